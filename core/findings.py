@@ -13,22 +13,24 @@ from .scene import Scene
 
 
 class Cause(StrEnum):
-    COPLANAR = "coplanar"
-    DUPLICATE = "duplicate"
-    PRECISION = "precision"
-    LARGE_COORDINATES = "large-coordinates"
-    OFFSET = "offset"
-    TEST_DISABLED = "test-disabled"
-    NO_DEPTH_BUFFER = "no-depth-buffer"
-    FUNC_DIRECTION = "func-direction"
-    CLEAR_VALUE = "clear-value"
-    CLEAR_MASKED = "clear-masked"
-    FAR_PLANE_TIE = "far-plane-tie"
-    EQUAL_MISMATCH = "equal-mismatch"
+    """Each has a file in `diagnose.causes`. They are asked to explain a clash in this order: the narrowest first."""
+
     NEAR_ZERO = "near-zero"
-    REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
-    TRANSPARENT_WRITES_DEPTH = "transparent-writes-depth"
     CLIPPED = "clipped"
+    FUNC_DIRECTION = "func-direction"
+    CLEAR_MASKED = "clear-masked"
+    NO_DEPTH_BUFFER = "no-depth-buffer"
+    TEST_DISABLED = "test-disabled"
+    DUPLICATE = "duplicate"
+    EQUAL_MISMATCH = "equal-mismatch"
+    CLEAR_VALUE = "clear-value"
+    FAR_PLANE_TIE = "far-plane-tie"
+    TRANSPARENT_WRITES_DEPTH = "transparent-writes-depth"
+    OFFSET = "offset"
+    COPLANAR = "coplanar"
+    LARGE_COORDINATES = "large-coordinates"
+    REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
+    PRECISION = "precision"
 
 
 class Severity(StrEnum):

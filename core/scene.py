@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .camera import Camera, Matrices
+from .caveats import Caveat
 from .errors import InputError
 from .formats import DepthFormat
 from .limits import MAX_SIDE, check_primitives
@@ -77,8 +78,7 @@ class Draw:
     """None leaves the colour to the viewer, which gives each step its own."""
     material: str = ""
     """Tells apart surfaces that look different although their `color` is the same (textures, shaders)."""
-    caveats: tuple[str, ...] = ()
-    """What the original draw does that is not modelled, in a few words each: "stencil", "alpha cut-out"."""
+    caveats: tuple[Caveat, ...] = ()
     hidden: bool = False
     """A hidden step draws nothing and keeps its number."""
     source: ModelSource | None = None
@@ -86,6 +86,11 @@ class Draw:
     @property
     def see_through(self) -> bool:
         return self.color is not None and self.color[3] < 255
+
+    @property
+    def patterned(self) -> bool:
+        """Whether its colour varies across it."""
+        return self.material.startswith(("texture", "vertex colours"))
 
     @cached_property
     def model(self) -> Matrix:
@@ -107,9 +112,6 @@ class Draw:
 
 
 Step = Clear | Draw
-
-LEFT_OVER = "left from before"
-"""The caveat of a captured draw that stands for the depth which earlier frames left."""
 
 
 class Origin(StrEnum):

@@ -1,14 +1,6 @@
 """Finds what is wrong with a scene's depth, names the cause, and proves the fix.
 
-| stage | modules |
-| --- | --- |
-| exact depths and their error bound | `exact`, `rounding` |
-| which pixels fight, or show the wrong surface | `screen`, `replay`, `audit`, `lenses`, `roles` |
-| why | `encounters`, `evidence`, `fights`, `wrong_state`, `planes`, `examination`; for a model also `survey` |
-| what might cure it | `remedies`, `offsets`, `edits` |
-| whether it does | `proof`, `views` |
-| in words | `messages`, `checking`, `pixel` |
-
+Imports go one way: `exact`, `evidence`, `fixes`, `causes`, and then the modules here (docs/architecture.md).
 The names below are imported on first use, so that the arithmetic in `precision` needs no compiled kernel.
 """
 
@@ -18,20 +10,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .audit import contested
     from .checking import check, fixed
+    from .evidence.audit import contested
+    from .evidence.views import tremble
     from .pixel import exact_depths, nearer_note
-    from .views import tremble
 
 __all__ = ["check", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
 
 _HOMES = {
     "check": "checking",
-    "contested": "audit",
+    "contested": "evidence.audit",
     "exact_depths": "pixel",
     "fixed": "checking",
     "nearer_note": "pixel",
-    "tremble": "views",
+    "tremble": "evidence.views",
 }
 
 

@@ -12,13 +12,15 @@ from ..camera import Camera
 from ..findings import Cause, Finding, Fix, Severity
 from ..progress import Progress, silent
 from ..scene import Origin, Scene
-from .edits import Remedy
-from .evidence import Trouble
-from .examination import IN_ONE_PLANE, ONE_MISTAKE, Examination, order_of, together
-from .messages import advised, finding
+from .causes import RULES
+from .causes.rule import Family, Stage
+from .evidence.trouble import Trouble, together
+from .examination import Examination, order_of
+from .fixes.edits import Remedy
 from .proof import VIEWS, OutOfWork, Prover, work_of
+from .telling import advised, finding
 
-_LISTED = {Severity.ERROR: 6, Severity.NOTE: 3}
+_ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
 _MOST_FIXES = 4
 _CHECK_WORK, _FIX_WORK = 15e6, 300e6
@@ -48,7 +50,7 @@ def check(scene: Scene, *, gpu: Backend | None = None, progress: Progress = sile
         prover.doing = "Trying fixes", place / len(cases)
         fixes, otherwise = [], ""
         error = case.found.severity is Severity.ERROR
-        if error or scene.origin is not Origin.MODEL or case.found.cause is Cause.CLIPPED:
+        if error or scene.origin is not Origin.MODEL or RULES[case.found.cause].stage is Stage.CLIPPING:
             # Other findings are owed a first fix before this one gets a choice of them.
             roomy = prover.allowance > 12 * VIEWS * work_of(scene) * min(len(cases) - place, 3) or len(cases) == 1
             try:
@@ -114,12 +116,12 @@ def _cases(prover: Prover, scene: Scene) -> list[_Case]:
         judged = {frozenset(overlap.steps) for overlap in overlaps}
         troubles = [trouble for trouble in troubles if not _left_to_the_survey(seen, trouble, judged)]
 
-    groups: dict[tuple[Cause, Severity], list[Trouble]] = defaultdict(list)
+    groups: dict[tuple[Cause, bool], list[Trouble]] = defaultdict(list)
     for trouble in troubles:
-        groups[trouble.cause, trouble.severity].append(trouble)
+        groups[trouble.cause, trouble.error].append(trouble)
     cases = []
-    for (_, severity), group in groups.items():
-        if len(group) > (most := _LISTED[severity]):
+    for (_, error), group in groups.items():
+        if len(group) > (most := _ERRORS if error else _NOTES):
             group[most - 1 :] = [together(group[most - 1 :])]
         cases += [_Case(finding(seen, trouble), trouble) for trouble in group]
 
@@ -131,8 +133,12 @@ def _cases(prover: Prover, scene: Scene) -> list[_Case]:
     return sorted([*cases, *map(_Case, overlaps)], key=order)
 
 
+def _in_one_plane(trouble: Trouble) -> bool:
+    return RULES[trouble.cause].family is Family.ONE_PLANE
+
+
 def _left_to_the_survey(seen: Examination, trouble: Trouble, judged: set[frozenset[int]]) -> bool:
-    if trouble.cause not in IN_ONE_PLANE or any(seen.draw(number).mesh.mode.corners < 3 for number in trouble.pair):
+    if not _in_one_plane(trouble) or any(seen.draw(number).mesh.mode.corners < 3 for number in trouble.pair):
         return False
     return trouble.pair in judged or not trouble.error or len(trouble.where) < _VISIBLE
 
@@ -142,10 +148,10 @@ def _fixes(prover: Prover, scene: Scene, case: _Case) -> Iterator[tuple[Fix, Rem
         yield from prover.fixes(prover.examine(scene), case.trouble)
         return
     seen = prover.examine(_seen_by(scene, case.found.camera))
-    if any(trouble.error and trouble.cause in ONE_MISTAKE for trouble in seen.troubles):
+    if any(trouble.error and RULES[trouble.cause].one_mistake for trouble in seen.troubles):
         return
     pair = frozenset(case.found.steps)
-    if shown := [trouble for trouble in seen.troubles if trouble.pair == pair and trouble.cause in IN_ONE_PLANE]:
+    if shown := [trouble for trouble in seen.troubles if trouble.pair == pair and _in_one_plane(trouble)]:
         for fix, remedy in prover.fixes(seen, max(shown, key=lambda trouble: len(trouble.where))):
             yield replace(fix, scene=_seen_by(fix.scene, scene.camera)), remedy
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from ..backend import Fragment, OffsetUnits
 from ..scene import Draw, Scene
-from .audit import MEETING, MESA_UNITS, Replayer
-from .fights import is_level
-from .lengths import CLIP_UNITS, length
-from .messages import named
+from .evidence.audit import MESA_UNITS, Replayer
+from .evidence.meetings import MEETING, is_level
+from .words import CLIP_UNITS, length, named
 
 
 def exact_depths(

@@ -16,19 +16,20 @@ from ..errors import DepthscopeError
 from ..findings import Cause, Fix
 from ..progress import Progress
 from ..scene import Scene
-from .edits import Remedy, setting
-from .evidence import FEWEST_PIXELS, Trouble
-from .examination import IN_ONE_PLANE, ONE_MISTAKE, SHORT_OF_PRECISION, Examination
-from .remedies import remedies
-from .snippets import snippets
-from .views import nearby
+from .causes import RULES
+from .causes.rule import Stage
+from .evidence.meetings import FEWEST_PIXELS
+from .evidence.trouble import Lie, Trouble
+from .evidence.views import nearby
+from .examination import Examination
+from .fixes.edits import Remedies, Remedy, setting
+from .fixes.snippets import snippets
 
 Value = TypeVar("Value")
 
 VIEWS = 3
 _KEPT = 10
 _LONGEST_CHAIN = 3
-_FIGHTS = (*IN_ONE_PLANE, *SHORT_OF_PRECISION)
 
 
 class OutOfWork(Exception):
@@ -74,7 +75,7 @@ class Prover:
         """The remedies that work, one of each kind. Those that need a second change as well come last."""
         done: set[str] = set()
         halfway: list[Remedy] = []
-        for remedy in remedies(seen, trouble, self.examine):
+        for remedy in self._remedies(seen, trouble):
             if remedy.kind in done or remedy.scene == seen.scene:
                 continue
             if fix := self._tried(seen, trouble, remedy):
@@ -87,18 +88,21 @@ class Prover:
                 yield found
                 return
 
+    def _remedies(self, seen: Examination, trouble: Trouble) -> Remedies:
+        def trial(scene: Scene) -> list[Trouble]:
+            return (seen if scene is seen.scene else self.examine(scene)).troubles
+
+        return RULES[trouble.cause].remedies(seen, trouble, trial)
+
     def _completed(self, seen: Examination, trouble: Trouble, remedy: Remedy, more: int) -> tuple[Fix, Remedy] | None:
         """Curing one fault may uncover another that it hid. The fix is then the cure for both."""
         outcome = self._outcome(seen, trouble, remedy, 0)
         if not more or not outcome.obstacles or remedy.kind.endswith(("polygon-offset", "cull")):
             return None
-        uncovered = outcome.obstacles[0]
-        if uncovered.cause is trouble.cause and uncovered.cause in (*ONE_MISTAKE, *SHORT_OF_PRECISION):
-            return None
-        if trouble.cause is Cause.COPLANAR and uncovered.cause is not Cause.COPLANAR:
+        if not RULES[trouble.cause].may_uncover(uncovered := outcome.obstacles[0]):
             return None
         chains = []
-        for follower in remedies(outcome.after, uncovered, self.examine):
+        for follower in self._remedies(outcome.after, uncovered):
             if follower.scene not in (remedy.scene, seen.scene):
                 chains.append(both := remedy.then(follower))
                 if fix := self._tried(seen, trouble, both):
@@ -110,7 +114,7 @@ class Prover:
         for view in range(VIEWS):
             outcomes.append(outcome := self._outcome(seen, trouble, remedy, view))
             # For a host of pairs at once, nearly all is worth having: the rest are then findings of their own.
-            allowed = 0.05 * len(outcome.where) if len(trouble.members) > 1 and trouble.cause in _FIGHTS else 0
+            allowed = 0.05 * len(outcome.where) if len(trouble.members) > 1 and RULES[trouble.cause].family else 0
             cured = outcome.left <= allowed and (bool(allowed) or not outcome.obstacles)
             if not cured or outcome.left < sum(len(other.where) for other in outcome.obstacles):
                 return None
@@ -146,7 +150,7 @@ class Prover:
         pairs = {member.pair for member in trouble.members}
 
         def same(other: Trouble, pair: frozenset[int]) -> bool:
-            whole_scene = trouble.cause in ONE_MISTAKE or not len(trouble.meetings)
+            whole_scene = RULES[trouble.cause].one_mistake or not len(trouble.meetings)
             return other.cause is trouble.cause if whole_scene else pair in pairs
 
         mine = [other for other in before.troubles if same(other, other.pair) and _akin(other.cause, trouble.cause)]
@@ -157,15 +161,15 @@ class Prover:
         left, obstacles = 0, []
         for other in after.troubles:
             pair = frozenset(map(remedy.source, other.pair))
-            if (other.cause, pair) in known and other.cause not in ONE_MISTAKE:
+            if (other.cause, pair) in known and not RULES[other.cause].one_mistake:
                 continue
-            if same(other, pair) and (other.error or other.cause is trouble.cause or other.variant == "weak"):
+            if same(other, pair) and (other.error or other.cause is trouble.cause or other.lie is Lie.WEAK):
                 left += len(other.where)
                 obstacles.append(other)
-            elif other.error and not (other.cause in ONE_MISTAKE and other.cause in known_errors):
+            elif other.error and not (RULES[other.cause].one_mistake and other.cause in known_errors):
                 # Where three surfaces fought, parting two brings the third to light. That fight is not new.
                 fought = np.isin(other.where, before.audit.fights["pixel"]).mean() if len(other.where) else 0
-                if not (other.cause in _FIGHTS and trouble.cause in _FIGHTS and fought > 0.5 and known_errors):
+                if not (RULES[other.cause].family and RULES[trouble.cause].family and fought > 0.5 and known_errors):
                     obstacles.append(other)
         return _Outcome(before, after, where, left, obstacles)
 
@@ -199,13 +203,13 @@ def work_of(scene: Scene) -> float:
 
 
 def _akin(one: Cause, other: Cause) -> bool:
-    return one is other or any(one in family and other in family for family in (IN_ONE_PLANE, SHORT_OF_PRECISION))
+    return one is other or RULES[one].family is RULES[other].family is not None
 
 
 def _does_harm(trouble: Trouble, remedy: Remedy, outcome: _Outcome) -> bool:
     """Whether the remedy only hides the trouble, or takes away something that was seen."""
     before, after = outcome.before, outcome.after
-    if "plane" in remedy.kind and trouble.cause is not Cause.CLIPPED:
+    if "plane" in remedy.kind and RULES[trouble.cause].stage is not Stage.CLIPPING:
         # A pixel or two may change hands along the edges of a triangle that is clipped elsewhere.
         lost = int(before.coverage.sum() - after.coverage.sum())
         if lost > FEWEST_PIXELS + 1e-5 * before.coverage.sum():
@@ -216,7 +220,7 @@ def _does_harm(trouble: Trouble, remedy: Remedy, outcome: _Outcome) -> bool:
         emptied = (after.frame.step < 0) & (before.frame.step >= 0)
         if np.count_nonzero(changed | emptied) > FEWEST_PIXELS:
             return True
-    if trouble.cause in (Cause.COPLANAR, Cause.OFFSET) and len(trouble.members) == 1 and len(trouble.pair) == 2:
+    if trouble.lie not in (None, Lie.COPY) and len(trouble.members) == 1 and len(trouble.pair) == 2:
         losers = _winners(after.frame, remedy).reshape(-1)[outcome.where] == trouble.culprit
         return remedy.kind != "cull" and int(np.count_nonzero(losers)) > FEWEST_PIXELS + 0.02 * len(losers)
     return False

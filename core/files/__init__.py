@@ -10,11 +10,8 @@ from ..errors import InputError, suggest
 from ..progress import Progress, silent
 from ..scene import Scene
 from .disk import require_file
+from .models import MODEL_SUFFIXES, read_model
 
-MODEL_SUFFIXES = (
-    *(".gltf", ".glb", ".obj", ".stl", ".ply", ".off", ".dae", ".3mf", ".fbx"),
-    *(".ifc", ".step", ".stp"),
-)
 SUFFIXES = (".toml", ".gl", ".depthscope", *MODEL_SUFFIXES)
 
 
@@ -37,8 +34,6 @@ def load_document(path: str | os.PathLike[str], progress: Progress = silent) -> 
 
             return read_bundle(file, progress)
         if suffix in MODEL_SUFFIXES:
-            from .models import read_model
-
             return Document(read_model(file, progress))
     except InputError as error:
         raise InputError(error.cause, error.file or file, error.place) from None

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from ..caveats import Caveat
 from ..document import Document, Recording
 from ..scene import Draw, Scene, Step
 
@@ -87,7 +88,7 @@ def _scene(scene: Scene, redact: Redactor) -> Scene:
 def _step(step: Step, redact: Redactor) -> Step:
     if not isinstance(step, Draw):
         return replace(step, name=redact(step.name))
-    caveats = tuple(map(redact, step.caveats))
+    caveats = tuple(Caveat(redact(caveat)) for caveat in step.caveats)
     return replace(step, name=redact(step.name), material=redact(step.material), caveats=caveats, source=None)
 
 

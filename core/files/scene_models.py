@@ -13,7 +13,7 @@ from ..mesh import Mesh, Mode, ModelSource
 from ..progress import Progress
 from ..scene import Draw
 from ..state import Winding
-from . import MODEL_SUFFIXES, load
+from .models import MODEL_SUFFIXES, read_model
 
 
 @dataclass
@@ -42,7 +42,7 @@ class ModelFiles:
         if path not in self._parts:
             if path.suffix.lower() not in MODEL_SUFFIXES:
                 raise InputError(f'"{path.name}" is not a model. Use {", ".join(MODEL_SUFFIXES)}.', place="model")
-            model = load(path, self.progress)
+            model = read_model(path, self.progress)
             self.warnings += [f"{path.name}: {warning}" for warning in model.warnings]
             self._parts[path] = [step for step in model.steps if isinstance(step, Draw)]
         return self._parts[path]

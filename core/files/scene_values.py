@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..camera import Matrices
+from ..caveats import Caveat
 from ..errors import InputError, suggest
 from ..formats import DepthFormat
 from ..limits import MAX_SIDE
@@ -179,5 +180,5 @@ DRAW: Mapping[str, Reader] = {
     **dict.fromkeys(("matrix", "projection"), matrix),
     "color": color,
     "material": text,
-    "caveats": texts,
+    "caveats": lambda value: tuple(map(Caveat, texts(value))),
 }

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Container
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from ..scene import Framebuffer
 from . import constants as gl
 from .enums import enum_name
-from .record import Cleared, Drawn
-from .settings import Rgba, Settings
+from .record import Begun, Cleared, Drawn
+from .settings import Settings
 from .transform import Transform
 
 STACK_DEPTHS = {gl.GL_MODELVIEW: 32, gl.GL_PROJECTION: 32, gl.GL_TEXTURE: 10}
@@ -26,20 +26,6 @@ class GlError(Exception):
     def __init__(self, code: int, why: str) -> None:
         super().__init__(code, why)
         self.code, self.why = code, why
-
-
-@dataclass
-class Begun:
-    """The vertices since glBegin."""
-
-    mode: int
-    place: str
-    name: str
-    positions: list[tuple[float, ...]] = field(default_factory=list)
-    colors: list[Rgba | None] = field(default_factory=list)
-    edge_flags: list[bool] = field(default_factory=list)
-    color_names: dict[int, str] = field(default_factory=dict)
-    """A name for each glColor, by the vertex that follows it."""
 
 
 class Machine:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +13,23 @@ from ..mesh import Mesh, Mode
 from ..scene import Color
 from . import constants as gl
 from .assembly import SEPARATE, Indices, assemble, fans
-from .settings import Settings
+from .settings import Rgba, Settings
 from .transform import Transform
 
-if TYPE_CHECKING:
-    from .machine import Begun
+
+@dataclass
+class Begun:
+    """The vertices since glBegin."""
+
+    mode: int
+    place: str
+    name: str
+    positions: list[tuple[float, ...]] = field(default_factory=list)
+    colors: list[Rgba | None] = field(default_factory=list)
+    edge_flags: list[bool] = field(default_factory=list)
+    color_names: dict[int, str] = field(default_factory=dict)
+    """A name for each glColor, by the vertex that follows it."""
+
 
 _MOST_COLORS = 256
 """A glBegin with more changes of colour than this is one painted surface, not many surfaces."""

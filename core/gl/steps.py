@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..caveats import Caveat
 from ..matrices import Matrix, rows, vec3
 from ..measure import bounds
 from ..mesh import Mode
@@ -117,9 +118,8 @@ def _draws(drawn: Drawn, framebuffer: Framebuffer, placement: dict[str, Any]) ->
     for mesh in [drawn.mesh] if is_filled(drawn) else unfilled(drawn, framebuffer):
         thickness = {Mode.LINES: settings.line_width, Mode.POINTS: settings.point_size}.get(mesh.mode, 1.0)
         wide = [f"wide {mesh.mode}"] if thickness >= 1.5 else []
-        yield Draw(
-            drawn.name, mesh, state, color=drawn.color, material=drawn.material, caveats=(*caveats, *wide), **placement
-        )
+        own = tuple(map(Caveat, (*caveats, *wide)))
+        yield Draw(drawn.name, mesh, state, color=drawn.color, material=drawn.material, caveats=own, **placement)
 
 
 def _aimed(scene: Scene) -> Scene:

@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InputError
 from . import constants as gl
 from .assembly import MODE_NAMES, left_over
-from .machine import Begun, GlError, Machine, boolean, choice, command
-from .record import split
+from .machine import GlError, Machine, boolean, choice, command
+from .record import Begun, split
 
 
 def _vertex(count: int, kind: type[float] | type[int]) -> tuple[Callable[..., None], Callable[..., None]]:

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.backend import Driver
+from ...core.caveats import Caveat
 from ...core.document import Document, Recording
 from ...core.errors import DepthscopeError, InputError
 from ...core.files.privacy import redacted
 from ...core.formats import DepthFormat
 from ...core.progress import Progress
-from ...core.scene import LEFT_OVER, Draw, Scene
+from ...core.scene import Draw, Scene
 from . import geometry
 from .geometry import Record
 from .match import Counts, match_text, measure, share
@@ -54,7 +55,7 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
 
 def _prominence(record: Record, scene: Scene, shown: Scene) -> tuple[bool | int, ...]:
     """The main target holds the 3D picture: not a shadow map, a filter over the whole screen, or an overlay."""
-    draws = [draw for _, draw in scene.draws() if LEFT_OVER not in draw.caveats and not _fills_screen(draw)]
+    draws = [draw for _, draw in scene.draws() if Caveat.LEFT_OVER not in draw.caveats and not _fills_screen(draw)]
     tested = [draw for draw in draws if draw.state.test]
     return (
         record["color"] and bool(draws),
@@ -87,11 +88,13 @@ def _driver(frame: Record, scenes: list[Scene]) -> tuple[Driver, list[str]]:
 
 
 def _warnings(scene: Scene) -> list[str]:
-    marks = Counter(caveat for _, draw in scene.draws() for caveat in draw.caveats if caveat != LEFT_OVER)
+    marks = Counter(caveat for _, draw in scene.draws() for caveat in draw.caveats if caveat != Caveat.LEFT_OVER)
     listed = ", ".join(f"{caveat} ({count:,} draw{'s' * (count > 1)})" for caveat, count in marks.most_common())
     warnings = [f"not modelled: {listed}. The replay may differ where those draws are."] if marks else []
-    if any(step.name.endswith(LEFT_OVER) for step in scene.steps):
-        warnings.append(f'no clear in this frame set the whole depth buffer. What it held is the steps "{LEFT_OVER}".')
+    if any(step.name.endswith(Caveat.LEFT_OVER) for step in scene.steps):
+        warnings.append(
+            f'no clear in this frame set the whole depth buffer. What it held is the steps "{Caveat.LEFT_OVER}".'
+        )
     return warnings
 
 

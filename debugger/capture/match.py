@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.caveats import Caveat
 from ...core.compare import Comparison, Difference, compare
 from ...core.document import Recording
 from ...core.formats import DepthFormat
@@ -30,7 +31,7 @@ def _comparison(scene: Scene, sender: Recording) -> Comparison:
 
 def modelled_share(scene: Scene, sender: Recording) -> float | None:
     """`share`, of the pixels that no draw with a caveat comes near. None if that is all of them, or none."""
-    marked = [draw for _, draw in scene.draws() if set(draw.caveats) - {"multisampling"} and draw.state.mask]
+    marked = [draw for _, draw in scene.draws() if set(draw.caveats) - {Caveat.MULTISAMPLING} and draw.state.mask]
     if not marked:
         return None
     untested = tuple(replace(draw, state=replace(draw.state, test=False, color_mask=True)) for draw in marked)

@@ -8,10 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
+from ...core.caveats import Caveat
 from ...core.formats import DepthFormat
 from ...core.matrices import rows
 from ...core.mesh import Mesh, Mode
-from ...core.scene import LEFT_OVER, Clear, Draw, Framebuffer, Origin, Scene, Step
+from ...core.scene import Clear, Draw, Framebuffer, Origin, Scene, Step
 from ...core.state import Clip, Cull, Func, State, Winding
 from . import geometry
 from .geometry import Record
@@ -67,7 +68,7 @@ def _draws(run: list[Record], name: str, state: State, number: int) -> list[Draw
             projection=IDENTITY,
             color=record["color"],
             material=f"draw {number}",
-            caveats=tuple(dict.fromkeys(record["caveats"])),
+            caveats=tuple(map(Caveat, dict.fromkeys(record["caveats"]))),
         )
         for mode, parts in by_mode.items()
     ]
@@ -117,7 +118,7 @@ def _left_over(pixels: Record, framebuffer: Framebuffer, common: State) -> list[
     depth = framebuffer.depth.to_depths(geometry.codes(pixels, framebuffer.depth))
     values, counts = np.unique(depth, return_counts=True)
     background = float(values[counts.argmax()])
-    steps: list[Step] = [Clear(background, replace(common, mask=True, scissor=None), f"depth {LEFT_OVER}")]
+    steps: list[Step] = [Clear(background, replace(common, mask=True, scissor=None), f"depth {Caveat.LEFT_OVER}")]
     y, x = np.nonzero(depth != background)
     if len(x):
         # Only the 0 to 1 range keeps a small float's digits. The other needs no clip control.
@@ -127,7 +128,9 @@ def _left_over(pixels: Record, framebuffer: Framebuffer, common: State) -> list[
         points = np.column_stack([(2 * x + 1) / width - 1, (2 * y + 1) / height - 1, z])
         state = State(test=True, func=Func.ALWAYS, color_mask=False, clip=None if clip is framebuffer.clip else clip)
         mesh = Mesh.of(points, mode=Mode.POINTS)
-        steps.append(Draw(f"surfaces {LEFT_OVER}", mesh, state, projection=IDENTITY, caveats=(LEFT_OVER,)))
+        steps.append(
+            Draw(f"surfaces {Caveat.LEFT_OVER}", mesh, state, projection=IDENTITY, caveats=(Caveat.LEFT_OVER,))
+        )
     return steps
 
 
@@ -135,7 +138,7 @@ def on_sample(scene: Scene, sample: tuple[float, float]) -> Scene:
     """Move the picture by a part of a pixel, so that each pixel's centre lies where that sample of it does."""
     steps = list(scene.steps)
     for number, draw in scene.draws():
-        if len(draw.mesh) and LEFT_OVER not in draw.caveats:
+        if len(draw.mesh) and Caveat.LEFT_OVER not in draw.caveats:
             shift = (1 - 2 * np.array(sample)) / np.maximum(scene.viewport_of(draw.state)[2:], 1)
             positions = draw.mesh.positions.copy()
             positions[:, :2] += shift * positions[:, 3:]

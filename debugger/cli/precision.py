@@ -6,7 +6,7 @@ import argparse
 import math
 
 from ...core.camera import Camera
-from ...core.diagnose.precision import REFERENCES, reference, step_at
+from ...core.diagnose.exact.precision import REFERENCES, reference, step_at
 from ...core.errors import InputError
 from ...core.formats import DepthFormat
 from ...core.scene import Framebuffer

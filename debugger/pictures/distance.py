@@ -45,7 +45,7 @@ def lens_of(scene: Scene, step: int) -> Lens | None:
 
 
 def _fitted_cameras(scene: Scene) -> dict[int, Camera]:
-    from ...core.diagnose.lenses import lenses_of
+    from ...core.diagnose.exact.lenses import lenses_of
 
     if id(scene) not in _fitted:
         _fitted[id(scene)] = lenses_of(scene).of

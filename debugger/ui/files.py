@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeySequence
@@ -16,10 +15,8 @@ from ..opening import SUFFIXES
 from ..workspace.examples import examples
 from ..workspace.storage import BUNDLE_SUFFIX, SCENE_SUFFIX
 from .errors import message_box
+from .shell import Shell
 from .widgets import menu_text
-
-if TYPE_CHECKING:
-    from .window import MainWindow
 
 _MOST_RECENT = 10
 _POLL = 250
@@ -31,7 +28,7 @@ _SAVE_FILTERS = {
 
 
 class Files:
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Shell) -> None:
         self._window = window
         self._workspace, self._storage = window.workspace, window.workspace.storage
         menu, keys = window.menus["file"], QKeySequence.StandardKey

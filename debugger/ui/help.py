@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeySequence
@@ -12,10 +11,8 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMenu, QMessageBox, QTe
 
 from ...core.version import VERSION
 from .errors import message_box
+from .shell import Shell
 from .widgets import column
-
-if TYPE_CHECKING:
-    from .window import MainWindow
 
 _IN_A_PICTURE = (
     ("Hover", "Preview a pixel"),
@@ -29,7 +26,7 @@ _IN_A_PICTURE = (
 )
 
 
-def show_keys(window: MainWindow) -> None:
+def show_keys(window: Shell) -> None:
     """The keys are read from the menus, so that the page cannot fall behind them."""
     sections = [("In a picture", _IN_A_PICTURE)]
     sections += [(menu.title().replace("&", ""), tuple(_keys(menu))) for menu in window.menus.values()]
@@ -48,7 +45,7 @@ def show_keys(window: MainWindow) -> None:
     dialog.show()
 
 
-def show_about(window: MainWindow) -> None:
+def show_about(window: Shell) -> None:
     text = f"Depthscope {VERSION}\n\nYour scene on a CPU depth core and on live OpenGL, side by side.\nMIT licence."
     message_box(window, QMessageBox.Icon.Information, text).open()
 

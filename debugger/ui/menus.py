@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 from PySide6.QtCore import Qt
@@ -18,62 +17,59 @@ from ..pictures import MODE_TITLES
 from ..workspace.navigation import dolly, orbit, pan
 from . import help as help_pages
 from . import theme
+from .shell import Shell
+from .stage import Stage
 from .widgets import menu_text
-
-if TYPE_CHECKING:
-    from .window import MainWindow
 
 _ZOOM, _DEGREES, _SLIDE, _DOLLY = 2.0, 5.0, 0.05, 0.85
 """How far one press of a key goes."""
 
 
-def build(window: MainWindow) -> None:
+def build(window: Shell, stage: Stage) -> None:
     bar = window.addToolBar("Toolbar")
     bar.setObjectName("toolbar")
     bar.setMovable(False)
     _edit(window)
-    _view(window, bar)
-    _pixel(window)
-    _camera(window, bar)
+    _view(window, stage, bar)
+    _pixel(window, stage)
+    _camera(window, stage, bar)
     for action in bar.actions():
         if not action.shortcut().isEmpty():
             action.setToolTip(
                 f"{action.toolTip()} ({action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)})"
             )
 
-    window.add_action("tools", "&Pictures", partial(_escape, window), "Esc")
+    window.add_action("tools", "&Pictures", partial(_escape, window, stage), "Esc")
     window.menu_slots["window"] = window.menus["window"].addSeparator()
     window.add_action(window.menus["window"], "&Reset layout", window.reset_layout)
     window.add_action("help", "&Keys and mouse", partial(help_pages.show_keys, window), "F1")
-    window.add_action("help", "This file's &warnings", window.stage.notices.list_warnings)
+    window.add_action("help", "This file's &warnings", stage.notices.list_warnings)
     window.menu_slots["help"] = window.menus["help"].addSeparator()
     window.add_action(window.menus["help"], "&About Depthscope", partial(help_pages.show_about, window))
 
 
-def _toggle(
-    window: MainWindow, menu: QMenu, text: str, switch: Callable[[bool], object], key: str, tip: str
-) -> QAction:
+def _toggle(window: Shell, menu: QMenu, text: str, switch: Callable[[bool], object], key: str, tip: str) -> QAction:
     action = window.add_action(menu, text, lambda: switch(action.isChecked()), key)
     action.setCheckable(True)
     action.setToolTip(tip)
     return action
 
 
-def _escape(window: MainWindow) -> None:
+def _escape(window: Shell, stage: Stage) -> None:
     """Back out by one step: a load, then a dock, then a fix's trial, then the chosen finding."""
     diagnosis = window.workspace.diagnosis
     if window.status.cancel():
         return
-    if not any(pane.canvas.hasFocus() for pane in window.stage.panes):
+    if not any(pane.canvas.hasFocus() for pane in stage.panes):
         window.activateWindow()
-        window.stage.setFocus()
+        stage.setFocus()
     elif diagnosis.fix:
         diagnosis.preview(None)
     elif diagnosis.chosen:
         diagnosis.choose(None)
 
 
-def _edit(window: MainWindow) -> None:
+def _edit(window: Shell) -> None:
     workspace, diagnosis = window.workspace, window.workspace.diagnosis
     undo = window.add_action("edit", "&Undo", workspace.undo, QKeySequence.StandardKey.Undo)
     redo = window.add_action("edit", "&Redo", workspace.redo, ("Ctrl+Shift+Z", "Ctrl+Y"))
@@ -92,8 +88,8 @@ def _edit(window: MainWindow) -> None:
     follow()
 
 
-def _view(window: MainWindow, bar: QToolBar) -> None:
-    workspace, stage, menu = window.workspace, window.stage, window.menus["view"]
+def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
+    workspace, menu = window.workspace, window.menus["view"]
     group, modes = QActionGroup(window), {}
     for number, (mode, title) in enumerate(MODE_TITLES.items(), 1):
         modes[mode] = window.add_action(menu, title, partial(workspace.set_view, mode=mode), str(number))
@@ -133,8 +129,8 @@ def _view(window: MainWindow, bar: QToolBar) -> None:
     follow()
 
 
-def _pixel(window: MainWindow) -> None:
-    workspace, legend = window.workspace, window.stage.legend
+def _pixel(window: Shell, stage: Stage) -> None:
+    workspace, legend = window.workspace, stage.legend
 
     def cycle(by: int) -> None:
         if workspace.pin:
@@ -153,13 +149,13 @@ def _pixel(window: MainWindow) -> None:
     window.add_action("pixel", "&Previous differing pixel", partial(legend.step_to_difference, -1), "Shift+N")
 
 
-def _camera(window: MainWindow, bar: QToolBar) -> None:
-    workspace, gestures, menu = window.workspace, window.stage.gestures, window.menus["camera"]
+def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
+    workspace, gestures, menu = window.workspace, stage.gestures, window.menus["camera"]
     gestures.refused.connect(window.status.say)
 
     def hand_over(on: bool) -> None:
         gestures.moves_camera = on
-        for pane in window.stage.panes:
+        for pane in stage.panes:
             pane.canvas.viewport().setCursor(Qt.CursorShape.OpenHandCursor if on else Qt.CursorShape.ArrowCursor)
 
     def frame(box: ArrayLike | None) -> None:

@@ -7,7 +7,6 @@ import shutil
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QDateTime, QLocale, QLockFile
 
@@ -15,9 +14,8 @@ from ...core.document import Document
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
 from ..workspace.drafts import drop_draft, has_draft, read_draft, write_draft
-
-if TYPE_CHECKING:
-    from .window import MainWindow
+from .notices import Notices
+from .shell import Guard, Shell
 
 _PAUSE = 0.5
 """Seconds from an edit to its draft."""
@@ -26,9 +24,9 @@ _PAUSE = 0.5
 class Recovery:
     """Each window has a folder under `root` with a lock in it. A lock whose process is gone marks a crash."""
 
-    def __init__(self, window: MainWindow, root: Path) -> None:
+    def __init__(self, window: Shell, notices: Notices, guard: Guard, root: Path) -> None:
         self._window, self._workspace = window, window.workspace
-        self._root = root
+        self._notices, self._guard, self._root = notices, guard, root
         self._own: tuple[Path, QLockFile] | None = None
         self._offered: tuple[Path, QLockFile] | None = None
         for signal in (self._workspace.scene_changed, self._workspace.notes_changed, self._workspace.storage.changed):
@@ -67,7 +65,7 @@ class Recovery:
 
     def _offer_next(self) -> None:
         self._offered = None
-        self._window.stage.notices.clear("recovery")
+        self._notices.clear("recovery")
         with suppress(OSError):
             for folder in sorted(self._root.iterdir(), key=lambda each: -each.stat().st_mtime):
                 written = folder.stat().st_mtime  # taking the lock changes it
@@ -79,7 +77,7 @@ class Recovery:
                     )
                     text = f"Depthscope did not close properly, and kept your unsaved edits of {when}."
                     answers = (("Restore", self._ask_to_restore), ("Discard", self._discard))
-                    self._window.stage.notices.post("recovery", text, answers, caution=True)
+                    self._notices.post("recovery", text, answers, caution=True)
                     return
                 if claimed:
                     _remove(*claimed)
@@ -90,7 +88,7 @@ class Recovery:
             submit = partial(
                 self._workspace.jobs.submit, "open", read, self._restore, title="Restoring", cancellable=True
             )
-            self._window.confirm_discard(submit)
+            self._guard(submit)
 
     def _restore(self, draft: tuple[Document, Path | None]) -> None:
         # The draft's folder becomes this window's, so that at no moment are the edits on no disk.

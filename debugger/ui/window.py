@@ -1,148 +1,39 @@
-"""The main window: it puts the parts together, and gives tools their hooks."""
+"""The main window: it puts the parts together."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
 
-from PySide6.QtCore import QByteArray, QSettings, Qt, QTimer, Signal
-from PySide6.QtGui import QAction, QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
+from PySide6.QtCore import QByteArray, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
-from ..workspace import Workspace
-from . import docks, menus, theme, tools
-from .dock import Dock, Tabs
-from .errors import ErrorDialogs
+from . import docks, menus, tools
 from .files import Files
 from .recovery import Recovery
+from .shell import Shell
 from .stage import Stage
-from .status import StatusBar
 
-Menu = Literal["file", "edit", "view", "pixel", "camera", "tools", "window", "help"]
-Place = Literal["top", "side", "bottom"]
-Shortcut = str | QKeySequence.StandardKey | tuple[str, ...]
-
-_MENUS: dict[Menu, str] = {
-    **{"file": "&File", "edit": "&Edit", "view": "&View", "pixel": "&Pixel"},
-    **{"camera": "&Camera", "tools": "&Tools", "window": "&Window", "help": "&Help"},
-}
-_SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 16.5
-"""In lines of text."""
 _CLOSE_PATIENCE = 1.0
 """Seconds that closing waits for work that cannot be interrupted."""
 
 
-class MainWindow(QMainWindow):
+class MainWindow(Shell):
     """`folder` keeps the settings, and unsaved edits in case of a crash."""
 
-    _woken = Signal()
-
     def __init__(self, folder: Path) -> None:
-        super().__init__()
-        self.settings = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat, self)
-        self.workspace = Workspace(self._woken.emit)
-        self.docks: dict[str, Dock] = {}
-        self.menus: dict[Menu, QMenu] = {name: self.menuBar().addMenu(title) for name, title in _MENUS.items()}
-        self.menu_slots: dict[Menu, QAction] = {}
-        """In each menu, the entry that new ones go above."""
-        self._places: dict[Dock, tuple[Place, bool]] = {}
-        self._tabs = Tabs(self)
+        super().__init__(folder)
         self._may_close = False
-        self._errors = ErrorDialogs(self)
-        self._woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
-        self.workspace.jobs.failed.connect(self.show_error)
-        self.follow_theme()
-        QGuiApplication.styleHints().colorSchemeChanged.connect(self.follow_theme)
-
-        self.setAcceptDrops(True)
-        self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
-        self.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
-        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        self.files = Files(self)
+        self.confirm_discard = self.files.confirm_discard
         self.stage = Stage(self.workspace, self.confirm_discard)
         self.setCentralWidget(self.stage)
-        self.status = StatusBar(self.workspace)
-        self.setStatusBar(self.status)
-        self.files = Files(self)
-        self.recovery = Recovery(self, folder / "unsaved")
-        menus.build(self)
+        self.recovery = Recovery(self, self.stage.notices, self.confirm_discard, folder / "unsaved")
+        menus.build(self, self.stage)
         docks.add_all(self)
-        tools.install_all(self)
+        tools.install_all(self, self.confirm_discard)
         self._restore_layout()
         self.stage.setFocus()
-
-    def add_action(self, menu: Menu | QMenu, text: str, run: Callable[[], object], shortcut: Shortcut = ()) -> QAction:
-        """Add a menu entry. In `text`, `&` marks its key."""
-        action = QAction(text, self)
-        keys = shortcut if isinstance(shortcut, tuple) else (shortcut,)
-        action.setShortcuts([QKeySequence(key) for key in keys])
-        action.triggered.connect(lambda: run())
-        if isinstance(menu, QMenu):
-            menu.addAction(action)
-        elif menu in self.menu_slots:
-            self.menus[menu].insertAction(self.menu_slots[menu], action)
-        else:
-            self.menus[menu].addAction(action)
-        return action
-
-    def add_dock(
-        self,
-        title: str,
-        make: Callable[[], QWidget],
-        place: Place = "side",
-        shortcut: Shortcut = (),
-        *,
-        shown: bool = False,
-    ) -> Dock:
-        """Add a dock, with its entry in the Tools menu. `make` is called when it is first shown.
-
-        It is a tab beside Findings ("top"), the editors ("side") or the inspector ("bottom"); closed unless `shown`.
-        """
-        dock = Dock(self, title.replace("&", "").lower(), title.replace("&", ""), make)
-        self.docks[dock.objectName()] = dock
-        self._places[dock] = place, shown
-        self._tabs.watch(dock)
-        self.add_action("tools", title, dock.go_to, shortcut)
-        self.menus["window"].insertAction(self.menu_slots["window"], dock.toggleViewAction())
-        return dock
-
-    def show_error(self, error: BaseException) -> None:
-        """Show a DepthscopeError as it is, and any other as a fault of ours, with details to copy. Does not block."""
-        self._errors.show(error)
-
-    def confirm_discard(self, then: Callable[[], object]) -> None:
-        """Call `then` once unsaved edits are saved or given up, and never if the user cancels."""
-        self.files.confirm_discard(then)
-
-    def follow_theme(self) -> None:
-        theme.apply(self, str(self.settings.value("theme", "system")))
-
-    def reset_layout(self) -> None:
-        firsts: dict[Place, Dock] = {}
-        for dock in self._places:
-            dock.setFloating(False)
-            self.removeDockWidget(dock)
-        for dock, (place, _) in self._places.items():
-            if firsts.setdefault(place, dock) is dock:
-                area = (
-                    Qt.DockWidgetArea.BottomDockWidgetArea
-                    if place == "bottom"
-                    else Qt.DockWidgetArea.RightDockWidgetArea
-                )
-                self.addDockWidget(area, dock)
-        for dock, (place, shown) in self._places.items():
-            if dock is not firsts[place]:
-                self.tabifyDockWidget(firsts[place], dock)
-            dock.setVisible(shown)
-        for dock in firsts.values():
-            dock.raise_()
-        line = self.fontMetrics().height()
-        self.resizeDocks([firsts["top"]], [round(_SIDE_WIDTH * line)], Qt.Orientation.Horizontal)
-        self.resizeDocks([firsts["bottom"]], [round(_BOTTOM_HEIGHT * line)], Qt.Orientation.Vertical)
-        self.resizeDocks(
-            [firsts["top"], firsts["side"]], [self.height() * 6 // 11, self.height() * 5 // 11], Qt.Orientation.Vertical
-        )
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -172,9 +63,6 @@ class MainWindow(QMainWindow):
     def close_without_asking(self) -> None:
         self._may_close = True
         self.close()
-
-    def _deliver(self) -> None:
-        self.workspace.jobs.deliver()
 
     def _layout_version(self) -> int:
         """A layout that was saved with other docks has no place for the new ones."""

@@ -3,7 +3,22 @@
 Nothing here imports Qt. `Workspace` is the way in, and `debugger.ui` is a thin layer over it.
 """
 
+from collections.abc import Callable
+
 from .backends import Source
-from .workspace import Workspace
+from .desk import Desk
+from .diagnosis import Diagnosis
+from .probe import Prober
+from .storage import Storage
+from .viewer import Viewer
 
 __all__ = ["Source", "Workspace"]
+
+
+class Workspace(Desk):
+    def __init__(self, wake: Callable[[], object] = lambda: None) -> None:
+        super().__init__(wake)
+        self.storage = Storage(self)
+        self.diagnosis = Diagnosis(self)
+        self.viewer = Viewer(self, self.storage, self.diagnosis)
+        self.prober = Prober(self, self.viewer)

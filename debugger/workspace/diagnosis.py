@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +11,8 @@ from ...core.errors import DepthscopeError
 from ...core.findings import Finding, Fix
 from ...core.progress import Progress
 from ...core.scene import Scene
+from .desk import Desk
 from .signals import Signal
-
-if TYPE_CHECKING:
-    from .workspace import Workspace
 
 _PAUSE = 0.35
 """Seconds without an edit before the scene is checked."""
@@ -24,7 +21,7 @@ _SMALLEST_REGION = 48
 
 
 class Diagnosis:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, desk: Desk) -> None:
         self.changed: Signal[[]] = Signal()
         self.findings: list[Finding] = []
         """Worst first. After an edit they stay, no longer `current`, until the new ones arrive."""
@@ -36,13 +33,13 @@ class Diagnosis:
         """The fix on trial."""
         self.previewed: Scene | None = None
         """What the panes show in place of the scene: the fix on trial, unless it is flipped to before."""
-        self._workspace = workspace
+        self._desk = desk
         self._checked: Scene | None = None
         self._visited: Scene | None = None
         self._has_document = False
-        workspace.opened.connect(self._forget)
-        workspace.scene_changed.connect(self._follow_scene)
-        workspace.backends.changed.connect(self._follow_scene)
+        desk.opened.connect(self._forget)
+        desk.scene_changed.connect(self._follow_scene)
+        desk.backends.changed.connect(self._follow_scene)
 
     @property
     def highlight(self) -> NDArray[np.int32] | None:
@@ -51,18 +48,18 @@ class Diagnosis:
 
     def choose(self, finding: Finding | None) -> None:
         """Highlight a finding, look at it (through its own camera if it has one), zoom there and pin its pixel."""
-        workspace = self._workspace
+        desk = self._desk
         if not (self.current and self._checked):
             return
         self.chosen, self.fix, self.previewed = finding, None, None
-        if finding or workspace.scene == self._visited:
+        if finding or desk.scene == self._visited:
             self._visited = _seen_for(finding, self._checked)
-            workspace.edit(self._visited, "Look at finding", gesture=self, looking=True)
+            desk.edit(self._visited, "Look at finding", gesture=self, looking=True)
         if finding:
-            workspace.set_view(region=_region(finding, workspace.scene.framebuffer.size), up_to=None)
-            workspace.pick(finding.pixel)
+            desk.set_view(region=_region(finding, desk.scene.framebuffer.size), up_to=None)
+            desk.pick(finding.pixel)
         else:
-            workspace.set_view(region=None)
+            desk.set_view(region=None)
         self.changed.emit()
 
     def preview(self, fix: Fix | None, finding: Finding | None = None) -> None:
@@ -82,7 +79,7 @@ class Diagnosis:
     def apply(self, fix: Fix) -> None:
         """Make a fix an edit, which can be undone. A fix for an earlier scene would lose later edits: it is refused."""
         if self.current:
-            self._workspace.edit(_seen_for(self.chosen, fix.scene), "Apply fix")
+            self._desk.edit(_seen_for(self.chosen, fix.scene), "Apply fix")
 
     def _forget(self) -> None:
         self._has_document = True
@@ -91,21 +88,21 @@ class Diagnosis:
         self.chosen = self.fix = self.previewed = None
 
     def _follow_scene(self) -> None:
-        workspace, scene = self._workspace, self._workspace.scene
+        desk, scene = self._desk, self._desk.scene
         if self._checked and scene in (self._checked, self._visited):
-            workspace.jobs.cancel("findings")
+            desk.jobs.cancel("findings")
             self.current = True
             if self.chosen and scene != _seen_for(self.chosen, self._checked):
                 self.chosen = self.fix = self.previewed = None
         else:
             self.current, self.problem = False, ""
             self.chosen = self.fix = self.previewed = None
-            if self._has_document and workspace.backends.settled:
+            if self._has_document and desk.backends.settled:
                 self._check(scene)
         self.changed.emit()
 
     def _check(self, scene: Scene) -> None:
-        workspace, gpu = self._workspace, self._workspace.backends.gpu
+        desk, gpu = self._desk, self._desk.backends.gpu
 
         def work(progress: Progress) -> list[Finding]:
             from ...core.diagnose import check
@@ -116,17 +113,17 @@ class Diagnosis:
             self.findings, self.current = findings, True
             self._checked, self._visited = scene, None
             in_view = next((finding for finding in findings if finding.camera is None), None)
-            if in_view and workspace.pin_is_ours:
-                workspace.pick(in_view.pixel)
+            if in_view and desk.pin_is_ours:
+                desk.pick(in_view.pixel)
             self.changed.emit()
 
         def failed(error: Exception) -> None:
             self.findings, self._checked, self.problem = [], None, f"The scene could not be checked: {error}"
             self.changed.emit()
             if not isinstance(error, DepthscopeError):
-                workspace.jobs.failed.emit(error)
+                desk.jobs.failed.emit(error)
 
-        workspace.jobs.submit("findings", work, done, failed, title="Looking for depth bugs", delay=_PAUSE)
+        desk.jobs.submit("findings", work, done, failed, title="Looking for depth bugs", delay=_PAUSE)
 
 
 def _seen_for(finding: Finding | None, scene: Scene) -> Scene:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +12,10 @@ from ...core.document import Pixel
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
 from .backends import Source
+from .desk import Desk
 from .shot import Shot
 from .signals import Signal
-
-if TYPE_CHECKING:
-    from .workspace import Workspace
+from .viewer import Viewer
 
 DIFFERENCES = ("unexplained", "edge", "rounding")
 """The classes that can be stepped through, worst first."""
@@ -40,19 +38,19 @@ class Probe:
 
 
 class Prober:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, desk: Desk, viewer: Viewer) -> None:
         self.changed: Signal[[]] = Signal()
         self.hover_changed: Signal[[]] = Signal()
         self.no_difference: Signal[[]] = Signal()
         """`step_to_difference` found no pixel to go to."""
         self.probe: Probe | None = None
         self.hover: Pixel | None = None
-        self._workspace = workspace
+        self._desk, self._viewer = desk, viewer
         self._asked: tuple[Pixel, Shot] | None = None
         self._compiled = False
         self._stepped_to: Pixel | None = None
-        workspace.viewer.changed.connect(self._refresh)
-        workspace.pins_changed.connect(self._leave_hover)
+        self._viewer.changed.connect(self._refresh)
+        desk.pins_changed.connect(self._leave_hover)
 
     def set_hover(self, pixel: Pixel | None) -> None:
         """Preview a pixel; with None the inspectors go back to the pin."""
@@ -66,41 +64,41 @@ class Prober:
 
         Further steps go on into the milder classes.
         """
-        workspace, shot = self._workspace, self._workspace.viewer.shot
-        start, walking = workspace.pin, workspace.pin == self._stepped_to
+        desk, shot = self._desk, self._viewer.shot
+        start, walking = desk.pin, desk.pin == self._stepped_to
 
         def go(pixel: Pixel | None) -> None:
             if pixel is None:
                 self.no_difference.emit()
-            elif shot and shot.scene.framebuffer.size == workspace.scene.framebuffer.size:
+            elif shot and shot.scene.framebuffer.size == desk.scene.framebuffer.size:
                 self._stepped_to = pixel
-                workspace.pick(pixel)
+                desk.pick(pixel)
 
         def find(_progress: Progress) -> Pixel | None:
             return shot and _next_difference(shot, start, by, classes, walking)
 
-        workspace.jobs.submit("next difference", find, go)
+        desk.jobs.submit("next difference", find, go)
 
     def _leave_hover(self) -> None:
         self.set_hover(None)
         self._refresh()
 
     def _refresh(self) -> None:
-        workspace, shot = self._workspace, self._workspace.viewer.shot
-        pixel = self.hover or workspace.pin
-        if workspace.jobs.busy("frame") and workspace.viewer.tremble is None:
+        desk, shot = self._desk, self._viewer.shot
+        pixel = self.hover or desk.pin
+        if desk.jobs.busy("frame") and self._viewer.tremble is None:
             return  # a history costs the GPU about a frame, which a drag cannot spare; the next picture asks again
         if not (pixel and shot and shot.sides and all(np.less(pixel, shot.scene.framebuffer.size))):
-            workspace.jobs.cancel("probe")
+            desk.jobs.cancel("probe")
             self._asked = None
             self._show(None)
         elif self._asked != (pixel, shot):
             self._asked = pixel, shot
             # The histories never wait for the explanation's kernels, nor for a whole frame's comparison.
-            at_once = self._compiled and (shot.comparison is not None or workspace.viewer.tremble is not None)
-            work = partial(_measure, shot, pixel, workspace.backends.offset_units if at_once else None)
+            at_once = self._compiled and (shot.comparison is not None or self._viewer.tremble is not None)
+            work = partial(_measure, shot, pixel, desk.backends.offset_units if at_once else None)
             done = self._show if at_once else self._show_and_explain
-            workspace.jobs.submit("probe", work, done, title="Reading the pixel", let_finish=True)
+            desk.jobs.submit("probe", work, done, title="Reading the pixel", let_finish=True)
 
     def _show(self, probe: Probe | None) -> None:
         self.probe = probe
@@ -113,10 +111,10 @@ class Prober:
                 self._show(explained)
 
         self._show(probe)
-        backends = self._workspace.backends
+        backends = self._desk.backends
         if backends.settled:
             units = backends.offset_units
-            self._workspace.jobs.submit("explain", lambda _: _explained(probe, units, compare=True), show)
+            self._desk.jobs.submit("explain", lambda _: _explained(probe, units, compare=True), show)
 
 
 def _measure(shot: Shot, pixel: Pixel, explain_with: OffsetUnits | None, _progress: Progress) -> Probe:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ... import resources
 from ...core.document import Document
@@ -15,11 +14,9 @@ from ...core.errors import DepthscopeError, InputError
 from ...core.progress import Progress
 from ...core.scene import Draw, Scene
 from ..opening import open_document
+from .desk import Desk
 from .navigation import posed_as
 from .signals import Signal
-
-if TYPE_CHECKING:
-    from .workspace import Workspace
 
 SCENE_SUFFIX, BUNDLE_SUFFIX = ".toml", ".depthscope"
 Adjust = Callable[[Document], Document]
@@ -29,7 +26,7 @@ _Stamps = dict[Path, tuple[int, int] | None]
 
 
 class Storage:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, desk: Desk) -> None:
         self.changed: Signal[[]] = Signal()
         """`path`, `conflict` or `problem` has changed, or the document was saved."""
         self.path: Path | None = None
@@ -39,13 +36,13 @@ class Storage:
         """Why the changed file could not be reloaded."""
         self.reloading = False
         """True while the workspace tells of a document that is only a newer version of the last."""
-        self._workspace = workspace
+        self._desk = desk
         self._adjust: Adjust | None = None
         self._saved: tuple[int | None, Scene, str] = 0, Scene(), ""
         self._stamps: _Stamps = {}
         self._polled: _Stamps = {}
         self._unsaved = False
-        workspace.opened.connect(self._mark_opened)
+        desk.opened.connect(self._mark_opened)
 
     @property
     def is_example(self) -> bool:
@@ -55,7 +52,7 @@ class Storage:
     def saves_in_place(self) -> bool:
         """Only the user's own scene file is written without asking where, and only if it can hold all there is."""
         own = self.path is not None and self.path.suffix.lower() == SCENE_SUFFIX and not self.is_example
-        return own and self._workspace.notes == self._saved[2]
+        return own and self._desk.notes == self._saved[2]
 
     @property
     def edited(self) -> bool:
@@ -65,7 +62,7 @@ class Storage:
     @property
     def modified(self) -> bool:
         """There is something to lose. A look around a model or an example is not that."""
-        return self.edited or (self.saves_in_place and self._workspace.scene.camera != self._saved[1].camera)
+        return self.edited or (self.saves_in_place and self._desk.scene.camera != self._saved[1].camera)
 
     def open(
         self,
@@ -89,7 +86,7 @@ class Storage:
     def adopt(self, document: Document, path: Path | None = None, *, unsaved: bool = False) -> None:
         """Show a document that is in memory. `path` is the file that it belongs to; `unsaved` says that it differs."""
         path = path and Path(os.path.abspath(path))
-        self._workspace.jobs.cancel("open")
+        self._desk.jobs.cancel("open")
         self._take(document, path, None, _stamps(_files(path, document.scene)), unsaved=unsaved)
 
     def show_target(self, target: Document) -> None:
@@ -98,15 +95,15 @@ class Storage:
 
     def save(self, path: Path, then: Callable[[], object] | None = None) -> None:
         """Write a scene file or a bundle, by the suffix, in the background and atomically."""
-        workspace, path = self._workspace, Path(os.path.abspath(path))
-        document, stack, revision = workspace.document, workspace.undo_stack, workspace.undo_stack.revision
+        desk, path = self._desk, Path(os.path.abspath(path))
+        document, stack, revision = desk.document, desk.undo_stack, desk.undo_stack.revision
 
         def write(_progress: Progress) -> _Stamps:
             write_document(document, path)
             return _stamps(_files(path, document.scene))
 
         def done(stamps: _Stamps) -> None:
-            if workspace.undo_stack is stack:
+            if desk.undo_stack is stack:
                 self.path, self._adjust, self._stamps = path, None, stamps
                 self._saved = revision, document.scene, document.notes
                 self.conflict, self.problem = False, ""
@@ -114,11 +111,11 @@ class Storage:
             if then:
                 then()
 
-        workspace.jobs.submit("save", write, done, title=f"Saving {path.name}", let_finish=True)
+        desk.jobs.submit("save", write, done, title=f"Saving {path.name}", let_finish=True)
 
     def poll(self) -> None:
         """Call every so often. Reloads once the file, or a model that it names, has changed and come to rest."""
-        jobs = self._workspace.jobs
+        jobs = self._desk.jobs
         if jobs.busy("open") or jobs.busy("save"):
             return
         earlier, self._polled = self._polled, _stamps(list(self._stamps))
@@ -133,7 +130,7 @@ class Storage:
 
     def reload(self, *, keep_edits: bool = False) -> None:
         """Read the file again, keeping the view and the pins. With `keep_edits`, one made meanwhile stops it."""
-        workspace, path = self._workspace, self.path
+        desk, path = self._desk, self.path
         if path is None:
             return
 
@@ -142,22 +139,22 @@ class Storage:
                 self.conflict = True
                 self.changed.emit()
                 return
-            document, looking, was = loaded[0], workspace.scene.camera, self._saved[1].camera
-            same_size = document.scene.framebuffer.size == workspace.scene.framebuffer.size
-            view = workspace.view if same_size else replace(workspace.view, region=None)
+            document, looking, was = loaded[0], desk.scene.camera, self._saved[1].camera
+            same_size = document.scene.framebuffer.size == desk.scene.framebuffer.size
+            view = desk.view if same_size else replace(desk.view, region=None)
             self.reloading = True
             try:
-                self._take(replace(document, view=view, pins=workspace.pins), path, self._adjust, loaded[1], False)
+                self._take(replace(document, view=view, pins=desk.pins), path, self._adjust, loaded[1], False)
             finally:
                 self.reloading = False
             # The user's viewpoint stays, unless the file's own has moved.
             camera = document.scene.camera
             if keep_edits and camera and was and looking and posed_as(camera, was) == camera:
-                workspace.edit(replace(document.scene, camera=posed_as(camera, looking)), "Move camera", looking=True)
+                desk.edit(replace(document.scene, camera=posed_as(camera, looking)), "Move camera", looking=True)
 
         def failed(error: Exception) -> None:
             if not isinstance(error, DepthscopeError):
-                workspace.jobs.failed.emit(error)
+                desk.jobs.failed.emit(error)
             self.problem = str(error)
             self.changed.emit()
 
@@ -170,7 +167,7 @@ class Storage:
 
     @property
     def _version(self) -> tuple[int, str]:
-        return self._workspace.undo_stack.revision, self._workspace.notes
+        return self._desk.undo_stack.revision, self._desk.notes
 
     def _load(
         self,
@@ -188,19 +185,19 @@ class Storage:
                 raise InputError(error.cause, path, error.place) from None
             return document, _stamps(_files(path, document.scene)) | before
 
-        self._workspace.jobs.cancel("open")
-        self._workspace.jobs.submit("open", read, done, failed, title=f"Opening {path.name}", cancellable=True)
+        self._desk.jobs.cancel("open")
+        self._desk.jobs.submit("open", read, done, failed, title=f"Opening {path.name}", cancellable=True)
 
     def _take(
         self, document: Document, path: Path | None, adjust: Adjust | None, stamps: _Stamps, unsaved: bool
     ) -> None:
         self.path, self._adjust, self._stamps, self._unsaved = path, adjust, stamps, unsaved
         self.conflict, self.problem = False, ""
-        self._workspace.show(document)
+        self._desk.show(document)
         self.changed.emit()
 
     def _mark_opened(self) -> None:
-        self._saved = None if self._unsaved else 0, self._workspace.scene, self._workspace.notes
+        self._saved = None if self._unsaved else 0, self._desk.scene, self._desk.notes
 
 
 def write_document(document: Document, path: Path) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +15,11 @@ from ...core.progress import Progress
 from ...core.scene import Scene
 from ..pictures import Legend, Picture, Side, paint
 from .backends import Source
+from .desk import Desk
+from .diagnosis import Diagnosis
 from .shot import Shot
 from .signals import Signal
-
-if TYPE_CHECKING:
-    from .workspace import Workspace
+from .storage import Storage
 
 _LIVE = (Source.CPU, Source.GPU)
 
@@ -51,7 +50,7 @@ class _Style:
 
 
 class Viewer:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, desk: Desk, storage: Storage, diagnosis: Diagnosis) -> None:
         self.changed: Signal[[]] = Signal()
         """The pictures have changed."""
         self.measured: Signal[[]] = Signal()
@@ -64,23 +63,23 @@ class Viewer:
         self.levels: tuple[float, float] | None = None
         self.tremble: int | None = None
         """The phase of the camera's shake; None while it is still."""
-        self._workspace = workspace
+        self._desk, self._storage, self._diagnosis = desk, storage, diagnosis
         self._wanted = _LIVE
         self._asked: tuple[_Subject, _Style] | None = None
         self._drawn: _Subject | None = None
         self._has_document = False
-        workspace.opened.connect(self._start_afresh)
-        workspace.backends.changed.connect(self._measure_replay)
-        for signal in (workspace.scene_changed, workspace.view_changed, workspace.backends.changed):
+        desk.opened.connect(self._start_afresh)
+        desk.backends.changed.connect(self._measure_replay)
+        for signal in (desk.scene_changed, desk.view_changed, desk.backends.changed):
             signal.connect(self._refresh)
-        workspace.diagnosis.changed.connect(self._refresh)
+        self._diagnosis.changed.connect(self._refresh)
 
     @property
     def sender_applies(self) -> bool:
         """Whether what is shown is the very frame that the recording was measured on."""
-        workspace = self._workspace
-        altered = workspace.diagnosis.previewed or workspace.view.up_to is not None or self.tremble is not None
-        return workspace.sender is not None and not altered
+        desk = self._desk
+        altered = self._diagnosis.previewed or desk.view.up_to is not None or self.tremble is not None
+        return desk.sender is not None and not altered
 
     @property
     def panes(self) -> tuple[Source, Source]:
@@ -106,28 +105,28 @@ class Viewer:
         self._refresh()
 
     def _start_afresh(self) -> None:
-        workspace = self._workspace
-        if not workspace.storage.reloading:
-            self._wanted = (Source.CPU, Source.SENDER) if workspace.original.sender else _LIVE
-            if workspace.original.sender and workspace.original.sender.step is not None:
+        desk = self._desk
+        if not self._storage.reloading:
+            self._wanted = (Source.CPU, Source.SENDER) if desk.original.sender else _LIVE
+            if desk.original.sender and desk.original.sender.step is not None:
                 self._wanted = Source.SENDER, Source.GPU  # "it only happens on my machine": theirs beside ours
             self.levels = None
         self._has_document, self.replay = True, ""
-        workspace.jobs.cancel("replay")
-        workspace.backends.start()
+        desk.jobs.cancel("replay")
+        desk.backends.start()
         self._measure_replay()
 
     def _refresh(self) -> None:
         if not self._has_document:
             return
-        workspace, backends = self._workspace, self._workspace.backends
+        desk, backends = self._desk, self._desk.backends
         if backends.gpu_problem and set(self._wanted) == {Source.SENDER, Source.GPU}:
             self._wanted = Source.CPU, Source.SENDER
-        sender, fix, view = workspace.original.sender, workspace.diagnosis.previewed, workspace.view
+        sender, fix, view = desk.original.sender, self._diagnosis.previewed, desk.view
         available = {Source.CPU: backends.cpu, Source.GPU: backends.gpu, Source.SENDER: sender}
         drivers = {name: it.driver for name, it in ((Source.GPU, backends.gpu), (Source.SENDER, sender)) if it}
         sources = tuple(available[pane] for pane in self.panes)
-        subject = _Subject(fix or workspace.scene, view.up_to, self.tremble, self.panes, sources, drivers)
+        subject = _Subject(fix or desk.scene, view.up_to, self.tremble, self.panes, sources, drivers)
 
         view = replace(view, region=None, step=view.step if view.mode is ViewMode.PASS_FAIL else None)
         if self._asked and (
@@ -135,20 +134,20 @@ class Viewer:
             or self._asked[0].scene.framebuffer.depth is not subject.scene.framebuffer.depth
         ):
             self.levels = None  # they were in other units
-        style = _Style(view, workspace.diagnosis.highlight, self.levels, backends.offset_units)
+        style = _Style(view, self._diagnosis.highlight, self.levels, backends.offset_units)
         if self._asked and self._asked[0] == subject and self._asked[1].same_as(style):
             return
         self._asked = subject, style
         work = partial(_draw, subject, style, self._drawn, self.shot)
-        workspace.jobs.submit("frame", work, partial(self._show, subject), title="Drawing", let_finish=True)
+        desk.jobs.submit("frame", work, partial(self._show, subject), title="Drawing", let_finish=True)
 
     def _show(self, subject: _Subject, drawn: tuple[Shot, dict[Source, Picture], Legend]) -> None:
         self._drawn = subject
         self.shot, self.pictures, self.legend = drawn
         self.changed.emit()
         if self.pictures:
-            self._workspace.backends.first_picture.set()
-        shot, jobs = self.shot, self._workspace.jobs
+            self._desk.backends.first_picture.set()
+        shot, jobs = self.shot, self._desk.jobs
         if len(shot.sides) == 2 and not (shot.comparison or jobs.busy("frame") or self.tremble is not None):
             # The pause lets a drag go on without paying for the comparison of frames that are soon gone.
             jobs.submit("compare", lambda _: self.shot is shot and shot.compare(), self._tell_measured, delay=0.15)
@@ -157,15 +156,15 @@ class Viewer:
         self.measured.emit()
 
     def _measure_replay(self) -> None:
-        scene, sender = self._workspace.original.scene, self._workspace.original.sender
-        if sender is None or self._workspace.backends.cpu is None or self.replay:
+        scene, sender = self._desk.original.scene, self._desk.original.sender
+        if sender is None or self._desk.backends.cpu is None or self.replay:
             return
 
         def keep(text: str) -> None:
             self.replay = text
             self.measured.emit()
 
-        self._workspace.jobs.submit("replay", lambda _: _replay_text(scene, sender), keep)
+        self._desk.jobs.submit("replay", lambda _: _replay_text(scene, sender), keep)
 
 
 def _replay_text(scene: Scene, sender: Recording) -> str:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...findings import Cause, Finding, Severity
+from ...findings import Finding, Severity
 from ...scene import Draw, Scene
-from ..lengths import length
-from ..precision import step_at
+from ..causes import RULES
+from ..exact.precision import step_at
+from ..words import length
 from .faces import PLAY, Faces, Floats, Numbers
 from .overlap import GAP, SAME, measure
 from .sight import Sightings
@@ -26,7 +27,7 @@ class Overlap:
     pairs: Numbers
     measured: Floats
     seen: Sightings
-    cause: Cause
+    copied: bool
     excuse: str
     """Why it is only a note; empty for an error."""
 
@@ -53,7 +54,7 @@ class Overlap:
             excuse = "They are a fold or the two sides of one sheet, so it shows only if the texture differs."
         else:
             excuse = ""
-        return cls(scene, faces, pairs, measured, seen, Cause.DUPLICATE if copied else Cause.COPLANAR, excuse)
+        return cls(scene, faces, pairs, measured, seen, bool(copied), excuse)
 
     @property
     def area(self) -> float:
@@ -79,13 +80,12 @@ class Overlap:
         step = step_at(shot.camera, scene.framebuffer, shot.distance, first.state.range)
         safe = _safe_gap(step, shot.distance, float(np.abs(faces.corners(rows) + faces.centre).max()))
 
+        told = ((cause, rule.overlap) for cause, rule in RULES.items() if rule.overlap)
+        cause, (_, to_itself, verb, remedy) = next(it for it in told if it[1][0] == self.copied)
         if first is second:
-            subject = f'"{first.name}" ' + (
-                "repeats its own faces" if self.cause is Cause.DUPLICATE else "overlaps itself in one plane"
-            )
+            subject = f'"{first.name}" {to_itself}'
             example = f"faces {one} and {other}" if one != other else f"within face {one}"
         else:
-            verb = "repeats faces of" if self.cause is Cause.DUPLICATE else "lies in the plane of"
             subject = f'"{second.name}" {verb} "{first.name}"'
             example = f"its face {other} on face {one}"
         more = f", one of {len(self.pairs):,} pairs of triangles" if len(self.pairs) > 1 else ""
@@ -95,14 +95,9 @@ class Overlap:
             f"at {length(shot.distance, scene.unit)} this buffer's step is {length(step, scene.unit)}, "
             f"and {length(safe, scene.unit)} would be safe."
         )
-        remedy = (
-            "Only one copy can show: delete the other."
-            if self.cause is Cause.DUPLICATE
-            else "No near plane or depth format can part them: move one face, or cut the overlap out."
-        )
         steps = tuple(dict.fromkeys(faces.step[rows].tolist()))
         return Finding(
-            self.cause,
+            cause,
             self.severity,
             tuple(scene.steps[number].name for number in steps),
             len(shot.where),
@@ -136,6 +131,6 @@ def _safe_gap(step: float, distance: float, reach: float) -> float:
 def _look_alike(first: Draw, second: Draw, copied: bool) -> bool:
     if (first.color, first.material) != (second.color, second.material):
         return False
-    if first.material.startswith(("texture", "vertex colours")):
+    if first.patterned:
         return copied
     return first is second or first.color is not None or bool(first.material)

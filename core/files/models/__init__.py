@@ -29,6 +29,7 @@ _READERS = {
     ".step": "step",
     ".stp": "step",
 }
+MODEL_SUFFIXES = tuple(_READERS)
 
 
 def read_model(path: Path, progress: Progress = silent) -> Scene:

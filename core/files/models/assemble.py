@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...caveats import Caveat
 from ...errors import InputError
 from ...matrices import rows
 from ...mesh import ModelSource
@@ -67,7 +68,7 @@ def _draw(name: str, part: Part, source: ModelSource) -> Draw:
         matrix=None if matrix is None or (matrix == np.eye(4)).all() else rows(matrix),
         color=look.color,
         material=look.material,
-        caveats=("alpha cut-out",) if look.cut_out else (),
+        caveats=(Caveat.CUT_OUT,) if look.cut_out else (),
         hidden=part.hidden,
         source=source,
     )

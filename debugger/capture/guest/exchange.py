@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 FOLDER_VARIABLE = "DEPTHSCOPE_CAPTURE_FOLDER"
 
 
+class RefusalError(Exception):
+    """The guest cannot do it. The text is for the user."""
+
+
 class Exchange:
     def __init__(self, folder: str) -> None:
         self.folder = folder

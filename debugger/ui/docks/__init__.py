@@ -1,20 +1,14 @@
 """The window's own docks."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from ..shell import Shell
 from .editors import CameraEditor, FramebufferEditor, StateEditor
 from .findings import FindingsPanel
 from .inspector import Inspector
 from .notes import NotesPanel
 from .steps import StepsPanel
 
-if TYPE_CHECKING:
-    from ..window import MainWindow
 
-
-def add_all(window: MainWindow) -> None:
+def add_all(window: Shell) -> None:
     workspace = window.workspace
     window.add_dock("&Findings", lambda: FindingsPanel(workspace, window.status.say), "top", "Ctrl+1", shown=True)
     window.add_dock("&Steps", lambda: StepsPanel(workspace), "top", "Ctrl+2", shown=True)

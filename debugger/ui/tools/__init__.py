@@ -1,24 +1,33 @@
-"""Self-contained additions to the window. Each module here has `install(window)`, and is found by itself.
+"""The window's additions. This runs at every launch, so each is imported only when it is first used."""
 
-`install` runs at every launch, so it only adds menu entries and docks: import the rest when it is first used.
-Its hooks are the public methods of `MainWindow`, and `window.workspace`. Modules named `_*` are left alone.
-"""
+from functools import cache
+from importlib import import_module
+from typing import Any
 
-from __future__ import annotations
-
-import importlib
-import pkgutil
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..window import MainWindow
+from ..shell import Guard, Shell
 
 
-def install_all(window: MainWindow) -> None:
-    """A tool that fails is reported, and costs neither the window nor the other tools."""
-    for module in pkgutil.iter_modules(__path__):
-        if not module.name.startswith("_"):
-            try:
-                importlib.import_module(f"{__name__}.{module.name}").install(window)
-            except Exception as error:
-                window.show_error(error)
+def install_all(window: Shell, guard: Guard) -> None:
+    @cache
+    def tool(module: str, *needs: object) -> Any:
+        return getattr(import_module(f".{module}", __name__), module.title().replace("_", ""))(*needs)
+
+    def doctor() -> None:
+        dialog = tool("doctor_dialog", window, guard)
+        dialog.show()
+        dialog.raise_()
+        dialog.activateWindow()
+
+    window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, guard).present(), "Ctrl+Shift+O")
+    window.add_action("file", "&Export…", lambda: tool("export_dialog", window).present(), "Ctrl+E")
+    window.add_action(
+        "file", "&Copy report picture", lambda: tool("export_dialog", window).copy_picture(), "Ctrl+Shift+C"
+    )
+    window.add_action("help", "Driver &doctor…", doctor)
+    workspace, settings = window.workspace, window.settings
+    console = window.add_dock(
+        "GL &console", lambda: tool("console_panel", workspace, settings), "bottom", "Ctrl+L", shown=True
+    )
+    # Or what is typed after a click on its tab would be taken for the pictures' one-letter keys.
+    window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.go_to())
+    window.add_dock("&Precision", lambda: tool("precision_panel", workspace), "bottom", "Ctrl+Shift+P", shown=True)

@@ -11,7 +11,8 @@ from support.random_scenes import random_scene
 from depthscope.core import history, render
 from depthscope.core.camera import Camera, Matrices
 from depthscope.core.diagnose import contested, exact_depths, nearer_note, tremble
-from depthscope.core.diagnose.audit import MEETING, MESA_UNITS, Replayer
+from depthscope.core.diagnose.evidence.audit import MESA_UNITS, Replayer
+from depthscope.core.diagnose.evidence.meetings import MEETING
 from depthscope.core.formats import DepthFormat
 from depthscope.core.mesh import Mesh, shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene

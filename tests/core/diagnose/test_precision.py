@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from depthscope.core.camera import Camera
-from depthscope.core.diagnose.lengths import length
-from depthscope.core.diagnose.precision import step_at, steps_at
+from depthscope.core.diagnose.exact.precision import step_at, steps_at
+from depthscope.core.diagnose.words import length
 from depthscope.core.formats import DepthFormat
 from depthscope.core.scene import Framebuffer
 from depthscope.core.state import Clip

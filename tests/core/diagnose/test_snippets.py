@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from depthscope.core.camera import Camera
-from depthscope.core.diagnose.snippets import snippets
+from depthscope.core.diagnose.fixes.snippets import snippets
 from depthscope.core.formats import DepthFormat
 from depthscope.core.mesh import shape
 from depthscope.core.scene import Clear, Draw, Scene

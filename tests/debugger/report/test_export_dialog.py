@@ -6,7 +6,7 @@ from support.window import action, boxes, make_window, open_in, settle, until  #
 
 from depthscope.core.document import ViewMode
 from depthscope.debugger.report.formats import Format
-from depthscope.debugger.ui.tools._export_dialog import ExportDialog
+from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 
 
 @pytest.fixture

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from ..exchange import Exchange
-
-
-class RefusalError(Exception):
-    """RenderDoc cannot do it. The text is for the user."""
+from ..exchange import Exchange, RefusalError
 
 
 def main(folder: str) -> None:

@@ -6,7 +6,8 @@ import re
 from contextlib import suppress
 from functools import partial
 
-from . import RefusalError, mend, vertices
+from ..exchange import Exchange, RefusalError
+from . import mend, vertices
 from .api import exists, failure, field, find, rd
 from .pipeline import OpenGL, Vulkan
 from .target import Target
@@ -15,8 +16,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
-
-    from ..exchange import Exchange
 
 
 def read_frame(path: str, exchange: Exchange) -> dict[str, Any]:

@@ -9,14 +9,13 @@ import signal
 import subprocess
 import time
 
-from . import RefusalError
+from ..exchange import Exchange, RefusalError
 from .api import failure, field, rd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..exchange import Exchange
 
 _QUEUED = 3
 """Frames that are asked for at once, since a short program may be gone before we could ask for another."""

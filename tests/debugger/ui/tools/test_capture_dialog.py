@@ -4,7 +4,7 @@ from support.captures import program
 from support.window import action, make_window, settle, until, window  # noqa: F401
 
 from depthscope.core.scene import Origin
-from depthscope.debugger.ui.tools._capture_dialog import CaptureDialog
+from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 
 
 @pytest.fixture

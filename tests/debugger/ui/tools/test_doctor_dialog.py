@@ -8,7 +8,7 @@ from depthscope.core import load
 from depthscope.core.errors import MissingSystemError
 from depthscope.debugger.gpu.doctor import checkup
 from depthscope.debugger.gpu.doctor.rules import rules
-from depthscope.debugger.ui.tools import _doctor_dialog
+from depthscope.debugger.ui.tools import doctor_dialog
 
 
 @pytest.fixture
@@ -16,7 +16,7 @@ def doctor(window):  # noqa: F811
     def show():
         action(window, "Driver doctor…").trigger()
         settle(window)
-        return window, window.findChild(_doctor_dialog.DoctorDialog)
+        return window, window.findChild(doctor_dialog.DoctorDialog)
 
     return show
 
@@ -54,6 +54,6 @@ def test_with_no_opengl_it_says_why(doctor, monkeypatch):
     def refuse():
         raise MissingSystemError("OpenGL 3.3 is not available: <none>.")
 
-    monkeypatch.setattr(_doctor_dialog, "open_gpu", refuse)
+    monkeypatch.setattr(doctor_dialog, "open_gpu", refuse)
     _, dialog = doctor()
     assert dialog.headline.text().endswith("is not available: <none>.") and not dialog.save_button.isEnabled()

@@ -1,0 +1,32 @@
+"""What an original draw does that is not modelled."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class Caveat(StrEnum):
+    """Its value is the words that files and messages use. Other words give a caveat too, which keeps them."""
+
+    CUT_OUT = "alpha cut-out"
+    LEFT_OVER = "left from before"
+    """The draw stands for the depth that earlier frames left."""
+    MULTISAMPLING = "multisampling"
+
+    @classmethod
+    def _missing_(cls, value: object) -> Self:
+        other = str.__new__(cls, value)
+        other._name_ = other._value_ = str(value)
+        return other
+
+    @property
+    def casts_doubt(self) -> bool:
+        """Whether the real draw may lack the fragments that a finding rests on, or give them other depths."""
+        return self not in _HARMLESS
+
+
+_HARMLESS = {
+    *("multisampling", "multiview", "subroutines", "polygon mode", "point size", "wide lines", "wide points"),
+    *("smooth points", "smooth lines", "smooth polygons", "GL_POINT_SMOOTH", "GL_LINE_SMOOTH", "GL_POLYGON_SMOOTH"),
+    *("GL_SAMPLE_COVERAGE", "GL_SAMPLE_MASK", "GL_PRIMITIVE_RESTART", "GL_PRIMITIVE_RESTART_FIXED_INDEX"),
+    *("fractional viewport", "conservative rasterization", "geometry not recorded"),
+}

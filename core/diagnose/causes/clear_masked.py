@@ -1,0 +1,34 @@
+"""A clear did nothing, because the depth mask was off."""
+
+from ...caveats import Caveat
+from ..evidence.clashes import Fight, Rejection
+from ..fixes.edits import Remedy, setting
+from ..words import capitalised
+from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+
+
+class ClearMasked(Rule):
+    stage, expects = Stage.MASK, (Caveat.LEFT_OVER,)
+
+    def explain(self, it: Clash) -> Trouble | None:
+        if isinstance(it, Rejection | Fight):
+            seen = it.seen
+            held = None if seen.is_draw(it.culprit) else seen.cleared_to(it.culprit)
+            # The last that would have wiped out what the culprit left in the buffer, had the mask let it.
+            for clear in reversed(seen.masked_clears):
+                if it.culprit < clear < it.victim and seen.cleared_to(clear) != held:
+                    return self.found(it, at_fault=frozenset([clear]))
+
+    def in_frame(self, seen: Evidence) -> Trouble | None:
+        if clears := [clear for clear in seen.masked_clears if seen.tested and clear < seen.tested[-1]]:
+            return Trouble(self.cause, False, -1, -1, at_fault=frozenset(clears))
+
+    def tell(self, f: Figures) -> str:
+        fact = f"the clear at step {min(f.trouble.at_fault)} does nothing, because the depth mask is off."
+        if not len(f.trouble.meetings):
+            return f"{fact} This frame is not harmed, but the next will be tested against its depths."
+        return f"{fact} {capitalised(f.victim)} is tested against what {f.culprit or 'was there before'} left."
+
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        unmasked = setting(seen.scene, trouble.at_fault, mask=True)
+        yield Remedy("depth-mask", "Turn the depth mask on before the clear", unmasked)

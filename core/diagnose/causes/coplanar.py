@@ -1,0 +1,57 @@
+"""Two surfaces overlap in one plane, or a line lies on a face. No near plane or format can part them."""
+
+import numpy as np
+
+from ..evidence.clashes import (
+    Level,
+)
+from ..evidence.trouble import Lie
+from ..fixes.offsets import offset_remedies, split_remedies
+from ..fixes.surfaces import culled, without_copies
+from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
+
+
+class Coplanar(Rule):
+    family, counted = Family.ONE_PLANE, "contested"
+    _ADVICE = "No near plane or depth format can part them: move one face, or cut the overlap out."
+    overlap = False, "overlaps itself in one plane", "lies in the plane of", _ADVICE
+
+    def explain(self, it: Clash) -> Trouble | None:
+        if not isinstance(it, Level):
+            return None
+        seen, rows = it.seen, it.rows
+        flat = not ((rows["slope"] > 1e-14).any() or seen.roles[it.later]["perspective"])
+        if flat and seen.draw(it.later).state.func & 2:
+            # Flat layers in a flat view have exactly equal depths, and the func lets the later win: this is 2D drawing.
+            return self.found(it, False, variant="layers", lie=Lie.LEVEL)
+        lifted = np.median(np.abs(rows["gap"]) - rows["grain"]) > 0 and rows["sampling"].any()
+        return self.found(it, not lifted or seen.loses(it.meetings), lie=Lie.LEVEL)
+
+    def may_uncover(self, other: Trouble) -> bool:
+        return other.cause is self.cause
+
+    def tell(self, f: Figures) -> str:
+        if f.trouble.variant == "layers":
+            return (
+                f"{f.victim} and {f.culprit} are at exactly one depth. In this flat view the later always wins, but "
+                "they will fight if it is ever tilted."
+            )
+        if f.seen.draw(f.trouble.victim).mesh.mode is not f.seen.draw(f.trouble.culprit).mesh.mode:
+            return (
+                f"{f.victim} lies on {f.culprit} (the gap is {f.size(f.gap)}; {f.step}). Its depth is taken up to "
+                f"half a pixel from the face's, so it breaks up, and no near plane or depth format can mend that. "
+                f"{f.safe}"
+            )
+        lies = "lies in the plane of" if f.seen.draw(f.trouble.victim).mesh.mode.corners == 3 else "coincides with"
+        return (
+            f"{f.victim} {lies} {f.culprit} (the gap is {f.size(f.gap)}; {f.step}), so rounding picks "
+            f"between them, and no near plane or depth format can part them. {f.safe}"
+        )
+
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        yield from without_copies(seen, trouble)
+        # Culling would remove a decal that faces away, but it is just the thing for the two sides of one sheet.
+        if all(m.victim == m.culprit or seen.twins(m.victim, m.culprit) for m in trouble.members):
+            yield from culled(seen, trouble)
+        yield from offset_remedies(seen, trouble, trial)
+        yield from split_remedies(seen, trouble)

@@ -1,0 +1,107 @@
+"""Float32 positions or matrices lose the gap before the buffer sees it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...camera import Camera, Matrices
+from ...matrices import rows, vec3
+from ...mesh import Mesh
+from ...scene import Draw, Scene, Step
+from ..evidence.clashes import (
+    Apart,
+    typical,
+)
+from ..exact.rounding import U
+from ..fixes.edits import Remedy, with_steps
+from ..fixes.precision import more_precise, tightest_planes
+from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
+
+
+class LargeCoordinates(Rule):
+    family, counted = Family.PRECISION, "contested"
+
+    def explain(self, it: Clash) -> Trouble | None:
+        """The coordinates are to blame if even a perfect buffer would lose the gap, or they alone make the margin."""
+        if not isinstance(it, Apart):
+            return None
+        seen, met = it.seen, it.rows
+        excess, distance = typical(met["error"] / met["least_error"]), typical(np.abs(met["distance"]))
+        reach = max(excess * distance if excess > 8 else 0, seen.coordinates(it.earlier), seen.coordinates(it.later))
+        lost_outright = excess > 1.2 and reach > 8 * distance and typical(np.abs(met["gap"])) < 3 * U * reach
+        enough_buffer = typical(np.abs(met["lead"] - met["push"]) / (met["spacing"] + met["least_error"])) > 1
+        return self.found(it, it.lost) if lost_outright or (excess > 50 and enough_buffer) else None
+
+    def tell(self, f: Figures) -> str:
+        return (
+            f"{f.ahead}, but their coordinates are so large that float32 moves them by up to {f.size(f.lost)} in depth "
+            f"before the buffer sees them ({f.step}). {f.safe}"
+        )
+
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        yield from _nearer_the_origin(seen)
+        yield from more_precise(seen, trouble, trial)
+
+
+def _nearer_the_origin(seen: Evidence) -> Remedies:
+    scene, camera = seen.scene, seen.scene.camera
+    if camera is None:
+        return
+    if camera.matrices is Matrices.SEPARATE:
+        summary = "Multiply the model, view and projection matrices in float64, and round once"
+        yield Remedy("combine-matrices", summary, scene.with_camera(matrices=Matrices.COMBINED))
+    span = seen.distances(seen.lenses.members()) if seen.lenses.main is camera else None
+    reach = camera.height or (span[0] if span and 0 < span[0] < math.inf else math.dist(camera.eye, camera.target))
+    places = -math.floor(math.log10(reach))
+    forward = -camera.view()[2, :3] * (span[0] if span and math.isfinite(span[0]) else 0)
+    origin = np.round(np.array(camera.eye) + forward, places) + 0.0
+    where = ", ".join(f"{value:.15g}" for value in origin)
+    summary = f"Subtract ({where}) from all positions and from the camera, before they become float32"
+    yield (moved := Remedy("recentre", summary, _recentred(scene, origin)))
+    for planes in tightest_planes(seen, far_too=False) if seen.lenses.main is camera else ():
+        assert planes.scene.camera
+        both = moved.scene.with_camera(near=planes.scene.camera.near, far=planes.scene.camera.far)
+        yield replace(moved.then(replace(planes, scene=both)), kind="recentre")
+
+
+def _recentred(scene: Scene, origin: NDArray[np.float64]) -> Scene:
+    """The same picture with `origin` as the world's, and with meshes that are far from their own origin moved to it."""
+    assert scene.camera
+    moved: dict[Mesh, tuple[Mesh, NDArray[np.float64]]] = {}
+    changed: dict[int, Step] = {}
+    for number, draw in enumerate(scene.steps):
+        if not isinstance(draw, Draw) or draw.projection is not None:
+            continue
+        model = draw.model
+        if draw.mesh not in moved:
+            # Meshes in world coordinates all move by the same amount, so that those which meet still do.
+            local = origin if np.array_equal(model, np.eye(4)) else _middle(draw.mesh)
+            moved[draw.mesh] = _shifted(draw.mesh, local)
+        mesh, local = moved[draw.mesh]
+        matrix = None if draw.matrix is None else rows(np.array(draw.matrix) * ([[1, 1, 1, 0]] * 3 + [[1, 1, 1, 1]]))
+        changed[number] = replace(draw, mesh=mesh, matrix=matrix, translate=vec3(model[:3] @ [*local, 1] - origin))
+
+    def follow(camera: Camera) -> Camera:
+        return replace(camera, eye=vec3(camera.eye - origin), target=vec3(camera.target - origin))
+
+    cameras = tuple((name, follow(camera)) for name, camera in scene.cameras)
+    return replace(with_steps(scene, changed), camera=follow(scene.camera), cameras=cameras)
+
+
+def _middle(mesh: Mesh) -> NDArray[np.float64]:
+    """Zero for a mesh that is already about its origin."""
+    points = mesh.positions[np.isfinite(mesh.positions).all(axis=1), :3]
+    if not len(points):
+        return np.zeros(3)
+    low, high = points.min(axis=0), points.max(axis=0)
+    return (low + high) / 2 if np.abs(low + high).max() > 4 * (high - low).max() else np.zeros(3)
+
+
+def _shifted(mesh: Mesh, by: NDArray[np.float64]) -> tuple[Mesh, NDArray[np.float64]]:
+    if not by.any():
+        return mesh, by
+    points = mesh.positions.copy()
+    points[:, :3] -= by * (points[:, 3:] if points.shape[1] == 4 else 1)
+    return Mesh.of(points, mesh.indices, mesh.mode, mesh.faces), by

@@ -1,0 +1,20 @@
+"""The gap is real, but under the buffer's step there."""
+
+from ..evidence.clashes import Apart, Tie
+from ..fixes.precision import more_precise
+from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
+
+
+class Precision(Rule):
+    family, counted = Family.PRECISION, "contested"
+
+    def explain(self, it: Clash) -> Trouble | None:
+        if isinstance(it, Apart):
+            return self.found(it, it.lost, holds=not it.lost)
+        return self.found(it) if isinstance(it, Tie) else None
+
+    def tell(self, f: Figures) -> str:
+        return f.shortfall()
+
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        return more_precise(seen, trouble, trial)

@@ -1,0 +1,69 @@
+"""What a cause's file may say, and what holds where it says nothing."""
+
+from abc import ABC, abstractmethod
+from enum import Enum, IntEnum
+from typing import Any
+
+from ...caveats import Caveat
+from ...findings import Cause
+from ..evidence.clashes import Clash, Rivals
+from ..evidence.figures import Figures
+from ..evidence.frame import Evidence
+from ..evidence.trouble import Trouble
+from ..fixes.edits import Remedies
+from ..fixes.offsets import Trial
+
+__all__ = ["Clash", "Evidence", "Family", "Figures", "Remedies", "Rule", "Stage", "Trial", "Trouble"]
+
+Stage = IntEnum("Stage", "PROJECTION CLIPPING BUFFER TEST FUNC MASK CLEAR SURFACES")
+"""Where a mistake is made. It can bring about those of later stages, so it is listed before them."""
+Family = Enum("Family", "ONE_PLANE PRECISION")
+"""Fights that may pass for one another from view to view."""
+
+
+class Rule(ABC):
+    stage = Stage.SURFACES
+    family: Family | None = None
+    counted = "affected"
+    """What its pixels are called."""
+    expects: tuple[Caveat, ...] = ()
+    """Caveats that are its very evidence, and cast no doubt on it."""
+    overlap: tuple[bool, str, str, str] | None = None
+    """For the survey: whether its faces are copies, what a part does to itself and to another, and the remedy."""
+
+    def __init__(self, cause: Cause) -> None:
+        self.cause = cause
+        self.one_mistake = self.stage is not Stage.SURFACES
+        """It is reported once, however many surfaces it hurts."""
+
+    def root(self, seen: Evidence) -> Trouble | None:
+        """Asked first, for a mistake that leaves depth with no meaning. If it is an error, no more is asked."""
+        return None
+
+    def explain(self, it: Clash) -> Trouble | None:
+        """The first cause to explain a clash has it."""
+        return None
+
+    def in_frame(self, seen: Evidence) -> Trouble | None:
+        """Asked if it explained no clash, for what only the frame as a whole shows."""
+        return None
+
+    def outranks(self, trouble: Trouble, other: Trouble) -> bool:
+        """Whether `other`, which is not one mistake, is a mere symptom of this error."""
+        return False
+
+    def may_uncover(self, other: Trouble) -> bool:
+        """Whether a remedy that leaves `other` is half of a fix, and not a failure."""
+        return other.cause is not self.cause or not (self.one_mistake or self.family is Family.PRECISION)
+
+    @abstractmethod
+    def tell(self, f: Figures) -> str: ...
+
+    @abstractmethod
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        """Least invasive first. Of several with one `kind`, the first that works is offered."""
+
+    def found(self, it: Clash, error: object = True, **more: Any) -> Trouble:
+        """A clash as a trouble of this cause. A fight that changes no colour is a note."""
+        fields = {"victim": it.victim, "culprit": it.culprit, "meetings": it.meetings} | more
+        return Trouble(self.cause, bool(error) and (not isinstance(it, Rivals) or it.shows), **fields)

@@ -1,0 +1,144 @@
+"""Runs the replay over a frame: on the sieved pixels for the contested mask, and on all of them for a diagnosis."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ...backend import Frame, OffsetUnits
+from ...formats import DepthFormat
+from ...pool import parallel
+from ...raster.bands import BAND_ROWS
+from ...raster.cover import Box
+from ...raster.pieces import joined, walk_of
+from ...scene import Origin, Scene
+from ..exact.depths import source_of
+from ..exact.lenses import lenses_of
+from ..exact.rounding import ceiling_matrices
+from .encounters import ENCOUNTER, measure
+from .meetings import MEETING
+from .replay import FIGHT, HELD, NOBODY, REACH, SIGHT, prepare, replay
+from .roles import role_table
+from .sieve import LANES, sieve
+
+MESA_UNITS = OffsetUnits()
+
+
+@dataclass(frozen=True)
+class Audit:
+    fights: NDArray[Any]
+    wrongs: NDArray[Any]
+    reaches: NDArray[Any]
+    """A REACH for each step."""
+
+
+class Replayer:
+    """A scene, made ready to replay."""
+
+    def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
+        self.scene = scene
+        self.walk = walk_of(scene, offset_units)
+        self.source = source_of(scene, self.walk)
+        self.lenses = lenses_of(scene)
+        self.roles = role_table(scene, self.lenses)
+        self._rooms: dict[tuple[int, str], NDArray[Any]] = {}
+        self._word = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
+
+    def mask(self) -> NDArray[np.bool_]:
+        width, height = self.walk.size
+        mask = np.zeros((height, width), np.bool_)
+
+        positions, ceilings = self.walk.inputs[2], ceiling_matrices(self.source[1])
+
+        def band(region: Box) -> None:
+            bottom, top = region[1], region[3]
+            depth, reaches = (self._room(name, top - bottom, width + LANES, np.float32) for name in ("depth", "reach"))
+            depth[:], reaches[:], batches = 1, 0, []
+            for pieces in self.walk.pieces(region):
+                sieve(self.source, positions, ceilings, pieces, bottom, depth, reaches)
+                batches.append(pieces.view(np.uint8).copy().view(pieces.dtype))
+            if np.equal(reaches[:, :width], np.inf, out=mask[bottom:top]).any():
+                self._replay(batches, bottom, mask[bottom:top], np.zeros((0, 0), SIGHT), np.zeros(0, REACH))
+
+        parallel(band, self.walk.regions())
+        return mask
+
+    def audit(self) -> Audit:
+        width = self.walk.size[0]
+
+        def band(region: Box) -> Audit:
+            bottom, top = region[1], region[3]
+            fighting, sights = np.ones((top - bottom, width), np.bool_), np.zeros((top - bottom, width), SIGHT)
+            sights["shown"] = NOBODY
+            reaches = np.zeros(len(self.roles), REACH)
+            reaches["nearest"], reaches["farthest"] = np.inf, -np.inf
+            fights = self._replay(self.walk.pieces(region), bottom, fighting, sights, reaches)
+            wrongs = _meetings(sights["kind"] != 0, sights["victim"], sights["culprit"], bottom)
+            wrongs["kind"] = sights["kind"][sights["kind"] != 0]
+            return Audit(_meetings(fighting, fights["front"], fights["rival"], bottom), wrongs, reaches)
+
+        bands = parallel(band, self.walk.regions())
+        self._rooms.clear()
+        reaches = np.zeros(len(self.roles), REACH)
+        for name, combine in (("fragments", np.sum), ("nearest", np.min), ("farthest", np.max)):
+            reaches[name] = combine([part.reaches[name] for part in bands], axis=0)
+        fights, wrongs = (
+            joined([part.fights for part in bands], MEETING),
+            joined([part.wrongs for part in bands], MEETING),
+        )
+        return Audit(fights, wrongs, reaches)
+
+    def measure(self, meetings: NDArray[Any]) -> NDArray[Any]:
+        """An ENCOUNTER for each of the meetings."""
+        exported, found = self.scene.origin is not Origin.SCENE, np.empty(len(meetings), ENCOUNTER)
+        measure(self.source, self.scene.exact_matrices, self.roles, self.walk.size[0], exported, meetings, found)
+        return found
+
+    def _replay(
+        self,
+        batches: Iterable[NDArray[Any]],
+        bottom: int,
+        fighting: NDArray[np.bool_],
+        sights: NDArray[Any],
+        reaches: NDArray[Any],
+    ) -> NDArray[Any]:
+        rows, width = fighting.shape
+        following = self._room("following", rows, width + 1, np.int16)
+        held, fights = self._room("held", rows, width, HELD), self._room("fights", rows, width, FIGHT)
+        prepare(fighting, self._word, following, held)
+        band = following, fighting, held, fights, sights, reaches
+        for pieces in batches:
+            replay(self.source, self.walk.inputs, self.roles, pieces, bottom, band)
+        return fights
+
+    def _room(self, name: str, rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
+        """An array for one band. Fresh memory is slow to touch, so each thread uses the same again."""
+        if (key := (threading.get_ident(), name)) not in self._rooms:
+            self._rooms[key] = np.empty((BAND_ROWS, columns), dtype)
+        return self._rooms[key][:rows]
+
+
+def _meetings(where: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any], bottom: int) -> NDArray[Any]:
+    pixels = np.flatnonzero(where)
+    found = np.zeros(len(pixels), MEETING)
+    if len(pixels):
+        found["first"], found["second"], found["pixel"] = first[where], second[where], pixels + bottom * where.shape[1]
+    return found
+
+
+def contested(scene: Scene, frame: Frame | None = None, offset_units: OffsetUnits = MESA_UNITS) -> NDArray[np.bool_]:
+    """[height, width], row 0 at the bottom: where rounding picks the winner.
+
+    `frame` is the scene's CPU frame, if the caller has it. The mask is the same without: what it reuses is the sorted
+    primitives that drawing the frame left behind.
+    """
+    if frame is not None and frame.step.shape != scene.framebuffer.size[::-1]:
+        raise ValueError("the frame is not this scene's")
+    if scene.framebuffer.depth is DepthFormat.NONE:
+        return np.zeros(scene.framebuffer.size[::-1], np.bool_)
+    return Replayer(scene, offset_units).mask()

@@ -1,0 +1,107 @@
+"""What each step is for, as far as its state tells: the table that the replay judges fragments by."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scene import Clear, Draw, Scene
+from ...state import Func
+from ..exact.lenses import Lenses, direction, func_sense, range_sense
+
+ROLE = np.dtype(
+    [
+        ("sense", "f8"),  # 1 if window depth grows with distance, or else -1
+        ("scale", "f8"),  # with no perspective, distance = scale * z / w + origin
+        ("origin", "f8"),
+        ("layer", "i4"),  # distances compare only within a layer: one lens, depth range and viewport
+        ("look", "i4"),  # equal for surfaces that look the same
+        ("offset", "i4"),  # equal for equal polygon offsets; 0 for none
+        *((name, "?") for name in ("perspective", "opaque", "colors", "backdrop", "expects_to_show")),
+    ],
+    align=True,
+)
+
+MIRRORED = {Func.LESS: Func.GREATER, Func.LEQUAL: Func.GEQUAL, Func.GREATER: Func.LESS, Func.GEQUAL: Func.LEQUAL}
+OR_EQUAL = {Func.LESS: Func.LEQUAL, Func.GREATER: Func.GEQUAL}
+
+
+def offset_of(draw: Draw) -> tuple[float, float]:
+    """The polygon offset that has an effect."""
+    return draw.state.offset if draw.mesh.indices.shape[1] == 3 else (0.0, 0.0)
+
+
+def tests(draw: Draw) -> bool:
+    return draw.state.test and draw.state.func is not Func.ALWAYS
+
+
+def look_alike(one: Draw, other: Draw) -> bool:
+    """Whether it makes no difference to the picture which of two faces wins."""
+    # Faces of one draw with no colour of its own are told apart by their shading, which lines and points lack.
+    known = one.color is not None or (one is other and one.mesh.mode.corners < 3)
+    return known and not one.patterned and (one.color, one.material) == (other.color, other.material)
+
+
+def role_table(scene: Scene, lenses: Lenses) -> NDArray[Any]:
+    draws = scene.draws()
+    # Where no lens says which way depth runs, the funcs are taken to be right, or else the clear.
+    votes = Counter[int]()
+    for number, draw in draws:
+        if number not in lenses.of:
+            state = draw.state
+            votes[func_sense(state.func) * range_sense(state)] += 1 + len(draws) * (state.test and state.mask)
+    if not (votes[1] or votes[-1]):
+        votes[-1] = sum(isinstance(step, Clear) and step.value == 0 for step in scene.steps)
+    assumed = -1 if votes[-1] > votes[1] else 1
+
+    layers: dict[Any, int] = {}
+    looks: dict[Any, int] = {}
+    offsets = {(0.0, 0.0): 0}
+    table: list[tuple[Any, ...]] = [(1.0, 0.0, 0.0, -1, -1, 0, False, False, False, False, False)] * len(scene.steps)
+    occludes = writes_before = False
+    for number, draw in draws:
+        state, lens = draw.state, lenses.of.get(number)
+        towards = direction(lens) if lens else assumed
+        scale, origin = float(towards), 0.0
+        if lens and lens.orthographic:
+            a, b = lens.depth_terms(scene.framebuffer.clip)
+            scale, origin = 1 / a, -b / a
+        sense = towards * range_sense(state)
+        if state.range[0] == state.range[1]:
+            sense = func_sense(state.func) or sense
+        # A pass that draws only where it is hidden, over a scene that is tested rightly, is an x-ray.
+        x_ray = occludes and func_sense(state.func) == -sense and not state.mask
+        writes = state.test and state.mask
+        table[number] = (
+            sense,
+            0.0 if lens and not lens.orthographic else scale,
+            origin,
+            -2 - number if x_ray else layers.setdefault((id(lens), *sorted(state.range), state.viewport), len(layers)),
+            looks.setdefault(number if draw.color is None else (draw.color, draw.material), len(looks)),
+            offsets.setdefault(offset_of(draw), len(offsets)),
+            lens is not None and not lens.orthographic,
+            not draw.see_through,
+            state.color_mask,
+            not (writes or writes_before) and number != draws[-1][0] and _surrounds_the_eye(scene, number, draw),
+            not x_ray,
+        )
+        writes_before |= writes
+        occludes |= writes and func_sense(state.func) == sense
+    return np.array(table, ROLE)
+
+
+def _surrounds_the_eye(scene: Scene, number: int, draw: Draw) -> bool:
+    """As a sky box does, which is drawn first and small, and is meant to be covered by all that is farther."""
+    model, view, projection = scene.exact_matrices[number]
+    points = draw.mesh.positions
+    if not len(points):
+        return False
+    with np.errstate(all="ignore"):
+        matrix = (projection @ view @ model)[[0, 1, 3]]
+        sample = points[:: len(points) // 4096 + 1]
+        clip = sample @ matrix[:, : points.shape[1]].T + (matrix[:, 3] if points.shape[1] == 3 else 0)
+        low, high = clip.min(axis=0), clip.max(axis=0)
+        return bool((np.minimum(-low, high) > 0.2 * (high - low)).all())

@@ -1,0 +1,98 @@
+"""The depth buffer's step: how far apart in eye space the two neighbouring codes around a distance are.
+
+This is the best that a set-up can do. The float32 error of the vertices comes on top, and is not counted here.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...camera import Camera
+from ...formats import DepthFormat
+from ...scene import Framebuffer
+from ...state import Clip
+
+Floats = NDArray[np.float64]
+
+REFERENCES = {
+    "d16": (DepthFormat.D16, False),
+    "d24": (DepthFormat.D24, False),
+    "d32f": (DepthFormat.D32F, False),
+    "reversed d32f": (DepthFormat.D32F, True),
+}
+"""The set-ups that a scene's own is compared with: the format, and whether depth is reversed under clip control."""
+
+
+def reference(name: str, camera: Camera) -> tuple[Camera, Framebuffer]:
+    """One of REFERENCES, with this camera's planes."""
+    depth, reverse = REFERENCES[name]
+    clip = Clip.ZERO_TO_ONE if reverse else Clip.NEGATIVE_ONE_TO_ONE
+    return replace(camera, reversed=reverse), Framebuffer(depth=depth, clip=clip)
+
+
+def step_at(
+    camera: Camera, framebuffer: Framebuffer, distance: float, depth_range: tuple[float, float] = (0.0, 1.0)
+) -> float:
+    """`steps_at` for one distance."""
+    return float(steps_at(camera, framebuffer, distance, depth_range))
+
+
+def steps_at(
+    camera: Camera, framebuffer: Framebuffer, distances: ArrayLike, depth_range: tuple[float, float] = (0.0, 1.0)
+) -> Floats:
+    """The step at each distance from the eye, in scene units. Past a plane it is the step at that plane.
+
+    Only codes that a fragment can have are neighbours. z/w is a float32 too, and where its values lie farther
+    apart than the codes, they set the step: that is why reversed depth gains nothing in the -1 to 1 clip range.
+    The step is inf where depth says nothing of distance, and where the farther code lies at infinity.
+    """
+    along = np.clip(np.asarray(distances, np.float64), min(camera.near, camera.far), max(camera.near, camera.far))
+    blind = framebuffer.depth is DepthFormat.NONE or depth_range[0] == depth_range[1]
+    if blind or not (camera.orthographic or min(camera.near, camera.far) > 0):
+        return np.full(along.shape, np.inf)
+    order = -1 if camera.reversed else 1
+    with np.errstate(all="ignore"):
+        stored = _between_codes(camera, along, framebuffer.depth, depth_range[::order])
+        divided = _between_codes(camera, along, DepthFormat.D32F, (framebuffer.clip.bottom, 1.0)[::order])
+    return np.maximum(stored, divided)
+
+
+def _between_codes(camera: Camera, along: Floats, depth: DepthFormat, ends: tuple[float, ...]) -> Floats:
+    """The step of a value that is kept in that format and runs from ends[0] at near to ends[1] at far."""
+    near, far = camera.near, camera.far
+    at_near, at_far = ends
+
+    # Each plane's share of the value is worked out apart: one minus the other would lose what reversal gains.
+    if camera.orthographic:
+        of_near, of_far = (far - along) / (far - near), (along - near) / (far - near)
+    elif math.isinf(far):
+        of_near, of_far = near / along, 1 - near / along
+    else:
+        of_near, of_far = near * (far - along) / (along * (far - near)), far * (along - near) / (along * (far - near))
+    value = at_near * of_near + at_far * of_far
+
+    # A value that is itself a code is paired with the next one behind it, but at the far plane there is none.
+    upward = (at_far > at_near) != (value == at_far)
+    low, high = _codes_around(value, depth, upward)
+
+    share = (high - low) / abs(at_far - at_near)
+    if camera.orthographic:
+        return share * abs(far - near)
+    first, second = (((code - at_far) / near + (at_near - code) / far) / (at_near - at_far) for code in (low, high))
+    return np.where((first > 0) & (second > 0), share * abs(1 / near - 1 / far) / (first * second), np.inf)
+
+
+def _codes_around(value: Floats, depth: DepthFormat, upward: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The values of the codes below and above. Where `value` is a code, `upward` says that it is the lower one."""
+    if not depth.is_float:
+        scaled = value * depth.max_code
+        code = np.where(upward, np.floor(scaled), np.ceil(scaled) - 1).clip(0, depth.max_code - 1)
+        return code / depth.max_code, (code + 1) / depth.max_code
+    nearest = np.asarray(value, np.float32)
+    is_high = (nearest > value) | ((nearest == value) & ~upward)
+    low = np.where(is_high, np.nextafter(nearest, np.float32(-np.inf)), nearest)
+    return low.astype(np.float64), np.nextafter(low, np.float32(np.inf)).astype(np.float64)

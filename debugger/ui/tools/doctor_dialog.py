@@ -1,0 +1,159 @@
+"""The driver's checkup as a table, from which a deviation's scene can be opened or saved."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QAbstractItemView, QDialog, QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
+
+from ....core.document import Document, View, ViewMode
+from ....core.errors import DepthscopeError
+from ....core.formats import DepthFormat
+from ...gpu import open_gpu
+from ...gpu.doctor import Checkup, Outcome, Verdict, examine, save_deviations
+from ...gpu.doctor.wording import by_rule, facts, report, summary
+from ..shell import Guard, Shell
+from ..theme import colors
+from ..widgets import Prose, button, column, copy_text, plain_label, row
+
+_CELLS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.UNSUPPORTED: "– not tried"}
+
+
+class DoctorDialog(QDialog):
+    """Made once and kept: the driver does not change while the program runs."""
+
+    def __init__(self, window: Shell, guard: Guard) -> None:
+        super().__init__(window)
+        self.setWindowTitle("Driver doctor")
+        self._window, self._guard = window, guard
+        self._checkup: Checkup | None = None
+        self._rows: list[dict[DepthFormat, Outcome]] = []
+
+        self.headline = plain_label("Trying each depth rule on the driver…", wrap=True)
+        self._labels, self._values = plain_label(style="quiet"), plain_label()
+        self._values.setMinimumWidth(1)  # a long renderer name must not widen the dialog past the screen
+        self.table = _table()
+        self.detail = Prose("The chosen result", lines=3)
+        self.open_button = button("&Open scene", self._open, "Show this deviation's tiny scene in the main window")
+        self.save_button = button("&Save scenes…", self._ask_to_save, "Write a tiny scene file for each deviation")
+        self.copy_button = button("Co&py report", self._copy, "Copy the whole checkup as text")
+        for each in (self.open_button, self.save_button, self.copy_button):
+            each.setEnabled(False)
+        buttons = row(self.open_button, self.save_button, self.copy_button, None, button("&Close", self.close))
+        about = row(self._labels, self._values, None, spacing=14)
+        self.setLayout(
+            column(self.headline, about, self.table, self.detail, buttons, margins=(12, 12, 12, 12), spacing=8)
+        )
+        line = self.fontMetrics().height()
+        self.resize(54 * line, min(42 * line, self.screen().availableSize().height() - 4 * line))
+
+        self.table.currentCellChanged.connect(lambda *_: self._describe())
+        self.table.cellActivated.connect(lambda *_: self._open())
+        window.workspace.jobs.submit(
+            "doctor", lambda progress: examine(open_gpu(), progress), self._show, self._fail, title="Trying the driver"
+        )
+
+    def _show(self, checkup: Checkup) -> None:
+        self._checkup = checkup
+        font = self.headline.font()
+        font.setBold(True)
+        self.headline.setFont(font)
+        self.headline.setText(summary(checkup))
+        labels, values = zip(*facts(checkup), strict=True)
+        self._labels.setText("\n".join(labels))
+        self._values.setText("\n".join(values))
+
+        self._rows = sorted(by_rule(checkup).values(), key=lambda cells: _first_deviation(cells) is None)
+        self.table.setRowCount(len(self._rows))
+        for number, cells in enumerate(self._rows):
+            self.table.setItem(number, 0, QTableWidgetItem(next(iter(cells.values())).rule))
+            for place, depth in enumerate(DepthFormat, 1):
+                if depth in cells:
+                    self.table.setItem(number, place, _cell(cells[depth].verdict))
+        self.save_button.setEnabled(bool(checkup.deviations))
+        self.copy_button.setEnabled(True)
+        self.table.setCurrentCell(0, 0)
+        self.table.setFocus()
+
+    def _fail(self, error: Exception) -> None:
+        self.headline.setText(f"The driver could not be tried: {error}")
+        if not isinstance(error, DepthscopeError):
+            self._window.show_error(error)
+
+    def _chosen(self) -> Outcome | None:
+        """The present cell's outcome; on a rule's name, its first deviation."""
+        if self.table.currentRow() < 0:
+            return None
+        cells, place = self._rows[self.table.currentRow()], self.table.currentColumn()
+        return cells.get(list(DepthFormat)[place - 1]) if place else _first_deviation(cells)
+
+    def _describe(self) -> None:
+        outcome = self._chosen()
+        self.open_button.setEnabled(bool(outcome and outcome.scene))
+        if outcome:
+            message = outcome.message or "Every pixel holds what the specification allows."
+            self.detail.say(f"{outcome.rule}, {outcome.depth.value}\n{message}")
+        else:
+            self.detail.say(
+                "Each check draws tiny scenes, and compares every pixel with what the specification allows."
+            )
+
+    def _open(self) -> None:
+        outcome = self._chosen()
+        if outcome and outcome.scene and outcome.pixel:
+            document = Document(outcome.scene, View(ViewMode.DIFFERENCE), (outcome.pixel,))
+            self.close()
+            self._guard(lambda: self._window.workspace.storage.adopt(document))
+
+    def _copy(self) -> None:
+        if self._checkup:
+            copy_text(report(self._checkup))
+
+    def _ask_to_save(self) -> None:
+        dialog = QFileDialog(self, "Save the deviations' scenes in")
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setFileMode(QFileDialog.FileMode.Directory)
+        dialog.setOption(QFileDialog.Option.ShowDirsOnly)
+        dialog.fileSelected.connect(lambda name: self._save(Path(name)))
+        dialog.open()
+
+    def _save(self, folder: Path) -> None:
+        if checkup := self._checkup:
+            self._window.workspace.jobs.submit(
+                "doctor",
+                lambda _progress: save_deviations(checkup, folder),
+                lambda paths: self.detail.say(f"Saved in {folder}: {', '.join(path.name for path in paths)}"),
+            )
+
+
+def _first_deviation(cells: dict[DepthFormat, Outcome]) -> Outcome | None:
+    return next((outcome for outcome in cells.values() if outcome.verdict is Verdict.DEVIATION), None)
+
+
+def _cell(verdict: Verdict) -> QTableWidgetItem:
+    item = QTableWidgetItem(_CELLS[verdict])
+    if verdict is Verdict.DEVIATION:
+        item.setForeground(QColor(colors().failed))
+    return item
+
+
+def _table() -> QTableWidget:
+    table = QTableWidget(0, 1 + len(DepthFormat))
+    table.setAccessibleName("Rules")
+    table.setHorizontalHeaderLabels(["Rule", *(depth.value for depth in DepthFormat)])
+    table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+    table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+    table.setShowGrid(False)
+    table.setWordWrap(False)
+    table.setAlternatingRowColors(True)
+    table.setTabKeyNavigation(False)
+    table.verticalHeader().hide()
+    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 6)
+    header = table.horizontalHeader()
+    header.setHighlightSections(False)
+    header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+    header.setDefaultSectionSize(table.fontMetrics().horizontalAdvance(_CELLS[Verdict.DEVIATION]) + 18)
+    header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+    return table
