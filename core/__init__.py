@@ -4,8 +4,6 @@ The names in `__all__` and the module `gl` are public (docs/python.md). Other mo
 Kernels are imported on first use, so that importing this package is quick.
 """
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

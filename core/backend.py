@@ -3,8 +3,6 @@
 Arrays are [height, width] with row 0 at the bottom.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 

@@ -1,7 +1,5 @@
 """The errors that a user is meant to read. Anything else that escapes is a fault in Depthscope."""
 
-from __future__ import annotations
-
 import difflib
 import os
 from collections.abc import Iterable

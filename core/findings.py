@@ -1,7 +1,5 @@
 """What a diagnosis returns: plain records for the window, the command line and the reports."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from enum import StrEnum
 

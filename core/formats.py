@@ -1,7 +1,5 @@
 """Depth buffer formats, and the codes that they store."""
 
-from __future__ import annotations
-
 from enum import StrEnum
 from typing import Any
 

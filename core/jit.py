@@ -5,8 +5,6 @@ module's kernels are cached in a folder named after the text of the module and o
 The folder is in the user's cache, which also serves a read-only install.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import re

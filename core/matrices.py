@@ -1,7 +1,5 @@
 """4×4 matrices in float64, written as on paper: rows outermost, applied to column vectors."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

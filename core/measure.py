@@ -1,7 +1,5 @@
 """Sizes of a scene's geometry in world space. Vertices that are not finite are left out."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Memory for frames. Touching fresh pages can cost a quarter of a frame's time, so a dropped frame's are used again."""
 
-from __future__ import annotations
-
 import weakref
 from collections import deque
 from contextlib import suppress

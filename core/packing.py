@@ -4,8 +4,6 @@ This is where positions are rounded to float32. Edits keep their meshes, so the 
 those meshes live, as OpenGL keeps a vertex buffer.
 """
 
-from __future__ import annotations
-
 import weakref
 from contextlib import suppress
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The threads that kernels run on. numba's own parallel layer is not used: it aborts when two threads enter it."""
 
-from __future__ import annotations
-
 import os
 from collections import deque
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """Cuts a scene down to the primitives that reach the pinned pixels, and proves that nothing there has changed."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -83,6 +83,10 @@ class Draw:
     """A hidden step draws nothing and keeps its number."""
     source: ModelSource | None = None
 
+    def __post_init__(self) -> None:
+        if self.caveats:
+            object.__setattr__(self, "caveats", tuple(map(Caveat, self.caveats)))
+
     @property
     def see_through(self) -> bool:
         return self.color is not None and self.color[3] < 255

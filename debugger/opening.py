@@ -1,7 +1,5 @@
 """Opens every kind of file: those that the core reads, and RenderDoc captures, which need another process."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from ..core import files

@@ -1,7 +1,5 @@
 """Puts each pixel of a CPU frame and a GPU frame in one class (docs/comparison.md)."""
 
-from __future__ import annotations
-
 from enum import IntEnum
 from functools import cached_property
 

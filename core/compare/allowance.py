@@ -8,8 +8,6 @@ pixel, the weighted sum of the corners is the point seen there, divided by its w
 pixel through the same weights.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Runs a scene's primitives past the pixels where two frames differ, and asks whether each frame is possible."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

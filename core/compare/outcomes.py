@@ -5,8 +5,6 @@ stored while the goal's winner shows, and while another does. Each is kept as it
 whether the goal's own code is truly in it.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

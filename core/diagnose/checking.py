@@ -1,7 +1,5 @@
 """The whole diagnosis: a short list of findings with proven fixes, and the scene with those fixes applied."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

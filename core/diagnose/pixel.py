@@ -1,7 +1,5 @@
 """What the geometry says about one pixel's history."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tries remedies. One becomes a fix only if it cures the trouble in three views, on the GPU too, and breaks nothing."""
 
-from __future__ import annotations
-
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """Steps and lengths as a message gives them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Opens any file by its suffix. Readers are imported only when they are needed."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

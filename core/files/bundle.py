@@ -1,7 +1,5 @@
 """The `.depthscope` bundle: a whole Document in one file that reopens bit for bit. See docs/bundle-format.md."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path

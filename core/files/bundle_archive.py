@@ -1,7 +1,5 @@
 """The container of a bundle: a zip of one JSON manifest and one block of raw arrays. Nothing is ever extracted."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import math

@@ -1,7 +1,5 @@
 """Reads plain records from a manifest by their own annotations, trusting nothing in it."""
 
-from __future__ import annotations
-
 import dataclasses
 from enum import Enum
 from functools import cache

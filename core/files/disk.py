@@ -1,7 +1,5 @@
 """The one place where files are read, decoded and written."""
 
-from __future__ import annotations
-
 import codecs
 import os
 import secrets

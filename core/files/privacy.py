@@ -1,7 +1,5 @@
 """Takes absolute paths and the user's name out of whatever is about to be sent to a stranger."""
 
-from __future__ import annotations
-
 import getpass
 import os
 import re

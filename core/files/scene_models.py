@@ -1,7 +1,5 @@
 """The geometry of a scene file's `model` keys."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Names a place in a scene file. TOML parsers keep no line numbers, so the line is looked up in the text."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

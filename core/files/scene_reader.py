@@ -1,7 +1,5 @@
 """Reads the scene file (docs/scene-file.md)."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping

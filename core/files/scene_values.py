@@ -1,7 +1,5 @@
 """The values of the scene file: what each key may hold, and what to say when it holds something else."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -12,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..camera import Matrices
-from ..caveats import Caveat
 from ..errors import InputError, suggest
 from ..formats import DepthFormat
 from ..limits import MAX_SIDE
@@ -180,5 +177,5 @@ DRAW: Mapping[str, Reader] = {
     **dict.fromkeys(("matrix", "projection"), matrix),
     "color": color,
     "material": text,
-    "caveats": lambda value: tuple(map(Caveat, texts(value))),
+    "caveats": texts,
 }

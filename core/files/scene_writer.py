@@ -1,7 +1,5 @@
 """Writes the scene file. Reading it back gives the same scene, number for number."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

@@ -1,7 +1,5 @@
 """Primitive assembly: which vertices of a glBegin make which points, lines and polygons."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """The state machine as one class."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..errors import InputError, suggest

@@ -1,7 +1,5 @@
 """Every enum that is known by name: the machine's own, the other capabilities, and those often met beside them."""
 
-from __future__ import annotations
-
 from . import constants as gl
 
 

@@ -1,7 +1,5 @@
 """Recognises a projection matrix as a Camera."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """What every group of calls shares: the state, the error flag, the record, and the rule of glBegin."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Container
 from dataclasses import replace

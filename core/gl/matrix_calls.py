@@ -1,7 +1,5 @@
 """The matrix stacks. Arguments keep their float64 value, so that the exact depths are those that were meant."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -3,8 +3,6 @@
 Their facing and their polygon offset depend on the view, and are worked out for the view of the draw.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """glGetError, glIsEnabled and glGet*. As in PyOpenGL a query returns its answer: one value, or a tuple."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """What the machine keeps of each glClear and glEnd, until a Scene is asked for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise

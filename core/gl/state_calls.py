@@ -1,7 +1,5 @@
 """The calls that set state, and glClear."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

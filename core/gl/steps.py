@@ -1,7 +1,5 @@
 """Turns the machine's record into a Scene: picks the camera, and puts every draw in its terms."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace

@@ -1,8 +1,6 @@
 """Sorts primitives into bands of rows. One thread draws a band from start to end, so its pixels stay in that core's
 cache, and the result does not depend on the number of threads."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

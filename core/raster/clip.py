@@ -4,8 +4,6 @@ Near and far are clipped as the specification says. The sides are clipped only a
 the viewport's rectangle does the same without moving any edge.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..jit import inline

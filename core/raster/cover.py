@@ -5,8 +5,6 @@ A triangle uses three edges, a line two, a point and a clear none, so no later s
 Vertices are snapped to 8 sub-pixel bits, and from there all is exact.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The CPU side of the back ends' interface."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -5,8 +5,6 @@ so they cannot disagree. Inside kernels every code is an int32 *word*: the integ
 which order as the floats do because no depth is negative.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from numba import types

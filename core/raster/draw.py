@@ -1,7 +1,5 @@
 """The kernels that run pieces through the depth test: for a frame, for counts, and for chosen pixels' fragments."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..jit import kernel, lean_kernel

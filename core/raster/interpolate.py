@@ -1,7 +1,5 @@
 """Depth across a primitive: a plane in window space, moved by the polygon offset."""
 
-from __future__ import annotations
-
 import math
 
 from ..jit import inline

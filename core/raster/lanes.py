@@ -4,8 +4,6 @@ numba vectorises only long loops, and a triangle's rows are short. LLVM lowers t
 processor has, and each lane is plain IEEE arithmetic, so results are the same on every machine.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from llvmlite import ir

@@ -9,8 +9,6 @@
 Within a band pieces come in drawing order. A clear is a piece too, with primitive -1.
 """
 
-from __future__ import annotations
-
 import weakref
 from collections.abc import Callable, Iterator
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """From primitives to pieces, in pipeline order: transform, clip, snap, cull, cover, interpolate."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..jit import inline, lean_kernel

@@ -1,7 +1,5 @@
 """A scene's steps as one table that kernels read. The rules that depend on state alone are settled here."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The vertex stage: object space to clip space in float32, then to window space."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..jit import inline

@@ -1,7 +1,5 @@
 """Makes a Document of a guest's frame: a scene for each depth target, the main one first."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A guest's raw vertices and pixels, as arrays."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finds the Python that a script needs, and the one that has RenderDoc's module."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

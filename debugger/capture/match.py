@@ -1,7 +1,5 @@
 """How closely the CPU core's replay of a capture matches the program's own depth buffer."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

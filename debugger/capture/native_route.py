@@ -1,7 +1,5 @@
 """Captures native programs and reads .rdc files, through RenderDoc's module in whichever Python has it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

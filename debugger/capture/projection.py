@@ -5,8 +5,6 @@ near and far. Two things tell a and b: the vertices, if they lie at several dist
 uniforms that ends in the projection. Such a matrix also tells the field of view, which the vertices cannot.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

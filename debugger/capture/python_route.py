@@ -1,7 +1,5 @@
 """Captures a PyOpenGL program: a `sitecustomize` on its PYTHONPATH starts the recorder inside it."""
 
-from __future__ import annotations
-
 import os
 import re
 import time

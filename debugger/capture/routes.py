@@ -1,7 +1,5 @@
 """Chooses how a program is captured."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

@@ -1,7 +1,5 @@
 """One recorded target as a Scene in clip coordinates."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import groupby

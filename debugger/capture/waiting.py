@@ -1,7 +1,5 @@
 """Waits for a guest's answer for as long as the program is coming nearer to the wanted frame."""
 
-from __future__ import annotations
-
 import time
 
 from ...core.progress import Progress

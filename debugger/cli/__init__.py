@@ -1,7 +1,5 @@
 """The `depthscope` command. Each subcommand is a module here with `add_arguments(parser)` and `run(arguments)`."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import io

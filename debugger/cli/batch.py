@@ -1,7 +1,5 @@
 """Runs one job on many files, in a process for each core. A process that dies costs only the file that it had."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

@@ -1,7 +1,5 @@
 """`depthscope capture`: take a frame from a running program, and write it as a bundle."""
 
-from __future__ import annotations
-
 import argparse
 import math
 import signal

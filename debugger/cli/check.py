@@ -1,7 +1,5 @@
 """`depthscope check`: the findings of many files, for people and for CI."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Generator

@@ -1,7 +1,5 @@
 """`depthscope compare`: is it me or the driver?"""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`depthscope doctor`: the driver, and each depth rule tried on it."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`depthscope export`: a bug report in the format that OUT's suffix names."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A finding as JSON, and that JSON as text for a terminal."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import shlex

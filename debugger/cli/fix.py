@@ -1,7 +1,5 @@
 """`depthscope fix`: the scene with the best proven fixes applied."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

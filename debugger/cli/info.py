@@ -1,7 +1,5 @@
 """`depthscope info`: what a file holds."""
 
-from __future__ import annotations
-
 import argparse
 
 from ...core import measure

@@ -1,7 +1,5 @@
 """`depthscope inspect`: one pixel's history on each side."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from dataclasses import asdict

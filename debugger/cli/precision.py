@@ -1,7 +1,5 @@
 """`depthscope precision`: the depth buffer's step at a distance, from numbers alone."""
 
-from __future__ import annotations
-
 import argparse
 import math
 

@@ -1,7 +1,5 @@
 """`depthscope render`: a frame's buffers as an .npz file."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """`--backend`: which sides a command runs on."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable
 from typing import TypeVar

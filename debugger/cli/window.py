@@ -1,7 +1,5 @@
 """`depthscope [FILE]`: the window."""
 
-from __future__ import annotations
-
 import argparse
 import difflib
 import os

@@ -1,7 +1,5 @@
 """A thread that owns an OpenGL context, and runs there whatever any other thread hands it."""
 
-from __future__ import annotations
-
 import atexit
 import queue
 import sys

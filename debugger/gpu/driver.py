@@ -1,7 +1,5 @@
 """What the driver says of itself, and what its polygon offset and sub-pixel precision are measured to be."""
 
-from __future__ import annotations
-
 from OpenGL import GL
 
 from ...core.backend import Driver, OffsetUnits

@@ -1,7 +1,5 @@
 """An OpenGL context with no window, from EGL. It needs no display, and fails by return value, never by abort."""
 
-from __future__ import annotations
-
 import ctypes
 import os
 from collections.abc import Callable, Iterator

@@ -4,8 +4,6 @@ Vertices are stored corner by corner, with no indices, so that a vertex knows it
 buffers of its own, which its instances share. Small ones lie end to end, so that one call can draw many steps.
 """
 
-from __future__ import annotations
-
 import ctypes
 import weakref
 from collections import Counter

@@ -1,7 +1,5 @@
 """A pixel's history: occlusion queries under a 1×1 scissor find its primitives, and each is drawn and read back."""
 
-from __future__ import annotations
-
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager

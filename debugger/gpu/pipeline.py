@@ -1,7 +1,5 @@
 """A step's `State` as OpenGL calls. Only what differs from the last step is sent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

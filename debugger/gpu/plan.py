@@ -4,8 +4,6 @@ The primitives that a frame draws are numbered in one sequence, so that any stre
 *positions*, whether it is a whole step, many steps or one triangle.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass

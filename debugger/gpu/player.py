@@ -1,7 +1,5 @@
 """Draws any stretch of a scene. Frames, tallies and histories are all played by this, so they cannot disagree."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The shaders, and the matrices that they read."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from OpenGL import GL

@@ -1,7 +1,5 @@
 """An OpenGL context with no window, from Qt: the surface is made on the GUI thread, the context on its owner's."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 

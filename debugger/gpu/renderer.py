@@ -1,7 +1,5 @@
 """The back end's answers, each played on the driver and read back. Runs on the thread that owns the context."""
 
-from __future__ import annotations
-
 import numpy as np
 from OpenGL import GL
 

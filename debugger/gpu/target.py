@@ -1,7 +1,5 @@
 """The framebuffer object that scenes are drawn into, and how its buffers are read."""
 
-from __future__ import annotations
-
 import ctypes
 from enum import IntEnum
 from typing import Any

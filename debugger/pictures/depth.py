@@ -1,7 +1,5 @@
 """Pictures of the depth buffer, ranged over what was drawn so that they are never all white."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From window depth back to the distance from the eye."""
 
-from __future__ import annotations
-
 import weakref
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The plain records that painting returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

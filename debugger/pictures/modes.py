@@ -1,7 +1,5 @@
 """Each view mode's pictures and legend."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The pictures' colours. They are the same in every theme, and colour-blind eyes can tell them apart."""
 
-from __future__ import annotations
-
 import colorsys
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Pictures of who won each pixel: lit surfaces, and a colour for each step."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any
 from weakref import WeakKeyDictionary

@@ -1,7 +1,5 @@
 """One side of the comparison: a scene, and what one back end or one recording says of it."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ...core.backend import Backend, Fragment, Frame, Tally

@@ -1,7 +1,5 @@
 """The inspector's text: a row for each fragment, and the sentence that explains it. All of it is plain text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

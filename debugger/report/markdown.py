@@ -1,7 +1,5 @@
 """The report as Markdown for an issue tracker, in GitHub's dialect."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote

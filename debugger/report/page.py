@@ -1,7 +1,5 @@
 """Composes the picture of a report: the finding, the views, the legend, each pinned pixel and the footer."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

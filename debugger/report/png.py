@@ -1,7 +1,5 @@
 """The report as a PNG, still or animated."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Sequence
 

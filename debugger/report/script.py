@@ -1,7 +1,5 @@
 """The stand-alone script: a fixed program, followed by the scene as Python literals."""
 
-from __future__ import annotations
-
 import base64
 import zlib
 from collections.abc import Mapping

@@ -3,8 +3,6 @@
 Qt sets the text, since it shapes every script and finds a font for each.
 """
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The pictures and inspector tables of a report, whatever format they are then set in."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

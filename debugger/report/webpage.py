@@ -1,7 +1,5 @@
 """The report as one HTML file that asks for nothing from outside itself."""
 
-from __future__ import annotations
-
 import base64
 import html
 from collections.abc import Iterable, Sequence

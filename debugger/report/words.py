@@ -1,7 +1,5 @@
 """The plain text that every format of report shares."""
 
-from __future__ import annotations
-
 import platform
 import re
 

@@ -1,7 +1,5 @@
 """The process that the window lives in."""
 
-from __future__ import annotations
-
 import os
 import signal
 import sys

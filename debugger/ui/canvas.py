@@ -1,7 +1,5 @@
 """One side's picture, in the part of the frame that both sides share."""
 
-from __future__ import annotations
-
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRect, QRectF
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QResizeEvent, QWheelEvent

@@ -1,7 +1,5 @@
 """The depth mode's histogram over its colour bar, with the ends of the range as lines to drag."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Docks, and the tabs that they share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

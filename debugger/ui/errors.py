@@ -1,7 +1,5 @@
 """Dialogs for errors: a user's own mistake as it is worded, and a fault of ours with details to copy."""
 
-from __future__ import annotations
-
 import platform
 import traceback
 

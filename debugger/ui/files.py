@@ -1,7 +1,5 @@
 """The File menu, and the questions that keep edits from being lost."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from functools import partial

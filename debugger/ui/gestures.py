@@ -1,7 +1,5 @@
 """What the mouse and the arrow keys do in a picture."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The Help menu's pages."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Iterator
 

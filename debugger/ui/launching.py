@@ -1,7 +1,5 @@
 """Tunes the interpreter for a window: a quick launch, and a thread that workers never hold up for long."""
 
-from __future__ import annotations
-
 import builtins
 import gc
 import importlib

@@ -1,7 +1,5 @@
 """What is drawn over a picture: close up the pixel grid and codes, and always the crosshair, pins and note."""
 
-from __future__ import annotations
-
 from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen
 

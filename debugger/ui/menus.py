@@ -1,7 +1,5 @@
 """The menus other than File, and the toolbar."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Strips above the pictures for what the user should know while looking at them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt

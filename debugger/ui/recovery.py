@@ -1,7 +1,5 @@
 """Keeps a draft of unsaved edits, and offers those that a crash left behind."""
 
-from __future__ import annotations
-
 import secrets
 import shutil
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The status bar: the work in hand with its progress, and the count of each class of difference."""
 
-from __future__ import annotations
-
 import time
 
 from PySide6.QtCore import QTimer

@@ -1,7 +1,5 @@
 """The choice among a captured frame's depth targets."""
 
-from __future__ import annotations
-
 from PySide6.QtWidgets import QComboBox
 
 from ..workspace import Workspace

@@ -1,7 +1,5 @@
 """Light and dark, following the system unless the user chooses."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from PySide6.QtCore import Qt

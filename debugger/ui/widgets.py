@@ -1,7 +1,5 @@
 """Small widgets and helpers that the whole window shares. All of them keep a user's text as text."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable
 from typing import TypeVar

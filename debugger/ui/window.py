@@ -1,7 +1,5 @@
 """The main window: it puts the parts together."""
 
-from __future__ import annotations
-
 import zlib
 from pathlib import Path
 

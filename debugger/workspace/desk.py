@@ -1,7 +1,5 @@
 """The open document: its scene with undo, its view, its pins and its notes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The findings, which follow the scene by themselves, and the trial of their fixes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Unsaved edits on disk, so that they outlive a crash. A draft is a folder with the document and a note about it."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import replace
 from pathlib import Path

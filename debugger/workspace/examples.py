@@ -1,7 +1,5 @@
 """The examples that ship with Depthscope."""
 
-from __future__ import annotations
-
 from functools import cache
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Work on other threads. Each kind of work has a lane, where a newer request replaces an older one."""
 
-from __future__ import annotations
-
 import queue
 import threading
 import time

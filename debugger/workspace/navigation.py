@@ -1,7 +1,5 @@
 """Moves of the camera. Near and far never move: they are what is being debugged."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

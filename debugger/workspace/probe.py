@@ -1,7 +1,5 @@
 """What the inspectors show: both sides' histories of the hovered or pinned pixel, and what explains them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Change notification without Qt."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Generic, ParamSpec
 

@@ -1,7 +1,5 @@
 """The document's file: opening, saving, and following its changes on disk."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """This machine's GPU against a sender's. Neither is the specification, so each is judged against the CPU core."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

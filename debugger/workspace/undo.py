@@ -1,7 +1,5 @@
 """The line of scenes that undo and redo move along."""
 
-from __future__ import annotations
-
 import itertools
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Runs the replay over a frame: on the sieved pixels for the contested mask, and on all of them for a diagnosis."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The exact facts about two fragments that meet at a pixel: the numbers that causes are told apart by."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -7,8 +7,6 @@ forgotten when something opaque rightly hides it. Why a wrong happened, and whet
 A fragment is named by a *tag*: its step in the high 32 bits, its primitive in the low.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

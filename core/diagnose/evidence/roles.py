@@ -1,7 +1,5 @@
 """What each step is for, as far as its state tells: the table that the replay judges fragments by."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any
 

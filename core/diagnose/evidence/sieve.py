@@ -4,8 +4,6 @@ It runs a block of pixels at a time, as the frame does, and errs only towards ke
 runs on what is kept.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

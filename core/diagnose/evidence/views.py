@@ -1,7 +1,5 @@
 """The same scene, seen a little differently: to show flicker, and to try a fix on more than one picture."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

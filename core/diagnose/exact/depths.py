@@ -4,8 +4,6 @@ Everything that varies over a primitive is a plane in window space. The planes a
 coordinates, so a primitive that passes behind the eye needs no clipping.
 """
 
-from __future__ import annotations
-
 import math
 import threading
 import weakref

@@ -4,8 +4,6 @@ A capture has no camera, but its clip coordinates still obey z = a·w + b. From 
 and the direction of depth, so that such a scene gets the same diagnosis and the same fixes.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from dataclasses import dataclass, replace

@@ -3,8 +3,6 @@
 This is the best that a set-up can do. The float32 error of the vertices comes on top, and is not counted here.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -13,8 +13,6 @@ practically never reached: it would mark far more pixels than ever flicker.
 The `…_error` functions return squares, in units of u², and in clip space: the caller divides by w.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

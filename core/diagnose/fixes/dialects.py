@@ -1,7 +1,5 @@
 """How OpenGL (C++ with GLM), three.js, Godot 4 (GDScript) and Unity (C# and ShaderLab) spell each setting."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple

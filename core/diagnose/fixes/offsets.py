@@ -1,7 +1,5 @@
 """The smallest polygon offsets that part surfaces in one plane."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

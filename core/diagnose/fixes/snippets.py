@@ -3,8 +3,6 @@
 Each kind of change gives one `Recipe`. An engine is offered only if it has a setting for every change.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator

@@ -4,8 +4,6 @@
 parts, and `verdict` weighs and words what is left.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

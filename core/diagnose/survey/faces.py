@@ -1,7 +1,5 @@
 """A model's triangles in one table, in world space, each with how exactly the file can have placed it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

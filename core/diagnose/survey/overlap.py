@@ -1,7 +1,5 @@
 """Whether two faces overlap in one plane, and by how much."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...jit import inline, kernel, lean_kernel

@@ -1,7 +1,5 @@
 """Which pixels of a rendered frame show two overlapping faces at once."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...camera import Camera

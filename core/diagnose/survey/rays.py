@@ -3,8 +3,6 @@
 Long slanted slivers all have much the same box, so a node of those gets a second box that is turned their way.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -4,8 +4,6 @@ A grid or a tree of boxes goes quadratic on a fan or on long slanted slivers, wh
 of faces may also be cut along one of its own edges, which halves a fan and cuts nothing, or by their normals.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Three numbers as a tuple, which a kernel keeps in registers."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ...jit import inline

@@ -1,7 +1,5 @@
 """Finds a camera that shows an overlap, and proves it by rendering."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Call lists: OpenGL calls as C, Python or BASIC has them. They are parsed, never executed."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """What is done with each call that the state machine does not have. Names are in lower case."""
 
-from __future__ import annotations
-
 import re
 
 

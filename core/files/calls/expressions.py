@@ -1,7 +1,5 @@
 """Works out a constant expression. A call in it is handed to the host, which knows a fixed list of names."""
 
-from __future__ import annotations
-
 import math
 import operator
 import re

@@ -1,7 +1,5 @@
 """The state machine as a call list sees it: it knows the current line, and has display lists, arrays and shapes."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from functools import cache

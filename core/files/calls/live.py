@@ -1,7 +1,5 @@
 """Applies calls to a scene that is already there, an entry at a time: the console without its window."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Names each step so that the user finds it: by the comment that heads it, and by its line."""
 
-from __future__ import annotations
-
 import re
 
 from .tokens import Source

@@ -1,7 +1,5 @@
 """Gives each call of a list to the state machine, skips it with a warning, or refuses it."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Walks a call list in the order in which its calls would be made. It follows constants, and nothing else."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """The shapes of GLUT and GLU, as polygons that face outwards. Each library cuts them up in its own way."""
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

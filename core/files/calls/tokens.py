@@ -1,7 +1,5 @@
 """Splits a call list into tokens. One grammar serves C, Python and BASIC, since pasted text may mix them."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from itertools import takewhile

@@ -1,7 +1,5 @@
 """The calls of GLUT, GLFW, SDL, pygame and QB64 that choose the framebuffer, and the comment that overrides them."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

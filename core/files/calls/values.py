@@ -1,7 +1,5 @@
 """The values of a call list, and the arithmetic on them. Every result is a number of float32's range, or Unknown."""
 
-from __future__ import annotations
-
 import math
 import operator
 import re

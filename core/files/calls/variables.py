@@ -1,7 +1,5 @@
 """Named constants: declarations and assignments, in the order of the text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

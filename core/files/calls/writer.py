@@ -1,7 +1,5 @@
 """Writes a step's whole state as OpenGL calls in C. Read back as a call list, they give the same state."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Model files as scenes. Nothing is welded, merged, reordered or repaired: duplicates are the evidence."""
 
-from __future__ import annotations
-
 import importlib
 import os
 from pathlib import Path

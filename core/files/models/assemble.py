@@ -1,7 +1,5 @@
 """Turns what a reader found into a scene: the order of the draws, their names and their state."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter, defaultdict
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """COLLADA 1.4 and 1.5: the visual scene's nodes as parts and cameras."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import replace

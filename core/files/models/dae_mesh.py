@@ -1,7 +1,5 @@
 """A COLLADA document's sources, geometries and effects."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote

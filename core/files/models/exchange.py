@@ -1,7 +1,5 @@
 """What IFC and STEP share: the ISO 10303-21 text file, and a large optional library to tessellate it."""
 
-from __future__ import annotations
-
 import importlib
 import importlib.util
 import os

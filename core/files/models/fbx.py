@@ -1,7 +1,5 @@
 """FBX, binary or text, through ufbx in a child process: a part for each node and material."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable

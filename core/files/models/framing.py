@@ -1,7 +1,5 @@
 """The camera that a model opens with."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from dataclasses import replace

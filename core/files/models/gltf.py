@@ -1,7 +1,5 @@
 """glTF 2.0 and GLB: the default scene's nodes as parts and cameras."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 from typing import Any, NamedTuple

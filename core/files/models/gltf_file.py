@@ -1,7 +1,5 @@
 """The storage of a glTF 2.0 file: its container, buffers, views and accessors."""
 
-from __future__ import annotations
-
 import base64
 import binascii
 import json

@@ -1,7 +1,5 @@
 """A glTF primitive as a mesh and a look: its mode, Draco, morph targets, skin and material."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Walks a tree of nodes that may share branches, with no recursion, and refuses cycles and explosions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 

@@ -1,7 +1,5 @@
 """IFC, tessellated by IfcOpenShell: a part for each building element and surface style, in metres."""
 
-from __future__ import annotations
-
 import importlib
 import re
 from collections import Counter

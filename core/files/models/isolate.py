@@ -3,8 +3,6 @@
 The child is not made by `multiprocessing`, which would run the caller's script again unless it had a main guard.
 """
 
-from __future__ import annotations
-
 import faulthandler
 import os
 import pickle

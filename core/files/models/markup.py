@@ -1,7 +1,5 @@
 """XML, parsed a block at a time. No entity is ever expanded or fetched."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator

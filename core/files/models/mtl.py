@@ -1,7 +1,5 @@
 """An OBJ's material libraries. Whatever is wrong with one is a warning: the geometry does not depend on it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import replace

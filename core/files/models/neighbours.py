@@ -1,7 +1,5 @@
 """Finds the files that a model refers to. Only the local disk is ever looked at."""
 
-from __future__ import annotations
-
 import os
 import re
 import unicodedata

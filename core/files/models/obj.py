@@ -1,7 +1,5 @@
 """Wavefront OBJ: a part for each object, group and material."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from pathlib import Path

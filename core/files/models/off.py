@@ -1,7 +1,5 @@
 """OFF, Geomview's object file format, with its colour, normal and homogeneous variants."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """PLY in text and in both byte orders: faces, triangle strips, edges, or else points."""
 
-from __future__ import annotations
-
 import re
 import struct
 from dataclasses import dataclass, field

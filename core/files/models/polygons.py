@@ -1,7 +1,5 @@
 """Polygons, strips and loops as triangles and lines. The triangles of a simple polygon never overlap."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

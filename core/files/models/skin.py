@@ -1,7 +1,5 @@
 """Linear blend skinning, for the pose that a file is saved in."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """STEP, tessellated by Open CASCADE through cascadio, which hands the assembly over as a GLB."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path

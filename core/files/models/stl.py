@@ -1,7 +1,5 @@
 """STL, binary or text: a part for each solid."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

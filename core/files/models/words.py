@@ -1,7 +1,5 @@
 """Text split into lines and words with numpy, a block at a time: linear in time, and never long on the GIL."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """Runs the trials, and keeps what came of them."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from enum import StrEnum

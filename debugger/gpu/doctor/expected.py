@@ -4,8 +4,6 @@ The trials' numbers are binary fractions short enough for float64 arithmetic on 
 specification leaves the driver a choice, the answer is a range of codes.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 Surfaces slope in y unless a rule is about slopes, so that one fault of interpolation does not fail every rule.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, product

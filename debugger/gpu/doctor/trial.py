@@ -1,7 +1,5 @@
 """A trial: rectangles with their corners on pixel corners, so that what they cover leaves the driver no choice."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A checkup in words, for the terminal and the window alike."""
 
-from __future__ import annotations
-
 from ....core.formats import DepthFormat
 from .checkup import Checkup, Format, Outcome, Verdict
 

@@ -1,7 +1,5 @@
 """The State, Camera and Framebuffer docks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The Findings dock: what is wrong, why, and the proven fixes, to preview, apply or copy as code."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

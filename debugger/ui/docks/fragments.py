@@ -1,7 +1,5 @@
 """One side's inspector: a row for each fragment, and the chosen row in a sentence."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal

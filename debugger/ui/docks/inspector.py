@@ -1,7 +1,5 @@
 """The Inspector dock: each side's fragments under its picture, below a bar that says which pixel they are of."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 

@@ -1,7 +1,5 @@
 """The Notes dock: a bundle's notes, and the user's own for the next report."""
 
-from __future__ import annotations
-
 from PySide6.QtWidgets import QPlainTextEdit
 
 from ...workspace import Workspace

@@ -1,7 +1,5 @@
 """The Steps dock: choose, search, hide and reorder the steps, and scrub the frame up to one."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt

@@ -1,7 +1,5 @@
 """The program to capture, which of its frames, and what went wrong if none came."""
 
-from __future__ import annotations
-
 import os
 import shlex
 import threading

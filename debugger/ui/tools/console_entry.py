@@ -1,7 +1,5 @@
 """The console's input: a line that grows for pasted code, with completion and history."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

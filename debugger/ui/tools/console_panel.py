@@ -1,7 +1,5 @@
 """The content of the GL console dock."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from PySide6.QtCore import QSettings, Qt

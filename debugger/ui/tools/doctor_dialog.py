@@ -1,7 +1,5 @@
 """The driver's checkup as a table, from which a deviation's scene can be opened or saved."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from PySide6.QtCore import Qt

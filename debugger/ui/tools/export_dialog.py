@@ -1,7 +1,5 @@
 """The Export dialog. It does not block the window, and its preview follows the scene, the view and the pins."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The preview of an export: made on a worker, and shown as a picture, a page or plain text."""
 
-from __future__ import annotations
-
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The step against distance for this set-up beside the usual ones, with the findings' gaps and planes to drag."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
