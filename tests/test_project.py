@@ -1,6 +1,7 @@
 """The import rules, the wheel, and the set-up script."""
 
 import ast
+import graphlib
 import os
 import re
 import runpy
@@ -13,8 +14,11 @@ from pathlib import Path
 
 import pytest
 
+from depthscope.core.findings import Cause
+
 ROOT = Path(__file__).parents[1]
 QT = {"PySide6", "pyqtgraph", "shiboken6"}
+JOBS = "exact", "evidence", "fixes", "causes", "survey", "examination", "telling", "proof", "checking", "pixel"
 
 
 def imports(path):
@@ -31,6 +35,7 @@ def imports(path):
     ("folder", "forbidden"),
     [
         ("core", {*QT, "OpenGL", "debugger"}),
+        *((f"core/diagnose/{job}", {f"core.diagnose.{it}" for it in JOBS[n:]}) for n, job in enumerate(JOBS[:5], 1)),
         ("debugger/gpu", {"core.raster", "core.compare", "core.diagnose", "debugger.ui"}),
         ("debugger/pictures", {*QT, "OpenGL", "debugger.ui"}),
         ("debugger/workspace", {*QT, "OpenGL", "debugger.ui"}),
@@ -42,6 +47,37 @@ def test_import_rules(folder, forbidden):
     found = [(path.name, name) for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
     assert found
     assert [entry for entry in found if any(f"{entry[1]}.".startswith(f"{name}.") for name in forbidden)] == []
+
+
+def test_no_imports_go_in_a_circle():
+    """Those inside functions and those for type checking count too."""
+    paths = [path for folder in ("core", "debugger") for path in (ROOT / folder).rglob("*.py")]
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in paths}
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(path)} & modules.keys()
+        for module, path in modules.items()
+    }
+    assert "debugger.ui.shell" in graph["debugger.ui.window"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_a_cause_is_one_file_and_one_line_of_the_list():
+    folder = ROOT / "core" / "diagnose" / "causes"
+    files = {cause.name.lower() for cause in Cause}
+    assert {path.stem for path in folder.glob("*.py")} == {*files, "__init__", "rule"}
+    assert [
+        name
+        for path in folder.glob("*.py")
+        for name in imports(path)
+        if ".causes." in name and name.split(".")[3] in files
+    ] == []
+    sources = [path for top in ("core", "debugger") for path in (ROOT / top).rglob("*.py")]
+    assert [path.name for path in sources if re.search(r"\bCause(\.[A-Z]|\(\")", path.read_text("utf-8"))] == []
+
+
+def test_the_docs_list_every_cause():
+    table = (ROOT / "docs" / "diagnosis.md").read_text("utf-8").split("| cause | meaning")[1].split("\n\n")[0]
+    assert sorted(re.findall(r"^\| `([\w-]+)` ", table, re.MULTILINE)) == sorted(Cause)
 
 
 def test_the_wheel_holds_every_file_under_one_name_and_runs_elsewhere(tmp_path):
