@@ -1,6 +1,6 @@
 """The one interface of the CPU core and of OpenGL, and the plain records that it returns.
 
-Arrays are [height, width] with row 0 at the bottom.
+Arrays are [height, width] with row 0 at the bottom. All is of the one sample that the framebuffer names.
 """
 
 from dataclasses import dataclass, field
@@ -20,6 +20,8 @@ class Frame:
     step: NDArray[np.int32]
     """The step of the last fragment that passed with `color_mask` on; -1 for none."""
     primitive: NDArray[np.int32]
+    stencil: NDArray[np.uint8] | None = None
+    """None with no stencil buffer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,15 @@ class Fragment:
     """As "GL_LESS"."""
     result: Literal["pass", "fail"]
     written: bool
+    reason: Literal["discard", "stencil", "depth"] | None = None
+    """The stage that rejected it."""
+    stencil_before: int | None = None
+    stencil_after: int | None = None
+    """Both None with no stencil buffer."""
+
+    def __post_init__(self) -> None:
+        if self.result == "fail" and self.reason is None:  # as a bundle with no reasons has it
+            object.__setattr__(self, "reason", "depth")
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ class ViewMode(StrEnum):
     PASS_FAIL = "pass-fail"
     OVERDRAW = "overdraw"
     DIFFERENCE = "difference"
+    STENCIL = "stencil"
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class View:
     """Depth mode shows eye distance, not codes."""
     contested: bool = False
     """The contested overlay is on."""
+    sample: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ class Recording:
     """None, with `primitive`, for a capture: a program's own buffers do not say who won."""
     primitive: NDArray[np.int32] | None = None
     histories: Mapping[Pixel, tuple[Fragment, ...]] = field(default_factory=dict)
+    stencil: NDArray[np.uint8] | None = None
+    sample: int = 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,11 @@ from .errors import InputError
 
 MAX_SIDE = 16_384
 MAX_PRIMITIVES = 50_000_000
+MAX_TEXELS = 8192 * 8192
+MAX_STROKE = 255
+"""The widest line and the largest point, in pixels."""
+MAX_CLIP_PLANES = 8
+MAX_SAMPLES = 32
 
 
 def check_primitives(count: int) -> None:

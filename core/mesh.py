@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .texture import Texture
 
 
 class Mode(StrEnum):
@@ -34,6 +35,10 @@ class Mesh:
     mode: Mode
     faces: NDArray[np.int32] | None = None
     """For each primitive, the number of the file's face that it came from; None if that is its own number."""
+    uv: NDArray[np.float32] | None = None
+    """[primitives, mode.corners, 2]."""
+    alpha: NDArray[np.float32] | None = None
+    """[primitives, mode.corners], in place of the alpha of the draw's colour."""
 
     @classmethod
     def of(
@@ -64,6 +69,29 @@ class Mesh:
             raise InputError(f"give one number for each of the {len(primitives):,} {mode}.", place="faces")
         return cls(_frozen(points), _frozen(primitives), mode, numbers)
 
+    def painted(self, uv: ArrayLike | None = None, alpha: ArrayLike | None = None) -> Mesh:
+        """With values for each corner of each primitive. One that is not finite becomes 0."""
+
+        def checked(key: str, values: ArrayLike | None, *each: int) -> NDArray[np.float32] | None:
+            if values is None:
+                return None
+            if np.size(values) != self.indices.size * (each[0] if each else 1):
+                raise InputError("it does not fit the mesh.", place=key)
+            finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-1e9, 1e9)
+            return _frozen(np.ascontiguousarray(finite, np.float32).reshape(*self.indices.shape, *each))
+
+        return replace(self, uv=checked("uv", uv, 2), alpha=checked("alpha", alpha))
+
+    def moved(self, positions: NDArray[np.float64]) -> Mesh:
+        """With other positions for the same vertices."""
+        return replace(self, positions=Mesh.of(positions, self.indices, self.mode).positions)
+
+    def by_vertex(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
+        """`uv` or `alpha` for each position. Of corners that share one, the last counts."""
+        found = np.zeros((len(self.positions), *values.shape[2:]), np.float32)
+        found[self.indices] = values
+        return found
+
     def __len__(self) -> int:
         return len(self.indices)
 
@@ -78,15 +106,18 @@ class Mesh:
         if mode.corners > self.mode.corners:
             raise InputError(f"this geometry is {self.mode}, and cannot be drawn as {mode}.", place="mode")
         if mode is Mode.POINTS:
-            return Mesh.of(self.positions, np.unique(self.indices), mode)
-        edges = np.sort(self.indices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
-        return Mesh.of(self.positions, np.unique(edges, axis=0), mode)
+            indices = np.unique(self.indices)
+        else:
+            indices = np.unique(np.sort(self.indices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1), axis=0)
+        values = (None if it is None else self.by_vertex(it)[indices] for it in (self.uv, self.alpha))
+        return Mesh.of(self.positions, indices, mode).painted(*values)
 
     def subset(self, primitives: ArrayLike) -> Mesh:
         """Only those primitives (numbers or a mask) and the vertices that they use. `face` still finds them."""
         kept = np.arange(len(self))[np.asarray(primitives)] if np.size(primitives) else np.zeros(0, np.int64)
         used, indices = np.unique(self.indices[kept], return_inverse=True)
-        return Mesh.of(self.positions[used], indices, self.mode, kept if self.faces is None else self.faces[kept])
+        mesh = Mesh.of(self.positions[used], indices, self.mode, kept if self.faces is None else self.faces[kept])
+        return mesh.painted(*(None if values is None else values[kept] for values in (self.uv, self.alpha)))
 
 
 @dataclass(frozen=True)
@@ -98,6 +129,8 @@ class ModelSource:
     """Its place among the draws that the model opens as; None is the whole model in one mesh."""
     mesh: Mesh
     """The mesh as it was read. A step whose own mesh is another one has been edited, and is saved in full."""
+    texture: Texture | None = None
+    """The part's own."""
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -115,11 +148,13 @@ def shape(name: str) -> Mesh:
     square = np.array([[-0.5, -0.5, 0], [0.5, -0.5, 0], [0.5, 0.5, 0], [-0.5, 0.5, 0]])
     halves = np.array([0, 1, 2, 0, 2, 3])
     if name == "quad":
-        return Mesh.of(square, halves)
+        return Mesh.of(square, halves).painted(square[halves, :2] + 0.5)
     if name == "box":
         front = square + np.array([0, 0, 0.5])
         sides = [np.roll(side, axis, axis=1) for axis in range(3) for side in (front, front * [-1, 1, -1])]
-        return Mesh.of(np.concatenate(sides), halves + 4 * np.arange(6)[:, None])
+        return Mesh.of(np.concatenate(sides), halves + 4 * np.arange(6)[:, None]).painted(
+            [square[halves, :2] + 0.5] * 6
+        )
     return _sphere(rings=16, segments=32)
 
 
@@ -134,4 +169,7 @@ def _sphere(rings: int, segments: int) -> Mesh:
     beside = np.roll(here, -1, axis=1)
     lower = np.stack([here[:-2], here[1:-1], beside[1:-1]], axis=-1)
     upper = np.stack([here[1:-1], beside[2:], beside[1:-1]], axis=-1)
-    return Mesh.of(positions.reshape(-1, 3), np.concatenate([lower, upper]))
+    indices = np.concatenate([lower, upper]).reshape(-1, 3)
+    ring, segment = np.divmod(indices, segments)
+    segment[(segment == 0) & (segment.max(axis=1, keepdims=True) > 1)] = segments  # the seam
+    return Mesh.of(positions.reshape(-1, 3), indices).painted(np.stack([segment / segments, 1 - ring / rings], axis=-1))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .document import Document, Pixel, Recording
 from .errors import DepthscopeError, InputError
 from .progress import Progress, silent
 from .scene import Clear, Scene, Step
+from .texture import Image
 
 SENDER_WARNING = "This scene was reduced: the sender's buffers hold only the pinned pixels."
 
@@ -53,14 +55,15 @@ class _Numbering:
 
 
 def reduce(document: Document, backends: Mapping[str, Backend], progress: Progress = silent) -> Reduction:
-    """Keep what any of the named back ends, or the sender's GPU, draws at the pins. Steps and primitives are
-    renumbered; `Mesh.face` still gives the numbers of the user's own file."""
+    """Keep what any of the named back ends, or the sender's GPU, draws in any sample of the pins. Steps and
+    primitives are renumbered; `Mesh.face` still gives the numbers of the user's own file."""
     scene, pins, sender = document.scene, document.pins, document.sender
     if not pins:
         raise InputError("there is no pixel to reduce the scene to. Pin one, or give --pixel X,Y.")
     progress("Reducing", None)
-    histories = {name: [backend.history(scene, *pin) for pin in pins] for name, backend in backends.items()}
-    needed = [(row.step, row.primitive) for side in histories.values() for rows in side for row in rows]
+    trials = [(name, scene.at_sample(sample)) for name in backends for sample in range(scene.framebuffer.samples)]
+    histories = [[backends[name].history(sampled, *pin) for pin in pins] for name, sampled in trials]
+    needed = [(row.step, row.primitive) for side in histories for rows in side for row in rows]
     if sender:
         needed += _sender_needs(sender, pins)
     numbering = _Numbering(scene, needed)
@@ -68,13 +71,14 @@ def reduce(document: Document, backends: Mapping[str, Backend], progress: Progre
     # Warnings and named views speak of parts that are gone.
     small = replace(scene, steps=steps, cameras=(), warnings=(SENDER_WARNING,) if sender else ())
 
-    for name, backend in backends.items():
+    for (name, sampled), side in zip(trials, histories, strict=True):
         progress(f"Verifying the reduced scene on the {name}", None)
-        whole, cut = backend.render(scene), backend.render(small)
-        for (x, y), rows in zip(pins, histories[name], strict=True):
+        backend, smaller = backends[name], small.at_sample(sampled.framebuffer.sample)
+        whole, cut = backend.render(sampled), backend.render(smaller)
+        for (x, y), rows in zip(pins, side, strict=True):
             winner = int(whole.step[y, x]), int(whole.primitive[y, x])
             if not (
-                backend.history(small, x, y) == numbering.rows(rows)
+                backend.history(smaller, x, y) == numbering.rows(rows)
                 and cut.depth[y, x] == whole.depth[y, x]
                 and winner in numbering.primitives
                 and (cut.step[y, x], cut.primitive[y, x]) == numbering.of(*winner)
@@ -93,7 +97,18 @@ def reduce(document: Document, backends: Mapping[str, Backend], progress: Progre
 
 
 def _cut(step: Step, primitives: Sequence[int]) -> Step:
-    return step if isinstance(step, Clear) else replace(step, mesh=step.mesh.subset(primitives), source=None)
+    """A texture's colours say what the model looks like and decide nothing, so only a cut-out's alpha is kept."""
+    if isinstance(step, Clear):
+        return step
+    mesh, texture = step.mesh.subset(primitives), step.texture
+    if texture and texture.alpha is not None and (step.state.reads_alpha or step.see_through):
+        return replace(step, mesh=mesh, source=None, texture=replace(texture, image=_blank(texture.image)))
+    return replace(step, mesh=mesh.painted(alpha=mesh.alpha), source=None, texture=None)
+
+
+@lru_cache(maxsize=8)
+def _blank(image: Image) -> Image:
+    return Image(np.maximum(image.pixels, np.array([255, 255, 255, 0], np.uint8)))
 
 
 def _count(scene: Scene) -> int:
@@ -119,6 +134,8 @@ def _pins_only(sender: Recording, pins: tuple[Pixel, ...], numbering: _Numbering
         depth[y, x] = sender.depth[y, x]
         step[y, x], primitive[y, x] = numbering.of(*_winner(sender, x, y))
     histories = {pin: tuple(numbering.rows(sender.histories[pin])) for pin in pins if pin in sender.histories}
-    if sender.step is None:
-        return Recording(sender.driver, depth, histories=histories)
-    return Recording(sender.driver, depth, step, primitive, histories)
+    pinned = np.zeros(depth.shape, np.uint8)
+    pinned[tuple(np.transpose(pins)[::-1])] = 1
+    stencil = None if sender.stencil is None else sender.stencil * pinned
+    winners = (None, None) if sender.step is None else (step, primitive)
+    return Recording(sender.driver, depth, *winners, histories, stencil, sender.sample)

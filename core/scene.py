@@ -14,13 +14,17 @@ from .camera import Camera, Matrices
 from .caveats import Caveat
 from .errors import InputError
 from .formats import DepthFormat
-from .limits import MAX_SIDE, check_primitives
+from .limits import MAX_SAMPLES, MAX_SIDE, check_primitives
 from .matrices import Matrix, Rows, Vec3, rotation, scaling, translation
-from .mesh import Mesh, ModelSource
-from .state import Clip, Rect, State, clamp_unit
+from .mesh import Mesh, Mode, ModelSource
+from .state import Clip, PolygonMode, Rect, State, clamp_unit
+from .texture import Texture
 
 Color = tuple[int, int, int, int]
 """Red, green, blue and alpha, 0 to 255."""
+USUAL_POSITIONS = {1: ((0.5, 0.5),), 4: ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))}
+_NO_FAR = 1e9
+"""The far of logarithmic depth where neither the state nor the camera has a finite one."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +32,32 @@ class Framebuffer:
     size: tuple[int, int] = (640, 480)
     depth: DepthFormat = DepthFormat.D24
     clip: Clip = Clip.NEGATIVE_ONE_TO_ONE
+    stencil: bool = False
+    """Whether it has 8 bits of stencil, which hold 0 before any clear."""
+    samples: int = 1
+    sample_positions: tuple[tuple[float, float], ...] = ()
+    """Within a pixel, from its bottom left. Empty for the usual ones of 1 or 4 samples."""
+    sample: int = 0
+    """The one that frames and histories are of. It is a way of looking, and is not saved."""
+    asked: DepthFormat | None = None
+    """What a driver was asked for, where it gave `depth` instead. Not saved."""
 
     def __post_init__(self) -> None:
         width, height = self.size
         if not (1 <= width <= MAX_SIDE and 1 <= height <= MAX_SIDE):
             raise InputError(f"{width}x{height} is out of range. Use 1 to {MAX_SIDE:,} pixels a side.", place="size")
+        if not self.sample_positions and self.samples not in USUAL_POSITIONS:
+            raise InputError(f"{self.samples} samples have no usual positions. Use 1 or 4.", place="samples")
+        if not len(self.positions) == self.samples <= MAX_SAMPLES:
+            cause = f"give one position for each of the {self.samples} samples, {MAX_SAMPLES} at most."
+            raise InputError(cause, place="sample_positions")
+        if not 0 <= self.sample < self.samples:
+            many = f"{self.samples} samples, counted from 0" if self.samples > 1 else "only sample 0"
+            raise InputError(f"there is no sample {self.sample}: this framebuffer has {many}.", place="sample")
+
+    @property
+    def positions(self) -> tuple[tuple[float, float], ...]:
+        return self.sample_positions or USUAL_POSITIONS[self.samples]
 
     @property
     def aspect(self) -> float:
@@ -49,12 +74,15 @@ class Framebuffer:
 
 @dataclass(frozen=True)
 class Clear:
-    """Clears depth only. Obeys its state's `mask` and `scissor`."""
+    """Clears depth, stencil or both. Obeys its state's `mask`, `scissor` and stencil `write`."""
 
     value: float = 1.0
     state: State = field(default_factory=State)
     name: str = "clear"
     hidden: bool = False
+    stencil: int | None = None
+    depth: bool = True
+    """False leaves depth alone, and `value` unused."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", clamp_unit(self.value))
@@ -82,6 +110,8 @@ class Draw:
     hidden: bool = False
     """A hidden step draws nothing and keeps its number."""
     source: ModelSource | None = None
+    texture: Texture | None = None
+    """Multiplies `color`, at the mesh's `uv`."""
 
     def __post_init__(self) -> None:
         if self.caveats:
@@ -89,12 +119,36 @@ class Draw:
 
     @property
     def see_through(self) -> bool:
-        return self.color is not None and self.color[3] < 255
+        """A texture's alpha is taken to be blended where the depth mask is off."""
+        if self.state.alpha_to_coverage:
+            return False
+        blends = self.texture and not (self.state.mask or self.state.reads_alpha) and self.texture.alpha is not None
+        return bool(blends) or (self.color is not None and self.color[3] < 255)
+
+    @property
+    def mode(self) -> Mode:
+        """What it is drawn as."""
+        if self.state.polygon_mode is PolygonMode.FILL or self.mesh.mode is not Mode.TRIANGLES:
+            return self.mesh.mode
+        return Mode.LINES if self.state.polygon_mode is PolygonMode.LINE else Mode.POINTS
+
+    def corner_values(self) -> NDArray[np.float32]:
+        """[primitives * corners, 3]: u, v, and the alpha that the texture's is multiplied by."""
+        mesh = self.mesh
+        values = np.zeros((*mesh.indices.shape, 3), np.float32)
+        values[..., :2] = 0 if mesh.uv is None else mesh.uv
+        values[..., 2] = (self.color[3] / 255 if self.color else 1) if mesh.alpha is None else mesh.alpha
+        return values.reshape(-1, 3)
+
+    def own_clip_planes(self) -> NDArray[np.float32]:
+        """[planes, 4]: the state's, in the mesh's space."""
+        with np.errstate(all="ignore"):
+            return (np.reshape(self.state.clip_planes, (-1, 4)) @ self.model).astype(np.float32)
 
     @property
     def patterned(self) -> bool:
         """Whether its colour varies across it."""
-        return self.material.startswith(("texture", "vertex colours"))
+        return self.texture is not None or self.material.startswith(("texture", "vertex colours"))
 
     @cached_property
     def model(self) -> Matrix:
@@ -149,6 +203,17 @@ class Scene:
     def draws(self) -> list[tuple[int, Draw]]:
         """The draws that are not hidden, each with its step number."""
         return [(number, step) for number, step in enumerate(self.steps) if isinstance(step, Draw) and not step.hidden]
+
+    def clears(self) -> list[tuple[int, Clear]]:
+        """The clears of depth that are not hidden, each with its step number."""
+        steps = enumerate(self.steps)
+        return [(number, step) for number, step in steps if isinstance(step, Clear) and step.depth and not step.hidden]
+
+    def log_far(self, state: State) -> float | None:
+        """The far of the state's logarithmic depth, if it has that."""
+        if not state.shader_depth:
+            return None
+        return state.shader_far or (self.camera.far if self.camera and 0 < self.camera.far < np.inf else _NO_FAR)
 
     def clip_of(self, state: State) -> Clip:
         return state.clip or self.framebuffer.clip
@@ -206,7 +271,12 @@ class Scene:
         return replace(self, camera=replace(self.camera, **changes))
 
     def with_framebuffer(self, **changes: Any) -> Scene:
-        return replace(self, framebuffer=replace(self.framebuffer, **changes))
+        stale = {"asked": None} if changes.keys() & {"depth", "stencil"} else {}
+        stale |= {"sample_positions": (), "sample": 0} if "samples" in changes else {}
+        return replace(self, framebuffer=replace(self.framebuffer, **(stale | changes)))
+
+    def at_sample(self, sample: int) -> Scene:
+        return self if sample == self.framebuffer.sample else self.with_framebuffer(sample=sample)
 
     def resized(self, size: tuple[int, int]) -> Scene:
         """The same frame at another size: viewports and scissor boxes are scaled with it, but for a call list's own."""

@@ -1,4 +1,4 @@
-"""The OpenGL state that bears on depth, as plain records with OpenGL's initial values."""
+"""The OpenGL state that bears on a fragment's fate, as plain records with OpenGL's initial values."""
 
 from __future__ import annotations
 
@@ -69,6 +69,48 @@ class Clip(StrEnum):
         return 0.0 if self is Clip.ZERO_TO_ONE else -1.0
 
 
+class PolygonMode(StrEnum):
+    FILL = "fill"
+    LINE = "line"
+    POINT = "point"
+
+
+class ShaderDepth(StrEnum):
+    LOG = "log"
+    """log2(1 + w) / log2(1 + far), as globes and three.js write it."""
+
+
+class StencilOp(IntEnum):
+    """By OpenGL's own numbers."""
+
+    KEEP = 0x1E00
+    ZERO = 0x0000
+    REPLACE = 0x1E01
+    INCR = 0x1E02
+    DECR = 0x1E03
+    INVERT = 0x150A
+    INCR_WRAP = 0x8507
+    DECR_WRAP = 0x8508
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """The stencil test of one face. It passes if `ref & read` compares so with the buffer's value & `read`."""
+
+    func: Func = Func.ALWAYS
+    ref: int = 0
+    read: int = 255
+    write: int = 255
+    fail: StencilOp = StencilOp.KEEP
+    depth_fail: StencilOp = StencilOp.KEEP
+    depth_pass: StencilOp = StencilOp.KEEP
+    """The scene file's `pass`."""
+
+    def __post_init__(self) -> None:
+        """As OpenGL does for 8 bits."""
+        vars(self).update(ref=min(max(self.ref, 0), 255), read=self.read & 255, write=self.write & 255)
+
+
 def clamp_unit(value: float) -> float:
     """Clamp to [0, 1], as OpenGL does to a depth range and a clear value."""
     return min(1.0, max(0.0, float(value)))
@@ -94,6 +136,33 @@ class State:
     """None is the scissor test disabled. A clear obeys it too."""
     clip: Clip | None = None
     """A glClipControl for this step alone; None is the framebuffer's. The camera's projection does not follow it."""
+    stencil: Stencil | None = None
+    """None is the stencil test disabled. A clear obeys its `write`."""
+    stencil_back: Stencil | None = None
+    """None is the same as `stencil`."""
+    alpha_cutoff: float | None = None
+    """A fragment is discarded unless its alpha compares with this by `alpha_func`."""
+    alpha_func: Func = Func.GEQUAL
+    alpha_to_coverage: bool = False
+    shader_depth: ShaderDepth | None = None
+    """The fragment shader writes the depth, so `offset` and `range` do not move it."""
+    shader_far: float | None = None
+    """The far of its formula; None is the camera's."""
+    shader_bias: float = 0.0
+    """What the shader adds to the depth that it writes."""
+    line_width: float = 1.0
+    point_size: float = 1.0
+    polygon_mode: PolygonMode = PolygonMode.FILL
+    """The outlines of triangles are culled and offset as the triangles are."""
+    clip_planes: tuple[tuple[float, float, float, float], ...] = ()
+    """In world space: what lies where a x + b y + c z + d < 0 is cut away."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", (clamp_unit(self.range[0]), clamp_unit(self.range[1])))
+
+    @property
+    def reads_alpha(self) -> bool:
+        return self.alpha_cutoff is not None or self.alpha_to_coverage
+
+    def stencil_of(self, back: bool) -> Stencil | None:
+        return self.stencil and ((back and self.stencil_back) or self.stencil)

@@ -11,8 +11,8 @@ from ..document import Recording
 from ..pool import parallel
 from ..raster.cover import Box
 from ..scene import Scene
-from .allowance import AT_PLANE, ON_LINE
-from .judge import ANY_WINNER, BY_EDGES, BY_ROUNDING, OURS, Judge, Verdicts
+from .allowance import AT_CUTOFF, AT_PLANE, IN_MASK, ON_LINE
+from .judge import ANY, BY_EDGES, BY_ROUNDING, OURS, Judge, Verdicts
 
 __all__ = ["Comparison", "Difference", "compare"]
 
@@ -34,6 +34,8 @@ class Comparison:
         differs = cpu.depth != gpu.depth
         if gpu.step is not None:
             differs |= (cpu.step != gpu.step) | (cpu.primitive != gpu.primitive)
+        if cpu.stencil is not None and gpu.stencil is not None:
+            differs |= cpu.stencil != gpu.stencil
         self.classes: NDArray[np.uint8] = np.zeros(differs.shape, np.uint8)
         """A Difference for each pixel."""
 
@@ -65,12 +67,14 @@ class Comparison:
 
     def _verdicts(self, region: Box, asked: NDArray[np.bool_]) -> Verdicts:
         box = np.s_[region[1] : region[3], region[0] : region[2]]
-        goals = np.full((np.count_nonzero(asked), 3, 3), ANY_WINNER, np.int32)
+        goals = np.full((np.count_nonzero(asked), 3, 4), ANY, np.int32)
         for question, frame in ((BY_ROUNDING, self._gpu), (BY_EDGES, self._gpu), (OURS, self._cpu)):
             codes = frame.depth[box][asked].astype(self._scene.framebuffer.depth.dtype) + 0  # -0.0 becomes 0.0
             goals[:, question, 0] = codes.view(np.int32)
             if frame.step is not None and frame.primitive is not None:
                 goals[:, question, 1], goals[:, question, 2] = frame.step[box][asked], frame.primitive[box][asked]
+            if frame.stencil is not None:
+                goals[:, question, 3] = frame.stencil[box][asked]
         return self._judge.verdicts(region, asked, goals)
 
     def _facts(self, x: int, y: int) -> str:
@@ -81,6 +85,9 @@ class Comparison:
         if ours != theirs:
             text = self._scene.framebuffer.depth.code_text
             facts.append(f"The CPU stores {text(ours)} and the GPU {text(theirs)}.")
+        ours, theirs = (None if it.stencil is None else it.stencil[y, x] for it in (self._cpu, self._gpu))
+        if ours is not None and theirs is not None and ours != theirs:
+            facts.append(f"The CPU's stencil is {ours} and the GPU's {theirs}.")
         return " ".join(facts)
 
     def _reason(self, kind: Difference, verdicts: Verdicts, x: int, y: int) -> str:
@@ -89,19 +96,23 @@ class Comparison:
             name = f'"{self._scene.steps[step].name}"'
             if presence == ON_LINE:
                 return f"A line of {name} passes here, and a driver may place its fragments up to a pixel away."
+            if presence == AT_CUTOFF:
+                return f"The alpha of {name} is within the driver's precision of its cutoff here."
+            if presence == IN_MASK:
+                return f"The driver chooses which samples the alpha of {name} covers."
             border = f"where a clipping plane cuts {name}" if presence == AT_PLANE else f"an edge of {name}"
             return f"The pixel's centre is within the driver's precision of {border}."
 
         depth = self._scene.framebuffer.depth
-        sets = verdicts.sets[0, BY_ROUNDING]
+        sets = verdicts.sets[0, BY_ROUNDING].reshape(-1, 3)
         sets = sets[sets[:, 0] <= sets[:, 1]]
         low, high = np.array([sets[:, 0].min(), sets[:, 1].max()], np.int32).view(depth.dtype)
         allowed = f"{depth.code_text(low)} to {depth.code_text(high)}"
         if kind is Difference.ROUNDING:
-            if self._winners_differ(x, y):
+            if self._winners_differ(x, y) or self._cpu.depth[y, x] == self._gpu.depth[y, x]:
                 return "The depths are so close that rounding may pick either: neither side is wrong."
             return f"Both are right: the format, the slope and float32 arithmetic allow {allowed} here."
-        if not verdicts.reached(OURS)[0]:
+        if not verdicts.reached[0, OURS]:
             return "The CPU core's result is not one that the specification allows. Please report this scene."
         bounds = f" Rounding allows {allowed} here." if depth.bits and not low <= self._gpu.depth[y, x] <= high else ""
         culprit = "The driver departs from the specification."
@@ -131,5 +142,5 @@ def compare(scene: Scene, cpu: Frame, gpu: Frame | Recording, driver: Driver) ->
 
 
 def _classes(verdicts: Verdicts) -> NDArray[np.integer]:
-    reasons = [~verdicts.reached(OURS), verdicts.reached(BY_ROUNDING), verdicts.reached(BY_EDGES)]
+    reasons = [~verdicts.reached[:, OURS], verdicts.reached[:, BY_ROUNDING], verdicts.reached[:, BY_EDGES]]
     return np.select(reasons, [Difference.UNEXPLAINED, Difference.ROUNDING, Difference.EDGE], Difference.UNEXPLAINED)

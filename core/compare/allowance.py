@@ -9,12 +9,13 @@ pixel through the same weights.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import inline
 from ..raster.clip import clip_polygon, corner, outside
-from ..raster.steps import Record
+from ..raster.steps import Record, stroke_width
 from ..raster.transform import to_window
 
 U = 2.0**-24
@@ -31,8 +32,9 @@ LINE_FREEDOM = 1.5
 """Pixels. A line's fragment may be one unit from where the diamond-exit rule puts it, which is a half off the line."""
 FARTHEST = 2.0
 """Pixels. Nothing that lies further from a pixel can explain it."""
+_MIXER = 0x5851F42D4C957F2D
 
-ABSENT, AT_EDGE, AT_PLANE, ON_LINE, PRESENT = range(5)
+ABSENT, AT_EDGE, AT_PLANE, ON_LINE, AT_CUTOFF, IN_MASK, PRESENT = range(7)
 
 SHAPE = np.dtype(
     [
@@ -47,8 +49,23 @@ SHAPE = np.dtype(
         ("deepest", "f8"),
         ("clipped", "?"),
         ("culled", "?"),
+        ("counter_clockwise", "?"),
     ]
 )
+
+
+class Allowance(NamedTuple):
+    presence: int
+    lowest: float
+    highest: float
+    freedom: float
+    """What a line's freedom adds to those depths."""
+    blur: float
+    """In pixels: how far from here the driver's fragment may take its values."""
+    edges: int
+    """A bit for each edge of a triangle that the pixel may lie on either side of."""
+    within: int
+    """Its presence if the pixel is inside those edges."""
 
 
 @inline
@@ -121,6 +138,7 @@ def _triangle(shape: Record, step: Record) -> bool:
     determinant = shape.weights[0, 0] * p[0] + shape.weights[0, 1] * p[1] + shape.weights[0, 2] * p[2]
     determinant = determinant if determinant != 0 else 1e-100  # edge on: rounding may still give it pixels
     shape.culled = step.cull_ccw if determinant > 0 else step.cull_cw
+    shape.counter_clockwise = determinant > 0
     _set(shape.bounds, 3, 0.0, 0.0, 1e30, 1.0)
 
     low, high, in_front = np.inf, -np.inf, True
@@ -162,9 +180,16 @@ def _line(shape: Record, step: Record, unclipped: Record, polygon: np.ndarray) -
     length = math.hypot(q[0] - p[0], q[1] - p[1])
     dx, dy = ((q[0] - p[0]) / length, (q[1] - p[1]) / length) if length > 0 else (1.0, 0.0)
     along, across = dx * p[0] + dy * p[1], dx * p[1] - dy * p[0]
-    half = 0.5 if step.corners == 1 else 0.0
-    _set(shape.bounds, 0, dx, dy, half - along, 1.0)
-    _set(shape.bounds, 1, -dx, -dy, half + along + length, 1.0)
+    half = stroke_width(step) / 2 if step.corners == 1 or _is_wide(step) else 0.0
+    ends = half if step.corners == 1 else 0.0
+    _set(shape.bounds, 0, dx, dy, ends - along, 1.0)
+    _set(shape.bounds, 1, -dx, -dy, ends + along + length, 1.0)
+    if step.corners == 2 and half and not step.multisampled:
+        # Its width is measured along the minor axis, and so are its ends cut.
+        a, b = (math.copysign(1.0, dx), 0.0) if abs(dx) >= abs(dy) else (0.0, math.copysign(1.0, dy))
+        half *= max(abs(dx), abs(dy))
+        _set(shape.bounds, 0, a, b, -a * p[0] - b * p[1], 1.0)
+        _set(shape.bounds, 1, -a, -b, a * q[0] + b * q[1], 1.0)
     _set(shape.bounds, 2, -dy, dx, half - across, 1.0)
     _set(shape.bounds, 3, dy, -dx, half + across, 1.0)
     rate = 1 / length if length > 0 else 0.0
@@ -180,11 +205,22 @@ def _set(planes: np.ndarray, k: int, a: float, b: float, c: float, scale: float)
 
 
 @inline
-def near_columns(shape: Record, y: float, x0: int, x1: int) -> tuple[int, int]:
+def _is_wide(step: Record) -> bool:
+    return step.fill < 3 and stroke_width(step) > 1
+
+
+@inline
+def _outline_reach(step: Record) -> float:
+    """In pixels: how far from a triangle's edges its outline may lie."""
+    return LINE_FREEDOM + 0.71 * stroke_width(step) if step.fill < step.corners else 0.0
+
+
+@inline
+def near_columns(shape: Record, step: Record, y: float, x0: int, x1: int) -> tuple[int, int]:
     """The columns from x0 to x1 that lie within FARTHEST of the shape, at height `y`."""
     start, end = float(x0), float(x1)
     for k in range(4):
-        a, rest = shape.bounds[k, 0], shape.bounds[k, 1] * y + shape.bounds[k, 2] + FARTHEST
+        a, rest = shape.bounds[k, 0], shape.bounds[k, 1] * y + shape.bounds[k, 2] + FARTHEST + _outline_reach(step)
         if a > 0:
             start = max(start, -rest / a - 0.5)
         elif a < 0:
@@ -195,8 +231,8 @@ def near_columns(shape: Record, y: float, x0: int, x1: int) -> tuple[int, int]:
 
 
 @inline
-def allowance(shape: Record, step: Record, x: float, y: float, subpixel: float) -> tuple[int, float, float, float]:
-    """At window position (x, y): its presence, its lowest and highest depth, and what a line's freedom adds."""
+def allowance(shape: Record, step: Record, x: float, y: float, subpixel: float) -> Allowance:
+    """At window position (x, y)."""
     ndc = shape.ndc[0] * x + shape.ndc[1] * y + shape.ndc[2]
     x_ndc, y_ndc = abs(x - step.x_centre) / step.x_scale, abs(y - step.y_centre) / step.y_scale
 
@@ -211,29 +247,57 @@ def allowance(shape: Record, step: Record, x: float, y: float, subpixel: float) 
     spread = max(spread, 1.0) if not shape.clipped else 1.0
     grid = subpixel + PER_PLANE * 2 * (step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre))
     ndc_slope = abs(shape.ndc[0]) + abs(shape.ndc[1])
-    ndc_error += ndc_slope * (moved + grid * spread)
+    # A wide line repeats the values of a thin one, and an outline has those of its edges.
+    outline = _outline_reach(step)
+    aside = outline or (stroke_width(step) / 2 if step.corners == 2 and _is_wide(step) else 0.0)
+    ndc_error += ndc_slope * (moved + grid * spread + aside)
 
-    inside = np.inf
+    blur, inside, edges = (moved + grid) * math.sqrt(2), np.inf, 0
     for k in range(4):
-        inside = min(inside, shape.bounds[k, 0] * x + shape.bounds[k, 1] * y + shape.bounds[k, 2])
+        here = shape.bounds[k, 0] * x + shape.bounds[k, 1] * y + shape.bounds[k, 2]
+        inside, edges = min(inside, here), edges | int(here <= blur and step.corners == 3 and not outline) << k
     if step.corners == 3 and shape.thickness < 3 * grid:
         # Snapping can turn such a sliver over, so neither its facing nor its slope is known.
-        near_by = inside >= -grid * math.sqrt(2) - _least_moved(shape, step)
-        return AT_EDGE if near_by else ABSENT, -np.inf, np.inf, 0.0
+        near_by = AT_EDGE if inside >= -grid * math.sqrt(2) - _least_moved(shape, step) - outline else ABSENT
+        return Allowance(near_by, -np.inf, np.inf, 0.0, np.inf, 0, near_by)
 
     freedom = LINE_FREEDOM if step.corners == 2 else 0.0
-    blur = (moved + grid) * math.sqrt(2)
-    presence = PRESENT if inside > blur else ABSENT if inside < -blur - freedom else AT_EDGE
-    presence = ON_LINE if step.corners == 2 and presence != ABSENT else presence
-    if not step.clamp and presence != ABSENT:
-        margin, doubt = min(ndc - step.bottom, 1 - ndc), ndc_error + freedom * ndc_slope
-        presence = ABSENT if margin < -doubt else AT_PLANE if margin <= doubt and presence == PRESENT else presence
+    margin, doubt = np.inf if step.clamp else min(ndc - step.bottom, 1 - ndc), ndc_error + freedom * ndc_slope
+    within = ABSENT if shape.culled or margin < -doubt else AT_PLANE if margin <= doubt else PRESENT
+    # Drivers differ on whether a wide stroke that crosses the viewport's side is clipped there, or only scissored.
+    from_side = min(step.x_scale * (1 - x_ndc), step.y_scale * (1 - y_ndc))
+    if (
+        within == PRESENT
+        and shape.clipped
+        and (outline or _is_wide(step) or step.corners == 1)
+        and from_side < stroke_width(step) + 1
+    ):
+        within = AT_PLANE
+    presence = within
+    if within == ABSENT or inside < -blur - freedom - outline:
+        presence = ABSENT
+    elif outline:
+        # Clipping may give an outline new edges.
+        presence = ON_LINE if inside <= blur + outline or within != PRESENT or step.plane_count else ABSENT
+    elif inside <= blur + freedom:
+        presence = ON_LINE if step.corners == 2 else AT_EDGE
 
     depth = ndc * step.z_scale + step.z_centre
     error = ndc_error * abs(step.z_scale) + PER_PLANE * (abs(depth) + abs(step.z_centre)) * spread + shape.skew
     least, most = _offsets(shape, step, depth - error, error) if step.corners == 3 else (0.0, 0.0)
-    presence = ABSENT if shape.culled else presence
-    return presence, depth - error + least, depth + error + most, freedom * ndc_slope * abs(step.z_scale)
+    more = freedom * ndc_slope * abs(step.z_scale)
+    return Allowance(presence, depth - error + least, depth + error + most, more, blur + aside + freedom, edges, within)
+
+
+@inline
+def edge_name(shape: Record, number: int, k: int) -> tuple[int, bool]:
+    """A number that is the same for all triangles of a step that share edge `k`, and which side this one is on."""
+    one, other = 0, 0
+    for axis in range(4):
+        one = (one ^ one >> 29) * _MIXER + np.float64(shape.corners[(k + 1) % 3, axis] + 0.0).view(np.int64)
+        other = (other ^ other >> 29) * _MIXER + np.float64(shape.corners[(k + 2) % 3, axis] + 0.0).view(np.int64)
+    name = (min(one, other) * _MIXER + max(one, other)) * _MIXER + number
+    return int(name) or 1, (one < other) == shape.counter_clockwise
 
 
 @inline

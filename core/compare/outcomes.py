@@ -3,6 +3,8 @@
 The question is whether one *goal*, a code and a winner, can be reached. So two sets are enough: the codes that may be
 stored while the goal's winner shows, and while another does. Each is kept as its lowest and highest word, and
 whether the goal's own code is truly in it.
+
+With a stencil buffer there is such a pair of sets for each value that the stencil may have: a *lane*.
 """
 
 import math
@@ -11,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..jit import inline
+from ..raster.fragment import DEPTH, PASSED, STENCIL, stencil_after, stencil_passes
+from ..raster.lanes import int64
 from ..raster.steps import Record
 from .allowance import PER_PLANE
 
@@ -18,6 +22,10 @@ Words = tuple[int, int]
 """The lowest and the highest; empty if the first is greater."""
 Stored = tuple[int, int, int]
 """Words, and 1 if the goal's code is among them."""
+
+LANES = 8
+UNUSED, ANY_STENCIL = -1, 256
+"""The stencil values of a free lane, and of the last one once there are more values than lanes."""
 
 _NOTHING = (2**31 - 1, -1, 0)
 _SMALLEST_NORMAL = 2.0**-126
@@ -43,23 +51,71 @@ def words_between(step: Record, lowest: float, highest: float) -> Words:
 @inline
 def advance(sets: np.ndarray, step: Record, incoming: Words, optional: bool, shows: int, goal: int) -> None:
     """Take `sets` past one fragment. `shows` is the set that it leads to if it passes; -1 leaves the winner alone."""
-    func, (low, high) = step.func, incoming
-    mirrored = (func & 2) | (func & 1) << 2 | (func & 4) >> 2
     other, wanted = _NOTHING, _NOTHING
     for which in range(2):
-        before: Any = np.int64(sets[which, 0]), np.int64(sets[which, 1]), np.int64(sets[which, 2])
+        before = _stored(sets, which)
         if before[0] > before[1]:
             continue
-        failed = before if optional else _kept(mirrored ^ 7, before, incoming, goal)
-        if step.writes:
-            passed = _kept(func, (low, high, int(low <= goal <= high)), (before[0], before[1]), goal)
-        else:
-            passed = _kept(mirrored, before, incoming, goal)
-        leads_to = which if shows < 0 else shows
+        failed, passed = _tested(step, before, incoming, goal)
+        failed, leads_to = before if optional else failed, which if shows < 0 else shows
         other = _union(_union(other, failed if which == 0 else _NOTHING), passed if leads_to == 0 else _NOTHING)
         wanted = _union(_union(wanted, failed if which == 1 else _NOTHING), passed if leads_to == 1 else _NOTHING)
     sets[0, 0], sets[0, 1], sets[0, 2] = other
     sets[1, 0], sets[1, 1], sets[1, 2] = wanted
+
+
+@inline
+def advance_lanes(
+    lanes: Any, spare: Any, step: Record, back: int, incoming: Words, optional: bool, shows: int, goal: int
+) -> None:
+    """`advance` through the stencil test too. `lanes` are the sets and their stencils; `spare` is as much room."""
+    (sets, values), (old_sets, old_values) = lanes, spare
+    for lane in range(len(values)):
+        old_values[lane], values[lane] = values[lane], UNUSED
+        for which in range(2):
+            for k in range(3):
+                old_sets[lane, which, k], sets[lane, which, k] = sets[lane, which, k], _NOTHING[k]
+    for lane in range(len(values)):
+        value = int64(old_values[lane])
+        for which in range(2 * (value != UNUSED)):
+            before, unknown = _stored(old_sets[lane], which), value == ANY_STENCIL and step.stencilled
+            if before[0] > before[1]:
+                continue
+            if optional or unknown:
+                _merge(sets, values, value, which, before)
+            if not (unknown or stencil_passes(step, back, value)):
+                _merge(sets, values, stencil_after(step, back, STENCIL, value), which, before)
+                continue
+            failed, passed = _tested(step, before, incoming, goal)
+            _merge(sets, values, value if unknown else stencil_after(step, back, DEPTH, value), which, failed)
+            after = value if unknown else stencil_after(step, back, PASSED, value)
+            _merge(sets, values, after, which if shows < 0 else shows, passed)
+
+
+@inline
+def _merge(sets: np.ndarray, values: np.ndarray, value: int, which: int, more: Stored) -> None:
+    if more[0] <= more[1]:
+        lane = 0
+        while lane < len(values) - 1 and values[lane] != value and values[lane] != UNUSED:
+            lane += 1
+        values[lane] = value if values[lane] == value or values[lane] == UNUSED else ANY_STENCIL
+        sets[lane, which, 0], sets[lane, which, 1], sets[lane, which, 2] = _union(_stored(sets[lane], which), more)
+
+
+@inline
+def _stored(sets: np.ndarray, which: int) -> Any:
+    return int64(sets[which, 0]), int64(sets[which, 1]), int64(sets[which, 2])
+
+
+@inline
+def _tested(step: Record, before: Stored, incoming: Words, goal: int) -> tuple[Stored, Stored]:
+    """What may be stored if the depth test fails, and if it passes."""
+    func, (low, high) = step.func, incoming
+    mirrored = (func & 2) | (func & 1) << 2 | (func & 4) >> 2
+    failed = _kept(mirrored ^ 7, before, incoming, goal)
+    if step.writes:
+        return failed, _kept(func, (low, high, int(low <= goal <= high)), (before[0], before[1]), goal)
+    return failed, _kept(mirrored, before, incoming, goal)
 
 
 @inline

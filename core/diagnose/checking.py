@@ -136,7 +136,7 @@ def _in_one_plane(trouble: Trouble) -> bool:
 
 
 def _left_to_the_survey(seen: Examination, trouble: Trouble, judged: set[frozenset[int]]) -> bool:
-    if not _in_one_plane(trouble) or any(seen.draw(number).mesh.mode.corners < 3 for number in trouble.pair):
+    if not _in_one_plane(trouble) or any(seen.draw(number).mode.corners < 3 for number in trouble.pair):
         return False
     return trouble.pair in judged or not trouble.error or len(trouble.where) < _VISIBLE
 

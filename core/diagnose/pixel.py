@@ -31,12 +31,12 @@ def nearer_note(scene: Scene, x: int, y: int, fragments: Sequence[Fragment]) -> 
     # A clear or another lens starts afresh: a weapon or a dial is not measured against the world.
     def rivals(row: Fragment) -> bool:
         between = scene.steps[min(row.step, winner.step) : max(row.step, winner.step)]
-        cleared = any(not (isinstance(step, Draw) or step.hidden) and step.state.mask for step in between)
+        cleared = any(not (isinstance(it, Draw) or it.hidden) and it.depth and it.state.mask for it in between)
         role = replayer.roles[row.step]
         shows_through = (row.result == "pass" and not role["opaque"]) or role["backdrop"]
         return role["layer"] == replayer.roles[winner.step]["layer"] and not (cleared or shows_through)
 
-    others = [row for row in coloured if row is not winner and rivals(row)]
+    others = [row for row in coloured if row is not winner and row.reason in (None, "depth") and rivals(row)]
     with np.errstate(all="ignore"):
         rows = replayer.measure(_meetings(scene, x, y, others, winner))
         ahead = np.where((rows["gap"] > 0) & ~is_level(rows), rows["distance"], np.inf)

@@ -95,7 +95,7 @@ class Prover:
     def _completed(self, seen: Examination, trouble: Trouble, remedy: Remedy, more: int) -> tuple[Fix, Remedy] | None:
         """Curing one fault may uncover another that it hid. The fix is then the cure for both."""
         outcome = self._outcome(seen, trouble, remedy, 0)
-        if not more or not outcome.obstacles or remedy.kind.endswith(("polygon-offset", "cull")):
+        if not more or not outcome.obstacles or remedy.kind.endswith(("polygon-offset", "shader-bias", "cull")):
             return None
         if not RULES[trouble.cause].may_uncover(uncovered := outcome.obstacles[0]):
             return None
@@ -185,7 +185,7 @@ class Prover:
         expected = _winners(
             outcome.after.frame if now is outcome.after.scene else outcome.after.cpu.render(now), remedy
         )
-        faces = trouble.victim < 0 or outcome.before.draw(trouble.victim).mesh.mode.corners == 3
+        faces = trouble.victim < 0 or outcome.before.draw(trouble.victim).mode.corners == 3
         # Which pixels an edge or a line covers is the driver's to choose.
         where = outcome.where[_inland(expected).reshape(-1)[outcome.where]] if faces else outcome.where
         before, after = drawn(was).step, _winners(drawn(now), remedy)

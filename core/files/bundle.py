@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,16 @@ from numpy.typing import NDArray
 from ..backend import Driver, Fragment
 from ..document import Document, Pixel, Recording, View
 from ..errors import InputError
-from ..limits import check_primitives
+from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
 from ..mesh import SHAPES, Mesh, Mode, shape
 from ..progress import Progress, silent
 from ..scene import Draw, Scene
+from ..texture import Image
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
 from .bundle_records import typed
 from .privacy import redacted
-from .scene_reader import scene_from_table
-from .scene_writer import scene_table
+from .scene_reader import Stored, scene_from_table
+from .scene_writer import scene_table, texture_keys
 
 _MAX_NESTING = 8
 
@@ -32,6 +34,8 @@ class _StoredMesh:
     positions: int
     indices: int
     faces: int | None = None
+    uv: int | None = None
+    alpha: int | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class _StoredSender:
     step: int | None = None
     primitive: int | None = None
     histories: tuple[_StoredHistory, ...] = ()
+    stencil: int | None = None
+    sample: int = 0
 
 
 def write_bundle(document: Document, path: Path) -> None:
@@ -55,14 +61,23 @@ def write_bundle(document: Document, path: Path) -> None:
     table = _document_table(redacted(document), meshes, store)
     listed = []
     for mesh in meshes:
-        faces = None if mesh.faces is None else store.add(mesh.faces)
-        listed.append(asdict(_StoredMesh(mesh.mode, store.add(mesh.positions), store.add(mesh.indices), faces)))
+        others = [None if it is None else store.add(it.reshape(-1)) for it in (mesh.faces, mesh.uv, mesh.alpha)]
+        listed.append(asdict(_StoredMesh(mesh.mode, store.add(mesh.positions), store.add(mesh.indices), *others)))
     write_archive(Path(path), {"document": table, "meshes": listed}, store.arrays)
 
 
 def _document_table(document: Document, meshes: dict[Mesh, int], store: ArrayStore) -> dict[str, Any]:
+    @cache
+    def stored(image: Image) -> str:
+        """As texels, since an image file may name its author and its folder."""
+        return str(store.add(image.pixels.view("<u4")[..., 0]))
+
+    def own_keys(draw: Draw) -> dict[str, Any]:
+        texture = texture_keys(draw.texture, stored(draw.texture.image)) if draw.texture else {}
+        return {"model": str(meshes.setdefault(draw.mesh, len(meshes))), **texture}
+
     table = {
-        "scene": scene_table(document.scene, lambda draw: {"model": str(meshes.setdefault(draw.mesh, len(meshes)))}),
+        "scene": scene_table(document.scene, own_keys),
         "view": asdict(document.view),
         "pins": document.pins,
         "notes": document.notes,
@@ -70,11 +85,14 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
     }
     if sender := document.sender:
         depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
-        step, primitive = (
-            None if ids is None else store.add(np.asarray(ids, np.int32)) for ids in (sender.step, sender.primitive)
+        step, primitive, stencil = (
+            None if ids is None else store.add(np.asarray(ids, np.int32))
+            for ids in (sender.step, sender.primitive, sender.stencil)
         )
         histories = tuple(_StoredHistory(pixel, tuple(rows)) for pixel, rows in sender.histories.items())
-        table["sender"] = asdict(_StoredSender(sender.driver, depth, step, primitive, histories))
+        table["sender"] = asdict(
+            _StoredSender(sender.driver, depth, step, primitive, histories, stencil, sender.sample)
+        )
     return table
 
 
@@ -93,6 +111,7 @@ class _Reader:
         self._arrays = arrays
         self._stored = {str(number): mesh for number, mesh in enumerate(meshes)}
         self._meshes: dict[str, Mesh] = {}
+        self._images: dict[str, Image] = {}
 
     def document(self, value: Any, place: str, nesting: int = 0) -> Document:
         table = typed(value, dict, place)
@@ -102,6 +121,8 @@ class _Reader:
         view = typed(table.get("view", {}), View, f"{place}.view")
         if any(step is not None and step < 0 for step in (view.step, view.up_to)):
             raise damaged("a step number is negative", f"{place}.view")
+        if not 0 <= view.sample < scene.framebuffer.samples:
+            raise damaged("the framebuffer has no such sample", f"{place}.view")
         if view.region and not (all(map(math.isfinite, view.region)) and min(view.region[2:]) > 0):
             raise damaged("the region is empty or not finite", f"{place}.view")
         pins = typed(table.get("pins", []), tuple[Pixel, ...], f"{place}.pins")
@@ -129,9 +150,19 @@ class _Reader:
             return self._meshes[name]
 
         try:
-            return scene_from_table(table, mesh_of=mesh_of)
+            return scene_from_table(table, Stored(mesh_of, self._image))
         except InputError as error:
             raise InputError(error.cause, place=f"{place}: {error.place}" if error.place else place) from None
+
+    def _image(self, name: str) -> Image:
+        if name not in self._images:
+            if not (name.isascii() and name.isdigit() and len(name) < 10):
+                raise damaged(f'it holds no image "{name}", and a bundle never reads another file')
+            words = self._array(int(name), "uint32", "texture")
+            if words.ndim != 2 or not 0 < words.size <= MAX_TEXELS or max(words.shape) > MAX_SIDE:
+                raise damaged("the image is empty or too large", "texture")
+            self._images[name] = Image(words.view(np.uint8).reshape(*words.shape, 4))
+        return self._images[name]
 
     def _mesh(self, name: str) -> Mesh:
         if name not in self._stored:
@@ -140,14 +171,21 @@ class _Reader:
         positions = self._array(stored.positions, "float64", place)
         indices = self._array(stored.indices, "uint32", place)
         faces = None if stored.faces is None else self._array(stored.faces, "int32", place)
-        mesh = Mesh.of(positions, indices, stored.mode, faces)
+        painted = (None if it is None else self._array(it, "float32", place) for it in (stored.uv, stored.alpha))
+        mesh = Mesh.of(positions, indices, stored.mode, faces).painted(*painted)
         # A scene file that is saved from this one can then say `shape = "quad"` again.
         return next((shape(known) for known in SHAPES if _same(shape(known), mesh)), mesh)
 
     def _recording(self, stored: _StoredSender, scene: Scene, place: str) -> Recording:
         depth = self._array(stored.depth, scene.framebuffer.depth.dtype.name, place)
         ids = [self._array(number, "int32", place) for number in (stored.step, stored.primitive) if number is not None]
-        if len(ids) == 1 or any(array.shape != scene.framebuffer.size[::-1] for array in (depth, *ids)):
+        stencil = None if stored.stencil is None else self._array(stored.stencil, "int32", place).astype(np.uint8)
+        shapes = {array.shape for array in (depth, *ids, stencil) if array is not None}
+        if (
+            len(ids) == 1
+            or shapes != {scene.framebuffer.size[::-1]}
+            or not 0 <= stored.sample < scene.framebuffer.samples
+        ):
             raise damaged("the sender's buffers do not fit the framebuffer", place)
         _check_pixels(tuple(history.pixel for history in stored.histories), scene, place)
         rows = [row for history in stored.histories for row in history.rows]
@@ -159,7 +197,7 @@ class _Reader:
             raise damaged("a history has a code that no buffer holds", place)
         histories = {history.pixel: history.rows for history in stored.histories}
         step, primitive = ids or (None, None)
-        return Recording(stored.driver, depth, step, primitive, histories)
+        return Recording(stored.driver, depth, step, primitive, histories, stencil, stored.sample)
 
     def _array(self, number: int, kind: str, place: str) -> NDArray[Any]:
         if not 0 <= number < len(self._arrays) or self._arrays[number].dtype.name != kind:
@@ -184,5 +222,7 @@ def _are_drawn(scene: Scene, steps: NDArray[Any], primitives: NDArray[Any]) -> b
 
 def _same(a: Mesh, b: Mesh) -> bool:
     if a.mode is not b.mode or b.faces is not None or a.positions.shape != b.positions.shape:
+        return False
+    if b.alpha is not None or not (b.uv is None or np.array_equal(a.uv, b.uv)):  # pyright: ignore[reportArgumentType]
         return False
     return a.positions.tobytes() == b.positions.tobytes() and np.array_equal(a.indices, b.indices)

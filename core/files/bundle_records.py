@@ -4,7 +4,7 @@ import dataclasses
 from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from ..errors import InputError
 from .bundle_archive import damaged
@@ -21,7 +21,7 @@ def typed(value: Any, kind: Any, place: str) -> Any:
     elif origin is Literal:
         if value in parts:
             return value
-    elif origin is UnionType:
+    elif origin in (UnionType, Union):
         for part in parts:
             try:
                 return typed(value, part, place)

@@ -1,4 +1,4 @@
-"""The geometry of a scene file's `model` keys."""
+"""The files that a scene file's `model` and `texture` keys name."""
 
 import os
 from dataclasses import dataclass, field
@@ -11,7 +11,10 @@ from ..mesh import Mesh, Mode, ModelSource
 from ..progress import Progress
 from ..scene import Draw
 from ..state import Winding
+from ..texture import Image
+from .images import read_image, unused
 from .models import MODEL_SUFFIXES, read_model
+from .models.neighbours import find_neighbour
 
 
 @dataclass
@@ -23,6 +26,19 @@ class ModelFiles:
     warnings: list[str]
     _parts: dict[Path, list[Draw]] = field(default_factory=dict)
     _wholes: dict[tuple[Path, Mode | None], Mesh] = field(default_factory=dict)
+    _images: dict[str, Image | None] = field(default_factory=dict)
+
+    def image(self, name: str) -> Image | None:
+        """None, with a warning, if it cannot be read."""
+        if name not in self._images:
+            self._images[name] = None
+            try:
+                if not (path := find_neighbour(self.folder / "scene", name)):
+                    raise InputError("there is no such file")
+                self._images[name] = read_image(Path(os.path.abspath(path)))
+            except InputError as error:
+                self.warnings.append(unused(name, error.cause))
+        return self._images[name]
 
     def source(self, name: str, part: int | None, mode: Mode | None) -> ModelSource:
         """One part as the file stores it, or the whole model with each part in its place."""
@@ -34,7 +50,7 @@ class ModelFiles:
             return ModelSource(path, None, self._wholes[path, mode])
         if not 0 <= part < len(parts):
             raise InputError(f"{path.name} has {len(parts):,} parts, counted from 0.", place="part")
-        return ModelSource(path, part, parts[part].mesh.drawn_as(mode or parts[part].mesh.mode))
+        return ModelSource(path, part, parts[part].mesh.drawn_as(mode or parts[part].mesh.mode), parts[part].texture)
 
     def _open(self, path: Path) -> list[Draw]:
         if path not in self._parts:
@@ -54,7 +70,7 @@ class ModelFiles:
         if mode is None and len(present) > 1:
             others = " and ".join(present[1:])
             self.warnings.append(f"{path.name}: its {others} are left out. Add a step with that mode to draw them.")
-        positions, indices, faces = [], [], []
+        positions, indices, faces, uvs = [], [], [], []
         vertices = 0
         for part in (part for part in parts if part.mesh.mode is taken):
             mesh = part.mesh
@@ -62,6 +78,8 @@ class ModelFiles:
             positions.append(part.world_positions())
             indices.append((mesh.indices[:, ::-1] if mirrored else mesh.indices) + np.uint32(vertices))
             faces.append(np.arange(len(mesh), dtype=np.int32) if mesh.faces is None else mesh.faces)
+            uvs.append(mesh.uv if mesh.uv is None or not mirrored else mesh.uv[:, ::-1])
             vertices += len(mesh.positions)
         whole = Mesh.of(np.concatenate(positions), np.concatenate(indices), taken, np.concatenate(faces))
+        whole = whole if any(uv is None for uv in uvs) else whole.painted(np.concatenate(uvs))
         return whole.drawn_as(mode or taken)

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..camera import Camera
 from ..errors import InputError, suggest
@@ -15,6 +17,7 @@ from ..mesh import SHAPES, Mesh, Mode, shape
 from ..progress import Progress, silent
 from ..scene import Clear, Draw, Framebuffer, Origin, Scene, Step
 from ..state import State
+from ..texture import Image, Texture
 from . import scene_values as values
 from .disk import read_text
 from .scene_models import ModelFiles
@@ -23,15 +26,20 @@ from .scene_values import Reader
 
 VERSION = 1
 
+_NO_STENCIL = "the framebuffer has no stencil, so every stencil test passes. Put stencil = true under [framebuffer]."
 _GEOMETRY = ("shape", "positions", "model")
 _ANY_STEP: Mapping[str, Reader] = {"name": values.text, "hidden": values.flag, **values.STATE}
-_CLEAR: Mapping[str, Reader] = {"clear": values.number_or_inf, **_ANY_STEP}
+_CLEAR: Mapping[str, Reader] = {"clear": values.number_or_inf, "clear_stencil": values.whole, **_ANY_STEP}
 _DRAW: Mapping[str, Reader] = {
     **dict.fromkeys(("shape", "model"), values.text),
     **dict.fromkeys(("indices", "faces"), values.counts),
     "positions": values.positions,
     "part": values.whole,
     "mode": values.choice(Mode),
+    "uv": values.list_of(values.several(2, "[u, v]"), "[[0, 0], [1, 0], [0, 1]]"),
+    "alpha": values.list_of(values.number, "[1, 0.5, 0]"),
+    "texture": values.or_none(values.text),
+    **values.TEXTURE,
     **values.DRAW,
     **_ANY_STEP,
 }
@@ -41,6 +49,13 @@ _TOP: Mapping[str, Reader] = {
     "origin": values.choice(Origin),
     "warnings": values.texts,
 }
+
+
+class Stored(NamedTuple):
+    """What answers the `model` and `texture` keys in place of the disk."""
+
+    mesh: Callable[[str], Mesh]
+    image: Callable[[str], Image]
 
 
 def read_scene(path: Path, progress: Progress = silent) -> Scene:
@@ -57,9 +72,9 @@ def parse_scene(text: str) -> Scene:
     return _scene(_table(text), text, ModelFiles(Path(), silent, []))
 
 
-def scene_from_table(table: Mapping[str, Any], mesh_of: Callable[[str], Mesh]) -> Scene:
-    """A scene from what `scene_table` made. `mesh_of` answers each `model` key, and the disk is never read."""
-    return _scene(table, "", mesh_of)
+def scene_from_table(table: Mapping[str, Any], stored: Stored) -> Scene:
+    """A scene from what `scene_table` made. The disk is never read."""
+    return _scene(table, "", stored)
 
 
 def _table(text: str) -> dict[str, Any]:
@@ -86,7 +101,7 @@ def _syntax_remedy(line: str) -> str:
     return "Each line is key = value, with numbers such as 0.5 and lists such as [1, 2, 3]."
 
 
-def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Callable[[str], Mesh]) -> Scene:
+def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> Scene:
     _check_version(table, Place(text))
     top = _read(table, _TOP, Place(text))
 
@@ -108,6 +123,9 @@ def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Callable[[s
     saved, found = top.get("warnings", ()), models.warnings if isinstance(models, ModelFiles) else ()
     # A model repeats under its file's name what it had to say when the scene was saved.
     warnings = (*saved, *(it for it in found if it not in saved and it.partition(": ")[2] not in saved))
+    tests_stencil = any(step.stencil is not None if isinstance(step, Clear) else step.state.stencil for step in steps)
+    if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings and text:
+        warnings += (_NO_STENCIL,)
     about = {key: top[key] for key in ("title", "origin", "unit") if key in top}
     return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, **about)
 
@@ -143,23 +161,26 @@ def _camera(table: Any, place: Place) -> tuple[str, Camera]:
         return name, Camera(**keys)
 
 
-def _step(table: Any, place: Place, base: State, models: ModelFiles | Callable[[str], Mesh]) -> Step:
+def _step(table: Any, place: Place, base: State, models: ModelFiles | Stored) -> Step:
     keys = _read(table, {**_CLEAR, **_DRAW}, place)
     own = {key: keys[key] for key in values.STATE if key in keys}
     state, hidden = replace(base, **own) if own else base, keys.get("hidden", False)
     with _at(place):
-        kinds = [key for key in ("clear", *_GEOMETRY) if key in keys]
+        clears = [key for key in ("clear", "clear_stencil") if key in keys]
+        kinds = [*clears[:1], *(key for key in _GEOMETRY if key in keys)]
         if len(kinds) != 1:
             cause = f"it has both {kinds[0]} and {kinds[1]}" if kinds else "it does nothing"
             raise InputError(f"{cause}. Give a step exactly one of clear, shape, positions and model.")
-        _refuse_strays(keys, kinds[0])
-        if "clear" in keys:
-            return Clear(keys["clear"], state, keys.get("name", "clear"), hidden)
+        _refuse_strays(keys, "clear" if clears else kinds[0])
+        if clears:
+            name, stencil = keys.get("name", "clear"), keys.get("clear_stencil")
+            return Clear(keys.get("clear", 1.0), state, name, hidden, stencil and stencil & 255, "clear" in keys)
 
         fields = {key: keys[key] for key in values.DRAW if key in keys}
         if "positions" in keys:
             name = f"step {place.number}"
             mesh = Mesh.of(keys["positions"], keys.get("indices"), keys.get("mode", Mode.TRIANGLES), keys.get("faces"))
+            mesh = mesh.painted(*(_by_corner(mesh, keys, key) for key in ("uv", "alpha")))
         elif "shape" in keys:
             name = keys["shape"].strip().lower()
             if name not in SHAPES:
@@ -169,12 +190,25 @@ def _step(table: Any, place: Place, base: State, models: ModelFiles | Callable[[
             fields["source"] = source = models.source(keys["model"], keys.get("part"), keys.get("mode"))
             name, mesh = source.path.stem, source.mesh
         else:
-            name, mesh = keys["model"], models(keys["model"])
+            name, mesh = keys["model"], models.mesh(keys["model"])
+        texture = fields["source"].texture if "source" in fields else None
+        if "texture" in keys:
+            image = keys["texture"] is not None and models.image(keys["texture"])
+            if image and mesh.uv is None:
+                raise InputError("this geometry has no uv. With positions, give a [u, v] for each.", place="texture")
+            texture = Texture(image) if image else None
+        fields["texture"] = texture and replace(texture, **{key: keys[key] for key in values.TEXTURE if key in keys})
         return Draw(keys.get("name", name), mesh, state, hidden=hidden, **fields)
 
 
+def _by_corner(mesh: Mesh, keys: Mapping[str, Any], key: str) -> Any:
+    if key in keys and len(keys[key]) != len(mesh.positions):
+        raise InputError(f"give one for each of the {len(mesh.positions):,} positions.", place=key)
+    return np.array(keys[key])[mesh.indices] if key in keys else None
+
+
 def _refuse_strays(keys: Mapping[str, Any], kind: str) -> None:
-    needs = {"indices": "positions", "faces": "positions", "part": "model"}
+    needs = {**dict.fromkeys(("indices", "faces", "uv", "alpha"), "positions"), "part": "model"}
     for key in keys:
         if kind == "clear" and key not in _CLEAR:
             raise InputError("a clear has no geometry or colour. Start a new [[step]] for the draw.", place=key)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from ..camera import Matrices
 from ..errors import InputError, suggest
 from ..formats import DepthFormat
-from ..limits import MAX_SIDE
+from ..limits import MAX_CLIP_PLANES, MAX_SIDE, MAX_STROKE
 from ..matrices import Rows, rows
 from ..scene import Color
-from ..state import Clip, Cull, Func, Rect, Winding
+from ..state import Clip, Cull, Func, PolygonMode, Rect, ShaderDepth, Stencil, StencilOp, Winding
+from ..texture import Wrap
 
 Choice = TypeVar("Choice", bound=StrEnum)
 Reader = Callable[[Any], Any]
@@ -137,11 +138,55 @@ def counts(value: Any) -> NDArray[np.int64]:
     return np.array(flat, np.int64)
 
 
+def within(low: float, high: float, each: Reader = number) -> Reader:
+    def read(value: Any) -> Any:
+        if not low <= (result := each(value)) <= high:
+            raise InputError(f"{shown(value)} is out of range. Use {low:g} to {high:g}.")
+        return result
+
+    return read
+
+
+def list_of(each: Reader, example: str, most: float = math.inf) -> Reader:
+    def read(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, list):
+            raise InputError(f"{shown(value)} is not a list. Write it as {example}.")
+        if len(value) > most:
+            raise InputError(f"{len(value):,} are too many. Give {most} at most.")
+        return tuple(map(each, value))
+
+    return read
+
+
+def stencil_op(value: Any) -> StencilOp:
+    if (word := str(value).strip().upper().removeprefix("GL_")) not in StencilOp.__members__:
+        raise InputError(f"{shown(value)} is not a stencil op. {suggest(word, StencilOp.__members__)}")
+    return StencilOp[word]
+
+
+def stencil(value: Any) -> Stencil:
+    if not isinstance(value, dict):
+        raise InputError(f'{shown(value)} is not a table. Write it as {{ func = "EQUAL", ref = 1 }}.')
+    fields = {}
+    for written, item in value.items():
+        if (key := written.lower()) not in STENCIL:
+            raise InputError(f'"{written}" is not a key of a stencil test. {suggest(key, STENCIL)}')
+        try:
+            fields["depth_pass" if key == "pass" else key] = STENCIL[key](item)
+        except InputError as error:
+            raise InputError(f"{key}: {error.cause.replace('a depth func', 'a func')}") from None
+    return Stencil(**fields)
+
+
+def wrap(value: Any) -> tuple[Wrap, Wrap]:
+    return several(2, '["repeat", "clamp"]', choice(Wrap))(value if isinstance(value, list) else [value] * 2)
+
+
 def _coordinate(value: Any) -> float:
     return value if isinstance(value, float) else number(value)
 
 
-def _or_none(read: Reader) -> Reader:
+def or_none(read: Reader) -> Reader:
     """`false` lets a step turn off what [state] has set."""
     return lambda value: None if value is False else read(value)
 
@@ -152,6 +197,14 @@ FRAMEBUFFER: Mapping[str, Reader] = {
     "size": several(2, "[640, 480]", whole),
     "depth": choice(DepthFormat),
     "clip": choice(Clip),
+    "stencil": flag,
+    "samples": whole,
+    "sample_positions": list_of(several(2, "[x, y]", within(0, 1)), "[[0.25, 0.25], [0.75, 0.75]]"),
+}
+STENCIL: Mapping[str, Reader] = {
+    "func": Func.parse,
+    **dict.fromkeys(("ref", "read", "write"), whole),
+    **dict.fromkeys(("fail", "depth_fail", "pass"), stencil_op),
 }
 CAMERA: Mapping[str, Reader] = {
     **dict.fromkeys(("eye", "target", "up"), _VECTOR),
@@ -168,9 +221,19 @@ STATE: Mapping[str, Reader] = {
     "offset": several(2, "[factor, units]"),
     "cull": choice(Cull),
     "front": choice(Winding),
-    "viewport": _or_none(viewport),
-    "scissor": _or_none(rect),
-    "clip": _or_none(choice(Clip)),
+    "viewport": or_none(viewport),
+    "scissor": or_none(rect),
+    "clip": or_none(choice(Clip)),
+    **dict.fromkeys(("stencil", "stencil_back"), or_none(stencil)),
+    "alpha_cutoff": or_none(number),
+    "alpha_func": Func.parse,
+    "alpha_to_coverage": flag,
+    "shader_depth": or_none(choice(ShaderDepth)),
+    "shader_far": or_none(within(1e-6, 1e38)),
+    "shader_bias": within(-1, 1),
+    **dict.fromkeys(("line_width", "point_size"), within(0.01, MAX_STROKE)),
+    "polygon_mode": choice(PolygonMode),
+    "clip_planes": list_of(several(4, "[a, b, c, d]"), "[[0, 1, 0, 0]]", MAX_CLIP_PLANES),
 }
 DRAW: Mapping[str, Reader] = {
     **dict.fromkeys(("translate", "rotate", "scale"), _VECTOR),
@@ -179,3 +242,5 @@ DRAW: Mapping[str, Reader] = {
     "material": text,
     "caveats": texts,
 }
+TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag}
+"""The keys beside `texture`, which are the fields of a Texture."""

@@ -29,6 +29,8 @@ class GlError(Exception):
 class Machine:
     def __init__(self, framebuffer: Framebuffer) -> None:
         self._framebuffer = framebuffer
+        self._stencil_said = False
+        """Whether the program has said if it has a stencil buffer."""
         self._settings = Settings()
         self._stacks: dict[int, tuple[Transform, ...]] = dict.fromkeys(STACK_DEPTHS, (Transform(),))
         self._attribs: tuple[tuple[int, Settings], ...] = ()

@@ -1,6 +1,7 @@
-"""glPolygonMode. A scene has no such state, so polygons become the lines and points that OpenGL would draw.
+"""The uses of glPolygonMode that a scene's `polygon_mode` cannot hold: quads, edge flags, and a mode for each face.
 
-Their facing and their polygon offset depend on the view, and are worked out for the view of the draw.
+Such polygons become the lines and points that OpenGL would draw. Their facing and their polygon offset depend on the
+view, and are worked out for the view of the draw.
 """
 
 import numpy as np
@@ -13,19 +14,19 @@ from ..state import Cull, Winding
 from . import constants as gl
 from .assembly import fans
 from .record import Drawn, mesh_of
-from .settings import CLIPS
-
-_OFFSET_SWITCHES = {gl.GL_LINE: gl.GL_POLYGON_OFFSET_LINE, gl.GL_POINT: gl.GL_POLYGON_OFFSET_POINT}
+from .settings import CLIPS, OFFSET_SWITCHES
 
 
-def is_filled(drawn: Drawn) -> bool:
-    return drawn.primitives.shape[1] < 3 or drawn.settings.polygon_mode == (gl.GL_FILL, gl.GL_FILL)
+def is_plain(drawn: Drawn) -> bool:
+    """Whether its state says all."""
+    corners, (front, back) = drawn.primitives.shape[1], drawn.settings.polygon_mode
+    return corners < 3 or (front == back and (front == gl.GL_FILL or (corners == 3 and bool(drawn.edge_flags.all()))))
 
 
 def depends_on_view(drawn: Drawn) -> bool:
     settings = drawn.settings
     front, back = settings.polygon_mode
-    offset = any(settings.offset) and _OFFSET_SWITCHES.get(front) in settings.enabled
+    offset = any(settings.offset) and OFFSET_SWITCHES[front] in settings.enabled
     return front != back or offset or gl.GL_CULL_FACE in settings.enabled
 
 
@@ -49,7 +50,7 @@ def unfilled(drawn: Drawn, framebuffer: Framebuffer) -> list[Mesh]:
             meshes.append(mesh_of(drawn.positions, fans(chosen), Mode.TRIANGLES, faces.repeat(size - 2)))
             continue
         corners = drawn.positions[chosen]
-        if any(settings.offset) and _OFFSET_SWITCHES[mode] in settings.enabled:
+        if any(settings.offset) and OFFSET_SWITCHES[mode] in settings.enabled:
             corners = _offset(corners, clip[chosen], drawn, framebuffer)
         starts, kept = np.arange(count * size).reshape(count, size), drawn.edge_flags[chosen]
         if kept.any():

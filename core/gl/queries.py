@@ -11,8 +11,9 @@ from .machine import ATTRIB_DEPTH, INSIDE_BEGIN, STACK_DEPTHS, Machine, choice, 
 from .state_calls import CAPABILITY
 
 _LARGEST = 2**31 - 1
-_NORMALISED = (gl.GL_DEPTH_RANGE, gl.GL_DEPTH_CLEAR_VALUE, gl.GL_CURRENT_COLOR)
+_NORMALISED = (gl.GL_DEPTH_RANGE, gl.GL_DEPTH_CLEAR_VALUE, gl.GL_CURRENT_COLOR, gl.GL_ALPHA_TEST_REF)
 """Read as integers, these map 1.0 to the largest one."""
+_STENCIL = "FUNC REF VALUE_MASK WRITEMASK FAIL PASS_DEPTH_FAIL PASS_DEPTH_PASS"
 _STACKS = {gl.GL_MODELVIEW: "MODELVIEW", gl.GL_PROJECTION: "PROJECTION", gl.GL_TEXTURE: "TEXTURE"}
 
 
@@ -66,7 +67,17 @@ class Queries(Machine):
             values[getattr(gl, f"GL_TRANSPOSE_{name}_MATRIX")] = tuple(stack[-1].matrix.flat)
             values[getattr(gl, f"GL_{name}_STACK_DEPTH")] = len(stack)
             values[getattr(gl, f"GL_MAX_{name}_STACK_DEPTH")] = STACK_DEPTHS[mode]
+        for side, face in zip(("", "BACK_"), settings.stencil, strict=True):
+            held = face[0], min(max(face[1], 0), 255), *face[2:]
+            values |= {
+                getattr(gl, f"GL_STENCIL_{side}{name}"): it for name, it in zip(_STENCIL.split(), held, strict=True)
+            }
         return values | {
+            gl.GL_STENCIL_BITS: 8 * (self._framebuffer.stencil or not self._stencil_said),
+            gl.GL_STENCIL_CLEAR_VALUE: settings.clear_stencil,
+            gl.GL_ALPHA_TEST_FUNC: settings.alpha_func,
+            gl.GL_ALPHA_TEST_REF: settings.alpha_ref,
+            gl.GL_SAMPLES: self._framebuffer.samples * (self._framebuffer.samples > 1),
             gl.GL_DEPTH_FUNC: settings.func,
             gl.GL_DEPTH_RANGE: settings.range,
             gl.GL_DEPTH_WRITEMASK: settings.mask,

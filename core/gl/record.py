@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ..matrices import Matrix
 from ..mesh import Mesh, Mode
 from ..scene import Color
 from . import constants as gl
 from .assembly import SEPARATE, Indices, assemble, fans
 from .settings import Rgba, Settings
-from .transform import Transform
+from .transform import Transform, product
 
 
 @dataclass
@@ -27,6 +28,11 @@ class Begun:
     edge_flags: list[bool] = field(default_factory=list)
     color_names: dict[int, str] = field(default_factory=dict)
     """A name for each glColor, by the vertex that follows it."""
+    restarts: list[int] = field(default_factory=list)
+    """The vertices before which the primitive is restarted."""
+
+    def runs(self) -> list[tuple[int, int]]:
+        return list(pairwise([0, *self.restarts, len(self.positions)]))
 
 
 _MOST_COLORS = 256
@@ -37,6 +43,8 @@ _MOST_COLORS = 256
 class Cleared:
     name: str
     settings: Settings
+    depth: bool
+    stencil: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +62,10 @@ class Drawn:
     edge_flags: NDArray[np.bool_]
     color: Color | None
     material: str
+    alphas: NDArray[np.float64]
+    """Of each vertex, whether or not it is blended."""
+    planes: NDArray[np.float64]
+    """The clip planes that are enabled, in the vertices' space."""
     wiped: bool = False
     """A later colour clear took it out of the picture."""
 
@@ -74,15 +86,19 @@ def mesh_of(positions: NDArray[np.float64], indices: Indices, mode: Mode, faces:
     return Mesh.of(positions[:, :3] if plain else positions, indices, mode, None if own_numbers else faces)
 
 
-def split(begun: Begun, settings: Settings, transform: Transform, material: str) -> list[Drawn]:
+def split(begun: Begun, settings: Settings, transform: Transform, modelview: Matrix, material: str) -> list[Drawn]:
     """One record for each run of separate primitives of one colour: that is how people mark their surfaces."""
-    primitives = assemble(begun.mode, len(begun.positions))
-    if not len(primitives):
+    runs = [run for start, stop in begun.runs() if len(run := assemble(begun.mode, stop - start) + start)]
+    if not runs:
         return []
+    primitives = np.concatenate(runs)
+    enabled = [plane for n, plane in enumerate(settings.clip_planes) if gl.GL_CLIP_PLANE0 + n in settings.enabled]
+    planes = product(np.reshape(enabled, (-1, 4)), modelview)
     if settings.origin == gl.GL_UPPER_LEFT:
         transform = transform.upside_down()
     positions = np.array(begun.positions, np.float64)
     colors = np.nan_to_num(np.array([color or (1, 1, 1, 1) for color in begun.colors], np.float64)).clip(0, 1)
+    alphas = colors[:, 3].copy()
     if gl.GL_BLEND not in settings.enabled:
         colors[:, 3] = 1
     colors = np.rint(255 * colors[primitives].mean(axis=1))
@@ -112,6 +128,8 @@ def split(begun: Begun, settings: Settings, transform: Transform, material: str)
                 edge_flags[low:high],
                 color,
                 material,
+                alphas[low:high],
+                planes,
             )
         )
     return records

@@ -23,6 +23,10 @@ class StateCalls(Machine):
         cap = choice(cap, CAPABILITIES, CAPABILITY)
         if cap in UNMODELLED:
             self._warn(f"{enum_name(cap)} is not modelled: what follows is drawn as if it were disabled.")
+        if cap == gl.GL_STENCIL_TEST and not self._stencil_said:
+            self._framebuffer = replace(self._framebuffer, stencil=True)
+        elif cap == gl.GL_STENCIL_TEST and not self._framebuffer.stencil:
+            self._warn("no stencil buffer was asked for, so every stencil test passes.")
         self._set(enabled=self._settings.enabled | {cap})
 
     @command
@@ -63,11 +67,12 @@ class StateCalls(Machine):
             return self._warn("GL_RASTERIZER_DISCARD is enabled, so nothing is cleared.")
         if bits & gl.GL_COLOR_BUFFER_BIT and any(settings.color_mask[:3]):
             self._clear_color()
-        if bits & gl.GL_DEPTH_BUFFER_BIT:
-            self._record.append(Cleared(self._name("clear"), settings))
+        depth, stencil = bool(bits & gl.GL_DEPTH_BUFFER_BIT), bool(bits & gl.GL_STENCIL_BUFFER_BIT)
+        if depth or stencil:
+            self._record.append(Cleared(self._name("clear"), settings, depth, stencil))
 
     def _clear_color(self) -> None:
-        """A scene clears only depth. What a colour clear wipes out is the same as drawn with the colour mask off."""
+        """A scene clears no colour. What a colour clear wipes out is the same as drawn with the colour mask off."""
         if not self._shown:
             return
         width, height = self._framebuffer.size
@@ -126,18 +131,11 @@ class StateCalls(Machine):
 
     @command
     def glLineWidth(self, width: float) -> None:
-        self._set(line_width=self._thickness(width, "lines"))
+        self._set(line_width=_thickness(width))
 
     @command
     def glPointSize(self, size: float) -> None:
-        self._set(point_size=self._thickness(size, "points"))
-
-    def _thickness(self, pixels: float, what: str) -> float:
-        if not pixels > 0:
-            raise GlError(gl.GL_INVALID_VALUE, f"{pixels:g} is not above 0.")
-        if pixels >= 1.5:
-            self._warn(f"{what} {pixels:g} pixels wide are not modelled: they are drawn 1 pixel wide.")
-        return float(pixels)
+        self._set(point_size=_thickness(size))
 
     @command
     def glPushAttrib(self, mask: int) -> None:
@@ -151,6 +149,12 @@ class StateCalls(Machine):
             raise GlError(gl.GL_STACK_UNDERFLOW, "nothing was pushed. Is a glPushAttrib missing?")
         bits, saved = self._attribs[-1]
         self._attribs, self._settings = self._attribs[:-1], self._settings.restored(saved, bits)
+
+
+def _thickness(pixels: float) -> float:
+    if not pixels > 0:
+        raise GlError(gl.GL_INVALID_VALUE, f"{pixels:g} is not above 0.")
+    return float(pixels)
 
 
 def _single(depth: float) -> float:

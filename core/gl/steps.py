@@ -10,18 +10,18 @@ import numpy as np
 from ..caveats import Caveat
 from ..matrices import Matrix, rows, vec3
 from ..measure import bounds
-from ..mesh import Mode
 from ..scene import Clear, Draw, Framebuffer, Origin, Scene, Step
+from ..state import PolygonMode, Stencil
 from . import constants as gl
-from .enums import UNMODELLED, enum_name
+from .enums import ENUMS, UNMODELLED, enum_name
 from .lens import Recognised, recognise
-from .polygon_mode import depends_on_view, is_filled, unfilled
+from .polygon_mode import depends_on_view, is_plain, unfilled
 from .record import Cleared, Drawn
 from .settings import CLIPS, Settings
-from .transform import IDENTITY, Transform, product
+from .transform import IDENTITY, Transform, product, through_inverse
 
 Record = Sequence[Cleared | Drawn]
-_CAVEATS = {gl.GL_STENCIL_TEST: "stencil", gl.GL_ALPHA_TEST: "alpha cut-out"}
+_TEXTURES = {ENUMS[f"GL_TEXTURE_{kind}"] for kind in ("1D", "2D", "3D", "CUBE_MAP", "RECTANGLE")}
 
 
 def recorded_scene(record: Record, framebuffer: Framebuffer, settings: Settings, transform: Transform) -> Scene:
@@ -46,7 +46,12 @@ def steps_of(
     for entry in record:
         if isinstance(entry, Cleared):
             state = entry.settings.state(framebuffer.size, framebuffer.clip)
-            steps.append(Clear(entry.settings.clear_value, state, entry.name))
+            stencil = entry.settings.clear_stencil & 255 if entry.stencil and framebuffer.stencil else None
+            if stencil is not None and (write := entry.settings.faces[0].write) != 255 and not state.stencil:
+                state = replace(state, stencil=Stencil(write=write))  # the mask holds with the test off too
+            if entry.depth or stencil is not None:
+                value = entry.settings.clear_value if entry.depth else 1.0
+                steps.append(Clear(value, state, entry.name, stencil=stencil, depth=entry.depth))
             continue
         for draw in _draws(entry, framebuffer, _placement(entry.transform, main, seen)):
             name = draw.name
@@ -64,7 +69,7 @@ def view_warnings(record: Record) -> list[tuple[str, str]]:
     return [
         (message, entry.place)
         for entry in record
-        if isinstance(entry, Drawn) and not is_filled(entry) and depends_on_view(entry)
+        if isinstance(entry, Drawn) and not is_plain(entry) and depends_on_view(entry)
     ]
 
 
@@ -112,12 +117,29 @@ def _draws(drawn: Drawn, framebuffer: Framebuffer, placement: dict[str, Any]) ->
     state = settings.state(framebuffer.size, framebuffer.clip)
     if drawn.wiped:
         state = replace(state, color_mask=False)
-    caveats = [_CAVEATS.get(cap) or enum_name(cap) for cap in sorted(settings.enabled & UNMODELLED)]
-    for mesh in [drawn.mesh] if is_filled(drawn) else unfilled(drawn, framebuffer):
-        thickness = {Mode.LINES: settings.line_width, Mode.POINTS: settings.point_size}.get(mesh.mode, 1.0)
-        wide = [f"wide {mesh.mode}"] if thickness >= 1.5 else []
-        own = tuple(map(Caveat, (*caveats, *wide)))
-        yield Draw(drawn.name, mesh, state, color=drawn.color, material=drawn.material, caveats=own, **placement)
+    on = settings.enabled
+    caveats = [Caveat(enum_name(cap)) for cap in sorted(on & UNMODELLED)]
+    caveats += [Caveat.MULTISAMPLING] * (framebuffer.samples > 1 and gl.GL_MULTISAMPLE not in on)
+    # A list's images and materials are not read, and the alpha may come from either.
+    lit = ENUMS["GL_LIGHTING"] in on and ENUMS["GL_COLOR_MATERIAL"] not in on
+    if (lit or on & _TEXTURES) and (
+        state.alpha_cutoff is not None or (state.alpha_to_coverage and framebuffer.samples > 1)
+    ):
+        state, caveats = replace(state, alpha_cutoff=None, alpha_to_coverage=False), [*caveats, Caveat.CUT_OUT]
+    if not (plain := is_plain(drawn)):
+        state = replace(state, polygon_mode=PolygonMode.FILL)
+    for mesh in [drawn.mesh] if plain else unfilled(drawn, framebuffer):
+        if state.reads_alpha:
+            mesh = mesh.painted(
+                alpha=drawn.alphas[mesh.indices] if plain else np.full(mesh.indices.shape, drawn.alphas.mean())
+            )
+        draw = Draw(
+            drawn.name, mesh, state, color=drawn.color, material=drawn.material, caveats=tuple(caveats), **placement
+        )
+        if len(drawn.planes):
+            planes = tuple(map(tuple, (through_inverse(drawn.planes, draw.model) + 0.0).tolist()))
+            draw = replace(draw, state=replace(state, clip_planes=planes))
+        yield draw
 
 
 def _aimed(scene: Scene) -> Scene:

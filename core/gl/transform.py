@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..matrices import Matrix, Vec3, look_at
 
@@ -74,3 +75,10 @@ def product(left: Matrix, right: Matrix) -> Matrix:
         return right if left is IDENTITY else left
     with np.errstate(all="ignore"):
         return left @ right
+
+
+def through_inverse(planes: ArrayLike, matrix: Matrix) -> Matrix:
+    """Planes in the space that `matrix` leads to. One that flattens space, as a planar shadow's does, serves too."""
+    if not (np.isfinite(matrix).all() and np.isfinite(planes).all()):
+        return np.zeros(np.shape(planes))
+    return np.asarray(planes, np.float64) @ (np.linalg.inv(matrix) if np.linalg.det(matrix) else np.linalg.pinv(matrix))

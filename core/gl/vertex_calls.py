@@ -62,12 +62,12 @@ class VertexCalls(Machine):
         begun, self._begun = self._begun, None
         if begun is None:
             return self._flag("glEnd", GlError(gl.GL_INVALID_OPERATION, "no glBegin is open."))
-        if spare := left_over(begun.mode, len(begun.positions)):
+        if spare := sum(left_over(begun.mode, stop - start) for start, stop in begun.runs()):
             message = f"the last {spare} of these {len(begun.positions):,} vertices make no whole primitive"
             self._warn(f"{message}, so OpenGL ignores them.", begun.place)
         if gl.GL_RASTERIZER_DISCARD in self._settings.enabled:
             return self._warn("GL_RASTERIZER_DISCARD is enabled, so nothing is drawn.", begun.place)
-        records = split(begun, self._settings, self._current, self._material)
+        records = split(begun, self._settings, self._current, self._stacks[gl.GL_MODELVIEW][-1].matrix, self._material)
         self._shown.update(enumerate(records, len(self._record)))
         self._record += records
 

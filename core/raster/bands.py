@@ -8,7 +8,7 @@ import numpy as np
 from ..jit import inline, lean_kernel
 from .clip import outside
 from .cover import Box
-from .steps import Record
+from .steps import Record, stroke_width
 from .transform import Vec4, corners_in_clip, is_finite, to_window
 
 BAND_ROWS = 32
@@ -79,14 +79,18 @@ def _bounds(step: Record, a: Vec4, b: Vec4, c: Vec4, reach: float) -> Box:
     if not is_finite(a, b, c):
         return _NOWHERE
     x0, y0, x1, y1 = step.x0, step.y0, step.x1, step.y1
-    if reach and step.corners < 3:  # a driver need not stop a line's last fragment at the viewport
-        x0, y0 = max(x0 - 1, step.scissor[0]), max(y0 - 1, step.scissor[1])
-        x1, y1 = min(x1 + 1, step.scissor[2]), min(y1 + 1, step.scissor[3])
+    slack = reach + 0.01  # snapping
+    if step.fill < 3:
+        slack += 1 + stroke_width(step) / 2  # the width and the ends of a line
+        if reach:  # a driver need not stop a stroke at the viewport
+            across, up = step.x_scale + stroke_width(step), step.y_scale + stroke_width(step)
+            left, bottom, right, top = step.scissor[0], step.scissor[1], step.scissor[2], step.scissor[3]
+            x0, x1 = _pixel(step.x_centre - across, left, right), _pixel(step.x_centre + across, left, right)
+            y0, y1 = _pixel(step.y_centre - up, bottom, top), _pixel(step.y_centre + up, bottom, top)
     if min(a[3], b[3], c[3]) <= 0:
         beyond = outside(step, a, 1.0) & outside(step, b, 1.0) & outside(step, c, 1.0)
         return _NOWHERE if beyond else (x0, y0, x1, y1)
     p, q, r = to_window(step, a), to_window(step, b), to_window(step, c)
-    slack = reach + (0.01 if step.corners == 3 else 1.51)  # snapping; and the width and the ends of a line
     return (
         _pixel(min(p[0], q[0], r[0]) - slack, x0, x1),
         _pixel(min(p[1], q[1], r[1]) - slack, y0, y1),

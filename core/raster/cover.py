@@ -67,11 +67,16 @@ def cover_triangle(piece: Record, within: Box, p: Fixed, q: Fixed, r: Fixed) -> 
 
 
 @inline
-def cover_line(piece: Record, within: Box, p: Fixed, q: Fixed) -> bool:
-    """The diamond-exit rule: a pixel is drawn if the line leaves the diamond about its centre."""
+def cover_line(piece: Record, within: Box, p: Fixed, q: Fixed, width: int) -> bool:
+    """The diamond-exit rule: a pixel is drawn if the line leaves the diamond about its centre.
+
+    A wide line is a thin one along its lower side, with each pixel repeated along the minor axis.
+    """
     steep = abs(q[1] - p[1]) > abs(q[0] - p[0])
     if steep:
         p, q = (p[1], p[0]), (q[1], q[0])
+    extra = (width - 1) * _HALF
+    p, q = (p[0], p[1] - extra), (q[0], q[1] - extra)
 
     # Along the major axis: from the first diamond that the line leaves, to the one before the first that it does not.
     if q[0] > p[0]:
@@ -79,11 +84,11 @@ def cover_line(piece: Record, within: Box, p: Fixed, q: Fixed) -> bool:
     else:
         start, end = 1 - _first_not_left((-q[0], q[1])), 1 - _first_not_left((-p[0], p[1]))
         p, q = q, p
-    low, high = _ceil(min(p[1], q[1])) - 2, _ceil(max(p[1], q[1])) + 2
+    low, high = _ceil(min(p[1], q[1])) - 2, _ceil(max(p[1], q[1])) + 1 + width
 
-    # Across it: a band one pixel thick.
+    # Across it: a band.
     under = _edge((p[0], p[1] - _HALF), (q[0], q[1] - _HALF), True)
-    over = _edge((q[0], q[1] + _HALF), (p[0], p[1] + _HALF), False)
+    over = _edge((q[0], q[1] + _HALF + 2 * extra), (p[0], p[1] + _HALF + 2 * extra), False)
     box = (start, low, end, high)
     if steep:
         box, under, over = (low, start, high, end), (under[1], under[0], under[2]), (over[1], over[0], over[2])
@@ -91,10 +96,10 @@ def cover_line(piece: Record, within: Box, p: Fixed, q: Fixed) -> bool:
 
 
 @inline
-def cover_point(piece: Record, within: Box, p: Fixed) -> bool:
-    """The pixel whose centre is in the unit square about the point."""
-    x, y = _ceil(p[0] - _HALF), _ceil(p[1] - _HALF)
-    return cover_box(piece, within, (x, y, x + 1, y + 1))
+def cover_point(piece: Record, within: Box, p: Fixed, size: float) -> bool:
+    """The pixels whose centres are in the square about the point."""
+    half = int(size * _HALF + 0.5)
+    return cover_box(piece, within, (_ceil(p[0] - half), _ceil(p[1] - half), _ceil(p[0] + half), _ceil(p[1] + half)))
 
 
 @inline

@@ -14,8 +14,11 @@ from ..scene import Scene
 from .bands import BAND_ROWS
 from .cover import Box
 from .depth_test import BLOCK
-from .draw import FRAGMENT, count_fragments, draw_frame, list_fragments
+from .draw import FRAGMENT, count_fragments, draw_frame, draw_staged, list_fragments
 from .pieces import Walk, joined, walk_of
+
+_REASONS: Any = None, "depth", "stencil", "discard"
+"""By fate."""
 
 
 @dataclass(frozen=True)
@@ -29,26 +32,30 @@ class CpuBackend:
         width, height = scene.framebuffer.size
         buffers = tuple(frame_buffers(height, -(-width // BLOCK) * BLOCK))
         initial = _initial_word(scene), -1, -1
+        stencil = np.zeros((height, width) if scene.framebuffer.stencil else (0, 0), np.uint8)
 
         def band(region: Box) -> None:
             for buffer, value in zip(buffers, initial, strict=True):
                 buffer[region[1] : region[3]] = value
             spans = np.empty((2, BAND_ROWS), np.int32)
             for pieces in walk.pieces(region):
-                draw_frame(walk.steps, pieces, buffers, spans)
+                if walk.stages is None:
+                    draw_frame(walk.steps, pieces, buffers, spans)
+                else:
+                    draw_staged(walk.inputs, walk.stages, pieces, buffers, stencil, spans)
 
         parallel(band, walk.regions())
         depth, step, primitive = (np.ascontiguousarray(buffer[:, :width]) for buffer in buffers)
-        return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive)
+        return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, stencil if stencil.size else None)
 
     def tally(self, scene: Scene, step: int | None = None) -> Tally:
         walk = walk_of(scene, self.offset_units)
         shape = scene.framebuffer.size[::-1]
-        depth = np.full(shape, _initial_word(scene), np.int32)
-        tally = Tally(np.zeros(shape, np.int32), np.zeros(shape, np.int32))
+        buffers = _fresh(scene, shape)
+        covered, passed = (np.zeros(shape, np.int32), np.zeros(shape, np.int32))
         only = -1 if step is None else int(step)
-        walk.each(lambda pieces: count_fragments(walk.steps, pieces, only, depth, tally.covered, tally.passed))
-        return tally
+        walk.each(lambda pieces: count_fragments(walk.inputs, walk.stages, pieces, only, buffers, covered, passed))
+        return Tally(covered, passed)
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         scene.framebuffer.check_pixel(x, y)
@@ -72,8 +79,11 @@ class CpuBackend:
                     after=new if written else old,
                     test=step.state.test,
                     func=step.state.func.gl_name,
-                    result="pass" if row["passed"] else "fail",
+                    result="fail" if row["fate"] else "pass",
                     written=written,
+                    reason=_REASONS[row["fate"]],
+                    stencil_before=int(row["stencil_before"]) if scene.framebuffer.stencil else None,
+                    stencil_after=int(row["stencil_after"]) if scene.framebuffer.stencil else None,
                 )
             )
         return rows
@@ -99,9 +109,13 @@ class CpuBackend:
 
 
 def _fragments_in(scene: Scene, walk: Walk, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:
-    depth = np.full(wanted.shape, _initial_word(scene), np.int32)
-    found = [list_fragments(walk.steps, pieces, region[:2], wanted, depth) for pieces in walk.pieces(region)]
+    buffers = _fresh(scene, wanted.shape)
+    found = [list_fragments(walk.inputs, walk.stages, it, region[:2], wanted, buffers) for it in walk.pieces(region)]
     return joined(found, FRAGMENT)
+
+
+def _fresh(scene: Scene, shape: tuple[int, ...]) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    return np.full(shape, _initial_word(scene), np.int32), np.zeros(shape, np.uint8)
 
 
 def _initial_word(scene: Scene) -> int:

@@ -1,17 +1,22 @@
 """The kernels that run pieces through the depth test: for a frame, for counts, and for chosen pixels' fragments."""
 
+from typing import Any
+
 import numpy as np
 
 from ..jit import kernel, lean_kernel
 from .cover import edges_of, row_span, span_in
 from .depth_test import BLOCK, draw_block, passes, row_rule, word_at
+from .fragment import CLIPPED, DEPTH, PASSED, fate_of, shaded
+from .lanes import int64
+from .stages import Stages
 from .steps import Records
 
 FRAGMENT = np.dtype(
     [
         *((name, "i4") for name in ("x", "y", "step", "primitive")),
         *((name, "i4") for name in ("incoming", "stored")),  # words; `stored` is from before the test
-        ("passed", "?"),
+        *((name, "u1") for name in ("fate", "stencil_before", "stencil_after")),
         ("written", "?"),
     ],
     align=True,
@@ -42,13 +47,13 @@ def draw_frame(steps: Records, pieces: Records, buffers: tuple[np.ndarray, ...],
         # All spans come first, so that a mispredicted end of a row does not wait for the next row's arithmetic.
         bottom, rows = int(piece.y0), np.uint64(piece.y1 - piece.y0)
         for row in range(rows):
-            spans[0, row], spans[1, row] = span_in(edges, bottom + int(np.int64(row)))
+            spans[0, row], spans[1, row] = span_in(edges, bottom + int(int64(row)))
 
         # Short spans need the fewest blocks from their own start, and long ones are quickest along cache lines. A block
         # that is moved back from the row's end tests some pixels twice, which under any func changes nothing.
         alignment = -1 if piece.x1 - piece.x0 <= _SHORT else -BLOCK
         for row in range(rows):
-            y, span = bottom + int(np.int64(row)), (spans[0, row], spans[1, row])
+            y, span = bottom + int(int64(row)), (spans[0, row], spans[1, row])
             x, rule = span[0] & alignment, row_rule(step, piece, y)
             while True:
                 draw_block(buffers, y * pitch, min(x, pitch - BLOCK), span, rule, state)
@@ -58,32 +63,81 @@ def draw_frame(steps: Records, pieces: Records, buffers: tuple[np.ndarray, ...],
 
 
 @lean_kernel
-def count_fragments(
-    steps: Records, pieces: Records, only: int, depth: np.ndarray, covered: np.ndarray, passed: np.ndarray
+def draw_staged(
+    inputs: Any,
+    stages: Stages,
+    pieces: Records,
+    buffers: tuple[np.ndarray, ...],
+    stencil: np.ndarray,
+    spans: np.ndarray,
 ) -> None:
-    """Count the fragments of step `only`, or of all steps if it is -1."""
+    """`draw_frame` for a scene in which some steps need a fragment's whole way."""
+    steps, (depth, numbers, primitives), plain = inputs[0], buffers, 0
     for k in range(len(pieces)):
         piece = pieces[k]
         step = steps[piece.step]
+        if not step.staged:
+            continue
+        draw_frame(steps, pieces[plain:k], buffers, spans)
+        it, edges, plain = shaded(inputs, piece.step, piece.primitive), edges_of(piece), k + 1
+        for y in range(piece.y0, piece.y1):
+            (start, end), rule = span_in(edges, y), row_rule(step, piece, y)
+            for x in range(start, end):
+                value = int64(stencil[y, x]) if step.stencilled else 0
+                fate, word, value = fate_of(inputs, stages, step, it, x, y, word_at(rule, x), depth[y, x], value)
+                if step.stencilled:
+                    stencil[y, x] = value
+                if fate == PASSED and step.writes:
+                    depth[y, x] = word
+                if fate == PASSED and step.colors:
+                    numbers[y, x], primitives[y, x] = piece.step, piece.primitive
+    draw_frame(steps, pieces[plain:], buffers, spans)
+
+
+@lean_kernel
+def count_fragments(
+    inputs: Any,
+    stages: Stages | None,
+    pieces: Records,
+    only: int,
+    buffers: Any,
+    covered: np.ndarray,
+    passed: np.ndarray,
+) -> None:
+    """Count the fragments of step `only`, or of all steps if it is -1. `buffers` are depth and stencil."""
+    depth, stencil = buffers
+    for k in range(len(pieces)):
+        piece = pieces[k]
+        step = inputs[0][piece.step]
         counts = int(step.corners > 0 and (only < 0 or only == piece.step))
         func, writes = step.func, step.writes
+        it: Any = None if stages is None else shaded(inputs, piece.step, piece.primitive)
         for y in range(piece.y0, piece.y1):
             start, end = row_span(piece, y)
             rule = row_rule(step, piece, y)
             for x in range(np.uint64(start), np.uint64(end)):
                 incoming, stored = word_at(rule, x), depth[y, x]
-                result = passes(func, incoming, stored)
+                if stages is None:
+                    result, exists = passes(func, incoming, stored), True
+                else:
+                    found = fate_of(inputs, stages, step, it, int64(x), y, incoming, stored, int64(stencil[y, x]))
+                    result, exists, incoming, stencil[y, x] = (
+                        found[0] == PASSED,
+                        found[0] != CLIPPED,
+                        found[1],
+                        found[2],
+                    )
                 depth[y, x] = incoming if result & writes else stored
-                covered[y, x] += counts
+                covered[y, x] += counts & exists
                 passed[y, x] += counts & result
 
 
 @kernel
 def list_fragments(
-    steps: Records, pieces: Records, origin: tuple[int, int], wanted: np.ndarray, depth: np.ndarray
+    inputs: Any, stages: Stages | None, pieces: Records, origin: tuple[int, int], wanted: np.ndarray, buffers: Any
 ) -> np.ndarray:
-    """The FRAGMENTs of the `wanted` pixels. That mask and `depth` have pixel `origin` at [0, 0]."""
-    left, bottom = origin
+    """The FRAGMENTs of the `wanted` pixels. That mask and `buffers`, depth and stencil, have `origin` at [0, 0]."""
+    (left, bottom), (depth, stencil) = origin, buffers
     room = 0
     for k in range(len(pieces)):
         for y in range(pieces[k].y0, pieces[k].y1):
@@ -95,19 +149,25 @@ def list_fragments(
     count = 0
     for k in range(len(pieces) if room else 0):
         piece = pieces[k]
-        step = steps[piece.step]
+        step = inputs[0][piece.step]
+        it: Any = None if stages is None else shaded(inputs, piece.step, piece.primitive)
         for y in range(piece.y0, piece.y1):
             start, end = row_span(piece, y)
             rule = row_rule(step, piece, y)
             for x in range(start, end):
-                if not wanted[y - bottom, x - left]:
+                here = y - bottom, x - left
+                if not wanted[here]:
                     continue
-                row = fragments[count]
+                row, word, value = fragments[count], word_at(rule, x), int64(stencil[here])
                 row.x, row.y, row.step, row.primitive = x, y, piece.step, piece.primitive
-                row.incoming, row.stored = word_at(rule, x), depth[y - bottom, x - left]
-                row.passed = passes(step.func, row.incoming, row.stored)
-                row.written = row.passed and step.writes
+                row.stored, row.stencil_before = depth[here], value
+                if stages is None:
+                    row.fate = PASSED if passes(step.func, word, row.stored) else DEPTH
+                else:
+                    row.fate, word, value = fate_of(inputs, stages, step, it, x, y, word, row.stored, value)
+                row.incoming, row.written = word, row.fate == PASSED and step.writes
+                stencil[here] = row.stencil_after = value
                 if row.written:
-                    depth[y - bottom, x - left] = row.incoming
-                count += step.corners > 0
+                    depth[here] = word
+                count += step.corners > 0 and row.fate != CLIPPED
     return fragments[:count]

@@ -6,6 +6,7 @@ processor has, and each lane is plain IEEE arithmetic, so results are the same o
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,6 +18,8 @@ Value = Any
 """An LLVM value or type."""
 
 intrinsic: Any = _intrinsic
+int64: Any = np.int64
+"""For kernels, where `int` keeps a narrow type. To the type checker its result is an int."""
 INT: Value = ir.IntType(32)
 DOUBLE: Value = ir.DoubleType()
 FLOAT: Value = ir.FloatType()

@@ -22,9 +22,10 @@ from ..packing import pack
 from ..pool import parallel, thread_count
 from ..scene import Scene
 from .bands import BAND_ROWS, ENTRY, sort_into_bands
-from .clip import MAX_CORNERS, new_polygon
+from .clip import new_polygon
 from .cover import PIECE, Box
-from .setup import set_up
+from .setup import MOST_PIECES, set_up
+from .stages import stages_of
 from .steps import step_table
 
 _BATCH = 4096
@@ -45,6 +46,7 @@ class Walk:
         self.steps = step_table(scene, geometry, offset_units)
         self.inputs = self.steps, scene.shader_matrices, geometry.positions, geometry.indices
         """The first arguments of `transform.corners_in_clip` and of the kernels that call it."""
+        self.stages = stages_of(scene, self.steps)
         total = int(self.steps["end"][-1]) if len(self.steps) else 0
         length = min(max(-(-total // thread_count()), _SHORTEST_RUN), _LONGEST_RUN)
         bands = -(-self.size[1] // BAND_ROWS)
@@ -68,10 +70,10 @@ class Walk:
     def pieces(self, region: Box) -> Iterator[NDArray[Any]]:
         """Batches of the pieces in a region of one band. Each batch overwrites the one before."""
         entries = self.entries(region)
-        room = np.empty(min(len(entries), _BATCH) + 2 * MAX_CORNERS, PIECE)
+        room = np.empty(min(len(entries), _BATCH) + 2 * MOST_PIECES, PIECE)
         polygon = new_polygon()
         while len(entries):
-            used, made = set_up(*self.inputs, entries, region, room, polygon)
+            used, made = set_up(*self.inputs, entries, region, room, polygon, self.stages)
             entries = entries[used:]
             yield room[:made]
 

@@ -17,7 +17,7 @@ from . import geometry
 from .geometry import Record
 from .match import Counts, match_text, measure, share
 from .projection import with_camera
-from .steps import on_sample, scene_of
+from .steps import scene_of, with_samples
 
 _CAMERA_COST = 0.0005
 """The part of the pixels that may stop matching for the sake of a camera."""
@@ -107,12 +107,9 @@ def _checked(record: Record, scene: Scene, driver: Driver) -> tuple[Scene, Recor
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     sender = Recording(driver, geometry.codes(pixels, scene.framebuffer.depth))
     counts = measure(scene, sender)
-    rivals = []
-    if tuple(record["sample"]) != (0.5, 0.5):
-        # Drivers resolve depth to sample 0 as a rule, but need not; and a window may be stored upside down.
-        x, y = record["sample"]
-        rivals = [on_sample(scene, (x, y)), on_sample(scene, (x, 1 - y))]
-    for rival in rivals:
+    # A window may be stored upside down, and a program may have multisampling off.
+    others = ([(x, 1 - y) for x, y in record["samples"]], []) if record["samples"] else ()
+    for rival in [replace(scene, framebuffer=with_samples(scene.framebuffer, positions)) for positions in others]:
         if share(theirs := measure(rival, sender)) > share(counts):
             scene, counts = rival, theirs
     if viewed := with_camera(scene, matrices):

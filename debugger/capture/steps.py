@@ -1,6 +1,7 @@
 """One recorded target as a Scene in clip coordinates."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
@@ -10,7 +11,7 @@ from ...core.caveats import Caveat
 from ...core.formats import DepthFormat
 from ...core.matrices import rows
 from ...core.mesh import Mesh, Mode
-from ...core.scene import Clear, Draw, Framebuffer, Origin, Scene, Step
+from ...core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Origin, Scene, Step
 from ...core.state import Clip, Cull, Func, State, Winding
 from . import geometry
 from .geometry import Record
@@ -25,6 +26,7 @@ def scene_of(target: Record, title: str) -> Scene:
     draws = [record for record in target["steps"] if record["kind"] == "draw"]
     clip = Clip(Counter(draw["state"]["clip"] for draw in draws).most_common(1)[0][0])
     framebuffer = Framebuffer(tuple(target["size"]), DepthFormat(target["format"]), clip)
+    framebuffer = with_samples(framebuffer, target["samples"])
     common = Counter(_state(draw, State(), framebuffer) for draw in draws).most_common(1)[0][0]
     runs = _runs(target["steps"])
     steps: list[Step] = []
@@ -37,6 +39,11 @@ def scene_of(target: Record, title: str) -> Scene:
         else:
             steps += _draws(run, name, _state(record, common, framebuffer), len(steps))
     return Scene(tuple(steps), framebuffer, state=common, title=title, origin=Origin.CAPTURE, unit="")
+
+
+def with_samples(framebuffer: Framebuffer, positions: Sequence[tuple[float, float]]) -> Framebuffer:
+    usual = not positions or tuple(positions) == USUAL_POSITIONS[4]
+    return replace(framebuffer, samples=len(positions) or 1, sample_positions=() if usual else tuple(positions))
 
 
 def _state(record: Record, base: State, framebuffer: Framebuffer) -> State:
@@ -130,15 +137,3 @@ def _left_over(pixels: Record, framebuffer: Framebuffer, common: State) -> list[
             Draw(f"surfaces {Caveat.LEFT_OVER}", mesh, state, projection=IDENTITY, caveats=(Caveat.LEFT_OVER,))
         )
     return steps
-
-
-def on_sample(scene: Scene, sample: tuple[float, float]) -> Scene:
-    """Move the picture by a part of a pixel, so that each pixel's centre lies where that sample of it does."""
-    steps = list(scene.steps)
-    for number, draw in scene.draws():
-        if len(draw.mesh) and Caveat.LEFT_OVER not in draw.caveats:
-            shift = (1 - 2 * np.array(sample)) / np.maximum(scene.viewport_of(draw.state)[2:], 1)
-            positions = draw.mesh.positions.copy()
-            positions[:, :2] += shift * positions[:, 3:]
-            steps[number] = replace(draw, mesh=Mesh.of(positions, draw.mesh.indices, draw.mesh.mode))
-    return replace(scene, steps=tuple(steps))

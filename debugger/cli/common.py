@@ -18,6 +18,7 @@ from ...core.errors import InputError, MissingSystemError
 from ...core.formats import DepthFormat
 from ...core.matrices import Vec3
 from ...core.progress import Progress, silent
+from ...core.scene import Scene
 from ..opening import open_document
 
 if TYPE_CHECKING:
@@ -38,6 +39,27 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--far", type=float, metavar="F", help="the far plane, or inf")
     group.add_argument("--eye", type=_point, metavar="X,Y,Z", help="where the camera is")
     group.add_argument("--target", type=_point, metavar="X,Y,Z", help="what it looks at")
+
+
+def add_sample(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sample", type=int, metavar="N", help="which sample of a multisampled pixel (default: 0)")
+
+
+def at_sample(scene: Scene, arguments: argparse.Namespace) -> Scene:
+    try:
+        return scene.at_sample(arguments.sample or 0)
+    except InputError as error:
+        raise InputError(error.cause, arguments.file, "--sample") from None
+
+
+def as_held(scene: Scene, gpu: GpuBackend) -> Scene:
+    """The scene as the driver holds it, with a warning if that is not as it was asked for."""
+    from ..gpu import held_text
+
+    held = gpu.holding(scene)
+    if text := held_text(scene.framebuffer, held.framebuffer):
+        warn(text)
+    return held
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

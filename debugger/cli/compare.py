@@ -11,27 +11,30 @@ from ...core.document import Recording
 from ...core.raster import CpuBackend
 from ...core.scene import Scene
 from ..gpu import open_gpu
-from .common import add_file, add_json, open_file, print_json
+from .common import add_file, add_json, as_held, at_sample, open_file, print_json
 
 _CLASSES = {
     "identical": "same code, same winner",
     "rounding": "within the bounds of format, slope and float32",
-    "edge": "at an edge, a clipping plane or a line",
+    "edge": "at an edge, a clipping plane, a line or a cutoff",
     "unexplained": "beyond what the specification allows",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
+    parser.add_argument("--sample", type=int, metavar="N", help="one sample (default: each pixel's worst)")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     document = open_file(arguments)
     scene, sender, gpu = document.scene, document.sender, open_gpu()
-    result = _against(scene, gpu.render(scene), gpu.driver)
+    held = as_held(at_sample(scene, arguments), gpu)
+    samples = range(held.framebuffer.samples) if arguments.sample is None else [arguments.sample]
+    result = _against([(it, gpu.render(it)) for it in map(held.at_sample, samples)], gpu.driver)
     if sender:
-        result["sender"] = _against(scene, sender, sender.driver)
+        result["sender"] = _against([(scene.at_sample(sender.sample), sender)], sender.driver)
     if arguments.json:
         print_json(result)
     else:
@@ -41,14 +44,20 @@ def run(arguments: argparse.Namespace) -> int:
     return int(result["unexplained"] > 0)
 
 
-def _against(scene: Scene, theirs: Frame | Recording, driver: Driver) -> dict[str, Any]:
-    comparison = compare(scene, CpuBackend(driver.offset_units).render(scene), theirs, driver)
-    examples = {}
-    for kind in (Difference.ROUNDING, Difference.EDGE, Difference.UNEXPLAINED):
-        if len(found := np.flatnonzero(comparison.classes == kind)):
-            y, x = divmod(int(found[len(found) // 2]), scene.framebuffer.size[0])
-            examples[kind.name.lower()] = {"pixel": [x, y], "why": comparison.explain(x, y)}
-    return {**comparison.counts, "renderer": driver.renderer, "examples": examples}
+def _against(samples: list[tuple[Scene, Frame | Recording]], driver: Driver) -> dict[str, Any]:
+    """A pixel is in the class of its worst sample."""
+    cpu, framebuffer = CpuBackend(driver.offset_units), samples[0][0].framebuffer
+    each = [compare(scene, cpu.render(scene), theirs, driver) for scene, theirs in samples]
+    classes, counts, examples = np.max([it.classes for it in each], axis=0), {}, {}
+    for kind in Difference:
+        counts[name := kind.name.lower()] = len(found := np.flatnonzero(classes == kind))
+        if kind and len(found):
+            y, x = divmod(int(found[len(found) // 2]), framebuffer.size[0])
+            place = next(place for place, it in enumerate(each) if it.classes[y, x] == kind)
+            sample = samples[place][0].framebuffer.sample
+            why = f"Sample {sample}: " * (framebuffer.samples > 1) + each[place].explain(x, y)
+            examples[name] = {"pixel": [x, y], "sample": sample, "why": why}
+    return {**counts, "renderer": driver.renderer, "depth": framebuffer.depth.value, "examples": examples}
 
 
 def _text(title: str, result: dict[str, Any]) -> str:

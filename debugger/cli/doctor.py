@@ -40,7 +40,12 @@ def _as_json(checkup: Checkup, folder: Path | None) -> dict[str, Any]:
         "subpixel_bits_reported": checkup.reported_subpixel_bits,
         "clip_control": driver.clip_control,
         "formats": {
-            each.depth.value: {"bits": each.bits, "rounding": each.rounding, "offset_unit": each.offset_unit}
+            each.depth.value: {
+                "bits": each.bits,
+                "rounding": each.rounding,
+                "offset_unit": each.offset_unit,
+                "held": each.held.value,
+            }
             for each in checkup.formats
         },
         "rules": [

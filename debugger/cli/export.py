@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--region", type=_region, metavar="X,Y,W,H", help="show only these pixels, from the bottom left")
     add("--step", type=int, metavar="N", help="the step that the pass-fail mode shows")
     add("--up-to", type=int, metavar="N", help="draw the frame up to this step")
+    add("--sample", type=int, metavar="N", help="which sample of a multisampled pixel")
     add("--eye-distance", action="store_true", help="in the depth mode, show eye distance in place of codes")
     add("--contested", action="store_true", help="mark the pixels whose winner is left to rounding")
 
@@ -76,7 +77,8 @@ def _as_asked(document: Document, arguments: argparse.Namespace) -> Document:
         x, y, across, up = region
         if not (-across < x < width and -up < y < height):
             raise InputError(f"it is outside the {width}x{height} framebuffer. Move it.", place="--region")
-    view = {key: vars(arguments)[key] for key in ("region", "step", "up_to", "eye_distance", "contested")}
+    common.at_sample(document.scene, arguments)
+    view = {key: vars(arguments)[key] for key in ("region", "step", "up_to", "eye_distance", "contested", "sample")}
     view["mode"] = arguments.mode and ViewMode(arguments.mode)
     given = {key: value for key, value in view.items() if value is not None and value is not False}
     return replace(

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from ...core.backend import Fragment
 from ...core.errors import InputError
 from ...core.scene import Scene
-from ..pictures import COLUMNS, rows, telling_row
+from ..pictures import headings, rows, telling_row
 from .common import add_file, add_json, open_file, print_json
 from .sides import add_backend, on_sides
 
@@ -30,19 +30,25 @@ def run(arguments: argparse.Namespace) -> int:
         scene.framebuffer.check_pixel(*pixel)
     except InputError as error:
         raise InputError(error.cause, arguments.file) from None
-    _, histories = on_sides(arguments, lambda side: side.history(scene, *pixel))
-    if document.sender and pixel in document.sender.histories:
-        histories["sender"] = list(document.sender.histories[pixel])
+    _, held, histories = on_sides(arguments, scene, lambda side, drawn: side.history(drawn, *pixel))
+    if (sender := document.sender) and pixel in sender.histories and sender.sample == held.framebuffer.sample:
+        histories["sender"] = list(sender.histories[pixel])
 
     if arguments.json:
         measured = {side: [asdict(row) for row in history] for side, history in histories.items()}
         print_json({"cpu": None, "gpu": None} | measured)
         return 0
     tables = [
-        _table(_TITLES[side], scene, history, histories.get("gpu" if side == "cpu" else "cpu"))
+        _table(
+            _TITLES[side],
+            scene if side == "sender" else held,
+            history,
+            histories.get("gpu" if side == "cpu" else "cpu"),
+        )
         for side, history in histories.items()
     ]
-    print(f"Pixel ({pixel[0]}, {pixel[1]}), {scene.framebuffer.depth}", *tables, sep="\n\n")
+    sample = f", sample {held.framebuffer.sample} of {held.framebuffer.samples}" * (held.framebuffer.samples > 1)
+    print(f"Pixel ({pixel[0]}, {pixel[1]}){sample}, {held.framebuffer.depth}", *tables, sep="\n\n")
     return 0
 
 
@@ -50,14 +56,14 @@ def _table(title: str, scene: Scene, history: Sequence[Fragment], other: Sequenc
     table, telling = rows(scene, history, other), telling_row(history)
     if telling is None:
         return f"{title}\n  No fragment came to this pixel."
-    # The window's tick and cross are left off: many terminals cannot show them.
-    cells = [COLUMNS, *([cell.lstrip("✓✗ ") for cell in row.cells] for row in table)]
+    # The window's tick, cross and arrow are left off: many terminals cannot show them.
+    cells = [headings(table), *([cell.lstrip("✓✗ ").replace("→", "->") for cell in row.cells] for row in table)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [title]
     for line, differs in zip(cells, [False, *(row.differs for row in table)], strict=True):
         padded = (
             cell.rjust(width) if column in _NUMBERS else cell.ljust(width)
-            for cell, width, column in zip(line, widths, COLUMNS, strict=True)
+            for cell, width, column in zip(line, widths, cells[0], strict=True)
         )
         lines.append(f"  {'  '.join(padded)}{'  (the sides differ)' if differs else ''}".rstrip())
     return "\n".join([*lines, f'  "{history[telling].name}": {table[telling].sentence}'])

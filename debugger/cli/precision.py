@@ -28,14 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--range", type=_range, default=(0.0, 1.0), metavar="A,B", help="glDepthRange (default: 0,1)")
     parser.add_argument("--orthographic", action="store_true", help="an orthographic view, not a perspective one")
+    parser.add_argument("--log", action="store_true", help="the shader writes log2(1 + w) / log2(1 + far)")
     add_json(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     camera = _camera(arguments)
     framebuffer = Framebuffer(depth=DepthFormat(arguments.depth), clip=Clip(arguments.clip))
-    step = step_at(camera, framebuffer, arguments.at, arguments.range)
-    others = {name: step_at(*reference(name, camera), arguments.at) for name in REFERENCES}
+    step = step_at(camera, framebuffer, arguments.at, arguments.range, arguments.far if arguments.log else None)
+    others = {name: float(reference(name, camera).steps(arguments.at)) for name in REFERENCES}
     if arguments.json:
         print_json({"step": step, "compared": others})
         return 0
@@ -53,6 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namespace, step: float) -> str:
+    if arguments.log:
+        return "The near plane has no say in logarithmic depth. A polygon offset does nothing under it."
     if camera.orthographic:
         return "An orthographic step grows with far - near. Bring both planes close to the scene."
     if camera.reversed and framebuffer.depth.is_float:
@@ -77,7 +80,7 @@ def _camera(arguments: argparse.Namespace) -> Camera:
 
     require(math.isfinite(near), "--near", "it must be a finite number.")
     require(
-        near > 0 or arguments.orthographic,
+        near > 0 or arguments.orthographic or (arguments.log and near == 0),
         "--near",
         f"at {near:g} a perspective projection cannot order depths. Use a near plane above 0, or --orthographic.",
     )
@@ -87,6 +90,10 @@ def _camera(arguments: argparse.Namespace) -> Camera:
         near <= at <= far and math.isfinite(at),
         "--at",
         f"nothing is drawn at {at:g}. Give a finite distance between the planes, {near:g} and {far:g}.",
+    )
+    require(far < math.inf or not arguments.log, "--far", "logarithmic depth needs a finite far plane.")
+    require(
+        not (arguments.log and arguments.orthographic), "--log", "in an orthographic view w is 1 at every distance."
     )
     return Camera(near=near, far=far, reversed=arguments.reversed, height=1.0 if arguments.orthographic else None)
 

@@ -22,10 +22,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.output.suffix.lower() != ".npz":
         raise InputError("render writes arrays. Name an .npz file, or use export for a picture.", arguments.output)
-    scene = open_file(arguments).scene
-    cpu, frames = on_sides(arguments, lambda side: side.render(scene))
+    cpu, scene, frames = on_sides(arguments, open_file(arguments).scene, lambda side, scene: side.render(scene))
+    no_stencil = np.zeros(scene.framebuffer.size[::-1], np.uint8)
     arrays: dict[str, Any] = {
-        f"{side}_{name}": array for side, frame in frames.items() for name, array in vars(frame).items()
+        f"{side}_{name}": no_stencil if array is None else array
+        for side, frame in frames.items()
+        for name, array in vars(frame).items()
     }
     if "cpu" in frames:
         arrays["contested"] = contested(scene, frames["cpu"], offset_units=cpu.offset_units)

@@ -1,4 +1,4 @@
-"""`--backend`: which sides a command runs on."""
+"""`--backend` and `--sample`: which sides a command runs on, and what it looks at."""
 
 import argparse
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import TypeVar
 from ...core.backend import Backend
 from ...core.errors import MissingSystemError
 from ...core.raster import CpuBackend
-from .common import back_ends, warn
+from ...core.scene import Scene
+from .common import add_sample, as_held, at_sample, back_ends, warn
 
 Result = TypeVar("Result")
 
@@ -19,18 +20,21 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
         choices=("cpu", "gpu", "both"),
         help="by default both, or the CPU alone with a warning where OpenGL cannot draw the scene",
     )
+    add_sample(parser)
 
 
-def on_sides(arguments: argparse.Namespace, work: Callable[[Backend], Result]) -> tuple[CpuBackend, dict[str, Result]]:
-    """The CPU core in use, and `work`'s result for each of "cpu" and "gpu" that was run."""
-    wanted = arguments.backend
+def on_sides(
+    arguments: argparse.Namespace, scene: Scene, work: Callable[[Backend, Scene], Result]
+) -> tuple[CpuBackend, Scene, dict[str, Result]]:
+    """The CPU core in use, the scene as it was drawn, and `work`'s result for each of "cpu" and "gpu" that was run."""
+    wanted, scene, results = arguments.backend, at_sample(scene, arguments), {}
     cpu, gpu = (CpuBackend(), None) if wanted == "cpu" else back_ends(need_gpu=wanted is not None)
-    results = {} if wanted == "gpu" else {"cpu": work(cpu)}
     if gpu:
         try:
-            results["gpu"] = work(gpu)
+            held = as_held(scene, gpu)
+            results["gpu"], scene = work(gpu, held), held
         except MissingSystemError as error:
             if wanted:
                 raise
             warn(f"only the CPU side was run. {error}")
-    return cpu, results
+    return cpu, scene, results if wanted == "gpu" else {"cpu": work(cpu, scene), **results}

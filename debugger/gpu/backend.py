@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import threading
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ...core.backend import Driver, Fragment, Frame, Tally
-from ...core.scene import Scene
+from ...core.errors import MissingSystemError
+from ...core.scene import Framebuffer, Scene
 from .context import GlThread, no_opengl
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ class GpuBackend:
     def __init__(self) -> None:
         self._thread = GlThread()
         self._lock = threading.Lock()
+        self._held: dict[Framebuffer, Framebuffer] = {}
         self._start_up: Future[tuple[Renderer, Driver]] | None = None
 
     @property
@@ -40,6 +43,20 @@ class GpuBackend:
         """Every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
         scene.framebuffer.check_pixel(x, y)
         return self._thread.call(self._renderer.history, scene, int(x), int(y))
+
+    def holding(self, scene: Scene) -> Scene:
+        """The scene with the depth format and the samples that this driver really gives it.
+
+        Frames and histories are of that scene, so it is the one to compare the CPU core on.
+        """
+        wanted = scene.framebuffer
+        # Asked of a single pixel, and only once.
+        small = replace(wanted, size=(1, 1), sample=0)
+        if small not in self._held:
+            self._held[small] = self._thread.call(self._renderer.holding, small)
+        held = replace(self._held[small], size=wanted.size, sample=wanted.sample)
+        same = (held.depth, held.positions) == (wanted.depth, wanted.positions)
+        return scene if same else replace(scene, framebuffer=held)
 
     def depth_bits(self, scene: Scene) -> int:
         """The size of the depth buffer that the driver really gives this scene."""
@@ -72,6 +89,27 @@ class GpuBackend:
             return renderer, describe(renderer)
         except Exception as error:
             raise no_opengl([f"there is a context, but it cannot draw ({str(error).strip()})"]) from error
+
+
+def beside_a_recording(gpu: GpuBackend, scene: Scene) -> Scene:
+    """`holding`, for a scene that was measured elsewhere. Codes of two formats cannot stand side by side."""
+    held = gpu.holding(scene)
+    if held.framebuffer.depth is not scene.framebuffer.depth:
+        cause = f"this driver holds {scene.framebuffer.depth} as {held.framebuffer.depth}"
+        raise MissingSystemError(f"{cause}, so it cannot be set beside the recording. Set it beside the CPU.")
+    return held
+
+
+def held_text(wanted: Framebuffer, held: Framebuffer) -> str:
+    """What `holding` changed, in plain words; empty if there is nothing to tell."""
+    said = []
+    if held.depth is not wanted.depth:
+        what = f"{wanted.depth} with a stencil" if wanted.stencil else wanted.depth
+        real = "32-bit floats" if held.depth.is_float else f"{held.depth.bits} bits"
+        said.append(f"This driver holds {what} as {real}, so both sides are drawn and compared in {held.depth}.")
+    if held.samples != wanted.samples:
+        said.append(f"This driver gives {held.samples} samples for {wanted.samples}, so both sides have those.")
+    return " ".join(said)
 
 
 _lock = threading.Lock()

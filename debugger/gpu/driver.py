@@ -27,18 +27,17 @@ def describe(renderer: Renderer) -> Driver:
         version=text(GL.GL_VERSION),
         subpixel_bits=max(renderer.reported_subpixel_bits(), _subpixel_bits(renderer)),
         clip_control=renderer.pipeline.clip_control,
-        offset_units=OffsetUnits(
-            **{name: _offset_unit(renderer, DepthFormat(name)) for name in ("d16", "d24", "d32f")}
-        ),
+        offset_units=OffsetUnits(**dict(_offset_unit(renderer, depth) for depth in DepthFormat if depth.bits)),
     )
 
 
-def _offset_unit(renderer: Renderer, depth: DepthFormat) -> float:
-    """Draw one flat square twice, a pixel each: as it is, and offset."""
+def _offset_unit(renderer: Renderer, depth: DepthFormat) -> tuple[DepthFormat, float]:
+    """Draw one flat square twice, a pixel each: as it is, and offset. The unit is that of the format really held."""
     states = [State(test=True, func=Func.ALWAYS, offset=(0, x * _UNITS), scissor=(x, 0, 1, 1)) for x in (0, 1)]
     steps = [Draw("", shape("quad"), state, (0, 0, 2 * _DEPTH - 1), scale=(2, 2, 1)) for state in states]
-    plain, moved = depth.to_depths(renderer.render(Scene(tuple(steps), Framebuffer((2, 1), depth))).depth[0])
-    return round(float((moved - plain) / depth.spacing(_DEPTH)) / _UNITS * 64) / 64
+    held = renderer.holding(Framebuffer((2, 1), depth))
+    plain, moved = held.depth.to_depths(renderer.render(Scene(tuple(steps), held)).depth[0])
+    return held.depth, round(float((moved - plain) / held.depth.spacing(_DEPTH)) / _UNITS * 64) / 64
 
 
 def _subpixel_bits(renderer: Renderer) -> int:

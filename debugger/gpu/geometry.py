@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from OpenGL import GL
 
 from ...core.mesh import Mesh
+from ...core.scene import Draw
 
 TAG_BITS = 12
 """A mesh is small if its primitives can be numbered in this many bits."""
@@ -29,6 +30,8 @@ class Buffer:
     def __init__(self, positions: NDArray[np.float32], tags: NDArray[np.int32] | None = None) -> None:
         self.batched = tags is not None
         self.bytes = positions.nbytes + (0 if tags is None else tags.nbytes)
+        self._vertices, self._values = len(positions), 0
+        self._painted: dict[int, object] = {}
         self.array, self._store = int(GL.glGenVertexArrays(1)), int(GL.glGenBuffers(1))
         try:
             GL.glBindVertexArray(self.array)
@@ -45,9 +48,24 @@ class Buffer:
             self.delete()
             raise
 
+    def paint(self, piece: "Piece", draw: Draw) -> None:
+        """Give a piece its draw's uv and alpha, which only a draw that reads alpha needs. The array is bound."""
+        key, corners = draw.color and draw.color[3], draw.mesh.mode.corners
+        if self._painted.get(piece.vertex, -1) == key:
+            return
+        fresh, self._values = not self._values, self._values or int(GL.glGenBuffers(1))
+        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._values)
+        if fresh:
+            GL.glBufferData(GL.GL_ARRAY_BUFFER, 12 * self._vertices, None, GL.GL_STATIC_DRAW)
+            GL.glEnableVertexAttribArray(2)
+            GL.glVertexAttribPointer(2, 3, GL.GL_FLOAT, False, 0, ctypes.c_void_p(0))
+        values = draw.corner_values()[piece.primitive * corners :][: piece.primitives * corners]
+        GL.glBufferSubData(GL.GL_ARRAY_BUFFER, 12 * piece.vertex, values.nbytes, values)
+        self._painted[piece.vertex] = key
+
     def delete(self) -> None:
         GL.glDeleteVertexArrays(1, [self.array])
-        GL.glDeleteBuffers(1, [self._store])
+        GL.glDeleteBuffers(2, [self._store, self._values])
 
 
 class Piece(NamedTuple):

@@ -16,7 +16,7 @@ from ...core.formats import Code, DepthFormat
 from ...core.scene import Scene
 from ...core.state import Func, Rect, State
 from .pipeline import intersection
-from .player import Change, Player
+from .player import FRESH, UNDISCARDED, UNTESTED, Change, Player
 from .target import Layer
 
 Span = tuple[int, int]
@@ -32,41 +32,67 @@ def measure_history(player: Player, scene: Scene, x: int, y: int) -> list[Fragme
     buffered, word = scene.framebuffer.depth is not DepthFormat.NONE, np.empty((1, 1), np.int32)
 
     def code() -> Code | None:
-        return player.target.read_depth(word, (x, y)).item() if buffered else None
+        return player.read.depth(word, (x, y)).item() if buffered else None
+
+    def stencil() -> int | None:
+        return player.read.stencil(word, (x, y)).item() if scene.framebuffer.stencil else None
+
+    def passes(position: int, change: Change) -> bool:
+        nonlocal count
+        player.draw(position, position + 1, change)
+        before, count = count, player.read.layer(Layer.COUNT, word, (x, y)).item()
+        return count > before
 
     # Find the primitives that cover the pixel.
     player.start(Layer.COUNT)
-    positions = _covering(player, _confined((x, y, 1, 1), test=False, color_mask=False))
+    count, bare = 0.0, {**UNTESTED, **UNDISCARDED}
+    if scene.framebuffer.samples == 1:
+        positions = _covering(player, _confined((x, y, 1, 1), color_mask=False, **bare))
+    else:
+        # llvmpipe's scissor is half a pixel out with several samples, so the pixel itself has the last word.
+        near = _covering(player, _confined(around := (x - 1, y - 1, 3, 3), color_mask=False, **bare))
+        positions = [position for position in near if passes(position, _confined(around, color_mask=True, **bare))]
 
     # From here on whole rows are drawn, and outside any query. A driver may step depth along a row, or take another
     # path under a query (softpipe does both in d16), and the history must show the codes that the frame got.
     band = (0, y - 1, scene.framebuffer.size[0], 3)
 
     # Let each primitive write its depth, which gives its incoming code.
-    always, incoming = _confined(band, test=True, func=Func.ALWAYS, mask=True, color_mask=False), []
+    always = _confined(band, test=True, func=Func.ALWAYS, mask=True, color_mask=False, stencil=None, **UNDISCARDED)
+    incoming = []
     for position in positions:
         player.draw(position, position + 1, always)
         incoming.append(code())
 
     # Play them with their own state, and count those that pass. A small clear may round otherwise, so none is cut.
-    player.pipeline.clear_depth(1.0, State())
-    real, clears, rows = _confined(band, color_mask=True), player.plan.clears[::-1], []
-    after, count = code(), 0.0
+    player.pipeline.clear(FRESH)
+    real, untested = _confined(band, color_mask=True), _confined(band, color_mask=True, **UNTESTED)
+    after, stencil_after, clears, rows = code(), stencil(), player.plan.clears[::-1], []
     for position, arriving in zip(positions, incoming, strict=True):
-        stored, count_before = after, count
+        stored, stencil_before = after, stencil_after
         while clears and clears[-1][0] <= position:
-            clear = clears.pop()[1]
-            player.pipeline.clear_depth(clear.value, clear.state)
-            stored = code()
-        player.draw(position, position + 1, real)
-        after, count = code(), player.target.read(Layer.COUNT, word, (x, y)).item()
+            player.pipeline.clear(clears.pop()[1])
+            stored, stencil_before = code(), stencil()
         number, primitive = player.plan.owner(position)
-        name, state, passed = scene.steps[number].name, scene.steps[number].state, count > count_before
+        name, state = scene.steps[number].name, scene.steps[number].state
+
+        # Drawn with the later stages off and nothing written, it shows which stage it does not get past.
+        reason: Any = "depth"
+        if state.reads_alpha and not passes(position, untested):
+            reason = "discard"
+        elif state.stencil and not passes(position, lambda own: _stencil_only(real(own))):
+            reason = "stencil"
+        passed, after, stencil_after = passes(position, real), code(), stencil()
         # A write of the code that was already there leaves no trace, so it is inferred from the state.
         written = after != stored or (passed and buffered and state.test and state.mask)
-        func, result = state.func.gl_name, "pass" if passed else "fail"
-        rows.append(Fragment(number, name, primitive, arriving, stored, after, state.test, func, result, written))
+        test = arriving, stored, after, state.test, state.func.gl_name, "pass" if passed else "fail", written
+        rows.append(Fragment(number, name, primitive, *test, None if passed else reason, stencil_before, stencil_after))
     return rows
+
+
+def _stencil_only(state: State) -> State:
+    front, back = (face and replace(face, write=0) for face in (state.stencil, state.stencil_back))
+    return replace(state, test=False, stencil=front, stencil_back=back)
 
 
 def _confined(rect: Rect, **changes: Any) -> Change:

@@ -25,6 +25,8 @@ class Run:
     """The step that the buffer's slot 0 stands for."""
     piece: Piece
     """Where the run begins."""
+    draw: Draw | None
+    """Its one step, if that has alpha or clip planes of its own to send."""
 
 
 class Plan:
@@ -52,8 +54,9 @@ class Plan:
             for piece in pieces:
                 buffer, slot, vertex, _, count = piece
                 here = buffer, number - slot, corners, vertex
-                if not (run and here == follows and (state is run.state or state == run.state)):
-                    run = Run(size, size, state, corners, number - slot, piece)
+                if not (run and here == follows and not run.draw and (state is run.state or state == run.state)):
+                    own = step if state.reads_alpha or state.clip_planes else None
+                    run = Run(size, size, state, corners, number - slot, piece, own)
                     self.runs.append(run)
                 run.stop = size = size + count
                 follows = buffer, number - slot, corners, vertex + count * corners

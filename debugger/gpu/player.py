@@ -10,12 +10,13 @@ from OpenGL import GL
 from OpenGL.error import GLError
 
 from ...core.errors import DepthscopeError
-from ...core.scene import Scene
+from ...core.scene import Clear, Scene
 from ...core.state import State
 from .geometry import Geometry
 from .pipeline import Pipeline
 from .plan import Plan
 from .programs import Programs
+from .reader import Reader
 from .target import Layer, Target
 
 Change = Callable[[State], State]
@@ -24,6 +25,10 @@ Change = Callable[[State], State]
 _MODES = {1: GL.GL_POINTS, 2: GL.GL_LINES, 3: GL.GL_TRIANGLES}
 ID_BITS = 30
 """The bits of one id that a step and a primitive may share."""
+FRESH = Clear(1.0, stencil=0)
+UNTESTED = {"test": False, "stencil": None}
+UNDISCARDED = {"alpha_cutoff": None, "alpha_to_coverage": False}
+"""Changes of state that take stages out of a fragment's way."""
 
 
 def changing(**changes: Any) -> Change:
@@ -40,6 +45,7 @@ class Player:
     def __init__(self, checkpoint: Callable[[], None]) -> None:
         self.target, self.pipeline = Target(), Pipeline()
         self._geometry, self._programs = Geometry(), Programs()
+        self.read = Reader(self.target, self.pipeline, self._programs)
         self._checkpoint = checkpoint
         self.plan = Plan((), self._geometry)
         self.primitive_bits = 0
@@ -54,34 +60,34 @@ class Player:
             if scene.steps is not self.plan.steps:
                 self.plan = Plan((), self._geometry)  # frees the last scene's meshes if nothing else holds them
                 self.plan = Plan(scene.steps, self._geometry)
+                textures = (run.draw.texture for run in self.plan.runs if run.draw)
+                self._programs.textures.keep_only({texture.image for texture in textures if texture})
             bits = self.plan.largest.bit_length() + 1
             self.primitive_bits = bits if bits + len(scene.steps).bit_length() <= ID_BITS else 0
-            self._programs.begin(scene.shader_matrices, 1 << bits if self.primitive_bits else 0)
+            self._programs.begin(scene, 1 << bits if self.primitive_bits else 0)
             yield
         except (GLError, MemoryError) as error:
             self.target.release()
             self._geometry.clear()
+            self._programs.textures.keep_only(())
             self.plan = Plan((), self._geometry)
             raise _readable(error, scene) from error
 
     def start(self, *layers: Layer) -> None:
-        """Begin a pass into those layers, with ids at -1, counts at 0 and depth at 1."""
+        """Begin a pass into those layers, with ids at -1, counts and stencil at 0, and depth at 1."""
         self.target.draw_into(*layers)
         self.pipeline.switch(GL.GL_BLEND, Layer.COUNT in layers)
         self.pipeline.unmask()
         for layer in layers:
-            if layer is Layer.COUNT:
-                GL.glClearBufferfv(GL.GL_COLOR, layer, [0.0] * 4)
-            else:
-                GL.glClearBufferiv(GL.GL_COLOR, layer, [-1] * 4)
-        self.pipeline.clear_depth(1.0, State())
+            self.target.clear(layer)
+        self.pipeline.clear(FRESH)
 
     def draw(self, start: int, stop: int, change: Change = unchanged) -> None:
         """Draw the primitives between two positions."""
         for run, first, end in self.plan.between(start, stop):
             self._checkpoint()
-            self.pipeline.apply(change(run.state))
-            self._programs.use(run)
+            self.pipeline.apply(state := change(run.state))
+            self._programs.use(run, state)
             vertex = run.piece.vertex + (first - run.start) * run.corners
             GL.glDrawArrays(_MODES[run.corners], vertex, (end - first) * run.corners)
 
@@ -90,7 +96,7 @@ class Player:
         for position, clear in self.plan.clears:
             if start <= position < stop:
                 self.draw(start, position, change)
-                self.pipeline.clear_depth(clear.value, clear.state)
+                self.pipeline.clear(clear)
                 start = position
         self.draw(start, min(stop, self.plan.size), change)
 

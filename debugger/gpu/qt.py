@@ -21,7 +21,7 @@ def offscreen_surface(compatibility: bool) -> QOffscreenSurface | None:
     wanted.setRenderableType(QSurfaceFormat.RenderableType.OpenGL)
     wanted.setVersion(3, 3)
     wanted.setProfile(profiles.CompatibilityProfile if compatibility else profiles.CoreProfile)
-    wanted.setOption(QSurfaceFormat.FormatOption.DeprecatedFunctions, compatibility)
+    wanted.setOption(QSurfaceFormat.FormatOption.DeprecatedFunctions)  # wide lines are among them
     surface = QOffscreenSurface(parent=application, screen=None)
     surface.setFormat(wanted)
     surface.create()

@@ -6,9 +6,9 @@ from OpenGL import GL
 from ...core.backend import Fragment, Frame, Tally
 from ...core.memory import frame_buffers
 from ...core.pool import parallel
-from ...core.scene import Scene
+from ...core.scene import Framebuffer, Scene
 from .history import measure_history
-from .player import Player, changing
+from .player import UNDISCARDED, UNTESTED, Player, changing
 from .target import Layer
 
 _ROWS = 128
@@ -23,10 +23,11 @@ class Renderer(Player):
             self.start(*([Layer.ID] if bits else [Layer.ID, Layer.STEP]))
             self.play(0, self.plan.size + 1)
             codes, step, ids = frame_buffers(*scene.framebuffer.size[::-1])
-            depth = self.target.read_depth(codes)
-            self.target.read(Layer.ID, ids)
+            stencil = self.read.stencil(codes) if scene.framebuffer.stencil else None
+            depth = self.read.depth(codes)
+            self.read.layer(Layer.ID, ids)
             if not bits:
-                return Frame(depth, self.target.read(Layer.STEP, step), ids)
+                return Frame(depth, self.read.layer(Layer.STEP, step), ids, stencil)
 
             def unpack(rows: slice) -> None:
                 np.right_shift(ids[rows], bits, out=step[rows])
@@ -34,7 +35,7 @@ class Renderer(Player):
                 ids[rows] >>= 32 - bits  # brings the sign back with it, so that -1 stays -1
 
             parallel(unpack, (slice(start, start + _ROWS) for start in range(0, len(ids), _ROWS)))
-            return Frame(depth, step, ids)
+            return Frame(depth, step, ids, stencil)
 
     def tally(self, scene: Scene, step: int | None) -> Tally:
         with self.playing(scene):
@@ -44,12 +45,12 @@ class Renderer(Player):
                 start, stop = edges[step : step + 2] if 0 <= step < len(scene.steps) else (0, 0)
             counts = np.empty(scene.framebuffer.size[::-1], np.int32)
             self.start(Layer.COUNT)
-            self.draw(start, stop, changing(test=False, color_mask=True))
-            covered = self.target.read(Layer.COUNT, counts).astype(np.int32)
+            self.draw(start, stop, changing(color_mask=True, **UNTESTED, **UNDISCARDED))
+            covered = self.read.layer(Layer.COUNT, counts).astype(np.int32)
             self.start(Layer.COUNT)
             self.play(0, start, changing(color_mask=False))
             self.play(start, stop, changing(color_mask=True))
-            return Tally(covered, self.target.read(Layer.COUNT, counts).astype(np.int32))
+            return Tally(covered, self.read.layer(Layer.COUNT, counts).astype(np.int32))
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         with self.playing(scene):
@@ -57,7 +58,11 @@ class Renderer(Player):
 
     def depth_bits(self, scene: Scene) -> int:
         with self.playing(scene):
-            return self.target.depth_bits()
+            return self.target.depth_bits
+
+    def holding(self, framebuffer: Framebuffer) -> Framebuffer:
+        with self.playing(Scene(framebuffer=framebuffer)):
+            return self.target.holding(framebuffer)
 
     def reported_subpixel_bits(self) -> int:
         return int(GL.glGetIntegerv(GL.GL_SUBPIXEL_BITS))

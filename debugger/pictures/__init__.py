@@ -8,7 +8,7 @@ table = rows(scene, sides[0].history(x, y), sides[1].history(x, y))
 from .legend import Legend, Painting, Picture, Ramp, Swatch
 from .modes import MODE_TITLES, paint
 from .side import Side
-from .text import COLUMNS, Notation, Row, rows, telling_row
+from .text import COLUMNS, Notation, Row, headings, rows, telling_row
 
 __all__ = [
     "COLUMNS",
@@ -21,6 +21,7 @@ __all__ = [
     "Row",
     "Side",
     "Swatch",
+    "headings",
     "paint",
     "rows",
     "telling_row",

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.formats import DepthFormat
-from ...core.scene import Clear, Scene
+from ...core.scene import Scene
 from . import palette
-from .distance import Lens, lens_of
+from .distance import Lens, LogLens, lens_of
 from .legend import Legend, Painting, Picture, Ramp, Swatch
 from .side import Side
 
@@ -21,7 +21,7 @@ _OUTLIERS = 0.5
 def written(side: Side) -> NDArray[np.bool_]:
     """The pixels that hold something other than the cleared value."""
     scene = side.scene
-    clears = [step.value for step in scene.steps if isinstance(step, Clear) and step.state.mask and not step.hidden]
+    clears = [clear.value for _, clear in scene.clears() if clear.state.mask]
     codes = side.buffers.depth
     holds_clear = np.zeros(codes.shape, np.bool_)
     for value in {*clears} or {1.0}:
@@ -82,16 +82,16 @@ def _automatic_range(values: NDArray[np.float64], whole: bool) -> tuple[float, f
     return float(low), float(high)
 
 
-def _lenses(scene: Scene) -> dict[Lens, list[int]]:
+def _lenses(scene: Scene) -> dict[Lens | LogLens, list[int]]:
     """The steps that look through each lens, without the lenses that tell nothing (near = 0, a flat range)."""
-    found: dict[Lens, list[int]] = {}
+    found: dict[Lens | LogLens, list[int]] = {}
     for number, _ in scene.draws():
         if lens := lens_of(scene, number):
             found.setdefault(lens, []).append(number)
     return {lens: steps for lens, steps in found.items() if np.isfinite(lens.distance(sum(lens.range) / 2))}
 
 
-def _distances(side: Side, lenses: dict[Lens, list[int]]) -> NDArray[np.float64]:
+def _distances(side: Side, lenses: dict[Lens | LogLens, list[int]]) -> NDArray[np.float64]:
     """Through the lens of each pixel's winner, or else the one that most steps use."""
     window = side.scene.framebuffer.depth.to_depths(side.buffers.depth)
     usual, *others = sorted(lenses, key=lambda lens: -len(lenses[lens]))

@@ -27,11 +27,26 @@ class Lens:
         return self.camera.distance(depth, self.clip, self.range)
 
 
-def lens_of(scene: Scene, step: int) -> Lens | None:
+@dataclass(frozen=True)
+class LogLens:
+    """The same for a shader's logarithmic depth."""
+
+    far: float
+    bias: float
+    range: tuple[float, float] = (0.0, 1.0)
+
+    def distance(self, depth: ArrayLike) -> NDArray[np.float64]:
+        return np.expm1((np.asarray(depth, np.float64) - self.bias) * np.log1p(self.far))
+
+
+def lens_of(scene: Scene, step: int) -> Lens | LogLens | None:
     """None where depth says nothing of distance, as for clip coordinates with no perspective in them."""
     draw = scene.steps[step] if 0 <= step < len(scene.steps) else None
     if not isinstance(draw, Draw):
         return None
+    if far := scene.log_far(draw.state):
+        flat = scene.camera and scene.camera.orthographic and draw.projection is None
+        return None if flat else LogLens(far, draw.state.shader_bias)
     clip, (low, high) = scene.clip_of(draw.state), draw.state.range
     if scene.camera is None or draw.projection is not None:
         camera = _fitted_cameras(scene).get(step)

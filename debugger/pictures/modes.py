@@ -20,6 +20,7 @@ MODE_TITLES = {
     ViewMode.PASS_FAIL: "Pass/fail",
     ViewMode.OVERDRAW: "Overdraw",
     ViewMode.DIFFERENCE: "Difference",
+    ViewMode.STENCIL: "Stencil",
 }
 _MOST_SWATCHES = 8
 _OVERDRAW_STARTS = (1, 2, 3, 4, 5, 9, 17)
@@ -31,6 +32,7 @@ _CLASSES = (
     ("unexplained", palette.UNEXPLAINED),
 )
 _NO_WINNERS = "The program's own buffer holds depth only. This is its relief."
+_NO_STENCIL = "This framebuffer has no stencil buffer."
 _NO_TALLY = "A recording holds only the end of the frame, so its fragments cannot be counted."
 
 
@@ -59,6 +61,8 @@ def paint(
             painting = _overdraw(sides)
         case ViewMode.DIFFERENCE:
             painting = _difference(sides, classes)
+        case ViewMode.STENCIL:
+            painting = _stencil(sides)
 
     pictures, legend = painting.pictures, painting.legend
     if contested is not None:
@@ -150,6 +154,28 @@ def _overdraw(sides: Sequence[Side]) -> Painting:
     swatches = zip(palette.OVERDRAW, _OVERDRAW_LABELS, _OVERDRAW_STARTS, strict=True)
     used = tuple(Swatch(color, label) for color, label, start in swatches if start <= most)
     return Painting(tuple(pictures), Legend(f"Fragments in each pixel, at most {most:,}", used))
+
+
+def _stencil(sides: Sequence[Side]) -> Painting:
+    """A colour for each value but 0. The legend names the commonest, with each side's pixels."""
+    buffers = [side.buffers.stencil for side in sides]
+    counts = [np.bincount(buffer.ravel(), minlength=256) for buffer in buffers if buffer is not None]
+    colors = [palette.IDENTICAL, *map(palette.object_color, range(1, 256))]
+    note = "This recording holds no stencil." if sides[0].scene.framebuffer.stencil else _NO_STENCIL
+    pictures = tuple(
+        Picture(_ghost(side), note)
+        if it is None
+        else Picture(palette.over(palette.lookup(colors, it), it > 0, _ghost(side)))
+        for side, it in zip(sides, buffers, strict=True)
+    )
+    total = sum(counts, np.zeros(256, np.int64))
+    commonest = sorted(int(value) for value in np.argsort(-total, kind="stable")[:_MOST_SWATCHES] if total[value])
+    swatches = (
+        Swatch(colors[value], f"{value}: {' | '.join(f'{it[value]:,}' for it in counts)} px") for value in commonest
+    )
+    held = int(np.count_nonzero(total))
+    more = f", the commonest {len(commonest)} of {held} values" if held > len(commonest) else ""
+    return Painting(pictures, Legend(f"Stencil{more}", tuple(swatches)))
 
 
 def _difference(sides: Sequence[Side], classes: NDArray[np.uint8] | None) -> Painting:

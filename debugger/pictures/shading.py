@@ -15,6 +15,7 @@ from ...core.scene import Draw, Scene
 from . import palette
 from .legend import Pixels, Rgb
 from .side import Side
+from .texturing import lay_textures
 
 _CHUNK = 1 << 16
 _LIGHT = (-0.36, 0.66, 0.66)
@@ -23,9 +24,9 @@ _mesh_normals: WeakKeyDictionary[Mesh, NDArray[np.float32]] = WeakKeyDictionary(
 
 
 def shaded(side: Side) -> Pixels:
-    """Each winner in its step's colour, lit from beside the camera, with see-through steps blended."""
+    """Each winner in its step's colour and texture, lit from beside the camera, with see-through steps blended."""
     scene = side.scene
-    colors = [palette.surface_color(scene, number) for number in range(len(scene.steps))]
+    colors = [_base_color(scene, number) for number in range(len(scene.steps))]
     layers = [side.buffers, *side.beneath()]
     picture = _winners(scene, layers[-1], colors, lit=True)
     if len(layers) > 1:
@@ -33,10 +34,18 @@ def shaded(side: Side) -> Pixels:
         opacity = np.array([*alphas, 255], np.float32) / 255
         for upper, lower in zip(layers[-2::-1], layers[:0:-1], strict=True):
             glass = np.nonzero(upper.step != lower.step)
-            alpha = opacity[np.asarray(upper.step)[glass]][:, None]
-            mixed = _winners(scene, upper, colors, lit=True)[glass] * alpha + picture[glass] * (1 - alpha)
-            picture[glass] = np.rint(mixed)
+            top = _winners(scene, upper, colors, lit=True)[glass]
+            alpha = opacity[np.asarray(upper.step)[glass]][:, None] * (top[:, 3:] / np.float32(255))
+            picture[glass] = np.rint(top * alpha + picture[glass] * (1 - alpha))
+    picture[..., 3] = 255
     return picture
+
+
+def _base_color(scene: Scene, number: int) -> Rgb:
+    """Under a texture no colour means white, and so does the black that some exporters write there."""
+    draw = scene.steps[number]
+    bare = isinstance(draw, Draw) and draw.texture and not (draw.color and any(draw.color[:3]))
+    return (255, 255, 255) if bare else palette.surface_color(scene, number)
 
 
 def objects(side: Side) -> Pixels:
@@ -68,6 +77,8 @@ def _winners(scene: Scene, buffers: Frame | Recording, colors: list[Rgb], *, lit
     table = np.array([*colors, palette.BACKGROUND], np.float64)
     steps, primitives = (_read_only(array) for array in (buffers.step, buffers.primitive))
     _light(steps, primitives, spans, normals, cofactors, table, lit, picture.reshape(-1, 4))
+    if lit:
+        lay_textures(scene, steps, primitives, picture)
     return picture
 
 

@@ -10,10 +10,11 @@ import numpy as np
 from ...core.backend import Fragment
 from ...core.formats import Code
 from ...core.scene import Draw, Scene
-from ...core.state import Func
+from ...core.state import Func, State, Stencil
 from .distance import lens_of
 
-COLUMNS = ("step", "primitive", "incoming", "func", "stored", "result", "written")
+COLUMNS = ("step", "primitive", "incoming", "func", "stored", "result", "written", "stencil")
+"""The last is there only with a stencil buffer: see `headings`."""
 
 
 class Notation(StrEnum):
@@ -28,7 +29,7 @@ class Notation(StrEnum):
 @dataclass(frozen=True)
 class Row:
     cells: tuple[str, ...]
-    """One for each of COLUMNS."""
+    """One for each of its `headings`."""
     passed: bool
     differs: bool
     """The other side has no such fragment, or another value or result for it."""
@@ -58,11 +59,12 @@ def rows(
             depth_text(scene, fragment.step, fragment.incoming, notation),
             fragment.func.removeprefix("GL_") if fragment.test else "test off",
             depth_text(scene, fragment.step if writer is None else writer, fragment.stored, notation),
-            "✓ pass" if fragment.result == "pass" else "✗ fail",
+            "✓ pass" if fragment.result == "pass" else f"✗ {'fail' if fragment.reason == 'depth' else fragment.reason}",
             "yes" if fragment.written else "no",
+            *([] if fragment.stencil_before is None else [f"{fragment.stencil_before} → {fragment.stencil_after}"]),
         )
         twin = theirs.get((fragment.step, fragment.primitive))
-        unlike = tuple(twin is None or value != twin[at] for at, value in enumerate(_values(fragment)))
+        unlike = tuple(twin is None or value != twin[at] for at, value in enumerate(_values(fragment)[: len(cells)]))
         table.append(
             Row(cells, fragment.result == "pass", any(unlike), unlike, sentence(scene, fragment), fragment, face)
         )
@@ -71,12 +73,20 @@ def rows(
     return table
 
 
+def headings(table: Sequence[Row]) -> tuple[str, ...]:
+    return COLUMNS[: len(table[0].cells) if table else -1]
+
+
 def telling_row(fragments: Sequence[Fragment]) -> int | None:
     """The row to explain first: the closest call against an earlier fragment, or else the last."""
     calls = [
         (abs(fragment.incoming - fragment.stored), -number)
         for number, fragment in enumerate(fragments)
-        if number and fragment.test and fragment.incoming is not None and fragment.stored is not None
+        if number
+        and fragment.reason in (None, "depth")
+        and fragment.test
+        and fragment.incoming is not None
+        and fragment.stored is not None
     ]
     return -min(calls)[1] if calls else len(fragments) - 1 if fragments else None
 
@@ -115,6 +125,33 @@ def _distance_text(scene: Scene, step: int, window_depth: float) -> str:
 
 def sentence(scene: Scene, fragment: Fragment) -> str:
     """As "8388608 < 8388608 is false: fails GL_LESS by a tie." It reports the result and never recomputes it."""
+    draw, before, after = _draw(scene, fragment.step), fragment.stencil_before, fragment.stencil_after
+    change = f" The stencil goes from {before} to {after}." * (before != after)
+    if draw and fragment.reason == "discard":
+        return f"It is discarded before any test: {_alpha_rule(scene, draw.state)}."
+    if draw and fragment.reason == "stencil":
+        front, back = (_stencil_rule(draw.state.stencil_of(side)) for side in (False, True))
+        rule = front if front == back else f"{front} for a front face, {back} for a back face"
+        return f"It fails the stencil test ({rule}) against {before}, so its depth is not tested.{change}"
+    return _depth_sentence(scene, fragment) + change
+
+
+def _alpha_rule(scene: Scene, state: State) -> str:
+    rules = ["its alpha does not cover this sample"] * (state.alpha_to_coverage and scene.framebuffer.samples > 1)
+    if state.alpha_cutoff is not None:
+        usual = state.alpha_func is Func.GEQUAL
+        rules.insert(
+            0,
+            f"its alpha {'is below' if usual else f'fails {state.alpha_func.gl_name} against'} {state.alpha_cutoff:g}",
+        )
+    return ", or ".join(rules)
+
+
+def _stencil_rule(face: Stencil | None) -> str:
+    return f"{face.func.gl_name}, ref {face.ref}" + f", mask 0x{face.read:02X}" * (face.read != 255) if face else "off"
+
+
+def _depth_sentence(scene: Scene, fragment: Fragment) -> str:
     if fragment.incoming is None or fragment.stored is None:
         return "There is no depth buffer, so every fragment passes."
     if not fragment.test:
@@ -137,7 +174,16 @@ def sentence(scene: Scene, fragment: Fragment) -> str:
 
 def _values(it: Fragment) -> tuple[object, ...]:
     """What lies behind each of COLUMNS."""
-    return it.step, it.primitive, it.incoming, (it.test, it.func), it.stored, it.result, it.written
+    return (
+        it.step,
+        it.primitive,
+        it.incoming,
+        (it.test, it.func),
+        it.stored,
+        it.reason,
+        it.written,
+        (it.stencil_before, it.stencil_after),
+    )
 
 
 def _margin(incoming: Code, stored: Code, is_float: bool) -> str:

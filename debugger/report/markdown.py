@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
 from ...core.findings import Fix
-from ..pictures import COLUMNS
+from ..pictures import headings
 from . import words
 from .spread import DIFFERS, FIGURES, Spread, Table
 from .study import Study
@@ -72,12 +72,12 @@ def _table(head: Sequence[str], lines: Iterable[Sequence[str]], right: Sequence[
 
 def _history(table: Table) -> str:
     lines = [
-        ("", line, *[""] * (len(COLUMNS) - 1))
+        ("", line, *[""] * (len(headings(table.rows)) - 1))
         if isinstance(line, str)
         else (DIFFERS * table.rows[line].differs, *table.rows[line].cells)
         for line in table.abridged(_MOST_ROWS)
     ]
-    return _table(("", *COLUMNS), lines, FIGURES) if lines else ""
+    return _table(("", *headings(table.rows)), lines, FIGURES) if lines else ""
 
 
 def _fix(fix: Fix) -> list[str]:

@@ -8,7 +8,7 @@ from PIL import Image
 from ...core.document import Pixel
 from ...core.findings import Severity
 from ...core.version import VERSION
-from ..pictures import COLUMNS, Legend, palette
+from ..pictures import COLUMNS, Legend, headings, palette
 from . import words
 from .sheet import INK, MUTED, WHITE, WIDTH, Box, Sheet, Style
 from .spread import DIFFERS, FIGURES, INSET_REACH, Pane, Spread, Table
@@ -178,7 +178,7 @@ def _pixel(sheet: Sheet, spread: Spread, number: int, pin: Pixel) -> None:
     shown = [table.rows[n] for table in tables for n in table.abridged(_MOST_ROWS) if isinstance(n, int)]
     widths = [
         max([_SMALL.width(name), *(_FIGURES.width(row.cells[column]) for row in shown)]) + 22
-        for column, name in enumerate(COLUMNS)
+        for column, name in enumerate(headings(shown))
     ]
     for table in tables:
         _table(sheet, table, pin, widths)
@@ -200,7 +200,7 @@ def _table(sheet: Sheet, table: Table, pin: Pixel, widths: list[float]) -> None:
         sheet.text(text, edges[column + 1] - 16 if right else edges[column], y, style, widths[column] - 12, right)
 
     sheet.text(table.pane.label, left + 4, top - 1, _STRONG)
-    for column, name in enumerate(COLUMNS[1:] if table.rows else (), 1):
+    for column, name in enumerate(headings(table.rows)[1:] if table.rows else (), 1):
         cell(name, column, top, _SMALL)
     y = top + _ROW
     sheet.fill((left, y - 1, room, 1), _RULE)

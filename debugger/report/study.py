@@ -18,7 +18,7 @@ from ...core.progress import Progress, silent
 from ...core.raster import CpuBackend
 from ...core.reduce import SENDER_WARNING, reduce
 from ...core.scene import Origin, Scene
-from ..gpu import GpuBackend, open_gpu
+from ..gpu import GpuBackend, beside_a_recording, held_text, open_gpu
 from ..pictures import Side
 from ..workspace.backends import Source
 
@@ -73,19 +73,29 @@ class Study:
     def _measure(self, document: Document) -> None:
         self.document, self.pins, self.view = document, document.pins, document.view
         up_to, sender = document.view.up_to, document.sender
-        self.scene: Scene = document.scene if up_to is None else document.scene.up_to(up_to)
+        scene = (document.scene if up_to is None else document.scene.up_to(up_to)).at_sample(self.view.sample)
+        self.whole = len(scene.steps) == len(document.scene.steps)
+        """Whether every step is drawn."""
+        sent = sender is not None and self.whole and sender.sample == self.view.sample
+        self.scene: Scene = scene
         self.sides: dict[Source, Side] = {}
         self._comparisons: dict[tuple[Source, Source], Comparison] = {}
         self.progress("Drawing on OpenGL", None)
         try:
             self.gpu = open_gpu()
-            self.sides[Source.GPU] = Side(self.scene, self.gpu, self.gpu.render(self.scene))
+            held = beside_a_recording(self.gpu, scene) if sent else self.gpu.holding(scene)
+            self.sides[Source.GPU] = Side(held, self.gpu, self.gpu.render(held))
+            self.scene = scene if sent else held
+            if (text := held_text(scene.framebuffer, held.framebuffer)) and text not in self.remarks:
+                self.remarks.append(text)
         except DepthscopeError as error:
             self.gpu, self.missing[Source.GPU] = None, Redactor().paths(str(error))
-        if sender and self.scene is document.scene:
+        if sender and sent:
             self.sides[Source.SENDER] = Side(self.scene, sender)
         else:
-            self.missing[Source.SENDER] = "The sender's GPU was measured on the whole frame, as it was sent."
+            self.missing[Source.SENDER] = (
+                "The sender's GPU was measured on the whole frame and one sample, as it was sent."
+            )
         driver = self.driver(Source.GPU) or self.driver(Source.SENDER)
         self.offset_units = driver.offset_units if driver else OffsetUnits()
         self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units))
@@ -153,10 +163,11 @@ class Study:
         return "Captured GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
 
     def side(self, source: Source, beside: Source) -> Side:
-        """The CPU core takes its polygon offset units from the driver that it stands beside."""
+        """The CPU core takes its offset units and its samples from the driver that it stands beside."""
         driver = self.driver(beside)
-        if source is Source.CPU and driver and driver.offset_units != self.offset_units:
-            return Side(self.scene, CpuBackend(driver.offset_units))
+        scene = self.sides[beside].scene if beside in self.sides else self.scene
+        if source is Source.CPU and driver and (driver.offset_units != self.offset_units or scene is not self.scene):
+            return Side(scene, CpuBackend(driver.offset_units))
         return self.sides[source]
 
     def comparison(self, one: Source, other: Source) -> Comparison | None:
@@ -170,7 +181,9 @@ class Study:
             self.progress("Comparing the two sides", None)
             frame = self.side(ours, theirs).buffers
             assert isinstance(frame, Frame)
-            self._comparisons[ours, theirs] = compare(self.scene, frame, self.sides[theirs].buffers, driver)
+            self._comparisons[ours, theirs] = compare(
+                self.sides[theirs].scene, frame, self.sides[theirs].buffers, driver
+            )
         return self._comparisons[ours, theirs]
 
     def bundled(self) -> Document:
@@ -178,6 +191,10 @@ class Study:
         document, gpu = self.document, self.gpu
         if document.sender or not gpu:
             return document
-        frame = gpu.render(document.scene)
-        histories = {pin: tuple(gpu.history(document.scene, *pin)) for pin in document.pins}
-        return replace(document, sender=Recording(gpu.driver, frame.depth, frame.step, frame.primitive, histories))
+        # The bundle holds the scene as this driver made it, since that is what was measured.
+        held = gpu.holding(document.scene)
+        text = held_text(document.scene.framebuffer, held.framebuffer).replace("This driver", "the sender's driver")
+        frame = gpu.render(drawn := held.at_sample(sample := self.view.sample))
+        histories = {pin: tuple(gpu.history(drawn, *pin)) for pin in document.pins}
+        sender = Recording(gpu.driver, frame.depth, frame.step, frame.primitive, histories, frame.stencil, sample)
+        return replace(document, scene=replace(held, warnings=(*held.warnings, text)) if text else held, sender=sender)

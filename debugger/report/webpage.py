@@ -10,7 +10,7 @@ from PIL import Image
 
 from ...core.findings import Finding, Fix
 from ...resources import FOLDER
-from ..pictures import COLUMNS, Legend, palette
+from ..pictures import Legend, headings, palette
 from ..pictures.legend import Pixels
 from . import words
 from .png import encode
@@ -104,8 +104,11 @@ def _legend(legend: Legend) -> str:
 
 
 def _history(table: Table) -> str:
-    kinds = ["figure" if name in FIGURES else name for name in COLUMNS]
-    lines = ["<tr><th></th>" + "".join(f'<th class="{k}">{name}</th>' for k, name in zip(kinds, COLUMNS, strict=True))]
+    kinds = ["figure" if name in FIGURES else name for name in headings(table.rows)]
+    lines = [
+        "<tr><th></th>"
+        + "".join(f'<th class="{k}">{name}</th>' for k, name in zip(kinds, headings(table.rows), strict=True))
+    ]
     for number, row in enumerate(table.rows):
         cells = "".join(f'<td class="{kind}">{_text(cell)}</td>' for kind, cell in zip(kinds, row.cells, strict=True))
         kind = ("passed" if row.passed else "failed") + " telling" * (number == table.telling)

@@ -40,7 +40,7 @@ def proven(fix: Fix) -> str:
 
 def remarks(study: Study) -> list[str]:
     said = list(study.remarks)
-    if study.scene is not study.document.scene:
+    if not study.whole:
         said.append(f"The frame is drawn up to step {study.view.up_to}.")
     return said
 
@@ -66,8 +66,12 @@ def setting(study: Study) -> dict[str, str]:
     if camera:
         manner = ", reversed" * camera.reversed + ", orthographic" * camera.orthographic
         planes = f"{camera.near:g} to {camera.far:g}{manner}"
+    more = ", stencil" * scene.framebuffer.stencil + ", logarithmic" * any(
+        it.state.shader_depth for _, it in scene.draws()
+    )
+    more += f", sample {scene.framebuffer.sample} of {scene.framebuffer.samples}" * (scene.framebuffer.samples > 1)
     return {
-        "Format": f"{scene.framebuffer.depth}, {width}×{height}{clip}",
+        "Format": f"{scene.framebuffer.depth}, {width}×{height}{clip}{more}",
         "Near and far": planes,
         "Func": ", ".join(funcs) or "nothing is drawn",
     }

@@ -13,7 +13,7 @@ from ..pictures import Legend
 from ..workspace import Workspace
 from ..workspace.probe import DIFFERENCES
 from . import theme
-from .widgets import button, column, row, tooltip
+from .widgets import button, column, named, row, tooltip
 
 if TYPE_CHECKING:
     from .depth_bar import DepthBar
@@ -75,16 +75,20 @@ class LegendBar(QWidget):
         previous = button("Previous", lambda: self.step_to_difference(-1), "Previous differing pixel (Shift+N)")
         following = button("Next", lambda: self.step_to_difference(1), "Next differing pixel (N)")
         self.all_steps = button("All steps", lambda: workspace.set_view(step=None), "Choose no step")
+        self.sample = named(QComboBox(), "Sample", "Which sample of each pixel is shown and inspected (S)")
+        self.sample.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.sample.activated.connect(lambda number: workspace.set_view(sample=number))
         self._controls: dict[ViewMode, list[QWidget]] = {
             ViewMode.DEPTH: [self.units, self.automatic],
             ViewMode.DIFFERENCE: [self.classes, previous, following],
             ViewMode.PASS_FAIL: [self.all_steps],
         }
         controls = [control for group in self._controls.values() for control in group]
-        self._column = column(row(self.key, *controls), margins=(6, 2, 2, 0), spacing=0)
+        self._column = column(row(self.key, *controls, self.sample), margins=(6, 2, 2, 0), spacing=0)
         self.setLayout(self._column)
         workspace.viewer.changed.connect(self._refresh)
         workspace.view_changed.connect(self._show_controls)
+        workspace.scene_changed.connect(self._show_controls)
         self._show_controls()
 
     def step_to_difference(self, by: int) -> None:
@@ -98,6 +102,11 @@ class LegendBar(QWidget):
                 control.setVisible(mode is view.mode)
         self.units.setCurrentIndex(view.eye_distance)
         self.all_steps.setEnabled(view.step is not None)
+        if (samples := self._workspace.scene.framebuffer.samples) != self.sample.count():
+            self.sample.clear()
+            self.sample.addItems([f"sample {number}" for number in range(samples)])
+        self.sample.setCurrentIndex(view.sample)
+        self.sample.setVisible(samples > 1)
 
     def _refresh(self) -> None:
         viewer = self._workspace.viewer

@@ -51,6 +51,8 @@ def _codes(painter: QPainter, framing: Framing, picture: Picture, side: Side, mo
         return
     depth, codes, (columns, rows) = side.scene.framebuffer.depth, side.buffers.depth, framing.visible()
     texts = {(x, y): depth.code_text(codes[y, x] if depth.bits else None) for x in columns for y in rows}
+    if mode is ViewMode.STENCIL and (stencil := side.buffers.stencil) is not None:
+        texts = {(x, y): str(stencil[y, x]) for x, y in texts}
     font = mono_font()
     font.setPixelSize(100)
     widest = QFontMetricsF(font).horizontalAdvance(max(texts.values(), key=len, default="0")) / 100

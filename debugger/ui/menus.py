@@ -100,6 +100,11 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     tremble = _toggle(window, menu, "&Tremble", stage.set_trembling, "T", "Shake the camera, so that a fight flickers")
     distance = _toggle(window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", "")
     bar.addActions([contested, tremble])
+
+    def next_sample() -> None:
+        workspace.set_view(sample=(workspace.view.sample + 1) % workspace.scene.framebuffer.samples)
+
+    window.add_action(menu, "Next &sample", next_sample, "S")
     menu.addSeparator()
     bar.addSeparator()
     window.add_action(menu, "Zoom &in", partial(stage.zoom, _ZOOM), ("+", "=", "Ctrl++"))

@@ -168,6 +168,8 @@ class Desk:
             self.view = replace(self.view, step=None)
         if self.view.up_to is not None and not 0 <= self.view.up_to < count - 1:
             self.view = replace(self.view, up_to=None)
+        if self.view.sample >= self.scene.framebuffer.samples:
+            self.view = replace(self.view, sample=0)
         self.pins = tuple(dict.fromkeys((x, y) for x, y in self.pins if 0 <= x < width and 0 <= y < height))
         if self.pin not in self.pins:
             self.pin = self.pins[-1] if self.pins else None

@@ -28,8 +28,10 @@ class Shot:
         sides: dict[Source, Side],
         problems: dict[Source, str],
         drivers: dict[Source, Driver],
+        asked: Scene,
     ) -> None:
-        self.scene = scene
+        self.scene, self.asked = scene, asked
+        """As it was drawn, and as it was before the driver chose its real format and samples."""
         self.panes = panes
         self.sides = sides
         """Without the sources that have not started, or that could not draw it."""

@@ -22,6 +22,8 @@ class TwoGpus:
         differs = first.depth != second.depth
         if first.step is not None and second.step is not None:
             differs |= (first.step != second.step) | (first.primitive != second.primitive)
+        if first.stencil is not None and second.stencil is not None:
+            differs |= first.stencil != second.stencil
         # Both may be just as the specification says and still differ, by their units of polygon offset.
         worse = np.maximum(np.maximum(*(each.classes for each in self._each.values())), int(Difference.ROUNDING))
         self.classes: NDArray[np.uint8] = np.where(differs, worse, 0).astype(np.uint8)

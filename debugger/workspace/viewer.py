@@ -13,6 +13,7 @@ from ...core.document import Recording, View, ViewMode
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
 from ...core.scene import Scene
+from ..gpu import GpuBackend, beside_a_recording, held_text
 from ..pictures import Legend, Picture, Side, paint
 from .backends import Source
 from .desk import Desk
@@ -30,6 +31,7 @@ class _Subject:
 
     scene: Scene
     up_to: int | None
+    sample: int
     tremble: int | None
     panes: tuple[Source, Source]
     sources: tuple[Backend | Recording | None, ...]
@@ -79,7 +81,7 @@ class Viewer:
         """Whether what is shown is the very frame that the recording was measured on."""
         desk = self._desk
         altered = self._diagnosis.previewed or desk.view.up_to is not None or self.tremble is not None
-        return desk.sender is not None and not altered
+        return desk.sender is not None and desk.sender.sample == desk.view.sample and not altered
 
     @property
     def panes(self) -> tuple[Source, Source]:
@@ -126,7 +128,7 @@ class Viewer:
         available = {Source.CPU: backends.cpu, Source.GPU: backends.gpu, Source.SENDER: sender}
         drivers = {name: it.driver for name, it in ((Source.GPU, backends.gpu), (Source.SENDER, sender)) if it}
         sources = tuple(available[pane] for pane in self.panes)
-        subject = _Subject(fix or desk.scene, view.up_to, self.tremble, self.panes, sources, drivers)
+        subject = _Subject(fix or desk.scene, view.up_to, view.sample, self.tremble, self.panes, sources, drivers)
 
         view = replace(view, region=None, step=view.step if view.mode is ViewMode.PASS_FAIL else None)
         if self._asked and (
@@ -170,7 +172,7 @@ class Viewer:
 def _replay_text(scene: Scene, sender: Recording) -> str:
     from ..capture.match import match_text, measure
 
-    counts = measure(scene, sender)
+    counts = measure(scene := scene.at_sample(sender.sample), sender)
     if sender.step is None:
         return match_text(scene, sender, counts)
     classes = ", ".join(f"{count:,} {name}" for name, count in counts.items())
@@ -181,7 +183,9 @@ def _draw(
     subject: _Subject, style: _Style, last: _Subject | None, shot: Shot | None, _progress: Progress
 ) -> tuple[Shot, dict[Source, Picture], Legend]:
     if shot is None or subject != last:
-        same_scene = last and (last.scene, last.up_to, last.tremble) == (subject.scene, subject.up_to, subject.tremble)
+        same_scene = (
+            last and replace(last, panes=subject.panes, sources=subject.sources, drivers=subject.drivers) == subject
+        )
         shot = _shoot(subject, shot if same_scene else None)
     if not shot.sides:
         return shot, {}, Legend("")
@@ -194,33 +198,48 @@ def _draw(
         highlight=style.highlight,
         levels=style.levels,
     )
-    return shot, dict(zip(shot.sides, painting.pictures, strict=True)), painting.legend
+    pictures = dict(zip(shot.sides, painting.pictures, strict=True))
+    if Source.GPU in pictures and (text := held_text(shot.asked.framebuffer, shot.scene.framebuffer)):
+        pictures[Source.GPU] = replace(pictures[Source.GPU], note=f"{text} {pictures[Source.GPU].note}".strip())
+    return shot, pictures, painting.legend
 
 
 def _shoot(subject: _Subject, earlier: Shot | None) -> Shot:
     """`earlier` is a shot of the same scene, whose sides need not be drawn again."""
-    scene = earlier.scene if earlier else _scene_of(subject)
+    asked = scene = held = earlier.asked if earlier else _scene_of(subject)
     sides, problems = {}, {}
+    if gpu := next((source for source in subject.sources if isinstance(source, GpuBackend)), None):
+        try:
+            held = beside_a_recording(gpu, scene) if Source.SENDER in subject.panes else gpu.holding(scene)
+            scene = scene if Source.SENDER in subject.panes else held
+        except DepthscopeError as error:
+            problems[Source.GPU] = str(error)
     for pane, source in zip(subject.panes, subject.sources, strict=True):
-        if source is None:
+        if source is None or pane in problems:
             continue
+        own = held if pane is Source.GPU else scene
         if pane is Source.CPU and Source.SENDER in subject.panes:
             from ...core.raster import CpuBackend
 
             source = CpuBackend(subject.drivers[Source.SENDER].offset_units)  # it is compared with that driver
-        if earlier and pane in earlier.sides and earlier.sides[pane].source is source:
+        if (
+            earlier
+            and pane in earlier.sides
+            and (earlier.sides[pane].source, earlier.sides[pane].scene.framebuffer) == (source, own.framebuffer)
+        ):
             sides[pane] = earlier.sides[pane]
             continue
         try:
-            frame: Frame | None = None if isinstance(source, Recording) else source.render(scene)
-            sides[pane] = Side(scene, source, frame)
+            frame: Frame | None = None if isinstance(source, Recording) else source.render(own)
+            sides[pane] = Side(own, source, frame)
         except DepthscopeError as error:
             problems[pane] = str(error)
-    return Shot(scene, subject.panes, sides, problems, subject.drivers)
+    return Shot(scene, subject.panes, sides, problems, subject.drivers, asked)
 
 
 def _scene_of(subject: _Subject) -> Scene:
     scene = subject.scene if subject.up_to is None else subject.scene.up_to(subject.up_to)
+    scene = scene.at_sample(min(subject.sample, scene.framebuffer.samples - 1))
     if subject.tremble is None:
         return scene
     from ...core.diagnose import tremble

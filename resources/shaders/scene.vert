@@ -26,6 +26,18 @@ mat4 matrix(int step_number, int stage) {
 }
 #endif
 
+#if ALPHA
+layout(location = 2) in vec3 corner_values;
+out vec3 painted;
+#endif
+#if LOG
+out float w;
+#endif
+#if PLANES
+uniform vec4 planes[PLANES];        // the user's clip planes, in the mesh's space
+out float gl_ClipDistance[PLANES];
+#endif
+
 flat out ivec2 owner;
 invariant gl_Position;
 
@@ -45,4 +57,13 @@ void main() {
     clip = matrix(step_number, 2) * clip;
 #endif
     gl_Position = clip;
+#if ALPHA
+    painted = corner_values;
+#endif
+#if LOG
+    w = clip.w;
+#endif
+#if PLANES
+    for (int k = 0; k < PLANES; k++) gl_ClipDistance[k] = dot(planes[k], position);
+#endif
 }

@@ -36,13 +36,13 @@ class Coplanar(Rule):
                 f"{f.victim} and {f.culprit} are at exactly one depth. In this flat view the later always wins, but "
                 "they will fight if it is ever tilted."
             )
-        if f.seen.draw(f.trouble.victim).mesh.mode is not f.seen.draw(f.trouble.culprit).mesh.mode:
+        if f.seen.draw(f.trouble.victim).mode is not f.seen.draw(f.trouble.culprit).mode:
             return (
                 f"{f.victim} lies on {f.culprit} (the gap is {f.size(f.gap)}; {f.step}). Its depth is taken up to "
                 f"half a pixel from the face's, so it breaks up, and no near plane or depth format can mend that. "
                 f"{f.safe}"
             )
-        lies = "lies in the plane of" if f.seen.draw(f.trouble.victim).mesh.mode.corners == 3 else "coincides with"
+        lies = "lies in the plane of" if f.seen.draw(f.trouble.victim).mode.corners == 3 else "coincides with"
         return (
             f"{f.victim} {lies} {f.culprit} (the gap is {f.size(f.gap)}; {f.step}), so rounding picks "
             f"between them, and no near plane or depth format can part them. {f.safe}"

@@ -25,7 +25,7 @@ class EqualMismatch(Rule):
         first = seen.draw(it.culprit)
         if isinstance(it, Contest):
             equal = equal and first.state.func is not Func.EQUAL
-            is_pass = (equal or not first.state.color_mask) and first.mesh.mode is draw.mesh.mode
+            is_pass = (equal or not first.state.color_mask) and first.mode is draw.mode
             if is_pass and (seen.twins(it.culprit, it.victim) or (equal and it.level.mean() > 0.5)):
                 return self.found(it, seen.loses(it.meetings))
         elif (equal or not first.state.color_mask) and seen.twins(it.victim, it.culprit):

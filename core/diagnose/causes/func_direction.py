@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from ...scene import Clear
 from ...state import Func
 from ..evidence.clashes import Covering, Rejection
 from ..evidence.roles import MIRRORED, tests
-from ..fixes.edits import Remedy, cleared_first, with_states, with_steps
+from ..fixes.edits import Remedy, cleared_first, starts_cleared, with_states, with_steps
 from ..words import listed
 from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
 
@@ -59,10 +58,8 @@ class FuncDirection(Rule):
         summary = f"Test with {MIRRORED.get(state.func, right).gl_name}{who}"
         scene = with_states(scene, numbers, lambda old: replace(old, func=MIRRORED.get(old.func, right)))
         far_end = float(right is Func.LESS)
-        clears = {
-            n: step for n, step in enumerate(scene.steps) if isinstance(step, Clear) and step.value == 1 - far_end
-        }
-        if everywhere and (clears or (far_end == 0 and not isinstance(scene.steps[0], Clear))):
+        clears = {number: clear for number, clear in scene.clears() if clear.value == 1 - far_end}
+        if everywhere and (clears or (far_end == 0 and not starts_cleared(scene))):
             scene = with_steps(scene, {number: replace(clear, value=far_end) for number, clear in clears.items()})
             yield cleared_first("depth-func", f"{summary} and clear to {far_end:g}", scene, far_end)
         else:

@@ -80,6 +80,9 @@ def _recentred(scene: Scene, origin: NDArray[np.float64]) -> Scene:
             local = origin if np.array_equal(model, np.eye(4)) else _middle(draw.mesh)
             moved[draw.mesh] = _shifted(draw.mesh, local)
         mesh, local = moved[draw.mesh]
+        if planes := draw.state.clip_planes:
+            moved_planes = tuple((*plane[:3], plane[3] + float(np.dot(plane[:3], origin))) for plane in planes)
+            draw = replace(draw, state=replace(draw.state, clip_planes=moved_planes))
         matrix = None if draw.matrix is None else rows(np.array(draw.matrix) * ([[1, 1, 1, 0]] * 3 + [[1, 1, 1, 1]]))
         changed[number] = replace(draw, mesh=mesh, matrix=matrix, translate=vec3(model[:3] @ [*local, 1] - origin))
 
@@ -104,4 +107,4 @@ def _shifted(mesh: Mesh, by: NDArray[np.float64]) -> tuple[Mesh, NDArray[np.floa
         return mesh, by
     points = mesh.positions.copy()
     points[:, :3] -= by * (points[:, 3:] if points.shape[1] == 4 else 1)
-    return Mesh.of(points, mesh.indices, mesh.mode, mesh.faces), by
+    return mesh.moved(points), by

@@ -20,6 +20,8 @@ class NearZero(Rule):
         lens, members = seen.lenses.main, seen.lenses.members()
         if lens is None or lens.orthographic or lens.near > 0:
             return None
+        if lens.near == 0 and all(seen.draw(number).state.shader_depth for number in members):
+            return None
         # With no camera to ask, one draw whose z is its w is a sky.
         if lens is not seen.scene.camera and len(members) < 2:
             return None

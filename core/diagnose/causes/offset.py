@@ -9,11 +9,11 @@ from ..evidence.clashes import (
     Pushed,
     typical,
 )
-from ..evidence.meetings import FEWEST_PIXELS, THIN, is_level, is_parallel, picked
+from ..evidence.meetings import FEWEST_PIXELS, THIN, facing, is_level, is_parallel, picked
 from ..evidence.roles import offset_of
 from ..evidence.trouble import Lie
 from ..fixes.offsets import offset_remedies
-from ..words import named
+from ..words import listed, named
 from .rule import Clash, Evidence, Figures, Remedies, Rule, Trial, Trouble
 
 
@@ -21,6 +21,18 @@ class Offset(Rule):
     def explain(self, it: Clash) -> Trouble | None:
         if isinstance(it, Pushed):
             return self._pushed(it)
+        if isinstance(it, Level) and not it.differ_in("offset") and (idle := _idle_offsets(it)):
+            # The surface that was meant to win is the one pulled forward, or else the other is pushed back.
+            victim = (
+                it.victim
+                if len(idle) > 1
+                else idle[0]
+                if sum(it.seen.draw(idle[0]).state.offset) < 0
+                else it.victim + it.culprit - idle[0]
+            )
+            meetings = facing(it.meetings, np.full(len(it.meetings), victim != it.victim))
+            turned = {"victim": victim, "culprit": it.victim + it.culprit - victim, "meetings": meetings}
+            return self.found(it, variant="idle", lie=Lie.LEVEL, at_fault=frozenset(idle), **turned)
         if isinstance(it, Level) and it.differ_in("offset"):
             rows, towards = it.rows, 1 if it.victim == it.later else -1
             lead = towards * np.median(rows["lead"] / (rows["margin"] + rows["sampling"]))
@@ -41,7 +53,7 @@ class Offset(Rule):
 
         # Any offset shows a pixel or two of what is just behind, along the lines where surfaces meet.
         ordinary = -rows["push"] <= 2 * rows["slope"] + 16 * rows["spacing"]
-        faces = seen.draw(victim).mesh.mode is seen.draw(culprit).mesh.mode
+        faces = seen.draw(victim).mode is seen.draw(culprit).mode
         wide = -rows["push"] > 2 * THIN * rows["parting"]
         through = pushed & ~level & (rows["gap"] > 0) & wide & (~ordinary | (faces & is_parallel(rows)))
         if np.count_nonzero(through & (rows["overlap"] > 0.5)) >= FEWEST_PIXELS:
@@ -54,23 +66,43 @@ class Offset(Rule):
 
     def tell(self, f: Figures) -> str:
         seen, trouble = f.seen, f.trouble
-        offsets = [(n, seen.draw(n).state.offset) for n in (trouble.victim, trouble.culprit) if seen.roles[n]["offset"]]
-        which = " and ".join(f"({factor:g}, {units:g}) of {named(seen.scene, n)}" for n, (factor, units) in offsets)
+        if trouble.variant == "idle":
+            return (
+                f"{f.victim} lies in the plane of {f.culprit}, and the polygon offset of "
+                f"{listed(seen.scene, trouble.at_fault)} does nothing: the shader writes logarithmic depth, and "
+                f"OpenGL adds no offset to a depth that a shader writes ({f.step}). {f.safe}"
+            )
+        texts = [_offset_text(seen, n) for n in (trouble.victim, trouble.culprit) if seen.roles[n]["offset"]]
+        which = " and ".join(texts).replace(" and the polygon offset (", " and (")
         if trouble.lie is Lie.THROUGH:
-            return f"{f.ahead}, but the polygon offset {which} pushes one through the other ({f.step})."
+            return f"{f.ahead}, but {which} pushes one through the other ({f.step})."
         if trouble.lie is Lie.WEAK:
             return (
-                f"{f.victim} lies in the plane of {f.culprit}, and the polygon offset {which} is too weak to part them "
+                f"{f.victim} lies in the plane of {f.culprit}, and {which} is too weak to part them "
                 f"beyond rounding ({f.step}). {f.safe}"
             )
         nearer = "greater" if seen.roles[trouble.victim]["sense"] < 0 else "smaller"
         return (
-            f"{f.victim} lies in the plane of {f.culprit}, and the polygon offset {which} puts it behind: here a "
-            f"{nearer} depth is nearer."
+            f"{f.victim} lies in the plane of {f.culprit}, and {which} puts it behind: here a {nearer} depth is nearer."
         )
 
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
         return offset_remedies(seen, trouble, trial)
+
+
+def _idle_offsets(it: Level) -> list[int]:
+    """Those of the two with an offset that the other lacks, and that a shader's depth makes void."""
+    states = {number: it.seen.draw(number).state for number in (it.victim, it.culprit)}
+    if len({state.offset for state in states.values()}) < 2:
+        return []
+    return [number for number, state in states.items() if state.shader_depth and any(state.offset)]
+
+
+def _offset_text(seen: Evidence, number: int) -> str:
+    state, name = seen.draw(number).state, named(seen.scene, number)
+    if state.shader_depth:
+        return f"the shader's depth bias {state.shader_bias:g} of {name}"
+    return f"the polygon offset ({state.offset[0]:g}, {state.offset[1]:g}) of {name}"
 
 
 def _is_buried(seen: Evidence, victim: int, culprit: int, lost: int) -> bool:
@@ -78,7 +110,7 @@ def _is_buried(seen: Evidence, victim: int, culprit: int, lost: int) -> bool:
     if seen.should_win(victim, culprit) != victim:
         return False
     back = sum(offset_of(seen.draw(victim))) * seen.roles[victim]["sense"]
-    if back > 0 or seen.draw(victim).mesh.mode is not seen.draw(culprit).mesh.mode:
+    if back > 0 or seen.draw(victim).mode is not seen.draw(culprit).mode:
         return True
     small, unseen = seen.coverage[victim] < 0.5 * seen.coverage[culprit], seen.shown[victim] < 0.1 * lost
     return bool(small and (unseen or (back == 0 and victim > culprit)))

@@ -52,16 +52,21 @@ class Replayer:
         mask = np.zeros((height, width), np.bool_)
 
         positions, ceilings = self.walk.inputs[2], ceiling_matrices(self.source[1])
+        unwatched = np.zeros((0, 0), SIGHT), np.zeros(0, REACH)
 
         def band(region: Box) -> None:
             bottom, top = region[1], region[3]
+            if self.walk.stages is not None:  # the sieve knows only the depth test
+                mask[bottom:top] = True
+                self._replay(self.walk.pieces(region), bottom, mask[bottom:top], *unwatched)
+                return
             depth, reaches = (self._room(name, top - bottom, width + LANES, np.float32) for name in ("depth", "reach"))
             depth[:], reaches[:], batches = 1, 0, []
             for pieces in self.walk.pieces(region):
                 sieve(self.source, positions, ceilings, pieces, bottom, depth, reaches)
                 batches.append(pieces.view(np.uint8).copy().view(pieces.dtype))
             if np.equal(reaches[:, :width], np.inf, out=mask[bottom:top]).any():
-                self._replay(batches, bottom, mask[bottom:top], np.zeros((0, 0), SIGHT), np.zeros(0, REACH))
+                self._replay(batches, bottom, mask[bottom:top], *unwatched)
 
         parallel(band, self.walk.regions())
         return mask
@@ -111,7 +116,7 @@ class Replayer:
         prepare(fighting, self._word, following, held)
         band = following, fighting, held, fights, sights, reaches
         for pieces in batches:
-            replay(self.source, self.walk.inputs, self.roles, pieces, bottom, band)
+            replay(self.source, self.walk.inputs, self.walk.stages, self.roles, pieces, bottom, band)
         return fights
 
     def _room(self, name: str, rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:

@@ -81,9 +81,11 @@ class Covering(Clash):
         ):
             yield from self._pushed()
             return
-        if self.differ_in("offset") or under.mesh.mode is not over.mesh.mode:
+        if self.differ_in("offset") or under.mode is not over.mode:
             meetings = picked(meetings, ~is_level(self.rows))
-        if len(meetings) >= FEWEST_PIXELS:
+        # A stencil test may stand in for the depth test, as it does for a decal or an outline.
+        stands_in = seen.scene.framebuffer.stencil and over.state.stencil and over.state.stencil.func is not Func.ALWAYS
+        if len(meetings) >= FEWEST_PIXELS and not (stands_in and seen.buffered):
             untested = Untested(seen, victim, culprit, meetings)
             if tests(over) or not (seen.any_tests if seen.buffered else seen.any_writes) or untested.wipes_out:
                 yield untested

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from ...jit import inline, lean_kernel
-from ...raster.steps import Record, Records
+from ...raster.steps import Record, Records, stroke_width
 from ...raster.transform import Vec4
-from ..exact.depths import Source, Surface, at, depth_at, over_w, position_of, sampling_error, surface_of, way_to
-from ..exact.rounding import U, code_spacing, least_vertex_error, margin, pulled, raster_error
+from ...raster.varyings import at, over_w
+from ..exact.depths import Source, Surface, depth_at, near, position_of, sampling_error, surface_of, way_to
+from ..exact.rounding import U, code_spacing, least_vertex_error, log_error, margin, pulled, raster_error
 from .replay import away_of
 
 ENCOUNTER = np.dtype(
@@ -69,6 +70,10 @@ def measure(
             surface_of(source, number, first & 0xFFFFFFFF),
             surface_of(source, other_number, second & 0xFFFFFFFF),
         )
+        curved = step.log_scale != 0 or other_step.log_scale != 0
+        if curved:
+            x, y = float(meetings[start].pixel % width), float(meetings[start].pixel // width)
+            one, other = near(step, one, x, y), near(other_step, other, x, y)
         mixed = (one.corners == 3) != (other.corners == 3)
         face, stroke, sign = (one, other, 1.0) if one.corners >= other.corners else (other, one, -1.0)
         face_number = number if sign > 0 else other_number
@@ -79,7 +84,7 @@ def measure(
         if stroke.corners < 3:
             parting = abs(dzdx * stroke.locus[2] - dzdy * stroke.locus[1]) if stroke.corners == 2 else 0.0
         slope = max(abs(one.depth[1]), abs(one.depth[2]), abs(other.depth[1]), abs(other.depth[2]))
-        sampling = sampling_error(face, stroke) if mixed else 0.0
+        sampling = sampling_error(face, stroke) * stroke_width(other_step if sign > 0 else step) if mixed else 0.0
         least, other_least = _least_error(step, one), _least_error(other_step, other)
         away, other_away, face_away = away_of(role, one), away_of(role, other), away_of(role, face)
         normal = _world_normal(spaces, face_number, steps[face_number], role, face)
@@ -88,7 +93,8 @@ def measure(
         written = written / size if size > 0 and exported else 0.0
 
         end = start
-        while end < len(meetings) and meetings[end].first == first and meetings[end].second == meetings[start].second:
+        stop = start + 1 if curved else len(meetings)
+        while end < stop and meetings[end].first == first and meetings[end].second == meetings[start].second:
             row, x, y = found[end], float(meetings[end].pixel % width), float(meetings[end].pixel // width)
             end += 1
             dx, dy = way_to(stroke, x, y) if mixed else (0.0, 0.0)
@@ -100,6 +106,8 @@ def measure(
             error, other_error = abs(at(one.error, x, y)), 0.0 if alone else abs(at(other.error, x, y))
             row.margin, row.error = margin(row.spacing, error, other_error, False), math.hypot(error, other_error)
             row.least_error = math.hypot(at(least, x, y), 0.0 if alone else at(other_least, x, y))
+            if curved:
+                row.least_error = math.hypot(row.least_error, math.sqrt(2) * log_error(step, depth))
             row.sampling, row.slope, row.parting = sampling, slope, parting
             row.distance = -1 / here if role.perspective else here
             apart = at(other_away, x, y) - here - sign * (face_away[1] * dx + face_away[2] * dy)

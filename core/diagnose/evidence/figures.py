@@ -1,5 +1,7 @@
 """A trouble in numbers, with the phrases that the causes' words are made of."""
 
+import math
+
 import numpy as np
 
 from ...scene import Origin
@@ -93,14 +95,16 @@ class Figures:
         draw, lens, role = seen.draw(trouble.victim), seen.lenses.of.get(trouble.victim), seen.roles[trouble.victim]
         clip, (low, high) = scene.clip_of(draw.state), draw.state.range
         rate = np.full(len(rows), abs(high - low) / (1 - clip.bottom))
-        if lens and role["perspective"]:
+        if log_far := scene.log_far(draw.state):
+            rate = 1 / (math.log1p(log_far) * (1 + rows["distance"].astype(np.float64)))
+        elif lens and role["perspective"]:
             terms = lens.depth_terms(scene.framebuffer.clip if lens is scene.camera else clip)
             rate *= abs(terms[1]) / rows["distance"].astype(np.float64) ** 2
         else:
             rate /= abs(role["scale"])
         step = float(np.median(rows["spacing"] / rate))
         if lens and clip is scene.framebuffer.clip:
-            step = step_at(lens, scene.framebuffer, self.distance or 0, draw.state.range)
+            step = step_at(lens, scene.framebuffer, self.distance or 0, draw.state.range, log_far)
         safe = max(2.5 * float(np.percentile((rows["margin"] + rows["sampling"]) / rate, 99)), 2 * step)
         self.buffer_step, self.safe_gap = step, max(safe, 2 * float(rows["grain"].max()))
         self.lost = float(np.median(rows["error"] / rate))

@@ -78,8 +78,7 @@ class Evidence:
 
     @cached_property
     def masked_clears(self) -> list[int]:
-        steps = enumerate(self.scene.steps)
-        return [number for number, step in steps if isinstance(step, Clear) and not (step.hidden or step.state.mask)]
+        return [number for number, clear in self.scene.clears() if not clear.state.mask]
 
     def cleared_to(self, number: int) -> float:
         """The value of a clear; for -1, that of a buffer that was never cleared."""
@@ -95,7 +94,7 @@ class Evidence:
 
     def should_win(self, one: int, other: int) -> int:
         """Of two draws in one plane: a line over a face, or else the smaller, or else the later."""
-        corners = [self.draw(number).mesh.mode.corners for number in (one, other)]
+        corners = [self.draw(number).mode.corners for number in (one, other)]
         if corners[0] != corners[1]:
             return one if corners[0] < corners[1] else other
         sizes = self.coverage[[one, other]]
@@ -144,6 +143,7 @@ class Evidence:
     def wastes_reversal(self, number: int) -> bool:
         lens = self.lenses.of.get(number)
         reversed_ = lens is not None and not lens.orthographic and direction(lens) < 0
+        reversed_ &= not self.draw(number).state.shader_depth
         return reversed_ and self.scene.clip_of(self.draw(number).state) is Clip.NEGATIVE_ONE_TO_ONE
 
     def coordinates(self, number: int) -> float:

@@ -14,10 +14,14 @@ import numpy as np
 from ...jit import inline, lean_kernel
 from ...raster.cover import edges_of, row_span, span_in
 from ...raster.depth_test import passes, row_rule, word_at
+from ...raster.fragment import DEPTH, PASSED, fate_of, shaded, stencil_after
 from ...raster.interpolate import Plane
-from ...raster.steps import Record, Records
+from ...raster.lanes import int64
+from ...raster.stages import Stages
+from ...raster.steps import Record, Records, stroke_width
 from ...raster.transform import to_clip
-from ..exact.depths import Source, Surface, at, depth_at, sampling_error, surface_of, way_to
+from ...raster.varyings import at
+from ..exact.depths import Source, Surface, depth_at, near, sampling_error, surface_of, way_to
 from ..exact.rounding import code_spacing, margin
 
 NOBODY = -1
@@ -25,7 +29,7 @@ NOBODY = -1
 COVERED, REJECTED, REPEATED = 1, 2, 3
 """The kinds of wrong. A REPEATED fragment failed against a bit-for-bit copy of itself."""
 
-HELD = np.dtype([("depth", "f8"), ("error", "f8"), ("tag", "i8"), ("word", "i4"), ("corners", "i4")])
+HELD = np.dtype([("depth", "f8"), ("error", "f8"), ("tag", "i8"), ("word", "i4"), ("corners", "i2"), ("stencil", "i2")])
 FIGHT = np.dtype([("front", "i8"), ("rival", "i8"), ("front_depth", "f8"), ("rival_depth", "f8")])
 SIGHT = np.dtype(
     [
@@ -59,6 +63,7 @@ def prepare(fighting: np.ndarray, word: int, following: np.ndarray, held: np.nda
             if fighting[y, x]:
                 pixel, fighting[y, x] = held[y, x], False
                 pixel.depth, pixel.error, pixel.tag, pixel.word, pixel.corners = 1.0, 0.0, NOBODY, word, 0
+                pixel.stencil = 0
                 for before in range(np.uint64(start), x + np.uint64(1)):
                     following[y, before] = x
                 start = np.int64(x) + 1
@@ -70,6 +75,7 @@ def prepare(fighting: np.ndarray, word: int, following: np.ndarray, held: np.nda
 def replay(
     source: Source,
     rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray],
+    stages: Stages | None,
     roles: Records,
     pieces: Records,
     bottom: int,
@@ -89,6 +95,7 @@ def replay(
             continue
         tag, func = np.int64(piece.step) << 32 | piece.primitive, step.func
         surface = other = surface_of(source, piece.step, piece.primitive)
+        whole, it = surface, None if stages is None else shaded(rounded, piece.step, piece.primitive)
         away, other_tag, copy_tag, copy = away_of(role, surface), tag, NOBODY, False
         count, nearest, farthest, edges = 0, np.inf, -np.inf, edges_of(piece)
         for y in range(piece.y0, piece.y1):
@@ -100,6 +107,13 @@ def replay(
             while column < end:
                 x = np.uint64(column)
                 pixel, word = held[row, x], word_at(rule, column)
+                if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
+                    if step.staged:
+                        found = fate_of(rounded, stages, step, it, column, y, word, pixel.word, int64(pixel.stencil))  # pyright: ignore
+                        surface, word, pixel.stencil = near(step, whole, float(column), float(y)), found[1], found[2]
+                        if found[0] > DEPTH:  # it never comes to the depth test
+                            column = np.int64(following[row, x + np.uint64(1)])
+                            continue
                 passed = passes(func, word, pixel.word)
                 depth, error = depth_at(step, surface, column, y), abs(at(surface.error, column, y))
                 lead, sampling = depth - pixel.depth, 0.0
@@ -109,16 +123,18 @@ def replay(
                 if pixel.corners > 0 and (pixel.corners == 3) != (step.corners == 3):
                     if other_tag != pixel.tag:
                         other_tag, other = pixel.tag, surface_of(source, pixel.tag >> 32, pixel.tag & 0xFFFFFFFF)
-                    face, stroke, sign = (surface, other, 1.0) if step.corners == 3 else (other, surface, -1.0)
+                    met = other if stages is None else near(steps[pixel.tag >> 32], other, float(column), float(y))
+                    face, stroke, sign = (surface, met, 1.0) if step.corners == 3 else (met, surface, -1.0)
                     (dx, dy), slope = way_to(stroke, float(column), y), away_of(role, face)
                     lead += sign * (face.depth[1] * dx + face.depth[2] * dy)
                     nudge = sign * (slope[1] * dx + slope[2] * dy)
                     sampling = sampling_error(face, stroke)
+                    sampling *= stroke_width(steps[pixel.tag >> 32] if step.corners == 3 else step)
 
                 close = repeat = False
                 spacing = code_spacing(step, depth)
                 widest = 2 * (spacing + error + pixel.error + sampling)
-                if abs(lead) <= widest and 0 < func < 7:
+                if abs(lead) <= widest and 0 < func < 7 and pixel.tag != tag:
                     should_pass = (func & (1 if lead < 0 else 4)) != 0
                     allowed = margin(spacing, error, pixel.error, should_pass == ((func & _EQUAL) != 0))
                     close = abs(lead) <= allowed + sampling or passed != should_pass
@@ -183,7 +199,9 @@ def _clear(
                 pixel = held[row, x]
                 pixel.depth, pixel.error, pixel.word, pixel.corners = step.clear, 0.0, word, 0
                 pixel.tag = np.int64(piece.step) << 32
-            if len(sights):
+            if step.stencilled:
+                held[row, x].stencil = stencil_after(step, 0, PASSED, int64(held[row, x].stencil))
+            if len(sights) and step.clears_depth:
                 sights[row, x].shown, sights[row, x].victim_away = NOBODY, np.inf
             x = following[row, x + 1]
 
@@ -200,6 +218,8 @@ def _same_corners(rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray], o
     """Whether two primitives reach clip space bit for bit alike, which is when OpenGL promises equal depths."""
     steps, matrices, positions, indices = rounded
     if min(one, other) < 0 or one == other or steps[one >> 32].corners != steps[other >> 32].corners:
+        return False
+    if steps[one >> 32].fill != steps[other >> 32].fill:
         return False
     for corner in range(steps[one >> 32].corners):
         clip = 0.0, 0.0, 0.0, 0.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scene import Clear, Draw, Scene
+from ...scene import Draw, Scene
 from ...state import Func
 from ..exact.lenses import Lenses, direction, func_sense, range_sense
 
@@ -28,7 +28,9 @@ OR_EQUAL = {Func.LESS: Func.LEQUAL, Func.GREATER: Func.GEQUAL}
 
 
 def offset_of(draw: Draw) -> tuple[float, float]:
-    """The polygon offset that has an effect."""
+    """The polygon offset that has an effect. Where a shader writes the depth, its bias stands for the units."""
+    if draw.state.shader_depth:
+        return 0.0, draw.state.shader_bias
     return draw.state.offset if draw.mesh.indices.shape[1] == 3 else (0.0, 0.0)
 
 
@@ -39,7 +41,7 @@ def tests(draw: Draw) -> bool:
 def look_alike(one: Draw, other: Draw) -> bool:
     """Whether it makes no difference to the picture which of two faces wins."""
     # Faces of one draw with no colour of its own are told apart by their shading, which lines and points lack.
-    known = one.color is not None or (one is other and one.mesh.mode.corners < 3)
+    known = one.color is not None or (one is other and one.mode.corners < 3)
     return known and not one.patterned and (one.color, one.material) == (other.color, other.material)
 
 
@@ -52,7 +54,7 @@ def role_table(scene: Scene, lenses: Lenses) -> NDArray[Any]:
             state = draw.state
             votes[func_sense(state.func) * range_sense(state)] += 1 + len(draws) * (state.test and state.mask)
     if not (votes[1] or votes[-1]):
-        votes[-1] = sum(isinstance(step, Clear) and step.value == 0 for step in scene.steps)
+        votes[-1] = sum(clear.value == 0 for _, clear in scene.clears())
     assumed = -1 if votes[-1] > votes[1] else 1
 
     layers: dict[Any, int] = {}
@@ -70,6 +72,8 @@ def role_table(scene: Scene, lenses: Lenses) -> NDArray[Any]:
         sense = towards * range_sense(state)
         if state.range[0] == state.range[1]:
             sense = func_sense(state.func) or sense
+        if state.shader_depth:
+            sense = 1
         # A pass that draws only where it is hidden, over a scene that is tested rightly, is an x-ray.
         x_ray = occludes and func_sense(state.func) == -sense and not state.mask
         writes = state.test and state.mask
@@ -78,7 +82,7 @@ def role_table(scene: Scene, lenses: Lenses) -> NDArray[Any]:
             0.0 if lens and not lens.orthographic else scale,
             origin,
             -2 - number if x_ray else layers.setdefault((id(lens), *sorted(state.range), state.viewport), len(layers)),
-            looks.setdefault(number if draw.color is None else (draw.color, draw.material), len(looks)),
+            looks.setdefault(number if draw.color is None else (draw.color, draw.material, draw.texture), len(looks)),
             offsets.setdefault(offset_of(draw), len(offsets)),
             lens is not None and not lens.orthographic,
             not draw.see_through,

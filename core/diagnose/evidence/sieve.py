@@ -13,7 +13,8 @@ from ...jit import inline, lean_kernel
 from ...raster.cover import edges_of, span_in
 from ...raster.lanes import FLOAT, INT, Lanes, Value, address, greater, intrinsic, lesser
 from ...raster.steps import Record
-from ..exact.depths import Source, at, surface_of
+from ...raster.varyings import at
+from ..exact.depths import Source, surface_of
 from ..exact.rounding import U, code_spacing, error_ceiling, times
 
 LANES = 16

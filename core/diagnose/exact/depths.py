@@ -1,7 +1,6 @@
 """What the geometry says: a primitive's depth in float64, from the scene as written, with the error it may suffer.
 
-Everything that varies over a primitive is a plane in window space. The planes are solved in homogeneous
-coordinates, so a primitive that passes behind the eye needs no clipping.
+Everything that varies over a primitive is a plane in window space.
 """
 
 import math
@@ -17,10 +16,11 @@ from ...jit import inline
 from ...raster.interpolate import Plane, offset_plane
 from ...raster.lanes import greater, lesser
 from ...raster.pieces import Walk
-from ...raster.steps import Record, Records
+from ...raster.steps import Record, Records, stroke_width
 from ...raster.transform import Vec3, Vec4
+from ...raster.varyings import at, basis_of, over_w
 from ...scene import Scene
-from .rounding import U, entry_errors, raster_error, times, vertex_error
+from .rounding import U, entry_errors, log_error, raster_error, times, vertex_error
 
 Source = tuple[Records, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.uint32]]
 """Steps, the shader's matrices before they are rounded, their `entry_errors`, positions and indices."""
@@ -30,7 +30,7 @@ class Surface(NamedTuple):
     """One primitive. A line's planes are level across it, and a point's are level."""
 
     depth: Plane
-    """Window depth, before any offset or clamp."""
+    """Window depth, before any offset or clamp. Under logarithmic depth it and its error are 1 / w, until `near`."""
     offset: float
     error: Plane
     ndc: Plane
@@ -75,11 +75,6 @@ def _positions(scene: Scene, walk: Walk) -> NDArray[np.float64]:
 
 
 @inline
-def at(plane: Plane, x: float, y: float) -> float:
-    return plane[0] + plane[2] * y + plane[1] * x
-
-
-@inline
 def depth_at(step: Record, surface: Surface, x: float, y: float) -> float:
     """The exact window depth that the test is given."""
     return lesser(greater(at(surface.depth, x, y) + surface.offset, step.low), step.high)
@@ -115,22 +110,7 @@ def surface_of(source: Source, number: int, primitive: int) -> Surface:
             times(matrices, number, stage, c),
         )
 
-    # Two directions in the surface. Those that a line or a point lacks are taken square to it on the screen.
-    origin = a[0], a[1], a[3]
-    first, second = (b[0] - a[0], b[1] - a[1], b[3] - a[3]), (c[0] - a[0], c[1] - a[1], c[3] - a[3])
-    locus = 0.0, 0.0, 0.0
-    if step.corners == 2:
-        line = _on_screen(step, _cross(origin, first), 1.0)
-        size = math.hypot(line[1], line[2])
-        locus = line[0] / size, line[1] / size, line[2] / size
-        second = locus[1] / step.x_scale, locus[2] / step.y_scale, 0.0
-    elif step.corners == 1:
-        first, second = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
-        locus = a[0] / a[3] * step.x_scale + step.x_centre - 0.5, a[1] / a[3] * step.y_scale + step.y_centre - 0.5, 0.0
-    k0, k1, k2 = _cross(first, second), _cross(second, origin), _cross(origin, first)
-    inverse = 1.0 / (origin[0] * k0[0] + origin[1] * k0[1] + origin[2] * k0[2])
-    basis = _on_screen(step, k0, inverse), _on_screen(step, k1, inverse), _on_screen(step, k2, inverse)
-
+    basis, locus = basis_of(step, a, b, c)
     ndc = over_w(basis, step.corners, a[2], b[2], c[2])
     depth = ndc[0] * step.z_scale + step.z_centre, ndc[1] * step.z_scale, ndc[2] * step.z_scale
     offset = 0.0
@@ -140,22 +120,38 @@ def surface_of(source: Source, number: int, primitive: int) -> Surface:
 
     centre = at(depth, step.x_centre - 0.5, step.y_centre - 0.5) - step.z_centre
     plane = -depth[1] * step.x_scale, -depth[2] * step.y_scale, step.z_scale, -centre
+    if step.log_scale:
+        depth, offset = basis[0], step.bias
+        plane = (
+            depth[1] * step.x_scale,
+            depth[2] * step.y_scale,
+            0.0,
+            at(depth, step.x_centre - 0.5, step.y_centre - 0.5),
+        )
     errors = 0.0, 0.0, 0.0
     for position, clip in ((p, a), (q, b), (r, c)):
         squared = vertex_error(matrices, weights, number, position, plane) + raster_error(step, clip, plane)
         errors = errors[1], errors[2], U * math.sqrt(squared)
     error = over_w(basis, step.corners, errors[0], errors[1], errors[2])
+    if step.fill < step.corners:  # an outline has the depth of its edge, not that of the pixel's centre
+        aside = (abs(depth[1]) + abs(depth[2])) * stroke_width(step) / 2
+        error = error[0] + aside, error[1], error[2]
     return Surface(depth, offset, error, ndc, basis[0], locus, step.corners, plane, (a, b, c), basis)
 
 
 @inline
-def over_w(basis: tuple[Plane, Plane, Plane], corners: int, f: float, g: float, h: float) -> Plane:
-    """The plane of a value divided by w, given that value at the three corners."""
-    g, h = g - f, h - f if corners == 3 else 0.0
-    return (
-        f * basis[0][0] + g * basis[1][0] + h * basis[2][0],
-        f * basis[0][1] + g * basis[1][1] + h * basis[2][1],
-        f * basis[0][2] + g * basis[1][2] + h * basis[2][2],
+def near(step: Record, it: Surface, x: float, y: float) -> Surface:
+    """The surface about one pixel. Logarithmic depth is no plane, so its tangent there stands in."""
+    if not step.log_scale:
+        return it
+    w = 1.0 / greater(at(it.inverse_w, x + step.to_centre[0], y + step.to_centre[1]), 1e-150)
+    rate = -step.log_scale / math.log(2) * w * w / (1 + w)
+    depth, dzdx, dzdy = step.log_scale * math.log2(1 + w), rate * it.depth[1], rate * it.depth[2]
+    error = math.hypot(rate * at(it.error, x, y), log_error(step, depth))
+    n = it.covector
+    tangent, covector = (depth - dzdx * x - dzdy * y, dzdx, dzdy), (rate * n[0], rate * n[1], 0.0, rate * n[3])
+    return Surface(
+        tangent, it.offset, (error, 0.0, 0.0), it.ndc, it.inverse_w, it.locus, it.corners, covector, it.clip, it.basis
     )
 
 
@@ -185,15 +181,3 @@ def _kept_depth(step: Record, clip: Vec4) -> float:
     z, w = clip[2], clip[3]
     ndc = 1.0 if z >= w else step.bottom if z <= step.bottom * w else z / w
     return ndc * step.z_scale + step.z_centre
-
-
-@inline
-def _cross(p: Vec3, q: Vec3) -> Vec3:
-    return p[1] * q[2] - p[2] * q[1], p[2] * q[0] - p[0] * q[2], p[0] * q[1] - p[1] * q[0]
-
-
-@inline
-def _on_screen(step: Record, k: Vec3, scale: float) -> Plane:
-    """k · (x, y, 1) in normalized device coordinates, times `scale`, as a plane over pixels."""
-    dx, dy = k[0] * scale / step.x_scale, k[1] * scale / step.y_scale
-    return k[2] * scale + dx * (0.5 - step.x_centre) + dy * (0.5 - step.y_centre), dx, dy

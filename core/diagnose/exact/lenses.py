@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from ...camera import Camera
 from ...matrices import rows
-from ...mesh import Mesh
 from ...scene import Draw, Scene
 from ...state import Clip, Func, State
 
@@ -169,6 +168,6 @@ def _with_terms(draw: Draw, terms: Terms) -> Draw:
     with np.errstate(all="ignore"):
         clip = _times(projection @ draw.model, draw.mesh.positions)
         clip[:, 2] = a * clip[:, 3] + b
-    mesh = Mesh.of(clip, draw.mesh.indices, draw.mesh.mode, draw.mesh.faces)
+    mesh = draw.mesh.moved(clip)
     placed = replace(draw, translate=(0.0, 0.0, 0.0), rotate=(0.0, 0.0, 0.0), scale=(1.0, 1.0, 1.0), matrix=None)
     return replace(placed, mesh=mesh, projection=None if draw.projection is None else rows(np.eye(4)))

@@ -5,14 +5,15 @@ This is the best that a set-up can do. The float32 error of the vertices comes o
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...camera import Camera
 from ...formats import DepthFormat
-from ...scene import Framebuffer
-from ...state import Clip
+from ...scene import Framebuffer, Scene
+from ...state import Clip, ShaderDepth, State
 
 Floats = NDArray[np.float64]
 
@@ -21,34 +22,65 @@ REFERENCES = {
     "d24": (DepthFormat.D24, False),
     "d32f": (DepthFormat.D32F, False),
     "reversed d32f": (DepthFormat.D32F, True),
+    "log d24": (DepthFormat.D24, False),
 }
 """The set-ups that a scene's own is compared with: the format, and whether depth is reversed under clip control."""
 
 
-def reference(name: str, camera: Camera) -> tuple[Camera, Framebuffer]:
+class Setup(NamedTuple):
+    """The arguments of `steps_at`."""
+
+    camera: Camera
+    framebuffer: Framebuffer
+    depth_range: tuple[float, float] = (0.0, 1.0)
+    log_far: float | None = None
+
+    def steps(self, distances: ArrayLike) -> Floats:
+        return steps_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far)
+
+
+def reference(name: str, camera: Camera) -> Setup:
     """One of REFERENCES, with this camera's planes."""
     depth, reverse = REFERENCES[name]
     clip = Clip.ZERO_TO_ONE if reverse else Clip.NEGATIVE_ONE_TO_ONE
-    return replace(camera, reversed=reverse), Framebuffer(depth=depth, clip=clip)
+    log_far = Scene(camera=camera).log_far(State(shader_depth=ShaderDepth.LOG)) if name == "log d24" else None
+    return Setup(replace(camera, reversed=reverse), Framebuffer(depth=depth, clip=clip), log_far=log_far)
 
 
 def step_at(
-    camera: Camera, framebuffer: Framebuffer, distance: float, depth_range: tuple[float, float] = (0.0, 1.0)
+    camera: Camera,
+    framebuffer: Framebuffer,
+    distance: float,
+    depth_range: tuple[float, float] = (0.0, 1.0),
+    log_far: float | None = None,
 ) -> float:
     """`steps_at` for one distance."""
-    return float(steps_at(camera, framebuffer, distance, depth_range))
+    return float(steps_at(camera, framebuffer, distance, depth_range, log_far))
 
 
 def steps_at(
-    camera: Camera, framebuffer: Framebuffer, distances: ArrayLike, depth_range: tuple[float, float] = (0.0, 1.0)
+    camera: Camera,
+    framebuffer: Framebuffer,
+    distances: ArrayLike,
+    depth_range: tuple[float, float] = (0.0, 1.0),
+    log_far: float | None = None,
 ) -> Floats:
     """The step at each distance from the eye, in scene units. Past a plane it is the step at that plane.
 
     Only codes that a fragment can have are neighbours. z/w is a float32 too, and where its values lie farther
     apart than the codes, they set the step: that is why reversed depth gains nothing in the -1 to 1 clip range.
     The step is inf where depth says nothing of distance, and where the farther code lies at infinity.
+
+    With `log_far` a shader writes log2(1 + w) / log2(1 + log_far), of which 1 + w is a float32 too.
     """
     along = np.clip(np.asarray(distances, np.float64), min(camera.near, camera.far), max(camera.near, camera.far))
+    if log_far and (camera.orthographic or not framebuffer.depth.bits):
+        return np.full(along.shape, np.inf)  # w is 1 at every distance
+    if log_far:
+        span, along = math.log1p(log_far), np.maximum(along, 0)
+        value = np.minimum(np.log1p(along) / span, 1)
+        low, high = _codes_around(value, framebuffer.depth, value < 1)
+        return np.maximum(np.exp(low * span) * np.expm1((high - low) * span), DepthFormat.D32F.spacing(1 + along))
     blind = framebuffer.depth is DepthFormat.NONE or depth_range[0] == depth_range[1]
     if blind or not (camera.orthographic or min(camera.near, camera.far) > 0):
         return np.full(along.shape, np.inf)

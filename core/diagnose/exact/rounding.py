@@ -99,11 +99,19 @@ def raster_error(step: Record, clip: Vec4, plane: Vec4) -> float:
     sideways = 0.0
     for axis in range(2):
         sideways += plane[axis] ** 2 * (clip[axis] ** 2 + 2 * (abs(clip[axis]) + abs(clip[3])) ** 2)
+    if step.log_scale:  # w is interpolated, with three roundings
+        return sideways + 3 * (plane[0] * clip[0] + plane[1] * clip[1] + plane[3] * clip[3]) ** 2
     w = clip[3] or U * U * abs(clip[2])
     inverse = 1.0 / w
     ndc = clip[2] * inverse
     division = (clip[2] * binade(inverse) * w) ** 2 + (binade(ndc) * w) ** 2
     return sideways + plane[2] ** 2 * division + 3 * (binade(ndc * step.z_scale + step.z_centre) * w) ** 2
+
+
+@inline
+def log_error(step: Record, depth: float) -> float:
+    """In window depth, not squared: from the sum, the logarithm and the product of a shader's logarithmic depth."""
+    return 2 * U * (step.log_scale + binade(depth))
 
 
 def ceiling_matrices(matrices: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -99,6 +99,34 @@ def state(names: list[str] | None, changed: dict[str, Any], forward: dict[str, A
     return Recipe(opengl, _text(three), _text(godot), _text(unity))
 
 
+def log_depth(far: float | None) -> Recipe:
+    """None turns it off."""
+    if far is None:
+        return Recipe(
+            "// Write gl_FragDepth in no fragment shader.", "// Leave out logarithmicDepthBuffer.", None, None
+        )
+    return Recipe(
+        "// In every vertex shader, with `out float clipW;`:\nclipW = gl_Position.w;\n"
+        "// In every fragment shader, with `in float clipW;`:\n"
+        f"gl_FragDepth = log2(1.0 + clipW) / log2(1.0 + {number(far)});",
+        "const renderer = new THREE.WebGLRenderer({ logarithmicDepthBuffer: true });",
+        None,
+        None,
+    )
+
+
+def depth_bias(names: list[str], bias: float) -> Recipe:
+    line, chunk = f"gl_FragDepth += {number(bias)};", "#include <logdepthbuf_fragment>"
+    three = [
+        "mesh.material = mesh.material.clone(); // others may share it",
+        "mesh.material.onBeforeCompile = (shader) => {",
+        f'  shader.fragmentShader = shader.fragmentShader.replace("{chunk}", "$&\\n{line}");',
+        "};",
+    ]
+    opengl = f"// In the fragment shader of {listed(names)}, after it has written the depth:\n{line}"
+    return Recipe(opengl, _text(_three_each(names, three)), None, None)
+
+
 def remove(names: list[str]) -> Recipe:
     return Recipe(
         f"// Delete the draw call of {listed(names)}: the same triangles are drawn already.",

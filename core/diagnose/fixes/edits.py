@@ -63,10 +63,15 @@ def arranged(kind: str, summary: str, scene: Scene, steps: Iterable[tuple[int, S
     return Remedy(kind, summary, replace(scene, steps=ordered), sources)
 
 
+def starts_cleared(scene: Scene) -> bool:
+    """Whether depth is cleared before the first draw."""
+    clears, draws = scene.clears(), scene.draws()
+    return bool(clears) and not (draws and draws[0][0] < clears[0][0])
+
+
 def cleared_first(kind: str, summary: str, scene: Scene, value: float) -> Remedy:
     """The remedy `scene`, starting with a clear to `value` unless it has one before its first draw."""
-    first = next((step for step in scene.steps if not step.hidden), None)
-    if isinstance(first, Clear) or value == 1:
+    if starts_cleared(scene) or value == 1:
         return Remedy(kind, summary, scene)
     clear = Clear(value, replace(scene.state, mask=True, scissor=None))
     return arranged(kind, summary, scene, [(-1, clear), *enumerate(scene.steps)])
@@ -87,6 +92,7 @@ def reversed_float(scene: Scene, lenses: Lenses, sense: int, summary: str) -> Re
     before, scene = scene, with_lens(scene, lenses, Clip.ZERO_TO_ONE, reversed=lenses.main.far > lenses.main.near)
 
     def state_for(state: State) -> State:
+        state = replace(state, shader_depth=None, shader_bias=0.0)
         if sense < 0:
             return replace(state, clip=None, range=(min(state.range), max(state.range)))
         func, offset = MIRRORED.get(state.func, state.func), (0.0 - state.offset[0], 0.0 - state.offset[1])
@@ -95,7 +101,7 @@ def reversed_float(scene: Scene, lenses: Lenses, sense: int, summary: str) -> Re
     steps: list[Step] = []
     for number, step in enumerate(scene.steps):
         if isinstance(step, Clear):
-            step = replace(step, value=1 - step.value if sense > 0 else step.value)
+            step = replace(step, value=1 - step.value if sense > 0 and step.depth else step.value)
         elif number not in members and (step.projection is not None or scene.camera is None):
             # A sky or a dial with a projection of its own keeps its place in the depth range.
             bottom, change = before.clip_of(step.state).bottom, np.eye(4)

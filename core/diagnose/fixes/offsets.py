@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...mesh import Mode
+from ...raster.fragment import DEPTH
 from ...raster.pieces import joined
 from ...scene import Scene, Step
+from ...state import State
 from ..evidence.frame import Evidence
 from ..evidence.meetings import MEETING, is_area, is_level, picked, sampled
 from ..evidence.roles import tests
@@ -67,7 +69,7 @@ def offset_remedies(seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
 def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
     """For a mesh that fights itself: the faces that should win become a draw of their own, with an offset."""
     number, draw = trouble.victim, seen.draw(trouble.victim)
-    if number != trouble.culprit or draw.mesh.mode is not Mode.TRIANGLES:
+    if number != trouble.culprit or draw.mode is not Mode.TRIANGLES:
         return
     meetings = seen.audit.fights
     own = (meetings["first"] >> 32 == number) & (meetings["second"] >> 32 == number)
@@ -83,16 +85,18 @@ def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
     for factor in _FACTORS:
         layers: list[tuple[int, Step]] = []
         for level in np.unique(levels).tolist():
-            offset = draw.state.offset[0] + towards * level * factor, draw.state.offset[1] + towards * level * units
+            old, more = draw.state, _pulled(seen, draw.state, towards * level, factor, units)
+            offset = old.offset[0] + more.offset[0], old.offset[1] + more.offset[1]
+            state = replace(old, offset=offset, shader_bias=old.shader_bias + more.shader_bias * bool(old.shader_depth))
             name = f"{draw.name} (layer {level})" if level else draw.name
             part = replace(draw, name=name, mesh=draw.mesh.subset(levels == level))
-            layers.append((number, replace(part, state=replace(draw.state, offset=offset))))
+            layers.append((number, replace(part, state=state)))
         steps = list(enumerate(seen.scene.steps))
         summary = (
             f"Draw the overlapping triangles ({np.count_nonzero(levels):,}) of {named(seen.scene, number)} apart from "
-            f"the rest, with a polygon offset of ({towards * factor:g}, {towards * units:g})"
+            f"the rest, with {_amount(_pulled(seen, draw.state, towards, factor, units))}"
         )
-        yield arranged("polygon-offset", summary, seen.scene, [*steps[:number], *layers, *steps[number + 1 :]])
+        yield arranged(_kind(draw.state), summary, seen.scene, [*steps[:number], *layers, *steps[number + 1 :]])
 
 
 def _with_third_parties(seen: Evidence, troubles: list[Trouble]) -> set[tuple[int, int]]:
@@ -110,7 +114,7 @@ def _with_third_parties(seen: Evidence, troubles: list[Trouble]) -> set[tuple[in
     pairs["second"] = fragments["step"].astype(np.int64) << 32 | fragments["primitive"]
     roles = seen.roles[["layer", "colors"]][parties]
     third = (parties[:, 1:] != parties[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
-    third &= roles["colors"][:, 0]
+    third &= roles["colors"][:, 0] & (fragments["fate"] <= DEPTH)
     rows = seen.measure(picked(pairs, third))
     with np.errstate(all="ignore"):
         level = is_level(rows) & is_area(rows) & (rows["overlap"] > 0.5)
@@ -137,6 +141,8 @@ def _units(seen: Evidence, troubles: list[Trouble]) -> tuple[float, float]:
             level = np.minimum(whole, rows["spacing"] + 4 * U * rows["depth"])
             # Large coordinates move a surface whichever way it faces.
             level = whole if seen.coordinates(trouble.victim) > 8 * np.median(np.abs(rows["distance"])) else level
+            if seen.draw(trouble.victim).state.shader_depth:  # one bias must do the factor's work too
+                level = whole = whole + rows["sampling"] + rows["slope"] / 256
             steps = np.nan_to_num(np.stack([level, whole]) / rows["spacing"], nan=0.0, posinf=0.0)
         needed = np.maximum(needed, np.percentile(steps, 95, axis=1) * (1.0, 1.25) / per_unit)
     least, most = (rounded(math.ceil(units - 0.25), up=True) for units in needed)
@@ -145,7 +151,7 @@ def _units(seen: Evidence, troubles: list[Trouble]) -> tuple[float, float]:
 
 def _layered(seen: Evidence, involved: set[int], order: set[tuple[int, int]], factor: float, units: float) -> Remedy:
     """Each surface one layer above the highest that it must beat. `order` holds pairs of (over, under)."""
-    faces = {number for number in involved if seen.draw(number).mesh.mode is Mode.TRIANGLES}
+    faces = {number for number in involved if seen.draw(number).mode is Mode.TRIANGLES}
     levels = dict.fromkeys(involved, 0)
     for _ in range(_MOST_LAYERS):
         for over, under in sorted(order):
@@ -154,22 +160,43 @@ def _layered(seen: Evidence, involved: set[int], order: set[tuple[int, int]], fa
     lines_at = max((levels[number] for number in involved - faces), default=0)
 
     changed: dict[int, Step] = {}
-    groups: dict[tuple[float, float], list[int]] = {}
+    groups: dict[str, list[int]] = {}
     for number in sorted(faces):
         draw, pull = seen.draw(number), -float(seen.roles[number]["sense"]) * (levels[number] - lines_at)
-        if (offset := (pull * factor + 0.0, pull * units + 0.0)) != draw.state.offset:
-            groups.setdefault(offset, []).append(number)
+        if (state := _pulled(seen, draw.state, pull, factor, units)) != draw.state:
+            groups.setdefault(_amount(state), []).append(number)
             # A pre-pass must move with its colour pass.
             for twin in (number, *seen.passes_over(number)):
                 step = seen.draw(twin)
-                changed[twin] = replace(step, state=replace(step.state, offset=offset))
+                changed[twin] = replace(step, state=_pulled(seen, step.state, pull, factor, units))
 
-    def told(offset: tuple[float, float], numbers: list[int]) -> str:
-        if not any(offset):
-            return f"take the polygon offset off {listed(seen.scene, numbers)}"
-        return f"give {listed(seen.scene, numbers)} a polygon offset of ({offset[0]:g}, {offset[1]:g})"
+    def told(amount: str, numbers: list[int]) -> str:
+        who = listed(seen.scene, numbers)
+        return f"give {who} {amount}" if amount else f"take the polygon offset off {who}"
 
     summary = ", and ".join(told(*group) for group in groups.items())
+    first = seen.draw(min(involved)).state
     if len(groups) > 3:
-        summary = f"put {listed(seen.scene, changed)} in layers, a polygon offset of ({factor:g}, {units:g}) apart"
-    return Remedy("polygon-offset", capitalised(summary), with_steps(seen.scene, changed))
+        summary = (
+            f"put {listed(seen.scene, changed)} in layers, {_amount(_pulled(seen, first, 1, factor, units))} apart"
+        )
+    return Remedy(_kind(first), capitalised(summary), with_steps(seen.scene, changed))
+
+
+def _pulled(seen: Evidence, state: State, layers: float, factor: float, units: float) -> State:
+    """A shader that writes the depth must add the offset itself, and has no slope to go by."""
+    if not state.shader_depth:
+        return replace(state, offset=(layers * factor + 0.0, layers * units + 0.0))
+    depth = seen.scene.framebuffer.depth
+    unit = seen.cpu.offset_units.of(depth) * float(depth.spacing(0.75))
+    return replace(state, offset=(0.0, 0.0), shader_bias=layers * rounded(units * unit, up=True) + 0.0)
+
+
+def _amount(state: State) -> str:
+    if state.shader_depth:
+        return f"a bias of {state.shader_bias:g} on the depth that its shader writes" * bool(state.shader_bias)
+    return f"a polygon offset of ({state.offset[0]:g}, {state.offset[1]:g})" * any(state.offset)
+
+
+def _kind(state: State) -> str:
+    return "shader-bias" if state.shader_depth else "polygon-offset"

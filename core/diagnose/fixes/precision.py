@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from ...formats import DepthFormat
-from ...state import Clip
+from ...state import Clip, ShaderDepth
 from ..evidence.frame import Evidence
 from ..evidence.trouble import Trouble
 from ..exact.lenses import direction, with_lens
@@ -70,5 +70,18 @@ def more_precise(seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
     if planes and depth is DepthFormat.D16:
         deeper = planes[-1].scene.with_framebuffer(depth=DepthFormat.D24)
         yield replace(planes[-1], summary=f"{planes[-1].summary}, and use a d24 depth buffer", scene=deeper)
+    if (
+        lens
+        and not lens.orthographic
+        and not any(seen.draw(number).state.shader_depth for number in members)
+        and sense > 0
+    ):
+        follows = lens is scene.camera and math.isfinite(lens.far)
+        span = seen.extent
+        far = rounded(lens.far if math.isfinite(lens.far) else 1000 * max(span[1] if span else 1, 1), up=True)
+        logged = setting(scene, members, shader_depth=ShaderDepth.LOG, shader_far=None if follows else far)
+        yield Remedy(
+            "log-depth", "Write logarithmic depth in the fragment shader, at the cost of the early depth test", logged
+        )
     yield from culled(seen, trouble)
     yield from offset_remedies(seen, trouble, trial)

@@ -27,6 +27,9 @@ _FORMATS = {
     DepthFormat.D32F: ("GL_DEPTH_COMPONENT32F", "FloatType", "D32_SFloat"),
 }
 
+_NOT_CALLS = ("shader_depth", "shader_far", "shader_bias", "clip_planes")
+"""Keys of the state whose code comes with that of the shader, or of a move."""
+
 Pairs = list[tuple[Step | None, Step | None]]
 
 
@@ -43,6 +46,7 @@ def snippets(before: Scene, after: Scene) -> tuple[tuple[str, str], ...]:
             _by_hand(f"Move {_faces(new)} of {listed([old.name])} to a mesh named {listed([new.name])}.")
             for old, new in pieces
         ),
+        *_shader_depth(after, draws + pieces),
         *_states(before, after, draws + pieces),
         *_placement(before, after, draws),
         *_removals(pairs, [(old, new) for old, new in draws if all(old is not whole for whole, _ in pieces)]),
@@ -162,7 +166,7 @@ def _projection(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> 
 
 def _clears(before: Scene, after: Scene, pairs: Pairs) -> Iterator[Recipe]:
     for old, new in pairs:
-        if not isinstance(new, Clear):
+        if not (isinstance(new, Clear) and new.depth):
             continue
         was = old if isinstance(old, Clear) else None
         unmasked = new.state.mask and not (was and was.state.mask)
@@ -197,8 +201,20 @@ def _states(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iter
         yield dialects.state(None if everything else names, dict(changed), dict(forward))
 
 
+def _shader_depth(after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
+    fars = [after.log_far(new.state) for old, new in draws if old.state.shader_depth != new.state.shader_depth]
+    if fars:
+        yield dialects.log_depth(fars[0])
+    biased: dict[float, list[str]] = defaultdict(list)
+    for old, new in draws:
+        if new.state.shader_depth and new.state.shader_bias != old.state.shader_bias:
+            biased[new.state.shader_bias].append(new.name)
+    for bias, names in biased.items():
+        yield dialects.depth_bias(names, bias)
+
+
 def _changed(old: dict[str, Any], new: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
-    return tuple((key, value) for key, value in new.items() if value != old[key])
+    return tuple((key, value) for key, value in new.items() if value != old[key] and key not in _NOT_CALLS)
 
 
 def _forward(draw: Draw, reverse: bool) -> dict[str, Any]:
@@ -213,7 +229,7 @@ def _reversed(scene: Scene) -> bool:
     """With no camera to ask, a clear to 0 is the sign of it."""
     if scene.camera:
         return scene.camera.reversed
-    return any(isinstance(step, Clear) and step.value == 0 for step in scene.steps)
+    return any(clear.value == 0 for _, clear in scene.clears())
 
 
 def _placement(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:

@@ -36,7 +36,10 @@ def without_copies(seen: Evidence, trouble: Trouble) -> Remedies:
     for member in trouble.members:
         goes, stays = (member.victim, member.culprit)[:: 1 if trouble.lie is Lie.COPY else -1]
         draw, other = seen.draw(goes), seen.draw(stays)
-        if goes in changed or (stays in changed and stays != goes) or draw.mesh.mode is not other.mesh.mode:
+        if goes in changed or (stays in changed and stays != goes) or draw.mode is not other.mode:
+            continue
+        # The same triangles may yet have other holes.
+        if other.state.reads_alpha and (draw.texture, draw.material) != (other.texture, other.material):
             continue
         copies = _repeated_primitives(draw, None if goes == stays else other)
         if trouble.lie is Lie.COPY:

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...findings import Finding, Severity
 from ...progress import Progress, silent
-from ...scene import Clear, Scene
+from ...scene import Clear, Draw, Scene
+from ..evidence.roles import offset_of
 from .faces import Faces, Numbers, faces_of
 from .overlap import measure
 from .search import overlapping_pairs
@@ -65,8 +66,11 @@ def survey(scene: Scene, progress: Progress = silent) -> list[Finding]:
 
 def _unparted(scene: Scene, faces: Faces, pairs: Numbers) -> Numbers:
     """The pairs that depth alone decides: the first writes it, and no offset, range or clear comes between."""
-    settings, passes = {}, np.cumsum([isinstance(step, Clear) and not step.hidden for step in scene.steps])
-    keys = [(step.state.offset, step.state.range, number) for step, number in zip(scene.steps, passes, strict=True)]
+    settings, passes = {}, np.cumsum([isinstance(it, Clear) and it.depth and not it.hidden for it in scene.steps])
+    keys = [
+        (isinstance(step, Draw) and offset_of(step), step.state.range, number)
+        for step, number in zip(scene.steps, passes, strict=True)
+    ]
     setting = np.array([settings.setdefault(key, len(settings)) for key in keys])
     writes = np.array([step.state.mask for step in scene.steps])
     first, second = faces.step[pairs].T

@@ -95,7 +95,7 @@ def faces_of(scene: Scene) -> Faces | None:
 def _takes_part(draw: Draw) -> bool:
     state = draw.state
     drawn = state.test and state.color_mask and state.cull is not Cull.BOTH
-    return drawn and draw.mesh.mode is Mode.TRIANGLES and draw.projection is None
+    return drawn and draw.mode is Mode.TRIANGLES and draw.projection is None
 
 
 def _last_decimal(draw: Draw) -> float:

@@ -59,6 +59,8 @@ class Sight:
     def __init__(self, scene: Scene, faces: Faces) -> None:
         self._faces = faces
         opaque = np.array([isinstance(step, Draw) and step.state.mask and not step.see_through for step in scene.steps])
+        # A ray may pass through a cut-out's holes. Whether an overlap really shows is settled by a picture.
+        opaque &= [not step.state.reads_alpha for step in scene.steps]
         self._obstacles = Obstacles(faces, opaque[faces.step] & (faces.table[:, GIRTH] > 0))
         self._metre = 1 / _METRES.get(scene.unit, 1.0)
         least = 0.001 if scene.unit in _METRES else 0.005

@@ -77,7 +77,7 @@ class Overlap:
         gap = float(measure(faces.table, rows[None], np.zeros((1, 2)))[0, GAP])
         if gap < 1e-6 * faces.table[rows, PLAY].sum():
             gap = 0.0  # what is left is the rounding of this very calculation
-        step = step_at(shot.camera, scene.framebuffer, shot.distance, first.state.range)
+        step = step_at(shot.camera, scene.framebuffer, shot.distance, first.state.range, scene.log_far(first.state))
         safe = _safe_gap(step, shot.distance, float(np.abs(faces.corners(rows) + faces.centre).max()))
 
         told = ((cause, rule.overlap) for cause, rule in RULES.items() if rule.overlap)

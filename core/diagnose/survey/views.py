@@ -10,6 +10,7 @@ from ...backend import Frame
 from ...camera import Camera
 from ...matrices import vec3
 from ...raster import CpuBackend
+from ...raster.fragment import DEPTH
 from ...scene import Draw, Scene
 from .faces import Faces, Floats, Numbers
 from .overlap import GAP
@@ -107,6 +108,9 @@ class Photographer:
         winners = faces.start[frame.step.flat[pixels]] + frame.primitive.flat[pixels]
         picture = Picture(faces, framebuffer, camera)
         rivals = picture.rivals(pairs, pixels, winners)
+        states = [self._scene.steps[number].state for number in steps]
+        if (rivals >= 0).any() and any(it.reads_alpha or it.clip_planes or it.stencil for it in states):
+            rivals[~self._survive(camera, pixels, rivals)] = -1
         where, found = pixels[rivals >= 0], np.sort([winners, rivals], axis=0).T[rivals >= 0]
         if not len(where):
             return None
@@ -114,6 +118,16 @@ class Photographer:
         rows = found[np.searchsorted(where, middle)].copy()
         distance = picture.distance(rows[0], middle)
         return Shot(camera, where.astype(np.int32), solid, (middle % width, middle // width), rows, distance)
+
+    def _survive(self, camera: Camera, pixels: Numbers, rivals: Numbers) -> NDArray[np.bool_]:
+        """Whether each rival's fragment comes as far as the depth test."""
+        (width, height), faces = self._scene.framebuffer.size, self._faces
+        asked = np.zeros(width * height, np.bool_)
+        asked[pixels[rivals >= 0]] = True
+        found = CpuBackend().fragments(replace(self._scene, camera=camera), asked.reshape(height, width))
+        found = found[(found["fate"] <= DEPTH) & (faces.start[found["step"]] >= 0)]
+        rows = faces.start[found["step"]] + found["primitive"]
+        return np.isin(rivals * asked.size + pixels, rows * asked.size + found["y"] * width + found["x"])
 
 
 def _heart(where: Numbers, width: int, height: int) -> tuple[int, int]:

@@ -10,23 +10,23 @@ def _any(words: str) -> re.Pattern[str]:
 IN_BEGIN = _any("gl(normal3|texcoord[1-4]|multitexcoord|material|index[sifdu]|fogcoord|secondarycolor3).*")
 """Calls with no bearing on depth that OpenGL allows between glBegin and glEnd."""
 NO_BEARING = _any(r"""
-    gl(clear(color|stencil|accum|index)|flush|finish|hint|shademodel|colormaterial|logicop|accum|readbuffer)
+    gl(clear(color|accum|index)|flush|finish|hint|shademodel|colormaterial|logicop|accum|readbuffer)
     gl(light|fog|blend|tex(?!coord[1-4])|pixel(store|transfer|map|zoom)|readn?pixels|copytex|compressedtex|get|is).*
-    gl((client)?activetexture|bind(texture|sampler|renderbuffer|vertexarray|attrib|fragdata)|sampler|pointparam).*
+    gl((client)?activetexture|bind(texture|sampler|renderbuffer|attrib|fragdata)|sampler).*
     gl(gen|create|delete|shadersource|compileshader|attachshader|detachshader|linkprogram|validateprogram).*
-    gl((normal|index|edgeflag)pointer|(window|raster)pos|checkframebuffer|framebuffer|debug|objectlabel).*
-    gl((push|pop)(clientattrib|debuggroup|name)|initnames|loadname|(begin|end)query|provokingvertex|map(grid)?[12]).*
+    gl((normal|index)pointer|(window|raster)pos|checkframebuffer|framebuffer|debug|objectlabel).*
+    gl((push|pop)(debuggroup|name)|initnames|loadname|(begin|end)query|provokingvertex|map(grid)?[12]).*
     glu(new|delete|build|error|get|scaleimage|project|unproject|quadric(normals|texture|callback)).*
 """)
 NOT_MODELLED = _any(r"""
-    gl(stencil|alphafunc|clipplane|linestipple|polygonstipple|samplecoverage|samplemask|primitiverestart).*
+    gl(linestipple|polygonstipple|samplecoverage|samplemask|pointparam|bindvertexarray).*
     gl(useprogram|uniform|bindbuffer|buffer(sub)?data|vertexattribi?pointer|(en|dis)ablevertexattrib).*
     gl(bindframebuffer|drawbuffer|blitframebuffer|drawpixels|copypixels|bitmap|rendermode|selectbuffer).*
     glut(bitmap|stroke)(character|string)
 """)
 """Calls that can change the picture in ways that a scene cannot hold."""
 OTHER_GEOMETRY = _any(r"""
-    gl(multi)?draw(arrays|elements|range).* gl(eval|interleavedarrays|arrayelement|calllists|vertexattrib[1-4]).*
+    gl(multi)?draw(arrays|elements|range).* gl(eval|interleavedarrays|arrayelement|vertexattrib[1-4]).*
     glut(solid|wire).* glu(partialdisk|nurbs|tess|begin).*
 """)
 NEW_LOOK = _any("gl(bindtexture|material|useprogram|uniform).*")

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...gl import constants as gl
 from ...gl.enums import ENUMS, OFFSETS, enum_name
 from ...gl.lens import Recognised, recognise
+from ...gl.record import Cleared
 from ...gl.settings import CLIPS
 from ...gl.steps import steps_of, view_warnings
 from ...gl.transform import IDENTITY, Transform
@@ -27,14 +28,16 @@ MAX_ENTRY = 200_000
 """Characters. An entry is read while the user waits."""
 WORDS = tuple(sorted({*SPELLINGS.values(), *ENUMS}, key=str.lower))
 """For completion."""
-_SWITCHES = "DEPTH_TEST POLYGON_OFFSET_FILL CULL_FACE DEPTH_CLAMP SCISSOR_TEST BLEND"
+_SWITCHES = "DEPTH_TEST POLYGON_OFFSET_FILL CULL_FACE DEPTH_CLAMP SCISSOR_TEST STENCIL_TEST ALPHA_TEST BLEND"
+_FUNCS = "LESS LEQUAL EQUAL GEQUAL GREATER NOTEQUAL ALWAYS NEVER"
 _QUERIES = "DEPTH_FUNC DEPTH_RANGE DEPTH_WRITEMASK DEPTH_CLEAR_VALUE DEPTH_BITS VIEWPORT PROJECTION_MATRIX"
 ARGUMENTS: dict[str, Sequence[str]] = {
     call: [f"GL_{word}" for word in words.split()]
     for call, words in {
         **dict.fromkeys(("glEnable", "glDisable", "glIsEnabled"), _SWITCHES),
         **dict.fromkeys(("glGetIntegerv", "glGetFloatv", "glGetDoublev", "glGetBooleanv"), _QUERIES),
-        "glDepthFunc": "LESS LEQUAL EQUAL GEQUAL GREATER NOTEQUAL ALWAYS NEVER",
+        **dict.fromkeys(("glDepthFunc", "glStencilFunc", "glAlphaFunc"), _FUNCS),
+        "glStencilOp": "KEEP ZERO REPLACE INCR DECR INVERT INCR_WRAP DECR_WRAP",
         "glDepthMask": "FALSE TRUE",
         "glClear": "DEPTH_BUFFER_BIT COLOR_BUFFER_BIT",
         "glCullFace": "BACK FRONT FRONT_AND_BACK",
@@ -48,13 +51,14 @@ ARGUMENTS: dict[str, Sequence[str]] = {
 
 _SETS_STATE = (
     *("glEnable", "glDisable", "glDepth", "glClearDepth", "glPolygonOffset", "glClipControl", "glCullFace"),
-    *("glFrontFace", "glColorMask", "glViewport", "glScissor"),
+    *("glFrontFace", "glColorMask", "glViewport", "glScissor", "glStencil", "glAlphaFunc", "glLineWidth"),
+    *("glPointSize", "glPolygonMode"),
 )
 _SETS_LENS = ("gluPerspective", "glFrustum", "glOrtho", "gluOrtho2D")
 _LOADS = ("glLoadMatrix", "glMultMatrix", "glLoadTransposeMatrix", "glMultTransposeMatrix")
 _ANSWERED_BY_ENUM = (
     *(gl.GL_DEPTH_FUNC, gl.GL_CULL_FACE_MODE, gl.GL_FRONT_FACE, gl.GL_CLIP_ORIGIN, gl.GL_CLIP_DEPTH_MODE),
-    *(gl.GL_MATRIX_MODE, gl.GL_POLYGON_MODE),
+    *(gl.GL_MATRIX_MODE, gl.GL_POLYGON_MODE, gl.GL_STENCIL_FUNC, gl.GL_ALPHA_TEST_FUNC),
 )
 
 
@@ -146,9 +150,10 @@ class _LivePlayer(Player):
     def applied(self, scene: Scene, reach: Reach | int) -> Outcome:
         done = [_answer(*answer) for answer in self.answers]
         if self._framebuffer != scene.framebuffer:
-            scene = scene.resized(self.size).with_framebuffer(depth=self._framebuffer.depth)
-            done.append(f"The framebuffer is {self.size[0]}x{self.size[1]}, {self._framebuffer.depth}.")
-        if self._record:
+            scene, now = replace(scene.resized(self.size), framebuffer=self._framebuffer), self._framebuffer
+            more = ", with a stencil" * now.stencil + f", {now.samples} samples" * (now.samples > 1)
+            done.append(f"The framebuffer is {self.size[0]}x{self.size[1]}, {now.depth}{more}.")
+        if any(not isinstance(it, Cleared) or it.depth or scene.framebuffer.stencil for it in self._record):
             count, scene = len(scene.steps), self._extended(scene)
             done.append(f"Added {_steps(len(scene.steps) - count)}.")
         elif self.made and reach is not Reach.NEW_STEPS and not self._begun:
@@ -246,7 +251,7 @@ class _LivePlayer(Player):
 def _basis(scene: Scene, reach: Reach | int) -> tuple[State, float, Clip]:
     """The state, the clear value and the clip range that queries should find."""
     step = scene.steps[reach] if isinstance(reach, int) else None
-    value = next((each.value for each in (step, *scene.steps) if isinstance(each, Clear)), 1.0)
+    value = next((each.value for each in (step, *scene.steps) if isinstance(each, Clear) and each.depth), 1.0)
     return step.state if step else scene.state, value, scene.framebuffer.clip
 
 

@@ -11,18 +11,30 @@ from ...errors import InputError
 from ...formats import DepthFormat
 from ...gl import constants as gl
 from ...gl.enums import ENUMS, INERT, OFFSETS, enum_name
-from ...gl.machine import INSIDE_BEGIN, GlError
-from ...gl.record import Drawn
+from ...gl.machine import INSIDE_BEGIN, GlError, choice
+from ...gl.record import Cleared, Drawn
 from ...limits import MAX_SIDE
 from ...scene import Scene
 from ...state import Func
 from . import catalogue, toolkits
+from .arrays import Client
 from .expressions import bare
 from .listed import METHODS, ListedContext, checked
 from .tokens import quoted
-from .values import NO_RESULT, Unknown, Value, scalar
+from .values import NO_RESULT, Unknown, Value, numbers, scalar
 
-_LISTS = ("glGenLists", "glNewList", "glEndList", "glCallList")
+_LISTS = (
+    "glGenLists",
+    "glNewList",
+    "glEndList",
+    "glCallList",
+    "glCallLists",
+    "glListBase",
+    "glDeleteLists",
+    "glIsList",
+)
+_NEVER_COMPILED = ("Pointer", "ClientState", "ClientAttrib", "DrawStyle")
+"""The ends of the names of the calls that act at once, even while a display list is being made."""
 SPELLINGS = {name.lower(): name for name in (*METHODS, *_LISTS)}
 _ENUMS = {name.replace("_", ""): value for name, value in ENUMS.items()}
 _MOST_WARNINGS = 200
@@ -31,6 +43,9 @@ _MOST_WORK = 400_000
 _WORK_OF_A_STEP = 50
 _LIST_NESTING = 64
 _INERT = "has no bearing on depth, and is skipped"
+
+_Compiled = tuple[str, list[Any], str, Client]
+"""A call in a display list, its arguments, its place, and the arrays as they were when the list was made."""
 
 
 @lru_cache(4096)
@@ -96,10 +111,10 @@ class Player(ListedContext):
         self._color_cleared = self._offset_set = ""
         """Where each was first done."""
         self._skipped: dict[tuple[str, str], dict[str, None]] = {}
-        self._lists: dict[float, tuple[tuple[str, list[Any], str], ...]] = {}
+        self._lists: dict[float, tuple[_Compiled, ...]] = {}
         self._compiling: tuple[float, bool] | None = None
-        self._compiled: list[tuple[str, list[Any], str]] = []
-        self._list_names = 0
+        self._compiled: list[_Compiled] = []
+        self._list_names = self._list_base = 0
 
     @property
     def size(self) -> tuple[int, int]:
@@ -114,6 +129,7 @@ class Player(ListedContext):
         self._allowance, self.vertices, self.calls = _MOST_WORK + 6 * tokens, 0, 0
         self._warnings, self._skipped, self.answers = [], {}, []
         self._fixed, self._framebuffer = fixed, replace(self._framebuffer, **fixed)
+        self._stencil_said |= "stencil" in fixed
 
     def locate(self, line: int) -> str:
         return f"line {line}"
@@ -165,7 +181,8 @@ class Player(ListedContext):
     def _known(self, name: str, arguments: list[Value]) -> Value:
         self.called = name
         if name in _LISTS:
-            return self._display_list(name, [scalar(value) for value in arguments])
+            arrays = [numbers(arguments.pop())] if name == "glCallLists" and len(arguments) == 3 else []
+            return self._display_list(name, [*map(scalar, arguments), *arrays])
         if not name.startswith(("glGet", "glIs")):
             self._issue(name, checked(name, arguments))
             return NO_RESULT
@@ -181,19 +198,19 @@ class Player(ListedContext):
 
     def _issue(self, name: str, values: list[Any], depth: int = 0) -> None:
         self.spend(sum(len(value) for value in values if isinstance(value, list)) // 8)
-        if self._compiling and not depth and not name.endswith(("Pointer", "ClientState")):
-            self._compiled.append((name, values, self.place))
+        if self._compiling and not depth and not name.endswith(_NEVER_COMPILED):
+            client = self._read_client() if name.startswith("glDraw") else self._client
+            self._compiled.append((name, values, self.place, client))
             if not self._compiling[1]:
                 return
-        if name == "glCallList":
-            place = self.place
-            for inner, given, where in self._lists.get(values[0], ()) if depth < _LIST_NESTING else ():
-                self.place = where
-                self.spend(4 + len(given))
-                self._issue(inner, given, depth + 1)
-            self.place = place
-            if values[0] not in self._lists:
-                self._warn(f"display list {values[0]:g} was never made, so glCallList draws nothing.")
+        if name == "glListBase":
+            self._list_base = int(values[0])
+            return
+        if name in ("glCallList", "glCallLists"):
+            for number in (
+                values if name == "glCallList" else [self._list_base + it for it in values[2][: max(int(values[0]), 0)]]
+            ):
+                self._call_list(number, depth)
             return
         self.called = name
         steps = len(self._record)
@@ -210,22 +227,54 @@ class Player(ListedContext):
         elif name == "glPolygonOffset" and any(values):
             self._offset_set = self._offset_set or self.place
 
-    def _display_list(self, name: str, values: list[int | float]) -> Value:
-        wanted = {"glNewList": 2, "glEndList": 0}.get(name, 1)
+    def _call_list(self, number: float, depth: int) -> None:
+        place, client = self.place, self._client
+        self.spend(4)
+        for name, values, where, then in self._lists.get(number, ()) if depth < _LIST_NESTING else ():
+            self.place, self._client = where, then
+            self.spend(4 + len(values))
+            self._issue(name, values, depth + 1)
+        self.place, self._client = place, client
+        if number not in self._lists:
+            self._warn(f"display list {number:g} was never made, or was deleted, so calling it draws nothing.")
+
+    def _display_list(self, name: str, values: list[Any]) -> Value:
+        wanted = {"glNewList": 2, "glEndList": 0, "glDeleteLists": 2, "glCallLists": 3}.get(name, 1)
         if len(values) != wanted:
             raise InputError(f"it takes {wanted} arguments, not {len(values)}.")
-        if name == "glGenLists":
-            first, self._list_names = self._list_names + 1, self._list_names + int(values[0])
-            return first
-        if name == "glCallList":
-            self._issue(name, values)
-        elif (name == "glNewList") == bool(self._compiling):
-            self._flag(name, GlError(gl.GL_INVALID_OPERATION, "glNewList and glEndList must come in pairs."))
-        elif self._compiling:
-            self._lists[self._compiling[0]], self._compiling = tuple(self._compiled), None
-        else:
-            self._compiling, self._compiled = (values[0], values[1] == ENUMS["GL_COMPILE_AND_EXECUTE"]), []
+        try:
+            if name.startswith(("glCall", "glList")):
+                self._issue(name, values)
+            elif self._begun:
+                raise INSIDE_BEGIN
+            elif name == "glIsList":
+                return int(values[0] in self._lists)
+            elif name in ("glNewList", "glEndList"):
+                self._compile(*values)
+            elif values[-1] < 0:
+                raise GlError(gl.GL_INVALID_VALUE, f"{values[-1]:g} is negative.")
+            elif name == "glDeleteLists":
+                self.spend(len(self._lists) // 8)
+                self._lists = {key: it for key, it in self._lists.items() if not 0 <= key - values[0] < values[1]}
+            else:
+                first, self._list_names = self._list_names + 1, self._list_names + int(values[0])
+                return first
+        except GlError as error:
+            self._flag(name, error)
         return NO_RESULT
+
+    def _compile(self, number: float | None = None, mode: int = 0) -> None:
+        """glNewList, or with no arguments glEndList."""
+        if (number is None) != bool(self._compiling):
+            raise GlError(gl.GL_INVALID_OPERATION, "glNewList and glEndList must come in pairs.")
+        if self._compiling:
+            self._lists[self._compiling[0]], self._compiling = tuple(self._compiled), None
+            return
+        if not number:
+            raise GlError(gl.GL_INVALID_VALUE, "0 is not a list's name. Take one from glGenLists.")
+        modes = ENUMS["GL_COMPILE"], ENUMS["GL_COMPILE_AND_EXECUTE"]
+        executes = choice(mode, modes, "GL_COMPILE or GL_COMPILE_AND_EXECUTE") == modes[1]
+        self._compiling, self._compiled, self._list_names = (number, executes), [], max(self._list_names, int(number))
 
     def _choose(self, name: str, fields: dict[str, Any]) -> None:
         for key, value in fields.items():
@@ -234,8 +283,12 @@ class Player(ListedContext):
             if value is None:
                 self._warn(f"the {key} that {name} asks for is not known. Say it in a `depthscope: {key}=…` comment.")
                 continue
+            if key == "samples" and value not in (1, 4):
+                self._warn(f"{name} asks for {value} samples, and 4 are modelled.")
+                value = 4
             self._framebuffer = replace(self._framebuffer, **{key: value})
             self._sized |= key == "size"
+            self._stencil_said |= key == "stencil"
             if value is DepthFormat.NONE:
                 self._warn(f"{name} asks for no depth buffer.")
 
@@ -267,7 +320,7 @@ class Player(ListedContext):
         """The scene at the end of a file."""
         used = [entry.settings for entry in self._record if isinstance(entry, Drawn)]
         tested = any(gl.GL_DEPTH_TEST in settings.enabled for settings in used) and self._framebuffer.depth.bits
-        if tested and self._color_cleared and len(used) == len(self._record):
+        if tested and self._color_cleared and not any(isinstance(it, Cleared) and it.depth for it in self._record):
             message = "glClear never has GL_DEPTH_BUFFER_BIT. This frame starts at depth 1, but the next one would not."
             self._warn(message, self._color_cleared)
         if used and self._offset_set and not any(settings.enabled & OFFSETS for settings in used):

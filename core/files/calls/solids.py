@@ -55,6 +55,14 @@ def octahedron() -> Polygons:
     return np.array([np.diag(signs)[:: round(np.prod(signs))] for signs in product((1.0, -1.0), repeat=3)])
 
 
+def edges(polygons: Polygons) -> NDArray[np.float64]:
+    """The two ends of each edge that has a length, once however many polygons share it."""
+    points, names = np.unique(polygons.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+    names = names.reshape(polygons.shape[:2])
+    pairs = np.unique(np.sort(np.stack([names, np.roll(names, -1, axis=1)], axis=-1).reshape(-1, 2)), axis=0)
+    return points[pairs[pairs[:, 0] != pairs[:, 1]].reshape(-1)]
+
+
 def _steps(count: float, across: float) -> NDArray[np.float64]:
     if not (count >= 1 and across >= 1 and count * across <= _MOST_QUADS):
         raise InputError(f"give at least 1 slice and 1 stack, and at most {_MOST_QUADS:,} of them multiplied.")

@@ -13,12 +13,18 @@ from .values import Unknown, Value
 
 CONSTANTS = {
     "GLUT_DEPTH": 16,
+    "GLUT_STENCIL": 32,
+    "GLUT_MULTISAMPLE": 128,
     "GLUT_WINDOW_WIDTH": 102,
     "GLUT_WINDOW_HEIGHT": 103,
     "SDL_GL_DEPTH_SIZE": 6,
     "GL_DEPTH_SIZE": 6,
     "GLFW_DEPTH_BITS": 0x21005,
     "DEPTH_BITS": 0x21005,
+    **dict.fromkeys(("SDL_GL_STENCIL_SIZE", "GL_STENCIL_SIZE"), 7),
+    **dict.fromkeys(("GLFW_STENCIL_BITS", "STENCIL_BITS"), 0x21006),
+    **dict.fromkeys(("SDL_GL_MULTISAMPLESAMPLES", "GL_MULTISAMPLESAMPLES"), 14),
+    **dict.fromkeys(("GLFW_SAMPLES", "SAMPLES"), 0x2100D),
     "GLU_POINT": 100010,
     "GLU_LINE": 100011,
     "GLU_FILL": 100012,
@@ -34,6 +40,7 @@ _BITS = {"DEPTH_COMPONENT16": 16, "DEPTH_COMPONENT24": 24, "DEPTH24_STENCIL8": 2
 _FORMATS = {ENUMS[f"GL_{name}"]: DepthFormat(f"d{bits}") for name, bits in _BITS.items()}
 _FORMATS |= {ENUMS["GL_DEPTH_COMPONENT32"]: DepthFormat.D24, ENUMS["GL_DEPTH_COMPONENT32F"]: DepthFormat.D32F}
 _FORMATS |= {ENUMS["GL_DEPTH32F_STENCIL8"]: DepthFormat.D32F}
+_CHOICES = {"stencil": {"true": True, "false": False, "8": True, "0": False}, "samples": {"1": 1, "4": 4}}
 CALLS = frozenset({*_SIZES, *_HINTS, "glutinitdisplaymode", "glrenderbufferstorage", "glteximage2d"})
 
 
@@ -47,7 +54,22 @@ def chosen(name: str, arguments: list[Value]) -> dict[str, Any]:
         return {"size": None}
     match name, arguments:
         case "glutinitdisplaymode", [mode]:
-            return {"depth": _of_bits(24 * bool(mode & CONSTANTS["GLUT_DEPTH"])) if isinstance(mode, int) else None}
+            if not isinstance(mode, int):
+                return {"depth": None}
+            depth, stencil, samples = (
+                bool(mode & CONSTANTS[f"GLUT_{it}"]) for it in ("DEPTH", "STENCIL", "MULTISAMPLE")
+            )
+            return {"depth": _of_bits(24 * depth), "stencil": stencil, "samples": 4 if samples else 1}
+        case _, [int() as hint, bits] if name in _HINTS and hint in (
+            CONSTANTS["GL_STENCIL_SIZE"],
+            CONSTANTS["STENCIL_BITS"],
+        ):
+            return {"stencil": bits != 0 if isinstance(bits, int) else None}
+        case _, [int() as hint, count] if name in _HINTS and hint in (
+            CONSTANTS["GL_MULTISAMPLESAMPLES"],
+            CONSTANTS["SAMPLES"],
+        ):
+            return {"samples": max(count, 1) if isinstance(count, int) else None}
         case _, [int() as hint, bits] if name in _HINTS and hint in (
             CONSTANTS["GL_DEPTH_SIZE"],
             CONSTANTS["DEPTH_BITS"],
@@ -64,12 +86,10 @@ def _of_bits(bits: int) -> DepthFormat:
 
 
 def constant(name: str) -> Value | None:
-    """Of GLUT's other flags it matters only that they are not GLUT_DEPTH."""
+    """Of GLUT's other flags it matters only that they are none of CONSTANTS."""
     if name in CONSTANTS:
         return CONSTANTS[name]
-    if re.fullmatch(
-        "GLUT_(RGBA?|INDEX|SINGLE|DOUBLE|ACCUM|ALPHA|STENCIL|MULTISAMPLE|STEREO|SRGB|3_2_CORE_PROFILE)", name
-    ):
+    if re.fullmatch("GLUT_(RGBA?|INDEX|SINGLE|DOUBLE|ACCUM|ALPHA|STEREO|SRGB|3_2_CORE_PROFILE)", name):
         return 0
     return Unknown(f"the value of {quoted(name)} is not known.") if name.startswith(("GLUT_", "GLFW_")) else None
 
@@ -93,8 +113,12 @@ def declared(source: Source) -> dict[str, Any]:
 def _field(key: str, value: str) -> Any:
     if key == "depth":
         return depth_format(value[:20])
+    if key in _CHOICES:
+        if value not in _CHOICES[key]:
+            raise InputError(f"{quoted(value)} is not a value of {key}. Use {' or '.join(_CHOICES[key])}.")
+        return _CHOICES[key][value]
     if key != "size":
-        raise InputError(f"{quoted(key)} is not a setting. {suggest(key[:20], ('size', 'depth'))}")
+        raise InputError(f"{quoted(key)} is not a setting. {suggest(key[:20], ('size', 'depth', *_CHOICES))}")
     match = re.fullmatch(r"(\d{1,9})[x×](\d{1,9})", value)
     if not match:
         raise InputError(f"{quoted(value)} is not a size. Write it as 640x480.")

@@ -1,13 +1,14 @@
 """Writes a step's whole state as OpenGL calls in C. Read back as a call list, they give the same state."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...camera import Camera
 from ...matrices import Matrix
 from ...scene import Clear, Draw, Scene
-from ...state import Clip, Cull, State
+from ...state import Clip, Cull, PolygonMode, State, Stencil
 
 _FACES = {Cull.BACK: "GL_BACK", Cull.FRONT: "GL_FRONT", Cull.BOTH: "GL_FRONT_AND_BACK"}
 
@@ -23,12 +24,19 @@ def state_calls(scene: Scene, number: int | None) -> str:
         lines += [
             _call("glDepthMask", step.state.mask),
             *_scissor(step.state),
-            _call("glClearDepth", step.value),
-            "glClear(GL_DEPTH_BUFFER_BIT);",
+            *[_call("glClearDepth", step.value)] * step.depth,
         ]
+        if step.stencil is not None:
+            lines += [
+                _call("glStencilMask", (step.state.stencil or Stencil()).write),
+                _call("glClearStencil", step.stencil),
+            ]
+        bits = ["GL_DEPTH_BUFFER_BIT"] * step.depth + ["GL_STENCIL_BUFFER_BIT"] * (step.stencil is not None)
+        lines.append(_call("glClear", " | ".join(bits)))
     else:
         lines += [*_state(scene, step.state if step else scene.state), "", *_matrices(scene, step)]
     lines += ["", f"// depthscope: size={width}x{height} depth={scene.framebuffer.depth}"]
+    lines[-1] += " stencil=true" * scene.framebuffer.stencil + " samples=4" * (scene.framebuffer.samples > 1)
     return "\n".join(lines) + "\n"
 
 
@@ -38,7 +46,7 @@ def _state(scene: Scene, state: State) -> list[str]:
         _call("glDepthFunc", state.func.gl_name),
         _call("glDepthMask", state.mask),
         _call("glDepthRange", *state.range),
-        _switch("GL_POLYGON_OFFSET_FILL", any(state.offset)),
+        _switch(f"GL_POLYGON_OFFSET_{state.polygon_mode.name}", any(state.offset)),
         *([_call("glPolygonOffset", *state.offset)] if any(state.offset) else []),
         _switch("GL_DEPTH_CLAMP", state.clamp),
         _switch("GL_CULL_FACE", state.cull is not Cull.NONE),
@@ -48,7 +56,32 @@ def _state(scene: Scene, state: State) -> list[str]:
         _call("glViewport", *scene.viewport_of(state)),
         *_scissor(state),
         _call("glClipControl", "GL_LOWER_LEFT", f"GL_{scene.clip_of(state).name}"),
+        *_stages(scene, state),
     ]
+
+
+def _stages(scene: Scene, state: State) -> Iterator[str]:
+    """Only what is not as OpenGL starts."""
+    if state.stencil:
+        yield _switch("GL_STENCIL_TEST", True)
+        for face in ("GL_FRONT", "GL_BACK") if state.stencil_back else ("GL_FRONT_AND_BACK",):
+            it = state.stencil_of(face == "GL_BACK") or state.stencil
+            yield _call("glStencilFuncSeparate", face, it.func.gl_name, it.ref, it.read)
+            yield _call(
+                "glStencilOpSeparate", face, *(f"GL_{op.name}" for op in (it.fail, it.depth_fail, it.depth_pass))
+            )
+            yield _call("glStencilMaskSeparate", face, it.write)
+    if state.alpha_cutoff is not None:
+        yield from (_switch("GL_ALPHA_TEST", True), _call("glAlphaFunc", state.alpha_func.gl_name, state.alpha_cutoff))
+    yield from [_switch("GL_SAMPLE_ALPHA_TO_COVERAGE", True)] * state.alpha_to_coverage
+    yield from [_call("glLineWidth", state.line_width)] * (state.line_width != 1)
+    yield from [_call("glPointSize", state.point_size)] * (state.point_size != 1)
+    yield from [_switch("GL_POINT_SPRITE", True)] * (state.point_size % 1 != 0)
+    if state.polygon_mode is not PolygonMode.FILL:
+        yield _call("glPolygonMode", "GL_FRONT_AND_BACK", f"GL_{state.polygon_mode.name}")
+    if far := scene.log_far(state):
+        depth = f"log2(1 + w) / log2(1 + {far:g}) + {state.shader_bias:g}"
+        yield f"// The fragment shader writes {depth}, which no call can say."
 
 
 def _scissor(state: State) -> list[str]:
@@ -66,6 +99,10 @@ def _matrices(scene: Scene, draw: Draw | None) -> list[str]:
         # Where up lies along the line of sight, gluLookAt needs the one that stood in for it.
         up = camera.up if abs(view[1, :3] @ camera.up) > 1e-6 * math.hypot(*camera.up) else view[1, :3].tolist()
         modelview = [] if np.array_equal(view, np.eye(4)) else [_call("gluLookAt", *camera.eye, *camera.target, *up)]
+    for number, plane in enumerate((draw.state if draw else scene.state).clip_planes):
+        name = f"GL_CLIP_DISTANCE{number}"
+        modelview.append(f"const GLdouble plane{number}[4] = {{{', '.join(map(_literal, plane))}}};")
+        modelview += [_call("glClipPlane", name, f"plane{number}"), _switch(name, True)]
     if draw:
         turns = reversed(list(zip(draw.rotate, np.eye(3).tolist(), strict=True)))
         modelview += [

@@ -32,14 +32,16 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     for place, (name, part) in enumerate(named):
         if place % 512 == 0:
             progress("Placing the parts", place / len(named))
-        draws.append(_draw(name, part, ModelSource(absolute, place, part.mesh)))
+        draws.append(_draw(name, part, ModelSource(absolute, place, part.mesh, part.look.texture)))
 
     warnings = model.warnings[:_MAX_WARNINGS]
     if len(model.warnings) > _MAX_WARNINGS:
         warnings.append(f"{len(model.warnings) - _MAX_WARNINGS:,} more warnings are not shown.")
     if cut := [draw.name for draw in draws if draw.caveats]:
         others = f" and {len(cut) - 1:,} more" if len(cut) > 1 else ""
-        warnings.append(f'alpha cut-outs count as opaque, so findings on them are notes: "{cut[0]}"{others}.')
+        warnings.append(
+            f'cut-outs whose holes are not read count as opaque, so findings on them are notes: "{cut[0]}"{others}.'
+        )
 
     shown = [part for part in model.parts if not part.hidden] or model.parts
     box, framebuffer, state = box_around(shown, progress), Framebuffer(), State(test=True)
@@ -62,19 +64,20 @@ def _draw(name: str, part: Part, source: ModelSource) -> Draw:
     return Draw(
         name,
         part.mesh,
-        _state(look.culled, look.blended, mirrored),
+        _state(look.culled, look.blended, mirrored, look.cutoff),
         matrix=None if matrix is None or (matrix == np.eye(4)).all() else rows(matrix),
         color=look.color,
         material=look.material,
         caveats=(Caveat.CUT_OUT,) if look.cut_out else (),
         hidden=part.hidden,
         source=source,
+        texture=look.texture,
     )
 
 
 @cache
-def _state(culled: bool, blended: bool, mirrored: bool) -> State:
-    state = State(test=True, mask=not blended, cull=Cull.BACK if culled else Cull.NONE)
+def _state(culled: bool, blended: bool, mirrored: bool, cutoff: float | None) -> State:
+    state = State(test=True, mask=not blended, cull=Cull.BACK if culled else Cull.NONE, alpha_cutoff=cutoff)
     return replace(state, front=Winding.CW) if mirrored else state
 
 

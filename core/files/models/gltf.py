@@ -15,6 +15,7 @@ from ...progress import Progress
 from ..disk import read_bytes
 from .gltf_file import GltfFile, Json, extension
 from .gltf_mesh import DRACO, Primitive
+from .gltf_texture import Textures
 from .hierarchy import tree_sizes, walk
 from .model import Look, Model, Part, check_parts, damaged, reading
 
@@ -86,6 +87,7 @@ class _Reader:
     def __init__(self, file: GltfFile, progress: Progress) -> None:
         self._file, self._progress = file, progress
         self._model = Model(unit="m")
+        self._textures = Textures(file, self._model)
         self._pieces: dict[tuple[Any, ...], list[_Piece]] = {}
         self._skins: dict[int, NDArray[np.float64]] = {}
         self._worlds: dict[int, Matrix] = {}
@@ -186,7 +188,7 @@ class _Reader:
                 skinned = joints is not None and primitive.skinnable
                 mesh = primitive.mesh(weights, joints if skinned else None)
                 check_primitives(total := total + len(mesh))
-                pieces.append(_Piece(label, mesh, primitive.look(), skinned))
+                pieces.append(_Piece(label, *primitive.dressed(mesh, self._textures), skinned))
         return pieces
 
     def _joints(self, number: int) -> NDArray[np.float64]:

@@ -141,7 +141,10 @@ class GltfFile:
             if number or self._chunk is None:
                 raise damaged("the buffer is missing: it has no uri and no binary chunk")
             return self._chunk
-        uri = buffer["uri"]
+        return self.fetch(buffer["uri"], "buffer")
+
+    def fetch(self, uri: str, what: str) -> memoryview:
+        """What a data URI holds, or a file beside the model."""
         if uri[:5].lower() == "data:":
             head, _, body = uri.partition(",")
             raw = unquote_to_bytes(body)
@@ -151,11 +154,11 @@ class GltfFile:
                 raise damaged("its data URI is not valid base64") from None
         if is_remote(uri) or is_remote(unquote(uri)):
             cause = f'"{uri[:200]}" is not a relative path, and nothing is ever fetched from a network.'
-            raise InputError(f"{cause} Put the buffer beside the model, and make the uri its file name.")
+            raise InputError(f"{cause} Put the {what} beside the model, and make the uri its file name.")
         found = find_neighbour(self.path, unquote(uri)) or find_neighbour(self.path, uri)
         if found is None:
             raise InputError(
-                f'the buffer "{unquote(uri)[:200]}" is missing. Put it beside the model, or export a .glb.'
+                f'the {what} "{unquote(uri)[:200]}" is missing. Put it beside the model, or export a .glb.'
             )
         try:
             data = read_bytes(found)

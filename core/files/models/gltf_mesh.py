@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...mesh import Mesh, Mode
 from .gltf_file import GltfFile, Json, extension
+from .gltf_texture import Textures, coordinates_name, placed
 from .model import Look, check_indices, damaged, digest, mesh_of, to_srgb
 from .polygons import fans, polylines, strips
 from .skin import Influences, skin
@@ -102,6 +103,29 @@ class Primitive:
             colors = self._attribute("COLOR_0")
             look = look.painted(colors if look.color else to_srgb(colors))
         return look
+
+    def dressed(self, mesh: Mesh, textures: Textures) -> tuple[Mesh, Look]:
+        """The mesh with what its texture and its cut-out read, and its look."""
+        look, attributes = self.look(), self._entry["attributes"]
+        material = self._file.item("materials", self._entry["material"]) if "material" in self._entry else {}
+        glossy = extension(material, "KHR_materials_pbrSpecularGlossiness")
+        surface, name = (glossy, "diffuse") if glossy else (material.get("pbrMetallicRoughness", {}), "baseColor")
+        use, texture, uv, alpha = surface.get(f"{name}Texture"), None, None, None
+        if use and coordinates_name(use) in attributes:
+            texture = textures.get(use, opaque=not (look.blended or look.cut_out))
+            uv = texture and placed(self._attribute(coordinates_name(use)), use)[self._indices]
+        if look.cut_out and (texture or not use):
+            factor, cutoff = (
+                float((*surface.get(f"{name}Factor", (1, 1, 1)), 1)[3]),
+                float(material.get("alphaCutoff", 0.5)),
+            )
+            colors = self._attribute("COLOR_0") if "COLOR_0" in attributes else np.ones((1, 3))
+            alpha = colors[self._indices, 3] if colors.shape[1] == 4 and colors[:, 3].min(initial=1) < 1 else None
+            holes = alpha is not None or factor < cutoff or (texture is not None and texture.alpha is not None)
+            look = replace(
+                look, cut_out=False, cutoff=cutoff / max(factor, 1e-9) if holes and 0 < cutoff < 1e9 else None
+            )
+        return mesh.painted(uv, alpha), replace(look, texture=texture)
 
 
 def _decode_draco(data: memoryview) -> Any:

@@ -18,6 +18,7 @@ from ...limits import check_primitives
 from ...matrices import Matrix, Vec3, vec3
 from ...mesh import Mesh, Mode
 from ...scene import Color
+from ...texture import Texture
 
 MAX_PARTS = 500_000
 Y_UP: Vec3 = (0.0, 1.0, 0.0)
@@ -34,6 +35,9 @@ class Look:
     culled: bool = False
     blended: bool = False
     cut_out: bool = False
+    """It has holes that are not known."""
+    texture: Texture | None = None
+    cutoff: float | None = None
 
     @classmethod
     def of(cls, rgb: Iterable[float], opacity: float = 1.0) -> Look:

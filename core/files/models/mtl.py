@@ -1,9 +1,10 @@
 """An OBJ's material libraries. Whatever is wrong with one is a warning: the geometry does not depend on it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError
 from ..disk import read_text
@@ -12,13 +13,19 @@ from .neighbours import find_neighbour
 from .words import number
 
 
+class Material(NamedTuple):
+    look: Look
+    statements: Mapping[str, str] = {}
+    library: Path = Path()
+
+
 def without_comment(name: str) -> str:
     """A # within a name stays, since 3ds Max writes "Material #25"."""
     return re.split(r"(?:^|[ \t])#(?:[ \t]|$)", name, maxsplit=1)[0].strip(" \t")
 
 
-def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[str, Look]:
-    looks: dict[str, Look] = {}
+def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[str, Material]:
+    looks: dict[str, Material] = {}
     for line in libraries:
         # The format lists several files with spaces between, but exporters also write one name with spaces in it.
         names = [line.strip('"')]
@@ -29,16 +36,16 @@ def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[s
                 model.warn(f'the material file "{name}" is missing, so its colours are not used.')
                 continue
             try:
-                looks = _parse(read_text(found), name, model) | looks
+                looks = _parse(found, name, model) | looks
             except InputError as error:
                 model.warn(f'the material file "{name}" is not used: {error.cause}')
     return looks
 
 
-def _parse(text: str, file: str, model: Model) -> dict[str, Look]:
+def _parse(path: Path, file: str, model: Model) -> dict[str, Material]:
     materials: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
-    for line in text.split("\n"):
+    for line in read_text(path).split("\n"):
         keyword, rest, *_ = (*line.split(None, 1), "", "")
         if keyword.lower() == "newmtl":
             current = materials[without_comment(rest)] = {}
@@ -47,7 +54,7 @@ def _parse(text: str, file: str, model: Model) -> dict[str, Look]:
     looks = {}
     for name, statements in materials.items():
         try:
-            looks[name] = _look(name, statements)
+            looks[name] = Material(_look(name, statements), statements, path)
         except (ValueError, IndexError):
             model.warn(f'the colour of material "{name}" in "{file}" is not plain RGB, and is not used.')
     return looks

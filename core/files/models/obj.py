@@ -2,17 +2,21 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InputError
 from ...mesh import Mesh, Mode
 from ...progress import Progress
 from ..disk import read_text
-from .model import Look, Model, Part, check_parts, damaged, mesh_of
-from .mtl import read_materials, without_comment
+from .model import Look, Model, Part, check_indices, check_parts, damaged, mesh_of
+from .mtl import Material, read_materials, without_comment
+from .mtl_maps import Maps
 from .polygons import Integers, grouped, polylines, spans, starts_of, triangulate
 from .words import JOINED, Words, blocks, joined, unit_colors
 
@@ -40,7 +44,8 @@ class _Label(NamedTuple):
 def read(path: Path, progress: Progress) -> Model:
     model = Model()
     found = _Statements(model)
-    for words in blocks(_continued(read_text(path, model.warnings)), progress, comments=True):
+    text = _continued(read_text(path, model.warnings))
+    for words in blocks(text, progress, comments=True):
         found.take(words)
     positions, colors = joined(found.positions, np.float64).reshape(-1, 3), unit_colors(joined(found.colors))
     corners, sizes, kinds, labels = map(joined, (found.corners, found.sizes, found.kinds, found.labels))
@@ -54,6 +59,7 @@ def read(path: Path, progress: Progress) -> Model:
         return model
 
     looks = read_materials(path, found.libraries, model)
+    maps, uvs = Maps(model), cache(lambda: _corner_uvs(text, progress, model))
     known, starts = list(found.known), starts_of(sizes)
     numbers = _numbers_in_object(np.array([label.object_number for label in known])[labels], kinds)
     groups = grouped(labels)
@@ -62,15 +68,23 @@ def read(path: Path, progress: Progress) -> Model:
     for done, group in enumerate(groups):
         progress("Reading the meshes", done / len(groups))
         label, meshes = known[labels[group[0]]], []
+        # With no definition, a material's name is all that tells it from another.
+        look, statements, library = looks.get(label.material) or Material(
+            Look(material=label.material and f"material {label.material}")
+        )
+        mapped = maps.of(statements, library)
         for kind in (_FACE, _LINE, _POINT):
             if len(chosen := group[kinds[group] == kind]):
-                own = corners if len(chosen) == len(sizes) else corners[spans(starts[chosen], sizes[chosen])]
-                meshes.append(_mesh(kind, positions, own, sizes[chosen], numbers[chosen], progress))
+                own = slice(None) if len(chosen) == len(sizes) else spans(starts[chosen], sizes[chosen])
+                uv = table[own] * mapped.scale + mapped.offset if mapped and (table := uvs()) is not None else None
+                meshes.append(_mesh(kind, positions, corners[own], uv, sizes[chosen], numbers[chosen], progress))
         name = label.name or label.material or path.stem
         if label.name and label.material and materials[label.object_number, label.name] > 1:
             name += f" [{label.material}]"
-        # With no definition, a material's name is all that tells it from another.
-        look = looks.get(label.material, Look(material=label.material and f"material {label.material}"))
+        if mapped and meshes[0].uv is not None:
+            holes = look.cut_out and not mapped.texture.opaque
+            cutoff = 0.5 if holes and mapped.texture.alpha is not None else None
+            look = replace(look, texture=mapped.texture, cut_out=look.cut_out and not holes, cutoff=cutoff)
         if look.material.startswith("texture"):
             look = look.textured(meshes[0].positions)
         if len(colors):
@@ -187,10 +201,41 @@ def _numbers_in_object(objects: Integers, kinds: Integers) -> Integers:
     return numbers
 
 
+def _corner_uvs(text: str, progress: Progress, model: Model) -> NDArray[np.float64] | None:
+    """For each corner of each element. Only a file with images pays for this second pass."""
+    tables, places, count = [np.zeros((1, 2))], [], 0
+    try:
+        for words in blocks(text, progress, comments=True):
+            kinds = words.keywords(words.first, ("vt", *_READ[_FACE : _POINT + 1]))
+            heads, sizes = words.first[kinds == 0, None], words.sizes[kinds == 0, None]
+            tables.append(np.where(sizes > (1, 2), words.floats(heads + np.minimum((1, 2), sizes - 1)), 0))
+            heads, sizes = words.first[kinds > 0], words.sizes[kinds > 0] - 1
+            written = words.indices(spans(heads + 1, sizes), second=True)
+            so_far = np.repeat(count + np.cumsum(kinds == 0)[kinds > 0], sizes)
+            places.append(np.where(written < 0, written + so_far + 1, written))
+            count += len(tables[-1])
+        check_indices(chosen := joined(places), count + 1, "texture")
+    except InputError as error:
+        model.warn(f"its images are not used, as its texture coordinates cannot be read: {error}")
+        return None
+    return np.concatenate(tables)[chosen] if count else None
+
+
 def _mesh(
-    kind: int, positions: NDArray[np.float64], corners: Integers, sizes: Integers, numbers: Integers, progress: Progress
+    kind: int,
+    positions: NDArray[np.float64],
+    corners: Integers,
+    uv: NDArray[np.float64] | None,
+    sizes: Integers,
+    numbers: Integers,
+    progress: Progress,
 ) -> Mesh:
     if kind == _POINT:
-        return mesh_of(positions, corners, Mode.POINTS, np.repeat(numbers, sizes))
-    indices, owners = triangulate(positions, corners, sizes, progress) if kind == _FACE else polylines(corners, sizes)
-    return mesh_of(positions, indices, Mode.TRIANGLES if kind == _FACE else Mode.LINES, numbers[owners])
+        return mesh_of(positions, corners, Mode.POINTS, np.repeat(numbers, sizes)).painted(uv)
+    # A uv belongs to a corner and not to its vertex, so then it is the corners that are put into primitives.
+    points, order = (positions, corners) if uv is None else (positions[corners], np.arange(len(corners)))
+    indices, owners = triangulate(points, order, sizes, progress) if kind == _FACE else polylines(order, sizes)
+    mode = Mode.TRIANGLES if kind == _FACE else Mode.LINES
+    if uv is None:
+        return mesh_of(positions, indices, mode, numbers[owners])
+    return mesh_of(positions, corners[indices], mode, numbers[owners]).painted(uv[indices])

@@ -105,10 +105,14 @@ class Words:
                     raise self.error(chosen[place], f'"{self.word(chosen[place])[:40]}" is not a number') from None
         return values if words is None else values.reshape(words.shape)
 
-    def indices(self, words: Integers) -> Integers:
-        """The whole number that each word is, up to its first slash."""
-        lead = self._bytes[self._starts[words]]
-        start = self._starts[words] + ((lead == ord("-")) | (lead == ord("+")))
+    def indices(self, words: Integers, *, second: bool = False) -> Integers:
+        """The whole number that each word is, up to its first slash. Or the `second`, after it: 0 if there is none."""
+        start = self._starts[words]
+        if second:
+            slashes = np.append(np.flatnonzero(self._bytes == ord("/")), len(self._bytes))
+            start = np.minimum(slashes[np.searchsorted(slashes, start)] + 1, self._ends[words])
+        lead = self._bytes[start]
+        start = start + ((lead == ord("-")) | (lead == ord("+")))
         at, values = start.copy(), np.zeros(len(words), np.int64)
         for _ in range(_MAX_DIGITS):
             digits = self._bytes[at] - np.uint8(ord("0"))
@@ -118,7 +122,7 @@ class Words:
             values = np.where(going, values * 10 + digits, values)
             at += going
         wrong = (at == start) | ((at != self._ends[words]) & (self._bytes[at] != ord("/")))
-        if wrong.any():
+        if wrong.any() and not second:
             word = words[wrong.argmax()]
             raise self.error(word, f'"{self.word(word)[:40]}" is not a vertex index')
         return np.where(lead == ord("-"), -values, values)

@@ -3,7 +3,7 @@
 They are written with `marshal`, as it is built in: a program's own `json.py` or `pickle.py` cannot stand in for it.
 
     frame    api, driver (Driver's fields), number, notes, targets in the order of their last use
-    target   name, size, format, sample (where sample 0 lies in a pixel), color (bool), depth (pixels or None), steps
+    target   name, size, format, samples (their positions, if several), color (bool), depth (pixels or None), steps
     pixels   size, type (u16, u24, u32 or f32; each "u" spans 0 to 1), stride, bytes, top_down (bool);
              and wider, if they are from a buffer with more bits than the target's
     step     kind and places (innermost first), then by kind:

@@ -1,6 +1,7 @@
 """Runs the trials, and keeps what came of them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ....core.backend import Backend, Driver, Frame
-from ....core.errors import InputError
+from ....core.errors import InputError, MissingSystemError
 from ....core.files.scene_writer import write_scene
 from ....core.formats import DepthFormat
 from ....core.progress import Progress, silent
@@ -18,6 +19,9 @@ from ..backend import GpuBackend
 from .expected import Expected, expected
 from .rules import BUFFERS, Rule, rules
 from .trial import Patch, Trial
+
+Holding = Callable[[Scene], Scene]
+"""As `GpuBackend.holding`."""
 
 
 class Verdict(StrEnum):
@@ -52,6 +56,8 @@ class Format:
     """How a depth becomes a code: "nearest", "down", "up" or "irregular"; "none" for floats."""
     offset_unit: float
     """In codes."""
+    held: DepthFormat
+    """The format that the driver really gives. All else here is of that one."""
 
 
 @dataclass(frozen=True)
@@ -67,30 +73,33 @@ class Checkup:
 
 
 def examine(gpu: GpuBackend, progress: Progress = silent) -> Checkup:
-    formats = [
-        Format(
-            depth,
-            gpu.depth_bits(Scene(framebuffer=Framebuffer((1, 1), depth))),
-            rounding(gpu, depth),
-            gpu.driver.offset_units.of(depth),
+    formats = []
+    for depth in BUFFERS:
+        scene = Scene(framebuffer=Framebuffer((1, 1), depth))
+        held = gpu.holding(scene).framebuffer.depth
+        formats.append(
+            Format(
+                depth, gpu.depth_bits(scene), rounding(gpu, depth, gpu.holding), gpu.driver.offset_units.of(held), held
+            )
         )
-        for depth in BUFFERS
-    ]
-    return Checkup(gpu.driver, gpu.reported_subpixel_bits(), tuple(formats), try_rules(gpu, gpu.driver, progress))
+    outcomes = try_rules(gpu, gpu.driver, progress, gpu.holding)
+    return Checkup(gpu.driver, gpu.reported_subpixel_bits(), tuple(formats), outcomes)
 
 
-def try_rules(backend: Backend, driver: Driver, progress: Progress = silent) -> tuple[Outcome, ...]:
+def try_rules(
+    backend: Backend, driver: Driver, progress: Progress = silent, holding: Holding = lambda scene: scene
+) -> tuple[Outcome, ...]:
     work = [(rule, depth) for rule in rules() for depth in rule.formats]
     outcomes = []
     for done, (rule, depth) in enumerate(work):
         progress("Trying the depth rules", done / len(work))
-        outcomes.append(_try_rule(backend, driver, rule, depth))
+        outcomes.append(_try_rule(backend, driver, rule, depth, holding))
     return tuple(outcomes)
 
 
-def rounding(backend: Backend, depth: DepthFormat) -> str:
+def rounding(backend: Backend, asked: DepthFormat, holding: Holding = lambda scene: scene) -> str:
     """Draw depths a quarter and three quarters of the way between two codes, where float32 has bits to spare."""
-    if depth.is_float:
+    if (depth := holding(Trial(()).scene(asked)).framebuffer.depth).is_float:
         return "none"
     state = State(test=True, func=Func.ALWAYS, range=(0, 2.0 ** (16 - depth.bits)))
     codes = np.arange(1000, 1016)
@@ -99,7 +108,7 @@ def rounding(backend: Backend, depth: DepthFormat) -> str:
         for y, part in enumerate((0.25, 0.75))
         for x, code in enumerate(codes.tolist())
     ]
-    raised = backend.render(Trial(tuple(strips)).scene(depth)).depth[:2, : len(codes)] - codes
+    raised = backend.render(holding(Trial(tuple(strips)).scene(asked))).depth[:2, : len(codes)] - codes
     patterns = {"nearest": [[0], [1]], "down": [[0], [0]], "up": [[1], [1]]}
     return next((name for name, pattern in patterns.items() if (raised == pattern).all()), "irregular")
 
@@ -117,13 +126,17 @@ def save_deviations(checkup: Checkup, folder: Path) -> list[Path]:
     return list(scenes)
 
 
-def _try_rule(backend: Backend, driver: Driver, rule: Rule, depth: DepthFormat) -> Outcome:
+def _try_rule(backend: Backend, driver: Driver, rule: Rule, depth: DepthFormat, holding: Holding) -> Outcome:
     if rule.needs_clip_control and not driver.clip_control:
         return Outcome(rule.name, depth, Verdict.UNSUPPORTED, "This driver has no glClipControl.")
     for trial in rule.trials:
-        scene = trial.scene(depth)
-        if fault := _fault(scene, backend.render(scene), expected(trial, depth, driver.offset_units)):
-            (x, y), message = fault
+        try:
+            frame = backend.render(scene := holding(trial.scene(depth)))
+        except MissingSystemError as error:
+            return Outcome(rule.name, depth, Verdict.UNSUPPORTED, str(error))
+        held = scene.framebuffer
+        if fault := _fault(scene, frame, expected(trial, held.depth, driver.offset_units, held.positions[held.sample])):
+            (x, y), message = fault[0], f"Sample {held.sample}: " * (held.samples > 1) + fault[1]
             scene = replace(scene, title=f"{rule.name}, {depth.value}: see pixel ({x}, {y})")
             return Outcome(rule.name, depth, Verdict.DEVIATION, message, scene, (x, y))
     return Outcome(rule.name, depth, Verdict.PASS)
@@ -133,7 +146,8 @@ def _fault(scene: Scene, frame: Frame, allowed: Expected) -> tuple[tuple[int, in
     """The worst pixel and what is wrong with it, if any is."""
     codes = frame.depth.astype(np.float64)
     excess = np.nan_to_num(np.maximum(np.maximum(allowed.low - codes, codes - allowed.high), 0), nan=np.inf)
-    wrong = allowed.settled & ((frame.step != allowed.step) | (excess > 0))
+    stencil = allowed.stencil if frame.stencil is None else frame.stencil
+    wrong = allowed.settled & ((frame.step != allowed.step) | (excess > 0) | (stencil != allowed.stencil))
     if not wrong.any():
         return None
     y, x = map(int, np.unravel_index(np.where(wrong, excess, -1).argmax(), wrong.shape))
@@ -141,6 +155,8 @@ def _fault(scene: Scene, frame: Frame, allowed: Expected) -> tuple[tuple[int, in
         text = scene.framebuffer.depth.code_text
         low, high = text(allowed.low[y, x]), text(allowed.high[y, x])
         fact = f"holds {text(codes[y, x])}; the specification allows {low if low == high else f'{low} to {high}'}"
+    elif stencil[y, x] != allowed.stencil[y, x]:
+        fact = f"has the stencil {stencil[y, x]}; by the specification it has {allowed.stencil[y, x]}"
     else:
         shown, wanted = (
             f'"{scene.steps[n].name}"' if 0 <= n < len(scene.steps) else "nothing"

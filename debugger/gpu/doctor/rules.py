@@ -11,7 +11,7 @@ from typing import Any
 from ....core.formats import DepthFormat
 from ....core.mesh import Mode
 from ....core.scene import Clear
-from ....core.state import Clip, Cull, Func, State, Winding
+from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from .trial import Patch, Trial
 
 BUFFERS = (DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F)
@@ -29,7 +29,15 @@ class Rule:
 
 
 def rules() -> list[Rule]:
-    return [*_test_rules(), *_depth_rules(), *_coverage_rules(), *_offset_rules(), *_combined_rules()]
+    return [
+        *_test_rules(),
+        *_depth_rules(),
+        *_coverage_rules(),
+        *_offset_rules(),
+        *_combined_rules(),
+        *_stencil_rules(),
+        *_stage_rules(),
+    ]
 
 
 def _on(func: Func = Func.LESS, **keys: Any) -> State:
@@ -153,3 +161,50 @@ def _combined_rules() -> Iterator[Rule]:
                 trials.append(Trial(_probes(_on(Func.ALWAYS, **keys)), clip))
                 trials.append(Trial((_WALL, *_probes(_on(Func.GREATER, **keys))), clip))
             yield Rule(" + ".join(names), tuple(trials))
+
+
+def _stencil_rules() -> Iterator[Rule]:
+    """Columns hold four stencil values. In the upper half the depth test fails."""
+    values = enumerate((0, 6, 7, 255))
+    ground = [Clear(state=State(scissor=(8 * n, 0, 8, 32)), stencil=value, depth=False) for n, value in values]
+    lid = Patch("lid", 0.25, _on(), rect=(0, 16, 32, 16))
+
+    def rule(name: str, *lasts: Stencil | Patch | Clear) -> Rule:
+        steps = (Patch("probe", 0.5, _on(stencil=it)) if isinstance(it, Stencil) else it for it in lasts)
+        return Rule(f"stencil: {name}", tuple(Trial((*ground, lid, step), stencil=True) for step in steps), BUFFERS[1:])
+
+    marks = {"fail": StencilOp.INCR, "depth_fail": StencilOp.INVERT, "depth_pass": StencilOp.ZERO}
+    marking = replace(Stencil(Func.LESS, 6), **marks)
+    yield rule("funcs", *(replace(marking, func=func) for func in Func))
+    yield rule("ops", *(replace(marking, **{key: op}) for key in marks for op in StencilOp))
+    yield rule("masks", replace(marking, func=Func.EQUAL, read=0xFE), replace(marking, write=0x3C))
+    sided = _on(stencil=marking, stencil_back=Stencil(Func.EQUAL, 7, depth_pass=StencilOp.DECR_WRAP))
+    yield rule("two faces", *(Patch("probe", 0.5, sided, clockwise=turned) for turned in (False, True)))
+    yield rule("with the depth test off", Patch("probe", 0.5, State(stencil=marking)))
+    yield rule(
+        "a discarded fragment leaves it", Patch("probe", 0.5, _on(stencil=marking, alpha_cutoff=0.5), fades=True)
+    )
+    yield rule("clear obeys the mask", Clear(state=State(stencil=Stencil(write=0x0F)), stencil=0x55, depth=False))
+
+
+def _stage_rules() -> Iterator[Rule]:
+    part = replace(_ramp(_on()), rect=(4.25, 6.5, 20.5, 17.25))
+    yield Rule("4 samples: coverage and depth", tuple(Trial((_WALL, part), sample=n) for n in range(4)))
+    ends = [
+        Patch("clear", 0.25, _on(alpha_to_coverage=True), alpha=0),
+        Patch("solid", 0.5, _on(alpha_to_coverage=True)),
+    ]
+    yield Rule("4 samples: alpha to coverage", tuple(Trial(tuple(ends), sample=n) for n in range(4)))
+    leaves = (
+        Patch("leaf", 0.25, _on(alpha_cutoff=0.5, alpha_func=func), fades=True) for func in (Func.GEQUAL, Func.LESS)
+    )
+    yield Rule("alpha cut-out", tuple(Trial((leaf, _WALL)) for leaf in leaves))
+    logs = [_on(Func.ALWAYS, shader_depth=ShaderDepth.LOG, shader_far=1e6, offset=(0, units)) for units in (0, 4096)]
+    for name, state in zip(("logarithmic depth", "logarithmic depth: no offset"), logs, strict=True):
+        yield Rule(name, tuple(Trial((Patch("far off", 0.5, state, w=(w, w, w, w)),)) for w in (0.25, 2.0, 4096.0)))
+    yield _one("wide lines", Patch("line", 0.5, _on(line_width=5), rect=(4, 12, 24, 1), mode=Mode.LINES))
+    yield _one("large points", Patch("point", 0.5, _on(point_size=7), rect=(12, 12, 1, 1), mode=Mode.POINTS))
+    yield _one(
+        "polygon mode", Patch("wire", 0.5, _on(polygon_mode=PolygonMode.LINE, line_width=4), rect=(4, 4, 24, 24))
+    )
+    yield _one("clip planes", _WALL, _ramp(_on(clip_planes=((1, 0, 0, 0.5), (0, -1, 0, 0.25)))))

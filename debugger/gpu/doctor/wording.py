@@ -42,7 +42,8 @@ def summary(checkup: Checkup) -> str:
         if count
         else f"The driver passes all {tried} checks."
     )
-    return f"{text} {untried} more need clip control." if untried else text
+    only_clip = all("glClipControl" in it.message for it in checkup.outcomes if it.verdict is Verdict.UNSUPPORTED)
+    return f"{text} {untried} more need {'clip control' if only_clip else 'what it lacks'}." if untried else text
 
 
 def report(checkup: Checkup) -> str:
@@ -65,6 +66,7 @@ def report(checkup: Checkup) -> str:
 
 
 def _format_text(measured: Format) -> str:
-    step = "float32 step" if measured.depth.is_float else "code"
+    step = "float32 step" if measured.held.is_float else "code"
     unit = f"{measured.offset_unit:g} {step}{'' if measured.offset_unit == 1 else 's'}"
-    return f"{measured.bits} bits; {_ROUNDINGS[measured.rounding]}; one offset unit is {unit}"
+    other = f"held as {measured.held}, and tried as that: " * (measured.held is not measured.depth)
+    return f"{other}{measured.bits} bits; {_ROUNDINGS[measured.rounding]}; one offset unit is {unit}"

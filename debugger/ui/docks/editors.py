@@ -9,19 +9,34 @@ from PySide6.QtWidgets import QComboBox
 
 from ....core.camera import Camera, Matrices
 from ....core.errors import InputError
+from ....core.files.scene_values import STATE
 from ....core.formats import DepthFormat
 from ....core.scene import Clear
-from ....core.state import Clip, Cull, Func, Winding
+from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from ...workspace import Workspace
 from ..widgets import named, plain_label
 from .fields import Check, Choice, Form, Numbers
 
 _XYZ, _RECT = ("x", "y", "z"), ("x", "y", "width", "height")
+_FUNCS: dict[Any, str] = {func: func.gl_name for func in Func}
+_OPS = ("fail", "depth_fail", "depth_pass")
 _POSE = ("eye", "target", "up")
 
 
 def _named(choices: Iterable[str]) -> dict[Any, str]:
     return {choice: str(choice) for choice in choices}
+
+
+def _state_values(state: State) -> dict[str, Any]:
+    """With the front face's stencil test spread over its fields."""
+    face = state.stencil
+    values = vars(state) | {"stencil_func": face and face.func}
+    if face:
+        values |= {
+            "stencil_numbers": (face.ref, face.read, face.write),
+            **{f"stencil_{key}": getattr(face, key) for key in _OPS},
+        }
+    return values
 
 
 class StateEditor(Form):
@@ -38,7 +53,7 @@ class StateEditor(Form):
         self.rows.addRow(self.scope)
         self.add("clear to", "glClearDepth", value=Numbers(step=0.1))
         self.add("", test=Check("test"), mask=Check("mask"), clamp=Check("clamp"), color_mask=Check("color_mask"))
-        self.add("func", "glDepthFunc", func=Choice({func: func.gl_name for func in Func}))
+        self.add("func", "glDepthFunc", func=Choice(_FUNCS))
         self.add("offset", "glPolygonOffset: factor, units", offset=Numbers("factor", "units"))
         self.add("range", "glDepthRange: near, far", range=Numbers("near", "far", step=0.05))
         windings = {winding: f"front is {winding}" for winding in Winding}
@@ -46,6 +61,19 @@ class StateEditor(Form):
         self.add("viewport", "Blank is the whole framebuffer", viewport=Numbers(*_RECT, whole=True, empty="all"))
         self.add("scissor", "Blank is no scissor test", scissor=Numbers(*_RECT, whole=True, empty="off"))
         self.add("clip", "glClipControl", clip=Choice({None: "as the framebuffer"} | _named(Clip)))
+        self.add(
+            "stencil", "glStencilFunc. It needs the framebuffer's stencil", stencil_func=Choice({None: "off"} | _FUNCS)
+        )
+        self.add("ref, masks", "ref, read, write", stencil_numbers=Numbers("ref", "read", "write", whole=True))
+        ops = {op: op.name for op in StencilOp}
+        self.add("ops", "glStencilOp: fail, depth_fail, pass", **{f"stencil_{key}": Choice(ops) for key in _OPS})
+        self.add("alpha_cutoff", "Blank discards nothing", alpha_cutoff=Numbers(step=0.05, empty="off"))
+        self.add("", alpha_to_coverage=Check("alpha_to_coverage"))
+        self.add(
+            "shader_depth", "What the fragment shader writes", shader_depth=Choice({None: "none"} | _named(ShaderDepth))
+        )
+        self.add("polygon_mode", "glPolygonMode", polygon_mode=Choice(_named(PolygonMode)))
+        self.add("line, point", "glLineWidth, glPointSize", line_width=Numbers("line"), point_size=Numbers("point"))
         self.add("translate", "Moves this step, in scene units", translate=Numbers(*_XYZ, step=0.01))
         self.rows.addRow(self.own)
         self._shown: tuple[object, ...] = ()
@@ -56,14 +84,31 @@ class StateEditor(Form):
     def values(self) -> Mapping[str, Any]:
         scene, number = self._workspace.scene, self._workspace.view.step
         if number is None:
-            return vars(scene.state)
+            return _state_values(scene.state)
         step = scene.steps[number]
-        return vars(step.state) | ({"value": step.value} if isinstance(step, Clear) else {"translate": step.translate})
+        own = (
+            {"translate": step.translate}
+            if not isinstance(step, Clear)
+            else {"value": step.value}
+            if step.depth
+            else {}
+        )
+        return _state_values(step.state) | own
 
     def change(self, key: str, value: Any, gesture: object) -> None:
         scene, number = self._workspace.scene, self._workspace.view.step
         if key in ("viewport", "scissor") and value and min(value[2:]) < 0:
             raise InputError("width and height cannot be negative.")
+        if key in ("line_width", "point_size"):
+            STATE[key](value)
+        if key.startswith("stencil_"):
+            face = (scene.state if number is None else scene.steps[number].state).stencil or Stencil()
+            fields = (
+                dict(zip(("ref", "read", "write"), value, strict=True))
+                if key == "stencil_numbers"
+                else {key[8:]: value}
+            )
+            key, value = "stencil", None if value is None else replace(face, **fields)
         if number is None:
             scene = scene.with_state(**{key: value})
         elif key in ("value", "translate"):
@@ -144,6 +189,8 @@ class FramebufferEditor(Form):
         self.add("size", "In pixels", size=Numbers("width", "height", step=16, whole=True))
         self.add("depth", "The depth buffer's format", depth=Choice(_named(DepthFormat)))
         self.add("clip", "glClipControl", clip=Choice(_named(Clip)))
+        self.add("", "8 bits beside the depth", stencil=Check("stencil"))
+        self.add("samples", "In each pixel: 1 or 4", samples=Numbers(step=3, whole=True))
         workspace.scene_changed.connect(self.refresh)
         self.refresh()
 

@@ -1,5 +1,6 @@
 """One side's inspector: a row for each fragment, and the chosen row in a sentence."""
 
+from itertools import compress
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -7,7 +8,7 @@ from PySide6.QtGui import QColor, QFontMetrics, QKeyEvent, QKeySequence, QResize
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ....core.backend import Fragment
-from ...pictures import COLUMNS, Notation, Row, rows, telling_row
+from ...pictures import COLUMNS, Notation, Row, headings, rows, telling_row
 from ...pictures.text import depth_text, exact_text
 from ...workspace import Source
 from ...workspace.probe import Probe
@@ -48,7 +49,7 @@ class FragmentModel(QAbstractTableModel):
                 last = exact_text(scene, row.fragment.step, exact[number], notation) if exact else ""
                 # The file's number for the face is left to the sentence, or a small screen would cut the last column.
                 step = f"≠ {row.cells[0]}" if row.differs else row.cells[0]
-                self.cells.append((step, str(row.fragment.primitive), *row.cells[2:], last))
+                self.cells.append((step, str(row.fragment.primitive), *row.cells[2:7], "".join(row.cells[7:]), last))
         self.endResetModel()
 
     def rowCount(self, parent: Index = _ROOT) -> int:
@@ -74,7 +75,7 @@ class FragmentModel(QAbstractTableModel):
             return self._mono
         if role == _Role.ForegroundRole and section == _RESULT:
             return QColor(theme.colors().passed if row.passed else theme.colors().failed)
-        if role == _Role.BackgroundRole and section < len(COLUMNS) and row.unlike[section]:
+        if role == _Role.BackgroundRole and section < len(row.unlike) and row.unlike[section]:
             return QColor(theme.colors().caution)
         return tooltip(self._in_full(row)) if role == _Role.ToolTipRole else None
 
@@ -98,12 +99,14 @@ class FragmentTable(RowTable):
     def copy(self, numbers: list[int]) -> None:
         """As tab-separated text under its headings. With no numbers, all rows."""
         cells = [self.fragments.cells[number] for number in numbers] or self.fragments.cells
-        copy_text("".join("\t".join(line) + "\n" for line in (HEADINGS, *cells)))
+        shown = [not self.isColumnHidden(section) for section in range(len(HEADINGS))]
+        copy_text("".join("\t".join(compress(line, shown)) + "\n" for line in (HEADINGS, *cells)))
 
     def fit_columns(self) -> None:
         """Numbers are never cut; the step's name gets the room that is left."""
         mono, used = QFontMetrics(mono_font()), 0
-        for section in range(1, len(HEADINGS)):
+        self.setColumnHidden(HEADINGS.index("stencil"), "stencil" not in headings(self.fragments.rows))
+        for section in (section for section in range(1, len(HEADINGS)) if not self.isColumnHidden(section)):
             longest = max((line[section] for line in self.fragments.cells), key=len, default="0" * 6)
             heading = self.fragments.headerData(section, Qt.Orientation.Horizontal)
             width = max(mono.horizontalAdvance(longest), self.fontMetrics().horizontalAdvance(heading)) + _PADDING

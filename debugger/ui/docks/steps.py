@@ -24,7 +24,7 @@ def _caveats(step: Step) -> str:
 
 def _amount(step: Step) -> str:
     if isinstance(step, Clear):
-        return f"to {step.value:g}"
+        return ", ".join([f"to {step.value:g}"] * step.depth + [f"stencil {step.stencil}"] * (step.stencil is not None))
     return f"{len(step.mesh):,} {step.mesh.mode.replace('angles', 's').removesuffix('s' * (len(step.mesh) == 1))}"
 
 

@@ -14,10 +14,10 @@ from PySide6.QtGui import QFontMetrics, QPainter, QPen, QPixmap, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ....core.camera import Camera
-from ....core.diagnose.exact.precision import REFERENCES, reference, step_at, steps_at
+from ....core.diagnose.exact.precision import REFERENCES, Setup, reference
 from ....core.diagnose.words import length
 from ....core.findings import Finding
-from ....core.scene import Framebuffer, Scene
+from ....core.scene import Scene
 from ...workspace import Workspace
 from .. import theme
 from ..widgets import column, mono_font, plain_label, row, tooltip
@@ -29,12 +29,11 @@ _PENS = {
     "d24": ("#CC79A7", Qt.PenStyle.DashDotLine),
     "d32f": ("#E69F00", Qt.PenStyle.DotLine),
     "reversed d32f": ("#009E73", Qt.PenStyle.DashLine),
+    "log d24": ("#56B4E9", Qt.PenStyle.DashDotDotLine),
 }
 _MARGIN = 1.0
 """Decades shown beyond each plane, as room to drag it."""
 _HINT = "A gap under a curve fights. Drag near or far; click a gap to see it."
-
-Setup = tuple[Camera, Framebuffer, tuple[float, float]]
 
 
 class _Decades(pg.AxisItem):
@@ -123,9 +122,10 @@ class PrecisionPanel(QWidget):
             self.hint.setText("This scene has no projection, so its depths are not distances.")
             self._read_at(None)
             return
-        ranges = Counter(draw.state.range for _, draw in scene.draws()) or Counter([scene.state.range])
-        self._setups = {OWN: (camera, scene.framebuffer, ranges.most_common(1)[0][0])}
-        self._setups |= {name: (*reference(name, camera), (0.0, 1.0)) for name in REFERENCES}
+        states = [draw.state for _, draw in scene.draws()] or [scene.state]
+        mapping = Counter((state.range, scene.log_far(state)) for state in states).most_common(1)[0][0]
+        self._setups = {OWN: Setup(camera, scene.framebuffer, *mapping)}
+        self._setups |= {name: reference(name, camera) for name in REFERENCES}
         findings = [
             finding for finding in diagnosis.findings if finding.gap is not None and _plottable(finding.distance)
         ]
@@ -140,10 +140,7 @@ class PrecisionPanel(QWidget):
         far = math.log10(camera.far) if _plottable(camera.far) else known.max() + 2
         distances = np.logspace(near, far, 400, endpoint=False)
         with np.errstate(divide="ignore"):
-            steps = {
-                name: np.log10(steps_at(lens, buffer, distances, span))
-                for name, (lens, buffer, span) in self._setups.items()
-            }
+            steps = {name: np.log10(setup.steps(distances)) for name, setup in self._setups.items()}
         for name, curve in self.curves.items():
             curve.setData(np.log10(distances), np.where(np.isfinite(steps[name]), steps[name], np.nan))
 
@@ -214,9 +211,7 @@ class PrecisionPanel(QWidget):
         self.heading.setText("The buffer's step" + ("" if distance is None else f" at {length(distance, unit)}"))
         for name, value in self.values.items():
             setup = self._setups.get(name)
-            value.setText(
-                length(step_at(*setup[:2], distance, setup[2]), unit) if setup and distance is not None else "–"
-            )
+            value.setText(length(float(setup.steps(distance)), unit) if setup and distance is not None else "–")
 
     def _hover(self, place: QPointF) -> None:
         box = self.plot.getViewBox()

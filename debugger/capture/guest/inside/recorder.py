@@ -56,7 +56,7 @@ class Recorder:
         step = {"kind": "draw", "places": places, "state": state.draw_state(), "batches": [], "matrices": []}
         step.update(fill=state.fill_mode(), flip=state.y_points_down(), color=None, look=None)
         step["state"]["color_mask"] &= target.takes_color()
-        caveats = ["multisampling"] if target.samples > 1 else []
+        caveats = ["multisampling"] if target.samples > 1 and not target.positions else []
         try:
             if mode is None:
                 raise UnavailableError("no vertices")

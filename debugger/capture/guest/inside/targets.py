@@ -53,10 +53,11 @@ class Target:
         self.exact_size = self._size()
         self.size = self.exact_size or (1, 1)
         self.samples = get(gl.SAMPLES)
-        sample = (ctypes.c_float * 2)(0.5, 0.5)
-        if self.samples > 1 and profile.version >= (3, 1):
-            gl.GetMultisamplefv(gl.SAMPLE_POSITION, 0, sample)
-        self.sample = tuple(sample)
+        self.positions: list[tuple[float, ...]] = []
+        for number in range(self.samples if self.samples > 1 and profile.version >= (3, 1) else 0):
+            position = (ctypes.c_float * 2)()
+            gl.GetMultisamplefv(gl.SAMPLE_POSITION, number, position)
+            self.positions.append(tuple(position))
         self.touch()
 
     def touch(self) -> None:
@@ -104,7 +105,7 @@ class Target:
             "name": ", ".join(parts),
             "size": self.size,
             "format": self.format,
-            "sample": self.sample,
+            "samples": self.positions,
             "color": self.color,
             "depth": None if self.unread else self.depth,
             "steps": list(self.steps),

@@ -199,7 +199,7 @@ class _Replay:
             action.numIndices and (action.numInstances or not action.flags & rd.ActionFlags.Instanced)
         ):
             return
-        flags = {**pipeline.flags(), "multisampling": target.texture.msSamp > 1, "geometry not recorded": not batches}
+        flags = {**pipeline.flags(), "multisampling": target.texture.msSamp > 16, "geometry not recorded": not batches}
         flags["stencil"] &= target.texture.format.type != rd.ResourceFormatType.Regular
         state = pipeline.draw_state()
         target.stencilled |= bool(flags["stencil"])

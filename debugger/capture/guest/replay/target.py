@@ -10,8 +10,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Where the first of so many samples lies in a pixel, by Vulkan's standard locations, which OpenGL drivers use too.
-_FIRST_SAMPLES = {2: (0.75, 0.75), 4: (0.375, 0.125), 8: (0.5625, 0.3125), 16: (0.5625, 0.5625)}
+_SAMPLES = {
+    2: "cc 44",
+    4: "62 e6 2a ae",
+    8: "95 7b d9 53 3d 17 bf f1",
+    16: "99 75 5a c7 36 ad db b3 6e 81 42 2c 08 f4 ef 10",
+}
+"""Vulkan's standard positions, x and y in sixteenths of a pixel. RenderDoc does not give a driver's own."""
 
 
 class Target:
@@ -30,12 +35,12 @@ class Target:
         """The least and the greatest depth when it was last read."""
         self.stem = name.replace("Depth-stencil", "Depth")  # RenderDoc names a window's by its format
         self.steps: list[dict[str, Any]] = []
-        x, y = _FIRST_SAMPLES.get(texture.msSamp, (0.5, 0.5))
+        digits = [int(digit, 16) / 16 for digit in _SAMPLES.get(texture.msSamp, "").replace(" ", "")]
         self.record = {
             "name": ", ".join([name, *(f"{word} {n}" for word, n in (("layer", layer), ("level", level)) if n)]),
             "size": self.size,
             "format": {0: "none", 16: "d16", 24: "d24"}.get(self.bits, "d32f"),
-            "sample": (x, 1 - y if vulkan else y),
+            "samples": [(x, 1 - y if vulkan else y) for x, y in zip(digits[::2], digits[1::2])],  # noqa: B905
             "color": False,
             "steps": self.steps,
         }

@@ -1,0 +1,160 @@
+"""One fragment's way, in the specification's order: clip planes, the shader, the stencil test, the depth test.
+
+A step that is not `staged` has only the last, and the frame draws it a block at a time.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import inline
+from ..state import StencilOp
+from .clip import outside
+from .cover import doubled_area, snap
+from .depth_test import passes, word_at
+from .lanes import int64
+from .sampling import bilinear, texel_pair
+from .stages import Stages
+from .steps import Record
+from .transform import Vec3, corners_in_clip, to_window
+from .varyings import Basis, basis_of, mixed, weights_at
+
+PASSED, DEPTH, STENCIL, DISCARD, CLIPPED = range(5)
+"""A fragment's fate. What a clip plane cuts away is no fragment at all."""
+FUNC, REF, READ, WRITE, FAIL = range(5)
+"""Columns of a step's `stencil`. The ops for a failed depth test and for a pass follow FAIL."""
+ALPHA_TIE = 1e-5
+"""An alpha this near the cutoff equals it: a driver does not interpolate a constant exactly."""
+
+_ZERO, _REPLACE, _INCR, _DECR, _INVERT, _INCR_WRAP, _DECR_WRAP = (int(op) for op in list(StencilOp)[1:])
+
+
+class Shaded(NamedTuple):
+    """What all fragments of one primitive share."""
+
+    basis: Basis
+    w: Vec3
+    primitive: int
+    back: int
+
+
+@inline
+def shaded(inputs: Any, number: int, primitive: int) -> Shaded:
+    steps, matrices, positions, indices = inputs
+    step, level = steps[number], (1.0, 0.0, 0.0)
+    if step.corners == 0 or not step.staged:
+        return Shaded((level, level, level), level, 0, 0)
+    a, b, c = corners_in_clip(steps, number, matrices, positions, indices, primitive)
+    area = 0.0
+    if step.corners == 3 and step.stencilled:
+        area = (
+            a[0] * (b[1] * c[3] - b[3] * c[1]) - a[1] * (b[0] * c[3] - b[3] * c[0]) + a[3] * (b[0] * c[1] - b[1] * c[0])
+        )
+        if not outside(step, a, step.guard) | outside(step, b, step.guard) | outside(step, c, step.guard):
+            # Snapping can turn a sliver over, and a shadow volume leaks unless its facing follows.
+            p, q, r = to_window(step, a), to_window(step, b), to_window(step, c)
+            area = float(doubled_area(snap(p[0], p[1]), snap(q[0], q[1]), snap(r[0], r[1])))
+    back = area != 0 and (area > 0) != step.front_ccw
+    return Shaded(basis_of(step, a, b, c)[0], (a[3], b[3], c[3]), int64(primitive), int(back))
+
+
+@inline
+def fate_of(
+    inputs: Any, stages: Stages, step: Record, it: Shaded, x: int, y: int, word: int, stored: int, stencil: int
+) -> tuple[int, Any, int]:
+    """The fate, the incoming word and the stencil afterwards. `word` is the rasteriser's."""
+    word = int64(word)
+    for plane in range(step.planes, step.planes + step.plane_count):
+        if plane_value(inputs, stages[2][plane], step, it, float(x), float(y), 0.0) < 0:
+            return CLIPPED, word, stencil
+    if step.log_scale or step.reads_alpha:
+        weights = weights_at(step, it.basis, x + step.to_centre[0], y + step.to_centre[1])
+        if step.log_scale:
+            depth = np.float32(log_depth(step, mixed(weights, it.w[0], it.w[1], it.w[2])))
+            word = int64(word_at((np.float64(depth), 0.0, step.low, step.high, step.max_code), 0))
+        if step.reads_alpha:
+            u, v, alpha = values_at(stages, step, it, weights)
+            if not keeps(step, alpha * texel_alpha(stages, step, u, v)):
+                return DISCARD, word, stencil
+    fate = (
+        STENCIL if not stencil_passes(step, it.back, stencil) else PASSED if passes(step.func, word, stored) else DEPTH
+    )
+    return fate, word, stencil_after(step, it.back, fate, stencil)
+
+
+@inline
+def plane_value(inputs: Any, plane: np.ndarray, step: Record, it: Shaded, x: float, y: float, slack: float) -> float:
+    """Of a clip plane, with each term raised by the part `slack` of its size."""
+    positions, indices, values = inputs[2], inputs[3], (0.0, 0.0, 0.0)
+    for corner in range(3):
+        index = indices[step.indices + it.primitive * step.corners + min(corner, step.corners - 1)]
+        start, value = step.positions + index * step.stride, 0.0
+        for axis in range(4):
+            term = np.float64(plane[axis]) * (positions[start + axis] if axis < step.stride else 1.0)
+            value += term + slack * abs(term)
+        values = values[1], values[2], value
+    return mixed(weights_at(step, it.basis, x, y), values[0], values[1], values[2])
+
+
+@inline
+def log_depth(step: Record, w: float) -> float:
+    return step.log_scale * math.log2(1 + max(w, 0.0)) + step.bias
+
+
+@inline
+def values_at(stages: Stages, step: Record, it: Shaded, weights: tuple[float, float]) -> Vec3:
+    """u and v in texels, and alpha."""
+    values, a = stages[0], step.values + it.primitive * step.corners
+    b, c = a + min(1, step.corners - 1), a + step.corners - 1
+    return (
+        mixed(weights, np.float64(values[a, 0]), values[b, 0], values[c, 0]) * step.texture_width,
+        mixed(weights, np.float64(values[a, 1]), values[b, 1], values[c, 1]) * step.texture_height,
+        mixed(weights, np.float64(values[a, 2]), values[b, 2], values[c, 2]),
+    )
+
+
+@inline
+def texel_alpha(stages: Stages, step: Record, u: float, v: float) -> float:
+    if not step.texture_width:
+        return 1.0
+    left, right, across = texel_pair(u, step.texture_width, step.wrap_u, step.nearest)
+    low, high, up = texel_pair(v, step.texture_height, step.wrap_v, step.nearest)
+    texels, low, high = stages[1], step.texels + low * step.texture_width, step.texels + high * step.texture_width
+    a, b, c, d = texels[low + left], texels[low + right], texels[high + left], texels[high + right]
+    return bilinear(float(a), float(b), float(c), float(d), across, up) / 255
+
+
+@inline
+def alpha_order(step: Record, alpha: float) -> int:
+    """The bit of a func that says whether this alpha passes."""
+    return 2 if abs(alpha - step.alpha_ref) <= ALPHA_TIE else 1 if alpha < step.alpha_ref else 4
+
+
+@inline
+def keeps(step: Record, alpha: float) -> bool:
+    return (step.alpha_func & alpha_order(step, alpha)) != 0 and not alpha <= step.covers_above
+
+
+@inline
+def stencil_passes(step: Record, back: int, value: int) -> bool:
+    read = step.stencil[back, READ]
+    return not step.stencilled or passes(step.stencil[back, FUNC], step.stencil[back, REF] & read, value & read)
+
+
+@inline
+def stencil_after(step: Record, back: int, fate: int, value: int) -> int:
+    op, write, new = step.stencil[back, FAIL + STENCIL - fate], step.stencil[back, WRITE], value
+    if not step.stencilled:
+        return value
+    if op == _ZERO:
+        new = 0
+    elif op == _REPLACE:
+        new = step.stencil[back, REF]
+    elif op == _INVERT:
+        new = ~value
+    elif op == _INCR_WRAP or (op == _INCR and value < 255):
+        new = value + 1
+    elif op == _DECR_WRAP or (op == _DECR and value > 0):
+        new = value - 1
+    return (new & write) | (value & ~write)

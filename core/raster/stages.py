@@ -1,0 +1,54 @@
+"""What kernels read, beside the table of steps, for the draws that do more than test depth."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scene import Draw, Scene
+from ..texture import Image, Wrap
+
+Stages = tuple[NDArray[np.float32], NDArray[np.uint8], NDArray[np.float32]]
+"""Each corner's u, v and alpha; the textures' alpha; the clip planes.
+
+A scene that needs none of it has None in its place, and numba compiles its kernels without those branches.
+"""
+
+
+def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
+    """Also writes into `steps` where each draw's rows are."""
+    drawn = steps["fill"]
+    wide = np.where(drawn == 2, steps["line_width"], steps["point_size"]) != 1
+    strokes = (drawn > 0) & (drawn < 3) & (wide | steps["multisampled"] | (drawn != steps["corners"]))
+    if not (steps["staged"].any() or strokes.any()):
+        return None
+
+    values, planes = [np.zeros((0, 3), np.float32)], [np.zeros((0, 4), np.float32)]
+    value_starts: dict[object, int] = {}
+    texel_starts: dict[Image, int] = {}
+    value_count = texel_count = plane_count = 0
+    for number in np.flatnonzero(steps["staged"] & (steps["end"] > steps["first"])).tolist():
+        draw, step = scene.steps[number], steps[number]
+        if isinstance(draw, Draw) and draw.state.clip_planes:
+            planes.append(draw.own_clip_planes())
+            step["planes"], step["plane_count"] = plane_count, len(planes[-1])
+            plane_count += len(planes[-1])
+        if not (isinstance(draw, Draw) and step["reads_alpha"]):
+            continue
+        if (key := (draw.mesh, draw.color and draw.color[3])) not in value_starts:
+            values.append(draw.corner_values())
+            value_starts[key], value_count = value_count, value_count + len(values[-1])
+        step["values"], texture = value_starts[key], draw.texture
+        if texture and texture.alpha is not None:
+            if texture.image not in texel_starts:
+                texel_starts[texture.image], texel_count = texel_count, texel_count + texture.alpha.size
+            step["texels"], step["nearest"] = texel_starts[texture.image], texture.nearest
+            step["texture_height"], step["texture_width"] = texture.alpha.shape
+            step["wrap_u"], step["wrap_v"] = map(list(Wrap).index, texture.wrap)
+    return np.concatenate(values), _texels(tuple(texel_starts)), np.concatenate(planes)
+
+
+@lru_cache(maxsize=2)
+def _texels(images: tuple[Image, ...]) -> NDArray[np.uint8]:
+    return np.concatenate([np.zeros(0, np.uint8), *(np.ravel(image.alpha) for image in images)])  # pyright: ignore

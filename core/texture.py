@@ -1,0 +1,76 @@
+"""Images, and how a draw reads one. Their alpha can cut a surface out; their colours only go into pictures."""
+
+import io
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SHOWN_SIDE = 1024
+"""An image with no alpha decides nothing, and is kept no larger than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Images compare by identity, and draws may share one. `files.images` makes them from files."""
+
+    content: bytes | NDArray[np.uint8]
+    """A file's bytes, which are decoded when they are first needed, or else the `pixels`."""
+    has_alpha: bool = True
+    path: Path | None = None
+    """The file that holds just this image, for a saved scene to refer to."""
+
+    @cached_property
+    def pixels(self) -> NDArray[np.uint8]:
+        """[height, width, 4], RGBA, with row 0 at the bottom."""
+        if not isinstance(self.content, bytes):
+            return self.content
+        import PIL.Image
+
+        try:
+            with PIL.Image.open(io.BytesIO(self.content)) as file:
+                if not self.has_alpha:
+                    file.draft("RGB", (_SHOWN_SIDE, _SHOWN_SIDE))
+                deep = file.mode.startswith("I")  # converting would clip its 16 bits, not scale them
+                image = (PIL.Image.fromarray((np.asarray(file) >> 8).astype(np.uint8)) if deep else file).convert(
+                    "RGBA"
+                )
+        except (OSError, ValueError, SyntaxError):
+            if self.has_alpha:
+                raise
+            return np.full((1, 1, 4), 255, np.uint8)  # damage that its checksums did not show
+        if not self.has_alpha:
+            image.thumbnail((_SHOWN_SIDE, _SHOWN_SIDE))
+        return np.ascontiguousarray(np.asarray(image)[::-1])
+
+    @cached_property
+    def alpha(self) -> NDArray[np.uint8] | None:
+        """[height, width]; None if every texel is opaque."""
+        if not self.has_alpha or self.pixels[..., 3].min() == 255:
+            return None
+        return np.ascontiguousarray(self.pixels[..., 3])
+
+
+class Wrap(StrEnum):
+    REPEAT = "repeat"
+    CLAMP = "clamp"
+    MIRROR = "mirror"
+
+
+@dataclass(frozen=True)
+class Texture:
+    """It has no mipmaps. uv (0, 0) is the image's bottom left."""
+
+    image: Image
+    wrap: tuple[Wrap, Wrap] = (Wrap.REPEAT, Wrap.REPEAT)
+    nearest: bool = False
+    """Or else bilinear."""
+    opaque: bool = False
+    """The image's alpha is ignored."""
+
+    @property
+    def alpha(self) -> NDArray[np.uint8] | None:
+        return None if self.opaque else self.image.alpha

@@ -1,0 +1,43 @@
+"""The alpha of a scene's images in the driver's memory."""
+
+from collections.abc import Collection
+
+from OpenGL import GL
+
+from ...core.errors import MissingSystemError
+from ...core.texture import Image, Texture, Wrap
+
+UNIT = 1
+_WRAPS = {Wrap.REPEAT: GL.GL_REPEAT, Wrap.CLAMP: GL.GL_CLAMP_TO_EDGE, Wrap.MIRROR: GL.GL_MIRRORED_REPEAT}
+
+
+class Textures:
+    def __init__(self) -> None:
+        self._names: dict[Image, int] = {}
+        self._limit = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))
+
+    def keep_only(self, images: Collection[Image]) -> None:
+        for image in [image for image in self._names if image not in images]:
+            GL.glDeleteTextures(1, [self._names.pop(image)])
+
+    def bind(self, texture: Texture | None) -> bool:
+        """False if it has no alpha to read."""
+        if texture is None or (alpha := texture.alpha) is None:
+            return False
+        if max(alpha.shape) > self._limit:
+            raise MissingSystemError(f"this OpenGL driver's textures have {self._limit:,} texels a side at most.")
+        GL.glActiveTexture(GL.GL_TEXTURE0 + UNIT)
+        try:
+            known = self._names.get(texture.image)
+            GL.glBindTexture(GL.GL_TEXTURE_2D, name := known or int(GL.glGenTextures(1)))
+            if not known:
+                self._names[texture.image] = name
+                (height, width), texels = alpha.shape, alpha.tobytes()
+                GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_R8, width, height, 0, GL.GL_RED, GL.GL_UNSIGNED_BYTE, texels)
+            for key, wrap in zip((GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T), texture.wrap, strict=True):
+                GL.glTexParameteri(GL.GL_TEXTURE_2D, key, _WRAPS[wrap])
+            for key in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):
+                GL.glTexParameteri(GL.GL_TEXTURE_2D, key, GL.GL_NEAREST if texture.nearest else GL.GL_LINEAR)
+        finally:
+            GL.glActiveTexture(GL.GL_TEXTURE0)
+        return True
