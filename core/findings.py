@@ -15,6 +15,7 @@ class Cause(StrEnum):
 
     NEAR_ZERO = "near-zero"
     CLIPPED = "clipped"
+    DEPTH_MIXED = "depth-mixed"
     FUNC_DIRECTION = "func-direction"
     CLEAR_MASKED = "clear-masked"
     NO_DEPTH_BUFFER = "no-depth-buffer"

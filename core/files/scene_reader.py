@@ -123,7 +123,7 @@ def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> 
     saved, found = top.get("warnings", ()), models.warnings if isinstance(models, ModelFiles) else ()
     # A model repeats under its file's name what it had to say when the scene was saved.
     warnings = (*saved, *(it for it in found if it not in saved and it.partition(": ")[2] not in saved))
-    tests_stencil = any(step.stencil is not None if isinstance(step, Clear) else step.state.stencil for step in steps)
+    tests_stencil = any(step.state.stencil for step in steps if not isinstance(step, Clear))
     if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings and text:
         warnings += (_NO_STENCIL,)
     about = {key: top[key] for key in ("title", "origin", "unit") if key in top}

@@ -187,8 +187,8 @@ def _coordinate(value: Any) -> float:
 
 
 def or_none(read: Reader) -> Reader:
-    """`false` lets a step turn off what [state] has set."""
-    return lambda value: None if value is False else read(value)
+    """`false` or "none" lets a step turn off what [state] has set."""
+    return lambda value: None if value is False or value == "none" else read(value)
 
 
 _VECTOR = several(3, "[x, y, z]")

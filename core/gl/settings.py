@@ -14,7 +14,7 @@ Rgba = tuple[float, float, float, float]
 
 Face = tuple[int, ...]
 """The fields of a Stencil, as they were given."""
-_INITIAL_FACE = gl.GL_ALWAYS, 0, -1, -1, gl.GL_KEEP, gl.GL_KEEP, gl.GL_KEEP
+_INITIAL_FACE = gl.GL_ALWAYS, 0, 255, 255, gl.GL_KEEP, gl.GL_KEEP, gl.GL_KEEP
 
 POLYGON_MODES = {gl.GL_FILL: PolygonMode.FILL, gl.GL_LINE: PolygonMode.LINE, gl.GL_POINT: PolygonMode.POINT}
 OFFSET_SWITCHES = {mode: ENUMS[f"GL_POLYGON_OFFSET_{known.name}"] for mode, known in POLYGON_MODES.items()}

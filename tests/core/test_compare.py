@@ -1,5 +1,6 @@
 """The classes of difference: nothing unexplained on a sound driver, and each kind of fault caught."""
 
+import copy
 import json
 import os
 import subprocess
@@ -16,7 +17,7 @@ from depthscope.core.backend import Driver, OffsetUnits
 from depthscope.core.compare import Difference, compare
 from depthscope.core.document import Recording
 from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode
+from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Draw, Framebuffer, Scene
 from depthscope.core.state import Clip, Cull, Func, State
@@ -95,6 +96,18 @@ def test_an_edge_may_move_by_the_drivers_precision(cpu, pixels, bits, kind):
     comparison = against(cpu, scene, moved, replace(DRIVER, subpixel_bits=bits))
     assert comparison.counts[kind] == 64 == (comparison.classes[:, 10] > 0).sum()
     assert ('an edge of "half"' in comparison.explain(10, 5)) == (kind == "edge")
+
+
+def test_the_diagonal_inside_a_quad_excuses_its_other_half_but_not_a_hole(cpu):
+    scene = scene_of(Draw("quad", shape("quad"), ON))
+    frame = cpu.render(scene)
+    for at, (step, code, primitive), kind in (
+        (30, (0, frame.depth[30, 30], 1 - frame.primitive[30, 30]), Difference.EDGE),
+        (31, (-1, 16777215, -1), Difference.UNEXPLAINED),
+    ):
+        theirs = copy.deepcopy(frame)
+        theirs.step[at, at], theirs.depth[at, at], theirs.primitive[at, at] = step, code, primitive
+        assert compare(scene, frame, theirs, DRIVER).classes[at, at] == kind
 
 
 def test_a_clipping_plane_is_an_edge(cpu):

@@ -52,16 +52,25 @@ def test_render_one_side_with_overrides(cli, tie, tmp_path):
         cli("render", tie, "-o", tmp_path / "out.npz", "--backend", "gpu", "--size", "6x2", "--depth", "D32F")[0] == 0
     )
     arrays = np.load(tmp_path / "out.npz")
-    assert sorted(arrays) == ["gpu_depth", "gpu_primitive", "gpu_step"]
+    assert sorted(arrays) == ["gpu_depth", "gpu_primitive", "gpu_stencil", "gpu_step"]
     assert (arrays["gpu_depth"].shape, arrays["gpu_depth"].dtype, arrays["gpu_depth"][0, 3]) == ((2, 6), "f4", 0.5)
 
 
 def test_inspect(cli, tie):
     status, out, _ = cli("inspect", tie, 5, 0, "--json")
     common = {"primitive": 0, "incoming": 8388608, "after": 8388608, "test": True, "func": "GL_LESS"}
+    common |= {"stencil_before": None, "stencil_after": None}
     rows = [
-        {"step": 1, "name": "first", "stored": 16777215, "result": "pass", "written": True, **common},
-        {"step": 2, "name": "zweite 面", "stored": 8388608, "result": "fail", "written": False, **common},
+        {"step": 1, "name": "first", "stored": 16777215, "result": "pass", "written": True, "reason": None, **common},
+        {
+            "step": 2,
+            "name": "zweite 面",
+            "stored": 8388608,
+            "result": "fail",
+            "written": False,
+            "reason": "depth",
+            **common,
+        },
     ]
     assert (status, json.loads(out)) == (0, {"cpu": rows, "gpu": rows})
     assert cli("inspect", tie, 5, 0)[1].count("8388608 < 8388608 is false: fails GL_LESS by a tie") == 2

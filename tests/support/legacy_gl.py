@@ -19,9 +19,10 @@ def on_legacy_context(work, size=(64, 64), depth=DepthFormat.D24):
 def _run(work, size, depth):
     from OpenGL import GL
 
-    depths = {"d16": GL.GL_DEPTH_COMPONENT16, "d24": GL.GL_DEPTH_COMPONENT24, "d32f": GL.GL_DEPTH_COMPONENT32F}
+    depths = {"d16": GL.GL_DEPTH_COMPONENT16, "d24": GL.GL_DEPTH24_STENCIL8, "d32f": GL.GL_DEPTH_COMPONENT32F}
     GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, GL.glGenFramebuffers(1))
-    for point, storage in ((GL.GL_COLOR_ATTACHMENT0, GL.GL_RGBA8), (GL.GL_DEPTH_ATTACHMENT, depths.get(depth.value))):
+    beside = GL.GL_DEPTH_STENCIL_ATTACHMENT if depth is DepthFormat.D24 else GL.GL_DEPTH_ATTACHMENT
+    for point, storage in ((GL.GL_COLOR_ATTACHMENT0, GL.GL_RGBA8), (beside, depths.get(depth.value))):
         if storage:
             renderbuffer = GL.glGenRenderbuffers(1)
             GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, renderbuffer)
@@ -29,5 +30,5 @@ def _run(work, size, depth):
             GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, point, GL.GL_RENDERBUFFER, renderbuffer)
     GL.glViewport(0, 0, *size)
     GL.glScissor(0, 0, *size)
-    GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
+    GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
     return work(GL)

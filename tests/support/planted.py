@@ -16,7 +16,7 @@ from depthscope.core.formats import DepthFormat
 from depthscope.core.matrices import rotation, rows, scaling, translation, vec3
 from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, State
+from depthscope.core.state import Clip, Cull, Func, ShaderDepth, State
 
 SIZE = (160, 120)
 D16, D24, D32F = DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F
@@ -506,3 +506,9 @@ def occluder(rig):
 @planted(None, ortho=0)
 def floor_to_the_horizon(rig):
     return rig.scene(rig.draw("floor", size=(3000, 3000, 1)), rig.draw("box", "box", at=(0, 0, 0.5)), shuffle=True)
+
+
+@planted(Cause.DEPTH_MIXED, ortho=0, reverse=0, forms=1)
+def one_shader_writes_logarithmic_depth(rig):
+    wall, panel = rig.wall(shader_depth=ShaderDepth.LOG, shader_far=1e4 * rig.scale), rig.panel(0.4)
+    return rig.scene(wall, panel, shuffle=True), "panel", rig.scene(rig.wall(), panel)

@@ -35,6 +35,7 @@ def _real(name, *arguments):
             answers.append(list(slots))
         return tuple(one for one, other in zip(*answers, strict=True) if one == other) or None
     real = ctypes.c_double if name in _DOUBLES or name.endswith(("d", "dv")) else ctypes.c_float
+    arguments = [v.ctypes if isinstance(v, np.ndarray) else v for v in arguments]
     converted = [
         (real * len(v))(*v) if isinstance(v, list) else real(v) if isinstance(v, float) else v for v in arguments
     ]

@@ -44,7 +44,8 @@ def staged_scene(kind, seed, size=(96, 72), masked_clears=True):
             keys |= {"stencil": face(), "stencil_back": pick(None, face())}
         if isinstance(step, Clear):
             keys |= {} if masked_clears else {"stencil": None}
-            step = replace(step, stencil=pick(None, 0, 1, 254), depth=not steps or random.random() < 0.7)
+            value, alone = pick(None, 0, 1, 254), steps and random.random() >= 0.7
+            step = replace(step, stencil=value, depth=value is None or not alone)
         else:
             if has("cut-out", "coverage"):
                 uv, alpha = random.uniform(-0.5, 1.5, (len(step.mesh.positions), 2)), None

@@ -186,11 +186,15 @@ class Witness:
 
         pixels = texture.image.pixels if texture else np.full((1, 1, 4), 255, np.uint8)
         GL.glBindTexture(GL.GL_TEXTURE_2D, 0)
-        GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGBA8, *pixels.shape[1::-1], 0, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, pixels)
+        GL.glTexImage2D(
+            GL.GL_TEXTURE_2D, 0, GL.GL_RGBA8, *pixels.shape[1::-1], 0, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, pixels
+        )
         for name in GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER:
             GL.glTexParameteri(GL.GL_TEXTURE_2D, name, GL.GL_NEAREST if texture and texture.nearest else GL.GL_LINEAR)
         wraps = {"repeat": GL.GL_REPEAT, "clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
-        for name, wrap in zip((GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T), texture.wrap if texture else (), strict=False):
+        for name, wrap in zip(
+            (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T), texture.wrap if texture else (), strict=False
+        ):
             GL.glTexParameteri(GL.GL_TEXTURE_2D, name, wraps[wrap])
 
         opacity = step.color[3] / 255 if step.color else 1

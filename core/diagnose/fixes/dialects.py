@@ -109,7 +109,8 @@ def log_depth(far: float | None) -> Recipe:
         "// In every vertex shader, with `out float clipW;`:\nclipW = gl_Position.w;\n"
         "// In every fragment shader, with `in float clipW;`:\n"
         f"gl_FragDepth = log2(1.0 + clipW) / log2(1.0 + {number(far)});",
-        "const renderer = new THREE.WebGLRenderer({ logarithmicDepthBuffer: true });",
+        "const renderer = new THREE.WebGLRenderer({ logarithmicDepthBuffer: true });\n"
+        "// A ShaderMaterial must #include logdepthbuf_pars_vertex, _vertex, _pars_fragment and _fragment itself.",
         None,
         None,
     )

@@ -202,7 +202,8 @@ def _states(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iter
 
 
 def _shader_depth(after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    fars = [after.log_far(new.state) for old, new in draws if old.state.shader_depth != new.state.shader_depth]
+    changed = [(old.state, new.state) for old, new in draws]
+    fars = [after.log_far(new) for old, new in changed if after.log_far(old) != after.log_far(new)]
     if fars:
         yield dialects.log_depth(fars[0])
     biased: dict[float, list[str]] = defaultdict(list)

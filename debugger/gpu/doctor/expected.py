@@ -61,7 +61,9 @@ def expected(
             passed = _covered(step, at)
             if state.polygon_mode is PolygonMode.LINE:
                 passed, sure = _outline(step)
-                frame.settled &= sure
+                shown = _inside(state.scissor or WHOLE)
+                passed &= shown
+                frame.settled &= sure | ~shown
             face = state.stencil_of(back=not _faces_front(step)) if trial.stencil else None
             if face:
                 fails = passed & ~_holds(face.func, face.ref & face.read, frame.stencil & face.read)

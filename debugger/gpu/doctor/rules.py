@@ -204,7 +204,6 @@ def _stage_rules() -> Iterator[Rule]:
         yield Rule(name, tuple(Trial((Patch("far off", 0.5, state, w=(w, w, w, w)),)) for w in (0.25, 2.0, 4096.0)))
     yield _one("wide lines", Patch("line", 0.5, _on(line_width=5), rect=(4, 12, 24, 1), mode=Mode.LINES))
     yield _one("large points", Patch("point", 0.5, _on(point_size=7), rect=(12, 12, 1, 1), mode=Mode.POINTS))
-    yield _one(
-        "polygon mode", Patch("wire", 0.5, _on(polygon_mode=PolygonMode.LINE, line_width=4), rect=(4, 4, 24, 24))
-    )
-    yield _one("clip planes", _WALL, _ramp(_on(clip_planes=((1, 0, 0, 0.5), (0, -1, 0, 0.25)))))
+    wire = _on(polygon_mode=PolygonMode.LINE, line_width=4, scissor=(10, 0, 12, 16))
+    yield _one("polygon mode", Patch("wire", 0.5, wire, rect=(4, 4, 24, 24)))
+    yield _one("clip planes", _ramp(_on(clip_planes=((1, 0, 0, 0.5), (0, -1, 0, 0.25)))))

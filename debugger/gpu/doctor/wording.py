@@ -11,6 +11,7 @@ _ROUNDINGS = {
     "none": "stores floats",
 }
 VERDICT_WORDS = {Verdict.PASS: "pass", Verdict.DEVIATION: "DEVIATION", Verdict.UNSUPPORTED: "not tried"}
+_NEEDS = {"glClipControl": "clip control", "sample": "multisampling"}
 
 
 def facts(checkup: Checkup) -> list[tuple[str, str]]:
@@ -42,8 +43,9 @@ def summary(checkup: Checkup) -> str:
         if count
         else f"The driver passes all {tried} checks."
     )
-    only_clip = all("glClipControl" in it.message for it in checkup.outcomes if it.verdict is Verdict.UNSUPPORTED)
-    return f"{text} {untried} more need {'clip control' if only_clip else 'what it lacks'}." if untried else text
+    reasons = [it.message for it in checkup.outcomes if it.verdict is Verdict.UNSUPPORTED]
+    needs = {next((name for word, name in _NEEDS.items() if word in it), "wide strokes") for it in reasons}
+    return f"{text} {untried} more need {' or '.join(sorted(needs))}." if untried else text
 
 
 def report(checkup: Checkup) -> str:

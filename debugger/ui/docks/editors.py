@@ -11,6 +11,7 @@ from ....core.camera import Camera, Matrices
 from ....core.errors import InputError
 from ....core.files.scene_values import STATE
 from ....core.formats import DepthFormat
+from ....core.limits import MAX_CLIP_PLANES
 from ....core.scene import Clear
 from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from ...workspace import Workspace
@@ -20,6 +21,8 @@ from .fields import Check, Choice, Form, Numbers
 _XYZ, _RECT = ("x", "y", "z"), ("x", "y", "width", "height")
 _FUNCS: dict[Any, str] = {func: func.gl_name for func in Func}
 _OPS = ("fail", "depth_fail", "depth_pass")
+_FACES = ("stencil", "stencil_back")
+_PLANES = ("clip_planes", *(f"clip_planes.{number}" for number in range(1, MAX_CLIP_PLANES)))
 _POSE = ("eye", "target", "up")
 
 
@@ -28,15 +31,33 @@ def _named(choices: Iterable[str]) -> dict[Any, str]:
 
 
 def _state_values(state: State) -> dict[str, Any]:
-    """With the front face's stencil test spread over its fields."""
-    face = state.stencil
-    values = vars(state) | {"stencil_func": face and face.func}
-    if face:
-        values |= {
-            "stencil_numbers": (face.ref, face.read, face.write),
-            **{f"stencil_{key}": getattr(face, key) for key in _OPS},
-        }
-    return values
+    """By field, as "key" or "key.part". What has no effect now is left out."""
+    values = dict(vars(state))
+    for key in _FACES:
+        face = getattr(state, key)
+        values[key] = face and face.func
+        if face and state.stencil:
+            values[f"{key}.numbers"] = face.ref, face.read, face.write
+            values |= {f"{key}.{op}": getattr(face, op) for op in _OPS}
+    values |= dict(zip(_PLANES, (*state.clip_planes, None), strict=False))
+    idle = ["stencil_back"] * (not state.stencil) + ["shader_far", "shader_bias"] * (not state.shader_depth)
+    return {key: value for key, value in values.items() if key not in idle}
+
+
+def _state_change(state: State, field: str, value: Any) -> tuple[str, Any]:
+    """The key and the value that an edit of that field comes to."""
+    key, _, part = field.partition(".")
+    if key in _FACES:
+        changes = {part or "func": value}
+        if part == "numbers":
+            changes = dict(zip(("ref", "read", "write"), value, strict=True))
+        return key, None if value is None else replace(getattr(state, key) or state.stencil or Stencil(), **changes)
+    if key == "clip_planes":
+        at = int(part or 0)
+        return key, (*state.clip_planes[:at], *[value] * (value is not None), *state.clip_planes[at + 1 :])
+    if key in ("line_width", "point_size", "shader_far", "shader_bias") and value is not None:
+        STATE[key](value)
+    return key, value
 
 
 class StateEditor(Form):
@@ -61,19 +82,25 @@ class StateEditor(Form):
         self.add("viewport", "Blank is the whole framebuffer", viewport=Numbers(*_RECT, whole=True, empty="all"))
         self.add("scissor", "Blank is no scissor test", scissor=Numbers(*_RECT, whole=True, empty="off"))
         self.add("clip", "glClipControl", clip=Choice({None: "as the framebuffer"} | _named(Clip)))
-        self.add(
-            "stencil", "glStencilFunc. It needs the framebuffer's stencil", stencil_func=Choice({None: "off"} | _FUNCS)
-        )
-        self.add("ref, masks", "ref, read, write", stencil_numbers=Numbers("ref", "read", "write", whole=True))
         ops = {op: op.name for op in StencilOp}
-        self.add("ops", "glStencilOp: fail, depth_fail, pass", **{f"stencil_{key}": Choice(ops) for key in _OPS})
-        self.add("alpha_cutoff", "Blank discards nothing", alpha_cutoff=Numbers(step=0.05, empty="off"))
+        for key, none in zip(_FACES, ("off", "as the front"), strict=True):
+            self.add(key, "glStencilFunc. It needs the framebuffer's stencil", **{key: Choice({None: none} | _FUNCS)})
+            numbers = Numbers("ref", "read", "write", whole=True)
+            self.add("  ref, masks", "ref, read, write", **{f"{key}.numbers": numbers})
+            for op, label in zip(_OPS, ("fail", "depth_fail", "pass"), strict=True):
+                self.add(f"  {label}", "glStencilOp", **{f"{key}.{op}": Choice(ops)})
+        cutoff = Numbers(step=0.05, empty="off")
+        self.add("alpha_cutoff", "What passes the alpha test", alpha_func=Choice(_FUNCS), alpha_cutoff=cutoff)
         self.add("", alpha_to_coverage=Check("alpha_to_coverage"))
-        self.add(
-            "shader_depth", "What the fragment shader writes", shader_depth=Choice({None: "none"} | _named(ShaderDepth))
-        )
+        depths = {None: "none"} | _named(ShaderDepth)
+        self.add("shader_depth", "What the fragment shader writes", shader_depth=Choice(depths))
+        far, bias = Numbers(step=None, empty="the camera's"), Numbers(step=1e-6)
+        self.add("  far, bias", "shader_far, shader_bias", shader_far=far, shader_bias=bias)
         self.add("polygon_mode", "glPolygonMode", polygon_mode=Choice(_named(PolygonMode)))
         self.add("line, point", "glLineWidth, glPointSize", line_width=Numbers("line"), point_size=Numbers("point"))
+        for key in _PLANES:
+            plane = Numbers(*"abcd", step=0.1, empty="–")
+            self.add("clip plane", "Cuts away where a x + b y + c z + d < 0, in world space", **{key: plane})
         self.add("translate", "Moves this step, in scene units", translate=Numbers(*_XYZ, step=0.01))
         self.rows.addRow(self.own)
         self._shown: tuple[object, ...] = ()
@@ -86,29 +113,15 @@ class StateEditor(Form):
         if number is None:
             return _state_values(scene.state)
         step = scene.steps[number]
-        own = (
-            {"translate": step.translate}
-            if not isinstance(step, Clear)
-            else {"value": step.value}
-            if step.depth
-            else {}
-        )
-        return _state_values(step.state) | own
+        if isinstance(step, Clear):
+            return _state_values(step.state) | ({"value": step.value} if step.depth else {})
+        return _state_values(step.state) | {"translate": step.translate}
 
     def change(self, key: str, value: Any, gesture: object) -> None:
         scene, number = self._workspace.scene, self._workspace.view.step
         if key in ("viewport", "scissor") and value and min(value[2:]) < 0:
             raise InputError("width and height cannot be negative.")
-        if key in ("line_width", "point_size"):
-            STATE[key](value)
-        if key.startswith("stencil_"):
-            face = (scene.state if number is None else scene.steps[number].state).stencil or Stencil()
-            fields = (
-                dict(zip(("ref", "read", "write"), value, strict=True))
-                if key == "stencil_numbers"
-                else {key[8:]: value}
-            )
-            key, value = "stencil", None if value is None else replace(face, **fields)
+        key, value = _state_change(scene.state if number is None else scene.steps[number].state, key, value)
         if number is None:
             scene = scene.with_state(**{key: value})
         elif key in ("value", "translate"):

@@ -38,9 +38,7 @@ def refused(text):
         ),
         ("glEnable(GL_LIGHTING);", "line 2: glEnable(GL_LIGHTING) has no bearing"),
         ("glGetIntegerv(GL_MAX_LIGHTS, &n);", "line 2: glGetIntegerv has no bearing"),
-        ("glEnable(GL_STENCIL_TEST);", "line 2: GL_STENCIL_TEST is not modelled"),
         ("glUseProgram(shader);", "line 2: glUseProgram is not modelled"),
-        ("glLineWidth(3);", "line 2: lines 3 pixels wide are not modelled"),
         ("gluPerspective(45, 640/480, 1, 9);", "line 2: in C, 640/480 is 1."),
         ("glBegin(GL_QUADS);\nglVertex2f(0,0);\nglEnd();", "line 2: the last 1 of these 1 vertices"),
         ("glBegin(GL_QUADS);\nglVertex2f(0,0);", "line 2: a glBegin has no glEnd"),
@@ -215,7 +213,7 @@ def test_shapes_have_their_size_and_face_outwards(call, surface, volume):
 
 def test_a_wire_shape_is_lines_whatever_is_culled():
     draw = parse_calls("glEnable(GL_CULL_FACE); glutWireCube(1);").steps[0]
-    assert (draw.mesh.mode, len(draw.mesh)) == ("lines", 24)
+    assert (draw.mesh.mode, len(draw.mesh)) == ("lines", 12)
 
 
 def test_textures_tell_white_surfaces_apart():

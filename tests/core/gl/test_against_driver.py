@@ -8,6 +8,7 @@ from support.raw_gl import SIZE, on_driver, on_machine, picture
 
 from depthscope.core import gl
 from depthscope.core.gl.enums import CAPABILITIES, ENUMS, OFFSETS
+from depthscope.core.state import StencilOp
 
 FUNCS = list(range(gl.GL_NEVER, gl.GL_ALWAYS + 1))
 FACES = [gl.GL_FRONT, gl.GL_BACK, gl.GL_FRONT_AND_BACK]
@@ -58,6 +59,10 @@ def any_call(rng, attrib_bits):
             ("glClear", enum([gl.GL_DEPTH_BUFFER_BIT, gl.GL_DEPTH_BUFFER_BIT | gl.GL_COLOR_BUFFER_BIT])),
             ("glClipControl", enum([gl.GL_LOWER_LEFT, gl.GL_UPPER_LEFT]), enum([0x935E, 0x935F])),
             ("glCullFace", enum(FACES)),
+            ("glStencilFuncSeparate", enum(FACES), enum(FUNCS), rng.randint(-9, 300), rng.randint(0, 255)),
+            ("glStencilOpSeparate", enum(FACES), *(enum([*map(int, StencilOp)]) for _ in range(3))),
+            (rng.choice(["glStencilMask", "glClearStencil"]), rng.randint(0, 255)),
+            ("glAlphaFunc", enum(FUNCS), *reals(1)),
             ("glFrontFace", enum([gl.GL_CW, gl.GL_CCW])),
             ("glPolygonMode", enum(FACES), enum([gl.GL_POINT, gl.GL_LINE, gl.GL_FILL])),
             ("glColorMask", *(rng.randint(0, 1) for _ in range(4))),

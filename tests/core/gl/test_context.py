@@ -192,5 +192,7 @@ def test_an_edge_flag_hides_the_edge_that_starts_at_its_vertex_but_not_in_a_fan(
         context.glEdgeFlag(x < 2)
         context.glVertex2f(x, x * x)
     context.glEnd()
-    mesh = context.scene().steps[0].mesh
-    assert [tuple(ends) for ends in mesh.positions[mesh.indices, 0].tolist()] == edges
+    draw = context.scene().steps[0]
+    drawn = draw.mesh.positions[draw.mesh.indices, 0].tolist()
+    sides = [(it[k], it[(k + 1) % len(it)]) for it in drawn for k in range(1 if len(it) == 2 else 3)]
+    assert (draw.mode, sides) == ("lines", edges)

@@ -48,7 +48,7 @@ def test_a_history_replays_to_the_frame(cpu, seed):
     frame, tally = cpu.render(scene), cpu.tally(scene)
     listed = cpu.fragments(scene, np.ones((50, 70), bool))
     assert len(listed) == tally.covered.sum()
-    assert listed["passed"].sum() == tally.passed.sum()
+    assert (listed["fate"] == 0).sum() == tally.passed.sum()
     clears = [number for number, step in enumerate(scene.steps) if isinstance(step, Clear)]
     for x, y in np.random.default_rng(seed).integers(0, (70, 50), (25, 2)):
         rows = cpu.history(scene, x, y)

@@ -9,7 +9,7 @@ from depthscope.core.backend import Driver, OffsetUnits
 from depthscope.core.errors import InputError
 from depthscope.core.files.scene_reader import parse_scene
 from depthscope.core.formats import DepthFormat
-from depthscope.core.state import Cull, Func
+from depthscope.core.state import Cull, Func, PolygonMode
 from depthscope.debugger.gpu.doctor import Checkup, Outcome, Verdict, checkup, save_deviations
 from depthscope.debugger.gpu.doctor.expected import expected
 from depthscope.debugger.gpu.doctor.rules import rules
@@ -19,7 +19,7 @@ DOCTOR = ("-m", "depthscope.debugger", "doctor")
 
 def test_llvmpipe_passes(cli):
     status, out, _ = cli("doctor")
-    assert status == 0 and "DEVIATION" not in out and out.endswith("passes all 133 checks.\n")
+    assert status == 0 and "DEVIATION" not in out and out.endswith("passes all 174 checks.\n")
     assert "24 bits; rounds to the nearest code; one offset unit is 2 codes" in out
 
 
@@ -28,7 +28,7 @@ def test_softpipe_deviates_and_its_scenes_are_saved(tmp_path, gpu):
     done = run_python(*DOCTOR, "--json", "--save", folder, GALLIUM_DRIVER="softpipe", LIBGL_ALWAYS_SOFTWARE=1)
     answer = json.loads(done.stdout)
     assert (done.returncode, answer["renderer"]) == (1, "softpipe")
-    assert answer["formats"]["d24"] == {"bits": 24, "rounding": "down", "offset_unit": 2}
+    assert answer["formats"]["d24"] == {"bits": 24, "rounding": "down", "offset_unit": 2, "held": "d24"}
     assert (answer["subpixel_bits_reported"], answer["subpixel_bits"]) == (4, 8)
     results = {(rule["rule"], rule["format"]): rule["result"] for rule in answer["rules"]}
     assert results["GL_LESS", "d24"] == results["interpolation", "d24"] == "pass"
@@ -91,6 +91,16 @@ def test_the_specification_settles_nearly_every_pixel_of_every_trial():
         ("offset: one unit parts two surfaces", lambda state: {"offset": (0, 0)}),
         ("offset: units", lambda state: {"offset": (0, state.offset[1] * 1.1)}),
         ("offset: factor", lambda state: {"offset": (state.offset[0] * 1.1, 0)}),
+        ("alpha cut-out", lambda state: {"alpha_cutoff": None}),
+        ("logarithmic depth", lambda state: {"shader_far": 1.001e6}),
+        ("wide lines", lambda state: {"line_width": 3}),
+        ("large points", lambda state: {"point_size": 5}),
+        ("polygon mode", lambda state: {"polygon_mode": PolygonMode.FILL}),
+        ("clip planes", lambda state: {"clip_planes": state.clip_planes[:1]}),
+        ("4 samples: alpha to coverage", lambda state: {"alpha_to_coverage": False}),
+        ("stencil: two faces", lambda state: {"stencil_back": None}),
+        ("stencil: masks", lambda state: {"stencil": state.stencil and replace(state.stencil, read=255)}),
+        ("stencil: clear obeys the mask", lambda state: {"stencil": None}),
         ("depth clamp + offset", lambda state: {"offset": (0, 0)} if state.clamp else {}),
     ],
 )
@@ -101,7 +111,7 @@ def test_a_driver_that_breaks_a_rule_is_caught(gpu, monkeypatch, name, fault):
 
     monkeypatch.setattr(checkup, "rules", lambda: [rule for rule in rules() if rule.name == name])
     outcomes = checkup.try_rules(SimpleNamespace(render=render), gpu.driver)
-    assert [outcome.verdict for outcome in outcomes] == [Verdict.DEVIATION] * 3
+    assert [outcome.verdict for outcome in outcomes] == [Verdict.DEVIATION] * (2 if "stencil" in name else 3)
 
 
 def test_a_file_in_the_folders_place_is_told(tmp_path):

@@ -79,7 +79,7 @@ def test_no_usable_opengl_says_what_to_install(prelude, fault, tmp_path):
     assert done.stdout.count("OpenGL 3.3 is not available") == done.stdout.count("apt install") == 2
 
 
-def test_a_driver_like_that_of_macos_lacks_only_clip_control():
+def test_a_driver_like_that_of_macos_lacks_clip_control_and_wide_lines():
     script = f"""{DRAW}
 from depthscope.core.errors import MissingSystemError
 from depthscope.debugger.gpu.doctor import examine, wording
@@ -92,7 +92,7 @@ print(wording.report(examine(gpu)))
     done = run_python("-c", script, MESA_GL_VERSION_OVERRIDE="4.1FC", MESA_EXTENSION_OVERRIDE="-GL_ARB_clip_control")
     assert done.stdout.startswith(DRAWN), done.stderr
     assert "has no glClipControl" in done.stdout and "Clip control    no" in done.stdout
-    assert done.stdout.endswith("passes all 109 checks. 24 more need clip control.\n")
+    assert done.stdout.endswith("passes all 144 checks. 30 more need clip control or wide strokes.\n")
 
 
 def test_the_process_exits_in_the_middle_of_long_work():

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.reports import AWKWARD, CENTRE, every_key, fight
+from support.staged_scenes import KINDS, staged_scene
 
 from depthscope.core.formats import DepthFormat
 from depthscope.debugger.report.script import script
@@ -27,9 +28,12 @@ def run(tmp_path, text, *words, display=False, **variables):
     return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(("seed", "depth"), [(2, "d16"), (3, "d24"), (4, "d24"), (5, "d32f"), (6, "none")])
-def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, depth):
-    scene = every_key(seed, DepthFormat(depth))
+PLAIN = [(2, "d16"), (3, "d24"), (4, "d24"), (5, "d32f"), (6, "none")]
+
+
+@pytest.mark.parametrize(("seed", "kind"), [*PLAIN, *((11, kind) for kind in KINDS)])
+def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, kind):
+    scene = gpu.holding(staged_scene(kind, seed, (61, 47))) if kind in KINDS else every_key(seed, DepthFormat(kind))
     pins = {(x, y): {} for y in range(47) for x in range(61)}
     done = run(tmp_path, script(scene, pins), display=seed == 3)
     assert done.returncode == 0, done.stderr
@@ -37,8 +41,8 @@ def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, depth):
     winners = [re.search(r"step (\d+) .*, primitive (\d+)", line) for line in lines]
     winners = [(int(found[1]), int(found[2])) if found else (-1, -1) for found in winners]
     assert winners == list(zip(frame.step.flat, frame.primitive.flat, strict=True))
-    assert len(set(winners)) > 10
-    if depth != "none":
+    assert len(set(winners)) > (3 if kind in KINDS else 10)
+    if kind != "none":
         assert [float(line.split()[0]) for line in lines] == frame.depth.ravel().tolist()
 
 

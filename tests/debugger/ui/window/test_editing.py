@@ -18,7 +18,7 @@ from depthscope.core.document import Document
 from depthscope.core.formats import DepthFormat
 from depthscope.core.mesh import shape
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.state import Func, State, Stencil, StencilOp
 
 
 def type_in(box, text):
@@ -73,7 +73,21 @@ def test_thousands_of_steps_are_searched(make_window):
 
 def test_every_key_has_an_editor(window):
     for dock, record in (("state", State), ("camera", Camera), ("framebuffer", Framebuffer)):
-        assert {field.name for field in fields(record)} <= set(panel(window, dock).fields)
+        of_the_driver = {"sample_positions", "asked", "sample"}  # the sample is chosen under the views
+        assert {field.name for field in fields(record)} - of_the_driver <= set(panel(window, dock).fields)
+
+
+def test_both_faces_of_the_stencil_and_the_clip_planes_are_edited(window):
+    workspace, boxes = window.workspace, panel(window, "state").fields
+    workspace.set_view(step=3)
+    for key in ("stencil", "stencil.depth_pass", "stencil_back", "stencil_back.fail"):
+        QTest.keyClick(boxes[key], Qt.Key.Key_Down)
+    for key, plane in (("clip_planes", "1 0 0 2"), ("clip_planes.1", "0 1 0 3")):
+        for box, text, end in zip(boxes[key].boxes, plane.split(), "\t\t\t\r", strict=True):
+            type_in(box, text + end)
+    state, front = workspace.scene.steps[3].state, Stencil(Func.NEVER, depth_pass=StencilOp.ZERO)
+    assert (state.stencil, state.stencil_back) == (front, replace(front, fail=StencilOp.ZERO))
+    assert state.clip_planes == ((1, 0, 0, 2), (0, 1, 0, 3))
 
 
 def test_the_state_of_all_steps_or_of_one(window):

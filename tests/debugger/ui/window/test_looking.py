@@ -78,8 +78,8 @@ def test_a_click_on_either_side_shows_both_histories(small):
     assert small.workspace.pins == ((12, 6),)
     for side in (0, 1):  # 0.75 and 0.25 of 16777215, to the nearest
         assert [line[:1] + line[2:] for line in cells(small, side)] == [
-            ("1 back", "12582911", "LESS", "16777215", "✓ pass", "yes", "12582911.25"),
-            ("2 front", "4194304", "LESS", "12582911", "✓ pass", "yes", "4194303.75"),
+            ("1 back", "12582911", "LESS", "16777215", "✓ pass", "yes", "", "12582911.25"),
+            ("2 front", "4194304", "LESS", "12582911", "✓ pass", "yes", "", "4194303.75"),
         ]
     inspector = panel(small, "inspector")
     assert inspector.sides[1].sentence.toPlainText().startswith('"front": 4194304 < 12582911 is true: passes GL_LESS')
