@@ -20,7 +20,7 @@ from .telling import advised, finding
 
 _ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
-_MOST_FIXES = 4
+_MOST_FIXES = 5
 _CHECK_WORK, _FIX_WORK = 15e6, 300e6
 """What proofs may cost, in the units of `work_of`. A count and not a time, so that every machine finds the same."""
 _MOST_ROUNDS = 40

@@ -60,6 +60,8 @@ def png_of(image: Image) -> bytes:
     return stream.getvalue()
 
 
-def unused(name: str, cause: str) -> str:
-    """The warning for an image that cannot be read."""
-    return f'the image "{name[:200]}" is not used, so its surface is plain and has no holes: {cause.rstrip(".")}.'
+def unused(names: list[str], cause: str) -> str:
+    """The warning for images that cannot be read for one cause."""
+    others = f" The same goes for {len(names) - 1:,} more." if len(names) > 1 else ""
+    harm = "is not used, so its surface is plain and has no holes"
+    return f'the image "{names[0][:200]}" {harm}: {cause.rstrip(".")}.{others}'

@@ -37,7 +37,7 @@ class ModelFiles:
                     raise InputError("there is no such file")
                 self._images[name] = read_image(Path(os.path.abspath(path)))
             except InputError as error:
-                self.warnings.append(unused(name, error.cause))
+                self.warnings.append(unused([name], error.cause))
         return self._images[name]
 
     def source(self, name: str, part: int | None, mode: Mode | None) -> ModelSource:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.document import View, ViewMode
-from ...core.scene import Draw
+from ...core.scene import Draw, Scene
 from . import palette
 from .depth import paint_depth, written
 from .legend import Legend, Painting, Picture, Pixels, Swatch
@@ -89,6 +89,16 @@ def _ghost(side: Side) -> Pixels:
     return palette.faded(_surface(side, ViewMode.SHADED).rgba)
 
 
+def _usual_color(scene: Scene, number: int) -> tuple[int, int, int]:
+    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "texture", None)
+    if texture is None:
+        return color
+    texels = texture.image.pixels.reshape(-1, 4)
+    some = texels[:: len(texels) // 997 + 1]
+    red, green, blue = (np.average(some[:, :3], 0, some[:, 3] + 1e-9) * color / 255).astype(int).tolist()
+    return red, green, blue
+
+
 def _surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
     """The legend names the steps that own most pixels, in the order of drawing."""
     scene = sides[0].scene
@@ -98,11 +108,8 @@ def _surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
             owned += np.bincount(np.clip(winners, -1, len(owned)).ravel() + 1, minlength=len(owned) + 2)[1:-1]
     largest = sorted(int(number) for number in np.argsort(-owned, kind="stable")[:_MOST_SWATCHES] if owned[number])
     swatches = tuple(
-        Swatch(
-            palette.surface_color(scene, number) if mode is ViewMode.SHADED else palette.object_color(number),
-            scene.steps[number].name,
-        )
-        for number in largest
+        Swatch(_usual_color(scene, n) if mode is ViewMode.SHADED else palette.object_color(n), scene.steps[n].name)
+        for n in largest
     )
     title, seen = MODE_TITLES[mode], np.count_nonzero(owned)
     if seen > len(largest):

@@ -15,6 +15,7 @@ from ...mesh import ModelSource
 from ...progress import Progress
 from ...scene import Clear, Draw, Framebuffer, Origin, Scene
 from ...state import Cull, State, Winding
+from ..images import unused
 from .framing import aimed_at, box_around, framing_camera
 from .model import Model, Part
 
@@ -34,6 +35,7 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
             progress("Placing the parts", place / len(named))
         draws.append(_draw(name, part, ModelSource(absolute, place, part.mesh, part.look.texture)))
 
+    model.warnings += [unused([*dict.fromkeys(names)], cause) for cause, names in model.unread_images.items()]
     warnings = model.warnings[:_MAX_WARNINGS]
     if len(model.warnings) > _MAX_WARNINGS:
         warnings.append(f"{len(model.warnings) - _MAX_WARNINGS:,} more warnings are not shown.")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...texture import Image, Texture, Wrap
-from ..images import image_of, read_image, unused
+from ..images import image_of, read_image
 from .gltf_file import GltfFile, Json, extension
 from .model import Model, reading
 from .neighbours import find_neighbour
@@ -36,7 +36,7 @@ class Textures:
                 image = self._image(holder["source"], not opaque)
                 across, up = (_WRAPS.get(sampler.get(key, 0), Wrap.REPEAT) for key in ("wrapS", "wrapT"))
         except InputError as error:
-            self._model.warn(unused(f"of texture {use.get('index')}", error.cause.partition(". ")[0]))
+            self._model.lacks_image(f"of texture {use.get('index')}", error.cause.partition(". ")[0])
             return None
         return image and Texture(image, (across, up), sampler.get("magFilter") == _NEAREST, opaque)
 
@@ -55,7 +55,7 @@ class Textures:
                     raise InputError("it is not beside the model")
             except InputError as error:
                 name = str(entry.get("name") or f"images[{number}]") if inside else unquote(uri)
-                self._model.warn(unused(name, error.cause))
+                self._model.lacks_image(name, error.cause)
         return self._images[key]
 
 

@@ -80,6 +80,8 @@ class Model:
     cameras: list[tuple[str, Camera]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     primitives: int = 0
+    unread_images: dict[str, list[str]] = field(default_factory=dict)
+    """Their names, by the cause."""
 
     def add(self, part: Part) -> None:
         """Keep a part unless it is empty. Refuses as soon as a limit is passed."""
@@ -98,6 +100,9 @@ class Model:
     def warn(self, warning: str) -> None:
         if warning not in self.warnings[:100]:
             self.warnings.append(warning)
+
+    def lacks_image(self, name: str, cause: str) -> None:
+        self.unread_images.setdefault(cause, []).append(name)
 
     def add_camera(self, name: str, world: Matrix, **lens: Any) -> None:
         """A camera that looks along the -z of `world`, with y up. One that cannot be used is only a warning."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...texture import Image, Texture, Wrap
-from ..images import read_image, unused
+from ..images import read_image
 from .model import Model
 from .neighbours import find_neighbour
 
@@ -60,7 +60,7 @@ class Maps:
                 # A grey mask has no alpha, yet must keep its full size.
                 self._images[key] = Image(image.content, True, image.path) if needs_alpha > image.has_alpha else image
             except InputError as error:
-                self.model.warn(unused(name, error.cause))
+                self.model.lacks_image(name, error.cause)
         return self._images[key]
 
 

@@ -21,7 +21,7 @@ _NUMBERS = {HEADINGS.index(name) for name in ("primitive", "incoming", "stored",
 _RESULT = HEADINGS.index("result")
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
-_PADDING, _NARROWEST_NAME = 10, 70
+_PADDING, _NARROWEST_NAME = 8, 64
 
 
 def _alignment(section: int) -> Qt.AlignmentFlag:
@@ -49,7 +49,8 @@ class FragmentModel(QAbstractTableModel):
                 last = exact_text(scene, row.fragment.step, exact[number], notation) if exact else ""
                 # The file's number for the face is left to the sentence, or a small screen would cut the last column.
                 step = f"≠ {row.cells[0]}" if row.differs else row.cells[0]
-                self.cells.append((step, str(row.fragment.primitive), *row.cells[2:7], "".join(row.cells[7:]), last))
+                stencil = "".join(row.cells[7:]).replace(" ", "")
+                self.cells.append((step, str(row.fragment.primitive), *row.cells[2:7], stencil, last))
         self.endResetModel()
 
     def rowCount(self, parent: Index = _ROOT) -> int:

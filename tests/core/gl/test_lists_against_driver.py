@@ -15,6 +15,8 @@ FUNCS, OPS = [*map(int, Func)], [*map(int, StencilOp)]
 FACES = [gl.GL_FRONT, gl.GL_BACK, gl.GL_FRONT_AND_BACK]
 INDEX_TYPES = {"u1": "UNSIGNED_BYTE", "u2": "UNSIGNED_SHORT", "u4": "UNSIGNED_INT", "i4": "INT"}
 VERTEX_ARRAY = ENUMS["GL_VERTEX_ARRAY"]
+RESTORED = gl.GL_ALL_ATTRIB_BITS & ~gl.GL_CURRENT_BIT & ~gl.GL_TRANSFORM_BIT
+"""After a glPopAttrib, Mesa 22 goes on clipping by the plane that it should have put back."""
 
 
 def switch(rng, *names):
@@ -39,7 +41,7 @@ def stages(rng):
             *[("glClearStencil", rng.choice([1, 258])), ("glClear", gl.GL_STENCIL_BUFFER_BIT)],
             ("glAlphaFunc", rng.choice(FUNCS), rng.choice([0.25, 0.75])),
             ("glClipPlane", gl.GL_CLIP_PLANE0 + rng.choice([0, 3]), np.array([u(-1, 1), u(-1, 1), u(-1, 1), u(0, 1)])),
-            *[("glPushAttrib", gl.GL_ALL_ATTRIB_BITS & ~gl.GL_CURRENT_BIT), ("glPopAttrib",)],
+            *[("glPushAttrib", RESTORED), ("glPopAttrib",)],
             ("glRotatef", u(-40, 40), u(-1, 1), u(-1, 1), 1.0),
         ]
     )
