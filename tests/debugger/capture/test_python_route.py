@@ -114,7 +114,7 @@ def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     scene = document.scene
     assert (scene.framebuffer.size, scene.camera.near, scene.camera.far) == ((160, 120), 0.05, 100)
     drawn = sorted((len(draw.mesh), draw.caveats) for draw in draws(document))  # pyrender keeps its nodes in a set
-    assert drawn == [(12, ("multisampling",)), (320, ("multisampling",))]
+    assert drawn == [(12, ()), (320, ())] and scene.framebuffer.samples == 4
     assert [target.scene.framebuffer.size for target in document.targets] == [(2048, 2048)]
     assert matched(document) >= 0.999
 

@@ -205,8 +205,9 @@ def test_materials_set_culling_order_mask_colour_and_caveats(gltf, scene):
     assert [(draw.name, draw.source.part) for draw in (leaf, wall, glass)] == [("leaf", 0), ("wall", 1), ("glass", 2)]
     assert (wall.color, wall.state.cull, wall.state.mask, wall.caveats) == ((255, 127, 0, 255), Cull.BACK, True, ())
     assert (glass.color[3], glass.state.mask) == (51, False)
-    assert (leaf.state.alpha_cutoff, leaf.state.cull, leaf.caveats) == (0.5, Cull.NONE, ())
-    assert leaf.corner_values()[:, 2] == pytest.approx(0.2) and not (leaf.see_through or scene().warnings)
+    # The leaf is opaque, so its factor's alpha goes into the cutoff.
+    assert (leaf.color[3], leaf.state.alpha_cutoff, leaf.state.cull, leaf.caveats) == (255, 0.5 / 0.2, Cull.NONE, ())
+    assert not (leaf.see_through or scene().warnings)
 
 
 def test_looks_differ_by_texture_coordinates_and_vertex_colours_but_not_by_name(gltf, scene):
