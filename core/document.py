@@ -58,6 +58,28 @@ class Recording:
     sample: int = 0
 
 
+@dataclass(frozen=True)
+class Copy:
+    """A blit or a resolve into a target."""
+
+    source: str
+    buffers: tuple[str, ...]
+    """Of "color", "depth" and "stencil"."""
+    before_step: int
+
+
+@dataclass(frozen=True, eq=False)
+class Captured:
+    """What else is known of a captured target."""
+
+    name: str
+    attachments: tuple[tuple[str, tuple[int, int]], ...] = ()
+    """Each one's size, as "depth", "stencil", "color 0" and so on, or "window"."""
+    copies: tuple[Copy, ...] = ()
+    picture: NDArray[np.uint8] | None = None
+    """[height, width, 3], with row 0 at the bottom: what the program showed or read."""
+
+
 @dataclass(frozen=True, eq=False)
 class Document:
     """What opening any file gives. Only bundles and captures fill more than `scene`."""
@@ -69,4 +91,5 @@ class Document:
     sender: Recording | None = None
     """Measured on `scene` as it is here; it says nothing of an edited scene."""
     targets: tuple[Document, ...] = ()
-    """A captured frame's other depth targets (shadow maps), each named by its scene's title."""
+    """A captured frame's other targets (shadow maps, filters), each named by its scene's title."""
+    captured: Captured | None = None

@@ -4,6 +4,8 @@ from .errors import InputError
 
 MAX_SIDE = 16_384
 MAX_PRIMITIVES = 50_000_000
+MAX_CAPTURE_BYTES = 512 << 20
+"""Of the vertices and footprints in one captured frame."""
 MAX_TEXELS = 8192 * 8192
 MAX_STROKE = 255
 """The widest line and the largest point, in pixels."""

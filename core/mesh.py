@@ -77,10 +77,12 @@ class Mesh:
                 return None
             if np.size(values) != self.indices.size * (each[0] if each else 1):
                 raise InputError("it does not fit the mesh.", place=key)
-            finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-1e9, 1e9)
+            most = 1e18 if each == (4,) else 1e9
+            finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-most, most)
             return _frozen(np.ascontiguousarray(finite, np.float32).reshape(*self.indices.shape, *each))
 
-        return replace(self, uv=checked("uv", uv, 2), alpha=checked("alpha", alpha))
+        projective = uv is not None and np.size(uv) == 4 * self.indices.size > 0  # for a footprint
+        return replace(self, uv=checked("uv", uv, 4 if projective else 2), alpha=checked("alpha", alpha))
 
     def moved(self, positions: NDArray[np.float64]) -> Mesh:
         """With other positions for the same vertices."""

@@ -101,6 +101,8 @@ def _cut(step: Step, primitives: Sequence[int]) -> Step:
     if isinstance(step, Clear):
         return step
     mesh, texture = step.mesh.subset(primitives), step.texture
+    if step.footprint:
+        return replace(step, mesh=mesh, source=None)
     if texture and texture.alpha is not None and (step.state.reads_alpha or step.see_through):
         return replace(step, mesh=mesh, source=None, texture=replace(texture, image=_blank(texture.image)))
     return replace(step, mesh=mesh.painted(alpha=mesh.alpha), source=None, texture=None)

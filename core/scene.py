@@ -132,13 +132,26 @@ class Draw:
             return self.mesh.mode
         return Mode.LINES if self.state.polygon_mode is PolygonMode.LINE else Mode.POINTS
 
+    @property
+    def footprint(self) -> Texture | None:
+        uv, texture = self.mesh.uv, self.texture
+        return texture if texture and texture.measured and uv is not None and uv.shape[2] == 4 else None
+
+    @property
+    def skin(self) -> Texture | None:
+        """The texture, if it is one of colours."""
+        uv, texture = self.mesh.uv, self.texture
+        return texture if texture and not texture.measured and (uv is None or uv.shape[2] == 2) else None
+
     def corner_values(self) -> NDArray[np.float32]:
-        """[primitives * corners, 3]: u, v, and the alpha that the texture's is multiplied by."""
+        """[primitives * corners, 4]: u, v, and the alpha that the texture's is multiplied by; or a footprint's uv."""
         mesh = self.mesh
-        values = np.zeros((*mesh.indices.shape, 3), np.float32)
-        values[..., :2] = 0 if mesh.uv is None else mesh.uv
+        if self.footprint and mesh.uv is not None:
+            return mesh.uv.reshape(-1, 4)
+        values = np.zeros((*mesh.indices.shape, 4), np.float32)
+        values[..., :2] = 0 if mesh.uv is None else mesh.uv[..., :2]
         values[..., 2] = (self.color[3] / 255 if self.color else 1) if mesh.alpha is None else mesh.alpha
-        return values.reshape(-1, 3)
+        return values.reshape(-1, 4)
 
     def own_clip_planes(self) -> NDArray[np.float32]:
         """[planes, 4]: the state's, in the mesh's space."""
@@ -148,7 +161,7 @@ class Draw:
     @property
     def patterned(self) -> bool:
         """Whether its colour varies across it."""
-        return self.texture is not None or self.material.startswith(("texture", "vertex colours"))
+        return self.skin is not None or self.material.startswith(("texture", "vertex colours"))
 
     @cached_property
     def model(self) -> Matrix:

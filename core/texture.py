@@ -60,6 +60,20 @@ class Wrap(StrEnum):
     MIRROR = "mirror"
 
 
+class Measured(StrEnum):
+    """What a footprint holds: the nearest fragments that a captured draw's own shader made, a float32 to a texel.
+
+    The mesh's `uv` has four numbers then: column, row, depth and 1 as they were in the program, each times w. So a
+    footprint stays on its surface when the camera moves. It gives an alpha of 0 or 1, for `alpha_cutoff` to act on.
+    Infinity discards every fragment, and minus infinity leaves them alone.
+    """
+
+    HOLES = "holes"
+    """Fragments in front of that depth were discarded."""
+    DEPTH = "depth"
+    """The shader wrote that depth."""
+
+
 @dataclass(frozen=True)
 class Texture:
     """It has no mipmaps. uv (0, 0) is the image's bottom left."""
@@ -70,7 +84,14 @@ class Texture:
     """Or else bilinear."""
     opaque: bool = False
     """The image's alpha is ignored."""
+    measured: Measured | None = None
+    """Makes it a footprint, and no picture."""
 
     @property
     def alpha(self) -> NDArray[np.uint8] | None:
-        return None if self.opaque else self.image.alpha
+        return None if self.opaque or self.measured else self.image.alpha
+
+    @property
+    def depths(self) -> NDArray[np.float32]:
+        """[height, width], of a footprint."""
+        return self.image.pixels.view("<f4")[..., 0]

@@ -53,7 +53,7 @@ def main(words: list[str]) -> int:
 
 def run(words: list[str]) -> int:
     system_packages(TO_RUN)  # what is missing may not be needed: the CPU side and the commands go on without it
-    command = [environment(), "-m", "depthscope.debugger"]
+    command = [environment("capture"), "-m", "depthscope.debugger"]
     if words or has_display():
         return subprocess.call([*command, *words])
     picture = Path("depthscope-example.png").resolve()
@@ -88,7 +88,7 @@ def test(words: list[str]) -> int:
 def bench(words: list[str]) -> int:
     if not system_packages(TO_RUN, TO_SHOW):
         return 3
-    return subprocess.call(_on_virtual_screen([environment(), ROOT / "tests" / "bench" / "run.py", *words]))
+    return subprocess.call(_on_virtual_screen([environment("dev"), ROOT / "tests" / "bench" / "run.py", *words]))
 
 
 def bundle(words: list[str]) -> int:

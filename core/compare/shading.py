@@ -7,7 +7,16 @@ import math
 from typing import Any
 
 from ..jit import inline
-from ..raster.fragment import ALPHA_TIE, Shaded, alpha_order, log_depth, plane_value, texel_alpha, values_at
+from ..raster.fragment import (
+    ALPHA_TIE,
+    Shaded,
+    alpha_order,
+    footprint_at,
+    log_depth,
+    plane_value,
+    texel_alpha,
+    values_at,
+)
 from ..raster.stages import Stages
 from ..raster.steps import Record
 from ..raster.varyings import mixed, weights_at
@@ -63,7 +72,18 @@ def shaded_allowance(
         # GLSL gives log2 three float32 steps, or 2**-21 near 1. A sum and a product come on top.
         error = 10 * U * (abs(highest) + abs(step.bias)) + 12 * U * step.log_scale
         lowest, highest = (lowest - error, highest + error) if low[3] > 0 else (-math.inf, math.inf)
-    if step.reads_alpha and verdict != ABSENT:
+    if step.measured and verdict != ABSENT:
+        least, most, first, last = 1.0, 0.0, math.inf, -math.inf
+        for dx, dy in _AROUND:
+            across, up = x + step.to_centre[0] + dx * given.blur, y + step.to_centre[1] + dy * given.blur
+            alpha, written = footprint_at(stages, step, it, across, up, 1.25 + 0.75 * dx)
+            least, most, first, last = min(least, alpha), max(most, alpha), min(first, written), max(last, written)
+        if first > -math.inf:
+            lowest, highest, freedom = first - 2 * U, last + 2 * U, 0.0
+        elif last > -math.inf:
+            lowest, highest = -math.inf, math.inf
+        verdict = min(verdict, _survival(step, least, most))
+    elif step.reads_alpha and verdict != ABSENT:
         least, most = _texel_range(stages, step, low, high, spread)
         slack = spread * ALPHA_TIE if low[2] < high[2] else 0.0
         verdict = min(verdict, _survival(step, (low[2] - slack) * least, (high[2] + slack) * most))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..backend import Driver, Fragment
-from ..document import Document, Pixel, Recording, View
+from ..document import Captured, Copy, Document, Pixel, Recording, View
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
 from ..mesh import SHAPES, Mesh, Mode, shape
@@ -55,6 +55,14 @@ class _StoredSender:
     sample: int = 0
 
 
+@dataclass(frozen=True)
+class _StoredCapture:
+    name: str
+    attachments: tuple[tuple[str, Pixel], ...] = ()
+    copies: tuple[Copy, ...] = ()
+    picture: int | None = None
+
+
 def write_bundle(document: Document, path: Path) -> None:
     """Write atomically, with no path or user name in any text."""
     store, meshes = ArrayStore(), dict[Mesh, int]()
@@ -83,6 +91,10 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
         "notes": document.notes,
         "targets": [_document_table(target, meshes, store) for target in document.targets],
     }
+    if it := document.captured:
+        padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
+        picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
+        table["captured"] = asdict(_StoredCapture(it.name, it.attachments, it.copies, picture))
     if sender := document.sender:
         depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
         step, primitive, stencil = (
@@ -136,7 +148,15 @@ class _Reader:
             typed(table.get("notes", ""), str, f"{place}.notes"),
             sender and self._recording(sender, scene, f"{place}.sender"),
             tuple(self.document(target, f"{place}.targets[{n}]", nesting + 1) for n, target in enumerate(targets)),
+            self._captured(table["captured"], scene, f"{place}.captured") if "captured" in table else None,
         )
+
+    def _captured(self, value: Any, scene: Scene, place: str) -> Captured:
+        it = typed(value, _StoredCapture, place)
+        picture = None if it.picture is None else self._image(str(it.picture)).pixels[..., :3]
+        if picture is not None and picture.shape[1::-1] != scene.framebuffer.size:
+            raise damaged("the picture has not the scene's size", place)
+        return Captured(it.name, it.attachments, it.copies, picture)
 
     def _scene(self, table: dict[str, Any], place: str) -> Scene:
         drawn = 0

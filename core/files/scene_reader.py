@@ -36,7 +36,7 @@ _DRAW: Mapping[str, Reader] = {
     "positions": values.positions,
     "part": values.whole,
     "mode": values.choice(Mode),
-    "uv": values.list_of(values.several(2, "[u, v]"), "[[0, 0], [1, 0], [0, 1]]"),
+    "uv": values.uv,
     "alpha": values.list_of(values.number, "[1, 0.5, 0]"),
     "texture": values.or_none(values.text),
     **values.TEXTURE,

@@ -16,7 +16,7 @@ from ..limits import MAX_CLIP_PLANES, MAX_SIDE, MAX_STROKE
 from ..matrices import Rows, rows
 from ..scene import Color
 from ..state import Clip, Cull, Func, PolygonMode, Rect, ShaderDepth, Stencil, StencilOp, Winding
-from ..texture import Wrap
+from ..texture import Measured, Wrap
 
 Choice = TypeVar("Choice", bound=StrEnum)
 Reader = Callable[[Any], Any]
@@ -77,6 +77,12 @@ def several(count: int, example: str, each: Reader = number) -> Reader:
         return tuple(map(each, value))
 
     return read
+
+
+def uv(value: Any) -> list[tuple[Any, ...]]:
+    """A footprint's has four numbers for each position."""
+    wide = isinstance(value, list) and value and isinstance(value[0], list) and len(value[0]) == 4
+    return list_of(several(4, "[u, v, depth, w]") if wide else several(2, "[u, v]"), "[[0, 0], [1, 0], [0, 1]]")(value)
 
 
 def choice(options: type[Choice]) -> Callable[[Any], Choice]:
@@ -242,5 +248,5 @@ DRAW: Mapping[str, Reader] = {
     "material": text,
     "caveats": texts,
 }
-TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag}
+TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag, "measured": choice(Measured)}
 """The keys beside `texture`, which are the fields of a Texture."""

@@ -26,6 +26,8 @@ FUNC, REF, READ, WRITE, FAIL = range(5)
 """Columns of a step's `stencil`. The ops for a failed depth test and for a pass follow FAIL."""
 ALPHA_TIE = 1e-5
 """An alpha this near the cutoff equals it: a driver does not interpolate a constant exactly."""
+FOOTPRINT_TIE = 1e-6
+"""And a depth this near a footprint's is the fragment that was measured."""
 
 _ZERO, _REPLACE, _INCR, _DECR, _INVERT, _INCR_WRAP, _DECR_WRAP = (int(op) for op in list(StencilOp)[1:])
 
@@ -73,7 +75,13 @@ def fate_of(
         if step.log_scale:
             depth = np.float32(log_depth(step, mixed(weights, it.w[0], it.w[1], it.w[2])))
             word = int64(word_at((np.float64(depth), 0.0, step.low, step.high, step.max_code), 0))
-        if step.reads_alpha:
+        if step.measured:
+            alpha, written = footprint_at(stages, step, it, x + step.to_centre[0], y + step.to_centre[1], 1.0)
+            if written > -np.inf:
+                word = int64(word_at((written, 0.0, step.low, step.high, step.max_code), 0))
+            if not keeps(step, alpha):
+                return DISCARD, word, stencil
+        elif step.reads_alpha:
             u, v, alpha = values_at(stages, step, it, weights)
             if not keeps(step, alpha * texel_alpha(stages, step, u, v)):
                 return DISCARD, word, stencil
@@ -111,6 +119,32 @@ def values_at(stages: Stages, step: Record, it: Shaded, weights: tuple[float, fl
         mixed(weights, np.float64(values[a, 0]), values[b, 0], values[c, 0]) * step.texture_width,
         mixed(weights, np.float64(values[a, 1]), values[b, 1], values[c, 1]) * step.texture_height,
         mixed(weights, np.float64(values[a, 2]), values[b, 2], values[c, 2]),
+    )
+
+
+@inline
+def footprint_at(stages: Stages, step: Record, it: Shaded, x: float, y: float, slack: float) -> tuple[float, float]:
+    """The alpha, and the depth that was written or else minus infinity. A hole's depth has `slack` pixels of play."""
+    column, row, depth = _in_program(stages, step, it, x, y)
+    column, row = min(max(0.0, column), step.texture_width - 1.0), min(max(0.0, row), step.texture_height - 1.0)
+    found = np.float64(stages[3][step.texels + int(row) * step.texture_width + int(column)])
+    if step.measured == 2:
+        return (1.0, found) if found < np.inf else (0.0, -np.inf)
+    slope = abs(_in_program(stages, step, it, x + 1, y)[2] - depth) + abs(
+        _in_program(stages, step, it, x, y + 1)[2] - depth
+    )
+    return 0.0 if depth + slack * (slope + FOOTPRINT_TIE) < found else 1.0, -np.inf
+
+
+@inline
+def _in_program(stages: Stages, step: Record, it: Shaded, x: float, y: float) -> Vec3:
+    values, a, weights = stages[0], step.values + it.primitive * step.corners, weights_at(step, it.basis, x, y)
+    b, c = a + min(1, step.corners - 1), a + step.corners - 1
+    w = mixed(weights, np.float64(values[a, 3]), values[b, 3], values[c, 3])
+    return (
+        mixed(weights, np.float64(values[a, 0]), values[b, 0], values[c, 0]) / w,
+        mixed(weights, np.float64(values[a, 1]), values[b, 1], values[c, 1]) / w,
+        mixed(weights, np.float64(values[a, 2]), values[b, 2], values[c, 2]) / w,
     )
 
 

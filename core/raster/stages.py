@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scene import Draw, Scene
-from ..texture import Image, Wrap
+from ..texture import Image, Measured, Texture, Wrap
 
-Stages = tuple[NDArray[np.float32], NDArray[np.uint8], NDArray[np.float32]]
-"""Each corner's u, v and alpha; the textures' alpha; the clip planes.
+Stages = tuple[NDArray[np.float32], NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]
+"""Each corner's values; the textures' alpha; the clip planes; the footprints.
 
 A scene that needs none of it has None in its place, and numba compiles its kernels without those branches.
 """
@@ -24,10 +24,11 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
     if not (steps["staged"].any() or strokes.any()):
         return None
 
-    values, planes = [np.zeros((0, 3), np.float32)], [np.zeros((0, 4), np.float32)]
+    values, planes = [np.zeros((0, 4), np.float32)], [np.zeros((0, 4), np.float32)]
     value_starts: dict[object, int] = {}
     texel_starts: dict[Image, int] = {}
-    value_count = texel_count = plane_count = 0
+    footprints: dict[Texture, int] = {}
+    value_count = texel_count = plane_count = measured_count = 0
     for number in np.flatnonzero(steps["staged"] & (steps["end"] > steps["first"])).tolist():
         draw, step = scene.steps[number], steps[number]
         if isinstance(draw, Draw) and draw.state.clip_planes:
@@ -36,19 +37,29 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
             plane_count += len(planes[-1])
         if not (isinstance(draw, Draw) and step["reads_alpha"]):
             continue
-        if (key := (draw.mesh, draw.color and draw.color[3])) not in value_starts:
+        if (key := (draw.mesh, draw.color and draw.color[3], not draw.footprint)) not in value_starts:
             values.append(draw.corner_values())
             value_starts[key], value_count = value_count, value_count + len(values[-1])
         step["values"], texture = value_starts[key], draw.texture
-        if texture and texture.alpha is not None:
+        if found := draw.footprint:
+            if found not in footprints:
+                footprints[found], measured_count = measured_count, measured_count + found.depths.size
+            step["texels"], step["measured"] = footprints[found], 1 + (found.measured is Measured.DEPTH)
+            step["texture_height"], step["texture_width"] = found.depths.shape
+        elif texture and texture.alpha is not None:
             if texture.image not in texel_starts:
                 texel_starts[texture.image], texel_count = texel_count, texel_count + texture.alpha.size
             step["texels"], step["nearest"] = texel_starts[texture.image], texture.nearest
             step["texture_height"], step["texture_width"] = texture.alpha.shape
             step["wrap_u"], step["wrap_v"] = map(list(Wrap).index, texture.wrap)
-    return np.concatenate(values), _texels(tuple(texel_starts)), np.concatenate(planes)
+    return np.concatenate(values), _texels(tuple(texel_starts)), np.concatenate(planes), _depths(tuple(footprints))
 
 
 @lru_cache(maxsize=2)
 def _texels(images: tuple[Image, ...]) -> NDArray[np.uint8]:
     return np.concatenate([np.zeros(0, np.uint8), *(np.ravel(image.alpha) for image in images)])  # pyright: ignore
+
+
+@lru_cache(maxsize=2)
+def _depths(footprints: tuple[Texture, ...]) -> NDArray[np.float32]:
+    return np.concatenate([np.zeros(0, np.float32), *(np.ravel(it.depths) for it in footprints)])

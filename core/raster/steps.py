@@ -58,6 +58,7 @@ _STAGES = [
 _OWN = [
     *((name, "i8") for name in ("values", "texels", "planes")),  # where the draw's rows start in the `Stages`
     *((name, "i4") for name in ("plane_count", "texture_width", "texture_height", "wrap_u", "wrap_v", "nearest")),
+    ("measured", "i4"),  # 0, or which kind of footprint the texels are, from 1
 ]
 STEP = np.dtype(_GEOMETRY + _STATE + _STAGES + _OWN, align=True)
 _NO_STENCIL = Stencil()

@@ -4,19 +4,19 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.backend import Driver
 from ...core.caveats import Caveat
-from ...core.document import Document, Recording
+from ...core.document import Captured, Document, Recording
 from ...core.errors import DepthscopeError, InputError
 from ...core.files.privacy import redacted
-from ...core.formats import DepthFormat
 from ...core.progress import Progress
 from ...core.scene import Draw, Scene
 from . import geometry
 from .geometry import Record
 from .match import Counts, match_text, measure, share
-from .projection import with_camera
+from .projection import with_camera, with_parallel_camera
 from .steps import scene_of, with_samples
 
 _CAMERA_COST = 0.0005
@@ -27,14 +27,17 @@ _NO_NUMBER = 0xFFFFFFFF
 
 def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Document:
     """`wanted`: the number of the frame that was asked for."""
-    records = [target for target in frame["targets"] if any(step.get("batches") for step in target["steps"])]
-    if not records:
+    if not any(step.get("batches") for target in frame["targets"] for step in target["steps"]):
         raise InputError("the frame has no draw whose vertices could be read. Capture another frame.", program)
-    pairs = [(record, scene_of(record, f"{program}: {record['name']}")) for record in records]
-    shown = next((scene for record, scene in reversed(pairs) if record["color"]), pairs[-1][1])
-    main = max(reversed(pairs), key=lambda pair: _prominence(*pair, shown))
-    others = [pair for pair in pairs if pair is not main and pair[1].framebuffer.depth is not DepthFormat.NONE]
-    if not others:
+    pairs, copies = [], {}
+    for record in frame["targets"]:
+        if any(step.get("batches") or step["kind"] == "copy" for step in record["steps"]):
+            scene, copies[id(record)] = scene_of(record, f"{program}: {record['name']}")
+            pairs.append((record, scene))
+    shown = next((scene for record, scene in reversed(pairs) if record["color"] or copies[id(record)]), pairs[-1][1])
+    main = max(reversed(pairs), key=lambda pair: _prominence(pair[0], pair[1], shown))
+    others = sorted((pair for pair in pairs if pair is not main), key=lambda pair: not pair[1].framebuffer.depth.bits)
+    if not any(scene.framebuffer.depth.bits and scene.draws() for _, scene in others):
         main = (main[0], replace(main[1], title=program))
 
     driver, notes = _driver(frame, [scene for _, scene in pairs])
@@ -46,9 +49,19 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
         progress("Checking the replay against the program's depth", number / (len(others) + 1))
         scene = replace(scene, warnings=(*frame["notes"], *notes, *_warnings(scene)))
         scene, sender, counts = _checked(record, scene, driver)
-        text = f"{which} of {program} ({frame['api']} on {driver.renderer}). {match_text(scene, sender, counts)}"
-        documents.append(Document(scene, sender=sender, notes=text))
+        why = f" {frame['why']}." if "why" in frame and not number else ""
+        text = f"{which} of {program} ({frame['api']} on {driver.renderer}).{why} {match_text(scene, sender, counts)}"
+        sizes = tuple((name, tuple(size)) for name, size in record.get("attachments", {}).items())
+        picture = _picture(record, None if number else frame.get("picture"))
+        captured = Captured(record["name"], sizes, copies[id(record)], picture)
+        documents.append(Document(scene, sender=sender, notes=text, captured=captured))
     return redacted(replace(documents[0], targets=tuple(documents[1:])))
+
+
+def _picture(target: Record, shown: Record | None) -> NDArray[np.uint8] | None:
+    """What the program showed, unless that is of another size, as a window with widgets around its view is."""
+    fitting = (it for it in (shown, target.get("picture")) if it and tuple(it["size"]) == tuple(target["size"]))
+    return next(map(geometry.colors, fitting), None)
 
 
 def _prominence(record: Record, scene: Scene, shown: Scene) -> tuple[bool | int, ...]:
@@ -57,6 +70,7 @@ def _prominence(record: Record, scene: Scene, shown: Scene) -> tuple[bool | int,
     tested = [draw for draw in draws if draw.state.test]
     return (
         record["color"] and bool(draws),
+        bool(scene.draws()),
         bool(tested),
         scene.framebuffer.size == shown.framebuffer.size,
         abs(scene.framebuffer.aspect / shown.framebuffer.aspect - 1) < 0.02,
@@ -96,12 +110,16 @@ def _warnings(scene: Scene) -> list[str]:
     return warnings
 
 
+def _viewed(scene: Scene, matrices: list[list[float]]) -> Scene | None:
+    return with_camera(scene, matrices) or with_parallel_camera(scene, matrices)
+
+
 def _checked(record: Record, scene: Scene, driver: Driver) -> tuple[Scene, Recording | None, Counts | None]:
     """The scene with a camera if it replays as well with one, the program's own depth, and their match."""
     matrices = [matrix for step in record["steps"] for matrix in step.get("matrices", ())]
     pixels = record["depth"]
-    if not pixels or tuple(pixels["size"]) != scene.framebuffer.size:
-        return with_camera(scene, matrices) or scene, None, None
+    if not pixels or not scene.draws() or tuple(pixels["size"]) != scene.framebuffer.size:
+        return _viewed(scene, matrices) or scene, None, None
     if pixels["type"] == "u32" and scene.framebuffer.depth.is_float:
         # 32-bit fixed point is modelled as d32f, whose step beyond depth 0.5 is 256 of its codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
@@ -112,7 +130,7 @@ def _checked(record: Record, scene: Scene, driver: Driver) -> tuple[Scene, Recor
     for rival in [replace(scene, framebuffer=with_samples(scene.framebuffer, positions)) for positions in others]:
         if share(theirs := measure(rival, sender)) > share(counts):
             scene, counts = rival, theirs
-    if viewed := with_camera(scene, matrices):
+    if viewed := _viewed(scene, matrices):
         if share(theirs := measure(viewed, sender)) >= share(counts) - _CAMERA_COST:
             return viewed, sender, theirs
         lost = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."

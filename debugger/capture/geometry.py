@@ -93,3 +93,8 @@ def joined(parts: list[Mesh]) -> Mesh:
     starts = np.cumsum([0, *(len(part.positions) for part in parts)])
     indices = np.concatenate([part.indices + start for part, start in zip(parts, starts, strict=False)])
     return Mesh.of(np.concatenate([part.positions for part in parts]), indices, parts[0].mode)
+
+
+def colors(pixels: Record) -> NDArray[np.uint8]:
+    """[height, width, 3], row 0 at the bottom."""
+    return np.frombuffer(pixels["bytes"], np.uint8).reshape(*pixels["size"][::-1], 4)[..., :3]

@@ -6,7 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from ...core.errors import MissingSystemError
+from ...core.errors import InputError, MissingSystemError
 from .process import Child, environment
 
 _NAMES = ("python3.exe", "python.exe") if sys.platform == "win32" else ("python3", "python")
@@ -41,25 +41,29 @@ def installed_pythons() -> list[str]:
 
 
 def script_interpreter(script: Path) -> str:
-    """The first with PyOpenGL of: the active environment, its #! line, a venv beside it, `installed_pythons`."""
+    """The first that has its imports, of: the active environment, its #! line, a venv beside it, and the rest."""
     homes = [Path(home) for name in ("VIRTUAL_ENV", "CONDA_PREFIX") if (home := os.environ.get(name))]
     named = [word for word in shebang(script)[:1] if is_interpreter(word)]
     candidates = [*_pythons_in(homes), *named, *_pythons_in([script.parent / ".venv", script.parent / "venv"])]
     candidates = [python for python in candidates if os.access(python, os.X_OK)] + installed_pythons()
     if not candidates:
         raise MissingSystemError(f"no Python was found to run {script.name}. Put its interpreter before it.")
-    return next(filter(_has_pyopengl, candidates), candidates[0])
+    try:
+        text = script.read_text("utf-8", "replace")
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.", script) from None
+    modules = set(re.findall(r"^(?:import|from) +(\w+)", text, re.MULTILINE)) - sys.stdlib_module_names
+    return next((python for python in candidates if _has(python, modules, script.parent)), candidates[0])
 
 
 def _pythons_in(homes: list[Path]) -> list[str]:
     return [str(home / place) for home in homes for place in ("bin/python", "Scripts/python.exe", "python.exe")]
 
 
-def _has_pyopengl(python: str) -> bool:
-    if python == sys.executable:
-        return True
-    probe = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('OpenGL'))"
+def _has(python: str, modules: set[str], folder: Path) -> bool:
+    probe = "import sys, importlib.util as it; sys.path += sys.argv[1:2]\n"
+    probe += "sys.exit(not all(map(it.find_spec, sys.argv[2:])))"
     deadline = time.monotonic() + _PROBE_SECONDS
-    with Child([python, "-c", probe], environment(), Path(python).parent) as child:
+    with Child([python, "-c", probe, str(folder), *modules], environment(), Path(python).parent) as child:
         child.wait(lambda: time.monotonic() > deadline)
         return child.status == 0

@@ -49,6 +49,8 @@ def share(counts: Counts) -> float:
 
 
 def match_text(scene: Scene, sender: Recording | None, counts: Counts | None) -> str:
+    if not scene.draws():
+        return "Nothing is drawn into it: it only takes a copy."
     if sender is None or counts is None:
         if scene.framebuffer.depth is DepthFormat.NONE:
             return "It has no depth buffer to compare the replay with."

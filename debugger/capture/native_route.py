@@ -1,4 +1,4 @@
-"""Captures native programs and reads .rdc files, through RenderDoc's module in whichever Python has it."""
+"""Captures Vulkan programs and reads .rdc files, through RenderDoc's module in whichever Python has it."""
 
 import os
 from collections.abc import Iterator
@@ -20,14 +20,11 @@ PYTHON_VARIABLE = "DEPTHSCOPE_RENDERDOC_PYTHON"
 _CONTROL_PORTS = range(38_920, 38_928)
 """RenderDoc listens on one of these in each process that it has been loaded into."""
 _HOW_TO_GET = (
-    "Native programs and .rdc files need RenderDoc's Python module. On Debian and Ubuntu: sudo apt install "
+    "Vulkan programs and .rdc files need RenderDoc's Python module. On Debian and Ubuntu: sudo apt install "
     "python3-renderdoc. Elsewhere, build RenderDoc's pyrenderdoc module (renderdoc.org), and set "
     f"{PYTHON_VARIABLE} to a Python that can import renderdoc."
 )
-_LEGACY_REMEDY = (
-    "It needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Ask for such a context, or write the "
-    "frame's calls in a .gl file."
-)
+_LEGACY_REMEDY = "It needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Leave out --route native."
 # The guest's folder goes last, so that nothing beside it hides a module of the standard library.
 _START = "import sys; sys.path.append(sys.argv[1]); from guest.replay import main; main(sys.argv[2])"
 
@@ -56,7 +53,7 @@ def _renderdoc(request: dict[str, Any], progress: Progress) -> Iterator[tuple[Ch
 def capture_native(request: Request, progress: Progress) -> Document:
     from .assemble import assemble
 
-    launch = {"command": request.command, "folder": os.path.abspath(request.folder), "frame": request.frame}
+    launch = {"command": request.command, "folder": os.path.abspath(request.folder), "frame": request.frame or 0}
     with _renderdoc(launch | {"held": request.ready is not None}, progress) as (child, exchange):
 
         def watch(what: str, fraction: float | None) -> None:
@@ -69,7 +66,7 @@ def capture_native(request: Request, progress: Progress) -> Document:
             raise InputError(child.explain(_why_not(exchange, request, in_time)), request.name)
         child.stop()
         frame = _replay(Path(exchange.receive("captured")), request.name, progress)
-    return assemble(frame, request.name, request.frame if request.ready is None else 0, progress)
+    return assemble(frame, request.name, request.frame or 0, progress)
 
 
 def _why_not(exchange: Exchange, request: Request, in_time: bool) -> str:
@@ -85,8 +82,8 @@ def _why_not(exchange: Exchange, request: Request, in_time: bool) -> str:
         return f"{happened} before a frame was complete."
     if not exchange.has("api"):
         return (
-            f"{happened} and never drew with an API that RenderDoc takes: OpenGL core, OpenGL ES or Vulkan. For a "
-            f"script that starts a PyOpenGL program, use --route python.{remedy}"
+            f"{happened} and never drew with an API that RenderDoc takes: OpenGL core, OpenGL ES or Vulkan. For "
+            f"other OpenGL, leave out --route.{remedy}"
         )
     if not exchange.has("presenting"):
         return f"{happened} and never showed a frame in a window, which is how RenderDoc finds one.{remedy}"

@@ -23,6 +23,8 @@ GUEST_FOLDER = Path(__file__).parent / "guest"
 _POLL = 0.03
 _KEPT_BYTES = 16_384
 _SHOWN_LINES = 30
+_SUSPENDED = 4
+"""Windows's CREATE_SUSPENDED."""
 
 
 def environment() -> dict[str, str]:
@@ -77,44 +79,78 @@ def ending(status: int | None) -> str:
     return f"crashed (0x{status:08X})" if status >= 0xC0000000 else f"exited with status {status}"
 
 
+def _waiting_for(gate: int, command: Sequence[str]) -> list[str]:
+    """A command that becomes `command` once a line comes through the pipe. macOS lets nothing join its shell."""
+    if sys.platform == "darwin" and not getattr(sys, "frozen", False):
+        code = f"import os, sys; os.read({gate}, 1) and os.execv(sys.argv[1], sys.argv[1:])"
+        return [sys.executable, "-ISc", code, *command]
+    return ["/bin/sh", "-c", f'read _ < /dev/fd/{gate} && exec "$@"', "depthscope", *command]
+
+
 class Child:
     """Use it in a `with`: however that is left, none of its processes is."""
 
-    def __init__(self, command: Sequence[str], variables: dict[str, str], folder: Path) -> None:
+    def __init__(self, command: Sequence[str], variables: dict[str, str], folder: Path, held: bool = False) -> None:
+        """If `held`, none of the program's own code runs until `release`."""
+        self.starts_as_another = held and sys.platform != "win32"
+        """Whether the process is a stand-in at first, which becomes the program."""
+        gate, self._gate = os.pipe() if self.starts_as_another else (None, None)
         try:
             with _system_libraries():
                 self._process = subprocess.Popen(
-                    command,
+                    command if gate is None else _waiting_for(gate, command),
                     env=variables,
                     cwd=folder,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
                     start_new_session=True,
+                    pass_fds=() if gate is None else (gate,),
+                    creationflags=_SUSPENDED if held and gate is None else 0,
                 )
         except OSError as error:
             raise InputError(f"it cannot be started: {error.strerror}.", command[0]) from None
+        finally:
+            if gate is not None:
+                os.close(gate)
+        self.pid = self._process.pid
+        self._itself = psutil.Process(self.pid)
         self._output = b""
         self._family: set[psutil.Process] = set()
-        self._counted = 0.0
+        self._counted, self._started = 0.0, time.monotonic()
         self._count_family()
         self._reader = threading.Thread(target=self._read, name="depthscope-output", daemon=True)
         self._reader.start()
+        # Nothing can join the stand-in until it has loaded its libraries, and begun to wait.
+        while gate is not None and self.status is None and self._itself.status() != psutil.STATUS_SLEEPING:
+            time.sleep(0.002)
 
     def __enter__(self) -> Child:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+        if self._gate is not None:
+            os.close(self._gate)
+
+    def release(self) -> None:
+        if self._gate is None:
+            psutil.Process(self.pid).resume()
+        else:
+            os.write(self._gate, b"\n")
 
     @property
     def status(self) -> int | None:
-        return self._process.poll()
+        """Frida traces a process for a moment to join it. Waiting on one that lives would take Frida's signals."""
+        return None if _is_alive(self._itself) else self._process.poll()
 
     def running(self) -> bool:
         """A launcher may be gone while what it started still runs, and holds the pipe."""
-        if time.monotonic() - self._counted > 0.2:
+        if time.monotonic() - self._counted > (0.1 if time.monotonic() - self._started < 3 else 0.5):
             self._count_family()
         return self.status is None or self._reader.is_alive()
+
+    def family(self) -> list[psutil.Process]:
+        return list(self._family)
 
     def wait(self, finished: Callable[[], bool]) -> None:
         """Until `finished()` holds or the program has ended."""
@@ -163,8 +199,7 @@ class Child:
         """A process may leave our session, and then lose its parent, so each is noted while it can be found."""
         self._counted = time.monotonic()
         if self.status is None:
-            with suppress(psutil.Error):
-                self._family.add(psutil.Process(self._process.pid))
+            self._family.add(self._itself)
         found: set[psutil.Process] = set()
         for process in sorted(filter(_is_alive, self._family), key=psutil.Process.create_time):
             if process not in found:

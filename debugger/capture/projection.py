@@ -1,4 +1,4 @@
-"""Recovers a perspective camera from clip coordinates.
+"""Recovers a camera from clip coordinates.
 
 Under any perspective projection w is the distance in front of the eye, and z = a * w + b, where a and b follow from
 near and far. Two things tell a and b: the vertices, if they lie at several distances, and any matrix among the
@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.camera import Camera
-from ...core.mesh import Mesh
 from ...core.scene import Draw, Scene
 from ...core.state import Clip
 
@@ -169,8 +168,37 @@ def _in_eye_space(scene: Scene, camera: Camera, clip: Clip, members: set[int]) -
     for number, draw in scene.draws():
         if number in members:
             points = draw.mesh.positions[:, [0, 1, 3]] / (projection[0, 0], projection[1, 1], -1)
-            steps[number] = replace(draw, mesh=Mesh.of(points, draw.mesh.indices, draw.mesh.mode), projection=None)
+            steps[number] = replace(draw, mesh=draw.mesh.moved(points), projection=None)
     moved = replace(scene, steps=tuple(steps), camera=camera)
     if clip is scene.framebuffer.clip:
         return moved
     return moved.with_state(clip=scene.framebuffer.clip).with_framebuffer(clip=clip)
+
+
+def with_parallel_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | None:
+    """Vertices cannot tell an orthographic view's size. A matrix that is that projection alone can, if only one is."""
+    cameras = {camera for matrix in dict.fromkeys(map(tuple, matrices)) if (camera := _parallel(matrix, scene))}
+    if len(cameras) != 1 or any((draw.mesh.positions[:, 3:] != 1).any() for _, draw in scene.draws()):
+        return None
+    (camera,), steps = cameras, list(scene.steps)
+    to_eye = np.linalg.inv(camera.projection(scene.framebuffer.aspect, scene.framebuffer.clip))[:3].T
+    for number, draw in scene.draws():
+        if draw.state.test and draw.mesh.positions.shape[1] == 4:
+            steps[number] = replace(draw, mesh=draw.mesh.moved(draw.mesh.positions @ to_eye), projection=None)
+    return replace(scene, steps=tuple(steps), camera=camera)
+
+
+def _parallel(numbers: tuple[float, ...], scene: Scene) -> Camera | None:
+    """Model matrices may be scales and shifts too, but they neither mirror z nor keep pixels square."""
+    matrix = np.reshape(numbers, (4, 4)).T
+    (x, y, z, w), (dx, dy, b) = matrix.diagonal(), matrix[:3, 3]
+    plain = np.isfinite(matrix).all() and np.count_nonzero(matrix[:, :3]) == 3 and w == 1 and min(x, y, -z) > 0
+    if not plain or z == -1 or abs(y / x / scene.framebuffer.aspect - 1) > 0.01:
+        return None
+    near, far = (_rounded((end - b) / -z, 5) for end in (scene.framebuffer.clip.bottom, 1))
+    view = {
+        "eye": (0.0, 0.0, 0.0),
+        "target": (0.0, 0.0, -max(abs(near + far) / 2, 1.0)),
+        "shift": (-float(dx), -float(dy)),
+    }
+    return Camera(height=_rounded(2 / y, 6), aspect=float(y / x), near=near, far=far, **view) if near < far else None

@@ -4,15 +4,20 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from pathlib import Path
+
+import psutil
 
 DEFAULT_TIMEOUT = 30.0
 
 
 class Route(StrEnum):
     AUTO = "auto"
+    OPENGL = "opengl"
+    """From inside the program."""
     PYTHON = "python"
-    """From inside a program that draws through PyOpenGL."""
+    """Another name for that."""
     NATIVE = "native"
     """Through RenderDoc."""
 
@@ -21,8 +26,8 @@ class Route(StrEnum):
 class Request:
     command: tuple[str, ...]
     """A .py script, a Python interpreter or an executable, then its arguments."""
-    frame: int = 0
-    """Counted from 0. The first frame that draws, from this one on, is taken."""
+    frame: int | None = None
+    """Counted from 0: the first that draws from this one on is taken. None is the first steady one with a 3D scene."""
     route: Route = Route.AUTO
     timeout: float = DEFAULT_TIMEOUT
     """Seconds for which the program may come no nearer to that frame."""
@@ -30,11 +35,24 @@ class Request:
     """The program's working folder."""
     ready: Callable[[], bool] | None = None
     """If given, no frame is taken, and the timeout does not run, until this returns True."""
+    pid: int | None = None
+    """In place of a command: a running process, which is left running."""
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the user says which frame it is to be."""
+        return self.frame is not None or self.ready is not None
+
+    @cached_property
     def name(self) -> str:
         """The program, for titles and messages: the script or module, not its interpreter, and never a whole path."""
         words = self.command
+        if self.pid is not None:
+            try:
+                words = psutil.Process(self.pid).cmdline()
+            except psutil.Error:
+                words = []
+            words = words or [f"process {self.pid}"]
         scripts = [word for word in words if word.lower().endswith((".py", ".pyw"))]
         modules = [words[at + 1] for at in range(1, len(words) - 1) if words[at] == "-m" and "py" in words[0].lower()]
         return os.path.basename([*modules, *scripts, words[0]][0])

@@ -1,7 +1,6 @@
 """Chooses how a program is captured."""
 
 import os
-import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -9,27 +8,34 @@ from pathlib import Path
 from ...core.document import Document
 from ...core.errors import InputError
 from ...core.progress import Progress, silent
-from .interpreters import is_interpreter, script_interpreter, shebang
+from .interpreters import script_interpreter
 from .native_route import capture_native
+from .opengl_route import VulkanError, capture_opengl
 from .process import environment
-from .python_route import capture_python
 from .request import Request, Route
-
-_LAUNCHERS = re.compile(r"(uvx?|poetry|pipenv|pdm|hatch|pixi|conda|mamba|micromamba|env)(\.exe)?", re.IGNORECASE)
 
 
 def capture(request: Request, progress: Progress = silent) -> Document:
     """Run a program and take a frame. If none comes, the error holds the program's output. No process is left."""
+    if request.pid is not None:
+        if request.command or request.route is Route.NATIVE:
+            raise InputError("--pid joins an OpenGL program that is running. Give it no command and no --route.")
+        try:
+            return capture_opengl(request, progress)
+        except VulkanError:
+            raise InputError("it draws with Vulkan, which must be started by Depthscope.", request.name) from None
     if not request.command or not request.command[0]:
         raise InputError("no program is named. Give a .py script, a Python command or an executable.")
     if not request.folder.is_dir():
         raise InputError("there is no such folder to run the program in. Check the path.", request.folder)
-    command = _executable_command(request)
-    route = request.route
-    if route is Route.AUTO:
-        route = Route.PYTHON if _runs_python(command) else Route.NATIVE
-    take = capture_python if route is Route.PYTHON else capture_native
-    return take(replace(request, command=command), progress)
+    request = replace(request, command=_executable_command(request))
+    if request.route is not Route.NATIVE:
+        try:
+            return capture_opengl(request, progress)
+        except VulkanError:
+            if request.route is not Route.AUTO:
+                raise InputError("it draws with Vulkan. Leave out --route.", request.name) from None
+    return capture_native(request, progress)
 
 
 def _executable_command(request: Request) -> tuple[str, ...]:
@@ -47,13 +53,3 @@ def _executable_command(request: Request) -> tuple[str, ...]:
     if beside.exists():
         raise InputError("this file is not executable. Make it so, or put its interpreter before it.", first)
     raise InputError("there is no such program, here or on the PATH. Check the name.", first)
-
-
-def _runs_python(command: tuple[str, ...]) -> bool:
-    program = Path(command[0])
-    if is_interpreter(command[0]) or any(map(is_interpreter, shebang(program))):
-        return True
-    if _LAUNCHERS.fullmatch(program.name):
-        return program.stem != "env" or any(is_interpreter(word) or word.endswith(".py") for word in command)
-    # A Python package's command on Windows is a small executable beside its interpreter, or one folder below it.
-    return program.parent.name == "Scripts" and any((up / "python.exe").exists() for up in program.parents[:2])

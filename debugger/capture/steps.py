@@ -1,44 +1,58 @@
 """One recorded target as a Scene in clip coordinates."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
 from ...core.caveats import Caveat
+from ...core.document import Copy
 from ...core.formats import DepthFormat
 from ...core.matrices import rows
 from ...core.mesh import Mesh, Mode
 from ...core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Origin, Scene, Step
-from ...core.state import Clip, Cull, Func, State, Winding
+from ...core.state import Clip, Cull, Func, PolygonMode, State, Winding
 from . import geometry
+from .footprints import with_footprint
 from .geometry import Record
+from .naming import names_of
 
+Value = TypeVar("Value")
 IDENTITY = rows(np.eye(4))
 _LONG_RUN = 16
 """More glBegin blocks than this, alike and from one line, are one model that is drawn face by face."""
 _READERS = {"func": Func, "cull": Cull, "front": Winding, "clip": Clip}
 
 
-def scene_of(target: Record, title: str) -> Scene:
+def scene_of(target: Record, title: str) -> tuple[Scene, tuple[Copy, ...]]:
     draws = [record for record in target["steps"] if record["kind"] == "draw"]
-    clip = Clip(Counter(draw["state"]["clip"] for draw in draws).most_common(1)[0][0])
-    framebuffer = Framebuffer(tuple(target["size"]), DepthFormat(target["format"]), clip)
+    clip = _commonest((Clip(draw["state"]["clip"]) for draw in draws), Framebuffer.clip)
+    framebuffer = Framebuffer(tuple(target["size"]), DepthFormat(target["format"]), clip, target.get("stencil", False))
     framebuffer = with_samples(framebuffer, target["samples"])
-    common = Counter(_state(draw, State(), framebuffer) for draw in draws).most_common(1)[0][0]
+    common = _commonest((_state(draw, State(), framebuffer) for draw in draws), State())
     runs = _runs(target["steps"])
     steps: list[Step] = []
-    for run, name in zip(runs, _names([run[0] for run in runs]), strict=True):
+    copies = []
+    for run, name in zip(runs, names_of([run[0] for run in runs]), strict=True):
         record = run[0]
         if record["kind"] == "load":
             steps += _left_over(record["depth"], framebuffer, common)
         elif record["kind"] == "clear":
-            steps.append(Clear(record["value"], _state(record, common, framebuffer), f"clear {name}"))
+            state, value = _state(record, common, framebuffer), record["value"]
+            cleared = {"stencil": record.get("stencil"), "depth": value is not None}
+            steps.append(Clear(1.0 if value is None else value, state, f"clear {name}", **cleared))
+        elif record["kind"] == "copy":
+            copies.append(Copy(record["source"], record["buffers"], len(steps)))
         else:
-            steps += _draws(run, name, _state(record, common, framebuffer), len(steps))
-    return Scene(tuple(steps), framebuffer, state=common, title=title, origin=Origin.CAPTURE, unit="")
+            steps += _draws(run, name, _state(record, common, framebuffer), len(steps), framebuffer)
+    return Scene(tuple(steps), framebuffer, state=common, title=title, origin=Origin.CAPTURE, unit=""), tuple(copies)
+
+
+def _commonest(values: Iterable[Value], otherwise: Value) -> Value:
+    return next((value for value, _ in Counter(values).most_common(1)), otherwise)
 
 
 def with_samples(framebuffer: Framebuffer, positions: Sequence[tuple[float, float]]) -> Framebuffer:
@@ -59,63 +73,43 @@ def _state(record: Record, base: State, framebuffer: Framebuffer) -> State:
     return replace(base, **values)
 
 
-def _draws(run: list[Record], name: str, state: State, number: int) -> list[Draw]:
+def _draws(run: list[Record], name: str, state: State, number: int, framebuffer: Framebuffer) -> list[Draw]:
     record = run[0]
-    placed = replace(state, clip=Clip(record["state"]["clip"]))
+    placed = replace(state, clip=Clip(record["state"]["clip"]), viewport=tuple(record["state"]["viewport"]))
     by_mode = defaultdict(list)
     for mesh in (mesh for part in run for mesh in geometry.meshes(part, placed)):
         by_mode[mesh.mode].append(mesh)
-    return [
-        Draw(
-            name if len(by_mode) == 1 else f"{name} {mode}",
-            geometry.joined(parts),
-            state,
-            projection=IDENTITY,
-            color=record["color"],
-            material=f"draw {number}",
-            caveats=tuple(map(Caveat, dict.fromkeys(record["caveats"]))),
-        )
-        for mode, parts in by_mode.items()
-    ]
+    # Surfaces of one plain colour look the same. Any other may differ from all, and from place to place.
+    plain = all(part.get("plain") and part["color"] == record["color"] for part in run)
+    color = next((part["color"] for part in run if part["color"]), None)
+    caveats = tuple(map(Caveat, dict.fromkeys(record["caveats"])))
+    draws = []
+    for mode, parts in by_mode.items():
+        title = name if len(by_mode) == 1 else f"{name} {mode}"
+        filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL
+        material = "" if plain else f"{'texture or shading' if filled else 'draw'} {number}"
+        looks = {"color": color, "material": material, "caveats": caveats}
+        draw = Draw(title, geometry.joined(parts), placed, projection=IDENTITY, **looks)
+        draw = with_footprint(draw, record, framebuffer)
+        draws.append(replace(draw, state=replace(draw.state, clip=state.clip, viewport=state.viewport)))
+    return draws
 
 
 def _runs(records: list[Record]) -> list[list[Record]]:
     """The records that make each step."""
 
-    def likeness(record: Record) -> object:
-        if record["kind"] == "draw" and (record["look"] or not record["batches"]):
-            return [record[key] for key in ("places", "state", "caveats", "color")], record["batches"] and record[
-                "look"
-            ]
-        return object()
+    def likeness(it: Record) -> object:
+        if it["kind"] != "draw" or it.get("footprint") or (it["batches"] and not it["look"]):
+            return object()
+        alpha = it["color"][3] if it["color"] else 255
+        return it["places"], it["state"], it["caveats"], alpha, it["batches"] and it["look"]
 
     runs: list[list[Record]] = []
     for _, group in groupby(records, likeness):
         run = list(group)
-        whole = len(run) > _LONG_RUN or not run[0].get("batches")
+        whole = len(run) > _LONG_RUN or not run[0].get("batches") or run[0].get("of_toolkit")
         runs += [run] if whole else [[record] for record in run]
     return runs
-
-
-def _names(records: list[Record]) -> list[str]:
-    """Each by its caller's line. Steps of one line are told apart by the line that called that, or else by number."""
-    stacks: dict[str, set[tuple[str, ...]]] = defaultdict(set)
-    for record in records:
-        stacks["".join(record["places"][:1])].add(tuple(record["places"]))
-    parting = {
-        line: next((depth for depth, callers in enumerate(zip(*group, strict=False)) if len(set(callers)) > 1), 0)
-        for line, group in stacks.items()
-    }
-    names = []
-    for places in (record["places"] or [""] for record in records):
-        depth = parting[places[0]]
-        names.append(f"{places[0]} from {places[depth]}" if depth else places[0])
-    totals, seen = Counter(names), Counter[str]()
-    numbered = []
-    for name in names:
-        seen[name] += 1
-        numbered.append(f"{name} #{seen[name]}" if totals[name] > 1 else name)
-    return numbered
 
 
 def _left_over(pixels: Record, framebuffer: Framebuffer, common: State) -> list[Step]:
@@ -123,7 +117,9 @@ def _left_over(pixels: Record, framebuffer: Framebuffer, common: State) -> list[
     depth = framebuffer.depth.to_depths(geometry.codes(pixels, framebuffer.depth))
     values, counts = np.unique(depth, return_counts=True)
     background = float(values[counts.argmax()])
-    steps: list[Step] = [Clear(background, replace(common, mask=True, scissor=None), f"depth {Caveat.LEFT_OVER}")]
+    steps: list[Step] = [
+        Clear(background, replace(common, mask=True, scissor=None, stencil=None), f"depth {Caveat.LEFT_OVER}")
+    ]
     y, x = np.nonzero(depth != background)
     if len(x):
         # Only the 0 to 1 range keeps a small float's digits. The other needs no clip control.

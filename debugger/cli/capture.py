@@ -2,16 +2,18 @@
 
 import argparse
 import math
+import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...core.document import Document
+from ...core.document import Captured, Document
 from ...core.errors import InputError
 from ..capture import Request, Route, capture
 from ..capture.request import DEFAULT_TIMEOUT
@@ -19,13 +21,17 @@ from .common import add_json, print_json, terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "depthscope capture -o OUT.depthscope [options] -- PROGRAM [ARG ...]"
+    parser.usage = "depthscope capture -o OUT.depthscope [options] (-- PROGRAM [ARG ...] | --pid N)"
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT.depthscope", help="the bundle to write"
     )
     when = parser.add_mutually_exclusive_group()
-    when.add_argument("--frame", type=_frame, default=0, metavar="N", help="from 0 (default: the first that draws)")
+    when.add_argument(
+        "--frame", type=_frame, metavar="N", help="from 0 (default: the first steady one with a 3D scene)"
+    )
     when.add_argument("--after", type=_seconds, metavar="S", help="the first frame after S seconds")
+    when.add_argument("--wait", action="store_true", help="the first frame after you press Enter here")
+    parser.add_argument("--pid", type=_process, metavar="N", help="join that running process, and leave it running")
     parser.add_argument(
         "--timeout",
         type=_seconds,
@@ -37,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--route",
         choices=[route.value for route in Route],
         default=Route.AUTO.value,
-        help="python: from inside a PyOpenGL program; native: through RenderDoc (default: by PROGRAM)",
+        help="opengl or python: from inside the program; native: through RenderDoc (default: by what it draws with)",
     )
     add_json(parser)
     parser.add_argument(
@@ -59,7 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
     command = arguments.command[arguments.command[:1] == ["--"] :]
     due = time.monotonic() + (arguments.after or 0)
     ready = (lambda: time.monotonic() >= due) if arguments.after else None
-    request = Request(tuple(command), arguments.frame, Route(arguments.route), arguments.timeout, ready=ready)
+    ready = _enter_pressed() if arguments.wait else ready
+    route = Route(arguments.route)
+    request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
     with _unwinding_on_signals():
         document = capture(request, terminal_progress())
     write_bundle(document, output)
@@ -74,6 +82,13 @@ def run(arguments: argparse.Namespace) -> int:
         for target in targets:
             print(_text(target))
     return 0
+
+
+def _enter_pressed() -> Callable[[], bool]:
+    print("Bring the bug into view in the program, then press Enter here.", file=sys.stderr)
+    reader = threading.Thread(target=os.read, args=(0, 4096), daemon=True)
+    reader.start()
+    return lambda: not reader.is_alive()
 
 
 @contextmanager
@@ -93,6 +108,7 @@ def _summary(document: Document) -> dict[str, Any]:
     from ..capture.match import measure, share
 
     scene, camera = document.scene, document.scene.camera
+    captured = document.captured or Captured(scene.title)
     counts = document.sender and measure(scene, document.sender)
     return {
         "title": scene.title,
@@ -103,6 +119,9 @@ def _summary(document: Document) -> dict[str, Any]:
         "not_modelled": {draw.name: draw.caveats for _, draw in scene.draws() if draw.caveats},
         "match": counts and {"share": share(counts), **counts},
         "notes": document.notes,
+        "name": captured.name,
+        "attachments": dict(captured.attachments),
+        "copies": [asdict(copy) for copy in captured.copies],
     }
 
 
@@ -118,6 +137,12 @@ def _text(target: dict[str, Any]) -> str:
 def _frame(text: str) -> int:
     if not (text.isdecimal() and int(text) < 2**31):
         raise argparse.ArgumentTypeError(f'"{text}" is not a frame. Use a whole number, counted from 0.')
+    return int(text)
+
+
+def _process(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 2**31):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a process. Use its number, as ps or Task Manager gives it.')
     return int(text)
 
 

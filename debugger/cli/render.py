@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.output.suffix.lower() != ".npz":
         raise InputError("render writes arrays. Name an .npz file, or use export for a picture.", arguments.output)
-    cpu, scene, frames = on_sides(arguments, open_file(arguments).scene, lambda side, scene: side.render(scene))
+    document = open_file(arguments)
+    cpu, scene, frames = on_sides(arguments, document.scene, lambda side, scene: side.render(scene))
     no_stencil = np.zeros(scene.framebuffer.size[::-1], np.uint8)
     arrays: dict[str, Any] = {
         f"{side}_{name}": no_stencil if array is None else array
@@ -31,6 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     }
     if "cpu" in frames:
         arrays["contested"] = contested(scene, frames["cpu"], offset_units=cpu.offset_units)
+    if document.sender and document.sender.step is None:
+        arrays["own_depth"] = document.sender.depth
+    if document.captured and document.captured.picture is not None:
+        arrays["own_color"] = document.captured.picture
     with atomic_writer(arguments.output) as stream:
         np.savez_compressed(stream, **arrays)
     print(f"Wrote {arguments.output}: {', '.join(arrays)}")

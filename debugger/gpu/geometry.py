@@ -50,17 +50,17 @@ class Buffer:
 
     def paint(self, piece: "Piece", draw: Draw) -> None:
         """Give a piece its draw's uv and alpha, which only a draw that reads alpha needs. The array is bound."""
-        key, corners = draw.color and draw.color[3], draw.mesh.mode.corners
+        key, corners = -2 if draw.footprint else draw.color and draw.color[3], draw.mesh.mode.corners
         if self._painted.get(piece.vertex, -1) == key:
             return
         fresh, self._values = not self._values, self._values or int(GL.glGenBuffers(1))
         GL.glBindBuffer(GL.GL_ARRAY_BUFFER, self._values)
         if fresh:
-            GL.glBufferData(GL.GL_ARRAY_BUFFER, 12 * self._vertices, None, GL.GL_STATIC_DRAW)
+            GL.glBufferData(GL.GL_ARRAY_BUFFER, 16 * self._vertices, None, GL.GL_STATIC_DRAW)
             GL.glEnableVertexAttribArray(2)
-            GL.glVertexAttribPointer(2, 3, GL.GL_FLOAT, False, 0, ctypes.c_void_p(0))
+            GL.glVertexAttribPointer(2, 4, GL.GL_FLOAT, False, 0, ctypes.c_void_p(0))
         values = draw.corner_values()[piece.primitive * corners :][: piece.primitives * corners]
-        GL.glBufferSubData(GL.GL_ARRAY_BUFFER, 12 * piece.vertex, values.nbytes, values)
+        GL.glBufferSubData(GL.GL_ARRAY_BUFFER, 16 * piece.vertex, values.nbytes, values)
         self._painted[piece.vertex] = key
 
     def delete(self) -> None:

@@ -9,6 +9,7 @@ from OpenGL import GL
 from ...core.errors import MissingSystemError
 from ...core.scene import Draw, Scene
 from ...core.state import Func, State
+from ...core.texture import Measured
 from ...resources import FOLDER
 from .geometry import TAG_BITS, Piece
 from .plan import Run
@@ -20,7 +21,7 @@ _UNIFORMS = (
     *("first_step", "step_weight", "matrices", "first_primitive", "corners"),
     *("planes", "log_terms", "texels", "textured", "alpha_func", "alpha_ref"),
 )
-_SWITCHES = ("STAGES", "BATCHED", "SAMPLED", "ALPHA", "LOG", "PLANES")
+_SWITCHES = ("STAGES", "BATCHED", "SAMPLED", "ALPHA", "LOG", "PLANES", "FOOTPRINT")
 
 
 class Programs:
@@ -59,7 +60,9 @@ class Programs:
     def _change_to(self, run: Run) -> None:
         last, buffer, state, stages = self._run, run.piece.buffer, run.state, self._matrices.shape[1]
         sampled, far = self._scene.framebuffer.samples > 1, self._scene.log_far(state)
-        key = stages, buffer.batched, sampled, state.reads_alpha, bool(far), len(state.clip_planes)
+        footprint = run.draw.footprint if run.draw and state.reads_alpha else None
+        measured = 1 + (footprint.measured is Measured.DEPTH) if footprint else 0
+        key = stages, buffer.batched, sampled, state.reads_alpha, bool(far), len(state.clip_planes), measured
         if key not in self._programs:
             switches = dict(zip(_SWITCHES, map(int, key), strict=True))
             program = link("scene", {**switches, "TAG_BITS": TAG_BITS, "TABLE_STEPS": _TABLE_STEPS})
@@ -92,7 +95,7 @@ class Programs:
         if state.reads_alpha:
             piece.buffer.paint(piece, draw)
             GL.glUniform1i(uniforms["texels"], UNIT)
-            GL.glUniform1i(uniforms["textured"], self.textures.bind(draw.texture))
+            GL.glUniform1i(uniforms["textured"], self.textures.bind(draw.footprint or draw.skin))
             GL.glUniform1f(uniforms["alpha_ref"], state.alpha_cutoff or 0.0)
 
     def _upload_table(self) -> None:

@@ -1,4 +1,4 @@
-"""The alpha of a scene's images in the driver's memory."""
+"""The alpha of a scene's images, and its footprints, in the driver's memory."""
 
 from collections.abc import Collection
 
@@ -22,7 +22,7 @@ class Textures:
 
     def bind(self, texture: Texture | None) -> bool:
         """False if it has no alpha to read."""
-        if texture is None or (alpha := texture.alpha) is None:
+        if texture is None or (alpha := texture.depths if texture.measured else texture.alpha) is None:
             return False
         if max(alpha.shape) > self._limit:
             raise MissingSystemError(f"this OpenGL driver's textures have {self._limit:,} texels a side at most.")
@@ -33,7 +33,8 @@ class Textures:
             if not known:
                 self._names[texture.image] = name
                 (height, width), texels = alpha.shape, alpha.tobytes()
-                GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_R8, width, height, 0, GL.GL_RED, GL.GL_UNSIGNED_BYTE, texels)
+                storage, kind = (GL.GL_R32F, GL.GL_FLOAT) if texture.measured else (GL.GL_R8, GL.GL_UNSIGNED_BYTE)
+                GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, storage, width, height, 0, GL.GL_RED, kind, texels)
             for key, wrap in zip((GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T), texture.wrap, strict=True):
                 GL.glTexParameteri(GL.GL_TEXTURE_2D, key, _WRAPS[wrap])
             for key in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):

@@ -90,7 +90,7 @@ def _ghost(side: Side) -> Pixels:
 
 
 def _usual_color(scene: Scene, number: int) -> tuple[int, int, int]:
-    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "texture", None)
+    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "skin", None)
     if texture is None:
         return color
     texels = texture.image.pixels.reshape(-1, 4)

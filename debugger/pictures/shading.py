@@ -44,7 +44,7 @@ def shaded(side: Side) -> Pixels:
 def _base_color(scene: Scene, number: int) -> Rgb:
     """Under a texture no colour means white, and so does the black that some exporters write there."""
     draw = scene.steps[number]
-    bare = isinstance(draw, Draw) and draw.texture and not (draw.color and any(draw.color[:3]))
+    bare = isinstance(draw, Draw) and draw.skin and not (draw.color and any(draw.color[:3]))
     return (255, 255, 255) if bare else palette.surface_color(scene, number)
 
 

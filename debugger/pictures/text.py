@@ -127,6 +127,10 @@ def sentence(scene: Scene, fragment: Fragment) -> str:
     """As "8388608 < 8388608 is false: fails GL_LESS by a tie." It reports the result and never recomputes it."""
     draw, before, after = _draw(scene, fragment.step), fragment.stencil_before, fragment.stencil_after
     change = f" The stencil goes from {before} to {after}." * (before != after)
+    if draw and draw.footprint:
+        change += " Its shader's work was measured in the program."
+        if fragment.reason == "discard":
+            return f"It is discarded before any test.{change}"
     if draw and fragment.reason == "discard":
         return f"It is discarded before any test: {_alpha_rule(scene, draw.state)}."
     if draw and fragment.reason == "stencil":

@@ -12,7 +12,7 @@ from .legend import Pixels
 
 def lay_textures(scene: Scene, steps: NDArray[np.int32], primitives: NDArray[np.int32], picture: Pixels) -> None:
     """Multiply the picture by the texels, alpha included where the draw is blended. The arrays are flat."""
-    textured = np.array([isinstance(it, Draw) and bool(it.texture) and it.mesh.uv is not None for it in scene.steps])
+    textured = np.array([isinstance(it, Draw) and bool(it.skin) and it.mesh.uv is not None for it in scene.steps])
     if not textured.any():
         return
     pixels = np.flatnonzero(np.append(textured, False)[steps.clip(-1, len(textured))])

@@ -14,7 +14,7 @@ from ...core.formats import Code
 from ...core.mesh import Mesh
 from ...core.scene import Clear, Draw, Scene
 from ...core.state import Clip, Cull, Rect, State, Stencil
-from ...core.texture import Image, Wrap
+from ...core.texture import Image, Measured, Wrap
 from ...core.version import VERSION
 from ...resources import FOLDER
 from ..pictures import palette
@@ -31,7 +31,7 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
     steps = {n: step for n, step in enumerate(scene.steps) if not step.hidden}
     steps = {n: step for n, step in steps.items() if isinstance(step, Clear) or len(step.mesh)}
     common, meshes = _state(scene, scene.state), dict[Mesh, int]()
-    images, framebuffer = dict[Image, int](), scene.framebuffer
+    images, framebuffer = dict[Image, tuple[int, NDArray[Any]]](), scene.framebuffer
     painted = {step.mesh for step in steps.values() if isinstance(step, Draw) and step.state.reads_alpha}
     lines = [
         f"# Exported by Depthscope {VERSION}.",
@@ -65,12 +65,13 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         if step.state.clip_planes:
             keys["clip_planes"] = step.own_clip_planes().tolist()
         if step.state.reads_alpha:
-            keys["alpha"], texture = step.color[3] / 255 if step.color else 1.0, step.texture
-            if texture and texture.alpha is not None:
-                image, sampling = (
-                    images.setdefault(texture.image, len(images)),
-                    "GL_NEAREST" if texture.nearest else "GL_LINEAR",
-                )
+            keys["alpha"], texture = step.color[3] / 255 if step.color else 1.0, step.footprint or step.skin
+            if texture and texture.measured:
+                keys["footprint"] = 1 + (texture.measured is Measured.DEPTH)
+            texels = texture and (texture.depths.clip(-1e38, 1e38) if texture.measured else texture.alpha)
+            if texture and texels is not None:
+                image = images.setdefault(texture.image, (len(images), texels))[0]
+                sampling = "GL_NEAREST" if texture.nearest else "GL_LINEAR"
                 keys["texture"] = image, *(_WRAPS[wrap] for wrap in texture.wrap), sampling
         lines.append(f"    {number}: {ascii(keys)[:-1]}, 'matrices': [")
         lines += [f"        [{', '.join(map(_numbers, matrix))}]," for matrix in scene.shader_matrices[number]]
@@ -82,12 +83,15 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         lines.append(f"    {{\n        'mode': 'GL_{mesh.mode.name}',")
         lines.append(f"        'positions': {_array(positions)},")
         lines.append(f"        'indices': {_array(mesh.indices.astype('<u4'))},")
-        for key, values, count in (("uv", mesh.uv, 2), ("alpha", mesh.alpha, 1)):
+        for key, values, count in (
+            ("uv", mesh.uv, 2 if mesh.uv is None else mesh.uv.shape[2]),
+            ("alpha", mesh.alpha, 1),
+        ):
             if values is not None and mesh in painted:
                 lines.append(f"        {key!a}: {_array(values.reshape(-1, count).astype('<f4'))},")
         lines.append("    },")
-    lines += ["]", "# The alpha of each image, from its bottom row up.", "IMAGES = ["]
-    lines += [f"    {_array(image.pixels[..., 3])}," for image in images]
+    lines += ["]", "# The alpha of each image, or a footprint's depths, from its bottom row up.", "IMAGES = ["]
+    lines += [f"    {_array(texels)}," for _, texels in images.values()]
     program = (FOLDER / "templates" / "standalone.py.in").read_text("utf-8")
     return program.replace(_MARK, "\n".join([*lines, "]\n"]))
 

@@ -52,7 +52,8 @@ class Desk:
     def document(self) -> Document:
         """All as it now stands: what a report or a bundle is made from."""
         others = tuple(replace(target, targets=()) for target in self.targets if target is not self.original)
-        return Document(self.scene, self.view, self.pins, self.notes, self.sender, others)
+        captured = self.original.captured if self.scene == self.original.scene else None
+        return Document(self.scene, self.view, self.pins, self.notes, self.sender, others, captured)
 
     def show(self, document: Document) -> None:
         """Put a document in the place of the open one, with no question asked. `storage` opens files through this."""

@@ -27,8 +27,8 @@ mat4 matrix(int step_number, int stage) {
 #endif
 
 #if ALPHA
-layout(location = 2) in vec3 corner_values;
-out vec3 painted;
+layout(location = 2) in vec4 corner_values;
+out vec4 painted;
 #endif
 #if LOG
 out float w;

@@ -23,7 +23,7 @@ def old_python():
 
 
 def take(*command, **options):
-    return capture(Request(tuple(map(str, command)), **{"timeout": 120, **options}))
+    return capture(Request(tuple(map(str, command)), **{"timeout": 60, **options}))
 
 
 def program(name):

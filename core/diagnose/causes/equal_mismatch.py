@@ -20,6 +20,8 @@ class EqualMismatch(Rule):
             return None
         seen, draw = it.seen, it.seen.draw(it.victim)
         equal = draw.state.func is Func.EQUAL
+        if equal and seen.is_carved(it.victim):
+            return None
         if isinstance(it, Tie | Blocked):
             return self.found(it, variant="no pre-pass") if equal else None
         first = seen.draw(it.culprit)

@@ -11,12 +11,12 @@ from ...backend import Frame, OffsetUnits
 from ...camera import Matrices
 from ...formats import DepthFormat
 from ...raster import CpuBackend
-from ...scene import Clear, Draw, Scene
+from ...scene import Clear, Draw, Origin, Scene
 from ...state import Clip, Func
 from ..exact.lenses import clip_positions, direction, func_sense
 from .audit import Replayer
 from .meetings import FEWEST_PIXELS, MEETING, Rows
-from .roles import OR_EQUAL, look_alike, tests
+from .roles import OR_EQUAL, look_alike, offset_of, tests
 from .views import nudged
 
 
@@ -114,6 +114,21 @@ class Evidence:
             if (other.state.color_mask != draw.state.color_mask or Func.EQUAL in (other.state.func, draw.state.func))
             and self.twins(number, other_number)
         ]
+
+    def is_carved(self, number: int) -> bool:
+        """Whether a pre-pass had this draw's very vertices, and left parts out on purpose, as solid modellers do."""
+        return bool(self._carved_points) and self._points(number) <= self._carved_points
+
+    @cached_property
+    def _carved_points(self) -> set[object]:
+        passes = {n: it.state for n, it in self.scene.draws() if it.state.mask and not it.state.color_mask}
+        selects = any(it.reads_alpha or (it.stencil and it.stencil.func is not Func.ALWAYS) for it in passes.values())
+        return set().union(*map(self._points, passes)) if selects and self.scene.origin is Origin.CAPTURE else set()
+
+    def _points(self, number: int) -> set[object]:
+        draw = self.draw(number)
+        points = np.ascontiguousarray(clip_positions(self.scene, number, draw.mesh.positions))
+        return {(point, offset_of(draw), draw.state.range) for point in points.view("V32").ravel().tolist()}
 
     def twins(self, one: int, other: int) -> bool:
         """Whether two draws are one object in one place, as two passes over it are."""

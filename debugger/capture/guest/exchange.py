@@ -1,4 +1,4 @@
-"""The private folder through which a guest and Depthscope talk. A message is a file of plain values.
+"""The private folder through which RenderDoc's guest and Depthscope talk. A message is a file of plain values.
 
 They are written with `marshal`, as it is built in: a program's own `json.py` or `pickle.py` cannot stand in for it.
 
@@ -12,6 +12,14 @@ They are written with `marshal`, as it is built in: a program's own `json.py` or
       draw   state, batches, caveats, fill, flip (bool: y points down), matrices (4×4 uniforms), color, look
     batch    shape, vertices (bytes, each starting with 4 float32), stride; optionally mode (OpenGL's number),
              indices with index_size, base and restart, or window (the viewport and range that they are in)
+
+The OpenGL recorder's frames take the same form, with more:
+
+    frame    why (it was chosen), picture (pixels of type rgba)
+    target   stencil (bool), attachments (sizes by name), picture
+      clear  stencil; its value may be None
+      copy   source, buffers
+      draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool)
 """
 
 from __future__ import annotations
@@ -22,8 +30,6 @@ import os
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-FOLDER_VARIABLE = "DEPTHSCOPE_CAPTURE_FOLDER"
 
 
 class RefusalError(Exception):

@@ -26,10 +26,10 @@ from ..shell import Guard, Shell
 from ..widgets import button, column, mono_font, named, plain_label, row
 
 _LANE = "capture"
-_WHEN = ("The first that draws", "By number", "When I press Capture now")
+_WHEN = ("The first steady one with a 3D scene", "By number", "When I press Capture now")
 _FIRST, _NUMBERED, _ON_REQUEST = range(len(_WHEN))
-_ROUTES = {Route.AUTO: "Automatic", Route.PYTHON: "Python: inside PyOpenGL", Route.NATIVE: "Native: RenderDoc"}
-_ABOUT = "Depthscope runs the program unchanged, takes one frame, and then ends the program."
+_ROUTES = {Route.AUTO: "Automatic", Route.OPENGL: "OpenGL: from inside", Route.NATIVE: "Vulkan: RenderDoc"}
+_ABOUT = "Depthscope runs the program unchanged, takes one frame, and then ends the program. One that it joins runs on."
 
 
 class CaptureDialog(QDialog):
@@ -42,7 +42,7 @@ class CaptureDialog(QDialog):
         self._now = threading.Event()
         self._held = False
 
-        self.program = self._field("program", "A .py script, a Python interpreter or an executable")
+        self.program = self._field("program", "A .py script, an executable, or a running process's number")
         self.arguments = self._field("arguments", "As in a shell; for an interpreter, the script comes first")
         self.folder = self._field("folder", "That of the script or program")
         self.when, self.route = QComboBox(), QComboBox()
@@ -132,13 +132,15 @@ class CaptureDialog(QDialog):
         # The last whole path is the script if there is one, and else the program.
         paths = [Path(word) for word in command if word is program or word.endswith(".py")]
         home = next((path.parent for path in reversed(paths) if path.is_absolute() and path.exists()), Path.cwd())
+        pid = int(program) if program.isdecimal() and len(program) < 10 else None
         return Request(
-            command,
-            self.frame.value() if self.when.currentIndex() == _NUMBERED else 0,
+            command if pid is None else (),
+            self.frame.value() if self.when.currentIndex() == _NUMBERED else None,
             list(_ROUTES)[self.route.currentIndex()],
             self.timeout.value(),
             Path(os.path.expanduser(self.folder.text().strip() or home)),
             self._now.is_set if self.when.currentIndex() == _ON_REQUEST else None,
+            pid,
         )
 
     def _run(self) -> None:

@@ -85,7 +85,7 @@ for frame in range(3):
     [
         ("print('mine'); raise ValueError('oops')", (), r"exited with status 1.*mine.*ValueError: oops"),
         ("import ctypes; print('mine'); ctypes.string_at(0)", (), r"crashed \(SIGSEGV\).*mine"),
-        ("print('mine')", (), r"without importing PyOpenGL.*--route native.*mine"),
+        ("print('mine')", (), r"never made an OpenGL context.*mine"),
         (WINDOW + "GL.glClear(256); glfw.swap_buffers(window)", (), r"never drew"),
         (WINDOW + "GL.glRectf(0, 0, 1, 1); 1 / 0", (), r"before a frame was complete.*ZeroDivisionError"),
         (WINDOW + "for _ in 1, 2: GL.glRectf(0, 0, 1, 1); glfw.swap_buffers(window)", ("--frame", 2), "--frame 1 or"),

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,12 +63,15 @@ def test_every_draw_call_of_a_core_profile():
     assert modelled_share(document.scene, document.sender) > 0.99
 
 
-def test_state_and_caveats_are_those_of_the_python_route():
+def test_state_is_that_of_the_opengl_route():
     native, inside = take(program("effects"), "--loop", route=Route.NATIVE), take(program("effects"))
     assert native.scene.camera.near == inside.scene.camera.near
     for ours, theirs in zip(native.scene.steps, inside.scene.steps, strict=True):
-        assert ours.state == theirs.state
-        assert ours.value == theirs.value if isinstance(ours, Clear) else ours.caveats == theirs.caveats
+        # RenderDoc's route only marks these stages.
+        assert ours.state == replace(theirs.state, alpha_cutoff=None, stencil=None, point_size=1)
+        assert not isinstance(ours, Clear) or ours.value == theirs.value
+    caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ("point size",)]
+    assert [draw.caveats for draw in draws(native)] == caveats
     np.testing.assert_array_equal(native.sender.depth, inside.sender.depth)
     assert measure(native.targets[0].scene, native.targets[0].sender)["unexplained"] == 0
     assert matched(native.targets[0]) >= 0.999

@@ -1,4 +1,4 @@
-"""Real PyOpenGL programs, captured from inside. Expected values are the programs' own, or what they read back."""
+"""Real programs, captured from inside. Expected values are the programs' own, or what they read back."""
 
 import sys
 from pathlib import Path
@@ -10,7 +10,7 @@ from support.captures import alone, assert_matches_but_for_lines, draws, line_of
 
 from depthscope.core.formats import DepthFormat
 from depthscope.core.scene import Clear, Origin
-from depthscope.core.state import Clip, Func
+from depthscope.core.state import Clip, Func, Stencil
 from depthscope.debugger.capture.match import modelled_share
 
 
@@ -35,10 +35,11 @@ def test_every_draw_call_uniform_type_and_shader_stage(tmp_path, monkeypatch):
     assert (camera.near, camera.far, camera.fov, camera.reversed) == (0.25, 300, 60, False)
     # Six vertices in each of the eleven modes; then restart, instances, multi-draw, indirect and the other stages.
     assert shapes(document) == "6p 3l 6l 5l 2t 4t 4t 1l 3l 1t 1t 2t 3t 2t 2t 2t 12t 6t 1t 1t 1t"
-    assert draws(document)[-1].name == line_of(program("modern"), "GL.GL_TRIANGLES, 3, 3")
+    assert draws(document)[-1].name == f"frame ({line_of(program('modern'), 'GL.GL_TRIANGLES, 3, 3')})"
+    assert draws(document)[11].name == f"indexed ({line_of(program('modern'), 'GL.GL_TRIANGLE_STRIP, 7')})"
+    np.testing.assert_array_equal(document.captured.picture, plain["color"][..., :3])
     expected = [[3, 3, -plain["terms"]], [6, -3, -plain["terms"]], [9, 3, -plain["terms"]]]
     np.testing.assert_allclose(draws(document)[-1].mesh.positions, expected, rtol=1e-6)
-    assert len({draw.material for draw in draws(document)}) == len(draws(document))
     np.testing.assert_allclose(scene.framebuffer.depth.to_depths(document.sender.depth), plain["depth"], atol=2**-24)
     assert_matches_but_for_lines(document)
 
@@ -79,12 +80,13 @@ def test_targets_state_and_what_is_not_modelled():
     clears = [(step.value, step.state.scissor) for step in scene.steps if isinstance(step, Clear)]
     assert clears == [(0, None), (0.25, (10, 20, 30, 15))]
     assert [draw.state.offset for draw in draws(document)[:2]] == [(2, 300), (0, 0)]
-    caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ("point size",)]
-    assert [draw.caveats for draw in draws(document)] == caveats
-    assert [draw.color for draw in draws(document)[1:4]] == [None, (255, 0, 0, 102), None]
-    assert matched(document) < 0.95
-    assert modelled_share(scene, document.sender) >= 0.999
-    assert "not modelled: discard (1 draw)" in scene.warnings[0]
+    *_, cut, written, stencilled, points = draws(document)
+    assert [draw.caveats for draw in draws(document)] == [(), (), (), (), ("shader-written depth",), (), ()]
+    assert (cut.footprint.measured, written.footprint.measured) == ("holes", "depth")
+    assert (stencilled.state.stencil, points.state.point_size) == (Stencil(Func.EQUAL, 1, 1), 3)
+    assert [draw.color for draw in draws(document)[1:4]] == [(255,) * 4, (255, 0, 0, 102), (255,) * 4]
+    assert matched(document) >= 0.999
+    assert "not modelled: shader-written depth (1 draw)" in scene.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,8 @@ def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     assert (scene.framebuffer.size, scene.camera.near, scene.camera.far) == ((160, 120), 0.05, 100)
     drawn = sorted((len(draw.mesh), draw.caveats) for draw in draws(document))  # pyrender keeps its nodes in a set
     assert drawn == [(12, ()), (320, ())] and scene.framebuffer.samples == 4
-    assert [target.scene.framebuffer.size for target in document.targets] == [(2048, 2048)]
+    assert [target.scene.framebuffer.size for target in document.targets] == [(2048, 2048), (160, 120)]
+    assert {copy.source for copy in document.targets[1].captured.copies} == {document.captured.name}
     assert matched(document) >= 0.999
 
     own = np.load(tmp_path / "seen.npz")["distance"]
@@ -123,10 +126,10 @@ def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     np.testing.assert_allclose(ours[own > 0], own[own > 0], rtol=1e-4)
 
 
-@pytest.mark.parametrize(("example", "distance"), [("GLMeshItem", 40), ("GLSurfacePlot", 50)])
-def test_pyqtgraph_examples(example, distance):
+@pytest.mark.parametrize(("example", "distance", "name"), [("GLMeshItem", 40, "m1"), ("GLSurfacePlot", 50, "p2")])
+def test_pyqtgraph_examples(example, distance, name):
     document = take(Path(pyqtgraph.__file__).parent / "examples" / f"{example}.py")
     assert document.scene.camera.near == pytest.approx(distance / 1000)
-    assert {draw.name.partition(":")[0] for draw in draws(document)} == {"GLLinePlotItem.py", "GLMeshItem.py"}
+    assert name in {draw.name for draw in draws(document)}
     assert {caveat for draw in draws(document) for caveat in draw.caveats} == {"smooth lines"}  # the grid
     assert modelled_share(document.scene, document.sender) >= 0.999

@@ -1,0 +1,89 @@
+"""Gives a captured draw what its shader was measured to do: nothing, holes, logarithmic depth, or other depths."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.caveats import Caveat
+from ...core.formats import DepthFormat
+from ...core.raster import CpuBackend
+from ...core.scene import Draw, Framebuffer, Scene
+from ...core.state import Clip, Func, ShaderDepth
+from ...core.texture import Image, Measured, Texture, Wrap
+from . import geometry
+from .geometry import Record
+
+Mask = NDArray[np.bool_]
+_SAME = 1e-6
+"""A copy of a vertex shader may round otherwise than its original, by less than this."""
+_HUGE = 1e30
+"""A far plane under which every logarithmic depth is below 1."""
+
+
+def with_footprint(draw: Draw, record: Record, framebuffer: Framebuffer) -> Draw:
+    """`draw` is in clip coordinates."""
+    if not (found := record.get("footprint")) or not len(draw.mesh):
+        return draw
+    sense, empty = (-1, 0) if found["greater"] else (1, 1)
+    own, plain = (geometry.depths(found[key]) for key in ("own", "plain"))
+    made, lost = own != empty, (own == empty) & (plain != empty)
+    moved = made & (np.abs(own - plain) > _SAME)
+    # A shader that may do both has only discarded, if all that changed lies behind what the rasteriser made.
+    behind = (sense * (own - plain) > 0)[moved].all() and moved.sum() <= made.sum() / 2
+    if record["writes_depth"] and not behind:
+        if fitted := _logarithmic(draw, found["corner"], own, made):
+            far, deeper = fitted
+            draw = replace(draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far))
+            limits = np.select([deeper, lost], [-1 / np.expm1(own.clip(1e-9) * math.log1p(far)), np.inf], -np.inf)
+            return _measured(draw, Measured.HOLES, limits, found, framebuffer) if (deeper | lost).any() else draw
+        draw = replace(draw, caveats=(*draw.caveats, Caveat("shader-written depth")))
+        return _measured(draw, Measured.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf), found, framebuffer)
+    if not (lost.any() or moved.any()):
+        return draw
+    return _measured(draw, Measured.HOLES, np.select([moved, lost], [sense * own, np.inf], -np.inf), found, framebuffer)
+
+
+def _measured(draw: Draw, kind: Measured, depths: NDArray[Any], found: Record, framebuffer: Framebuffer) -> Draw:
+    state, (left, bottom) = draw.state, found["corner"]
+    x, y, width, height = state.viewport or (0, 0, *framebuffer.size)
+    (near, far), low = state.range, (state.clip or framebuffer.clip).bottom
+    scale, sense = (far - near) / (1 - low), -1 if found["greater"] else 1
+    to_texels = [
+        [width / 2, 0, 0, x + width / 2 - left],
+        [0, height / 2, 0, y + height / 2 - bottom],
+        [0, 0, sense * scale, sense * (near - low * scale)],
+        [0, 0, 0, 1],
+    ]
+    with np.errstate(all="ignore"):
+        places = draw.mesh.positions @ np.transpose(to_texels)
+    if state.shader_depth:  # of what the shader wrote, only w is the rasteriser's. So -1 / w stands for depth.
+        places[:, 2] = -1
+    mesh = draw.mesh.painted(places[draw.mesh.indices])
+    image = Image(depths.astype("<f4")[..., None].view(np.uint8))
+    texture = Texture(image, (Wrap.CLAMP, Wrap.CLAMP), nearest=True, measured=kind)
+    return replace(draw, mesh=mesh, texture=texture, state=replace(state, alpha_cutoff=0.5))
+
+
+def _logarithmic(draw: Draw, corner: list[int], own: NDArray[Any], made: Mask) -> tuple[float, Mask] | None:
+    """The far for which log2(1 + w) / log2(1 + far) gives the depths, and where a hole shows a farther layer."""
+    if not made.any() or (draw.mesh.positions[:, 3] == 1).all():
+        return None
+    state = replace(draw.state, test=True, func=Func.LESS, mask=True, scissor=None, stencil=None, color_mask=True)
+    x, y, width, height = state.viewport or (0, 0, 0, 0)
+    state = replace(
+        state, viewport=(x - corner[0], y - corner[1], width, height), clip=state.clip or Clip.NEGATIVE_ONE_TO_ONE
+    )
+    probe = replace(draw, state=replace(state, shader_depth=ShaderDepth.LOG, shader_far=_HUGE))
+    frame = CpuBackend().render(Scene((probe,), Framebuffer((own.shape[1], own.shape[0]), DepthFormat.D32F)))
+    both = made & (frame.step == 0) & (own > 0)
+    if both.sum() < made.sum() / 2 or np.ptp(own[both]) < 100 * _SAME:  # one distance alone fits any formula
+        return None
+    ratios = np.divide(frame.depth, own, out=np.zeros(own.shape), where=both)
+    ratio = float(np.percentile(ratios[both], 90))
+    if np.mean(np.abs(ratios[both] / ratio - 1) < 1e-5) < 0.3 or not 1e-3 < ratio < 1:
+        return None
+    deeper = both & (ratios < ratio * (1 - 1e-4))
+    return float(f"{math.expm1(ratio * math.log1p(_HUGE)):.4g}"), deeper & (deeper.sum() > 0.01 * both.sum())

@@ -1,1 +1,0 @@
-"""Records a frame from within a program that draws through PyOpenGL."""

@@ -1,0 +1,149 @@
+// Cuts each thread's work into frames, and records those that the host asks for.
+//
+// A swap ends a frame for certain. Until one has come the program may be one that never swaps, so its work is cut
+// into passes: a new one starts where it begins over. The host decides what a pass is worth.
+
+const streams = new Map();
+let armed = REQUEST.armed;
+
+function streamOfThread() {
+  const thread = Process.getCurrentThreadId();
+  if (!streams.has(thread)) streams.set(thread, new Stream(`${Process.id} ${thread}`));
+  return streams.get(thread);
+}
+
+class Stream {
+  constructor(id) {
+    Object.assign(this, { id, number: 0, swaps: false });
+    this.start();
+    this.whole = !REQUEST.joined;
+  }
+
+  start() {
+    Object.assign(this, { targets: new Map(), drew: false, shown: false, firstClear: null, picture: null });
+    Object.assign(this, { bytes: 0, spent: 0, whole: true, recording: armed && this.number >= REQUEST.frame });
+  }
+
+  tell(type, message) {
+    send({ type, stream: this.id, ...message });
+  }
+
+  checkRoom(bytes, taken = false) {
+    if (this.bytes + bytes > REQUEST.mostBytes) {
+      giveUp({ type: 'too large' });
+      throw new Unavailable('memory');
+    }
+    if (taken) this.bytes += bytes;
+  }
+
+  kept(address, size) {
+    this.checkRoom(size, true);
+    return blob(address, size);
+  }
+
+  // `signature` tells one clear from another.
+  beforeClear(context, signature) {
+    if (!this.swaps && this.drew && (this.shown || signature === this.firstClear)) this.end(context, 'pass');
+    if (!this.drew) this.firstClear ??= signature;
+  }
+
+  beforeDraw(context) {
+    if (!this.swaps && this.drew && this.shown && this.firstClear === null) this.end(context, 'pass');
+    Object.assign(this, { drew: true, shown: false });
+  }
+
+  // The target that is bound for drawing.
+  target(context) {
+    const framebuffer = get(GL.DRAW_FRAMEBUFFER_BINDING);
+    const name = targetName(framebuffer, GL.DRAW_FRAMEBUFFER);
+    const key = `${context.number} ${name}`;
+    const target = this.targets.get(key) ?? Object.assign(new Target(context, framebuffer, name), { key });
+    this.targets.delete(key);
+    this.targets.set(key, target);
+    target.touch(framebuffer);
+    return target;
+  }
+
+  // Depth that no step of this frame put there is read, and is a step too.
+  load(target) {
+    const depth = target.known ? null : target.readDepth();
+    if (depth) this.tell('step', { kind: 'load', target: target.key, depth: depth.sent() });
+    target.known = true;
+  }
+
+  settle(context) {
+    const unread = [...this.targets.values()].filter(target => target.unread && target.context === context);
+    if (unread.length) context.aside(() => unread.forEach(target => target.settle()));
+  }
+
+  // Hands over all but the steps, which have gone ahead. With no context, nothing more can be read.
+  handOver(context, how) {
+    if (context) this.settle(context);
+    const targets = Object.fromEntries([...this.targets].map(([key, target]) => [key, target.record()]));
+    const { number, whole, shown, spent } = this;
+    const surface = Boolean(context?.hasSurface());
+    this.tell('frame', { how, number, whole, shown, spent, surface, targets, picture: this.picture?.sent() ?? null });
+  }
+
+  end(context, how) {
+    if (how === 'swap' && !this.swaps) {
+      this.swaps = true;
+      // Another context's passes were frames: a toolkit has had its view painted, and now shows it.
+      if (this.passedBy === context) this.number = 0, this.tell('swaps');
+    } else if (how === 'pass') {
+      this.passedBy = context;
+    }
+    if (this.recording) {
+      this.handOver(context, how);
+      recv(`verdict ${this.id}`, verdict => (armed = verdict.armed)).wait();
+    } else {
+      this.pulse();
+    }
+    if (context?.objects.size) context.aside(() => context.tidy());
+    this.number++;
+    this.start();
+    chooseHooks();
+  }
+
+  // Tells the host, now and then, that the wanted frame is coming nearer.
+  pulse() {
+    if (Date.now() - (this.pulsed ?? 0) < 200 && this.number < REQUEST.frame - 1) return;
+    if (this.number < REQUEST.frame) this.tell('count', { count: this.number + 1 });
+    this.pulsed = Date.now();
+  }
+}
+
+function giveUp(message) {
+  send(message);
+  stopRecording();
+}
+
+function stopRecording() {
+  armed = false;
+  streams.forEach(stream => (stream.recording = false));
+}
+
+function whenTold(type, work) {
+  recv(type, () => (whenTold(type, work), whenFree(work)));
+}
+
+// A program that paints on demand is between frames now, and another may be in the middle of one.
+whenTold('arm', () => {
+  armed = true;
+  for (const stream of streams.values()) {
+    if (stream.recording || stream.number < REQUEST.frame) continue;
+    stream.start();
+    stream.whole = false;
+  }
+  chooseHooks();
+});
+whenTold('hand over', () => streams.forEach(stream => stream.recording && stream.drew && stream.handOver(null, 'quiet')));
+// The recorder may leave once its objects are gone, and the program has had every error that was taken from it.
+whenTold('stop', () => {
+  stopRecording();
+  const check = () => {
+    chooseHooks();
+    [...contexts.values()].some(it => it.error || it.objects.size || it.open) ? setTimeout(() => whenFree(check), 50) : send({ type: 'stopped' });
+  };
+  check();
+});

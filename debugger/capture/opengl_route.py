@@ -1,0 +1,215 @@
+"""Captures any OpenGL program, from inside it: the recorder stands at OpenGL's own entry points."""
+
+import queue
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from ...core.document import Document
+from ...core.errors import InputError
+from ...core.limits import MAX_CAPTURE_BYTES
+from ...core.progress import Progress
+from .choosing import QUIET, Candidate, Chooser
+from .geometry import Record
+from .gl_records import Shading, frame_record
+from .injection import Recorders
+from .process import Child, ending, environment
+from .request import Request
+
+_GRACE = 1.0
+"""Seconds for which a program runs on after its frame, so that a short one can finish what it is writing."""
+_VULKAN_WAIT = 0.5
+"""Seconds in which a program that has opened Vulkan may yet turn out to draw with OpenGL."""
+_VARIABLES = {
+    "PYTHONUNBUFFERED": "1",  # or a crash would take the program's last words with it
+    "__GLVND_DISALLOW_PATCHING": "1",  # or a driver may write its own code over the hooks
+    "QT_DISABLE_SHADER_DISK_CACHE": "1",  # a shader from that cache has no source
+}
+
+
+class VulkanError(Exception):
+    """The program draws with Vulkan."""
+
+
+def capture_opengl(request: Request, progress: Progress) -> Document:
+    from .assemble import assemble
+
+    settings = {"frame": request.frame or 0, "armed": request.ready is None}
+    with Recorders(settings | {"mostBytes": MAX_CAPTURE_BYTES}, request.name) as recorders:
+        watch = _Watch(request, recorders, progress)
+        frame = _of_process(request, watch) if request.pid is not None else _of_command(request, watch)
+    return assemble(frame, request.name, request.frame or 0, progress)
+
+
+def _of_command(request: Request, watch: "_Watch") -> Record:
+    with Child(request.command, environment() | _VARIABLES, request.folder, held=True) as child:
+        watch.recorders.join(child.pid, shell=child.starts_as_another)
+        child.release()
+
+        def running() -> bool:
+            watch.recorders.join_those_that_draw(child.family())
+            return child.running()
+
+        if not (frame := watch.until_chosen(running, lambda: child.status == 0)):
+            raise InputError(child.explain(watch.why_not(child.status, child.running())), request.name)
+        deadline = time.monotonic() + _GRACE
+        watch.stop(lambda: time.monotonic() < deadline and child.running())
+        if child.status:
+            frame["notes"].append(f"after this frame, {request.name} {ending(child.status)}.")
+    return frame
+
+
+def _of_process(request: Request, watch: "_Watch") -> Record:
+    def running() -> bool:
+        with suppress(psutil.Error):
+            return psutil.Process(request.pid).status() != psutil.STATUS_ZOMBIE
+        return False
+
+    assert request.pid is not None
+    watch.recorders.join(request.pid, late=True)
+    try:
+        frame = watch.until_chosen(running, lambda: True)
+    finally:
+        deadline = time.monotonic() + 5 * _GRACE
+        watch.stop(lambda: time.monotonic() < deadline and running() and not watch.stopped)
+    if not frame:
+        raise InputError(watch.why_not(None, running()), request.name)
+    return frame
+
+
+class _Watch:
+    """Listens to the recorders until a frame is chosen."""
+
+    def __init__(self, request: Request, recorders: Recorders, progress: Progress) -> None:
+        self.recorders, self.stopped = recorders, False
+        self._request, self._progress, self._chooser = request, progress, Chooser(request)
+        self._held, self._armed, self._done = request.ready is not None, request.ready is None, False
+        self._blobs: dict[tuple[int, int], list[bytes]] = defaultdict(list)
+        self._steps: dict[str, list[Record]] = defaultdict(list)
+        self._began: dict[str, float] = {}
+        self._shadings: dict[int, dict[int, Shading]] = defaultdict(dict)
+        self._heard = self._nearer = time.monotonic()
+        self._contexts: set[int] = set()
+        self._vulkan: float | None = None
+        self._count, self._failure, self._lost_geometry = 0, "", False
+
+    def until_chosen(self, running: Callable[[], bool], ended_well: Callable[[], bool]) -> Record | None:
+        request, asked = self._request, 0.0
+        while not self._failure:
+            self._progress(
+                f"{request.name} is running" if self._held else f"Waiting for a frame of {request.name}", None
+            )
+            ended = not running()
+            self._listen(0.3 if ended else 0.02, ended)
+            now = time.monotonic()
+            self._nearer = now if now < self._chooser.rests_until else self._nearer
+            if self._held:
+                self._held, self._nearer, self._heard = not (request.ready and request.ready()), now, now
+            if not (self._held or self._armed or self._done) and now >= self._chooser.rests_until:
+                self._armed = self.recorders.settings["armed"] = True
+                self.recorders.post_to_all("arm")
+            if choice := self._chooser.choice(ended, ended and ended_well(), now - self._heard):
+                return choice[0].frame | {"why": choice[1]}
+            if now - self._heard > QUIET / 2 and asked < self._heard and any(self._steps.values()):
+                asked = now
+                self.recorders.post_to_all("hand over")
+            if self._vulkan and not self._contexts and (ended or now - self._vulkan > _VULKAN_WAIT):
+                raise VulkanError
+            if ended or now - self._nearer > request.timeout:
+                break
+        return None
+
+    def stop(self, waits: Callable[[], bool]) -> None:
+        """A recorder may be waiting for an answer, so they are heard out."""
+        self._done, self._armed = True, False
+        self.recorders.settings["armed"] = False
+        self.recorders.post_to_all("stop")
+        while waits():
+            self._listen(0.02, False)
+
+    def why_not(self, status: int | None, running: bool) -> str:
+        if self._failure:
+            return self._failure
+        request = self._request
+        happened = f"it ran for {request.timeout:g} s" if running else f"it {ending(status)}"
+        remedy = " If it needs longer, raise --timeout." * running
+        if status:
+            return f"{happened} before a frame was complete."
+        if self._lost_geometry:
+            return "its shaders' sources are gone, so its vertices cannot be read. Let Depthscope start the program."
+        if request.pid is not None:
+            return f"{happened} and drew nothing with OpenGL. If it draws only when something changes, move its view."
+        if not self._contexts:
+            return f"{happened} and never made an OpenGL context or a Vulkan device.{remedy}"
+        if self._held:
+            return f"{happened} before a frame was asked for."
+        if 0 < self._count <= (request.frame or 0) and not running:
+            return f"{happened} after {self._count:,} frames, counted from 0. Use --frame {self._count - 1} or less."
+        return f"{happened} and {'drew no further frame' if request.is_exact else 'never drew'}.{remedy}"
+
+    def _listen(self, patience: float, to_the_end: bool) -> None:
+        deadline = time.monotonic() + 0.1
+        with suppress(queue.Empty):
+            while to_the_end or time.monotonic() < deadline:
+                if self._take(*self.recorders.messages.get(timeout=patience)) and not to_the_end:
+                    return
+
+    def _take(self, process: int, message: Record, data: bytes | None) -> bool:
+        """True after a frame."""
+        kind, stream, now = message["type"], message.get("stream", ""), time.monotonic()
+        if kind == "blob":
+            self._blobs[process, message["number"]].append(data or b"")
+        elif kind == "step":
+            self._began.setdefault(stream, now)
+            self._steps[stream].append(self._filled(process, message))
+            self._heard = now
+            self._nearer = now if message.get("found") else self._nearer
+        elif kind == "frame":
+            self._frame(process, self._filled(process, message))
+        elif kind == "shading":
+            self._shadings[process][message["number"]] = Shading(message["before"], message["fragment"])
+        elif kind == "swaps":
+            self._chooser.swaps(stream)
+        elif kind == "count":
+            self._count, self._nearer = message["count"], now
+        elif kind == "context" and process not in self._contexts:
+            self._contexts.add(process)
+        elif kind == "vulkan":
+            self._vulkan = self._vulkan or now
+        elif kind == "stopped":
+            self.stopped = True
+        elif kind == "too large":
+            limit = f"{MAX_CAPTURE_BYTES >> 20} MiB, or about {MAX_CAPTURE_BYTES // 48_000_000} million triangles"
+            self._failure = f"its frame is larger than the limit of {limit}. Show less of the scene."
+        elif kind == "fault":
+            self._failure = f"the recorder failed, which is a fault in Depthscope. Please report it:\n{message['text']}"
+        return kind == "frame"
+
+    def _frame(self, process: int, message: Record) -> None:
+        stream, how, now = message["stream"], message["how"], time.monotonic()
+        steps = self._steps[stream] if how == "quiet" else self._steps.pop(stream, [])
+        began = now if how == "quiet" else self._began.pop(stream, now)
+        if not self._done:
+            steps = [step for step in steps if step["target"] in message["targets"]]
+            self._lost_geometry |= any(step["kind"] == "draw" and not step["found"] for step in steps)
+            facts = {key: message[key] for key in ("whole", "shown", "surface")}
+            frame = frame_record(message, steps, self._shadings[process])
+            found = Candidate(frame, stream, how, spent=message["spent"] / 1000, **facts)
+            self._chooser.offer(found, now - began)
+            settled = self._chooser.choice(False, False, 0) is not None
+            self._done = settled
+            self._armed &= not settled and now >= self._chooser.rests_until
+        if how != "quiet":
+            self.recorders.post(process, {"type": f"verdict {stream}", "armed": self._armed})
+
+    def _filled(self, process: int, value: Any) -> Any:
+        """With each blob's bytes in its place."""
+        if not isinstance(value, dict):
+            return value
+        if "blob" in value:
+            return b"".join(self._blobs.pop((process, value["blob"])))
+        return {key: self._filled(process, it) for key, it in value.items()}
