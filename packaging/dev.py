@@ -2,6 +2,7 @@
 
 python packaging/dev.py run [ARG...]     the window, or any `depthscope` command
 python packaging/dev.py test [ARG...]    ruff, pyright and pytest; with arguments, only pytest with those
+python packaging/dev.py programs [ARG...] captures of other people's libraries and programs, with pytest
 python packaging/dev.py bench [TOPIC...] the benchmarks
 python packaging/dev.py bundle           the desktop application, in dist/
 """
@@ -33,11 +34,14 @@ TO_TEST = """
     mesa-vulkan-drivers libglu1-mesa libglut3.12 python3-renderdoc glmark2-es2-x11 vulkan-tools chromium
     fonts-wqy-microhei
 """
+TO_CAPTURE = """
+    gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
+"""
 TO_BUNDLE = "binutils"
 
 
 def main(words: list[str]) -> int:
-    tasks = {"run": run, "test": test, "bench": bench, "bundle": bundle}
+    tasks = {"run": run, "test": test, "programs": programs, "bench": bench, "bundle": bundle}
     if sys.version_info < (3, 11):  # noqa: UP036 - the one file that an older Python may be asked to run
         return _stop(f"Depthscope needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if not words or words[0] not in tasks:
@@ -83,6 +87,14 @@ def test(words: list[str]) -> int:
         process.wait()
     failures.append(subprocess.call([*pytest, "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"], cwd=ROOT))
     return int(any(failures))
+
+
+def programs(words: list[str]) -> int:
+    if not system_packages(TO_RUN, TO_SHOW, TO_TEST, TO_CAPTURE):
+        return 3
+    pytest, pins = _on_virtual_screen([environment("dev"), "-m", "pytest"]), HERE / "third-party-requirements.txt"
+    os.environ["DEPTHSCOPE_LIBRARIES_PYTHON"] = str(_installed(ENVIRONMENT / "libraries", ["-r", str(pins)], pins))
+    return subprocess.call([*pytest, ROOT / "tests" / "third_party" / "check_programs.py", *words], cwd=ROOT)
 
 
 def bench(words: list[str]) -> int:

@@ -34,7 +34,8 @@ def frame_record(frame: Record, steps: list[Record], shadings: Mapping[int, Shad
     """`frame` and `steps` are the recorder's messages."""
     targets = {key: _target(target) for key, target in frame["targets"].items()}
     stencil_known: set[str] = set()
-    for step in steps:
+    last_draws = {step["target"]: number for number, step in enumerate(steps) if step["kind"] == "draw"}
+    for number, step in enumerate(steps):
         raw, target = frame["targets"][step["target"]], targets[step["target"]]
         if step["kind"] == "draw":
             target["steps"].append(draw := _draw(step, raw, shadings[step["shading"]]))
@@ -45,6 +46,8 @@ def frame_record(frame: Record, steps: list[Record], shadings: Mapping[int, Shad
         elif step["kind"] == "clear":
             if (clear := _clear(step, raw)) and clear["stencil"] is not None:
                 stencil_known.add(step["target"])
+            if number > last_draws.get(step["target"], number):
+                continue  # the recorder kept the depth from before it
             if _wipes(step):  # a toolkit may have a view painted twice before it shows it
                 target["steps"] = [it for it in target["steps"] if it["kind"] == "clear" and it["stencil"] is not None]
             target["steps"] += filter(None, [clear])

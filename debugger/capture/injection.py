@@ -107,7 +107,7 @@ class Recorders:
             raise MissingSystemError(f"{self._name}: the recorder cannot join it ({error}). {remedy}") from None
 
     def join_those_that_draw(self, family: Iterable[psutil.Process]) -> None:
-        """What other launchers start is joined as soon as it is seen to be a Python script, or to have a library that draws."""
+        """What other launchers start is joined once it is seen to be a Python script, or to have loaded OpenGL."""
         for process in [it for it in family if it.pid not in self._met]:
             with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
                 parent = process.parent()

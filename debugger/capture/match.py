@@ -57,7 +57,7 @@ def match_text(scene: Scene, sender: Recording | None, counts: Counts | None) ->
         return "The program's own depth buffer could not be read, so the replay is unchecked."
     text = f"The replay matches the program's own depth within rounding on {_percent(share(counts))} of pixels"
     if share(counts) == 1:
-        return f"{text}."
+        return f"{text}{', but that holds one value in the end' * bool(np.ptp(sender.depth) == 0)}."
     text += f" ({counts['edge']:,} differ at an edge, {counts['unexplained']:,} otherwise)"
     away = modelled_share(scene, sender)
     return f"{text}." if away is None else f"{text}, and on {_percent(away)} away from draws that are not modelled."

@@ -27,14 +27,16 @@ function watchEngines(wanted, anew = false) {
   if (wanted === engineListeners.length > 0 && !anew) return;
   engineListeners.forEach(listener => listener.detach());
   engineObjects.clear();
-  engineListeners = (wanted ? engineMethods : []).map(([engine, address]) => Interceptor.attach(address, {
-    onEnter(args) {
-      engineObjects.set(this.threadId, `${engine} ${engine === 'panda' ? args[0].readPointer() : args[0]}`);
-    },
-    onLeave() {
-      engineObjects.delete(this.threadId);
-    },
-  }));
+  engineListeners = (wanted ? engineMethods : []).map(([engine, address]) =>
+    Interceptor.attach(address, {
+      onEnter(args) {
+        engineObjects.set(this.threadId, `${engine} ${engine === 'panda' ? args[0].readPointer() : args[0]}`);
+      },
+      onLeave() {
+        engineObjects.delete(this.threadId);
+      },
+    }),
+  );
 }
 
 // Gives what callers.py says of the thread's Python frames, or null in a program with no Python.
@@ -57,7 +59,17 @@ function findPython() {
       if (!describe) {
         const names = api('PyDict_New', P)();
         const FILE_INPUT = 257;
-        drop(api('PyRun_StringFlags', P, P, I, P, P, P)(Memory.allocUtf8String(REQUEST.python), FILE_INPUT, names, names, NULL));
+        drop(
+          api(
+            'PyRun_StringFlags',
+            P,
+            P,
+            I,
+            P,
+            P,
+            P,
+          )(Memory.allocUtf8String(REQUEST.python), FILE_INPUT, names, names, NULL),
+        );
         describe = api('PyDict_GetItemString', P, P, P)(names, Memory.allocUtf8String('describe'));
       }
       const argument = string(Memory.allocUtf8String(object));
@@ -79,10 +91,18 @@ function placeOf(address) {
     // A return address is past the call, and may be on the next line.
     const symbol = own ? DebugSymbol.fromAddress(address.sub(1)) : {};
     const named = symbol.name && !symbol.name.startsWith('0x');
-    places.set(`${address}`, module && {
-      module: module.name, own, toolkit: TOOLKIT.test(module.name), offset: address.sub(module.base).toString(),
-      name: named ? symbol.name : '', file: symbol.fileName ?? '', line: symbol.lineNumber ?? 0,
-    });
+    places.set(
+      `${address}`,
+      module && {
+        module: module.name,
+        own,
+        toolkit: TOOLKIT.test(module.name),
+        offset: address.sub(module.base).toString(),
+        name: named ? symbol.name : '',
+        file: symbol.fileName ?? '',
+        line: symbol.lineNumber ?? 0,
+      },
+    );
   }
   return places.get(`${address}`);
 }
@@ -93,7 +113,9 @@ function callerOf(context, registers, call) {
   const toolkit = placeOf(hookedReturn ?? NULL)?.toolkit;
   // Another thread may hold Python's lock, and be waiting for its turn here.
   const python = askPython && outOfTurn(() => askPython(engineObjects.get(Process.getCurrentThreadId()) ?? ''));
-  const stack = python ? [] : (tried(() => Thread.backtrace(registers, Backtracer.ACCURATE)) ?? []).slice(0, DEEPEST_STACK);
+  const stack = python
+    ? []
+    : (tried(() => Thread.backtrace(registers, Backtracer.ACCURATE)) ?? []).slice(0, DEEPEST_STACK);
   const caller = { call, python, stack: stack.map(placeOf).filter(it => it?.own), toolkit };
   context.stream.spent += Date.now() - started;
   return caller;
@@ -101,10 +123,16 @@ function callerOf(context, registers, call) {
 
 function labelsOf(context, shading) {
   if (!get(GL.MAX_LABEL_LENGTH)) return [];
-  const objects = [[GL.PROGRAM, shading.programs[0]], [GL.VERTEX_ARRAY, get(GL.VERTEX_ARRAY_BINDING)]];
-  return objects.filter(([, name]) => name).map(([kind, name]) => {
-    NAME.writeU8(0);
-    ifAvailable(() => gl.GetObjectLabel(kind, name, 1024, NULL, NAME));
-    return NAME.readCString();
-  }).filter(Boolean);
+  const objects = [
+    [GL.PROGRAM, shading.programs[0]],
+    [GL.VERTEX_ARRAY, get(GL.VERTEX_ARRAY_BINDING)],
+  ];
+  return objects
+    .filter(([, name]) => name)
+    .map(([kind, name]) => {
+      NAME.writeU8(0);
+      ifAvailable(() => gl.GetObjectLabel(kind, name, 1024, NULL, NAME));
+      return NAME.readCString();
+    })
+    .filter(Boolean);
 }

@@ -1,8 +1,10 @@
 // What each context is, and the objects of ours that live in it for the length of a frame.
 
 const contexts = new Map();
+const currentOf = new Map(); // by thread, until it makes another one current
 
-const processId = Process.platform === 'windows' ? () => Process.id : native(Module.getGlobalExportByName('getpid'), 'int', []);
+const processId =
+  Process.platform === 'windows' ? () => Process.id : native(Module.getGlobalExportByName('getpid'), 'int', []);
 const FIRST_ID = Process.id;
 
 // A fork has our hooks, but no way to the host.
@@ -10,6 +12,12 @@ const isFork = () => processId() !== FIRST_ID;
 
 function currentContext() {
   if (isFork()) return null;
+  const thread = Process.getCurrentThreadId();
+  if (!currentOf.get(thread)) currentOf.set(thread, askForContext());
+  return currentOf.get(thread);
+}
+
+function askForContext() {
   for (const [name, [current]] of Object.entries(SYSTEMS)) {
     const handle = exported(current).length ? system[current]() : NULL;
     if (handle.isNull()) continue;
@@ -79,20 +87,22 @@ class Context {
   // Draw into a framebuffer of our own for a while. `storage` has a format for each attachment point.
   scratch(changes, storage, size) {
     const use = JSON.stringify([storage, size]);
-    const framebuffer = this.own('Framebuffers', use, name => Changes.during(setUp => {
-      setUp.drawInto(name);
-      for (const [point, format] of Object.entries(storage)) {
-        const buffer = this.own('Renderbuffers', use + point);
-        setUp.set(GL.RENDERBUFFER_BINDING, buffer, gl.BindRenderbuffer, GL.RENDERBUFFER);
-        gl.RenderbufferStorage(GL.RENDERBUFFER, format, ...size);
-        gl.FramebufferRenderbuffer(GL.DRAW_FRAMEBUFFER, Number(point), GL.RENDERBUFFER, buffer);
-      }
-      if (!(GL.COLOR_ATTACHMENT0 in storage)) {
-        setUp.readFrom(name);
-        gl.DrawBuffers(1, array([GL.NONE]));
-        gl.ReadBuffer(GL.NONE);
-      }
-    }));
+    const framebuffer = this.own('Framebuffers', use, name =>
+      Changes.during(setUp => {
+        setUp.drawInto(name);
+        for (const [point, format] of Object.entries(storage)) {
+          const buffer = this.own('Renderbuffers', use + point);
+          setUp.set(GL.RENDERBUFFER_BINDING, buffer, gl.BindRenderbuffer, GL.RENDERBUFFER);
+          gl.RenderbufferStorage(GL.RENDERBUFFER, format, ...size);
+          gl.FramebufferRenderbuffer(GL.DRAW_FRAMEBUFFER, Number(point), GL.RENDERBUFFER, buffer);
+        }
+        if (!(GL.COLOR_ATTACHMENT0 in storage)) {
+          setUp.readFrom(name);
+          gl.DrawBuffers(1, array([GL.NONE]));
+          gl.ReadBuffer(GL.NONE);
+        }
+      }),
+    );
     changes.drawInto(framebuffer);
     changes.switch(false, GL.SCISSOR_TEST, GL.FRAMEBUFFER_SRGB);
     return framebuffer;

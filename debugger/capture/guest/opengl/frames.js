@@ -89,7 +89,7 @@ class Stream {
     if (how === 'swap' && !this.swaps) {
       this.swaps = true;
       // Another context's passes were frames: a toolkit has had its view painted, and now shows it.
-      if (this.passedBy === context) this.number = 0, this.tell('swaps');
+      if (this.passedBy === context) ((this.number = 0), this.tell('swaps'));
     } else if (how === 'pass') {
       this.passedBy = context;
     }
@@ -137,13 +137,17 @@ whenTold('arm', () => {
   }
   chooseHooks();
 });
-whenTold('hand over', () => streams.forEach(stream => stream.recording && stream.drew && stream.handOver(null, 'quiet')));
+whenTold('hand over', () =>
+  streams.forEach(stream => stream.recording && stream.drew && stream.handOver(null, 'quiet')),
+);
 // The recorder may leave once its objects are gone, and the program has had every error that was taken from it.
 whenTold('stop', () => {
   stopRecording();
   const check = () => {
     chooseHooks();
-    [...contexts.values()].some(it => it.error || it.objects.size || it.open) ? setTimeout(() => whenFree(check), 50) : send({ type: 'stopped' });
+    [...contexts.values()].some(it => it.error || it.objects.size || it.open)
+      ? setTimeout(() => whenFree(check), 50)
+      : send({ type: 'stopped' });
   };
   check();
 });

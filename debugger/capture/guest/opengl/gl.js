@@ -11,19 +11,29 @@ function bind(name, result) {
     if (!typed) {
       const [address] = addresses(name);
       if (!address) throw new Unavailable(name);
-      typed = native(address, result, values.map(it => (typeof it === 'number' ? 'int' : 'pointer')));
+      typed = native(
+        address,
+        result,
+        values.map(it => (typeof it === 'number' ? 'int' : 'pointer')),
+      );
     }
     return typed(...values);
   };
 }
 
-const gl = new Proxy({}, {
-  get: (known, name) => (known[name] ??= bind(`gl${name}`, RESULTS[name] ?? (name.startsWith('Is') ? 'uint8' : 'int'))),
-});
+const gl = new Proxy(
+  {},
+  {
+    get: (known, name) =>
+      (known[name] ??= bind(`gl${name}`, RESULTS[name] ?? (name.startsWith('Is') ? 'uint8' : 'int'))),
+  },
+);
 const system = new Proxy({}, { get: (known, name) => (known[name] ??= bind(name, 'pointer')) });
 
 const ANSWER = Memory.alloc(256);
-const [INTS, FLOATS, DOUBLES] = [Int32Array, Float32Array, Float64Array].map(it => new it(ArrayBuffer.wrap(ANSWER, 256)));
+const [INTS, FLOATS, DOUBLES] = [Int32Array, Float32Array, Float64Array].map(
+  it => new it(ArrayBuffer.wrap(ANSWER, 256)),
+);
 
 // What a query writes through its last argument. As for all queries here, 0 where the context does not know it.
 function ask(query, ...values) {
@@ -50,7 +60,7 @@ function floats(name, count) {
 
 function array(values, Kind = Int32Array) {
   const memory = Memory.alloc(4 * values.length);
-  return memory.writeByteArray(new Kind(values).buffer), memory;
+  return (memory.writeByteArray(new Kind(values).buffer), memory);
 }
 
 // Takes all that OpenGL has noted, and gives the first. A lost context notes errors for ever.

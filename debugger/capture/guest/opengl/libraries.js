@@ -52,10 +52,13 @@ function addLookup(system) {
 
 // "glDraw{Arrays,Elements}{,EXT}" stands for four names.
 function spelled(patterns) {
-  return patterns.trim().split(/\s+/).flatMap(pattern => {
-    const found = /^(.*?)\{(.*?)\}(.*)$/.exec(pattern);
-    return found ? found[2].split(',').flatMap(part => spelled(found[1] + part + found[3])) : [pattern];
-  });
+  return patterns
+    .trim()
+    .split(/\s+/)
+    .flatMap(pattern => {
+      const found = /^(.*?)\{(.*?)\}(.*)$/.exec(pattern);
+      return found ? found[2].split(',').flatMap(part => spelled(found[1] + part + found[3])) : [pattern];
+    });
 }
 
 // Hooks that are in place only while they are wanted, so that they cost nothing the rest of the time.
@@ -117,7 +120,8 @@ class Group {
   extend() {
     for (const [name, attach] of this.on ? this.wanted : []) {
       for (const address of addresses(name)) {
-        if (!this.removers.has(`${address}`)) this.removers.set(`${address}`, tried(() => attach(address, name)) ?? (() => {}));
+        if (!this.removers.has(`${address}`))
+          this.removers.set(`${address}`, tried(() => attach(address, name)) ?? (() => {}));
       }
     }
   }

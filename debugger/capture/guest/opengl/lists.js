@@ -54,7 +54,10 @@ function closeList(context) {
 
 function forgetLists(context, first, count) {
   for (const name of count === 1 ? [first] : [...lists.keys()].filter(it => it >= first && it < first + count)) {
-    lists.get(name)?.get(context)?.forEach(piece => gl.DeleteLists(piece.list, 1));
+    lists
+      .get(name)
+      ?.get(context)
+      ?.forEach(piece => gl.DeleteLists(piece.list, 1));
     lists.get(name)?.delete(context);
   }
 }
@@ -80,7 +83,10 @@ function runList(context, registers, name, depth = 0) {
 function runUnknownList(context, registers, name) {
   const record = quietly(() => gl.IsList(name)) && beforeDraw(context, registers, 'glCallList');
   const again = () => {
-    const stacks = [[GL.PROJECTION, GL.PROJECTION_MATRIX], [GL.MODELVIEW, GL.MODELVIEW_MATRIX]];
+    const stacks = [
+      [GL.PROJECTION, GL.PROJECTION_MATRIX],
+      [GL.MODELVIEW, GL.MODELVIEW_MATRIX],
+    ];
     const matrices = stacks.map(([, query]) => array(floats(query, 16), Float32Array));
     attempt('glPushAttrib', () => gl.PushAttrib(-1));
     gl.CallList(name);
@@ -93,7 +99,16 @@ function runUnknownList(context, registers, name) {
 
 // The names in a glCallLists, less the list base.
 function listNames(count, type, address) {
-  const Kind = { [GL.BYTE]: Int8Array, [GL.UNSIGNED_BYTE]: Uint8Array, [GL.SHORT]: Int16Array, [GL.UNSIGNED_SHORT]: Uint16Array,
-    [GL.INT]: Int32Array, [GL.UNSIGNED_INT]: Uint32Array, [GL.FLOAT]: Float32Array }[type];
-  return Kind && count > 0 ? [...new Kind(address.readByteArray(count * Kind.BYTES_PER_ELEMENT))].map(Math.trunc) : null;
+  const Kind = {
+    [GL.BYTE]: Int8Array,
+    [GL.UNSIGNED_BYTE]: Uint8Array,
+    [GL.SHORT]: Int16Array,
+    [GL.UNSIGNED_SHORT]: Uint16Array,
+    [GL.INT]: Int32Array,
+    [GL.UNSIGNED_INT]: Uint32Array,
+    [GL.FLOAT]: Float32Array,
+  }[type];
+  return Kind && count > 0
+    ? [...new Kind(address.readByteArray(count * Kind.BYTES_PER_ELEMENT))].map(Math.trunc)
+    : null;
 }

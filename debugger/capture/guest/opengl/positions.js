@@ -17,13 +17,19 @@ function queryActive(...targets) {
 // {shape, vertices} by transform feedback, or else {tokens} by feedback mode; with `matrices`. A null `mode` is unknown.
 function positionsOf(context, shading, mode, again) {
   const matrices = context.fixedFunction ? [floats(GL.PROJECTION_MATRIX, 16)] : [];
-  if (shading.verticesWrite || get(GL.TRANSFORM_FEEDBACK_BUFFER_ACTIVE) || queryActive(GL.PRIMITIVES_GENERATED)) return null;
-  const fed = mode !== null && context.version >= 3 && ifAvailable(() => Changes.during(changes => {
-    const shape = shapeOf(shading.output() ?? mode);
-    matrices.unshift(...shading.useCopy(changes));
-    changes.switch(true, GL.RASTERIZER_DISCARD);
-    return transformFeedback(context, changes, shape, again);
-  }));
+  if (shading.verticesWrite || get(GL.TRANSFORM_FEEDBACK_BUFFER_ACTIVE) || queryActive(GL.PRIMITIVES_GENERATED))
+    return null;
+  const fed =
+    mode !== null &&
+    context.version >= 3 &&
+    ifAvailable(() =>
+      Changes.during(changes => {
+        const shape = shapeOf(shading.output() ?? mode);
+        matrices.unshift(...shading.useCopy(changes));
+        changes.switch(true, GL.RASTERIZER_DISCARD);
+        return transformFeedback(context, changes, shape, again);
+      }),
+    );
   const found = fed || (context.fixedFunction && feedbackMode(context, again));
   return found ? { ...found, matrices } : null;
 }
@@ -32,8 +38,11 @@ function transformFeedback(context, changes, shape, again) {
   const [slot, written] = [GL.TRANSFORM_FEEDBACK_BUFFER, GL.TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN];
   const [mode, corners] = SHAPES[shape];
   const general = get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING);
-  const [buffer, start, size] = [GL.TRANSFORM_FEEDBACK_BUFFER_BINDING, GL.TRANSFORM_FEEDBACK_BUFFER_START, GL.TRANSFORM_FEEDBACK_BUFFER_SIZE]
-    .map(it => ask(gl.GetIntegeri_v, it, 0));
+  const [buffer, start, size] = [
+    GL.TRANSFORM_FEEDBACK_BUFFER_BINDING,
+    GL.TRANSFORM_FEEDBACK_BUFFER_START,
+    GL.TRANSFORM_FEEDBACK_BUFFER_SIZE,
+  ].map(it => ask(gl.GetIntegeri_v, it, 0));
   changes.later(() => {
     size ? gl.BindBufferRange(slot, 0, buffer, ptr(start), ptr(size)) : gl.BindBufferBase(slot, 0, buffer);
     gl.BindBuffer(slot, general);
@@ -41,7 +50,8 @@ function transformFeedback(context, changes, shape, again) {
   const query = context.own('Queries', 'written');
   gl.BindBufferBase(slot, 0, context.own('Buffers', 'vertices'));
   for (let bytes = context.feedbackBytes || 3 << 20; ; bytes *= 4) {
-    if (bytes !== context.feedbackBytes) gl.BufferData(slot, ptr((context.feedbackBytes = bytes)), NULL, GL.STREAM_READ);
+    if (bytes !== context.feedbackBytes)
+      gl.BufferData(slot, ptr((context.feedbackBytes = bytes)), NULL, GL.STREAM_READ);
     attempt('a query of our own', () => gl.BeginQuery(written, query));
     attempt('transform feedback', () => {
       gl.BeginTransformFeedback(mode);
@@ -66,7 +76,8 @@ function survey(address, count) {
   let [left, bottom, right, top] = [1, 1, -1, -1];
   for (let at = 0; at < values.length; at += 4 * stride) {
     const w = values[at + 3];
-    const x = values[at] / w, y = values[at + 1] / w;
+    const x = values[at] / w,
+      y = values[at + 1] / w;
     if (!(w > 0 && x === x && y === y)) return { box: [-1, -1, 1, 1], boxed: true };
     if (x < left) left = x;
     if (x > right) right = x;
@@ -89,7 +100,8 @@ function feedbackMode(context, again) {
       again();
       return gl.RenderMode(GL.RENDER);
     });
-    if (count >= 0) return { count, tokens: count ? context.stream.kept(memory, 4 * count) : null, box: [-1, -1, 1, 1] };
+    if (count >= 0)
+      return { count, tokens: count ? context.stream.kept(memory, 4 * count) : null, box: [-1, -1, 1, 1] };
     context.stream.checkRoom(4 * size);
   }
 }

@@ -7,14 +7,21 @@ const ADJACENT_LINES = `#version 150
 layout(lines_adjacency) in;
 layout(line_strip, max_vertices = 2) out;
 void main() { for (int end = 1; end < 3; end++) { gl_Position = gl_in[end].gl_Position; EmitVertex(); } }`;
-const STAGES = [GL.VERTEX_SHADER, GL.TESS_CONTROL_SHADER, GL.TESS_EVALUATION_SHADER, GL.GEOMETRY_SHADER, GL.FRAGMENT_SHADER];
+const STAGES = [
+  GL.VERTEX_SHADER,
+  GL.TESS_CONTROL_SHADER,
+  GL.TESS_EVALUATION_SHADER,
+  GL.GEOMETRY_SHADER,
+  GL.FRAGMENT_SHADER,
+];
 
 // A shader that does would do it twice, if it ran again.
 function writesMemory(source) {
   const code = source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
   const blocks = [...code.matchAll(/\bbuffer\s+\w+\s*\{([^}]*)\}/g)];
   const members = blocks.flatMap(([, body]) => [...body.matchAll(/(\w+)\s*(\[[^;,]*\])?\s*[;,]/g)].map(it => it[1]));
-  const assigned = name => new RegExp(`\\b${name}\\b(\\s*\\[[^;=]*?\\]|\\s*\\.\\s*\\w+)*\\s*([-+*/|&^]?=[^=]|\\+\\+|--)`).test(code);
+  const assigned = name =>
+    new RegExp(`\\b${name}\\b(\\s*\\[[^;=]*?\\]|\\s*\\.\\s*\\w+)*\\s*([-+*/|&^]?=[^=]|\\+\\+|--)`).test(code);
   return /\b(imageStore|imageAtomic\w+|atomic[A-Z]\w+)\s*\(/.test(code) || members.some(assigned);
 }
 
@@ -26,7 +33,7 @@ const strings = text => Object.assign(Memory.alloc(Process.pointerSize), { held:
 
 function pointerTo(source) {
   const list = strings(Memory.allocUtf8String(source));
-  return list.writePointer(list.held), list;
+  return (list.writePointer(list.held), list);
 }
 
 // Comments may be in any encoding, and GLSL itself is ASCII.
@@ -85,7 +92,11 @@ class Shading {
     this.complete = sources.every(parts => parts.length && parts.every(([, source]) => source));
     this.adjacent = adjacent && !context.es && !this.stages.has(GL.GEOMETRY_SHADER);
     const [before, fragment] = [false, true].map(last =>
-      this.sources.filter(([stage]) => (stage === GL.FRAGMENT_SHADER) === last).map(([, source]) => source).join('\n'));
+      this.sources
+        .filter(([stage]) => (stage === GL.FRAGMENT_SHADER) === last)
+        .map(([, source]) => source)
+        .join('\n'),
+    );
     // These only say what is worth measuring. Whether such a line ever runs, the measurement tells.
     this.mayDiscard = /\bdiscard\b/.test(fragment) || /\bgl_(Clip|Cull)Distance\b/.test(before);
     this.mayWriteDepth = /\bgl_FragDepth/.test(fragment);
@@ -123,9 +134,14 @@ class Shading {
   link() {
     const copy = gl.CreateProgram();
     const vertexProgram = this.stages.get(GL.VERTEX_SHADER);
-    const sources = vertexProgram ? this.sources.filter(([stage]) => stage !== GL.FRAGMENT_SHADER) : [[GL.VERTEX_SHADER, FIXED_FUNCTION]];
+    const sources = vertexProgram
+      ? this.sources.filter(([stage]) => stage !== GL.FRAGMENT_SHADER)
+      : [[GL.VERTEX_SHADER, FIXED_FUNCTION]];
     const version = /^[ \t]*#\s*version.*/m.exec(sources[0][1])?.[0] ?? '';
-    sources.push([GL.FRAGMENT_SHADER, `${version}\nvoid main() {}`], ...(this.adjacent ? [[GL.GEOMETRY_SHADER, ADJACENT_LINES]] : []));
+    sources.push(
+      [GL.FRAGMENT_SHADER, `${version}\nvoid main() {}`],
+      ...(this.adjacent ? [[GL.GEOMETRY_SHADER, ADJACENT_LINES]] : []),
+    );
     for (const [stage, source] of sources) {
       const shader = gl.CreateShader(stage);
       gl.ShaderSource(shader, 1, pointerTo(source), NULL);

@@ -9,7 +9,9 @@ function rasterizes() {
 function recordClear(context, registers, name, bits, values) {
   const { stream } = context;
   if (!stream.swaps) {
-    const signature = quietly(() => `${context.number} ${context.drawFramebuffer()} ${bits} ${clearState().SCISSOR_BOX}`);
+    const signature = quietly(
+      () => `${context.number} ${context.drawFramebuffer()} ${bits} ${clearState().SCISSOR_BOX}`,
+    );
     stream.beforeClear(context, signature);
   }
   if (!stream.recording) return;
@@ -19,10 +21,20 @@ function recordClear(context, registers, name, bits, values) {
     const [target, state, [depth, stencil]] = [stream.target(context), clearState(), values()];
     const [x, y, width, height] = state.SCISSOR_BOX ?? [0, 0, ...target.size];
     const whole = x <= 0 && y <= 0 && x + width >= target.size[0] && y + height >= target.size[1];
+    if (depth !== null) target.keepDepth();
     if (depth !== null && state.DEPTH_WRITEMASK && whole) target.known = true;
     if (depth !== null) stream.load(target);
     const color = (bits & GL.COLOR_BUFFER_BIT) !== 0 && ints(GL.COLOR_WRITEMASK, 3).every(Boolean);
-    stream.tell('step', { kind: 'clear', target: target.key, caller, state, depth, stencil, color, write: get(GL.STENCIL_WRITEMASK) });
+    stream.tell('step', {
+      kind: 'clear',
+      target: target.key,
+      caller,
+      state,
+      depth,
+      stencil,
+      color,
+      write: get(GL.STENCIL_WRITEMASK),
+    });
   });
 }
 
@@ -30,48 +42,56 @@ function recordClear(context, registers, name, bits, values) {
 function beforeDraw(context, registers, name) {
   const { stream } = context;
   stream.beforeDraw(context);
-  const target = stream.recording && context.aside(() => {
-    const bound = rasterizes() && stream.target(context);
-    if (bound) stream.load(bound);
-    return bound;
-  });
+  const target =
+    stream.recording &&
+    context.aside(() => {
+      const bound = rasterizes() && stream.target(context);
+      if (bound) stream.load(Object.assign(bound, { drawn: true, kept: false }));
+      return bound;
+    });
   if (!target) return null;
   const caller = callerOf(context, registers, name);
-  return (mode, again, more = {}) => context.aside(error => {
-    if (error === GL.INVALID_OPERATION || error === GL.INVALID_ENUM || error === GL.INVALID_VALUE) {
-      if (name.includes('Draw')) return; // OpenGL refused it
-    }
-    const shading = shadingInUse(context, mode);
-    const found = again && positionsOf(context, shading, mode, again);
-    if (found?.count === 0 || !stream.recording) return;
-    const state = drawState();
-    const step = { kind: 'draw', target: target.key, caller, state, shading: shading.number, found, ...more };
-    step.colors = target.colorBuffer !== undefined;
-    step.cutters = cutters(context);
-    step.labels = [...context.groups, ...labelsOf(context, shading)];
-    if (context.fixedFunction && !shading.programs.length) step.look = [...floats(GL.MODELVIEW_MATRIX, 16), get(GL.TEXTURE_BINDING_2D)];
-    if (found && mayDrawAgain(context, shading)) {
-      if (step.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(context, found.box, again);
-      const doubtful = shading.mayDiscard || shading.mayWriteDepth || step.cutters.length;
-      step.footprint = doubtful ? footprintOf(target, shading, found, again) : 'plain';
-    }
-    stream.tell('step', step);
-  });
+  return (mode, again, more = {}) =>
+    context.aside(error => {
+      if (error === GL.INVALID_OPERATION || error === GL.INVALID_ENUM || error === GL.INVALID_VALUE) {
+        if (name.includes('Draw')) return; // OpenGL refused it
+      }
+      const shading = shadingInUse(context, mode);
+      const found = again && positionsOf(context, shading, mode, again);
+      if (found?.count === 0 || !stream.recording) return;
+      const state = drawState();
+      const step = { kind: 'draw', target: target.key, caller, state, shading: shading.number, found, ...more };
+      step.colors = target.colorBuffer !== undefined;
+      step.cutters = cutters(context);
+      step.labels = [...context.groups, ...labelsOf(context, shading)];
+      if (context.fixedFunction && !shading.programs.length)
+        step.look = [...floats(GL.MODELVIEW_MATRIX, 16), get(GL.TEXTURE_BINDING_2D)];
+      if (found && mayDrawAgain(context, shading)) {
+        if (step.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(context, found.box, again);
+        const doubtful = shading.mayDiscard || shading.mayWriteDepth || step.cutters.length;
+        step.footprint = doubtful ? footprintOf(target, shading, found, again) : 'plain';
+      }
+      stream.tell('step', step);
+    });
 }
 
 // `bits` go from one framebuffer to another. Later draws, if any, start from what the second holds then.
 function recordCopy(context, from, to, bits) {
   const { stream } = context;
   if (bits & GL.DEPTH_BUFFER_BIT) stream.settle(context);
-  context.aside(() => Changes.during(changes => {
-    changes.readFrom(from ?? get(GL.READ_FRAMEBUFFER_BINDING));
-    changes.drawInto(to ?? get(GL.DRAW_FRAMEBUFFER_BINDING));
-    const source = `${context.number} ${targetName(get(GL.READ_FRAMEBUFFER_BINDING), GL.READ_FRAMEBUFFER)}`;
-    const known = stream.targets.get(`${context.number} ${targetName(get(GL.DRAW_FRAMEBUFFER_BINDING), GL.DRAW_FRAMEBUFFER)}`);
-    const [unread, target] = [known?.unread, stream.target(context)];
-    if (bits & GL.DEPTH_BUFFER_BIT) Object.assign(target, { known: false, unread: Boolean(unread) });
-    stream.tell('step', { kind: 'copy', target: target.key, source, bits });
-  }));
+  context.aside(() =>
+    Changes.during(changes => {
+      changes.readFrom(from ?? get(GL.READ_FRAMEBUFFER_BINDING));
+      changes.drawInto(to ?? get(GL.DRAW_FRAMEBUFFER_BINDING));
+      const source = `${context.number} ${targetName(get(GL.READ_FRAMEBUFFER_BINDING), GL.READ_FRAMEBUFFER)}`;
+      const known = stream.targets.get(
+        `${context.number} ${targetName(get(GL.DRAW_FRAMEBUFFER_BINDING), GL.DRAW_FRAMEBUFFER)}`,
+      );
+      const [unread, target] = [known?.unread, stream.target(context)];
+      if (bits & GL.DEPTH_BUFFER_BIT) Object.assign(target, { known: false, unread: Boolean(unread) });
+      stream.tell('step', { kind: 'copy', target: target.key, source, bits });
+    }),
+  );
 }
 
 // The program reads a picture, or puts one on a screen with no swap.

@@ -13,9 +13,13 @@ function targetName(framebuffer, side) {
   if (!kind) return framebuffer ? `framebuffer ${framebuffer}` : 'window';
   const name = of(GL.FRAMEBUFFER_ATTACHMENT_OBJECT_NAME);
   if (kind === GL.RENDERBUFFER) return `renderbuffer ${name}`;
-  const face = ['+x', '-x', '+y', '-y', '+z', '-z'][of(GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_CUBE_MAP_FACE) - GL.TEXTURE_CUBE_MAP_POSITIVE_X];
+  const face = ['+x', '-x', '+y', '-y', '+z', '-z'][
+    of(GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_CUBE_MAP_FACE) - GL.TEXTURE_CUBE_MAP_POSITIVE_X
+  ];
   const [layer, level] = [GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_LAYER, GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_LEVEL].map(of);
-  return [`texture ${name}`, face && `face ${face}`, layer && `layer ${layer}`, level && `level ${level}`].filter(Boolean).join(', ');
+  return [`texture ${name}`, face && `face ${face}`, layer && `layer ${layer}`, level && `level ${level}`]
+    .filter(Boolean)
+    .join(', ');
 }
 
 const TEXTURE_KINDS = [
@@ -33,17 +37,23 @@ function attachmentSize(side, point) {
   if (attachment(side, point, GL.FRAMEBUFFER_ATTACHMENT_OBJECT_TYPE) === GL.RENDERBUFFER) {
     return Changes.during(changes => {
       changes.set(GL.RENDERBUFFER_BINDING, name, gl.BindRenderbuffer, GL.RENDERBUFFER);
-      return [GL.RENDERBUFFER_WIDTH, GL.RENDERBUFFER_HEIGHT].map(it => ask(gl.GetRenderbufferParameteriv, GL.RENDERBUFFER, it));
+      return [GL.RENDERBUFFER_WIDTH, GL.RENDERBUFFER_HEIGHT].map(it =>
+        ask(gl.GetRenderbufferParameteriv, GL.RENDERBUFFER, it),
+      );
     });
   }
   // Before OpenGL 4.5 a texture tells its kind only by refusing to be bound as any other.
   const level = attachment(side, point, GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_LEVEL);
   for (const [kind, binding] of TEXTURE_KINDS) {
     const image = kind === GL.TEXTURE_CUBE_MAP ? GL.TEXTURE_CUBE_MAP_POSITIVE_X : kind;
-    const size = ifAvailable(() => attempt('a texture of that kind', () => Changes.during(changes => {
-      changes.set(binding, name, gl.BindTexture, kind);
-      return [GL.TEXTURE_WIDTH, GL.TEXTURE_HEIGHT].map(it => ask(gl.GetTexLevelParameteriv, image, level, it));
-    })));
+    const size = ifAvailable(() =>
+      attempt('a texture of that kind', () =>
+        Changes.during(changes => {
+          changes.set(binding, name, gl.BindTexture, kind);
+          return [GL.TEXTURE_WIDTH, GL.TEXTURE_HEIGHT].map(it => ask(gl.GetTexLevelParameteriv, image, level, it));
+        }),
+      ),
+    );
     if (size) return size;
   }
   return null;
@@ -54,7 +64,13 @@ function readPixels(box, layout, kind) {
   const size = [box[2], box[3]];
   const memory = Memory.alloc(4 * size[0] * size[1]);
   Changes.during(changes => {
-    for (const rule of [GL.PACK_ROW_LENGTH, GL.PACK_SKIP_ROWS, GL.PACK_SKIP_PIXELS, GL.PACK_SWAP_BYTES, PACK_INVERT_MESA]) {
+    for (const rule of [
+      GL.PACK_ROW_LENGTH,
+      GL.PACK_SKIP_ROWS,
+      GL.PACK_SKIP_PIXELS,
+      GL.PACK_SWAP_BYTES,
+      PACK_INVERT_MESA,
+    ]) {
       changes.set(rule, 0, gl.PixelStorei, rule);
     }
     changes.set(GL.PACK_ALIGNMENT, 4, gl.PixelStorei, GL.PACK_ALIGNMENT);
@@ -74,14 +90,16 @@ function resolve(context, changes, storage, size, bit) {
 }
 
 function readColor(context, framebuffer, buffer, size, multisampled) {
-  return ifAvailable(() => Changes.during(outer => {
-    if (context.framebuffers) outer.readFrom(framebuffer);
-    outer.set(GL.READ_BUFFER, buffer, gl.ReadBuffer);
-    return Changes.during(changes => {
-      if (multisampled) resolve(context, changes, { [GL.COLOR_ATTACHMENT0]: GL.RGBA8 }, size, GL.COLOR_BUFFER_BIT);
-      return readPixels([0, 0, ...size], GL.RGBA, GL.UNSIGNED_BYTE);
-    });
-  }));
+  return ifAvailable(() =>
+    Changes.during(outer => {
+      if (context.framebuffers) outer.readFrom(framebuffer);
+      outer.set(GL.READ_BUFFER, buffer, gl.ReadBuffer);
+      return Changes.during(changes => {
+        if (multisampled) resolve(context, changes, { [GL.COLOR_ATTACHMENT0]: GL.RGBA8 }, size, GL.COLOR_BUFFER_BIT);
+        return readPixels([0, 0, ...size], GL.RGBA, GL.UNSIGNED_BYTE);
+      });
+    }),
+  );
 }
 
 // Made while it is bound for drawing.
@@ -118,7 +136,8 @@ class Target {
     Object.assign(this, { framebuffer, unread: true });
     const window = this.context.es ? GL.BACK : get(GL.DRAW_BUFFER);
     const points = framebuffer ? [GL.DRAW_BUFFER0, GL.DRAW_BUFFER1].map(get) : [window];
-    const there = point => !framebuffer || attachment(GL.DRAW_FRAMEBUFFER, point, GL.FRAMEBUFFER_ATTACHMENT_OBJECT_TYPE);
+    const there = point =>
+      !framebuffer || attachment(GL.DRAW_FRAMEBUFFER, point, GL.FRAMEBUFFER_ATTACHMENT_OBJECT_TYPE);
     this.colorBuffer = points.find(point => point !== GL.NONE && there(point));
     if (!this.sized) {
       const [x, y, width, height] = ints(GL.VIEWPORT, 4);
@@ -129,31 +148,42 @@ class Target {
   // Runs `work` with it bound for reading. Null if it is out of reach, or cannot be read in this context.
   reading(work) {
     if (this.framebuffer && !gl.IsFramebuffer(this.framebuffer)) return null;
-    return ifAvailable(() => Changes.during(changes => {
-      if (this.context.framebuffers) changes.readFrom(this.framebuffer);
-      return targetName(this.framebuffer, GL.READ_FRAMEBUFFER) === this.name ? work(changes) : null;
-    }));
+    return ifAvailable(() =>
+      Changes.during(changes => {
+        if (this.context.framebuffers) changes.readFrom(this.framebuffer);
+        return targetName(this.framebuffer, GL.READ_FRAMEBUFFER) === this.name ? work(changes) : null;
+      }),
+    );
   }
 
   readDepth() {
-    return !this.bits ? null : this.reading(changes => {
-      if (this.framebuffer && this.samples) {
-        const plain = { 16: GL.DEPTH_COMPONENT16, 24: GL.DEPTH_COMPONENT24 }[this.bits] ?? GL.DEPTH_COMPONENT32;
-        const packed = this.floating ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
-        const same = this.stencilBits ? packed : this.floating ? GL.DEPTH_COMPONENT32F : plain;
-        resolve(this.context, changes, { [GL.DEPTH_ATTACHMENT]: same }, this.size, GL.DEPTH_BUFFER_BIT);
-      }
-      return readPixels([0, 0, ...this.size], GL.DEPTH_COMPONENT, this.floating ? GL.FLOAT : GL.UNSIGNED_INT);
-    });
+    return !this.bits
+      ? null
+      : this.reading(changes => {
+          if (this.framebuffer && this.samples) {
+            const plain = { 16: GL.DEPTH_COMPONENT16, 24: GL.DEPTH_COMPONENT24 }[this.bits] ?? GL.DEPTH_COMPONENT32;
+            const packed = this.floating ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
+            const same = this.stencilBits ? packed : this.floating ? GL.DEPTH_COMPONENT32F : plain;
+            resolve(this.context, changes, { [GL.DEPTH_ATTACHMENT]: same }, this.size, GL.DEPTH_BUFFER_BIT);
+          }
+          return readPixels([0, 0, ...this.size], GL.DEPTH_COMPONENT, this.floating ? GL.FLOAT : GL.UNSIGNED_INT);
+        });
+  }
+
+  // A clear is about to wipe out what was drawn. Unless more is drawn, the frame ends before it.
+  keepDepth() {
+    if (this.drawn && !this.kept) Object.assign(this, { depth: this.readDepth(), kept: true });
   }
 
   // Keep its buffers as the steps so far have left them.
   settle() {
     if (!this.unread) return;
-    this.depth = this.readDepth();
+    if (!this.kept) this.depth = this.readDepth();
     if (this.colorBuffer && (this.bits || !this.framebuffer)) {
       const multisampled = this.framebuffer && this.samples;
-      this.picture = this.reading(() => readColor(this.context, this.framebuffer, this.colorBuffer, this.size, multisampled));
+      this.picture = this.reading(() =>
+        readColor(this.context, this.framebuffer, this.colorBuffer, this.size, multisampled),
+      );
     }
     this.unread = false;
   }

@@ -14,9 +14,14 @@ for (const [scalar, single, vectors] of [
 ]) {
   [single, vectors, vectors + 1, vectors + 2].forEach((type, at) => UNIFORM_TYPES.set(type, [at + 1, scalar]));
 }
-for (const [scalar, square, oblong] of [['f', GL.FLOAT_MAT2, GL.FLOAT_MAT2x3], ['d', GL.DOUBLE_MAT2, GL.DOUBLE_MAT2x3]]) {
+for (const [scalar, square, oblong] of [
+  ['f', GL.FLOAT_MAT2, GL.FLOAT_MAT2x3],
+  ['d', GL.DOUBLE_MAT2, GL.DOUBLE_MAT2x3],
+]) {
   ['2', '3', '4'].forEach((shape, at) => UNIFORM_TYPES.set(square + at, [`Matrix${shape}`, scalar]));
-  ['2x3', '2x4', '3x2', '3x4', '4x2', '4x3'].forEach((shape, at) => UNIFORM_TYPES.set(oblong + at, [`Matrix${shape}`, scalar]));
+  ['2x3', '2x4', '3x2', '3x4', '4x2', '4x3'].forEach((shape, at) =>
+    UNIFORM_TYPES.set(oblong + at, [`Matrix${shape}`, scalar]),
+  );
 }
 const NAME = Memory.alloc(1024);
 
@@ -42,7 +47,9 @@ class Uniforms {
         this.plain.push([gl[`GetUniform${ending}`], from, gl[`Uniform${shape}${ending}`], to, `${shape}${scalar}`]);
       }
       if (type === GL.FLOAT_MAT4 && blocks) {
-        const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(it => ask(gl.GetActiveUniformsiv, original, 1, array([index]), it));
+        const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(it =>
+          ask(gl.GetActiveUniformsiv, original, 1, array([index]), it),
+        );
         if (place[0] >= 0 && this.blockMatrices.length < MOST_MATRICES) this.blockMatrices.push(place);
       }
     }
@@ -54,7 +61,8 @@ class Uniforms {
     for (const [read, from, write, to, kind] of this.plain) {
       read(this.original, from, ANSWER);
       kind.startsWith('Matrix') ? write(to, 1, 0, ANSWER) : write(to, 1, ANSWER);
-      if (kind.startsWith('Matrix4') && kind.length === 8) matrices.push([...(kind.endsWith('d') ? DOUBLES : FLOATS).subarray(0, 16)]);
+      if (kind.startsWith('Matrix4') && kind.length === 8)
+        matrices.push([...(kind.endsWith('d') ? DOUBLES : FLOATS).subarray(0, 16)]);
     }
     this.bindBlocks();
     matrices.push(...this.blockMatrices.map(place => this.blockMatrix(...place)).filter(Boolean));
@@ -64,14 +72,14 @@ class Uniforms {
 
   bindBlocks() {
     const { original, copy } = this;
-    for (let index = ask(gl.GetProgramiv, original, GL.ACTIVE_UNIFORM_BLOCKS); index--; ) {
+    for (let index = ask(gl.GetProgramiv, original, GL.ACTIVE_UNIFORM_BLOCKS); index--;) {
       gl.GetActiveUniformBlockName(original, index, 1024, NULL, NAME);
       const binding = ask(gl.GetActiveUniformBlockiv, original, index, GL.UNIFORM_BLOCK_BINDING);
       gl.UniformBlockBinding(copy, gl.GetUniformBlockIndex(copy, NAME), binding);
     }
     if (this.context.es || this.context.version < 4.3) return; // a storage block's binding is then in the source
     const storage = GL.SHADER_STORAGE_BLOCK;
-    for (let index = ask(gl.GetProgramInterfaceiv, original, storage, GL.ACTIVE_RESOURCES); index--; ) {
+    for (let index = ask(gl.GetProgramInterfaceiv, original, storage, GL.ACTIVE_RESOURCES); index--;) {
       gl.GetProgramResourceName(original, storage, index, 1024, NULL, NAME);
       const binding = ask(gl.GetProgramResourceiv, original, storage, index, 1, array([GL.BUFFER_BINDING]), 1, NULL);
       gl.ShaderStorageBlockBinding(copy, gl.GetProgramResourceIndex(copy, storage, NAME), binding);
@@ -80,11 +88,15 @@ class Uniforms {
 
   blockMatrix(block, offset) {
     const binding = ask(gl.GetActiveUniformBlockiv, this.original, block, GL.UNIFORM_BLOCK_BINDING);
-    const [buffer, start] = [GL.UNIFORM_BUFFER_BINDING, GL.UNIFORM_BUFFER_START].map(it => ask(gl.GetIntegeri_v, it, binding));
-    return ifAvailable(() => Changes.during(changes => {
-      changes.set(GL.COPY_READ_BUFFER, buffer, gl.BindBuffer, GL.COPY_READ_BUFFER);
-      return [...new Float32Array(mapped(changes, GL.COPY_READ_BUFFER, start + offset, 64).readByteArray(64))];
-    }));
+    const [buffer, start] = [GL.UNIFORM_BUFFER_BINDING, GL.UNIFORM_BUFFER_START].map(it =>
+      ask(gl.GetIntegeri_v, it, binding),
+    );
+    return ifAvailable(() =>
+      Changes.during(changes => {
+        changes.set(GL.COPY_READ_BUFFER, buffer, gl.BindBuffer, GL.COPY_READ_BUFFER);
+        return [...new Float32Array(mapped(changes, GL.COPY_READ_BUFFER, start + offset, 64).readByteArray(64))];
+      }),
+    );
   }
 }
 
@@ -101,7 +113,12 @@ function keptSubroutines(stages, context) {
   const chosen = [];
   for (const [stage, program] of context.es || !get(GL.MAX_SUBROUTINES) ? [] : stages) {
     const length = ask(gl.GetProgramStageiv, program, stage, GL.ACTIVE_SUBROUTINE_UNIFORM_LOCATIONS);
-    if (length) chosen.push([stage, length, array(Array.from({ length }, (_, at) => ask(gl.GetUniformSubroutineuiv, stage, at)))]);
+    if (length)
+      chosen.push([
+        stage,
+        length,
+        array(Array.from({ length }, (_, at) => ask(gl.GetUniformSubroutineuiv, stage, at))),
+      ]);
   }
   return () => chosen.forEach(it => gl.UniformSubroutinesuiv(...it));
 }
