@@ -11,11 +11,11 @@ from .request import Request
 
 QUIET = 2.0
 """Seconds without a call after which a program is taken to have drawn all that it will."""
-_MOST_UNSTEADY = 8
+_MOST_UNSTEADY, _FEW = 8, 100
 _SWAP_WAIT, _MOST_PASSES = 1.5, 8
 """The program's own seconds, or the passes, for which one with a surface is given the chance to swap."""
 _FREE, _REST = 0.4, 25
-"""Seconds of frames with no 3D scene that are recorded at will. After that it rests this many times as long."""
+"""Seconds of frames with no 3D scene that are recorded at will. Then it glances, and rests this many times as long."""
 
 
 class Kind(IntEnum):
@@ -36,6 +36,8 @@ class Candidate:
     how: str
     """What ended it: "swap", "pass", "exit" or "quiet"."""
     whole: bool
+    glance: bool
+    """Only a sample of its draws was recorded."""
     shown: bool
     surface: bool
     spent: float
@@ -45,6 +47,7 @@ class Candidate:
         steps = [(target, step) for target in self.frame["targets"] for step in target["steps"]]
         draws = [(target, step) for target, step in steps if step.get("batches")]
         self.kind = max((_kind(*pair) for pair in draws), default=None)
+        self.draws = len(draws)
         self.loads = any(step["kind"] == "load" for _, step in steps)
         # What moves in and out of view changes the draws from frame to frame, but not their states.
         self.states = {(*target["size"], step["kind"], repr(step.get("state"))) for target, step in steps}
@@ -72,6 +75,7 @@ class Chooser:
         self._count, self._free = 0, _FREE
         self.rests_until = 0.0
         """Until then, nothing is to be recorded."""
+        self.glancing = False
 
     def swaps(self, stream: str) -> None:
         """Its passes were no frames."""
@@ -85,20 +89,29 @@ class Chooser:
         if self._chosen:
             self._waits_until, self._passes = self._waits_until + it.spent, self._passes + 1
             return
+        if it.glance:
+            self.glancing = it.kind is None or (bool(self._seen) and it.kind <= (self._seen[-1].kind or Kind.FLAT))
+            if it.whole and self.glancing:
+                self._rest(seconds)
+            return
         if it.kind is not None:
             self._first = self._first or now
             self._consider(it)
         if self._chosen:
             self._waits_until, self._passes = now + _SWAP_WAIT * (it.how == "pass" and it.surface), 0
         elif it.whole and not any(seen.kind is Kind.SCENE for seen in self._seen) and not self._request.is_exact:
-            self._free -= seconds * (it.frame["number"] > 0)  # the first also pays for setting up
-            self.rests_until = now + min(max(_REST * seconds, 1.0), 4.0) if self._free < 0 else 0.0
+            self._free -= seconds * (it.frame["number"] > 0 or it.draws > _FEW)  # the first also pays for setting up
+            if self._free < 0:
+                self._rest(seconds)
+
+    def _rest(self, seconds: float) -> None:
+        self.rests_until, self.glancing = time.monotonic() + min(max(_REST * seconds, 2.0), 3.0), True
 
     def _consider(self, it: Candidate) -> None:
         best = self._seen[-1].kind if self._seen else Kind.FLAT
         assert it.kind is not None and best is not None
         if it.kind > best:
-            self._seen, self._count = [], 0
+            self._seen, self._count, self.glancing = [], 0, False
         earlier = [seen for seen in self._seen if seen.whole and seen.how != "quiet" and seen.states == it.states]
         if it.kind >= best or self._request.frame is not None:
             self._seen = [*self._seen[-3:], it]

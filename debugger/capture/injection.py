@@ -18,9 +18,8 @@ from ...core.errors import DepthscopeError, InputError, MissingSystemError
 from .interpreters import is_interpreter
 from .process import GUEST_FOLDER
 
-_FILES = (
-    "turns libraries gl contexts targets uniforms programs positions fragments state frames steps lists callers hooks"
-)
+_FILES = """turns libraries gl contexts targets uniforms programs positions fragments state frames steps lists callers
+hooks draws buffers lifetime"""
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """All that these start waits for a recorder. Frida cannot do that for others: it hangs a posix_spawn."""
 _UTILITIES = re.compile(
@@ -123,9 +122,9 @@ class Recorders:
         with suppress(*self._errors()):
             self._scripts[process].post(message)
 
-    def post_to_all(self, kind: str) -> None:
+    def post_to_all(self, kind: str, **more: Any) -> None:
         for process in list(self._scripts):
-            self.post(process, {"type": kind})
+            self.post(process, {"type": kind, **more})
 
     def _errors(self) -> tuple[type[Exception], ...]:
         return tuple(it for name, it in vars(self._frida).items() if name.endswith("Error"))

@@ -111,7 +111,7 @@ class _Watch:
                 self._held, self._nearer, self._heard = not (request.ready and request.ready()), now, now
             if not (self._held or self._armed or self._done) and now >= self._chooser.rests_until:
                 self._armed = self.recorders.settings["armed"] = True
-                self.recorders.post_to_all("arm")
+                self.recorders.post_to_all("arm", **self._orders())
             if choice := self._chooser.choice(ended, ended and ended_well(), now - self._heard):
                 return choice[0].frame | {"why": choice[1]}
             if now - self._heard > QUIET / 2 and asked < self._heard and any(self._steps.values()):
@@ -196,7 +196,7 @@ class _Watch:
         if not self._done:
             steps = [step for step in steps if step["target"] in message["targets"]]
             self._lost_geometry |= any(step["kind"] == "draw" and not step["found"] for step in steps)
-            facts = {key: message[key] for key in ("whole", "shown", "surface")}
+            facts = {key: message[key] for key in ("whole", "glance", "shown", "surface")}
             frame = frame_record(message, steps, self._shadings[process])
             found = Candidate(frame, stream, how, spent=message["spent"] / 1000, **facts)
             self._chooser.offer(found, now - began)
@@ -204,7 +204,10 @@ class _Watch:
             self._done = settled
             self._armed &= not settled and now >= self._chooser.rests_until
         if how != "quiet":
-            self.recorders.post(process, {"type": f"verdict {stream}", "armed": self._armed})
+            self.recorders.post(process, {"type": f"verdict {stream}", **self._orders()})
+
+    def _orders(self) -> dict[str, bool]:
+        return {"armed": self._armed, "glancing": self._chooser.glancing}
 
     def _filled(self, process: int, value: Any) -> Any:
         """With each blob's bytes in its place."""

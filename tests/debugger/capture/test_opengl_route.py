@@ -115,8 +115,10 @@ def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     document = take(old_python(), program("pyrender_scene"))
     scene = document.scene
     assert (scene.framebuffer.size, scene.camera.near, scene.camera.far) == ((160, 120), 0.05, 100)
-    drawn = sorted((len(draw.mesh), draw.caveats) for draw in draws(document))  # pyrender keeps its nodes in a set
-    assert drawn == [(12, ()), (320, ())] and scene.framebuffer.samples == 4
+    drawn = sorted(
+        (draw.name, len(draw.mesh), draw.caveats) for draw in draws(document)
+    )  # pyrender keeps its nodes in a set
+    assert drawn == [("ball", 320, ()), ("floor", 12, ())] and scene.framebuffer.samples == 4
     assert [target.scene.framebuffer.size for target in document.targets] == [(2048, 2048), (160, 120)]
     assert {copy.source for copy in document.targets[1].captured.copies} == {document.captured.name}
     assert matched(document) >= 0.999

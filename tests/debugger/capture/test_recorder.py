@@ -74,6 +74,11 @@ def test_frame_0_is_the_splash_and_a_flat_program_is_taken_in_the_end():
     assert len(draws(document)) == 1 and "No frame had a 3D scene in 3 s" in document.notes
 
 
+def test_a_scene_that_is_first_seen_at_a_glance_is_taken_whole():
+    document = take(STORY, "slow")
+    assert (len(draws(document)), matched(document)) == (3, 1) and "first steady" in document.notes
+
+
 def test_logarithmic_depth_is_recognised():
     document = take(STORY, "log")
     assert {(draw.state.shader_depth, round(draw.state.shader_far), draw.caveats) for draw in draws(document)} == {

@@ -5,6 +5,8 @@
 
 const streams = new Map();
 let armed = REQUEST.armed;
+let glancing = false; // the host only wants to know whether a 3D scene has come
+const ANIMATED = 250; // milliseconds between frames. A slower program may not draw the same again
 
 function streamOfThread() {
   const thread = Process.getCurrentThreadId();
@@ -22,6 +24,23 @@ class Stream {
   start() {
     Object.assign(this, { targets: new Map(), drew: false, shown: false, firstClear: null, picture: null });
     Object.assign(this, { bytes: 0, spent: 0, whole: true, recording: armed && this.number >= REQUEST.frame });
+    this.alike = undefined;
+  }
+
+  // Whether this frame is only sampled. That is settled by its first step.
+  get glance() {
+    if (this.alike === undefined) this.alike = glancing && Date.now() - this.ended < ANIMATED ? new Map() : null;
+    return this.alike !== null;
+  }
+
+  // A glance takes the first two draws of each kind, and one in 50 of the rest.
+  skips(context) {
+    if (!this.glance) return false;
+    const shader = context.version >= 2 && get(GL.CURRENT_PROGRAM);
+    const kind = `${context.drawFramebuffer()} ${shader} ${on(GL.DEPTH_TEST)}`;
+    const count = this.alike.get(kind) ?? 0;
+    this.alike.set(kind, count + 1);
+    return count > 1 && (count + this.number) % 50 > 0;
   }
 
   tell(type, message) {
@@ -66,23 +85,24 @@ class Stream {
 
   // Depth that no step of this frame put there is read, and is a step too.
   load(target) {
-    const depth = target.known ? null : target.readDepth();
+    const depth = target.known || this.glance ? null : target.readDepth();
     if (depth) this.tell('step', { kind: 'load', target: target.key, depth: depth.sent() });
     target.known = true;
   }
 
   settle(context) {
     const unread = [...this.targets.values()].filter(target => target.unread && target.context === context);
-    if (unread.length) context.aside(() => unread.forEach(target => target.settle()));
+    if (unread.length && !this.glance) context.aside(() => unread.forEach(target => target.settle()));
   }
 
   // Hands over all but the steps, which have gone ahead. With no context, nothing more can be read.
   handOver(context, how) {
     if (context) this.settle(context);
     const targets = Object.fromEntries([...this.targets].map(([key, target]) => [key, target.record()]));
-    const { number, whole, shown, spent } = this;
+    const { number, whole, glance, shown, spent } = this;
     const surface = Boolean(context?.hasSurface());
-    this.tell('frame', { how, number, whole, shown, spent, surface, targets, picture: this.picture?.sent() ?? null });
+    const picture = this.picture?.sent() ?? null;
+    this.tell('frame', { how, number, whole, glance, shown, spent, surface, targets, picture });
   }
 
   end(context, how) {
@@ -95,12 +115,13 @@ class Stream {
     }
     if (this.recording) {
       this.handOver(context, how);
-      recv(`verdict ${this.id}`, verdict => (armed = verdict.armed)).wait();
+      recv(`verdict ${this.id}`, verdict => ({ armed, glancing } = verdict)).wait();
     } else {
       this.pulse();
     }
     if (context?.objects.size) context.aside(() => context.tidy());
     this.number++;
+    this.ended = Date.now();
     this.start();
     chooseHooks();
   }
@@ -124,12 +145,12 @@ function stopRecording() {
 }
 
 function whenTold(type, work) {
-  recv(type, () => (whenTold(type, work), whenFree(work)));
+  recv(type, message => (whenTold(type, work), whenFree(() => work(message))));
 }
 
 // A program that paints on demand is between frames now, and another may be in the middle of one.
-whenTold('arm', () => {
-  armed = true;
+whenTold('arm', message => {
+  ({ armed, glancing } = message);
   for (const stream of streams.values()) {
     if (stream.recording || stream.number < REQUEST.frame) continue;
     stream.start();

@@ -21,7 +21,7 @@ function recordClear(context, registers, name, bits, values) {
     const [target, state, [depth, stencil]] = [stream.target(context), clearState(), values()];
     const [x, y, width, height] = state.SCISSOR_BOX ?? [0, 0, ...target.size];
     const whole = x <= 0 && y <= 0 && x + width >= target.size[0] && y + height >= target.size[1];
-    if (depth !== null) target.keepDepth();
+    if (depth !== null && !stream.glance) target.keepDepth();
     if (depth !== null && state.DEPTH_WRITEMASK && whole) target.known = true;
     if (depth !== null) stream.load(target);
     const color = (bits & GL.COLOR_BUFFER_BIT) !== 0 && ints(GL.COLOR_WRITEMASK, 3).every(Boolean);
@@ -44,6 +44,7 @@ function beforeDraw(context, registers, name) {
   stream.beforeDraw(context);
   const target =
     stream.recording &&
+    !quietly(() => stream.skips(context)) &&
     context.aside(() => {
       const bound = rasterizes() && stream.target(context);
       if (bound) stream.load(Object.assign(bound, { drawn: true, kept: false }));
@@ -66,7 +67,7 @@ function beforeDraw(context, registers, name) {
       step.labels = [...context.groups, ...labelsOf(context, shading)];
       if (context.fixedFunction && !shading.programs.length)
         step.look = [...floats(GL.MODELVIEW_MATRIX, 16), get(GL.TEXTURE_BINDING_2D)];
-      if (found && mayDrawAgain(context, shading)) {
+      if (found && !stream.glance && mayDrawAgain(context, shading)) {
         if (step.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(context, found.box, again);
         const doubtful = shading.mayDiscard || shading.mayWriteDepth || step.cutters.length;
         step.footprint = doubtful ? footprintOf(target, shading, found, again) : 'plain';

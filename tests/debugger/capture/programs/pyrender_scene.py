@@ -9,8 +9,8 @@ import pyrender
 import trimesh
 
 scene = pyrender.Scene()
-for shape in (trimesh.creation.icosphere(2), trimesh.creation.box((6, 6, 0.1))):
-    scene.add(pyrender.Mesh([pyrender.Primitive(shape.vertices, normals=shape.vertices, indices=shape.faces)]))
+for name, shape in {"ball": trimesh.creation.icosphere(2), "floor": trimesh.creation.box((6, 6, 0.1))}.items():
+    scene.add(pyrender.Mesh([pyrender.Primitive(shape.vertices, normals=shape.vertices, indices=shape.faces)]), name)
 pose = trimesh.transformations.rotation_matrix(0.9, (1, 0, 0)) @ trimesh.transformations.translation_matrix((0, 0, 5))
 scene.add(pyrender.PerspectiveCamera(1.0, znear=0.05, zfar=100), pose=pose)
 scene.add(pyrender.DirectionalLight(), pose=pose)

@@ -1,6 +1,7 @@
 """A splash, a first frame of its own, then a steady scene: a rug in a floor's plane, and a fence of two layers.
 
-story.py WORD...: "log" writes logarithmic depth, "flat" never leaves the splash, and "ortho" has no perspective.
+story.py WORD...: "log" writes logarithmic depth, "flat" never leaves the splash, "ortho" has no perspective, and
+"slow" has a long splash of many draws.
 """
 
 import sys
@@ -47,8 +48,9 @@ def draw_scene():
 
 for frame in range(3000):
     GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
-    if frame < 3 or "flat" in sys.argv:
-        GL.glRectf(-0.5, -0.5, 0.5, 0.5)
+    if frame < (300 if "slow" in sys.argv else 3) or "flat" in sys.argv:
+        for _ in range(200 if "slow" in sys.argv else 1):
+            GL.glRectf(-0.5, -0.5, 0.5, 0.5)
     else:
         draw_scene()
         GL.glEnable(GL.GL_DEPTH_TEST)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import psutil
 import pytest
 from support.captures import program
@@ -52,3 +55,15 @@ def test_a_failure_shows_the_output_as_text_and_stop_ends_the_program(window, di
     dialog.arguments.setText("'open")
     dialog.run_button.click()
     assert "a quotation mark is not closed" in dialog.status.text()
+
+
+def test_a_number_joins_that_process_and_leaves_it_running(window, dialog):  # noqa: F811
+    with subprocess.Popen([sys.executable, program("story")], stdout=subprocess.PIPE) as running:
+        try:
+            running.stdout.readline()
+            dialog.program.setText(str(running.pid))
+            dialog.run_button.click()
+            settle(window)
+            assert (window.workspace.scene.title, running.poll()) == ("story.py", None)
+        finally:
+            running.terminate()
