@@ -78,6 +78,8 @@ class Captured:
     copies: tuple[Copy, ...] = ()
     picture: NDArray[np.uint8] | None = None
     """[height, width, 3], with row 0 at the bottom: what the program showed or read."""
+    leads: bool = False
+    """Whether it holds the 3D picture of a window or a canvas."""
 
 
 @dataclass(frozen=True, eq=False)

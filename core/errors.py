@@ -46,3 +46,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{by_folded[nearest[0]]}"?'
     return f"Use one of: {', '.join(by_folded.values())}."
+
+
+def printable(name: str) -> str:
+    """Control characters would act on a terminal, and a lone surrogate cannot be saved."""
+    if name.isprintable():
+        return name
+    return "".join(
+        " " if c < " " or "\x7f" <= c <= "\x9f" else "\ufffd" if "\ud800" <= c <= "\udfff" else c for c in name
+    )

@@ -89,6 +89,21 @@ class Clear:
 
 
 @dataclass(frozen=True)
+class Handle:
+    """How code for an engine finds the object behind a draw."""
+
+    engine: str
+    name: str
+    """As the engine has it. Empty for the scene itself."""
+    nth: int = 0
+    """Among the objects of that name."""
+    path: tuple[int, ...] = ()
+    """Of children, from there on."""
+    slot: int | None = None
+    """Among the object's materials, if it has several."""
+
+
+@dataclass(frozen=True)
 class Draw:
     """One draw call. Its `state` is complete: nothing is inherited when it is drawn."""
 
@@ -112,6 +127,10 @@ class Draw:
     source: ModelSource | None = None
     texture: Texture | None = None
     """Multiplies `color`, at the mesh's `uv`."""
+    handles: tuple[Handle, ...] = ()
+    """An engine that has none here knows it by its `name`."""
+    lines: tuple[str, ...] = ()
+    """The "file:line" of the code that drew it, innermost first."""
 
     def __post_init__(self) -> None:
         if self.caveats:
@@ -209,6 +228,8 @@ class Scene:
     cameras: tuple[tuple[str, Camera], ...] = ()
     """Named views that the file offers."""
     warnings: tuple[str, ...] = ()
+    engine: str = ""
+    """What a captured page drew with: "three.js", "Babylon.js" or "WebGL". A fix's code is then for that alone."""
 
     def __post_init__(self) -> None:
         check_primitives(sum(len(step.mesh) for step in self.steps if isinstance(step, Draw)))

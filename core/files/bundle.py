@@ -61,6 +61,7 @@ class _StoredCapture:
     attachments: tuple[tuple[str, Pixel], ...] = ()
     copies: tuple[Copy, ...] = ()
     picture: int | None = None
+    leads: bool = False
 
 
 def write_bundle(document: Document, path: Path) -> None:
@@ -94,7 +95,7 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
     if it := document.captured:
         padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
         picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
-        table["captured"] = asdict(_StoredCapture(it.name, it.attachments, it.copies, picture))
+        table["captured"] = asdict(_StoredCapture(it.name, it.attachments, it.copies, picture, it.leads))
     if sender := document.sender:
         depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
         step, primitive, stencil = (
@@ -156,7 +157,7 @@ class _Reader:
         picture = None if it.picture is None else self._image(str(it.picture)).pixels[..., :3]
         if picture is not None and picture.shape[1::-1] != scene.framebuffer.size:
             raise damaged("the picture has not the scene's size", place)
-        return Captured(it.name, it.attachments, it.copies, picture)
+        return Captured(it.name, it.attachments, it.copies, picture, it.leads)
 
     def _scene(self, table: dict[str, Any], place: str) -> Scene:
         drawn = 0

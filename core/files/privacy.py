@@ -78,6 +78,7 @@ def _scene(scene: Scene, redact: Redactor) -> Scene:
         steps=tuple(_step(step, redact) for step in scene.steps),
         title=redact(scene.title),
         unit=redact(scene.unit),
+        engine=redact(scene.engine),
         cameras=tuple((redact(name), camera) for name, camera in scene.cameras),
         warnings=tuple(map(redact, scene.warnings)),
     )
@@ -87,7 +88,9 @@ def _step(step: Step, redact: Redactor) -> Step:
     if not isinstance(step, Draw):
         return replace(step, name=redact(step.name))
     caveats = tuple(Caveat(redact(caveat)) for caveat in step.caveats)
-    return replace(step, name=redact(step.name), material=redact(step.material), caveats=caveats, source=None)
+    handles = tuple(replace(it, name=redact(it.name)) for it in step.handles)
+    texts = {"name": redact(step.name), "material": redact(step.material), "lines": tuple(map(redact, step.lines))}
+    return replace(step, caveats=caveats, handles=handles, source=None, **texts)
 
 
 def _recording(sender: Recording, redact: Redactor) -> Recording:

@@ -14,7 +14,7 @@ from ..errors import InputError, suggest
 from ..formats import DepthFormat
 from ..limits import MAX_CLIP_PLANES, MAX_SIDE, MAX_STROKE
 from ..matrices import Rows, rows
-from ..scene import Color
+from ..scene import Color, Handle
 from ..state import Clip, Cull, Func, PolygonMode, Rect, ShaderDepth, Stencil, StencilOp, Winding
 from ..texture import Measured, Wrap
 
@@ -170,6 +170,13 @@ def stencil_op(value: Any) -> StencilOp:
     return StencilOp[word]
 
 
+def handle(value: Any) -> Handle:
+    readers = {"engine": text, "name": text, "nth": whole, "path": list_of(whole, "[0, 2]"), "slot": whole}
+    if not (isinstance(value, dict) and {"engine", "name"} <= value.keys() <= readers.keys()):
+        raise InputError(f"{shown(value)} is not a handle. Give engine and name, and perhaps nth, path and slot.")
+    return Handle(**{key: readers[key](it) for key, it in value.items()})
+
+
 def stencil(value: Any) -> Stencil:
     if not isinstance(value, dict):
         raise InputError(f'{shown(value)} is not a table. Write it as {{ func = "EQUAL", ref = 1 }}.')
@@ -247,6 +254,8 @@ DRAW: Mapping[str, Reader] = {
     "color": color,
     "material": text,
     "caveats": texts,
+    "handles": list_of(handle, '[{ engine = "three.js", name = "wall" }]'),
+    "lines": texts,
 }
 TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag, "measured": choice(Measured)}
 """The keys beside `texture`, which are the fields of a Texture."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..camera import Camera
 from ..mesh import SHAPES, Mesh, Mode, shape
-from ..scene import Clear, Draw, Framebuffer, Scene
+from ..scene import Clear, Draw, Framebuffer, Handle, Scene
 from ..state import Func, State, Stencil, StencilOp
 from ..texture import Image, Texture
 from . import scene_values as values
@@ -73,7 +73,8 @@ def scene_text(scene: Scene, folder: Path | None = None, written: Callable[[Imag
 
 def scene_table(scene: Scene, mesh_keys: Callable[[Draw], Mapping[str, Any]]) -> dict[str, Any]:
     """The file's keys as plain data, less those that have their default. `mesh_keys` gives geometry and texture."""
-    table: dict[str, Any] = {"version": VERSION, **_changed(scene, Scene(), ("title", "origin", "unit", "warnings"))}
+    about = _changed(scene, Scene(), ("title", "origin", "unit", "engine", "warnings"))
+    table: dict[str, Any] = {"version": VERSION, **about}
     if framebuffer := _changed(scene.framebuffer, Framebuffer(), values.FRAMEBUFFER):
         table["framebuffer"] = framebuffer
     if scene.camera:
@@ -116,6 +117,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Stencil):
         fields = zip(values.STENCIL, vars(value).values(), vars(Stencil()).values(), strict=True)
         return {key: _plain(item) for key, item, initial in fields if item != initial}
+    if isinstance(value, Handle):
+        return {"engine": value.engine, "name": value.name, **_changed(value, Handle("", ""), ("nth", "path", "slot"))}
     if isinstance(value, Enum):
         return value.name if isinstance(value, Func | StencilOp) else value.value
     if isinstance(value, tuple | list):

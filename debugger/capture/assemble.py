@@ -1,6 +1,7 @@
 """Makes a Document of a guest's frame: a scene for each depth target, the main one first."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.backend import Driver
 from ...core.caveats import Caveat
-from ...core.document import Captured, Document, Recording
+from ...core.document import Captured, Copy, Document, Recording
 from ...core.errors import DepthscopeError, InputError
 from ...core.files.privacy import redacted
 from ...core.progress import Progress
@@ -21,6 +22,8 @@ from .steps import scene_of, with_samples
 
 _CAMERA_COST = 0.0005
 """The part of the pixels that may stop matching for the sake of a camera."""
+_SETTLED = 0.9999
+"""The part of the pixels whose match shows that the samples lie where they are thought to."""
 _NO_NUMBER = 0xFFFFFFFF
 """RenderDoc's frame number when the program itself asked for the capture."""
 
@@ -34,8 +37,12 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
         if any(step.get("batches") or step["kind"] == "copy" for step in record["steps"]):
             scene, copies[id(record)] = scene_of(record, f"{program}: {record['name']}")
             pairs.append((record, scene))
-    shown = next((scene for record, scene in reversed(pairs) if record["color"] or copies[id(record)]), pairs[-1][1])
-    main = max(reversed(pairs), key=lambda pair: _prominence(pair[0], pair[1], shown))
+    surfaces = defaultdict(list)
+    for pair in pairs:
+        surfaces[pair[0].get("surface")].append(pair)
+    ranked = [_leader(own, copies) for own in surfaces.values()]
+    leaders = [pair[0] for pair, _ in ranked]
+    main = max(reversed(ranked), key=lambda it: it[1])[0]
     others = sorted((pair for pair in pairs if pair is not main), key=lambda pair: not pair[1].framebuffer.depth.bits)
     if not any(scene.framebuffer.depth.bits and scene.draws() for _, scene in others):
         main = (main[0], replace(main[1], title=program))
@@ -49,13 +56,23 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
         progress("Checking the replay against the program's depth", number / (len(others) + 1))
         scene = replace(scene, warnings=(*frame["notes"], *notes, *_warnings(scene)))
         scene, sender, counts = _checked(record, scene, driver)
-        why = f" {frame['why']}." if "why" in frame and not number else ""
+        why = f" {frame['why']}. {frame.get('remark', '')}".rstrip() if "why" in frame and not number else ""
         text = f"{which} of {program} ({frame['api']} on {driver.renderer}).{why} {match_text(scene, sender, counts)}"
         sizes = tuple((name, tuple(size)) for name, size in record.get("attachments", {}).items())
-        picture = _picture(record, None if number else frame.get("picture"))
-        captured = Captured(record["name"], sizes, copies[id(record)], picture)
+        leads = any(record is it for it in leaders)
+        picture = _picture(record, record.get("shown", frame.get("picture")) if leads else None)
+        captured = Captured(record["name"], sizes, copies[id(record)], picture, leads)
         documents.append(Document(scene, sender=sender, notes=text, captured=captured))
     return redacted(replace(documents[0], targets=tuple(documents[1:])))
+
+
+def _leader(
+    pairs: list[tuple[Record, Scene]], copies: dict[int, tuple[Copy, ...]]
+) -> tuple[tuple[Record, Scene], tuple[int, ...]]:
+    """Of the targets behind one window or canvas, that with its 3D picture; and how much it deserves to be first."""
+    shown = next((scene for record, scene in reversed(pairs) if record["color"] or copies[id(record)]), pairs[-1][1])
+    leader = max(reversed(pairs), key=lambda pair: _prominence(*pair, shown))
+    return leader, (*_prominence(*leader, shown)[:3], math.prod(shown.framebuffer.size))
 
 
 def _picture(target: Record, shown: Record | None) -> NDArray[np.uint8] | None:
@@ -86,7 +103,7 @@ def _fills_screen(draw: Draw) -> bool:
 def _driver(frame: Record, scenes: list[Scene]) -> tuple[Driver, list[str]]:
     """The program's driver. Its unit of polygon offset is measured by our own OpenGL, if that is the same one."""
     driver = Driver(**frame["driver"])
-    if not any(draw.state.offset[1] for scene in scenes for _, draw in scene.draws()):
+    if "offset_units" in frame["driver"] or not any(it.state.offset[1] for scene in scenes for _, it in scene.draws()):
         return driver, []
     from ..gpu import open_gpu
 
@@ -125,10 +142,11 @@ def _checked(record: Record, scene: Scene, driver: Driver) -> tuple[Scene, Recor
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     sender = Recording(driver, geometry.codes(pixels, scene.framebuffer.depth))
     counts = measure(scene, sender)
-    # A window may be stored upside down, and a program may have multisampling off.
-    others = ([(x, 1 - y) for x, y in record["samples"]], []) if record["samples"] else ()
+    # A window may be stored mirrored, and a program may have multisampling off.
+    mirrors = [[(abs(u - x), abs(v - y)) for x, y in record["samples"]] for u, v in ((0, 1), (1, 0), (1, 1))]
+    others = (*mirrors, []) if record["samples"] else ()
     for rival in [replace(scene, framebuffer=with_samples(scene.framebuffer, positions)) for positions in others]:
-        if share(theirs := measure(rival, sender)) > share(counts):
+        if share(counts) < _SETTLED and share(theirs := measure(rival, sender)) > share(counts):
             scene, counts = rival, theirs
     if viewed := _viewed(scene, matrices):
         if share(theirs := measure(viewed, sender)) >= share(counts) - _CAMERA_COST:

@@ -6,9 +6,14 @@ from enum import IntEnum
 
 import numpy as np
 
+from ...core.limits import MAX_CAPTURE_BYTES
 from .geometry import Record
 from .request import Request
 
+TOO_LARGE = (
+    f"its frame is larger than the limit of {MAX_CAPTURE_BYTES >> 20} MiB, or about "
+    f"{MAX_CAPTURE_BYTES // 48_000_000} million triangles. Show less of the scene."
+)
 QUIET = 2.0
 """Seconds without a call after which a program is taken to have drawn all that it will."""
 _MOST_UNSTEADY, _FEW = 8, 100

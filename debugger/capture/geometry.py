@@ -63,13 +63,15 @@ def _batch(batch: Record, bottom: float) -> tuple[NDArray[np.float64], NDArray[n
         positions = _from_window(positions, batch["window"], bottom)
     if "mode" not in batch:
         return positions, np.arange(count).reshape(-1, corners)
-    runs = [np.arange(count)]
+    each = count // (instances := batch.get("instances", 1))
+    runs = [np.arange(each)]
     if "indices" in batch:
         listed = np.frombuffer(batch["indices"], f"<u{batch['index_size']}").astype(np.int64)
         cuts = np.flatnonzero(listed == batch["restart"]).tolist()
         runs = [listed[a + 1 : b] + batch["base"] for a, b in zip([-1, *cuts], [*cuts, len(listed)], strict=True)]
-    indices = np.concatenate([run[assemble(batch["mode"], len(run))] for run in runs])
-    return positions, indices[((indices >= 0) & (indices < count)).all(axis=1)]
+    indices = np.concatenate([run[assemble(batch["mode"], len(run))].reshape(-1, corners) for run in runs])
+    indices = indices[((indices >= 0) & (indices < each)).all(axis=1)]
+    return positions, (indices + each * np.arange(instances)[:, None, None]).reshape(-1, corners)
 
 
 def _from_window(points: NDArray[np.float64], window: tuple[float, ...], bottom: float) -> NDArray[np.float64]:

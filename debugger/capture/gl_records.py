@@ -1,7 +1,7 @@
 """Makes the records that `guest.exchange` describes of what the OpenGL recorder sends."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...core.gl.enums import ENUMS
 from ...core.state import Func, PolygonMode, Stencil, StencilOp
 from .geometry import Record
 from .guest.glsl import fragment_caveats, geometry_caveats
-from .naming import places_of
+from .naming import lines_of, places_of
 
 _BUFFERS = {"color": gl.GL_COLOR_BUFFER_BIT, "depth": gl.GL_DEPTH_BUFFER_BIT, "stencil": gl.GL_STENCIL_BUFFER_BIT}
 _FILLS = {gl.GL_LINE: PolygonMode.LINE, gl.GL_POINT: PolygonMode.POINT}
@@ -22,23 +22,27 @@ _FED_VERTEX = 12
 """Its numbers for each vertex: position, colour and texture coordinates."""
 
 
+@dataclass(frozen=True)
 class Shading:
     """What the sources of a draw's shaders say."""
 
-    def __init__(self, before: str, fragment: str) -> None:
-        self.caveats = geometry_caveats(before) + fragment_caveats(fragment)
-        self.sizes_points = "gl_PointSize" in before
+    caveats: list[str]
+    sizes_points: bool
+
+    @classmethod
+    def of(cls, before: str, fragment: str) -> Self:
+        return cls(geometry_caveats(before) + fragment_caveats(fragment), "gl_PointSize" in before)
 
 
-def frame_record(frame: Record, steps: list[Record], shadings: Mapping[int, Shading]) -> Record:
+def frame_record(frame: Record, steps: list[Record]) -> Record:
     """`frame` and `steps` are the recorder's messages."""
     targets = {key: _target(target) for key, target in frame["targets"].items()}
-    stencil_known: set[str] = set()
+    stencil_known = {key for key, it in frame["targets"].items() if it.get("wiped")}
     last_draws = {step["target"]: number for number, step in enumerate(steps) if step["kind"] == "draw"}
     for number, step in enumerate(steps):
         raw, target = frame["targets"][step["target"]], targets[step["target"]]
         if step["kind"] == "draw":
-            target["steps"].append(draw := _draw(step, raw, shadings[step["shading"]]))
+            target["steps"].append(draw := _draw(step, raw, step["shading"]))
             target["color"] |= draw["state"]["color_mask"]
             faces = draw["state"]["stencil"], draw["state"]["stencil_back"]
             if step["target"] not in stencil_known and any(it and it.func is not Func.ALWAYS for it in faces):
@@ -53,9 +57,7 @@ def frame_record(frame: Record, steps: list[Record], shadings: Mapping[int, Shad
             target["steps"] += filter(None, [clear])
         elif step["kind"] == "copy":
             buffers = tuple(name for name, bit in _BUFFERS.items() if step["bits"] & bit)
-            target["steps"].append(
-                {"kind": "copy", "places": [], "source": step["source"].partition(" ")[2], "buffers": buffers}
-            )
+            target["steps"].append({"kind": "copy", "places": [], "source": step["source"], "buffers": buffers})
             stencil_known -= {step["target"]} if "stencil" in buffers else set()
         else:
             target["steps"].append({"kind": "load", "places": [], "depth": step["depth"]})
@@ -119,6 +121,8 @@ def _draw(step: Record, target: Record, shading: Shading) -> Record:
         "kind": "draw",
         "places": places_of(step),
         "state": state,
+        "lines": lines_of(step),
+        "handle": step.get("handle"),
         "batches": batches,
         "matrices": [[np.nan if it is None else it for it in matrix] for matrix in matrices],
         "caveats": caveats + ["geometry not recorded"] * (not found) + ["unseen display list"] * ("unseen" in step),
@@ -175,7 +179,7 @@ def _face(values: list[int]) -> Stencil:
 def _caveats(raw: Record, target: Record, state: Record, shapes: set[str], shading: Shading) -> list[str]:
     on, fill = set(raw["enabled"]), state["polygon_mode"]
     filled, lines = "triangles" in shapes and fill is PolygonMode.FILL, "lines" in shapes or fill is PolygonMode.LINE
-    es = target["driver"]["version"].startswith("OpenGL ES")
+    es = "OpenGL ES" in target["driver"]["version"]
     front, back = raw["POLYGON_MODE"]
     found = {
         "multisampling": target["samples"] > 1 and not target["positions"],
@@ -212,6 +216,8 @@ def _without_seams(vertices: bytes) -> bytes:
 
 
 def _batches(found: Record, raw: Record) -> list[Record]:
+    if "batches" in found:
+        return found["batches"]
     if "vertices" in found:
         return [{"shape": found["shape"], "vertices": found["vertices"], "stride": 16}]
     values, at = np.frombuffer(found.get("tokens") or b"", "<f4"), 0

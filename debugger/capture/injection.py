@@ -9,16 +9,16 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import psutil
 
 from ...core.errors import DepthscopeError, InputError, MissingSystemError
 from .interpreters import is_interpreter
-from .process import GUEST_FOLDER
+from .process import GUEST_FOLDER, missing_extra
+from .scripts import script
 
-_FILES = """turns libraries gl contexts targets uniforms programs positions fragments state frames steps lists callers
+_FILES = """turns libraries gl contexts targets uniforms programs positions fragments frames steps lists callers
 hooks draws buffers lifetime"""
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """All that these start waits for a recorder. Frida cannot do that for others: it hangs a posix_spawn."""
@@ -29,7 +29,6 @@ _UTILITIES = re.compile(
 _DRAWS = re.compile(r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan)[.-]|opengl32\.dll|vulkan-1\.dll)", re.IGNORECASE)
 _BRIEF = 0.15
 """Seconds within which a process may be a mere probe. Frida can hang one that ends while it is being joined."""
-_NO_FRIDA = "capture needs its extra. Install it with:\n  {python} -m pip install 'depthscope[capture]'"
 _NO_ACCESS = {
     "linux": "Run Depthscope as its owner, and allow joining with: sudo sysctl kernel.yama.ptrace_scope=0",
     "darwin": "macOS lets nothing join its own programs, nor those with a hardened runtime. Try an unsigned build.",
@@ -40,18 +39,8 @@ def require_frida() -> Any:
     try:
         import frida
     except ImportError:
-        raise MissingSystemError(_NO_FRIDA.format(python=sys.executable)) from None
+        raise missing_extra() from None
     return frida
-
-
-@cache
-def _source() -> str:
-    """The recorder's files as one script, with the constants that they name."""
-    from OpenGL import GL
-
-    text = "\n".join((GUEST_FOLDER / "opengl" / f"{name}.js").read_text("utf-8") for name in _FILES.split())
-    constants = {name: int(getattr(GL, f"GL_{name}")) for name in re.findall(r"\bGL\.(\w+)", text)}
-    return f"const GL = {json.dumps(constants)};\n{text}"
 
 
 class Recorders:
@@ -96,9 +85,10 @@ class Recorders:
                 session.enable_child_gating()
                 return
             settings = json.dumps(self.settings | {"joined": late})
-            script = self._scripts[process] = session.create_script(f"const REQUEST = {settings};{_source()}")
-            script.on("message", lambda message, data: self._received(process, message, data))
-            script.load()
+            source = f"const REQUEST = {settings};{script('opengl', _FILES)}"
+            recorder = self._scripts[process] = session.create_script(source)
+            recorder.on("message", lambda message, data: self._received(process, message, data))
+            recorder.load()
         except self._frida.ProcessNotFoundError:
             raise InputError("there is no such process. Check the number.", self._name) from None
         except self._errors() as error:
@@ -113,9 +103,9 @@ class Recorders:
                 # A shell's children are joined already, and a mere fork has its parent's hooks.
                 if parent and (parent.pid in self._shells or parent.cmdline() == process.cmdline()):
                     continue
-                script = is_interpreter(process.name()) and "-c" not in process.cmdline()
+                python = is_interpreter(process.name()) and "-c" not in process.cmdline()
                 lasting = time.time() - process.create_time() > _BRIEF
-                if lasting and (script or any(_DRAWS.search(it.path) for it in process.memory_maps())):
+                if lasting and (python or any(_DRAWS.search(it.path) for it in process.memory_maps())):
                     self.join(process.pid, late=True)
 
     def post(self, process: int, message: dict[str, Any]) -> None:

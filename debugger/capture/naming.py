@@ -11,13 +11,25 @@ _DEEPEST = 12
 def places_of(step: Record) -> list[str]:
     """From the recorder's message: the step's own name, then the callers that may tell it from its like."""
     caller = step["caller"]
-    name, kind, frames = _python(caller["python"]) if caller["python"] else ("", "", _native(caller))
+    name, kind, frames = _described(caller)
     if name:
         return [name]
     (function, line), outer = frames[0] if frames else (caller["call"], ""), frames[1:_DEEPEST]
     # A group's name is meant for people. So is an object's label, but many draws may share that.
     title = " / ".join(step.get("labels", [])[-2:]) or kind or function
     return [_place(title, line), *(_place(*frame) for frame in outer)]
+
+
+def lines_of(step: Record) -> tuple[str, ...]:
+    """As "file:line", innermost first."""
+    return tuple(dict.fromkeys(line for _, line in _described(step["caller"])[2][:_DEEPEST] if ":" in line))
+
+
+def _described(caller: Record) -> tuple[str, str, list[tuple[str, str]]]:
+    """The engine's name for the object, its kind, and each calling function with its line."""
+    if "script" in caller:
+        return caller["script"]
+    return _python(caller["python"]) if caller["python"] else ("", "", _native(caller))
 
 
 def _place(function: str, line: str) -> str:

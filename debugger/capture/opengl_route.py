@@ -13,7 +13,7 @@ from ...core.document import Document
 from ...core.errors import InputError
 from ...core.limits import MAX_CAPTURE_BYTES
 from ...core.progress import Progress
-from .choosing import QUIET, Candidate, Chooser
+from .choosing import QUIET, TOO_LARGE, Candidate, Chooser
 from .geometry import Record
 from .gl_records import Shading, frame_record
 from .injection import Recorders
@@ -165,13 +165,14 @@ class _Watch:
             self._blobs[process, message["number"]].append(data or b"")
         elif kind == "step":
             self._began.setdefault(stream, now)
-            self._steps[stream].append(self._filled(process, message))
+            shading = self._shadings[process].get(message.get("shading", 0))
+            self._steps[stream].append(self._filled(process, message) | {"shading": shading})
             self._heard = now
             self._nearer = now if message.get("found") else self._nearer
         elif kind == "frame":
             self._frame(process, self._filled(process, message))
         elif kind == "shading":
-            self._shadings[process][message["number"]] = Shading(message["before"], message["fragment"])
+            self._shadings[process][message["number"]] = Shading.of(message["before"], message["fragment"])
         elif kind == "swaps":
             self._chooser.swaps(stream)
         elif kind == "count":
@@ -183,8 +184,7 @@ class _Watch:
         elif kind == "stopped":
             self.stopped = True
         elif kind == "too large":
-            limit = f"{MAX_CAPTURE_BYTES >> 20} MiB, or about {MAX_CAPTURE_BYTES // 48_000_000} million triangles"
-            self._failure = f"its frame is larger than the limit of {limit}. Show less of the scene."
+            self._failure = TOO_LARGE
         elif kind == "fault":
             self._failure = f"the recorder failed, which is a fault in Depthscope. Please report it:\n{message['text']}"
         return kind == "frame"
@@ -197,7 +197,7 @@ class _Watch:
             steps = [step for step in steps if step["target"] in message["targets"]]
             self._lost_geometry |= any(step["kind"] == "draw" and not step["found"] for step in steps)
             facts = {key: message[key] for key in ("whole", "glance", "shown", "surface")}
-            frame = frame_record(message, steps, self._shadings[process])
+            frame = frame_record(message, steps)
             found = Candidate(frame, stream, how, spent=message["spent"] / 1000, **facts)
             self._chooser.offer(found, now - began)
             settled = self._chooser.choice(False, False, 0) is not None

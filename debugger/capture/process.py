@@ -16,7 +16,7 @@ from typing import Any
 
 import psutil
 
-from ...core.errors import InputError
+from ...core.errors import InputError, MissingSystemError
 from .guest.exchange import Exchange
 
 GUEST_FOLDER = Path(__file__).parent / "guest"
@@ -25,6 +25,11 @@ _KEPT_BYTES = 16_384
 _SHOWN_LINES = 30
 _SUSPENDED = 4
 """Windows's CREATE_SUSPENDED."""
+
+
+def missing_extra() -> MissingSystemError:
+    line = f"{sys.executable} -m pip install 'depthscope[capture]'"
+    return MissingSystemError(f"capture needs its extra. Install it with:\n  {line}")
 
 
 def environment() -> dict[str, str]:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import psutil
 
+from .web.address import address_of
+
 DEFAULT_TIMEOUT = 30.0
 
 
@@ -25,7 +27,7 @@ class Route(StrEnum):
 @dataclass(frozen=True)
 class Request:
     command: tuple[str, ...]
-    """A .py script, a Python interpreter or an executable, then its arguments."""
+    """A .py script, a Python interpreter or an executable, then its arguments. Or a page's file or URL."""
     frame: int | None = None
     """Counted from 0: the first that draws from this one on is taken. None is the first steady one with a 3D scene."""
     route: Route = Route.AUTO
@@ -37,6 +39,10 @@ class Request:
     """If given, no frame is taken, and the timeout does not run, until this returns True."""
     pid: int | None = None
     """In place of a command: a running process, which is left running."""
+    browser: str | None = None
+    """For a page. None looks for Chromium, Chrome and Edge."""
+    visible: bool = False
+    """Whether the browser shows its window, where there is a display."""
 
     @property
     def is_exact(self) -> bool:
@@ -47,6 +53,8 @@ class Request:
     def name(self) -> str:
         """The program, for titles and messages: the script or module, not its interpreter, and never a whole path."""
         words = self.command
+        if words and (page := address_of(words[0])):
+            return page.name
         if self.pid is not None:
             try:
                 words = psutil.Process(self.pid).cmdline()

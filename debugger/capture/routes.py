@@ -13,6 +13,8 @@ from .native_route import capture_native
 from .opengl_route import VulkanError, capture_opengl
 from .process import environment
 from .request import Request, Route
+from .web.address import address_of
+from .web.route import capture_page
 
 
 def capture(request: Request, progress: Progress = silent) -> Document:
@@ -25,9 +27,13 @@ def capture(request: Request, progress: Progress = silent) -> Document:
         except VulkanError:
             raise InputError("it draws with Vulkan, which must be started by Depthscope.", request.name) from None
     if not request.command or not request.command[0]:
-        raise InputError("no program is named. Give a .py script, a Python command or an executable.")
+        raise InputError("no program is named. Give a .py script, a Python command, an executable or a page.")
     if not request.folder.is_dir():
         raise InputError("there is no such folder to run the program in. Check the path.", request.folder)
+    if address := address_of(request.command[0]):
+        if len(request.command) > 1 or request.route is not Route.AUTO:
+            raise InputError("a page takes no arguments and no --route. Give it a ?query instead.", request.name)
+        return capture_page(request, address, progress)
     request = replace(request, command=_executable_command(request))
     if request.route is not Route.NATIVE:
         try:

@@ -13,7 +13,7 @@ from ...core.document import Copy
 from ...core.formats import DepthFormat
 from ...core.matrices import rows
 from ...core.mesh import Mesh, Mode
-from ...core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Origin, Scene, Step
+from ...core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Handle, Origin, Scene, Step
 from ...core.state import Clip, Cull, Func, PolygonMode, State, Winding
 from . import geometry
 from .footprints import with_footprint
@@ -48,7 +48,8 @@ def scene_of(target: Record, title: str) -> tuple[Scene, tuple[Copy, ...]]:
             copies.append(Copy(record["source"], record["buffers"], len(steps)))
         else:
             steps += _draws(run, name, _state(record, common, framebuffer), len(steps), framebuffer)
-    return Scene(tuple(steps), framebuffer, state=common, title=title, origin=Origin.CAPTURE, unit=""), tuple(copies)
+    about = {"title": title, "origin": Origin.CAPTURE, "unit": "", "engine": target.get("engine", "")}
+    return Scene(tuple(steps), framebuffer, state=common, **about), tuple(copies)
 
 
 def _commonest(values: Iterable[Value], otherwise: Value) -> Value:
@@ -88,7 +89,9 @@ def _draws(run: list[Record], name: str, state: State, number: int, framebuffer:
         title = name if len(by_mode) == 1 else f"{name} {mode}"
         filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL
         material = "" if plain else f"{'texture or shading' if filled else 'draw'} {number}"
-        looks = {"color": color, "material": material, "caveats": caveats}
+        looks = {"color": color, "material": material, "caveats": caveats, "lines": record.get("lines", ())}
+        if handle := record.get("handle"):
+            looks["handles"] = (Handle(**handle | {"path": tuple(handle["path"])}),)
         draw = Draw(title, geometry.joined(parts), placed, projection=IDENTITY, **looks)
         draw = with_footprint(draw, record, framebuffer)
         draws.append(replace(draw, state=replace(draw.state, clip=state.clip, viewport=state.viewport)))

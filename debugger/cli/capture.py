@@ -1,4 +1,4 @@
-"""`depthscope capture`: take a frame from a running program, and write it as a bundle."""
+"""`depthscope capture`: take a frame from a running program or a web page, and write it as a bundle."""
 
 import argparse
 import math
@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from .common import add_json, print_json, terminal_progress, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "depthscope capture -o OUT.depthscope [options] (-- PROGRAM [ARG ...] | --pid N)"
+    parser.usage = "depthscope capture -o OUT.depthscope [options] (-- PROGRAM [ARG ...] | -- PAGE | --pid N)"
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="OUT.depthscope", help="the bundle to write"
     )
@@ -45,12 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=Route.AUTO.value,
         help="opengl or python: from inside the program; native: through RenderDoc (default: by what it draws with)",
     )
+    parser.add_argument("--browser", metavar="PATH", help="for a page (default: Chromium, Chrome or Edge)")
     add_json(parser)
     parser.add_argument(
         "command",
         nargs=argparse.REMAINDER,
         metavar="PROGRAM [ARG ...]",
-        help="a .py script, a Python interpreter or a native executable, with its arguments",
+        help="a .py script, a Python interpreter or a native executable, with its arguments; or a page's file or URL",
     )
 
 
@@ -68,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     ready = _enter_pressed() if arguments.wait else ready
     route = Route(arguments.route)
     request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
+    request = replace(request, browser=arguments.browser, visible=arguments.wait)
     with _unwinding_on_signals():
         document = capture(request, terminal_progress())
     write_bundle(document, output)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...caveats import Caveat
-from ...errors import InputError
+from ...errors import InputError, printable
 from ...matrices import rows
 from ...mesh import ModelSource
 from ...progress import Progress
@@ -52,11 +52,11 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
         framebuffer,
         framing_camera(shown, box, model.up, framebuffer.aspect),
         state,
-        title=_printable(path.stem),
+        title=printable(path.stem),
         origin=Origin.MODEL,
         unit=model.unit,
-        cameras=tuple((_printable(name), aimed_at(camera, box)) for name, camera in model.cameras),
-        warnings=tuple(map(_printable, warnings)),
+        cameras=tuple((printable(name), aimed_at(camera, box)) for name, camera in model.cameras),
+        warnings=tuple(map(printable, warnings)),
     )
 
 
@@ -89,7 +89,7 @@ def _unique_names(parts: list[Part]) -> list[str]:
     for part in parts:
         parents[part.name].add(part.parent)
     names = [
-        _printable(f"{part.parent}/{part.name}" if part.parent and len(parents[part.name]) > 1 else part.name)
+        printable(f"{part.parent}/{part.name}" if part.parent and len(parents[part.name]) > 1 else part.name)
         for part in parts
     ]
     taken, seen = set(names), Counter[str]()
@@ -100,12 +100,3 @@ def _unique_names(parts: list[Part]) -> list[str]:
                 seen[name] += 1
             names[place] = numbered
     return names
-
-
-def _printable(name: str) -> str:
-    """Control characters would act on a terminal, and a lone surrogate cannot be saved."""
-    if name.isprintable():
-        return name
-    return "".join(
-        " " if c < " " or "\x7f" <= c <= "\x9f" else "\ufffd" if "\ud800" <= c <= "\udfff" else c for c in name
-    )

@@ -1,14 +1,8 @@
 // A draw's vertices, found by making the same call again with nothing rasterized.
 
 const SHAPES = { points: [GL.POINTS, 1], lines: [GL.LINES, 2], triangles: [GL.TRIANGLES, 3] };
-const LINE_MODES = [GL.LINES, GL.LINE_LOOP, GL.LINE_STRIP, GL.LINES_ADJACENCY, GL.LINE_STRIP_ADJACENCY];
-const SURVEYED_VERTICES = 100;
 const COLOR_TEXTURE_4D = 0x0604; // the one kind of feedback that has w
 let feedbackMemory; // OpenGL keeps pointing at the last feedback buffer
-
-function shapeOf(mode) {
-  return mode === GL.POINTS ? 'points' : LINE_MODES.includes(mode) ? 'lines' : 'triangles';
-}
 
 function queryActive(...targets) {
   return targets.some(target => ask(gl.GetQueryiv, target, GL.CURRENT_QUERY));
@@ -63,29 +57,11 @@ function transformFeedback(context, changes, shape, again) {
     if (!count) return { count };
     if (16 * (count + corners) <= bytes) {
       const address = mapped(changes, slot, 0, 16 * count);
-      return { shape, count, vertices: context.stream.kept(address, 16 * count), ...survey(address, count) };
+      const values = new Float32Array(ArrayBuffer.wrap(address, 16 * count));
+      return { shape, count, vertices: context.stream.kept(address, 16 * count), ...survey(values) };
     }
     context.stream.checkRoom(bytes);
   }
-}
-
-// The box around the vertices in normalized device coordinates: of all if they are few, and else of a sample.
-function survey(address, count) {
-  const values = new Float32Array(ArrayBuffer.wrap(address, 16 * count));
-  const stride = Math.ceil(count / SURVEYED_VERTICES);
-  let [left, bottom, right, top] = [1, 1, -1, -1];
-  for (let at = 0; at < values.length; at += 4 * stride) {
-    const w = values[at + 3];
-    const x = values[at] / w,
-      y = values[at + 1] / w;
-    if (!(w > 0 && x === x && y === y)) return { box: [-1, -1, 1, 1], boxed: true };
-    if (x < left) left = x;
-    if (x > right) right = x;
-    if (y < bottom) bottom = y;
-    if (y > top) top = y;
-  }
-  if (get(GL.CLIP_ORIGIN) === GL.UPPER_LEFT) [bottom, top] = [-top, -bottom];
-  return { box: [left, bottom, right, top].map(it => Math.min(1, Math.max(-1, it))), boxed: stride === 1 };
 }
 
 // For OpenGL 2, shaders without sources and unknown display lists. It gives window coordinates of what is not clipped.

@@ -19,10 +19,8 @@ function recordClear(context, registers, name, bits, values) {
   context.aside(() => {
     if (!rasterizes()) return;
     const [target, state, [depth, stencil]] = [stream.target(context), clearState(), values()];
-    const [x, y, width, height] = state.SCISSOR_BOX ?? [0, 0, ...target.size];
-    const whole = x <= 0 && y <= 0 && x + width >= target.size[0] && y + height >= target.size[1];
     if (depth !== null && !stream.glance) target.keepDepth();
-    if (depth !== null && state.DEPTH_WRITEMASK && whole) target.known = true;
+    if (depth !== null && state.DEPTH_WRITEMASK && isWhole(state.SCISSOR_BOX, target.size)) target.known = true;
     if (depth !== null) stream.load(target);
     const color = (bits & GL.COLOR_BUFFER_BIT) !== 0 && ints(GL.COLOR_WRITEMASK, 3).every(Boolean);
     stream.tell('step', {
@@ -84,7 +82,7 @@ function recordCopy(context, from, to, bits) {
     Changes.during(changes => {
       changes.readFrom(from ?? get(GL.READ_FRAMEBUFFER_BINDING));
       changes.drawInto(to ?? get(GL.DRAW_FRAMEBUFFER_BINDING));
-      const source = `${context.number} ${targetName(get(GL.READ_FRAMEBUFFER_BINDING), GL.READ_FRAMEBUFFER)}`;
+      const source = targetName(get(GL.READ_FRAMEBUFFER_BINDING), GL.READ_FRAMEBUFFER);
       const known = stream.targets.get(
         `${context.number} ${targetName(get(GL.DRAW_FRAMEBUFFER_BINDING), GL.DRAW_FRAMEBUFFER)}`,
       );

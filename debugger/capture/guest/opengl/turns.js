@@ -58,12 +58,3 @@ function quietly(work) {
     busy = before;
   }
 }
-
-// For what may fail through no fault of ours.
-function tried(work) {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}

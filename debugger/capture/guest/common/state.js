@@ -43,6 +43,11 @@ function clearState() {
   };
 }
 
+function isWhole(scissor, [width, height]) {
+  const [x, y, across, up] = scissor ?? [0, 0, width, height];
+  return x <= 0 && y <= 0 && x + across >= width && y + up >= height;
+}
+
 function drawState() {
   const enabled = Object.keys(SWITCHES).filter(name => on(SWITCHES[name]));
   const real = name => floats(name, 1)[0];

@@ -1,0 +1,52 @@
+// What a draw's fragment shader really does, found by making the draw again into buffers of our own.
+
+// The page may be counting its own fragments.
+function mayDrawAgain() {
+  const counts = [GL.ANY_SAMPLES_PASSED, GL.ANY_SAMPLES_PASSED_CONSERVATIVE];
+  return current.version === 1 || !counts.some(it => gl.GetQuery(it, GL.CURRENT_QUERY));
+}
+
+function clearTo(query, setter, values, bit) {
+  const before = floats(query, 1);
+  setter(...values);
+  gl.Clear(bit);
+  setter(...before);
+}
+
+// The draw alone and unblended, with the part of the view that it covers filling the picture.
+function swatchOf(box, again) {
+  return Changes.during(changes => {
+    current.scratch(changes, GL.RGBA8, [SWATCH, SWATCH]);
+    changes.switch(false, GL.BLEND, GL.SCISSOR_TEST);
+    zoomTo(changes, box);
+    if (current.version === 2) gl.ClearBufferfv(GL.COLOR, 0, [0, 0, 0, 0]);
+    else clearTo(GL.COLOR_CLEAR_VALUE, gl.ClearColor, [0, 0, 0, 0], GL.COLOR_BUFFER_BIT);
+    again();
+    return readPixels([0, 0, SWATCH, SWATCH], GL.RGBA, Uint8Array);
+  });
+}
+
+// "plain" if its nearest fragments are what the rasterizer makes. Or else those, as `own`, beside the rasterizer's.
+function footprintOf(frame, target, shading, found, again) {
+  const [box, greater] = [pixelBox(found, target.size), greaterWins()];
+  if (box[2] <= 0 || box[3] <= 0) return 'plain';
+  const bare = changes => (shading.useCopy(changes), changes.switch(false, ...cutters(current)), again());
+  const alone = draw =>
+    depthsOf(
+      Changes.during(changes => {
+        const format = current.version === 2 ? GL.DEPTH_COMPONENT32F : GL.DEPTH24_STENCIL8;
+        const scratch = current.scratch(changes, format, target.size);
+        changes.switch(false, GL.STENCIL_TEST);
+        keepNearest(changes, box, greater);
+        clearTo(GL.DEPTH_CLEAR_VALUE, gl.ClearDepth, [greater ? 0 : 1], GL.DEPTH_BUFFER_BIT);
+        return (draw(changes), scratch);
+      }),
+      box,
+    );
+  return ifAvailable(() => {
+    const [own, plain] = attempt('a draw by itself', () => [again, bare].map(alone));
+    if (own.bytes.every((depth, at) => depth === plain.bytes[at])) return 'plain';
+    frame.take(2 * own.bytes.byteLength);
+    return { corner: box.slice(0, 2), own, plain, greater };
+  });
+}

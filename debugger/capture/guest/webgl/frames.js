@@ -1,0 +1,129 @@
+// Cuts each context's work into frames, and records those that the host may want.
+//
+// A frame is what one task draws, or one round of animation callbacks. Its buffers are read before the browser shows
+// and wipes them. A page may draw only now and then, so its first frames after a pause are recorded unasked.
+
+const ANIMATED = 100; // milliseconds between frames
+const AT_REST = 500;
+const QUIET_TURNS = 100; // of the microtask queue, for pages that await between their draws
+const now = performance.now.bind(performance);
+const streams = [];
+const report = { document: Math.random(), failure: null, unreached: [] };
+let orders = { armed: REQUEST.armed, resting: [] };
+
+class Stream {
+  constructor(context) {
+    Object.assign(this, { context, id: streams.length, number: 0, run: 0, ended: -Infinity, waiting: [] });
+    streams.push(this);
+  }
+
+  get armed() {
+    return orders.armed && !orders.resting.includes(this.id) && this.number >= REQUEST.frame;
+  }
+
+  // A step is coming. Returns its frame, if that is being recorded.
+  step() {
+    const tick = document.timeline.currentTime;
+    if (this.open && tick !== this.open.tick && !this.unsettled) this.end();
+    if (!this.open) this.begin(tick);
+    if (this.frame) this.settleSoon();
+    return this.frame;
+  }
+
+  begin(tick) {
+    const open = (this.open = { tick, drew: false });
+    if (REQUEST.renews && now() - this.ended > ANIMATED) this.run = 0;
+    const unasked = !orders.armed && !REQUEST.armed && this.run < REQUEST.unasked;
+    const wanted = !report.failure && (unasked || (this.armed && this.waiting.length < 2));
+    this.frame = wanted ? Object.assign(new Frame(this.number), { unasked, began: now() }) : null;
+    this.context.answers = wanted ? new Map() : null;
+    if (wanted) findEngineObjects();
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => (port1.close(), this.open === open && this.end());
+    port2.postMessage(0);
+  }
+
+  async settleSoon() {
+    const waits = this.unsettled > 0;
+    this.unsettled = QUIET_TURNS;
+    if (waits) return;
+    while (--this.unsettled) await null;
+    this.guarded(() => this.frame?.settle());
+  }
+
+  end() {
+    const { frame, open } = this;
+    Object.assign(this, { frame: null, open: null });
+    if (!open.drew) return;
+    Object.assign(this, { number: this.number + 1, run: this.run + 1, ended: now(), nudged: false });
+    if (frame) frame.seconds = (now() - frame.began) / 1000;
+    if (frame?.unasked) this.spare = frame;
+    else if (frame) [this.spare, this.served] = [null, this.waiting.push(frame)];
+  }
+
+  // A fault of ours ends the capture, and not the page.
+  guarded(work) {
+    try {
+      return this.context.aside(work);
+    } catch (error) {
+      if (!this.context.raw.isContextLost()) {
+        report.failure = error instanceof TooLarge ? 'too large' : `${error.stack ?? error}`;
+      }
+      this.frame = null;
+      return undefined;
+    }
+  }
+
+  // The next frame for the host. A page at rest is told that its window was resized, on which most draw again.
+  next() {
+    if (this.waiting.length || !this.armed || this.served || this.open) return this.waiting.shift();
+    if (now() - this.ended < AT_REST) return undefined;
+    const fresh = this.spare?.number === this.number - 1;
+    if (!fresh && !this.nudged && this.number) {
+      Object.assign(this, { nudged: true, ended: now() });
+      return void dispatchEvent(new Event('resize'));
+    }
+    this.served = Boolean(this.spare);
+    return this.spare && Object.assign(this.spare, { stale: !fresh });
+  }
+}
+
+let outgoing = [];
+let units;
+
+// What the host calls. Bytes stand in the message as {blob: number}, and follow it through `bytes`.
+const exchange = Object.freeze({
+  poll(given) {
+    orders = given;
+    outgoing = [];
+    const frames = streams.flatMap(stream => [stream.next()].filter(Boolean).map(frame => message(stream, frame)));
+    const text = JSON.stringify(frames, (_, it) =>
+      ArrayBuffer.isView(it) ? { blob: outgoing.push(new Uint8Array(it.buffer, it.byteOffset, it.byteLength)) - 1 } : it,
+    );
+    const [sizes, counts] = [outgoing.map(it => it.length), streams.map(it => it.number)];
+    outgoing = new Blob(outgoing);
+    return `[${JSON.stringify({ ...report, sizes, counts })},${text}]`;
+  },
+  bytes(start, end) {
+    const reader = new FileReader();
+    reader.readAsDataURL(outgoing.slice(start, end));
+    return new Promise(done => (reader.onloadend = () => done(reader.result?.split(',')[1])));
+  },
+  // Through the page, so that no more can be asked for than the page itself may have.
+  async text(url) {
+    return (await realFetch(url)).text();
+  },
+});
+const realFetch = fetch.bind(globalThis);
+
+function message({ id, context }, { number, steps, targets, stacks, driver, seconds, stale = false }) {
+  if (steps.some(step => step.state?.offset?.[1])) units ??= offsetUnits();
+  return {
+    ...{ id, number, steps, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
+    canvas: context.raw.canvas.id ?? '',
+    stacks: [...stacks.keys()].map(it => JSON.parse(it)),
+    targets: [...targets.values()].map(it => it.record()),
+  };
+}
+
+Object.defineProperty(globalThis, Symbol.for('depthscope'), { value: exchange });
