@@ -50,7 +50,7 @@ class Fix:
     proof: str = ""
     """How it was tried, in a sentence: the views, the back ends and their counts."""
     code: tuple[tuple[str, str], ...] = ()
-    """(engine, code to copy) for "OpenGL", "three.js", "Godot" and "Unity", where they have the setting."""
+    """(engine, code to copy) for each engine that has the setting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +75,9 @@ class Finding:
     gap: float | None = None
     buffer_step: float | None = None
     safe_gap: float | None = None
+    position: tuple[float, float, float] | None = None
+    """Of `pixel`, in the scene."""
+    source: tuple[str, ...] = ()
+    """The "file:line" of the code that drew them, innermost first."""
+    target: str | None = None
+    """The name of the captured target that it is in."""

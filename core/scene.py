@@ -93,14 +93,17 @@ class Handle:
     """How code for an engine finds the object behind a draw."""
 
     engine: str
+    """Empty for every engine that has none of its own."""
     name: str
     """As the engine has it. Empty for the scene itself."""
     nth: int = 0
     """Among the objects of that name."""
     path: tuple[int, ...] = ()
     """Of children, from there on."""
-    slot: int | None = None
-    """Among the object's materials, if it has several."""
+    slot: int | str | None = None
+    """The number or the name of its material, if the object has several."""
+    alone: bool = False
+    """Whether it is known that no other object uses that material."""
 
 
 @dataclass(frozen=True)
@@ -230,6 +233,8 @@ class Scene:
     warnings: tuple[str, ...] = ()
     engine: str = ""
     """What a captured page drew with: "three.js", "Babylon.js" or "WebGL". A fix's code is then for that alone."""
+    upper_left: bool = False
+    """Whether its program gave glClipControl that origin. The mirror is in the matrices already."""
 
     def __post_init__(self) -> None:
         check_primitives(sum(len(step.mesh) for step in self.steps if isinstance(step, Draw)))

@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from .evidence.audit import contested
     from .evidence.views import tremble
     from .pixel import exact_depths, nearer_note
+    from .targets import check_document
 
-__all__ = ["check", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
+__all__ = ["check", "check_document", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
 
 _HOMES = {
     "check": "checking",
+    "check_document": "targets",
     "contested": "evidence.audit",
     "exact_depths": "pixel",
     "fixed": "checking",

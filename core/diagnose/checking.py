@@ -16,7 +16,7 @@ from .evidence.trouble import Trouble, together
 from .examination import Examination, order_of
 from .fixes.edits import Remedy
 from .proof import VIEWS, OutOfWork, Prover, work_of
-from .telling import advised, finding
+from .telling import advised, finding, placed
 
 _ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
@@ -56,7 +56,7 @@ def check(scene: Scene, *, gpu: Backend | None = None, progress: Progress = sile
                     fixes.append(fix)
             except OutOfWork:
                 otherwise = _UNTRIED if error and place else ""
-        findings.append(advised(case.found, fixes, otherwise))
+        findings.append(advised(placed(scene, case.found), fixes, otherwise))
     return findings
 
 

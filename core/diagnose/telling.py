@@ -1,10 +1,13 @@
 """A trouble as a finding: the fact, then the remedy."""
 
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 import numpy as np
 
 from ..findings import Finding, Fix, Severity
+from ..matrices import vec3
+from ..scene import Draw, Scene
 from .causes import RULES
 from .causes.rule import Stage
 from .evidence.figures import Figures
@@ -28,6 +31,7 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
     if caveats := seen.caveats(trouble):
         which = "; ".join(f"{caveat} in {named(scene, number)}" for number, caveat in caveats)
         sentences.append(f"Not modelled{', so it may not show' if seen.doubts(trouble) else ''}: {which}.")
+    lines = [seen.draw(number).lines for number in steps if seen.is_draw(number)]
     return Finding(
         trouble.cause,
         Severity.ERROR if trouble.error else Severity.NOTE,
@@ -41,7 +45,21 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
         gap=facts.gap,
         buffer_step=facts.buffer_step,
         safe_gap=facts.safe_gap,
+        source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*lines))))),
     )
+
+
+def placed(scene: Scene, found: Finding) -> Finding:
+    """With the point that its pixel shows at its distance, if the camera is what draws it."""
+    camera, draw = found.camera or scene.camera, scene.steps[found.steps[0]] if found.steps else None
+    if not (camera and found.distance is not None and isinstance(draw, Draw) and draw.projection is None):
+        return found
+    x, y, width, height = scene.viewport_of(draw.state)
+    across = 2 * (np.add(found.pixel, 0.5) - (x, y)) / (width, height) - 1
+    projection = camera.projection(scene.framebuffer.aspect, scene.framebuffer.clip)
+    on_axis = projection @ (0, 0, -found.distance, 1)
+    in_view = (across * on_axis[3] - on_axis[:2]) / projection.diagonal()[:2]
+    return replace(found, position=vec3((np.linalg.inv(camera.view()) @ (*in_view, -found.distance, 1))[:3]))
 
 
 def advised(found: Finding, fixes: list[Fix], otherwise: str = "") -> Finding:

@@ -48,6 +48,7 @@ _TOP: Mapping[str, Reader] = {
     **dict.fromkeys(("title", "unit", "engine"), values.text),
     "origin": values.choice(Origin),
     "warnings": values.texts,
+    "upper_left": values.flag,
 }
 
 
@@ -126,7 +127,7 @@ def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> 
     tests_stencil = any(step.state.stencil for step in steps if not isinstance(step, Clear))
     if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings and text:
         warnings += (_NO_STENCIL,)
-    about = {key: top[key] for key in ("title", "origin", "unit", "engine") if key in top}
+    about = {key: top[key] for key in ("title", "origin", "unit", "engine", "upper_left") if key in top}
     return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, **about)
 
 

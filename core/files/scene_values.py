@@ -171,9 +171,18 @@ def stencil_op(value: Any) -> StencilOp:
 
 
 def handle(value: Any) -> Handle:
-    readers = {"engine": text, "name": text, "nth": whole, "path": list_of(whole, "[0, 2]"), "slot": whole}
+    readers: dict[str, Reader] = {
+        "engine": text,
+        "name": text,
+        "nth": whole,
+        "path": list_of(whole, "[0, 2]"),
+        "alone": flag,
+    }
+    readers["slot"] = lambda it: it if isinstance(it, str) else whole(it)
     if not (isinstance(value, dict) and {"engine", "name"} <= value.keys() <= readers.keys()):
-        raise InputError(f"{shown(value)} is not a handle. Give engine and name, and perhaps nth, path and slot.")
+        raise InputError(
+            f"{shown(value)} is not a handle. Give engine and name, and perhaps nth, path, slot and alone."
+        )
     return Handle(**{key: readers[key](it) for key, it in value.items()})
 
 

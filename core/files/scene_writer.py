@@ -73,7 +73,7 @@ def scene_text(scene: Scene, folder: Path | None = None, written: Callable[[Imag
 
 def scene_table(scene: Scene, mesh_keys: Callable[[Draw], Mapping[str, Any]]) -> dict[str, Any]:
     """The file's keys as plain data, less those that have their default. `mesh_keys` gives geometry and texture."""
-    about = _changed(scene, Scene(), ("title", "origin", "unit", "engine", "warnings"))
+    about = _changed(scene, Scene(), ("title", "origin", "unit", "engine", "upper_left", "warnings"))
     table: dict[str, Any] = {"version": VERSION, **about}
     if framebuffer := _changed(scene.framebuffer, Framebuffer(), values.FRAMEBUFFER):
         table["framebuffer"] = framebuffer
@@ -118,7 +118,11 @@ def _plain(value: Any) -> Any:
         fields = zip(values.STENCIL, vars(value).values(), vars(Stencil()).values(), strict=True)
         return {key: _plain(item) for key, item, initial in fields if item != initial}
     if isinstance(value, Handle):
-        return {"engine": value.engine, "name": value.name, **_changed(value, Handle("", ""), ("nth", "path", "slot"))}
+        return {
+            "engine": value.engine,
+            "name": value.name,
+            **_changed(value, Handle("", ""), ("nth", "path", "slot", "alone")),
+        }
     if isinstance(value, Enum):
         return value.name if isinstance(value, Func | StencilOp) else value.value
     if isinstance(value, tuple | list):

@@ -34,6 +34,7 @@ def recorded_scene(record: Record, framebuffer: Framebuffer, settings: Settings,
     states = Counter(step.state for step in steps if isinstance(step, Draw))
     common = states.most_common(1)[0][0] if states else settings.state(framebuffer.size, framebuffer.clip)
     scene = Scene(steps, framebuffer, seen.camera if seen else None, common, origin=Origin.CALLS, unit="")
+    scene = replace(scene, upper_left=uses[0][1].origin == gl.GL_UPPER_LEFT)
     return _aimed(scene) if seen and main.look is None else scene
 
 

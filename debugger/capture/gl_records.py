@@ -43,6 +43,7 @@ def frame_record(frame: Record, steps: list[Record]) -> Record:
         raw, target = frame["targets"][step["target"]], targets[step["target"]]
         if step["kind"] == "draw":
             target["steps"].append(draw := _draw(step, raw, step["shading"]))
+            target["upper_left"] = draw["flip"]
             target["color"] |= draw["state"]["color_mask"]
             faces = draw["state"]["stencil"], draw["state"]["stencil_back"]
             if step["target"] not in stencil_known and any(it and it.func is not Func.ALWAYS for it in faces):

@@ -49,6 +49,7 @@ def scene_of(target: Record, title: str) -> tuple[Scene, tuple[Copy, ...]]:
         else:
             steps += _draws(run, name, _state(record, common, framebuffer), len(steps), framebuffer)
     about = {"title": title, "origin": Origin.CAPTURE, "unit": "", "engine": target.get("engine", "")}
+    about["upper_left"] = target.get("upper_left", False)
     return Scene(tuple(steps), framebuffer, state=common, **about), tuple(copies)
 
 

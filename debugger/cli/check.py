@@ -26,6 +26,8 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     status: int = 0
+    main: str | None = None
+    """The name of a capture's main target."""
     no_gpu: str = ""
     """Why the fixes were tried on the CPU alone."""
 
@@ -81,7 +83,8 @@ def _tell(outcome: Outcome, arguments: argparse.Namespace, *, alone: bool) -> No
         print(f"depthscope: {outcome.error}", file=sys.stderr)
     elif not arguments.json and (outcome.findings or alone):
         blocks = [f"{plain(outcome.file)}: {tally(outcome.findings)}"]
-        blocks += ["\n".join(finding_lines(entry, outcome.file, arguments.code)).rstrip() for entry in outcome.findings]
+        for entry in outcome.findings:
+            blocks.append("\n".join(finding_lines(entry, outcome.file, arguments.code, outcome.main)).rstrip())
         print("\n\n".join(blocks), end="\n" if alone else "\n\n", flush=True)
 
 
@@ -104,17 +107,19 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
     """Never raises for a bad file: the others must still be checked."""
     outcome = Outcome(str(file))
     try:
-        scene = overridden(open_document(file, progress), arguments).scene
-        outcome.warnings = list(scene.warnings)
+        document = overridden(open_document(file, progress), arguments)
+        leaders = [document, *(it for it in document.targets if it.captured and it.captured.leads)]
+        outcome.warnings = [*dict.fromkeys(warning for it in leaders for warning in it.scene.warnings)]
 
-        from ...core.diagnose import check
+        from ...core.diagnose import check_document
         from ..gpu import open_gpu
 
         try:
             gpu = open_gpu()
         except MissingSystemError as error:
             gpu, outcome.no_gpu = None, str(error)
-        outcome.findings = [finding_entry(finding) for finding in check(scene, gpu=gpu, progress=progress)]
+        outcome.findings = list(map(finding_entry, check_document(document, gpu=gpu, progress=progress)))
+        outcome.main = document.captured.name if document.captured else None
         outcome.status = int(any(entry["severity"] == "error" for entry in outcome.findings))
     except Exception as raised:
         error = explained(raised) or DepthscopeError(f"a fault in Depthscope: {raised!r}. Report it, with the file.")

@@ -15,7 +15,7 @@ Entry = dict[str, Any]
 
 
 def add_code(parser: argparse.ArgumentParser) -> None:
-    engines = ["opengl", "three.js", "godot", "unity"]
+    engines = ["opengl", "three.js", "godot", "unity", "babylon.js", "webgl"]
     parser.add_argument("--code", type=str.lower, choices=engines, help="print each fix as code for this engine")
 
 
@@ -31,7 +31,8 @@ def finding_entry(finding: Finding) -> Entry:
         "fixes": [fix_entry(fix) for fix in finding.fixes],
         "steps": [int(step) for step in finding.steps],
         "camera": camera and {key: getattr(camera, key) for key in ("eye", "target", "up", "fov", "near", "far")},
-        **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap")},
+        **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},
+        "source": list(finding.source),
     }
 
 
@@ -46,13 +47,14 @@ def fix_entry(fix: Fix) -> Entry:
     }
 
 
-def finding_lines(entry: Entry, file: str, engine: str | None = None) -> list[str]:
-    """The fact, how to see it, then the remedies, each with its code for `engine`."""
+def finding_lines(entry: Entry, file: str, engine: str | None = None, main: str | None = None) -> list[str]:
+    """The fact, how to see it, then the remedies, each with its code for `engine`. Only target `main` goes unsaid."""
     severity, (x, y) = entry["severity"], entry["pixel"]
     # A message ends with its first fix, which the list below gives again.
     fact = entry["message"].rsplit(entry["fixes"][0]["summary"], 1)[0] if entry["fixes"] else entry["message"]
     label = _styled(f"{severity}: {entry['cause']}", "1;31" if severity == "error" else "1;36")
-    lines = [f"  {label}  ({counted(entry['pixels'], 'pixel')}; inspect {x} {y})", *wrapped(fact.rstrip(), "    ")]
+    place = f"inspect {x} {y}" if entry["target"] in (None, main) else f"at {x} {y} in {plain(entry['target'])}"
+    lines = [f"  {label}  ({counted(entry['pixels'], 'pixel')}; {place})", *wrapped(fact.rstrip(), "    ")]
     if camera := entry["camera"]:
         words = ["depthscope", file]
         for key in ("eye", "target", "near", "far"):

@@ -9,7 +9,7 @@ import numpy as np
 from ...mesh import Mode
 from ...raster.fragment import DEPTH
 from ...raster.pieces import joined
-from ...scene import Scene, Step
+from ...scene import Handle, Scene, Step
 from ...state import State
 from ..evidence.frame import Evidence
 from ..evidence.meetings import MEETING, is_area, is_level, picked, sampled
@@ -90,6 +90,7 @@ def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
             state = replace(old, offset=offset, shader_bias=old.shader_bias + more.shader_bias * bool(old.shader_depth))
             name = f"{draw.name} (layer {level})" if level else draw.name
             part = replace(draw, name=name, mesh=draw.mesh.subset(levels == level))
+            part = replace(part, handles=(Handle("", name),)) if level and draw.handles else part
             layers.append((number, replace(part, state=state)))
         steps = list(enumerate(seen.scene.steps))
         summary = (

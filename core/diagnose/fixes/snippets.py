@@ -1,11 +1,11 @@
 """Code to copy for a fix, worked out from the scene before it and the scene after it.
 
-Each kind of change gives one `Recipe`. An engine is offered only if it has a setting for every change.
+An engine is offered only if it has a setting for every change.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,48 +14,45 @@ from ...camera import Matrices
 from ...formats import DepthFormat
 from ...mesh import Mesh
 from ...scene import Clear, Draw, Scene, Step
-from ...state import Clip
 from ..evidence.roles import MIRRORED
-from . import dialects
-from .dialects import Recipe, c_float, listed, number
-
-ENGINES = ("OpenGL", "three.js", "Godot", "Unity")
-
-_FORMATS = {
-    DepthFormat.D16: ("GL_DEPTH_COMPONENT16", "UnsignedShortType", "D16_UNorm"),
-    DepthFormat.D24: ("GL_DEPTH_COMPONENT24", "UnsignedIntType", "D24_UNorm_S8_UInt"),
-    DepthFormat.D32F: ("GL_DEPTH_COMPONENT32F", "FloatType", "D32_SFloat"),
-}
+from .engines import ENGINES, WebGl
+from .engines.engine import Engine, Lines, NoSettingError, is_reversed
+from .engines.text import listed, literal
 
 _NOT_CALLS = ("shader_depth", "shader_far", "shader_bias", "clip_planes")
 """Keys of the state whose code comes with that of the shader, or of a move."""
 
 Pairs = list[tuple[Step | None, Step | None]]
+Draws = list[tuple[Draw, Draw]]
 
 
 def snippets(before: Scene, after: Scene) -> tuple[tuple[str, str], ...]:
-    """(engine, code) for each of ENGINES that can make the whole change, as `Fix.code` holds them."""
-    pairs = _pairs(before, after)
+    """(engine, code), as `Fix.code` holds them. A page gets its own engine's, or WebGL's where that has none."""
+    pairs, found = _pairs(before, after), {}
+    for kind in [it for it in ENGINES if not before.engine or it.name in (before.engine, WebGl.name)]:
+        with suppress(NoSettingError):
+            if code := "\n\n".join("\n".join(lines) for lines in _changes(kind(before, after), pairs) if lines):
+                found[kind.name] = code
+    return tuple(found.items())[: 1 if before.engine else None]
+
+
+def _changes(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
+    was, now = engine.before.framebuffer, engine.after.framebuffer
     draws = [(old, new) for old, new in pairs if isinstance(old, Draw) and isinstance(new, Draw)]
     pieces = _pieces(pairs)
-    recipes = [
-        *_buffer(before, after),
-        *_projection(before, after, draws),
-        *_clears(before, after, pairs),
-        *(
-            _by_hand(f"Move {_faces(new)} of {listed([old.name])} to a mesh named {listed([new.name])}.")
-            for old, new in pieces
-        ),
-        *_shader_depth(after, draws + pieces),
-        *_states(before, after, draws + pieces),
-        *_placement(before, after, draws),
-        *_removals(pairs, [(old, new) for old, new in draws if all(old is not whole for whole, _ in pieces)]),
-        *_order(before, draws),
-    ]
-    columns = zip(ENGINES, zip(*recipes, strict=True), strict=False)
-    return tuple(
-        (engine, "\n\n".join(filter(None, parts))) for engine, parts in columns if None not in parts and any(parts)
-    )
+    if now.clip is not was.clip:
+        yield engine.clip_control(now.clip)
+    if now.depth not in (was.depth, DepthFormat.NONE):
+        yield engine.depth_format(now.depth)
+    yield from _projection(engine, draws)
+    yield from _clears(engine, pairs)
+    for old, new in pieces:
+        yield engine.remark(f"Move {_faces(new)} of {literal(old.name)} to a mesh named {literal(new.name)}.")
+    yield from _shader_depth(engine, draws + pieces)
+    yield from _states(engine, draws + pieces)
+    yield from _placement(engine, draws)
+    yield from _removals(engine, pairs, [it for it in draws if all(it[0] is not whole for whole, _ in pieces)])
+    yield from _order(engine, draws)
 
 
 def _pairs(before: Scene, after: Scene) -> Pairs:
@@ -96,75 +93,25 @@ def _faces(draw: Draw, without: Draw | None = None) -> str:
     return f"face{'s' * (len(faces) > 1)} {listed(faces, most=20)} (counted from 0)" if faces else "the repeats"
 
 
-def _by_hand(remark: str) -> Recipe:
-    """A change to the model itself, which is the same in every engine."""
-    return Recipe(f"// {remark}", f"// {remark}", f"# {remark}", f"// {remark}")
-
-
-def _buffer(before: Scene, after: Scene) -> Iterator[Recipe]:
-    was, depth = before.framebuffer.depth, after.framebuffer.depth
-    if depth is not was and depth in _FORMATS:
-        opengl, three, unity = _FORMATS[depth]
-        window = f"// A window's own buffer: ask for {depth.bits} depth bits before the context is made.\n"
-        yield Recipe(
-            f"{'' if depth.is_float else window}// A framebuffer object, with its renderbuffer bound:\n"
-            f"glRenderbufferStorage(GL_RENDERBUFFER, {opengl}, width, height);\n"
-            "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
-            "const renderer = new THREE.WebGLRenderer({ depth: true });"
-            if was is DepthFormat.NONE and not depth.is_float
-            else "// The canvas has no choice of format: draw into this target.\n"
-            f"const depthTexture = new THREE.DepthTexture(width, height, THREE.{three});\n"
-            "const target = new THREE.WebGLRenderTarget(width, height, { depthTexture });",
-            None,
-            f"// Before the texture is created:\nrenderTexture.depthStencilFormat = GraphicsFormat.{unity};",
-        )
-    if (clip := after.framebuffer.clip) is not before.framebuffer.clip:
-        reverses = clip is Clip.ZERO_TO_ONE and _reversed(after)
-        yield Recipe(
-            f"glClipControl(GL_LOWER_LEFT, GL_{clip.name});  // OpenGL 4.5 or ARB_clip_control",
-            "// This turns the projection, the func and the clear round too. It needs EXT_clip_control.\n"
-            "const renderer = new THREE.WebGLRenderer({ reversedDepthBuffer: true });"
-            if reverses
-            else None,
-            None,
-            "" if reverses else None,  # Unity reverses depth by itself wherever the graphics API lets it
-        )
-
-
-def _projection(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    own: dict[Any, list[str]] = defaultdict(list)
+def _projection(engine: Engine, draws: Draws) -> Iterator[Lines]:
+    own: dict[Any, list[Draw]] = defaultdict(list)
     for old, new in draws:
         if new.projection is not None and new.projection != old.projection:
-            own[new.projection[2]].append(new.name)
-    for row, names in own.items():
-        lines = [f"projection[{column}][2] = {c_float(value)};" for column, value in enumerate(row)]
-        yield Recipe("\n".join([f"// The z row of the matrix of {listed(names)}:", *lines]), None, None, None)
+            own[new.projection[2]].append(new)
+    for row, group in own.items():
+        yield engine.own_projection(group, row)
 
-    was, camera, clip = before.camera, after.camera, after.framebuffer.clip
-    if not (was and camera):
+    before, after = engine.before, engine.after
+    if not ((was := before.camera) and (camera := after.camera)):
         return
     planes = {key: getattr(camera, key) for key in ("near", "far") if getattr(camera, key) != getattr(was, key)}
-    if planes or camera.reversed != was.reversed or clip is not before.framebuffer.clip:
-        opengl = dialects.projection(camera, clip)
-        if not all(map(math.isfinite, planes.values())):
-            yield Recipe(opengl, None, None, None)
-            return
-        three = [f"camera.{key} = {number(value)};" for key, value in planes.items()]
-        yield Recipe(
-            opengl,
-            "\n".join([*three, "camera.updateProjectionMatrix();"]) if planes else "",
-            "\n".join(f"camera.{key} = {number(value)}" for key, value in planes.items()),
-            "\n".join(f"Camera.main.{key}ClipPlane = {c_float(value)};" for key, value in planes.items()),
-        )
+    if planes or camera.reversed != was.reversed or after.framebuffer.clip is not before.framebuffer.clip:
+        yield engine.projection(planes)
     if (was.matrices, camera.matrices) == (Matrices.SEPARATE, Matrices.COMBINED):
-        yield Recipe(
-            "// Compose the matrices in double precision, and round once.\n"
-            "glm::mat4 mvp = glm::mat4(projection * view * model);  // all three are glm::dmat4",
-            *(("",) * 3 if camera.eye != was.eye else (None,) * 3),
-        )
+        yield engine.combine_matrices()
 
 
-def _clears(before: Scene, after: Scene, pairs: Pairs) -> Iterator[Recipe]:
+def _clears(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
     for old, new in pairs:
         if not (isinstance(new, Clear) and new.depth):
             continue
@@ -173,45 +120,35 @@ def _clears(before: Scene, after: Scene, pairs: Pairs) -> Iterator[Recipe]:
         unscissored = was is not None and was.state.scissor is not None and new.state.scissor is None
         if not (unmasked or unscissored or (was and was.value != new.value)):
             continue
-        opengl = ["glDepthMask(GL_TRUE);  // a clear obeys the mask"] * unmasked
-        opengl += ["glDisable(GL_SCISSOR_TEST);"] * unscissored
-        opengl += [f"glClearDepth({number(new.value)});", "glClear(GL_DEPTH_BUFFER_BIT);"]
-        value = 1 - new.value if _reversed(after) else new.value
-        if was and not (unmasked or unscissored) and value == (1 - was.value if _reversed(before) else was.value):
-            yield Recipe("\n".join(opengl), "", "", "")
-            continue
-        three = ["renderer.state.buffers.depth.setMask(true);"] * unmasked
-        three += ["renderer.setScissorTest(false);"] * unscissored
-        three += [f"renderer.state.buffers.depth.setClear({number(value)});", "renderer.clearDepth();"]
-        yield Recipe(
-            "\n".join(opengl), "\n".join(three), None, f"GL.Clear(true, false, Color.clear, {c_float(value)});"
+        forward = 1 - new.value if is_reversed(engine.after) else new.value
+        same = was and forward == (1 - was.value if is_reversed(engine.before) else was.value)
+        yield engine.clear(
+            new.value, None if same and not (unmasked or unscissored) else forward, unmasked, unscissored
         )
 
 
-def _states(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    groups: dict[tuple[Any, Any], list[str]] = defaultdict(list)
-    reversals = _reversed(before), _reversed(after)
+def _states(engine: Engine, draws: Draws) -> Iterator[Lines]:
+    groups: dict[tuple[Any, Any], list[Draw]] = defaultdict(list)
+    reversals = is_reversed(engine.before), is_reversed(engine.after)
     for old, new in draws:
         changed = _changed(vars(old.state), vars(new.state))
         forward = _changed(_forward(old, reversals[0]), _forward(new, reversals[1]))
         if changed or forward:
-            groups[changed, forward].append(new.name)
-    for (changed, forward), names in groups.items():
-        everything = len(names) == len(draws) > 1
-        yield dialects.state(None if everything else names, dict(changed), dict(forward))
+            groups[changed, forward].append(new)
+    for (changed, forward), group in groups.items():
+        yield engine.state(None if len(group) == len(draws) > 1 else group, dict(changed), dict(forward))
 
 
-def _shader_depth(after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    changed = [(old.state, new.state) for old, new in draws]
-    fars = [after.log_far(new) for old, new in changed if after.log_far(old) != after.log_far(new)]
-    if fars:
-        yield dialects.log_depth(fars[0])
-    biased: dict[float, list[str]] = defaultdict(list)
+def _shader_depth(engine: Engine, draws: Draws) -> Iterator[Lines]:
+    log_far = engine.after.log_far
+    if fars := [log_far(new.state) for old, new in draws if log_far(old.state) != log_far(new.state)]:
+        yield engine.log_depth(fars[0])
+    biased: dict[float, list[Draw]] = defaultdict(list)
     for old, new in draws:
         if new.state.shader_depth and new.state.shader_bias != old.state.shader_bias:
-            biased[new.state.shader_bias].append(new.name)
-    for bias, names in biased.items():
-        yield dialects.depth_bias(names, bias)
+            biased[new.state.shader_bias].append(new)
+    for bias, group in biased.items():
+        yield engine.depth_bias(group, bias)
 
 
 def _changed(old: dict[str, Any], new: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
@@ -226,62 +163,37 @@ def _forward(draw: Draw, reverse: bool) -> dict[str, Any]:
     return vars(state) | {"func": MIRRORED.get(state.func, state.func), "offset": tuple(-x for x in state.offset)}
 
 
-def _reversed(scene: Scene) -> bool:
-    """With no camera to ask, a clear to 0 is the sign of it."""
-    if scene.camera:
-        return scene.camera.reversed
-    return any(clear.value == 0 for _, clear in scene.clears())
-
-
-def _placement(before: Scene, after: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    if before.camera and after.camera and before.camera.eye != after.camera.eye:
-        yield dialects.recentre(np.subtract(before.camera.eye, after.camera.eye))
+def _placement(engine: Engine, draws: Draws) -> Iterator[Lines]:
+    was, camera = engine.before.camera, engine.after.camera
+    if was and camera and was.eye != camera.eye:
+        origin = tuple(np.subtract(was.eye, camera.eye).tolist())
+        yield engine.recentre(origin, any(old.mesh is not new.mesh for old, new in draws))
         return
     for place, (old, new) in enumerate(draws):
         same_mesh = old.mesh is new.mesh or len(new.mesh) < len(old.mesh)
-        if same_mesh and np.array_equal(old.model, new.model, equal_nan=True):
-            continue
-        twins = [
-            other.name
-            for _, other in draws[:place]
-            if np.array_equal(other.model, new.model) and other.mesh is new.mesh
-        ]
-        if twins:
-            yield Recipe(
-                f"// Draw {listed([new.name])} with the very vertices and matrices of {listed(twins[:1])}.\n"
-                "// In the vertex shaders of both passes:\ninvariant gl_Position;",
-                None,
-                None,
-                None,
-            )
-        elif same_mesh and np.array_equal(old.model[:, :3], new.model[:, :3]):
-            yield dialects.move(new.name, new.model[:3, 3] - old.model[:3, 3])
-        else:
-            yield Recipe(
-                f"// Take the vertices and the matrix of {listed([new.name])} from the fixed scene.", None, None, None
-            )
+        if not (same_mesh and np.array_equal(old.model, new.model, equal_nan=True)):
+            twins = (it for _, it in draws[:place] if it.mesh is new.mesh and np.array_equal(it.model, new.model))
+            yield engine.same_vertices(new, next(twins, None))
 
 
-def _removals(pairs: Pairs, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    if gone := [old.name for old, new in pairs if isinstance(old, Draw) and new is None]:
-        yield dialects.remove(gone)
+def _removals(engine: Engine, pairs: Pairs, draws: Draws) -> Iterator[Lines]:
+    if gone := [old for old, new in pairs if isinstance(old, Draw) and new is None]:
+        yield engine.remove(gone)
     if any(isinstance(old, Clear) and new is None for old, new in pairs):
-        yield Recipe(
-            "// Leave GL_DEPTH_BUFFER_BIT out of this glClear.", "renderer.autoClearDepth = false;", None, None
-        )
+        yield engine.drop_clear()
     for old, new in draws:
         if len(new.mesh) < len(old.mesh):
-            yield _by_hand(f"Delete {_faces(old, without=new)} from {listed([new.name])}, and export the model again.")
+            faces = _faces(old, without=new)
+            yield engine.remark(f"Delete {faces} from {literal(new.name)}, and export the model again.")
 
 
-def _order(before: Scene, draws: list[tuple[Draw, Draw]]) -> Iterator[Recipe]:
-    places = {id(step): place for place, step in enumerate(before.steps)}
-    latest, passed, later = -1, "", []
+def _order(engine: Engine, draws: Draws) -> Iterator[Lines]:
+    places = {id(step): place for place, step in enumerate(engine.before.steps)}
+    latest, passed, later = -1, None, []
     for old, new in draws:
         if places[id(old)] < latest:
             later.append((new, passed))
         else:
-            latest, passed = places[id(old)], new.name
+            latest, passed = places[id(old)], new
     if later:
-        see_through = all(draw.see_through for draw, _ in later)
-        yield dialects.reorder([draw.name for draw, _ in later], later[-1][1], see_through)
+        yield engine.reorder([draw for draw, _ in later], later[-1][1])

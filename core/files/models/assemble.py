@@ -1,6 +1,7 @@
 """Turns what a reader found into a scene: the order of the draws, their names and their state."""
 
 import os
+import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
@@ -11,9 +12,9 @@ import numpy as np
 from ...caveats import Caveat
 from ...errors import InputError, printable
 from ...matrices import rows
-from ...mesh import ModelSource
+from ...mesh import Mode, ModelSource
 from ...progress import Progress
-from ...scene import Clear, Draw, Framebuffer, Origin, Scene
+from ...scene import Clear, Draw, Framebuffer, Handle, Origin, Scene
 from ...state import Cull, State, Winding
 from ..images import unused
 from .framing import aimed_at, box_around, framing_camera
@@ -74,7 +75,17 @@ def _draw(name: str, part: Part, source: ModelSource) -> Draw:
         hidden=part.hidden,
         source=source,
         texture=look.texture,
+        handles=_handles(name, part),
     )
+
+
+def _handles(name: str, part: Part) -> tuple[Handle, ...]:
+    """Only those that say more than the draw's name does. A label in brackets is that of a material."""
+    labelled = re.fullmatch(r"(.+) \[(.+)\]", part.name) if part.mesh.mode is Mode.TRIANGLES else None
+    *own, common = part.handles or [Handle("", labelled[1], slot=labelled[2]) if labelled else Handle("", part.name)]
+    kept = [it for it in own if replace(it, engine="") != common or not it.name.isidentifier()]
+    kept += [common] * (common != Handle("", name))
+    return tuple(replace(it, name=it.name.encode("utf-8", "replace").decode()) for it in kept)
 
 
 @cache

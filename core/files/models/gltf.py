@@ -1,6 +1,7 @@
 """glTF 2.0 and GLB: the default scene's nodes as parts and cameras."""
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +13,11 @@ from ...limits import check_primitives
 from ...matrices import Matrix, translation
 from ...mesh import Mesh
 from ...progress import Progress
+from ...scene import Handle
 from ..disk import read_bytes
 from .gltf_file import GltfFile, Json, extension
 from .gltf_mesh import DRACO, Primitive
+from .gltf_names import loader_names
 from .gltf_texture import Textures
 from .hierarchy import tree_sizes, walk
 from .model import Look, Model, Part, check_parts, damaged, reading
@@ -81,6 +84,7 @@ class _Piece(NamedTuple):
     mesh: Mesh
     look: Look
     skinned: bool
+    primitive: int
 
 
 class _Reader:
@@ -91,6 +95,7 @@ class _Reader:
         self._pieces: dict[tuple[Any, ...], list[_Piece]] = {}
         self._skins: dict[int, NDArray[np.float64]] = {}
         self._worlds: dict[int, Matrix] = {}
+        self._handles: dict[int, list[tuple[Handle, ...]]] = {}
         self._done = 0.0
 
     def read(self) -> Model:
@@ -98,7 +103,7 @@ class _Reader:
         if not root.get("nodes") and not root.get("scenes"):
             root["nodes"] = [{"mesh": number} for number in range(len(root.get("meshes", ())))]
         everything = range(len(root.get("nodes", ())))
-        tree_sizes(everything, self._children, _place)
+        sizes = tree_sizes(everything, self._children, _place)
         held = {child for node in everything for child in self._children(node)}
         tops = [node for node in everything if node not in held]
         centre = (extension(root, "CESIUM_RTC") or {}).get("center", (0, 0, 0))
@@ -106,7 +111,12 @@ class _Reader:
         if root.get("skins"):  # a joint may come after the mesh that it moves, or lie outside the scene
             self._worlds = {node: at.world for node, at, _ in walk(tops, self._children, _place, start, self._descend)}
 
-        for number, placed, done in walk(self._roots(tops), self._children, _place, start, self._descend):
+        roots = self._roots(tops)
+        check_parts(sum(sizes[node] for node in roots) // 2)
+        # What is wrong with the file is told below, with its place.
+        with suppress(LookupError, TypeError, AttributeError):
+            self._handles = loader_names(root, roots)
+        for number, placed, done in walk(roots, self._children, _place, start, self._descend):
             self._done = done
             self._progress("Reading the meshes", done)
             node = self._file.item("nodes", number)
@@ -164,12 +174,12 @@ class _Reader:
             if instance % 1024 == 1023:
                 self._progress("Reading the meshes", self._done)
             own = name if instances is None else f"{name} [instance {instance}]"
-            for label, piece, look, skinned in pieces:
+            for label, piece, look, skinned, primitive in pieces:
                 # A skinned mesh is placed by its joints alone, never by its node.
                 matrix = None if skinned else world
-                self._model.add(
-                    Part(own + label, piece, look, matrix, placed.parent, placed.hidden, skinned and mirrored)
-                )
+                handles = self._handles[number][primitive] if number in self._handles else ()
+                facts = placed.parent, placed.hidden, skinned and mirrored, handles
+                self._model.add(Part(own + label, piece, look, matrix, *facts))
 
     def _read_pieces(self, number: int, weights: tuple[float, ...], joints: NDArray[np.float64] | None) -> list[_Piece]:
         entries, pieces, total = self._file.item("meshes", number)["primitives"], [], self._model.primitives
@@ -188,7 +198,7 @@ class _Reader:
                 skinned = joints is not None and primitive.skinnable
                 mesh = primitive.mesh(weights, joints if skinned else None)
                 check_primitives(total := total + len(mesh))
-                pieces.append(_Piece(label, *primitive.dressed(mesh, self._textures), skinned))
+                pieces.append(_Piece(label, *primitive.dressed(mesh, self._textures), skinned, place))
         return pieces
 
     def _joints(self, number: int) -> NDArray[np.float64]:

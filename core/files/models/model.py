@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...limits import check_primitives
 from ...matrices import Matrix, Vec3, vec3
 from ...mesh import Mesh, Mode
-from ...scene import Color
+from ...scene import Color, Handle
 from ...texture import Texture
 
 MAX_PARTS = 500_000
@@ -70,6 +70,7 @@ class Part:
     hidden: bool = False
     mirrored: bool = False
     """Its positions have been through a mirror already, as a skin's can."""
+    handles: tuple[Handle, ...] = ()
 
 
 @dataclass

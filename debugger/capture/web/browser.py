@@ -55,7 +55,7 @@ async def opened(program: str, visible: bool) -> AsyncIterator[Any]:
 
     mark = f"--depthscope={uuid.uuid4().hex}"
     flags = [mark, "--ignore-gpu-blocklist", "--enable-gpu", "--enable-unsafe-swiftshader"]
-    flags += ["--use-angle=gl-egl"] * (sys.platform == "linux" and not visible)  # the one that needs no display
+    flags += ["--use-angle=gl-egl"] * (not has_display())  # or it would fall back on SwiftShader
     options = {"args": flags, "headless": not visible, "chromium_sandbox": has_sandbox(), "env": environment()}
     async with async_playwright() as playwright:
         try:

@@ -52,7 +52,7 @@ _DRAW_STATE = {
     "COLOR_WRITEMASK": [_FLAG] * 4,
     "VIEWPORT": _RECT,
 }
-_HANDLE = {"name": str, "nth": _COUNT, "path": _Many(_COUNT, 256), "slot": _Maybe(_COUNT)}
+_HANDLE = {"name": str, "nth": _COUNT, "path": _Many(_COUNT, 256), "slot": _Maybe(_COUNT), "alone": bool}
 _CALLER = {
     "call": str,
     "stack": _Maybe(_COUNT),
@@ -81,7 +81,7 @@ _STEPS = {
         "state": _DRAW_STATE,
         "found": _Maybe({"batches": _Many(_BATCH, 1 << 20), "matrices": _Many([_Maybe(float)] * 16, 64)}),
         "colors": _FLAG,
-        "shading": dict.fromkeys(("mayDiscard", "mayWriteDepth", "sizesPoints"), _FLAG),
+        "shading": dict.fromkeys(("mayDiscard", "mayWriteDepth", "sizesPoints"), _FLAG) | {"name": str},
         "cutters": _Many(range(0x3000, 0x3008), 8),
         "swatch": _Maybe(bytes),
         "footprint": _Maybe(({"plain"}, {"corner": _SIZE, "own": _DEPTHS, "plain": _DEPTHS, "greater": _FLAG})),

@@ -17,6 +17,8 @@ _TWIN = (
 
 def canvas_record(message: Record, maps: dict[str, SourceMap]) -> Record:
     driver, units, one = message["driver"], message["units"], message["version"] == 1
+    if "SwiftShader" not in driver["renderer"]:  # ANGLE says 4 of every driver. Direct3D 11 demands 8, as Mesa has.
+        driver = driver | {"subpixel_bits": 8}
     if units and all(0 < it < 1e3 for it in units.values()):
         driver = driver | {"offset_units": OffsetUnits(**units)}
     targets = {
@@ -40,6 +42,7 @@ def _step(step: Record, stacks: list[list[tuple[str, str]]], message: Record) ->
     drawn, frames = caller["object"] or {}, [] if caller["stack"] is None else stacks[caller["stack"]]
     # What a function of the page's made is known by that function, and else by its kind.
     kind = "" if frames and frames[0][0] else drawn.get("kind", "")
+    kind = step["shading"]["name"] if "shading" in step and message["engine"] and not drawn else kind
     step = step | {"caller": {"call": caller["call"], "script": (drawn.get("name", ""), kind, frames)}}
     if step["kind"] != "draw":
         return step

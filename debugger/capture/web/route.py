@@ -86,6 +86,7 @@ class _Visit:
             "armed": self._armed,
             "unasked": 1 if request.ready else 4,
             "renews": not request.ready,
+            "widens": not has_display(),
             "mostBytes": MAX_CAPTURE_BYTES,
             "mostSteps": messages.MOST_STEPS,
         }
@@ -235,7 +236,7 @@ class _Visit:
             self._unreached.update(report["unreached"])
             self._troubled = min(self._troubled, now)
         if (count := max(report["counts"], default=0)) > self._count:
-            self._nearer = now if self._count <= (self._request.frame or 0) else self._nearer
+            self._nearer = now if self._count <= (self._request.frame or 0) or not self._armed else self._nearer
             self._count, self._first_drawn = count, min(self._first_drawn, now)
         for number, count in enumerate(report["counts"]):
             if count and (own, number) not in self._canvases and len(self._canvases) < _MOST_CANVASES:
@@ -245,8 +246,9 @@ class _Visit:
             if canvas := self._canvases.get((own, message["id"])):
                 frame = canvas_record(message, {}) | {"message": message}
                 facts = {"whole": True, "glance": False, "shown": True, "surface": True, "spent": 0.0}
-                canvas.chooser.offer(Candidate(frame, "", "swap", **facts), max(message["seconds"], 0.0))
+                canvas.chooser.offer(found := Candidate(frame, "", "swap", **facts), max(message["seconds"], 0.0))
                 canvas.heard = time.monotonic()
+                self._nearer = canvas.heard if found.kind is Kind.SCENE else self._nearer
         return own
 
 

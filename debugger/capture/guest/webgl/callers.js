@@ -43,15 +43,20 @@ function whileDrawing(owner, method, describe) {
   });
 }
 
-// Its place among those of its name, for which `all` is gone through once in a frame.
-function nth(frame, owner, object, all) {
-  frame.namesakes ??= new Map();
-  if (!frame.namesakes.has(owner)) {
+// Its place among those of its name, and whether its material is its alone. `all` is gone through once in a frame.
+function among(frame, scene, all, anchor, material) {
+  frame.censuses ??= new Map();
+  if (!frame.censuses.has(scene)) {
     const [counts, places] = [new Map(), new Map()];
-    for (const it of all()) counts.set(it.name, places.set(it, counts.get(it.name) ?? 0).get(it) + 1);
-    frame.namesakes.set(owner, places);
+    for (const it of all()) {
+      places.set(it, counts.get(it.name) ?? 0);
+      const keys = [it.name, ...[it.material?.subMaterials ?? it.material].flat()];
+      keys.forEach(key => counts.set(key, (counts.get(key) ?? 0) + 1));
+    }
+    frame.censuses.set(scene, [counts, places]);
   }
-  return frame.namesakes.get(owner).get(object) ?? 0;
+  const [counts, places] = frame.censuses.get(scene);
+  return { nth: places.get(anchor) ?? 0, alone: Boolean(material) && counts.get(material) === 1 };
 }
 
 // It is found from the nearest thing above it that has a name, or else from the scene.
@@ -62,7 +67,9 @@ function threeObject(frame, object, group) {
   const kind = object.type === 'Mesh' && object.geometry.type !== 'BufferGeometry' ? object.geometry.type : object.type;
   const all = (found = []) => (root.traverse(it => found.push(it)), found);
   const slot = Array.isArray(object.material) ? group?.materialIndex : null;
-  const handle = { name: anchor === root ? '' : `${anchor.name}`, nth: anchor === root ? 0 : nth(frame, root, anchor, all), path, slot };
+  const material = slot === null ? object.material : object.material[slot];
+  const handle = { name: anchor === root ? '' : `${anchor.name}`, path, slot, ...among(frame, root, all, anchor, material) };
+  if (anchor === root) handle.nth = 0;
   return { name: `${object.name}`, kind: `${kind}`, birth: births.get(object), handle: root.isScene ? handle : null };
 }
 
@@ -117,5 +124,5 @@ function findEngineObjects() {
 function babylonObject(frame, mesh, subMesh) {
   const [name, scene] = [`${mesh.name ?? ''}`, mesh.getScene()];
   const slot = mesh.material?.subMaterials ? subMesh.materialIndex : null;
-  return { name, kind: 'Mesh', handle: { name, nth: nth(frame, scene, mesh, () => scene.meshes), path: [], slot } };
+  return { name, kind: 'Mesh', handle: { name, path: [], slot, ...among(frame, scene, () => scene.meshes, mesh, mesh.material) } };
 }

@@ -95,6 +95,13 @@ follow('getExtension', (context, _, extension) => {
 });
 follow(SET_KEPT, context => context.answers?.clear());
 
+// With no display the browser draws through OpenGL ES, where a mediump float may have 16 bits. On a desktop it has 32.
+for (const { prototype } of REQUEST.widens ? KINDS : []) {
+  wrap(prototype, 'shaderSource', (real, [shader, source], raw) =>
+    real.call(raw, shader, `${source}`.replace(/\b(mediump|lowp)(?=\s+(float|vec\d|mat\d(x\d)?)\b)/g, 'highp')),
+  );
+}
+
 const shaderSources = new WeakMap(); // as they were when they were compiled
 follow('createShader', (_, [stage], shader) => shaderSources.set(shader, { stage }));
 follow('compileShader', (_, [shader]) => (shaderSources.get(shader).source = gl.GetShaderSource(shader)));

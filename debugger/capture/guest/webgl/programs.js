@@ -78,6 +78,7 @@ class Shading {
     Object.assign(this, { program, copies: new Map() });
     this.mayDiscard = uses(GL.FRAGMENT_SHADER, fragment, 'discard');
     this.mayWriteDepth = uses(GL.FRAGMENT_SHADER, fragment, 'gl_FragDepth(EXT)?');
+    this.name = /#define SHADER_NAME (?:vertex:)?(\w+)/.exec(vertex)?.[1] ?? ''; // as engines mark their shaders
     this.sizesPoints = /\bgl_PointSize\b/.test(vertex);
     this.attributes = active(program, gl.GetActiveAttrib, GL.ACTIVE_ATTRIBUTES)
       .map(({ name, type }) => ({ name, type, location: gl.GetAttribLocation(program, name) }))

@@ -70,7 +70,7 @@ class Frame {
     if (found?.batches.length === 0) return;
     const { mayDiscard, mayWriteDepth, sizesPoints } = shading;
     const step = { kind: 'draw', target: target.name, caller: callerOf(this, name), state, found, colors: target.colors };
-    Object.assign(step, { shading: { mayDiscard, mayWriteDepth, sizesPoints }, cutters: cutters(current) });
+    Object.assign(step, { shading: { mayDiscard, mayWriteDepth, sizesPoints, name: shading.name }, cutters: cutters(current) });
     this.steps.push(step);
     if (!found || !mayDrawAgain()) return;
     const doubtful = mayDiscard || mayWriteDepth || step.cutters.length;

@@ -1,0 +1,137 @@
+"""Babylon.js. The code takes `BABYLON`, `scene`, `camera` and `engine` to be in scope."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from ....formats import DepthFormat
+from ....scene import Draw, Handle, Origin
+from ....state import Cull
+from .engine import Engine, Lines, NoSettingError, is_reversed
+from .text import indented, literal, number
+
+_EVERY = "[...scene.materials, scene.defaultMaterial]"
+_INSTANCES = (
+    "// Load it with { pluginOptions: { gltf: { createInstances: false } } }: an instance has no material of its own."
+)
+
+
+class Babylon(Engine):
+    name = "Babylon.js"
+
+    def depth_format(self, depth: DepthFormat) -> Lines:
+        if self.before.framebuffer.depth is not DepthFormat.NONE or depth.is_float:
+            raise NoSettingError
+        return [
+            "// Add this option where the engine is made. A RenderTargetTexture takes `generateDepthBuffer: true`.",
+            "const engine = new BABYLON.Engine(canvas, true, { depth: true });",
+        ]
+
+    def projection(self, planes: dict[str, float]) -> Lines:
+        if is_reversed(self.before) != is_reversed(self.after):
+            raise NoSettingError
+        keys = {"near": "minZ", "far": "maxZ"}
+        return [f"camera.{keys[key]} = {number(it) if math.isfinite(it) else 0};" for key, it in planes.items()]
+
+    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
+        if forward != 1 or unscissored:
+            raise NoSettingError
+        lines = ["scene.onBeforeRenderObservable.add(() => engine.setDepthWrite(true));"] * unmasked
+        return [*lines, "scene.autoClearDepthAndStencil = true;"]
+
+    def log_depth(self, far: float | None) -> Lines:
+        flag = "false" if far is None else "true"
+        return [f"for (const material of {_EVERY}) material.useLogarithmicDepth = {flag};"]
+
+    def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
+        code = f'{{ CUSTOM_FRAGMENT_MAIN_END: "gl_FragDepth += {number(bias)};" }}'
+        body = [
+            "new (class extends BABYLON.MaterialPluginBase {",
+            f'  getCustomCode(stage) {{ return stage === "fragment" ? {code} : null; }}',
+            f'}})(material, "depth bias", 1000, {{ DEPTH_BIAS: {number(bias)} }}, true, true);',
+        ]
+        return self._materials(draws, body)
+
+    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
+        """It turns an offset round under reversed depth, but not a material's own func."""
+        if not (lines := self.settings(forward and forward | changed | _part(forward, "offset"), _setting)):
+            return []
+        if draws is None:
+            return [f"for (const material of {_EVERY}) {{", *indented(lines), "}"]
+        return self._materials(draws, lines)
+
+    def remove(self, draws: list[Draw]) -> Lines:
+        def body(handle: Handle) -> Lines:
+            if handle.slot is None:
+                return ["mesh.isVisible = false; // its children stay"]
+            return [f"mesh.subMeshes = mesh.subMeshes.filter((it) => it.materialIndex !== {handle.slot});"]
+
+        return self._each(draws, body)
+
+    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
+        lines = [
+            f"mesh.renderingGroupId = {_found(self.handle(after))}.renderingGroupId + 1;",
+            "scene.setRenderingAutoClearDepthStencil(mesh.renderingGroupId, false);",
+        ]
+        return self._each(draws, lambda _: lines)
+
+    def _materials(self, draws: list[Draw], body: Lines) -> Lines:
+        uses = Counter(draw.mesh for _, draw in self.before.draws())
+        instanced = self.before.origin is Origin.MODEL and any(uses[draw.mesh] > 1 for draw in draws)
+        return [_INSTANCES] * instanced + self._each(draws, lambda handle: [*_own_material(handle), *body])
+
+    def _each(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
+        lines = []
+        for handles in self.grouped(draws, lambda it: (it.slot, it.alone)).values():
+            if isinstance(handles[0].slot, str):  # its loaders split such a mesh, under names of their own
+                raise NoSettingError
+            lines += [f"for (const mesh of [{', '.join(map(_found, handles))}]) {{", *indented(body(handles[0])), "}"]
+        return lines
+
+
+def _part(changes: dict[str, Any], key: str) -> dict[str, Any]:
+    return {key: changes[key]} if key in changes else {}
+
+
+def _found(handle: Handle) -> str:
+    name = literal(handle.name)
+    return (
+        f"scene.meshes.filter((it) => it.name === {name})[{handle.nth}]"
+        if handle.nth
+        else f"scene.getMeshByName({name})"
+    )
+
+
+def _own_material(handle: Handle) -> Lines:
+    if handle.slot is not None:
+        own = f"mesh.material.subMaterials[{handle.slot}]"
+        return [
+            "mesh.material = mesh.material.clone(mesh.name); // others may use it too",
+            f"const material = ({own} = {own}.clone(mesh.name));",
+        ]
+    if handle.alone:
+        return ["const material = mesh.material;"]
+    return [
+        "const shared = mesh.material ?? scene.defaultMaterial; // others may use it too",
+        "const material = (mesh.material = shared.clone(mesh.name));",
+    ]
+
+
+def _setting(key: str, value: Any) -> str | None:
+    flag, opposite = ("true", "false") if value else ("false", "true")
+    match key:
+        case "func":
+            return f"material.depthFunction = BABYLON.Constants.{value.name};"
+        case "mask":
+            return f"material.disableDepthWrite = {opposite};\nmaterial.forceDepthWrite = {flag};"
+        case "color_mask":
+            return f"material.disableColorWrite = {opposite};"
+        case "offset":
+            return "material.zOffset = {:.7g};\nmaterial.zOffsetUnits = {:.7g};".format(*(part + 0.0 for part in value))
+        case "cull" if value is Cull.NONE:
+            return "material.backFaceCulling = false;"
+        case "cull" if value is not Cull.BOTH:
+            return f"material.backFaceCulling = true;\nmaterial.cullBackFaces = {str(value is Cull.BACK).lower()};"
+        case _:
+            return None

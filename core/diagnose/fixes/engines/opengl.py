@@ -1,0 +1,201 @@
+"""OpenGL, as C++ with GLM; and WebGL, whose calls are the same under other names."""
+
+import math
+import re
+from typing import Any
+
+from ....formats import DepthFormat
+from ....scene import Draw, Origin
+from ....state import Clip, Cull
+from .engine import Engine, Lines, names
+from .text import c_float, components, literal, number
+
+_FORMATS = {DepthFormat.D16: "16", DepthFormat.D24: "24", DepthFormat.D32F: "32F"}
+
+
+class OpenGl(Engine):
+    name = "OpenGL"
+
+    def spelled(self, lines: Lines) -> Lines:
+        return lines
+
+    def depth_format(self, depth: DepthFormat) -> Lines:
+        window = [f"// A window's own buffer: ask for {depth.bits} depth bits before the context is made."]
+        return window * (not depth.is_float) + self._renderbuffer(depth)
+
+    def _renderbuffer(self, depth: DepthFormat) -> Lines:
+        calls = [
+            f"glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH_COMPONENT{_FORMATS[depth]}, width, height);",
+            "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
+        ]
+        return ["// A framebuffer object, with its renderbuffer bound:", *self.spelled(calls)]
+
+    def clip_control(self, clip: Clip) -> Lines:
+        return [f"glClipControl(GL_{self._origin}, GL_{clip.name});  // OpenGL 4.5 or ARB_clip_control"]
+
+    @property
+    def _origin(self) -> str:
+        return "UPPER_LEFT" if self.before.upper_left else "LOWER_LEFT"
+
+    def own_projection(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+        if self.before.origin is Origin.CAPTURE:  # what is known of its matrix is what must be done to it
+            lines = [f"gl_Position.z = dot(gl_Position, vec4({components(z_row)}));"]
+            return [f"// At the end of the vertex shader of {names(draws)}:", *lines]
+        lines = [self._element(column, value) for column, value in enumerate(z_row)]
+        return [f"// The z row of the matrix of {names(draws)}:", *lines]
+
+    def _element(self, column: int, value: float) -> str:
+        return f"projection[{column}][2] = {c_float(value)};"
+
+    def _z_row(self) -> Lines:
+        camera = self.after.camera
+        assert camera
+        a, b = camera.depth_terms(self.after.framebuffer.clip)
+        about = f"// near {camera.near:g}, far {camera.far:g}; the matrix is stored column by column"
+        return [about, self._element(2, -a), self._element(3, b)]
+
+    def projection(self, planes: dict[str, float]) -> Lines:
+        """To swap the planes is to reverse depth. A capture's field of view may be unknown, so it is left alone."""
+        camera = self.after.camera
+        assert camera
+        if math.isinf(camera.far) or any(camera.shift) or self.before.origin is Origin.CAPTURE:
+            return self._z_row()
+        both = ", ".join(map(c_float, (camera.far, camera.near) if camera.reversed else (camera.near, camera.far)))
+        suffix = "RH_ZO" if self.after.framebuffer.clip is Clip.ZERO_TO_ONE else ""
+        remark = "far before near reverses depth" if camera.reversed else "the last two are near and far"
+        if camera.orthographic:
+            return [f"projection = glm::ortho{suffix}(left, right, bottom, top, {both});  // {remark}"]
+        fov = f"glm::radians({c_float(camera.fov)})"
+        return [f"projection = glm::perspective{suffix}({fov}, aspect, {both});  // {remark}"]
+
+    def combine_matrices(self) -> Lines:
+        return [
+            "// Compose the matrices in double precision, and round once.",
+            "glm::mat4 mvp = glm::mat4(projection * view * model);  // all three are glm::dmat4",
+        ]
+
+    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
+        lines = ["glDepthMask(GL_TRUE);  // a clear obeys the mask"] * unmasked
+        lines += ["glDisable(GL_SCISSOR_TEST);"] * unscissored
+        return self.spelled([*lines, f"glClearDepth({number(value)});", "glClear(GL_DEPTH_BUFFER_BIT);"])
+
+    def drop_clear(self) -> Lines:
+        return self.spelled(["// Leave GL_DEPTH_BUFFER_BIT out of this glClear."])
+
+    def log_depth(self, far: float | None) -> Lines:
+        if far is None:
+            return ["// Write gl_FragDepth in no fragment shader."]
+        return [
+            "// In every vertex shader, with `out float clipW;`:",
+            "clipW = gl_Position.w;",
+            "// In every fragment shader, with `in float clipW;`:",
+            f"gl_FragDepth = log2(1.0 + clipW) / log2(1.0 + {number(far)});",
+        ]
+
+    def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
+        where = f"// In the fragment shader of {names(draws)}, after it has written the depth:"
+        return [where, f"gl_FragDepth += {number(bias)};"]
+
+    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
+        heading = (
+            "// For every draw:" if draws is None else f"// While drawing {names(draws)}, and put back afterwards:"
+        )
+        return [heading, *self.spelled([self._call(*item) for item in changed.items()])] if changed else []
+
+    def _call(self, key: str, value: Any) -> str:
+        if key == "clip":
+            return self.clip_control(value or self.after.framebuffer.clip)[0]
+        return _call(key, value)
+
+    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+        return [
+            "// Subtract the origin in double precision, before anything becomes float32.",
+            f"const glm::dvec3 origin({components(origin)});",
+            "glm::vec3 position = glm::vec3(worldPosition - origin);  // vertices, or the model's translation",
+            "glm::mat4 view = glm::lookAt(glm::vec3(eye - origin), glm::vec3(target - origin), up);",
+        ]
+
+    def same_vertices(self, draw: Draw, twin: Draw | None) -> Lines:
+        if twin is None:
+            return self.remark(f"Take the vertices and the matrix of {literal(draw.name)} from the fixed scene.")
+        return [
+            f"// Draw {literal(draw.name)} with the very vertices and matrices of {literal(twin.name)}.",
+            "// In the vertex shaders of both passes:",
+            "invariant gl_Position;",
+        ]
+
+    def remove(self, draws: list[Draw]) -> Lines:
+        return self.remark(f"Delete the draw call of {names(draws)}: the same triangles are drawn already.")
+
+    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
+        return self.remark(f"Draw {names(draws)} after {literal(after.name)}.")
+
+
+class WebGl(OpenGl):
+    name = "WebGL"
+
+    def spelled(self, lines: Lines) -> Lines:
+        """For lines with no user's text in them."""
+        text = "\n".join(lines).replace("GL_TRUE", "true").replace("GL_FALSE", "false")
+        text = text.replace("GL_DEPTH_CLAMP", 'gl.getExtension("EXT_depth_clamp").DEPTH_CLAMP_EXT')
+        text = re.sub(r"\bgl([A-Z])", lambda found: f"gl.{found[1].lower()}", text.replace("GL_", "gl."))
+        return re.sub(r"(?<=\d)f\b", "", text).split("\n")
+
+    def depth_format(self, depth: DepthFormat) -> Lines:
+        if depth.is_float:
+            return ["// A canvas has no float depth: draw into a WebGL 2 framebuffer.", *self._renderbuffer(depth)]
+        canvas = 'const gl = canvas.getContext("webgl2", { depth: true });  // or "webgl", as you have it'
+        return ["// For the canvas:", canvas, "", *self._renderbuffer(depth)]
+
+    def clip_control(self, clip: Clip) -> Lines:
+        call = f"control.clipControlEXT(control.{self._origin}_EXT, control.{clip.name}_EXT);"
+        return [f'{{ const control = gl.getExtension("EXT_clip_control"); {call} }}']
+
+    def _element(self, column: int, value: float) -> str:
+        return f"projection[{4 * column + 2}] = {number(value)};"
+
+    def projection(self, planes: dict[str, float]) -> Lines:
+        return self._z_row()
+
+    def combine_matrices(self) -> Lines:
+        return self.remark(
+            "Multiply projection, view and model as plain arrays, and make a Float32Array of the result."
+        )
+
+    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+        return [
+            "// Put the eye, its target and every position in the world through this, before they become float32.",
+            f"const origin = [{components(origin)}];",
+            "const recentred = (position) => position.map((value, axis) => value - origin[axis]);",
+        ]
+
+
+def _call(key: str, value: Any) -> str:
+    switch, flag = ("glEnable", "GL_TRUE") if value else ("glDisable", "GL_FALSE")
+    match key:
+        case "test" | "clamp":
+            return f"{switch}(GL_DEPTH_{key.upper()});"
+        case "func":
+            return f"glDepthFunc({value.gl_name});"
+        case "mask":
+            return f"glDepthMask({flag});"
+        case "color_mask":
+            return f"glColorMask({', '.join([flag] * 4)});"
+        case "range":
+            return f"glDepthRange({', '.join(map(number, value))});"
+        case "offset" if any(value):
+            return f"glEnable(GL_POLYGON_OFFSET_FILL);\nglPolygonOffset({', '.join(map(c_float, value))});"
+        case "offset":
+            return "glDisable(GL_POLYGON_OFFSET_FILL);"
+        case "cull" if value is Cull.NONE:
+            return "glDisable(GL_CULL_FACE);"
+        case "cull":
+            return f"glEnable(GL_CULL_FACE);\nglCullFace(GL_{'FRONT_AND_BACK' if value is Cull.BOTH else value.name});"
+        case "front":
+            return f"glFrontFace(GL_{value.name});"
+        case "scissor" if value:
+            return f"glEnable(GL_SCISSOR_TEST);\nglScissor{tuple(value)};"
+        case "scissor":
+            return "glDisable(GL_SCISSOR_TEST);"
+        case _:
+            return f"glViewport{tuple(value)};" if value else "glViewport(0, 0, width, height);"

@@ -1,0 +1,204 @@
+"""three.js. The code takes `THREE`, `scene`, `camera` and `renderer` to be in scope."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ....formats import DepthFormat
+from ....scene import Draw, Handle
+from ....state import Clip, Cull
+from .engine import Engine, Lines, NoSettingError, func_word, is_reversed
+from .text import components, indented, literal, number
+
+_TYPES = {DepthFormat.D16: "UnsignedShortType", DepthFormat.D24: "UnsignedIntType", DepthFormat.D32F: "FloatType"}
+_SIDES = {Cull.NONE: "DoubleSide", Cull.BACK: "FrontSide", Cull.FRONT: "BackSide"}
+"""The side that is kept."""
+_EVERY_MATERIAL = "for (const material of [mesh.material ?? []].flat()) {"
+
+
+class Three(Engine):
+    name = "three.js"
+
+    def _renderer(self, option: str) -> Lines:
+        return [
+            "// Add this option where the renderer is made:",
+            f"const renderer = new THREE.WebGLRenderer({{ canvas, {option} }});",
+        ]
+
+    def depth_format(self, depth: DepthFormat) -> Lines:
+        if self.before.framebuffer.depth is DepthFormat.NONE and not depth.is_float:
+            return [*self._renderer("depth: true"), "// A render target takes `depthBuffer: true`."]
+        options = f"{{ depthTexture, type: THREE.HalfFloatType, samples: {self.after.framebuffer.samples // 2 * 2} }}"
+        return [
+            "// The canvas has no choice of format. Draw through this target, or give it to your EffectComposer.",
+            "const size = renderer.getDrawingBufferSize(new THREE.Vector2());",
+            f"const depthTexture = new THREE.DepthTexture(size.x, size.y, THREE.{_TYPES[depth]});",
+            f"const target = new THREE.WebGLRenderTarget(size.x, size.y, {options});",
+            "const shown = new THREE.MeshBasicMaterial({ map: target.texture, depthTest: false });",
+            "const screen = new THREE.Mesh(new THREE.PlaneGeometry(2, 2), shown);",
+            "const flat = new THREE.OrthographicCamera(-1, 1, 1, -1, -1, 1);",
+            "function render() { // in place of renderer.render(scene, camera)",
+            "  renderer.setRenderTarget(target);",
+            "  renderer.render(scene, camera);",
+            "  renderer.setRenderTarget(null);",
+            "  renderer.render(screen, flat);",
+            "}",
+        ]
+
+    def clip_control(self, clip: Clip) -> Lines:
+        if not (clip is Clip.ZERO_TO_ONE and is_reversed(self.after)):
+            raise NoSettingError
+        about = "// This turns the projection, the func and the clear round too. It needs EXT_clip_control."
+        return [about, *self._renderer("reversedDepthBuffer: true")]
+
+    def own_projection(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+        if is_reversed(self.after) == is_reversed(self.before):
+            raise NoSettingError
+        return []  # its own backgrounds are turned round with all else
+
+    def projection(self, planes: dict[str, float]) -> Lines:
+        if not all(map(math.isfinite, planes.values())):
+            raise NoSettingError
+        lines = [f"camera.{key} = {number(value)};" for key, value in planes.items()]
+        return lines and [*lines, "camera.updateProjectionMatrix();"]
+
+    def combine_matrices(self) -> Lines:
+        if self.before.camera and self.after.camera and self.before.camera.eye == self.after.camera.eye:
+            raise NoSettingError
+        return []
+
+    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
+        if forward is None:
+            return []
+        lines = ["renderer.state.buffers.depth.setMask(true);"] * unmasked
+        lines += ["renderer.setScissorTest(false);"] * unscissored
+        lines += [f"renderer.state.buffers.depth.setClear({number(forward)});", "renderer.clearDepth();"]
+        return ["// In each frame, before renderer.render:", *lines]
+
+    def drop_clear(self) -> Lines:
+        return ["renderer.autoClearDepth = false;"]
+
+    def log_depth(self, far: float | None) -> Lines:
+        if far is None:
+            return ["// Leave out logarithmicDepthBuffer."]
+        chunks = "logdepthbuf_pars_vertex, logdepthbuf_vertex, logdepthbuf_pars_fragment and logdepthbuf_fragment"
+        own = f"// A ShaderMaterial must #include common, {chunks}."
+        if any(draw.state.shader_depth for _, draw in self.before.draws()):
+            return [own]
+        return [*self._renderer("logarithmicDepthBuffer: true"), own]
+
+    def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
+        chunk, line = "#include <logdepthbuf_fragment>", f"gl_FragDepth += {number(bias)};"
+        body = [
+            "const earlier = material.onBeforeCompile;",
+            "material.onBeforeCompile = (shader, renderer) => {",
+            "  earlier.call(material, shader, renderer);",
+            f'  shader.fragmentShader = shader.fragmentShader.replace("{chunk}", "$&\\n{line}");',
+            "};",
+            f"material.customProgramCacheKey = () => `${{earlier}} {number(bias)}`;",
+            "material.needsUpdate = true;",
+        ]
+        return self._materials(draws, body)
+
+    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
+        if not (lines := self.settings(forward, _setting)):
+            return []
+        if draws is None:
+            return ["scene.traverse((mesh) => {", *indented([_EVERY_MATERIAL, *indented(lines), "}"]), "});"]
+        return self._materials(draws, lines)
+
+    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+        lines = [
+            f"const origin = new THREE.Vector3({components(origin)});",
+            "for (const object of scene.children) object.position.sub(origin);",
+            "if (!camera.parent) camera.position.sub(origin); // one in the scene has moved with it",
+        ]
+        within = [
+            "if (!mesh.geometry || mesh.isSkinnedMesh || mesh.isInstancedMesh) return;",
+            "const shift = mesh.worldToLocal(new THREE.Vector3()).round();",
+            "mesh.geometry.computeBoundingSphere();",
+            "const { center } = mesh.geometry.boundingSphere;",
+            "if (center.distanceTo(shift) > center.length() / 2) return;",
+            "mesh.geometry = mesh.geometry.clone().translate(-shift.x, -shift.y, -shift.z);",
+            "for (const child of mesh.children) child.position.sub(shift);",
+            "mesh.position.add(shift.multiply(mesh.scale).applyQuaternion(mesh.quaternion));",
+        ]
+        about = "// Vertices that are themselves this large move too. What float32 has lost already needs a new export."
+        return lines + [about, "scene.traverse((mesh) => {", *indented(within), "});"] * vertices
+
+    def remove(self, draws: list[Draw]) -> Lines:
+        parts = [draw for draw in draws if self.handle(draw).slot is not None]
+        whole = [draw for draw in draws if self.handle(draw).slot is None]
+        hidden = self._each(whole, lambda _: ["mesh.layers.disableAll(); // its children stay"])
+        return hidden + self._materials(parts, ["material.visible = false;"])
+
+    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
+        """What is see-through is sorted to the end."""
+        lines = [f"mesh.renderOrder = {_found(self.handle(after))}.renderOrder + 1;"]
+        if any(draw.see_through for draw in (*draws, after)):
+            return self._materials(draws, [*lines, "material.transparent = true;", "material.needsUpdate = true;"])
+        return self._each(draws, lambda _: lines)
+
+    def _materials(self, draws: list[Draw], body: Lines) -> Lines:
+        return self._each(draws, lambda handle: [*_own_material(handle), *body])
+
+    def _each(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
+        lines = []
+        for handles in self.grouped(draws, lambda it: (it.slot, it.alone)).values():
+            if any(it.nth or it.path or not it.name for it in handles):
+                head = [f"for (const mesh of [{', '.join(map(_found, handles))}]) {{"]
+            else:
+                find = "const mesh = scene.getObjectByName(name)"
+                if any(not it.engine and (c.isspace() or c in "[].:/") for it in handles for c in it.name):
+                    find += " ?? scene.getObjectByName(THREE.PropertyBinding.sanitizeNodeName(name))"  # as loaders do
+                head = [f"for (const name of [{', '.join(literal(it.name) for it in handles)}]) {{", f"  {find};"]
+            lines += [*head, *indented(body(handles[0])), "}"]
+        return lines
+
+
+def _found(handle: Handle) -> str:
+    anchor = f"scene.getObjectByName({literal(handle.name)})" if handle.name else "scene"
+    anchor = f'scene.getObjectsByProperty("name", {literal(handle.name)})[{handle.nth}]' if handle.nth else anchor
+    return anchor + "".join(f".children[{child}]" for child in handle.path)
+
+
+def _own_material(handle: Handle) -> Lines:
+    slot = handle.slot
+    if isinstance(slot, str):
+        old, put = (
+            f"mesh.material.find((it) => it.name === {literal(slot)})",
+            "mesh.material.map((it) => (it === shared ? material : it))",
+        )
+    else:
+        old, put = (
+            ("mesh.material", "material")
+            if slot is None
+            else (f"mesh.material[{slot}]", f"mesh.material.with({slot}, material)")
+        )
+    if handle.alone:
+        return [f"const material = {old};"]
+    return [
+        f"const shared = {old}; // others may use it too",
+        "const { uniforms, onBeforeCompile } = shared;",
+        "const material = Object.assign(shared.clone(), { uniforms, onBeforeCompile });",
+        f"mesh.material = {put};",
+    ]
+
+
+def _setting(key: str, value: Any) -> str | None:
+    flag = "true" if value else "false"
+    match key:
+        case "test" | "mask" | "color_mask":
+            return f"material.{dict(test='depthTest', mask='depthWrite', color_mask='colorWrite')[key]} = {flag};"
+        case "func":
+            return f"material.depthFunc = THREE.{func_word(value)}Depth;"
+        case "offset" if any(value):
+            factor, units = (f"{part + 0.0:.7g}" for part in value)
+            amounts = f"material.polygonOffsetFactor = {factor};\nmaterial.polygonOffsetUnits = {units};"
+            return f"material.polygonOffset = true;\n{amounts}"
+        case "offset":
+            return "material.polygonOffset = false;"
+        case "cull" if value in _SIDES:
+            return f"material.side = THREE.{_SIDES[value]};\nmaterial.needsUpdate = true;"
+        case _:
+            return None

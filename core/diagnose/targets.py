@@ -1,0 +1,36 @@
+"""The diagnosis of a document: of its scene, and of each other target that a capture has."""
+
+from dataclasses import replace
+
+from ..backend import Backend
+from ..document import Document
+from ..findings import Finding, Severity
+from ..progress import Progress, silent
+from .checking import check
+
+_UNSEEN = "This target is not shown as it is, so this may never reach the screen."
+
+
+def check_document(document: Document, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
+    """Errors first. A target off the screen may be a shadow map or a mask, so what is new in it is only a note."""
+    findings: list[Finding] = []
+    for part in (document, *document.targets):
+        name = part.captured.name if part.captured else part.scene.title if document.targets else None
+        leads = part is document or bool(part.captured and part.captured.leads)
+        if not (leads or _has_a_picture_in_depth(part)):
+            continue
+        known = {(it.cause, frozenset(it.names)) for it in findings}
+        for found in check(part.scene, gpu=gpu, progress=progress):
+            if leads:
+                findings.append(replace(found, target=name))
+            elif found.severity is Severity.ERROR and (found.cause, frozenset(found.names)) not in known:
+                findings.append(
+                    replace(found, target=name, severity=Severity.NOTE, message=f"{_UNSEEN} {found.message}")
+                )
+    return sorted(findings, key=lambda it: it.severity is not Severity.ERROR)
+
+
+def _has_a_picture_in_depth(part: Document) -> bool:
+    """A filter has one draw, and most shadow maps have no colour, or only one."""
+    colors = [(draw.color, draw.material) for _, draw in part.scene.draws() if draw.state.color_mask]
+    return len(set(colors)) > 1
