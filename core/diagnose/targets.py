@@ -6,6 +6,7 @@ from ..backend import Backend
 from ..document import Document
 from ..findings import Finding, Severity
 from ..progress import Progress, silent
+from .causes import RULES
 from .checking import check
 
 _UNSEEN = "This target is not shown as it is, so this may never reach the screen."
@@ -14,6 +15,7 @@ _UNSEEN = "This target is not shown as it is, so this may never reach the screen
 def check_document(document: Document, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
     """Errors first. A target off the screen may be a shadow map or a mask, so what is new in it is only a note."""
     findings: list[Finding] = []
+    in_main = {step.name for step in document.scene.steps}
     for part in (document, *document.targets):
         name = part.captured.name if part.captured else part.scene.title if document.targets else None
         leads = part is document or bool(part.captured and part.captured.leads)
@@ -23,6 +25,8 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
         for found in check(part.scene, gpu=gpu, progress=progress):
             if leads:
                 findings.append(replace(found, target=name))
+            elif RULES[found.cause].family and set(found.names) <= in_main:
+                continue  # another pass over the same objects, in which they need not look right
             elif found.severity is Severity.ERROR and (found.cause, frozenset(found.names)) not in known:
                 findings.append(
                     replace(found, target=name, severity=Severity.NOTE, message=f"{_UNSEEN} {found.message}")

@@ -35,6 +35,8 @@ def load_document(path: str | os.PathLike[str], progress: Progress = silent) -> 
             return Document(read_model(file, progress))
     except InputError as error:
         raise InputError(error.cause, error.file or file, error.place) from None
+    if suffix in (".html", ".htm"):
+        raise InputError("a page must be captured first: depthscope capture -o frame.depthscope -- PAGE", file)
     raise InputError(f'Depthscope does not open "{file.suffix}" files. {suggest(suffix, SUFFIXES)}', file)
 
 

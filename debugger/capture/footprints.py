@@ -19,6 +19,8 @@ from .geometry import Record
 Mask = NDArray[np.bool_]
 _SAME = 1e-6
 """A copy of a vertex shader may round otherwise than its original, by less than this."""
+_LEAST_BIAS, _MOST_BIAS = 3e-7, 2e-5
+"""Less is the rounding of a driver's logarithm, and more is another far."""
 _HUGE = 1e30
 """A far plane under which every logarithmic depth is below 1."""
 
@@ -35,9 +37,13 @@ def with_footprint(draw: Draw, record: Record, framebuffer: Framebuffer) -> Draw
     behind = (sense * (own - plain) > 0)[moved].all() and moved.sum() <= made.sum() / 2
     if record["writes_depth"] and not behind:
         if fitted := _logarithmic(draw, found["corner"], own, made):
-            far, deeper = fitted
-            draw = replace(draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far))
-            limits = np.select([deeper, lost], [-1 / np.expm1(own.clip(1e-9) * math.log1p(far)), np.inf], -np.inf)
+            far, bias, deeper = fitted
+            draw = replace(
+                draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far, shader_bias=bias)
+            )
+            limits = np.select(
+                [deeper, lost], [-1 / np.expm1((own - bias).clip(1e-9) * math.log1p(far)), np.inf], -np.inf
+            )
             return _measured(draw, Measured.HOLES, limits, found, framebuffer) if (deeper | lost).any() else draw
         draw = replace(draw, caveats=(*draw.caveats, Caveat("shader-written depth")))
         return _measured(draw, Measured.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf), found, framebuffer)
@@ -67,8 +73,8 @@ def _measured(draw: Draw, kind: Measured, depths: NDArray[Any], found: Record, f
     return replace(draw, mesh=mesh, texture=texture, state=replace(state, alpha_cutoff=0.5))
 
 
-def _logarithmic(draw: Draw, corner: list[int], own: NDArray[Any], made: Mask) -> tuple[float, Mask] | None:
-    """The far for which log2(1 + w) / log2(1 + far) gives the depths, and where a hole shows a farther layer."""
+def _logarithmic(draw: Draw, corner: list[int], own: NDArray[Any], made: Mask) -> tuple[float, float, Mask] | None:
+    """The far and bias of log2(1 + w) / log2(1 + far) + bias, and where a hole shows a farther layer."""
     if not made.any() or (draw.mesh.positions[:, 3] == 1).all():
         return None
     state = replace(draw.state, test=True, func=Func.LESS, mask=True, scissor=None, stencil=None, color_mask=True)
@@ -86,4 +92,11 @@ def _logarithmic(draw: Draw, corner: list[int], own: NDArray[Any], made: Mask) -
     if np.mean(np.abs(ratios[both] / ratio - 1) < 1e-5) < 0.3 or not 1e-3 < ratio < 1:
         return None
     deeper = both & (ratios < ratio * (1 - 1e-4))
-    return float(f"{math.expm1(ratio * math.log1p(_HUGE)):.4g}"), deeper & (deeper.sum() > 0.01 * both.sum())
+    # A far of few digits with a small bias is likelier than one of many digits with none.
+    for digits in range(1, 5):
+        far = float(f"{math.expm1(ratio * math.log1p(_HUGE)):.{digits}g}")
+        left = (own - frame.depth.astype(np.float64) * math.log1p(_HUGE) / math.log1p(far))[both & ~deeper]
+        if abs(bias := float(np.median(left))) < _MOST_BIAS:
+            break
+    bias = float(f"{bias:.2g}") if _LEAST_BIAS < abs(bias) < _MOST_BIAS else 0.0
+    return far, bias, deeper & (deeper.sum() > 0.01 * both.sum())

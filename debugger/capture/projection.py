@@ -50,12 +50,16 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     lines += filter(None, (_fitted(group) for group in [deep, *([points] for points in deep[:_MOST_CANDIDATES])]))
     # b = 0 is a sky that is held at the far plane, unless a matrix says that near is 0.
     lines = [line for line in lines if abs(line.b) > _NOISE * abs(line.origin or 0) or line.origin is not None]
-    votes = [[number for number, points in samples.items() if _fits(points, line)] for line in lines]
-    weights = [sum(math.sqrt(len(scene.steps[number].mesh)) for number in vote) for vote in votes]  # pyright: ignore
+    fits = [{number for number, points in samples.items() if _fits(points, line)} for line in lines]
+    # A shader that writes logarithmic depth may put anything in z. It is taken to go with a matrix that it was given.
+    logged = {number for number, draw in scene.draws() if draw.state.shader_depth and number in samples}
+    votes = [sorted(fit | logged if line.origin is not None else fit) for line, fit in zip(lines, fits, strict=True)]
+    sizes = {number: math.sqrt(len(draw.mesh)) for number, draw in scene.draws()}
+    weights = [sum(sizes[n] / (1 if n in fit else 2) for n in vote) for vote, fit in zip(votes, fits, strict=True)]
     if not any(weights):
         return None
     best = weights.index(max(weights))
-    members = [samples[number] for number in votes[best]]
+    members = [samples[n] if n in fits[best] else _on_line(samples[n], lines[best]) for n in votes[best]]
     scales = next(
         (line.scales for line, vote in zip(lines, votes, strict=True) if line.scales and vote == votes[best]), None
     )
@@ -95,6 +99,10 @@ def _lines_of(matrix: Floats, aspect: float) -> Iterator[_Line]:
         rigid = across and up and even and abs(np.cross(x, w) @ np.cross(y, w)) < 1e-4 * across * up
         scales = (float(across), float(up)) if rigid else None
         yield _Line(a, float(rows[2, 3] - a * rows[3, 3]), float(rows[3, 3]), scales)
+
+
+def _on_line(points: Floats, line: _Line) -> Floats:
+    return np.column_stack([points[:, :2], line.a * points[:, 3] + line.b, points[:, 3]])
 
 
 def _fits(points: Floats, line: _Line) -> bool:

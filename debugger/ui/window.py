@@ -6,6 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import QByteArray, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
+from ..opening import SUFFIXES
 from . import docks, menus, tools
 from .files import Files
 from .recovery import Recovery
@@ -29,17 +30,21 @@ class MainWindow(Shell):
         self.recovery = Recovery(self, self.stage.notices, self.confirm_discard, folder / "unsaved")
         menus.build(self, self.stage)
         docks.add_all(self)
-        tools.install_all(self, self.confirm_discard)
+        self._capture_page = tools.install_all(self, self.confirm_discard)
         self._restore_layout()
         self.stage.setFocus()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        if any(url.isLocalFile() for url in event.mimeData().urls()):
+        if any(url.isLocalFile() or url.scheme() in ("http", "https") for url in event.mimeData().urls()):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent) -> None:
-        paths = [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
-        if paths:
+        urls = event.mimeData().urls()
+        paths = [Path(url.toLocalFile()) for url in urls if url.isLocalFile()]
+        opens = any(path.suffix.lower() in SUFFIXES for path in paths)
+        if not opens and any(self._capture_page(url.toLocalFile() or url.toString()) for url in urls):
+            event.acceptProposedAction()
+        elif paths:
             event.acceptProposedAction()
             # A question asked inside the drop would freeze the program that the file came from.
             QTimer.singleShot(0, self, lambda: self.files.open_dropped(paths))

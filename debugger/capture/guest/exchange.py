@@ -13,13 +13,15 @@ They are written with `marshal`, as it is built in: a program's own `json.py` or
     batch    shape, vertices (bytes, each starting with 4 float32), stride; optionally mode (OpenGL's number),
              indices with index_size, base and restart, or window (the viewport and range that they are in)
 
-The OpenGL recorder's frames take the same form, with more:
+The OpenGL and WebGL recorders' frames take the same form, with more:
 
     frame    why (it was chosen), picture (pixels of type rgba)
-    target   stencil (bool), attachments (sizes by name), picture
+    target   stencil (bool), attachments (sizes by name), picture, upper_left (bool);
+             of a page: engine, surface (its canvas's number), shown (that canvas's picture)
       clear  stencil; its value may be None
       copy   source, buffers
-      draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool)
+      draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool), lines, handle
+      batch  instances (how many times its vertices hold all that its indices name)
 """
 
 from __future__ import annotations

@@ -112,6 +112,7 @@ _FRAME = {
 }
 _REPORT = {
     "document": float,
+    "cleared": bool,
     "failure": _Maybe(str),
     "unreached": _Many({"WebGPU", "worker"}, 2),
     "sizes": _Many(_COUNT, 1 << 22),

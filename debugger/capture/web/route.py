@@ -74,6 +74,7 @@ class _Visit:
         self._console: deque[str] = deque(maxlen=20)
         self._canvases: dict[tuple[float, int], _Canvas] = {}
         self._requests: set[Any] = set()
+        self._cleared = False
         self._unreached: set[str] = set()
         self._armed, self._failure, self._count = request.frame is not None, "", 0
         self._nearer = self._loading = self._answered = time.monotonic()
@@ -166,6 +167,10 @@ class _Visit:
             return f"it hangs, or a frame takes more than {ran}. If so, raise --timeout."
         if self._count:
             return f"it drew {self._count:,} frames, counted from 0 in {ran}. Move its view, or take an earlier frame."
+        if self._cleared:
+            return (
+                f"it cleared its canvas, and drew nothing in {ran}. Its engine may find nothing between near and far."
+            )
         hint = " It has a worker, in which no canvas can be reached." * workers
         return f"it ran for {ran} and never drew with WebGL.{hint} If it needs longer or a click, use --wait."
 
@@ -232,6 +237,7 @@ class _Visit:
             self._fail(
                 f"the recorder failed, which may be a fault in Depthscope. Please report it: {report['failure']}"
             )
+        self._cleared |= report["cleared"]
         if report["unreached"]:
             self._unreached.update(report["unreached"])
             self._troubled = min(self._troubled, now)

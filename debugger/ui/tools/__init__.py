@@ -1,16 +1,34 @@
 """The window's additions. This runs at every launch, so each is imported only when it is first used."""
 
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
 
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QGuiApplication
+
 from ..shell import Guard, Shell
 
 
-def install_all(window: Shell, guard: Guard) -> None:
+def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
+    """Returns what captures the page at an address, and says whether the text was one."""
+
     @cache
     def tool(module: str, *needs: object) -> Any:
         return getattr(import_module(f".{module}", __name__), module.title().replace("_", ""))(*needs)
+
+    def page(text: str) -> bool:
+        from ...capture.web.address import address_of
+
+        if found := "\n" not in text and address_of(text) is not None:
+            # A question asked inside a drop would freeze the program that it came from.
+            QTimer.singleShot(0, window, lambda: tool("capture_dialog", window, guard).open_page(text))
+        return found
+
+    def paste() -> None:
+        if not page(QGuiApplication.clipboard().text().strip()):
+            window.statusBar().showMessage("The clipboard holds no page's address.", 5000)
 
     def doctor() -> None:
         dialog = tool("doctor_dialog", window, guard)
@@ -19,6 +37,7 @@ def install_all(window: Shell, guard: Guard) -> None:
         dialog.activateWindow()
 
     window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, guard).present(), "Ctrl+Shift+O")
+    window.add_action("file", "Capture the copied a&ddress", paste, "Ctrl+V")
     window.add_action("file", "&Export…", lambda: tool("export_dialog", window).present(), "Ctrl+E")
     window.add_action(
         "file", "&Copy report picture", lambda: tool("export_dialog", window).copy_picture(), "Ctrl+Shift+C"
@@ -31,3 +50,4 @@ def install_all(window: Shell, guard: Guard) -> None:
     # Or what is typed after a click on its tab would be taken for the pictures' one-letter keys.
     window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.go_to())
     window.add_dock("&Precision", lambda: tool("precision_panel", workspace), "bottom", "Ctrl+Shift+P", shown=True)
+    return page

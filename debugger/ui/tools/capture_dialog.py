@@ -3,6 +3,7 @@
 import os
 import shlex
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
@@ -22,6 +23,7 @@ from ....core.document import Document
 from ....core.errors import DepthscopeError, InputError
 from ...capture import Request, Route, capture
 from ...capture.request import DEFAULT_TIMEOUT
+from ...capture.web.address import address_of
 from ..shell import Guard, Shell
 from ..widgets import button, column, mono_font, named, plain_label, row
 
@@ -30,6 +32,9 @@ _WHEN = ("The first steady one with a 3D scene", "By number", "When I press Capt
 _FIRST, _NUMBERED, _ON_REQUEST = range(len(_WHEN))
 _ROUTES = {Route.AUTO: "Automatic", Route.OPENGL: "OpenGL: from inside", Route.NATIVE: "Vulkan: RenderDoc"}
 _ABOUT = "Depthscope runs the program unchanged, takes one frame, and then ends the program. One that it joins runs on."
+_ABOUT_PAGE = (
+    "Depthscope opens the page unchanged, in a fresh browser profile, takes one frame, and closes the browser."
+)
 
 
 class CaptureDialog(QDialog):
@@ -42,9 +47,13 @@ class CaptureDialog(QDialog):
         self._now = threading.Event()
         self._held = False
 
-        self.program = self._field("program", "A .py script, an executable, or a running process's number")
+        self.program = self._field(
+            "program", "A script, an executable, a web page or its address, or a process's number"
+        )
         self.arguments = self._field("arguments", "As in a shell; for an interpreter, the script comes first")
         self.folder = self._field("folder", "That of the script or program")
+        self.browser = self._field("browser", "Chromium, Chrome or Edge, whichever is found")
+        self._rows: dict[QWidget, list[QWidget]] = {}
         self.when, self.route = QComboBox(), QComboBox()
         self.when.addItems(_WHEN)
         self.route.addItems(list(_ROUTES.values()))
@@ -67,16 +76,24 @@ class CaptureDialog(QDialog):
 
         self._ticker = QTimer(self, interval=200)
         self._ticker.timeout.connect(self._follow)
-        self.program.textChanged.connect(self._enable)
+        self.program.textChanged.connect(self._fit)
         self.when.currentIndexChanged.connect(self._enable)
         self.finished.connect(self._stop)
-        self._enable()
+        self._was_page = False
+        self._fit()
 
     def present(self) -> None:
         self.show()
         self.raise_()
         self.activateWindow()
         self.program.setFocus()
+
+    def open_page(self, address: str) -> None:
+        """In a browser that the user can see, until Capture now is pressed."""
+        self.present()
+        if not self._jobs.busy(_LANE):
+            self.program.setText(address)
+            self._run()
 
     def _field(self, key: str, hint: str) -> QLineEdit:
         return QLineEdit(str(self._window.settings.value(f"capture/{key}", "")), placeholderText=hint)
@@ -88,6 +105,7 @@ class CaptureDialog(QDialog):
             ("&Program", self.program, row(self.program, browse)),
             ("&Arguments", self.arguments, row(self.arguments)),
             ("Run &in", self.folder, row(self.folder, choose)),
+            ("Bro&wser", self.browser, row(self.browser)),
             ("&Frame", self.when, row(self.when, self.frame, None)),
             ("Ro&ute", self.route, row(self.route, None)),
             ("&Give up after", self.timeout, row(self.timeout, None)),
@@ -100,6 +118,7 @@ class CaptureDialog(QDialog):
             label.setBuddy(field)
             grid.addWidget(label, number, 0)
             grid.addLayout(line, number, 1)
+            self._rows[field] = [label, field, *[choose] * (field is self.folder)]
         for each in (browse, choose):
             each.setAutoDefault(False)
         return form
@@ -112,6 +131,24 @@ class CaptureDialog(QDialog):
         dialog.fileSelected.connect(field.setText)
         dialog.open()
 
+    def _program(self) -> str:
+        return os.path.expanduser(self.program.text().strip().strip('"'))
+
+    def _fit(self) -> None:
+        """Shows the fields that go with a page, or those that go with a program."""
+        page = address_of(self._program()) is not None
+        for field in (self.arguments, self.folder, self.route, self.browser):
+            for widget in self._rows[field]:
+                widget.setVisible(page == (field is self.browser))
+        if page != self._was_page:
+            self.when.setCurrentIndex(_ON_REQUEST if page else _FIRST)
+            self._was_page = page
+            self._say(self._about())
+        self._enable()
+
+    def _about(self) -> str:
+        return _ABOUT_PAGE if self._was_page else _ABOUT
+
     def _enable(self) -> None:
         running = self._jobs.busy(_LANE)
         waiting = running and self._held and not self._now.is_set()
@@ -122,7 +159,12 @@ class CaptureDialog(QDialog):
         self.stop_button.setText("&Stop" if running else "&Close")
 
     def _request(self) -> Request:
-        program = os.path.expanduser(self.program.text().strip().strip('"'))
+        program, index = self._program(), self.when.currentIndex()
+        frame = self.frame.value() if index == _NUMBERED else None
+        common = Request((program,), frame, timeout=self.timeout.value())
+        common = replace(common, ready=self._now.is_set) if index == _ON_REQUEST else common
+        if self._was_page:
+            return replace(common, browser=self.browser.text().strip().strip('"') or None, visible=True)
         words = shlex.shlex(self.arguments.text(), posix=True)
         words.whitespace_split, words.commenters, words.escape = True, "", "" if os.name == "nt" else "\\"
         try:
@@ -133,15 +175,11 @@ class CaptureDialog(QDialog):
         paths = [Path(word) for word in command if word is program or word.endswith(".py")]
         home = next((path.parent for path in reversed(paths) if path.is_absolute() and path.exists()), Path.cwd())
         pid = int(program) if program.isdecimal() and len(program) < 10 else None
-        return Request(
-            command if pid is None else (),
-            self.frame.value() if self.when.currentIndex() == _NUMBERED else None,
-            list(_ROUTES)[self.route.currentIndex()],
-            self.timeout.value(),
+        folder, route = (
             Path(os.path.expanduser(self.folder.text().strip() or home)),
-            self._now.is_set if self.when.currentIndex() == _ON_REQUEST else None,
-            pid,
+            list(_ROUTES)[self.route.currentIndex()],
         )
+        return replace(common, command=command if pid is None else (), route=route, folder=folder, pid=pid)
 
     def _run(self) -> None:
         if self._jobs.busy(_LANE):
@@ -154,7 +192,7 @@ class CaptureDialog(QDialog):
         except InputError as error:
             self._fail(error)
             return
-        for key in ("program", "arguments", "folder"):
+        for key in ("program", "arguments", "folder", "browser"):
             self._window.settings.setValue(f"capture/{key}", getattr(self, key).text())
         self._held = request.ready is not None
         self._say(f"Starting {request.name}…")
@@ -165,7 +203,9 @@ class CaptureDialog(QDialog):
     def _follow(self) -> None:
         what = next((job.what for job in self._jobs.running() if job.lane == _LANE), "")
         if self._held and not self._now.is_set():
-            self.status.setText("Bring the bug into view in the program, then press Capture now.")
+            self.status.setText(
+                f"Bring the bug into view in the {'browser' if self._was_page else 'program'}, then press Capture now."
+            )
         elif self._held and what.startswith("Waiting"):
             self.status.setText(f"{what}… If it draws only when something changes, move its view a little.")
         elif what:
@@ -194,7 +234,7 @@ class CaptureDialog(QDialog):
 
     def _stop(self) -> None:
         self._jobs.cancel(_LANE)
-        self._say(_ABOUT)
+        self._say(self._about())
 
     def _stop_or_close(self) -> None:
         if self._jobs.busy(_LANE):

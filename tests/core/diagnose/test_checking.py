@@ -15,7 +15,7 @@ from depthscope.core.findings import Cause, Severity
 from depthscope.core.mesh import Mesh, shape
 from depthscope.core.progress import Cancelled
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.state import Func, State, Stencil, StencilOp
 
 TESTED = State(test=True)
 WALL = Draw("wall", shape("quad"), TESTED, scale=(3, 2, 1))
@@ -204,3 +204,18 @@ def test_a_narrow_range_is_widened_the_way_it_ran():
     )
     fix = check(scene)[0].fixes[0]
     assert (fix.kind, fix.scene.steps[2].state.range, render(fix.scene).step[20, 20]) == ("depth-range", (0, 1), 2)
+
+
+def test_what_a_solid_modeller_carves_out_of_its_pre_pass_is_no_mismatch():
+    def carved(origin):
+        box, holed = shape("box"), replace(TESTED, color_mask=False, stencil=Stencil(Func.EQUAL, 1))
+        marking = State(color_mask=False, stencil=Stencil(ref=1, depth_pass=StencilOp.REPLACE))
+        steps = (
+            card("mask", size=0.5, state=marking),
+            Draw("depth", box, holed),
+            Draw("colour", box, replace(TESTED, func=Func.EQUAL)),
+        )
+        return errors(scene_of(*steps, origin=origin).with_framebuffer(stencil=True))
+
+    assert [found.cause for found in carved(Origin.SCENE)] == [Cause.EQUAL_MISMATCH]
+    assert carved(Origin.CAPTURE) == []

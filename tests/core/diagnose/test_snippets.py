@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from depthscope.core import load
 from depthscope.core.camera import Camera
 from depthscope.core.diagnose.fixes.snippets import snippets
 from depthscope.core.formats import DepthFormat
 from depthscope.core.mesh import shape
-from depthscope.core.scene import Clear, Draw, Scene
+from depthscope.core.scene import Clear, Draw, Origin, Scene
 from depthscope.core.state import Clip, Cull, Func, State
 
 STATE = State(test=True)
@@ -108,3 +109,15 @@ def test_a_name_stays_one_literal(name):
         for _, code in snippets(before, after):
             literals = [text for line in code.splitlines() for text in re.findall(r'"(?:[^"\\]|\\.)*"', line)]
             assert [json.loads(text) for text in literals] == [name]
+
+
+def test_clip_control_keeps_the_programs_origin(tmp_path):
+    (tmp_path / "up.gl").write_text("glClipControl(GL_UPPER_LEFT, GL_NEGATIVE_ONE_TO_ONE); glRectf(0, 0, 1, 1);")
+    scene = load(tmp_path / "up.gl")
+    code = dict(snippets(scene, scene.with_framebuffer(clip=Clip.ZERO_TO_ONE)))
+    assert "(GL_UPPER_LEFT, GL_ZERO_TO_ONE)" in code["OpenGL"] and "UPPER_LEFT_EXT" in code["WebGL"]
+
+
+def test_a_model_is_not_told_to_use_the_func_that_engines_use_already():
+    model = replace(SCENE, origin=Origin.MODEL)
+    assert [*dict(snippets(model, model.with_step_state(1, func=Func.LEQUAL)))] == ["OpenGL", "WebGL"]

@@ -29,11 +29,11 @@ function survey(values) {
 
 // So that the box fills a swatch.
 function zoomTo(changes, [left, bottom, right, top]) {
-      const [width, height] = [right - left, top - bottom].map(part =>
-        Math.round(Math.min(4096, (2 * SWATCH) / Math.max(part, 0))),
-      );
-      const corner = (middle, side) => Math.round(SWATCH / 2 - ((middle + 1) / 2) * side);
-      changes.viewport(corner((left + right) / 2, width), corner((bottom + top) / 2, height), width, height);
+  const [width, height] = [right - left, top - bottom].map(part =>
+    Math.round(Math.min(4096, (2 * SWATCH) / Math.max(part, 0))),
+  );
+  const corner = (middle, side) => Math.round(SWATCH / 2 - ((middle + 1) / 2) * side);
+  changes.viewport(corner((left + right) / 2, width), corner((bottom + top) / 2, height), width, height);
 }
 
 // The switches by which fixed function may take fragments away.
@@ -63,11 +63,11 @@ function pixelBox(found, size) {
 const greaterWins = () => [GL.GREATER, GL.GEQUAL].includes(get(GL.DEPTH_FUNC));
 
 function keepNearest(changes, box, greater) {
-      changes.switch(false, GL.BLEND, GL.POLYGON_OFFSET_FILL, GL.POLYGON_OFFSET_LINE, GL.POLYGON_OFFSET_POINT);
-      changes.switch(true, GL.DEPTH_TEST, GL.SCISSOR_TEST);
-      const scissor = ints(GL.SCISSOR_BOX, 4);
-      gl.Scissor(...box);
-      changes.later(() => gl.Scissor(...scissor));
-      changes.set(GL.DEPTH_FUNC, greater ? GL.GREATER : GL.LESS, gl.DepthFunc);
-      changes.set(GL.DEPTH_WRITEMASK, 1, gl.DepthMask);
+  changes.switch(false, GL.BLEND, GL.POLYGON_OFFSET_FILL, GL.POLYGON_OFFSET_LINE, GL.POLYGON_OFFSET_POINT);
+  changes.switch(true, GL.DEPTH_TEST, GL.SCISSOR_TEST);
+  const scissor = ints(GL.SCISSOR_BOX, 4);
+  gl.Scissor(...box);
+  changes.later(() => gl.Scissor(...scissor));
+  changes.set(GL.DEPTH_FUNC, greater ? GL.GREATER : GL.LESS, gl.DepthFunc);
+  changes.set(GL.DEPTH_WRITEMASK, 1, gl.DepthMask);
 }

@@ -16,7 +16,8 @@ function stack() {
     ...[site.getEnclosingLineNumber(), site.getEnclosingColumnNumber()],
   ];
   Error.stackTraceLimit = DEEPEST_STACK;
-  Error.prepareStackTrace = (_, sites) => sites.filter(it => /^\w+:/.test(it.getScriptNameOrSourceURL() ?? '')).map(read);
+  Error.prepareStackTrace = (_, sites) =>
+    sites.filter(it => /^\w+:/.test(it.getScriptNameOrSourceURL() ?? '')).map(read);
   try {
     return JSON.stringify(new Error().stack);
   } finally {
@@ -68,7 +69,12 @@ function threeObject(frame, object, group) {
   const all = (found = []) => (root.traverse(it => found.push(it)), found);
   const slot = Array.isArray(object.material) ? group?.materialIndex : null;
   const material = slot === null ? object.material : object.material[slot];
-  const handle = { name: anchor === root ? '' : `${anchor.name}`, path, slot, ...among(frame, root, all, anchor, material) };
+  const handle = {
+    name: anchor === root ? '' : `${anchor.name}`,
+    path,
+    slot,
+    ...among(frame, root, all, anchor, material),
+  };
   if (anchor === root) handle.nth = 0;
   return { name: `${object.name}`, kind: `${kind}`, birth: births.get(object), handle: root.isScene ? handle : null };
 }
@@ -124,5 +130,9 @@ function findEngineObjects() {
 function babylonObject(frame, mesh, subMesh) {
   const [name, scene] = [`${mesh.name ?? ''}`, mesh.getScene()];
   const slot = mesh.material?.subMaterials ? subMesh.materialIndex : null;
-  return { name, kind: 'Mesh', handle: { name, path: [], slot, ...among(frame, scene, () => scene.meshes, mesh, mesh.material) } };
+  return {
+    name,
+    kind: 'Mesh',
+    handle: { name, path: [], slot, ...among(frame, scene, () => scene.meshes, mesh, mesh.material) },
+  };
 }

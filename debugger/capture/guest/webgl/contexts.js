@@ -53,7 +53,9 @@ class Context {
 
   describe() {
     const unmasked = ifAvailable(() => this.need('WEBGL_debug_renderer_info'));
-    const names = unmasked ? [unmasked.UNMASKED_RENDERER_WEBGL, unmasked.UNMASKED_VENDOR_WEBGL] : [GL.RENDERER, GL.VENDOR];
+    const names = unmasked
+      ? [unmasked.UNMASKED_RENDERER_WEBGL, unmasked.UNMASKED_VENDOR_WEBGL]
+      : [GL.RENDERER, GL.VENDOR];
     const [renderer, vendor, version] = [...names, GL.VERSION].map(it => gl.GetParameter(it));
     const clip_control = gl.GetSupportedExtensions().includes('EXT_clip_control');
     return { renderer, vendor, version, subpixel_bits: get(GL.SUBPIXEL_BITS), clip_control };

@@ -8,7 +8,7 @@ const AT_REST = 500;
 const QUIET_TURNS = 100; // of the microtask queue, for pages that await between their draws
 const now = performance.now.bind(performance);
 const streams = [];
-const report = { document: Math.random(), failure: null, unreached: [] };
+const report = { document: Math.random(), failure: null, cleared: false, unreached: [] };
 let orders = { armed: REQUEST.armed, resting: [] };
 
 class Stream {
@@ -54,6 +54,7 @@ class Stream {
   end() {
     const { frame, open } = this;
     Object.assign(this, { frame: null, open: null });
+    report.cleared ||= !open.drew;
     if (!open.drew) return;
     Object.assign(this, { number: this.number + 1, run: this.run + 1, ended: now(), nudged: false });
     if (frame) frame.seconds = (now() - frame.began) / 1000;
@@ -98,7 +99,9 @@ const exchange = Object.freeze({
     outgoing = [];
     const frames = streams.flatMap(stream => [stream.next()].filter(Boolean).map(frame => message(stream, frame)));
     const text = JSON.stringify(frames, (_, it) =>
-      ArrayBuffer.isView(it) ? { blob: outgoing.push(new Uint8Array(it.buffer, it.byteOffset, it.byteLength)) - 1 } : it,
+      ArrayBuffer.isView(it)
+        ? { blob: outgoing.push(new Uint8Array(it.buffer, it.byteOffset, it.byteLength)) - 1 }
+        : it,
     );
     const [sizes, counts] = [outgoing.map(it => it.length), streams.map(it => it.number)];
     outgoing = new Blob(outgoing);
@@ -119,10 +122,11 @@ const realFetch = fetch.bind(globalThis);
 function message({ id, context }, { number, steps, targets, stacks, driver, seconds, stale = false }) {
   if (steps.some(step => step.state?.offset?.[1])) units ??= offsetUnits();
   return {
-    ...{ id, number, steps, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
+    steps: steps.filter(step => targets.get(step.target).usable),
+    ...{ id, number, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
     canvas: context.raw.canvas.id ?? '',
     stacks: [...stacks.keys()].map(it => JSON.parse(it)),
-    targets: [...targets.values()].map(it => it.record()),
+    targets: [...targets.values()].filter(it => it.usable).map(it => it.record()),
   };
 }
 

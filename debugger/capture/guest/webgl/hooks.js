@@ -53,7 +53,9 @@ function draw(context, real, values, self, name) {
   const target = frame && stream.guarded(() => frame.beforeDraw());
   real.apply(self, values);
   if (!target) return;
-  stream.guarded(refused => refused || frame.afterDraw(target, name, callOf(name, values), () => real.apply(self, values)));
+  stream.guarded(
+    refused => refused || frame.afterDraw(target, name, callOf(name, values), () => real.apply(self, values)),
+  );
 }
 
 // As positions.js takes it.
@@ -68,7 +70,9 @@ function callOf(name, values) {
   });
   if (!name.startsWith('multi')) return { mode, type, parts: [part(rest)] };
   const lists = instanced ? [0, 2, 4] : [0, 2];
-  const parts = Array.from({ length: rest[2 * lists.length] }, (_, at) => part(lists.map(it => rest[it][rest[it + 1] + at])));
+  const parts = Array.from({ length: rest[2 * lists.length] }, (_, at) =>
+    part(lists.map(it => rest[it][rest[it + 1] + at])),
+  );
   return { mode, type, parts };
 }
 
@@ -106,7 +110,10 @@ const shaderSources = new WeakMap(); // as they were when they were compiled
 follow('createShader', (_, [stage], shader) => shaderSources.set(shader, { stage }));
 follow('compileShader', (_, [shader]) => (shaderSources.get(shader).source = gl.GetShaderSource(shader)));
 follow('linkProgram', (context, [program]) => {
-  linkedShaders.set(program, gl.GetAttachedShaders(program).map(it => ({ ...shaderSources.get(it) })));
+  linkedShaders.set(
+    program,
+    gl.GetAttachedShaders(program).map(it => ({ ...shaderSources.get(it) })),
+  );
   context.shadings.delete(program);
 });
 
@@ -119,7 +126,10 @@ follow('texImage2D texImage3D texStorage2D texStorage3D copyTexImage2D', (_, val
   const texture = get(TEXTURE_BINDINGS[values[0]] ?? GL.TEXTURE_BINDING_CUBE_MAP);
   const image = name === 'texImage2D' && values.length === 6 && values[5];
   const size = image ? [image.width, image.height] : values.slice(name.startsWith('copy') ? 5 : 3).slice(0, 2);
-  if (name.includes('Storage') || !values[1]) textureSizes.set(texture, size.map(it => it >>> 0));
+  if (name.includes('Storage') || !values[1]) storages.set(texture, { size: size.map(it => it >>> 0) });
+});
+follow('renderbufferStorage renderbufferStorageMultisample', (_, values) => {
+  storages.set(get(GL.RENDERBUFFER_BINDING), { format: values.at(-3), size: values.slice(-2).map(it => it >>> 0) });
 });
 
 const bytesOf = data => new Uint8Array(data.buffer ?? data, data.byteOffset ?? 0, data.byteLength);

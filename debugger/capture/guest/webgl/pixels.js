@@ -53,14 +53,20 @@ function copied(changes, framebuffer, formats, size, bits) {
 function readColor(size) {
   const kind = get(GL.IMPLEMENTATION_COLOR_READ_TYPE);
   const floating = current.version === 2 && (kind === GL.FLOAT || kind === GL.HALF_FLOAT);
-  const values = attempt('readPixels', () => readPixels([0, 0, ...size], GL.RGBA, floating ? Float32Array : Uint8Array));
+  const values = attempt('readPixels', () =>
+    readPixels([0, 0, ...size], GL.RGBA, floating ? Float32Array : Uint8Array),
+  );
   return pixels(size, 'rgba', floating ? new Uint8ClampedArray(values.map(it => 255 * it)) : values);
 }
 
 // What a unit of polygon offset is worth, in codes or float32 steps. It is measured in a context of our own.
 function offsetUnits() {
   const raw = realContextOf.call(document.createElement('canvas'), 'webgl2');
-  const formats = { d16: [GL.DEPTH_COMPONENT16, 16], d24: [GL.DEPTH24_STENCIL8, 24], d32f: [GL.DEPTH_COMPONENT32F, 24] };
+  const formats = {
+    d16: [GL.DEPTH_COMPONENT16, 16],
+    d24: [GL.DEPTH24_STENCIL8, 24],
+    d32f: [GL.DEPTH_COMPONENT32F, 24],
+  };
   const depthWith = (format, units) => {
     const scratch = Changes.during(changes => {
       const made = current.scratch(changes, format, [1, 1]);

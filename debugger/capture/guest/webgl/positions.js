@@ -2,7 +2,11 @@
 //
 // A call is {mode, type, parts}: `type` is that of its indices, and each part has start, count and instances.
 
-const INDEX_KINDS = { [GL.UNSIGNED_BYTE]: Uint8Array, [GL.UNSIGNED_SHORT]: Uint16Array, [GL.UNSIGNED_INT]: Uint32Array };
+const INDEX_KINDS = {
+  [GL.UNSIGNED_BYTE]: Uint8Array,
+  [GL.UNSIGNED_SHORT]: Uint16Array,
+  [GL.UNSIGNED_INT]: Uint32Array,
+};
 const indexBytes = new WeakMap(); // WebGL 1 cannot read a buffer, so what goes into one of indices is kept
 const BLOCK_READS = 8; // the draws of a target whose uniform blocks are searched for its camera
 
@@ -87,14 +91,20 @@ function throughTexels(changes, shading, copy, runs, total) {
   const arrays = shading.slots.map(slot => {
     const of = query => gl.GetVertexAttrib(slot, query);
     if (!of(GL.VERTEX_ATTRIB_ARRAY_ENABLED)) return [slot];
-    const layout = [GL.VERTEX_ATTRIB_ARRAY_SIZE, GL.VERTEX_ATTRIB_ARRAY_TYPE, GL.VERTEX_ATTRIB_ARRAY_NORMALIZED].map(of);
+    const layout = [GL.VERTEX_ATTRIB_ARRAY_SIZE, GL.VERTEX_ATTRIB_ARRAY_TYPE, GL.VERTEX_ATTRIB_ARRAY_NORMALIZED].map(
+      of,
+    );
     layout.push(of(GL.VERTEX_ATTRIB_ARRAY_STRIDE), gl.GetVertexAttribOffset(slot, GL.VERTEX_ATTRIB_ARRAY_POINTER));
     return [slot, of(GL.VERTEX_ATTRIB_ARRAY_BUFFER_BINDING), layout, of(DIVISOR)];
   });
   const counter = current.own('counter', () => ({ buffer: gl.CreateBuffer(), length: 0 }));
   changes.set(GL.ARRAY_BUFFER_BINDING, counter.buffer, gl.BindBuffer, GL.ARRAY_BUFFER);
   if (counter.length < counted) {
-    gl.BufferData(GL.ARRAY_BUFFER, new Float32Array((counter.length = 2 * counted)).map((_, at) => at), GL.STATIC_DRAW);
+    gl.BufferData(
+      GL.ARRAY_BUFFER,
+      new Float32Array((counter.length = 2 * counted)).map((_, at) => at),
+      GL.STATIC_DRAW,
+    );
   }
   arrays.push(...[0, 1].map(it => [shading.freeSlots[it], counter.buffer, [1, GL.FLOAT, false, 0, 0], it]));
   current.useVertexArray(changes, 'texel array');

@@ -28,7 +28,9 @@ for (const [scalar, single, vectors] of [
   [single, vectors, vectors + 1, vectors + 2].forEach((type, at) => SETTERS.set(type, `Uniform${at + 1}${scalar}v`));
 }
 ['2', '3', '4'].forEach((shape, at) => SETTERS.set(GL.FLOAT_MAT2 + at, `UniformMatrix${shape}fv`));
-['2x3', '2x4', '3x2', '3x4', '4x2', '4x3'].forEach((it, at) => SETTERS.set(GL.FLOAT_MAT2x3 + at, `UniformMatrix${it}fv`));
+['2x3', '2x4', '3x2', '3x4', '4x2', '4x3'].forEach((it, at) =>
+  SETTERS.set(GL.FLOAT_MAT2x3 + at, `UniformMatrix${it}fv`),
+);
 
 function compiled(stage, source) {
   const shader = gl.CreateShader(stage);
@@ -73,7 +75,10 @@ class Shading {
     const sources = new Map(linkedShaders.get(program)?.map(({ stage, source }) => [stage, source]));
     const [vertex, fragment] = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map(it => sources.get(it) ?? '');
     // One part of a multi-draw is drawn by itself, under its own number.
-    const numbered = vertex.replace(/\bgl_DrawID\b(?<!#\s*(ifdef|ifndef|undef|define)\s+\w+)/g, '(gl_DrawID + depthscope_draw)');
+    const numbered = vertex.replace(
+      /\bgl_DrawID\b(?<!#\s*(ifdef|ifndef|undef|define)\s+\w+)/g,
+      '(gl_DrawID + depthscope_draw)',
+    );
     this.vertex = numbered === vertex ? vertex : declared(numbered, 'uniform highp int depthscope_draw;');
     Object.assign(this, { program, copies: new Map() });
     this.mayDiscard = uses(GL.FRAGMENT_SHADER, fragment, 'discard');
@@ -136,7 +141,9 @@ class Copy {
         if (from && to) this.plain.push([from, to, SETTERS.get(type) ?? 'Uniform1iv']);
       }
       if (type === GL.FLOAT_MAT4 && current.version === 2 && this.blockMatrices.length < MOST_MATRICES) {
-        const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(it => gl.GetActiveUniforms(program, [index], it)[0]);
+        const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(
+          it => gl.GetActiveUniforms(program, [index], it)[0],
+        );
         if (place[0] >= 0) this.blockMatrices.push(place);
       }
     });
@@ -153,7 +160,9 @@ class Copy {
       else gl[setter](to, value.length ? value : [Number(value)]);
       if (setter === 'UniformMatrix4fv') matrices.push([...value]);
     }
-    this.bindings = this.blocks.map(it => gl.GetActiveUniformBlockParameter(this.original, it, GL.UNIFORM_BLOCK_BINDING));
+    this.bindings = this.blocks.map(it =>
+      gl.GetActiveUniformBlockParameter(this.original, it, GL.UNIFORM_BLOCK_BINDING),
+    );
     this.bindings.forEach((binding, index) => gl.UniformBlockBinding(this.program, index, binding));
     // A skeleton's bones may be hundreds, and come before or after the camera's.
     this.matrices = matrices.filter((_, at) => at < MOST_MATRICES || at >= matrices.length - MOST_MATRICES);

@@ -35,9 +35,22 @@ class Frame {
     if (wiped) target.inTwin((_, changes) => wipe(changes));
     const depth = target.readDepth();
     if (!depth) return;
-    if (!wiped || depth.bytes.some(it => it !== 1)) return void this.steps.push({ kind: 'load', target: target.name, depth });
-    const [caller, state] = [{ call: 'by the browser', stack: null }, { DEPTH_WRITEMASK: 1, SCISSOR_BOX: null }];
-    this.steps.push({ kind: 'clear', target: target.name, caller, state, depth: 1, stencil: 0, color: true, write: 255 });
+    if (!wiped || depth.bytes.some(it => it !== 1))
+      return void this.steps.push({ kind: 'load', target: target.name, depth });
+    const [caller, state] = [
+      { call: 'by the browser', stack: null },
+      { DEPTH_WRITEMASK: 1, SCISSOR_BOX: null },
+    ];
+    this.steps.push({
+      kind: 'clear',
+      target: target.name,
+      caller,
+      state,
+      depth: 1,
+      stencil: 0,
+      color: true,
+      write: 255,
+    });
   }
 
   // `values` gives the depth and the stencil that are cleared to, or null for one that is left alone.
@@ -69,8 +82,18 @@ class Frame {
     const found = positionsOf(this, target, shading, call);
     if (found?.batches.length === 0) return;
     const { mayDiscard, mayWriteDepth, sizesPoints } = shading;
-    const step = { kind: 'draw', target: target.name, caller: callerOf(this, name), state, found, colors: target.colors };
-    Object.assign(step, { shading: { mayDiscard, mayWriteDepth, sizesPoints, name: shading.name }, cutters: cutters(current) });
+    const step = {
+      kind: 'draw',
+      target: target.name,
+      caller: callerOf(this, name),
+      state,
+      found,
+      colors: target.colors,
+    };
+    Object.assign(step, {
+      shading: { mayDiscard, mayWriteDepth, sizesPoints, name: shading.name },
+      cutters: cutters(current),
+    });
     this.steps.push(step);
     if (!found || !mayDrawAgain()) return;
     const doubtful = mayDiscard || mayWriteDepth || step.cutters.length;
@@ -83,7 +106,8 @@ class Frame {
     if (bits & GL.DEPTH_BUFFER_BIT) this.settle();
     const source = targetName(get(GL.READ_FRAMEBUFFER_BINDING), GL.READ_FRAMEBUFFER);
     const target = this.target();
-    if (bits & GL.DEPTH_BUFFER_BIT) Object.assign(target, { known: false, unread: !target.framebuffer || target.drawn });
+    if (bits & GL.DEPTH_BUFFER_BIT)
+      Object.assign(target, { known: false, unread: !target.framebuffer || target.drawn });
     this.steps.push({ kind: 'copy', target: target.name, source, bits });
   }
 

@@ -2,7 +2,8 @@
 //
 // WebGL 1 cannot read or copy depth. There each clear and draw is also made in a twin, whose depth is a texture.
 
-const textureSizes = new WeakMap(); // WebGL will not tell them
+// WebGL will not tell a texture's size, nor that of a renderbuffer that was deleted and is still attached.
+const storages = new WeakMap();
 
 function attachment(side, point, query) {
   return gl.GetFramebufferAttachmentParameter(side, point, query);
@@ -35,19 +36,12 @@ function targetName(framebuffer, side = GL.FRAMEBUFFER) {
     .join(', ');
 }
 
-function ofRenderbuffer(object, ...queries) {
-  return Changes.during(changes => {
-    changes.set(GL.RENDERBUFFER_BINDING, object, gl.BindRenderbuffer, GL.RENDERBUFFER);
-    return queries.map(it => gl.GetRenderbufferParameter(GL.RENDERBUFFER, it));
-  });
-}
-
 function attachmentSize(point) {
   const object = point && attached(GL.FRAMEBUFFER, point);
   if (!object) return null;
-  if (object instanceof WebGLRenderbuffer) return ofRenderbuffer(object, GL.RENDERBUFFER_WIDTH, GL.RENDERBUFFER_HEIGHT);
+  if (object instanceof WebGLRenderbuffer) return storages.get(object)?.size;
   const level = attachment(GL.FRAMEBUFFER, point, GL.FRAMEBUFFER_ATTACHMENT_TEXTURE_LEVEL);
-  return textureSizes.get(object)?.map(side => Math.max(side >> level, 1));
+  return storages.get(object)?.size.map(side => Math.max(side >> level, 1));
 }
 
 // Made while it is bound for drawing.
@@ -60,7 +54,13 @@ class Target {
       ? { depth: attachmentSize(depthPoint(GL.FRAMEBUFFER)), 'color 0': attachmentSize(GL.COLOR_ATTACHMENT0) }
       : { window: canvasSize() };
     const sizes = Object.values(this.sizes).filter(Boolean);
-    this.size = sizes.length ? [0, 1].map(axis => Math.min(...sizes.map(it => it[axis]))) : ints(GL.VIEWPORT, 4).slice(2);
+    this.size = sizes.length
+      ? [0, 1].map(axis => Math.min(...sizes.map(it => it[axis])))
+      : ints(GL.VIEWPORT, 4).slice(2);
+  }
+
+  get usable() {
+    return this.size.every(side => side > 0);
   }
 
   // It is about to be cleared or drawn into, through that framebuffer.
@@ -106,8 +106,7 @@ class Target {
   readColor() {
     return this.reading(changes => {
       const buffer = this.framebuffer && this.samples && attached(GL.FRAMEBUFFER, GL.COLOR_ATTACHMENT0);
-      const formats = buffer && ofRenderbuffer(buffer, GL.RENDERBUFFER_INTERNAL_FORMAT);
-      if (formats) copied(changes, this.framebuffer, formats, this.size, GL.COLOR_BUFFER_BIT);
+      if (buffer) copied(changes, this.framebuffer, [storages.get(buffer)?.format], this.size, GL.COLOR_BUFFER_BIT);
       return readColor(this.size);
     });
   }

@@ -3,7 +3,10 @@ import sys
 
 import psutil
 import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent, QGuiApplication
 from support.captures import program
+from support.pages import PAGES
 from support.window import action, make_window, settle, until, window  # noqa: F401
 
 from depthscope.core.scene import Origin
@@ -67,3 +70,26 @@ def test_a_number_joins_that_process_and_leaves_it_running(window, dialog):  # n
             assert (window.workspace.scene.title, running.poll()) == ("story.py", None)
         finally:
             running.terminate()
+
+
+def test_a_dropped_page_opens_in_a_browser_until_capture_now(window):  # noqa: F811
+    (data := QMimeData()).setUrls([QUrl.fromLocalFile(PAGES / "plain.html")])
+    window.dropEvent(
+        QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.NoButton, Qt.KeyboardModifier(0))
+    )
+    until(lambda: (it := window.findChild(CaptureDialog)) and "in the browser" in it.status.text())
+    dialog = window.findChild(CaptureDialog)
+    assert dialog.browser.isVisible() and not dialog.arguments.isVisible()
+    dialog.run_button.click()
+    settle(window)
+    assert (window.workspace.scene.title, window.workspace.scene.engine) == ("plain.html", "WebGL")
+
+
+def test_a_pasted_address_is_captured_and_other_text_is_not(window, tmp_path):  # noqa: F811
+    QGuiApplication.clipboard().setText("rm -r")
+    action(window, "Capture the copied address").trigger()
+    settle(window)
+    assert window.findChild(CaptureDialog) is None
+    QGuiApplication.clipboard().setText(f" {tmp_path}/gone.html?a=1 ")
+    action(window, "Capture the copied address").trigger()
+    until(lambda: (it := window.findChild(CaptureDialog)) and "no such page" in it.status.text())

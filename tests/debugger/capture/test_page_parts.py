@@ -1,0 +1,88 @@
+"""What stands between Depthscope and a page, with no browser."""
+
+import http.client
+import json
+from pathlib import Path
+
+import pytest
+
+from depthscope.debugger.capture.web import messages
+from depthscope.debugger.capture.web.address import address_of
+from depthscope.debugger.capture.web.server import serving
+from depthscope.debugger.capture.web.source_maps import SourceMap
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("HTTPS://me:secret@example.org?token=1", ("example.org", None)),
+        ("http://localhost:8000/demos/a%20b/#top", ("a b", None)),
+        ("dir/Page.HTM?a=b.html", ("Page.HTM", Path("dir/Page.HTM"))),
+        ("file:///srv/a%20b.html#x", ("a b.html", Path("/srv/a b.html"))),
+        ("page.html.py", None),
+    ],
+)
+def test_an_address_is_told_from_a_program_and_keeps_no_secret(word, expected):
+    found = address_of(word)
+    assert (found and (found.name, found.file)) == expected
+
+
+def test_the_server_gives_the_folder_and_nothing_else(tmp_path):
+    for name in "secret", "site/a.js", "site/.env", "site/.git/config", "site/node_modules/.pnpm/kit/kit.js":
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("text")
+    (tmp_path / "site" / "sub").mkdir()
+    links = {"out": "../secret", "env": ".env", "sub/index.html": "../../secret", "node_modules/kit": ".pnpm/kit"}
+    for name, target in links.items():
+        (tmp_path / "site" / name).symlink_to(target)
+    with serving(tmp_path / "site") as url:
+
+        def served(path, **headers):
+            connection = http.client.HTTPConnection(url.split("/")[2])
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().read() == b"text"
+
+        assert url.startswith("http://127.0.0.1:") and served("/a.js?v=1") and served("/node_modules/kit/kit.js")
+        refused = "/../secret /%2e%2e/secret /.env /%2eenv /.git/config /out /env /sub/ / /a.js%00"
+        assert [path for path in refused.split() if served(path)] == []
+        assert not served("/a.js", Host="example.org")
+
+
+def test_a_source_map_by_the_specifications_arithmetic():
+    # Columns 0, 9 and 25 of the second line are (0, 0), (16, 2) and, in the other source, (15, 2).
+    table = {"sources": ["a.ts", "b.ts"], "ignoreList": [1], "mappings": ";AAAA,SAgBE,gBCDA"}
+    table["sourcesContent"] = ["export async function paint(gl) {", None]
+    read = SourceMap(")]}'" + json.dumps({"sections": [{"offset": {"line": 1, "column": 0}, "map": table}]}), {2})
+    assert [read.line_of((2, column)) for column in (8, 9, 99)] == [
+        ("a.ts", 1, False),
+        ("a.ts", 17, False),
+        ("b.ts", 16, True),
+    ]
+    assert (read.function_at((2, 0)), read.line_of((1, 0))) == ("paint", None)
+
+
+def frame(**step):
+    target = {"name": "canvas", "size": [2, 1], "sizes": {}, "bits": 24, "stencilBits": 0, "samples": 0, "wiped": True}
+    driver = {"renderer": "\x1b" + "x" * 999, "vendor": "", "version": "", "subpixel_bits": 4, "clip_control": False}
+    depth = {"size": [2, 1], "type": "f32", "stride": 4, "top_down": False, "bytes": {"blob": 0}}
+    steps = [{"kind": "load", "target": "canvas", "depth": depth | step.pop("depth", {})} | step]
+    facts = {"id": 0, "number": 0, "seconds": 0, "stale": False, "version": 2, "canvas": "", "stacks": []}
+    return facts | {"driver": driver, "targets": [target], "steps": steps}
+
+
+def test_a_frame_is_checked_and_its_words_are_cut_short():
+    assert messages.read_frame(frame(), {0: bytes(8)})["driver"]["renderer"] == " " + "x" * 199
+    twice = frame() | {"steps": frame()["steps"] * 2}
+    spoilt = (
+        {"kind": []},
+        {"target": "other"},
+        {"depth": {"size": [1, 2]}},
+        {"depth": {"size": [2, 2]}},
+        {"kind": "draw"},
+    )
+    for wrong in (twice, *(frame(**it) for it in spoilt), frame() | {"seconds": float("nan")}, []):
+        with pytest.raises(messages.MalformedError):
+            messages.read_frame(wrong, {0: bytes(8)})
+    for text in False, "[" * 100_000, "[{}, []]":
+        with pytest.raises(messages.MalformedError):
+            messages.read_reply(text)
