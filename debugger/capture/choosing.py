@@ -110,7 +110,7 @@ class Chooser:
                 self._rest(seconds)
 
     def _rest(self, seconds: float) -> None:
-        self.rests_until, self.glancing = time.monotonic() + min(max(_REST * seconds, 2.0), 3.0), True
+        self.rests_until, self.glancing = time.monotonic() + min(max(_REST * seconds, 3.0), 4.0), True
 
     def _consider(self, it: Candidate) -> None:
         best = self._seen[-1].kind if self._seen else Kind.FLAT

@@ -57,11 +57,12 @@ def frame_times(query, **request):
 def rows():
     for draws, each in (2000, 500), (2000, 10):
         query, what = f"draws={draws}&each={each}", f"{draws:,} draws and {draws * each:,} triangles"
-        alone, due = statistics.median(frame_times(query)[2:]), time.monotonic() + 14
+        alone, due = statistics.median(frame_times(query)[2:]), time.monotonic() + 20
         waiting = frame_times(query, ready=lambda due=due: time.monotonic() > due)
-        kept = alone / statistics.median(waiting[2:-2])
+        slowest = waiting.index(max(waiting[2:]))
+        kept = alone / statistics.median(waiting[2:slowest])
         yield Row(f"a page's speed until the frame is asked for, {what}", f"{kept:.0%}", "at least 80%", kept >= 0.8)
-        taken, bound = max(waiting[2:]) / alone, each == 500
+        taken, bound = waiting[slowest] / alone, each == 500
         yield Row(
             f"taking {what}", f"{taken:.0f}× the frame's time", "at most 50×" * bound, taken <= 50 if bound else None
         )

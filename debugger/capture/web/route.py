@@ -30,7 +30,8 @@ _CALL = """async ([name, most, ...values]) => {
   const text = await globalThis[Symbol.for('depthscope')]?.[name](...values);
   return typeof text !== 'string' ? null : text.length <= most && text;
 }"""
-_CHUNK = 12 << 20
+_CHUNK, _AT_ONCE = 768 << 10, 32
+"""Playwright is slow with long answers, and a busy page answers only between its frames."""
 _IDLE, _LOADING = 0.5, 10.0
 """Seconds without a request after which a page has loaded; and for which one that draws may go on loading."""
 _OTHERS = 2.5
@@ -74,7 +75,7 @@ class _Visit:
         self._console: deque[str] = deque(maxlen=20)
         self._canvases: dict[tuple[float, int], _Canvas] = {}
         self._requests: set[Any] = set()
-        self._cleared = False
+        self._cleared, self._arriving = False, 0
         self._unreached: set[str] = set()
         self._armed, self._failure, self._count = request.frame is not None, "", 0
         self._nearer = self._loading = self._answered = time.monotonic()
@@ -149,7 +150,7 @@ class _Visit:
             hopeless = not (self._count or held) and now - max(self._troubled, self._loading) > _HOPELESS
             if not context.pages:
                 self._fail("the browser was closed before a frame was taken.")
-            elif hopeless or now - self._nearer > request.timeout:
+            elif hopeless or now - self._nearer > request.timeout * (3 if self._arriving else 1):
                 if chosen := self._chosen(now, last_call=True):
                     return await self._named(chosen)
                 self._fail(self._why_not(now, hopeless, any(page.workers for page in context.pages)))
@@ -175,6 +176,8 @@ class _Visit:
         return f"it ran for {ran} and never drew with WebGL.{hint} If it needs longer or a click, use --wait."
 
     def _chosen(self, now: float, last_call: bool = False) -> list[_Canvas]:
+        if self._arriving and not last_call and now - self._first_chosen < self._request.timeout:
+            return []
         for canvas in self._canvases.values():
             ended = last_call or now - self._first_chosen > _OTHERS
             canvas.choice = canvas.choice or canvas.chooser.choice(ended, True, now - canvas.heard)
@@ -247,7 +250,9 @@ class _Visit:
         for number, count in enumerate(report["counts"]):
             if count and (own, number) not in self._canvases and len(self._canvases) < _MOST_CANVASES:
                 self._canvases[own, number] = _Canvas(Chooser(self._request), document)
+        self._arriving += bool(frames)
         blobs = await _blobs(document, report["sizes"])
+        self._arriving -= bool(frames)
         for message in [messages.read_frame(it, blobs) for it in frames] if blobs is not None else ():
             if canvas := self._canvases.get((own, message["id"])):
                 frame = canvas_record(message, {}) | {"message": message}
@@ -269,13 +274,15 @@ async def _call(document: Any, name: str, *values: Any) -> Any:
 
 
 async def _blobs(document: Any, sizes: list[int]) -> dict[int, bytes] | None:
-    data = bytearray()
-    for start in range(0, total := sum(sizes), _CHUNK):
-        if (text := await _call(document, "bytes", start, start + _CHUNK)) is None:
+    data, starts = bytearray(), range(0, total := sum(sizes), _CHUNK)
+    for at in range(0, len(starts), _AT_ONCE):
+        wanted = starts[at : at + _AT_ONCE]
+        texts = await asyncio.gather(*(_call(document, "bytes", start, start + _CHUNK) for start in wanted))
+        if None in texts:
             return None
         with suppress(TypeError, ValueError):
-            data += base64.b64decode(text)
-        if len(data) != min(start + _CHUNK, total):
+            data += b"".join(map(base64.b64decode, texts))
+        if len(data) != min(wanted[-1] + _CHUNK, total):
             raise messages.MalformedError("its bytes")
     view, blobs = memoryview(data), {}
     for number, size in enumerate(sizes):

@@ -21,17 +21,25 @@ class Context {
   }
 
   // Our own work, whose errors do not reach the page. `work` gets the page's latest error.
-  aside(work) {
+  // Asking for errors is slow, so it may be `hasty` until one has been seen, or the page has asked for one itself.
+  aside(work, hasty = false) {
     const before = current;
     current = this;
-    const error = takeError();
+    this.hasty = hasty && !this.careful;
+    const error = this.takeError();
     this.error ||= error;
     try {
       return work(error);
     } finally {
-      takeError();
+      this.takeError();
       current = before;
     }
+  }
+
+  takeError() {
+    const error = this.hasty ? 0 : takeError();
+    this.careful ||= error !== 0;
+    return error;
   }
 
   own(use, make) {

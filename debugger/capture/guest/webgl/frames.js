@@ -4,6 +4,7 @@
 // and wipes them. A page may draw only now and then, so its first frames after a pause are recorded unasked.
 
 const ANIMATED = 100; // milliseconds between frames
+const MANY_STEPS = 100; // one such frame is all that is recorded unasked
 const AT_REST = 500;
 const QUIET_TURNS = 100; // of the microtask queue, for pages that await between their draws
 const now = performance.now.bind(performance);
@@ -34,7 +35,7 @@ class Stream {
     const open = (this.open = { tick, drew: false });
     if (REQUEST.renews && now() - this.ended > ANIMATED) this.run = 0;
     const unasked = !orders.armed && !REQUEST.armed && this.run < REQUEST.unasked;
-    const wanted = !report.failure && (unasked || (this.armed && this.waiting.length < 2));
+    const wanted = !report.failure && (unasked || (this.armed && !this.waiting.length && !sending));
     this.frame = wanted ? Object.assign(new Frame(this.number), { unasked, began: now() }) : null;
     this.context.answers = wanted ? new Map() : null;
     if (wanted) findEngineObjects();
@@ -58,14 +59,15 @@ class Stream {
     if (!open.drew) return;
     Object.assign(this, { number: this.number + 1, run: this.run + 1, ended: now(), nudged: false });
     if (frame) frame.seconds = (now() - frame.began) / 1000;
+    if (frame?.unasked && frame.steps.length > MANY_STEPS) this.run = REQUEST.unasked;
     if (frame?.unasked) this.spare = frame;
     else if (frame) [this.spare, this.served] = [null, this.waiting.push(frame)];
   }
 
   // A fault of ours ends the capture, and not the page.
-  guarded(work) {
+  guarded(work, hasty) {
     try {
-      return this.context.aside(work);
+      return this.context.aside(work, hasty);
     } catch (error) {
       if (!this.context.raw.isContextLost()) {
         report.failure = error instanceof TooLarge ? 'too large' : `${error.stack ?? error}`;
@@ -90,6 +92,7 @@ class Stream {
 }
 
 let outgoing = [];
+let sending = false;
 let units;
 
 // What the host calls. Bytes stand in the message as {blob: number}, and follow it through `bytes`.
@@ -105,6 +108,7 @@ const exchange = Object.freeze({
     );
     const [sizes, counts] = [outgoing.map(it => it.length), streams.map(it => it.number)];
     outgoing = new Blob(outgoing);
+    sending = frames.length > 0;
     return `[${JSON.stringify({ ...report, sizes, counts })},${text}]`;
   },
   bytes(start, end) {

@@ -17,30 +17,37 @@ function bind(name) {
   };
 }
 
+// Each of these costs a trip to the browser's GPU process, and so is kept until the page makes one of its calls.
+const KEPT_UNTIL = {
+  depthFunc: [GL.DEPTH_FUNC],
+  depthMask: [GL.DEPTH_WRITEMASK],
+  depthRange: [GL.DEPTH_RANGE],
+  'colorMask colorMaskiOES': [GL.COLOR_WRITEMASK],
+  cullFace: [GL.CULL_FACE_MODE],
+  frontFace: [GL.FRONT_FACE],
+  'blendFunc blendFuncSeparate blendFunciOES blendFuncSeparateiOES': [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB],
+  'polygonOffset polygonOffsetClampEXT': [GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.POLYGON_OFFSET_CLAMP],
+  clipControlEXT: [GL.CLIP_ORIGIN, GL.CLIP_DEPTH_MODE],
+  lineWidth: [GL.LINE_WIDTH],
+  pixelStorei: [GL.PACK_ALIGNMENT, GL.PACK_ROW_LENGTH, GL.PACK_SKIP_ROWS, GL.PACK_SKIP_PIXELS],
+  'beginTransformFeedback endTransformFeedback bindTransformFeedback': [GL.TRANSFORM_FEEDBACK_ACTIVE],
+};
+const KEPT = new Set(Object.values(KEPT_UNTIL).flat());
+
 // 0 where the context does not know the name: asking would put a warning on the page's console.
-function parameter(name) {
-  return current.knows.has(name) ? gl.GetParameter(name) : 0;
-}
-
-// Most of these cost a trip to the browser's GPU process, and so are kept until the page sets one.
-function floats(name, count) {
-  const kept = current.answers?.get(name) ?? parameter(name);
-  if (KEPT.has(name)) current.answers?.set(name, kept);
-  return typeof kept === 'object' ? Array.from(kept, Number) : Array(count).fill(Number(kept));
-}
-
-const KEPT = new Set([
-  ...[GL.DEPTH_FUNC, GL.DEPTH_RANGE, GL.CULL_FACE_MODE, GL.FRONT_FACE, GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB],
-  ...[GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.LINE_WIDTH],
-]);
-const SET_KEPT = 'depthFunc depthRange cullFace frontFace blendFunc blendFuncSeparate polygonOffset lineWidth';
-const ints = floats;
-const on = capability => current.knows.has(capability) && gl.IsEnabled(capability);
-
 function get(name) {
-  const value = KEPT.has(name) ? floats(name, 1)[0] : parameter(name);
+  const value = current.answers?.get(name) ?? (current.knows.has(name) ? gl.GetParameter(name) : 0);
+  if (KEPT.has(name)) current.answers?.set(name, value);
   return typeof value === 'boolean' ? Number(value) : value;
 }
+
+function floats(name, count) {
+  const value = get(name);
+  return typeof value === 'object' ? Array.from(value, Number) : Array(count).fill(value);
+}
+
+const ints = floats;
+const on = capability => current.knows.has(capability) && gl.IsEnabled(capability);
 
 // WebGL's objects have no numbers of their own.
 const numbers = new WeakMap();

@@ -1,5 +1,6 @@
 // The page's calls that are watched.
 
+const CAREFUL_STEPS = 30; // of a frame, around which errors are always asked for
 const realContextOf = HTMLCanvasElement.prototype.getContext;
 const cannotReach = what => void (report.unreached.includes(what) || report.unreached.push(what));
 
@@ -50,12 +51,12 @@ function draw(context, real, values, self, name) {
   const stream = (context.stream ??= new Stream(context));
   const frame = stream.step();
   stream.open.drew = true;
-  const target = frame && stream.guarded(() => frame.beforeDraw());
+  const hasty = frame?.steps.length > CAREFUL_STEPS;
+  const target = frame && stream.guarded(() => frame.beforeDraw(), hasty);
   real.apply(self, values);
   if (!target) return;
-  stream.guarded(
-    refused => refused || frame.afterDraw(target, name, callOf(name, values), () => real.apply(self, values)),
-  );
+  const again = () => real.apply(self, values);
+  stream.guarded(refused => refused || frame.afterDraw(target, name, callOf(name, values), again), hasty);
 }
 
 // As positions.js takes it.
@@ -87,6 +88,7 @@ for (const { prototype } of KINDS) {
     const context = contexts.get(raw);
     const held = context?.error;
     if (held) context.error = 0;
+    if (context?.hasty) context.careful = true;
     return held || real.apply(raw, values);
   });
 }
@@ -95,9 +97,26 @@ follow('getExtension', (context, _, extension) => {
   if (!extension || context.wrapped.has(extension)) return;
   context.wrapped.add(extension);
   for (const key in extension) if (typeof extension[key] === 'number') context.knows.add(extension[key]);
+  context.answers?.clear();
+  for (const [names, kept] of Object.entries(KEPT_UNTIL)) {
+    wrap(extension, names, (real, values, self) => (forget(context, kept), real.apply(self, values)));
+  }
   wrap(extension, EXTENSION_DRAWS, (...call) => draw(context, ...call));
 });
-follow(SET_KEPT, context => context.answers?.clear());
+for (const [names, kept] of Object.entries(KEPT_UNTIL)) follow(names, context => forget(context, kept));
+const forget = (context, kept) => kept.forEach(name => context.answers?.delete(name));
+
+// Reading a uniform is a trip too. So a copy reads each once in a frame, and then has the page's own calls repeated.
+const uniformNames = new WeakMap();
+follow('getUniformLocation', (_, [program, name], place) => place && uniformNames.set(place, [program, name]));
+const UNIFORM_CALLS = Object.keys(NATIVE.at(-1)).filter(it => /^uniform(\d|Matrix)/.test(it));
+follow(UNIFORM_CALLS.join(' '), (context, values, _, method) => {
+  const [program, name] = (context.answers && uniformNames.get(values[0])) || [];
+  context.shadings.get(program)?.copies.forEach(copy => copy?.note(name, method, values.slice(1)));
+});
+follow('uniformBlockBinding', (context, [program]) =>
+  context.shadings.get(program)?.copies.forEach(copy => copy && (copy.rebound = true)),
+);
 
 // With no display the browser draws through OpenGL ES, where a mediump float may have 16 bits. On a desktop it has 32.
 for (const { prototype } of REQUEST.widens ? KINDS : []) {

@@ -78,7 +78,7 @@ function throughFeedback(changes, shading, copy, runs, total) {
   gl.EndTransformFeedback();
   const values = new Float32Array(4 * total);
   gl.GetBufferSubData(slot, 0, values);
-  if (takeError()) throw new Unavailable('transform feedback');
+  if (current.takeError()) throw new Unavailable('transform feedback');
   return values;
 }
 
@@ -123,6 +123,6 @@ function throughTexels(changes, shading, copy, runs, total) {
     done += run.length * run.instances;
   });
   const values = readPixels([0, 0, Math.min(total, TEXELS_ACROSS), rows], GL.RGBA, Float32Array);
-  if (takeError()) throw new Unavailable('a float target');
+  if (current.takeError()) throw new Unavailable('a float target');
   return values.subarray(0, 4 * total);
 }

@@ -132,13 +132,14 @@ function declared(source, declaration) {
 
 class Copy {
   constructor(original, program) {
-    Object.assign(this, { original, program, plain: [], blockMatrices: [] });
-    this.place = name => gl.GetUniformLocation(program, name);
+    Object.assign(this, { original, program, plain: [], blockMatrices: [], pending: new Map(), known: new Map() });
+    const places = new Map();
+    this.place = name => (places.has(name) || places.set(name, gl.GetUniformLocation(program, name)), places.get(name));
     active(program, gl.GetActiveUniform, GL.ACTIVE_UNIFORMS).forEach(({ name, size, type }, index) => {
       for (let element = 0; element < size; element++) {
         const spelling = size === 1 ? name : `${name.replace(/\[0\]$/, '')}[${element}]`;
         const [from, to] = [original, program].map(it => gl.GetUniformLocation(it, spelling));
-        if (from && to) this.plain.push([from, to, SETTERS.get(type) ?? 'Uniform1iv']);
+        if (from && to) this.plain.push([spelling, from, SETTERS.get(type) ?? 'Uniform1iv']);
       }
       if (type === GL.FLOAT_MAT4 && current.version === 2 && this.blockMatrices.length < MOST_MATRICES) {
         const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(
@@ -151,21 +152,48 @@ class Copy {
     this.blocks = blocks.map(name => gl.GetUniformBlockIndex(original, name));
   }
 
+  // The page has set a uniform of the original. An array may be a whole heap, with a start and a length after it.
+  note(name, method, values) {
+    const at = Number(method.includes('Matrix'));
+    if (typeof values[at] === 'object') {
+      const [array, start = 0, length] = values.splice(at);
+      values.push(Array.prototype.slice.call(array, start, length ? start + length : undefined));
+    }
+    this.pending.delete(name);
+    this.pending.set(name, [method[0].toUpperCase() + method.slice(1), values]);
+  }
+
   // Sets its values, and notes the 4×4 matrices among them. It must be in use.
   transfer() {
-    const matrices = [];
-    for (const [from, to, setter] of this.plain) {
-      const value = gl.GetUniform(this.original, from);
-      if (setter.includes('Matrix')) gl[setter](to, false, value);
-      else gl[setter](to, value.length ? value : [Number(value)]);
-      if (setter === 'UniformMatrix4fv') matrices.push([...value]);
+    if (this.frame !== current.answers) this.readAll();
+    if (this.rebound) this.bindBlocks();
+    for (const [name, [setter, values]] of this.pending) {
+      const place = this.place(name);
+      if (place) gl[setter](place, ...values);
+      if (place && setter === 'UniformMatrix4fv') this.known.set(name, values[1].slice(0, 16).map(Math.fround));
     }
-    this.bindings = this.blocks.map(it =>
-      gl.GetActiveUniformBlockParameter(this.original, it, GL.UNIFORM_BLOCK_BINDING),
-    );
-    this.bindings.forEach((binding, index) => gl.UniformBlockBinding(this.program, index, binding));
+    this.pending.clear();
     // A skeleton's bones may be hundreds, and come before or after the camera's.
-    this.matrices = matrices.filter((_, at) => at < MOST_MATRICES || at >= matrices.length - MOST_MATRICES);
+    const all = [...this.known.values()];
+    this.matrices = all.filter((_, at) => at < MOST_MATRICES || at >= all.length - MOST_MATRICES);
+  }
+
+  readAll() {
+    this.frame = current.answers;
+    this.pending.clear();
+    for (const [name, from, setter] of this.plain) {
+      const value = gl.GetUniform(this.original, from);
+      const values = value.length ? [...value] : [Number(value)];
+      this.pending.set(name, [setter, setter.includes('Matrix') ? [false, values] : [values]]);
+    }
+    this.rebound = true;
+  }
+
+  bindBlocks() {
+    this.rebound = false;
+    const binding = index => gl.GetActiveUniformBlockParameter(this.original, index, GL.UNIFORM_BLOCK_BINDING);
+    this.bindings = this.blocks.map(binding);
+    this.bindings.forEach((it, index) => gl.UniformBlockBinding(this.program, index, it));
   }
 
   matricesInBlocks() {
