@@ -41,6 +41,8 @@ class Framebuffer:
     """The one that frames and histories are of. It is a way of looking, and is not saved."""
     asked: DepthFormat | None = None
     """What a driver was asked for, where it gave `depth` instead. Not saved."""
+    depth_size: tuple[int, int] | None = None
+    """That of a captured depth attachment which is too small. Each step's scissor is cut down to it."""
 
     def __post_init__(self) -> None:
         width, height = self.size

@@ -18,7 +18,20 @@ from depthscope.core.findings import Cause
 
 ROOT = Path(__file__).parents[1]
 QT = {"PySide6", "pyqtgraph", "shiboken6"}
-JOBS = "exact", "evidence", "fixes", "causes", "survey", "examination", "telling", "proof", "checking", "pixel"
+JOBS = (
+    "exact",
+    "evidence",
+    "fixes",
+    "causes",
+    "survey",
+    "examination",
+    "telling",
+    "proof",
+    "checking",
+    "targets",
+    "pixel",
+    "why",
+)
 
 
 def imports(path):

@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from .evidence.views import tremble
     from .pixel import exact_depths, nearer_note
     from .targets import check_document
+    from .why import Why
 
-__all__ = ["check", "check_document", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
+__all__ = ["Why", "check", "check_document", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
 
 _HOMES = {
+    "Why": "why",
     "check": "checking",
     "check_document": "targets",
     "contested": "evidence.audit",

@@ -17,7 +17,7 @@ BLOCK = 16
 """Pixels tested at once. Rows are padded to a multiple of it."""
 
 
-def _words(lanes: Lanes, x: Value, row_z: Value, dzdx: Value, low: Value, high: Value, max_code: Value) -> Value:
+def words_of(lanes: Lanes, x: Value, row_z: Value, dzdx: Value, low: Value, high: Value, max_code: Value) -> Value:
     """Interpolate, clamp (NaN goes to `low`), and round to the nearest code."""
     do = lanes.builder
     z = do.fadd(lanes.spread(row_z), do.fmul(lanes.spread(dzdx), do.sitofp(x, lanes.of(DOUBLE))))
@@ -28,7 +28,7 @@ def _words(lanes: Lanes, x: Value, row_z: Value, dzdx: Value, low: Value, high: 
     return do.select(do.fcmp_ordered("==", max_code, DOUBLE(0)), as_float, as_fixed)
 
 
-def _passing(lanes: Lanes, func: Value, incoming: Value, stored: Value) -> Value:
+def passing(lanes: Lanes, func: Value, incoming: Value, stored: Value) -> Value:
     """A func's three bits say whether less, equal and greater pass."""
     do = lanes.builder
     otherwise = do.select(do.icmp_signed("==", incoming, stored), lanes.constant(INT, 2), lanes.constant(INT, 4))
@@ -36,7 +36,7 @@ def _passing(lanes: Lanes, func: Value, incoming: Value, stored: Value) -> Value
     return do.icmp_signed("!=", do.and_(outcome, lanes.spread(func)), lanes.constant(INT, 0))
 
 
-_RULE = types.UniTuple(types.float64, 5)
+RULE = types.UniTuple(types.float64, 5)
 
 
 @inline
@@ -52,9 +52,9 @@ def word_at(_typing: Any, rule: Any, x: Any) -> Any:
     def write(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Value:
         lanes = Lanes(builder, 1)
         terms = [builder.extract_value(arguments[0], k) for k in range(5)]
-        return lanes.first(_words(lanes, lanes.spread(arguments[1]), *terms))
+        return lanes.first(words_of(lanes, lanes.spread(arguments[1]), *terms))
 
-    return types.int32(_RULE, types.int32), write
+    return types.int32(RULE, types.int32), write
 
 
 @intrinsic
@@ -63,7 +63,7 @@ def passes(_typing: Any, func: Any, incoming: Any, stored: Any) -> Any:
 
     def write(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Value:
         lanes = Lanes(builder, 1)
-        return lanes.first(_passing(lanes, arguments[0], lanes.spread(arguments[1]), lanes.spread(arguments[2])))
+        return lanes.first(passing(lanes, arguments[0], lanes.spread(arguments[1]), lanes.spread(arguments[2])))
 
     return types.boolean(types.int32, types.int32, types.int32), write
 
@@ -86,8 +86,8 @@ def draw_block(_typing: Any, buffers: Any, row: Any, x: Any, span: Any, rule: An
 
         xs = lanes.counting_from(do.trunc(arguments[2], INT))
         covered = do.and_(do.icmp_signed(">=", xs, lanes.spread(start)), do.icmp_signed("<", xs, lanes.spread(end)))
-        incoming = _words(lanes, xs, *terms)
-        passed = do.and_(covered, _passing(lanes, func, incoming, lanes.load(depths)))
+        incoming = words_of(lanes, xs, *terms)
+        passed = do.and_(covered, passing(lanes, func, incoming, lanes.load(depths)))
         with do.if_then(do.icmp_signed("!=", writes, INT(0))):
             lanes.store_where(passed, incoming, depths)
         with do.if_then(do.icmp_signed("!=", colors, INT(0))):
@@ -96,4 +96,4 @@ def draw_block(_typing: Any, buffers: Any, row: Any, x: Any, span: Any, rule: An
         return context.get_dummy_value()
 
     span_type, state_type = types.UniTuple(types.int32, 2), types.UniTuple(types.int32, 5)
-    return types.void(buffers, types.int64, types.int64, span_type, _RULE, state_type), write
+    return types.void(buffers, types.int64, types.int64, span_type, RULE, state_type), write

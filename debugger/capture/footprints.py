@@ -93,6 +93,7 @@ def _logarithmic(draw: Draw, corner: list[int], own: NDArray[Any], made: Mask) -
         return None
     deeper = both & (ratios < ratio * (1 - 1e-4))
     # A far of few digits with a small bias is likelier than one of many digits with none.
+    far = bias = 0.0
     for digits in range(1, 5):
         far = float(f"{math.expm1(ratio * math.log1p(_HUGE)):.{digits}g}")
         left = (own - frame.depth.astype(np.float64) * math.log1p(_HUGE) / math.log1p(far))[both & ~deeper]

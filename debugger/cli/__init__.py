@@ -19,10 +19,11 @@ COMMANDS = {
     "info": "count a file's steps and triangles, and measure them",
     "compare": "put each CPU-GPU difference in its class",
     "check": "find z-fighting and wrong depth state, with causes and proven fixes",
+    "why": "tell where each draw's pixels went: seen, or lost at which stage, and to whom",
     "fix": "write the scene with the best proven fixes applied",
     "precision": "tell the depth buffer's step at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",
-    "capture": "take a frame from a running program",
+    "capture": "take a frame from a running program or a web page",
     "doctor": "try each depth rule on this machine's OpenGL driver",
 }
 _EXIT_STATUS = "exit status: 0 all is well, 1 something was found, 2 bad input, 3 a part of the system is missing"

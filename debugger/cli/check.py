@@ -14,7 +14,7 @@ from ...core.progress import Progress, silent
 from ..opening import open_document
 from .batch import files_in, in_processes
 from .common import add_json, add_overrides, overridden, print_json, terminal_progress, warn
-from .findings import Entry, add_code, counted, finding_entry, finding_lines, plain, tally
+from .findings import Entry, add_code, counted, finding_entry, finding_lines, plain, tally, wrapped
 
 
 @dataclass
@@ -26,6 +26,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     status: int = 0
+    examined: str = ""
     main: str | None = None
     """The name of a capture's main target."""
     no_gpu: str = ""
@@ -62,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     results = [done[place] for place in range(len(entries))]
     if arguments.json:
-        keys = ("file", "findings", "warnings")
+        keys = ("file", "findings", "warnings", "examined")
         files = [
             {key: getattr(one, key) for key in keys} | ({"error": one.error} if one.error else {}) for one in results
         ]
@@ -85,6 +86,8 @@ def _tell(outcome: Outcome, arguments: argparse.Namespace, *, alone: bool) -> No
         blocks = [f"{plain(outcome.file)}: {tally(outcome.findings)}"]
         for entry in outcome.findings:
             blocks.append("\n".join(finding_lines(entry, outcome.file, arguments.code, outcome.main)).rstrip())
+        if not outcome.status:
+            blocks.append("\n".join(wrapped(f"{outcome.examined} `depthscope why` tells each draw's fate.", "  ")))
         print("\n\n".join(blocks), end="\n" if alone else "\n\n", flush=True)
 
 
@@ -111,7 +114,7 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
         leaders = [document, *(it for it in document.targets if it.captured and it.captured.leads)]
         outcome.warnings = [*dict.fromkeys(warning for it in leaders for warning in it.scene.warnings)]
 
-        from ...core.diagnose import check_document
+        from ...core.diagnose import Why, check_document
         from ..gpu import open_gpu
 
         try:
@@ -119,6 +122,9 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
         except MissingSystemError as error:
             gpu, outcome.no_gpu = None, str(error)
         outcome.findings = list(map(finding_entry, check_document(document, gpu=gpu, progress=progress)))
+        outcome.examined = Why(document.scene).examined()
+        if others := len(document.targets):
+            outcome.examined += f" Examined its {counted(others, 'other target')} too, but for filters and shadow maps."
         outcome.main = document.captured.name if document.captured else None
         outcome.status = int(any(entry["severity"] == "error" for entry in outcome.findings))
     except Exception as raised:

@@ -81,7 +81,7 @@ def fix_lines(entry: Entry, label: str, engine: str | None) -> list[str]:
 def tally(entries: list[Entry]) -> str:
     """As "2 errors, 1 note"."""
     counts = {word: sum(entry["severity"] == word for entry in entries) for word in ("error", "note")}
-    return ", ".join(counted(count, word) for word, count in counts.items() if count) or "nothing found"
+    return ", ".join(counted(count, word) for word, count in counts.items() if count) or "no error or note"
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from .backends import Source
 from .desk import Desk
 from .diagnosis import Diagnosis
+from .fates import Fates
 from .probe import Prober
 from .storage import Storage
 from .viewer import Viewer
@@ -20,5 +21,6 @@ class Workspace(Desk):
         super().__init__(wake)
         self.storage = Storage(self)
         self.diagnosis = Diagnosis(self)
+        self.fates = Fates(self)
         self.viewer = Viewer(self, self.storage, self.diagnosis)
         self.prober = Prober(self, self.viewer)

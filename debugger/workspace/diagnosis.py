@@ -24,6 +24,8 @@ class Diagnosis:
         self.findings: list[Finding] = []
         """Worst first. After an edit they stay, no longer `current`, until the new ones arrive."""
         self.current = False
+        self.examined = ""
+        """What the check looked at, and what it could not."""
         self.problem = ""
         """Why the scene could not be checked."""
         self.chosen: Finding | None = None
@@ -102,12 +104,14 @@ class Diagnosis:
     def _check(self, scene: Scene) -> None:
         desk, gpu = self._desk, self._desk.backends.gpu
 
-        def work(progress: Progress) -> list[Finding]:
-            from ...core.diagnose import check
+        def work(progress: Progress) -> tuple[list[Finding], str]:
+            from ...core.diagnose import Why, check
 
-            return check(scene, gpu=gpu, progress=progress)
+            findings = check(scene, gpu=gpu, progress=progress)
+            return findings, "" if findings else Why(scene).examined()
 
-        def done(findings: list[Finding]) -> None:
+        def done(result: tuple[list[Finding], str]) -> None:
+            findings, self.examined = result
             self.findings, self.current = findings, True
             self._checked, self._visited = scene, None
             in_view = next((finding for finding in findings if finding.camera is None), None)

@@ -6,6 +6,7 @@ from .findings import FindingsPanel
 from .inspector import Inspector
 from .notes import NotesPanel
 from .steps import StepsPanel
+from .why import WhyPanel
 
 
 def add_all(window: Shell) -> None:
@@ -21,6 +22,7 @@ def add_all(window: Shell) -> None:
     dock.content()
     window.add_action("pixel", "&Go to pixel…", lambda: (dock.go_to(), inspector.bar.ask_for_pixel()), "Ctrl+G")
 
+    window.add_dock("Wh&y", lambda: WhyPanel(workspace), "bottom", "Ctrl+8", shown=True)
     notes = window.add_dock("&Notes", lambda: NotesPanel(workspace), "side", "Ctrl+7")
 
     def show_senders_notes() -> None:

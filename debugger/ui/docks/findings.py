@@ -143,8 +143,8 @@ class FindingsPanel(QWidget):
 
     def _paragraphs(self, finding: Finding | None, fix: Fix | None) -> list[str]:
         if finding is None:
-            sound = "Nothing fights in this view, and the depth state is sound." if self._diagnosis.current else ""
-            return [self._diagnosis.problem or sound]
+            sound = ["Nothing fights in this view, and the depth state is sound.", self._diagnosis.examined]
+            return sound if self._diagnosis.current else [self._diagnosis.problem]
         elsewhere = "This is seen from a camera of its own." if finding.camera else ""
         return [finding.message, elsewhere, fix.proof if fix else ""]
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt
-from PySide6.QtGui import QColor, QDrag, QDropEvent, QKeyEvent
+from PySide6.QtGui import QColor, QDrag, QDropEvent, QHideEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QSlider, QWidget
 
 from ....core.document import ViewMode
@@ -16,6 +16,7 @@ from .fragments import Index
 
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
 _ROOT = QModelIndex()
+_FATE = 2
 
 
 def _caveats(step: Step) -> str:
@@ -54,7 +55,7 @@ class StepModel(QAbstractTableModel):
         return 0 if parent.isValid() else len(self.numbers)
 
     def columnCount(self, parent: Index = _ROOT) -> int:
-        return 2
+        return 3
 
     def flags(self, index: Index) -> Qt.ItemFlag:
         if not index.isValid():
@@ -67,6 +68,8 @@ class StepModel(QAbstractTableModel):
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         number, view = self.numbers[index.row()], self._workspace.view
         step, first = self._scene.steps[number], index.column() == 0
+        if index.column() == _FATE:
+            return self._fate(number, role)
         if role == _Role.DisplayRole:
             return f"{number}  {step.name}" if first else f"⚠ {_caveats(step)}" if _caveats(step) else _amount(step)
         if role == _Role.CheckStateRole and first:
@@ -85,6 +88,19 @@ class StepModel(QAbstractTableModel):
             return tooltip(f"{step.name}\n{_amount(step)}" + (_caveats(step) and f"\nNot modelled: {_caveats(step)}"))
         return None
 
+    def _fate(self, number: int, role: int) -> Any:
+        why, step = self._workspace.fates.why, self._scene.steps[number]
+        if why is None or why.scene.steps is not self._scene.steps or not isinstance(step, Draw) or step.hidden:
+            return None
+        if role == _Role.ForegroundRole:
+            missed = why.fates.covered[number] and not why.fates.shown[number] and step.state.color_mask
+            return QColor(theme.colors().failed if missed else theme.colors().quiet)
+        if role == _Role.TextAlignmentRole:
+            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+        if role == _Role.ToolTipRole:
+            return tooltip(why.of(number).sentence)
+        return why.briefly(number) if role == _Role.DisplayRole else None
+
     def setData(self, index: Index, value: Any, role: int = _Role.EditRole) -> bool:
         if role == _Role.CheckStateRole:
             self._workspace.hide_steps([self.numbers[index.row()]], Qt.CheckState(value) is Qt.CheckState.Unchecked)
@@ -100,7 +116,8 @@ class StepTable(RowTable):
         self.setIconSize(QSize(10, 10))
         self.horizontalHeader().hide()
         self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.setColumnWidth(1, self.fontMetrics().horizontalAdvance("⚠ alpha cut-out ") + 8)
+        self.setColumnWidth(1, self.fontMetrics().horizontalAdvance("100,000 tris") + 8)
+        self.setColumnWidth(_FATE, self.fontMetrics().horizontalAdvance("overdrawn") + 12)
         self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.setDragDropOverwriteMode(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
@@ -175,7 +192,14 @@ class StepsPanel(QWidget):
         workspace.opened.connect(lambda: workspace.storage.reloading or self.search.clear())
         workspace.scene_changed.connect(lambda: workspace.scene.steps is self._listed or self._list())
         workspace.view_changed.connect(self._follow)
+        workspace.fates.changed.connect(lambda: self.table.viewport().update())
         self._list()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._workspace.fates.watch(id(self), True)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._workspace.fates.watch(id(self), False)
 
     def _list(self) -> None:
         self._listed, self._following = self._workspace.scene.steps, True

@@ -1,0 +1,159 @@
+"""The fate of every draw: how many of its pixels are shown, which stage took the others, and for whom."""
+
+import threading
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..backend import OffsetUnits
+from ..pool import parallel
+from ..scene import Draw, Scene
+from .accounts import DEPTH, PLANES, SHARE, SHOWN, account, crossing
+from .bands import BAND_ROWS
+from .clip import new_polygon
+from .cover import PIECE, Box
+from .depth_test import BLOCK
+from .pieces import Walk, joined, walk_of
+from .setup import MOST_PIECES, set_up
+
+STAGES = "clipped", "culled", "scissor", "discard", "stencil", "depth", "color_mask", "overdrawn"
+
+
+@dataclass(frozen=True, eq=False)
+class Fates:
+    counts: NDArray[np.int64]
+    """[steps, 9]: the pixels lost to each of STAGES, and then those shown. What is see-through hides nothing."""
+    shares: NDArray[Any]
+    """An `accounts.SHARE` for each step, stage and other step, the largest first. `pixel` is y * width + x."""
+    picture: NDArray[np.int32] | None
+    """[height, width]: the column of `counts` that each pixel of the marked steps is in, or else -1."""
+
+    @cached_property
+    def covered(self) -> NDArray[np.int64]:
+        return self.counts.sum(axis=1)
+
+    @property
+    def shown(self) -> NDArray[np.int64]:
+        return self.counts[:, SHOWN]
+
+    def lost(self, stage: str) -> NDArray[np.int64]:
+        return self.counts[:, STAGES.index(stage)]
+
+    def shares_of(self, number: int) -> NDArray[Any]:
+        return self.shares[slice(*self._starts[number : number + 2])]
+
+    @cached_property
+    def by_depth(self) -> NDArray[Any]:
+        return self.shares[self.shares["stage"] == DEPTH]
+
+    @cached_property
+    def _starts(self) -> list[int]:
+        return np.searchsorted(self.shares["step"], np.arange(len(self.counts) + 1)).tolist()
+
+
+def fates_of(scene: Scene, offset_units: OffsetUnits = OffsetUnits(), marked: Collection[int] = ()) -> Fates:  # noqa: B008
+    ledger = _Ledger(scene, offset_units, marked)
+    shares = joined(parallel(ledger.band, ledger.walk.regions()), SHARE)
+    keys = (shares["step"].astype(np.int64) << 32 | shares["other"] + 1) << 1 | (shares["stage"] == DEPTH)
+    order = np.lexsort((-shares["pixels"], keys))
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    merged = shares[order[firsts]]
+    if len(merged):
+        merged["pixels"] = np.add.reduceat(shares["pixels"][order], firsts)
+    counts = sum((room.counts for room in ledger.rooms.values()), np.zeros((len(scene.steps), SHOWN + 1), np.int64))
+    picture = ledger.picture[:, : scene.framebuffer.size[0]] if marked else None
+    return Fates(counts, merged[np.lexsort((-merged["pixels"], merged["step"]))], picture)
+
+
+class _Room:
+    """One thread's memory."""
+
+    def __init__(self, steps: int) -> None:
+        self.counts, self.places = np.zeros((steps, SHOWN + 1), np.int64), np.zeros(steps + 1, np.int64)
+        self.passes, self.shares = np.empty((1 << 15, 3), np.int32), np.empty(1 << 13, SHARE)
+        self.pieces = [np.empty(256, PIECE) for _ in range(4)]
+
+
+class _Ledger:
+    def __init__(self, scene: Scene, offset_units: OffsetUnits, marked: Collection[int]) -> None:
+        draws = [isinstance(step, Draw) for step in scene.steps]
+        self._scissored = np.array(
+            [draw and bool(it.state.scissor) for draw, it in zip(draws, scene.steps, strict=True)], bool
+        )
+        self._opaque = np.array([isinstance(step, Draw) and not step.see_through for step in scene.steps], bool)
+        self._marked = np.isin(np.arange(len(draws)), list(marked))
+        self._word = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
+        self._real = real = walk_of(scene, offset_units)
+        self.walk = real
+        if self._scissored.any():
+            states = {it.state: replace(it.state, scissor=None) for _, it in scene.draws()}
+            steps = (
+                replace(it, state=states.get(it.state, it.state)) if cut else it
+                for it, cut in zip(scene.steps, self._scissored, strict=True)
+            )
+            self.walk = Walk(replace(scene, steps=tuple(steps)), offset_units)
+
+        # Tables under which a step makes what clipping and culling take from it.
+        self._unclipped, self._turned = self.walk.steps.copy(), self.walk.steps.copy()
+        self._unclipped["clamp"], self._unclipped["cull_ccw"], self._unclipped["cull_cw"] = True, False, False
+        self._turned["cull_ccw"], self._turned["cull_cw"] = ~real.steps["cull_ccw"], ~real.steps["cull_cw"]
+        self._culls = (real.steps["cull_ccw"] | real.steps["cull_cw"]) & (real.steps["corners"] == 3)
+        width, height = scene.framebuffer.size
+        self._pitch = -(-width // BLOCK) * BLOCK
+        self.picture = np.full((height if marked else BAND_ROWS, self._pitch), -1, np.int32)
+        self.rooms: dict[int, _Room] = {}
+
+    def band(self, region: Box) -> NDArray[Any]:
+        if (thread := threading.get_ident()) not in self.rooms:
+            self.rooms[thread] = _Room(len(self._opaque))
+        room, real, entries = self.rooms[thread], self._real, self.walk.entries(region)
+        crossing(self.walk.inputs, entries, crosses := np.empty(len(entries), np.bool_))
+        levels = (
+            (self._unclipped, crosses),
+            (self._turned, self._culls[entries["step"]] if self._culls.any() else ()),
+            (self.walk.steps, self._scissored[entries["step"]] if self.walk is not real else ()),
+            (real.steps, None),
+        )
+        pieces = tuple(self._made(room, level, *it, entries, region) for level, it in enumerate(levels))
+        rows = region[3] - region[1]
+        picture = self.picture[region[1] : region[3]] if self._marked.any() else self.picture
+        while True:
+            buffers = [np.full(rows * self._pitch, value, np.int32) for value in (self._word, -1, -1)]
+            stencil, planes = (
+                np.zeros(rows * self._pitch, np.uint8),
+                np.zeros((rows, self._pitch // BLOCK, PLANES), np.uint16),
+            )
+            counts = np.zeros_like(room.counts)
+            work = (*buffers, stencil, planes, room.passes, room.places, np.zeros(4, np.int64))
+            out = counts, room.shares, self._marked, picture.reshape(-1)
+            if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:
+                break
+            room.passes, room.shares = (
+                np.empty((4 * len(room.passes), 3), np.int32),
+                np.empty(4 * len(room.shares), SHARE),
+            )
+        room.counts += counts
+        shares = room.shares[:count].copy()
+        y, x = np.divmod(shares["pixel"], self._pitch)
+        shares["pixel"] = (region[1] + y) * real.size[0] + x
+        return shares
+
+    def _made(
+        self, room: _Room, level: int, steps: NDArray[Any], which: Any, entries: NDArray[Any], region: Box
+    ) -> Any:
+        """All the pieces of those entries, under that table of steps."""
+        if which is not None and not np.all(which if len(which) else False):
+            entries = entries[np.flatnonzero(which)]
+        made, polygon = 0, new_polygon()
+        while len(entries):
+            if len(room.pieces[level]) < made + len(entries) + MOST_PIECES:
+                grown = np.empty(2 * (made + len(entries) + MOST_PIECES), PIECE)
+                grown[:made], room.pieces[level] = room.pieces[level][:made], grown
+            rest = room.pieces[level][made:]
+            used, more = set_up(steps, *self._real.inputs[1:], entries, region, rest, polygon, self._real.stages)
+            entries, made = entries[used:], made + more
+        return room.pieces[level][:made]
