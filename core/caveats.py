@@ -10,6 +10,12 @@ class Caveat(StrEnum):
     CUT_OUT = "alpha cut-out"
     LEFT_OVER = "left from before"
     """The draw stands for the depth that earlier frames left."""
+    COPIED = "copied from another target"
+    NOT_COPIED = "in another target"
+    """The draw is hidden, and stands for depth that a copy would have brought."""
+    SHADER_DEPTH = "shader-written depth"
+    UNDEFINED = "undefined depth"
+    """Its shader writes depth, but was measured to leave it unwritten for some fragments."""
     MULTISAMPLING = "multisampling"
 
     @classmethod
@@ -28,5 +34,5 @@ _HARMLESS = {
     *("multisampling", "multiview", "subroutines", "polygon mode", "point size", "wide lines", "wide points"),
     *("smooth points", "smooth lines", "smooth polygons", "GL_POINT_SMOOTH", "GL_LINE_SMOOTH", "GL_POLYGON_SMOOTH"),
     *("GL_SAMPLE_COVERAGE", "GL_SAMPLE_MASK", "GL_PRIMITIVE_RESTART", "GL_PRIMITIVE_RESTART_FIXED_INDEX"),
-    *("fractional viewport", "conservative rasterization", "geometry not recorded"),
+    *("fractional viewport", "conservative rasterization", "geometry not recorded", "in another target"),
 }

@@ -15,11 +15,21 @@ class Cause(StrEnum):
 
     NEAR_ZERO = "near-zero"
     CLIPPED = "clipped"
+    CLIP_RANGE = "clip-range"
+    ATTACHMENT_SIZE = "attachment-size"
+    DEPTH_NOT_COPIED = "depth-not-copied"
+    DEPTH_UNDEFINED = "depth-undefined"
     DEPTH_MIXED = "depth-mixed"
     FUNC_DIRECTION = "func-direction"
     CLEAR_MASKED = "clear-masked"
+    NOT_CLEARED = "not-cleared"
     NO_DEPTH_BUFFER = "no-depth-buffer"
     TEST_DISABLED = "test-disabled"
+    OVERLAY_TESTED = "overlay-tested"
+    STENCIL_REJECTS = "stencil-rejects"
+    MASK_WRITES_DEPTH = "mask-writes-depth"
+    BACKGROUND_WRITES_DEPTH = "background-writes-depth"
+    INSIDE_OUT = "inside-out"
     DUPLICATE = "duplicate"
     EQUAL_MISMATCH = "equal-mismatch"
     CLEAR_VALUE = "clear-value"
@@ -30,6 +40,7 @@ class Cause(StrEnum):
     LARGE_COORDINATES = "large-coordinates"
     REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
     PRECISION = "precision"
+    UNSEEN = "unseen"
 
 
 class Severity(StrEnum):

@@ -136,6 +136,8 @@ class Draw:
     """An engine that has none here knows it by its `name`."""
     lines: tuple[str, ...] = ()
     """The "file:line" of the code that drew it, innermost first."""
+    reach: float = 0.0
+    """Of a captured draw: the size of the numbers in its shader, where that is far more than its distance."""
 
     def __post_init__(self) -> None:
         if self.caveats:

@@ -114,6 +114,9 @@ def _cases(prover: Prover, scene: Scene) -> list[_Case]:
         judged = {frozenset(overlap.steps) for overlap in overlaps}
         troubles = [trouble for trouble in troubles if not _left_to_the_survey(seen, trouble, judged)]
 
+    if not any(trouble.error for trouble in troubles):
+        troubles = [*troubles, *(trouble for rule in RULES.values() for trouble in rule.last_resort(seen, troubles))]
+
     groups: dict[tuple[Cause, bool], list[Trouble]] = defaultdict(list)
     for trouble in troubles:
         groups[trouble.cause, trouble.error].append(trouble)

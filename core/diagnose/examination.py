@@ -25,14 +25,21 @@ class Examination(Evidence):
             if root := next(filter(None, (rule.root(self) for rule in RULES.values())), None):
                 return [root] if root.error else [root, *_explained(wrongs(self))]
             found = list(_explained(chain(wrongs(self), fights(self), cuts(self))))
+            found = self._without_symptoms(_merged(self._weighed(found)))
+            explained = {trouble.cause for trouble in found}
+            whole = filter(None, [rule.in_frame(self) for cause, rule in RULES.items() if cause not in explained])
+            found = self._without_symptoms(found + self._weighed(list(whole)))
+        return sorted(found, key=lambda trouble: order_of(trouble.cause, trouble.error, len(trouble.meetings)))
+
+    def _weighed(self, found: list[Trouble]) -> list[Trouble]:
         for trouble in found:
             trouble.error &= not self.doubts(trouble)
-        found = _merged(found)
+        return found
+
+    def _without_symptoms(self, found: list[Trouble]) -> list[Trouble]:
         for error in [trouble for trouble in found if trouble.error and RULES[trouble.cause].one_mistake]:
             found = [t for t in found if RULES[t.cause].one_mistake or not RULES[error.cause].outranks(error, t)]
-        explained = {trouble.cause for trouble in found}
-        found += filter(None, [rule.in_frame(self) for cause, rule in RULES.items() if cause not in explained])
-        return sorted(found, key=lambda trouble: order_of(trouble.cause, trouble.error, len(trouble.meetings)))
+        return found
 
     def caveats(self, trouble: Trouble) -> list[tuple[int, Caveat]]:
         numbers, expected = dict.fromkeys((trouble.victim, trouble.culprit)), RULES[trouble.cause].expects

@@ -9,7 +9,7 @@ import numpy as np
 from ..backend import OffsetUnits
 from ..caveats import Caveat
 from ..raster.fates import STAGES, fates_of
-from ..scene import Origin, Scene
+from ..scene import Draw, Origin, Scene
 from .evidence.fates import fate_told
 from .exact.lenses import Lenses, lenses_of
 
@@ -38,6 +38,8 @@ class Why:
         fates, steps, hiders = self.fates, self.scene.steps, dict[int, int]()
         for other, pixels in fates.shares_of(number)[["other", "pixels"]].tolist():
             hiders[other] = hiders.get(other, 0) + pixels
+        caveats = step.caveats if isinstance(step := steps[number], Draw) else ()
+        doubts = ", ".join(it for it in caveats if it.casts_doubt and it not in (Caveat.LEFT_OVER, Caveat.COPIED))
         most_first = sorted(hiders.items(), key=lambda it: -it[1])
         return Fate(
             number,
@@ -46,7 +48,7 @@ class Why:
             int(fates.shown[number]),
             dict(zip(STAGES, fates.counts[number].tolist(), strict=False)),
             [{"step": n, "name": steps[n].name, "pixels": pixels} for n, pixels in most_first if n >= 0],
-            fate_told(self.scene, self._lenses, fates, number),
+            fate_told(self.scene, self._lenses, fates, number) + f" Not modelled: {doubts}." * bool(doubts),
         )
 
     def briefly(self, number: int) -> str:

@@ -221,6 +221,7 @@ FRAMEBUFFER: Mapping[str, Reader] = {
     "clip": choice(Clip),
     "stencil": flag,
     "samples": whole,
+    "depth_size": several(2, "[640, 480]", whole),
     "sample_positions": list_of(several(2, "[x, y]", within(0, 1)), "[[0.25, 0.25], [0.75, 0.75]]"),
 }
 STENCIL: Mapping[str, Reader] = {
@@ -265,6 +266,7 @@ DRAW: Mapping[str, Reader] = {
     "caveats": texts,
     "handles": list_of(handle, '[{ engine = "three.js", name = "wall" }]'),
     "lines": texts,
+    "reach": within(0, 1e38),
 }
 TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag, "measured": choice(Measured)}
 """The keys beside `texture`, which are the fields of a Texture."""

@@ -14,7 +14,7 @@ from .cover import edges_of, span_in
 from .depth_test import BLOCK, row_rule, word_at
 from .fragment import CLIPPED, PASSED, fate_of, shaded
 from .lanes import int64
-from .masks import count, fill, holding, lowest, passing_in
+from .masks import above, count, fill, holding, lowest, passing_in
 from .stages import Stages
 from .steps import Record, Records
 from .transform import corners_in_clip
@@ -23,17 +23,20 @@ CLIP, CULL, SCISSOR, DISCARD, STENCIL, DEPTH, COLOR_MASK, OVERDRAWN, SHOWN = ran
 """Where a pixel ends. The plane of COLOR_MASK holds all that passed."""
 SHARE = np.dtype([(name, "i4") for name in ("step", "stage", "other", "pixels", "pixel", "word")])
 """Pixels that a step lost to another, with one of them and the depth that was held there."""
-PLANES = 8
+PLANES, _TOUCHED = 8, 7
+_SHIFT = BLOCK.bit_length() - 1
+unsigned: Any = np.uint64
+"""An index that numba need not test for being negative."""
 _ALL = (1 << BLOCK) - 1
 
 
 @lean_kernel
 def crossing(inputs: Any, entries: Records, found: np.ndarray) -> None:
-    """Which entries reach beyond the near or the far plane."""
+    """Of the entries that are `found`, leaves those that reach beyond the near or the far plane."""
     steps, matrices, positions, indices = inputs
     for k in range(len(entries)):
         step, beyond = steps[entries[k].step], 0
-        if step.corners:
+        if found[k]:
             a, b, c = corners_in_clip(steps, entries[k].step, matrices, positions, indices, entries[k].primitive)
             beyond = outside(step, a, 1.0) | outside(step, b, 1.0) | outside(step, c, 1.0)
         found[k] = beyond & 3
@@ -47,7 +50,7 @@ def account(
 
     Returns how many SHAREs there are, or -1 if they or the list of what passed had too little room.
     """
-    steps, (depth, writers, owners, _, planes, passes, _, cursors), shares = inputs[0], room, out[1]
+    steps, (_, writers, owners, _, planes, passes, _, cursors, touched, _), shares = inputs[0], room, out[1]
     listed = shared = 0
     while True:
         number = len(steps)
@@ -56,47 +59,48 @@ def account(
                 number = min(number, pieces[level][cursors[level]].step)
         if number == len(steps):
             break
-        step, x0, y0, x1, y1 = steps[number], 1 << 20, 1 << 20, 0, 0
+        step, blocks, earliest = steps[number], 0, DEPTH
         for level in range(4):
             own, k = pieces[level], cursors[level]
             while k < len(own) and own[k].step == number:
                 piece, k = own[k], k + 1
-                x0, y0, x1, y1 = min(x0, piece.x0), min(y0, piece.y0), max(x1, piece.x1), max(y1, piece.y1)
                 if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
                     if level == 3 and step.staged:
-                        _one_by_one(inputs, stages, step, piece, bottom, room)
+                        blocks, earliest = _one_by_one(inputs, stages, step, piece, bottom, room, blocks), CLIP
                         continue
-                _by_blocks(step, piece, DEPTH if level == 3 else level, bottom, depth, planes)
+                stage = DEPTH if level == 3 else level
+                blocks, earliest = _by_blocks(step, piece, stage, bottom, room, blocks), min(earliest, stage)
             cursors[level] = k
 
-        first, blocks = shared, planes.shape[1]
-        for row in range(y0 - bottom, y1 - bottom):
-            for block in range(x0 // BLOCK, (x1 + BLOCK - 1) // BLOCK):
-                plane, at, reached = planes[row, block], (row * blocks + block) * BLOCK, 0
-                for stage in range(PLANES):
-                    reached |= plane[stage]
-                if not reached:
-                    continue
-                if listed == len(passes) or shared + BLOCK > len(shares):
-                    return -1
-                passed, ahead = int64(plane[COLOR_MASK]), int64(plane[COLOR_MASK])
-                for stage in range(DEPTH if step.corners else -1, -1, -1):
-                    lost = int64(plane[stage]) & ~ahead
-                    if lost:
-                        ahead |= lost
-                        _note(number, stage, at, lost, out)
-                        if stage == DEPTH:
-                            shared = _share_out(number, stage, at, lost, writers, first, shared, room, shares)
-                for stage in range(PLANES):
-                    plane[stage] = 0
-                if passed and step.writes:
-                    fill(writers, at, passed, number)
-                if passed and step.colors:
-                    passes[listed, 0], passes[listed, 1], passes[listed, 2], listed = number, at, passed, listed + 1
-                    if opaque[number]:
-                        fill(owners, at, passed, number)
-                elif passed and step.corners:
-                    _note(number, COLOR_MASK, at, passed, out)
+        first, counted, writes, colors = shared, step.corners > 0, step.writes, step.colors
+        if listed + blocks > len(passes):
+            return -1
+        for k in range(blocks):
+            if shared + BLOCK > len(shares):
+                return -1
+            at, plane = int64(touched[k]) * BLOCK, unsigned(touched[k]) * unsigned(PLANES)
+            passed, reached = int64(planes[plane + unsigned(COLOR_MASK)]), int64(planes[plane + unsigned(DEPTH)])
+            if counted and reached & ~passed:
+                _note(number, DEPTH, at, reached & ~passed, out)
+                shared = _share_out(number, DEPTH, at, reached & ~passed, writers, first, shared, room, shares)
+            reached |= passed
+            for stage in range(STENCIL, earliest - 1 if counted else STENCIL, -1):
+                here = int64(planes[plane + unsigned(stage)])
+                if here & ~reached:
+                    _note(number, stage, at, here & ~reached, out)
+                reached |= here
+            for stage in range(PLANES):
+                planes[plane + unsigned(stage)] = 0
+            if not passed:
+                continue
+            if writes:
+                fill(writers, at, passed, number)
+            if colors:
+                passes[listed, 0], passes[listed, 1], passes[listed, 2], listed = number, at, passed, listed + 1
+                if opaque[number]:
+                    fill(owners, at, passed, number)
+            elif counted:
+                _note(number, COLOR_MASK, at, passed, out)
 
     first = shared
     for k in range(listed):
@@ -104,7 +108,7 @@ def account(
         if shared + BLOCK > len(shares):
             return -1
         first = shared if k and number != passes[k - 1, 0] else first
-        lost = passed & _later(owners, at, number)
+        lost = passed & above(owners, at, number)
         _note(number, SHOWN, at, passed & ~lost, out)
         if lost:
             _note(number, OVERDRAWN, at, lost, out)
@@ -113,53 +117,53 @@ def account(
 
 
 @inline
-def _by_blocks(step: Record, piece: Record, stage: int, bottom: int, depth: np.ndarray, planes: np.ndarray) -> None:
-    edges, blocks = edges_of(piece), planes.shape[1]
-    for y in range(piece.y0, piece.y1):
-        (start, end), rule, row = span_in(edges, y), row_rule(step, piece, y), np.uint64(y - bottom)
-        x = start & -BLOCK
-        while x < end and start < end:
-            mask, block = (_ALL << max(start - x, 0)) & (_ALL >> max(x + BLOCK - end, 0)), np.uint64(x // BLOCK)
-            planes[row, block, stage] |= mask
-            if stage == DEPTH:
-                at = (y - bottom) * blocks * BLOCK + x
-                planes[row, block, COLOR_MASK] |= passing_in(depth, at, x, mask, rule, step.func, step.writes)
-            x += BLOCK
+def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
+    """Returns how many blocks the draw has touched now."""
+    planes, touched, plane = room[4], room[8], unsigned(block) * unsigned(PLANES)
+    touched[unsigned(blocks)] = block
+    blocks += 1 - int64(planes[plane + unsigned(_TOUCHED)])
+    planes[plane + unsigned(_TOUCHED)] = 1
+    planes[plane + unsigned(stage)] |= mask
+    return blocks
 
 
 @inline
-def _one_by_one(inputs: Any, stages: Stages, step: Record, piece: Record, bottom: int, room: Any) -> None:
-    depth, stencil, planes = room[0], room[3], room[4]
+def _by_blocks(step: Record, piece: Record, stage: int, bottom: int, room: Any, blocks: int) -> int:
+    edges, depth, planes, pitch, func, writes = edges_of(piece), room[0], room[4], room[9], step.func, step.writes
+    for y in range(piece.y0, piece.y1):
+        (start, end), rule, row = span_in(edges, y), row_rule(step, piece, y), (y - bottom) * pitch
+        x = start & -BLOCK if start < end else end
+        while x < end:
+            mask = (_ALL << max(start - x, 0)) & (_ALL >> max(x + BLOCK - end, 0))
+            blocks = _mark(room, (row + x) >> _SHIFT, stage, mask, blocks)
+            if stage == DEPTH:
+                passed = passing_in(depth, row + x, x, mask, rule, func, writes)
+                planes[unsigned(((row + x) >> _SHIFT) * PLANES + COLOR_MASK)] |= passed
+            x += BLOCK
+    return blocks
+
+
+@inline
+def _one_by_one(inputs: Any, stages: Stages, step: Record, piece: Record, bottom: int, room: Any, blocks: int) -> int:
+    depth, stencil, pitch = room[0], room[3], room[9]
     it, edges = shaded(inputs, piece.step, piece.primitive), edges_of(piece)
     for y in range(piece.y0, piece.y1):
         (start, end), rule = span_in(edges, y), row_rule(step, piece, y)
         for x in range(start, end):
-            at = (y - bottom) * planes.shape[1] * BLOCK + x
-            fate, word, stencil[at] = fate_of(
-                inputs, stages, step, it, x, y, word_at(rule, x), depth[at], int64(stencil[at])
-            )
+            at, word = (y - bottom) * pitch + x, word_at(rule, x)
+            fate, word, stencil[at] = fate_of(inputs, stages, step, it, x, y, word, depth[at], int64(stencil[at]))
             if fate == PASSED and step.writes:
                 depth[at] = word
-            planes[y - bottom, x // BLOCK, CLIP if fate == CLIPPED else COLOR_MASK - fate] |= 1 << x % BLOCK
+            blocks = _mark(room, at >> _SHIFT, CLIP if fate == CLIPPED else COLOR_MASK - fate, 1 << x % BLOCK, blocks)
+    return blocks
 
 
 @inline
 def _note(number: int, stage: int, at: int, mask: int, out: Any) -> None:
     counts, _, marked, picture = out
-    counts[number, stage] += count(mask)
-    if marked[number]:
+    counts[unsigned(number), unsigned(stage)] += count(mask)
+    if marked[unsigned(number)]:
         fill(picture, at, mask, stage)
-
-
-@inline
-def _later(owners: np.ndarray, at: int, number: int) -> int:
-    """The pixels of a block that a later step owns."""
-    left, found = _ALL & ~holding(owners, at, number), 0
-    while left:
-        owner = owners[at + lowest(left)]
-        same = holding(owners, at, owner)
-        left, found = left & ~same, found | (same if owner > number else 0)
-    return found
 
 
 @inline
@@ -170,13 +174,13 @@ def _share_out(
     depth, places = room[0], room[6]
     while lost:
         pixel = at + lowest(lost)
-        other = others[pixel]
-        same, place = lost & holding(others, at, other), places[other + 1]
+        other = others[unsigned(pixel)]
+        same, place = lost & holding(others, at, other), places[unsigned(other + 1)]
         lost &= ~same
-        if not (first <= place < shared and shares[place].other == other):
+        if not (first <= place < shared and shares[unsigned(place)].other == other):
             place = places[other + 1] = shared
             share, shared = shares[place], shared + 1
             share.step, share.stage, share.other, share.pixels = number, stage, other, 0
             share.pixel, share.word = pixel, depth[pixel]
-        shares[place].pixels += count(same)
+        shares[unsigned(place)].pixels += count(same)
     return shared

@@ -5,11 +5,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..backend import OffsetUnits
+from ..mesh import Mesh
 from ..pool import parallel
 from ..scene import Draw, Scene
 from .accounts import DEPTH, PLANES, SHARE, SHOWN, account, crossing
@@ -20,6 +22,7 @@ from .depth_test import BLOCK
 from .pieces import Walk, joined, walk_of
 from .setup import MOST_PIECES, set_up
 
+_boxes: WeakKeyDictionary[Mesh, NDArray[np.float64]] = WeakKeyDictionary()
 STAGES = "clipped", "culled", "scissor", "discard", "stencil", "depth", "color_mask", "overdrawn"
 
 
@@ -69,6 +72,25 @@ def fates_of(scene: Scene, offset_units: OffsetUnits = OffsetUnits(), marked: Co
     return Fates(counts, merged[np.lexsort((-merged["pixels"], merged["step"]))], picture)
 
 
+def _may_cross(scene: Scene, bottoms: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """By step: whether the box around its mesh reaches the near or the far plane."""
+    boxes = np.zeros((len(scene.steps), 2, 4))
+    for number, draw in scene.draws():
+        if len(draw.mesh):
+            if draw.mesh not in _boxes:
+                box = np.array(
+                    [[np.min(it) for it in draw.mesh.positions.T], [np.max(it) for it in draw.mesh.positions.T]]
+                )
+                _boxes[draw.mesh] = np.pad(box, ((0, 0), (0, 4 - box.shape[1])), constant_values=1)
+            boxes[number] = _boxes[draw.mesh]
+    with np.errstate(all="ignore"):
+        model, view, projection = scene.exact_matrices.transpose(1, 0, 2, 3)
+        z, w = (projection @ view @ model)[:, 2:].transpose(1, 0, 2)
+        terms = np.stack([z - bottoms[:, None] * w, w - z])[:, :, None] * boxes
+        slack = 1e-6 * (np.abs(z) + np.abs(w))[:, None] * np.abs(boxes)  # for float32
+        return ~((terms - slack).min(axis=2).sum(axis=2) >= 0).all(axis=0)
+
+
 class _Room:
     """One thread's memory."""
 
@@ -102,6 +124,7 @@ class _Ledger:
         self._unclipped["clamp"], self._unclipped["cull_ccw"], self._unclipped["cull_cw"] = True, False, False
         self._turned["cull_ccw"], self._turned["cull_cw"] = ~real.steps["cull_ccw"], ~real.steps["cull_cw"]
         self._culls = (real.steps["cull_ccw"] | real.steps["cull_cw"]) & (real.steps["corners"] == 3)
+        self._may_cross = _may_cross(scene, real.steps["bottom"]) & ~real.steps["clamp"]
         width, height = scene.framebuffer.size
         self._pitch = -(-width // BLOCK) * BLOCK
         self.picture = np.full((height if marked else BAND_ROWS, self._pitch), -1, np.int32)
@@ -111,7 +134,9 @@ class _Ledger:
         if (thread := threading.get_ident()) not in self.rooms:
             self.rooms[thread] = _Room(len(self._opaque))
         room, real, entries = self.rooms[thread], self._real, self.walk.entries(region)
-        crossing(self.walk.inputs, entries, crosses := np.empty(len(entries), np.bool_))
+        crosses = self._may_cross[entries["step"]] if self._may_cross.any() else ()
+        if len(crosses):
+            crossing(self.walk.inputs, entries, crosses)
         levels = (
             (self._unclipped, crosses),
             (self._turned, self._culls[entries["step"]] if self._culls.any() else ()),
@@ -122,13 +147,11 @@ class _Ledger:
         rows = region[3] - region[1]
         picture = self.picture[region[1] : region[3]] if self._marked.any() else self.picture
         while True:
-            buffers = [np.full(rows * self._pitch, value, np.int32) for value in (self._word, -1, -1)]
-            stencil, planes = (
-                np.zeros(rows * self._pitch, np.uint8),
-                np.zeros((rows, self._pitch // BLOCK, PLANES), np.uint16),
-            )
-            counts = np.zeros_like(room.counts)
-            work = (*buffers, stencil, planes, room.passes, room.places, np.zeros(4, np.int64))
+            size, counts = rows * self._pitch, np.zeros_like(room.counts)
+            buffers = [np.full(size, value, np.int32) for value in (self._word, -1, -1)]
+            planes, touched = np.zeros(size // BLOCK * PLANES, np.uint16), np.empty(size // BLOCK + 1, np.int32)
+            lists = room.passes, room.places, np.zeros(4, np.int64), touched
+            work = *buffers, np.zeros(size, np.uint8), planes, *lists, self._pitch
             out = counts, room.shares, self._marked, picture.reshape(-1)
             if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:
                 break

@@ -38,16 +38,20 @@ def passing_in(_typing: Any, depth: Any, index: Any, x: Any, mask: Any, rule: An
     return types.int64(depth, types.int64, types.int64, types.int64, RULE, types.int32, types.boolean), write
 
 
-@intrinsic
-def holding(_typing: Any, buffer: Any, index: Any, value: Any) -> Any:
-    """The pixels of a block that hold that value."""
+def _compared(order: str) -> Any:
+    def typed(_typing: Any, buffer: Any, index: Any, value: Any) -> Any:
+        def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
+            lanes = Lanes(do, BLOCK)
+            held = lanes.load(address(context, do, signature.args[0], *arguments[:2]))
+            return _packed(do, do.icmp_signed(order, held, lanes.spread(arguments[2])))
 
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
-        lanes = Lanes(do, BLOCK)
-        held = lanes.load(address(context, do, signature.args[0], *arguments[:2]))
-        return _packed(do, do.icmp_signed("==", held, lanes.spread(arguments[2])))
+        return types.int64(buffer, types.int64, types.int32), write
 
-    return types.int64(buffer, types.int64, types.int32), write
+    return intrinsic(typed)
+
+
+holding, above = _compared("=="), _compared(">")
+"""(buffer, index, value): the pixels of a block that hold that value, or a greater."""
 
 
 @intrinsic

@@ -13,8 +13,9 @@ from ...core.document import Captured, Copy, Document, Recording
 from ...core.errors import DepthscopeError, InputError
 from ...core.files.privacy import redacted
 from ...core.progress import Progress
-from ...core.scene import Draw, Scene
+from ...core.scene import Scene
 from . import geometry
+from .between_targets import fills_screen, uncropped, with_uncopied_depth
 from .geometry import Record
 from .match import Counts, match_text, measure, share
 from .projection import with_camera, with_parallel_camera
@@ -24,6 +25,7 @@ _CAMERA_COST = 0.0005
 """The part of the pixels that may stop matching for the sake of a camera."""
 _SETTLED = 0.9999
 """The part of the pixels whose match shows that the samples lie where they are thought to."""
+_STAND_INS = {Caveat.LEFT_OVER, Caveat.COPIED}
 _NO_NUMBER = 0xFFFFFFFF
 """RenderDoc's frame number when the program itself asked for the capture."""
 
@@ -33,7 +35,7 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
     if not any(step.get("batches") for target in frame["targets"] for step in target["steps"]):
         raise InputError("the frame has no draw whose vertices could be read. Capture another frame.", program)
     pairs, copies = [], {}
-    for record in frame["targets"]:
+    for record in map(uncropped, frame["targets"]):
         if any(step.get("batches") or step["kind"] == "copy" for step in record["steps"]):
             scene, copies[id(record)] = scene_of(record, f"{program}: {record['name']}")
             pairs.append((record, scene))
@@ -63,6 +65,14 @@ def assemble(frame: Record, program: str, wanted: int, progress: Progress) -> Do
         picture = _picture(record, record.get("shown", frame.get("picture")) if leads else None)
         captured = Captured(record["name"], sizes, copies[id(record)], picture, leads)
         documents.append(Document(scene, sender=sender, notes=text, captured=captured))
+    # Targets are in the order of their last use.
+    by_record = {id(record): it for (record, _), it in zip([main, *others], documents, strict=True)}
+    for own in surfaces.values():
+        for place, (record, _) in enumerate(own):
+            by_record[id(record)] = with_uncopied_depth(
+                by_record[id(record)], [by_record[id(it)] for it, _ in own[:place]]
+            )
+    documents = list(by_record.values())
     return redacted(replace(documents[0], targets=tuple(documents[1:])))
 
 
@@ -83,7 +93,7 @@ def _picture(target: Record, shown: Record | None) -> NDArray[np.uint8] | None:
 
 def _prominence(record: Record, scene: Scene, shown: Scene) -> tuple[bool | int, ...]:
     """The main target holds the 3D picture: not a shadow map, a filter over the whole screen, or an overlay."""
-    draws = [draw for _, draw in scene.draws() if Caveat.LEFT_OVER not in draw.caveats and not _fills_screen(draw)]
+    draws = [draw for _, draw in scene.draws() if not _STAND_INS & set(draw.caveats) and not fills_screen(draw)]
     tested = [draw for draw in draws if draw.state.test]
     return (
         record["color"] and bool(draws),
@@ -93,11 +103,6 @@ def _prominence(record: Record, scene: Scene, shown: Scene) -> tuple[bool | int,
         abs(scene.framebuffer.aspect / shown.framebuffer.aspect - 1) < 0.02,
         sum(len(draw.mesh) for draw in tested or draws),
     )
-
-
-def _fills_screen(draw: Draw) -> bool:
-    points = draw.mesh.positions
-    return len(draw.mesh) <= 2 and bool((points[:, 3:] == 1).all() and (np.abs(points[:, :2]) >= 0.999).all())
 
 
 def _driver(frame: Record, scenes: list[Scene]) -> tuple[Driver, list[str]]:
@@ -117,10 +122,10 @@ def _driver(frame: Record, scenes: list[Scene]) -> tuple[Driver, list[str]]:
 
 
 def _warnings(scene: Scene) -> list[str]:
-    marks = Counter(caveat for _, draw in scene.draws() for caveat in draw.caveats if caveat != Caveat.LEFT_OVER)
+    marks = Counter(caveat for _, draw in scene.draws() for caveat in draw.caveats if caveat not in _STAND_INS)
     listed = ", ".join(f"{caveat} ({count:,} draw{'s' * (count > 1)})" for caveat, count in marks.most_common())
     warnings = [f"not modelled: {listed}. The replay may differ where those draws are."] if marks else []
-    if any(step.name.endswith(Caveat.LEFT_OVER) for step in scene.steps):
+    if any(step.name == f"depth {Caveat.LEFT_OVER}" for step in scene.steps):
         warnings.append(
             f'no clear in this frame set the whole depth buffer. What it held is the steps "{Caveat.LEFT_OVER}".'
         )
@@ -149,7 +154,9 @@ def _checked(record: Record, scene: Scene, driver: Driver) -> tuple[Scene, Recor
         if share(counts) < _SETTLED and share(theirs := measure(rival, sender)) > share(counts):
             scene, counts = rival, theirs
     if viewed := _viewed(scene, matrices):
-        if share(theirs := measure(viewed, sender)) >= share(counts) - _CAMERA_COST:
+        # Far from the origin z is mostly rounding, and only a camera lets that be diagnosed.
+        noisy = any(draw.reach for _, draw in scene.draws())
+        if share(theirs := measure(viewed, sender)) >= share(counts) - _CAMERA_COST or noisy:
             return viewed, sender, theirs
         lost = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
         scene = replace(scene, warnings=(*scene.warnings, lost))

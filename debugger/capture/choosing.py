@@ -53,7 +53,7 @@ class Candidate:
         draws = [(target, step) for target, step in steps if step.get("batches")]
         self.kind = max((_kind(*pair) for pair in draws), default=None)
         self.draws = len(draws)
-        self.loads = any(step["kind"] == "load" for _, step in steps)
+        self.loads = any(step["kind"].startswith("load") for _, step in steps)
         # What moves in and out of view changes the draws from frame to frame, but not their states.
         self.states = {(*target["size"], step["kind"], repr(step.get("state"))) for target, step in steps}
 
@@ -110,7 +110,11 @@ class Chooser:
                 self._rest(seconds)
 
     def _rest(self, seconds: float) -> None:
-        self.rests_until, self.glancing = time.monotonic() + min(max(_REST * seconds, 3.0), 4.0), True
+        """There is one more look just before patience runs out."""
+        now, kind = time.monotonic(), self._seen[-1].kind if self._seen else None
+        last_look = (self._first or now) + _PATIENCE.get(kind or Kind.FLAT, 0) - 1
+        self.rests_until, self.glancing = now + min(max(_REST * seconds, 3.0), 4.0), True
+        self.rests_until = min(self.rests_until, last_look) if now < last_look else self.rests_until
 
     def _consider(self, it: Candidate) -> None:
         best = self._seen[-1].kind if self._seen else Kind.FLAT

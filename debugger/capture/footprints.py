@@ -27,6 +27,8 @@ _HUGE = 1e30
 
 def with_footprint(draw: Draw, record: Record, framebuffer: Framebuffer) -> Draw:
     """`draw` is in clip coordinates."""
+    if (texels := record.get("texels")) and len(draw.mesh):
+        return _with_clear_texels(draw, texels, framebuffer)
     if not (found := record.get("footprint")) or not len(draw.mesh):
         return draw
     sense, empty = (-1, 0) if found["greater"] else (1, 1)
@@ -35,8 +37,9 @@ def with_footprint(draw: Draw, record: Record, framebuffer: Framebuffer) -> Draw
     moved = made & (np.abs(own - plain) > _SAME)
     # A shader that may do both has only discarded, if all that changed lies behind what the rasteriser made.
     behind = (sense * (own - plain) > 0)[moved].all() and moved.sum() <= made.sum() / 2
-    if record["writes_depth"] and not behind:
-        if fitted := _logarithmic(draw, found["corner"], own, made):
+    undefined = Caveat.UNDEFINED in draw.caveats
+    if record["writes_depth"] and (undefined or not behind):
+        if fitted := not undefined and _logarithmic(draw, found["corner"], own, made):
             far, bias, deeper = fitted
             draw = replace(
                 draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far, shader_bias=bias)
@@ -45,11 +48,20 @@ def with_footprint(draw: Draw, record: Record, framebuffer: Framebuffer) -> Draw
                 [deeper, lost], [-1 / np.expm1((own - bias).clip(1e-9) * math.log1p(far)), np.inf], -np.inf
             )
             return _measured(draw, Measured.HOLES, limits, found, framebuffer) if (deeper | lost).any() else draw
-        draw = replace(draw, caveats=(*draw.caveats, Caveat("shader-written depth")))
+        draw = replace(draw, caveats=(*draw.caveats, Caveat.SHADER_DEPTH))
         return _measured(draw, Measured.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf), found, framebuffer)
     if not (lost.any() or moved.any()):
         return draw
     return _measured(draw, Measured.HOLES, np.select([moved, lost], [sense * own, np.inf], -np.inf), found, framebuffer)
+
+
+def _with_clear_texels(draw: Draw, found: Record, framebuffer: Framebuffer) -> Draw:
+    """With the holes that a cutoff would make in its nearest layer, and no cutoff."""
+    sense, own = -1 if found["greater"] else 1, geometry.depths(found["own"])
+    alpha = np.frombuffer(found["colors"]["bytes"], np.uint8)[3::4].reshape(own.shape)
+    slope = sum(np.minimum(*(np.abs(np.roll(own, by, axis) - own) for by in (-1, 1))) for axis in (0, 1))
+    limits = np.where((own != (not found["greater"])) & (alpha < 128), sense * own + 3 * slope + 10 * _SAME, -np.inf)
+    return replace(_measured(draw, Measured.HOLES, limits, found, framebuffer), state=draw.state)
 
 
 def _measured(draw: Draw, kind: Measured, depths: NDArray[Any], found: Record, framebuffer: Framebuffer) -> Draw:

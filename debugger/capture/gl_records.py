@@ -15,6 +15,7 @@ from .naming import lines_of, places_of
 _BUFFERS = {"color": gl.GL_COLOR_BUFFER_BIT, "depth": gl.GL_DEPTH_BUFFER_BIT, "stencil": gl.GL_STENCIL_BUFFER_BIT}
 _FILLS = {gl.GL_LINE: PolygonMode.LINE, gl.GL_POINT: PolygonMode.POINT}
 _CUTTERS = {gl.GL_ALPHA_TEST: "alpha test", ENUMS["GL_LINE_STIPPLE"]: "stipple", ENUMS["GL_POLYGON_STIPPLE"]: "stipple"}
+_NO_FRAGMENT = 1, 2, 3, 255
 _ZERO, _ONE, _ONE_MINUS_SRC_ALPHA = 0, 1, 0x0303
 _POINT, _LINE, _POLYGON, _LINE_RESET = 0x0701, 0x0702, 0x0703, 0x0707
 """Tokens of feedback mode."""
@@ -46,7 +47,11 @@ def frame_record(frame: Record, steps: list[Record]) -> Record:
             target["upper_left"] = draw["flip"]
             target["color"] |= draw["state"]["color_mask"]
             faces = draw["state"]["stencil"], draw["state"]["stencil_back"]
-            if step["target"] not in stencil_known and any(it and it.func is not Func.ALWAYS for it in faces):
+            if (
+                raw["stencilBits"]
+                and step["target"] not in stencil_known
+                and any(it and it.func is not Func.ALWAYS for it in faces)
+            ):
                 draw["caveats"].append("stencil left from before")
         elif step["kind"] == "clear":
             if (clear := _clear(step, raw)) and clear["stencil"] is not None:
@@ -61,7 +66,10 @@ def frame_record(frame: Record, steps: list[Record]) -> Record:
             target["steps"].append({"kind": "copy", "places": [], "source": step["source"], "buffers": buffers})
             stencil_known -= {step["target"]} if "stencil" in buffers else set()
         else:
-            target["steps"].append({"kind": "load", "places": [], "depth": step["depth"]})
+            buffer = "stencil" if step["kind"] == "load stencil" else "depth"
+            stencil_known |= {step["target"]} if buffer == "stencil" else set()
+            copied = any(buffer in it.get("buffers", ()) for it in target["steps"])
+            target["steps"].append({"kind": step["kind"], "places": [], buffer: step[buffer], "copied": copied})
     windows = [it["picture"] for it in frame["targets"].values() if it["name"] == "window" and it["picture"]]
     return {
         "api": "OpenGL",
@@ -118,8 +126,10 @@ def _draw(step: Record, target: Record, shading: Shading) -> Record:
     fragments = ["clip planes" if it >= gl.GL_CLIP_PLANE0 else _CUTTERS[it] for it in step["cutters"]] + shading.caveats
     measurable = {*_CUTTERS.values(), "clip planes", "discard", "shader-written depth"} if footprint else set()
     caveats = [it for it in fragments if it not in measurable] + _caveats(raw, target, state, shapes, shading)
+    caveats += ["undefined depth"] * bool(step.get("undefinedDepth"))
     return {
         "kind": "draw",
+        "texels": step.get("texels"),
         "places": places_of(step),
         "state": state,
         "lines": lines_of(step),
@@ -146,7 +156,7 @@ def _draw_state(raw: Record, target: Record, shapes: set[str]) -> Record:
     # A core profile has one mode for both faces, and may give just one number.
     fill = _FILLS.get(raw["POLYGON_MODE"][cull == "front"] or raw["POLYGON_MODE"][0], PolygonMode.FILL)
     fill = fill if "triangles" in shapes else PolygonMode.FILL
-    front, back = map(_face, raw["stencil"]) if raw["stencil"] and target["stencilBits"] else (None, None)
+    front, back = map(_face, raw["stencil"]) if raw["stencil"] else (None, None)
     return {
         **_clear_state(raw),
         "test": "DEPTH_TEST" in on,
@@ -199,9 +209,10 @@ def _caveats(raw: Record, target: Record, state: Record, shapes: set[str], shadi
 def _color(swatch: bytes | None, raw: Record) -> tuple[tuple[int, ...] | None, bool]:
     """A draw's typical colour, with an alpha below 255 if what is behind shows through; and whether it has no other."""
     pixels = np.frombuffer(swatch or b"", np.uint8).reshape(-1, 4)
+    pixels = pixels[(pixels != _NO_FRAGMENT).any(axis=1)]
     source, behind = raw["blend"] if "BLEND" in raw["enabled"] else (_ONE, _ZERO)
     clear = bool(behind and pixels.any())
-    pixels = pixels[pixels[:, 3] > 0 if behind == _ONE_MINUS_SRC_ALPHA else pixels.any(axis=1)]
+    pixels = pixels[pixels[:, 3] > 0] if behind == _ONE_MINUS_SRC_ALPHA else pixels
     mixes = behind not in (_ZERO, _ONE_MINUS_SRC_ALPHA) or source in (0x0306, 0x0307)  # adds, or multiplies
     if not len(pixels):
         return (128, 128, 128, 128) if mixes or clear else None, False

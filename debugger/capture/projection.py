@@ -50,7 +50,8 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     lines += filter(None, (_fitted(group) for group in [deep, *([points] for points in deep[:_MOST_CANDIDATES])]))
     # b = 0 is a sky that is held at the far plane, unless a matrix says that near is 0.
     lines = [line for line in lines if abs(line.b) > _NOISE * abs(line.origin or 0) or line.origin is not None]
-    fits = [{number for number, points in samples.items() if _fits(points, line)} for line in lines]
+    reaches = {number: draw.reach for number, draw in scene.draws()}
+    fits = [{number for number, points in samples.items() if _fits(points, line, reaches[number])} for line in lines]
     # A shader that writes logarithmic depth may put anything in z. It is taken to go with a matrix that it was given.
     logged = {number for number, draw in scene.draws() if draw.state.shader_depth and number in samples}
     votes = [sorted(fit | logged if line.origin is not None else fit) for line, fit in zip(lines, fits, strict=True)]
@@ -59,7 +60,9 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     if not any(weights):
         return None
     best = weights.index(max(weights))
-    members = [samples[n] if n in fits[best] else _on_line(samples[n], lines[best]) for n in votes[best]]
+    members = [
+        samples[n] if n in fits[best] and not reaches[n] else _on_line(samples[n], lines[best]) for n in votes[best]
+    ]
     scales = next(
         (line.scales for line, vote in zip(lines, votes, strict=True) if line.scales and vote == votes[best]), None
     )
@@ -105,8 +108,8 @@ def _on_line(points: Floats, line: _Line) -> Floats:
     return np.column_stack([points[:, :2], line.a * points[:, 3] + line.b, points[:, 3]])
 
 
-def _fits(points: Floats, line: _Line) -> bool:
-    largest = max(np.abs(points).max(), abs(line.origin or 0), abs(line.b))
+def _fits(points: Floats, line: _Line, reach: float) -> bool:
+    largest = max(np.abs(points).max(), abs(line.origin or 0), abs(line.b), reach)
     return bool(np.abs(points[:, 2] - line.a * points[:, 3] - line.b).max() <= _NOISE * largest)
 
 

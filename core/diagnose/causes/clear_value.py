@@ -2,12 +2,11 @@
 
 from dataclasses import replace
 
-from ...scene import Clear
 from ..evidence.clashes import (
     Blocked,
     Tie,
 )
-from ..fixes.edits import Remedy, arranged, with_steps
+from ..fixes.edits import Remedy, with_steps
 from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
 
 
@@ -21,20 +20,17 @@ class ClearValue(Rule):
                 return self.found(it, at_fault=frozenset([clear]))
         elif isinstance(it, Blocked) and not it.at_the_far_end:
             # A clear under a scissor that blocks a part of the picture is a mask.
-            is_mask = clear >= 0 and seen.scene.steps[clear].state.scissor is not None and seen.shown[it.victim] > 0
+            is_mask = seen.scene.steps[clear].state.scissor is not None and seen.shown[it.victim] > 0
             return self.found(it, not is_mask, at_fault=frozenset([clear]))
 
     def tell(self, f: Figures) -> str:
         value = f.seen.cleared_to(f.trouble.culprit)
-        held = f"is cleared to {value:g}" if f.trouble.culprit >= 0 else "is never cleared and holds 1"
-        return f"the depth buffer {held}, and under {f.func} that rejects {f.victim}, with nothing in front of it."
+        return (
+            f"the depth buffer is cleared to {value:g}, and under {f.func} that rejects {f.victim}, "
+            "with nothing in front of it."
+        )
 
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
         scene, far_end = seen.scene, float(seen.roles[trouble.victim]["sense"] > 0)
-        scene = with_steps(scene, {n: replace(scene.steps[n], value=far_end) for n in trouble.at_fault if n >= 0})
-        summary = f"Clear the depth buffer to {far_end:g}"
-        if -1 in trouble.at_fault:
-            clear = Clear(far_end, replace(scene.state, mask=True, scissor=None))
-            yield arranged("clear-value", summary, scene, [(-1, clear), *enumerate(scene.steps)])
-        else:
-            yield Remedy("clear-value", summary, scene)
+        scene = with_steps(scene, {n: replace(scene.steps[n], value=far_end) for n in trouble.at_fault})
+        yield Remedy("clear-value", f"Clear the depth buffer to {far_end:g}", scene)

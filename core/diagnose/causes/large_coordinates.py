@@ -12,16 +12,35 @@ from ...mesh import Mesh
 from ...scene import Draw, Scene, Step
 from ..evidence.clashes import (
     Apart,
+    Level,
+    fights,
     typical,
 )
+from ..evidence.meetings import is_parallel, sampled
+from ..evidence.trouble import together
 from ..exact.rounding import U
-from ..fixes.edits import Remedy, with_steps
+from ..fixes.edits import Remedy, rounded, setting, with_steps
 from ..fixes.precision import more_precise, tightest_planes
+from ..words import listed
 from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
+
+_AN_AREA = 64
 
 
 class LargeCoordinates(Rule):
     family, counted = Family.PRECISION, "contested"
+
+    def root(self, seen: Evidence) -> Trouble | None:
+        """A capture's vertices come rounded already. So it is examined as far from the origin as its shaders were."""
+        if (far := _as_far_out(seen)) is None:
+            return None
+        troubles = []
+        for fight in fights(far):
+            if all(far.is_draw(n) and far.draw(n).reach for n in (fight.victim, fight.culprit)):
+                rivals = Level(far, fight.victim, fight.culprit, fight.meetings, fight.rows)
+                if rivals.shows and len(fight.meetings) >= _AN_AREA and is_parallel(fight.rows).mean() > 0.5:
+                    troubles.append(self.found(rivals, variant="captured"))
+        return together(troubles) if troubles else None
 
     def explain(self, it: Clash) -> Trouble | None:
         """The coordinates are to blame if even a perfect buffer would lose the gap, or they alone make the margin."""
@@ -35,14 +54,42 @@ class LargeCoordinates(Rule):
         return self.found(it, it.lost) if lost_outright or (excess > 50 and enough_buffer) else None
 
     def tell(self, f: Figures) -> str:
+        if f.trouble.variant == "captured":
+            reach = f.seen.draw(f.trouble.victim).reach
+            return (
+                f"{f.victim} and {f.culprit} go through numbers as large as {reach:,.0f} in their shaders, where one "
+                f"float32 step is {f.size(float(np.spacing(np.float32(reach))))}. Their gap is lost before the buffer "
+                "sees it. The cure is to subtract the camera's position in double precision, before anything becomes "
+                "float32; a capture cannot try that, since it has only the rounded vertices."
+            )
         return (
             f"{f.ahead}, but their coordinates are so large that float32 moves them by up to {f.size(f.lost)} in depth "
             f"before the buffer sees them ({f.step}). {f.safe}"
         )
 
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        if far := trouble.variant == "captured" and _as_far_out(seen):
+            rows = far.measure(sampled(trouble.meetings, 1000))
+            per_unit = seen.cpu.offset_units.of(seen.scene.framebuffer.depth) or 1.0
+            least = float(np.nanpercentile((rows["margin"] + np.abs(rows["lead"])) / rows["spacing"], 99)) / per_unit
+            victims, pull = {it.victim for it in trouble.members}, -float(seen.roles[trouble.victim]["sense"])
+            for units in (rounded(least * times, up=True) for times in (1.5, 3)):
+                summary = f"Give {listed(seen.scene, victims)} a polygon offset of ({pull:g}, {pull * units:g})"
+                yield Remedy("polygon-offset", summary, setting(seen.scene, victims, offset=(pull, pull * units)))
+            return
         yield from _nearer_the_origin(seen)
         yield from more_precise(seen, trouble, trial)
+
+
+def _as_far_out(seen: Evidence) -> Evidence | None:
+    scene, camera = seen.scene, seen.scene.camera
+    reaches = [draw.reach for number, draw in scene.draws() if draw.reach and seen.coverage[number]]
+    if not (reaches and camera):
+        return None
+    shift = np.full(3, float(np.float32(np.median(reaches) / 2)))
+    moved = {n: replace(it, translate=vec3(shift + it.translate)) for n, it in scene.draws() if it.projection is None}
+    view = {"eye": vec3(shift + camera.eye), "target": vec3(shift + camera.target), "matrices": Matrices.SEPARATE}
+    return Evidence(with_steps(scene, moved).with_camera(**view), seen.cpu.offset_units)
 
 
 def _nearer_the_origin(seen: Evidence) -> Remedies:

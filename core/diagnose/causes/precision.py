@@ -2,6 +2,7 @@
 
 from ..evidence.clashes import Apart, Tie
 from ..fixes.precision import more_precise
+from ..words import capitalised
 from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
 
 
@@ -14,7 +15,11 @@ class Precision(Rule):
         return self.found(it) if isinstance(it, Tie) else None
 
     def tell(self, f: Figures) -> str:
-        return f.shortfall()
+        low, high = f.seen.draw(f.trouble.victim).state.range
+        if abs(high - low) >= 0.5:
+            return f.shortfall()
+        part = f"only 1/{1 / abs(high - low):,.0f} of the buffer's codes" if low != high else "a single code"
+        return f"the depth range {low:g} to {high:g} leaves {part}. {capitalised(f.shortfall())}"
 
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
         return more_precise(seen, trouble, trial)

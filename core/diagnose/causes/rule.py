@@ -9,7 +9,8 @@ from ...findings import Cause
 from ..evidence.clashes import Clash, Rivals
 from ..evidence.figures import Figures
 from ..evidence.frame import Evidence
-from ..evidence.trouble import Trouble
+from ..evidence.meetings import FEWEST_PIXELS, Rows, by_steps, steps_of
+from ..evidence.trouble import Trouble, together
 from ..fixes.edits import Remedies
 from ..fixes.offsets import Trial
 
@@ -48,6 +49,10 @@ class Rule(ABC):
         """Asked if it explained no clash, for what only the frame as a whole shows."""
         return None
 
+    def last_resort(self, seen: Evidence, notes: list[Trouble]) -> list[Trouble]:
+        """Asked by a check that has found no error, and never by a proof."""
+        return []
+
     def outranks(self, trouble: Trouble, other: Trouble) -> bool:
         """Whether `other`, which is not one mistake, is a mere symptom of this error."""
         return False
@@ -62,6 +67,15 @@ class Rule(ABC):
     @abstractmethod
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
         """Least invasive first. Of several with one `kind`, the first that works is offered."""
+
+    def shown_by(self, gained: Rows, error: object = True, **more: Any) -> Trouble | None:
+        """The pixels that a cure would win back, as a trouble of the draws that win them."""
+        parts = [
+            Trouble(self.cause, bool(error), *steps_of(part), part, **more)
+            for part in by_steps(gained, ordered=True)
+            if len(part) >= FEWEST_PIXELS
+        ]
+        return together(parts) if parts else None
 
     def found(self, it: Clash, error: object = True, **more: Any) -> Trouble:
         """A clash as a trouble of this cause. A fight that changes no colour is a note."""

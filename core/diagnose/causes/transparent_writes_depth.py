@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from ...scene import Origin
 from ...state import Func
 from ..evidence.clashes import Hidden
 from ..evidence.meetings import FEWEST_PIXELS, is_level, picked
 from ..fixes.edits import Remedy, arranged, setting
 from ..words import listed, named
 from .rule import Clash, Evidence, Figures, Remedies, Rule, Trial, Trouble
+
+_CLEAR = 0.1
 
 
 class TransparentWritesDepth(Rule):
@@ -19,7 +22,17 @@ class TransparentWritesDepth(Rule):
             if np.count_nonzero(behind) >= FEWEST_PIXELS:
                 return self.found(it, it.victim != it.culprit, meetings=picked(it.meetings, behind))
 
+    def in_frame(self, seen: Evidence) -> Trouble | None:
+        """What was drawn before a clear texel shows through it. Only what comes later is cut off."""
+        if not (cards := _cards(seen)):
+            return None
+        gained = seen.gained(setting(seen.scene, cards, alpha_cutoff=_CLEAR), faces=True)
+        later = np.isin(gained["second"] >> 32, cards) & (gained["first"] > gained["second"])
+        return self.shown_by(picked(gained, later), variant="texels")
+
     def tell(self, f: Figures) -> str:
+        if f.trouble.variant == "texels":
+            return f"the clear texels of {f.culprit} write depth, so they cut off {f.victim}, which comes later."
         return (
             f"{f.culprit} is see-through but writes depth, so it hides {f.victim}, which is drawn later and "
             f"{f.size(f.gap)} behind it."
@@ -27,6 +40,12 @@ class TransparentWritesDepth(Rule):
 
     def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
         scene, panes = seen.scene, {member.culprit for member in trouble.members}
+        if cards := panes & set(_cards(seen)):
+            cards = {n for n in _cards(seen) if n in cards or not seen.draw(n).see_through}
+            summary = f"Discard the fragments of {listed(scene, cards)} whose alpha is below 0.5"
+            yield Remedy("cut-out", summary, setting(scene, cards, alpha_cutoff=0.5))
+        if trouble.variant == "texels":
+            return
         summary = f"Turn the depth mask off for {listed(scene, panes)}"
         unwritten = setting(scene, panes, mask=False)
         yield Remedy("depth-mask", summary, unwritten)
@@ -39,3 +58,10 @@ class TransparentWritesDepth(Rule):
             order = [n for n in range(last + 1) if n not in late] + late + list(range(last + 1, len(scene.steps)))
             moved = f"{summary}, and draw {'it' if len(late) == 1 else 'them'} after {named(scene, last)}"
             yield arranged("draw-order", moved, scene, [(number, unwritten.steps[number]) for number in order])
+
+
+def _cards(seen: Evidence) -> list[int]:
+    """Draws with clear texels that write depth. A model says by its materials whether alpha counts."""
+    draws = [(number, seen.draw(number)) for number in seen.tested if seen.scene.origin is not Origin.MODEL]
+    draws = [(n, it) for n, it in draws if it.state.mask and it.state.color_mask and not it.state.reads_alpha]
+    return [n for n, it in draws if it.footprint or (it.texture and it.texture.alpha is not None)]

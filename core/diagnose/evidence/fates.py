@@ -15,22 +15,20 @@ def fate_told(scene: Scene, lenses: Lenses, fates: Fates, number: int) -> str:
     draw, who = scene.steps[number], named(scene, number)
     assert isinstance(draw, Draw)
     covered, shown = int(fates.covered[number]), int(fates.shown[number])
-    doubts = ", ".join(it for it in draw.caveats if it.casts_doubt and it != Caveat.LEFT_OVER)
-    doubt = f" Not modelled: {doubts}." * bool(doubts)
     if draw.hidden:
         return f"{who} is hidden, and draws nothing."
     if not covered:
-        return f"{who} covers no pixel: {_nowhere(scene, number, draw)}.{doubt}"
+        return f"{who} covers no pixel: {_nowhere(scene, number, draw)}."
     if shown == covered:
-        return f"{who} is seen at {'all ' * (covered > 1)}{covered:,} of its pixels.{doubt}"
+        return f"{who} is seen at {'all ' * (covered > 1)}{covered:,} of its pixels."
     stages = [
         stage for stage in np.argsort(-fates.counts[number, :-1], kind="stable").tolist() if fates.counts[number, stage]
     ]
     ways = [(int(fates.counts[number, stage]), _way(scene, lenses, fates, number, draw, stage)) for stage in stages]
     if not shown and len(ways) == 1:
-        return f"{who} is never seen: all {covered:,} of its pixels {ways[0][1]}.{doubt}"
+        return f"{who} is never seen: all {covered:,} of its pixels {ways[0][1]}."
     head = f"is seen at {shown:,} of its {covered:,} pixels" if shown else f"is never seen: of its {covered:,} pixels"
-    return f"{who} {head}{':' if shown else ','} {'; '.join(f'{count:,} {way}' for count, way in ways)}.{doubt}"
+    return f"{who} {head}{':' if shown else ','} {'; '.join(f'{count:,} {way}' for count, way in ways)}."
 
 
 def _way(scene: Scene, lenses: Lenses, fates: Fates, number: int, draw: Draw, stage: int) -> str:
@@ -76,6 +74,8 @@ def _holder(scene: Scene, lenses: Lenses, number: int, word: int) -> str:
     step, lens = scene.steps[number], lenses.of.get(number)
     if step.name.endswith(Caveat.LEFT_OVER):
         return "depth that was left from before this frame"
+    if step.name.endswith(Caveat.COPIED):
+        return "depth that was copied from another target"
     if isinstance(step, Clear):
         return f"the clear to {step.value:g}"
     low, high = step.state.range

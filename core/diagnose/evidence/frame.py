@@ -1,6 +1,7 @@
 """All that is known of one view of a scene."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,14 +10,17 @@ from numpy.typing import NDArray
 
 from ...backend import Frame, OffsetUnits
 from ...camera import Matrices
+from ...caveats import Caveat
 from ...formats import DepthFormat
 from ...raster import CpuBackend
+from ...raster.fates import Fates, fates_of
 from ...scene import Clear, Draw, Origin, Scene
 from ...state import Clip, Func
 from ..exact.lenses import clip_positions, direction, func_sense
 from .audit import Replayer
 from .meetings import FEWEST_PIXELS, MEETING, Rows
 from .roles import OR_EQUAL, look_alike, offset_of, tests
+from .shapes import Shapes
 from .views import nudged
 
 
@@ -50,6 +54,33 @@ class Evidence:
     def shown(self) -> NDArray[np.int64]:
         """How many pixels each step owns."""
         return np.bincount(self.frame.step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+
+    @cached_property
+    def fates(self) -> Fates:
+        return fates_of(self.scene, self.cpu.offset_units)
+
+    def gained(self, cured: Scene, by: Iterable[int] | None = None, *, faces: bool = False) -> Rows:
+        """Where `cured`, which has the same steps, shows another of them (one of `by`), or another of its `faces`."""
+        now, then = self.frame, self.cpu.render(cured)
+        differs = (now.step != then.step) | (faces and now.primitive != then.primitive)
+        differs &= then.step >= 0 if by is None else np.isin(then.step, list(by))
+        meetings = np.zeros(np.count_nonzero(differs), MEETING)
+        for key, frame in ("first", then), ("second", now):
+            meetings[key] = frame.step[differs].astype(np.int64) << 32 | frame.primitive[differs]
+        meetings["pixel"] = np.flatnonzero(differs)
+        return meetings
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.scene, self.roles)
+
+    def marked(self, caveat: Caveat) -> list[int]:
+        """The steps, hidden or not, that stand for something that the program did not draw in this target."""
+        return [
+            number
+            for number, step in enumerate(self.scene.steps)
+            if (caveat in step.caveats if isinstance(step, Draw) else step.name.endswith(caveat))
+        ]
 
     @cached_property
     def _nudged_frames(self) -> list[Frame]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scene import Draw, Scene
-from ...state import Func
+from ...state import Func, StencilOp
 from ..exact.lenses import Lenses, direction, func_sense, range_sense
 
 ROLE = np.dtype(
@@ -36,6 +36,16 @@ def offset_of(draw: Draw) -> tuple[float, float]:
 
 def tests(draw: Draw) -> bool:
     return draw.state.test and draw.state.func is not Func.ALWAYS
+
+
+def tests_stencil(draw: Draw) -> bool:
+    faces = (draw.state.stencil_of(back) for back in (False, True))
+    return any(face and face.func not in (Func.ALWAYS, Func.NEVER) for face in faces)
+
+
+def marks_stencil(draw: Draw) -> bool:
+    faces = filter(None, (draw.state.stencil_of(back) for back in (False, True)))
+    return any(it.write & 255 and {it.fail, it.depth_fail, it.depth_pass} != {StencilOp.KEEP} for it in faces)
 
 
 def look_alike(one: Draw, other: Draw) -> bool:

@@ -6,11 +6,14 @@ An engine is offered only if it has a setting for every change.
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ...camera import Matrices
+from ...caveats import Caveat
 from ...formats import DepthFormat
 from ...mesh import Mesh
 from ...scene import Clear, Draw, Scene, Step
@@ -44,6 +47,7 @@ def _changes(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
         yield engine.clip_control(now.clip)
     if now.depth not in (was.depth, DepthFormat.NONE):
         yield engine.depth_format(now.depth)
+    yield from _buffers(engine, pairs, draws)
     yield from _projection(engine, draws)
     yield from _clears(engine, pairs)
     for old, new in pieces:
@@ -57,7 +61,7 @@ def _changes(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
 
 def _pairs(before: Scene, after: Scene) -> Pairs:
     """Each step that is drawn with what it was, in the new order; then those that are gone."""
-    old, new = ([step for step in scene.steps if not step.hidden] for scene in (before, after))
+    old, new = ([step for step in scene.steps if not step.hidden and _is_a_call(step)] for scene in (before, after))
     partner: dict[int, int] = {}
     # Names need not be unique, so the surest likeness is tried first.
     for key in (id, lambda step: (step.name, id(getattr(step, "mesh", None))), lambda step: (step.name, type(step))):
@@ -93,6 +97,31 @@ def _faces(draw: Draw, without: Draw | None = None) -> str:
     return f"face{'s' * (len(faces) > 1)} {listed(faces, most=20)} (counted from 0)" if faces else "the repeats"
 
 
+def _buffers(engine: Engine, pairs: Pairs, draws: Draws) -> Iterator[Lines]:
+    was, now = engine.before.framebuffer, engine.after.framebuffer
+    if was.depth_size and not now.depth_size:
+        yield engine.depth_size(*now.size)
+    if now.stencil and not was.stencil:
+        yield engine.stencil_buffer()
+    for old, new in pairs:
+        if isinstance(new, Clear) and new.stencil is not None and not (old and old.state.stencil == new.state.stencil):
+            yield engine.clear_stencil(new.stencil)
+    if _stand_ins(engine.after, Caveat.NOT_COPIED) > _stand_ins(engine.before, Caveat.NOT_COPIED):
+        yield engine.copy_depth()
+    if defined := [new for old, new in draws if Caveat.UNDEFINED in set(old.caveats) - set(new.caveats)]:
+        yield engine.define_depth(defined)
+
+
+def _stand_ins(scene: Scene, caveat: Caveat) -> int:
+    return sum(caveat in draw.caveats for _, draw in scene.draws())
+
+
+def _is_a_call(step: Step) -> bool:
+    """Other steps stand for what a captured buffer held."""
+    marks = (Caveat.LEFT_OVER, Caveat.NOT_COPIED)
+    return not (set(marks) & set(step.caveats) if isinstance(step, Draw) else step.name.endswith(marks))
+
+
 def _projection(engine: Engine, draws: Draws) -> Iterator[Lines]:
     own: dict[Any, list[Draw]] = defaultdict(list)
     for old, new in draws:
@@ -118,6 +147,7 @@ def _clears(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
         was = old if isinstance(old, Clear) else None
         unmasked = new.state.mask and not (was and was.state.mask)
         unscissored = was is not None and was.state.scissor is not None and new.state.scissor is None
+        unscissored &= engine.before.framebuffer.depth_size == engine.after.framebuffer.depth_size
         if not (unmasked or unscissored or (was and was.value != new.value)):
             continue
         forward = 1 - new.value if is_reversed(engine.after) else new.value
@@ -131,6 +161,11 @@ def _states(engine: Engine, draws: Draws) -> Iterator[Lines]:
     groups: dict[tuple[Any, Any], list[Draw]] = defaultdict(list)
     reversals = is_reversed(engine.before), is_reversed(engine.after)
     for old, new in draws:
+        # A footprint's cutoff and an attachment's crop are no calls of the program's.
+        if old.footprint and not new.footprint:
+            old = replace(old, state=replace(old.state, alpha_cutoff=None))
+        if engine.before.framebuffer.depth_size != engine.after.framebuffer.depth_size:
+            old = replace(old, state=replace(old.state, scissor=new.state.scissor))
         changed = _changed(vars(old.state), vars(new.state))
         forward = _changed(_forward(old, reversals[0]), _forward(new, reversals[1]))
         if changed or forward:
@@ -195,5 +230,8 @@ def _order(engine: Engine, draws: Draws) -> Iterator[Lines]:
             later.append((new, passed))
         else:
             latest, passed = places[id(old)], new
-    if later:
+    ahead = [new for _, new in takewhile(lambda pair: not later or pair[1] is not later[0][0], draws)]
+    if later and not any(draw.state.mask or draw.see_through for draw in ahead):
+        yield engine.draw_first(ahead)
+    elif later:
         yield engine.reorder([draw for draw, _ in later], later[-1][1])

@@ -20,7 +20,9 @@ The OpenGL and WebGL recorders' frames take the same form, with more:
              of a page: engine, surface (its canvas's number), shown (that canvas's picture)
       clear  stencil; its value may be None
       copy   source, buffers
-      draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool), lines, handle
+      load   copied (bool: a copy put it there). `load stencil` has stencil (pixels) in place of depth
+      draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool), lines, handle,
+             texels (a footprint with colours, of a draw that has clear ones)
       batch  instances (how many times its vertices hold all that its indices name)
 """
 

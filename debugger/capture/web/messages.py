@@ -83,6 +83,8 @@ _STEPS = {
         "colors": _FLAG,
         "shading": dict.fromkeys(("mayDiscard", "mayWriteDepth", "sizesPoints"), _FLAG) | {"name": str},
         "cutters": _Many(range(0x3000, 0x3008), 8),
+        "undefinedDepth": _Maybe(_FLAG),
+        "texels": _Maybe({"corner": _SIZE, "own": _DEPTHS, "colors": _COLORS, "greater": _FLAG}),
         "swatch": _Maybe(bytes),
         "footprint": _Maybe(({"plain"}, {"corner": _SIZE, "own": _DEPTHS, "plain": _DEPTHS, "greater": _FLAG})),
     },
@@ -144,6 +146,7 @@ def read_frame(value: Any, blobs: dict[int, bytes]) -> Record:
             stack is None or stack < len(frame["stacks"]),
             len(step.get("swatch") or b"") % 4 == 0,
             not isinstance(print_, dict) or print_["own"]["size"] == print_["plain"]["size"],
+            not step.get("texels") or step["texels"]["own"]["size"] == step["texels"]["colors"]["size"],
             step["kind"] != "load" or step["depth"]["size"] == sizes.get(step["target"]),
         ]
         for batch in (step.get("found") or {}).get("batches", ()):

@@ -28,6 +28,14 @@ class Babylon(Engine):
             "const engine = new BABYLON.Engine(canvas, true, { depth: true });",
         ]
 
+    def stencil_buffer(self) -> Lines:
+        made = "const engine = new BABYLON.Engine(canvas, true, { stencil: true });"
+        return ["// Add this option where the engine is made:", made]
+
+    def draw_first(self, draws: list[Draw]) -> Lines:
+        order = "(a, b) => Number(b.getMesh() === mesh) - Number(a.getMesh() === mesh)"
+        return self._each(draws, lambda _: [f"scene.setRenderingOrder(mesh.renderingGroupId, {order});"])
+
     def projection(self, planes: dict[str, float]) -> Lines:
         if is_reversed(self.before) != is_reversed(self.after):
             raise NoSettingError
@@ -129,6 +137,13 @@ def _setting(key: str, value: Any) -> str | None:
             return f"material.disableColorWrite = {opposite};"
         case "offset":
             return "material.zOffset = {:.7g};\nmaterial.zOffsetUnits = {:.7g};".format(*(part + 0.0 for part in value))
+        case "front":
+            return "material.cullBackFaces = !material.cullBackFaces;"
+        case "alpha_cutoff" if value:
+            mode = "material.transparencyMode = BABYLON.Material.MATERIAL_ALPHATESTANDBLEND;"
+            return f"{mode}\nmaterial.alphaCutOff = {number(value)};"
+        case "stencil" if value:
+            return f"material.stencil.mask = {value.write & 255:#04x};"
         case "cull" if value is Cull.NONE:
             return "material.backFaceCulling = false;"
         case "cull" if value is not Cull.BOTH:

@@ -48,6 +48,24 @@ class Engine:
     def depth_format(self, depth: DepthFormat) -> Lines:
         raise NoSettingError
 
+    def depth_size(self, width: int, height: int) -> Lines:
+        raise NoSettingError
+
+    def stencil_buffer(self) -> Lines:
+        raise NoSettingError
+
+    def clear_stencil(self, value: int) -> Lines:
+        raise NoSettingError
+
+    def copy_depth(self) -> Lines:
+        raise NoSettingError
+
+    def define_depth(self, draws: list[Draw]) -> Lines:
+        raise NoSettingError
+
+    def draw_first(self, draws: list[Draw]) -> Lines:
+        raise NoSettingError
+
     def clip_control(self, clip: Clip) -> Lines:
         raise NoSettingError
 

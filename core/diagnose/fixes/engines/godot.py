@@ -74,6 +74,9 @@ def _setting(key: str, value: Any) -> str | None:
             return f"material.no_depth_test = {'false' if value else 'true'}"
         case "mask":
             return f"material.depth_draw_mode = BaseMaterial3D.DEPTH_DRAW_{'ALWAYS' if value else 'DISABLED'}"
+        case "alpha_cutoff" if value:
+            mode = "material.transparency = BaseMaterial3D.TRANSPARENCY_ALPHA_SCISSOR"
+            return f"{mode}\nmaterial.alpha_scissor_threshold = {number(value)}"
         case "cull" if value in _CULLS:
             return f"material.cull_mode = BaseMaterial3D.CULL_{_CULLS[value]}"
         case _:

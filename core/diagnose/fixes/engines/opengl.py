@@ -7,7 +7,7 @@ from typing import Any
 from ....formats import DepthFormat
 from ....scene import Draw, Origin
 from ....state import Clip, Cull
-from .engine import Engine, Lines, names
+from .engine import Engine, Lines, NoSettingError, names
 from .text import c_float, components, literal, number
 
 _FORMATS = {DepthFormat.D16: "16", DepthFormat.D24: "24", DepthFormat.D32F: "32F"}
@@ -29,6 +29,45 @@ class OpenGl(Engine):
             "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
         ]
         return ["// A framebuffer object, with its renderbuffer bound:", *self.spelled(calls)]
+
+    def depth_size(self, width: int, height: int) -> Lines:
+        framebuffer = self.after.framebuffer
+        kind = f"GL_DEPTH_COMPONENT{_FORMATS.get(framebuffer.depth, '24')}"
+        kind = f"GL_DEPTH{'32F' if framebuffer.depth.is_float else '24'}_STENCIL8" if framebuffer.stencil else kind
+        call = f"glRenderbufferStorage(GL_RENDERBUFFER, {kind}, width, height);"
+        if framebuffer.samples > 1:
+            call = call.replace(
+                "Storage(GL_RENDERBUFFER,", f"StorageMultisample(GL_RENDERBUFFER, {framebuffer.samples},"
+            )
+        about = f"// Wherever the picture is resized (it is {width}x{height} now). A depth texture needs the same."
+        return [about, *self.spelled(["glBindRenderbuffer(GL_RENDERBUFFER, depthBuffer);", call])]
+
+    def stencil_buffer(self) -> Lines:
+        calls = [
+            "glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH24_STENCIL8, width, height);",
+            "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_STENCIL_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
+        ]
+        return [*self._own_stencil(), "// A framebuffer object, with its renderbuffer bound:", *self.spelled(calls)]
+
+    def _own_stencil(self) -> Lines:
+        return ["// A window's own buffer: ask for 8 stencil bits before the context is made."]
+
+    def clear_stencil(self, value: int) -> Lines:
+        calls = ["glStencilMask(0xFF);  // a clear obeys the mask", f"glClearStencil({value});"]
+        return self.spelled([*calls, "glClear(GL_STENCIL_BUFFER_BIT);"])
+
+    def copy_depth(self) -> Lines:
+        calls = [
+            "glBindFramebuffer(GL_READ_FRAMEBUFFER, source);",
+            "glBlitFramebuffer(0, 0, width, height, 0, 0, width, height, GL_DEPTH_BUFFER_BIT, GL_NEAREST);",
+        ]
+        return ["// After the colour is copied. The two depth buffers must have one format.", *self.spelled(calls)]
+
+    def define_depth(self, draws: list[Draw]) -> Lines:
+        return [f"// First in main() of the fragment shader of {names(draws)}:", "gl_FragDepth = gl_FragCoord.z;"]
+
+    def draw_first(self, draws: list[Draw]) -> Lines:
+        return self.remark(f"Draw {names(draws)} right after the clear, before all else.")
 
     def clip_control(self, clip: Clip) -> Lines:
         return [f"glClipControl(GL_{self._origin}, GL_{clip.name});  // OpenGL 4.5 or ARB_clip_control"]
@@ -97,6 +136,11 @@ class OpenGl(Engine):
         return [where, f"gl_FragDepth += {number(bias)};"]
 
     def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
+        if cutoff := changed.get("alpha_cutoff"):
+            where = f"// In the fragment shader of {names(draws) if draws else 'every draw'}, once it has its colour:"
+            fixed = f"// In fixed function: glEnable(GL_ALPHA_TEST); glAlphaFunc(GL_GEQUAL, {c_float(cutoff)});"
+            rest = self.state(draws, {key: it for key, it in changed.items() if key != "alpha_cutoff"}, forward)
+            return [where, f"if (color.a < {number(cutoff)}) discard;", *[fixed] * (type(self) is OpenGl), *rest]
         heading = (
             "// For every draw:" if draws is None else f"// While drawing {names(draws)}, and put back afterwards:"
         )
@@ -146,6 +190,9 @@ class WebGl(OpenGl):
             return ["// A canvas has no float depth: draw into a WebGL 2 framebuffer.", *self._renderbuffer(depth)]
         canvas = 'const gl = canvas.getContext("webgl2", { depth: true });  // or "webgl", as you have it'
         return ["// For the canvas:", canvas, "", *self._renderbuffer(depth)]
+
+    def _own_stencil(self) -> Lines:
+        return ["// For the canvas:", 'const gl = canvas.getContext("webgl2", { stencil: true });', ""]
 
     def clip_control(self, clip: Clip) -> Lines:
         call = f"control.clipControlEXT(control.{self._origin}_EXT, control.{clip.name}_EXT);"
@@ -197,5 +244,9 @@ def _call(key: str, value: Any) -> str:
             return f"glEnable(GL_SCISSOR_TEST);\nglScissor{tuple(value)};"
         case "scissor":
             return "glDisable(GL_SCISSOR_TEST);"
-        case _:
+        case "stencil" | "stencil_back" if value:
+            return f"glStencilMask(0x{value.write & 255:02X});"
+        case "viewport":
             return f"glViewport{tuple(value)};" if value else "glViewport(0, 0, width, height);"
+        case _:
+            raise NoSettingError

@@ -45,6 +45,20 @@ class Three(Engine):
             "}",
         ]
 
+    def stencil_buffer(self) -> Lines:
+        return [*self._renderer("stencil: true"), "// A render target takes `stencilBuffer: true`."]
+
+    def clear_stencil(self, value: int) -> Lines:
+        lines = ["renderer.state.buffers.stencil.setMask(0xff);", f"renderer.state.buffers.stencil.setClear({value});"]
+        return ["// In each frame, before renderer.render:", *lines, "renderer.clearStencil();"]
+
+    def define_depth(self, draws: list[Draw]) -> Lines:
+        first = '.replace(/void\\s+main\\s*\\([^)]*\\)\\s*\\{/, "$& gl_FragDepth = gl_FragCoord.z;")'
+        return self._materials(draws, _patched(first, "defined"))
+
+    def draw_first(self, draws: list[Draw]) -> Lines:
+        return self._each(draws, lambda _: ["mesh.renderOrder = -1000;"])
+
     def clip_control(self, clip: Clip) -> Lines:
         if not (clip is Clip.ZERO_TO_ONE and is_reversed(self.after)):
             raise NoSettingError
@@ -89,16 +103,7 @@ class Three(Engine):
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
         chunk, line = "#include <logdepthbuf_fragment>", f"gl_FragDepth += {number(bias)};"
-        body = [
-            "const earlier = material.onBeforeCompile;",
-            "material.onBeforeCompile = (shader, renderer) => {",
-            "  earlier.call(material, shader, renderer);",
-            f'  shader.fragmentShader = shader.fragmentShader.replace("{chunk}", "$&\\n{line}");',
-            "};",
-            f"material.customProgramCacheKey = () => `${{earlier}} {number(bias)}`;",
-            "material.needsUpdate = true;",
-        ]
-        return self._materials(draws, body)
+        return self._materials(draws, _patched(f'.replace("{chunk}", "$&\\n{line}")', number(bias)))
 
     def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
         if not (lines := self.settings(forward, _setting)):
@@ -156,6 +161,18 @@ class Three(Engine):
         return lines
 
 
+def _patched(edit: str, key: str) -> Lines:
+    return [
+        "const earlier = material.onBeforeCompile;",
+        "material.onBeforeCompile = (shader, renderer) => {",
+        "  earlier.call(material, shader, renderer);",
+        f"  shader.fragmentShader = shader.fragmentShader{edit};",
+        "};",
+        f"material.customProgramCacheKey = () => `${{earlier}} {key}`;",
+        "material.needsUpdate = true;",
+    ]
+
+
 def _found(handle: Handle) -> str:
     anchor = f"scene.getObjectByName({literal(handle.name)})" if handle.name else "scene"
     anchor = f'scene.getObjectsByProperty("name", {literal(handle.name)})[{handle.nth}]' if handle.nth else anchor
@@ -198,6 +215,15 @@ def _setting(key: str, value: Any) -> str | None:
             return f"material.polygonOffset = true;\n{amounts}"
         case "offset":
             return "material.polygonOffset = false;"
+        case "front":
+            return (
+                "material.side = material.side === THREE.FrontSide ? THREE.BackSide : THREE.FrontSide;\n"
+                "material.needsUpdate = true;"
+            )
+        case "alpha_cutoff" if value:
+            return f"material.alphaTest = {number(value)};"
+        case "stencil" if value:
+            return f"material.stencilWriteMask = {value.write & 255:#04x};"
         case "cull" if value in _SIDES:
             return f"material.side = THREE.{_SIDES[value]};\nmaterial.needsUpdate = true;"
         case _:

@@ -76,6 +76,8 @@ def _setting(key: str, value: Any) -> str | None:
             return f"ZClip {'False' if value else 'True'}"
         case "offset":
             return "Offset {:.7g}, {:.7g}".format(*(part + 0.0 for part in value))
+        case "alpha_cutoff" if value:
+            return f"clip(color.a - {value:g});  // in its fragment function"
         case "cull" if value in _CULLS:
             return f"Cull {_CULLS[value]}"
         case _:

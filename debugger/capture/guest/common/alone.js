@@ -71,3 +71,30 @@ function keepNearest(changes, box, greater) {
   changes.set(GL.DEPTH_FUNC, greater ? GL.GREATER : GL.LESS, gl.DepthFunc);
   changes.set(GL.DEPTH_WRITEMASK, 1, gl.DepthMask);
 }
+
+// A swatch starts with this colour, which tells a pixel that has no fragment from one that has a clear one.
+const NO_FRAGMENT = [1 / 255, 2 / 255, 3 / 255, 1];
+
+// Whether a draw with that state and that swatch writes depth where it shows nothing.
+function hasClearTexels(state, swatch) {
+  const blends = state.enabled.includes('BLEND') && state.blend[1] === GL.ONE_MINUS_SRC_ALPHA;
+  const writes = state.enabled.includes('DEPTH_TEST') && state.DEPTH_WRITEMASK;
+  return blends && writes && swatch.some((value, at) => at % 4 === 3 && value < 26);
+}
+
+const uncommented = source => source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
+
+// False if main() plainly writes the depth on every path. Otherwise only a trial can tell.
+function mayLeaveDepth(source) {
+  let body = uncommented(source).replace(/^\s*#.*/gm, '').split(/\bvoid\s+main\s*\([^)]*\)\s*\{/)[1] ?? '';
+  body = body.split(/\breturn\b/)[0];
+  for (let last; last !== body; ) [last, body] = [body, body.replace(/\{[^{}]*\}/g, ';')];
+  return !/(^|;)\s*gl_FragDepth(EXT)?\s*=/.test(body.split(/[{}]/)[0]);
+}
+
+// The fragment shader, keeping only the fragments whose depth it leaves unwritten.
+function depthProbe(source, depth) {
+  if (!/\bvoid\s+main\b/.test(source)) return source;
+  const main = `${depth} = -7.0; depthscope_main(); if (${depth} != -7.0) discard; ${depth} = 0.5;`;
+  return `${source.replace(/\bmain\b/g, 'depthscope_main')}\nvoid main() { ${main} }`;
+}

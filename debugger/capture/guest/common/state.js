@@ -48,13 +48,14 @@ function isWhole(scissor, [width, height]) {
   return x <= 0 && y <= 0 && x + across >= width && y + up >= height;
 }
 
-function drawState() {
+// Without a stencil buffer OpenGL gives every reference as 0. `withStencil(work)` runs it with one bound.
+function drawState(withStencil) {
   const enabled = Object.keys(SWITCHES).filter(name => on(SWITCHES[name]));
   const real = name => floats(name, 1)[0];
   return {
     ...clearState(),
     enabled,
-    stencil: enabled.includes('STENCIL_TEST') ? FACES.map(face => face.map(get)) : null,
+    stencil: enabled.includes('STENCIL_TEST') ? withStencil(() => FACES.map(face => face.map(get))) : null,
     offset: [GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.POLYGON_OFFSET_CLAMP].map(real),
     blend: [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB].map(get),
     DEPTH_FUNC: get(GL.DEPTH_FUNC),

@@ -12,16 +12,17 @@ function swatchOf(context, box, again) {
       const swatch = context.scratch(changes, { [GL.COLOR_ATTACHMENT0]: GL.RGBA8 }, [SWATCH, SWATCH]);
       changes.switch(false, GL.BLEND, GL.LINE_SMOOTH, GL.POINT_SMOOTH, GL.POLYGON_SMOOTH, GL.COLOR_LOGIC_OP);
       zoomTo(changes, box);
-      gl.ClearBufferfv(GL.COLOR, 0, array([0, 0, 0, 0]));
+      gl.ClearBufferfv(GL.COLOR, 0, array(NO_FRAGMENT, Float32Array));
       again();
       changes.readFrom(swatch);
-      return readPixels([0, 0, SWATCH, SWATCH], GL.RGBA, GL.UNSIGNED_BYTE).sent().bytes;
+      return readPixels([0, 0, SWATCH, SWATCH], GL.RGBA, GL.UNSIGNED_BYTE);
     }),
   );
 }
 
 // "plain" if its nearest fragments are what the rasterizer makes. Or else those, as `own`, beside the rasterizer's.
-function footprintOf(target, shading, found, again) {
+// `step` is told of a depth that is left unwritten, and of the fragments' colours if some are `clear`.
+function footprintOf(target, shading, found, again, step, clear) {
   const { context, size } = target;
   const greater = greaterWins();
   const box = pixelBox(found, size);
@@ -49,8 +50,17 @@ function footprintOf(target, shading, found, again) {
         Changes.during(ended => (ended.later(() => gl.EndQuery(kind)), draw()));
         return ask(gl.GetQueryObjectuiv, query, GL.QUERY_RESULT) !== 0;
       };
+      const probe = () => Changes.during(undone => (shading.useCopy(undone, true), again()));
+      if (shading.mayLeaveDepth) step.undefinedDepth = ifAvailable(() => alone(() => anyNearer(probe)));
       alone(again);
-      if (!anyNearer(bare) && !(shading.mayWriteDepth && (alone(bare), anyNearer(again)))) return 'plain';
+      if (!anyNearer(bare) && !(shading.mayWriteDepth && (alone(bare), anyNearer(again)))) {
+        if (!clear) return 'plain';
+        context.stream.checkRoom(8 * box[2] * box[3], true);
+        alone(again);
+        const [own, colors] = [readPixels(box, GL.DEPTH_COMPONENT, GL.FLOAT), readPixels(box, GL.RGBA, GL.UNSIGNED_BYTE)];
+        step.texels = { corner: box.slice(0, 2), own: own.sent(), colors: colors.sent(), greater };
+        return 'plain';
+      }
       context.stream.checkRoom(8 * box[2] * box[3], true);
       const [own, plain] = [again, bare].map(
         draw => (alone(draw), readPixels(box, GL.DEPTH_COMPONENT, GL.FLOAT).sent()),

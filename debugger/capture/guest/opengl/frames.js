@@ -90,6 +90,12 @@ class Stream {
     target.known = true;
   }
 
+  loadStencil(target) {
+    const stencil = target.stencilKnown || !target.stencilBits || this.glance ? null : target.readDepth(true);
+    if (stencil) this.tell('step', { kind: 'load stencil', target: target.key, stencil: stencil.sent() });
+    target.stencilKnown = true;
+  }
+
   settle(context) {
     const unread = [...this.targets.values()].filter(target => target.unread && target.context === context);
     if (unread.length && !this.glance) context.aside(() => unread.forEach(target => target.settle()));

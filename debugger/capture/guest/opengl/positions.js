@@ -11,6 +11,7 @@ function queryActive(...targets) {
 // {shape, vertices} by transform feedback, or else {tokens} by feedback mode; with `matrices`. A null `mode` is unknown.
 function positionsOf(context, shading, mode, again) {
   const matrices = context.fixedFunction ? [floats(GL.PROJECTION_MATRIX, 16)] : [];
+  if (context.fixedFunction && !shading.programs.length) matrices.push(floats(GL.MODELVIEW_MATRIX, 16));
   if (shading.verticesWrite || get(GL.TRANSFORM_FEEDBACK_BUFFER_ACTIVE) || queryActive(GL.PRIMITIVES_GENERATED))
     return null;
   const fed =

@@ -17,7 +17,7 @@ const STAGES = [
 
 // A shader that does would do it twice, if it ran again.
 function writesMemory(source) {
-  const code = source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
+  const code = uncommented(source);
   const blocks = [...code.matchAll(/\bbuffer\s+\w+\s*\{([^}]*)\}/g)];
   const members = blocks.flatMap(([, body]) => [...body.matchAll(/(\w+)\s*(\[[^;,]*\])?\s*[;,]/g)].map(it => it[1]));
   const assigned = name =>
@@ -59,7 +59,7 @@ function remember(context, program, sources) {
   for (const other of contexts.values()) {
     other.shadings?.forEach((shading, key) => {
       if (!shading.programs.includes(program)) return;
-      if (other === context && shading.copy) gl.DeleteProgram(shading.copy);
+      if (other === context) shading.copies.forEach(({ copy }) => copy && gl.DeleteProgram(copy));
       other.shadings.delete(key);
     });
   }
@@ -100,6 +100,8 @@ class Shading {
     // These only say what is worth measuring. Whether such a line ever runs, the measurement tells.
     this.mayDiscard = /\bdiscard\b/.test(fragment) || /\bgl_(Clip|Cull)Distance\b/.test(before);
     this.mayWriteDepth = /\bgl_FragDepth/.test(fragment);
+    this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment);
+    this.copies = new Map(); // by whether it is the probe
     [this.verticesWrite, this.fragmentsWrite] = [before, fragment].map(writesMemory);
     send({ type: 'shading', number: this.number, before, fragment });
   }
@@ -114,35 +116,41 @@ class Shading {
   }
 
   // Puts the copy in use for a while, and returns the 4×4 matrices among its uniforms.
-  useCopy(changes) {
+  useCopy(changes, probe = false) {
     const original = get(GL.CURRENT_PROGRAM);
     if (original && ask(gl.GetProgramiv, original, GL.DELETE_STATUS)) {
       throw new Unavailable('a program that was deleted while in use lives only as long as it stays in use');
     }
-    if (this.copy === undefined) {
-      this.copy = this.complete ? this.link() : 0;
-      this.uniforms = this.copy ? this.programs.map(program => new Uniforms(program, this.copy, this.context)) : [];
+    if (!this.copies.has(probe)) {
+      const copy = this.complete ? this.link(probe) : 0;
+      const uniforms = copy ? this.programs.map(program => new Uniforms(program, copy, this.context)) : [];
+      this.copies.set(probe, { copy, uniforms });
     }
-    if (!this.copy) throw new Unavailable('the shaders cannot be linked again');
+    const { copy, uniforms } = this.copies.get(probe);
+    if (!copy) throw new Unavailable('the shaders cannot be linked again');
     const choose = keptSubroutines(this.stages, this.context);
-    gl.UseProgram(this.copy);
+    gl.UseProgram(copy);
     changes.later(() => (gl.UseProgram(original), choose()));
     choose();
-    return this.uniforms.flatMap(uniforms => uniforms.transfer());
+    return uniforms.flatMap(it => it.transfer());
   }
 
-  link() {
+  link(probe) {
     const copy = gl.CreateProgram();
     const vertexProgram = this.stages.get(GL.VERTEX_SHADER);
     const sources = vertexProgram
       ? this.sources.filter(([stage]) => stage !== GL.FRAGMENT_SHADER)
       : [[GL.VERTEX_SHADER, FIXED_FUNCTION]];
     const version = /^[ \t]*#\s*version.*/m.exec(sources[0][1])?.[0] ?? '';
+    const fragments = this.sources
+      .filter(([stage]) => stage === GL.FRAGMENT_SHADER)
+      .map(([stage, source]) => [stage, depthProbe(source, 'gl_FragDepth')]);
     sources.push(
-      [GL.FRAGMENT_SHADER, `${version}\nvoid main() {}`],
+      ...(probe ? fragments : [[GL.FRAGMENT_SHADER, `${version}\nvoid main() {}`]]),
       ...(this.adjacent ? [[GL.GEOMETRY_SHADER, ADJACENT_LINES]] : []),
     );
-    for (const [stage, source] of sources) {
+    // Fixed function itself must feed the program's own fragment shader.
+    for (const [stage, source] of sources.slice(Number(probe && !vertexProgram))) {
       const shader = gl.CreateShader(stage);
       gl.ShaderSource(shader, 1, pointerTo(source), NULL);
       gl.CompileShader(shader);
@@ -154,7 +162,7 @@ class Shading {
       const location = gl.GetAttribLocation(vertexProgram, spelling);
       if (location >= 0 && !name.startsWith('gl_')) gl.BindAttribLocation(copy, location, spelling);
     }
-    gl.TransformFeedbackVaryings(copy, 1, pointerTo('gl_Position'), GL.INTERLEAVED_ATTRIBS);
+    if (!probe) gl.TransformFeedbackVaryings(copy, 1, pointerTo('gl_Position'), GL.INTERLEAVED_ATTRIBS);
     gl.LinkProgram(copy);
     if (ask(gl.GetProgramiv, copy, GL.LINK_STATUS)) return copy;
     gl.DeleteProgram(copy);

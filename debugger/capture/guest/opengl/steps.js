@@ -22,6 +22,8 @@ function recordClear(context, registers, name, bits, values) {
     if (depth !== null && !stream.glance) target.keepDepth();
     if (depth !== null && state.DEPTH_WRITEMASK && isWhole(state.SCISSOR_BOX, target.size)) target.known = true;
     if (depth !== null) stream.load(target);
+    const wipes = (get(GL.STENCIL_WRITEMASK) & 255) === 255 && isWhole(state.SCISSOR_BOX, target.size);
+    if (stencil !== null && wipes) target.stencilKnown = true;
     const color = (bits & GL.COLOR_BUFFER_BIT) !== 0 && ints(GL.COLOR_WRITEMASK, 3).every(Boolean);
     stream.tell('step', {
       kind: 'clear',
@@ -46,6 +48,7 @@ function beforeDraw(context, registers, name) {
     context.aside(() => {
       const bound = rasterizes() && stream.target(context);
       if (bound) stream.load(Object.assign(bound, { drawn: true, kept: false }));
+      if (bound && on(GL.STENCIL_TEST)) stream.loadStencil(bound);
       return bound;
     });
   if (!target) return null;
@@ -58,7 +61,13 @@ function beforeDraw(context, registers, name) {
       const shading = shadingInUse(context, mode);
       const found = again && positionsOf(context, shading, mode, again);
       if (found?.count === 0 || !stream.recording) return;
-      const state = drawState();
+      const state = drawState(work =>
+        Changes.during(changes => {
+          const storage = { [GL.DEPTH_STENCIL_ATTACHMENT]: GL.DEPTH24_STENCIL8 };
+          if (!target.stencilBits && context.version >= 3) context.scratch(changes, storage, [1, 1]);
+          return work();
+        }),
+      );
       const step = { kind: 'draw', target: target.key, caller, state, shading: shading.number, found, ...more };
       step.colors = target.colorBuffer !== undefined;
       step.cutters = cutters(context);
@@ -66,9 +75,11 @@ function beforeDraw(context, registers, name) {
       if (context.fixedFunction && !shading.programs.length)
         step.look = [...floats(GL.MODELVIEW_MATRIX, 16), get(GL.TEXTURE_BINDING_2D)];
       if (found && !stream.glance && mayDrawAgain(context, shading)) {
-        if (step.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(context, found.box, again);
-        const doubtful = shading.mayDiscard || shading.mayWriteDepth || step.cutters.length;
-        step.footprint = doubtful ? footprintOf(target, shading, found, again) : 'plain';
+        const swatch = step.colors && state.COLOR_WRITEMASK.some(Boolean) && swatchOf(context, found.box, again);
+        const clear = swatch && hasClearTexels(state, new Uint8Array(swatch.memory.readByteArray(4 * SWATCH ** 2)));
+        if (swatch) step.swatch = swatch.sent().bytes;
+        const doubtful = clear || shading.mayDiscard || shading.mayWriteDepth || step.cutters.length;
+        step.footprint = doubtful ? footprintOf(target, shading, found, again, step, clear) : 'plain';
       }
       stream.tell('step', step);
     });
@@ -88,6 +99,7 @@ function recordCopy(context, from, to, bits) {
       );
       const [unread, target] = [known?.unread, stream.target(context)];
       if (bits & GL.DEPTH_BUFFER_BIT) Object.assign(target, { known: false, unread: Boolean(unread) });
+      if (bits & GL.STENCIL_BUFFER_BIT) target.stencilKnown = false;
       stream.tell('step', { kind: 'copy', target: target.key, source, bits });
     }),
   );

@@ -156,18 +156,20 @@ class Target {
     );
   }
 
-  readDepth() {
-    return !this.bits
-      ? null
-      : this.reading(changes => {
-          if (this.framebuffer && this.samples) {
-            const plain = { 16: GL.DEPTH_COMPONENT16, 24: GL.DEPTH_COMPONENT24 }[this.bits] ?? GL.DEPTH_COMPONENT32;
-            const packed = this.floating ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
-            const same = this.stencilBits ? packed : this.floating ? GL.DEPTH_COMPONENT32F : plain;
-            resolve(this.context, changes, { [GL.DEPTH_ATTACHMENT]: same }, this.size, GL.DEPTH_BUFFER_BIT);
-          }
-          return readPixels([0, 0, ...this.size], GL.DEPTH_COMPONENT, this.floating ? GL.FLOAT : GL.UNSIGNED_INT);
-        });
+  // Or its `stencil`.
+  readDepth(stencil = false) {
+    if (!this.bits) return null;
+    return this.reading(changes => {
+      if (this.framebuffer && this.samples) {
+        const plain = { 16: GL.DEPTH_COMPONENT16, 24: GL.DEPTH_COMPONENT24 }[this.bits] ?? GL.DEPTH_COMPONENT32;
+        const packed = this.floating ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
+        const same = this.stencilBits ? packed : this.floating ? GL.DEPTH_COMPONENT32F : plain;
+        const [point, more] = stencil ? [GL.DEPTH_STENCIL_ATTACHMENT, GL.STENCIL_BUFFER_BIT] : [GL.DEPTH_ATTACHMENT, 0];
+        resolve(this.context, changes, { [point]: same }, this.size, GL.DEPTH_BUFFER_BIT | more);
+      }
+      if (stencil) return readPixels([0, 0, ...this.size], GL.STENCIL_INDEX, GL.UNSIGNED_INT);
+      return readPixels([0, 0, ...this.size], GL.DEPTH_COMPONENT, this.floating ? GL.FLOAT : GL.UNSIGNED_INT);
+    });
   }
 
   // A clear is about to wipe out what was drawn. Unless more is drawn, the frame ends before it.

@@ -19,15 +19,16 @@ function swatchOf(box, again) {
     current.scratch(changes, GL.RGBA8, [SWATCH, SWATCH]);
     changes.switch(false, GL.BLEND, GL.SCISSOR_TEST);
     zoomTo(changes, box);
-    if (current.version === 2) gl.ClearBufferfv(GL.COLOR, 0, [0, 0, 0, 0]);
-    else clearTo(GL.COLOR_CLEAR_VALUE, gl.ClearColor, [0, 0, 0, 0], GL.COLOR_BUFFER_BIT);
+    if (current.version === 2) gl.ClearBufferfv(GL.COLOR, 0, NO_FRAGMENT);
+    else clearTo(GL.COLOR_CLEAR_VALUE, gl.ClearColor, NO_FRAGMENT, GL.COLOR_BUFFER_BIT);
     again();
     return readPixels([0, 0, SWATCH, SWATCH], GL.RGBA, Uint8Array);
   });
 }
 
 // "plain" if its nearest fragments are what the rasterizer makes. Or else those, as `own`, beside the rasterizer's.
-function footprintOf(frame, target, shading, found, again) {
+// `step` is told of a depth that is left unwritten, and of the fragments' colours if some are `clear`.
+function footprintOf(frame, target, shading, found, again, step, clear) {
   const [box, greater] = [pixelBox(found, target.size), greaterWins()];
   if (box[2] <= 0 || box[3] <= 0) return 'plain';
   const bare = changes => (shading.useCopy(changes), changes.switch(false, ...cutters(current)), again());
@@ -45,8 +46,21 @@ function footprintOf(frame, target, shading, found, again) {
     );
   return ifAvailable(() => {
     const [own, plain] = attempt('a draw by itself', () => [again, bare].map(alone));
-    if (own.bytes.every((depth, at) => depth === plain.bytes[at])) return 'plain';
+    const probed = shading.mayLeaveDepth && ifAvailable(() => alone(changes => (shading.useCopy(changes, 'probe'), again())));
+    if (probed) step.undefinedDepth = probed.bytes.some(depth => depth !== Number(!greater));
+    const same = own.bytes.every((depth, at) => depth === plain.bytes[at]);
+    if (same && !clear) return 'plain';
     frame.take(2 * own.bytes.byteLength);
-    return { corner: box.slice(0, 2), own, plain, greater };
+    if (!same) return { corner: box.slice(0, 2), own, plain, greater };
+    const { texture } = Changes.during(changes => current.scratch(changes, GL.RGBA8, target.size));
+    const attach = it => gl.FramebufferTexture2D(GL.FRAMEBUFFER, GL.COLOR_ATTACHMENT0, GL.TEXTURE_2D, it, 0);
+    alone(() => {
+      attach(texture);
+      again();
+      const colors = pixels(box.slice(2), 'rgba', readPixels(box, GL.RGBA, Uint8Array));
+      step.texels = { corner: box.slice(0, 2), own, colors, greater };
+      attach(null);
+    });
+    return 'plain';
   });
 }

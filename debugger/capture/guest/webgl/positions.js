@@ -19,7 +19,7 @@ function positionsOf(frame, target, shading, call) {
       const total = runs.reduce((sum, run) => sum + run.length * run.instances, 0);
       if (!total) return { batches: [] };
       frame.take(16 * total + runs.reduce((sum, run) => sum + (run.indices?.byteLength ?? 0), 0));
-      const copy = shading.useCopy(changes, current.version === 1);
+      const copy = shading.useCopy(changes, current.version === 1 ? 'texels' : 'bare');
       const values = (current.version === 1 ? throughTexels : throughFeedback)(changes, shading, copy, runs, total);
       let at = 0;
       const batches = runs

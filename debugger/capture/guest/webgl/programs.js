@@ -80,9 +80,10 @@ class Shading {
       '(gl_DrawID + depthscope_draw)',
     );
     this.vertex = numbered === vertex ? vertex : declared(numbered, 'uniform highp int depthscope_draw;');
-    Object.assign(this, { program, copies: new Map() });
+    Object.assign(this, { program, fragment, copies: new Map() });
     this.mayDiscard = uses(GL.FRAGMENT_SHADER, fragment, 'discard');
     this.mayWriteDepth = uses(GL.FRAGMENT_SHADER, fragment, 'gl_FragDepth(EXT)?');
+    this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment);
     this.name = /#define SHADER_NAME (?:vertex:)?(\w+)/.exec(vertex)?.[1] ?? ''; // as engines mark their shaders
     this.sizesPoints = /\bgl_PointSize\b/.test(vertex);
     this.attributes = active(program, gl.GetActiveAttrib, GL.ACTIVE_ATTRIBUTES)
@@ -94,23 +95,26 @@ class Shading {
   }
 
   // Puts a copy in use for a while, with the original's uniforms. Returns it.
-  useCopy(changes, toTexels = false) {
-    if (!this.copies.has(toTexels)) {
-      const copy = this.link(toTexels);
-      this.copies.set(toTexels, copy && new Copy(this.program, copy));
+  useCopy(changes, kind = 'bare') {
+    if (!this.copies.has(kind)) {
+      const copy = this.link(kind);
+      this.copies.set(kind, copy && new Copy(this.program, copy));
     }
-    const copy = this.copies.get(toTexels);
+    const copy = this.copies.get(kind);
     if (!copy) throw new Unavailable('the shaders cannot be linked again');
     current.useProgram(changes, copy.program);
     copy.transfer();
     return copy;
   }
 
-  link(toTexels) {
+  link(kind) {
     const locations = this.attributes.map(it => [it.name, it.location]);
     const version = /^\s*#\s*version.*/.exec(this.vertex)?.[0] ?? '';
     const idle = /300/.test(version) ? 'out lowp vec4 color; void main() { color' : 'void main() { gl_FragColor';
-    if (!toTexels) return linked(this.vertex, `${version}\n${idle} = vec4(1.0); }`, locations);
+    if (kind === 'probe') {
+      return linked(this.vertex, depthProbe(this.fragment, /300/.test(version) ? 'gl_FragDepth' : 'gl_FragDepthEXT'), locations);
+    }
+    if (kind === 'bare') return linked(this.vertex, `${version}\n${idle} = vec4(1.0); }`, locations);
     if (this.freeSlots.length < 2) return null;
     locations.push(['depthscope_vertex', this.freeSlots[0]], ['depthscope_instance', this.freeSlots[1]]);
     return linked(this.vertex.replace(/\bmain\b/g, 'depthscope_main') + TO_TEXEL, FROM_TEXEL, locations);

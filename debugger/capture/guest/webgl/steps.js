@@ -77,7 +77,12 @@ class Frame {
   afterDraw(target, name, call, again) {
     const shading = shadingInUse();
     if (!shading) return;
-    const state = drawState();
+    const state = drawState(work =>
+      Changes.during(changes => {
+        if (!target.stencilBits) ifAvailable(() => current.scratch(changes, GL.DEPTH24_STENCIL8, [1, 1]));
+        return work();
+      }),
+    );
     if (!get(GL.TRANSFORM_FEEDBACK_ACTIVE)) target.inTwin(again);
     const found = positionsOf(this, target, shading, call);
     if (found?.batches.length === 0) return;
@@ -96,9 +101,10 @@ class Frame {
     });
     this.steps.push(step);
     if (!found || !mayDrawAgain()) return;
-    const doubtful = mayDiscard || mayWriteDepth || step.cutters.length;
     if (target.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(found.box, again);
-    step.footprint = doubtful ? footprintOf(this, target, shading, found, again) : 'plain';
+    const clear = step.swatch && hasClearTexels(state, step.swatch);
+    const doubtful = clear || mayDiscard || mayWriteDepth || step.cutters.length;
+    step.footprint = doubtful ? footprintOf(this, target, shading, found, again, step, clear) : 'plain';
   }
 
   // Later draws, if any, start from what the second framebuffer holds then.

@@ -48,7 +48,7 @@ def draw_scene():
 
 for frame in range(3000):
     GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
-    if frame < (300 if "slow" in sys.argv else 3) or "flat" in sys.argv:
+    if frame < (100 if "slow" in sys.argv else 3) or "flat" in sys.argv:
         for _ in range(200 if "slow" in sys.argv else 1):
             GL.glRectf(-0.5, -0.5, 0.5, 0.5)
     else:

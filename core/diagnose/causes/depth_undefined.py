@@ -1,0 +1,48 @@
+"""A shader writes depth on some paths only. On the others the depth is whatever the driver leaves there."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...caveats import Caveat
+from ...scene import Scene
+from ..evidence.meetings import facing
+from ..fixes.edits import Remedy, with_steps
+from ..words import listed
+from .rule import Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+
+
+class DepthUndefined(Rule):
+    stage, expects = Stage.BUFFER, (Caveat.UNDEFINED, Caveat.SHADER_DEPTH)
+
+    def in_frame(self, seen: Evidence) -> Trouble | None:
+        if not (numbers := [n for n in seen.marked(Caveat.UNDEFINED) if n in seen.tested]):
+            return None
+        gained, at_fault = seen.gained(_defined(seen, numbers), faces=True), frozenset(numbers)
+        theirs = ~np.isin(gained["first"] >> 32, numbers)
+        found = self.shown_by(facing(gained, theirs & (gained["second"] >= 0)), at_fault=at_fault)
+        return found or Trouble(self.cause, False, numbers[0], -1, at_fault=at_fault)
+
+    def outranks(self, trouble: Trouble, other: Trouble) -> bool:
+        return bool(other.pair & trouble.at_fault)
+
+    def tell(self, f: Figures) -> str:
+        harm = "Here it puts the wrong surface in front." if len(f.trouble.meetings) else "Here that does no harm."
+        return (
+            f"the shader of {listed(f.seen.scene, f.trouble.at_fault)} writes gl_FragDepth on some paths only. Where "
+            f"it does not, the depth is undefined, and differs from driver to driver. {harm}"
+        )
+
+    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+        summary = "Start the fragment shader with gl_FragDepth = gl_FragCoord.z"
+        yield Remedy("define-depth", summary, _defined(seen, sorted(trouble.at_fault)))
+
+
+def _defined(seen: Evidence, numbers: list[int]) -> Scene:
+    """With the rasteriser's depth throughout: which fragments did write their own is not kept."""
+    changed = {}
+    for number, draw in ((number, seen.draw(number)) for number in numbers):
+        caveats = tuple(it for it in draw.caveats if it not in DepthUndefined.expects)
+        plain = replace(draw, texture=None, state=replace(draw.state, alpha_cutoff=None)) if draw.footprint else draw
+        changed[number] = replace(plain, caveats=caveats)
+    return with_steps(seen.scene, changed)
