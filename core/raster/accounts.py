@@ -21,8 +21,8 @@ from .transform import corners_in_clip
 
 CLIP, CULL, SCISSOR, DISCARD, STENCIL, DEPTH, COLOR_MASK, OVERDRAWN, SHOWN = range(9)
 """Where a pixel ends. The plane of COLOR_MASK holds all that passed."""
-SHARE = np.dtype([(name, "i4") for name in ("step", "stage", "other", "pixels", "pixel", "word")])
-"""Pixels that a step lost to another, with one of them and the depth that was held there."""
+SHARE = np.dtype([(name, "i4") for name in ("step", "stage", "other", "pixels", "word")])
+"""Pixels that a step lost to another, and the depth that was held at one of them."""
 PLANES, _TOUCHED = 8, 7
 _SHIFT = BLOCK.bit_length() - 1
 unsigned: Any = np.uint64
@@ -116,6 +116,20 @@ def account(
     return shared
 
 
+@lean_kernel
+def merge(shares: Records, order: np.ndarray, places: np.ndarray, merged: Records) -> int:
+    """Add up the bands' SHAREs, which `order` sorts by step. Returns how many are left."""
+    made = 0
+    for k in range(len(order)):
+        share = shares[order[k]]
+        key = 2 * (share.other + 1) + (share.stage == DEPTH)
+        if places[key] >= 0 and merged[places[key]].step == share.step:
+            merged[places[key]].pixels += share.pixels
+        else:
+            merged[made], places[key], made = share, made, made + 1
+    return made
+
+
 @inline
 def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
     """Returns how many blocks the draw has touched now."""
@@ -181,6 +195,6 @@ def _share_out(
             place = places[other + 1] = shared
             share, shared = shares[place], shared + 1
             share.step, share.stage, share.other, share.pixels = number, stage, other, 0
-            share.pixel, share.word = pixel, depth[pixel]
+            share.word = depth[pixel]
         shares[unsigned(place)].pixels += count(same)
     return shared

@@ -14,7 +14,7 @@ from ..backend import OffsetUnits
 from ..mesh import Mesh
 from ..pool import parallel
 from ..scene import Draw, Scene
-from .accounts import DEPTH, PLANES, SHARE, SHOWN, account, crossing
+from .accounts import DEPTH, PLANES, SHARE, SHOWN, account, crossing, merge
 from .bands import BAND_ROWS
 from .clip import new_polygon
 from .cover import PIECE, Box
@@ -31,7 +31,7 @@ class Fates:
     counts: NDArray[np.int64]
     """[steps, 9]: the pixels lost to each of STAGES, and then those shown. What is see-through hides nothing."""
     shares: NDArray[Any]
-    """An `accounts.SHARE` for each step, stage and other step, the largest first. `pixel` is y * width + x."""
+    """An `accounts.SHARE` for each step, stage and other step, by step."""
     picture: NDArray[np.int32] | None
     """[height, width]: the column of `counts` that each pixel of the marked steps is in, or else -1."""
 
@@ -47,7 +47,9 @@ class Fates:
         return self.counts[:, STAGES.index(stage)]
 
     def shares_of(self, number: int) -> NDArray[Any]:
-        return self.shares[slice(*self._starts[number : number + 2])]
+        """The largest first."""
+        own = self.shares[slice(*self._starts[number : number + 2])]
+        return own[np.argsort(-own["pixels"], kind="stable")]
 
     @cached_property
     def by_depth(self) -> NDArray[Any]:
@@ -61,15 +63,12 @@ class Fates:
 def fates_of(scene: Scene, offset_units: OffsetUnits = OffsetUnits(), marked: Collection[int] = ()) -> Fates:  # noqa: B008
     ledger = _Ledger(scene, offset_units, marked)
     shares = joined(parallel(ledger.band, ledger.walk.regions()), SHARE)
-    keys = (shares["step"].astype(np.int64) << 32 | shares["other"] + 1) << 1 | (shares["stage"] == DEPTH)
-    order = np.lexsort((-shares["pixels"], keys))
-    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    merged = shares[order[firsts]]
-    if len(merged):
-        merged["pixels"] = np.add.reduceat(shares["pixels"][order], firsts)
+    merged = np.empty(len(shares), SHARE)
+    places = np.full(2 * len(scene.steps) + 2, -1)
+    merged = merged[: merge(shares, np.argsort(shares["step"], kind="stable"), places, merged)]
     counts = sum((room.counts for room in ledger.rooms.values()), np.zeros((len(scene.steps), SHOWN + 1), np.int64))
     picture = ledger.picture[:, : scene.framebuffer.size[0]] if marked else None
-    return Fates(counts, merged[np.lexsort((-merged["pixels"], merged["step"]))], picture)
+    return Fates(counts, merged, picture)
 
 
 def _may_cross(scene: Scene, bottoms: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -160,10 +159,7 @@ class _Ledger:
                 np.empty(4 * len(room.shares), SHARE),
             )
         room.counts += counts
-        shares = room.shares[:count].copy()
-        y, x = np.divmod(shares["pixel"], self._pitch)
-        shares["pixel"] = (region[1] + y) * real.size[0] + x
-        return shares
+        return room.shares[:count].view(np.int32).copy().view(SHARE)
 
     def _made(
         self, room: _Room, level: int, steps: NDArray[Any], which: Any, entries: NDArray[Any], region: Box

@@ -35,6 +35,8 @@ class _Line:
     b: float
     origin: float | None = None
     scales: tuple[float, float] | None = None
+    stretched: bool = False
+    """Its w is not the distance itself. A matrix that is read the wrong way round gives such a line."""
 
 
 def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | None:
@@ -43,7 +45,9 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     distinct = np.reshape(list(dict.fromkeys(map(tuple, matrices)))[:_MOST_MATRICES], (-1, 4, 4))
     lines = [line for matrix in distinct for line in _lines_of(matrix, scene.framebuffer.aspect)]
     # A projection on its own is known best, and so comes first.
-    lines = sorted(lines, key=lambda line: (abs(line.origin or 0), line.scales is None))[:_MOST_CANDIDATES]
+    lines = sorted(lines, key=lambda line: (abs(line.origin or 0), line.stretched, line.scales is None))[
+        :_MOST_CANDIDATES
+    ]
     deep = sorted((points for points in samples.values() if (points[:, 3] != 1).any()), key=lambda p: -np.ptp(p[:, 3]))
     if not deep:
         return None
@@ -101,7 +105,7 @@ def _lines_of(matrix: Floats, aspect: float) -> Iterator[_Line]:
         even = abs(length - 1) < 1e-4 or abs(up - aspect * across) < 1e-4 * up
         rigid = across and up and even and abs(np.cross(x, w) @ np.cross(y, w)) < 1e-4 * across * up
         scales = (float(across), float(up)) if rigid else None
-        yield _Line(a, float(rows[2, 3] - a * rows[3, 3]), float(rows[3, 3]), scales)
+        yield _Line(a, float(rows[2, 3] - a * rows[3, 3]), float(rows[3, 3]), scales, bool(abs(length - 1) > 1e-4))
 
 
 def _on_line(points: Floats, line: _Line) -> Floats:

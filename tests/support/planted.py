@@ -16,7 +16,8 @@ from depthscope.core.formats import DepthFormat
 from depthscope.core.matrices import rotation, rows, scaling, translation, vec3
 from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, ShaderDepth, State
+from depthscope.core.state import Clip, Cull, Func, ShaderDepth, State, Stencil, StencilOp, Winding
+from depthscope.core.texture import Image, Texture
 
 SIZE = (160, 120)
 D16, D24, D32F = DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F
@@ -512,3 +513,119 @@ def floor_to_the_horizon(rig):
 def one_shader_writes_logarithmic_depth(rig):
     wall, panel = rig.wall(shader_depth=ShaderDepth.LOG, shader_far=1e4 * rig.scale), rig.panel(0.4)
     return rig.scene(wall, panel, shuffle=True), "panel", rig.scene(rig.wall(), panel)
+
+
+MARK, WITHIN = Stencil(ref=1, depth_pass=StencilOp.REPLACE), Stencil(Func.EQUAL, 1)
+
+
+def around_the_eye(rig, name, mesh="box", size=(6, 6, 6), **state):
+    return Draw(
+        name, shape(mesh), replace(rig.state, **state), rig.camera.eye, scale=vec3(np.multiply(size, rig.scale))
+    )
+
+
+def layer(rig, name, side, z=0.0, **state):
+    """In clip coordinates."""
+    place = {"translate": (0, 0, z), "scale": (side, side, 1), "projection": rows(np.eye(4))}
+    return Draw(name, shape("quad"), replace(rig.state, **state), color=next(rig.colours), **place)
+
+
+def mirror(rig, glass=None, image=None):
+    pane = rig.draw("mirror", size=(3, 3, 1), **{"stencil": MARK, "mask": False} | (glass or {}))
+    reflection = rig.draw("reflection", "box", at=(0, 0, -0.8), **{"stencil": WITHIN} | (image or {}))
+    return rig.scene(pane, reflection).with_framebuffer(stencil=True)
+
+
+@planted(Cause.NOT_CLEARED, reverse=1)
+def never_cleared(rig):
+    scene = rig.scene(rig.wall())
+    return replace(scene, steps=scene.steps[1:]), "wall", scene
+
+
+@planted(Cause.OVERLAY_TESTED, ortho=0, strict=True)
+def tested_interface(rig):
+    wall, panel, label = rig.wall(), layer(rig, "panel", 1, 0.5), layer(rig, "label", 0.4, 0.5)
+    return rig.scene(wall, rig.clear(), panel, label), "label", rig.scene(label)
+
+
+@planted(Cause.BACKGROUND_WRITES_DEPTH, ortho=0, forms=1)
+def small_sky(rig):
+    sky, house = (
+        around_the_eye(rig, "sky", rig.pick("box", "sphere"), (5.5,) * 3),
+        rig.draw("house", "box", (0.5,) * 3, (0, 0, -1)),
+    )
+    return rig.scene(sky, house, shuffle=True), "house", rig.scene(house)
+
+
+@planted(Cause.BACKGROUND_WRITES_DEPTH, ortho=0)
+def backdrop_in_front(rig):
+    house = rig.draw("house", "box")
+    return rig.scene(layer(rig, "backdrop", 2, 0.5), house), "house", rig.scene(house)
+
+
+@planted(Cause.MASK_WRITES_DEPTH, formats=(D24, D32F))
+def mirror_with_depth(rig):
+    return mirror(rig, {"mask": True, "color_mask": rig.pick(True, False)}), "reflection", mirror(rig)
+
+
+@planted(Cause.STENCIL_REJECTS, formats=(D24, D32F))
+def unmarked_mirror(rig):
+    return mirror(rig, {"stencil": replace(MARK, write=0)}), "reflection", mirror(rig)
+
+
+@planted(Cause.INSIDE_OUT)
+def mirrored_solid(rig):
+    solid = rig.draw("solid", rig.pick("box", "sphere"), (-1.5, 1.5, 1.5), at=(0, 0, 0.3), cull=Cull.BACK)
+    wall, turned = rig.wall(), replace(solid, state=replace(solid.state, front=Winding.CW))
+    return rig.scene(wall, solid), "solid", rig.scene(wall, turned)
+
+
+@planted(Cause.TRANSPARENT_WRITES_DEPTH, forms=2)
+def clear_texels(rig):
+    texels = np.uint8([[[0, 255, 0, 255], [0, 0, 0, 0]]])
+    leaf, wall = replace(rig.panel(0.5, "leaf"), texture=Texture(Image(texels), nearest=True)), rig.wall()
+    return rig.scene(leaf, wall), "wall", rig.scene(replace(leaf, state=replace(leaf.state, alpha_cutoff=0.5)), wall)
+
+
+@planted(None, ortho=0)
+def room_from_inside(rig):
+    room = replace(around_the_eye(rig, "room", size=(16, 12.5, 14), cull=Cull.FRONT), color=next(rig.colours))
+    return rig.scene(room, rig.draw("table", "box"), rig.draw("tree outside", "box", at=(0, 0, -14)), shuffle=True)
+
+
+@planted(None, ortho=0)
+def ground_beyond_the_sky(rig):
+    sky = around_the_eye(rig, "sky", "sphere", (56, 56, 56))
+    return rig.scene(sky, rig.draw("ground", size=(12, 12, 1)), shuffle=True)
+
+
+@planted(None)
+def outline_with_front_faces_culled(rig):
+    hull = rig.draw(
+        "outline", "sphere", (1.7, 1.7, 1.7), **rig.pick({"cull": Cull.FRONT}, {"cull": Cull.BACK, "front": Winding.CW})
+    )
+    return rig.scene(rig.draw("hero", "sphere", (1.5, 1.5, 1.5), cull=Cull.BACK), hull, shuffle=True)
+
+
+@planted(None, formats=(D24, D32F))
+def sound_mirror(rig):
+    return mirror(rig)
+
+
+@planted(None, ortho=0)
+def hud(rig):
+    state = rig.pick({"test": False}, {"func": rig.or_equal})
+    return rig.scene(
+        rig.wall(), rig.clear(), layer(rig, "panel", 1, 0.5, **state), layer(rig, "label", 0.4, 0.5, **state)
+    )
+
+
+@planted(None, formats=(D24, D32F))
+def shadow_volume(rig):
+    hidden = {"color_mask": False, "mask": False}
+    sides = (
+        rig.draw("volume", "box", (1, 1, 2), cull=cull, stencil=Stencil(depth_fail=op), **hidden)
+        for cull, op in ((Cull.FRONT, StencilOp.INCR_WRAP), (Cull.BACK, StencilOp.DECR_WRAP))
+    )
+    lit = rig.wall(func=Func.EQUAL, mask=False, stencil=Stencil(Func.EQUAL, 0))
+    return rig.scene(rig.wall(), *sides, lit).with_framebuffer(stencil=True)

@@ -23,7 +23,7 @@ class Clipped(Rule):
         planes = "near and far planes cut" if " " in trouble.variant else f"{trouble.variant or 'far'} plane cuts"
         fact = f"the {planes} {'away all of ' if trouble.error else ''}{listed(seen.scene, trouble.at_fault)}"
         lens, span = seen.lenses.main, seen.extent
-        if lens is None or span is None:
+        if lens is None or span is None or seen.lenses.of.get(trouble.victim) is not lens:
             return f"{fact}."
         return (
             f"{fact}: depth runs from {f.size(lens.near)} to {f.size(lens.far)}, and the scene from "

@@ -16,7 +16,7 @@ from ..evidence.clashes import (
     fights,
     typical,
 )
-from ..evidence.meetings import is_parallel, sampled
+from ..evidence.meetings import sampled
 from ..evidence.trouble import together
 from ..exact.rounding import U
 from ..fixes.edits import Remedy, rounded, setting, with_steps
@@ -38,7 +38,10 @@ class LargeCoordinates(Rule):
         for fight in fights(far):
             if all(far.is_draw(n) and far.draw(n).reach for n in (fight.victim, fight.culprit)):
                 rivals = Level(far, fight.victim, fight.culprit, fight.meetings, fight.rows)
-                if rivals.shows and len(fight.meetings) >= _AN_AREA and is_parallel(fight.rows).mean() > 0.5:
+                # Rounding tilts two faces against each other, but not as far as those that are meant to cross.
+                wide = len(fight.meetings) > far.coverage[[fight.victim, fight.culprit]].min() / 4
+                along = np.median(fight.rows["parting"] - 0.15 * fight.rows["slope"]) <= 0
+                if rivals.shows and len(fight.meetings) >= _AN_AREA and (wide or along):
                     troubles.append(self.found(rivals, variant="captured"))
         return together(troubles) if troubles else None
 
@@ -86,7 +89,7 @@ def _as_far_out(seen: Evidence) -> Evidence | None:
     reaches = [draw.reach for number, draw in scene.draws() if draw.reach and seen.coverage[number]]
     if not (reaches and camera):
         return None
-    shift = np.full(3, float(np.float32(np.median(reaches) / 2)))
+    shift = np.full(3, float(np.float32(np.median(reaches))))
     moved = {n: replace(it, translate=vec3(shift + it.translate)) for n, it in scene.draws() if it.projection is None}
     view = {"eye": vec3(shift + camera.eye), "target": vec3(shift + camera.target), "matrices": Matrices.SEPARATE}
     return Evidence(with_steps(scene, moved).with_camera(**view), seen.cpu.offset_units)

@@ -19,6 +19,9 @@ class TransparentWritesDepth(Rule):
             return None
         if (pane := it.seen.draw(it.culprit)).see_through and pane.state.color_mask:
             behind = it.differ_in("layer") | ((it.rows["gap"] < 0) & ~is_level(it.rows))
+            # Lines cross one another, and break up on a face that they lie on. That is no matter of their alpha.
+            if pane.mode.corners < 3 and (it.victim == it.culprit or behind.mean() < 0.5):
+                return None
             if np.count_nonzero(behind) >= FEWEST_PIXELS:
                 return self.found(it, it.victim != it.culprit, meetings=picked(it.meetings, behind))
 

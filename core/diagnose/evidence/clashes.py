@@ -63,7 +63,9 @@ class Clash:
         return kind(self.seen, self.victim, self.culprit, self.meetings, self.measured)
 
     def _pushed(self) -> Iterator[Clash]:
-        if self.differ_in("offset") and not self.differ_in("layer"):
+        # Far from the origin, a capture cannot tell which of the two is in front.
+        known = not all(self.seen.draw(number).reach for number in (self.victim, self.culprit))
+        if self.differ_in("offset") and not self.differ_in("layer") and known:
             yield self._as(Pushed)
 
 

@@ -68,7 +68,10 @@ class Shapes:
             elif points[:, 2].min() < 0 < points[:, 2].max():
                 low, high = points.min(axis=0), points.max(axis=0)
                 centred = (np.abs(low + high) < 0.04 * (high - low)).all()
-                whole += [number] * bool((level and len(points) > 8) or (centred and (not known or is_round(points))))
+                spreads = [1.0] if known else np.tan(np.radians(np.arange(10, 65, 0.5)))
+                aspect = 1.0 if known else self._scene.framebuffer.aspect
+                views = (points * (aspect * spread, spread, 1) for spread in spreads)
+                whole += [number] * bool((level and len(points) > 8) or (centred and any(map(is_round, views))))
         return whole + faces * (len(faces) > 1)
 
     def encloses_the_eye(self, number: int) -> bool:

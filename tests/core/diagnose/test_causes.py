@@ -18,7 +18,9 @@ def owned(scene, name):
 
 
 def test_the_generator_plants_every_cause():
-    assert {cause for _, cause, _ in FAULTY.values()} == set(Cause)
+    """But for notes, and what only a capture can hold: `test_mistakes.py` has those."""
+    others = {"attachment-size", "depth-not-copied", "depth-undefined", "clip-range", "unseen"}
+    assert {cause for _, cause, _ in FAULTY.values()} == set(Cause) - others
 
 
 @pytest.mark.parametrize("seed", range(3))

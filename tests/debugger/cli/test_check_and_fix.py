@@ -57,7 +57,9 @@ def test_json_follows_the_contract(cli, folder):
 
 
 def test_a_sound_file_exits_0(cli, folder):
-    assert cli("check", folder / "sound.toml")[:2] == (0, f"{folder / 'sound.toml'}: nothing found\n")
+    status, out, _ = cli("check", folder / "sound.toml")
+    assert (status, out.splitlines()[0]) == (0, f"{folder / 'sound.toml'}: no error or note")
+    assert "Examined: " in out and "Not examined: other views" in out
 
 
 def test_overrides_apply_and_code_is_printed(cli, folder):

@@ -265,7 +265,7 @@ def far_out():
     look()
     GL.glTranslatef(-away, 0, -away)
     card(GREY, 2, away, 0, away)
-    quads(RED, [(away + u + 0.3 * v, v, away + 0.03125) for u, v in SQUARE])
+    quads(RED, [(away + u + 0.3 * v, v, away + 0.01) for u, v in SQUARE])
 
 
 def other_range():

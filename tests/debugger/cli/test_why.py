@@ -1,0 +1,65 @@
+"""`depthscope why`, and the notes of a check that finds no cause."""
+
+import json
+
+import pytest
+from PIL import Image
+
+SCENE = """
+version = 1
+framebuffer = { size = [100, 100] }
+camera = { eye = [0, 0, 10], target = [0, 0, 0], fov = 90, near = 1, far = 100 }
+state = { test = true }
+step = [
+    { clear = 1 },
+    { name = "Wall", shape = "quad", scale = [8, 8, 1] },
+    { name = "tower", shape = "quad", scale = [8, 8, 1], translate = [0, 0, -10] },
+    { name = "sign", shape = "quad", scale = [2, 2, 1], translate = [7, 0, 0], scissor = [0, 0, 5, 5] },
+    { name = "stray", shape = "quad", translate = [0, 0, 20] },
+]
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "a.toml").write_text(SCENE)
+    return tmp_path / "a.toml"
+
+
+def test_the_contracts_json_and_a_sentence(cli, file):
+    (tower,) = json.loads(cli("why", file, "tow", "--json")[1])["steps"]
+    lost = dict.fromkeys(("clipped", "culled", "scissor", "discard", "stencil", "color_mask", "overdrawn"), 0)
+    assert (
+        tower.pop("sentence")
+        == '"tower" is never seen: all 400 of its pixels fail GL_LESS against "Wall", which wrote depth at 10 m.'
+    )
+    hidden_by = [{"step": 1, "name": "Wall", "pixels": 400}]
+    assert tower == {
+        "step": 2,
+        "name": "tower",
+        "covered": 400,
+        "shown": 0,
+        "lost": lost | {"depth": 400},
+        "hidden_by": hidden_by,
+    }
+    assert cli("why", file)[1].splitlines()[-1] == '4  "stray" covers no pixel: it is behind the eye.'
+
+
+def test_a_picture_a_name_in_another_case_and_one_that_no_draw_has(cli, file):
+    assert (
+        cli("why", file, "wall", "-o", file.with_suffix(".png"))[1] == '1  "Wall" is seen at all 1,600 of its pixels.\n'
+    )
+    picture = Image.open(file.with_suffix(".png"))
+    assert picture.getpixel((50, 50)) != picture.getpixel((5, 5))
+    status, _, err = cli("why", file, "towre")
+    assert status == 2 and 'Did you mean "tower"' in err
+
+
+def test_check_lists_the_draws_that_most_deserve_a_look(cli, file):
+    status, out, _ = cli("check", file, "--json")
+    (entry,) = json.loads(out)["files"]
+    assert (status, [(it["cause"], it["severity"], *it["names"]) for it in entry["findings"]]) == (
+        0,
+        [("unseen", "note", "tower"), ("unseen", "note", "sign")],
+    )
+    assert "4 draws in one 100x100 view (1 seen, 2 never seen, 1 covering no pixel)" in entry["examined"]
