@@ -28,6 +28,7 @@ class MaskWritesDepth(Rule):
         if not (marks := [n for n in marks if not seen.draw(n).state.color_mask or _is_planar(seen, n)]):
             return None
         gained = seen.gained(setting(seen.scene, marks, mask=False), set(inside) - set(marks))
+        gained = picked(gained, ~np.isin(gained["pixel"], seen.audit.fights["pixel"]))  # a decal in its plane
         # What is seen in front of the mark, and only reaches behind it, may be meant to.
         counts = np.bincount(gained["first"] >> 32, minlength=len(seen.shown))
         lost = picked(gained, (counts > 4 * seen.shown)[gained["first"] >> 32])

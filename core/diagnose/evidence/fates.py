@@ -9,12 +9,15 @@ from ...scene import Clear, Draw, Scene
 from ...state import Cull
 from ..exact.lenses import Lenses, clip_positions, direction
 from ..words import length, named
+from .roles import marks_stencil
 
 
 def fate_told(scene: Scene, lenses: Lenses, fates: Fates, number: int) -> str:
     draw, who = scene.steps[number], named(scene, number)
     assert isinstance(draw, Draw)
     covered, shown = int(fates.covered[number]), int(fates.shown[number])
+    if {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.NOT_COPIED} & set(draw.caveats):
+        return f"{who} is no draw of this target: it stands for depth or stencil that is {draw.caveats[0]}."
     if draw.hidden:
         return f"{who} is hidden, and draws nothing."
     if not covered:
@@ -56,6 +59,8 @@ def _way(scene: Scene, lenses: Lenses, fates: Fates, number: int, draw: Draw, st
         case "stencil":
             assert state.stencil
             return f"fail the stencil test ({state.stencil.func.gl_name} {state.stencil.ref})"
+        case _ if not ((state.test and state.mask) or marks_stencil(draw)):
+            return f"pass, but write no colour, and no depth with the {'mask' if state.test else 'test'} off"
         case _:
             return "pass, but the colour mask is off"
 

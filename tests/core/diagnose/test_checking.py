@@ -164,7 +164,7 @@ def test_progress_is_reported_and_can_cancel():
 def test_any_scene_at_all_can_be_checked():
     broken = Mesh.of([[0, 0, 0], [np.nan, 1, 0], [np.inf, 0, 1], [1, 1, 0], [1, 1, 0], [1, 1, 0]])
     odd = Scene(), scene_of(), scene_of(Draw("empty", Mesh.of([])), Draw("broken", broken, TESTED))
-    assert [check(scene) for scene in odd] == [[], [], []]
+    assert [[found.cause for found in check(scene)] for scene in odd] == [[], [], [Cause.UNSEEN]]
     for seed in range(12):
         scene = random_scene(seed, (48, 32))
         for finding in check(scene):

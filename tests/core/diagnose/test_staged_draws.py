@@ -1,4 +1,4 @@
-"""A fight under any stage is an error, its fixes hold on the driver, and what a stage removes is silent."""
+"""A fight under any stage is an error, its fixes hold on the driver, and what a stage removes is a note."""
 
 import numpy as np
 import PIL.Image
@@ -72,7 +72,10 @@ def wins_on_the_driver(gpu, scene):
 def test_the_cause_and_a_fix_that_holds(gpu, posted, keys, cause, fix):
     scene = posted(**keys)
     findings = check(scene)
-    assert [(finding.cause, finding.severity) for finding in findings] == [(cause, "error")] * bool(cause)
+    removed = cause is None and "both" not in keys
+    assert [(it.cause, it.severity) for it in findings] == [(cause, "error")] * bool(cause) + [
+        ("unseen", "note")
+    ] * removed
     assert wins_on_the_driver(gpu, scene) == (cause is None)
     if cause:
         assert wins_on_the_driver(gpu, next(it.scene for it in findings[0].fixes if it.kind == fix))
