@@ -35,4 +35,5 @@ _HARMLESS = {
     *("smooth points", "smooth lines", "smooth polygons", "GL_POINT_SMOOTH", "GL_LINE_SMOOTH", "GL_POLYGON_SMOOTH"),
     *("GL_SAMPLE_COVERAGE", "GL_SAMPLE_MASK", "GL_PRIMITIVE_RESTART", "GL_PRIMITIVE_RESTART_FIXED_INDEX"),
     *("fractional viewport", "conservative rasterization", "geometry not recorded", "in another target"),
+    "undefined depth",  # where it differs from the rasteriser's, it is shader-written too
 }

@@ -21,7 +21,9 @@ class BackgroundWritesDepth(Rule):
     def in_frame(self, seen: Evidence) -> Trouble | None:
         scene, shapes, perspective = seen.scene, seen.shapes, seen.roles["perspective"]
         # Only what takes up a good part of the picture can be its background.
-        wide = [n for n in seen.tested if seen.shown[n] > 0.01 * seen.frame.step.size and not seen.draw(n).see_through]
+        wide = [
+            n for n in seen.tested if seen.visible[n] > 0.01 * seen.frame.step.size and not seen.draw(n).see_through
+        ]
         if scene.origin is Origin.MODEL or not wide or not perspective.any():
             return None
         first = int(np.argmax(perspective))
@@ -38,10 +40,10 @@ class BackgroundWritesDepth(Rule):
         beyond = [n for n in seen.tested if perspective[n] and n not in skies]
         gained = seen.gained(with_steps(scene, {n: replace(scene.steps[n], hidden=True) for n in skies}), beyond)
         gained = picked(gained, np.isin(gained["second"] >> 32, skies))
-        lost = np.bincount(gained["first"] >> 32, minlength=len(seen.shown))
+        lost = np.bincount(gained["first"] >> 32, minlength=len(seen.visible))
         # One that does not move with the eye may be a room, unless something runs on through it, as ground does.
-        pierced = ((lost > 0.01 * seen.shown) & (seen.shown > 0.05 * seen.frame.step.size)).any()
-        error = (lost > _MUCH * (lost + seen.shown)).any()
+        pierced = ((lost > 0.01 * seen.visible) & (seen.visible > 0.05 * seen.frame.step.size)).any()
+        error = (lost > _MUCH * (lost + seen.visible)).any()
         return self.shown_by(gained, error, at_fault=frozenset(skies)) if pierced or not standing else None
 
     def tell(self, f: Figures) -> str:

@@ -20,9 +20,9 @@ class InsideOut(Rule):
         """Volumes of light, shadow or fog show their far faces on purpose. They are blended, or write no depth."""
         culled = [(n, it) for n, it in seen.scene.draws() if it.state.cull is not Cull.NONE and it.state.color_mask]
         solid = [n for n, it in culled if not it.see_through and ((tests(it) and it.state.mask) or not seen.any_tests)]
-        if not (turned := [group for group in seen.shapes.inside_out(solid) if seen.shown[group].any()]):
+        if not (turned := [group for group in seen.shapes.inside_out(solid) if seen.visible[group].any()]):
             return None
-        others = {n for n, _ in seen.scene.draws() if seen.shown[n]} - {n for group in turned for n in group}
+        others = {n for n, _ in seen.scene.draws() if seen.visible[n]} - {n for group in turned for n in group}
         boxes = np.array([seen.shapes.box([number]) for number in others]).reshape(-1, 2, 3)
         numbers = [n for group in turned if not _holds_any(seen.shapes.box(group), boxes) for n in group]
         gained = seen.gained(_turned(seen.scene, numbers), numbers, faces=True)

@@ -30,8 +30,8 @@ class MaskWritesDepth(Rule):
         gained = seen.gained(setting(seen.scene, marks, mask=False), set(inside) - set(marks))
         gained = picked(gained, ~np.isin(gained["pixel"], seen.audit.fights["pixel"]))  # a decal in its plane
         # What is seen in front of the mark, and only reaches behind it, may be meant to.
-        counts = np.bincount(gained["first"] >> 32, minlength=len(seen.shown))
-        lost = picked(gained, (counts > 4 * seen.shown)[gained["first"] >> 32])
+        counts = np.bincount(gained["first"] >> 32, minlength=len(seen.visible))
+        lost = picked(gained, (counts > 4 * seen.visible)[gained["first"] >> 32])
         if not len(lost):
             return None
         shares = seen.fates.by_depth

@@ -19,7 +19,9 @@ _WEIGHTS = np.array([_USUAL.get(stage, 1.0) for stage in STAGES])
 class Unseen(Rule):
     def last_resort(self, seen: Evidence, notes: list[Trouble]) -> list[Trouble]:
         scene, told = seen.scene, {number for trouble in notes for it in trouble.members for number in it.pair}
-        unseen = [n for n, draw in scene.draws() if not seen.shown[n] and n not in told and _is_meant_to_show(seen, n)]
+        unseen = [
+            n for n, draw in scene.draws() if not seen.visible[n] and n not in told and _is_meant_to_show(seen, n)
+        ]
         if scene.origin is Origin.MODEL or not unseen:
             return []
         fates = seen.fates
@@ -54,7 +56,7 @@ def _is_meant_to_show(seen: Evidence, number: int) -> bool:
     ):
         return False
     serves = (draw.state.test and draw.state.mask) or marks_stencil(draw)
-    return draw.state.color_mask or not (serves and seen.shown.any())
+    return draw.state.color_mask or not (serves and seen.visible.any())
 
 
 def _trouble(rule: Rule, seen: Evidence, number: int) -> Trouble:

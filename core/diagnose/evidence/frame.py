@@ -1,7 +1,7 @@
 """All that is known of one view of a scene."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -61,14 +61,30 @@ class Evidence:
 
     def gained(self, cured: Scene, by: Iterable[int] | None = None, *, faces: bool = False) -> Rows:
         """Where `cured`, which has the same steps, shows another of them (one of `by`), or another of its `faces`."""
-        now, then = self.frame, self.cpu.render(cured)
+        by = None if by is None else list(by)
+        now, then = self._unveiled(self.scene, by or ()), self._unveiled(cured, by or ())
         differs = (now.step != then.step) | (faces and now.primitive != then.primitive)
-        differs &= then.step >= 0 if by is None else np.isin(then.step, list(by))
+        differs &= then.step >= 0 if by is None else np.isin(then.step, by)
         meetings = np.zeros(np.count_nonzero(differs), MEETING)
         for key, frame in ("first", then), ("second", now):
             meetings[key] = frame.step[differs].astype(np.int64) << 32 | frame.primitive[differs]
         meetings["pixel"] = np.flatnonzero(differs)
         return meetings
+
+    @cached_property
+    def visible(self) -> NDArray[np.int64]:
+        """As `shown`, but through a glow or a tint that is laid over the picture."""
+        return np.bincount(self._unveiled(self.scene, ()).step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+
+    def _unveiled(self, scene: Scene, kept: Collection[int]) -> Frame:
+        veils = {n for n, it in scene.draws() if it.see_through and not tests(it)} - set(kept)
+        if scene is self.scene and not veils:
+            return self.frame
+        steps = tuple(
+            replace(it, state=replace(it.state, color_mask=False)) if n in veils else it
+            for n, it in enumerate(scene.steps)
+        )
+        return self.cpu.render(replace(scene, steps=steps))
 
     @cached_property
     def shapes(self) -> Shapes:

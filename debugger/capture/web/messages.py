@@ -104,6 +104,7 @@ _FRAME = {
     "steps": _Many(dict, MOST_STEPS + 8),
     "seconds": float,
     "stale": _FLAG,
+    "glance": _FLAG,
     "driver": _DRIVER,
     "units": _Maybe(dict.fromkeys(("d16", "d24", "d32f"), float)),
     "version": {1, 2},

@@ -214,8 +214,9 @@ class _Visit:
             now = time.monotonic()
             mine = {number: it for (key, number), it in self._canvases.items() if key == own}
             resting = [n for n, it in mine.items() if it.choice or now < it.chooser.rests_until]
+            glancing = [number for number, it in mine.items() if it.chooser.glancing]
             try:
-                reply = await _call(document, "poll", {"armed": self._armed, "resting": resting})
+                reply = await _call(document, "poll", {"armed": self._armed, "resting": resting, "glancing": glancing})
                 if reply is not None:
                     own = await self._take(document, own, reply)
             except messages.MalformedError as error:
@@ -256,7 +257,7 @@ class _Visit:
         for message in [messages.read_frame(it, blobs) for it in frames] if blobs is not None else ():
             if canvas := self._canvases.get((own, message["id"])):
                 frame = canvas_record(message, {}) | {"message": message}
-                facts = {"whole": True, "glance": False, "shown": True, "surface": True, "spent": 0.0}
+                facts = {"whole": True, "glance": message["glance"], "shown": True, "surface": True, "spent": 0.0}
                 canvas.chooser.offer(found := Candidate(frame, "", "swap", **facts), max(message["seconds"], 0.0))
                 canvas.heard = time.monotonic()
                 self._nearer = canvas.heard if found.kind is Kind.SCENE else self._nearer

@@ -47,9 +47,7 @@ class CaptureDialog(QDialog):
         self._now = threading.Event()
         self._held = False
 
-        self.program = self._field(
-            "program", "A script, an executable, a web page or its address, or a process's number"
-        )
+        self.program = self._field("program", "A script, program, page, URL or process number")
         self.arguments = self._field("arguments", "As in a shell; for an interpreter, the script comes first")
         self.folder = self._field("folder", "That of the script or program")
         self.browser = self._field("browser", "Chromium, Chrome or Edge, whichever is found")

@@ -12,10 +12,11 @@ from depthscope.core.backend import Driver
 from depthscope.core.camera import Camera
 from depthscope.core.diagnose import check, fixed
 from depthscope.core.findings import Cause, Severity
+from depthscope.core.matrices import rows
 from depthscope.core.mesh import Mesh, shape
 from depthscope.core.progress import Cancelled
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Func, State, Stencil, StencilOp
+from depthscope.core.state import Cull, Func, State, Stencil, StencilOp
 
 TESTED = State(test=True)
 WALL = Draw("wall", shape("quad"), TESTED, scale=(3, 2, 1))
@@ -219,3 +220,9 @@ def test_what_a_solid_modeller_carves_out_of_its_pre_pass_is_no_mismatch():
 
     assert [found.cause for found in carved(Origin.SCENE)] == [Cause.EQUAL_MISMATCH]
     assert carved(Origin.CAPTURE) == []
+
+
+def test_a_glow_over_the_whole_picture_hides_no_cause():
+    solid = Draw("solid", shape("box"), replace(TESTED, cull=Cull.BACK), scale=(-1, 1, 1))
+    glow = Draw("glow", shape("quad"), scale=(2, 2, 1), projection=rows(np.eye(4)), color=(9, 9, 9, 128))
+    assert [found.cause for found in errors(scene_of(solid, glow))] == [Cause.INSIDE_OUT]

@@ -66,7 +66,16 @@ def frame(**step):
     driver = {"renderer": "\x1b" + "x" * 999, "vendor": "", "version": "", "subpixel_bits": 4, "clip_control": False}
     depth = {"size": [2, 1], "type": "f32", "stride": 4, "top_down": False, "bytes": {"blob": 0}}
     steps = [{"kind": "load", "target": "canvas", "depth": depth | step.pop("depth", {})} | step]
-    facts = {"id": 0, "number": 0, "seconds": 0, "stale": False, "version": 2, "canvas": "", "stacks": []}
+    facts = {
+        "id": 0,
+        "number": 0,
+        "seconds": 0,
+        "stale": False,
+        "glance": False,
+        "version": 2,
+        "canvas": "",
+        "stacks": [],
+    }
     return facts | {"driver": driver, "targets": [target], "steps": steps}
 
 

@@ -86,9 +86,12 @@ const uncommented = source => source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
 
 // False if main() plainly writes the depth on every path. Otherwise only a trial can tell.
 function mayLeaveDepth(source) {
-  let body = uncommented(source).replace(/^\s*#.*/gm, '').split(/\bvoid\s+main\s*\([^)]*\)\s*\{/)[1] ?? '';
+  let body =
+    uncommented(source)
+      .replace(/^\s*#.*/gm, '')
+      .split(/\bvoid\s+main\s*\([^)]*\)\s*\{/)[1] ?? '';
   body = body.split(/\breturn\b/)[0];
-  for (let last; last !== body; ) [last, body] = [body, body.replace(/\{[^{}]*\}/g, ';')];
+  for (let last; last !== body;) [last, body] = [body, body.replace(/\{[^{}]*\}/g, ';')];
   return !/(^|;)\s*gl_FragDepth(EXT)?\s*=/.test(body.split(/[{}]/)[0]);
 }
 

@@ -71,3 +71,10 @@ function drawState(withStencil) {
     POINT_SIZE: real(GL.POINT_SIZE),
   };
 }
+
+// A glance at a frame takes the first two draws of each kind, and one in 50 of the rest. `counts` is by kind.
+function glancedOver(counts, kind, frameNumber) {
+  const count = counts.get(kind) ?? 0;
+  counts.set(kind, count + 1);
+  return count > 1 && (count + frameNumber) % 50 > 0;
+}

@@ -57,7 +57,10 @@ function footprintOf(target, shading, found, again, step, clear) {
         if (!clear) return 'plain';
         context.stream.checkRoom(8 * box[2] * box[3], true);
         alone(again);
-        const [own, colors] = [readPixels(box, GL.DEPTH_COMPONENT, GL.FLOAT), readPixels(box, GL.RGBA, GL.UNSIGNED_BYTE)];
+        const [own, colors] = [
+          readPixels(box, GL.DEPTH_COMPONENT, GL.FLOAT),
+          readPixels(box, GL.RGBA, GL.UNSIGNED_BYTE),
+        ];
         step.texels = { corner: box.slice(0, 2), own: own.sent(), colors: colors.sent(), greater };
         return 'plain';
       }

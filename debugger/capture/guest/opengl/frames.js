@@ -33,14 +33,10 @@ class Stream {
     return this.alike !== null;
   }
 
-  // A glance takes the first two draws of each kind, and one in 50 of the rest.
   skips(context) {
     if (!this.glance) return false;
     const shader = context.version >= 2 && get(GL.CURRENT_PROGRAM);
-    const kind = `${context.drawFramebuffer()} ${shader} ${on(GL.DEPTH_TEST)}`;
-    const count = this.alike.get(kind) ?? 0;
-    this.alike.set(kind, count + 1);
-    return count > 1 && (count + this.number) % 50 > 0;
+    return glancedOver(this.alike, `${context.drawFramebuffer()} ${shader} ${on(GL.DEPTH_TEST)}`, this.number);
   }
 
   tell(type, message) {

@@ -83,6 +83,17 @@ function shadingInUse(context, mode) {
   return context.shadings.get(key);
 }
 
+// Whether the preprocessor keeps the word. The compiler knows: it refuses an unknown word in its place.
+function keepsFragDepth([stage, source]) {
+  if (stage !== GL.FRAGMENT_SHADER) return false;
+  const shader = gl.CreateShader(stage);
+  gl.ShaderSource(shader, 1, pointerTo(source.replace(/\bgl_FragDepth\w*/g, 'depthscope_unknown')), NULL);
+  gl.CompileShader(shader);
+  const refused = !ask(gl.GetShaderiv, shader, GL.COMPILE_STATUS);
+  gl.DeleteShader(shader);
+  return refused;
+}
+
 // The programs that are in use for a draw: one, one for each stage of a pipeline, or none.
 class Shading {
   constructor(context, programs, adjacent) {
@@ -100,7 +111,7 @@ class Shading {
     // These only say what is worth measuring. Whether such a line ever runs, the measurement tells.
     this.mayDiscard = /\bdiscard\b/.test(fragment) || /\bgl_(Clip|Cull)Distance\b/.test(before);
     this.mayWriteDepth = /\bgl_FragDepth/.test(fragment);
-    this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment);
+    this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment) && this.sources.some(keepsFragDepth);
     this.copies = new Map(); // by whether it is the probe
     [this.verticesWrite, this.fragmentsWrite] = [before, fragment].map(writesMemory);
     send({ type: 'shading', number: this.number, before, fragment });

@@ -46,7 +46,8 @@ function footprintOf(frame, target, shading, found, again, step, clear) {
     );
   return ifAvailable(() => {
     const [own, plain] = attempt('a draw by itself', () => [again, bare].map(alone));
-    const probed = shading.mayLeaveDepth && ifAvailable(() => alone(changes => (shading.useCopy(changes, 'probe'), again())));
+    const probed =
+      shading.mayLeaveDepth && ifAvailable(() => alone(changes => (shading.useCopy(changes, 'probe'), again())));
     if (probed) step.undefinedDepth = probed.bytes.some(depth => depth !== Number(!greater));
     const same = own.bytes.every((depth, at) => depth === plain.bytes[at]);
     if (same && !clear) return 'plain';

@@ -10,7 +10,7 @@ const QUIET_TURNS = 100; // of the microtask queue, for pages that await between
 const now = performance.now.bind(performance);
 const streams = [];
 const report = { document: Math.random(), failure: null, cleared: false, unreached: [] };
-let orders = { armed: REQUEST.armed, resting: [] };
+let orders = { armed: REQUEST.armed, resting: [], glancing: [] };
 
 class Stream {
   constructor(context) {
@@ -36,7 +36,8 @@ class Stream {
     if (REQUEST.renews && now() - this.ended > ANIMATED) this.run = 0;
     const unasked = !orders.armed && !REQUEST.armed && this.run < REQUEST.unasked;
     const wanted = !report.failure && (unasked || (this.armed && !this.waiting.length && !sending));
-    this.frame = wanted ? Object.assign(new Frame(this.number), { unasked, began: now() }) : null;
+    const glance = orders.glancing.includes(this.id) && now() - this.ended < ANIMATED;
+    this.frame = wanted ? Object.assign(new Frame(this.number, glance), { unasked, began: now() }) : null;
     this.context.answers = wanted ? new Map() : null;
     if (wanted) findEngineObjects();
     const { port1, port2 } = new MessageChannel();
@@ -123,11 +124,11 @@ const exchange = Object.freeze({
 });
 const realFetch = fetch.bind(globalThis);
 
-function message({ id, context }, { number, steps, targets, stacks, driver, seconds, stale = false }) {
+function message({ id, context }, { number, glance, steps, targets, stacks, driver, seconds, stale = false }) {
   if (steps.some(step => step.state?.offset?.[1])) units ??= offsetUnits();
   return {
     steps: steps.filter(step => targets.get(step.target).usable),
-    ...{ id, number, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
+    ...{ id, number, glance, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
     canvas: context.raw.canvas.id ?? '',
     stacks: [...stacks.keys()].map(it => JSON.parse(it)),
     targets: [...targets.values()].filter(it => it.usable).map(it => it.record()),

@@ -51,7 +51,7 @@ function draw(context, real, values, self, name) {
   const stream = (context.stream ??= new Stream(context));
   const frame = stream.step();
   stream.open.drew = true;
-  const hasty = frame?.steps.length > CAREFUL_STEPS;
+  const hasty = frame?.glance || frame?.steps.length > CAREFUL_STEPS;
   const target = frame && stream.guarded(() => frame.beforeDraw(), hasty);
   real.apply(self, values);
   if (!target) return;

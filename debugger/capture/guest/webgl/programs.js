@@ -112,7 +112,11 @@ class Shading {
     const version = /^\s*#\s*version.*/.exec(this.vertex)?.[0] ?? '';
     const idle = /300/.test(version) ? 'out lowp vec4 color; void main() { color' : 'void main() { gl_FragColor';
     if (kind === 'probe') {
-      return linked(this.vertex, depthProbe(this.fragment, /300/.test(version) ? 'gl_FragDepth' : 'gl_FragDepthEXT'), locations);
+      return linked(
+        this.vertex,
+        depthProbe(this.fragment, /300/.test(version) ? 'gl_FragDepth' : 'gl_FragDepthEXT'),
+        locations,
+      );
     }
     if (kind === 'bare') return linked(this.vertex, `${version}\n${idle} = vec4(1.0); }`, locations);
     if (this.freeSlots.length < 2) return null;

@@ -3,8 +3,17 @@
 class TooLarge extends Error {}
 
 class Frame {
-  constructor(number) {
-    Object.assign(this, { number, steps: [], targets: new Map(), stacks: new Map(), bytes: 0 });
+  // Of a `glance`, only some draws' vertices and state are wanted.
+  constructor(number, glance) {
+    Object.assign(this, {
+      number,
+      glance,
+      alike: new Map(),
+      steps: [],
+      targets: new Map(),
+      stacks: new Map(),
+      bytes: 0,
+    });
   }
 
   take(bytes) {
@@ -29,7 +38,7 @@ class Frame {
 
   // Depth that no step of this frame put there is read, and is a step too.
   load(target) {
-    if (target.known) return;
+    if (target.known || this.glance) return;
     target.known = true;
     const { wiped } = target;
     if (wiped) target.inTwin((_, changes) => wipe(changes));
@@ -57,7 +66,7 @@ class Frame {
   clear(name, bits, values, again) {
     if (on(GL.RASTERIZER_DISCARD)) return;
     const [target, state, [depth, stencil]] = [this.target(), clearState(), values()];
-    if (depth !== null) target.keepDepth();
+    if (depth !== null && !this.glance) target.keepDepth();
     if (depth !== null && state.DEPTH_WRITEMASK && isWhole(state.SCISSOR_BOX, target.size)) target.known = true;
     if (depth !== null) this.load(target);
     target.inTwin(again);
@@ -69,6 +78,8 @@ class Frame {
   // Returns its target, or null if it is no part of the picture.
   beforeDraw() {
     if (on(GL.RASTERIZER_DISCARD)) return null;
+    const kind = this.glance && `${numberOf(get(GL.CURRENT_PROGRAM) ?? this)} ${on(GL.DEPTH_TEST)}`;
+    if (kind && glancedOver(this.alike, kind, this.number)) return null;
     const target = Object.assign(this.target(), { drawn: true, kept: false });
     this.load(target);
     return target;
@@ -100,7 +111,7 @@ class Frame {
       cutters: cutters(current),
     });
     this.steps.push(step);
-    if (!found || !mayDrawAgain()) return;
+    if (!found || this.glance || !mayDrawAgain()) return;
     if (target.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(found.box, again);
     const clear = step.swatch && hasClearTexels(state, step.swatch);
     const doubtful = clear || mayDiscard || mayWriteDepth || step.cutters.length;
@@ -118,7 +129,7 @@ class Frame {
   }
 
   settle() {
-    this.targets.forEach(target => target.settle());
+    if (!this.glance) this.targets.forEach(target => target.settle());
     this.driver ??= current.describe();
   }
 }

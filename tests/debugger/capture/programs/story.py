@@ -16,6 +16,9 @@ glfw.window_hint(glfw.VISIBLE, False)
 glfw.make_context_current(window := glfw.create_window(160, 120, "test", None, None))
 DEPTH = "gl_FragDepth = log2(1.0 + 1.0 / gl_FragCoord.w) / log2(1001.0);" * ("log" in sys.argv)
 FRAGMENT = f"""void main() {{ if (gl_Color.g > 0.9 && fract(gl_TexCoord[0].x) < 0.5) discard;
+#if 0
+if (gl_Color.r > 2.0) gl_FragDepth = 0.0;
+#endif
 gl_FragColor = gl_Color; {DEPTH} }}"""
 shader = compileProgram(compileShader(FRAGMENT, GL.GL_FRAGMENT_SHADER))
 
