@@ -23,7 +23,8 @@ CLIP, CULL, SCISSOR, DISCARD, STENCIL, DEPTH, COLOR_MASK, OVERDRAWN, SHOWN = ran
 """Where a pixel ends. The plane of COLOR_MASK holds all that passed."""
 SHARE = np.dtype([(name, "i4") for name in ("step", "stage", "other", "pixels", "word")])
 """Pixels that a step lost to another, and the depth that was held at one of them."""
-PLANES, _TOUCHED = 8, 7
+WORDS = 2
+"""Of 64 bits, which hold a block's planes: four in each."""
 _SHIFT = BLOCK.bit_length() - 1
 unsigned: Any = np.uint64
 """An index that numba need not test for being negative."""
@@ -43,6 +44,15 @@ def crossing(inputs: Any, entries: Records, found: np.ndarray) -> None:
 
 
 @lean_kernel
+def wipe(buffers: Any, word: int) -> None:
+    depth, writers, owners, stencil, planes = buffers
+    for at in range(len(depth)):
+        depth[at], writers[at], owners[at], stencil[at] = word, -1, -1, 0
+    for at in range(len(planes)):
+        planes[at] = 0
+
+
+@lean_kernel
 def account(
     inputs: Any, stages: Stages | None, pieces: Any, opaque: np.ndarray, bottom: int, room: Any, out: Any
 ) -> int:
@@ -52,6 +62,8 @@ def account(
     """
     steps, (_, writers, owners, _, planes, passes, _, cursors, touched, _), shares = inputs[0], room, out[1]
     listed = shared = 0
+    for other in range(len(room[6])):
+        room[6][other] = -1
     while True:
         number = len(steps)
         for level in range(4):
@@ -78,19 +90,19 @@ def account(
         for k in range(blocks):
             if shared + BLOCK > len(shares):
                 return -1
-            at, plane = int64(touched[k]) * BLOCK, unsigned(touched[k]) * unsigned(PLANES)
-            passed, reached = int64(planes[plane + unsigned(COLOR_MASK)]), int64(planes[plane + unsigned(DEPTH)])
+            at, place = int64(touched[k]) * BLOCK, unsigned(touched[k] * WORDS)
+            early, late = planes[place], planes[place + unsigned(1)]
+            planes[place] = planes[place + unsigned(1)] = 0
+            passed, reached = _plane(early, late, COLOR_MASK), _plane(early, late, DEPTH)
             if counted and reached & ~passed:
                 _note(number, DEPTH, at, reached & ~passed, out)
                 shared = _share_out(number, DEPTH, at, reached & ~passed, writers, first, shared, room, shares)
             reached |= passed
             for stage in range(STENCIL, earliest - 1 if counted else STENCIL, -1):
-                here = int64(planes[plane + unsigned(stage)])
+                here = _plane(early, late, stage)
                 if here & ~reached:
                     _note(number, stage, at, here & ~reached, out)
                 reached |= here
-            for stage in range(PLANES):
-                planes[plane + unsigned(stage)] = 0
             if not passed:
                 continue
             if writes:
@@ -131,29 +143,31 @@ def merge(shares: Records, order: np.ndarray, places: np.ndarray, merged: Record
 
 
 @inline
+def _plane(early: int, late: int, stage: int) -> int:
+    return (late if stage >> 2 else early) >> (stage & 3) * BLOCK & _ALL
+
+
+@inline
 def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
-    """Returns how many blocks the draw has touched now."""
-    planes, touched, plane = room[4], room[8], unsigned(block) * unsigned(PLANES)
+    """`mask` may go on into the next planes of its word. Returns how many blocks the draw has touched now."""
+    planes, touched, place = room[4], room[8], unsigned(block * WORDS)
     touched[unsigned(blocks)] = block
-    blocks += 1 - int64(planes[plane + unsigned(_TOUCHED)])
-    planes[plane + unsigned(_TOUCHED)] = 1
-    planes[plane + unsigned(stage)] |= mask
+    blocks += (planes[place] | planes[place + unsigned(1)]) == 0
+    planes[place + unsigned(stage >> 2)] |= mask << (stage & 3) * BLOCK
     return blocks
 
 
 @inline
 def _by_blocks(step: Record, piece: Record, stage: int, bottom: int, room: Any, blocks: int) -> int:
-    edges, depth, planes, pitch, func, writes = edges_of(piece), room[0], room[4], room[9], step.func, step.writes
+    edges, depth, pitch, func, writes = edges_of(piece), room[0], room[9], step.func, step.writes
     for y in range(piece.y0, piece.y1):
         (start, end), rule, row = span_in(edges, y), row_rule(step, piece, y), (y - bottom) * pitch
-        x = start & -BLOCK if start < end else end
+        x, mask = start & -BLOCK if start < end else end, (_ALL << (start & BLOCK - 1)) & _ALL
         while x < end:
-            mask = (_ALL << max(start - x, 0)) & (_ALL >> max(x + BLOCK - end, 0))
-            blocks = _mark(room, (row + x) >> _SHIFT, stage, mask, blocks)
+            mask &= _ALL >> max(x + BLOCK - end, 0)
             if stage == DEPTH:
-                passed = passing_in(depth, row + x, x, mask, rule, func, writes)
-                planes[unsigned(((row + x) >> _SHIFT) * PLANES + COLOR_MASK)] |= passed
-            x += BLOCK
+                mask |= passing_in(depth, row + x, x, mask, rule, func, writes) << BLOCK
+            blocks, x, mask = _mark(room, (row + x) >> _SHIFT, stage, mask, blocks), x + BLOCK, _ALL
     return blocks
 
 
@@ -187,14 +201,13 @@ def _share_out(
     """Add to the step's SHAREs, which start at `first`. Returns where they now end."""
     depth, places = room[0], room[6]
     while lost:
-        pixel = at + lowest(lost)
-        other = others[unsigned(pixel)]
+        pixel = unsigned(at + lowest(lost))
+        other = others[pixel]
         same, place = lost & holding(others, at, other), places[unsigned(other + 1)]
         lost &= ~same
-        if not (first <= place < shared and shares[unsigned(place)].other == other):
-            place = places[other + 1] = shared
-            share, shared = shares[place], shared + 1
-            share.step, share.stage, share.other, share.pixels = number, stage, other, 0
-            share.word = depth[pixel]
+        if place < first:
+            place = places[unsigned(other + 1)] = shared
+            share, shared = shares[unsigned(place)], shared + 1
+            share.step, share.stage, share.other, share.pixels, share.word = number, stage, other, 0, depth[pixel]
         shares[unsigned(place)].pixels += count(same)
     return shared

@@ -14,7 +14,7 @@ from ..backend import OffsetUnits
 from ..mesh import Mesh
 from ..pool import parallel
 from ..scene import Draw, Scene
-from .accounts import DEPTH, PLANES, SHARE, SHOWN, account, crossing, merge
+from .accounts import DEPTH, SHARE, SHOWN, WORDS, account, crossing, merge, wipe
 from .bands import BAND_ROWS
 from .clip import new_polygon
 from .cover import PIECE, Box
@@ -63,9 +63,10 @@ class Fates:
 def fates_of(scene: Scene, offset_units: OffsetUnits = OffsetUnits(), marked: Collection[int] = ()) -> Fates:  # noqa: B008
     ledger = _Ledger(scene, offset_units, marked)
     shares = joined(parallel(ledger.band, ledger.walk.regions()), SHARE)
+    order = np.argsort(shares["step"].astype(np.min_scalar_type(len(scene.steps))), kind="stable")  # by radix
     merged = np.empty(len(shares), SHARE)
     places = np.full(2 * len(scene.steps) + 2, -1)
-    merged = merged[: merge(shares, np.argsort(shares["step"], kind="stable"), places, merged)]
+    merged = merged[: merge(shares, order, places, merged)]
     counts = sum((room.counts for room in ledger.rooms.values()), np.zeros((len(scene.steps), SHOWN + 1), np.int64))
     picture = ledger.picture[:, : scene.framebuffer.size[0]] if marked else None
     return Fates(counts, merged, picture)
@@ -93,10 +94,12 @@ def _may_cross(scene: Scene, bottoms: NDArray[np.float64]) -> NDArray[np.bool_]:
 class _Room:
     """One thread's memory."""
 
-    def __init__(self, steps: int) -> None:
-        self.counts, self.places = np.zeros((steps, SHOWN + 1), np.int64), np.zeros(steps + 1, np.int64)
-        self.passes, self.shares = np.empty((1 << 15, 3), np.int32), np.empty(1 << 13, SHARE)
-        self.pieces = [np.empty(256, PIECE) for _ in range(4)]
+    def __init__(self, steps: int, size: int) -> None:
+        words, planes = (np.empty(size, np.int32) for _ in range(3)), np.empty(size // BLOCK * WORDS, np.int64)
+        self.buffers, self.touched = (*words, np.empty(size, np.uint8), planes), np.empty(size // BLOCK + 1, np.int32)
+        self.counts, self.places = np.zeros((steps, SHOWN + 1), np.int64), np.empty(steps + 1, np.int32)
+        self.passes, self.shares = np.empty((1 << 17, 3), np.int32), np.empty(1 << 15, SHARE)
+        self.pieces = [np.empty(1 << 13, PIECE) for _ in range(4)]
 
 
 class _Ledger:
@@ -131,11 +134,11 @@ class _Ledger:
 
     def band(self, region: Box) -> NDArray[Any]:
         if (thread := threading.get_ident()) not in self.rooms:
-            self.rooms[thread] = _Room(len(self._opaque))
+            self.rooms[thread] = _Room(len(self._opaque), BAND_ROWS * self._pitch)
         room, real, entries = self.rooms[thread], self._real, self.walk.entries(region)
-        crosses = self._may_cross[entries["step"]] if self._may_cross.any() else ()
-        if len(crosses):
-            crossing(self.walk.inputs, entries, crosses)
+        crosses: Any = ()
+        if self._may_cross.any():
+            crossing(self.walk.inputs, entries, crosses := self._may_cross[entries["step"]])
         levels = (
             (self._unclipped, crosses),
             (self._turned, self._culls[entries["step"]] if self._culls.any() else ()),
@@ -143,14 +146,11 @@ class _Ledger:
             (real.steps, None),
         )
         pieces = tuple(self._made(room, level, *it, entries, region) for level, it in enumerate(levels))
-        rows = region[3] - region[1]
         picture = self.picture[region[1] : region[3]] if self._marked.any() else self.picture
         while True:
-            size, counts = rows * self._pitch, np.zeros_like(room.counts)
-            buffers = [np.full(size, value, np.int32) for value in (self._word, -1, -1)]
-            planes, touched = np.zeros(size // BLOCK * PLANES, np.uint16), np.empty(size // BLOCK + 1, np.int32)
-            lists = room.passes, room.places, np.zeros(4, np.int64), touched
-            work = *buffers, np.zeros(size, np.uint8), planes, *lists, self._pitch
+            counts, lists = np.zeros_like(room.counts), (room.passes, room.places, np.zeros(4, np.int64), room.touched)
+            work = *room.buffers, *lists, self._pitch
+            wipe(room.buffers, self._word)
             out = counts, room.shares, self._marked, picture.reshape(-1)
             if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:
                 break
@@ -165,13 +165,15 @@ class _Ledger:
         self, room: _Room, level: int, steps: NDArray[Any], which: Any, entries: NDArray[Any], region: Box
     ) -> Any:
         """All the pieces of those entries, under that table of steps."""
-        if which is not None and not np.all(which if len(which) else False):
-            entries = entries[np.flatnonzero(which)]
+        if which is not None:
+            if not np.count_nonzero(which):
+                return room.pieces[level][:0]
+            entries = entries.view(f"V{entries.itemsize}")[which].view(entries.dtype)
         made, polygon = 0, new_polygon()
         while len(entries):
             if len(room.pieces[level]) < made + len(entries) + MOST_PIECES:
                 grown = np.empty(2 * (made + len(entries) + MOST_PIECES), PIECE)
-                grown[:made], room.pieces[level] = room.pieces[level][:made], grown
+                grown[:made].view(np.uint8)[:], room.pieces[level] = room.pieces[level][:made].view(np.uint8), grown
             rest = room.pieces[level][made:]
             used, more = set_up(steps, *self._real.inputs[1:], entries, region, rest, polygon, self._real.stages)
             entries, made = entries[used:], made + more
