@@ -76,6 +76,7 @@ def test_a_program_is_pasted_into_an_empty_scene(console):
 
 
 def test_a_click_on_its_tab_gives_it_the_keyboard(window):  # noqa: F811
-    bar = next(bar for bar in window.findChildren(QTabBar) if bar.tabText(1) == "GL console")
-    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(1).center())
+    tabs = ((bar, index) for bar in window.findChildren(QTabBar) for index in range(bar.count()))
+    bar, index = next((bar, index) for bar, index in tabs if bar.tabText(index) == "GL console")
+    QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())
     assert window.focusWidget() is window.docks["gl console"].content().entry

@@ -74,7 +74,9 @@ def test_thousands_of_steps_are_searched(make_window):
 def test_every_key_has_an_editor(window):
     for dock, record in (("state", State), ("camera", Camera), ("framebuffer", Framebuffer)):
         of_the_driver = {"sample_positions", "asked", "sample"}  # the sample is chosen under the views
-        assert {field.name for field in fields(record)} - of_the_driver <= set(panel(window, dock).fields)
+        of_a_capture = {"depth_size"}  # it draws nothing: the crop is in the steps' scissors, which have an editor
+        keys = {field.name for field in fields(record)} - of_the_driver - of_a_capture
+        assert keys <= set(panel(window, dock).fields)
 
 
 def test_both_faces_of_the_stencil_and_the_clip_planes_are_edited(window):
