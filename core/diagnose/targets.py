@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..backend import Backend
 from ..document import Document
-from ..findings import Finding, Severity
+from ..findings import Cause, Finding, Severity
 from ..progress import Progress, silent
 from .causes import RULES
 from .checking import check
@@ -27,6 +27,8 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
                 findings.append(replace(found, target=name))
             elif RULES[found.cause].family and set(found.names) <= in_main:
                 continue  # another pass over the same objects, in which they need not look right
+            elif found.cause is Cause.INSIDE_OUT and _turns_culling(part, document, found):
+                continue  # a shadow map holds far faces on purpose; a mirror that is wrong culls as the main pass does
             elif found.severity is Severity.ERROR and (found.cause, frozenset(found.names)) not in known:
                 findings.append(
                     replace(found, target=name, severity=Severity.NOTE, message=f"{_UNSEEN} {found.message}")
@@ -38,3 +40,11 @@ def _has_a_picture_in_depth(part: Document) -> bool:
     """A filter has one draw, and most shadow maps have no colour, or only one."""
     colors = [(draw.color, draw.material) for _, draw in part.scene.draws() if draw.state.color_mask]
     return len(set(colors)) > 1
+
+
+def _turns_culling(part: Document, main: Document, found: Finding) -> bool:
+    here, there = (
+        {(draw.state.cull, draw.state.front) for _, draw in it.scene.draws() if draw.name in found.names}
+        for it in (part, main)
+    )
+    return bool(there) and here.isdisjoint(there)

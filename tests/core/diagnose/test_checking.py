@@ -10,13 +10,14 @@ from support.random_scenes import random_scene
 from depthscope.core import history, render
 from depthscope.core.backend import Driver
 from depthscope.core.camera import Camera
-from depthscope.core.diagnose import check, fixed
+from depthscope.core.diagnose import check, check_document, fixed
+from depthscope.core.document import Document
 from depthscope.core.findings import Cause, Severity
 from depthscope.core.matrices import rows
 from depthscope.core.mesh import Mesh, shape
 from depthscope.core.progress import Cancelled
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Cull, Func, State, Stencil, StencilOp
+from depthscope.core.state import Cull, Func, State, Stencil, StencilOp, Winding
 
 TESTED = State(test=True)
 WALL = Draw("wall", shape("quad"), TESTED, scale=(3, 2, 1))
@@ -226,3 +227,16 @@ def test_a_glow_over_the_whole_picture_hides_no_cause():
     solid = Draw("solid", shape("box"), replace(TESTED, cull=Cull.BACK), scale=(-1, 1, 1))
     glow = Draw("glow", shape("quad"), scale=(2, 2, 1), projection=rows(np.eye(4)), color=(9, 9, 9, 128))
     assert [found.cause for found in errors(scene_of(solid, glow))] == [Cause.INSIDE_OUT]
+
+
+def test_far_faces_off_the_screen_are_noted_in_a_mirror_and_not_in_a_shadow_map():
+    solid = Draw("solid", shape("box"), replace(TESTED, cull=Cull.BACK), color=(200, 0, 0, 255))
+    wall = replace(WALL, translate=(0, 0, -2), color=(0, 0, 200, 255))
+
+    def causes(again):
+        document = Document(scene_of(wall, solid), targets=(Document(scene_of(wall, again)),))
+        return [found.cause for found in check_document(document)]
+
+    assert causes(replace(solid, scale=(-1, 1, 1))) == [Cause.INSIDE_OUT]
+    assert causes(replace(solid, state=replace(solid.state, front=Winding.CW))) == []
+    assert causes(replace(solid, state=replace(solid.state, cull=Cull.FRONT))) == []
