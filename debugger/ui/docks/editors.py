@@ -89,8 +89,8 @@ class StateEditor(Form):
             self.add("  ref, masks", "ref, read, write", **{f"{key}.numbers": numbers})
             for op, label in zip(_OPS, ("fail", "depth_fail", "pass"), strict=True):
                 self.add(f"  {label}", "glStencilOp", **{f"{key}.{op}": Choice(ops)})
-        cutoff = Numbers(step=0.05, empty="off")
-        self.add("alpha_cutoff", "What passes the alpha test", alpha_func=Choice(_FUNCS), alpha_cutoff=cutoff)
+        self.add("alpha_cutoff", "The alpha test's reference", alpha_cutoff=Numbers(step=0.05, empty="off"))
+        self.add("  func", "What passes the alpha test", alpha_func=Choice(_FUNCS))
         self.add("", alpha_to_coverage=Check("alpha_to_coverage"))
         depths = {None: "none"} | _named(ShaderDepth)
         self.add("shader_depth", "What the fragment shader writes", shader_depth=Choice(depths))
