@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..backend import Backend
 from ..document import Document
-from ..findings import Cause, Finding, Severity
+from ..findings import Finding, Severity
 from ..progress import Progress, silent
 from .causes import RULES
 from .checking import check
@@ -27,7 +27,7 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
                 findings.append(replace(found, target=name))
             elif RULES[found.cause].family and set(found.names) <= in_main:
                 continue  # another pass over the same objects, in which they need not look right
-            elif found.cause is Cause.INSIDE_OUT and _turns_culling(part, document, found):
+            elif RULES[found.cause].of_culling and _turns_culling(part, document, found):
                 continue  # a shadow map holds far faces on purpose; a mirror that is wrong culls as the main pass does
             elif found.severity is Severity.ERROR and (found.cause, frozenset(found.names)) not in known:
                 findings.append(

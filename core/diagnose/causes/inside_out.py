@@ -15,6 +15,7 @@ from .rule import Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
 
 class InsideOut(Rule):
     stage = Stage.MASK
+    of_culling = True
 
     def in_frame(self, seen: Evidence) -> Trouble | None:
         """Volumes of light, shadow or fog show their far faces on purpose. They are blended, or write no depth."""

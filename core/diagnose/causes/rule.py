@@ -24,6 +24,8 @@ Family = Enum("Family", "ONE_PLANE PRECISION")
 
 class Rule(ABC):
     stage = Stage.SURFACES
+    of_culling: bool = False
+    """A pass off the screen that turns the culling round brings it about on purpose."""
     family: Family | None = None
     counted = "affected"
     """What its pixels are called."""
