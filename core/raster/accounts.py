@@ -60,10 +60,8 @@ def account(
 
     Returns how many SHAREs there are, or -1 if they or the list of what passed had too little room.
     """
-    steps, (_, writers, owners, _, planes, passes, _, cursors, touched, _), shares = inputs[0], room, out[1]
+    steps, passes, cursors = inputs[0], room[5], room[7]
     listed = shared = 0
-    for other in range(len(room[6])):
-        room[6][other] = -1
     while True:
         number = len(steps)
         for level in range(4):
@@ -71,60 +69,39 @@ def account(
                 number = min(number, pieces[level][cursors[level]].step)
         if number == len(steps):
             break
-        step, blocks, earliest = steps[number], 0, DEPTH
+        step, blocks, used = steps[number], 0, 0
         for level in range(4):
             own, k = pieces[level], cursors[level]
             while k < len(own) and own[k].step == number:
                 piece, k = own[k], k + 1
                 if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
                     if level == 3 and step.staged:
-                        blocks, earliest = _one_by_one(inputs, stages, step, piece, bottom, room, blocks), CLIP
+                        blocks, used = _one_by_one(inputs, stages, step, piece, bottom, room, blocks), -1
                         continue
-                stage = DEPTH if level == 3 else level
-                blocks, earliest = _by_blocks(step, piece, stage, bottom, room, blocks), min(earliest, stage)
+                if level == 3:
+                    blocks = _by_blocks(step, piece, DEPTH, bottom, room, blocks)
+                else:
+                    blocks, used = _by_blocks(step, piece, level & 3, bottom, room, blocks), used | 1 << level
             cursors[level] = k
 
-        first, counted, writes, colors = shared, step.corners > 0, step.writes, step.colors
         if listed + blocks > len(passes):
             return -1
-        for k in range(blocks):
-            if shared + BLOCK > len(shares):
-                return -1
-            at, place = int64(touched[k]) * BLOCK, unsigned(touched[k] * WORDS)
-            early, late = planes[place], planes[place + unsigned(1)]
-            planes[place] = planes[place + unsigned(1)] = 0
-            passed, reached = _plane(early, late, COLOR_MASK), _plane(early, late, DEPTH)
-            if counted and reached & ~passed:
-                _note(number, DEPTH, at, reached & ~passed, out)
-                shared = _share_out(number, DEPTH, at, reached & ~passed, writers, first, shared, room, shares)
-            reached |= passed
-            for stage in range(STENCIL, earliest - 1 if counted else STENCIL, -1):
-                here = _plane(early, late, stage)
-                if here & ~reached:
-                    _note(number, stage, at, here & ~reached, out)
-                reached |= here
-            if not passed:
-                continue
-            if writes:
-                fill(writers, at, passed, number)
-            if colors:
-                passes[listed, 0], passes[listed, 1], passes[listed, 2], listed = number, at, passed, listed + 1
-                if opaque[number]:
-                    fill(owners, at, passed, number)
-            elif counted:
-                _note(number, COLOR_MASK, at, passed, out)
-
-    first = shared
-    for k in range(listed):
-        number, at, passed = passes[k, 0], passes[k, 1], int64(passes[k, 2])
-        if shared + BLOCK > len(shares):
+        listed, losses = _close(number, step, opaque[number], used, blocks, listed, room, out)
+        shared = _share_out(number, DEPTH, losses, shared, room, out)
+        if shared < 0:
             return -1
-        first = shared if k and number != passes[k - 1, 0] else first
-        lost = passed & above(owners, at, number)
-        _note(number, SHOWN, at, passed & ~lost, out)
-        if lost:
-            _note(number, OVERDRAWN, at, lost, out)
-            shared = _share_out(number, OVERDRAWN, at, lost, owners, first, shared, room, shares)
+
+    k, owners, queue, marked, picture = 0, room[2], room[10], out[2], out[3]
+    while k < listed and shared >= 0:
+        number, losses, shown = passes[k, 0], 0, 0
+        while k < listed and passes[k, 0] == number:
+            at, passed, k = passes[k, 1], int64(passes[k, 2]), k + 1
+            lost = passed & above(owners, at, number)
+            losses, shown = _queued(queue, losses, at, lost), shown + count(passed & ~lost)
+            if marked[number]:
+                fill(picture, at, passed, SHOWN)
+        out[0][number, SHOWN] += shown
+        shared = _share_out(number, OVERDRAWN, losses, shared, room, out)
     return shared
 
 
@@ -187,27 +164,82 @@ def _one_by_one(inputs: Any, stages: Stages, step: Record, piece: Record, bottom
 
 
 @inline
-def _note(number: int, stage: int, at: int, mask: int, out: Any) -> None:
-    counts, _, marked, picture = out
-    counts[unsigned(number), unsigned(stage)] += count(mask)
-    if marked[unsigned(number)]:
-        fill(picture, at, mask, stage)
+def _queued(queue: np.ndarray, length: int, at: int, mask: int) -> int:
+    """Keeps a block that has pixels. Whether it has is too random to branch on, here and in all that follows."""
+    queue[unsigned(length)] = int64(at) << BLOCK | mask
+    return length + (mask != 0)
 
 
 @inline
-def _share_out(
-    number: int, stage: int, at: int, lost: int, others: np.ndarray, first: int, shared: int, room: Any, shares: Records
-) -> int:
-    """Add to the step's SHAREs, which start at `first`. Returns where they now end."""
-    depth, places = room[0], room[6]
-    while lost:
-        pixel = unsigned(at + lowest(lost))
-        other = others[pixel]
-        same, place = lost & holding(others, at, other), places[unsigned(other + 1)]
-        lost &= ~same
-        if place < first:
-            place = places[unsigned(other + 1)] = shared
-            share, shared = shares[unsigned(place)], shared + 1
-            share.step, share.stage, share.other, share.pixels, share.word = number, stage, other, 0, depth[pixel]
-        shares[unsigned(place)].pixels += count(same)
-    return shared
+def _close(
+    number: int, step: Record, opaque: bool, used: int, blocks: int, listed: int, room: Any, out: Any
+) -> tuple[int, int]:
+    """Counts and wipes a draw's planes. `used` has a bit for each stage before the depth test that may have pixels.
+
+    Returns the lengths of the list of what passed, and of the queue of what failed.
+    """
+    _, writers, owners, _, planes, passes, _, _, touched, _, queue = room
+    counted, writes, colors, losses = step.corners > 0, step.writes, step.colors, 0
+    for stage in range(DEPTH * counted):
+        lost = 0
+        for k in range(blocks * (used >> stage & 1)):
+            place = unsigned(touched[k] * WORDS)
+            here = _furthest(planes[place], planes[place + unsigned(1)], stage)
+            lost += count(here)
+            if out[2][number]:
+                fill(out[3], int64(touched[k]) * BLOCK, here, stage)
+        out[0][number, stage] += lost
+    for k in range(blocks):
+        at, place = int64(touched[k]) * BLOCK, unsigned(touched[k] * WORDS)
+        late = planes[place + unsigned(1)]
+        planes[place] = planes[place + unsigned(1)] = 0
+        passed = _plane(0, late, COLOR_MASK)
+        losses = _queued(queue, losses, at, _plane(0, late, DEPTH) & ~passed)
+        if writes:
+            fill(writers, at, passed, number)
+        if colors:
+            passes[unsigned(listed), 0], passes[unsigned(listed), 1], passes[unsigned(listed), 2] = number, at, passed
+            listed += passed != 0
+            if opaque:
+                fill(owners, at, passed, number)
+        elif counted:
+            out[0][number, COLOR_MASK] += count(passed)
+            if out[2][number]:
+                fill(out[3], at, passed, COLOR_MASK)
+    return listed, losses * counted
+
+
+@inline
+def _furthest(early: int, late: int, stage: int) -> int:
+    """The pixels that reached a stage before the depth test, and no later one."""
+    beyond = (early >> (stage + 1) * BLOCK if stage < DISCARD else 0) | (late if stage < STENCIL else late >> BLOCK)
+    beyond |= beyond >> 2 * BLOCK
+    return _plane(early, late, stage) & ~(beyond | beyond >> BLOCK)
+
+
+@lean_kernel
+def _share_out(number: int, stage: int, losses: int, shared: int, room: Any, out: Any) -> int:
+    """Makes SHAREs of the queue, one taker of each block in a round. Returns where they now end, or -1."""
+    depth, others, tally, queue, shares = room[0], room[1] if stage == DEPTH else room[2], room[6], room[10], out[1]
+    for k in range(losses if out[2][number] else 0):
+        fill(out[3], queue[k] >> BLOCK, queue[k] & _ALL, stage)
+    takers = 0
+    while losses:
+        left = 0
+        for k in range(losses):
+            at, lost = queue[k] >> BLOCK, queue[k] & _ALL
+            pixel = at + lowest(lost)
+            other = others[unsigned(pixel)]
+            same, place = lost & holding(others, at, other), unsigned(other + 1)
+            left, before = _queued(queue, left, at, lost & ~same), tally[place, 0]
+            tally[unsigned(takers), 1], tally[unsigned(takers), 2] = other, pixel
+            takers, tally[place, 0] = takers + (before == 0), before + count(same)
+        losses = left
+    for k in range(takers):
+        other, pixel = tally[k, 1], tally[k, 2]
+        pixels, tally[other + 1, 0] = tally[other + 1, 0], 0
+        out[0][number, stage] += pixels
+        if shared + k < len(shares):
+            share = shares[shared + k]
+            share.step, share.stage, share.other, share.pixels, share.word = number, stage, other, pixels, depth[pixel]
+    return shared + takers if shared + takers <= len(shares) else -1

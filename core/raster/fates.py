@@ -97,7 +97,8 @@ class _Room:
     def __init__(self, steps: int, size: int) -> None:
         words, planes = (np.empty(size, np.int32) for _ in range(3)), np.empty(size // BLOCK * WORDS, np.int64)
         self.buffers, self.touched = (*words, np.empty(size, np.uint8), planes), np.empty(size // BLOCK + 1, np.int32)
-        self.counts, self.places = np.zeros((steps, SHOWN + 1), np.int64), np.empty(steps + 1, np.int32)
+        self.counts, self.tally = np.zeros((steps, SHOWN + 1), np.int64), np.zeros((steps + 2, 3), np.int32)
+        self.queue = np.empty(size // BLOCK + 1, np.int64)
         self.passes, self.shares = np.empty((1 << 17, 3), np.int32), np.empty(1 << 15, SHARE)
         self.pieces = [np.empty(1 << 13, PIECE) for _ in range(4)]
 
@@ -148,8 +149,8 @@ class _Ledger:
         pieces = tuple(self._made(room, level, *it, entries, region) for level, it in enumerate(levels))
         picture = self.picture[region[1] : region[3]] if self._marked.any() else self.picture
         while True:
-            counts, lists = np.zeros_like(room.counts), (room.passes, room.places, np.zeros(4, np.int64), room.touched)
-            work = *room.buffers, *lists, self._pitch
+            counts, lists = np.zeros_like(room.counts), (room.passes, room.tally, np.zeros(4, np.int64), room.touched)
+            work = *room.buffers, *lists, self._pitch, room.queue
             wipe(room.buffers, self._word)
             out = counts, room.shares, self._marked, picture.reshape(-1)
             if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:
