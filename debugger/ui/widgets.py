@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable
 from typing import TypeVar
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QEvent, QObject, QSize, Qt
 from PySide6.QtGui import QColor, QFont, QFontDatabase, QGuiApplication, QIcon, QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import (
     QAbstractItemView,
@@ -204,3 +204,17 @@ class RowTable(QTableView):
         selection = self.selectionModel().selection()
         spans = (selection.at(number) for number in range(selection.count()))
         return sorted({number for span in spans for number in range(span.top(), span.bottom() + 1)})
+
+
+class WhenShown(QObject):
+    """Calls `tell(self, shows)` whenever the widget comes or goes."""
+
+    def __init__(self, widget: QWidget, tell: Callable[[object, bool], object]) -> None:
+        super().__init__(widget)
+        self._tell = tell
+        widget.installEventFilter(self)
+
+    def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._tell(id(self), event.type() == QEvent.Type.Show)
+        return False

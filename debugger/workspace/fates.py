@@ -56,7 +56,8 @@ class Fates:
             self.why, self.picture = result
             self.changed.emit()
 
-        desk.jobs.submit("fates", work, done, delay=0 if self.why else _PAUSE) if self._watchers else desk.jobs.cancel(
-            "fates"
-        )
+        if self._watchers:
+            desk.jobs.submit("fates", work, done, delay=0 if self.why else _PAUSE)
+        else:
+            desk.jobs.cancel("fates")
         self.changed.emit()

@@ -3,7 +3,7 @@
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt
-from PySide6.QtGui import QColor, QDrag, QDropEvent, QHideEvent, QKeyEvent, QShowEvent
+from PySide6.QtGui import QColor, QDrag, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QSlider, QWidget
 
 from ....core.document import ViewMode
@@ -11,7 +11,7 @@ from ....core.scene import Clear, Draw, Step
 from ...pictures.palette import object_color, surface_color
 from ...workspace import Workspace
 from .. import theme
-from ..widgets import RowTable, chip, column, flat_button, mono_font, named, plain_label, row, tooltip
+from ..widgets import RowTable, WhenShown, chip, column, flat_button, mono_font, named, plain_label, row, tooltip
 from .fragments import Index
 
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
@@ -172,6 +172,7 @@ class StepsPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        WhenShown(self, workspace.fates.watch)
         self._listed: tuple[Step, ...] | None = None
         self._following = False
         self.search = named(QLineEdit(placeholderText="Search steps", clearButtonEnabled=True), "Search steps")
@@ -194,12 +195,6 @@ class StepsPanel(QWidget):
         workspace.view_changed.connect(self._follow)
         workspace.fates.changed.connect(lambda: self.table.viewport().update())
         self._list()
-
-    def showEvent(self, event: QShowEvent) -> None:
-        self._workspace.fates.watch(id(self), True)
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._workspace.fates.watch(id(self), False)
 
     def _list(self) -> None:
         self._listed, self._following = self._workspace.scene.steps, True

@@ -1,13 +1,13 @@
 """The Why dock: where the chosen draw's pixels went, in a sentence and a picture."""
 
 from PySide6.QtCore import QRect, QSize, Qt
-from PySide6.QtGui import QHideEvent, QImage, QPainter, QPaintEvent, QShowEvent
+from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from ....core.scene import Draw
 from ...pictures.fates import FATES
 from ...workspace import Workspace
-from ..widgets import Prose, chip, column, named, row
+from ..widgets import Prose, WhenShown, chip, column, named, row
 
 
 class _Picture(QWidget):
@@ -30,6 +30,7 @@ class WhyPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        WhenShown(self, workspace.fates.watch)
         self.sentence, self.stages = Prose("The chosen draw's fate"), named(QListWidget(), "Its pixels, by stage")
         self.picture = named(_Picture(), "Where its pixels are lost")
         self.stages.setIconSize(QSize(10, 10))
@@ -41,12 +42,6 @@ class WhyPanel(QWidget):
         self.setFocusProxy(self.sentence)
         workspace.fates.changed.connect(self._follow)
         self._follow()
-
-    def showEvent(self, event: QShowEvent) -> None:
-        self._workspace.fates.watch(id(self), True)
-
-    def hideEvent(self, event: QHideEvent) -> None:
-        self._workspace.fates.watch(id(self), False)
 
     def _follow(self) -> None:
         why, pixels, step = self._workspace.fates.why, self._workspace.fates.picture, self._workspace.view.step
