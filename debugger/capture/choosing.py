@@ -70,7 +70,8 @@ def _kind(target: Record, draw: Record) -> Kind:
 
 
 class Chooser:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, glances_first: bool = False) -> None:
+        """`glances_first`: where a frame is dear, none is recorded until it has a scene or patience runs out."""
         self._request = request
         self._seen: list[Candidate] = []
         """The latest of the best kind so far."""
@@ -80,7 +81,7 @@ class Chooser:
         self._count, self._free = 0, _FREE
         self.rests_until = 0.0
         """Until then, nothing is to be recorded."""
-        self.glancing = False
+        self.glancing = glances_first and not request.is_exact and request.timeout >= 2 * _PATIENCE[Kind.FLAT]
 
     def swaps(self, stream: str) -> None:
         """Its passes were no frames."""
@@ -95,7 +96,8 @@ class Chooser:
             self._waits_until, self._passes = self._waits_until + it.spent, self._passes + 1
             return
         if it.glance:
-            self.glancing = it.kind is None or (bool(self._seen) and it.kind <= (self._seen[-1].kind or Kind.FLAT))
+            self.glancing = (it.kind or Kind.FLAT) <= ((self._seen and self._seen[-1].kind) or Kind.FLAT)
+            self._first = self._first or (None if it.kind is None else now)
             if it.whole and self.glancing:
                 self._rest(seconds)
             return
@@ -110,10 +112,11 @@ class Chooser:
                 self._rest(seconds)
 
     def _rest(self, seconds: float) -> None:
-        """There is one more look just before patience runs out."""
+        """There is one more look just before patience runs out, at the whole frame if there is none yet."""
         now, kind = time.monotonic(), self._seen[-1].kind if self._seen else None
         last_look = (self._first or now) + _PATIENCE.get(kind or Kind.FLAT, 0) - 1
-        self.rests_until, self.glancing = now + min(max(_REST * seconds, 3.0), 4.0), True
+        self.rests_until = now + min(max(_REST * seconds, 3.0), 4.0)
+        self.glancing = bool(self._seen) or self.rests_until < last_look
         self.rests_until = min(self.rests_until, last_look) if now < last_look else self.rests_until
 
     def _consider(self, it: Candidate) -> None:

@@ -68,8 +68,9 @@ def rows():
         )
     query = "draws=200&each=10&flat"
     # Its frames are shorter than the screen's, so what counts is the time that it loses.
-    alone, watched = frame_times(query)[2:], frame_times(query, timeout=60)
-    kept = 1 - (sum(watched) - len(watched) * statistics.mean(alone)) / 10_000
+    alone, watched = frame_times(query), frame_times(query, timeout=60)
+    kept = 1 - (sum(watched[2:]) - len(watched[2:]) * statistics.mean(alone[2:])) / 10_000
+    yield Row("its speed on a splash of 200 draws, from its third frame", f"{kept:.0%}", "at least 80%", kept >= 0.8)
     yield Row(
-        "its speed on a splash of 200 draws, while a 3D scene is awaited", f"{kept:.0%}", "at least 80%", kept >= 0.8
+        "its first frame, which is recorded in case it is the only one", f"{watched[0] / alone[0]:.0f}×", "", None
     )

@@ -223,7 +223,7 @@ class _Visit:
                 self._fail(f"what it handed back is not a frame ({error}). Its scripts may have changed the recorder.")
             except MemoryError:
                 self._fail(TOO_LARGE)
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(0.25 if mine and len(resting) == len(mine) else 0.05)
         self._forget(own)
 
     def _forget(self, own: float | None) -> None:
@@ -250,7 +250,7 @@ class _Visit:
             self._count, self._first_drawn = count, min(self._first_drawn, now)
         for number, count in enumerate(report["counts"]):
             if count and (own, number) not in self._canvases and len(self._canvases) < _MOST_CANVASES:
-                self._canvases[own, number] = _Canvas(Chooser(self._request), document)
+                self._canvases[own, number] = _Canvas(Chooser(self._request, glances_first=True), document)
         self._arriving += bool(frames)
         blobs = await _blobs(document, report["sizes"])
         self._arriving -= bool(frames)

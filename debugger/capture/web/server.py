@@ -11,8 +11,9 @@ from typing import Any, BinaryIO
 from urllib.parse import unquote, urlsplit
 
 _HOST = "127.0.0.1"
-_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm", ".css": "text/css"}
-"""Windows's registry may have others, and a browser runs no module of another type."""
+_SCRIPT = "text/javascript; charset=utf-8"
+_TYPES = {".js": _SCRIPT, ".mjs": _SCRIPT, ".wasm": "application/wasm", ".css": "text/css"}
+"""Windows's registry may have others, and a browser runs no module of another type. A BOM overrules the charset."""
 
 
 class _Handler(SimpleHTTPRequestHandler):

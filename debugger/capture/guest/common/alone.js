@@ -27,13 +27,13 @@ function survey(values) {
   return { box: [left, bottom, right, top].map(it => Math.min(1, Math.max(-1, it))), boxed: stride === 1 };
 }
 
-// So that the box fills a swatch.
-function zoomTo(changes, [left, bottom, right, top]) {
+// So that the box fills a swatch, which starts at that row.
+function zoomTo(changes, [left, bottom, right, top], row = 0) {
   const [width, height] = [right - left, top - bottom].map(part =>
     Math.round(Math.min(4096, (2 * SWATCH) / Math.max(part, 0))),
   );
   const corner = (middle, side) => Math.round(SWATCH / 2 - ((middle + 1) / 2) * side);
-  changes.viewport(corner((left + right) / 2, width), corner((bottom + top) / 2, height), width, height);
+  changes.viewport(corner((left + right) / 2, width), row + corner((bottom + top) / 2, height), width, height);
 }
 
 // The switches by which fixed function may take fragments away.
@@ -62,12 +62,17 @@ function pixelBox(found, size) {
 
 const greaterWins = () => [GL.GREATER, GL.GEQUAL].includes(get(GL.DEPTH_FUNC));
 
+function scissorTo(changes, box) {
+  changes.switch(true, GL.SCISSOR_TEST);
+  const before = ints(GL.SCISSOR_BOX, 4);
+  gl.Scissor(...box);
+  changes.later(() => gl.Scissor(...before));
+}
+
 function keepNearest(changes, box, greater) {
   changes.switch(false, GL.BLEND, GL.POLYGON_OFFSET_FILL, GL.POLYGON_OFFSET_LINE, GL.POLYGON_OFFSET_POINT);
-  changes.switch(true, GL.DEPTH_TEST, GL.SCISSOR_TEST);
-  const scissor = ints(GL.SCISSOR_BOX, 4);
-  gl.Scissor(...box);
-  changes.later(() => gl.Scissor(...scissor));
+  changes.switch(true, GL.DEPTH_TEST);
+  scissorTo(changes, box);
   changes.set(GL.DEPTH_FUNC, greater ? GL.GREATER : GL.LESS, gl.DepthFunc);
   changes.set(GL.DEPTH_WRITEMASK, 1, gl.DepthMask);
 }
@@ -75,12 +80,18 @@ function keepNearest(changes, box, greater) {
 // A swatch starts with this colour, which tells a pixel that has no fragment from one that has a clear one.
 const NO_FRAGMENT = [1 / 255, 2 / 255, 3 / 255, 1];
 
-// Whether a draw with that state and that swatch writes depth where it shows nothing.
-function hasClearTexels(state, swatch) {
-  const blends = state.enabled.includes('BLEND') && state.blend[1] === GL.ONE_MINUS_SRC_ALPHA;
-  const writes = state.enabled.includes('DEPTH_TEST') && state.DEPTH_WRITEMASK;
-  return blends && writes && swatch.some((value, at) => at % 4 === 3 && value < 26);
+function blendsAndWrites({ enabled, blend, DEPTH_WRITEMASK }) {
+  return (
+    enabled.includes('BLEND') &&
+    blend[1] === GL.ONE_MINUS_SRC_ALPHA &&
+    enabled.includes('DEPTH_TEST') &&
+    DEPTH_WRITEMASK
+  );
 }
+
+// Whether a draw with that state and that swatch writes depth where it shows nothing.
+const hasClearTexels = (state, swatch) =>
+  blendsAndWrites(state) && swatch.some((value, at) => at % 4 === 3 && value < 26);
 
 const uncommented = source => source.replace(/\/\/.*|\/\*[^]*?\*\//g, ' ');
 

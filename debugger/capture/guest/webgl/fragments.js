@@ -13,17 +13,36 @@ function clearTo(query, setter, values, bit) {
   setter(...before);
 }
 
-// The draw alone and unblended, with the part of the view that it covers filling the picture.
-function swatchOf(box, again) {
-  return Changes.during(changes => {
-    current.scratch(changes, GL.RGBA8, [SWATCH, SWATCH]);
-    changes.switch(false, GL.BLEND, GL.SCISSOR_TEST);
-    zoomTo(changes, box);
-    if (current.version === 2) gl.ClearBufferfv(GL.COLOR, 0, NO_FRAGMENT);
-    else clearTo(GL.COLOR_CLEAR_VALUE, gl.ClearColor, NO_FRAGMENT, GL.COLOR_BUFFER_BIT);
-    again();
-    return readPixels([0, 0, SWATCH, SWATCH], GL.RGBA, Uint8Array);
-  });
+// Each draw alone and unblended, with the part of the view that it covers filling a small picture. Reading is a trip
+// to the browser's GPU process, so the pictures are drawn one above the other and read together.
+class Swatches {
+  static SHEET = [SWATCH, 64 * SWATCH];
+  steps = [];
+
+  add(step, box, again) {
+    const corner = [0, SWATCH * this.steps.length];
+    Changes.during(changes => {
+      current.scratch(changes, GL.RGBA8, Swatches.SHEET, 'swatches');
+      changes.switch(false, GL.BLEND);
+      scissorTo(changes, [...corner, SWATCH, SWATCH]);
+      zoomTo(changes, box, corner[1]);
+      if (current.version === 2) gl.ClearBufferfv(GL.COLOR, 0, NO_FRAGMENT);
+      else clearTo(GL.COLOR_CLEAR_VALUE, gl.ClearColor, NO_FRAGMENT, GL.COLOR_BUFFER_BIT);
+      again();
+    });
+    if (SWATCH * this.steps.push(step) === Swatches.SHEET[1]) this.read();
+  }
+
+  // Gives each step its `swatch`.
+  read() {
+    if (!this.steps.length) return;
+    const [steps, each] = [this.steps.splice(0), 4 * SWATCH * SWATCH];
+    const sheet = Changes.during(changes => {
+      current.scratch(changes, GL.RGBA8, Swatches.SHEET, 'swatches');
+      return readPixels([0, 0, SWATCH, SWATCH * steps.length], GL.RGBA, Uint8Array);
+    });
+    steps.forEach((step, at) => (step.swatch = sheet.subarray(at * each, (at + 1) * each)));
+  }
 }
 
 // "plain" if its nearest fragments are what the rasterizer makes. Or else those, as `own`, beside the rasterizer's.

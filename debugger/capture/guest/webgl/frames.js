@@ -62,7 +62,8 @@ class Stream {
     if (frame) frame.seconds = (now() - frame.began) / 1000;
     if (frame?.unasked && frame.steps.length > MANY_STEPS) this.run = REQUEST.unasked;
     if (frame?.unasked) this.spare = frame;
-    else if (frame) [this.spare, this.served] = [null, this.waiting.push(frame)];
+    else if (frame) this.waiting.push(frame);
+    if (frame && !frame.unasked && !frame.glance) [this.spare, this.served] = [null, true];
   }
 
   // A fault of ours ends the capture, and not the page.

@@ -29,6 +29,7 @@ const KEPT_UNTIL = {
   'polygonOffset polygonOffsetClampEXT': [GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.POLYGON_OFFSET_CLAMP],
   clipControlEXT: [GL.CLIP_ORIGIN, GL.CLIP_DEPTH_MODE],
   lineWidth: [GL.LINE_WIDTH],
+  scissor: [GL.SCISSOR_BOX],
   pixelStorei: [GL.PACK_ALIGNMENT, GL.PACK_ROW_LENGTH, GL.PACK_SKIP_ROWS, GL.PACK_SKIP_PIXELS],
   'beginTransformFeedback endTransformFeedback bindTransformFeedback': [GL.TRANSFORM_FEEDBACK_ACTIVE],
 };

@@ -1,6 +1,5 @@
 // Copies of the page's shader programs, which give each vertex's gl_Position and touch no fragment.
 
-const MOST_MATRICES = 12;
 const linkedShaders = new WeakMap(); // each program's sources from when it was linked: its shaders may be gone since
 // WebGL 1 has no transform feedback. There each vertex is drawn as a point, in a float texel of its own.
 const TEXELS_ACROSS = 1024;
@@ -16,21 +15,6 @@ void main() {
   gl_PointSize = 1.0;
 }`;
 const FROM_TEXEL = 'varying highp vec4 depthscope_position; void main() { gl_FragColor = depthscope_position; }';
-
-// A uniform type's setter. All that is left (samplers) is one int.
-const SETTERS = new Map();
-for (const [scalar, single, vectors] of [
-  ['f', GL.FLOAT, GL.FLOAT_VEC2],
-  ['i', GL.INT, GL.INT_VEC2],
-  ['ui', GL.UNSIGNED_INT, GL.UNSIGNED_INT_VEC2],
-  ['i', GL.BOOL, GL.BOOL_VEC2],
-]) {
-  [single, vectors, vectors + 1, vectors + 2].forEach((type, at) => SETTERS.set(type, `Uniform${at + 1}${scalar}v`));
-}
-['2', '3', '4'].forEach((shape, at) => SETTERS.set(GL.FLOAT_MAT2 + at, `UniformMatrix${shape}fv`));
-['2x3', '2x4', '3x2', '3x4', '4x2', '4x3'].forEach((it, at) =>
-  SETTERS.set(GL.FLOAT_MAT2x3 + at, `UniformMatrix${it}fv`),
-);
 
 function compiled(stage, source) {
   const shader = gl.CreateShader(stage);
@@ -147,7 +131,7 @@ class Copy {
       for (let element = 0; element < size; element++) {
         const spelling = size === 1 ? name : `${name.replace(/\[0\]$/, '')}[${element}]`;
         const [from, to] = [original, program].map(it => gl.GetUniformLocation(it, spelling));
-        if (from && to) this.plain.push([spelling, from, SETTERS.get(type) ?? 'Uniform1iv']);
+        if (from && to) this.plain.push([spelling, from, `Uniform${(UNIFORM_TYPES.get(type) ?? [1, 'i']).join('')}v`]);
       }
       if (type === GL.FLOAT_MAT4 && current.version === 2 && this.blockMatrices.length < MOST_MATRICES) {
         const place = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(
@@ -181,9 +165,7 @@ class Copy {
       if (place && setter === 'UniformMatrix4fv') this.known.set(name, values[1].slice(0, 16).map(Math.fround));
     }
     this.pending.clear();
-    // A skeleton's bones may be hundreds, and come before or after the camera's.
-    const all = [...this.known.values()];
-    this.matrices = all.filter((_, at) => at < MOST_MATRICES || at >= all.length - MOST_MATRICES);
+    this.matrices = firstAndLast([...this.known.values()]);
   }
 
   readAll() {

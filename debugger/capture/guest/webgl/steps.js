@@ -12,6 +12,7 @@ class Frame {
       steps: [],
       targets: new Map(),
       stacks: new Map(),
+      swatches: new Swatches(),
       bytes: 0,
     });
   }
@@ -112,7 +113,8 @@ class Frame {
     });
     this.steps.push(step);
     if (!found || this.glance || !mayDrawAgain()) return;
-    if (target.colors && state.COLOR_WRITEMASK.some(Boolean)) step.swatch = swatchOf(found.box, again);
+    if (target.colors && state.COLOR_WRITEMASK.some(Boolean)) this.swatches.add(step, found.box, again);
+    if (blendsAndWrites(state)) this.swatches.read();
     const clear = step.swatch && hasClearTexels(state, step.swatch);
     const doubtful = clear || mayDiscard || mayWriteDepth || step.cutters.length;
     step.footprint = doubtful ? footprintOf(this, target, shading, found, again, step, clear) : 'plain';
@@ -129,6 +131,7 @@ class Frame {
   }
 
   settle() {
+    this.swatches.read();
     if (!this.glance) this.targets.forEach(target => target.settle());
     this.driver ??= current.describe();
   }
