@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .backend import Driver, Fragment
 from .scene import Scene
+from .tried import Tried
 
 Pixel = tuple[int, int]
 
@@ -80,6 +81,7 @@ class Captured:
     """[height, width, 3], with row 0 at the bottom: what the program showed or read."""
     leads: bool = False
     """Whether it holds the 3D picture of a window or a canvas."""
+    tried: Tried | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +97,12 @@ class Document:
     targets: tuple[Document, ...] = ()
     """A captured frame's other targets (shadow maps, filters), each named by its scene's title."""
     captured: Captured | None = None
+
+    @property
+    def tried(self) -> Tried | None:
+        return self.captured.tried if self.captured else None
+
+    @property
+    def leaders(self) -> list[Document]:
+        """Itself, and each other target that holds a window's or a canvas's 3D picture."""
+        return [self, *(it for it in self.targets if it.captured and it.captured.leads)]

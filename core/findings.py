@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .camera import Camera
 from .scene import Scene
+from .tried import Trial
 
 
 class Cause(StrEnum):
@@ -40,6 +41,7 @@ class Cause(StrEnum):
     LARGE_COORDINATES = "large-coordinates"
     REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
     PRECISION = "precision"
+    SHADOW_ACNE = "shadow-acne"
     UNSEEN = "unseen"
 
 
@@ -62,6 +64,8 @@ class Fix:
     """How it was tried, in a sentence: the views, the back ends and their counts."""
     code: tuple[tuple[str, str], ...] = ()
     """(engine, code to copy) for each engine that has the setting."""
+    trial: Trial | None = field(default=None, repr=False)
+    """What it did in the captured program itself, if it was put in there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,3 +96,5 @@ class Finding:
     """The "file:line" of the code that drew them, innermost first."""
     target: str | None = None
     """The name of the captured target that it is in."""
+    pairs: tuple[tuple[str, ...], ...] = ()
+    """The names of each pair of surfaces, if it stands for several."""

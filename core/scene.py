@@ -85,6 +85,8 @@ class Clear:
     stencil: int | None = None
     depth: bool = True
     """False leaves depth alone, and `value` unused."""
+    calls: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    """As a Draw's."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", clamp_unit(self.value))
@@ -138,6 +140,8 @@ class Draw:
     """The "file:line" of the code that drew it, innermost first."""
     reach: float = 0.0
     """Of a captured draw: the size of the numbers in its shader, where that is far more than its distance."""
+    calls: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    """How a program that is still running knows the calls that made it. Not saved."""
 
     def __post_init__(self) -> None:
         if self.caveats:

@@ -29,6 +29,7 @@ JOBS = (
     "proof",
     "checking",
     "targets",
+    "baseline",
     "pixel",
     "why",
 )

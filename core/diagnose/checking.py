@@ -10,13 +10,14 @@ from ..camera import Camera
 from ..findings import Cause, Finding, Fix, Severity
 from ..progress import Progress, silent
 from ..scene import Origin, Scene
+from ..tried import Tried
 from .causes import RULES
 from .causes.rule import Family, Stage
 from .evidence.trouble import Trouble, together
 from .examination import Examination, order_of
 from .fixes.edits import Remedy
 from .proof import VIEWS, OutOfWork, Prover, work_of
-from .telling import advised, finding, placed
+from .telling import advised, as_tried, finding, placed
 
 _ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
@@ -37,8 +38,13 @@ class _Case:
     trouble: Trouble | None = None
 
 
-def check(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
-    """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given."""
+def check(
+    scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, tried: Tried | None = None
+) -> list[Finding]:
+    """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given.
+
+    `tried` is what was measured in the program that this very scene was captured from.
+    """
     prover = Prover(gpu, progress)
     cases = _cases(prover, scene)
     # However large the scene, the first finding is given its chance.
@@ -56,8 +62,16 @@ def check(scene: Scene, *, gpu: Backend | None = None, progress: Progress = sile
                     fixes.append(fix)
             except OutOfWork:
                 otherwise = _UNTRIED if error and place else ""
-        findings.append(advised(placed(scene, case.found), fixes, otherwise))
+        findings.append(advised(*as_tried(placed(scene, case.found), fixes, tried), otherwise))
+    if tried:
+        findings += filter(None, (rule.measured(scene, tried) for rule in RULES.values()))
+        findings.sort(key=lambda it: it.severity is not Severity.ERROR)
     return findings
+
+
+def without_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
+    """As `check`, in a small part of its time."""
+    return [case.found for case in _cases(Prover(gpu, progress), scene)]
 
 
 def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:

@@ -22,7 +22,7 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
         if not (leads or _has_a_picture_in_depth(part)):
             continue
         known = {(it.cause, frozenset(it.names)) for it in findings}
-        for found in check(part.scene, gpu=gpu, progress=progress):
+        for found in check(part.scene, gpu=gpu, progress=progress, tried=part.tried):
             if leads:
                 findings.append(replace(found, target=name))
             elif RULES[found.cause].family and set(found.names) <= in_main:

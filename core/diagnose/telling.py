@@ -8,6 +8,7 @@ import numpy as np
 from ..findings import Finding, Fix, Severity
 from ..matrices import vec3
 from ..scene import Draw, Scene
+from ..tried import Tried
 from .causes import RULES
 from .causes.rule import Stage
 from .evidence.figures import Figures
@@ -23,7 +24,8 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
     steps = steps or tuple(sorted(trouble.at_fault))
     facts = Figures(seen, trouble, with_steps=rule.stage > Stage.BUFFER)
     sentences = [rule.tell(facts)]
-    if others := len({member.pair for member in trouble.members}) - 1:
+    pairs = dict.fromkeys(member.pair for member in trouble.members)
+    if others := len(pairs) - 1:
         sentences.append(f"The same holds for {others:,} more {'pair' if others == 1 else 'pairs'} of surfaces.")
     rivals = rule.family and seen.is_draw(trouble.culprit)
     if rivals and not trouble.error and seen.look_alike(trouble.victim, trouble.culprit):
@@ -46,6 +48,7 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
         buffer_step=facts.buffer_step,
         safe_gap=facts.safe_gap,
         source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*lines))))),
+        pairs=tuple(tuple(scene.steps[n].name for n in sorted(it) if seen.is_draw(n)) for it in pairs if others),
     )
 
 
@@ -71,3 +74,19 @@ def advised(found: Finding, fixes: list[Fix], otherwise: str = "") -> Finding:
         effect = f"nothing is clipped, and {effect}" if fixes[0].kind in ("near-plane", "depth-planes") else effect
         remedy = f"{fixes[0].summary}: {effect}." if before else f"{fixes[0].summary}."
     return replace(found, message=f"{found.message} {remedy}".rstrip(), fixes=tuple(fixes))
+
+
+def as_tried(found: Finding, fixes: list[Fix], tried: Tried | None) -> tuple[Finding, list[Fix]]:
+    """With what the program itself showed. A fix that failed there comes last."""
+    if tried is None:
+        return found, fixes
+    if fight := next((it for it in tried.fights if (it.cause, it.names) == (found.cause, found.names)), None):
+        seen = f"When depth is nudged in the program, {fight.flickering:,} of these pixels change colour."
+        if not fight.flickering:
+            seen = "In the program, the picture is the same whichever wins."
+            seen = "In the program, nudging depth changes none of these pixels." if fight.shows else seen
+        severity = found.severity if fight.shows else Severity.NOTE
+        found = replace(found, severity=severity, message=f"{found.message} {seen}")
+    trials = {it.kind: it for it in tried.trials if (it.cause, it.names) == (found.cause, found.names)}
+    fixes = [replace(fix, trial=trials.get(fix.kind)) for fix in fixes]
+    return found, sorted(fixes, key=lambda fix: bool(fix.trial and fix.trial.fails))

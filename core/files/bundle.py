@@ -17,8 +17,9 @@ from ..mesh import SHAPES, Mesh, Mode, shape
 from ..progress import Progress, silent
 from ..scene import Draw, Scene
 from ..texture import Image
+from ..tried import Tried
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
-from .bundle_records import typed
+from .bundle_records import plain, typed
 from .privacy import redacted
 from .scene_reader import Stored, scene_from_table
 from .scene_writer import scene_table, texture_keys
@@ -96,6 +97,7 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
         padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
         picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
         table["captured"] = asdict(_StoredCapture(it.name, it.attachments, it.copies, picture, it.leads))
+        table["captured"] |= {"tried": plain(it.tried, stored)} if it.tried else {}
     if sender := document.sender:
         depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
         step, primitive, stencil = (
@@ -157,7 +159,14 @@ class _Reader:
         picture = None if it.picture is None else self._image(str(it.picture)).pixels[..., :3]
         if picture is not None and picture.shape[1::-1] != scene.framebuffer.size:
             raise damaged("the picture has not the scene's size", place)
-        return Captured(it.name, it.attachments, it.copies, picture, it.leads)
+        tried = value.get("tried") and typed(value["tried"], Tried, f"{place}.tried", self._image)
+        if tried:
+            trials = [*tried.trials, *([tried.stripes.trial] if tried.stripes else [])]
+            whole = [tried.flicker, tried.fixed, tried.stripes and tried.stripes.marks]
+            whole += [image for trial in trials for image in (trial.before, trial.after)]
+            if any(image and image.pixels.shape[1::-1] != scene.framebuffer.size for image in whole):
+                raise damaged("a picture has not the scene's size", f"{place}.tried")
+        return Captured(it.name, it.attachments, it.copies, picture, it.leads, tried or None)
 
     def _scene(self, table: dict[str, Any], place: str) -> Scene:
         drawn = 0

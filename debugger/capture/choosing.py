@@ -96,7 +96,7 @@ class Chooser:
             self._waits_until, self._passes = self._waits_until + it.spent, self._passes + 1
             return
         if it.glance:
-            self.glancing = (it.kind or Kind.FLAT) <= ((self._seen and self._seen[-1].kind) or Kind.FLAT)
+            self.glancing = (it.kind or Kind.FLAT) <= max((seen.kind or 0 for seen in self._seen), default=0)
             self._first = self._first or (None if it.kind is None else now)
             if it.whole and self.glancing:
                 self._rest(seconds)

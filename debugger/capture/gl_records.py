@@ -10,6 +10,7 @@ from ...core.gl.enums import ENUMS
 from ...core.state import Func, PolygonMode, Stencil, StencilOp
 from .geometry import Record
 from .guest.glsl import fragment_caveats, geometry_caveats
+from .mending.call import Call
 from .naming import lines_of, places_of
 
 _BUFFERS = {"color": gl.GL_COLOR_BUFFER_BIT, "depth": gl.GL_DEPTH_BUFFER_BIT, "stencil": gl.GL_STENCIL_BUFFER_BIT}
@@ -42,6 +43,7 @@ def frame_record(frame: Record, steps: list[Record]) -> Record:
     last_draws = {step["target"]: number for number, step in enumerate(steps) if step["kind"] == "draw"}
     for number, step in enumerate(steps):
         raw, target = frame["targets"][step["target"]], targets[step["target"]]
+        step["call"] = Call.of(step, number)
         if step["kind"] == "draw":
             target["steps"].append(draw := _draw(step, raw, step["shading"]))
             target["upper_left"] = draw["flip"]
@@ -76,6 +78,7 @@ def frame_record(frame: Record, steps: list[Record]) -> Record:
         "driver": next(reversed(frame["targets"].values()), {}).get("driver"),
         "number": frame["number"],
         "notes": [],
+        "mended": frame["mended"],
         "picture": frame["picture"] or next(reversed(windows), None),
         "targets": list(targets.values()),
     }
@@ -100,7 +103,14 @@ def _clear(step: Record, target: Record) -> Record | None:
         return None
     masked = None if stencil is None or step["write"] & 255 == 255 else Stencil(write=step["write"])
     state = _clear_state(step["state"]) | {"stencil": masked}
-    return {"kind": "clear", "places": places_of(step), "value": step["depth"], "stencil": stencil, "state": state}
+    return {
+        "kind": "clear",
+        "places": places_of(step),
+        "value": step["depth"],
+        "stencil": stencil,
+        "state": state,
+        "call": step["call"],
+    }
 
 
 def _wipes(clear: Record) -> bool:
@@ -134,6 +144,7 @@ def _draw(step: Record, target: Record, shading: Shading) -> Record:
         "state": state,
         "lines": lines_of(step),
         "handle": step.get("handle"),
+        "call": step["call"],
         "batches": batches,
         "matrices": [[np.nan if it is None else it for it in matrix] for matrix in matrices],
         "caveats": caveats + ["geometry not recorded"] * (not found) + ["unseen display list"] * ("unseen" in step),

@@ -19,7 +19,7 @@ from .process import GUEST_FOLDER, missing_extra
 from .scripts import script
 
 _FILES = """turns libraries gl contexts targets uniforms programs positions fragments frames steps lists callers
-hooks draws buffers lifetime"""
+stand_ins mending hooks draws buffers lifetime"""
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """All that these start waits for a recorder. Frida cannot do that for others: it hangs a posix_spawn."""
 _UTILITIES = re.compile(

@@ -1,15 +1,15 @@
 """Captures any OpenGL program, from inside it: the recorder stands at OpenGL's own entry points."""
 
 import queue
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import psutil
 
-from ...core.document import Document
 from ...core.errors import InputError
 from ...core.limits import MAX_CAPTURE_BYTES
 from ...core.progress import Progress
@@ -19,6 +19,7 @@ from .gl_records import Shading, frame_record
 from .injection import Recorders
 from .process import Child, ending, environment
 from .request import Request
+from .run import NO_PATCH, Run
 
 _GRACE = 1.0
 """Seconds for which a program runs on after its frame, so that a short one can finish what it is writing."""
@@ -35,58 +36,69 @@ class VulkanError(Exception):
     """The program draws with Vulkan."""
 
 
-def capture_opengl(request: Request, progress: Progress) -> Document:
-    from .assemble import assemble
+class OpenGlRun(Run):
+    def __init__(self, request: Request, mending: Record) -> None:
+        """`mending` has `mends`, for frames that can be patched, and perhaps the `patch` to start with."""
+        self._request, self._stack = request, ExitStack()
+        settings = {"frame": request.frame or 0, "armed": request.ready is None, "mostBytes": MAX_CAPTURE_BYTES}
+        self._watch = _Watch(request, self._stack.enter_context(Recorders(settings | mending, request.name)))
+        self._child: Child | None = None
+        self._joined, self._patch = False, mending.get("patch", NO_PATCH)
 
-    settings = {"frame": request.frame or 0, "armed": request.ready is None}
-    with Recorders(settings | {"mostBytes": MAX_CAPTURE_BYTES}, request.name) as recorders:
-        watch = _Watch(request, recorders, progress)
-        frame = _of_process(request, watch) if request.pid is not None else _of_command(request, watch)
-    return assemble(frame, request.name, request.frame or 0, progress)
-
-
-def _of_command(request: Request, watch: "_Watch") -> Record:
-    with Child(request.command, environment() | _VARIABLES, request.folder, held=True) as child:
-        watch.recorders.join(child.pid, shell=child.starts_as_another)
-        child.release()
+    def first(self, progress: Progress) -> Record:
+        request, watch = self._request, self._watch
+        if request.pid is not None:
+            watch.recorders.join(request.pid, late=True)
+            self._joined = True
+        else:
+            child = Child(request.command, environment() | _VARIABLES, request.folder, held=True)
+            self._child = self._stack.enter_context(child)
+            watch.recorders.join(child.pid, shell=child.starts_as_another)
+            child.release()
 
         def running() -> bool:
-            watch.recorders.join_those_that_draw(child.family())
-            return child.running()
+            watch.recorders.join_those_that_draw(self._child.family() if self._child else ())
+            return self.alive
 
-        if not (frame := watch.until_chosen(running, lambda: child.status == 0)):
-            raise InputError(child.explain(watch.why_not(child.status, child.running())), request.name)
-        deadline = time.monotonic() + _GRACE
-        watch.stop(lambda: time.monotonic() < deadline and child.running())
-        if child.status:
-            frame["notes"].append(f"after this frame, {request.name} {ending(child.status)}.")
-    return frame
+        if frame := watch.until_chosen(running, lambda: not self._child or self._child.status == 0, progress):
+            self.put(self._patch)
+            return frame
+        why = watch.why_not(self._child and self._child.status, self.alive)
+        raise InputError(self._child.explain(why) if self._child else why, request.name)
 
+    def next(self, patch: Record, bare: bool, patience: float, progress: Progress) -> Record | None:
+        try:
+            return self._watch.trial(patch, bare, patience, lambda: self.alive, progress)
+        finally:
+            self.put(patch)
 
-def _of_process(request: Request, watch: "_Watch") -> Record:
-    def running() -> bool:
+    def put(self, patch: Record) -> None:
+        self._watch.rest(patch)
+
+    @property
+    def alive(self) -> bool:
+        if self._child:
+            return self._child.running()
         with suppress(psutil.Error):
-            return psutil.Process(request.pid).status() != psutil.STATUS_ZOMBIE
+            return self._joined and psutil.Process(self._request.pid).status() != psutil.STATUS_ZOMBIE
         return False
 
-    assert request.pid is not None
-    watch.recorders.join(request.pid, late=True)
-    try:
-        frame = watch.until_chosen(running, lambda: True)
-    finally:
-        deadline = time.monotonic() + 5 * _GRACE
-        watch.stop(lambda: time.monotonic() < deadline and running() and not watch.stopped)
-    if not frame:
-        raise InputError(watch.why_not(None, running()), request.name)
-    return frame
+    def close(self, patient: bool = False) -> list[str]:
+        with self._stack:
+            deadline = time.monotonic() + _GRACE * (5 if self._joined else patient)
+            self._watch.stop(
+                lambda: time.monotonic() < deadline and self.alive and not (self._joined and self._watch.stopped)
+            )
+            status = patient and self._child and self._child.status
+        return [f"after this frame, {self._request.name} {ending(status)}."] if status else []
 
 
 class _Watch:
     """Listens to the recorders until a frame is chosen."""
 
-    def __init__(self, request: Request, recorders: Recorders, progress: Progress) -> None:
+    def __init__(self, request: Request, recorders: Recorders) -> None:
         self.recorders, self.stopped = recorders, False
-        self._request, self._progress, self._chooser = request, progress, Chooser(request)
+        self._request, self._chooser = request, Chooser(request)
         self._held, self._armed, self._done = request.ready is not None, request.ready is None, False
         self._blobs: dict[tuple[int, int], list[bytes]] = defaultdict(list)
         self._steps: dict[str, list[Record]] = defaultdict(list)
@@ -96,13 +108,19 @@ class _Watch:
         self._contexts: set[int] = set()
         self._vulkan: float | None = None
         self._count, self._failure, self._lost_geometry = 0, "", False
+        self._chosen: Candidate | None = None
+        self._wanted: int | None = None
+        """The number of the patch that a trial waits for."""
+        self._tried: Record | None = None
+        self._bare = False
+        self._listener: threading.Thread | None = None
 
-    def until_chosen(self, running: Callable[[], bool], ended_well: Callable[[], bool]) -> Record | None:
+    def until_chosen(
+        self, running: Callable[[], bool], ended_well: Callable[[], bool], progress: Progress
+    ) -> Record | None:
         request, asked = self._request, 0.0
         while not self._failure:
-            self._progress(
-                f"{request.name} is running" if self._held else f"Waiting for a frame of {request.name}", None
-            )
+            progress(f"{request.name} is running" if self._held else f"Waiting for a frame of {request.name}", None)
             ended = not running()
             self._listen(0.3 if ended else 0.02, ended)
             now = time.monotonic()
@@ -113,6 +131,7 @@ class _Watch:
                 self._armed = self.recorders.settings["armed"] = True
                 self.recorders.post_to_all("arm", **self._orders())
             if choice := self._chooser.choice(ended, ended and ended_well(), now - self._heard):
+                self._chosen = choice[0]
                 return choice[0].frame | {"why": choice[1]}
             if now - self._heard > QUIET / 2 and asked < self._heard and any(self._steps.values()):
                 asked = now
@@ -123,8 +142,45 @@ class _Watch:
                 break
         return None
 
+    def trial(
+        self, patch: Record, bare: bool, patience: float, running: Callable[[], bool], progress: Progress
+    ) -> Record | None:
+        self._wake()
+        self._wanted, self._tried, self._armed, self._heard = patch["id"], None, True, time.monotonic()
+        self._bare, deadline = bare, self._heard + max(patience, self._request.timeout)
+        self.recorders.post_to_all("mend", patch=patch, bare=bare, **self._orders())
+        while (
+            not (self._tried or self._failure)
+            and running()
+            and time.monotonic() < min(self._heard + patience, deadline)
+        ):
+            progress(f"Waiting for a frame of {self._request.name}", None)
+            self._listen(0.02, False)
+        if self._failure:
+            raise InputError(self._failure, self._request.name)
+        return self._tried
+
+    def rest(self, patch: Record) -> None:
+        """A recorder may yet end a frame and wait for an answer, so a thread goes on listening."""
+        self._wake()
+        self._done, self._armed, self._wanted = True, False, None
+        self.recorders.post_to_all("mend", patch=patch, bare=self._bare, **self._orders())
+
+        def listen() -> None:
+            while self._listener is threading.current_thread():
+                self._listen(0.02, False)
+
+        self._listener = threading.Thread(target=listen, name="depthscope-recorders", daemon=True)
+        self._listener.start()
+
+    def _wake(self) -> None:
+        listener, self._listener = self._listener, None
+        if listener:
+            listener.join()
+
     def stop(self, waits: Callable[[], bool]) -> None:
         """A recorder may be waiting for an answer, so they are heard out."""
+        self._wake()
         self._done, self._armed = True, False
         self.recorders.settings["armed"] = False
         self.recorders.post_to_all("stop")
@@ -203,11 +259,19 @@ class _Watch:
             settled = self._chooser.choice(False, False, 0) is not None
             self._done = settled
             self._armed &= not settled and now >= self._chooser.rests_until
+        elif self._chosen and (message["mended"]["id"], message["bare"]) == (self._wanted, self._bare):
+            alike = (stream, how) == (self._chosen.stream, self._chosen.how) and message["whole"]
+            steps = [step for step in steps if step["target"] in message["targets"]]
+            # A toolkit may paint its widgets in frames of their own.
+            sizes = [it["size"] for it in self._chosen.frame["targets"] if it["format"] != "none"]
+            deep = not sizes or any(it["bits"] for it in message["targets"].values())
+            if alike and deep and message["targets"]:
+                self._tried, self._armed, self._wanted = frame_record(message, steps), False, None
         if how != "quiet":
             self.recorders.post(process, {"type": f"verdict {stream}", **self._orders()})
 
     def _orders(self) -> dict[str, bool]:
-        return {"armed": self._armed, "glancing": self._chooser.glancing}
+        return {"armed": self._armed, "glancing": self._chooser.glancing and not self._done}
 
     def _filled(self, process: int, value: Any) -> Any:
         """With each blob's bytes in its place."""

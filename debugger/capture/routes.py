@@ -8,24 +8,54 @@ from pathlib import Path
 from ...core.document import Document
 from ...core.errors import InputError
 from ...core.progress import Progress, silent
+from .geometry import Record
 from .interpreters import script_interpreter
 from .native_route import capture_native
-from .opengl_route import VulkanError, capture_opengl
+from .opengl_route import OpenGlRun, VulkanError
 from .process import environment
 from .request import Request, Route
+from .run import Run
 from .web.address import address_of
-from .web.route import capture_page
+from .web.route import PageRun
 
 
 def capture(request: Request, progress: Progress = silent) -> Document:
     """Run a program and take a frame. If none comes, the error holds the program's output. No process is left."""
+    from .assemble import assemble
+
+    if not (found := started(request, {}, progress)):
+        return through_renderdoc(request, progress)
+    run, frame = found
+    frame["notes"] += run.close(patient=True)
+    return assemble(frame, request.name, request.frame or 0, progress)
+
+
+def through_renderdoc(request: Request, progress: Progress) -> Document:
+    return capture_native(replace(request, command=_executable_command(request)), progress)
+
+
+def started(request: Request, mending: Record, progress: Progress) -> tuple[Run, Record] | None:
+    """The running program and its frame. None for one that only RenderDoc can take."""
+    if not (run := _run_of(request, mending)):
+        return None
+    try:
+        return run, run.first(progress)
+    except BaseException as error:
+        run.close()
+        if not isinstance(error, VulkanError):
+            raise
+    if request.pid is not None:
+        raise InputError("it draws with Vulkan, which must be started by Depthscope.", request.name)
+    if request.route is not Route.AUTO:
+        raise InputError("it draws with Vulkan. Leave out --route.", request.name)
+    return None
+
+
+def _run_of(request: Request, mending: Record) -> Run | None:
     if request.pid is not None:
         if request.command or request.route is Route.NATIVE:
             raise InputError("--pid joins an OpenGL program that is running. Give it no command and no --route.")
-        try:
-            return capture_opengl(request, progress)
-        except VulkanError:
-            raise InputError("it draws with Vulkan, which must be started by Depthscope.", request.name) from None
+        return OpenGlRun(request, mending)
     if not request.command or not request.command[0]:
         raise InputError("no program is named. Give a .py script, a Python command, an executable or a page.")
     if not request.folder.is_dir():
@@ -33,15 +63,10 @@ def capture(request: Request, progress: Progress = silent) -> Document:
     if address := address_of(request.command[0]):
         if len(request.command) > 1 or request.route is not Route.AUTO:
             raise InputError("a page takes no arguments and no --route. Give it a ?query instead.", request.name)
-        return capture_page(request, address, progress)
-    request = replace(request, command=_executable_command(request))
-    if request.route is not Route.NATIVE:
-        try:
-            return capture_opengl(request, progress)
-        except VulkanError:
-            if request.route is not Route.AUTO:
-                raise InputError("it draws with Vulkan. Leave out --route.", request.name) from None
-    return capture_native(request, progress)
+        return PageRun(request, address, mending)
+    if request.route is Route.NATIVE:
+        return None
+    return OpenGlRun(replace(request, command=_executable_command(request)), mending)
 
 
 def _executable_command(request: Request) -> tuple[str, ...]:

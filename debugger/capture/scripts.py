@@ -6,7 +6,7 @@ from functools import cache
 
 from .process import GUEST_FOLDER
 
-_COMMON = "changes", "state", "alone", "uniforms"
+_COMMON = "changes", "state", "alone", "uniforms", "recognition", "edits"
 
 
 @cache

@@ -45,7 +45,7 @@ def scene_of(target: Record, title: str) -> tuple[Scene, tuple[Copy, ...]]:
             steps += _stencil_left(record["stencil"], _mark(record))
         elif record["kind"] == "clear":
             state, value = _state(record, common, framebuffer), record["value"]
-            cleared = {"stencil": record.get("stencil"), "depth": value is not None}
+            cleared = {"stencil": record.get("stencil"), "depth": value is not None, "calls": _calls(run)}
             steps.append(Clear(1.0 if value is None else value, state, f"clear {name}", **cleared))
         elif record["kind"] == "copy":
             copies.append(Copy(record["source"], record["buffers"], len(steps)))
@@ -54,6 +54,10 @@ def scene_of(target: Record, title: str) -> tuple[Scene, tuple[Copy, ...]]:
     about = {"title": title, "origin": Origin.CAPTURE, "unit": "", "engine": target.get("engine", "")}
     about["upper_left"] = target.get("upper_left", False)
     return Scene(tuple(steps), framebuffer, state=common, **about), tuple(copies)
+
+
+def _calls(run: list[Record]) -> tuple[object, ...]:
+    return tuple(record["call"] for record in run if record.get("call"))
 
 
 def _commonest(values: Iterable[Value], otherwise: Value) -> Value:
@@ -94,6 +98,7 @@ def _draws(run: list[Record], name: str, state: State, number: int, framebuffer:
         filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL
         material = "" if plain else f"{'texture or shading' if filled else 'draw'} {number}"
         looks = {"color": color, "material": material, "caveats": caveats, "lines": record.get("lines", ())}
+        looks["calls"] = _calls(run)
         looks["reach"] = _reach(record, parts[0])
         if handle := record.get("handle"):
             looks["handles"] = (Handle(**handle | {"path": tuple(handle["path"])}),)

@@ -8,16 +8,19 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from ...core.document import Captured, Document
-from ...core.errors import InputError
+from ...core.errors import InputError, MissingSystemError
+from ...core.progress import Progress
+from ...core.tried import said
 from ..capture import Request, Route, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .common import add_json, print_json, terminal_progress, warn
+from .findings import plain
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="opengl or python: from inside the program; native: through RenderDoc (default: by what it draws with)",
     )
     parser.add_argument("--browser", metavar="PATH", help="for a page (default: Chromium, Chrome or Edge)")
+    parser.add_argument(
+        "--prove",
+        action="store_true",
+        help="put each error's fix into the program's own calls, and measure flicker and shadow acne there",
+    )
     add_json(parser)
     parser.add_argument(
         "command",
@@ -71,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
     request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
     request = replace(request, browser=arguments.browser, visible=arguments.wait)
     with _unwinding_on_signals():
-        document = capture(request, terminal_progress())
+        document = (_proven if arguments.prove else capture)(request, terminal_progress())
     write_bundle(document, output)
 
     for warning in document.scene.warnings:
@@ -84,6 +92,19 @@ def run(arguments: argparse.Namespace) -> int:
         for target in targets:
             print(_text(target))
     return 0
+
+
+def _proven(request: Request, progress: Progress) -> Document:
+    from ..capture.mending.program import Program
+    from ..capture.mending.proving import proven
+    from ..gpu import open_gpu
+
+    gpu = None
+    with Program(request) as program:
+        document = program.capture(progress)
+        with suppress(MissingSystemError):
+            gpu = open_gpu()
+        return proven(program, document, gpu, progress)
 
 
 def _enter_pressed() -> Callable[[], bool]:
@@ -124,6 +145,7 @@ def _summary(document: Document) -> dict[str, Any]:
         "name": captured.name,
         "attachments": dict(captured.attachments),
         "copies": [asdict(copy) for copy in captured.copies],
+        "proof": captured.tried and said(captured.tried),
     }
 
 
@@ -133,7 +155,8 @@ def _text(target: dict[str, Any]) -> str:
     if camera:
         view = f"near {camera['near']:g}, far {camera['far']:g}{', reversed' * camera['reversed']}"
     count = f"{draws:,} draw{'s' * (draws != 1)}"
-    return f"{target['title']}: {width}x{height} {target['depth']}, {count}, {view}\n  {target['notes']}"
+    lines = f"{target['title']}: {width}x{height} {target['depth']}, {count}, {view}", target["notes"]
+    return "\n  ".join([*lines, *map(plain, target["proof"] or ())])
 
 
 def _frame(text: str) -> int:

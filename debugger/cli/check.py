@@ -35,6 +35,12 @@ class Outcome:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="files, or folders to search for them")
+    parser.add_argument(
+        "--against",
+        type=Path,
+        metavar="OLD",
+        help="an earlier file or folder: tell what is new, the same or gone, and fail only for a new error",
+    )
     add_json(parser)
     add_code(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="files to check at once (default: one for each core)")
@@ -44,7 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError("it must be 1 or more.", place="--jobs")
-    entries = files_in(arguments.files)
+    entries, old = files_in(arguments.files), arguments.against
+    if old and not old.exists():
+        raise InputError("there is no such file or folder. Check the name.", old)
+    if old and not old.is_dir() and len(entries) > 1:
+        raise InputError("several files need a folder that holds their earlier selves, by name.", old, "--against")
     done: dict[int, Outcome] = {}
     printed, warned = 0, False
     with closing(_outcomes(entries, arguments)) as outcomes:
@@ -106,27 +116,50 @@ def _outcomes(entries: list[Path | InputError], arguments: argparse.Namespace) -
         yield places[file], outcome or Outcome(str(file), error=died, status=2)
 
 
+def _earlier(file: Path, arguments: argparse.Namespace) -> Path | None:
+    """In a folder, it lies where the file does in the folder that was searched. None for a file that is new."""
+    if not arguments.against.is_dir():
+        return arguments.against
+    searched = (it for it in arguments.files if it.is_dir() and file.is_relative_to(it))
+    earlier = arguments.against / file.relative_to(next(searched, file.parent))
+    return earlier if earlier.is_file() else None
+
+
 def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = silent) -> Outcome:
     """Never raises for a bad file: the others must still be checked."""
     outcome = Outcome(str(file))
     try:
         document = overridden(open_document(file, progress), arguments)
-        leaders = [document, *(it for it in document.targets if it.captured and it.captured.leads)]
-        outcome.warnings = [*dict.fromkeys(warning for it in leaders for warning in it.scene.warnings)]
+        outcome.warnings = [*dict.fromkeys(warning for it in document.leaders for warning in it.scene.warnings)]
 
         from ...core.diagnose import Why, check_document
+        from ...core.diagnose.baseline import against
         from ..gpu import open_gpu
 
         try:
             gpu = open_gpu()
         except MissingSystemError as error:
             gpu, outcome.no_gpu = None, str(error)
-        outcome.findings = list(map(finding_entry, check_document(document, gpu=gpu, progress=progress)))
+        findings = check_document(document, gpu=gpu, progress=progress)
+        outcome.findings = list(map(finding_entry, findings))
+        if arguments.against:
+            earlier = _earlier(file, arguments)
+            old = earlier and overridden(open_document(earlier, progress), arguments)
+            told = against(findings, check_document(old, gpu=gpu, progress=progress) if old else [])
+            outcome.findings = [finding_entry(found) | {"status": status.value} for found, status in told]
+            if old and old.tried and not document.tried:
+                outcome.warnings.append("it was captured without --prove, so what only that shows may not be gone.")
         outcome.examined = Why(document.scene).examined()
         if others := len(document.targets):
             outcome.examined += f" Examined its {counted(others, 'other target')} too, but for filters and shadow maps."
+        if document.tried:
+            outcome.examined += "".join(f" {remark}" for remark in document.tried.remarks)
+        elif document.targets:
+            outcome.examined += " `capture --prove` looks for shadow acne."
         outcome.main = document.captured.name if document.captured else None
-        outcome.status = int(any(entry["severity"] == "error" for entry in outcome.findings))
+        outcome.status = int(
+            any((it["severity"], it.get("status", "new")) == ("error", "new") for it in outcome.findings)
+        )
     except Exception as raised:
         error = explained(raised) or DepthscopeError(f"a fault in Depthscope: {raised!r}. Report it, with the file.")
         outcome.error = str(error) if getattr(error, "file", None) else f"{file}: {error}"

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+from collections import Counter
 from typing import Any
 
 from ...core.findings import Finding, Fix
@@ -37,6 +38,7 @@ def finding_entry(finding: Finding) -> Entry:
 
 
 def fix_entry(fix: Fix) -> Entry:
+    pixels = fix.trial and fix.trial.pixels
     return {
         "kind": fix.kind,
         "summary": fix.summary,
@@ -44,6 +46,8 @@ def fix_entry(fix: Fix) -> Entry:
         "pixels_after": int(fix.pixels_after),
         "proof": fix.proof,
         "code": dict(fix.code),
+        "in_program": pixels and {"pixels_before": pixels[0], "pixels_after": pixels[1]},
+        "program_says": fix.trial and fix.trial.words,
     }
 
 
@@ -52,9 +56,13 @@ def finding_lines(entry: Entry, file: str, engine: str | None = None, main: str 
     severity, (x, y) = entry["severity"], entry["pixel"]
     # A message ends with its first fix, which the list below gives again.
     fact = entry["message"].rsplit(entry["fixes"][0]["summary"], 1)[0] if entry["fixes"] else entry["message"]
-    label = _styled(f"{severity}: {entry['cause']}", "1;31" if severity == "error" else "1;36")
+    status = entry.get("status")
+    style = "1;32" if status == "gone" else "1;31" if severity == "error" else "1;36"
+    label = _styled(f"{f'{status} ' if status else ''}{severity}: {entry['cause']}", style)
     place = f"inspect {x} {y}" if entry["target"] in (None, main) else f"at {x} {y} in {plain(entry['target'])}"
     lines = [f"  {label}  ({counted(entry['pixels'], 'pixel')}; {place})", *wrapped(fact.rstrip(), "    ")]
+    if status in ("same", "gone"):
+        return [f"{lines[0]}: {plain(', '.join(entry['names']))}".removesuffix(": ")]
     if camera := entry["camera"]:
         words = ["depthscope", file]
         for key in ("eye", "target", "near", "far"):
@@ -70,7 +78,7 @@ def fix_lines(entry: Entry, label: str, engine: str | None) -> list[str]:
     text = (
         f"{entry['summary'].rstrip('.')}: from {counted(entry['pixels_before'], 'pixel')} to {entry['pixels_after']:,}."
     )
-    lines = wrapped(text, label)
+    lines = wrapped(f"{text} {entry['program_says'] or ''}".rstrip(), label)
     if engine:
         code = next((code for name, code in entry["code"].items() if name.lower() == engine), "")
         indent = " " * (len(label) + 2)
@@ -79,9 +87,12 @@ def fix_lines(entry: Entry, label: str, engine: str | None) -> list[str]:
 
 
 def tally(entries: list[Entry]) -> str:
-    """As "2 errors, 1 note"."""
-    counts = {word: sum(entry["severity"] == word for entry in entries) for word in ("error", "note")}
-    return ", ".join(counted(count, word) for word, count in counts.items() if count) or "no error or note"
+    """As "2 errors, 1 note", and against a baseline "(1 new, 2 same, 1 gone)"."""
+    statuses = Counter(entry.get("status") for entry in entries)
+    counts = Counter(entry["severity"] for entry in entries if entry.get("status") != "gone")
+    text = ", ".join(counted(counts[word], word) for word in ("error", "note") if counts[word]) or "no error or note"
+    changes = ", ".join(f"{statuses[word]:,} {word}" for word in ("new", "same", "gone") if statuses[word])
+    return f"{text} ({changes})" if changes else text
 
 
 def counted(count: int, noun: str) -> str:

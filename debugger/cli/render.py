@@ -9,6 +9,7 @@ import numpy as np
 from ...core.diagnose import contested
 from ...core.errors import InputError
 from ...core.files.disk import atomic_writer
+from ...core.tried import Tried
 from .common import add_file, open_file
 from .sides import add_backend, on_sides
 
@@ -36,6 +37,9 @@ def run(arguments: argparse.Namespace) -> int:
         arrays["own_depth"] = document.sender.depth
     if document.captured and document.captured.picture is not None:
         arrays["own_color"] = document.captured.picture
+    tried = document.tried or Tried()
+    arrays |= {"own_color_fixed": tried.fixed.pixels[..., :3]} if tried.fixed else {}
+    arrays |= {"own_flicker": tried.flicker.pixels[..., 0] > 0} if tried.flicker else {}
     with atomic_writer(arguments.output) as stream:
         np.savez_compressed(stream, **arrays)
     print(f"Wrote {arguments.output}: {', '.join(arrays)}")

@@ -71,6 +71,4 @@ def rows():
     alone, watched = frame_times(query), frame_times(query, timeout=60)
     kept = 1 - (sum(watched[2:]) - len(watched[2:]) * statistics.mean(alone[2:])) / 10_000
     yield Row("its speed on a splash of 200 draws, from its third frame", f"{kept:.0%}", "at least 80%", kept >= 0.8)
-    yield Row(
-        "its first frame, which is recorded in case it is the only one", f"{watched[0] / alone[0]:.0f}×", "", None
-    )
+    yield Row("its first frame, recorded in case it is the only one", f"{watched[0] / alone[0]:.0f}×", "", None)

@@ -5,7 +5,9 @@ from enum import Enum, IntEnum
 from typing import Any
 
 from ...caveats import Caveat
-from ...findings import Cause
+from ...findings import Cause, Finding
+from ...scene import Scene
+from ...tried import Tried
 from ..evidence.clashes import Clash, Rivals
 from ..evidence.figures import Figures
 from ..evidence.frame import Evidence
@@ -54,6 +56,10 @@ class Rule(ABC):
     def last_resort(self, seen: Evidence, notes: list[Trouble]) -> list[Trouble]:
         """Asked by a check that has found no error, and never by a proof."""
         return []
+
+    def measured(self, scene: Scene, tried: Tried) -> Finding | None:
+        """Asked for what only the running program can show."""
+        return None
 
     def outranks(self, trouble: Trouble, other: Trouble) -> bool:
         """Whether `other`, which is not one mistake, is a mere symptom of this error."""

@@ -15,10 +15,10 @@ They are written with `marshal`, as it is built in: a program's own `json.py` or
 
 The OpenGL and WebGL recorders' frames take the same form, with more:
 
-    frame    why (it was chosen), picture (pixels of type rgba)
+    frame    why (it was chosen), mended (a patch's id, count of calls and refusals), picture (pixels of type rgba)
     target   stencil (bool), attachments (sizes by name), picture, upper_left (bool);
              of a page: engine, surface (its canvas's number), shown (that canvas's picture)
-      clear  stencil; its value may be None
+      clear  stencil, call (a `mending.call.Call`, as a draw has too); its value may be None
       copy   source, buffers
       load   copied (bool: a copy put it there). `load stencil` has stencil (pixels) in place of depth
       draw   plain (bool: it has one colour), of_toolkit (bool), footprint, writes_depth (bool), lines, handle,

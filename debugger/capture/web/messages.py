@@ -65,11 +65,14 @@ _BATCH = {
     "indices": _Maybe(bytes),
     "index_size": _Maybe({1, 2, 4}),
 }
+_MARK = {"kind": str, "place": {"window", "offscreen"}, "view": _RECT[:2], "who": _COUNT}
+_MARK = _Maybe(_MARK | {"traits": _Many([_COUNT] * 2, 128)})
 _STEPS = {
     "load": {"depth": _DEPTHS},
     "copy": {"source": str, "bits": _COUNT},
     "clear": {
         "caller": _CALLER,
+        "mark": _MARK,
         "state": _CLEAR_STATE,
         "depth": _Maybe(float),
         "stencil": _Maybe(_WORD),
@@ -78,6 +81,7 @@ _STEPS = {
     },
     "draw": {
         "caller": _CALLER,
+        "mark": _MARK,
         "state": _DRAW_STATE,
         "found": _Maybe({"batches": _Many(_BATCH, 1 << 20), "matrices": _Many([_Maybe(float)] * 16, 64)}),
         "colors": _FLAG,
@@ -110,6 +114,8 @@ _FRAME = {
     "version": {1, 2},
     "engine": _Maybe({"three.js", "Babylon.js"}),
     "canvas": str,
+    "mended": {"id": _COUNT, "count": _COUNT, "refusals": _Many(str, 4)},
+    "trial": _Maybe(_COUNT),
     "stacks": _Many(_Many([str, "url", *[_Maybe(_COUNT)] * 4], 64), MOST_STEPS + 8),
     "targets": _Many(_TARGET, 1024),
 }

@@ -29,7 +29,9 @@ def canvas_record(message: Record, maps: dict[str, SourceMap]) -> Record:
     stacks = [own_frames(stack, maps) for stack in message["stacks"]]
     steps = [_step(step, stacks, message) for step in message["steps"]]
     picture = targets.get("canvas", {}).get("picture")
-    frame = frame_record({"targets": targets, "number": message["number"], "picture": picture}, steps)
+    frame = frame_record(
+        {"targets": targets, "number": message["number"], "picture": picture, "mended": message["mended"]}, steps
+    )
     for target in frame["targets"]:
         target["engine"] = message["engine"] or "WebGL"
     notes = ["the page drew again after this frame, and then came to rest."] * message["stale"]
@@ -82,7 +84,12 @@ def joined(canvases: list[tuple[str, Record]]) -> Record:
             targets.append(target | own | {"surface": number, "shown": frame["picture"]})
     largest = max((frame for _, frame in canvases), key=_area)
     notes = [*dict.fromkeys(note for _, frame in canvases for note in frame["notes"])]
-    return largest | {"targets": targets, "notes": notes}
+    reports = [frame["mended"] for _, frame in canvases]
+    mended = {
+        "count": sum(it["count"] for it in reports),
+        "refusals": [why for it in reports for why in it["refusals"]],
+    }
+    return largest | {"targets": targets, "notes": notes, "mended": mended}
 
 
 def _area(frame: Record) -> int:

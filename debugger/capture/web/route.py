@@ -3,20 +3,23 @@
 import asyncio
 import base64
 import json
+import threading
 import time
 from collections import deque
-from contextlib import ExitStack, suppress
+from collections.abc import Coroutine
+from concurrent.futures import wait
+from contextlib import AsyncExitStack, ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from ....core.document import Document
 from ....core.errors import InputError, printable
 from ....core.limits import MAX_CAPTURE_BYTES
 from ....core.progress import Progress
 from ..choosing import TOO_LARGE, Candidate, Chooser, Kind
 from ..geometry import Record
 from ..request import Request
+from ..run import NO_PATCH, Run
 from ..scripts import script
 from . import messages
 from .address import Address
@@ -25,7 +28,7 @@ from .callers import source_maps
 from .records import canvas_record, joined
 from .server import serving
 
-_FILES = "gl contexts pixels targets programs positions fragments steps frames callers hooks"
+_FILES = "gl contexts pixels targets programs positions fragments steps frames callers mending hooks"
 _CALL = """async ([name, most, ...values]) => {
   const text = await globalThis[Symbol.for('depthscope')]?.[name](...values);
   return typeof text !== 'string' ? null : text.length <= most && text;
@@ -45,22 +48,55 @@ _UNREACHED = {
 }
 
 
-def capture_page(request: Request, address: Address, progress: Progress) -> Document:
-    from ..assemble import assemble
+class PageRun(Run):
+    """The browser is driven from a thread of its own, so that the page goes on between our questions."""
 
-    file = address.file and request.folder / address.file.expanduser()
-    if file and not file.is_file():
-        raise InputError("there is no such page. Check the name.", address.file)
-    program = find_browser(request.browser)
-    with ExitStack() as stack:
+    def __init__(self, request: Request, address: Address, mending: Record) -> None:
+        """`mending` has `mends`, for frames that can be patched, and perhaps the `patch` to start with."""
+        file = address.file and request.folder / address.file.expanduser()
+        if file and not file.is_file():
+            raise InputError("there is no such page. Check the name.", address.file)
+        self._program, self._stack = find_browser(request.browser), ExitStack()
         file = file and file.resolve()
-        url = (stack.enter_context(serving(file.parent)) + quote(file.name) if file else "") + address.rest
-        frame = asyncio.run(_Visit(request, progress).run(program, url))
-    frame["notes"] += ["the browser's sandbox was off, since Chromium has none for root."] * (not has_sandbox())
-    return assemble(frame, request.name, request.frame or 0, progress)
+        self._url = (self._stack.enter_context(serving(file.parent)) + quote(file.name) if file else "") + address.rest
+        self._visit, self._loop = _Visit(request, mending), asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="depthscope-browser", daemon=True)
+        self._thread.start()
+
+    def first(self, progress: Progress) -> Record:
+        frame = self._awaited(self._visit.first(self._program, self._url), progress)
+        frame["notes"] += ["the browser's sandbox was off, since Chromium has none for root."] * (not has_sandbox())
+        return frame
+
+    def next(self, patch: Record, bare: bool, patience: float, progress: Progress) -> Record | None:
+        return self._awaited(self._visit.trial(patch, bare, patience), progress)
+
+    def put(self, patch: Record) -> None:
+        self._visit.patch = patch
+
+    @property
+    def alive(self) -> bool:
+        return self._visit.alive
+
+    def close(self, patient: bool = False) -> list[str]:
+        with self._stack:
+            asyncio.run_coroutine_threadsafe(self._visit.close(), self._loop).result()
+            self._loop.call_soon_threadsafe(self._loop.stop)
+            self._thread.join()
+            self._loop.close()
+        return []
+
+    def _awaited(self, work: Coroutine[Any, Any, Any], progress: Progress) -> Any:
+        future = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            while not wait([future], 0.05).done:
+                progress(self._visit.doing, None)
+            return future.result()
+        finally:
+            future.cancel()
 
 
-@dataclass
+@dataclass(eq=False)
 class _Canvas:
     chooser: Chooser
     document: Any
@@ -70,8 +106,13 @@ class _Canvas:
 
 
 class _Visit:
-    def __init__(self, request: Request, progress: Progress) -> None:
-        self._request, self._progress = request, progress
+    def __init__(self, request: Request, mending: Record) -> None:
+        self.doing, self.patch = f"Waiting for a frame of {request.name}", mending.get("patch", NO_PATCH)
+        self._request, self._mending, self._stack = request, mending, AsyncExitStack()
+        self._context: Any = None
+        self._tasks: dict[Any, asyncio.Task[Any]] = {}
+        self._taken: list[_Canvas] = []
+        self._trials, self._bare = 0, False
         self._console: deque[str] = deque(maxlen=20)
         self._canvases: dict[tuple[float, int], _Canvas] = {}
         self._requests: set[Any] = set()
@@ -81,8 +122,8 @@ class _Visit:
         self._nearer = self._loading = self._answered = time.monotonic()
         self._first_drawn = self._troubled = self._first_chosen = float("inf")
 
-    async def run(self, program: str, url: str) -> Record:
-        request = self._request
+    async def first(self, program: str, url: str) -> Record:
+        request, self._tasks["first"] = self._request, asyncio.current_task()  # pyright: ignore[reportArgumentType]
         settings = {
             "frame": request.frame or 0,
             "armed": self._armed,
@@ -91,26 +132,55 @@ class _Visit:
             "widens": not has_display(),
             "mostBytes": MAX_CAPTURE_BYTES,
             "mostSteps": messages.MOST_STEPS,
+            **self._mending,
         }
-        async with opened(program, request.visible and has_display()) as context:
-            await context.add_init_script(f"(REQUEST => {{\n{script('webgl', _FILES)}\n}})({json.dumps(settings)})")
-            context.on("console", lambda it: self._console.append(it.text[:500]))
-            context.on("weberror", lambda it: self._trouble(f"Uncaught {it.error.name}: {it.error.message}"))
-            context.on("request", lambda it: self._requests.add(it))
-            context.on("requestfinished", lambda it: self._requests.discard(it))
-            context.on("requestfailed", lambda it: self._requests.discard(it))
-            context.on(
-                "response", lambda it: it.status < 400 or self._trouble(f"{it.status} {it.status_text}: {it.url}")
-            )
-            page = await context.new_page()
-            page.on("crash", lambda _: self._fail("it crashed, perhaps for lack of memory."))
-            tasks: dict[Any, asyncio.Task[None]] = {None: asyncio.create_task(self._go(page, url))}
-            try:
-                return await self._until_chosen(context, tasks)
-            finally:
-                for task in tasks.values():
-                    task.cancel()
-                await asyncio.gather(*tasks.values(), return_exceptions=True)
+        context = self._context = await self._stack.enter_async_context(
+            opened(program, request.visible and has_display())
+        )
+        await context.add_init_script(f"(REQUEST => {{\n{script('webgl', _FILES)}\n}})({json.dumps(settings)})")
+        context.on("console", lambda it: self._console.append(it.text[:500]))
+        context.on("weberror", lambda it: self._trouble(f"Uncaught {it.error.name}: {it.error.message}"))
+        context.on("request", lambda it: self._requests.add(it))
+        context.on("requestfinished", lambda it: self._requests.discard(it))
+        context.on("requestfailed", lambda it: self._requests.discard(it))
+        context.on("response", lambda it: it.status < 400 or self._trouble(f"{it.status} {it.status_text}: {it.url}"))
+        page = await context.new_page()
+        page.on("crash", lambda _: self._fail("it crashed, perhaps for lack of memory."))
+        self._tasks["go"] = asyncio.create_task(self._go(page, url))
+        self._taken = await self._until_chosen(context, self._tasks)
+        self._armed = False
+        return await self._named(self._taken)
+
+    async def trial(self, patch: Record, bare: bool, patience: float) -> Record | None:
+        """Each canvas that gave the first frame must give another."""
+        self._trials, self._bare, self.patch, self._armed = self._trials + 1, bare, patch, True
+        for canvas in self._taken:
+            canvas.choice = None
+        self._nearer = began = time.monotonic()
+        try:
+            while not all(canvas.choice for canvas in self._taken):
+                await asyncio.sleep(0.02)
+                now = time.monotonic()
+                if self._failure:
+                    raise InputError(self._failure, self._request.name)
+                idle = now - self._nearer > patience and not self._arriving
+                if idle or not self.alive or now - began > max(patience, 3 * self._request.timeout):
+                    return None
+            return await self._named(self._taken)
+        finally:
+            self._armed = False
+
+    @property
+    def alive(self) -> bool:
+        """A page that has gone to another address is another program."""
+        kept = set(self._taken) <= set(self._canvases.values())
+        return bool(self._context and self._context.pages and kept and not self._failure)
+
+    async def close(self) -> None:
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+        await self._stack.aclose()
 
     def _trouble(self, line: str) -> None:
         self._console.append(line[:500])
@@ -128,12 +198,12 @@ class _Visit:
             cause = error.message.splitlines()[0].removeprefix("Page.goto: ").partition(" at ")[0]
             self._fail(f"it cannot be opened ({cause}). Check the address.")
 
-    async def _until_chosen(self, context: Any, tasks: dict[Any, asyncio.Task[None]]) -> Record:
+    async def _until_chosen(self, context: Any, tasks: dict[Any, asyncio.Task[Any]]) -> list[_Canvas]:
         request = self._request
         self._nearer = self._loading = time.monotonic()
         while not self._failure:
             held = request.ready is not None and not self._armed
-            self._progress(f"{request.name} is running" if held else f"Waiting for a frame of {request.name}", None)
+            self.doing = f"{request.name} is running" if held else f"Waiting for a frame of {request.name}"
             for document in [it for page in context.pages for it in page.frames][:_MOST_DOCUMENTS]:
                 if document not in tasks:
                     tasks[document] = asyncio.create_task(self._follow(document))
@@ -146,13 +216,13 @@ class _Visit:
             self._nearer = now if held else self._nearer
             self._armed = self._armed or (request.ready() if request.ready else loaded and self._count > 0)
             if chosen := self._chosen(now):
-                return await self._named(chosen)
+                return chosen
             hopeless = not (self._count or held) and now - max(self._troubled, self._loading) > _HOPELESS
             if not context.pages:
                 self._fail("the browser was closed before a frame was taken.")
             elif hopeless or now - self._nearer > request.timeout * (3 if self._arriving else 1):
                 if chosen := self._chosen(now, last_call=True):
-                    return await self._named(chosen)
+                    return chosen
                 self._fail(self._why_not(now, hopeless, any(page.workers for page in context.pages)))
         lines = "\n".join(f"    {printable(line)}" for line in self._console)
         said = f"\nThe end of its console:\n{lines}" if lines else " Its console is empty."
@@ -204,26 +274,31 @@ class _Visit:
             frames.append((message["canvas"], canvas_record(message, maps) | {"why": why}))
         frame = joined(frames)
         frame["notes"] += [f"a part of the page was not looked at: {_UNREACHED[it]}" for it in sorted(self._unreached)]
-        if missed := len(self._canvases) - len(chosen):
+        if (missed := len(self._canvases) - len(chosen)) > 0:
             frame["notes"].append(f"canvases that drew, but gave no frame in time, were not looked at ({missed}).")
         return frame
 
     async def _follow(self, document: Any) -> None:
-        own = None
+        own, sent = None, None
         while not document.is_detached():
             now = time.monotonic()
             mine = {number: it for (key, number), it in self._canvases.items() if key == own}
             resting = [n for n, it in mine.items() if it.choice or now < it.chooser.rests_until]
             glancing = [number for number, it in mine.items() if it.chooser.glancing]
+            orders: Record = {"armed": self._armed, "resting": resting, "glancing": glancing}
+            if self._taken:
+                resting = [n for n, it in mine.items() if it.choice or it not in self._taken]
+                orders |= {"resting": resting, "glancing": [], "trial": self._trials + 1, "bare": self._bare}
+            orders |= {} if sent == (sent := (own, self.patch["id"])) else {"patch": self.patch}
             try:
-                reply = await _call(document, "poll", {"armed": self._armed, "resting": resting, "glancing": glancing})
+                reply = await _call(document, "poll", json.dumps(orders))
                 if reply is not None:
                     own = await self._take(document, own, reply)
             except messages.MalformedError as error:
                 self._fail(f"what it handed back is not a frame ({error}). Its scripts may have changed the recorder.")
             except MemoryError:
                 self._fail(TOO_LARGE)
-            await asyncio.sleep(0.25 if mine and len(resting) == len(mine) else 0.05)
+            await asyncio.sleep(0.25 if mine and len(resting) == len(mine) and not self._taken else 0.05)
         self._forget(own)
 
     def _forget(self, own: float | None) -> None:
@@ -247,6 +322,7 @@ class _Visit:
             self._troubled = min(self._troubled, now)
         if (count := max(report["counts"], default=0)) > self._count:
             self._nearer = now if self._count <= (self._request.frame or 0) or not self._armed else self._nearer
+            self._nearer = now if self._taken else self._nearer
             self._count, self._first_drawn = count, min(self._first_drawn, now)
         for number, count in enumerate(report["counts"]):
             if count and (own, number) not in self._canvases and len(self._canvases) < _MOST_CANVASES:
@@ -258,7 +334,11 @@ class _Visit:
             if canvas := self._canvases.get((own, message["id"])):
                 frame = canvas_record(message, {}) | {"message": message}
                 facts = {"whole": True, "glance": message["glance"], "shown": True, "surface": True, "spent": 0.0}
-                canvas.chooser.offer(found := Candidate(frame, "", "swap", **facts), max(message["seconds"], 0.0))
+                found = Candidate(frame, "", "swap", **facts)
+                if not self._taken:
+                    canvas.chooser.offer(found, max(message["seconds"], 0.0))
+                elif (message["trial"], message["mended"]["id"]) == (self._trials + 1, self.patch["id"]):
+                    canvas.choice = found, "It is the next"
                 canvas.heard = time.monotonic()
                 self._nearer = canvas.heard if found.kind is Kind.SCENE else self._nearer
         return own

@@ -108,7 +108,6 @@ function mayLeaveDepth(source) {
 
 // The fragment shader, keeping only the fragments whose depth it leaves unwritten.
 function depthProbe(source, depth) {
-  if (!/\bvoid\s+main\b/.test(source)) return source;
-  const main = `${depth} = -7.0; depthscope_main(); if (${depth} != -7.0) discard; ${depth} = 0.5;`;
-  return `${source.replace(/\bmain\b/g, 'depthscope_main')}\nvoid main() { ${main} }`;
+  if (!hasMain(source)) return source;
+  return aroundMain(source, `${depth} = -7.0;`, `if (${depth} != -7.0) discard; ${depth} = 0.5;`);
 }

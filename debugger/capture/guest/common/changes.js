@@ -32,11 +32,15 @@ class Changes {
     try {
       return work(changes);
     } finally {
-      changes.undoers.reverse().forEach(undo => undo());
+      changes.undo();
     }
   }
 
   undoers = [];
+
+  undo() {
+    while (this.undoers.length) this.undoers.pop()();
+  }
 
   later(undo) {
     this.undoers.push(undo);

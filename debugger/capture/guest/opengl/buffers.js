@@ -6,11 +6,16 @@ watch(drawing, 'glClear', (context, args, name, registers) => {
     bits & GL.DEPTH_BUFFER_BIT ? floats(GL.DEPTH_CLEAR_VALUE, 1)[0] : null,
     bits & GL.STENCIL_BUFFER_BIT ? get(GL.STENCIL_CLEAR_VALUE) : null,
   ];
-  const run = (context, registers, real) => (recordClear(context, registers, name, bits, values), real?.());
-  return context.open ? compile(context, { kind: 'clear', run }) : void (context.block || run(context, registers));
+  const before = (context, registers) => beforeClear(context, registers, name, bits, values);
+  const run = (context, registers, real) => {
+    const after = before(context, registers);
+    real();
+    after?.();
+  };
+  return context.open ? compile(context, { kind: 'clear', run }) : !context.block && before(context, registers);
 });
 
-// glClearBuffer*, and the same with a framebuffer's name before the other arguments.
+// glClearBuffer*, and the same with a framebuffer's name before the other arguments. Returns what is due after it.
 function clearBuffer(context, registers, name, values) {
   const [framebuffer, buffer, , first, second] = name.includes('Named') ? values : [null, ...values];
   const bits = {
@@ -22,11 +27,11 @@ function clearBuffer(context, registers, name, values) {
     bits
       ? [buffer === GL.DEPTH ? first.readFloat() : null, buffer === GL.STENCIL ? first.readInt() : null]
       : [first, second];
-  if (context.open) return;
-  Changes.during(changes => {
-    if (framebuffer !== null) context.aside(() => changes.drawInto(framebuffer));
-    recordClear(context, registers, name, bits ?? GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT, cleared);
-  });
+  if (context.open) return undefined;
+  const changes = new Changes();
+  if (framebuffer !== null) context.aside(() => changes.drawInto(framebuffer));
+  const after = beforeClear(context, registers, name, bits ?? GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT, cleared);
+  return () => (after?.(), quietly(() => changes.undo()));
 }
 
 const clearTypes = name => [
@@ -39,13 +44,15 @@ untilSwaps.replace(
   spelled('glClear{Buffer,NamedFramebuffer}{fv,iv,uiv,fi}'),
   clearTypes,
   (real, values, name, registers) => {
-    guarded(() => currentContext() && clearBuffer(currentContext(), registers, name, values));
+    const after = guarded(() => currentContext() && clearBuffer(currentContext(), registers, name, values));
     real(...values);
+    if (after) guarded(after);
   },
 );
 
 watch(untilSwaps, 'glReadPixels glReadnPixels{,ARB,EXT,KHR}', (context, args) => {
   const depth = [GL.DEPTH_COMPONENT, GL.STENCIL_INDEX, GL.DEPTH_STENCIL].includes(int(args[4]));
+  showStandIn(context);
   if (!context.open) recordShowing(context, !depth && int(args[2]) * int(args[3]) > 1);
 });
 watch(
@@ -54,6 +61,7 @@ watch(
   context => void (context.open || recordShowing(context, false)),
 );
 watch(untilSwaps, 'glFlush glFinish', context => {
+  showStandIn(context);
   if (context.stream.swaps || context.open || context.block) return;
   const shows = quietly(() => !context.es && !context.drawFramebuffer() && !get(GL.DOUBLEBUFFER));
   shows ? recordShowing(context, false) : context.stream.settle(context);
@@ -69,5 +77,7 @@ watch(
 );
 watch(whileRecording, 'glBlitFramebuffer{,EXT,ANGLE,NV} glBlitNamedFramebuffer', (context, args, name) => {
   const [from, to, bits] = name.includes('Named') ? [0, 1, 10].map(at => int(args[at])) : [null, null, int(args[8])];
+  showStandIn(context);
   if (context.stream.recording) recordCopy(context, from, to, bits);
 });
+watch(whileRecording, 'glCopyTex{,Sub}Image2D glCopyPixels', showStandIn);

@@ -44,8 +44,9 @@ class Context {
 
   // Our own work, whose errors and debug messages do not reach the program. `work` gets the program's latest error.
   aside(work) {
+    if (this.working) return work(0);
     const started = Date.now();
-    busy = true;
+    busy = this.working = true;
     const error = takeError();
     this.error ||= error;
     try {
@@ -56,7 +57,7 @@ class Context {
       });
     } finally {
       takeError();
-      busy = false;
+      busy = this.working = false;
       if (this.error) holdingError.switch(true);
       this.stream.spent += Date.now() - started;
     }

@@ -1,12 +1,12 @@
 // The calls that draw, each with a way to make it again.
 
 // Returns what is to be called after the draw. A null `mode` is for a call that cannot be made twice.
-function draw(context, registers, name, mode) {
+function draw(context, registers, name, mode, numbers) {
   if (context.open) compile(context, { kind: mode === null ? 'other' : shapeOf(mode), mode });
   const executed = !context.open || context.open.mode === GL.COMPILE_AND_EXECUTE;
   if (!context.open) {
-    const record = beforeDraw(context, registers, name);
-    return record && (again => record(mode, again, { block: name === 'glBegin' }));
+    const after = beforeDraw(context, registers, name, mode, numbers);
+    return after && (again => after(again, { block: name === 'glBegin' }));
   }
   // Our own calls would go into the open list too, so it is closed while they are made.
   const { list } = context.open.pieces.at(-1);
@@ -15,7 +15,7 @@ function draw(context, registers, name, mode) {
     context.stream.recording &&
     (() =>
       startPiece(context, { kind: 'empty' }, () => {
-        beforeDraw(context, registers, name)?.(mode, mode === null ? null : () => gl.CallList(list));
+        beforeDraw(context, registers, name, mode)?.(mode === null ? null : () => gl.CallList(list));
       }))
   );
 }
@@ -29,7 +29,10 @@ watch(
   glMultiDraw{Arrays,Elements}{,EXT,Indirect,IndirectEXT,IndirectCount,IndirectCountARB}
   glDrawTransformFeedback{,Stream}{,Instanced}`,
   (context, args, name, registers) => {
-    const after = draw(context, registers, name, int(args[0]));
+    const numbers = /Arrays|Elements$/.test(name)
+      ? { first: int(args[1]), second: int(args[2]) }
+      : { first: int(args[1]) };
+    const after = draw(context, registers, name, int(args[0]), numbers);
     if (!after) return undefined;
     const values = [0, 1, 2, 3, 4, 5, 6].map(at => args[at]);
     if (!callable.has(name)) callable.set(name, bind(name, 'void'));
@@ -56,7 +59,7 @@ watch(drawing, 'glBegin', (context, args, name, registers) => {
   if (context.block) return;
   const [mode, after] = [int(args[0]), draw(context, registers, name, int(args[0]))];
   context.block = { mode, after, calls: [] };
-  if (!after || context.open) return;
+  if (!after || context.open || !context.stream.recording || context.stream.bare) return;
   vertices.switch(true);
   blocks.set(Process.getCurrentThreadId(), context.block.calls);
 });
@@ -128,7 +131,7 @@ watch(drawing, 'glCallList{,s}', (context, args, name, registers) => {
   };
   if (context.open) return compile(context, { kind: 'call', run });
   context.stream.beforeDraw(context);
-  if (!context.stream.recording || !names) return undefined;
+  if (!names || !(context.stream.recording || !context.stream.mending.idle)) return undefined;
   run(context, registers, null, 0);
   args[0] = ptr(many ? 0 : quietly(unusedList)); // the program's own call now does nothing
   return undefined;

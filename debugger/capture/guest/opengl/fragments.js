@@ -50,7 +50,7 @@ function footprintOf(target, shading, found, again, step, clear) {
         Changes.during(ended => (ended.later(() => gl.EndQuery(kind)), draw()));
         return ask(gl.GetQueryObjectuiv, query, GL.QUERY_RESULT) !== 0;
       };
-      const probe = () => Changes.during(undone => (shading.useCopy(undone, true), again()));
+      const probe = () => Changes.during(undone => (shading.useCopy(undone, 'probe'), again()));
       if (shading.mayLeaveDepth) step.undefinedDepth = ifAvailable(() => alone(() => anyNearer(probe)));
       alone(again);
       if (!anyNearer(bare) && !(shading.mayWriteDepth && (alone(bare), anyNearer(again)))) {

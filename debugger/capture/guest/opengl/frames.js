@@ -6,6 +6,8 @@
 const streams = new Map();
 let armed = REQUEST.armed;
 let glancing = false; // the host only wants to know whether a 3D scene has come
+let patch = REQUEST.patch ?? NO_PATCH; // for the frames to come
+let orders = { trial: false, bare: false }; // the host wants a frame that has had the patch; of that, only the picture
 const ANIMATED = 250; // milliseconds between frames. A slower program may not draw the same again
 
 function streamOfThread() {
@@ -16,7 +18,7 @@ function streamOfThread() {
 
 class Stream {
   constructor(id) {
-    Object.assign(this, { id, number: 0, swaps: false });
+    Object.assign(this, { id, number: 0, swaps: false, mending: new Mending(patch) });
     this.start();
     this.whole = !REQUEST.joined;
   }
@@ -24,7 +26,8 @@ class Stream {
   start() {
     Object.assign(this, { targets: new Map(), drew: false, shown: false, firstClear: null, picture: null });
     Object.assign(this, { bytes: 0, spent: 0, whole: true, recording: armed && this.number >= REQUEST.frame });
-    this.alike = undefined;
+    this.recording &&= !orders.trial || this.mending.age > 0;
+    [this.alike, this.bare] = [undefined, orders.bare];
   }
 
   // Whether this frame is only sampled. That is settled by its first step.
@@ -81,18 +84,20 @@ class Stream {
 
   // Depth that no step of this frame put there is read, and is a step too.
   load(target) {
-    const depth = target.known || this.glance ? null : target.readDepth();
+    const depth = target.known || this.glance || this.bare ? null : target.readDepth();
     if (depth) this.tell('step', { kind: 'load', target: target.key, depth: depth.sent() });
     target.known = true;
   }
 
   loadStencil(target) {
-    const stencil = target.stencilKnown || !target.stencilBits || this.glance ? null : target.readDepth(true);
+    const stencil =
+      target.stencilKnown || !target.stencilBits || this.glance || this.bare ? null : target.readDepth(true);
     if (stencil) this.tell('step', { kind: 'load stencil', target: target.key, stencil: stencil.sent() });
     target.stencilKnown = true;
   }
 
   settle(context) {
+    showStandIn(context);
     const unread = [...this.targets.values()].filter(target => target.unread && target.context === context);
     if (unread.length && !this.glance) context.aside(() => unread.forEach(target => target.settle()));
   }
@@ -101,13 +106,26 @@ class Stream {
   handOver(context, how) {
     if (context) this.settle(context);
     const targets = Object.fromEntries([...this.targets].map(([key, target]) => [key, target.record()]));
-    const { number, whole, glance, shown, spent } = this;
+    const { number, whole, glance, bare, shown, spent } = this;
     const surface = Boolean(context?.hasSurface());
     const picture = this.picture?.sent() ?? null;
-    this.tell('frame', { how, number, whole, glance, shown, spent, surface, targets, picture });
+    this.tell('frame', {
+      how,
+      number,
+      whole,
+      glance,
+      bare,
+      shown,
+      spent,
+      surface,
+      targets,
+      picture,
+      mended: this.mending.report,
+    });
   }
 
   end(context, how) {
+    if (context) showStandIn(context);
     if (how === 'swap' && !this.swaps) {
       this.swaps = true;
       // Another context's passes were frames: a toolkit has had its view painted, and now shows it.
@@ -122,6 +140,8 @@ class Stream {
       this.pulse();
     }
     if (context?.objects.size) context.aside(() => context.tidy());
+    if (context) endStandIns(context);
+    this.mending = new Mending(patch, this.mending);
     this.number++;
     this.ended = Date.now();
     this.start();
@@ -142,7 +162,7 @@ function giveUp(message) {
 }
 
 function stopRecording() {
-  armed = false;
+  [armed, patch] = [false, NO_PATCH];
   streams.forEach(stream => (stream.recording = false));
 }
 
@@ -160,6 +180,10 @@ whenTold('arm', message => {
   }
   chooseHooks();
 });
+whenTold('mend', message => {
+  ({ patch, armed, glancing } = message);
+  orders = { trial: true, bare: message.bare };
+});
 whenTold('hand over', () =>
   streams.forEach(stream => stream.recording && stream.drew && stream.handOver(null, 'quiet')),
 );
@@ -168,7 +192,9 @@ whenTold('stop', () => {
   stopRecording();
   const check = () => {
     chooseHooks();
-    [...contexts.values()].some(it => it.error || it.objects.size || it.open)
+    [...contexts.values()].some(
+      it => it.error || it.objects.size || it.kept?.size || it.open || !it.stream.mending.idle,
+    )
       ? setTimeout(() => whenFree(check), 50)
       : send({ type: 'stopped' });
   };

@@ -2,7 +2,16 @@
 
 const RESULTS = { GetString: 'pointer', MapBufferRange: 'pointer' };
 
-// The prototype follows from the first call's arguments: a number is an int, and all else a pointer.
+const TYPES = {
+  AlphaFunc: ['int', 'float'],
+  ClearDepth: ['double'],
+  ClearDepthf: ['float'],
+  DepthRange: ['double', 'double'],
+  DepthRangef: ['float', 'float'],
+  PolygonOffset: ['float', 'float'],
+};
+
+// Any other prototype follows from the first call's arguments: a number is an int, and all else a pointer.
 function bind(name, result) {
   let typed;
   return (...values) => {
@@ -12,7 +21,7 @@ function bind(name, result) {
       typed = native(
         address,
         result,
-        values.map(it => (typeof it === 'number' ? 'int' : 'pointer')),
+        TYPES[name.slice(2)] ?? values.map(it => (typeof it === 'number' ? 'int' : 'pointer')),
       );
     }
     return typed(...values);

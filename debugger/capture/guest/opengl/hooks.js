@@ -12,7 +12,7 @@ let compiledLately = false;
 function chooseHooks() {
   const all = [...new Set([...contexts.values()].map(context => context.stream))];
   const [recording, unswapped] = [
-    all.some(it => it.recording),
+    all.some(it => it.recording || !it.mending.idle),
     all.some(it => !it.swaps) || (REQUEST.joined && !all.length),
   ];
   compiledLately ||= listsOpen > 0;
@@ -40,6 +40,7 @@ always.watch(
   (args, name) => {
     const context = currentContext();
     context?.stream.settle(context);
+    if (context) endStandIns(context);
     return result => {
       currentOf.delete(Process.getCurrentThreadId());
       if ((int(result) !== 0) !== name.startsWith('CGL')) currentContext(); // asking would wipe out a failure's EGL error

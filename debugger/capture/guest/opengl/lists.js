@@ -72,16 +72,17 @@ function runList(context, registers, name, depth = 0) {
     if (piece.run) {
       piece.run(context, registers, real, depth + 1);
     } else {
-      const record = piece.mode !== undefined && beforeDraw(context, registers, 'glCallList');
+      const after =
+        piece.mode !== undefined && beforeDraw(context, registers, 'glCallList', piece.mode, { list: piece.list });
       real();
-      if (record) record(piece.mode, piece.mode === null ? null : () => gl.CallList(piece.list));
+      if (after) after(piece.mode === null ? null : () => gl.CallList(piece.list));
     }
   }
 }
 
 // One that was compiled before the recorder came. It is recorded whole, and what it changes is put back after each run.
 function runUnknownList(context, registers, name) {
-  const record = quietly(() => gl.IsList(name)) && beforeDraw(context, registers, 'glCallList');
+  const after = quietly(() => gl.IsList(name)) && beforeDraw(context, registers, 'glCallList', null, { list: name });
   const again = () => {
     const stacks = [
       [GL.PROJECTION, GL.PROJECTION_MATRIX],
@@ -93,8 +94,8 @@ function runUnknownList(context, registers, name) {
     stacks.forEach(([stack], at) => (gl.MatrixMode(stack), gl.LoadMatrixf(matrices[at])));
     gl.PopAttrib();
   };
-  if (record) record(null, again, { unseen: true });
-  quietly(() => gl.CallList(name));
+  const real = () => quietly(() => gl.CallList(name));
+  after ? after(again, { unseen: true }, real) : real();
 }
 
 // The names in a glCallLists, less the list base.

@@ -28,6 +28,7 @@ function writesMemory(source) {
 // Each program's sources from when it was linked, by program and context: its shaders may be gone since.
 const linked = new Map();
 let shadingCount = 0;
+const isFragment = ([stage]) => stage === GL.FRAGMENT_SHADER;
 
 const strings = text => Object.assign(Memory.alloc(Process.pointerSize), { held: text });
 
@@ -59,8 +60,9 @@ function remember(context, program, sources) {
   for (const other of contexts.values()) {
     other.shadings?.forEach((shading, key) => {
       if (!shading.programs.includes(program)) return;
-      if (other === context) shading.copies.forEach(({ copy }) => copy && gl.DeleteProgram(copy));
       other.shadings.delete(key);
+      if (other === context)
+        shading.copies.forEach(({ copy }) => copy && (remember(context, copy), gl.DeleteProgram(copy)));
     });
   }
 }
@@ -112,7 +114,8 @@ class Shading {
     this.mayDiscard = /\bdiscard\b/.test(fragment) || /\bgl_(Clip|Cull)Distance\b/.test(before);
     this.mayWriteDepth = /\bgl_FragDepth/.test(fragment);
     this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment) && this.sources.some(keepsFragDepth);
-    this.copies = new Map(); // by whether it is the probe
+    this.copies = new Map();
+    this.hash = hashOf(before + fragment);
     [this.verticesWrite, this.fragmentsWrite] = [before, fragment].map(writesMemory);
     send({ type: 'shading', number: this.number, before, fragment });
   }
@@ -126,18 +129,19 @@ class Shading {
     return ask(gl.GetProgramiv, tessellation, GL.TESS_GEN_MODE) === GL.ISOLINES ? GL.LINES : GL.TRIANGLES;
   }
 
-  // Puts the copy in use for a while, and returns the 4×4 matrices among its uniforms.
-  useCopy(changes, probe = false) {
+  // Puts a copy in use for a while, and returns the 4×4 matrices among its uniforms. `kind` may be a patch's edit.
+  useCopy(changes, kind = 'bare') {
     const original = get(GL.CURRENT_PROGRAM);
     if (original && ask(gl.GetProgramiv, original, GL.DELETE_STATUS)) {
       throw new Unavailable('a program that was deleted while in use lives only as long as it stays in use');
     }
-    if (!this.copies.has(probe)) {
-      const copy = this.complete ? this.link(probe) : 0;
+    const key = JSON.stringify(kind);
+    if (!this.copies.has(key)) {
+      const copy = this.complete ? this.link(kind) : 0;
       const uniforms = copy ? this.programs.map(program => new Uniforms(program, copy, this.context)) : [];
-      this.copies.set(probe, { copy, uniforms });
+      this.copies.set(key, { copy, uniforms });
     }
-    const { copy, uniforms } = this.copies.get(probe);
+    const { copy, uniforms } = this.copies.get(key);
     if (!copy) throw new Unavailable('the shaders cannot be linked again');
     const choose = keptSubroutines(this.stages, this.context);
     gl.UseProgram(copy);
@@ -146,22 +150,28 @@ class Shading {
     return uniforms.flatMap(it => it.transfer());
   }
 
-  link(probe) {
+  // Where there is no vertex shader, fixed function itself must feed the program's own fragment shader.
+  sourcesFor(kind) {
+    if (typeof kind === 'object') {
+      const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(it => this.stages.has(it));
+      return this.sources.map(([stage, source]) => {
+        if (stage === last) return [stage, editedVertices(source, kind, last === GL.GEOMETRY_SHADER)];
+        return [stage, stage === GL.FRAGMENT_SHADER ? editedFragments(source, kind) : source];
+      });
+    }
+    const fixed = kind === 'bare' ? [[GL.VERTEX_SHADER, FIXED_FUNCTION]] : [];
+    const before = this.stages.has(GL.VERTEX_SHADER) ? this.sources.filter(it => !isFragment(it)) : fixed;
+    const fragments =
+      kind === 'probe'
+        ? this.sources.filter(isFragment).map(([stage, source]) => [stage, depthProbe(source, 'gl_FragDepth')])
+        : [[GL.FRAGMENT_SHADER, `${/^[ \t]*#\s*version.*/m.exec(before[0][1])?.[0] ?? ''}\nvoid main() {}`]];
+    return [...before, ...fragments, ...(this.adjacent ? [[GL.GEOMETRY_SHADER, ADJACENT_LINES]] : [])];
+  }
+
+  link(kind) {
     const copy = gl.CreateProgram();
     const vertexProgram = this.stages.get(GL.VERTEX_SHADER);
-    const sources = vertexProgram
-      ? this.sources.filter(([stage]) => stage !== GL.FRAGMENT_SHADER)
-      : [[GL.VERTEX_SHADER, FIXED_FUNCTION]];
-    const version = /^[ \t]*#\s*version.*/m.exec(sources[0][1])?.[0] ?? '';
-    const fragments = this.sources
-      .filter(([stage]) => stage === GL.FRAGMENT_SHADER)
-      .map(([stage, source]) => [stage, depthProbe(source, 'gl_FragDepth')]);
-    sources.push(
-      ...(probe ? fragments : [[GL.FRAGMENT_SHADER, `${version}\nvoid main() {}`]]),
-      ...(this.adjacent ? [[GL.GEOMETRY_SHADER, ADJACENT_LINES]] : []),
-    );
-    // Fixed function itself must feed the program's own fragment shader.
-    for (const [stage, source] of sources.slice(Number(probe && !vertexProgram))) {
+    for (const [stage, source] of this.sourcesFor(kind)) {
       const shader = gl.CreateShader(stage);
       gl.ShaderSource(shader, 1, pointerTo(source), NULL);
       gl.CompileShader(shader);
@@ -173,7 +183,13 @@ class Shading {
       const location = gl.GetAttribLocation(vertexProgram, spelling);
       if (location >= 0 && !name.startsWith('gl_')) gl.BindAttribLocation(copy, location, spelling);
     }
-    if (!probe) gl.TransformFeedbackVaryings(copy, 1, pointerTo('gl_Position'), GL.INTERLEAVED_ATTRIBS);
+    const fragmentProgram = typeof kind === 'object' && !this.context.es && this.stages.get(GL.FRAGMENT_SHADER);
+    for (const { name } of fragmentProgram ? this.sources.filter(isFragment).flatMap(it => outputsOf(it[1])) : []) {
+      const spelling = Memory.allocUtf8String(name);
+      const location = gl.GetFragDataLocation(fragmentProgram, spelling);
+      if (location >= 0) gl.BindFragDataLocation(copy, location, spelling);
+    }
+    if (kind === 'bare') gl.TransformFeedbackVaryings(copy, 1, pointerTo('gl_Position'), GL.INTERLEAVED_ATTRIBS);
     gl.LinkProgram(copy);
     if (ask(gl.GetProgramiv, copy, GL.LINK_STATUS)) return copy;
     gl.DeleteProgram(copy);

@@ -5,8 +5,9 @@ function rasterizes() {
   return !on(GL.RASTERIZER_DISCARD) && ![GL.SELECT, GL.FEEDBACK].includes(get(GL.RENDER_MODE));
 }
 
-// `values` gives the depth and the stencil that are cleared to, or null for one that is left alone.
-function recordClear(context, registers, name, bits, values) {
+// `values` gives the depth and the stencil that are cleared to, or null for one that is left alone. Returns what is
+// due after the clear, if anything.
+function beforeClear(context, registers, name, bits, values) {
   const { stream } = context;
   if (!stream.swaps) {
     const signature = quietly(
@@ -14,8 +15,13 @@ function recordClear(context, registers, name, bits, values) {
     );
     stream.beforeClear(context, signature);
   }
-  if (!stream.recording) return;
-  const caller = callerOf(context, registers, name);
+  const { mark, caller, undo } = mend(context, registers, name, undefined, { bits });
+  if (stream.recording) recordClear(context, caller ?? callerOf(context, registers, name), bits, values, mark);
+  return undo;
+}
+
+function recordClear(context, caller, bits, values, mark) {
+  const { stream } = context;
   context.aside(() => {
     if (!rasterizes()) return;
     const [target, state, [depth, stencil]] = [stream.target(context), clearState(), values()];
@@ -29,6 +35,7 @@ function recordClear(context, registers, name, bits, values) {
       kind: 'clear',
       target: target.key,
       caller,
+      mark,
       state,
       depth,
       stencil,
@@ -38,10 +45,22 @@ function recordClear(context, registers, name, bits, values) {
   });
 }
 
-// Returns what records the draw once it is made, given a way to make it again. That is null if there is none.
-function beforeDraw(context, registers, name) {
+// Returns what is due after the draw, if anything. That takes a way to make it again, which may be null; more for its
+// step; and the draw itself, if that has yet to be made. `numbers` are some of its arguments.
+function beforeDraw(context, registers, name, mode, numbers = {}) {
+  context.stream.beforeDraw(context);
+  const { mark, caller, change, undo } = mend(context, registers, name, mode, numbers);
+  const record = !change?.skip && recorderOf(context, name, mode, () => caller ?? callerOf(context, registers, name));
+  if (!record && !undo) return null;
+  return (again, more, real) => {
+    if (record) record(again, { mark, ...more });
+    real?.();
+    undo?.();
+  };
+}
+
+function recorderOf(context, name, mode, findCaller) {
   const { stream } = context;
-  stream.beforeDraw(context);
   const target =
     stream.recording &&
     !quietly(() => stream.skips(context)) &&
@@ -51,9 +70,9 @@ function beforeDraw(context, registers, name) {
       if (bound && on(GL.STENCIL_TEST)) stream.loadStencil(bound);
       return bound;
     });
-  if (!target) return null;
-  const caller = callerOf(context, registers, name);
-  return (mode, again, more = {}) =>
+  if (!target || stream.bare) return null;
+  const caller = findCaller();
+  return (again, more) =>
     context.aside(error => {
       if (error === GL.INVALID_OPERATION || error === GL.INVALID_ENUM || error === GL.INVALID_VALUE) {
         if (name.includes('Draw')) return; // OpenGL refused it

@@ -158,7 +158,7 @@ class Target {
 
   // Or its `stencil`.
   readDepth(stencil = false) {
-    if (!this.bits) return null;
+    if (!this.bits || this.context.stream.bare) return null;
     return this.reading(changes => {
       if (this.framebuffer && this.samples) {
         const plain = { 16: GL.DEPTH_COMPONENT16, 24: GL.DEPTH_COMPONENT24 }[this.bits] ?? GL.DEPTH_COMPONENT32;

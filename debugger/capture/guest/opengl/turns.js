@@ -40,11 +40,13 @@ function whenFree(work) {
 
 // Lets other threads in meanwhile.
 function outOfTurn(work) {
-  owner = 0;
+  const before = busy;
+  [owner, busy] = [0, false];
   try {
     return work();
   } finally {
     takeTurn();
+    busy = before;
   }
 }
 

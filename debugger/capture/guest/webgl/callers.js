@@ -32,6 +32,13 @@ function callerOf(frame, call) {
   return { call, stack: frame.stacks.get(text), object: object.kind ? object : null };
 }
 
+// The same in every run, although a local page's port is not. `frame` is any object that lasts for one.
+function identityOf(frame, call) {
+  const { birth, name, kind, handle } = (call.startsWith('clear') ? null : tried(() => drawing?.(frame))) ?? {};
+  const calls = birth ?? (name ? '' : stack());
+  return `${name} ${kind} ${handle?.nth} ${handle?.slot} ${calls.replace(/:\d+\//g, '/')}`;
+}
+
 function whileDrawing(owner, method, describe) {
   wrap(owner, method, (real, values, self) => {
     const before = drawing;

@@ -18,6 +18,7 @@ class Context {
   reset() {
     this.knows = new Set(Object.values(NATIVE[this.version - 1]).filter(it => typeof it === 'number'));
     Object.assign(this, { objects: new Map(), scratches: new Map(), shadings: new WeakMap(), answers: null });
+    Object.assign(this, { kept: new Map(), lasting: new Changes(), unshown: null }); // of stand-ins
   }
 
   // Our own work, whose errors do not reach the page. `work` gets the page's latest error.
@@ -40,6 +41,10 @@ class Context {
     const error = this.hasty ? 0 : takeError();
     this.careful ||= error !== 0;
     return error;
+  }
+
+  learn(extension) {
+    for (const key in extension) if (typeof extension[key] === 'number') this.knows.add(extension[key]);
   }
 
   own(use, make) {
@@ -139,8 +144,8 @@ class Context {
   }
 
   // One triangle over the box, at that z. Its fragments are the texels of the bound texture.
-  cover(changes, size, z, box = [0, 0, ...size]) {
-    const program = this.own('quad', () => linked(QUAD, DEPTH_TO_COLOR, [['corner', 0]]));
+  cover(changes, size, z, box = [0, 0, ...size], shader = DEPTH_TO_COLOR) {
+    const program = this.own(shader, () => linked(QUAD, shader, [['corner', 0]]));
     this.useProgram(changes, program);
     this.plainState(changes, size);
     changes.viewport(...box);

@@ -11,6 +11,7 @@ const now = performance.now.bind(performance);
 const streams = [];
 const report = { document: Math.random(), failure: null, cleared: false, unreached: [] };
 let orders = { armed: REQUEST.armed, resting: [], glancing: [] };
+let patch = REQUEST.patch ?? NO_PATCH; // for the frames to come
 
 class Stream {
   constructor(context) {
@@ -27,19 +28,30 @@ class Stream {
     const tick = document.timeline.currentTime;
     if (this.open && tick !== this.open.tick && !this.unsettled) this.end();
     if (!this.open) this.begin(tick);
-    if (this.frame) this.settleSoon();
+    if (this.frame || !this.mending.idle) this.settleSoon();
     return this.frame;
   }
 
   begin(tick) {
     const open = (this.open = { tick, drew: false });
+    if (this.mending?.patch.id !== patch.id) this.guarded(() => dropStandIns(this.context));
+    if (this.drew !== false || this.mending.patch !== patch) this.mending = new Mending(patch, this.mending);
     if (REQUEST.renews && now() - this.ended > ANIMATED) this.run = 0;
-    const unasked = !orders.armed && !REQUEST.armed && this.run < REQUEST.unasked;
-    const wanted = !report.failure && (unasked || (this.armed && !this.waiting.length && !sending));
+    const unasked = !orders.armed && !orders.trial && !REQUEST.armed && this.run < REQUEST.unasked;
+    // A trial waits for the patch's second frame, if the page draws by itself.
+    const settled = !orders.trial || this.mending.age > 0 || now() - this.ended > AT_REST;
+    const wanted = !report.failure && (unasked || (this.armed && settled && !this.waiting.length && !sending));
     const glance = orders.glancing.includes(this.id) && now() - this.ended < ANIMATED;
-    this.frame = wanted ? Object.assign(new Frame(this.number, glance), { unasked, began: now() }) : null;
-    this.context.answers = wanted ? new Map() : null;
-    if (wanted) findEngineObjects();
+    this.frame = wanted
+      ? Object.assign(new Frame(this.number, glance, orders.bare), {
+          unasked,
+          began: now(),
+          mending: this.mending,
+          trial: orders.trial,
+        })
+      : null;
+    this.context.answers = wanted || !this.mending.idle ? new Map() : null;
+    if (this.context.answers) findEngineObjects();
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => (port1.close(), this.open === open && this.end());
     port2.postMessage(0);
@@ -50,13 +62,13 @@ class Stream {
     this.unsettled = QUIET_TURNS;
     if (waits) return;
     while (--this.unsettled) await null;
-    this.guarded(() => this.frame?.settle());
+    this.guarded(() => (showStandIn(this.context), this.frame?.settle(), this.context.lasting.undo()));
   }
 
   end() {
     const { frame, open } = this;
     Object.assign(this, { frame: null, open: null });
-    report.cleared ||= !open.drew;
+    report.cleared ||= !(this.drew = open.drew);
     if (!open.drew) return;
     Object.assign(this, { number: this.number + 1, run: this.run + 1, ended: now(), nudged: false });
     if (frame) frame.seconds = (now() - frame.began) / 1000;
@@ -99,8 +111,13 @@ let units;
 
 // What the host calls. Bytes stand in the message as {blob: number}, and follow it through `bytes`.
 const exchange = Object.freeze({
-  poll(given) {
-    orders = given;
+  poll(asText) {
+    const given = JSON.parse(asText);
+    const { patch: next = patch, ...rest } = given;
+    const [changed, asked] = [next.id !== patch.id, given.trial !== orders.trial];
+    [orders, patch] = [rest, next];
+    if (asked) streams.forEach(it => Object.assign(it, { waiting: [], spare: null, served: false, nudged: false }));
+    if (changed && !orders.armed && streams.some(it => now() - it.ended > AT_REST)) dispatchEvent(new Event('resize'));
     outgoing = [];
     const frames = streams.flatMap(stream => [stream.next()].filter(Boolean).map(frame => message(stream, frame)));
     const text = JSON.stringify(frames, (_, it) =>
@@ -125,11 +142,16 @@ const exchange = Object.freeze({
 });
 const realFetch = fetch.bind(globalThis);
 
-function message({ id, context }, { number, glance, steps, targets, stacks, driver, seconds, stale = false }) {
+function message(
+  { id, context },
+  { number, glance, steps, targets, stacks, driver, seconds, mending, trial, stale = false },
+) {
   if (steps.some(step => step.state?.offset?.[1])) units ??= offsetUnits();
   return {
     steps: steps.filter(step => targets.get(step.target).usable),
     ...{ id, number, glance, seconds, stale, driver, units, version: context.version, engine: context.engine ?? null },
+    mended: mending.report,
+    trial,
     canvas: context.raw.canvas.id ?? '',
     stacks: [...stacks.keys()].map(it => JSON.parse(it)),
     targets: [...targets.values()].filter(it => it.usable).map(it => it.record()),

@@ -6,7 +6,8 @@ const cannotReach = what => void (report.unreached.includes(what) || report.unre
 
 for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
   wrap(prototype, 'getContext', (real, values, canvas) => {
-    const raw = real.apply(canvas, values);
+    const asked = /webgl/.test(values[0]) && patch.attributes;
+    const raw = real.apply(canvas, asked ? [values[0], { ...values[1], ...asked }] : values);
     if (raw && values[0] === 'webgpu') cannotReach('WebGPU');
     if (!KINDS.some(Kind => raw instanceof Kind) || contexts.has(raw)) return raw;
     const context = new Context(raw);
@@ -34,15 +35,19 @@ function follow(names, after) {
   }
 }
 
-// `before(frame, values, again, name)` comes ahead of each call in a recorded frame.
+// `before(frame, values, again, name, mark)` comes ahead of each call in a recorded frame.
 function watch(names, isStep, before) {
   for (const { prototype } of KINDS) {
     wrap(prototype, names, (real, values, raw, name) => {
       const context = contexts.get(raw);
       const stream = isStep && context ? (context.stream ??= new Stream(context)) : context?.stream;
       const frame = isStep ? stream?.step() : stream?.frame;
-      if (frame) stream.guarded(() => before(frame, values, () => real.apply(raw, values), name));
-      return real.apply(raw, values);
+      if (stream && context.unshown && !name.startsWith('clear')) stream.guarded(() => showStandIn(context));
+      const { mark, undo } =
+        stream && name.startsWith('clear') ? mend(stream, name, undefined, { bits: values[0] }) : {};
+      if (frame) stream.guarded(() => before(frame, values, () => real.apply(raw, values), name, mark));
+      const result = real.apply(raw, values);
+      return (undo?.(), result);
     });
   }
 }
@@ -52,11 +57,13 @@ function draw(context, real, values, self, name) {
   const frame = stream.step();
   stream.open.drew = true;
   const hasty = frame?.glance || frame?.steps.length > CAREFUL_STEPS;
-  const target = frame && stream.guarded(() => frame.beforeDraw(), hasty);
-  real.apply(self, values);
-  if (!target) return;
+  const { mark, change, undo } = mend(stream, name, values[0], name.startsWith('multi') ? {} : { range: values });
+  const target = frame && !change?.skip && stream.guarded(() => frame.beforeDraw(), hasty);
   const again = () => real.apply(self, values);
-  stream.guarded(refused => refused || frame.afterDraw(target, name, callOf(name, values), again), hasty);
+  again();
+  if (target)
+    stream.guarded(refused => refused || frame.afterDraw(target, name, callOf(name, values), again, mark), hasty);
+  undo?.();
 }
 
 // As positions.js takes it.
@@ -96,7 +103,7 @@ for (const { prototype } of KINDS) {
 follow('getExtension', (context, _, extension) => {
   if (!extension || context.wrapped.has(extension)) return;
   context.wrapped.add(extension);
-  for (const key in extension) if (typeof extension[key] === 'number') context.knows.add(extension[key]);
+  context.learn(extension);
   context.answers?.clear();
   for (const [names, kept] of Object.entries(KEPT_UNTIL)) {
     wrap(extension, names, (real, values, self) => (forget(context, kept), real.apply(self, values)));
@@ -111,9 +118,15 @@ const uniformNames = new WeakMap();
 follow('getUniformLocation', (_, [program, name], place) => place && uniformNames.set(place, [program, name]));
 const UNIFORM_CALLS = Object.keys(NATIVE.at(-1)).filter(it => /^uniform(\d|Matrix)/.test(it));
 follow(UNIFORM_CALLS.join(' '), (context, values, _, method) => {
-  const [program, name] = (context.answers && uniformNames.get(values[0])) || [];
+  const [program, name] = ((context.answers || REQUEST.mends) && uniformNames.get(values[0])) || [];
+  if (program && REQUEST.mends) noteUniform(program, name, values.slice(1));
+  if (!context.answers) return;
   context.shadings.get(program)?.copies.forEach(copy => copy?.note(name, method, values.slice(1)));
 });
+if (REQUEST.mends) {
+  let serial = 0;
+  follow('createBuffer createTexture createVertexArray', (_, __, made) => serials.set(made, ++serial));
+}
 follow('uniformBlockBinding', (context, [program]) =>
   context.shadings.get(program)?.copies.forEach(copy => copy && (copy.rebound = true)),
 );
@@ -159,19 +172,20 @@ follow('bufferData bufferSubData', (context, [kind, first, second], _, name) => 
   else indexBytes.set(buffer, typeof first === 'object' ? bytesOf(first).slice() : new Uint8Array(first));
 });
 
-watch('clear', true, (frame, [bits], again, name) => {
+watch('clear', true, (frame, [bits], again, name, mark) => {
   const values = () => [
     bits & GL.DEPTH_BUFFER_BIT ? get(GL.DEPTH_CLEAR_VALUE) : null,
     bits & GL.STENCIL_BUFFER_BIT ? get(GL.STENCIL_CLEAR_VALUE) : null,
   ];
-  frame.clear(name, bits, values, again);
+  frame.clear(name, bits, values, again, mark);
 });
-watch('clearBufferfv clearBufferiv clearBufferfi', true, (frame, [buffer, , first, second], again, name) => {
+watch('clearBufferfv clearBufferiv clearBufferfi', true, (frame, [buffer, , first, second], again, name, mark) => {
   const value = () => first[second ?? 0];
   const cleared = { [GL.DEPTH]: () => [value(), null], [GL.STENCIL]: () => [null, value()] }[buffer];
-  if (buffer !== GL.COLOR) frame.clear(name, 0, cleared ?? (() => [Number(first), Number(second)]), again);
+  if (buffer !== GL.COLOR) frame.clear(name, 0, cleared ?? (() => [Number(first), Number(second)]), again, mark);
 });
 watch('blitFramebuffer', true, (frame, values) => frame.copy(values[8]));
+watch('readPixels copyTexImage2D copyTexSubImage2D', false, () => {}); // for a stand-in's picture
 // After any of these, an attachment may be out of reach.
 watch(
   `framebufferTexture2D framebufferTextureLayer framebufferRenderbuffer deleteFramebuffer deleteRenderbuffer deleteTexture

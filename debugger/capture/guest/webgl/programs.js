@@ -23,14 +23,14 @@ function compiled(stage, source) {
   return shader;
 }
 
-function linked(vertex, fragment, locations) {
+function linked(vertex, fragment, locations, feeds = true) {
   const program = gl.CreateProgram();
   for (const shader of [compiled(GL.VERTEX_SHADER, vertex), compiled(GL.FRAGMENT_SHADER, fragment)]) {
     gl.AttachShader(program, shader);
     gl.DeleteShader(shader);
   }
   locations.forEach(([name, location]) => gl.BindAttribLocation(program, location, name));
-  if (current.version === 2) gl.TransformFeedbackVaryings(program, ['gl_Position'], GL.INTERLEAVED_ATTRIBS);
+  if (current.version === 2 && feeds) gl.TransformFeedbackVaryings(program, ['gl_Position'], GL.INTERLEAVED_ATTRIBS);
   gl.LinkProgram(program);
   return gl.GetProgramParameter(program, GL.LINK_STATUS) ? program : null;
 }
@@ -64,7 +64,13 @@ class Shading {
       '(gl_DrawID + depthscope_draw)',
     );
     this.vertex = numbered === vertex ? vertex : declared(numbered, 'uniform highp int depthscope_draw;');
-    Object.assign(this, { program, fragment, copies: new Map() });
+    Object.assign(this, {
+      program,
+      fragment,
+      copies: new Map(),
+      hash: hashOf(vertex + fragment),
+      sources: [vertex, fragment],
+    });
     this.mayDiscard = uses(GL.FRAGMENT_SHADER, fragment, 'discard');
     this.mayWriteDepth = uses(GL.FRAGMENT_SHADER, fragment, 'gl_FragDepth(EXT)?');
     this.mayLeaveDepth = this.mayWriteDepth && mayLeaveDepth(fragment);
@@ -78,13 +84,14 @@ class Shading {
     this.freeSlots = [...Array(get(GL.MAX_VERTEX_ATTRIBS)).keys()].filter(it => !this.slots.includes(it));
   }
 
-  // Puts a copy in use for a while, with the original's uniforms. Returns it.
+  // Puts a copy in use for a while, with the original's uniforms. Returns it. `kind` may be a patch's edit.
   useCopy(changes, kind = 'bare') {
-    if (!this.copies.has(kind)) {
+    const key = JSON.stringify(kind);
+    if (!this.copies.has(key)) {
       const copy = this.link(kind);
-      this.copies.set(kind, copy && new Copy(this.program, copy));
+      this.copies.set(key, copy && new Copy(this.program, copy));
     }
-    const copy = this.copies.get(kind);
+    const copy = this.copies.get(key);
     if (!copy) throw new Unavailable('the shaders cannot be linked again');
     current.useProgram(changes, copy.program);
     copy.transfer();
@@ -95,6 +102,12 @@ class Shading {
     const locations = this.attributes.map(it => [it.name, it.location]);
     const version = /^\s*#\s*version.*/.exec(this.vertex)?.[0] ?? '';
     const idle = /300/.test(version) ? 'out lowp vec4 color; void main() { color' : 'void main() { gl_FragColor';
+    if (typeof kind === 'object') {
+      const sources = [editedVertices(this.sources[0], kind), editedFragments(this.fragment, kind)];
+      const edited = linked(...sources, locations, false);
+      const stages = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map((stage, at) => ({ stage, source: sources[at] }));
+      return edited && (linkedShaders.set(edited, stages), edited);
+    }
     if (kind === 'probe') {
       return linked(
         this.vertex,
@@ -153,6 +166,7 @@ class Copy {
     }
     this.pending.delete(name);
     this.pending.set(name, [method[0].toUpperCase() + method.slice(1), values]);
+    current.shadings.get(this.program)?.copies.forEach(copy => copy?.note(name, method, [...values]));
   }
 
   // Sets its values, and notes the 4×4 matrices among them. It must be in use.

@@ -3,11 +3,12 @@
 class TooLarge extends Error {}
 
 class Frame {
-  // Of a `glance`, only some draws' vertices and state are wanted.
-  constructor(number, glance) {
+  // Of a `glance`, only some draws' vertices and state are wanted. Of a `bare` frame, only the picture.
+  constructor(number, glance, bare) {
     Object.assign(this, {
       number,
       glance,
+      bare,
       alike: new Map(),
       steps: [],
       targets: new Map(),
@@ -39,7 +40,7 @@ class Frame {
 
   // Depth that no step of this frame put there is read, and is a step too.
   load(target) {
-    if (target.known || this.glance) return;
+    if (target.known || this.glance || this.bare) return;
     target.known = true;
     const { wiped } = target;
     if (wiped) target.inTwin((_, changes) => wipe(changes));
@@ -64,16 +65,16 @@ class Frame {
   }
 
   // `values` gives the depth and the stencil that are cleared to, or null for one that is left alone.
-  clear(name, bits, values, again) {
+  clear(name, bits, values, again, mark) {
     if (on(GL.RASTERIZER_DISCARD)) return;
     const [target, state, [depth, stencil]] = [this.target(), clearState(), values()];
-    if (depth !== null && !this.glance) target.keepDepth();
+    if (depth !== null && !this.glance && !this.bare) target.keepDepth();
     if (depth !== null && state.DEPTH_WRITEMASK && isWhole(state.SCISSOR_BOX, target.size)) target.known = true;
     if (depth !== null) this.load(target);
     target.inTwin(again);
     const color = (bits & GL.COLOR_BUFFER_BIT) !== 0 && ints(GL.COLOR_WRITEMASK, 4).slice(0, 3).every(Boolean);
     const [caller, write] = [callerOf(this, name), get(GL.STENCIL_WRITEMASK)];
-    this.steps.push({ kind: 'clear', target: target.name, caller, state, depth, stencil, color, write });
+    this.steps.push({ kind: 'clear', target: target.name, caller, mark, state, depth, stencil, color, write });
   }
 
   // Returns its target, or null if it is no part of the picture.
@@ -83,10 +84,10 @@ class Frame {
     if (kind && glancedOver(this.alike, kind, this.number)) return null;
     const target = Object.assign(this.target(), { drawn: true, kept: false });
     this.load(target);
-    return target;
+    return this.bare ? null : target;
   }
 
-  afterDraw(target, name, call, again) {
+  afterDraw(target, name, call, again, mark) {
     const shading = shadingInUse();
     if (!shading) return;
     const state = drawState(work =>
@@ -103,6 +104,7 @@ class Frame {
       kind: 'draw',
       target: target.name,
       caller: callerOf(this, name),
+      mark,
       state,
       found,
       colors: target.colors,
@@ -132,7 +134,7 @@ class Frame {
 
   settle() {
     this.swatches.read();
-    if (!this.glance) this.targets.forEach(target => target.settle());
+    if (!this.glance) this.targets.forEach(target => target.settle(this.bare));
     this.driver ??= current.describe();
   }
 }

@@ -117,9 +117,9 @@ class Target {
   }
 
   // Keep its buffers as the steps so far have left them.
-  settle() {
+  settle(bare) {
     if (!this.unread) return;
-    if (!this.kept) this.depth = this.readDepth();
+    if (!this.kept && !bare) this.depth = this.readDepth();
     if (this.colors && (this.bits || !this.framebuffer)) this.picture = this.readColor();
     this.unread = false;
   }

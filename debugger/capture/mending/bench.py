@@ -1,0 +1,75 @@
+"""One captured target of a running program, to be drawn with one change after another."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ....core.backend import Backend, Frame, OffsetUnits
+from ....core.diagnose.checking import without_fixes
+from ....core.document import Document
+from ....core.findings import Finding
+from ....core.progress import Progress
+from ....core.raster import CpuBackend
+from ....core.scene import Scene
+from ..assemble import assemble
+from ..geometry import Record
+from .patch import CannotPutIn, Patch
+from .pictures import Mask, Picture, moving, own_picture, picture_in
+from .program import Program
+
+
+class Bench:
+    def __init__(
+        self, program: Program, whole: Document, part: Document, gpu: Backend | None, progress: Progress
+    ) -> None:
+        """`whole` is what `program` captured, and `part` one of its leaders."""
+        self.program, self.whole, self.part, self.progress = program, whole, part, progress
+        self._gpu, self._plain = gpu, None
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return without_fixes(self.part.scene, gpu=self._gpu, progress=self.progress)
+
+    def replay(self, scene: Scene) -> Frame:
+        return CpuBackend(self.part.sender.driver.offset_units if self.part.sender else OffsetUnits()).render(scene)
+
+    def picture(self, patch: Patch) -> Picture:
+        frame = self.program.frame(patch, self.progress, bare=True)
+        _require(patch, frame)
+        return picture_in(frame, self.part)
+
+    def plain(self) -> Picture:
+        """With no patch in. A program that has to be run anew for it is asked once."""
+        if self._plain is None or not self.program.reruns:
+            self._plain = picture_in(self.program.frame(None, self.progress, bare=True), self.part)
+        return self._plain
+
+    def moved(self, *plain: Picture) -> Mask:
+        """Where those pictures differ from each other, or from the captured one."""
+        return moving(own_picture(self.part), *plain)
+
+    def examined(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
+        """A whole frame: its picture, and what a check finds in the calls that were really made."""
+        frame = self.program.frame(patch, self.progress)
+        if patch:
+            _require(patch, frame)
+        picture = picture_in(frame, self.part)
+        if not any(step.get("batches") for target in frame["targets"] for step in target["steps"]):
+            raise CannotPutIn("its next frame drew nothing")
+        leaders = assemble(frame, self.program.request.name, 0, self.progress).leaders
+        names = {draw.name for _, draw in self.part.scene.draws()}
+        scene = max(
+            (it.scene for it in leaders),
+            key=lambda it: (
+                it.framebuffer.size == self.part.scene.framebuffer.size,
+                np.mean([draw.name in names for _, draw in it.draws()] or [0]),
+            ),
+        )
+        return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
+
+
+def _require(patch: Patch, frame: Record) -> None:
+    if refusals := frame["mended"]["refusals"]:
+        raise CannotPutIn("; ".join(dict.fromkeys(refusals)))
+    if not (frame["mended"]["count"] or patch.attributes):
+        raise CannotPutIn("its later frames have none of the draws that it changes")

@@ -1,0 +1,79 @@
+"""Puts one fix into the program, and says whether it cures its finding there."""
+
+import numpy as np
+
+from ....core.diagnose.baseline import its_like
+from ....core.diagnose.causes import RULES
+from ....core.errors import InputError
+from ....core.findings import Finding, Fix, Severity
+from ....core.tried import Trial
+from .acne import shadow_patch
+from .bench import Bench
+from .patch import CannotPutIn, Patch, patch_of
+from .pictures import Mask, differing, grown, image_of, mask_of
+
+_LEFT, _SPOILED, _FEW = 0.05, 0.02, 24
+"""A cure may leave that part of the pixels, and change that part more elsewhere. So few pixels never count."""
+
+
+def patch_for(bench: Bench, fix: Fix) -> Patch:
+    stripes = bench.part.tried and bench.part.tried.stripes
+    if stripes and fix.trial is stripes.trial:
+        return shadow_patch(bench.whole, stripes)
+    return patch_of(bench.part.scene, fix.scene)
+
+
+def trial_of(bench: Bench, finding: Finding, fix: Fix) -> Trial:
+    """The program is left with no patch in it."""
+    try:
+        return _measured(bench, finding, fix)
+    except (CannotPutIn, InputError) as error:
+        why = str(error).partition("\n")[0].rstrip(".")
+        return Trial(finding.cause, finding.names, fix.kind, fix.summary, f"It cannot be put into the program: {why}.")
+
+
+def _measured(bench: Bench, finding: Finding, fix: Fix) -> Trial:
+    patch, before, earlier = patch_for(bench, fix), bench.plain(), bench.findings
+    if bench.moved(before).any():
+        before, earlier = bench.examined(None)
+    try:
+        after, later = bench.examined(patch)
+    finally:
+        moved = bench.moved(before, bench.plain())
+
+    def own(findings: list[Finding]) -> list[Finding]:
+        return [
+            it for it in its_like(finding, findings) if Severity.ERROR is it.severity or finding.severity is it.severity
+        ]
+
+    if not own(earlier):
+        raise CannotPutIn("the scene has moved on, and no longer shows this finding")
+    was, left = (sum(it.pixels for it in own(findings)) for findings in (earlier, later))
+    where, changed = mask_of([finding, *own(earlier)], before.shape), differing(before, after) & ~moved
+    spoiled = int(np.count_nonzero(changed & ~grown(where | _meant(bench, fix), 2)))
+    new = [it for it in later if it.severity is Severity.ERROR and not its_like(it, [*earlier, *bench.findings])]
+    idle = where.any() and not (moved & where).any() and not differing(before, after, 0)[where].any()
+
+    faults = []
+    if left > max(_LEFT * was, min(_FEW, was - 1)) or (own(later) and not was):
+        faults.append(f"it does not cure this: {left:,} of {was:,} pixels are left")
+    elif idle and not RULES[finding.cause].family:
+        faults, left = [f"it changes none of the {was:,} pixels"], was
+    if spoiled > max(_SPOILED * was, _FEW):
+        faults.append(f"it spoils {spoiled:,} other pixels")
+    faults += [f"it brings a new error ({it.cause})" for it in new[:1] if not moved.any()]
+    shown = f"{np.count_nonzero(changed):,} pixels of its picture change"
+    words = f"In the program, {' and '.join(faults)}."
+    words = words if faults else f"Proven in the program: {was:,} pixels before, {left:,} after, and {shown}."
+    if moved.any():
+        words += f" The scene moves, so colours were compared on the {1 - moved.mean():.0%} of it that stood still."
+    about = finding.cause, finding.names, fix.kind, fix.summary
+    return Trial(*about, words, (was, left), bool(faults), image_of(before), image_of(after))
+
+
+def _meant(bench: Bench, fix: Fix) -> Mask:
+    """Where the replay shows another surface with the fix."""
+    before, after = (bench.replay(it) for it in (bench.part.scene, fix.scene))
+    numbers = {it.calls[0]: number for number, it in enumerate(bench.part.scene.steps) if it.calls}
+    sources = np.array([*(numbers.get(it.calls[0], -2) if it.calls else -2 for it in fix.scene.steps), -1])
+    return (before.step != sources[after.step]) | (before.primitive != after.primitive)
