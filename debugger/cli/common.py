@@ -83,7 +83,9 @@ def overridden(document: Document, arguments: argparse.Namespace) -> Document:
         return document
     same_size = scene.framebuffer.size == document.scene.framebuffer.size
     view = document.view if same_size else replace(document.view, region=None)
-    return replace(document, scene=scene, sender=None, pins=document.pins if same_size else (), view=view)
+    pins, captured = document.pins if same_size else (), document.captured
+    captured = captured and replace(captured, tried=None, picture=captured.picture if same_size else None)
+    return replace(document, scene=scene, sender=None, pins=pins, view=view, captured=captured)
 
 
 def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Document:

@@ -26,9 +26,10 @@ _TALLEST_PAGE = 12_000
 """At 2× this is near the most that Qt draws on, and that browsers show."""
 
 
-def compose(study: Study, spread: Spread, scale: int) -> Image.Image:
+def compose(study: Study, spread: Spread, scale: int, frame: int = 0) -> Image.Image:
     sheet = Sheet(scale)
     _heading(sheet, study)
+    _own_pictures(sheet, study, frame)
     _views(sheet, study, spread)
     for number, pin in enumerate(study.pins, 1):
         if sheet.y > _TALLEST_PAGE:
@@ -66,6 +67,20 @@ def _heading(sheet: Sheet, study: Study) -> None:
     for remark in words.remarks(study):
         sheet.y += sheet.paragraph(remark, _MARGIN, sheet.y, _SMALL, _ROOM) + 2
     sheet.y += 4
+
+
+def _own_pictures(sheet: Sheet, study: Study, frame: int) -> None:
+    if not (own := words.own_pictures(study)):
+        return
+    width, tallest = (_ROOM - _GAP * (len(own) - 1)) // len(own), 0.0
+    for number, (label, images) in enumerate(own):
+        x, rgba = _MARGIN + number * (width + _GAP), images[frame % len(images)].pixels
+        zoom = min(width / rgba.shape[1], 320 / rgba.shape[0])
+        sheet.text(label, x, sheet.y, Style(14, bold=True), width)
+        sheet.pixels(rgba, (x, sheet.y + 24, rgba.shape[1] * zoom, rgba.shape[0] * zoom))
+        tallest = max(tallest, rgba.shape[0] * zoom)
+    sheet.y += round(tallest) + 30
+    sheet.y += sheet.paragraph(study.trial.words if study.trial else "", _MARGIN, sheet.y, _BODY, _ROOM) + _GAP
 
 
 def _views(sheet: Sheet, study: Study, spread: Spread) -> None:

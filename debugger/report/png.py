@@ -24,9 +24,10 @@ def pages(study: Study, frames: Sequence[Spread], scale: int) -> list[Image.Imag
             "An .html report needs none of them."
         ) from None
     composed = []
-    for done, spread in enumerate(frames):
-        study.progress("Composing the picture", done / len(frames))
-        composed.append(compose(study, spread, scale))
+    count = len(frames) if len(frames) > 1 or not study.tried else max(len(study.tried.nudged), 1)
+    for done in range(count):
+        study.progress("Composing the picture", done / count)
+        composed.append(compose(study, frames[done % len(frames)], scale, done))
     return composed
 
 

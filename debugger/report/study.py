@@ -18,6 +18,7 @@ from ...core.progress import Progress, silent
 from ...core.raster import CpuBackend
 from ...core.reduce import SENDER_WARNING, reduce
 from ...core.scene import Origin, Scene
+from ...core.tried import Trial, Tried
 from ..gpu import GpuBackend, beside_a_recording, held_text, open_gpu
 from ..pictures import Side
 from ..workspace.backends import Source
@@ -51,7 +52,7 @@ class Study:
         self.gpu: GpuBackend | None = None
         self._chosen: Finding | None = None
         self._findings: list[Finding] | None = None
-        self._checked: tuple[Scene, list[Finding]] | None = earlier._checked if earlier else None
+        self._checked: tuple[tuple[Scene, Tried | None], list[Finding]] | None = earlier._checked if earlier else None
         self.home_camera = document.scene.camera
         """The camera through which a finding with none of its own is seen."""
 
@@ -134,10 +135,22 @@ class Study:
     @property
     def findings(self) -> list[Finding]:
         if self._findings is None:
-            if not (self._checked and self._checked[0] == self.scene):
-                self._checked = self.scene, diagnose.check(self.scene, gpu=self.gpu, progress=self.progress)
+            scene, tried = key = self.scene, self.tried
+            if not (self._checked and self._checked[0] == key):
+                self._checked = key, diagnose.check(scene, gpu=self.gpu, progress=self.progress, tried=tried)
             self._findings = self._checked[1]
         return self._findings
+
+    @property
+    def tried(self) -> Tried | None:
+        """What was measured in the program, if the report is of the frame as that drew it."""
+        return self.document.tried if self.whole and self.scene.camera == self.home_camera else None
+
+    @cached_property
+    def trial(self) -> Trial | None:
+        """That of the leading finding's best fix, of those that have the program's pictures."""
+        trials = (fix.trial for fix in (self.top.fixes if self.top else ()))
+        return next((it for it in trials if it and it.before and it.after), None)
 
     @cached_property
     def top(self) -> Finding | None:

@@ -25,6 +25,10 @@ def webpage(study: Study, frames: Sequence[Spread]) -> str:
     parts = [lead, *(f'<p class="muted">{_text(remark)}</p>' for remark in words.remarks(study))]
     if notes := study.document.notes.strip():
         parts.append(f"<blockquote>{'<br>'.join(map(_text, notes.splitlines()))}</blockquote>")
+    if own := words.own_pictures(study):
+        sides = (f"<div><b>{label}</b>{_image([it.pixels for it in images], label)}</div>" for label, images in own)
+        said = f"{study.trial.summary}. {study.trial.words}" if study.trial else ""
+        parts.append(f'<div class="own">{"".join(sides)}</div><p>{_text(said)}</p>')
     parts.append(_views(study, frames))
     for number, (pin, tables) in enumerate(spread.tables.items(), 1):
         parts.append(f'<h2 id="pin-{number}"><span class="badge">{number}</span> Pixel ({pin[0]}, {pin[1]})</h2>')
@@ -64,7 +68,8 @@ def _finding(study: Study, finding: Finding) -> str:
 
 def _fix(fix: Fix) -> str:
     code = "".join(f"<h4>{_text(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    summary = f'<summary><b class="pass">Proven fix</b> {_text(words.proven(fix))}</summary>'
+    label = "<b>Fails in the program</b>" if fix.trial and fix.trial.fails else '<b class="pass">Proven fix</b>'
+    summary = f"<summary>{label} {_text(words.proven(fix))}</summary>"
     return f"<details>{summary}<p>{_text(fix.proof)}</p>{code}</details>"
 
 

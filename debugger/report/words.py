@@ -8,6 +8,7 @@ from ...core.findings import Finding, Fix
 from ...core.mesh import Mode
 from ...core.scene import Scene
 from ...core.state import Clip
+from ...core.texture import Image
 from ...core.version import VERSION
 from .study import Source, Study
 
@@ -35,11 +36,20 @@ def whereabouts(study: Study, finding: Finding) -> str:
 
 
 def proven(fix: Fix) -> str:
-    return f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
+    said = f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
+    return f"{said} {fix.trial.words}" if fix.trial else said
+
+
+def own_pictures(study: Study) -> list[tuple[str, tuple[Image, ...]]]:
+    """The program's own, each with its label and its frames."""
+    trial, nudged = study.trial, study.tried.nudged if study.tried else ()
+    pictures = ("The program as it is", trial and trial.before), ("With the fix put into it", trial and trial.after)
+    still = [(label, (image,)) for label, image in pictures if image]
+    return [*still, ("Its flicker, as depth is nudged", nudged)] if nudged else still
 
 
 def remarks(study: Study) -> list[str]:
-    said = list(study.remarks)
+    said = [*study.remarks, *(study.tried.remarks if study.tried else ())]
     if not study.whole:
         said.append(f"The frame is drawn up to step {study.view.up_to}.")
     return said

@@ -60,6 +60,7 @@ class MainWindow(Shell):
         for timer in self.findChildren(QTimer):
             timer.stop()
         self.workspace.jobs.close(_CLOSE_PATIENCE)
+        self.workspace.live.end(wait=True)
         self.recovery.close()
         super().closeEvent(event)
 

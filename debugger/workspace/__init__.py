@@ -9,6 +9,7 @@ from .backends import Source
 from .desk import Desk
 from .diagnosis import Diagnosis
 from .fates import Fates
+from .live import Live
 from .probe import Prober
 from .storage import Storage
 from .viewer import Viewer
@@ -21,6 +22,7 @@ class Workspace(Desk):
         super().__init__(wake)
         self.storage = Storage(self)
         self.diagnosis = Diagnosis(self)
+        self.live = Live(self, self.diagnosis)
         self.fates = Fates(self)
         self.viewer = Viewer(self, self.storage, self.diagnosis)
         self.prober = Prober(self, self.viewer)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.document import Document, Pixel, Recording, View
 from ...core.scene import Scene
+from ...core.tried import Tried
 from .backends import Backends
 from .jobs import Jobs
 from .signals import Signal
@@ -22,6 +23,7 @@ class Desk:
         self.view_changed: Signal[[]] = Signal()
         self.pins_changed: Signal[[]] = Signal()
         self.notes_changed: Signal[[]] = Signal()
+        self.tried_changed: Signal[[]] = Signal()
 
         self.original = Document(Scene())
         """The document as it was opened."""
@@ -119,6 +121,13 @@ class Desk:
         if notes != self.notes:
             self.notes = notes
             self.notes_changed.emit()
+
+    def set_tried(self, tried: Tried) -> None:
+        """More has been measured in the program that the open target came from."""
+        old = self.original
+        self.original = replace(old, captured=old.captured and replace(old.captured, tried=tried))
+        self.targets = tuple(self.original if it is old else it for it in self.targets)
+        self.tried_changed.emit()
 
     def pick(self, pixel: Pixel, *, add: bool = False) -> None:
         """Move the present pin to a pixel, or add a pin there. One that is pinned already becomes the present one."""

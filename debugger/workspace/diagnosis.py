@@ -28,6 +28,8 @@ class Diagnosis:
         """What the check looked at, and what it could not."""
         self.problem = ""
         """Why the scene could not be checked."""
+        self.changes: list[tuple[Finding, str]] = []
+        """After Capture again: each finding as "new" or "same", and then the earlier ones that are "gone"."""
         self.chosen: Finding | None = None
         self.fix: Fix | None = None
         """The fix on trial."""
@@ -37,6 +39,8 @@ class Diagnosis:
         self._checked: Scene | None = None
         self._visited: Scene | None = None
         self._has_document = False
+        self._baseline: tuple[Scene, list[Finding]] | None = None
+        desk.tried_changed.connect(lambda: self._check(desk.scene))
         desk.opened.connect(self._forget)
         desk.scene_changed.connect(self._follow_scene)
         desk.backends.changed.connect(self._follow_scene)
@@ -81,10 +85,14 @@ class Diagnosis:
         if self.current:
             self._desk.edit(_seen_for(self.chosen, fix.scene), "Apply fix")
 
+    def compare(self, scene: Scene, earlier: list[Finding]) -> None:
+        """The findings of that scene, once it is open, are told against those."""
+        self._baseline = scene, earlier
+
     def _forget(self) -> None:
         self._has_document = True
         self._checked = self._visited = None
-        self.findings, self.current = [], False
+        self.findings, self.changes, self.current = [], [], False
         self.chosen = self.fix = self.previewed = None
 
     def _follow_scene(self) -> None:
@@ -103,16 +111,22 @@ class Diagnosis:
 
     def _check(self, scene: Scene) -> None:
         desk, gpu = self._desk, self._desk.backends.gpu
+        tried = desk.original.tried if scene == desk.original.scene else None
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
             from ...core.diagnose import Why, check
 
-            findings = check(scene, gpu=gpu, progress=progress)
+            findings = check(scene, gpu=gpu, progress=progress, tried=tried)
             return findings, "" if findings else Why(scene).examined()
 
         def done(result: tuple[list[Finding], str]) -> None:
             findings, self.examined = result
-            self.findings, self.current = findings, True
+            self.findings, self.changes, self.current = findings, [], True
+            self.chosen = self.fix = self.previewed = None
+            if self._baseline and self._baseline[0] is scene:
+                from ...core.diagnose.baseline import against
+
+                self.changes = [*against(findings, self._baseline[1])]
             self._checked, self._visited = scene, None
             in_view = next((finding for finding in findings if finding.camera is None), None)
             if in_view and desk.pin_is_ours:

@@ -44,6 +44,16 @@ class Bench:
             self._plain = picture_in(self.program.frame(None, self.progress, bare=True), self.part)
         return self._plain
 
+    def hold_still(self) -> None:
+        """Many scenes move by the count of their frames. A new run then gives the captured frame again."""
+        program, request = self.program, self.program.request
+        if request.ready or request.pid is not None or not (live := self.moved(self.plain()).mean()) or program.reruns:
+            return
+        program.rewind()
+        self._plain = None
+        if self.moved(self.plain()).mean() > live / 2:
+            program.off()
+
     def moved(self, *plain: Picture) -> Mask:
         """Where those pictures differ from each other, or from the captured one."""
         return moving(own_picture(self.part), *plain)

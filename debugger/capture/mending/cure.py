@@ -10,7 +10,7 @@ from ....core.tried import Trial
 from .acne import shadow_patch
 from .bench import Bench
 from .patch import CannotPutIn, Patch, patch_of
-from .pictures import Mask, differing, grown, image_of, mask_of
+from .pictures import Mask, differing, edges, grown, image_of, mask_of
 
 _LEFT, _SPOILED, _FEW = 0.05, 0.02, 24
 """A cure may leave that part of the pixels, and change that part more elsewhere. So few pixels never count."""
@@ -24,7 +24,6 @@ def patch_for(bench: Bench, fix: Fix) -> Patch:
 
 
 def trial_of(bench: Bench, finding: Finding, fix: Fix) -> Trial:
-    """The program is left with no patch in it."""
     try:
         return _measured(bench, finding, fix)
     except (CannotPutIn, InputError) as error:
@@ -50,7 +49,9 @@ def _measured(bench: Bench, finding: Finding, fix: Fix) -> Trial:
         raise CannotPutIn("the scene has moved on, and no longer shows this finding")
     was, left = (sum(it.pixels for it in own(findings)) for findings in (earlier, later))
     where, changed = mask_of([finding, *own(earlier)], before.shape), differing(before, after) & ~moved
-    spoiled = int(np.count_nonzero(changed & ~grown(where | _meant(bench, fix), 2)))
+    # A depth buffer of ours may have its samples elsewhere in the pixel.
+    blurred = edges(before) if bench.part.scene.framebuffer.samples > 1 else False
+    spoiled = int(np.count_nonzero(changed & ~(grown(where | _meant(bench, fix), 2) | blurred)))
     new = [it for it in later if it.severity is Severity.ERROR and not its_like(it, [*earlier, *bench.findings])]
     idle = where.any() and not (moved & where).any() and not differing(before, after, 0)[where].any()
 

@@ -234,6 +234,6 @@ def _storage(before: Scene, after: Scene) -> Record:
     was, now = before.framebuffer, after.framebuffer
     if (was.depth, was.stencil, was.depth_size) == (now.depth, now.stencil, now.depth_size):
         return {}
-    if now.depth is DepthFormat.D32F:
-        return {"storage": {"format": _DEPTH32F_STENCIL8 if now.stencil else _DEPTH32F, "stencil": now.stencil}}
-    return {"storage": {"format": _DEPTH24_STENCIL8, "stencil": True}}
+    floats = now.depth is DepthFormat.D32F
+    kind = (_DEPTH32F_STENCIL8 if now.stencil else _DEPTH32F) if floats else _DEPTH24_STENCIL8
+    return {"storage": {"format": kind, "stencil": now.stencil or not floats, "least": was.depth_size and now.size}}

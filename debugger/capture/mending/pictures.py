@@ -41,6 +41,10 @@ def moving(first: Picture, *others: Picture) -> Mask:
     return grown(np.logical_or.reduce([differing(first, it, 2) for it in others]), 3)
 
 
+def edges(picture: Picture) -> Mask:
+    return grown(np.logical_or.reduce([differing(picture, np.roll(picture, 1, axis)) for axis in (0, 1)]), 1)
+
+
 def grown(mask: Mask, by: int) -> Mask:
     return window_sums(window_sums(mask, by, 0), by, 1) > 0
 

@@ -24,8 +24,10 @@ class Program:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.reruns = False
-        """It draws no frames by itself, so each takes a new run."""
+        """Its later frames are missing, or lack the captured draws, so each trial takes a new run."""
         self._run: Run | None = None
+        self._unwound: Request | None = None
+        self._number, self._closed = 0, False
         self._calls: list[Call] = []
         self._attributes: Record = {}
         self._turn = threading.RLock()
@@ -46,6 +48,7 @@ class Program:
             if not (found := started(self.request, {"mends": True}, progress)):
                 return through_renderdoc(self.request, progress)
             self._run, frame = found
+            self._number = frame["number"]
             self._calls = [it["call"] for target in frame["targets"] for it in target["steps"] if it.get("call")]
             return assemble(frame, self.request.name, self.request.frame or 0, progress)
 
@@ -55,9 +58,11 @@ class Program:
             message, held = self._message(patch), self.request.ready is not None
             if self._run and self.alive and not self.reruns and self._suits(patch):
                 # A program that the user has steered to the spot is not started anew for being still.
-                if frame := self._run.next(message, bare, self.request.timeout if held else _PATIENCE, progress):
+                frame = self._run.next(message, bare, self.request.timeout if held else _PATIENCE, progress)
+                stays = (held and self.alive) or self.request.pid is not None
+                if frame and (stays or not patch or patch.attributes or frame["mended"]["count"]):
                     return frame
-                if (held and self.alive) or self.request.pid is not None:
+                if stays:
                     raise CannotPutIn("it drew no further frame. If it draws only on demand, move its view meanwhile")
                 self.reruns = True
             return self._again(patch, progress)
@@ -70,7 +75,24 @@ class Program:
             else:
                 self._again(patch, progress)
 
+    def off(self) -> None:
+        """Take any patch out of the run that there is, and take its frames as they come."""
+        with self._turn:
+            if self._unwound:
+                self.reruns, self.request, self._unwound = False, self._unwound, None
+            if self._run and self.alive:
+                self._run.put(NO_PATCH)
+
+    def rewind(self) -> None:
+        """Until `off`, take each frame from a new run, at the captured frame's number."""
+        self.reruns, self.request, self._unwound = True, replace(self.request, frame=self._number), self.request
+
     def close(self) -> None:
+        """For good."""
+        self._closed = True
+        self._end_run()
+
+    def _end_run(self) -> None:
         with self._turn:
             run, self._run = self._run, None
             if run:
@@ -88,7 +110,9 @@ class Program:
         message = self._message(patch)
         if self.request.pid is not None:
             raise CannotPutIn("it has ended, and a program that was joined is not started again")
-        self.close()
+        if self._closed:
+            raise CannotPutIn("it has been ended")
+        self._end_run()
         self.request, self._attributes = replace(self.request, ready=None), patch.attributes if patch else {}
         found = started(self.request, {"mends": True, "patch": message}, progress)
         if not found:

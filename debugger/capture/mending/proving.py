@@ -14,7 +14,7 @@ from ....core.errors import InputError
 from ....core.findings import Finding, Severity
 from ....core.progress import Progress, silent
 from ....core.tried import Trial, Tried
-from .acne import acne_of, shadow_patch
+from .acne import acne_of, shadow_maps, shadow_patch
 from .bench import Bench
 from .cure import patch_for, trial_of
 from .flicker import flicker_of
@@ -31,9 +31,7 @@ def proven(program: Program, whole: Document, gpu: Backend | None = None, progre
     for part in whole.leaders:
         findings = check(part.scene, gpu=gpu, progress=progress)
         parts[part] = with_tried(part, _tried(Bench(program, whole, part, gpu, progress), findings))
-    if program.alive and not program.reruns:
-        with suppress(CannotPutIn):
-            program.put(None, progress)
+    program.off()
     return replace(parts[whole], targets=tuple(parts.get(it, it) for it in whole.targets))
 
 
@@ -52,6 +50,9 @@ def _tried(bench: Bench, findings: list[Finding]) -> Tried:
         remarks.extend(found.remarks)
         return found
 
+    if findings or shadow_maps(bench.whole):
+        with suppress(CannotPutIn, InputError):
+            bench.hold_still()
     tried = measured("Flicker", lambda: flicker_of(bench, findings))
     errors = [it for it in findings if as_tried(it, [], tried)[0].severity is Severity.ERROR]
     trials: list[Trial] = []

@@ -102,6 +102,9 @@ class _Canvas:
     document: Any
     """Playwright's Frame."""
     heard: float = 0.0
+    count: int = 0
+    drew: float = 0.0
+    """When its count of frames last grew."""
     choice: tuple[Candidate, str] | None = None
 
 
@@ -147,23 +150,25 @@ class _Visit:
         page = await context.new_page()
         page.on("crash", lambda _: self._fail("it crashed, perhaps for lack of memory."))
         self._tasks["go"] = asyncio.create_task(self._go(page, url))
-        self._taken = await self._until_chosen(context, self._tasks)
+        chosen = await self._until_chosen(context, self._tasks)
+        self._taken = [it for it in chosen if it.choice and it.choice[0].kind is Kind.SCENE] or chosen
         self._armed = False
-        return await self._named(self._taken)
+        return await self._named(chosen)
 
     async def trial(self, patch: Record, bare: bool, patience: float) -> Record | None:
-        """Each canvas that gave the first frame must give another."""
+        """Each canvas that had a 3D scene must give another frame."""
         self._trials, self._bare, self.patch, self._armed = self._trials + 1, bare, patch, True
         for canvas in self._taken:
             canvas.choice = None
-        self._nearer = began = time.monotonic()
+        began = time.monotonic()
         try:
             while not all(canvas.choice for canvas in self._taken):
                 await asyncio.sleep(0.02)
                 now = time.monotonic()
                 if self._failure:
                     raise InputError(self._failure, self._request.name)
-                idle = now - self._nearer > patience and not self._arriving
+                drew = min((max(it.drew, began) for it in self._taken if not it.choice), default=now)
+                idle = now - drew > patience and not self._arriving
                 if idle or not self.alive or now - began > max(patience, 3 * self._request.timeout):
                     return None
             return await self._named(self._taken)
@@ -322,11 +327,12 @@ class _Visit:
             self._troubled = min(self._troubled, now)
         if (count := max(report["counts"], default=0)) > self._count:
             self._nearer = now if self._count <= (self._request.frame or 0) or not self._armed else self._nearer
-            self._nearer = now if self._taken else self._nearer
             self._count, self._first_drawn = count, min(self._first_drawn, now)
         for number, count in enumerate(report["counts"]):
             if count and (own, number) not in self._canvases and len(self._canvases) < _MOST_CANVASES:
                 self._canvases[own, number] = _Canvas(Chooser(self._request, glances_first=True), document)
+            if (canvas := self._canvases.get((own, number))) and count > canvas.count:
+                canvas.count, canvas.drew = count, now
         self._arriving += bool(frames)
         blobs = await _blobs(document, report["sizes"])
         self._arriving -= bool(frames)

@@ -1,5 +1,6 @@
 """The Findings dock: what is wrong, why, and the proven fixes, to preview, apply or copy as code."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
@@ -8,6 +9,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
 from ....core.findings import Finding, Fix, Severity
+from ....core.scene import Origin
 from ...workspace import Workspace
 from ..widgets import ElidedLabel, Prose, button, column, copy_text, flat_button, menu_text, row, tooltip
 
@@ -57,7 +59,8 @@ class FindingsPanel(QWidget):
         self.apply = button("Apply", self._apply, "Change the scene; Undo takes it back")
         self.code = QPushButton("Copy code")
         self.code.setMenu(QMenu(self.code))
-        buttons = row(self.preview, self.apply, self.code, spacing=4)
+        self.in_program = button("Try it in the program", self._try_in_program, "Put the fix into its running calls")
+        buttons = column(row(self.preview, self.apply, self.code, spacing=4), self.in_program, spacing=4)
         layout = column(
             row(self.summary, self.back), self.findings, self.message, self.fixes, buttons, margins=(2, 0, 6, 2)
         )
@@ -79,7 +82,7 @@ class FindingsPanel(QWidget):
         return self._detailed.fixes[number] if self._detailed and number >= 0 else None
 
     def _choose(self) -> None:
-        if self.findings.currentRow() >= 0:
+        if 0 <= self.findings.currentRow() < len(self._listed):
             self._diagnosis.choose(self._listed[self.findings.currentRow()])
 
     def _try(self) -> None:
@@ -95,6 +98,10 @@ class FindingsPanel(QWidget):
         if fix := self.fix:
             self._diagnosis.apply(fix)
             self._say(f"Applied: {fix.summary}")
+
+    def _try_in_program(self) -> None:
+        if self._detailed and (fix := self.fix):
+            self._workspace.live.try_fix(self._detailed, fix)
 
     def _copy(self, engine: str, code: str, _checked: bool = False) -> None:
         copy_text(code)
@@ -123,7 +130,9 @@ class FindingsPanel(QWidget):
         for control in (self.fixes, self.preview, self.apply, self.code):
             control.setVisible(fix is not None)
         for control in (self.preview, self.apply):
-            control.setEnabled(diagnosis.current)
+            control.setEnabled(diagnosis.current and bool(fix) and fix.scene is not self._workspace.scene)
+        self.in_program.setVisible(fix is not None and self._workspace.scene.origin is Origin.CAPTURE)
+        self.in_program.setEnabled(diagnosis.current)
         self.code.setEnabled(bool(fix and fix.code))
         self.code.menu().clear()
         for engine, code in fix.code if fix else ():
@@ -139,6 +148,9 @@ class FindingsPanel(QWidget):
         errors = sum(finding.severity is Severity.ERROR for finding in self._listed)
         counts = ((errors, "error"), (len(self._listed) - errors, "note"))
         text = ", ".join(f"{count} {word}{'s' * (count > 1)}" for count, word in counts if count)
+        if statuses := Counter(status for _, status in diagnosis.changes):
+            changes = ", ".join(f"{statuses[word]} {word}" for word in ("new", "same", "gone") if statuses[word])
+            return f"{text or '✓ No findings'} ({changes})"
         return (text if diagnosis.chosen else f"{text}: choose one to see it") if text else "✓ No findings"
 
     def _paragraphs(self, finding: Finding | None, fix: Fix | None) -> list[str]:
@@ -146,28 +158,36 @@ class FindingsPanel(QWidget):
             sound = ["Nothing fights in this view, and the depth state is sound.", self._diagnosis.examined]
             return sound if self._diagnosis.current else [self._diagnosis.problem]
         elsewhere = "This is seen from a camera of its own." if finding.camera else ""
-        return [finding.message, elsewhere, fix.proof if fix else ""]
+        return [finding.message, elsewhere, *((fix.trial.words if fix.trial else "", fix.proof) if fix else ())]
 
     def _list(self, findings: list[Finding]) -> None:
         self._listed = findings
         self.findings.clear()
-        for finding in findings:
-            error = finding.severity is Severity.ERROR
-            text = f"{'✗' if error else 'ⓘ'} {finding.cause} · {finding.pixels:,} px · {', '.join(finding.names)}"
+        rows = self._diagnosis.changes or [(finding, "") for finding in findings]
+        for finding, status in rows:
+            sign = "✓" if status == "gone" else "✗" if finding.severity is Severity.ERROR else "ⓘ"
+            text = (
+                f"{sign} {status and f'{status}:'} {finding.cause} · {finding.pixels:,} px · {', '.join(finding.names)}"
+            )
             item = QListWidgetItem(" ".join(text.split()), self.findings)
+            if status == "gone":
+                item.setFlags(Qt.ItemFlag.NoItemFlags)
             item.setToolTip(tooltip(f"{finding.severity}: {finding.message}"))
         # The keyboard stays in this dock when the list comes or goes.
         waiting = self.hasFocus()
         self.setFocusProxy(self.findings if findings else self.message)
-        self.findings.setVisible(bool(findings))
+        self.findings.setVisible(bool(rows))
         if waiting:
             self.setFocus()
-        height = max([self.fontMetrics().height(), *map(self.findings.sizeHintForRow, range(len(findings)))])
-        self.findings.setFixedHeight(height * min(len(findings), _MOST_ROWS) + 2 * self.findings.frameWidth() + 2)
+        height = max([self.fontMetrics().height(), *map(self.findings.sizeHintForRow, range(len(rows)))])
+        self.findings.setFixedHeight(height * min(len(rows), _MOST_ROWS) + 2 * self.findings.frameWidth() + 2)
 
     def _detail(self, finding: Finding | None) -> None:
         self._detailed = finding
         self.fixes.clear()
         for fix in finding.fixes if finding else ():
-            QListWidgetItem(fix.summary, self.fixes).setToolTip(tooltip(fix.proof))
+            mark = "" if not (fix.trial and fix.trial.pixels) else " (fails" if fix.trial.fails else " (works"
+            QListWidgetItem(fix.summary + (mark and f"{mark} in the program)"), self.fixes).setToolTip(
+                tooltip(fix.proof)
+            )
         self.fixes.setCurrentRow(0)

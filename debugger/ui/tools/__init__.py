@@ -30,6 +30,11 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
         if not page(QGuiApplication.clipboard().text().strip()):
             window.statusBar().showMessage("The clipboard holds no page's address.", 5000)
 
+    def run_for_a_fix() -> None:
+        tool("capture_dialog", window, guard).for_a_fix()
+
+    window.workspace.live.asked.connect(lambda: tool("program_dialog", window, run_for_a_fix).present())
+
     def doctor() -> None:
         dialog = tool("doctor_dialog", window, guard)
         dialog.show()
@@ -37,6 +42,8 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
         dialog.activateWindow()
 
     window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, guard).present(), "Ctrl+Shift+O")
+    window.add_action("file", "Capture a&gain", lambda: tool("capture_dialog", window, guard).again(), "Ctrl+Shift+R")
+    window.add_action("file", "End the captured progra&m", lambda: window.workspace.live.end())
     window.add_action("file", "Capture the copied a&ddress", paste, "Ctrl+V")
     window.add_action("file", "&Export…", lambda: tool("export_dialog", window).present(), "Ctrl+E")
     window.add_action(

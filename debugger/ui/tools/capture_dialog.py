@@ -3,11 +3,13 @@
 import os
 import shlex
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QDialog,
     QFileDialog,
@@ -21,6 +23,9 @@ from PySide6.QtWidgets import (
 
 from ....core.document import Document
 from ....core.errors import DepthscopeError, InputError
+from ....core.findings import Finding
+from ....core.progress import Progress
+from ....core.scene import Origin, Scene
 from ...capture import Request, Route, capture
 from ...capture.request import DEFAULT_TIMEOUT
 from ...capture.web.address import address_of
@@ -31,10 +36,8 @@ _LANE = "capture"
 _WHEN = ("The first steady one with a 3D scene", "By number", "When I press Capture now")
 _FIRST, _NUMBERED, _ON_REQUEST = range(len(_WHEN))
 _ROUTES = {Route.AUTO: "Automatic", Route.OPENGL: "OpenGL: from inside", Route.NATIVE: "Vulkan: RenderDoc"}
-_ABOUT = "Depthscope runs the program unchanged, takes one frame, and then ends the program. One that it joins runs on."
-_ABOUT_PAGE = (
-    "Depthscope opens the page unchanged, in a fresh browser profile, takes one frame, and closes the browser."
-)
+_ABOUT = "Depthscope runs the program, or joins it, and takes one frame. Its files are not touched."
+_ABOUT_PAGE = "Depthscope opens the page in a fresh browser profile, and takes one frame. Its files are not touched."
 
 
 class CaptureDialog(QDialog):
@@ -58,6 +61,12 @@ class CaptureDialog(QDialog):
         self.frame = named(QSpinBox(minimum=0, maximum=2**31 - 1), "Frame number", "Counted from 0")
         self.timeout = QSpinBox(minimum=1, maximum=3600, suffix=" s")
         self.timeout.setValue(round(DEFAULT_TIMEOUT))
+        self.keep = QCheckBox("&Keep it running, to try fixes in it")
+        self.keep.setChecked(True)
+        self.prove = QCheckBox("Pro&ve each error's fix in it now, and look for flicker and shadow acne")
+        self._earlier: list[Finding] | None = None
+        self._captured: Scene | None = None
+        """What the command in the form last gave."""
         self._form = self._make_form()
         self.status = plain_label(_ABOUT, wrap=True)
         self.output = named(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "The program's output")
@@ -75,12 +84,15 @@ class CaptureDialog(QDialog):
         self._ticker = QTimer(self, interval=200)
         self._ticker.timeout.connect(self._follow)
         self.program.textChanged.connect(self._fit)
+        for field in (self.program, self.arguments, self.folder, self.browser):
+            field.textChanged.connect(lambda: setattr(self, "_captured", None))
         self.when.currentIndexChanged.connect(self._enable)
         self.finished.connect(self._stop)
         self._was_page = False
         self._fit()
 
     def present(self) -> None:
+        self._earlier = None
         self.show()
         self.raise_()
         self.activateWindow()
@@ -92,6 +104,22 @@ class CaptureDialog(QDialog):
         if not self._jobs.busy(_LANE):
             self.program.setText(address)
             self._run()
+
+    def again(self) -> None:
+        """Its findings are told against the open capture's. The command is asked about, unless it gave that one."""
+        workspace = self._window.workspace
+        self.present()
+        if workspace.scene.origin is Origin.CAPTURE and workspace.diagnosis.current:
+            self._earlier = workspace.diagnosis.findings
+        if self._captured in (
+            workspace.original.scene,
+            *(it.scene for it in workspace.targets),
+        ) and not self._jobs.busy(_LANE):
+            self._run()
+
+    def for_a_fix(self) -> None:
+        self.keep.setChecked(True)
+        self.present()
 
     def _field(self, key: str, hint: str) -> QLineEdit:
         return QLineEdit(str(self._window.settings.value(f"capture/{key}", "")), placeholderText=hint)
@@ -117,6 +145,7 @@ class CaptureDialog(QDialog):
             grid.addWidget(label, number, 0)
             grid.addLayout(line, number, 1)
             self._rows[field] = [label, field, *[choose] * (field is self.folder)]
+        grid.addLayout(column(self.keep, self.prove), len(lines), 1)
         for each in (browse, choose):
             each.setAutoDefault(False)
         return form
@@ -194,9 +223,26 @@ class CaptureDialog(QDialog):
             self._window.settings.setValue(f"capture/{key}", getattr(self, key).text())
         self._held = request.ready is not None
         self._say(f"Starting {request.name}…")
-        self._jobs.submit(_LANE, lambda progress: capture(request, progress), self._open, self._fail)
+        self._jobs.submit(_LANE, self._work(request), self._open, self._fail)
         self._ticker.start()
         self._enable()
+
+    def _work(self, request: Request) -> Callable[[Progress], Document]:
+        workspace, proves = self._window.workspace, self.prove.isChecked()
+        workspace.live.end()
+        if not (proves or self.keep.isChecked()):
+            return lambda progress: capture(request, progress)
+        from ...capture.mending.program import Program
+        from ...capture.mending.proving import proven
+
+        workspace.live.keep(program := Program(request))
+        gpu = workspace.backends.gpu
+
+        def work(progress: Progress) -> Document:
+            document = program.capture(progress)
+            return proven(program, document, gpu, progress) if proves else document
+
+        return work
 
     def _follow(self) -> None:
         what = next((job.what for job in self._jobs.running() if job.lane == _LANE), "")
@@ -220,17 +266,29 @@ class CaptureDialog(QDialog):
         self._enable()
 
     def _open(self, document: Document) -> None:
+        workspace, earlier, self._captured = self._window.workspace, self._earlier, document.scene
         self.accept()
-        storage = self._window.workspace.storage
-        self._guard(lambda: storage.adopt(document, unsaved=True))
+        if not self.keep.isChecked():
+            workspace.live.end()
+
+        def adopt() -> None:
+            workspace.live.captured(document)
+            if earlier is not None:
+                workspace.diagnosis.compare(document.scene, earlier)
+            workspace.storage.adopt(document, unsaved=True)
+
+        self._guard(adopt)
 
     def _fail(self, error: Exception) -> None:
         cause, _, output = str(error).partition("\n")
+        self._window.workspace.live.end()
         self._say(cause, output)
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
     def _stop(self) -> None:
+        if self._jobs.busy(_LANE):
+            self._window.workspace.live.end()
         self._jobs.cancel(_LANE)
         self._say(self._about())
 

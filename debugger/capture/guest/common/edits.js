@@ -1,6 +1,8 @@
 // Puts a change into one draw's state and shaders, or after one clear. Each recorder has `own`, with what it does in
 // its own way.
 
+const SMALL_COLOR = 'its colour attachment is too small as well, and the program goes on to read that very one';
+
 // `changes` undoes it all.
 function putChange(mending, changes, change) {
   mending.count++;

@@ -1,8 +1,9 @@
 // Knows a draw or a clear again in another frame, or another run, by what it is. `capture/mending/patch.py` has the
 // form of a patch.
 //
-// A call is {kind, place, view, who(), traits()}. Those of one kind and one caller are told apart by their traits:
-// counts, buffers, textures and uniforms. A value that none of them was seen with says nothing, since it may follow the
+// A call is {kind, place, view, callers(), traits()}. Its callers are the engine's object, then the stack, innermost
+// first. Those of one kind and the same inner callers are told apart by their traits: outer callers, counts, buffers,
+// textures and uniforms. A value that none of them was seen with says nothing, since it may follow the
 // camera or the clock. Only those that no trait parts are taken in their order.
 
 const MOST_TRAITS = 64; // of a program's uniforms
@@ -13,10 +14,21 @@ function hashOf(text) {
   return hash >>> 0;
 }
 
+const INNER = 4; // the outer callers of a program's first frame may differ from those of the rest
+const whoOf = call => hashOf(`${(call.stack ??= call.callers()).slice(0, INNER)}`);
+
+function hashedTraits(call) {
+  const all = { ...call.stack.slice(INNER, INNER + 12), ...call.traits() };
+  return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
+}
+
 // What the host keeps of a call.
-const markOf = ({ kind, place, view, who, traits }) => ({
-  ...{ kind, place, view, who: hashOf(who()) },
-  traits: Object.entries(traits()).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]),
+const markOf = call => ({
+  kind: call.kind,
+  place: call.place,
+  view: call.view,
+  who: whoOf(call),
+  traits: hashedTraits(call),
 });
 
 // One frame's use of a patch. `earlier` is that of the frame before.
@@ -38,7 +50,7 @@ class Mending {
     const covers = it =>
       it.place === call.place && (it.place === 'window' || (draws && it.views.includes(`${call.view}`)));
     const callers = this.patch.kinds[call.kind];
-    const known = callers && this.recognised(callers[hashOf(call.who())], call);
+    const known = callers && this.recognised(callers[whoOf(call)], call);
     const [rules, usual] = [this.patch.rules.filter(covers), !known && draws && on(GL.DEPTH_TEST)];
     const change = Object.assign({}, ...rules.flatMap(it => [it.all, usual && it.tested]), known?.change);
     return Object.keys(change).length ? change : null;
@@ -46,7 +58,7 @@ class Mending {
 
   recognised(family, call) {
     if (!family || family.members.length === 1) return family?.members[0];
-    const traits = markOf({ ...call, who: () => '' }).traits.filter(([name, it]) => family.seen[name]?.[it]);
+    const traits = hashedTraits(call).filter(([name, it]) => family.seen[name]?.[it]);
     const key = `${family.number} ${traits}`;
     if (!this.groups.has(key)) {
       this.groups.set(

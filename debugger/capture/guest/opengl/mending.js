@@ -6,14 +6,17 @@ function callOf(context, registers, name, mode, numbers) {
   const [place, view] = [context.drawFramebuffer() ? 'offscreen' : 'window', ints(GL.VIEWPORT, 4).slice(2)];
   const call = { kind: `${place} ${name} ${mode} ${shading?.hash}`, place, view };
   call.caller = () => (call.known ??= callerOf(context, registers, name));
-  call.who = () =>
-    call.caller().python ??
-    call
-      .caller()
-      .stack.map(it => it.module + it.offset)
-      .join();
+  call.callers = () => ownCallers(call.caller());
   call.traits = () => ({ view, ...numbers, ...(shading && traitsOf(context, shading)) });
   return call;
+}
+
+// A library's functions may differ from call to call: PyOpenGL has more of them the first time.
+function ownCallers({ python, stack }) {
+  if (!python) return ['', ...stack.map(it => it.module + it.offset)];
+  const [object, ...rows] = python.split('\n');
+  const own = rows.filter(it => it.endsWith('\town'));
+  return [object, ...(own.length ? own : rows.filter(it => !it.includes('OpenGL')))];
 }
 
 function traitsOf(context, shading) {

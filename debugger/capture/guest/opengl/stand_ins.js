@@ -1,13 +1,14 @@
 // Depth buffers of ours, for a fix that changes a target's own. A framebuffer object has one attached until its frame
 // ends. A window cannot, so its calls go to a framebuffer of ours, whose picture is put there before it is needed.
 
-function standIn(context, changes, { format, stencil }) {
+function standIn(context, changes, { format, stencil, least }) {
   if (context.version < 3) throw new Unavailable('another depth buffer needs OpenGL 3');
   const framebuffer = context.drawFramebuffer();
   const size = framebuffer
     ? (attachmentSize(GL.DRAW_FRAMEBUFFER, GL.COLOR_ATTACHMENT0) ?? ints(GL.VIEWPORT, 4).slice(2))
     : context.windowSize();
   if (!size) throw new Unavailable("its window's size is not known");
+  if (least?.some((side, at) => size[at] < side)) throw new Unavailable(SMALL_COLOR);
   const points = [GL.DEPTH_ATTACHMENT, ...(stencil ? [GL.STENCIL_ATTACHMENT] : [])];
   const samples = get(GL.SAMPLES);
   const buffer = kind =>
@@ -18,7 +19,12 @@ function standIn(context, changes, { format, stencil }) {
       }),
     );
   const attach = (point, name) => gl.FramebufferRenderbuffer(GL.DRAW_FRAMEBUFFER, point, GL.RENDERBUFFER, name);
-  if (framebuffer) return points.forEach(point => replaceAttachment(context, framebuffer, point, buffer(format)));
+  if (framebuffer) {
+    points.forEach(point => replaceAttachment(context, framebuffer, point, buffer(format)));
+    if (gl.CheckFramebufferStatus(GL.DRAW_FRAMEBUFFER) === GL.FRAMEBUFFER_COMPLETE) return;
+    context.lasting?.undo();
+    throw new Unavailable('its framebuffer does not take that depth buffer');
+  }
 
   const ours = kept(context, 'Framebuffers', `${format} ${size}`, name =>
     Changes.during(bound => {
@@ -66,10 +72,6 @@ function replaceAttachment(context, framebuffer, point, ours) {
   // A texture of another kind could not be put back.
   if (texture) attempt('its depth is not a plain 2D texture', () => put(true, name));
   put(false, ours);
-  if (gl.CheckFramebufferStatus(GL.DRAW_FRAMEBUFFER) !== GL.FRAMEBUFFER_COMPLETE) {
-    put(texture, name);
-    throw new Unavailable('its framebuffer does not take that depth buffer');
-  }
   (context.lasting ??= new Changes()).later(() =>
     Changes.during(changes => {
       if (!gl.IsFramebuffer(framebuffer)) return;

@@ -33,10 +33,10 @@ function callerOf(frame, call) {
 }
 
 // The same in every run, although a local page's port is not. `frame` is any object that lasts for one.
-function identityOf(frame, call) {
+function callersOf(frame, call) {
   const { birth, name, kind, handle } = (call.startsWith('clear') ? null : tried(() => drawing?.(frame))) ?? {};
-  const calls = birth ?? (name ? '' : stack());
-  return `${name} ${kind} ${handle?.nth} ${handle?.slot} ${calls.replace(/:\d+\//g, '/')}`;
+  const calls = JSON.parse(birth ?? (name ? '[]' : stack())).map(it => `${it}`.replace(/:\d+\//, '/'));
+  return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...calls];
 }
 
 function whileDrawing(owner, method, describe) {

@@ -68,7 +68,8 @@ class Stream {
   end() {
     const { frame, open } = this;
     Object.assign(this, { frame: null, open: null });
-    report.cleared ||= !(this.drew = open.drew);
+    this.drew = open.drew;
+    report.cleared ||= !open.drew;
     if (!open.drew) return;
     Object.assign(this, { number: this.number + 1, run: this.run + 1, ended: now(), nudged: false });
     if (frame) frame.seconds = (now() - frame.began) / 1000;

@@ -19,7 +19,7 @@ function describedCall(stream, name, mode, numbers) {
     place,
     view,
     traits,
-    who: () => identityOf(stream.open, name),
+    callers: () => callersOf(stream.open, name),
   };
 }
 
@@ -109,11 +109,12 @@ const own = {
 
 // A framebuffer has a depth buffer of ours attached until its frame ends. The canvas cannot, so its calls go to a
 // framebuffer of ours, whose picture is then drawn on it.
-function standIn(context, changes, { format, stencil }) {
+function standIn(context, changes, { format, stencil, least }) {
   const two = context.version === 2;
   if (!two && format !== GL.DEPTH24_STENCIL8) throw new Unavailable('WebGL 1 has no such depth buffer');
   const framebuffer = get(GL.FRAMEBUFFER_BINDING);
   const size = framebuffer ? (attachmentSize(GL.COLOR_ATTACHMENT0) ?? ints(GL.VIEWPORT, 4).slice(2)) : canvasSize();
+  if (least?.some((side, at) => size[at] < side)) throw new Unavailable(SMALL_COLOR);
   const key = `${framebuffer && numberOf(framebuffer)} ${format} ${size}`;
   const kept = (use, make) => (context.kept.has(use) || context.kept.set(use, make()), context.kept.get(use));
   const buffer = kind =>

@@ -29,12 +29,12 @@ def state(*switches, off=()):
     GL.glPopAttrib()
 
 
-def look(clear=COLOR | DEPTH | STENCIL, back=7, far=100):
+def look(clear=COLOR | DEPTH | STENCIL, back=7, far=100, near=0.5):
     GL.glClear(clear)
     GL.glEnable(GL.GL_DEPTH_TEST)
     GL.glMatrixMode(GL.GL_PROJECTION)
     GL.glLoadIdentity()
-    GL.glFrustum(-0.3, 0.3, -0.225, 0.225, 0.5, far)
+    GL.glFrustum(-0.6 * near, 0.6 * near, -0.45 * near, 0.45 * near, near, far)
     GL.glMatrixMode(GL.GL_MODELVIEW)
     GL.glLoadIdentity()
     GL.glTranslatef(0, 0, -back)
@@ -268,6 +268,17 @@ def far_out():
     quads(RED, [(away + u + 0.3 * v, v, away + 0.01) for u, v in SQUARE])
 
 
+def distant():
+    look(back=600, far=2000, near=100 if FIXED else 0.001)
+    if "list" not in made:
+        GL.glNewList(made.setdefault("list", 1), GL.GL_COMPILE)
+        card(GREY, 200)
+        GL.glLineWidth(1)
+        quads(RED, [(90 * u + 30 * v, 90 * v, 0.5) for u, v in SQUARE])
+        GL.glEndList()
+    GL.glCallList(1)
+
+
 def other_range():
     look()
     GL.glMatrixMode(GL.GL_PROJECTION)
@@ -276,7 +287,7 @@ def other_range():
 
 
 if __name__ == "__main__":
-    for _ in range(2000):
+    for _ in range(20_000):
         globals()[sys.argv[1]]()
         glfw.swap_buffers(window)
         time.sleep(0.005)

@@ -1,0 +1,55 @@
+import shutil
+
+import numpy as np
+import psutil
+from support.captures import program, take
+from support.window import action, make_window, open_in, panel, settle, until, window  # noqa: F401
+
+from depthscope.core.files.bundle import write_bundle
+from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
+from depthscope.debugger.ui.tools.program_dialog import ProgramDialog
+
+
+def runs(script):
+    return [it for it in psutil.Process().children() if it.status() != "zombie" and str(script) in it.cmdline()]
+
+
+def test_from_a_stored_capture_to_the_switch_and_round_again(window, tmp_path):  # noqa: F811
+    script, shot = shutil.copy(program("yard"), tmp_path / "game.py"), tmp_path / "shot.npy"
+    plain, mended = (take(script, "rug", *words) for words in ((), ("fixed",)))
+    write_bundle(plain, tmp_path / "a.depthscope")
+    open_in(window, tmp_path / "a.depthscope", findings=True)
+    findings, live = panel(window, "findings"), window.workspace.live
+    findings.in_program.click()
+    settle(window)
+    dialog = window.findChild(ProgramDialog)
+    assert "only when you say so" in dialog.status.text() and not runs(script)
+
+    def shows(document):
+        return shot.exists() and np.array_equal(np.load(shot), document.captured.picture)
+
+    dialog.run_button.click()
+    asking = window.findChild(CaptureDialog)
+    asking.program.setText(str(script))
+    asking.arguments.setText(f"rug 'shot={shot}'")
+    assert not runs(script)
+    asking.run_button.click()
+    until(lambda: live.on)
+    settle(window, findings=True)
+    assert "Proven in the program" in dialog.status.text() and "works in the program" in findings.fixes.item(0).text()
+    until(lambda: shows(mended))
+    for document in plain, mended:
+        dialog.switch.click()
+        until(lambda document=document: shows(document) and not live.busy)
+    dialog.reject()
+    until(lambda: shows(plain))
+    (first,) = runs(script)
+
+    script.write_text(script.read_text().replace('"fixed" in WORDS', "True"))
+    window.workspace.storage.save(tmp_path / "b.depthscope")
+    settle(window)
+    action(window, "Capture again").trigger()
+    until(lambda: "1 gone" in findings.summary.text())
+    assert not first.is_running() and "gone: coplanar" in findings.findings.item(1).text()
+    window.close_without_asking()
+    assert not runs(script)
