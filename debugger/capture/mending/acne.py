@@ -56,12 +56,12 @@ def acne_of(bench: Bench) -> Tried:
     lit = _lighter(plain, most) & ~moved
     if not lit.any() and not moved.any():
         return Tried(remarks=("No shadow in the picture follows an offset, so there is no acne that one would cure.",))
-    stripes = _striped(lit)
+    stripes = _striped(plain, most) & ~moved
     if (count := int(np.count_nonzero(stripes))) < _FEWEST:
         return Tried(remarks=remarks)
     for offset in _LADDER:
         picture = bench.picture(_patch(maps, offset))
-        if (left := int(np.count_nonzero(_striped(_lighter(picture, most)) & stripes))) <= _LEFT * count:
+        if (left := int(np.count_nonzero(_striped(picture, most) & stripes))) <= _LEFT * count:
             break
     else:
         return Tried(remarks=remarks)
@@ -101,6 +101,12 @@ def _lighter(before: Picture, after: Picture) -> Mask:
     return (after.astype(np.int16) - before).max(axis=2) > VISIBLY
 
 
-def _striped(lit: Mask) -> Mask:
-    edges = (window_sums(np.diff(lit, axis=axis, prepend=False), _REACH, axis) for axis in (0, 1))
-    return lit & (np.maximum(*edges) >= _EDGES)
+def _striped(before: Picture, after: Picture) -> Mask:
+    """Filtered acne darkens all, but unevenly. The shade is taken as a ratio, in which a texture cancels."""
+    dark, light = (it.max(axis=2).astype(np.float32) for it in (before, after))
+    shade, most = dark / np.maximum(light, 1), np.zeros(dark.shape, np.int32)
+    for axis in (0, 1):
+        change = (shade - np.roll(shade, 1, axis)) * np.minimum(light, np.roll(light, 1, axis))
+        slope = np.sign(change) * (np.abs(change) > VISIBLY / 2)
+        most = np.maximum(most, window_sums((slope != 0) & (slope != np.roll(slope, 1, axis)), _REACH, axis))
+    return _lighter(before, after) & (most >= _EDGES)

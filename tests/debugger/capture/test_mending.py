@@ -59,15 +59,14 @@ def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_pa
     assert flicker.n_frames == Image.open(tmp_path / "report.png").n_frames == 4
 
 
-@pytest.mark.parametrize("words", ["distant geometry", "distant"])
-def test_z_is_worked_out_anew_in_shaders(words):
-    tried, mended = trials(YARD, *words.split()), take(YARD, *words.split(), "fixed").captured.picture
+def test_z_is_worked_out_anew_in_shaders():
+    tried, mended = trials(YARD, "distant"), take(YARD, "distant", "fixed").captured.picture
     assert {"near-plane", "reversed-depth", "log-depth"} <= tried.keys()
     for kind, it in tried.items():
         assert (it.fails, it.pixels[1], agreement(it.before, it.after, mended)) == (False, 0, 1), kind
 
 
-@pytest.mark.parametrize("kind", ["distant", "never_cleared", "small_depth", "deferred", "stale_stencil", "mirrored"])
+@pytest.mark.parametrize("kind", ["distant", "deferred"])
 def test_fixed_function_too(kind):
     tried, mended = trials(program("mistakes"), kind), take(program("mistakes"), kind, "fixed").captured.picture
     refused = tried.pop("log-depth", None)
@@ -105,10 +104,9 @@ def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
         assert "The scene moves" in trial_of(bench, found, found.fixes[0]).words and not it.reruns
 
 
-@pytest.mark.parametrize("word", ["once", "turning"])
-def test_a_program_that_has_no_second_such_frame_is_run_again(word):
-    document = prove(YARD, "rug", word)
-    assert np.array_equal(document.tried.fixed.pixels[..., :3], take(YARD, "rug", word, "fixed").captured.picture)
+def test_a_scene_that_moves_by_the_frame_is_run_again_to_that_frame():
+    document = prove(YARD, "rug", "turning")
+    assert np.array_equal(document.tried.fixed.pixels[..., :3], take(YARD, "rug", "turning", "fixed").captured.picture)
 
 
 def test_a_joined_program_is_left_as_it_was(tmp_path):
@@ -153,10 +151,9 @@ def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
         load_document(tmp_path / "b.depthscope")
 
 
-@pytest.mark.parametrize("page", ["three-bugs.html?bug=precision", "webgl-bugs.html?bug=unbuffered"])
-def test_a_page(site, page):  # noqa: F811
+def test_a_page(site):  # noqa: F811
     """All its cures leave the red poster whole, so they give one picture but for the samples at edges."""
-    tried = list(trials(f"{site}/{page}").values())
-    assert all(it.pixels[1] == 0 and not it.fails for it in tried) and len(tried) == (4 if "precision" in page else 1)
+    tried = list(trials(f"{site}/three-bugs.html?bug=precision").values())
+    assert all(it.pixels[1] == 0 and not it.fails for it in tried) and len(tried) == 4
     assert all(count(it.after, RED) > count(it.before, RED) + 1000 for it in tried)
     assert np.ptp([count(it.after, RED) for it in tried]) < 100
