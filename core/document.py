@@ -43,6 +43,7 @@ class View:
     contested: bool = False
     """The contested overlay is on."""
     sample: int = 0
+    wireframe: bool = False
 
 
 @dataclass(frozen=True, eq=False)

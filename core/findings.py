@@ -98,3 +98,8 @@ class Finding:
     """The name of the captured target that it is in."""
     pairs: tuple[tuple[str, ...], ...] = ()
     """The names of each pair of surfaces, if it stands for several."""
+
+    @property
+    def fact(self) -> str:
+        """The message without its first fix, with which it ends."""
+        return self.message.rsplit(self.fixes[0].summary, 1)[0].rstrip() if self.fixes else self.message

@@ -1,7 +1,7 @@
 """The whole diagnosis: a short list of findings with proven fixes, and the scene with those fixes applied."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -16,18 +16,16 @@ from .causes.rule import Family, Stage
 from .evidence.trouble import Trouble, together
 from .examination import Examination, order_of
 from .fixes.edits import Remedy
-from .proof import VIEWS, OutOfWork, Prover, work_of
+from .proof import VIEWS, VISIBLE, Elsewhere, OutOfWork, Prover, work_of
 from .telling import advised, as_tried, finding, placed
 
 _ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
-_MOST_FIXES = 5
+_MOST_FIXES, _OTHER_VIEWS = 5, 2
 _CHECK_WORK, _FIX_WORK = 15e6, 300e6
 """What proofs may cost, in the units of `work_of`. A count and not a time, so that every machine finds the same."""
 _MOST_ROUNDS = 40
 _UNTRIED = "No fix was tried for this one: mend those above first, or run `depthscope fix`."
-_VISIBLE = 64
-"""In pixels. An overlap that the survey passed over is reported all the same if this view shows so much of it."""
 
 
 @dataclass(frozen=True)
@@ -38,31 +36,64 @@ class _Case:
     trouble: Trouble | None = None
 
 
+class Surveys:
+    """Keeps a model's search from one check to the next, since no camera changes it."""
+
+    def __init__(self, progress: Progress | None = None) -> None:
+        """`progress` stands in for a check's own while it searches."""
+        self._progress = progress
+        self._kept: tuple[Scene, list[Finding]] | None = None
+
+    def of(self, scene: Scene, progress: Progress) -> list[Finding]:
+        from .survey import survey
+
+        kept = self._kept
+        if not (kept and kept[0].steps is scene.steps and kept[0].framebuffer == scene.framebuffer):
+            kept = self._kept = scene, survey(scene, self._progress or progress)
+        camera = None if kept[0].camera == scene.camera else kept[0].camera
+        return [replace(it, camera=it.camera or camera) for it in kept[1]]
+
+
 def check(
-    scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, tried: Tried | None = None
+    scene: Scene,
+    *,
+    gpu: Backend | None = None,
+    progress: Progress = silent,
+    tried: Tried | None = None,
+    so_far: Callable[[list[Finding]], object] | None = None,
+    surveys: Surveys | None = None,
 ) -> list[Finding]:
     """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given.
 
-    `tried` is what was measured in the program that this very scene was captured from.
+    `tried` is what was measured in the program that this very scene was captured from. `so_far` is given the findings
+    as they come: those of this view, then the search's, and then with each one's fixes.
     """
     prover = Prover(gpu, progress)
-    cases = _cases(prover, scene)
+
+    def unfixed(cases: list[_Case]) -> list[Finding]:
+        return [as_tried(placed(scene, case.found), [], tried)[0] for case in cases]
+
+    if so_far and scene.origin is Origin.MODEL:
+        so_far(unfixed(_cases(prover, scene, [])))
+    cases = _cases(prover, scene, _overlaps(prover, scene, surveys))
     # However large the scene, the first finding is given its chance.
     prover.allowance = max(_CHECK_WORK, (2 * VIEWS + 1) * work_of(scene))
-    findings = []
+    findings = unfixed(cases)
     for place, case in enumerate(cases):
         prover.doing = "Trying fixes", place / len(cases)
         fixes, otherwise = [], ""
         error = case.found.severity is Severity.ERROR
         if error or scene.origin is not Origin.MODEL or RULES[case.found.cause].stage is Stage.CLIPPING:
+            if so_far:
+                so_far(list(findings))
             # Other findings are owed a first fix before this one gets a choice of them.
             roomy = prover.allowance > 12 * VIEWS * work_of(scene) * min(len(cases) - place, 3) or len(cases) == 1
             try:
-                for fix, _ in islice(_fixes(prover, scene, case), _MOST_FIXES if roomy else 1):
+                for fix, _ in islice(_fixes(prover, scene, case, cases), _MOST_FIXES if roomy else 1):
                     fixes.append(fix)
             except OutOfWork:
                 otherwise = _UNTRIED if error and place else ""
-        findings.append(advised(*as_tried(placed(scene, case.found), fixes, tried), otherwise))
+        findings[place] = advised(*as_tried(placed(scene, case.found), fixes, tried), otherwise)
     if tried:
         findings += filter(None, (rule.measured(scene, tried) for rule in RULES.values()))
         findings.sort(key=lambda it: it.severity is not Severity.ERROR)
@@ -71,7 +102,8 @@ def check(
 
 def without_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
     """As `check`, in a small part of its time."""
-    return [case.found for case in _cases(Prover(gpu, progress), scene)]
+    prover = Prover(gpu, progress)
+    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene))]
 
 
 def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:
@@ -96,12 +128,12 @@ def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = sile
 
 def _round(prover: Prover, scene: Scene) -> Iterator[Fix]:
     """One fix for what this view shows. Or one for each of the survey's findings, since a survey is not cheap."""
-    cases = [case for case in _cases(prover, scene) if case.found.severity is Severity.ERROR]
+    cases = [case for case in _cases(prover, scene, _overlaps(prover, scene)) if case.found.severity is Severity.ERROR]
     prover.doing = "Trying fixes", None
     own = [case for case in cases if case.trouble]
     alike = [case.trouble for case in own if case.trouble and case.found.cause is own[0].found.cause]
     for case in [_Case(own[0].found, together(alike)), *own] if len(alike) > 1 else own:
-        if found := next(_fixes(prover, scene, case), None):
+        if found := next(_fixes(prover, scene, case, cases), None):
             yield found[0]
             return
 
@@ -110,21 +142,22 @@ def _round(prover: Prover, scene: Scene) -> Iterator[Fix]:
     for done, overlap in enumerate(surveyed):
         prover.doing = "Trying fixes", done / len(surveyed)
         moved = replace(overlap, steps=tuple(places[number] for number in overlap.steps))
-        if found := next(_fixes(prover, scene, _Case(moved)), None):
+        if found := next(_fixes(prover, scene, _Case(moved), []), None):
             (fix, remedy), scene = found, found[0].scene
             now = {remedy.source(number): number for number in reversed(range(len(scene.steps)))}
             places = {first: now[number] for first, number in places.items()}
             yield fix
 
 
-def _cases(prover: Prover, scene: Scene) -> list[_Case]:
+def _overlaps(prover: Prover, scene: Scene, surveys: Surveys | None = None) -> list[Finding]:
+    return (surveys or Surveys()).of(scene, prover.progress) if scene.origin is Origin.MODEL and scene.camera else []
+
+
+def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]:
     prover.doing = "Looking for fights", None
     seen = prover.examine(scene)
-    troubles, overlaps = seen.troubles, []
+    troubles = seen.troubles
     if scene.origin is Origin.MODEL and scene.camera:
-        from .survey import survey
-
-        overlaps = survey(scene, prover.progress)
         judged = {frozenset(overlap.steps) for overlap in overlaps}
         troubles = [trouble for trouble in troubles if not _left_to_the_survey(seen, trouble, judged)]
 
@@ -155,19 +188,24 @@ def _in_one_plane(trouble: Trouble) -> bool:
 def _left_to_the_survey(seen: Examination, trouble: Trouble, judged: set[frozenset[int]]) -> bool:
     if not _in_one_plane(trouble) or any(seen.draw(number).mode.corners < 3 for number in trouble.pair):
         return False
-    return trouble.pair in judged or not trouble.error or len(trouble.where) < _VISIBLE
+    return trouble.pair in judged or not trouble.error or len(trouble.where) < VISIBLE
 
 
-def _fixes(prover: Prover, scene: Scene, case: _Case) -> Iterator[tuple[Fix, Remedy]]:
+def _fixes(prover: Prover, scene: Scene, case: _Case, cases: list[_Case]) -> Iterator[tuple[Fix, Remedy]]:
+    # A change to a part shows wherever that part does, so the views of its other findings come first.
+    others = [it.found for it in cases if it.found.camera not in (None, case.found.camera)]
+    others.sort(key=lambda it: set(it.steps).isdisjoint(case.found.steps))
+    home = scene.camera if case.found.camera else None
+    elsewhere = Elsewhere(home, tuple(dict.fromkeys(it.camera for it in others if it.camera))[:_OTHER_VIEWS])
     if case.trouble:
-        yield from prover.fixes(prover.examine(scene), case.trouble)
+        yield from prover.fixes(prover.examine(scene), case.trouble, elsewhere)
         return
     seen = prover.examine(_seen_by(scene, case.found.camera))
     if any(trouble.error and RULES[trouble.cause].one_mistake for trouble in seen.troubles):
         return
     pair = frozenset(case.found.steps)
     if shown := [trouble for trouble in seen.troubles if trouble.pair == pair and _in_one_plane(trouble)]:
-        for fix, remedy in prover.fixes(seen, max(shown, key=lambda trouble: len(trouble.where))):
+        for fix, remedy in prover.fixes(seen, max(shown, key=lambda trouble: len(trouble.where)), elsewhere):
             yield replace(fix, scene=_seen_by(fix.scene, scene.camera)), remedy
 
 

@@ -3,13 +3,14 @@
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..backend import Backend, Frame, OffsetUnits
+from ..camera import Camera
 from ..errors import DepthscopeError
 from ..findings import Cause, Fix
 from ..progress import Progress
@@ -26,12 +27,30 @@ from .fixes.snippets import snippets
 Value = TypeVar("Value")
 
 VIEWS = 3
+VISIBLE = 64
+"""In pixels. In a model, less than this of an overlap is left to the search of its geometry."""
 _KEPT = 10
 _LONGEST_CHAIN = 3
 
 
 class OutOfWork(Exception):
     """The work that was allowed for proofs is spent."""
+
+
+@dataclass(frozen=True)
+class Elsewhere:
+    """The cameras from which a fix must bring no new error, beside its finding's."""
+
+    home: Camera | None = None
+    """The scene's own."""
+    others: tuple[Camera, ...] = ()
+    """Those of other findings."""
+
+    @property
+    def words(self) -> str:
+        count = len(self.others)
+        others = f"from {'that of 1 other finding' if count == 1 else f'those of {count} other findings'}"
+        return "".join(f", and {it}" for it in ["from the scene's own"] * bool(self.home) + [others] * bool(count))
 
 
 @dataclass(frozen=True)
@@ -69,20 +88,20 @@ class Prover:
         self.progress(*self.doing)
         return _remembered(self._examined, scene, afresh)
 
-    def fixes(self, seen: Examination, trouble: Trouble) -> Iterator[tuple[Fix, Remedy]]:
+    def fixes(self, seen: Examination, trouble: Trouble, elsewhere: Elsewhere) -> Iterator[tuple[Fix, Remedy]]:
         """The remedies that work, one of each kind. Those that need a second change as well come last."""
         done: set[str] = set()
         halfway: list[Remedy] = []
         for remedy in self._remedies(seen, trouble):
             if remedy.kind in done or remedy.scene == seen.scene:
                 continue
-            if fix := self._tried(seen, trouble, remedy):
+            if fix := self._tried(seen, trouble, remedy, elsewhere):
                 done.add(remedy.kind)
                 yield fix, remedy
             else:
                 halfway.append(remedy)
         for remedy in [] if done else halfway:
-            if found := self._completed(seen, trouble, remedy, _LONGEST_CHAIN):
+            if found := self._completed(seen, trouble, remedy, elsewhere, _LONGEST_CHAIN):
                 yield found
                 return
 
@@ -92,7 +111,9 @@ class Prover:
 
         return RULES[trouble.cause].remedies(seen, trouble, trial)
 
-    def _completed(self, seen: Examination, trouble: Trouble, remedy: Remedy, more: int) -> tuple[Fix, Remedy] | None:
+    def _completed(
+        self, seen: Examination, trouble: Trouble, remedy: Remedy, elsewhere: Elsewhere, more: int
+    ) -> tuple[Fix, Remedy] | None:
         """Curing one fault may uncover another that it hid. The fix is then the cure for both."""
         outcome = self._outcome(seen, trouble, remedy, 0)
         if not more or not outcome.obstacles or remedy.kind.endswith(("polygon-offset", "shader-bias", "cull")):
@@ -103,11 +124,11 @@ class Prover:
         for follower in self._remedies(outcome.after, uncovered):
             if follower.scene not in (remedy.scene, seen.scene):
                 chains.append(both := remedy.then(follower))
-                if fix := self._tried(seen, trouble, both):
+                if fix := self._tried(seen, trouble, both, elsewhere):
                     return fix, both
-        return self._completed(seen, trouble, chains[0], more - 1) if chains else None
+        return self._completed(seen, trouble, chains[0], elsewhere, more - 1) if chains else None
 
-    def _tried(self, seen: Examination, trouble: Trouble, remedy: Remedy) -> Fix | None:
+    def _tried(self, seen: Examination, trouble: Trouble, remedy: Remedy, elsewhere: Elsewhere) -> Fix | None:
         outcomes = []
         for view in range(VIEWS):
             outcomes.append(outcome := self._outcome(seen, trouble, remedy, view))
@@ -119,12 +140,14 @@ class Prover:
             if _does_harm(trouble, remedy, outcome):
                 return None
 
-        def counts(pairs: list[tuple[int, int]]) -> str:
-            return ", ".join(f"{before:,} → {after:,}" for before, after in pairs)
-
+        # Another finding's camera has planes of its own, which would undo a fix that moves them.
+        elsewhere = elsewhere if remedy.scene.camera == seen.scene.camera else Elsewhere()
+        if any(self._harms_from(it, seen, trouble, remedy) for it in (elsewhere.home, *elsewhere.others) if it):
+            return None
+        before, left = (sum(it) for it in zip(*((len(it.where), it.left) for it in outcomes), strict=True))
         proof = (
-            f"Tried from this view and {VIEWS - 1} nearby ones, with no new error. Pixels on the CPU: "
-            f"{counts([(len(outcome.where), outcome.left) for outcome in outcomes])}."
+            f"Tried from the finding's view and {VIEWS - 1} beside it{elsewhere.words}: no new error. In the first "
+            f"{VIEWS} together, the CPU core finds {before:,} pixels at fault without it, and {left:,} with it."
         )
         try:
             if self.gpu is None:
@@ -133,7 +156,8 @@ class Prover:
                 wrong = [self._on_the_gpu(self.gpu, trouble, remedy, outcome) for outcome in outcomes]
                 if None in wrong:
                     return None
-                proof += f" Pixels that {self.renderer} gives to the wrong surface: {counts([w for w in wrong if w])}."
+                without, still = np.sum([it for it in wrong if it], axis=0).tolist()
+                proof += f" On {self.renderer}, {without:,} go to the wrong surface without it, and {still:,} with it."
         except DepthscopeError as error:
             proof += f" Not tried on the GPU: {error}"
         first = outcomes[0]
@@ -144,7 +168,26 @@ class Prover:
         span = seen.distances(seen.lenses.members())
         clearance = span[0] if span and span[0] > 0 else math.inf
         before = self.examine(nearby(seen.scene, view, clearance)) if view else seen
-        after = self.examine(nearby(remedy.scene, view, clearance))
+        return self._compared(before, self.examine(nearby(remedy.scene, view, clearance)), trouble, remedy, not view)
+
+    def _harms_from(self, camera: Camera, seen: Examination, trouble: Trouble, remedy: Remedy) -> bool:
+        """These views are owed to the user, and so are not counted against the allowance."""
+        allowance, self.allowance = self.allowance, math.inf
+        try:
+            before, after = (self.examine(replace(it, camera=camera)) for it in (seen.scene, remedy.scene))
+        finally:
+            self.allowance = allowance
+        own = {member.pair for member in trouble.members}
+        obstacles = self._compared(before, after, trouble, remedy, False).obstacles
+        fought = before.audit.fights["pixel"]
+        new = (it for it in obstacles if it.error and frozenset(map(remedy.source, it.pair)) not in own)
+        return any(
+            np.count_nonzero(~np.isin(it.where, fought)) >= (VISIBLE if RULES[it.cause].family else 1) for it in new
+        )
+
+    def _compared(
+        self, before: Examination, after: Examination, trouble: Trouble, remedy: Remedy, own_view: bool
+    ) -> _Outcome:
         pairs = {member.pair for member in trouble.members}
 
         def same(other: Trouble, pair: frozenset[int]) -> bool:
@@ -153,7 +196,7 @@ class Prover:
 
         mine = [other for other in before.troubles if same(other, other.pair) and _akin(other.cause, trouble.cause)]
         where = np.unique(np.concatenate([np.zeros(0, np.int32), *(other.where for other in mine)]))
-        where = where if view else trouble.where
+        where = trouble.where if own_view else where
         known = {(m.cause, m.pair) for other in before.troubles if other not in mine for m in other.members}
         known_errors = {other.cause for other in before.troubles if other.error and other not in mine}
         left, obstacles = 0, []

@@ -67,13 +67,14 @@ def placed(scene: Scene, found: Finding) -> Finding:
 
 def advised(found: Finding, fixes: list[Fix], otherwise: str = "") -> Finding:
     """The finding with its fixes, and the best of them as its last sentence."""
-    remedy = otherwise
-    if fixes:
-        before, after = fixes[0].pixels_before, fixes[0].pixels_after
-        effect = f"the {RULES[found.cause].counted} pixels go from {before:,} to {after:,}"
-        effect = f"nothing is clipped, and {effect}" if fixes[0].kind in ("near-plane", "depth-planes") else effect
-        remedy = f"{fixes[0].summary}: {effect}." if before else f"{fixes[0].summary}."
+    remedy = advice(found, fixes[0]) if fixes else otherwise
     return replace(found, message=f"{found.message} {remedy}".rstrip(), fixes=tuple(fixes))
+
+
+def advice(found: Finding, fix: Fix) -> str:
+    effect = f"the {RULES[found.cause].counted} pixels go from {fix.pixels_before:,} to {fix.pixels_after:,}"
+    effect = f"nothing is clipped, and {effect}" if fix.kind in ("near-plane", "depth-planes") else effect
+    return f"{fix.summary}: {effect}." if fix.pixels_before else f"{fix.summary}."
 
 
 def as_tried(found: Finding, fixes: list[Fix], tried: Tried | None) -> tuple[Finding, list[Fix]]:

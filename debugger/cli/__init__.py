@@ -21,7 +21,7 @@ COMMANDS = {
     "check": "find z-fighting and wrong depth state, with causes and proven fixes",
     "why": "tell where each draw's pixels went: seen, or lost at which stage, and to whom",
     "fix": "write the scene with the best proven fixes applied",
-    "precision": "tell the depth buffer's step at a distance",
+    "precision": "tell the depth buffer's resolution at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",
     "capture": "take a frame from a running program or a web page",
     "doctor": "try each depth rule on this machine's OpenGL driver",

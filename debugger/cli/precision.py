@@ -1,4 +1,4 @@
-"""`depthscope precision`: the depth buffer's step at a distance, from numbers alone."""
+"""`depthscope precision`: the depth buffer's resolution at a distance, from numbers alone."""
 
 import argparse
 import math
@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     if math.isinf(step):
         print(f"At {arguments.at:g} there is no farther code: the buffer cannot tell this distance from infinity.")
     else:
-        print(f"At {arguments.at:g} the buffer's step is {step:.4g}: surfaces closer together than that fight.")
+        print(f"At {arguments.at:g} the buffer's resolution is {step:.4g}: surfaces closer together than that fight.")
     print("\nWith the same planes:")
     for name, other in others.items():
         print(f"  {name:<15}{other:.4g}")
@@ -57,7 +57,7 @@ def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namesp
     if arguments.log:
         return "The near plane has no say in logarithmic depth. A polygon offset does nothing under it."
     if camera.orthographic:
-        return "An orthographic step grows with far - near. Bring both planes close to the scene."
+        return "An orthographic view's resolution grows coarser with far - near. Bring both planes close to the scene."
     if camera.reversed and framebuffer.depth.is_float:
         if framebuffer.clip is Clip.ZERO_TO_ONE:
             return ""
@@ -68,7 +68,7 @@ def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namesp
     better = step_at(
         Camera(near=near, far=camera.far, reversed=camera.reversed), framebuffer, arguments.at, arguments.range
     )
-    return f"With the near plane at {near:g} the step is {better:.4g}." if better < step else ""
+    return f"With the near plane at {near:g} the resolution is {better:.4g}." if better < step else ""
 
 
 def _camera(arguments: argparse.Namespace) -> Camera:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.document import View, ViewMode
-from ...core.scene import Draw, Scene
+from ...core.scene import Draw, Origin, Scene
 from . import palette
 from .depth import paint_depth, written
 from .legend import Legend, Painting, Picture, Pixels, Swatch
@@ -22,6 +23,7 @@ MODE_TITLES = {
     ViewMode.DIFFERENCE: "Difference",
     ViewMode.STENCIL: "Stencil",
 }
+OUTLINE, _WIRE = (0, 229, 255), (20, 22, 26)
 _MOST_SWATCHES = 8
 _OVERDRAW_STARTS = (1, 2, 3, 4, 5, 9, 17)
 _OVERDRAW_LABELS = ("1", "2", "3", "4", "5–8", "9–16", "17 or more")
@@ -44,11 +46,13 @@ def paint(
     contested: NDArray[np.bool_] | None = None,
     highlight: NDArray[np.int32] | None = None,
     levels: tuple[float, float] | None = None,
+    outlined: int | None = None,
 ) -> Painting:
     """Paint whole frames in `view.mode`, each from its own side's buffers. Cropping to `view.region` is the caller's.
 
     `classes` is a Comparison's, for the difference mode. `contested` is laid over all sides if it is given.
     `highlight` is a Finding's `where`: all else is dimmed. `levels` stands in for the depth mode's automatic range.
+    `outlined` is a draw, whose outline shows even where it is hidden.
     """
     match view.mode:
         case ViewMode.SHADED | ViewMode.OBJECTS:
@@ -65,6 +69,12 @@ def paint(
             painting = _stencil(sides)
 
     pictures, legend = painting.pictures, painting.legend
+    if view.wireframe:
+        edges = (_rim(side.buffers.step) | _rim(side.buffers.primitive) for side in sides)
+        pictures = [
+            replace(it, rgba=palette.tinted(it.rgba, np.broadcast_to(rim, it.rgba.shape[:2]), _WIRE, 0.7))
+            for it, rim in zip(pictures, edges, strict=True)
+        ]
     if contested is not None:
         pictures = [replace(it, rgba=palette.tinted(it.rgba, contested, palette.CONTESTED, 0.6)) for it in pictures]
         swatch = Swatch(palette.CONTESTED, f"contested {np.count_nonzero(contested):,}")
@@ -73,13 +83,36 @@ def paint(
         rest = np.ones(pictures[0].rgba.shape[:2], np.bool_)
         rest.flat[highlight[highlight < rest.size]] = False
         pictures = [replace(it, rgba=palette.tinted(it.rgba, rest, palette.BACKGROUND, 0.62)) for it in pictures]
+        if sides[0].scene.origin is Origin.MODEL:  # whose parts are often as grey as what is dimmed
+            pictures = [
+                replace(it, rgba=palette.tinted(it.rgba, _around(~rest), palette.CONTESTED, 1)) for it in pictures
+            ]
         legend = replace(legend, title=f"{legend.title}; all but the finding is dimmed")
+    tallies = (side.tally(outlined) for side in sides if outlined is not None and outlined in dict(side.scene.draws()))
+    if tally := next(filter(None, tallies), None):
+        rim = _around(tally.covered > 0) | _around(tally.covered == 0)
+        pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, OUTLINE, 1)) for it in pictures]
     return Painting(tuple(pictures), legend)
+
+
+def _around(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The pixels just outside it."""
+    wide = np.pad(mask, 1)
+    return (wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]) & ~mask
+
+
+def _rim(values: NDArray[Any] | None) -> Any:
+    """Where a value is not that of the pixel below or to the left."""
+    if values is None:
+        return np.False_
+    return (np.diff(values, axis=0, prepend=values[:1]) != 0) | (np.diff(values, axis=1, prepend=values[:, :1]) != 0)
 
 
 def _surface(side: Side, mode: ViewMode) -> Picture:
     from . import shading  # numba is imported with it, which the window's first paint must not wait for
 
+    if side.buffers.step is None and side.own is not None and mode is ViewMode.SHADED:
+        return Picture(np.pad(side.own, ((0, 0), (0, 0), (0, 1)), constant_values=255))
     if side.buffers.step is None or side.buffers.primitive is None:
         return Picture(shading.relief(side.buffers.depth, written(side)), _NO_WINNERS)
     return Picture(shading.shaded(side) if mode is ViewMode.SHADED else shading.objects(side))
@@ -104,7 +137,8 @@ def _surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
     scene = sides[0].scene
     owned = np.zeros(len(scene.steps), np.int64)
     for side in sides:
-        if (winners := side.buffers.step) is not None:
+        layers = [side.buffers, *(side.beneath()[-1:] if mode is ViewMode.SHADED else ())]
+        for winners in (it.step for it in layers if it.step is not None):
             owned += np.bincount(np.clip(winners, -1, len(owned)).ravel() + 1, minlength=len(owned) + 2)[1:-1]
     largest = sorted(int(number) for number in np.argsort(-owned, kind="stable")[:_MOST_SWATCHES] if owned[number])
     swatches = tuple(

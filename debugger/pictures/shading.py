@@ -11,7 +11,7 @@ from ...core.backend import Frame
 from ...core.document import Recording
 from ...core.jit import kernel
 from ...core.mesh import Mesh, Mode
-from ...core.scene import Draw, Scene
+from ...core.scene import Draw, Origin, Scene, Step
 from . import palette
 from .legend import Pixels, Rgb
 from .side import Side
@@ -20,6 +20,7 @@ from .texturing import lay_textures
 _CHUNK = 1 << 16
 _LIGHT = (-0.36, 0.66, 0.66)
 """Towards the light, in eye space."""
+_SRGB = np.rint(np.maximum(269 * np.linspace(0, 1, 256) ** (1 / 2.4) - 14, 0)).astype(np.uint8)
 _mesh_normals: WeakKeyDictionary[Mesh, NDArray[np.float32]] = WeakKeyDictionary()
 
 
@@ -31,6 +32,7 @@ def shaded(side: Side) -> Pixels:
     picture = _winners(scene, layers[-1], colors, lit=True)
     if len(layers) > 1:
         alphas = [step.color[3] if isinstance(step, Draw) and step.color else 255 for step in scene.steps]
+        alphas = [alpha * (not _is_a_filter(scene, step)) for alpha, step in zip(alphas, scene.steps, strict=True)]
         opacity = np.array([*alphas, 255], np.float32) / 255
         for upper, lower in zip(layers[-2::-1], layers[:0:-1], strict=True):
             glass = np.nonzero(upper.step != lower.step)
@@ -38,7 +40,24 @@ def shaded(side: Side) -> Pixels:
             alpha = opacity[np.asarray(upper.step)[glass]][:, None] * (top[:, 3:] / np.float32(255))
             picture[glass] = np.rint(top * alpha + picture[glass] * (1 - alpha))
     picture[..., 3] = 255
+    return picture if side.own is None else _as_shown(picture, side.own, np.asarray(layers[-1].step) < 0)
+
+
+def _as_shown(picture: Pixels, own: NDArray[np.uint8], empty: NDArray[np.bool_]) -> Pixels:
+    """A captured target may hold linear light that is encoded later; and no step has its clear colour."""
+    some, theirs = picture[~empty][::97, :3], own[~empty][::97].astype(np.int16)
+    if len(some) and np.median(np.abs(_SRGB[some] - theirs)) < np.median(np.abs(some - theirs)):
+        picture[..., :3] = _SRGB[picture[..., :3]]
+    if empty.any():
+        picture[empty, :3] = np.median(own[empty][::97], axis=0)
     return picture
+
+
+def _is_a_filter(scene: Scene, step: Step) -> bool:
+    """A captured bloom or fade, whose one typical colour would only veil the picture."""
+    if scene.origin is not Origin.CAPTURE or not isinstance(step, Draw) or step.projection is None:
+        return False
+    return len(step.mesh) <= 2 and not step.state.test and bool((np.abs(step.mesh.positions[:, :2]) >= 0.999).all())
 
 
 def _base_color(scene: Scene, number: int) -> Rgb:
@@ -76,7 +95,10 @@ def _winners(scene: Scene, buffers: Frame | Recording, colors: list[Rgb], *, lit
     picture = np.empty((*buffers.depth.shape, 4), np.uint8)
     table = np.array([*colors, palette.BACKGROUND], np.float64)
     steps, primitives = (_read_only(array) for array in (buffers.step, buffers.primitive))
-    _light(steps, primitives, spans, normals, cofactors, table, lit, picture.reshape(-1, 4))
+    # A captured draw's colour has the program's own light in it. One that was plain gets none of ours.
+    captured = scene.origin is Origin.CAPTURE
+    shares = np.array([0.4 * bool(getattr(it, "material", "")) if captured else 1.0 for it in scene.steps], np.float64)
+    _light(steps, primitives, spans, normals, cofactors, table, shares, lit, picture.reshape(-1, 4))
     if lit:
         lay_textures(scene, steps, primitives, picture)
     return picture
@@ -97,6 +119,7 @@ def _light(
     normals: NDArray[np.float32],
     cofactors: NDArray[np.float64],
     colors: NDArray[np.float64],
+    shares: NDArray[np.float64],
     lit: bool,
     picture: NDArray[np.uint8],
 ) -> None:
@@ -118,6 +141,7 @@ def _light(
                 if 0 < length < np.inf:
                     key = abs(x * _LIGHT[0] + y * _LIGHT[1] + z * _LIGHT[2])
                     tone = min(1.0, 0.42 + (0.42 * key + 0.26 * abs(z)) / length)
+                    tone = tone if shares[step] == 1 else 1 - shares[step] * (1 - tone)
             else:
                 tone = 1.0 - 0.22 * (primitive * 0.6180339887 % 1.0)
             red, green, blue = int(colors[step, 0] * tone), int(colors[step, 1] * tone), int(colors[step, 2] * tone)

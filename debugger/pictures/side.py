@@ -1,10 +1,15 @@
 """One side of the comparison: a scene, and what one back end or one recording says of it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...core.backend import Backend, Fragment, Frame, Tally
-from ...core.document import Recording
-from ...core.scene import Scene
+from ...core.document import Pixel, Recording
+from ...core.findings import Finding
+from ...core.scene import Origin, Scene
 
 _MOST_LAYERS = 3
 
@@ -15,7 +20,15 @@ class Side:
     `scene` is drawn as it is: apply a view's `up_to` first. Give `frame` if it has been rendered already.
     """
 
-    def __init__(self, scene: Scene, source: Backend | Recording, frame: Frame | None = None) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        source: Backend | Recording,
+        frame: Frame | None = None,
+        own: NDArray[np.uint8] | None = None,
+    ) -> None:
+        self.own = own
+        """Of a capture: the picture that the program showed."""
         self.scene = scene
         self.source = source
         self._frame = frame
@@ -66,3 +79,20 @@ class Side:
                 steps[number] = replace(steps[number], state=replace(steps[number].state, color_mask=False))
             frames.append(self.source.render(replace(self.scene, steps=tuple(steps))))
         return frames
+
+
+def telling_pixel(finding: Finding, sides: Sequence[Side]) -> Pixel:
+    """In a model, the one nearest its own at which the sides have other winners, or else at a stripe's edge."""
+    frames = [it for side in sides if (it := side.buffers).step is not None and it.primitive is not None]
+    if not frames or finding.where is None or sides[0].scene.origin is not Origin.MODEL:
+        return finding.pixel
+    width, where = sides[0].scene.framebuffer.size[0], finding.where[finding.where < frames[0].depth.size - 1]
+    steps, primitives = ([np.ravel(getattr(it, key)) for it in frames] for key in ("step", "primitive"))
+    winners = steps if len(finding.steps) > 1 else primitives
+    striped = (winners[0][where] != winners[0][where + 1]) & np.isin(where + 1, where)
+    for places in (where[winners[0][where] != winners[-1][where]], where[striped]):
+        if len(places):
+            y, x = np.divmod(places, width)
+            nearest = np.hypot(x - finding.pixel[0], y - finding.pixel[1]).argmin()
+            return int(x[nearest]), int(y[nearest])
+    return finding.pixel

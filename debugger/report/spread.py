@@ -207,7 +207,8 @@ def _paint(
 
     shown = [source for source in views if source in sides]
     painted = [sides[source] for source in shown or [Source.CPU]]
-    painting = paint(painted, view, classes=classes, contested=contested, levels=levels)
+    highlight = study.highlight if scene is study.scene else None
+    painting = paint(painted, view, classes=classes, contested=contested, highlight=highlight, levels=levels)
     pictures, panes = dict(zip(shown, painting.pictures, strict=False)), []
     for source in views:
         driver = study.driver(source)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core import diagnose
 from ...core.backend import Backend, Driver, Frame, OffsetUnits
@@ -21,6 +22,7 @@ from ...core.scene import Origin, Scene
 from ...core.tried import Trial, Tried
 from ..gpu import GpuBackend, beside_a_recording, held_text, open_gpu
 from ..pictures import Side
+from ..pictures.side import telling_pixel
 from ..workspace.backends import Source
 
 
@@ -79,27 +81,28 @@ class Study:
         """Whether every step is drawn."""
         sent = sender is not None and self.whole and sender.sample == self.view.sample
         self.scene: Scene = scene
+        own = document.captured.picture if document.captured else None
         self.sides: dict[Source, Side] = {}
         self._comparisons: dict[tuple[Source, Source], Comparison] = {}
         self.progress("Drawing on OpenGL", None)
         try:
             self.gpu = open_gpu()
             held = beside_a_recording(self.gpu, scene) if sent else self.gpu.holding(scene)
-            self.sides[Source.GPU] = Side(held, self.gpu, self.gpu.render(held))
+            self.sides[Source.GPU] = Side(held, self.gpu, self.gpu.render(held), own)
             self.scene = scene if sent else held
             if (text := held_text(scene.framebuffer, held.framebuffer)) and text not in self.remarks:
                 self.remarks.append(text)
         except DepthscopeError as error:
             self.gpu, self.missing[Source.GPU] = None, Redactor().paths(str(error))
         if sender and sent:
-            self.sides[Source.SENDER] = Side(self.scene, sender)
+            self.sides[Source.SENDER] = Side(self.scene, sender, own=own)
         else:
             self.missing[Source.SENDER] = (
                 "The sender's GPU was measured on the whole frame and one sample, as it was sent."
             )
         driver = self.driver(Source.GPU) or self.driver(Source.SENDER)
         self.offset_units = driver.offset_units if driver else OffsetUnits()
-        self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units))
+        self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units), own=own)
 
     def _choose_pixel(self, subject: Subject) -> None:
         findings, document = self.findings, self.document
@@ -120,6 +123,9 @@ class Study:
             self._measure(replace(document, scene=scene, view=view, pins=pins, sender=None))
         else:
             self.document, self.pins = replace(document, pins=pins), pins
+        if self._chosen and not document.pins:
+            self.pins = (telling_pixel(self._chosen, list(self.sides.values())),)
+            self.document = replace(self.document, pins=self.pins)
 
     def _central_pixel(self) -> Pixel:
         """The drawn pixel nearest the middle of the view."""
@@ -161,6 +167,14 @@ class Study:
         peers = (it for it in self.findings if it.severity is self.findings[0].severity and self.in_view(it))
         return next((it for it in peers if it.where is not None and np.isin(pinned, it.where).any()), self.findings[0])
 
+    @property
+    def highlight(self) -> NDArray[np.int32] | None:
+        """The leading finding's pixels, in a model, where a stranger would not find them."""
+        top, width = self.top, self.scene.framebuffer.size[0]
+        if not (top and top.where is not None and self.scene.origin is Origin.MODEL and self.in_view(top)):
+            return None
+        return top.where if np.isin([y * width + x for x, y in self.pins], top.where).any() else None
+
     def in_view(self, finding: Finding) -> bool:
         """Whether the finding's pixels are those of the report's own pictures."""
         return (finding.camera or self.home_camera) == self.scene.camera
@@ -180,7 +194,7 @@ class Study:
         driver = self.driver(beside)
         scene = self.sides[beside].scene if beside in self.sides else self.scene
         if source is Source.CPU and driver and (driver.offset_units != self.offset_units or scene is not self.scene):
-            return Side(scene, CpuBackend(driver.offset_units))
+            return Side(scene, CpuBackend(driver.offset_units), own=self.sides[source].own)
         return self.sides[source]
 
     def comparison(self, one: Source, other: Source) -> Comparison | None:

@@ -31,6 +31,7 @@ class Canvas(pg.GraphicsView):
         self.setCentralItem(self._box)
         workspace.view_changed.connect(self._frame)
         workspace.pins_changed.connect(self.viewport().update)
+        workspace.diagnosis.changed.connect(self.viewport().update)
         workspace.prober.hover_changed.connect(self.viewport().update)
 
     @property

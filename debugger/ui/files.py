@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QFileDialog, QMenu, QMessageBox
 
+from ...core.scene import Origin
 from ..opening import SUFFIXES
 from ..workspace.examples import examples
 from ..workspace.storage import BUNDLE_SUFFIX, SCENE_SUFFIX
@@ -85,8 +86,26 @@ class Files:
         dialog.setDefaultSuffix(suffixes[0])
         dialog.filterSelected.connect(lambda name: dialog.setDefaultSuffix(re.findall(r"\.\w+", name)[-1]))
         dialog.selectFile(f"{path.stem if path else 'scene'}{suffixes[0]}")
-        dialog.fileSelected.connect(lambda name: self._storage.save(Path(name), then))
+        dialog.fileSelected.connect(lambda name: self.save_as(Path(name), then))
         dialog.open()
+
+    def save_as(self, path: Path, then: Callable[[], object] | None = None) -> None:
+        if path.suffix.lower() != SCENE_SUFFIX or not self._workspace.notes.strip():
+            self._storage.save(path, then)
+            return
+        box = message_box(self._window, QMessageBox.Icon.Question, f"{path.name} cannot hold your notes.")
+        box.setInformativeText("A bundle keeps them, with the view and the pins.")
+        choice = QMessageBox.StandardButton
+        box.setStandardButtons(choice.Save | choice.Discard | choice.Cancel)
+        box.button(choice.Save).setText("Save a &bundle…")
+        box.button(choice.Discard).setText("Save &without them")
+        box.setDefaultButton(choice.Save)
+        self._ask(box, lambda: self.ask_to_save(then), lambda: self._storage.save(path, then))
+
+    def _ask(self, box: QMessageBox, save: Callable[[], object], discard: Callable[[], object]) -> None:
+        answers = {QMessageBox.StandardButton.Save.value: save, QMessageBox.StandardButton.Discard.value: discard}
+        box.finished.connect(lambda answer: answer in answers and QTimer.singleShot(0, self._window, answers[answer]))
+        box.open()
 
     def confirm_discard(self, then: Callable[[], object]) -> None:
         if self._workspace.jobs.busy("save"):
@@ -95,16 +114,19 @@ class Files:
         if not self._storage.modified:
             then()
             return
-        box = message_box(self._window, QMessageBox.Icon.Question, f"Save the changes to {self._name()}?")
+        question, path = f"Save the changes to {self._name()}?", self._storage.path
+        if path is None and self._workspace.scene.origin is Origin.CAPTURE:
+            question = f"Save this capture of {self._name()}? The program itself is not changed."
+        elif path and path.suffix.lower() not in _SAVE_FILTERS:
+            question = f"Save your work on {self._name()} in a new file? That one is not changed."
+        box = message_box(self._window, QMessageBox.Icon.Question, question)
         box.setInformativeText("" if self._storage.edited else "Only the camera has moved.")
         choice = QMessageBox.StandardButton
         box.setStandardButtons(choice.Save | choice.Discard | choice.Cancel)
         box.button(choice.Save).setText("&Save")
         box.button(choice.Discard).setText("&Don't save")
         box.setDefaultButton(choice.Save)
-        answers = {choice.Save.value: lambda: self.save(then), choice.Discard.value: then}
-        box.finished.connect(lambda answer: answer in answers and QTimer.singleShot(0, self._window, answers[answer]))
-        box.open()
+        self._ask(box, lambda: self.save(then), then)
 
     def _dialog(self, title: str, filters: list[str]) -> QFileDialog:
         recent = self._recent()

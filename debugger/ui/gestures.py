@@ -14,6 +14,7 @@ from ..workspace import Workspace
 from ..workspace.framing import Framing
 from ..workspace.navigation import dolly, orbit, pan
 from ..workspace.signals import Signal
+from .markers import markers
 
 _DEGREES_A_POINT = 0.35
 _ZOOM_A_NOTCH, _DOLLY_A_NOTCH = 1.4, 0.88
@@ -34,15 +35,15 @@ class Gestures:
         self._burst, self._burst_ends = object(), 0.0
 
     def move_camera(self, move: Callable[[Camera], Camera]) -> None:
-        scene = self._workspace.scene
-        if scene.camera is None:
+        scene, camera = self._workspace.scene, self._workspace.diagnosis.own_camera
+        if camera is None:
             self.refused.emit("This scene has no camera to move: its positions are clip coordinates.")
             return
         if time.monotonic() > self._burst_ends:
             self._burst = object()
         self._burst_ends = time.monotonic() + _SAME_MOVE
         try:
-            moved = replace(scene, camera=move(scene.camera))
+            moved = replace(scene, camera=move(camera))
         except InputError as error:
             self.refused.emit(f"The camera cannot go there: {error}")
             return
@@ -74,6 +75,10 @@ class Gestures:
         clicked = self._last is not None and self._drag is None and event.button() is Qt.MouseButton.LeftButton
         self._last = self._drag = None
         workspace, pixel = self._workspace, framing.pixel_at(event.position().x() + 0.5, event.position().y() + 0.5)
+        marks = (it for it in markers(workspace, framing) if clicked and it.box.contains(event.position()))
+        if marker := next(marks, None):
+            workspace.diagnosis.choose(marker.finding)
+            return
         if not (clicked and pixel and framing.size == workspace.scene.framebuffer.size):
             return
         add = bool(event.modifiers() & (_SHIFT | _CONTROL))

@@ -4,9 +4,12 @@ from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen
 
 from ...core.document import Pixel, ViewMode
+from ...core.scene import Origin
 from ..pictures import Picture, Side, palette
 from ..workspace import Workspace
 from ..workspace.framing import Framing
+from ..workspace.overlays import Line, frustum_lines, primitive_lines
+from . import markers
 from .widgets import mono_font
 
 CLOSE_UP = 84.0
@@ -21,12 +24,29 @@ def draw(painter: QPainter, framing: Framing, picture: Picture, side: Side, work
     if framing.scale >= _GRID_FROM:
         _grid(painter, framing)
         _codes(painter, framing, picture, side, workspace.view.mode)
+    scene, captured = side.scene, workspace.original.scene
+    if workspace.prober.chosen:
+        _lines(painter, framing, primitive_lines(scene, *workspace.prober.chosen), _PAPER)
+    if (
+        captured.origin is Origin.CAPTURE
+        and captured.camera
+        and scene.camera
+        and scene.camera.eye != captured.camera.eye
+    ):
+        _lines(painter, framing, frustum_lines(scene, captured.camera), QColor(255, 200, 60))
     if pixel := workspace.prober.hover or workspace.pin:
         _crosshair(painter, framing, pixel)
     for number, pin in enumerate(workspace.pins, 1):
         _pin(painter, framing, pin, str(number) if len(workspace.pins) > 1 else "", pin == workspace.pin)
+    markers.draw(painter, markers.markers(workspace, framing), not workspace.diagnosis.current)
     if picture.note:
         _note(painter, framing, picture.note)
+
+
+def _lines(painter: QPainter, framing: Framing, lines: list[Line], color: QColor) -> None:
+    for pen in (QPen(_INK, 3), QPen(color, 1)):
+        painter.setPen(pen)
+        painter.drawLines([QLineF(*framing.to_pane(*start), *framing.to_pane(*end)) for start, end in lines])
 
 
 def _cell(framing: Framing, pixel: Pixel, smallest: float = 0.0) -> QRectF:

@@ -10,9 +10,11 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
 from ...core.camera import Camera
+from ...core.caveats import Caveat
 from ...core.measure import bounds
 from ..pictures import MODE_TITLES
-from ..workspace.navigation import dolly, orbit, pan
+from ..workspace import Workspace
+from ..workspace.navigation import dolly, framing, from_the_side, orbit, pan
 from . import help as help_pages
 from . import theme
 from .shell import Shell
@@ -54,7 +56,7 @@ def _toggle(window: Shell, menu: QMenu, text: str, switch: Callable[[bool], obje
 
 
 def _escape(window: Shell, stage: Stage) -> None:
-    """Back out by one step: a load, then a dock, then a fix's trial, then the chosen finding."""
+    """Back out by one step: a load, then a dock, then a fix's trial, the chosen finding, and the check."""
     diagnosis = window.workspace.diagnosis
     if window.status.cancel():
         return
@@ -65,6 +67,8 @@ def _escape(window: Shell, stage: Stage) -> None:
         diagnosis.preview(None)
     elif diagnosis.chosen:
         diagnosis.choose(None)
+    elif diagnosis.stop():
+        window.status.say("The check is stopped. Check again, in Findings, goes on with it.")
 
 
 def _edit(window: Shell) -> None:
@@ -73,6 +77,18 @@ def _edit(window: Shell) -> None:
     redo = window.add_action("edit", "&Redo", workspace.redo, ("Ctrl+Shift+Z", "Ctrl+Y"))
     window.menus["edit"].addSeparator()
     flip = window.add_action("edit", "Flip &before and after the fix", diagnosis.flip, "B")
+
+    window.menus["edit"].addSeparator()
+
+    def hide(others: bool) -> None:
+        if (chosen := workspace.view.step) is None:
+            window.status.say("Choose a draw first: in Steps, or by its row in the inspector.")
+        else:
+            workspace.hide_steps([n for n, _ in workspace.scene.draws() if (n != chosen) == others], True)
+
+    window.add_action("edit", "&Hide the chosen draw", partial(hide, False), "H")
+    window.add_action("edit", "&Isolate the chosen draw", partial(hide, True), "I")
+    window.add_action("edit", "Show &all draws", lambda: workspace.hide_steps(_own_steps(workspace), False), "Shift+H")
 
     def follow() -> None:
         stack = workspace.undo_stack
@@ -84,6 +100,16 @@ def _edit(window: Shell) -> None:
     diagnosis.changed.connect(follow)
     workspace.scene_changed.connect(follow)
     follow()
+
+
+def _own_steps(workspace: Workspace) -> list[int]:
+    """Not those that stand for depth which a captured program never copied."""
+    steps = enumerate(workspace.scene.steps)
+    return [
+        n
+        for n, it in steps
+        if not (Caveat.NOT_COPIED in getattr(it, "caveats", ()) or it.name.endswith(Caveat.NOT_COPIED))
+    ]
 
 
 def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
@@ -99,6 +125,7 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     contested = _toggle(window, menu, "&Contested", lambda on: workspace.set_view(contested=on), "C", tip)
     tremble = _toggle(window, menu, "&Tremble", stage.set_trembling, "T", "Shake the camera, so that a fight flickers")
     distance = _toggle(window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", "")
+    wires = _toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W", "")
     bar.addActions([contested, tremble])
 
     def next_sample() -> None:
@@ -126,6 +153,7 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     def follow() -> None:
         modes[workspace.view.mode].setChecked(True)
         contested.setChecked(workspace.view.contested)
+        wires.setChecked(workspace.view.wireframe)
         distance.setChecked(workspace.view.eye_distance)
 
     workspace.view_changed.connect(follow)
@@ -161,19 +189,29 @@ def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
         for pane in stage.panes:
             pane.canvas.viewport().setCursor(Qt.CursorShape.OpenHandCursor if on else Qt.CursorShape.ArrowCursor)
 
-    def frame(box: ArrayLike | None) -> None:
-        if box is not None:
-            gestures.move_camera(lambda camera: camera.framing(box, workspace.scene.framebuffer.aspect))
-            workspace.set_view(region=None)
-
-    def frame_all() -> None:
+    def frame(only: int | None) -> None:
         scene = workspace.scene
-        workspace.jobs.submit("frame all", lambda _: bounds(scene), frame, title="Measuring the scene")
+        draws = tuple(it for number, it in scene.draws() if only in (None, number) and it.projection is None)
+
+        def go(box: ArrayLike | None) -> None:
+            if box is not None:
+                gestures.move_camera(lambda camera: framing(camera, box, scene.framebuffer.aspect))
+                workspace.set_view(region=None)
+
+        scene = replace(scene, steps=draws or scene.steps)
+        workspace.jobs.submit("frame all", lambda _: bounds(scene), go, title="Measuring the scene")
+
+    def step_aside() -> None:
+        own, aspect = workspace.original.scene.camera, workspace.scene.framebuffer.aspect
+        gestures.move_camera(lambda camera: from_the_side(own or camera, aspect))
+        workspace.set_view(region=None)
 
     bar.addSeparator()
     tip = "Drag to orbit, Shift+drag to pan, wheel to dolly. The right button always orbits"
     bar.addAction(_toggle(window, menu, "&Move camera", hand_over, "M", tip))
-    bar.addAction(window.add_action(menu, "&Frame all", frame_all, "F"))
+    bar.addAction(window.add_action(menu, "&Frame all", partial(frame, None), "F"))
+    window.add_action(menu, "Frame the chosen &draw", lambda: frame(workspace.view.step), "Shift+F")
+    window.add_action(menu, "From the &side", step_aside, "V")
     views = menu.addMenu("The file's &cameras")
     menu.addSeparator()
     orbits, pans = menu.addMenu("&Orbit"), menu.addMenu("&Pan")

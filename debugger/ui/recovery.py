@@ -11,7 +11,7 @@ from PySide6.QtCore import QDateTime, QLocale, QLockFile
 from ...core.document import Document
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
-from ..workspace.drafts import drop_draft, has_draft, read_draft, write_draft
+from ..workspace.drafts import draft_name, drop_draft, has_draft, read_draft, write_draft
 from .notices import Notices
 from .shell import Guard, Shell
 
@@ -73,7 +73,7 @@ class Recovery:
                     when = QLocale().toString(
                         QDateTime.fromSecsSinceEpoch(int(written)), QLocale.FormatType.ShortFormat
                     )
-                    text = f"Depthscope did not close properly, and kept your unsaved edits of {when}."
+                    text = f"Depthscope did not close properly, but kept your edits to {draft_name(folder)} ({when})."
                     answers = (("Restore", self._ask_to_restore), ("Discard", self._discard))
                     self._notices.post("recovery", text, answers, caution=True)
                     return

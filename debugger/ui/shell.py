@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from PySide6.QtCore import QSettings, Qt, Signal
-from PySide6.QtGui import QAction, QGuiApplication, QKeySequence
+from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
 
 from ..workspace import Workspace
@@ -24,6 +24,7 @@ _MENUS: dict[Menu, str] = {
 }
 _SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 16.5
 """In lines of text."""
+_BOTTOM_SHARE = 0.33
 Guard = Callable[[Callable[[], object]], None]
 """Calls what it is given once unsaved edits are saved or given up, and never if the user cancels."""
 
@@ -40,6 +41,7 @@ class Shell(QMainWindow):
         self.menu_slots: dict[Menu, QAction] = {}
         """In each menu, the entry that new ones go above."""
         self._places: dict[Dock, tuple[Place, bool]] = {}
+        self._unsized = False
         self._tabs = Tabs(self)
         self._errors = ErrorDialogs(self)
         self._woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
@@ -115,12 +117,41 @@ class Shell(QMainWindow):
             dock.setVisible(shown)
         for dock in firsts.values():
             dock.raise_()
+        self._unsized = not self.isVisible()
+        self._size_docks()
+
+    def _size_docks(self) -> None:
+        firsts = {place: dock for dock, (place, _) in reversed(self._places.items())}
         line = self.fontMetrics().height()
         self.resizeDocks([firsts["top"]], [round(_SIDE_WIDTH * line)], Qt.Orientation.Horizontal)
-        self.resizeDocks([firsts["bottom"]], [round(_BOTTOM_HEIGHT * line)], Qt.Orientation.Vertical)
+        self.resizeDocks(
+            [firsts["bottom"]],
+            [round(max(_BOTTOM_HEIGHT * line, _BOTTOM_SHARE * self.height()))],
+            Qt.Orientation.Vertical,
+        )
         self.resizeDocks(
             [firsts["top"], firsts["side"]], [self.height() * 6 // 11, self.height() * 5 // 11], Qt.Orientation.Vertical
         )
+
+    def resizeEvent(self, event: QResizeEvent, /) -> None:
+        """The bottom docks take their share of a change in height. Qt would give it all to the pictures."""
+        super().resizeEvent(event)
+        was, now = (
+            max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * it.height())
+            for it in (event.oldSize(), event.size())
+        )
+        docks = [
+            dock
+            for dock, (place, _) in self._places.items()
+            if place == "bottom" and not dock.visibleRegion().isEmpty()
+        ]
+        if docks and was != now and event.oldSize().isValid():
+            self.resizeDocks(docks[:1], [round(docks[0].height() + now - was)], Qt.Orientation.Vertical)
+
+    def showEvent(self, event: QShowEvent, /) -> None:
+        if self._unsized:
+            self._unsized = False
+            self._size_docks()
 
     def _deliver(self) -> None:
         self.workspace.jobs.deliver()

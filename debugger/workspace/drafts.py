@@ -20,6 +20,15 @@ def has_draft(folder: Path) -> bool:
     return (folder / _NOTE).is_file()
 
 
+def draft_name(folder: Path) -> str:
+    """That of the file, or of the captured program, that the edits belong to."""
+    try:
+        note = json.loads(disk.read_bytes(folder / _NOTE))
+        return Path(note["path"]).name if note["path"] else str(note.get("title") or "an untitled scene")
+    except (ValueError, KeyError, TypeError, InputError):
+        return "a file whose name is lost"
+
+
 def write_draft(folder: Path, document: Document, path: Path | None) -> None:
     """`path` is the file that the edits belong to."""
     draws = [step for step in document.scene.steps if isinstance(step, Draw)]
@@ -27,6 +36,7 @@ def write_draft(folder: Path, document: Document, path: Path | None) -> None:
     suffix = BUNDLE_SUFFIX if own > _MOST_AS_TEXT or document.sender or document.targets else SCENE_SUFFIX
     write_document(document, folder / f"draft{suffix}")
     note = {"suffix": suffix, "path": path and str(path), "notes": document.notes, "pins": document.pins}
+    note["title"] = document.scene.title
     disk.write_bytes(folder / _NOTE, json.dumps(note).encode())
 
 

@@ -53,7 +53,7 @@ class Jobs:
         self._wake = wake
         self._lanes: dict[str, _Lane] = {}
         self._threads: list[threading.Thread] = []
-        self._ended: queue.SimpleQueue[tuple[Job, Any, Exception | None]] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Job | None, Any, Exception | None]] = queue.SimpleQueue()
         self._closed = False
 
     def submit(
@@ -89,6 +89,12 @@ class Jobs:
         if slot and slot.running:
             slot.running.stop.set()
             self.changed.emit()
+
+    def tell(self, news: Callable[[], object]) -> None:
+        """For `work`, which may call this: `news` runs on the owner's thread, before the job's end is reported."""
+        self._ended.put((None, news, None))
+        if not self._closed:
+            self._wake()
 
     def busy(self, lane: str | None = None) -> bool:
         return lane in self._lanes if lane else bool(self._lanes)
@@ -148,7 +154,10 @@ class Jobs:
             if not self._closed:
                 self._wake()
 
-    def _report(self, job: Job, result: Any, error: Exception | None) -> None:
+    def _report(self, job: Job | None, result: Any, error: Exception | None) -> None:
+        if job is None:
+            result()
+            return
         slot = self._lanes.get(job.lane)
         if slot is None or slot.running is not job:
             return

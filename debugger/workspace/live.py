@@ -16,6 +16,7 @@ from .diagnosis import Diagnosis
 from .signals import Signal
 
 if TYPE_CHECKING:
+    from ..capture import Request
     from ..capture.mending.patch import Patch
     from ..capture.mending.program import Program
 
@@ -28,6 +29,8 @@ class Live:
         self.asked: Signal[[]] = Signal()
         """About a fix."""
         self.program: Program | None = None
+        self.request: Request | None = None
+        """What the user last had captured."""
         self.shown: tuple[Finding, Fix] | None = None
         """The fix that was last asked about."""
         self.trial: Trial | None = None
@@ -46,7 +49,7 @@ class Live:
     def part(self) -> Document | None:
         """The open target, if it is the kept program's and has not been edited."""
         parts = self._whole.leaders if self._whole and self.program else ()
-        return next((it for it in parts if it.scene is self._desk.scene), None)
+        return next((it for it in parts if it.scene == self._desk.scene), None)
 
     @property
     def busy(self) -> bool:
@@ -141,7 +144,7 @@ class Live:
             self.changed.emit()
 
     def _resume(self) -> None:
-        if self._awaited and self.shown and self.part and self._diagnosis.current:
+        if self._awaited and self.shown and self.part and self._diagnosis.current and self._diagnosis.complete:
             from ...core.diagnose.baseline import its_like
 
             finding, fix = self.shown

@@ -1,9 +1,10 @@
-"""Moves of the camera. Near and far never move: they are what is being debugged."""
+"""Moves of the camera. Near and far do not move with it: they are what is being debugged."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.camera import Camera
 from ...core.matrices import rotation, vec3
@@ -44,3 +45,32 @@ def posed_as(camera: Camera, other: Camera) -> Camera:
     """`camera`, looking from where `other` does."""
     height = other.height if camera.orthographic and other.orthographic else camera.height
     return replace(camera, eye=other.eye, target=other.target, up=other.up, height=height)
+
+
+def between(start: Camera, end: Camera, part: float) -> Camera:
+    """On the way: the target is reached early, the distance shrinks by ratios, and the ends are eased."""
+    part = part * part * (3 - 2 * part)
+    arms = [np.subtract(it.eye, it.target) for it in (start, end)]
+    first, last = (math.hypot(*it) for it in arms)
+    way = (1 - part) * arms[0] / first + part * arms[1] / last
+    reach = first * (last / first) ** part
+    along = (first - reach) / (first - last) if first != last else part
+    target = np.add(start.target, along * np.subtract(end.target, start.target))
+    way = way / length if (length := math.hypot(*way)) > 1e-3 else arms[1] / last
+    planes = {"near": min(start.near, end.near), "far": max(start.far, end.far)}
+    return replace(end, eye=vec3(target + reach * way), target=vec3(target), **planes)
+
+
+def framing(camera: Camera, box: ArrayLike, aspect: float) -> Camera:
+    """As `Camera.framing`, but never so close that the near plane cuts the box."""
+    framed, radius = camera.framing(box, aspect), math.dist(*np.asarray(box)) / 2
+    wanted = (1.05 * camera.near + radius) / math.dist(framed.eye, framed.target)
+    return dolly(framed, wanted) if wanted > 1 and not camera.orthographic else framed
+
+
+def from_the_side(camera: Camera, aspect: float) -> Camera:
+    """A view from above and beside `camera`, which holds both it and what it looks at. Its far plane is for that."""
+    reach = math.dist(camera.eye, camera.target)
+    box = np.add(camera.target, [[-0.8 * reach], [0.8 * reach]])
+    aside = orbit(replace(camera, shift=(0.0, 0.0)), 70, 20).framing(box, aspect)
+    return replace(aside, far=max(camera.far, math.dist(aside.eye, aside.target) + 4 * reach))

@@ -1,11 +1,12 @@
 """What the inspectors show: both sides' histories of the hovered or pinned pixel, and what explains them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from ...core.backend import Fragment, OffsetUnits
+from ...core.backend import Backend, Fragment, OffsetUnits
 from ...core.document import Pixel
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
@@ -25,7 +26,7 @@ class Probe:
     shot: Shot
     histories: dict[Source, list[Fragment]]
     problems: dict[Source, str]
-    """Why a side that has a picture has no history."""
+    """Why a side that has a picture has no history of its own."""
     exact: dict[Source, list[float]] = field(default_factory=dict)
     """The exact window depth of each fragment."""
     nearer: dict[Source, str] = field(default_factory=dict)
@@ -43,6 +44,8 @@ class Prober:
         """`step_to_difference` found no pixel to go to."""
         self.probe: Probe | None = None
         self.hover: Pixel | None = None
+        self.chosen: tuple[int, int] | None = None
+        """The step and the primitive of the inspector's row that the user chose."""
         self._desk, self._viewer = desk, viewer
         self._asked: tuple[Pixel, Shot] | None = None
         self._compiled = False
@@ -56,6 +59,10 @@ class Prober:
             self.hover = pixel
             self.hover_changed.emit()
             self._refresh()
+
+    def choose(self, fragment: Fragment | None) -> None:
+        self.chosen = fragment and (fragment.step, fragment.primitive)
+        self.hover_changed.emit()
 
     def step_to_difference(self, by: int, classes: tuple[str, ...] = DIFFERENCES) -> None:
         """Pin the next (1) or previous (-1) pixel that differs, row by row from the pin, in the worst class there is.
@@ -94,7 +101,7 @@ class Prober:
             self._asked = pixel, shot
             # The histories never wait for the explanation's kernels, nor for a whole frame's comparison.
             at_once = self._compiled and (shot.comparison is not None or self._viewer.tremble is not None)
-            work = partial(_measure, shot, pixel, desk.backends.offset_units if at_once else None)
+            work = partial(_measure, shot, pixel, desk.backends.gpu, desk.backends.offset_units if at_once else None)
             done = self._show if at_once else self._show_and_explain
             desk.jobs.submit("probe", work, done, title="Reading the pixel", let_finish=True)
 
@@ -115,7 +122,9 @@ class Prober:
             self._desk.jobs.submit("explain", lambda _: _explained(probe, units, compare=True), show)
 
 
-def _measure(shot: Shot, pixel: Pixel, explain_with: OffsetUnits | None, _progress: Progress) -> Probe:
+def _measure(
+    shot: Shot, pixel: Pixel, gpu: Backend | None, explain_with: OffsetUnits | None, _progress: Progress
+) -> Probe:
     histories, problems = {}, {}
     for source, side in shot.sides.items():
         try:
@@ -126,6 +135,10 @@ def _measure(shot: Shot, pixel: Pixel, explain_with: OffsetUnits | None, _progre
         if history is None:
             code = shot.scene.framebuffer.depth.code_text(side.buffers.depth[pixel[::-1]].item())
             problems[source] = f"The recorded buffer holds {code} here. This pixel's fragments were not recorded."
+            if gpu and side.buffers.step is None and Source.GPU not in shot.sides:
+                with suppress(DepthscopeError):
+                    histories[source] = gpu.history(shot.scene, *pixel)
+                    problems[source] = f"The program's own buffer holds {code} here. The rows are your GPU's replay."
         else:
             histories[source] = history
     probe = Probe(pixel, shot, histories, problems)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,20 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.backend import Backend, Driver, Frame, OffsetUnits
-from ...core.document import Recording, View, ViewMode
+from ...core.camera import Camera
+from ...core.document import Captured, Recording, View, ViewMode
 from ...core.errors import DepthscopeError
 from ...core.progress import Progress
 from ...core.scene import Scene
 from ..gpu import GpuBackend, beside_a_recording, held_text
 from ..pictures import Legend, Picture, Side, paint
+from ..pictures.side import telling_pixel
 from .backends import Source
 from .desk import Desk
 from .diagnosis import Diagnosis
+from .navigation import between
 from .shot import Shot
 from .signals import Signal
 from .storage import Storage
 
 _LIVE = (Source.CPU, Source.GPU)
+_FLIGHT = 0.45
+"""Seconds from one camera to a finding's."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class _Subject:
     panes: tuple[Source, Source]
     sources: tuple[Backend | Recording | None, ...]
     drivers: dict[Source, Driver]
+    captured: Captured | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,8 @@ class Viewer:
         self._asked: tuple[_Subject, _Style] | None = None
         self._drawn: _Subject | None = None
         self._has_document = False
+        self._flight: tuple[Camera, float] | None = None
+        diagnosis.travelled.connect(self._take_off)
         desk.opened.connect(self._start_afresh)
         desk.backends.changed.connect(self._measure_replay)
         for signal in (desk.scene_changed, desk.view_changed, desk.backends.changed):
@@ -128,20 +137,32 @@ class Viewer:
         available = {Source.CPU: backends.cpu, Source.GPU: backends.gpu, Source.SENDER: sender}
         drivers = {name: it.driver for name, it in ((Source.GPU, backends.gpu), (Source.SENDER, sender)) if it}
         sources = tuple(available[pane] for pane in self.panes)
-        subject = _Subject(fix or desk.scene, view.up_to, view.sample, self.tremble, self.panes, sources, drivers)
+        scene, captured = self._in_flight(fix or desk.scene), desk.original.captured
+        subject = _Subject(scene, view.up_to, view.sample, self.tremble, self.panes, sources, drivers, captured)
 
-        view = replace(view, region=None, step=view.step if view.mode is ViewMode.PASS_FAIL else None)
+        view = replace(view, region=None)
         if self._asked and (
             self._asked[1].view.eye_distance != view.eye_distance
             or self._asked[0].scene.framebuffer.depth is not subject.scene.framebuffer.depth
         ):
             self.levels = None  # they were in other units
-        style = _Style(view, self._diagnosis.highlight, self.levels, backends.offset_units)
+        style = _Style(view, None if self._flight else self._diagnosis.highlight, self.levels, backends.offset_units)
         if self._asked and self._asked[0] == subject and self._asked[1].same_as(style):
             return
         self._asked = subject, style
         work = partial(_draw, subject, style, self._drawn, self.shot)
         desk.jobs.submit("frame", work, partial(self._show, subject), title="Drawing", let_finish=True)
+
+    def _take_off(self, start: Camera) -> None:
+        self._flight = start, time.monotonic()
+
+    def _in_flight(self, scene: Scene) -> Scene:
+        """Each picture asks for the next, so that a heavy scene takes fewer and no more time."""
+        part = (time.monotonic() - self._flight[1]) / _FLIGHT if self._flight else 1
+        if not (self._flight and scene.camera and part < 1):
+            self._flight = None
+            return scene
+        return replace(scene, camera=between(self._flight[0], scene.camera, part))
 
     def _show(self, subject: _Subject, drawn: tuple[Shot, dict[Source, Picture], Legend]) -> None:
         self._drawn = subject
@@ -149,7 +170,11 @@ class Viewer:
         self.changed.emit()
         if self.pictures:
             self._desk.backends.first_picture.set()
-        shot, jobs = self.shot, self._desk.jobs
+        shot, jobs, chosen = self.shot, self._desk.jobs, self._diagnosis.chosen
+        if self._flight:
+            self._refresh()
+        elif chosen and self._desk.pin == chosen.pixel and not (self._diagnosis.fix or jobs.busy("frame")):
+            self._desk.pick(telling_pixel(chosen, list(shot.sides.values())))
         if len(shot.sides) == 2 and not (shot.comparison or jobs.busy("frame") or self.tremble is not None):
             # The pause lets a drag go on without paying for the comparison of frames that are soon gone.
             jobs.submit("compare", lambda _: self.shot is shot and shot.compare(), self._tell_measured, delay=0.15)
@@ -197,6 +222,7 @@ def _draw(
         contested=shot.contested(style.offset_units) if style.view.contested else None,
         highlight=style.highlight,
         levels=style.levels,
+        outlined=None if style.view.mode is ViewMode.PASS_FAIL else style.view.step,
     )
     pictures = dict(zip(shot.sides, painting.pictures, strict=True))
     if Source.GPU in pictures and (text := held_text(shot.asked.framebuffer, shot.scene.framebuffer)):
@@ -231,7 +257,9 @@ def _shoot(subject: _Subject, earlier: Shot | None) -> Shot:
             continue
         try:
             frame: Frame | None = None if isinstance(source, Recording) else source.render(own)
-            sides[pane] = Side(own, source, frame)
+            shown = subject.captured.picture if subject.captured else None
+            fits = shown is not None and shown.shape[1::-1] == own.framebuffer.size
+            sides[pane] = Side(own, source, frame, shown if fits else None)
         except DepthscopeError as error:
             problems[pane] = str(error)
     return Shot(scene, subject.panes, sides, problems, subject.drivers, asked)

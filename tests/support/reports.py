@@ -19,7 +19,7 @@ CENTRE = (40, 30)
 
 
 def fight(poster="poster", size=(80, 60)):
-    """A poster 0.2 mm in front of a wall, where the buffer's step is 0.5 mm, and a crate away from the centre."""
+    """A poster 0.2 mm in front of a wall, where the buffer's resolution is 0.5 mm, and a crate away from the centre."""
     steps = (
         Clear(1.0, ON),
         Draw("crate", shape("box"), ON, translate=(-1.1, -0.7, 0.3), scale=(0.4, 0.4, 0.4), color=(40, 110, 180, 255)),

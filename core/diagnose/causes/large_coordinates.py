@@ -60,10 +60,10 @@ class LargeCoordinates(Rule):
         if f.trouble.variant == "captured":
             reach = f.seen.draw(f.trouble.victim).reach
             return (
-                f"{f.victim} and {f.culprit} go through numbers as large as {reach:,.0f} in their shaders, where one "
-                f"float32 step is {f.size(float(np.spacing(np.float32(reach))))}. Their gap is lost before the buffer "
-                "sees it. The cure is to subtract the camera's position in double precision, before anything becomes "
-                "float32; a capture cannot try that, since it has only the rounded vertices."
+                f"{f.victim} and {f.culprit} go through numbers as large as {reach:,.0f} in their shaders, where "
+                f"float32 has a resolution of {f.size(float(np.spacing(np.float32(reach))))}. Their gap is lost before "
+                "the buffer sees it. The cure is to subtract the camera's position in double precision, before "
+                "anything becomes float32; a capture cannot try that, since it has only the rounded vertices."
             )
         return (
             f"{f.ahead}, but their coordinates are so large that float32 moves them by up to {f.size(f.lost)} in depth "

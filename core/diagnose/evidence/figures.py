@@ -21,7 +21,7 @@ class Figures:
     """The float32 error of the two surfaces, as a distance."""
 
     def __init__(self, seen: Evidence, trouble: Trouble, *, with_steps: bool) -> None:
-        """`with_steps` says that the buffer's step has a meaning here."""
+        """`with_steps` says that the buffer's resolution has a meaning here."""
         self.seen, self.trouble = seen, trouble
         self.victim, self.culprit = named(seen.scene, trouble.victim) if seen.is_draw(trouble.victim) else "", ""
         self.pixel = seen.scene.framebuffer.size[0] // 2, seen.scene.framebuffer.size[1] // 2
@@ -44,14 +44,14 @@ class Figures:
     @property
     def step(self) -> str:
         where = f"at {self.size(self.distance)}" if self.trouble.victim in self.seen.lenses.of else "at that depth"
-        return f"{where} this buffer's step is {self.size(self.buffer_step)}"
+        return f"{where} this buffer's resolution is {self.size(self.buffer_step)}"
 
     @property
     def safe(self) -> str:
         return f"A gap of {self.size(self.safe_gap)} would be safe."
 
     def shortfall(self) -> str:
-        """The gap set against the buffer's step, where the step is the coarser."""
+        """The gap set against the buffer's resolution, where the step is the coarser."""
         if not self.seen.is_draw(self.trouble.culprit):
             return f"{self.victim} rounds to the cleared depth and is rejected: {self.step}."
         if not np.isfinite(self.buffer_step or 0):

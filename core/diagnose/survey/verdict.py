@@ -92,7 +92,7 @@ class Overlap:
         fact = f"{subject} ({example}{more})."
         sizes = (
             f"The gap is {f'{length(gap, scene.unit)}, no more than the rounding of the file' if gap else '0'}; "
-            f"at {length(shot.distance, scene.unit)} this buffer's step is {length(step, scene.unit)}, "
+            f"at {length(shot.distance, scene.unit)} this buffer's resolution is {length(step, scene.unit)}, "
             f"and {length(safe, scene.unit)} would be safe."
         )
         steps = tuple(dict.fromkeys(faces.step[rows].tolist()))

@@ -4,7 +4,9 @@ Any offset lights some shadow. Where it lights stripes, and a far larger one lig
 shadow that only comes away from its caster loses one band, which widens with the offset.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -59,13 +61,15 @@ def acne_of(bench: Bench) -> Tried:
     stripes = _striped(plain, most) & ~moved
     if (count := int(np.count_nonzero(stripes))) < _FEWEST:
         return Tried(remarks=remarks)
-    for offset in _LADDER:
-        picture = bench.picture(_patch(maps, offset))
-        if (left := int(np.count_nonzero(_striped(picture, most) & stripes))) <= _LEFT * count:
-            break
-    else:
-        return Tried(remarks=remarks)
 
+    @cache
+    def under(offset: tuple[float, float]) -> tuple[Picture, int]:
+        picture = bench.picture(_patch(maps, offset))
+        return picture, int(np.count_nonzero(_striped(picture, most) & stripes))
+
+    if (rung := bisect_left(_LADDER, True, key=lambda it: under(it)[1] <= _LEFT * count)) == len(_LADDER):
+        return Tried(remarks=remarks)
+    picture, left = under(offset := _LADDER[rung])
     gained = _lighter(plain, picture) & ~moved
     lost = int(np.count_nonzero(gained & ~grown(stripes, _REACH)))
     words = f"Proven in the program: {count:,} striped pixels before, and {left:,} after."

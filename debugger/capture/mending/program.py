@@ -27,7 +27,7 @@ class Program:
         """Its later frames are missing, or lack the captured draws, so each trial takes a new run."""
         self._run: Run | None = None
         self._unwound: Request | None = None
-        self._number, self._closed = 0, False
+        self._number, self._closed, self._draws_on = 0, False, False
         self._calls: list[Call] = []
         self._attributes: Record = {}
         self._turn = threading.RLock()
@@ -58,7 +58,9 @@ class Program:
             message, held = self._message(patch), self.request.ready is not None
             if self._run and self.alive and not self.reruns and self._suits(patch):
                 # A program that the user has steered to the spot is not started anew for being still.
-                frame = self._run.next(message, bare, self.request.timeout if held else _PATIENCE, progress)
+                patience = self.request.timeout if held or self._draws_on else _PATIENCE
+                frame = self._run.next(message, bare, patience, progress)
+                self._draws_on |= frame is not None
                 stays = (held and self.alive) or self.request.pid is not None
                 if frame and (stays or not patch or patch.attributes or frame["mended"]["count"]):
                     return frame

@@ -68,7 +68,7 @@ def report(checkup: Checkup) -> str:
 
 
 def _format_text(measured: Format) -> str:
-    step = "float32 step" if measured.held.is_float else "code"
+    step = "float32 increment" if measured.held.is_float else "code"
     unit = f"{measured.offset_unit:g} {step}{'' if measured.offset_unit == 1 else 's'}"
     other = f"held as {measured.held}, and tried as that: " * (measured.held is not measured.depth)
     return f"{other}{measured.bits} bits; {_ROUNDINGS[measured.rounding]}; one offset unit is {unit}"

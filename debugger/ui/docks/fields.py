@@ -73,6 +73,8 @@ class NumberBox(QLineEdit):
             keys = QKeySequence.StandardKey
             if event.matches(keys.Undo) or event.matches(keys.Redo):
                 return False  # they belong to the scene, not to this box's text
+            if QKeySequence(event.keyCombination()) == QKeySequence("Ctrl+E"):
+                return False  # X11 would take it for "end of line"
         return super().event(event)
 
     def keyPressEvent(self, event: QKeyEvent, /) -> None:

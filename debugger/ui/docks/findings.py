@@ -3,14 +3,16 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
+from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
 from ....core.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
+from ...workspace.diagnosis import same_finding
 from ..widgets import ElidedLabel, Prose, button, column, copy_text, flat_button, menu_text, row, tooltip
 
 _MOST_ROWS = 4
@@ -43,9 +45,11 @@ class FindingsPanel(QWidget):
         self._workspace, self._diagnosis, self._say = workspace, workspace.diagnosis, say
         self._listed: list[Finding] = []
         self._detailed: Finding | None = None
+        self._last_chosen: Finding | None = None
         self._following = False
         self.summary = ElidedLabel(quiet=True)
         self.back = flat_button("Show all", lambda: self._diagnosis.choose(None), "End the highlight and go back")
+        self.again = flat_button("Check again", self._diagnosis.check_again, "Go on with the check that was stopped")
         self.summary.setMinimumHeight(self.back.sizeHint().height())
         self.findings, self.fixes = _List("Findings"), _List("Proven fixes")
         self.findings.setUniformItemSizes(True)
@@ -60,13 +64,24 @@ class FindingsPanel(QWidget):
         self.code = QPushButton("Copy code")
         self.code.setMenu(QMenu(self.code))
         self.in_program = button("Try it in the program", self._try_in_program, "Put the fix into its running calls")
-        buttons = column(row(self.preview, self.apply, self.code, spacing=4), self.in_program, spacing=4)
+        self.source = QPushButton("Source")
+        self.source.setMenu(QMenu(self.source))
+        rows = row(self.preview, self.apply, self.code, spacing=4), row(self.in_program, self.source, spacing=4)
+        buttons = column(*rows, spacing=4)
         layout = column(
-            row(self.summary, self.back), self.findings, self.message, self.fixes, buttons, margins=(2, 0, 6, 2)
+            row(self.summary, self.back, self.again),
+            self.findings,
+            self.message,
+            self.fixes,
+            buttons,
+            margins=(2, 0, 6, 2),
         )
         layout.setStretchFactor(self.message, 2)
         layout.setStretchFactor(self.fixes, 1)
         self.setLayout(layout)
+        self._dimmers = [QGraphicsOpacityEffect(self, opacity=0.45) for _ in range(3)]
+        for part, dimmer in zip((self.findings, self.fixes, self.message), self._dimmers, strict=True):
+            part.setGraphicsEffect(dimmer)
         self.setFocusProxy(self.message)
 
         self.findings.itemClicked.connect(lambda: self._choose())
@@ -103,6 +118,16 @@ class FindingsPanel(QWidget):
         if self._detailed and (fix := self.fix):
             self._workspace.live.try_fix(self._detailed, fix)
 
+    def _open_source(self, source: str, _checked: bool = False) -> None:
+        from ..editor import open_source
+
+        path, request = self._workspace.storage.path, self._workspace.live.request
+        named = [request.folder / it.partition("?")[0] for it in request.command[:2]] if request else []
+        folders = [*(it.parent for it in named if it.suffix in (".py", ".html")), *([path.parent] if path else [])]
+        folders += [request.folder] if request else [Path.cwd()]
+        done = lambda file: self._say(f"Opened {file} in your editor.")  # noqa: E731
+        self._workspace.jobs.submit("source", lambda _: open_source(source, folders), done)
+
     def _copy(self, engine: str, code: str, _checked: bool = False) -> None:
         copy_text(code)
         self._say(f"The {engine} code is on the clipboard.")
@@ -112,17 +137,28 @@ class FindingsPanel(QWidget):
         self._following = True
         if diagnosis.findings is not self._listed:
             self._list(diagnosis.findings)
-        # Until one is chosen the worst is explained, without taking the view away.
-        detailed = diagnosis.chosen or next(iter(self._listed), None)
+        # Until one is chosen the worst is explained, without taking the view away. A chosen one outlasts a new check.
+        self._last_chosen = diagnosis.chosen or (self._last_chosen if self._listed else None)
+        kept = self._last_chosen and same_finding(self._last_chosen, self._listed)
+        detailed = diagnosis.chosen or kept or next(iter(self._listed), None)
         if detailed is not self._detailed:
             self._detail(detailed)
         if diagnosis.chosen:
             self.findings.setCurrentRow(self._listed.index(diagnosis.chosen))
         else:
             self.findings.clearSelection()
+        if diagnosis.fix and detailed and diagnosis.fix in detailed.fixes:
+            self.fixes.setCurrentRow(detailed.fixes.index(diagnosis.fix))
         self._following = False
 
-        fix = self.fix
+        fix, usable = self.fix, diagnosis.current or diagnosis.fix is not None
+        for dimmer, fresh in zip(self._dimmers, (diagnosis.current, usable, usable), strict=True):
+            dimmer.setEnabled(not fresh)
+        self.again.setVisible(bool(diagnosis.problem))
+        self.source.setVisible(bool(detailed and detailed.source))
+        self.source.menu().clear()
+        for source in detailed.source if detailed else ():
+            self.source.menu().addAction(menu_text(source)).triggered.connect(partial(self._open_source, source))
         self.summary.say(self._summary())
         self.back.setVisible(diagnosis.chosen is not None)
         self.message.say("\n\n".join(filter(None, self._paragraphs(detailed, fix))))
@@ -130,7 +166,7 @@ class FindingsPanel(QWidget):
         for control in (self.fixes, self.preview, self.apply, self.code):
             control.setVisible(fix is not None)
         for control in (self.preview, self.apply):
-            control.setEnabled(diagnosis.current and bool(fix) and fix.scene is not self._workspace.scene)
+            control.setEnabled(usable and bool(fix) and fix.scene != self._workspace.scene)
         self.in_program.setVisible(fix is not None and self._workspace.scene.origin is Origin.CAPTURE)
         self.in_program.setEnabled(diagnosis.current)
         self.code.setEnabled(bool(fix and fix.code))
@@ -144,10 +180,12 @@ class FindingsPanel(QWidget):
     def _summary(self) -> str:
         diagnosis = self._diagnosis
         if not diagnosis.current:
-            return "Not checked" if diagnosis.problem else "Checking…"
+            return "Not checked" if diagnosis.problem else "As last checked" if diagnosis.fix else "Checking…"
         errors = sum(finding.severity is Severity.ERROR for finding in self._listed)
         counts = ((errors, "error"), (len(self._listed) - errors, "note"))
         text = ", ".join(f"{count} {word}{'s' * (count > 1)}" for count, word in counts if count)
+        if not diagnosis.complete:
+            return f"{text} so far: {'stopped' if diagnosis.problem else 'still checking…'}"
         if statuses := Counter(status for _, status in diagnosis.changes):
             changes = ", ".join(f"{statuses[word]} {word}" for word in ("new", "same", "gone") if statuses[word])
             return f"{text or '✓ No findings'} ({changes})"
@@ -158,17 +196,25 @@ class FindingsPanel(QWidget):
             sound = ["Nothing fights in this view, and the depth state is sound.", self._diagnosis.examined]
             return sound if self._diagnosis.current else [self._diagnosis.problem]
         elsewhere = "This is seen from a camera of its own." if finding.camera else ""
-        return [finding.message, elsewhere, *((fix.trial.words if fix.trial else "", fix.proof) if fix else ())]
+        if finding.position and self._workspace.scene.origin is Origin.MODEL:
+            elsewhere = f"It is at ({', '.join(f'{it:.4g}' for it in finding.position)}). {elsewhere}".strip()
+        message = finding.message
+        if fix and fix is not finding.fixes[0]:
+            from ....core.diagnose.telling import advice
+
+            message = f"{finding.fact} {advice(finding, fix)}"
+        return [message, elsewhere, *((fix.trial.words if fix.trial else "", fix.proof) if fix else ())]
 
     def _list(self, findings: list[Finding]) -> None:
         self._listed = findings
         self.findings.clear()
         rows = self._diagnosis.changes or [(finding, "") for finding in findings]
-        for finding, status in rows:
-            sign = "✓" if status == "gone" else "✗" if finding.severity is Severity.ERROR else "ⓘ"
+        for number, (finding, status) in enumerate(rows, 1):
+            sign = "✓" if status == "gone" else "✗" if finding.severity is Severity.ERROR else "○"
             text = (
                 f"{sign} {status and f'{status}:'} {finding.cause} · {finding.pixels:,} px · {', '.join(finding.names)}"
             )
+            text = f"{number} {text}" if self._workspace.scene.origin is Origin.MODEL else text
             item = QListWidgetItem(" ".join(text.split()), self.findings)
             if status == "gone":
                 item.setFlags(Qt.ItemFlag.NoItemFlags)
@@ -183,11 +229,13 @@ class FindingsPanel(QWidget):
         self.findings.setFixedHeight(height * min(len(rows), _MOST_ROWS) + 2 * self.findings.frameWidth() + 2)
 
     def _detail(self, finding: Finding | None) -> None:
-        self._detailed = finding
+        alike = finding and self._detailed and same_finding(self._detailed, [finding])
+        kind, self._detailed = alike and self.fix and self.fix.kind, finding
         self.fixes.clear()
         for fix in finding.fixes if finding else ():
             mark = "" if not (fix.trial and fix.trial.pixels) else " (fails" if fix.trial.fails else " (works"
             QListWidgetItem(fix.summary + (mark and f"{mark} in the program)"), self.fixes).setToolTip(
                 tooltip(fix.proof)
             )
-        self.fixes.setCurrentRow(0)
+        kinds = [fix.kind for fix in finding.fixes] if finding else []
+        self.fixes.setCurrentRow(kinds.index(kind) if kind in kinds else 0)

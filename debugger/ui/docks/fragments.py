@@ -1,6 +1,7 @@
 """One side's inspector: a row for each fragment, and the chosen row in a sentence."""
 
-from itertools import compress
+import re
+from itertools import compress, takewhile
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -21,7 +22,7 @@ _NUMBERS = {HEADINGS.index(name) for name in ("primitive", "incoming", "stored",
 _RESULT = HEADINGS.index("result")
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
-_PADDING, _NARROWEST_NAME = 8, 64
+_PADDING, _NARROWEST_NAME = 8, 96
 
 
 def _alignment(section: int) -> Qt.AlignmentFlag:
@@ -30,11 +31,29 @@ def _alignment(section: int) -> Qt.AlignmentFlag:
     return side | Qt.AlignmentFlag.AlignVCenter
 
 
+def _told_apart(names: list[str]) -> list[str]:
+    """Without the start and the end that they all share."""
+    if len(set(names)) < 2:
+        return names
+
+    def shared(texts: list[str]) -> int:
+        """Whole words only."""
+        same = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+        return len(re.sub(r"[^\W_]+$", "", "".join(letters[0] for letters in same)))
+
+    start = shared(names)
+    end = shared([name[start:][::-1] for name in names])
+    return ["…" * bool(start) + name[start : len(name) - end] + "…" * bool(end) for name in names]
+
+
 class FragmentModel(QAbstractTableModel):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.rows: list[Row] = []
         self.cells: list[tuple[str, ...]] = []
+        self.names: list[str] = []
+        """Each row's, cut to where it differs from the others."""
+        self.cramped = False
         self._probe: Probe | None = None
         self._mono = mono_font()
 
@@ -45,6 +64,7 @@ class FragmentModel(QAbstractTableModel):
             scene, exact = probe.shot.scene, probe.exact.get(source)
             other = next((history for name, history in probe.histories.items() if name is not source), None)
             self.rows = rows(scene, probe.histories[source], other, notation)
+            self.names = _told_apart([row.fragment.name for row in self.rows])
             for number, row in enumerate(self.rows):
                 last = exact_text(scene, row.fragment.step, exact[number], notation) if exact else ""
                 # The file's number for the face is left to the sentence, or a small screen would cut the last column.
@@ -68,6 +88,8 @@ class FragmentModel(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         row, section = self.rows[index.row()], index.column()
+        if role == _Role.DisplayRole and self.cramped and not section:
+            return f"{'≠ ' * row.differs}{row.fragment.step} {self.names[index.row()]}"
         if role == _Role.DisplayRole:
             return self.cells[index.row()][section]
         if role == _Role.TextAlignmentRole:
@@ -114,6 +136,8 @@ class FragmentTable(RowTable):
             self.setColumnWidth(section, width)
             used += width
         self.setColumnWidth(0, max(_NARROWEST_NAME, self.viewport().width() - used))
+        widest = max((self.fontMetrics().horizontalAdvance(line[0]) for line in self.fragments.cells), default=0)
+        self.fragments.cramped = widest + _PADDING > self.columnWidth(0)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)

@@ -92,6 +92,7 @@ class Inspector(QWidget):
         probe, notation = self._workspace.prober.probe, list(Notation)[self.bar.notation.currentIndex()]
         if (pixel := probe and probe.pixel) != self._pixel:
             self._pixel, self._chosen = pixel, None
+            self._workspace.prober.choose(None)
         for side, source in zip(self.sides, probe.shot.panes if probe else self._workspace.viewer.panes, strict=True):
             side.show_probe(probe, source, notation)
         self.sides[0].choose(self._chosen)
@@ -104,6 +105,7 @@ class Inspector(QWidget):
     def _choose(self, fragment: Fragment) -> None:
         """The same fragment is chosen on the other side, and its step in the step list."""
         self._chosen = fragment
+        self._workspace.prober.choose(fragment)
         for side in self.sides:
             if side is not self.sender():
                 side.choose(fragment)

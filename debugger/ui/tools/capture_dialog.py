@@ -74,6 +74,7 @@ class CaptureDialog(QDialog):
         self.output.hide()
         self.run_button, self.stop_button = button("&Run", self._run), button("&Close", self._stop_or_close)
         self.run_button.setDefault(True)
+        self.stop_button.setAutoDefault(False)  # or it would stay the default after it has had the focus
         layout = column(self._form, self.status, self.output, margins=(12, 12, 12, 12), spacing=10)
         layout.setStretchFactor(self.output, 100)
         layout.addStretch(1)
@@ -230,6 +231,7 @@ class CaptureDialog(QDialog):
     def _work(self, request: Request) -> Callable[[Progress], Document]:
         workspace, proves = self._window.workspace, self.prove.isChecked()
         workspace.live.end()
+        workspace.live.request = request
         if not (proves or self.keep.isChecked()):
             return lambda progress: capture(request, progress)
         from ...capture.mending.program import Program

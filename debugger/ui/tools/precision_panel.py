@@ -60,7 +60,7 @@ class PrecisionPanel(QWidget):
 
         self._axes = {side: _Decades(side) for side in ("left", "bottom")}
         self.plot: Any = pg.PlotWidget(axisItems=self._axes, enableMenu=False)
-        self.plot.setAccessibleName("The buffer's step against distance")
+        self.plot.setAccessibleName("The buffer's resolution against distance")
         self.plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.plot.setMinimumSize(240, 90)
         self.plot.setMouseEnabled(False, False)
@@ -208,7 +208,7 @@ class PrecisionPanel(QWidget):
             camera = self._setups[OWN][0]
             distance = sorted((camera.near, distance, camera.far))[1]
             self._probe.setValue(math.log10(max(distance, 1e-30)))
-        self.heading.setText("The buffer's step" + ("" if distance is None else f" at {length(distance, unit)}"))
+        self.heading.setText("The buffer's resolution" + ("" if distance is None else f" at {length(distance, unit)}"))
         for name, value in self.values.items():
             setup = self._setups.get(name)
             value.setText(length(float(setup.steps(distance)), unit) if setup and distance is not None else "–")
@@ -252,7 +252,7 @@ class PrecisionPanel(QWidget):
             line.setHoverPen(pg.mkPen(colors.text, width=4))
             line.label.setColor(colors.text)
         self._probe.setPen(pg.mkPen(colors.quiet, style=Qt.PenStyle.DotLine))
-        for axis, title in zip(self._axes.values(), ("step", "distance from the eye"), strict=True):
+        for axis, title in zip(self._axes.values(), ("resolution", "distance from the eye"), strict=True):
             axis.setPen(colors.quiet)
             axis.setTextPen(colors.quiet)
             axis.enableAutoSIPrefix(False)

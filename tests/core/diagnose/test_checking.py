@@ -43,7 +43,9 @@ def test_a_finding_gives_the_gap_the_step_and_a_gap_that_is_safe():
     assert finding.gap == pytest.approx(0.0002, rel=1e-4)
     assert finding.distance == pytest.approx(3.03, abs=0.05)
     assert finding.buffer_step == pytest.approx(finding.distance**2 / (0.001 * 2**24), rel=0.01)
-    assert finding.message.startswith('"poster" is 0.2 mm in front of "wall", but at 3.0 m this buffer\'s step is 0.5')
+    assert finding.message.startswith(
+        '"poster" is 0.2 mm in front of "wall", but at 3.0 m this buffer\'s resolution is 0.5'
+    )
     assert finding.message.endswith(f"nothing is clipped, and the contested pixels go from {finding.pixels:,} to 0.")
     assert {row.name for row in history(scene, *finding.pixel)} == {"poster", "wall"}
     assert check(scene_of(WALL, card("poster", finding.safe_gap), near=0.001)) == []

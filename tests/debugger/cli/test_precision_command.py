@@ -31,7 +31,7 @@ def test_no_farther_code_is_null(cli):
 
 def test_text_names_the_missing_clip_control(cli):
     _, out, _ = cli("precision", "--near", 1, "--far", 1e5, "--at", 1000, "--depth", "d32f", "--reversed")
-    assert "step is 0.0298" in out
+    assert "resolution is 0.0298" in out
     assert "--clip zero_to_one" in out
 
 

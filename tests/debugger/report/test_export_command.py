@@ -68,8 +68,9 @@ def test_a_fight_that_only_another_camera_shows(cli, gpu, tmp_path):
     for options in (["--reduce"], ["--finding", 1]):
         assert "seen from one that does" in cli("export", source, "-o", out, *options)[1]
         document = read_bundle(out)
-        assert (document.scene.camera, document.pins) == (finding.camera, (finding.pixel,))
-        assert {row.name for row in document.sender.histories[finding.pixel]} == {"house", "sign"}
+        ((x, y),) = document.pins
+        assert document.scene.camera == finding.camera and y * 80 + x in finding.where
+        assert {row.name for row in document.sender.histories[x, y]} == {"house", "sign"}
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

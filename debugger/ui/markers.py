@@ -1,0 +1,62 @@
+"""A model's findings as labelled markers on its overview."""
+
+from dataclasses import dataclass
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QFontMetrics, QGuiApplication, QPainter, QPen
+
+from ...core.findings import Finding, Severity
+from ...core.scene import Origin
+from ..workspace import Workspace
+from ..workspace.framing import Framing
+from ..workspace.overlays import pixel_of
+
+_MOST, _NAMED, _WIDEST, _STALK = 30, 5, 200, 18
+
+
+@dataclass(frozen=True)
+class Marker:
+    finding: Finding
+    point: QPointF
+    box: QRectF
+    text: str
+
+
+def markers(workspace: Workspace, framing: Framing) -> list[Marker]:
+    """Numbered as in the list. The first few have their parts' names, and none covers another."""
+    diagnosis, shot, metrics = workspace.diagnosis, workspace.viewer.shot, QFontMetrics(QGuiApplication.font())
+    if diagnosis.chosen or not shot or shot.scene.origin is not Origin.MODEL:
+        return []
+    placed: list[Marker] = []
+    room = QRectF(0, 0, *framing.pane)
+    for number, finding in enumerate(diagnosis.findings[:_MOST], 1):
+        pixel = finding.position and pixel_of(shot.scene, finding.position)
+        if not pixel or not room.contains(point := QPointF(*framing.to_pane(*pixel))):
+            continue
+        names = metrics.elidedText(" ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _WIDEST)
+        text = f"{number}  {names}" if len(placed) < _NAMED else str(number)
+        box = QRectF(0, 0, metrics.horizontalAdvance(text) + 12, metrics.height() + 2)
+        for rung in (sign * step for step in range(1, 9) for sign in (-1, 1)):
+            box.moveCenter(point + QPointF(0, rung * (box.height() + 3) + _STALK * (1 if rung > 0 else -1)))
+            box.moveLeft(min(max(box.left(), 0), room.width() - box.width()))
+            if room.contains(box) and not any(box.intersects(it.box) for it in placed):
+                placed.append(Marker(finding, point, QRectF(box), text))
+                break
+    return placed
+
+
+def draw(painter: QPainter, placed: list[Marker], stale: bool) -> None:
+    painter.save()
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setOpacity(0.55 if stale else 1)
+    colors = [QColor("#c4232f" if it.finding.severity is Severity.ERROR else "#7a5400") for it in placed]
+    for marker, color in zip(placed, colors, strict=True):
+        painter.setPen(QPen(QColor("white"), 1))
+        painter.setBrush(color)
+        painter.drawLine(marker.point, QPointF(marker.point.x(), marker.box.center().y()))
+        painter.drawEllipse(marker.point, 4, 4)
+    for marker, color in zip(placed, colors, strict=True):
+        painter.setBrush(color)
+        painter.drawRoundedRect(marker.box, 4, 4)
+        painter.drawText(marker.box, Qt.AlignmentFlag.AlignCenter, marker.text)
+    painter.restore()

@@ -1,0 +1,222 @@
+"""A whole investigation: the fix that is applied is the one that was seen, one sees where it is, and nothing waits."""
+
+import sys
+import threading
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFontMetrics
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QMessageBox
+from support import buildings
+from support.captures import program, take
+from support.window import action, boxes, make_window, open_in, panel, press, settle, until, window  # noqa: F401
+
+from depthscope.core import check
+from depthscope.core.camera import Camera
+from depthscope.core.diagnose import survey
+from depthscope.core.diagnose.proof import Elsewhere, Prover
+from depthscope.core.document import Document
+from depthscope.core.files.bundle import write_bundle
+from depthscope.debugger.pictures.modes import OUTLINE
+from depthscope.debugger.report.spread import Layout, spreads
+from depthscope.debugger.report.study import Study, Subject
+from depthscope.debugger.ui.docks.fields import NumberBox
+from depthscope.debugger.ui.docks.fragments import _told_apart
+from depthscope.debugger.ui.markers import markers
+from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
+from depthscope.debugger.ui.tools.export_dialog import ExportDialog
+from depthscope.debugger.workspace import Source
+from depthscope.debugger.workspace.drafts import draft_name, write_draft
+from depthscope.debugger.workspace.overlays import frustum_lines, primitive_lines
+
+HOME = Camera(eye=(3, 4, 14), near=2, far=100)
+
+
+def house():
+    """Both signs are at the back, where its own camera does not see them."""
+    signs = (
+        buildings.panel(name, (x, 0, -2), (side, side), color=(255, 0, 0, 255))
+        for name, x, side in (("sign", -1, 1.4), ("plate", 1, 0.8))
+    )
+    scene = buildings.model(buildings.box("house", (0, 0, 0), (4, 4, 4), color=(90, 90, 90, 255)), *signs)
+    return scene.with_camera(**vars(HOME)).with_framebuffer(size=(160, 120))
+
+
+def show(window, scene):  # noqa: F811
+    window.workspace.storage.adopt(Document(scene))
+    settle(window, findings=True)
+    return window.workspace, window.workspace.diagnosis, panel(window, "findings")
+
+
+def test_a_preview_outlasts_an_orbit_and_is_what_apply_applies(window):  # noqa: F811
+    workspace, diagnosis, findings = show(window, house())
+    canvas = window.stage.panes[0].canvas
+    second = markers(workspace, canvas.framing)[1]
+    assert second.text == "2  house, plate"
+    cameras = []
+    workspace.viewer.changed.connect(lambda: cameras.append(workspace.viewer.shot.scene.camera))
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=second.box.center().toPoint())
+    settle(window)
+    chosen = diagnosis.chosen
+    assert chosen is second.finding and cameras[0] != cameras[-1] == chosen.camera and chosen.camera.near != HOME.near
+    findings.preview.click()
+    fix = diagnosis.fix
+    press(window, "Alt+Left")
+    settle(window, findings=True)
+    shown = workspace.viewer.shot.scene
+    assert diagnosis.fix is findings.fix is fix and shown.steps == fix.scene.steps
+    assert shown.camera.near == workspace.scene.camera.near == HOME.near and shown.camera.eye != chosen.camera.eye
+    findings.apply.click()
+    assert workspace.scene == shown
+
+
+def test_a_fix_is_tried_from_the_other_views_too():
+    first, _ = check(house())
+    assert "from the scene's own, and from that of 1 other finding" in first.fixes[0].proof
+    assert "→" not in first.fixes[0].proof
+
+
+def test_a_fix_that_harms_the_scene_s_own_view_is_not_offered():
+    """From afar, the sign's offset would lift it through the tile that is 1 mm in front of it."""
+    parts = (
+        buildings.panel("wall", (0, 0, 0), (40, 40), color=(90, 90, 90, 255)),
+        buildings.panel("sign", (0, 0, 0), (30, 30), color=(255, 0, 0, 255)),
+        buildings.panel("tile", (8, 8, 0.001), (10, 10), color=(0, 255, 0, 255)),
+    )
+    scene = buildings.model(*parts).with_framebuffer(size=(160, 120))
+    close, afar = Camera(eye=(-5, -5, 2), target=(-5, -5, 0), near=1), Camera(eye=(30, 0, 30), near=20)
+    prover = Prover(None, lambda *_: None)
+    seen = prover.examine(scene.with_camera(**vars(close)))
+    kinds = [[fix.kind for fix, _ in prover.fixes(seen, seen.troubles[0], Elsewhere(it))] for it in (None, afar)]
+    assert kinds == [["polygon-offset"], []]
+
+
+def test_findings_come_before_their_fixes_and_escape_stops_the_check(window, monkeypatch):  # noqa: F811
+    gate, real = threading.Event(), Prover.fixes
+    monkeypatch.setattr(Prover, "fixes", lambda *values: (gate.wait(60), real(*values))[1])
+    window.workspace.storage.adopt(Document(house()))
+    diagnosis, findings = window.workspace.diagnosis, panel(window, "findings")
+    until(lambda: findings.findings.count() == 2)
+    assert "still checking" in findings.summary.text() and not any(it.fixes for it in diagnosis.findings)
+    window.stage.setFocus()
+    press(window, "Esc")
+    gate.set()
+    assert "stopped" in findings.summary.text() and not window.workspace.jobs.busy("findings")
+    findings.again.click()
+    settle(window, findings=True)
+    assert all(it.fixes for it in diagnosis.findings) and diagnosis.complete
+
+
+def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch):  # noqa: F811
+    _, diagnosis, findings = show(window, house())
+    monkeypatch.setattr(survey, "survey", lambda *_: pytest.fail("the model was searched again"))
+    action(window, "Orbit left").trigger()
+    assert findings.findings.graphicsEffect().isEnabled()
+    settle(window, findings=True)
+    assert len(diagnosis.findings) == 2 and not findings.findings.graphicsEffect().isEnabled()
+
+
+def test_a_model_s_report_shows_its_finding():
+    study = Study(Document(house()), Subject(finding=1))
+    ((x, y),), (spread,) = study.pins, spreads(study, Layout())
+    winners = [side.buffers.step for side in study.sides.values()]
+    assert "dimmed" in spread.legends[0].title
+    assert winners[0][y, x] != winners[1][y, x] or winners[0][y, x] != winners[0][y, x + 1]
+
+
+def test_a_capture_opens_on_its_own_picture_and_leads_to_its_source(window, tmp_path, monkeypatch):  # noqa: F811
+    document = take(program("yard"), "rug")
+    write_bundle(document, tmp_path / "a.depthscope")
+    open_in(window, tmp_path / "a.depthscope", findings=True)
+    workspace, own = window.workspace, document.captured.picture
+    ours, theirs = (workspace.viewer.pictures[it].rgba[..., :3] for it in (Source.CPU, Source.SENDER))
+    assert np.array_equal(theirs, own) and (ours == own).all(axis=2).mean() > 0.9
+    right = panel(window, "inspector").sides[1]
+    assert len(right.table.fragments.rows) == 2 and "The program's own buffer holds" in right.sentence.toPlainText()
+
+    (tmp_path / "src").mkdir()
+    (tmp_path / "src" / "yard.py").touch()
+    told = tmp_path / "told"
+    writes = f"import sys; open({str(told)!r}, 'w').write(repr(sys.argv[1:]))"
+    monkeypatch.setenv("DEPTHSCOPE_EDITOR", f'{sys.executable} -c "{writes}" {{line}} {{file}}')
+    entry = panel(window, "findings").source.menu().actions()[0]
+    entry.trigger()
+    until(lambda: told.exists() and told.read_text())
+    assert told.read_text() == repr([entry.text().split(":")[1], str(tmp_path / "src" / "yard.py")])
+
+    camera = workspace.scene.camera
+    corners = {point for line in frustum_lines(workspace.scene, camera) for point in map(tuple, np.round(line))}
+    assert corners == {(0, 0), (240, 0), (0, 180), (240, 180)}
+    press(window, "V")
+    assert len(frustum_lines(workspace.scene, camera)) >= 8 and workspace.scene.camera.eye[0] > 1
+    workspace.storage.adopt(document, unsaved=True)
+    window.confirm_discard(lambda: None)
+    assert boxes(window)[0].text().startswith("Save this capture of yard.py?")
+    boxes(window)[0].reject()
+
+
+def test_a_chosen_draw_and_triangle_are_outlined_and_can_be_isolated(window):  # noqa: F811
+    workspace, _, _ = show(window, house().with_camera(eye=(0, 0, 14)))
+    workspace.set_view(step=2)
+    settle(window)
+    # The sign is hidden. It spans x from -1.7 to -0.3 at a distance of 16, where the view is 16 tan 30° high.
+    left, right = (80 + 60 * x / (16 * np.tan(np.pi / 6)) for x in (-1.7, -0.3))
+    for picture in workspace.viewer.pictures.values():
+        xs = np.nonzero((picture.rgba[..., :3] == OUTLINE).all(axis=2))[1]
+        assert (xs.min(), xs.max()) == pytest.approx((left, right), abs=1.5)
+    xs = [x for line in primitive_lines(workspace.scene, 2, 0) for x, _ in line]
+    assert (min(xs), max(xs)) == pytest.approx((left, right))
+    window.stage.setFocus()
+    press(window, "I", "Shift+F")
+    assert [it.name for _, it in workspace.scene.draws()] == ["sign"] and workspace.scene.camera.target == (-1, 0, -2)
+    plain = workspace.viewer.pictures[Source.CPU].rgba
+    press(window, "W")
+    assert 20 < np.count_nonzero((workspace.viewer.pictures[Source.CPU].rgba != plain).any(axis=2)) < 400
+
+
+def test_notes_are_not_dropped_without_a_question(window, tmp_path):  # noqa: F811
+    window.workspace.set_notes("only on Tuesdays")
+    window.files.save_as(tmp_path / "a.toml")
+    settle(window)
+    (box,) = boxes(window)
+    assert "cannot hold your notes" in box.text() and not (tmp_path / "a.toml").exists()
+    box.button(QMessageBox.StandardButton.Discard).click()
+    until((tmp_path / "a.toml").exists)
+
+
+def test_the_explanation_follows_the_chosen_fix(window):  # noqa: F811
+    settle(window, findings=True)
+    findings = panel(window, "findings")
+    first, second = window.workspace.diagnosis.findings[0].fixes[:2]
+    findings.fixes.setCurrentRow(1)
+    text = findings.message.toPlainText()
+    assert second.summary in text and first.summary not in text and "step" not in text
+    assert QFontMetrics(findings.font()).inFontUcs4(ord("○"))
+
+
+def test_keys_in_fields_and_dialogs(window):  # noqa: F811
+    panel(window, "camera").findChild(NumberBox).setFocus()
+    press(window, "Ctrl+E")
+    assert window.findChild(ExportDialog).isVisible()
+    window.findChild(ExportDialog).reject()
+    action(window, "Capture…").trigger()
+    dialog = window.findChild(CaptureDialog)
+    dialog.stop_button.setFocus()
+    dialog.program.setText("no-such-program")
+    QTest.keyClick(dialog.program, Qt.Key.Key_Return)
+    settle(window)
+    assert dialog.isVisible() and "no such program" in dialog.status.text()
+
+
+def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  # noqa: F811
+    window.resize(1920, 1050)
+    table = panel(window, "inspector").sides[0].table
+    until(lambda: window.height() == 1050 and table.viewport().height() >= 8 * table.rowHeight(0), timeout=10)
+    assert _told_apart(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
+
+
+def test_a_draft_is_named(tmp_path):
+    write_draft(tmp_path, Document(house()), tmp_path / "house.glb")
+    assert draft_name(tmp_path) == "house.glb"
