@@ -45,11 +45,12 @@ def crossing(inputs: Any, entries: Records, found: np.ndarray) -> None:
 
 @lean_kernel
 def wipe(buffers: Any, word: int) -> None:
-    depth, writers, owners, stencil, planes = buffers
-    for at in range(len(depth)):
-        depth[at], writers[at], owners[at], stencil[at] = word, -1, -1, 0
-    for at in range(len(planes)):
-        planes[at] = 0
+    """One at a time: numba cannot tell that they do not overlap, and would write them word by word."""
+    depth, writers, owners, stencil, _ = buffers
+    depth[:] = word
+    writers[:] = -1
+    owners[:] = -1
+    stencil[:] = 0
 
 
 @lean_kernel
@@ -79,16 +80,15 @@ def account(
                         blocks, used = _one_by_one(inputs, stages, step, piece, bottom, room, blocks), -1
                         continue
                 if level == 3:
-                    blocks = _by_blocks(step, piece, DEPTH, bottom, room, blocks)
+                    blocks = _tested(step, piece, bottom, room, blocks)
                 else:
-                    blocks, used = _by_blocks(step, piece, level & 3, bottom, room, blocks), used | 1 << level
+                    blocks, used = _covered(piece, level, bottom, room, blocks), used | 1 << level
             cursors[level] = k
 
-        if listed + blocks > len(passes):
-            return -1
-        listed, losses = _close(number, step, opaque[number], used, blocks, listed, room, out)
+        full = listed + blocks > len(passes)
+        listed, losses = _close(number, step, opaque[number], used, blocks, 0 if full else listed, room, out)
         shared = _share_out(number, DEPTH, losses, shared, room, out)
-        if shared < 0:
+        if full or shared < 0:
             return -1
 
     k, owners, queue, marked, picture = 0, room[2], room[10], out[2], out[3]
@@ -135,16 +135,33 @@ def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
 
 
 @inline
-def _by_blocks(step: Record, piece: Record, stage: int, bottom: int, room: Any, blocks: int) -> int:
+def _tested(step: Record, piece: Record, bottom: int, room: Any, blocks: int) -> int:
     edges, depth, pitch, func, writes = edges_of(piece), room[0], room[9], step.func, step.writes
     for y in range(piece.y0, piece.y1):
         (start, end), rule, row = span_in(edges, y), row_rule(step, piece, y), (y - bottom) * pitch
         x, mask = start & -BLOCK if start < end else end, (_ALL << (start & BLOCK - 1)) & _ALL
         while x < end:
             mask &= _ALL >> max(x + BLOCK - end, 0)
-            if stage == DEPTH:
-                mask |= passing_in(depth, row + x, x, mask, rule, func, writes) << BLOCK
-            blocks, x, mask = _mark(room, (row + x) >> _SHIFT, stage, mask, blocks), x + BLOCK, _ALL
+            mask |= passing_in(depth, row + x, x, mask, rule, func, writes) << BLOCK
+            blocks, x, mask = _mark(room, (row + x) >> _SHIFT, DEPTH, mask, blocks), x + BLOCK, _ALL
+    return blocks
+
+
+@inline
+def _covered(piece: Record, stage: int, bottom: int, room: Any, blocks: int) -> int:
+    """For a stage in a block's first word. Only the ends of a row need a mask."""
+    edges, planes, touched, shift = edges_of(piece), room[4], room[8], stage * BLOCK
+    for y in range(piece.y0, piece.y1):
+        start, end = span_in(edges, y)
+        if start >= end:
+            continue
+        row = (y - bottom) * room[9]
+        first, last, mask = (row + start) >> _SHIFT, (row + end - 1) >> _SHIFT, (_ALL << (start & BLOCK - 1)) & _ALL
+        for block in range(first, last + 1):
+            mask &= _ALL >> (-end & BLOCK - 1) * (block == last)
+            place, touched[unsigned(blocks)] = unsigned(block * WORDS), block
+            held = planes[place]  # the later stages come after
+            planes[place], blocks, mask = held | mask << shift, blocks + (held == 0), _ALL
     return blocks
 
 

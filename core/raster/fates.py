@@ -95,7 +95,7 @@ class _Room:
     """One thread's memory."""
 
     def __init__(self, steps: int, size: int) -> None:
-        words, planes = (np.empty(size, np.int32) for _ in range(3)), np.empty(size // BLOCK * WORDS, np.int64)
+        words, planes = (np.empty(size, np.int32) for _ in range(3)), np.zeros(size // BLOCK * WORDS, np.int64)
         self.buffers, self.touched = (*words, np.empty(size, np.uint8), planes), np.empty(size // BLOCK + 1, np.int32)
         self.counts, self.tally = np.zeros((steps, SHOWN + 1), np.int64), np.zeros((steps + 2, 3), np.int32)
         self.queue = np.empty(size // BLOCK + 1, np.int64)
@@ -166,9 +166,9 @@ class _Ledger:
         self, room: _Room, level: int, steps: NDArray[Any], which: Any, entries: NDArray[Any], region: Box
     ) -> Any:
         """All the pieces of those entries, under that table of steps."""
-        if which is not None:
-            if not np.count_nonzero(which):
-                return room.pieces[level][:0]
+        if not (count := len(entries) if which is None else np.count_nonzero(which)):
+            return room.pieces[level][:0]
+        if count < len(entries):
             entries = entries.view(f"V{entries.itemsize}")[which].view(entries.dtype)
         made, polygon = 0, new_polygon()
         while len(entries):
