@@ -31,9 +31,13 @@ def against(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Findin
     return told + [(found, Status.GONE) for found in old if all(pair in waiting for pair in _pairs(found))]
 
 
-def its_like(found: Finding, others: Iterable[Finding]) -> list[Finding]:
-    """Those of another frame that are this one, in whole or in part. Exact names come first."""
-    others = list(others)
+def its_like(found: Finding, others: Iterable[Finding], beside: Iterable[Finding] = ()) -> list[Finding]:
+    """Those of another frame that are this one, in whole or in part. Exact names come first.
+
+    `beside` are the findings of its own frame: one that is exactly another of those is not this one.
+    """
+    rivals = {(it.cause, frozenset(it.names)) for it in beside} - {(found.cause, frozenset(found.names))}
+    others = [it for it in others if (it.cause, frozenset(it.names)) not in rivals]
     for exact in (True, False):
         if like := [it for it in others if any(_alike(a, b, exact) for a in _pairs(found) for b in _pairs(it))]:
             return like

@@ -68,13 +68,16 @@ class Bench:
             raise CannotPutIn("its next frame drew nothing")
         leaders = assemble(frame, self.program.request.name, 0, self.progress).leaders
         names = {draw.name for _, draw in self.part.scene.draws()}
-        scene = max(
-            (it.scene for it in leaders),
-            key=lambda it: (
-                it.framebuffer.size == self.part.scene.framebuffer.size,
-                np.mean([draw.name in names for _, draw in it.draws()] or [0]),
-            ),
-        )
+        surfaces = {call.surface for step in self.part.scene.steps for call in step.calls}
+
+        def likeness(scene: Scene) -> tuple[bool, bool, float]:
+            on_it = any(call.surface in surfaces for step in scene.steps for call in step.calls)
+            shared = np.mean([draw.name in names for _, draw in scene.draws()] or [0])
+            return on_it, scene.framebuffer.size == self.part.scene.framebuffer.size, float(shared)
+
+        scene = max((it.scene for it in leaders), key=likeness)
+        if not likeness(scene)[0]:
+            raise CannotPutIn("its canvas gave no frame whose draws could be read")
         return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
 
 

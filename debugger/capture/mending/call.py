@@ -9,11 +9,13 @@ from ..geometry import Record
 @dataclass(frozen=True, eq=False)
 class Call:
     kind: str
-    """Its name, its mode, its shaders and its `place`."""
+    """Its name, its mode, its shaders, its `place` and its `surface`."""
     who: int
     """A hash of the engine's object, or of the stack."""
     place: str
     """ "window" or "offscreen"."""
+    surface: int
+    """The number of its canvas; 0 on a desktop."""
     view: tuple[int, int]
     """The viewport's size."""
     traits: dict[int, int]
@@ -27,4 +29,13 @@ class Call:
         if not (mark := step.get("mark")):
             return None
         tested = "DEPTH_TEST" in step["state"].get("enabled", ())
-        return cls(mark["kind"], mark["who"], mark["place"], tuple(mark["view"]), dict(mark["traits"]), order, tested)
+        return cls(
+            mark["kind"],
+            mark["who"],
+            mark["place"],
+            mark["surface"],
+            tuple(mark["view"]),
+            dict(mark["traits"]),
+            order,
+            tested,
+        )

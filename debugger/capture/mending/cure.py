@@ -42,7 +42,9 @@ def _measured(bench: Bench, finding: Finding, fix: Fix) -> Trial:
 
     def own(findings: list[Finding]) -> list[Finding]:
         return [
-            it for it in its_like(finding, findings) if Severity.ERROR is it.severity or finding.severity is it.severity
+            it
+            for it in its_like(finding, findings, bench.findings)
+            if Severity.ERROR is it.severity or finding.severity is it.severity
         ]
 
     if not own(earlier):

@@ -15,6 +15,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,11 +39,21 @@ class CannotPutIn(Exception):
     """The text says why, to follow "It cannot be put into the program:"."""
 
 
+class _Where(NamedTuple):
+    surface: int
+    place: str
+    views: tuple[str, ...]
+
+    def covers(self, call: Call) -> bool:
+        there = (call.surface, call.place) == (self.surface, self.place)
+        return there and (call.place == "window" or _view(call) in self.views)
+
+
 @dataclass(eq=False)
 class Patch:
     changes: dict[Call, Record] = field(default_factory=dict)
-    rules: dict[tuple[str, tuple[str, ...]], Record] = field(default_factory=dict)
-    """By place and viewports: the change for `all` calls there, and for `tested` draws that were not captured."""
+    rules: dict[_Where, Record] = field(default_factory=dict)
+    """The change for `all` calls there, and for `tested` draws that were not captured."""
     attributes: Record = field(default_factory=dict)
     """What a page's canvas must be made with, from the page's start."""
     number: int = field(default_factory=_NUMBERS.__next__)
@@ -72,16 +83,16 @@ class Patch:
                 for call, change in zip(family[: 1 if alike else None], changes, strict=False)
             ]
             kinds[kind][who] = {"number": number, "members": members, "seen": seen}
-        rules = [{"place": place, "views": views, **rule} for (place, views), rule in self.rules.items()]
+        rules = [where._asdict() | rule for where, rule in self.rules.items()]
         return {"id": self.number, "kinds": kinds, "rules": rules, "attributes": self.attributes or None}
 
     def _usual(self, call: Call) -> Record:
-        rules = (it for (place, views), it in self.rules.items() if place == call.place and _covers(views, call))
+        rules = (it for where, it in self.rules.items() if where.covers(call))
         return {key: value for rule in rules if call.tested for key, value in rule.get("tested", {}).items()}
 
 
-def _covers(views: tuple[str, ...], call: Call) -> bool:
-    return call.place == "window" or "{},{}".format(*call.view) in views
+def _view(call: Call) -> str:
+    return "{},{}".format(*call.view)
 
 
 def _merged(first: dict, second: dict) -> dict:
@@ -132,7 +143,7 @@ def patch_of(before: Scene, after: Scene) -> Patch:
             for change in [*(by_call[call] for call in calls), rule.setdefault("tested", {})]:
                 change |= storage
     if rule:
-        patch.rules[place, tuple(sorted({"{},{}".format(*call.view) for call in draws}))] = rule
+        patch.rules[_Where(draws[0].surface, place, tuple(sorted(set(map(_view, draws)))))] = rule
     if not (any(by_call.values()) or rule or patch.attributes):
         raise CannotPutIn("it changes no call that the program makes")
     return patch

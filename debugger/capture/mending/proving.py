@@ -41,6 +41,8 @@ def with_tried(part: Document, tried: Tried) -> Document:
 
 def _tried(bench: Bench, findings: list[Finding]) -> Tried:
     remarks: list[str] = []
+    if not any(step.calls for step in bench.part.scene.steps):
+        return Tried(remarks=("Nothing was measured in the program: that takes OpenGL or WebGL, and not RenderDoc.",))
 
     def measured(what: str, measure: Callable[[], Tried]) -> Tried:
         try:

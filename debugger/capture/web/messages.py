@@ -65,7 +65,7 @@ _BATCH = {
     "indices": _Maybe(bytes),
     "index_size": _Maybe({1, 2, 4}),
 }
-_MARK = {"kind": str, "place": {"window", "offscreen"}, "view": _RECT[:2], "who": _COUNT}
+_MARK = {"kind": str, "place": {"window", "offscreen"}, "view": _RECT[:2], "who": _COUNT, "surface": _COUNT}
 _MARK = _Maybe(_MARK | {"traits": _Many([_COUNT] * 2, 128)})
 _STEPS = {
     "load": {"depth": _DEPTHS},

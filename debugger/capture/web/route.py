@@ -56,6 +56,8 @@ class PageRun(Run):
         file = address.file and request.folder / address.file.expanduser()
         if file and not file.is_file():
             raise InputError("there is no such page. Check the name.", address.file)
+        if file and not file.stat().st_size:
+            raise InputError("this page is empty.", address.file)
         self._program, self._stack = find_browser(request.browser), ExitStack()
         file = file and file.resolve()
         self._url = (self._stack.enter_context(serving(file.parent)) + quote(file.name) if file else "") + address.rest

@@ -62,8 +62,12 @@ function putClear(mending, { depth, stencil, whole }) {
 
 const glsl = number => `(${number.toExponential(9)})`;
 const hasMain = source => /\bvoid\s+main\b/.test(uncommented(source));
-const aroundMain = (source, before, after) =>
-  `${source.replace(/\bmain\b/g, 'depthscope_main')}\nvoid main() { ${before} depthscope_main(); ${after} }`;
+
+// A source may have been through this before, so the name is new each time.
+function aroundMain(source, before, after) {
+  const name = `depthscope_main${source.length}`;
+  return `${source.replace(/\bmain\b/g, name)}\nvoid main() { ${before} ${name}(); ${after} }`;
+}
 
 // The last stage before the rasterizer. With z[0] = 0, z comes from w alone, and has all of its digits again.
 function editedVertices(source, { z }, emits) {

@@ -1,7 +1,7 @@
 // Knows a draw or a clear again in another frame, or another run, by what it is. `capture/mending/patch.py` has the
 // form of a patch.
 //
-// A call is {kind, place, view, callers(), traits()}. Its callers are the engine's object, then the stack, innermost
+// A call is {kind, place, surface, view, callers(), traits()}. Its callers are the engine's object, then the stack, innermost
 // first. Those of one kind and the same inner callers are told apart by their traits: outer callers, counts, buffers,
 // textures and uniforms. A value that none of them was seen with says nothing, since it may follow the
 // camera or the clock. Only those that no trait parts are taken in their order.
@@ -26,6 +26,7 @@ function hashedTraits(call) {
 const markOf = call => ({
   kind: call.kind,
   place: call.place,
+  surface: call.surface,
   view: call.view,
   who: whoOf(call),
   traits: hashedTraits(call),
@@ -48,7 +49,9 @@ class Mending {
   // Null if it is to be left alone.
   changeOf(call, draws) {
     const covers = it =>
-      it.place === call.place && (it.place === 'window' || (draws && it.views.includes(`${call.view}`)));
+      it.surface === call.surface &&
+      it.place === call.place &&
+      (it.place === 'window' || (draws && it.views.includes(`${call.view}`)));
     const callers = this.patch.kinds[call.kind];
     const known = callers && this.recognised(callers[whoOf(call)], call);
     const [rules, usual] = [this.patch.rules.filter(covers), !known && draws && on(GL.DEPTH_TEST)];

@@ -4,7 +4,7 @@
 function callOf(context, registers, name, mode, numbers) {
   const shading = mode === undefined ? null : shadingInUse(context, mode);
   const [place, view] = [context.drawFramebuffer() ? 'offscreen' : 'window', ints(GL.VIEWPORT, 4).slice(2)];
-  const call = { kind: `${place} ${name} ${mode} ${shading?.hash}`, place, view };
+  const call = { kind: `${place} ${name} ${mode} ${shading?.hash}`, place, surface: 0, view };
   call.caller = () => (call.known ??= callerOf(context, registers, name));
   call.callers = () => ownCallers(call.caller());
   call.traits = () => ({ view, ...numbers, ...(shading && traitsOf(context, shading)) });

@@ -15,7 +15,8 @@ function describedCall(stream, name, mode, numbers) {
     Object.fromEntries(Object.entries(uniformValues.get(shading.program) ?? {}).slice(-MOST_TRAITS));
   const traits = () => ({ view, ...numbers, ...(shading && { ...objects(), ...uniforms() }) });
   return {
-    kind: `${place} ${name} ${mode} ${shading?.hash}`,
+    surface: stream.id,
+    kind: `${stream.id} ${place} ${name} ${mode} ${shading?.hash}`,
     place,
     view,
     traits,
@@ -103,7 +104,11 @@ const own = {
     });
   },
 
-  useEdited: (changes, edit) => shadingInUse()?.useCopy(changes, edit),
+  useEdited(changes, edit) {
+    if (edit.log && current.version === 1) throw new Unavailable('in WebGL 1 a shader cannot be made to write depth');
+    shadingInUse()?.useCopy(changes, edit);
+  },
+
   standIn: (changes, storage) => standIn(current, changes, storage),
 };
 
