@@ -152,5 +152,9 @@ class Live:
             if found := next((it for it in like if it[1].kind == fix.kind), None):
                 self.try_fix(*found)
             else:
-                self._awaited, self.trial, self.problem = False, None, "The new capture has not this finding and fix."
+                self._awaited, self.trial, self.problem = (
+                    False,
+                    None,
+                    "The new capture does not have this finding, or this fix.",
+                )
                 self.changed.emit()

@@ -278,6 +278,8 @@ class CaptureDialog(QDialog):
             if earlier is not None:
                 workspace.diagnosis.compare(document.scene, earlier)
             workspace.storage.adopt(document, unsaved=True)
+            if (program := workspace.live.program) and program.alive:
+                self._window.status.say(f"{program.request.name} runs on, until File ▸ End the captured program.")
 
         self._guard(adopt)
 

@@ -18,8 +18,8 @@ def owned(scene, name):
 
 
 def test_the_generator_plants_every_cause():
-    """But for notes, and what only a capture can hold: `test_mistakes.py` has those."""
-    others = {"attachment-size", "depth-not-copied", "depth-undefined", "clip-range", "unseen"}
+    """But for notes, and what only a capture can hold: `test_mistakes.py` and `test_mending.py` have those."""
+    others = {"attachment-size", "depth-not-copied", "depth-undefined", "clip-range", "shadow-acne", "unseen"}
     assert {cause for _, cause, _ in FAULTY.values()} == set(Cause) - others
 
 

@@ -36,7 +36,7 @@ def count(picture, color):
 
 def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_path):
     file, source = tmp_path / "a.depthscope", YARD.read_bytes()
-    status, out, _ = cli("capture", "--prove", "-o", file, "--", YARD, "rug", "shuffled")
+    status, out, _ = cli("capture", "--prove", "-o", file, "--", YARD, "rug")
     assert status == 0 and "Proven in the program" in out and YARD.read_bytes() == source
     assert not [it for it in psutil.Process().children(recursive=True) if str(YARD) in it.cmdline()]
     cli("render", file, "-o", tmp_path / "a.npz")

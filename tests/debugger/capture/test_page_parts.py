@@ -72,6 +72,7 @@ def frame(**step):
         "seconds": 0,
         "stale": False,
         "glance": False,
+        "mended": {"id": 0, "count": 0, "refusals": []},
         "version": 2,
         "canvas": "",
         "stacks": [],
