@@ -146,8 +146,9 @@ class Prover:
             return None
         before, left = (sum(it) for it in zip(*((len(it.where), it.left) for it in outcomes), strict=True))
         proof = (
-            f"Tried from the finding's view and {VIEWS - 1} beside it{elsewhere.words}: no new error. In the first "
-            f"{VIEWS} together, the CPU core finds {before:,} pixels at fault without it, and {left:,} with it."
+            f"Tried from the finding's view and {VIEWS - 1} beside it{elsewhere.words}: no new error. Over "
+            f"{'the first' if elsewhere.words else 'these'} {VIEWS}, the CPU core finds {before:,} pixels at fault "
+            f"without it, and {left:,} with it."
         )
         try:
             if self.gpu is None:
