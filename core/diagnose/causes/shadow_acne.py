@@ -8,6 +8,9 @@ from ...tried import Tried
 from ..fixes.engines.text import c_float, listed, number
 from .rule import Evidence, Figures, Remedies, Rule, Trial, Trouble
 
+_GLARING = 0.005
+"""Of the picture. A filtered shadow's edge is speckled on any curved caster, and that much is only a note."""
+
 
 class ShadowAcne(Rule):
     def measured(self, scene: Scene, tried: Tried) -> Finding | None:
@@ -25,7 +28,7 @@ class ShadowAcne(Rule):
         draws = [(step, draw) for step, draw in scene.draws() if draw.name in trial.names]
         return Finding(
             self.cause,
-            Severity.ERROR,
+            Severity.ERROR if len(where) >= _GLARING * stripes.marks.pixels[..., 0].size else Severity.NOTE,
             trial.names,
             len(where),
             (x, y),
