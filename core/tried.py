@@ -62,11 +62,14 @@ class Tried:
     remarks: tuple[str, ...] = ()
     """What could not be measured."""
 
+    @property
+    def every_trial(self) -> tuple[Trial, ...]:
+        return (*self.trials, self.stripes.trial) if self.stripes else self.trials
+
 
 def said(tried: Tried) -> list[str]:
     """All of it, in sentences."""
-    trials = [*tried.trials, *([tried.stripes.trial] if tried.stripes else [])]
-    lines = [f"{it.cause}: {it.summary}. {it.words}" for it in trials]
+    lines = [f"{it.cause}: {it.summary}. {it.words}" for it in tried.every_trial]
     if tried.flicker:
         lines.append(f"When depth is nudged, {tried.flicker.pixels[..., 0].astype(bool).sum():,} pixels change colour.")
     return [*lines, *tried.remarks] or ["There is no error whose fix could be put into the program."]

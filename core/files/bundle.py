@@ -161,9 +161,8 @@ class _Reader:
             raise damaged("the picture has not the scene's size", place)
         tried = value.get("tried") and typed(value["tried"], Tried, f"{place}.tried", self._image)
         if tried:
-            trials = [*tried.trials, *([tried.stripes.trial] if tried.stripes else [])]
             whole = [tried.flicker, tried.fixed, tried.stripes and tried.stripes.marks]
-            whole += [image for trial in trials for image in (trial.before, trial.after)]
+            whole += [image for trial in tried.every_trial for image in (trial.before, trial.after)]
             if any(image and image.pixels.shape[1::-1] != scene.framebuffer.size for image in whole):
                 raise damaged("a picture has not the scene's size", f"{place}.tried")
         return Captured(it.name, it.attachments, it.copies, picture, it.leads, tried or None)

@@ -84,9 +84,8 @@ def paint(
         rest.flat[highlight[highlight < rest.size]] = False
         pictures = [replace(it, rgba=palette.tinted(it.rgba, rest, palette.BACKGROUND, 0.62)) for it in pictures]
         if sides[0].scene.origin is Origin.MODEL:  # whose parts are often as grey as what is dimmed
-            pictures = [
-                replace(it, rgba=palette.tinted(it.rgba, _around(~rest), palette.CONTESTED, 1)) for it in pictures
-            ]
+            rim = _around(~rest)
+            pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, palette.CONTESTED, 1)) for it in pictures]
         legend = replace(legend, title=f"{legend.title}; all but the finding is dimmed")
     tallies = (side.tally(outlined) for side in sides if outlined is not None and outlined in dict(side.scene.draws()))
     if tally := next(filter(None, tallies), None):
