@@ -14,7 +14,7 @@ from ..tried import Tried
 from .causes import RULES
 from .causes.rule import Family, Stage
 from .evidence.trouble import Trouble, together
-from .examination import Examination, order_of
+from .examination import Examination, Glance, order_of
 from .fixes.edits import Remedy
 from .proof import VIEWS, VISIBLE, Elsewhere, OutOfWork, Prover, work_of
 from .telling import advised, as_tried, finding, placed
@@ -47,9 +47,15 @@ class Surveys:
     def of(self, scene: Scene, progress: Progress) -> list[Finding]:
         from .survey import survey
 
+        if (found := self.kept(scene)) is None:
+            found = survey(scene, self._progress or progress)
+            self._kept = scene, found
+        return found
+
+    def kept(self, scene: Scene) -> list[Finding] | None:
         kept = self._kept
         if not (kept and kept[0].steps is scene.steps and kept[0].framebuffer == scene.framebuffer):
-            kept = self._kept = scene, survey(scene, self._progress or progress)
+            return None
         camera = None if kept[0].camera == scene.camera else kept[0].camera
         return [replace(it, camera=it.camera or camera) for it in kept[1]]
 
@@ -66,15 +72,20 @@ def check(
     """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given.
 
     `tried` is what was measured in the program that this very scene was captured from. `so_far` is given the findings
-    as they come: those of this view, then the search's, and then with each one's fixes.
+    as they come: one from a glance, with no pixels counted; those of this view; the search's; and each one's fixes.
     """
     prover = Prover(gpu, progress)
 
     def unfixed(cases: list[_Case]) -> list[Finding]:
         return [as_tried(placed(scene, case.found), [], tried)[0] for case in cases]
 
-    if so_far and scene.origin is Origin.MODEL:
-        so_far(unfixed(_cases(prover, scene, [])))
+    if so_far and surveys and (kept := surveys.kept(scene)):
+        so_far(unfixed([*map(_Case, kept)]))
+    elif so_far:
+        glance = Glance(scene, prover.offset_units)
+        so_far([replace(placed(scene, finding(glance, it)), pixels=0, where=None) for it in glance.troubles])
+        if scene.origin is Origin.MODEL:
+            so_far(unfixed(_cases(prover, scene, [])))
     cases = _cases(prover, scene, _overlaps(prover, scene, surveys))
     # However large the scene, the first finding is given its chance.
     prover.allowance = max(_CHECK_WORK, (2 * VIEWS + 1) * work_of(scene))

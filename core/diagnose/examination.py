@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from .evidence.clashes import Clash, fights, wrongs
 from .evidence.cuts import cuts
 from .evidence.frame import Evidence
 from .evidence.trouble import Trouble, together
+
+_PLAIN = 16
+"""Pixels of a glance."""
 
 
 class Examination(Evidence):
@@ -47,6 +50,21 @@ class Examination(Evidence):
 
     def doubts(self, trouble: Trouble) -> bool:
         return any(caveat.casts_doubt for _, caveat in self.caveats(trouble))
+
+
+class Glance(Examination):
+    """A few rows, and only the largest clashes there: enough for a first word while the rest is examined."""
+
+    partial = True
+
+    @cached_property
+    def troubles(self) -> list[Trouble]:
+        """One error, or none."""
+        with np.errstate(all="ignore"):
+            roots = filter(None, (rule.root(self) for rule in RULES.values()))
+            found = chain(roots, _explained(chain(wrongs(self, 2), fights(self, 2))))
+            plain = (it for it in found if it.error and len(it.meetings) >= _PLAIN and not self.doubts(it))
+            return list(islice(plain, 1))
 
 
 def order_of(cause: Cause, error: bool, pixels: int) -> tuple[bool, int, int]:

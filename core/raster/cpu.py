@@ -28,15 +28,23 @@ class CpuBackend:
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
 
     def render(self, scene: Scene) -> Frame:
-        walk = walk_of(scene, self.offset_units, afresh=True)
+        return self._drawn(scene, walk_of(scene, self.offset_units, afresh=True), None)
+
+    def _drawn(self, scene: Scene, walk: Walk, only: list[Box] | None) -> Frame:
         width, height = scene.framebuffer.size
         buffers = tuple(frame_buffers(height, -(-width // BLOCK) * BLOCK))
-        initial = _initial_word(scene), -1, -1
         stencil = np.zeros((height, width) if scene.framebuffer.stencil else (0, 0), np.uint8)
 
-        def band(region: Box) -> None:
+        def empty(rows: slice) -> None:
             for buffer, value in zip(buffers, initial, strict=True):
-                buffer[region[1] : region[3]] = value
+                buffer[rows] = value
+
+        initial = _initial_word(scene), -1, -1
+        if only:
+            empty(slice(None))
+
+        def band(region: Box) -> None:
+            empty(slice(region[1], region[3]))
             spans = np.empty((2, BAND_ROWS), np.int32)
             for pieces in walk.pieces(region):
                 if walk.stages is None:
@@ -44,7 +52,7 @@ class CpuBackend:
                 else:
                     draw_staged(walk.inputs, walk.stages, pieces, buffers, stencil, spans)
 
-        parallel(band, walk.regions())
+        parallel(band, only or walk.regions())
         depth, step, primitive = (np.ascontiguousarray(buffer[:, :width]) for buffer in buffers)
         return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, stencil if stencil.size else None)
 
@@ -106,6 +114,14 @@ class CpuBackend:
             return _fragments_in(scene, walk, (x0, y0, x1, y1), np.array(mask[y0:y1, x0:x1], np.bool_, order="C"))
 
         return joined(parallel(band, walk.regions()), FRAGMENT)
+
+
+class FewRows(CpuBackend):
+    """Draws a frame's `few_rows`, and leaves the rest empty."""
+
+    def render(self, scene: Scene) -> Frame:
+        walk = walk_of(scene, self.offset_units)
+        return self._drawn(scene, walk, walk.few_rows())
 
 
 def _fragments_in(scene: Scene, walk: Walk, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:

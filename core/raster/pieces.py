@@ -59,12 +59,19 @@ class Walk:
         rows = range(y0 - y0 % BAND_ROWS, y1, BAND_ROWS)
         return [(x0, max(y, y0), x1, min(y + BAND_ROWS, y1)) for y in rows]
 
+    def few_rows(self) -> list[Box]:
+        """Five, spread over the frame."""
+        width, height = self.size
+        return [(0, y, width, y + 1) for y in sorted({height * part // 16 for part in (3, 6, 8, 10, 13)})]
+
     def entries(self, region: Box) -> NDArray[Any]:
         """The primitives that may touch a region of one band, in drawing order."""
         band = region[1] // BAND_ROWS
         parts = [entries[starts[band] : starts[band + 1]] for entries, starts in self._runs]
         if region[2] - region[0] < self.size[0]:
             parts = [part[(part["x0"] < region[2]) & (part["x1"] > region[0])] for part in parts]
+        if region[3] - region[1] == 1:
+            parts = [np.compress((part["y0"] < region[3]) & (part["y1"] > region[1]), part) for part in parts]
         return joined(parts, ENTRY)
 
     def pieces(self, region: Box) -> Iterator[NDArray[Any]]:

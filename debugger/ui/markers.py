@@ -11,7 +11,7 @@ from ..workspace import Workspace
 from ..workspace.framing import Framing
 from ..workspace.overlays import pixel_of
 
-_MOST, _NAMED, _WIDEST, _STALK = 30, 5, 200, 18
+_MOST, _NAMED, _WIDEST, _STALK = 30, 5, 240, 18
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Marker:
 
 
 def markers(workspace: Workspace, framing: Framing) -> list[Marker]:
-    """Numbered as in the list. The first few have their parts' names, and none covers another."""
+    """Numbered as in the list. The first few have their parts' names, in a corner, where they hide little."""
     diagnosis, shot, metrics = workspace.diagnosis, workspace.viewer.shot, QFontMetrics(QGuiApplication.font())
     if diagnosis.chosen or not shot or shot.scene.origin is not Origin.MODEL:
         return []
@@ -36,12 +36,11 @@ def markers(workspace: Workspace, framing: Framing) -> list[Marker]:
         names = metrics.elidedText(" ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _WIDEST)
         text = f"{number}  {names}" if len(placed) < _NAMED else str(number)
         box = QRectF(0, 0, metrics.horizontalAdvance(text) + 12, metrics.height() + 2)
-        for rung in (sign * step for step in range(1, 9) for sign in (-1, 1)):
-            box.moveCenter(point + QPointF(0, rung * (box.height() + 3) + _STALK * (1 if rung > 0 else -1)))
-            box.moveLeft(min(max(box.left(), 0), room.width() - box.width()))
-            if room.contains(box) and not any(box.intersects(it.box) for it in placed):
-                placed.append(Marker(finding, point, QRectF(box), text))
-                break
+        box.moveCenter(point - QPointF(0, _STALK))
+        if len(placed) < _NAMED:
+            box.moveTopLeft(QPointF(4, 4 + len(placed) * (box.height() + 3)))
+        if not any(box.intersects(it.box) for it in placed):
+            placed.append(Marker(finding, point, box, text))
     return placed
 
 
@@ -53,7 +52,7 @@ def draw(painter: QPainter, placed: list[Marker], stale: bool) -> None:
     for marker, color in zip(placed, colors, strict=True):
         painter.setPen(QPen(QColor("white"), 1))
         painter.setBrush(color)
-        painter.drawLine(marker.point, QPointF(marker.point.x(), marker.box.center().y()))
+        painter.drawLine(marker.point, QPointF(min(marker.point.x(), marker.box.right()), marker.box.center().y()))
         painter.drawEllipse(marker.point, 4, 4)
     for marker, color in zip(placed, colors, strict=True):
         painter.setBrush(color)

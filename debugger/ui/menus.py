@@ -10,10 +10,8 @@ from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
 from ...core.camera import Camera
-from ...core.caveats import Caveat
 from ...core.measure import bounds
 from ..pictures import MODE_TITLES
-from ..workspace import Workspace
 from ..workspace.navigation import dolly, framing, from_the_side, orbit, pan
 from . import help as help_pages
 from . import theme
@@ -84,11 +82,11 @@ def _edit(window: Shell) -> None:
         if (chosen := workspace.view.step) is None:
             window.status.say("Choose a draw first: in Steps, or by its row in the inspector.")
         else:
-            workspace.hide_steps([n for n, _ in workspace.scene.draws() if (n != chosen) == others], True)
+            workspace.isolate([chosen]) if others else workspace.hide_steps([chosen], True)
 
     window.add_action("edit", "&Hide the chosen draw", partial(hide, False), "H")
     window.add_action("edit", "&Isolate the chosen draw", partial(hide, True), "I")
-    window.add_action("edit", "Show &all draws", lambda: workspace.hide_steps(_own_steps(workspace), False), "Shift+H")
+    window.add_action("edit", "Show &all draws", workspace.show_all, "Shift+H")
 
     def follow() -> None:
         stack = workspace.undo_stack
@@ -100,16 +98,6 @@ def _edit(window: Shell) -> None:
     diagnosis.changed.connect(follow)
     workspace.scene_changed.connect(follow)
     follow()
-
-
-def _own_steps(workspace: Workspace) -> list[int]:
-    """Not those that stand for depth which a captured program never copied."""
-    steps = enumerate(workspace.scene.steps)
-    return [
-        n
-        for n, it in steps
-        if not (Caveat.NOT_COPIED in getattr(it, "caveats", ()) or it.name.endswith(Caveat.NOT_COPIED))
-    ]
 
 
 def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:

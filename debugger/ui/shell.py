@@ -22,7 +22,7 @@ _MENUS: dict[Menu, str] = {
     **{"file": "&File", "edit": "&Edit", "view": "&View", "pixel": "&Pixel"},
     **{"camera": "&Camera", "tools": "&Tools", "window": "&Window", "help": "&Help"},
 }
-_SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 16.5
+_SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 18
 """In lines of text."""
 _BOTTOM_SHARE = 0.33
 Guard = Callable[[Callable[[], object]], None]
@@ -124,29 +124,22 @@ class Shell(QMainWindow):
         firsts = {place: dock for dock, (place, _) in reversed(self._places.items())}
         line = self.fontMetrics().height()
         self.resizeDocks([firsts["top"]], [round(_SIDE_WIDTH * line)], Qt.Orientation.Horizontal)
-        self.resizeDocks(
-            [firsts["bottom"]],
-            [round(max(_BOTTOM_HEIGHT * line, _BOTTOM_SHARE * self.height()))],
-            Qt.Orientation.Vertical,
-        )
+        self._size_bottom(firsts["bottom"])
         self.resizeDocks(
             [firsts["top"], firsts["side"]], [self.height() * 6 // 11, self.height() * 5 // 11], Qt.Orientation.Vertical
         )
 
+    def _size_bottom(self, dock: Dock) -> None:
+        height = max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
+        self.resizeDocks([dock], [round(height)], Qt.Orientation.Vertical)
+
     def resizeEvent(self, event: QResizeEvent, /) -> None:
-        """The bottom docks take their share of a change in height. Qt would give it all to the pictures."""
+        """The bottom docks take their share of a new height. Qt would give it all to the pictures."""
         super().resizeEvent(event)
-        was, now = (
-            max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * it.height())
-            for it in (event.oldSize(), event.size())
-        )
-        docks = [
-            dock
-            for dock, (place, _) in self._places.items()
-            if place == "bottom" and not dock.visibleRegion().isEmpty()
-        ]
-        if docks and was != now and event.oldSize().isValid():
-            self.resizeDocks(docks[:1], [round(docks[0].height() + now - was)], Qt.Orientation.Vertical)
+        if event.oldSize().isValid() and event.oldSize().height() != event.size().height():
+            for dock, (place, _) in self._places.items():
+                if place == "bottom" and not dock.visibleRegion().isEmpty():
+                    self._size_bottom(dock)
 
     def showEvent(self, event: QShowEvent, /) -> None:
         if self._unsized:

@@ -1,9 +1,10 @@
 """The open document: its scene with undo, its view, its pins and its notes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...core.caveats import Caveat
 from ...core.document import Document, Pixel, Recording, View
 from ...core.scene import Scene
 from ...core.tried import Tried
@@ -105,6 +106,14 @@ class Desk:
                 steps[number] = replace(steps[number], hidden=hidden)
         label = f"{'Hide' if hidden else 'Show'} step{'s' * (len(numbers) > 1)}"
         self.edit(replace(self.scene, steps=tuple(steps)), label)
+
+    def isolate(self, kept: Collection[int]) -> None:
+        self.hide_steps([number for number, _ in self.scene.draws() if number not in kept], True)
+
+    def show_all(self) -> None:
+        """But for the steps that stand for depth which a captured program never copied."""
+        marks = (getattr(it, "caveats", ()) or [it.name] for it in self.scene.steps)
+        self.hide_steps([n for n, it in enumerate(marks) if not any(m.endswith(Caveat.NOT_COPIED) for m in it)], False)
 
     def set_view(self, **changes: Any) -> None:
         """Change fields of `view`."""

@@ -242,7 +242,8 @@ def _region(finding: Finding, size: tuple[int, int]) -> tuple[float, float, floa
     ys, xs = np.divmod(finding.where, size[0]) if finding.where is not None else ((), ())
     low = np.array([np.min(xs, initial=finding.pixel[0]), np.min(ys, initial=finding.pixel[1])])
     high = np.array([np.max(xs, initial=finding.pixel[0]), np.max(ys, initial=finding.pixel[1])]) + 1
-    extent = np.multiply(size, (np.maximum((high - low) * 1.3, _SMALLEST_REGION) / size).max())
+    margin = 3 if finding.camera else 1.3  # a view that the user has never seen needs more around it
+    extent = np.multiply(size, (np.maximum((high - low) * margin, _SMALLEST_REGION) / size).max())
     if (extent >= size).any():
         return None
     x, y, width, height = np.concatenate([np.clip((low + high - extent) / 2, 0, size - extent), extent]).tolist()

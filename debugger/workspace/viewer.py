@@ -88,14 +88,21 @@ class Viewer:
     @property
     def sender_applies(self) -> bool:
         """Whether what is shown is the very frame that the recording was measured on."""
-        desk = self._desk
-        altered = self._diagnosis.previewed or desk.view.up_to is not None or self.tremble is not None
-        return desk.sender is not None and desk.sender.sample == desk.view.sample and not altered
+        return self._as_recorded and not self._diagnosis.previewed
+
+    @property
+    def _as_recorded(self) -> bool:
+        sender, view = self._desk.sender, self._desk.view
+        return sender is not None and sender.sample == view.sample and view.up_to is None and self.tremble is None
 
     @property
     def panes(self) -> tuple[Source, Source]:
         """The sources of the left and right panes. A live one stands in for a recording that does not apply."""
         return self._wanted if Source.SENDER not in self._wanted or self.sender_applies else _LIVE
+
+    @property
+    def panes_without_preview(self) -> tuple[Source, Source]:
+        return self._wanted if self._as_recorded else self.panes
 
     def set_pane(self, pane: int, source: Source) -> None:
         """Show a source in the left (0) or right (1) pane. If the other pane shows it, they swap."""

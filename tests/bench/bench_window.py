@@ -59,6 +59,10 @@ def stall_rows(folder):
     small, large = (statistics.median(max(each[size].values()) for each in rounds) for size in ("small", "large"))
     what = "longest stall of the window's thread, 1,000,000 triangles against the example"
     yield Row(what, f"{large / small:.2f}× ({large:.0f} ms, {small:.0f} ms)", "at most 2×", large <= 2 * small)
+    for size, name, stall in (("small", "the example", small), ("large", "1,000,000 triangles", large)):
+        frame = statistics.median(each[f"{size} frame"] for each in rounds)
+        what = f"that stall against the drawing of one frame: {name}"
+        yield Row(what, f"{stall / frame:.2f}× ({stall:.0f} ms, {frame:.0f} ms)", "at most 1×", stall <= frame)
     for phase in rounds[0]["small"]:
         small, large = (statistics.median(each[size][phase] for each in rounds) for size in ("small", "large"))
         yield Row(f"of that, while {phase}", f"{large / small:.2f}× ({large:.0f} ms, {small:.0f} ms)")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import sys
 import time
 from pathlib import Path
@@ -97,6 +98,13 @@ def stall(small, large):
             window.stage.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
         return moves == 120 and not jobs.busy("frame")
 
+    def frame_time():
+        """From a move of the camera until both pictures are there, in ms."""
+        start = time.perf_counter()
+        window.stage.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
+        run_until(lambda: not jobs.busy("frame"))
+        return (time.perf_counter() - start) * 1000
+
     for warm in (False, True, True, True):
         figures = {}
         for size, path in (("small", small), ("large", large)):
@@ -105,6 +113,7 @@ def stall(small, large):
             moves, began = 0, time.perf_counter()
             figures[size] = {"loading": loading, "orbiting": run_until(orbiting)}
             figures[size]["diagnosing"] = run_until(lambda: not jobs.busy())
+            figures[f"{size} frame"] = statistics.median(frame_time() for _ in range(7))
         if warm:
             say(**figures)
 

@@ -71,7 +71,7 @@ class Replayer:
         parallel(band, self.walk.regions())
         return mask
 
-    def audit(self) -> Audit:
+    def audit(self, only: list[Box] | None = None) -> Audit:
         width = self.walk.size[0]
 
         def band(region: Box) -> Audit:
@@ -85,7 +85,7 @@ class Replayer:
             wrongs["kind"] = sights["kind"][sights["kind"] != 0]
             return Audit(_meetings(fighting, fights["front"], fights["rival"], bottom), wrongs, reaches)
 
-        bands = parallel(band, self.walk.regions())
+        bands = parallel(band, only or self.walk.regions())
         self._rooms.clear()
         reaches = np.zeros(len(self.roles), REACH)
         for name, combine in (("fragments", np.sum), ("nearest", np.min), ("farthest", np.max)):

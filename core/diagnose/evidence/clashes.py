@@ -236,13 +236,13 @@ def typical(values: NDArray[np.floating]) -> float:
     return float(np.median(values[:: len(values) // 2000 + 1]))
 
 
-def wrongs(seen: Evidence) -> Iterator[Clash]:
-    for meetings in by_steps(seen.audit.wrongs, ordered=True):
+def wrongs(seen: Evidence, most: int | None = None) -> Iterator[Clash]:
+    for meetings in by_steps(seen.audit.wrongs, ordered=True, most=most):
         yield (Covering if meetings["kind"][0] == COVERED else Rejection)(seen, *steps_of(meetings), meetings)
 
 
-def fights(seen: Evidence) -> Iterator[Clash]:
-    for meetings in by_steps(seen.audit.fights, ordered=False):
+def fights(seen: Evidence, most: int | None = None) -> Iterator[Clash]:
+    for meetings in by_steps(seen.audit.fights, ordered=False, most=most):
         if len(meetings) >= FEWEST_PIXELS:
             meetings = facing(meetings, meetings["first"] < meetings["second"])
             rows = seen.measure(meetings)

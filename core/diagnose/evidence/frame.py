@@ -13,6 +13,7 @@ from ...camera import Matrices
 from ...caveats import Caveat
 from ...formats import DepthFormat
 from ...raster import CpuBackend
+from ...raster.cpu import FewRows
 from ...raster.fates import Fates, fates_of
 from ...scene import Clear, Draw, Origin, Scene
 from ...state import Clip, Func
@@ -25,12 +26,15 @@ from .views import nudged
 
 
 class Evidence:
+    partial = False
+    """Only a few rows are looked at, and no nudged view."""
+
     def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
         self.scene, self.buffered = scene, scene.framebuffer.depth is not DepthFormat.NONE
-        self.cpu = CpuBackend(offset_units)
+        self.cpu = (FewRows if self.partial else CpuBackend)(offset_units)
         self._replayer = Replayer(scene, offset_units)
         self.lenses, self.roles = self._replayer.lenses, self._replayer.roles
-        self.audit = self._replayer.audit()
+        self.audit = self._replayer.audit(self._replayer.walk.few_rows() if self.partial else None)
         self.coverage: NDArray[np.int64] = self.audit.reaches["fragments"]
         """How many fragments each step has."""
 
@@ -110,7 +114,7 @@ class Evidence:
             winners = step.astype(np.int64) << 32 | primitive
             return int(np.count_nonzero(winners != meetings["first"])) >= FEWEST_PIXELS
 
-        return lost(self.frame) or any(map(lost, self._nudged_frames))
+        return lost(self.frame) or (not self.partial and any(map(lost, self._nudged_frames)))
 
     def distances(self, numbers: list[int]) -> tuple[float, float] | None:
         """From the eye to the nearest and the farthest fragment of those steps, which share a lens."""

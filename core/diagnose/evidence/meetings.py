@@ -19,14 +19,20 @@ _PARALLEL = 0.02
 """Surfaces are parallel if their slopes differ by less than this part."""
 
 
-def by_steps(meetings: Rows, *, ordered: bool) -> Iterator[Rows]:
-    """The meetings of each pair of steps and kind. Unless `ordered`, it does not matter which of the two is first."""
+def by_steps(meetings: Rows, *, ordered: bool, most: int | None = None) -> Iterator[Rows]:
+    """The meetings of each pair of steps and kind, or of the `most` largest.
+
+    Unless `ordered`, it does not matter which of the two is first.
+    """
     first, second = (meetings["first"] >> 32) + 1, (meetings["second"] >> 32) + 1
     if not ordered:
         first, second = np.minimum(first, second), np.maximum(first, second)
     keys = first << 33 | second << 2 | meetings["kind"]
     if len(keys) and (keys == keys[0]).all():
         yield meetings
+    elif len(keys) and most:
+        kinds, counts = np.unique(keys, return_counts=True)
+        yield from (picked(meetings, keys == key) for key in kinds[np.argsort(-counts, kind="stable")[:most]])
     elif len(keys):
         order = np.argsort(keys, kind="stable")
         yield from np.split(picked(meetings, order), np.flatnonzero(np.diff(keys[order])) + 1)
@@ -34,7 +40,8 @@ def by_steps(meetings: Rows, *, ordered: bool) -> Iterator[Rows]:
 
 def picked(records: Rows, which: NDArray[Any]) -> Rows:
     """`records[which]`, many times faster: numpy copies records one field at a time."""
-    return records.view(f"V{records.itemsize}")[which].view(records.dtype)
+    places = np.flatnonzero(which) if which.dtype == np.bool_ else which
+    return records.view(f"V{records.itemsize}").take(places).view(records.dtype)
 
 
 def facing(meetings: Rows, turn: NDArray[np.bool_]) -> Rows:

@@ -57,7 +57,7 @@ class Sightings:
 
 class Sight:
     def __init__(self, scene: Scene, faces: Faces) -> None:
-        self._faces = faces
+        self._faces, self._up = faces, np.array(scene.camera.up if scene.camera else (0, 1, 0))
         opaque = np.array([isinstance(step, Draw) and step.state.mask and not step.see_through for step in scene.steps])
         # A ray may pass through a cut-out's holes. Whether an overlap really shows is settled by a picture.
         opaque &= [not step.state.reads_alpha for step in scene.steps]
@@ -86,7 +86,9 @@ class Sight:
             axes = np.stack([across[some], np.cross(outward, across[some]), outward], axis=1, dtype=np.float64)
             rays = _OUTWARD @ axes
             lengths, _ = self._obstacles.cast((point[some] + outward * lift[some])[:, None], rays)
-            longest, ray = lengths.max(axis=1), rays[np.arange(len(some)), lengths.argmax(axis=1)]
+            # Of the clear rays, the most level: seen from above, a building has no up that one could recognise.
+            best = np.where(np.isinf(lengths), faces.size * (4 - np.abs(rays @ self._up)), lengths).argmax(axis=1)
+            longest, ray = lengths.max(axis=1), rays[np.arange(len(some)), best]
             seen = np.isinf(longest)
             indoors = np.flatnonzero(~seen & (longest >= self.clearance))
             eyes = point[some[indoors]] + ray[indoors] * longest[indoors, None] / 2

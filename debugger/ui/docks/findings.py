@@ -27,7 +27,7 @@ class _List(QListWidget):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def sizeHint(self) -> QSize:
-        return QSize(200, self.fontMetrics().height() * 2)
+        return QSize(200, round(self.fontMetrics().height() * 2.6))
 
     def minimumSizeHint(self) -> QSize:
         return self.sizeHint()
@@ -48,7 +48,7 @@ class FindingsPanel(QWidget):
         self._last_chosen: Finding | None = None
         self._following = False
         self.summary = ElidedLabel(quiet=True)
-        self.back = flat_button("Show all", lambda: self._diagnosis.choose(None), "End the highlight and go back")
+        self.back = flat_button("Back", lambda: self._diagnosis.choose(None), "End the highlight and go back")
         self.again = flat_button("Check again", self._diagnosis.check_again, "Go on with the check that was stopped")
         self.summary.setMinimumHeight(self.back.sizeHint().height())
         self.findings, self.fixes = _List("Findings"), _List("Proven fixes")
@@ -68,7 +68,7 @@ class FindingsPanel(QWidget):
         self.source.setMenu(QMenu(self.source))
         rows = row(self.preview, self.apply, self.code, spacing=4), row(self.in_program, self.source, spacing=4)
         buttons = column(*rows, spacing=4)
-        layout = column(
+        self._layout = layout = column(
             row(self.summary, self.back, self.again),
             self.findings,
             self.message,
@@ -77,7 +77,6 @@ class FindingsPanel(QWidget):
             margins=(2, 0, 6, 2),
         )
         layout.setStretchFactor(self.message, 2)
-        layout.setStretchFactor(self.fixes, 1)
         self.setLayout(layout)
         self._dimmers = [QGraphicsOpacityEffect(self, opacity=0.45) for _ in range(3)]
         for part, dimmer in zip((self.findings, self.fixes, self.message), self._dimmers, strict=True):
@@ -211,9 +210,8 @@ class FindingsPanel(QWidget):
         rows = self._diagnosis.changes or [(finding, "") for finding in findings]
         for number, (finding, status) in enumerate(rows, 1):
             sign = "✓" if status == "gone" else "✗" if finding.severity is Severity.ERROR else "○"
-            text = (
-                f"{sign} {status and f'{status}:'} {finding.cause} · {finding.pixels:,} px · {', '.join(finding.names)}"
-            )
+            pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.complete else "…"
+            text = f"{sign} {status and f'{status}:'} {finding.cause} · {pixels} px · {', '.join(finding.names)}"
             text = f"{number} {text}" if self._workspace.scene.origin is Origin.MODEL else text
             item = QListWidgetItem(" ".join(text.split()), self.findings)
             if status == "gone":
@@ -238,4 +236,5 @@ class FindingsPanel(QWidget):
                 tooltip(fix.proof)
             )
         kinds = [fix.kind for fix in finding.fixes] if finding else []
+        self._layout.setStretchFactor(self.fixes, (len(kinds) + 1) // 2 if len(kinds) > 1 else 0)
         self.fixes.setCurrentRow(kinds.index(kind) if kind in kinds else 0)

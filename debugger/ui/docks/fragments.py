@@ -115,6 +115,7 @@ class FragmentTable(RowTable):
         super().__init__(name)
         self.fragments = FragmentModel(self)
         self.setModel(self.fragments)
+        self.setMinimumHeight(5 * self.fontMetrics().height())
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.addAction("Copy these rows", lambda: self.copy(self.chosen_rows()))
         self.addAction("Copy all rows", lambda: self.copy([]))

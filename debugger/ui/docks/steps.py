@@ -123,7 +123,7 @@ class StepTable(RowTable):
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.addAction("Hide or show\tSpace", self.toggle)
         self.addAction("Show only these", self.isolate)
-        self.addAction("Show all", lambda: workspace.hide_steps(range(len(workspace.scene.steps)), False))
+        self.addAction("Show all", workspace.show_all)
         self.addAction("Draw up to here", lambda: self.chosen() and workspace.scrub(self.chosen()[-1]))
 
     def chosen(self) -> list[int]:
@@ -134,8 +134,7 @@ class StepTable(RowTable):
             self._workspace.hide_steps(numbers, not self._workspace.scene.steps[numbers[0]].hidden)
 
     def isolate(self) -> None:
-        kept = set(self.chosen())
-        self._workspace.hide_steps([number for number, _ in self._workspace.scene.draws() if number not in kept], True)
+        self._workspace.isolate(set(self.chosen()))
 
     def shift(self, by: int) -> None:
         if (number := self._workspace.view.step) is not None:

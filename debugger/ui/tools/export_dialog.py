@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QMimeData, Qt
-from PySide6.QtGui import QGuiApplication, QHideEvent, QImage
+from PySide6.QtGui import QGuiApplication, QHideEvent, QImage, QTextCursor
 from PySide6.QtWidgets import (
     QButtonGroup,
     QCheckBox,
@@ -186,7 +186,7 @@ class ExportDialog(QDialog):
         document = replace(workspace.document, pins=() if workspace.pin_is_ours else workspace.pins)
         unmoved = workspace.scene.camera == workspace.original.scene.camera
         subject = Subject(self.reduce.isChecked(), may_turn=unmoved and (kind.has_pictures or self.reduce.isChecked()))
-        shown, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes
+        shown, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
         if Source.SENDER in panes and shown is not Kind.STILL:
             panes = Source.CPU, Source.GPU
         layout = Layout(panes[_VIEWS[self.views.currentText()]], shown, self.scale.currentIndex() + 1)
@@ -212,6 +212,7 @@ class ExportDialog(QDialog):
         if self.notes.toPlainText() != self._workspace.notes:
             self.notes.blockSignals(True)
             self.notes.setPlainText(self._workspace.notes)
+            self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
         self._about.setText(_FORMATS[kind][1])
         for widget in (self.views, self.kind, self.picture_button):

@@ -66,7 +66,7 @@ def test_a_number_joins_that_process_and_leaves_it_running(window, dialog):  # n
             running.stdout.readline()
             dialog.program.setText(str(running.pid))
             dialog.run_button.click()
-            settle(window)
+            until(lambda: not window.workspace.jobs.busy("capture"))
             assert (window.workspace.scene.title, running.poll()) == ("story.py", None)
         finally:
             running.terminate()

@@ -13,8 +13,10 @@ from support import buildings
 from support.captures import program, take
 from support.window import action, boxes, make_window, open_in, panel, press, settle, until, window  # noqa: F401
 
-from depthscope.core import check
+from depthscope import resources
+from depthscope.core import check, load
 from depthscope.core.camera import Camera
+from depthscope.core.diagnose import check as check_so_far
 from depthscope.core.diagnose import survey
 from depthscope.core.diagnose.proof import Elsewhere, Prover
 from depthscope.core.document import Document
@@ -107,6 +109,14 @@ def test_findings_come_before_their_fixes_and_escape_stops_the_check(window, mon
     findings.again.click()
     settle(window, findings=True)
     assert all(it.fixes for it in diagnosis.findings) and diagnosis.complete
+
+
+def test_a_glance_gives_the_first_finding_before_its_pixels_are_counted():
+    news = []
+    (found,) = check_so_far(load(resources.FIRST_EXAMPLE), so_far=news.append)
+    (first,) = news[0]
+    assert (first.cause, first.names, first.pixels) == (found.cause, found.names, 0)
+    assert first.pixel[1] * 640 + first.pixel[0] in found.where
 
 
 def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch):  # noqa: F811
@@ -214,6 +224,9 @@ def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  
     window.resize(1920, 1050)
     table = panel(window, "inspector").sides[0].table
     until(lambda: window.height() == 1050 and table.viewport().height() >= 8 * table.rowHeight(0), timeout=10)
+    window.resize(1366, 740)
+    until(lambda: window.height() == 740 and table.viewport().height() < 8 * table.rowHeight(0), timeout=10)
+    assert table.viewport().height() >= 4 * table.rowHeight(0)
     assert _told_apart(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
 
 
