@@ -98,6 +98,8 @@ class Finding:
     """The name of the captured target that it is in."""
     pairs: tuple[tuple[str, ...], ...] = ()
     """The names of each pair of surfaces, if it stands for several."""
+    color_change: float | None = None
+    """By how many levels of 255 its pixels change, on average, when the other surface wins. None if not known."""
 
     @property
     def fact(self) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cache
 from pathlib import Path
@@ -133,6 +133,10 @@ class ModelSource:
     """The mesh as it was read. A step whose own mesh is another one has been edited, and is saved in full."""
     texture: Texture | None = None
     """The part's own."""
+    address: tuple[int, ...] = field(default=(), compare=False)
+    """Where its format keeps it: a glTF's node, primitive and instance, or an OBJ's object."""
+    motion: int | None = field(default=-1, compare=False)
+    """Equal for parts that no animation moves against each other; None if it bends."""
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

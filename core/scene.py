@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -243,6 +244,8 @@ class Scene:
     """What a captured page drew with: "three.js", "Babylon.js" or "WebGL". A fix's code is then for that alone."""
     upper_left: bool = False
     """Whether its program gave glClipControl that origin. The mirror is in the matrices already."""
+    files: tuple[Path, ...] = field(default=(), compare=False)
+    """The models, buffers, materials and images that its file names, and that were read. Not saved."""
 
     def __post_init__(self) -> None:
         check_primitives(sum(len(step.mesh) for step in self.steps if isinstance(step, Draw)))

@@ -56,6 +56,8 @@ class Surveys:
         kept = self._kept
         if not (kept and kept[0].steps is scene.steps and kept[0].framebuffer == scene.framebuffer):
             return None
+        if kept[0].unit != scene.unit:
+            return None
         camera = None if kept[0].camera == scene.camera else kept[0].camera
         return [replace(it, camera=it.camera or camera) for it in kept[1]]
 
@@ -171,6 +173,7 @@ def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]
     if scene.origin is Origin.MODEL and scene.camera:
         judged = {frozenset(overlap.steps) for overlap in overlaps}
         troubles = [trouble for trouble in troubles if not _left_to_the_survey(seen, trouble, judged)]
+        troubles = [replace(it, error=False) if _is_a_sprinkling(it) else it for it in troubles]
 
     if not any(trouble.error for trouble in troubles):
         troubles = [*troubles, *(trouble for rule in RULES.values() for trouble in rule.last_resort(seen, troubles))]
@@ -194,6 +197,11 @@ def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]
 
 def _in_one_plane(trouble: Trouble) -> bool:
     return RULES[trouble.cause].family is Family.ONE_PLANE
+
+
+def _is_a_sprinkling(trouble: Trouble) -> bool:
+    """Any large model has a few pixels where faces that are seen edge-on come close."""
+    return RULES[trouble.cause].family is Family.PRECISION and len(trouble.where) < VISIBLE
 
 
 def _left_to_the_survey(seen: Examination, trouble: Trouble, judged: set[frozenset[int]]) -> bool:

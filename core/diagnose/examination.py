@@ -2,19 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 
 import numpy as np
 
 from ..caveats import Caveat
 from ..findings import Cause
+from ..scene import Origin
 from .causes import RULES
 from .causes.rule import Stage
 from .evidence.clashes import Clash, fights, wrongs
 from .evidence.cuts import cuts
+from .evidence.edges import edge_lines
 from .evidence.frame import Evidence
-from .evidence.trouble import Trouble, together
+from .evidence.trouble import Lie, Trouble, together
 
 _PLAIN = 16
 """Pixels of a glance."""
@@ -28,11 +31,26 @@ class Examination(Evidence):
             if root := next(filter(None, (rule.root(self) for rule in RULES.values())), None):
                 return [root] if root.error else [root, *_explained(wrongs(self))]
             found = list(_explained(chain(wrongs(self), fights(self), cuts(self))))
-            found = self._without_symptoms(_merged(self._weighed(found)))
+            found = self._without_symptoms(_merged(self._weighed(self._with_edges_as_one(found))))
             explained = {trouble.cause for trouble in found}
             whole = filter(None, [rule.in_frame(self) for cause, rule in RULES.items() if cause not in explained])
             found = self._without_symptoms(found + self._weighed(list(whole)))
         return sorted(found, key=lambda trouble: order_of(trouble.cause, trouble.error, len(trouble.meetings)))
+
+    def is_of_edges(self, trouble: Trouble) -> bool:
+        """Whether it is a fight of a model's own edge lines."""
+        if self.scene.origin is not Origin.MODEL or not (RULES[trouble.cause].family or trouble.variant == "line"):
+            return False
+        if all(self.draw(number).mode.corners == 3 for number in filter(self.is_draw, trouble.pair)):
+            return False
+        return not trouble.pair.isdisjoint(edge_lines(self.scene.steps))
+
+    def _with_edges_as_one(self, found: list[Trouble]) -> list[Trouble]:
+        if not (edges := [it for it in found if self.is_of_edges(it)]):
+            return found
+        cause = next(cause for cause, rule in RULES.items() if rule.takes_edges)
+        note = together([replace(it, cause=cause, error=False, variant="edges", lie=Lie.LEVEL) for it in edges])
+        return [*(it for it in found if it not in edges), note]
 
     def _weighed(self, found: list[Trouble]) -> list[Trouble]:
         for trouble in found:
@@ -64,7 +82,7 @@ class Glance(Examination):
             roots = filter(None, (rule.root(self) for rule in RULES.values()))
             found = chain(roots, _explained(chain(wrongs(self, 2), fights(self, 2))))
             plain = (it for it in found if it.error and len(it.meetings) >= _PLAIN and not self.doubts(it))
-            return list(islice(plain, 1))
+            return list(islice(filterfalse(self.is_of_edges, plain), 1))
 
 
 def order_of(cause: Cause, error: bool, pixels: int) -> tuple[bool, int, int]:

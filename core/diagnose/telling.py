@@ -5,6 +5,7 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
+from ..colors import NOTICED
 from ..findings import Finding, Fix, Severity
 from ..matrices import vec3
 from ..scene import Draw, Scene
@@ -28,7 +29,16 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
     if others := len(pairs) - 1:
         sentences.append(f"The same holds for {others:,} more {'pair' if others == 1 else 'pairs'} of surfaces.")
     rivals = rule.family and seen.is_draw(trouble.culprit)
-    if rivals and not trouble.error and seen.look_alike(trouble.victim, trouble.culprit):
+    own = trouble.members[0].meetings
+    met = rivals and len(own) and seen.is_draw(int(own["second"][0] >> 32))
+    levels = seen.color_change(own) if met else None
+    matching = levels is not None and (levels > NOTICED).mean() < 0.01
+    if (
+        rivals
+        and not trouble.error
+        and not seen.is_of_edges(trouble)
+        and (matching or seen.look_alike(trouble.victim, trouble.culprit))
+    ):
         sentences.append("The two look the same, so it should not show.")
     if caveats := seen.caveats(trouble):
         which = "; ".join(f"{caveat} in {named(scene, number)}" for number, caveat in caveats)
@@ -48,6 +58,7 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
         buffer_step=facts.buffer_step,
         safe_gap=facts.safe_gap,
         source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*lines))))),
+        color_change=None if levels is None else round(float(levels.mean()), 1),
         pairs=tuple(tuple(scene.steps[n].name for n in sorted(it) if seen.is_draw(n)) for it in pairs if others),
     )
 

@@ -24,6 +24,7 @@ class ModelFiles:
     folder: Path
     progress: Progress
     warnings: list[str]
+    read: list[Path] = field(default_factory=list)
     _parts: dict[Path, list[Draw]] = field(default_factory=dict)
     _wholes: dict[tuple[Path, Mode | None], Mesh] = field(default_factory=dict)
     _images: dict[str, Image | None] = field(default_factory=dict)
@@ -35,7 +36,8 @@ class ModelFiles:
             try:
                 if not (path := find_neighbour(self.folder / "scene", name)):
                     raise InputError("there is no such file")
-                self._images[name] = read_image(Path(os.path.abspath(path)))
+                self._images[name] = read_image(path := Path(os.path.abspath(path)))
+                self.read.append(path)
             except InputError as error:
                 self.warnings.append(unused([name], error.cause))
         return self._images[name]
@@ -57,6 +59,7 @@ class ModelFiles:
             if path.suffix.lower() not in MODEL_SUFFIXES:
                 raise InputError(f'"{path.name}" is not a model. Use {", ".join(MODEL_SUFFIXES)}.', place="model")
             model = read_model(path, self.progress)
+            self.read += [path, *model.files]
             self.warnings += [f"{path.name}: {warning}" for warning in model.warnings]
             self._parts[path] = [step for step in model.steps if isinstance(step, Draw)]
         return self._parts[path]

@@ -27,6 +27,11 @@ from .scene_values import Reader
 VERSION = 1
 
 _NO_STENCIL = "the framebuffer has no stencil, so every stencil test passes. Put stencil = true under [framebuffer]."
+_PASTED = re.compile(
+    r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*)|(?P<minus>\u2212)"""
+    r"|(?P<space>[\xa0\u2000-\u200a\u202f\u205f\u3000])|[\u200b-\u200f\u2060\ufeff]|^[ \t]*+(?:`{3,}|~{3,})\w*",
+    re.DOTALL | re.MULTILINE,
+)
 _GEOMETRY = ("shape", "positions", "model")
 _ANY_STEP: Mapping[str, Reader] = {"name": values.text, "hidden": values.flag, **values.STATE}
 _CLEAR: Mapping[str, Reader] = {"clear": values.number_or_inf, "clear_stencil": values.whole, **_ANY_STEP}
@@ -61,7 +66,7 @@ class Stored(NamedTuple):
 
 def read_scene(path: Path, progress: Progress = silent) -> Scene:
     warnings: list[str] = []
-    text = read_text(path, warnings)
+    text = _unpasted(read_text(path, warnings))
     try:
         return _scene(_table(text), text, ModelFiles(path.parent, progress, warnings))
     except InputError as error:
@@ -70,12 +75,20 @@ def read_scene(path: Path, progress: Progress = silent) -> Scene:
 
 def parse_scene(text: str) -> Scene:
     """A scene from the text of its file. Models are looked for from the current folder."""
+    text = _unpasted(text)
     return _scene(_table(text), text, ModelFiles(Path(), silent, []))
 
 
 def scene_from_table(table: Mapping[str, Any], stored: Stored) -> Scene:
     """A scene from what `scene_table` made. The disk is never read."""
     return _scene(table, "", stored)
+
+
+def _unpasted(text: str) -> str:
+    """Without what a web page adds outside of strings: a code fence, and spaces and minus signs of other kinds."""
+    if text.isascii() and "```" not in text and "~~~" not in text:
+        return text
+    return _PASTED.sub(lambda it: it["text"] or ("-" if it["minus"] else " " if it["space"] else ""), text)
 
 
 def _table(text: str) -> dict[str, Any]:
@@ -128,7 +141,8 @@ def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> 
     if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings and text:
         warnings += (_NO_STENCIL,)
     about = {key: top[key] for key in ("title", "origin", "unit", "engine", "upper_left") if key in top}
-    return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, **about)
+    files = tuple(dict.fromkeys(models.read)) if isinstance(models, ModelFiles) else ()
+    return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, files=files, **about)
 
 
 def _check_version(table: Any, place: Place) -> None:

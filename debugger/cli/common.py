@@ -19,6 +19,7 @@ from ...core.formats import DepthFormat
 from ...core.matrices import Vec3
 from ...core.progress import Progress, silent
 from ...core.scene import Scene
+from ...core.units import METRES
 from ..opening import open_document
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--far", type=float, metavar="F", help="the far plane, or inf")
     group.add_argument("--eye", type=_point, metavar="X,Y,Z", help="where the camera is")
     group.add_argument("--target", type=_point, metavar="X,Y,Z", help="what it looks at")
+    group.add_argument("--unit", type=str.lower, choices=list(METRES), help="what one unit of its lengths is")
 
 
 def add_sample(parser: argparse.ArgumentParser) -> None:
@@ -74,13 +76,15 @@ def overridden(document: Document, arguments: argparse.Namespace) -> Document:
             scene = scene.resized(arguments.size)
         if arguments.depth:
             scene = scene.with_framebuffer(depth=DepthFormat(arguments.depth))
+        if arguments.unit:
+            scene = replace(scene, unit=arguments.unit)
         camera = {key: vars(arguments)[key] for key in ("near", "far", "eye", "target")}
         if camera := {key: value for key, value in camera.items() if value is not None}:
             scene = scene.with_camera(**camera)
     except InputError as error:
         raise InputError(error.cause, place=error.place and f"--{error.place}") from None
-    if scene == document.scene:
-        return document
+    if replace(scene, unit=document.scene.unit) == document.scene:
+        return document if scene == document.scene else replace(document, scene=scene)
     same_size = scene.framebuffer.size == document.scene.framebuffer.size
     view = document.view if same_size else replace(document.view, region=None)
     pins, captured = document.pins if same_size else (), document.captured
@@ -93,7 +97,8 @@ def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Docume
     file = path or arguments.file
     document = open_document(file, terminal_progress())
     for warning in document.scene.warnings:
-        warn(f"{file}: {warning}")
+        if not (arguments.unit and "--unit" in warning):
+            warn(f"{file}: {warning}")
     try:
         return overridden(document, arguments)
     except InputError as error:

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..report.formats import Format, outputs, write
+    from ..report.formats import Format, outputs, taken_in, write
     from ..report.spread import Kind, Layout
     from ..report.study import Source, Study, Subject
 
@@ -63,7 +63,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None
     if not study.gpu:
         common.warn(f"the report has no GPU side: {study.missing[Source.GPU]}")
-    print(*study.remarks, f"Wrote {' and '.join(map(str, outputs(output)))}", sep="\n")
+    print(
+        *study.remarks,
+        *filter(None, [taken_in(document.scene)]),
+        f"Wrote {' and '.join(map(str, outputs(output)))}",
+        sep="\n",
+    )
     return 0
 
 

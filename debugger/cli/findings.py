@@ -34,6 +34,7 @@ def finding_entry(finding: Finding) -> Entry:
         "camera": camera and {key: getattr(camera, key) for key in ("eye", "target", "up", "fov", "near", "far")},
         **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},
         "source": list(finding.source),
+        "color_change": finding.color_change,
     }
 
 

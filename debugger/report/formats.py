@@ -5,16 +5,19 @@ from __future__ import annotations
 from enum import StrEnum
 from pathlib import Path
 
-from ...core.errors import InputError, suggest
+from ...core.errors import InputError, printable, suggest
 from ...core.files.bundle import write_bundle
 from ...core.files.disk import atomic_writer, write_bytes
 from ...core.formats import Code
+from ...core.scene import Scene
 from .markdown import markdown
 from .png import report_png
 from .script import script
 from .spread import Layout, spreads
 from .study import Source, Study
 from .webpage import webpage
+
+_MOST_LISTED = 200
 
 
 class Format(StrEnum):
@@ -73,3 +76,10 @@ def study_script(study: Study) -> str:
             for (x, y), codes in pins.items():
                 codes[f"the sender's {where}" if source is Source.SENDER else where] = side.buffers.depth[y, x].item()
     return script(study.scene, pins, study.document.notes)
+
+
+def taken_in(scene: Scene) -> str:
+    """For the sender, and not for the report: the files whose content goes into it, beside the one that is open."""
+    names = [printable(str(it)) for it in scene.files]
+    more = f", and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+    return f"The report takes in content from: {', '.join(names[:_MOST_LISTED])}{more}." if names else ""

@@ -78,7 +78,7 @@ def model(*parts, cull=Cull.NONE):
     """The parts as a model file opens: tested, and seen from outside. Each has its own colour unless it is given."""
     state = State(test=True, cull=cull)
     draws = [
-        replace(part, state=state, color=part.color or (number % 256, 90, 200, 255))
+        replace(part, state=state, color=part.color or (number * 97 % 256, number * 41 % 256, 200, 255))
         for number, part in enumerate(parts)
     ]
     scene = Scene((Clear(1.0, state), *draws), Framebuffer((320, 240)), state=state, origin=Origin.MODEL)

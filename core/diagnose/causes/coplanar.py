@@ -1,7 +1,5 @@
 """Two surfaces overlap in one plane, or a line lies on a face. No near plane or format can part them."""
 
-import numpy as np
-
 from ..evidence.clashes import (
     Level,
 )
@@ -13,6 +11,7 @@ from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Troub
 
 class Coplanar(Rule):
     family, counted = Family.ONE_PLANE, "contested"
+    takes_edges = True
     _ADVICE = "No near plane or depth format can part them: move one face, or cut the overlap out."
     overlap = False, "overlaps itself in one plane", "lies in the plane of", _ADVICE
 
@@ -24,13 +23,18 @@ class Coplanar(Rule):
         if flat and seen.draw(it.later).state.func & 2:
             # Flat layers in a flat view have exactly equal depths, and the func lets the later win: this is 2D drawing.
             return self.found(it, False, variant="layers", lie=Lie.LEVEL)
-        lifted = np.median(np.abs(rows["gap"]) - rows["grain"]) > 0 and rows["sampling"].any()
-        return self.found(it, not lifted or seen.loses(it.meetings), lie=Lie.LEVEL)
+        return self.found(it, lie=Lie.LEVEL)
 
     def may_uncover(self, other: Trouble) -> bool:
         return other.cause is self.cause
 
     def tell(self, f: Figures) -> str:
+        if f.trouble.variant == "edges":
+            f.gap = f.safe_gap = None
+            return (
+                "the file has its edges as lines too, as SketchUp and CAD exporters write them, and a line on a face "
+                "looks dashed in any viewer. If you do not want them, export it without its edges."
+            )
         if f.trouble.variant == "layers":
             return (
                 f"{f.victim} and {f.culprit} are at exactly one depth. In this flat view the later always wins, but "

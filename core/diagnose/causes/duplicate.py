@@ -1,5 +1,6 @@
 """The same triangles are drawn twice, and the second draw can never show."""
 
+from ...colors import NOTICED
 from ..evidence.clashes import Repeat
 from ..evidence.trouble import Lie
 from ..fixes.surfaces import passing_ties, without_copies
@@ -15,7 +16,9 @@ class Duplicate(Rule):
             return None
         if not it.seen.draw(it.culprit).state.color_mask:
             return self.found(it, variant="pre-pass", lie=Lie.COPY)
-        return self.found(it, not it.seen.look_alike(it.victim, it.culprit), lie=Lie.COPY)
+        levels = it.seen.color_change(it.meetings)
+        alike = it.seen.look_alike(it.victim, it.culprit) or (levels is not None and levels.max() <= NOTICED)
+        return self.found(it, not alike, lie=Lie.COPY)
 
     def tell(self, f: Figures) -> str:
         if f.trouble.variant == "pre-pass":

@@ -1,4 +1,4 @@
-"""A polygon offset has the wrong sign, is too weak, or pushes a surface through another."""
+"""A polygon offset has the wrong sign, is too weak, pushes a surface through another, or is missing under a line."""
 
 import numpy as np
 
@@ -40,6 +40,12 @@ class Offset(Rule):
             hopeless = lead < (HOPELESS if np.median(rows["slope"] / rows["margin"]) > 1 else 0.25)
             lie = Lie.SUNK if towards * np.median(rows["push"]) < 0 else Lie.WEAK
             return self.found(it, hopeless or it.seen.loses(it.meetings), lie=lie)
+        if (
+            isinstance(it, Level)
+            and it.rows["sampling"].any()
+            and np.median(abs(it.rows["gap"]) - it.rows["grain"]) > 0
+        ):
+            return self.found(it, it.seen.loses(it.meetings), variant="line", lie=Lie.LEVEL)
         if isinstance(it, Apart) and (push := it.rows["push"]).any():
             enough = typical(np.abs(it.rows["lead"] - push) / it.rows["margin"]) > 1
             return self.found(it, it.lost, lie=Lie.THROUGH) if enough else None
@@ -71,6 +77,11 @@ class Offset(Rule):
                 f"{f.victim} lies in the plane of {f.culprit}, and the polygon offset of "
                 f"{listed(seen.scene, trouble.at_fault)} does nothing: the shader writes logarithmic depth, and "
                 f"OpenGL adds no offset to a depth that a shader writes ({f.step}). {f.safe}"
+            )
+        if trouble.variant == "line":
+            return (
+                f"{f.victim} is {f.size(f.gap)} off {f.culprit}, but its depth is taken up to half a pixel from the "
+                f"face's. So it breaks up without a polygon offset, whatever the near plane or depth format. {f.safe}"
             )
         texts = [_offset_text(seen, n) for n in (trouble.victim, trouble.culprit) if seen.roles[n]["offset"]]
         which = " and ".join(texts).replace(" and the polygon offset (", " and (")

@@ -28,6 +28,8 @@ class Rule(ABC):
     stage = Stage.SURFACES
     of_culling: bool = False
     """A pass off the screen that turns the culling round brings it about on purpose."""
+    takes_edges: bool = False
+    """All fights of a model's own edge lines are one note of this cause, in the variant "edges"."""
     family: Family | None = None
     counted = "affected"
     """What its pixels are called."""

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...colors import NOTICED
 from ...scene import Origin
 from ...state import Func
 from .frame import Evidence
@@ -197,6 +198,8 @@ class Rivals(Clash):
         super().__init__(seen, later, earlier, meetings, rows)
         self.later, self.earlier, self.as_drawn = later, earlier, meetings
         self.shows = not (seen.draw(earlier).state.color_mask and seen.look_alike(earlier, later))
+        if self.shows and (levels := seen.color_change(meetings)) is not None:
+            self.shows = int(np.count_nonzero(levels > NOTICED)) * len(meetings) >= FEWEST_PIXELS * len(levels)
         self.victim = self._winner()
         self.culprit = earlier + later - self.victim
         self.meetings = facing(meetings, self._turned())

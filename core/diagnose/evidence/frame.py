@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...backend import Frame, OffsetUnits
 from ...camera import Matrices
 from ...caveats import Caveat
+from ...colors import change, colors_of
 from ...formats import DepthFormat
 from ...raster import CpuBackend
 from ...raster.cpu import FewRows
@@ -19,8 +20,8 @@ from ...scene import Clear, Draw, Origin, Scene
 from ...state import Clip, Func
 from ..exact.lenses import clip_positions, direction, func_sense
 from .audit import Replayer
-from .meetings import FEWEST_PIXELS, MEETING, Rows
-from .roles import OR_EQUAL, look_alike, offset_of, tests
+from .meetings import FEWEST_PIXELS, MEETING, Rows, picked, sampled, steps_of
+from .roles import OR_EQUAL, look_alike, offset_of, tests, told_by_color
 from .shapes import Shapes
 from .views import nudged
 
@@ -155,6 +156,16 @@ class Evidence:
 
     def look_alike(self, one: int, other: int) -> bool:
         return look_alike(self.draw(one), self.draw(other))
+
+    def color_change(self, meetings: Rows) -> NDArray[np.float64] | None:
+        """For a sample of the meetings of the first two draws there. None unless their colours tell."""
+        meetings = sampled(meetings, 2000)
+        numbers = steps_of(meetings)
+        meetings = picked(meetings, (meetings["first"] >> 32 == numbers[0]) & (meetings["second"] >> 32 == numbers[1]))
+        if not told_by_color(self.scene, *map(self.draw, numbers)):
+            return None
+        pixels, faces = meetings["pixel"].astype(np.intp), (meetings[it].astype(np.int32) for it in ("first", "second"))
+        return change(*(colors_of(self.scene, number, pixels, it) for number, it in zip(numbers, faces, strict=True)))
 
     def passes_over(self, number: int) -> list[int]:
         """The other passes over the object of a draw: its pre-pass, or those that test for equality with it."""

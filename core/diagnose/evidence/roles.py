@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scene import Draw, Scene
+from ...colors import is_known
+from ...scene import Draw, Origin, Scene
 from ...state import Func, StencilOp
 from ..exact.lenses import Lenses, direction, func_sense, range_sense
 
@@ -53,6 +54,13 @@ def look_alike(one: Draw, other: Draw) -> bool:
     # Faces of one draw with no colour of its own are told apart by their shading, which lines and points lack.
     known = one.color is not None or (one is other and one.mode.corners < 3)
     return known and not one.patterned and (one.color, one.material) == (other.color, other.material)
+
+
+def told_by_color(scene: Scene, one: Draw, other: Draw) -> bool:
+    """Whether their colours, place by place, settle if a fight shows. Plain ones must be shaded alike too."""
+    if scene.origin is Origin.CAPTURE or not all(is_known(it) and it.state.color_mask for it in (one, other)):
+        return False
+    return bool(one.skin or other.skin) or (scene.origin is Origin.MODEL and one.material == other.material)
 
 
 def role_table(scene: Scene, lenses: Lenses) -> NDArray[Any]:

@@ -5,6 +5,7 @@ parts, and `verdict` weighs and words what is left.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,45 +24,62 @@ _MOST = {Severity.ERROR: 25, Severity.NOTE: 5}
 
 
 def survey(scene: Scene, progress: Progress = silent) -> list[Finding]:
-    """One finding for each pair of parts that can be seen to overlap: errors first, and the largest first."""
+    """One finding for each pair of parts that can be seen to overlap: errors first, and the plainest first."""
     faces = faces_of(scene)
-    if faces is None:
-        return []
-    pairs = _unparted(scene, faces, overlapping_pairs(faces.table, progress))
-    if not len(pairs):
-        return []
+    return [] if faces is None else Survey(scene, faces, progress).findings
 
-    progress("Looking at the overlaps", None)
-    measured = measure(faces.table, pairs, np.zeros((len(pairs), 2)))
-    _, parts = np.unique(faces.step[pairs] @ np.array([len(scene.steps), 1]), return_inverse=True)
-    back_to_back = (faces.normals(pairs[:, 0]) * faces.normals(pairs[:, 1])).sum(axis=1) < 0
-    _, kinds = np.unique(2 * parts + back_to_back, return_inverse=True)
-    sight = Sight(scene, faces)
-    seen = sight.sightings(pairs, measured, kinds)
 
-    overlaps = []
-    members = _groups(parts)
-    for part, points in _groups(parts[seen.pair]).items():
-        own = replace(seen.only(points), pair=np.searchsorted(members[part], seen.pair[points]))
-        overlaps.append(Overlap.judged(scene, faces, pairs[members[part]], measured[members[part]], own))
-    overlaps = [overlap for overlap in overlaps if not overlap.is_speck(sight.clearance)]
-    overlaps.sort(key=lambda overlap: -overlap.area)
+class Survey:
+    def __init__(self, scene: Scene, faces: Faces, progress: Progress) -> None:
+        self.scene, self.faces, self._progress = scene, faces, progress
+        self.pairs = _unparted(scene, faces, overlapping_pairs(faces.table, progress))
+        self.measured = measure(faces.table, self.pairs, np.zeros((len(self.pairs), 2)))
+        self.unseen: set[Overlap] = set()
+        """Those of which `findings` found no view."""
 
-    findings, photographer = [], Photographer(scene, faces, sight)
-    for severity, most in _MOST.items():
-        waiting, shown = [overlap for overlap in overlaps if overlap.severity is severity][::-1], []
-        for _ in range(min(3 * most, len(waiting))):
-            progress("Finding a view of each overlap", (len(findings) + len(shown)) / sum(_MOST.values()))
-            overlap = waiting.pop()
-            if shot := photographer.shot(overlap.pairs, overlap.measured, overlap.seen):
-                shown.append(overlap.finding(shot))
-            if len(shown) == most:
-                break
-        if waiting and shown:
-            rest = f"Smaller overlaps of this severity are not listed: up to {len(waiting):,} more."
-            shown[-1] = replace(shown[-1], message=f"{shown[-1].message} {rest}")
-        findings += shown
-    return findings
+    @cached_property
+    def sight(self) -> Sight:
+        return Sight(self.scene, self.faces)
+
+    @cached_property
+    def overlaps(self) -> list[Overlap]:
+        """Those that rays reach, and that are more than specks: the plainest first."""
+        scene, faces, pairs, measured = self.scene, self.faces, self.pairs, self.measured
+        if not len(pairs):
+            return []
+        self._progress("Looking at the overlaps", None)
+        _, parts = np.unique(faces.step[pairs] @ np.array([len(scene.steps), 1]), return_inverse=True)
+        back_to_back = (faces.normals(pairs[:, 0]) * faces.normals(pairs[:, 1])).sum(axis=1) < 0
+        _, kinds = np.unique(2 * parts + back_to_back, return_inverse=True)
+        seen = self.sight.sightings(pairs, measured, kinds)
+
+        overlaps, members = [], groups(parts)
+        for part, points in groups(parts[seen.pair]).items():
+            own = replace(seen.only(points), pair=np.searchsorted(members[part], seen.pair[points]))
+            overlaps.append(Overlap.judged(scene, faces, pairs[members[part]], measured[members[part]], own))
+        return sorted((it for it in overlaps if not it.is_speck(self.sight.clearance)), key=lambda it: -it.weight)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        if not self.overlaps:
+            return []
+        findings, photographer = [], Photographer(self.scene, self.faces, self.sight)
+        for severity, most in _MOST.items():
+            waiting, shown = [overlap for overlap in self.overlaps if overlap.severity is severity][::-1], []
+            for _ in range(min(3 * most, len(waiting))):
+                self._progress("Finding a view of each overlap", (len(findings) + len(shown)) / sum(_MOST.values()))
+                overlap = waiting.pop()
+                if shot := photographer.shot(overlap.pairs, overlap.measured, overlap.seen):
+                    shown.append(overlap.finding(shot))
+                else:
+                    self.unseen.add(overlap)
+                if len(shown) == most:
+                    break
+            if waiting and shown:
+                rest = f"Smaller overlaps of this severity are not listed: up to {len(waiting):,} more."
+                shown[-1] = replace(shown[-1], message=f"{shown[-1].message} {rest}")
+            findings += shown
+        return findings
 
 
 def _unparted(scene: Scene, faces: Faces, pairs: Numbers) -> Numbers:
@@ -77,7 +95,7 @@ def _unparted(scene: Scene, faces: Faces, pairs: Numbers) -> Numbers:
     return pairs[writes[first] & (setting[first] == setting[second])]
 
 
-def _groups(labels: Numbers) -> dict[int, Numbers]:
+def groups(labels: Numbers) -> dict[int, Numbers]:
     """The places of each label, in order."""
     order = np.argsort(labels, kind="stable")
     values, starts = np.unique(labels[order], return_index=True)

@@ -54,6 +54,12 @@ class Faces:
         """The diagonal of each step's box."""
         return np.linalg.norm(self.bounds[steps, 1] - self.bounds[steps, 0], axis=1)
 
+    def weights(self, rows: Numbers, points: Floats) -> Floats:
+        """[points, 3]: of each face's corners, for a point in its plane."""
+        arms = self.corners(rows) - points[:, None]
+        areas = (np.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)) * self.normals(rows)[:, None]).sum(2)
+        return areas / areas.sum(axis=1, keepdims=True)
+
     def primitives(self, rows: Numbers) -> Numbers:
         return rows - self.start[self.step[rows]]
 

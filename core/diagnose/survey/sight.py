@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scene import Draw, Scene
+from ...units import METRES
 from .faces import BACK, FRONT, GIRTH, PLAY, SIDES, Faces, Floats, Numbers
 from .overlap import AREA, POINT, SEEN_FROM, measure
 from .rays import Obstacles
@@ -20,7 +21,6 @@ Mask = NDArray[np.bool_]
 
 _POINTS = 12_000
 _POINTS_PER_PAIR = 24
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
 
 
 def _spiral(count: int, top: float, bottom: float) -> Floats:
@@ -62,8 +62,8 @@ class Sight:
         # A ray may pass through a cut-out's holes. Whether an overlap really shows is settled by a picture.
         opaque &= [not step.state.reads_alpha for step in scene.steps]
         self._obstacles = Obstacles(faces, opaque[faces.step] & (faces.table[:, GIRTH] > 0))
-        self._metre = 1 / _METRES.get(scene.unit, 1.0)
-        least = 0.001 if scene.unit in _METRES else 0.005
+        self._metre = 1 / METRES.get(scene.unit, 1.0)
+        least = 0.001 if scene.unit in METRES else 0.005
         self.clearance = float(np.clip(self._metre, least * faces.size, 0.05 * faces.size))
         """The room that a camera needs: a metre, but less in a small model."""
 

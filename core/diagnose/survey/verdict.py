@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...colors import NOTICED, change, colors_at
 from ...findings import Finding, Severity
 from ...scene import Draw, Scene
+from ...state import Winding
 from ..causes import RULES
+from ..evidence.roles import told_by_color
 from ..exact.precision import step_at
 from ..words import length
 from .faces import PLAY, Faces, Floats, Numbers
-from .overlap import GAP, SAME, measure
+from .overlap import GAP, POINT, SAME, measure
 from .sight import Sightings
 from .views import Shot
+
+_TEXELS = 1000
+_PLAINLY = 64.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,8 @@ class Overlap:
     copied: bool
     excuse: str
     """Why it is only a note; empty for an error."""
+    change: float | None
+    """As a finding's `color_change`."""
 
     @classmethod
     def judged(cls, scene: Scene, faces: Faces, pairs: Numbers, measured: Floats, seen: Sightings) -> Overlap:
@@ -44,22 +51,31 @@ class Overlap:
             seen = seen.only(~resting)
 
         copied = seen.area @ measured[seen.pair, SAME] >= 0.95 * seen.area.sum()
+        levels = _color_changes(scene, faces, pairs, seen) if told_by_color(scene, first, second) else None
+        if levels is not None and (showing := (levels > NOTICED).mean(axis=1)).any():
+            seen = replace(seen, area=seen.area * showing).only(showing > 0)
         if first.caveats or second.caveats:
             excuse = f"It may not show: the {(first.caveats or second.caveats)[0]} is not modelled."
         elif resting.all():
             excuse = f'It shows only from behind "{(first, second)[larger].name}".'
-        elif _look_alike(first, second, bool(copied)):
+        elif _look_alike(first, second, bool(copied)) if levels is None else levels.max() <= NOTICED:
             excuse = "They look the same, so it should not show."
-        elif first is second and (_joined(faces, pairs[seen.pair]) | (seen.fronts[:, 0] != seen.fronts[:, 1])).all():
+        elif levels is None and first is second and _is_a_fold(faces, pairs, seen):
             excuse = "They are a fold or the two sides of one sheet, so it shows only if the texture differs."
         else:
             excuse = ""
-        return cls(scene, faces, pairs, measured, seen, bool(copied), excuse)
+        mean = None if levels is None else round(float(levels.mean()), 1)
+        return cls(scene, faces, pairs, measured, seen, bool(copied), excuse, mean)
 
     @property
     def area(self) -> float:
-        """An estimate of what is in sight."""
+        """An estimate of what is in sight, and of that what changes colour if any does."""
         return float(self.seen.area.sum())
+
+    @property
+    def weight(self) -> float:
+        """What it is ranked by. Colours that are not known count as plainly different."""
+        return self.area * max(_PLAINLY if self.change is None else self.change, 1)
 
     def is_speck(self, clearance: float) -> bool:
         """Whether it is tiny from as near as a camera comes, or beside both the model and its own parts."""
@@ -78,7 +94,7 @@ class Overlap:
         if gap < 1e-6 * faces.table[rows, PLAY].sum():
             gap = 0.0  # what is left is the rounding of this very calculation
         step = step_at(shot.camera, scene.framebuffer, shot.distance, first.state.range, scene.log_far(first.state))
-        safe = _safe_gap(step, shot.distance, float(np.abs(faces.corners(rows) + faces.centre).max()))
+        safe = safe_gap(step, shot.distance, float(np.abs(faces.corners(rows) + faces.centre).max()))
 
         told = ((cause, rule.overlap) for cause, rule in RULES.items() if rule.overlap)
         cause, (_, to_itself, verb, remedy) = next(it for it in told if it[1][0] == self.copied)
@@ -110,6 +126,7 @@ class Overlap:
             gap=gap,
             buffer_step=step,
             safe_gap=safe,
+            color_change=self.change,
         )
 
 
@@ -117,13 +134,27 @@ def _draws(scene: Scene, steps: Numbers) -> list[Draw]:
     return [step for step in (scene.steps[number] for number in steps) if isinstance(step, Draw)]
 
 
-def _joined(faces: Faces, pairs: Numbers) -> NDArray[np.bool_]:
-    """Whether the faces of each pair share a corner, as those of a badly triangulated polygon do."""
-    first, second = (faces.corners(rows) for rows in pairs.T)
-    return (first[:, :, None] == second[:, None]).all(axis=3).any(axis=(1, 2))
+def _color_changes(scene: Scene, faces: Faces, pairs: Numbers, seen: Sightings) -> Floats:
+    """[points in sight, tries]: at further points of the same pairs of faces, since a texture has fine detail."""
+    rows = np.repeat(pairs[seen.pair], _TEXELS // len(seen.pair) + 1, axis=0)
+    points = measure(faces.table, rows, np.random.default_rng(0).random((len(rows), 2)))[:, POINT:]
+    colors = []
+    for own, draw in zip(rows.T, _draws(scene, faces.step[rows[0]]), strict=True):
+        uv = None if draw.mesh.uv is None else draw.mesh.uv[faces.primitives(own)]
+        if uv is not None:
+            uv = (faces.weights(own, points)[:, None] @ (uv[:, ::-1] if draw.state.front is Winding.CW else uv))[:, 0]
+        colors.append(colors_at(draw, uv, len(rows)))
+    return change(*colors).reshape(len(seen.pair), -1)
 
 
-def _safe_gap(step: float, distance: float, reach: float) -> float:
+def _is_a_fold(faces: Faces, pairs: Numbers, seen: Sightings) -> bool:
+    """Whether the faces of each pair share a corner, as those of a badly cut polygon do, or are back to back."""
+    first, second = (faces.corners(rows) for rows in pairs[seen.pair].T)
+    joined = (first[:, :, None] == second[:, None]).all(axis=3).any(axis=(1, 2))
+    return bool((joined | (seen.fronts[:, 0] != seen.fronts[:, 1])).all())
+
+
+def safe_gap(step: float, distance: float, reach: float) -> float:
     """Two steps for the buffer and two for z/w, and four float32 steps for the vertices."""
     return 4 * step + 2.0**-21 * max(distance, reach)
 

@@ -26,6 +26,7 @@ _READERS = {
     ".ifc": "ifc",
     ".step": "step",
     ".stp": "step",
+    **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), "usd"),
 }
 MODEL_SUFFIXES = tuple(_READERS)
 
@@ -41,7 +42,7 @@ def read_model(path: Path, progress: Progress = silent) -> Scene:
             raise InputError("the file is empty. Export or download it again.")
         progress("Reading the model", 0.0)
         reader = importlib.import_module(f"{__name__}.{_READERS[suffix]}")
-        with np.errstate(all="ignore"):  # NaN and infinite vertices are carried through as they are
+        with np.errstate(all="ignore"):  # NaN and infinite vertices are carried through, with a warning
             return assemble(reader.read(path, progress), path, progress)
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None

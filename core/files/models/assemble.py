@@ -12,15 +12,20 @@ import numpy as np
 from ...caveats import Caveat
 from ...errors import InputError, printable
 from ...matrices import rows
-from ...mesh import Mode, ModelSource
+from ...mesh import Mesh, Mode, ModelSource
 from ...progress import Progress
 from ...scene import Clear, Draw, Framebuffer, Handle, Origin, Scene
 from ...state import Cull, State, Winding
+from ...units import METRES
 from ..images import unused
-from .framing import aimed_at, box_around, framing_camera
+from .framing import Box, aimed_at, box_around, framing_camera
 from .model import Model, Part
+from .neighbours import from_outside
 
 _MAX_WARNINGS = 20
+_SMALLEST, _LARGEST = 1e-4, 1500.0
+"""In metres: the sizes of a model that are believed."""
+_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 def assemble(model: Model, path: Path, progress: Progress) -> Scene:
@@ -34,7 +39,14 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     for place, (name, part) in enumerate(named):
         if place % 512 == 0:
             progress("Placing the parts", place / len(named))
-        draws.append(_draw(name, part, ModelSource(absolute, place, part.mesh, part.look.texture)))
+        source = ModelSource(absolute, place, part.mesh, part.look.texture, part.address, part.motion)
+        draws.append(_draw(name, part, source))
+
+    shown = [part for part in model.parts if not part.hidden] or model.parts
+    box, framebuffer, state = box_around(shown, progress), Framebuffer(), State(test=True)
+    files = tuple(dict.fromkeys(Path(os.path.abspath(it)) for it in model.files))
+    doubt = _doubt(model.unit, box)
+    model.warnings[:0] = filter(None, (from_outside(absolute, files), _not_finite(draws), doubt))
 
     model.warnings += [unused([*dict.fromkeys(names)], cause) for cause, names in model.unread_images.items()]
     warnings = model.warnings[:_MAX_WARNINGS]
@@ -46,8 +58,6 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
             f'cut-outs whose holes are not read count as opaque, so findings on them are notes: "{cut[0]}"{others}.'
         )
 
-    shown = [part for part in model.parts if not part.hidden] or model.parts
-    box, framebuffer, state = box_around(shown, progress), Framebuffer(), State(test=True)
     return Scene(
         (Clear(1.0, state), *draws),
         framebuffer,
@@ -55,10 +65,34 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
         state,
         title=printable(path.stem),
         origin=Origin.MODEL,
-        unit=model.unit,
+        unit="" if doubt else model.unit,
         cameras=tuple((printable(name), aimed_at(camera, box)) for name, camera in model.cameras),
         warnings=tuple(map(printable, warnings)),
+        files=files,
     )
+
+
+def _doubt(unit: str, box: Box) -> str:
+    """Exporters often write millimetres, or inches, into a format whose unit is the metre."""
+    size = float((box[1] - box[0]).max())
+    if unit not in METRES or not size or _SMALLEST <= size * METRES[unit] <= _LARGEST:
+        return ""
+    guess = "mm" if size * METRES[unit] > _LARGEST else "m"
+    return (
+        f"by its own unit it is {size:,.{0 if size > 10 else 6}f} {unit} across, which is doubtful, so lengths are "
+        f"given as plain units. Set the unit with --unit {guess} or --unit {unit}, or in the window's Camera dock."
+    )
+
+
+def _not_finite(draws: list[Draw]) -> str:
+    broken: dict[Mesh, int] = {}
+    for mesh in {draw.mesh for draw in draws}:
+        if not (np.abs(mesh.positions) < _FLOAT32).all():
+            broken[mesh] = int(np.count_nonzero(~(np.abs(mesh.positions[mesh.indices]) < _FLOAT32).all(axis=(1, 2))))
+    if not (hurt := [draw for draw in draws if broken.get(draw.mesh)]):
+        return ""
+    count, others = sum(broken[draw.mesh] for draw in hurt), f" and {len(hurt) - 1:,} more" * (len(hurt) > 1)
+    return f'primitives with an infinite or NaN coordinate ({count:,}) are not drawn: in "{hurt[0].name}"{others}.'
 
 
 def _draw(name: str, part: Part, source: ModelSource) -> Draw:

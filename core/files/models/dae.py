@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...matrices import Matrix, look_at, rotation, scaling, translation
 from ...progress import Progress
 from ..disk import read_bytes
+from .dae_images import Images
 from .dae_mesh import Library, Surface, child
 from .hierarchy import walk
 from .markup import parse_tree
@@ -38,13 +39,13 @@ def read(path: Path, progress: Progress) -> Model:
     if root.tag != "COLLADA":
         raise damaged(f"it is not COLLADA: it starts with <{root.tag[:40]}>")
     with reading("the scene"):
-        _Reader(root, model, progress).read()
+        _Reader(root, model, Images(root, path, model), progress).read()
     return model
 
 
 class _Reader:
-    def __init__(self, root: Element, model: Model, progress: Progress) -> None:
-        self._root, self._model, self._progress = root, model, progress
+    def __init__(self, root: Element, model: Model, images: Images, progress: Progress) -> None:
+        self._root, self._model, self._images, self._progress = root, model, images, progress
         self._library = Library(root, progress)
         self._surfaces: dict[Element, list[Surface]] = {}
         self._looks: dict[tuple[Element, int, Element | None], Look] = {}
@@ -146,6 +147,8 @@ class _Reader:
         look, effect = (Look(), None) if material is None else self._library.look(material)
         if look.material.startswith("texture"):
             look = look.textured(*(mesh.positions for mesh in surface.meshes))
+        if effect is not None and surface.meshes and surface.meshes[0].uv is not None:
+            look = self._images.put_on(look, effect)
         # COLLADA itself says nothing of culling, but exporters agree on this extra.
         owners = [geometry] if effect is None else [geometry, effect]
         sides = {(flag.text or "").strip() for owner in owners for flag in owner.iter("double_sided")}
@@ -216,7 +219,7 @@ class _Reader:
         except InputError as error:
             self._model.warn(f'camera "{name}" is left out: {error.cause}')
         else:
-            self._model.add_camera(name, placed.world, **planes, **view)
+            self._model.add_camera(name, placed.world, lens.get("aspect_ratio", 0.0), **planes, **view)
 
 
 def _place(element: Element) -> str:

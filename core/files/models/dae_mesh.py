@@ -1,5 +1,6 @@
 """A COLLADA document's sources, geometries and effects."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -13,7 +14,7 @@ from ...mesh import Mesh, Mode
 from ...progress import Progress
 from .markup import numbers_in
 from .model import Look, check_indices, damaged, mesh_of
-from .polygons import Integers, clip_ears, fans, meshes_of_faces, polylines, strips
+from .polygons import Integers, clip_ears, fans, meshes_of_faces, polylines, strips, triangulate
 from .words import as_indices, joined
 
 _RUNS = {"linestrips": polylines, "trifans": fans, "tristrips": strips}
@@ -33,7 +34,7 @@ class Library:
     """Finds elements by their URLs, and reads their numbers."""
 
     def __init__(self, root: Element, progress: Progress) -> None:
-        self.progress = progress
+        self.progress, self._has_images = progress, next(root.iter("image"), None) is not None
         # Exporters give a node and its geometry one id often enough that the tag must be part of the key.
         self._by_id: dict[tuple[str, str], Element] = {}
         for element in root.iter():
@@ -141,7 +142,21 @@ class Library:
                 raise damaged(f"<{element.tag}> lists {len(corners):,} corners, but needs {sizes.sum():,}")
         if int(element.get("count", 0)) > count:
             raise damaged(f"<{element.tag}> is cut short: its count is {element.get('count')}, but it lists {count:,}")
-        return meshes_of_faces(positions, corners, sizes, self.progress, first + numbers), count
+        if holed or not len(sizes) or sizes.min() < 3 or (uv := self._coordinates(element, entries, stride)) is None:
+            return meshes_of_faces(positions, corners, sizes, self.progress, first + numbers), count
+        # A uv belongs to a corner and not to its vertex, so it is the corners that are put into triangles.
+        order, owners = triangulate(positions[corners], np.arange(len(corners)), sizes, self.progress)
+        return [mesh_of(positions, corners[order], Mode.TRIANGLES, first + owners).painted(uv[order])], count
+
+    def _coordinates(self, element: Element, entries: list[Element], stride: int) -> NDArray[np.float64] | None:
+        """For each corner. None if there are none, or no image to use them; whatever is wrong with them is no error."""
+        entry, vertex = (element.find(f"input[@semantic='{name}']") for name in ("TEXCOORD", "VERTEX"))
+        with suppress(InputError, KeyError, IndexError, ValueError):
+            if self._has_images and vertex is not None:
+                owner = self.find(vertex.attrib["source"], "vertices") if entry is None else element
+                offset = int((vertex if entry is None else entry).get("offset", 0))
+                places = as_indices(joined([self.numbers(it)[offset::stride] for it in entries]))
+                return self.values(self.input(owner, "TEXCOORD"))[places][:, [0, 1]]
 
     def look(self, material: Element) -> tuple[Look, Element | None]:
         """The look of a material's common profile, and its effect."""

@@ -20,8 +20,7 @@ def read_with(
     library: str, extra: str, work: Callable[[Any, str, Progress], Model], path: Path, progress: Progress
 ) -> Model:
     """`work(the library, the file's text, progress)` in a child process."""
-    if importlib.util.find_spec(library) is None:
-        raise _missing(library, extra, path, "is not installed")
+    require(library, extra, path)
     size = os.path.getsize(path)
     patience, memory = 60 + size / 20_000, (4 << 30) + 500 * size
     return isolated(
@@ -29,7 +28,13 @@ def read_with(
     )
 
 
-def _missing(library: str, extra: str, path: Path, state: str) -> MissingSystemError:
+def require(module: str, extra: str, path: Path) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise _missing(module, extra, path, "is not installed")
+
+
+def _missing(module: str, extra: str, path: Path, state: str) -> MissingSystemError:
+    library = {"pxr": "usd-core"}.get(module, module)
     if getattr(sys, "frozen", False):
         remedy = f'Install Depthscope with pip, then run "pip install {library}"'
     else:

@@ -1,6 +1,8 @@
 """glTF 2.0 and GLB: the default scene's nodes as parts and cameras."""
 
+import json
 import math
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +38,7 @@ _KNOWN = {
     *("KHR_lights_punctual", "EXT_lights_image_based", "EXT_lights_ies", "KHR_animation_pointer", "KHR_xmp_json_ld"),
     *("KHR_techniques_webgl", "EXT_mesh_features", "EXT_instance_features", "EXT_structural_metadata"),
 }
+_SHADING = re.compile(r"_(materials?|textures?|techniques?|lights?|shaders?|blend)(_|$)")
 
 
 def read(path: Path, progress: Progress) -> Model:
@@ -66,9 +69,20 @@ def _check_support(root: Json) -> None:
     version = str(root["asset"].get("minVersion") or root["asset"].get("version", "1.0"))
     if version.split(".")[0] != "2" or root["asset"].get("minVersion", "2.0") != "2.0":
         raise InputError(f"it is glTF {version[:20]}, and only 2.0 is read. Export it as glTF 2.0.", place="asset")
-    if unknown := [str(name) for name in root.get("extensionsRequired", ()) if name not in _KNOWN]:
+    if unknown := [name for name in _unknown(root) if not _only_shades(root, name)]:
         cause = f"it needs the extension {', '.join(unknown)}, which is not supported. Export it without that."
         raise InputError(cause, place="extensionsRequired")
+
+
+def _unknown(root: Json) -> list[str]:
+    return [str(name) for name in root.get("extensionsRequired", ()) if name not in _KNOWN]
+
+
+def _only_shades(root: Json, name: str) -> bool:
+    """By its name, or because materials and textures are all that use it."""
+    users = {kind for kind, items in root.items() if isinstance(items, list) and f'"{name}": ' in json.dumps(items)}
+    by_use = bool(users) and users <= {"materials", "textures", "images", "samplers"}
+    return (by_use or bool(_SHADING.search(name))) and "displace" not in name.lower()
 
 
 class _Placed(NamedTuple):
@@ -77,6 +91,8 @@ class _Placed(NamedTuple):
     name: str
     """Its own, or else the nearest one above it."""
     parent: str
+    mover: int = -1
+    """The nearest node, from itself upwards, that is animated."""
 
 
 class _Piece(NamedTuple):
@@ -97,11 +113,13 @@ class _Reader:
         self._worlds: dict[int, Matrix] = {}
         self._handles: dict[int, list[tuple[Handle, ...]]] = {}
         self._done = 0.0
+        self._animated = animated_nodes(file.root)
 
     def read(self) -> Model:
         root = self._file.root
-        if not root.get("nodes") and not root.get("scenes"):
-            root["nodes"] = [{"mesh": number} for number in range(len(root.get("meshes", ())))]
+        for name in _unknown(root):
+            self._model.warn(f"it requires {name}, which is not read. That concerns shading, so colours may differ.")
+        supply_nodes(root)
         everything = range(len(root.get("nodes", ())))
         sizes = tree_sizes(everything, self._children, _place)
         held = {child for node in everything for child in self._children(node)}
@@ -125,6 +143,7 @@ class _Reader:
                     self._add_mesh(number, node, placed)
                 if "camera" in node:
                     self._add_camera(node, placed.world)
+        self._model.files += self._file.neighbours
         return self._model
 
     def _roots(self, tops: list[int]) -> list[int]:
@@ -154,9 +173,10 @@ class _Reader:
                 world = world @ _finite(node["matrix"]).reshape(4, 4).T
             elif node.keys() & {"translation", "rotation", "scale"}:
                 moves = node.get("translation", (0, 0, 0)), node.get("rotation", (0, 0, 0, 1))
-                world = world @ _compose(*map(_finite, (*moves, node.get("scale", (1, 1, 1)))))[0]
+                world = world @ compose(*map(_finite, (*moves, node.get("scale", (1, 1, 1)))))[0]
             hidden = above.hidden or not (extension(node, "KHR_node_visibility") or {}).get("visible", True)
-            return _Placed(world, hidden, _name(node) or above.name, above.name)
+            mover = number if number in self._animated else above.mover
+            return _Placed(world, hidden, _name(node) or above.name, above.name, mover)
 
     def _add_mesh(self, number: int, node: Json, placed: _Placed) -> None:
         mesh = self._file.item("meshes", node["mesh"])
@@ -179,7 +199,8 @@ class _Reader:
                 matrix = None if skinned else world
                 handles = self._handles[number][primitive] if number in self._handles else ()
                 facts = placed.parent, placed.hidden, skinned and mirrored, handles
-                self._model.add(Part(own + label, piece, look, matrix, *facts))
+                motion = None if skinned or "targets" in mesh["primitives"][primitive] else placed.mover
+                self._model.add(Part(own + label, piece, look, matrix, *facts, (number, primitive, instance), motion))
 
     def _read_pieces(self, number: int, weights: tuple[float, ...], joints: NDArray[np.float64] | None) -> list[_Piece]:
         entries, pieces, total = self._file.item("meshes", number)["primitives"], [], self._model.primitives
@@ -227,7 +248,7 @@ class _Reader:
         check_parts(len(self._model.parts) + count * max(len(pieces), 1))
         check_primitives(self._model.primitives + count * sum(len(piece.mesh) for piece in pieces))
         defaults = {"TRANSLATION": (0, 0, 0), "ROTATION": (0, 0, 0, 1), "SCALE": (1, 1, 1)}
-        return _compose(*(values.get(name, np.tile(default, (count, 1))) for name, default in defaults.items()))
+        return compose(*(values.get(name, np.tile(default, (count, 1))) for name, default in defaults.items()))
 
     def _add_camera(self, node: Json, world: Matrix) -> None:
         camera = self._file.item("cameras", node["camera"])
@@ -235,9 +256,23 @@ class _Reader:
         lens = camera[camera["type"]]
         planes = {"near": float(lens["znear"]), "far": float(lens.get("zfar", math.inf))}
         if camera["type"] == "orthographic":
-            self._model.add_camera(name, world, height=2 * abs(float(lens["ymag"])), **planes)
+            across, up = abs(float(lens.get("xmag", 0))), abs(float(lens["ymag"]))
+            self._model.add_camera(name, world, up and across / up, height=2 * up, **planes)
         else:
-            self._model.add_camera(name, world, fov=math.degrees(lens["yfov"]), **planes)
+            aspect = float(lens.get("aspectRatio", 0))
+            self._model.add_camera(name, world, aspect, fov=math.degrees(lens["yfov"]), **planes)
+
+
+def supply_nodes(root: Json) -> None:
+    """A file of meshes alone is drawn as if each had a node."""
+    if not root.get("nodes") and not root.get("scenes"):
+        root["nodes"] = [{"mesh": number} for number in range(len(root.get("meshes", ())))]
+
+
+def animated_nodes(root: Json) -> set[int]:
+    """Animation is not played, so what is wrong with it is passed over."""
+    text = json.dumps(root.get("animations", ()))
+    return {int(number) for number in re.findall(r'(?:"node": |"/nodes/)(\d{1,9})', text)}
 
 
 def _place(node: int) -> str:
@@ -255,7 +290,7 @@ def _finite(numbers: ArrayLike) -> NDArray[np.float64]:
     return values
 
 
-def _compose(moves: NDArray[Any], turns: NDArray[Any], scales: NDArray[Any]) -> NDArray[np.float64]:
+def compose(moves: NDArray[Any], turns: NDArray[Any], scales: NDArray[Any]) -> NDArray[np.float64]:
     """[n, 4, 4]: translation * rotation * scale. A quaternion is x, y, z, w, and its length does not matter."""
     x, y, z, w = np.atleast_2d(turns).astype(np.float64).T
     length = x * x + y * y + z * z + w * w

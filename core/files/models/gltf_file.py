@@ -18,9 +18,9 @@ from .neighbours import find_neighbour, is_remote
 
 Json = dict[str, Any]
 
-_COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4", 5126: "<f4"}
+COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
-_MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
+MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
 _MESHOPT_RATIO = 2048  # more than the codec can reach, even on a constant attribute
 _FREE_ELEMENTS = 1 << 21  # how many elements an accessor may claim with no bytes behind them
 
@@ -43,6 +43,7 @@ class GltfFile:
 
     def __init__(self, data: bytes, path: Path) -> None:
         self.path, self.size = path, len(data)
+        self.neighbours: list[Path] = []
         text, self._chunk = _split_glb(data) if data.startswith(b"glTF") else (data, None)
         try:
             self.root: Json = json.loads(decode(text).rstrip("\0"), strict=False)
@@ -116,7 +117,7 @@ class GltfFile:
         view = self.item("bufferViews", number)
         if number not in self._views:
             with reading(f"bufferViews[{number}]"):
-                packed = extension(view, *_MESHOPT)
+                packed = extension(view, *MESHOPT)
                 self._views[number] = _unpack(self._slice(packed), packed) if packed else self._slice(view)
         return self._views[number]
 
@@ -125,7 +126,7 @@ class GltfFile:
         buffer = self.item("buffers", number)
         if number not in self._buffers:
             with reading(f"buffers[{number}]"):
-                data, length = self._load(buffer, number), whole(buffer, "byteLength", 0)
+                data, length = self.buffer(buffer, number), whole(buffer, "byteLength", 0)
                 if len(data) < length:
                     named = "" if buffer.get("uri", "data:").startswith("data:") else f' "{buffer["uri"]}"'
                     raise damaged(f"the buffer{named} is cut short: it has {len(data):,} of {length:,} bytes")
@@ -136,12 +137,17 @@ class GltfFile:
             raise damaged(f"it runs past the end of its buffer: to byte {end:,} of {len(data):,}")
         return data[start:end]
 
-    def _load(self, buffer: Json, number: int) -> memoryview:
+    def buffer(self, buffer: Json, number: int) -> memoryview:
         if "uri" not in buffer:
             if number or self._chunk is None:
                 raise damaged("the buffer is missing: it has no uri and no binary chunk")
             return self._chunk
         return self.fetch(buffer["uri"], "buffer")
+
+    def find(self, uri: str) -> Path | None:
+        if found := find_neighbour(self.path, unquote(uri)) or find_neighbour(self.path, uri):
+            self.neighbours.append(found)
+        return found
 
     def fetch(self, uri: str, what: str) -> memoryview:
         """What a data URI holds, or a file beside the model."""
@@ -155,8 +161,7 @@ class GltfFile:
         if is_remote(uri) or is_remote(unquote(uri)):
             cause = f'"{uri[:200]}" is not a relative path, and nothing is ever fetched from a network.'
             raise InputError(f"{cause} Put the {what} beside the model, and make the uri its file name.")
-        found = find_neighbour(self.path, unquote(uri)) or find_neighbour(self.path, uri)
-        if found is None:
+        if (found := self.find(uri)) is None:
             raise InputError(
                 f'the {what} "{unquote(uri)[:200]}" is missing. Put it beside the model, or export a .glb.'
             )
@@ -192,9 +197,9 @@ def _split_glb(data: bytes) -> tuple[bytes, memoryview | None]:
 
 
 def _component(owner: Json) -> np.dtype[Any]:
-    if owner["componentType"] not in _COMPONENTS:
+    if owner["componentType"] not in COMPONENTS:
         raise damaged(f"{str(owner['componentType'])[:40]} is not a componentType")
-    return np.dtype(_COMPONENTS[owner["componentType"]])
+    return np.dtype(COMPONENTS[owner["componentType"]])
 
 
 def _layout(accessor: Json) -> tuple[int, int, np.dtype[Any]]:

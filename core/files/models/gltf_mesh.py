@@ -166,7 +166,7 @@ def _material_look(material: Json) -> tuple[Look, bool]:
     look = Look.of(to_srgb(factor[:3]), factor[3] if mode == "BLEND" and len(factor) > 3 else 1)
 
     # Materials that differ only by name look the same.
-    shown = {key: material[key] for key in material if key.endswith(("Texture", "Factor", "extensions"))}
+    shown = {key: material[key] for key in material if key.endswith(("Texture", "Factor", "extensions", "values"))}
     defaults = {"metallicFactor": 1, "roughnessFactor": 1, "emissiveFactor": [0, 0, 0], "extensions": {}}
     shown = {key: value for key, value in (shown | surface).items() if value != defaults.get(key) and key != "extras"}
     rest = json.dumps(shown, sort_keys=True)

@@ -14,7 +14,6 @@ from ...texture import Image, Texture, Wrap
 from ..images import image_of, read_image
 from .gltf_file import GltfFile, Json, extension
 from .model import Model, reading
-from .neighbours import find_neighbour
 
 _WRAPS = {33071: Wrap.CLAMP, 33648: Wrap.MIRROR}
 _NEAREST = 9728
@@ -49,7 +48,7 @@ class Textures:
                 if inside:
                     data = self._file.fetch(uri, "image") if uri else self._file.view(entry["bufferView"])
                     self._images[key] = image_of(bytes(data), needs_alpha=needs_alpha)
-                elif path := find_neighbour(self._file.path, unquote(uri)) or find_neighbour(self._file.path, uri):
+                elif path := self._file.find(uri):
                     self._images[key] = read_image(Path(os.path.abspath(path)), needs_alpha=needs_alpha)
                 else:
                     raise InputError("it is not beside the model")

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,13 @@ from ...errors import InputError
 from ...limits import check_primitives
 from ...matrices import Matrix, Vec3, vec3
 from ...mesh import Mesh, Mode
-from ...scene import Color, Handle
+from ...scene import Color, Framebuffer, Handle
 from ...texture import Texture
+from ...units import METRES
 
 MAX_PARTS = 500_000
 Y_UP: Vec3 = (0.0, 1.0, 0.0)
 Z_UP: Vec3 = (0.0, 0.0, 1.0)
-
-_UNITS = {"µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "dm": 0.1, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "yd": 0.9144}
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,9 @@ class Part:
     mirrored: bool = False
     """Its positions have been through a mirror already, as a skin's can."""
     handles: tuple[Handle, ...] = ()
+    address: tuple[int, ...] = ()
+    motion: int | None = -1
+    """These two are as a `ModelSource`'s."""
 
 
 @dataclass
@@ -83,6 +86,8 @@ class Model:
     primitives: int = 0
     unread_images: dict[str, list[str]] = field(default_factory=dict)
     """Their names, by the cause."""
+    files: list[Path] = field(default_factory=list)
+    """Those that it names, and that were read."""
 
     def add(self, part: Part) -> None:
         """Keep a part unless it is empty. Refuses as soon as a limit is passed."""
@@ -105,8 +110,15 @@ class Model:
     def lacks_image(self, name: str, cause: str) -> None:
         self.unread_images.setdefault(cause, []).append(name)
 
-    def add_camera(self, name: str, world: Matrix, **lens: Any) -> None:
-        """A camera that looks along the -z of `world`, with y up. One that cannot be used is only a warning."""
+    def add_camera(self, name: str, world: Matrix, aspect: float = 0.0, **lens: Any) -> None:
+        """A camera that looks along the -z of `world`, with y up. One that cannot be used is only a warning.
+
+        If its `aspect` is wider than the framebuffer's, it sees more above and below, and so nothing is cropped.
+        """
+        if (wider := aspect / Framebuffer().aspect) > 1 and "height" in lens:
+            lens["height"] *= wider
+        elif wider > 1 and 0 < lens["fov"] < 180:
+            lens["fov"] = 2 * math.degrees(math.atan(wider * math.tan(math.radians(lens["fov"]) / 2)))
         eye, up, back = world[:3, 3], world[:3, 1], world[:3, 2]
         try:
             target = eye - back / np.linalg.norm(back)
@@ -176,4 +188,4 @@ def to_srgb(linear: ArrayLike) -> NDArray[np.float64]:
 
 def unit_name(metres: float) -> str:
     """Empty for a unit that has no name."""
-    return next((name for name, size in _UNITS.items() if math.isclose(metres, size, rel_tol=1e-5)), "")
+    return next((name for name, size in METRES.items() if math.isclose(metres, size, rel_tol=1e-5)), "")

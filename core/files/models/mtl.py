@@ -35,6 +35,7 @@ def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[s
             if (found := find_neighbour(path, name)) is None:
                 model.warn(f'the material file "{name}" is missing, so its colours are not used.')
                 continue
+            model.files.append(found)
             try:
                 looks = _parse(found, name, model) | looks
             except InputError as error:

@@ -36,8 +36,10 @@ class Maps:
 
     def of(self, statements: Mapping[str, str], library: Path) -> Mapped | None:
         """Its texture is `opaque` unless a `map_d` was read."""
-        (name, options), (mask_name, mask_options) = (_parsed(statements.get(key, "")) for key in ("map_kd", "map_d"))
-        colors, mask = self._image(name, library, name == mask_name), self._image(mask_name, library, True)
+        (name, options), (mask_name, mask_options) = (
+            parsed_map(statements.get(key, "")) for key in ("map_kd", "map_d")
+        )
+        colors, mask = self.image(name, library, name == mask_name), self.image(mask_name, library, True)
         if mask:
             options, key = mask_options, (colors, mask, mask_options.get("imfchan", "")[:1].lower())
             colors = self._joined[key] = self._joined.get(key) or _with_holes(*key)
@@ -47,7 +49,7 @@ class Maps:
         scale, offset = ((*map(float, options.get(key, "").split()), it, it)[:2] for key, it in (("s", 1), ("o", 0)))
         return Mapped(Texture(colors, (wrap, wrap), opaque=not mask), scale, offset)
 
-    def _image(self, name: str, library: Path, needs_alpha: bool) -> Image | None:
+    def image(self, name: str, library: Path, needs_alpha: bool) -> Image | None:
         if not name:
             return None
         path = find_neighbour(library, name) or find_neighbour(library, re.split(r"[/\\]", name)[-1])
@@ -56,6 +58,7 @@ class Maps:
             try:
                 if path is None:
                     raise InputError("it is not beside the model")
+                self.model.files.append(path)
                 image = read_image(Path(os.path.abspath(path)), needs_alpha=needs_alpha)
                 # A grey mask has no alpha, yet must keep its full size.
                 self._images[key] = Image(image.content, True, image.path) if needs_alpha > image.has_alpha else image
@@ -64,7 +67,7 @@ class Maps:
         return self._images[key]
 
 
-def _parsed(statement: str) -> tuple[str, dict[str, str]]:
+def parsed_map(statement: str) -> tuple[str, dict[str, str]]:
     """The file's name, which may hold spaces, and the options before it."""
     options, at = {}, 0
     while found := _OPTION.match(statement, at):

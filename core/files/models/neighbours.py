@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 
 # A URL, or a UNC path, which Windows would fetch from another machine.
@@ -25,6 +26,15 @@ def find_neighbour(model: Path, reference: str) -> Path | None:
     for name in names[-1:] if absolute else names:
         found = found / name if os.path.exists(found / name) else _alike(found, name)
     return found if os.path.isfile(found) else None
+
+
+def from_outside(owner: Path, files: Iterable[Path]) -> str:
+    """The warning for those that are not under its folder, once links are followed; empty if there is none."""
+    folder = Path(os.path.realpath(owner.parent))
+    if not (outside := [it for it in map(os.path.realpath, files) if not Path(it).is_relative_to(folder)]):
+        return ""
+    names = ", ".join(f'"{it}"' for it in outside[:3]) + f" and {len(outside) - 3:,} more" * (len(outside) > 3)
+    return f"it takes in files from outside its folder, which a report or a repaired copy would carry: {names}."
 
 
 def _alike(folder: Path, name: str) -> Path:

@@ -89,7 +89,7 @@ def read(path: Path, progress: Progress) -> Model:
             look = look.textured(meshes[0].positions)
         if len(colors):
             look = look.painted(colors[corners[spans(starts[group], sizes[group])]])
-        model.add_meshes(name, meshes, look)
+        model.add_meshes(name, meshes, look, address=(label.object_number,))
     return model
 
 

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ _TYPES = {
 _ORDERS = {"binary_little_endian": "<", "binary_big_endian": ">", "ascii": "="}
 _HEADER_END = r"(?im)^[ \t]*end_header[ \t]*$"
 _ROWS_AT_ONCE = 1 << 16
+_NEEDED = ("x", "y", "z", "vertex_indices", "vertex_index", "vertex1", "vertex2")
 
 
 class _Property(NamedTuple):
@@ -108,11 +110,52 @@ def _read_elements(path: Path, model: Model, progress: Progress) -> list[_Elemen
     if (end := re.search(_HEADER_END, text)) is None:
         raise damaged('it is cut short, or is not PLY: there is no "end_header"')
     elements = _parse_header(text[: end.start()])
-    numbers = joined([words.floats() for words in blocks(text, progress, start=end.end())], np.float64)
+    pieces, sizes, lines = [], [], []
+    for words in blocks(text, progress, start=end.end()):
+        pieces.append(words.floats())
+        sizes.append(words.sizes.astype(np.int32))
+        lines.append(words.line_numbers(words.first).astype(np.int32))
     del text
-    if spare := len(numbers) - _fill(elements, numbers.view(np.uint8).data, progress) // 8:
-        raise damaged(f"its data does not match its header: {spare:,} numbers are left over")
+    numbers = joined(pieces, np.float64)
+    with suppress(InputError):  # the format does not ask for a row to a line, so lines are looked at only if need be
+        if len(numbers) == _fill(elements, numbers.view(np.uint8).data, progress) // 8:
+            return elements
+    numbers = _by_lines(elements, numbers, joined(sizes), joined(lines), model)
+    _fill(elements, numbers.view(np.uint8).data, progress)
     return elements
+
+
+def _by_lines(
+    elements: list[_Element], numbers: NDArray[np.float64], sizes: Integers, lines: Integers, model: Model
+) -> NDArray[np.float64]:
+    """The numbers of the properties that every row has. Those that rows leave out at their ends are dropped."""
+    starts, kept, first = starts_of(sizes), [], 0
+    for element in elements:
+        rows, first = slice(first, first + element.count), first + element.count
+        if first > len(sizes):
+            raise _cut_short(element, f"after line {lines[-1]:,}, " if len(lines) else "")
+        element.values, element.sizes, used = {}, {}, np.zeros(element.count, np.int64)
+        for place, (name, _, counter) in enumerate(element.properties):
+            if (ended := used >= sizes[rows]).any() and place and name not in _NEEDED and not ended[-1] > ended[0]:
+                left = ", ".join(it.name for it in element.properties[place:])
+                cause = f'rows of "{element.name}" leave out what the header declares, so that is not read'
+                model.warn(f"line {lines[rows][ended.argmax()]:,}: {cause}: {left}.")
+                del element.properties[place:]
+                break
+            lengths = numbers.take(starts[rows] + used, mode="clip") if counter else np.zeros(1)
+            used += 1 + np.nan_to_num(lengths).clip(0, 1 << 31).astype(np.int64)
+            _require(used <= sizes[rows], lines[rows], f'this "{element.name}" is cut short: it ends before its {name}')
+        else:
+            _require(used == sizes[rows], lines[rows], "its data does not match its header: numbers are left over")
+        kept.append(numbers[spans(starts[rows], used)])
+    if first < len(sizes):
+        raise damaged("its data does not match its header: numbers are left over", f"line {lines[first]:,}")
+    return joined(kept, np.float64)
+
+
+def _require(holds: NDArray[np.bool_], lines: Integers, cause: str) -> None:
+    if not holds.all():
+        raise damaged(cause, f"line {lines[holds.argmin()]:,}")
 
 
 def _parse_header(text: str) -> list[_Element]:
@@ -153,8 +196,8 @@ def _fill(elements: list[_Element], body: memoryview, progress: Progress) -> int
     return at
 
 
-def _cut_short(element: _Element) -> InputError:
-    cause = f"the file is cut short: it ends before the {element.count:,} that its header counts"
+def _cut_short(element: _Element, where: str = "") -> InputError:
+    cause = f"the file is cut short: it ends {where}before the {element.count:,} that its header counts"
     return damaged(cause, f'element "{element.name}"')
 
 

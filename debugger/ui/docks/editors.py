@@ -14,6 +14,7 @@ from ....core.formats import DepthFormat
 from ....core.limits import MAX_CLIP_PLANES
 from ....core.scene import Clear
 from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
+from ....core.units import METRES
 from ...workspace import Workspace
 from ..widgets import named, plain_label
 from .fields import Check, Choice, Form, Numbers
@@ -155,6 +156,7 @@ class CameraEditor(Form):
         self._workspace = workspace
         kinds = {"perspective": "perspective", "orthographic": "orthographic", None: "none: clip coordinates"}
         self.add("camera", kind=Choice(kinds))
+        self.add("unit", "Of the scene's lengths", unit=Choice({"": "not known"} | {it: it for it in METRES}))
         self.add("near", "Up and Down step through round numbers", near=Numbers(step=None))
         self.add("far", "A number, or inf", far=Numbers(step=None, infinite=True))
         self.add("fov", "Vertical, in degrees", fov=Numbers())
@@ -169,10 +171,11 @@ class CameraEditor(Form):
         self.refresh()
 
     def values(self) -> Mapping[str, Any]:
-        camera = self._workspace.scene.camera
+        camera, unit = self._workspace.scene.camera, self._workspace.scene.unit
         if camera is None:
             return {"kind": None}
         values = vars(camera) | {"kind": "orthographic" if camera.orthographic else "perspective"}
+        values["unit"] = unit if unit in METRES else ""
         del values["fov" if camera.orthographic else "height"]
         return values
 
@@ -182,6 +185,8 @@ class CameraEditor(Form):
             if value != self.values()["kind"]:
                 camera = value and _as_kind(scene.camera or self._workspace.original.scene.camera or Camera(), value)
                 self._workspace.edit(replace(scene, camera=camera), "Set camera")
+        elif key == "unit":
+            self._workspace.edit(replace(scene, unit=value), "Set unit")
         else:
             self._workspace.edit(scene.with_camera(**{key: value}), f"Set {key}", gesture=gesture)
 

@@ -22,14 +22,14 @@ from PySide6.QtWidgets import (
 
 from ....core.errors import DepthscopeError, InputError
 from ....core.progress import Progress
-from ...report.formats import Format, outputs, study_script, write
+from ...report.formats import Format, outputs, study_script, taken_in, write
 from ...report.markdown import markdown
 from ...report.png import report_png
 from ...report.spread import Kind, Layout, spreads
 from ...report.study import Source, Study, Subject
 from ..errors import message_box
 from ..shell import Shell
-from ..widgets import button, column, copy_text, plain_label, row
+from ..widgets import Prose, button, column, copy_text, plain_label, row
 from .export_preview import PICTURE_NAME, Draft, Preview, draft
 
 _FORMATS = {
@@ -76,13 +76,14 @@ class ExportDialog(QDialog):
         self.notes.setAccessibleName("Notes")
         self.outcome = plain_label(wrap=True, style="quiet")
         self.preview = Preview()
+        self.files = Prose("Files that the report takes in", lines=5)
 
         self.save_button = button("&Save…", self.ask_to_save)
         self.save_button.setDefault(True)
         self.picture_button = button("&Copy picture", self.copy_picture)
         self.text_button = button("Copy &text", self.copy_text)
         options = QWidget()
-        parts = *self.formats.buttons(), self._about, form, self.reduce, self.notes
+        parts = *self.formats.buttons(), self._about, form, self.reduce, self.notes, self.files
         options.setLayout(column(*parts, spacing=8))
         options.setFixedWidth(options.sizeHint().width())
         buttons = row(self.outcome, self.picture_button, self.text_button, self.save_button, button("Close", self.hide))
@@ -215,6 +216,8 @@ class ExportDialog(QDialog):
             self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
         self._about.setText(_FORMATS[kind][1])
+        self.files.say(taken_in(self._workspace.scene))
+        self.files.setVisible(bool(self._workspace.scene.files))
         for widget in (self.views, self.kind, self.picture_button):
             widget.setEnabled(kind.has_pictures)
         self.scale.setEnabled(kind in (Format.PNG, Format.MARKDOWN))
