@@ -39,10 +39,9 @@ class _Case:
 class Surveys:
     """Keeps a model's search from one check to the next, since no camera changes it."""
 
-    def __init__(self, progress: Progress | None = None) -> None:
-        """`progress` stands in for a check's own while it searches."""
-        self._progress = progress
-        self._kept: tuple[Scene, list[Finding]] | None = None
+    def __init__(self, progress: Progress | None = None, known: tuple[Scene, list[Finding]] | None = None) -> None:
+        """`progress` stands in for a check's own while it searches. `known` is a search that has been made."""
+        self._progress, self._kept = progress, known
 
     def of(self, scene: Scene, progress: Progress) -> list[Finding]:
         from .survey import survey
@@ -113,10 +112,12 @@ def check(
     return findings
 
 
-def without_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
+def without_fixes(
+    scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, surveys: Surveys | None = None
+) -> list[Finding]:
     """As `check`, in a small part of its time."""
     prover = Prover(gpu, progress)
-    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene))]
+    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene, surveys))]
 
 
 def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:

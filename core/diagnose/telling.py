@@ -33,12 +33,8 @@ def finding(seen: Examination, trouble: Trouble) -> Finding:
     met = rivals and len(own) and seen.is_draw(int(own["second"][0] >> 32))
     levels = seen.color_change(own) if met else None
     matching = levels is not None and (levels > NOTICED).mean() < 0.01
-    if (
-        rivals
-        and not trouble.error
-        and not seen.is_of_edges(trouble)
-        and (matching or seen.look_alike(trouble.victim, trouble.culprit))
-    ):
+    harmless = rivals and not trouble.error and not seen.is_of_edges(trouble)
+    if harmless and (matching or seen.look_alike(trouble.victim, trouble.culprit)):
         sentences.append("The two look the same, so it should not show.")
     if caveats := seen.caveats(trouble):
         which = "; ".join(f"{caveat} in {named(scene, number)}" for number, caveat in caveats)

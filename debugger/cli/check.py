@@ -13,7 +13,7 @@ from ...core.pool import thread_count
 from ...core.progress import Progress, silent
 from ..opening import open_document
 from .batch import files_in, in_processes
-from .common import add_json, add_overrides, overridden, print_json, terminal_progress, warn
+from .common import add_json, add_overrides, overridden, print_json, tell_warnings, terminal_progress, warn
 from .findings import Entry, add_code, counted, finding_entry, finding_lines, plain, tally, wrapped
 
 
@@ -88,8 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _tell(outcome: Outcome, arguments: argparse.Namespace, *, alone: bool) -> None:
-    for warning in outcome.warnings:
-        warn(plain(f"{outcome.file}: {warning}"))
+    tell_warnings(plain(outcome.file), map(plain, outcome.warnings), arguments)
     if outcome.error:
         print(f"depthscope: {outcome.error}", file=sys.stderr)
     elif not arguments.json and (outcome.findings or alone):

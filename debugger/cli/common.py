@@ -9,6 +9,7 @@ import os
 import re
 import sys
 import time
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -96,13 +97,18 @@ def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Docume
     """Open FILE (or `path`) with the overrides applied, and print its warnings."""
     file = path or arguments.file
     document = open_document(file, terminal_progress())
-    for warning in document.scene.warnings:
-        if not (arguments.unit and "--unit" in warning):
-            warn(f"{file}: {warning}")
+    tell_warnings(file, document.scene.warnings, arguments)
     try:
         return overridden(document, arguments)
     except InputError as error:
         raise InputError(error.cause, file, error.place) from None
+
+
+def tell_warnings(file: Path | str, warnings: Iterable[str], arguments: argparse.Namespace) -> None:
+    """But for the one that asks for a unit, if that has been given."""
+    for warning in warnings:
+        if not (arguments.unit and "--unit" in warning):
+            warn(f"{file}: {warning}")
 
 
 def refuse_overwrite(source: Path, output: Path) -> None:

@@ -29,7 +29,8 @@ def judged(scene):
         for it in errors:
             view, pair = scene.with_camera(**vars(it.camera or scene.camera)), frozenset(it.steps)
             cameras = (nearby(view, number, it.distance or 1).camera for number in range(4))
-            shown.append((it, truth[pair] >= VISIBLE or any(flicker.pixels(at)[pair] >= VISIBLE for at in cameras)))
+            plain = max(truth[pair], flicker.changes(view.camera).flat[it.where].sum()) >= VISIBLE
+            shown.append((it, plain or any(flicker.pixels(at)[pair] >= VISIBLE for at in cameras)))
     told = {frozenset(it.steps) for it in errors}
     return shown, [(pair, pixels, pair in told) for pair, pixels in truth.items() if pixels >= VISIBLE]
 

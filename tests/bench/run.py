@@ -9,6 +9,7 @@ TOPICS = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).pare
 
 
 def print_rows(topic):
+    sys.path.append(str(Path(__file__).parents[1]))
     for row in importlib.import_module(f"bench_{topic}").rows():
         verdict = {True: "met", False: "**missed**", None: ""}[None if row.met is None else bool(row.met)]
         print(f"| {row.what} | {row.figure} | {row.target} | {verdict} |", flush=True)

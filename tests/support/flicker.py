@@ -34,6 +34,7 @@ void main() { color = tint * texture(image, uv); if (color.a < cutoff) discard; 
 """
 SIZE = 640, 480
 NOTICED = 6
+_NUDGES = (0.83, False), (0.61, True)
 
 
 class Flicker:
@@ -85,7 +86,7 @@ class Flicker:
         for glass in {False, any(draw.see_through for _, draw in self.draws)}:
             colors, ids = self.frame(camera, glass)
             rival = np.full(ids.shape, -1)
-            for factor, ties in (0.83, False), (0.61, True):
+            for factor, ties in _NUDGES:
                 others, their_ids = self.frame(replace(camera, near=camera.near * factor), glass, ties)
                 changed = (np.abs(colors.astype(int) - others)[..., :3].max(axis=2) > NOTICED) & (their_ids != ids)
                 rival[changed] = their_ids[changed]
@@ -95,6 +96,12 @@ class Flicker:
             pairs = np.sort(self.step[[one, other]].T[parallel & (gap < 1e-3 * self.size)], axis=1)
             found |= Counter(map(frozenset, pairs.tolist()))
         return found
+
+    def changes(self, camera):
+        """Which pixels change colour in that way, whatever the cause. Glass in front hides who won, but not this."""
+        colors = self.frame(camera)[0][..., :3].astype(int)
+        others = (self.frame(replace(camera, near=camera.near * it), True, ties)[0] for it, ties in _NUDGES)
+        return np.any([np.abs(colors - it[..., :3]).max(axis=2) > NOTICED for it in others], axis=0)
 
     def frame(self, camera, glass=True, ties=False):
         return self._thread.call(self._frame, camera, glass, ties)

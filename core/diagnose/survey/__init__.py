@@ -13,14 +13,14 @@ from ...findings import Finding, Severity
 from ...progress import Progress, silent
 from ...scene import Clear, Draw, Scene
 from ..evidence.roles import offset_of
-from .faces import Faces, Numbers, faces_of
+from .faces import Faces, Floats, Numbers, faces_of
 from .overlap import measure
 from .search import overlapping_pairs
 from .sight import Sight
 from .verdict import Overlap
 from .views import Photographer
 
-_MOST = {Severity.ERROR: 25, Severity.NOTE: 5}
+_MOST = {Severity.ERROR: 60, Severity.NOTE: 5}
 
 
 def survey(scene: Scene, progress: Progress = silent) -> list[Finding]:
@@ -44,20 +44,28 @@ class Survey:
     @cached_property
     def overlaps(self) -> list[Overlap]:
         """Those that rays reach, and that are more than specks: the plainest first."""
-        scene, faces, pairs, measured = self.scene, self.faces, self.pairs, self.measured
+        faces, pairs = self.faces, self.pairs
         if not len(pairs):
             return []
-        self._progress("Looking at the overlaps", None)
-        _, parts = np.unique(faces.step[pairs] @ np.array([len(scene.steps), 1]), return_inverse=True)
         back_to_back = (faces.normals(pairs[:, 0]) * faces.normals(pairs[:, 1])).sum(axis=1) < 0
-        _, kinds = np.unique(2 * parts + back_to_back, return_inverse=True)
-        seen = self.sight.sightings(pairs, measured, kinds)
+        overlaps = self.looked_at(pairs, self.measured, 2 * self._parts(pairs) + back_to_back)
+        return sorted((it for it in overlaps if not it.is_speck(self.sight.clearance)), key=lambda it: -it.weight)
 
+    def looked_at(self, pairs: Numbers, measured: Floats, kinds: Numbers) -> list[Overlap]:
+        """What rays reach of those pairs, for each pair of parts. Each of the `kinds` gets rays of its own."""
+        self._progress("Looking at the overlaps", None)
+        seen, parts = (
+            self.sight.sightings(pairs, measured, np.unique(kinds, return_inverse=True)[1]),
+            self._parts(pairs),
+        )
         overlaps, members = [], groups(parts)
         for part, points in groups(parts[seen.pair]).items():
             own = replace(seen.only(points), pair=np.searchsorted(members[part], seen.pair[points]))
-            overlaps.append(Overlap.judged(scene, faces, pairs[members[part]], measured[members[part]], own))
-        return sorted((it for it in overlaps if not it.is_speck(self.sight.clearance)), key=lambda it: -it.weight)
+            overlaps.append(Overlap.judged(self.scene, self.faces, pairs[members[part]], measured[members[part]], own))
+        return overlaps
+
+    def _parts(self, pairs: Numbers) -> Numbers:
+        return self.faces.step[pairs] @ np.array([len(self.scene.steps), 1])
 
     @cached_property
     def findings(self) -> list[Finding]:

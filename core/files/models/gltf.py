@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...limits import check_primitives
 from ...matrices import Matrix, translation
 from ...mesh import Mesh
-from ...progress import Progress
+from ...progress import Progress, silent
 from ...scene import Handle
 from ..disk import read_bytes
 from .gltf_file import GltfFile, Json, extension
@@ -119,16 +119,7 @@ class _Reader:
         root = self._file.root
         for name in _unknown(root):
             self._model.warn(f"it requires {name}, which is not read. That concerns shading, so colours may differ.")
-        supply_nodes(root)
-        everything = range(len(root.get("nodes", ())))
-        sizes = tree_sizes(everything, self._children, _place)
-        held = {child for node in everything for child in self._children(node)}
-        tops = [node for node in everything if node not in held]
-        centre = (extension(root, "CESIUM_RTC") or {}).get("center", (0, 0, 0))
-        start = _Placed(translation(centre), False, "", "")
-        if root.get("skins"):  # a joint may come after the mesh that it moves, or lie outside the scene
-            self._worlds = {node: at.world for node, at, _ in walk(tops, self._children, _place, start, self._descend)}
-
+        sizes, tops, start = self.pose()
         roots = self._roots(tops)
         check_parts(sum(sizes[node] for node in roots) // 2)
         # What is wrong with the file is told below, with its place.
@@ -145,6 +136,19 @@ class _Reader:
                     self._add_camera(node, placed.world)
         self._model.files += self._file.neighbours
         return self._model
+
+    def pose(self) -> tuple[dict[int, int], list[int], _Placed]:
+        """Place the joints. Gives the size of each node's tree, the nodes with no parent, and where those start."""
+        supply_nodes(root := self._file.root)
+        everything = range(len(root.get("nodes", ())))
+        sizes = tree_sizes(everything, self._children, _place)
+        held = {child for node in everything for child in self._children(node)}
+        tops = [node for node in everything if node not in held]
+        centre = (extension(root, "CESIUM_RTC") or {}).get("center", (0, 0, 0))
+        start = _Placed(translation(centre), False, "", "")
+        if root.get("skins"):  # a joint may come after the mesh that it moves, or lie outside the scene
+            self._worlds = {node: at.world for node, at, _ in walk(tops, self._children, _place, start, self._descend)}
+        return sizes, tops, start
 
     def _roots(self, tops: list[int]) -> list[int]:
         root = self._file.root
@@ -181,7 +185,7 @@ class _Reader:
     def _add_mesh(self, number: int, node: Json, placed: _Placed) -> None:
         mesh = self._file.item("meshes", node["mesh"])
         name = _name(node) or _name(mesh) or (f"{placed.name}/node {number}" if placed.name else f"node {number}")
-        joints = self._joints(node["skin"]) if "skin" in node else None
+        joints = self.joints(node["skin"]) if "skin" in node else None
         weights = tuple(map(float, node.get("weights", mesh.get("weights", ()))))
         key = node["mesh"], weights, node.get("skin")
         if key not in self._pieces:
@@ -222,7 +226,7 @@ class _Reader:
                 pieces.append(_Piece(label, *primitive.dressed(mesh, self._textures), skinned, place))
         return pieces
 
-    def _joints(self, number: int) -> NDArray[np.float64]:
+    def joints(self, number: int) -> NDArray[np.float64]:
         skin = self._file.item("skins", number)
         if number not in self._skins:
             with reading(f"skins[{number}]"):
@@ -261,6 +265,16 @@ class _Reader:
         else:
             aspect = float(lens.get("aspectRatio", 0))
             self._model.add_camera(name, world, aspect, fov=math.degrees(lens["yfov"]), **planes)
+
+
+def skin_slopes(file: GltfFile, number: int, place: int) -> NDArray[np.float64] | None:
+    """`Primitive.slopes` of one of a node's primitives; None unless it is skinned."""
+    node = file.item("nodes", number)
+    if "skin" not in node:
+        return None
+    primitive, reader = Primitive(file, file.item("meshes", node["mesh"])["primitives"][place]), _Reader(file, silent)
+    reader.pose()
+    return primitive.slopes(reader.joints(node["skin"])) if primitive.skinnable else None
 
 
 def supply_nodes(root: Json) -> None:

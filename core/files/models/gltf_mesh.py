@@ -27,18 +27,20 @@ class Primitive:
         self._draco: Any = None if self._packed is None else _decode_draco(file.view(self._packed["bufferView"]))
         for number in entry["attributes"].values():
             file.check_accessor(number)
-        self._positions = self._stored("POSITION")
+        self._positions = self.stored("POSITION")
         if self._positions.shape[1] != 3:
             raise damaged("its POSITION is not of type VEC3")
         mode = 4 if hasattr(self._draco, "faces") else entry.get("mode", 4)  # Draco gives a strip as triangles
         self.mode, self._indices, self.left_over = _assemble(self._corners(), mode)
         check_indices(self._indices, len(self._positions))
+        self.indices = self._indices.reshape(-1, self.mode.corners)
+        """Into the whole of each accessor."""
         # Many primitives may draw on one large accessor, and each must then cost only what it uses.
         self._rows: NDArray[Any] | slice = slice(None)
         if self._indices.size * 2 < len(self._positions):
             self._rows, self._indices = np.unique(self._indices, return_inverse=True)
 
-    def _stored(self, name: str) -> NDArray[Any]:
+    def stored(self, name: str) -> NDArray[Any]:
         decoded = None
         if self._packed is not None and name in self._packed["attributes"]:
             found = self._draco.get_attribute_by_unique_id(self._packed["attributes"][name])
@@ -58,7 +60,7 @@ class Primitive:
         return values[: len(self._positions)][self._rows]
 
     def _attribute(self, name: str) -> NDArray[Any]:
-        return self._used(self._stored(name), name)
+        return self._used(self.stored(name), name)
 
     def _corners(self) -> NDArray[Any]:
         if hasattr(self._draco, "faces"):
@@ -80,6 +82,13 @@ class Primitive:
         if joints is not None:
             positions = skin(positions, joints, self._influences())
         return mesh_of(positions, self._indices, self.mode)
+
+    def slopes(self, joints: NDArray[np.float64]) -> NDArray[np.float64]:
+        """[vertices of the accessor, 3, 3]: how each moves in the world when it is moved in the mesh."""
+        rest, slopes = self._positions[self._rows].astype(np.float64), np.tile(np.eye(3), (len(self._positions), 1, 1))
+        start, *ends = (skin(rest + step, joints, self._influences()) for step in (np.zeros(3), *np.eye(3)))
+        slopes[self._rows] = np.stack(ends, axis=2) - start[..., None]
+        return slopes
 
     @property
     def skinnable(self) -> bool:

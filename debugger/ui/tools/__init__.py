@@ -8,6 +8,7 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 
+from ....core.files import MODEL_SUFFIXES
 from ..shell import Guard, Shell
 
 
@@ -41,6 +42,12 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
         dialog.raise_()
         dialog.activateWindow()
 
+    mend = window.add_action("file", "Save repa&ired model…", lambda: tool("repair_dialog", window, guard).ask())
+    storage = window.workspace.storage
+    storage.changed.connect(
+        lambda: mend.setEnabled(bool(storage.path and storage.path.suffix.lower() in MODEL_SUFFIXES))
+    )
+    mend.setEnabled(False)
     window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, guard).present(), "Ctrl+Shift+O")
     window.add_action("file", "Capture a&gain", lambda: tool("capture_dialog", window, guard).again(), "Ctrl+Shift+R")
     window.add_action("file", "End the captured progra&m", lambda: window.workspace.live.end())

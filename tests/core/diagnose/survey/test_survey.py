@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,7 @@ from support import buildings
 from support.buildings import box, model, panel, soup
 
 from depthscope.core.diagnose.survey import survey
+from depthscope.core.findings import Severity
 from depthscope.core.matrices import rotation, rows, scaling, translation
 from depthscope.core.mesh import Mesh, shape
 from depthscope.core.progress import Cancelled
@@ -156,8 +158,10 @@ def test_a_small_fight_is_found_in_a_vast_site_far_from_the_origin():
     assert told(survey(model(*moved))) == ["error coplanar floor rug"]
 
 
-def test_a_long_list_is_cut_with_the_largest_first():
+def test_a_long_list_is_cut_with_the_largest_first(monkeypatch):
+    monkeypatch.setitem(sys.modules[survey.__module__]._MOST, Severity.ERROR, 25)
     posters = [panel(f"poster {n}", (n % 6 - 2.5, n // 6 - 2, 0), (0.3 + n / 50,) * 2) for n in range(30)]
+    posters = [replace(it, color=(255, 0, 0, 255)) for it in posters]
     findings = survey(model(panel("wall", (0, 0, 0), (7, 6)), *posters))
     assert [finding.names[1] for finding in findings] == [f"poster {n}" for n in range(29, 4, -1)]
     assert findings[-1].message.endswith("up to 5 more.")

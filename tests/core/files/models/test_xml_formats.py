@@ -132,7 +132,8 @@ def test_dae_camera(tmp_path):
     library = f'<library_cameras><camera id="c">{optics}</camera></library_cameras>'
     camera = dict(opened(tmp_path, "a.dae", dae_document(dae_geometry(), nodes, library)).cameras)["shot"]
     assert np.allclose([camera.eye, camera.target, camera.up], [[9, 0, 0], [0.5, 0, 0], [0, 0, 1]])
-    assert np.tan(np.radians(camera.fov / 2)) == pytest.approx(0.5) and (camera.near, camera.far) == (1, 50)
+    # 90 degrees across a 4:3 frame, and so nothing of the wider view is cropped.
+    assert np.tan(np.radians(camera.fov / 2)) == pytest.approx(0.75) and (camera.near, camera.far) == (1, 50)
 
 
 def test_dae_in_the_encoding_that_it_declares(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
-from support import buildings
+from support import buildings, repairs
 from support.captures import program
 from support.pages import PAGES
 from support.window import action, make_window, open_in, panel, press, settle, until, window  # noqa: F401
@@ -17,6 +17,7 @@ from support.window import action, make_window, open_in, panel, press, settle, u
 from depthscope.core.scene import Origin
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
+from depthscope.debugger.ui.tools.repair_dialog import RepairDialog
 
 
 def look(window, name, dialog=None):  # noqa: F811
@@ -101,3 +102,21 @@ def test_a_desktop_program(window, tmp_path):  # noqa: F811
 def test_a_web_page(window, tmp_path):  # noqa: F811
     capture(window, "page", os.environ.get("DEPTHSCOPE_PAGE") or PAGES / "plain.html")
     assert "lies in the plane of" in investigate(window, "page", tmp_path)
+
+
+def test_a_repaired_model_is_saved_and_opened(window, tmp_path):  # noqa: F811
+    assert not action(window, "Save repaired model…").isEnabled()
+    open_in(window, repairs.planted(repairs.layers, tmp_path))
+    action(window, "Save repaired model…").trigger()
+    asking = window.findChild(QFileDialog)
+    assert asking.selectedFiles() == [str(tmp_path / "layers-repaired.glb")]
+    asking.accept()
+    until(lambda: window.findChild(RepairDialog).isVisible())
+    dialog = window.findChild(RepairDialog)
+    look(window, "repair", dialog)
+    assert "Proven on" in dialog.verdict.text() and dialog.changes.toPlainText().count("Lifted") == 3
+    QTest.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
+    settle(window, findings=True)
+    assert window.workspace.scene.title == "layers-repaired" and not window.workspace.diagnosis.findings
+    panel(window, "camera")
+    look(window, "repaired")

@@ -1,0 +1,240 @@
+"""The course of a repair. A hidden draft beside the output is edited and read back until no more can be done."""
+
+import math
+import os
+import secrets
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import measure
+from ..backend import Backend
+from ..diagnose.checking import Surveys, without_fixes
+from ..diagnose.survey import Survey
+from ..diagnose.survey.faces import Floats, faces_of
+from ..diagnose.words import length
+from ..errors import InputError
+from ..files.disk import read_bytes, write_bytes
+from ..files.models import MODEL_SUFFIXES, read_model
+from ..findings import Finding, Severity
+from ..matrices import vec3
+from ..progress import Progress, silent
+from ..scene import Draw, Scene
+from ..units import METRES
+from . import convert, gltf, obj
+from .edits import Change
+from .plan import Viewing, plan
+from .proof import Proof, prove
+
+OUTPUTS = (".glb", ".gltf", ".obj")
+_ROUNDS = 4
+_FAR = 100
+"""In sizes of the model: a mesh whose own origin is farther than this is recentred."""
+
+
+@dataclass
+class Repair:
+    viewing: Viewing
+    gap: float
+    unit: str
+    warnings: list[str]
+    changes: list[Change] = field(default_factory=list)
+    proof: Proof | None = None
+    findings: list[Finding] = field(default_factory=list)
+    """Those of the file that was written."""
+
+    @property
+    def succeeded(self) -> bool:
+        return all(it.severity is Severity.NOTE for it in self.findings) and (not self.proof or self.proof.holds)
+
+    @property
+    def verdict(self) -> list[str]:
+        """The range that it is safe for, and how it was proven."""
+        if not self.changes:
+            return [
+                "No face was changed: "
+                + ("there was no error." if self.succeeded else "no error is of faces in one plane.")
+            ]
+        gap, near, farthest = (length(it, self.unit) for it in (self.gap, self.viewing.near, self.viewing.farthest))
+        said = [f"A gap of {gap} is safe up to {farthest} away, with the near plane at {near} or beyond."]
+        said *= any(it.kind == "lift" for it in self.changes)
+        if not (proof := self.proof):
+            return [*said, "It was read back and searched again, but not tried on a GPU."]
+        return [
+            *said,
+            f"{'Proven' if proof.holds else 'Not proven'} on {proof.renderer} from {proof.cameras} cameras: at the "
+            f"changed faces {proof.before:,} pixels flickered and {proof.after:,} still do; in the whole model, "
+            f"{proof.all_before:,} and {proof.all_after:,}. Pixels that opened as cracks: {proof.cracks:,}.",
+        ]
+
+
+def repair(
+    model: Path,
+    output: Path,
+    *,
+    near: float | None = None,
+    farthest: float | None = None,
+    adjust: Callable[[Scene], Scene] = lambda scene: scene,
+    gpu: Backend | None = None,
+    progress: Progress = silent,
+) -> Repair:
+    """`near` and `farthest` are in the model's units. `adjust` is applied to it when it is read."""
+    _refuse_bad_names(model, output)
+    scene, draft = (
+        adjust(read_model(model, progress)),
+        output.with_name(f".depthscope-{secrets.token_hex(6)}{output.suffix}"),
+    )
+    warnings, source = list(scene.warnings), model
+    with ExitStack() as undo:
+        undo.callback(draft.unlink, missing_ok=True)
+        try:
+            if _family(model) != _family(output):
+                warnings.append(_converted(model, scene, output, draft, undo))
+                scale = METRES.get(scene.unit, 1.0) if _family(output) == ".glb" else 1.0
+                scene = replace(scene, unit="m") if _family(output) == ".glb" and scene.unit in METRES else scene
+                scene, source = _reread(draft, scene, progress), draft
+                near, farthest = near and near * scale, farthest and farthest * scale
+            elif _family(model) == ".obj":
+                _put_beside(output, obj.companions(model, scene), None, undo)
+            result = _repaired(source, scene, draft, (near, farthest), gpu, progress)
+            write_bytes(output, read_bytes(draft))
+        except InputError as error:
+            raise InputError(error.cause, output if error.file == draft else error.file or model, error.place) from None
+        draft.unlink()
+        undo.pop_all()
+    result.warnings[:0] = warnings
+    return result
+
+
+def _refuse_bad_names(model: Path, output: Path) -> None:
+    if model.suffix.lower() not in MODEL_SUFFIXES:
+        raise InputError("only a model can be written as a repaired model. Write a .toml instead.", model)
+    if output.suffix.lower() not in OUTPUTS:
+        raise InputError(f"a repaired model is written as {', '.join(OUTPUTS)}.", output)
+    if os.path.exists(output) and os.path.exists(model) and os.path.samefile(model, output):
+        raise InputError("this is the input file, which is never overwritten. Choose another name.", output)
+    if not output.parent.is_dir():
+        raise InputError("it cannot be written: its folder does not exist. Try another place.", output)
+
+
+def _family(path: Path) -> str:
+    return path.suffix.lower().replace(".gltf", ".glb")
+
+
+def _reread(draft: Path, like: Scene, progress: Progress) -> Scene:
+    return replace(read_model(draft, progress), unit=like.unit, framebuffer=like.framebuffer)
+
+
+def _converted(model: Path, scene: Scene, output: Path, draft: Path, undo: ExitStack) -> str:
+    """Writes the draft. Gives the warning of what is not carried over."""
+    if any(it.source and it.source.motion != -1 for it in scene.steps if isinstance(it, Draw)):
+        raise InputError("OBJ cannot hold its animation, skins or morph targets. Write a .glb or a .gltf instead.")
+    if _family(output) == ".obj":
+        text, files = convert.as_obj(scene, output)
+        _put_beside(output, files, (model, *scene.files), undo)
+        write_bytes(draft, text)
+    else:
+        write_bytes(draft, convert.as_gltf(scene, draft))
+    kept = f" A {model.suffix.lower()} keeps all of it." if model.suffix.lower() in OUTPUTS else ""
+    return (
+        "in another format it has its visible parts with their names, colours and base textures. Normals, vertex "
+        f"colours, other maps, the hierarchy, cameras and any animation are not carried over.{kept}"
+    )
+
+
+def _put_beside(output: Path, files: dict[Path, bytes], inputs: tuple[Path, ...] | None, undo: ExitStack) -> None:
+    """Files that are named after the output may be replaced, unless they are among `inputs`. With None, none may."""
+    for name, data in files.items():
+        if not (path := output.parent / name).exists():
+            undo.callback(path.unlink, missing_ok=True)
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+        elif read_bytes(path) == data:
+            continue
+        elif inputs is None or any(map(path.samefile, inputs)):
+            raise InputError("the repaired model needs another file of this name. Choose another name or folder.", path)
+        write_bytes(path, data)
+
+
+def _repaired(
+    source: Path,
+    scene: Scene,
+    draft: Path,
+    wanted: tuple[float | None, float | None],
+    gpu: Backend | None,
+    progress: Progress,
+) -> Repair:
+    box = measure.bounds(scene)
+    box = np.zeros((2, 3)) if box is None else box
+    size, centre = math.dist(*box) or 1.0, box.mean(axis=0)
+    viewing = Viewing(wanted[0] or float(f"{size / 100:.1g}"), wanted[1] or float(f"{3 * size:.2g}"))
+    if not 0 < viewing.near < viewing.farthest < math.inf:
+        raise InputError("the near plane must be above 0, and nearer than the farthest view.", place="--near")
+    reaches = {number: _reach(draw) for number, draw in scene.draws()}
+    remote = {
+        number
+        for number, draw in scene.draws()
+        if min(reaches[number], math.dist(centre, draw.model[:3, 3])) > _FAR * size
+    }
+    far = {n for n, draw in scene.draws() if n in remote and _family(draft) == ".glb" and gltf.can_recentre(draw)}
+    gap = viewing.gap(scene, max((reach for number, reach in reaches.items() if number not in far), default=0))
+    result = Repair(viewing, gap, scene.unit, [], [_recentring(scene, far, centre)] if far else [])
+    if remote - far:
+        why = (
+            "OBJ has no node to hold its place: write a .glb"
+            if _family(draft) == ".obj"
+            else "it bends or is instanced"
+        )
+        result.warnings.append(f'"{scene.steps[min(remote - far)].name}" is far from its origin, and stays so: {why}.')
+
+    first = survey = _survey(scene, progress)
+    changed = np.zeros(len(first.faces.table) if first else 0, np.bool_)
+    for number in range(_ROUNDS):
+        progress("Planning the repair", None)
+        edits, changes = plan(survey, gap, viewing.farthest) if survey else ({}, [])
+        if number and not edits:
+            break
+        if first and not number:
+            for step, edit in edits.items():
+                changed[first.faces.start[step] :][: len(edit.removed)] = edit.removed | edit.shift.any(axis=1)
+        if _family(draft) == ".obj":
+            write_bytes(draft, obj.write(source, scene, edits))
+        else:
+            write_bytes(draft, gltf.write(source, scene, edits, set() if number else far, centre, draft))
+        result.changes += changes
+        scene, source = _reread(draft, scene, progress), draft
+        survey = _survey(scene, progress)
+        if not (survey and any(it.severity is Severity.ERROR for it in survey.findings)):
+            break
+    result.findings = without_fixes(
+        scene, gpu=gpu, progress=progress, surveys=Surveys(known=(scene, survey.findings if survey else []))
+    )
+    if gpu and first and survey and result.changes:
+        lift = max(gap, *(it.distance for it in result.changes if it.kind == "lift"), 0)
+        result.proof = prove(gpu, first, survey, changed, viewing, lift, progress)
+    return result
+
+
+def _survey(scene: Scene, progress: Progress) -> Survey | None:
+    faces = faces_of(scene)
+    return faces and Survey(scene, faces, progress)
+
+
+def _reach(draw: Draw) -> float:
+    """The size, in the world, of the numbers in its mesh."""
+    positions = np.abs(draw.mesh.positions)
+    return float(positions.max(initial=0, where=positions < 1e30) * np.abs(draw.model[:3, :3]).max())
+
+
+def _recentring(scene: Scene, far: set[int], centre: Floats) -> Change:
+    draws = [draw for number, draw in scene.draws() if number in far]
+    distance = max(math.dist(centre, draw.model[:3, 3]) for draw in draws)
+    summary = (
+        f"Recentred {len(draws):,} part{'s' * (len(draws) > 1)}: the vertices were {length(distance, scene.unit)} from "
+        "their origin. That distance is now in the nodes, so the model stays where it was."
+    )
+    names, triangles = tuple(draw.name for draw in draws), sum(len(draw.mesh) for draw in draws)
+    return Change("recentre", names, triangles, 0.0, distance, vec3(centre), summary)
