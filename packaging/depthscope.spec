@@ -4,7 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_submodules
+from PyInstaller.utils.hooks import collect_all, collect_submodules
 
 STAGE = Path(os.environ["DEPTHSCOPE_STAGE"])
 PACKAGE = STAGE / "depthscope"
@@ -15,16 +15,21 @@ files = [path.relative_to(STAGE) for path in PACKAGE.rglob("*") if path.is_file(
 # Other interpreters run the capture's guest, so it goes in as data and its imports are not followed.
 modules = [path for path in files if path.suffix == ".py" and "guest" not in path.parts]
 
+# These are imported by name, and find their own plug-ins and schemas as files. Each keeps its licence beside it.
+readers = [collect_all(name) for name in ("cascadio", "ifcopenshell", "pxr")]
+
 analysis = Analysis(
     [str(Path(SPECPATH) / "entry.py")],
     pathex=[str(STAGE)],
-    datas=[(str(STAGE / path), str(path.parent)) for path in files if path not in modules],
+    datas=[(str(STAGE / path), str(path.parent)) for path in files if path not in modules]
+    + [entry for datas, _, _ in readers for entry in datas],
+    binaries=[entry for _, binaries, _ in readers for entry in binaries],
     hiddenimports=[
         *(".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in modules),
         *collect_submodules("OpenGL.platform"),
+        *(name for _, _, names in readers for name in names),
     ],
-    # The extras stay out: they are large, and IfcOpenShell and Open CASCADE have licences of their own.
-    excludes=["cascadio", "ifcopenshell", "glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],
+    excludes=["glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],
     # numba caches a kernel only if its source is a file.
     module_collection_mode={"depthscope": "pyz+py"},
 )
@@ -49,6 +54,7 @@ folder = COLLECT(*programs, binaries, analysis.datas, name="depthscope")
 
 if sys.platform == "darwin":
     others = ["toml", "gl", "rdc", "gltf", "glb", "obj", "stl", "ply", "off", "dae", "3mf", "fbx"]
+    others += ["ifc", "step", "stp", "usd", "usda", "usdc", "usdz"]
     kinds = [("Depthscope report", ["depthscope"], "Owner"), ("Scene or model", others, "Alternate")]
     BUNDLE(
         folder,

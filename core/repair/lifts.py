@@ -12,6 +12,7 @@ from ..diagnose.survey import Survey
 from ..diagnose.survey.faces import BACK, FRONT, GIRTH, PLAY, SIDES, Faces, Floats, Numbers
 from ..diagnose.survey.overlap import AREA
 from ..diagnose.survey.rays import Obstacles
+from ..diagnose.survey.verdict import Overlap
 from ..findings import Severity
 from ..scene import Draw
 from .patches import Patches
@@ -35,12 +36,19 @@ class _Neighbour(NamedTuple):
     """FRONT | BACK: the sides of the patch itself from which they are seen to fight."""
 
 
-def lifts(survey: Survey, weld: Numbers, present: NDArray[np.bool_]) -> Lifts | None:
-    """The largest patch of a plane stays, and each smaller one takes the lowest level that shows it."""
+def lifts(survey: Survey, weld: Numbers, present: NDArray[np.bool_], fought: set[frozenset[str]]) -> Lifts | None:
+    """The largest patch of a plane stays, and each smaller one takes the lowest level that shows it.
+
+    `fought` has the names of the parts that were errors together, here or before an earlier round.
+    """
     faces, scene = survey.faces, survey.scene
-    _ = survey.findings
-    errors = [it for it in survey.overlaps if it.severity is Severity.ERROR and it not in survey.unseen]
-    if not errors:
+
+    def shows(it: Overlap) -> bool:
+        names = frozenset(scene.steps[number].name for number in faces.step[it.pairs[0]])
+        return it.severity is Severity.ERROR or (len(names) > 1 and names in fought)
+
+    # Where no view is found one time, one may be the next. So once there is an error, all that rays reach are lifted.
+    if not (fought and (errors := list(filter(shows, survey.overlaps)))):
         return None
     fighting, measured = (np.concatenate([getattr(it, key) for it in errors]) for key in ("pairs", "measured"))
     if not (left := present[fighting].all(axis=1)).any():
@@ -50,10 +58,11 @@ def lifts(survey: Survey, weld: Numbers, present: NDArray[np.bool_]) -> Lifts | 
     patches = Patches.among(faces, weld, present, survey.pairs[near])
 
     seen: defaultdict[tuple[int, int], int] = defaultdict(int)
-    for it in survey.looked_at(fighting, measured, patches.of[fighting] @ np.array([len(weld), 1])):
+    closer = survey.looked_at(fighting, measured, patches.of[fighting] @ np.array([len(weld), 1]))
+    for it in (*errors, *filter(shows, closer)):
         sides = np.where(it.seen.both_sides[:, None], FRONT | BACK, np.where(it.seen.fronts, FRONT, BACK))
         rows = np.column_stack([patches.of[it.pairs[it.seen.pair]], sides])
-        for one, other, its, theirs in np.unique(rows, axis=0).tolist() if it.severity is Severity.ERROR else ():
+        for one, other, its, theirs in np.unique(rows, axis=0).tolist():
             seen[one, other] |= its
             seen[other, one] |= theirs
 

@@ -36,8 +36,10 @@ class Viewing:
         return safe_gap(step, self.farthest, reach) + _SNAPPING * self.farthest
 
 
-def plan(survey: Survey, gap: float, farthest: float) -> tuple[dict[int, Edit], list[Change]]:
-    """The edits by step."""
+def plan(
+    survey: Survey, gap: float, farthest: float, fought: set[frozenset[str]]
+) -> tuple[dict[int, Edit], list[Change]]:
+    """The edits by step. `fought` is as for `lifts`."""
     faces, scene, weld = survey.faces, survey.scene, welded(survey.faces)
     spare, count = spare_copies(survey, weld), len(faces.table)
     removed, shift, skirts = np.zeros(count, np.bool_), np.zeros((count, 3)), np.zeros((count, 3), np.bool_)
@@ -48,7 +50,7 @@ def plan(survey: Survey, gap: float, farthest: float) -> tuple[dict[int, Edit], 
         words += "" if left[faces.step[spare[places[0], 0]]] else " Nothing is left of that part."
         changes.append(_change("remove-duplicates", scene, faces, spare[places], 0.0, words))
 
-    if (lifted := lifts(survey, weld, ~removed)) and lifted.level.any():
+    if (lifted := lifts(survey, weld, ~removed, fought)) and lifted.level.any():
         patch, levels = lifted.patches.of, np.abs(lifted.level)
         gaps = np.minimum(gap, room(survey, lifted) / (levels + 1))
         rows = np.flatnonzero(levels[patch])

@@ -127,6 +127,8 @@ def _flicker(gpu: Backend, survey: Survey, camera: Camera, apart: float) -> tupl
             own = (faces.primitives(it).astype(np.int32) for it in rows[places].T)
             colors = (colors_of(scene, number, pixels[places], it) for number, it in zip(numbers, own, strict=True))
             shows[places] &= change(*colors) > NOTICED
+        elif first is second and not first.patterned:
+            shows[places] = False
     return one, pixels[shows], rows[shows]
 
 

@@ -192,9 +192,10 @@ def _repaired(
 
     first = survey = _survey(scene, progress)
     changed = np.zeros(len(first.faces.table) if first else 0, np.bool_)
+    fought = _errors(survey)
     for number in range(_ROUNDS):
         progress("Planning the repair", None)
-        edits, changes = plan(survey, gap, viewing.farthest) if survey else ({}, [])
+        edits, changes = plan(survey, gap, viewing.farthest, fought) if survey else ({}, [])
         if number and not edits:
             break
         if first and not number:
@@ -207,10 +208,11 @@ def _repaired(
         result.changes += changes
         scene, source = _reread(draft, scene, progress), draft
         survey = _survey(scene, progress)
-        if not (survey and any(it.severity is Severity.ERROR for it in survey.findings)):
+        if fought.isdisjoint(frozenset(it.names) for it in _findings(survey) if it.names[1:]) and not _errors(survey):
             break
+        fought |= _errors(survey)
     result.findings = without_fixes(
-        scene, gpu=gpu, progress=progress, surveys=Surveys(known=(scene, survey.findings if survey else []))
+        scene, gpu=gpu, progress=progress, surveys=Surveys(known=(scene, _findings(survey)))
     )
     if gpu and first and survey and result.changes:
         lift = max(gap, *(it.distance for it in result.changes if it.kind == "lift"), 0)
@@ -221,6 +223,14 @@ def _repaired(
 def _survey(scene: Scene, progress: Progress) -> Survey | None:
     faces = faces_of(scene)
     return faces and Survey(scene, faces, progress)
+
+
+def _findings(survey: Survey | None) -> list[Finding]:
+    return survey.findings if survey else []
+
+
+def _errors(survey: Survey | None) -> set[frozenset[str]]:
+    return {frozenset(it.names) for it in _findings(survey) if it.severity is Severity.ERROR}
 
 
 def _reach(draw: Draw) -> float:

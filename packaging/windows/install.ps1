@@ -5,7 +5,8 @@ $ErrorActionPreference = "Stop"
 $program = Join-Path $PSScriptRoot "depthscope-window.exe"
 $shortcut = Join-Path ([Environment]::GetFolderPath("Programs")) "Depthscope.lnk"
 $classes = "HKCU:\Software\Classes"
-$suffixes = ".depthscope", ".gl", ".rdc", ".gltf", ".glb", ".obj", ".stl", ".ply", ".off", ".dae", ".3mf", ".fbx"
+$suffixes = ".depthscope", ".gl", ".rdc", ".gltf", ".glb", ".obj", ".stl", ".ply", ".off", ".dae", ".3mf", ".fbx",
+    ".ifc", ".step", ".stp", ".usd", ".usda", ".usdc", ".usdz"
 
 if ($Remove) {
     Remove-Item $shortcut, "$classes\Depthscope.File", "$classes\.depthscope" -Recurse -ErrorAction SilentlyContinue

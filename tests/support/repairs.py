@@ -121,7 +121,6 @@ def skinned(it):
 
 
 def far(it):
-    it.top.pop("rotation")
     it.wall(at := (300_000, 0, 5_000))
     it.put("poster", it.red(at=at))
 

@@ -34,8 +34,6 @@ class Survey:
         self.scene, self.faces, self._progress = scene, faces, progress
         self.pairs = _unparted(scene, faces, overlapping_pairs(faces.table, progress))
         self.measured = measure(faces.table, self.pairs, np.zeros((len(self.pairs), 2)))
-        self.unseen: set[Overlap] = set()
-        """Those of which `findings` found no view."""
 
     @cached_property
     def sight(self) -> Sight:
@@ -79,8 +77,6 @@ class Survey:
                 overlap = waiting.pop()
                 if shot := photographer.shot(overlap.pairs, overlap.measured, overlap.seen):
                     shown.append(overlap.finding(shot))
-                else:
-                    self.unseen.add(overlap)
                 if len(shown) == most:
                     break
             if waiting and shown:

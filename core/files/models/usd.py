@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +59,8 @@ def _layer(pxr: Any, path: Path, model: Model) -> Any:
         layer.ImportFromString(read_text(path, model.warnings).lstrip())
     except pxr.Tf.ErrorException as error:
         cause = " ".join(str(error.args[0].commentary).split())[:200]
-        raise damaged(f"it is cut short, or is not USD ({cause})") from None
+        line = re.search(r":(\d+):\d+: ", " ".join(it.commentary for it in error.args))
+        raise damaged(f"it is cut short, or is not USD ({cause})", line and f"line {line[1]}") from None
     return layer
 
 

@@ -68,10 +68,11 @@ def test_every_kind_is_proven_valid_and_still_in_three_js(site):  # noqa: F811
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
         page.goto(f"{address.rstrip('/')}/viewer.html")
         page.wait_for_function("!!window.flicker")
-        counts = [page.evaluate("name => flicker(name)", it.name) for it in files]
+        middles = [measure.bounds(load(it)).mean(axis=0).tolist() for it in files]
+        counts = [page.evaluate("it => flicker(...it)", [it.name, at]) for it, at in zip(files, middles, strict=True)]
     for kind, old, new in zip(KINDS, counts[::2], counts[1::2], strict=True):
         assert old["changed"] > 200 and new["changed"] <= 8, (kind, old, new)  # a few lie where two solids cross
-        assert new["drawn"] == pytest.approx(old["drawn"], rel=0.02)
+        assert new["drawn"] == pytest.approx(old["drawn"], rel=0.02), kind
 
 
 def test_all_else_is_kept(tmp_path):

@@ -185,6 +185,12 @@ STEP = exchange_file(
 )
 
 
+def test_a_step_face_that_cannot_be_meshed_is_said(tmp_path):
+    flat = "#70=POLY_LOOP('',(#7,#8,#7));#71=FACE_OUTER_BOUND('',#70,.T.);#72=FACE_SURFACE('',(#71),#13,.T.);"
+    scene = opened(tmp_path, "a.step", STEP.replace("#17=OPEN_SHELL('',(#16", flat + "#17=OPEN_SHELL('',(#72,#16"))
+    assert measure.area(scene) == pytest.approx(2) and "could not mesh (1)" in scene.warnings[0]
+
+
 def test_a_step_assembly_in_metres(tmp_path):
     scene = opened(tmp_path, "Träger.STP", STEP)
     assert names(scene) == ["plate", "shelf"] and measure.area(scene) == pytest.approx(2)
