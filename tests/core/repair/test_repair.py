@@ -71,7 +71,9 @@ def test_every_kind_is_proven_valid_and_still_in_three_js(site):  # noqa: F811
         middles = [measure.bounds(load(it)).mean(axis=0).tolist() for it in files]
         counts = [page.evaluate("it => flicker(...it)", [it.name, at]) for it, at in zip(files, middles, strict=True)]
     for kind, old, new in zip(KINDS, counts[::2], counts[1::2], strict=True):
-        assert old["changed"] > 200 and new["changed"] <= 8, (kind, old, new)  # a few lie where two solids cross
+        # Far from the origin it is float32 that hides the poster, and no near plane changes that.
+        assert new["red"] > 1.2 * old["red"] if kind is repairs.far else old["changed"] > 200, (kind, old, new)
+        assert new["changed"] <= 8, (kind, new)  # a few lie where two solids cross
         assert new["drawn"] == pytest.approx(old["drawn"], rel=0.02), kind
 
 
