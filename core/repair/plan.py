@@ -21,6 +21,8 @@ from .patches import areas, welded
 
 _SNAPPING = 1e-5
 """Of the distance: a driver moves a corner by up to 1/512 of a pixel, and its depth with it."""
+_ASKEW = 0.17, 0.11, 0.23
+"""A patch with a rim is lifted a little aslant. A square rim would lie in the plane of any face flush with it."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ def plan(
         rows = np.flatnonzero(levels[patch])
         shift[rows] = (lifted.level * gaps)[patch[rows], None] * lifted.patches.normal[patch[rows]]
         skirts[rows] = lifted.patches.attached[rows]
+        rimmed = np.isin(patch, patch[skirts.any(axis=1)])
+        shift[rimmed] += np.cross(shift[rimmed], _ASKEW)
         pairs = np.stack([rows, lifted.over[patch[rows]]], axis=1)
         for places in _by_parts(faces, pairs):
             own = patch[rows[places]]

@@ -159,6 +159,28 @@ def _put_beside(output: Path, files: dict[Path, bytes], inputs: tuple[Path, ...]
         write_bytes(path, data)
 
 
+def _prepared(
+    scene: Scene, has_nodes: bool, near: float | None, farthest: float | None
+) -> tuple[Repair, set[int], Floats]:
+    """The range and its gap; and the steps to recentre, with their new origin."""
+    box = measure.bounds(scene)
+    box = np.zeros((2, 3)) if box is None else box
+    size, centre = math.dist(*box) or 1.0, box.mean(axis=0)
+    near = float(f"{size / 100:.1g}") if near is None else near
+    viewing = Viewing(near, float(f"{3 * size:.2g}") if farthest is None else farthest)
+    if not 0 < viewing.near < viewing.farthest < math.inf:
+        raise InputError("the near plane must be above 0, and nearer than the farthest view.", place="--near, --within")
+    reaches = {number: _reach(draw) for number, draw in scene.draws()}
+    remote = {n for n, it in scene.draws() if min(reaches[n], math.dist(centre, it.model[:3, 3])) > _FAR * size}
+    far = {n for n, draw in scene.draws() if n in remote and has_nodes and gltf.can_recentre(draw)}
+    gap = viewing.gap(scene, max((reach for number, reach in reaches.items() if number not in far), default=0))
+    result = Repair(viewing, gap, scene.unit, [], [_recentring(scene, far, centre)] if far else [])
+    if remote - far:
+        why = "it bends or is instanced" if has_nodes else "OBJ has no node to hold its place, as a .glb has"
+        result.warnings.append(f'"{scene.steps[min(remote - far)].name}" is far from its origin, and stays so: {why}.')
+    return result, far, centre
+
+
 def _repaired(
     source: Path,
     scene: Scene,
@@ -167,56 +189,42 @@ def _repaired(
     gpu: Backend | None,
     progress: Progress,
 ) -> Repair:
-    box = measure.bounds(scene)
-    box = np.zeros((2, 3)) if box is None else box
-    size, centre = math.dist(*box) or 1.0, box.mean(axis=0)
-    viewing = Viewing(wanted[0] or float(f"{size / 100:.1g}"), wanted[1] or float(f"{3 * size:.2g}"))
-    if not 0 < viewing.near < viewing.farthest < math.inf:
-        raise InputError("the near plane must be above 0, and nearer than the farthest view.", place="--near")
-    reaches = {number: _reach(draw) for number, draw in scene.draws()}
-    remote = {
-        number
-        for number, draw in scene.draws()
-        if min(reaches[number], math.dist(centre, draw.model[:3, 3])) > _FAR * size
-    }
-    far = {n for n, draw in scene.draws() if n in remote and _family(draft) == ".glb" and gltf.can_recentre(draw)}
-    gap = viewing.gap(scene, max((reach for number, reach in reaches.items() if number not in far), default=0))
-    result = Repair(viewing, gap, scene.unit, [], [_recentring(scene, far, centre)] if far else [])
-    if remote - far:
-        why = (
-            "OBJ has no node to hold its place: write a .glb"
-            if _family(draft) == ".obj"
-            else "it bends or is instanced"
-        )
-        result.warnings.append(f'"{scene.steps[min(remote - far)].name}" is far from its origin, and stays so: {why}.')
-
+    result, far, centre = _prepared(scene, _family(draft) == ".glb", *wanted)
     first = survey = _survey(scene, progress)
-    changed = np.zeros(len(first.faces.table) if first else 0, np.bool_)
-    fought = _errors(survey)
+    changed, fought, best = np.zeros(len(first.faces.table) if first else 0, np.bool_), _errors(survey), None
     for number in range(_ROUNDS):
         progress("Planning the repair", None)
-        edits, changes = plan(survey, gap, viewing.farthest, fought) if survey else ({}, [])
+        # With the same gap again, a later round would lift a face into the plane of one from an earlier round.
+        edits, changes = (
+            plan(survey, result.gap * 1.45**number, result.viewing.farthest, fought) if survey else ({}, [])
+        )
         if number and not edits:
             break
         if first and not number:
             for step, edit in edits.items():
                 changed[first.faces.start[step] :][: len(edit.removed)] = edit.removed | edit.shift.any(axis=1)
         if _family(draft) == ".obj":
-            write_bytes(draft, obj.write(source, scene, edits))
+            write_bytes(draft, data := obj.write(source, scene, edits))
         else:
-            write_bytes(draft, gltf.write(source, scene, edits, set() if number else far, centre, draft))
+            write_bytes(draft, data := gltf.write(source, scene, edits, set() if number else far, centre, draft))
         result.changes += changes
         scene, source = _reread(draft, scene, progress), draft
         survey = _survey(scene, progress)
+        if best is None or len(_errors(survey)) <= len(_errors(best[2])):
+            best = data, scene, survey, len(result.changes)
         if fought.isdisjoint(frozenset(it.names) for it in _findings(survey) if it.names[1:]) and not _errors(survey):
             break
         fought |= _errors(survey)
+    assert best
+    data, scene, survey, count = best
+    write_bytes(draft, data)
+    del result.changes[count:]
     result.findings = without_fixes(
         scene, gpu=gpu, progress=progress, surveys=Surveys(known=(scene, _findings(survey)))
     )
     if gpu and first and survey and result.changes:
-        lift = max(gap, *(it.distance for it in result.changes if it.kind == "lift"), 0)
-        result.proof = prove(gpu, first, survey, changed, viewing, lift, progress)
+        lift = max([result.gap, *(it.distance for it in result.changes if it.kind == "lift")])
+        result.proof = prove(gpu, first, survey, changed, result.viewing, lift, progress)
     return result
 
 
