@@ -5,6 +5,7 @@ python packaging/dev.py test [ARG...]    ruff, pyright and pytest; with argument
 python packaging/dev.py programs [ARG...] captures of other people's libraries, programs and web engines, with pytest
 python packaging/dev.py bench [TOPIC...] the benchmarks
 python packaging/dev.py bundle           the desktop application, in dist/
+python packaging/dev.py wheels           whether each system and Python can install it from wheels alone
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ TO_BUNDLE = "binutils"
 
 
 def main(words: list[str]) -> int:
-    tasks = {"run": run, "test": test, "programs": programs, "bench": bench, "bundle": bundle}
+    tasks = {"run": run, "test": test, "programs": programs, "bench": bench, "bundle": bundle, "wheels": wheels}
     if sys.version_info < (3, 11):  # noqa: UP036 - the one file that an older Python may be asked to run
         return _stop(f"Depthscope needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if not words or words[0] not in tasks:
@@ -110,6 +111,11 @@ def bundle(words: list[str]) -> int:
     if not system_packages(TO_RUN, TO_BUNDLE):
         return 3
     return subprocess.call([environment("bundle"), HERE / "build_bundle.py", *words])
+
+
+def wheels(words: list[str]) -> int:
+    python = _installed(ENVIRONMENT / "uv", ["-c", str(CONSTRAINTS), "uv"], CONSTRAINTS)
+    return subprocess.call([python, HERE / "wheels.py", *words])
 
 
 def has_display() -> bool:

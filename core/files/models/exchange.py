@@ -1,4 +1,4 @@
-"""What IFC and STEP share: the ISO 10303-21 text file, and a large optional library to tessellate it."""
+"""Readers whose library is an extra; and what IFC and STEP share, the ISO 10303-21 text file."""
 
 import importlib
 import importlib.util

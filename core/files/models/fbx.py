@@ -15,6 +15,7 @@ from ...matrices import Matrix, vec3
 from ...mesh import Mesh, Mode
 from ...progress import Progress
 from ..disk import decode, read_bytes
+from .exchange import require
 from .isolate import isolated
 from .model import Look, Model, Part, damaged, mesh_of, reading, to_srgb, unit_name
 from .polygons import grouped, meshes_of_faces, polylines, spans
@@ -32,6 +33,7 @@ def _hold(element: Any) -> Any:
 def read(path: Path, progress: Progress) -> Model:
     size = os.path.getsize(path)
     patience, memory = 10 + size / 500_000, (1 << 30) + 500 * size
+    require("ufbx", "fbx", path)
     return isolated(_read, path, library="ufbx", patience=patience, memory=memory, progress=progress)
 
 
