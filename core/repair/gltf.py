@@ -1,6 +1,7 @@
 """Applies edits to a glTF file's own tree. A mesh is copied only if some of its uses change and others do not."""
 
 import copy
+import os
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -50,6 +51,17 @@ def write(path: Path, scene: Scene, edits: dict[int, Edit], far: set[int], centr
         return store.packed(output)
 
 
+def images(path: Path) -> list[Path]:
+    """All the image files that it names, and so that a repair takes in. The reader opens only base colours."""
+    file = GltfFile(read_bytes(path), path)
+    with reading("images"):
+        return [
+            Path(os.path.abspath(found))
+            for it in file.root.get("images", ())
+            if (found := file.find(it.get("uri", "data:")))
+        ]
+
+
 def can_recentre(draw: Draw) -> bool:
     """Not what bends, which its joints or an animated node place."""
     return bool(draw.source and draw.source.motion is not None and "[instance " not in draw.name)
@@ -58,6 +70,7 @@ def can_recentre(draw: Draw) -> bool:
 class _Editor:
     def __init__(self, store: Store) -> None:
         self._store, self._nodes, self._animated = store, store.root["nodes"], animated_nodes(store.root)
+        self._joints = {joint for skin in store.root.get("skins", ()) for joint in skin.get("joints", ())}
 
     def apply(self, scene: Scene, edits: dict[int, Edit], far: set[int], centre: Floats) -> None:
         changed: defaultdict[tuple[int, int], dict[int, tuple[Edit, Floats]]] = defaultdict(dict)
@@ -142,7 +155,10 @@ class _Editor:
         return child
 
     def _move_origin(self, number: int, node: Json, origin: Floats) -> None:
-        if number in self._animated or node.keys() & {"children", "camera", "extensions"}:
+        if "skin" in node or extension(node, _INSTANCING):
+            cause = "its mesh must be recentred for another node, but it is skinned or instanced here."
+            raise InputError(cause, place=f"nodes[{number}]")
+        if number in self._animated or number in self._joints or node.keys() & {"children", "camera", "extensions"}:
             self._child(node).update(mesh=node.pop("mesh"), translation=origin.tolist())
         elif "matrix" in node:
             node["matrix"][12:15] = (np.append(origin, 1) @ np.reshape(node["matrix"], (4, 4)))[:3].tolist()

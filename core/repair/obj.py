@@ -83,11 +83,11 @@ class _Rewriter:
                 yield line
                 continue
             corners = [self._corner(word) for word in _words(line)]
+            at = {self._position(vertex): (vertex, rest) for vertex, rest in corners} if new else {}
             for polygon in [_STILL] if new is None else new:
                 if isinstance(polygon, tuple):
                     moved = [(*corner, polygon) for corner in corners]
                 else:
-                    at = {self._position(vertex): (vertex, rest) for vertex, rest in corners}
                     moved = [(*at[place], shift) for place, shift in polygon]
                 for vertex, _, shift in moved:
                     yield from self._add(vertex, shift)
@@ -117,8 +117,8 @@ def _words(line: str) -> list[str]:
     return line.partition("#")[0].replace("\\", " ").split()[1:]
 
 
-def companions(path: Path, scene: Scene) -> dict[Path, bytes]:
-    """Its material files and all their images, by their paths from its folder. Those outside that are left."""
+def companions(path: Path, scene: Scene, output: Path) -> dict[Path, bytes]:
+    """Its material files and all their images, by their paths from its folder."""
     files = list(scene.files)
     for library in (it for it in scene.files if it.suffix.lower() == ".mtl"):
         for keyword, rest in re.findall(r"^[ \t]*(\S+)[ \t]+(.+)", read_text(library), re.MULTILINE):
@@ -128,4 +128,6 @@ def companions(path: Path, scene: Scene) -> dict[Path, bytes]:
                     None, [find_neighbour(library, name) or find_neighbour(library, re.split(r"[/\\]", name)[-1])]
                 )
     folder, files = Path(os.path.abspath(path.parent)), [Path(os.path.abspath(it)) for it in files]
+    if not output.parent.samefile(folder) and (outside := [it for it in files if not it.is_relative_to(folder)]):
+        raise InputError(f'it would lose "{outside[0]}", which is outside its folder. Write the repair beside it.')
     return {it.relative_to(folder): read_bytes(it) for it in files if it.is_relative_to(folder)}

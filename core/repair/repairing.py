@@ -19,6 +19,7 @@ from ..diagnose.words import length
 from ..errors import InputError
 from ..files.disk import read_bytes, write_bytes
 from ..files.models import MODEL_SUFFIXES, read_model
+from ..files.models.neighbours import from_outside
 from ..findings import Finding, Severity
 from ..matrices import vec3
 from ..progress import Progress, silent
@@ -54,10 +55,8 @@ class Repair:
     def verdict(self) -> list[str]:
         """The range that it is safe for, and how it was proven."""
         if not self.changes:
-            return [
-                "No face was changed: "
-                + ("there was no error." if self.succeeded else "no error is of faces in one plane.")
-            ]
+            why = "there was no error" if self.succeeded else "no error is of faces in one plane"
+            return [f"No face was changed: {why}."]
         gap, near, farthest = (length(it, self.unit) for it in (self.gap, self.viewing.near, self.viewing.farthest))
         said = [f"A gap of {gap} is safe up to {farthest} away, with the near plane at {near} or beyond."]
         said *= any(it.kind == "lift" for it in self.changes)
@@ -83,10 +82,8 @@ def repair(
 ) -> Repair:
     """`near` and `farthest` are in the model's units. `adjust` is applied to it when it is read."""
     _refuse_bad_names(model, output)
-    scene, draft = (
-        adjust(read_model(model, progress)),
-        output.with_name(f".depthscope-{secrets.token_hex(6)}{output.suffix}"),
-    )
+    scene = adjust(read_model(model, progress))
+    draft = output.with_name(f".depthscope-{secrets.token_hex(6)}{output.suffix}")
     warnings, source = list(scene.warnings), model
     with ExitStack() as undo:
         undo.callback(draft.unlink, missing_ok=True)
@@ -98,7 +95,9 @@ def repair(
                 scene, source = _reread(draft, scene, progress), draft
                 near, farthest = near and near * scale, farthest and farthest * scale
             elif _family(model) == ".obj":
-                _put_beside(output, obj.companions(model, scene), None, undo)
+                _put_beside(output, obj.companions(model, scene, output), None, undo)
+            elif outside := from_outside(model, set(gltf.images(model)) - set(scene.files)):
+                warnings.append(outside)
             result = _repaired(source, scene, draft, (near, farthest), gpu, progress)
             write_bytes(output, read_bytes(draft))
         except InputError as error:

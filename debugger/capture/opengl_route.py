@@ -241,7 +241,7 @@ class _Watch:
             self.stopped = True
         elif kind == "too large":
             self._failure = TOO_LARGE
-        elif kind == "fault":
+        elif kind == "fault" and not self._failure:  # giving up unwinds with an error of its own
             self._failure = f"the recorder failed, which is a fault in Depthscope. Please report it:\n{message['text']}"
         return kind == "frame"
 

@@ -183,6 +183,15 @@ def test_what_cannot_be_kept_is_refused_and_nothing_is_left_behind(tmp_path):
     assert list(tmp_path.iterdir()) == [model]
 
 
+def test_any_image_from_outside_is_said_before_it_is_packed(tmp_path):
+    (folder := tmp_path / "model").mkdir()
+    (made := Planted()).wall()
+    made.add("images", uri="../private.png")
+    (tmp_path / "private.png").write_bytes(png((1, 2, 3)))
+    (folder / "a.gltf").write_text(made.text())
+    assert "private.png" in repaired(folder / "a.gltf")[0].warnings[0]
+
+
 HOUSE = """# made by hand
 mtllib paints.mtl
 o Mauer é

@@ -33,13 +33,13 @@ def test_nodes_compose_in_float64_and_share_their_mesh(gltf, scene):
     front, back = draws(scene())
     assert (front.name, back.name) == ("front/wheel", "back/wheel") and front.mesh is back.mesh
     assert np.allclose(corners(front)[0, :, :2], [[1, 0], [1, 2], [-2, 0]])
-    assert (corners(front)[..., 2] == 1e7 + 0.001).all() and scene().unit == "m"
+    assert (corners(front)[..., 2] == 1e7 + 0.001).all() and scene().unit == ""  # 10,000 km across is doubted
 
 
 def test_only_the_default_scene_is_drawn(gltf, scene):
     gltf.add("scenes", nodes=[gltf.part(name="first")])
     gltf.root["scene"] = gltf.add("scenes", nodes=[gltf.part(name="second")])
-    assert names(scene()) == ["second"] and "2 scenes" in scene().warnings[0]
+    assert (names(scene()), scene().unit) == (["second"], "m") and "2 scenes" in scene().warnings[0]
 
 
 def test_names_are_made_unique_and_printable(gltf, scene):

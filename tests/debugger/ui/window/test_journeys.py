@@ -1,7 +1,4 @@
-"""Three whole investigations with mouse and keys, from opening to an exported report.
-
-With DEPTHSCOPE_SHOTS set to a folder, every screen is saved there, at two sizes and in both themes.
-"""
+"""Whole investigations, from opening to a report. That of a web page is in `third_party/check_journey.py`."""
 
 import os
 from pathlib import Path
@@ -11,75 +8,10 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 from support import buildings, repairs
 from support.captures import program
-from support.pages import PAGES
+from support.journeys import capture, investigate, look
 from support.window import action, make_window, open_in, panel, press, settle, until, window  # noqa: F401
 
-from depthscope.core.scene import Origin
-from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
-from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from depthscope.debugger.ui.tools.repair_dialog import RepairDialog
-
-
-def look(window, name, dialog=None):  # noqa: F811
-    for theme in ("Light", "Dark") if (folder := os.environ.get("DEPTHSCOPE_SHOTS")) else ():
-        action(window, theme).trigger()
-        for width, height in ((1920, 1050), (1366, 740)):
-            window.resize(width, height)
-            if dialog and isinstance(dialog, ExportDialog):
-                dialog.resize(min(width - 40, 1200), min(height - 42, 960))
-            settle(window)
-            QTest.qWait(200)
-            (dialog or window).grab().save(f"{folder}/{name}-{theme}-{width}.png")
-
-
-def click_row(rows, number):
-    QTest.mouseClick(rows.viewport(), Qt.MouseButton.LeftButton, pos=rows.visualItemRect(rows.item(number)).center())
-
-
-def capture(window, name, what, arguments=""):  # noqa: F811
-    action(window, "Capture…").trigger()
-    dialog = window.findChild(CaptureDialog)
-    dialog.timeout.setValue(120)
-    QTest.keyClicks(dialog.program, str(what))
-    QTest.keyClicks(dialog.arguments, arguments)
-    dialog.when.setCurrentIndex(0)
-    look(window, f"{name}-0-capture", dialog)
-    QTest.keyClick(dialog.program, Qt.Key.Key_Return)
-    until(lambda: window.workspace.scene.origin is Origin.CAPTURE)
-
-
-def investigate(window, name, folder):  # noqa: F811
-    """Choose the first finding, preview its fix and report it; then apply the fix. Gives the report."""
-    settle(window, findings=True)
-    look(window, f"{name}-1-opened")
-    workspace, findings = window.workspace, panel(window, "findings")
-    first = workspace.diagnosis.findings[0]
-    click_row(findings.findings, 0)
-    settle(window)
-    assert workspace.pin[1] * workspace.scene.framebuffer.size[0] + workspace.pin[0] in first.where
-    look(window, f"{name}-2-chosen")
-    click_row(findings.fixes, 0)
-    settle(window)
-    assert workspace.viewer.shot.scene.steps == first.fixes[0].scene.steps
-    look(window, f"{name}-3-preview")
-    press(window, "Ctrl+E")
-    dialog = window.findChild(ExportDialog)
-    QTest.mouseClick(dialog.formats.button(2), Qt.MouseButton.LeftButton)
-    QTest.keyClicks(dialog.notes, "It flickers")
-    settle(window)
-    look(window, f"{name}-4-export", dialog)
-    QTest.mouseClick(dialog.save_button, Qt.MouseButton.LeftButton)
-    dialog.findChild(QFileDialog).fileSelected.emit(str(folder / "report.html"))
-    dialog.findChild(QFileDialog).close()
-    until((folder / "report.html").exists)
-    dialog.hide()
-    QTest.mouseClick(findings.apply, Qt.MouseButton.LeftButton)
-    settle(window, findings=True)
-    assert (first.cause, first.names) not in [(it.cause, it.names) for it in workspace.diagnosis.findings]
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "It flickers" in page
-    assert (workspace.scene.origin is Origin.CAPTURE) == ("Captured GPU" in page)
-    return page
 
 
 def test_a_building(window, tmp_path):  # noqa: F811
@@ -97,11 +29,6 @@ def test_a_building(window, tmp_path):  # noqa: F811
 def test_a_desktop_program(window, tmp_path):  # noqa: F811
     capture(window, "program", os.environ.get("DEPTHSCOPE_PROGRAM") or program("yard"), "rug")
     assert "lies in the plane of" in investigate(window, "program", tmp_path)
-
-
-def test_a_web_page(window, tmp_path):  # noqa: F811
-    capture(window, "page", os.environ.get("DEPTHSCOPE_PAGE") or PAGES / "plain.html")
-    assert "lies in the plane of" in investigate(window, "page", tmp_path)
 
 
 def test_a_repaired_model_is_saved_and_opened(window, tmp_path):  # noqa: F811
