@@ -23,6 +23,8 @@ def read(path: Path, progress: Progress) -> Model:
 
 
 def _tessellate(ifcopenshell: Any, text: str, progress: Progress) -> Model:
+    # In the desktop bundle it would look for its plug-ins beside a link to its library.
+    ifcopenshell.set_plugin_search_paths([Path(ifcopenshell.__file__).parent])
     geom, model = importlib.import_module("ifcopenshell.geom"), Model(unit="m", up=Z_UP)
     # Exporters write other scripts as they are, but IfcOpenShell reads them only in the standard's escapes.
     file = ifcopenshell.file.from_string(re.sub(r"[^\0-\x7f]", lambda c: f"\\X4\\{ord(c[0]):08X}\\X0\\", text))
