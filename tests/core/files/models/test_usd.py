@@ -64,7 +64,7 @@ def Xform "World" {
 
 @pytest.mark.parametrize("name", ["a.usda", "wide.USD", "a.usdc", "a.usdz"])
 def test_a_stage_in_each_form(tmp_path, name):
-    from pxr import Sdf
+    from pxr import Sdf, Usd  # noqa: F401 - older versions find their file formats only through it
 
     (tmp_path / "tiles.png").write_bytes(image := png((9, 200, 9)))
     path, layer = tmp_path / name, Sdf.Layer.CreateAnonymous(".usda")
