@@ -52,10 +52,8 @@ class Surveys:
         return found
 
     def kept(self, scene: Scene) -> list[Finding] | None:
-        kept = self._kept
-        if not (kept and kept[0].steps is scene.steps and kept[0].framebuffer == scene.framebuffer):
-            return None
-        if kept[0].unit != scene.unit:
+        kept, settings = self._kept, (scene.framebuffer, scene.unit)
+        if not (kept and kept[0].steps is scene.steps and (kept[0].framebuffer, kept[0].unit) == settings):
             return None
         camera = None if kept[0].camera == scene.camera else kept[0].camera
         return [replace(it, camera=it.camera or camera) for it in kept[1]]

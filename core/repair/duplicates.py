@@ -16,7 +16,7 @@ def spare_copies(survey: Survey, weld: Numbers) -> Numbers:
     in_sight = {tuple(faces.step[it.pairs[0]].tolist()) for it in survey.overlaps}
     sizes = np.bincount(faces.step, areas(faces, np.arange(len(faces.table))), len(steps))
     found = [np.zeros((0, 2), np.int64)]
-    for places in groups(faces.step[pairs] @ np.array([len(steps), 1])).values():
+    for places in groups(faces.parts(pairs)).values():
         own = pairs[places]
         numbers = tuple(faces.step[own[0]].tolist())
         first, second = (steps[number] for number in numbers)

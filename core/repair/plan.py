@@ -47,7 +47,7 @@ def plan(
     removed, shift, skirts = np.zeros(count, np.bool_), np.zeros((count, 3)), np.zeros((count, 3), np.bool_)
     removed[spare[:, 0]] = True
     changes, left = [], np.bincount(faces.step, ~removed)
-    for places in _by_parts(faces, spare):
+    for places in groups(faces.parts(spare)).values():
         words = "Removed {count} of {part} ({area}): copies of {other}."
         words += "" if left[faces.step[spare[places[0], 0]]] else " Nothing is left of that part."
         changes.append(_change("remove-duplicates", scene, faces, spare[places], 0.0, words))
@@ -61,7 +61,7 @@ def plan(
         rimmed = np.isin(patch, patch[skirts.any(axis=1)])
         shift[rimmed] += np.cross(shift[rimmed], _ASKEW)
         pairs = np.stack([rows, lifted.over[patch[rows]]], axis=1)
-        for places in _by_parts(faces, pairs):
+        for places in groups(faces.parts(pairs)).values():
             own = patch[rows[places]]
             words = "Lifted {count} of {part} ({area}) by {distance} off {other}"
             words += f", and closed the rim with {2 * rim:,} more." if (rim := skirts[rows[places]].sum()) else "."
@@ -78,10 +78,6 @@ def plan(
             removed[own], shift[own], np.argwhere(skirts[own][:, [1, 0, 2] if mirrored else [0, 1, 2]])
         )
     return edits, changes
-
-
-def _by_parts(faces: Faces, pairs: Numbers) -> list[Numbers]:
-    return list(groups(faces.step[pairs] @ np.array([len(faces.start), 1])).values()) if len(pairs) else []
 
 
 def _change(kind: str, scene: Scene, faces: Faces, pairs: Numbers, distance: float, words: str) -> Change:

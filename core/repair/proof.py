@@ -119,7 +119,7 @@ def _flicker(gpu: Backend, survey: Survey, camera: Camera, apart: float) -> tupl
     normals, between = faces.normals(rows), faces.table[rows[:, 0], :3] - faces.table[rows[:, 1], :3]
     shows = np.abs((normals[:, 0] * normals[:, 1]).sum(axis=1)) > 0.9999
     shows &= np.abs((normals[:, 0] * between).sum(axis=1)) <= apart
-    for places in groups(faces.step[rows] @ np.array([len(scene.steps), 1])).values() if len(rows) else ():
+    for places in groups(faces.parts(rows)).values():
         numbers = faces.step[rows[places[0]]].tolist()
         first, second = (scene.steps[number] for number in numbers)
         assert isinstance(first, Draw) and isinstance(second, Draw)

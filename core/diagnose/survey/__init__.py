@@ -46,24 +46,19 @@ class Survey:
         if not len(pairs):
             return []
         back_to_back = (faces.normals(pairs[:, 0]) * faces.normals(pairs[:, 1])).sum(axis=1) < 0
-        overlaps = self.looked_at(pairs, self.measured, 2 * self._parts(pairs) + back_to_back)
+        overlaps = self.looked_at(pairs, self.measured, 2 * faces.parts(pairs) + back_to_back)
         return sorted((it for it in overlaps if not it.is_speck(self.sight.clearance)), key=lambda it: -it.weight)
 
     def looked_at(self, pairs: Numbers, measured: Floats, kinds: Numbers) -> list[Overlap]:
         """What rays reach of those pairs, for each pair of parts. Each of the `kinds` gets rays of its own."""
         self._progress("Looking at the overlaps", None)
-        seen, parts = (
-            self.sight.sightings(pairs, measured, np.unique(kinds, return_inverse=True)[1]),
-            self._parts(pairs),
-        )
+        seen = self.sight.sightings(pairs, measured, np.unique(kinds, return_inverse=True)[1])
+        parts = self.faces.parts(pairs)
         overlaps, members = [], groups(parts)
         for part, points in groups(parts[seen.pair]).items():
             own = replace(seen.only(points), pair=np.searchsorted(members[part], seen.pair[points]))
             overlaps.append(Overlap.judged(self.scene, self.faces, pairs[members[part]], measured[members[part]], own))
         return overlaps
-
-    def _parts(self, pairs: Numbers) -> Numbers:
-        return self.faces.step[pairs] @ np.array([len(self.scene.steps), 1])
 
     @cached_property
     def findings(self) -> list[Finding]:

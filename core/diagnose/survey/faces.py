@@ -60,6 +60,10 @@ class Faces:
         areas = (np.cross(np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)) * self.normals(rows)[:, None]).sum(2)
         return areas / areas.sum(axis=1, keepdims=True)
 
+    def parts(self, pairs: Numbers) -> Numbers:
+        """A number for each pair of faces, which those of the same two steps share."""
+        return self.step[pairs] @ np.array([len(self.start), 1])
+
     def primitives(self, rows: Numbers) -> Numbers:
         return rows - self.start[self.step[rows]]
 
