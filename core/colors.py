@@ -21,10 +21,14 @@ def is_known(draw: Draw) -> bool:
     return draw.color is not None and not draw.patterned
 
 
+def is_untinted(draw: Draw) -> bool:
+    """Under a texture no colour means white, and so does the black that some exporters write there."""
+    return bool(draw.skin) and not (draw.color and any(draw.color[:3]))
+
+
 def colors_at(draw: Draw, uv: NDArray[np.float64] | None, count: int) -> Pixels:
     """[count, 4]. Alpha is how much of what lies behind it hides."""
-    bare = draw.skin and not (draw.color and any(draw.color[:3]))  # some exporters write black under a texture
-    colors = np.tile(np.array((255,) * 4 if bare or not draw.color else draw.color, np.uint8), (count, 1))
+    colors = np.tile(np.array((255,) * 4 if is_untinted(draw) or not draw.color else draw.color, np.uint8), (count, 1))
     if draw.skin and uv is not None:
         lay(colors, np.arange(count), uv, draw.skin, with_alpha=draw.see_through or draw.state.reads_alpha)
     if not draw.see_through:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.backend import Frame
+from ...core.colors import is_untinted
 from ...core.document import Recording
 from ...core.jit import kernel
 from ...core.mesh import Mesh, Mode
@@ -61,10 +62,8 @@ def _is_a_filter(scene: Scene, step: Step) -> bool:
 
 
 def _base_color(scene: Scene, number: int) -> Rgb:
-    """Under a texture no colour means white, and so does the black that some exporters write there."""
     draw = scene.steps[number]
-    bare = isinstance(draw, Draw) and draw.skin and not (draw.color and any(draw.color[:3]))
-    return (255, 255, 255) if bare else palette.surface_color(scene, number)
+    return (255, 255, 255) if isinstance(draw, Draw) and is_untinted(draw) else palette.surface_color(scene, number)
 
 
 def objects(side: Side) -> Pixels:
