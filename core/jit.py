@@ -18,8 +18,8 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core import config, event
-from numba.extending import register_jitable
 
+from .compiler import OPTIONS, Compiler, register_helper
 from .progress import Compilation
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,7 +49,7 @@ def kernel(function: Function, **options: Any) -> Function:
     module = Path(function.__globals__["__file__"]).with_suffix(".py")
     function.__code__ = function.__code__.replace(co_filename=str(module))
     folder = _cache_folder(module)
-    options |= {"cache": folder is not None, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= OPTIONS | {"cache": folder is not None, "nogil": True, "pipeline_class": Compiler}
     with _config_lock:
         theirs, _config.CACHE_DIR = _config.CACHE_DIR, str(folder or "")
         try:
@@ -69,8 +69,8 @@ def inline(function: Function) -> Function:
 
     It gets no entry point of its own, for Python or for C: those would double the wait on first use.
     """
-    register: Any = register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)
-    return register(function)
+    register_helper(function)
+    return function
 
 
 @cache

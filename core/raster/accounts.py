@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..jit import inline, lean_kernel
-from .clip import outside
+from .clip import NEAR_OR_FAR, outside
 from .cover import edges_of, span_in
-from .depth_test import BLOCK, row_rule, word_at
+from .depth_test import BLOCK, hope_of, may_pass, passes_test, plane_of, row_rule, test_of, word_at
 from .fragment import CLIPPED, PASSED, fate_of, shaded
-from .lanes import int64
-from .masks import above, count, fill, holding, lowest, passing_in
+from .lanes import bits, counting, int64, store, unsigned, where
+from .masks import above, count, fill, flags_of, held, holding, lowest
+from .spans import find_spans
 from .stages import Stages
 from .steps import Record, Records
-from .transform import corners_in_clip
+from .transform import to_clip
 
 CLIP, CULL, SCISSOR, DISCARD, STENCIL, DEPTH, COLOR_MASK, OVERDRAWN, SHOWN = range(9)
 """Where a pixel ends. The plane of COLOR_MASK holds all that passed."""
@@ -26,8 +27,6 @@ SHARE = np.dtype([(name, "i4") for name in ("step", "stage", "other", "pixels", 
 WORDS = 2
 """Of 64 bits, which hold a block's planes: four in each."""
 _SHIFT = BLOCK.bit_length() - 1
-unsigned: Any = np.uint64
-"""An index that numba need not test for being negative."""
 _ALL = (1 << BLOCK) - 1
 
 
@@ -38,9 +37,9 @@ def crossing(inputs: Any, entries: Records, found: np.ndarray) -> None:
     for k in range(len(entries)):
         step, beyond = steps[entries[k].step], 0
         if found[k]:
-            a, b, c = corners_in_clip(steps, entries[k].step, matrices, positions, indices, entries[k].primitive)
-            beyond = outside(step, a, 1.0) | outside(step, b, 1.0) | outside(step, c, 1.0)
-        found[k] = beyond & 3
+            clip = to_clip(steps, entries[k].step, matrices, positions, indices, entries[k].primitive)
+            beyond = outside(step, clip, 1.0)
+        found[k] = beyond & NEAR_OR_FAR
 
 
 @lean_kernel
@@ -136,13 +135,22 @@ def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
 
 @inline
 def _tested(step: Record, piece: Record, bottom: int, room: Any, blocks: int) -> int:
-    edges, depth, pitch, func, writes = edges_of(piece), room[0], room[9], step.func, step.writes
-    for y in range(piece.y0, piece.y1):
-        (start, end), rule, row = span_in(edges, y), row_rule(step, piece, y), (y - bottom) * pitch
-        x, mask = start & -BLOCK if start < end else end, (_ALL << (start & BLOCK - 1)) & _ALL
+    depth, pitch, spans, writes, plane = room[0], room[9], room[11][0], step.writes, plane_of(step, piece)
+    test, hope = test_of(step.func), hope_of(step.func, plane, piece)
+    find_spans(spans, piece, plane, counting(0, 4), 4)
+    for k in range(piece.y1 - piece.y0):
+        start, end = spans.start[unsigned(k)], spans.end[unsigned(k)]
+        rule, row = (spans.z[unsigned(k)], *plane[2:]), (piece.y0 + k - bottom) * pitch
+        x, mask = start & -BLOCK if start < end else int64(end), (_ALL << (start & BLOCK - 1)) & _ALL
         while x < end:
             mask &= _ALL >> max(x + BLOCK - end, 0)
-            mask |= passing_in(depth, row + x, x, mask, rule, func, writes) << BLOCK
+            stored = held(depth, row + x)
+            if mask & bits(may_pass(hope, stored)):
+                incoming = word_at(rule, counting(x, BLOCK))
+                passed = flags_of(mask) & passes_test(test, incoming, stored)
+                if writes:
+                    store(depth, row + x, where(passed, incoming, stored))
+                mask |= bits(passed) << BLOCK
             blocks, x, mask = _mark(room, (row + x) >> _SHIFT, DEPTH, mask, blocks), x + BLOCK, _ALL
     return blocks
 
@@ -160,8 +168,8 @@ def _covered(piece: Record, stage: int, bottom: int, room: Any, blocks: int) -> 
         for block in range(first, last + 1):
             mask &= _ALL >> (-end & BLOCK - 1) * (block == last)
             place, touched[unsigned(blocks)] = unsigned(block * WORDS), block
-            held = planes[place]  # the later stages come after
-            planes[place], blocks, mask = held | mask << shift, blocks + (held == 0), _ALL
+            before = planes[place]  # the later stages come after
+            planes[place], blocks, mask = before | mask << shift, blocks + (before == 0), _ALL
     return blocks
 
 
@@ -195,7 +203,7 @@ def _close(
 
     Returns the lengths of the list of what passed, and of the queue of what failed.
     """
-    _, writers, owners, _, planes, passes, _, _, touched, _, queue = room
+    _, writers, owners, _, planes, passes, _, _, touched, _, queue, _ = room
     counted, writes, colors, losses = step.corners > 0, step.writes, step.colors, 0
     for stage in range(DEPTH * counted):
         lost = 0
@@ -234,7 +242,7 @@ def _furthest(early: int, late: int, stage: int) -> int:
     return _plane(early, late, stage) & ~(beyond | beyond >> BLOCK)
 
 
-@lean_kernel
+@inline
 def _share_out(number: int, stage: int, losses: int, shared: int, room: Any, out: Any) -> int:
     """Makes SHAREs of the queue, one taker of each block in a round. Returns where they now end, or -1."""
     depth, others, tally, queue, shares = room[0], room[1] if stage == DEPTH else room[2], room[6], room[10], out[1]

@@ -1,15 +1,14 @@
 """Sorts primitives into bands of rows. One thread draws a band from start to end, so its pixels stay in that core's
 cache, and the result does not depend on the number of threads."""
 
-import math
-
 import numpy as np
 
 from ..jit import inline, lean_kernel
-from .clip import outside
+from .clip import is_beyond_a_plane
 from .cover import Box
+from .lanes import Lanes, bits, ceiling, greater, int64, lane, lesser, to_int32, unsigned
 from .steps import Record, stroke_width
-from .transform import Vec4, corners_in_clip, is_finite, to_window
+from .transform import Vec4, is_finite, to_clip, to_window
 
 BAND_ROWS = 32
 
@@ -54,13 +53,12 @@ def _list_in_view(
         for primitive in range(max(run[0], step.first) - step.first, min(run[1], step.end) - step.first):
             x0, y0, x1, y1 = step.x0, step.y0, step.x1, step.y1
             if step.corners:
-                a, b, c = corners_in_clip(steps, number, matrices, positions, indices, primitive)
-                x0, y0, x1, y1 = _bounds(step, a, b, c, reach)
+                x0, y0, x1, y1 = _bounds(step, to_clip(steps, number, matrices, positions, indices, primitive), reach)
             if (x0 < x1) & (y0 < y1):
                 entry = seen[count]
                 entry.step, entry.primitive, entry.x0, entry.y0, entry.x1, entry.y1 = number, primitive, x0, y0, x1, y1
-                changes[y0 // BAND_ROWS] += 1
-                changes[(y1 - 1) // BAND_ROWS + 1] -= 1
+                changes[unsigned(y0 // BAND_ROWS)] += 1
+                changes[unsigned((y1 - 1) // BAND_ROWS + 1)] -= 1
                 count += 1
     return count
 
@@ -74,9 +72,9 @@ def _deal(seen: np.ndarray, free: np.ndarray, entries: np.ndarray) -> None:
 
 
 @inline
-def _bounds(step: Record, a: Vec4, b: Vec4, c: Vec4, reach: float) -> Box:
+def _bounds(step: Record, clip: Vec4, reach: float) -> Box:
     """A box that is sure to hold the primitive's pixels."""
-    if not is_finite(a, b, c):
+    if not is_finite(clip):
         return _NOWHERE
     x0, y0, x1, y1 = step.x0, step.y0, step.x1, step.y1
     slack = reach + 0.01  # snapping
@@ -87,18 +85,19 @@ def _bounds(step: Record, a: Vec4, b: Vec4, c: Vec4, reach: float) -> Box:
             left, bottom, right, top = step.scissor[0], step.scissor[1], step.scissor[2], step.scissor[3]
             x0, x1 = _pixel(step.x_centre - across, left, right), _pixel(step.x_centre + across, left, right)
             y0, y1 = _pixel(step.y_centre - up, bottom, top), _pixel(step.y_centre + up, bottom, top)
-    if min(a[3], b[3], c[3]) <= 0:
-        beyond = outside(step, a, 1.0) & outside(step, b, 1.0) & outside(step, c, 1.0)
-        return _NOWHERE if beyond else (x0, y0, x1, y1)
-    p, q, r = to_window(step, a), to_window(step, b), to_window(step, c)
-    return (
-        _pixel(min(p[0], q[0], r[0]) - slack, x0, x1),
-        _pixel(min(p[1], q[1], r[1]) - slack, y0, y1),
-        _pixel(max(p[0], q[0], r[0]) + slack, x0, x1),
-        _pixel(max(p[1], q[1], r[1]) + slack, y0, y1),
-    )
+    if bits(clip[3] <= 0):
+        return _NOWHERE if is_beyond_a_plane(step, clip) else (x0, y0, x1, y1)
+    x, y, _ = to_window(step, clip)
+    (left, right), (bottom, top) = _extent(x, slack, x0, x1), _extent(y, slack, y0, y1)
+    return left, bottom, right, top
+
+
+@inline
+def _extent(along: Lanes, slack: float, low: int, high: int) -> tuple[int, int]:
+    a, b, c = lane(along, 0), lane(along, 1), lane(along, 2)
+    return _pixel(lesser(lesser(a, b), c) - slack, low, high), _pixel(greater(greater(a, b), c) + slack, low, high)
 
 
 @inline
 def _pixel(coordinate: float, low: int, high: int) -> int:
-    return math.ceil(min(max(coordinate - 0.5, float(low)), float(high)))
+    return int64(to_int32(ceiling(lesser(greater(coordinate - 0.5, low), high))))

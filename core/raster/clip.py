@@ -7,32 +7,45 @@ the viewport's rectangle does the same without moving any edge.
 import numpy as np
 
 from ..jit import inline
+from .lanes import Lanes, bits, lesser, where
 from .steps import Record
 from .transform import Vec4
 
 PLANES = 6
 MAX_CORNERS = 3 + PLANES
+NEAR_OR_FAR = 0xFF
+"""Their bits in `outside`."""
 
 
 @inline
-def distance(step: Record, plane: int, clip: Vec4, reach: float) -> float:
-    """How far inside a plane a point is. The side planes stand at `reach` in normalized device coordinates."""
+def distances(step: Record, clip: Vec4, reach: float) -> tuple[Lanes, ...]:
+    """How far inside each plane a point is. The side planes stand at `reach` in normalized device coordinates."""
     x, y, z, w = clip
-    if plane < 2:
-        if step.clamp:
-            return 1.0
-        return z - step.bottom * w if plane == 0 else w - z
-    along = x if plane < 4 else y
-    return reach * w + along if plane % 2 == 0 else reach * w - along
+    near, far = where(step.clamp, 1.0, z - step.bottom * w), where(step.clamp, 1.0, w - z)
+    return near, far, reach * w + x, reach * w - x, reach * w + y, reach * w - y
 
 
 @inline
 def outside(step: Record, clip: Vec4, reach: float) -> int:
-    """A bit for each plane that the point is beyond, and one for lying at or behind the eye."""
-    bits = int(clip[3] <= 0) << PLANES
-    for plane in range(PLANES):
-        bits |= int(distance(step, plane, clip, reach) < 0) << plane
-    return bits
+    """Four bits for each plane, and four for the eye: the corners that lie beyond it. One point takes the lowest."""
+    near, far, left, right, bottom, top = distances(step, clip, reach)
+    sides = bits(left < 0) | bits(right < 0) << 4 | bits(bottom < 0) << 8 | bits(top < 0) << 12
+    return bits(near < 0) | bits(far < 0) << 4 | sides << 8 | bits(clip[3] <= 0) << 24
+
+
+@inline
+def needs_clipping(step: Record, clip: Vec4) -> bool:
+    """Whether any corner is `outside` the guard band."""
+    near, far, left, right, bottom, top = distances(step, clip, step.guard)
+    least = lesser(lesser(lesser(near, far), lesser(left, right)), lesser(bottom, top))
+    return bits((least < 0) | (clip[3] <= 0)) != 0
+
+
+@inline
+def is_beyond_a_plane(step: Record, clip: Vec4) -> bool:
+    """Whether all corners are `outside` one plane of the view."""
+    found = outside(step, clip, 1.0)
+    return found & found >> 1 & found >> 2 & 0x1111111 != 0
 
 
 @inline
@@ -60,7 +73,7 @@ def clip_polygon(step: Record, polygon: np.ndarray, count: int, reach: float) ->
         kept = 0
         for number in range(count):
             here, after = corner(polygon, MAX_CORNERS + number), corner(polygon, MAX_CORNERS + (number + 1) % count)
-            d_here, d_after = distance(step, plane, here, reach), distance(step, plane, after, reach)
+            d_here, d_after = distances(step, here, reach)[plane], distances(step, after, reach)[plane]
             if d_here >= 0 and kept < MAX_CORNERS:
                 put(polygon, kept, here)
                 kept += 1

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..jit import inline
-from .lanes import greater, lesser
+from .lanes import Lanes, ceiling, greater, lesser, rounded, to_int32
 from .steps import GUARD_BAND, Record
 
 SUBPIXEL_BITS = 8
@@ -40,11 +40,11 @@ _EVERYWHERE = (0, 0, 0)
 
 
 @inline
-def snap(x: float, y: float) -> Fixed:
+def snap(x: Lanes, y: Lanes) -> Fixed:
     limit = 2 * GUARD_BAND
     return (
-        int(np.rint(lesser(greater(x, -limit), limit) * _ONE)) - _HALF,
-        int(np.rint(lesser(greater(y, -limit), limit) * _ONE)) - _HALF,
+        to_int32(rounded(lesser(greater(x, -limit), limit) * _ONE)) - _HALF,
+        to_int32(rounded(lesser(greater(y, -limit), limit) * _ONE)) - _HALF,
     )
 
 
@@ -58,12 +58,12 @@ def doubled_area(p: Fixed, q: Fixed, r: Fixed) -> int:
 def cover_triangle(piece: Record, within: Box, p: Fixed, q: Fixed, r: Fixed) -> bool:
     """Fill in the coverage of a counter-clockwise triangle. False if there plainly is none."""
     box = (
-        _ceil(min(p[0], q[0], r[0])),
-        _ceil(min(p[1], q[1], r[1])),
-        _ceil(max(p[0], q[0], r[0])),
-        _ceil(max(p[1], q[1], r[1])),
+        _ceil(lesser(lesser(p[0], q[0]), r[0])),
+        _ceil(lesser(lesser(p[1], q[1]), r[1])),
+        _ceil(greater(greater(p[0], q[0]), r[0])),
+        _ceil(greater(greater(p[1], q[1]), r[1])),
     )
-    return _fill(piece, within, box, _edge(p, q), _edge(q, r), _edge(r, p))
+    return _fill(piece, within, box, _side(p, q), _side(q, r), _side(r, p))
 
 
 @inline
@@ -108,6 +108,11 @@ def cover_box(piece: Record, within: Box, box: Box) -> bool:
 
 
 @inline
+def overlap(one: Box, other: Box) -> Box:
+    return greater(one[0], other[0]), greater(one[1], other[1]), lesser(one[2], other[2]), lesser(one[3], other[3])
+
+
+@inline
 def row_span(piece: Record, y: int) -> tuple[int, int]:
     """The pixels of row `y` that a piece covers: x from the first up to, not including, the second."""
     return span_in(edges_of(piece), y)
@@ -125,18 +130,17 @@ def edges_of(piece: Record) -> Edges:
 
 
 @inline
-def span_in(edges: Edges, y: int) -> tuple[int, int]:
+def span_in(edges: Edges, y: Lanes) -> tuple[Lanes, Lanes]:
     # The integers are under 2**52, so float64 holds them exactly. The added half keeps a crossing further from any
     # whole x than the product's rounding can move it. With a = 0 it is infinite: all of the row, or none.
-    start, end, _ = edges[0]
-    start, end = _cut(start, end, edges[1], y)
+    start, end = _cut(edges[0][0], edges[0][1], edges[1], y)
     start, end = _cut(start, end, edges[2], y)
     start, end = _cut(start, end, edges[3], y)
-    return math.ceil(lesser(start, 2.0**20)), math.ceil(greater(end, 0.0))
+    return to_int32(ceiling(lesser(start, 2.0**20))), to_int32(ceiling(greater(end, 0.0)))
 
 
 @inline
-def _cut(start: float, end: float, edge: tuple[float, float, float], y: int) -> tuple[float, float]:
+def _cut(start: Lanes, end: Lanes, edge: tuple[float, float, float], y: Lanes) -> tuple[Lanes, Lanes]:
     crossing, side = (edge[0] * y + edge[1]) * edge[2], math.copysign(np.inf, -edge[2])
     return greater(start, lesser(crossing, side)), lesser(end, greater(crossing, side))
 
@@ -148,11 +152,16 @@ def _ceil(fixed: int) -> int:
 
 
 @inline
-def _edge(p: Fixed, q: Fixed, inclusive: bool | None = None) -> Edge:
-    """What lies left of p to q. By the top-left rule, with row 0 as the top, a shared edge has exactly one owner."""
+def _side(p: Fixed, q: Fixed) -> Edge:
+    """Of a triangle. By the top-left rule, with row 0 as the top, a shared edge has exactly one owner."""
+    return _edge(p, q, (p[1] > q[1]) | ((p[1] == q[1]) & (q[0] > p[0])))
+
+
+@inline
+def _edge(p: Fixed, q: Fixed, inclusive: bool) -> Edge:
+    """What lies left of p to q."""
     a, b = p[1] - q[1], q[0] - p[0]
-    owns = (a > 0) | ((a == 0) & (b > 0)) if inclusive is None else inclusive
-    return a, b, (int(owns) - 1 - a * p[0] - b * p[1]) >> SUBPIXEL_BITS
+    return a, b, (int(inclusive) - 1 - a * p[0] - b * p[1]) >> SUBPIXEL_BITS
 
 
 @inline
@@ -165,7 +174,7 @@ def _first_not_left(p: Fixed) -> int:
 
 @inline
 def _fill(piece: Record, within: Box, box: Box, first: Edge, second: Edge, third: Edge) -> bool:
-    x0, y0, x1, y1 = max(box[0], within[0]), max(box[1], within[1]), min(box[2], within[2]), min(box[3], within[3])
+    x0, y0, x1, y1 = overlap(box, within)
     piece.x0, piece.y0, piece.x1, piece.y1 = x0, y0, x1, y1
     piece.a0, piece.b0, piece.c0 = first
     piece.a1, piece.b1, piece.c1 = second

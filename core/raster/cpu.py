@@ -11,11 +11,12 @@ from ..formats import DepthFormat
 from ..memory import frame_buffers
 from ..pool import parallel
 from ..scene import Scene
-from .bands import BAND_ROWS
 from .cover import Box
 from .depth_test import BLOCK
-from .draw import FRAGMENT, count_fragments, draw_frame, draw_staged, list_fragments
+from .draw import FRAGMENT, count_fragments, draw_staged, list_fragments
+from .frame import draw_frame
 from .pieces import Walk, joined, walk_of
+from .spans import new_spans
 
 _REASONS: Any = None, "depth", "stencil", "discard"
 """By fate."""
@@ -45,7 +46,7 @@ class CpuBackend:
 
         def band(region: Box) -> None:
             empty(slice(region[1], region[3]))
-            spans = np.empty((2, BAND_ROWS), np.int32)
+            spans = new_spans()
             for pieces in walk.pieces(region):
                 if walk.stages is None:
                     draw_frame(walk.steps, pieces, buffers, spans)

@@ -1,4 +1,4 @@
-"""The kernels that run pieces through the depth test: for a frame, for counts, and for chosen pixels' fragments."""
+"""The kernels that take pieces a fragment at a time: for staged draws, for counts, and for chosen pixels."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from ..jit import kernel, lean_kernel
 from .cover import edges_of, row_span, span_in
-from .depth_test import BLOCK, draw_block, passes, row_rule, word_at
+from .depth_test import passes, row_rule, word_at
 from .fragment import CLIPPED, DEPTH, PASSED, fate_of, shaded
+from .frame import draw_frame
 from .lanes import int64
 from .stages import Stages
 from .steps import Records
@@ -21,45 +22,6 @@ FRAGMENT = np.dtype(
     ],
     align=True,
 )
-_SHORT = 6 * BLOCK
-
-
-@lean_kernel
-def draw_frame(steps: Records, pieces: Records, buffers: tuple[np.ndarray, ...], spans: np.ndarray) -> None:
-    """`buffers` are depth, step and primitive: int32, with rows padded to a multiple of BLOCK.
-
-    `spans` is room for the start and the end of each row of a band.
-    """
-    pitch = buffers[0].shape[1]
-    for k in range(len(pieces)):
-        piece = pieces[k]
-        step = steps[piece.step]
-        state = step.func, np.int32(step.writes), np.int32(step.colors), piece.step, piece.primitive
-        edges = edges_of(piece)
-
-        # A narrow piece takes one block a row, wherever its span lies: no branch then waits for the arithmetic.
-        if piece.x1 - piece.x0 <= BLOCK:
-            x = min(piece.x0, pitch - BLOCK)
-            for y in range(piece.y0, piece.y1):
-                draw_block(buffers, y * pitch, x, span_in(edges, y), row_rule(step, piece, y), state)
-            continue
-
-        # All spans come first, so that a mispredicted end of a row does not wait for the next row's arithmetic.
-        bottom, rows = int(piece.y0), np.uint64(piece.y1 - piece.y0)
-        for row in range(rows):
-            spans[0, row], spans[1, row] = span_in(edges, bottom + int(int64(row)))
-
-        # Short spans need the fewest blocks from their own start, and long ones are quickest along cache lines. A block
-        # that is moved back from the row's end tests some pixels twice, which under any func changes nothing.
-        alignment = -1 if piece.x1 - piece.x0 <= _SHORT else -BLOCK
-        for row in range(rows):
-            y, span = bottom + int(int64(row)), (spans[0, row], spans[1, row])
-            x, rule = span[0] & alignment, row_rule(step, piece, y)
-            while True:
-                draw_block(buffers, y * pitch, min(x, pitch - BLOCK), span, rule, state)
-                x += BLOCK
-                if x >= span[1]:
-                    break
 
 
 @lean_kernel
@@ -69,7 +31,7 @@ def draw_staged(
     pieces: Records,
     buffers: tuple[np.ndarray, ...],
     stencil: np.ndarray,
-    spans: np.ndarray,
+    spans: Records,
 ) -> None:
     """`draw_frame` for a scene in which some steps need a fragment's whole way."""
     steps, (depth, numbers, primitives), plain = inputs[0], buffers, 0

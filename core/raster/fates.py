@@ -21,6 +21,7 @@ from .cover import PIECE, Box
 from .depth_test import BLOCK
 from .pieces import Walk, joined, walk_of
 from .setup import MOST_PIECES, set_up
+from .spans import new_spans
 
 _boxes: WeakKeyDictionary[Mesh, NDArray[np.float64]] = WeakKeyDictionary()
 STAGES = "clipped", "culled", "scissor", "discard", "stencil", "depth", "color_mask", "overdrawn"
@@ -150,7 +151,7 @@ class _Ledger:
         picture = self.picture[region[1] : region[3]] if self._marked.any() else self.picture
         while True:
             counts, lists = np.zeros_like(room.counts), (room.passes, room.tally, np.zeros(4, np.int64), room.touched)
-            work = *room.buffers, *lists, self._pitch, room.queue
+            work = *room.buffers, *lists, self._pitch, room.queue, new_spans()
             wipe(room.buffers, self._word)
             out = counts, room.shares, self._marked, picture.reshape(-1)
             if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:

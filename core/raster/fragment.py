@@ -10,14 +10,14 @@ import numpy as np
 
 from ..jit import inline
 from ..state import StencilOp
-from .clip import outside
+from .clip import needs_clipping
 from .cover import doubled_area, snap
 from .depth_test import passes, word_at
 from .lanes import int64
 from .sampling import bilinear, texel_pair
 from .stages import Stages
 from .steps import Record
-from .transform import Vec3, corners_in_clip, to_window
+from .transform import Vec3, corner_of, to_clip, to_window
 from .varyings import Basis, basis_of, mixed, weights_at
 
 PASSED, DEPTH, STENCIL, DISCARD, CLIPPED = range(5)
@@ -47,13 +47,14 @@ def shaded(inputs: Any, number: int, primitive: int) -> Shaded:
     step, level = steps[number], (1.0, 0.0, 0.0)
     if step.corners == 0 or not step.staged:
         return Shaded((level, level, level), level, 0, 0)
-    a, b, c = corners_in_clip(steps, number, matrices, positions, indices, primitive)
+    clip = to_clip(steps, number, matrices, positions, indices, primitive)
+    a, b, c = corner_of(clip, 0), corner_of(clip, 1), corner_of(clip, 2)
     area = 0.0
     if step.corners == 3 and step.stencilled:
         area = (
             a[0] * (b[1] * c[3] - b[3] * c[1]) - a[1] * (b[0] * c[3] - b[3] * c[0]) + a[3] * (b[0] * c[1] - b[1] * c[0])
         )
-        if not outside(step, a, step.guard) | outside(step, b, step.guard) | outside(step, c, step.guard):
+        if not needs_clipping(step, clip):
             # Snapping can turn a sliver over, and a shadow volume leaks unless its facing follows.
             p, q, r = to_window(step, a), to_window(step, b), to_window(step, c)
             area = float(doubled_area(snap(p[0], p[1]), snap(q[0], q[1]), snap(r[0], r[1])))

@@ -2,66 +2,41 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.extending import intrinsic as _intrinsic
 
-from .depth_test import BLOCK, RULE, passing, words_of
-from .lanes import INT, Lanes, Value, address, intrinsic
+from ..jit import inline
+from .depth_test import BLOCK
+from .lanes import Lanes, bits, counting, load, store, where
 
-_BITS: Value = ir.IntType(BLOCK)
-_LONG: Value = ir.IntType(64)
-
-
-def _packed(do: Any, flags: Value) -> Value:
-    return do.zext(do.bitcast(flags, _BITS), _LONG)
+intrinsic: Any = _intrinsic
 
 
-def _unpacked(lanes: Lanes, mask: Value) -> Value:
-    each = ir.Constant(lanes.of(INT), [1 << lane for lane in range(BLOCK)])
-    do = lanes.builder
-    return do.icmp_signed("!=", do.and_(lanes.spread(do.trunc(mask, INT)), each), lanes.constant(INT, 0))
+@inline
+def flags_of(mask: int) -> Lanes:
+    return (1 << counting(0, BLOCK) & mask) > 0
 
 
-@intrinsic
-def passing_in(_typing: Any, depth: Any, index: Any, x: Any, mask: Any, rule: Any, func: Any, writes: Any) -> Any:
-    """Test and write the pixels of `mask`, in the block at `index` whose first is at `x`. Gives those that pass."""
-
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
-        lanes, where = Lanes(do, BLOCK), address(context, do, signature.args[0], *arguments[:2])
-        terms = [do.extract_value(arguments[4], k) for k in range(5)]
-        incoming = words_of(lanes, lanes.counting_from(do.trunc(arguments[2], INT)), *terms)
-        passed = do.and_(_unpacked(lanes, arguments[3]), passing(lanes, arguments[5], incoming, lanes.load(where)))
-        with do.if_then(arguments[6]):
-            lanes.store_where(passed, incoming, where)
-        return _packed(do, passed)
-
-    return types.int64(depth, types.int64, types.int64, types.int64, RULE, types.int32, types.boolean), write
+@inline
+def held(buffer: np.ndarray, index: int) -> Lanes:
+    return load(buffer, index, counting(0, BLOCK))
 
 
-def _compared(order: str) -> Any:
-    def typed(_typing: Any, buffer: Any, index: Any, value: Any) -> Any:
-        def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
-            lanes = Lanes(do, BLOCK)
-            held = lanes.load(address(context, do, signature.args[0], *arguments[:2]))
-            return _packed(do, do.icmp_signed(order, held, lanes.spread(arguments[2])))
-
-        return types.int64(buffer, types.int64, types.int32), write
-
-    return intrinsic(typed)
+@inline
+def holding(buffer: np.ndarray, index: int, value: int) -> int:
+    return bits(held(buffer, index) == value)
 
 
-holding, above = _compared("=="), _compared(">")
-"""(buffer, index, value): the pixels of a block that hold that value, or a greater."""
+@inline
+def above(buffer: np.ndarray, index: int, value: int) -> int:
+    return bits(held(buffer, index) > value)
 
 
-@intrinsic
-def fill(_typing: Any, buffer: Any, index: Any, mask: Any, value: Any) -> Any:
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
-        lanes, where = Lanes(do, BLOCK), address(context, do, signature.args[0], *arguments[:2])
-        lanes.store_where(_unpacked(lanes, arguments[2]), lanes.spread(arguments[3]), where)
-        return context.get_dummy_value()
-
-    return types.void(buffer, types.int64, types.int64, types.int32), write
+@inline
+def fill(buffer: np.ndarray, index: int, mask: int, value: int) -> None:
+    store(buffer, index, where(flags_of(mask), value, held(buffer, index)))
 
 
 @intrinsic

@@ -45,7 +45,7 @@ class Walk:
         self.offset_units = offset_units
         self.steps = step_table(scene, geometry, offset_units)
         self.inputs = self.steps, scene.shader_matrices, geometry.positions, geometry.indices
-        """The first arguments of `transform.corners_in_clip` and of the kernels that call it."""
+        """The first arguments of `transform.to_clip` and of the kernels that call it."""
         self.stages = stages_of(scene, self.steps)
         total = int(self.steps["end"][-1]) if len(self.steps) else 0
         length = min(max(-(-total // thread_count()), _SHORTEST_RUN), _LONGEST_RUN)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..jit import inline
-from .clip import corner, put
+from .clip import clip_polygon, corner, put
 from .cover import SUBPIXEL_BITS, Fixed, doubled_area, snap
 from .interpolate import Plane, signed_area, triangle_plane
+from .lanes import bits, lane
 from .steps import Record
-from .transform import Vec3, to_window, to_window_float32
+from .transform import Vec3, Vec4, corner_of, to_window, to_window_float32
 
 _SUBPIXELS = float(1 << SUBPIXEL_BITS)
 
@@ -50,16 +51,20 @@ def _on_grid(p: Vec3) -> Vec3:
 
 
 @inline
-def project(step: Record, polygon: np.ndarray, count: int, level: bool) -> None:
-    """Take a clipped polygon to window space, in place.
+def clip_to_window(step: Record, clip: Vec4, polygon: np.ndarray) -> int:
+    """Clip a line or a triangle, and leave its corners in `polygon`, in window space. Returns how many there are.
 
-    Its corners may lie far off the screen, where a float32 depth would tilt the whole plane. So they keep float64,
-    unless all are `level`: then the depth is the very one that it would be with no clipping.
+    They may lie far off the screen, where a float32 depth would tilt the whole plane. So they keep float64, unless
+    all are level: then the depth is the very one that it would be with no clipping.
     """
-    depth = to_window_float32(step, corner(polygon, 0))[2]
+    for k in range(3):
+        put(polygon, k, corner_of(clip, k))
+    count, ndc = clip_polygon(step, polygon, step.corners, step.guard), clip[2] / clip[3]
+    level, depth = bits(ndc == lane(ndc, 0)) == 15, to_window_float32(step, corner(polygon, 0))[2]
     for k in range(count):
         x, y, z = to_window(step, corner(polygon, k))
         put(polygon, k, (x, y, depth if level else z, 1.0))
+    return count
 
 
 @inline

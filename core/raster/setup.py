@@ -3,15 +3,15 @@
 import numpy as np
 
 from ..jit import inline, lean_kernel
-from .clip import MAX_CORNERS, clip_polygon, outside, put
-from .cover import Box, cover_box, cover_line, cover_point, cover_triangle, doubled_area, snap
+from .clip import MAX_CORNERS, needs_clipping, outside
+from .cover import Box, cover_box, cover_line, cover_point, cover_triangle, doubled_area, overlap, snap
 from .interpolate import line_plane, offset_plane
-from .lanes import prefetch
-from .polygons import finish, in_window, is_culled, polygon_plane, project, snapped, steady_plane
+from .lanes import greater, lane, prefetch, unsigned
+from .polygons import clip_to_window, finish, in_window, is_culled, polygon_plane, snapped, steady_plane
 from .stages import Stages
 from .steps import Record, Records
 from .strokes import strokes
-from .transform import Vec3, corners_in_clip, is_finite, to_window_float32
+from .transform import Vec3, is_finite, place_of, to_clip, to_window_float32
 
 MOST_PIECES = 2 * MAX_CORNERS
 """Of one primitive."""
@@ -38,43 +38,37 @@ def set_up(
         _look_ahead(steps, positions, indices, entries, used)
         number, primitive = entries[used].step, entries[used].primitive
         step = steps[number]
-        within = max(step.x0, region[0]), max(step.y0, region[1]), min(step.x1, region[2]), min(step.y1, region[3])
+        within = overlap((step.x0, step.y0, step.x1, step.y1), region)
         piece = pieces[made]
         if step.corners == 0:
             made += finish(piece, cover_box(piece, within, within), number, -1, (step.clear, 0.0, 0.0))
             continue
 
-        a, b, c = corners_in_clip(steps, number, matrices, positions, indices, primitive)
-        if not is_finite(a, b, c):
+        clip = to_clip(steps, number, matrices, positions, indices, primitive)
+        if not is_finite(clip):
             continue
         if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
             if step.fill < 3:
-                made += strokes(step, pieces[made:], within, number, primitive, (a, b, c), polygon)
+                made += strokes(step, pieces[made:], within, number, primitive, clip, polygon)
                 continue
+        window = to_window_float32(step, clip)
         if step.corners == 1:
-            if not outside(step, a, 1.0):
-                p = to_window_float32(step, a)
-                made += finish(
-                    piece, cover_point(piece, within, snap(p[0], p[1]), 1.0), number, primitive, (p[2], 0, 0)
-                )
+            if not outside(step, clip, 1.0):
+                x, y, z = place_of(window, 0)
+                made += finish(piece, cover_point(piece, within, snap(x, y), 1.0), number, primitive, (z, 0.0, 0.0))
             continue
 
         # Nearly all primitives need no clipping.
-        if not outside(step, a, step.guard) | outside(step, b, step.guard) | outside(step, c, step.guard):
-            p, q, r = to_window_float32(step, a), to_window_float32(step, b), to_window_float32(step, c)
+        if not needs_clipping(step, clip):
             if step.corners == 3:
-                made += _triangle(step, piece, within, number, primitive, p, q, r)
+                made += _triangle(step, piece, within, number, primitive, window)
             else:
-                made += _line(piece, within, number, primitive, p, q)
+                made += _line(piece, within, number, primitive, place_of(window, 0), place_of(window, 1))
             continue
 
-        put(polygon, 0, a)
-        put(polygon, 1, b)
-        put(polygon, 2, c)
-        count = clip_polygon(step, polygon, step.corners, step.guard)
+        count = clip_to_window(step, clip, polygon)
         if count < step.corners:
             continue
-        project(step, polygon, count, a[2] / a[3] == b[2] / b[3] == c[2] / c[3])
         if step.corners == 3:
             made += _fan(step, pieces[made:], within, number, primitive, polygon, count)
         else:
@@ -91,17 +85,19 @@ def _look_ahead(steps: Records, positions: np.ndarray, indices: np.ndarray, entr
         prefetch(indices, step.indices + later.primitive * step.corners)
         step = steps[sooner.step]
         for k in range(step.corners):
-            index = indices[step.indices + sooner.primitive * step.corners + k]
+            index = indices[unsigned(step.indices + sooner.primitive * step.corners + k)]
             prefetch(positions, step.positions + index * step.stride)
 
 
 @inline
-def _triangle(step: Record, piece: Record, within: Box, number: int, primitive: int, p: Vec3, q: Vec3, r: Vec3) -> int:
-    u, v, w = snap(p[0], p[1]), snap(q[0], q[1]), snap(r[0], r[1])
+def _triangle(step: Record, piece: Record, within: Box, number: int, primitive: int, window: Vec3) -> int:
+    x, y = snap(window[0], window[1])
+    u, v, w = (lane(x, 0), lane(y, 0)), (lane(x, 1), lane(y, 1)), (lane(x, 2), lane(y, 2))
     area = doubled_area(u, v, w)
     if is_culled(step, area) or not cover_triangle(piece, within, u, v if area > 0 else w, w if area > 0 else v):
         return 0
-    plane = offset_plane(step, steady_plane(p, q, r, area), max(abs(p[2]), abs(q[2]), abs(r[2])))
+    p, q, r = place_of(window, 0), place_of(window, 1), place_of(window, 2)
+    plane = offset_plane(step, steady_plane(p, q, r, area), greater(greater(abs(p[2]), abs(q[2])), abs(r[2])))
     return finish(piece, True, number, primitive, plane)
 
 

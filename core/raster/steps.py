@@ -102,7 +102,7 @@ def _state_fields(scene: Scene, state: State, clear: Clear | None, offset_units:
     depth = scene.framebuffer.depth
     whole = (0, 0, *scene.framebuffer.size)
     x, y, width, height = viewport = whole if clear else scene.viewport_of(state)
-    near, far = (float(np.float32(end)) for end in state.range)
+    near, far = (abs(float(np.float32(end))) for end in state.range)  # the word of -0 would be negative
     bottom = scene.clip_of(state).bottom
     z_scale = (far - near) / (1 - bottom)
     # A sample is drawn as a frame of its own, moved so that it lies at the pixels' centres.

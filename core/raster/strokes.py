@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ..jit import inline
-from .clip import clip_polygon, outside, put
+from .clip import needs_clipping, put
 from .cover import Box, cover_line, cover_point, cover_triangle, doubled_area, snap
 from .interpolate import line_plane, offset_plane
-from .polygons import finish, in_window, is_culled, polygon_plane, project
+from .polygons import clip_to_window, finish, in_window, is_culled, polygon_plane
 from .steps import Record, Records
-from .transform import Vec3, Vec4, to_window_float32
+from .transform import Vec3, Vec4, place_of, to_window_float32
 
 
 @inline
@@ -20,21 +20,18 @@ def strokes(
     within: Box,
     number: int,
     primitive: int,
-    corners: tuple[Vec4, Vec4, Vec4],
+    clip: Vec4,
     polygon: np.ndarray,
 ) -> int:
     """Make a primitive's pieces. Returns how many."""
-    (a, b, c), count, as_points = corners, step.corners, step.fill == 1
-    if outside(step, a, step.guard) | outside(step, b, step.guard) | outside(step, c, step.guard):
-        for k in range(3):
-            put(polygon, k, corners[k])
-        count = clip_polygon(step, polygon, count, step.guard) if count > 1 else 0
+    count, as_points = step.corners, step.fill == 1
+    if needs_clipping(step, clip):
+        count = clip_to_window(step, clip, polygon) if count > 1 else 0
         if count < step.corners:
             return 0
-        project(step, polygon, count, a[2] / a[3] == b[2] / b[3] == c[2] / c[3])
     else:
         for k in range(3):
-            x, y, z = to_window_float32(step, corners[k])
+            x, y, z = place_of(to_window_float32(step, clip), k)
             put(polygon, k, (x, y, z, 1.0))
 
     offset, made = 0.0, 0

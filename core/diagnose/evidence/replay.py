@@ -16,7 +16,7 @@ from ...raster.cover import edges_of, row_span, span_in
 from ...raster.depth_test import passes, row_rule, word_at
 from ...raster.fragment import DEPTH, PASSED, fate_of, shaded, stencil_after
 from ...raster.interpolate import Plane
-from ...raster.lanes import int64
+from ...raster.lanes import bits, int64
 from ...raster.stages import Stages
 from ...raster.steps import Record, Records, stroke_width
 from ...raster.transform import to_clip
@@ -221,15 +221,9 @@ def _same_corners(rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray], o
         return False
     if steps[one >> 32].fill != steps[other >> 32].fill:
         return False
-    for corner in range(steps[one >> 32].corners):
-        clip = 0.0, 0.0, 0.0, 0.0
-        for tag in (one, other):
-            step = steps[tag >> 32]
-            index: Any = indices[step.indices + (tag & 0xFFFFFFFF) * step.corners + corner]
-            before, clip = clip, to_clip(steps, tag >> 32, matrices, positions, index)
-            if tag == other and before != clip:
-                return False
-    return True
+    a = to_clip(steps, one >> 32, matrices, positions, indices, one & 0xFFFFFFFF)
+    b = to_clip(steps, other >> 32, matrices, positions, indices, other & 0xFFFFFFFF)
+    return bits((a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2]) & (a[3] == b[3])) == 15
 
 
 @inline

@@ -7,11 +7,10 @@ runs on what is kept.
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from ...jit import inline, lean_kernel
 from ...raster.cover import edges_of, span_in
-from ...raster.lanes import FLOAT, INT, Lanes, Value, address, greater, intrinsic, lesser
+from ...raster.lanes import counting, greater, lesser, load, store, to_float32, where
 from ...raster.steps import Record
 from ...raster.varyings import at
 from ..exact.depths import Source, surface_of
@@ -23,37 +22,20 @@ _SAFETY = 3.0
 A ceiling is about twice the error already."""
 
 
-@intrinsic
-def _sieve_block(_typing: Any, buffers: Any, index: Any, span: Any, terms: Any, state: Any) -> Any:
+@inline
+def _sieve_block(buffers: Any, index: int, span: tuple[int, int], terms: Any, state: tuple[bool, bool]) -> None:
     """`span` counts from the block's start; `terms` are its depth there, dz/dx, the clamp's ends and the reach."""
+    (depths, reaches), (first, dzdx, low, high, reach), xs = buffers, terms, counting(0, LANES)
+    stored, stored_reach = load(depths, index, xs), load(reaches, index, xs)
+    z = lesser(greater(first + dzdx * to_float32(xs), low), high)
 
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Value:
-        lanes = Lanes(do, LANES)
-        arrays, (start, end), (first, dzdx, low, high, reach), (less, more) = (
-            [do.extract_value(arguments[at], k) for k in range(len(signature.args[at]))] for at in (0, 2, 3, 4)
-        )
-        depths, reaches = (address(context, do, signature.args[0][0], array, arguments[1]) for array in arrays)
-        stored, stored_reach = (do.bitcast(lanes.load(place), lanes.of(FLOAT)) for place in (depths, reaches))
-
-        xs = lanes.counting_from(INT(0))
-        covered = do.and_(do.icmp_signed(">=", xs, lanes.spread(start)), do.icmp_signed("<", xs, lanes.spread(end)))
-        z = do.fadd(lanes.spread(first), do.fmul(lanes.spread(dzdx), do.sitofp(xs, lanes.of(FLOAT))))
-        z = do.select(do.fcmp_ordered(">", z, lanes.spread(low)), z, lanes.spread(low))
-        z = do.select(do.fcmp_ordered("<", z, lanes.spread(high)), z, lanes.spread(high))
-
-        # A pixel that is kept has an infinite reach, and so stays kept.
-        both = do.fadd(stored_reach, lanes.spread(reach))
-        under, over = do.fcmp_ordered(">", do.fsub(stored, z), both), do.fcmp_ordered(">", do.fsub(z, stored), both)
-        near = do.not_(do.or_(under, over))
-        written = do.or_(do.and_(under, lanes.spread(less)), do.and_(over, lanes.spread(more)))
-        changed = do.and_(covered, do.or_(near, written))
-        new_reach = do.select(near, lanes.constant(FLOAT, np.inf), lanes.spread(reach))
-        lanes.store_where(changed, do.bitcast(z, lanes.of(INT)), depths)
-        lanes.store_where(changed, do.bitcast(new_reach, lanes.of(INT)), reaches)
-        return context.get_dummy_value()
-
-    kinds = types.UniTuple(types.int32, 2), types.UniTuple(types.float32, 5), types.UniTuple(types.boolean, 2)
-    return types.void(buffers, types.int64, *kinds), write
+    # A pixel that is kept has an infinite reach, and so stays kept.
+    both = stored_reach + reach
+    under, over = stored - z > both, z - stored > both
+    near = (under | over) ^ True
+    changed = (xs >= span[0]) & (xs < span[1]) & (near | under & state[0] | over & state[1])
+    store(depths, index, where(changed, z, stored))
+    store(reaches, index, where(changed & near, np.inf, where(changed, reach, stored_reach)))
 
 
 @lean_kernel
@@ -92,7 +74,7 @@ def sieve(
             left, stop = (np.int64(piece.x0), np.int64(piece.x1)) if narrow else (start, end)
             while left < stop:
                 terms = (np.float32(piece.z + piece.dzdy * y + piece.dzdx * left), *rest)
-                span = np.int32(start - left), np.int32(end - left)
+                span = start - left, end - left
                 _sieve_block((depth, reaches), (y - bottom) * pitch + left, span, terms, state)
                 left += LANES
 
