@@ -1,6 +1,6 @@
-"""numba's compiler, with the work left out that kernels do not need. It more than halves the wait on first use.
+"""numba's compiler, with the work left out that kernels do not need. That saves a third of the wait.
 
-Only speed rests on numba's private names: where one is renamed, its override is not called, and numba does it all.
+This and `kernel_store` use numba's private names, which is why pyproject.toml has an upper bound for it.
 """
 
 import gc

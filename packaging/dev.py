@@ -79,14 +79,10 @@ def test(words: list[str]) -> int:
         return subprocess.call([*pytest, *words], cwd=ROOT)
 
     # The kernels compile while the linters run, and not once more in each of pytest's workers.
-    warming = [
-        subprocess.Popen([python, "-m", "depthscope.debugger", command, EXAMPLE], stdout=subprocess.DEVNULL)
-        for command in ("check", "compare")
-    ]
+    warming = subprocess.Popen([python, "-m", "depthscope.debugger.ahead", "--all"])
     linters = ["ruff", "check", "."], ["ruff", "format", "--check", "."], ["pyright", "--pythonpath", python]
     failures = [subprocess.call([python, "-m", *linter], cwd=ROOT) for linter in linters]
-    for process in warming:
-        process.wait()
+    failures.append(warming.wait())
     failures.append(subprocess.call([*pytest, "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"], cwd=ROOT))
     return int(any(failures))
 
