@@ -10,6 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from wheel_backend import compile_into
+
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 DIST = ROOT / "dist"
@@ -23,6 +25,8 @@ def build() -> Path:
     for folder in "core", "debugger", "resources":
         shutil.copytree(ROOT / folder, stage / "depthscope" / folder, ignore=shutil.ignore_patterns("__pycache__"))
     (stage / "depthscope" / "__init__.py").touch()
+    if not compile_into(stage, "--all"):
+        sys.exit("The kernels could not be compiled.")
     places = "--distpath", DIST, "--workpath", ROOT / "build" / "pyinstaller"
     command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level=WARN", *places]
     subprocess.run([*command, HERE / "depthscope.spec"], env=os.environ | {"DEPTHSCOPE_STAGE": str(stage)}, check=True)
@@ -47,17 +51,13 @@ def faults(program: Path) -> list[str]:
         def run(*words: str | Path) -> subprocess.CompletedProcess[bytes]:
             return subprocess.run([program, *words], cwd=scratch, env=environment, stdout=subprocess.PIPE)
 
-        def kernels() -> dict[Path, int]:
-            return {path: path.stat().st_mtime_ns for path in (scratch / "cache").rglob("*.nbc")}
-
         found = run("check", example, "--json")
-        compiled = kernels()
         several = run("check", example, shutil.copy(example, scratch / "copy.toml"), "--jobs", "2")
         checks = {
             "check did not find the example's fight": found.returncode == 1 and _cause(found.stdout) == "precision",
             "check could not start its processes": several.returncode == 1,
-            "the kernels were compiled again on the second launch": bool(compiled) and kernels() == compiled,
             "export wrote no picture": run("export", example, "-o", "report.png").returncode == 0,
+            "it compiled kernels": not any((scratch / "cache").rglob("*.kernel")),
         }
     return [fault for fault, passed in checks.items() if not passed]
 

@@ -30,7 +30,7 @@ analysis = Analysis(
         *(name for _, _, names in readers for name in names),
     ],
     excludes=["glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],
-    # numba caches a kernel only if its source is a file.
+    # A kernel is found by the text of its source.
     module_collection_mode={"depthscope": "pyz+py"},
 )
 

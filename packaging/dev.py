@@ -98,7 +98,7 @@ def programs(words: list[str]) -> int:
 
 
 def bench(words: list[str]) -> int:
-    if not system_packages(TO_RUN, TO_SHOW, "chromium"):
+    if not system_packages(TO_RUN, TO_SHOW, "chromium glmark2-es2-x11"):
         return 3
     return subprocess.call(_on_virtual_screen([environment("dev"), ROOT / "tests" / "bench" / "run.py", *words]))
 

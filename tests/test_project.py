@@ -99,8 +99,14 @@ def test_the_wheel_holds_every_file_under_one_name_and_runs_elsewhere(tmp_path):
     for folder in "core", "debugger", "resources":
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     wanted = {f"depthscope/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
-    for name in "pyproject.toml", "README.md", "LICENSE":
-        shutil.copy(ROOT / name, source)
+    (source / "packaging").mkdir()
+    for name in "pyproject.toml", "README.md", "LICENSE", "packaging/wheel_backend.py":
+        shutil.copy(ROOT / name, source / name)
+    # The real one takes a minute. bench_first_run.py and the bundle's build run it.
+    (source / "debugger" / "ahead.py").write_text(
+        "import os, sys; os.mkdir(sys.argv[1]); open(sys.argv[1] + '/a', 'w')"
+    )
+    wanted.add("depthscope/core/kernels/a")
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
     )

@@ -13,10 +13,11 @@ from ..pool import parallel
 from ..scene import Scene
 from .cover import Box
 from .depth_test import BLOCK
-from .draw import FRAGMENT, count_fragments, draw_staged, list_fragments
+from .draw import FRAGMENT, count_fragments, list_fragments
 from .frame import draw_frame
 from .pieces import Walk, joined, walk_of
 from .spans import new_spans
+from .staged_frame import draw_staged
 
 _REASONS: Any = None, "depth", "stencil", "discard"
 """By fate."""
@@ -34,7 +35,7 @@ class CpuBackend:
     def _drawn(self, scene: Scene, walk: Walk, only: list[Box] | None) -> Frame:
         width, height = scene.framebuffer.size
         buffers = tuple(frame_buffers(height, -(-width // BLOCK) * BLOCK))
-        stencil = np.zeros((height, width) if scene.framebuffer.stencil else (0, 0), np.uint8)
+        stencil = np.zeros(buffers[0].shape if scene.framebuffer.stencil else (0, 0), np.uint8)
 
         def empty(rows: slice) -> None:
             for buffer, value in zip(buffers, initial, strict=True):
@@ -54,8 +55,8 @@ class CpuBackend:
                     draw_staged(walk.inputs, walk.stages, pieces, buffers, stencil, spans)
 
         parallel(band, only or walk.regions())
-        depth, step, primitive = (np.ascontiguousarray(buffer[:, :width]) for buffer in buffers)
-        return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, stencil if stencil.size else None)
+        depth, step, primitive, marks = (np.ascontiguousarray(it[:, :width]) for it in (*buffers, stencil))
+        return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, marks if marks.size else None)
 
     def tally(self, scene: Scene, step: int | None = None) -> Tally:
         walk = walk_of(scene, self.offset_units)

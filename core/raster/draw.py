@@ -1,14 +1,13 @@
-"""The kernels that take pieces a fragment at a time: for staged draws, for counts, and for chosen pixels."""
+"""The kernels that take pieces a fragment at a time: for counts, and for chosen pixels."""
 
 from typing import Any
 
 import numpy as np
 
 from ..jit import kernel, lean_kernel
-from .cover import edges_of, row_span, span_in
+from .cover import row_span
 from .depth_test import passes, row_rule, word_at
 from .fragment import CLIPPED, DEPTH, PASSED, fate_of, shaded
-from .frame import draw_frame
 from .lanes import int64
 from .stages import Stages
 from .steps import Records
@@ -22,38 +21,6 @@ FRAGMENT = np.dtype(
     ],
     align=True,
 )
-
-
-@lean_kernel
-def draw_staged(
-    inputs: Any,
-    stages: Stages,
-    pieces: Records,
-    buffers: tuple[np.ndarray, ...],
-    stencil: np.ndarray,
-    spans: Records,
-) -> None:
-    """`draw_frame` for a scene in which some steps need a fragment's whole way."""
-    steps, (depth, numbers, primitives), plain = inputs[0], buffers, 0
-    for k in range(len(pieces)):
-        piece = pieces[k]
-        step = steps[piece.step]
-        if not step.staged:
-            continue
-        draw_frame(steps, pieces[plain:k], buffers, spans)
-        it, edges, plain = shaded(inputs, piece.step, piece.primitive), edges_of(piece), k + 1
-        for y in range(piece.y0, piece.y1):
-            (start, end), rule = span_in(edges, y), row_rule(step, piece, y)
-            for x in range(start, end):
-                value = int64(stencil[y, x]) if step.stencilled else 0
-                fate, word, value = fate_of(inputs, stages, step, it, x, y, word_at(rule, x), depth[y, x], value)
-                if step.stencilled:
-                    stencil[y, x] = value
-                if fate == PASSED and step.writes:
-                    depth[y, x] = word
-                if fate == PASSED and step.colors:
-                    numbers[y, x], primitives[y, x] = piece.step, piece.primitive
-    draw_frame(steps, pieces[plain:], buffers, spans)
 
 
 @lean_kernel

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import inline
-from ..state import StencilOp
+from ..state import Func, StencilOp
 from .clip import needs_clipping
 from .cover import doubled_area, snap
 from .depth_test import passes, word_at
-from .lanes import int64
+from .lanes import Lanes, greater, int64, lesser
 from .sampling import bilinear, texel_pair
 from .stages import Stages
 from .steps import Record
@@ -29,7 +29,8 @@ ALPHA_TIE = 1e-5
 FOOTPRINT_TIE = 1e-6
 """And a depth this near a footprint's is the fragment that was measured."""
 
-_ZERO, _REPLACE, _INCR, _DECR, _INVERT, _INCR_WRAP, _DECR_WRAP = (int(op) for op in list(StencilOp)[1:])
+_KEEP, _ZERO, _REPLACE, _INCR, _DECR, _INVERT, _INCR_WRAP, _DECR_WRAP = map(int, StencilOp)
+_ALWAYS = int(Func.ALWAYS)
 
 
 class Shaded(NamedTuple):
@@ -172,24 +173,22 @@ def keeps(step: Record, alpha: float) -> bool:
 
 
 @inline
-def stencil_passes(step: Record, back: int, value: int) -> bool:
-    read = step.stencil[back, READ]
-    return not step.stencilled or passes(step.stencil[back, FUNC], step.stencil[back, REF] & read, value & read)
+def stencil_passes(step: Record, back: int, value: Lanes) -> Lanes:
+    read, func = step.stencil[back, READ], step.stencil[back, FUNC] if step.stencilled else _ALWAYS
+    return passes(func, step.stencil[back, REF] & read, value & read)
 
 
 @inline
-def stencil_after(step: Record, back: int, fate: int, value: int) -> int:
+def stencil_after(step: Record, back: int, fate: int, value: Lanes) -> Lanes:
     op, write, new = step.stencil[back, FAIL + STENCIL - fate], step.stencil[back, WRITE], value
-    if not step.stencilled:
+    if op == _KEEP or not step.stencilled:
         return value
-    if op == _ZERO:
-        new = 0
-    elif op == _REPLACE:
-        new = step.stencil[back, REF]
+    if (op == _ZERO) | (op == _REPLACE):
+        new = value & 0 | step.stencil[back, REF] * (op == _REPLACE)
     elif op == _INVERT:
-        new = ~value
-    elif op == _INCR_WRAP or (op == _INCR and value < 255):
-        new = value + 1
-    elif op == _DECR_WRAP or (op == _DECR and value > 0):
-        new = value - 1
-    return (new & write) | (value & ~write)
+        new = value ^ 255
+    elif (op == _INCR) | (op == _INCR_WRAP):
+        new = lesser(value + 1, 255 if op == _INCR else 256)
+    else:
+        new = greater(value - 1, 0 if op == _DECR else -1)
+    return new & write | value & ~write

@@ -96,12 +96,18 @@ def _draw_piece(step: Record, piece: Record, plane: Plane, buffers: Any, spans: 
 
 
 @inline
-def _draw(buffers: tuple[np.ndarray, ...], at: int, xs: Lanes, covered: Lanes, rule: Rule, state: Any) -> None:
-    (depth, numbers, primitives), (test, writes, colors, (number, primitive)) = buffers, state
-    incoming, stored = word_at(rule, xs), load(depth, at, xs)
-    passed = covered & passes_test(test, incoming, stored)
+def _draw(buffers: Any, at: int, xs: Lanes, covered: Lanes, rule: Rule, state: Any) -> None:
+    (test, writes, colors, ids), incoming = state, word_at(rule, xs)
+    passed = covered & passes_test(test, incoming, load(buffers[0], at, xs))
+    write_passed(buffers, at, passed, incoming, writes, colors, ids)
+
+
+@inline
+def write_passed(buffers: Any, at: int, passed: Lanes, incoming: Lanes, writes: bool, colors: bool, ids: Any) -> None:
+    """`ids` are the step and the primitive."""
+    depth, numbers, primitives = buffers
     if writes:
-        store(depth, at, where(passed, incoming, stored))
+        store(depth, at, where(passed, incoming, load(depth, at, passed)))
     if colors:
-        store(numbers, at, where(passed, number, load(numbers, at, xs)))
-        store(primitives, at, where(passed, primitive, load(primitives, at, xs)))
+        store(numbers, at, where(passed, ids[0], load(numbers, at, passed)))
+        store(primitives, at, where(passed, ids[1], load(primitives, at, passed)))

@@ -71,7 +71,7 @@ def _cast(context: Any, do: Any, value: Any, source: Any, kind: Any) -> Any:
     if isinstance(old, types.Float):
         how = "fptosi" if isinstance(new, types.Integer) else "fpext" if new.bitwidth > old.bitwidth else "fptrunc"
     else:
-        how = "sitofp"
+        how = "sitofp" if isinstance(new, types.Float) else "zext" if old == types.uint8 else "trunc"
     return getattr(do, how)(value, context.get_value_type(kind))
 
 
@@ -155,7 +155,7 @@ def _conversion(element: Any) -> Any:
     return _instruction(typed)
 
 
-to_int32, to_float32, to_float64 = map(_conversion, (types.int32, types.float32, types.float64))
+to_uint8, to_int32, to_float32, to_float64 = map(_conversion, (types.uint8, types.int32, types.float32, types.float64))
 
 
 @_instruction

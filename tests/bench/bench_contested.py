@@ -1,16 +1,14 @@
 """The contested mask: what it costs beside a CPU frame, and how well it predicts what flickers on the GPU."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from timing import Row, paired_times
-from workloads import SIZE, WORKLOADS, triangles
+from workloads import SIZE, WORKLOADS, models, triangles
 
 from depthscope.core import load
 from depthscope.core.diagnose import contested
-from depthscope.core.errors import DepthscopeError
 from depthscope.core.measure import bounds, triangle_count
 from depthscope.core.raster import CpuBackend
 
@@ -27,18 +25,6 @@ def flicker(gpu, scene, nudges=NUDGES):
         frame = gpu.render(scene.with_camera(near=scene.camera.near * (1 + part)))
         changed |= (frame.step != first.step) | (frame.primitive != first.primitive)
     return changed
-
-
-def models():
-    folder = Path(os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "shared" / "models"))
-    for path in sorted(folder.rglob("*")):
-        if path.suffix.lower() in (".glb", ".gltf", ".obj", ".ply", ".stl", ".fbx", ".dae"):
-            try:
-                scene = load(path)
-            except DepthscopeError:
-                continue
-            if triangle_count(scene) >= 500:
-                yield path.name, scene
 
 
 def too_close(scene, part):

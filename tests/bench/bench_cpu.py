@@ -1,30 +1,33 @@
 """The CPU core against plain OpenGL, a history against a frame, and growth from 1 to 10 million triangles."""
 
-import os
 import tracemalloc
 from dataclasses import replace
-from pathlib import Path
 
 from plain_gl import PlainGl
 from timing import Row, paired_times
-from workloads import SIZE, WORKLOADS, triangles
+from workloads import SIZE, WORKLOADS, models, triangles
 
-from depthscope.core import history, load, render
-
-BUILDING = Path(
-    os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "shared/models"), "glb/dream-apartment.glb"
-)
+from depthscope.core import history, render
+from depthscope.core.measure import triangle_count
+from depthscope.core.mesh import Mode
 
 
 def rows():
     for name, (count, reach) in WORKLOADS.items():
         yield against_opengl(f"{name} triangles", triangles(count, reach))
-    if BUILDING.exists():
-        yield against_opengl(BUILDING.name, load(BUILDING).resized(SIZE))
-    else:
-        yield Row(f"CPU frame, {BUILDING.name}", "not run: set DEPTHSCOPE_MODELS to the models' folder")
+    largest = sorted(models(), key=lambda model: -triangle_count(model[1]))[:6]
+    for name, scene in largest:
+        yield against_opengl(f"{name}: {triangle_count(scene):,} triangles", opaque(scene).resized(SIZE))
+    if not largest:
+        yield Row("CPU frame, real models", "not run: set DEPTHSCOPE_MODELS to the models' folder")
     yield from histories()
     yield from growth()
+
+
+def opaque(scene):
+    """With the state that plain OpenGL draws."""
+    draws = (replace(it, state=replace(it.state, alpha_cutoff=None, mask=True)) for _, it in scene.draws())
+    return replace(scene, steps=(*scene.steps[:1], *(it for it in draws if it.mesh.mode is Mode.TRIANGLES)))
 
 
 def against_opengl(name, scene):
@@ -33,7 +36,7 @@ def against_opengl(name, scene):
         assert ((plain.frame()[0] >= 0) != (render(scene).step >= 0)).mean() < 0.001
         ours, theirs = paired_times(lambda: render(replace(scene)), plain.frame, rounds=21)
     figure = f"{theirs / ours:.1f}× as fast ({ours * 1e3:.1f} ms against {theirs * 1e3:.1f})"
-    return Row(f"CPU frame against plain OpenGL, {name}", figure, "at least 2×", theirs / ours >= 2)
+    return Row(f"CPU frame against plain OpenGL, {name}", figure, "at least 2.5×", theirs / ours >= 2.5)
 
 
 def histories():

@@ -1,32 +1,52 @@
-"""A command with no compiled kernel in the cache, against the same command again."""
+"""A first run against a later one: of a wheel, which comes with kernels, and of a checkout, which has none."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from pathlib import Path
+from unittest.mock import patch
 
+from bench_window import probe
 from support import repairs
 from timing import Row
 
 from depthscope import resources
 
+ROOT = Path(__file__).parents[2]
+
 
 def rows():
     with tempfile.TemporaryDirectory() as name:
         model = repairs.planted(repairs.decal, folder := Path(name))
-        for number, (what, words, most) in enumerate(
-            (
-                ("check of the poster", ["check", resources.FIRST_EXAMPLE], 6),
-                ("check of a small model", ["check", model], 6),
-            )
-        ):
-            seconds, environment = [], os.environ | {"DEPTHSCOPE_CACHE": str(folder / str(number))}
-            for _ in range(2):
-                start, command = time.perf_counter(), [sys.executable, "-m", "depthscope.debugger", *words]
-                assert subprocess.run(command, env=environment, capture_output=True).returncode < 2
-                seconds.append(time.perf_counter() - start)
-            first, later = seconds
-            figure = f"{first / later:.1f}× ({first:.1f} s, {later:.1f} s)"
-            yield Row(f"a first {what}, against a later one", figure, f"at most {most}×", first <= most * later)
+        probe(folder, "launch")  # Python's own bytecode, which an install compiles
+        for kind, path in ("wheel", unpacked_wheel(folder)), ("checkout", ""):
+            for what, run, most in (
+                ("check of the poster", lambda: [checked(resources.FIRST_EXAMPLE)], 6),
+                ("check of a small model", lambda: [checked(model)], 6),
+                ("launch to the first picture, and to both", lambda: [it["at"] for it in probe(folder, "launch")], 3),
+            ):
+                cache = tempfile.mkdtemp(dir=folder)
+                with patch.dict(os.environ, DEPTHSCOPE_CACHE=cache, PYTHONPATH=str(path)):
+                    times = list(zip(run(), run(), strict=True))
+                figure = "; ".join(f"{first / later:.1f}× ({first:.1f} s, {later:.1f} s)" for first, later in times)
+                figure += f"; {len(list(Path(cache).rglob('*.kernel')))} kernels compiled"
+                yield Row(f"{kind}: a first {what}", figure, f"at most {most}×", times[0][0] <= most * times[0][1])
+
+
+def checked(path):
+    start, command = time.perf_counter(), [sys.executable, "-m", "depthscope.debugger", "check", path]
+    assert subprocess.run(command, cwd=path.parent, capture_output=True).returncode < 2
+    return time.perf_counter() - start
+
+
+def unpacked_wheel(folder):
+    shutil.copytree(ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "dist"))
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, folder / "source"]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"

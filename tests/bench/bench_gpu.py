@@ -5,10 +5,9 @@ import resource
 from dataclasses import replace
 from pathlib import Path
 
-from bench_cpu import BUILDING
 from plain_gl import PlainGl
 from timing import Row, paired_times
-from workloads import SIZE, WORKLOADS, triangles
+from workloads import BUILDING, SIZE, WORKLOADS, triangles
 
 from depthscope.core import load
 from depthscope.core.state import Func

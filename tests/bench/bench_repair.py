@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from bench_cpu import BUILDING
 from support import buildings
 from support.repairs import Planted
 from timing import Row, paired_times
+from workloads import BUILDING
 
 from depthscope.core import load
 from depthscope.core.diagnose import check

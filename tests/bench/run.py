@@ -1,6 +1,8 @@
 """Prints the benchmarks' table. `python packaging/dev.py bench [TOPIC...]` runs this; a topic is bench_TOPIC.py."""
 
 import importlib
+import platform
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,11 +17,21 @@ def print_rows(topic):
         print(f"| {row.what} | {row.figure} | {row.target} | {verdict} |", flush=True)
 
 
+def processor():
+    from depthscope.core.pool import thread_count
+    from depthscope.core.processor import target, vector_bits
+
+    facts = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
+    name = next(iter(re.findall(r"model name\s*: (.*)", facts)), platform.processor())
+    return f"{thread_count()} threads of {name}; kernels for {target()[0]}, with {vector_bits()}-bit vectors"
+
+
 def main(words):
     if words[:1] == ["--rows"]:
         return print_rows(words[1])
     if unknown := set(words) - set(TOPICS):
         return f"unknown topic {', '.join(sorted(unknown))}. There are: {', '.join(TOPICS)}"
+    print(f"On {processor()}.\n")
     print("| what | measured | target | |\n| --- | --- | --- | --- |", flush=True)
     # A process for each topic, so that none inherits another's memory, threads or OpenGL context.
     return max(abs(subprocess.call([sys.executable, __file__, "--rows", topic])) for topic in words or TOPICS)

@@ -1,12 +1,20 @@
-"""The scenes that speed is measured on: random triangles at random depths, at 1920×1080."""
+"""The scenes that speed is measured on: random triangles at random depths, at 1920×1080, and real models."""
+
+import os
+from pathlib import Path
 
 import numpy as np
 
+from depthscope.core import load
 from depthscope.core.camera import Camera
+from depthscope.core.errors import DepthscopeError
+from depthscope.core.measure import triangle_count
 from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.state import State
 
+MODELS = Path(os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "shared" / "models"))
+BUILDING = MODELS / "glb" / "dream-apartment.glb"
 SIZE = (1920, 1080)
 WORKLOADS = {"200 large": (200, 600), "20,000 medium": (20_000, 40), "1,000,000 small": (1_000_000, 4)}
 """Name: how many triangles, and how many pixels a corner may lie from its triangle's centre in x and y."""
@@ -24,3 +32,14 @@ def triangles(count, reach, parts=1, seed=1):
         for number, part in enumerate(np.array_split(corners, parts))
     ]
     return Scene((Clear(1.0, state), *draws), Framebuffer(SIZE), camera, state)
+
+
+def models():
+    for path in sorted(MODELS.rglob("*")):
+        if path.suffix.lower() in (".glb", ".gltf", ".obj", ".ply", ".stl", ".fbx", ".dae"):
+            try:
+                scene = load(path)
+            except DepthscopeError:
+                continue
+            if triangle_count(scene) >= 500:
+                yield path.name, scene
