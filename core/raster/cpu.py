@@ -55,7 +55,8 @@ class CpuBackend:
                     draw_staged(walk.inputs, walk.stages, pieces, buffers, stencil, spans)
 
         parallel(band, only or walk.regions())
-        depth, step, primitive, marks = (np.ascontiguousarray(it[:, :width]) for it in (*buffers, stencil))
+        depth, step, primitive = (np.ascontiguousarray(buffer[:, :width]) for buffer in buffers)
+        marks = np.ascontiguousarray(stencil[:, :width])
         return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, marks if marks.size else None)
 
     def tally(self, scene: Scene, step: int | None = None) -> Tally:

@@ -1,9 +1,8 @@
-"""One fragment's way, in the specification's order: clip planes, the shader, the stencil test, the depth test.
+"""A fragment's way, in the specification's order: clip planes, the shader, the stencil test, the depth test.
 
-A step that is not `staged` has only the last, and the frame draws it a block at a time.
+A step that is not `staged` has only the last. Nothing here branches on a pixel's values, so x may be lanes.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +12,21 @@ from ..state import Func, StencilOp
 from .clip import needs_clipping
 from .cover import doubled_area, snap
 from .depth_test import passes, word_at
-from .lanes import Lanes, greater, int64, lesser
-from .sampling import bilinear, texel_pair
+from .lanes import (
+    Lanes,
+    gather,
+    greater,
+    int64,
+    lesser,
+    log2,
+    magnitude,
+    spread,
+    to_float32,
+    to_float64,
+    to_int32,
+    where,
+)
+from .sampling import bilinear, clamped, texel_pair
 from .stages import Stages
 from .steps import Record
 from .transform import Vec3, corner_of, to_clip, to_window
@@ -65,36 +77,45 @@ def shaded(inputs: Any, number: int, primitive: int) -> Shaded:
 
 @inline
 def fate_of(
-    inputs: Any, stages: Stages, step: Record, it: Shaded, x: int, y: int, word: int, stored: int, stencil: int
-) -> tuple[int, Any, int]:
+    inputs: Any, stages: Stages, step: Record, it: Shaded, x: Lanes, y: int, word: Lanes, stored: Lanes, stencil: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """The fate, the incoming word and the stencil afterwards. `word` is the rasteriser's."""
-    word = int64(word)
-    for plane in range(step.planes, step.planes + step.plane_count):
-        if plane_value(inputs, stages[2][plane], step, it, float(x), float(y), 0.0) < 0:
-            return CLIPPED, word, stencil
+    across, up, incoming = x + step.to_centre[0], y + step.to_centre[1], to_int32(word)
+    alpha = spread(1.0, across)
     if step.log_scale or step.reads_alpha:
-        weights = weights_at(step, it.basis, x + step.to_centre[0], y + step.to_centre[1])
+        weights = weights_at(step, it.basis, across, up)
         if step.log_scale:
-            depth = np.float32(log_depth(step, mixed(weights, it.w[0], it.w[1], it.w[2])))
-            word = int64(word_at((np.float64(depth), 0.0, step.low, step.high, step.max_code), 0))
+            w = mixed(weights, it.w[0], it.w[1], it.w[2])
+            incoming = _word_of(step, to_float64(to_float32(log_depth(step, w))))
         if step.measured:
-            alpha, written = footprint_at(stages, step, it, x + step.to_centre[0], y + step.to_centre[1], 1.0)
-            if written > -np.inf:
-                word = int64(word_at((written, 0.0, step.low, step.high, step.max_code), 0))
-            if not keeps(step, alpha):
-                return DISCARD, word, stencil
+            alpha, written = footprint_at(stages, step, it, across, up, 1.0)
+            incoming = to_int32(where(written > -np.inf, _word_of(step, written), incoming))
         elif step.reads_alpha:
             u, v, alpha = values_at(stages, step, it, weights)
-            if not keeps(step, alpha * texel_alpha(stages, step, u, v)):
-                return DISCARD, word, stencil
-    fate = (
-        STENCIL if not stencil_passes(step, it.back, stencil) else PASSED if passes(step.func, word, stored) else DEPTH
-    )
-    return fate, word, stencil_after(step, it.back, fate, stencil)
+            alpha = alpha * texel_alpha(stages, step, u, v)
+
+    in_depth, after = passes(step.func, incoming, stored), stencil
+    fate = to_int32(where(in_depth, PASSED, DEPTH))
+    if step.stencilled:
+        in_stencil, back = stencil_passes(step, it.back, stencil), it.back
+        after = where(in_depth, stencil_after(step, back, PASSED, stencil), stencil_after(step, back, DEPTH, stencil))
+        after = where(in_stencil, after, stencil_after(step, back, STENCIL, stencil))
+        fate = to_int32(where(in_stencil, fate, STENCIL))
+    if step.reads_alpha:
+        fate = to_int32(where(keeps(step, alpha), fate, DISCARD))
+    for plane in range(step.planes, step.planes + step.plane_count):
+        cut = plane_value(inputs, stages[2][plane], step, it, to_float64(x), float(y), 0.0) < 0
+        fate = to_int32(where(cut, CLIPPED, fate))
+    return fate, incoming, where(fate < DISCARD, after, stencil)
 
 
 @inline
-def plane_value(inputs: Any, plane: np.ndarray, step: Record, it: Shaded, x: float, y: float, slack: float) -> float:
+def _word_of(step: Record, depth: Lanes) -> Lanes:
+    return word_at((depth, 0.0, step.low, step.high, step.max_code), 0)
+
+
+@inline
+def plane_value(inputs: Any, plane: np.ndarray, step: Record, it: Shaded, x: Lanes, y: float, slack: float) -> Lanes:
     """Of a clip plane, with each term raised by the part `slack` of its size."""
     positions, indices, values = inputs[2], inputs[3], (0.0, 0.0, 0.0)
     for corner in range(3):
@@ -108,12 +129,12 @@ def plane_value(inputs: Any, plane: np.ndarray, step: Record, it: Shaded, x: flo
 
 
 @inline
-def log_depth(step: Record, w: float) -> float:
-    return step.log_scale * math.log2(1 + max(w, 0.0)) + step.bias
+def log_depth(step: Record, w: Lanes) -> Lanes:
+    return step.log_scale * log2(1 + greater(0.0, w)) + step.bias
 
 
 @inline
-def values_at(stages: Stages, step: Record, it: Shaded, weights: tuple[float, float]) -> Vec3:
+def values_at(stages: Stages, step: Record, it: Shaded, weights: tuple[Lanes, Lanes]) -> Vec3:
     """u and v in texels, and alpha."""
     values, a = stages[0], step.values + it.primitive * step.corners
     b, c = a + min(1, step.corners - 1), a + step.corners - 1
@@ -125,21 +146,20 @@ def values_at(stages: Stages, step: Record, it: Shaded, weights: tuple[float, fl
 
 
 @inline
-def footprint_at(stages: Stages, step: Record, it: Shaded, x: float, y: float, slack: float) -> tuple[float, float]:
+def footprint_at(stages: Stages, step: Record, it: Shaded, x: Lanes, y: float, slack: float) -> tuple[Lanes, Lanes]:
     """The alpha, and the depth that was written or else minus infinity. A hole's depth has `slack` pixels of play."""
-    column, row, depth = _in_program(stages, step, it, x, y)
-    column, row = min(max(0.0, column), step.texture_width - 1.0), min(max(0.0, row), step.texture_height - 1.0)
-    found = np.float64(stages[3][step.texels + int(row) * step.texture_width + int(column)])
+    u, v, depth = _in_program(stages, step, it, x, y)
+    column, row = clamped(u, step.texture_width), clamped(v, step.texture_height)
+    found = to_float64(gather(stages[3], step.texels, row * step.texture_width + column))
     if step.measured == 2:
-        return (1.0, found) if found < np.inf else (0.0, -np.inf)
-    slope = abs(_in_program(stages, step, it, x + 1, y)[2] - depth) + abs(
-        _in_program(stages, step, it, x, y + 1)[2] - depth
-    )
-    return 0.0 if depth + slack * (slope + FOOTPRINT_TIE) < found else 1.0, -np.inf
+        return where(found < np.inf, 1.0, 0.0), where(found < np.inf, found, -np.inf)
+    beside, above = _in_program(stages, step, it, x + 1, y)[2], _in_program(stages, step, it, x, y + 1)[2]
+    play = slack * (magnitude(beside - depth) + magnitude(above - depth) + FOOTPRINT_TIE)
+    return where(depth + play < found, 0.0, 1.0), spread(-np.inf, x)
 
 
 @inline
-def _in_program(stages: Stages, step: Record, it: Shaded, x: float, y: float) -> Vec3:
+def _in_program(stages: Stages, step: Record, it: Shaded, x: Lanes, y: float) -> Vec3:
     values, a, weights = stages[0], step.values + it.primitive * step.corners, weights_at(step, it.basis, x, y)
     b, c = a + min(1, step.corners - 1), a + step.corners - 1
     w = mixed(weights, np.float64(values[a, 3]), values[b, 3], values[c, 3])
@@ -151,25 +171,30 @@ def _in_program(stages: Stages, step: Record, it: Shaded, x: float, y: float) ->
 
 
 @inline
-def texel_alpha(stages: Stages, step: Record, u: float, v: float) -> float:
+def texel_alpha(stages: Stages, step: Record, u: Lanes, v: Lanes) -> Lanes:
     if not step.texture_width:
-        return 1.0
+        return spread(1.0, u)
     left, right, across = texel_pair(u, step.texture_width, step.wrap_u, step.nearest)
-    low, high, up = texel_pair(v, step.texture_height, step.wrap_v, step.nearest)
-    texels, low, high = stages[1], step.texels + low * step.texture_width, step.texels + high * step.texture_width
-    a, b, c, d = texels[low + left], texels[low + right], texels[high + left], texels[high + right]
-    return bilinear(float(a), float(b), float(c), float(d), across, up) / 255
+    first, second, up = texel_pair(v, step.texture_height, step.wrap_v, step.nearest)
+    low, high = first * step.texture_width, second * step.texture_width
+    a, b = _texel(stages, step, low + left), _texel(stages, step, low + right)
+    return bilinear(a, b, _texel(stages, step, high + left), _texel(stages, step, high + right), across, up) / 255
 
 
 @inline
-def alpha_order(step: Record, alpha: float) -> int:
+def _texel(stages: Stages, step: Record, index: Lanes) -> Lanes:
+    return to_float64(to_int32(gather(stages[1], step.texels, index)))
+
+
+@inline
+def alpha_order(step: Record, alpha: Lanes) -> Lanes:
     """The bit of a func that says whether this alpha passes."""
-    return 2 if abs(alpha - step.alpha_ref) <= ALPHA_TIE else 1 if alpha < step.alpha_ref else 4
+    return where(magnitude(alpha - step.alpha_ref) <= ALPHA_TIE, 2, where(alpha < step.alpha_ref, 1, 4))
 
 
 @inline
-def keeps(step: Record, alpha: float) -> bool:
-    return (step.alpha_func & alpha_order(step, alpha)) != 0 and not alpha <= step.covers_above
+def keeps(step: Record, alpha: Lanes) -> Lanes:
+    return (alpha_order(step, alpha) & step.alpha_func > 0) & ((alpha <= step.covers_above) ^ True)
 
 
 @inline

@@ -143,6 +143,13 @@ def of_corners(_typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @_instruction
+def spread(_typing: Any, number: Any, like: Any) -> Any:
+    """A number in as many lanes as `like` has."""
+    kind = _common(number, like)
+    return kind(number, like), lambda context, do, _, arguments: _cast(context, do, arguments[0], number, kind)
+
+
+@_instruction
 def lane(_typing: Any, lanes: Any, number: Any) -> Any:
     return lanes.element(lanes, types.int32), lambda _context, do, _signature, arguments: do.extract_element(*arguments)
 
@@ -175,16 +182,21 @@ def _function(name: str) -> Any:
     return _instruction(lambda _typing, value: (value(value), write))
 
 
-rounded, ceiling, magnitude = map(_function, ("rint", "ceil", "fabs"))
+rounded, ceiling, floor, magnitude, log2 = map(_function, ("rint", "ceil", "floor", "fabs", "log2"))
 
 
 @_instruction
 def where(_typing: Any, flags: Any, a: Any, b: Any) -> Any:
+    """`a` where the flag is set, and else `b`. Both are worked out."""
+
     def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
         kinds = zip(arguments[1:], signature.args[1:], strict=True)
         return do.select(arguments[0], *(_cast(context, do, *it, signature.return_type) for it in kinds))
 
-    return _common(a, b)(flags, a, b), write
+    kind = _common(a, b)
+    if isinstance(flags, _Vector) and not isinstance(kind, _Vector):
+        kind = _like(flags, types.int32 if kind == types.int64 else kind)
+    return kind(flags, a, b), write
 
 
 def _choice(order: str) -> Any:
@@ -224,6 +236,24 @@ def load(_typing: Any, array: Any, index: Any, like: Any) -> Any:
         return do.load(_address(context, do, signature, arguments, kind), align=1, typ=context.get_value_type(kind))
 
     return kind(array, types.int64, like), write
+
+
+@_instruction
+def gather(_typing: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """The elements at `start` + `offsets`."""
+    kind = _like(offsets, array.dtype)
+
+    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
+        first, element = _address(context, do, signature, arguments, array.dtype), context.get_value_type(array.dtype)
+        if not isinstance(kind, _Vector):
+            return do.load(do.gep(first, [arguments[2]]), typ=element)
+        found = context.get_value_type(kind)(ir.Undefined)
+        for k in map(_INT, range(kind.count)):
+            one = do.load(do.gep(first, [do.extract_element(arguments[2], k)]), typ=element)
+            found = do.insert_element(found, one, k)
+        return found
+
+    return kind(array, types.int64, offsets), write
 
 
 class _PlainStore(ir.StoreInstr):

@@ -7,6 +7,7 @@ import math
 
 from ..jit import inline
 from .interpolate import Plane
+from .lanes import Lanes, greater, spread, where
 from .steps import Record
 from .transform import Vec3, Vec4
 
@@ -35,36 +36,38 @@ def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
 
 
 @inline
-def weights_at(step: Record, basis: Basis, x: float, y: float) -> tuple[float, float]:
+def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> tuple[Lanes, Lanes]:
     """Of the second and the third corner. An outline takes those of the nearest place on it."""
+    dx = dy = spread(0.0, x)
     if step.corners == 3 and step.fill == 2:
-        nearest, dx, dy = math.inf, 0.0, 0.0
+        nearest = spread(math.inf, x)
         for plane in (over_w(basis, 3, 1.0, 0.0, 0.0), basis[1], basis[2]):
             steep = plane[1] ** 2 + plane[2] ** 2
             inside = at(plane, x, y) / steep
-            if inside * inside * steep < nearest:
-                nearest, dx, dy = inside * inside * steep, inside * plane[1], inside * plane[2]
-        x, y = x - dx, y - dy
-    w = 1.0 / at(basis[0], x, y)
-    second = at(basis[1], x, y) * w if step.corners > 1 else 0.0
-    third = at(basis[2], x, y) * w if step.corners > 2 else 0.0
+            nearer = inside * inside * steep < nearest
+            nearest = where(nearer, inside * inside * steep, nearest)
+            dx, dy = where(nearer, inside * plane[1], dx), where(nearer, inside * plane[2], dy)
+    across, up = x - dx, y - dy
+    w = 1.0 / at(basis[0], across, up)
+    second = where(step.corners > 1, at(basis[1], across, up) * w, 0.0)
+    third = where(step.corners > 2, at(basis[2], across, up) * w, 0.0)
     if step.corners == 3 and step.fill == 1:
-        most = max(1 - second - third, second, third)
-        return 1.0 * (second == most), 1.0 * (third == most != second)
+        most = greater(third, greater(second, 1 - second - third))
+        return where(second == most, 1.0, 0.0), where(second == most, 0.0, where(third == most, 1.0, 0.0))
     if step.fill < step.corners:  # past its corners, a small triangle's values would run wild
-        second, third = max(second, 0.0), max(third, 0.0)
-        return second / max(second + third, 1.0), third / max(second + third, 1.0)
+        second, third = greater(0.0, second), greater(0.0, third)
+        return second / greater(1.0, second + third), third / greater(1.0, second + third)
     return second, third
 
 
 @inline
-def mixed(weights: tuple[float, float], f: float, g: float, h: float) -> float:
+def mixed(weights: tuple[Lanes, Lanes], f: float, g: float, h: float) -> Lanes:
     """Equal values stay exact."""
     return f + weights[0] * (g - f) + weights[1] * (h - f)
 
 
 @inline
-def at(plane: Plane, x: float, y: float) -> float:
+def at(plane: Plane, x: Lanes, y: Lanes) -> Lanes:
     return plane[0] + plane[2] * y + plane[1] * x
 
 
