@@ -21,6 +21,7 @@ import llvmlite
 import numba
 import platformdirs
 from numba.core import caching, compiler, serialize
+from numba.core.runtime.nrt import rtsys
 
 from . import processor
 
@@ -46,7 +47,7 @@ class Store(caching.NullCache):
         self._name, self._text = f"{module.stem}.{function.__name__}", _digest(module)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # numba's cache would import all of its compiler too, for half a second
         places = [(own_folder(), processor.target()), *[(SHIPPED, processor.COMMON)] * processor.is_common()]
         for folder, target in places:
             with suppress(OSError):

@@ -137,6 +137,8 @@ class ModelSource:
     """Where its format keeps it: a glTF's node, primitive and instance, or an OBJ's object."""
     motion: int | None = field(default=-1, compare=False)
     """Equal for parts that no animation moves against each other; None if it bends."""
+    instanced: bool = field(default=False, compare=False)
+    """Whether it is one of a node's GPU instances."""
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

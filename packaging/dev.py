@@ -2,7 +2,7 @@
 
 python packaging/dev.py run [ARG...]     the window, or any `depthscope` command
 python packaging/dev.py test [ARG...]    ruff, pyright and pytest; with arguments, only pytest with those
-python packaging/dev.py programs [ARG...] captures of other people's libraries, programs and web engines, with pytest
+python packaging/dev.py programs [ARG...] the heavy tests: other people's libraries, programs and web engines
 python packaging/dev.py bench [TOPIC...] the benchmarks
 python packaging/dev.py bundle           the desktop application, in dist/
 python packaging/dev.py wheels           whether each system and Python can install it from wheels alone
@@ -15,6 +15,8 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -22,6 +24,7 @@ ROOT = HERE.parent
 ENVIRONMENT = ROOT / ".venv"
 CONSTRAINTS = HERE / "constraints.txt"
 EXAMPLE = ROOT / "resources" / "examples" / "poster.toml"
+AHEAD = "depthscope.debugger.ahead"
 LINUX = sys.platform.startswith("linux")
 
 # Debian's and Ubuntu's names. Where a release renamed a package, the new one provides the old name.
@@ -39,6 +42,7 @@ TO_CAPTURE = """
     gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
 """
 TO_BUNDLE = "binutils"
+_APT = threading.Lock()
 
 
 def main(words: list[str]) -> int:
@@ -69,21 +73,24 @@ def run(words: list[str]) -> int:
 
 
 def test(words: list[str]) -> int:
-    if not system_packages(TO_RUN, TO_SHOW, TO_TEST):
-        return 3
-    python = environment("dev")
-    os.environ["DEPTHSCOPE_PYRENDER_PYTHON"] = str(pyrender_environment())
-    os.environ["DEPTHSCOPE_WEB_PACKAGES"] = str(web_packages(python))
-    pytest = _on_virtual_screen([python, "-m", "pytest"])
-    if words:
-        return subprocess.call([*pytest, *words], cwd=ROOT)
-
-    # The kernels compile while the linters run, and not once more in each of pytest's workers.
-    warming = subprocess.Popen([python, "-m", "depthscope.debugger.ahead", "--all"])
-    linters = ["ruff", "check", "."], ["ruff", "format", "--check", "."], ["pyright", "--pythonpath", python]
-    failures = [subprocess.call([python, "-m", *linter], cwd=ROOT) for linter in linters]
-    failures.append(warming.wait())
-    failures.append(subprocess.call([*pytest, "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal"], cwd=ROOT))
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start hundreds of processes
+    with ThreadPoolExecutor() as meanwhile:
+        has_packages = meanwhile.submit(system_packages, TO_RUN, TO_SHOW, TO_TEST)
+        python = environment("dev")
+        # The kernels compile beside the rest of the set-up, and not once more in each of pytest's workers.
+        warming = meanwhile.submit(lambda: 0 if words else subprocess.call([python, "-m", AHEAD, "--all"]))
+        os.environ["DEPTHSCOPE_PYRENDER_PYTHON"] = str(pyrender_environment())
+        os.environ["DEPTHSCOPE_WEB_PACKAGES"] = str(web_packages(python))
+        if not has_packages.result():
+            return 3
+        pytest = _on_virtual_screen([python, "-m", "pytest"])
+        if words:
+            return subprocess.call([*pytest, *words], cwd=ROOT)
+        linters = ["ruff", "check", "."], ["ruff", "format", "--check", "."], ["pyright", "--pythonpath", python]
+        failures = [subprocess.call([python, "-m", *linter], cwd=ROOT) for linter in linters]
+    failures.append(warming.result())
+    spread = "-n", "auto", "--maxprocesses=4", "--dist=worksteal"
+    failures.append(subprocess.call([*pytest, "-q", "-m", "not heavy", *spread], cwd=ROOT))
     return int(any(failures))
 
 
@@ -93,8 +100,8 @@ def programs(words: list[str]) -> int:
     pytest, pins = _on_virtual_screen([environment("dev"), "-m", "pytest"]), HERE / "third-party-requirements.txt"
     os.environ["DEPTHSCOPE_LIBRARIES_PYTHON"] = str(_installed(ENVIRONMENT / "libraries", ["-r", str(pins)], pins))
     os.environ["DEPTHSCOPE_WEB_PACKAGES"] = str(web_packages(environment("dev")))
-    files = sorted((ROOT / "tests" / "third_party").glob("check_*.py"))
-    return subprocess.call([*pytest, *files, *words], cwd=ROOT)
+    os.environ["DEPTHSCOPE_PYRENDER_PYTHON"] = str(pyrender_environment())
+    return subprocess.call([*pytest, "-o", "python_files=test_*.py check_*.py", "-m", "heavy", *words], cwd=ROOT)
 
 
 def bench(words: list[str]) -> int:
@@ -135,9 +142,11 @@ def system_packages(*lists: str) -> bool:
         return False
     _say(f"Installing {len(missing)} system packages...")
     unattended = {**os.environ, "DEBIAN_FRONTEND": "noninteractive"}
-    # One unreachable third-party source fails the update, and is no reason not to try the install.
-    subprocess.call(["apt-get", "update", "-qq"], stdout=sys.stderr, env=unattended)
-    return subprocess.call([*install, "-qq", "-o", "DPkg::Lock::Timeout=300"], stdout=sys.stderr, env=unattended) == 0
+    with _APT:
+        # One unreachable third-party source fails the update, and is no reason not to try the install.
+        subprocess.call(["apt-get", "update", "-qq"], stdout=sys.stderr, env=unattended)
+        options = "-qq", "-o", "DPkg::Lock::Timeout=300"
+        return subprocess.call([*install, *options], stdout=sys.stderr, env=unattended) == 0
 
 
 def environment(extra: str = "") -> Path:

@@ -19,7 +19,9 @@ ZINK = {"GALLIUM_DRIVER": "zink", "LIBGL_ALWAYS_SOFTWARE": 1}
 MARKS = {"fail": StencilOp.INCR, "depth_fail": StencilOp.DECR, "depth_pass": StencilOp.INVERT}
 
 
-@pytest.mark.parametrize(("driver", "environment"), [("llvmpipe", {}), ("zink", ZINK)])
+@pytest.mark.parametrize(
+    ("driver", "environment"), [("llvmpipe", {}), pytest.param("zink", ZINK, marks=pytest.mark.heavy)]
+)
 def test_both_agree_with_a_program_that_shares_no_code(driver, environment, tmp_path):
     done = run_python("-m", "support.witness_gl", 8, XDG_RUNTIME_DIR=tmp_path, **environment)
     assert done.returncode == 0, done.stderr

@@ -196,7 +196,8 @@ class Prover:
             return other.cause is trouble.cause if whole_scene else pair in pairs
 
         mine = [other for other in before.troubles if same(other, other.pair) and _akin(other.cause, trouble.cause)]
-        where = np.unique(np.concatenate([np.zeros(0, np.int32), *(other.where for other in mine)]))
+        pixels = np.concatenate([np.zeros(0, np.int32), *(other.where for other in mine)])
+        where = np.unique(pixels, return_counts=True)[0]  # it sorts, where `unique` alone hashes, many times slower
         where = trouble.where if own_view else where
         known = {(m.cause, m.pair) for other in before.troubles if other not in mine for m in other.members}
         known_errors = {other.cause for other in before.troubles if other.error and other not in mine}

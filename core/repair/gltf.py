@@ -63,8 +63,8 @@ def images(path: Path) -> list[Path]:
 
 
 def can_recentre(draw: Draw) -> bool:
-    """Not what bends, which its joints or an animated node place."""
-    return bool(draw.source and draw.source.motion is not None and "[instance " not in draw.name)
+    """Not what bends, which its joints or an animated node place, nor a GPU instance."""
+    return bool(draw.source and draw.source.motion is not None and not draw.source.instanced)
 
 
 class _Editor:

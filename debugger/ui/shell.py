@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from PySide6.QtCore import QSettings, Qt, Signal
+from PySide6.QtCore import QEvent, QSettings, Qt, Signal
 from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QResizeEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
 
@@ -41,7 +41,7 @@ class Shell(QMainWindow):
         self.menu_slots: dict[Menu, QAction] = {}
         """In each menu, the entry that new ones go above."""
         self._places: dict[Dock, tuple[Place, bool]] = {}
-        self._unsized = False
+        self._unsized, self._dragged_share, self._pressed_height = False, 0.0, 0
         self._tabs = Tabs(self)
         self._errors = ErrorDialogs(self)
         self._woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
@@ -117,7 +117,7 @@ class Shell(QMainWindow):
             dock.setVisible(shown)
         for dock in firsts.values():
             dock.raise_()
-        self._unsized = not self.isVisible()
+        self._unsized, self._dragged_share = not self.isVisible(), 0.0
         self._size_docks()
 
     def _size_docks(self) -> None:
@@ -130,16 +130,29 @@ class Shell(QMainWindow):
         )
 
     def _size_bottom(self, dock: Dock) -> None:
-        height = max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
+        usual = max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
+        height = self._dragged_share * self.height() if self._dragged_share else usual
         self.resizeDocks([dock], [round(height)], Qt.Orientation.Vertical)
+
+    def _shown_at_the_bottom(self) -> list[Dock]:
+        return [it for it, (place, _) in self._places.items() if place == "bottom" and not it.visibleRegion().isEmpty()]
+
+    def event(self, event: QEvent, /) -> bool:
+        """Qt has no signal for the drag of a separator, but its press and its release come here."""
+        done = super().event(event)
+        if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease):
+            for dock in self._shown_at_the_bottom():
+                if event.type() == QEvent.Type.MouseButtonRelease and self._pressed_height not in (0, dock.height()):
+                    self._dragged_share = dock.height() / self.height()
+                self._pressed_height = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
+        return done
 
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         """The bottom docks take their share of a new height. Qt would give it all to the pictures."""
         super().resizeEvent(event)
         if event.oldSize().isValid() and event.oldSize().height() != event.size().height():
-            for dock, (place, _) in self._places.items():
-                if place == "bottom" and not dock.visibleRegion().isEmpty():
-                    self._size_bottom(dock)
+            for dock in self._shown_at_the_bottom():
+                self._size_bottom(dock)
 
     def showEvent(self, event: QShowEvent, /) -> None:
         if self._unsized:

@@ -40,6 +40,7 @@ def launch(tmp_path, monkeypatch):
     monkeypatch.setenv("DEPTHSCOPE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(kernel_store, "SHIPPED", tmp_path / "shipped")
     monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("sys.dont_write_bytecode", True)  # Python would miss an edit within the same second
 
     def run(factor=2, imported=0, argument=21):
         (tmp_path / "helper.py").write_text(HELPER.format(imported))

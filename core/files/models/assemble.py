@@ -39,7 +39,8 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     for place, (name, part) in enumerate(named):
         if place % 512 == 0:
             progress("Placing the parts", place / len(named))
-        source = ModelSource(absolute, place, part.mesh, part.look.texture, part.address, part.motion)
+        facts = part.address, part.motion, part.instanced
+        source = ModelSource(absolute, place, part.mesh, part.look.texture, *facts)
         draws.append(_draw(name, part, source))
 
     shown = [part for part in model.parts if not part.hidden] or model.parts

@@ -204,7 +204,8 @@ class _Reader:
                 handles = self._handles[number][primitive] if number in self._handles else ()
                 facts = placed.parent, placed.hidden, skinned and mirrored, handles
                 motion = None if skinned or "targets" in mesh["primitives"][primitive] else placed.mover
-                self._model.add(Part(own + label, piece, look, matrix, *facts, (number, primitive, instance), motion))
+                source = (number, primitive, instance), motion, instances is not None
+                self._model.add(Part(own + label, piece, look, matrix, *facts, *source))
 
     def _read_pieces(self, number: int, weights: tuple[float, ...], joints: NDArray[np.float64] | None) -> list[_Piece]:
         entries, pieces, total = self._file.item("meshes", number)["primitives"], [], self._model.primitives

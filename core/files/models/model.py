@@ -73,7 +73,8 @@ class Part:
     handles: tuple[Handle, ...] = ()
     address: tuple[int, ...] = ()
     motion: int | None = -1
-    """These two are as a `ModelSource`'s."""
+    instanced: bool = False
+    """These three are as a `ModelSource`'s."""
 
 
 @dataclass

@@ -49,9 +49,12 @@ def open_edges(draw):
     return len(set(edges) - {edge[::-1] for edge in edges})
 
 
-def test_every_kind_is_proven_valid_and_still_in_three_js(site):  # noqa: F811
+@pytest.mark.parametrize(
+    "kinds", [KINDS[::4], pytest.param([it for it in KINDS if it not in KINDS[::4]], marks=pytest.mark.heavy)]
+)
+def test_every_kind_is_proven_valid_and_still_in_three_js(site, kinds):  # noqa: F811
     files = []
-    for kind in KINDS:
+    for kind in kinds:
         model = planted(kind, site)
         before = model.read_bytes()
         result, output = repaired(model, gpu=open_gpu())
@@ -70,7 +73,7 @@ def test_every_kind_is_proven_valid_and_still_in_three_js(site):  # noqa: F811
         page.wait_for_function("!!window.flicker")
         middles = [measure.bounds(load(it)).mean(axis=0).tolist() for it in files]
         counts = [page.evaluate("it => flicker(...it)", [it.name, at]) for it, at in zip(files, middles, strict=True)]
-    for kind, old, new in zip(KINDS, counts[::2], counts[1::2], strict=True):
+    for kind, old, new in zip(kinds, counts[::2], counts[1::2], strict=True):
         # Far from the origin it is float32 that hides the poster, and no near plane changes that.
         assert new["red"] > 1.2 * old["red"] if kind is repairs.far else old["changed"] > 200, (kind, old, new)
         assert new["changed"] <= 8, (kind, new)  # a few lie where two solids cross

@@ -104,6 +104,7 @@ def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
         assert "The scene moves" in trial_of(bench, found, found.fixes[0]).words and not it.reruns
 
 
+@pytest.mark.heavy
 def test_a_scene_that_moves_by_the_frame_is_run_again_to_that_frame():
     document = prove(YARD, "rug", "turning")
     assert np.array_equal(document.tried.fixed.pixels[..., :3], take(YARD, "rug", "turning", "fixed").captured.picture)

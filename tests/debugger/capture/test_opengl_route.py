@@ -128,6 +128,7 @@ def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     np.testing.assert_allclose(ours[own > 0], own[own > 0], rtol=1e-4)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("example", "distance", "name"), [("GLMeshItem", 40, "m1"), ("GLSurfacePlot", 50, "p2")])
 def test_pyqtgraph_examples(example, distance, name):
     document = take(Path(pyqtgraph.__file__).parent / "examples" / f"{example}.py")

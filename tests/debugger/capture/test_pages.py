@@ -64,7 +64,9 @@ def test_each_canvas_is_checked_in_frames_too_and_what_is_out_of_reach_is_said(c
     assert any("in a worker" in it for it in warnings)
 
 
-@pytest.mark.parametrize(("engine", "name"), [("three", "three.js"), ("babylon", "Babylon.js")])
+@pytest.mark.parametrize(
+    ("engine", "name"), [("three", "three.js"), pytest.param("babylon", "Babylon.js", marks=pytest.mark.heavy)]
+)
 def test_an_engines_objects_have_their_names_and_its_code(site, engine, name):  # noqa: F811
     document = visit(site, f"{engine}-bugs.html?bug=namesakes")
     (error,) = errors(document)

@@ -5,10 +5,10 @@ import threading
 
 import numpy as np
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtWidgets import QDockWidget, QMessageBox
 from support import buildings
 from support.captures import program, take
 from support.window import action, boxes, make_window, open_in, panel, press, settle, until, window  # noqa: F401
@@ -228,6 +228,19 @@ def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  
     until(lambda: window.height() == 740 and table.viewport().height() < 8 * table.rowHeight(0), timeout=10)
     assert table.viewport().height() >= 4 * table.rowHeight(0)
     assert _told_apart(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
+
+
+def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F811
+    dock = next(it for it in window.findChildren(QDockWidget) if it.isAncestorOf(panel(window, "inspector")))
+    before, grip = dock.height(), window.centralWidget().geometry().bottomLeft() + QPoint(200, 2)
+    QTest.mouseMove(window.windowHandle(), grip)
+    QTest.mousePress(window.windowHandle(), Qt.MouseButton.LeftButton, pos=grip)
+    QTest.mouseMove(window.windowHandle(), grip - QPoint(0, 90))
+    until(lambda: dock.height() > before + 80, timeout=10)
+    QTest.mouseRelease(window.windowHandle(), Qt.MouseButton.LeftButton, pos=grip - QPoint(0, 90))
+    share = dock.height() / window.height()
+    window.resize(1400, 1000)
+    until(lambda: window.height() == 1000 and abs(dock.height() / 1000 - share) < 0.01, timeout=10)
 
 
 def test_a_draft_is_named(tmp_path):

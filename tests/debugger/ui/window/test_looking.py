@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
 from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QMenu
 from support.cards import CARDS, card, cards
 from support.window import *  # noqa: F403
 from support.window import action, click, open_in, panel, point_of, press, settle, until
@@ -206,7 +206,7 @@ def test_the_files_cameras_are_in_a_menu(window):
     scene = window.workspace.scene
     other = replace(scene.camera, eye=(0, 3, 3))
     window.workspace.storage.adopt(Document(replace(scene, cameras=(("R&D", other),))))
-    menu = action(window, "The file's cameras").menu()
+    menu = next(it for it in window.findChildren(QMenu) if it.title().replace("&", "") == "The file's cameras")
     menu.aboutToShow.emit()
     assert [entry.text() for entry in menu.actions()] == ["As opened", "R&&D"]
     menu.actions()[1].trigger()
