@@ -143,7 +143,8 @@ class Shell(QMainWindow):
         if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease):
             for dock in self._shown_at_the_bottom():
                 if event.type() == QEvent.Type.MouseButtonRelease and self._pressed_height not in (0, dock.height()):
-                    self._dragged_share = dock.height() / self.height()
+                    below = dock.geometry().bottom() - self.centralWidget().geometry().bottom()  # with its tabs
+                    self._dragged_share = below / self.height()
                 self._pressed_height = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
         return done
 

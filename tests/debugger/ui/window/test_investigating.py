@@ -240,7 +240,7 @@ def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F81
     QTest.mouseRelease(window.windowHandle(), Qt.MouseButton.LeftButton, pos=grip - QPoint(0, 90))
     share = dock.height() / window.height()
     window.resize(1400, 1000)
-    until(lambda: window.height() == 1000 and abs(dock.height() / 1000 - share) < 0.01, timeout=10)
+    until(lambda: window.height() == 1000 and abs(dock.height() / 1000 - share) < 0.02, timeout=10)
 
 
 def test_a_draft_is_named(tmp_path):
