@@ -78,7 +78,9 @@ def account(
                     if level == 3 and step.staged:
                         blocks, used = _one_by_one(inputs, stages, step, piece, bottom, room, blocks), -1
                         continue
-                if level == 3:
+                if level == 3 and step.corners == 0:
+                    _clear(step, piece, bottom, room)
+                elif level == 3:
                     blocks = _tested(step, piece, bottom, room, blocks)
                 else:
                     blocks, used = _covered(piece, level, bottom, room, blocks), used | 1 << level
@@ -131,6 +133,15 @@ def _mark(room: Any, block: int, stage: int, mask: int, blocks: int) -> int:
     blocks += (planes[place] | planes[place + unsigned(1)]) == 0
     planes[place + unsigned(stage >> 2)] |= mask << (stage & 3) * BLOCK
     return blocks
+
+
+@inline
+def _clear(step: Record, piece: Record, bottom: int, room: Any) -> None:
+    """Its own pixels are not counted."""
+    word, pitch = word_at(row_rule(step, piece, 0), 0), room[9]
+    for row in range(piece.y0 - bottom, (piece.y1 - bottom) * step.writes):
+        for at in range(unsigned(row * pitch + piece.x0), unsigned(row * pitch + piece.x1)):
+            room[0][at], room[1][at] = word, piece.step
 
 
 @inline
@@ -190,7 +201,7 @@ def _one_by_one(inputs: Any, stages: Stages, step: Record, piece: Record, bottom
 
 @inline
 def _queued(queue: np.ndarray, length: int, at: int, mask: int) -> int:
-    """Keeps a block that has pixels. Whether it has is too random to branch on, here and in all that follows."""
+    """Keeps a block that has pixels. Whether it has is too random to branch on."""
     queue[unsigned(length)] = int64(at) << BLOCK | mask
     return length + (mask != 0)
 
@@ -220,11 +231,13 @@ def _close(
         planes[place] = planes[place + unsigned(1)] = 0
         passed = _plane(0, late, COLOR_MASK)
         losses = _queued(queue, losses, at, _plane(0, late, DEPTH) & ~passed)
+        if not passed:
+            continue
         if writes:
             fill(writers, at, passed, number)
         if colors:
             passes[unsigned(listed), 0], passes[unsigned(listed), 1], passes[unsigned(listed), 2] = number, at, passed
-            listed += passed != 0
+            listed += 1
             if opaque:
                 fill(owners, at, passed, number)
         elif counted:
