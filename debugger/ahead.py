@@ -1,12 +1,11 @@
 """Compiles kernels before they are needed, by using each once. It needs neither Qt nor OpenGL.
 
-    python -m depthscope.debugger.ahead [--all] [FOLDER]
-
 With no folder they go into the user's cache, for this processor. The builds of the wheel and of the desktop bundle
 name the package's own folder, and compile for all common processors. Without `--all` it is only what `check` and the
 first picture need.
 """
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -74,22 +73,24 @@ def _the_rest(staged: bool) -> None:
 _JOBS: list[Callable[[], None]] = [_diagnosis, _models_and_pictures, lambda: _the_rest(True), lambda: _the_rest(False)]
 
 
-def main(words: list[str]) -> None:
+def main() -> None:
     """numba compiles on one core, so each job gets a process."""
-    if words[:1] == ["--job"]:
-        return _JOBS[int(words[1])]()
-    folders, jobs = [word for word in words if word != "--all"], range(len(_JOBS) if "--all" in words else 2)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--all", action="store_true")
+    parser.add_argument("--job", type=int, help=argparse.SUPPRESS)
+    asked, command = parser.parse_args(), [sys.executable, "-m", f"{__package__}.ahead", "--job"]
+    if asked.job is not None:
+        return _JOBS[asked.job]()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(thread_count()) as pool:
         common = {"DEPTHSCOPE_CACHE": scratch, "NUMBA_CPU_NAME": COMMON[0], "NUMBA_CPU_FEATURES": COMMON[1]}
-        command, environment = (
-            [sys.executable, "-m", f"{__package__}.ahead", "--job"],
-            os.environ | (common if folders else {}),
-        )
+        environment, jobs = os.environ | (common if asked.folder else {}), range(len(_JOBS) if asked.all else 2)
         list(pool.map(lambda job: subprocess.run([*command, str(job)], env=environment, check=True), jobs))
-        for folder in folders:
-            shutil.rmtree(folder, ignore_errors=True)
-            shutil.copytree(Path(scratch, "kernels"), folder)
+        if asked.folder:
+            for stale in asked.folder.glob("*.kernel"):
+                stale.unlink()
+            shutil.copytree(Path(scratch, "kernels"), asked.folder, dirs_exist_ok=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
