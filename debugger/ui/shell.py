@@ -140,10 +140,11 @@ class Shell(QMainWindow):
     def event(self, event: QEvent, /) -> bool:
         """Qt has no signal for the drag of a separator, but its press and its release come here."""
         done = super().event(event)
-        if event.type() in (QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease):
+        clicks = QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease
+        if event.type() in clicks and (centre := self.centralWidget()):
             for dock in self._shown_at_the_bottom():
                 if event.type() == QEvent.Type.MouseButtonRelease and self._pressed_height not in (0, dock.height()):
-                    below = dock.geometry().bottom() - self.centralWidget().geometry().bottom()  # with its tabs
+                    below = dock.geometry().bottom() - centre.geometry().bottom()  # with its tabs
                     self._dragged_share = below / self.height()
                 self._pressed_height = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
         return done
