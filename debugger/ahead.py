@@ -46,6 +46,7 @@ def _poster(staged: bool) -> Scene:
 def _diagnosis() -> None:
     """The poster's fixes include logarithmic depth, so this takes in the staged kernels too."""
     check(_poster(False))
+    fates_of(_poster(True))
 
 
 def _models_and_pictures() -> None:
@@ -65,7 +66,6 @@ def _the_rest(staged: bool) -> None:
     scene = _poster(staged)
     history(scene, 0, 0)
     CpuBackend().tally(scene)
-    fates_of(scene)
     frame = render(scene)
     compare(scene, frame, replace(frame, depth=frame.depth // 2), Driver(""))
 
