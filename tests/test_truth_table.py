@@ -1,12 +1,12 @@
 """Every func, format and rule, on both back ends. Each expected value is worked out from the specification."""
 
 import math
-import operator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
+from support.funcs import PASSES
 from support.gl_scenes import BUFFERS, PIXEL, SIDE, flat, small
 
 from depthscope.core.backend import Fragment, OffsetUnits
@@ -20,16 +20,6 @@ from depthscope.core.state import Clip, Cull, Func, State, Winding
 
 D16, D24, D32F = BUFFERS
 X, Y = PIXEL
-PASSES = {
-    Func.NEVER: lambda _incoming, _stored: False,
-    Func.LESS: operator.lt,
-    Func.EQUAL: operator.eq,
-    Func.LEQUAL: operator.le,
-    Func.GREATER: operator.gt,
-    Func.NOTEQUAL: operator.ne,
-    Func.GEQUAL: operator.ge,
-    Func.ALWAYS: lambda _incoming, _stored: True,
-}
 every_buffer = pytest.mark.parametrize("depth", BUFFERS, ids=str)
 every_func = pytest.mark.parametrize("func", Func, ids=lambda func: func.name)
 every_mode = pytest.mark.parametrize("mode", Mode, ids=str)

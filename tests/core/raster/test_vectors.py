@@ -1,7 +1,6 @@
 """The frame's vectors and its early rejection change no result."""
 
 import hashlib
-import operator
 import os
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.funcs import PASSES
 from support.random_scenes import random_scene
 
 from depthscope.core import render
@@ -17,17 +17,6 @@ from depthscope.core.formats import DepthFormat
 from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.state import Func, State
-
-RULES = {
-    Func.NEVER: lambda a, b: False,
-    Func.LESS: operator.lt,
-    Func.EQUAL: operator.eq,
-    Func.LEQUAL: operator.le,
-    Func.GREATER: operator.gt,
-    Func.NOTEQUAL: operator.ne,
-    Func.GEQUAL: operator.ge,
-    Func.ALWAYS: lambda a, b: True,
-}
 
 
 @pytest.mark.parametrize("func", Func)
@@ -49,7 +38,7 @@ def test_a_frame_is_its_fragments_compared_one_by_one(cpu, depth, func):
     listed = cpu.fragments(scene, np.ones((40, 61), bool))
     columns = (listed[name].tolist() for name in ("x", "y", "step", "primitive"))
     for x, y, number, primitive, code in zip(*columns, listed["incoming"].view(depth.dtype), strict=True):
-        if RULES[steps[number].state.func](code, codes[y, x]):
+        if PASSES[steps[number].state.func](code, codes[y, x]):
             winners[y, x] = number, primitive
             codes[y, x] = code if steps[number].state.mask else codes[y, x]
     frame = cpu.render(scene)

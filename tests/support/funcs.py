@@ -1,0 +1,16 @@
+"""The eight funcs, as the specification words them."""
+
+import operator
+
+from depthscope.core.state import Func
+
+PASSES = {
+    Func.NEVER: lambda _incoming, _stored: False,
+    Func.LESS: operator.lt,
+    Func.EQUAL: operator.eq,
+    Func.LEQUAL: operator.le,
+    Func.GREATER: operator.gt,
+    Func.NOTEQUAL: operator.ne,
+    Func.GEQUAL: operator.ge,
+    Func.ALWAYS: lambda _incoming, _stored: True,
+}
