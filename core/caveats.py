@@ -9,14 +9,17 @@ class Caveat(StrEnum):
 
     CUT_OUT = "alpha cut-out"
     LEFT_OVER = "left from before"
-    """The draw stands for the depth that earlier frames left."""
     COPIED = "copied from another target"
+    """These two mark the points as which older files hold a loaded buffer."""
     NOT_COPIED = "in another target"
     """The draw is hidden, and stands for depth that a copy would have brought."""
+    DISCARD = "discard"
     SHADER_DEPTH = "shader-written depth"
     UNDEFINED = "undefined depth"
     """Its shader writes depth, but was measured to leave it unwritten for some fragments."""
     MULTISAMPLING = "multisampling"
+    POST_PROCESS = "post-processing"
+    """The draw fills the view and passes an earlier picture on. Its colour mask is turned off, so it hides nothing."""
 
     @classmethod
     def _missing_(cls, value: object) -> Self:
@@ -35,5 +38,6 @@ _HARMLESS = {
     *("smooth points", "smooth lines", "smooth polygons", "GL_POINT_SMOOTH", "GL_LINE_SMOOTH", "GL_POLYGON_SMOOTH"),
     *("GL_SAMPLE_COVERAGE", "GL_SAMPLE_MASK", "GL_PRIMITIVE_RESTART", "GL_PRIMITIVE_RESTART_FIXED_INDEX"),
     *("fractional viewport", "conservative rasterization", "geometry not recorded", "in another target"),
+    "post-processing",
     "undefined depth",  # where it differs from the rasteriser's, it is shader-written too
 }

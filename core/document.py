@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .backend import Driver, Fragment
+from .passes import CapturedFrame, Placement
 from .scene import Scene
 from .tried import Tried
 
@@ -79,10 +80,17 @@ class Captured:
     """Each one's size, as "depth", "stencil", "color 0" and so on, or "window"."""
     copies: tuple[Copy, ...] = ()
     picture: NDArray[np.uint8] | None = None
-    """[height, width, 3], with row 0 at the bottom: what the program showed or read."""
+    """[height, width, 3], with row 0 at the bottom: its part of the final picture if it has a `placement`, and else
+    its own colour attachment."""
     leads: bool = False
     """Whether it holds the 3D picture of a window or a canvas."""
     tried: Tried | None = None
+    placement: Placement | None = None
+    """In the final picture. Only a target that `leads` has one."""
+    overwritten: bool = False
+    """It was cleared again before anything had read it."""
+    match: Mapping[str, int] | None = None
+    """What `core.compare.match.measure` gave as it was captured. Bundles do not keep it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +106,8 @@ class Document:
     targets: tuple[Document, ...] = ()
     """A captured frame's other targets (shadow maps, filters), each named by its scene's title."""
     captured: Captured | None = None
+    frame: CapturedFrame | None = None
+    """The render passes of a capture. Those in `targets` have none of their own."""
 
     @property
     def tried(self) -> Tried | None:

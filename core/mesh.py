@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .limits import MAX_STROKE
 from .texture import Texture
 
 
@@ -39,6 +40,8 @@ class Mesh:
     """[primitives, mode.corners, 2]."""
     alpha: NDArray[np.float32] | None = None
     """[primitives, mode.corners], in place of the alpha of the draw's colour."""
+    sizes: NDArray[np.float32] | None = None
+    """[points], in pixels, in place of the state's `point_size`."""
 
     @classmethod
     def of(
@@ -84,6 +87,15 @@ class Mesh:
         projective = uv is not None and np.size(uv) == 4 * self.indices.size > 0  # for a footprint
         return replace(self, uv=checked("uv", uv, 4 if projective else 2), alpha=checked("alpha", alpha))
 
+    def sized(self, sizes: ArrayLike | None) -> Mesh:
+        """With a size for each point. Sizes are clamped to what can be drawn."""
+        if sizes is None:
+            return self
+        if self.mode is not Mode.POINTS or np.size(sizes) != len(self):
+            raise InputError("sizes go with points, one for each.", place="sizes")
+        clamped = np.nan_to_num(np.asarray(sizes, np.float32), nan=1).clip(1, MAX_STROKE)
+        return replace(self, sizes=_frozen(clamped.reshape(-1)))
+
     def moved(self, positions: NDArray[np.float64]) -> Mesh:
         """With other positions for the same vertices."""
         return replace(self, positions=Mesh.of(positions, self.indices, self.mode).positions)
@@ -119,7 +131,8 @@ class Mesh:
         kept = np.arange(len(self))[np.asarray(primitives)] if np.size(primitives) else np.zeros(0, np.int64)
         used, indices = np.unique(self.indices[kept], return_inverse=True)
         mesh = Mesh.of(self.positions[used], indices, self.mode, kept if self.faces is None else self.faces[kept])
-        return mesh.painted(*(None if values is None else values[kept] for values in (self.uv, self.alpha)))
+        uv, alpha, sizes = (None if values is None else values[kept] for values in (self.uv, self.alpha, self.sizes))
+        return mesh.painted(uv, alpha).sized(sizes)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .backend import Backend, Fragment
 from .document import Document, Pixel, Recording
 from .errors import DepthscopeError, InputError
 from .progress import Progress, silent
-from .scene import Clear, Scene, Step
+from .scene import Clear, Load, Scene, Step
 from .texture import Image
 
 SENDER_WARNING = "This scene was reduced: the sender's buffers hold only the pinned pixels."
@@ -67,7 +67,7 @@ def reduce(document: Document, backends: Mapping[str, Backend], progress: Progre
     if sender:
         needed += _sender_needs(sender, pins)
     numbering = _Numbering(scene, needed)
-    steps = tuple(_cut(scene.steps[number], numbering.kept.get(number, ())) for number in numbering.steps)
+    steps = tuple(_cut(scene.steps[number], numbering.kept.get(number, ()), scene, pins) for number in numbering.steps)
     # Warnings and named views speak of parts that are gone.
     small = replace(scene, steps=steps, cameras=(), warnings=(SENDER_WARNING,) if sender else ())
 
@@ -93,11 +93,17 @@ def reduce(document: Document, backends: Mapping[str, Backend], progress: Progre
         up_to = max((new for old, new in numbering.steps.items() if old <= up_to), default=0)
     view = replace(view, step=None if view.step is None else numbering.steps.get(view.step), up_to=up_to)
     reduced = Document(small, view, pins, document.notes, sender and _pins_only(sender, pins, numbering, scene))
+    reduced = replace(reduced, frame=document.frame and replace(document.frame, passes=()))
     return Reduction(reduced, _count(scene), _count(small), tuple(backends))
 
 
-def _cut(step: Step, primitives: Sequence[int]) -> Step:
+def _cut(step: Step, primitives: Sequence[int], scene: Scene, pins: tuple[Pixel, ...]) -> Step:
     """A texture's colours say what the model looks like and decide nothing, so only a cut-out's alpha is kept."""
+    if isinstance(step, Load) and step.image:  # a loaded buffer is a picture of the model
+        contents, pinned = step.contents(scene.framebuffer.size), tuple(np.transpose(pins)[::-1])
+        wiped = np.full_like(contents, step.value if step.depth else step.stencil)
+        wiped[pinned] = contents[pinned]
+        return replace(step, image=Image.of_floats(wiped))
     if isinstance(step, Clear):
         return step
     mesh, texture = step.mesh.subset(primitives), step.texture

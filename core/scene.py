@@ -19,7 +19,7 @@ from .limits import MAX_SAMPLES, MAX_SIDE, check_primitives
 from .matrices import Matrix, Rows, Vec3, rotation, scaling, translation
 from .mesh import Mesh, Mode, ModelSource
 from .state import Clip, PolygonMode, Rect, State, clamp_unit
-from .texture import Texture
+from .texture import Image, Texture
 
 Color = tuple[int, int, int, int]
 """Red, green, blue and alpha, 0 to 255."""
@@ -91,6 +91,41 @@ class Clear:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "value", clamp_unit(self.value))
+
+
+class LoadSource(StrEnum):
+    """Where the contents of a loaded buffer came from."""
+
+    EARLIER_FRAME = "earlier frame"
+    COPY = "copy"
+    EARLIER_PASS = "earlier pass"
+    NOT_COPIED = "not copied"
+    """The step is hidden. With the hidden draws after it, it stands for a copy that the program does not make."""
+
+
+@dataclass(frozen=True)
+class Load(Clear):
+    """A load operation: what the depth or the stencil buffer holds although no step of the scene wrote it.
+
+    With an `image`, that is the buffer's initial contents, and `value` or `stencil` is its commonest value. Without
+    one, the buffer is uniform and the step acts as a clear.
+    """
+
+    source: LoadSource = LoadSource.EARLIER_FRAME
+    image: Image | None = None
+    """A float32 for each pixel: window depths, or stencil values if `depth` is false."""
+
+    def contents(self, size: tuple[int, int]) -> NDArray[np.float32]:
+        """The image as [height, width], resampled if the framebuffer has been given another size."""
+        assert self.image
+        values = self.image.floats
+        if values.shape != size[::-1]:
+            rows, columns = (
+                ((np.arange(new) + 0.5) * old / new).astype(np.intp)
+                for new, old in zip(size[::-1], values.shape, strict=True)
+            )
+            values = values[np.ix_(rows, columns)]
+        return np.abs(np.nan_to_num(values).clip(0, 1 if self.depth else 255))
 
 
 @dataclass(frozen=True)
@@ -174,14 +209,24 @@ class Draw:
         uv, texture = self.mesh.uv, self.texture
         return texture if texture and not texture.measured and (uv is None or uv.shape[2] == 2) else None
 
+    @property
+    def point_sizes(self) -> NDArray[np.float32] | None:
+        """The size of each point, where that takes the place of the state's."""
+        return None if self.footprint else self.mesh.sizes
+
     def corner_values(self) -> NDArray[np.float32]:
-        """[primitives * corners, 4]: u, v, and the alpha that the texture's is multiplied by; or a footprint's uv."""
+        """[primitives * corners, 4]: u, v, the alpha that multiplies the texture's, and a point's own size.
+
+        Under a footprint, they are its four uv.
+        """
         mesh = self.mesh
         if self.footprint and mesh.uv is not None:
             return mesh.uv.reshape(-1, 4)
         values = np.zeros((*mesh.indices.shape, 4), np.float32)
         values[..., :2] = 0 if mesh.uv is None else mesh.uv[..., :2]
         values[..., 2] = (self.color[3] / 255 if self.color else 1) if mesh.alpha is None else mesh.alpha
+        if mesh.sizes is not None:
+            values[:, 0, 3] = mesh.sizes
         return values.reshape(-1, 4)
 
     def own_clip_planes(self) -> NDArray[np.float32]:
@@ -214,6 +259,20 @@ class Draw:
 
 
 Step = Clear | Draw
+
+
+def load_source(step: Step) -> LoadSource | None:
+    """For a step that stands for a buffer's contents, and is no call of the program's: where they came from."""
+    if isinstance(step, Draw):
+        return next((source for caveat, source in _SOURCES.items() if caveat in step.caveats), None)
+    return step.source if isinstance(step, Load) else None
+
+
+_SOURCES = {
+    Caveat.LEFT_OVER: LoadSource.EARLIER_FRAME,
+    Caveat.COPIED: LoadSource.COPY,
+    Caveat.NOT_COPIED: LoadSource.NOT_COPIED,
+}
 
 
 class Origin(StrEnum):
@@ -258,6 +317,10 @@ class Scene:
         """The clears of depth that are not hidden, each with its step number."""
         steps = enumerate(self.steps)
         return [(number, step) for number, step in steps if isinstance(step, Clear) and step.depth and not step.hidden]
+
+    def loaded_images(self) -> list[tuple[int, Load]]:
+        """The loads that have an image and are not hidden, each with its step number."""
+        return [(n, it) for n, it in enumerate(self.steps) if isinstance(it, Load) and it.image and not it.hidden]
 
     def log_far(self, state: State) -> float | None:
         """The far of the state's logarithmic depth, if it has that."""

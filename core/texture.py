@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,16 @@ class Image:
     has_alpha: bool = True
     path: Path | None = None
     """The file that holds just this image, for a saved scene to refer to."""
+
+    @classmethod
+    def of_floats(cls, values: NDArray[Any]) -> Self:
+        """An image that is no picture: the four bytes of each texel are a float32."""
+        return cls(np.ascontiguousarray(values, "<f4")[..., None].view(np.uint8))
+
+    @property
+    def floats(self) -> NDArray[np.float32]:
+        """[height, width], of an image that `of_floats` made."""
+        return self.pixels.view("<f4")[..., 0]
 
     @cached_property
     def pixels(self) -> NDArray[np.uint8]:
@@ -94,4 +105,4 @@ class Texture:
     @property
     def depths(self) -> NDArray[np.float32]:
         """[height, width], of a footprint."""
-        return self.image.pixels.view("<f4")[..., 0]
+        return self.image.floats

@@ -12,8 +12,8 @@ ICON = str(PACKAGE / "resources" / "icons" / "depthscope.png")
 VERSION = runpy.run_path(str(PACKAGE / "core" / "version.py"))["VERSION"]
 
 files = [path.relative_to(STAGE) for path in PACKAGE.rglob("*") if path.is_file()]
-# Other interpreters run the capture's guest, so it goes in as data and its imports are not followed.
-modules = [path for path in files if path.suffix == ".py" and "guest" not in path.parts]
+# Other interpreters run the capture's agents, so they go in as data and their imports are not followed.
+modules = [path for path in files if path.suffix == ".py" and "agents" not in path.parts]
 
 # These are imported by name, and find their own plug-ins and schemas as files. Each keeps its licence beside it.
 readers = [collect_all(name) for name in ("cascadio", "ifcopenshell", "pxr")]

@@ -26,6 +26,16 @@ def application(qapp, tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def short_settling():
+    """The test programs load at once, so small scenes wait no longer than large ones. test_selection has the rest."""
+    from depthscope.debugger.capture import selection
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(selection, "SETTLE_SMALL", selection.SETTLE_LARGE)
+        yield
+
+
 @pytest.fixture
 def cpu():
     from depthscope.core.raster import CpuBackend

@@ -12,7 +12,7 @@ from ..raster.clip import new_polygon
 from ..raster.cover import PIECE, SUBPIXEL_BITS, Box, row_span
 from ..raster.fragment import DISCARD, fate_of, shaded
 from ..raster.pieces import Walk, joined
-from ..raster.stages import Stages
+from ..raster.stages import Stages, size_of_point
 from ..scene import Scene
 from .allowance import (
     ABSENT,
@@ -58,14 +58,16 @@ class Judge:
         self.walk = Walk(scene, driver.offset_units, reach=FARTHEST)
         self._unclipped = self.walk.steps.copy()
         self._unclipped["clamp"] = True
-        self._initial = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
+        # A driver loads an image by drawing its float32 depths, which it may round to the next code.
+        self._load_error = int(self.walk.initial.depth_step >= 0 and not scene.framebuffer.depth.is_float)
+        self._max_code = scene.framebuffer.depth.max_code
         self._subpixel = 2.0 ** -min(max(driver.subpixel_bits, 4), SUBPIXEL_BITS)
         self._lanes = LANES if self.walk.steps["stencilled"].any() else 1
 
     def verdicts(self, region: Box, asked: NDArray[np.bool_], goals: NDArray[np.int32]) -> Verdicts:
         """`asked` masks a region of one band. `goals` is [its pixels, question, (word, step, primitive, stencil)]."""
         pieces = joined([batch.copy() for batch in self.walk.pieces(region)], PIECE)
-        work = self.walk.entries(region), pieces, np.zeros(1, SHAPE), new_polygon()
+        work = self.walk.entries(region), pieces, np.zeros(1, SHAPE), new_polygon(), self.walk.steps[:1].copy()
         verdicts = self._run(region, work, asked, goals, 0)
 
         # Triangles that share an edge leave no gap. So each edge is tried with the pixel on one side, then the other.
@@ -83,8 +85,12 @@ class Judge:
         sets = np.empty((*goals.shape[:2], self._lanes, 2, 3), np.int32)
         sets[:] = 1, 0, 0
         first, values = sets[:, :, 0], np.full(sets.shape[:3], UNUSED, np.int32)
-        first[..., :2][np.stack([goals[..., 1] >= 0, goals[..., 1] < 0], axis=-1)] = self._initial
-        first[..., 2], values[..., 0] = (first[..., 0] == first[..., 1]) & (goals[..., :1] == self._initial), 0
+        words, stencil = (it[asked][:, None, None] for it in self.walk.initial.within(region))
+        error = self._load_error * ((words > 0) & (words < self._max_code))
+        starts = np.stack([goals[..., 1] >= 0, goals[..., 1] < 0], axis=-1)
+        first[..., 0], first[..., 1] = np.where(starts, words - error, 1), np.where(starts, words + error, 0)
+        first[..., 2] = (first[..., 0] <= goals[..., :1]) & (goals[..., :1] <= first[..., 1])
+        values[..., 0] = stencil[..., 0]
         doubts, names = np.zeros((len(goals), 2), np.int32), np.zeros((len(goals), edges), np.int64)
         pixels = slots, goals, sets, values, doubts, names, (sets[0, 0].copy(), values[0, 0].copy())
         _judge(self.walk.inputs, self.walk.stages, self._unclipped, work, region, pixels, self._subpixel)
@@ -98,7 +104,7 @@ def _judge(
 ) -> None:
     """With room for the `names` of edges, a question's bits say which side of each the pixel is on."""
     steps, matrices, positions, indices = inputs
-    entries, pieces, shapes, polygon = work
+    entries, pieces, shapes, polygon, resized = work
     slots, goals, sets, values, doubts, names, spare = pixels
     shape, last, sided = shapes[0], 0, names.shape[1] > 0
     for at in range(len(entries)):
@@ -111,6 +117,11 @@ def _judge(
         y0, y1 = max(entry.y0, region[1]), min(entry.y1, region[3])
         if not _any_asked(slots, x0 - region[0], y0 - region[1], x1 - region[0], y1 - region[1]):
             continue
+        if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
+            if step.sized:
+                resized[0] = step
+                resized[0].point_size = size_of_point(stages, step, primitive)
+                step = resized[0]
         doubt = U * (0 < step.clear < 1)  # a driver may clear by drawing a rectangle at a float32 depth
         if step.corners:
             for k in range(3):

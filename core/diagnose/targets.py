@@ -19,7 +19,8 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
     for part in (document, *document.targets):
         name = part.captured.name if part.captured else part.scene.title if document.targets else None
         leads = part is document or bool(part.captured and part.captured.leads)
-        if not (leads or _has_a_picture_in_depth(part)):
+        is_overwritten = bool(part.captured and part.captured.overwritten)
+        if not (leads or (_has_a_picture_in_depth(part) and not is_overwritten)):
             continue
         known = {(it.cause, frozenset(it.names)) for it in findings}
         for found in check(part.scene, gpu=gpu, progress=progress, tried=part.tried):

@@ -14,6 +14,7 @@ from ..document import Captured, Copy, Document, Pixel, Recording, View
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
 from ..mesh import SHAPES, Mesh, Mode, shape
+from ..passes import CapturedFrame, Placement
 from ..progress import Progress, silent
 from ..scene import Draw, Scene
 from ..texture import Image
@@ -37,6 +38,7 @@ class _StoredMesh:
     faces: int | None = None
     uv: int | None = None
     alpha: int | None = None
+    sizes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class _StoredCapture:
     copies: tuple[Copy, ...] = ()
     picture: int | None = None
     leads: bool = False
+    placement: Placement | None = None
+    overwritten: bool = False
 
 
 def write_bundle(document: Document, path: Path) -> None:
@@ -71,7 +75,8 @@ def write_bundle(document: Document, path: Path) -> None:
     table = _document_table(redacted(document), meshes, store)
     listed = []
     for mesh in meshes:
-        others = [None if it is None else store.add(it.reshape(-1)) for it in (mesh.faces, mesh.uv, mesh.alpha)]
+        optional = mesh.faces, mesh.uv, mesh.alpha, mesh.sizes
+        others = [None if it is None else store.add(it.reshape(-1)) for it in optional]
         listed.append(asdict(_StoredMesh(mesh.mode, store.add(mesh.positions), store.add(mesh.indices), *others)))
     write_archive(Path(path), {"document": table, "meshes": listed}, store.arrays)
 
@@ -87,7 +92,7 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
         return {"model": str(meshes.setdefault(draw.mesh, len(meshes))), **texture}
 
     table = {
-        "scene": scene_table(document.scene, own_keys),
+        "scene": scene_table(document.scene, own_keys, stored),
         "view": asdict(document.view),
         "pins": document.pins,
         "notes": document.notes,
@@ -96,8 +101,11 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
     if it := document.captured:
         padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
         picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
-        table["captured"] = asdict(_StoredCapture(it.name, it.attachments, it.copies, picture, it.leads))
+        kept = _StoredCapture(it.name, it.attachments, it.copies, picture, it.leads, it.placement, it.overwritten)
+        table["captured"] = asdict(kept)
         table["captured"] |= {"tried": plain(it.tried, stored)} if it.tried else {}
+    if document.frame:
+        table["frame"] = plain(document.frame, stored)
     if sender := document.sender:
         depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
         step, primitive, stencil = (
@@ -152,7 +160,19 @@ class _Reader:
             sender and self._recording(sender, scene, f"{place}.sender"),
             tuple(self.document(target, f"{place}.targets[{n}]", nesting + 1) for n, target in enumerate(targets)),
             self._captured(table["captured"], scene, f"{place}.captured") if "captured" in table else None,
+            self._frame(table["frame"], f"{place}.frame") if "frame" in table else None,
         )
+
+    def _frame(self, value: Any, place: str) -> CapturedFrame:
+        frame = typed(value, CapturedFrame, place, self._image)
+        for number, it in enumerate(frame.passes):
+            named = [*(read.source for read in it.reads), *(it.route or ())]
+            if not all(0 <= other < len(frame.passes) for other in named) or not 0 <= it.steps[0] <= it.steps[1]:
+                raise damaged("it names a pass or a step that is not there", f"{place}.passes[{number}]")
+            images = (image.pixels.shape[1::-1] for image in (it.depth, it.color) if image)
+            if not all(1 <= side <= MAX_SIDE for side in it.size) or any(size != it.size for size in images):
+                raise damaged("its size is out of range, or is not that of its images", f"{place}.passes[{number}]")
+        return frame
 
     def _captured(self, value: Any, scene: Scene, place: str) -> Captured:
         it = typed(value, _StoredCapture, place)
@@ -165,7 +185,9 @@ class _Reader:
             whole += [image for trial in tried.every_trial for image in (trial.before, trial.after)]
             if any(image and image.pixels.shape[1::-1] != scene.framebuffer.size for image in whole):
                 raise damaged("a picture has not the scene's size", f"{place}.tried")
-        return Captured(it.name, it.attachments, it.copies, picture, it.leads, tried or None)
+        return Captured(
+            it.name, it.attachments, it.copies, picture, it.leads, tried or None, it.placement, it.overwritten
+        )
 
     def _scene(self, table: dict[str, Any], place: str) -> Scene:
         drawn = 0
@@ -200,8 +222,9 @@ class _Reader:
         positions = self._array(stored.positions, "float64", place)
         indices = self._array(stored.indices, "uint32", place)
         faces = None if stored.faces is None else self._array(stored.faces, "int32", place)
-        painted = (None if it is None else self._array(it, "float32", place) for it in (stored.uv, stored.alpha))
-        mesh = Mesh.of(positions, indices, stored.mode, faces).painted(*painted)
+        optional = stored.uv, stored.alpha, stored.sizes
+        uv, alpha, sizes = (None if it is None else self._array(it, "float32", place) for it in optional)
+        mesh = Mesh.of(positions, indices, stored.mode, faces).painted(uv, alpha).sized(sizes)
         # A scene file that is saved from this one can then say `shape = "quad"` again.
         return next((shape(known) for known in SHAPES if _same(shape(known), mesh)), mesh)
 

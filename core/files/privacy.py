@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..caveats import Caveat
-from ..document import Document, Recording
+from ..document import Captured, Document, Recording
+from ..passes import CapturedFrame
 from ..scene import Draw, Scene, Step
 
 _ROOTS = {"home", "users", "root", "tmp", "var", "mnt", "media", "opt", "usr", "srv", "volumes", "private", "nfs"}
@@ -69,7 +70,19 @@ def redacted(document: Document) -> Document:
         notes=redact(document.notes),
         sender=document.sender and _recording(document.sender, redact),
         targets=tuple(map(redacted, document.targets)),
+        captured=document.captured and _captured(document.captured, redact),
+        frame=document.frame and _frame(document.frame, redact),
     )
+
+
+def _captured(captured: Captured, redact: Redactor) -> Captured:
+    copies = tuple(replace(it, source=redact(it.source)) for it in captured.copies)
+    return replace(captured, name=redact(captured.name), copies=copies)
+
+
+def _frame(frame: CapturedFrame, redact: Redactor) -> CapturedFrame:
+    passes = tuple(replace(it, name=redact(it.name), target=redact(it.target)) for it in frame.passes)
+    return replace(frame, passes=passes, doubts=tuple(map(redact, frame.doubts)))
 
 
 def _scene(scene: Scene, redact: Redactor) -> Scene:

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..camera import Camera
+from ..caveats import Caveat
 from ..errors import InputError, suggest
 from ..limits import check_primitives
 from ..mesh import SHAPES, Mesh, Mode, shape
 from ..progress import Progress, silent
-from ..scene import Clear, Draw, Framebuffer, Origin, Scene, Step
+from ..scene import Clear, Draw, Framebuffer, Load, LoadSource, Origin, Scene, Step
 from ..state import State
 from ..texture import Image, Texture
 from . import scene_values as values
@@ -34,7 +35,19 @@ _PASTED = re.compile(
 )
 _GEOMETRY = ("shape", "positions", "model")
 _ANY_STEP: Mapping[str, Reader] = {"name": values.text, "hidden": values.flag, **values.STATE}
-_CLEAR: Mapping[str, Reader] = {"clear": values.number_or_inf, "clear_stencil": values.whole, **_ANY_STEP}
+_CLEAR: Mapping[str, Reader] = {
+    "clear": values.number_or_inf,
+    "clear_stencil": values.whole,
+    "load": values.choice(LoadSource),
+    "image": values.text,
+    **_ANY_STEP,
+}
+_LOADS_BY_NAME = {
+    Caveat.LEFT_OVER: LoadSource.EARLIER_FRAME,
+    Caveat.COPIED: LoadSource.COPY,
+    Caveat.NOT_COPIED: LoadSource.NOT_COPIED,
+}
+"""Files from before the `load` key hold a load as a clear whose name ends in these words."""
 _DRAW: Mapping[str, Reader] = {
     **dict.fromkeys(("shape", "model"), values.text),
     **dict.fromkeys(("indices", "faces"), values.counts),
@@ -43,6 +56,7 @@ _DRAW: Mapping[str, Reader] = {
     "mode": values.choice(Mode),
     "uv": values.uv,
     "alpha": values.list_of(values.number, "[1, 0.5, 0]"),
+    "sizes": values.list_of(values.number, "[1, 4, 2.5]"),
     "texture": values.or_none(values.text),
     **values.TEXTURE,
     **values.DRAW,
@@ -132,6 +146,8 @@ def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> 
     for entry, place in _tables(top, "step", text):
         steps.append(step := _step(entry, place, state, models))
         with _at(place):
+            if isinstance(step, Load) and step.image and any(not isinstance(it, Load) for it in steps):
+                raise InputError("an image is what the buffer starts with. Move this step to the top.", place="image")
             check_primitives(primitives := primitives + (len(step.mesh) if isinstance(step, Draw) else 0))
 
     saved, found = top.get("warnings", ()), models.warnings if isinstance(models, ModelFiles) else ()
@@ -188,14 +204,14 @@ def _step(table: Any, place: Place, base: State, models: ModelFiles | Stored) ->
             raise InputError(f"{cause}. Give a step exactly one of clear, shape, positions and model.")
         _refuse_strays(keys, "clear" if clears else kinds[0])
         if clears:
-            name, stencil = keys.get("name", "clear"), keys.get("clear_stencil")
-            return Clear(keys.get("clear", 1.0), state, name, hidden, stencil and stencil & 255, "clear" in keys)
+            return _clear(keys, state, models)
 
         fields = {key: keys[key] for key in values.DRAW if key in keys}
         if "positions" in keys:
             name = f"step {place.number}"
             mesh = Mesh.of(keys["positions"], keys.get("indices"), keys.get("mode", Mode.TRIANGLES), keys.get("faces"))
             mesh = mesh.painted(*(_by_corner(mesh, keys, key) for key in ("uv", "alpha")))
+            mesh = mesh.sized(_by_corner(mesh, keys, "sizes"))
         elif "shape" in keys:
             name = keys["shape"].strip().lower()
             if name not in SHAPES:
@@ -216,6 +232,17 @@ def _step(table: Any, place: Place, base: State, models: ModelFiles | Stored) ->
         return Draw(keys.get("name", name), mesh, state, hidden=hidden, **fields)
 
 
+def _clear(keys: Mapping[str, Any], state: State, models: ModelFiles | Stored) -> Clear:
+    name, stencil = keys.get("name", "clear"), keys.get("clear_stencil")
+    fields = keys.get("clear", 1.0), state, name, keys.get("hidden", False), stencil and stencil & 255, "clear" in keys
+    source = keys.get("load") or next((it for ending, it in _LOADS_BY_NAME.items() if name.endswith(ending)), None)
+    if "image" in keys and not (source and ("clear" in keys) != ("clear_stencil" in keys)):
+        raise InputError("an image goes with load, and with either clear or clear_stencil.", place="image")
+    if source is None:
+        return Clear(*fields)
+    return Load(*fields, source=source, image=models.image(keys["image"]) if "image" in keys else None)
+
+
 def _by_corner(mesh: Mesh, keys: Mapping[str, Any], key: str) -> Any:
     if key in keys and len(keys[key]) != len(mesh.positions):
         raise InputError(f"give one for each of the {len(mesh.positions):,} positions.", place=key)
@@ -223,7 +250,8 @@ def _by_corner(mesh: Mesh, keys: Mapping[str, Any], key: str) -> Any:
 
 
 def _refuse_strays(keys: Mapping[str, Any], kind: str) -> None:
-    needs = {**dict.fromkeys(("indices", "faces", "uv", "alpha"), "positions"), "part": "model"}
+    needs = {**dict.fromkeys(("indices", "faces", "uv", "alpha", "sizes"), "positions"), "part": "model"}
+    needs |= dict.fromkeys(("load", "image"), "clear")
     for key in keys:
         if kind == "clear" and key not in _CLEAR:
             raise InputError("a clear has no geometry or colour. Start a new [[step]] for the draw.", place=key)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..camera import Camera
 from ..mesh import SHAPES, Mesh, Mode, shape
-from ..scene import Clear, Draw, Framebuffer, Handle, Scene
+from ..scene import Clear, Draw, Framebuffer, Handle, Load, Scene
 from ..state import Func, State, Stencil, StencilOp
 from ..texture import Image, Texture
 from . import scene_values as values
@@ -61,7 +61,7 @@ def scene_text(scene: Scene, folder: Path | None = None, written: Callable[[Imag
         return keys | ({"texture": False} if "model" in keys else {})
 
     top, tables = [], []
-    for key, value in scene_table(scene, own_keys).items():
+    for key, value in scene_table(scene, own_keys, written).items():
         if isinstance(value, dict):
             tables.append([f"[{key}]", *_assignments(value)])
         elif key in ("view", "step"):
@@ -71,8 +71,13 @@ def scene_text(scene: Scene, folder: Path | None = None, written: Callable[[Imag
     return "\n\n".join("\n".join(lines) for lines in (top, *tables)) + "\n"
 
 
-def scene_table(scene: Scene, mesh_keys: Callable[[Draw], Mapping[str, Any]]) -> dict[str, Any]:
-    """The file's keys as plain data, less those that have their default. `mesh_keys` gives geometry and texture."""
+def scene_table(
+    scene: Scene, mesh_keys: Callable[[Draw], Mapping[str, Any]], written: Callable[[Image], str] | None
+) -> dict[str, Any]:
+    """The file's keys as plain data, less those that have their default.
+
+    `mesh_keys` gives a draw's geometry and texture. `written` stores a loaded image, and gives its name.
+    """
     about = _changed(scene, Scene(), ("title", "origin", "unit", "engine", "upper_left", "warnings"))
     table: dict[str, Any] = {"version": VERSION, **about}
     if framebuffer := _changed(scene.framebuffer, Framebuffer(), values.FRAMEBUFFER):
@@ -90,6 +95,8 @@ def scene_table(scene: Scene, mesh_keys: Callable[[Draw], Mapping[str, Any]]) ->
             keys = {"clear": step.value} if step.depth else {}
             keys |= {} if step.stencil is None else {"clear_stencil": step.stencil}
             keys |= _changed(step, Clear(), ("name", "hidden"))
+            if isinstance(step, Load):
+                keys |= {"load": step.source.value} | ({"image": written(step.image)} if step.image and written else {})
         else:
             keys = {"name": step.name, **mesh_keys(step), **_changed(step, plain, (*values.DRAW, "hidden"))}
         table["step"].append(keys | _changed(step.state, scene.state, values.STATE))
@@ -142,6 +149,8 @@ def _mesh_keys(draw: Draw, folder: Path | None) -> dict[str, Any]:
             **mode,
         }
     painted = {key: it for key, it in (("uv", mesh.uv), ("alpha", mesh.alpha)) if it is not None}
+    if mesh.sizes is not None:
+        painted["sizes"] = mesh.sizes[:, None]
     if not all(np.array_equal(mesh.by_vertex(it)[mesh.indices], it) for it in painted.values()):
         mesh = Mesh.of(mesh.positions[mesh.indices.reshape(-1)], None, mesh.mode, mesh.faces)  # a seam
     keys = {**mode, "positions": mesh.positions.tolist()}

@@ -38,10 +38,13 @@ class CpuBackend:
         stencil = np.zeros(buffers[0].shape if scene.framebuffer.stencil else (0, 0), np.uint8)
 
         def empty(rows: slice) -> None:
-            for buffer, value in zip(buffers, initial, strict=True):
+            for buffer, value in zip(buffers, (walk.initial.words[0, 0], -1, -1), strict=True):
                 buffer[rows] = value
+            if walk.initial.is_loaded:
+                buffers[0][rows, :width] = walk.initial.words[rows]
+                if stencil.size:
+                    stencil[rows, :width] = walk.initial.stencil[rows]
 
-        initial = _initial_word(scene), -1, -1
         if only:
             empty(slice(None))
 
@@ -62,7 +65,7 @@ class CpuBackend:
     def tally(self, scene: Scene, step: int | None = None) -> Tally:
         walk = walk_of(scene, self.offset_units)
         shape = scene.framebuffer.size[::-1]
-        buffers = _fresh(scene, shape)
+        buffers = _fresh(walk, (0, 0, *walk.size))
         covered, passed = (np.zeros(shape, np.int32), np.zeros(shape, np.int32))
         only = -1 if step is None else int(step)
         walk.each(lambda pieces: count_fragments(walk.inputs, walk.stages, pieces, only, buffers, covered, passed))
@@ -71,7 +74,7 @@ class CpuBackend:
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         scene.framebuffer.check_pixel(x, y)
         region = int(x), int(y), int(x) + 1, int(y) + 1
-        found = _fragments_in(scene, walk_of(scene, self.offset_units), region, np.ones((1, 1), np.bool_))
+        found = _fragments_in(walk_of(scene, self.offset_units), region, np.ones((1, 1), np.bool_))
         depth = scene.framebuffer.depth
         incoming, stored = (
             [None] * len(found) if depth is DepthFormat.NONE else found[key].view(depth.dtype).tolist()
@@ -114,7 +117,7 @@ class CpuBackend:
             if not len(columns):
                 return np.zeros(0, FRAGMENT)
             x0, x1 = int(columns[0]), int(columns[-1]) + 1
-            return _fragments_in(scene, walk, (x0, y0, x1, y1), np.array(mask[y0:y1, x0:x1], np.bool_, order="C"))
+            return _fragments_in(walk, (x0, y0, x1, y1), np.array(mask[y0:y1, x0:x1], np.bool_, order="C"))
 
         return joined(parallel(band, walk.regions()), FRAGMENT)
 
@@ -127,16 +130,12 @@ class FewRows(CpuBackend):
         return self._drawn(scene, walk, walk.few_rows())
 
 
-def _fragments_in(scene: Scene, walk: Walk, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:
-    buffers = _fresh(scene, wanted.shape)
+def _fragments_in(walk: Walk, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:
+    buffers = _fresh(walk, region)
     found = [list_fragments(walk.inputs, walk.stages, it, region[:2], wanted, buffers) for it in walk.pieces(region)]
     return joined(found, FRAGMENT)
 
 
-def _fresh(scene: Scene, shape: tuple[int, ...]) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    return np.full(shape, _initial_word(scene), np.int32), np.zeros(shape, np.uint8)
-
-
-def _initial_word(scene: Scene) -> int:
-    """Before any clear the buffer holds 1.0."""
-    return int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
+def _fresh(walk: Walk, region: Box) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    depth, stencil = walk.initial.within(region)
+    return np.array(depth, order="C"), np.array(stencil, order="C")

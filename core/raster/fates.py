@@ -112,7 +112,6 @@ class _Ledger:
         )
         self._opaque = np.array([isinstance(step, Draw) and not step.see_through for step in scene.steps], bool)
         self._marked = np.isin(np.arange(len(draws)), list(marked))
-        self._word = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
         self._real = real = walk_of(scene, offset_units)
         self.walk = real
         if self._scissored.any():
@@ -152,7 +151,7 @@ class _Ledger:
         while True:
             counts, lists = np.zeros_like(room.counts), (room.passes, room.tally, np.zeros(4, np.int64), room.touched)
             work = *room.buffers, *lists, self._pitch, room.queue, new_spans()
-            wipe(room.buffers, self._word)
+            self._start(room, region)
             out = counts, room.shares, self._marked, picture.reshape(-1)
             if (count := account(real.inputs, real.stages, pieces, self._opaque, region[1], work, out)) >= 0:
                 break
@@ -162,6 +161,15 @@ class _Ledger:
             )
         room.counts += counts
         return room.shares[:count].view(np.int32).copy().view(SHARE)
+
+    def _start(self, room: _Room, region: Box) -> None:
+        initial = self._real.initial
+        wipe(room.buffers, int(initial.words[0, 0]))
+        if initial.is_loaded:
+            words, values = initial.within(region)
+            depth, writers, _, stencil = (it.reshape(BAND_ROWS, -1) for it in room.buffers[:4])
+            part = np.s_[: words.shape[0], : words.shape[1]]
+            depth[part], stencil[part], writers[:] = words, values, initial.depth_step
 
     def _made(
         self, room: _Room, level: int, steps: NDArray[Any], which: Any, entries: NDArray[Any], region: Box

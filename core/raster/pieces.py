@@ -24,6 +24,7 @@ from ..scene import Scene
 from .bands import BAND_ROWS, ENTRY, sort_into_bands
 from .clip import new_polygon
 from .cover import PIECE, Box
+from .initial import initial_buffers
 from .setup import MOST_PIECES, set_up
 from .stages import stages_of
 from .steps import step_table
@@ -47,6 +48,7 @@ class Walk:
         self.inputs = self.steps, scene.shader_matrices, geometry.positions, geometry.indices
         """The first arguments of `transform.to_clip` and of the kernels that call it."""
         self.stages = stages_of(scene, self.steps)
+        self.initial = initial_buffers(scene)
         total = int(self.steps["end"][-1]) if len(self.steps) else 0
         length = min(max(-(-total // thread_count()), _SHORTEST_RUN), _LONGEST_RUN)
         bands = -(-self.size[1] // BAND_ROWS)

@@ -8,7 +8,7 @@ from .cover import Box, cover_box, cover_line, cover_point, cover_triangle, doub
 from .interpolate import line_plane, offset_plane
 from .lanes import greater, lane, prefetch, unsigned
 from .polygons import clip_to_window, finish, in_window, is_culled, polygon_plane, snapped, steady_plane
-from .stages import Stages
+from .stages import Stages, size_of_point
 from .steps import Record, Records
 from .strokes import strokes
 from .transform import Vec3, is_finite, place_of, to_clip, to_window_float32
@@ -49,7 +49,8 @@ def set_up(
             continue
         if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
             if step.fill < 3:
-                made += strokes(step, pieces[made:], within, number, primitive, clip, polygon)
+                size = size_of_point(stages, step, primitive)
+                made += strokes(step, pieces[made:], within, number, primitive, clip, polygon, size)
                 continue
         window = to_window_float32(step, clip)
         if step.corners == 1:

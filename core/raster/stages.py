@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..jit import inline
 from ..scene import Draw, Scene
 from ..texture import Image, Measured, Texture, Wrap
+from .steps import Record
 
 Stages = tuple[NDArray[np.float32], NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]
 """Each corner's values; the textures' alpha; the clip planes; the footprints.
@@ -16,12 +18,20 @@ A scene that needs none of it has None in its place, and numba compiles its kern
 """
 
 
+@inline
+def size_of_point(stages: Stages, step: Record, primitive: int) -> float:
+    return np.float64(stages[0][step.values + primitive, 3]) if step.sized else step.point_size
+
+
 def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
     """Also writes into `steps` where each draw's rows are."""
     drawn = steps["fill"]
     wide = np.where(drawn == 2, steps["line_width"], steps["point_size"]) != 1
     strokes = (drawn > 0) & (drawn < 3) & (wide | steps["multisampled"] | (drawn != steps["corners"]))
-    if not (steps["staged"].any() or strokes.any()):
+    for number in np.flatnonzero((steps["corners"] == 1) & (steps["end"] > steps["first"])).tolist():
+        if isinstance(draw := scene.steps[number], Draw) and draw.point_sizes is not None:
+            steps["sized"][number], steps["point_size"][number] = True, draw.point_sizes.max()
+    if not (steps["staged"].any() or steps["sized"].any() or strokes.any()):
         return None
 
     values, planes = [np.zeros((0, 4), np.float32)], [np.zeros((0, 4), np.float32)]
@@ -29,13 +39,13 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
     texel_starts: dict[Image, int] = {}
     footprints: dict[Texture, int] = {}
     value_count = texel_count = plane_count = measured_count = 0
-    for number in np.flatnonzero(steps["staged"] & (steps["end"] > steps["first"])).tolist():
+    for number in np.flatnonzero((steps["staged"] | steps["sized"]) & (steps["end"] > steps["first"])).tolist():
         draw, step = scene.steps[number], steps[number]
         if isinstance(draw, Draw) and draw.state.clip_planes:
             planes.append(draw.own_clip_planes())
             step["planes"], step["plane_count"] = plane_count, len(planes[-1])
             plane_count += len(planes[-1])
-        if not (isinstance(draw, Draw) and step["reads_alpha"]):
+        if not (isinstance(draw, Draw) and (step["reads_alpha"] or step["sized"])):
             continue
         if (key := (draw.mesh, draw.color and draw.color[3], not draw.footprint)) not in value_starts:
             values.append(draw.corner_values())

@@ -10,7 +10,7 @@ from ..backend import OffsetUnits
 from ..formats import DepthFormat
 from ..jit import inline
 from ..packing import Geometry
-from ..scene import Clear, Scene
+from ..scene import Clear, Load, Scene
 from ..state import Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 
 Record = Any
@@ -59,6 +59,7 @@ _OWN = [
     *((name, "i8") for name in ("values", "texels", "planes")),  # where the draw's rows start in the `Stages`
     *((name, "i4") for name in ("plane_count", "texture_width", "texture_height", "wrap_u", "wrap_v", "nearest")),
     ("measured", "i4"),  # 0, or which kind of footprint the texels are, from 1
+    ("sized", "?"),  # each point has its own size, among its corner's values; `point_size` is the largest
 ]
 STEP = np.dtype(_GEOMETRY + _STATE + _STAGES + _OWN, align=True)
 _NO_STENCIL = Stencil()
@@ -79,7 +80,8 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
     for step in scene.steps:
         clear = step if isinstance(step, Clear) else None
         if isinstance(step, Clear):
-            count, where, key = 1, (0, 0, 0, 0), (id(step.state), step.value, step.depth, step.stencil)
+            count = 0 if isinstance(step, Load) and step.image else 1  # an image is the buffers' initial contents
+            where, key = (0, 0, 0, 0), (id(step.state), step.value, step.depth, step.stencil)
         else:
             mesh, key = step.mesh, id(step.state)
             count, where = len(mesh), (mesh.indices.shape[1], *geometry.starts[mesh], mesh.positions.shape[1])

@@ -22,6 +22,7 @@ def strokes(
     primitive: int,
     clip: Vec4,
     polygon: np.ndarray,
+    point_size: float,
 ) -> int:
     """Make a primitive's pieces. Returns how many."""
     count, as_points = step.corners, step.fill == 1
@@ -45,7 +46,7 @@ def strokes(
         if not as_points:
             made += _line(step, pieces[made:], within, number, primitive, p, q, offset)
         elif abs(p[0] - step.x_centre) <= step.x_scale and abs(p[1] - step.y_centre) <= step.y_scale:
-            covers = cover_point(pieces[made], within, snap(p[0], p[1]), step.point_size)
+            covers = cover_point(pieces[made], within, snap(p[0], p[1]), point_size)
             made += finish(pieces[made], covers, number, primitive, (p[2] + offset, 0.0, 0.0))
     return made
 

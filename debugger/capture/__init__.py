@@ -1,6 +1,6 @@
 """Takes a frame from a running program, or from a RenderDoc capture, as a Document."""
 
-from .native_route import read_rdc
+from .backends.renderdoc import read_rdc
 from .request import Request, Route
 from .routes import capture
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from .web.address import address_of
+from .backends.browser.address import address_of
 
 DEFAULT_TIMEOUT = 30.0
 
@@ -29,7 +29,7 @@ class Request:
     command: tuple[str, ...]
     """A .py script, a Python interpreter or an executable, then its arguments. Or a page's file or URL."""
     frame: int | None = None
-    """Counted from 0: the first that draws from this one on is taken. None is the first steady one with a 3D scene."""
+    """Counted from 0: the first that draws from this one on is taken. None is a steady one, once it has loaded."""
     route: Route = Route.AUTO
     timeout: float = DEFAULT_TIMEOUT
     """Seconds for which the program may come no nearer to that frame."""
@@ -43,6 +43,8 @@ class Request:
     """For a page. None looks for Chromium, Chrome and Edge."""
     visible: bool = False
     """Whether the browser shows its window, where there is a display."""
+    steered: bool = False
+    """A user is bringing the bug into view until `ready`, so the program is not slowed by recordings meanwhile."""
 
     @property
     def is_exact(self) -> bool:

@@ -8,35 +8,35 @@ from pathlib import Path
 from ...core.document import Document
 from ...core.errors import InputError
 from ...core.progress import Progress, silent
-from .geometry import Record
-from .interpreters import script_interpreter
-from .native_route import capture_native
-from .opengl_route import OpenGlRun, VulkanError
-from .process import environment
+from .backends.browser.address import address_of
+from .backends.browser.route import PageRun
+from .backends.frida_run import OpenGlRun, VulkanError
+from .backends.interpreters import script_interpreter
+from .backends.process import environment
+from .backends.renderdoc import capture_native
+from .backends.run import Patching, Run
 from .request import Request, Route
-from .run import Run
-from .web.address import address_of
-from .web.route import PageRun
+from .selection import Taken
 
 
 def capture(request: Request, progress: Progress = silent) -> Document:
     """Run a program and take a frame. If none comes, the error holds the program's output. No process is left."""
-    from .assemble import assemble
+    from .build.assemble import assemble
 
-    if not (found := started(request, {}, progress)):
+    if not (found := started(request, None, progress)):
         return through_renderdoc(request, progress)
-    run, frame = found
-    frame["notes"] += run.close(patient=True)
-    return assemble(frame, request.name, request.frame or 0, progress)
+    run, taken = found
+    taken = replace(taken, warnings=(*taken.warnings, *run.close(patient=True)))
+    return assemble(taken, request.name, progress)
 
 
 def through_renderdoc(request: Request, progress: Progress) -> Document:
     return capture_native(replace(request, command=_executable_command(request)), progress)
 
 
-def started(request: Request, mending: Record, progress: Progress) -> tuple[Run, Record] | None:
+def started(request: Request, patching: Patching | None, progress: Progress) -> tuple[Run, Taken] | None:
     """The running program and its frame. None for one that only RenderDoc can take."""
-    if not (run := _run_of(request, mending)):
+    if not (run := _run_of(request, patching)):
         return None
     try:
         return run, run.first(progress)
@@ -51,11 +51,11 @@ def started(request: Request, mending: Record, progress: Progress) -> tuple[Run,
     return None
 
 
-def _run_of(request: Request, mending: Record) -> Run | None:
+def _run_of(request: Request, patching: Patching | None) -> Run | None:
     if request.pid is not None:
         if request.command or request.route is Route.NATIVE:
             raise InputError("--pid joins an OpenGL program that is running. Give it no command and no --route.")
-        return OpenGlRun(request, mending)
+        return OpenGlRun(request, patching)
     if not request.command or not request.command[0]:
         raise InputError("no program is named. Give a .py script, a Python command, an executable or a page.")
     if not request.folder.is_dir():
@@ -63,10 +63,10 @@ def _run_of(request: Request, mending: Record) -> Run | None:
     if address := address_of(request.command[0]):
         if len(request.command) > 1 or request.route is not Route.AUTO:
             raise InputError("a page takes no arguments and no --route. Give it a ?query instead.", request.name)
-        return PageRun(request, address, mending)
+        return PageRun(request, address, patching)
     if request.route is Route.NATIVE:
         return None
-    return OpenGlRun(replace(request, command=_executable_command(request)), mending)
+    return OpenGlRun(replace(request, command=_executable_command(request)), patching)
 
 
 def _executable_command(request: Request) -> tuple[str, ...]:

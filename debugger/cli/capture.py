@@ -19,8 +19,9 @@ from ...core.progress import Progress
 from ...core.tried import said
 from ..capture import Request, Route, capture
 from ..capture.request import DEFAULT_TIMEOUT
-from .common import add_json, print_json, terminal_progress, warn
-from .findings import plain
+from .common import add_json, print_json, waiting_progress, warn
+from .findings import counted, plain
+from .passes import pass_entries
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     when = parser.add_mutually_exclusive_group()
     when.add_argument(
-        "--frame", type=_frame, metavar="N", help="from 0 (default: the first steady one with a 3D scene)"
+        "--frame", type=_frame, metavar="N", help="from 0 (default: a steady one, once the program has loaded)"
     )
     when.add_argument("--after", type=_seconds, metavar="S", help="the first frame after S seconds")
     when.add_argument("--wait", action="store_true", help="the first frame after you press Enter here")
@@ -77,26 +78,40 @@ def run(arguments: argparse.Namespace) -> int:
     ready = _enter_pressed() if arguments.wait else ready
     route = Route(arguments.route)
     request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
-    request = replace(request, browser=arguments.browser, visible=arguments.wait)
+    request = replace(request, browser=arguments.browser, visible=arguments.wait, steered=arguments.wait)
     with _unwinding_on_signals():
-        document = (_proven if arguments.prove else capture)(request, terminal_progress())
+        document = (_proven if arguments.prove else capture)(request, waiting_progress())
     write_bundle(document, output)
 
+    frame, parts = document.frame, (document, *document.targets)
+    assert frame
+    for doubt in frame.doubts:
+        print(f"Doubtful: {doubt}", file=sys.stderr if arguments.json else sys.stdout, flush=True)
     for warning in document.scene.warnings:
         warn(warning)
-    targets = [_summary(target) for target in (document, *document.targets)]
     if arguments.json:
-        print_json({"file": str(output), "targets": targets})
+        targets = list(map(_summary, parts))
+        print_json(
+            {
+                "doubts": frame.doubts,
+                "file": str(output),
+                "api": frame.api,
+                "passes": pass_entries(frame),
+                "targets": targets,
+            }
+        )
     else:
-        print(f"Wrote {output}.")
-        for target in targets:
-            print(_text(target))
+        print(f"Wrote {output}.", *(_text(_summary(it)) for it in document.leaders), sep="\n")
+        if len(frame.passes) > 1:
+            print(
+                f"It has {len(frame.passes):,} render passes on {counted(len(parts), 'target')}: see `depthscope info`."
+            )
     return 0
 
 
 def _proven(request: Request, progress: Progress) -> Document:
-    from ..capture.mending.program import Program
-    from ..capture.mending.proving import proven
+    from ..capture.live_patch.program import Program
+    from ..capture.live_patch.proving import proven
     from ..gpu import open_gpu
 
     gpu = None
@@ -128,11 +143,11 @@ def _unwinding_on_signals() -> Iterator[None]:
 
 
 def _summary(document: Document) -> dict[str, Any]:
-    from ..capture.match import measure, share
+    from ...core.compare.match import share
 
     scene, camera = document.scene, document.scene.camera
     captured = document.captured or Captured(scene.title)
-    counts = document.sender and measure(scene, document.sender)
+    counts = captured.match
     return {
         "title": scene.title,
         "size": scene.framebuffer.size,

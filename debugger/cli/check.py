@@ -24,6 +24,8 @@ class Outcome:
     file: str
     findings: list[Entry] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Why a capture's findings cannot be relied on."""
     error: str | None = None
     status: int = 0
     examined: str = ""
@@ -61,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         for place, outcome in outcomes:
             done[place] = outcome
             if len(entries) > 1:
-                result = "not checked" if outcome.error else tally(outcome.findings)
+                result = "not checked" if outcome.error else _verdict(outcome)
                 print(f"[{len(done)}/{len(entries)}] {plain(outcome.file)}: {result}", file=sys.stderr)
             if outcome.no_gpu and not warned:
                 warned = True
@@ -73,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     results = [done[place] for place in range(len(entries))]
     if arguments.json:
-        keys = ("file", "findings", "warnings", "examined")
+        keys = ("file", "doubts", "findings", "warnings", "examined")
         files = [
             {key: getattr(one, key) for key in keys} | ({"error": one.error} if one.error else {}) for one in results
         ]
@@ -82,17 +84,31 @@ def run(arguments: argparse.Namespace) -> int:
         failed = sum(outcome.error is not None for outcome in results)
         found = tally([finding for outcome in results for finding in outcome.findings])
         checked = [f"{counted(len(results) - failed, 'file')} checked: {found}."] * (failed < len(results))
+        doubtful = sum(bool(outcome.doubts) for outcome in results)
+        checked += [f"{counted(doubtful, 'frame')} cannot be relied on."] * bool(doubtful)
         print(*checked, *[f"{counted(failed, 'file')} could not be checked."] * bool(failed))
     statuses = {outcome.status for outcome in results}
     return 2 if 2 in statuses else max(statuses)
 
 
+def _verdict(outcome: Outcome) -> str:
+    if outcome.doubts and not outcome.findings:
+        return "nothing was found, but in a doubtful frame that proves nothing"
+    return tally(outcome.findings) + ", in a doubtful frame" * bool(outcome.doubts)
+
+
 def _tell(outcome: Outcome, arguments: argparse.Namespace, *, alone: bool) -> None:
+    for doubt in outcome.doubts:
+        print(
+            f"{plain(outcome.file)}: doubtful: {plain(doubt)}",
+            file=sys.stderr if arguments.json else sys.stdout,
+            flush=True,
+        )
     tell_warnings(plain(outcome.file), map(plain, outcome.warnings), arguments)
     if outcome.error:
         print(f"depthscope: {outcome.error}", file=sys.stderr)
     elif not arguments.json and (outcome.findings or alone):
-        blocks = [f"{plain(outcome.file)}: {tally(outcome.findings)}"]
+        blocks = [f"{plain(outcome.file)}: {_verdict(outcome)}"]
         for entry in outcome.findings:
             blocks.append("\n".join(finding_lines(entry, outcome.file, arguments.code, outcome.main)).rstrip())
         if not outcome.status:
@@ -128,7 +144,10 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
     """Never raises for a bad file: the others must still be checked."""
     outcome = Outcome(str(file))
     try:
-        document = overridden(open_document(file, progress), arguments)
+        from ...core.pass_selection import doubts_of
+
+        document = open_document(file, progress)
+        outcome.doubts, document = list(doubts_of(document)), overridden(document, arguments)
         outcome.warnings = [*dict.fromkeys(warning for it in document.leaders for warning in it.scene.warnings)]
 
         from ...core.diagnose import Why, check_document

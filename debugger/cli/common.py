@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...core.document import Document
-from ...core.errors import InputError, MissingSystemError
+from ...core.errors import InputError, MissingSystemError, printable
 from ...core.formats import DepthFormat
 from ...core.matrices import Vec3
 from ...core.progress import Progress, silent
@@ -27,10 +27,18 @@ if TYPE_CHECKING:
     from ...core.raster import CpuBackend
     from ..gpu import GpuBackend
 
+_LOG_INTERVAL = 5.0
+
 
 def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a scene, call list, model, bundle or .rdc capture")
     add_overrides(parser)
+
+
+def add_pass(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pass", dest="render_pass", metavar="N|NAME", help="one render pass of a capture, as `info` lists them"
+    )
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:
@@ -89,7 +97,8 @@ def overridden(document: Document, arguments: argparse.Namespace) -> Document:
     same_size = scene.framebuffer.size == document.scene.framebuffer.size
     view = document.view if same_size else replace(document.view, region=None)
     pins, captured = document.pins if same_size else (), document.captured
-    captured = captured and replace(captured, tried=None, picture=captured.picture if same_size else None)
+    captured = captured and replace(captured, tried=None, match=None)
+    captured = captured if same_size or not captured else replace(captured, picture=None, placement=None)
     return replace(document, scene=scene, sender=None, pins=pins, view=view, captured=captured)
 
 
@@ -97,18 +106,28 @@ def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Docume
     """Open FILE (or `path`) with the overrides applied, and print its warnings."""
     file = path or arguments.file
     document = open_document(file, terminal_progress())
-    tell_warnings(file, document.scene.warnings, arguments)
+    tell_warnings(file, [*(document.frame.doubts if document.frame else ()), *document.scene.warnings], arguments)
     try:
+        if (name := getattr(arguments, "render_pass", None)) is not None:
+            document = _one_pass(document, name)
         return overridden(document, arguments)
     except InputError as error:
         raise InputError(error.cause, file, error.place) from None
+
+
+def _one_pass(document: Document, name: str) -> Document:
+    from ...core.pass_selection import find_pass, frame_of, pass_document
+
+    if not (frame := frame_of(document)):
+        raise InputError("only a capture has render passes. Leave it out.", place="--pass")
+    return pass_document(document, frame, find_pass(frame, name))
 
 
 def tell_warnings(file: Path | str, warnings: Iterable[str], arguments: argparse.Namespace) -> None:
     """But for the one that asks for a unit, if that has been given."""
     for warning in warnings:
         if not (arguments.unit and "--unit" in warning):
-            warn(f"{file}: {warning}")
+            warn(f"{file}: {printable(warning)}")
 
 
 def refuse_overwrite(source: Path, output: Path) -> None:
@@ -153,6 +172,22 @@ def terminal_progress() -> Progress:
             # The cursor goes back to the start of the line, so that whatever is printed next covers this.
             line = what if fraction is None else f"{what} {fraction:.0%}"
             print(f"{line[:60]:<60}", end="\r", file=sys.stderr, flush=True)
+
+    return show
+
+
+def waiting_progress() -> Progress:
+    """The same, but a log too gets a line now and then while a program is awaited."""
+    if sys.stderr and sys.stderr.isatty():
+        return terminal_progress()
+    began = time.monotonic()
+    due = began + _LOG_INTERVAL
+
+    def show(what: str, _fraction: float | None) -> None:
+        nonlocal due
+        if sys.stderr and what.startswith("Waiting") and (now := time.monotonic()) >= due:
+            due = now + _LOG_INTERVAL
+            print(f"{what} ({now - began:.0f} s)", file=sys.stderr, flush=True)
 
     return show
 

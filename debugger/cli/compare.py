@@ -11,7 +11,7 @@ from ...core.document import Recording
 from ...core.raster import CpuBackend
 from ...core.scene import Scene
 from ..gpu import open_gpu
-from .common import add_file, add_json, as_held, at_sample, open_file, print_json
+from .common import add_file, add_json, add_pass, as_held, at_sample, open_file, print_json
 
 _CLASSES = {
     "identical": "same code, same winner",
@@ -23,6 +23,7 @@ _CLASSES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
+    add_pass(parser)
     parser.add_argument("--sample", type=int, metavar="N", help="one sample (default: each pixel's worst)")
     add_json(parser)
 

@@ -14,6 +14,7 @@ _SOURCES = ("cpu", "gpu", "sender")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_file(parser)
+    common.add_pass(parser)
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=".png, .md, .html, .py or .depthscope")
     add("--pixel", type=_pixel, action="append", metavar="X,Y", help="pin a pixel; may be repeated")

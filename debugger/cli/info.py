@@ -3,7 +3,9 @@
 import argparse
 
 from ...core import measure
+from ...core.pass_selection import frame_of
 from .common import add_file, add_json, open_file, print_json
+from .passes import pass_entries, pass_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    scene = open_file(arguments).scene
+    document = open_file(arguments)
+    scene, frame = document.scene, frame_of(document)
     box = measure.bounds(scene)
     facts = {
         "steps": len(scene.steps),
@@ -21,6 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
         "bounds": None if box is None else box.tolist(),
         "warnings": list(scene.warnings),
     }
+    if frame:
+        facts |= {"api": frame.api or None, "passes": pass_entries(frame), "doubts": list(frame.doubts)}
     if arguments.json:
         print_json(facts)
         return 0
@@ -28,6 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     framebuffer, camera = scene.framebuffer, scene.camera
     lines = {
         "title": scene.title,
+        "api": frame.api if frame else "",
         "framebuffer": f"{framebuffer.size[0]}x{framebuffer.size[1]}, {framebuffer.depth}, {framebuffer.clip}",
         "camera": f"near {camera.near:g}, far {camera.far:g}" if camera else "none: positions are clip coordinates",
         "steps": f"{facts['steps']:,}",
@@ -36,4 +42,6 @@ def run(arguments: argparse.Namespace) -> int:
         "bounds": "" if box is None else " to ".join(f"({x:.9g}, {y:.9g}, {z:.9g})" for x, y, z in box),
     }
     print("\n".join(f"{name:<13}{value}" for name, value in lines.items() if value))
+    if frame:
+        print("", *pass_lines(frame, document.captured.name if document.captured else scene.title), sep="\n")
     return 0

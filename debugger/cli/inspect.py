@@ -8,7 +8,7 @@ from ...core.backend import Fragment
 from ...core.errors import InputError
 from ...core.scene import Scene
 from ..pictures import headings, rows, telling_row
-from .common import add_file, add_json, open_file, print_json
+from .common import add_file, add_json, add_pass, open_file, print_json
 from .sides import add_backend, on_sides
 
 _TITLES = {"cpu": "CPU", "gpu": "GPU", "sender": "Sender's GPU"}
@@ -17,6 +17,7 @@ _NUMBERS = ("primitive", "incoming", "stored")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
+    add_pass(parser)
     parser.add_argument("x", type=int, metavar="X", help="pixels from the left, counted from 0")
     parser.add_argument("y", type=int, metavar="Y", help="pixels from the bottom, counted from 0")
     add_backend(parser)

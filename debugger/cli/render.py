@@ -10,12 +10,13 @@ from ...core.diagnose import contested
 from ...core.errors import InputError
 from ...core.files.disk import atomic_writer
 from ...core.tried import Tried
-from .common import add_file, open_file
+from .common import add_file, add_pass, open_file
 from .sides import add_backend, on_sides
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
+    add_pass(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.npz", help="the file to write")
     add_backend(parser)
 

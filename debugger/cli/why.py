@@ -10,7 +10,7 @@ from ...core.backend import OffsetUnits
 from ...core.document import Document
 from ...core.errors import InputError, suggest
 from ...core.scene import Draw
-from .common import add_file, add_json, open_file, print_json
+from .common import add_file, add_json, add_pass, open_file, print_json
 from .findings import plain, wrapped
 
 _LEGEND_ROW = 22
@@ -18,6 +18,7 @@ _LEGEND_ROW = 22
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
+    add_pass(parser)
     parser.add_argument("name", nargs="?", default="", metavar="NAME", help="only the draws whose name holds this")
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.png", help="draw where their pixels are lost")
     add_json(parser)

@@ -8,7 +8,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...core.scene import Clear, Draw, Step
+from ...core.scene import Clear, Draw, Load, Step
 from ...core.state import State
 from .geometry import Geometry, Piece
 
@@ -26,7 +26,7 @@ class Run:
     piece: Piece
     """Where the run begins."""
     draw: Draw | None
-    """Its one step, if that has alpha or clip planes of its own to send."""
+    """Its one step, if that has alpha, clip planes or point sizes of its own to send."""
 
 
 class Plan:
@@ -35,6 +35,8 @@ class Plan:
         self.runs: list[Run] = []
         self.clears: list[tuple[int, Clear]] = []
         """Each with the position of the primitive that it precedes."""
+        self.loads: list[Load] = []
+        """Those with an image, which come before all else."""
         self.starts: list[int] = []
         """Each step's first position."""
 
@@ -43,6 +45,9 @@ class Plan:
         size, largest, run, follows = 0, 1, None, None
         for number, step in enumerate(steps):
             self.starts.append(size)
+            if isinstance(step, Load) and step.image:
+                self.loads += [] if step.hidden else [step]
+                continue
             if isinstance(step, Clear):
                 self.clears += [] if step.hidden else [(size, step)]
                 continue
@@ -54,8 +59,9 @@ class Plan:
             for piece in pieces:
                 buffer, slot, vertex, _, count = piece
                 here = buffer, number - slot, corners, vertex
-                if not (run and here == follows and not run.draw and (state is run.state or state == run.state)):
-                    own = step if state.reads_alpha or state.clip_planes else None
+                own = step if state.reads_alpha or state.clip_planes or step.mesh.sizes is not None else None
+                shares_call = run and here == follows and not (run.draw or own)
+                if not (run and shares_call and (state is run.state or state == run.state)):
                     run = Run(size, size, state, corners, number - slot, piece, own)
                     self.runs.append(run)
                 run.stop = size = size + count

@@ -13,6 +13,7 @@ from ...core.errors import DepthscopeError
 from ...core.scene import Clear, Scene
 from ...core.state import State
 from .geometry import Geometry
+from .loader import Loader
 from .pipeline import Pipeline
 from .plan import Plan
 from .programs import Programs
@@ -46,6 +47,7 @@ class Player:
         self.target, self.pipeline = Target(), Pipeline()
         self._geometry, self._programs = Geometry(), Programs()
         self.read = Reader(self.target, self.pipeline, self._programs)
+        self._loader = Loader(self.pipeline, self._programs)
         self._checkpoint = checkpoint
         self.plan = Plan((), self._geometry)
         self.primitive_bits = 0
@@ -74,13 +76,15 @@ class Player:
             raise _readable(error, scene) from error
 
     def start(self, *layers: Layer) -> None:
-        """Begin a pass into those layers, with ids at -1, counts and stencil at 0, and depth at 1."""
+        """Begin a pass into those layers. Ids are -1 and counts 0. Depth is 1 and stencil 0, unless they are loaded."""
         self.target.draw_into(*layers)
         self.pipeline.switch(GL.GL_BLEND, Layer.COUNT in layers)
         self.pipeline.unmask()
         for layer in layers:
             self.target.clear(layer)
         self.pipeline.clear(FRESH)
+        for load in self.plan.loads:
+            self._loader.load(load)
 
     def draw(self, start: int, stop: int, change: Change = unchanged) -> None:
         """Draw the primitives between two positions."""
@@ -88,6 +92,8 @@ class Player:
             self._checkpoint()
             self.pipeline.apply(state := change(run.state))
             self._programs.use(run, state)
+            if run.corners == 1:
+                self.pipeline.switch(GL.GL_PROGRAM_POINT_SIZE, bool(run.draw) and run.draw.point_sizes is not None)
             vertex = run.piece.vertex + (first - run.start) * run.corners
             GL.glDrawArrays(_MODES[run.corners], vertex, (end - first) * run.corners)
 

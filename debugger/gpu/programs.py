@@ -21,7 +21,7 @@ _UNIFORMS = (
     *("first_step", "step_weight", "matrices", "first_primitive", "corners"),
     *("planes", "log_terms", "texels", "textured", "alpha_func", "alpha_ref"),
 )
-_SWITCHES = ("STAGES", "BATCHED", "SAMPLED", "ALPHA", "LOG", "PLANES", "FOOTPRINT")
+_SWITCHES = ("STAGES", "BATCHED", "SAMPLED", "ALPHA", "LOG", "PLANES", "FOOTPRINT", "SIZED")
 
 
 class Programs:
@@ -62,7 +62,8 @@ class Programs:
         sampled, far = self._scene.framebuffer.samples > 1, self._scene.log_far(state)
         footprint = run.draw.footprint if run.draw and state.reads_alpha else None
         measured = 1 + (footprint.measured is Measured.DEPTH) if footprint else 0
-        key = stages, buffer.batched, sampled, state.reads_alpha, bool(far), len(state.clip_planes), measured
+        sized = run.draw is not None and run.draw.point_sizes is not None
+        key = stages, buffer.batched, sampled, state.reads_alpha, bool(far), len(state.clip_planes), measured, sized
         if key not in self._programs:
             switches = dict(zip(_SWITCHES, map(int, key), strict=True))
             program = link("scene", {**switches, "TAG_BITS": TAG_BITS, "TABLE_STEPS": _TABLE_STEPS})
@@ -92,8 +93,9 @@ class Programs:
         uniforms, state = self._uniforms, draw.state
         if state.clip_planes:
             GL.glUniform4fv(uniforms["planes"], len(state.clip_planes), draw.own_clip_planes().ravel().tolist())
-        if state.reads_alpha:
+        if state.reads_alpha or draw.point_sizes is not None:
             piece.buffer.paint(piece, draw)
+        if state.reads_alpha:
             GL.glUniform1i(uniforms["texels"], UNIT)
             GL.glUniform1i(uniforms["textured"], self.textures.bind(draw.footprint or draw.skin))
             GL.glUniform1f(uniforms["alpha_ref"], state.alpha_cutoff or 0.0)
@@ -108,12 +110,13 @@ class Programs:
         self._table_is_stale = False
 
 
-def link(name: str, constants: dict[str, int]) -> int:
+def link(name: str, constants: dict[str, int], vertex: str | None = None) -> int:
+    """`vertex` names the vertex shader, if that has another name than the fragment shader."""
     head = "#version 330 core\n" + "".join(f"#define {key} {value}\n" for key, value in constants.items())
     program, log = int(GL.glCreateProgram()), b""
-    for kind, suffix in ((GL.GL_VERTEX_SHADER, "vert"), (GL.GL_FRAGMENT_SHADER, "frag")):
+    for kind, file in ((GL.GL_VERTEX_SHADER, f"{vertex or name}.vert"), (GL.GL_FRAGMENT_SHADER, f"{name}.frag")):
         shader = GL.glCreateShader(kind)
-        GL.glShaderSource(shader, head + (FOLDER / "shaders" / f"{name}.{suffix}").read_text(encoding="ascii"))
+        GL.glShaderSource(shader, head + (FOLDER / "shaders" / file).read_text(encoding="ascii"))
         GL.glCompileShader(shader)
         log += GL.glGetShaderInfoLog(shader) or b""
         GL.glAttachShader(program, shader)

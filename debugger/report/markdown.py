@@ -21,7 +21,7 @@ _LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "cs
 def markdown(study: Study, spread: Spread, picture: str) -> str:
     """`picture` is the name of the PNG beside it."""
     finding, blocks = study.top, [f"# {_text(words.title(study))}"]
-    blocks.append(f"**{words.headline(finding)}.** {_text(finding.message)}" if finding else words.NOTHING_FOUND)
+    blocks.append(f"**{words.headline(finding)}.** {_text(finding.message)}" if finding else words.nothing_found(study))
     blocks += map(_text, words.remarks(study))
     blocks.append(f"![{_text(' and '.join(pane.label for pane in spread.panes))}]({quote(picture, errors='replace')})")
     if notes := study.document.notes.strip():

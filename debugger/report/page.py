@@ -46,8 +46,8 @@ def _heading(sheet: Sheet, study: Study) -> None:
     finding, top = study.top, 48
     left, room, y = _MARGIN + 16, _ROOM - 30, top + 9
     if finding is None:
-        color = _GREEN
-        y += sheet.paragraph(words.NOTHING_FOUND, left, y, Style(14, color, bold=True), room)
+        color = _AMBER if words.doubts(study) else _GREEN
+        y += sheet.paragraph(words.nothing_found(study), left, y, Style(14, color, bold=True), room)
     else:
         color = _RED if finding.severity is Severity.ERROR else _AMBER
         sheet.text(words.headline(finding), left, y, Style(14, color, bold=True), room)

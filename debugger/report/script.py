@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...core.document import Pixel
 from ...core.formats import Code
 from ...core.mesh import Mesh
-from ...core.scene import Clear, Draw, Scene
+from ...core.scene import Clear, Draw, Load, Scene
 from ...core.state import Clip, Cull, Rect, State, Stencil
 from ...core.texture import Image, Measured, Wrap
 from ...core.version import VERSION
@@ -56,6 +56,10 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
     ]
     for number, step in steps.items():
         own = {key: value for key, value in _state(scene, step.state).items() if value != common[key]}
+        if isinstance(step, Load) and step.image:
+            image = images.setdefault(step.image, (len(images), step.contents(framebuffer.size)))[0]
+            lines.append(f"    {number}: { {'load': ('depth' if step.depth else 'stencil', image)}!a},")
+            continue
         if isinstance(step, Clear):
             stencil = {} if step.stencil is None else {"clear_stencil": step.stencil}
             lines.append(f"    {number}: { ({'clear': step.value if step.depth else None} | stencil | own)!a},")
@@ -89,8 +93,14 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         ):
             if values is not None and mesh in painted:
                 lines.append(f"        {key!a}: {_array(values.reshape(-1, count).astype('<f4'))},")
+        if mesh.sizes is not None:
+            lines.append(f"        'sizes': {_array(mesh.sizes.reshape(-1, 1).astype('<f4'))},")
         lines.append("    },")
-    lines += ["]", "# The alpha of each image, or a footprint's depths, from its bottom row up.", "IMAGES = ["]
+    lines += [
+        "]",
+        "# Each image's alpha, a footprint's depths or a loaded buffer, from its bottom row up.",
+        "IMAGES = [",
+    ]
     lines += [f"    {_array(texels)}," for _, texels in images.values()]
     program = (FOLDER / "templates" / "standalone.py.in").read_text("utf-8")
     return program.replace(_MARK, "\n".join([*lines, "]\n"]))

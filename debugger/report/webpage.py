@@ -21,7 +21,8 @@ from .study import Study
 def webpage(study: Study, frames: Sequence[Spread]) -> str:
     """The pictures move if there are several frames. The tables are those of the first."""
     spread, top = frames[0], study.top
-    lead = _finding(study, top) if top else f'<div class="finding sound"><b>{words.NOTHING_FOUND}</b></div>'
+    kind = "note" if words.doubts(study) else "sound"
+    lead = _finding(study, top) if top else f'<div class="finding {kind}"><b>{words.nothing_found(study)}</b></div>'
     parts = [lead, *(f'<p class="muted">{_text(remark)}</p>' for remark in words.remarks(study))]
     if notes := study.document.notes.strip():
         parts.append(f"<blockquote>{'<br>'.join(map(_text, notes.splitlines()))}</blockquote>")

@@ -12,7 +12,6 @@ from ...core.texture import Image
 from ...core.version import VERSION
 from .study import Source, Study
 
-NOTHING_FOUND = "No z-fighting or wrong depth state was found."
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
@@ -48,8 +47,18 @@ def own_pictures(study: Study) -> list[tuple[str, tuple[Image, ...]]]:
     return [*still, ("Its flicker, as depth is nudged", nudged)] if nudged else still
 
 
+def doubts(study: Study) -> tuple[str, ...]:
+    return study.document.frame.doubts if study.document.frame else ()
+
+
+def nothing_found(study: Study) -> str:
+    if doubts(study):
+        return "Nothing was found, but in a doubtful frame that proves nothing."
+    return "No z-fighting or wrong depth state was found."
+
+
 def remarks(study: Study) -> list[str]:
-    said = [*study.remarks, *(study.tried.remarks if study.tried else ())]
+    said = [*doubts(study), *study.remarks, *(study.tried.remarks if study.tried else ())]
     if not study.whole:
         said.append(f"The frame is drawn up to step {study.view.up_to}.")
     return said

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...core.errors import InputError
-from ..capture.process import environment
+from ..capture.backends.process import environment
 
 _EDITORS = {
     **dict.fromkeys(("code", "codium", "cursor"), "-g {file}:{line}"),

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...core.caveats import Caveat
 from ...core.document import Document, Pixel, Recording, View
-from ...core.scene import Scene
+from ...core.passes import CapturedFrame
+from ...core.scene import LoadSource, Scene, load_source
 from ...core.tried import Tried
 from .backends import Backends
 from .jobs import Jobs
@@ -52,11 +52,18 @@ class Desk:
         return self.original.sender if self.original.sender and self.scene == self.original.scene else None
 
     @property
+    def frame(self) -> CapturedFrame | None:
+        """The render passes of a capture, whichever of its targets is open."""
+        return (self.targets[0] if self.targets else self.original).frame
+
+    @property
     def document(self) -> Document:
         """All as it now stands: what a report or a bundle is made from."""
-        others = tuple(replace(target, targets=()) for target in self.targets if target is not self.original)
+        others = tuple(
+            replace(target, targets=(), frame=None) for target in self.targets if target is not self.original
+        )
         captured = self.original.captured if self.scene == self.original.scene else None
-        return Document(self.scene, self.view, self.pins, self.notes, self.sender, others, captured)
+        return Document(self.scene, self.view, self.pins, self.notes, self.sender, others, captured, self.frame)
 
     def show(self, document: Document) -> None:
         """Put a document in the place of the open one, with no question asked. `storage` opens files through this."""
@@ -112,8 +119,8 @@ class Desk:
 
     def show_all(self) -> None:
         """But for the steps that stand for depth which a captured program never copied."""
-        marks = (getattr(it, "caveats", ()) or [it.name] for it in self.scene.steps)
-        self.hide_steps([n for n, it in enumerate(marks) if not any(m.endswith(Caveat.NOT_COPIED) for m in it)], False)
+        sources = enumerate(map(load_source, self.scene.steps))
+        self.hide_steps([number for number, source in sources if source is not LoadSource.NOT_COPIED], False)
 
     def set_view(self, **changes: Any) -> None:
         """Change fields of `view`."""

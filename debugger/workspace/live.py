@@ -17,8 +17,8 @@ from .signals import Signal
 
 if TYPE_CHECKING:
     from ..capture import Request
-    from ..capture.mending.patch import Patch
-    from ..capture.mending.program import Program
+    from ..capture.live_patch.patch import Patch
+    from ..capture.live_patch.program import Program
 
 _LANE = "program"
 
@@ -78,8 +78,8 @@ class Live:
         self._patch, self.on = None, False
 
         def work(progress: Progress) -> tuple[Trial, Patch | None]:
-            from ..capture.mending.bench import Bench
-            from ..capture.mending.cure import patch_for, trial_of
+            from ..capture.live_patch.bench import Bench
+            from ..capture.live_patch.cure import patch_for, trial_of
 
             assert program and whole and part
             bench = Bench(program, whole, part, gpu, progress)
@@ -127,7 +127,7 @@ class Live:
             closer.join()
 
     def _failed(self, error: Exception) -> None:
-        from ..capture.mending.patch import CannotPutIn
+        from ..capture.live_patch.patch import CannotPutIn
 
         self.on, self.problem = False, f"The switch did nothing: {str(error).splitlines()[0].rstrip('.')}."
         self.changed.emit()

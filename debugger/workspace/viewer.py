@@ -202,7 +202,7 @@ class Viewer:
 
 
 def _replay_text(scene: Scene, sender: Recording) -> str:
-    from ..capture.match import match_text, measure
+    from ...core.compare.match import match_text, measure
 
     counts = measure(scene := scene.at_sample(sender.sample), sender)
     if sender.step is None:

@@ -26,8 +26,10 @@ mat4 matrix(int step_number, int stage) {
 }
 #endif
 
-#if ALPHA
+#if ALPHA || SIZED
 layout(location = 2) in vec4 corner_values;
+#endif
+#if ALPHA
 out vec4 painted;
 #endif
 #if LOG
@@ -59,6 +61,9 @@ void main() {
     gl_Position = clip;
 #if ALPHA
     painted = corner_values;
+#endif
+#if SIZED
+    gl_PointSize = corner_values.w;
 #endif
 #if LOG
     w = clip.w;

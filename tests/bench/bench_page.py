@@ -11,7 +11,7 @@ from pathlib import Path
 from timing import Row
 
 from depthscope.debugger.capture import Request, capture
-from depthscope.debugger.capture.web.browser import find_browser, opened
+from depthscope.debugger.capture.backends.browser.browser import find_browser, opened
 
 PAGE = Path(__file__).with_name("captured_load.html")
 

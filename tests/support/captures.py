@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from depthscope.core.compare import Difference, compare
+from depthscope.core.compare.match import measure, share
 from depthscope.core.mesh import Mode
 from depthscope.core.raster import CpuBackend
 from depthscope.debugger.capture import Request, capture
-from depthscope.debugger.capture.match import measure, share
 
 PROGRAMS = Path(__file__).parents[1] / "debugger" / "capture" / "programs"
 

@@ -5,10 +5,10 @@ import numpy as np
 from depthscope.core.diagnose import check
 from depthscope.core.progress import silent
 from depthscope.debugger.capture import Request
-from depthscope.debugger.capture.mending.bench import Bench
-from depthscope.debugger.capture.mending.cure import trial_of
-from depthscope.debugger.capture.mending.program import Program
-from depthscope.debugger.capture.mending.proving import proven
+from depthscope.debugger.capture.live_patch.bench import Bench
+from depthscope.debugger.capture.live_patch.cure import trial_of
+from depthscope.debugger.capture.live_patch.program import Program
+from depthscope.debugger.capture.live_patch.proving import proven
 
 
 def running(*command, **options):

@@ -13,7 +13,8 @@ class ClearMasked(Rule):
     def explain(self, it: Clash) -> Trouble | None:
         if isinstance(it, Rejection | Fight):
             seen = it.seen
-            held = None if seen.is_draw(it.culprit) else seen.cleared_to(it.culprit)
+            holds_surfaces = seen.is_draw(it.culprit) or seen.loads_image(it.culprit)
+            held = None if holds_surfaces else seen.cleared_to(it.culprit)
             # The last that would have wiped out what the culprit left in the buffer, had the mask let it.
             for clear in reversed(seen.masked_clears):
                 if it.culprit < clear < it.victim and seen.cleared_to(clear) != held:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...caveats import Caveat
-from ...scene import Scene
+from ...scene import LoadSource, Scene
 from ..evidence.meetings import picked
 from ..fixes.edits import Remedy, setting, with_steps
 from ..words import named
@@ -42,7 +42,7 @@ class DepthNotCopied(Rule):
 
 
 def _absent(seen: Evidence) -> list[int]:
-    return [number for number in seen.marked(Caveat.NOT_COPIED) if seen.scene.steps[number].hidden]
+    return [number for number in seen.loaded_from(LoadSource.NOT_COPIED) if seen.scene.steps[number].hidden]
 
 
 def _copied(seen: Evidence) -> Scene:

@@ -16,7 +16,7 @@ class DepthUndefined(Rule):
     stage, expects = Stage.BUFFER, (Caveat.UNDEFINED, Caveat.SHADER_DEPTH)
 
     def in_frame(self, seen: Evidence) -> Trouble | None:
-        if not (numbers := [n for n in seen.marked(Caveat.UNDEFINED) if n in seen.tested]):
+        if not (numbers := [n for n, it in seen.scene.draws() if Caveat.UNDEFINED in it.caveats and n in seen.tested]):
             return None
         gained, at_fault = seen.gained(_defined(seen, numbers), faces=True), frozenset(numbers)
         theirs = ~np.isin(gained["first"] >> 32, numbers)

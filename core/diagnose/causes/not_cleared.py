@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...caveats import Caveat
-from ...scene import Clear, Scene
+from ...scene import Clear, Load, LoadSource, Scene
 from ..evidence.clashes import Blocked
 from ..fixes.edits import Remedy, arranged, with_steps
 from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
@@ -16,8 +16,9 @@ class NotCleared(Rule):
         """Draws that write no depth may be meant to be tested against a buffer that is kept."""
         if not (left := _left_over(seen)) or seen.masked_clears:
             return None
+        holds_surfaces = len(left) > 1 or seen.loads_image(left[0])
         own = [number for number in seen.tested if number not in left]
-        if not any(seen.draw(number).state.mask for number in own) and len(left) > 1:
+        if not any(seen.draw(number).state.mask for number in own) and holds_surfaces:
             return None
         return self.shown_by(seen.gained(_cleared(seen, own[0]), own), at_fault=frozenset(left)) if own else None
 
@@ -34,7 +35,7 @@ class NotCleared(Rule):
     def tell(self, f: Figures) -> str:
         if f.trouble.variant == "none":
             return f"the depth buffer is never cleared and holds 1, and under {f.func} that rejects {f.victim}."
-        clears = [it for _, it in f.seen.scene.clears() if not it.name.endswith(Caveat.LEFT_OVER)]
+        clears = [it for _, it in f.seen.scene.clears() if not isinstance(it, Load)]
         box = next((it.state.scissor for it in clears if it.state.scissor), None)
         fact = (
             f"the depth clear reaches only the scissor box {box}"
@@ -55,7 +56,7 @@ class NotCleared(Rule):
 
 
 def _left_over(seen: Evidence) -> list[int]:
-    steps = [(number, seen.scene.steps[number]) for number in seen.marked(Caveat.LEFT_OVER)]
+    steps = [(number, seen.scene.steps[number]) for number in seen.loaded_from(LoadSource.EARLIER_FRAME)]
     return [n for n, it in steps if not it.hidden and (it.depth if isinstance(it, Clear) else it.state.test)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...caveats import Caveat
-from ...scene import Clear, Draw, Scene
+from ...scene import Clear, Draw, LoadSource, Scene
 from ...state import Func, Stencil
 from ..evidence.meetings import facing
 from ..evidence.roles import marks_stencil, tests_stencil
@@ -56,7 +56,8 @@ def _cures(seen: Evidence, testers: list[int]) -> Iterator[Remedy]:
         return
     clears = {n: it for n, it in enumerate(steps[: testers[-1]]) if isinstance(it, Clear) and it.stencil is not None}
     masked = [n for n, it in clears.items() if it.state.stencil and not it.state.stencil.write & 255 and not it.hidden]
-    left = [n for n in seen.marked(Caveat.LEFT_OVER) if n in clears or (seen.is_draw(n) and steps[n].state.stencil)]
+    loaded = seen.loaded_from(LoadSource.EARLIER_FRAME)
+    left = [n for n in loaded if n in clears or (seen.is_draw(n) and steps[n].state.stencil)]
     without = with_steps(scene, {number: replace(steps[number], hidden=True) for number in left})
     if masked:
         summary = "Set the stencil's write mask to 0xFF before the clear"

@@ -50,7 +50,7 @@ def _is_meant_to_show(seen: Evidence, number: int) -> bool:
     """One with no colour may be there for its depth or its stencil, and an x-ray shows only when it must."""
     draw = seen.draw(number)
     if (
-        {Caveat.LEFT_OVER, Caveat.COPIED} & set(draw.caveats)
+        {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.POST_PROCESS} & set(draw.caveats)
         or not len(draw.mesh)
         or not seen.roles[number]["expects_to_show"]
     ):

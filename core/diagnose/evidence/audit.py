@@ -62,6 +62,8 @@ class Replayer:
                 return
             depth, reaches = (self._room(name, top - bottom, width + LANES, np.float32) for name in ("depth", "reach"))
             depth[:], reaches[:], batches = 1, 0, []
+            if self.walk.initial.is_loaded:
+                depth[:, :width] = self._depths(self.walk.initial.words[bottom:top])
             for pieces in self.walk.pieces(region):
                 sieve(self.source, positions, ceilings, pieces, bottom, depth, reaches)
                 batches.append(pieces.view(np.uint8).copy().view(pieces.dtype))
@@ -114,10 +116,18 @@ class Replayer:
         following = self._room("following", rows, width + 1, np.int16)
         held, fights = self._room("held", rows, width, HELD), self._room("fights", rows, width, FIGHT)
         prepare(fighting, self._word, following, held)
+        if (initial := self.walk.initial).is_loaded:
+            held["word"], held["stencil"] = initial.within((0, bottom, width, bottom + rows))
+            if initial.depth_step >= 0:
+                held["depth"], held["tag"] = self._depths(held["word"]), initial.depth_step << 32
         band = following, fighting, held, fights, sights, reaches
         for pieces in batches:
             replay(self.source, self.walk.inputs, self.walk.stages, self.roles, pieces, bottom, band)
         return fights
+
+    def _depths(self, words: NDArray[np.int32]) -> NDArray[np.float64]:
+        depth = self.scene.framebuffer.depth
+        return depth.to_depths(np.ascontiguousarray(words).view(depth.dtype))
 
     def _room(self, name: str, rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
         """An array for one band. Fresh memory is slow to touch, so each thread uses the same again."""

@@ -110,8 +110,9 @@ class Rejection(Clash):
 
     def closer(self) -> Iterator[Clash]:
         if not self.seen.is_draw(self.culprit):
-            if not self.seen.faces_the_wrong_way(self.victim):
-                yield self._as(Blocked)
+            meetings = self.seen.against_background(self.culprit, self.meetings)
+            if len(meetings) and not self.seen.faces_the_wrong_way(self.victim):
+                yield Blocked(self.seen, self.victim, self.culprit, meetings)
         elif self.meetings["kind"][0] == REPEATED:
             yield self._as(Repeat)
         elif len(self.meetings) >= FEWEST_PIXELS:
@@ -155,8 +156,10 @@ class Fight(Clash):
         if self.seen.is_draw(self.culprit):
             if not self._both_pinned():
                 yield self._as(Contest)
-        elif not self.seen.faces_the_wrong_way(self.victim) and self.seen.loses(self.meetings):
-            yield self._as(Tie)
+        elif not self.seen.faces_the_wrong_way(self.victim):
+            meetings = self.seen.against_background(self.culprit, self.meetings)
+            if self.seen.loses(meetings):
+                yield Tie(self.seen, self.victim, self.culprit, meetings)
 
     def _both_pinned(self) -> bool:
         """Whether both were put at one depth on purpose, as a sky and its sun are, or by the depth clamp."""

@@ -5,11 +5,17 @@ import numpy as np
 from ...caveats import Caveat
 from ...raster.accounts import DEPTH, OVERDRAWN
 from ...raster.fates import STAGES, Fates
-from ...scene import Clear, Draw, Scene
+from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...state import Cull
 from ..exact.lenses import Lenses, clip_positions, direction
 from ..words import length, named
 from .roles import marks_stencil
+
+_LOADED = {
+    LoadSource.EARLIER_FRAME: "depth that was left from before this frame",
+    LoadSource.COPY: "depth that was copied from another target",
+    LoadSource.EARLIER_PASS: "depth that an earlier pass wrote",
+}
 
 
 def fate_told(scene: Scene, lenses: Lenses, fates: Fates, number: int) -> str:
@@ -18,6 +24,8 @@ def fate_told(scene: Scene, lenses: Lenses, fates: Fates, number: int) -> str:
     covered, shown = int(fates.covered[number]), int(fates.shown[number])
     if {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.NOT_COPIED} & set(draw.caveats):
         return f"{who} is no draw of this target: it stands for depth or stencil that is {draw.caveats[0]}."
+    if Caveat.POST_PROCESS in draw.caveats and not draw.hidden:
+        return f"{who} is a post-processing draw over the whole view, and is taken to hide nothing."
     if draw.hidden:
         return f"{who} is hidden, and draws nothing."
     if not covered:
@@ -77,10 +85,8 @@ def _holder(scene: Scene, lenses: Lenses, number: int, word: int) -> str:
     if number < 0:
         return "a buffer that was never cleared"
     step, lens = scene.steps[number], lenses.of.get(number)
-    if step.name.endswith(Caveat.LEFT_OVER):
-        return "depth that was left from before this frame"
-    if step.name.endswith(Caveat.COPIED):
-        return "depth that was copied from another target"
+    if (source := load_source(step)) and source in _LOADED:
+        return _LOADED[source]
     if isinstance(step, Clear):
         return f"the clear to {step.value:g}"
     low, high = step.state.range

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from ...backend import Frame, OffsetUnits
 from ...camera import Matrices
-from ...caveats import Caveat
 from ...colors import change, colors_of
 from ...formats import DepthFormat
 from ...raster import CpuBackend
 from ...raster.cpu import FewRows
 from ...raster.fates import Fates, fates_of
-from ...scene import Clear, Draw, Origin, Scene
+from ...scene import Clear, Draw, LoadSource, Origin, Scene, load_source
 from ...state import Clip, Func
 from ..exact.lenses import clip_positions, direction, func_sense
 from .audit import Replayer
@@ -95,13 +94,19 @@ class Evidence:
     def shapes(self) -> Shapes:
         return Shapes(self.scene, self.roles)
 
-    def marked(self, caveat: Caveat) -> list[int]:
-        """The steps, hidden or not, that stand for something that the program did not draw in this target."""
-        return [
-            number
-            for number, step in enumerate(self.scene.steps)
-            if (caveat in step.caveats if isinstance(step, Draw) else step.name.endswith(caveat))
-        ]
+    def loaded_from(self, source: LoadSource) -> list[int]:
+        """The steps, hidden or not, that stand for buffer contents from that source."""
+        return [number for number, step in enumerate(self.scene.steps) if load_source(step) is source]
+
+    def loads_image(self, number: int) -> bool:
+        return number >= 0 and number == self._replayer.walk.initial.depth_step
+
+    def against_background(self, number: int, meetings: Rows) -> Rows:
+        """Of meetings with a clear or a load, those with its plain value. Elsewhere an image holds surfaces."""
+        if not self.loads_image(number):
+            return meetings
+        background = self.scene.framebuffer.depth.to_codes(self.cleared_to(number)).view(np.int32)
+        return picked(meetings, self._replayer.walk.initial.words.reshape(-1)[meetings["pixel"]] == background)
 
     @cached_property
     def _nudged_frames(self) -> list[Frame]:

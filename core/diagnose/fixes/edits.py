@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...formats import DepthFormat
-from ...scene import Clear, Scene, Step
+from ...scene import Clear, Load, Scene, Step
 from ...state import Clip, State
+from ...texture import Image
 from ..evidence.roles import MIRRORED
 from ..exact.lenses import Lenses, direction, in_clip_space, with_lens
 
@@ -102,6 +103,8 @@ def reversed_float(scene: Scene, lenses: Lenses, sense: int, summary: str) -> Re
     for number, step in enumerate(scene.steps):
         if isinstance(step, Clear):
             step = replace(step, value=1 - step.value if sense > 0 and step.depth else step.value)
+            if isinstance(step, Load) and step.image and sense > 0 and step.depth:
+                step = replace(step, image=Image.of_floats(1 - step.image.floats))
         elif number not in members and (step.projection is not None or scene.camera is None):
             # A sky or a dial with a projection of its own keeps its place in the depth range.
             bottom, change = before.clip_of(step.state).bottom, np.eye(4)

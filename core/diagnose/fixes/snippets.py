@@ -16,7 +16,7 @@ from ...camera import Matrices
 from ...caveats import Caveat
 from ...formats import DepthFormat
 from ...mesh import Mesh
-from ...scene import Clear, Draw, Scene, Step
+from ...scene import Clear, Draw, Scene, Step, load_source
 from ..evidence.roles import MIRRORED
 from .engines import ENGINES, WebGl
 from .engines.engine import Engine, Lines, NoSettingError, is_reversed
@@ -118,8 +118,7 @@ def _stand_ins(scene: Scene, caveat: Caveat) -> int:
 
 def _is_a_call(step: Step) -> bool:
     """Other steps stand for what a captured buffer held."""
-    marks = (Caveat.LEFT_OVER, Caveat.NOT_COPIED)
-    return not (set(marks) & set(step.caveats) if isinstance(step, Draw) else step.name.endswith(marks))
+    return load_source(step) is None
 
 
 def _projection(engine: Engine, draws: Draws) -> Iterator[Lines]:

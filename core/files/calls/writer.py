@@ -7,7 +7,7 @@ import numpy as np
 
 from ...camera import Camera
 from ...matrices import Matrix
-from ...scene import Clear, Draw, Scene
+from ...scene import Clear, Draw, Load, Scene
 from ...state import Clip, Cull, PolygonMode, State, Stencil
 
 _FACES = {Cull.BACK: "GL_BACK", Cull.FRONT: "GL_FRONT", Cull.BOTH: "GL_FRONT_AND_BACK"}
@@ -20,7 +20,9 @@ def state_calls(scene: Scene, number: int | None) -> str:
     # The name must not end the comment, nor carry it into the next line as a closing backslash would.
     heading = "The common state" if step is None else f'Step {number}: "{" ".join(step.name.split())}"'
     lines = ["// " + "".join(filter(str.isprintable, heading))]
-    if isinstance(step, Clear):
+    if isinstance(step, Load):
+        lines.append("// This is what the buffer held already. No call makes it.")
+    elif isinstance(step, Clear):
         lines += [
             _call("glDepthMask", step.state.mask),
             *_scissor(step.state),

@@ -12,7 +12,7 @@ from ....core.errors import InputError
 from ....core.files.scene_values import STATE
 from ....core.formats import DepthFormat
 from ....core.limits import MAX_CLIP_PLANES
-from ....core.scene import Clear
+from ....core.scene import Clear, Load
 from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from ....core.units import METRES
 from ...workspace import Workspace
@@ -115,7 +115,8 @@ class StateEditor(Form):
             return _state_values(scene.state)
         step = scene.steps[number]
         if isinstance(step, Clear):
-            return _state_values(step.state) | ({"value": step.value} if step.depth else {})
+            has_value = step.depth and not (isinstance(step, Load) and step.image)
+            return _state_values(step.state) | ({"value": step.value} if has_value else {})
         return _state_values(step.state) | {"translate": step.translate}
 
     def change(self, key: str, value: Any, gesture: object) -> None:

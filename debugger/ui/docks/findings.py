@@ -185,15 +185,20 @@ class FindingsPanel(QWidget):
         text = ", ".join(f"{count} {word}{'s' * (count > 1)}" for count, word in counts if count)
         if not diagnosis.complete:
             return f"{text} so far: {'stopped' if diagnosis.problem else 'still checking…'}"
+        if self._doubts():
+            return f"{text or 'No findings'}, but the frame is doubtful"
         if statuses := Counter(status for _, status in diagnosis.changes):
             changes = ", ".join(f"{statuses[word]} {word}" for word in ("new", "same", "gone") if statuses[word])
             return f"{text or '✓ No findings'} ({changes})"
         return (text if diagnosis.chosen else f"{text}: choose one to see it") if text else "✓ No findings"
 
+    def _doubts(self) -> tuple[str, ...]:
+        return self._workspace.frame.doubts if self._workspace.frame else ()
+
     def _paragraphs(self, finding: Finding | None, fix: Fix | None) -> list[str]:
         if finding is None:
-            sound = ["Nothing fights in this view, and the depth state is sound.", self._diagnosis.examined]
-            return sound if self._diagnosis.current else [self._diagnosis.problem]
+            verdict = self._doubts() or ["Nothing fights in this view, and the depth state is sound."]
+            return [*verdict, self._diagnosis.examined] if self._diagnosis.current else [self._diagnosis.problem]
         elsewhere = "This is seen from a camera of its own." if finding.camera else ""
         if finding.position and self._workspace.scene.origin is Origin.MODEL:
             elsewhere = f"It is at ({', '.join(f'{it:.4g}' for it in finding.position)}). {elsewhere}".strip()
@@ -202,7 +207,12 @@ class FindingsPanel(QWidget):
             from ....core.diagnose.telling import advice
 
             message = f"{finding.fact} {advice(finding, fix)}"
-        return [message, elsewhere, *((fix.trial.words if fix.trial else "", fix.proof) if fix else ())]
+        return [
+            *self._doubts(),
+            message,
+            elsewhere,
+            *((fix.trial.words if fix.trial else "", fix.proof) if fix else ()),
+        ]
 
     def _list(self, findings: list[Finding]) -> None:
         self._listed = findings

@@ -7,7 +7,7 @@ from PySide6.QtGui import QColor, QDrag, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QSlider, QWidget
 
 from ....core.document import ViewMode
-from ....core.scene import Clear, Draw, Step
+from ....core.scene import Clear, Draw, Load, Step
 from ...pictures.palette import object_color, surface_color
 from ...workspace import Workspace
 from .. import theme
@@ -24,6 +24,8 @@ def _caveats(step: Step) -> str:
 
 
 def _amount(step: Step) -> str:
+    if isinstance(step, Load) and step.image:
+        return "image"
     if isinstance(step, Clear):
         return ", ".join([f"to {step.value:g}"] * step.depth + [f"stencil {step.stencil}"] * (step.stencil is not None))
     return f"{len(step.mesh):,} {step.mesh.mode.replace('angles', 's').removesuffix('s' * (len(step.mesh) == 1))}"

@@ -20,7 +20,7 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
         return getattr(import_module(f".{module}", __name__), module.title().replace("_", ""))(*needs)
 
     def page(text: str) -> bool:
-        from ...capture.web.address import address_of
+        from ...capture.backends.browser.address import address_of
 
         if found := "\n" not in text and address_of(text) is not None:
             # A question asked inside a drop would freeze the program that it came from.

@@ -27,8 +27,8 @@ from ....core.findings import Finding
 from ....core.progress import Progress
 from ....core.scene import Origin, Scene
 from ...capture import Request, Route, capture
+from ...capture.backends.browser.address import address_of
 from ...capture.request import DEFAULT_TIMEOUT
-from ...capture.web.address import address_of
 from ..shell import Guard, Shell
 from ..widgets import button, column, mono_font, named, plain_label, row
 
@@ -190,7 +190,7 @@ class CaptureDialog(QDialog):
         program, index = self._program(), self.when.currentIndex()
         frame = self.frame.value() if index == _NUMBERED else None
         common = Request((program,), frame, timeout=self.timeout.value())
-        common = replace(common, ready=self._now.is_set) if index == _ON_REQUEST else common
+        common = replace(common, ready=self._now.is_set, steered=True) if index == _ON_REQUEST else common
         if self._was_page:
             return replace(common, browser=self.browser.text().strip().strip('"') or None, visible=True)
         words = shlex.shlex(self.arguments.text(), posix=True)
@@ -234,8 +234,8 @@ class CaptureDialog(QDialog):
         workspace.live.request = request
         if not (proves or self.keep.isChecked()):
             return lambda progress: capture(request, progress)
-        from ...capture.mending.program import Program
-        from ...capture.mending.proving import proven
+        from ...capture.live_patch.program import Program
+        from ...capture.live_patch.proving import proven
 
         workspace.live.keep(program := Program(request))
         gpu = workspace.backends.gpu

@@ -17,7 +17,7 @@ from support.repairs import BOX, KINDS, QUAD, Planted, planted, png
 from depthscope.core import InputError, check, load, measure
 from depthscope.core.files.models.gltf_file import GltfFile
 from depthscope.core.repair import repair
-from depthscope.debugger.capture.web.server import serving
+from depthscope.debugger.capture.backends.browser.server import serving
 from depthscope.debugger.gpu import open_gpu
 
 VALIDATE = """

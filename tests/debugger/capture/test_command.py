@@ -15,7 +15,7 @@ from support.captures import PROGRAMS, draws, program, take
 from depthscope.core import check
 from depthscope.core.errors import InputError
 from depthscope.core.files import load_document
-from depthscope.debugger.capture import interpreters, process
+from depthscope.debugger.capture.backends import interpreters, process
 
 WINDOW = """
 import glfw

@@ -23,9 +23,9 @@ from depthscope.core.files import load_document
 from depthscope.core.files.bundle import write_bundle
 from depthscope.core.progress import silent
 from depthscope.core.texture import Image as Texels
-from depthscope.debugger.capture.mending.bench import Bench
-from depthscope.debugger.capture.mending.cure import trial_of
-from depthscope.debugger.capture.mending.patch import patch_of
+from depthscope.debugger.capture.live_patch.bench import Bench
+from depthscope.debugger.capture.live_patch.cure import trial_of
+from depthscope.debugger.capture.live_patch.patch import patch_of
 
 YARD, RED, GREEN = program("yard"), (255, 0, 0), (0, 255, 0)
 

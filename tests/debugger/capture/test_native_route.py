@@ -8,20 +8,21 @@ import numpy as np
 import pytest
 from support.captures import draws, matched, program, take
 
+from depthscope.core.compare.match import measure, modelled_share
 from depthscope.core.errors import InputError
 from depthscope.core.formats import DepthFormat
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Clear
 from depthscope.core.state import Clip, Cull
-from depthscope.debugger.capture import Route, native_route
-from depthscope.debugger.capture.match import measure, modelled_share
+from depthscope.debugger.capture import Route
+from depthscope.debugger.capture.backends import renderdoc
 from depthscope.debugger.opening import open_document
 
 
 def test_vulkan_and_its_rdc_file(tmp_path, monkeypatch):
-    saved, replay = tmp_path / "Cube.RDC", native_route._replay
+    saved, replay = tmp_path / "Cube.RDC", renderdoc._replay
     with monkeypatch.context() as patch:
-        patch.setattr(native_route, "_replay", lambda path, *more: replay(shutil.copy(path, saved), *more))
+        patch.setattr(renderdoc, "_replay", lambda path, *more: replay(shutil.copy(path, saved), *more))
         document = take("sh", "-c", "exec vkcube --width 160 --height 120")
     scene, (cube,) = document.scene, draws(document)
     assert (scene.framebuffer.size, scene.framebuffer.depth) == ((160, 120), DepthFormat.D16)
@@ -68,9 +69,9 @@ def test_state_is_that_of_the_opengl_route():
     assert native.scene.camera.near == inside.scene.camera.near
     for ours, theirs in zip(native.scene.steps, inside.scene.steps, strict=True):
         # RenderDoc's route only marks these stages.
-        assert ours.state == replace(theirs.state, alpha_cutoff=None, stencil=None, point_size=1)
+        assert ours.state == replace(theirs.state, alpha_cutoff=None, stencil=None)
         assert not isinstance(ours, Clear) or ours.value == theirs.value
-    caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ("point size",)]
+    caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ()]
     assert [draw.caveats for draw in draws(native)] == caveats
     np.testing.assert_array_equal(native.sender.depth, inside.sender.depth)
     assert measure(native.targets[0].scene, native.targets[0].sender)["unexplained"] == 0

@@ -8,10 +8,10 @@ import pyqtgraph
 import pytest
 from support.captures import alone, assert_matches_but_for_lines, draws, line_of, matched, old_python, program, take
 
+from depthscope.core.compare.match import modelled_share
 from depthscope.core.formats import DepthFormat
 from depthscope.core.scene import Clear, Origin
 from depthscope.core.state import Clip, Func, Stencil
-from depthscope.debugger.capture.match import modelled_share
 
 
 def shapes(document):
@@ -104,10 +104,11 @@ def test_a_frame_is_whole_and_has_its_number(toolkit, frame):
 
 def test_depth_that_earlier_frames_left_is_replayed():
     document = take(program("frames"), "glfw", "stale", frame=2)
-    left, _ = draws(document)
-    assert (len(left.mesh), left.caveats) == ((32 + 8) * 24, ("left from before",))
+    load, _ = document.scene.steps
+    assert (load.source, load.value, np.count_nonzero(load.image.floats < 1)) == ("earlier frame", 1, (32 + 8) * 24)
+    assert document.frame.passes[0].depth_load == "load"
     assert matched(document) == 1
-    assert "no clear in this frame" in document.scene.warnings[0]
+    assert "was not cleared" in document.scene.warnings[0]
 
 
 def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from depthscope.debugger.capture.web import messages
-from depthscope.debugger.capture.web.address import address_of
-from depthscope.debugger.capture.web.server import serving
-from depthscope.debugger.capture.web.source_maps import SourceMap
+from depthscope.debugger.capture.backends.browser.address import address_of
+from depthscope.debugger.capture.backends.browser.server import serving
+from depthscope.debugger.capture.backends.browser.source_maps import SourceMap
 
 
 @pytest.mark.parametrize(
@@ -59,40 +58,3 @@ def test_a_source_map_by_the_specifications_arithmetic():
         ("b.ts", 16, True),
     ]
     assert (read.function_at((2, 0)), read.line_of((1, 0))) == ("paint", None)
-
-
-def frame(**step):
-    target = {"name": "canvas", "size": [2, 1], "sizes": {}, "bits": 24, "stencilBits": 0, "samples": 0, "wiped": True}
-    driver = {"renderer": "\x1b" + "x" * 999, "vendor": "", "version": "", "subpixel_bits": 4, "clip_control": False}
-    depth = {"size": [2, 1], "type": "f32", "stride": 4, "top_down": False, "bytes": {"blob": 0}}
-    steps = [{"kind": "load", "target": "canvas", "depth": depth | step.pop("depth", {})} | step]
-    facts = {
-        "id": 0,
-        "number": 0,
-        "seconds": 0,
-        "stale": False,
-        "glance": False,
-        "mended": {"id": 0, "count": 0, "refusals": []},
-        "version": 2,
-        "canvas": "",
-        "stacks": [],
-    }
-    return facts | {"driver": driver, "targets": [target], "steps": steps}
-
-
-def test_a_frame_is_checked_and_its_words_are_cut_short():
-    assert messages.read_frame(frame(), {0: bytes(8)})["driver"]["renderer"] == " " + "x" * 199
-    twice = frame() | {"steps": frame()["steps"] * 2}
-    spoilt = (
-        {"kind": []},
-        {"target": "other"},
-        {"depth": {"size": [1, 2]}},
-        {"depth": {"size": [2, 2]}},
-        {"kind": "draw"},
-    )
-    for wrong in (twice, *(frame(**it) for it in spoilt), frame() | {"seconds": float("nan")}, []):
-        with pytest.raises(messages.MalformedError):
-            messages.read_frame(wrong, {0: bytes(8)})
-    for text in False, "[" * 100_000, "[{}, []]":
-        with pytest.raises(messages.MalformedError):
-            messages.read_reply(text)

@@ -14,7 +14,7 @@ from support.pages import PAGES, errors, packages, site, visit  # noqa: F401
 from depthscope.core import InputError, render
 from depthscope.core.files import load_document
 from depthscope.core.scene import Handle
-from depthscope.debugger.capture.web import browser, route
+from depthscope.debugger.capture.backends.browser import browser, route
 
 PLAIN = (PAGES / "plain.html").read_text()
 

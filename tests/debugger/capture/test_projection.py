@@ -9,9 +9,8 @@ from depthscope.core.camera import Camera
 from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Draw, Framebuffer, Scene
 from depthscope.core.state import Clip
-from depthscope.debugger.capture.guest.glsl import fragment_caveats
-from depthscope.debugger.capture.projection import with_camera
-from depthscope.debugger.capture.steps import IDENTITY
+from depthscope.debugger.capture.build.projection import with_camera
+from depthscope.debugger.capture.build.steps import IDENTITY
 
 WIDE, UNIT = Clip.NEGATIVE_ONE_TO_ONE, Clip.ZERO_TO_ONE
 CLOUD = np.random.default_rng(7).uniform(-4, 4, (300, 3))
@@ -80,19 +79,3 @@ def test_reversed_depth_without_clip_control():
     scene = with_camera(scene_of(draw), [matrix])
     assert (scene.camera.near, scene.camera.reversed) == (0.2, True)
     assert (scene.framebuffer.clip, scene.clip_of(scene.steps[0].state)) == (UNIT, WIDE)
-
-
-@pytest.mark.parametrize(
-    ("source", "discards"),
-    [
-        ("if (a < 0.5) discard;", True),
-        ("// discard\n/* discard\n*/ float discarded;", False),
-        ("#ifdef CUT\ndiscard;\n#endif", False),
-        ("#define CUT\n#ifdef CUT\ndiscard;\n#endif", True),
-        ("#ifndef CUT\n#else\ndiscard;\n#endif", False),
-        ("#if LEVEL > 1\n#define CUT\n#endif\n#ifdef CUT\ndiscard;\n#endif", True),
-        ("#ifdef GL_ES\n#else\ndiscard;\n#endif", True),
-    ],
-)
-def test_a_discard_counts_unless_it_is_certainly_off(source, discards):
-    assert fragment_caveats(source) == ["discard"] * discards

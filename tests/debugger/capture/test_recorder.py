@@ -10,11 +10,11 @@ import pytest
 from support.captures import draws, line_of, matched, program, take
 from support.gl_scenes import run_python
 
-from depthscope.core import check, load, save
+from depthscope.core import check, limits, load, save
 from depthscope.core.compare import compare
 from depthscope.core.errors import InputError
 from depthscope.core.files import load_document
-from depthscope.debugger.capture import opengl_route
+from depthscope.debugger.capture.backends import frida_run
 from depthscope.debugger.report.script import script
 
 STORY = program("story")
@@ -22,7 +22,7 @@ STORY = program("story")
 
 @pytest.mark.parametrize("profile", ["core", "compatibility", "es"])
 def test_pictures_state_errors_and_debug_messages_are_the_same(profile, tmp_path, monkeypatch):
-    monkeypatch.setattr(opengl_route, "_GRACE", 60)
+    monkeypatch.setattr(frida_run, "_GRACE", 60)
     subprocess.run([sys.executable, program("traces"), profile, tmp_path / "plain.npz"], check=True)
     document = take(program("traces"), profile, tmp_path / "captured.npz", timeout=30)
     plain, captured = np.load(tmp_path / "plain.npz"), np.load(tmp_path / "captured.npz")
@@ -38,7 +38,8 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
     status, out, _ = cli("capture", "-o", bundle, "--json", "--", STORY)
     (target,) = json.loads(out)["targets"]
     assert (status, target["attachments"], target["not_modelled"]) == (0, {"window": [160, 120]}, {})
-    assert re.match(r"Frame 4 of story.py .* first steady frame with a 3D scene", target["notes"])
+    # Frame 4 starts with another state than frame 3, which is known only once it has been drawn.
+    assert re.match(r"Frame [5-7] of story.py .* first steady frame after loading", target["notes"])
 
     document = load_document(bundle)
     scene, (floor, rug, fence) = document.scene, draws(document)
@@ -71,7 +72,7 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
 def test_frame_0_is_the_splash_and_a_flat_program_is_taken_in_the_end():
     assert take(STORY, frame=0).notes.startswith("Frame 0 of")
     document = take(STORY, "flat", timeout=3)
-    assert len(draws(document)) == 1 and "No frame had a 3D scene in 3 s" in document.notes
+    assert len(draws(document)) == 1 and document.frame.doubts[0].startswith("No 3D scene was found")
 
 
 def test_a_scene_that_is_first_seen_at_a_glance_is_taken_whole():
@@ -140,8 +141,8 @@ def test_a_program_is_found_behind_its_launcher(launcher):
 
 
 def test_a_frame_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(opengl_route, "MAX_CAPTURE_BYTES", 150)
-    with pytest.raises(InputError, match="larger than the limit"):
+    monkeypatch.setattr(limits, "MAX_CAPTURE_BYTES", 150)
+    with pytest.raises(InputError, match="past a limit: 512 MiB of vertices"):
         take(STORY)
 
 

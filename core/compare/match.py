@@ -1,0 +1,85 @@
+"""How closely the CPU core's replay of a capture matches the program's own depth buffer."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..caveats import Caveat
+from ..document import Recording
+from ..formats import DepthFormat
+from ..raster import CpuBackend
+from ..scene import Scene
+from . import Comparison, Difference, compare
+
+Counts = Mapping[str, int]
+"""Pixels that are identical, and that differ by rounding, at an edge, or unexplained."""
+_REACH = 2
+"""Pixels by which a smooth or wide line may be wider, on each side, than the core draws it."""
+_MOST_UNEXPLAINED, _LEAST_SHARE = 0.01, 0.9
+"""Beyond either, the match is poor. Edges have the wider margin, since every line and outline counts among them."""
+
+
+def measure(scene: Scene, sender: Recording) -> Counts:
+    return _comparison(scene, sender).counts
+
+
+def _comparison(scene: Scene, sender: Recording) -> Comparison:
+    return compare(scene, CpuBackend(sender.driver.offset_units).render(scene), sender, sender.driver)
+
+
+def modelled_share(scene: Scene, sender: Recording) -> float | None:
+    """`share`, of the pixels that no draw with a caveat comes near. None if that is all of them, or none."""
+    exact = {Caveat.MULTISAMPLING, Caveat.POST_PROCESS}
+    marked = [draw for _, draw in scene.draws() if set(draw.caveats) - exact and draw.state.mask]
+    if not marked:
+        return None
+    untested = tuple(replace(draw, state=replace(draw.state, test=False, color_mask=True)) for draw in marked)
+    near = CpuBackend().render(replace(scene, steps=untested)).step >= 0
+    for _ in range(_REACH):
+        near[1:] |= near[:-1].copy()
+        near[:-1] |= near[1:].copy()
+        near[:, 1:] |= near[:, :-1].copy()
+        near[:, :-1] |= near[:, 1:].copy()
+    classes = _comparison(scene, sender).classes[~near]
+    return float(np.mean(classes <= Difference.ROUNDING)) if classes.size else None
+
+
+def share(counts: Counts) -> float:
+    """The part of the pixels that match within rounding."""
+    return (counts["identical"] + counts["rounding"]) / sum(counts.values())
+
+
+def match_text(scene: Scene, sender: Recording | None, counts: Counts | None) -> str:
+    if not scene.draws():
+        return "Nothing is drawn into it: it only takes a copy."
+    if sender is None or counts is None:
+        if scene.framebuffer.depth is DepthFormat.NONE:
+            return "It has no depth buffer to compare the replay with."
+        return "The program's own depth buffer could not be read, so the replay is unchecked."
+    if not any(draw.state.test and draw.state.mask for _, draw in scene.draws()) and share(counts) == 1:
+        return "No draw writes depth, so the replay could not be checked against the program's depth buffer."
+    if share(counts) == 1 and np.ptp(sender.depth) == 0:
+        return "The depth buffer is uniform at the end of this frame, so the replay could not be checked against it."
+    text = f"The replay matches the program's own depth within rounding on {_percent(share(counts))} of pixels"
+    if share(counts) == 1:
+        return f"{text}."
+    text += f" ({counts['edge']:,} differ at an edge, {counts['unexplained']:,} otherwise)"
+    away = modelled_share(scene, sender)
+    return f"{text}." if away is None else f"{text}, and on {_percent(away)} away from draws that are not modelled."
+
+
+def match_doubt(counts: Counts) -> str | None:
+    """A sentence, if the match is too poor for the findings to be relied on."""
+    unexplained = counts["unexplained"] / sum(counts.values())
+    if unexplained <= _MOST_UNEXPLAINED and share(counts) >= _LEAST_SHARE:
+        return None
+    return (
+        f"The replay matches the program's own depth poorly: on {_percent(share(counts))} of pixels. "
+        "Findings may be missing or wrong."
+    )
+
+
+def _percent(part: float) -> str:
+    return f"{math.floor(part * 100_000) / 1000:g}%"  # never rounded up to a perfect match

@@ -1,0 +1,155 @@
+// Who made a call: the engine's object, and the program's own functions in Python or from native symbols.
+
+/** @import { Caller, StackFrame } from '../schema.js' */
+/** @import { CallSite } from './session.js' */
+import { unlessItThrows } from '../recorder/errors.js';
+import { unlocked } from './lock.js';
+
+const DEEPEST_STACK = 24;
+const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
+const TOOLKIT = /^(lib)?(GLU|(free)?glut|gle)\b|^glu32/i;
+/**
+ * Engines whose drawing is native code: a library, and its method whose `this` is the object that is being drawn.
+ * Panda3D's is a reader, whose first member is that object.
+ */
+const ENGINES = {
+  vtk: [/vtkRenderingOpenGL2/, /^(_+ZN14vtkOpenGLActor6Render|\?Render@vtkOpenGLActor@)/],
+  panda: [/^libpanda\./, /^(_+ZNK18GeomPipelineReader4drawE|\?draw@GeomPipelineReader@)/],
+};
+const PY_FILE_INPUT = 257;
+
+/** @type {{engine: string, address: NativePointer}[]} */
+const engineMethods = [];
+/** @type {InvocationListener[]} */
+const engineListeners = [];
+/**
+ * The engine and the address of the object that each thread is drawing.
+ * @type {Map<number, string>}
+ */
+const engineObjects = new Map();
+/**
+ * By return address.
+ * @type {Map<string, {frame: StackFrame | null, isToolkit: boolean}>}
+ */
+const places = new Map();
+/** @type {((object: string) => string | null) | null | undefined} */
+let askPython;
+
+/** @param {Module} module */
+export function findEngine(module) {
+  for (const [engine, [library, method]] of Object.entries(ENGINES)) {
+    const found = library.test(module.name) ? module.enumerateExports().filter(it => method.test(it.name)) : [];
+    engineMethods.push(...found.map(({ address }) => ({ engine, address })));
+  }
+}
+
+/** @param {boolean} isWanted */
+export function watchEngines(isWanted) {
+  if (engineListeners.length === (isWanted ? engineMethods.length : 0)) return;
+  engineListeners.splice(0).forEach(listener => listener.detach());
+  engineObjects.clear();
+  for (const { engine, address } of isWanted ? engineMethods : []) {
+    const listener = Interceptor.attach(address, {
+      onEnter(args) {
+        engineObjects.set(this.threadId, `${engine} ${engine === 'panda' ? args[0].readPointer() : args[0]}`);
+      },
+      onLeave() {
+        engineObjects.delete(this.threadId);
+      },
+    });
+    engineListeners.push(listener);
+  }
+  Interceptor.flush();
+}
+
+/** Throws in a program with no Python. The result calls `describe` of python_callers.py in this thread. */
+function findPython() {
+  /** @type {(name: string, result: any, ...types: any[]) => (...values: any[]) => any} */
+  const api = (name, result, ...types) => new NativeFunction(Module.getGlobalExportByName(name), result, types);
+  const [POINTER, text] = ['pointer', Memory.allocUtf8String];
+  const [isReady, threadState] = [api('Py_IsInitialized', 'int'), api('PyGILState_GetThisThreadState', POINTER)];
+  const [lock, unlock] = [api('PyGILState_Ensure', 'int'), api('PyGILState_Release', 'void', 'int')];
+  const call = api('PyObject_CallFunctionObjArgs', POINTER, POINTER, '...', POINTER, POINTER);
+  const [toUtf8, fromUtf8] = ['PyUnicode_AsUTF8', 'PyUnicode_FromString'].map(name => api(name, POINTER, POINTER));
+  const release = api('Py_DecRef', 'void', POINTER);
+  const [fetchError, restoreError] = ['PyErr_Fetch', 'PyErr_Restore'].map(name =>
+    api(name, 'void', POINTER, POINTER, POINTER),
+  );
+  const loadModule = () => {
+    const names = api('PyDict_New', POINTER)();
+    const run = api('PyRun_StringFlags', POINTER, POINTER, 'int', POINTER, POINTER, POINTER);
+    release(run(text(SETTINGS.pythonCallers), PY_FILE_INPUT, names, names, NULL));
+    return api('PyDict_GetItemString', POINTER, POINTER, POINTER)(names, text('describe'));
+  };
+  /** @type {NativePointer | undefined} */
+  let describe;
+  return (/** @type {string} */ object) => {
+    if (!isReady() || threadState().isNull()) return null;
+    const state = lock();
+    const error = Memory.alloc(3 * Process.pointerSize);
+    const errorParts = [0, 1, 2].map(at => error.add(at * Process.pointerSize));
+    fetchError(...errorParts);
+    try {
+      describe ??= loadModule();
+      const argument = fromUtf8(text(object));
+      const answer = describe?.isNull() ? NULL : call(describe, argument, NULL);
+      const said = answer.isNull() ? null : toUtf8(answer).readUtf8String();
+      [argument, answer].forEach(it => release(it));
+      return said;
+    } finally {
+      restoreError(...errorParts.map(part => part.readPointer()));
+      unlock(state);
+    }
+  };
+}
+
+/**
+ * No frame for an address that is not in the program's own code.
+ * @param {NativePointer} address
+ */
+function placeOf(address) {
+  let place = places.get(`${address}`);
+  if (!place) {
+    const module = Process.findModuleByAddress(address);
+    const isOwn = module && (module.path === Process.mainModule.path || !SYSTEM_FOLDER.test(module.path));
+    place = { frame: isOwn ? nativeFrame(module, address) : null, isToolkit: TOOLKIT.test(module?.name ?? '') };
+    places.set(`${address}`, place);
+  }
+  return place;
+}
+
+/**
+ * The offset stands for the column, so that two calls on one line differ.
+ * @param {Module} module
+ * @param {NativePointer} address
+ * @returns {StackFrame}
+ */
+function nativeFrame(module, address) {
+  // A return address is past the call, and may be on the next line.
+  const { name, fileName, lineNumber } = DebugSymbol.fromAddress(address.sub(1));
+  const offset = address.sub(module.base);
+  const column = offset.toUInt32();
+  if (!name || name.startsWith('0x')) return { function: '', file: `${module.name}+${offset}`, column };
+  const hasLine = fileName && lineNumber;
+  return { function: name.split('(')[0], file: hasLine ? fileName : '', line: hasLine ? lineNumber : 0, column };
+}
+
+/**
+ * @param {CallSite} site
+ * @param {string} call
+ * @returns {Caller}
+ */
+export function findCaller({ registers, returnAddress }, call) {
+  if (askPython === undefined) askPython = unlessItThrows(findPython) ?? null;
+  const toolkit = placeOf(returnAddress).isToolkit;
+  const engineObject = engineObjects.get(Process.getCurrentThreadId()) ?? '';
+  // Another thread may hold Python's lock, and be waiting for ours.
+  const python = askPython && unlocked(() => askPython?.(engineObject));
+  if (python) {
+    const [[object_name, object_kind], ...rows] = python.split('\n').map(line => line.split('\t'));
+    const stack = rows.map(([name, file, line]) => ({ function: name, file, line: Number(line) || 0 }));
+    return { call, toolkit, object_name, object_kind, stack: stack.slice(0, DEEPEST_STACK) };
+  }
+  const addresses = unlessItThrows(() => Thread.backtrace(registers, Backtracer.ACCURATE)) ?? [];
+  return { call, toolkit, stack: addresses.slice(0, DEEPEST_STACK).flatMap(address => placeOf(address).frame ?? []) };
+}

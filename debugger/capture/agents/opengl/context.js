@@ -1,0 +1,495 @@
+// The adapter for a native OpenGL or OpenGL ES context.
+
+/** @import { Driver } from '../schema.js' */
+/** @import { Adapter, DrawCall, ShaderSource } from '../recorder/adapter.js' */
+/** @import { ShaderProgram } from '../recorder/programs.js' */
+/** @import { FrameRecording } from '../recorder/recording.js' */
+/** @import { StateChanges } from '../recorder/state_changes.js' */
+/** @import { Uniform } from '../recorder/uniforms.js' */
+import { measureBiasUnits } from '../recorder/calibration.js';
+import { GL } from '../recorder/constants.js';
+import { BaseContext } from '../recorder/context.js';
+import { ifAvailable, Unavailable } from '../recorder/errors.js';
+import {
+  addLookup,
+  ANSWER,
+  ask,
+  c,
+  cFunction,
+  exported,
+  FLOATS,
+  INTS,
+  pointerTo,
+  system,
+  WINDOW_SYSTEMS,
+} from './entry_points.js';
+import { editFixedFunction, fixedFunctionTextures } from './fixed_function.js';
+import { isQueryActive, readGeometry, readMapped } from './geometry.js';
+import { unhooked } from './lock.js';
+import { copyUniform, readUniform, rememberSources, sourcesOf, useProgram } from './programs.js';
+import { agent, attachMissingHooks, hooks } from './session.js';
+import { chooseHooks, contexts, streamOfThread } from './thread_stream.js';
+import { askName, webGlSpelling } from './webgl_spelling.js';
+
+const [GLX_WIDTH, GLX_HEIGHT, EGL_WIDTH, EGL_HEIGHT, EGL_DRAW] = [0x801d, 0x801e, 0x3057, 0x3056, 0x3059];
+const EGL_LARGEST_PBUFFER = 0x3058;
+const PIPELINE_STAGES = [
+  GL.VERTEX_SHADER,
+  GL.TESS_CONTROL_SHADER,
+  GL.TESS_EVALUATION_SHADER,
+  GL.GEOMETRY_SHADER,
+  GL.FRAGMENT_SHADER,
+];
+/** The kinds of texture that can be attached, each with the query for its binding. */
+export const TEXTURE_KINDS = new Map([
+  [GL.TEXTURE_2D, GL.TEXTURE_BINDING_2D],
+  [GL.TEXTURE_2D_MULTISAMPLE, GL.TEXTURE_BINDING_2D_MULTISAMPLE],
+  [GL.TEXTURE_2D_ARRAY, GL.TEXTURE_BINDING_2D_ARRAY],
+  [GL.TEXTURE_CUBE_MAP, GL.TEXTURE_BINDING_CUBE_MAP],
+  [GL.TEXTURE_RECTANGLE, GL.TEXTURE_BINDING_RECTANGLE],
+  [GL.TEXTURE_CUBE_MAP_ARRAY, GL.TEXTURE_BINDING_CUBE_MAP_ARRAY],
+  [GL.TEXTURE_3D, GL.TEXTURE_BINDING_3D],
+]);
+
+const memcmp = cFunction(Module.getGlobalExportByName('memcmp'), 'int', ['pointer', 'pointer', 'size_t']);
+const FIRST_PROCESS = Process.id;
+const processId =
+  Process.platform === 'windows' ? () => FIRST_PROCESS : cFunction(Module.getGlobalExportByName('getpid'), 'int', []);
+/** A fork has our hooks, but no way to the host. */
+export const isFork = () => processId() !== FIRST_PROCESS;
+
+/**
+ * By thread, until it makes another context current.
+ * @type {Map<number, NativeContext | null>}
+ */
+export const currentContexts = new Map();
+
+export function currentContext() {
+  if (isFork()) return null;
+  const thread = Process.getCurrentThreadId();
+  let context = currentContexts.get(thread);
+  if (!context) currentContexts.set(thread, (context = findCurrentContext()));
+  return context;
+}
+
+function findCurrentContext() {
+  for (const [name, [getCurrent]] of Object.entries(WINDOW_SYSTEMS)) {
+    const handle = exported(getCurrent).length ? system[getCurrent]() : NULL;
+    if (handle.isNull()) continue;
+    let context = contexts.get(`${handle}`);
+    if (!context) {
+      if (addLookup(name)) attachMissingHooks();
+      contexts.set(`${handle}`, (context = new NativeContext(name)));
+      agent.contexts++;
+      chooseHooks();
+    }
+    return context;
+  }
+  return null;
+}
+
+/** @implements {Adapter} */
+export class NativeContext extends BaseContext {
+  id = agent.contexts;
+  stream = streamOfThread();
+  gl = webGlSpelling(false, false);
+  api = 'OpenGL';
+  version = 0;
+  isEs = false;
+  hasFixedFunction = false;
+  hasFramebuffers = false;
+  hasBlit = false;
+  canRedraw = false;
+  queriesAreCheap = true;
+  hasSwapped = false;
+  isWorking = false;
+  /**
+   * Whether the context knows each name that has been asked about.
+   * @type {Map<number, boolean>}
+   */
+  known = new Map();
+  /** An error of our own that was taken in finding that out. */
+  pendingError = 0;
+  /**
+   * The display list that is being compiled.
+   * @type {import('./display_lists.js').OpenList | null}
+   */
+  openList = null;
+  /**
+   * Between glBegin and glEnd.
+   * @type {import('./draw_hooks.js').Block | null}
+   */
+  block = null;
+  feedbackBytes = 0;
+
+  /** @param {string} windowSystem */
+  constructor(windowSystem) {
+    super();
+    this.windowSystem = windowSystem;
+    this.windowName = 'window';
+    this.aside(() => {
+      const version = this.string(GL.VERSION);
+      const [, major = 0, minor = 0] = /(\d+)\.(\d+)/.exec(version) ?? [];
+      this.version = Number(`${major}.${minor}`);
+      this.isEs = version.startsWith('OpenGL ES');
+      this.hasFixedFunction = this.get(GL.MAX_LIST_NESTING) > 0;
+      this.hasFramebuffers = this.get(GL.MAX_RENDERBUFFER_SIZE) > 0;
+      this.hasBlit = this.version >= 3 || (!this.isEs && this.knows(GL.READ_FRAMEBUFFER_BINDING));
+      this.canRedraw = this.version >= 3;
+      this.gl = webGlSpelling(this.version >= (this.isEs ? 3.2 : 3), !this.isEs && this.get(GL.MAX_VIEWPORTS) > 1);
+    });
+  }
+
+  /**
+   * Debug messages are kept from the program too.
+   * @template T
+   * @param {(error: number) => T} work
+   * @returns {T}
+   */
+  aside(work) {
+    if (this.isWorking) return unhooked(() => work(0));
+    return unhooked(() => {
+      this.isWorking = true;
+      const error = this.takeError();
+      this.heldError ||= error;
+      try {
+        return this.changing(changes => {
+          changes.switch(false, GL.DEBUG_OUTPUT);
+          return work(error);
+        });
+      } finally {
+        this.takeError();
+        this.isWorking = false;
+        if (this.heldError) hooks.errors.switch(true);
+      }
+    });
+  }
+
+  /** Takes all that OpenGL has noted, and gives the first. A lost context notes errors for ever. */
+  takeError() {
+    const [pending, first] = [this.pendingError, c.GetError()];
+    for (let count = 0; first && count < 8 && c.GetError(); count++);
+    this.pendingError = 0;
+    return pending || first;
+  }
+
+  /**
+   * @param {number} name
+   * @param {boolean} [isCapability]
+   */
+  knows(name, isCapability = false) {
+    const key = isCapability ? -name : name;
+    let known = this.known.get(key);
+    if (known === undefined) {
+      this.pendingError = this.takeError();
+      if (isCapability) c.IsEnabled(name);
+      else c.GetIntegerv(name, ANSWER);
+      this.known.set(key, (known = c.GetError() !== GL.INVALID_ENUM));
+    }
+    return known;
+  }
+
+  /** @param {number} name */
+  get(name) {
+    if (!this.knows(name)) return 0;
+    INTS[0] = 0;
+    c.GetIntegerv(name, ANSWER);
+    return INTS[0];
+  }
+
+  /**
+   * @param {number} name
+   * @param {number} count
+   */
+  floats(name, count) {
+    const isKnown = this.knows(name);
+    FLOATS.fill(0, 0, count);
+    if (isKnown) c.GetFloatv(name, ANSWER);
+    return [...FLOATS.subarray(0, count)];
+  }
+
+  /** @param {number} capability */
+  isOn(capability) {
+    return this.knows(capability, true) && c.IsEnabled(capability) !== 0;
+  }
+
+  /** @param {number} name */
+  string(name) {
+    return c.GetString(name).readCString() ?? '';
+  }
+
+  /** @param {string} name */
+  requireExtension(name) {
+    if (name === 'EXT_clip_control' && !this.get(GL.CLIP_ORIGIN))
+      throw new Unavailable('its context has no glClipControl');
+  }
+
+  /** @returns {Driver} */
+  describeDriver() {
+    const [renderer, vendor, version] = [GL.RENDERER, GL.VENDOR, GL.VERSION].map(it => this.string(it));
+    const subpixel_bits = Math.min(this.get(GL.SUBPIXEL_BITS) || 8, 32);
+    return { renderer, vendor, version, subpixel_bits, clip_control: this.get(GL.CLIP_ORIGIN) !== 0 };
+  }
+
+  measureBiasUnits() {
+    return measureBiasUnits(this);
+  }
+
+  describeFrame() {
+    return { api: this.isEs ? 'OpenGL ES' : 'OpenGL' };
+  }
+
+  /**
+   * @param {number} kind
+   * @param {number} object
+   */
+  labelOf(kind, object) {
+    if (!object || !this.get(GL.MAX_LABEL_LENGTH)) return '';
+    return ifAvailable(() => askName((...into) => c.GetObjectLabel(kind, object, ...into))) ?? '';
+  }
+
+  /** @param {number | null} object */
+  numberOf(object) {
+    return object ?? 0;
+  }
+
+  /** Whether it has a default framebuffer. */
+  hasSurface() {
+    if (this.windowSystem === 'egl') return !system.eglGetCurrentSurface(EGL_DRAW).isNull();
+    return this.windowSystem === 'glX' ? !system.glXGetCurrentDrawable().isNull() : this.windowSystem !== 'OSMesa';
+  }
+
+  /** Whether its frames are expected to end with a swap, as a pbuffer's are not. */
+  hasWindow() {
+    if (this.windowSystem !== 'egl' || !this.hasSurface()) return this.hasSurface();
+    // This query leaves its answer untouched for any other kind of surface.
+    INTS[0] = -1;
+    system.eglQuerySurface(system.eglGetCurrentDisplay(), system.eglGetCurrentSurface(EGL_DRAW), EGL_LARGEST_PBUFFER, ANSWER);
+    return INTS[0] === -1;
+  }
+
+  windowKey() {
+    return '';
+  }
+
+  /** Null where the window system will not say. */
+  windowSize() {
+    let size = [0, 0];
+    if (this.windowSystem === 'glX' && this.hasSurface()) {
+      const drawable = [system.glXGetCurrentDisplay(), system.glXGetCurrentDrawable()];
+      size = [GLX_WIDTH, GLX_HEIGHT].map(side => ask(system.glXQueryDrawable, ...drawable, side));
+    } else if (this.windowSystem === 'egl' && this.hasSurface()) {
+      const surface = [system.eglGetCurrentDisplay(), system.eglGetCurrentSurface(EGL_DRAW)];
+      size = [EGL_WIDTH, EGL_HEIGHT].map(side => ask(system.eglQuerySurface, ...surface, side));
+    } else if (this.windowSystem === 'wgl') {
+      /** @type {(name: string, ...values: NativePointer[]) => NativePointer} */
+      const user32 = (name, ...values) =>
+        cFunction(
+          Module.getGlobalExportByName(name),
+          'pointer',
+          values.map(() => 'pointer'),
+        )(...values);
+      user32('GetClientRect', user32('WindowFromDC', system.wglGetCurrentDC()), ANSWER);
+      size = [INTS[2], INTS[3]];
+    }
+    return size.every(side => side > 0) ? size : null;
+  }
+
+  windowStartsCleared() {
+    return false;
+  }
+
+  /** @type {Adapter['storageOf']} */
+  storageOf({ object, isTexture, level }) {
+    if (!isTexture) {
+      return this.changing(changes => {
+        changes.set(GL.RENDERBUFFER_BINDING, object, c.BindRenderbuffer, GL.RENDERBUFFER);
+        const queries = [GL.RENDERBUFFER_WIDTH, GL.RENDERBUFFER_HEIGHT, GL.RENDERBUFFER_INTERNAL_FORMAT];
+        const [width, height, format] = queries.map(it => ask(c.GetRenderbufferParameteriv, GL.RENDERBUFFER, it));
+        return { size: [width, height], format };
+      });
+    }
+    const found = this.askTexture(object, level, [GL.TEXTURE_WIDTH, GL.TEXTURE_HEIGHT, GL.TEXTURE_INTERNAL_FORMAT]);
+    return found && { size: found.slice(0, 2), format: found[2] };
+  }
+
+  /**
+   * Before OpenGL 4.5 a texture tells its kind only by refusing to be bound as any other.
+   * @param {number} texture
+   * @param {number} level
+   * @param {number[]} queries
+   */
+  askTexture(texture, level, queries) {
+    for (const [kind, binding] of TEXTURE_KINDS) {
+      const image = kind === GL.TEXTURE_CUBE_MAP ? GL.TEXTURE_CUBE_MAP_POSITIVE_X : kind;
+      const asked = () =>
+        this.changing(changes => {
+          changes.set(binding, texture, c.BindTexture, kind);
+          return queries.map(query => ask(c.GetTexLevelParameteriv, image, level, query));
+        });
+      const answers = ifAvailable(() => this.attempt('a texture of that kind', asked));
+      if (answers) return answers;
+    }
+    return null;
+  }
+
+  /** @param {number} samples */
+  samplePositions(samples) {
+    return Array.from({ length: this.version >= 3.1 && samples <= 32 ? samples : 0 }, (_, sample) => {
+      c.GetMultisamplefv(GL.SAMPLE_POSITION, sample, ANSWER);
+      return [FLOATS[0], FLOATS[1]];
+    });
+  }
+
+  inDepthTwin() {
+    return null;
+  }
+
+  /** @type {Adapter['readBuffer']} */
+  readBuffer(buffer, offset, into) {
+    this.changing(changes => {
+      changes.set(GL.COPY_READ_BUFFER_BINDING, buffer, c.BindBuffer, GL.COPY_READ_BUFFER);
+      into.set(readMapped(GL.COPY_READ_BUFFER, offset, into.byteLength));
+    });
+  }
+
+  /** @type {Adapter['sameFloats']} */
+  sameFloats(one, start, other, otherStart, count) {
+    return memcmp(pointerTo(one).add(4 * start), pointerTo(other).add(4 * otherStart), 4 * count) === 0;
+  }
+
+  programsInUse() {
+    const program = this.get(GL.CURRENT_PROGRAM);
+    const pipeline = !program && this.get(GL.PROGRAM_PIPELINE_BINDING);
+    const programs = pipeline ? PIPELINE_STAGES.map(stage => ask(c.GetProgramPipelineiv, pipeline, stage)) : [program];
+    return [...new Set(programs)].filter(Boolean);
+  }
+
+  /** @param {number} program */
+  sourcesOf(program) {
+    return sourcesOf(this, program);
+  }
+
+  /**
+   * @param {number} program
+   * @param {ShaderSource[]} sources
+   */
+  rememberSources(program, sources) {
+    rememberSources(this, program, sources);
+  }
+
+  /** @param {Uniform} uniform */
+  readUniform(uniform) {
+    return readUniform(uniform);
+  }
+
+  /** @type {Adapter['copyUniform']} */
+  copyUniform(from, to) {
+    copyUniform(from, to);
+  }
+
+  /** Bindings are cheap to ask for, and so are asked for each time. */
+  blockBindingsKey() {
+    return NaN;
+  }
+
+  /**
+   * @param {StateChanges} changes
+   * @param {number} copy
+   * @param {ShaderProgram} [original]
+   */
+  useProgram(changes, copy, original) {
+    useProgram(changes, copy, original);
+  }
+
+  /** @type {NonNullable<Adapter['bindOutput']>} */
+  bindOutput(program, location, name) {
+    c.BindFragDataLocation(program, location, Memory.allocUtf8String(name));
+  }
+
+  /** @param {number} program */
+  hasStorageBlocks(program) {
+    const mayHave = this.get(GL.MAX_SHADER_STORAGE_BUFFER_BINDINGS) > 0;
+    return mayHave && ask(c.GetProgramInterfaceiv, program, GL.SHADER_STORAGE_BLOCK, GL.ACTIVE_RESOURCES) > 0;
+  }
+
+  fixedFunctionTextures() {
+    return fixedFunctionTextures(this);
+  }
+
+  /**
+   * @param {DrawCall} call
+   * @param {ShaderProgram} program
+   * @param {FrameRecording} recording
+   */
+  readGeometry(call, program, recording) {
+    return readGeometry(this, call, program, recording);
+  }
+
+  isCountingFragments() {
+    return isQueryActive(GL.SAMPLES_PASSED, GL.ANY_SAMPLES_PASSED, GL.ANY_SAMPLES_PASSED_CONSERVATIVE);
+  }
+
+  usesSeveralViewports() {
+    const viewports = Array.from({ length: Math.min(this.get(GL.MAX_VIEWPORTS), 16) }, (_, index) => {
+      c.GetFloati_v(GL.VIEWPORT, index, ANSWER);
+      return `${FLOATS.subarray(0, 4)}`;
+    });
+    return new Set(viewports).size > 1;
+  }
+
+  /** @type {Adapter['setDepthRange']} */
+  setDepthRange(near, far) {
+    (this.isEs ? c.DepthRangef : c.DepthRange)(near, far);
+  }
+
+  /** @param {number} depth */
+  setClearDepth(depth) {
+    (this.isEs ? c.ClearDepthf : c.ClearDepth)(depth);
+  }
+
+  /** @param {number} mode */
+  setClipRange(mode) {
+    (this.isEs ? c.ClipControlEXT : c.ClipControl)(this.get(GL.CLIP_ORIGIN), mode);
+  }
+
+  /** @type {NonNullable<Adapter['setPolygonMode']>} */
+  setPolygonMode(changes, mode) {
+    const [front, back] = this.floats(GL.POLYGON_MODE, 2);
+    if (this.isEs || (front === mode && (back || mode) === mode)) return;
+    c.PolygonMode(GL.FRONT_AND_BACK, mode);
+    changes.later(() => {
+      c.PolygonMode(GL.FRONT_AND_BACK, front);
+      if (back && back !== front) c.PolygonMode(GL.BACK, back);
+    });
+  }
+
+  /** @type {NonNullable<Adapter['editFixedFunction']>} */
+  editFixedFunction(changes, z, cutoff) {
+    editFixedFunction(changes, z, cutoff);
+  }
+
+  /** @type {Adapter['prepareWindowReplacement']} */
+  prepareWindowReplacement(framebuffer, size) {
+    this.copyColor(0, framebuffer, size);
+  }
+
+  /** @type {Adapter['presentWindowReplacement']} */
+  presentWindowReplacement(framebuffer, size) {
+    this.copyColor(framebuffer, 0, size);
+  }
+
+  /**
+   * @param {number} from
+   * @param {number} to
+   * @param {number[]} size
+   */
+  copyColor(from, to, size) {
+    this.changing(changes => {
+      changes.readFrom(from);
+      changes.drawInto(to);
+      changes.switch(false, GL.SCISSOR_TEST, GL.FRAMEBUFFER_SRGB);
+      c.BlitFramebuffer(0, 0, ...size, 0, 0, ...size, GL.COLOR_BUFFER_BIT, GL.NEAREST);
+    });
+  }
+}

@@ -1,0 +1,213 @@
+// A draw's vertices, found by making the same call again with nothing rasterized.
+
+/** @import { Geometry } from '../schema.js' */
+/** @import { DrawCall } from '../recorder/adapter.js' */
+/** @import { ShaderProgram } from '../recorder/programs.js' */
+/** @import { FrameRecording } from '../recorder/recording.js' */
+/** @import { StateChanges } from '../recorder/state_changes.js' */
+/** @import { NativeContext } from './context.js' */
+import { GL } from '../recorder/constants.js';
+import { ifAvailable, TooLarge, Unavailable } from '../recorder/errors.js';
+import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js';
+import { ask, c } from './entry_points.js';
+
+/** @type {Record<string, {mode: number, corners: number, topology: Geometry['topology']}>} */
+const SHAPES = {
+  points: { mode: GL.POINTS, corners: 1, topology: 'point-list' },
+  lines: { mode: GL.LINES, corners: 2, topology: 'line-list' },
+  triangles: { mode: GL.TRIANGLES, corners: 3, topology: 'triangle-list' },
+};
+const FIRST_BUFFER_BYTES = 3 << 20;
+/** Mesa draws lines with adjacency, but feeds them back only through a geometry shader. */
+const ADJACENT_LINES = {
+  stage: GL.GEOMETRY_SHADER,
+  source: `#version 150
+    layout(lines_adjacency) in;
+    layout(line_strip, max_vertices = 2) out;
+    void main() { for (int end = 1; end < 3; end++) { gl_Position = gl_in[end].gl_Position; EmitVertex(); } }`,
+};
+/** Feedback mode gives w only together with color and texture coordinates: so many floats for each vertex. */
+const FEEDBACK_FLOATS = 12;
+/**
+ * OpenGL keeps pointing at the last buffer of feedback mode, so that must stay alive.
+ * @type {NativePointer[]}
+ */
+const feedbackBuffers = [];
+
+/** @param {number[]} targets */
+export const isQueryActive = (...targets) =>
+  targets.some(target => ifAvailable(() => ask(c.GetQueryiv, target, GL.CURRENT_QUERY)));
+
+/**
+ * A part of the bound buffer. OpenGL ES has no glGetBufferSubData.
+ * @param {number} target
+ * @param {number} offset
+ * @param {number} bytes
+ */
+export function readMapped(target, offset, bytes) {
+  const address = c.MapBufferRange(target, ptr(offset), ptr(bytes), GL.MAP_READ_BIT);
+  if (address.isNull()) throw new Unavailable('glMapBufferRange');
+  const values = new Float32Array(address.readByteArray(bytes));
+  c.UnmapBuffer(target);
+  return values;
+}
+
+/**
+ * By transform feedback where that can be had, and else by feedback mode.
+ * @param {NativeContext} context
+ * @param {DrawCall} call
+ * @param {ShaderProgram} program
+ * @param {FrameRecording} recording
+ */
+export function readGeometry(context, { mode, redraw }, program, recording) {
+  if (!redraw || isQueryActive(GL.PRIMITIVES_GENERATED)) throw new Unavailable('the program counts its primitives');
+  const fed =
+    mode !== null &&
+    context.version >= 3 &&
+    ifAvailable(() => byTransformFeedback(context, mode, redraw, program, recording));
+  if (fed) return fed;
+  if (!context.hasFixedFunction) throw new Unavailable('transform feedback');
+  return byFeedbackMode(context, redraw, recording);
+}
+
+/**
+ * @param {NativeContext} context
+ * @param {number} drawMode
+ * @param {() => void} redraw
+ * @param {ShaderProgram} program
+ * @param {FrameRecording} recording
+ * @returns {Geometry[]}
+ */
+function byTransformFeedback(context, drawMode, redraw, program, recording) {
+  const shape = program.outputShape(drawMode);
+  const hasAdjacency = drawMode === GL.LINES_ADJACENCY || drawMode === GL.LINE_STRIP_ADJACENCY;
+  const needsShader = hasAdjacency && !context.isEs && !program.stages.has(GL.GEOMETRY_SHADER);
+  const plain = needsShader
+    ? plainVariant(false, it => [...withPlainFragments(it), ADJACENT_LINES], 'adjacency')
+    : plainVariant(false);
+  return context.changing(changes => {
+    const isSized =
+      shape === 'points' && program.sizesPoints() && ifAvailable(() => program.useCopy(changes, plainVariant(true)));
+    if (!isSized) program.useCopy(changes, plain);
+    changes.switch(true, GL.RASTERIZER_DISCARD);
+    const stride = isSized ? 20 : 16;
+    const vertices = feedBack(context, changes, SHAPES[shape], stride, redraw, recording);
+    if (!vertices) return [];
+    const point_sizes = isSized ? vertices.filter((_, at) => at % 5 === 4) : null;
+    return [{ topology: SHAPES[shape].topology, vertices, stride, point_sizes }];
+  });
+}
+
+/**
+ * The buffer grows until the draw fits. Null if the draw makes no primitive.
+ * @param {NativeContext} context
+ * @param {StateChanges} changes
+ * @param {{mode: number, corners: number}} shape
+ * @param {number} stride
+ * @param {() => void} redraw
+ * @param {FrameRecording} recording
+ */
+function feedBack(context, changes, { mode, corners }, stride, redraw, recording) {
+  const [target, written] = [GL.TRANSFORM_FEEDBACK_BUFFER, GL.TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN];
+  const general = context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING);
+  const indexed = [
+    GL.TRANSFORM_FEEDBACK_BUFFER_BINDING,
+    GL.TRANSFORM_FEEDBACK_BUFFER_START,
+    GL.TRANSFORM_FEEDBACK_BUFFER_SIZE,
+  ];
+  const [buffer, start, size] = indexed.map(name => ask(c.GetIntegeri_v, name, 0));
+  changes.later(() => {
+    if (size) c.BindBufferRange(target, 0, buffer, ptr(start), ptr(size));
+    else c.BindBufferBase(target, 0, buffer);
+    c.BindBuffer(target, general);
+  });
+  const query = context.frameObjects.get(context, 'Query', 'primitives');
+  c.BindBufferBase(
+    target,
+    0,
+    context.frameObjects.get(context, 'Buffer', 'vertices', () => (context.feedbackBytes = 0)),
+  );
+  for (let bytes = context.feedbackBytes || FIRST_BUFFER_BYTES; ; bytes *= 4) {
+    if (bytes !== context.feedbackBytes)
+      c.BufferData(target, ptr((context.feedbackBytes = bytes)), NULL, GL.STREAM_READ);
+    context.attempt('a query of our own', () => c.BeginQuery(written, query));
+    context.attempt('transform feedback', () => {
+      c.BeginTransformFeedback(mode);
+      redraw();
+      c.EndTransformFeedback();
+      c.EndQuery(written);
+    });
+    const used = stride * corners * ask(c.GetQueryObjectuiv, query, GL.QUERY_RESULT);
+    if (!used) return null;
+    if (used + stride * corners <= bytes) {
+      recording.spendOnVertices(used);
+      return readMapped(target, 0, used);
+    }
+    if (bytes > recording.vertexBytesLeft) throw new TooLarge();
+  }
+}
+
+/**
+ * For OpenGL 2, shaders without sources and unknown display lists. It gives window coordinates of what is not clipped.
+ * @param {NativeContext} context
+ * @param {() => void} redraw
+ * @param {FrameRecording} recording
+ * @returns {Geometry[]}
+ */
+function byFeedbackMode(context, redraw, recording) {
+  for (let size = 1 << 16; ; size *= 8) {
+    const buffer = Memory.alloc(4 * size);
+    c.FeedbackBuffer(size, GL['4D_COLOR_TEXTURE'], buffer);
+    feedbackBuffers[0] = buffer;
+    const count = context.changing(changes => {
+      changes.switch(false, GL.CULL_FACE, GL.POLYGON_OFFSET_FILL);
+      c.RenderMode(GL.FEEDBACK);
+      redraw();
+      return c.RenderMode(GL.RENDER);
+    });
+    if (count >= 0) {
+      const geometry = count ? parseFeedback(new Float32Array(ArrayBuffer.wrap(buffer, 4 * count))) : [];
+      geometry.forEach(it => recording.spendOnVertices(it.vertices.byteLength));
+      return geometry;
+    }
+    if (4 * size > recording.vertexBytesLeft) throw new TooLarge();
+  }
+}
+
+/**
+ * @param {Float32Array} tokens
+ * @returns {Geometry[]}
+ */
+function parseFeedback(tokens) {
+  /** @type {Record<string, number[]>} */
+  const found = { points: [], lines: [], triangles: [] };
+  let at = 0;
+  /** @type {(shape: string, corners: number[]) => void} */
+  const add = (shape, corners) =>
+    corners.forEach(corner =>
+      found[shape].push(...tokens.subarray(at + FEEDBACK_FLOATS * corner, at + FEEDBACK_FLOATS * corner + 4)),
+    );
+  while (at < tokens.length) {
+    const token = tokens[at++];
+    if (token === GL.POLYGON_TOKEN) {
+      const count = tokens[at++];
+      for (let corner = 1; corner + 1 < count; corner++) add('triangles', [0, corner, corner + 1]);
+      at += FEEDBACK_FLOATS * count;
+    } else if (token === GL.LINE_TOKEN || token === GL.LINE_RESET_TOKEN) {
+      add('lines', [0, 1]);
+      at += FEEDBACK_FLOATS * 2;
+    } else if (token === GL.PASS_THROUGH_TOKEN) {
+      at++;
+    } else {
+      if (token === GL.POINT_TOKEN) add('points', [0]);
+      at += FEEDBACK_FLOATS; // or the position of a bitmap
+    }
+  }
+  return Object.entries(found)
+    .filter(([, values]) => values.length)
+    .map(([shape, values]) => ({
+      topology: SHAPES[shape].topology,
+      vertices: new Float32Array(values),
+      space: 'window',
+    }));
+}

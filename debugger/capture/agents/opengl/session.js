@@ -1,0 +1,239 @@
+// The one agent of this process, its messages to the host, and the groups of hooks that it switches on and off.
+
+/** @import { Frame, Recording } from '../schema.js' */
+import { Agent, packFrame } from '../recorder/agent.js';
+import { unlessItThrows } from '../recorder/errors.js';
+import { addressesOf, cFunction } from './entry_points.js';
+import { isOwnCall, locked } from './lock.js';
+
+/** Frida's messages may have 128 MiB. */
+const CHUNK_BYTES = 16 << 20;
+
+export const agent = new Agent(deliver);
+let lastStatus = '';
+
+export function sendStatus() {
+  const text = agent.status([]);
+  if (text !== lastStatus) send({ type: 'status', text });
+  lastStatus = text;
+}
+
+/**
+ * Tells the host of the recordings that it has been sent. Messages go out on Frida's thread, and would be lost if the
+ * program crashed next. So the program's threads wait for a receipt, which Frida's own cannot.
+ * @param {boolean} waits
+ */
+export function announceRecordings(waits) {
+  if (!unannounced.length) return;
+  const receipt = waits ? `received ${unannounced[0].id}` : null;
+  send({ type: 'status', text: agent.status(unannounced.splice(0)), receipt });
+  if (receipt) recv(receipt, () => {}).wait();
+}
+
+/**
+ * @param {Recording} summary
+ * @param {Frame} frame
+ */
+function deliver(summary, frame) {
+  const { text, pieces, size } = packFrame(frame);
+  const chunk = new Uint8Array(Math.min(size, CHUNK_BYTES));
+  let filled = 0;
+  const sendChunk = () => {
+    send({ type: 'payload', id: summary.id }, ArrayBuffer.wrap(chunk.buffer.unwrap(), filled));
+    filled = 0;
+  };
+  for (let piece of pieces) {
+    while (piece.length) {
+      const count = Math.min(piece.length, chunk.length - filled);
+      chunk.set(piece.subarray(0, count), filled);
+      [piece, filled] = [piece.subarray(count), filled + count];
+      if (filled === chunk.length) sendChunk();
+    }
+  }
+  if (filled) sendChunk();
+  send({ type: 'frame', id: summary.id, text });
+  unannounced.push(summary);
+}
+
+/**
+ * Recordings that the host has, but that no status has announced. One is announced once its frame has been counted.
+ * @type {Recording[]}
+ */
+const unannounced = [];
+
+/**
+ * Runs `work` under the lock. A fault of ours ends the capture, and not the program.
+ * @template T
+ * @param {() => T} work
+ */
+export function guarded(work) {
+  return locked(() => {
+    try {
+      return work();
+    } catch (error) {
+      agent.fail(error);
+      sendStatus();
+      return undefined;
+    }
+  });
+}
+
+/**
+ * "glDraw{Arrays,Elements}{,EXT}" stands for four names.
+ * @param {string} patterns
+ * @returns {string[]}
+ */
+export function expandNames(patterns) {
+  return patterns
+    .trim()
+    .split(/\s+/)
+    .flatMap(pattern => {
+      const found = /^(.*?)\{(.*?)\}(.*)$/.exec(pattern);
+      return found ? found[2].split(',').flatMap(part => expandNames(found[1] + part + found[3])) : [pattern];
+    });
+}
+
+/**
+ * Where a hooked call came from.
+ * @typedef {{name: string, registers: CpuContext, returnAddress: NativePointer}} CallSite
+ */
+/** @typedef {((result: InvocationReturnValue) => void) | null | false | void} After */
+
+/** @type {HookGroup[]} */
+const groups = [];
+/**
+ * The group of each thread that is in a hooked call. One library's call may lead to another's, which is not a second.
+ * @type {Map<number, HookGroup>}
+ */
+export const threadsInCalls = new Map();
+
+/** Hooks that are in place only while they are wanted, so that they cost nothing the rest of the time. */
+export class HookGroup {
+  /** @type {[string, (address: NativePointer, name: string) => () => void][]} */
+  wanted = [];
+  /**
+   * By address.
+   * @type {Map<string, () => void>}
+   */
+  removers = new Map();
+
+  /** @param {boolean} isOn */
+  constructor(isOn) {
+    this.isOn = isOn;
+    groups.push(this);
+  }
+
+  /**
+   * `before` runs under the lock. It may return a function, which is called with the call's result.
+   * @param {string} patterns
+   * @param {(args: InvocationArguments, site: CallSite) => After} before
+   */
+  watch(patterns, before) {
+    const group = this;
+    this.add(patterns, (address, name) => {
+      const listener = Interceptor.attach(address, {
+        onEnter(args) {
+          const thread = this.threadId;
+          if (isOwnCall() || threadsInCalls.has(thread)) return;
+          threadsInCalls.set((this.thread = thread), group);
+          this.after = guarded(() =>
+            before(args, { name, registers: this.context, returnAddress: this.returnAddress }),
+          );
+        },
+        onLeave(result) {
+          if (this.thread === undefined) return;
+          if (this.after) guarded(() => this.after(result));
+          threadsInCalls.delete(this.thread);
+        },
+      });
+      return () => listener.detach();
+    });
+  }
+
+  /**
+   * For a count that makes no GL call, and so needs no lock.
+   * @param {string} patterns
+   * @param {(args: InvocationArguments) => void} count
+   */
+  count(patterns, count) {
+    this.add(patterns, address => {
+      const listener = Interceptor.attach(address, { onEnter: args => void (isOwnCall() || count(args)) });
+      return () => listener.detach();
+    });
+  }
+
+  /**
+   * For calls that take floats, which a listener cannot read. `around` must call `real(...values)`.
+   * @param {string} patterns
+   * @param {(name: string) => any[]} typesOf
+   * @param {(real: (...values: any[]) => void, values: any[], site: CallSite) => void} around
+   */
+  replace(patterns, typesOf, around) {
+    this.add(patterns, (address, name) => {
+      const types = typesOf(name);
+      /** @this {CallbackContext | InvocationContext} */
+      function replacement(/** @type {any[]} */ ...values) {
+        if (isOwnCall()) real(...values);
+        else around(real, values, { name, registers: this.context, returnAddress: this.returnAddress });
+      }
+      const real = cFunction(
+        Interceptor.replaceFast(address, new NativeCallback(replacement, 'void', types)),
+        'void',
+        types,
+      );
+      return () => Interceptor.revert(address);
+    });
+  }
+
+  /**
+   * @param {string} patterns
+   * @param {(address: NativePointer, name: string) => () => void} attach
+   */
+  add(patterns, attach) {
+    for (const name of expandNames(patterns)) this.wanted.push([name, attach]);
+  }
+
+  /** @param {boolean} isOn */
+  switch(isOn) {
+    if (isOn === this.isOn) return;
+    this.isOn = isOn;
+    this.removers.forEach(remove => remove());
+    this.removers.clear();
+    // A call of this group's that is under way will not reach its onLeave.
+    threadsInCalls.forEach((group, thread) => group === this && threadsInCalls.delete(thread));
+    this.attachMissing();
+    Interceptor.flush();
+  }
+
+  attachMissing() {
+    for (const [name, attach] of this.isOn ? this.wanted : []) {
+      for (const address of addressesOf(name)) {
+        const key = `${address}`;
+        if (!this.removers.has(key)) this.removers.set(key, unlessItThrows(() => attach(address, name)) ?? (() => {}));
+      }
+    }
+  }
+}
+
+/** More entry points have become known. */
+export function attachMissingHooks() {
+  groups.forEach(group => group.attachMissing());
+  Interceptor.flush();
+}
+
+export const hooks = {
+  /** Contexts, swaps, programs and display lists. */
+  always: new HookGroup(true),
+  /** Draws, clears, copies, reads and debug groups. */
+  commands: new HookGroup(false),
+  /** The signs of loading. */
+  loading: new HookGroup(false),
+  /** Calls after which an attachment may be out of reach. */
+  attachments: new HookGroup(false),
+  /** Changes of state inside a display list. */
+  listState: new HookGroup(false),
+  /** The calls between glBegin and glEnd. */
+  vertices: new HookGroup(false),
+  /** glGetError, while we hold an error of the program's. */
+  errors: new HookGroup(false),
+};

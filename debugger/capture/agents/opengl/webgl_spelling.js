@@ -1,0 +1,112 @@
+// OpenGL's C functions in WebGL's spelling, which is the one that the recorder uses.
+
+/** @import { CFunction } from './entry_points.js' */
+import { GL } from '../recorder/constants.js';
+import { ANSWER, ask, c, INTS, lazyTable, pointerTo, withArray } from './entry_points.js';
+
+const LONGEST_NAME = 1024;
+const NAME = Memory.alloc(LONGEST_NAME);
+const POOLED = {
+  Buffer: 'Buffers',
+  Framebuffer: 'Framebuffers',
+  Query: 'Queries',
+  Renderbuffer: 'Renderbuffers',
+  Texture: 'Textures',
+  VertexArray: 'VertexArrays',
+};
+
+const text = Memory.allocUtf8String;
+
+/**
+ * Calls `work` with an array of C strings.
+ * @param {string[]} texts
+ * @param {(list: NativePointer) => void} work
+ */
+function withStrings(texts, work) {
+  const [strings, list] = [texts.map(it => text(it)), Memory.alloc(texts.length * Process.pointerSize)];
+  strings.forEach((string, at) => list.add(at * Process.pointerSize).writePointer(string));
+  work(list);
+  return strings;
+}
+
+/**
+ * A name that a query writes into a buffer.
+ * @param {(size: number, length: NativePointer, into: NativePointer) => void} query
+ */
+export function askName(query) {
+  NAME.writeU8(0);
+  query(LONGEST_NAME, NULL, NAME);
+  return NAME.readCString() ?? '';
+}
+
+/** @type {(query: CFunction, program: number, index: number) => WebGLActiveInfo} */
+function activeInfo(query, program, index) {
+  const name = askName((size, length, into) => query(program, index, size, length, ANSWER, ANSWER.add(4), into));
+  return { name, size: INTS[0], type: INTS[1] };
+}
+
+/**
+ * The functions whose arguments are not just integers.
+ * @type {Record<string, CFunction>}
+ */
+const RESPELLED = {
+  clearColor: (...color) => c.ClearColor(...color),
+  polygonOffset: (factor, units) => c.PolygonOffset(factor, units),
+  drawBuffers: buffers => withArray(c.DrawBuffers, [buffers.length], new Int32Array(buffers)),
+  texImage2D: (...values) => c.TexImage2D(...values.slice(0, 8), NULL),
+  readPixels: (...values) => withArray(c.ReadPixels, values.slice(0, 6), values[6]),
+  bufferData: (target, data, usage) => c.BufferData(target, ptr(data.byteLength), pointerTo(data), usage),
+  vertexAttribPointer: (index, size, type, _, stride, offset) =>
+    c.VertexAttribPointer(index, size, type, 0, stride, ptr(offset)),
+  uniform1i: (location, value) => c.Uniform1i(location ?? -1, value),
+  uniform2fv: (location, values) => withArray(c.Uniform2fv, [location ?? -1, 1], values),
+  shaderSource: (shader, source) => withStrings([source], list => c.ShaderSource(shader, 1, list, NULL)),
+  transformFeedbackVaryings: (program, names, mode) =>
+    withStrings(names, list => c.TransformFeedbackVaryings(program, names.length, list, mode)),
+  bindAttribLocation: (program, location, name) => c.BindAttribLocation(program, location, text(name)),
+  getAttribLocation: (program, name) => c.GetAttribLocation(program, text(name)),
+  getFragDataLocation: (program, name) => c.GetFragDataLocation(program, text(name)),
+  getUniformBlockIndex: (program, name) => c.GetUniformBlockIndex(program, text(name)),
+  getUniformLocation(program, name) {
+    const location = c.GetUniformLocation(program, text(name));
+    return location < 0 ? null : location;
+  },
+  getShaderParameter: (shader, name) => ask(c.GetShaderiv, shader, name),
+  getProgramParameter: (program, name) => ask(c.GetProgramiv, program, name),
+  getActiveUniform: (program, index) => activeInfo(c.GetActiveUniform, program, index),
+  getActiveAttrib: (program, index) => activeInfo(c.GetActiveAttrib, program, index),
+  getActiveUniforms(program, [index], name) {
+    const indices = new Int32Array([index]);
+    return [ask(c.GetActiveUniformsiv, program, 1, pointerTo(indices), name)];
+  },
+  getActiveUniformBlockName: (program, index) =>
+    askName((...into) => c.GetActiveUniformBlockName(program, index, ...into)),
+  getActiveUniformBlockParameter: (program, index, name) => ask(c.GetActiveUniformBlockiv, program, index, name),
+  getIndexedParameter: (name, index) => ask(c.GetIntegeri_v, name, index),
+  getFramebufferAttachmentParameter: (side, point, name) =>
+    ask(c.GetFramebufferAttachmentParameteriv, side, point, name),
+};
+for (const [kind, plural] of Object.entries(POOLED)) {
+  RESPELLED[`create${kind}`] = () => ask(c[`Gen${plural}`], 1);
+  RESPELLED[`delete${kind}`] = name => withArray(c[`Delete${plural}`], [1], new Int32Array([name]));
+}
+
+/**
+ * @param {boolean} hasIndexedColors The program may have set the mask and blending of each draw buffer apart.
+ * @param {boolean} hasIndexedViewports Likewise each viewport. Only index 0 is then touched, and so restored.
+ */
+export function webGlSpelling(hasIndexedColors, hasIndexedViewports) {
+  /** @type {Record<string, CFunction>} */
+  const own = { ...RESPELLED };
+  if (hasIndexedColors) {
+    own.colorMask = (...mask) => c.ColorMaski(0, ...mask);
+    own.enable = capability => (capability === GL.BLEND ? c.Enablei(capability, 0) : c.Enable(capability));
+    own.disable = capability => (capability === GL.BLEND ? c.Disablei(capability, 0) : c.Disable(capability));
+  }
+  if (hasIndexedViewports) own.viewport = (...box) => c.ViewportIndexedf(0, ...box);
+  const gl = lazyTable(name => {
+    const spelling = name[0].toUpperCase() + name.slice(1);
+    return own[name] ?? ((...values) => c[spelling](...values.map(Number))); // null and false become 0
+  });
+  return /** @type {WebGL2RenderingContext} */ (/** @type {unknown} */ (gl));
+}

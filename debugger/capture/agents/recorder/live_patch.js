@@ -1,0 +1,214 @@
+// Puts a patch's changes into the program's calls as they pass, and takes each out again after its call.
+
+/** @import { PatchReport } from '../schema.js' */
+/** @import { Call, Change, ClearCall, Context, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
+/** @import { DescribedCall } from './recognition.js' */
+/** @import { FrameStream } from './stream.js' */
+import { GL } from './constants.js';
+import { Unavailable } from './errors.js';
+import { programInUse } from './programs.js';
+import { Matcher } from './recognition.js';
+import { replaceDepthBuffer } from './replacement_buffers.js';
+import { patchedVariant } from './shader_variants.js';
+import { StateChanges } from './state_changes.js';
+
+const MOST_REFUSALS = 4;
+
+/** One frame's use of a patch. */
+export class LivePatch {
+  /** How many calls it has changed. */
+  count = 0;
+  /** @type {Set<string>} */
+  refusals = new Set();
+  /**
+   * The changes that are made once in a frame, and have been.
+   * @type {Set<string>}
+   */
+  done = new Set();
+  /**
+   * The framebuffer whose depth is to be copied.
+   * @type {GlObject | undefined}
+   */
+  depthSource = undefined;
+
+  /**
+   * @param {FrameStream} stream
+   * @param {Patch} patch
+   * @param {LivePatch | null} earlier That of the frame before.
+   */
+  constructor(stream, patch, earlier) {
+    const same = earlier?.patch.id === patch.id ? earlier : null;
+    this.stream = stream;
+    /** @type {Patch} */
+    this.patch = patch;
+    /**
+     * How many frames before this one have had the patch.
+     * @type {number}
+     */
+    this.age = same ? same.age + 1 : 0;
+    /** @type {Matcher} */
+    this.matcher = new Matcher(same?.matcher ?? null);
+    this.isIdle = !patch.rules.length && !Object.keys(patch.kinds).length;
+  }
+
+  /** @returns {PatchReport} */
+  report() {
+    return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MOST_REFUSALS) };
+  }
+
+  /**
+   * Null if the call is left alone.
+   * @param {Context} context
+   * @param {DescribedCall} described
+   * @param {DrawCall | ClearCall} call
+   */
+  apply(context, described, call) {
+    const change = this.isIdle ? {} : this.changeOf(context, described, 'mode' in call);
+    if (!Object.keys(change).length) return null;
+    const changes = new StateChanges(context);
+    const { storage, copy, clearFirst, shader, clear } = change;
+    this.count++;
+    if (storage) this.attempt(context, 'another depth buffer', () => replaceDepthBuffer(changes, this.stream, storage));
+    if (change.source) this.depthSource = context.get(GL.DRAW_FRAMEBUFFER_BINDING);
+    if (copy && this.isFirst(copy))
+      this.attempt(context, 'to copy the depth, perhaps for its format', () => this.copyDepth(context, copy));
+    if (clearFirst && this.isFirst(clearFirst)) this.clear(context, clearFirst, call);
+    if (change.skip) changes.scissor([0, 0, 0, 0]);
+    this.attempt(context, 'that state', () => changeState(changes, change));
+    if (shader) this.attempt(context, 'the changed shaders', () => useEditedShaders(changes, shader));
+    const undo = () => {
+      if (clear) this.clear(context, clear, call);
+      changes.undo();
+    };
+    return { skips: Boolean(change.skip), undo };
+  }
+
+  /**
+   * @param {Context} context
+   * @param {DescribedCall} call
+   * @param {boolean} isDraw
+   * @returns {Change}
+   */
+  changeOf(context, call, isDraw) {
+    const families = this.patch.kinds[call.kind];
+    const member = families && this.matcher.memberOf(families[call.who()], call);
+    const isNewAndTested = !member && isDraw && context.isOn(GL.DEPTH_TEST);
+    const rules = this.patch.rules.filter(
+      ({ surface, place, views }) =>
+        surface === call.surface &&
+        place === call.place &&
+        (place === 'window' || (isDraw && views.includes(`${call.view}`))),
+    );
+    return Object.assign({}, ...rules.flatMap(rule => [rule.all, isNewAndTested && rule.tested]), member?.change);
+  }
+
+  /**
+   * True once in a frame.
+   * @param {object} change
+   */
+  isFirst(change) {
+    const key = JSON.stringify(change);
+    return !this.done.has(key) && Boolean(this.done.add(key));
+  }
+
+  /**
+   * Runs a part of a change. If the driver will not have it, the host is told.
+   * @param {Context} context
+   * @param {string} what
+   * @param {() => void} work
+   */
+  attempt(context, what, work) {
+    try {
+      context.attempt(`OpenGL refused ${what}`, work);
+    } catch (error) {
+      if (!(error instanceof Unavailable)) throw error;
+      this.refusals.add(error.message);
+    }
+  }
+
+  /**
+   * A clear of our own, which is recorded as if the program had made it.
+   * @param {Context} context
+   * @param {PatchClear} clear
+   * @param {Call} beside The program's call.
+   */
+  clear(context, { depth, stencil, whole }, beside) {
+    const bits = (depth === null ? 0 : GL.DEPTH_BUFFER_BIT) | (stencil === null ? 0 : GL.STENCIL_BUFFER_BIT);
+    const redraw = () => context.gl.clear(bits);
+    context.changing(changes => {
+      if (whole) changes.switch(false, GL.SCISSOR_TEST);
+      if (depth !== null) changes.clearDepthTo(depth);
+      if (stencil !== null) changes.unmaskStencil();
+      if (stencil !== null) changes.set(GL.STENCIL_CLEAR_VALUE, stencil, context.gl.clearStencil);
+      /** @type {ClearCall} */
+      const call = { ...beside, color: false, clearsDepth: depth !== null, values: () => [depth, stencil], redraw };
+      this.stream.recording?.clear(context, call, null);
+      this.attempt(context, 'a clear', redraw);
+    });
+  }
+
+  /**
+   * @param {Context} context
+   * @param {number[]} size That of the source.
+   */
+  copyDepth(context, size) {
+    if (!context.hasBlit) throw new Unavailable(`${context.api} cannot copy depth`);
+    if (this.depthSource === undefined) throw new Unavailable('the target that has the depth was not drawn before it');
+    const [x, y, width, height] = context.floats(GL.VIEWPORT, 4).map(Math.round);
+    context.changing(changes => {
+      changes.readFrom(this.depthSource);
+      changes.switch(false, GL.SCISSOR_TEST);
+      this.stream.recording?.blit(context, [0, 0, ...size, x, y, x + width, y + height], GL.DEPTH_BUFFER_BIT);
+      context.takeError(); // only the copy's own error is a refusal
+      context.gl.blitFramebuffer(0, 0, size[0], size[1], x, y, x + width, y + height, GL.DEPTH_BUFFER_BIT, GL.NEAREST);
+    });
+  }
+}
+
+/**
+ * @param {StateChanges} changes
+ * @param {Change} change
+ */
+function changeState(changes, { test, func, mask, clamp, cull, turn, range, clip, stencilWrite, offset }) {
+  const { context, gl } = changes;
+  if (test !== undefined) changes.switch(test, GL.DEPTH_TEST);
+  if (func !== undefined) changes.set(GL.DEPTH_FUNC, func, gl.depthFunc);
+  if (mask !== undefined) changes.set(GL.DEPTH_WRITEMASK, Number(mask), gl.depthMask);
+  if (clamp !== undefined) {
+    context.requireExtension('EXT_depth_clamp');
+    changes.switch(clamp, GL.DEPTH_CLAMP);
+  }
+  if (cull !== undefined) changes.switch(cull !== 0, GL.CULL_FACE);
+  if (cull) changes.set(GL.CULL_FACE_MODE, cull, gl.cullFace);
+  if (turn) changes.set(GL.FRONT_FACE, context.get(GL.FRONT_FACE) === GL.CCW ? GL.CW : GL.CCW, gl.frontFace);
+  if (range) changes.setAll([GL.DEPTH_RANGE], range, (near, far) => context.setDepthRange(near, far));
+  if (clip) {
+    context.requireExtension('EXT_clip_control');
+    changes.set(GL.CLIP_DEPTH_MODE, clip, mode => context.setClipRange(mode));
+  }
+  if (stencilWrite) changes.unmaskStencil();
+  if (offset) {
+    changes.switch(true, offset[2]);
+    changes.setAll([GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS], offset.slice(0, 2), gl.polygonOffset);
+  }
+}
+
+/**
+ * @param {StateChanges} changes
+ * @param {ShaderEdit} edit
+ */
+function useEditedShaders(changes, edit) {
+  const { context } = changes;
+  const program = programInUse(context);
+  const [hasVertexShader, hasFragmentShader] = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map(it => program.stages.has(it));
+  if (!program.hasSources) throw new Unavailable("its shaders' sources are gone");
+  if (!hasFragmentShader && (edit.log || edit.bias))
+    throw new Unavailable('fixed function has no shader that could write depth');
+  if (edit.log && context.api === 'WebGL 1') throw new Unavailable('in WebGL 1 a shader cannot be made to write depth');
+  context.editFixedFunction?.(
+    changes,
+    hasVertexShader ? undefined : edit.z,
+    hasFragmentShader ? undefined : edit.cutoff,
+  );
+  if (hasVertexShader || hasFragmentShader) program.useCopy(changes, patchedVariant(edit));
+}

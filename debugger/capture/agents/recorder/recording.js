@@ -1,0 +1,422 @@
+/** @import { Attachment, Caller, CallSignature, Copy, Draw, Driver, Frame, Image, Readback, Recording, RenderPass } from '../schema.js' */
+/** @import { ClearCall, Context, DrawCall, GlObject } from './adapter.js' */
+/** @import { BoundTarget } from './framebuffers.js' */
+import { hasDepth } from './bounds.js';
+import { GL } from './constants.js';
+import { measureDraw } from './draws.js';
+import { ifAvailable, TooLarge } from './errors.js';
+import { describeAttachment, describeTarget, drawBuffers, keyOf, readSources } from './framebuffers.js';
+import { coversAll, scissorOf } from './pipeline_state.js';
+import { readColor, readDepth, readStencil } from './readback.js';
+import { Thumbnails } from './thumbnails.js';
+
+/**
+ * The pass that commands are being added to.
+ * @typedef {object} OpenPass
+ * @property {RenderPass} record
+ * @property {BoundTarget} target
+ * @property {Context} context
+ * @property {number} draws
+ * @property {boolean} depthIsUnread
+ * @property {boolean} colorIsUnread
+ */
+
+/** @type {Recording['content'][]} */
+export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
+/** The colors of passes with no depth buffer matter least, and are read only from this share of the limit. */
+const COLOR_ONLY_SHARE = 0.25;
+
+/** One frame's commands, as render passes. Its methods are called aside from the program's own work. */
+export class FrameRecording {
+  /** @type {RenderPass[]} */
+  passes = [];
+  /** @type {OpenPass | null} */
+  pass = null;
+  /**
+   * The resources that the frame has drawn or copied into.
+   * @type {Set<string>}
+   */
+  written = new Set();
+  /**
+   * The depth and stencil images whose contents the recording accounts for.
+   * @type {Set<string>}
+   */
+  accountedFor = new Set();
+  /** @type {Map<string, BoundTarget>} */
+  targets = new Map();
+  /** @type {Map<string, number>} */
+  callerNumbers = new Map();
+  /** @type {Caller[]} */
+  callers = [];
+  /** @type {Readback | null} */
+  readback = null;
+  /** @type {Driver | null} */
+  driver = null;
+  /** @type {Partial<Frame>} */
+  about = {};
+  thumbnails = new Thumbnails();
+  vertexBytesLeft = SETTINGS.limits.vertexBytes;
+  maskBytesLeft = SETTINGS.limits.maskBytes;
+  readbackBytesLeft = SETTINGS.limits.readbackBytes;
+  commands = 0;
+  usesBias = false;
+  /** An index into CONTENTS. */
+  content = 0;
+  /**
+   * The primitives of the 3D scene in each target, since its last clear.
+   * @type {Map<string, number>}
+   */
+  primitives = new Map();
+  mostPrimitives = 0;
+  loadsDepth = false;
+
+  /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
+  constructor(picturesOnly) {
+    this.picturesOnly = picturesOnly;
+  }
+
+  /**
+   * Counts vertices against the limit.
+   * @param {number} bytes
+   */
+  spendOnVertices(bytes) {
+    if ((this.vertexBytesLeft -= bytes) < 0) throw new TooLarge();
+  }
+
+  /** An attachment is about to change, or to go out of reach. */
+  forgetTargets() {
+    this.targets.clear();
+  }
+
+  /** @param {Context} context */
+  boundTarget(context) {
+    const framebuffer = context.get(GL.DRAW_FRAMEBUFFER_BINDING);
+    const name = framebuffer ? context.numberOf(framebuffer) : `${context.windowName} ${context.windowKey()}`;
+    const key = `${name} ${drawBuffers(context, framebuffer)}`;
+    let target = this.targets.get(key);
+    if (!target) this.targets.set(key, (target = describeTarget(context)));
+    if (!target.sizeIsKnown) {
+      const [x, y, width, height] = context.floats(GL.VIEWPORT, 4).map(Math.round);
+      target.record.size = [Math.max(target.record.size[0], x + width), Math.max(target.record.size[1], y + height)];
+    }
+    return target;
+  }
+
+  /**
+   * The pass to which the next command on that target belongs.
+   * @param {Context} context
+   * @param {BoundTarget} target
+   * @param {boolean} replacesDepth The command does, so earlier draws end their pass.
+   */
+  passFor(context, target, replacesDepth) {
+    if (++this.commands > SETTINGS.limits.commands) throw new TooLarge();
+    let { pass } = this;
+    if (!pass || pass.context !== context || pass.target.key !== target.key || (replacesDepth && pass.draws)) {
+      this.readBack(context);
+      const record = { target: target.record, commands: [] };
+      pass = this.pass = { record, target, context, draws: 0, depthIsUnread: false, colorIsUnread: false };
+      if (this.passes.push(record) > SETTINGS.limits.passes) throw new TooLarge();
+      [target.record.depth, ...target.record.colors].forEach(it => it && this.written.add(it.resource));
+      this.driver ??= context.describeDriver();
+      this.about = { api: context.api, ...context.describeFrame() };
+    }
+    // The same attachments may be reached through another framebuffer.
+    Object.assign(pass, { target, colorIsUnread: true });
+    pass.record.target = target.record;
+    return pass;
+  }
+
+  /** @param {Caller} caller */
+  callerNumber(caller) {
+    const key = JSON.stringify(caller);
+    let number = this.callerNumbers.get(key);
+    if (number === undefined) this.callerNumbers.set(key, (number = this.callers.push(caller) - 1));
+    return number;
+  }
+
+  /**
+   * Reads an image within the limit. Null if it cannot be read.
+   * @param {number[]} size
+   * @param {() => Image} read
+   */
+  readImage([width, height], read) {
+    if (4 * width * height > this.readbackBytesLeft) return null;
+    const image = ifAvailable(read);
+    this.readbackBytesLeft -= image?.data.byteLength ?? 0;
+    return image;
+  }
+
+  /**
+   * Depth that no command of this frame accounts for is the pass's load operation.
+   * @param {OpenPass} pass
+   */
+  loadDepth({ context, record, target }) {
+    if (!target.depthKey || this.picturesOnly || this.accountedFor.has(target.depthKey)) return;
+    const isCopied = this.accountedFor.has(`copied ${target.depthKey}`);
+    this.accountedFor.add(target.depthKey);
+    const startsCleared = !target.framebuffer && !isCopied && context.windowStartsCleared();
+    if (startsCleared) context.inDepthTwin(target, (_, changes) => clearDepthAndStencil(changes));
+    const image = this.readImage(target.record.size, () => readDepth(context, target));
+    // A canvas that has not been shown since the last frame still holds it.
+    if (startsCleared && (!image || /** @type {Float32Array} */ (image.data).every(depth => depth === 1))) {
+      const caller = this.callerNumber({ call: 'by the browser' });
+      record.commands.unshift({ type: 'clear', caller, depth: 1, stencil: 0, color: true });
+      return;
+    }
+    record.initial_depth = image;
+    this.loadsDepth ||= !isCopied && context.isOn(GL.DEPTH_TEST);
+  }
+
+  /** @param {OpenPass} pass */
+  loadStencil({ context, record, target }) {
+    const key = `stencil ${target.depthKey}`;
+    if (!target.record.has_stencil || this.picturesOnly || this.accountedFor.has(key)) return;
+    this.accountedFor.add(key);
+    this.loadsDepth ||= !this.accountedFor.has(`replaced ${key}`);
+    record.initial_stencil = this.readImage(target.record.size, () => readStencil(context, target));
+  }
+
+  /**
+   * Called before the clear is made.
+   * @param {Context} context
+   * @param {ClearCall} call
+   * @param {CallSignature | null} signature
+   */
+  clear(context, call, signature) {
+    const [target, scissor, [depth, stencil]] = [this.boundTarget(context), scissorOf(context), call.values()];
+    const [whole, depthWrite] = [coversAll(scissor, target.record.size), Boolean(context.get(GL.DEPTH_WRITEMASK))];
+    const replacesDepth = depth !== null && whole && depthWrite && target.depthKey !== '';
+    const pass = this.passFor(context, target, replacesDepth);
+    const stencilMask = context.get(GL.STENCIL_WRITEMASK) & 255;
+    if (replacesDepth) {
+      this.accountedFor.add(target.depthKey);
+      this.primitives.delete(target.depthKey);
+      // The host may begin another scene here, and then needs to know what the stencil holds.
+      if (pass.record.commands.length === 0) this.accountedFor.delete(`stencil ${target.depthKey}`);
+    }
+    if (stencil !== null && whole && stencilMask === 255) {
+      this.accountedFor.add(`stencil ${target.depthKey}`).add(`replaced stencil ${target.depthKey}`);
+    }
+    if (depth !== null) this.loadDepth(pass);
+    if (this.picturesOnly) return;
+    if (call.redraw) context.inDepthTwin(target, call.redraw);
+    pass.depthIsUnread ||= depth !== null && !replacesDepth;
+    pass.record.commands.push({
+      type: 'clear',
+      caller: this.callerNumber(call.findCaller()),
+      depth: depth === null ? null : Math.min(Math.max(depth, 0), 1) || 0,
+      stencil: stencil === null ? null : stencil & 255,
+      color: call.color && context.floats(GL.COLOR_WRITEMASK, 4).slice(0, 3).every(Boolean),
+      depth_write: depthWrite,
+      stencil_write_mask: stencilMask,
+      scissor,
+      groups: [...context.debugGroups],
+      signature,
+    });
+  }
+
+  /** @param {Context} context */
+  beforeDraw(context) {
+    const pass = this.passFor(context, this.boundTarget(context), false);
+    this.loadDepth(pass);
+    if (context.isOn(GL.STENCIL_TEST)) this.loadStencil(pass);
+    // The first draw of a pass may follow a clear, whose depth has not been read.
+    pass.depthIsUnread ||= !pass.draws++ && pass.record.commands.some(it => it.type === 'clear' && it.depth !== null);
+    if (this.picturesOnly) this.content = Math.max(this.content, pass.target.depthKey ? CONTENTS.length - 1 : 1);
+    return pass;
+  }
+
+  /**
+   * @param {OpenPass} pass
+   * @param {DrawCall} call
+   * @param {CallSignature | null} signature
+   */
+  afterDraw(pass, call, signature) {
+    const { context, target } = pass;
+    if (this.picturesOnly) return;
+    if (call.redraw && !context.get(GL.TRANSFORM_FEEDBACK_ACTIVE)) context.inDepthTwin(target, call.redraw);
+    const measured = measureDraw(context, this, pass, call);
+    if (!measured) return;
+    const draw = Object.assign(measured, {
+      caller: this.callerNumber(call.findCaller()),
+      groups: [...context.debugGroups],
+      signature,
+    });
+    pass.record.commands.push(draw);
+    pass.depthIsUnread ||= draw.state.depth_test && draw.state.depth_write;
+    this.usesBias ||= draw.state.depth_bias[1] !== 0;
+    this.weigh(draw, target);
+  }
+
+  /**
+   * Counts the draw towards what the host chooses a frame by.
+   * @param {Draw} draw
+   * @param {BoundTarget} target
+   */
+  weigh({ geometry, state }, { depthKey, key }) {
+    if (!geometry) return;
+    const tested = state.depth_test && depthKey !== '';
+    const isScene = hasDepth(geometry, tested);
+    this.content = Math.max(this.content, CONTENTS.indexOf(isScene ? 'scene' : tested ? 'layers' : 'flat'));
+    if (!isScene || !state.color_write) return;
+    let count = this.primitives.get(depthKey || key) ?? 0;
+    for (const { vertices, stride = 16, indices, index_size: indexSize = 4, instances = 1 } of geometry) {
+      count += Math.ceil((indices ? (indices.byteLength / indexSize) * instances : vertices.byteLength / stride) / 3);
+    }
+    this.primitives.set(depthKey || key, count);
+    this.mostPrimitives = Math.max(this.mostPrimitives, count);
+  }
+
+  /**
+   * Called before a blit between the bound framebuffers.
+   * @param {Context} context
+   * @param {number[]} corners Two of the source and two of the destination, as glBlitFramebuffer takes them.
+   * @param {number} bits
+   */
+  blit(context, corners, bits) {
+    const [sources, target] = [readSources(context), this.boundTarget(context)];
+    const depth = bits & GL.DEPTH_BUFFER_BIT && target.depthKey ? sources.depth : null;
+    const color = bits & GL.COLOR_BUFFER_BIT && target.record.colors.length ? sources.color : null;
+    const stencil = Boolean(bits & GL.STENCIL_BUFFER_BIT && target.record.has_stencil);
+    if (!(depth || color || stencil)) return;
+    const pass = this.passFor(context, target, Boolean(depth || stencil));
+    if (depth) this.noteCopiedDepth(target.depthKey);
+    if (stencil) this.accountedFor.add(`replaced stencil ${target.depthKey}`).delete(`stencil ${target.depthKey}`);
+    const [source_rect, destination_rect] = [0, 4].map(at => {
+      const [x0, y0, x1, y1] = corners.slice(at);
+      return [x0, y0, x1 - x0, y1 - y0];
+    });
+    pass.record.commands.push({
+      type: 'copy',
+      color,
+      depth,
+      stencil,
+      source_rect,
+      destination_rect,
+      groups: [...context.debugGroups],
+    });
+  }
+
+  /** @param {string} depthKey */
+  noteCopiedDepth(depthKey) {
+    this.accountedFor.delete(depthKey);
+    this.accountedFor.add(`copied ${depthKey}`);
+  }
+
+  /**
+   * Called after a copy into a texture, which is a pass of its own.
+   * @param {Context} context
+   * @param {{object: GlObject, face: number, level: number, isDepth: boolean}} texture
+   * @param {Pick<Copy, 'source_rect' | 'destination_rect'>} rects
+   * @param {Attachment} [source] By default, the read framebuffer.
+   */
+  copyToTexture(context, { object, face, level, isDepth }, rects, source) {
+    const attachment = { object, face, level, isTexture: true, layer: 0 };
+    const size = context.storageOf(attachment)?.size;
+    const from = source ?? readSources(context)[isDepth ? 'depth' : 'color'];
+    if (!from || !size?.every(side => side > 0)) return;
+    this.readBack(context);
+    this.pass = null;
+    const image = describeAttachment(context, attachment);
+    const [color, depth] = isDepth ? [null, from] : [from, null];
+    this.written.add(image.resource);
+    if (isDepth) this.noteCopiedDepth(`${keyOf(image)} ${size}`);
+    /** @type {RenderPass} */
+    const record = {
+      target: isDepth ? { size, colors: [], depth: image, depth_format: 'd24' } : { size, colors: [image] },
+      commands: [{ type: 'copy', color, depth, stencil: false, ...rects, groups: [...context.debugGroups] }],
+    };
+    if (this.passes.push(record) > SETTINGS.limits.passes) throw new TooLarge();
+  }
+
+  /**
+   * The program reads a picture for itself.
+   * @param {Context} context
+   */
+  readByProgram(context) {
+    const { framebuffer, point, color, size } = readSources(context);
+    if (!color || !size || !this.written.has(color.resource)) return;
+    const image = ifAvailable(() => readColor(context, framebuffer, point, size, false));
+    if (image) this.readback = { source: color, image };
+  }
+
+  /**
+   * Keeps the open pass's buffers as they are now, since the next call may change them or put them out of reach.
+   * @param {Context} context The one that is current.
+   */
+  readBack(context) {
+    const { pass } = this;
+    if (!pass || pass.context !== context) return;
+    const { record, target } = pass;
+    const { size, samples, presented } = target.record;
+    this.thumbnails.read(context);
+    // An engine is known only from its draws.
+    Object.assign(this.about, context.describeFrame());
+    if (this.driver && this.usesBias) this.driver.bias_units ??= context.measureBiasUnits();
+    if (target.framebuffer && !context.gl.isFramebuffer(target.framebuffer)) return;
+    if (pass.depthIsUnread && target.depthKey && !this.picturesOnly) {
+      this.readbackBytesLeft += record.final_depth?.data.byteLength ?? 0;
+      record.final_depth = this.readImage(size, () => readDepth(context, target));
+    }
+    const shows = pass.draws > 0 || record.commands.some(it => it.type === 'copy');
+    if (pass.colorIsUnread && target.colorPoint && (shows || (presented && !this.picturesOnly))) {
+      const read = () => readColor(context, target.framebuffer, target.colorPoint, size, samples !== 1);
+      const isSpare = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
+      this.readbackBytesLeft += record.final_color?.data.byteLength ?? 0;
+      if (presented) record.final_color = this.readWindow(record, read, isSpare);
+      else if (target.depthKey || (isSpare && !this.picturesOnly)) record.final_color = this.readImage(size, read);
+    }
+    pass.depthIsUnread = pass.colorIsUnread = false;
+  }
+
+  /**
+   * The window's latest picture is always kept. Its earlier ones go when there is no room to spare.
+   * @param {RenderPass} record
+   * @param {() => Image} read
+   * @param {boolean} isSpare
+   */
+  readWindow(record, read, isSpare) {
+    for (const earlier of isSpare && !this.picturesOnly ? [] : this.passes) {
+      if (earlier === record || !earlier.target.presented) continue;
+      this.readbackBytesLeft += earlier.final_color?.data.byteLength ?? 0;
+      earlier.final_color = null;
+    }
+    const image = ifAvailable(read);
+    this.readbackBytesLeft -= image?.data.byteLength ?? 0;
+    return image;
+  }
+
+  /**
+   * The frame as far as it has come. Null if it has no pass.
+   * @param {number} number
+   * @param {Frame['patch']} patch
+   * @returns {Frame | null}
+   */
+  toFrame(number, patch) {
+    const { driver, callers, readback, about, pass } = this;
+    if (!driver) return null;
+    // An image from before the latest commands would not be the pass's result.
+    const passes = this.passes.map(it =>
+      it === pass?.record
+        ? {
+            ...it,
+            final_depth: pass.depthIsUnread ? null : it.final_depth,
+            final_color: pass.colorIsUnread ? null : it.final_color,
+          }
+        : it,
+    );
+    return { version: 1, api: '', origin: 'bottom-left', ...about, driver, number, passes, callers, readback, patch };
+  }
+}
+
+/**
+ * As a browser does to a canvas that it has shown.
+ * @param {import('./state_changes.js').StateChanges} changes
+ */
+export function clearDepthAndStencil(changes) {
+  changes.switch(false, GL.SCISSOR_TEST);
+  changes.clearDepthTo(1);
+  changes.unmaskStencil();
+  changes.set(GL.STENCIL_CLEAR_VALUE, 0, changes.gl.clearStencil);
+  changes.gl.clear(GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT);
+}

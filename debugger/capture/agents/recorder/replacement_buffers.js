@@ -1,0 +1,126 @@
+// Depth buffers of ours, for a live patch that changes a target's own.
+//
+// A framebuffer object has ours attached until its frame ends. A window's cannot be replaced, so its calls go to a
+// framebuffer of ours, whose picture is copied to the window before that is needed.
+
+/** @import { Change, Context, GlObject } from './adapter.js' */
+/** @import { BoundAttachment } from './framebuffers.js' */
+/** @import { FrameStream } from './stream.js' */
+import { GL } from './constants.js';
+import { Unavailable } from './errors.js';
+import { attachmentAt, depthPoints } from './framebuffers.js';
+import { StateChanges } from './state_changes.js';
+
+/**
+ * @param {StateChanges} changes
+ * @param {FrameStream} stream
+ * @param {NonNullable<Change['storage']>} storage
+ */
+export function replaceDepthBuffer(changes, stream, { format, stencil, least }) {
+  const { context, gl } = changes;
+  const isWebGl1 = context.api === 'WebGL 1';
+  if (isWebGl1 && format !== GL.DEPTH24_STENCIL8) throw new Unavailable('WebGL 1 has no such depth buffer');
+  if (!isWebGl1 && context.version < 3) throw new Unavailable('another depth buffer needs OpenGL 3');
+  const [framebuffer, side] = [context.get(GL.DRAW_FRAMEBUFFER_BINDING), context.drawSide()];
+  const color = framebuffer && attachmentAt(context, side, GL.COLOR_ATTACHMENT0);
+  const viewportSize = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
+  const size = framebuffer ? ((color && context.storageOf(color)?.size) ?? viewportSize) : context.windowSize();
+  if (!size) throw new Unavailable("its window's size is not known");
+  if (least?.some((side, axis) => size[axis] < side)) {
+    throw new Unavailable('its colour attachment is too small as well, and the program goes on to read that very one');
+  }
+
+  const [use, samples] = [`${context.numberOf(framebuffer)} ${size}`, context.get(GL.SAMPLES)];
+  /** @param {number} storage */
+  const renderbuffer = storage =>
+    context.patchObjects.get(context, 'Renderbuffer', `${use} ${storage}`, made =>
+      context.changing(bound => {
+        bound.set(GL.RENDERBUFFER_BINDING, made, gl.bindRenderbuffer, GL.RENDERBUFFER);
+        if (isWebGl1) gl.renderbufferStorage(GL.RENDERBUFFER, GL.DEPTH_STENCIL, size[0], size[1]);
+        else gl.renderbufferStorageMultisample(GL.RENDERBUFFER, samples, storage, size[0], size[1]);
+      }),
+    );
+  const point = stencil ? GL.DEPTH_STENCIL_ATTACHMENT : GL.DEPTH_ATTACHMENT;
+  if (framebuffer) return replaceAttachments(context, stream, framebuffer, point, renderbuffer(format));
+
+  const [ourColor, ourDepth] = [renderbuffer(GL.RGBA8), renderbuffer(format)];
+  const ours = context.patchObjects.get(context, 'Framebuffer', `${use} ${format}`, made =>
+    context.changing(bound => {
+      bound.drawInto(made);
+      gl.framebufferRenderbuffer(side, GL.COLOR_ATTACHMENT0, GL.RENDERBUFFER, ourColor);
+      gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, ourDepth);
+    }),
+  );
+  changes.drawInto(ours);
+  if (!context.unpresented) context.prepareWindowReplacement(ours, size);
+  context.unpresented = { framebuffer: ours, size };
+}
+
+/**
+ * @param {Context} context
+ * @param {FrameStream} stream
+ * @param {GlObject} framebuffer It is bound for drawing.
+ * @param {number} point
+ * @param {GlObject} ours
+ */
+function replaceAttachments(context, stream, framebuffer, point, ours) {
+  const { gl } = context;
+  const side = context.drawSide();
+  const points = [...depthPoints(context), ...(point === GL.DEPTH_ATTACHMENT ? [] : [GL.STENCIL_ATTACHMENT])];
+  const attached = () => points.map(it => attachmentAt(context, side, it));
+  const isReplaced = () => attached().some(it => it && !it.isTexture && it.object === ours);
+  if (isReplaced()) return;
+  const theirs = attached();
+  if (theirs.some(it => it?.layer)) throw new Unavailable('its depth is a layer of a texture');
+  const flat = context.get(GL.SAMPLES) ? GL.TEXTURE_2D_MULTISAMPLE : GL.TEXTURE_2D;
+  /** @type {(at: number, attachment: BoundAttachment | null) => void} */
+  const attach = (at, it) =>
+    it?.isTexture
+      ? gl.framebufferTexture2D(side, at, it.face || flat, it.object, it.level)
+      : gl.framebufferRenderbuffer(side, at, GL.RENDERBUFFER, it?.object ?? null);
+  const putBack = () => points.forEach((at, index) => attach(at, theirs[index]));
+  // A texture of another kind could not be put back.
+  context.attempt('its depth is not a plain 2D texture', putBack);
+
+  stream.recording?.readBack(context);
+  stream.recording?.forgetTargets();
+  points.forEach(at => attach(at, null));
+  gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, ours);
+  if (gl.checkFramebufferStatus(side) !== GL.FRAMEBUFFER_COMPLETE) {
+    putBack();
+    throw new Unavailable('its framebuffer does not take that depth buffer');
+  }
+  (context.replacedAttachments ??= new StateChanges(context)).later(() =>
+    context.changing(changes => {
+      if (!gl.isFramebuffer(framebuffer)) return;
+      changes.drawInto(framebuffer);
+      if (isReplaced()) putBack();
+    }),
+  );
+}
+
+/**
+ * The window is about to be shown or read.
+ * @param {Context} context
+ * @param {FrameStream} stream
+ */
+export function presentReplacement(context, stream) {
+  const { unpresented } = context;
+  if (!unpresented) return;
+  const { framebuffer, size } = unpresented;
+  context.unpresented = null;
+  context.changing(changes => {
+    changes.readFrom(framebuffer);
+    changes.drawInto(null);
+    stream.recording?.blit(context, [0, 0, ...size, 0, 0, ...size], GL.COLOR_BUFFER_BIT);
+    stream.patch.attempt(context, 'to show our picture in its window', () =>
+      context.presentWindowReplacement(framebuffer, size),
+    );
+  });
+}
+
+/** @param {Context} context */
+export function restoreAttachments(context) {
+  context.replacedAttachments?.undo();
+  context.replacedAttachments = null;
+}

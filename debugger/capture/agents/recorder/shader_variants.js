@@ -1,0 +1,172 @@
+// The edited copies of a program's shaders with which a draw is measured or patched.
+
+/** @import { GlObject, ShaderEdit, ShaderSource } from './adapter.js' */
+/** @import { ShaderProgram } from './programs.js' */
+import { GL } from './constants.js';
+import { compiles, usesName } from './shaders.js';
+
+/**
+ * @typedef {object} Variant
+ * @property {string} key
+ * @property {(program: ShaderProgram) => ShaderSource[]} sources
+ * @property {(program: ShaderProgram, copy: GlObject) => void} [beforeLinking]
+ */
+
+// ftransform() is, by definition, what fixed-function vertex processing gives.
+const FIXED_FUNCTION = { stage: GL.VERTEX_SHADER, source: '#version 110\nvoid main() { gl_Position = ftransform(); }' };
+/** No depth in the range 0 to 1 can be mistaken for it. */
+const UNWRITTEN = '-7.0';
+
+/** @param {number} number */
+const literal = number => `(${number.toExponential(9)})`;
+
+/**
+ * Puts statements before and after main(). A source may have been through this before, so the name is new each time.
+ * @param {string} source
+ * @param {string} before
+ * @param {string} after
+ */
+export function aroundMain(source, before, after) {
+  const name = `depthscope_main${source.length}`;
+  return `${source.replace(/\bmain\b/g, name)}\nvoid main() { ${before} ${name}(); ${after} }`;
+}
+
+/**
+ * The sources, with that shader of the stage edited which has main(). Only it refuses a second one.
+ * @param {ShaderProgram} program
+ * @param {ShaderSource[]} sources
+ * @param {number} stage
+ * @param {(shader: ShaderSource) => string} edit
+ */
+function withMainEdited({ context }, sources, stage, edit) {
+  const shaders = sources.filter(it => it.stage === stage);
+  const hasMain = (/** @type {ShaderSource} */ it) =>
+    !compiles(context, { stage, source: `${it.source}\nvoid main() {}` });
+  const main = shaders.length === 1 ? shaders[0] : shaders.find(hasMain);
+  return sources.map(it => (it === main ? { stage, source: edit(it) } : it));
+}
+
+/**
+ * The program's own vertex stages, and a fragment shader that neither discards nor writes depth.
+ * @param {ShaderProgram} program
+ * @returns {ShaderSource[]}
+ */
+export function withPlainFragments({ context, sources, stages }) {
+  const before = stages.has(GL.VERTEX_SHADER)
+    ? sources.filter(it => it.stage !== GL.FRAGMENT_SHADER)
+    : [FIXED_FUNCTION];
+  const version = /^[ \t]*#\s*version.*/m.exec(before[0].source)?.[0] ?? '';
+  // WebGL refuses a draw into a color buffer for which the shader has no output.
+  const output = version.includes('es') ? 'out lowp vec4 color; void main() { color' : 'void main() { gl_FragColor';
+  const body = context.isEs ? `${output} = vec4(1.0); }` : 'void main() {}';
+  return [...before, { stage: GL.FRAGMENT_SHADER, source: `${version}\n${body}` }];
+}
+
+/**
+ * With plain fragments, and with transform feedback of each vertex's position where the context has that.
+ * @param {boolean} withPointSize The point size follows each position.
+ * @param {(program: ShaderProgram) => ShaderSource[]} [sources]
+ * @param {string} [key] Names those sources.
+ * @returns {Variant}
+ */
+export const plainVariant = (withPointSize, sources = withPlainFragments, key = '') => ({
+  key: `plain ${withPointSize} ${key}`,
+  sources,
+  beforeLinking({ context }, copy) {
+    const varyings = ['gl_Position', ...(withPointSize ? ['gl_PointSize'] : [])];
+    if (context.version >= 3) context.gl.transformFeedbackVaryings(copy, varyings, GL.INTERLEAVED_ATTRIBS);
+  },
+});
+
+/**
+ * @param {ShaderProgram} program
+ * @param {ShaderSource} shader
+ */
+const depthOutput = ({ context }, shader) =>
+  context.isEs && !/#\s*version\s+3/.test(shader.source) ? 'gl_FragDepthEXT' : 'gl_FragDepth';
+
+/**
+ * Keeps only the fragments whose depth the shader leaves unwritten.
+ * @type {Variant}
+ */
+export const UNWRITTEN_DEPTH = {
+  key: 'unwritten depth',
+  sources: program =>
+    withMainEdited(program, program.sources, GL.FRAGMENT_SHADER, shader => {
+      const depth = depthOutput(program, shader);
+      return aroundMain(
+        shader.source,
+        `${depth} = ${UNWRITTEN};`,
+        `if (${depth} != ${UNWRITTEN}) discard; ${depth} = 0.5;`,
+      );
+    }),
+};
+
+/**
+ * The program with a live patch's edit in it.
+ * @param {ShaderEdit} edit
+ * @returns {Variant}
+ */
+export const patchedVariant = edit => ({
+  key: JSON.stringify(edit),
+  sources: program => withFragmentEdit(program, withDepthEdit(program, edit.z), edit),
+  beforeLinking(program, copy) {
+    if (!program.context.isEs)
+      program.outputs().forEach((location, name) => program.context.bindOutput?.(copy, location, name));
+  },
+});
+
+/**
+ * Rewrites z in the last stage before the rasterizer. With z[0] = 0 it comes from w alone, and has all its digits again.
+ * @param {ShaderProgram} program
+ * @param {number[] | undefined} z Its terms in the old z, in w and in 1.
+ */
+function withDepthEdit(program, z) {
+  const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(it => program.stages.has(it));
+  if (!z || !last) return program.sources;
+  const terms = [z[0] && `${literal(z[0])} * gl_Position.z`, `${literal(z[1])} * gl_Position.w`, literal(z[2])];
+  const assignment = `gl_Position.z = ${terms.filter(Boolean).join(' + ')}`;
+  if (last !== GL.GEOMETRY_SHADER) {
+    return withMainEdited(program, program.sources, last, it => aroundMain(it.source, '', `${assignment};`));
+  }
+  const beforeEachVertex = (/** @type {string} */ source) =>
+    source.replace(/\bEmit(Stream)?Vertex\s*\(/g, `${assignment}, $&`);
+  return program.sources.map(it => (it.stage === last ? { ...it, source: beforeEachVertex(it.source) } : it));
+}
+
+/**
+ * @param {ShaderProgram} program
+ * @param {ShaderSource[]} sources
+ * @param {ShaderEdit} edit
+ */
+function withFragmentEdit(program, sources, { cutoff, define, log, bias }) {
+  if (!(cutoff || define || log || bias)) return sources;
+  return withMainEdited(program, sources, GL.FRAGMENT_SHADER, shader => {
+    const depth = depthOutput(program, shader);
+    const after = [
+      cutoff && `if (${firstColor(program, shader)}.a < ${literal(cutoff)}) discard;`,
+      log && `${depth} = log2(1.0 + 1.0 / gl_FragCoord.w) * ${literal(1 / Math.log2(1 + log))};`,
+      bias && `${depth} += ${literal(bias)};`,
+    ];
+    return aroundMain(
+      shader.source,
+      define || bias ? `${depth} = gl_FragCoord.z;` : '',
+      after.filter(Boolean).join(' '),
+    );
+  });
+}
+
+/**
+ * The expression for the color that the shader writes to location 0.
+ * @param {ShaderProgram} program
+ * @param {ShaderSource} shader
+ */
+function firstColor(program, shader) {
+  const [name] = [...program.outputs()].find(([, location]) => location === 0) ?? [];
+  if (!name) return usesName(program.context, shader, 'gl_FragData') ? 'gl_FragData[0]' : 'gl_FragColor';
+  const isVector = compiles(program.context, {
+    ...shader,
+    source: aroundMain(shader.source, '', `if (${name}.a < 0.0) discard;`),
+  });
+  return isVector ? name : `${name}[0]`;
+}

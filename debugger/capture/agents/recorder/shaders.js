@@ -1,0 +1,76 @@
+// Compiles shaders of ours, and asks the driver's compiler about the program's.
+//
+// A shader's text cannot tell what it does: macros, #if and comments all lie. So a name is replaced by one that may be
+// neither used nor declared, and the compiler is asked. It refuses the shader exactly if the name survives
+// preprocessing.
+
+/** @import { Context, GlObject, ShaderSource } from './adapter.js' */
+import { GL } from './constants.js';
+
+const FORBIDDEN_NAME = 'gl_DepthscopeProbe';
+
+/**
+ * @param {Context} context
+ * @param {ShaderSource} shader
+ */
+function compile({ gl }, { stage, source }) {
+  const shader = /** @type {WebGLShader} */ (gl.createShader(stage));
+  gl.shaderSource(shader, source);
+  gl.compileShader(shader);
+  return shader;
+}
+
+/**
+ * @param {Context} context
+ * @param {ShaderSource} shader
+ */
+export function compiles(context, shader) {
+  const compiled = compile(context, shader);
+  const accepted = Boolean(context.gl.getShaderParameter(compiled, GL.COMPILE_STATUS));
+  context.gl.deleteShader(compiled);
+  return accepted;
+}
+
+/**
+ * Whether the compiler accepts the shader as it is, but not once it has been edited.
+ * @param {Context} context
+ * @param {ShaderSource} shader
+ * @param {(source: string) => string} edit
+ */
+export function breaksWhenEdited(context, shader, edit) {
+  const source = edit(shader.source);
+  return source !== shader.source && !compiles(context, { ...shader, source });
+}
+
+/**
+ * Whether the shader uses one of the names, once it has been preprocessed.
+ * @param {Context} context
+ * @param {ShaderSource} shader
+ * @param {string} names Alternatives of a regular expression.
+ */
+export function usesName(context, shader, names) {
+  return breaksWhenEdited(context, shader, source =>
+    source.replace(new RegExp(`\\b(${names})\\b`, 'g'), FORBIDDEN_NAME),
+  );
+}
+
+/**
+ * Returns the program, or null if it does not link.
+ * @param {Context} context
+ * @param {ShaderSource[]} sources
+ * @param {(program: GlObject) => void} beforeLinking
+ * @returns {GlObject}
+ */
+export function linkProgram(context, sources, beforeLinking) {
+  const { gl } = context;
+  const program = gl.createProgram();
+  for (const shader of sources.map(it => compile(context, it))) {
+    gl.attachShader(program, shader);
+    gl.deleteShader(shader);
+  }
+  beforeLinking(program);
+  gl.linkProgram(program);
+  if (gl.getProgramParameter(program, GL.LINK_STATUS)) return program;
+  gl.deleteProgram(program);
+  return null;
+}

@@ -1,0 +1,329 @@
+// A draw's vertices. Transform feedback takes no indexed draw, so each vertex that the draw may use is drawn as a point.
+
+/** @import { Geometry } from '../schema.js' */
+/** @import { DrawCall, GlObject } from '../recorder/adapter.js' */
+/** @import { ShaderProgram } from '../recorder/programs.js' */
+/** @import { FrameRecording } from '../recorder/recording.js' */
+/** @import { Variant } from '../recorder/shader_variants.js' */
+/** @import { StateChanges } from '../recorder/state_changes.js' */
+/** @import { WebGlContext } from './context.js' */
+import { GL } from '../recorder/constants.js';
+import { ifAvailable, Unavailable } from '../recorder/errors.js';
+import { readPixels } from '../recorder/readback.js';
+import { useOwnVertexArray, usePlainState, useScratch } from '../recorder/scratch.js';
+import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js';
+
+/**
+ * One draw of a multi-draw, or the only one. `start` is a vertex, or an offset into the indices.
+ * @typedef {{start: number, count: number, instances: number}} Part
+ */
+/** @typedef {DrawCall & {indexType: number, parts: Part[]}} WebGlDrawCall */
+/**
+ * The vertices that a part uses.
+ * @typedef {{first: number, length: number, instances: number, indices: Uint8Array | Uint16Array | Uint32Array | null}} Run
+ */
+
+/**
+ * By GL's mode.
+ * @type {Geometry['topology'][]}
+ */
+const TOPOLOGIES = [
+  'point-list',
+  'line-list',
+  'line-loop',
+  'line-strip',
+  'triangle-list',
+  'triangle-strip',
+  'triangle-fan',
+];
+const INDEX_ARRAYS = {
+  [GL.UNSIGNED_BYTE]: Uint8Array,
+  [GL.UNSIGNED_SHORT]: Uint16Array,
+  [GL.UNSIGNED_INT]: Uint32Array,
+};
+const TEXELS_ACROSS = 1024;
+/** A float attribute numbers vertices exactly up to here. */
+const MOST_NUMBERED = 2 ** 24;
+
+/**
+ * WebGL 1 cannot read a buffer, so what goes into one of indices is kept.
+ * @type {WeakMap<GlObject, Uint8Array>}
+ */
+export const indexBytes = new WeakMap();
+
+/**
+ * @param {WebGlContext} context
+ * @param {DrawCall} call
+ * @param {ShaderProgram} program
+ * @param {FrameRecording} recording
+ * @returns {Geometry[]}
+ */
+export function readGeometry(context, call, program, recording) {
+  const { mode, indexType, parts } = /** @type {WebGlDrawCall} */ (call);
+  const topology = TOPOLOGIES[mode ?? -1];
+  if (!topology || !program.programs.length) return [];
+  const runs = parts.map(part => runOf(context, indexType, part));
+  const total = runs.reduce((sum, run) => sum + run.length * run.instances, 0);
+  if (!total) return [];
+  recording.spendOnVertices(16 * total + runs.reduce((sum, run) => sum + (run.indices?.byteLength ?? 0), 0));
+
+  const read = context.version >= 3 ? throughFeedback : throughTexels;
+  /** @param {boolean} isOfSizes */
+  const measure = isOfSizes => context.changing(changes => read(changes, context, program, runs, total, isOfSizes));
+  const positions = measure(false);
+  const sizes = mode === GL.POINTS && program.sizesPoints() ? ifAvailable(() => measure(true)) : null;
+  let end = 0;
+  return runs
+    .filter(run => run.length && run.instances)
+    .map(({ first, length, instances, indices }) => {
+      const start = end;
+      end += length * instances;
+      const geometry = {
+        topology,
+        instances,
+        vertices: positions.subarray(4 * start, 4 * end),
+        point_sizes: sizes?.subarray(start, end),
+      };
+      if (!indices) return geometry;
+      const index_size = /** @type {1 | 2 | 4} */ (indices.BYTES_PER_ELEMENT);
+      return {
+        ...geometry,
+        indices,
+        index_size,
+        base_vertex: -first,
+        restart_index: restartIndex(context, index_size),
+      };
+    });
+}
+
+/** @type {(context: WebGlContext, indexSize: number) => number | null} */
+const restartIndex = (context, indexSize) => (context.version >= 3 ? 256 ** indexSize - 1 : null);
+
+/**
+ * @param {WebGlContext} context
+ * @param {number} indexType
+ * @param {Part} part
+ * @returns {Run}
+ */
+function runOf(context, indexType, { start, count, instances }) {
+  if (!indexType) return { first: start, length: count, instances, indices: null };
+  const [buffer, Indices] = [context.get(GL.ELEMENT_ARRAY_BUFFER_BINDING), INDEX_ARRAYS[indexType]];
+  const bytes = buffer && Indices ? context.gl.getBufferParameter(GL.ELEMENT_ARRAY_BUFFER, GL.BUFFER_SIZE) : -1;
+  // WebGL has refused such a draw.
+  if (bytes < 0 || start + count * Indices.BYTES_PER_ELEMENT > bytes)
+    return { first: 0, length: 0, instances, indices: null };
+  const indices = new Indices(count);
+  if (context.version >= 3) context.gl.getBufferSubData(GL.ELEMENT_ARRAY_BUFFER, start, indices);
+  else new Uint8Array(indices.buffer).set(indexBytes.get(buffer)?.subarray(start, start + indices.byteLength) ?? []);
+  const restart = restartIndex(context, indices.BYTES_PER_ELEMENT);
+  let [first, last] = [Infinity, -1];
+  for (let at = 0; at < count; at++) {
+    const index = indices[at];
+    if (index === restart) continue;
+    if (index < first) first = index;
+    if (index > last) last = index;
+  }
+  return { first, length: Math.max(last + 1 - first, 0), instances, indices };
+}
+
+/**
+ * One part of a multi-draw is drawn by itself, so its number comes from a uniform.
+ * @param {string} source
+ */
+function withDrawNumber(source) {
+  const edited = source.replace(
+    /\bgl_DrawID\b(?<!#\s*(ifdef|ifndef|undef|define)\s+\w+)/g,
+    '(gl_DrawID + depthscope_draw)',
+  );
+  if (edited === source) return source;
+  // A declaration may come only after the last #extension, and after the #endif of any #if around that.
+  const lines = edited.split('\n');
+  let [depth, isDue, place] = [0, false, 0];
+  lines.forEach((line, at) => {
+    const [, directive] = /^\s*#\s*(\w+)/.exec(line) ?? [];
+    depth += directive?.startsWith('if') ? 1 : directive === 'endif' ? -1 : 0;
+    isDue ||= directive === 'version' || directive === 'extension';
+    if (isDue && !depth) [isDue, place] = [false, at + 1];
+  });
+  return [...lines.slice(0, place), 'uniform highp int depthscope_draw;', ...lines.slice(place)].join('\n');
+}
+
+/**
+ * @param {WebGlContext} context
+ * @param {GlObject} copy
+ * @param {Run[]} runs
+ * @param {(run: Run) => void} [before]
+ */
+function drawPoints({ gl }, copy, runs, before) {
+  const drawNumber = runs.length > 1 ? gl.getUniformLocation(copy, 'depthscope_draw') : null;
+  runs.forEach((run, number) => {
+    if (!run.length) return;
+    if (drawNumber) gl.uniform1i(drawNumber, number);
+    before?.(run);
+    gl.drawArraysInstanced(GL.POINTS, run.first, run.length, run.instances);
+  });
+  if (drawNumber) gl.uniform1i(drawNumber, 0);
+}
+
+/** @typedef {(changes: StateChanges, context: WebGlContext, program: ShaderProgram, runs: Run[], total: number, isOfSizes: boolean) => Float32Array} Reader */
+
+/** @param {ShaderProgram} program */
+const numberedSources = program =>
+  withPlainFragments(program).map(it =>
+    it.stage === GL.VERTEX_SHADER ? { ...it, source: withDrawNumber(it.source) } : it,
+  );
+
+/** @type {Reader} */
+function throughFeedback(changes, context, program, runs, total, isOfSizes) {
+  const { gl, frameObjects } = context;
+  const isMultiDraw = runs.length > 1;
+  const copy = program.useCopy(
+    changes,
+    isMultiDraw ? plainVariant(isOfSizes, numberedSources, 'numbered') : plainVariant(isOfSizes),
+  );
+  const [target, general] = [GL.TRANSFORM_FEEDBACK_BUFFER, context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING)];
+  changes.later(() => gl.bindBuffer(target, general));
+  const feedback = frameObjects.get(context, 'TransformFeedback', 'vertices');
+  changes.set(GL.TRANSFORM_FEEDBACK_BINDING, feedback, gl.bindTransformFeedback, GL.TRANSFORM_FEEDBACK);
+  useScratch(changes, [GL.RGBA8], [1, 1]); // the page's own target may not suit the copy's output
+  changes.switch(true, GL.RASTERIZER_DISCARD);
+  const values = new Float32Array((isOfSizes ? 5 : 4) * total);
+  gl.bindBufferBase(target, 0, frameObjects.get(context, 'Buffer', 'vertices'));
+  gl.bufferData(target, values.byteLength, GL.STREAM_COPY);
+  gl.beginTransformFeedback(GL.POINTS);
+  drawPoints(context, copy, runs);
+  gl.endTransformFeedback();
+  gl.getBufferSubData(target, 0, values);
+  if (context.isCareful && context.takeError()) throw new Unavailable('transform feedback');
+  return isOfSizes ? values.filter((_, at) => at % 5 === 4) : values;
+}
+
+/**
+ * The attribute locations that the program uses, and two that it does not.
+ * @param {ShaderProgram} program
+ */
+function attributeSlots(program) {
+  return program.once('slots', () => {
+    const used = program.attributes().flatMap(({ type, location }) => {
+      const columns = type >= GL.FLOAT_MAT2 && type <= GL.FLOAT_MAT4 ? type - GL.FLOAT_MAT2 + 2 : 1;
+      return Array.from({ length: columns }, (_, column) => location + column);
+    });
+    const free = [...Array(program.context.get(GL.MAX_VERTEX_ATTRIBS)).keys()].filter(slot => !used.includes(slot));
+    return { used, free: free.slice(0, 2) };
+  });
+}
+
+/**
+ * WebGL 1 has no transform feedback. There each vertex is drawn as a point, into a float texel of its own.
+ * @param {string} value What the texel is given.
+ * @returns {Variant}
+ */
+const texelVariant = value => ({
+  key: `texels ${value}`,
+  sources: program => [
+    {
+      stage: GL.VERTEX_SHADER,
+      source: `${withDrawNumber(program.shadersOf('vertex')[0].source).replace(/\bmain\b/g, 'depthscope_main')}
+        attribute highp float depthscope_vertex; attribute highp float depthscope_instance;
+        uniform highp vec3 depthscope_place; varying highp vec4 depthscope_value;
+        void main() {
+          depthscope_main();
+          depthscope_value = ${value};
+          highp float at = depthscope_vertex + depthscope_place.x + depthscope_instance * depthscope_place.y;
+          highp vec2 texel = vec2(mod(at, ${TEXELS_ACROSS}.0), floor(at / ${TEXELS_ACROSS}.0)) + 0.5;
+          gl_Position = vec4(2.0 * texel / vec2(${TEXELS_ACROSS}.0, depthscope_place.z) - 1.0, 0.5, 1.0);
+          gl_PointSize = 1.0;
+        }`,
+    },
+    {
+      stage: GL.FRAGMENT_SHADER,
+      source: 'varying highp vec4 depthscope_value; void main() { gl_FragColor = depthscope_value; }',
+    },
+  ],
+  beforeLinking(program, copy) {
+    const { free } = attributeSlots(program);
+    ['depthscope_vertex', 'depthscope_instance'].forEach((name, at) =>
+      program.context.gl.bindAttribLocation(copy, free[at], name),
+    );
+  },
+});
+
+/** @type {Reader} */
+function throughTexels(changes, context, program, runs, total, isOfSizes) {
+  const { gl } = context;
+  const rows = Math.ceil(total / TEXELS_ACROSS);
+  const size = [TEXELS_ACROSS, 4 ** Math.ceil(Math.log2(rows) / 2)];
+  const numbered = Math.max(...runs.map(run => (run.length ? Math.max(run.first + run.length, run.instances) : 0)));
+  if (size[1] > context.get(GL.MAX_TEXTURE_SIZE) || numbered > MOST_NUMBERED) throw new Unavailable('so many vertices');
+  if (attributeSlots(program).free.length < 2) throw new Unavailable('two more vertex attributes');
+  const copy = program.useCopy(changes, texelVariant(isOfSizes ? 'vec4(gl_PointSize)' : 'gl_Position'));
+  useNumberedVertices(changes, context, program, numbered);
+  useScratch(changes, [GL.RGBA32F], size);
+  usePlainState(changes, [0, 0, ...size]);
+  const place = gl.getUniformLocation(copy, 'depthscope_place');
+  let done = 0;
+  drawPoints(context, copy, runs, run => {
+    gl.uniform3f(place, done - run.first, run.length, size[1]);
+    done += run.length * run.instances;
+  });
+  if (context.takeError()) throw new Unavailable('a float target');
+  const width = Math.min(total, TEXELS_ACROSS);
+  const values = readPixels(
+    context,
+    [0, 0, width, rows],
+    GL.RGBA,
+    GL.FLOAT,
+    new Float32Array(4 * width * rows),
+  ).subarray(0, 4 * total);
+  return isOfSizes ? values.filter((_, at) => at % 4 === 0) : values;
+}
+
+/**
+ * Binds a vertex array of ours: the page's attributes, and two that number the vertices and the instances.
+ * @param {StateChanges} changes
+ * @param {WebGlContext} context
+ * @param {ShaderProgram} program
+ * @param {number} count
+ */
+function useNumberedVertices(changes, context, program, count) {
+  const { gl } = context;
+  const { used, free } = attributeSlots(program);
+  context.requireExtension('ANGLE_instanced_arrays');
+  const queries = [
+    GL.VERTEX_ATTRIB_ARRAY_SIZE,
+    GL.VERTEX_ATTRIB_ARRAY_TYPE,
+    GL.VERTEX_ATTRIB_ARRAY_NORMALIZED,
+    GL.VERTEX_ATTRIB_ARRAY_STRIDE,
+  ];
+  const arrays = used
+    .filter(slot => gl.getVertexAttrib(slot, GL.VERTEX_ATTRIB_ARRAY_ENABLED))
+    .map(slot => ({
+      slot,
+      buffer: gl.getVertexAttrib(slot, GL.VERTEX_ATTRIB_ARRAY_BUFFER_BINDING),
+      layout: [
+        ...queries.map(query => gl.getVertexAttrib(slot, query)),
+        gl.getVertexAttribOffset(slot, GL.VERTEX_ATTRIB_ARRAY_POINTER),
+      ],
+      divisor: gl.getVertexAttrib(slot, GL.VERTEX_ATTRIB_ARRAY_DIVISOR),
+    }));
+  const before = context.get(GL.ARRAY_BUFFER_BINDING);
+  changes.later(() => gl.bindBuffer(GL.ARRAY_BUFFER, before));
+  const capacity = 4 ** Math.ceil(Math.log2(Math.max(count, TEXELS_ACROSS)) / 2);
+  const numbers = context.frameObjects.get(context, 'Buffer', `numbers ${capacity}`, buffer => {
+    gl.bindBuffer(GL.ARRAY_BUFFER, buffer);
+    gl.bufferData(
+      GL.ARRAY_BUFFER,
+      new Float32Array(capacity).map((_, at) => at),
+      GL.STATIC_DRAW,
+    );
+  });
+  arrays.push(...free.map((slot, divisor) => ({ slot, buffer: numbers, layout: [1, GL.FLOAT, false, 0, 0], divisor })));
+  useOwnVertexArray(changes, 'numbered vertices');
+  for (const { slot, buffer, layout, divisor } of arrays.filter(it => it.buffer)) {
+    gl.bindBuffer(GL.ARRAY_BUFFER, buffer);
+    gl.vertexAttribPointer(slot, layout[0], layout[1], layout[2], layout[3], layout[4]);
+    gl.vertexAttribDivisor(slot, divisor);
+    gl.enableVertexAttribArray(slot);
+    changes.later(() => gl.disableVertexAttribArray(slot));
+  }
+}

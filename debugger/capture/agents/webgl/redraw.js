@@ -1,0 +1,32 @@
+// Asks a page that draws on demand to draw once more, by telling it that its size may have changed.
+
+import { unlessItThrows } from '../recorder/errors.js';
+import { wrap } from './wrapping.js';
+
+const MOST_OBSERVATIONS = 256;
+
+/** @type {Set<{observer: ResizeObserver, element: Element, options: ResizeObserverOptions | undefined}>} */
+const observations = new Set();
+const { observe, unobserve } = ResizeObserver.prototype;
+
+wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) => {
+  if (observations.size < MOST_OBSERVATIONS) observations.add({ observer, element, options });
+  return real.call(observer, element, options);
+});
+wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
+  for (const it of observations) {
+    if (it.observer === observer && (!values.length || it.element === values[0])) observations.delete(it);
+  }
+  return real.apply(observer, values);
+});
+
+export function askForRedraw() {
+  dispatchEvent(new Event('resize'));
+  // An observer is told an element's size whenever it begins to observe it.
+  for (const { observer, element, options } of observations) {
+    unlessItThrows(() => {
+      unobserve.call(observer, element);
+      observe.call(observer, element, options);
+    });
+  }
+}

@@ -1,0 +1,20 @@
+// The one agent of this document, and the recordings that wait for the host to fetch them.
+
+/** @import { Frame, Recording } from '../schema.js' */
+import { Agent } from '../recorder/agent.js';
+
+/** Of each canvas, so many of the newest recordings wait for the host to hear of them. */
+const UNANNOUNCED = 3;
+
+/** @type {Map<number, {summary: Recording, frame: Frame, isAnnounced: boolean}>} */
+export const recordings = new Map();
+
+export const agent = new Agent((summary, frame) => {
+  recordings.set(summary.id, { summary, frame, isAnnounced: false });
+  const waiting = [...recordings.values()].filter(it => !it.isAnnounced && it.summary.stream === summary.stream);
+  // The largest stays, since those after it may be partial redraws.
+  const largest = waiting.reduce((best, it) => (it.summary.primitives > best.summary.primitives ? it : best));
+  for (const dropped of waiting.slice(0, -UNANNOUNCED)) {
+    if (dropped !== largest && !dropped.summary.request) recordings.delete(dropped.summary.id);
+  }
+});

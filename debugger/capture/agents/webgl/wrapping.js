@@ -1,0 +1,42 @@
+// The browser's own functions, and the means to stand between them and the page.
+
+/** WebGL 1's class, then WebGL 2's. */
+export const CONTEXT_CLASSES = [globalThis.WebGLRenderingContext, globalThis.WebGL2RenderingContext].filter(Boolean);
+
+/**
+ * Their methods and constants, from before anything was wrapped.
+ * @type {Record<string, any>[]}
+ */
+export const NATIVE = CONTEXT_CLASSES.map(({ prototype }) =>
+  Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, it]) => [key, it.value])),
+);
+export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
+
+/** @typedef {(real: Function, values: any[], self: any, name: string) => any} Around */
+
+/**
+ * Puts `around` in the place of each method. The method keeps its name and length.
+ * @param {any} owner
+ * @param {string} names
+ * @param {Around} around
+ */
+export function wrap(owner, names, around) {
+  for (const name of names.split(/\s+/).filter(it => typeof owner?.[it] === 'function')) {
+    const real = owner[name];
+    const { [name]: wrapper } = {
+      [name](/** @type {any[]} */ ...values) {
+        return around(real, values, this, name);
+      },
+    };
+    owner[name] = Object.defineProperty(wrapper, 'length', { value: real.length });
+  }
+}
+
+/**
+ * Wraps methods of both context classes.
+ * @param {string} names
+ * @param {Around} around
+ */
+export function wrapContexts(names, around) {
+  for (const { prototype } of CONTEXT_CLASSES) wrap(prototype, names, around);
+}

@@ -1,0 +1,28 @@
+// `packaging/dev.py lint` runs ESLint with this file. Its packages are installed in .venv/web.
+
+import { createRequire } from 'node:module';
+
+const require = createRequire(new URL('../../.venv/web/', import.meta.url));
+const [js, globals] = [require('@eslint/js'), require('globals')];
+
+const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
+const FRIDA = readonly(
+  'Backtracer DebugSymbol Interceptor Memory Module NativeCallback NativeFunction NULL Process ptr recv send ' +
+    'setInterval setTimeout Thread',
+);
+
+export default [
+  js.configs.recommended,
+  {
+    languageOptions: { globals: readonly('SETTINGS') },
+    rules: {
+      eqeqeq: 'error',
+      'no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
+      'no-var': 'error',
+      'prefer-const': ['error', { destructuring: 'all' }],
+    },
+  },
+  // The recorder gets neither set, since it runs in both places.
+  { files: ['**/opengl/*.js'], languageOptions: { globals: FRIDA } },
+  { files: ['**/webgl/*.js'], languageOptions: { globals: globals.browser } },
+];
