@@ -62,12 +62,12 @@ def match_text(scene: Scene, sender: Recording | None, counts: Counts | None) ->
         return "No draw writes depth, so the replay could not be checked against the program's depth buffer."
     if share(counts) == 1 and np.ptp(sender.depth) == 0:
         return "The depth buffer is uniform at the end of this frame, so the replay could not be checked against it."
-    text = f"The replay matches the program's own depth within rounding on {_percent(share(counts))} of pixels"
+    text = f"The replay matches the program's own depth within rounding on {percent(share(counts))} of pixels"
     if share(counts) == 1:
         return f"{text}."
     text += f" ({counts['edge']:,} differ at an edge, {counts['unexplained']:,} otherwise)"
     away = modelled_share(scene, sender)
-    return f"{text}." if away is None else f"{text}, and on {_percent(away)} away from draws that are not modelled."
+    return f"{text}." if away is None else f"{text}, and on {percent(away)} away from draws that are not modelled."
 
 
 def match_doubt(counts: Counts) -> str | None:
@@ -76,10 +76,10 @@ def match_doubt(counts: Counts) -> str | None:
     if unexplained <= _MOST_UNEXPLAINED and share(counts) >= _LEAST_SHARE:
         return None
     return (
-        f"The replay matches the program's own depth poorly: on {_percent(share(counts))} of pixels. "
+        f"The replay matches the program's own depth poorly: on {percent(share(counts))} of pixels. "
         "Findings may be missing or wrong."
     )
 
 
-def _percent(part: float) -> str:
+def percent(part: float) -> str:
     return f"{math.floor(part * 100_000) / 1000:g}%"  # never rounded up to a perfect match

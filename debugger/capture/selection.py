@@ -12,7 +12,7 @@ from enum import Enum, auto
 from .orders import Orders
 from .request import Request
 from .schema import Frame, Recording
-from .tracking import AT_REST, Candidate, TrackedStream, Tracker
+from .tracking import AT_REST, STEADY_FRAMES, Candidate, TrackedStream, Tracker
 
 LARGE_SCENE = 5000
 """Primitives. The 3D loading screens that were measured had at most 1,012."""
@@ -24,7 +24,6 @@ PARTIAL_WAIT = 5.0
 """Seconds for which a frame that has begun is given the chance to end."""
 _WEAK_SIGNS = 5.0
 """Seconds for which uploads may put the choice off, and file reads and computing too once the scene is large."""
-_STEADY_FRAMES = 3
 _SWAP_WAIT, _SWAP_FRAMES = 1.5, 8
 """A frame that no swap ended may be one pass of a frame that has yet to end. It waits so long, or so many frames."""
 _OTHER_STREAMS = 2.5
@@ -32,8 +31,10 @@ _OTHER_STREAMS = 2.5
 _LOOK_AGAIN = 2.5
 """Seconds between recordings of a program that shows no 3D scene."""
 _MOST_NUDGES = 2
+_LONGEST_FRAME = 2
+"""In timeouts: how long a program may compute in the middle of a frame, as when it filters an environment map."""
 _LONGEST_LOAD = 4
-"""In timeouts. A program that has not drawn is waited for that long while it keeps loading."""
+"""In timeouts: how long a program that keeps loading is waited for. With a large scene it is half of that."""
 
 
 class Ending(Enum):
@@ -110,7 +111,9 @@ class Selector(ABC):
             self._flushed, self.orders = calls, replace(self.orders, flush=self.orders.flush + 1)
 
     def _is_at_rest(self, stream: TrackedStream) -> bool:
-        return self.tracker.is_at_rest(stream, self.request.timeout / 2 if stream.status.open else _WEAK_SIGNS)
+        return self.tracker.is_at_rest(
+            stream, _LONGEST_FRAME * self.request.timeout if stream.status.open else _WEAK_SIGNS
+        )
 
     def _choice(self, candidates: list[Candidate], reason: str, ending: Ending, *doubts: str) -> Choice:
         """The best of a program's streams, or all of a page's."""
@@ -170,7 +173,7 @@ class SettledFrame(Selector):
             return self._choice([it for _, it in recorded], "It is like that of the earlier run", ending)
         self._note_leader(best)
         is_large = best.recording.primitives >= LARGE_SCENE
-        is_overdue = tracker.now - self._leading_since > timeout * (1 if is_large else 2)
+        is_overdue = tracker.now - self._leading_since > timeout * (_LONGEST_LOAD / 2 if is_large else _LONGEST_LOAD)
         if (why := self._reason_to_wait(stream, best, is_large)) and not is_overdue:
             self.doing = f"Waiting for {self.request.name}: {why}"
             if not best.has_scene and tracker.now - max(self._asked_at, self._leading_since) > _LOOK_AGAIN:
@@ -212,9 +215,11 @@ class SettledFrame(Selector):
         if tracker.now - tracker.uploaded_at < AT_REST and calm < min(_WEAK_SIGNS, timeout):
             return "it is uploading data"
         patience = min(_WEAK_SIGNS, timeout) if is_large else timeout / 2
+        if stream.status.open and tracker.computed_at >= tracker.read_at:
+            patience = _LONGEST_FRAME * timeout
         if tracker.now - max(tracker.read_at, tracker.computed_at) < AT_REST and calm < patience:
             return "it is reading files" if tracker.read_at > tracker.computed_at else "it is computing"
-        if not self._is_at_rest(stream) and stream.status.frames - stream.status.last_load < _STEADY_FRAMES:
+        if not self._is_at_rest(stream) and stream.status.frames - stream.status.last_load < STEADY_FRAMES:
             return "more may load"
         if not best.recording.whole and tracker.now - stream.drew_at < min(PARTIAL_WAIT, timeout):
             return "its frame has not ended" if stream.status.frames == best.recording.number else ""
@@ -242,10 +247,10 @@ class SettledFrame(Selector):
         streams = self.tracker.streams.values()
         candidates = [it for one in streams if (it := one.latest if self._is_at_rest(one) else _steady(one))]
         doubts = _no_scene(candidates, f"in {self.tracker.now:.0f} s")
-        if was_loading and not doubts:
+        if was_loading or (self.tracker.now - self.tracker.computed_at < AT_REST and (doubts or leader.status.open)):
             doubts += (
                 f"It was still loading after {self.tracker.now:.0f} s, so its scene may not be complete. "
-                "Raise --timeout, or use --wait.",
+                "If it needs longer, raise --timeout.",
             )
         doubts += _loaded_later(leader) if self._is_at_rest(leader) else ()
         rested = "It is the last that was recorded before the program came to rest"

@@ -13,6 +13,8 @@ from .schema import Content, Recording, Status, Stream
 MAX_STREAMS = 16
 AT_REST = 1.0
 """Seconds without a draw after which a stream has come to rest, unless the program is computing."""
+STEADY_FRAMES = 3
+"""Frames without a sign of loading that a program must draw, however long they take."""
 _FAR_FEWER = 0.5
 _CONTINUOUS = 4
 """Frames in a row, with no pause, that show a program to be drawing continuously and not on demand."""
@@ -129,8 +131,9 @@ class Tracker:
     def _follow(self, stream: TrackedStream, status: Stream, was_recorded: bool) -> None:
         now, before = self.now, stream.status
         if status.frames != before.frames:
-            # The program got no further while it was being recorded.
-            spent = now - stream.frame_began_at if was_recorded else 0.0
+            # A program that was loading got no further while it was being recorded.
+            was_loading = before.frames - before.last_load < STEADY_FRAMES
+            spent = now - stream.frame_began_at if was_recorded and was_loading else 0.0
             self.loaded_at, stream.frame_began_at = min(self.loaded_at + spent, now), now
         if (status.draws, status.frames) != (before.draws, before.frames) and (
             status.draws > before.draws or before.open

@@ -152,12 +152,12 @@ class Run(ABC):
         self._release(self._held)
         if not frames or len(frames) < len(choice.candidates):
             return None
-        return Taken(frames, f"{choice.reason}.", choice.doubts, (*choice.warnings, *self._warnings()))
+        return Taken(frames, f"{choice.reason}.", choice.doubts, (*choice.warnings, *self._warnings(choice)))
 
     def _activity(self) -> Activity:
         return self._monitor.sample(self._processes())
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, choice: Choice) -> list[str]:
         return []
 
     @property

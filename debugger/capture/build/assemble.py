@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.caveats import Caveat
-from ....core.compare.match import Counts, match_doubt, match_text
-from ....core.document import Captured, Document
+from ....core.compare.match import Counts, match_doubt, match_text, measure, percent, share
+from ....core.document import Captured, Document, Recording
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
 from ....core.formats import DepthFormat
 from ....core.limits import check_primitives
 from ....core.passes import CapturedFrame, PassRead, RenderPass
 from ....core.progress import Progress
-from ....core.scene import Load, LoadSource, Scene
+from ....core.scene import Draw, Load, LoadSource, Scene
 from ....core.texture import Image
 from .. import schema
 from ..selection import Taken
@@ -24,7 +24,17 @@ from . import images, naming
 from .cross_pass import fills_screen, uncropped, with_uncopied_depth
 from .geometry import mode_of
 from .origin import from_bottom_left
-from .pass_graph import copies_depth, depth_load, draws_of, links_of, scenes_of, with_clears_folded, writes_depth
+from .pass_graph import (
+    clears_first,
+    copies_depth,
+    depth_load,
+    draws_of,
+    links_of,
+    scenes_of,
+    with_clears_folded,
+    without_unused_load,
+    writes_depth,
+)
 from .placement import Route, final_picture, routes_of
 from .replay_check import checked, driver_of
 from .steps import BuiltScene, FrameContext, build_scene
@@ -162,7 +172,7 @@ class _Target:
         self, surface: _Surface, name: str, numbers: list[int], context: FrameContext, overwritten: bool
     ) -> None:
         self.surface, self.name, self.numbers, self.overwritten = surface, name, numbers, overwritten
-        self._passes, depth_size = uncropped([surface.passes[it] for it in numbers])
+        self._passes, depth_size = uncropped(without_unused_load([surface.passes[it] for it in numbers]))
         self.built: BuiltScene = build_scene(self._passes, context, depth_size)
         self.document = Document(self.built.scene)
         self.match: Counts | None = None
@@ -188,15 +198,31 @@ class _Target:
             *map(naming.text, frame.notes if self is surface.leader else ()),
             match_text(scene, sender, counts),
         ]
+        if (earlier := self._match_before_clear(scene)) is not None:
+            sentences.append(f"Before its depth buffer was cleared again, it matched on {percent(share(earlier))}.")
         sizes = {naming.text(slot): size for it in self._passes for slot, size in it.target.attachment_sizes.items()}
         copies = tuple(replace(it, source=surface.target_with(it.source)) for it in self.built.copies)
         captured = Captured(
             self.name, tuple(sizes.items()), copies, self._own_color(), overwritten=self.overwritten, match=counts
         )
-        self.match = counts
+        self.match = min(filter(None, (counts, earlier)), key=share, default=None)
         self.document = Document(scene, sender=sender, notes=" ".join(filter(None, sentences)), captured=captured)
         if self is surface.leader:
             self._lead()
+
+    def _match_before_clear(self, scene: Scene) -> Counts | None:
+        """A weapon or a gizmo is drawn after a clear. The depth at the end then says nothing of the scene itself."""
+        ranges, passes = self.built.ranges, self._passes
+        sizes = [
+            sum(len(it.mesh) for it in scene.steps[start:end] if isinstance(it, Draw) and it.state.test)
+            for start, end in ranges
+        ]
+        later = range(sizes.index(max(sizes)) + 1, len(passes))
+        cleared = next((it for it in later if clears_first(passes[it], "depth")), None)
+        if not (cleared and max(sizes) and (own := self._depths[cleared - 1])):
+            return None
+        sender = Recording(self.surface.driver, images.codes(own, scene.framebuffer.depth))
+        return measure(replace(scene, steps=scene.steps[: ranges[cleared - 1][1]]), sender)
 
     def adopt(self, document: Document) -> None:
         """The same with hidden steps put in, which make it a leader."""

@@ -93,6 +93,16 @@ def with_clears_folded(passes: list[RenderPass]) -> list[RenderPass]:
     return [it for it in kept if it]
 
 
+def without_unused_load(passes: list[RenderPass]) -> list[RenderPass]:
+    """Of one scene. What its buffer held is of no account if no draw is tested before the buffer is cleared."""
+    for number, record in enumerate(passes):
+        if number and clears_first(record, "depth"):
+            return [*(replace(it, initial_depth=None, final_depth=None) for it in passes[:number]), *passes[number:]]
+        if any(it.state.depth_test for it in draws_of(record)):
+            break
+    return passes
+
+
 def scenes_of(passes: list[RenderPass]) -> list[list[int]]:
     """The passes that make each scene: those that go on with one depth buffer, or with one colour if they have none.
 

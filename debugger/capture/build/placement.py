@@ -4,6 +4,7 @@ A copy states its rectangles. A quad that samples an earlier pass does not say h
 shader. So each likely way is tried, and the one under which the pass's edges best match the final picture's is taken.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -98,7 +99,8 @@ def _ways(link: Link, source: RenderPass) -> Iterator[tuple[Placement, bool]]:
         if all(link.command.source_rect[2:]) and all(link.command.destination_rect[2:]):
             yield Placement.between(link.command.source_rect, link.command.destination_rect), True
     elif (quad := screen_rect(link.command)) and link.buffer == "color":
-        x, y, width, height = quad
+        # A toolkit may shift its quads by a part of a pixel, so that lines fall on whole ones.
+        x, y, width, height = *(math.ceil(it - 0.5) for it in quad[:2]), *quad[2:]
         viewports = Counter(it.state.viewport for it in draws_of(source) if min(it.state.viewport[2:]) > 0)
         regions = dict.fromkeys([*(it for it, _ in viewports.most_common(1)), (0, 0, *source.target.size), quad])
         whole_first = sorted(regions, key=lambda it: it != (0, 0, *source.target.size))

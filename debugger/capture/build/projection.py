@@ -25,6 +25,8 @@ _NOISE = 16 * _ROUNDING
 _SAMPLES = 256
 _MOST_CANDIDATES = 24
 _MOST_MATRICES = 2000
+_WIDEST = 1e5
+"""A scale of x or y beyond this, or below its inverse, gives a field of view that rounds to 0 or 180 degrees."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,8 @@ def _lines_of(matrix: Floats, aspect: float) -> Iterator[_Line]:
         # The scales hold only if all that comes before the projection is rigid, or scales evenly.
         across, up = (np.linalg.norm(np.cross(row, w)) / length**2 for row in (x, y))
         even = abs(length - 1) < 1e-4 or abs(up - aspect * across) < 1e-4 * up
-        rigid = across and up and even and abs(np.cross(x, w) @ np.cross(y, w)) < 1e-4 * across * up
+        is_a_lens = all(1 / _WIDEST < it < _WIDEST for it in (across, up))
+        rigid = is_a_lens and even and abs(np.cross(x, w) @ np.cross(y, w)) < 1e-4 * across * up
         scales = (float(across), float(up)) if rigid else None
         yield _Line(a, float(rows[2, 3] - a * rows[3, 3]), float(rows[3, 3]), scales, bool(abs(length - 1) > 1e-4))
 
@@ -154,7 +157,8 @@ def _planes(members: list[Floats], line: _Line, clip: Clip) -> Camera | None:
         return None
 
     def cost(terms: tuple[float, float]) -> float:
-        return min(float(np.sum((rows @ np.array(terms, kind) - sides) ** 2)) for kind in (np.float32, np.float64))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return min(float(np.sum((rows @ np.array(terms, kind) - sides) ** 2)) for kind in (np.float32, np.float64))
 
     least, camera = cost((a, b)), None
     # A program's own float32 arithmetic for its matrix costs a few roundings more, so short numbers get a second try.

@@ -3,6 +3,7 @@
 /** @import { Caller, StackFrame } from '../schema.js' */
 /** @import { CallSite } from './session.js' */
 import { unlessItThrows } from '../recorder/errors.js';
+import { cFunction } from './entry_points.js';
 import { unlocked } from './lock.js';
 
 const DEEPEST_STACK = 24;
@@ -119,6 +120,22 @@ function placeOf(address) {
 }
 
 /**
+ * A C++ function's name as its source has it. Where the program has no C++ runtime, the name stays as it is.
+ * @param {string} name
+ */
+function demangled(name) {
+  const [demangle, free] = ['__cxa_demangle', 'free'].map(
+    it => name.startsWith('_Z') && Module.findGlobalExportByName(it),
+  );
+  if (!demangle || !free) return name;
+  const call = cFunction(demangle, 'pointer', ['pointer', 'pointer', 'pointer', 'pointer']);
+  const text = call(Memory.allocUtf8String(name.split('+')[0]), NULL, NULL, NULL);
+  const plain = text.isNull() ? name : text.readUtf8String();
+  cFunction(free, 'void', ['pointer'])(text);
+  return plain;
+}
+
+/**
  * The offset stands for the column, so that two calls on one line differ.
  * @param {Module} module
  * @param {NativePointer} address
@@ -131,7 +148,12 @@ function nativeFrame(module, address) {
   const column = offset.toUInt32();
   if (!name || name.startsWith('0x')) return { function: '', file: `${module.name}+${offset}`, column };
   const hasLine = fileName && lineNumber;
-  return { function: name.split('(')[0], file: hasLine ? fileName : '', line: hasLine ? lineNumber : 0, column };
+  return {
+    function: demangled(name).split('(')[0],
+    file: hasLine ? fileName : '',
+    line: hasLine ? lineNumber : 0,
+    column,
+  };
 }
 
 /**

@@ -264,7 +264,12 @@ export class NativeContext extends BaseContext {
     if (this.windowSystem !== 'egl' || !this.hasSurface()) return this.hasSurface();
     // This query leaves its answer untouched for any other kind of surface.
     INTS[0] = -1;
-    system.eglQuerySurface(system.eglGetCurrentDisplay(), system.eglGetCurrentSurface(EGL_DRAW), EGL_LARGEST_PBUFFER, ANSWER);
+    system.eglQuerySurface(
+      system.eglGetCurrentDisplay(),
+      system.eglGetCurrentSurface(EGL_DRAW),
+      EGL_LARGEST_PBUFFER,
+      ANSWER,
+    );
     return INTS[0] === -1;
   }
 

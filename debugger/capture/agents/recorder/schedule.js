@@ -92,8 +92,11 @@ export class Schedule {
       if (number >= SHORT_STREAK) this.calmFrames *= 2;
       return true;
     }
-    const mayBeTheLast = this.streak < SHORT_STREAK || (!recorded.hasScene && number < OPENING_FRAMES);
-    const isNew = hasLoaded || recorded.number < this.lastDifference;
+    const isInShortStreak = this.streak < SHORT_STREAK && number - this.lastDifference <= SHORT_STREAK;
+    const mayBeTheLast = isInShortStreak || (!recorded.hasScene && number < OPENING_FRAMES);
+    // The longer a streak has lasted, the less likely it is to end with this frame.
+    const isDue = number - recorded.number > this.streak / SHORT_STREAK;
+    const isNew = isDue && (hasLoaded || recorded.number < this.lastDifference);
     return (
       ((mayBeTheLast && previous.cost <= CHEAP / (recorded.hasScene ? 1 : 2)) || (isNew && recorded.hasScene)) &&
       this.spend(false)

@@ -43,14 +43,17 @@ export function breaksWhenEdited(context, shader, edit) {
 }
 
 /**
- * Whether the shader uses one of the names, once it has been preprocessed.
+ * Whether the shader uses one of the names, once it has been preprocessed. To declare a built-in again, as for
+ * conservative depth, is no use of it.
  * @param {Context} context
  * @param {ShaderSource} shader
  * @param {string} names Alternatives of a regular expression.
  */
 export function usesName(context, shader, names) {
   return breaksWhenEdited(context, shader, source =>
-    source.replace(new RegExp(`\\b(${names})\\b`, 'g'), FORBIDDEN_NAME),
+    source.replace(new RegExp(`\\b((?:float|int)\\s+)?(?:${names})\\b`, 'g'), (use, type) =>
+      type ? use : FORBIDDEN_NAME,
+    ),
   );
 }
 

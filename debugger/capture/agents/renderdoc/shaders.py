@@ -37,7 +37,8 @@ class Shaders:
         """The names are replaced by one that may not be used. The compiler refuses that unless it is dead text."""
         key = int(shader.resourceId), names
         if key not in self._answers:
-            probe = re.sub(rb"\b(" + names + rb")\b", _FORBIDDEN_NAME, shader.rawBytes)
+            pattern = rb"\b((?:float|int)\s+)?(?:" + names + rb")\b"  # to declare a built-in again is no use of it
+            probe = re.sub(pattern, lambda use: use[0] if use[1] else _FORBIDDEN_NAME, shader.rawBytes)
             self._answers[key] = probe != shader.rawBytes and not self._compiles(shader, probe)
         return self._answers[key]
 

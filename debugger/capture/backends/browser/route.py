@@ -17,7 +17,7 @@ from .....core.progress import Progress, silent
 from ...orders import agent_settings
 from ...request import Request
 from ...schema import Frame
-from ...selection import Abilities, Ending, Selector
+from ...selection import Abilities, Choice, Ending, Selector
 from ...tracking import Activity, Candidate
 from ..run import Patching, Run
 from ..scripts import agent_script
@@ -103,7 +103,7 @@ class PageRun(Run):
 
     def _is_hopeless(self, selector: Selector, ending: Ending) -> bool:
         tracker = self.tracker
-        if self._troubled_at is None and (self._visit.has_thrown or self._unreached()):
+        if self._troubled_at is None and (self._visit.first_error or self._unreached()):
             self._troubled_at = tracker.now
         if self._troubled_at is None or tracker.streams or selector.is_held:
             return False
@@ -128,8 +128,10 @@ class PageRun(Run):
             if any(kind in it.unreached for it in self.tracker.agents.values())
         ]
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, choice: Choice) -> list[str]:
         warnings = [f"a part of the page was not looked at: {it}" for it in self._unreached()]
+        if choice.doubts and self._visit.first_error:
+            warnings.append(f"the page met an error, which may be why: {printable(self._visit.first_error)}")
         return warnings + ["the browser's sandbox was off, since Chromium has none for root."] * (not has_sandbox())
 
     def _with_output(self, cause: str) -> str:
@@ -146,6 +148,8 @@ class PageRun(Run):
             return f"it hangs, or a frame takes more than {ran}. If so, raise --timeout."
         if frames:
             return f"it drew {frames:,} frames, counted from 0 in {ran}. Move its view, or take an earlier frame."
+        if self.tracker.streams:
+            return f"it drew only off the screen in {ran}. If it needs longer, raise --timeout."
         if any(it.calls for status in self.tracker.agents.values() for it in status.streams):
             return (
                 f"it cleared its canvas, and drew nothing in {ran}. Its engine may find nothing between near and far."

@@ -45,7 +45,7 @@ class Visit:
         self.kept: set[tuple[int, int]] = set()
         """The recordings that the agents are to hold on to."""
         self.console: deque[str] = deque(maxlen=20)
-        self.has_thrown = False
+        self.first_error = ""
         self.answered_at = time.monotonic()
         self._stack, self._mark = AsyncExitStack(), new_mark()
         self._context: Any = None
@@ -131,7 +131,7 @@ class Visit:
 
     def _trouble(self, line: str) -> None:
         self.console.append(line[:500])
-        self.has_thrown = True
+        self.first_error = self.first_error or line[:200]
 
     def _note_request(self, request: Any) -> None:
         self._asked_for[request.url[:500]] += 1
