@@ -1,4 +1,4 @@
-"""What the recorder costs a program: while it waits, and in the frame that it takes."""
+"""What the agent costs a program: while it waits, and in the frame that it takes."""
 
 import statistics
 import subprocess
@@ -25,7 +25,7 @@ def rows():
     for draws, each in (2000, 500), (200, 10):
         alone = frame_times(draws, each, 5)[2:]
         due = time.monotonic() + 8
-        waiting = frame_times(draws, each, 60, ready=lambda due=due: time.monotonic() > due)
+        waiting = frame_times(draws, each, 60, ready=lambda due=due: time.monotonic() > due, steered=True)
         kept = statistics.median(alone) / statistics.median(waiting[2 : len(waiting) // 2])
         yield Row(f"speed until the frame is asked for, {draws:,} draws", f"{kept:.0%}", "at least 80%", kept >= 0.8)
         if draws == 2000:

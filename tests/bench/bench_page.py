@@ -11,7 +11,7 @@ from pathlib import Path
 from timing import Row
 
 from depthscope.debugger.capture import Request, capture
-from depthscope.debugger.capture.backends.browser.browser import find_browser, opened
+from depthscope.debugger.capture.backends.browser.browser import find_browser, new_mark, opened
 
 PAGE = Path(__file__).with_name("captured_load.html")
 
@@ -45,7 +45,7 @@ def frame_times(query, **request):
     """The page's own clock, alone or with those options of a capture."""
 
     async def alone(url):
-        async with opened(find_browser(None), visible=False) as context:
+        async with opened(find_browser(None), visible=False, mark=new_mark()) as context:
             await (await context.new_page()).goto(url)
             await asyncio.sleep(10)
 
@@ -58,7 +58,7 @@ def rows():
     for draws, each in (2000, 500), (2000, 10):
         query, what = f"draws={draws}&each={each}", f"{draws:,} draws and {draws * each:,} triangles"
         alone, due = statistics.median(frame_times(query)[2:]), time.monotonic() + 20
-        waiting = frame_times(query, ready=lambda due=due: time.monotonic() > due)
+        waiting = frame_times(query, ready=lambda due=due: time.monotonic() > due, steered=True)
         slowest = waiting.index(max(waiting[2:]))
         kept = alone / statistics.median(waiting[2:slowest])
         yield Row(f"a page's speed until the frame is asked for, {what}", f"{kept:.0%}", "at least 80%", kept >= 0.8)

@@ -66,9 +66,15 @@ class Pipeline:
         """The resources that its shaders can read."""
         found = []
         for stage in (rd.ShaderStage.Vertex, rd.ShaderStage.Fragment):
-            for binding in self.common.GetReadOnlyResources(stage):
-                views = binding.resources if hasattr(binding, "resources") else [binding.descriptor]
-                found += [field(view, "resource", "resourceId") for view in views]
+            bindings = self.common.GetReadOnlyResources(stage)
+            if hasattr(self.common, "GetBindpointMapping"):  # in older versions, unused texture units are listed too
+                used = {
+                    (it.bindset, it.bind) for it in self.common.GetBindpointMapping(stage).readOnlyResources if it.used
+                }
+                arrays = (it.resources for it in bindings if (it.bindPoint.bindset, it.bindPoint.bind) in used)
+                found += [view.resourceId for views in arrays for view in views]
+            else:
+                found += [it.descriptor.resource for it in bindings]
         return found
 
     def unmodelled(self, topologies: set[str], flags: dict[str, Any]) -> list[str]:

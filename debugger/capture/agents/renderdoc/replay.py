@@ -243,7 +243,12 @@ class Replay:
             read, drawn = map(self._target, OpenGL(self.controller, self._shaders).blitted_depth())
             if read and drawn and drawn.bits:
                 depths, drawn.known = (read, drawn), False
-        open_pass = self._pass_for(action, [destination] if colors else [], depths and depths[1], bool(depths))
+        attached = [destination] if colors else [], depths and depths[1]
+        if find(chunk, "mask") is not None:  # a blit writes to the framebuffer that later draws may go on with
+            self.controller.SetFrameEvent(action.eventId, False)
+            bound = self._bound_targets()
+            attached = bound if destination in (*bound[0], bound[1]) else attached
+        open_pass = self._pass_for(action, *attached, bool(depths))
         sources = {"color": colors and colors[0].attachment, "depth": depths and depths[0].attachment}
         rects = _copied_rects(chunk, source.size, destination.size)
         open_pass.record["commands"].append({"type": "copy", **sources, "stencil": False, **rects, "groups": groups})

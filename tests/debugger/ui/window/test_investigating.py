@@ -11,6 +11,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDockWidget, QMessageBox
 from support import buildings
 from support.captures import program, take
+from support.recorded import G_BUFFER, assembled, message
 from support.window import action, boxes, make_window, open_in, panel, press, settle, until, window  # noqa: F401
 
 from depthscope import resources
@@ -134,6 +135,19 @@ def test_a_model_s_report_shows_its_finding():
     winners = [side.buffers.step for side in study.sides.values()]
     assert "dimmed" in spread.legends[0].title
     assert winners[0][y, x] != winners[1][y, x] or winners[0][y, x] != winners[0][y, x + 1]
+
+
+def test_a_doubtful_frame_is_not_called_sound(window, tmp_path):  # noqa: F811
+    frame, payload = message("passes")
+    frame["passes"] = frame["passes"][G_BUFFER - 1 : G_BUFFER]
+    write_bundle(assembled(frame, payload, doubts=("It was still loading.",)), tmp_path / "a.depthscope")
+    open_in(window, tmp_path / "a.depthscope", findings=True)
+    findings = panel(window, "findings")
+    until(lambda: "doubtful" in findings.summary.text())
+    assert (
+        findings.message.toPlainText().startswith("It was still loading.")
+        and "sound" not in findings.message.toPlainText()
+    )
 
 
 def test_a_capture_opens_on_its_own_picture_and_leads_to_its_source(window, tmp_path, monkeypatch):  # noqa: F811
