@@ -138,12 +138,6 @@ def _was_finished(recording: Recording) -> bool:
     return recording.presented or recording.ended_by in ("present", "next frame")
 
 
-def _no_scene(candidates: list[Candidate], when: str) -> tuple[str, ...]:
-    if any(it.has_scene for it in candidates):
-        return ()
-    return (f"No 3D scene was found {when}, so this may be a menu or a loading screen. Use --after or --wait.",)
-
-
 class SettledFrame(Selector):
     """A frame of the scene that stays once the program has loaded."""
 
@@ -246,7 +240,12 @@ class SettledFrame(Selector):
     def _settled_choice(self, leader: TrackedStream, was_loading: bool) -> Choice:
         streams = self.tracker.streams.values()
         candidates = [it for one in streams if (it := one.latest if self._is_at_rest(one) else _steady(one))]
-        doubts = _no_scene(candidates, f"in {self.tracker.now:.0f} s")
+        doubts: tuple[str, ...] = ()
+        if not any(it.has_scene for it in candidates):
+            doubts += (
+                f"No 3D scene was found in {self.tracker.now:.0f} s, so this may be a menu or a loading screen. "
+                "Use --after or --wait.",
+            )
         if was_loading or (self.tracker.now - self.tracker.computed_at < AT_REST and (doubts or leader.status.open)):
             doubts += (
                 f"It was still loading after {self.tracker.now:.0f} s, so its scene may not be complete. "
@@ -372,7 +371,10 @@ class FrameOnCue(Selector):
         if not known:
             return NO_FRAME
         best = max(known, key=_merit)
-        doubts = _no_scene(known, "when the frame was asked for")
+        # The user chose the moment, so layers under the depth test are taken to be what they meant.
+        doubts = ("It drew no 3D scene, and nothing under the depth test, when the frame was asked for.",) * (
+            best.recording.content == "flat"
+        )
         if best in answers:
             return self._choice(known, "It is the first after it was asked for", ending, *doubts)
         stream = tracker.streams[best.stream]

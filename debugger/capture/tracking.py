@@ -55,8 +55,8 @@ class Candidate:
 
 
 class TrackedStream:
-    def __init__(self, status: Stream, now: float) -> None:
-        self.status = status
+    def __init__(self, status: Stream, now: float, first_typical: int) -> None:
+        self.status, self._first_typical = status, first_typical
         self.drew_at = self.frame_began_at = now
         self.earliest: Candidate | None = None
         self.latest: Candidate | None = None
@@ -69,7 +69,7 @@ class TrackedStream:
     def is_current(self, candidate: Candidate) -> bool:
         """What a frame finds in a buffer that is never cleared is typical only from the second frame on."""
         it = candidate.recording
-        return it.whole and it.number - it.loads_depth >= self.status.last_change
+        return it.whole and it.number - it.loads_depth >= self.status.last_change and it.number >= self._first_typical
 
     def offer(self, new: Candidate) -> None:
         recording, old = new.recording, self.latest
@@ -92,8 +92,9 @@ class TrackedStream:
 
 
 class Tracker:
-    def __init__(self) -> None:
-        self.now = 0.0
+    def __init__(self, first_typical: int = 0) -> None:
+        """A frame before `first_typical` is taken only if no later one comes."""
+        self.now, self._first_typical = 0.0, first_typical
         self.streams: dict[StreamKey, TrackedStream] = {}
         self.agents: dict[int, Status] = {}
         self.loaded_at = 0.0
@@ -120,7 +121,7 @@ class Tracker:
         for it in status.streams:
             key = status.agent, it.id
             if key not in self.streams and it.draws and len(self.streams) < MAX_STREAMS:
-                self.streams[key], self.loaded_at = TrackedStream(it, now), now
+                self.streams[key], self.loaded_at = TrackedStream(it, now, self._first_typical), now
                 self.first_drew_at = min(self.first_drew_at, now)
             if stream := self.streams.get(key):
                 self._follow(stream, it, it.id in recorded)

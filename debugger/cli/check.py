@@ -75,11 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     results = [done[place] for place in range(len(entries))]
     if arguments.json:
-        keys = ("file", "doubts", "findings", "warnings", "examined")
-        files = [
-            {key: getattr(one, key) for key in keys} | ({"error": one.error} if one.error else {}) for one in results
-        ]
-        print_json({"files": files})
+        print_json({"files": list(map(_entry, results))})
     elif len(results) > 1:
         failed = sum(outcome.error is not None for outcome in results)
         found = tally([finding for outcome in results for finding in outcome.findings])
@@ -89,6 +85,12 @@ def run(arguments: argparse.Namespace) -> int:
         print(*checked, *[f"{counted(failed, 'file')} could not be checked."] * bool(failed))
     statuses = {outcome.status for outcome in results}
     return 2 if 2 in statuses else max(statuses)
+
+
+def _entry(outcome: Outcome) -> Entry:
+    """Doubts lead the warnings too, so that a script which reads only those does not miss them."""
+    entry = {key: getattr(outcome, key) for key in ("file", "doubts", "findings", "warnings", "examined")}
+    return entry | {"warnings": outcome.doubts + outcome.warnings} | ({"error": outcome.error} if outcome.error else {})
 
 
 def _verdict(outcome: Outcome) -> str:

@@ -73,7 +73,8 @@ class Run(ABC):
     """Whatever happens, `close` is due."""
 
     def __init__(self, request: Request, patching: Patching | None, abilities: Abilities) -> None:
-        self.request, self.inbox, self.tracker = request, Inbox(), Tracker()
+        # A patch knows a call by its stack, and a first frame is often drawn from elsewhere than the rest.
+        self.request, self.inbox, self.tracker = request, Inbox(), Tracker(first_typical=int(patching is not None))
         self.orders = first_orders(
             request, patching.patch if patching else Orders().patch, keep_first=abilities.can_nudge
         )

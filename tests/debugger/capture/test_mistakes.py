@@ -13,6 +13,7 @@ CAUSES = {
     "deferred": "depth-not-copied",
     "one_branch": "depth-undefined",
     "stale_stencil": "stencil-rejects",
+    "no_stencil": "stencil-rejects",
     "leaves": "transparent-writes-depth",
     "far_out": "large-coordinates",
     "other_range": "clip-range",

@@ -180,7 +180,8 @@ def test_a_doubt_is_said_first_and_the_frame_is_never_called_sound(cli, tmp_path
     status, out, _ = cli("check", path)
     assert (status, out.splitlines()[0]) == (0, f"{path}: doubtful: It may be a <menu>.")
     assert "proves nothing" in out and "no error" not in out
-    assert json.loads(cli("check", path, "--json")[1])["files"][0]["doubts"] == ["It may be a <menu>."]
+    (entry,) = json.loads(cli("check", path, "--json")[1])["files"]
+    assert entry["doubts"] == entry["warnings"][:1] == ["It may be a <menu>."]
     cli("export", path, "-o", tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert "It may be a &lt;menu&gt;." in page and "finding sound" not in page

@@ -123,6 +123,8 @@ function readStencilFaces(context, target) {
   return context.changing(changes => {
     if (!target.record.has_stencil && context.canRedraw) {
       ifAvailable(() => useScratch(changes, [GL.DEPTH24_STENCIL8], [1, 1]));
+      // Mesa counts a framebuffer's bits only once its completeness has been checked.
+      context.gl.checkFramebufferStatus(context.drawSide());
     }
     return [0, 1].map(face => {
       const [func, reference, read, write, ...operations] = STENCIL_QUERIES.map(it => context.get(it[face]));
