@@ -29,7 +29,7 @@ _SWAP_WAIT, _SWAP_FRAMES = 1.5, 8
 _OTHER_STREAMS = 2.5
 """Seconds that a page's other canvases have, once one has given its frame."""
 _LOOK_AGAIN = 2.5
-"""Seconds between recordings of a program that shows no 3D scene."""
+"""Seconds between recordings of a program that shows no 3D scene, and whose draws change."""
 _MOST_NUDGES = 2
 _LONGEST_FRAME = 2
 """In timeouts: how long a program may compute in the middle of a frame, as when it filters an environment map."""
@@ -170,7 +170,9 @@ class SettledFrame(Selector):
         is_overdue = tracker.now - self._leading_since > timeout * (_LONGEST_LOAD / 2 if is_large else _LONGEST_LOAD)
         if (why := self._reason_to_wait(stream, best, is_large)) and not is_overdue:
             self.doing = f"Waiting for {self.request.name}: {why}"
-            if not best.has_scene and tracker.now - max(self._asked_at, self._leading_since) > _LOOK_AGAIN:
+            # A scene that is drawn with the depth test off shows in no count of tested geometry.
+            may_have_scene = not best.has_scene and stream.status.last_difference > stream.newest_number
+            if may_have_scene and tracker.now - max(self._asked_at, self._leading_since) > _LOOK_AGAIN:
                 self._ask(wants_scene=True)
             return None
         if self._awaits_fresh_frames([it for it, _ in recorded]):

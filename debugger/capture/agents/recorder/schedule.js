@@ -11,6 +11,10 @@ const SHORT_STREAK = 4;
 const OPENING_FRAMES = 8;
 /** Tested geometry that changes by this factor has changed by much, and by the second one is far more. */
 const [MUCH, FAR_MORE] = [1.1, 2];
+/** After so many frames with no change, without a 3D scene and with one, only some frames are counted. */
+const [CALM_SPLASH, CALM_SCENE] = [30, 200];
+/** Milliseconds between those. Putting the hooks in and taking them out again costs about 70. */
+const COUNT_INTERVAL = 1000;
 // Recording is rationed by work and not by time, so that a busy machine records the same frames as a quiet one.
 /** The cost of a recording, in draws: its pictures count as 50, and 2,000 vertices as one. */
 const [PICTURES_COST, VERTICES_PER_DRAW] = [50, 2000];
@@ -51,6 +55,7 @@ export class Schedule {
   lastLoad = 0;
   lastChange = 0;
   lastDifference = 0;
+  lastCreation = 0;
   /** @type {number | null} */
   lastDepthClear = null;
   /** The tested vertices at the last change, and the most in any frame. */
@@ -61,13 +66,16 @@ export class Schedule {
   allowance = ALLOWANCE;
   /** How many frames must pass without a change before the next is recorded. It doubles each time. */
   calmFrames = 2;
+  /** The frame is taken to be like the last, since counting its calls would slow a fast program. */
+  isSkipping = false;
+  countedAt = -Infinity;
 
   /**
    * A frame begins. Returns how many milliseconds it comes after the last.
    * @param {number} now
    */
   begin(now) {
-    if (now - this.endedAt > PAUSE) this.streak = 0;
+    if (now - this.endedAt > PAUSE) [this.streak, this.isSkipping] = [0, false];
     return now - this.endedAt;
   }
 
@@ -130,11 +138,15 @@ export class Schedule {
       this.lastChange = number;
       this.settledVertices = testedVertices;
     }
-    if (loading.creations !== this.loading.creations || !counts.equals(this.previous)) this.lastDifference = number;
+    if (loading.creations !== this.loading.creations) this.lastCreation = number;
+    if (this.lastCreation === number || !counts.equals(this.previous)) this.lastDifference = number;
     if (counts.clearsDepth) this.lastDepthClear = number;
     this.previous = counts;
     this.loading = { loads: loading.loads, creations: loading.creations };
+    if (!this.isSkipping) this.countedAt = now;
+    const calm = Math.min(this.streak++, number - Math.max(this.lastChange, this.lastCreation));
+    this.isSkipping =
+      calm >= (this.recorded.hasScene ? CALM_SCENE : CALM_SPLASH) && now - this.countedAt < COUNT_INTERVAL;
     this.endedAt = now;
-    this.streak++;
   }
 }

@@ -51,12 +51,21 @@ export class FrameStream {
     return request !== 0 && request !== this.answered && isDue;
   }
 
+  get isSurveyed() {
+    return this.agent.orders.survey && !this.schedule.isSkipping;
+  }
+
   /** Whether the adapter must report draws and clears. */
   get needsCalls() {
     const { orders, patch } = this.agent;
     const keepsFirst = orders.keepFirst && this.number === 0;
     return (
-      orders.survey || keepsFirst || this.isRequested || this.recording !== null || patch.id !== 0 || !this.patch.isIdle
+      this.isSurveyed ||
+      keepsFirst ||
+      this.isRequested ||
+      this.recording !== null ||
+      patch.id !== 0 ||
+      !this.patch.isIdle
     );
   }
 
@@ -76,7 +85,7 @@ export class FrameStream {
     // A patch acts fully from its second frame on: the first may start with what an unpatched frame left.
     const isAnswer = this.isRequested && (!orders.trial || (this.whole && (this.patch.age > 0 || rested)));
     const isUnasked = orders.survey
-      ? this.schedule.wantsRecording(this.number, loading)
+      ? this.isSurveyed && this.schedule.wantsRecording(this.number, loading)
       : orders.keepFirst && !this.number;
     this.request = isAnswer ? orders.request : 0;
     this.recording = isAnswer || isUnasked ? new FrameRecording(isAnswer && orders.picturesOnly) : null;
@@ -103,7 +112,7 @@ export class FrameStream {
     const counts = this.begin(context);
     this.draws++;
     if (!counts.draws++) this.noteInitialState(context, counts);
-    if (this.agent.orders.survey && isTested()) counts.testedVertices += vertices;
+    if (this.isSurveyed && isTested()) counts.testedVertices += vertices;
   }
 
   /**
@@ -122,7 +131,7 @@ export class FrameStream {
    * @param {FrameCounts} counts
    */
   noteInitialState(context, counts) {
-    if (!this.agent.orders.survey) return;
+    if (!this.isSurveyed) return;
     counts.initialState += context.aside(() => {
       const switches = [GL.DEPTH_TEST, GL.BLEND, GL.CULL_FACE, GL.STENCIL_TEST, GL.POLYGON_OFFSET_FILL];
       // Only the mask and the scissor bear on a clear.
@@ -208,8 +217,10 @@ export class FrameStream {
    */
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
-    const frame = this.counts ?? new FrameCounts();
-    const { recording, agent } = this;
+    const { recording, agent, schedule } = this;
+    const wasSkipped = agent.orders.survey && schedule.isSkipping && counts;
+    const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
+    if (!this.counts) this.draws += frame.draws;
     this.deliver(endedBy);
     if (recording && frame.draws) {
       const hasScene = CONTENTS[recording.content] === 'scene';
