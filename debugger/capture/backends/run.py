@@ -73,8 +73,9 @@ class Run(ABC):
     """Whatever happens, `close` is due."""
 
     def __init__(self, request: Request, patching: Patching | None, abilities: Abilities) -> None:
-        # A patch knows a call by its stack, and a first frame is often drawn from elsewhere than the rest.
-        self.request, self.inbox, self.tracker = request, Inbox(), Tracker(first_typical=int(patching is not None))
+        # A patch knows a call by its stack, and a page often draws its first frame from elsewhere than the rest.
+        first_typical = int(patching is not None and abilities.takes_every_stream)
+        self.request, self.inbox, self.tracker = request, Inbox(), Tracker(first_typical)
         self.orders = first_orders(
             request, patching.patch if patching else Orders().patch, keep_first=abilities.can_nudge
         )
