@@ -7,10 +7,10 @@ Kernels are imported on first use, so that importing this package is quick.
 import os
 from pathlib import Path
 
-from .backend import Fragment, Frame
 from .errors import InputError
 from .files import load
-from .findings import Finding, Fix
+from .results.findings import Finding, Fix
+from .results.frames import Fragment, Frame
 from .scene import Scene
 
 __all__ = ["Finding", "Fix", "Fragment", "Frame", "InputError", "Scene", "check", "history", "load", "render", "save"]

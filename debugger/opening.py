@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ..core import files
-from ..core.document import Document
-from ..core.progress import Progress, silent
+from ..core.results.document import Document
+from ..core.runtime.progress import Progress, silent
 
 SUFFIXES = (*files.SUFFIXES, ".rdc")
 

@@ -25,7 +25,7 @@ ROOT = HERE.parent
 ENVIRONMENT = ROOT / ".venv"
 CONSTRAINTS = HERE / "constraints.txt"
 EXAMPLE = ROOT / "resources" / "examples" / "poster.toml"
-AHEAD = "depthscope.debugger.ahead"
+AHEAD = "depthscope.debugger.precompile"
 LINUX = sys.platform.startswith("linux")
 
 # Debian's and Ubuntu's names. Where a release renamed a package, the new one provides the old name.

@@ -28,7 +28,13 @@ def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
 def compile_into(site: Path, *options: str) -> bool:
     """`site` holds the package."""
     paths = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
-    command = [sys.executable, "-m", "depthscope.debugger.ahead", *options, site / "depthscope" / "core" / "kernels"]
+    command = [
+        sys.executable,
+        "-m",
+        "depthscope.debugger.precompile",
+        *options,
+        site / "depthscope" / "core" / "kernels",
+    ]
     environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.call(command, cwd=site, env=environment) == 0
 

@@ -14,24 +14,24 @@ from pathlib import Path
 
 import pytest
 
-from depthscope.core.findings import Cause
+from depthscope.core.results.findings import Cause
 
 ROOT = Path(__file__).parents[1]
 QT = {"PySide6", "pyqtgraph", "shiboken6"}
 JOBS = (
     "exact",
-    "evidence",
+    "analysis",
     "fixes",
     "causes",
-    "survey",
-    "examination",
-    "telling",
-    "proof",
+    "coplanar_search",
+    "diagnoser",
+    "messages",
+    "verifier",
     "checking",
     "targets",
     "baseline",
     "pixel",
-    "why",
+    "draw_explainer",
 )
 
 
@@ -86,7 +86,9 @@ def test_a_cause_is_one_file_and_one_line_of_the_list():
         if ".causes." in name and name.split(".")[3] in files
     ] == []
     sources = [path for top in ("core", "debugger") for path in (ROOT / top).rglob("*.py")]
-    assert [path.name for path in sources if re.search(r"\bCause(\.[A-Z]|\(\")", path.read_text("utf-8"))] == []
+    for path in sources:
+        named = {name.lower() for name in re.findall(r"\bCause\.([A-Z_]+)", path.read_text("utf-8"))}
+        assert named <= ({path.stem} if path.parent == folder else set()), path
 
 
 def test_the_docs_list_every_cause():
@@ -103,7 +105,7 @@ def test_the_wheel_holds_every_file_under_one_name_and_runs_elsewhere(tmp_path):
     for name in "pyproject.toml", "README.md", "LICENSE", "packaging/wheel_backend.py":
         shutil.copy(ROOT / name, source / name)
     # The real one takes a minute. bench_first_run.py and the bundle's build run it.
-    (source / "debugger" / "ahead.py").write_text(
+    (source / "debugger" / "precompile.py").write_text(
         "import os, sys; os.mkdir(sys.argv[1]); open(sys.argv[1] + '/a', 'w')"
     )
     wanted.add("depthscope/core/kernels/a")

@@ -9,11 +9,11 @@ from support.gl_scenes import PIXEL, flat, run_python, small
 from support.staged_scenes import KINDS, staged_scene
 
 from depthscope.core.compare import compare
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, shape
 from depthscope.core.scene import Clear, Draw
-from depthscope.core.state import Func, ShaderDepth, State, Stencil, StencilOp
-from depthscope.core.texture import Image, Texture
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, shape
+from depthscope.core.scene.state import Func, ShaderDepth, State, Stencil, StencilOp
+from depthscope.core.scene.texture import Image, Texture
 
 ZINK = {"GALLIUM_DRIVER": "zink", "LIBGL_ALWAYS_SOFTWARE": 1}
 MARKS = {"fail": StencilOp.INCR, "depth_fail": StencilOp.DECR, "depth_pass": StencilOp.INVERT}
@@ -83,7 +83,7 @@ def test_a_history_and_a_tally_tell_what_the_frame_shows(backend, gpu, kind):
     for seed in range(4):
         scene = gpu.holding(staged_scene(kind, seed, (24, 16)))
         scene = replace(scene, steps=tuple(it for n, it in enumerate(scene.steps) if not (n and isinstance(it, Clear))))
-        frame, tally = backend.render(scene), backend.tally(scene)
+        frame, tally = backend.render(scene), backend.count_overdraw(scene)
         for x, y in np.random.default_rng(seed).integers(0, (24, 16), (6, 2)).tolist():
             rows = backend.history(scene, x, y)
             passed = [row for row in rows if row.reason is None]

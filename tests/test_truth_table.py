@@ -9,14 +9,14 @@ import pytest
 from support.funcs import PASSES
 from support.gl_scenes import BUFFERS, PIXEL, SIDE, flat, small
 
-from depthscope.core.backend import Fragment, OffsetUnits
-from depthscope.core.camera import Camera, Matrices
 from depthscope.core.errors import InputError
-from depthscope.core.formats import DepthFormat
-from depthscope.core.matrices import rows, translation
-from depthscope.core.mesh import Mesh, Mode, shape
+from depthscope.core.results.frames import Fragment, OffsetUnits
 from depthscope.core.scene import Clear, Draw
-from depthscope.core.state import Clip, Cull, Func, State, Winding
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.matrices import rows, translation
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 D16, D24, D32F = BUFFERS
 X, Y = PIXEL
@@ -48,7 +48,7 @@ def test_func_compares_incoming_with_stored(backend, func, depth):
             assert at_pixel(backend, scene) == (int(passes), after)
             row = Fragment(1, "rival", 0, incoming, stored, after, True, f"GL_{func.name}", result, passes)
             assert backend.history(scene, X, Y)[1:] == [row]
-            tally = backend.tally(scene, 1)
+            tally = backend.count_overdraw(scene, 1)
             assert (tally.covered[Y, X], tally.passed[Y, X]) == (1, passes)
 
 
@@ -88,7 +88,7 @@ def test_masks(backend, depth):
     assert [(row.result, row.written) for row in backend.history(unwritten, X, Y)] == [("pass", True), ("pass", False)]
     unseen = small(flat(0), flat(-0.5, color_mask=False), depth=depth)
     assert at_pixel(backend, unseen) == (0, code(0.25, depth))
-    assert backend.tally(unseen).passed[Y, X] == 2
+    assert backend.count_overdraw(unseen).passed[Y, X] == 2
 
 
 @every_buffer
@@ -189,7 +189,7 @@ def test_viewport_and_scissor_confine_a_step(backend, key, rect):
     inside = (rect[0] <= x) & (x < rect[0] + rect[2]) & (rect[1] <= y) & (y < rect[1] + rect[3])
     scene = small(flat(0.5), flat(0, **{key: rect}))
     assert (backend.render(scene).step == inside).all()
-    assert (backend.tally(scene, 1).covered == inside).all()
+    assert (backend.count_overdraw(scene, 1).covered == inside).all()
     assert len(backend.history(scene, X, Y)) == 1 + inside[Y, X]
 
 
@@ -236,13 +236,13 @@ def test_hidden_and_empty_steps_keep_their_numbers(backend):
     scene = small(replace(flat(-0.5), hidden=True), Draw("empty", Mesh.of([])), flat(0))
     assert at_pixel(backend, scene) == (2, code(0.5, D24))
     assert [row.step for row in backend.history(scene, X, Y)] == [2]
-    assert [backend.tally(scene, step).covered[Y, X] for step in (0, 1, 2, None)] == [0, 0, 1, 1]
+    assert [backend.count_overdraw(scene, step).covered[Y, X] for step in (0, 1, 2, None)] == [0, 0, 1, 1]
     assert at_pixel(backend, small(Draw("empty", Mesh.of([])))) == (-1, code(1, D24))
 
 
 def test_a_tally_counts_a_step_in_its_place(backend):
     scene = small(flat(-0.5), flat(0), Clear(), flat(0), flat(-0.75))
-    assert [backend.tally(scene, step).passed[Y, X] for step in (0, 1, 2, 3, 4, None)] == [1, 0, 0, 1, 1, 3]
+    assert [backend.count_overdraw(scene, step).passed[Y, X] for step in (0, 1, 2, 3, 4, None)] == [1, 0, 0, 1, 1, 3]
 
 
 @pytest.mark.parametrize("pixel", [(-1, 0), (SIDE, 0), (0, SIDE)])

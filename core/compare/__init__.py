@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Driver, Frame
-from ..document import Recording
-from ..pool import parallel
 from ..raster.cover import Box
+from ..results.document import GpuReadback
+from ..results.frames import Driver, Frame
+from ..runtime.pool import parallel
 from ..scene import Scene
 from .allowance import AT_CUTOFF, AT_PLANE, IN_MASK, ON_LINE
 from .judge import ANY, BY_EDGES, BY_ROUNDING, OURS, Judge, Verdicts
@@ -27,7 +27,7 @@ class Difference(IntEnum):
 class Comparison:
     """Make one with `compare`."""
 
-    def __init__(self, scene: Scene, cpu: Frame, gpu: Frame | Recording, driver: Driver) -> None:
+    def __init__(self, scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) -> None:
         if not cpu.depth.shape == gpu.depth.shape == scene.framebuffer.size[::-1]:
             raise ValueError("both frames must have the scene's size")
         self._scene, self._cpu, self._gpu, self._driver = scene, cpu, gpu, driver
@@ -127,13 +127,13 @@ class Comparison:
             return False
         return (cpu.step[y, x], cpu.primitive[y, x]) != (gpu.step[y, x], gpu.primitive[y, x])
 
-    def _winner(self, frame: Frame | Recording, x: int, y: int) -> str:
+    def _winner(self, frame: Frame | GpuReadback, x: int, y: int) -> str:
         if frame.step is None or frame.primitive is None or not 0 <= frame.step[y, x] < len(self._scene.steps):
             return "nothing"
         return f'"{self._scene.steps[frame.step[y, x]].name}" (primitive {frame.primitive[y, x]})'
 
 
-def compare(scene: Scene, cpu: Frame, gpu: Frame | Recording, driver: Driver) -> Comparison:
+def compare(scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) -> Comparison:
     """Classify every pixel. `cpu` should have been drawn with the driver's offset units.
 
     A recording with no winners is judged by its codes alone.

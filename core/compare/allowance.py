@@ -13,20 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline
 from ..raster.clip import clip_polygon, corner, outside
 from ..raster.steps import Record, stroke_width
 from ..raster.transform import to_window
+from ..runtime.jit import inline
 
-U = 2.0**-24
+UNIT_ROUNDOFF = 2.0**-24
 """The relative error of one float32 operation."""
-PER_MATRIX = 4 * U
+PER_MATRIX = 4 * UNIT_ROUNDOFF
 """A row times a vector: a product and up to three sums, in any order, fused or not."""
-TO_WINDOW = 3 * U
+TO_WINDOW = 3 * UNIT_ROUNDOFF
 """A reciprocal, a product, and the viewport's scale."""
-PER_CLIP = 4 * U
+PER_CLIP = 4 * UNIT_ROUNDOFF
 """A new corner, a + t * (b - a), whose error follows the size of a and b and not its own."""
-PER_PLANE = 4 * U
+PER_PLANE = 4 * UNIT_ROUNDOFF
 """The viewport's offset, and z0 + dzdx * x + dzdy * y."""
 LINE_FREEDOM = 1.5
 """Pixels. A line's fragment may be one unit from where the diamond-exit rule puts it, which is a half off the line."""
@@ -152,7 +152,7 @@ def _triangle(shape: Record, step: Record) -> bool:
         depth = z / w * step.z_scale + step.z_centre
         low, high, in_front = min(low, depth), max(high, depth), in_front and w > 0
         rounding = (shape.errors[k, 2] + shape.errors[k, 3] * min(abs(z / w), 1.0)) * abs(step.z_scale)
-        shape.slope_error += steepness / abs(determinant) * (rounding + U * abs(w))
+        shape.slope_error += steepness / abs(determinant) * (rounding + UNIT_ROUNDOFF * abs(w))
 
     shape.deepest = max(abs(low), abs(high)) if in_front else np.inf
     if not step.clamp:

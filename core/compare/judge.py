@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Driver
-from ..jit import inline, lean_kernel
 from ..raster.clip import new_polygon
 from ..raster.cover import PIECE, SUBPIXEL_BITS, Box, row_span
 from ..raster.fragment import DISCARD, fate_of, shaded
 from ..raster.pieces import Walk, joined
 from ..raster.stages import Stages, size_of_point
+from ..results.frames import Driver
+from ..runtime.jit import inline, lean_kernel
 from ..scene import Scene
 from .allowance import (
     ABSENT,
@@ -20,8 +20,8 @@ from .allowance import (
     FARTHEST,
     PRESENT,
     SHAPE,
+    UNIT_ROUNDOFF,
     Allowance,
-    U,
     allowance,
     edge_name,
     near_columns,
@@ -122,7 +122,7 @@ def _judge(
                 resized[0] = step
                 resized[0].point_size = size_of_point(stages, step, primitive)
                 step = resized[0]
-        doubt = U * (0 < step.clear < 1)  # a driver may clear by drawing a rectangle at a float32 depth
+        doubt = UNIT_ROUNDOFF * (0 < step.clear < 1)  # a driver may clear by drawing a rectangle at a float32 depth
         if step.corners:
             for k in range(3):
                 index = indices[step.indices + primitive * step.corners + min(k, step.corners - 1)]

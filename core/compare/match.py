@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..caveats import Caveat
-from ..document import Recording
-from ..formats import DepthFormat
 from ..raster import CpuBackend
+from ..results.document import GpuReadback
 from ..scene import Scene
+from ..scene.caveats import Caveat
+from ..scene.formats import DepthFormat
 from . import Comparison, Difference, compare
 
 Counts = Mapping[str, int]
@@ -21,15 +21,15 @@ _MOST_UNEXPLAINED, _LEAST_SHARE = 0.01, 0.9
 """Beyond either, the match is poor. Edges have the wider margin, since every line and outline counts among them."""
 
 
-def measure(scene: Scene, sender: Recording) -> Counts:
-    return _comparison(scene, sender).counts
+def measure(scene: Scene, readback: GpuReadback) -> Counts:
+    return _comparison(scene, readback).counts
 
 
-def _comparison(scene: Scene, sender: Recording) -> Comparison:
-    return compare(scene, CpuBackend(sender.driver.offset_units).render(scene), sender, sender.driver)
+def _comparison(scene: Scene, readback: GpuReadback) -> Comparison:
+    return compare(scene, CpuBackend(readback.driver.offset_units).render(scene), readback, readback.driver)
 
 
-def modelled_share(scene: Scene, sender: Recording) -> float | None:
+def modelled_share(scene: Scene, readback: GpuReadback) -> float | None:
     """`share`, of the pixels that no draw with a caveat comes near. None if that is all of them, or none."""
     exact = {Caveat.MULTISAMPLING, Caveat.POST_PROCESS}
     marked = [draw for _, draw in scene.draws() if set(draw.caveats) - exact and draw.state.mask]
@@ -42,7 +42,7 @@ def modelled_share(scene: Scene, sender: Recording) -> float | None:
         near[:-1] |= near[1:].copy()
         near[:, 1:] |= near[:, :-1].copy()
         near[:, :-1] |= near[:, 1:].copy()
-    classes = _comparison(scene, sender).classes[~near]
+    classes = _comparison(scene, readback).classes[~near]
     return float(np.mean(classes <= Difference.ROUNDING)) if classes.size else None
 
 
@@ -51,22 +51,22 @@ def share(counts: Counts) -> float:
     return (counts["identical"] + counts["rounding"]) / sum(counts.values())
 
 
-def match_text(scene: Scene, sender: Recording | None, counts: Counts | None) -> str:
+def match_text(scene: Scene, readback: GpuReadback | None, counts: Counts | None) -> str:
     if not scene.draws():
         return "Nothing is drawn into it: it only takes a copy."
-    if sender is None or counts is None:
+    if readback is None or counts is None:
         if scene.framebuffer.depth is DepthFormat.NONE:
             return "It has no depth buffer to compare the replay with."
         return "The program's own depth buffer could not be read, so the replay is unchecked."
     if not any(draw.state.test and draw.state.mask for _, draw in scene.draws()) and share(counts) == 1:
         return "No draw writes depth, so the replay could not be checked against the program's depth buffer."
-    if share(counts) == 1 and np.ptp(sender.depth) == 0:
+    if share(counts) == 1 and np.ptp(readback.depth) == 0:
         return "The depth buffer is uniform at the end of this frame, so the replay could not be checked against it."
     text = f"The replay matches the program's own depth within rounding on {percent(share(counts))} of pixels"
     if share(counts) == 1:
         return f"{text}."
     text += f" ({counts['edge']:,} differ at an edge, {counts['unexplained']:,} otherwise)"
-    away = modelled_share(scene, sender)
+    away = modelled_share(scene, readback)
     return f"{text}." if away is None else f"{text}, and on {percent(away)} away from draws that are not modelled."
 
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline
 from ..raster.fragment import DEPTH, PASSED, STENCIL, stencil_after, stencil_passes
 from ..raster.lanes import int64
 from ..raster.steps import Record
+from ..runtime.jit import inline
 from .allowance import PER_PLANE
 
 Words = tuple[int, int]

@@ -6,7 +6,6 @@ Each value is taken at the pixel and as far to each side as the driver's fragmen
 import math
 from typing import Any
 
-from ..jit import inline
 from ..raster.fragment import (
     ALPHA_TIE,
     Shaded,
@@ -20,7 +19,8 @@ from ..raster.fragment import (
 from ..raster.stages import Stages
 from ..raster.steps import Record
 from ..raster.varyings import mixed, weights_at
-from .allowance import ABSENT, AT_CUTOFF, AT_PLANE, IN_MASK, PER_MATRIX, PER_PLANE, PRESENT, Allowance, U
+from ..runtime.jit import inline
+from .allowance import ABSENT, AT_CUTOFF, AT_PLANE, IN_MASK, PER_MATRIX, PER_PLANE, PRESENT, UNIT_ROUNDOFF, Allowance
 
 _AROUND = ((0.0, 0.0), (1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0))
 _TEXEL_PART = 1 / 128
@@ -41,7 +41,7 @@ def shaded_allowance(
     if step.fill < step.corners:  # an outline is never certain to be there, and may come from any of its edges
         if step.log_scale:
             lowest, highest = log_depth(step, min(it.w)), log_depth(step, max(it.w))
-            beyond = highest - lowest + 32 * U  # its ends reach past the corners
+            beyond = highest - lowest + 32 * UNIT_ROUNDOFF  # its ends reach past the corners
             lowest, highest = lowest - beyond, highest + beyond
         return Allowance(given.presence, lowest, highest, 0.0, given.blur, 0, given.within)
     for plane in range(step.planes, step.planes + step.plane_count):
@@ -70,7 +70,7 @@ def shaded_allowance(
         )
         lowest, highest, freedom = log_depth(step, low[3] - error), log_depth(step, high[3] + error), 0.0
         # GLSL gives log2 three float32 steps, or 2**-21 near 1. A sum and a product come on top.
-        error = 10 * U * (abs(highest) + abs(step.bias)) + 12 * U * step.log_scale
+        error = 10 * UNIT_ROUNDOFF * (abs(highest) + abs(step.bias)) + 12 * UNIT_ROUNDOFF * step.log_scale
         lowest, highest = (lowest - error, highest + error) if low[3] > 0 else (-math.inf, math.inf)
     if step.measured and verdict != ABSENT:
         least, most, first, last = 1.0, 0.0, math.inf, -math.inf
@@ -79,7 +79,7 @@ def shaded_allowance(
             alpha, written = footprint_at(stages, step, it, across, up, 1.25 + 0.75 * dx)
             least, most, first, last = min(least, alpha), max(most, alpha), min(first, written), max(last, written)
         if first > -math.inf:
-            lowest, highest, freedom = first - 2 * U, last + 2 * U, 0.0
+            lowest, highest, freedom = first - 2 * UNIT_ROUNDOFF, last + 2 * UNIT_ROUNDOFF, 0.0
         elif last > -math.inf:
             lowest, highest = -math.inf, math.inf
         verdict = min(verdict, _survival(step, least, most))

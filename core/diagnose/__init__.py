@@ -1,7 +1,7 @@
-"""Finds what is wrong with a scene's depth, names the cause, and proves the fix.
+"""Finds what is wrong with a scene's depth, names the cause, and verifies the fix.
 
-Imports go one way: `exact`, `evidence`, `fixes`, `causes`, and then the modules here (docs/architecture.md).
-The names below are imported on first use, so that the arithmetic in `precision` needs no compiled kernel.
+docs/architecture.md gives the order in which the parts of this package may import each other. The names below are
+imported on first use, so that the arithmetic in `exact.precision` needs no compiled kernel.
 """
 
 from __future__ import annotations
@@ -10,28 +10,37 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .checking import check, fixed
-    from .evidence.audit import contested
-    from .evidence.views import tremble
+    from .analysis.replayer import z_fighting_mask
+    from .analysis.views import jitter_camera
+    from .checking import apply_fixes, check
+    from .draw_explainer import DrawExplainer
     from .pixel import exact_depths, nearer_note
     from .targets import check_document
-    from .why import Why
 
-__all__ = ["Why", "check", "check_document", "contested", "exact_depths", "fixed", "nearer_note", "tremble"]
+__all__ = [
+    "DrawExplainer",
+    "apply_fixes",
+    "check",
+    "check_document",
+    "exact_depths",
+    "jitter_camera",
+    "nearer_note",
+    "z_fighting_mask",
+]
 
-_HOMES = {
-    "Why": "why",
+_MODULES = {
+    "DrawExplainer": "draw_explainer",
+    "apply_fixes": "checking",
     "check": "checking",
     "check_document": "targets",
-    "contested": "evidence.audit",
     "exact_depths": "pixel",
-    "fixed": "checking",
+    "jitter_camera": "analysis.views",
     "nearer_note": "pixel",
-    "tremble": "evidence.views",
+    "z_fighting_mask": "analysis.replayer",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
 
-from ..findings import Finding, Severity
+from ..results.findings import Finding, Severity
 from .causes import RULES
 
 _PLACE = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
@@ -31,7 +31,7 @@ def against(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Findin
     return told + [(found, Status.GONE) for found in old if all(pair in waiting for pair in _pairs(found))]
 
 
-def its_like(found: Finding, others: Iterable[Finding], beside: Iterable[Finding] = ()) -> list[Finding]:
+def matching_findings(found: Finding, others: Iterable[Finding], beside: Iterable[Finding] = ()) -> list[Finding]:
     """Those of another frame that are this one, in whole or in part. Exact names come first.
 
     `beside` are the findings of its own frame: one that is exactly another of those is not this one.

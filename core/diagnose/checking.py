@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from ..backend import Backend
-from ..camera import Camera
-from ..findings import Cause, Finding, Fix, Severity
-from ..progress import Progress, silent
+from ..results.findings import Cause, Finding, Fix, Severity
+from ..results.frames import Backend
+from ..results.live import LiveResults
+from ..runtime.progress import Progress, silent
 from ..scene import Origin, Scene
-from ..tried import Tried
+from ..scene.camera import Camera
+from .analysis.diagnostic import Diagnostic, together
 from .causes import RULES
 from .causes.rule import Family, Stage
-from .evidence.trouble import Trouble, together
-from .examination import Examination, Glance, order_of
-from .fixes.edits import Remedy
-from .proof import VIEWS, VISIBLE, Elsewhere, OutOfWork, Prover, work_of
-from .telling import advised, as_tried, finding, placed
+from .diagnoser import Diagnoser, QuickScan, order_of
+from .fixes.edits import CandidateFix
+from .messages import advised, finding, placed, with_live_results
+from .verifier import VIEWS, VISIBLE, Elsewhere, FixVerifier, OutOfWork, work_of
 
 _ERRORS, _NOTES = 6, 3
 """How many findings of one cause are listed. The last stands for all that remain."""
@@ -33,10 +33,10 @@ class _Case:
     """A finding, and the trouble behind it. The survey's have none until their own view is examined."""
 
     found: Finding
-    trouble: Trouble | None = None
+    trouble: Diagnostic | None = None
 
 
-class Surveys:
+class CoplanarSearchCache:
     """Keeps a model's search from one check to the next, since no camera changes it."""
 
     def __init__(self, progress: Progress | None = None, known: tuple[Scene, list[Finding]] | None = None) -> None:
@@ -44,10 +44,10 @@ class Surveys:
         self._progress, self._kept = progress, known
 
     def of(self, scene: Scene, progress: Progress) -> list[Finding]:
-        from .survey import survey
+        from .coplanar_search import find_coplanar_faces
 
         if (found := self.kept(scene)) is None:
-            found = survey(scene, self._progress or progress)
+            found = find_coplanar_faces(scene, self._progress or progress)
             self._kept = scene, found
         return found
 
@@ -64,28 +64,28 @@ def check(
     *,
     gpu: Backend | None = None,
     progress: Progress = silent,
-    tried: Tried | None = None,
+    live_results: LiveResults | None = None,
     so_far: Callable[[list[Finding]], object] | None = None,
-    surveys: Surveys | None = None,
+    search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
     """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given.
 
-    `tried` is what was measured in the program that this very scene was captured from. `so_far` is given the findings
+    `live_results` were measured in the program that this scene was captured from. `so_far` is given the findings
     as they come: one from a glance, with no pixels counted; those of this view; the search's; and each one's fixes.
     """
-    prover = Prover(gpu, progress)
+    prover = FixVerifier(gpu, progress)
 
     def unfixed(cases: list[_Case]) -> list[Finding]:
-        return [as_tried(placed(scene, case.found), [], tried)[0] for case in cases]
+        return [with_live_results(placed(scene, case.found), [], live_results)[0] for case in cases]
 
-    if so_far and surveys and (kept := surveys.kept(scene)):
+    if so_far and search_cache and (kept := search_cache.kept(scene)):
         so_far(unfixed([*map(_Case, kept)]))
     elif so_far:
-        glance = Glance(scene, prover.offset_units)
+        glance = QuickScan(scene, prover.offset_units)
         so_far([replace(placed(scene, finding(glance, it)), pixels=0, where=None) for it in glance.troubles])
         if scene.origin is Origin.MODEL:
             so_far(unfixed(_cases(prover, scene, [])))
-    cases = _cases(prover, scene, _overlaps(prover, scene, surveys))
+    cases = _cases(prover, scene, _overlaps(prover, scene, search_cache))
     # However large the scene, the first finding is given its chance.
     prover.allowance = max(_CHECK_WORK, (2 * VIEWS + 1) * work_of(scene))
     findings = unfixed(cases)
@@ -103,24 +103,28 @@ def check(
                     fixes.append(fix)
             except OutOfWork:
                 otherwise = _UNTRIED if error and place else ""
-        findings[place] = advised(*as_tried(placed(scene, case.found), fixes, tried), otherwise)
-    if tried:
-        findings += filter(None, (rule.measured(scene, tried) for rule in RULES.values()))
+        findings[place] = advised(*with_live_results(placed(scene, case.found), fixes, live_results), otherwise)
+    if live_results:
+        findings += filter(None, (rule.measured(scene, live_results) for rule in RULES.values()))
         findings.sort(key=lambda it: it.severity is not Severity.ERROR)
     return findings
 
 
 def without_fixes(
-    scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, surveys: Surveys | None = None
+    scene: Scene,
+    *,
+    gpu: Backend | None = None,
+    progress: Progress = silent,
+    search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
     """As `check`, in a small part of its time."""
-    prover = Prover(gpu, progress)
-    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene, surveys))]
+    prover = FixVerifier(gpu, progress)
+    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene, search_cache))]
 
 
-def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:
+def apply_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:
     """The scene with the best proven fix for each error applied in turn, and those fixes. Notes are left alone."""
-    prover, applied = Prover(gpu, progress), list[Fix]()
+    prover, applied = FixVerifier(gpu, progress), list[Fix]()
     prover.allowance = max(_FIX_WORK, 20 * VIEWS * work_of(scene))
     seen = {scene}
     try:
@@ -138,7 +142,7 @@ def fixed(scene: Scene, *, gpu: Backend | None = None, progress: Progress = sile
     return scene, applied
 
 
-def _round(prover: Prover, scene: Scene) -> Iterator[Fix]:
+def _round(prover: FixVerifier, scene: Scene) -> Iterator[Fix]:
     """One fix for what this view shows. Or one for each of the survey's findings, since a survey is not cheap."""
     cases = [case for case in _cases(prover, scene, _overlaps(prover, scene)) if case.found.severity is Severity.ERROR]
     prover.doing = "Trying fixes", None
@@ -161,11 +165,15 @@ def _round(prover: Prover, scene: Scene) -> Iterator[Fix]:
             yield fix
 
 
-def _overlaps(prover: Prover, scene: Scene, surveys: Surveys | None = None) -> list[Finding]:
-    return (surveys or Surveys()).of(scene, prover.progress) if scene.origin is Origin.MODEL and scene.camera else []
+def _overlaps(prover: FixVerifier, scene: Scene, search_cache: CoplanarSearchCache | None = None) -> list[Finding]:
+    return (
+        (search_cache or CoplanarSearchCache()).of(scene, prover.progress)
+        if scene.origin is Origin.MODEL and scene.camera
+        else []
+    )
 
 
-def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]:
+def _cases(prover: FixVerifier, scene: Scene, overlaps: list[Finding]) -> list[_Case]:
     prover.doing = "Looking for fights", None
     seen = prover.examine(scene)
     troubles = seen.troubles
@@ -177,7 +185,7 @@ def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]
     if not any(trouble.error for trouble in troubles):
         troubles = [*troubles, *(trouble for rule in RULES.values() for trouble in rule.last_resort(seen, troubles))]
 
-    groups: dict[tuple[Cause, bool], list[Trouble]] = defaultdict(list)
+    groups: dict[tuple[Cause, bool], list[Diagnostic]] = defaultdict(list)
     for trouble in troubles:
         groups[trouble.cause, trouble.error].append(trouble)
     cases = []
@@ -194,22 +202,22 @@ def _cases(prover: Prover, scene: Scene, overlaps: list[Finding]) -> list[_Case]
     return sorted([*cases, *map(_Case, overlaps)], key=order)
 
 
-def _in_one_plane(trouble: Trouble) -> bool:
+def _in_one_plane(trouble: Diagnostic) -> bool:
     return RULES[trouble.cause].family is Family.ONE_PLANE
 
 
-def _is_a_sprinkling(trouble: Trouble) -> bool:
+def _is_a_sprinkling(trouble: Diagnostic) -> bool:
     """Any large model has a few pixels where faces that are seen edge-on come close."""
     return RULES[trouble.cause].family is Family.PRECISION and len(trouble.where) < VISIBLE
 
 
-def _left_to_the_survey(seen: Examination, trouble: Trouble, judged: set[frozenset[int]]) -> bool:
+def _left_to_the_survey(seen: Diagnoser, trouble: Diagnostic, judged: set[frozenset[int]]) -> bool:
     if not _in_one_plane(trouble) or any(seen.draw(number).mode.corners < 3 for number in trouble.pair):
         return False
     return trouble.pair in judged or not trouble.error or len(trouble.where) < VISIBLE
 
 
-def _fixes(prover: Prover, scene: Scene, case: _Case, cases: list[_Case]) -> Iterator[tuple[Fix, Remedy]]:
+def _fixes(prover: FixVerifier, scene: Scene, case: _Case, cases: list[_Case]) -> Iterator[tuple[Fix, CandidateFix]]:
     # A change to a part shows wherever that part does, so the views of its other findings come first.
     others = [it.found for it in cases if it.found.camera not in (None, case.found.camera)]
     others.sort(key=lambda it: set(it.steps).isdisjoint(case.found.steps))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Fragment, OffsetUnits
+from ..results.frames import Fragment, OffsetUnits
 from ..scene import Draw, Scene
-from .evidence.audit import MESA_UNITS, Replayer
-from .evidence.meetings import MEETING, is_level
-from .words import CLIP_UNITS, length, named
+from .analysis.fragment_pairs import FRAGMENT_PAIR, is_level
+from .analysis.replayer import MESA_UNITS, Replayer
+from .formatting import CLIP_UNITS, format_length, named
 
 
 def exact_depths(
@@ -45,15 +45,15 @@ def nearer_note(scene: Scene, x: int, y: int, fragments: Sequence[Fragment]) -> 
     nearest, gap = others[int(ahead.argmin())], float(rows["gap"][ahead.argmin()])
     faces = nearest.step == winner.step
     first, second = (named(scene, row.step, row.primitive if faces else None) for row in (nearest, winner))
-    unit = scene.unit if winner.step in replayer.lenses.of else CLIP_UNITS
-    return f"The winner is not the nearer surface: {first} is {length(gap, unit)} in front of {second}."
+    unit = scene.unit if winner.step in replayer.projections.of else CLIP_UNITS
+    return f"The winner is not the nearer surface: {first} is {format_length(gap, unit)} in front of {second}."
 
 
 def _meetings(scene: Scene, x: int, y: int, rows: Sequence[Fragment], rival: Fragment | None) -> NDArray[np.void]:
     scene.framebuffer.check_pixel(x, y)
     pixel = y * scene.framebuffer.size[0] + x
     second = -1 if rival is None else _tag(scene, rival)
-    return np.array([(_tag(scene, row), second, pixel, 0) for row in rows], MEETING)
+    return np.array([(_tag(scene, row), second, pixel, 0) for row in rows], FRAGMENT_PAIR)
 
 
 def _tag(scene: Scene, row: Fragment) -> int:

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ..backend import Backend
-from ..document import Document
-from ..findings import Finding, Severity
-from ..progress import Progress, silent
+from ..results.document import Document
+from ..results.findings import Finding, Severity
+from ..results.frames import Backend
+from ..runtime.progress import Progress, silent
 from .causes import RULES
 from .checking import check
 
@@ -18,13 +18,13 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
     in_main = {step.name for step in document.scene.steps}
     for part in (document, *document.targets):
         name = part.captured.name if part.captured else part.scene.title if document.targets else None
-        leads = part is document or bool(part.captured and part.captured.leads)
+        is_presented = part is document or bool(part.captured and part.captured.is_presented)
         is_overwritten = bool(part.captured and part.captured.overwritten)
-        if not (leads or (_has_a_picture_in_depth(part) and not is_overwritten)):
+        if not (is_presented or (_has_a_picture_in_depth(part) and not is_overwritten)):
             continue
         known = {(it.cause, frozenset(it.names)) for it in findings}
-        for found in check(part.scene, gpu=gpu, progress=progress, tried=part.tried):
-            if leads:
+        for found in check(part.scene, gpu=gpu, progress=progress, live_results=part.live_results):
+            if is_presented:
                 findings.append(replace(found, target=name))
             elif RULES[found.cause].family and set(found.names) <= in_main:
                 continue  # another pass over the same objects, in which they need not look right

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from ..document import Document
 from ..errors import InputError, suggest
-from ..progress import Progress, silent
+from ..results.document import Document
+from ..runtime.progress import Progress, silent
 from ..scene import Scene
 from .disk import require_file
 from .models import MODEL_SUFFIXES, read_model

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Driver, Fragment
-from ..document import Captured, Copy, Document, Pixel, Recording, View
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
-from ..mesh import SHAPES, Mesh, Mode, shape
-from ..passes import CapturedFrame, Placement
-from ..progress import Progress, silent
+from ..results.document import Captured, Copy, Document, GpuReadback, Pixel, View
+from ..results.frames import Driver, Fragment
+from ..results.live import LiveResults
+from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
-from ..texture import Image
-from ..tried import Tried
+from ..scene.mesh import SHAPES, Mesh, Mode, shape
+from ..scene.passes import CapturedFrame, Placement
+from ..scene.texture import Image
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
 from .bundle_records import plain, typed
 from .privacy import redacted
@@ -101,20 +101,22 @@ def _document_table(document: Document, meshes: dict[Mesh, int], store: ArraySto
     if it := document.captured:
         padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
         picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
-        kept = _StoredCapture(it.name, it.attachments, it.copies, picture, it.leads, it.placement, it.overwritten)
+        kept = _StoredCapture(
+            it.name, it.attachments, it.copies, picture, it.is_presented, it.placement, it.overwritten
+        )
         table["captured"] = asdict(kept)
-        table["captured"] |= {"tried": plain(it.tried, stored)} if it.tried else {}
+        table["captured"] |= {"tried": plain(it.live_results, stored)} if it.live_results else {}
     if document.frame:
         table["frame"] = plain(document.frame, stored)
-    if sender := document.sender:
-        depth = store.add(np.asarray(sender.depth, document.scene.framebuffer.depth.dtype))
+    if readback := document.readback:
+        depth = store.add(np.asarray(readback.depth, document.scene.framebuffer.depth.dtype))
         step, primitive, stencil = (
             None if ids is None else store.add(np.asarray(ids, np.int32))
-            for ids in (sender.step, sender.primitive, sender.stencil)
+            for ids in (readback.step, readback.primitive, readback.stencil)
         )
-        histories = tuple(_StoredHistory(pixel, tuple(rows)) for pixel, rows in sender.histories.items())
+        histories = tuple(_StoredHistory(pixel, tuple(rows)) for pixel, rows in readback.histories.items())
         table["sender"] = asdict(
-            _StoredSender(sender.driver, depth, step, primitive, histories, stencil, sender.sample)
+            _StoredSender(readback.driver, depth, step, primitive, histories, stencil, readback.sample)
         )
     return table
 
@@ -150,14 +152,14 @@ class _Reader:
             raise damaged("the region is empty or not finite", f"{place}.view")
         pins = typed(table.get("pins", []), tuple[Pixel, ...], f"{place}.pins")
         _check_pixels(pins, scene, f"{place}.pins")
-        sender = typed(table.get("sender"), _StoredSender, f"{place}.sender") if "sender" in table else None
+        readback = typed(table.get("sender"), _StoredSender, f"{place}.sender") if "sender" in table else None
         targets = typed(table.get("targets", []), list, f"{place}.targets")
         return Document(
             scene,
             view,
             pins,
             typed(table.get("notes", ""), str, f"{place}.notes"),
-            sender and self._recording(sender, scene, f"{place}.sender"),
+            readback and self._recording(readback, scene, f"{place}.sender"),
             tuple(self.document(target, f"{place}.targets[{n}]", nesting + 1) for n, target in enumerate(targets)),
             self._captured(table["captured"], scene, f"{place}.captured") if "captured" in table else None,
             self._frame(table["frame"], f"{place}.frame") if "frame" in table else None,
@@ -179,10 +181,10 @@ class _Reader:
         picture = None if it.picture is None else self._image(str(it.picture)).pixels[..., :3]
         if picture is not None and picture.shape[1::-1] != scene.framebuffer.size:
             raise damaged("the picture has not the scene's size", place)
-        tried = value.get("tried") and typed(value["tried"], Tried, f"{place}.tried", self._image)
+        tried = value.get("tried") and typed(value["tried"], LiveResults, f"{place}.tried", self._image)
         if tried:
             whole = [tried.flicker, tried.fixed, tried.stripes and tried.stripes.marks]
-            whole += [image for trial in tried.every_trial for image in (trial.before, trial.after)]
+            whole += [image for trial in tried.all_fix_results for image in (trial.before, trial.after)]
             if any(image and image.pixels.shape[1::-1] != scene.framebuffer.size for image in whole):
                 raise damaged("a picture has not the scene's size", f"{place}.tried")
         return Captured(
@@ -228,7 +230,7 @@ class _Reader:
         # A scene file that is saved from this one can then say `shape = "quad"` again.
         return next((shape(known) for known in SHAPES if _same(shape(known), mesh)), mesh)
 
-    def _recording(self, stored: _StoredSender, scene: Scene, place: str) -> Recording:
+    def _recording(self, stored: _StoredSender, scene: Scene, place: str) -> GpuReadback:
         depth = self._array(stored.depth, scene.framebuffer.depth.dtype.name, place)
         ids = [self._array(number, "int32", place) for number in (stored.step, stored.primitive) if number is not None]
         stencil = None if stored.stencil is None else self._array(stored.stencil, "int32", place).astype(np.uint8)
@@ -249,7 +251,7 @@ class _Reader:
             raise damaged("a history has a code that no buffer holds", place)
         histories = {history.pixel: history.rows for history in stored.histories}
         step, primitive = ids or (None, None)
-        return Recording(stored.driver, depth, step, primitive, histories, stencil, stored.sample)
+        return GpuReadback(stored.driver, depth, step, primitive, histories, stencil, stored.sample)
 
     def _array(self, number: int, kind: str, place: str) -> NDArray[Any]:
         if not 0 <= number < len(self._arrays) or self._arrays[number].dtype.name != kind:

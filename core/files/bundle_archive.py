@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..progress import Progress
+from ..runtime.progress import Progress
 from ..version import VERSION
 from .disk import atomic_writer, require_file
 

@@ -8,7 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from ..errors import InputError
-from ..texture import Image
+from ..scene.texture import Image
 from .bundle_archive import damaged
 
 

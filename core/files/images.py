@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS
-from ..texture import Image
+from ..scene.texture import Image
 from .disk import read_bytes, require_file
 
 _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "BMP", "GIF", "TIFF", "DDS", "PPM", "TGA")

@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..caveats import Caveat
-from ..document import Captured, Document, Recording
-from ..passes import CapturedFrame
+from ..results.document import Captured, Document, GpuReadback
 from ..scene import Draw, Scene, Step
+from ..scene.caveats import Caveat
+from ..scene.passes import CapturedFrame
 
 _ROOTS = {"home", "users", "root", "tmp", "var", "mnt", "media", "opt", "usr", "srv", "volumes", "private", "nfs"}
 # These accounts name nobody, and parts of models are often called by the same words.
@@ -68,7 +68,7 @@ def redacted(document: Document) -> Document:
         document,
         scene=_scene(document.scene, redact),
         notes=redact(document.notes),
-        sender=document.sender and _recording(document.sender, redact),
+        readback=document.readback and _recording(document.readback, redact),
         targets=tuple(map(redacted, document.targets)),
         captured=document.captured and _captured(document.captured, redact),
         frame=document.frame and _frame(document.frame, redact),
@@ -106,9 +106,9 @@ def _step(step: Step, redact: Redactor) -> Step:
     return replace(step, caveats=caveats, handles=handles, source=None, **texts)
 
 
-def _recording(sender: Recording, redact: Redactor) -> Recording:
-    words = {key: redact.paths(getattr(sender.driver, key)) for key in ("renderer", "vendor", "version")}
+def _recording(readback: GpuReadback, redact: Redactor) -> GpuReadback:
+    words = {key: redact.paths(getattr(readback.driver, key)) for key in ("renderer", "vendor", "version")}
     histories = {
-        pixel: tuple(replace(row, name=redact(row.name)) for row in rows) for pixel, rows in sender.histories.items()
+        pixel: tuple(replace(row, name=redact(row.name)) for row in rows) for pixel, rows in readback.histories.items()
     }
-    return replace(sender, driver=replace(sender.driver, **words), histories=histories)
+    return replace(readback, driver=replace(readback.driver, **words), histories=histories)

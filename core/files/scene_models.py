@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..mesh import Mesh, Mode, ModelSource
-from ..progress import Progress
+from ..runtime.progress import Progress
 from ..scene import Draw
-from ..state import Winding
-from ..texture import Image
+from ..scene.mesh import Mesh, Mode, ModelSource
+from ..scene.state import Winding
+from ..scene.texture import Image
 from .images import read_image, unused
 from .models import MODEL_SUFFIXES, read_model
 from .models.neighbours import find_neighbour

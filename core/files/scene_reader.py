@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..camera import Camera
-from ..caveats import Caveat
 from ..errors import InputError, suggest
 from ..limits import check_primitives
-from ..mesh import SHAPES, Mesh, Mode, shape
-from ..progress import Progress, silent
+from ..runtime.progress import Progress, silent
 from ..scene import Clear, Draw, Framebuffer, Load, LoadSource, Origin, Scene, Step
-from ..state import State
-from ..texture import Image, Texture
+from ..scene.camera import Camera
+from ..scene.caveats import Caveat
+from ..scene.mesh import SHAPES, Mesh, Mode, shape
+from ..scene.state import State
+from ..scene.texture import Image, Texture
 from . import scene_values as values
 from .disk import read_text
 from .scene_models import ModelFiles
@@ -206,7 +206,7 @@ def _step(table: Any, place: Place, base: State, models: ModelFiles | Stored) ->
         if clears:
             return _clear(keys, state, models)
 
-        fields = {key: keys[key] for key in values.DRAW if key in keys}
+        fields = {values.FIELD_NAMES.get(key, key): keys[key] for key in values.DRAW if key in keys}
         if "positions" in keys:
             name = f"step {place.number}"
             mesh = Mesh.of(keys["positions"], keys.get("indices"), keys.get("mode", Mode.TRIANGLES), keys.get("faces"))

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..camera import Matrices
 from ..errors import InputError, suggest
-from ..formats import DepthFormat
 from ..limits import MAX_CLIP_PLANES, MAX_SIDE, MAX_STROKE
-from ..matrices import Rows, rows
 from ..scene import Color, Handle
-from ..state import Clip, Cull, Func, PolygonMode, Rect, ShaderDepth, Stencil, StencilOp, Winding
-from ..texture import Measured, Wrap
+from ..scene.camera import Matrices
+from ..scene.formats import DepthFormat
+from ..scene.matrices import Rows, rows
+from ..scene.state import Clip, Cull, Func, PolygonMode, Rect, ShaderDepth, Stencil, StencilOp, Winding
+from ..scene.texture import CoverageMaskKind, Wrap
 
 Choice = TypeVar("Choice", bound=StrEnum)
 Reader = Callable[[Any], Any]
@@ -268,5 +268,7 @@ DRAW: Mapping[str, Reader] = {
     "lines": texts,
     "reach": within(0, 1e38),
 }
-TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag, "measured": choice(Measured)}
+FIELD_NAMES = {"reach": "world_magnitude"}
+"""The scene file's keys whose field in the record has another name."""
+TEXTURE: Mapping[str, Reader] = {"wrap": wrap, "nearest": flag, "opaque": flag, "measured": choice(CoverageMaskKind)}
 """The keys beside `texture`, which are the fields of a Texture."""

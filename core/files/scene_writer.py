@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..camera import Camera
-from ..mesh import SHAPES, Mesh, Mode, shape
 from ..scene import Clear, Draw, Framebuffer, Handle, Load, Scene
-from ..state import Func, State, Stencil, StencilOp
-from ..texture import Image, Texture
+from ..scene.camera import Camera
+from ..scene.mesh import SHAPES, Mesh, Mode, shape
+from ..scene.state import Func, State, Stencil, StencilOp
+from ..scene.texture import Image, Texture
 from . import scene_values as values
 from .disk import write_bytes
 from .images import png_of
@@ -114,7 +114,8 @@ def _camera_keys(camera: Camera) -> dict[str, Any]:
 
 
 def _changed(record: object, default: object, keys: Iterable[str]) -> dict[str, Any]:
-    changed = {key: getattr(record, key) for key in keys if getattr(record, key) != getattr(default, key)}
+    fields = {key: values.FIELD_NAMES.get(key, key) for key in keys}
+    changed = {key: getattr(record, it) for key, it in fields.items() if getattr(record, it) != getattr(default, it)}
     if "color" in changed:
         changed["color"] = "#" + bytes(changed["color"][: 3 if changed["color"][3] == 255 else 4]).hex()
     return {key: _plain(value) for key, value in changed.items()}

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ..errors import InputError, suggest
-from ..formats import DepthFormat
 from ..scene import Framebuffer, Scene
+from ..scene.formats import DepthFormat
 from .matrix_calls import MatrixCalls
 from .queries import Queries
 from .stage_calls import StageCalls

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..camera import Camera
 from ..errors import InputError
-from ..matrices import Matrix, vec3
-from ..state import Clip
+from ..scene.camera import Camera
+from ..scene.matrices import Matrix, vec3
+from ..scene.state import Clip
 from .transform import IDENTITY, Transform
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..matrices import Matrix, rotation, scaling, translation, vec3
+from ..scene.matrices import Matrix, rotation, scaling, translation, vec3
 from . import constants as gl
 from .machine import STACK_DEPTHS, GlError, Machine, choice, command
 from .transform import Transform

@@ -7,10 +7,10 @@ view, and are worked out for the view of the draw.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import OffsetUnits
-from ..mesh import Mesh, Mode
+from ..results.frames import OffsetUnits
 from ..scene import Framebuffer
-from ..state import Cull, Winding
+from ..scene.mesh import Mesh, Mode
+from ..scene.state import Cull, Winding
 from . import constants as gl
 from .assembly import fans
 from .record import Drawn, mesh_of

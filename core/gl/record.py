@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..matrices import Matrix
-from ..mesh import Mesh, Mode
 from ..scene import Color
+from ..scene.matrices import Matrix
+from ..scene.mesh import Mesh, Mode
 from . import constants as gl
 from .assembly import SEPARATE, Indices, assemble, fans
 from .settings import Rgba, Settings

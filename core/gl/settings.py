@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..limits import MAX_CLIP_PLANES, MAX_STROKE
-from ..state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
+from ..scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from . import constants as gl
 from .enums import CAPABILITIES, ENUMS, OFFSETS
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..limits import MAX_CLIP_PLANES
-from ..state import Func, StencilOp, clamp_unit
+from ..scene.state import Func, StencilOp, clamp_unit
 from . import constants as gl
 from .machine import Machine, choice, command
 from .settings import CULLS

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..limits import MAX_SIDE
-from ..state import Rect, clamp_unit
+from ..scene.state import Rect, clamp_unit
 from . import constants as gl
 from .enums import CAPABILITIES, UNMODELLED, enum_name
 from .machine import ATTRIB_DEPTH, GlError, Machine, boolean, choice, command

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..caveats import Caveat
-from ..matrices import Matrix, rows, vec3
-from ..measure import bounds
 from ..scene import Clear, Draw, Framebuffer, Origin, Scene, Step
-from ..state import PolygonMode, Stencil
+from ..scene.caveats import Caveat
+from ..scene.matrices import Matrix, rows, vec3
+from ..scene.measure import bounds
+from ..scene.state import PolygonMode, Stencil
 from . import constants as gl
 from .enums import ENUMS, UNMODELLED, enum_name
 from .lens import Recognised, recognise

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..matrices import Matrix, Vec3, look_at
+from ..scene.matrices import Matrix, Vec3, look_at
 
 IDENTITY = np.eye(4)
 IDENTITY.flags.writeable = False

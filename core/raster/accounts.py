@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, lean_kernel
+from ..runtime.jit import inline, lean_kernel
 from .clip import NEAR_OR_FAR, outside
 from .cover import edges_of, span_in
 from .depth_test import BLOCK, hope_of, may_pass, passes_test, plane_of, row_rule, test_of, word_at

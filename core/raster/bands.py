@@ -3,7 +3,7 @@ cache, and the result does not depend on the number of threads."""
 
 import numpy as np
 
-from ..jit import inline, lean_kernel
+from ..runtime.jit import inline, lean_kernel
 from .clip import is_beyond_a_plane
 from .cover import Box
 from .lanes import Lanes, bits, ceiling, greater, int64, lane, lesser, to_int32, unsigned

@@ -6,7 +6,7 @@ the viewport's rectangle does the same without moving any edge.
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .lanes import Lanes, bits, lesser, where
 from .steps import Record
 from .transform import Vec4

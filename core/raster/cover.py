@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .lanes import Lanes, ceiling, greater, lesser, rounded, to_int32
 from .steps import GUARD_BAND, Record
 

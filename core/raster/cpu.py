@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Fragment, Frame, OffsetUnits, Tally
-from ..formats import DepthFormat
-from ..memory import frame_buffers
-from ..pool import parallel
+from ..results.frames import Fragment, Frame, OffsetUnits, OverdrawCounts
+from ..runtime.memory import frame_buffers
+from ..runtime.pool import parallel
 from ..scene import Scene
+from ..scene.formats import DepthFormat
 from .cover import Box
 from .depth_test import BLOCK
 from .draw import FRAGMENT, count_fragments, list_fragments
@@ -62,14 +62,14 @@ class CpuBackend:
         marks = np.ascontiguousarray(stencil[:, :width])
         return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, marks if marks.size else None)
 
-    def tally(self, scene: Scene, step: int | None = None) -> Tally:
+    def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
         walk = walk_of(scene, self.offset_units)
         shape = scene.framebuffer.size[::-1]
         buffers = _fresh(walk, (0, 0, *walk.size))
         covered, passed = (np.zeros(shape, np.int32), np.zeros(shape, np.int32))
         only = -1 if step is None else int(step)
         walk.each(lambda pieces: count_fragments(walk.inputs, walk.stages, pieces, only, buffers, covered, passed))
-        return Tally(covered, passed)
+        return OverdrawCounts(covered, passed)
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         scene.framebuffer.check_pixel(x, y)

@@ -7,7 +7,7 @@ the floats do because no depth is negative.
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .lanes import Lanes, float_bits, greater, lesser, to_float32, to_int32, unsigned
 from .steps import Record
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel, lean_kernel
+from ..runtime.jit import kernel, lean_kernel
 from .cover import row_span
 from .depth_test import passes, row_rule, word_at
 from .fragment import CLIPPED, DEPTH, PASSED, fate_of, shaded

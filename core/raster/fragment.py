@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inline
-from ..state import Func, StencilOp
+from ..runtime.jit import inline
+from ..scene.state import Func, StencilOp
 from .clip import needs_clipping
 from .cover import doubled_area, snap
 from .depth_test import passes, word_at

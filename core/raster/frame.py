@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, lean_kernel
+from ..runtime.jit import inline, lean_kernel
 from .depth_test import Plane, Rule, hope_of, may_pass, passes_test, plane_of, rule_in, test_of, word_at
 from .lanes import WIDTH, Lanes, bits, counting, int64, lane, lesser, load, store, unsigned, where
 from .spans import find_spans

@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .steps import Record
 from .transform import Vec3
 

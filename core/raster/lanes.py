@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ..processor import vector_bits
+from ..runtime.processor import vector_bits
 
 WIDTH = vector_bits() // 32
 """How many pixels are tested at once."""

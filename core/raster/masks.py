@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic as _intrinsic
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .depth_test import BLOCK
 from .lanes import Lanes, bits, counting, load, store, where
 

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import OffsetUnits
-from ..packing import pack
-from ..pool import parallel, thread_count
+from ..results.frames import OffsetUnits
+from ..runtime.pool import parallel, thread_count
 from ..scene import Scene
+from ..scene.packing import pack
 from .bands import BAND_ROWS, ENTRY, sort_into_bands
 from .clip import new_polygon
 from .cover import PIECE, Box

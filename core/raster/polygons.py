@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .clip import clip_polygon, corner, put
 from .cover import SUBPIXEL_BITS, Fixed, doubled_area, snap
 from .interpolate import Plane, signed_area, triangle_plane

@@ -1,6 +1,6 @@
 """Reads a texture as OpenGL does with no mipmaps. Coordinates are in texels."""
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .lanes import Lanes, floor, greater, lesser, magnitude, to_int32, where
 
 _CLAMP, _MIRROR = 1, 2

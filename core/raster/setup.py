@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import inline, lean_kernel
+from ..runtime.jit import inline, lean_kernel
 from .clip import MAX_CORNERS, needs_clipping, outside
 from .cover import Box, cover_box, cover_line, cover_point, cover_triangle, doubled_area, overlap, snap
 from .interpolate import line_plane, offset_plane

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .bands import BAND_ROWS
 from .cover import edges_of, span_in
 from .depth_test import Plane, rule_in

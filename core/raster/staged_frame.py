@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inline, lean_kernel
+from ..runtime.jit import inline, lean_kernel
 from .depth_test import passes_test, plane_of, test_of, word_at
 from .fragment import PASSED, fate_of, shaded
 from .frame import draw_frame, write_passed

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import inline
+from ..runtime.jit import inline
 from ..scene import Draw, Scene
-from ..texture import Image, Measured, Texture, Wrap
+from ..scene.texture import CoverageMaskKind, Image, Texture, Wrap
 from .steps import Record
 
 Stages = tuple[NDArray[np.float32], NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32]]
@@ -37,7 +37,7 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
     values, planes = [np.zeros((0, 4), np.float32)], [np.zeros((0, 4), np.float32)]
     value_starts: dict[object, int] = {}
     texel_starts: dict[Image, int] = {}
-    footprints: dict[Texture, int] = {}
+    coverage_masks: dict[Texture, int] = {}
     value_count = texel_count = plane_count = measured_count = 0
     for number in np.flatnonzero((steps["staged"] | steps["sized"]) & (steps["end"] > steps["first"])).tolist():
         draw, step = scene.steps[number], steps[number]
@@ -47,14 +47,14 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
             plane_count += len(planes[-1])
         if not (isinstance(draw, Draw) and (step["reads_alpha"] or step["sized"])):
             continue
-        if (key := (draw.mesh, draw.color and draw.color[3], not draw.footprint)) not in value_starts:
+        if (key := (draw.mesh, draw.color and draw.color[3], not draw.coverage_mask)) not in value_starts:
             values.append(draw.corner_values())
             value_starts[key], value_count = value_count, value_count + len(values[-1])
         step["values"], texture = value_starts[key], draw.texture
-        if found := draw.footprint:
-            if found not in footprints:
-                footprints[found], measured_count = measured_count, measured_count + found.depths.size
-            step["texels"], step["measured"] = footprints[found], 1 + (found.measured is Measured.DEPTH)
+        if found := draw.coverage_mask:
+            if found not in coverage_masks:
+                coverage_masks[found], measured_count = measured_count, measured_count + found.depths.size
+            step["texels"], step["measured"] = coverage_masks[found], 1 + (found.measured is CoverageMaskKind.DEPTH)
             step["texture_height"], step["texture_width"] = found.depths.shape
         elif texture and texture.alpha is not None:
             if texture.image not in texel_starts:
@@ -62,7 +62,7 @@ def stages_of(scene: Scene, steps: NDArray[Any]) -> Stages | None:
             step["texels"], step["nearest"] = texel_starts[texture.image], texture.nearest
             step["texture_height"], step["texture_width"] = texture.alpha.shape
             step["wrap_u"], step["wrap_v"] = map(list(Wrap).index, texture.wrap)
-    return np.concatenate(values), _texels(tuple(texel_starts)), np.concatenate(planes), _depths(tuple(footprints))
+    return np.concatenate(values), _texels(tuple(texel_starts)), np.concatenate(planes), _depths(tuple(coverage_masks))
 
 
 @lru_cache(maxsize=2)
@@ -71,5 +71,5 @@ def _texels(images: tuple[Image, ...]) -> NDArray[np.uint8]:
 
 
 @lru_cache(maxsize=2)
-def _depths(footprints: tuple[Texture, ...]) -> NDArray[np.float32]:
-    return np.concatenate([np.zeros(0, np.float32), *(np.ravel(it.depths) for it in footprints)])
+def _depths(coverage_masks: tuple[Texture, ...]) -> NDArray[np.float32]:
+    return np.concatenate([np.zeros(0, np.float32), *(np.ravel(it.depths) for it in coverage_masks)])

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import OffsetUnits
-from ..formats import DepthFormat
-from ..jit import inline
-from ..packing import Geometry
+from ..results.frames import OffsetUnits
+from ..runtime.jit import inline
 from ..scene import Clear, Load, Scene
-from ..state import Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
+from ..scene.formats import DepthFormat
+from ..scene.packing import Geometry
+from ..scene.state import Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 
 Record = Any
 """One element of a structured array, as a kernel sees it."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .clip import needs_clipping, put
 from .cover import Box, cover_line, cover_point, cover_triangle, doubled_area, snap
 from .interpolate import line_plane, offset_plane

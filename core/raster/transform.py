@@ -5,7 +5,7 @@ A primitive's corners go through it together, one in each lane.
 
 import numpy as np
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .lanes import Lanes, bits, int64, lane, magnitude, of_corners, to_float32, to_float64, unsigned
 from .steps import Record
 

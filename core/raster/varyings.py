@@ -5,7 +5,7 @@ They are solved in homogeneous coordinates, so a primitive that passes behind th
 
 import math
 
-from ..jit import inline
+from ..runtime.jit import inline
 from .interpolate import Plane
 from .lanes import Lanes, greater, spread, where
 from .steps import Record

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..diagnose.survey.faces import Floats
+from ..diagnose.coplanar_search.faces import Floats
 from ..files.images import png_of
 from ..files.models.gltf_file import GltfFile, Json
-from ..matrices import Matrix, rotation, scaling, translation
-from ..mesh import Mesh
 from ..scene import Draw, Scene
-from ..state import Cull, Winding
-from ..texture import Image, Wrap
-from ..units import METRES
+from ..scene.matrices import Matrix, rotation, scaling, translation
+from ..scene.mesh import Mesh
+from ..scene.state import Cull, Winding
+from ..scene.texture import Image, Wrap
+from ..scene.units import METRES
 from .gltf_store import INDICES, VERTICES, Store
 
 _WRAPS = {Wrap.REPEAT: 10497, Wrap.CLAMP: 33071, Wrap.MIRROR: 33648}
@@ -54,10 +54,12 @@ def as_gltf(scene: Scene, output: Path) -> bytes:
         return made[key]
 
     def material(draw: Draw) -> Json:
-        color = np.array(draw.color or (255,) * 4 if draw.skin else draw.color or (200, 200, 200, 255)) / 255
+        color = (
+            np.array(draw.color or (255,) * 4 if draw.base_color_texture else draw.color or (200, 200, 200, 255)) / 255
+        )
         color[:3] = np.where(color[:3] <= 0.04045, color[:3] / 12.92, ((color[:3] + 0.055) / 1.055) ** 2.4)
         surface: Json = {"baseColorFactor": color.tolist(), "metallicFactor": 0}
-        if (skin := draw.skin) and draw.mesh.uv is not None:
+        if (skin := draw.base_color_texture) and draw.mesh.uv is not None:
             data, kind = _encoded(skin.image)
             source = once(skin.image, "images", lambda: {"bufferView": store.view(data), "mimeType": f"image/{kind}"})
             wraps = {"wrapS": _WRAPS[skin.wrap[0]], "wrapT": _WRAPS[skin.wrap[1]]}
@@ -69,7 +71,7 @@ def as_gltf(scene: Scene, output: Path) -> bytes:
         return entry | ({} if draw.state.mask else {"alphaMode": "BLEND"})
 
     for draw in _draws(scene):
-        look = draw.color, draw.material, draw.skin, replace(draw.state, front=Winding.CCW)
+        look = draw.color, draw.material, draw.base_color_texture, replace(draw.state, front=Winding.CCW)
         paint = once(look, "materials", lambda draw=draw: material(draw))
         # A node cannot shear. A mesh far from its origin would lose its detail as float32.
         linear, middle = draw.model[:3, :3], (draw.mesh.positions.min(axis=0) + draw.mesh.positions.max(axis=0)) / 2
@@ -96,7 +98,7 @@ def _place(node: Json, matrix: Matrix) -> None:
 def _mesh(store: Store, draw: Draw, origin: Floats, turned: bool, material: int) -> Json:
     mesh: Mesh = draw.mesh
     positions, indices, attributes = mesh.positions - origin, mesh.indices, {}
-    if draw.skin and mesh.uv is not None:
+    if draw.base_color_texture and mesh.uv is not None:
         corners = np.column_stack([indices.reshape(-1), mesh.uv.reshape(-1, 2)])
         corners, back = np.unique(corners, axis=0, return_inverse=True)
         positions, indices = positions[corners[:, 0].astype(np.int64)], back.reshape(indices.shape)
@@ -116,18 +118,19 @@ def as_obj(scene: Scene, output: Path) -> tuple[bytes, dict[Path, bytes]]:
     lines, library, vertices, places = [f"mtllib {stem}.mtl"], dict[tuple[str, ...], str](), 1, 1
     for draw in _draws(scene):
         mesh, order = draw.mesh, slice(None, None, -1 if draw.state.front is Winding.CW else 1)
-        *rgb, alpha = np.divide(draw.color or ((255,) * 4 if draw.skin else (200, 200, 200, 255)), 255)
+        *rgb, alpha = np.divide(draw.color or ((255,) * 4 if draw.base_color_texture else (200, 200, 200, 255)), 255)
         statements = f"Kd {' '.join(f'{it:.4f}' for it in rgb)}", f"d {alpha:.4f}"
         lines.append(f"o {' '.join(draw.name.split()).rstrip(chr(92))}")
         lines += [f"v {x!r} {y!r} {z!r}" for x, y, z in draw.world_positions().tolist()]
         words = (mesh.indices[:, order].astype(np.int64) + vertices).astype(str)
-        if draw.skin and mesh.uv is not None:
-            if (image := draw.skin.image) not in images:
+        if draw.base_color_texture and mesh.uv is not None:
+            if (image := draw.base_color_texture.image) not in images:
                 data, kind = _encoded(image)
                 images[image] = f"{stem}-{len(images) + 1}.{kind.replace('jpeg', 'jpg')}"
                 files[Path(images[image])] = data
             statements += tuple(
-                f"{key} {images[image]}" for key in ("map_Kd", "map_d")[: 1 + (draw.skin.alpha is not None)]
+                f"{key} {images[image]}"
+                for key in ("map_Kd", "map_d")[: 1 + (draw.base_color_texture.alpha is not None)]
             )
             lines += [f"vt {u:.7g} {v:.7g}" for u, v in mesh.uv[:, order].reshape(-1, 2).tolist()]
             words = np.char.add(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..diagnose.survey import Survey, groups
-from ..diagnose.survey.faces import SIDES, Numbers
-from ..diagnose.survey.overlap import SAME
+from ..diagnose.coplanar_search import Survey, groups
+from ..diagnose.coplanar_search.faces import SIDES, Numbers
+from ..diagnose.coplanar_search.overlap import SAME
 from ..scene import Draw
 from .patches import areas, keys_of
 
@@ -53,7 +53,7 @@ def _alike(weld: Numbers) -> Numbers:
 
 def _stay_together(first: Draw, second: Draw, alike: bool) -> bool:
     """Whether one always hides the other: no animation parts them, and neither is a layer with holes or a tint."""
-    layers = [it.see_through or not it.state.mask or it.state.reads_alpha or it.caveats for it in (first, second)]
+    layers = [it.blended or not it.state.mask or it.state.reads_alpha or it.caveats for it in (first, second)]
     motions = [it.source.motion if it.source else -1 for it in (first, second)]
     # Two faces of a mesh that bends are copies only if they have the very same vertices, which the caller sees to.
     rigid = first is second or (motions[0] is not None and motions[0] == motions[1])

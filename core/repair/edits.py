@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.survey.faces import Floats, Numbers
-from ..matrices import Vec3
+from ..diagnose.coplanar_search.faces import Floats, Numbers
+from ..scene.matrices import Vec3
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnose.survey.faces import Floats
+from ..diagnose.coplanar_search.faces import Floats
 from ..errors import InputError
 from ..files.disk import read_bytes
 from ..files.models.gltf import animated_nodes, compose, skin_slopes, supply_nodes

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.survey.faces import Floats, Numbers
+from ..diagnose.coplanar_search.faces import Floats, Numbers
 from ..errors import InputError
 from ..files.models.gltf_file import COMPONENTS, Json, extension
 from ..files.models.gltf_mesh import DRACO, Primitive

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.survey import Survey
-from ..diagnose.survey.faces import BACK, FRONT, GIRTH, PLAY, SIDES, Faces, Floats, Numbers
-from ..diagnose.survey.overlap import AREA
-from ..diagnose.survey.rays import Obstacles
-from ..diagnose.survey.verdict import Overlap
-from ..findings import Severity
+from ..diagnose.coplanar_search import Survey
+from ..diagnose.coplanar_search.faces import BACK, FRONT, GIRTH, PLAY, SIDES, Faces, Floats, Numbers
+from ..diagnose.coplanar_search.overlap import AREA
+from ..diagnose.coplanar_search.rays import Obstacles
+from ..diagnose.coplanar_search.verdict import Overlap
+from ..results.findings import Severity
 from ..scene import Draw
 from .patches import Patches
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..diagnose.survey import groups
+from ..diagnose.coplanar_search import groups
 from ..errors import InputError
 from ..files.disk import decode, read_bytes, read_text
 from ..files.models.mtl import without_comment

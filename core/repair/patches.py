@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.survey.faces import GIRTH, NORMAL, PLAY, Faces, Floats, Numbers
+from ..diagnose.coplanar_search.faces import GIRTH, NORMAL, PLAY, Faces, Floats, Numbers
 
 _MIX = np.random.default_rng(0).integers(1 << 62, size=6) * 2 + 1
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..camera import Camera
+from ..diagnose.coplanar_search import Survey, groups
+from ..diagnose.coplanar_search.faces import Faces, Numbers
+from ..diagnose.coplanar_search.verdict import safe_gap
 from ..diagnose.exact.precision import step_at
-from ..diagnose.survey import Survey, groups
-from ..diagnose.survey.faces import Faces, Numbers
-from ..diagnose.survey.verdict import safe_gap
-from ..diagnose.words import length
-from ..matrices import vec3
+from ..diagnose.formatting import format_length
 from ..scene import Scene
-from ..state import Winding
+from ..scene.camera import Camera
+from ..scene.matrices import vec3
+from ..scene.state import Winding
 from .duplicates import spare_copies
 from .edits import Change, Edit
 from .lifts import lifts, room
@@ -66,7 +66,7 @@ def plan(
             words = "Lifted {count} of {part} ({area}) by {distance} off {other}"
             words += f", and closed the rim with {2 * rim:,} more." if (rim := skirts[rows[places]].sum()) else "."
             if (least := gaps[own].min()) < gap:
-                safe = length(farthest * math.sqrt(least / gap), scene.unit)
+                safe = format_length(farthest * math.sqrt(least / gap), scene.unit)
                 words += f" Another face lies just in front of some, so there it is safe only up to about {safe}."
             changes.append(_change("lift", scene, faces, pairs[places], float((levels * gaps)[own].max()), words))
 
@@ -88,7 +88,7 @@ def _change(kind: str, scene: Scene, faces: Faces, pairs: Numbers, distance: flo
         part=f'"{names[0]}"',
         other=f'faces of "{names[1]}"' if names[1:] else "its own faces",
         area=f"{sizes.sum():.3g} {f'{scene.unit}²' if scene.unit else 'square units'}",
-        distance=length(distance, scene.unit),
+        distance=format_length(distance, scene.unit),
     )
     position = vec3(faces.centre + faces.corners(pairs[:, 0])[sizes.argmax()].mean(axis=0))
     return Change(kind, names, len(pairs), float(sizes.sum()), distance, position, summary)

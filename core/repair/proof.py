@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..backend import Backend, Frame
-from ..camera import Camera
-from ..colors import NOTICED, change, colors_of
-from ..diagnose.evidence.roles import told_by_color
-from ..diagnose.survey import Survey, groups
-from ..diagnose.survey.faces import Numbers
-from ..findings import Severity
-from ..matrices import rows as matrix_rows
-from ..matrices import translation, vec3
-from ..progress import Progress
+from ..diagnose.analysis.roles import told_by_color
+from ..diagnose.coplanar_search import Survey, groups
+from ..diagnose.coplanar_search.faces import Numbers
+from ..raster.colors import VISIBLE_COLOR_CHANGE, change, colors_of
+from ..results.findings import Severity
+from ..results.frames import Backend, Frame
+from ..runtime.progress import Progress
 from ..scene import Draw, Scene
-from ..state import Func
+from ..scene.camera import Camera
+from ..scene.matrices import rows as matrix_rows
+from ..scene.matrices import translation, vec3
+from ..scene.state import Func
 from .plan import Viewing
 
 _CLOSE_UPS, _AROUND = 10, 12
@@ -126,7 +126,7 @@ def _flicker(gpu: Backend, survey: Survey, camera: Camera, apart: float) -> tupl
         if told_by_color(scene, first, second):
             own = (faces.primitives(it).astype(np.int32) for it in rows[places].T)
             colors = (colors_of(scene, number, pixels[places], it) for number, it in zip(numbers, own, strict=True))
-            shows[places] &= change(*colors) > NOTICED
+            shows[places] &= change(*colors) > VISIBLE_COLOR_CHANGE
         elif first is second and not first.patterned:
             shows[places] = False
     return one, pixels[shows], rows[shows]

@@ -10,21 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import measure
-from ..backend import Backend
-from ..diagnose.checking import Surveys, without_fixes
-from ..diagnose.survey import Survey
-from ..diagnose.survey.faces import Floats, faces_of
-from ..diagnose.words import length
+from ..diagnose.checking import CoplanarSearchCache, without_fixes
+from ..diagnose.coplanar_search import Survey
+from ..diagnose.coplanar_search.faces import Floats, faces_of
+from ..diagnose.formatting import format_length
 from ..errors import InputError
 from ..files.disk import read_bytes, write_bytes
 from ..files.models import MODEL_SUFFIXES, read_model
 from ..files.models.neighbours import from_outside
-from ..findings import Finding, Severity
-from ..matrices import vec3
-from ..progress import Progress, silent
-from ..scene import Draw, Scene
-from ..units import METRES
+from ..results.findings import Finding, Severity
+from ..results.frames import Backend
+from ..runtime.progress import Progress, silent
+from ..scene import Draw, Scene, measure
+from ..scene.matrices import vec3
+from ..scene.units import METRES
 from . import convert, gltf, obj
 from .edits import Change
 from .plan import Viewing, plan
@@ -57,7 +56,9 @@ class Repair:
         if not self.changes:
             why = "there was no error" if self.succeeded else "no error is of faces in one plane"
             return [f"No face was changed: {why}."]
-        gap, near, farthest = (length(it, self.unit) for it in (self.gap, self.viewing.near, self.viewing.farthest))
+        gap, near, farthest = (
+            format_length(it, self.unit) for it in (self.gap, self.viewing.near, self.viewing.farthest)
+        )
         said = [f"A gap of {gap} is safe up to {farthest} away, with the near plane at {near} or beyond."]
         said *= any(it.kind == "lift" for it in self.changes)
         if not (proof := self.proof):
@@ -219,7 +220,7 @@ def _repaired(
     write_bytes(draft, data)
     del result.changes[count:]
     result.findings = without_fixes(
-        scene, gpu=gpu, progress=progress, surveys=Surveys(known=(scene, _findings(survey)))
+        scene, gpu=gpu, progress=progress, search_cache=CoplanarSearchCache(known=(scene, _findings(survey)))
     )
     if gpu and first and survey and result.changes:
         lift = max([result.gap, *(it.distance for it in result.changes if it.kind == "lift")])
@@ -250,7 +251,8 @@ def _recentring(scene: Scene, far: set[int], centre: Floats) -> Change:
     draws = [draw for number, draw in scene.draws() if number in far]
     distance = max(math.dist(centre, draw.model[:3, 3]) for draw in draws)
     summary = (
-        f"Recentred {len(draws):,} part{'s' * (len(draws) > 1)}: the vertices were {length(distance, scene.unit)} from "
+        f"Recentred {len(draws):,} part{'s' * (len(draws) > 1)}: the vertices were "
+        f"{format_length(distance, scene.unit)} from "
         "their origin. That distance is now in the nodes, so the model stays where it was."
     )
     names, triangles = tuple(draw.name for draw in draws), sum(len(draw.mesh) for draw in draws)

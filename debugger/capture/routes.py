@@ -5,9 +5,9 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.document import Document
 from ...core.errors import InputError
-from ...core.progress import Progress, silent
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress, silent
 from .backends.browser.address import address_of
 from .backends.browser.route import PageRun
 from .backends.frida_run import OpenGlRun, VulkanError

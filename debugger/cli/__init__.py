@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from ...core.errors import explained
-from ...core.progress import Compilation
+from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
 from .common import terminal_progress
 

@@ -13,10 +13,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ...core.document import Captured, Document
 from ...core.errors import InputError, MissingSystemError
-from ...core.progress import Progress
-from ...core.tried import said
+from ...core.results.document import Captured, Document
+from ...core.results.live import said
+from ...core.runtime.progress import Progress
 from ..capture import Request, Route, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .common import add_json, print_json, waiting_progress, warn
@@ -101,7 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
             }
         )
     else:
-        print(f"Wrote {output}.", *(_text(_summary(it)) for it in document.leaders), sep="\n")
+        print(f"Wrote {output}.", *(_text(_summary(it)) for it in document.presented_targets), sep="\n")
         if len(frame.passes) > 1:
             print(
                 f"It has {len(frame.passes):,} render passes on {counted(len(parts), 'target')}: see `depthscope info`."
@@ -110,12 +110,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _proven(request: Request, progress: Progress) -> Document:
-    from ..capture.live_patch.program import Program
+    from ..capture.live_patch.program import LiveProgram
     from ..capture.live_patch.proving import proven
     from ..gpu import open_gpu
 
     gpu = None
-    with Program(request) as program:
+    with LiveProgram(request) as program:
         document = program.capture(progress)
         with suppress(MissingSystemError):
             gpu = open_gpu()
@@ -160,7 +160,7 @@ def _summary(document: Document) -> dict[str, Any]:
         "name": captured.name,
         "attachments": dict(captured.attachments),
         "copies": [asdict(copy) for copy in captured.copies],
-        "proof": captured.tried and said(captured.tried),
+        "proof": captured.live_results and said(captured.live_results),
     }
 
 

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from ...core.errors import DepthscopeError, InputError, MissingSystemError, explained
-from ...core.pool import thread_count
-from ...core.progress import Progress, silent
+from ...core.runtime.pool import thread_count
+from ...core.runtime.progress import Progress, silent
 from ..opening import open_document
 from .batch import files_in, in_processes
 from .common import add_json, add_overrides, overridden, print_json, tell_warnings, terminal_progress, warn
@@ -146,13 +146,15 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
     """Never raises for a bad file: the others must still be checked."""
     outcome = Outcome(str(file))
     try:
-        from ...core.pass_selection import doubts_of
+        from ...core.extract.render_pass import doubts_of
 
         document = open_document(file, progress)
         outcome.doubts, document = list(doubts_of(document)), overridden(document, arguments)
-        outcome.warnings = [*dict.fromkeys(warning for it in document.leaders for warning in it.scene.warnings)]
+        outcome.warnings = [
+            *dict.fromkeys(warning for it in document.presented_targets for warning in it.scene.warnings)
+        ]
 
-        from ...core.diagnose import Why, check_document
+        from ...core.diagnose import DrawExplainer, check_document
         from ...core.diagnose.baseline import against
         from ..gpu import open_gpu
 
@@ -167,13 +169,13 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
             old = earlier and overridden(open_document(earlier, progress), arguments)
             told = against(findings, check_document(old, gpu=gpu, progress=progress) if old else [])
             outcome.findings = [finding_entry(found) | {"status": status.value} for found, status in told]
-            if old and old.tried and not document.tried:
+            if old and old.live_results and not document.live_results:
                 outcome.warnings.append("it was captured without --prove, so what only that shows may not be gone.")
-        outcome.examined = Why(document.scene).examined()
+        outcome.examined = DrawExplainer(document.scene).examined()
         if others := len(document.targets):
             outcome.examined += f" Examined its {counted(others, 'other target')} too, but for filters and shadow maps."
-        if document.tried:
-            outcome.examined += "".join(f" {remark}" for remark in document.tried.remarks)
+        if document.live_results:
+            outcome.examined += "".join(f" {remark}" for remark in document.live_results.remarks)
         elif document.targets:
             outcome.examined += " `capture --prove` looks for shadow acne."
         outcome.main = document.captured.name if document.captured else None

@@ -14,13 +14,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...core.document import Document
 from ...core.errors import InputError, MissingSystemError, printable
-from ...core.formats import DepthFormat
-from ...core.matrices import Vec3
-from ...core.progress import Progress, silent
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress, silent
 from ...core.scene import Scene
-from ...core.units import METRES
+from ...core.scene.formats import DepthFormat
+from ...core.scene.matrices import Vec3
+from ...core.scene.units import METRES
 from ..opening import open_document
 
 if TYPE_CHECKING:
@@ -97,9 +97,9 @@ def overridden(document: Document, arguments: argparse.Namespace) -> Document:
     same_size = scene.framebuffer.size == document.scene.framebuffer.size
     view = document.view if same_size else replace(document.view, region=None)
     pins, captured = document.pins if same_size else (), document.captured
-    captured = captured and replace(captured, tried=None, match=None)
+    captured = captured and replace(captured, live_results=None, match=None)
     captured = captured if same_size or not captured else replace(captured, picture=None, placement=None)
-    return replace(document, scene=scene, sender=None, pins=pins, view=view, captured=captured)
+    return replace(document, scene=scene, readback=None, pins=pins, view=view, captured=captured)
 
 
 def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Document:
@@ -116,7 +116,7 @@ def open_file(arguments: argparse.Namespace, path: Path | None = None) -> Docume
 
 
 def _one_pass(document: Document, name: str) -> Document:
-    from ...core.pass_selection import find_pass, frame_of, pass_document
+    from ...core.extract.render_pass import find_pass, frame_of, pass_document
 
     if not (frame := frame_of(document)):
         raise InputError("only a capture has render passes. Leave it out.", place="--pass")

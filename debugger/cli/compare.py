@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.backend import Driver, Frame
 from ...core.compare import Difference, compare
-from ...core.document import Recording
 from ...core.raster import CpuBackend
+from ...core.results.document import GpuReadback
+from ...core.results.frames import Driver, Frame
 from ...core.scene import Scene
 from ..gpu import open_gpu
 from .common import add_file, add_json, add_pass, as_held, at_sample, open_file, print_json
@@ -30,22 +30,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     document = open_file(arguments)
-    scene, sender, gpu = document.scene, document.sender, open_gpu()
+    scene, readback, gpu = document.scene, document.readback, open_gpu()
     held = as_held(at_sample(scene, arguments), gpu)
     samples = range(held.framebuffer.samples) if arguments.sample is None else [arguments.sample]
     result = _against([(it, gpu.render(it)) for it in map(held.at_sample, samples)], gpu.driver)
-    if sender:
-        result["sender"] = _against([(scene.at_sample(sender.sample), sender)], sender.driver)
+    if readback:
+        result["sender"] = _against([(scene.at_sample(readback.sample), readback)], readback.driver)
     if arguments.json:
         print_json(result)
     else:
         print(_text("CPU against", result))
-        if sender:
+        if readback:
             print("\n" + _text("CPU against the recorded", result["sender"]))
     return int(result["unexplained"] > 0)
 
 
-def _against(samples: list[tuple[Scene, Frame | Recording]], driver: Driver) -> dict[str, Any]:
+def _against(samples: list[tuple[Scene, Frame | GpuReadback]], driver: Driver) -> dict[str, Any]:
     """A pixel is in the class of its worst sample."""
     cpu, framebuffer = CpuBackend(driver.offset_units), samples[0][0].framebuffer
     each = [compare(scene, cpu.render(scene), theirs, driver) for scene, theirs in samples]

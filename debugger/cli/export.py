@@ -5,8 +5,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.document import Document, Pixel, ViewMode
 from ...core.errors import InputError
+from ...core.results.document import Document, Pixel, ViewMode
 from . import common
 
 _SOURCES = ("cpu", "gpu", "sender")
@@ -40,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..report.data import ReportData, Source, Subject
     from ..report.formats import Format, outputs, taken_in, write
     from ..report.spread import Kind, Layout
-    from ..report.study import Source, Study, Subject
 
     output: Path = arguments.output
     kind = Kind.FLICKER if arguments.flicker else Kind.FIX if arguments.before_after else Kind.STILL
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     layout = Layout(arguments.views and tuple(map(Source, arguments.views)), kind, arguments.scale)
     try:
         subject = Subject(arguments.reduce, arguments.finding, may_turn)
-        study = Study(_as_asked(document, arguments), subject, common.terminal_progress())
+        study = ReportData(_as_asked(document, arguments), subject, common.terminal_progress())
         write(study, layout, output)
     except InputError as error:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None

@@ -10,7 +10,7 @@ import textwrap
 from collections import Counter
 from typing import Any
 
-from ...core.findings import Finding, Fix
+from ...core.results.findings import Finding, Fix
 
 Entry = dict[str, Any]
 

@@ -4,10 +4,10 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from ...core.document import Document
 from ...core.errors import InputError
 from ...core.files.disk import require_file
 from ...core.files.scene_writer import write_scene
+from ...core.results.document import Document
 from .common import (
     add_file,
     add_json,
@@ -40,10 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("give -o a name that ends in .toml, or for a model in .glb, .gltf or .obj.", output)
     scene = open_file(arguments).scene
 
-    from ...core.diagnose import check, fixed
+    from ...core.diagnose import apply_fixes, check
 
     (_, gpu), progress = back_ends(), terminal_progress()
-    scene, fixes = fixed(scene, gpu=gpu, progress=progress)
+    scene, fixes = apply_fixes(scene, gpu=gpu, progress=progress)
     write_scene(scene, output)
     applied = [fix_entry(fix) for fix in fixes]
     left = [finding_entry(finding) for finding in check(scene, gpu=gpu, progress=progress)]

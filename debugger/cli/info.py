@@ -2,8 +2,8 @@
 
 import argparse
 
-from ...core import measure
-from ...core.pass_selection import frame_of
+from ...core.extract.render_pass import frame_of
+from ...core.scene import measure
 from .common import add_file, add_json, open_file, print_json
 from .passes import pass_entries, pass_lines
 

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from ...core.backend import Fragment
 from ...core.errors import InputError
+from ...core.results.frames import Fragment
 from ...core.scene import Scene
 from ..pictures import headings, rows, telling_row
 from .common import add_file, add_json, add_pass, open_file, print_json
@@ -32,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(error.cause, arguments.file) from None
     _, held, histories = on_sides(arguments, scene, lambda side, drawn: side.history(drawn, *pixel))
-    if (sender := document.sender) and pixel in sender.histories and sender.sample == held.framebuffer.sample:
-        histories["sender"] = list(sender.histories[pixel])
+    if (readback := document.readback) and pixel in readback.histories and readback.sample == held.framebuffer.sample:
+        histories["sender"] = list(readback.histories[pixel])
 
     if arguments.json:
         measured = {side: [asdict(row) for row in history] for side, history in histories.items()}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.passes import CapturedFrame, Placement, RenderPass
+from ...core.scene.passes import CapturedFrame, Placement, RenderPass
 from .findings import plain
 
 

@@ -3,12 +3,12 @@
 import argparse
 import math
 
-from ...core.camera import Camera
 from ...core.diagnose.exact.precision import REFERENCES, reference, step_at
 from ...core.errors import InputError
-from ...core.formats import DepthFormat
 from ...core.scene import Framebuffer
-from ...core.state import Clip
+from ...core.scene.camera import Camera
+from ...core.scene.formats import DepthFormat
+from ...core.scene.state import Clip
 from .common import add_json, print_json
 
 

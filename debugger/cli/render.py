@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.diagnose import contested
+from ...core.diagnose import z_fighting_mask
 from ...core.errors import InputError
 from ...core.files.disk import atomic_writer
-from ...core.tried import Tried
+from ...core.results.live import LiveResults
 from .common import add_file, add_pass, open_file
 from .sides import add_backend, on_sides
 
@@ -33,14 +33,14 @@ def run(arguments: argparse.Namespace) -> int:
         for name, array in vars(frame).items()
     }
     if "cpu" in frames:
-        arrays["contested"] = contested(scene, frames["cpu"], offset_units=cpu.offset_units)
-    if document.sender and document.sender.step is None:
-        arrays["own_depth"] = document.sender.depth
+        arrays["contested"] = z_fighting_mask(scene, frames["cpu"], offset_units=cpu.offset_units)
+    if document.readback and document.readback.step is None:
+        arrays["own_depth"] = document.readback.depth
     if document.captured and document.captured.picture is not None:
         arrays["own_color"] = document.captured.picture
-    tried = document.tried or Tried()
-    arrays |= {"own_color_fixed": tried.fixed.pixels[..., :3]} if tried.fixed else {}
-    arrays |= {"own_flicker": tried.flicker.pixels[..., 0] > 0} if tried.flicker else {}
+    live_results = document.live_results or LiveResults()
+    arrays |= {"own_color_fixed": live_results.fixed.pixels[..., :3]} if live_results.fixed else {}
+    arrays |= {"own_flicker": live_results.flicker.pixels[..., 0] > 0} if live_results.flicker else {}
     with atomic_writer(arguments.output) as stream:
         np.savez_compressed(stream, **arrays)
     print(f"Wrote {arguments.output}: {', '.join(arrays)}")

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Callable
 from typing import TypeVar
 
-from ...core.backend import Backend
 from ...core.errors import MissingSystemError
 from ...core.raster import CpuBackend
+from ...core.results.frames import Backend
 from ...core.scene import Scene
 from .common import add_sample, as_held, at_sample, back_ends, warn
 

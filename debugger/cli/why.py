@@ -6,9 +6,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...core.backend import OffsetUnits
-from ...core.document import Document
 from ...core.errors import InputError, suggest
+from ...core.results.document import Document
+from ...core.results.frames import OffsetUnits
 from ...core.scene import Draw
 from .common import add_file, add_json, add_pass, open_file, print_json
 from .findings import plain, wrapped
@@ -31,10 +31,10 @@ def run(arguments: argparse.Namespace) -> int:
     document = open_file(arguments)
     part, numbers = _chosen(document, arguments.name, arguments.file)
 
-    from ...core.diagnose import Why
+    from ...core.diagnose import DrawExplainer
 
-    units = part.sender.driver.offset_units if part.sender else OffsetUnits()
-    why = Why(part.scene, units, numbers if output else ())
+    units = part.readback.driver.offset_units if part.readback else OffsetUnits()
+    why = DrawExplainer(part.scene, units, numbers if output else ())
     fates, target = map(why.of, numbers), part.captured and part.captured.name
     if output:
         _write_picture(why, units, output)
@@ -71,7 +71,7 @@ def _write_picture(why: Any, units: OffsetUnits, path: Path) -> None:
 
     from ...core.files.disk import write_bytes
     from ...core.raster import CpuBackend
-    from ..pictures.fates import FATES, fate_picture
+    from ..pictures.lost_pixels import FATES, fate_picture
     from ..pictures.palette import BACKGROUND
 
     steps = CpuBackend(units).render(why.scene).step

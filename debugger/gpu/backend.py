@@ -7,8 +7,8 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...core.backend import Driver, Fragment, Frame, Tally
 from ...core.errors import MissingSystemError
+from ...core.results.frames import Driver, Fragment, Frame, OverdrawCounts
 from ...core.scene import Framebuffer, Scene
 from .context import GlThread, no_opengl
 
@@ -35,9 +35,9 @@ class GpuBackend:
     def render(self, scene: Scene) -> Frame:
         return self._thread.call(self._renderer.render, scene)
 
-    def tally(self, scene: Scene, step: int | None = None) -> Tally:
+    def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
         """Count the fragments of one step, drawn in its place in the frame, or of all steps."""
-        return self._thread.call(self._renderer.tally, scene, step)
+        return self._thread.call(self._renderer.count_overdraw, scene, step)
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         """Every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""

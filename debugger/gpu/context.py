@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ...core.errors import MissingSystemError
-from ...core.progress import Cancelled
+from ...core.runtime.progress import Cancelled
 
 Result = TypeVar("Result")
 Maker = Callable[[], Callable[[], None]]

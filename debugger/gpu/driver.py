@@ -2,11 +2,11 @@
 
 from OpenGL import GL
 
-from ...core.backend import Driver, OffsetUnits
-from ...core.formats import DepthFormat
-from ...core.mesh import Mesh, shape
+from ...core.results.frames import Driver, OffsetUnits
 from ...core.scene import Draw, Framebuffer, Scene
-from ...core.state import Func, State
+from ...core.scene.formats import DepthFormat
+from ...core.scene.mesh import Mesh, shape
+from ...core.scene.state import Func, State
 from .renderer import Renderer
 
 _UNITS = 1024

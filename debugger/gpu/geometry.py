@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from OpenGL import GL
 
-from ...core.mesh import Mesh
 from ...core.scene import Draw
+from ...core.scene.mesh import Mesh
 
 TAG_BITS = 12
 """A mesh is small if its primitives can be numbered in this many bits."""
@@ -50,7 +50,7 @@ class Buffer:
 
     def paint(self, piece: "Piece", draw: Draw) -> None:
         """Give a piece its draw's uv and alpha, which only a draw that reads alpha needs. The array is bound."""
-        key, corners = -2 if draw.footprint else draw.color and draw.color[3], draw.mesh.mode.corners
+        key, corners = -2 if draw.coverage_mask else draw.color and draw.color[3], draw.mesh.mode.corners
         if self._painted.get(piece.vertex, -1) == key:
             return
         fresh, self._values = not self._values, self._values or int(GL.glGenBuffers(1))

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from OpenGL import GL
 
-from ...core.backend import Fragment
-from ...core.formats import Code, DepthFormat
+from ...core.results.frames import Fragment
 from ...core.scene import Scene
-from ...core.state import Func, Rect, State
+from ...core.scene.formats import Code, DepthFormat
+from ...core.scene.state import Func, Rect, State
 from .pipeline import intersection
 from .player import FRESH, UNDISCARDED, UNTESTED, Change, Player
 from .target import Layer

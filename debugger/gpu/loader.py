@@ -5,7 +5,7 @@ from functools import cache
 from OpenGL import GL
 
 from ...core.scene import Load
-from ...core.state import Clip, Func, State, Stencil, StencilOp
+from ...core.scene.state import Clip, Func, State, Stencil, StencilOp
 from .pipeline import Pipeline
 from .programs import Programs, link
 

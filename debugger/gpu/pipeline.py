@@ -10,7 +10,7 @@ from OpenGL.GL.ARB.clip_control import glClipControl
 from ...core.errors import InputError, MissingSystemError
 from ...core.limits import MAX_CLIP_PLANES
 from ...core.scene import Clear, Framebuffer
-from ...core.state import Clip, Cull, PolygonMode, Rect, State, Stencil, Winding
+from ...core.scene.state import Clip, Cull, PolygonMode, Rect, State, Stencil, Winding
 
 _FACES = {Cull.BACK: GL.GL_BACK, Cull.FRONT: GL.GL_FRONT, Cull.BOTH: GL.GL_FRONT_AND_BACK}
 _POLYGON_MODES = {

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...core.scene import Clear, Draw, Load, Step
-from ...core.state import State
+from ...core.scene.state import State
 from .geometry import Geometry, Piece
 
 

@@ -11,7 +11,7 @@ from OpenGL.error import GLError
 
 from ...core.errors import DepthscopeError
 from ...core.scene import Clear, Scene
-from ...core.state import State
+from ...core.scene.state import State
 from .geometry import Geometry
 from .loader import Loader
 from .pipeline import Pipeline

@@ -8,8 +8,8 @@ from OpenGL import GL
 
 from ...core.errors import MissingSystemError
 from ...core.scene import Draw, Scene
-from ...core.state import Func, State
-from ...core.texture import Measured
+from ...core.scene.state import Func, State
+from ...core.scene.texture import CoverageMaskKind
 from ...resources import FOLDER
 from .geometry import TAG_BITS, Piece
 from .plan import Run
@@ -60,8 +60,8 @@ class Programs:
     def _change_to(self, run: Run) -> None:
         last, buffer, state, stages = self._run, run.piece.buffer, run.state, self._matrices.shape[1]
         sampled, far = self._scene.framebuffer.samples > 1, self._scene.log_far(state)
-        footprint = run.draw.footprint if run.draw and state.reads_alpha else None
-        measured = 1 + (footprint.measured is Measured.DEPTH) if footprint else 0
+        coverage_mask = run.draw.coverage_mask if run.draw and state.reads_alpha else None
+        measured = 1 + (coverage_mask.measured is CoverageMaskKind.DEPTH) if coverage_mask else 0
         sized = run.draw is not None and run.draw.point_sizes is not None
         key = stages, buffer.batched, sampled, state.reads_alpha, bool(far), len(state.clip_planes), measured, sized
         if key not in self._programs:
@@ -97,7 +97,7 @@ class Programs:
             piece.buffer.paint(piece, draw)
         if state.reads_alpha:
             GL.glUniform1i(uniforms["texels"], UNIT)
-            GL.glUniform1i(uniforms["textured"], self.textures.bind(draw.footprint or draw.skin))
+            GL.glUniform1i(uniforms["textured"], self.textures.bind(draw.coverage_mask or draw.base_color_texture))
             GL.glUniform1f(uniforms["alpha_ref"], state.alpha_cutoff or 0.0)
 
     def _upload_table(self) -> None:

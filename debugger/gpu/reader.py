@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from OpenGL import GL
 
-from ...core.state import Clip, Func, State, Stencil
+from ...core.scene.state import Clip, Func, State, Stencil
 from .pipeline import Pipeline
 from .programs import Programs, link
 from .target import BYTES, FLOATS, Layer, Target, read_pixels

@@ -3,9 +3,9 @@
 import numpy as np
 from OpenGL import GL
 
-from ...core.backend import Fragment, Frame, Tally
-from ...core.memory import frame_buffers
-from ...core.pool import parallel
+from ...core.results.frames import Fragment, Frame, OverdrawCounts
+from ...core.runtime.memory import frame_buffers
+from ...core.runtime.pool import parallel
 from ...core.scene import Framebuffer, Scene
 from .history import measure_history
 from .player import UNDISCARDED, UNTESTED, Player, changing
@@ -37,7 +37,7 @@ class Renderer(Player):
             parallel(unpack, (slice(start, start + _ROWS) for start in range(0, len(ids), _ROWS)))
             return Frame(depth, step, ids, stencil)
 
-    def tally(self, scene: Scene, step: int | None) -> Tally:
+    def count_overdraw(self, scene: Scene, step: int | None) -> OverdrawCounts:
         with self.playing(scene):
             start, stop = 0, self.plan.size
             if step is not None:
@@ -50,7 +50,7 @@ class Renderer(Player):
             self.start(Layer.COUNT)
             self.play(0, start, changing(color_mask=False))
             self.play(start, stop, changing(color_mask=True))
-            return Tally(covered, self.read.layer(Layer.COUNT, counts).astype(np.int32))
+            return OverdrawCounts(covered, self.read.layer(Layer.COUNT, counts).astype(np.int32))
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         with self.playing(scene):

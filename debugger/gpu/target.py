@@ -11,8 +11,8 @@ from OpenGL import GL
 from OpenGL.raw.GL.VERSION import GL_1_0  # pyright: ignore[reportAttributeAccessIssue]
 
 from ...core.errors import InputError, MissingSystemError
-from ...core.formats import DepthFormat
 from ...core.scene import USUAL_POSITIONS, Framebuffer
+from ...core.scene.formats import DepthFormat
 
 
 class Layer(IntEnum):

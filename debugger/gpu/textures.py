@@ -5,7 +5,7 @@ from collections.abc import Collection
 from OpenGL import GL
 
 from ...core.errors import MissingSystemError
-from ...core.texture import Image, Texture, Wrap
+from ...core.scene.texture import Image, Texture, Wrap
 
 UNIT = 1
 _WRAPS = {Wrap.REPEAT: GL.GL_REPEAT, Wrap.CLAMP: GL.GL_CLAMP_TO_EDGE, Wrap.MIRROR: GL.GL_MIRRORED_REPEAT}

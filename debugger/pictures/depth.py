@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.formats import DepthFormat
 from ...core.scene import Scene
+from ...core.scene.formats import DepthFormat
 from . import palette
 from .distance import Lens, LogLens, lens_of
 from .legend import Legend, Painting, Picture, Ramp, Swatch

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.camera import Camera
 from ...core.scene import Draw, Scene
-from ...core.state import Clip
+from ...core.scene.camera import Camera
+from ...core.scene.state import Clip
 
 _fitted: dict[int, dict[int, Camera]] = {}
 """By the identity of a scene that is still alive: to hash one would cost as much as its steps are many."""
@@ -58,9 +58,9 @@ def lens_of(scene: Scene, step: int) -> Lens | LogLens | None:
 
 
 def _fitted_cameras(scene: Scene) -> dict[int, Camera]:
-    from ...core.diagnose.exact.lenses import lenses_of
+    from ...core.diagnose.exact.projections import projections_of
 
     if id(scene) not in _fitted:
-        _fitted[id(scene)] = lenses_of(scene).of
+        _fitted[id(scene)] = projections_of(scene).of
         weakref.finalize(scene, _fitted.pop, id(scene), None)
     return _fitted[id(scene)]

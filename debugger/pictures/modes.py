@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.document import View, ViewMode
+from ...core.results.document import View, ViewMode
 from ...core.scene import Draw, Origin, Scene
 from . import palette
 from .depth import paint_depth, written
@@ -87,7 +87,9 @@ def paint(
             rim = _around(~rest)
             pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, palette.CONTESTED, 1)) for it in pictures]
         legend = replace(legend, title=f"{legend.title}; all but the finding is dimmed")
-    tallies = (side.tally(outlined) for side in sides if outlined is not None and outlined in dict(side.scene.draws()))
+    tallies = (
+        side.count_overdraw(outlined) for side in sides if outlined is not None and outlined in dict(side.scene.draws())
+    )
     if tally := next(filter(None, tallies), None):
         rim = _around(tally.covered > 0) | _around(tally.covered == 0)
         pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, OUTLINE, 1)) for it in pictures]
@@ -122,7 +124,7 @@ def _ghost(side: Side) -> Pixels:
 
 
 def _usual_color(scene: Scene, number: int) -> tuple[int, int, int]:
-    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "skin", None)
+    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "base_color_texture", None)
     if texture is None:
         return color
     texels = texture.image.pixels.reshape(-1, 4)
@@ -163,7 +165,7 @@ def _pass_fail(sides: Sequence[Side], step: int | None) -> Painting:
 
     pictures, counts = [], []
     for side in sides:
-        tally = side.tally(step)
+        tally = side.count_overdraw(step)
         if tally is None:
             pictures.append(Picture(_ghost(side), _NO_TALLY))
             continue
@@ -185,7 +187,7 @@ def _overdraw(sides: Sequence[Side]) -> Painting:
     colors = np.array([palette.BACKGROUND, *palette.OVERDRAW], np.uint8)[bands]
     pictures, most = [], 0
     for side in sides:
-        tally = side.tally(None)
+        tally = side.count_overdraw(None)
         if tally is None:
             pictures.append(Picture(_ghost(side), _NO_TALLY))
             continue

@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.backend import Frame
-from ...core.colors import is_untinted
-from ...core.document import Recording
-from ...core.jit import kernel
-from ...core.mesh import Mesh, Mode
+from ...core.raster.colors import is_untinted
+from ...core.results.document import GpuReadback
+from ...core.results.frames import Frame
+from ...core.runtime.jit import kernel
 from ...core.scene import Draw, Origin, Scene, Step
+from ...core.scene.mesh import Mesh, Mode
 from . import palette
 from .legend import Pixels, Rgb
 from .side import Side
@@ -83,7 +83,7 @@ def relief(codes: NDArray[Any], drawn: NDArray[np.bool_]) -> Pixels:
     return palette.lookup(greys, np.where(drawn, 145 + 80 * light, 0).astype(np.uint8))
 
 
-def _winners(scene: Scene, buffers: Frame | Recording, colors: list[Rgb], *, lit: bool) -> Pixels:
+def _winners(scene: Scene, buffers: Frame | GpuReadback, colors: list[Rgb], *, lit: bool) -> Pixels:
     normals, spans = _normal_table(tuple(step.mesh if isinstance(step, Draw) else None for step in scene.steps))
 
     # A normal is carried by the cofactors of the model-view matrix, which exist even if a scale is 0.

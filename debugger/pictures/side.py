@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.backend import Backend, Fragment, Frame, Tally
-from ...core.document import Pixel, Recording
-from ...core.findings import Finding
+from ...core.results.document import GpuReadback, Pixel
+from ...core.results.findings import Finding
+from ...core.results.frames import Backend, Fragment, Frame, OverdrawCounts
 from ...core.scene import Origin, Scene
 
 _MOST_LAYERS = 3
@@ -23,7 +23,7 @@ class Side:
     def __init__(
         self,
         scene: Scene,
-        source: Backend | Recording,
+        source: Backend | GpuReadback,
         frame: Frame | None = None,
         own: NDArray[np.uint8] | None = None,
     ) -> None:
@@ -32,30 +32,30 @@ class Side:
         self.scene = scene
         self.source = source
         self._frame = frame
-        self._tally: tuple[int | None, Tally] | None = None
+        self._tally: tuple[int | None, OverdrawCounts] | None = None
         self._beneath: list[Frame] | None = None
 
     @property
-    def buffers(self) -> Frame | Recording:
+    def buffers(self) -> Frame | GpuReadback:
         """The depth codes and, unless this is a capture's own buffer, the winners."""
-        if isinstance(self.source, Recording):
+        if isinstance(self.source, GpuReadback):
             return self.source
         if self._frame is None:
             self._frame = self.source.render(self.scene)
         return self._frame
 
-    def tally(self, step: int | None) -> Tally | None:
+    def count_overdraw(self, step: int | None) -> OverdrawCounts | None:
         """None for a recording, which holds only the end of the frame."""
-        if isinstance(self.source, Recording):
+        if isinstance(self.source, GpuReadback):
             return None
         kept = self._tally
         if kept is None or kept[0] != step:
-            kept = self._tally = step, self.source.tally(self.scene, step)
+            kept = self._tally = step, self.source.count_overdraw(self.scene, step)
         return kept[1]
 
     def history(self, x: int, y: int) -> list[Fragment] | None:
         """None for a pixel whose history a recording does not hold."""
-        if isinstance(self.source, Recording):
+        if isinstance(self.source, GpuReadback):
             recorded = self.source.histories.get((x, y))
             return None if recorded is None else list(recorded)
         return self.source.history(self.scene, x, y)
@@ -70,8 +70,8 @@ class Side:
         return self._beneath
 
     def _peel(self) -> list[Frame]:
-        glass = [number for number, draw in self.scene.draws() if draw.see_through and draw.state.color_mask]
-        if not glass or isinstance(self.source, Recording):
+        glass = [number for number, draw in self.scene.draws() if draw.blended and draw.state.color_mask]
+        if not glass or isinstance(self.source, GpuReadback):
             return []
         steps, frames = list(self.scene.steps), []
         for layer in [[number] for number in reversed(glass)] if len(glass) <= _MOST_LAYERS else [glass]:

@@ -7,10 +7,10 @@ from enum import StrEnum
 
 import numpy as np
 
-from ...core.backend import Fragment
-from ...core.formats import Code
+from ...core.results.frames import Fragment
 from ...core.scene import Draw, Scene
-from ...core.state import Func, State, Stencil
+from ...core.scene.formats import Code
+from ...core.scene.state import Func, State, Stencil
 from .distance import lens_of
 
 COLUMNS = ("step", "primitive", "incoming", "func", "stored", "result", "written", "stencil")
@@ -127,7 +127,7 @@ def sentence(scene: Scene, fragment: Fragment) -> str:
     """As "8388608 < 8388608 is false: fails GL_LESS by a tie." It reports the result and never recomputes it."""
     draw, before, after = _draw(scene, fragment.step), fragment.stencil_before, fragment.stencil_after
     change = f" The stencil goes from {before} to {after}." * (before != after)
-    if draw and draw.footprint:
+    if draw and draw.coverage_mask:
         change += " Its shader's work was measured in the program."
         if fragment.reason == "discard":
             return f"It is discarded before any test.{change}"

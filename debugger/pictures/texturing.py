@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.colors import coordinates, lay
+from ...core.raster.colors import coordinates, lay
 from ...core.scene import Draw, Scene
 from .legend import Pixels
 
 
 def lay_textures(scene: Scene, steps: NDArray[np.int32], primitives: NDArray[np.int32], picture: Pixels) -> None:
     """Multiply the picture by the texels, alpha included where the draw is blended. The arrays are flat."""
-    textured = np.array([isinstance(it, Draw) and bool(it.skin) and it.mesh.uv is not None for it in scene.steps])
+    textured = np.array(
+        [isinstance(it, Draw) and bool(it.base_color_texture) and it.mesh.uv is not None for it in scene.steps]
+    )
     if not textured.any():
         return
     pixels = np.flatnonzero(np.append(textured, False)[steps.clip(-1, len(textured))])
@@ -20,4 +22,4 @@ def lay_textures(scene: Scene, steps: NDArray[np.int32], primitives: NDArray[np.
         draw = scene.steps[number]
         assert isinstance(draw, Draw) and draw.texture
         uv = coordinates(scene, number, draw, own, primitives[own].clip(0, len(draw.mesh) - 1))
-        lay(picture.reshape(-1, 4), own, uv, draw.texture, with_alpha=draw.see_through)
+        lay(picture.reshape(-1, 4), own, uv, draw.texture, with_alpha=draw.blended)

@@ -8,13 +8,13 @@ from pathlib import Path
 from ...core.errors import InputError, printable, suggest
 from ...core.files.bundle import write_bundle
 from ...core.files.disk import atomic_writer, write_bytes
-from ...core.formats import Code
 from ...core.scene import Scene
+from ...core.scene.formats import Code
+from .data import ReportData, Source
 from .markdown import markdown
 from .png import report_png
 from .script import script
 from .spread import Layout, spreads
-from .study import Source, Study
 from .webpage import webpage
 
 _MOST_LISTED = 200
@@ -45,7 +45,7 @@ def outputs(path: Path) -> list[Path]:
     return [path, path.with_suffix(".png")] if Format.of(path) is Format.MARKDOWN else [path]
 
 
-def write(study: Study, layout: Layout, path: Path) -> None:
+def write(study: ReportData, layout: Layout, path: Path) -> None:
     """In the format that the suffix names, atomically."""
     match Format.of(path):
         case Format.PNG:
@@ -66,7 +66,7 @@ def write(study: Study, layout: Layout, path: Path) -> None:
             write_bytes(path, study_script(study).encode())
 
 
-def study_script(study: Study) -> str:
+def study_script(study: ReportData) -> str:
     """The stand-alone script, which knows the code that each side stored at each pin."""
     pins: dict[tuple[int, int], dict[str, Code]] = {pin: {} for pin in study.pins}
     for source in Source:

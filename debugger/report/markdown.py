@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
-from ...core.findings import Fix
+from ...core.results.findings import Fix
 from ..pictures import headings
 from . import words
+from .data import ReportData
 from .spread import DIFFERS, FIGURES, Spread, Table
-from .study import Study
 
 # GitHub takes a comment of at most 65,536 characters.
 _MOST_ROWS, _MOST_FINDINGS, _MOST_WARNINGS = 40, 20, 10
@@ -18,7 +18,7 @@ _SPECIAL = re.compile(r"[\\`*\[\]|~$#&>]|<(?![ =])|(?<![^\W_])_|_(?![^\W_])|^[-+
 _LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "csharp"}
 
 
-def markdown(study: Study, spread: Spread, picture: str) -> str:
+def markdown(study: ReportData, spread: Spread, picture: str) -> str:
     """`picture` is the name of the PNG beside it."""
     finding, blocks = study.top, [f"# {_text(words.title(study))}"]
     blocks.append(f"**{words.headline(finding)}.** {_text(finding.message)}" if finding else words.nothing_found(study))

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from ...core.document import Pixel
-from ...core.findings import Severity
+from ...core.results.document import Pixel
+from ...core.results.findings import Severity
 from ...core.version import VERSION
 from ..pictures import COLUMNS, Legend, headings, palette
 from . import words
+from .data import ReportData
 from .sheet import INK, MUTED, WHITE, WIDTH, Box, Sheet, Style
 from .spread import DIFFERS, FIGURES, INSET_REACH, Pane, Spread, Table
-from .study import Study
 
 _MARGIN, _GAP = 18, 12
 _ROOM = WIDTH - 2 * _MARGIN
@@ -26,7 +26,7 @@ _TALLEST_PAGE = 12_000
 """At 2× this is near the most that Qt draws on, and that browsers show."""
 
 
-def compose(study: Study, spread: Spread, scale: int, frame: int = 0) -> Image.Image:
+def compose(study: ReportData, spread: Spread, scale: int, frame: int = 0) -> Image.Image:
     sheet = Sheet(scale)
     _heading(sheet, study)
     _own_pictures(sheet, study, frame)
@@ -41,7 +41,7 @@ def compose(study: Study, spread: Spread, scale: int, frame: int = 0) -> Image.I
     return sheet.image()
 
 
-def _heading(sheet: Sheet, study: Study) -> None:
+def _heading(sheet: Sheet, study: ReportData) -> None:
     sheet.text(words.title(study), _MARGIN, 12, Style(19, bold=True), _ROOM)
     finding, top = study.top, 48
     left, room, y = _MARGIN + 16, _ROOM - 30, top + 9
@@ -69,7 +69,7 @@ def _heading(sheet: Sheet, study: Study) -> None:
     sheet.y += 4
 
 
-def _own_pictures(sheet: Sheet, study: Study, frame: int) -> None:
+def _own_pictures(sheet: Sheet, study: ReportData, frame: int) -> None:
     if not (own := words.own_pictures(study)):
         return
     width, tallest = (_ROOM - _GAP * (len(own) - 1)) // len(own), 0.0
@@ -83,7 +83,7 @@ def _own_pictures(sheet: Sheet, study: Study, frame: int) -> None:
     sheet.y += sheet.paragraph(study.trial.words if study.trial else "", _MARGIN, sheet.y, _BODY, _ROOM) + _GAP
 
 
-def _views(sheet: Sheet, study: Study, spread: Spread) -> None:
+def _views(sheet: Sheet, study: ReportData, spread: Spread) -> None:
     count, (left, bottom, across, up) = len(spread.panes), spread.crop
     width = (_ROOM - _GAP * (count - 1)) // count
     zoom = min(width / across, _TALLEST_PANE / up)
@@ -236,7 +236,7 @@ def _table(sheet: Sheet, table: Table, pin: Pixel, widths: list[float]) -> None:
     sheet.y = max(top + side, y) + _GAP
 
 
-def _footer(sheet: Sheet, study: Study) -> None:
+def _footer(sheet: Sheet, study: ReportData) -> None:
     top = sheet.y + 2
     y = top + 10
     for facts in (words.setting(study), words.drivers(study) | {"Depthscope": VERSION}):

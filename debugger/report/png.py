@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from PIL import Image
 
 from ...core.errors import MissingSystemError
+from .data import ReportData
 from .spread import FRAME_MILLISECONDS, Spread
-from .study import Study
 
 
-def report_png(study: Study, frames: Sequence[Spread], scale: int) -> bytes:
+def report_png(study: ReportData, frames: Sequence[Spread], scale: int) -> bytes:
     return encode(pages(study, frames, scale))
 
 
-def pages(study: Study, frames: Sequence[Spread], scale: int) -> list[Image.Image]:
+def pages(study: ReportData, frames: Sequence[Spread], scale: int) -> list[Image.Image]:
     try:
         from .page import compose
     except ImportError as error:
@@ -24,7 +24,7 @@ def pages(study: Study, frames: Sequence[Spread], scale: int) -> list[Image.Imag
             "An .html report needs none of them."
         ) from None
     composed = []
-    count = len(frames) if len(frames) > 1 or not study.tried else max(len(study.tried.nudged), 1)
+    count = len(frames) if len(frames) > 1 or not study.live_results else max(len(study.live_results.nudged), 1)
     for done in range(count):
         study.progress("Composing the picture", done / count)
         composed.append(compose(study, frames[done % len(frames)], scale, done))

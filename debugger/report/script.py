@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.document import Pixel
-from ...core.formats import Code
-from ...core.mesh import Mesh
+from ...core.results.document import Pixel
 from ...core.scene import Clear, Draw, Load, Scene
-from ...core.state import Clip, Cull, Rect, State, Stencil
-from ...core.texture import Image, Measured, Wrap
+from ...core.scene.formats import Code
+from ...core.scene.mesh import Mesh
+from ...core.scene.state import Clip, Cull, Rect, State, Stencil
+from ...core.scene.texture import CoverageMaskKind, Image, Wrap
 from ...core.version import VERSION
 from ...resources import FOLDER
 from ..pictures import palette
@@ -69,9 +69,12 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         if step.state.clip_planes:
             keys["clip_planes"] = step.own_clip_planes().tolist()
         if step.state.reads_alpha:
-            keys["alpha"], texture = step.color[3] / 255 if step.color else 1.0, step.footprint or step.skin
+            keys["alpha"], texture = (
+                step.color[3] / 255 if step.color else 1.0,
+                step.coverage_mask or step.base_color_texture,
+            )
             if texture and texture.measured:
-                keys["footprint"] = 1 + (texture.measured is Measured.DEPTH)
+                keys["footprint"] = 1 + (texture.measured is CoverageMaskKind.DEPTH)
             texels = texture and (texture.depths.clip(-1e38, 1e38) if texture.measured else texture.alpha)
             if texture and texels is not None:
                 image = images.setdefault(texture.image, (len(images), texels))[0]

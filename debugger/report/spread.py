@@ -8,16 +8,16 @@ from enum import StrEnum
 import numpy as np
 
 from ...core import diagnose
-from ...core.backend import Frame
 from ...core.compare import compare
-from ...core.document import Pixel, Recording, ViewMode
 from ...core.errors import InputError
-from ...core.reduce import SENDER_WARNING
+from ...core.extract.reduce import SENDER_WARNING
+from ...core.results.document import GpuReadback, Pixel, ViewMode
+from ...core.results.frames import Frame
 from ...core.scene import Origin, Scene
-from ...core.state import Rect
+from ...core.scene.state import Rect
 from ..pictures import Legend, Row, Side, paint, palette, rows, telling_row
 from ..pictures.legend import Pixels
-from .study import Source, Study
+from .data import ReportData, Source
 from .words import proven
 
 DIFFERS = "≠"
@@ -120,10 +120,10 @@ class Spread:
         return " ".join(filter(None, (*said, f"{DIFFERS} marks differences." * differs)))
 
 
-def spreads(study: Study, layout: Layout) -> list[Spread]:
+def spreads(study: ReportData, layout: Layout) -> list[Spread]:
     """One, or one for each frame of the flicker."""
     views = layout.views or (_usual_views(study) if layout.kind is Kind.STILL else _LIVE)
-    if Source.SENDER in views and not study.document.sender:
+    if Source.SENDER in views and not study.document.readback:
         cause = "there is no sender's GPU to show: only a bundle or a capture has one, for its scene as it was sent."
         raise InputError(f"{cause} Choose cpu or gpu.", place="--views")
     if Source.SENDER in views and layout.kind is not Kind.STILL:
@@ -133,7 +133,7 @@ def spreads(study: Study, layout: Layout) -> list[Spread]:
     return [_before_and_after(study, views) if layout.kind is Kind.FIX else _still(study, views, layout.levels)]
 
 
-def _usual_views(study: Study) -> tuple[Source, ...]:
+def _usual_views(study: ReportData) -> tuple[Source, ...]:
     if Source.SENDER not in study.sides or SENDER_WARNING in study.scene.warnings:
         return _LIVE
     if study.gpu and study.scene.origin is not Origin.CAPTURE:
@@ -141,7 +141,7 @@ def _usual_views(study: Study) -> tuple[Source, ...]:
     return Source.CPU, Source.SENDER
 
 
-def _still(study: Study, views: Sequence[Source], levels: Levels) -> Spread:
+def _still(study: ReportData, views: Sequence[Source], levels: Levels) -> Spread:
     """With two views, a third side is inspected too, so that no measurement is left out."""
     panes, legend = _paint(study, study.scene, views, levels)
     inspected, verdicts = list(panes), {}
@@ -154,7 +154,7 @@ def _still(study: Study, views: Sequence[Source], levels: Levels) -> Spread:
     return Spread(panes, (legend,), _crop(study), _tables(study, inspected, compared=True), verdicts=verdicts)
 
 
-def _before_and_after(study: Study, views: Sequence[Source]) -> Spread:
+def _before_and_after(study: ReportData, views: Sequence[Source]) -> Spread:
     finding = study.top
     if not (finding and finding.fixes):
         cause = "no proven fix is known for this finding" if finding else "nothing was found to fix"
@@ -175,18 +175,18 @@ def _before_and_after(study: Study, views: Sequence[Source]) -> Spread:
     )
 
 
-def _flicker(study: Study, views: Sequence[Source], levels: Levels) -> list[Spread]:
+def _flicker(study: ReportData, views: Sequence[Source], levels: Levels) -> list[Spread]:
     frames = []
     for phase in range(_PHASES):
         study.progress("Drawing the flicker", phase / _PHASES)
-        panes, legend = _paint(study, diagnose.tremble(study.scene, phase), views, levels)
+        panes, legend = _paint(study, diagnose.jitter_camera(study.scene, phase), views, levels)
         caption = f"Frame {phase + 1} of {_PHASES}. The camera trembles by less than a pixel, so that a fight flickers."
         frames.append(Spread(panes, (legend,), _crop(study), _tables(study, panes, compared=True), caption))
     return frames
 
 
 def _paint(
-    study: Study, scene: Scene, views: Sequence[Source], levels: Levels = None
+    study: ReportData, scene: Scene, views: Sequence[Source], levels: Levels = None
 ) -> tuple[tuple[Pane, ...], Legend]:
     """`scene` is the study's own, or a changed one that is drawn afresh."""
     view = study.view
@@ -203,7 +203,7 @@ def _paint(
             assert isinstance(frame, Frame)
             classes = compare(scene, frame, sides[Source.GPU].buffers, study.gpu.driver).classes
     if view.contested:
-        contested = diagnose.contested(scene, offset_units=study.offset_units)
+        contested = diagnose.z_fighting_mask(scene, offset_units=study.offset_units)
 
     shown = [source for source in views if source in sides]
     painted = [sides[source] for source in shown or [Source.CPU]]
@@ -221,7 +221,7 @@ def _paint(
     return tuple(panes), legend if classes is None else replace(legend, title=" against ".join(map(study.label, pair)))
 
 
-def _crop(study: Study) -> Rect:
+def _crop(study: ReportData) -> Rect:
     """The whole pixels of the frame that the view shows."""
     width, height = study.scene.framebuffer.size
     x, y, across, up = study.view.region or (0, 0, width, height)
@@ -230,7 +230,7 @@ def _crop(study: Study) -> Rect:
     return (left, bottom, right - left, top - bottom) if right > left and top > bottom else (0, 0, width, height)
 
 
-def _tables(study: Study, panes: Sequence[Pane], *, compared: bool) -> dict[Pixel, list[Table]]:
+def _tables(study: ReportData, panes: Sequence[Pane], *, compared: bool) -> dict[Pixel, list[Table]]:
     """If `compared`, the first side's rows are marked against the second's, and every other's against the first's."""
     sides = [(pane, pane.side) for pane in panes if pane.side]
     tables: dict[Pixel, list[Table]] = {}
@@ -242,7 +242,7 @@ def _tables(study: Study, panes: Sequence[Pane], *, compared: bool) -> dict[Pixe
             other = histories[0 if number else 1] if compared and len(sides) > 1 else None
             table, telling = rows(side.scene, history or (), other), telling_row(history or ())
             sentence = "No fragment reaches this pixel." if telling is None else table[telling].sentence
-            if history is None and isinstance(side.source, Recording):
+            if history is None and isinstance(side.source, GpuReadback):
                 code = side.scene.framebuffer.depth.code_text(side.source.depth[y, x])
                 sentence = f"Its history was not recorded. At the end of the frame the buffer held {code}."
             tables[x, y].append(Table(pane, table, telling, sentence))

@@ -8,17 +8,17 @@ from string import Template
 import numpy as np
 from PIL import Image
 
-from ...core.findings import Finding, Fix
+from ...core.results.findings import Finding, Fix
 from ...resources import FOLDER
 from ..pictures import Legend, headings, palette
 from ..pictures.legend import Pixels
 from . import words
+from .data import ReportData
 from .png import encode
 from .spread import DIFFERS, FIGURES, Spread, Table
-from .study import Study
 
 
-def webpage(study: Study, frames: Sequence[Spread]) -> str:
+def webpage(study: ReportData, frames: Sequence[Spread]) -> str:
     """The pictures move if there are several frames. The tables are those of the first."""
     spread, top = frames[0], study.top
     kind = "note" if words.doubts(study) else "sound"
@@ -59,7 +59,7 @@ def _image(frames: Sequence[Pixels], description: str) -> str:
     return f'<img alt="{_text(description)}" src="data:image/png;base64,{data}">'
 
 
-def _finding(study: Study, finding: Finding) -> str:
+def _finding(study: ReportData, finding: Finding) -> str:
     return (
         f'<div class="finding {finding.severity}"><b>{words.headline(finding)}</b>'
         f'<p>{_text(finding.message)} <span class="muted">{words.whereabouts(study, finding)}</span></p>'
@@ -74,7 +74,7 @@ def _fix(fix: Fix) -> str:
     return f"<details>{summary}<p>{_text(fix.proof)}</p>{code}</details>"
 
 
-def _views(study: Study, frames: Sequence[Spread]) -> str:
+def _views(study: ReportData, frames: Sequence[Spread]) -> str:
     spread = frames[0]
     left, bottom, across, up = spread.crop
     labels, layers, notes = [], [], []

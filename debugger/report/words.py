@@ -3,14 +3,14 @@
 import platform
 import re
 
-from ...core.camera import Camera
-from ...core.findings import Finding, Fix
-from ...core.mesh import Mode
+from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
-from ...core.state import Clip
-from ...core.texture import Image
+from ...core.scene.camera import Camera
+from ...core.scene.mesh import Mode
+from ...core.scene.state import Clip
+from ...core.scene.texture import Image
 from ...core.version import VERSION
-from .study import Source, Study
+from .data import ReportData, Source
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -20,7 +20,7 @@ def one_line(text: str) -> str:
     return _UNPRINTABLE.sub(" ", text)
 
 
-def title(study: Study) -> str:
+def title(study: ReportData) -> str:
     return study.scene.title.strip() or "Depth report"
 
 
@@ -28,7 +28,7 @@ def headline(finding: Finding) -> str:
     return f"{finding.severity.title()}: {finding.cause}, {finding.pixels:,} pixel{'s' * (finding.pixels != 1)}"
 
 
-def whereabouts(study: Study, finding: Finding) -> str:
+def whereabouts(study: ReportData, finding: Finding) -> str:
     camera = finding.camera or study.home_camera
     seen = "" if study.in_view(finding) or not camera else f", seen from {_stance(camera)}"
     return f"At pixel ({finding.pixel[0]}, {finding.pixel[1]}){seen}."
@@ -39,43 +39,43 @@ def proven(fix: Fix) -> str:
     return f"{said} {fix.trial.words}" if fix.trial else said
 
 
-def own_pictures(study: Study) -> list[tuple[str, tuple[Image, ...]]]:
+def own_pictures(study: ReportData) -> list[tuple[str, tuple[Image, ...]]]:
     """The program's own, each with its label and its frames."""
-    trial, nudged = study.trial, study.tried.nudged if study.tried else ()
+    trial, nudged = study.trial, study.live_results.nudged if study.live_results else ()
     pictures = ("The program as it is", trial and trial.before), ("With the fix put into it", trial and trial.after)
     still = [(label, (image,)) for label, image in pictures if image]
     return [*still, ("Its flicker, as depth is nudged", nudged)] if nudged else still
 
 
-def doubts(study: Study) -> tuple[str, ...]:
+def doubts(study: ReportData) -> tuple[str, ...]:
     return study.document.frame.doubts if study.document.frame else ()
 
 
-def nothing_found(study: Study) -> str:
+def nothing_found(study: ReportData) -> str:
     if doubts(study):
         return "Nothing was found, but in a doubtful frame that proves nothing."
     return "No z-fighting or wrong depth state was found."
 
 
-def remarks(study: Study) -> list[str]:
-    said = [*doubts(study), *study.remarks, *(study.tried.remarks if study.tried else ())]
+def remarks(study: ReportData) -> list[str]:
+    said = [*doubts(study), *study.remarks, *(study.live_results.remarks if study.live_results else ())]
     if not study.whole:
         said.append(f"The frame is drawn up to step {study.view.up_to}.")
     return said
 
 
-def no_gpu(study: Study) -> str:
+def no_gpu(study: ReportData) -> str:
     """Why this machine's GPU has no part in the report; empty if it has."""
     return study.missing.get(Source.GPU, "")
 
 
-def counts(study: Study) -> dict[str, dict[str, int]]:
+def counts(study: ReportData) -> dict[str, dict[str, int]]:
     """For each GPU that has a whole frame, its pixels in each class of difference from the CPU."""
     compared = ((study.label(source), study.comparison(Source.CPU, source)) for source in (Source.GPU, Source.SENDER))
     return {f"CPU against {label}": dict(comparison.counts) for label, comparison in compared if comparison}
 
 
-def setting(study: Study) -> dict[str, str]:
+def setting(study: ReportData) -> dict[str, str]:
     """The scene's facts that bear on depth."""
     scene, camera = study.scene, study.scene.camera
     width, height = scene.framebuffer.size
@@ -96,10 +96,10 @@ def setting(study: Study) -> dict[str, str]:
     }
 
 
-def drivers(study: Study) -> dict[str, str]:
+def drivers(study: ReportData) -> dict[str, str]:
     facts = {"Renderer": "not available"}
-    sender = study.label(Source.SENDER)
-    for source, keys in {Source.GPU: ("Renderer", "Driver"), Source.SENDER: (sender, "Its driver")}.items():
+    readback = study.label(Source.SENDER)
+    for source, keys in {Source.GPU: ("Renderer", "Driver"), Source.SENDER: (readback, "Its driver")}.items():
         if driver := study.driver(source):
             version = ", ".join(filter(None, (driver.version, driver.vendor))) or "unknown"
             facts.update(zip(keys, (driver.renderer, version), strict=True))
@@ -114,7 +114,7 @@ def amounts(scene: Scene) -> str:
     return ", ".join(f"{count:,} {what[:-1] if count == 1 else what}" for what, count in counted.items())
 
 
-def environment(study: Study) -> dict[str, str]:
+def environment(study: ReportData) -> dict[str, str]:
     scene = study.scene
     return {
         "Scene": amounts(scene),

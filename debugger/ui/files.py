@@ -79,7 +79,7 @@ class Files:
     def ask_to_save(self, then: Callable[[], object] | None = None) -> None:
         workspace, path = self._workspace, self._storage.path
         suffixes = list(_SAVE_FILTERS)
-        if workspace.notes or workspace.sender:
+        if workspace.notes or workspace.readback:
             suffixes.reverse()  # a scene file would leave them out
         dialog = self._dialog("Save as", [_SAVE_FILTERS[suffix] for suffix in suffixes])
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)

@@ -8,8 +8,8 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication
 
-from ...core.camera import Camera
 from ...core.errors import InputError
+from ...core.scene.camera import Camera
 from ..workspace import Workspace
 from ..workspace.framing import Framing
 from ..workspace.navigation import dolly, orbit, pan

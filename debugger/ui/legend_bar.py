@@ -8,7 +8,7 @@ from PySide6.QtCore import QRect, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
-from ...core.document import ViewMode
+from ...core.results.document import ViewMode
 from ..pictures import Legend
 from ..workspace import Workspace
 from ..workspace.probe import DIFFERENCES

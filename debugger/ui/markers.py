@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QGuiApplication, QPainter, QPen
 
-from ...core.findings import Finding, Severity
+from ...core.results.findings import Finding, Severity
 from ...core.scene import Origin
 from ..workspace import Workspace
 from ..workspace.framing import Framing

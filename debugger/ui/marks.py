@@ -3,7 +3,7 @@
 from PySide6.QtCore import QLineF, QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter, QPen
 
-from ...core.document import Pixel, ViewMode
+from ...core.results.document import Pixel, ViewMode
 from ...core.scene import Origin
 from ..pictures import Picture, Side, palette
 from ..workspace import Workspace

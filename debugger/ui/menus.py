@@ -9,8 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
-from ...core.camera import Camera
-from ...core.measure import bounds
+from ...core.scene.camera import Camera
+from ...core.scene.measure import bounds
 from ..pictures import MODE_TITLES
 from ..workspace.navigation import dolly, framing, from_the_side, orbit, pan
 from . import help as help_pages

@@ -107,7 +107,7 @@ class Notices(QWidget):
 
     def _tell_of_replay(self) -> None:
         workspace, viewer = self._workspace, self._workspace.viewer
-        if workspace.original.sender is None:
+        if workspace.original.readback is None:
             unchecked = "This capture has none of the program's own depth, so the replay is unchecked."
             self.post("replay", unchecked if workspace.scene.origin is Origin.CAPTURE else "")
             return

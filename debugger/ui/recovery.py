@@ -8,9 +8,9 @@ from pathlib import Path
 
 from PySide6.QtCore import QDateTime, QLocale, QLockFile
 
-from ...core.document import Document
 from ...core.errors import DepthscopeError
-from ...core.progress import Progress
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress
 from ..workspace.drafts import draft_name, drop_draft, has_draft, read_draft, write_draft
 from .notices import Notices
 from .shell import Guard, Shell

@@ -45,14 +45,14 @@ class Pane(QWidget):
 
     def _refresh(self) -> None:
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
-        shot, sender = viewer.shot, workspace.original.sender
+        shot, readback = viewer.shot, workspace.original.readback
         source = (shot.panes if shot else viewer.panes)[self._number]
         names = [each.label for each in Source]
-        if sender and sender.step is None:
+        if readback and readback.step is None:
             names[-1] = "Program's own"
         self.name.setText(names[list(Source).index(source)])
-        self.name.setVisible(sender is None)
-        self.chooser.setVisible(sender is not None)
+        self.name.setVisible(readback is None)
+        self.chooser.setVisible(readback is not None)
         if self.chooser.itemText(2) != names[2]:
             self.chooser.clear()
             self.chooser.addItems(names)

@@ -5,7 +5,7 @@ import time
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
-from ...core.progress import Compilation
+from ...core.runtime.progress import Compilation
 from ..workspace import Workspace
 from ..workspace.jobs import Job
 from .widgets import ElidedLabel, flat_button, plain_label

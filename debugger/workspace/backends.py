@@ -6,11 +6,11 @@ import threading
 from enum import StrEnum
 from typing import TYPE_CHECKING
 
-from ...core.backend import Backend, OffsetUnits
 from ...core.errors import DepthscopeError
-from ...core.mesh import shape
-from ...core.progress import Progress
+from ...core.results.frames import Backend, OffsetUnits
+from ...core.runtime.progress import Progress
 from ...core.scene import Clear, Draw, Framebuffer, Scene
+from ...core.scene.mesh import shape
 from .jobs import Jobs
 from .signals import Signal
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...core.document import Document, Pixel, Recording, View
-from ...core.passes import CapturedFrame
+from ...core.results.document import Document, GpuReadback, Pixel, View
+from ...core.results.live import LiveResults
 from ...core.scene import LoadSource, Scene, load_source
-from ...core.tried import Tried
+from ...core.scene.passes import CapturedFrame
 from .backends import Backends
 from .jobs import Jobs
 from .signals import Signal
@@ -47,9 +47,9 @@ class Desk:
         return self.undo_stack.scene
 
     @property
-    def sender(self) -> Recording | None:
+    def readback(self) -> GpuReadback | None:
         """The recorded GPU, while the scene is the one that it was measured on."""
-        return self.original.sender if self.original.sender and self.scene == self.original.scene else None
+        return self.original.readback if self.original.readback and self.scene == self.original.scene else None
 
     @property
     def frame(self) -> CapturedFrame | None:
@@ -63,7 +63,7 @@ class Desk:
             replace(target, targets=(), frame=None) for target in self.targets if target is not self.original
         )
         captured = self.original.captured if self.scene == self.original.scene else None
-        return Document(self.scene, self.view, self.pins, self.notes, self.sender, others, captured, self.frame)
+        return Document(self.scene, self.view, self.pins, self.notes, self.readback, others, captured, self.frame)
 
     def show(self, document: Document) -> None:
         """Put a document in the place of the open one, with no question asked. `storage` opens files through this."""
@@ -138,10 +138,10 @@ class Desk:
             self.notes = notes
             self.notes_changed.emit()
 
-    def set_tried(self, tried: Tried) -> None:
+    def set_tried(self, live_results: LiveResults) -> None:
         """More has been measured in the program that the open target came from."""
         old = self.original
-        self.original = replace(old, captured=old.captured and replace(old.captured, tried=tried))
+        self.original = replace(old, captured=old.captured and replace(old.captured, live_results=live_results))
         self.targets = tuple(self.original if it is old else it for it in self.targets)
         self.tried_changed.emit()
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.camera import Camera
 from ...core.errors import DepthscopeError
-from ...core.findings import Finding, Fix
-from ...core.matrices import vec3
-from ...core.progress import Cancelled, Progress, silent
+from ...core.results.findings import Finding, Fix
+from ...core.runtime.progress import Cancelled, Progress, silent
 from ...core.scene import Scene
+from ...core.scene.camera import Camera
+from ...core.scene.matrices import vec3
 from .desk import Desk
 from .navigation import posed_as
 from .signals import Signal
 
 if TYPE_CHECKING:
-    from ...core.diagnose.checking import Surveys
+    from ...core.diagnose.checking import CoplanarSearchCache
 
 _LANE = "findings"
 _PAUSE = 0.35
@@ -54,7 +54,7 @@ class Diagnosis:
         self._checked: Scene | None = None
         self._visited: Scene | None = None
         self._has_document = False
-        self._surveys: Surveys | None = None
+        self._surveys: CoplanarSearchCache | None = None
         self._search_progress: Progress = silent
         self._baseline: tuple[Scene, list[Finding]] | None = None
         desk.opened.connect(self._forget)
@@ -98,9 +98,9 @@ class Diagnosis:
         """Show a fix of `finding` (by default the chosen one) without applying it; None ends the trial."""
         if finding and finding is not self.chosen:
             self.choose(finding)
-        tried, self.fix = self.fix, fix if self.current or self.fix else None
+        live_results, self.fix = self.fix, fix if self.current or self.fix else None
         self.previewed = self.fix and self._fixed(self.fix)
-        self._follow_scene() if tried and not (self.fix or self.current) else self.changed.emit()
+        self._follow_scene() if live_results and not (self.fix or self.current) else self.changed.emit()
 
     def flip(self) -> None:
         """Change between before and after the fix on trial."""
@@ -169,11 +169,11 @@ class Diagnosis:
 
     def _check(self, scene: Scene, delay: float) -> None:
         desk, gpu, self._asked = self._desk, self._desk.backends.gpu, scene
-        tried = desk.original.tried if scene == desk.original.scene else None
+        live_results = desk.original.live_results if scene == desk.original.scene else None
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
-            from ...core.diagnose import Why
-            from ...core.diagnose.checking import Surveys, check
+            from ...core.diagnose import DrawExplainer
+            from ...core.diagnose.checking import CoplanarSearchCache, check
 
             def searching(what: str, fraction: float | None) -> None:
                 """A check from another viewpoint is waiting, and wants this very search."""
@@ -187,9 +187,11 @@ class Diagnosis:
                 desk.jobs.tell(lambda: findings and self._asked is scene and self._take(scene, findings, False))
 
             self._search_progress = searching
-            self._surveys = self._surveys or Surveys(lambda *news: self._search_progress(*news))
-            findings = check(scene, gpu=gpu, progress=progress, tried=tried, so_far=so_far, surveys=self._surveys)
-            return findings, "" if findings else Why(scene).examined()
+            self._surveys = self._surveys or CoplanarSearchCache(lambda *news: self._search_progress(*news))
+            findings = check(
+                scene, gpu=gpu, progress=progress, live_results=live_results, so_far=so_far, search_cache=self._surveys
+            )
+            return findings, "" if findings else DrawExplainer(scene).examined()
 
         def done(result: tuple[list[Finding], str]) -> None:
             self.examined = result[1]

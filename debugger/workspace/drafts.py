@@ -4,10 +4,10 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.document import Document
 from ...core.errors import InputError
 from ...core.files import disk, load_document
-from ...core.progress import Progress
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress
 from ...core.scene import Draw
 from .storage import BUNDLE_SUFFIX, SCENE_SUFFIX, write_document
 
@@ -33,7 +33,7 @@ def write_draft(folder: Path, document: Document, path: Path | None) -> None:
     """`path` is the file that the edits belong to."""
     draws = [step for step in document.scene.steps if isinstance(step, Draw)]
     own = sum(len(draw.mesh) for draw in draws if not (draw.source and draw.source.mesh is draw.mesh))
-    suffix = BUNDLE_SUFFIX if own > _MOST_AS_TEXT or document.sender or document.targets else SCENE_SUFFIX
+    suffix = BUNDLE_SUFFIX if own > _MOST_AS_TEXT or document.readback or document.targets else SCENE_SUFFIX
     write_document(document, folder / f"draft{suffix}")
     note = {"suffix": suffix, "path": path and str(path), "notes": document.notes, "pins": document.pins}
     note["title"] = document.scene.title

@@ -2,16 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from ...core.backend import OffsetUnits
-from ...core.progress import Progress
+from ...core.results.frames import OffsetUnits
+from ...core.runtime.progress import Progress
 from ...core.scene import Draw, Scene
-from ..pictures.fates import fate_picture
 from ..pictures.legend import Pixels
+from ..pictures.lost_pixels import fate_picture
 from .desk import Desk
 from .signals import Signal
 
 if TYPE_CHECKING:
-    from ...core.diagnose import Why
+    from ...core.diagnose import DrawExplainer
 
 _PAUSE = 0.2
 
@@ -19,7 +19,7 @@ _PAUSE = 0.2
 class Fates:
     def __init__(self, desk: Desk) -> None:
         self.changed: Signal[[]] = Signal()
-        self.why: Why | None = None
+        self.why: DrawExplainer | None = None
         """None while it is being worked out."""
         self.picture: Pixels | None = None
         """Of the chosen draw."""
@@ -40,19 +40,19 @@ class Fates:
             return
         self.why = self.why if asked and asked[0] is scene else None
         self._asked, self.picture = (scene, step, sample) if self._watchers else None, None
-        driver = desk.sender.driver if desk.sender else desk.backends.gpu and desk.backends.gpu.driver
+        driver = desk.readback.driver if desk.readback else desk.backends.gpu and desk.backends.gpu.driver
         units = driver.offset_units if driver else OffsetUnits()
 
-        def work(_: Progress) -> "tuple[Why, Pixels | None]":
-            from ...core.diagnose import Why
+        def work(_: Progress) -> "tuple[DrawExplainer, Pixels | None]":
+            from ...core.diagnose import DrawExplainer
             from ...core.raster import CpuBackend
 
             marked = [step] if step is not None and isinstance(scene.steps[step], Draw) else []
-            why = Why(scene.at_sample(min(sample, scene.framebuffer.samples - 1)), units, marked)
+            why = DrawExplainer(scene.at_sample(min(sample, scene.framebuffer.samples - 1)), units, marked)
             stages = why.fates.picture
             return why, None if stages is None else fate_picture(stages, CpuBackend(units).render(why.scene).step)
 
-        def done(result: "tuple[Why, Pixels | None]") -> None:
+        def done(result: "tuple[DrawExplainer, Pixels | None]") -> None:
             self.why, self.picture = result
             self.changed.emit()
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ...core.document import Pixel
+from ...core.results.document import Pixel
 
 Region = tuple[float, float, float, float]
 _MOST_SCALE = 160.0

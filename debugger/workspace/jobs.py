@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from ...core.progress import Cancelled, Progress
+from ...core.runtime.progress import Cancelled, Progress
 from .signals import Signal
 
 Result = TypeVar("Result")

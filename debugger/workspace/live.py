@@ -6,11 +6,11 @@ import threading
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...core.document import Document
 from ...core.errors import DepthscopeError
-from ...core.findings import Finding, Fix
-from ...core.progress import Progress
-from ...core.tried import Trial, Tried
+from ...core.results.document import Document
+from ...core.results.findings import Finding, Fix
+from ...core.results.live import LiveFixResult, LiveResults
+from ...core.runtime.progress import Progress
 from .desk import Desk
 from .diagnosis import Diagnosis
 from .signals import Signal
@@ -18,7 +18,7 @@ from .signals import Signal
 if TYPE_CHECKING:
     from ..capture import Request
     from ..capture.live_patch.patch import Patch
-    from ..capture.live_patch.program import Program
+    from ..capture.live_patch.program import LiveProgram
 
 _LANE = "program"
 
@@ -28,12 +28,12 @@ class Live:
         self.changed: Signal[[]] = Signal()
         self.asked: Signal[[]] = Signal()
         """About a fix."""
-        self.program: Program | None = None
+        self.program: LiveProgram | None = None
         self.request: Request | None = None
         """What the user last had captured."""
         self.shown: tuple[Finding, Fix] | None = None
         """The fix that was last asked about."""
-        self.trial: Trial | None = None
+        self.trial: LiveFixResult | None = None
         self.on = False
         """Whether that fix is in the program now."""
         self.problem = ""
@@ -48,7 +48,7 @@ class Live:
     @property
     def part(self) -> Document | None:
         """The open target, if it is the kept program's and has not been edited."""
-        parts = self._whole.leaders if self._whole and self.program else ()
+        parts = self._whole.presented_targets if self._whole and self.program else ()
         return next((it for it in parts if it.scene == self._desk.scene), None)
 
     @property
@@ -59,7 +59,7 @@ class Live:
     def can_switch(self) -> bool:
         return bool(self.program and self._patch) and not self.busy
 
-    def keep(self, program: Program) -> None:
+    def keep(self, program: LiveProgram) -> None:
         """It is ours to end from now on, although it has yet to start."""
         self.end()
         self.program = program
@@ -77,24 +77,24 @@ class Live:
         self.shown, self.trial, self.problem, self._awaited = (finding, fix), fix.trial, "", False
         self._patch, self.on = None, False
 
-        def work(progress: Progress) -> tuple[Trial, Patch | None]:
-            from ..capture.live_patch.bench import Bench
-            from ..capture.live_patch.cure import patch_for, trial_of
+        def work(progress: Progress) -> tuple[LiveFixResult, Patch | None]:
+            from ..capture.live_patch.fix_check import check_fix_live, patch_for
+            from ..capture.live_patch.session import PatchSession
 
             assert program and whole and part
-            bench = Bench(program, whole, part, gpu, progress)
-            trial = fix.trial if fix.trial and fix.trial.pixels else trial_of(bench, finding, fix)
+            bench = PatchSession(program, whole, part, gpu, progress)
+            trial = fix.trial if fix.trial and fix.trial.pixels else check_fix_live(bench, finding, fix)
             patch = patch_for(bench, fix) if trial.pixels else None
             program.put(patch, progress) if patch else program.off()
             return trial, patch
 
-        def done(result: tuple[Trial, Patch | None]) -> None:
-            (self.trial, self._patch), tried = result, self._desk.original.tried or Tried()
+        def done(result: tuple[LiveFixResult, Patch | None]) -> None:
+            (self.trial, self._patch), live_results = result, self._desk.original.live_results or LiveResults()
             self.on = self._patch is not None
             if self.trial is not fix.trial:
-                others = (it for it in tried.trials if it is not fix.trial)
-                fixed = tried.fixed or (None if self.trial.fails else self.trial.after)
-                self._desk.set_tried(replace(tried, trials=(*others, self.trial), fixed=fixed))
+                others = (it for it in live_results.trials if it is not fix.trial)
+                fixed = live_results.fixed or (None if self.trial.fails else self.trial.after)
+                self._desk.set_tried(replace(live_results, trials=(*others, self.trial), fixed=fixed))
             self.changed.emit()
 
         if part:
@@ -127,11 +127,11 @@ class Live:
             closer.join()
 
     def _failed(self, error: Exception) -> None:
-        from ..capture.live_patch.patch import CannotPutIn
+        from ..capture.live_patch.patch import CannotPatchError
 
         self.on, self.problem = False, f"The switch did nothing: {str(error).splitlines()[0].rstrip('.')}."
         self.changed.emit()
-        if not isinstance(error, CannotPutIn | DepthscopeError):
+        if not isinstance(error, CannotPatchError | DepthscopeError):
             self._desk.jobs.failed.emit(error)
 
     def _follow_document(self) -> None:
@@ -145,10 +145,10 @@ class Live:
 
     def _resume(self) -> None:
         if self._awaited and self.shown and self.part and self._diagnosis.current and self._diagnosis.complete:
-            from ...core.diagnose.baseline import its_like
+            from ...core.diagnose.baseline import matching_findings
 
             finding, fix = self.shown
-            like = ((it, own) for it in its_like(finding, self._diagnosis.findings) for own in it.fixes)
+            like = ((it, own) for it in matching_findings(finding, self._diagnosis.findings) for own in it.fixes)
             if found := next((it for it in like if it[1].kind == fix.kind), None):
                 self.try_fix(*found)
             else:

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.camera import Camera
-from ...core.matrices import rotation, vec3
+from ...core.scene.camera import Camera
+from ...core.scene.matrices import rotation, vec3
 
 _POLE = 0.5
 """Degrees from `up` at which an orbit stops, so that the view never flips over."""

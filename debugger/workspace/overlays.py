@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.camera import Camera
 from ...core.scene import Draw, Scene
-from ...core.state import Rect
+from ...core.scene.camera import Camera
+from ...core.scene.state import Rect
 
 Line = tuple[tuple[float, float], tuple[float, float]]
 _SIDES = np.array([[1, 0, 0, 2], [-1, 0, 0, 2], [0, 1, 0, 2], [0, -1, 0, 2]])

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ...core.backend import Backend, Fragment, OffsetUnits
-from ...core.document import Pixel
 from ...core.errors import DepthscopeError
-from ...core.progress import Progress
+from ...core.results.document import Pixel
+from ...core.results.frames import Backend, Fragment, OffsetUnits
+from ...core.runtime.progress import Progress
 from .backends import Source
 from .desk import Desk
 from .shot import Shot

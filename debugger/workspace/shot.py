@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.backend import Driver, Frame, OffsetUnits
+from ...core.results.frames import Driver, Frame, OffsetUnits
 from ...core.scene import Scene
 from ..pictures import Side
 from .backends import Source
@@ -52,9 +52,9 @@ class Shot:
 
     def contested(self, offset_units: OffsetUnits) -> NDArray[np.bool_]:
         if self._contested is None:
-            from ...core.diagnose import contested
+            from ...core.diagnose import z_fighting_mask
 
-            self._contested = contested(self.scene, self._cpu_frame(), offset_units)
+            self._contested = z_fighting_mask(self.scene, self._cpu_frame(), offset_units)
         return self._contested
 
     def _cpu_frame(self) -> Frame | None:

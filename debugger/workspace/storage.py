@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from ... import resources
-from ...core.document import Document
 from ...core.errors import DepthscopeError, InputError
-from ...core.progress import Progress
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress
 from ...core.scene import Draw, Scene
 from ..opening import open_document
 from .desk import Desk

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.backend import Driver
 from ...core.compare import Difference, compare
 from ...core.raster import CpuBackend
+from ...core.results.frames import Driver
 from ..pictures import Side
 from .backends import Source
 

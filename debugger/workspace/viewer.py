@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.backend import Backend, Driver, Frame, OffsetUnits
-from ...core.camera import Camera
-from ...core.document import Captured, Recording, View, ViewMode
 from ...core.errors import DepthscopeError
-from ...core.progress import Progress
+from ...core.results.document import Captured, GpuReadback, View, ViewMode
+from ...core.results.frames import Backend, Driver, Frame, OffsetUnits
+from ...core.runtime.progress import Progress
 from ...core.scene import Scene
+from ...core.scene.camera import Camera
 from ..gpu import GpuBackend, beside_a_recording, held_text
 from ..pictures import Legend, Picture, Side, paint
 from ..pictures.side import telling_pixel
@@ -40,7 +40,7 @@ class _Subject:
     sample: int
     tremble: int | None
     panes: tuple[Source, Source]
-    sources: tuple[Backend | Recording | None, ...]
+    sources: tuple[Backend | GpuReadback | None, ...]
     drivers: dict[Source, Driver]
     captured: Captured | None
 
@@ -92,8 +92,8 @@ class Viewer:
 
     @property
     def _as_recorded(self) -> bool:
-        sender, view = self._desk.sender, self._desk.view
-        return sender is not None and sender.sample == view.sample and view.up_to is None and self.tremble is None
+        readback, view = self._desk.readback, self._desk.view
+        return readback is not None and readback.sample == view.sample and view.up_to is None and self.tremble is None
 
     @property
     def panes(self) -> tuple[Source, Source]:
@@ -125,8 +125,8 @@ class Viewer:
     def _start_afresh(self) -> None:
         desk = self._desk
         if not self._storage.reloading:
-            self._wanted = (Source.CPU, Source.SENDER) if desk.original.sender else _LIVE
-            if desk.original.sender and desk.original.sender.step is not None:
+            self._wanted = (Source.CPU, Source.SENDER) if desk.original.readback else _LIVE
+            if desk.original.readback and desk.original.readback.step is not None:
                 self._wanted = Source.SENDER, Source.GPU  # "it only happens on my machine": theirs beside ours
             self.levels = None
         self._has_document, self.replay = True, ""
@@ -140,9 +140,9 @@ class Viewer:
         desk, backends = self._desk, self._desk.backends
         if backends.gpu_problem and set(self._wanted) == {Source.SENDER, Source.GPU}:
             self._wanted = Source.CPU, Source.SENDER
-        sender, fix, view = desk.original.sender, self._diagnosis.previewed, desk.view
-        available = {Source.CPU: backends.cpu, Source.GPU: backends.gpu, Source.SENDER: sender}
-        drivers = {name: it.driver for name, it in ((Source.GPU, backends.gpu), (Source.SENDER, sender)) if it}
+        readback, fix, view = desk.original.readback, self._diagnosis.previewed, desk.view
+        available = {Source.CPU: backends.cpu, Source.GPU: backends.gpu, Source.SENDER: readback}
+        drivers = {name: it.driver for name, it in ((Source.GPU, backends.gpu), (Source.SENDER, readback)) if it}
         sources = tuple(available[pane] for pane in self.panes)
         scene, captured = self._in_flight(fix or desk.scene), desk.original.captured
         subject = _Subject(scene, view.up_to, view.sample, self.tremble, self.panes, sources, drivers, captured)
@@ -190,23 +190,23 @@ class Viewer:
         self.measured.emit()
 
     def _measure_replay(self) -> None:
-        scene, sender = self._desk.original.scene, self._desk.original.sender
-        if sender is None or self._desk.backends.cpu is None or self.replay:
+        scene, readback = self._desk.original.scene, self._desk.original.readback
+        if readback is None or self._desk.backends.cpu is None or self.replay:
             return
 
         def keep(text: str) -> None:
             self.replay = text
             self.measured.emit()
 
-        self._desk.jobs.submit("replay", lambda _: _replay_text(scene, sender), keep)
+        self._desk.jobs.submit("replay", lambda _: _replay_text(scene, readback), keep)
 
 
-def _replay_text(scene: Scene, sender: Recording) -> str:
+def _replay_text(scene: Scene, readback: GpuReadback) -> str:
     from ...core.compare.match import match_text, measure
 
-    counts = measure(scene := scene.at_sample(sender.sample), sender)
-    if sender.step is None:
-        return match_text(scene, sender, counts)
+    counts = measure(scene := scene.at_sample(readback.sample), readback)
+    if readback.step is None:
+        return match_text(scene, readback, counts)
     classes = ", ".join(f"{count:,} {name}" for name, count in counts.items())
     return f"The sender's GPU against the CPU core, in pixels: {classes}."
 
@@ -263,7 +263,7 @@ def _shoot(subject: _Subject, earlier: Shot | None) -> Shot:
             sides[pane] = earlier.sides[pane]
             continue
         try:
-            frame: Frame | None = None if isinstance(source, Recording) else source.render(own)
+            frame: Frame | None = None if isinstance(source, GpuReadback) else source.render(own)
             shown = subject.captured.picture if subject.captured else None
             fits = shown is not None and shown.shape[1::-1] == own.framebuffer.size
             sides[pane] = Side(own, source, frame, shown if fits else None)
@@ -277,6 +277,6 @@ def _scene_of(subject: _Subject) -> Scene:
     scene = scene.at_sample(min(subject.sample, scene.framebuffer.samples - 1))
     if subject.tremble is None:
         return scene
-    from ...core.diagnose import tremble
+    from ...core.diagnose import jitter_camera
 
-    return tremble(scene, subject.tremble)
+    return jitter_camera(scene, subject.tremble)

@@ -9,11 +9,11 @@ from support.flicker import Flicker
 from timing import Row
 
 from depthscope.core import load
+from depthscope.core.diagnose.analysis.views import offset_view
 from depthscope.core.diagnose.checking import without_fixes
-from depthscope.core.diagnose.evidence.views import nearby
 from depthscope.core.files.models import MODEL_SUFFIXES
-from depthscope.core.findings import Severity
-from depthscope.core.measure import triangle_count
+from depthscope.core.results.findings import Severity
+from depthscope.core.scene.measure import triangle_count
 
 VISIBLE = 32
 """Pixels of 640x480, in one view."""
@@ -28,7 +28,7 @@ def judged(scene):
             truth |= flicker.pixels(camera)
         for it in errors:
             view, pair = scene.with_camera(**vars(it.camera or scene.camera)), frozenset(it.steps)
-            cameras = (nearby(view, number, it.distance or 1).camera for number in range(4))
+            cameras = (offset_view(view, number, it.distance or 1).camera for number in range(4))
             plain = max(truth[pair], flicker.changes(view.camera).flat[it.where].sum()) >= VISIBLE
             shown.append((it, plain or any(flicker.pixels(at)[pair] >= VISIBLE for at in cameras)))
     told = {frozenset(it.steps) for it in errors}

@@ -8,9 +8,9 @@ from timing import Row, paired_times
 from workloads import SIZE, WORKLOADS, models, triangles
 
 from depthscope.core import load
-from depthscope.core.diagnose import contested
-from depthscope.core.measure import bounds, triangle_count
+from depthscope.core.diagnose import z_fighting_mask
 from depthscope.core.raster import CpuBackend
+from depthscope.core.scene.measure import bounds, triangle_count
 
 NUDGES = (-0.004, -0.003, -0.002, -0.001, 0.001, 0.002, 0.003, 0.004)
 FEWEST = 500
@@ -35,7 +35,7 @@ def too_close(scene, part):
 
 def speed(name, scene):
     cpu = CpuBackend()
-    frame, both = paired_times(lambda: cpu.render(scene), lambda: contested(scene, cpu.render(scene)))
+    frame, both = paired_times(lambda: cpu.render(scene), lambda: z_fighting_mask(scene, cpu.render(scene)))
     ratio = both / frame - 1
     return Row(f"contested mask, {name}", f"{ratio:.1f} CPU frames", "at most 3", ratio <= 3)
 
@@ -62,7 +62,7 @@ def rows():
 def prediction(gpu, scenes, part, nudges):
     shares = []
     for scene in scenes:
-        truth, mask = flicker(gpu, scene, nudges), contested(scene, offset_units=gpu.driver.offset_units)
+        truth, mask = flicker(gpu, scene, nudges), z_fighting_mask(scene, offset_units=gpu.driver.offset_units)
         if (count := np.count_nonzero(truth)) >= FEWEST:
             shares.append((np.count_nonzero(truth & mask) / count, np.count_nonzero(mask) / count))
     what = f"flicker on {len(shares)} models, near at {part:g} of the distance, nudged by up to {nudges.max():.1%}"

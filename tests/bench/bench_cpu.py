@@ -8,8 +8,8 @@ from timing import Row, paired_times
 from workloads import SIZE, WORKLOADS, models, triangles
 
 from depthscope.core import history, render
-from depthscope.core.measure import triangle_count
-from depthscope.core.mesh import Mode
+from depthscope.core.scene.measure import triangle_count
+from depthscope.core.scene.mesh import Mode
 
 
 def rows():

@@ -10,7 +10,7 @@ from timing import Row, paired_times
 from workloads import BUILDING, SIZE, WORKLOADS, triangles
 
 from depthscope.core import load
-from depthscope.core.state import Func
+from depthscope.core.scene.state import Func
 from depthscope.debugger.gpu import open_gpu
 
 PARTS = 5_000
@@ -57,7 +57,7 @@ def many_parts(gpu, name):
 
 def history(gpu):
     scene = triangles(*WORKLOADS["1,000,000 small"])
-    covered = gpu.tally(scene).covered
+    covered = gpu.count_overdraw(scene).covered
     y, x = divmod(int(covered.argmax()), SIZE[0])
     times = paired_times(lambda: gpu.history(scene, x, y), lambda: gpu.render(scene))
     return ratio_row(
@@ -72,7 +72,7 @@ def leaks(gpu):
             for edit in range(10):
                 scene = scene.with_camera(near=0.5 + edit / 100).with_state(func=(Func.LESS, Func.LEQUAL)[edit % 2])
                 gpu.render(scene)
-            gpu.tally(scene)
+            gpu.count_overdraw(scene)
             gpu.history(scene, 160, 120)
         gc.collect()
         return gpu.object_count(), int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from timing import Row
 
-from depthscope.core.camera import Matrices
 from depthscope.core.raster import CpuBackend
-from depthscope.core.state import Clip
+from depthscope.core.scene.camera import Matrices
+from depthscope.core.scene.state import Clip
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.reed import neighbours

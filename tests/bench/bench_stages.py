@@ -15,9 +15,9 @@ from timing import Row, paired_times
 from workloads import WORKLOADS, triangles
 
 from depthscope.core import load, render
-from depthscope.core.measure import triangle_count
-from depthscope.core.state import ShaderDepth, Stencil, StencilOp
-from depthscope.core.texture import Image, Texture
+from depthscope.core.scene.measure import triangle_count
+from depthscope.core.scene.state import ShaderDepth, Stencil, StencilOp
+from depthscope.core.scene.texture import Image, Texture
 from depthscope.debugger.gpu import open_gpu
 
 PROGRAMS = "build", "ideas", "refract", "shadow"

@@ -9,8 +9,8 @@ import ctypes
 
 import numpy as np
 
-from depthscope.core.mesh import Mode
-from depthscope.core.state import Cull, Winding
+from depthscope.core.scene.mesh import Mode
+from depthscope.core.scene.state import Cull, Winding
 from depthscope.debugger.gpu.context import GlThread
 
 VERTEX = """#version 330 core

@@ -18,8 +18,8 @@ def print_rows(topic):
 
 
 def processor():
-    from depthscope.core.pool import thread_count
-    from depthscope.core.processor import target, vector_bits
+    from depthscope.core.runtime.pool import thread_count
+    from depthscope.core.runtime.processor import target, vector_bits
 
     facts = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
     name = next(iter(re.findall(r"model name\s*: (.*)", facts)), platform.processor())

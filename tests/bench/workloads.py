@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from depthscope.core import load
-from depthscope.core.camera import Camera
 from depthscope.core.errors import DepthscopeError
-from depthscope.core.measure import triangle_count
-from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import State
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.measure import triangle_count
+from depthscope.core.scene.mesh import Mesh
+from depthscope.core.scene.state import State
 
 MODELS = Path(os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "shared" / "models"))
 BUILDING = MODELS / "glb" / "dream-apartment.glb"

@@ -20,7 +20,7 @@ STORED = sorted(path for path in HERE.glob("*/*") if path.suffix in (".toml", ".
 
 def facts(path):
     document = load_document(path)
-    scene, sender = document.scene, document.sender
+    scene, readback = document.scene, document.readback
     frame = render(scene)
     found = {
         "title": scene.title,
@@ -29,7 +29,7 @@ def facts(path):
         "mean depth": round(float(frame.depth.mean(dtype="f8")), 6),
         "findings": [(finding.cause, finding.severity, finding.pixels) for finding in check(scene)],
         "notes and pins": (document.notes, document.pins),
-        "sender": sender and (sender.driver.renderer, [len(rows) for rows in sender.histories.values()]),
+        "sender": readback and (readback.driver.renderer, [len(rows) for rows in readback.histories.values()]),
     }
     return json.loads(json.dumps(found))
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from depthscope.core.camera import Camera
-from depthscope.core.matrices import rotation
-from depthscope.core.measure import bounds
-from depthscope.core.mesh import Mesh, shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Cull, State
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.matrices import rotation
+from depthscope.core.scene.measure import bounds
+from depthscope.core.scene.mesh import Mesh, shape
+from depthscope.core.scene.state import Cull, State
 
 SLANT = rotation(37, (1, 2, 3))[:3, :3]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from depthscope.core.compare import Difference, compare
 from depthscope.core.compare.match import measure, share
-from depthscope.core.mesh import Mode
 from depthscope.core.raster import CpuBackend
+from depthscope.core.scene.mesh import Mode
 from depthscope.debugger.capture import Request, capture
 
 PROGRAMS = Path(__file__).parents[1] / "debugger" / "capture" / "programs"
@@ -48,15 +48,15 @@ def draws(document):
 
 def matched(document):
     """The part of the pixels that match within rounding. A buffer of one value would match too easily."""
-    assert len(np.unique(document.sender.depth)) > 1
-    return share(measure(document.scene, document.sender))
+    assert len(np.unique(document.readback.depth)) > 1
+    return share(measure(document.scene, document.readback))
 
 
 def assert_matches_but_for_lines(document):
     """A driver may move a line's fragments, which llvmpipe does in a window. All else must be within rounding."""
-    scene, cpu = document.scene, CpuBackend(document.sender.driver.offset_units)
+    scene, cpu = document.scene, CpuBackend(document.readback.driver.offset_units)
     frame = cpu.render(scene)
-    classes = compare(scene, frame, document.sender, document.sender.driver).classes
+    classes = compare(scene, frame, document.readback, document.readback.driver).classes
     triangles = np.isin(frame.step, [number for number, draw in scene.draws() if draw.mesh.mode is Mode.TRIANGLES])
     assert not (classes == Difference.UNEXPLAINED).any()
     assert np.mean(classes[triangles] <= Difference.ROUNDING) >= 0.999

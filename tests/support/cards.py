@@ -1,8 +1,8 @@
 """Tiny scenes of flat cards in clip space, whose every pixel can be worked out by hand."""
 
-from depthscope.core.mesh import shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import State
+from depthscope.core.scene.mesh import shape
+from depthscope.core.scene.state import State
 
 TESTED = State(test=True)
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from depthscope.core.camera import Camera
-from depthscope.core.mesh import Mode
-from depthscope.core.state import Clip, Cull, Winding
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.mesh import Mode
+from depthscope.core.scene.state import Clip, Cull, Winding
 from depthscope.debugger.gpu.context import GlThread
 
 VERTEX = """#version 330 core
@@ -33,7 +33,7 @@ layout(location = 1) out int id;
 void main() { color = tint * texture(image, uv); if (color.a < cutoff) discard; id = triangle; }
 """
 SIZE = 640, 480
-NOTICED = 6
+VISIBLE_COLOR_CHANGE = 6
 _NUDGES = (0.83, False), (0.61, True)
 
 
@@ -83,12 +83,14 @@ class Flicker:
         The near plane is moved, and ties are given to the later face, as some viewers give them.
         """
         found = Counter()
-        for glass in {False, any(draw.see_through for _, draw in self.draws)}:
+        for glass in {False, any(draw.blended for _, draw in self.draws)}:
             colors, ids = self.frame(camera, glass)
             rival = np.full(ids.shape, -1)
             for factor, ties in _NUDGES:
                 others, their_ids = self.frame(replace(camera, near=camera.near * factor), glass, ties)
-                changed = (np.abs(colors.astype(int) - others)[..., :3].max(axis=2) > NOTICED) & (their_ids != ids)
+                changed = (np.abs(colors.astype(int) - others)[..., :3].max(axis=2) > VISIBLE_COLOR_CHANGE) & (
+                    their_ids != ids
+                )
                 rival[changed] = their_ids[changed]
             one, other = (it[(rival >= 0) & (ids >= 0)] for it in (ids, rival))
             parallel = np.abs((self.normals[one] * self.normals[other]).sum(axis=1)) > 0.9999
@@ -101,7 +103,7 @@ class Flicker:
         """Which pixels change colour in that way, whatever the cause. Glass in front hides who won, but not this."""
         colors = self.frame(camera)[0][..., :3].astype(int)
         others = (self.frame(replace(camera, near=camera.near * it), True, ties)[0] for it, ties in _NUDGES)
-        return np.any([np.abs(colors - it[..., :3]).max(axis=2) > NOTICED for it in others], axis=0)
+        return np.any([np.abs(colors - it[..., :3]).max(axis=2) > VISIBLE_COLOR_CHANGE for it in others], axis=0)
 
     def frame(self, camera, glass=True, ties=False):
         return self._thread.call(self._frame, camera, glass, ties)
@@ -132,7 +134,7 @@ class Flicker:
             GL.glVertexAttribPointer(place, 3 - place, GL.GL_FLOAT, False, 0, None)
             GL.glEnableVertexAttribArray(place)
         self._textures, wraps = {}, {"clamp": GL.GL_CLAMP_TO_EDGE, "mirror": GL.GL_MIRRORED_REPEAT}
-        for skin in {draw.skin for _, draw in self.draws}:
+        for skin in {draw.base_color_texture for _, draw in self.draws}:
             self._textures[skin] = GL.glGenTextures(1)
             GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[skin])
             texels = skin.image.pixels if skin else np.full((1, 1, 4), 255, np.uint8)
@@ -156,16 +158,16 @@ class Flicker:
         lens, first = camera.projection(SIZE[0] / SIZE[1], Clip.NEGATIVE_ONE_TO_ONE) @ camera.view(), 0
         for _, draw in self.draws:
             first += 3 * len(draw.mesh)
-            if draw.see_through and not glass:
+            if draw.blended and not glass:
                 continue
             (GL.glEnable if draw.state.cull is Cull.BACK else GL.glDisable)(GL.GL_CULL_FACE)
-            (GL.glEnablei if draw.see_through else GL.glDisablei)(GL.GL_BLEND, 0)
+            (GL.glEnablei if draw.blended else GL.glDisablei)(GL.GL_BLEND, 0)
             GL.glFrontFace(GL.GL_CW if draw.state.front is Winding.CW else GL.GL_CCW)
             GL.glDepthMask(draw.state.mask)
-            GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[draw.skin])
+            GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[draw.base_color_texture])
             GL.glUniformMatrix4fv(self._uniforms[0], 1, True, (lens @ draw.model).astype(np.float32))
             GL.glUniform4f(self._uniforms[1], *np.divide(_tint(draw), 255))
-            GL.glUniform1f(self._uniforms[2], draw.state.alpha_cutoff or 0.02 * draw.see_through)
+            GL.glUniform1f(self._uniforms[2], draw.state.alpha_cutoff or 0.02 * draw.blended)
             GL.glDrawArrays(GL.GL_TRIANGLES, first - 3 * len(draw.mesh), 3 * len(draw.mesh))
         colors, ids = np.empty((*SIZE[::-1], 4), np.uint8), np.empty(SIZE[::-1], np.int32)
         GL.glReadBuffer(GL.GL_COLOR_ATTACHMENT0)
@@ -177,7 +179,7 @@ class Flicker:
 
 def _tint(draw):
     """A material or an image that could not be read is taken to have a colour of its own."""
-    if draw.skin:
+    if draw.base_color_texture:
         return draw.color if draw.color and any(draw.color[:3]) else (255,) * 4
     if draw.material.startswith(("material", "texture")):
         return *zlib.crc32(draw.material.encode()).to_bytes(4, "big")[:3], draw.color[3] if draw.color else 255

@@ -2,7 +2,7 @@
 
 import operator
 
-from depthscope.core.state import Func
+from depthscope.core.scene.state import Func
 
 PASSES = {
     Func.NEVER: lambda _incoming, _stored: False,

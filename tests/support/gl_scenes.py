@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, State, Winding
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode
+from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 BUFFERS = [DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F]
 SIDE = 8

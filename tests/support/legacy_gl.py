@@ -1,6 +1,6 @@
 """A real compatibility context, to try legacy OpenGL calls on."""
 
-from depthscope.core.formats import DepthFormat
+from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger.gpu.context import GlThread
 
 

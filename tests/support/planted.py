@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.findings import Cause
-from depthscope.core.formats import DepthFormat
-from depthscope.core.matrices import rotation, rows, scaling, translation, vec3
-from depthscope.core.mesh import Mesh, Mode, shape
+from depthscope.core.results.findings import Cause
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, ShaderDepth, State, Stencil, StencilOp, Winding
-from depthscope.core.texture import Image, Texture
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.matrices import rotation, rows, scaling, translation, vec3
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Clip, Cull, Func, ShaderDepth, State, Stencil, StencilOp, Winding
+from depthscope.core.scene.texture import Image, Texture
 
 SIZE = (160, 120)
 D16, D24, D32F = DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F

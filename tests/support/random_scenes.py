@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, State, Winding
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 
 def random_scene(seed, size=(160, 120), modes=tuple(Mode), depth=None):

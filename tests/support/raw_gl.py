@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from depthscope.core.formats import DepthFormat
 from depthscope.core.gl import Context
+from depthscope.core.scene.formats import DepthFormat
 from support.legacy_gl import on_legacy_context
 
 SIZE = (96, 64)

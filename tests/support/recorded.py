@@ -15,7 +15,7 @@ from unittest import mock
 
 import msgspec
 
-from depthscope.core.progress import silent
+from depthscope.core.runtime.progress import silent
 from depthscope.debugger.capture import Request, capture, schema
 from depthscope.debugger.capture.build.assemble import assemble
 from depthscope.debugger.capture.selection import Taken

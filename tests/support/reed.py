@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Func, State
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode
+from depthscope.core.scene.state import Clip, Func, State
 
 COUNT, SIDE = 10_001, 101
 

@@ -7,7 +7,7 @@ import meshopt
 import numpy as np
 from PIL import Image
 
-from depthscope.core.mesh import shape
+from depthscope.core.scene.mesh import shape
 from support.models import Gltf
 
 QUAD, BOX = shape("quad"), shape("box")

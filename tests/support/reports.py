@@ -4,14 +4,14 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from depthscope.core.backend import Driver, OffsetUnits
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.document import Document, Recording, View, ViewMode
 from depthscope.core.files.scene_writer import write_scene
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode, shape
+from depthscope.core.results.document import Document, GpuReadback, View, ViewMode
+from depthscope.core.results.frames import Driver, OffsetUnits
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Clip, Cull, Func, State, Winding
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 ON = State(test=True)
 AWKWARD = '<b>a|b</b> "q" \'r\' `c` *d* [e](f) &amp; \\ </script> """ {x} %s $t 立方体 جدار'
@@ -69,7 +69,7 @@ def recorded(scene, backend, pins):
     frame = backend.render(scene)
     driver = Driver("Sender's card", "A vendor", "4.6 build 7", 4, False, OffsetUnits(1.0, 1.5, 2.0))
     histories = {pin: tuple(backend.history(scene, *pin)) for pin in pins}
-    return Recording(driver, frame.depth, frame.step, frame.primitive, histories)
+    return GpuReadback(driver, frame.depth, frame.step, frame.primitive, histories)
 
 
 def full_document(backend):
@@ -78,7 +78,7 @@ def full_document(backend):
     scene = scene.with_camera(far=np.inf)
     scene = replace(scene, origin=Origin.CAPTURE, unit="", cameras=(("top", Camera(height=2.0)),), warnings=("w",))
     shadows = replace(fight(size=(16, 12)).with_framebuffer(depth=DepthFormat.D32F), title="shadow map")
-    target = Document(shadows, sender=Recording(Driver("depth only"), backend.render(shadows).depth))
+    target = Document(shadows, readback=GpuReadback(Driver("depth only"), backend.render(shadows).depth))
     view = View(ViewMode.DEPTH, (1.5, 2.0, 30.0, 20.25), step=2, up_to=3, eye_distance=True, contested=True)
     pins = (CENTRE, (0, 59))
     return Document(scene, view, pins, "Two lines\nof notes.", recorded(scene, backend, pins), (target,))

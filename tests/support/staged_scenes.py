@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mode
 from depthscope.core.scene import Clear
-from depthscope.core.state import Func, PolygonMode, ShaderDepth, Stencil, StencilOp
-from depthscope.core.texture import Image, Texture, Wrap
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mode
+from depthscope.core.scene.state import Func, PolygonMode, ShaderDepth, Stencil, StencilOp
+from depthscope.core.scene.texture import Image, Texture, Wrap
 from support.random_scenes import random_scene
 
 KINDS = ("stencil", "samples", "cut-out", "log", "wide", "outline", "planes", "coverage", "all")

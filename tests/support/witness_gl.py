@@ -12,7 +12,7 @@ import sys
 
 import numpy as np
 
-from depthscope.core.backend import Frame
+from depthscope.core.results.frames import Frame
 from depthscope.core.scene import Clear
 from depthscope.debugger.gpu.context import GlThread
 

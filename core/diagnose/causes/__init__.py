@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from ...findings import Cause
+from ...results.findings import Cause
 from .rule import Rule
 
 RULES: dict[Cause, Rule] = {

@@ -3,18 +3,18 @@
 from dataclasses import replace
 
 from ...scene import Scene
-from ..fixes.edits import Remedy, with_states
-from .rule import Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+from ..fixes.edits import CandidateFix, with_states
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
 
 class AttachmentSize(Rule):
     stage = Stage.BUFFER
 
-    def in_frame(self, seen: Evidence) -> Trouble | None:
+    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
         if seen.scene.framebuffer.depth_size:
-            return self.shown_by(seen.gained(_resized(seen.scene))) or Trouble(self.cause, False, -1, -1)
+            return self.shown_by(seen.gained(_resized(seen.scene))) or Diagnostic(self.cause, False, -1, -1)
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         framebuffer = f.seen.scene.framebuffer
         small, large = ("{}x{}".format(*it or ()) for it in (framebuffer.depth_size, framebuffer.size))
         harm = f"{f.victim} is cut off there" if f.victim else "nothing reaches beyond it in this frame"
@@ -23,9 +23,9 @@ class AttachmentSize(Rule):
             f"into, and {harm}."
         )
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         summary = "Give the attachments the picture's size, {}x{}, whenever that changes"
-        yield Remedy("attachment-size", summary.format(*seen.scene.framebuffer.size), _resized(seen.scene))
+        yield CandidateFix("attachment-size", summary.format(*seen.scene.framebuffer.size), _resized(seen.scene))
 
 
 def _resized(scene: Scene) -> Scene:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...scene import Origin
-from ..evidence.meetings import picked
-from ..evidence.roles import OR_EQUAL, tests
-from ..fixes.edits import Remedy, arranged, setting, with_steps
-from ..words import listed
-from .rule import Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+from ..analysis.fragment_pairs import picked
+from ..analysis.roles import OR_EQUAL, tests
+from ..fixes.edits import CandidateFix, arranged, setting, with_steps
+from ..formatting import listed
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
 _MUCH = 0.25
 """Of a draw's pixels. Ground that only runs out beyond the sky loses less."""
@@ -18,12 +18,10 @@ _MUCH = 0.25
 class BackgroundWritesDepth(Rule):
     stage = Stage.MASK
 
-    def in_frame(self, seen: Evidence) -> Trouble | None:
+    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
         scene, shapes, perspective = seen.scene, seen.shapes, seen.roles["perspective"]
         # Only what takes up a good part of the picture can be its background.
-        wide = [
-            n for n in seen.tested if seen.visible[n] > 0.01 * seen.frame.step.size and not seen.draw(n).see_through
-        ]
+        wide = [n for n in seen.tested if seen.visible[n] > 0.01 * seen.frame.step.size and not seen.draw(n).blended]
         if scene.origin is Origin.MODEL or not wide or not perspective.any():
             return None
         first = int(np.argmax(perspective))
@@ -46,12 +44,12 @@ class BackgroundWritesDepth(Rule):
         error = (lost > _MUCH * (lost + seen.visible)).any()
         return self.shown_by(gained, error, at_fault=frozenset(skies)) if pierced or not standing else None
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         kind = "a backdrop" if f.trouble.culprit in f.seen.shapes.flat else "a sky around the eye"
         verb = "writes a depth" if f.trouble.culprit < f.trouble.victim else "is tested at a depth"
         return f"{f.culprit} is {kind}, but {verb} of its own. So it hides {f.victim}, which lies beyond that."
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         scene, skies, who = seen.scene, trouble.at_fault, listed(seen.scene, trouble.at_fault)
         unwritten = setting(scene, skies, mask=False)
         start = max((n + 1 for n, _ in scene.clears() if n < min(skies)), default=0)
@@ -61,7 +59,7 @@ class BackgroundWritesDepth(Rule):
             summary = f"Draw {who} first, with the depth mask off"
             yield arranged("draw-order", summary, scene, [(number, unwritten.steps[number]) for number in order])
         else:
-            yield Remedy("depth-mask", f"Turn the depth mask off for {who}", unwritten)
-        end, func = float(seen.roles[trouble.victim]["sense"] > 0), OR_EQUAL[seen.nearer_wins(trouble.victim)]
+            yield CandidateFix("depth-mask", f"Turn the depth mask off for {who}", unwritten)
+        end, func = float(seen.roles[trouble.victim]["depth_sign"] > 0), OR_EQUAL[seen.nearer_wins(trouble.victim)]
         summary = f"Hold {who} at the far end of depth, with the range {end:g}…{end:g} and {func.gl_name}"
-        yield Remedy("depth-range", summary, setting(scene, skies, range=(end, end), func=func))
+        yield CandidateFix("depth-range", summary, setting(scene, skies, range=(end, end), func=func))

@@ -1,34 +1,38 @@
 """Two surfaces overlap in one plane, or a line lies on a face. No near plane or format can part them."""
 
-from ..evidence.clashes import (
-    Level,
-)
-from ..evidence.trouble import Lie
+from ...results.findings import Cause
+from ..analysis.conflicts import Level
+from ..analysis.diagnostic import SurfaceRelation
 from ..fixes.offsets import offset_remedies, split_remedies
 from ..fixes.surfaces import culled, without_copies
-from .rule import Clash, Evidence, Family, Figures, Remedies, Rule, Trial, Trouble
+from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, OverlapWording, Remedies, Rule, Trial
+
+OVERLAP_WORDING = OverlapWording(
+    Cause.COPLANAR,
+    within_one_part="overlaps itself in one plane",
+    between_parts="lies in the plane of",
+    advice="No near plane or depth format can separate them: move one face, or cut the overlap out.",
+)
 
 
 class Coplanar(Rule):
     family, counted = Family.ONE_PLANE, "contested"
     takes_edges = True
-    _ADVICE = "No near plane or depth format can part them: move one face, or cut the overlap out."
-    overlap = False, "overlaps itself in one plane", "lies in the plane of", _ADVICE
 
-    def explain(self, it: Clash) -> Trouble | None:
+    def explain(self, it: Conflict) -> Diagnostic | None:
         if not isinstance(it, Level):
             return None
         seen, rows = it.seen, it.rows
         flat = not ((rows["slope"] > 1e-14).any() or seen.roles[it.later]["perspective"])
         if flat and seen.draw(it.later).state.func & 2:
             # Flat layers in a flat view have exactly equal depths, and the func lets the later win: this is 2D drawing.
-            return self.found(it, False, variant="layers", lie=Lie.LEVEL)
-        return self.found(it, lie=Lie.LEVEL)
+            return self.found(it, False, variant="layers", lie=SurfaceRelation.LEVEL)
+        return self.found(it, lie=SurfaceRelation.LEVEL)
 
-    def may_uncover(self, other: Trouble) -> bool:
+    def may_uncover(self, other: Diagnostic) -> bool:
         return other.cause is self.cause
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         if f.trouble.variant == "edges":
             f.gap = f.safe_gap = None
             return (
@@ -52,7 +56,7 @@ class Coplanar(Rule):
             f"between them, and no near plane or depth format can part them. {f.safe}"
         )
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         yield from without_copies(seen, trouble)
         # Culling would remove a decal that faces away, but it is just the thing for the two sides of one sheet.
         if all(m.victim == m.culprit or seen.twins(m.victim, m.culprit) for m in trouble.members):

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...scene import Step
-from ...state import Func
-from ..evidence.clashes import Blocked, Contest, Hidden, Tie
-from ..evidence.meetings import FEWEST_PIXELS, picked
-from ..evidence.roles import OR_EQUAL
-from ..fixes.edits import Remedy, setting, with_steps
-from ..words import listed
-from .rule import Clash, Evidence, Figures, Remedies, Rule, Trial, Trouble
+from ...scene.state import Func
+from ..analysis.conflicts import Blocked, Contest, Hidden, Tie
+from ..analysis.fragment_pairs import FEWEST_PIXELS, picked
+from ..analysis.roles import OR_EQUAL
+from ..fixes.edits import CandidateFix, setting, with_steps
+from ..formatting import listed
+from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
 
 
 class EqualMismatch(Rule):
-    def explain(self, it: Clash) -> Trouble | None:
+    def explain(self, it: Conflict) -> Diagnostic | None:
         if not isinstance(it, Tie | Blocked | Contest | Hidden):
             return None
         seen, draw = it.seen, it.seen.draw(it.victim)
@@ -34,12 +34,12 @@ class EqualMismatch(Rule):
             return self.found(it)
         elif equal and not it.differ_in("layer"):
             # Just behind the culprit it may be rightly hidden, as a wall is by its poster. Then it shows elsewhere.
-            slack = it.rows["grain"] if seen.shown[it.victim] else 1e-3 * np.abs(it.rows["distance"])
+            slack = it.rows["coplanar_tolerance"] if seen.shown[it.victim] else 1e-3 * np.abs(it.rows["distance"])
             meetings = picked(it.meetings, it.rows["gap"] > -slack)
-            if len(meetings) >= FEWEST_PIXELS and not (draw.see_through and seen.shown[it.victim]):
+            if len(meetings) >= FEWEST_PIXELS and not (draw.blended and seen.shown[it.victim]):
                 return self.found(it, meetings=meetings)
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         if f.trouble.variant == "no pre-pass":
             return f"{f.victim} is tested with GL_EQUAL, but no pre-pass has written its depths."
         return (
@@ -47,7 +47,7 @@ class EqualMismatch(Rule):
             f"their vertices, matrices or offsets differ (the gap is {f.size(f.gap)}; {f.step})."
         )
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         scene = seen.scene
         pairs = {m.culprit: m.victim for m in trouble.members if seen.is_draw(m.culprit) and m.victim != m.culprit}
         if pairs:
@@ -66,10 +66,10 @@ class EqualMismatch(Rule):
                     f"Draw {listed(scene, pairs)} with the very vertices, matrices and offset of "
                     f"{listed(scene, pairs.values())}"
                 )
-                yield Remedy("match-pre-pass", summary, with_steps(scene, alike))
+                yield CandidateFix("match-pre-pass", summary, with_steps(scene, alike))
 
         numbers, func = {member.victim for member in trouble.members}, OR_EQUAL[seen.nearer_wins(trouble.victim)]
         unneeded = {n: replace(seen.draw(n), hidden=True) for n in pairs if not seen.draw(n).state.color_mask}
         summary = f"Test {listed(scene, numbers)} with {func.gl_name} and the depth mask on"
         summary += f", and leave out {listed(scene, unneeded)}" if unneeded else ""
-        yield Remedy("depth-func", summary, setting(with_steps(scene, unneeded), numbers, func=func, mask=True))
+        yield CandidateFix("depth-func", summary, setting(with_steps(scene, unneeded), numbers, func=func, mask=True))

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from ...caveats import Caveat
 from ...scene import Clear, Load, LoadSource, Scene
-from ..evidence.clashes import Blocked
-from ..fixes.edits import Remedy, arranged, with_steps
-from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+from ...scene.caveats import Caveat
+from ..analysis.conflicts import Blocked
+from ..fixes.edits import CandidateFix, arranged, with_steps
+from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
 
 class NotCleared(Rule):
     stage, expects = Stage.CLEAR, (Caveat.LEFT_OVER,)
 
-    def root(self, seen: Evidence) -> Trouble | None:
+    def root(self, seen: FrameAnalysis) -> Diagnostic | None:
         """Draws that write no depth may be meant to be tested against a buffer that is kept."""
         if not (left := _left_over(seen)) or seen.masked_clears:
             return None
@@ -22,17 +22,17 @@ class NotCleared(Rule):
             return None
         return self.shown_by(seen.gained(_cleared(seen, own[0]), own), at_fault=frozenset(left)) if own else None
 
-    def explain(self, it: Clash) -> Trouble | None:
+    def explain(self, it: Conflict) -> Diagnostic | None:
         never = isinstance(it, Blocked) and it.culprit < 0 and not it.at_the_far_end
         return self.found(it, variant="none") if never else None
 
-    def in_frame(self, seen: Evidence) -> Trouble | None:
+    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
         left = _left_over(seen)
         writers = [number for number in seen.tested if number not in left and seen.draw(number).state.mask]
         if left and writers and not seen.masked_clears:
-            return Trouble(self.cause, False, writers[0], -1, at_fault=frozenset(left))
+            return Diagnostic(self.cause, False, writers[0], -1, at_fault=frozenset(left))
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         if f.trouble.variant == "none":
             return f"the depth buffer is never cleared and holds 1, and under {f.func} that rejects {f.victim}."
         clears = [it for _, it in f.seen.scene.clears() if not isinstance(it, Load)]
@@ -46,22 +46,22 @@ class NotCleared(Rule):
             return f"{fact}. No pixel of this frame is lost, but what moves will fail against its own old depth."
         return f"{fact}, so {f.victim} fails {f.func} against what the buffer held before this frame."
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         scene, summary = seen.scene, "Clear the whole depth buffer at the start of each frame"
         if trouble.variant == "none":
             clear = Clear(0.0, replace(scene.state, mask=True, scissor=None))
             yield arranged("clear-value", "Clear the depth buffer to 0", scene, [(-1, clear), *enumerate(scene.steps)])
         else:
-            yield Remedy("clear", summary, _cleared(seen, trouble.victim))
+            yield CandidateFix("clear", summary, _cleared(seen, trouble.victim))
 
 
-def _left_over(seen: Evidence) -> list[int]:
+def _left_over(seen: FrameAnalysis) -> list[int]:
     steps = [(number, seen.scene.steps[number]) for number in seen.loaded_from(LoadSource.EARLIER_FRAME)]
     return [n for n, it in steps if not it.hidden and (it.depth if isinstance(it, Clear) else it.state.test)]
 
 
-def _cleared(seen: Evidence, victim: int) -> Scene:
+def _cleared(seen: FrameAnalysis, victim: int) -> Scene:
     first, *others = _left_over(seen)
     state = replace(seen.scene.state, mask=True, scissor=None, stencil=None)
     hidden = {number: replace(seen.scene.steps[number], hidden=True) for number in others}
-    return with_steps(seen.scene, {first: Clear(float(seen.roles[victim]["sense"] > 0), state), **hidden})
+    return with_steps(seen.scene, {first: Clear(float(seen.roles[victim]["depth_sign"] > 0), state), **hidden})

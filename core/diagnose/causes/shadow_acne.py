@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ...findings import Finding, Fix, Severity
+from ...results.findings import Finding, Fix, Severity
+from ...results.live import LiveResults
 from ...scene import Scene
-from ...tried import Tried
 from ..fixes.engines.text import c_float, listed, number
-from .rule import Evidence, Figures, Remedies, Rule, Trial, Trouble
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
 
 _GLARING = 0.005
 """Of the picture. A filtered shadow's edge is speckled on any curved caster, and that much is only a note."""
 
 
 class ShadowAcne(Rule):
-    def measured(self, scene: Scene, tried: Tried) -> Finding | None:
-        if not (stripes := tried.stripes) or not len(where := np.flatnonzero(stripes.marks.pixels[..., 0])):
+    def measured(self, scene: Scene, live_results: LiveResults) -> Finding | None:
+        if not (stripes := live_results.stripes) or not len(where := np.flatnonzero(stripes.marks.pixels[..., 0])):
             return None
         trial, (y, x) = stripes.trial, divmod(int(where[len(where) // 2]), scene.framebuffer.size[0])
         before, after = trial.pixels or (len(where), 0)
@@ -39,10 +39,10 @@ class ShadowAcne(Rule):
             source=tuple(dict.fromkeys(line for _, draw in draws for line in draw.lines)),
         )
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         raise AssertionError("it explains no clash")
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         return iter(())
 
 

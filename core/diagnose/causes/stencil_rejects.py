@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...caveats import Caveat
 from ...scene import Clear, Draw, LoadSource, Scene
-from ...state import Func, Stencil
-from ..evidence.meetings import facing
-from ..evidence.roles import marks_stencil, tests_stencil
-from ..fixes.edits import Remedy, with_states, with_steps
-from ..words import listed
-from .rule import Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+from ...scene.caveats import Caveat
+from ...scene.state import Func, Stencil
+from ..analysis.fragment_pairs import facing
+from ..analysis.roles import marks_stencil, tests_stencil
+from ..fixes.edits import CandidateFix, with_states, with_steps
+from ..formatting import listed
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
 _WORDS = {
     "stencil-buffer": "the framebuffer has no stencil buffer, so every stencil test passes",
@@ -25,7 +25,7 @@ _WORDS = {
 class StencilRejects(Rule):
     stage, expects = Stage.TEST, (Caveat.LEFT_OVER,)
 
-    def in_frame(self, seen: Evidence) -> Trouble | None:
+    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
         """Each want is a fault only if to meet it changes the picture."""
         testers = [number for number, draw in seen.scene.draws() if tests_stencil(draw)]
         for remedy in _cures(seen, testers) if testers else ():
@@ -35,24 +35,24 @@ class StencilRejects(Rule):
             if found := self.shown_by(facing(spilt, np.ones(len(spilt), bool)), variant=f"{remedy.kind} spills"):
                 return found
 
-    def outranks(self, trouble: Trouble, other: Trouble) -> bool:
+    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
         return trouble.victim in other.pair
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         kind, _, spills = f.trouble.variant.partition(" ")
         rejected = not spills and tests_stencil(f.seen.draw(f.trouble.victim)) and f.seen.scene.framebuffer.stencil
         harm = "is drawn beyond its region" if spills else "is rejected" if rejected else f"is covered by {f.culprit}"
         return f"{_WORDS[kind]}. So {f.victim} {harm}."
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         testers = [number for number, draw in seen.scene.draws() if tests_stencil(draw)]
         return (remedy for remedy in _cures(seen, testers) if trouble.variant.startswith(remedy.kind))
 
 
-def _cures(seen: Evidence, testers: list[int]) -> Iterator[Remedy]:
+def _cures(seen: FrameAnalysis, testers: list[int]) -> Iterator[CandidateFix]:
     scene, steps = seen.scene, seen.scene.steps
     if not scene.framebuffer.stencil:
-        yield Remedy("stencil-buffer", "Attach a stencil buffer", scene.with_framebuffer(stencil=True))
+        yield CandidateFix("stencil-buffer", "Attach a stencil buffer", scene.with_framebuffer(stencil=True))
         return
     clears = {n: it for n, it in enumerate(steps[: testers[-1]]) if isinstance(it, Clear) and it.stencil is not None}
     masked = [n for n, it in clears.items() if it.state.stencil and not it.state.stencil.write & 255 and not it.hidden]
@@ -61,15 +61,15 @@ def _cures(seen: Evidence, testers: list[int]) -> Iterator[Remedy]:
     without = with_steps(scene, {number: replace(steps[number], hidden=True) for number in left})
     if masked:
         summary = "Set the stencil's write mask to 0xFF before the clear"
-        yield Remedy("clear-mask", summary, with_states(without, masked, lambda it: replace(it, stencil=None)))
+        yield CandidateFix("clear-mask", summary, with_states(without, masked, lambda it: replace(it, stencil=None)))
     elif left and not steps[left[0]].hidden:
         clear = Clear(state=replace(scene.state, scissor=None, stencil=None), stencil=0, depth=False)
-        yield Remedy("stencil-clear", "Clear the stencil in each frame", with_steps(without, {left[0]: clear}))
+        yield CandidateFix("stencil-clear", "Clear the stencil in each frame", with_steps(without, {left[0]: clear}))
     earlier = [(number, draw) for number, draw in scene.draws() if number < testers[-1] and number not in left]
     idle = [number for number, draw in earlier if _would_mark(draw)]
     if idle and not any(marks_stencil(draw) for _, draw in earlier):
         summary = f"Set the stencil's write mask to 0xFF for {listed(scene, idle)}"
-        yield Remedy("stencil-mask", summary, _unmasked(scene, idle))
+        yield CandidateFix("stencil-mask", summary, _unmasked(scene, idle))
 
 
 def _opened(face: Stencil | None) -> Stencil | None:

@@ -3,18 +3,18 @@
 from dataclasses import replace
 
 from ...scene import Origin
-from ...state import Func, State
-from ..evidence.clashes import Untested
-from ..evidence.roles import tests
-from ..fixes.edits import Remedy, setting, with_states
-from ..words import capitalised, listed, named
-from .rule import Clash, Evidence, Figures, Remedies, Rule, Stage, Trial, Trouble
+from ...scene.state import Func, State
+from ..analysis.conflicts import Untested
+from ..analysis.roles import tests
+from ..fixes.edits import CandidateFix, setting, with_states
+from ..formatting import capitalised, listed, named
+from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
 
 class TestDisabled(Rule):
     stage = Stage.TEST
 
-    def explain(self, it: Clash) -> Trouble | None:
+    def explain(self, it: Conflict) -> Diagnostic | None:
         if not (isinstance(it, Untested) and it.seen.buffered):
             return None
         seen, over, origin = it.seen, it.seen.draw(it.culprit), it.seen.scene.origin
@@ -25,7 +25,7 @@ class TestDisabled(Rule):
             variant = "mask" if seen.draw(it.victim).state.test else "unwritten"
             return self.found(it, variant=variant, at_fault=frozenset([it.victim]))
 
-    def tell(self, f: Figures) -> str:
+    def tell(self, f: MessageArgs) -> str:
         number = f.trouble.culprit if f.trouble.variant == "test" else f.trouble.victim
         state, name = f.seen.draw(number).state, named(f.seen.scene, number)
         if f.trouble.variant == "mask":
@@ -34,7 +34,7 @@ class TestDisabled(Rule):
             why = f"{name} is drawn with {'GL_ALWAYS' if state.test else 'GL_DEPTH_TEST disabled'}"
         return f"{f.ahead}, yet is drawn over: {why}."
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         scene = seen.scene
         numbers = set(trouble.at_fault)
         if not any(tests(draw) and draw.state.mask for _, draw in scene.draws()):
@@ -49,10 +49,10 @@ class TestDisabled(Rule):
 
         words = ["enable GL_DEPTH_TEST"] * any(not scene.steps[n].state.test for n in numbers)
         words += [f"test with {func.gl_name}"] * any(scene.steps[n].state.func is Func.ALWAYS for n in numbers)
-        unwritten = [n for n in numbers if not (scene.steps[n].state.mask or seen.draw(n).see_through)]
+        unwritten = [n for n in numbers if not (scene.steps[n].state.mask or seen.draw(n).blended)]
         words += ["turn the depth mask on"] * bool(unwritten)
         who = "" if len(numbers) == len(scene.draws()) else f" for {listed(scene, numbers)}"
         if words:
             scene = setting(with_states(scene, numbers, tested), unwritten, mask=True)
             kind = "depth-test" if len(words) > bool(unwritten) else "depth-mask"
-            yield Remedy(kind, capitalised(" and ".join(words) + who), scene)
+            yield CandidateFix(kind, capitalised(" and ".join(words) + who), scene)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...caveats import Caveat
-from ...raster.fates import STAGES, fates_of
+from ...raster.draw_statistics import STAGES, count_draw_statistics
 from ...scene import Origin
-from ..evidence.fates import fate_told
-from ..evidence.meetings import MEETING
-from ..evidence.roles import marks_stencil
-from .rule import Evidence, Figures, Remedies, Rule, Trial, Trouble
+from ...scene.caveats import Caveat
+from ..analysis.draw_description import fate_told
+from ..analysis.fragment_pairs import FRAGMENT_PAIR
+from ..analysis.roles import marks_stencil
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
 
 _MOST, _SMALLEST = 3, 16
 _USUAL = {"depth": 0.02, "overdrawn": 0.05, "culled": 0.3}
@@ -17,7 +17,7 @@ _WEIGHTS = np.array([_USUAL.get(stage, 1.0) for stage in STAGES])
 
 
 class Unseen(Rule):
-    def last_resort(self, seen: Evidence, notes: list[Trouble]) -> list[Trouble]:
+    def last_resort(self, seen: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
         scene, told = seen.scene, {number for trouble in notes for it in trouble.members for number in it.pair}
         unseen = [
             n for n, draw in scene.draws() if not seen.visible[n] and n not in told and _is_meant_to_show(seen, n)
@@ -39,14 +39,14 @@ class Unseen(Rule):
         weights = fates.counts[:, :-1] @ _WEIGHTS
         return [_trouble(self, seen, number) for number in sorted(unseen, key=lambda n: -weights[n])[:_MOST]]
 
-    def tell(self, f: Figures) -> str:
-        return fate_told(f.seen.scene, f.seen.lenses, f.seen.fates, f.trouble.victim)
+    def tell(self, f: MessageArgs) -> str:
+        return fate_told(f.seen.scene, f.seen.projections, f.seen.fates, f.trouble.victim)
 
-    def remedies(self, seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
         return iter(())
 
 
-def _is_meant_to_show(seen: Evidence, number: int) -> bool:
+def _is_meant_to_show(seen: FrameAnalysis, number: int) -> bool:
     """One with no colour may be there for its depth or its stencil, and an x-ray shows only when it must."""
     draw = seen.draw(number)
     if (
@@ -59,9 +59,9 @@ def _is_meant_to_show(seen: Evidence, number: int) -> bool:
     return draw.state.color_mask or not (serves and seen.visible.any())
 
 
-def _trouble(rule: Rule, seen: Evidence, number: int) -> Trouble:
-    picture = fates_of(seen.scene, seen.cpu.offset_units, [number]).picture
+def _trouble(rule: Rule, seen: FrameAnalysis, number: int) -> Diagnostic:
+    picture = count_draw_statistics(seen.scene, seen.cpu.offset_units, [number]).picture
     assert picture is not None
-    meetings = np.zeros(np.count_nonzero(picture >= 0), MEETING)
+    meetings = np.zeros(np.count_nonzero(picture >= 0), FRAGMENT_PAIR)
     meetings["first"], meetings["second"], meetings["pixel"] = -1, -1, np.flatnonzero(picture >= 0)
-    return Trouble(rule.cause, False, number, -1, meetings)
+    return Diagnostic(rule.cause, False, number, -1, meetings)

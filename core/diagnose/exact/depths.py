@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...camera import Matrices
-from ...jit import inline
 from ...raster.interpolate import Plane, offset_plane
 from ...raster.lanes import greater, lesser
 from ...raster.pieces import Walk
 from ...raster.steps import Record, Records, stroke_width
 from ...raster.transform import Vec3, Vec4
 from ...raster.varyings import at, basis_of, over_w
+from ...runtime.jit import inline
 from ...scene import Scene
-from .rounding import U, entry_errors, log_error, raster_error, times, vertex_error
+from ...scene.camera import Matrices
+from .rounding import UNIT_ROUNDOFF, entry_errors, log_error, raster_error, times, vertex_error
 
 Source = tuple[Records, NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.uint32]]
 """Steps, the shader's matrices before they are rounded, their `entry_errors`, positions and indices."""
@@ -131,7 +131,7 @@ def surface_of(source: Source, number: int, primitive: int) -> Surface:
     errors = 0.0, 0.0, 0.0
     for position, clip in ((p, a), (q, b), (r, c)):
         squared = vertex_error(matrices, weights, number, position, plane) + raster_error(step, clip, plane)
-        errors = errors[1], errors[2], U * math.sqrt(squared)
+        errors = errors[1], errors[2], UNIT_ROUNDOFF * math.sqrt(squared)
     error = over_w(basis, step.corners, errors[0], errors[1], errors[2])
     if step.fill < step.corners:  # an outline has the depth of its edge, not that of the pixel's centre
         aside = (abs(depth[1]) + abs(depth[2])) * stroke_width(step) / 2

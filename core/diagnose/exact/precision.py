@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...camera import Camera
-from ...formats import DepthFormat
 from ...scene import Framebuffer, Scene
-from ...state import Clip, ShaderDepth, State
+from ...scene.camera import Camera
+from ...scene.formats import DepthFormat
+from ...scene.state import Clip, ShaderDepth, State
 
 Floats = NDArray[np.float64]
 

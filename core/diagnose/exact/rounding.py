@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import inline
 from ...raster.lanes import greater
 from ...raster.steps import Record
 from ...raster.transform import Vec4
+from ...runtime.jit import inline
 
-U = 2.0**-24
+UNIT_ROUNDOFF = 2.0**-24
 """The unit roundoff of float32."""
 
 
@@ -77,7 +77,7 @@ def vertex_error(matrices: np.ndarray, weights: np.ndarray, number: int, positio
     local, lost = _pulled_to(matrices, number, 0, plane), 0.0
     for k in range(4):
         lost += local[k] * (np.float64(np.float32(position[k])) - position[k])
-    return total + (lost / U) ** 2
+    return total + (lost / UNIT_ROUNDOFF) ** 2
 
 
 @inline
@@ -101,7 +101,7 @@ def raster_error(step: Record, clip: Vec4, plane: Vec4) -> float:
         sideways += plane[axis] ** 2 * (clip[axis] ** 2 + 2 * (abs(clip[axis]) + abs(clip[3])) ** 2)
     if step.log_scale:  # w is interpolated, with three roundings
         return sideways + 3 * (plane[0] * clip[0] + plane[1] * clip[1] + plane[3] * clip[3]) ** 2
-    w = clip[3] or U * U * abs(clip[2])
+    w = clip[3] or UNIT_ROUNDOFF * UNIT_ROUNDOFF * abs(clip[2])
     inverse = 1.0 / w
     ndc = clip[2] * inverse
     division = (clip[2] * binade(inverse) * w) ** 2 + (binade(ndc) * w) ** 2
@@ -111,7 +111,7 @@ def raster_error(step: Record, clip: Vec4, plane: Vec4) -> float:
 @inline
 def log_error(step: Record, depth: float) -> float:
     """In window depth, not squared: from the sum, the logarithm and the product of a shader's logarithmic depth."""
-    return 2 * U * (step.log_scale + binade(depth))
+    return 2 * UNIT_ROUNDOFF * (step.log_scale + binade(depth))
 
 
 def ceiling_matrices(matrices: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -131,13 +131,13 @@ def error_ceiling(ceilings: np.ndarray, number: int, largest: Vec4, plane: Vec4,
     """In window depth: above the whole error of a triangle that lies in front of the eye, and far quicker to find."""
     clip = times(ceilings, number, 1, largest)
     moved = abs(plane[0]) * clip[0] + abs(plane[1]) * clip[1] + abs(plane[2]) * clip[2] + abs(plane[3]) * clip[3]
-    return U * (moved / least_w + 2 * (abs(plane[0]) + abs(plane[1]) + depth))
+    return UNIT_ROUNDOFF * (moved / least_w + 2 * (abs(plane[0]) + abs(plane[1]) + depth))
 
 
 @inline
 def code_spacing(step: Record, depth: float) -> float:
     """The window depth between neighbouring codes."""
-    return 1.0 / step.max_code if step.max_code else 2 * U * binade(min(depth, 1 - U))
+    return 1.0 / step.max_code if step.max_code else 2 * UNIT_ROUNDOFF * binade(min(depth, 1 - UNIT_ROUNDOFF))
 
 
 @inline

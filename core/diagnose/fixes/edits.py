@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ...formats import DepthFormat
 from ...scene import Clear, Load, Scene, Step
-from ...state import Clip, State
-from ...texture import Image
-from ..evidence.roles import MIRRORED
-from ..exact.lenses import Lenses, direction, in_clip_space, with_lens
+from ...scene.formats import DepthFormat
+from ...scene.state import Clip, State
+from ...scene.texture import Image
+from ..analysis.roles import MIRRORED
+from ..exact.projections import Projections, direction, in_clip_space, with_projection
 
 
 @dataclass(frozen=True, eq=False)
-class Remedy:
+class CandidateFix:
     """A fix that has yet to be tried."""
 
     kind: str
@@ -30,14 +30,14 @@ class Remedy:
     def source(self, number: int) -> int:
         return number if self.sources is None or number < 0 else self.sources[number]
 
-    def then(self, other: Remedy) -> Remedy:
+    def then(self, other: CandidateFix) -> CandidateFix:
         """This, followed by a remedy for the scene that it makes."""
         sources = tuple(self.source(other.source(number)) for number in range(len(other.scene.steps)))
         summary = f"{self.summary}, and {other.summary[0].lower()}{other.summary[1:]}"
-        return Remedy(f"{self.kind}+{other.kind}", summary, other.scene, sources)
+        return CandidateFix(f"{self.kind}+{other.kind}", summary, other.scene, sources)
 
 
-Remedies = Iterator[Remedy]
+Remedies = Iterator[CandidateFix]
 
 
 def with_steps(scene: Scene, changed: Mapping[int, Step]) -> Scene:
@@ -58,10 +58,10 @@ def setting(scene: Scene, numbers: Iterable[int], **keys: Any) -> Scene:
     return with_states(scene, numbers, lambda state: replace(state, **keys))
 
 
-def arranged(kind: str, summary: str, scene: Scene, steps: Iterable[tuple[int, Step]]) -> Remedy:
+def arranged(kind: str, summary: str, scene: Scene, steps: Iterable[tuple[int, Step]]) -> CandidateFix:
     """A remedy that moves or adds steps. Each is given with the number that it came from."""
     sources, ordered = zip(*steps, strict=True)
-    return Remedy(kind, summary, replace(scene, steps=ordered), sources)
+    return CandidateFix(kind, summary, replace(scene, steps=ordered), sources)
 
 
 def starts_cleared(scene: Scene) -> bool:
@@ -70,10 +70,10 @@ def starts_cleared(scene: Scene) -> bool:
     return bool(clears) and not (draws and draws[0][0] < clears[0][0])
 
 
-def cleared_first(kind: str, summary: str, scene: Scene, value: float) -> Remedy:
+def cleared_first(kind: str, summary: str, scene: Scene, value: float) -> CandidateFix:
     """The remedy `scene`, starting with a clear to `value` unless it has one before its first draw."""
     if starts_cleared(scene) or value == 1:
-        return Remedy(kind, summary, scene)
+        return CandidateFix(kind, summary, scene)
     clear = Clear(value, replace(scene.state, mask=True, scissor=None))
     return arranged(kind, summary, scene, [(-1, clear), *enumerate(scene.steps)])
 
@@ -86,15 +86,18 @@ def rounded(value: float, *, up: bool, figures: int = 2) -> float:
     return float(f"{(math.ceil if up else math.floor)(value / unit) * unit:.{figures + 1}g}")
 
 
-def reversed_float(scene: Scene, lenses: Lenses, sense: int, summary: str) -> Remedy:
-    """Reversed d32f with clip control. `sense` says which way window depth runs now."""
-    assert lenses.main
-    members, turn = set(lenses.members()), direction(lenses.main) > 0
-    before, scene = scene, with_lens(scene, lenses, Clip.ZERO_TO_ONE, reversed=lenses.main.far > lenses.main.near)
+def reversed_float(scene: Scene, projections: Projections, depth_sign: int, summary: str) -> CandidateFix:
+    """Reversed d32f with clip control. `depth_sign` says which way window depth runs now."""
+    assert projections.main
+    members, turn = set(projections.members()), direction(projections.main) > 0
+    before, scene = (
+        scene,
+        with_projection(scene, projections, Clip.ZERO_TO_ONE, reversed=projections.main.far > projections.main.near),
+    )
 
     def state_for(state: State) -> State:
         state = replace(state, shader_depth=None, shader_bias=0.0)
-        if sense < 0:
+        if depth_sign < 0:
             return replace(state, clip=None, range=(min(state.range), max(state.range)))
         func, offset = MIRRORED.get(state.func, state.func), (0.0 - state.offset[0], 0.0 - state.offset[1])
         return replace(state, clip=None, func=func, offset=offset, range=(1 - max(state.range), 1 - min(state.range)))
@@ -102,8 +105,8 @@ def reversed_float(scene: Scene, lenses: Lenses, sense: int, summary: str) -> Re
     steps: list[Step] = []
     for number, step in enumerate(scene.steps):
         if isinstance(step, Clear):
-            step = replace(step, value=1 - step.value if sense > 0 and step.depth else step.value)
-            if isinstance(step, Load) and step.image and sense > 0 and step.depth:
+            step = replace(step, value=1 - step.value if depth_sign > 0 and step.depth else step.value)
+            if isinstance(step, Load) and step.image and depth_sign > 0 and step.depth:
                 step = replace(step, image=Image.of_floats(1 - step.image.floats))
         elif number not in members and (step.projection is not None or scene.camera is None):
             # A sky or a dial with a projection of its own keeps its place in the depth range.

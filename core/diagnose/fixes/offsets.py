@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...mesh import Mode
 from ...raster.fragment import DEPTH
 from ...raster.pieces import joined
 from ...scene import Handle, Scene, Step
-from ...state import State
-from ..evidence.frame import Evidence
-from ..evidence.meetings import MEETING, is_area, is_level, picked, sampled
-from ..evidence.roles import tests
-from ..evidence.trouble import Lie, Trouble
-from ..exact.rounding import U
-from ..words import capitalised, listed, named
-from .edits import Remedies, Remedy, arranged, rounded, with_steps
+from ...scene.mesh import Mode
+from ...scene.state import State
+from ..analysis.diagnostic import Diagnostic, SurfaceRelation
+from ..analysis.fragment_pairs import FRAGMENT_PAIR, is_area, is_level, picked, sampled
+from ..analysis.frame_analysis import FrameAnalysis
+from ..analysis.roles import tests
+from ..exact.rounding import UNIT_ROUNDOFF
+from ..formatting import capitalised, listed, named
+from .edits import CandidateFix, Remedies, arranged, rounded, with_steps
 
-Trial = Callable[[Scene], list[Trouble]]
+Trial = Callable[[Scene], list[Diagnostic]]
 """The troubles of a scene, for a remedy that must feel its way."""
 
 _FACTORS = 1.0, 0.0625
@@ -28,12 +28,12 @@ second still covers a vertex snapped to four sub-pixel bits."""
 _MOST_LAYERS = 6
 
 
-def offset_remedies(seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
+def offset_remedies(seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
     """Ever stronger offsets. Parting two surfaces may bury a third in the same plane, which then gets a layer too."""
     between = [member for member in trouble.members if member.victim != member.culprit and seen.is_draw(member.culprit)]
     if not between:
         return
-    order = {(m.victim, m.culprit) for m in between if m.lie is not Lie.THROUGH}
+    order = {(m.victim, m.culprit) for m in between if m.lie is not SurfaceRelation.THROUGH}
     order |= _with_third_parties(seen, [member for member in between if member.lie])
     involved = {number for pair in (*order, *(member.pair for member in between)) for number in pair}
     least, most = _units(seen, between)
@@ -48,7 +48,7 @@ def offset_remedies(seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
                 found = [
                     other
                     for other in after
-                    if other.lie not in (None, Lie.THROUGH)
+                    if other.lie not in (None, SurfaceRelation.THROUGH)
                     and other.error
                     and other.pair & involved
                     and len(other.pair) == 2
@@ -62,16 +62,16 @@ def offset_remedies(seen: Evidence, trouble: Trouble, trial: Trial) -> Remedies:
             else:
                 return
             yield remedy
-            if not any(other.lie is Lie.WEAK and other.pair & involved for other in after):
+            if not any(other.lie is SurfaceRelation.WEAK and other.pair & involved for other in after):
                 break
 
 
-def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
+def split_remedies(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
     """For a mesh that fights itself: the faces that should win become a draw of their own, with an offset."""
     number, draw = trouble.victim, seen.draw(trouble.victim)
     if number != trouble.culprit or draw.mode is not Mode.TRIANGLES:
         return
-    meetings = seen.audit.fights
+    meetings = seen.replay.z_fights
     own = (meetings["first"] >> 32 == number) & (meetings["second"] >> 32 == number)
     meetings = picked(meetings, own & np.isin(meetings["pixel"], trouble.where))
     pairs = np.unique(np.stack([meetings["first"], meetings["second"]], axis=1) & 0xFFFFFFFF, axis=0)
@@ -81,7 +81,7 @@ def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
     levels = np.zeros(len(draw.mesh), np.int64)
     for _ in range(_MOST_LAYERS):
         np.maximum.at(levels, over, levels[under] + 1)
-    towards, units = -float(seen.roles[number]["sense"]), _units(seen, [trouble])[1]
+    towards, units = -float(seen.roles[number]["depth_sign"]), _units(seen, [trouble])[1]
     for factor in _FACTORS:
         layers: list[tuple[int, Step]] = []
         for level in np.unique(levels).tolist():
@@ -100,12 +100,12 @@ def split_remedies(seen: Evidence, trouble: Trouble) -> Remedies:
         yield arranged(_kind(draw.state), summary, seen.scene, [*steps[:number], *layers, *steps[number + 1 :]])
 
 
-def _with_third_parties(seen: Evidence, troubles: list[Trouble]) -> set[tuple[int, int]]:
+def _with_third_parties(seen: FrameAnalysis, troubles: list[Diagnostic]) -> set[tuple[int, int]]:
     """(over, under) for other surfaces in the same plane at the same pixels. A fight names only two at a time."""
     if not troubles:
         return set()
     width, height = seen.scene.framebuffer.size
-    meetings = joined([np.ascontiguousarray(trouble.meetings) for trouble in troubles], MEETING)
+    meetings = joined([np.ascontiguousarray(trouble.meetings) for trouble in troubles], FRAGMENT_PAIR)
     meetings = sampled(meetings, 20_000)
     at = np.full(width * height, -1, np.int32)
     at[meetings["pixel"]] = np.arange(len(meetings))
@@ -128,7 +128,7 @@ def _with_third_parties(seen: Evidence, troubles: list[Trouble]) -> set[tuple[in
     return order
 
 
-def _units(seen: Evidence, troubles: list[Trouble]) -> tuple[float, float]:
+def _units(seen: FrameAnalysis, troubles: list[Diagnostic]) -> tuple[float, float]:
     """The units that clear the margin where the surfaces face the eye, and those that clear it here with no factor.
 
     The two differ by the part of the error that goes with the slope, which the factor is there to cover.
@@ -138,8 +138,8 @@ def _units(seen: Evidence, troubles: list[Trouble]) -> tuple[float, float]:
     for trouble in troubles[:50]:
         rows = seen.measure(sampled(trouble.meetings, 1000))
         with np.errstate(all="ignore"):
-            whole = rows["margin"] + np.clip(rows["push"] - rows["lead"], 0, 2 * rows["margin"])
-            level = np.minimum(whole, rows["spacing"] + 4 * U * rows["depth"])
+            whole = rows["margin"] + np.clip(rows["offset_delta"] - rows["depth_delta"], 0, 2 * rows["margin"])
+            level = np.minimum(whole, rows["spacing"] + 4 * UNIT_ROUNDOFF * rows["depth"])
             # Large coordinates move a surface whichever way it faces.
             level = whole if seen.coordinates(trouble.victim) > 8 * np.median(np.abs(rows["distance"])) else level
             if seen.draw(trouble.victim).state.shader_depth:  # one bias must do the factor's work too
@@ -150,7 +150,9 @@ def _units(seen: Evidence, troubles: list[Trouble]) -> tuple[float, float]:
     return least, most
 
 
-def _layered(seen: Evidence, involved: set[int], order: set[tuple[int, int]], factor: float, units: float) -> Remedy:
+def _layered(
+    seen: FrameAnalysis, involved: set[int], order: set[tuple[int, int]], factor: float, units: float
+) -> CandidateFix:
     """Each surface one layer above the highest that it must beat. `order` holds pairs of (over, under)."""
     faces = {number for number in involved if seen.draw(number).mode is Mode.TRIANGLES}
     levels = dict.fromkeys(involved, 0)
@@ -163,7 +165,7 @@ def _layered(seen: Evidence, involved: set[int], order: set[tuple[int, int]], fa
     changed: dict[int, Step] = {}
     groups: dict[str, list[int]] = {}
     for number in sorted(faces):
-        draw, pull = seen.draw(number), -float(seen.roles[number]["sense"]) * (levels[number] - lines_at)
+        draw, pull = seen.draw(number), -float(seen.roles[number]["depth_sign"]) * (levels[number] - lines_at)
         if (state := _pulled(seen, draw.state, pull, factor, units)) != draw.state:
             groups.setdefault(_amount(state), []).append(number)
             # A pre-pass must move with its colour pass.
@@ -181,10 +183,10 @@ def _layered(seen: Evidence, involved: set[int], order: set[tuple[int, int]], fa
         summary = (
             f"put {listed(seen.scene, changed)} in layers, {_amount(_pulled(seen, first, 1, factor, units))} apart"
         )
-    return Remedy(_kind(first), capitalised(summary), with_steps(seen.scene, changed))
+    return CandidateFix(_kind(first), capitalised(summary), with_steps(seen.scene, changed))
 
 
-def _pulled(seen: Evidence, state: State, layers: float, factor: float, units: float) -> State:
+def _pulled(seen: FrameAnalysis, state: State, layers: float, factor: float, units: float) -> State:
     """A shader that writes the depth must add the offset itself, and has no slope to go by."""
     if not state.shader_depth:
         return replace(state, offset=(layers * factor + 0.0, layers * units + 0.0))

@@ -6,35 +6,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scene import Draw, Step
-from ...state import Cull
-from ..evidence.frame import Evidence
-from ..evidence.roles import OR_EQUAL
-from ..evidence.trouble import Lie, Trouble
-from ..words import listed
-from .edits import Remedies, Remedy, setting, with_steps
+from ...scene.state import Cull
+from ..analysis.diagnostic import Diagnostic, SurfaceRelation
+from ..analysis.frame_analysis import FrameAnalysis
+from ..analysis.roles import OR_EQUAL
+from ..formatting import listed
+from .edits import CandidateFix, Remedies, setting, with_steps
 
 
-def culled(seen: Evidence, trouble: Trouble) -> Remedies:
+def culled(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
     numbers = {n for member in trouble.members for n in member.pair if seen.is_draw(n)}
     numbers = {n for n in numbers if seen.draw(n).state.cull is Cull.NONE and seen.draw(n).mesh.mode.corners == 3}
     if numbers:
         summary = f"Cull the back faces of {listed(seen.scene, numbers)}"
-        yield Remedy("cull", summary, setting(seen.scene, numbers, cull=Cull.BACK))
+        yield CandidateFix("cull", summary, setting(seen.scene, numbers, cull=Cull.BACK))
 
 
-def passing_ties(seen: Evidence, trouble: Trouble) -> Remedies:
+def passing_ties(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
     numbers = {member.victim for member in trouble.members}
     if func := OR_EQUAL.get(seen.draw(trouble.victim).state.func):
         summary = f"Test {listed(seen.scene, numbers)} with {func.gl_name}"
-        yield Remedy("depth-func", summary, setting(seen.scene, numbers, func=func))
+        yield CandidateFix("depth-func", summary, setting(seen.scene, numbers, func=func))
 
 
-def without_copies(seen: Evidence, trouble: Trouble) -> Remedies:
+def without_copies(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
     """Of two copies, the one that cannot show goes. If they fight, the one that should lose."""
     changed: dict[int, Step] = {}
     count = 0
     for member in trouble.members:
-        goes, stays = (member.victim, member.culprit)[:: 1 if trouble.lie is Lie.COPY else -1]
+        goes, stays = (member.victim, member.culprit)[:: 1 if trouble.lie is SurfaceRelation.COPY else -1]
         draw, other = seen.draw(goes), seen.draw(stays)
         if goes in changed or (stays in changed and stays != goes) or draw.mode is not other.mode:
             continue
@@ -42,7 +42,7 @@ def without_copies(seen: Evidence, trouble: Trouble) -> Remedies:
         if other.state.reads_alpha and (draw.texture, draw.material) != (other.texture, other.material):
             continue
         copies = _repeated_primitives(draw, None if goes == stays else other)
-        if trouble.lie is Lie.COPY:
+        if trouble.lie is SurfaceRelation.COPY:
             copies[member.meetings["first"][member.meetings["first"] >> 32 == goes] & 0xFFFFFFFF] = True
         if copies.any():
             changed[goes] = (
@@ -52,7 +52,7 @@ def without_copies(seen: Evidence, trouble: Trouble) -> Remedies:
     if changed:
         whole, who = all(step.hidden for step in changed.values()), listed(seen.scene, changed)
         summary = f"Remove the duplicate {who}" if whole else f"Remove the repeated primitives ({count:,}) from {who}"
-        yield Remedy("remove-duplicate", summary, with_steps(seen.scene, changed))
+        yield CandidateFix("remove-duplicate", summary, with_steps(seen.scene, changed))
 
 
 def _repeated_primitives(draw: Draw, earlier: Draw | None) -> NDArray[np.bool_]:

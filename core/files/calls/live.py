@@ -18,7 +18,7 @@ from ...gl.settings import CLIPS
 from ...gl.steps import steps_of, view_warnings
 from ...gl.transform import IDENTITY, Transform
 from ...scene import Clear, Draw, Scene, Step
-from ...state import Clip, State
+from ...scene.state import Clip, State
 from .listed import METHODS
 from .player import SPELLINGS, Player
 from .program import Program

@@ -8,14 +8,14 @@ from functools import lru_cache
 from typing import Any
 
 from ...errors import InputError
-from ...formats import DepthFormat
 from ...gl import constants as gl
 from ...gl.enums import ENUMS, INERT, OFFSETS, enum_name
 from ...gl.machine import INSIDE_BEGIN, GlError, choice
 from ...gl.record import Cleared, Drawn
 from ...limits import MAX_SIDE
 from ...scene import Scene
-from ...state import Func
+from ...scene.formats import DepthFormat
+from ...scene.state import Func
 from . import catalogue, toolkits
 from .arrays import Client
 from .expressions import bare

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mesh import shape
+from ...scene.mesh import shape
 
 Polygons = NDArray[np.float64]
 """[polygons, corners, 3]."""

@@ -4,10 +4,10 @@ import re
 from typing import Any
 
 from ...errors import InputError, suggest
-from ...formats import DepthFormat
 from ...gl.context import depth_format
 from ...gl.enums import ENUMS
 from ...scene import Framebuffer
+from ...scene.formats import DepthFormat
 from .tokens import Source, quoted, refusal
 from .values import Unknown, Value
 

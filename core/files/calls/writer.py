@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...camera import Camera
-from ...matrices import Matrix
 from ...scene import Clear, Draw, Load, Scene
-from ...state import Clip, Cull, PolygonMode, State, Stencil
+from ...scene.camera import Camera
+from ...scene.matrices import Matrix
+from ...scene.state import Clip, Cull, PolygonMode, State, Stencil
 
 _FACES = {Cull.BACK: "GL_BACK", Cull.FRONT: "GL_FRONT", Cull.BOTH: "GL_FRONT_AND_BACK"}
 

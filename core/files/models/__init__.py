@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, suggest
-from ...progress import Progress, silent
+from ...runtime.progress import Progress, silent
 from ...scene import Scene
 from ..disk import require_file
 from .assemble import assemble

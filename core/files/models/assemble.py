@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...caveats import Caveat
 from ...errors import InputError, printable
-from ...matrices import rows
-from ...mesh import Mesh, Mode, ModelSource
-from ...progress import Progress
+from ...runtime.progress import Progress
 from ...scene import Clear, Draw, Framebuffer, Handle, Origin, Scene
-from ...state import Cull, State, Winding
-from ...units import METRES
+from ...scene.caveats import Caveat
+from ...scene.matrices import rows
+from ...scene.mesh import Mesh, Mode, ModelSource
+from ...scene.state import Cull, State, Winding
+from ...scene.units import METRES
 from ..images import unused
 from .framing import Box, aimed_at, box_around, framing_camera
 from .model import Model, Part

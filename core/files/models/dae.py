@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...matrices import Matrix, look_at, rotation, scaling, translation
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.matrices import Matrix, look_at, rotation, scaling, translation
 from ..disk import read_bytes
 from .dae_images import Images
 from .dae_mesh import Library, Surface, child

@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from ...texture import Texture
+from ...scene.texture import Texture
 from .model import Look, Model
 from .mtl_maps import Maps
 

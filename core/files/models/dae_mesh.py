@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh, Mode
 from .markup import numbers_in
 from .model import Look, check_indices, damaged, mesh_of
 from .polygons import Integers, clip_ears, fans, meshes_of_faces, polylines, strips, triangulate

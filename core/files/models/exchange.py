@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import MissingSystemError
-from ...progress import Progress
+from ...runtime.progress import Progress
 from ..disk import read_text
 from .isolate import isolated
 from .model import Model, damaged

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...matrices import Matrix, vec3
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.matrices import Matrix, vec3
+from ...scene.mesh import Mesh, Mode
 from ..disk import decode, read_bytes
 from .exchange import require
 from .isolate import isolated

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...camera import Camera
-from ...matrices import Vec3, vec3
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.camera import Camera
+from ...scene.matrices import Vec3, vec3
+from ...scene.mesh import Mesh, Mode
 from .model import Part
 
 Box = NDArray[np.float64]

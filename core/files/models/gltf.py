@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
 from ...limits import check_primitives
-from ...matrices import Matrix, translation
-from ...mesh import Mesh
-from ...progress import Progress, silent
+from ...runtime.progress import Progress, silent
 from ...scene import Handle
+from ...scene.matrices import Matrix, translation
+from ...scene.mesh import Mesh
 from ..disk import read_bytes
 from .gltf_file import GltfFile, Json, extension
 from .gltf_mesh import DRACO, Primitive

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mesh import Mesh, Mode
+from ...scene.mesh import Mesh, Mode
 from .gltf_file import GltfFile, Json, extension
 from .gltf_texture import Textures, coordinates_name, placed
 from .model import Look, check_indices, damaged, digest, mesh_of, to_srgb

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...texture import Image, Texture, Wrap
+from ...scene.texture import Image, Texture, Wrap
 from ..images import image_of, read_image
 from .gltf_file import GltfFile, Json, extension
 from .model import Model, reading

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...mesh import Mesh
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh
 from .exchange import read_with
 from .model import Z_UP, Look, Model, Part, mesh_of
 from .polygons import grouped

@@ -18,7 +18,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from ...errors import DepthscopeError, InputError
-from ...progress import Progress
+from ...runtime.progress import Progress
 from .model import damaged
 
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...progress import Progress
+from ...runtime.progress import Progress
 from ..disk import decode
 from .model import damaged
 from .words import joined, number

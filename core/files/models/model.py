@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...camera import Camera
 from ...errors import InputError
 from ...limits import check_primitives
-from ...matrices import Matrix, Vec3, vec3
-from ...mesh import Mesh, Mode
 from ...scene import Color, Framebuffer, Handle
-from ...texture import Texture
-from ...units import METRES
+from ...scene.camera import Camera
+from ...scene.matrices import Matrix, Vec3, vec3
+from ...scene.mesh import Mesh, Mode
+from ...scene.texture import Texture
+from ...scene.units import METRES
 
 MAX_PARTS = 500_000
 Y_UP: Vec3 = (0.0, 1.0, 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...texture import Image, Texture, Wrap
+from ...scene.texture import Image, Texture, Wrap
 from ..images import read_image
 from .model import Model
 from .neighbours import find_neighbour

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh, Mode
 from ..disk import read_text
 from .model import Look, Model, Part, check_indices, check_parts, damaged, mesh_of
 from .mtl import Material, read_materials, without_comment

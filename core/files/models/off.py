@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh, Mode
 from ..disk import read_text
 from .model import Look, Model, damaged
 from .polygons import meshes_of_faces, spans, starts_of

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh, Mode
 from ..disk import decode, read_bytes
 from .model import Look, Model, damaged, mesh_of
 from .polygons import Integers, meshes_of_faces, spans, starts_of, strips

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...limits import check_primitives
-from ...mesh import Mesh, Mode
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh, Mode
 from .model import check_indices, mesh_of
 
 Integers = NDArray[Any]

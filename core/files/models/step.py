@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...progress import Progress
+from ...runtime.progress import Progress
 from .exchange import read_with
 from .gltf import read_file
 from .gltf_file import GltfFile, extension

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...limits import check_primitives
-from ...mesh import Mesh
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.mesh import Mesh
 from ..disk import decode, read_bytes
 from .model import Z_UP, Look, Model, Part, damaged
 from .polygons import Integers, meshes_of_faces

@@ -17,9 +17,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import check_primitives
-from ...matrices import Matrix, scaling
-from ...mesh import Mesh
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.matrices import Matrix, scaling
+from ...scene.mesh import Mesh
 from ..disk import read_bytes
 from .hierarchy import walk
 from .markup import BLOCK, feed, parse_tree, watch

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...matrices import Matrix
-from ...mesh import Mesh, Mode, shape
-from ...progress import Progress
+from ...runtime.progress import Progress
+from ...scene.matrices import Matrix
+from ...scene.mesh import Mesh, Mode, shape
 from ..disk import read_text
 from .exchange import require
 from .isolate import isolated

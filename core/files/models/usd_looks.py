@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...texture import Image, Texture, Wrap
+from ...scene.texture import Image, Texture, Wrap
 from ..images import image_of, read_image
 from .model import Look, Model, to_srgb
 

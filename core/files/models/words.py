@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...progress import Progress
+from ...runtime.progress import Progress
 from .model import damaged
 from .polygons import Integers, spans
 

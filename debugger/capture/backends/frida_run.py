@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 import psutil
 
 from ....core.errors import InputError
-from ....core.progress import Progress
+from ....core.runtime.progress import Progress
 from ..orders import agent_settings
 from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ....core.document import Document
 from ....core.errors import InputError, MissingSystemError
 from ....core.files.disk import require_file
-from ....core.progress import Progress, silent
+from ....core.results.document import Document
+from ....core.runtime.progress import Progress, silent
 from ..agents.exchange import Exchange
 from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame

@@ -11,7 +11,7 @@ from msgspec import structs
 
 from ....core import limits
 from ....core.errors import InputError
-from ....core.progress import Progress
+from ....core.runtime.progress import Progress
 from ..orders import Orders, PatchMessage, first_orders
 from ..request import Request
 from ..schema import Frame, Recording, Status

@@ -2,7 +2,7 @@
 
 import time
 
-from ....core.progress import Progress
+from ....core.runtime.progress import Progress
 from ..agents.exchange import Exchange
 from ..request import Request
 from .process import Child

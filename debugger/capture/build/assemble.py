@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.caveats import Caveat
 from ....core.compare.match import Counts, match_doubt, match_text, measure, percent, share
-from ....core.document import Captured, Document, Recording
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
-from ....core.formats import DepthFormat
 from ....core.limits import check_primitives
-from ....core.passes import CapturedFrame, PassRead, RenderPass
-from ....core.progress import Progress
+from ....core.results.document import Captured, Document, GpuReadback
+from ....core.runtime.progress import Progress
 from ....core.scene import Draw, Load, LoadSource, Scene
-from ....core.texture import Image
+from ....core.scene.caveats import Caveat
+from ....core.scene.formats import DepthFormat
+from ....core.scene.passes import CapturedFrame, PassRead, RenderPass
+from ....core.scene.texture import Image
 from .. import schema
 from ..selection import Taken
 from . import images, naming
@@ -191,12 +191,12 @@ class _Target:
         """Makes the `document`."""
         surface, frame, scene = self.surface, self.surface.frame, self.built.scene
         scene = replace(scene, title=title, warnings=(*surface.warnings, *_warnings(scene)))
-        scene, sender, counts = checked(scene, self._passes, self._depths[-1], surface.driver)
+        scene, readback, counts = checked(scene, self._passes, self._depths[-1], surface.driver)
         which = "A frame" if frame.number is None else f"Frame {frame.number:,}"
         sentences = [f"{which} of {program} ({naming.text(frame.api)} on {surface.driver.renderer}).", reason]
         sentences += [
             *map(naming.text, frame.notes if self is surface.leader else ()),
-            match_text(scene, sender, counts),
+            match_text(scene, readback, counts),
         ]
         if (earlier := self._match_before_clear(scene)) is not None:
             sentences.append(f"Before its depth buffer was cleared again, it matched on {percent(share(earlier))}.")
@@ -206,7 +206,7 @@ class _Target:
             self.name, tuple(sizes.items()), copies, self._own_color(), overwritten=self.overwritten, match=counts
         )
         self.match = min(filter(None, (counts, earlier)), key=share, default=None)
-        self.document = Document(scene, sender=sender, notes=" ".join(filter(None, sentences)), captured=captured)
+        self.document = Document(scene, readback=readback, notes=" ".join(filter(None, sentences)), captured=captured)
         if self is surface.leader:
             self._lead()
 
@@ -221,8 +221,8 @@ class _Target:
         cleared = next((it for it in later if clears_first(passes[it], "depth")), None)
         if not (cleared and max(sizes) and (own := self._depths[cleared - 1])):
             return None
-        sender = Recording(self.surface.driver, images.codes(own, scene.framebuffer.depth))
-        return measure(replace(scene, steps=scene.steps[: ranges[cleared - 1][1]]), sender)
+        readback = GpuReadback(self.surface.driver, images.codes(own, scene.framebuffer.depth))
+        return measure(replace(scene, steps=scene.steps[: ranges[cleared - 1][1]]), readback)
 
     def adopt(self, document: Document) -> None:
         """The same with hidden steps put in, which make it a leader."""
@@ -239,7 +239,7 @@ class _Target:
         if final and (placement := self.route and self.route.placement):
             picture = placement.resampled(images.rgba(final[1]), size)[..., :3]
             captured = replace(captured, picture=picture, placement=placement)
-        self.document = replace(self.document, captured=replace(captured, leads=True))
+        self.document = replace(self.document, captured=replace(captured, is_presented=True))
 
     def _own_color(self) -> NDArray[np.uint8] | None:
         colors = (it.final_color for it in reversed(self._passes) if it.final_color)

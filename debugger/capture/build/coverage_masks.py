@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.caveats import Caveat
-from ....core.formats import DepthFormat
 from ....core.limits import MAX_MASK_BYTES
-from ....core.mesh import Mode
 from ....core.raster import CpuBackend
 from ....core.scene import Draw, Framebuffer, Scene
-from ....core.state import Func, ShaderDepth
-from ....core.texture import Image, Measured, Texture, Wrap
+from ....core.scene.caveats import Caveat
+from ....core.scene.formats import DepthFormat
+from ....core.scene.mesh import Mode
+from ....core.scene.state import Func, ShaderDepth
+from ....core.scene.texture import CoverageMaskKind, Image, Texture, Wrap
 from ..schema import Blob, CoverageMask
 from .mask_atlas import packed
 
@@ -59,14 +59,14 @@ def with_coverage(
     behind = (sign * (own - plain) > 0)[moved].all() and moved.sum() <= made.sum() / 2
     undefined = Caveat.UNDEFINED in draw.caveats
     if not (writes_depth and (undefined or not behind)):
-        return measured.masked(draw, Measured.HOLES, np.select([moved, lost], [sign * own, np.inf], -np.inf))
+        return measured.masked(draw, CoverageMaskKind.HOLES, np.select([moved, lost], [sign * own, np.inf], -np.inf))
     if fitted := not undefined and measured.logarithmic(draw, own, made):
         far, bias, deeper = fitted
         draw = replace(draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far, shader_bias=bias))
         limits = np.select([deeper, lost], [-1 / np.expm1((own - bias).clip(1e-9) * math.log1p(far)), np.inf], -np.inf)
-        return measured.masked(draw, Measured.HOLES, limits)
+        return measured.masked(draw, CoverageMaskKind.HOLES, limits)
     draw = _marked(draw, Caveat.SHADER_DEPTH)
-    return measured.masked(draw, Measured.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf))
+    return measured.masked(draw, CoverageMaskKind.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf))
 
 
 def _depths(blob: Blob) -> Floats:
@@ -96,15 +96,15 @@ class _Measurement:
 
         slope = sum(np.minimum(change(-step), change(step)) for step in (1, self._mask.box[2]))
         limits = np.where((own != self.empty) & (alpha < 128), self.depth_sign * own + 3 * slope + 10 * _SAME, -np.inf)
-        masked = self.masked(draw, Measured.HOLES, limits)
+        masked = self.masked(draw, CoverageMaskKind.HOLES, limits)
         return replace(masked, state=draw.state, caveats=draw.caveats)
 
-    def masked(self, draw: Draw, kind: Measured, limits: NDArray[Any]) -> Draw:
-        """`limits` are the texels, as `Measured` describes them."""
+    def masked(self, draw: Draw, kind: CoverageMaskKind, limits: NDArray[Any]) -> Draw:
+        """`limits` are the texels, as `CoverageMaskKind` describes them."""
         if not (counts := limits > -np.inf).any():
             return draw
         state, (left, bottom, across, up) = draw.state, self._mask.box
-        unmodelled = _marked(draw, Caveat.DISCARD) if kind is Measured.HOLES else draw
+        unmodelled = _marked(draw, Caveat.DISCARD) if kind is CoverageMaskKind.HOLES else draw
         # All of a point's fragments read one texel, that of its centre.
         if draw.mode is Mode.POINTS and np.max(state.point_size if draw.mesh.sizes is None else draw.mesh.sizes) > 1.5:
             return unmodelled

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from ....core.caveats import Caveat
-from ....core.document import Document
 from ....core.limits import MAX_PRIMITIVES, MAX_SIDE
+from ....core.results.document import Document
 from ....core.scene import Clear, Draw, Load, LoadSource, Scene
+from ....core.scene.caveats import Caveat
 from .. import schema
 from . import images
 from .pass_graph import draws_of
@@ -76,7 +76,7 @@ def with_uncopied_depth(document: Document, earlier: list[Document]) -> Document
         return document
     # The picture comes by a blit, or on a draw over the whole view.
     blits = {it.before_step: it.source for it in captured.copies if "color" in it.buffers}
-    covers = {n + 1: "" for n, draw in scene.draws() if fills_screen(draw) and not draw.see_through}
+    covers = {n + 1: "" for n, draw in scene.draws() if fills_screen(draw) and not draw.blended}
     arrivals = {place: source for place, source in (covers | blits).items() if place <= tested[0]}
     place = max(arrivals, default=-1)
     # To clear the depth afterwards is to ask for a layer on top.

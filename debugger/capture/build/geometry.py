@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ....core.gl import constants as gl
 from ....core.gl.assembly import assemble
-from ....core.mesh import Mesh, Mode
+from ....core.scene.mesh import Mesh, Mode
 from ..schema import Draw, Geometry, PipelineState
 
 _TOPOLOGIES = {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.formats import DepthFormat
+from ....core.scene.formats import DepthFormat
 from ..schema import Image
 
 _WORDS = {"unorm16": "<u2", "float32": "<f4"}

@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from ....core.passes import DepthLoad
+from ....core.scene.passes import DepthLoad
 from ..schema import Attachment, Clear, Copy, Draw, RenderPass
 from .states import covers
 

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.passes import Placement
+from ....core.scene.passes import Placement
 from ..schema import Copy, Frame, Image, RenderPass
 from . import images
 from .geometry import screen_rect

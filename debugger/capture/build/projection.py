@@ -13,9 +13,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.camera import Camera
 from ....core.scene import Draw, Scene
-from ....core.state import Clip
+from ....core.scene.camera import Camera
+from ....core.scene.state import Clip
 
 Floats = NDArray[np.float64]
 _ROUNDING = 2.0**-24
@@ -56,7 +56,7 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     lines += filter(None, (_fitted(group) for group in [deep, *([points] for points in deep[:_MOST_CANDIDATES])]))
     # b = 0 is a sky that is held at the far plane, unless a matrix says that near is 0.
     lines = [line for line in lines if abs(line.b) > _NOISE * abs(line.origin or 0) or line.origin is not None]
-    reaches = {number: draw.reach for number, draw in scene.draws()}
+    reaches = {number: draw.world_magnitude for number, draw in scene.draws()}
     fits = [{number for number, points in samples.items() if _fits(points, line, reaches[number])} for line in lines]
     # A shader that writes logarithmic depth may put anything in z. It is taken to go with a matrix that it was given.
     logged = {number for number, draw in scene.draws() if draw.state.shader_depth and number in samples}

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ....core.backend import Driver, OffsetUnits
 from ....core.compare.match import Counts, measure, share
-from ....core.document import Recording
 from ....core.errors import DepthscopeError
+from ....core.results.document import GpuReadback
+from ....core.results.frames import Driver, OffsetUnits
 from ....core.scene import Scene
 from .. import schema
 from . import images, naming
@@ -42,7 +42,7 @@ def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
 
 def checked(
     scene: Scene, passes: list[schema.RenderPass], own_depth: schema.Image | None, driver: Driver
-) -> tuple[Scene, Recording | None, Counts | None]:
+) -> tuple[Scene, GpuReadback | None, Counts | None]:
     """The scene with a camera if it replays as well with one, the program's own depth, and their match."""
     matrices = [it for record in passes for draw in draws_of(record) for it in matrices_of(draw).tolist()]
     if not own_depth or not scene.draws():
@@ -50,22 +50,22 @@ def checked(
     if own_depth.format == "unorm32" and scene.framebuffer.depth.is_float:
         # 32-bit fixed point is modelled as d32f, whose step beyond depth 0.5 is 256 of its codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
-    sender = Recording(driver, images.codes(own_depth, scene.framebuffer.depth))
-    counts, samples = measure(scene, sender), passes[0].target.sample_positions
+    readback = GpuReadback(driver, images.codes(own_depth, scene.framebuffer.depth))
+    counts, samples = measure(scene, readback), passes[0].target.sample_positions
     # A window may be stored mirrored, and a program may have multisampling off.
     mirrors = [[(abs(u - x), abs(v - y)) for x, y in samples] for u, v in ((0, 1), (1, 0), (1, 1))]
     others = (*mirrors, []) if samples else ()
     for rival in [replace(scene, framebuffer=with_samples(scene.framebuffer, positions)) for positions in others]:
-        if share(counts) < _SETTLED and share(theirs := measure(rival, sender)) > share(counts):
+        if share(counts) < _SETTLED and share(theirs := measure(rival, readback)) > share(counts):
             scene, counts = rival, theirs
     if viewed := _viewed(scene, matrices):
         # Far from the origin z is mostly rounding, and only a camera lets that be diagnosed.
-        noisy = any(draw.reach for _, draw in scene.draws())
-        if share(theirs := measure(viewed, sender)) >= share(counts) - _CAMERA_COST or noisy:
-            return viewed, sender, theirs
+        noisy = any(draw.world_magnitude for _, draw in scene.draws())
+        if share(theirs := measure(viewed, readback)) >= share(counts) - _CAMERA_COST or noisy:
+            return viewed, readback, theirs
         lost = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
         scene = replace(scene, warnings=(*scene.warnings, lost))
-    return scene, sender, counts
+    return scene, readback, counts
 
 
 def _viewed(scene: Scene, matrices: list[list[float]]) -> Scene | None:

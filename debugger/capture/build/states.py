@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.limits import MAX_STROKE
 from ....core.scene import Color, Framebuffer
-from ....core.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
+from ....core.scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from ..schema import Clear, Draw, PipelineState, StencilFace
 
 _FUNCS = {

@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.caveats import Caveat
-from ....core.document import Copy
-from ....core.formats import DepthFormat
-from ....core.matrices import rows
-from ....core.mesh import Mesh, Mode
+from ....core.results.document import Copy
 from ....core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Handle, Load, LoadSource, Origin, Scene, Step
-from ....core.state import Clip, PolygonMode, State
-from ....core.texture import Image
+from ....core.scene.caveats import Caveat
+from ....core.scene.formats import DepthFormat
+from ....core.scene.matrices import rows
+from ....core.scene.mesh import Mesh, Mode
+from ....core.scene.state import Clip, PolygonMode, State
+from ....core.scene.texture import Image
 from .. import schema
 from ..live_patch.call import Call, calls_of
 from . import geometry, images, naming
@@ -211,7 +211,7 @@ class _Builder:
                 if handle
                 else (),
                 lines=naming.lines_of(caller),
-                reach=_reach(first, parts[0]),
+                world_magnitude=_reach(first, parts[0]),
                 calls=self._context.calls_of(commands),
             )
             if first.coverage:

@@ -11,14 +11,14 @@ from functools import cache
 import numpy as np
 
 from ....core.diagnose.fixes.edits import with_states
-from ....core.document import Document
+from ....core.results.document import Document
+from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene import Scene
-from ....core.state import Func, State
-from ....core.tried import Stripes, Trial, Tried
+from ....core.scene.state import Func, State
 from ..build.cross_pass import fills_screen
-from .bench import Bench
 from .patch import Patch, patch_of
 from .pictures import VISIBLY, Mask, Picture, grown, image_of, window_sums
+from .session import PatchSession
 
 _LADDER = (0.5, 1.0), (0.75, 1.0), (1.0, 2.0), (1.5, 2.0), (2.0, 4.0), (3.0, 8.0), (4.0, 16.0)
 _FAR_MORE = 8.0, 64.0
@@ -41,26 +41,32 @@ def shadow_maps(whole: Document) -> list[Document]:
             and (scene.framebuffer.size, scene.camera) != (main.framebuffer.size, main.camera)
         )
 
-    return [it for it in whole.targets if it not in whole.leaders and it.scene.framebuffer.depth.bits and is_one(it)]
+    return [
+        it
+        for it in whole.targets
+        if it not in whole.presented_targets and it.scene.framebuffer.depth.bits and is_one(it)
+    ]
 
 
-def shadow_patch(whole: Document, stripes: Stripes) -> Patch:
+def shadow_patch(whole: Document, stripes: AcneResult) -> Patch:
     return _patch(shadow_maps(whole), stripes.more)
 
 
-def acne_of(bench: Bench) -> Tried:
+def acne_of(bench: PatchSession) -> LiveResults:
     """Only `stripes` and `remarks` are filled."""
     if not (maps := shadow_maps(bench.whole)):
-        return Tried()
+        return LiveResults()
     plain, most = bench.plain(), bench.picture(_patch(maps, _FAR_MORE))
     moved = bench.moved(plain, bench.plain())
     remarks = (f"Shadow acne was looked for on the {1 - moved.mean():.0%} that stood still.",) * bool(moved.any())
     lit = _lighter(plain, most) & ~moved
     if not lit.any() and not moved.any():
-        return Tried(remarks=("No shadow in the picture follows an offset, so there is no acne that one would cure.",))
+        return LiveResults(
+            remarks=("No shadow in the picture follows an offset, so there is no acne that one would cure.",)
+        )
     stripes = _striped(plain, most) & ~moved
     if (count := int(np.count_nonzero(stripes))) < _FEWEST:
-        return Tried(remarks=remarks)
+        return LiveResults(remarks=remarks)
 
     @cache
     def under(offset: tuple[float, float]) -> tuple[Picture, int]:
@@ -68,7 +74,7 @@ def acne_of(bench: Bench) -> Tried:
         return picture, int(np.count_nonzero(_striped(picture, most) & stripes))
 
     if (rung := bisect_left(_LADDER, True, key=lambda it: under(it)[1] <= _LEFT * count)) == len(_LADDER):
-        return Tried(remarks=remarks)
+        return LiveResults(remarks=remarks)
     picture, left = under(offset := _LADDER[rung])
     gained = _lighter(plain, picture) & ~moved
     lost = int(np.count_nonzero(gained & ~grown(stripes, _REACH)))
@@ -81,8 +87,8 @@ def acne_of(bench: Bench) -> Tried:
     total = _with_offset(maps[0].scene.steps[_casters(maps[0].scene)[0]].state, offset).offset
     summary = "Give the shadow pass a polygon offset of ({:g}, {:g})".format(*total)
     pictures = image_of(plain), image_of(picture)
-    trial = Trial("shadow-acne", names, "shadow-offset", summary, words, (count, left), fails, *pictures)
-    return Tried(stripes=Stripes(name, image_of(stripes), offset, total, trial), remarks=remarks)
+    trial = LiveFixResult("shadow-acne", names, "shadow-offset", summary, words, (count, left), fails, *pictures)
+    return LiveResults(stripes=AcneResult(name, image_of(stripes), offset, total, trial), remarks=remarks)
 
 
 def _casters(scene: Scene) -> list[int]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ....core.diagnose.causes import RULES
 from ....core.diagnose.fixes.edits import setting, with_states
-from ....core.findings import Finding, Severity
+from ....core.results.findings import Finding, Severity
+from ....core.results.live import FlickerResult, LiveResults
 from ....core.scene import Scene
-from ....core.state import Func, State
-from ....core.tried import Fight, Tried
-from .bench import Bench
+from ....core.scene.state import Func, State
 from .patch import patch_of
 from .pictures import Mask, differing, image_of, mask_of, window_sums
+from .session import PatchSession
 
 _NUDGES = 0.0007, 0.0019, 0.0031
 """The parts by which the depth range is shortened at its near end. No order changes, but all rounding does."""
@@ -20,11 +20,11 @@ _CROP = 240, 320
 _MOST_DOUBTED = 4
 
 
-def flicker_of(bench: Bench, findings: list[Finding]) -> Tried:
+def flicker_of(bench: PatchSession, findings: list[Finding]) -> LiveResults:
     """Only `fights`, `flicker`, `nudged` and `remarks` are filled."""
     fights = [it for it in findings if RULES[it.cause].family and it.where is not None]
     if not fights:
-        return Tried()
+        return LiveResults()
     scene, plain = bench.part.scene, bench.plain()
     nudged = [bench.picture(patch_of(scene, _nudged(scene, by))) for by in _NUDGES]
     moved = bench.moved(plain, bench.plain())
@@ -41,10 +41,10 @@ def flicker_of(bench: Bench, findings: list[Finding]) -> Tried:
             sides = (setting(scene, [max(found.steps)], func=func) for func in (Func.ALWAYS, Func.NEVER))
             first, second = (plain if it == scene else bench.picture(patch_of(scene, it)) for it in sides)
             shows = bool(differing(first, second, 3)[where].any())
-        measured.append(Fight(found.cause, found.names, count, shows))
+        measured.append(FlickerResult(found.cause, found.names, count, shows))
     remarks = ("Flicker was not measured where the scene moves.",) * (len(measured) < len(fights))
     frames = tuple(image_of(it[_busiest(marks)]) for it in (plain, *nudged)) if marks.any() else ()
-    return Tried(fights=tuple(measured), flicker=image_of(marks), nudged=frames, remarks=remarks)
+    return LiveResults(fights=tuple(measured), flicker=image_of(marks), nudged=frames, remarks=remarks)
 
 
 def _nudged(scene: Scene, by: float) -> Scene:

@@ -19,13 +19,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.caveats import Caveat
-from ....core.diagnose.exact.lenses import Lenses, lenses_of
-from ....core.formats import DepthFormat
+from ....core.diagnose.exact.projections import Projections, projections_of
 from ....core.gl import constants as gl
 from ....core.gl.enums import ENUMS
 from ....core.scene import Clear, Draw, Load, Scene, Step
-from ....core.state import Clip, Cull
+from ....core.scene.caveats import Caveat
+from ....core.scene.formats import DepthFormat
+from ....core.scene.state import Clip, Cull
 from .call import Call
 
 Record = dict[str, Any]
@@ -34,7 +34,7 @@ _CULLS = {Cull.NONE: 0, Cull.BACK: gl.GL_BACK, Cull.FRONT: gl.GL_FRONT, Cull.BOT
 _DEPTH24_STENCIL8, _DEPTH32F, _DEPTH32F_STENCIL8 = 0x88F0, 0x8CAC, 0x8CAD
 
 
-class CannotPutIn(Exception):
+class CannotPatchError(Exception):
     """The text says why, to follow "It cannot be put into the program:"."""
 
 
@@ -104,7 +104,7 @@ def patch_of(before: Scene, after: Scene) -> Patch:
     olds = {step.calls[0]: (number, step) for number, step in enumerate(before.steps) if _is_a_call(step)}
     pairs = [(olds[step.calls[0]], (number, step)) for number, step in enumerate(after.steps) if _is_a_call(step)]
     _refuse_what_calls_cannot_do(before, after, [number for (number, _), _ in pairs])
-    patch, lenses = Patch(), lenses_of(after)
+    patch, lenses = Patch(), projections_of(after)
     by_call = patch.changes
     for (_, old), (number, new) in pairs:
         if isinstance(old, Draw) and isinstance(new, Draw):
@@ -117,7 +117,7 @@ def patch_of(before: Scene, after: Scene) -> Patch:
     calls = [call for _, step in olds.values() for call in step.calls]
     draws = [call for _, step in olds.values() if isinstance(step, Draw) for call in step.calls]
     if not draws:
-        raise CannotPutIn("its target has no draw that can be known again")
+        raise CannotPatchError("its target has no draw that can be known again")
     first = _first(before, after)
     for _, draw in after.draws():
         for call in draw.calls if _is_a_call(draw) and (draw.state.test or draw.state.stencil) else ():
@@ -144,7 +144,7 @@ def patch_of(before: Scene, after: Scene) -> Patch:
     if rule:
         patch.rules[_Where(draws[0].surface, place, tuple(sorted(set(map(_view, draws)))))] = rule
     if not (any(by_call.values()) or rule or patch.attributes):
-        raise CannotPutIn("it changes no call that the program makes")
+        raise CannotPatchError("it changes no call that the program makes")
     return patch
 
 
@@ -155,11 +155,11 @@ def _is_a_call(step: Step) -> bool:
 def _refuse_what_calls_cannot_do(before: Scene, after: Scene, order: list[int]) -> None:
     was, now = before.camera, after.camera
     if was and now and (was.eye, was.target, was.matrices) != (now.eye, now.target, now.matrices):
-        raise CannotPutIn("it changes arithmetic that the program has done before it calls OpenGL")
+        raise CannotPatchError("it changes arithmetic that the program has done before it calls OpenGL")
     if len(set(order)) < len(order):
-        raise CannotPutIn("it splits a mesh, and a call is changed only as a whole")
+        raise CannotPatchError("it splits a mesh, and a call is changed only as a whole")
     if order != sorted(order):
-        raise CannotPutIn("it changes the order of the draws, and a call that is passing cannot be held back")
+        raise CannotPatchError("it changes the order of the draws, and a call that is passing cannot be held back")
 
 
 def _draw_change(before: Scene, old: Draw, after: Scene, new: Draw) -> Record:
@@ -181,13 +181,13 @@ def _draw_change(before: Scene, old: Draw, after: Scene, new: Draw) -> Record:
     return change | ({"stencilWrite": True} if was.stencil != now.stencil else {})
 
 
-def _shader_change(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Lenses, number: int) -> Record:
+def _shader_change(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Projections, number: int) -> Record:
     if new.hidden:
         return {}
     was, now = old.state, new.state
     log = after.log_far(now)
     if was.shader_depth and not now.shader_depth:
-        raise CannotPutIn("it takes the logarithmic depth out of the shaders")
+        raise CannotPatchError("it takes the logarithmic depth out of the shaders")
     edit = {
         "z": _z_terms(before, old, after, new, lenses, number),
         "cutoff": now.alpha_cutoff if was.alpha_cutoff is None else None,
@@ -198,7 +198,7 @@ def _shader_change(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Le
     return {"shader": edit} if (edit := {key: value for key, value in edit.items() if value}) else {}
 
 
-def _z_terms(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Lenses, number: int) -> list[float] | None:
+def _z_terms(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Projections, number: int) -> list[float] | None:
     """z = p z + q w + r. Under perspective p is 0, since the old z has lost the digits that the fix is for."""
     ours, theirs = old.mesh.positions, new.mesh.positions
     same_place = np.array_equal(old.model, new.model, equal_nan=True) and len(old.mesh) == len(new.mesh)
@@ -206,7 +206,7 @@ def _z_terms(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Lenses, 
     if relensed and np.array_equal(ours[:, [0, 1, 3]], theirs[:, [0, 1, 3]], equal_nan=True):
         return [0.0, *lenses.of[number].depth_terms(after.clip_of(new.state))]
     if not same_place or new.mesh is not old.mesh:
-        raise CannotPutIn("it changes a mesh's vertices, which lie in the program's own buffers")
+        raise CannotPatchError("it changes a mesh's vertices, which lie in the program's own buffers")
     if new.projection != old.projection:
         assert new.projection
         return [*new.projection[2][2:], 0.0]  # a captured draw's own is the identity
@@ -220,7 +220,7 @@ def _z_terms(before: Scene, old: Draw, after: Scene, new: Draw, lenses: Lenses, 
 
 def _clear_change(old: Clear, new: Clear) -> Record:
     if new.hidden:
-        raise CannotPutIn("it takes a clear out")
+        raise CannotPatchError("it takes a clear out")
     was, now = old.state, new.state
     whole = was.scissor != now.scissor
     depth = new.value if new.depth and now.mask and (whole or not was.mask or old.value != new.value) else None

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.document import Document
-from ....core.findings import Finding
-from ....core.texture import Image
+from ....core.results.document import Document
+from ....core.results.findings import Finding
+from ....core.scene.texture import Image
 from ..build import images
 from ..build.origin import from_bottom_left
 from ..build.placement import final_picture
 from ..selection import Taken
-from .patch import CannotPutIn
+from .patch import CannotPatchError
 
 Picture = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
@@ -20,7 +20,7 @@ VISIBLY = 12
 
 def own_picture(part: Document) -> Picture:
     if not part.captured or part.captured.picture is None:
-        raise CannotPutIn("its own picture of this target could not be read")
+        raise CannotPatchError("its own picture of this target could not be read")
     return part.captured.picture
 
 
@@ -35,7 +35,7 @@ def picture_in(taken: Taken, part: Document) -> Picture:
         colors = (record.final_color for it in frames for record in reversed(it.passes))
         pictures = [images.rgba(it)[..., :3] for it in colors if it and it.size == size]
     if not pictures:
-        raise CannotPutIn("its picture has another size than when it was captured. Capture it again")
+        raise CannotPatchError("its picture has another size than when it was captured. Capture it again")
     return min(pictures, key=lambda it: np.count_nonzero(differing(it[::4, ::4], captured[::4, ::4])))
 
 

@@ -4,8 +4,8 @@ import threading
 from dataclasses import replace
 from typing import Self
 
-from ....core.document import Document
-from ....core.progress import Progress, silent
+from ....core.results.document import Document
+from ....core.runtime.progress import Progress, silent
 from ..backends.run import Patching, Run
 from ..build.assemble import assemble
 from ..orders import NO_PATCH
@@ -14,13 +14,13 @@ from ..routes import started, through_renderdoc
 from ..schema import Recording
 from ..selection import Taken
 from .call import Call, calls_of
-from .patch import CannotPutIn, Patch, Record
+from .patch import CannotPatchError, Patch, Record
 
 _PATIENCE = 2.5
 """Seconds after which a program that has drawn nothing is taken to draw only once, or on demand."""
 
 
-class Program:
+class LiveProgram:
     """Use it in a `with`, or `close` it. Its methods may be called from any thread, and take turns."""
 
     def __init__(self, request: Request) -> None:
@@ -69,7 +69,9 @@ class Program:
                 if frame and (stays or not patch or patch.attributes or any(it.patch.count for it in frame.frames)):
                     return frame
                 if stays:
-                    raise CannotPutIn("it drew no further frame. If it draws only on demand, move its view meanwhile")
+                    raise CannotPatchError(
+                        "it drew no further frame. If it draws only on demand, move its view meanwhile"
+                    )
                 self.reruns = True
             return self._again(patch, progress)
 
@@ -106,7 +108,7 @@ class Program:
 
     def _message(self, patch: Patch | None) -> Record:
         if not self._calls:
-            raise CannotPutIn("RenderDoc records it, and changes no call. That takes OpenGL or WebGL")
+            raise CannotPatchError("RenderDoc records it, and changes no call. That takes OpenGL or WebGL")
         return patch.message(self._calls) if patch else NO_PATCH
 
     def _suits(self, patch: Patch | None) -> bool:
@@ -115,9 +117,9 @@ class Program:
     def _again(self, patch: Patch | None, progress: Progress) -> Taken:
         message = self._message(patch)
         if self.request.pid is not None:
-            raise CannotPutIn("it has ended, and a program that was joined is not started again")
+            raise CannotPatchError("it has ended, and a program that was joined is not started again")
         if self._closed:
-            raise CannotPutIn("it has been ended")
+            raise CannotPatchError("it has been ended")
         self._end_run()
         self.request, self._attributes = (
             replace(self.request, ready=None, steered=False),
@@ -125,6 +127,6 @@ class Program:
         )
         found = started(self.request, Patching(message, self._expected), progress)
         if not found:
-            raise CannotPutIn("this time it drew with Vulkan")
+            raise CannotPatchError("this time it drew with Vulkan")
         self._run, frame = found
         return frame

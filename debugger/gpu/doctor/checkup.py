@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core.backend import Backend, Driver, Frame
 from ....core.errors import InputError, MissingSystemError
 from ....core.files.scene_writer import write_scene
-from ....core.formats import DepthFormat
-from ....core.progress import Progress, silent
+from ....core.results.frames import Backend, Driver, Frame
+from ....core.runtime.progress import Progress, silent
 from ....core.scene import Framebuffer, Scene
-from ....core.state import Func, State
+from ....core.scene.formats import DepthFormat
+from ....core.scene.state import Func, State
 from ..backend import GpuBackend
 from .expected import Expected, expected
 from .rules import BUFFERS, Rule, rules

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.backend import OffsetUnits
-from ....core.formats import DepthFormat
-from ....core.mesh import Mode
+from ....core.results.frames import OffsetUnits
 from ....core.scene import Clear
-from ....core.state import Cull, Func, PolygonMode, Stencil, StencilOp, Winding
+from ....core.scene.formats import DepthFormat
+from ....core.scene.mesh import Mode
+from ....core.scene.state import Cull, Func, PolygonMode, Stencil, StencilOp, Winding
 from .trial import SIDE, WHOLE, Patch, Trial
 
 Depths = NDArray[np.float64]

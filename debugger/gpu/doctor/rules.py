@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any
 
-from ....core.formats import DepthFormat
-from ....core.mesh import Mode
 from ....core.scene import Clear
-from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
+from ....core.scene.formats import DepthFormat
+from ....core.scene.mesh import Mode
+from ....core.scene.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from .trial import Patch, Trial
 
 BUFFERS = (DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.formats import DepthFormat
-from ....core.mesh import Mesh, Mode
 from ....core.scene import Clear, Draw, Framebuffer, Scene
-from ....core.state import Clip, Rect, State
-from ....core.texture import Image, Texture, Wrap
+from ....core.scene.formats import DepthFormat
+from ....core.scene.mesh import Mesh, Mode
+from ....core.scene.state import Clip, Rect, State
+from ....core.scene.texture import Image, Texture, Wrap
 
 SIDE = 32
 WHOLE: Rect = (0, 0, SIDE, SIDE)

@@ -1,6 +1,6 @@
 """A checkup in words, for the terminal and the window alike."""
 
-from ....core.formats import DepthFormat
+from ....core.scene.formats import DepthFormat
 from .checkup import Checkup, Format, Outcome, Verdict
 
 _ROUNDINGS = {

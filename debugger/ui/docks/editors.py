@@ -7,14 +7,14 @@ from typing import Any
 
 from PySide6.QtWidgets import QComboBox
 
-from ....core.camera import Camera, Matrices
 from ....core.errors import InputError
 from ....core.files.scene_values import STATE
-from ....core.formats import DepthFormat
 from ....core.limits import MAX_CLIP_PLANES
 from ....core.scene import Clear, Load
-from ....core.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
-from ....core.units import METRES
+from ....core.scene.camera import Camera, Matrices
+from ....core.scene.formats import DepthFormat
+from ....core.scene.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
+from ....core.scene.units import METRES
 from ...workspace import Workspace
 from ..widgets import named, plain_label
 from .fields import Check, Choice, Form, Numbers

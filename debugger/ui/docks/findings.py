@@ -9,7 +9,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
-from ....core.findings import Finding, Fix, Severity
+from ....core.results.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
 from ...workspace.diagnosis import same_finding
@@ -204,7 +204,7 @@ class FindingsPanel(QWidget):
             elsewhere = f"It is at ({', '.join(f'{it:.4g}' for it in finding.position)}). {elsewhere}".strip()
         message = finding.message
         if fix and fix is not finding.fixes[0]:
-            from ....core.diagnose.telling import advice
+            from ....core.diagnose.messages import advice
 
             message = f"{finding.fact} {advice(finding, fix)}"
         return [

@@ -8,7 +8,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QColor, QFontMetrics, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from ....core.backend import Fragment
+from ....core.results.frames import Fragment
 from ...pictures import COLUMNS, Notation, Row, headings, rows, telling_row
 from ...pictures.text import depth_text, exact_text
 from ...workspace import Source

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
-from ....core.backend import Fragment
 from ....core.errors import InputError
+from ....core.results.frames import Fragment
 from ...pictures import Notation
 from ...workspace import Workspace
 from ...workspace.probe import Probe

@@ -6,7 +6,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt
 from PySide6.QtGui import QColor, QDrag, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QSlider, QWidget
 
-from ....core.document import ViewMode
+from ....core.results.document import ViewMode
 from ....core.scene import Clear, Draw, Load, Step
 from ...pictures.palette import object_color, surface_color
 from ...workspace import Workspace

@@ -5,7 +5,7 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from ....core.scene import Draw
-from ...pictures.fates import FATES
+from ...pictures.lost_pixels import FATES
 from ...workspace import Workspace
 from ..widgets import Prose, WhenShown, chip, column, named, row
 

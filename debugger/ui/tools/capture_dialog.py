@@ -21,10 +21,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ....core.document import Document
 from ....core.errors import DepthscopeError, InputError
-from ....core.findings import Finding
-from ....core.progress import Progress
+from ....core.results.document import Document
+from ....core.results.findings import Finding
+from ....core.runtime.progress import Progress
 from ....core.scene import Origin, Scene
 from ...capture import Request, Route, capture
 from ...capture.backends.browser.address import address_of
@@ -234,10 +234,10 @@ class CaptureDialog(QDialog):
         workspace.live.request = request
         if not (proves or self.keep.isChecked()):
             return lambda progress: capture(request, progress)
-        from ...capture.live_patch.program import Program
+        from ...capture.live_patch.program import LiveProgram
         from ...capture.live_patch.proving import proven
 
-        workspace.live.keep(program := Program(request))
+        workspace.live.keep(program := LiveProgram(request))
         gpu = workspace.backends.gpu
 
         def work(progress: Progress) -> Document:

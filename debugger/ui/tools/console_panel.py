@@ -10,7 +10,7 @@ from ....core.errors import InputError
 from ....core.files.calls.live import ARGUMENTS, WORDS, LiveCalls, Reach
 from ....core.files.calls.writer import state_calls
 from ....core.scene import Framebuffer, Origin, Scene
-from ....core.state import State
+from ....core.scene.state import State
 from ...workspace import Workspace
 from .. import theme
 from ..widgets import ElidedLabel, button, column, copy_text, mono_font, plain_label, row, tooltip

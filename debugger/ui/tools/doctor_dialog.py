@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QDialog, QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
 
-from ....core.document import Document, View, ViewMode
 from ....core.errors import DepthscopeError
-from ....core.formats import DepthFormat
+from ....core.results.document import Document, View, ViewMode
+from ....core.scene.formats import DepthFormat
 from ...gpu import open_gpu
 from ...gpu.doctor import Checkup, Outcome, Verdict, examine, save_deviations
 from ...gpu.doctor.wording import by_rule, facts, report, summary

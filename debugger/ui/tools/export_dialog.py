@@ -21,12 +21,12 @@ from PySide6.QtWidgets import (
 )
 
 from ....core.errors import DepthscopeError, InputError
-from ....core.progress import Progress
+from ....core.runtime.progress import Progress
+from ...report.data import ReportData, Source, Subject
 from ...report.formats import Format, outputs, study_script, taken_in, write
 from ...report.markdown import markdown
 from ...report.png import report_png
 from ...report.spread import Kind, Layout, spreads
-from ...report.study import Source, Study, Subject
 from ..errors import message_box
 from ..shell import Shell
 from ..widgets import Prose, button, column, copy_text, plain_label, row
@@ -50,7 +50,7 @@ class ExportDialog(QDialog):
         super().__init__(window)
         self.setWindowTitle("Export")
         self._window, self._workspace = window, window.workspace
-        self._earlier: Study | None = None
+        self._earlier: ReportData | None = None
         self._viewed: object = None
 
         self.formats = QButtonGroup(self)
@@ -153,7 +153,7 @@ class ExportDialog(QDialog):
     def copy_text(self) -> None:
         kind = self.format
 
-        def text(study: Study, layout: Layout) -> str:
+        def text(study: ReportData, layout: Layout) -> str:
             if kind is Format.SCRIPT:
                 return study_script(study)
             return markdown(study, spreads(study, layout)[0], PICTURE_NAME)
@@ -181,7 +181,7 @@ class ExportDialog(QDialog):
         box.finished.connect(lambda answer: answer == QMessageBox.StandardButton.Yes.value and self.save(path))
         box.open()
 
-    def _work(self, kind: Format, make: Callable[[Study, Layout], Any]) -> Callable[[Progress], Any]:
+    def _work(self, kind: Format, make: Callable[[ReportData, Layout], Any]) -> Callable[[Progress], Any]:
         """Takes the window's state now, for a worker to use later."""
         workspace, earlier = self._workspace, self._earlier
         document = replace(workspace.document, pins=() if workspace.pin_is_ours else workspace.pins)
@@ -192,9 +192,11 @@ class ExportDialog(QDialog):
             panes = Source.CPU, Source.GPU
         layout = Layout(panes[_VIEWS[self.views.currentText()]], shown, self.scale.currentIndex() + 1)
         layout = replace(layout, levels=workspace.viewer.levels)
-        return lambda progress: make(Study(document, subject, progress, earlier), layout)
+        return lambda progress: make(ReportData(document, subject, progress, earlier), layout)
 
-    def _export(self, lane: str, kind: Format, make: Callable[[Study, Layout], Any], done: Callable[..., None]) -> None:
+    def _export(
+        self, lane: str, kind: Format, make: Callable[[ReportData, Layout], Any], done: Callable[..., None]
+    ) -> None:
         self.outcome.setText("Exporting…")
         jobs = self._workspace.jobs
         jobs.submit(lane, self._work(kind, make), done, self._failed, title="Exporting", cancellable=True)

@@ -10,11 +10,11 @@ from PySide6.QtGui import QImage, QPixmap, QResizeEvent, QTextDocument
 from PySide6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QStackedWidget, QTextBrowser
 
 from ...report import words
+from ...report.data import ReportData, Source
 from ...report.formats import Format, study_script, write
 from ...report.markdown import markdown
 from ...report.png import pages
 from ...report.spread import FRAME_MILLISECONDS, Layout, spreads
-from ...report.study import Source, Study
 from ..widgets import mono_font, plain_label
 
 PICTURE_NAME = "report.png"
@@ -23,13 +23,13 @@ _MOST_CHARACTERS = 60_000
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    study: Study
+    study: ReportData
     frames: list[QImage] = field(default_factory=list)
     text: str = ""
     """Markdown if there are frames too."""
 
 
-def draft(study: Study, layout: Layout, kind: Format) -> Draft:
+def draft(study: ReportData, layout: Layout, kind: Format) -> Draft:
     if kind is Format.SCRIPT:
         return Draft(study, text=study_script(study)[:_MOST_CHARACTERS])
     if kind is Format.BUNDLE:
@@ -43,7 +43,7 @@ def _image(page: Image.Image) -> QImage:
     return QImage(page.tobytes(), page.width, page.height, 3 * page.width, QImage.Format.Format_RGB888).copy()
 
 
-def _bundle_contents(study: Study, layout: Layout) -> str:
+def _bundle_contents(study: ReportData, layout: Layout) -> str:
     with tempfile.TemporaryDirectory() as folder:
         write(study, layout, trial := Path(folder, f"trial{Format.BUNDLE}"))
         size = trial.stat().st_size

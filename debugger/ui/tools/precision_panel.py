@@ -13,11 +13,11 @@ from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QFontMetrics, QPainter, QPen, QPixmap, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ....core.camera import Camera
 from ....core.diagnose.exact.precision import REFERENCES, Setup, reference
-from ....core.diagnose.words import length
-from ....core.findings import Finding
+from ....core.diagnose.formatting import format_length
+from ....core.results.findings import Finding
 from ....core.scene import Scene
+from ....core.scene.camera import Camera
 from ...workspace import Workspace
 from .. import theme
 from ..widgets import column, mono_font, plain_label, row, tooltip
@@ -47,7 +47,7 @@ class _Decades(pg.AxisItem):
         return [(every, [power for power in range(math.ceil(minVal), math.floor(maxVal) + 1) if power % every == 0])]
 
     def tickStrings(self, values: Sequence[float], scale: float, spacing: float) -> list[str]:
-        return [length(10.0**value, self.unit).replace(".0 ", " ").removesuffix(" units") for value in values]
+        return [format_length(10.0**value, self.unit).replace(".0 ", " ").removesuffix(" units") for value in values]
 
 
 class PrecisionPanel(QWidget):
@@ -174,9 +174,9 @@ class PrecisionPanel(QWidget):
         if scene.camera:
             return scene.camera
         if self._lens is None or self._lens[0] is not scene:
-            from ....core.diagnose.exact.lenses import lenses_of
+            from ....core.diagnose.exact.projections import projections_of
 
-            self._lens = scene, lenses_of(scene).main
+            self._lens = scene, projections_of(scene).main
         return self._lens[1]
 
     def _mark(self, findings: list[Finding]) -> None:
@@ -199,7 +199,7 @@ class PrecisionPanel(QWidget):
         )
 
     def _tip(self, x: float, y: float, data: Finding) -> str:
-        gap, distance = (length(value or 0, self._workspace.scene.unit) for value in (data.gap, data.distance))
+        gap, distance = (format_length(value or 0, self._workspace.scene.unit) for value in (data.gap, data.distance))
         return tooltip(f"{' and '.join(data.names)}: a gap of {gap} at {distance}")
 
     def _read_at(self, distance: float | None) -> None:
@@ -208,10 +208,12 @@ class PrecisionPanel(QWidget):
             camera = self._setups[OWN][0]
             distance = sorted((camera.near, distance, camera.far))[1]
             self._probe.setValue(math.log10(max(distance, 1e-30)))
-        self.heading.setText("The buffer's resolution" + ("" if distance is None else f" at {length(distance, unit)}"))
+        self.heading.setText(
+            "The buffer's resolution" + ("" if distance is None else f" at {format_length(distance, unit)}")
+        )
         for name, value in self.values.items():
             setup = self._setups.get(name)
-            value.setText(length(float(setup.steps(distance)), unit) if setup and distance is not None else "–")
+            value.setText(format_length(float(setup.steps(distance)), unit) if setup and distance is not None else "–")
 
     def _hover(self, place: QPointF) -> None:
         box = self.plot.getViewBox()
@@ -230,9 +232,9 @@ class PrecisionPanel(QWidget):
         if scene.camera:
             scene = replace(scene, camera=replace(camera, **{key: value}))
         else:
-            from ....core.diagnose.exact.lenses import lenses_of, with_lens
+            from ....core.diagnose.exact.projections import projections_of, with_projection
 
-            scene = with_lens(scene, lenses_of(scene), None, **{key: value})
+            scene = with_projection(scene, projections_of(scene), None, **{key: value})
         self._workspace.edit(scene, f"Move {key} plane", gesture=(self, self._drags))
 
     def _drop(self) -> None:

@@ -7,7 +7,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QCheckBox, QDialog, QSizePolicy, QWidget
 
-from ....core.texture import Image
+from ....core.scene.texture import Image
 from ..shell import Shell
 from ..widgets import button, column, named, plain_label, row
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QPlainTextEdit
 
-from ....core.progress import Progress
 from ....core.repair import OUTPUTS, Repair, repair
+from ....core.runtime.progress import Progress
 from ..shell import Guard, Shell
 from ..widgets import button, column, named, plain_label, row
 

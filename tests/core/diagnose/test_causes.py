@@ -5,8 +5,8 @@ import pytest
 from support.planted import FAULTY, SOUND, plant
 
 from depthscope.core import render
-from depthscope.core.diagnose import check, fixed
-from depthscope.core.findings import Cause, Severity
+from depthscope.core.diagnose import apply_fixes, check
+from depthscope.core.results.findings import Cause, Severity
 
 
 def errors(scene, **options):
@@ -33,7 +33,7 @@ def test_the_first_error_is_the_planted_cause_and_its_fixes_work(name, seed, req
     assert all(fix.pixels_after == 0 and "OpenGL" in dict(fix.code) for fix in first.fixes)
     assert all(("Not tried" in fix.proof) == bool(seed) for fix in first.fixes)
 
-    result, applied = fixed(planted.scene)
+    result, applied = apply_fixes(planted.scene)
     assert applied
     assert not errors(result)
     if planted.surface:

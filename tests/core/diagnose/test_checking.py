@@ -8,16 +8,16 @@ from support.planted import plant
 from support.random_scenes import random_scene
 
 from depthscope.core import history, render
-from depthscope.core.backend import Driver
-from depthscope.core.camera import Camera
-from depthscope.core.diagnose import check, check_document, fixed
-from depthscope.core.document import Document
-from depthscope.core.findings import Cause, Severity
-from depthscope.core.matrices import rows
-from depthscope.core.mesh import Mesh, shape
-from depthscope.core.progress import Cancelled
+from depthscope.core.diagnose import apply_fixes, check, check_document
+from depthscope.core.results.document import Document
+from depthscope.core.results.findings import Cause, Severity
+from depthscope.core.results.frames import Driver
+from depthscope.core.runtime.progress import Cancelled
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.state import Cull, Func, State, Stencil, StencilOp, Winding
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.matrices import rows
+from depthscope.core.scene.mesh import Mesh, shape
+from depthscope.core.scene.state import Cull, Func, State, Stencil, StencilOp, Winding
 
 TESTED = State(test=True)
 WALL = Draw("wall", shape("quad"), TESTED, scale=(3, 2, 1))
@@ -58,7 +58,7 @@ def test_the_near_plane_is_the_largest_that_clips_nothing(cpu):
     nearest = -(np.c_[scene.steps[3].world_positions(), np.ones(4)] @ scene.camera.view().T)[:, 2].max()
     assert fix.kind == "near-plane"
     assert 0.8 * nearest < fix.scene.camera.near < nearest
-    assert np.array_equal(cpu.tally(fix.scene).covered, cpu.tally(scene).covered)
+    assert np.array_equal(cpu.count_overdraw(fix.scene).covered, cpu.count_overdraw(scene).covered)
 
 
 @pytest.mark.parametrize("near", [0.5, 0.0001])
@@ -102,7 +102,7 @@ def test_many_fights_make_a_short_list_and_are_fixed_together():
     findings = check(scene)
     assert len(findings) == 6
     assert "9 more pairs" in findings[-1].message
-    result, applied = fixed(scene)
+    result, applied = apply_fixes(scene)
     assert len(applied) == 1
     assert check(result) == []
 
@@ -149,7 +149,7 @@ def test_a_models_overlap_that_is_out_of_view_is_fixed_and_the_camera_stays():
     (finding,) = errors(scene)
     assert finding.camera is not None
     assert finding.fixes[0].scene.camera == scene.camera
-    assert errors(fixed(scene)[0]) == []
+    assert errors(apply_fixes(scene)[0]) == []
 
 
 def test_progress_is_reported_and_can_cancel():

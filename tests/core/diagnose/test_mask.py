@@ -9,14 +9,14 @@ from support.planted import FAULTY, plant
 from support.random_scenes import random_scene
 
 from depthscope.core import history, render
-from depthscope.core.camera import Camera, Matrices
-from depthscope.core.diagnose import contested, exact_depths, nearer_note, tremble
-from depthscope.core.diagnose.evidence.audit import MESA_UNITS, Replayer
-from depthscope.core.diagnose.evidence.meetings import MEETING
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, shape
+from depthscope.core.diagnose import exact_depths, jitter_camera, nearer_note, z_fighting_mask
+from depthscope.core.diagnose.analysis.fragment_pairs import FRAGMENT_PAIR
+from depthscope.core.diagnose.analysis.replayer import MESA_UNITS, Replayer
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import State
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, shape
+from depthscope.core.scene.state import State
 
 TESTED = State(test=True)
 
@@ -43,7 +43,7 @@ def test_the_mask_predicts_what_flickers_on_the_gpu(gpu):
     )
     # A nudge moves a depth by its part × near / distance. That must span a code, or most fights would not flicker.
     scene = Scene((Clear(1.0, TESTED), *balls), Framebuffer((640, 480)), Camera(eye=(1, 1, 3), near=1e-4, far=100))
-    truth, mask = flicker(gpu, scene), contested(scene, offset_units=gpu.driver.offset_units)
+    truth, mask = flicker(gpu, scene), z_fighting_mask(scene, offset_units=gpu.driver.offset_units)
     assert truth.sum() > 500
     assert (truth & mask).sum() >= 0.99 * truth.sum()
     assert mask.sum() <= 5 * truth.sum()
@@ -52,23 +52,23 @@ def test_the_mask_predicts_what_flickers_on_the_gpu(gpu):
 def test_the_mask_is_the_overlap_when_the_gap_is_under_the_step_and_empty_when_it_is_far_over():
     scene = poster(0.0002, near=0.001, eye=(1, 0.6, 2.8))
     overlap = render(scene.with_step(1, hidden=True)).step == 2
-    assert np.array_equal(contested(scene), overlap)
-    assert not contested(scene.with_camera(near=0.5)).any()
+    assert np.array_equal(z_fighting_mask(scene), overlap)
+    assert not z_fighting_mask(scene.with_camera(near=0.5)).any()
 
 
 def test_a_line_on_a_face_and_a_mesh_that_fights_itself_are_marked():
     line = plant("line_on_face", 0)
-    assert np.array_equal(contested(line.scene), render(line.mended).step >= 0)
+    assert np.array_equal(z_fighting_mask(line.scene), render(line.mended).step >= 0)
     sheet = plant("fights_itself", 0).scene
     inner = sheet.with_step(1, mesh=sheet.steps[1].mesh.subset([2, 3]))
-    assert np.array_equal(contested(sheet), render(inner).step >= 0)
+    assert np.array_equal(z_fighting_mask(sheet), render(inner).step >= 0)
 
 
 @pytest.mark.parametrize("name", ["passes", "hidden_fight", "culled_rival", "overlay"])
 def test_what_rounding_cannot_change_is_not_marked(name):
     for seed in range(4):
         # A few pixels lie on the thin lines where surfaces meet.
-        assert contested(plant(name, seed).scene).sum() < 20
+        assert z_fighting_mask(plant(name, seed).scene).sum() < 20
 
 
 def test_the_sieve_drops_no_pixel_that_the_rule_would_mark():
@@ -76,8 +76,8 @@ def test_the_sieve_drops_no_pixel_that_the_rule_would_mark():
     marked = 0
     for scene in scenes:
         everywhere = np.zeros(scene.framebuffer.size[::-1], np.bool_)
-        everywhere.reshape(-1)[Replayer(scene, MESA_UNITS).audit().fights["pixel"]] = True
-        assert np.array_equal(contested(scene), everywhere)
+        everywhere.reshape(-1)[Replayer(scene, MESA_UNITS).run().z_fights["pixel"]] = True
+        assert np.array_equal(z_fighting_mask(scene), everywhere)
         marked += everywhere.sum()
     assert marked > 5000
 
@@ -115,7 +115,7 @@ def test_the_error_bound_is_neither_broken_nor_idle(backend, matrices, away):
         camera = Camera(eye=tuple(eye), target=(away,) * 3, near=eye[0] % 1 / 10 + 0.01, far=900, matrices=matrices)
         scene = Scene((draw,), Framebuffer((80, 60), DepthFormat.D32F), camera)
         frame = backend.render(scene)
-        meetings = np.zeros(np.count_nonzero(drawn := frame.step == 0), MEETING)
+        meetings = np.zeros(np.count_nonzero(drawn := frame.step == 0), FRAGMENT_PAIR)
         meetings["first"], meetings["second"], meetings["pixel"] = frame.primitive[drawn], -1, np.flatnonzero(drawn)
         rows = Replayer(scene, MESA_UNITS).measure(meetings)
         bound = np.hypot(rows["error"], np.sqrt(more_roundings) * np.spacing(frame.depth[drawn]) / 2)
@@ -144,8 +144,8 @@ def test_a_history_that_is_not_the_scenes_is_refused():
 @pytest.mark.parametrize("seed", range(6))
 def test_trembling_shakes_fights_and_leaves_the_rest_still(seed):
     def moved(scene):
-        assert tremble(scene, 0) is scene
-        frames = [render(tremble(scene, phase)).step for phase in range(6)]
+        assert jitter_camera(scene, 0) is scene
+        frames = [render(jitter_camera(scene, phase)).step for phase in range(6)]
         return np.mean([np.count_nonzero(frame != frames[0]) for frame in frames[1:]])
 
     sound = plant("wide_enough_gap", seed).scene

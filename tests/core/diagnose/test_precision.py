@@ -5,12 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from depthscope.core.camera import Camera
 from depthscope.core.diagnose.exact.precision import step_at, steps_at
-from depthscope.core.diagnose.words import length
-from depthscope.core.formats import DepthFormat
+from depthscope.core.diagnose.formatting import format_length
 from depthscope.core.scene import Framebuffer
-from depthscope.core.state import Clip
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.state import Clip
 
 D16, D24, D32F = DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F
 
@@ -103,4 +103,4 @@ def test_step_is_unbounded_where_depth_says_nothing(camera, depth, span):
     ],
 )
 def test_length(value, unit, text):
-    assert length(value, unit) == text
+    assert format_length(value, unit) == text

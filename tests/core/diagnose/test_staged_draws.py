@@ -5,7 +5,7 @@ import PIL.Image
 import pytest
 
 from depthscope.core import check, load
-from depthscope.core.diagnose.evidence.views import nudged
+from depthscope.core.diagnose.analysis.views import perturb_near
 
 SCENE = """version = 1
 framebuffer = {{ size = [160, 120], stencil = true, samples = {samples} }}
@@ -42,7 +42,7 @@ def posted(tmp_path):
 
 def wins_on_the_driver(gpu, scene):
     """Whether the poster has every sample that it would have by itself, however depth is rounded."""
-    views = [nudged(scene, part).at_sample(n) for part in (0, 0.002) for n in range(scene.framebuffer.samples)]
+    views = [perturb_near(scene, part).at_sample(n) for part in (0, 0.002) for n in range(scene.framebuffer.samples)]
     alone = [gpu.render(view.with_step_state(len(scene.steps) - 1, test=False)).step for view in views]
     return all((gpu.render(view).step == wanted).all() for view, wanted in zip(views, alone, strict=True))
 

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from support.reports import AWKWARD, CENTRE, ON, every_key, fight, full_document, plain, recorded
 
-from depthscope.core.document import Document, ViewMode
 from depthscope.core.errors import InputError
 from depthscope.core.files import bundle_archive, load_document
 from depthscope.core.files.bundle import read_bundle, write_bundle
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, ModelSource
+from depthscope.core.results.document import Document, ViewMode
 from depthscope.core.scene import Draw, Scene
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, ModelSource
 
 VERSION_1 = Path(__file__).with_name("version-1.depthscope")
 
@@ -59,7 +59,7 @@ def test_every_state_key_mode_and_format_survives(gpu, path, depth):
     scene = every_key(1, DepthFormat(depth))
     odd = Mesh.of([[np.nan, -0.0, np.inf], [5e-324, 1e308, 0.1], [0, 0, 0]])
     scene = replace(scene, steps=(*scene.steps, Draw("odd", odd, hidden=True), Draw("empty", Mesh.of([]))))
-    document = Document(scene, sender=recorded(scene, gpu, [(30, 20)]))
+    document = Document(scene, readback=recorded(scene, gpu, [(30, 20)]))
     write_bundle(document, path)
     assert plain(read_bundle(path)) == plain(document)
 
@@ -80,7 +80,7 @@ def test_no_path_or_user_name_is_stored(gpu, path, monkeypatch):
     source = ModelSource(Path(secret), 0, scene.steps[1].mesh)
     scene = scene.with_step(1, material=secret, caveats=(secret,), source=source).with_step(0, name=secret)
     scene = replace(scene, title=secret, warnings=(secret,), cameras=((secret, scene.camera),))
-    inner = Document(scene, notes=secret, sender=recorded(scene, gpu, [CENTRE]))
+    inner = Document(scene, notes=secret, readback=recorded(scene, gpu, [CENTRE]))
     write_bundle(replace(inner, targets=(inner,)), path)
     text = members(path)["manifest.json"].decode()
     assert not any(word in text for word in ("jdoe", "secret", "home"))
@@ -89,17 +89,17 @@ def test_no_path_or_user_name_is_stored(gpu, path, monkeypatch):
 
 def test_version_1_opens_for_ever():
     document = read_bundle(VERSION_1)
-    scene, sender = document.scene, document.sender
+    scene, readback = document.scene, document.readback
     assert [step.name for step in scene.steps] == ["clear", "crate", "wall", AWKWARD]
     assert (scene.camera.near, scene.camera.far, scene.steps[3].translate) == (0.001, np.inf, (0, 0.1, 0.0002))
     assert scene.steps[1].mesh.faces.tolist() == [0, 1, 5, 8]
     assert scene.steps[2].mesh.positions[2].tolist() == [0.5, 0.5, 0]
     assert (document.pins, document.view.mode) == (((40, 30), (0, 59)), ViewMode.DEPTH)
-    assert (sender.driver.renderer, sender.driver.offset_units.d24) == ("Sender's card", 1.5)
-    assert [row.step for row in sender.histories[40, 30]] == [2, 3]
-    assert sender.depth[30, 40] == sender.histories[40, 30][-1].after
-    assert (sender.depth[59, 0], sender.step[59, 0]) == (2**24 - 1, -1)
-    assert (document.targets[0].sender.step, document.targets[0].sender.depth.dtype) == (None, np.float32)
+    assert (readback.driver.renderer, readback.driver.offset_units.d24) == ("Sender's card", 1.5)
+    assert [row.step for row in readback.histories[40, 30]] == [2, 3]
+    assert readback.depth[30, 40] == readback.histories[40, 30][-1].after
+    assert (readback.depth[59, 0], readback.step[59, 0]) == (2**24 - 1, -1)
+    assert (document.targets[0].readback.step, document.targets[0].readback.depth.dtype) == (None, np.float32)
 
 
 def refusal(path):

@@ -9,9 +9,9 @@ from depthscope import resources
 from depthscope.core import load
 from depthscope.core.errors import InputError
 from depthscope.core.files.calls import parse_calls
-from depthscope.core.formats import DepthFormat
-from depthscope.core.measure import area
-from depthscope.core.state import Func
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.measure import area
+from depthscope.core.scene.state import Func
 
 TRIANGLE = "glBegin(GL_TRIANGLES); glVertex3f(0,0,0); glVertex3f(1,0,0); glVertex3f(0,1,0); glEnd();\n"
 

@@ -4,8 +4,8 @@ import pytest
 
 from depthscope.core import load
 from depthscope.core.files.calls import parse_calls
-from depthscope.core.measure import bounds
-from depthscope.core.state import Func
+from depthscope.core.scene.measure import bounds
+from depthscope.core.scene.state import Func
 
 PLAIN = """
 glViewport(0, 0, 640, 480);

@@ -9,15 +9,15 @@ import pytest
 
 from depthscope import resources
 from depthscope.core import InputError, load
-from depthscope.core.camera import Camera
 from depthscope.core.files.calls import parse_calls
 from depthscope.core.files.calls.live import LiveCalls, Reach
 from depthscope.core.files.calls.writer import state_calls
-from depthscope.core.formats import DepthFormat
-from depthscope.core.matrices import rotation, rows
-from depthscope.core.mesh import shape
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Clip, Cull, Func, State, Winding
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.matrices import rotation, rows
+from depthscope.core.scene.mesh import shape
+from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 POSTER = 3
 

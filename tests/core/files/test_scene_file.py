@@ -8,13 +8,13 @@ import pytest
 from support.random_scenes import random_scene
 
 from depthscope.core import InputError, load, render, save
-from depthscope.core.camera import Camera
 from depthscope.core.files.scene_reader import parse_scene
 from depthscope.core.files.scene_writer import scene_text
-from depthscope.core.matrices import rows
-from depthscope.core.mesh import Mesh, Mode
 from depthscope.core.scene import Draw, Origin, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.matrices import rows
+from depthscope.core.scene.mesh import Mesh, Mode
+from depthscope.core.scene.state import Func, State
 
 SCENE = """version = 1
 title = "Wände"

@@ -11,9 +11,9 @@ from support.models import SQUARE, Gltf, draws, opened, written
 from support.staged_scenes import KINDS, staged_scene
 
 from depthscope.core import load, save
-from depthscope.core.document import Document
+from depthscope.core.extract.reduce import reduce
 from depthscope.core.files.bundle import read_bundle, write_bundle
-from depthscope.core.reduce import reduce
+from depthscope.core.results.document import Document
 
 OBJ = (
     "mtllib a.mtl\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvt 0 0\nvt 1 0\nvt 1 1\nvt 0 1\nusemtl leaf\nf 1/1 2/2 3/3 4/4\n"
@@ -66,7 +66,7 @@ def test_gltf(cpu, tmp_path, mode, moves, shown):
 
 def test_a_blended_texture_is_seen_through(tmp_path):
     (draw,) = draws(opened(tmp_path, "a.gltf", gltf("BLEND")))
-    assert draw.see_through and not draw.state.mask
+    assert draw.blended and not draw.state.mask
 
 
 @pytest.mark.parametrize(

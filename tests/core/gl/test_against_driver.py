@@ -8,7 +8,7 @@ from support.raw_gl import SIZE, on_driver, on_machine, picture
 
 from depthscope.core import gl
 from depthscope.core.gl.enums import CAPABILITIES, ENUMS, OFFSETS
-from depthscope.core.state import StencilOp
+from depthscope.core.scene.state import StencilOp
 
 FUNCS = list(range(gl.GL_NEVER, gl.GL_ALWAYS + 1))
 FACES = [gl.GL_FRONT, gl.GL_BACK, gl.GL_FRONT_AND_BACK]

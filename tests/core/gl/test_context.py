@@ -9,7 +9,7 @@ import pytest
 from depthscope.core import InputError, gl
 from depthscope.core.gl import Context
 from depthscope.core.scene import Origin
-from depthscope.core.state import Clip, Func
+from depthscope.core.scene.state import Clip, Func
 
 REVERSED_INFINITE = [1, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, -1, 0, 0, 0.25, 0]
 INFINITE = [1, 0, 0, 0, 0, 2, 0, 0, 0, 0, -1, -1, 0, 0, -0.5, 0]

@@ -9,7 +9,7 @@ from support.raw_gl import SIZE, on_driver, picture
 from depthscope.core import check, gl
 from depthscope.core.files.calls import parse_calls
 from depthscope.core.gl.enums import ENUMS
-from depthscope.core.state import Func, StencilOp
+from depthscope.core.scene.state import Func, StencilOp
 
 FUNCS, OPS = [*map(int, Func)], [*map(int, StencilOp)]
 FACES = [gl.GL_FRONT, gl.GL_BACK, gl.GL_FRONT_AND_BACK]

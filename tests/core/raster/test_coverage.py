@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from depthscope.core.camera import Camera
-from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Cull, State
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Cull, State
 
 SIDE = 64
 
@@ -21,7 +21,7 @@ def in_pixels(points, mode=Mode.TRIANGLES, indices=None):
 
 
 def pixels(cpu, scene):
-    return {(int(x), int(y)) for y, x in np.argwhere(cpu.tally(scene).covered)}
+    return {(int(x), int(y)) for y, x in np.argwhere(cpu.count_overdraw(scene).covered)}
 
 
 @pytest.mark.parametrize("grid", [1, 2, 256])
@@ -35,7 +35,7 @@ def test_a_triangle_owns_the_centres_inside_it(cpu, grid):
         p, q, r = corners.astype(object) * 10**12
         sides = [(b[0] - a[0]) * (y - a[1]) - (b[1] - a[1]) * (x - a[0]) > 0 for a, b in ((p, q), (q, r), (r, p))]
         inside = (sides[0] == sides[1]) & (sides[1] == sides[2])
-        assert (cpu.tally(in_pixels(corners / 256)).covered == inside).all()
+        assert (cpu.count_overdraw(in_pixels(corners / 256)).covered == inside).all()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -45,7 +45,7 @@ def test_a_mesh_has_no_cracks_and_no_double_hits(cpu, seed):
     points += np.round(random.uniform(-1.5, 1.5, points.shape) * 2) / 2 if seed % 2 else random.random(points.shape)
     at = np.arange(points.size // 2).reshape(points.shape[:2])
     quads = np.stack([at[:-1, :-1], at[:-1, 1:], at[1:, 1:], at[1:, :-1]], axis=-1)
-    assert (cpu.tally(in_pixels(points, indices=quads[..., [0, 1, 2, 0, 2, 3]])).covered == 1).all()
+    assert (cpu.count_overdraw(in_pixels(points, indices=quads[..., [0, 1, 2, 0, 2, 3]])).covered == 1).all()
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -56,13 +56,13 @@ def test_clipping_makes_no_cracks(cpu, seed):
         tuple(random.uniform(-0.2, 0.2, 3)), tuple(random.normal(size=3)), fov=120, near=10.0 ** -(2 + seed)
     )
     room = Draw("room", shape("box" if seed % 3 else "sphere"), State(clamp=bool(seed % 2)), rotate=(seed, 30, 10))
-    covered = cpu.tally(Scene((room,), Framebuffer((150, 100)), camera)).covered
+    covered = cpu.count_overdraw(Scene((room,), Framebuffer((150, 100)), camera)).covered
     assert (covered == 1).all()
 
 
 def test_a_closed_surface_has_as_many_front_faces_as_back_faces_at_each_pixel(cpu):
     scene = Scene((Draw("ball", shape("sphere"), rotate=(20, 30, 0)),), camera=Camera(eye=(0, 0.2, 1.3)))
-    front, back = (cpu.tally(scene.with_state(cull=cull)).covered for cull in (Cull.BACK, Cull.FRONT))
+    front, back = (cpu.count_overdraw(scene.with_state(cull=cull)).covered for cull in (Cull.BACK, Cull.FRONT))
     assert front.sum() > 50_000
     assert (front == back).all()
 

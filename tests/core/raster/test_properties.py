@@ -8,12 +8,12 @@ import pytest
 from support.random_scenes import random_scene
 
 from depthscope.core import InputError
-from depthscope.core.camera import Camera
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode
+from depthscope.core.scene.state import Func, State
 
 ALWAYS = State(test=True, func=Func.ALWAYS)
 
@@ -45,7 +45,7 @@ def test_depth_follows_the_plane_in_perspective(cpu):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_history_replays_to_the_frame(cpu, seed):
     scene = random_scene(seed, (70, 50))
-    frame, tally = cpu.render(scene), cpu.tally(scene)
+    frame, tally = cpu.render(scene), cpu.count_overdraw(scene)
     listed = cpu.fragments(scene, np.ones((50, 70), bool))
     assert len(listed) == tally.covered.sum()
     assert (listed["fate"] == 0).sum() == tally.passed.sum()

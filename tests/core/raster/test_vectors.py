@@ -13,10 +13,10 @@ from support.funcs import PASSES
 from support.random_scenes import random_scene
 
 from depthscope.core import render
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh
+from depthscope.core.scene.state import Func, State
 
 
 @pytest.mark.parametrize("func", Func)

@@ -14,9 +14,10 @@ from support.models import binary_stl, draws, names
 from support.pages import packages, site  # noqa: F401
 from support.repairs import BOX, KINDS, QUAD, Planted, planted, png
 
-from depthscope.core import InputError, check, load, measure
+from depthscope.core import InputError, check, load
 from depthscope.core.files.models.gltf_file import GltfFile
 from depthscope.core.repair import repair
+from depthscope.core.scene import measure
 from depthscope.debugger.capture.backends.browser.server import serving
 from depthscope.debugger.gpu import open_gpu
 

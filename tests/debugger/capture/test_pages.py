@@ -34,7 +34,7 @@ def test_every_kind_of_draw_unnoticed(query):
     row, column, fence = (draws(document)[n] for n in (2, 3, 5))
     np.testing.assert_allclose(row.mesh.positions[row.mesh.indices[::2, 0], 0], [-2.5, -1, 0.5], atol=1e-5)
     np.testing.assert_allclose(column.mesh.positions[column.mesh.indices[:, 0], 1], [-2.5, -1.5, 0.5], atol=1e-5)
-    assert (row.color, fence.footprint.measured, matched(document)) == ((0, 0, 255, 255), "holes", 1)
+    assert (row.color, fence.coverage_mask.measured, matched(document)) == ((0, 0, 255, 255), "holes", 1)
     green = (document.captured.picture == (0, 255, 0)).all(axis=2)
     assert green.sum() > 200 and (render(scene).step[green] == len(scene.steps) - 1).all()
 

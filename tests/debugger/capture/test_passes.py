@@ -12,8 +12,8 @@ from depthscope.core import load, save
 from depthscope.core.diagnose import check_document
 from depthscope.core.files import load_document
 from depthscope.core.files.bundle import write_bundle
-from depthscope.core.passes import Placement
 from depthscope.core.scene import Load
+from depthscope.core.scene.passes import Placement
 from depthscope.debugger.capture import Route
 
 NAMES = ["shadow map", "G-buffer", "lighting", "present", "marker"]
@@ -87,7 +87,7 @@ def test_copied_depth_is_an_image_and_points_have_their_shaders_size(recorded, c
     save(lit.scene, tmp_path / "lit.toml")
     for frame in cpu.render(lit.scene), gpu.render(lit.scene), cpu.render(load(tmp_path / "lit.toml")):
         assert np.count_nonzero(frame.step == len(lit.scene.steps) - 1) == 3**2 + 5**2
-        assert np.abs(frame.depth - lit.sender.depth).max() <= 1  # a float32 holds a 24-bit depth to one code
+        assert np.abs(frame.depth - lit.readback.depth).max() <= 1  # a float32 holds a 24-bit depth to one code
 
 
 def test_a_mask_costs_what_its_draw_covers_and_past_the_limit_the_draw_is_marked(recorded, monkeypatch):
@@ -95,7 +95,7 @@ def test_a_mask_costs_what_its_draw_covers_and_past_the_limit_the_draw_is_marked
     mask = frame["passes"][G_BUFFER]["commands"][3]["coverage"]
     # The fence is 1 by 1 at a distance of 5: 9.6 pixels a side, and a margin.
     assert max(mask["box"][2:]) <= 16 and mask["shaded"][1] <= 4 * 16 * 16
-    assert draws(recorded)[2].footprint.measured == "holes"
+    assert draws(recorded)[2].coverage_mask.measured == "holes"
     monkeypatch.setattr("depthscope.core.limits.MAX_MASK_BYTES", 8)
     limited = take(program("passes"))
     assert [draw.caveats for draw in draws(limited)] == [(), (), ("discard",), ()]
@@ -166,7 +166,7 @@ def test_a_bundle_from_before_passes_has_one_for_each_target(cli, tmp_path):
     assert document.frame is None
     assert [it["draws"] for it in passes] == [len(draws(it)) for it in (*document.targets, document)]
     assert cli("render", old, "--pass", len(passes) - 1, "-o", tmp_path / "a.npz")[0] == 0
-    np.testing.assert_array_equal(np.load(tmp_path / "a.npz")["own_depth"], document.sender.depth)
+    np.testing.assert_array_equal(np.load(tmp_path / "a.npz")["own_depth"], document.readback.depth)
 
 
 def without_the_rug():
@@ -192,7 +192,7 @@ def test_a_poor_match_is_a_doubt_in_older_bundles_too(cli, tmp_path):
     del frame["passes"][G_BUFFER]["commands"][1]  # the floor
     document = assembled(frame, payload)
     assert document.frame.doubts[0].startswith("The replay matches the program's own depth poorly")
-    write_bundle(type(document)(document.scene, sender=document.sender), tmp_path / "old.depthscope")
+    write_bundle(type(document)(document.scene, readback=document.readback), tmp_path / "old.depthscope")
     assert "poorly" in cli("check", tmp_path / "old.depthscope")[1].splitlines()[0]
 
 
@@ -202,5 +202,5 @@ def test_vulkans_pixels_are_counted_from_the_top():
     assert (frame["origin"], document.frame.api, matched(document) >= 0.999) == ("top-left", "Vulkan", True)
     # The cube is on a background of 0.2, and its picture lies where its depth does.
     on_cube = (document.captured.picture != 51).any(axis=2)
-    assert np.mean(on_cube == (document.sender.depth < 65535)) > 0.99
+    assert np.mean(on_cube == (document.readback.depth < 65535)) > 0.99
     assert np.mean(on_cube == on_cube[::-1]) < 0.99

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from depthscope.core.camera import Camera
-from depthscope.core.mesh import Mesh
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Clip
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.mesh import Mesh
+from depthscope.core.scene.state import Clip
 from depthscope.debugger.capture.build.projection import with_camera
 from depthscope.debugger.capture.build.steps import IDENTITY
 

@@ -29,7 +29,7 @@ def test_pictures_state_errors_and_debug_messages_are_the_same(profile, tmp_path
     assert len(plain) == 6 and plain["color 1"].any() and len(plain["messages 0"]) > 20
     for key in plain:
         np.testing.assert_array_equal(captured[key], plain[key], err_msg=key)
-    assert (len(draws(document)), "OpenGL ES" in document.sender.driver.version) == (40, profile == "es")
+    assert (len(draws(document)), "OpenGL ES" in document.readback.driver.version) == (40, profile == "es")
     assert any((document.captured.picture == plain[f"color {thread}"][0, ..., :3]).all() for thread in (0, 1))
 
 
@@ -45,7 +45,12 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
     scene, (floor, rug, fence) = document.scene, draws(document)
     assert rug.name == f"quad ({line_of(STORY, 'glBegin')}) from draw_scene ({line_of(STORY, '(1, 0, 0))')})"
     assert [draw.color for draw in (floor, rug, fence)] == [(153, 153, 153, 255), (255, 0, 0, 255), (0, 255, 0, 255)]
-    assert (floor.footprint, rug.footprint, fence.footprint.measured, matched(document)) == (None, None, "holes", 1)
+    assert (floor.coverage_mask, rug.coverage_mask, fence.coverage_mask.measured, matched(document)) == (
+        None,
+        None,
+        "holes",
+        1,
+    )
     assert [(it.cause, it.severity, set(it.names)) for it in check(scene)] == [
         ("coplanar", "error", {rug.name, floor.name})
     ]
@@ -53,7 +58,7 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
     cli("render", bundle, "-o", tmp_path / "a.npz")
     arrays = np.load(tmp_path / "a.npz")
     green = (arrays["own_color"] == (0, 255, 0)).all(axis=2)
-    assert green.sum() > 200 and (arrays["own_depth"] == document.sender.depth).all()
+    assert green.sum() > 200 and (arrays["own_depth"] == document.readback.depth).all()
     save(scene, tmp_path / "a.toml")
     for frame in cpu.render(scene), gpu.render(scene), cpu.render(load(tmp_path / "a.toml")):
         assert ((frame.step == 3) == green).all()
@@ -61,7 +66,7 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
     assert compare(aside, cpu.render(aside), gpu.render(aside), gpu.driver).counts["unexplained"] == 0
 
     # Through a hole in the upper layer, the lower one shows.
-    ys, xs = np.nonzero(green & (arrays["cpu_primitive"] < 2) & (cpu.tally(scene, 3).covered == 2))
+    ys, xs = np.nonzero(green & (arrays["cpu_primitive"] < 2) & (cpu.count_overdraw(scene, 3).covered == 2))
     x, y = int(xs[0]), int(ys[0])
     assert [[row.reason for row in it.history(scene, x, y)][-2:] for it in (cpu, gpu)] == [[None, "discard"]] * 2
     assert "measured in the program" in cli("inspect", bundle, x, y)[1]

@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import pytest
 from support.gl_scenes import run_python
 
-from depthscope.core.backend import Driver, OffsetUnits
 from depthscope.core.errors import InputError
 from depthscope.core.files.scene_reader import parse_scene
-from depthscope.core.formats import DepthFormat
-from depthscope.core.state import Cull, Func, PolygonMode
+from depthscope.core.results.frames import Driver, OffsetUnits
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.state import Cull, Func, PolygonMode
 from depthscope.debugger.gpu.doctor import Checkup, Outcome, Verdict, checkup, save_deviations
 from depthscope.debugger.gpu.doctor.expected import expected
 from depthscope.debugger.gpu.doctor.rules import rules

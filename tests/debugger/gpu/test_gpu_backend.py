@@ -9,12 +9,12 @@ import pytest
 from support.gl_scenes import PIXEL, flat, random_scene, small
 from support.legacy_gl import on_legacy_context
 
-from depthscope.core.camera import Camera, Matrices
 from depthscope.core.errors import DepthscopeError, InputError
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode, shape
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Func, State
+from depthscope.core.scene.camera import Camera, Matrices
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Func, State
 from depthscope.debugger.gpu import open_gpu
 
 ON = State(test=True)
@@ -115,7 +115,7 @@ def test_objects_do_not_pile_up_while_old_scenes_are_kept(gpu):
     def reload():
         kept.append(small(flat(0), Draw("large", dots(128, Mode.POINTS), ON)))
         gpu.render(kept[-1])
-        gpu.tally(kept[-1])
+        gpu.count_overdraw(kept[-1])
         gpu.history(kept[-1], *PIXEL)
         return gpu.object_count()
 

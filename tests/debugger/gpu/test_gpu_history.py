@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from support.gl_scenes import BUFFERS, PIXEL, flat, random_scene, small
 
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh, Mode
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Clear, Draw
-from depthscope.core.state import Func, State
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh, Mode
+from depthscope.core.scene.state import Func, State
 
 
 @pytest.mark.parametrize("depth", DepthFormat, ids=str)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_history_replays_to_the_frame_and_the_tally(gpu, seed, depth):
     scene = random_scene(seed, depth)
-    frame, tally, seen = gpu.render(scene), gpu.tally(scene), 0
+    frame, tally, seen = gpu.render(scene), gpu.count_overdraw(scene), 0
     clears = [number for number, step in enumerate(scene.steps) if isinstance(step, Clear)]
     by_depth = np.argsort(-tally.covered, axis=None, kind="stable")
     for y, x in (divmod(int(pixel), 32) for pixel in by_depth[::64]):
@@ -42,7 +42,7 @@ def test_there_is_no_cap_on_fragments(gpu):
     rows = gpu.history(scene, *PIXEL)
     wanted = [(number, (z[number] + 1) / 2, number % 3 == 0) for number in range(count) if number % 3 < 2]
     assert [(row.primitive, row.incoming, row.written) for row in rows] == wanted
-    tally = gpu.tally(scene)
+    tally = gpu.count_overdraw(scene)
     assert (tally.covered == 600).all() and (tally.passed == 300).all()
 
 

@@ -9,7 +9,7 @@ from depthscope.resources import FOLDER
 
 SWAPPED = """
 import sys
-from depthscope.core.formats import DepthFormat
+from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger.cli import main
 from depthscope.debugger.gpu import open_gpu
 open_gpu()

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from support.cards import TESTED, card, cards
 
-from depthscope.core.backend import Driver
-from depthscope.core.camera import Camera
-from depthscope.core.document import Recording, View, ViewMode
-from depthscope.core.formats import DepthFormat
-from depthscope.core.matrices import rows
-from depthscope.core.mesh import Mesh, Mode, shape
+from depthscope.core.results.document import GpuReadback, View, ViewMode
+from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Clip
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.matrices import rows
+from depthscope.core.scene.mesh import Mesh, Mode, shape
+from depthscope.core.scene.state import Clip
 from depthscope.debugger.pictures import Side, paint, palette
 
 RED, BLUE = (255, 0, 0, 255), (0, 0, 255, 255)
@@ -33,7 +33,7 @@ def test_shaded_shows_each_winner_in_its_colour(backend):
 
 def test_each_side_is_painted_from_its_own_buffers(cpu):
     frame = cpu.render(OVERLAP)
-    theirs = Recording(Driver("other"), frame.depth, np.full_like(frame.step, 2), np.zeros_like(frame.primitive))
+    theirs = GpuReadback(Driver("other"), frame.depth, np.full_like(frame.step, 2), np.zeros_like(frame.primitive))
     ours, other = paint([Side(OVERLAP, cpu), Side(OVERLAP, theirs)], View()).pictures
     assert np.argmax(ours.rgba[0, 0, :3]) == 0
     assert (np.argmax(other.rgba[..., :3], axis=2) == 2).all()
@@ -126,7 +126,7 @@ def test_lines_and_points_show_in_every_mode(backend, mode):
 
 @pytest.mark.parametrize("mode", [mode.value for mode in ViewMode])
 def test_a_depth_only_recording_shows_its_shapes_and_says_what_it_lacks(cpu, mode):
-    side = Side(OVERLAP, Recording(Driver("program"), cpu.render(OVERLAP).depth))
+    side = Side(OVERLAP, GpuReadback(Driver("program"), cpu.render(OVERLAP).depth))
     picture = paint([side], View(ViewMode(mode)), classes=np.zeros((4, 8), np.uint8)).pictures[0]
     assert (picture.rgba[0, 0] != picture.rgba[0, 7]).any()
     assert bool(picture.note) == (mode not in ("depth", "difference"))
@@ -144,7 +144,7 @@ def test_no_steps_and_no_depth_buffer(cpu, scene, mode):
 
 def test_winners_that_name_no_primitive_are_background(cpu):
     wild = np.full((4, 8), 10**9, np.int32)
-    side = Side(OVERLAP, Recording(Driver("damaged"), wild, np.ones_like(wild), wild))
+    side = Side(OVERLAP, GpuReadback(Driver("damaged"), wild, np.ones_like(wild), wild))
     assert set(colors(side)[0]) == {palette.BACKGROUND}
 
 

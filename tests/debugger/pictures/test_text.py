@@ -3,10 +3,10 @@ from dataclasses import replace
 import pytest
 from support.cards import TESTED, card, cards
 
-from depthscope.core.backend import Fragment
-from depthscope.core.camera import Camera
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import Mesh
+from depthscope.core.results.frames import Fragment
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import Mesh
 from depthscope.debugger.pictures import Notation, rows, telling_row
 from depthscope.debugger.pictures.text import exact_text
 

@@ -14,7 +14,7 @@ from support.reports import CENTRE, fight, full_document, plain, saved
 from depthscope.core.diagnose import check
 from depthscope.core.errors import MissingSystemError
 from depthscope.core.files.bundle import read_bundle, write_bundle
-from depthscope.debugger.report import study
+from depthscope.debugger.report import data as study
 
 SUFFIXES = (".png", ".md", ".html", ".py", ".depthscope")
 
@@ -33,9 +33,9 @@ def test_a_bundle_holds_what_this_gpu_measured(cli, gpu, tmp_path):
     document, frame = read_bundle(out), gpu.render(fight())
     assert (document.scene, document.pins, document.notes) == (fight(), (CENTRE, (1, 2)), "Hello")
     assert (document.view.mode, document.view.up_to, document.view.region) == ("depth", 2, (1, 2, 3, 4))
-    assert document.sender.driver == gpu.driver
-    assert all(np.array_equal(vars(document.sender)[key], buffer) for key, buffer in vars(frame).items())
-    assert list(document.sender.histories[CENTRE]) == gpu.history(fight(), *CENTRE)
+    assert document.readback.driver == gpu.driver
+    assert all(np.array_equal(vars(document.readback)[key], buffer) for key, buffer in vars(frame).items())
+    assert list(document.readback.histories[CENTRE]) == gpu.history(fight(), *CENTRE)
 
 
 def test_exporting_a_received_bundle_keeps_the_senders_measurements(cli, cpu, tmp_path):
@@ -70,7 +70,7 @@ def test_a_fight_that_only_another_camera_shows(cli, gpu, tmp_path):
         document = read_bundle(out)
         ((x, y),) = document.pins
         assert document.scene.camera == finding.camera and y * 80 + x in finding.where
-        assert {row.name for row in document.sender.histories[x, y]} == {"house", "sign"}
+        assert {row.name for row in document.readback.histories[x, y]} == {"house", "sign"}
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

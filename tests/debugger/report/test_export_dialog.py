@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QFileDialog
 from support.reports import CENTRE, fight, saved
 from support.window import action, boxes, make_window, open_in, settle, until  # noqa: F401
 
-from depthscope.core.document import ViewMode
+from depthscope.core.results.document import ViewMode
 from depthscope.debugger.report.formats import Format
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 

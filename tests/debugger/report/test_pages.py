@@ -10,11 +10,11 @@ from support.browser import chromium
 from support.reports import AWKWARD, CENTRE, fight, recorded
 
 from depthscope.core.diagnose import check
-from depthscope.core.document import Document, View, ViewMode
+from depthscope.core.results.document import Document, View, ViewMode
 from depthscope.debugger.pictures.palette import object_color
+from depthscope.debugger.report.data import ReportData, Source, Subject
 from depthscope.debugger.report.formats import write
 from depthscope.debugger.report.spread import Layout
-from depthscope.debugger.report.study import Source, Study, Subject
 
 
 def parsed(path):
@@ -27,7 +27,7 @@ def texts(tokens):
 
 def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
     scene, path = fight(), tmp_path / "my bug (1).md"
-    write(Study(Document(scene, pins=(CENTRE,)), Subject()), Layout(), path)
+    write(ReportData(Document(scene, pins=(CENTRE,)), Subject()), Layout(), path)
     tokens = parsed(path)
     said, finding, row = texts(tokens), check(scene, gpu=gpu)[0], gpu.history(scene, *CENTRE)[-1]
     assert {"Findings", "Proven fix", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(said)
@@ -44,7 +44,7 @@ def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
 def test_names_stay_text_in_markdown(tmp_path, name):
     def report(text):
         document = Document(replace(fight(text), title=text, warnings=(text,)), pins=(CENTRE,), notes=text)
-        write(Study(document, Subject()), Layout(views=(Source.CPU,)), tmp_path / "bug.md")
+        write(ReportData(document, Subject()), Layout(views=(Source.CPU,)), tmp_path / "bug.md")
         return parsed(tmp_path / "bug.md")
 
     def structure(tokens):
@@ -60,10 +60,10 @@ def test_the_page_in_a_real_browser(gpu, tmp_path):
     name = AWKWARD + "<img src=x.png onerror=\"document.title='run'\">"
     scene = replace(fight(name), title=name)
     # The sender's GPU shows the crate where this one shows the wall, so the two pictures are easy to tell apart.
-    sender = recorded(scene, gpu, [CENTRE])
-    sender = replace(sender, step=np.ones_like(sender.step), primitive=np.zeros_like(sender.step))
-    document = Document(scene, View(ViewMode.OBJECTS), (CENTRE,), name, sender)
-    write(Study(document, Subject()), Layout(), tmp_path / "bug.html")
+    readback = recorded(scene, gpu, [CENTRE])
+    readback = replace(readback, step=np.ones_like(readback.step), primitive=np.zeros_like(readback.step))
+    document = Document(scene, View(ViewMode.OBJECTS), (CENTRE,), name, readback)
+    write(ReportData(document, Subject()), Layout(), tmp_path / "bug.html")
 
     with chromium(tmp_path / "profile") as page:
         page.open(tmp_path / "bug.html")

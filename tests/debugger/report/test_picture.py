@@ -7,16 +7,16 @@ from PIL import Image, ImageSequence
 from support.reports import AWKWARD, CENTRE, ON, fight, full_document
 
 from depthscope.core.diagnose import check
-from depthscope.core.document import Document, View, ViewMode
 from depthscope.core.errors import InputError
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import shape
+from depthscope.core.results.document import Document, View, ViewMode
 from depthscope.core.scene import Draw, Scene
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import shape
 from depthscope.core.version import VERSION
+from depthscope.debugger.report.data import ReportData, Source, Subject
 from depthscope.debugger.report.png import report_png
 from depthscope.debugger.report.sheet import Sheet, Style
 from depthscope.debugger.report.spread import Kind, Layout, spreads
-from depthscope.debugger.report.study import Source, Study, Subject
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def export(monkeypatch):
 
     def run(document, **choices):
         said.clear()
-        study, layout = Study(document, Subject()), Layout(**choices)
+        study, layout = ReportData(document, Subject()), Layout(**choices)
         return Image.open(io.BytesIO(report_png(study, spreads(study, layout), layout.scale))), " ".join(said)
 
     return run
@@ -55,7 +55,7 @@ def test_it_has_the_finding_both_inspectors_the_legend_and_the_footer(export, cp
 
 
 def test_with_no_pin_the_worst_findings_pixel_is_used(gpu):
-    assert Study(Document(fight()), Subject()).pins == (check(fight(), gpu=gpu)[0].pixel,)
+    assert ReportData(Document(fight()), Subject()).pins == (check(fight(), gpu=gpu)[0].pixel,)
 
 
 @pytest.mark.parametrize("scale", [1, 2])
@@ -73,7 +73,7 @@ def test_pixels_are_never_smoothed(scale, box):
 
 def test_the_view_is_framed_and_the_inset_is_centred_on_its_pin(export):
     document = Document(fight(), View(region=(-4.5, 50.2, 12, 40)), pins=((0, 59), CENTRE))
-    (spread,) = spreads(Study(document, Subject()), Layout())
+    (spread,) = spreads(ReportData(document, Subject()), Layout())
     assert spread.crop == (0, 50, 8, 10)
     pane = spread.panes[1]
     assert np.array_equal(pane.inset(CENTRE), pane.rgba[25:36, 35:46])
@@ -111,13 +111,13 @@ def test_one_view(export):
 
 
 def test_after_the_fix_the_poster_is_whole(gpu):
-    study = Study(Document(fight(), pins=(CENTRE,)), Subject())
+    study = ReportData(Document(fight(), pins=(CENTRE,)), Subject())
     before, after = spreads(study, Layout(kind=Kind.FIX))[0].panes
-    poster = gpu.tally(fight(), 3).covered > 0
+    poster = gpu.count_overdraw(fight(), 3).covered > 0
     assert (before.label, after.label) == ("Before", "After")
     assert (len(colours(before.rgba[poster])), len(colours(after.rgba[poster]))) == (2, 1)
     with pytest.raises(InputError, match="nothing was found to fix"):
-        spreads(Study(Document(fight().with_camera(near=1)), Subject()), Layout(kind=Kind.FIX))
+        spreads(ReportData(Document(fight().with_camera(near=1)), Subject()), Layout(kind=Kind.FIX))
 
 
 @pytest.mark.parametrize(("near", "flickers"), [(0.001, True), (1, False)])

@@ -12,7 +12,7 @@ from PIL import Image
 from support.reports import AWKWARD, CENTRE, every_key, fight
 from support.staged_scenes import KINDS, staged_scene
 
-from depthscope.core.formats import DepthFormat
+from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger.report.script import script
 
 ALONE = (

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from depthscope.core.camera import Camera
+from depthscope.core.scene.camera import Camera
 from depthscope.debugger.workspace.framing import Framing
 from depthscope.debugger.workspace.navigation import dolly, orbit, pan
 

@@ -9,12 +9,12 @@ import pytest
 from support.cards import CARDS
 
 from depthscope import resources
-from depthscope.core.backend import Driver
-from depthscope.core.camera import Camera
-from depthscope.core.document import Document, Recording, View, ViewMode
 from depthscope.core.errors import InputError
 from depthscope.core.files import load, load_document
-from depthscope.core.state import Func
+from depthscope.core.results.document import Document, GpuReadback, View, ViewMode
+from depthscope.core.results.frames import Driver
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.state import Func
 from depthscope.debugger.workspace import Source, Workspace, diagnosis
 from depthscope.debugger.workspace.drafts import read_draft, write_draft
 from depthscope.debugger.workspace.undo import MOST_UNDOS
@@ -178,9 +178,9 @@ def test_a_bundle_restores_all_and_its_recording_applies_only_to_its_scene(works
     frame = cpu.render(workspace.scene)
     depth = frame.depth.copy()
     depth[2, 3] -= 100_000
-    sender = Recording(Driver("Their GPU"), depth, frame.step, frame.primitive)
+    readback = GpuReadback(Driver("Their GPU"), depth, frame.step, frame.primitive)
     view = View(ViewMode.DEPTH, (2.0, 2.0, 4.0, 4.0), step=1)
-    workspace.storage.adopt(Document(workspace.scene, view, ((1, 1), (5, 5)), "It flickers.", sender))
+    workspace.storage.adopt(Document(workspace.scene, view, ((1, 1), (5, 5)), "It flickers.", readback))
     workspace.storage.save(tmp_path / "sent.depthscope")
     workspace.jobs.wait()
     assert load_document(tmp_path / "sent.depthscope").notes == "It flickers."
@@ -194,7 +194,7 @@ def test_a_bundle_restores_all_and_its_recording_applies_only_to_its_scene(works
     workspace.jobs.wait()
     assert (workspace.pin, workspace.prober.probe.difference) == ((3, 2), "unexplained")
     workspace.hide_steps([1], True)
-    assert (workspace.viewer.panes, workspace.document.sender) == ((Source.CPU, Source.GPU), None)
+    assert (workspace.viewer.panes, workspace.document.readback) == ((Source.CPU, Source.GPU), None)
     workspace.undo()
     workspace.viewer.set_pane(1, Source.SENDER)
     assert workspace.viewer.panes == (Source.GPU, Source.SENDER)
@@ -205,7 +205,7 @@ def test_stepping_starts_with_the_worst_class_and_goes_round(workspace, cpu):
     depth = frame.depth.copy()
     depth[1, 1] += 1  # 0.75 is code 12582911.25, so the one above is a matter of rounding
     depth[0, 0] = depth[5, 5] = 0
-    workspace.storage.adopt(Document(workspace.scene, pins=((1, 1),), sender=Recording(Driver("Theirs"), depth)))
+    workspace.storage.adopt(Document(workspace.scene, pins=((1, 1),), readback=GpuReadback(Driver("Theirs"), depth)))
     workspace.jobs.wait()
     visited = []
     for by in (1, 1, 1, -1):

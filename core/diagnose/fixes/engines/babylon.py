@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ....formats import DepthFormat
 from ....scene import Draw, Handle, Origin
-from ....state import Cull
+from ....scene.formats import DepthFormat
+from ....scene.state import Cull
 from .engine import Engine, Lines, NoSettingError, is_reversed
 from .text import indented, literal, number
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ....formats import DepthFormat
 from ....scene import Draw, Handle, Origin, Scene
-from ....state import Clip, Func
+from ....scene.formats import DepthFormat
+from ....scene.state import Clip, Func
 from .text import listed
 
 Lines = list[str]

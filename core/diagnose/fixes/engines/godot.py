@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ....scene import Draw
-from ....state import Cull
+from ....scene.state import Cull
 from .engine import Engine, Lines, NoSettingError, is_reversed
 from .text import components, indented, literal, number
 
@@ -44,7 +44,7 @@ class Godot(Engine):
 
     def reorder(self, draws: list[Draw], after: Draw) -> Lines:
         """It can order only what is see-through."""
-        if not all(draw.see_through for draw in draws):
+        if not all(draw.blended for draw in draws):
             raise NoSettingError
         return self._materials(draws, ["material.render_priority = 1"])
 

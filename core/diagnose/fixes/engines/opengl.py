@@ -4,9 +4,9 @@ import math
 import re
 from typing import Any
 
-from ....formats import DepthFormat
 from ....scene import Draw, Origin
-from ....state import Clip, Cull
+from ....scene.formats import DepthFormat
+from ....scene.state import Clip, Cull
 from .engine import Engine, Lines, NoSettingError, names
 from .text import c_float, components, literal, number
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ....formats import DepthFormat
 from ....scene import Draw, Handle
-from ....state import Clip, Cull
+from ....scene.formats import DepthFormat
+from ....scene.state import Clip, Cull
 from .engine import Engine, Lines, NoSettingError, func_word, is_reversed
 from .text import components, indented, literal, number
 
@@ -140,7 +140,7 @@ class Three(Engine):
     def reorder(self, draws: list[Draw], after: Draw) -> Lines:
         """What is see-through is sorted to the end."""
         lines = [f"mesh.renderOrder = {_found(self.handle(after))}.renderOrder + 1;"]
-        if any(draw.see_through for draw in (*draws, after)):
+        if any(draw.blended for draw in (*draws, after)):
             return self._materials(draws, [*lines, "material.transparent = true;", "material.needsUpdate = true;"])
         return self._each(draws, lambda _: lines)
 

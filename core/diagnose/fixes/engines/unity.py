@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from ....formats import DepthFormat
 from ....scene import Draw
-from ....state import Clip, Cull, Func
+from ....scene.formats import DepthFormat
+from ....scene.state import Clip, Cull, Func
 from .engine import Engine, Lines, NoSettingError, func_word, is_reversed, names
 from .text import c_float, literal
 
@@ -52,7 +52,7 @@ class Unity(Engine):
         return [f"{self._renderer(draw)}.enabled = false;  // its children stay" for draw in draws]
 
     def reorder(self, draws: list[Draw], after: Draw) -> Lines:
-        queue = "= 3000;  // the Transparent queue" if all(draw.see_through for draw in draws) else "+= 1;"
+        queue = "= 3000;  // the Transparent queue" if all(draw.blended for draw in draws) else "+= 1;"
         slots = [slot if isinstance(slot := self.handle(draw).slot, int) else 0 for draw in draws]
         return [
             f"{self._renderer(it)}.materials[{slot}].renderQueue {queue}" for it, slot in zip(draws, slots, strict=True)

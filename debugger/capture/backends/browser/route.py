@@ -13,7 +13,7 @@ from urllib.parse import quote
 import psutil
 
 from .....core.errors import InputError, printable
-from .....core.progress import Progress, silent
+from .....core.runtime.progress import Progress, silent
 from ...orders import agent_settings
 from ...request import Request
 from ...schema import Frame

@@ -25,7 +25,7 @@ from support.models import (
 from depthscope.core.errors import InputError
 from depthscope.core.files import MODEL_SUFFIXES
 from depthscope.core.files.models import read_model
-from depthscope.core.progress import Cancelled
+from depthscope.core.runtime.progress import Cancelled
 from depthscope.core.scene import Clear, Origin
 
 POLYGONAL = [name for name in WRITERS if name not in ("model.glb", "binary.stl", "model.3mf")]

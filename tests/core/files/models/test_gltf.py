@@ -9,8 +9,8 @@ import pytest
 from support.models import SQUARE, TRIANGLE, Gltf, corners, draws, names, opened, refusal, written
 
 from depthscope.core.errors import InputError
-from depthscope.core.mesh import Mode
-from depthscope.core.state import Cull, Winding
+from depthscope.core.scene.mesh import Mode
+from depthscope.core.scene.state import Cull, Winding
 
 QUARTER_ABOUT_Z = [0, 0, math.sqrt(0.5), math.sqrt(0.5)]
 
@@ -207,7 +207,7 @@ def test_materials_set_culling_order_mask_colour_and_caveats(gltf, scene):
     assert (glass.color[3], glass.state.mask) == (51, False)
     # The leaf is opaque, so its factor's alpha goes into the cutoff.
     assert (leaf.color[3], leaf.state.alpha_cutoff, leaf.state.cull, leaf.caveats) == (255, 0.5 / 0.2, Cull.NONE, ())
-    assert not (leaf.see_through or scene().warnings)
+    assert not (leaf.blended or scene().warnings)
 
 
 def test_looks_differ_by_texture_coordinates_and_vertex_colours_but_not_by_name(gltf, scene):

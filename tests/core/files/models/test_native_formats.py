@@ -22,11 +22,11 @@ from support.models import (
     written,
 )
 
-from depthscope.core import measure
 from depthscope.core.errors import InputError, MissingSystemError
 from depthscope.core.files.models.isolate import isolated
-from depthscope.core.progress import Cancelled, silent
-from depthscope.core.state import Winding
+from depthscope.core.runtime.progress import Cancelled, silent
+from depthscope.core.scene import measure
+from depthscope.core.scene.state import Winding
 
 
 def test_fbx_hierarchy_instances_materials_and_settings(tmp_path):

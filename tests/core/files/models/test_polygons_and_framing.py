@@ -4,8 +4,8 @@ from support import models
 from support.models import SQUARE, Gltf, opened
 
 from depthscope.core.files.models.polygons import triangulate
-from depthscope.core.matrices import rotation
-from depthscope.core.progress import silent
+from depthscope.core.runtime.progress import silent
+from depthscope.core.scene.matrices import rotation
 
 
 def star(chance, size):

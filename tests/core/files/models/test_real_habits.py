@@ -9,9 +9,10 @@ from support import repairs
 from support.models import Gltf, dae_document, dae_geometry, dae_source, draws, opened, refusal
 from support.repairs import BOX, QUAD, Planted, planted, png
 
-from depthscope.core import check, load, measure, render
+from depthscope.core import check, load, render
 from depthscope.core.files.scene_reader import parse_scene
-from depthscope.core.mesh import Mode
+from depthscope.core.scene import measure
+from depthscope.core.scene.mesh import Mode
 
 
 def verdicts(scene):

@@ -7,7 +7,7 @@ import pytest
 from support import models
 from support.models import SQUARE, TRIANGLE, corners, draws, faces, names, opened, refusal, signed_areas, written
 
-from depthscope.core.mesh import Mode
+from depthscope.core.scene.mesh import Mode
 
 VERTICES = models.obj(SQUARE, [])
 ONE = [(0, 1, 2)]

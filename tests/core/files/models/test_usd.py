@@ -5,7 +5,8 @@ import pytest
 from support.models import draws, names, opened, refusal
 from support.repairs import png
 
-from depthscope.core import check, load, measure
+from depthscope.core import check, load
+from depthscope.core.scene import measure
 
 STAGE = """#usda 1.0
 (

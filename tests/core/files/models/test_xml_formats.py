@@ -22,7 +22,7 @@ from support.models import (
     threemf_package,
 )
 
-from depthscope.core.state import Cull, Winding
+from depthscope.core.scene.state import Cull, Winding
 
 USE = '<instance_geometry url="#g"/>'
 

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QApplication, QTabBar
 from support.window import make_window, open_in, panel, press, settle, window  # noqa: F401
 
 from depthscope import resources
-from depthscope.core.state import Func
+from depthscope.core.scene.state import Func
 
 Key = Qt.Key
 

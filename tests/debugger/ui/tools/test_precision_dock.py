@@ -9,8 +9,8 @@ from PySide6.QtTest import QTest
 from support.window import *  # noqa: F403
 from support.window import panel, settle
 
-from depthscope.core.formats import DepthFormat
-from depthscope.core.matrices import rows
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.matrices import rows
 
 
 def spot(dock, x, y=None):

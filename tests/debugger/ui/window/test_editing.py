@@ -12,13 +12,13 @@ from support.cards import TESTED, card, cards
 from support.window import *  # noqa: F403
 from support.window import panel, press, settle, until
 
-from depthscope.core.camera import Camera
-from depthscope.core.diagnose import contested
-from depthscope.core.document import Document
-from depthscope.core.formats import DepthFormat
-from depthscope.core.mesh import shape
+from depthscope.core.diagnose import z_fighting_mask
+from depthscope.core.results.document import Document
 from depthscope.core.scene import Draw, Framebuffer, Scene
-from depthscope.core.state import Func, State, Stencil, StencilOp
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import shape
+from depthscope.core.scene.state import Func, State, Stencil, StencilOp
 
 
 def type_in(box, text):
@@ -226,7 +226,7 @@ def test_contested_and_tremble(window):
     marked = (canvas.picture.rgba != plain).any(axis=2)
     still = [side.buffers.step for side in workspace.viewer.shot.sides.values()]
     assert marked[still[0] == 3].all()  # the whole poster fights
-    assert (marked == contested(workspace.scene)).all()
+    assert (marked == z_fighting_mask(workspace.scene)).all()
 
     shots = []
     workspace.viewer.changed.connect(lambda: shots.append(workspace.viewer.shot))

@@ -16,15 +16,15 @@ from support.window import action, boxes, make_window, open_in, panel, press, se
 
 from depthscope import resources
 from depthscope.core import check, load
-from depthscope.core.camera import Camera
 from depthscope.core.diagnose import check as check_so_far
-from depthscope.core.diagnose import survey
-from depthscope.core.diagnose.proof import Elsewhere, Prover
-from depthscope.core.document import Document
+from depthscope.core.diagnose import coplanar_search
+from depthscope.core.diagnose.verifier import Elsewhere, FixVerifier
 from depthscope.core.files.bundle import write_bundle
+from depthscope.core.results.document import Document
+from depthscope.core.scene.camera import Camera
 from depthscope.debugger.pictures.modes import OUTLINE
+from depthscope.debugger.report.data import ReportData, Subject
 from depthscope.debugger.report.spread import Layout, spreads
-from depthscope.debugger.report.study import Study, Subject
 from depthscope.debugger.ui.docks.fields import NumberBox
 from depthscope.debugger.ui.docks.fragments import _told_apart
 from depthscope.debugger.ui.markers import markers
@@ -90,15 +90,15 @@ def test_a_fix_that_harms_the_scene_s_own_view_is_not_offered():
     )
     scene = buildings.model(*parts).with_framebuffer(size=(160, 120))
     close, afar = Camera(eye=(-5, -5, 2), target=(-5, -5, 0), near=1), Camera(eye=(30, 0, 30), near=20)
-    prover = Prover(None, lambda *_: None)
+    prover = FixVerifier(None, lambda *_: None)
     seen = prover.examine(scene.with_camera(**vars(close)))
     kinds = [[fix.kind for fix, _ in prover.fixes(seen, seen.troubles[0], Elsewhere(it))] for it in (None, afar)]
     assert kinds == [["polygon-offset"], []]
 
 
 def test_findings_come_before_their_fixes_and_escape_stops_the_check(window, monkeypatch):  # noqa: F811
-    gate, real = threading.Event(), Prover.fixes
-    monkeypatch.setattr(Prover, "fixes", lambda *values: (gate.wait(60), real(*values))[1])
+    gate, real = threading.Event(), FixVerifier.fixes
+    monkeypatch.setattr(FixVerifier, "fixes", lambda *values: (gate.wait(60), real(*values))[1])
     window.workspace.storage.adopt(Document(house()))
     diagnosis, findings = window.workspace.diagnosis, panel(window, "findings")
     until(lambda: findings.findings.count() == 2)
@@ -122,7 +122,7 @@ def test_a_glance_gives_the_first_finding_before_its_pixels_are_counted():
 
 def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch):  # noqa: F811
     _, diagnosis, findings = show(window, house())
-    monkeypatch.setattr(survey, "survey", lambda *_: pytest.fail("the model was searched again"))
+    monkeypatch.setattr(coplanar_search, "find_coplanar_faces", lambda *_: pytest.fail("the model was searched again"))
     action(window, "Orbit left").trigger()
     assert findings.findings.graphicsEffect().isEnabled()
     settle(window, findings=True)
@@ -130,7 +130,7 @@ def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch): 
 
 
 def test_a_model_s_report_shows_its_finding():
-    study = Study(Document(house()), Subject(finding=1))
+    study = ReportData(Document(house()), Subject(finding=1))
     ((x, y),), (spread,) = study.pins, spreads(study, Layout())
     winners = [side.buffers.step for side in study.sides.values()]
     assert "dimmed" in spread.legends[0].title

@@ -13,9 +13,9 @@ from support.window import *  # noqa: F403
 from support.window import action, click, open_in, panel, point_of, press, settle, until
 
 from depthscope import resources
-from depthscope.core.backend import Driver
-from depthscope.core.document import Document, Recording, ViewMode
 from depthscope.core.errors import MissingSystemError
+from depthscope.core.results.document import Document, GpuReadback, ViewMode
+from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Origin
 from depthscope.debugger import gpu as gpu_package
 from depthscope.debugger.ui import theme
@@ -233,7 +233,7 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
         scene = replace(cards(card("a", (0, 8), 0.5, caveats=("stencil",))), title=title, origin=Origin.CAPTURE)
         depth = cpu.render(scene).depth.copy()
         depth[1:3, 3:5] = 77
-        return Document(scene, sender=Recording(Driver("Their GPU"), depth))
+        return Document(scene, readback=GpuReadback(Driver("Their GPU"), depth))
 
     window = make_window()
     window.workspace.storage.adopt(replace(target("main"), targets=(target("shadow map"),)))
@@ -258,8 +258,8 @@ def test_rows_where_the_sides_differ_are_marked(small, cpu):
     scene = small.workspace.scene
     frame, history = cpu.render(scene), cpu.history(scene, 12, 4)
     theirs = (history[0], replace(history[1], incoming=5, after=5))
-    sender = Recording(Driver("Their GPU"), frame.depth, frame.step, frame.primitive, {(12, 4): theirs})
-    small.workspace.storage.adopt(Document(scene, pins=((12, 4),), notes="Only on mine.", sender=sender))
+    readback = GpuReadback(Driver("Their GPU"), frame.depth, frame.step, frame.primitive, {(12, 4): theirs})
+    small.workspace.storage.adopt(Document(scene, pins=((12, 4),), notes="Only on mine.", readback=readback))
     settle(small)
     assert [line[0] for line in cells(small, 0)] == ["1 back", "≠ 2 front"]
     assert small.stage.panes[0].title.text() == "Their GPU"

@@ -1,0 +1,1 @@
+"""The plain records that Depthscope produces: frames, findings, measurements in a running program, and documents."""

@@ -1,0 +1,107 @@
+"""What a diagnosis returns: plain records for the window, the command line and the reports."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scene import Scene
+from ..scene.camera import Camera
+from .live import LiveFixResult
+
+
+class Cause(StrEnum):
+    """Each has a file in `diagnose.causes`. They are asked to explain a clash in this order: the narrowest first."""
+
+    NEAR_ZERO = "near-zero"
+    CLIPPED = "clipped"
+    CLIP_RANGE = "clip-range"
+    ATTACHMENT_SIZE = "attachment-size"
+    DEPTH_NOT_COPIED = "depth-not-copied"
+    DEPTH_UNDEFINED = "depth-undefined"
+    DEPTH_MIXED = "depth-mixed"
+    FUNC_DIRECTION = "func-direction"
+    CLEAR_MASKED = "clear-masked"
+    NOT_CLEARED = "not-cleared"
+    NO_DEPTH_BUFFER = "no-depth-buffer"
+    TEST_DISABLED = "test-disabled"
+    OVERLAY_TESTED = "overlay-tested"
+    STENCIL_REJECTS = "stencil-rejects"
+    MASK_WRITES_DEPTH = "mask-writes-depth"
+    BACKGROUND_WRITES_DEPTH = "background-writes-depth"
+    INSIDE_OUT = "inside-out"
+    DUPLICATE = "duplicate"
+    EQUAL_MISMATCH = "equal-mismatch"
+    CLEAR_VALUE = "clear-value"
+    FAR_PLANE_TIE = "far-plane-tie"
+    TRANSPARENT_WRITES_DEPTH = "transparent-writes-depth"
+    OFFSET = "offset"
+    COPLANAR = "coplanar"
+    LARGE_COORDINATES = "large-coordinates"
+    REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
+    PRECISION = "precision"
+    SHADOW_ACNE = "shadow-acne"
+    UNSEEN = "unseen"
+
+
+class Severity(StrEnum):
+    ERROR = "error"
+    NOTE = "note"
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """A change that has been tried, and worked."""
+
+    kind: str
+    summary: str
+    pixels_before: int
+    pixels_after: int
+    scene: Scene = field(repr=False)
+    """The scene that was checked, with this fix applied."""
+    proof: str = ""
+    """How it was tried, in a sentence: the views, the back ends and their counts."""
+    code: tuple[tuple[str, str], ...] = ()
+    """(engine, code to copy) for each engine that has the setting."""
+    trial: LiveFixResult | None = field(default=None, repr=False)
+    """What it did in the captured program itself, if it was put in there."""
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    cause: Cause
+    severity: Severity
+    names: tuple[str, ...]
+    pixels: int
+    pixel: tuple[int, int]
+    """A good one to inspect."""
+    message: str
+    fixes: tuple[Fix, ...] = ()
+    """Least invasive first."""
+    steps: tuple[int, ...] = ()
+    """The step numbers of `names`."""
+    where: NDArray[np.int32] | None = field(default=None, repr=False)
+    """The pixels, each as y * width + x."""
+    camera: Camera | None = None
+    """Set when the scene's own view does not show it: `pixels`, `pixel` and `where` are as this camera sees them."""
+    distance: float | None = None
+    """From the eye, in scene units, as are the three below."""
+    gap: float | None = None
+    buffer_step: float | None = None
+    safe_gap: float | None = None
+    position: tuple[float, float, float] | None = None
+    """Of `pixel`, in the scene."""
+    source: tuple[str, ...] = ()
+    """The "file:line" of the code that drew them, innermost first."""
+    target: str | None = None
+    """The name of the captured target that it is in."""
+    pairs: tuple[tuple[str, ...], ...] = ()
+    """The names of each pair of surfaces, if it stands for several."""
+    color_change: float | None = None
+    """By how many levels of 255 its pixels change, on average, when the other surface wins. None if not known."""
+
+    @property
+    def fact(self) -> str:
+        """The message without its first fix, with which it ends."""
+        return self.message.rsplit(self.fixes[0].summary, 1)[0].rstrip() if self.fixes else self.message

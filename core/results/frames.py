@@ -1,0 +1,98 @@
+"""The one interface of the CPU core and of OpenGL, and the plain records that it returns.
+
+Arrays are [height, width] with row 0 at the bottom. All is of the one sample that the framebuffer names.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scene import Scene
+from ..scene.formats import Code, DepthFormat
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    depth: NDArray[Any]
+    """Codes, of the format's `dtype`. All 0 with no depth buffer."""
+    step: NDArray[np.int32]
+    """The step of the last fragment that passed with `color_mask` on; -1 for none."""
+    primitive: NDArray[np.int32]
+    stencil: NDArray[np.uint8] | None = None
+    """None with no stencil buffer."""
+
+
+@dataclass(frozen=True, eq=False)
+class OverdrawCounts:
+    """How many fragments came to each pixel, and how many of those passed."""
+
+    covered: NDArray[np.int32]
+    passed: NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Fragment:
+    """One row of a pixel's history. The three codes are None with no depth buffer."""
+
+    step: int
+    name: str
+    primitive: int
+    incoming: Code | None
+    stored: Code | None
+    """Before the test."""
+    after: Code | None
+    test: bool
+    """Whether GL_DEPTH_TEST was enabled."""
+    func: str
+    """As "GL_LESS"."""
+    result: Literal["pass", "fail"]
+    written: bool
+    reason: Literal["discard", "stencil", "depth"] | None = None
+    """The stage that rejected it."""
+    stencil_before: int | None = None
+    stencil_after: int | None = None
+    """Both None with no stencil buffer."""
+
+    def __post_init__(self) -> None:
+        if self.result == "fail" and self.reason is None:  # as a bundle with no reasons has it
+            object.__setattr__(self, "reason", "depth")
+
+
+@dataclass(frozen=True)
+class OffsetUnits:
+    """What one unit of polygon offset is worth. The specification leaves it to the driver; these are Mesa's."""
+
+    d16: float = 2.0
+    """In codes."""
+    d24: float = 2.0
+    d32f: float = 1.0
+    """In float32 steps at the triangle's largest depth."""
+
+    def of(self, depth: DepthFormat) -> float:
+        return getattr(self, depth.value, 0.0)
+
+
+@dataclass(frozen=True)
+class Driver:
+    """An OpenGL implementation, as it describes itself and as it was measured."""
+
+    renderer: str
+    vendor: str = ""
+    version: str = ""
+    subpixel_bits: int = 8
+    clip_control: bool = True
+    offset_units: OffsetUnits = field(default_factory=OffsetUnits)
+
+
+class Backend(Protocol):
+    def render(self, scene: Scene) -> Frame: ...
+
+    def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
+        """Count the fragments of one step, drawn in its place in the frame, or of all steps."""
+        ...
+
+    def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
+        """Every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
+        ...

@@ -1,0 +1,1 @@
+"""What kernels run on: numba, its cache, threads, memory, and progress reports."""

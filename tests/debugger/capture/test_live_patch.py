@@ -1,0 +1,168 @@
+"""`capture --prove`. `dev.py programs` puts in every fix of every mistake."""
+
+import io
+import json
+import re
+import subprocess
+import sys
+from base64 import b64decode
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+from PIL import Image
+from support.captures import program, take
+from support.live_patch import agreement, prove, running, trials
+from support.pages import site  # noqa: F401
+from support.window import until
+
+from depthscope.core import InputError
+from depthscope.core.diagnose import check, check_document
+from depthscope.core.files import load_document
+from depthscope.core.files.bundle import write_bundle
+from depthscope.core.runtime.progress import silent
+from depthscope.core.scene.texture import Image as Texels
+from depthscope.debugger.capture.live_patch.fix_check import check_fix_live
+from depthscope.debugger.capture.live_patch.patch import patch_of
+from depthscope.debugger.capture.live_patch.session import PatchSession
+
+YARD, RED, GREEN = program("yard"), (255, 0, 0), (0, 255, 0)
+
+
+def count(picture, color):
+    return np.count_nonzero((getattr(picture, "pixels", picture)[..., :3] == color).all(axis=2))
+
+
+def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_path):
+    file, source = tmp_path / "a.depthscope", YARD.read_bytes()
+    status, out, _ = cli("capture", "--prove", "-o", file, "--", YARD, "rug")
+    assert status == 0 and "Proven in the program" in out and YARD.read_bytes() == source
+    assert not [it for it in psutil.Process().children(recursive=True) if str(YARD) in it.cmdline()]
+    cli("render", file, "-o", tmp_path / "a.npz")
+    arrays = np.load(tmp_path / "a.npz")
+    assert np.array_equal(arrays["own_color_fixed"], take(YARD, "rug", "fixed").captured.picture)
+    (found,) = json.loads(cli("check", file, "--json")[1])["files"][0]["findings"]
+    assert found["fixes"][0]["in_program"] == {"pixels_before": found["pixels"], "pixels_after": 0}
+    # Only the rug can flicker, and the mended picture shows where that is.
+    on_rug = (arrays["own_color_fixed"] == RED).all(axis=2)
+    assert arrays["own_flicker"][on_rug].mean() > 0.2 and not arrays["own_flicker"][~on_rug].any()
+
+    for suffix in "html", "md":
+        cli("export", file, "-o", tmp_path / f"report.{suffix}")
+        assert "Proven in the program" in (tmp_path / f"report.{suffix}").read_text()
+    shown = dict(
+        re.findall(r'alt="([^"]+)" src="data:image/png;base64,([^"]+)', (tmp_path / "report.html").read_text())
+    )
+    after, flicker = (Image.open(io.BytesIO(b64decode(shown[it]))) for it in list(shown)[1:3])
+    assert np.array_equal(np.asarray(after)[::-1], arrays["own_color_fixed"])
+    assert flicker.n_frames == Image.open(tmp_path / "report.png").n_frames == 4
+
+
+def test_z_is_worked_out_anew_in_shaders():
+    tried, mended = trials(YARD, "distant"), take(YARD, "distant", "fixed").captured.picture
+    assert {"near-plane", "reversed-depth", "log-depth"} <= tried.keys()
+    for kind, it in tried.items():
+        assert (it.fails, it.pixels[1], agreement(it.before, it.after, mended)) == (False, 0, 1), kind
+
+
+@pytest.mark.parametrize("kind", ["distant", "deferred"])
+def test_fixed_function_too(kind):
+    tried, mended = trials(program("mistakes"), kind), take(program("mistakes"), kind, "fixed").captured.picture
+    refused = tried.pop("log-depth", None)
+    assert kind != "distant" or (refused.pixels is None and "fixed function has no shader" in refused.words)
+    assert tried and all(not it.fails and agreement(it.before, it.after, mended) == 1 for it in tried.values())
+
+
+def test_a_fix_that_spoils_the_picture_comes_last_and_says_so():
+    """Its fog is made of gl_FragCoord.z, which another near plane changes everywhere."""
+    document = prove(YARD, "distant", "fog")
+    kinds = [fix.kind for fix in check(document.scene)[0].fixes]
+    fixes = check_document(document)[0].fixes
+    assert kinds[0] == "near-plane" and {fix.kind for fix in fixes[-2:]} == {"near-plane", "reversed-depth"}
+    assert "spoils" in fixes[-1].trial.words and not fixes[0].trial.fails
+
+
+def test_a_fix_that_does_not_cure_is_caught():
+    with running(YARD, "rug") as it:
+        document = it.capture()
+        (found,) = check(document.scene)
+        idle = replace(found.fixes[0], scene=document.scene.with_step_state(found.steps[0], clamp=True))
+        trial = check_fix_live(PatchSession(it, document, document, None, silent), found, idle)
+    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not cure" in trial.words
+
+
+def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
+    with running(YARD, "rug", "shuffled", "turning", "clock") as it:
+        document = it.capture()
+        bench, (found,) = PatchSession(it, document, document, None, silent), check(document.scene)
+        patch = patch_of(document.scene, found.fixes[0].scene)
+        for _ in range(6):
+            picture, findings = bench.examined(patch)
+            assert "error" not in [it.severity for it in findings]
+            assert count(picture, GREEN) == 0 and count(picture, RED) > 2500
+        assert "The scene moves" in check_fix_live(bench, found, found.fixes[0]).words and not it.reruns
+
+
+@pytest.mark.heavy
+def test_a_scene_that_moves_by_the_frame_is_run_again_to_that_frame():
+    document = prove(YARD, "rug", "turning")
+    assert np.array_equal(
+        document.live_results.fixed.pixels[..., :3], take(YARD, "rug", "turning", "fixed").captured.picture
+    )
+
+
+def test_a_joined_program_is_left_as_it_was(tmp_path):
+    with subprocess.Popen([sys.executable, YARD, "distant", f"shot={tmp_path / 'shot.npy'}"]) as process:
+        try:
+            until((tmp_path / "shot.npy").exists)
+            with running(pid=process.pid) as it:
+                document = it.capture()
+                reversal = next(fix for fix in check(document.scene)[0].fixes if fix.kind == "reversed-depth")
+                after = PatchSession(it, document, document, None, silent).picture(
+                    patch_of(document.scene, reversal.scene)
+                )
+            assert count(after, RED) > count(document.captured.picture, RED)
+            later = take(pid=process.pid)
+            assert np.array_equal(later.captured.picture, document.captured.picture)
+            assert np.array_equal(later.readback.depth, document.readback.depth)
+        finally:
+            process.kill()
+
+
+def test_a_fight_that_changes_no_colour_is_a_note():
+    """Each card is shaded from place to place, so the replay cannot tell that the two are alike."""
+    document = prove(YARD, "rug", "grey", "striped")
+    assert [it.severity for it in check(document.scene)] == ["error"]
+    (found,) = check_document(document)
+    assert found.severity == "note" and "whichever wins" in found.message
+
+
+def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
+    write_bundle(prove(YARD, "shadows"), tmp_path / "a.depthscope")
+    document, mended = load_document(tmp_path / "a.depthscope"), prove(YARD, "shadows", "fixed")
+    (found,) = check_document(document)
+    # A texel holds the depth at its centre, which is at most half a texel away in x and in y.
+    assert (found.cause, found.severity) == ("shadow-acne", "error") and 0.5 <= document.live_results.stripes.offset[
+        0
+    ] <= 1
+    assert agreement(document.captured.picture, document.live_results.fixed, mended.captured.picture) > 0.95
+    assert "glPolygonOffset(" in dict(found.fixes[0].code)["OpenGL"] and check_document(mended) == []
+
+    small = Texels(np.zeros((2, 2, 4), np.uint8))
+    write_bundle(
+        replace(
+            document, captured=replace(document.captured, live_results=replace(document.live_results, fixed=small))
+        ),
+        tmp_path / "b.depthscope",
+    )
+    with pytest.raises(InputError, match="a picture has not the scene's size"):
+        load_document(tmp_path / "b.depthscope")
+
+
+def test_a_page(site):  # noqa: F811
+    """All its cures leave the red poster whole, so they give one picture but for the samples at edges."""
+    tried = list(trials(f"{site}/three-bugs.html?bug=precision").values())
+    assert all(it.pixels[1] == 0 and not it.fails for it in tried) and len(tried) == 4
+    assert all(count(it.after, RED) > count(it.before, RED) + 1000 for it in tried)
+    assert np.ptp([count(it.after, RED) for it in tried]) < 100

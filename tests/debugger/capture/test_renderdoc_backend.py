@@ -1,0 +1,111 @@
+"""Native programs and .rdc files, through the real RenderDoc."""
+
+import shutil
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.captures import draws, matched, program, take
+
+from depthscope.core.compare.match import measure, modelled_share
+from depthscope.core.errors import InputError
+from depthscope.core.raster import CpuBackend
+from depthscope.core.scene import Clear
+from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.state import Clip, Cull
+from depthscope.debugger.capture import Route
+from depthscope.debugger.capture.backends import renderdoc
+from depthscope.debugger.opening import open_document
+
+
+def test_vulkan_and_its_rdc_file(tmp_path, monkeypatch):
+    saved, replay = tmp_path / "Cube.RDC", renderdoc._replay
+    with monkeypatch.context() as patch:
+        patch.setattr(renderdoc, "_replay", lambda path, *more: replay(shutil.copy(path, saved), *more))
+        document = take("sh", "-c", "exec vkcube --width 160 --height 120")
+    scene, (cube,) = document.scene, draws(document)
+    assert (scene.framebuffer.size, scene.framebuffer.depth) == ((160, 120), DepthFormat.D16)
+    assert (scene.framebuffer.clip, cube.state.cull, len(cube.mesh)) == (Clip.ZERO_TO_ONE, Cull.BACK, 12)
+    # vkcube's matrix is OpenGL's for 0.1 to 100. Vulkan clips that at z = 0, which is at 2 n f / (n + f).
+    assert (scene.camera.near, scene.camera.far) == (pytest.approx(0.1998, rel=1e-3), 100)
+    assert matched(document) >= 0.999
+    # It looks down on the cube, whose top face is therefore further off than the edge below it.
+    column = document.readback.depth[:, 80]
+    rows = np.flatnonzero(column < 65535)
+    assert column[rows[-1]] > column[rows[0]] > column.min()
+
+    opened = open_document(saved)
+    assert opened.scene.title == "Cube.RDC"
+    np.testing.assert_array_equal(CpuBackend().render(opened.scene).depth, CpuBackend().render(scene).depth)
+
+    saved.write_bytes(saved.read_bytes()[:200])
+    with pytest.raises(InputError, match=r"Cube\.RDC: RenderDoc .* cannot read it"):
+        open_document(saved)
+
+
+def test_glmark2_opens_on_the_picture_and_offers_the_shadow_map():
+    document = take("glmark2-es2", "--size", "160x120", "--visual-config", "depth=24", "-b", "shadow")
+    (shadow,) = document.targets
+    assert (document.scene.framebuffer.size, document.scene.framebuffer.depth) == ((160, 120), DepthFormat.D24)
+    assert shadow.scene.framebuffer.size == (320, 240)
+    assert (document.scene.camera.near, document.scene.camera.far) == (2, 50)
+    assert min(matched(document), matched(shadow)) >= 0.999
+
+
+def test_every_draw_call_of_a_core_profile():
+    document = take(program("modern"), "--loop", route=Route.NATIVE)
+    sizes = " ".join(f"{len(draw.mesh)}{draw.mesh.mode[0]}" for draw in draws(document))
+    assert sizes == "6p 3l 6l 5l 2t 4t 4t 1l 3l 1t 1t 2t 3t 2t 1t 1t 2t 12t 6t 1t 1t 1t"
+    assert [draw.name.partition(" (event ")[0] for draw in draws(document)[10:13]] == ["glDrawArrays", *["indexed"] * 2]
+    assert [draw.caveats for draw in draws(document)] == [()] * 20 + [("subroutines",)] * 2
+    assert (document.scene.steps[0].value, document.scene.camera.near, document.scene.camera.far) == (1, 0.25, 300)
+    # RenderDoc's vertices for the last two are wrong, which is why they are marked.
+    assert modelled_share(document.scene, document.readback) > 0.99
+
+
+def test_state_is_that_of_the_opengl_route():
+    native, inside = take(program("effects"), "--loop", route=Route.NATIVE), take(program("effects"))
+    assert native.scene.camera.near == inside.scene.camera.near
+    for ours, theirs in zip(native.scene.steps, inside.scene.steps, strict=True):
+        # RenderDoc's route only marks these stages.
+        assert ours.state == replace(theirs.state, alpha_cutoff=None, stencil=None)
+        assert not isinstance(ours, Clear) or ours.value == theirs.value
+    caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ()]
+    assert [draw.caveats for draw in draws(native)] == caveats
+    np.testing.assert_array_equal(native.readback.depth, inside.readback.depth)
+    assert measure(native.targets[0].scene, native.targets[0].readback)["unexplained"] == 0
+    assert matched(native.targets[0]) >= 0.999
+
+
+def test_a_legacy_context_is_refused_in_words(tmp_path):
+    script = tmp_path / "old.py"
+    script.write_text(
+        "import ctypes, glfw\n"
+        "glfw.init(); window = glfw.create_window(32, 32, '', None, None); glfw.make_context_current(window)\n"
+        "gl = ctypes.CDLL('libGL.so.1'); print('my own words')\n"
+        "while True: gl.glBegin(4); gl.glEnd(); glfw.swap_buffers(window)\n"
+    )
+    with pytest.raises(InputError, match=r"(?s)legacy OpenGL context.*core profile.*my own words"):
+        take(script, route=Route.NATIVE)
+
+
+def test_a_native_crash_is_told_with_its_output():
+    with pytest.raises(InputError, match=r"(?s)sh: it crashed \(SIGSEGV\).*last words"):
+        take("sh", "-c", "echo last words; sleep 1; kill -SEGV $$")
+
+
+def test_without_renderdoc_the_status_is_3(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("DEPTHSCOPE_RENDERDOC_PYTHON", sys.executable)
+    (tmp_path / "frame.rdc").write_bytes(b"RDOC")
+    for words in (("capture", "-o", tmp_path / "out.depthscope", "--", "vkcube"), ("info", tmp_path / "frame.rdc")):
+        status, _, err = cli(*words)
+        assert status == 3
+        assert "apt install python3-renderdoc" in err
+
+
+def test_another_kind_of_file_is_refused_unread(cli, tmp_path):
+    (tmp_path / "frame.rdc").write_text("#!/bin/sh\n")
+    status, _, err = cli("info", tmp_path / "frame.rdc")
+    assert status == 2
+    assert "frame.rdc: this is not a RenderDoc capture" in err
