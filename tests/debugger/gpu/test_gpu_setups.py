@@ -8,7 +8,8 @@ DRAW = """
 from support.gl_scenes import *
 from depthscope.debugger.gpu import open_gpu
 gpu, scene = open_gpu(), small(flat(0), flat(-0.5, Mode.LINES), flat(0.5, Mode.POINTS), depth=DepthFormat.D32F)
-print(gpu.render(scene).step[4, 3], gpu.count_overdraw(scene).covered[4, 3], [row.incoming for row in gpu.history(scene, 3, 4)])
+incoming = [row.incoming for row in gpu.history(scene, 3, 4)]
+print(gpu.render(scene).step[4, 3], gpu.count_overdraw(scene).covered[4, 3], incoming)
 print(gpu.driver.renderer, "egl" if "depthscope.debugger.gpu.egl" in sys.modules else "qt")
 """
 DRAWN = "1 3 [0.5, 0.25, 0.75]\n"
