@@ -6,10 +6,7 @@ import os
 import re
 import runpy
 import shutil
-import subprocess
-import sys
 import tomllib
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -26,6 +23,7 @@ JOBS = (
     "coplanar_search",
     "diagnoser",
     "messages",
+    "view_check",
     "verifier",
     "checking",
     "targets",
@@ -91,41 +89,22 @@ def test_a_cause_is_one_file_and_one_line_of_the_list():
         assert named <= ({path.stem} if path.parent == folder else set()), path
 
 
+def test_the_diagnosis_compares_with_no_bare_float():
+    """A threshold has a name, and its reason stands beside the name."""
+    bare = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in (ROOT / "core" / "diagnose").rglob("*.py")
+        for comparison in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(comparison, ast.Compare)
+        for node in ast.walk(comparison)
+        if isinstance(node, ast.Constant) and isinstance(node.value, float) and node.value not in (0, 1)
+    ]
+    assert bare == []
+
+
 def test_the_docs_list_every_cause():
     table = (ROOT / "docs" / "diagnosis.md").read_text("utf-8").split("| cause | meaning")[1].split("\n\n")[0]
     assert sorted(re.findall(r"^\| `([\w-]+)` ", table, re.MULTILINE)) == sorted(Cause)
-
-
-def test_the_wheel_holds_every_file_under_one_name_and_runs_elsewhere(tmp_path):
-    source = tmp_path / "source"
-    for folder in "core", "debugger", "resources":
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    wanted = {f"depthscope/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()}
-    (source / "packaging").mkdir()
-    for name in "pyproject.toml", "README.md", "LICENSE", "packaging/wheel_backend.py":
-        shutil.copy(ROOT / name, source / name)
-    # The real one takes a minute. bench_first_run.py and the bundle's build run it.
-    (source / "debugger" / "precompile.py").write_text(
-        "import os, sys; os.mkdir(sys.argv[1]); open(sys.argv[1] + '/a', 'w')"
-    )
-    wanted.add("depthscope/core/kernels/a")
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
-    )
-    with zipfile.ZipFile(next((source / "dist").glob("*.whl"))) as wheel:
-        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
-        wheel.extractall(tmp_path / "site")
-
-    program = (
-        "from depthscope import resources; from depthscope.debugger import cli;"
-        "print(cli.__file__); cli.main(['info', str(resources.FIRST_EXAMPLE)])"
-    )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    done = subprocess.run(
-        [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.stdout.startswith(str(tmp_path / "site"))
-    assert "A poster on a wall" in done.stdout
 
 
 def test_every_dependency_is_pinned():

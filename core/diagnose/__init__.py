@@ -1,7 +1,7 @@
 """Finds what is wrong with a scene's depth, names the cause, and verifies the fix.
 
 docs/architecture.md gives the order in which the parts of this package may import each other. The names below are
-imported on first use, so that the arithmetic in `exact.precision` needs no compiled kernel.
+imported on first use, so that `exact.precision` can be used without loading numba.
 """
 
 from __future__ import annotations

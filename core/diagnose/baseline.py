@@ -1,14 +1,15 @@
-"""Which findings of two checks are the same, although the program's lines have moved and its draws are renumbered."""
+"""Matches the findings of two checks, even if the program's lines have moved and its draws are renumbered."""
 
 import re
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
+from typing import NamedTuple
 
 from ..results.findings import Finding, Severity
 from .causes import RULES
 
-_PLACE = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
-"""What an edit elsewhere can change in a captured draw's name: lines, addresses, and what tells it from its like."""
+_UNSTABLE_NAME_PARTS = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
+"""What an unrelated edit can change in a captured draw's name: a line, an address, a serial number or a caller."""
 
 
 class Status(StrEnum):
@@ -17,56 +18,70 @@ class Status(StrEnum):
     GONE = "gone"
 
 
+class _Item(NamedTuple):
+    """One pair of surfaces of a finding, or the whole finding if it is a single mistake."""
+
+    finding: Finding
+    names: tuple[str, ...]
+
+
 def against(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, Status]]:
-    """The new findings, and then the old that are gone. An error that was only a note is new."""
-    waiting, known = {pair: None for found in old for pair in _pairs(found)}, set()
-    # Each old pair answers for one new pair: by its exact names if it can.
+    """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
+    unmatched_old = dict.fromkeys(item for finding in old for item in _items(finding))
+    matched_new = set()
+    # Each old item matches at most one new item, by its exact names if possible.
     for exact in (True, False):
-        for pair in (pair for found in new for pair in _pairs(found) if pair not in known):
-            fits = (it for it in waiting if _answers(it, pair, exact))
-            if (partner := next(fits, None)) is not None:
-                known.add(pair)
-                del waiting[partner]
-    told = [(found, Status.SAME if known.issuperset(_pairs(found)) else Status.NEW) for found in new]
-    return told + [(found, Status.GONE) for found in old if all(pair in waiting for pair in _pairs(found))]
+        for item in (item for finding in new for item in _items(finding) if item not in matched_new):
+            matches = (each for each in unmatched_old if not _got_worse(each, item) and _match(each, item, exact))
+            if (match := next(matches, None)) is not None:
+                matched_new.add(item)
+                del unmatched_old[match]
+    current = [(finding, Status.SAME if matched_new.issuperset(_items(finding)) else Status.NEW) for finding in new]
+    gone = [(finding, Status.GONE) for finding in old if all(item in unmatched_old for item in _items(finding))]
+    return current + gone
 
 
-def matching_findings(found: Finding, others: Iterable[Finding], beside: Iterable[Finding] = ()) -> list[Finding]:
-    """Those of another frame that are this one, in whole or in part. Exact names come first.
+def matching_findings(finding: Finding, others: Iterable[Finding], siblings: Iterable[Finding] = ()) -> list[Finding]:
+    """Return the findings of another frame that are this one, in whole or in part. Exact names are preferred.
 
-    `beside` are the findings of its own frame: one that is exactly another of those is not this one.
+    `siblings` are the findings of this one's own frame. A finding that is exactly one of those is not a match.
     """
-    rivals = {(it.cause, frozenset(it.names)) for it in beside} - {(found.cause, frozenset(found.names))}
-    others = [it for it in others if (it.cause, frozenset(it.names)) not in rivals]
+    taken = {(each.cause, frozenset(each.names)) for each in siblings} - {(finding.cause, frozenset(finding.names))}
+    others = [other for other in others if (other.cause, frozenset(other.names)) not in taken]
     for exact in (True, False):
-        if like := [it for it in others if any(_alike(a, b, exact) for a in _pairs(found) for b in _pairs(it))]:
-            return like
+        matches = [
+            other for other in others if any(_match(a, b, exact) for a in _items(finding) for b in _items(other))
+        ]
+        if matches:
+            return matches
     return []
 
 
-_Pair = tuple[Finding, tuple[str, ...]]
+def _items(finding: Finding) -> list[_Item]:
+    if RULES[finding.cause].is_one_mistake or not finding.pairs:
+        return [_Item(finding, finding.names)]
+    return [_Item(finding, names) for names in finding.pairs]
 
 
-def _pairs(found: Finding) -> list[_Pair]:
-    """One mistake is one finding, however many surfaces it hurts."""
-    whole = RULES[found.cause].one_mistake or not found.pairs
-    return [(found, found.names)] if whole else [(found, names) for names in found.pairs]
+def _got_worse(old: _Item, new: _Item) -> bool:
+    return new.finding.severity is Severity.ERROR and old.finding.severity is not Severity.ERROR
 
 
-def _answers(old: _Pair, new: _Pair, exact: bool) -> bool:
-    worse = new[0].severity is Severity.ERROR and old[0].severity is not Severity.ERROR
-    return not worse and _alike(old, new, exact)
-
-
-def _alike(one: _Pair, other: _Pair, exact: bool) -> bool:
-    rule, theirs = RULES[one[0].cause], RULES[other[0].cause]
+def _match(one: _Item, other: _Item, exact: bool) -> bool:
+    rule, other_rule = RULES[one.finding.cause], RULES[other.finding.cause]
     if exact:
-        return rule is theirs and sorted(one[1]) == sorted(other[1])
-    if rule is not theirs and not rule.family is theirs.family is not None:
+        return rule is other_rule and sorted(one.names) == sorted(other.names)
+    if not rule.is_related_to(other_rule):
         return False
-    if rule.one_mistake:
-        here, there = (
-            {_PLACE.sub("", name) for names in (it.names, *it.pairs) for name in names} for it in (one[0], other[0])
-        )
-        return bool(here & there) or not (here and there)
-    return sorted(_PLACE.sub("", name) for name in one[1]) == sorted(_PLACE.sub("", name) for name in other[1])
+    if rule.is_one_mistake:
+        names, other_names = _all_stable_names(one.finding), _all_stable_names(other.finding)
+        return bool(names & other_names) or not (names and other_names)
+    return sorted(map(_stable_name, one.names)) == sorted(map(_stable_name, other.names))
+
+
+def _stable_name(name: str) -> str:
+    return _UNSTABLE_NAME_PARTS.sub("", name)
+
+
+def _all_stable_names(finding: Finding) -> set[str]:
+    return {_stable_name(name) for names in (finding.names, *finding.pairs) for name in names}

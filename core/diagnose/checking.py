@@ -1,4 +1,4 @@
-"""The whole diagnosis: a short list of findings with proven fixes, and the scene with those fixes applied."""
+"""The entry points of the diagnosis: `check` lists findings with verified fixes, and `apply_fixes` applies them."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -11,52 +11,61 @@ from ..results.live import LiveResults
 from ..runtime.progress import Progress, silent
 from ..scene import Origin, Scene
 from ..scene.camera import Camera
-from .analysis.diagnostic import Diagnostic, together
-from .causes import RULES
+from ..scene.mesh import Mode
+from .analysis.diagnostic import Diagnostic, merge
+from .analysis.thresholds import LARGE_AREA
+from .causes import LIVE_RULES, REPLAY_RULES, RULES
 from .causes.rule import Family, Stage
-from .diagnoser import Diagnoser, QuickScan, order_of
-from .fixes.edits import CandidateFix
-from .messages import advised, finding, placed, with_live_results
-from .verifier import VIEWS, VISIBLE, Elsewhere, FixVerifier, OutOfWork, work_of
+from .diagnoser import Diagnoser, QuickScan, sort_key
+from .messages import make_finding, with_fixes, with_live_results, with_position
+from .verifier import VIEWS, BudgetSpentError, FixVerifier, VerifiedFix, diagnosis_cost
 
-_ERRORS, _NOTES = 6, 3
-"""How many findings of one cause are listed. The last stands for all that remain."""
-_MOST_FIXES, _OTHER_VIEWS = 5, 2
-_CHECK_WORK, _FIX_WORK = 15e6, 300e6
-"""What proofs may cost, in the units of `work_of`. A count and not a time, so that every machine finds the same."""
-_MOST_ROUNDS = 40
-_UNTRIED = "No fix was tried for this one: mend those above first, or run `depthscope fix`."
+_MAX_ERRORS, _MAX_NOTES = 6, 3
+"""How many findings of one cause are listed. The last one merges all that remain."""
+_MAX_FIXES = 5
+_MAX_OTHER_FINDING_VIEWS = 2
+_CHECK_BUDGET, _APPLY_BUDGET = 15e6, 300e6
+"""What verifying may cost, by `diagnosis_cost`. It is a count and not a time, so that every machine finds the same."""
+_CANDIDATES_PER_FINDING = 12
+"""About as many candidates as a precision problem has."""
+_MAX_ROUNDS = 40
+_NOT_TRIED = "No fix was tried for this finding. Fix those above first, or run `depthscope fix`."
 
 
 @dataclass(frozen=True)
-class _Case:
-    """A finding, and the trouble behind it. The survey's have none until their own view is examined."""
-
-    found: Finding
-    trouble: Diagnostic | None = None
+class _Entry:
+    finding: Finding
+    diagnostic: Diagnostic | None = None
+    """None for a finding of the coplanar search, which is diagnosed only when its own view is needed."""
 
 
 class CoplanarSearchCache:
-    """Keeps a model's search from one check to the next, since no camera changes it."""
+    """Keeps a model's coplanar search from one check to the next, since the camera does not affect it."""
 
     def __init__(self, progress: Progress | None = None, known: tuple[Scene, list[Finding]] | None = None) -> None:
-        """`progress` stands in for a check's own while it searches. `known` is a search that has been made."""
-        self._progress, self._kept = progress, known
+        """`progress` replaces a check's own during the search. `known` is the result of a search already made."""
+        self._progress, self._cached = progress, known
 
     def of(self, scene: Scene, progress: Progress) -> list[Finding]:
         from .coplanar_search import find_coplanar_faces
 
-        if (found := self.kept(scene)) is None:
-            found = find_coplanar_faces(scene, self._progress or progress)
-            self._kept = scene, found
-        return found
+        if (findings := self.kept(scene)) is None:
+            findings = find_coplanar_faces(scene, self._progress or progress)
+            self._cached = scene, findings
+        return findings
 
     def kept(self, scene: Scene) -> list[Finding] | None:
-        kept, settings = self._kept, (scene.framebuffer, scene.unit)
-        if not (kept and kept[0].steps is scene.steps and (kept[0].framebuffer, kept[0].unit) == settings):
+        """The cached findings, if they hold for this scene."""
+        if self._cached is None:
             return None
-        camera = None if kept[0].camera == scene.camera else kept[0].camera
-        return [replace(it, camera=it.camera or camera) for it in kept[1]]
+        searched, findings = self._cached
+        if searched.steps is not scene.steps or (searched.framebuffer, searched.unit) != (
+            scene.framebuffer,
+            scene.unit,
+        ):
+            return None
+        camera = None if searched.camera == scene.camera else searched.camera
+        return [replace(finding, camera=finding.camera or camera) for finding in findings]
 
 
 def check(
@@ -68,45 +77,51 @@ def check(
     so_far: Callable[[list[Finding]], object] | None = None,
     search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
-    """What is wrong with the scene's depth, root cause first. Each fix is also tried on `gpu`, if one is given.
+    """Find what is wrong with the scene's depth, root cause first. Fixes are also verified on `gpu`, if one is given.
 
-    `live_results` were measured in the program that this scene was captured from. `so_far` is given the findings
-    as they come: one from a glance, with no pixels counted; those of this view; the search's; and each one's fixes.
+    `live_results` were measured in the program that the scene was captured from. `so_far` is called with the findings
+    as they improve: from a quick scan (with no pixel count), from this view, from the coplanar search, and with fixes.
     """
-    prover = FixVerifier(gpu, progress)
+    verifier = FixVerifier(gpu, progress)
 
-    def unfixed(cases: list[_Case]) -> list[Finding]:
-        return [with_live_results(placed(scene, case.found), [], live_results)[0] for case in cases]
+    def finish(entry: _Entry, fixes: list[Fix], if_none: str = "") -> Finding:
+        return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), if_none)
 
-    if so_far and search_cache and (kept := search_cache.kept(scene)):
-        so_far(unfixed([*map(_Case, kept)]))
+    if so_far and search_cache and (cached := search_cache.kept(scene)):
+        so_far([finish(_Entry(finding), []) for finding in cached])
     elif so_far:
-        glance = QuickScan(scene, prover.offset_units)
-        so_far([replace(placed(scene, finding(glance, it)), pixels=0, where=None) for it in glance.troubles])
+        scan = QuickScan(scene, verifier.offset_units)
+        first = [with_position(scene, make_finding(scan, diagnostic)) for diagnostic in scan.diagnostics]
+        so_far([replace(finding, pixels=0, where=None) for finding in first])
         if scene.origin is Origin.MODEL:
-            so_far(unfixed(_cases(prover, scene, [])))
-    cases = _cases(prover, scene, _overlaps(prover, scene, search_cache))
-    # However large the scene, the first finding is given its chance.
-    prover.allowance = max(_CHECK_WORK, (2 * VIEWS + 1) * work_of(scene))
-    findings = unfixed(cases)
-    for place, case in enumerate(cases):
-        prover.doing = "Trying fixes", place / len(cases)
-        fixes, otherwise = [], ""
-        error = case.found.severity is Severity.ERROR
-        if error or scene.origin is not Origin.MODEL or RULES[case.found.cause].stage is Stage.CLIPPING:
-            if so_far:
-                so_far(list(findings))
-            # Other findings are owed a first fix before this one gets a choice of them.
-            roomy = prover.allowance > 12 * VIEWS * work_of(scene) * min(len(cases) - place, 3) or len(cases) == 1
-            try:
-                for fix, _ in islice(_fixes(prover, scene, case, cases), _MOST_FIXES if roomy else 1):
-                    fixes.append(fix)
-            except OutOfWork:
-                otherwise = _UNTRIED if error and place else ""
-        findings[place] = advised(*with_live_results(placed(scene, case.found), fixes, live_results), otherwise)
+            so_far([finish(entry, []) for entry in _find_entries(verifier, scene, [])])
+
+    entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache))
+    findings = [finish(entry, []) for entry in entries]
+    # However large the scene is, the budget covers one fix for the first finding.
+    verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
+    for index, entry in enumerate(entries):
+        verifier.status = "Verifying fixes", index / len(entries)
+        is_error = entry.finding.severity is Severity.ERROR
+        # A model's notes get no fix, except that of a plane which clips it.
+        if not (is_error or scene.origin is not Origin.MODEL or RULES[entry.finding.cause].stage is Stage.CLIPPING):
+            continue
+        if so_far:
+            so_far(list(findings))
+        # On a tight budget, the next findings get a first fix before this one gets several.
+        reserve = _CANDIDATES_PER_FINDING * VIEWS * diagnosis_cost(scene) * min(len(entries) - index, 3)
+        wanted = _MAX_FIXES if verifier.budget > reserve or len(entries) == 1 else 1
+        fixes, if_none = [], ""
+        try:
+            for verified in islice(_verified_fixes(verifier, scene, entry, entries), wanted):
+                fixes.append(verified.fix)
+        except BudgetSpentError:
+            if_none = _NOT_TRIED if is_error and index else ""
+        findings[index] = finish(entry, fixes, if_none)
+
     if live_results:
-        findings += filter(None, (rule.measured(scene, live_results) for rule in RULES.values()))
-        findings.sort(key=lambda it: it.severity is not Severity.ERROR)
+        findings += filter(None, (rule.finding(scene, live_results) for rule in LIVE_RULES.values()))
+        findings.sort(key=lambda finding: finding.severity is not Severity.ERROR)
     return findings
 
 
@@ -117,123 +132,138 @@ def without_fixes(
     progress: Progress = silent,
     search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
-    """As `check`, in a small part of its time."""
-    prover = FixVerifier(gpu, progress)
-    return [case.found for case in _cases(prover, scene, _overlaps(prover, scene, search_cache))]
+    """The findings of `check` with no fixes, which takes a small part of its time."""
+    entries = _find_entries(FixVerifier(gpu, progress), scene, _search_model(scene, progress, search_cache))
+    return [entry.finding for entry in entries]
 
 
 def apply_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:
-    """The scene with the best proven fix for each error applied in turn, and those fixes. Notes are left alone."""
-    prover, applied = FixVerifier(gpu, progress), list[Fix]()
-    prover.allowance = max(_FIX_WORK, 20 * VIEWS * work_of(scene))
-    seen = {scene}
+    """Apply the best verified fix for each error in turn, and return the result with those fixes. Notes stay."""
+    verifier, applied = FixVerifier(gpu, progress), list[Fix]()
+    verifier.budget = max(_APPLY_BUDGET, 20 * VIEWS * diagnosis_cost(scene))
+    visited = {scene}
     try:
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             count = len(applied)
-            for fix in _round(prover, scene):
-                if fix.scene in seen:
+            for fix in _one_round_of_fixes(verifier, scene):
+                if fix.scene in visited:  # two fixes undo each other
                     return scene, applied
-                seen.add(scene := fix.scene)
+                visited.add(scene := fix.scene)
                 applied.append(fix)
             if len(applied) == count:
                 break
-    except OutOfWork:
+    except BudgetSpentError:
         pass
     return scene, applied
 
 
-def _round(prover: FixVerifier, scene: Scene) -> Iterator[Fix]:
-    """One fix for what this view shows. Or one for each of the survey's findings, since a survey is not cheap."""
-    cases = [case for case in _cases(prover, scene, _overlaps(prover, scene)) if case.found.severity is Severity.ERROR]
-    prover.doing = "Trying fixes", None
-    own = [case for case in cases if case.trouble]
-    alike = [case.trouble for case in own if case.trouble and case.found.cause is own[0].found.cause]
-    for case in [_Case(own[0].found, together(alike)), *own] if len(alike) > 1 else own:
-        if found := next(_fixes(prover, scene, case, cases), None):
-            yield found[0]
+def _one_round_of_fixes(verifier: FixVerifier, scene: Scene) -> Iterator[Fix]:
+    """Yield one fix for this view, or else one for each finding of the coplanar search, which is costly to repeat."""
+    entries = _find_entries(verifier, scene, _search_model(scene, verifier.progress))
+    errors = [entry for entry in entries if entry.finding.severity is Severity.ERROR]
+    verifier.status = "Verifying fixes", None
+
+    # First try one fix for all errors that share the first one's cause.
+    in_view = [entry for entry in errors if entry.diagnostic]
+    alike = [each.diagnostic for each in in_view if each.diagnostic and each.finding.cause is in_view[0].finding.cause]
+    if len(alike) > 1:
+        in_view.insert(0, _Entry(in_view[0].finding, merge(alike)))
+    for entry in in_view:
+        if verified := next(_verified_fixes(verifier, scene, entry, errors), None):
+            yield verified.fix
             return
 
-    places = {number: number for number in range(len(scene.steps))}
-    surveyed = [case.found for case in cases if not case.trouble]
-    for done, overlap in enumerate(surveyed):
-        prover.doing = "Trying fixes", done / len(surveyed)
-        moved = replace(overlap, steps=tuple(places[number] for number in overlap.steps))
-        if found := next(_fixes(prover, scene, _Case(moved), []), None):
-            (fix, remedy), scene = found, found[0].scene
-            now = {remedy.source(number): number for number in reversed(range(len(scene.steps)))}
-            places = {first: now[number] for first, number in places.items()}
-            yield fix
+    # A fix may add steps, so keep track of the number that each original step has now.
+    current_numbers = {number: number for number in range(len(scene.steps))}
+    overlaps = [entry.finding for entry in errors if not entry.diagnostic]
+    for index, overlap in enumerate(overlaps):
+        verifier.status = "Verifying fixes", index / len(overlaps)
+        entry = _Entry(replace(overlap, steps=tuple(current_numbers[number] for number in overlap.steps)))
+        if verified := next(_verified_fixes(verifier, scene, entry, []), None):
+            scene, result = verified.fix.scene, verified.candidate.result
+            renumbered = {result.original_number(number): number for number in reversed(range(len(scene.steps)))}
+            current_numbers = {original: renumbered[number] for original, number in current_numbers.items()}
+            yield verified.fix
 
 
-def _overlaps(prover: FixVerifier, scene: Scene, search_cache: CoplanarSearchCache | None = None) -> list[Finding]:
-    return (
-        (search_cache or CoplanarSearchCache()).of(scene, prover.progress)
-        if scene.origin is Origin.MODEL and scene.camera
-        else []
-    )
+def _is_searched(scene: Scene) -> bool:
+    return scene.origin is Origin.MODEL and scene.camera is not None
 
 
-def _cases(prover: FixVerifier, scene: Scene, overlaps: list[Finding]) -> list[_Case]:
-    prover.doing = "Looking for fights", None
-    seen = prover.examine(scene)
-    troubles = seen.troubles
-    if scene.origin is Origin.MODEL and scene.camera:
-        judged = {frozenset(overlap.steps) for overlap in overlaps}
-        troubles = [trouble for trouble in troubles if not _left_to_the_survey(seen, trouble, judged)]
-        troubles = [replace(it, error=False) if _is_a_sprinkling(it) else it for it in troubles]
+def _search_model(scene: Scene, progress: Progress, cache: CoplanarSearchCache | None = None) -> list[Finding]:
+    return (cache or CoplanarSearchCache()).of(scene, progress) if _is_searched(scene) else []
 
-    if not any(trouble.error for trouble in troubles):
-        troubles = [*troubles, *(trouble for rule in RULES.values() for trouble in rule.last_resort(seen, troubles))]
+
+def _find_entries(verifier: FixVerifier, scene: Scene, overlaps: list[Finding]) -> list[_Entry]:
+    """The findings of this view, sorted together with the coplanar search's `overlaps`."""
+    verifier.status = "Looking for depth problems", None
+    analysis = verifier.diagnose(scene)
+    diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
+    if not any(diagnostic.is_error for diagnostic in diagnostics):
+        notes = [note for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
+        diagnostics = [*diagnostics, *notes]
 
     groups: dict[tuple[Cause, bool], list[Diagnostic]] = defaultdict(list)
-    for trouble in troubles:
-        groups[trouble.cause, trouble.error].append(trouble)
-    cases = []
-    for (_, error), group in groups.items():
-        if len(group) > (most := _ERRORS if error else _NOTES):
-            group[most - 1 :] = [together(group[most - 1 :])]
-        cases += [_Case(finding(seen, trouble), trouble) for trouble in group]
+    for diagnostic in diagnostics:
+        groups[diagnostic.cause, diagnostic.is_error].append(diagnostic)
+    entries = []
+    for (_, is_error), group in groups.items():
+        if len(group) > (limit := _MAX_ERRORS if is_error else _MAX_NOTES):
+            group[limit - 1 :] = [merge(group[limit - 1 :])]
+        entries += [_Entry(make_finding(analysis, diagnostic), diagnostic) for diagnostic in group]
 
-    # The survey has put its own in order, and each is counted from another camera.
-    def order(case: _Case) -> tuple[bool, int, int]:
-        pixels = len(case.trouble.members[0].where) if case.trouble else -1
-        return order_of(case.found.cause, case.found.severity is Severity.ERROR, pixels)
+    def order(entry: _Entry) -> tuple[bool, int, int]:
+        # The search's findings keep their order, since each counts its pixels from another camera.
+        pixels = len(entry.diagnostic.members[0].pairs) if entry.diagnostic else -1
+        return sort_key(entry.finding.cause, entry.finding.severity is Severity.ERROR, pixels)
 
-    return sorted([*cases, *map(_Case, overlaps)], key=order)
-
-
-def _in_one_plane(trouble: Diagnostic) -> bool:
-    return RULES[trouble.cause].family is Family.ONE_PLANE
+    return sorted([*entries, *map(_Entry, overlaps)], key=order)
 
 
-def _is_a_sprinkling(trouble: Diagnostic) -> bool:
-    """Any large model has a few pixels where faces that are seen edge-on come close."""
-    return RULES[trouble.cause].family is Family.PRECISION and len(trouble.where) < VISIBLE
+def _defer_to_search(analysis: Diagnoser, overlaps: list[Finding]) -> list[Diagnostic]:
+    """A model's diagnostics, without the coplanar faces that the search judges better than one view can."""
+    searched_pairs, diagnostics = {frozenset(overlap.steps) for overlap in overlaps}, []
+    for diagnostic in analysis.diagnostics:
+        family, is_small = RULES[diagnostic.cause].family, len(diagnostic.pairs) < LARGE_AREA
+        if family is Family.COPLANAR and all(analysis.draw(n).mode is Mode.TRIANGLES for n in diagnostic.steps):
+            if diagnostic.is_error and not is_small and diagnostic.steps not in searched_pairs:
+                diagnostics.append(diagnostic)
+        elif family is Family.PRECISION and is_small:
+            # Any large model has a few pixels where faces that are seen edge-on come close.
+            diagnostics.append(replace(diagnostic, is_error=False))
+        else:
+            diagnostics.append(diagnostic)
+    return diagnostics
 
 
-def _left_to_the_survey(seen: Diagnoser, trouble: Diagnostic, judged: set[frozenset[int]]) -> bool:
-    if not _in_one_plane(trouble) or any(seen.draw(number).mode.corners < 3 for number in trouble.pair):
-        return False
-    return trouble.pair in judged or not trouble.error or len(trouble.where) < VISIBLE
-
-
-def _fixes(prover: FixVerifier, scene: Scene, case: _Case, cases: list[_Case]) -> Iterator[tuple[Fix, CandidateFix]]:
-    # A change to a part shows wherever that part does, so the views of its other findings come first.
-    others = [it.found for it in cases if it.found.camera not in (None, case.found.camera)]
-    others.sort(key=lambda it: set(it.steps).isdisjoint(case.found.steps))
-    home = scene.camera if case.found.camera else None
-    elsewhere = Elsewhere(home, tuple(dict.fromkeys(it.camera for it in others if it.camera))[:_OTHER_VIEWS])
-    if case.trouble:
-        yield from prover.fixes(prover.examine(scene), case.trouble, elsewhere)
+def _verified_fixes(verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry]) -> Iterator[VerifiedFix]:
+    finding, cameras = entry.finding, _other_cameras(scene, entry.finding, [other.finding for other in entries])
+    if entry.diagnostic:
+        yield from verifier.fixes(verifier.diagnose(scene), entry.diagnostic, cameras)
         return
-    seen = prover.examine(_seen_by(scene, case.found.camera))
-    if any(trouble.error and RULES[trouble.cause].one_mistake for trouble in seen.troubles):
+
+    # A finding of the coplanar search is verified from its own camera.
+    analysis = verifier.diagnose(_with_camera(scene, finding.camera))
+    if any(each.is_error and RULES[each.cause].is_one_mistake for each in analysis.diagnostics):
         return
-    pair = frozenset(case.found.steps)
-    if shown := [trouble for trouble in seen.troubles if trouble.pair == pair and _in_one_plane(trouble)]:
-        for fix, remedy in prover.fixes(seen, max(shown, key=lambda trouble: len(trouble.where)), elsewhere):
-            yield replace(fix, scene=_seen_by(fix.scene, scene.camera)), remedy
+    matching = [
+        diagnostic
+        for diagnostic in analysis.diagnostics
+        if diagnostic.steps == frozenset(finding.steps) and RULES[diagnostic.cause].family is Family.COPLANAR
+    ]
+    if matching:
+        for verified in verifier.fixes(analysis, max(matching, key=lambda each: len(each.pairs)), cameras):
+            yield replace(verified, fix=replace(verified.fix, scene=_with_camera(verified.fix.scene, scene.camera)))
 
 
-def _seen_by(scene: Scene, camera: Camera | None) -> Scene:
+def _other_cameras(scene: Scene, finding: Finding, findings: list[Finding]) -> tuple[Camera, ...]:
+    """The cameras from which a fix must bring no new error: the scene's own, and those of some other findings."""
+    others = [other for other in findings if other.camera not in (None, finding.camera)]
+    # A change to a part shows wherever that part does, so findings about the same parts come first.
+    others.sort(key=lambda other: set(other.steps).isdisjoint(finding.steps))
+    cameras = tuple(dict.fromkeys(other.camera for other in others if other.camera))[:_MAX_OTHER_FINDING_VIEWS]
+    return (scene.camera, *cameras) if finding.camera and scene.camera else cameras
+
+
+def _with_camera(scene: Scene, camera: Camera | None) -> Scene:
     return scene if camera in (None, scene.camera) else replace(scene, camera=camera)

@@ -1,105 +1,104 @@
-"""One view of a scene, put to the causes: its troubles with the root cause first, and without that one's symptoms."""
+"""Asks every cause about one view of a scene, and keeps the root causes without their symptoms."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
-from itertools import chain, filterfalse, islice
+from itertools import chain
 
 import numpy as np
 
 from ..results.findings import Cause
-from ..scene import Origin
 from ..scene.caveats import Caveat
-from .analysis.clipping import cuts
-from .analysis.conflicts import Conflict, fights, wrongs
-from .analysis.diagnostic import Diagnostic, SurfaceRelation, together
-from .analysis.edge_lines import edge_lines
+from .analysis.clipping import clipping_conflicts
+from .analysis.conflicts import Conflict, order_conflicts, z_fights
+from .analysis.diagnostic import Diagnostic, merge
+from .analysis.edge_lines import involves_edge_lines
 from .analysis.frame_analysis import FrameAnalysis
-from .causes import RULES
+from .analysis.thresholds import SMALL_AREA
+from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
-
-_PLAIN = 16
-"""Pixels of a glance."""
 
 
 class Diagnoser(FrameAnalysis):
     @cached_property
-    def troubles(self) -> list[Diagnostic]:
+    def diagnostics(self) -> list[Diagnostic]:
         """Worst first."""
         with np.errstate(all="ignore"):
-            if root := next(filter(None, (rule.root(self) for rule in RULES.values())), None):
-                return [root] if root.error else [root, *_explained(wrongs(self))]
-            found = list(_explained(chain(wrongs(self), fights(self), cuts(self))))
-            found = self._without_symptoms(_merged(self._weighed(self._with_edges_as_one(found))))
-            explained = {trouble.cause for trouble in found}
-            whole = filter(None, [rule.in_frame(self) for cause, rule in RULES.items() if cause not in explained])
-            found = self._without_symptoms(found + self._weighed(list(whole)))
-        return sorted(found, key=lambda trouble: order_of(trouble.cause, trouble.error, len(trouble.meetings)))
+            if root := next(self._root_causes(), None):
+                return [root] if root.is_error else [root, *_explain(order_conflicts(self))]
 
-    def is_of_edges(self, trouble: Diagnostic) -> bool:
-        """Whether it is a fight of a model's own edge lines."""
-        if self.scene.origin is not Origin.MODEL or not (RULES[trouble.cause].family or trouble.variant == "line"):
-            return False
-        if all(self.draw(number).mode.corners == 3 for number in filter(self.is_draw, trouble.pair)):
-            return False
-        return not trouble.pair.isdisjoint(edge_lines(self.scene.steps))
+            diagnostics = list(_explain(chain(order_conflicts(self), z_fights(self), clipping_conflicts(self))))
+            for rule in REPLAY_RULES.values():
+                diagnostics = rule.regroup(self, diagnostics)
+            diagnostics = _drop_symptoms(_merge_alike(self._demote_doubtful(diagnostics)))
 
-    def _with_edges_as_one(self, found: list[Diagnostic]) -> list[Diagnostic]:
-        if not (edges := [it for it in found if self.is_of_edges(it)]):
-            return found
-        cause = next(cause for cause, rule in RULES.items() if rule.takes_edges)
-        note = together(
-            [replace(it, cause=cause, error=False, variant="edges", lie=SurfaceRelation.LEVEL) for it in edges]
-        )
-        return [*(it for it in found if it not in edges), note]
+            found = {diagnostic.cause for diagnostic in diagnostics}
+            in_frame = [rule.find_in_frame(self) for cause, rule in REPLAY_RULES.items() if cause not in found]
+            diagnostics = _drop_symptoms(diagnostics + self._demote_doubtful(list(filter(None, in_frame))))
+        return sorted(diagnostics, key=lambda each: sort_key(each.cause, each.is_error, len(each.pairs)))
 
-    def _weighed(self, found: list[Diagnostic]) -> list[Diagnostic]:
-        for trouble in found:
-            trouble.error &= not self.doubts(trouble)
-        return found
+    def caveats(self, diagnostic: Diagnostic) -> list[tuple[int, Caveat]]:
+        """What the diagnostic's draws do that the replay does not model, with their step numbers."""
+        numbers = filter(self.is_draw, dict.fromkeys((diagnostic.victim, diagnostic.culprit)))
+        expected = RULES[diagnostic.cause].expected_caveats
+        return [
+            (number, caveat) for number in numbers for caveat in self.draw(number).caveats if caveat not in expected
+        ]
 
-    def _without_symptoms(self, found: list[Diagnostic]) -> list[Diagnostic]:
-        for error in [trouble for trouble in found if trouble.error and RULES[trouble.cause].one_mistake]:
-            found = [t for t in found if RULES[t.cause].one_mistake or not RULES[error.cause].outranks(error, t)]
-        return found
+    def is_doubtful(self, diagnostic: Diagnostic) -> bool:
+        return any(caveat.casts_doubt for _, caveat in self.caveats(diagnostic))
 
-    def caveats(self, trouble: Diagnostic) -> list[tuple[int, Caveat]]:
-        numbers, expected = dict.fromkeys((trouble.victim, trouble.culprit)), RULES[trouble.cause].expects
-        return [(n, it) for n in filter(self.is_draw, numbers) for it in self.draw(n).caveats if it not in expected]
+    def _root_causes(self) -> Iterator[Diagnostic]:
+        return filter(None, (rule.find_root_cause(self) for rule in REPLAY_RULES.values()))
 
-    def doubts(self, trouble: Diagnostic) -> bool:
-        return any(caveat.casts_doubt for _, caveat in self.caveats(trouble))
+    def _demote_doubtful(self, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+        for diagnostic in diagnostics:
+            diagnostic.is_error &= not self.is_doubtful(diagnostic)
+        return diagnostics
 
 
 class QuickScan(Diagnoser):
-    """A few rows, and only the largest clashes there: enough for a first word while the rest is examined."""
+    """Looks only at the largest conflicts in a few rows, to have a first finding while the full check runs."""
 
-    partial = True
+    is_partial = True
 
     @cached_property
-    def troubles(self) -> list[Diagnostic]:
+    def diagnostics(self) -> list[Diagnostic]:
         """One error, or none."""
         with np.errstate(all="ignore"):
-            roots = filter(None, (rule.root(self) for rule in RULES.values()))
-            found = chain(roots, _explained(chain(wrongs(self, 2), fights(self, 2))))
-            plain = (it for it in found if it.error and len(it.meetings) >= _PLAIN and not self.doubts(it))
-            return list(islice(filterfalse(self.is_of_edges, plain), 1))
+            conflicts = chain(order_conflicts(self, largest=2), z_fights(self, largest=2))
+            for diagnostic in chain(self._root_causes(), _explain(conflicts)):
+                is_clear_error = diagnostic.is_error and len(diagnostic.pairs) >= SMALL_AREA
+                if is_clear_error and not self.is_doubtful(diagnostic) and not involves_edge_lines(self, diagnostic):
+                    return [diagnostic]
+        return []
 
 
-def order_of(cause: Cause, error: bool, pixels: int) -> tuple[bool, int, int]:
-    """Errors before notes; among errors, a mistake before what it may bring about; then the largest first."""
-    return not error, RULES[cause].stage if error else Stage.SURFACES, -pixels
+def sort_key(cause: Cause, is_error: bool, pixels: int) -> tuple[bool, int, int]:
+    """Errors come before notes, a mistake before those that it may bring about, and then the largest first."""
+    return not is_error, RULES[cause].stage if is_error else Stage.SURFACES, -pixels
 
 
-def _explained(clashes: Iterable[Conflict]) -> Iterator[Diagnostic]:
-    for clash in clashes:
-        trouble = next(filter(None, (rule.explain(clash) for rule in RULES.values())), None)
-        yield from [trouble] if trouble else _explained(clash.closer())
+def _explain(conflicts: Iterable[Conflict]) -> Iterator[Diagnostic]:
+    for conflict in conflicts:
+        diagnostic = next(filter(None, (rule.explain(conflict) for rule in REPLAY_RULES.values())), None)
+        yield from [diagnostic] if diagnostic else _explain(conflict.narrow())
 
 
-def _merged(troubles: list[Diagnostic]) -> list[Diagnostic]:
+def _merge_alike(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
     groups: dict[object, list[Diagnostic]] = defaultdict(list)
-    for trouble in troubles:
-        groups[trouble.cause, trouble.error, None if RULES[trouble.cause].one_mistake else trouble.pair].append(trouble)
-    return [group[0] if len(group) == 1 else together(group) for group in groups.values()]
+    for diagnostic in diagnostics:
+        steps = None if RULES[diagnostic.cause].is_one_mistake else diagnostic.steps
+        groups[diagnostic.cause, diagnostic.is_error, steps].append(diagnostic)
+    return [group[0] if len(group) == 1 else merge(group) for group in groups.values()]
+
+
+def _drop_symptoms(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    mistakes = [each for each in diagnostics if each.is_error and RULES[each.cause].is_one_mistake]
+
+    def is_symptom(other: Diagnostic) -> bool:
+        return not RULES[other.cause].is_one_mistake and any(
+            REPLAY_RULES[mistake.cause].is_symptom(other, of=mistake) for mistake in mistakes
+        )
+
+    return [diagnostic for diagnostic in diagnostics if not is_symptom(diagnostic)]

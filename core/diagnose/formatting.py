@@ -1,38 +1,40 @@
-"""Steps and lengths as a message gives them."""
+"""Formats lengths and the names of steps for messages."""
 
 import math
 from collections.abc import Iterable
 
 from ..scene import Draw, Scene
 
-_METRIC = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
-# Each unit, and the metres from which it is used. People say 0.2 mm sooner than 200 µm.
-_LADDER = (("km", 1e4), ("m", 1.0), ("mm", 1e-4), ("µm", 0.0))
-
 CLIP_UNITS = "clip units"
-"""For a draw with no camera, whose lengths are those of clip space."""
+"""The unit of length for a draw with no known projection."""
+
+_METRES_PER_UNIT = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
+_DISPLAY_UNITS = (("km", 1e4), ("m", 1.0), ("mm", 1e-4), ("µm", 0.0))
+"""Each unit, and the length in metres from which it is used. People say 0.2 mm sooner than 200 µm."""
+_LONGEST_WRITTEN_OUT = 1e9
+_MAX_LISTED_NAMES = 3
 
 
 def format_length(value: float, unit: str = "m") -> str:
-    """`value` scene units as "0.54 mm" or "3.0 m". Units that are not metric stay, and no unit reads "units"."""
+    """Format `value` scene units as "0.54 mm" or "3.0 m". Other than metric units stay, and no unit reads "units"."""
     if not math.isfinite(value):
         return "unbounded"
-    if unit in _METRIC and value:
-        metres = value * _METRIC[unit]
-        unit = next(name for name, start in _LADDER if abs(float(f"{metres:.3g}")) >= start)
-        value = metres / _METRIC[unit]
-    return f"{_figures(value)} {unit or 'units'}"
+    if unit in _METRES_PER_UNIT and value:
+        metres = value * _METRES_PER_UNIT[unit]
+        unit = next(name for name, start in _DISPLAY_UNITS if abs(float(f"{metres:.3g}")) >= start)
+        value = metres / _METRES_PER_UNIT[unit]
+    return f"{_format_number(value)} {unit or 'units'}"
 
 
-def _figures(value: float) -> str:
+def _format_number(value: float) -> str:
     size = abs(float(f"{value:.2g}"))
-    if 10 <= size < 1e9:
+    if 10 <= size < _LONGEST_WRITTEN_OUT:
         return f"{value:,.0f}"
     return f"{value:.1f}" if 1 <= size < 10 else f"{value:.2g}"
 
 
-def named(scene: Scene, number: int, primitive: int | None = None) -> str:
-    """A step as a message names it, with the file's own number for one of its faces."""
+def name_step(scene: Scene, number: int, primitive: int | None = None) -> str:
+    """Return '"wall"', or with a primitive, 'face 12 of "wall"'. Faces are numbered as in the user's file."""
     step = scene.steps[number]
     if primitive is None or not isinstance(step, Draw):
         return f'"{step.name}"'
@@ -40,12 +42,19 @@ def named(scene: Scene, number: int, primitive: int | None = None) -> str:
     return f'{kind} {step.mesh.face(primitive)} of "{step.name}"'
 
 
-def listed(scene: Scene, numbers: Iterable[int]) -> str:
-    names = list(dict.fromkeys(named(scene, number) for number in sorted(numbers)))
-    if len(names) > 3:
+def list_steps(scene: Scene, numbers: Iterable[int]) -> str:
+    """Return '"a", "b" and "c"', or '"a", "b" and 7 more'."""
+    names = list(dict.fromkeys(name_step(scene, number) for number in sorted(numbers)))
+    if len(names) > _MAX_LISTED_NAMES:
         names[2:] = [f"{len(names) - 2:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def capitalised(text: str) -> str:
+def count_of(count: int, noun: str) -> str:
+    """Return "1 draw" or "1,200 draws"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def capitalise(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the other letters alone."""
     return text[:1].upper() + text[1:]

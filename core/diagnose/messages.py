@@ -1,100 +1,125 @@
-"""A trouble as a finding: the fact, then the remedy."""
+"""Turns a diagnostic into a finding. Its message states the fact, then the best fix."""
 
 from dataclasses import replace
 from itertools import chain, zip_longest
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..raster.colors import VISIBLE_COLOR_CHANGE
 from ..results.findings import Finding, Fix, Severity
-from ..results.live import LiveResults
+from ..results.live import FlickerResult, LiveResults
 from ..scene import Draw, Scene
 from ..scene.matrices import vec3
 from .analysis.diagnostic import Diagnostic
+from .analysis.edge_lines import involves_edge_lines
+from .analysis.fragment_pairs import steps_of
 from .analysis.message_args import MessageArgs
-from .causes import RULES
+from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
-from .formatting import capitalised, named
+from .fixes.candidate import moves_planes
+from .formatting import capitalise, count_of, name_step
+
+_SAME_LOOK = 0.01
+"""Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
 
 
-def finding(seen: Diagnoser, trouble: Diagnostic) -> Finding:
-    """`advised` adds the remedy."""
-    scene, rule = seen.scene, RULES[trouble.cause]
-    steps = tuple(dict.fromkeys(filter(seen.is_draw, (trouble.victim, trouble.culprit))))
-    steps = steps or tuple(sorted(trouble.at_fault))
-    facts = MessageArgs(seen, trouble, with_steps=rule.stage > Stage.BUFFER)
-    sentences = [rule.tell(facts)]
-    pairs = dict.fromkeys(member.pair for member in trouble.members)
-    if others := len(pairs) - 1:
-        sentences.append(f"The same holds for {others:,} more {'pair' if others == 1 else 'pairs'} of surfaces.")
-    rivals = rule.family and seen.is_draw(trouble.culprit)
-    own = trouble.members[0].meetings
-    met = rivals and len(own) and seen.is_draw(int(own["second"][0] >> 32))
-    levels = seen.color_change(own) if met else None
-    matching = levels is not None and (levels > VISIBLE_COLOR_CHANGE).mean() < 0.01
-    harmless = rivals and not trouble.error and not seen.is_of_edges(trouble)
-    if harmless and (matching or seen.look_alike(trouble.victim, trouble.culprit)):
-        sentences.append("The two look the same, so it should not show.")
-    if caveats := seen.caveats(trouble):
-        which = "; ".join(f"{caveat} in {named(scene, number)}" for number, caveat in caveats)
-        sentences.append(f"Not modelled{', so it may not show' if seen.doubts(trouble) else ''}: {which}.")
-    lines = [seen.draw(number).lines for number in steps if seen.is_draw(number)]
+def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
+    """The finding has no fixes yet: `with_fixes` adds them."""
+    scene, rule = analysis.scene, REPLAY_RULES[diagnostic.cause]
+    steps = tuple(dict.fromkeys(filter(analysis.is_draw, (diagnostic.victim, diagnostic.culprit))))
+    steps = steps or tuple(sorted(diagnostic.at_fault))
+    args = MessageArgs(analysis, diagnostic, with_resolution=rule.stage > Stage.BUFFER)
+    sentences = [capitalise(rule.message(args))]
+
+    surface_pairs = list(dict.fromkeys(member.steps for member in diagnostic.members))
+    if len(surface_pairs) > 1:
+        sentences.append(f"The same holds for {count_of(len(surface_pairs) - 1, 'more pair')} of surfaces.")
+    color_change = None
+    if rule.family and analysis.is_draw(diagnostic.culprit):
+        pairs = diagnostic.members[0].pairs
+        if len(pairs) and analysis.is_draw(steps_of(pairs)[1]):
+            color_change = analysis.color_change(pairs)
+        if _is_invisible(analysis, diagnostic, color_change):
+            sentences.append("The two surfaces look the same, so this should not be visible.")
+    if caveats := analysis.caveats(diagnostic):
+        listed = "; ".join(f"{caveat} in {name_step(scene, number)}" for number, caveat in caveats)
+        doubt = ", so this may not be visible" if analysis.is_doubtful(diagnostic) else ""
+        sentences.append(f"Not modelled{doubt}: {listed}.")
+
+    call_stacks = [analysis.draw(number).lines for number in steps if analysis.is_draw(number)]
+    pair_names = (tuple(scene.steps[n].name for n in sorted(pair) if analysis.is_draw(n)) for pair in surface_pairs)
     return Finding(
-        trouble.cause,
-        Severity.ERROR if trouble.error else Severity.NOTE,
-        tuple(scene.steps[number].name for number in steps),
-        len(trouble.meetings),
-        facts.pixel,
-        " ".join(map(capitalised, sentences)),
+        cause=diagnostic.cause,
+        severity=Severity.ERROR if diagnostic.is_error else Severity.NOTE,
+        names=tuple(scene.steps[number].name for number in steps),
+        pixels=len(diagnostic.pairs),
+        pixel=args.pixel,
+        message=" ".join(sentences),
         steps=steps,
-        where=np.sort(trouble.where),
-        distance=facts.distance,
-        gap=facts.gap,
-        buffer_step=facts.buffer_step,
-        safe_gap=facts.safe_gap,
-        source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*lines))))),
-        color_change=None if levels is None else round(float(levels.mean()), 1),
-        pairs=tuple(tuple(scene.steps[n].name for n in sorted(it) if seen.is_draw(n)) for it in pairs if others),
+        where=np.sort(diagnostic.pixels),
+        distance=args.distance,
+        gap=args.gap,
+        buffer_step=args.buffer_step,
+        safe_gap=args.safe_gap,
+        source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*call_stacks))))),
+        color_change=None if color_change is None else round(float(color_change.mean()), 1),
+        pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
     )
 
 
-def placed(scene: Scene, found: Finding) -> Finding:
-    """With the point that its pixel shows at its distance, if the camera is what draws it."""
-    camera, draw = found.camera or scene.camera, scene.steps[found.steps[0]] if found.steps else None
-    if not (camera and found.distance is not None and isinstance(draw, Draw) and draw.projection is None):
-        return found
+def _is_invisible(analysis: Diagnoser, diagnostic: Diagnostic, color_change: NDArray[np.float64] | None) -> bool:
+    if diagnostic.is_error or involves_edge_lines(analysis, diagnostic):
+        return False
+    colors_match = color_change is not None and (color_change > VISIBLE_COLOR_CHANGE).mean() < _SAME_LOOK
+    return colors_match or analysis.look_alike(diagnostic.victim, diagnostic.culprit)
+
+
+def with_position(scene: Scene, finding: Finding) -> Finding:
+    """Add the point in the scene that the finding's pixel shows, if its draw uses a camera."""
+    camera, draw = finding.camera or scene.camera, scene.steps[finding.steps[0]] if finding.steps else None
+    if not (camera and finding.distance is not None and isinstance(draw, Draw) and draw.projection is None):
+        return finding
     x, y, width, height = scene.viewport_of(draw.state)
-    across = 2 * (np.add(found.pixel, 0.5) - (x, y)) / (width, height) - 1
+    ndc = 2 * (np.add(finding.pixel, 0.5) - (x, y)) / (width, height) - 1
     projection = camera.projection(scene.framebuffer.aspect, scene.framebuffer.clip)
-    on_axis = projection @ (0, 0, -found.distance, 1)
-    in_view = (across * on_axis[3] - on_axis[:2]) / projection.diagonal()[:2]
-    return replace(found, position=vec3((np.linalg.inv(camera.view()) @ (*in_view, -found.distance, 1))[:3]))
+    on_axis = projection @ (0, 0, -finding.distance, 1)
+    view_xy = (ndc * on_axis[3] - on_axis[:2]) / projection.diagonal()[:2]
+    return replace(finding, position=vec3((np.linalg.inv(camera.view()) @ (*view_xy, -finding.distance, 1))[:3]))
 
 
-def advised(found: Finding, fixes: list[Fix], otherwise: str = "") -> Finding:
-    """The finding with its fixes, and the best of them as its last sentence."""
-    remedy = advice(found, fixes[0]) if fixes else otherwise
-    return replace(found, message=f"{found.message} {remedy}".rstrip(), fixes=tuple(fixes))
+def with_fixes(finding: Finding, fixes: list[Fix], if_none: str = "") -> Finding:
+    """Add the fixes, and end the message with the best of them."""
+    ending = advice(finding, fixes[0]) if fixes else if_none
+    return replace(finding, message=f"{finding.message} {ending}".rstrip(), fixes=tuple(fixes))
 
 
-def advice(found: Finding, fix: Fix) -> str:
-    effect = f"the {RULES[found.cause].counted} pixels go from {fix.pixels_before:,} to {fix.pixels_after:,}"
-    effect = f"nothing is clipped, and {effect}" if fix.kind in ("near-plane", "depth-planes") else effect
-    return f"{fix.summary}: {effect}." if fix.pixels_before else f"{fix.summary}."
+def advice(finding: Finding, fix: Fix) -> str:
+    """The fix and its effect, as sentences."""
+    if not fix.pixels_before:
+        return f"{fix.summary}."
+    label = "Z-fighting" if RULES[finding.cause].family else "Affected"
+    effect = f"{label} pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
+    return f"{fix.summary}.{' Nothing is clipped.' if moves_planes(fix.edits) else ''} {effect}"
 
 
-def with_live_results(found: Finding, fixes: list[Fix], live_results: LiveResults | None) -> tuple[Finding, list[Fix]]:
-    """With what the program itself showed. A fix that failed there comes last."""
-    if live_results is None:
-        return found, fixes
-    if fight := next((it for it in live_results.fights if (it.cause, it.names) == (found.cause, found.names)), None):
-        seen = f"When depth is nudged in the program, {fight.flickering:,} of these pixels change colour."
-        if not fight.flickering:
-            seen = "In the program, the picture is the same whichever wins."
-            seen = "In the program, nudging depth changes none of these pixels." if fight.shows else seen
-        severity = found.severity if fight.shows else Severity.NOTE
-        found = replace(found, severity=severity, message=f"{found.message} {seen}")
-    trials = {it.kind: it for it in live_results.trials if (it.cause, it.names) == (found.cause, found.names)}
-    fixes = [replace(fix, trial=trials.get(fix.kind)) for fix in fixes]
-    return found, sorted(fixes, key=lambda fix: bool(fix.trial and fix.trial.fails))
+def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults | None) -> tuple[Finding, list[Fix]]:
+    """Add what was measured in the running program. A fix that failed there comes last."""
+    if results is None:
+        return finding, fixes
+    key = finding.cause, finding.names
+    if flicker := next((each for each in results.fights if (each.cause, each.names) == key), None):
+        severity = finding.severity if flicker.shows else Severity.NOTE
+        finding = replace(finding, severity=severity, message=f"{finding.message} {_describe_flicker(flicker)}")
+    by_kind = {result.kind: result for result in results.trials if (result.cause, result.names) == key}
+    fixes = [replace(fix, trial=by_kind.get(fix.kind)) for fix in fixes]
+    return finding, sorted(fixes, key=lambda fix: bool(fix.trial and fix.trial.fails))
+
+
+def _describe_flicker(flicker: FlickerResult) -> str:
+    if flicker.flickering:
+        return f"In the program, {flicker.flickering:,} of these pixels change colour when depth is jittered."
+    if flicker.shows:
+        return "In the program, none of these pixels changes colour when depth is jittered."
+    return "In the program, the picture is the same whichever surface wins."

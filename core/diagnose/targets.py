@@ -1,4 +1,4 @@
-"""The diagnosis of a document: of its scene, and of each other target that a capture has."""
+"""Checks a whole document: its main scene, and the other render targets of a capture."""
 
 from dataclasses import replace
 
@@ -9,43 +9,33 @@ from ..runtime.progress import Progress, silent
 from .causes import RULES
 from .checking import check
 
-_UNSEEN = "This target is not shown as it is, so this may never reach the screen."
+_OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
 
 def check_document(document: Document, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
-    """Errors first. A target off the screen may be a shadow map or a mask, so what is new in it is only a note."""
+    """Errors come first. An off-screen target may be a shadow map or a mask, so an error in it is only a note."""
     findings: list[Finding] = []
-    in_main = {step.name for step in document.scene.steps}
-    for part in (document, *document.targets):
-        name = part.captured.name if part.captured else part.scene.title if document.targets else None
-        is_presented = part is document or bool(part.captured and part.captured.is_presented)
-        is_overwritten = bool(part.captured and part.captured.overwritten)
-        if not (is_presented or (_has_a_picture_in_depth(part) and not is_overwritten)):
+    for target in (document, *document.targets):
+        captured = target.captured
+        is_presented = target is document or bool(captured and captured.is_presented)
+        is_overwritten = bool(captured and captured.overwritten)
+        if not is_presented and (is_overwritten or not _draws_several_materials(target)):
             continue
-        known = {(it.cause, frozenset(it.names)) for it in findings}
-        for found in check(part.scene, gpu=gpu, progress=progress, live_results=part.live_results):
+        name = captured.name if captured else target.scene.title if document.targets else None
+        known = {(finding.cause, frozenset(finding.names)) for finding in findings}
+        for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results):
             if is_presented:
-                findings.append(replace(found, target=name))
-            elif RULES[found.cause].family and set(found.names) <= in_main:
-                continue  # another pass over the same objects, in which they need not look right
-            elif RULES[found.cause].of_culling and _turns_culling(part, document, found):
-                continue  # a shadow map holds far faces on purpose; a mirror that is wrong culls as the main pass does
-            elif found.severity is Severity.ERROR and (found.cause, frozenset(found.names)) not in known:
-                findings.append(
-                    replace(found, target=name, severity=Severity.NOTE, message=f"{_UNSEEN} {found.message}")
-                )
-    return sorted(findings, key=lambda it: it.severity is not Severity.ERROR)
+                findings.append(replace(finding, target=name))
+            elif (
+                finding.severity is Severity.ERROR
+                and (finding.cause, frozenset(finding.names)) not in known
+                and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, document.scene)
+            ):
+                message = f"{_OFFSCREEN} {finding.message}"
+                findings.append(replace(finding, target=name, severity=Severity.NOTE, message=message))
+    return sorted(findings, key=lambda finding: finding.severity is not Severity.ERROR)
 
 
-def _has_a_picture_in_depth(part: Document) -> bool:
-    """A filter has one draw, and most shadow maps have no colour, or only one."""
-    colors = [(draw.color, draw.material) for _, draw in part.scene.draws() if draw.state.color_mask]
-    return len(set(colors)) > 1
-
-
-def _turns_culling(part: Document, main: Document, found: Finding) -> bool:
-    here, there = (
-        {(draw.state.cull, draw.state.front) for _, draw in it.scene.draws() if draw.name in found.names}
-        for it in (part, main)
-    )
-    return bool(there) and here.isdisjoint(there)
+def _draws_several_materials(target: Document) -> bool:
+    """False for a post-processing pass, which has one draw, and for most shadow maps, which have no colour or one."""
+    return len({(draw.color, draw.material) for _, draw in target.scene.draws() if draw.state.color_mask}) > 1

@@ -1,4 +1,4 @@
-"""Tries remedies. One becomes a fix only if it cures the trouble in three views, on the GPU too, and breaks nothing."""
+"""Verifies candidate fixes. One is offered only if it works in three views, on the GPU too, and breaks nothing."""
 
 import math
 from collections import OrderedDict
@@ -7,63 +7,40 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import DepthscopeError
-from ..results.findings import Cause, Fix
+from ..results.edits import Edit, SetState, SplitIntoLayers
+from ..results.findings import Fix
 from ..results.frames import Backend, Frame, OffsetUnits
 from ..runtime.progress import Progress
 from ..scene import Scene
 from ..scene.camera import Camera
-from .analysis.diagnostic import Diagnostic, SurfaceRelation
-from .analysis.fragment_pairs import FEWEST_PIXELS
+from .analysis.diagnostic import Diagnostic
+from .analysis.thresholds import LARGE_AREA
 from .analysis.views import offset_view
-from .causes import RULES
-from .causes.rule import Stage
+from .causes import REPLAY_RULES, RULES
 from .diagnoser import Diagnoser
-from .fixes.code import snippets
-from .fixes.edits import CandidateFix, Remedies, setting
+from .fixes.candidate import CandidateFix, Candidates
+from .fixes.code import code_for
+from .view_check import ViewCheck
 
 Value = TypeVar("Value")
 
 VIEWS = 3
-VISIBLE = 64
-"""In pixels. In a model, less than this of an overlap is left to the search of its geometry."""
-_KEPT = 10
-_LONGEST_CHAIN = 3
+"""A fix is verified from its finding's view and from two nearby ones."""
+_CACHED_SCENES = 10
+_MAX_FOLLOW_UPS = 3
+"""How many further fixes may be chained to one that uncovers another problem."""
 
 
-class OutOfWork(Exception):
-    """The work that was allowed for proofs is spent."""
-
-
-@dataclass(frozen=True)
-class Elsewhere:
-    """The cameras from which a fix must bring no new error, beside its finding's."""
-
-    home: Camera | None = None
-    """The scene's own."""
-    others: tuple[Camera, ...] = ()
-    """Those of other findings."""
-
-    @property
-    def words(self) -> str:
-        count = len(self.others)
-        others = f"from {'that of 1 other finding' if count == 1 else f'those of {count} other findings'}"
-        return "".join(f", and {it}" for it in ["from the scene's own"] * bool(self.home) + [others] * bool(count))
+class BudgetSpentError(Exception):
+    """The work allowed for verifying fixes is used up."""
 
 
 @dataclass(frozen=True)
-class _Outcome:
-    """What a remedy did in one view."""
-
-    before: Diagnoser
-    after: Diagnoser
-    where: NDArray[np.int32]
-    left: int
-    """How many pixels are still wrong."""
-    obstacles: list[Diagnostic]
-    """What is left of the trouble, and errors that the scene did not have."""
+class VerifiedFix:
+    fix: Fix
+    candidate: CandidateFix
 
 
 class FixVerifier:
@@ -71,227 +48,170 @@ class FixVerifier:
         self.gpu, self.progress = gpu, progress
         driver: Any = getattr(gpu, "driver", None)
         self.offset_units: OffsetUnits = driver.offset_units if driver else OffsetUnits()
-        self.renderer: str = driver.renderer if driver else "the GPU"
-        self.doing: tuple[str, float | None] = "Looking for fights", None
-        self.allowance = math.inf
-        """How much more may be examined, in the units of `work_of`."""
-        self._examined: OrderedDict[Scene, Diagnoser] = OrderedDict()
-        self._drawn: OrderedDict[Scene, Frame] = OrderedDict()
+        self._renderer: str = driver.renderer if driver else "the GPU"
+        self.status: tuple[str, float | None] = "Looking for depth problems", None
+        """What to report to `progress`: a label, and the fraction done if it is known."""
+        self.budget = math.inf
+        """How much more may be diagnosed, in the units of `diagnosis_cost`."""
+        self._diagnosed: OrderedDict[Scene, Diagnoser] = OrderedDict()
+        self._gpu_frames: OrderedDict[Scene, Frame] = OrderedDict()
 
-    def examine(self, scene: Scene) -> Diagnoser:
-        def afresh() -> Diagnoser:
-            if self.allowance <= 0:
-                raise OutOfWork
-            self.allowance -= work_of(scene)
+    def diagnose(self, scene: Scene) -> Diagnoser:
+        def diagnose_anew() -> Diagnoser:
+            if self.budget <= 0:
+                raise BudgetSpentError
+            self.budget -= diagnosis_cost(scene)
             return Diagnoser(scene, self.offset_units)
 
-        self.progress(*self.doing)
-        return _remembered(self._examined, scene, afresh)
+        self.progress(*self.status)
+        return _cached(self._diagnosed, scene, diagnose_anew)
 
-    def fixes(self, seen: Diagnoser, trouble: Diagnostic, elsewhere: Elsewhere) -> Iterator[tuple[Fix, CandidateFix]]:
-        """The remedies that work, one of each kind. Those that need a second change as well come last."""
-        done: set[str] = set()
-        halfway: list[CandidateFix] = []
-        for remedy in self._remedies(seen, trouble):
-            if remedy.kind in done or remedy.scene == seen.scene:
+    def fixes(
+        self, analysis: Diagnoser, diagnostic: Diagnostic, other_cameras: tuple[Camera, ...] = ()
+    ) -> Iterator[VerifiedFix]:
+        """Yield the fixes that work, one of each kind. If no single one does, look for a chain of them.
+
+        A fix must also bring no new error when the scene is seen from `other_cameras`.
+        """
+        kinds_found: set[str] = set()
+        failed: list[CandidateFix] = []
+        for candidate in self._candidates(analysis, diagnostic):
+            if candidate.kind in kinds_found or candidate.scene == analysis.scene:
                 continue
-            if fix := self._tried(seen, trouble, remedy, elsewhere):
-                done.add(remedy.kind)
-                yield fix, remedy
+            if verified := self._verify(analysis, diagnostic, candidate, other_cameras):
+                kinds_found.add(candidate.kind)
+                yield verified
             else:
-                halfway.append(remedy)
-        for remedy in [] if done else halfway:
-            if found := self._completed(seen, trouble, remedy, elsewhere, _LONGEST_CHAIN):
-                yield found
+                failed.append(candidate)
+        for candidate in [] if kinds_found else failed:
+            if verified := self._complete(analysis, diagnostic, candidate, other_cameras, _MAX_FOLLOW_UPS):
+                yield verified
                 return
 
-    def _remedies(self, seen: Diagnoser, trouble: Diagnostic) -> Remedies:
-        def trial(scene: Scene) -> list[Diagnostic]:
-            return (seen if scene is seen.scene else self.examine(scene)).troubles
+    def _candidates(self, analysis: Diagnoser, diagnostic: Diagnostic) -> Candidates:
+        def diagnose(scene: Scene) -> list[Diagnostic]:
+            return (analysis if scene is analysis.scene else self.diagnose(scene)).diagnostics
 
-        return RULES[trouble.cause].remedies(seen, trouble, trial)
+        return REPLAY_RULES[diagnostic.cause].candidates(analysis, diagnostic, diagnose)
 
-    def _completed(
-        self, seen: Diagnoser, trouble: Diagnostic, remedy: CandidateFix, elsewhere: Elsewhere, more: int
-    ) -> tuple[Fix, CandidateFix] | None:
-        """Curing one fault may uncover another that it hid. The fix is then the cure for both."""
-        outcome = self._outcome(seen, trouble, remedy, 0)
-        if not more or not outcome.obstacles or remedy.kind.endswith(("polygon-offset", "shader-bias", "cull")):
+    def _complete(
+        self,
+        analysis: Diagnoser,
+        diagnostic: Diagnostic,
+        candidate: CandidateFix,
+        other_cameras: tuple[Camera, ...],
+        follow_ups: int,
+    ) -> VerifiedFix | None:
+        """Fixing one problem may uncover another that it hid. Chain a fix for that one to the candidate."""
+        check = self._check_view(analysis, diagnostic, candidate, 0)
+        if not follow_ups or not check.remaining or _only_picks_a_winner(candidate.edits[-1]):
             return None
-        if not RULES[trouble.cause].may_uncover(uncovered := outcome.obstacles[0]):
+        uncovered = check.remaining[0]
+        if not REPLAY_RULES[diagnostic.cause].may_uncover(uncovered):
             return None
         chains = []
-        for follower in self._remedies(outcome.after, uncovered):
-            if follower.scene not in (remedy.scene, seen.scene):
-                chains.append(both := remedy.then(follower))
-                if fix := self._tried(seen, trouble, both, elsewhere):
-                    return fix, both
-        return self._completed(seen, trouble, chains[0], elsewhere, more - 1) if chains else None
+        for follow_up in self._candidates(check.after, uncovered):
+            if follow_up.scene not in (candidate.scene, analysis.scene):
+                chains.append(candidate.then(follow_up))
+                if verified := self._verify(analysis, diagnostic, chains[-1], other_cameras):
+                    return verified
+        return self._complete(analysis, diagnostic, chains[0], other_cameras, follow_ups - 1) if chains else None
 
-    def _tried(self, seen: Diagnoser, trouble: Diagnostic, remedy: CandidateFix, elsewhere: Elsewhere) -> Fix | None:
-        outcomes = []
+    def _verify(
+        self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, other_cameras: tuple[Camera, ...]
+    ) -> VerifiedFix | None:
+        checks = []
         for view in range(VIEWS):
-            outcomes.append(outcome := self._outcome(seen, trouble, remedy, view))
-            # For a host of pairs at once, nearly all is worth having: the rest are then findings of their own.
-            allowed = 0.05 * len(outcome.where) if len(trouble.members) > 1 and RULES[trouble.cause].family else 0
-            cured = outcome.left <= allowed and (bool(allowed) or not outcome.obstacles)
-            if not cured or outcome.left < sum(len(other.where) for other in outcome.obstacles):
+            check = self._check_view(analysis, diagnostic, candidate, view)
+            if not check.is_fixed or check.does_harm:
                 return None
-            if _does_harm(trouble, remedy, outcome):
-                return None
+            checks.append(check)
 
-        # Another finding's camera has planes of its own, which would undo a fix that moves them.
-        elsewhere = elsewhere if remedy.scene.camera == seen.scene.camera else Elsewhere()
-        if any(self._harms_from(it, seen, trouble, remedy) for it in (elsewhere.home, *elsewhere.others) if it):
+        # Another camera has planes of its own, which would undo a fix that moves them.
+        if candidate.scene.camera != analysis.scene.camera:
+            other_cameras = ()
+        if any(self._brings_error_from(camera, analysis, diagnostic, candidate) for camera in other_cameras):
             return None
-        before, left = (sum(it) for it in zip(*((len(it.where), it.left) for it in outcomes), strict=True))
+        if (gpu_sentence := self._verify_on_gpu(checks)) is None:
+            return None
+
+        before, after = sum(len(check.pixels) for check in checks), sum(check.pixels_left for check in checks)
         proof = (
-            f"Tried from the finding's view and {VIEWS - 1} beside it{elsewhere.words}: no new error. Over "
-            f"{'the first' if elsewhere.words else 'these'} {VIEWS}, the CPU core finds {before:,} pixels at fault "
-            f"without it, and {left:,} with it."
+            f"Verified from {VIEWS + len(other_cameras)} viewpoints, with no new error. Affected pixels on the CPU, "
+            f"summed over {VIEWS} viewpoints: {before:,} before, {after:,} after. {gpu_sentence}"
         )
-        try:
-            if self.gpu is None:
-                proof += " Not tried on a GPU."
-            else:
-                wrong = [self._on_the_gpu(self.gpu, trouble, remedy, outcome) for outcome in outcomes]
-                if None in wrong:
-                    return None
-                without, still = np.sum([it for it in wrong if it], axis=0).tolist()
-                proof += f" On {self.renderer}, {without:,} go to the wrong surface without it, and {still:,} with it."
-        except DepthscopeError as error:
-            proof += f" Not tried on the GPU: {error}"
-        first = outcomes[0]
-        code = snippets(seen.scene, remedy.scene)
-        return Fix(remedy.kind, remedy.summary, len(first.where), first.left, remedy.scene, proof, code)
+        fix = Fix(
+            kind=candidate.kind,
+            summary=candidate.summary,
+            pixels_before=len(checks[0].pixels),
+            pixels_after=checks[0].pixels_left,
+            scene=candidate.scene,
+            proof=proof,
+            code=code_for(candidate.result),
+            edits=candidate.edits,
+        )
+        return VerifiedFix(fix, candidate)
 
-    def _outcome(self, seen: Diagnoser, trouble: Diagnostic, remedy: CandidateFix, view: int) -> _Outcome:
-        span = seen.distances(seen.projections.members())
+    def _check_view(self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, view: int) -> ViewCheck:
+        span = analysis.fragment_distances
         clearance = span[0] if span and span[0] > 0 else math.inf
-        before = self.examine(offset_view(seen.scene, view, clearance)) if view else seen
-        return self._compared(
-            before, self.examine(offset_view(remedy.scene, view, clearance)), trouble, remedy, not view
-        )
+        before = self.diagnose(offset_view(analysis.scene, view, clearance)) if view else analysis
+        after = self.diagnose(offset_view(candidate.scene, view, clearance))
+        return ViewCheck(diagnostic, candidate, before, after, is_own_view=view == 0)
 
-    def _harms_from(self, camera: Camera, seen: Diagnoser, trouble: Diagnostic, remedy: CandidateFix) -> bool:
-        """These views are owed to the user, and so are not counted against the allowance."""
-        allowance, self.allowance = self.allowance, math.inf
+    def _brings_error_from(
+        self, camera: Camera, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix
+    ) -> bool:
+        # These views are never skipped, so they do not count against the budget.
+        budget, self.budget = self.budget, math.inf
         try:
-            before, after = (self.examine(replace(it, camera=camera)) for it in (seen.scene, remedy.scene))
+            before, after = (self.diagnose(replace(each, camera=camera)) for each in (analysis.scene, candidate.scene))
         finally:
-            self.allowance = allowance
-        own = {member.pair for member in trouble.members}
-        obstacles = self._compared(before, after, trouble, remedy, False).obstacles
-        fought = before.replay.z_fights["pixel"]
-        new = (it for it in obstacles if it.error and frozenset(map(remedy.source, it.pair)) not in own)
-        return any(
-            np.count_nonzero(~np.isin(it.where, fought)) >= (VISIBLE if RULES[it.cause].family else 1) for it in new
-        )
+            self.budget = budget
+        check = ViewCheck(diagnostic, candidate, before, after, is_own_view=False)
+        for other in check.remaining:
+            if other.is_error and check.original_steps(other) not in check.surface_pairs:
+                new_pixels = np.count_nonzero(~np.isin(other.pixels, before.replay.z_fights["pixel"]))
+                if new_pixels >= (LARGE_AREA if RULES[other.cause].family else 1):
+                    return True
+        return False
 
-    def _compared(
-        self, before: Diagnoser, after: Diagnoser, trouble: Diagnostic, remedy: CandidateFix, own_view: bool
-    ) -> _Outcome:
-        pairs = {member.pair for member in trouble.members}
+    def _verify_on_gpu(self, checks: list[ViewCheck]) -> str | None:
+        """Return a sentence for the proof, or None if the fix fails on the GPU."""
+        gpu = self.gpu
+        if gpu is None:
+            return "Not verified on a GPU."
 
-        def same(other: Diagnostic, pair: frozenset[int]) -> bool:
-            whole_scene = RULES[trouble.cause].one_mistake or not len(trouble.meetings)
-            return other.cause is trouble.cause if whole_scene else pair in pairs
+        def render(scene: Scene) -> Frame:
+            self.progress(*self.status)
+            return _cached(self._gpu_frames, scene, lambda: gpu.render(scene))
 
-        mine = [other for other in before.troubles if same(other, other.pair) and _akin(other.cause, trouble.cause)]
-        pixels = np.concatenate([np.zeros(0, np.int32), *(other.where for other in mine)])
-        where = np.unique(pixels, return_counts=True)[0]  # it sorts, where `unique` alone hashes, many times slower
-        where = trouble.where if own_view else where
-        known = {(m.cause, m.pair) for other in before.troubles if other not in mine for m in other.members}
-        known_errors = {other.cause for other in before.troubles if other.error and other not in mine}
-        left, obstacles = 0, []
-        for other in after.troubles:
-            pair = frozenset(map(remedy.source, other.pair))
-            if (other.cause, pair) in known and not RULES[other.cause].one_mistake:
-                continue
-            if same(other, pair) and (other.error or other.cause is trouble.cause or other.lie is SurfaceRelation.WEAK):
-                left += len(other.where)
-                obstacles.append(other)
-            elif other.error and not (RULES[other.cause].one_mistake and other.cause in known_errors):
-                # Where three surfaces fought, parting two brings the third to light. That fight is not new.
-                fought = np.isin(other.where, before.replay.z_fights["pixel"]).mean() if len(other.where) else 0
-                if not (RULES[other.cause].family and RULES[trouble.cause].family and fought > 0.5 and known_errors):
-                    obstacles.append(other)
-        return _Outcome(before, after, where, left, obstacles)
-
-    def _on_the_gpu(
-        self, gpu: Backend, trouble: Diagnostic, remedy: CandidateFix, outcome: _Outcome
-    ) -> tuple[int, int] | None:
-        """How many of the trouble's pixels the driver gives to the wrong step, before and after; None if too many."""
-
-        def drawn(scene: Scene) -> Frame:
-            self.progress(*self.doing)
-            return _remembered(self._drawn, scene, lambda: gpu.render(scene))
-
-        # A frame names only the last surface that passed, so glass in front would hide the result.
-        victims = {member.victim for member in trouble.members}
-        was = _unglazed(outcome.before.scene, lambda number: number in victims)
-        now = _unglazed(outcome.after.scene, lambda number: remedy.source(number) in victims)
-        expected = _winners(
-            outcome.after.frame if now is outcome.after.scene else outcome.after.cpu.render(now), remedy
-        )
-        faces = trouble.victim < 0 or outcome.before.draw(trouble.victim).mode.corners == 3
-        # Which pixels an edge or a line covers is the driver's to choose.
-        where = outcome.where[_inland(expected).reshape(-1)[outcome.where]] if faces else outcome.where
-        before, after = drawn(was).step, _winners(drawn(now), remedy)
-        wrong = [np.count_nonzero(steps.reshape(-1)[where] != expected.reshape(-1)[where]) for steps in (before, after)]
-        allowed = outcome.left + (FEWEST_PIXELS + 0.002 * len(where) if faces else 0.15 * len(where))
-        return (int(wrong[0]), int(wrong[1])) if wrong[1] <= allowed else None
+        try:
+            results = [check.on_gpu(render) for check in checks]
+        except DepthscopeError as error:
+            return f"Not verified on the GPU: {error}"
+        if not all(result.is_fixed for result in results):
+            return None
+        before, after = sum(result.wrong_before for result in results), sum(result.wrong_after for result in results)
+        return f"Pixels with the wrong surface on {self._renderer}: {before:,} before, {after:,} after."
 
 
-def work_of(scene: Scene) -> float:
-    """Roughly in proportion to the time that one examination takes: a unit for each primitive."""
+def diagnosis_cost(scene: Scene) -> float:
+    """An estimate of the time that one diagnosis takes. A primitive costs 1, a draw 150, and 8 pixels cost 1."""
     width, height = scene.framebuffer.size
     return sum(len(draw.mesh) + 150 for _, draw in scene.draws()) + width * height / 8
 
 
-def _akin(one: Cause, other: Cause) -> bool:
-    return one is other or RULES[one].family is RULES[other].family is not None
+def _only_picks_a_winner(edit: Edit) -> bool:
+    """An offset or culling hides no other problem, so a failure of one is final."""
+    if isinstance(edit, SetState):
+        return edit.values.keys() <= {"offset", "shader_bias", "cull"}
+    return isinstance(edit, SplitIntoLayers)
 
 
-def _does_harm(trouble: Diagnostic, remedy: CandidateFix, outcome: _Outcome) -> bool:
-    """Whether the remedy only hides the trouble, or takes away something that was seen."""
-    before, after = outcome.before, outcome.after
-    if "plane" in remedy.kind and RULES[trouble.cause].stage is not Stage.CLIPPING:
-        # A pixel or two may change hands along the edges of a triangle that is clipped elsewhere.
-        lost = int(before.coverage.sum() - after.coverage.sum())
-        if lost > FEWEST_PIXELS + 1e-5 * before.coverage.sum():
-            return True
-    if remedy.kind.endswith("cull"):
-        changed = (before.frame.step != after.frame.step) | (before.frame.primitive != after.frame.primitive)
-        changed.reshape(-1)[before.replay.z_fights["pixel"]] = False
-        emptied = (after.frame.step < 0) & (before.frame.step >= 0)
-        if np.count_nonzero(changed | emptied) > FEWEST_PIXELS:
-            return True
-    if trouble.lie not in (None, SurfaceRelation.COPY) and len(trouble.members) == 1 and len(trouble.pair) == 2:
-        losers = _winners(after.frame, remedy).reshape(-1)[outcome.where] == trouble.culprit
-        return remedy.kind != "cull" and int(np.count_nonzero(losers)) > FEWEST_PIXELS + 0.02 * len(losers)
-    return False
-
-
-def _unglazed(scene: Scene, keeps: Callable[[int], bool]) -> Scene:
-    glass = [number for number, draw in scene.draws() if draw.blended and not keeps(number)]
-    return setting(scene, glass, color_mask=False) if glass else scene
-
-
-def _winners(frame: Frame, remedy: CandidateFix) -> NDArray[np.int32]:
-    """The frame's steps, by the numbers that they had before the remedy."""
-    return frame.step if remedy.sources is None else np.array([*remedy.sources, -1], np.int32)[frame.step]
-
-
-def _inland(steps: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """The pixels whose four neighbours show the same step."""
-    around = np.pad(steps, 1, mode="edge")
-    sides = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
-    return (sides[0] == steps) & (sides[1] == steps) & (sides[2] == steps) & (sides[3] == steps)
-
-
-def _remembered(kept: OrderedDict[Scene, Value], scene: Scene, make: Callable[[], Value]) -> Value:
-    kept[scene] = value = kept.pop(scene, None) or make()
-    if len(kept) > _KEPT:
-        kept.popitem(last=False)
+def _cached(cache: OrderedDict[Scene, Value], scene: Scene, compute: Callable[[], Value]) -> Value:
+    """Keep the most recently used results."""
+    cache[scene] = value = cache.pop(scene, None) or compute()
+    if len(cache) > _CACHED_SCENES:
+        cache.popitem(last=False)
     return value

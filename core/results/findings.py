@@ -1,4 +1,4 @@
-"""What a diagnosis returns: plain records for the window, the command line and the reports."""
+"""The results of a diagnosis, as plain records for the window, the command line and the reports."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from ..scene import Scene
 from ..scene.camera import Camera
+from .edits import Edit
 from .live import LiveFixResult
 
 
 class Cause(StrEnum):
-    """Each has a file in `diagnose.causes`. They are asked to explain a clash in this order: the narrowest first."""
+    """Each has a file in `diagnose.causes`. They are asked to explain a conflict in this order, most specific first."""
 
     NEAR_ZERO = "near-zero"
     CLIPPED = "clipped"
@@ -52,20 +53,23 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Fix:
-    """A change that has been tried, and worked."""
+    """A change that has been verified to work."""
 
     kind: str
+    """A label such as "near-plane". What the fix does is in `edits`."""
     summary: str
     pixels_before: int
     pixels_after: int
     scene: Scene = field(repr=False)
     """The scene that was checked, with this fix applied."""
     proof: str = ""
-    """How it was tried, in a sentence: the views, the back ends and their counts."""
+    """How it was verified: the viewpoints, and the pixel counts on the CPU and the GPU."""
     code: tuple[tuple[str, str], ...] = ()
     """(engine, code to copy) for each engine that has the setting."""
     trial: LiveFixResult | None = field(default=None, repr=False)
-    """What it did in the captured program itself, if it was put in there."""
+    """Its result in the captured program itself, if it was patched in there."""
+    edits: tuple[Edit, ...] = field(default=(), repr=False)
+    """The changes that turn the checked scene into `scene`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,33 +79,34 @@ class Finding:
     names: tuple[str, ...]
     pixels: int
     pixel: tuple[int, int]
-    """A good one to inspect."""
+    """A good pixel to inspect."""
     message: str
     fixes: tuple[Fix, ...] = ()
     """Least invasive first."""
     steps: tuple[int, ...] = ()
     """The step numbers of `names`."""
     where: NDArray[np.int32] | None = field(default=None, repr=False)
-    """The pixels, each as y * width + x."""
+    """All affected pixels, each as y * width + x."""
     camera: Camera | None = None
     """Set when the scene's own view does not show it: `pixels`, `pixel` and `where` are as this camera sees them."""
     distance: float | None = None
-    """From the eye, in scene units, as are the three below."""
+    """From the eye. It is in scene units, like the three lengths below."""
     gap: float | None = None
     buffer_step: float | None = None
+    """The depth buffer's resolution at that distance."""
     safe_gap: float | None = None
     position: tuple[float, float, float] | None = None
-    """Of `pixel`, in the scene."""
+    """The point in the scene that `pixel` shows."""
     source: tuple[str, ...] = ()
-    """The "file:line" of the code that drew them, innermost first."""
+    """The "file:line" of the code that made the draws, innermost first."""
     target: str | None = None
     """The name of the captured target that it is in."""
     pairs: tuple[tuple[str, ...], ...] = ()
-    """The names of each pair of surfaces, if it stands for several."""
+    """The names of each pair of surfaces, if the finding merges several."""
     color_change: float | None = None
     """By how many levels of 255 its pixels change, on average, when the other surface wins. None if not known."""
 
     @property
     def fact(self) -> str:
-        """The message without its first fix, with which it ends."""
+        """The message without the best fix, which ends it."""
         return self.message.rsplit(self.fixes[0].summary, 1)[0].rstrip() if self.fixes else self.message

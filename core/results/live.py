@@ -1,4 +1,4 @@
-"""What was measured inside a running program: its own pictures, with fixes and nudges put into its calls."""
+"""What was measured inside a running program, with fixes and depth jitter patched into its calls."""
 
 from dataclasses import dataclass
 
@@ -7,71 +7,73 @@ from ..scene.texture import Image
 
 @dataclass(frozen=True, eq=False)
 class LiveFixResult:
-    """One fix, put into the program. `cause` and `names` are its finding's."""
+    """The result of patching one fix into the program. `cause` and `names` identify its finding."""
 
     cause: str
     names: tuple[str, ...]
     kind: str
     summary: str
     words: str
-    """What came of it, or why it could not be put in."""
+    """What happened, or why the fix could not be patched in."""
     pixels: tuple[int, int] | None = None
-    """The finding's, without the fix and with it. None if it was not measured."""
+    """The finding's pixels before and after. None if they were not measured."""
     fails: bool = False
-    """It did not cure the finding, or it spoiled other pixels."""
+    """Whether the fix left the problem, or spoiled other pixels."""
     before: Image | None = None
     after: Image | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class FlickerResult:
+    """How one z-fight behaves in the program. `cause` and `names` identify its finding."""
+
     cause: str
     names: tuple[str, ...]
     flickering: int
-    """How many of its pixels changed colour when depth was nudged."""
+    """How many of its pixels changed colour when depth was jittered."""
     shows: bool = True
     """False if the picture is the same whichever surface wins."""
 
 
 @dataclass(frozen=True, eq=False)
 class AcneResult:
-    """Those that go when a shadow map's draws get an offset."""
+    """Stripes that disappear when the draws into a shadow map get a polygon offset."""
 
     target: str
+    """The name of the shadow map."""
     marks: Image
     more: tuple[float, float]
-    """The least that cures them, beside any offset that the draws have."""
+    """The smallest offset that removes the stripes, in addition to any that the draws already have."""
     offset: tuple[float, float]
-    """The sum of the two."""
+    """The total offset to set."""
     trial: LiveFixResult
 
 
 @dataclass(frozen=True, eq=False)
 class LiveResults:
-    """Of one captured target. Marks are white on black, and all but `nudged` have the target's size."""
+    """All measurements of one captured target. A mask is white on black. Only crops differ in size from it."""
 
     trials: tuple[LiveFixResult, ...] = ()
     fights: tuple[FlickerResult, ...] = ()
     flicker: Image | None = None
-    """Marks the pixels whose colour a nudge changed."""
+    """The pixels whose colour changed under jitter."""
     nudged: tuple[Image, ...] = ()
-    """The part of the picture that flickers most, under each nudge."""
+    """The part of the picture that flickers most: without jitter, and then with each."""
     stripes: AcneResult | None = None
     fixed: Image | None = None
-    """The picture with the best fix of each error in it."""
+    """The program's picture with the best fix of each error."""
     remarks: tuple[str, ...] = ()
-    """What could not be measured."""
+    """Sentences about what could not be measured."""
 
     @property
     def all_fix_results(self) -> tuple[LiveFixResult, ...]:
         return (*self.trials, self.stripes.trial) if self.stripes else self.trials
 
 
-def said(live_results: LiveResults) -> list[str]:
-    """All of it, in sentences."""
-    lines = [f"{it.cause}: {it.summary}. {it.words}" for it in live_results.all_fix_results]
-    if live_results.flicker:
-        lines.append(
-            f"When depth is nudged, {live_results.flicker.pixels[..., 0].astype(bool).sum():,} pixels change colour."
-        )
-    return [*lines, *live_results.remarks] or ["There is no error whose fix could be put into the program."]
+def said(results: LiveResults) -> list[str]:
+    """The results as lines of text."""
+    lines = [f"{result.cause}: {result.summary}. {result.words}" for result in results.all_fix_results]
+    if results.flicker:
+        count = results.flicker.pixels[..., 0].astype(bool).sum()
+        lines.append(f"When depth is jittered, {count:,} pixels change colour.")
+    return [*lines, *results.remarks] or ["There is no error with a fix to patch into the program."]

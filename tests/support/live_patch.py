@@ -24,8 +24,8 @@ def trials(*command, **options):
     """Of each fix of the first finding, by kind."""
     with running(*command, **options) as program:
         document = program.capture()
-        bench, found = PatchSession(program, document, document, None, silent), check(document.scene)[0]
-        return {fix.kind: check_fix_live(bench, found, fix) for fix in found.fixes}
+        session, found = PatchSession(program, document, document, None, silent), check(document.scene)[0]
+        return {fix.kind: check_fix_live(session, found, fix) for fix in found.fixes}
 
 
 def agreement(before, after, mended):

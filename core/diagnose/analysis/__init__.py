@@ -1,1 +1,1 @@
-"""Facts about a frame, each worked out once, on demand. Nothing here says what is to blame."""
+"""Facts about one view of a scene: the replay, the conflicts in it, and what each draw is for."""

@@ -1,63 +1,78 @@
-"""The clashes with the near and far planes."""
+"""Conflicts with the near and far planes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Flag, auto
 
 import numpy as np
 
 from ...scene import Draw
-from ..exact.projections import clip_positions, direction
+from ..exact.projections import clip_positions, depth_direction
 from .conflicts import Conflict
-from .fragment_pairs import FEWEST_PIXELS, by_steps, picked, steps_of
+from .fragment_pairs import group_by_steps, select, step_of, steps_of
 from .frame_analysis import FrameAnalysis
+from .thresholds import MIN_AREA
+
+_IN_FAR_PLANE = 1e-5
+"""A vertex lies in the far plane if its distance agrees to five digits, as a number that was typed twice does."""
+
+
+class Planes(Flag):
+    NONE = 0
+    NEAR = auto()
+    FAR = auto()
 
 
 class InFarPlane(Conflict):
-    """The victim lies in the far plane, which clips it."""
+    """The victim lies in the far plane, and is clipped by it."""
 
 
 @dataclass(eq=False)
-class Cut(Conflict):
-    """What else the planes cut away. With no `sides` and no meetings, all is behind the eye."""
+class ClippedByPlanes(Conflict):
+    """Everything else that the planes clip. With no pairs, the whole scene is behind the eye."""
 
     steps: frozenset[int] = frozenset()
-    sides: frozenset[str] = frozenset()
+    planes: Planes = Planes.NONE
 
 
-def cuts(seen: FrameAnalysis) -> Iterator[Conflict]:
-    scene = seen.scene
-    cut = {number: sides for number, draw in scene.draws() if (sides := _sides_cut(seen, number, draw))}
-    if not cut:
+def clipping_conflicts(analysis: FrameAnalysis) -> Iterator[Conflict]:
+    scene = analysis.scene
+    draws = [(number, draw) for number, draw in scene.draws() if len(draw.mesh) and not draw.state.clamp]
+    planes_by_step = {
+        number: planes for number, draw in draws if (planes := _clipping_planes(analysis, number, draw)) is not None
+    }
+    if not planes_by_step:
         return
-    meetings = picked(seen.cut_away, np.isin(seen.cut_away["first"] >> 32, list(cut)))
-    for part in by_steps(meetings, ordered=True):
-        if cut[number := steps_of(part)[0]] == {"in"} and len(part) >= FEWEST_PIXELS:
-            yield InFarPlane(seen, number, -1, part)
-            meetings = picked(meetings, meetings["first"] >> 32 != number)
-    ahead = ((clip_positions(scene, number, draw.mesh.positions)[:, 3] > 0).any() for number, draw in scene.draws())
-    if len(meetings) >= FEWEST_PIXELS:
-        numbers, counts = np.unique(meetings["first"] >> 32, return_counts=True)
-        sides = frozenset(side for number in numbers.tolist() for side in cut[number]) - {"in"}
-        yield Cut(seen, int(numbers[counts.argmax()]), -1, meetings, steps=frozenset(numbers.tolist()), sides=sides)
-    elif not (seen.coverage.any() or any(ahead)):
-        yield Cut(seen, next(iter(cut)), -1, meetings[:0], steps=frozenset(cut))
+
+    pairs = analysis.clipped_fragments
+    pairs = select(pairs, np.isin(step_of(pairs["first"]), list(planes_by_step)))
+    for group in group_by_steps(pairs, ordered=True):
+        number, _ = steps_of(group)
+        if planes_by_step[number] is Planes.NONE and len(group) >= MIN_AREA:
+            yield InFarPlane(analysis, number, -1, group)
+            pairs = select(pairs, step_of(pairs["first"]) != number)
+
+    is_ahead = ((clip_positions(scene, n, draw.mesh.positions)[:, 3] > 0).any() for n, draw in scene.draws())
+    if len(pairs) >= MIN_AREA:
+        numbers, counts = np.unique(step_of(pairs["first"]), return_counts=True)
+        steps, planes = frozenset(numbers.tolist()), Planes.NONE
+        for number in steps:
+            planes |= planes_by_step[number]
+        yield ClippedByPlanes(analysis, int(numbers[counts.argmax()]), -1, pairs, steps=steps, planes=planes)
+    elif not (analysis.fragment_counts.any() or any(is_ahead)):
+        yield ClippedByPlanes(analysis, min(planes_by_step), -1, pairs[:0], steps=frozenset(planes_by_step))
 
 
-def _sides_cut(seen: FrameAnalysis, number: int, draw: Draw) -> set[str]:
-    """Which planes some of a draw's vertices are beyond: "near" and "far". Or "in", if all are in the far plane."""
-    if draw.state.clamp or not len(draw.mesh):
-        return set()
-    scene, projection = seen.scene, seen.projections.of.get(number)
+def _clipping_planes(analysis: FrameAnalysis, number: int, draw: Draw) -> Planes | None:
+    """The planes that some vertex is beyond. `Planes.NONE` if all lie in the far plane, and None if none is clipped."""
+    scene, projection = analysis.scene, analysis.projections.of.get(number)
     z, w = clip_positions(scene, number, draw.mesh.positions)[:, 2:].T
     with np.errstate(all="ignore"):
-        over_top, under_bottom = z - w, scene.clip_of(draw.state).bottom * w - z
-        flipped = direction(projection) < 0 if projection else seen.roles[number]["scale"] < 0
-        near, far = (over_top, under_bottom) if flipped else (under_bottom, over_top)
-        if (
-            projection
-            and projection.near > 0
-            and not projection.orthographic
-            and (np.abs(w / projection.far - 1) < 1e-5).all()
-        ):
-            return {"in"}
-        return {side for side, beyond in (("near", near), ("far", far)) if (beyond > 0).any()}
+        is_perspective = projection and projection.near > 0 and not projection.orthographic
+        if projection and is_perspective and (np.abs(w / projection.far - 1) < _IN_FAR_PLANE).all():
+            return Planes.NONE
+        is_reversed = depth_direction(projection) < 0 if projection else analysis.roles[number]["scale"] < 0
+        at_top, at_bottom = (Planes.NEAR, Planes.FAR) if is_reversed else (Planes.FAR, Planes.NEAR)
+        planes = at_top if (z - w > 0).any() else Planes.NONE
+        planes |= at_bottom if (scene.clip_of(draw.state).bottom * w - z > 0).any() else Planes.NONE
+    return planes or None

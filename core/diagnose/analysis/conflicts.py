@@ -1,6 +1,11 @@
-"""The places where a frame may be wrong: one clash for each pair of steps, for the causes to explain.
+"""Conflicts: the places where a frame may be wrong. Each holds all fragment pairs of two steps.
 
-A clash that no cause explains is looked at `closer`, which gives narrower kinds and leaves out what was plainly meant.
+Every cause is asked to explain a conflict. If none does, `narrow` turns it into more specific ones and drops what was
+plainly intended, and the causes are asked again:
+
+    DrawnOverNearer ─▶ UntestedOverdraw, OffsetConflict
+    Rejected        ─▶ RejectedByClear, RejectedByDuplicate, RejectedBySurface ─▶ OffsetConflict
+    ZFight          ─▶ TieWithClear, CoplanarZFight, NearCoplanarZFight
 """
 
 from __future__ import annotations
@@ -16,246 +21,271 @@ from ...raster.colors import VISIBLE_COLOR_CHANGE
 from ...scene import Origin
 from ...scene.state import Func
 from .fragment_pairs import (
-    FEWEST_PIXELS,
-    Rows,
-    by_steps,
-    facing,
-    is_area,
-    is_level,
+    Metrics,
+    Pairs,
+    covers_area,
+    group_by_steps,
+    is_coplanar,
     is_parallel,
-    picked,
-    sampled,
+    mostly,
+    select,
     steps_of,
+    subsample,
+    swap,
+    typical,
 )
 from .frame_analysis import FrameAnalysis
 from .replay import COVERED, REPEATED
-from .roles import tests
+from .roles import is_depth_tested
+from .thresholds import EQUAL_DEPTH, MIN_AREA, UNSAFE_PART_OF_MARGIN
 
-HOPELESS = 0.6
-"""A lead under this part of the margin will be lost in some view or on some driver, even if it holds here."""
-_SEAM = 0.01
-"""In pixels. Snapping lets faces that only abut share a pixel whose centre is this near their edge."""
+_SEAM_WIDTH = 0.01
+"""In pixels. Snapping to 8 sub-pixel bits moves an edge by up to 0.003, so faces that only abut can share a pixel whose
+centre is this close to their edge."""
+_ROUNDED_PLANE_GAP = 2e-5
+"""As a fraction of the distance. Two copies of one plane that were written with five digits cross within this gap."""
+_MIN_SHARE = 0.2
+"""A z-fight is split into a coplanar and a near-coplanar part only if each has this share of the pixels. It is a
+convention: scattered pixels of the other kind are noise in the classification."""
+_NEARLY_ALL = 0.9
 
 
 @dataclass(eq=False)
 class Conflict:
-    """Its first four fields are those of a `Diagnostic`."""
-
-    seen: FrameAnalysis
+    analysis: FrameAnalysis
     victim: int
+    """The step that should be visible."""
     culprit: int
-    meetings: Rows
-    measured: Rows | None = None
+    """The step in its way. It may be a clear, or -1 for a buffer that was never cleared."""
+    pairs: Pairs
+    known_metrics: Metrics | None = None
 
     @property
-    def rows(self) -> Rows:
-        """An ENCOUNTER for each meeting. In a fight, the later fragment is its first."""
-        if self.measured is None:
-            self.measured = self.seen.measure(self.meetings)
-        return self.measured
+    def metrics(self) -> Metrics:
+        """One for each pair. In a z-fight they are always measured with the later fragment first."""
+        if self.known_metrics is None:
+            self.known_metrics = self.analysis.measure(self.pairs)
+        return self.known_metrics
 
-    def differ_in(self, role: str) -> bool:
-        return bool(self.seen.roles[self.victim][role] != self.seen.roles[self.culprit][role])
+    @property
+    def offsets_differ(self) -> bool:
+        return self._roles_differ("offset")
 
-    def closer(self) -> Iterator[Conflict]:
+    @property
+    def layers_differ(self) -> bool:
+        """Whether the two have different projections, depth ranges or viewports, so that no distance compares."""
+        return self._roles_differ("layer")
+
+    def narrow(self) -> Iterator[Conflict]:
         return iter(())
 
+    def _roles_differ(self, name: str) -> bool:
+        return bool(self.analysis.roles[self.victim][name] != self.analysis.roles[self.culprit][name])
+
     def _as(self, kind: type[Conflict]) -> Conflict:
-        return kind(self.seen, self.victim, self.culprit, self.meetings, self.measured)
+        return kind(self.analysis, self.victim, self.culprit, self.pairs, self.known_metrics)
 
-    def _pushed(self) -> Iterator[Conflict]:
-        # Far from the origin, a capture cannot tell which of the two is in front.
-        known = not all(self.seen.draw(number).world_magnitude for number in (self.victim, self.culprit))
-        if self.differ_in("offset") and not self.differ_in("layer") and known:
-            yield self._as(Pushed)
+    def _offset_conflict(self) -> Iterator[Conflict]:
+        # Far from the origin, a capture's rounded vertices cannot tell which of the two is in front.
+        order_is_known = not all(self.analysis.draw(n).world_magnitude for n in (self.victim, self.culprit))
+        if self.offsets_differ and not self.layers_differ and order_is_known:
+            yield self._as(OffsetConflict)
 
 
-class Covering(Conflict):
-    """The culprit passed, over a victim that is nearer. Rounding has no part in it."""
+class DrawnOverNearer(Conflict):
+    """The culprit is drawn over a victim that is nearer, and not because of rounding."""
 
-    def closer(self) -> Iterator[Conflict]:
-        seen, victim, culprit, meetings = self.seen, self.victim, self.culprit, self.meetings
-        under, over = seen.draw(victim), seen.draw(culprit)
-        written = under.state.test and (under.state.mask or under.state.func is Func.EQUAL)
-        if (
-            seen.buffered
-            and tests(over)
-            and (written or (self.differ_in("offset") and is_level(self.rows).mean() > 0.5))
-        ):
-            yield from self._pushed()
+    def narrow(self) -> Iterator[Conflict]:
+        analysis, pairs = self.analysis, self.pairs
+        under, over = analysis.draw(self.victim), analysis.draw(self.culprit)
+        depth_is_stored = under.state.test and (under.state.mask or under.state.func is Func.EQUAL)
+        is_tested = analysis.has_depth_buffer and is_depth_tested(over)
+        if is_tested and (depth_is_stored or (self.offsets_differ and mostly(is_coplanar(self.metrics)))):
+            yield from self._offset_conflict()
             return
-        if self.differ_in("offset") or under.mode is not over.mode:
-            meetings = picked(meetings, ~is_level(self.rows))
-        # A stencil test may stand in for the depth test, as it does for a decal or an outline.
-        stands_in = seen.scene.framebuffer.stencil and over.state.stencil and over.state.stencil.func is not Func.ALWAYS
-        if len(meetings) >= FEWEST_PIXELS and not (stands_in and seen.buffered):
-            untested = Untested(seen, victim, culprit, meetings)
-            if tests(over) or not (seen.any_tests if seen.buffered else seen.any_writes) or untested.wipes_out:
-                yield untested
+
+        if self.offsets_differ or under.mode is not over.mode:
+            pairs = select(pairs, ~is_coplanar(self.metrics))
+        # A stencil test may take the place of the depth test, as it does for a decal or an outline.
+        stencil = over.state.stencil if analysis.scene.framebuffer.stencil else None
+        if len(pairs) < MIN_AREA or (analysis.has_depth_buffer and stencil and stencil.func is not Func.ALWAYS):
+            return
+        overdraw = UntestedOverdraw(analysis, self.victim, self.culprit, pairs)
+        uses_depth = analysis.any_draw_tests if analysis.has_depth_buffer else analysis.any_draw_tests_and_writes
+        # In a scene that uses depth, an untested draw is usually an intended overlay.
+        if is_depth_tested(over) or not uses_depth or overdraw.hides_a_smaller_surface:
+            yield overdraw
 
 
-class Untested(Conflict):
-    """A `Covering` in which the two depths were never compared."""
-
-    @property
-    def wipes_out(self) -> bool:
-        """In a scene that is otherwise tested, an untested draw is an overlay or a backdrop, unless it does this."""
-        seen, victim = self.seen, self.victim
-        gone = seen.coverage[victim] < seen.coverage[self.culprit] and len(self.meetings) > seen.shown[victim]
-        return gone and not seen.draw(self.culprit).blended and seen.scene.origin is not Origin.CAPTURE
-
-
-class Rejection(Conflict):
-    """The victim failed, against a depth that the culprit left. Rounding has no part in it."""
-
-    def closer(self) -> Iterator[Conflict]:
-        if not self.seen.is_draw(self.culprit):
-            meetings = self.seen.against_background(self.culprit, self.meetings)
-            if len(meetings) and not self.seen.faces_the_wrong_way(self.victim):
-                yield Blocked(self.seen, self.victim, self.culprit, meetings)
-        elif self.meetings["kind"][0] == REPEATED:
-            yield self._as(Repeat)
-        elif len(self.meetings) >= FEWEST_PIXELS:
-            yield self._as(Hidden)
-
-
-class Blocked(Conflict):
-    """A `Rejection` by the cleared depth."""
-
-    @cached_property
-    def sample(self) -> Rows:
-        return self.seen.measure(sampled(self.meetings, 500))
+class UntestedOverdraw(Conflict):
+    """The culprit is drawn over a nearer victim because the two depths are never compared."""
 
     @property
-    def at_the_far_end(self) -> bool:
-        """Whether the buffer was cleared to the far end of depth, or to the victim's own."""
-        value, far_end = self.seen.cleared_to(self.culprit), float(self.seen.roles[self.victim]["depth_sign"] > 0)
-        return value == far_end or (
-            value != 1 - far_end and all(abs(self.sample["depth_delta"]) <= self.sample["margin"])
-        )
+    def hides_a_smaller_surface(self) -> bool:
+        """Whether an opaque culprit hides most of a smaller victim, which an overlay is not meant to do."""
+        analysis = self.analysis
+        is_smaller = analysis.fragment_counts[self.victim] < analysis.fragment_counts[self.culprit]
+        is_mostly_hidden = len(self.pairs) > analysis.owned_pixels[self.victim]
+        is_opaque = not analysis.draw(self.culprit).blended
+        return is_smaller and is_mostly_hidden and is_opaque and analysis.scene.origin is not Origin.CAPTURE
 
 
-class Repeat(Conflict):
-    """A `Rejection` by the very same primitives."""
+class Rejected(Conflict):
+    """The victim fails the depth test against the culprit's depth, and not because of rounding."""
+
+    def narrow(self) -> Iterator[Conflict]:
+        analysis = self.analysis
+        if not analysis.is_draw(self.culprit):
+            pairs = analysis.on_background(self.culprit, self.pairs)
+            if len(pairs) and not analysis.has_wrong_func(self.victim):
+                yield RejectedByClear(analysis, self.victim, self.culprit, pairs)
+        elif self.pairs["kind"][0] == REPEATED:
+            yield self._as(RejectedByDuplicate)
+        elif len(self.pairs) >= MIN_AREA:
+            yield self._as(RejectedBySurface)
 
 
-class Hidden(Conflict):
-    """A `Rejection` by another surface."""
-
-    def closer(self) -> Iterator[Conflict]:
-        if self.seen.draw(self.victim).state.func is not Func.EQUAL:
-            yield from self._pushed()
-
-
-class Pushed(Conflict):
-    """A `Covering` or `Hidden` between surfaces whose polygon offsets differ."""
-
-
-class Fight(Conflict):
-    """Rounding picks the winner, over an area. The victim is the later of the two."""
-
-    def closer(self) -> Iterator[Conflict]:
-        if self.seen.is_draw(self.culprit):
-            if not self._both_pinned():
-                yield self._as(Contest)
-        elif not self.seen.faces_the_wrong_way(self.victim):
-            meetings = self.seen.against_background(self.culprit, self.meetings)
-            if self.seen.loses(meetings):
-                yield Tie(self.seen, self.victim, self.culprit, meetings)
-
-    def _both_pinned(self) -> bool:
-        """Whether both were put at one depth on purpose, as a sky and its sun are, or by the depth clamp."""
-        seen, rows = self.seen, self.rows
-        states = seen.draw(self.culprit).state, seen.draw(self.victim).state
-        if all(state.range[0] == state.range[1] for state in states):
-            return any(draw.state.range != states[0].range for _, draw in seen.scene.draws())
-        at_an_end = np.minimum(*(np.abs(rows["depth"] - end) for end in states[1].range)) < 1e-13
-        return bool(np.mean(at_an_end & (np.abs(rows["depth_delta"]) < 1e-13)) > 0.9)
-
-
-class Tie(Conflict):
-    """A `Fight` with the cleared depth, which the victim loses."""
-
-
-class Contest(Conflict):
-    """A `Fight` between two draws, or within one."""
+class RejectedByClear(Conflict):
+    """The victim fails against the cleared depth."""
 
     @cached_property
-    def level(self) -> NDArray[np.bool_]:
-        rows = self.rows
-        # Planes that were typed or exported with few digits cross at a hair's angle, and are one plane all the same.
-        crossing = rows["gap"].min() < 0 < rows["gap"].max() and is_parallel(rows).all()
-        return is_level(rows) | bool(crossing and np.abs(rows["gap"]).max() < 2e-5 * np.abs(rows["distance"]).min())
+    def sampled_metrics(self) -> Metrics:
+        return self.analysis.measure(subsample(self.pairs, 500))
 
-    def closer(self) -> Iterator[Conflict]:
-        # Two parts may share a plane in one place and be merely close in another. A sprinkling of either is neither.
-        share = self.level.mean()
-        level = self.level if 0.2 < share < 0.8 else np.full(len(self.level), share > 0.5)
-        for which, kind in ((level, Level), (~level, Apart)):
-            if np.count_nonzero(which) >= FEWEST_PIXELS:
-                yield kind(self.seen, self.victim, self.culprit, picked(self.meetings, which), picked(self.rows, which))
+    @property
+    def clear_is_far(self) -> bool:
+        """Whether the buffer is cleared to the far end of depth, or to the victim's own depth."""
+        value, far = self.analysis.clear_value(self.culprit), self.analysis.far_depth(self.victim)
+        if value in (0, 1):
+            return value == far
+        return all(abs(self.sampled_metrics["depth_delta"]) <= self.sampled_metrics["margin"])
 
 
-class Rivals(Conflict):
-    """A part of a `Contest`, turned so that the victim is the one that should win."""
-
-    def __init__(self, seen: FrameAnalysis, later: int, earlier: int, meetings: Rows, rows: Rows) -> None:
-        super().__init__(seen, later, earlier, meetings, rows)
-        self.later, self.earlier, self.as_drawn = later, earlier, meetings
-        self.shows = not (seen.draw(earlier).state.color_mask and seen.look_alike(earlier, later))
-        if self.shows and (levels := seen.color_change(meetings)) is not None:
-            self.shows = int(np.count_nonzero(levels > VISIBLE_COLOR_CHANGE)) * len(meetings) >= FEWEST_PIXELS * len(
-                levels
-            )
-        self.victim = self._winner()
-        self.culprit = earlier + later - self.victim
-        self.meetings = facing(meetings, self._turned())
-
-    def _winner(self) -> int:
-        return self.earlier if (self.rows["gap"] < 0).mean() > 0.5 else self.later
-
-    def _turned(self) -> NDArray[np.bool_]:
-        return np.full(len(self.as_drawn), self.victim != self.later)
+class RejectedByDuplicate(Conflict):
+    """The victim fails against an earlier copy of the same primitives."""
 
 
-class Level(Rivals):
-    """They are in one plane."""
+class RejectedBySurface(Conflict):
+    """The victim fails against another surface."""
 
-    def _winner(self) -> int:
-        sizes, push = self.seen.coverage[[self.earlier, self.later]], np.median(self.rows["offset_delta"])
-        if self.differ_in("offset") and push and sizes.min() >= 0.9 * sizes.max():
-            return self.later if push > 0 else self.earlier
-        return self.seen.should_win(self.earlier, self.later)
+    def narrow(self) -> Iterator[Conflict]:
+        if self.analysis.draw(self.victim).state.func is not Func.EQUAL:
+            yield from self._offset_conflict()
 
 
-class Apart(Rivals):
-    """There is a real gap between them."""
+class OffsetConflict(Conflict):
+    """The victim loses to a surface that has a different polygon offset."""
 
-    def _turned(self) -> NDArray[np.bool_]:
-        return self.rows["gap"] < 0 if self.earlier == self.later else super()._turned()
+
+class ZFight(Conflict):
+    """Rounding picks the winner, over an area. The victim is the later of the two steps."""
 
     @cached_property
-    def lost(self) -> bool:
-        """Whether the gap is lost, here or in some view."""
-        rows = self.rows
-        hopeless = typical(np.abs(rows["depth_delta"]) / np.maximum(rows["spacing"], HOPELESS * rows["margin"])) < 1
-        return hopeless or self.seen.loses(facing(self.as_drawn, rows["gap"] < 0))
+    def is_between_surfaces(self) -> bool:
+        """False if the culprit is a clear, or if both draws are put at one depth on purpose."""
+        return self.analysis.is_draw(self.culprit) and not self._both_are_pinned()
+
+    @cached_property
+    def coplanar(self) -> NDArray[np.bool_]:
+        """For each pair, whether the two surfaces lie in one plane there."""
+        metrics, gaps = self.metrics, self.metrics["gap"]
+        cross_at_a_tiny_angle = gaps.min() < 0 < gaps.max() and is_parallel(metrics).all()
+        stay_close = np.abs(gaps).max() < _ROUNDED_PLANE_GAP * np.abs(metrics["distance"]).min()
+        return is_coplanar(metrics) | bool(cross_at_a_tiny_angle and stay_close)
+
+    def narrow(self) -> Iterator[Conflict]:
+        analysis, later, earlier = self.analysis, self.victim, self.culprit
+        if self.is_between_surfaces:
+            # Two meshes may share a plane in one place and be merely close in another.
+            coplanar = self.coplanar
+            if not _MIN_SHARE < coplanar.mean() < 1 - _MIN_SHARE:
+                coplanar = np.full(len(coplanar), mostly(coplanar))
+            for part, kind in ((coplanar, CoplanarZFight), (~coplanar, NearCoplanarZFight)):
+                if np.count_nonzero(part) >= MIN_AREA:
+                    yield kind(analysis, later, earlier, select(self.pairs, part), select(self.metrics, part))
+        elif not analysis.is_draw(earlier) and not analysis.has_wrong_func(later):
+            pairs = analysis.on_background(earlier, self.pairs)
+            if analysis.first_loses(pairs):
+                yield TieWithClear(analysis, later, earlier, pairs)
+
+    def _both_are_pinned(self) -> bool:
+        """A sky and its sun may share one depth through their depth range, their shaders or the depth clamp."""
+        analysis, metrics = self.analysis, self.metrics
+        earlier, later = analysis.draw(self.culprit).state, analysis.draw(self.victim).state
+        if all(state.range[0] == state.range[1] for state in (earlier, later)):
+            return any(draw.state.range != earlier.range for _, draw in analysis.scene.draws())
+        at_end_of_range = np.minimum(*(np.abs(metrics["depth"] - end) for end in later.range)) < EQUAL_DEPTH
+        return bool(np.mean(at_end_of_range & (np.abs(metrics["depth_delta"]) < EQUAL_DEPTH)) > _NEARLY_ALL)
 
 
-def typical(values: NDArray[np.floating]) -> float:
-    return float(np.median(values[:: len(values) // 2000 + 1]))
+class TieWithClear(Conflict):
+    """The victim rounds to the cleared depth, and loses."""
 
 
-def wrongs(seen: FrameAnalysis, most: int | None = None) -> Iterator[Conflict]:
-    for meetings in by_steps(seen.replay.order_errors, ordered=True, most=most):
-        yield (Covering if meetings["kind"][0] == COVERED else Rejection)(seen, *steps_of(meetings), meetings)
+class SurfaceZFight(Conflict):
+    """A z-fight between two surfaces, in which the victim is the one that should win."""
+
+    def __init__(self, analysis: FrameAnalysis, later: int, earlier: int, pairs: Pairs, metrics: Metrics) -> None:
+        super().__init__(analysis, later, earlier, pairs, metrics)
+        self.later, self.earlier, self._pairs_later_first = later, earlier, pairs
+        self.changes_color = self._changes_color()
+        if self._winner() != later:
+            self.victim, self.culprit = earlier, later
+        self.pairs = swap(pairs, self._earlier_should_win())
+
+    def _changes_color(self) -> bool:
+        analysis = self.analysis
+        if analysis.draw(self.earlier).state.color_mask and analysis.look_alike(self.earlier, self.later):
+            return False
+        if (sample := analysis.color_change(self.pairs)) is None:
+            return True
+        return int(np.count_nonzero(sample > VISIBLE_COLOR_CHANGE)) * len(self.pairs) >= MIN_AREA * len(sample)
+
+    def _winner(self) -> int:
+        return self.earlier if mostly(self.metrics["gap"] < 0) else self.later
+
+    def _earlier_should_win(self) -> NDArray[np.bool_] | bool:
+        return self.victim != self.later
 
 
-def fights(seen: FrameAnalysis, most: int | None = None) -> Iterator[Conflict]:
-    for meetings in by_steps(seen.replay.z_fights, ordered=False, most=most):
-        if len(meetings) >= FEWEST_PIXELS:
-            meetings = facing(meetings, meetings["first"] < meetings["second"])
-            rows = seen.measure(meetings)
-            area = is_area(rows)
-            if np.count_nonzero(area & (rows["overlap"] > _SEAM)) >= FEWEST_PIXELS:
-                yield Fight(seen, *steps_of(meetings), picked(meetings, area), picked(rows, area))
+class CoplanarZFight(SurfaceZFight):
+    """The two surfaces lie in one plane."""
+
+    def _winner(self) -> int:
+        offset_delta = np.median(self.metrics["offset_delta"])
+        if self.offsets_differ and offset_delta and self.analysis.have_similar_size(self.earlier, self.later):
+            return self.later if offset_delta > 0 else self.earlier
+        return self.analysis.intended_winner(self.earlier, self.later)
+
+
+class NearCoplanarZFight(SurfaceZFight):
+    """There is a real gap between the two surfaces, but it is within rounding."""
+
+    def _earlier_should_win(self) -> NDArray[np.bool_] | bool:
+        return self.metrics["gap"] < 0 if self.earlier == self.later else super()._earlier_should_win()
+
+    @cached_property
+    def gap_is_lost(self) -> bool:
+        """Whether the farther surface wins pixels in this view, or is bound to in some other."""
+        metrics = self.metrics
+        needed = np.maximum(metrics["spacing"], UNSAFE_PART_OF_MARGIN * metrics["margin"])
+        if typical(np.abs(metrics["depth_delta"]) / needed) < 1:
+            return True
+        return self.analysis.first_loses(swap(self._pairs_later_first, metrics["gap"] < 0))
+
+
+def order_conflicts(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[Conflict]:
+    """The conflicts that rounding has no part in."""
+    for pairs in group_by_steps(analysis.replay.order_errors, ordered=True, largest=largest):
+        kind = DrawnOverNearer if pairs["kind"][0] == COVERED else Rejected
+        yield kind(analysis, *steps_of(pairs), pairs)
+
+
+def z_fights(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[ZFight]:
+    for pairs in group_by_steps(analysis.replay.z_fights, ordered=False, largest=largest):
+        if len(pairs) >= MIN_AREA:
+            pairs = swap(pairs, pairs["first"] < pairs["second"])
+            metrics = analysis.measure(pairs)
+            in_area = covers_area(metrics)
+            if np.count_nonzero(in_area & (metrics["overlap"] > _SEAM_WIDTH)) >= MIN_AREA:
+                yield ZFight(analysis, *steps_of(pairs), select(pairs, in_area), select(metrics, in_area))

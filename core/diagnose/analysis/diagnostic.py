@@ -1,62 +1,75 @@
-"""The record of something that is wrong in one view."""
+"""A diagnostic: one problem in one view, before it has a message or a fix."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from enum import Enum
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.pieces import joined
 from ...results.findings import Cause
-from .fragment_pairs import FRAGMENT_PAIR, Rows, picked
+from .fragment_pairs import FRAGMENT_PAIR, Pairs, concatenate_pairs, select
 
-SurfaceRelation = Enum("Lie", "LEVEL COPY WEAK SUNK THROUGH")
-"""How two surfaces lie that layers might part: in one plane; as copies; or under a polygon offset that is too weak,
-sinks the wrong one, or pushes one through the other."""
+
+class SurfaceRelation(Enum):
+    """How two surfaces lie, where a polygon offset could decide between them."""
+
+    COPLANAR = auto()
+    DUPLICATE = auto()
+    OFFSET_TOO_WEAK = auto()
+    OFFSET_WRONG_SIGN = auto()
+    PUSHED_THROUGH = auto()
+    """There is a real gap between them, and an offset pushes one through the other."""
 
 
 @dataclass(eq=False)
 class Diagnostic:
-    """A finding before it is put into words."""
-
     cause: Cause
-    error: bool
-    victim: int
-    """The step that should be seen; -1 if no one step is at stake."""
-    culprit: int
-    """The step that is in its way, which may be a clear; -1 for none."""
-    meetings: Rows = field(default_factory=lambda: np.zeros(0, FRAGMENT_PAIR))
-    """MEETINGs, each with the victim's fragment first."""
-    variant: str = ""
-    """Which of its cause's forms this is. Only that cause reads it."""
-    lie: SurfaceRelation | None = None
-    holds: bool = False
-    """The gap is within the margin, but no frame that was tried has lost it."""
+    is_error: bool
+    victim: int = -1
+    """The step that should be visible, or -1 if the problem concerns no single step."""
+    culprit: int = -1
+    """The step that is in the victim's way, which may be a clear, or -1 for none."""
+    pairs: Pairs = field(default_factory=lambda: np.zeros(0, FRAGMENT_PAIR))
+    """One for each affected pixel, with the victim's fragment first."""
+    variant: Enum | None = None
+    """Which form of its cause this is. Each cause defines and reads its own."""
+    relation: SurfaceRelation | None = None
+    flickers: bool = False
+    """Whether rounding picks the winner."""
+    holds_so_far: bool = False
+    """Whether a gap is within rounding, but no frame that was tried has lost it."""
     at_fault: frozenset[int] = frozenset()
-    """The steps whose state is wrong, for a cause that is one mistake however many surfaces it hurts."""
-    parts: tuple[Diagnostic, ...] = ()
-    """The troubles that this one stands for, largest first; empty if it is only itself."""
+    """The steps whose state is wrong, for a cause that is one mistake however many surfaces it affects."""
+    merged: tuple[Diagnostic, ...] = ()
+    """The diagnostics that were merged into this one, largest first."""
 
     @property
     def members(self) -> tuple[Diagnostic, ...]:
-        return self.parts or (self,)
+        return self.merged or (self,)
 
     @property
-    def where(self) -> NDArray[np.int32]:
-        return self.meetings["pixel"]
+    def pixels(self) -> NDArray[np.int32]:
+        return self.pairs["pixel"]
 
     @property
-    def pair(self) -> frozenset[int]:
+    def steps(self) -> frozenset[int]:
         return frozenset((self.victim, self.culprit))
 
+    @property
+    def victims(self) -> set[int]:
+        return {member.victim for member in self.members}
 
-def together(troubles: list[Diagnostic]) -> Diagnostic:
-    """One trouble for several, in the name of the largest, whose meetings come first."""
-    troubles = sorted(troubles, key=lambda trouble: -len(trouble.meetings))
-    meetings = joined([np.ascontiguousarray(trouble.meetings) for trouble in troubles], FRAGMENT_PAIR)
-    meetings = picked(meetings, np.sort(np.unique(meetings["pixel"], return_index=True)[1]))
-    at_fault = frozenset[int]().union(*(trouble.at_fault for trouble in troubles))
-    parts = tuple(member for trouble in troubles for member in trouble.members)
-    return replace(troubles[0], meetings=meetings, at_fault=at_fault, parts=parts)
+
+def merge(diagnostics: list[Diagnostic]) -> Diagnostic:
+    """Merge several diagnostics. The result names the largest one's steps, and counts each pixel once."""
+    diagnostics = sorted(diagnostics, key=lambda diagnostic: -len(diagnostic.pairs))
+    pairs = concatenate_pairs([diagnostic.pairs for diagnostic in diagnostics])
+    _, first_of_each_pixel = np.unique(pairs["pixel"], return_index=True)
+    return replace(
+        diagnostics[0],
+        pairs=select(pairs, np.sort(first_of_each_pixel)),
+        at_fault=frozenset[int]().union(*(diagnostic.at_fault for diagnostic in diagnostics)),
+        merged=tuple(member for diagnostic in diagnostics for member in diagnostic.members),
+    )

@@ -1,4 +1,4 @@
-"""A draw's fate, as a sentence."""
+"""Says in one sentence what became of a draw's pixels."""
 
 import numpy as np
 
@@ -7,61 +7,68 @@ from ...raster.draw_statistics import STAGES, DrawStatistics
 from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...scene.caveats import Caveat
 from ...scene.state import Cull
-from ..exact.projections import Projections, clip_positions, direction
-from ..formatting import format_length, named
-from .roles import marks_stencil
+from ..exact.projections import Projections, clip_positions, depth_direction
+from ..formatting import format_length, name_step
+from .roles import writes_depth, writes_stencil
 
-_LOADED = {
-    LoadSource.EARLIER_FRAME: "depth that was left from before this frame",
-    LoadSource.COPY: "depth that was copied from another target",
-    LoadSource.EARLIER_PASS: "depth that an earlier pass wrote",
+_LOADED_DEPTH = {
+    LoadSource.EARLIER_FRAME: "depth left by the previous frame",
+    LoadSource.COPY: "depth copied from another target",
+    LoadSource.EARLIER_PASS: "depth written by an earlier pass",
 }
 
 
-def fate_told(scene: Scene, projections: Projections, fates: DrawStatistics, number: int) -> str:
-    draw, who = scene.steps[number], named(scene, number)
+def describe_draw(scene: Scene, projections: Projections, statistics: DrawStatistics, number: int) -> str:
+    draw, name = scene.steps[number], name_step(scene, number)
     assert isinstance(draw, Draw)
-    covered, shown = int(fates.covered[number]), int(fates.shown[number])
-    if {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.NOT_COPIED} & set(draw.caveats):
-        return f"{who} is no draw of this target: it stands for depth or stencil that is {draw.caveats[0]}."
-    if Caveat.POST_PROCESS in draw.caveats and not draw.hidden:
-        return f"{who} is a post-processing draw over the whole view, and is taken to hide nothing."
+    covered, shown = int(statistics.covered[number]), int(statistics.shown[number])
+    if load_source(draw):
+        return f"{name} is not a draw call of this target. It models depth or stencil that is {draw.caveats[0]}."
     if draw.hidden:
-        return f"{who} is hidden, and draws nothing."
+        return f"{name} is hidden, and draws nothing."
+    if Caveat.POST_PROCESS in draw.caveats:
+        return f"{name} is a full-screen post-processing draw, and is assumed to hide nothing."
     if not covered:
-        return f"{who} covers no pixel: {_nowhere(scene, number, draw)}."
+        return f"{name} covers no pixel: {_why_no_pixel(scene, number, draw)}."
     if shown == covered:
-        return f"{who} is seen at {'all ' * (covered > 1)}{covered:,} of its pixels."
-    stages = [
-        stage for stage in np.argsort(-fates.counts[number, :-1], kind="stable").tolist() if fates.counts[number, stage]
+        return f"{name} is seen at {'all ' if covered > 1 else ''}{covered:,} of its pixels."
+
+    counts = statistics.counts[number, :-1]
+    losses = [
+        (int(counts[stage]), _describe_loss(scene, projections, statistics, number, draw, stage))
+        for stage in np.argsort(-counts, kind="stable").tolist()
+        if counts[stage]
     ]
-    ways = [
-        (int(fates.counts[number, stage]), _way(scene, projections, fates, number, draw, stage)) for stage in stages
-    ]
-    if not shown and len(ways) == 1:
-        return f"{who} is never seen: all {covered:,} of its pixels {ways[0][1]}."
-    head = f"is seen at {shown:,} of its {covered:,} pixels" if shown else f"is never seen: of its {covered:,} pixels"
-    return f"{who} {head}{':' if shown else ','} {'; '.join(f'{count:,} {way}' for count, way in ways)}."
+    listed = "; ".join(f"{count:,} {loss}" for count, loss in losses)
+    if shown:
+        return f"{name} is seen at {shown:,} of its {covered:,} pixels: {listed}."
+    if len(losses) == 1:
+        return f"{name} is never seen: all {covered:,} of its pixels {losses[0][1]}."
+    return f"{name} is never seen: of its {covered:,} pixels, {listed}."
 
 
-def _way(scene: Scene, projections: Projections, fates: DrawStatistics, number: int, draw: Draw, stage: int) -> str:
+def _describe_loss(
+    scene: Scene, projections: Projections, statistics: DrawStatistics, number: int, draw: Draw, stage: int
+) -> str:
+    """The end of a sentence that starts with "120 pixels"."""
     state = draw.state
     if stage in (DEPTH, OVERDRAWN):
-        shares = fates.shares_of(number)
-        first, *others = shares[shares["stage"] == stage]
-        other, more = int(first["other"]), f", and {len(others):,} more" * bool(others)
+        shares = statistics.shares_of(number)
+        largest, *rest = shares[shares["stage"] == stage]
+        other, and_more = int(largest["other"]), f", and {len(rest):,} more" if rest else ""
         if stage == OVERDRAWN:
-            return f"are drawn over by {named(scene, other)}{_unchecked(scene, draw, other)}{more}"
-        return f"fail {state.func.gl_name} against {_holder(scene, projections, other, int(first['word']))}{more}"
+            return f"are drawn over by {name_step(scene, other)}{_why_not_compared(scene, draw, other)}{and_more}"
+        stored = _describe_stored_depth(scene, projections, other, int(largest["word"]))
+        return f"fail {state.func.gl_name} against {stored}{and_more}"
     match STAGES[stage]:
         case "clipped":
-            return f"are clipped by {_planes(scene, projections, number, draw)}"
+            return f"are clipped by {_describe_clipping(scene, projections, number, draw)}"
         case "culled" if state.cull is Cull.BOTH:
-            return "are culled, as both sides are"
+            return "are culled, because both front and back faces are"
         case "culled":
             return f"are culled as {state.cull.value} faces (the front is {state.front.name})"
         case "scissor" if state.scissor == (0, 0, *(scene.framebuffer.depth_size or ())):
-            return "lie beyond the depth attachment"
+            return "lie outside the depth attachment"
         case "scissor":
             return f"lie outside the scissor box {state.scissor}"
         case "discard":
@@ -69,60 +76,71 @@ def _way(scene: Scene, projections: Projections, fates: DrawStatistics, number: 
         case "stencil":
             assert state.stencil
             return f"fail the stencil test ({state.stencil.func.gl_name} {state.stencil.ref})"
-        case _ if not ((state.test and state.mask) or marks_stencil(draw)):
-            return f"pass, but write no colour, and no depth with the {'mask' if state.test else 'test'} off"
+        case _ if not (writes_depth(draw) or writes_stencil(draw)):
+            return f"pass, but write nothing: the colour mask and the depth {'mask' if state.test else 'test'} are off"
         case _:
             return "pass, but the colour mask is off"
 
 
-def _unchecked(scene: Scene, under: Draw, other: int) -> str:
-    if not scene.steps[other].state.test:
+def _why_not_compared(scene: Scene, under: Draw, over: int) -> str:
+    if not scene.steps[over].state.test:
         return " with the depth test off"
-    return "" if under.state.test and under.state.mask else ", since it wrote no depth"
+    return "" if writes_depth(under) else ", since it wrote no depth"
 
 
-def _holder(scene: Scene, projections: Projections, number: int, word: int) -> str:
-    kind = scene.framebuffer.depth
-    depth = float(kind.to_depths(np.array([word], np.int32).view(kind.dtype))[0])
+def _describe_stored_depth(scene: Scene, projections: Projections, number: int, code: int) -> str:
+    """Say where a stored depth came from. `number` is the step that wrote it."""
     if number < 0:
         return "a buffer that was never cleared"
     step, projection = scene.steps[number], projections.of.get(number)
-    if (source := load_source(step)) and source in _LOADED:
-        return _LOADED[source]
+    if (source := load_source(step)) and source in _LOADED_DEPTH:
+        return _LOADED_DEPTH[source]
     if isinstance(step, Clear):
         return f"the clear to {step.value:g}"
-    low, high = step.state.range
+    depth_format, (low, high) = scene.framebuffer.depth, step.state.range
+    depth = float(depth_format.to_depths(np.array([code], np.int32).view(depth_format.dtype))[0])
     if projection is None or low == high or step.state.shader_depth or step.coverage_mask:
-        return f"{named(scene, number)}, which wrote the depth {depth:.6g}"
+        return f"{name_step(scene, number)}, which wrote the depth {depth:.6g}"
     distance = float(projection.distance(np.array((depth - low) / (high - low)), scene.clip_of(step.state)))
-    return f"{named(scene, number)}, which wrote depth at {format_length(distance, scene.unit)}"
+    return f"{name_step(scene, number)}, which wrote depth at {format_length(distance, scene.unit)}"
 
 
-def _planes(scene: Scene, projections: Projections, number: int, draw: Draw) -> str:
+def _describe_clipping(scene: Scene, projections: Projections, number: int, draw: Draw) -> str:
     z, w = clip_positions(scene, number, draw.mesh.positions)[:, 2:].T
-    projection, beyond = projections.of.get(number), [(z < scene.clip_of(draw.state).bottom * w).any(), (z > w).any()]
-    near, far = beyond[:: direction(projection) if projection else 1]
-    places = (
-        [f" at {format_length(it, scene.unit)}" for it in (projection.near, projection.far)] if projection else ["", ""]
-    )
-    planes = [f"the near plane{places[0]}"] * bool(near) + [f"the far plane{places[1]}"] * bool(far)
-    return " or ".join(planes * (not draw.state.clamp) + ["a clip plane"] * bool(draw.state.clip_planes)) or "a plane"
+    projection = projections.of.get(number)
+    is_beyond = [(z < scene.clip_of(draw.state).bottom * w).any(), (z > w).any()]
+    if projection and depth_direction(projection) < 0:
+        is_beyond.reverse()
+    planes = []
+    for side, clips in zip(("near", "far"), is_beyond, strict=True):
+        if clips and not draw.state.clamp:
+            where = f" at {format_length(getattr(projection, side), scene.unit)}" if projection else ""
+            planes.append(f"the {side} plane{where}")
+    if draw.state.clip_planes:
+        planes.append("a clip plane")
+    return " or ".join(planes) or "a plane"
 
 
-def _nowhere(scene: Scene, number: int, draw: Draw) -> str:
+def _why_no_pixel(scene: Scene, number: int, draw: Draw) -> str:
+    if "geometry not recorded" in draw.caveats and not len(draw.mesh):
+        return "its vertices could not be recorded"
     if not len(draw.mesh):
-        return (
-            "its vertices could not be recorded" if "geometry not recorded" in draw.caveats else "it has no primitive"
-        )
+        return "it has no primitive"
     if not all(scene.viewport_of(draw.state)[2:]):
         return "its viewport is empty"
     points = clip_positions(scene, number, draw.mesh.positions)
     if not len(points := points[np.isfinite(points).all(axis=1)]):
         return "its vertices are not finite numbers"
     x, y, _, w = points.T
-    sides = {"behind the eye": w <= 0, "left of": x < -w, "right of": x > w, "below": y < -w, "above": y > w}
-    if side := next((side for side, beyond in sides.items() if beyond.all()), None):
-        return f"it is {side}{' the view' * ('eye' not in side)}"
+    outside = {
+        "behind the eye": w <= 0,
+        "left of the view": x < -w,
+        "right of the view": x > w,
+        "below the view": y < -w,
+        "above the view": y > w,
+    }
+    if where := next((where for where, is_there in outside.items() if is_there.all()), None):
+        return f"it is {where}"
     if not np.ptp(points, axis=0).any():
         return "all its vertices are at one point"
     return "it is out of view, seen edge on, or smaller than a pixel"

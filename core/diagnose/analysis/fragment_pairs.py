@@ -1,79 +1,125 @@
-"""Tables of fragments that meet at a pixel, and how the two surfaces lie there."""
+"""Arrays of fragment pairs, and tests of how the two surfaces lie at each pair's pixel.
 
-from collections.abc import Iterator
+A fragment is identified by a *tag*: its step number in the high 32 bits, and its primitive in the low 32.
+The tag -1 stands for no fragment.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Rows = NDArray[Any]
+from ...raster.pieces import joined
+from .thresholds import PARALLEL_SLOPES, THIN_BAND
 
 FRAGMENT_PAIR = np.dtype([("first", "i8"), ("second", "i8"), ("pixel", "i4"), ("kind", "i4")])
-"""Two fragments at a pixel (y * width + x): a fight's front and rival (kind 0), or a wrong's victim and culprit."""
+"""The tags of two fragments at one pixel (y * width + x).
 
-FEWEST_PIXELS = 4
-"""Fewer than this is a corner where surfaces touch, not an area."""
-THIN = 3.0
-"""In pixels. Where surfaces part this soon on either side, they only cross or meet."""
-_PARALLEL = 0.02
-"""Surfaces are parallel if their slopes differ by less than this part."""
+In a z-fight, `kind` is 0. In an order error, `first` should be visible, `second` is in its way, and `kind` says how.
+"""
+
+Pairs = NDArray[Any]
+"""An array of FRAGMENT_PAIR."""
+Metrics = NDArray[Any]
+"""An array of `pair_metrics.PAIR_METRICS`."""
 
 
-def by_steps(meetings: Rows, *, ordered: bool, most: int | None = None) -> Iterator[Rows]:
-    """The meetings of each pair of steps and kind, or of the `most` largest.
+def make_tags(steps: NDArray[Any], primitives: NDArray[Any]) -> NDArray[np.int64]:
+    return steps.astype(np.int64) << 32 | primitives
 
-    Unless `ordered`, it does not matter which of the two is first.
+
+def step_of(tags: Any) -> Any:
+    """For one tag or an array of them."""
+    return tags >> 32
+
+
+def primitive_of(tags: Any) -> Any:
+    return tags & 0xFFFFFFFF
+
+
+def steps_of(pairs: Pairs) -> tuple[int, int]:
+    """The step numbers of the first pair's two fragments."""
+    return int(step_of(pairs["first"][0])), int(step_of(pairs["second"][0]))
+
+
+def make_pairs(first: NDArray[Any] | int, second: NDArray[Any] | int, pixels: NDArray[Any]) -> Pairs:
+    pairs = np.zeros(len(pixels), FRAGMENT_PAIR)
+    pairs["first"], pairs["second"], pairs["pixel"] = first, second, pixels
+    return pairs
+
+
+def concatenate_pairs(arrays: Sequence[Pairs]) -> Pairs:
+    return joined([np.ascontiguousarray(pairs) for pairs in arrays], FRAGMENT_PAIR)
+
+
+def group_by_steps(pairs: Pairs, *, ordered: bool, largest: int | None = None) -> Iterator[Pairs]:
+    """Split the pairs by their two steps and their kind. With `largest`, yield only that many groups.
+
+    Unless `ordered`, it does not matter which of the two steps comes first.
     """
-    first, second = (meetings["first"] >> 32) + 1, (meetings["second"] >> 32) + 1
+    first, second = step_of(pairs["first"]) + 1, step_of(pairs["second"]) + 1
     if not ordered:
         first, second = np.minimum(first, second), np.maximum(first, second)
-    keys = first << 33 | second << 2 | meetings["kind"]
-    if len(keys) and (keys == keys[0]).all():
-        yield meetings
-    elif len(keys) and most:
-        kinds, counts = np.unique(keys, return_counts=True)
-        yield from (picked(meetings, keys == key) for key in kinds[np.argsort(-counts, kind="stable")[:most]])
-    elif len(keys):
+    keys = first << 33 | second << 2 | pairs["kind"]
+    if not len(keys):
+        return
+    if (keys == keys[0]).all():
+        yield pairs
+    elif largest:
+        distinct, counts = np.unique(keys, return_counts=True)
+        yield from (select(pairs, keys == key) for key in distinct[np.argsort(-counts, kind="stable")[:largest]])
+    else:
         order = np.argsort(keys, kind="stable")
-        yield from np.split(picked(meetings, order), np.flatnonzero(np.diff(keys[order])) + 1)
+        yield from np.split(select(pairs, order), np.flatnonzero(np.diff(keys[order])) + 1)
 
 
-def picked(records: Rows, which: NDArray[Any]) -> Rows:
-    """`records[which]`, many times faster: numpy copies records one field at a time."""
-    places = np.flatnonzero(which) if which.dtype == np.bool_ else which
-    return records.view(f"V{records.itemsize}").take(places).view(records.dtype)
+def select(records: NDArray[Any], which: NDArray[Any]) -> NDArray[Any]:
+    """The same as `records[which]`, but many times faster: numpy copies records one field at a time."""
+    indices = np.flatnonzero(which) if which.dtype == np.bool_ else which
+    return records.view(f"V{records.itemsize}").take(indices).view(records.dtype)
 
 
-def facing(meetings: Rows, turn: NDArray[np.bool_]) -> Rows:
-    """The meetings with first and second swapped where `turn` says."""
-    if not turn.any():
-        return meetings
-    turned = meetings.view(np.uint8).copy().view(meetings.dtype)
-    turned["first"] = np.where(turn, meetings["second"], meetings["first"])
-    turned["second"] = np.where(turn, meetings["first"], meetings["second"])
-    return turned
+def subsample(records: NDArray[Any], at_most: int) -> NDArray[Any]:
+    return select(records, np.arange(0, len(records), len(records) // at_most + 1))
 
 
-def steps_of(meetings: Rows) -> tuple[int, int]:
-    return int(meetings["first"][0] >> 32), int(meetings["second"][0] >> 32)
+def swap(pairs: Pairs, where: NDArray[np.bool_] | bool = True) -> Pairs:
+    """Exchange the first and the second fragment of some pairs, or of all."""
+    if not (len(pairs) and np.any(where)):
+        return pairs
+    swapped = pairs.view(np.uint8).copy().view(pairs.dtype)
+    swapped["first"] = np.where(where, pairs["second"], pairs["first"])
+    swapped["second"] = np.where(where, pairs["first"], pairs["second"])
+    return swapped
 
 
-def sampled(records: Rows, about: int) -> Rows:
-    return picked(records, np.arange(0, len(records), len(records) // about + 1))
+def mostly(flags: NDArray[np.bool_]) -> bool:
+    return bool(2 * np.count_nonzero(flags) > flags.size)
 
 
-def is_level(rows: Rows) -> NDArray[np.bool_]:
-    """Where two surfaces are in one plane. A line within half a pixel of a face is in it, for all the test can tell."""
-    sampled = (rows["sampling"] > rows["margin"]) & (
-        np.abs(rows["depth_delta"] - rows["offset_delta"]) <= rows["sampling"]
+def typical(values: NDArray[np.floating]) -> float:
+    """The median of up to 2,000 evenly spaced values."""
+    return float(np.median(values[:: len(values) // 2000 + 1]))
+
+
+def is_coplanar(metrics: Metrics) -> NDArray[np.bool_]:
+    """Where the two surfaces lie in one plane.
+
+    A line's depth is taken up to half a pixel away from a face's, so a line that close to a face counts as on it.
+    """
+    sampling = metrics["sampling"]
+    on_the_face = (sampling > metrics["margin"]) & (
+        np.abs(metrics["depth_delta"] - metrics["offset_delta"]) <= sampling
     )
-    return (np.abs(rows["gap"]) <= rows["coplanar_tolerance"]) | sampled
+    return (np.abs(metrics["gap"]) <= metrics["coplanar_tolerance"]) | on_the_face
 
 
-def is_parallel(rows: Rows) -> NDArray[np.bool_]:
-    return rows["delta_gradient"] <= _PARALLEL * rows["slope"]
+def is_parallel(metrics: Metrics) -> NDArray[np.bool_]:
+    return metrics["delta_gradient"] <= PARALLEL_SLOPES * metrics["slope"]
 
 
-def is_area(rows: Rows) -> NDArray[np.bool_]:
-    along_a_face = (rows["sampling"] > THIN * rows["delta_gradient"]) & is_parallel(rows)
-    return (rows["margin"] > THIN * rows["delta_gradient"]) | along_a_face
+def covers_area(metrics: Metrics) -> NDArray[np.bool_]:
+    """Where the two surfaces stay within rounding of each other over an area, and do not merely cross."""
+    runs_along_a_face = (metrics["sampling"] > THIN_BAND * metrics["delta_gradient"]) & is_parallel(metrics)
+    return (metrics["margin"] > THIN_BAND * metrics["delta_gradient"]) | runs_along_a_face

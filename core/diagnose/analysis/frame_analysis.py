@@ -1,4 +1,4 @@
-"""All that is known of one view of a scene."""
+"""The facts about one view of a scene. Each is computed when it is first asked for."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -13,30 +13,42 @@ from ...raster.colors import change, colors_of
 from ...raster.cpu import FewRows
 from ...raster.draw_statistics import DrawStatistics, count_draw_statistics
 from ...results.frames import Frame, OffsetUnits
-from ...scene import Clear, Draw, LoadSource, Origin, Scene, load_source
+from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...scene.camera import Matrices
 from ...scene.formats import DepthFormat
-from ...scene.state import Clip, Func
-from ..exact.projections import clip_positions, direction, func_sign
-from .fragment_pairs import FEWEST_PIXELS, FRAGMENT_PAIR, Rows, picked, sampled, steps_of
+from ...scene.state import Func
+from ..exact.projections import clip_positions, func_sign
+from .fragment_pairs import Metrics, Pairs, make_pairs, make_tags, primitive_of, select, step_of, steps_of, subsample
 from .replayer import Replayer
-from .roles import OR_EQUAL, look_alike, offset_of, tests, told_by_color
+from .roles import OR_EQUAL, is_depth_tested, look_alike, told_by_color
 from .shapes import Shapes
+from .thresholds import MIN_AREA
 from .views import perturb_near
+
+_NEAR_PERTURBATIONS = 0.0013, 0.0029, 0.0047
+"""Fractions of the near distance. They are too small to clip anything, and have no common multiple nearby."""
+_SIMILAR_SIZE = 0.9
+"""Two draws whose fragment counts are within 10% count as equally large. It is a convention: neither is a decal."""
+_SAME_PLACE = 0.02
+"""Two passes over one object have bounding boxes that agree within this fraction of their diagonal. It is a
+convention, which leaves room for a pre-pass with slightly different vertices."""
 
 
 class FrameAnalysis:
-    partial = False
-    """Only a few rows are looked at, and no nudged view."""
+    is_partial = False
+    """Whether only a few rows are replayed, and no perturbed view."""
 
     def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
-        self.scene, self.buffered = scene, scene.framebuffer.depth is not DepthFormat.NONE
-        self.cpu = (FewRows if self.partial else CpuBackend)(offset_units)
+        self.scene = scene
+        self.has_depth_buffer = scene.framebuffer.depth is not DepthFormat.NONE
+        self.cpu = (FewRows if self.is_partial else CpuBackend)(offset_units)
         self._replayer = Replayer(scene, offset_units)
         self.projections, self.roles = self._replayer.projections, self._replayer.roles
-        self.replay = self._replayer.run(self._replayer.walk.few_rows() if self.partial else None)
-        self.coverage: NDArray[np.int64] = self.replay.step_extents["fragments"]
-        """How many fragments each step has."""
+        self.replay = self._replayer.run(self._replayer.walk.few_rows() if self.is_partial else None)
+        self.fragment_counts: NDArray[np.int64] = self.replay.step_extents["fragments"]
+        """By step number, before any test."""
+
+    # The steps and their state.
 
     def draw(self, number: int) -> Draw:
         step = self.scene.steps[number]
@@ -46,220 +58,235 @@ class FrameAnalysis:
     def is_draw(self, number: int) -> bool:
         return number >= 0 and isinstance(self.scene.steps[number], Draw)
 
-    def measure(self, meetings: Rows) -> Rows:
-        """An ENCOUNTER for each of the meetings."""
-        return self._replayer.measure(meetings)
+    @cached_property
+    def tested_draws(self) -> list[int]:
+        """The draws that have fragments and GL_DEPTH_TEST enabled. There are none without a depth buffer."""
+        draws = self.scene.draws() if self.has_depth_buffer else []
+        return [number for number, draw in draws if draw.state.test and self.fragment_counts[number]]
+
+    @cached_property
+    def any_draw_tests(self) -> bool:
+        return any(is_depth_tested(draw) for _, draw in self.scene.draws())
+
+    @cached_property
+    def any_draw_tests_and_writes(self) -> bool:
+        return any(is_depth_tested(draw) and draw.state.mask for _, draw in self.scene.draws())
+
+    def depth_sign(self, number: int) -> float:
+        """1 if the draw's window depth grows with distance, or else -1."""
+        return float(self.roles[number]["depth_sign"])
+
+    def far_depth(self, number: int) -> float:
+        """The end of the depth range that is far from the eye for this draw: 1, or 0 under reversed depth."""
+        return float(self.depth_sign(number) > 0)
+
+    def func_for_nearer(self, number: int) -> Func:
+        """The func under which the nearer surface wins, for this draw."""
+        return Func.LESS if self.depth_sign(number) > 0 else Func.GREATER
+
+    def has_wrong_func(self, number: int) -> bool:
+        """Whether a draw's func lets the farther surface win, or ignores which is nearer."""
+        draw, role = self.draw(number), self.roles[number]
+        ignores_distance = draw.state.func in (Func.NEVER, Func.NOTEQUAL)
+        favours_farther = func_sign(draw.state.func) == -role["depth_sign"]
+        return is_depth_tested(draw) and bool(role["expects_to_show"]) and (ignores_distance or favours_farther)
+
+    @property
+    def codes_per_offset_unit(self) -> float:
+        return self.cpu.offset_units.of(self.scene.framebuffer.depth) or 1.0
+
+    # Clears and loaded buffers.
+
+    @cached_property
+    def masked_clears(self) -> list[int]:
+        return [number for number, clear in self.scene.clears() if not clear.state.mask]
+
+    def clear_value(self, number: int) -> float:
+        """The value of a clear. For -1 it is 1, which a buffer holds if it is never cleared."""
+        step = self.scene.steps[number] if number >= 0 else None
+        return step.value if isinstance(step, Clear) else 1.0
+
+    def loaded_from(self, source: LoadSource) -> list[int]:
+        """The steps, hidden or not, that model buffer contents from that source."""
+        return [number for number, step in enumerate(self.scene.steps) if load_source(step) is source]
+
+    def loads_depth_image(self, number: int) -> bool:
+        return number >= 0 and number == self._replayer.walk.initial.depth_step
+
+    def on_background(self, clear: int, pairs: Pairs) -> Pairs:
+        """Keep the pairs at pixels that hold the value of that clear or load. A loaded image holds surfaces too."""
+        if not self.loads_depth_image(clear):
+            return pairs
+        background = self.scene.framebuffer.depth.to_codes(self.clear_value(clear)).view(np.int32)
+        return select(pairs, self._replayer.walk.initial.words.reshape(-1)[pairs["pixel"]] == background)
+
+    # The picture.
 
     @cached_property
     def frame(self) -> Frame:
         return self.cpu.render(self.scene)
 
     @cached_property
-    def shown(self) -> NDArray[np.int64]:
-        """How many pixels each step owns."""
-        return np.bincount(self.frame.step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+    def owned_pixels(self) -> NDArray[np.int64]:
+        """For each step, the number of pixels at which it is the last to write colour."""
+        return self._count_pixels(self.frame)
 
     @cached_property
-    def fates(self) -> DrawStatistics:
+    def visible_pixels(self) -> NDArray[np.int64]:
+        """Like `owned_pixels`, but seen through any glow or tint that is blended over the picture."""
+        return self._count_pixels(self._render_without_tints(self.scene, ()))
+
+    @cached_property
+    def statistics(self) -> DrawStatistics:
         return count_draw_statistics(self.scene, self.cpu.offset_units)
 
-    def gained(self, cured: Scene, by: Iterable[int] | None = None, *, faces: bool = False) -> Rows:
-        """Where `cured`, which has the same steps, shows another of them (one of `by`), or another of its `faces`."""
-        by = None if by is None else list(by)
-        now, then = self._unveiled(self.scene, by or ()), self._unveiled(cured, by or ())
-        differs = (now.step != then.step) | (faces and now.primitive != then.primitive)
-        differs &= then.step >= 0 if by is None else np.isin(then.step, by)
-        meetings = np.zeros(np.count_nonzero(differs), FRAGMENT_PAIR)
-        for key, frame in ("first", then), ("second", now):
-            meetings[key] = frame.step[differs].astype(np.int64) << 32 | frame.primitive[differs]
-        meetings["pixel"] = np.flatnonzero(differs)
-        return meetings
+    def changed_pixels(
+        self, fixed: Scene, winners: Iterable[int] | None = None, *, by_primitive: bool = False
+    ) -> Pairs:
+        """The pixels at which `fixed` shows another step than this scene does. Both must have the same steps.
+
+        Each pair has the new fragment first and the old one second. `winners` limits the result to pixels that those
+        steps gain. With `by_primitive`, another primitive of the same step counts as a change too.
+        """
+        winners = None if winners is None else list(winners)
+        old, new = (self._render_without_tints(scene, winners or ()) for scene in (self.scene, fixed))
+        changed = (old.step != new.step) | (by_primitive and old.primitive != new.primitive)
+        changed &= new.step >= 0 if winners is None else np.isin(new.step, winners)
+        first, second = (make_tags(frame.step[changed], frame.primitive[changed]) for frame in (new, old))
+        return make_pairs(first, second, np.flatnonzero(changed))
+
+    def first_loses(self, pairs: Pairs) -> bool:
+        """Whether the first fragments really lose pixels, in this frame or with the near plane perturbed."""
+
+        def loses_in(frame: Frame) -> bool:
+            winners = make_tags(*(array.reshape(-1)[pairs["pixel"]] for array in (frame.step, frame.primitive)))
+            return int(np.count_nonzero(winners != pairs["first"])) >= MIN_AREA
+
+        return loses_in(self.frame) or (not self.is_partial and any(map(loses_in, self._perturbed_frames)))
 
     @cached_property
-    def visible(self) -> NDArray[np.int64]:
-        """As `shown`, but through a glow or a tint that is laid over the picture."""
-        return np.bincount(self._unveiled(self.scene, ()).step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+    def clipped_fragments(self) -> Pairs:
+        """The fragments that would be visible if the near and far planes did not clip."""
+        unclipped = self.cpu.render(_with_ties_passing(self.scene, clamp=True))
+        clipped = self.cpu.render(_with_ties_passing(self.scene))
+        changed = ((unclipped.step != clipped.step) | (unclipped.primitive != clipped.primitive)) & (
+            unclipped.step >= 0
+        )
+        # Clipping changes the rounding, which is enough to change the winner of a z-fight.
+        changed.reshape(-1)[self.replay.z_fights["pixel"]] = False
+        return make_pairs(make_tags(unclipped.step[changed], unclipped.primitive[changed]), -1, np.flatnonzero(changed))
 
-    def _unveiled(self, scene: Scene, kept: Collection[int]) -> Frame:
-        veils = {n for n, it in scene.draws() if it.blended and not tests(it)} - set(kept)
-        if scene is self.scene and not veils:
+    @cached_property
+    def _perturbed_frames(self) -> list[Frame]:
+        return [self.cpu.render(perturb_near(self.scene, fraction)) for fraction in _NEAR_PERTURBATIONS]
+
+    def _count_pixels(self, frame: Frame) -> NDArray[np.int64]:
+        return np.bincount(frame.step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+
+    def _render_without_tints(self, scene: Scene, keep: Collection[int]) -> Frame:
+        tints = {number for number, draw in scene.draws() if draw.blended and not is_depth_tested(draw)} - set(keep)
+        if scene is self.scene and not tints:
             return self.frame
         steps = tuple(
-            replace(it, state=replace(it.state, color_mask=False)) if n in veils else it
-            for n, it in enumerate(scene.steps)
+            replace(step, state=replace(step.state, color_mask=False)) if number in tints else step
+            for number, step in enumerate(scene.steps)
         )
         return self.cpu.render(replace(scene, steps=steps))
 
-    @cached_property
-    def shapes(self) -> Shapes:
-        return Shapes(self.scene, self.roles)
+    # Pairs of surfaces.
 
-    def loaded_from(self, source: LoadSource) -> list[int]:
-        """The steps, hidden or not, that stand for buffer contents from that source."""
-        return [number for number, step in enumerate(self.scene.steps) if load_source(step) is source]
+    def measure(self, pairs: Pairs) -> Metrics:
+        return self._replayer.measure(pairs)
 
-    def loads_image(self, number: int) -> bool:
-        return number >= 0 and number == self._replayer.walk.initial.depth_step
+    def have_similar_size(self, one: int, other: int) -> bool:
+        sizes = self.fragment_counts[[one, other]]
+        return bool(sizes.min() >= _SIMILAR_SIZE * sizes.max())
 
-    def against_background(self, number: int, meetings: Rows) -> Rows:
-        """Of meetings with a clear or a load, those with its plain value. Elsewhere an image holds surfaces."""
-        if not self.loads_image(number):
-            return meetings
-        background = self.scene.framebuffer.depth.to_codes(self.cleared_to(number)).view(np.int32)
-        return picked(meetings, self._replayer.walk.initial.words.reshape(-1)[meetings["pixel"]] == background)
-
-    @cached_property
-    def _nudged_frames(self) -> list[Frame]:
-        return [self.cpu.render(perturb_near(self.scene, part)) for part in (0.0013, 0.0029, 0.0047)]
-
-    def loses(self, meetings: Rows) -> bool:
-        """Whether the first fragments really lose pixels, in this frame or with the near plane nudged."""
-
-        def lost(frame: Frame) -> bool:
-            step, primitive = (array.reshape(-1)[meetings["pixel"]] for array in (frame.step, frame.primitive))
-            winners = step.astype(np.int64) << 32 | primitive
-            return int(np.count_nonzero(winners != meetings["first"])) >= FEWEST_PIXELS
-
-        return lost(self.frame) or (not self.partial and any(map(lost, self._nudged_frames)))
-
-    def distances(self, numbers: list[int]) -> tuple[float, float] | None:
-        """From the eye to the nearest and the farthest fragment of those steps, which share a lens."""
-        step_extents = self.replay.step_extents[numbers]
-        step_extents = step_extents[step_extents["fragments"] > 0]
-        if not len(step_extents):
-            return None
-        low, high = float(step_extents["nearest"].min()), float(step_extents["farthest"].max())
-        if self.roles[numbers[0]]["perspective"]:
-            return -1 / low if low < 0 else np.inf, -1 / high if high < 0 else np.inf
-        return low, high
-
-    @cached_property
-    def masked_clears(self) -> list[int]:
-        return [number for number, clear in self.scene.clears() if not clear.state.mask]
-
-    def cleared_to(self, number: int) -> float:
-        """The value of a clear; for -1, that of a buffer that was never cleared."""
-        step = self.scene.steps[number] if number >= 0 else None
-        return step.value if isinstance(step, Clear) else 1.0
-
-    def faces_the_wrong_way(self, number: int) -> bool:
-        """Whether a draw's func lets the farther surface win, or has nothing to do with nearness."""
-        draw, role = self.draw(number), self.roles[number]
-        keeps_to_itself = draw.state.func in (Func.NEVER, Func.NOTEQUAL)
-        backwards = func_sign(draw.state.func) == -role["depth_sign"]
-        return tests(draw) and bool(role["expects_to_show"]) and (keeps_to_itself or backwards)
-
-    def should_win(self, one: int, other: int) -> int:
-        """Of two draws in one plane: a line over a face, or else the smaller, or else the later."""
-        corners = [self.draw(number).mode.corners for number in (one, other)]
-        if corners[0] != corners[1]:
-            return one if corners[0] < corners[1] else other
-        sizes = self.coverage[[one, other]]
-        if sizes.min() < 0.9 * sizes.max():
-            return one if sizes[0] < sizes[1] else other
+    def intended_winner(self, one: int, other: int) -> int:
+        """Which of two coplanar draws is meant to be on top: a line over a face, else the smaller, else the later."""
+        if self.draw(one).mode is not self.draw(other).mode:
+            return min(one, other, key=lambda number: self.draw(number).mode.corners)
+        if not self.have_similar_size(one, other):
+            return min(one, other, key=lambda number: self.fragment_counts[number])
         return max(one, other)
 
     def look_alike(self, one: int, other: int) -> bool:
         return look_alike(self.draw(one), self.draw(other))
 
-    def color_change(self, meetings: Rows) -> NDArray[np.float64] | None:
-        """For a sample of the meetings of the first two draws there. None unless their colours tell."""
-        meetings = sampled(meetings, 2000)
-        numbers = steps_of(meetings)
-        meetings = picked(meetings, (meetings["first"] >> 32 == numbers[0]) & (meetings["second"] >> 32 == numbers[1]))
-        if not told_by_color(self.scene, *map(self.draw, numbers)):
+    def color_change(self, pairs: Pairs) -> NDArray[np.float64] | None:
+        """How much the colour changes if the other surface wins, in levels of 255, at a sample of the pairs.
+
+        Only the two draws of the first pair are compared. Returns None if their colours are not known well enough.
+        """
+        pairs = subsample(pairs, 2000)
+        one, other = steps_of(pairs)
+        if not told_by_color(self.scene, self.draw(one), self.draw(other)):
             return None
-        pixels, faces = meetings["pixel"].astype(np.intp), (meetings[it].astype(np.int32) for it in ("first", "second"))
-        return change(*(colors_of(self.scene, number, pixels, it) for number, it in zip(numbers, faces, strict=True)))
+        pairs = select(pairs, (step_of(pairs["first"]) == one) & (step_of(pairs["second"]) == other))
+        pixels = pairs["pixel"].astype(np.intp)
+        return change(
+            colors_of(self.scene, one, pixels, primitive_of(pairs["first"]).astype(np.int32)),
+            colors_of(self.scene, other, pixels, primitive_of(pairs["second"]).astype(np.int32)),
+        )
 
-    def passes_over(self, number: int) -> list[int]:
-        """The other passes over the object of a draw: its pre-pass, or those that test for equality with it."""
-        draw = self.draw(number)
-        return [
-            other_number
-            for other_number, other in self.scene.draws()
-            if (other.state.color_mask != draw.state.color_mask or Func.EQUAL in (other.state.func, draw.state.func))
-            and self.twins(number, other_number)
-        ]
-
-    def is_carved(self, number: int) -> bool:
-        """Whether a pre-pass had this draw's very vertices, and left parts out on purpose, as solid modellers do."""
-        return bool(self._carved_points) and self._points(number) <= self._carved_points
-
-    @cached_property
-    def _carved_points(self) -> set[object]:
-        passes = {n: it.state for n, it in self.scene.draws() if it.state.mask and not it.state.color_mask}
-        selects = any(it.reads_alpha or (it.stencil and it.stencil.func is not Func.ALWAYS) for it in passes.values())
-        return set().union(*map(self._points, passes)) if selects and self.scene.origin is Origin.CAPTURE else set()
-
-    def _points(self, number: int) -> set[object]:
-        draw = self.draw(number)
-        points = np.ascontiguousarray(clip_positions(self.scene, number, draw.mesh.positions))
-        return {(point, offset_of(draw), draw.state.range) for point in points.view("V32").ravel().tolist()}
-
-    def twins(self, one: int, other: int) -> bool:
+    def are_same_object(self, one: int, other: int) -> bool:
         """Whether two draws are one object in one place, as two passes over it are."""
         draws = self.draw(one), self.draw(other)
         if one == other or draws[0].mesh.indices.shape != draws[1].mesh.indices.shape:
             return False
         with np.errstate(all="ignore"):
             boxes = [np.array([points.min(axis=0), points.max(axis=0)]) for points in map(Draw.world_positions, draws)]
-            return bool(np.abs(boxes[0] - boxes[1]).max() <= 0.02 * np.linalg.norm(boxes[0][1] - boxes[0][0]))
+            return bool(np.abs(boxes[0] - boxes[1]).max() <= _SAME_PLACE * np.linalg.norm(boxes[0][1] - boxes[0][0]))
+
+    def other_passes_of(self, number: int) -> list[int]:
+        """The other passes over a draw's object: its depth pre-pass, or the passes that use GL_EQUAL against it."""
+        state = self.draw(number).state
+        return [
+            other
+            for other, draw in self.scene.draws()
+            if (draw.state.color_mask != state.color_mask or Func.EQUAL in (draw.state.func, state.func))
+            and self.are_same_object(number, other)
+        ]
+
+    # Geometry.
 
     @cached_property
-    def tested(self) -> list[int]:
-        """The draws that have fragments and the depth test on. None has without a buffer."""
-        return [n for n, draw in self.scene.draws() if self.buffered and draw.state.test and self.coverage[n]]
+    def shapes(self) -> Shapes:
+        return Shapes(self.scene, self.roles)
 
-    @cached_property
-    def any_tests(self) -> bool:
-        return any(tests(draw) for _, draw in self.scene.draws())
-
-    @cached_property
-    def any_writes(self) -> bool:
-        return any(tests(draw) and draw.state.mask for _, draw in self.scene.draws())
-
-    def nearer_wins(self, number: int) -> Func:
-        return Func.LESS if self.roles[number]["depth_sign"] > 0 else Func.GREATER
-
-    def wastes_reversal(self, number: int) -> bool:
-        projection = self.projections.of.get(number)
-        reversed_ = projection is not None and not projection.orthographic and direction(projection) < 0
-        reversed_ &= not self.draw(number).state.shader_depth
-        return reversed_ and self.scene.clip_of(self.draw(number).state) is Clip.NEGATIVE_ONE_TO_ONE
-
-    def coordinates(self, number: int) -> float:
+    def coordinate_magnitude(self, number: int) -> float:
         """The size of the numbers that float32 must hold for the part of a draw that is near the eye."""
         camera, draw = self.scene.camera, self.draw(number)
         if camera is None or draw.projection is not None:
             return 0.0
-        in_the_mesh = math.dist(camera.eye, draw.model[:3, 3])
-        return max(in_the_mesh, math.hypot(*camera.eye)) if camera.matrices is Matrices.SEPARATE else in_the_mesh
+        in_model_space = math.dist(camera.eye, draw.model[:3, 3])
+        return max(in_model_space, math.hypot(*camera.eye)) if camera.matrices is Matrices.SEPARATE else in_model_space
 
     @cached_property
-    def extent(self) -> tuple[float, float] | None:
-        """The least and greatest distance of the main lens's vertices, in view or not. Negative behind the eye."""
+    def fragment_distances(self) -> tuple[float, float] | None:
+        """The distances from the eye to the nearest and the farthest fragment under the main projection."""
+        numbers = self.projections.main_steps()
+        extents = self.replay.step_extents[numbers]
+        extents = extents[extents["fragments"] > 0]
+        if not len(extents):
+            return None
+        low, high = float(extents["nearest"].min()), float(extents["farthest"].max())
+        if self.roles[numbers[0]]["perspective"]:  # the replay keeps -1 / distance, which is linear on the screen
+            return -1 / low if low < 0 else np.inf, -1 / high if high < 0 else np.inf
+        return low, high
+
+    @cached_property
+    def vertex_distances(self) -> tuple[float, float] | None:
+        """The same for the vertices, whether in view or not. A distance behind the eye is negative."""
         low, high = math.inf, -math.inf
-        for number in self.projections.members():
+        for number in self.projections.main_steps():
             clip, role = clip_positions(self.scene, number, self.draw(number).mesh.positions), self.roles[number]
+            z, w = clip[:, 2], clip[:, 3]
             with np.errstate(all="ignore"):
-                along = clip[:, 3] if role["perspective"] else clip[:, 2] / clip[:, 3] * role["scale"] + role["origin"]
-            if len(along := along[np.isfinite(along)]):
-                low, high = min(low, along.min()), max(high, along.max())
+                distances = w if role["perspective"] else z / w * role["scale"] + role["origin"]
+            if len(distances := distances[np.isfinite(distances)]):
+                low, high = min(low, distances.min()), max(high, distances.max())
         return (float(low), float(high)) if low <= high else None
-
-    @cached_property
-    def cut_away(self) -> Rows:
-        """The fragments that would be seen if the planes did not cut."""
-        whole = self.cpu.render(_with_ties_passing(self.scene, clamp=True))
-        cut = self.cpu.render(_with_ties_passing(self.scene))
-        differs = ((whole.step != cut.step) | (whole.primitive != cut.primitive)) & (whole.step >= 0)
-        # Clipping rounds differently, which is enough to change who wins a fight.
-        differs.reshape(-1)[self.replay.z_fights["pixel"]] = False
-        meetings = np.zeros(np.count_nonzero(differs), FRAGMENT_PAIR)
-        meetings["first"] = whole.step[differs].astype(np.int64) << 32 | whole.primitive[differs]
-        meetings["second"], meetings["pixel"] = -1, np.flatnonzero(differs)
-        return meetings
 
 
 def _with_ties_passing(scene: Scene, **changes: bool) -> Scene:

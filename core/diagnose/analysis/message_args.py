@@ -1,121 +1,146 @@
-"""A trouble in numbers, with the phrases that the causes' words are made of."""
+"""The names, figures and phrases that a cause's message is built from."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...scene import Origin
 from ..exact.precision import step_at
-from ..formatting import CLIP_UNITS, format_length, named
+from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
 from .diagnostic import Diagnostic
-from .fragment_pairs import Rows, picked, sampled
+from .fragment_pairs import Metrics, Pairs, make_tags, primitive_of, select, step_of, subsample
 from .frame_analysis import FrameAnalysis
+
+_NO_GAP = 0.01
+"""A gap under this fraction of the coplanar tolerance is float64 noise, and is reported as 0."""
+_SAFE_MARGINS = 2.5
+"""Twice the margin holds for 99.9% of fragments (docs/diagnosis.md). A quarter more allows for other views."""
 
 
 class MessageArgs:
+    """Lengths are in scene units, and None where they could not be measured."""
+
     distance: float | None = None
     gap: float | None = None
     buffer_step: float | None = None
+    """The buffer's resolution at that distance."""
     safe_gap: float | None = None
-    lost = 0.0
-    """The float32 error of the two surfaces, as a distance."""
+    float32_error = 0.0
+    """How far rounding may move the two surfaces against each other."""
 
-    def __init__(self, seen: FrameAnalysis, trouble: Diagnostic, *, with_steps: bool) -> None:
-        """`with_steps` says that the buffer's resolution has a meaning here."""
-        self.seen, self.trouble = seen, trouble
-        self.victim, self.culprit = named(seen.scene, trouble.victim) if seen.is_draw(trouble.victim) else "", ""
-        self.pixel = seen.scene.framebuffer.size[0] // 2, seen.scene.framebuffer.size[1] // 2
+    def __init__(self, analysis: FrameAnalysis, diagnostic: Diagnostic, *, with_resolution: bool) -> None:
+        """`with_resolution` says whether the buffer's resolution has a meaning under this cause."""
+        self.analysis, self.diagnostic, self.scene = analysis, diagnostic, analysis.scene
+        self.victim = name_step(self.scene, diagnostic.victim) if analysis.is_draw(diagnostic.victim) else ""
+        self.culprit = ""
+        """Both names are quoted, or empty if the step is no draw."""
+        width, height = self.scene.framebuffer.size
+        self.pixel = width // 2, height // 2
         with np.errstate(all="ignore"):
-            if len(trouble.meetings) and (rows := self._measure()) is not None and with_steps:
-                self._measure_steps(rows)
+            if len(diagnostic.pairs) and (metrics := self._measure_surfaces()) is not None and with_resolution:
+                self._measure_resolution(metrics)
 
-    def size(self, value: float | None) -> str:
-        seen = self.seen
-        return (
-            format_length(value, seen.scene.unit if self.trouble.victim in seen.projections.of else CLIP_UNITS)
-            if value
-            else "0"
-        )
+    def length(self, value: float | None) -> str:
+        return format_length(value, self.scene.unit if self._has_projection else CLIP_UNITS) if value else "0"
 
     @property
     def func(self) -> str:
-        return self.seen.draw(self.trouble.victim).state.func.gl_name
+        """The victim's depth func."""
+        return self.analysis.draw(self.diagnostic.victim).state.func.gl_name
 
     @property
-    def ahead(self) -> str:
-        return f"{self.victim} is {self.size(self.gap)} in front of {self.culprit}"
+    def is_in_front(self) -> str:
+        """The start of a sentence."""
+        return capitalise(f"{self.victim} is {self.length(self.gap)} in front of {self.culprit}")
 
     @property
-    def step(self) -> str:
-        where = f"at {self.size(self.distance)}" if self.trouble.victim in self.seen.projections.of else "at that depth"
-        return f"{where} this buffer's resolution is {self.size(self.buffer_step)}"
+    def resolution(self) -> str:
+        """A clause."""
+        where = f"at {self.length(self.distance)}" if self._has_projection else "at that depth"
+        return f"{where} this depth buffer's resolution is {self.length(self.buffer_step)}"
 
     @property
-    def safe(self) -> str:
-        return f"A gap of {self.size(self.safe_gap)} would be safe."
+    def gap_and_resolution(self) -> str:
+        return f"The gap is {self.length(self.gap)}, and {self.resolution}."
 
-    def shortfall(self) -> str:
-        """The gap set against the buffer's resolution, where the step is the coarser."""
-        if not self.seen.is_draw(self.trouble.culprit):
-            return f"{self.victim} rounds to the cleared depth and is rejected: {self.step}."
+    @property
+    def safe_gap_advice(self) -> str:
+        return f"A gap of {self.length(self.safe_gap)} would be safe."
+
+    def too_little_precision(self) -> str:
+        """Sentences that set the gap against the buffer's resolution."""
+        if not self.analysis.is_draw(self.diagnostic.culprit):
+            return capitalise(f"{self.victim} rounds to the cleared depth and is rejected: {self.resolution}.")
         if not np.isfinite(self.buffer_step or 0):
-            return f"{self.ahead}, but at {self.size(self.distance)} this buffer cannot tell any two distances apart."
-        noisy = (self.gap or 0) > (self.buffer_step or 0) / 2
-        noise = f", and float32 rounding adds {self.size(self.lost)}" * noisy
-        return f"{self.ahead}, but {self.step}{noise}. {self.safe}" + " No pixel is wrong yet." * self.trouble.holds
+            distance = self.length(self.distance)
+            return f"{self.is_in_front}, but at {distance} this depth buffer cannot tell any two distances apart."
+        fact = f"{self.is_in_front}, but {self.resolution}"
+        if (self.gap or 0) > (self.buffer_step or 0) / 2:
+            fact += f", and float32 rounding adds {self.length(self.float32_error)}"
+        return f"{fact}. {self.safe_gap_advice}{' No pixel is wrong yet.' if self.diagnostic.holds_so_far else ''}"
 
-    def _measure(self) -> Rows | None:
-        seen, trouble, scene = self.seen, self.trouble, self.seen.scene
-        meetings = sampled(trouble.members[0].meetings, 2000)
+    @property
+    def _has_projection(self) -> bool:
+        return self.diagnostic.victim in self.analysis.projections.of
 
-        # A good pixel is one that the victim loses, in the thick of the others.
-        y, x = np.divmod(meetings["pixel"], scene.framebuffer.size[0])
-        shown = seen.frame.step[y, x].astype(np.int64) << 32 | seen.frame.primitive[y, x]
-        best = int(np.argmin(np.hypot(x - np.median(x), y - np.median(y)) + 1e6 * (shown == meetings["first"])))
-        self.pixel, tags = (int(x[best]), int(y[best])), (int(meetings["first"][best]), int(meetings["second"][best]))
-        if not seen.is_draw(trouble.victim) or tags[0] < 0 or not seen.is_draw(tags[0] >> 32):
+    def _choose_example(self, pairs: Pairs) -> tuple[int, int]:
+        """Set `pixel` to one that the victim loses, in the middle of the others. Return the two tags there."""
+        frame = self.analysis.frame
+        y, x = np.divmod(pairs["pixel"], self.scene.framebuffer.size[0])
+        victim_wins = make_tags(frame.step[y, x], frame.primitive[y, x]) == pairs["first"]
+        best = int(np.argmin(np.hypot(x - np.median(x), y - np.median(y)) + 1e6 * victim_wins))
+        self.pixel = int(x[best]), int(y[best])
+        return int(pairs["first"][best]), int(pairs["second"][best])
+
+    def _measure_surfaces(self) -> Metrics | None:
+        analysis, victim, culprit = self.analysis, self.diagnostic.victim, self.diagnostic.culprit
+        pairs = subsample(self.diagnostic.members[0].pairs, 2000)
+        first, second = self._choose_example(pairs)
+        if not (analysis.is_draw(victim) and analysis.is_draw(step_of(first))):
             return None
 
-        with_faces = scene.origin is Origin.MODEL or trouble.victim == trouble.culprit
-        faces = {tag >> 32: tag & 0xFFFFFFFF for tag in tags if with_faces}
-        self.victim = named(
-            scene, trouble.victim, tags[0] & 0xFFFFFFFF if faces and tags[0] >> 32 == trouble.victim else None
-        )
-        self.culprit = (
-            named(scene, trouble.culprit, faces.get(trouble.culprit)) if seen.is_draw(trouble.culprit) else ""
-        )
-        # The figures are those of what is named: two faces, or else two whole steps.
-        these = (meetings["first"] == tags[0]) & (meetings["second"] == tags[1])
-        rows = seen.measure(picked(meetings, these if with_faces else meetings["first"] >> 32 == tags[0] >> 32))
-        self.distance = _finite(np.median(rows["distance"]))
-        if self.culprit:
-            gap = np.median(np.abs(rows["gap"]))
-            self.gap = 0.0 if gap <= 0.01 * np.median(rows["coplanar_tolerance"]) else _finite(gap)
-        return None if self.distance is None else rows
-
-    def _measure_steps(self, rows: Rows) -> None:
-        seen, trouble, scene = self.seen, self.trouble, self.seen.scene
-        # Window depth per scene unit turns margins into distances.
-        draw, projection, role = (
-            seen.draw(trouble.victim),
-            seen.projections.of.get(trouble.victim),
-            seen.roles[trouble.victim],
-        )
-        clip, (low, high) = scene.clip_of(draw.state), draw.state.range
-        rate = np.full(len(rows), abs(high - low) / (1 - clip.bottom))
-        if log_far := scene.log_far(draw.state):
-            rate = 1 / (math.log1p(log_far) * (1 + rows["distance"].astype(np.float64)))
-        elif projection and role["perspective"]:
-            terms = projection.depth_terms(scene.framebuffer.clip if projection is scene.camera else clip)
-            rate *= abs(terms[1]) / rows["distance"].astype(np.float64) ** 2
+        # In a model, or within one draw, the message names two faces, and the figures are those of these faces.
+        if self.scene.origin is Origin.MODEL or victim == culprit:
+            victim_face = primitive_of(first) if step_of(first) == victim else None
+            culprit_face = {step_of(tag): primitive_of(tag) for tag in (first, second)}.get(culprit)
+            named = (pairs["first"] == first) & (pairs["second"] == second)
         else:
-            rate /= abs(role["scale"])
-        step = float(np.median(rows["spacing"] / rate))
-        if projection and clip is scene.framebuffer.clip:
-            step = step_at(projection, scene.framebuffer, self.distance or 0, draw.state.range, log_far)
-        safe = max(2.5 * float(np.percentile((rows["margin"] + rows["sampling"]) / rate, 99)), 2 * step)
-        self.buffer_step, self.safe_gap = step, max(safe, 2 * float(rows["coplanar_tolerance"].max()))
-        self.lost = float(np.median(rows["error"] / rate))
+            victim_face = culprit_face = None
+            named = step_of(pairs["first"]) == step_of(first)
+        metrics = analysis.measure(select(pairs, named))
+        self.victim, self.distance = name_step(self.scene, victim, victim_face), _finite(np.median(metrics["distance"]))
+        if analysis.is_draw(culprit):
+            self.culprit = name_step(self.scene, culprit, culprit_face)
+            gap = np.median(np.abs(metrics["gap"]))
+            self.gap = 0.0 if gap <= _NO_GAP * np.median(metrics["coplanar_tolerance"]) else _finite(gap)
+        return None if self.distance is None else metrics
+
+    def _measure_resolution(self, metrics: Metrics) -> None:
+        scene, victim = self.scene, self.diagnostic.victim
+        state, projection = self.analysis.draw(victim).state, self.analysis.projections.of.get(victim)
+        depth_per_unit = self._depth_per_unit(metrics["distance"].astype(np.float64))
+        if projection and scene.clip_of(state) is scene.framebuffer.clip:
+            step = step_at(projection, scene.framebuffer, self.distance or 0, state.range, scene.log_far(state))
+        else:
+            step = float(np.median(metrics["spacing"] / depth_per_unit))
+        margin = float(np.percentile((metrics["margin"] + metrics["sampling"]) / depth_per_unit, 99))
+        self.buffer_step = step
+        self.safe_gap = max(_SAFE_MARGINS * margin, 2 * step, 2 * float(metrics["coplanar_tolerance"].max()))
+        self.float32_error = float(np.median(metrics["error"] / depth_per_unit))
+
+    def _depth_per_unit(self, distances: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How much the victim's window depth changes per scene unit, at those distances."""
+        scene, victim = self.scene, self.diagnostic.victim
+        state, role = self.analysis.draw(victim).state, self.analysis.roles[victim]
+        if log_far := scene.log_far(state):
+            return 1 / (math.log1p(log_far) * (1 + distances))
+        clip, projection = scene.clip_of(state), self.analysis.projections.of.get(victim)
+        depth_per_ndc = np.full(len(distances), abs(state.range[1] - state.range[0]) / (1 - clip.bottom))
+        if projection and role["perspective"]:
+            _, b = projection.depth_terms(scene.framebuffer.clip if projection is scene.camera else clip)
+            return depth_per_ndc * (abs(b) / distances**2)
+        return depth_per_ndc / abs(role["scale"])
 
 
 def _finite(value: float | np.floating) -> float | None:

@@ -1,169 +1,134 @@
-"""What a draw's geometry says it is: a flat layer, a sky, or a solid whose near faces are culled."""
+"""Recognises what a draw is from its geometry: a flat layer, a backdrop or a sky.
 
-from collections.abc import Iterator
+The tolerances here are conventions. Each lies well between the shapes that it must tell apart, as its comment says.
+"""
+
 from functools import cached_property
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scene import Draw, Scene
-from ...scene.mesh import Mesh, Mode
-from ...scene.state import Cull, Winding
+from ...scene import Scene
 from ..exact.projections import clip_positions
 
 Points = NDArray[np.float64]
-_SAMPLES, _FEW_FACES = 2048, 12
-_volumes: WeakKeyDictionary[Mesh, tuple[Any, int]] = WeakKeyDictionary()
+
+_SAMPLED_VERTICES = 2048
+_ONE_DEPTH = 1e-7
+"""Clip z values within one float32 step of each other, for values near 1."""
+_VIEW_EDGE = 0.95
+"""A draw that reaches this far in normalized device coordinates fills the view, even if it is inset by some pixels."""
+_CENTRED = 0.04
+"""The relative error allowed in a sky's radius or centre. A sky that follows the camera has none; a room has more."""
+_CUBE_FACE_COSINES, _COSINE_TOLERANCE = (-1 / 3, 1 / 3, 1 / 3), 0.03
+"""From a cube's centre, the cosines between one corner of a face and the other three, within about two degrees."""
+_EQUAL_VARIANCES = 1.05
+"""A cube or a sphere has equal variance along every axis. This allows sides that differ by 2.5%."""
+_SPHERE_RADIUS = 0.06
+"""The spread of a sphere's radii about the centre of its bounding box, which is a little off in a coarse mesh."""
+_CUBE_CORNERS = 8
 
 
 class Shapes:
     def __init__(self, scene: Scene, roles: NDArray[Any]) -> None:
-        self._scene, self._roles, self._draws = scene, roles, dict(scene.draws())
-        self._clips: dict[int, Points] = {}
+        self.scene, self.roles, self.draws = scene, roles, dict(scene.draws())
+        self._clip_samples: dict[int, Points] = {}
 
-    def clip(self, number: int) -> Points:
-        """Some of the draw's vertices, spread over it."""
-        if number not in self._clips:
-            mesh = self._draws[number].mesh
-            used = np.unique(mesh.indices.reshape(-1)[:: (mesh.indices.size // _SAMPLES) | 1])
-            points = clip_positions(self._scene, number, mesh.positions[used])
-            self._clips[number] = points[np.isfinite(points).all(axis=1)]
-        return self._clips[number]
+    def clip_sample(self, number: int) -> Points:
+        """The clip coordinates of some of the draw's vertices, spread over it."""
+        if number not in self._clip_samples:
+            mesh = self.draws[number].mesh
+            used = np.unique(mesh.indices.reshape(-1)[:: (mesh.indices.size // _SAMPLED_VERTICES) | 1])
+            points = clip_positions(self.scene, number, mesh.positions[used])
+            self._clip_samples[number] = points[np.isfinite(points).all(axis=1)]
+        return self._clip_samples[number]
 
-    @cached_property
-    def flat(self) -> dict[int, float]:
-        """The draws with no perspective that lie at one clip z, and that z."""
-        found = {}
-        for number in self._draws:
-            points = np.zeros((0, 4)) if self._roles[number]["perspective"] else self.clip(number)
-            if len(points) and (points[:, 3] == 1).all() and np.ptp(points[:, 2]) < 1e-7:
-                found[number] = float(points[0, 2])
-        return found
+    def clip_to_view(self, number: int) -> Points:
+        """A 3×4 matrix from clip coordinates to a right-handed space whose z points at the eye."""
+        role = self.roles[number]
+        towards_eye = (0, 0, 0, -1) if role["perspective"] else (0, 0, -np.sign(role["scale"]), 0)
+        return np.array([(1, 0, 0, 0), (0, 1, 0, 0), towards_eye], float)
 
-    def fills_the_view(self, number: int) -> bool:
-        x, y, _, w = self.clip(number).T
-        return bool(len(w) and (w > 0).all() and all((it / w).min() < -0.95 and (it / w).max() > 0.95 for it in (x, y)))
-
-    def from_the_eye(self, number: int) -> Points:
-        """For a draw in perspective. Without a camera the field of view is not known, and is taken to be 90°."""
-        camera, framebuffer = self._scene.camera, self._scene.framebuffer
-        scales = camera.projection(framebuffer.aspect, framebuffer.clip).diagonal()[:2] if camera else (1, 1)
-        return self.clip(number)[:, [0, 1, 3]] / (*scales, 1)
-
-    def skies(self, numbers: list[int]) -> list[int]:
-        """Those that stand around the eye as a sky does: a cube, its faces, a sphere or a dome. A room does not."""
-        camera = self._scene.camera
-        known = camera is not None and (camera.fov, camera.aspect) != (90, 1)
-        whole, faces = [], []
-        for number in numbers:
-            if len(points := np.unique(self.from_the_eye(number), axis=0)) < 4:
-                continue
-            reach = np.linalg.norm(points, axis=1)
-            level = np.ptp(reach) < 0.04 * reach.max()
-            if len(points) == 4:
-                cosines = np.sort(points[1:] @ points[0]) / reach[0] ** 2
-                faces += [number] * bool(level and np.allclose(cosines, (-1 / 3, 1 / 3, 1 / 3), atol=0.03))
-            elif points[:, 2].min() < 0 < points[:, 2].max():
-                low, high = points.min(axis=0), points.max(axis=0)
-                centred = (np.abs(low + high) < 0.04 * (high - low)).all()
-                spreads = [1.0] if known else np.tan(np.radians(np.arange(10, 65, 0.5)))
-                aspect = 1.0 if known else self._scene.framebuffer.aspect
-                views = (points * (aspect * spread, spread, 1) for spread in spreads)
-                whole += [number] * bool((level and len(points) > 8) or (centred and any(map(is_round, views))))
-        return whole + faces * (len(faces) > 1)
-
-    def encloses_the_eye(self, number: int) -> bool:
-        """As a cube or a sphere that stays behind when the eye moves, with the eye in its inner half."""
-        points = np.unique(self.from_the_eye(number), axis=0)
-        if len(points) < 8 or not points[:, 2].min() < 0 < points[:, 2].max() or not is_round(points):
-            return False
-        middle = (points.min(axis=0) + points.max(axis=0)) / 2
-        return bool(np.linalg.norm(middle) < 0.5 * np.linalg.norm(points - middle, axis=1).max() / np.sqrt(3))
-
-    def box(self, numbers: list[int]) -> Points:
-        """The corners of a box around those draws, in the space of `_to_view`."""
-        points = np.concatenate([self.clip(number) @ self._to_view(number).T for number in numbers])
+    def bounding_box(self, numbers: list[int]) -> Points:
+        """The lowest and the highest corner, in the space of `clip_to_view`."""
+        points = np.concatenate([self.clip_sample(number) @ self.clip_to_view(number).T for number in numbers])
         return np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])
 
-    def _to_view(self, number: int) -> Points:
-        """From clip coordinates to x, y and towards the eye, which is right-handed."""
-        role = self._roles[number]
-        towards = (0, 0, 0, -1) if role["perspective"] else (0, 0, -np.sign(role["scale"]), 0)
-        return np.array([(1, 0, 0, 0), (0, 1, 0, 0), towards], float)
+    @cached_property
+    def flat_layers(self) -> dict[int, float]:
+        """The clip z of each draw that has no perspective and lies at a single depth."""
+        layers = {}
+        for number in self.draws:
+            points = np.zeros((0, 4)) if self.roles[number]["perspective"] else self.clip_sample(number)
+            if len(points) and (points[:, 3] == 1).all() and np.ptp(points[:, 2]) < _ONE_DEPTH:
+                layers[number] = float(points[0, 2])
+        return layers
 
-    def inside_out(self, numbers: list[int]) -> list[list[int]]:
-        """Solids in front of the eye whose far faces are those that are kept."""
-        found = []
-        for solid, outward in self.solids(numbers):
-            state = self._draws[solid[0]].state
-            keeps_ccw = (state.cull is Cull.BACK) == (state.front is Winding.CCW)
-            if outward == (-1 if keeps_ccw else 1) and all((self.clip(it)[:, 3] > 0).all() for it in solid):
-                found.append(solid)
-        return found
+    def fills_the_view(self, number: int) -> bool:
+        x, y, _, w = self.clip_sample(number).T
+        if not (len(w) and (w > 0).all()):
+            return False
+        return all(ndc.min() < -_VIEW_EDGE and ndc.max() > _VIEW_EDGE for ndc in (x / w, y / w))
 
-    def solids(self, numbers: list[int]) -> Iterator[tuple[list[int], int]]:
-        """Those that are culled, each with 1 if it is wound counter-clockwise. One may be drawn face by face."""
-        runs: list[list[int]] = []
+    def skies(self, numbers: list[int]) -> list[int]:
+        """Those of the draws that are centred on the eye: a cube, its separate faces, a sphere or a dome."""
+        whole, faces = [], []
         for number in numbers:
-            draw = self._draws[number]
-            if draw.mesh.mode is not Mode.TRIANGLES or draw.state.cull not in (Cull.BACK, Cull.FRONT):
-                continue
-            if outward := self._own_outward(number, draw):
-                yield [number], outward
-            elif 0 < len(draw.mesh) <= _FEW_FACES:
-                follows = runs and runs[-1][-1] == number - 1 and self._draws[number - 1].state == draw.state
-                runs[-1].append(number) if follows else runs.append([number])
-        for run in filter(lambda it: len(it) >= 4, runs):
-            corners = list(map(self._corners, run))
-            normals = np.array([_normals(it).sum(axis=0) for it in corners])
-            sums = np.cumsum([np.zeros(4), *np.column_stack([normals, np.linalg.norm(normals, axis=1)])], axis=0)
-            start = 0
-            while start < len(run):
-                parts = sums[start + 4 : start + _FEW_FACES + 1] - sums[start]
-                ends = start + 4 + np.flatnonzero(np.linalg.norm(parts[:, :3], axis=1) < 1e-3 * parts[:, 3])
-                # Four sides of a box close too, so six are preferred.
-                end = int(min(ends, key=lambda it: abs(it - start - 6), default=start + 1))
-                if end > start + 1 and (outward := _outward(np.concatenate(corners[start:end]))):
-                    yield run[start:end], outward
-                start = end
+            points = self._view_points(number)
+            if len(points) == 4 and _is_cube_face(points):
+                faces.append(number)
+            elif len(points) > 4 and _extends_behind_the_eye(points) and self._is_whole_sky(points):
+                whole.append(number)
+        return whole + (faces if len(faces) > 1 else [])
 
-    def _corners(self, number: int) -> Points:
-        mesh = self._draws[number].mesh
-        return (clip_positions(self._scene, number, mesh.positions) @ self._to_view(number).T)[mesh.indices]
+    def encloses_the_eye(self, number: int) -> bool:
+        """Whether the eye is in the inner half of a cube or a sphere, as in a sky that does not follow the camera."""
+        points = self._view_points(number)
+        if len(points) < _CUBE_CORNERS or not _extends_behind_the_eye(points) or not _is_cube_or_sphere(points):
+            return False
+        centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        half_side = np.linalg.norm(points - centre, axis=1).max() / np.sqrt(3)
+        return bool(np.linalg.norm(centre) < half_side / 2)
 
-    def _own_outward(self, number: int, draw: Draw) -> int:
-        mesh = draw.mesh
-        model, view, projection = self._scene.exact_matrices[number]
-        to_view = self._to_view(number) @ projection @ view @ model
-        # Of clip coordinates, three span the space.
-        key = (0, 1, 3 if mesh.positions.shape[1] == 4 and self._roles[number]["perspective"] else 2)
-        if _volumes.get(mesh, (None,))[0] != key:
-            _volumes[mesh] = key, _outward(mesh.positions[:, key][mesh.indices])
-        return _volumes[mesh][1] * int(np.nan_to_num(np.sign(np.linalg.det(to_view[:, key]))))
+    def _view_points(self, number: int) -> Points:
+        """The distinct vertices of a draw in perspective. With no camera, the field of view is taken to be 90°."""
+        camera, framebuffer = self.scene.camera, self.scene.framebuffer
+        scales = camera.projection(framebuffer.aspect, framebuffer.clip).diagonal()[:2] if camera else (1, 1)
+        return np.unique(self.clip_sample(number)[:, [0, 1, 3]] / (*scales, 1), axis=0)
 
-
-def is_round(points: Points) -> bool:
-    """A cube or a sphere, and no other box."""
-    low, _, high = np.linalg.eigvalsh(np.cov(points.T))
-    if len(points) <= 8:
-        return bool(high < 1.05 * low)
-    reach = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
-    return bool(high < 1.05 * low or np.ptp(reach) < 0.06 * reach.max())
+    def _is_whole_sky(self, points: Points) -> bool:
+        if len(points) > _CUBE_CORNERS and _are_equidistant(points):
+            return True
+        low, high = points.min(axis=0), points.max(axis=0)
+        if not (np.abs(low + high) < _CENTRED * (high - low)).all():
+            return False
+        camera = self.scene.camera
+        if camera is not None and (camera.fov, camera.aspect) != (90, 1):
+            return _is_cube_or_sphere(points)
+        # The field of view is not known, so try each from 20° to 130°.
+        tangents, aspect = np.tan(np.radians(np.arange(10, 65, 0.5))), self.scene.framebuffer.aspect
+        return any(_is_cube_or_sphere(points * (aspect * tangent, tangent, 1)) for tangent in tangents)
 
 
-def _normals(corners: Points) -> Points:
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+def _extends_behind_the_eye(points: Points) -> bool:
+    return bool(points[:, 2].min() < 0 < points[:, 2].max())
 
 
-def _outward(corners: Points) -> int:
-    """1 if the triangles close around a volume counter-clockwise, -1 if clockwise, and 0 if they are no solid."""
-    if len(corners) < 4:
-        return 0
-    corners = corners - corners[:, 0].mean(axis=0)
-    normals = _normals(corners)
-    cones = np.einsum("ij,ij->i", normals, corners[:, 0])
-    area, volume = np.linalg.norm(normals, axis=1).sum(), cones.sum()
-    closed = np.linalg.norm(normals.sum(axis=0)) < 0.05 * area
-    return int(np.sign(volume)) if closed and abs(volume) > max(0.2 * np.abs(cones).sum(), 1e-4 * area**1.5) else 0
+def _are_equidistant(points: Points) -> bool:
+    radii = np.linalg.norm(points, axis=1)
+    return bool(np.ptp(radii) < _CENTRED * radii.max())
+
+
+def _is_cube_face(points: Points) -> bool:
+    cosines = np.sort(points[1:] @ points[0]) / np.linalg.norm(points[0]) ** 2
+    return _are_equidistant(points) and np.allclose(cosines, _CUBE_FACE_COSINES, atol=_COSINE_TOLERANCE)
+
+
+def _is_cube_or_sphere(points: Points) -> bool:
+    """Any other box is taken to be a room."""
+    smallest, _, largest = np.linalg.eigvalsh(np.cov(points.T))
+    if largest < _EQUAL_VARIANCES * smallest:
+        return True
+    radii = np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1)
+    return len(points) > _CUBE_CORNERS and bool(np.ptp(radii) < _SPHERE_RADIUS * radii.max())

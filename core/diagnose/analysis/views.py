@@ -1,4 +1,4 @@
-"""The same scene, seen a little differently: to show flicker, and to try a fix on more than one picture."""
+"""Slightly different views of a scene: to make z-fighting flicker, and to verify a fix on more than one picture."""
 
 import math
 from dataclasses import replace
@@ -7,73 +7,74 @@ import numpy as np
 
 from ...scene import Draw, Scene
 from ...scene.matrices import vec3
-from ..exact.projections import in_clip_space, projections_of, with_projection
+from ..exact.projections import projections_of, transform_clip_space, with_projection
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-"""Multiples of it never repeat, and neighbours are far apart."""
+"""Its multiples never repeat, and consecutive ones point in very different directions."""
+_JITTER_PIXELS = 0.25
+_OFFSET_RADIANS = 0.02
+"""About one degree: a dozen pixels in a usual view, which changes all rounding and little of what is visible."""
+_OFFSET_NDC = 0.013
+"""The same for a scene with no camera. It is no whole number of pixels at the usual sizes."""
 
 
 def jitter_camera(scene: Scene, phase: int) -> Scene:
-    """The scene with its camera shaken by less than a pixel: fights flicker, and all else holds still.
+    """Move the camera by less than a pixel, so that z-fights flicker while everything else holds still.
 
-    Phase 0 is the scene itself. A scene with no camera is shaken in clip space.
+    Phase 0 is the scene itself. A scene with no camera is shifted in clip space.
     """
     if phase == 0:
         return scene
     angle, (width, height) = phase * _GOLDEN_ANGLE, scene.framebuffer.size
-    shaken = perturb_near(scene, 0.003 + 0.002 * math.sin(3 * angle))
-    if _all_use_the_camera(scene):
-        assert scene.camera
-        return _orbited(shaken, angle, 0.25 * math.radians(scene.camera.fov) / height, math.inf)
-    return _shifted(shaken, 0.5 * math.cos(angle) / width, 0.5 * math.sin(angle) / height)
-
-
-def perturb_near(scene: Scene, part: float) -> Scene:
-    """The near plane moved towards the eye by that part of its distance. Coverage stays, and rounding changes."""
-    projections = projections_of(scene)
-    if (projection := projections.main) is None or not (projection.orthographic or projection.near > 0):
-        return scene
-    return with_projection(
-        scene,
-        projections,
-        near=projection.near
-        - part * (projection.far - projection.near if projection.orthographic else projection.near),
+    perturbed = perturb_near(scene, 0.003 + 0.002 * math.sin(3 * angle))
+    if scene.camera and _all_use_the_camera(scene):
+        return _orbit(perturbed, angle, _JITTER_PIXELS * math.radians(scene.camera.fov) / height, math.inf)
+    return _shift(
+        perturbed, 2 * _JITTER_PIXELS * math.cos(angle) / width, 2 * _JITTER_PIXELS * math.sin(angle) / height
     )
 
 
-def offset_view(scene: Scene, number: int, clearance: float) -> Scene:
-    """The view from a step to one side. `clearance` is the distance to the nearest surface; view 0 is the scene's."""
-    if number == 0:
+def perturb_near(scene: Scene, fraction: float) -> Scene:
+    """Move the near plane towards the eye by a fraction of its distance. Coverage stays, and all rounding changes."""
+    projections = projections_of(scene)
+    main = projections.main
+    if main is None or not (main.orthographic or main.near > 0):
         return scene
-    angle = number * _GOLDEN_ANGLE
-    if _all_use_the_camera(scene):
-        return _orbited(perturb_near(scene, 0.002 * number), angle, 0.02, 0.02 * clearance)
-    return _shifted(perturb_near(scene, 0.002 * number), 0.013 * math.cos(angle), 0.013 * math.sin(angle))
+    distance = main.far - main.near if main.orthographic else main.near
+    return with_projection(scene, projections, near=main.near - fraction * distance)
+
+
+def offset_view(scene: Scene, index: int, clearance: float) -> Scene:
+    """The view from a little to one side. View 0 is the scene's own. `clearance` is the nearest surface's distance."""
+    if index == 0:
+        return scene
+    angle, perturbed = index * _GOLDEN_ANGLE, perturb_near(scene, 0.002 * index)
+    if scene.camera and _all_use_the_camera(scene):
+        return _orbit(perturbed, angle, _OFFSET_RADIANS, _OFFSET_RADIANS * clearance)
+    return _shift(perturbed, _OFFSET_NDC * math.cos(angle), _OFFSET_NDC * math.sin(angle))
 
 
 def _all_use_the_camera(scene: Scene) -> bool:
-    return scene.camera is not None and all(draw.projection is None for _, draw in scene.draws())
+    return all(draw.projection is None for _, draw in scene.draws())
 
 
-def _orbited(scene: Scene, towards: float, radians: float, longest: float) -> Scene:
-    """The eye moved about the target, by no more than `longest`."""
+def _orbit(scene: Scene, heading: float, radians: float, max_distance: float) -> Scene:
+    """Move the eye around the target. `heading` is the direction on the screen."""
     camera = scene.camera
     assert camera
-    side, up, _ = camera.view()[:3, :3]
-    distance = math.dist(camera.eye, camera.target)
-    stride = min(radians * distance, longest)
-    if camera.height is not None:
-        stride = radians * min(distance, camera.height)
-    moved = scene.with_camera(eye=vec3(camera.eye + stride * (math.cos(towards) * side + math.sin(towards) * up)))
+    right, up, _ = camera.view()[:3, :3]
+    radius = math.dist(camera.eye, camera.target)
+    distance = min(radians * radius, max_distance) if camera.height is None else radians * min(radius, camera.height)
+    moved = scene.with_camera(eye=vec3(camera.eye + distance * (math.cos(heading) * right + math.sin(heading) * up)))
     return moved.with_camera(up=vec3(up))
 
 
-def _shifted(scene: Scene, dx: float, dy: float) -> Scene:
-    """Every draw moved alike across the screen, in normalized device coordinates."""
+def _shift(scene: Scene, dx: float, dy: float) -> Scene:
+    """Move every draw across the screen by the same amount, in normalized device coordinates."""
     shift = np.eye(4)
     shift[:2, 3] = dx, dy
     steps = tuple(
-        in_clip_space(step, shift) if isinstance(step, Draw) and (step.projection or not scene.camera) else step
+        transform_clip_space(step, shift) if isinstance(step, Draw) and (step.projection or not scene.camera) else step
         for step in scene.steps
     )
     camera = scene.camera and replace(scene.camera, shift=(scene.camera.shift[0] - dx, scene.camera.shift[1] - dy))

@@ -1,11 +1,16 @@
-"""One file for each cause. `findings.Cause` lists them: CLEAR_MASKED is the class ClearMasked of `clear_masked`."""
+"""One file for each cause. The member CLEAR_MASKED of `Cause` is the class `ClearMasked` in `clear_masked.py`."""
 
 from importlib import import_module
 
 from ...results.findings import Cause
-from .rule import Rule
+from .rule import LiveRule, ReplayRule, Rule
 
-RULES: dict[Cause, Rule] = {
-    cause: getattr(import_module(f".{cause.name.lower()}", __name__), cause.name.title().replace("_", ""))(cause)
-    for cause in Cause
-}
+
+def _load_rule(cause: Cause) -> Rule:
+    module = import_module(f".{cause.name.lower()}", __name__)
+    return getattr(module, cause.name.title().replace("_", ""))(cause)
+
+
+RULES = {cause: _load_rule(cause) for cause in Cause}
+REPLAY_RULES = {cause: rule for cause, rule in RULES.items() if isinstance(rule, ReplayRule)}
+LIVE_RULES = {cause: rule for cause, rule in RULES.items() if isinstance(rule, LiveRule)}

@@ -1,65 +1,94 @@
 """A sky or a backdrop has a depth that hides what lies beyond it."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from ...results.edits import DrawFirst, SkipSteps
 from ...scene import Origin
-from ..analysis.fragment_pairs import picked
-from ..analysis.roles import OR_EQUAL, tests
-from ..fixes.edits import CandidateFix, arranged, setting, with_steps
-from ..formatting import listed
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.fragment_pairs import select, step_of
+from ..analysis.roles import OR_EQUAL, is_depth_tested
+from ..fixes.apply import apply_edits
+from ..fixes.candidate import set_state
+from ..formatting import list_steps
+from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
-_MUCH = 0.25
-"""Of a draw's pixels. Ground that only runs out beyond the sky loses less."""
+# These fractions are conventions. Each separates two kinds of scene that its comment names.
+_BACKGROUND_SHARE = 0.01
+"""A background fills at least this much of the picture. A smaller draw is an object."""
+_GROUND_SHARE, _GROUND_LOSS = 0.05, 0.01
+"""Ground fills at least that much of the picture, and loses that much of itself where it passes through a sky."""
+_SERIOUS_LOSS = 0.25
+"""It is an error if a draw loses this much of its pixels. Ground that merely extends past the sky loses less."""
 
 
-class BackgroundWritesDepth(Rule):
+class BackgroundWritesDepth(ReplayRule):
     stage = Stage.MASK
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        scene, shapes, perspective = seen.scene, seen.shapes, seen.roles["perspective"]
-        # Only what takes up a good part of the picture can be its background.
-        wide = [n for n in seen.tested if seen.visible[n] > 0.01 * seen.frame.step.size and not seen.draw(n).blended]
-        if scene.origin is Origin.MODEL or not wide or not perspective.any():
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        scene, perspective = analysis.scene, analysis.roles["perspective"]
+        if scene.origin is Origin.MODEL or not analysis.tested_draws or not perspective.any():
             return None
-        first = int(np.argmax(perspective))
-        backdrops = [
-            n for n in wide if n < first and seen.draw(n).state.mask and n in shapes.flat and shapes.fills_the_view(n)
+        visible = analysis.visible_pixels
+        large = [
+            number
+            for number in analysis.tested_draws
+            if visible[number] > _BACKGROUND_SHARE * analysis.frame.step.size and not analysis.draw(number).blended
         ]
-        around = [
-            n for n, draw in scene.draws() if perspective[n] and tests(draw) and (n in wide or len(draw.mesh) == 2)
-        ]
-        skies = [*backdrops, *shapes.skies(around)]
-        standing = [] if skies else [n for n in around if n in wide and shapes.encloses_the_eye(n)]
-        if not set(skies := skies or standing) & set(wide):
+        if not large:
             return None
-        beyond = [n for n in seen.tested if perspective[n] and n not in skies]
-        gained = seen.gained(with_steps(scene, {n: replace(scene.steps[n], hidden=True) for n in skies}), beyond)
-        gained = picked(gained, np.isin(gained["second"] >> 32, skies))
-        lost = np.bincount(gained["first"] >> 32, minlength=len(seen.visible))
-        # One that does not move with the eye may be a room, unless something runs on through it, as ground does.
-        pierced = ((lost > 0.01 * seen.visible) & (seen.visible > 0.05 * seen.frame.step.size)).any()
-        error = (lost > _MUCH * (lost + seen.visible)).any()
-        return self.shown_by(gained, error, at_fault=frozenset(skies)) if pierced or not standing else None
+        skies, may_be_a_room = _find_backgrounds(analysis, large)
+        if set(skies).isdisjoint(large):
+            return None
 
-    def tell(self, f: MessageArgs) -> str:
-        kind = "a backdrop" if f.trouble.culprit in f.seen.shapes.flat else "a sky around the eye"
-        verb = "writes a depth" if f.trouble.culprit < f.trouble.victim else "is tested at a depth"
-        return f"{f.culprit} is {kind}, but {verb} of its own. So it hides {f.victim}, which lies beyond that."
+        others = [number for number in analysis.tested_draws if perspective[number] and number not in skies]
+        hidden = analysis.changed_pixels(apply_edits(scene, [SkipSteps(tuple(skies))]).scene, others)
+        hidden = select(hidden, np.isin(step_of(hidden["second"]), skies))
+        lost = np.bincount(step_of(hidden["first"]), minlength=len(visible))
+        # Nothing passes through the walls of a room, but the ground passes through a sky.
+        is_pierced = ((lost > _GROUND_LOSS * visible) & (visible > _GROUND_SHARE * analysis.frame.step.size)).any()
+        if may_be_a_room and not is_pierced:
+            return None
+        is_serious = (lost > _SERIOUS_LOSS * (lost + visible)).any()
+        return self.from_changed_pixels(hidden, is_error=is_serious, at_fault=frozenset(skies))
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, skies, who = seen.scene, trouble.at_fault, listed(seen.scene, trouble.at_fault)
-        unwritten = setting(scene, skies, mask=False)
-        start = max((n + 1 for n, _ in scene.clears() if n < min(skies)), default=0)
-        if passed := [n for n in range(start, max(skies)) if n not in skies and seen.is_draw(n)]:
-            rest = [n for n in range(len(scene.steps)) if n not in skies]
-            order = [*rest[: rest.index(passed[0])], *sorted(skies), *rest[rest.index(passed[0]) :]]
-            summary = f"Draw {who} first, with the depth mask off"
-            yield arranged("draw-order", summary, scene, [(number, unwritten.steps[number]) for number in order])
+    def message(self, args: MessageArgs) -> str:
+        victim, culprit = args.diagnostic.victim, args.diagnostic.culprit
+        kind = "a backdrop" if culprit in args.analysis.shapes.flat_layers else "a sky around the eye"
+        mistake = "it writes depth" if culprit < victim else "it is tested at its real distance"
+        return f"{args.culprit} is {kind}, but {mistake}. So it hides {args.victim}, which lies beyond it."
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        scene, skies = analysis.scene, sorted(diagnostic.at_fault)
+        names, mask_off = list_steps(scene, skies), set_state(scene, skies, mask=False)
+        after_clear = max((number + 1 for number, _ in scene.clears() if number < skies[0]), default=0)
+        if earlier := [n for n in range(after_clear, skies[-1]) if n not in skies and analysis.is_draw(n)]:
+            edits = [*mask_off, DrawFirst(tuple(skies), before=earlier[0])]
+            yield CandidateFix.of("draw-order", f"Draw {names} first, with the depth mask off", scene, edits)
         else:
-            yield CandidateFix("depth-mask", f"Turn the depth mask off for {who}", unwritten)
-        end, func = float(seen.roles[trouble.victim]["depth_sign"] > 0), OR_EQUAL[seen.nearer_wins(trouble.victim)]
-        summary = f"Hold {who} at the far end of depth, with the range {end:g}…{end:g} and {func.gl_name}"
-        yield CandidateFix("depth-range", summary, setting(scene, skies, range=(end, end), func=func))
+            yield CandidateFix.of("depth-mask", f"Turn the depth mask off for {names}", scene, mask_off)
+
+        far, func = analysis.far_depth(diagnostic.victim), OR_EQUAL[analysis.func_for_nearer(diagnostic.victim)]
+        summary = f"Draw {names} at the far plane, with the depth range {far:g}…{far:g} and {func.gl_name}"
+        yield CandidateFix.of("depth-range", summary, scene, set_state(scene, skies, range=(far, far), func=func))
+
+
+def _find_backgrounds(analysis: FrameAnalysis, large: list[int]) -> tuple[list[int], bool]:
+    """Return the backdrops and skies, and whether they might be a room because they are not centred on the eye."""
+    shapes, perspective = analysis.shapes, analysis.roles["perspective"]
+    first_in_perspective = int(np.argmax(perspective))
+    backdrops = [
+        number
+        for number in large
+        if number < first_in_perspective
+        and analysis.draw(number).state.mask
+        and number in shapes.flat_layers
+        and shapes.fills_the_view(number)
+    ]
+    # A sky box that is drawn face by face has quads that are out of view.
+    possible_skies = [
+        number
+        for number, draw in analysis.scene.draws()
+        if perspective[number] and is_depth_tested(draw) and (number in large or len(draw.mesh) == 2)
+    ]
+    if backgrounds := [*backdrops, *shapes.skies(possible_skies)]:
+        return backgrounds, False
+    return [number for number in possible_skies if number in large and shapes.encloses_the_eye(number)], True

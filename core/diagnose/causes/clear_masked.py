@@ -1,35 +1,50 @@
-"""A clear did nothing, because the depth mask was off."""
+"""A clear does nothing, because the depth mask is off."""
 
 from ...scene.caveats import Caveat
-from ..analysis.conflicts import Fight, Rejection
-from ..fixes.edits import CandidateFix, setting
-from ..formatting import capitalised
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.conflicts import Rejected, ZFight
+from ..fixes.candidate import set_state
+from ..formatting import capitalise
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
 
-class ClearMasked(Rule):
-    stage, expects = Stage.MASK, (Caveat.LEFT_OVER,)
+class ClearMasked(ReplayRule):
+    stage = Stage.MASK
+    expected_caveats = (Caveat.LEFT_OVER,)
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if isinstance(it, Rejection | Fight):
-            seen = it.seen
-            holds_surfaces = seen.is_draw(it.culprit) or seen.loads_image(it.culprit)
-            held = None if holds_surfaces else seen.cleared_to(it.culprit)
-            # The last that would have wiped out what the culprit left in the buffer, had the mask let it.
-            for clear in reversed(seen.masked_clears):
-                if it.culprit < clear < it.victim and seen.cleared_to(clear) != held:
-                    return self.found(it, at_fault=frozenset([clear]))
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if not isinstance(conflict, Rejected | ZFight):
+            return None
+        analysis, culprit = conflict.analysis, conflict.culprit
+        holds_surfaces = analysis.is_draw(culprit) or analysis.loads_depth_image(culprit)
+        stored = None if holds_surfaces else analysis.clear_value(culprit)
+        # Blame the last clear that would have replaced the culprit's depth, had the mask allowed it.
+        for clear in reversed(analysis.masked_clears):
+            if culprit < clear < conflict.victim and analysis.clear_value(clear) != stored:
+                return self.from_conflict(conflict, at_fault=frozenset([clear]))
+        return None
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        if clears := [clear for clear in seen.masked_clears if seen.tested and clear < seen.tested[-1]]:
-            return Diagnostic(self.cause, False, -1, -1, at_fault=frozenset(clears))
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        last_tested = max(analysis.tested_draws, default=-1)
+        clears = frozenset(clear for clear in analysis.masked_clears if clear < last_tested)
+        return self.note(at_fault=clears) if clears else None
 
-    def tell(self, f: MessageArgs) -> str:
-        fact = f"the clear at step {min(f.trouble.at_fault)} does nothing, because the depth mask is off."
-        if not len(f.trouble.meetings):
-            return f"{fact} This frame is not harmed, but the next will be tested against its depths."
-        return f"{fact} {capitalised(f.victim)} is tested against what {f.culprit or 'was there before'} left."
+    def message(self, args: MessageArgs) -> str:
+        fact = f"The clear at step {min(args.diagnostic.at_fault)} does nothing, because the depth mask is off."
+        if not len(args.diagnostic.pairs):
+            return f"{fact} This frame is not affected, but the next will be tested against its depths."
+        stored = f"the depth that {args.culprit} wrote" if args.culprit else "the buffer's earlier contents"
+        return f"{fact} {capitalise(args.victim)} is tested against {stored}."
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        unmasked = setting(seen.scene, trouble.at_fault, mask=True)
-        yield CandidateFix("depth-mask", "Turn the depth mask on before the clear", unmasked)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        edits = set_state(analysis.scene, diagnostic.at_fault, mask=True)
+        yield CandidateFix.of("depth-mask", "Turn the depth mask on before the clear", analysis.scene, edits)

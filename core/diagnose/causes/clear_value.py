@@ -1,33 +1,42 @@
-"""The cleared value rejects everything under this func."""
+"""Depth is cleared to a value that the func rejects fragments against."""
 
-from dataclasses import replace
+from ...results.edits import SetClearValue
+from ..analysis.conflicts import RejectedByClear, TieWithClear
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
-from ..analysis.conflicts import Blocked, Tie
-from ..fixes.edits import CandidateFix, with_steps
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
 
-
-class ClearValue(Rule):
+class ClearValue(ReplayRule):
     stage = Stage.CLEAR
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        seen, clear = it.seen, it.culprit
-        if isinstance(it, Tie):
-            if 0 < seen.cleared_to(clear) < 1 and seen.cleared_to(clear) not in seen.draw(it.victim).state.range:
-                return self.found(it, at_fault=frozenset([clear]))
-        elif isinstance(it, Blocked) and not it.at_the_far_end:
-            # A clear under a scissor that blocks a part of the picture is a mask.
-            is_mask = seen.scene.steps[clear].state.scissor is not None and seen.shown[it.victim] > 0
-            return self.found(it, not is_mask, at_fault=frozenset([clear]))
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        analysis, victim, clear = conflict.analysis, conflict.victim, conflict.culprit
+        if isinstance(conflict, TieWithClear):
+            value = analysis.clear_value(clear)
+            if 0 < value < 1 and value not in analysis.draw(victim).state.range:
+                return self.from_conflict(conflict, at_fault=frozenset([clear]))
+        elif isinstance(conflict, RejectedByClear) and not conflict.clear_is_far:
+            # A scissored clear that blocks only a part of a draw is probably meant as a mask.
+            is_mask = analysis.scene.steps[clear].state.scissor is not None and analysis.owned_pixels[victim] > 0
+            return self.from_conflict(conflict, is_error=not is_mask, at_fault=frozenset([clear]))
+        return None
 
-    def tell(self, f: MessageArgs) -> str:
-        value = f.seen.cleared_to(f.trouble.culprit)
+    def message(self, args: MessageArgs) -> str:
         return (
-            f"the depth buffer is cleared to {value:g}, and under {f.func} that rejects {f.victim}, "
-            "with nothing in front of it."
+            f"The depth buffer is cleared to {args.analysis.clear_value(args.diagnostic.culprit):g}. "
+            f"{args.victim} fails {args.func} against that value, although nothing is in front of it."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, far_end = seen.scene, float(seen.roles[trouble.victim]["depth_sign"] > 0)
-        scene = with_steps(scene, {n: replace(scene.steps[n], value=far_end) for n in trouble.at_fault})
-        yield CandidateFix("clear-value", f"Clear the depth buffer to {far_end:g}", scene)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        far = analysis.far_depth(diagnostic.victim)
+        edits = [SetClearValue(number, far) for number in sorted(diagnostic.at_fault) if number >= 0]
+        yield CandidateFix.of("clear-value", f"Clear the depth buffer to {far:g}", analysis.scene, edits)

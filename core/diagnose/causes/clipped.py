@@ -1,49 +1,66 @@
-"""The near or the far plane cuts the scene. A note, unless nothing is left."""
+"""The near or the far plane clips the scene. It is a note, unless nothing is left."""
 
-from ..analysis.clipping import Cut
-from ..exact.projections import with_projection
-from ..fixes.edits import CandidateFix, rounded, setting
-from ..fixes.precision import CLEARANCE, tightest_planes
-from ..formatting import listed
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.clipping import ClippedByPlanes, Planes
+from ..fixes.candidate import round_safely, set_projection, set_state
+from ..fixes.precision import PLANE_CLEARANCE, tightest_planes
+from ..formatting import list_steps
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
 
-class Clipped(Rule):
+class Clipped(ReplayRule):
+    """A diagnostic's variant is the `Planes` that clip, or None if the whole scene is behind the eye."""
+
     stage = Stage.CLIPPING
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if isinstance(it, Cut):
-            variant = " and ".join(sorted(it.sides, reverse=True)) if len(it.meetings) else "behind"
-            return self.found(it, not it.seen.coverage.any(), variant=variant, at_fault=it.steps)
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if not isinstance(conflict, ClippedByPlanes):
+            return None
+        planes = conflict.planes if len(conflict.pairs) else None
+        nothing_is_left = not conflict.analysis.fragment_counts.any()
+        return self.from_conflict(conflict, is_error=nothing_is_left, variant=planes, at_fault=conflict.steps)
 
-    def tell(self, f: MessageArgs) -> str:
-        seen, trouble = f.seen, f.trouble
-        if trouble.variant == "behind":
-            return "nothing is drawn: the whole scene is behind the eye. Turn the camera towards it."
-        planes = "near and far planes cut" if " " in trouble.variant else f"{trouble.variant or 'far'} plane cuts"
-        fact = f"the {planes} {'away all of ' if trouble.error else ''}{listed(seen.scene, trouble.at_fault)}"
-        projection, span = seen.projections.main, seen.extent
-        if projection is None or span is None or seen.projections.of.get(trouble.victim) is not projection:
-            return f"{fact}."
+    def message(self, args: MessageArgs) -> str:
+        analysis, diagnostic = args.analysis, args.diagnostic
+        if diagnostic.variant is None:
+            return "Nothing is drawn, because the whole scene is behind the eye. Turn the camera towards it."
+        if diagnostic.variant == Planes.NEAR | Planes.FAR:
+            subject = "The near and far planes clip"
+        else:
+            subject = f"The {'near' if diagnostic.variant is Planes.NEAR else 'far'} plane clips"
+        fact = f"{subject} {'all of ' if diagnostic.is_error else ''}{list_steps(args.scene, diagnostic.at_fault)}."
+        projection, span = analysis.projections.main, analysis.vertex_distances
+        if projection is None or span is None or analysis.projections.of.get(diagnostic.victim) is not projection:
+            return fact
+        nearest = span[0] if projection.orthographic else max(span[0], 0)
         return (
-            f"{fact}: depth runs from {f.size(projection.near)} to {f.size(projection.far)}, and the scene from "
-            f"{f.size(span[0] if projection.orthographic else max(span[0], 0))} to {f.size(span[1])}."
+            f"{fact} The planes are at {args.length(projection.near)} and {args.length(projection.far)}, and the scene "
+            f"extends from {args.length(nearest)} to {args.length(span[1])}."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        projection, span = seen.projections.main, seen.extent
-        yield from tightest_planes(seen, far_too=True)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        scene, projection, span = analysis.scene, analysis.projections.main, analysis.vertex_distances
+        yield from tightest_planes(analysis, only_widen=True)
+        # If the scene extends behind the eye, no near plane clears all of it. Try one ten times closer.
         if projection and span and not projection.orthographic and span[0] <= 0 < span[1]:
-            near = (
-                rounded(min(projection.near, span[1]) / 10, up=False) if "near" in trouble.variant else projection.near
-            )
-            far = max(projection.far, rounded(span[1] / CLEARANCE, up=True))
+            near = projection.near
+            if isinstance(diagnostic.variant, Planes) and Planes.NEAR in diagnostic.variant:
+                near = round_safely(min(near, span[1]) / 10, up=False)
+            far = max(projection.far, round_safely(span[1] / PLANE_CLEARANCE, up=True))
             summary = (
                 f"Move the near and far planes from {projection.near:g} and {projection.far:g} to {near:g} and {far:g}"
             )
-            yield CandidateFix(
-                "depth-planes", summary, with_projection(seen.scene, seen.projections, near=near, far=far)
-            )
-        if projection is None and trouble.variant != "behind":
-            summary = f"Turn on GL_DEPTH_CLAMP for {listed(seen.scene, trouble.at_fault)}"
-            yield CandidateFix("depth-clamp", summary, setting(seen.scene, trouble.at_fault, clamp=True))
+            edit = set_projection(scene, analysis.projections, near=near, far=far)
+            yield CandidateFix.of("depth-planes", summary, scene, [edit])
+        if projection is None and diagnostic.variant is not None:
+            summary = f"Turn on GL_DEPTH_CLAMP for {list_steps(scene, diagnostic.at_fault)}"
+            yield CandidateFix.of("depth-clamp", summary, scene, set_state(scene, diagnostic.at_fault, clamp=True))

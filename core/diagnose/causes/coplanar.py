@@ -1,65 +1,102 @@
-"""Two surfaces overlap in one plane, or a line lies on a face. No near plane or format can part them."""
+"""Two surfaces overlap in one plane, or a line lies on a face. No near plane or depth format can separate them."""
+
+from dataclasses import replace
+from enum import Enum, auto
 
 from ...results.findings import Cause
-from ..analysis.conflicts import Level
-from ..analysis.diagnostic import SurfaceRelation
-from ..fixes.offsets import offset_remedies, split_remedies
-from ..fixes.surfaces import culled, without_copies
-from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, OverlapWording, Remedies, Rule, Trial
+from ...scene.mesh import Mode
+from ..analysis.conflicts import CoplanarZFight
+from ..analysis.diagnostic import SurfaceRelation, merge
+from ..analysis.edge_lines import involves_edge_lines
+from ..analysis.roles import passes_ties
+from ..analysis.thresholds import FLAT_SLOPE
+from ..fixes.offsets import offset_fixes, split_fixes
+from ..fixes.surfaces import cull_back_faces, remove_duplicates
+from .rule import (
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    Family,
+    FrameAnalysis,
+    MessageArgs,
+    OverlapWording,
+    ReplayRule,
+)
+
+_PRECISION_CANNOT_HELP = "No near plane or depth format can separate them"
 
 OVERLAP_WORDING = OverlapWording(
     Cause.COPLANAR,
     within_one_part="overlaps itself in one plane",
     between_parts="lies in the plane of",
-    advice="No near plane or depth format can separate them: move one face, or cut the overlap out.",
+    advice=f"{_PRECISION_CANNOT_HELP}: move one face, or cut the overlap out.",
 )
 
 
-class Coplanar(Rule):
-    family, counted = Family.ONE_PLANE, "contested"
-    takes_edges = True
+class _Variant(Enum):
+    FLAT_LAYERS = auto()
+    """2D drawing: the depths are exactly equal, and the func lets the later layer win."""
+    EDGE_LINES = auto()
+    """All z-fights of the lines that an exporter wrote along a model's edges."""
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if not isinstance(it, Level):
+
+class Coplanar(ReplayRule):
+    family = Family.COPLANAR
+
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if not isinstance(conflict, CoplanarZFight):
             return None
-        seen, rows = it.seen, it.rows
-        flat = not ((rows["slope"] > 1e-14).any() or seen.roles[it.later]["perspective"])
-        if flat and seen.draw(it.later).state.func & 2:
-            # Flat layers in a flat view have exactly equal depths, and the func lets the later win: this is 2D drawing.
-            return self.found(it, False, variant="layers", lie=SurfaceRelation.LEVEL)
-        return self.found(it, lie=SurfaceRelation.LEVEL)
+        analysis, relation = conflict.analysis, SurfaceRelation.COPLANAR
+        is_flat = not ((conflict.metrics["slope"] > FLAT_SLOPE).any() or analysis.roles[conflict.later]["perspective"])
+        if is_flat and passes_ties(analysis.draw(conflict.later).state.func):
+            return self.from_conflict(conflict, is_error=False, variant=_Variant.FLAT_LAYERS, relation=relation)
+        return self.from_conflict(conflict, relation=relation)
+
+    def regroup(self, analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+        """A model's edge lines become one note, whichever causes have explained them."""
+        if not (edges := [diagnostic for diagnostic in diagnostics if involves_edge_lines(analysis, diagnostic)]):
+            return diagnostics
+        notes = [
+            replace(
+                edge, cause=self.cause, is_error=False, variant=_Variant.EDGE_LINES, relation=SurfaceRelation.COPLANAR
+            )
+            for edge in edges
+        ]
+        return [*(diagnostic for diagnostic in diagnostics if diagnostic not in edges), merge(notes)]
+
+    def message(self, args: MessageArgs) -> str:
+        diagnostic = args.diagnostic
+        if diagnostic.variant is _Variant.EDGE_LINES:
+            args.gap = args.safe_gap = None  # the note is about many lines, so one line's figures would mislead
+            return (
+                "The file also holds its edges as lines, as SketchUp and CAD exporters write them. A line on a face "
+                "looks dashed in any viewer. If you do not want these lines, export the model without its edges."
+            )
+        if diagnostic.variant is _Variant.FLAT_LAYERS:
+            return (
+                f"{args.victim} and {args.culprit} are at exactly the same depth. In this flat view the later one "
+                "always wins, but they will z-fight if the view is ever tilted."
+            )
+        mode = args.analysis.draw(diagnostic.victim).mode
+        if mode is not args.analysis.draw(diagnostic.culprit).mode:
+            fact = (
+                f"{args.victim} lies on {args.culprit}. Their depths are taken up to half a pixel apart, so it looks "
+                "dashed."
+            )
+        else:
+            lies_in = "lies in the plane of" if mode is Mode.TRIANGLES else "coincides with"
+            fact = f"{args.victim} {lies_in} {args.culprit}, so rounding picks the winner."
+        return f"{fact} {args.gap_and_resolution} {_PRECISION_CANNOT_HELP}. {args.safe_gap_advice}"
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        yield from remove_duplicates(analysis, diagnostic)
+        # Culling suits the two sides of one sheet. Elsewhere it might remove a decal that faces away.
+        members = diagnostic.members
+        if all(each.victim == each.culprit or analysis.are_same_object(each.victim, each.culprit) for each in members):
+            yield from cull_back_faces(analysis, diagnostic)
+        yield from offset_fixes(analysis, diagnostic, diagnose)
+        yield from split_fixes(analysis, diagnostic)
 
     def may_uncover(self, other: Diagnostic) -> bool:
         return other.cause is self.cause
-
-    def tell(self, f: MessageArgs) -> str:
-        if f.trouble.variant == "edges":
-            f.gap = f.safe_gap = None
-            return (
-                "the file has its edges as lines too, as SketchUp and CAD exporters write them, and a line on a face "
-                "looks dashed in any viewer. If you do not want them, export it without its edges."
-            )
-        if f.trouble.variant == "layers":
-            return (
-                f"{f.victim} and {f.culprit} are at exactly one depth. In this flat view the later always wins, but "
-                "they will fight if it is ever tilted."
-            )
-        if f.seen.draw(f.trouble.victim).mode is not f.seen.draw(f.trouble.culprit).mode:
-            return (
-                f"{f.victim} lies on {f.culprit} (the gap is {f.size(f.gap)}; {f.step}). Its depth is taken up to "
-                f"half a pixel from the face's, so it breaks up, and no near plane or depth format can mend that. "
-                f"{f.safe}"
-            )
-        lies = "lies in the plane of" if f.seen.draw(f.trouble.victim).mode.corners == 3 else "coincides with"
-        return (
-            f"{f.victim} {lies} {f.culprit} (the gap is {f.size(f.gap)}; {f.step}), so rounding picks "
-            f"between them, and no near plane or depth format can part them. {f.safe}"
-        )
-
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        yield from without_copies(seen, trouble)
-        # Culling would remove a decal that faces away, but it is just the thing for the two sides of one sheet.
-        if all(m.victim == m.culprit or seen.twins(m.victim, m.culprit) for m in trouble.members):
-            yield from culled(seen, trouble)
-        yield from offset_remedies(seen, trouble, trial)
-        yield from split_remedies(seen, trouble)

@@ -1,51 +1,56 @@
-"""Colour is copied to another target, and tested drawing goes on there without its depth."""
+"""Colour is copied to another target without its depth, and depth-tested drawing continues there.
 
-from dataclasses import replace
+A capture holds the other target's draws as hidden steps with `LoadSource.NOT_COPIED`. That is only a record of what the
+program did: whether it matters is decided here.
+"""
 
 import numpy as np
 
-from ...scene import LoadSource, Scene
+from ...results.edits import CopyDepth
+from ...scene import LoadSource
 from ...scene.caveats import Caveat
-from ..analysis.fragment_pairs import picked
-from ..fixes.edits import CandidateFix, setting, with_steps
-from ..formatting import named
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.fragment_pairs import select, step_of
+from ..analysis.thresholds import SMALL_AREA
+from ..fixes.apply import apply_edits
+from ..fixes.candidate import set_state
+from ..formatting import name_step
+from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
-_CLEARLY = 16
-"""Pixels. Fewer may be where a surface only touches one of the other target."""
 
+class DepthNotCopied(ReplayRule):
+    stage = Stage.BUFFER
+    expected_caveats = (Caveat.NOT_COPIED,)
 
-class DepthNotCopied(Rule):
-    stage, expects = Stage.BUFFER, (Caveat.NOT_COPIED,)
-
-    def root(self, seen: FrameAnalysis) -> Diagnostic | None:
-        if not (absent := list(filter(seen.is_draw, _absent(seen)))):
+    def find_root_cause(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        if not (occluders := list(filter(analysis.is_draw, _steps_not_copied(analysis)))):
             return None
-        # With their colour on, those draws win where they would hide this target's own.
-        gained = seen.gained(setting(_copied(seen), absent, color_mask=True), absent)
-        gained = picked(gained, np.isin(gained["second"] >> 32, [n for n in seen.tested if n > absent[-1]]))
-        if len(gained) < _CLEARLY:
+        # With their colour on, the other target's draws win exactly where they should hide this target's own.
+        copied = _copy_depth(analysis).scene
+        colored = apply_edits(copied, set_state(copied, occluders, color_mask=True)).scene
+        pairs = analysis.changed_pixels(colored, occluders)
+        own_draws = [number for number in analysis.tested_draws if number > occluders[-1]]
+        pairs = select(pairs, np.isin(step_of(pairs["second"]), own_draws))
+        if len(pairs) < SMALL_AREA:  # a surface may merely touch one of the other target
             return None
-        hider = int(np.bincount(gained["first"] >> 32).argmax())
-        gained["first"], gained["second"] = gained["second"], -1
-        return self.shown_by(gained, at_fault=frozenset([hider]))
+        main_occluder = int(np.bincount(step_of(pairs["first"])).argmax())
+        pairs["first"], pairs["second"] = pairs["second"], -1
+        return self.from_changed_pixels(pairs, at_fault=frozenset([main_occluder]))
 
-    def tell(self, f: MessageArgs) -> str:
-        hider = named(f.seen.scene, min(f.trouble.at_fault))
+    def message(self, args: MessageArgs) -> str:
+        occluder = name_step(args.scene, min(args.diagnostic.at_fault))
         return (
-            f"this target has another's picture, but not its depth. So {f.victim}, which is drawn and tested here, "
-            f"shows through {hider}, which is in front of it."
+            f"This target gets the colour of another target, but not its depth. So {args.victim}, which is drawn "
+            f"here, shows through {occluder}, which is in front of it."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        yield CandidateFix("copy-depth", "Copy the depth along with the colour", _copied(seen))
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        yield _copy_depth(analysis)
 
 
-def _absent(seen: FrameAnalysis) -> list[int]:
-    return [number for number in seen.loaded_from(LoadSource.NOT_COPIED) if seen.scene.steps[number].hidden]
+def _steps_not_copied(analysis: FrameAnalysis) -> tuple[int, ...]:
+    return tuple(n for n in analysis.loaded_from(LoadSource.NOT_COPIED) if analysis.scene.steps[n].hidden)
 
 
-def _copied(seen: FrameAnalysis) -> Scene:
-    """A copy replaces what the buffer held."""
-    steps = seen.scene.steps
-    return with_steps(seen.scene, {n: replace(steps[n], hidden=False) for n in _absent(seen)})
+def _copy_depth(analysis: FrameAnalysis) -> CandidateFix:
+    edits = [CopyDepth(_steps_not_copied(analysis))]
+    return CandidateFix.of("copy-depth", "Copy the depth along with the colour", analysis.scene, edits)

@@ -1,50 +1,44 @@
-"""A shader writes depth on some paths only. On the others the depth is whatever the driver leaves there."""
+"""A shader writes depth on some paths only. On the others, the depth is whatever the driver leaves there."""
 
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
+from ...results.edits import DefineFragDepth
 from ...scene import Scene
 from ...scene.caveats import Caveat
-from ..analysis.fragment_pairs import facing
-from ..fixes.edits import CandidateFix, with_steps
-from ..formatting import listed
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.fragment_pairs import step_of, swap
+from ..formatting import list_steps
+from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 
-class DepthUndefined(Rule):
-    stage, expects = Stage.BUFFER, (Caveat.UNDEFINED, Caveat.SHADER_DEPTH)
+class DepthUndefined(ReplayRule):
+    stage = Stage.BUFFER
+    expected_caveats = (Caveat.UNDEFINED, Caveat.SHADER_DEPTH)
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        if not (numbers := [n for n, it in seen.scene.draws() if Caveat.UNDEFINED in it.caveats and n in seen.tested]):
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        if not (numbers := [n for n in analysis.tested_draws if Caveat.UNDEFINED in analysis.draw(n).caveats]):
             return None
-        gained, at_fault = seen.gained(_defined(seen, numbers), faces=True), frozenset(numbers)
-        theirs = ~np.isin(gained["first"] >> 32, numbers)
-        found = self.shown_by(facing(gained, theirs & (gained["second"] >= 0)), at_fault=at_fault)
-        return found or Diagnostic(self.cause, False, numbers[0], -1, at_fault=at_fault)
+        pairs = analysis.changed_pixels(_define_depth(analysis.scene, numbers).scene, by_primitive=True)
+        # The finding is about the draws with that shader, so they come first even where they lose pixels to the fix.
+        pairs = swap(pairs, ~np.isin(step_of(pairs["first"]), numbers) & (pairs["second"] >= 0))
+        at_fault = frozenset(numbers)
+        return self.from_changed_pixels(pairs, at_fault=at_fault) or self.note(victim=numbers[0], at_fault=at_fault)
 
-    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
-        return bool(other.pair & trouble.at_fault)
+    def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
+        return bool(other.steps & of.at_fault)
 
-    def tell(self, f: MessageArgs) -> str:
-        harm = "Here it puts the wrong surface in front." if len(f.trouble.meetings) else "Here that does no harm."
+    def message(self, args: MessageArgs) -> str:
+        effect = "puts the wrong surface in front" if len(args.diagnostic.pairs) else "does no harm"
         return (
-            f"the shader of {listed(f.seen.scene, f.trouble.at_fault)} writes gl_FragDepth on some paths only. Where "
-            f"it does not, the depth is undefined, and differs from driver to driver. {harm}"
+            f"The shader of {list_steps(args.scene, args.diagnostic.at_fault)} writes gl_FragDepth on some paths only. "
+            f"On the others the depth is undefined, and differs from driver to driver. In this frame that {effect}."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        summary = "Start the fragment shader with gl_FragDepth = gl_FragCoord.z"
-        yield CandidateFix("define-depth", summary, _defined(seen, sorted(trouble.at_fault)))
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        yield _define_depth(analysis.scene, diagnostic.at_fault)
 
 
-def _defined(seen: FrameAnalysis, numbers: list[int]) -> Scene:
-    """With the rasteriser's depth throughout: which fragments did write their own is not kept."""
-    changed = {}
-    for number, draw in ((number, seen.draw(number)) for number in numbers):
-        caveats = tuple(it for it in draw.caveats if it not in DepthUndefined.expects)
-        plain = (
-            replace(draw, texture=None, state=replace(draw.state, alpha_cutoff=None)) if draw.coverage_mask else draw
-        )
-        changed[number] = replace(plain, caveats=caveats)
-    return with_steps(seen.scene, changed)
+def _define_depth(scene: Scene, numbers: Iterable[int]) -> CandidateFix:
+    summary = "Start the fragment shader with gl_FragDepth = gl_FragCoord.z"
+    return CandidateFix.of("define-depth", summary, scene, [DefineFragDepth(tuple(sorted(numbers)))])

@@ -1,11 +1,23 @@
-"""The same triangles are drawn twice, and the second draw can never show."""
+"""The same triangles are drawn twice, and the second draw can never be visible."""
+
+from enum import Enum, auto
 
 from ...raster.colors import VISIBLE_COLOR_CHANGE
 from ...results.findings import Cause
-from ..analysis.conflicts import Repeat
+from ..analysis.conflicts import RejectedByDuplicate
 from ..analysis.diagnostic import SurfaceRelation
-from ..fixes.surfaces import passing_ties, without_copies
-from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, OverlapWording, Remedies, Rule, Trial
+from ..fixes.surfaces import pass_equal_depths, remove_duplicates
+from .rule import (
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    Family,
+    FrameAnalysis,
+    MessageArgs,
+    OverlapWording,
+    ReplayRule,
+)
 
 OVERLAP_WORDING = OverlapWording(
     Cause.DUPLICATE,
@@ -15,27 +27,34 @@ OVERLAP_WORDING = OverlapWording(
 )
 
 
-class Duplicate(Rule):
-    family = Family.ONE_PLANE
+class _Variant(Enum):
+    AFTER_PRE_PASS = auto()
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if not isinstance(it, Repeat):
+
+class Duplicate(ReplayRule):
+    family = Family.COPLANAR
+
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if not isinstance(conflict, RejectedByDuplicate):
             return None
-        if not it.seen.draw(it.culprit).state.color_mask:
-            return self.found(it, variant="pre-pass", lie=SurfaceRelation.COPY)
-        levels = it.seen.color_change(it.meetings)
-        alike = it.seen.look_alike(it.victim, it.culprit) or (
-            levels is not None and levels.max() <= VISIBLE_COLOR_CHANGE
-        )
-        return self.found(it, not alike, lie=SurfaceRelation.COPY)
+        analysis, relation = conflict.analysis, SurfaceRelation.DUPLICATE
+        if not analysis.draw(conflict.culprit).state.color_mask:
+            return self.from_conflict(conflict, variant=_Variant.AFTER_PRE_PASS, relation=relation)
+        change = analysis.color_change(conflict.pairs)
+        colors_match = change is not None and change.max() <= VISIBLE_COLOR_CHANGE
+        look_alike = colors_match or analysis.look_alike(conflict.victim, conflict.culprit)
+        return self.from_conflict(conflict, is_error=not look_alike, relation=relation)
 
-    def tell(self, f: MessageArgs) -> str:
-        if f.trouble.variant == "pre-pass":
-            return f"{f.victim} repeats its pre-pass {f.culprit} bit for bit, but {f.func} rejects equal depths."
-        return f"{f.victim} repeats {f.culprit}: their depths are equal, so under {f.func} it can never show."
+    def message(self, args: MessageArgs) -> str:
+        if args.diagnostic.variant is _Variant.AFTER_PRE_PASS:
+            return (
+                f"{args.victim} has exactly the depths of its pre-pass {args.culprit}, but {args.func} rejects equal "
+                "depths."
+            )
+        return f"{args.victim} repeats {args.culprit}. Their depths are equal, so with {args.func} it is never visible."
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        if trouble.variant != "pre-pass":
-            yield from without_copies(seen, trouble)
-        if trouble.victim != trouble.culprit:
-            yield from passing_ties(seen, trouble)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        if diagnostic.variant is not _Variant.AFTER_PRE_PASS:
+            yield from remove_duplicates(analysis, diagnostic)
+        if diagnostic.victim != diagnostic.culprit:
+            yield from pass_equal_depths(analysis, diagnostic)

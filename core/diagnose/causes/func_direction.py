@@ -1,72 +1,101 @@
-"""The func does not match the direction of the projection or the range."""
+"""The func does not match the direction of the projection or of the depth range."""
 
 from dataclasses import replace
 
+from ...results.edits import SetClearValue
 from ...scene.state import Func
-from ..analysis.conflicts import Covering, Rejection
-from ..analysis.roles import MIRRORED, tests
-from ..fixes.edits import CandidateFix, cleared_first, starts_cleared, with_states, with_steps
-from ..formatting import listed
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.conflicts import DrawnOverNearer, Rejected
+from ..analysis.roles import REVERSED_FUNC, is_depth_tested
+from ..fixes.candidate import change_state, starts_with_clear, with_first_clear
+from ..formatting import capitalise, list_steps
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
 
-class FuncDirection(Rule):
+class FuncDirection(ReplayRule):
     stage = Stage.FUNC
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        seen = it.seen
-        if isinstance(it, Rejection) or (isinstance(it, Covering) and seen.buffered):
-            wrong = frozenset(n for n in (it.victim, it.culprit) if seen.is_draw(n) and seen.faces_the_wrong_way(n))
-            if not all(_is_an_x_ray(seen, number) for number in wrong):
-                return self.found(it, at_fault=wrong)
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        analysis = conflict.analysis
+        if not (
+            isinstance(conflict, Rejected) or (isinstance(conflict, DrawnOverNearer) and analysis.has_depth_buffer)
+        ):
+            return None
+        draws = filter(analysis.is_draw, (conflict.victim, conflict.culprit))
+        at_fault = frozenset(filter(analysis.has_wrong_func, draws))
+        if all(_is_x_ray(analysis, number) for number in at_fault):
+            return None
+        return self.from_conflict(conflict, at_fault=at_fault)
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        if seen.tested and all(map(seen.faces_the_wrong_way, seen.tested)):
-            return Diagnostic(self.cause, False, seen.tested[0], -1, at_fault=frozenset(seen.tested))
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        tested = analysis.tested_draws
+        if tested and all(map(analysis.has_wrong_func, tested)):
+            return self.note(victim=tested[0], at_fault=frozenset(tested))
+        return None
 
-    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
-        """What fights under such a func is not what will be seen once it is right."""
-        return bool(other.pair & trouble.at_fault)
+    def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
+        """Other surfaces will be visible once the func is right."""
+        return bool(other.steps & of.at_fault)
 
-    def tell(self, f: MessageArgs) -> str:
-        seen, trouble = f.seen, f.trouble
-        number = trouble.victim if trouble.victim in trouble.at_fault else min(trouble.at_fault)
-        state, who = seen.draw(number).state, listed(seen.scene, trouble.at_fault)
+    def message(self, args: MessageArgs) -> str:
+        diagnostic = args.diagnostic
+        number = diagnostic.victim if diagnostic.victim in diagnostic.at_fault else min(diagnostic.at_fault)
+        state, names = args.analysis.draw(number).state, list_steps(args.scene, diagnostic.at_fault)
+        func = f"the depth func of {names} is {state.func.gl_name}"
         if state.func in (Func.NEVER, Func.NOTEQUAL):
-            return f"{state.func.gl_name}, the func of {who}, takes no account of which surface is nearer."
-        way = "falls" if seen.roles[number]["depth_sign"] < 0 else "grows"
-        reason = " (the depth range is turned round)" if state.range[0] > state.range[1] else ""
-        harm = f"{f.ahead}, yet loses" if f.culprit else f"{f.victim} is not drawn"
-        harm = harm if len(trouble.meetings) else "Nothing overlaps in this view"
-        func = state.func.gl_name
-        return f"depth {way} with distance{reason}, but {func}, the func of {who}, favours the farther. {harm}."
-
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, first = seen.scene, min(trouble.at_fault)
-        numbers = {number for number, _ in scene.draws() if seen.faces_the_wrong_way(number)}
-        everywhere = all(
-            number in numbers for number, draw in scene.draws() if tests(draw) and draw.state.func in MIRRORED
-        )
-        numbers = numbers if everywhere else set(trouble.at_fault)
-        state, right = seen.draw(first).state, seen.nearer_wins(first)
-        who = "" if len(numbers) == len(scene.draws()) else f" for {listed(scene, numbers)}"
-        if state.range[0] > state.range[1]:
-            summary = f"Set the depth range to {state.range[1]:g}…{state.range[0]:g}{who}"
-            turned = with_states(scene, numbers, lambda old: replace(old, range=(min(old.range), max(old.range))))
-            yield CandidateFix("depth-range", summary, turned)
-
-        summary = f"Test with {MIRRORED.get(state.func, right).gl_name}{who}"
-        scene = with_states(scene, numbers, lambda old: replace(old, func=MIRRORED.get(old.func, right)))
-        far_end = float(right is Func.LESS)
-        clears = {number: clear for number, clear in scene.clears() if clear.value == 1 - far_end}
-        if everywhere and (clears or (far_end == 0 and not starts_cleared(scene))):
-            scene = with_steps(scene, {number: replace(clear, value=far_end) for number, clear in clears.items()})
-            yield cleared_first("depth-func", f"{summary} and clear to {far_end:g}", scene, far_end)
+            return f"{func}, which ignores which surface is nearer."
+        direction = "falls" if args.analysis.depth_sign(number) < 0 else "grows"
+        reason = " (the depth range is reversed)" if state.range[0] > state.range[1] else ""
+        if not len(diagnostic.pairs):
+            effect = "Nothing overlaps in this view"
+        elif args.culprit:
+            effect = f"{args.is_in_front}, but loses"
         else:
-            yield CandidateFix("depth-func", summary, scene)
+            effect = f"{capitalise(args.victim)} is not drawn"
+        return f"Depth {direction} with distance{reason}, but {func}, which lets the farther surface win. {effect}."
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        scene, first = analysis.scene, min(diagnostic.at_fault)
+        wrong = {number for number, _ in scene.draws() if analysis.has_wrong_func(number)}
+        all_are_wrong = all(
+            number in wrong
+            for number, draw in scene.draws()
+            if is_depth_tested(draw) and draw.state.func in REVERSED_FUNC
+        )
+        numbers = wrong if all_are_wrong else set(diagnostic.at_fault)
+        state, right_func = analysis.draw(first).state, analysis.func_for_nearer(first)
+        for_whom = "" if len(numbers) == len(scene.draws()) else f" for {list_steps(scene, numbers)}"
+        if state.range[0] > state.range[1]:
+            summary = f"Set the depth range to {state.range[1]:g}…{state.range[0]:g}{for_whom}"
+            edits = change_state(scene, numbers, lambda old: replace(old, range=(min(old.range), max(old.range))))
+            yield CandidateFix.of("depth-range", summary, scene, edits)
+
+        summary = f"Test with {REVERSED_FUNC.get(state.func, right_func).gl_name}{for_whom}"
+        edits = change_state(scene, numbers, lambda old: replace(old, func=REVERSED_FUNC.get(old.func, right_func)))
+        far = analysis.far_depth(first)
+        clear_edits = [SetClearValue(number, far) for number, clear in scene.clears() if clear.value == 1 - far]
+        if all_are_wrong and (clear_edits or (far == 0 and not starts_with_clear(scene))):
+            summary += f" and clear to {far:g}"
+            yield with_first_clear(CandidateFix.of("depth-func", summary, scene, edits + clear_edits), far)
+        else:
+            yield CandidateFix.of("depth-func", summary, scene, edits)
 
 
-def _is_an_x_ray(seen: FrameAnalysis, number: int) -> bool:
-    """A second pass over an object, with the func turned round, shows where that object is hidden."""
-    rightly_tested = (n for n, draw in seen.scene.draws() if tests(draw) and not seen.faces_the_wrong_way(n))
-    return any(seen.draw(n).state.color_mask and seen.twins(number, n) for n in rightly_tested)
+def _is_x_ray(analysis: FrameAnalysis, number: int) -> bool:
+    """A second pass over an object with the func reversed shows, on purpose, where that object is hidden."""
+    return any(
+        is_depth_tested(draw)
+        and draw.state.color_mask
+        and not analysis.has_wrong_func(other)
+        and analysis.are_same_object(number, other)
+        for other, draw in analysis.scene.draws()
+    )

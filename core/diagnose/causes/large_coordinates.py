@@ -1,161 +1,174 @@
-"""Float32 positions or matrices lose the gap before the buffer sees it."""
+"""Float32 positions or matrices lose the gap between two surfaces before the depth test sees it."""
 
 import math
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...scene import Draw, Scene, Step
-from ...scene.camera import Camera, Matrices
-from ...scene.matrices import rows, vec3
-from ...scene.mesh import Mesh
-from ..analysis.conflicts import Apart, Level, fights, typical
-from ..analysis.diagnostic import together
-from ..analysis.fragment_pairs import sampled
+from ...results.edits import CombineMatrices, Recentre, SetProjection
+from ...scene import Draw
+from ...scene.camera import Matrices
+from ...scene.matrices import vec3
+from ..analysis.conflicts import CoplanarZFight, NearCoplanarZFight, z_fights
+from ..analysis.diagnostic import merge
+from ..analysis.fragment_pairs import subsample, typical
+from ..analysis.thresholds import LARGE_AREA, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
-from ..fixes.edits import CandidateFix, rounded, setting, with_steps
-from ..fixes.precision import more_precise, tightest_planes
-from ..formatting import listed
-from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..fixes.candidate import round_safely, set_state
+from ..fixes.precision import precision_fixes, tightest_planes
+from ..formatting import list_steps
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    Family,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+)
 
-_AN_AREA = 64
+# The "error ratio" is the rounding error, over what it would be with the origin at the eye.
+_NOTICEABLE_ERROR_RATIO = 1.2
+"""The error bound is an estimate, so a ratio under this shows nothing. It is a convention."""
+_DOMINANT_ERROR_RATIO = 50
+"""From here on, the coordinates cause 98% of the error."""
+_POSITION_ROUNDINGS = 3
+"""A position is rounded in the model, the view and the projection transform."""
+_ROUNDING_TILT = 0.15
+"""Rounding tilts two parallel faces against each other by up to this fraction of their slope. Faces that are meant to
+cross differ by more. It is a convention."""
 
 
-class LargeCoordinates(Rule):
-    family, counted = Family.PRECISION, "contested"
+class _Variant(Enum):
+    CAPTURED = auto()
+    """A capture has the vertices only after its shaders have rounded them."""
 
-    def root(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """A capture's vertices come rounded already. So it is examined as far from the origin as its shaders were."""
-        if (far := _as_far_out(seen)) is None:
+
+class LargeCoordinates(ReplayRule):
+    family = Family.PRECISION
+
+    def find_root_cause(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        """Look for z-fights in a copy of a capture that is as far from the origin as its shaders worked."""
+        if (distant := _at_world_magnitude(analysis)) is None:
             return None
-        troubles = []
-        for fight in fights(far):
-            if all(far.is_draw(n) and far.draw(n).world_magnitude for n in (fight.victim, fight.culprit)):
-                rivals = Level(far, fight.victim, fight.culprit, fight.meetings, fight.rows)
-                # Rounding tilts two faces against each other, but not as far as those that are meant to cross.
-                wide = len(fight.meetings) > far.coverage[[fight.victim, fight.culprit]].min() / 4
-                along = np.median(fight.rows["delta_gradient"] - 0.15 * fight.rows["slope"]) <= 0
-                if rivals.shows and len(fight.meetings) >= _AN_AREA and (wide or along):
-                    troubles.append(self.found(rivals, variant="captured"))
-        return together(troubles) if troubles else None
+        diagnostics = []
+        for fight in z_fights(distant):
+            steps = [fight.victim, fight.culprit]
+            if len(fight.pairs) < LARGE_AREA or not all(
+                distant.is_draw(n) and distant.draw(n).world_magnitude for n in steps
+            ):
+                continue
+            covers_a_quarter = len(fight.pairs) > distant.fragment_counts[steps].min() / 4
+            are_parallel = np.median(fight.metrics["delta_gradient"] - _ROUNDING_TILT * fight.metrics["slope"]) <= 0
+            conflict = CoplanarZFight(distant, fight.victim, fight.culprit, fight.pairs, fight.metrics)
+            if conflict.changes_color and (covers_a_quarter or are_parallel):
+                diagnostics.append(self.from_conflict(conflict, variant=_Variant.CAPTURED))
+        return merge(diagnostics) if diagnostics else None
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        """The coordinates are to blame if even a perfect buffer would lose the gap, or they alone make the margin."""
-        if not isinstance(it, Apart):
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        """Blame the coordinates if even a perfect buffer would lose the gap, or if this buffer alone would keep it."""
+        if not isinstance(conflict, NearCoplanarZFight):
             return None
-        seen, met = it.seen, it.rows
-        excess, distance = typical(met["error"] / met["least_error"]), typical(np.abs(met["distance"]))
-        reach = max(excess * distance if excess > 8 else 0, seen.coordinates(it.earlier), seen.coordinates(it.later))
-        lost_outright = (
-            excess > 1.2 and reach > 8 * distance and typical(np.abs(met["gap"])) < 3 * UNIT_ROUNDOFF * reach
+        analysis, metrics = conflict.analysis, conflict.metrics
+        error_ratio, distance = typical(metrics["error"] / metrics["least_error"]), typical(np.abs(metrics["distance"]))
+        magnitude = max(
+            error_ratio * distance if error_ratio > LARGE_COORDINATE_RATIO else 0,
+            analysis.coordinate_magnitude(conflict.earlier),
+            analysis.coordinate_magnitude(conflict.later),
         )
-        enough_buffer = (
-            typical(np.abs(met["depth_delta"] - met["offset_delta"]) / (met["spacing"] + met["least_error"])) > 1
+        float32_loses_gap = (
+            error_ratio > _NOTICEABLE_ERROR_RATIO
+            and magnitude > LARGE_COORDINATE_RATIO * distance
+            and typical(np.abs(metrics["gap"])) < _POSITION_ROUNDINGS * UNIT_ROUNDOFF * magnitude
         )
-        return self.found(it, it.lost) if lost_outright or (excess > 50 and enough_buffer) else None
+        depth_gap = np.abs(metrics["depth_delta"] - metrics["offset_delta"])
+        buffer_resolves_gap = typical(depth_gap / (metrics["spacing"] + metrics["least_error"])) > 1
+        if float32_loses_gap or (error_ratio > _DOMINANT_ERROR_RATIO and buffer_resolves_gap):
+            return self.from_conflict(conflict, is_error=conflict.gap_is_lost)
+        return None
 
-    def tell(self, f: MessageArgs) -> str:
-        if f.trouble.variant == "captured":
-            reach = f.seen.draw(f.trouble.victim).world_magnitude
+    def message(self, args: MessageArgs) -> str:
+        if args.diagnostic.variant is _Variant.CAPTURED:
+            magnitude = args.analysis.draw(args.diagnostic.victim).world_magnitude
+            resolution = args.length(float(np.spacing(np.float32(magnitude))))
             return (
-                f"{f.victim} and {f.culprit} go through numbers as large as {reach:,.0f} in their shaders, where "
-                f"float32 has a resolution of {f.size(float(np.spacing(np.float32(reach))))}. Their gap is lost before "
-                "the buffer sees it. The cure is to subtract the camera's position in double precision, before "
-                "anything becomes float32; a capture cannot try that, since it has only the rounded vertices."
+                f"The shaders of {args.victim} and {args.culprit} work with coordinates as large as {magnitude:,.0f}, "
+                f"where float32 has a resolution of {resolution}. The gap between them is lost before the depth test. "
+                "The proper fix is to subtract the camera's position in double precision, before anything becomes "
+                "float32. That cannot be verified on a capture, which has only the rounded vertices."
             )
         return (
-            f"{f.ahead}, but their coordinates are so large that float32 moves them by up to {f.size(f.lost)} in depth "
-            f"before the buffer sees them ({f.step}). {f.safe}"
+            f"{args.is_in_front}, but their coordinates are so large that float32 rounding moves them by up to "
+            f"{args.length(args.float32_error)} before the depth test, although {args.resolution}. "
+            f"{args.safe_gap_advice}"
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        if far := trouble.variant == "captured" and _as_far_out(seen):
-            rows = far.measure(sampled(trouble.meetings, 1000))
-            per_unit = seen.cpu.offset_units.of(seen.scene.framebuffer.depth) or 1.0
-            least = (
-                float(np.nanpercentile((rows["margin"] + np.abs(rows["depth_delta"])) / rows["spacing"], 99)) / per_unit
-            )
-            victims, pull = {it.victim for it in trouble.members}, -float(seen.roles[trouble.victim]["depth_sign"])
-            for units in (rounded(least * times, up=True) for times in (1.5, 3)):
-                summary = f"Give {listed(seen.scene, victims)} a polygon offset of ({pull:g}, {pull * units:g})"
-                yield CandidateFix("polygon-offset", summary, setting(seen.scene, victims, offset=(pull, pull * units)))
-            return
-        yield from _nearer_the_origin(seen)
-        yield from more_precise(seen, trouble, trial)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        if diagnostic.variant is _Variant.CAPTURED and (distant := _at_world_magnitude(analysis)):
+            yield from _offsets_beyond_rounding(analysis, distant, diagnostic)
+        else:
+            yield from _smaller_coordinates(analysis)
+            yield from precision_fixes(analysis, diagnostic, diagnose)
 
 
-def _as_far_out(seen: FrameAnalysis) -> FrameAnalysis | None:
-    scene, camera = seen.scene, seen.scene.camera
-    reaches = [draw.world_magnitude for number, draw in scene.draws() if draw.world_magnitude and seen.coverage[number]]
-    if not (reaches and camera):
+def _at_world_magnitude(analysis: FrameAnalysis) -> FrameAnalysis | None:
+    """Analyse a capture again, with the scene and the camera moved out to the coordinates that its shaders used."""
+    scene, camera = analysis.scene, analysis.scene.camera
+    magnitudes = [
+        draw.world_magnitude for n, draw in scene.draws() if draw.world_magnitude and analysis.fragment_counts[n]
+    ]
+    if not (magnitudes and camera):
         return None
-    shift = np.full(3, float(np.float32(np.median(reaches))))
-    moved = {n: replace(it, translate=vec3(shift + it.translate)) for n, it in scene.draws() if it.projection is None}
-    view = {"eye": vec3(shift + camera.eye), "target": vec3(shift + camera.target), "matrices": Matrices.SEPARATE}
-    return FrameAnalysis(with_steps(scene, moved).with_camera(**view), seen.cpu.offset_units)
+    shift = np.full(3, float(np.float32(np.median(magnitudes))))
+    steps = tuple(
+        replace(step, translate=vec3(shift + step.translate))
+        if isinstance(step, Draw) and not step.projection
+        else step
+        for step in scene.steps
+    )
+    camera = replace(
+        camera, eye=vec3(shift + camera.eye), target=vec3(shift + camera.target), matrices=Matrices.SEPARATE
+    )
+    return FrameAnalysis(replace(scene, steps=steps, camera=camera), analysis.cpu.offset_units)
 
 
-def _nearer_the_origin(seen: FrameAnalysis) -> Remedies:
-    scene, camera = seen.scene, seen.scene.camera
+def _offsets_beyond_rounding(analysis: FrameAnalysis, distant: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    metrics = distant.measure(subsample(diagnostic.pairs, 1000))
+    codes = (metrics["margin"] + np.abs(metrics["depth_delta"])) / metrics["spacing"]
+    least_units = float(np.nanpercentile(codes, 99)) / analysis.codes_per_offset_unit
+    scene, victims, towards_eye = analysis.scene, diagnostic.victims, -analysis.depth_sign(diagnostic.victim)
+    for headroom in (1.5, 3):
+        factor, units = towards_eye, towards_eye * round_safely(least_units * headroom, up=True)
+        summary = f"Give {list_steps(scene, victims)} a polygon offset of ({factor:g}, {units:g})"
+        yield CandidateFix.of("polygon-offset", summary, scene, set_state(scene, victims, offset=(factor, units)))
+
+
+def _smaller_coordinates(analysis: FrameAnalysis) -> Candidates:
+    scene, camera = analysis.scene, analysis.scene.camera
     if camera is None:
         return
     if camera.matrices is Matrices.SEPARATE:
         summary = "Multiply the model, view and projection matrices in float64, and round once"
-        yield CandidateFix("combine-matrices", summary, scene.with_camera(matrices=Matrices.COMBINED))
-    span = seen.distances(seen.projections.members()) if seen.projections.main is camera else None
-    reach = camera.height or (span[0] if span and 0 < span[0] < math.inf else math.dist(camera.eye, camera.target))
-    places = -math.floor(math.log10(reach))
-    forward = -camera.view()[2, :3] * (span[0] if span and math.isfinite(span[0]) else 0)
-    origin = np.round(np.array(camera.eye) + forward, places) + 0.0
-    where = ", ".join(f"{value:.15g}" for value in origin)
-    summary = f"Subtract ({where}) from all positions and from the camera, before they become float32"
-    yield (moved := CandidateFix("recentre", summary, _recentred(scene, origin)))
-    for planes in tightest_planes(seen, far_too=False) if seen.projections.main is camera else ():
-        assert planes.scene.camera
-        both = moved.scene.with_camera(near=planes.scene.camera.near, far=planes.scene.camera.far)
-        yield replace(moved.then(replace(planes, scene=both)), kind="recentre")
+        yield CandidateFix.of("combine-matrices", summary, scene, [CombineMatrices()])
 
+    # The new origin is a round number near the nearest visible surface.
+    uses_camera = analysis.projections.main is camera
+    span = analysis.fragment_distances if uses_camera else None
+    nearest = span[0] if span and math.isfinite(span[0]) else 0
+    view_size = camera.height or (nearest if nearest > 0 else math.dist(camera.eye, camera.target))
+    origin = np.round(np.array(camera.eye) - camera.view()[2, :3] * nearest, -math.floor(math.log10(view_size))) + 0.0
+    coordinates = ", ".join(f"{value:.15g}" for value in origin)
+    summary = f"Subtract ({coordinates}) from all positions and from the camera, before they become float32"
+    recentred = CandidateFix.of("recentre", summary, scene, [Recentre(vec3(origin))])
+    yield recentred
 
-def _recentred(scene: Scene, origin: NDArray[np.float64]) -> Scene:
-    """The same picture with `origin` as the world's, and with meshes that are far from their own origin moved to it."""
-    assert scene.camera
-    moved: dict[Mesh, tuple[Mesh, NDArray[np.float64]]] = {}
-    changed: dict[int, Step] = {}
-    for number, draw in enumerate(scene.steps):
-        if not isinstance(draw, Draw) or draw.projection is not None:
-            continue
-        model = draw.model
-        if draw.mesh not in moved:
-            # Meshes in world coordinates all move by the same amount, so that those which meet still do.
-            local = origin if np.array_equal(model, np.eye(4)) else _middle(draw.mesh)
-            moved[draw.mesh] = _shifted(draw.mesh, local)
-        mesh, local = moved[draw.mesh]
-        if planes := draw.state.clip_planes:
-            moved_planes = tuple((*plane[:3], plane[3] + float(np.dot(plane[:3], origin))) for plane in planes)
-            draw = replace(draw, state=replace(draw.state, clip_planes=moved_planes))
-        matrix = None if draw.matrix is None else rows(np.array(draw.matrix) * ([[1, 1, 1, 0]] * 3 + [[1, 1, 1, 1]]))
-        changed[number] = replace(draw, mesh=mesh, matrix=matrix, translate=vec3(model[:3] @ [*local, 1] - origin))
-
-    def follow(camera: Camera) -> Camera:
-        return replace(camera, eye=vec3(camera.eye - origin), target=vec3(camera.target - origin))
-
-    cameras = tuple((name, follow(camera)) for name, camera in scene.cameras)
-    return replace(with_steps(scene, changed), camera=follow(scene.camera), cameras=cameras)
-
-
-def _middle(mesh: Mesh) -> NDArray[np.float64]:
-    """Zero for a mesh that is already about its origin."""
-    points = mesh.positions[np.isfinite(mesh.positions).all(axis=1), :3]
-    if not len(points):
-        return np.zeros(3)
-    low, high = points.min(axis=0), points.max(axis=0)
-    return (low + high) / 2 if np.abs(low + high).max() > 4 * (high - low).max() else np.zeros(3)
-
-
-def _shifted(mesh: Mesh, by: NDArray[np.float64]) -> tuple[Mesh, NDArray[np.float64]]:
-    if not by.any():
-        return mesh, by
-    points = mesh.positions.copy()
-    points[:, :3] -= by * (points[:, 3:] if points.shape[1] == 4 else 1)
-    return mesh.moved(points), by
+    moved_camera = recentred.scene.camera
+    for planes in tightest_planes(analysis, only_widen=False) if uses_camera else ():
+        (edit,) = planes.edits
+        assert isinstance(edit, SetProjection) and moved_camera
+        edit = replace(edit, old=moved_camera, new=replace(moved_camera, **edit.moved_planes))
+        both = recentred.then(CandidateFix.of(planes.kind, planes.summary, recentred.scene, [edit]))
+        yield replace(both, kind=recentred.kind)

@@ -1,59 +1,81 @@
-"""A draw that marks a region, as a mirror or a portal does, leaves depth that rejects what is then drawn inside it."""
+"""A draw that marks a mirror or a portal in the stencil buffer also writes depth, which hides what is drawn inside."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
+from ...scene import Draw, Scene
 from ...scene.state import Func
-from ..analysis.fragment_pairs import picked
-from ..analysis.roles import marks_stencil, tests, tests_stencil
-from ..fixes.edits import CandidateFix, setting
-from ..formatting import listed, named
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.fragment_pairs import select, step_of
+from ..analysis.roles import is_depth_tested, is_stencil_tested, writes_depth, writes_stencil
+from ..fixes.candidate import set_state
+from ..formatting import list_steps, name_step
+from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
+
+_LOST_PER_VISIBLE = 4
+"""A victim loses over four fifths of its pixels. A draw that only reaches behind the mirror may be meant to be cut off
+there. It is a convention."""
+_PLANAR = 0.03
+"""A flat mirror's thickness as a fraction of its width, which allows for a thin box. It is a convention."""
 
 
-class MaskWritesDepth(Rule):
+class MaskWritesDepth(ReplayRule):
     stage = Stage.MASK
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        draws = seen.scene.draws() if seen.scene.framebuffer.stencil else []
-        # Light volumes and shadows are tested inside a region too, but they write no depth.
-        inside = [n for n, it in draws if tests_stencil(it) and tests(it) and it.state.mask and it.state.color_mask]
-        inside = [
-            n for n in inside if (face := seen.draw(n).state.stencil) and (face.ref or face.func is not Func.EQUAL)
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        draws = analysis.scene.draws() if analysis.scene.framebuffer.stencil else []
+        inside = [number for number, draw in draws if _is_drawn_inside_a_region(draw)]
+        masks = [
+            number
+            for number, draw in draws
+            if number < max(inside, default=-1)
+            and writes_stencil(draw)
+            and writes_depth(draw)
+            and (not draw.state.color_mask or _is_planar(analysis, number))
         ]
-        marks = [
-            n for n, it in draws if inside and n < inside[-1] and marks_stencil(it) and it.state.test and it.state.mask
-        ]
-        if not (marks := [n for n in marks if not seen.draw(n).state.color_mask or _is_planar(seen, n)]):
+        if not masks:
             return None
-        gained = seen.gained(setting(seen.scene, marks, mask=False), set(inside) - set(marks))
-        gained = picked(gained, ~np.isin(gained["pixel"], seen.replay.z_fights["pixel"]))  # a decal in its plane
-        # What is seen in front of the mark, and only reaches behind it, may be meant to.
-        counts = np.bincount(gained["first"] >> 32, minlength=len(seen.visible))
-        lost = picked(gained, (counts > 4 * seen.visible)[gained["first"] >> 32])
-        if not len(lost):
-            return None
-        shares = seen.fates.by_depth
-        at_fault = shares["other"][np.isin(shares["step"], lost["first"] >> 32) & np.isin(shares["other"], marks)]
-        if not len(at_fault):
-            return None
-        lost["second"] = -1
-        found = self.shown_by(lost, at_fault=frozenset(at_fault.tolist()))
-        return found and replace(found, culprit=int(at_fault[0]))
 
-    def tell(self, f: MessageArgs) -> str:
+        pairs = analysis.changed_pixels(_mask_off(analysis.scene, masks).scene, set(inside) - set(masks))
+        pairs = select(pairs, ~np.isin(pairs["pixel"], analysis.replay.z_fights["pixel"]))  # a decal on the mirror
+        lost = np.bincount(step_of(pairs["first"]), minlength=len(analysis.visible_pixels))
+        pairs = select(pairs, (lost > _LOST_PER_VISIBLE * analysis.visible_pixels)[step_of(pairs["first"])])
+        if not len(pairs):
+            return None
+        rejections = analysis.statistics.by_depth
+        by_a_mask = np.isin(rejections["step"], step_of(pairs["first"])) & np.isin(rejections["other"], masks)
+        if not (at_fault := rejections["other"][by_a_mask].tolist()):
+            return None
+        pairs["second"] = -1
+        diagnostic = self.from_changed_pixels(pairs, at_fault=frozenset(at_fault))
+        return diagnostic and replace(diagnostic, culprit=at_fault[0])
+
+    def message(self, args: MessageArgs) -> str:
         return (
-            f"{named(f.seen.scene, f.trouble.culprit)} marks a region in the stencil, but writes its own depth there "
-            f"too. So {f.victim}, which is drawn inside that region and lies behind it, fails {f.func}."
+            f"{name_step(args.scene, args.diagnostic.culprit)} marks a region in the stencil buffer, but also writes "
+            f"its own depth there. So {args.victim}, which is drawn in that region and lies behind it, "
+            f"fails {args.func}."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        summary = f"Turn the depth mask off for {listed(seen.scene, trouble.at_fault)}"
-        yield CandidateFix("depth-mask", summary, setting(seen.scene, trouble.at_fault, mask=False))
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        yield _mask_off(analysis.scene, diagnostic.at_fault)
 
 
-def _is_planar(seen: FrameAnalysis, number: int) -> bool:
-    points = seen.shapes.clip(number)
-    spread = np.linalg.svd(points - points.mean(axis=0), compute_uv=False) if len(points) > 3 else np.zeros(3)
-    return bool(spread[2] <= 0.03 * spread[1])
+def _is_drawn_inside_a_region(draw: Draw) -> bool:
+    """Light volumes and shadows are stencil-tested too, but write no depth. GL_EQUAL 0 selects the outside."""
+    state = draw.state
+    is_solid = is_depth_tested(draw) and state.mask and state.color_mask
+    selects_outside = state.stencil is not None and state.stencil.func is Func.EQUAL and state.stencil.ref == 0
+    return is_solid and is_stencil_tested(draw) and not selects_outside
+
+
+def _is_planar(analysis: FrameAnalysis, number: int) -> bool:
+    points = analysis.shapes.clip_sample(number)
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False) if len(points) > 3 else np.zeros(3)
+    return bool(extents[2] <= _PLANAR * extents[1])
+
+
+def _mask_off(scene: Scene, numbers: Collection[int]) -> CandidateFix:
+    summary = f"Turn the depth mask off for {list_steps(scene, numbers)}"
+    return CandidateFix.of("depth-mask", summary, scene, set_state(scene, numbers, mask=False))

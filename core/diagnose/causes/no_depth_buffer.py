@@ -1,21 +1,32 @@
-"""Farther surfaces cover nearer ones, because the framebuffer has no depth."""
+"""Farther surfaces cover nearer ones, because the framebuffer has no depth buffer."""
 
+from ...results.edits import SetDepthFormat
 from ...scene.formats import DepthFormat
-from ..analysis.conflicts import Untested
-from ..fixes.edits import CandidateFix
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.conflicts import UntestedOverdraw
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
 
-class NoDepthBuffer(Rule):
+class NoDepthBuffer(ReplayRule):
     stage = Stage.BUFFER
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        return self.found(it) if isinstance(it, Untested) and not it.seen.buffered else None
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if isinstance(conflict, UntestedOverdraw) and not conflict.analysis.has_depth_buffer:
+            return self.from_conflict(conflict)
+        return None
 
-    def tell(self, f: MessageArgs) -> str:
-        return f"{f.ahead}, yet is drawn over: the framebuffer has no depth buffer, so every fragment passes."
+    def message(self, args: MessageArgs) -> str:
+        return f"{args.is_in_front}, but is drawn over. The framebuffer has no depth buffer, so every fragment passes."
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        yield CandidateFix(
-            "depth-buffer", "Attach a d24 depth buffer", seen.scene.with_framebuffer(depth=DepthFormat.D24)
-        )
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        edits = [SetDepthFormat(DepthFormat.D24)]
+        yield CandidateFix.of("depth-buffer", "Attach a d24 depth buffer", analysis.scene, edits)

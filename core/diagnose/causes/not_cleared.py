@@ -1,67 +1,89 @@
-"""The frame never clears depth, so what the last frame left, or what the buffer starts with, rejects its draws."""
+"""The frame does not clear depth, so its draws fail against the previous frame or the buffer's initial contents."""
 
 from dataclasses import replace
+from enum import Enum, auto
 
-from ...scene import Clear, Load, LoadSource, Scene
+from ...results.edits import AddClear, Edit, SkipSteps
+from ...scene import Clear, Load, LoadSource
 from ...scene.caveats import Caveat
-from ..analysis.conflicts import Blocked
-from ..fixes.edits import CandidateFix, arranged, with_steps
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ..analysis.conflicts import RejectedByClear
+from ..fixes.candidate import full_clear
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
 
-class NotCleared(Rule):
-    stage, expects = Stage.CLEAR, (Caveat.LEFT_OVER,)
+class _Variant(Enum):
+    INITIAL_CONTENTS = auto()
+    """The scene has no previous frame. Its buffer starts at 1, which is the near end under reversed depth."""
 
-    def root(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """Draws that write no depth may be meant to be tested against a buffer that is kept."""
-        if not (left := _left_over(seen)) or seen.masked_clears:
+
+class NotCleared(ReplayRule):
+    stage = Stage.CLEAR
+    expected_caveats = (Caveat.LEFT_OVER,)
+
+    def find_root_cause(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        stale = _previous_depth(analysis)
+        own = [number for number in analysis.tested_draws if number not in stale]
+        if not (stale and own) or analysis.masked_clears:
             return None
-        holds_surfaces = len(left) > 1 or seen.loads_image(left[0])
-        own = [number for number in seen.tested if number not in left]
-        if not any(seen.draw(number).state.mask for number in own) and holds_surfaces:
+        # Draws that write no depth may be meant to be tested against surfaces that the buffer keeps.
+        holds_surfaces = len(stale) > 1 or analysis.loads_depth_image(stale[0])
+        if holds_surfaces and not any(analysis.draw(number).state.mask for number in own):
             return None
-        return self.shown_by(seen.gained(_cleared(seen, own[0]), own), at_fault=frozenset(left)) if own else None
+        pairs = analysis.changed_pixels(_clear_each_frame(analysis, own[0]).scene, own)
+        return self.from_changed_pixels(pairs, at_fault=frozenset(stale))
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        never = isinstance(it, Blocked) and it.culprit < 0 and not it.at_the_far_end
-        return self.found(it, variant="none") if never else None
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if isinstance(conflict, RejectedByClear) and conflict.culprit < 0 and not conflict.clear_is_far:
+            return self.from_conflict(conflict, variant=_Variant.INITIAL_CONTENTS)
+        return None
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        left = _left_over(seen)
-        writers = [number for number in seen.tested if number not in left and seen.draw(number).state.mask]
-        if left and writers and not seen.masked_clears:
-            return Diagnostic(self.cause, False, writers[0], -1, at_fault=frozenset(left))
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        stale = _previous_depth(analysis)
+        writers = [n for n in analysis.tested_draws if n not in stale and analysis.draw(n).state.mask]
+        if stale and writers and not analysis.masked_clears:
+            return self.note(victim=writers[0], at_fault=frozenset(stale))
+        return None
 
-    def tell(self, f: MessageArgs) -> str:
-        if f.trouble.variant == "none":
-            return f"the depth buffer is never cleared and holds 1, and under {f.func} that rejects {f.victim}."
-        clears = [it for _, it in f.seen.scene.clears() if not isinstance(it, Load)]
-        box = next((it.state.scissor for it in clears if it.state.scissor), None)
-        fact = (
-            f"the depth clear reaches only the scissor box {box}"
-            if box
-            else "no clear sets the depth before it is used"
-        )
-        if not len(f.trouble.meetings):
-            return f"{fact}. No pixel of this frame is lost, but what moves will fail against its own old depth."
-        return f"{fact}, so {f.victim} fails {f.func} against what the buffer held before this frame."
-
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, summary = seen.scene, "Clear the whole depth buffer at the start of each frame"
-        if trouble.variant == "none":
-            clear = Clear(0.0, replace(scene.state, mask=True, scissor=None))
-            yield arranged("clear-value", "Clear the depth buffer to 0", scene, [(-1, clear), *enumerate(scene.steps)])
+    def message(self, args: MessageArgs) -> str:
+        if args.diagnostic.variant is _Variant.INITIAL_CONTENTS:
+            return f"The depth buffer is never cleared, so it holds 1. {args.victim} fails {args.func} against that."
+        scissors = (clear.state.scissor for _, clear in args.scene.clears() if not isinstance(clear, Load))
+        if box := next(filter(None, scissors), None):
+            fact = f"The depth clear reaches only the scissor box {box}."
         else:
-            yield CandidateFix("clear", summary, _cleared(seen, trouble.victim))
+            fact = "The depth buffer is not cleared before it is used."
+        if not len(args.diagnostic.pairs):
+            return f"{fact} No pixel of this frame is lost, but an object that moves will fail against its old depth."
+        return f"{fact} {args.victim} fails {args.func} against the previous frame's depth."
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        if diagnostic.variant is _Variant.INITIAL_CONTENTS:
+            edits = [AddClear(full_clear(analysis.scene, 0.0))]
+            yield CandidateFix.of("clear-value", "Clear the depth buffer to 0", analysis.scene, edits)
+        else:
+            yield _clear_each_frame(analysis, diagnostic.victim)
 
 
-def _left_over(seen: FrameAnalysis) -> list[int]:
-    steps = [(number, seen.scene.steps[number]) for number in seen.loaded_from(LoadSource.EARLIER_FRAME)]
-    return [n for n, it in steps if not it.hidden and (it.depth if isinstance(it, Clear) else it.state.test)]
+def _previous_depth(analysis: FrameAnalysis) -> list[int]:
+    """The steps that model the depth which the previous frame left."""
+    steps = [(number, analysis.scene.steps[number]) for number in analysis.loaded_from(LoadSource.EARLIER_FRAME)]
+    return [n for n, step in steps if not step.hidden and (step.depth if isinstance(step, Clear) else step.state.test)]
 
 
-def _cleared(seen: FrameAnalysis, victim: int) -> Scene:
-    first, *others = _left_over(seen)
-    state = replace(seen.scene.state, mask=True, scissor=None, stencil=None)
-    hidden = {number: replace(seen.scene.steps[number], hidden=True) for number in others}
-    return with_steps(seen.scene, {first: Clear(float(seen.roles[victim]["depth_sign"] > 0), state), **hidden})
+def _clear_each_frame(analysis: FrameAnalysis, victim: int) -> CandidateFix:
+    first, *others = _previous_depth(analysis)
+    clear = full_clear(analysis.scene, analysis.far_depth(victim))
+    edits: list[Edit] = [AddClear(replace(clear, state=replace(clear.state, stencil=None)), replaces=first)]
+    if others:
+        edits.append(SkipSteps(tuple(others)))
+    return CandidateFix.of("clear", "Clear the whole depth buffer at the start of each frame", analysis.scene, edits)

@@ -1,121 +1,166 @@
 """A polygon offset has the wrong sign, is too weak, pushes a surface through another, or is missing under a line."""
 
+from enum import Enum, auto
+
 import numpy as np
 
-from ..analysis.conflicts import HOPELESS, Apart, Level, Pushed, typical
+from ..analysis.conflicts import CoplanarZFight, NearCoplanarZFight, OffsetConflict
 from ..analysis.diagnostic import SurfaceRelation
-from ..analysis.fragment_pairs import FEWEST_PIXELS, THIN, facing, is_level, is_parallel, picked
+from ..analysis.fragment_pairs import is_coplanar, is_parallel, select, swap, typical
 from ..analysis.roles import offset_of
-from ..fixes.offsets import offset_remedies
-from ..formatting import listed, named
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..analysis.thresholds import FLAT_SLOPE, INSIDE_BOTH, MIN_AREA, THIN_BAND, UNSAFE_PART_OF_MARGIN
+from ..fixes.offsets import offset_fixes
+from ..formatting import list_steps, name_step
+from .rule import Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
+
+_UNSAFE_WHEN_FACING = 0.25
+"""Takes the place of UNSAFE_PART_OF_MARGIN for coplanar surfaces that face the eye. Their vertices have nearly the same
+depth, so they round nearly alike, and a smaller offset holds. It is a convention."""
+_SUNKEN_DECAL = 1e-4
+"""A decal that is behind its surface by less than this fraction of its distance counts as coplanar: offsets exist to
+show such decals. It is a millimetre at ten metres."""
+_ORDINARY_FACTOR, _ORDINARY_CODES = 2, 16
+"""An offset up to this size is an ordinary one, which programs use without thought."""
+_HARDLY_VISIBLE = 0.1
+"""A draw is as good as gone if it keeps under one pixel for every ten that it loses."""
 
 
-class Offset(Rule):
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if isinstance(it, Pushed):
-            return self._pushed(it)
-        if isinstance(it, Level) and not it.differ_in("offset") and (idle := _idle_offsets(it)):
-            # The surface that was meant to win is the one pulled forward, or else the other is pushed back.
-            victim = (
-                it.victim
-                if len(idle) > 1
-                else idle[0]
-                if sum(it.seen.draw(idle[0]).state.offset) < 0
-                else it.victim + it.culprit - idle[0]
+class _Variant(Enum):
+    IGNORED = auto()
+    """OpenGL adds no offset to a depth that a shader writes."""
+    MISSING_UNDER_LINE = auto()
+
+
+class Offset(ReplayRule):
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if isinstance(conflict, OffsetConflict):
+            return self._explain_lost_surface(conflict)
+        if isinstance(conflict, CoplanarZFight):
+            if conflict.offsets_differ:
+                return self._explain_weak_offset(conflict)
+            return self._explain_ignored_offset(conflict) or self._explain_line_near_face(conflict)
+        if isinstance(conflict, NearCoplanarZFight) and (metrics := conflict.metrics)["offset_delta"].any():
+            holds_without_offset = (
+                typical(np.abs(metrics["depth_delta"] - metrics["offset_delta"]) / metrics["margin"]) > 1
             )
-            meetings = facing(it.meetings, np.full(len(it.meetings), victim != it.victim))
-            turned = {"victim": victim, "culprit": it.victim + it.culprit - victim, "meetings": meetings}
-            return self.found(it, variant="idle", lie=SurfaceRelation.LEVEL, at_fault=frozenset(idle), **turned)
-        if isinstance(it, Level) and it.differ_in("offset"):
-            rows, towards = it.rows, 1 if it.victim == it.later else -1
-            lead = towards * np.median(rows["depth_delta"] / (rows["margin"] + rows["sampling"]))
-            # Surfaces in one plane that face the eye are rounded more alike, so there an offset may have less.
-            hopeless = lead < (HOPELESS if np.median(rows["slope"] / rows["margin"]) > 1 else 0.25)
-            lie = SurfaceRelation.SUNK if towards * np.median(rows["offset_delta"]) < 0 else SurfaceRelation.WEAK
-            return self.found(it, hopeless or it.seen.loses(it.meetings), lie=lie)
-        if (
-            isinstance(it, Level)
-            and it.rows["sampling"].any()
-            and np.median(abs(it.rows["gap"]) - it.rows["coplanar_tolerance"]) > 0
-        ):
-            return self.found(it, it.seen.loses(it.meetings), variant="line", lie=SurfaceRelation.LEVEL)
-        if isinstance(it, Apart) and (push := it.rows["offset_delta"]).any():
-            enough = typical(np.abs(it.rows["depth_delta"] - push) / it.rows["margin"]) > 1
-            return self.found(it, it.lost, lie=SurfaceRelation.THROUGH) if enough else None
+            if holds_without_offset:
+                return self.from_conflict(
+                    conflict, is_error=conflict.gap_is_lost, relation=SurfaceRelation.PUSHED_THROUGH
+                )
+        return None
 
-    def _pushed(self, it: Pushed) -> Diagnostic | None:
-        seen, victim, culprit, rows = it.seen, it.victim, it.culprit, it.rows
-        level, pushed = is_level(rows), rows["offset_delta"] < 0
-        if seen.should_win(victim, culprit) == culprit:
-            # A decal that is sunk by a hair is what offsets are for.
-            level |= np.abs(rows["gap"]) < 1e-4 * np.abs(rows["distance"])
-
-        # Any offset shows a pixel or two of what is just behind, along the lines where surfaces meet.
-        ordinary = -rows["offset_delta"] <= 2 * rows["slope"] + 16 * rows["spacing"]
-        faces = seen.draw(victim).mode is seen.draw(culprit).mode
-        wide = -rows["offset_delta"] > 2 * THIN * rows["delta_gradient"]
-        through = pushed & ~level & (rows["gap"] > 0) & wide & (~ordinary | (faces & is_parallel(rows)))
-        if np.count_nonzero(through & (rows["overlap"] > 0.5)) >= FEWEST_PIXELS:
-            return self.found(it, meetings=picked(it.meetings, through), lie=SurfaceRelation.THROUGH)
-
-        buried = pushed & level & is_parallel(rows) if rows["slope"].max() > 1e-14 else pushed & level
-        lost = int(np.count_nonzero(buried))
-        if lost >= FEWEST_PIXELS and _is_buried(seen, victim, culprit, lost):
-            return self.found(it, meetings=picked(it.meetings, buried), lie=SurfaceRelation.SUNK)
-
-    def tell(self, f: MessageArgs) -> str:
-        seen, trouble = f.seen, f.trouble
-        if trouble.variant == "idle":
-            return (
-                f"{f.victim} lies in the plane of {f.culprit}, and the polygon offset of "
-                f"{listed(seen.scene, trouble.at_fault)} does nothing: the shader writes logarithmic depth, and "
-                f"OpenGL adds no offset to a depth that a shader writes ({f.step}). {f.safe}"
-            )
-        if trouble.variant == "line":
-            return (
-                f"{f.victim} is {f.size(f.gap)} off {f.culprit}, but its depth is taken up to half a pixel from the "
-                f"face's. So it breaks up without a polygon offset, whatever the near plane or depth format. {f.safe}"
-            )
-        texts = [_offset_text(seen, n) for n in (trouble.victim, trouble.culprit) if seen.roles[n]["offset"]]
-        which = " and ".join(texts).replace(" and the polygon offset (", " and (")
-        if trouble.lie is SurfaceRelation.THROUGH:
-            return f"{f.ahead}, but {which} pushes one through the other ({f.step})."
-        if trouble.lie is SurfaceRelation.WEAK:
-            return (
-                f"{f.victim} lies in the plane of {f.culprit}, and {which} is too weak to part them "
-                f"beyond rounding ({f.step}). {f.safe}"
-            )
-        nearer = "greater" if seen.roles[trouble.victim]["depth_sign"] < 0 else "smaller"
-        return (
-            f"{f.victim} lies in the plane of {f.culprit}, and {which} puts it behind: here a {nearer} depth is nearer."
+    def _explain_weak_offset(self, conflict: CoplanarZFight) -> Diagnostic:
+        metrics, sign = conflict.metrics, 1 if conflict.victim == conflict.later else -1
+        lead_in_margins = sign * np.median(metrics["depth_delta"] / (metrics["margin"] + metrics["sampling"]))
+        is_sloped = np.median(metrics["slope"] / metrics["margin"]) > 1
+        is_unsafe = lead_in_margins < (UNSAFE_PART_OF_MARGIN if is_sloped else _UNSAFE_WHEN_FACING)
+        has_wrong_sign = sign * np.median(metrics["offset_delta"]) < 0
+        return self.from_conflict(
+            conflict,
+            is_error=is_unsafe or conflict.analysis.first_loses(conflict.pairs),
+            relation=SurfaceRelation.OFFSET_WRONG_SIGN if has_wrong_sign else SurfaceRelation.OFFSET_TOO_WEAK,
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        return offset_remedies(seen, trouble, trial)
+    def _explain_ignored_offset(self, conflict: CoplanarZFight) -> Diagnostic | None:
+        victim, culprit = conflict.victim, conflict.culprit
+        states = {number: conflict.analysis.draw(number).state for number in (victim, culprit)}
+        ignored = [number for number, state in states.items() if state.shader_depth and any(state.offset)]
+        if not ignored or states[victim].offset == states[culprit].offset:
+            return None
+        # The offset tells which surface was meant to win: the one pulled forward, or the one not pushed back.
+        if len(ignored) == 1 and (ignored[0] == victim) != (sum(states[ignored[0]].offset) < 0):
+            victim, culprit = culprit, victim
+        return self.from_conflict(
+            conflict,
+            victim=victim,
+            culprit=culprit,
+            pairs=swap(conflict.pairs, victim != conflict.victim),
+            variant=_Variant.IGNORED,
+            relation=SurfaceRelation.COPLANAR,
+            at_fault=frozenset(ignored),
+        )
+
+    def _explain_line_near_face(self, conflict: CoplanarZFight) -> Diagnostic | None:
+        metrics = conflict.metrics
+        if not (metrics["sampling"].any() and np.median(abs(metrics["gap"]) - metrics["coplanar_tolerance"]) > 0):
+            return None
+        return self.from_conflict(
+            conflict,
+            is_error=conflict.analysis.first_loses(conflict.pairs),
+            variant=_Variant.MISSING_UNDER_LINE,
+            relation=SurfaceRelation.COPLANAR,
+            flickers=True,
+        )
+
+    def _explain_lost_surface(self, conflict: OffsetConflict) -> Diagnostic | None:
+        analysis, victim, culprit, metrics = conflict.analysis, conflict.victim, conflict.culprit, conflict.metrics
+        coplanar, pushed_back_by = is_coplanar(metrics), -metrics["offset_delta"]
+        if analysis.intended_winner(victim, culprit) == culprit:
+            coplanar |= np.abs(metrics["gap"]) < _SUNKEN_DECAL * np.abs(metrics["distance"])
+
+        # Any offset shows a pixel or two of what is just behind, along the lines where surfaces meet.
+        is_ordinary = pushed_back_by <= _ORDINARY_FACTOR * metrics["slope"] + _ORDINARY_CODES * metrics["spacing"]
+        is_wide = pushed_back_by > 2 * THIN_BAND * metrics["delta_gradient"]
+        same_mode = analysis.draw(victim).mode is analysis.draw(culprit).mode
+        through = (pushed_back_by > 0) & ~coplanar & (metrics["gap"] > 0) & is_wide
+        through &= ~is_ordinary | (same_mode & is_parallel(metrics))
+        if np.count_nonzero(through & (metrics["overlap"] > INSIDE_BOTH)) >= MIN_AREA:
+            pairs = select(conflict.pairs, through)
+            return self.from_conflict(conflict, pairs=pairs, relation=SurfaceRelation.PUSHED_THROUGH)
+
+        buried = (pushed_back_by > 0) & coplanar
+        if metrics["slope"].max() > FLAT_SLOPE:
+            buried &= is_parallel(metrics)
+        pairs = select(conflict.pairs, buried)
+        if len(pairs) >= MIN_AREA and _was_meant_to_show(analysis, victim, culprit, lost_pixels=len(pairs)):
+            return self.from_conflict(conflict, pairs=pairs, relation=SurfaceRelation.OFFSET_WRONG_SIGN)
+        return None
+
+    def message(self, args: MessageArgs) -> str:
+        analysis, diagnostic = args.analysis, args.diagnostic
+        coplanar = f"{args.victim} lies in the plane of {args.culprit}"
+        if diagnostic.variant is _Variant.IGNORED:
+            return (
+                f"{coplanar}, and the polygon offset of {list_steps(args.scene, diagnostic.at_fault)} does nothing. "
+                "The shader writes logarithmic depth, and OpenGL adds no offset to a depth that a shader writes. "
+                f"{args.gap_and_resolution} {args.safe_gap_advice}"
+            )
+        if diagnostic.variant is _Variant.MISSING_UNDER_LINE:
+            return (
+                f"{args.victim} is {args.length(args.gap)} away from {args.culprit}, but their depths are taken up to "
+                "half a pixel apart. So it looks dashed without a polygon offset, whatever the near plane or depth "
+                f"format. {args.safe_gap_advice}"
+            )
+        with_offset = [n for n in (diagnostic.victim, diagnostic.culprit) if analysis.roles[n]["offset"]]
+        offsets = " together with ".join(_describe_offset(analysis, number) for number in with_offset)
+        if diagnostic.relation is SurfaceRelation.PUSHED_THROUGH:
+            return f"{args.is_in_front}, but {offsets} pushes one through the other, although {args.resolution}."
+        if diagnostic.relation is SurfaceRelation.OFFSET_TOO_WEAK:
+            return (
+                f"{coplanar}, and {offsets} is too weak to separate them beyond rounding. "
+                f"{args.gap_and_resolution} {args.safe_gap_advice}"
+            )
+        nearer = "greater" if analysis.depth_sign(diagnostic.victim) < 0 else "smaller"
+        return f"{coplanar}, and {offsets} puts it behind. In this scene a {nearer} depth is nearer."
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        return offset_fixes(analysis, diagnostic, diagnose)
 
 
-def _idle_offsets(it: Level) -> list[int]:
-    """Those of the two with an offset that the other lacks, and that a shader's depth makes void."""
-    states = {number: it.seen.draw(number).state for number in (it.victim, it.culprit)}
-    if len({state.offset for state in states.values()}) < 2:
-        return []
-    return [number for number, state in states.items() if state.shader_depth and any(state.offset)]
-
-
-def _offset_text(seen: FrameAnalysis, number: int) -> str:
-    state, name = seen.draw(number).state, named(seen.scene, number)
+def _describe_offset(analysis: FrameAnalysis, number: int) -> str:
+    state, name = analysis.draw(number).state, name_step(analysis.scene, number)
     if state.shader_depth:
-        return f"the shader's depth bias {state.shader_bias:g} of {name}"
+        return f"the depth bias {state.shader_bias:g} in the shader of {name}"
     return f"the polygon offset ({state.offset[0]:g}, {state.offset[1]:g}) of {name}"
 
 
-def _is_buried(seen: FrameAnalysis, victim: int, culprit: int, lost: int) -> bool:
-    """Whether the loser of two surfaces in one plane is the one that the offsets were meant to show."""
-    if seen.should_win(victim, culprit) != victim:
+def _was_meant_to_show(analysis: FrameAnalysis, victim: int, culprit: int, lost_pixels: int) -> bool:
+    """Whether the loser of two coplanar surfaces is the one that the offsets were meant to put on top."""
+    if analysis.intended_winner(victim, culprit) != victim:
         return False
-    back = sum(offset_of(seen.draw(victim))) * seen.roles[victim]["depth_sign"]
-    if back > 0 or seen.draw(victim).mode is not seen.draw(culprit).mode:
+    pushed_back_by = sum(offset_of(analysis.draw(victim))) * analysis.depth_sign(victim)
+    if pushed_back_by > 0 or analysis.draw(victim).mode is not analysis.draw(culprit).mode:
         return True
-    small, unseen = seen.coverage[victim] < 0.5 * seen.coverage[culprit], seen.shown[victim] < 0.1 * lost
-    return bool(small and (unseen or (back == 0 and victim > culprit)))
+    is_decal = analysis.fragment_counts[victim] < analysis.fragment_counts[culprit] / 2
+    is_gone = analysis.owned_pixels[victim] < _HARDLY_VISIBLE * lost_pixels
+    return bool(is_decal and (is_gone or (pushed_back_by == 0 and victim > culprit)))

@@ -1,63 +1,93 @@
-"""Flat interface layers are drawn with the test on, and lose to each other or to the scene."""
+"""Flat interface layers are drawn with the depth test on, and lose to each other or to the 3D scene."""
+
+from collections.abc import Collection
+from enum import Enum, auto
 
 import numpy as np
 
-from ...scene import Origin
-from ..analysis.conflicts import Level, Repeat
-from ..analysis.fragment_pairs import picked
-from ..analysis.roles import tests
-from ..fixes.edits import CandidateFix, setting
-from ..formatting import listed
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
+from ...scene import Origin, Scene
+from ...scene.state import Clip
+from ..analysis.conflicts import CoplanarZFight, RejectedByDuplicate
+from ..analysis.fragment_pairs import select, step_of
+from ..analysis.roles import is_depth_tested, passes_ties
+from ..fixes.candidate import set_state
+from ..formatting import list_steps
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+    Stage,
+)
 
-_CHOSEN = 0.75
-"""A clip z up to this was chosen for a layer. One nearer the far end may have been projected, as a name tag's is."""
+_TYPED_Z_LIMIT = 0.75
+"""A layer's clip z up to this was typed by the programmer. A projected one, as a name tag has, is beyond it for all
+distances over eight times the near plane's."""
 
 
-class OverlayTested(Rule):
+class _Variant(Enum):
+    BEHIND_THE_SCENE = auto()
+
+
+class OverlayTested(ReplayRule):
     stage = Stage.TEST
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        """Layers at one depth, of which the later should win. They may be in one draw."""
-        if isinstance(it, Level | Repeat) and not it.seen.draw(max(it.victim, it.culprit)).state.func & 2:
-            layers = _layers(it.seen)
-            if it.victim in layers and it.culprit in layers:
-                alike = it.seen.look_alike(it.victim, it.culprit)
-                return self.found(it, not alike, at_fault=frozenset(layers))
-
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        flat, layers = seen.shapes.flat, _layers(seen)
-        chosen = [n for n in layers if not seen.shapes.fills_the_view(n) and _was_chosen(seen, n, flat[n])]
-        if not chosen or len(flat) == len(seen.scene.draws()):
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        """Layers at one depth, of which the later should win. Both may be in one draw."""
+        analysis, victim, culprit = conflict.analysis, conflict.victim, conflict.culprit
+        if not isinstance(conflict, CoplanarZFight | RejectedByDuplicate):
             return None
-        gained = seen.gained(setting(seen.scene, chosen, test=False), chosen)
-        to_the_scene = (gained["second"] >= 0) & ~np.isin(gained["second"] >> 32, list(flat))
-        return self.shown_by(picked(gained, to_the_scene), variant="scene", at_fault=frozenset(layers))
+        if passes_ties(analysis.draw(max(victim, culprit)).state.func):
+            return None
+        layers = frozenset(_tested_layers(analysis))
+        if not layers >= {victim, culprit}:
+            return None
+        return self.from_conflict(conflict, is_error=not analysis.look_alike(victim, culprit), at_fault=layers)
 
-    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
-        return other.pair <= trouble.at_fault
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        flat, layers = analysis.shapes.flat_layers, _tested_layers(analysis)
+        overlays = [n for n in layers if not analysis.shapes.fills_the_view(n) and _has_typed_z(analysis, n)]
+        if not overlays or len(flat) == len(analysis.scene.draws()):
+            return None
+        pairs = analysis.changed_pixels(_test_off(analysis.scene, overlays).scene, overlays)
+        pairs = select(pairs, (pairs["second"] >= 0) & ~np.isin(step_of(pairs["second"]), list(flat)))
+        return self.from_changed_pixels(pairs, variant=_Variant.BEHIND_THE_SCENE, at_fault=frozenset(layers))
 
-    def tell(self, f: MessageArgs) -> str:
-        rival = (
-            f"{f.culprit}, a part of the 3D scene" if f.trouble.variant else f"{f.culprit}, a layer at the same depth"
+    def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
+        return other.steps <= of.at_fault
+
+    def message(self, args: MessageArgs) -> str:
+        is_behind_scene = args.diagnostic.variant is _Variant.BEHIND_THE_SCENE
+        kind = "a part of the 3D scene" if is_behind_scene else "a layer at the same depth"
+        return (
+            f"{args.victim} is a flat 2D layer, but is drawn with the depth test on. It fails {args.func} against "
+            f"{args.culprit}, {kind}."
         )
-        return f"{f.victim} is a flat layer, but is drawn with the depth test on. Under {f.func} it loses to {rival}."
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        summary = f"Turn the depth test off for {listed(seen.scene, trouble.at_fault)}"
-        yield CandidateFix("depth-test", summary, setting(seen.scene, trouble.at_fault, test=False))
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        yield _test_off(analysis.scene, diagnostic.at_fault)
 
 
-def _layers(seen: FrameAnalysis) -> list[int]:
-    """Tested flat draws over a scene in perspective, or those of a program that draws nothing else."""
-    flat, draws = seen.shapes.flat, seen.scene.draws()
-    first = next((number for number, _ in draws if seen.roles[number]["perspective"]), None)
-    if first is None and not (seen.scene.origin is Origin.CAPTURE and len(flat) == len(draws)):
+def _tested_layers(analysis: FrameAnalysis) -> list[int]:
+    """The depth-tested flat draws that follow a 3D scene, or all of them in a program that draws nothing else."""
+    flat, draws = analysis.shapes.flat_layers, analysis.scene.draws()
+    first_3d = next((number for number, _ in draws if analysis.roles[number]["perspective"]), -1)
+    if first_3d < 0 and not (analysis.scene.origin is Origin.CAPTURE and len(flat) == len(draws)):
         return []
-    return [n for n in flat if (first is None or n > first) and tests(draw := seen.draw(n)) and draw.state.color_mask]
+    return [n for n in flat if n > first_3d and is_depth_tested(draw := analysis.draw(n)) and draw.state.color_mask]
 
 
-def _was_chosen(seen: FrameAnalysis, number: int, z: float) -> bool:
-    if seen.scene.clip_of(seen.draw(number).state).bottom:
-        return abs(z) <= _CHOSEN
-    return z == 0 or 1 - _CHOSEN <= z <= _CHOSEN
+def _has_typed_z(analysis: FrameAnalysis, number: int) -> bool:
+    z = analysis.shapes.flat_layers[number]
+    if analysis.scene.clip_of(analysis.draw(number).state) is Clip.NEGATIVE_ONE_TO_ONE:
+        return abs(z) <= _TYPED_Z_LIMIT
+    return z == 0 or 1 - _TYPED_Z_LIMIT <= z <= _TYPED_Z_LIMIT
+
+
+def _test_off(scene: Scene, numbers: Collection[int]) -> CandidateFix:
+    summary = f"Turn the depth test off for {list_steps(scene, numbers)}"
+    return CandidateFix.of("depth-test", summary, scene, set_state(scene, numbers, test=False))

@@ -1,25 +1,24 @@
-"""The gap is real, but under the buffer's step there."""
+"""The gap between two surfaces is real, but smaller than the depth buffer's resolution at their distance."""
 
-from ..analysis.conflicts import Apart, Tie
-from ..fixes.precision import more_precise
-from ..formatting import capitalised
-from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..analysis.conflicts import NearCoplanarZFight, TieWithClear
+from ..fixes.precision import NARROW_RANGE, precision_fixes
+from .rule import Candidates, Conflict, Diagnose, Diagnostic, Family, FrameAnalysis, MessageArgs, ReplayRule
 
 
-class Precision(Rule):
-    family, counted = Family.PRECISION, "contested"
+class Precision(ReplayRule):
+    family = Family.PRECISION
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if isinstance(it, Apart):
-            return self.found(it, it.lost, holds=not it.lost)
-        return self.found(it) if isinstance(it, Tie) else None
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        if isinstance(conflict, NearCoplanarZFight):
+            return self.from_conflict(conflict, is_error=conflict.gap_is_lost, holds_so_far=not conflict.gap_is_lost)
+        return self.from_conflict(conflict) if isinstance(conflict, TieWithClear) else None
 
-    def tell(self, f: MessageArgs) -> str:
-        low, high = f.seen.draw(f.trouble.victim).state.range
-        if abs(high - low) >= 0.5:
-            return f.shortfall()
-        part = f"only 1/{1 / abs(high - low):,.0f} of the buffer's codes" if low != high else "a single code"
-        return f"the depth range {low:g} to {high:g} leaves {part}. {capitalised(f.shortfall())}"
+    def message(self, args: MessageArgs) -> str:
+        start, end = args.analysis.draw(args.diagnostic.victim).state.range
+        if abs(end - start) >= NARROW_RANGE:
+            return args.too_little_precision()
+        share = f"only 1/{1 / abs(end - start):,.0f} of the buffer's values" if start != end else "a single value"
+        return f"The depth range {start:g} to {end:g} uses {share}. {args.too_little_precision()}"
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        return more_precise(seen, trouble, trial)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        return precision_fixes(analysis, diagnostic, diagnose)

@@ -1,41 +1,60 @@
-"""Reversed depth gains nothing in the -1 to 1 clip range."""
-
-from dataclasses import replace
+"""Reversed depth gains nothing in the clip range -1 to 1."""
 
 from ...scene.state import Clip
-from ..analysis.conflicts import Apart, Tie
-from ..exact.projections import with_projection
-from ..fixes.edits import CandidateFix, reversed_float, setting
-from ..fixes.precision import more_precise
-from .rule import Conflict, Diagnostic, Family, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..analysis.conflicts import NearCoplanarZFight, TieWithClear
+from ..exact.projections import depth_direction
+from ..fixes.candidate import set_projection, set_state
+from ..fixes.precision import precision_fixes, reverse_depth
+from .rule import (
+    CandidateFix,
+    Candidates,
+    Conflict,
+    Diagnose,
+    Diagnostic,
+    Family,
+    FrameAnalysis,
+    MessageArgs,
+    ReplayRule,
+)
 
 
-class ReversedNoClipControl(Rule):
-    family, counted = Family.PRECISION, "contested"
+class ReversedNoClipControl(ReplayRule):
+    family = Family.PRECISION
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        # Clip control alone would not help a buffer of integers.
-        if isinstance(it, Tie | Apart) and it.seen.scene.framebuffer.depth.is_float:
-            if isinstance(it, Tie):
-                return self.found(it) if it.seen.wastes_reversal(it.victim) else None
-            return self.found(it, it.lost, holds=not it.lost) if it.seen.wastes_reversal(it.later) else None
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        analysis = conflict.analysis
+        if not analysis.scene.framebuffer.depth.is_float:  # clip control alone does not help an integer buffer
+            return None
+        if isinstance(conflict, TieWithClear) and _lacks_clip_control(analysis, conflict.victim):
+            return self.from_conflict(conflict)
+        if isinstance(conflict, NearCoplanarZFight) and _lacks_clip_control(analysis, conflict.later):
+            return self.from_conflict(conflict, is_error=conflict.gap_is_lost, holds_so_far=not conflict.gap_is_lost)
+        return None
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        if any(seen.wastes_reversal(n) and seen.projections.of[n] is seen.projections.main for n in seen.tested):
-            return Diagnostic(self.cause, False, -1, -1)
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        main_steps = set(analysis.projections.main_steps())
+        if any(number in main_steps and _lacks_clip_control(analysis, number) for number in analysis.tested_draws):
+            return self.note()
+        return None
 
-    def tell(self, f: MessageArgs) -> str:
-        why = "depth is reversed, but the -1 to 1 clip range rounds away the float precision that reversing would gain."
-        return f"{f.shortfall()} {why.capitalize()}" if len(f.trouble.meetings) else why
+    def message(self, args: MessageArgs) -> str:
+        reason = "Depth is reversed, but the clip range -1 to 1 rounds away the precision that reversing would gain."
+        return f"{args.too_little_precision()} {reason}" if len(args.diagnostic.pairs) else reason
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, members = seen.scene, seen.projections.members()
-        summary = "Turn on clip control (GL_ZERO_TO_ONE), with a projection for that range"
-        if len(members) == len(scene.draws()):
-            controlled = with_projection(scene, seen.projections, Clip.ZERO_TO_ONE)
-            yield CandidateFix("clip-control", summary, setting(controlled, range(len(scene.steps)), clip=None))
-        elif members:
-            depth_sign = int(seen.roles[members[0]]["depth_sign"])
-            yield replace(reversed_float(scene, seen.projections, depth_sign, summary), kind="clip-control")
-        if len(trouble.meetings):
-            yield from more_precise(seen, trouble, trial)
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        scene, projections, numbers = analysis.scene, analysis.projections, analysis.projections.main_steps()
+        kind, summary = "clip-control", "Turn on clip control (GL_ZERO_TO_ONE), with a projection for that range"
+        if len(numbers) == len(scene.draws()):
+            edits = [set_projection(scene, projections, Clip.ZERO_TO_ONE)]
+            yield CandidateFix.of(kind, summary, scene, edits + set_state(scene, range(len(scene.steps)), clip=None))
+        elif numbers:  # the draws with other projections must be remapped too
+            yield reverse_depth(kind, summary, scene, projections, int(analysis.depth_sign(numbers[0])))
+        if len(diagnostic.pairs):
+            yield from precision_fixes(analysis, diagnostic, diagnose)
+
+
+def _lacks_clip_control(analysis: FrameAnalysis, number: int) -> bool:
+    projection, state = analysis.projections.of.get(number), analysis.draw(number).state
+    if projection is None or projection.orthographic or state.shader_depth:
+        return False
+    return depth_direction(projection) < 0 and analysis.scene.clip_of(state) is Clip.NEGATIVE_ONE_TO_ONE

@@ -1,27 +1,59 @@
-"""What a cause's file may say, and what holds where it says nothing."""
+"""The base classes of the causes. A cause's file overrides only the methods that it needs."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from enum import Enum, IntEnum
+from enum import Enum, IntEnum, auto
 from typing import Any, NamedTuple
 
 from ...results.findings import Cause, Finding
 from ...results.live import LiveResults
 from ...scene import Scene
 from ...scene.caveats import Caveat
-from ..analysis.conflicts import Conflict, Rivals
-from ..analysis.diagnostic import Diagnostic, together
-from ..analysis.fragment_pairs import FEWEST_PIXELS, Rows, by_steps, steps_of
+from ..analysis.conflicts import Conflict, SurfaceZFight
+from ..analysis.diagnostic import Diagnostic, merge
+from ..analysis.fragment_pairs import Pairs, group_by_steps, steps_of
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.message_args import MessageArgs
-from ..fixes.edits import Remedies
-from ..fixes.offsets import Trial
+from ..analysis.thresholds import MIN_AREA
+from ..fixes.candidate import CandidateFix, Candidates, Diagnose
 
-__all__ = ["Conflict", "Diagnostic", "Family", "FrameAnalysis", "MessageArgs", "Remedies", "Rule", "Stage", "Trial"]
+__all__ = [
+    "CandidateFix",
+    "Candidates",
+    "Conflict",
+    "Diagnose",
+    "Diagnostic",
+    "Family",
+    "FrameAnalysis",
+    "LiveRule",
+    "MessageArgs",
+    "OverlapWording",
+    "ReplayRule",
+    "Rule",
+    "Stage",
+]
 
-Stage = IntEnum("Stage", "PROJECTION CLIPPING BUFFER TEST FUNC MASK CLEAR SURFACES")
-"""Where a mistake is made. It can bring about those of later stages, so it is listed before them."""
-Family = Enum("Family", "ONE_PLANE PRECISION")
-"""Fights that may pass for one another from view to view."""
+
+class Stage(IntEnum):
+    """Where a mistake is made. It can bring about the symptoms of later stages, so it is listed before them."""
+
+    PROJECTION = auto()
+    CLIPPING = auto()
+    BUFFER = auto()
+    TEST = auto()
+    FUNC = auto()
+    MASK = auto()
+    CLEAR = auto()
+    SURFACES = auto()
+    """No setting is wrong as such: the problem lies between two particular surfaces."""
+
+
+class Family(Enum):
+    """A kind of z-fighting. From one view to the next, the same z-fight may get another cause of its family."""
+
+    COPLANAR = auto()
+    PRECISION = auto()
 
 
 class OverlapWording(NamedTuple):
@@ -33,68 +65,101 @@ class OverlapWording(NamedTuple):
     advice: str
 
 
-class Rule(ABC):
+class Rule:
+    """What every cause has."""
+
     stage = Stage.SURFACES
-    of_culling: bool = False
-    """A pass off the screen that turns the culling round brings it about on purpose."""
-    takes_edges: bool = False
-    """All fights of a model's own edge lines are one note of this cause, in the variant "edges"."""
     family: Family | None = None
-    counted = "affected"
-    """What its pixels are called."""
-    expects: tuple[Caveat, ...] = ()
-    """Caveats that are its very evidence, and cast no doubt on it."""
+    expected_caveats: tuple[Caveat, ...] = ()
+    """Caveats that are evidence for this cause, and so cast no doubt on it."""
 
     def __init__(self, cause: Cause) -> None:
         self.cause = cause
-        self.one_mistake = self.stage is not Stage.SURFACES
-        """It is reported once, however many surfaces it hurts."""
 
-    def root(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """Asked first, for a mistake that leaves depth with no meaning. If it is an error, no more is asked."""
+    @property
+    def is_one_mistake(self) -> bool:
+        """Whether the cause is reported once, however many surfaces it affects."""
+        return self.stage is not Stage.SURFACES
+
+    def is_related_to(self, other: Rule) -> bool:
+        return other is self or (self.family is not None and other.family is self.family)
+
+    def is_harmless_offscreen(self, finding: Finding, target: Scene, main: Scene) -> bool:
+        """Whether an error in an off-screen target can be ignored, given the scene that is presented.
+
+        By default that is z-fighting in a second pass over the main scene's objects, where they need not look right.
+        """
+        return self.family is not None and set(finding.names) <= {step.name for step in main.steps}
+
+
+class LiveRule(Rule, ABC):
+    """A cause that only the running program can show."""
+
+    @abstractmethod
+    def finding(self, scene: Scene, results: LiveResults) -> Finding | None: ...
+
+
+class ReplayRule(Rule, ABC):
+    """A cause that the replay on the CPU shows. Its methods are called in the order in which they stand here."""
+
+    def find_root_cause(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        """Find a mistake that makes depth meaningless. If it is an error, no other cause is asked."""
         return None
 
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        """The first cause to explain a clash has it."""
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        """Claim a conflict. The first cause to return a diagnostic gets it."""
         return None
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """Asked if it explained no clash, for what only the frame as a whole shows."""
+    def regroup(self, analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+        """Replace several of the explained conflicts by one diagnostic."""
+        return diagnostics
+
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        """Find what only the whole frame shows. It is called only if this cause has explained no conflict."""
         return None
 
-    def last_resort(self, seen: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
-        """Asked by a check that has found no error, and never by a proof."""
-        return []
-
-    def measured(self, scene: Scene, live_results: LiveResults) -> Finding | None:
-        """Asked for what only the running program can show."""
-        return None
-
-    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
-        """Whether `other`, which is not one mistake, is a mere symptom of this error."""
+    def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
+        """Whether `other` only follows from `of`, an error of this cause."""
         return False
 
+    def fallback_notes(self, analysis: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
+        """Add notes to a check that has found no error. The verifier never calls it."""
+        return []
+
+    @abstractmethod
+    def message(self, args: MessageArgs) -> str:
+        """State the problem, in whole sentences. The best fix is appended to it."""
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        """Yield fixes to verify, least invasive first. Of several with one `kind`, the first that works is offered."""
+        return iter(())
+
     def may_uncover(self, other: Diagnostic) -> bool:
-        """Whether a remedy that leaves `other` is half of a fix, and not a failure."""
-        return other.cause is not self.cause or not (self.one_mistake or self.family is Family.PRECISION)
+        """Whether a candidate that leaves `other` may be the first half of a fix, and not a failure."""
+        return other.cause is not self.cause or not (self.is_one_mistake or self.family is Family.PRECISION)
 
-    @abstractmethod
-    def tell(self, f: MessageArgs) -> str: ...
+    # Helpers that build this cause's diagnostics. `fields` are those of `Diagnostic`.
 
-    @abstractmethod
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        """Least invasive first. Of several with one `kind`, the first that works is offered."""
+    def from_conflict(self, conflict: Conflict, *, is_error: object = True, **fields: Any) -> Diagnostic:
+        """A z-fight that changes no colour is always a note."""
+        is_visible = not isinstance(conflict, SurfaceZFight) or conflict.changes_color
+        defaults = {
+            "victim": conflict.victim,
+            "culprit": conflict.culprit,
+            "pairs": conflict.pairs,
+            "flickers": self.family is not None,
+        }
+        return Diagnostic(self.cause, bool(is_error) and is_visible, **(defaults | fields))
 
-    def shown_by(self, gained: Rows, error: object = True, **more: Any) -> Diagnostic | None:
-        """The pixels that a cure would win back, as a trouble of the draws that win them."""
-        parts = [
-            Diagnostic(self.cause, bool(error), *steps_of(part), part, **more)
-            for part in by_steps(gained, ordered=True)
-            if len(part) >= FEWEST_PIXELS
+    def from_changed_pixels(self, pairs: Pairs, *, is_error: object = True, **fields: Any) -> Diagnostic | None:
+        """For a result of `FrameAnalysis.changed_pixels`. The victims are the draws that gain pixels."""
+        members = [
+            Diagnostic(self.cause, bool(is_error), *steps_of(group), group, **fields)
+            for group in group_by_steps(pairs, ordered=True)
+            if len(group) >= MIN_AREA
         ]
-        return together(parts) if parts else None
+        return merge(members) if members else None
 
-    def found(self, it: Conflict, error: object = True, **more: Any) -> Diagnostic:
-        """A clash as a trouble of this cause. A fight that changes no colour is a note."""
-        fields = {"victim": it.victim, "culprit": it.culprit, "meetings": it.meetings} | more
-        return Diagnostic(self.cause, bool(error) and (not isinstance(it, Rivals) or it.shows), **fields)
+    def note(self, **fields: Any) -> Diagnostic:
+        """For wrong state that affects no pixel of this view."""
+        return Diagnostic(self.cause, is_error=False, **fields)

@@ -1,65 +1,57 @@
-"""A surface is compared with its own depth in a shadow map. No replay shows that: it is measured in the program."""
+"""A surface is compared with its own depth in a shadow map. The replay runs no shader, so only the program shows it."""
 
 import numpy as np
 
+from ...results.edits import OffsetShadowPass
 from ...results.findings import Finding, Fix, Severity
 from ...results.live import LiveResults
 from ...scene import Scene
-from ..fixes.engines.text import c_float, listed, number
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..fixes.apply import apply_edits
+from ..fixes.code import code_for
+from ..fixes.engines.text import literal
+from .rule import LiveRule
 
-_GLARING = 0.005
-"""Of the picture. A filtered shadow's edge is speckled on any curved caster, and that much is only a note."""
+_ERROR_SHARE = 0.005
+"""Stripes on less of the picture than this are a note. It is a convention: the edge of a filtered shadow is speckled on
+any curved surface, even in a sound program."""
 
 
-class ShadowAcne(Rule):
-    def measured(self, scene: Scene, live_results: LiveResults) -> Finding | None:
-        if not (stripes := live_results.stripes) or not len(where := np.flatnonzero(stripes.marks.pixels[..., 0])):
+class ShadowAcne(LiveRule):
+    def finding(self, scene: Scene, results: LiveResults) -> Finding | None:
+        if not (acne := results.stripes):
             return None
-        trial, (y, x) = stripes.trial, divmod(int(where[len(where) // 2]), scene.framebuffer.size[0])
-        before, after = trial.pixels or (len(where), 0)
-        proof = "Measured in the program alone, under a ladder of offsets. This is the smallest that cures it."
-        fix = Fix(trial.kind, trial.summary, before, after, scene, proof, _code(scene, *stripes.offset), trial)
+        mask, result = acne.marks.pixels[..., 0], acne.trial
+        if not len(pixels := np.flatnonzero(mask)):
+            return None
+        before, after = result.pixels or (len(pixels), 0)
+        edits = (OffsetShadowPass(acne.offset, added=acne.more),)
+        fix = Fix(
+            kind=result.kind,
+            summary=result.summary,
+            pixels_before=before,
+            pixels_after=after,
+            scene=scene,
+            proof="Measured in the program itself. Of the offsets that were tried, this is the smallest that works.",
+            code=code_for(apply_edits(scene, edits))[:1],  # the offset was measured for this program's own API
+            trial=result,
+            edits=edits,
+        )
         message = (
-            f"Lit surfaces shadow themselves in stripes: they are compared with their own depth in the shadow map "
-            f"{listed([stripes.target])}, with too little bias. {trial.summary}: the striped pixels go from "
-            f"{before:,} to {after:,}."
+            f"Lit surfaces shadow themselves in stripes. They are compared with their own depth in the shadow map "
+            f"{literal(acne.target)}, with too little bias. {fix.summary}. "
+            f"Striped pixels: {before:,} before, {after:,} after."
         )
-        draws = [(step, draw) for step, draw in scene.draws() if draw.name in trial.names]
+        y, x = divmod(int(pixels[len(pixels) // 2]), scene.framebuffer.size[0])
+        draws = {number: draw for number, draw in scene.draws() if draw.name in result.names}
         return Finding(
-            self.cause,
-            Severity.ERROR if len(where) >= _GLARING * stripes.marks.pixels[..., 0].size else Severity.NOTE,
-            trial.names,
-            len(where),
-            (x, y),
-            message,
-            (fix,),
-            tuple(step for step, _ in draws),
-            where.astype(np.int32),
-            source=tuple(dict.fromkeys(line for _, draw in draws for line in draw.lines)),
+            cause=self.cause,
+            severity=Severity.ERROR if len(pixels) >= _ERROR_SHARE * mask.size else Severity.NOTE,
+            names=result.names,
+            pixels=len(pixels),
+            pixel=(x, y),
+            message=message,
+            fixes=(fix,),
+            steps=tuple(draws),
+            where=pixels.astype(np.int32),
+            source=tuple(dict.fromkeys(line for draw in draws.values() for line in draw.lines)),
         )
-
-    def tell(self, f: MessageArgs) -> str:
-        raise AssertionError("it explains no clash")
-
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        return iter(())
-
-
-def _code(scene: Scene, factor: float, units: float) -> tuple[tuple[str, str], ...]:
-    if scene.engine == "three.js":
-        offset = f"polygonOffset: true, polygonOffsetFactor: {number(factor)}, polygonOffsetUnits: {number(units)}"
-        lines = [
-            "scene.traverse((it) => {",
-            "  it.onBeforeShadow = (renderer, object, camera, shadowCamera, geometry, depthMaterial) =>",
-            f"    Object.assign(depthMaterial, {{ {offset} }});",
-            "});",
-        ]
-        return ((scene.engine, "\n".join(lines)),)
-    around = "// Around the draws into the shadow map:\n{}\n{}\n// ... draw ...\n{}"
-    if scene.engine:
-        offset, switch = f"gl.polygonOffset({number(factor)}, {number(units)});", "gl.{}able(gl.POLYGON_OFFSET_FILL);"
-    else:
-        offset, switch = f"glPolygonOffset({c_float(factor)}, {c_float(units)});", "gl{}able(GL_POLYGON_OFFSET_FILL);"
-    on, off = (switch.format(it if scene.engine else it.title()) for it in ("en", "dis"))
-    return (("WebGL" if scene.engine else "OpenGL", around.format(on, offset, off)),)

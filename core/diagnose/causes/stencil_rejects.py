@@ -1,88 +1,103 @@
-"""The stencil test goes wrong for want of a buffer, a clear or a write mask."""
+"""The stencil test goes wrong because a stencil buffer, a clear or a write mask is missing."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import Enum
 
-import numpy as np
-
-from ...scene import Clear, Draw, LoadSource, Scene
+from ...results.edits import AddClear, AddStencilBuffer, Edit, SkipSteps
+from ...scene import Clear, Draw, LoadSource
 from ...scene.caveats import Caveat
-from ...scene.state import Func, Stencil
-from ..analysis.fragment_pairs import facing
-from ..analysis.roles import marks_stencil, tests_stencil
-from ..fixes.edits import CandidateFix, with_states, with_steps
-from ..formatting import listed
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Stage, Trial
-
-_WORDS = {
-    "stencil-buffer": "the framebuffer has no stencil buffer, so every stencil test passes",
-    "stencil-clear": "no clear sets the stencil, so it is tested against what was there before",
-    "clear-mask": "the stencil's clear does nothing, because the stencil's write mask is 0 then",
-    "stencil-mask": "nothing ever marks the stencil, because its write mask is 0",
-}
+from ...scene.state import Func, State
+from ..analysis.fragment_pairs import swap
+from ..analysis.roles import is_stencil_tested, writes_stencil
+from ..fixes.candidate import change_state, set_state
+from ..formatting import list_steps
+from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 
-class StencilRejects(Rule):
-    stage, expects = Stage.TEST, (Caveat.LEFT_OVER,)
+class _Mistake(Enum):
+    """A diagnostic's variant. Each value is the start of its message."""
 
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """Each want is a fault only if to meet it changes the picture."""
-        testers = [number for number, draw in seen.scene.draws() if tests_stencil(draw)]
-        for remedy in _cures(seen, testers) if testers else ():
-            if found := self.shown_by(seen.gained(remedy.scene), variant=remedy.kind):
-                return found
-            spilt = seen.gained(remedy.scene, [-1])
-            if found := self.shown_by(facing(spilt, np.ones(len(spilt), bool)), variant=f"{remedy.kind} spills"):
-                return found
-
-    def outranks(self, trouble: Diagnostic, other: Diagnostic) -> bool:
-        return trouble.victim in other.pair
-
-    def tell(self, f: MessageArgs) -> str:
-        kind, _, spills = f.trouble.variant.partition(" ")
-        rejected = not spills and tests_stencil(f.seen.draw(f.trouble.victim)) and f.seen.scene.framebuffer.stencil
-        harm = "is drawn beyond its region" if spills else "is rejected" if rejected else f"is covered by {f.culprit}"
-        return f"{_WORDS[kind]}. So {f.victim} {harm}."
-
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        testers = [number for number, draw in seen.scene.draws() if tests_stencil(draw)]
-        return (remedy for remedy in _cures(seen, testers) if trouble.variant.startswith(remedy.kind))
+    NO_BUFFER = "The framebuffer has no stencil buffer, so every stencil test passes."
+    NOT_CLEARED = "The stencil buffer is not cleared, so it is tested against the previous frame's values."
+    CLEAR_MASKED = "The stencil clear does nothing, because the stencil write mask is 0 at that point."
+    WRITES_MASKED = "Nothing ever writes to the stencil buffer, because its write mask is 0."
 
 
-def _cures(seen: FrameAnalysis, testers: list[int]) -> Iterator[CandidateFix]:
-    scene, steps = seen.scene, seen.scene.steps
-    if not scene.framebuffer.stencil:
-        yield CandidateFix("stencil-buffer", "Attach a stencil buffer", scene.with_framebuffer(stencil=True))
+class StencilRejects(ReplayRule):
+    stage = Stage.TEST
+    expected_caveats = (Caveat.LEFT_OVER,)
+
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        """A mistake counts only if fixing it changes the picture."""
+        for mistake, fix in _possible_mistakes(analysis):
+            if diagnostic := self.from_changed_pixels(analysis.changed_pixels(fix.scene), variant=mistake):
+                return diagnostic
+            # A draw may also spill out of its region onto the background. It is then at fault itself.
+            spilled = swap(analysis.changed_pixels(fix.scene, [-1]))
+            if diagnostic := self.from_changed_pixels(spilled, variant=mistake):
+                return replace(diagnostic, at_fault=frozenset([diagnostic.victim]))
+        return None
+
+    def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
+        return of.victim in other.steps
+
+    def message(self, args: MessageArgs) -> str:
+        diagnostic = args.diagnostic
+        assert diagnostic.variant
+        if diagnostic.victim in diagnostic.at_fault:
+            effect = "is drawn outside its region"
+        elif is_stencil_tested(args.analysis.draw(diagnostic.victim)) and args.scene.framebuffer.stencil:
+            effect = "is rejected"
+        else:
+            effect = f"is covered by {args.culprit}"
+        return f"{diagnostic.variant.value} As a result, {args.victim} {effect}."
+
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        return (fix for mistake, fix in _possible_mistakes(analysis) if mistake is diagnostic.variant)
+
+
+def _possible_mistakes(analysis: FrameAnalysis) -> Iterator[tuple[_Mistake, CandidateFix]]:
+    scene, steps = analysis.scene, analysis.scene.steps
+    last_tested = max((number for number, draw in scene.draws() if is_stencil_tested(draw)), default=None)
+    if last_tested is None:
         return
-    clears = {n: it for n, it in enumerate(steps[: testers[-1]]) if isinstance(it, Clear) and it.stencil is not None}
-    masked = [n for n, it in clears.items() if it.state.stencil and not it.state.stencil.write & 255 and not it.hidden]
-    loaded = seen.loaded_from(LoadSource.EARLIER_FRAME)
-    left = [n for n in loaded if n in clears or (seen.is_draw(n) and steps[n].state.stencil)]
-    without = with_steps(scene, {number: replace(steps[number], hidden=True) for number in left})
-    if masked:
-        summary = "Set the stencil's write mask to 0xFF before the clear"
-        yield CandidateFix("clear-mask", summary, with_states(without, masked, lambda it: replace(it, stencil=None)))
-    elif left and not steps[left[0]].hidden:
-        clear = Clear(state=replace(scene.state, scissor=None, stencil=None), stencil=0, depth=False)
-        yield CandidateFix("stencil-clear", "Clear the stencil in each frame", with_steps(without, {left[0]: clear}))
-    earlier = [(number, draw) for number, draw in scene.draws() if number < testers[-1] and number not in left]
-    idle = [number for number, draw in earlier if _would_mark(draw)]
-    if idle and not any(marks_stencil(draw) for _, draw in earlier):
-        summary = f"Set the stencil's write mask to 0xFF for {listed(scene, idle)}"
-        yield CandidateFix("stencil-mask", summary, _unmasked(scene, idle))
+    if not scene.framebuffer.stencil:
+        edits: list[Edit] = [AddStencilBuffer()]
+        yield _Mistake.NO_BUFFER, CandidateFix.of("stencil-buffer", "Attach a stencil buffer", scene, edits)
+        return
 
-
-def _opened(face: Stencil | None) -> Stencil | None:
-    return face and replace(face, write=255)
-
-
-def _would_mark(draw: Draw) -> bool:
-    face = _opened(draw.state.stencil)
-    opened = replace(draw, state=replace(draw.state, stencil=face, stencil_back=_opened(draw.state.stencil_back)))
-    return face is not None and face.func in (Func.ALWAYS, Func.NEVER) and marks_stencil(opened)
-
-
-def _unmasked(scene: Scene, numbers: list[int]) -> Scene:
-    return with_states(
-        scene, numbers, lambda it: replace(it, stencil=_opened(it.stencil), stencil_back=_opened(it.stencil_back))
+    clears = [n for n, step in enumerate(steps[:last_tested]) if isinstance(step, Clear) and step.stencil is not None]
+    masked = [n for n in clears if (face := steps[n].state.stencil) and not face.write and not steps[n].hidden]
+    stale = tuple(
+        number
+        for number in analysis.loaded_from(LoadSource.EARLIER_FRAME)
+        if number in clears or (analysis.is_draw(number) and steps[number].state.stencil)
     )
+    if masked:
+        summary = "Set the stencil write mask to 0xFF before the clear"
+        edits = [SkipSteps(stale), *set_state(scene, masked, stencil=None)]
+        yield _Mistake.CLEAR_MASKED, CandidateFix.of("clear-mask", summary, scene, edits)
+    elif stale and not steps[stale[0]].hidden:
+        clear = Clear(state=replace(scene.state, scissor=None, stencil=None), stencil=0, depth=False)
+        edits = [SkipSteps(stale[1:]), AddClear(clear, replaces=stale[0])]
+        yield _Mistake.NOT_CLEARED, CandidateFix.of("stencil-clear", "Clear the stencil in each frame", scene, edits)
+
+    earlier = {number: draw for number, draw in scene.draws() if number < last_tested and number not in stale}
+    blocked = [number for number, draw in earlier.items() if _would_write_stencil(draw)]
+    if blocked and not any(map(writes_stencil, earlier.values())):
+        summary = f"Set the stencil write mask to 0xFF for {list_steps(scene, blocked)}"
+        edits = change_state(scene, blocked, _with_full_write_mask)
+        yield _Mistake.WRITES_MASKED, CandidateFix.of("stencil-mask", summary, scene, edits)
+
+
+def _with_full_write_mask(state: State) -> State:
+    front, back = (face and replace(face, write=255) for face in (state.stencil, state.stencil_back))
+    return replace(state, stencil=front, stencil_back=back)
+
+
+def _would_write_stencil(draw: Draw) -> bool:
+    """Whether the draw is there to mark the stencil buffer, whatever its write mask is."""
+    face = draw.state.stencil
+    is_unconditional = face is not None and face.func in (Func.ALWAYS, Func.NEVER)
+    return is_unconditional and writes_stencil(replace(draw, state=_with_full_write_mask(draw.state)))

@@ -1,70 +1,94 @@
-"""A see-through surface hides what is drawn later behind it."""
+"""A blended surface, or a transparent texel, writes depth and hides what is drawn behind it later."""
+
+from enum import Enum, auto
 
 import numpy as np
 
-from ...scene import Origin
+from ...results.edits import DrawAfter
+from ...scene import Draw, Origin
+from ...scene.mesh import Mode
 from ...scene.state import Func
-from ..analysis.conflicts import Hidden
-from ..analysis.fragment_pairs import FEWEST_PIXELS, is_level, picked
-from ..fixes.edits import CandidateFix, arranged, setting
-from ..formatting import listed, named
-from .rule import Conflict, Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..analysis.conflicts import RejectedBySurface
+from ..analysis.fragment_pairs import is_coplanar, mostly, select, step_of
+from ..analysis.thresholds import MIN_AREA
+from ..fixes.apply import apply_edits
+from ..fixes.candidate import set_state
+from ..formatting import list_steps, name_step
+from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
-_CLEAR = 0.1
+_TRANSPARENT_ALPHA = 0.1
+"""A texel with less alpha than this is meant to be invisible."""
+_CUT_OUT_ALPHA = 0.5
+"""The cutoff that a fix proposes: glTF's default, and most engines'."""
 
 
-class TransparentWritesDepth(Rule):
-    def explain(self, it: Conflict) -> Diagnostic | None:
-        if not isinstance(it, Hidden) or it.seen.draw(it.victim).state.func is Func.EQUAL:
+class _Variant(Enum):
+    TRANSPARENT_TEXELS = auto()
+
+
+class TransparentWritesDepth(ReplayRule):
+    def explain(self, conflict: Conflict) -> Diagnostic | None:
+        analysis = conflict.analysis
+        if not isinstance(conflict, RejectedBySurface) or analysis.draw(conflict.victim).state.func is Func.EQUAL:
             return None
-        if (pane := it.seen.draw(it.culprit)).blended and pane.state.color_mask:
-            behind = it.differ_in("layer") | ((it.rows["gap"] < 0) & ~is_level(it.rows))
-            # Lines cross one another, and break up on a face that they lie on. That is no matter of their alpha.
-            if pane.mode.corners < 3 and (it.victim == it.culprit or behind.mean() < 0.5):
-                return None
-            if np.count_nonzero(behind) >= FEWEST_PIXELS:
-                return self.found(it, it.victim != it.culprit, meetings=picked(it.meetings, behind))
-
-    def in_frame(self, seen: FrameAnalysis) -> Diagnostic | None:
-        """What was drawn before a clear texel shows through it. Only what comes later is cut off."""
-        if not (cards := _cards(seen)):
+        glass, within_one_draw = analysis.draw(conflict.culprit), conflict.victim == conflict.culprit
+        if not (glass.blended and glass.state.color_mask):
             return None
-        gained = seen.gained(setting(seen.scene, cards, alpha_cutoff=_CLEAR), faces=True)
-        later = np.isin(gained["second"] >> 32, cards) & (gained["first"] > gained["second"])
-        return self.shown_by(picked(gained, later), variant="texels")
+        behind = conflict.layers_differ | ((conflict.metrics["gap"] < 0) & ~is_coplanar(conflict.metrics))
+        # Lines cross each other, and look dashed on a face that they lie on. Their alpha has no part in either.
+        if glass.mode is not Mode.TRIANGLES and (within_one_draw or mostly(~behind)):
+            return None
+        if np.count_nonzero(behind) < MIN_AREA:
+            return None
+        return self.from_conflict(conflict, is_error=not within_one_draw, pairs=select(conflict.pairs, behind))
 
-    def tell(self, f: MessageArgs) -> str:
-        if f.trouble.variant == "texels":
-            return f"the clear texels of {f.culprit} write depth, so they cut off {f.victim}, which comes later."
+    def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
+        """What was drawn before a transparent texel shows through it. Only what is drawn later is hidden."""
+        if not (cards := _draws_with_transparent_texels(analysis)):
+            return None
+        cut_out = apply_edits(analysis.scene, set_state(analysis.scene, cards, alpha_cutoff=_TRANSPARENT_ALPHA))
+        pairs = analysis.changed_pixels(cut_out.scene, by_primitive=True)
+        drawn_later = np.isin(step_of(pairs["second"]), cards) & (pairs["first"] > pairs["second"])
+        return self.from_changed_pixels(select(pairs, drawn_later), variant=_Variant.TRANSPARENT_TEXELS)
+
+    def message(self, args: MessageArgs) -> str:
+        if args.diagnostic.variant is _Variant.TRANSPARENT_TEXELS:
+            return f"Transparent texels of {args.culprit} write depth and hide {args.victim}, which is drawn later."
         return (
-            f"{f.culprit} is see-through but writes depth, so it hides {f.victim}, which is drawn later and "
-            f"{f.size(f.gap)} behind it."
+            f"{args.culprit} is blended but writes depth, so it hides {args.victim}, which is drawn later and lies "
+            f"{args.length(args.gap)} behind it."
         )
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        scene, panes = seen.scene, {member.culprit for member in trouble.members}
-        if cards := panes & set(_cards(seen)):
-            cards = {n for n in _cards(seen) if n in cards or not seen.draw(n).blended}
-            summary = f"Discard the fragments of {listed(scene, cards)} whose alpha is below 0.5"
-            yield CandidateFix("cut-out", summary, setting(scene, cards, alpha_cutoff=0.5))
-        if trouble.variant == "texels":
+    def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        scene, culprits = analysis.scene, {member.culprit for member in diagnostic.members}
+        cards = _draws_with_transparent_texels(analysis)
+        if not culprits.isdisjoint(cards):
+            cards = [number for number in cards if number in culprits or not analysis.draw(number).blended]
+            summary = f"Discard the fragments of {list_steps(scene, cards)} whose alpha is below {_CUT_OUT_ALPHA}"
+            yield CandidateFix.of("cut-out", summary, scene, set_state(scene, cards, alpha_cutoff=_CUT_OUT_ALPHA))
+        if diagnostic.variant is _Variant.TRANSPARENT_TEXELS:
             return
-        summary = f"Turn the depth mask off for {listed(scene, panes)}"
-        unwritten = setting(scene, panes, mask=False)
-        yield CandidateFix("depth-mask", summary, unwritten)
+        summary = f"Turn the depth mask off for {list_steps(scene, culprits)}"
+        mask_off = set_state(scene, culprits, mask=False)
+        yield CandidateFix.of("depth-mask", summary, scene, mask_off)
 
-        # Left where it is, the pane is painted over by what is behind it, and does not tint it.
-        behind = [member.victim for member in trouble.members]
-        end = next((n for n in range(max(behind), len(scene.steps)) if not seen.is_draw(n)), len(scene.steps))
-        last = max([*behind, *(n for n, draw in scene.draws() if n < end and draw.state.test and not draw.blended)])
-        if late := sorted(number for number in panes if number < last):
-            order = [n for n in range(last + 1) if n not in late] + late + list(range(last + 1, len(scene.steps)))
-            moved = f"{summary}, and draw {'it' if len(late) == 1 else 'them'} after {named(scene, last)}"
-            yield arranged("draw-order", moved, scene, [(number, unwritten.steps[number]) for number in order])
+        # If the glass stays where it is in the order, what lies behind it is painted over it instead of being tinted.
+        last_victim, step_count = max(diagnostic.victims), len(scene.steps)
+        next_clear = next((n for n in range(last_victim, step_count) if not analysis.is_draw(n)), step_count)
+        opaque = [n for n, draw in scene.draws() if n < next_clear and draw.state.test and not draw.blended]
+        last = max([last_victim, *opaque])
+        if too_early := tuple(sorted(number for number in culprits if number < last)):
+            summary += f", and draw {'it' if len(too_early) == 1 else 'them'} after {name_step(scene, last)}"
+            yield CandidateFix.of("draw-order", summary, scene, [*mask_off, DrawAfter(too_early, after=last)])
 
 
-def _cards(seen: FrameAnalysis) -> list[int]:
-    """Draws with clear texels that write depth. A model says by its materials whether alpha counts."""
-    draws = [(number, seen.draw(number)) for number in seen.tested if seen.scene.origin is not Origin.MODEL]
-    draws = [(n, it) for n, it in draws if it.state.mask and it.state.color_mask and not it.state.reads_alpha]
-    return [n for n, it in draws if it.coverage_mask or (it.texture and it.texture.alpha is not None)]
+def _draws_with_transparent_texels(analysis: FrameAnalysis) -> list[int]:
+    """Those that write depth for every texel. A model is left out, since its materials say whether alpha counts."""
+
+    def qualifies(draw: Draw) -> bool:
+        has_alpha = bool(draw.coverage_mask or (draw.texture and draw.texture.alpha is not None))
+        return draw.state.mask and draw.state.color_mask and not draw.state.reads_alpha and has_alpha
+
+    if analysis.scene.origin is Origin.MODEL:
+        return []
+    return [number for number in analysis.tested_draws if qualifies(analysis.draw(number))]

@@ -1,67 +1,68 @@
-"""A draw that puts nothing on the screen, for no cause that is known. Always a note."""
+"""A draw puts nothing on the screen, and no other cause explains why. It is always a note."""
 
 import numpy as np
 
 from ...raster.draw_statistics import STAGES, count_draw_statistics
 from ...scene import Origin
 from ...scene.caveats import Caveat
-from ..analysis.draw_description import fate_told
-from ..analysis.fragment_pairs import FRAGMENT_PAIR
-from ..analysis.roles import marks_stencil
-from .rule import Diagnostic, FrameAnalysis, MessageArgs, Remedies, Rule, Trial
+from ..analysis.draw_description import describe_draw
+from ..analysis.fragment_pairs import make_pairs
+from ..analysis.roles import writes_depth, writes_stencil
+from ..analysis.solids import find_solids
+from ..analysis.thresholds import SMALL_AREA
+from .rule import Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
-_MOST, _SMALLEST = 3, 16
-_USUAL = {"depth": 0.02, "overdrawn": 0.05, "culled": 0.3}
-"""In most frames something stands behind something else, or faces away. Such a loss deserves less of a look."""
-_WEIGHTS = np.array([_USUAL.get(stage, 1.0) for stage in STAGES])
+_MAX_NOTES = 3
+_ORDINARY_LOSSES = {"depth": 0.02, "overdrawn": 0.05, "culled": 0.3}
+"""Weights for ranking the notes. In most frames something is hidden or faces away, so those losses count for less."""
+_STAGE_WEIGHTS = np.array([_ORDINARY_LOSSES.get(stage, 1.0) for stage in STAGES])
 
 
-class Unseen(Rule):
-    def last_resort(self, seen: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
-        scene, told = seen.scene, {number for trouble in notes for it in trouble.members for number in it.pair}
-        unseen = [
-            n for n, draw in scene.draws() if not seen.visible[n] and n not in told and _is_meant_to_show(seen, n)
-        ]
-        if scene.origin is Origin.MODEL or not unseen:
+class Unseen(ReplayRule):
+    def fallback_notes(self, analysis: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
+        if analysis.scene.origin is Origin.MODEL:
             return []
-        fates = seen.fates
-        if not fates.shown.any():
-            return [_trouble(self, seen, n) for n in sorted(unseen, key=lambda n: -len(seen.draw(n).mesh))[:_MOST]]
-        unseen = [n for n in unseen if not fates.shown[n] and fates.covered[n] >= _SMALLEST]
+        mentioned = {number for note in notes for member in note.members for number in member.steps}
         unseen = [
-            n
-            for n in unseen
-            if not any(seen.twins(n, other) for other in fates.shares_of(n)["other"][:1] if seen.is_draw(other))
+            number
+            for number, _ in analysis.scene.draws()
+            if not analysis.visible_pixels[number] and number not in mentioned and _is_meant_to_show(analysis, number)
         ]
-        if fates.lost("culled")[unseen].any():  # as the far faces of a box are, which is drawn face by face
-            solids = [it for it, _ in seen.shapes.solids([n for n, _ in scene.draws()]) if fates.shown[it].any()]
-            unseen = sorted(set(unseen).difference(*solids))
-        weights = fates.counts[:, :-1] @ _WEIGHTS
-        return [_trouble(self, seen, number) for number in sorted(unseen, key=lambda n: -weights[n])[:_MOST]]
+        return [self._note_for(analysis, number) for number in _rank(analysis, unseen)[:_MAX_NOTES]] if unseen else []
 
-    def tell(self, f: MessageArgs) -> str:
-        return fate_told(f.seen.scene, f.seen.projections, f.seen.fates, f.trouble.victim)
+    def _note_for(self, analysis: FrameAnalysis, number: int) -> Diagnostic:
+        picture = count_draw_statistics(analysis.scene, analysis.cpu.offset_units, [number]).picture
+        assert picture is not None
+        return self.note(victim=number, pairs=make_pairs(-1, -1, np.flatnonzero(picture >= 0)))
 
-    def remedies(self, seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-        return iter(())
+    def message(self, args: MessageArgs) -> str:
+        return describe_draw(args.scene, args.analysis.projections, args.analysis.statistics, args.diagnostic.victim)
 
 
-def _is_meant_to_show(seen: FrameAnalysis, number: int) -> bool:
-    """One with no colour may be there for its depth or its stencil, and an x-ray shows only when it must."""
-    draw = seen.draw(number)
-    if (
-        {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.POST_PROCESS} & set(draw.caveats)
-        or not len(draw.mesh)
-        or not seen.roles[number]["expects_to_show"]
-    ):
+def _is_meant_to_show(analysis: FrameAnalysis, number: int) -> bool:
+    draw = analysis.draw(number)
+    is_no_surface = {Caveat.LEFT_OVER, Caveat.COPIED, Caveat.POST_PROCESS} & set(draw.caveats) or not len(draw.mesh)
+    if is_no_surface or not analysis.roles[number]["expects_to_show"]:
         return False
-    serves = (draw.state.test and draw.state.mask) or marks_stencil(draw)
-    return draw.state.color_mask or not (serves and seen.visible.any())
+    # A draw with no colour may be there for its depth or its stencil, unless the whole picture is empty.
+    has_other_purpose = writes_depth(draw) or writes_stencil(draw)
+    return draw.state.color_mask or not (has_other_purpose and analysis.visible_pixels.any())
 
 
-def _trouble(rule: Rule, seen: FrameAnalysis, number: int) -> Diagnostic:
-    picture = count_draw_statistics(seen.scene, seen.cpu.offset_units, [number]).picture
-    assert picture is not None
-    meetings = np.zeros(np.count_nonzero(picture >= 0), FRAGMENT_PAIR)
-    meetings["first"], meetings["second"], meetings["pixel"] = -1, -1, np.flatnonzero(picture >= 0)
-    return Diagnostic(rule.cause, False, number, -1, meetings)
+def _rank(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
+    """Drop the draws that are hidden for an ordinary reason, and put the most suspicious first."""
+    statistics = analysis.statistics
+    if not statistics.shown.any():
+        return sorted(unseen, key=lambda number: -len(analysis.draw(number).mesh))
+
+    def is_hidden_by_itself(number: int) -> bool:
+        main_occluder = statistics.shares_of(number)["other"][:1]
+        return any(analysis.are_same_object(number, other) for other in main_occluder if analysis.is_draw(other))
+
+    unseen = [n for n in unseen if not statistics.shown[n] and statistics.covered[n] >= SMALL_AREA]
+    unseen = [number for number in unseen if not is_hidden_by_itself(number)]
+    if statistics.lost("culled")[unseen].any():  # the far faces of a box that is drawn face by face
+        solids = find_solids(analysis.shapes, [number for number, _ in analysis.scene.draws()])
+        unseen = sorted(set(unseen).difference(*(each.steps for each in solids if statistics.shown[each.steps].any())))
+    suspicion = statistics.counts[:, :-1] @ _STAGE_WEIGHTS
+    return sorted(unseen, key=lambda number: -suspicion[number])

@@ -1,1 +1,1 @@
-"""Edits to a scene that several causes try, and the code for any edit in each engine."""
+"""Candidate fixes that several causes share, how their edits change a scene, and the code for them in each engine."""

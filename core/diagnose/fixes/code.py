@@ -1,236 +1,255 @@
-"""Code to copy for a fix, worked out from the scene before it and the scene after it.
-
-An engine is offered only if it has a setting for every change.
-"""
+"""Turns a fix's edits into code to copy. An engine is offered only if it has a setting for every edit."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from itertools import takewhile
-from typing import Any
+from dataclasses import dataclass, field, replace
+from enum import IntEnum, auto
+from typing import Any, assert_never
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...results import edits
+from ...results.edits import Edit, StateValues
 from ...scene import Clear, Draw, Scene, Step, load_source
-from ...scene.camera import Matrices
-from ...scene.caveats import Caveat
-from ...scene.formats import DepthFormat
-from ...scene.mesh import Mesh
-from ..analysis.roles import MIRRORED
+from ...scene.state import State
+from ..analysis.roles import REVERSED_FUNC
+from .apply import EditedScene, draw_at, layer_draws
+from .candidate import changed_values
 from .engines import ENGINES, WebGl
-from .engines.engine import Engine, Lines, NoSettingError, is_reversed
-from .engines.text import listed, literal
+from .engines.engine import ClearChange, Engine, Lines, NoSettingError
+from .engines.text import list_literals, literal
 
-_NOT_CALLS = ("shader_depth", "shader_far", "shader_bias", "clip_planes")
-"""Keys of the state whose code comes with that of the shader, or of a move."""
-
-Pairs = list[tuple[Step | None, Step | None]]
-Draws = list[tuple[Draw, Draw]]
+_SHADER_KEYS = ("shader_depth", "shader_far", "shader_bias")
+"""Keys of the state that are set in a shader's source, and not by a call."""
 
 
-def snippets(before: Scene, after: Scene) -> tuple[tuple[str, str], ...]:
-    """(engine, code), as `Fix.code` holds them. A page gets its own engine's, or WebGL's where that has none."""
-    pairs, found = _pairs(before, after), {}
-    for kind in [it for it in ENGINES if not before.engine or it.name in (before.engine, WebGl.name)]:
-        with suppress(NoSettingError):
-            if code := "\n\n".join("\n".join(lines) for lines in _changes(kind(before, after), pairs) if lines):
-                found[kind.name] = code
-    return tuple(found.items())[: 1 if before.engine else None]
+class _Section(IntEnum):
+    """The order of the code: what is set up once, then what each frame does, then what each draw does."""
+
+    CLIP_CONTROL = auto()
+    BUFFERS = auto()
+    PROJECTION = auto()
+    CLEARS = auto()
+    SPLIT = auto()
+    SHADER_DEPTH = auto()
+    STATE = auto()
+    GEOMETRY = auto()
+    ORDER = auto()
 
 
-def _changes(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
-    was, now = engine.before.framebuffer, engine.after.framebuffer
-    draws = [(old, new) for old, new in pairs if isinstance(old, Draw) and isinstance(new, Draw)]
-    pieces = _pieces(pairs)
-    if now.clip is not was.clip:
-        yield engine.clip_control(now.clip)
-    if now.depth not in (was.depth, DepthFormat.NONE):
-        yield engine.depth_format(now.depth)
-    yield from _buffers(engine, pairs, draws)
-    yield from _projection(engine, draws)
-    yield from _clears(engine, pairs)
-    for old, new in pieces:
-        yield engine.remark(f"Move {_faces(new)} of {literal(old.name)} to a mesh named {literal(new.name)}.")
-    yield from _shader_depth(engine, draws + pieces)
-    yield from _states(engine, draws + pieces)
-    yield from _placement(engine, draws)
-    yield from _removals(engine, pairs, [it for it in draws if all(it[0] is not whole for whole, _ in pieces)])
-    yield from _order(engine, draws)
+@dataclass
+class _StepChange:
+    """What all of a fix's edits do to one step. It is written once, however many edits contribute."""
+
+    step: Step
+    values: dict[str, Any] = field(default_factory=dict)
+    clear_value: float | None = None
+    is_added: bool = False
+
+    @property
+    def new_state(self) -> State:
+        return replace(self.step.state, **self.values)
 
 
-def _pairs(before: Scene, after: Scene) -> Pairs:
-    """Each step that is drawn with what it was, in the new order; then those that are gone."""
-    old, new = ([step for step in scene.steps if not step.hidden and _is_a_call(step)] for scene in (before, after))
-    partner: dict[int, int] = {}
-    # Names need not be unique, so the surest likeness is tried first.
-    for key in (id, lambda step: (step.name, id(getattr(step, "mesh", None))), lambda step: (step.name, type(step))):
-        taken, waiting = set(partner.values()), defaultdict(list)
-        for place in reversed(range(len(old))):
-            if place not in taken:
-                waiting[key(old[place])].append(place)
-        for place, step in enumerate(new):
-            if place not in partner and waiting[key(step)]:
-                partner[place] = waiting[key(step)].pop()
-    gone = sorted(set(range(len(old))) - set(partner.values()))
-    kept: Pairs = [(old[partner[place]] if place in partner else None, step) for place, step in enumerate(new)]
-    return kept + [(old[place], None) for place in gone]
+def code_for(result: EditedScene) -> tuple[tuple[str, str], ...]:
+    """Return (engine, code) pairs. A web page gets only its own engine's code, or WebGL's if that engine has none."""
+    history = result.history()
+    if not history:
+        return ()
+    original = history[0][0].scene
+    code = {}
+    for engine in ENGINES:
+        if not original.engine or engine.name in (original.engine, WebGl.name):
+            with suppress(NoSettingError):
+                if text := _CodeWriter(engine(original, result.scene)).write(history):
+                    code[engine.name] = text
+    return tuple(code.items())[: 1 if original.engine else None]
 
 
-def _pieces(pairs: Pairs) -> list[tuple[Draw, Draw]]:
-    """Each new draw with the one that it was split from, which it follows."""
-    whole, pieces = None, []
-    for old, new in pairs:
-        whole = old or whole
-        if old is None and isinstance(whole, Draw) and isinstance(new, Draw):
-            pieces.append((whole, new))
-    return pieces
+class _CodeWriter:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._blocks: list[tuple[_Section, Lines]] = []
+        self._changes: dict[tuple[int, int], _StepChange] = {}
+        """By original step number and layer."""
+        self._camera_planes: dict[str, float] | None = None
+
+    def write(self, history: list[tuple[EditedScene, Edit, Scene]]) -> str:
+        for before, edit, after in history:
+            self._read(before, edit, after)
+        if self._camera_planes is not None:
+            self._add(_Section.PROJECTION, self._engine.projection(self._camera_planes))
+        changes = [change for _, change in sorted(self._changes.items())]
+        for change in changes:
+            if isinstance(change.step, Clear):
+                self._write_clear(change.step, change)
+        draws = [(change.step, change) for change in changes if isinstance(change.step, Draw)]
+        self._write_shader_depth(draws)
+        self._write_states(draws)
+        blocks = sorted(self._blocks, key=lambda block: block[0])
+        return "\n\n".join("\n".join(lines) for _, lines in blocks if lines)
+
+    def _add(self, section: _Section, lines: Lines) -> None:
+        self._blocks.append((section, lines))
+
+    def _read(self, before: EditedScene, edit: Edit, after: Scene) -> None:
+        engine, scene = self._engine, before.scene
+        match edit:
+            case edits.SetState(steps, values):
+                for number in _calls(scene, steps):
+                    self._change_of(before, number).values |= values
+            case edits.SetClearValue(step, value):
+                for number in _calls(scene, (step,)):
+                    self._change_of(before, number).clear_value = value
+            case edits.AddClear(clear, replaces):
+                self._changes[before.original_number(-1 if replaces is None else replaces), 0] = _StepChange(
+                    clear, is_added=True
+                )
+            case edits.SetProjection():
+                if edit.clip not in (None, scene.framebuffer.clip):
+                    self._add(_Section.CLIP_CONTROL, engine.clip_control(after.framebuffer.clip))
+                self._write_z_rows(scene, after, edit.steps)
+                self._write_clip_z(scene, after, edit)
+                if edit.is_scene_camera:
+                    self._camera_planes = (self._camera_planes or {}) | edit.moved_planes
+            case edits.RemapClipZ(steps):
+                self._write_z_rows(scene, after, steps)
+            case edits.CombineMatrices():
+                self._add(_Section.PROJECTION, engine.combine_matrices())
+            case edits.Recentre(origin):
+                moves_vertices = any(draw.mesh is not draw_at(after, number).mesh for number, draw in scene.draws())
+                self._add(_Section.GEOMETRY, engine.recentre(origin, moves_vertices))
+            case edits.SetDepthFormat(depth):
+                self._add(_Section.BUFFERS, engine.depth_format(depth))
+            case edits.AddStencilBuffer():
+                self._add(_Section.BUFFERS, engine.stencil_buffer())
+            case edits.ResizeDepthAttachment():
+                self._add(_Section.BUFFERS, engine.depth_size(*scene.framebuffer.size))
+            case edits.CopyDepth():
+                self._add(_Section.BUFFERS, engine.copy_depth())
+            case edits.DefineFragDepth(steps):
+                self._add(_Section.BUFFERS, engine.define_depth(_draws(scene, steps)))
+            case edits.OffsetShadowPass(offset):
+                self._add(_Section.STATE, engine.shadow_offset(*offset))
+            case edits.InvertLoadedDepth():
+                pass  # The earlier pass that wrote this depth is reversed by the same code.
+            case edits.SkipSteps(steps):
+                if skipped := _draws(scene, steps):
+                    self._add(_Section.GEOMETRY, engine.remove(skipped))
+            case edits.DrawFirst(steps):
+                self._add(_Section.ORDER, engine.draw_first(_draws(scene, steps)))
+            case edits.DrawAfter(steps, last):
+                self._add(_Section.ORDER, engine.draw_after(_draws(scene, steps), draw_at(scene, last)))
+            case edits.RemovePrimitives(step, removed):
+                draw = draw_at(scene, step)
+                faces = _describe_faces(np.setdiff1d(_face_numbers(draw), _face_numbers(draw)[~removed]))
+                text = f"Delete {faces} from {literal(draw.name)}, and export the model again."
+                self._add(_Section.GEOMETRY, engine.comment(text))
+            case edits.SplitIntoLayers(step):
+                self._write_split(before.original_number(step), draw_at(scene, step), edit)
+            case edits.MatchVertices(step, source):
+                self._add(_Section.GEOMETRY, engine.match_vertices(draw_at(scene, step), draw_at(scene, source)))
+            case _:
+                assert_never(edit)
+
+    def _change_of(self, before: EditedScene, number: int) -> _StepChange:
+        return self._changes.setdefault((before.original_number(number), 0), _StepChange(before.scene.steps[number]))
+
+    def _write_z_rows(self, before: Scene, after: Scene, steps: tuple[int, ...]) -> None:
+        """Write the new z row for draws that have a projection matrix of their own."""
+        by_row: dict[tuple[float, ...], list[Draw]] = defaultdict(list)
+        for number in sorted(_calls(before, steps)):
+            draw = draw_at(after, number)
+            if draw.projection is not None and draw.projection != draw_at(before, number).projection:
+                by_row[draw.projection[2]].append(draw)
+        for row, draws in by_row.items():
+            self._add(_Section.PROJECTION, self._engine.projection_z_row(draws, row))
+
+    def _write_clip_z(self, before: Scene, after: Scene, edit: edits.SetProjection) -> None:
+        """Write the new z for draws whose vertices are clip coordinates."""
+        by_terms: dict[tuple[float, float], list[Draw]] = defaultdict(list)
+        for number in sorted(_calls(before, edit.steps)):
+            if (draw := draw_at(after, number)).mesh is not draw_at(before, number).mesh:
+                by_terms[edit.new.depth_terms(edit.clip or before.clip_of(draw.state))].append(draw)
+        for (a, b), draws in by_terms.items():
+            self._add(_Section.PROJECTION, self._engine.clip_z(draws, a, b))
+
+    def _write_split(self, original_number: int, draw: Draw, edit: edits.SplitIntoLayers) -> None:
+        for layer, part in layer_draws(draw, edit).items():
+            if layer:
+                faces = _describe_faces(np.unique(_face_numbers(part)))
+                text = f"Move {faces} of {literal(draw.name)} to a mesh named {literal(part.name)}."
+                self._add(_Section.SPLIT, self._engine.comment(text))
+                change = _StepChange(replace(part, state=draw.state), dict(edit.values[layer]))
+                self._changes[original_number, layer] = change
+
+    def _write_clear(self, clear: Clear, change: _StepChange) -> None:
+        engine = self._engine
+        if clear.stencil is not None and (change.is_added or "stencil" in change.values):
+            self._add(_Section.BUFFERS, engine.clear_stencil(clear.stencil))
+        value = clear.value if change.clear_value is None else change.clear_value
+        unmasks = change.new_state.mask and (change.is_added or not clear.state.mask)
+        if clear.depth and (unmasks or value != clear.value):
+            forward_value = 1 - value if engine.is_reversed else value
+            was_the_same = forward_value == (1 - clear.value if engine.was_reversed else clear.value)
+            only_reversed = was_the_same and not unmasks
+            self._add(_Section.CLEARS, engine.clear(ClearChange(value, forward_value, only_reversed, unmasks)))
+
+    def _write_shader_depth(self, draws: list[tuple[Draw, _StepChange]]) -> None:
+        log_far = self._engine.after.log_far
+        new_fars = [log_far(it.new_state) for draw, it in draws if log_far(it.new_state) != log_far(draw.state)]
+        if new_fars:
+            self._add(_Section.SHADER_DEPTH, self._engine.log_depth(new_fars[0]))
+        by_bias: dict[float, list[Draw]] = defaultdict(list)
+        for draw, change in draws:
+            if "shader_bias" in change.values and change.new_state.shader_depth:
+                by_bias[change.values["shader_bias"]].append(draw)
+        for bias, biased in by_bias.items():
+            self._add(_Section.SHADER_DEPTH, self._engine.depth_bias(biased, bias))
+
+    def _write_states(self, draws: list[tuple[Draw, _StepChange]]) -> None:
+        engine = self._engine
+        groups: dict[tuple[Any, Any], list[Draw]] = defaultdict(list)
+        for draw, change in draws:
+            old, new = draw.state, change.new_state
+            values = _without_shader_keys(changed_values(old, new))
+            forward = changed_values(_forward(old, engine.was_reversed), _forward(new, engine.is_reversed))
+            if values:
+                groups[values, _without_shader_keys(forward)].append(draw)
+        draw_count = sum(load_source(draw) is None for _, draw in engine.after.draws())
+        for (values, forward), group in groups.items():
+            is_every_draw = len(group) == draw_count > 1
+            self._add(_Section.STATE, engine.state(None if is_every_draw else group, dict(values), dict(forward)))
 
 
-def _faces(draw: Draw, without: Draw | None = None) -> str:
-    """The file's numbers of the draw's faces."""
-
-    def numbers(mesh: Mesh) -> np.ndarray:
-        return np.arange(len(mesh)) if mesh.faces is None else mesh.faces
-
-    faces = np.setdiff1d(numbers(draw.mesh), numbers(without.mesh) if without else np.zeros(0, np.int32)).tolist()
-    return f"face{'s' * (len(faces) > 1)} {listed(faces, most=20)} (counted from 0)" if faces else "the repeats"
+def _calls(scene: Scene, steps: tuple[int, ...]) -> Iterator[int]:
+    """Those of the steps that the program makes as calls. The others are hidden, or model a buffer's contents."""
+    return (n for n in steps if not scene.steps[n].hidden and load_source(scene.steps[n]) is None)
 
 
-def _buffers(engine: Engine, pairs: Pairs, draws: Draws) -> Iterator[Lines]:
-    was, now = engine.before.framebuffer, engine.after.framebuffer
-    if was.depth_size and not now.depth_size:
-        yield engine.depth_size(*now.size)
-    if now.stencil and not was.stencil:
-        yield engine.stencil_buffer()
-    for old, new in pairs:
-        if isinstance(new, Clear) and new.stencil is not None and not (old and old.state.stencil == new.state.stencil):
-            yield engine.clear_stencil(new.stencil)
-    if _stand_ins(engine.after, Caveat.NOT_COPIED) > _stand_ins(engine.before, Caveat.NOT_COPIED):
-        yield engine.copy_depth()
-    if defined := [new for old, new in draws if Caveat.UNDEFINED in set(old.caveats) - set(new.caveats)]:
-        yield engine.define_depth(defined)
+def _draws(scene: Scene, steps: tuple[int, ...]) -> list[Draw]:
+    return [step for number in _calls(scene, steps) if isinstance(step := scene.steps[number], Draw)]
 
 
-def _stand_ins(scene: Scene, caveat: Caveat) -> int:
-    return sum(caveat in draw.caveats for _, draw in scene.draws())
+def _without_shader_keys(values: StateValues) -> tuple[tuple[str, Any], ...]:
+    return tuple((key, value) for key, value in values.items() if key not in _SHADER_KEYS)
 
 
-def _is_a_call(step: Step) -> bool:
-    """Other steps stand for what a captured buffer held."""
-    return load_source(step) is None
+def _forward(state: State, is_reversed: bool) -> State:
+    """The state as it would be if depth grew with distance. Engines take that form, and reverse it themselves."""
+    if is_reversed == (state.range[0] > state.range[1]):
+        return state
+    return replace(state, func=REVERSED_FUNC.get(state.func, state.func), offset=(-state.offset[0], -state.offset[1]))
 
 
-def _projection(engine: Engine, draws: Draws) -> Iterator[Lines]:
-    own: dict[Any, list[Draw]] = defaultdict(list)
-    for old, new in draws:
-        if new.projection is not None and new.projection != old.projection:
-            own[new.projection[2]].append(new)
-    for row, group in own.items():
-        yield engine.own_projection(group, row)
-
-    before, after = engine.before, engine.after
-    if not ((was := before.camera) and (camera := after.camera)):
-        return
-    planes = {key: getattr(camera, key) for key in ("near", "far") if getattr(camera, key) != getattr(was, key)}
-    if planes or camera.reversed != was.reversed or after.framebuffer.clip is not before.framebuffer.clip:
-        yield engine.projection(planes)
-    if (was.matrices, camera.matrices) == (Matrices.SEPARATE, Matrices.COMBINED):
-        yield engine.combine_matrices()
+def _face_numbers(draw: Draw) -> NDArray[Any]:
+    """For each primitive, the number of its face in the user's file."""
+    return np.arange(len(draw.mesh)) if draw.mesh.faces is None else draw.mesh.faces
 
 
-def _clears(engine: Engine, pairs: Pairs) -> Iterator[Lines]:
-    for old, new in pairs:
-        if not (isinstance(new, Clear) and new.depth):
-            continue
-        was = old if isinstance(old, Clear) else None
-        unmasked = new.state.mask and not (was and was.state.mask)
-        unscissored = was is not None and was.state.scissor is not None and new.state.scissor is None
-        unscissored &= engine.before.framebuffer.depth_size == engine.after.framebuffer.depth_size
-        if not (unmasked or unscissored or (was and was.value != new.value)):
-            continue
-        forward = 1 - new.value if is_reversed(engine.after) else new.value
-        same = was and forward == (1 - was.value if is_reversed(engine.before) else was.value)
-        yield engine.clear(
-            new.value, None if same and not (unmasked or unscissored) else forward, unmasked, unscissored
-        )
-
-
-def _states(engine: Engine, draws: Draws) -> Iterator[Lines]:
-    groups: dict[tuple[Any, Any], list[Draw]] = defaultdict(list)
-    reversals = is_reversed(engine.before), is_reversed(engine.after)
-    for old, new in draws:
-        # A footprint's cutoff and an attachment's crop are no calls of the program's.
-        if old.coverage_mask and not new.coverage_mask:
-            old = replace(old, state=replace(old.state, alpha_cutoff=None))
-        if engine.before.framebuffer.depth_size != engine.after.framebuffer.depth_size:
-            old = replace(old, state=replace(old.state, scissor=new.state.scissor))
-        changed = _changed(vars(old.state), vars(new.state))
-        forward = _changed(_forward(old, reversals[0]), _forward(new, reversals[1]))
-        if changed or forward:
-            groups[changed, forward].append(new)
-    for (changed, forward), group in groups.items():
-        yield engine.state(None if len(group) == len(draws) > 1 else group, dict(changed), dict(forward))
-
-
-def _shader_depth(engine: Engine, draws: Draws) -> Iterator[Lines]:
-    log_far = engine.after.log_far
-    if fars := [log_far(new.state) for old, new in draws if log_far(old.state) != log_far(new.state)]:
-        yield engine.log_depth(fars[0])
-    biased: dict[float, list[Draw]] = defaultdict(list)
-    for old, new in draws:
-        if new.state.shader_depth and new.state.shader_bias != old.state.shader_bias:
-            biased[new.state.shader_bias].append(new)
-    for bias, group in biased.items():
-        yield engine.depth_bias(group, bias)
-
-
-def _changed(old: dict[str, Any], new: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
-    return tuple((key, value) for key, value in new.items() if value != old[key] and key not in _NOT_CALLS)
-
-
-def _forward(draw: Draw, reverse: bool) -> dict[str, Any]:
-    """The state as engines take it: as if depth grew with distance, since they turn it round themselves."""
-    state = draw.state
-    if reverse == (state.range[0] > state.range[1]):
-        return vars(state)
-    return vars(state) | {"func": MIRRORED.get(state.func, state.func), "offset": tuple(-x for x in state.offset)}
-
-
-def _placement(engine: Engine, draws: Draws) -> Iterator[Lines]:
-    was, camera = engine.before.camera, engine.after.camera
-    if was and camera and was.eye != camera.eye:
-        origin = tuple(np.subtract(was.eye, camera.eye).tolist())
-        yield engine.recentre(origin, any(old.mesh is not new.mesh for old, new in draws))
-        return
-    for place, (old, new) in enumerate(draws):
-        same_mesh = old.mesh is new.mesh or len(new.mesh) < len(old.mesh)
-        if not (same_mesh and np.array_equal(old.model, new.model, equal_nan=True)):
-            twins = (it for _, it in draws[:place] if it.mesh is new.mesh and np.array_equal(it.model, new.model))
-            yield engine.same_vertices(new, next(twins, None))
-
-
-def _removals(engine: Engine, pairs: Pairs, draws: Draws) -> Iterator[Lines]:
-    if gone := [old for old, new in pairs if isinstance(old, Draw) and new is None]:
-        yield engine.remove(gone)
-    if any(isinstance(old, Clear) and new is None for old, new in pairs):
-        yield engine.drop_clear()
-    for old, new in draws:
-        if len(new.mesh) < len(old.mesh):
-            faces = _faces(old, without=new)
-            yield engine.remark(f"Delete {faces} from {literal(new.name)}, and export the model again.")
-
-
-def _order(engine: Engine, draws: Draws) -> Iterator[Lines]:
-    places = {id(step): place for place, step in enumerate(engine.before.steps)}
-    latest, passed, later = -1, None, []
-    for old, new in draws:
-        if places[id(old)] < latest:
-            later.append((new, passed))
-        else:
-            latest, passed = places[id(old)], new
-    ahead = [new for _, new in takewhile(lambda pair: not later or pair[1] is not later[0][0], draws)]
-    if later and not any(draw.state.mask or draw.blended for draw in ahead):
-        yield engine.draw_first(ahead)
-    elif later:
-        yield engine.reorder([draw for draw, _ in later], later[-1][1])
+def _describe_faces(faces: NDArray[Any]) -> str:
+    if not len(faces):
+        return "the repeated triangles"
+    return f"{'face' if len(faces) == 1 else 'faces'} {list_literals(faces.tolist(), most=20)} (counted from 0)"

@@ -1,204 +1,227 @@
-"""The smallest polygon offsets that part surfaces in one plane."""
+"""Finds the smallest polygon offsets that separate coplanar surfaces."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...raster.fragment import DEPTH
-from ...raster.pieces import joined
-from ...scene import Handle, Scene, Step
+from ...results.edits import SplitIntoLayers
 from ...scene.mesh import Mode
 from ...scene.state import State
 from ..analysis.diagnostic import Diagnostic, SurfaceRelation
-from ..analysis.fragment_pairs import FRAGMENT_PAIR, is_area, is_level, picked, sampled
+from ..analysis.fragment_pairs import (
+    concatenate_pairs,
+    covers_area,
+    is_coplanar,
+    make_tags,
+    primitive_of,
+    select,
+    step_of,
+    subsample,
+)
 from ..analysis.frame_analysis import FrameAnalysis
-from ..analysis.roles import tests
+from ..analysis.roles import is_depth_tested
+from ..analysis.thresholds import INSIDE_BOTH, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
-from ..formatting import capitalised, listed, named
-from .edits import CandidateFix, Remedies, arranged, rounded, with_steps
+from ..formatting import capitalise, list_steps, name_step
+from .candidate import CandidateFix, Candidates, Diagnose, changed_values, round_safely, state_edits
 
-Trial = Callable[[Scene], list[Diagnostic]]
-"""The troubles of a scene, for a remedy that must feel its way."""
+LayerOrder = set[tuple[int, int]]
+"""Pairs of step numbers: the surface that must be on top, and the one under it."""
 
-_FACTORS = 1.0, 0.0625
-"""The usual factor, which is a pixel's worth of slope, and one for when that pushes through something close by. The
-second still covers a vertex snapped to four sub-pixel bits."""
-_MOST_LAYERS = 6
+_FACTORS = (1.0, 1 / 16)
+"""The offset factors to try. The usual 1 is one pixel's worth of slope. If that pushes a surface through another close
+by, 1/16 is tried, which still covers a vertex snapped to the 4 sub-pixel bits that OpenGL guarantees."""
+_MAX_LAYERS = 6
+_MAX_MEASURED_DIAGNOSTICS = 50
+"""The offset's size is measured on the largest diagnostics only, to bound the time."""
+_SUBPIXEL_STEPS = 256
+"""The vertex positions within one pixel, at the usual 8 sub-pixel bits."""
+_MAX_LISTED_OFFSETS = 3
 
 
-def offset_remedies(seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-    """Ever stronger offsets. Parting two surfaces may bury a third in the same plane, which then gets a layer too."""
-    between = [member for member in trouble.members if member.victim != member.culprit and seen.is_draw(member.culprit)]
-    if not between:
+def offset_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+    """Yield ever stronger offsets. Separating two surfaces may bury a third, which then gets a layer of its own."""
+    members = [it for it in diagnostic.members if it.victim != it.culprit and analysis.is_draw(it.culprit)]
+    if not members:
         return
-    order = {(m.victim, m.culprit) for m in between if m.lie is not SurfaceRelation.THROUGH}
-    order |= _with_third_parties(seen, [member for member in between if member.lie])
-    involved = {number for pair in (*order, *(member.pair for member in between)) for number in pair}
-    least, most = _units(seen, between)
-    known = {(other.cause, other.pair) for other in trial(seen.scene) if other.error} - {
-        (m.cause, m.pair) for m in between
-    }
+    order = {(it.victim, it.culprit) for it in members if it.relation is not SurfaceRelation.PUSHED_THROUGH}
+    order |= _order_of_other_surfaces(analysis, [member for member in members if member.relation])
+    involved = {number for steps in (*order, *(member.steps for member in members)) for number in steps}
+    unrelated = {(other.cause, other.steps) for other in diagnose(analysis.scene) if other.is_error}
+    unrelated -= {(member.cause, member.steps) for member in members}
+
+    def needs_a_layer(other: Diagnostic) -> bool:
+        return (
+            other.relation not in (None, SurfaceRelation.PUSHED_THROUGH)
+            and other.is_error
+            and bool(other.steps & involved)
+            and other.victim != other.culprit
+            and (other.cause, other.steps) not in unrelated
+            and order.isdisjoint({(other.victim, other.culprit), (other.culprit, other.victim)})
+        )
+
+    facing_units, sloped_units = _units_needed(analysis, members)
     for factor in _FACTORS:
-        for units in sorted({least, 2 * least, most, 2 * most, 4 * most}):
-            for _ in range(_MOST_LAYERS):
-                remedy = _layered(seen, involved, order, factor, units)
-                after = trial(remedy.scene)
-                found = [
-                    other
-                    for other in after
-                    if other.lie not in (None, SurfaceRelation.THROUGH)
-                    and other.error
-                    and other.pair & involved
-                    and len(other.pair) == 2
-                    and (other.cause, other.pair) not in known
-                    and not {(other.victim, other.culprit), (other.culprit, other.victim)} & order
-                ]
-                if not found:
+        for units in sorted({facing_units, 2 * facing_units, sloped_units, 2 * sloped_units, 4 * sloped_units}):
+            for _ in range(_MAX_LAYERS):
+                candidate = _stack_layers(analysis, involved, order, factor, units)
+                remaining = diagnose(candidate.scene)
+                if not (buried := list(filter(needs_a_layer, remaining))):
                     break
-                order |= {(other.victim, other.culprit) for other in found}
-                involved |= {number for other in found for number in other.pair}
+                order |= {(other.victim, other.culprit) for other in buried}
+                involved |= {number for other in buried for number in other.steps}
             else:
                 return
-            yield remedy
-            if not any(other.lie is SurfaceRelation.WEAK and other.pair & involved for other in after):
+            yield candidate
+            if not any(it.relation is SurfaceRelation.OFFSET_TOO_WEAK and it.steps & involved for it in remaining):
                 break
 
 
-def split_remedies(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
-    """For a mesh that fights itself: the faces that should win become a draw of their own, with an offset."""
-    number, draw = trouble.victim, seen.draw(trouble.victim)
-    if number != trouble.culprit or draw.mode is not Mode.TRIANGLES:
+def split_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    """For a mesh that z-fights with itself: move the faces that should win to draws of their own, with offsets."""
+    number, draw = diagnostic.victim, analysis.draw(diagnostic.victim)
+    if number != diagnostic.culprit or draw.mode is not Mode.TRIANGLES:
         return
-    meetings = seen.replay.z_fights
-    own = (meetings["first"] >> 32 == number) & (meetings["second"] >> 32 == number)
-    meetings = picked(meetings, own & np.isin(meetings["pixel"], trouble.where))
-    pairs = np.unique(np.stack([meetings["first"], meetings["second"]], axis=1) & 0xFFFFFFFF, axis=0)
-    if not len(pairs):
+    pairs = analysis.replay.z_fights
+    within_the_draw = (step_of(pairs["first"]) == number) & (step_of(pairs["second"]) == number)
+    pairs = select(pairs, within_the_draw & np.isin(pairs["pixel"], diagnostic.pixels))
+    faces = np.unique(primitive_of(np.stack([pairs["first"], pairs["second"]], axis=1)), axis=0)
+    if not len(faces):
         return
-    under, over = np.sort(pairs, axis=1).T
-    levels = np.zeros(len(draw.mesh), np.int64)
-    for _ in range(_MOST_LAYERS):
-        np.maximum.at(levels, over, levels[under] + 1)
-    towards, units = -float(seen.roles[number]["depth_sign"]), _units(seen, [trouble])[1]
+    earlier, later = np.sort(faces, axis=1).T
+    layers = np.zeros(len(draw.mesh), np.int64)
+    for _ in range(_MAX_LAYERS):
+        np.maximum.at(layers, later, layers[earlier] + 1)
+
+    state, towards_eye = draw.state, -analysis.depth_sign(number)
+    _, units = _units_needed(analysis, [diagnostic])
     for factor in _FACTORS:
-        layers: list[tuple[int, Step]] = []
-        for level in np.unique(levels).tolist():
-            old, more = draw.state, _pulled(seen, draw.state, towards * level, factor, units)
-            offset = old.offset[0] + more.offset[0], old.offset[1] + more.offset[1]
-            state = replace(old, offset=offset, shader_bias=old.shader_bias + more.shader_bias * bool(old.shader_depth))
-            name = f"{draw.name} (layer {level})" if level else draw.name
-            part = replace(draw, name=name, mesh=draw.mesh.subset(levels == level))
-            part = replace(part, handles=(Handle("", name),)) if level and draw.handles else part
-            layers.append((number, replace(part, state=state)))
-        steps = list(enumerate(seen.scene.steps))
+        values = {}
+        for layer in filter(None, np.unique(layers).tolist()):
+            added = _with_offset(analysis, state, towards_eye * layer, factor, units)
+            offset = state.offset[0] + added.offset[0], state.offset[1] + added.offset[1]
+            bias = state.shader_bias + (added.shader_bias if state.shader_depth else 0)
+            values[layer] = changed_values(state, replace(state, offset=offset, shader_bias=bias))
         summary = (
-            f"Draw the overlapping triangles ({np.count_nonzero(levels):,}) of {named(seen.scene, number)} apart from "
-            f"the rest, with {_amount(_pulled(seen, draw.state, towards, factor, units))}"
+            f"Draw the overlapping triangles ({np.count_nonzero(layers):,}) of {name_step(analysis.scene, number)} "
+            f"separately, with {_describe_offset(_with_offset(analysis, state, towards_eye, factor, units))}"
         )
-        yield arranged(_kind(draw.state), summary, seen.scene, [*steps[:number], *layers, *steps[number + 1 :]])
+        yield CandidateFix.of(_kind(state), summary, analysis.scene, [SplitIntoLayers(number, layers, values)])
 
 
-def _with_third_parties(seen: FrameAnalysis, troubles: list[Diagnostic]) -> set[tuple[int, int]]:
-    """(over, under) for other surfaces in the same plane at the same pixels. A fight names only two at a time."""
-    if not troubles:
+def _order_of_other_surfaces(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> LayerOrder:
+    """Order any further surfaces that lie in the same plane at the same pixels. A diagnostic names only two."""
+    if not diagnostics:
         return set()
-    width, height = seen.scene.framebuffer.size
-    meetings = joined([np.ascontiguousarray(trouble.meetings) for trouble in troubles], FRAGMENT_PAIR)
-    meetings = sampled(meetings, 20_000)
-    at = np.full(width * height, -1, np.int32)
-    at[meetings["pixel"]] = np.arange(len(meetings))
-    fragments = seen.cpu.fragments(seen.scene, (at >= 0).reshape(height, width))
-    pairs = picked(meetings, at[fragments["y"] * width + fragments["x"]])
-    parties = np.stack([fragments["step"], pairs["first"] >> 32, pairs["second"] >> 32], axis=1)
-    pairs["second"] = fragments["step"].astype(np.int64) << 32 | fragments["primitive"]
-    roles = seen.roles[["layer", "colors"]][parties]
-    third = (parties[:, 1:] != parties[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
-    third &= roles["colors"][:, 0] & (fragments["fate"] <= DEPTH)
-    rows = seen.measure(picked(pairs, third))
+    # Pair each diagnostic's victim with every fragment of its pixel.
+    width, height = analysis.scene.framebuffer.size
+    sample = subsample(concatenate_pairs([diagnostic.pairs for diagnostic in diagnostics]), 20_000)
+    pair_at_pixel = np.full(width * height, -1, np.int32)
+    pair_at_pixel[sample["pixel"]] = np.arange(len(sample))
+    fragments = analysis.cpu.fragments(analysis.scene, (pair_at_pixel >= 0).reshape(height, width))
+    pairs = select(sample, pair_at_pixel[fragments["y"] * width + fragments["x"]])
+    steps = np.stack([fragments["step"], step_of(pairs["first"]), step_of(pairs["second"])], axis=1)
+    pairs["second"] = make_tags(fragments["step"], fragments["primitive"])
+
+    # Keep the fragments of other draws that reach the depth test and are coplanar with the victim.
+    roles = analysis.roles[["layer", "colors"]][steps]
+    is_other = (steps[:, 1:] != steps[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
+    is_other &= roles["colors"][:, 0] & (fragments["fate"] <= DEPTH)
+    metrics = analysis.measure(select(pairs, is_other))
     with np.errstate(all="ignore"):
-        level = is_level(rows) & is_area(rows) & (rows["overlap"] > 0.5)
+        coplanar = is_coplanar(metrics) & covers_area(metrics) & (metrics["overlap"] > INSIDE_BOTH)
+
     order = set()
-    for number, *pair in np.unique(parties[third][level], axis=0).tolist():
-        for other in pair:
-            if tests(seen.draw(number)) and number not in seen.passes_over(other):
-                over = seen.should_win(number, other)
-                order.add((over, number + other - over))
+    for other, *pair in np.unique(steps[is_other][coplanar], axis=0).tolist():
+        for number in pair:
+            if is_depth_tested(analysis.draw(other)) and other not in analysis.other_passes_of(number):
+                on_top = analysis.intended_winner(other, number)
+                order.add((on_top, number if on_top == other else other))
     return order
 
 
-def _units(seen: FrameAnalysis, troubles: list[Diagnostic]) -> tuple[float, float]:
-    """The units that clear the margin where the surfaces face the eye, and those that clear it here with no factor.
+def _units_needed(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> tuple[float, float]:
+    """Return the offset units needed if the surfaces faced the eye, and those needed here with a factor of 0.
 
-    The two differ by the part of the error that goes with the slope, which the factor is there to cover.
+    The two differ by the part of the rounding error that grows with the slope, which the factor is there to cover.
     """
     needed = np.ones(2)
-    per_unit = seen.cpu.offset_units.of(seen.scene.framebuffer.depth) or 1.0
-    for trouble in troubles[:50]:
-        rows = seen.measure(sampled(trouble.meetings, 1000))
+    for diagnostic in diagnostics[:_MAX_MEASURED_DIAGNOSTICS]:
+        metrics = analysis.measure(subsample(diagnostic.pairs, 1000))
         with np.errstate(all="ignore"):
-            whole = rows["margin"] + np.clip(rows["offset_delta"] - rows["depth_delta"], 0, 2 * rows["margin"])
-            level = np.minimum(whole, rows["spacing"] + 4 * UNIT_ROUNDOFF * rows["depth"])
+            behind = np.clip(metrics["offset_delta"] - metrics["depth_delta"], 0, 2 * metrics["margin"])
+            sloped = metrics["margin"] + behind
+            facing = np.minimum(sloped, metrics["spacing"] + 4 * UNIT_ROUNDOFF * metrics["depth"])
             # Large coordinates move a surface whichever way it faces.
-            level = whole if seen.coordinates(trouble.victim) > 8 * np.median(np.abs(rows["distance"])) else level
-            if seen.draw(trouble.victim).state.shader_depth:  # one bias must do the factor's work too
-                level = whole = whole + rows["sampling"] + rows["slope"] / 256
-            steps = np.nan_to_num(np.stack([level, whole]) / rows["spacing"], nan=0.0, posinf=0.0)
-        needed = np.maximum(needed, np.percentile(steps, 95, axis=1) * (1.0, 1.25) / per_unit)
-    least, most = (rounded(math.ceil(units - 0.25), up=True) for units in needed)
-    return least, most
+            distance = np.median(np.abs(metrics["distance"]))
+            if analysis.coordinate_magnitude(diagnostic.victim) > LARGE_COORDINATE_RATIO * distance:
+                facing = sloped
+            # A bias in the shader has no factor, so it must cover the slope too.
+            if analysis.draw(diagnostic.victim).state.shader_depth:
+                facing = sloped = sloped + metrics["sampling"] + metrics["slope"] / _SUBPIXEL_STEPS
+            codes = np.nan_to_num(np.stack([facing, sloped]) / metrics["spacing"], nan=0.0, posinf=0.0)
+        # The sloped figure gets a quarter more, since the slope changes with the view.
+        needed = np.maximum(needed, np.percentile(codes, 95, axis=1) * (1.0, 1.25) / analysis.codes_per_offset_unit)
+    # Up to a quarter of a unit is dropped: the verifier tries the doubled value if this one is too small.
+    facing_units, sloped_units = (round_safely(math.ceil(units - 0.25), up=True) for units in needed)
+    return facing_units, sloped_units
 
 
-def _layered(
-    seen: FrameAnalysis, involved: set[int], order: set[tuple[int, int]], factor: float, units: float
+def _stack_layers(
+    analysis: FrameAnalysis, involved: set[int], order: LayerOrder, factor: float, units: float
 ) -> CandidateFix:
-    """Each surface one layer above the highest that it must beat. `order` holds pairs of (over, under)."""
-    faces = {number for number in involved if seen.draw(number).mode is Mode.TRIANGLES}
-    levels = dict.fromkeys(involved, 0)
-    for _ in range(_MOST_LAYERS):
+    """Put each surface one layer above the highest surface that it must cover."""
+    scene = analysis.scene
+    faces = {number for number in involved if analysis.draw(number).mode is Mode.TRIANGLES}
+    layers = dict.fromkeys(involved, 0)
+    for _ in range(_MAX_LAYERS):
         for over, under in sorted(order):
-            levels[over] = max(levels[over], levels[under] + 1)
-    # An offset does not move lines or points, so the faces go back instead.
-    lines_at = max((levels[number] for number in involved - faces), default=0)
+            layers[over] = max(layers[over], layers[under] + 1)
+    # Polygon offset does not move lines or points, so they stay and the faces go back instead.
+    fixed_layer = max((layers[number] for number in involved - faces), default=0)
 
-    changed: dict[int, Step] = {}
-    groups: dict[str, list[int]] = {}
+    new_states: dict[int, State] = {}
+    steps_by_offset: dict[str, list[int]] = {}
     for number in sorted(faces):
-        draw, pull = seen.draw(number), -float(seen.roles[number]["depth_sign"]) * (levels[number] - lines_at)
-        if (state := _pulled(seen, draw.state, pull, factor, units)) != draw.state:
-            groups.setdefault(_amount(state), []).append(number)
-            # A pre-pass must move with its colour pass.
-            for twin in (number, *seen.passes_over(number)):
-                step = seen.draw(twin)
-                changed[twin] = replace(step, state=_pulled(seen, step.state, pull, factor, units))
+        multiple = -analysis.depth_sign(number) * (layers[number] - fixed_layer)
+        state = _with_offset(analysis, scene.steps[number].state, multiple, factor, units)
+        if state != scene.steps[number].state:
+            steps_by_offset.setdefault(_describe_offset(state), []).append(number)
+            # A depth pre-pass must move with its colour pass.
+            for step in (number, *analysis.other_passes_of(number)):
+                new_states[step] = _with_offset(analysis, scene.steps[step].state, multiple, factor, units)
 
-    def told(amount: str, numbers: list[int]) -> str:
-        who = listed(seen.scene, numbers)
-        return f"give {who} {amount}" if amount else f"take the polygon offset off {who}"
-
-    summary = ", and ".join(told(*group) for group in groups.items())
-    first = seen.draw(min(involved)).state
-    if len(groups) > 3:
-        summary = (
-            f"put {listed(seen.scene, changed)} in layers, {_amount(_pulled(seen, first, 1, factor, units))} apart"
+    first_state = scene.steps[min(involved)].state
+    if len(steps_by_offset) > _MAX_LISTED_OFFSETS:
+        one_layer = _describe_offset(_with_offset(analysis, first_state, 1, factor, units))
+        summary = f"stack {list_steps(scene, new_states)} in layers, with {one_layer} between each layer and the next"
+    else:
+        names = {offset: list_steps(scene, steps) for offset, steps in steps_by_offset.items()}
+        summary = ", and ".join(
+            f"give {steps} {offset}" if offset else f"remove the polygon offset from {steps}"
+            for offset, steps in names.items()
         )
-    return CandidateFix(_kind(first), capitalised(summary), with_steps(seen.scene, changed))
+    return CandidateFix.of(_kind(first_state), capitalise(summary), scene, state_edits(scene, new_states))
 
 
-def _pulled(seen: FrameAnalysis, state: State, layers: float, factor: float, units: float) -> State:
-    """A shader that writes the depth must add the offset itself, and has no slope to go by."""
+def _with_offset(analysis: FrameAnalysis, state: State, multiple: float, factor: float, units: float) -> State:
+    """Set `multiple` times the offset. A shader that writes depth gets a constant bias, as OpenGL adds it no offset."""
+    # Adding 0.0 turns -0 into 0.
     if not state.shader_depth:
-        return replace(state, offset=(layers * factor + 0.0, layers * units + 0.0))
-    depth = seen.scene.framebuffer.depth
-    unit = seen.cpu.offset_units.of(depth) * float(depth.spacing(0.75))
-    return replace(state, offset=(0.0, 0.0), shader_bias=layers * rounded(units * unit, up=True) + 0.0)
+        return replace(state, offset=(multiple * factor + 0.0, multiple * units + 0.0))
+    depth = analysis.scene.framebuffer.depth
+    coarsest_spacing = float(depth.spacing(0.75))
+    unit = analysis.cpu.offset_units.of(depth) * coarsest_spacing
+    return replace(state, offset=(0.0, 0.0), shader_bias=multiple * round_safely(units * unit, up=True) + 0.0)
 
 
-def _amount(state: State) -> str:
+def _describe_offset(state: State) -> str:
+    """Empty if the state has no offset."""
     if state.shader_depth:
-        return f"a bias of {state.shader_bias:g} on the depth that its shader writes" * bool(state.shader_bias)
-    return f"a polygon offset of ({state.offset[0]:g}, {state.offset[1]:g})" * any(state.offset)
+        return f"a bias of {state.shader_bias:g} on the depth that its shader writes" if state.shader_bias else ""
+    return f"a polygon offset of ({state.offset[0]:g}, {state.offset[1]:g})" if any(state.offset) else ""
 
 
 def _kind(state: State) -> str:

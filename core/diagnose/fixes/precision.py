@@ -1,96 +1,166 @@
-"""Ways to keep a gap that the buffer loses, least invasive first."""
+"""Candidate fixes for a gap that the depth buffer cannot resolve, least invasive first."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
+from ...results.edits import Edit, InvertLoadedDepth, RemapClipZ, SetClearValue, SetDepthFormat
+from ...scene import Clear, Load, Scene
+from ...scene.camera import Camera
 from ...scene.formats import DepthFormat
-from ...scene.state import Clip, ShaderDepth
+from ...scene.state import Clip, ShaderDepth, State
 from ..analysis.diagnostic import Diagnostic
 from ..analysis.frame_analysis import FrameAnalysis
-from ..exact.projections import direction, with_projection
-from .edits import CandidateFix, Remedies, reversed_float, rounded, setting
-from .offsets import Trial, offset_remedies
-from .surfaces import culled
+from ..analysis.roles import REVERSED_FUNC
+from ..exact.projections import Projections, depth_direction
+from .candidate import (
+    CandidateFix,
+    Candidates,
+    Diagnose,
+    round_safely,
+    set_projection,
+    set_state,
+    state_edits,
+    with_first_clear,
+)
+from .offsets import offset_fixes
+from .surfaces import cull_back_faces
 
-CLEARANCE = 0.9
-"""A plane stops this far short of the geometry, so that the camera may move a little."""
+PLANE_CLEARANCE = 0.9
+"""A near plane is put at this fraction of the distance to the nearest geometry, so that the camera may move a little.
+A far plane gets the same clearance."""
+NARROW_RANGE = 0.5
+"""A depth range narrower than this wastes at least one bit of the buffer."""
+_LOG_FAR_OVER_SCENE = 1000
+"""With no far plane, logarithmic depth runs to this many times the scene's depth. Its resolution barely depends on
+the far distance, so a generous one is nearly free."""
 
 
-def tightest_planes(seen: FrameAnalysis, *, far_too: bool) -> Remedies:
-    """The tightest planes that clip nothing: first of the whole scene, then only of what is in view."""
-    projection = seen.projections.main
+def tightest_planes(analysis: FrameAnalysis, *, only_widen: bool) -> Candidates:
+    """The tightest planes that clip nothing: first of the whole scene, then only of what is in view.
+
+    With `only_widen`, the planes of a perspective projection only move outwards. Without it, its far plane stays.
+    """
+    projection = analysis.projections.main
     if projection is None:
         return
-    for span in (seen.extent, seen.distances(seen.projections.members())):
+    for span in (analysis.vertex_distances, analysis.fragment_distances):
         if span is None or not (projection.orthographic or 0 < span[0] < math.inf):
             continue
         if projection.orthographic:
-            slack = 0.1 * max(span[1] - span[0], projection.height or 0)
-            figures = max(2, 2 + math.ceil(math.log10(max(abs(span[0]), abs(span[1]), slack) / (10 * slack))))
-            near, far = (
-                rounded(span[0] - slack, up=False, figures=figures),
-                rounded(span[1] + slack, up=True, figures=figures),
-            )
+            near, far = _orthographic_planes(projection, span)
         else:
-            near = rounded(CLEARANCE * span[0], up=False)
-            far = max(projection.far, rounded(span[1] / CLEARANCE, up=True)) if far_too else projection.far
-            near = min(near, projection.near) if far_too and projection.near > 0 else near
-        moves = [
-            f"the {side} plane from {old:g} to {new:g}"
-            for side, old, new in (("near", projection.near, near), ("far", projection.far, far))
-            if old != new
-        ]
-        if moves and near < far:
+            near, far = round_safely(PLANE_CLEARANCE * span[0], up=False), projection.far
+            if only_widen:
+                near = min(near, projection.near) if projection.near > 0 else near
+                far = max(far, round_safely(span[1] / PLANE_CLEARANCE, up=True))
+        edit = set_projection(analysis.scene, analysis.projections, near=near, far=far) if near < far else None
+        if edit and edit.moved_planes:
+            old = {"near": projection.near, "far": projection.far}
+            moves = [f"the {side} plane from {old[side]:g} to {new:g}" for side, new in edit.moved_planes.items()]
             kind = "near-plane" if far == projection.far else "depth-planes"
-            yield CandidateFix(
-                kind, f"Move {' and '.join(moves)}", with_projection(seen.scene, seen.projections, near=near, far=far)
-            )
+            yield CandidateFix.of(kind, f"Move {' and '.join(moves)}", analysis.scene, [edit])
 
 
-def more_precise(seen: FrameAnalysis, trouble: Diagnostic, trial: Trial) -> Remedies:
-    scene, projection, members = seen.scene, seen.projections.main, seen.projections.members()
-    depth_sign = int(seen.roles[members[0]]["depth_sign"]) if members else 1
-    low, high = seen.draw(trouble.victim).state.range
-    if abs(high - low) < 0.5:
-        narrow = [number for number, draw in scene.draws() if draw.state.range == (low, high)]
-        rising = (high - low) or seen.roles[trouble.victim]["depth_sign"] * (direction(projection) if projection else 1)
-        whole = (0.0, 1.0) if rising > 0 else (1.0, 0.0)
-        summary = f"Widen the depth range from {low:g}…{high:g} to {whole[0]:g}…{whole[1]:g}"
-        yield CandidateFix("depth-range", summary, setting(scene, narrow, range=whole))
-    planes = list(tightest_planes(seen, far_too=False))
-    yield from planes
+def _orthographic_planes(projection: Camera, span: tuple[float, float]) -> tuple[float, float]:
+    clearance = 0.1 * max(span[1] - span[0], projection.height or 0)
+    # Far from the eye, more figures are needed, or the rounding would swamp the clearance.
+    figures = max(2, 2 + math.ceil(math.log10(max(abs(span[0]), abs(span[1]), clearance) / (10 * clearance))))
+    return (
+        round_safely(span[0] - clearance, up=False, figures=figures),
+        round_safely(span[1] + clearance, up=True, figures=figures),
+    )
 
-    depth = scene.framebuffer.depth
+
+def precision_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+    scene, projection, steps = analysis.scene, analysis.projections.main, analysis.projections.main_steps()
+    depth, depth_sign = scene.framebuffer.depth, int(analysis.depth_sign(steps[0])) if steps else 1
+    yield from _widen_depth_range(analysis, diagnostic.victim)
+    plane_fixes = list(tightest_planes(analysis, only_widen=False))
+    yield from plane_fixes
     for deeper in (DepthFormat.D24, DepthFormat.D32F):
         if deeper.bits > depth.bits:
             summary = f"Use a {deeper.value} depth buffer in place of {depth.value}"
-            yield CandidateFix("depth-format", summary, scene.with_framebuffer(depth=deeper))
-    best_already = depth.is_float and depth_sign < 0 and scene.framebuffer.clip is Clip.ZERO_TO_ONE
-    if (
-        projection
-        and not projection.orthographic
-        and not best_already
-        and not (depth.is_float and depth_sign < 0 < -direction(projection))
-    ):
-        summary = "Use reversed d32f depth with clip control, turning the projection, the func and the clear together"
-        yield reversed_float(scene, seen.projections, depth_sign, summary)
-    if planes and depth is DepthFormat.D16:
-        deeper = planes[-1].scene.with_framebuffer(depth=DepthFormat.D24)
-        yield replace(planes[-1], summary=f"{planes[-1].summary}, and use a d24 depth buffer", scene=deeper)
-    if (
-        projection
-        and not projection.orthographic
-        and not any(seen.draw(number).state.shader_depth for number in members)
-        and depth_sign > 0
-    ):
-        follows = projection is scene.camera and math.isfinite(projection.far)
-        span = seen.extent
-        far = rounded(
-            projection.far if math.isfinite(projection.far) else 1000 * max(span[1] if span else 1, 1), up=True
-        )
-        logged = setting(scene, members, shader_depth=ShaderDepth.LOG, shader_far=None if follows else far)
-        yield CandidateFix(
-            "log-depth", "Write logarithmic depth in the fragment shader, at the cost of the early depth test", logged
-        )
-    yield from culled(seen, trouble)
-    yield from offset_remedies(seen, trouble, trial)
+            yield CandidateFix.of("depth-format", summary, scene, [SetDepthFormat(deeper)])
+
+    perspective = projection if projection and not projection.orthographic else None
+    if perspective:
+        # A reversed float buffer that only lacks clip control has a cause and a fix of its own.
+        has_clip_control = scene.framebuffer.clip is Clip.ZERO_TO_ONE
+        if not (depth.is_float and depth_sign < 0 and (has_clip_control or depth_direction(perspective) < 0)):
+            summary = "Use reversed-Z: a d32f buffer, clip control, a reversed projection, GL_GREATER and a clear to 0"
+            yield reverse_depth("reversed-depth", summary, scene, analysis.projections, depth_sign)
+    if plane_fixes and depth is DepthFormat.D16:
+        tightest = plane_fixes[-1]
+        summary = f"{tightest.summary}, and use a d24 depth buffer"
+        yield CandidateFix.of(tightest.kind, summary, scene, [*tightest.edits, SetDepthFormat(DepthFormat.D24)])
+    if perspective and depth_sign > 0 and not any(analysis.draw(number).state.shader_depth for number in steps):
+        yield _logarithmic_depth(analysis, perspective)
+    yield from cull_back_faces(analysis, diagnostic)
+    yield from offset_fixes(analysis, diagnostic, diagnose)
+
+
+def _widen_depth_range(analysis: FrameAnalysis, number: int) -> Candidates:
+    scene, projection = analysis.scene, analysis.projections.main
+    start, end = analysis.draw(number).state.range
+    if abs(end - start) < NARROW_RANGE:
+        steps = [n for n, draw in scene.draws() if draw.state.range == (start, end)]
+        direction = (end - start) or analysis.depth_sign(number) * (depth_direction(projection) if projection else 1)
+        full = (0.0, 1.0) if direction > 0 else (1.0, 0.0)
+        summary = f"Widen the depth range from {start:g}…{end:g} to {full[0]:g}…{full[1]:g}"
+        yield CandidateFix.of("depth-range", summary, scene, set_state(scene, steps, range=full))
+
+
+def _logarithmic_depth(analysis: FrameAnalysis, projection: Camera) -> CandidateFix:
+    scene, span = analysis.scene, analysis.vertex_distances
+    if not math.isfinite(projection.far):
+        far = round_safely(_LOG_FAR_OVER_SCENE * max(span[1] if span else 1, 1), up=True)
+    else:
+        far = None if projection is scene.camera else round_safely(projection.far, up=True)
+    edits = set_state(scene, analysis.projections.main_steps(), shader_depth=ShaderDepth.LOG, shader_far=far)
+    summary = "Write logarithmic depth in the fragment shader, at the cost of the early depth test"
+    return CandidateFix.of("log-depth", summary, scene, edits)
+
+
+def reverse_depth(kind: str, summary: str, scene: Scene, projections: Projections, depth_sign: int) -> CandidateFix:
+    """Switch to reversed d32f depth with clip control. `depth_sign` is 1 if window depth grows with distance now."""
+    main = projections.main
+    assert main
+    edits: list[Edit] = [set_projection(scene, projections, Clip.ZERO_TO_ONE, reversed=main.far > main.near)]
+    edits += _remap_other_projections(scene, projections, flip=depth_direction(main) > 0)
+    for number, step in enumerate(scene.steps):
+        if depth_sign > 0 and isinstance(step, Clear) and step.depth:
+            edits.append(SetClearValue(number, 1 - step.value))
+            if isinstance(step, Load) and step.image:
+                edits.append(InvertLoadedDepth(number))
+    states = {state: _reverse_state(state, depth_sign) for state in {scene.state, *(it.state for it in scene.steps)}}
+    edits += state_edits(scene, {n: states[step.state] for n, step in enumerate(scene.steps)}, states[scene.state])
+    if scene.framebuffer.depth is not DepthFormat.D32F:
+        edits.append(SetDepthFormat(DepthFormat.D32F))
+    return with_first_clear(CandidateFix.of(kind, summary, scene, edits), 0.0)
+
+
+def _remap_other_projections(scene: Scene, projections: Projections, *, flip: bool) -> list[Edit]:
+    """Keep a sky or a HUD that has its own projection at the same place in the new depth range."""
+    main_steps = set(projections.main_steps())
+    by_clip_bottom: dict[float, list[int]] = defaultdict(list)
+    for number, step in enumerate(scene.steps):
+        if not isinstance(step, Clear) and number not in main_steps and (step.projection or scene.camera is None):
+            by_clip_bottom[scene.clip_of(step.state).bottom].append(number)
+    edits: list[Edit] = []
+    for bottom, steps in by_clip_bottom.items():
+        z_scale, w_scale = (-1, 1) if flip else (1, -bottom)
+        edits.append(RemapClipZ(tuple(steps), z_scale / (1 - bottom), w_scale / (1 - bottom)))
+    return edits
+
+
+def _reverse_state(state: State, depth_sign: int) -> State:
+    state = replace(state, shader_depth=None, shader_bias=0.0, clip=None)
+    if depth_sign < 0:
+        return replace(state, range=(min(state.range), max(state.range)))
+    return replace(
+        state,
+        func=REVERSED_FUNC.get(state.func, state.func),
+        offset=(0.0 - state.offset[0], 0.0 - state.offset[1]),  # `-x` would give -0
+        range=(1 - max(state.range), 1 - min(state.range)),
+    )

@@ -1,71 +1,80 @@
-"""Ways to settle a tie between surfaces: take one of them away, or let ties pass."""
-
-from dataclasses import replace
+"""Candidate fixes for a tie between two surfaces: remove one of them, or let equal depths pass."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scene import Draw, Step
+from ...results.edits import Edit, RemovePrimitives, SkipSteps
+from ...scene import Draw
+from ...scene.mesh import Mode
 from ...scene.state import Cull
 from ..analysis.diagnostic import Diagnostic, SurfaceRelation
+from ..analysis.fragment_pairs import primitive_of, step_of
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.roles import OR_EQUAL
-from ..formatting import listed
-from .edits import CandidateFix, Remedies, setting, with_steps
+from ..formatting import list_steps
+from .candidate import CandidateFix, Candidates, set_state
 
 
-def culled(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
-    numbers = {n for member in trouble.members for n in member.pair if seen.is_draw(n)}
-    numbers = {n for n in numbers if seen.draw(n).state.cull is Cull.NONE and seen.draw(n).mesh.mode.corners == 3}
-    if numbers:
-        summary = f"Cull the back faces of {listed(seen.scene, numbers)}"
-        yield CandidateFix("cull", summary, setting(seen.scene, numbers, cull=Cull.BACK))
+def cull_back_faces(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    scene = analysis.scene
+    draws = {n: analysis.draw(n) for member in diagnostic.members for n in member.steps if analysis.is_draw(n)}
+    unculled = [n for n, draw in draws.items() if draw.state.cull is Cull.NONE and draw.mesh.mode is Mode.TRIANGLES]
+    if unculled:
+        summary = f"Cull the back faces of {list_steps(scene, unculled)}"
+        yield CandidateFix.of("cull", summary, scene, set_state(scene, unculled, cull=Cull.BACK))
 
 
-def passing_ties(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
-    numbers = {member.victim for member in trouble.members}
-    if func := OR_EQUAL.get(seen.draw(trouble.victim).state.func):
-        summary = f"Test {listed(seen.scene, numbers)} with {func.gl_name}"
-        yield CandidateFix("depth-func", summary, setting(seen.scene, numbers, func=func))
+def pass_equal_depths(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    scene, victims = analysis.scene, diagnostic.victims
+    if func := OR_EQUAL.get(analysis.draw(diagnostic.victim).state.func):
+        summary = f"Test {list_steps(scene, victims)} with {func.gl_name}"
+        yield CandidateFix.of("depth-func", summary, scene, set_state(scene, victims, func=func))
 
 
-def without_copies(seen: FrameAnalysis, trouble: Diagnostic) -> Remedies:
-    """Of two copies, the one that cannot show goes. If they fight, the one that should lose."""
-    changed: dict[int, Step] = {}
-    count = 0
-    for member in trouble.members:
-        goes, stays = (member.victim, member.culprit)[:: 1 if trouble.lie is SurfaceRelation.COPY else -1]
-        draw, other = seen.draw(goes), seen.draw(stays)
-        if goes in changed or (stays in changed and stays != goes) or draw.mode is not other.mode:
+def remove_duplicates(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    """Of two exact copies, remove the one that can never show. Of two that z-fight, remove the one that should lose."""
+    is_exact_copy = diagnostic.relation is SurfaceRelation.DUPLICATE
+    removals: dict[int, NDArray[np.bool_]] = {}
+    for member in diagnostic.members:
+        removed, kept = (member.victim, member.culprit) if is_exact_copy else (member.culprit, member.victim)
+        draw, other = analysis.draw(removed), analysis.draw(kept)
+        if removed in removals or kept in removals or draw.mode is not other.mode:
             continue
-        # The same triangles may yet have other holes.
+        # The same triangles may still have different cut-outs.
         if other.state.reads_alpha and (draw.texture, draw.material) != (other.texture, other.material):
             continue
-        copies = _repeated_primitives(draw, None if goes == stays else other)
-        if trouble.lie is SurfaceRelation.COPY:
-            copies[member.meetings["first"][member.meetings["first"] >> 32 == goes] & 0xFFFFFFFF] = True
-        if copies.any():
-            changed[goes] = (
-                replace(draw, hidden=True) if copies.all() else replace(draw, mesh=draw.mesh.subset(~copies))
-            )
-            count += np.count_nonzero(copies)
-    if changed:
-        whole, who = all(step.hidden for step in changed.values()), listed(seen.scene, changed)
-        summary = f"Remove the duplicate {who}" if whole else f"Remove the repeated primitives ({count:,}) from {who}"
-        yield CandidateFix("remove-duplicate", summary, with_steps(seen.scene, changed))
+        duplicates = _duplicate_primitives(draw, None if removed == kept else other)
+        if is_exact_copy:
+            rejected = member.pairs["first"]
+            duplicates[primitive_of(rejected[step_of(rejected) == removed])] = True
+        if duplicates.any():
+            removals[removed] = duplicates
+    if not removals:
+        return
+
+    whole_draws = tuple(sorted(number for number, duplicates in removals.items() if duplicates.all()))
+    edits: list[Edit] = [SkipSteps(whole_draws)] if whole_draws else []
+    edits += [RemovePrimitives(number, removals[number]) for number in sorted(removals) if number not in whole_draws]
+    names = list_steps(analysis.scene, removals)
+    if len(whole_draws) == len(removals):
+        summary = f"Remove the duplicate {names}"
+    else:
+        summary = f"Remove the duplicate primitives ({sum(map(np.count_nonzero, removals.values())):,}) from {names}"
+    yield CandidateFix.of("remove-duplicate", summary, analysis.scene, edits)
 
 
-def _repeated_primitives(draw: Draw, earlier: Draw | None) -> NDArray[np.bool_]:
-    """Which of a draw's primitives have the corners of one of `earlier`'s; with None, of an earlier one of its own."""
-    draws = [draw] if earlier is None else [earlier, draw]
+def _duplicate_primitives(draw: Draw, other: Draw | None) -> NDArray[np.bool_]:
+    """Flag the primitives of `draw` that have the vertices of one in `other`, or with None, of an earlier one."""
+    draws = [draw] if other is None else [other, draw]
     with np.errstate(all="ignore"):
-        points = [one.world_positions().astype(np.float32) + np.float32(0) for one in draws]
-    _, names = np.unique(np.ascontiguousarray(np.concatenate(points)).view("V12").reshape(-1), return_inverse=True)
+        # Adding 0 turns -0 into 0, since positions are compared as bytes.
+        points = [each.world_positions().astype(np.float32) + np.float32(0) for each in draws]
+    _, vertex_ids = np.unique(np.ascontiguousarray(np.concatenate(points)).view("V12").reshape(-1), return_inverse=True)
     starts = np.cumsum([0, *map(len, points)])
-    corners = np.concatenate([names[start:][one.mesh.indices] for one, start in zip(draws, starts, strict=False)])
-    corners = np.ascontiguousarray(np.sort(corners, axis=1))
-    keys = corners.view(f"V{corners.strides[0]}").reshape(-1)
-    _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    if earlier is None:
-        return firsts[kinds] != np.arange(len(kinds))
-    return firsts[kinds[len(earlier.mesh) :]] < len(earlier.mesh)
+    corners = [vertex_ids[start:][each.mesh.indices] for each, start in zip(draws, starts, strict=False)]
+    sorted_corners = np.ascontiguousarray(np.sort(np.concatenate(corners), axis=1))
+    keys = sorted_corners.view(f"V{sorted_corners.strides[0]}").reshape(-1)
+    _, first_use, key_ids = np.unique(keys, return_index=True, return_inverse=True)
+    if other is None:
+        return first_use[key_ids] != np.arange(len(key_ids))
+    return first_use[key_ids[len(other.mesh) :]] < len(other.mesh)

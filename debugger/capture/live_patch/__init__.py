@@ -1,1 +1,1 @@
-"""Puts fixes into a running program's own calls, and measures what they do there."""
+"""Patches fixes into a running program's calls, and measures what they do to its own picture."""

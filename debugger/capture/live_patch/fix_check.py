@@ -1,86 +1,106 @@
-"""Puts one fix into the program, and says whether it cures its finding there."""
+"""Patches one fix into the program, and measures whether it works there."""
 
 import numpy as np
 
 from ....core.diagnose.baseline import matching_findings
 from ....core.diagnose.causes import RULES
+from ....core.diagnose.fixes.apply import apply_edits
 from ....core.errors import InputError
+from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.results.live import LiveFixResult
 from .acne import shadow_patch
-from .patch import CannotPatchError, Patch, patch_of
-from .pictures import Mask, differing, edges, grown, image_of, mask_of
+from .from_edits import patch_of
+from .patch import CannotPatchError, Patch
+from .pictures import Mask, differences, dilate, edges, image_of, mask_of
 from .session import PatchSession
 
-_LEFT, _SPOILED, _FEW = 0.05, 0.02, 24
-"""A cure may leave that part of the pixels, and change that part more elsewhere. So few pixels never count."""
+_MAX_LEFT = 0.05
+"""The fraction of a finding's pixels that a fix may leave."""
+_MAX_SPOILED = 0.02
+"""The pixels that a fix may change elsewhere, as a fraction of the finding's."""
+_NEGLIGIBLE_PIXELS = 24
+_EDGE_MARGIN = 2
+"""In pixels. Antialiasing spreads an intended change this far."""
 
 
-def patch_for(bench: PatchSession, fix: Fix) -> Patch:
-    stripes = bench.part.live_results and bench.part.live_results.stripes
-    if stripes and fix.trial is stripes.trial:
-        return shadow_patch(bench.whole, stripes)
-    return patch_of(bench.part.scene, fix.scene)
+def patch_for(session: PatchSession, fix: Fix) -> Patch:
+    match fix.edits:
+        case [OffsetShadowPass(added=added)]:
+            return shadow_patch(session.document, added)
+        case edits:
+            return patch_of(session.target.scene, edits)
 
 
-def check_fix_live(bench: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
+def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
     try:
-        return _measured(bench, finding, fix)
+        return _measure(session, finding, fix)
     except (CannotPatchError, InputError) as error:
-        why = str(error).partition("\n")[0].rstrip(".")
-        return LiveFixResult(
-            finding.cause, finding.names, fix.kind, fix.summary, f"It cannot be put into the program: {why}."
-        )
+        reason = str(error).partition("\n")[0].rstrip(".")
+        message = f"This fix cannot be patched into the program: {reason}."
+        return LiveFixResult(finding.cause, finding.names, fix.kind, fix.summary, message)
 
 
-def _measured(bench: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
-    patch, before, earlier = patch_for(bench, fix), bench.plain(), bench.findings
-    if bench.moved(before).any():
-        before, earlier = bench.examined(None)
+def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
+    patch, before, findings_before = patch_for(session, fix), session.unpatched_picture(), session.findings
+    if session.motion(before).any():
+        before, findings_before = session.check_frame(None)
     try:
-        after, later = bench.examined(patch)
+        after, findings_after = session.check_frame(patch)
     finally:
-        moved = bench.moved(before, bench.plain())
+        moving = session.motion(before, session.unpatched_picture())  # this also takes the patch out
 
-    def own(findings: list[Finding]) -> list[Finding]:
-        return [
-            it
-            for it in matching_findings(finding, findings, bench.findings)
-            if Severity.ERROR is it.severity or finding.severity is it.severity
-        ]
+    def same_problem(findings: list[Finding]) -> list[Finding]:
+        matches = matching_findings(finding, findings, session.findings)
+        return [match for match in matches if match.severity in (Severity.ERROR, finding.severity)]
 
-    if not own(earlier):
+    problem_before, problem_after = same_problem(findings_before), same_problem(findings_after)
+    if not problem_before:
         raise CannotPatchError("the scene has moved on, and no longer shows this finding")
-    was, left = (sum(it.pixels for it in own(findings)) for findings in (earlier, later))
-    where, changed = mask_of([finding, *own(earlier)], before.shape), differing(before, after) & ~moved
-    # A depth buffer of ours may have its samples elsewhere in the pixel.
-    blurred = edges(before) if bench.part.scene.framebuffer.samples > 1 else False
-    spoiled = int(np.count_nonzero(changed & ~(grown(where | _meant(bench, fix), 2) | blurred)))
-    new = [
-        it for it in later if it.severity is Severity.ERROR and not matching_findings(it, [*earlier, *bench.findings])
+    pixels_before, pixels_after = (sum(each.pixels for each in problem) for problem in (problem_before, problem_after))
+    affected, changed = mask_of([finding, *problem_before], before.shape), differences(before, after) & ~moving
+
+    failures = []
+    allowed = max(_MAX_LEFT * pixels_before, min(_NEGLIGIBLE_PIXELS, pixels_before - 1))
+    has_no_effect = (
+        affected.any() and not (moving & affected).any() and not differences(before, after, 0)[affected].any()
+    )
+    if pixels_after > allowed or (problem_after and not pixels_before):
+        failures.append(f"it does not work: {pixels_after:,} of {pixels_before:,} pixels are left")
+    elif has_no_effect and not RULES[finding.cause].family:  # the right surface may have won a z-fight by luck
+        failures.append(f"it changes none of the {pixels_before:,} pixels")
+        pixels_after = pixels_before
+
+    may_change = dilate(affected | _intended_changes(session, fix), _EDGE_MARGIN)
+    if session.target.scene.framebuffer.samples > 1:  # a replacement depth buffer may have other sample positions
+        may_change |= edges(before)
+    spoiled = int(np.count_nonzero(changed & ~may_change))
+    if spoiled > max(_MAX_SPOILED * pixels_before, _NEGLIGIBLE_PIXELS):
+        failures.append(f"it spoils {spoiled:,} other pixels")
+
+    known = [*findings_before, *session.findings]
+    new_errors = [
+        each for each in findings_after if each.severity is Severity.ERROR and not matching_findings(each, known)
     ]
-    idle = where.any() and not (moved & where).any() and not differing(before, after, 0)[where].any()
+    if new_errors and not moving.any():
+        failures.append(f"it brings a new error ({new_errors[0].cause})")
 
-    faults = []
-    if left > max(_LEFT * was, min(_FEW, was - 1)) or (own(later) and not was):
-        faults.append(f"it does not cure this: {left:,} of {was:,} pixels are left")
-    elif idle and not RULES[finding.cause].family:
-        faults, left = [f"it changes none of the {was:,} pixels"], was
-    if spoiled > max(_SPOILED * was, _FEW):
-        faults.append(f"it spoils {spoiled:,} other pixels")
-    faults += [f"it brings a new error ({it.cause})" for it in new[:1] if not moved.any()]
-    shown = f"{np.count_nonzero(changed):,} pixels of its picture change"
-    words = f"In the program, {' and '.join(faults)}."
-    words = words if faults else f"Proven in the program: {was:,} pixels before, {left:,} after, and {shown}."
-    if moved.any():
-        words += f" The scene moves, so colours were compared on the {1 - moved.mean():.0%} of it that stood still."
-    about = finding.cause, finding.names, fix.kind, fix.summary
-    return LiveFixResult(*about, words, (was, left), bool(faults), image_of(before), image_of(after))
+    if failures:
+        message = f"In the program, {' and '.join(failures)}."
+    else:
+        message = (
+            f"Proven in the program. Affected pixels: {pixels_before:,} before, {pixels_after:,} after. "
+            f"The fix changes {np.count_nonzero(changed):,} pixels of the program's picture."
+        )
+    if moving.any():
+        message += f" The scene moves, so colours were compared only in the {1 - moving.mean():.0%} that stood still."
+    labels, pixels = (finding.cause, finding.names, fix.kind, fix.summary), (pixels_before, pixels_after)
+    return LiveFixResult(*labels, message, pixels, bool(failures), image_of(before), image_of(after))
 
 
-def _meant(bench: PatchSession, fix: Fix) -> Mask:
-    """Where the replay shows another surface with the fix."""
-    before, after = (bench.replay(it) for it in (bench.part.scene, fix.scene))
-    numbers = {it.calls[0]: number for number, it in enumerate(bench.part.scene.steps) if it.calls}
-    sources = np.array([*(numbers.get(it.calls[0], -2) if it.calls else -2 for it in fix.scene.steps), -1])
-    return (before.step != sources[after.step]) | (before.primitive != after.primitive)
+def _intended_changes(session: PatchSession, fix: Fix) -> Mask:
+    """Where the replay shows another surface with the fix than without it."""
+    result = apply_edits(session.target.scene, fix.edits)
+    before, after = session.replay(session.target.scene), session.replay(result.scene)
+    original_numbers = np.array([*map(result.original_number, range(len(result.scene.steps))), -1])
+    return (before.step != original_numbers[after.step]) | (before.primitive != after.primitive)

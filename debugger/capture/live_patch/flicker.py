@@ -1,68 +1,83 @@
-"""Nudges the depth mapping in the program, and sees which pixels change colour."""
+"""Jitters the depth mapping in the running program, and measures which pixels change colour."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ....core.diagnose.causes import RULES
-from ....core.diagnose.fixes.edits import setting, with_states
+from ....core.diagnose.fixes.candidate import change_state, set_state
 from ....core.results.findings import Finding, Severity
 from ....core.results.live import FlickerResult, LiveResults
 from ....core.scene import Scene
 from ....core.scene.state import Func, State
-from .patch import patch_of
-from .pictures import Mask, differing, image_of, mask_of, window_sums
+from .from_edits import patch_of
+from .patch import Patch
+from .pictures import Mask, Picture, box_sums, differences, image_of, mask_of
 from .session import PatchSession
 
-_NUDGES = 0.0007, 0.0019, 0.0031
-"""The parts by which the depth range is shortened at its near end. No order changes, but all rounding does."""
-_CROP = 240, 320
-_MOST_DOUBTED = 4
+_JITTERS = 0.0007, 0.0019, 0.0031
+"""The fractions by which the depth range is shortened at its near end. All rounding changes, and no true order does."""
+_BIAS_PER_JITTER = 500 * 2.0**-24
+"""A depth that a shader writes ignores the range, so it gets a bias instead: from 0.35 to 1.55 codes of 24 bits."""
+_CROP_SHAPE = 240, 320
+_MAX_FORCED_WINNERS = 4
+_SAME_COLOR = 3
+"""In levels of 255."""
 
 
-def flicker_of(bench: PatchSession, findings: list[Finding]) -> LiveResults:
-    """Only `fights`, `flicker`, `nudged` and `remarks` are filled."""
-    fights = [it for it in findings if RULES[it.cause].family and it.where is not None]
-    if not fights:
+def measure_flicker(session: PatchSession, findings: list[Finding]) -> LiveResults:
+    """Only `fights`, `flicker`, `nudged` and `remarks` of the result are set."""
+    z_fights = [finding for finding in findings if RULES[finding.cause].family and finding.where is not None]
+    if not z_fights:
         return LiveResults()
-    scene, plain = bench.part.scene, bench.plain()
-    nudged = [bench.picture(patch_of(scene, _nudged(scene, by))) for by in _NUDGES]
-    moved = bench.moved(plain, bench.plain())
-    marks = np.logical_or.reduce([differing(plain, it) for it in nudged]) & ~moved
-    measured, doubted = [], 0
-    for found in fights:
-        where = mask_of([found], plain.shape)
-        if (where & moved).sum() > where.sum() / 2:
+    unpatched = session.unpatched_picture()
+    jittered = [session.picture(_jitter_patch(session.target.scene, fraction)) for fraction in _JITTERS]
+    moving = session.motion(unpatched, session.unpatched_picture())
+    flickering = np.logical_or.reduce([differences(unpatched, picture) for picture in jittered]) & ~moving
+
+    results, forced = [], 0
+    for finding in z_fights:
+        pixels = mask_of([finding], unpatched.shape)
+        if (pixels & moving).sum() > pixels.sum() / 2:
             continue
-        count, shows = int(np.count_nonzero(marks & where)), True
-        decisive = len(found.steps) == 2 and not found.pairs and not (where & moved).any()
-        if not count and found.severity is Severity.ERROR and decisive and (doubted := doubted + 1) <= _MOST_DOUBTED:
-            # A fight may yet be steady under a nudge, and flicker as the camera moves. So each side is made to win.
-            sides = (setting(scene, [max(found.steps)], func=func) for func in (Func.ALWAYS, Func.NEVER))
-            first, second = (plain if it == scene else bench.picture(patch_of(scene, it)) for it in sides)
-            shows = bool(differing(first, second, 3)[where].any())
-        measured.append(FlickerResult(found.cause, found.names, count, shows))
-    remarks = ("Flicker was not measured where the scene moves.",) * (len(measured) < len(fights))
-    frames = tuple(image_of(it[_busiest(marks)]) for it in (plain, *nudged)) if marks.any() else ()
-    return LiveResults(fights=tuple(measured), flicker=image_of(marks), nudged=frames, remarks=remarks)
+        count, is_visible = int(np.count_nonzero(flickering & pixels)), True
+        # A z-fight that holds still under jitter may yet flicker when the camera moves.
+        can_force = len(finding.steps) == 2 and not finding.pairs and not (pixels & moving).any()
+        if not count and finding.severity is Severity.ERROR and can_force and forced < _MAX_FORCED_WINNERS:
+            is_visible, forced = _winner_matters(session, unpatched, max(finding.steps), pixels), forced + 1
+        results.append(FlickerResult(finding.cause, finding.names, count, is_visible))
+
+    remarks = ("Flicker was not measured where the scene moves.",) if len(results) < len(z_fights) else ()
+    crops = ()
+    if flickering.any():
+        crop = _densest_crop(flickering)
+        crops = tuple(image_of(picture[crop]) for picture in (unpatched, *jittered))
+    return LiveResults(fights=tuple(results), flicker=image_of(flickering), nudged=crops, remarks=remarks)
 
 
-def _nudged(scene: Scene, by: float) -> Scene:
-    step = 2.0**-24 * 500 * by
+def _winner_matters(session: PatchSession, unpatched: Picture, later_step: int, pixels: Mask) -> bool:
+    """Make the later draw always win, then always lose, and compare the two pictures."""
+    scene = session.target.scene
+    edit_lists = (set_state(scene, [later_step], func=func) for func in (Func.ALWAYS, Func.NEVER))
+    wins, loses = (session.picture(patch_of(scene, edits)) if edits else unpatched for edits in edit_lists)
+    return bool(differences(wins, loses, _SAME_COLOR)[pixels].any())
 
-    def nudged(state: State) -> State:
+
+def _jitter_patch(scene: Scene, fraction: float) -> Patch:
+    def jitter(state: State) -> State:
         if state.shader_depth:
-            return replace(state, shader_bias=state.shader_bias + step)
-        (low, high), greater = state.range, state.func in (Func.GREATER, Func.GEQUAL)
-        shift = by * (high - low)
-        return replace(state, range=(low, high - shift) if greater == (high > low) else (low + shift, high))
+            return replace(state, shader_bias=state.shader_bias + _BIAS_PER_JITTER * fraction)
+        start, end = state.range
+        shift, near_is_at_end = fraction * (end - start), (state.func in (Func.GREATER, Func.GEQUAL)) == (end > start)
+        return replace(state, range=(start, end - shift) if near_is_at_end else (start + shift, end))
 
-    return with_states(scene, [n for n, draw in scene.draws() if draw.state.test and draw.calls], nudged)
+    tested = [number for number, draw in scene.draws() if draw.state.test and draw.calls]
+    return patch_of(scene, change_state(scene, tested, jitter))
 
 
-def _busiest(marks: Mask) -> tuple[slice, slice]:
-    height, width = np.minimum(_CROP, marks.shape)
-    sums = window_sums(window_sums(marks, height // 2, 0), width // 2, 1)
-    middle = np.argwhere(sums == sums.max())
-    y, x = np.clip(middle[len(middle) // 2] - (height // 2, width // 2), 0, np.subtract(marks.shape, (height, width)))
+def _densest_crop(mask: Mask) -> tuple[slice, slice]:
+    height, width = np.minimum(_CROP_SHAPE, mask.shape)
+    sums = box_sums(box_sums(mask, height // 2, 0), width // 2, 1)
+    centres = np.argwhere(sums == sums.max())
+    y, x = np.clip(centres[len(centres) // 2] - (height // 2, width // 2), 0, np.subtract(mask.shape, (height, width)))
     return slice(y, y + height), slice(x, x + width)

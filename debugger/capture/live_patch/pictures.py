@@ -1,4 +1,6 @@
-"""Compares a program's own pictures. Each is [height, width, 3], with row 0 at the bottom."""
+"""Compares a program's own pictures. A picture is [height, width, 3], with row 0 at the bottom."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,61 +16,69 @@ from .patch import CannotPatchError
 
 Picture = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
-VISIBLY = 12
-"""Of 255, in any channel. Dither, and the far fringe of a bloom, stay below it."""
+
+VISIBLE_DIFFERENCE = 12
+"""In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
+_DITHER = 2
+_MOTION_MARGIN = 3
+"""In pixels, around whatever moves."""
 
 
-def own_picture(part: Document) -> Picture:
-    if not part.captured or part.captured.picture is None:
-        raise CannotPatchError("its own picture of this target could not be read")
-    return part.captured.picture
+def captured_picture(target: Document) -> Picture:
+    if not target.captured or target.captured.picture is None:
+        raise CannotPatchError("the program's picture of this target could not be read")
+    return target.captured.picture
 
 
-def picture_in(taken: Taken, part: Document) -> Picture:
-    """That of a later frame which goes with the captured target. Of several that might, it is the most alike."""
-    size, captured = part.scene.framebuffer.size, own_picture(part)
-    frames = [from_bottom_left(it) for it in taken.frames if any(record.target.size == size for record in it.passes)]
-    if placement := part.captured and part.captured.placement:
-        finals = (final_picture(it, it.passes) for it in frames)
-        pictures = [placement.resampled(images.rgba(it[1]), size)[..., :3] for it in finals if it]
+def picture_in(taken: Taken, target: Document) -> Picture:
+    """Find the captured target's picture in a later frame. If several could be it, take the most similar."""
+    size, captured = target.scene.framebuffer.size, captured_picture(target)
+    frames = [
+        from_bottom_left(frame) for frame in taken.frames if any(each.target.size == size for each in frame.passes)
+    ]
+    if placement := target.captured and target.captured.placement:
+        finals = filter(None, (final_picture(frame, frame.passes) for frame in frames))
+        pictures = [placement.resampled(images.rgba(final[1]), size)[..., :3] for final in finals]
     else:
-        colors = (record.final_color for it in frames for record in reversed(it.passes))
-        pictures = [images.rgba(it)[..., :3] for it in colors if it and it.size == size]
+        colors = (record.final_color for frame in frames for record in reversed(frame.passes))
+        pictures = [images.rgba(color)[..., :3] for color in colors if color and color.size == size]
     if not pictures:
-        raise CannotPatchError("its picture has another size than when it was captured. Capture it again")
-    return min(pictures, key=lambda it: np.count_nonzero(differing(it[::4, ::4], captured[::4, ::4])))
+        raise CannotPatchError("the program's picture has changed size since the capture. Capture it again")
+    return min(pictures, key=lambda picture: np.count_nonzero(differences(picture[::4, ::4], captured[::4, ::4])))
 
 
-def differing(one: Picture, other: Picture, by: int = VISIBLY) -> Mask:
-    return (np.maximum(one, other) - np.minimum(one, other)).max(axis=2) > by
+def differences(one: Picture, other: Picture, threshold: int = VISIBLE_DIFFERENCE) -> Mask:
+    return (np.maximum(one, other) - np.minimum(one, other)).max(axis=2) > threshold
 
 
-def moving(first: Picture, *others: Picture) -> Mask:
-    """Where pictures that had no change put in differ, with a margin."""
-    return grown(np.logical_or.reduce([differing(first, it, 2) for it in others]), 3)
+def motion(first: Picture, *others: Picture) -> Mask:
+    """Where the scene moves, given pictures that were all drawn without a patch."""
+    return dilate(np.logical_or.reduce([differences(first, other, _DITHER) for other in others]), _MOTION_MARGIN)
 
 
 def edges(picture: Picture) -> Mask:
-    return grown(np.logical_or.reduce([differing(picture, np.roll(picture, 1, axis)) for axis in (0, 1)]), 1)
+    return dilate(np.logical_or.reduce([differences(picture, np.roll(picture, 1, axis)) for axis in (0, 1)]), 1)
 
 
-def grown(mask: Mask, by: int) -> Mask:
-    return window_sums(window_sums(mask, by, 0), by, 1) > 0
+def dilate(mask: Mask, radius: int) -> Mask:
+    return box_sums(box_sums(mask, radius, 0), radius, 1) > 0
 
 
-def window_sums(values: NDArray, reach: int, axis: int) -> NDArray[np.int32]:
-    """Over `reach` pixels to either side."""
-    sums = np.cumsum(np.pad(np.moveaxis(values, axis, 0), ((reach + 1, reach), (0, 0))), axis=0, dtype=np.int32)
-    return np.moveaxis(sums[2 * reach + 1 :] - sums[: -2 * reach - 1], 0, axis)
+def box_sums(values: NDArray[Any], radius: int, axis: int) -> NDArray[np.int32]:
+    """Sum each pixel with `radius` pixels on either side of it, along one axis."""
+    sums = np.cumsum(np.pad(np.moveaxis(values, axis, 0), ((radius + 1, radius), (0, 0))), axis=0, dtype=np.int32)
+    return np.moveaxis(sums[2 * radius + 1 :] - sums[: -2 * radius - 1], 0, axis)
 
 
 def mask_of(findings: list[Finding], shape: tuple[int, ...]) -> Mask:
     mask = np.zeros(shape[:2], bool)
-    for where in (it.where for it in findings if it.where is not None):
-        mask.reshape(-1)[where[where < mask.size]] = True
+    for finding in findings:
+        if finding.where is not None:
+            mask.reshape(-1)[finding.where[finding.where < mask.size]] = True
     return mask
 
 
 def image_of(values: Picture | Mask) -> Image:
+    """A mask becomes white on black."""
     colors = values if values.ndim == 3 else np.repeat(values[..., None] * np.uint8(255), 3, axis=2)
     return Image(np.pad(colors.astype(np.uint8), ((0, 0), (0, 0), (0, 1)), constant_values=255))

@@ -1,4 +1,4 @@
-"""A program that is kept running after its capture, or run again, to give frames with a patch in them."""
+"""A program that keeps running after its capture, or is restarted, to draw frames with a patch applied."""
 
 import threading
 from dataclasses import replace
@@ -14,26 +14,26 @@ from ..routes import started, through_renderdoc
 from ..schema import Recording
 from ..selection import Taken
 from .call import Call, calls_of
-from .patch import CannotPatchError, Patch, Record
+from .patch import CannotPatchError, Message, Patch
 
-_PATIENCE = 2.5
-"""Seconds after which a program that has drawn nothing is taken to draw only once, or on demand."""
+_IDLE_TIMEOUT = 2.5
+"""Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
 
 
 class LiveProgram:
-    """Use it in a `with`, or `close` it. Its methods may be called from any thread, and take turns."""
+    """Use it in a `with` statement, or call `close`. Its methods are thread-safe."""
 
     def __init__(self, request: Request) -> None:
         self.request = request
         self.reruns = False
-        """Its later frames are missing, or lack the captured draws, so each trial takes a new run."""
+        """Whether each frame takes a new run, because later frames are missing or lack the captured draws."""
         self._run: Run | None = None
-        self._unwound: Request | None = None
-        self._number, self._closed, self._draws_on = 0, False, False
+        self._request_before_rewind: Request | None = None
+        self._frame_number, self._closed, self._keeps_drawing = 0, False, False
         self._calls: list[Call] = []
         self._expected: list[Recording] = []
-        self._attributes: Record = {}
-        self._turn = threading.RLock()
+        self._attributes: Message = {}
+        self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
         return self
@@ -46,87 +46,93 @@ class LiveProgram:
         return bool((run := self._run) and run.alive)
 
     def capture(self, progress: Progress = silent) -> Document:
-        """Start it, and take the frame whose draws the patches will speak of."""
-        with self._turn:
-            if not (found := started(self.request, Patching(NO_PATCH), progress)):
+        """Start the program, and capture the frame whose draws the patches will refer to."""
+        with self._lock:
+            if not (launched := started(self.request, Patching(NO_PATCH), progress)):
                 return through_renderdoc(self.request, progress)
-            self._run, taken = found
-            self._expected = [it.recording for it in self._run.chosen]
-            self._number = max(self._expected, key=lambda it: it.primitives).number
+            self._run, taken = launched
+            self._expected = [chosen.recording for chosen in self._run.chosen]
+            self._frame_number = max(self._expected, key=lambda recording: recording.primitives).number
             self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
             return assemble(taken, self.request.name, progress)
 
-    def frame(self, patch: Patch | None, progress: Progress, *, bare: bool = False) -> Taken:
-        """The patch stays in. A `bare` frame may have only its pictures. Raises CannotPutIn."""
-        with self._turn:
-            message, held = self._message(patch), self.request.ready is not None
-            if self._run and self.alive and not self.reruns and self._suits(patch):
-                # A program that the user has steered to the spot is not started anew for being still.
-                patience = self.request.timeout if held or self._draws_on else _PATIENCE
-                frame = self._run.next(message, bare, patience, progress)
-                self._draws_on |= frame is not None
-                stays = (held and self.alive) or self.request.pid is not None
-                if frame and (stays or not patch or patch.attributes or any(it.patch.count for it in frame.frames)):
+    def frame(self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False) -> Taken:
+        """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError."""
+        with self._lock:
+            message, is_steered = self._message(patch), self.request.ready is not None
+            if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
+                # A program that the user has steered to the spot is not restarted just because it is idle.
+                timeout = self.request.timeout if is_steered or self._keeps_drawing else _IDLE_TIMEOUT
+                frame = self._run.next(message, pictures_only, timeout, progress)
+                self._keeps_drawing |= frame is not None
+                must_not_restart = (is_steered and self.alive) or self.request.pid is not None
+                if frame and (
+                    must_not_restart or not patch or patch.attributes or any(each.patch.count for each in frame.frames)
+                ):
                     return frame
-                if stays:
+                if must_not_restart:
                     raise CannotPatchError(
-                        "it drew no further frame. If it draws only on demand, move its view meanwhile"
+                        "the program drew no further frame. If it draws only on demand, move its view meanwhile"
                     )
                 self.reruns = True
-            return self._again(patch, progress)
+            return self._restart(patch, progress)
 
     def put(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
-        with self._turn:
-            if self._run and self.alive and not self.reruns and self._suits(patch):
+        with self._lock:
+            if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 self._run.put(self._message(patch))
             else:
-                self._again(patch, progress)
+                self._restart(patch, progress)
 
     def off(self) -> None:
-        """Take any patch out of the run that there is, and take its frames as they come."""
-        with self._turn:
-            if self._unwound:
-                self.reruns, self.request, self._unwound = False, self._unwound, None
+        """Remove any patch from the current run, and undo `rewind`."""
+        with self._lock:
+            if self._request_before_rewind:
+                self.reruns, self.request, self._request_before_rewind = False, self._request_before_rewind, None
             if self._run and self.alive:
                 self._run.put(NO_PATCH)
 
     def rewind(self) -> None:
         """Until `off`, take each frame from a new run, at the captured frame's number."""
-        self.reruns, self.request, self._unwound = True, replace(self.request, frame=self._number), self.request
+        self.reruns, self.request, self._request_before_rewind = (
+            True,
+            replace(self.request, frame=self._frame_number),
+            self.request,
+        )
 
     def close(self) -> None:
-        """For good."""
+        """End the program. It cannot be restarted afterwards."""
         self._closed = True
         self._end_run()
 
     def _end_run(self) -> None:
-        with self._turn:
+        with self._lock:
             run, self._run = self._run, None
             if run:
                 run.close()
 
-    def _message(self, patch: Patch | None) -> Record:
+    def _message(self, patch: Patch | None) -> Message:
         if not self._calls:
-            raise CannotPatchError("RenderDoc records it, and changes no call. That takes OpenGL or WebGL")
+            raise CannotPatchError("live patching needs OpenGL or WebGL, and RenderDoc captured this program")
         return patch.message(self._calls) if patch else NO_PATCH
 
-    def _suits(self, patch: Patch | None) -> bool:
+    def _has_attributes_for(self, patch: Patch | None) -> bool:
         return (patch.attributes if patch else {}) == self._attributes
 
-    def _again(self, patch: Patch | None, progress: Progress) -> Taken:
+    def _restart(self, patch: Patch | None, progress: Progress) -> Taken:
         message = self._message(patch)
         if self.request.pid is not None:
-            raise CannotPatchError("it has ended, and a program that was joined is not started again")
+            raise CannotPatchError("the program has ended, and one that was joined is not restarted")
         if self._closed:
-            raise CannotPatchError("it has been ended")
+            raise CannotPatchError("the program has been closed")
         self._end_run()
         self.request, self._attributes = (
             replace(self.request, ready=None, steered=False),
             patch.attributes if patch else {},
         )
-        found = started(self.request, Patching(message, self._expected), progress)
-        if not found:
-            raise CannotPatchError("this time it drew with Vulkan")
-        self._run, frame = found
+        launched = started(self.request, Patching(message, self._expected), progress)
+        if not launched:
+            raise CannotPatchError("this time the program drew with Vulkan")
+        self._run, frame = launched
         return frame

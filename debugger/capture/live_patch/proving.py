@@ -1,10 +1,11 @@
-"""`capture --prove`: all that is measured in the program, added to its capture."""
+"""`capture --prove`: measures flicker, fixes and shadow acne in the running program, and adds them to its capture."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 from ....core.diagnose import check
 from ....core.diagnose.messages import with_live_results
@@ -14,71 +15,85 @@ from ....core.results.findings import Finding, Severity
 from ....core.results.frames import Backend
 from ....core.results.live import LiveFixResult, LiveResults
 from ....core.runtime.progress import Progress, silent
-from .acne import acne_of, shadow_maps, shadow_patch
+from .acne import measure_acne, shadow_maps, shadow_patch
 from .fix_check import check_fix_live, patch_for
-from .flicker import flicker_of
+from .flicker import measure_flicker
 from .patch import CannotPatchError, Patch
 from .pictures import image_of
 from .program import LiveProgram
 from .session import PatchSession
 
-_MOST_ERRORS = 8
+_MAX_ERRORS = 8
 
 
-def proven(program: LiveProgram, whole: Document, gpu: Backend | None = None, progress: Progress = silent) -> Document:
-    """`whole` is what `program` captured. The program is left with no patch in it."""
-    parts = {}
-    for part in whole.presented_targets:
-        findings = check(part.scene, gpu=gpu, progress=progress)
-        parts[part] = document_with_live_results(
-            part, _tried(PatchSession(program, whole, part, gpu, progress), findings)
-        )
+class _MeasuredFix(NamedTuple):
+    patch: Patch
+    result: LiveFixResult
+
+
+def proven(
+    program: LiveProgram, document: Document, gpu: Backend | None = None, progress: Progress = silent
+) -> Document:
+    """Return `document`, which `program` captured, with live results. The program is left unpatched."""
+    measured = {}
+    for target in document.presented_targets:
+        findings = check(target.scene, gpu=gpu, progress=progress)
+        results = _measure_target(PatchSession(program, document, target, gpu, progress), findings)
+        measured[target] = replace(target, captured=target.captured and replace(target.captured, live_results=results))
     program.off()
-    return replace(parts[whole], targets=tuple(parts.get(it, it) for it in whole.targets))
+    return replace(measured[document], targets=tuple(measured.get(target, target) for target in document.targets))
 
 
-def document_with_live_results(part: Document, live_results: LiveResults) -> Document:
-    return replace(part, captured=part.captured and replace(part.captured, live_results=live_results))
-
-
-def _tried(bench: PatchSession, findings: list[Finding]) -> LiveResults:
-    remarks: list[str] = []
-    if not any(step.calls for step in bench.part.scene.steps):
-        return LiveResults(
-            remarks=("Nothing was measured in the program: that takes OpenGL or WebGL, and not RenderDoc.",)
+def _measure_target(session: PatchSession, findings: list[Finding]) -> LiveResults:
+    if not any(step.calls for step in session.target.scene.steps):
+        remark = (
+            "Nothing was measured in the program. Live patching needs OpenGL or WebGL, and RenderDoc captured this."
         )
+        return LiveResults(remarks=(remark,))
+    remarks: list[str] = []
 
-    def measured(what: str, measure: Callable[[], LiveResults]) -> LiveResults:
+    def attempt(subject: str, measure: Callable[[], LiveResults]) -> LiveResults:
         try:
-            found = measure()
+            results = measure()
         except (CannotPatchError, InputError) as error:
-            found = LiveResults(remarks=(f"{what} was not measured: {str(error).splitlines()[0].rstrip('.')}.",))
-        remarks.extend(found.remarks)
-        return found
+            results = LiveResults(remarks=(f"{subject} was not measured: {str(error).splitlines()[0].rstrip('.')}.",))
+        remarks.extend(results.remarks)
+        return results
 
-    if findings or shadow_maps(bench.whole):
+    if findings or shadow_maps(session.document):
         with suppress(CannotPatchError, InputError):
-            bench.hold_still()
-    live_results = measured("Flicker", lambda: flicker_of(bench, findings))
-    errors = [it for it in findings if with_live_results(it, [], live_results)[0].severity is Severity.ERROR]
-    trials: list[LiveFixResult] = []
-    best: list[tuple[Patch, LiveFixResult]] = []
-    for found in errors[:_MOST_ERRORS]:
-        own = []
-        for fix in found.fixes:
-            trials.append(trial := check_fix_live(bench, found, fix))
-            own += [(patch_for(bench, fix), trial)] if trial.pixels else []
-            if trial.pixels and not trial.fails:
-                break
-        best += sorted(own, key=lambda it: it[1].fails)[:1]
-    if len(errors) > _MOST_ERRORS:
-        remarks.append(f"Fixes were put into the program for the first {_MOST_ERRORS} errors only.")
-    stripes = measured("Shadow acne", lambda: acne_of(bench)).stripes if bench.part is bench.whole else None
-    best += [(shadow_patch(bench.whole, stripes), stripes.trial)] if stripes else []
-    # One that spoils the picture is shown only where no other is.
-    best = [it for it in best if not it[1].fails] or best
-    fixed = best[0][1].after if best else None
+            session.hold_still()
+    flicker = attempt("Flicker", lambda: measure_flicker(session, findings))
+
+    errors = [each for each in findings if with_live_results(each, [], flicker)[0].severity is Severity.ERROR]
+    fix_results: list[LiveFixResult] = []
+    best = [fix for error in errors[:_MAX_ERRORS] if (fix := _try_fixes(session, error, fix_results))]
+    if len(errors) > _MAX_ERRORS:
+        remarks.append(f"Fixes were patched into the program for the first {_MAX_ERRORS} errors only.")
+
+    acne = attempt("Shadow acne", lambda: measure_acne(session)).stripes if session.target is session.document else None
+    if acne:
+        best.append(_MeasuredFix(shadow_patch(session.document, acne.more), acne.trial))
+
+    # A fix that failed goes into the fixed picture only if none worked.
+    best = [fix for fix in best if not fix.result.fails] or best
+    fixed = best[0].result.after if best else None
     if len(best) > 1:
-        together = reduce(or_, (patch for patch, _ in best))
-        fixed = measured("The sum of the fixes", lambda: LiveResults(fixed=image_of(bench.picture(together)))).fixed
-    return replace(live_results, trials=tuple(trials), stripes=stripes, fixed=fixed, remarks=tuple(remarks))
+        combined = reduce(or_, (fix.patch for fix in best))
+        fixed = attempt(
+            "The picture with all fixes", lambda: LiveResults(fixed=image_of(session.picture(combined)))
+        ).fixed
+    return replace(flicker, trials=tuple(fix_results), stripes=acne, fixed=fixed, remarks=tuple(remarks))
+
+
+def _try_fixes(session: PatchSession, finding: Finding, results: list[LiveFixResult]) -> _MeasuredFix | None:
+    """Try fixes until one works, adding each result to `results`. Return that fix, or else the first one measured."""
+    first_measured = None
+    for fix in finding.fixes:
+        results.append(result := check_fix_live(session, finding, fix))
+        if result.pixels:
+            measured = _MeasuredFix(patch_for(session, fix), result)
+            if not result.fails:
+                return measured
+            first_measured = first_measured or measured
+    return first_measured

@@ -1,4 +1,4 @@
-"""One captured target of a running program, to be drawn with one change after another."""
+"""Draws one captured target of a running program with one patch after another."""
 
 from functools import cached_property
 
@@ -15,75 +15,88 @@ from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
 from ..selection import Taken
 from .patch import CannotPatchError, Patch
-from .pictures import Mask, Picture, moving, own_picture, picture_in
+from .pictures import Mask, Picture, captured_picture, motion, picture_in
 from .program import LiveProgram
 
 
 class PatchSession:
     def __init__(
-        self, program: LiveProgram, whole: Document, part: Document, gpu: Backend | None, progress: Progress
+        self, program: LiveProgram, document: Document, target: Document, gpu: Backend | None, progress: Progress
     ) -> None:
-        """`whole` is what `program` captured, and `part` one of its leaders."""
-        self.program, self.whole, self.part, self.progress = program, whole, part, progress
-        self._gpu, self._plain = gpu, None
+        """`document` is what `program` captured, and `target` is one of its presented targets."""
+        self.program, self.document, self.target, self.progress = program, document, target, progress
+        self._gpu = gpu
+        self._unpatched: Picture | None = None
 
     @cached_property
     def findings(self) -> list[Finding]:
-        return without_fixes(self.part.scene, gpu=self._gpu, progress=self.progress)
+        """Those of the captured frame."""
+        return without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
 
     def replay(self, scene: Scene) -> Frame:
-        return CpuBackend(self.part.readback.driver.offset_units if self.part.readback else OffsetUnits()).render(scene)
+        readback = self.target.readback
+        return CpuBackend(readback.driver.offset_units if readback else OffsetUnits()).render(scene)
 
     def picture(self, patch: Patch) -> Picture:
-        frame = self.program.frame(patch, self.progress, bare=True)
-        _require(patch, frame)
-        return picture_in(frame, self.part)
+        frame = self.program.frame(patch, self.progress, pictures_only=True)
+        _require_applied(patch, frame)
+        return picture_in(frame, self.target)
 
-    def plain(self) -> Picture:
-        """With no patch in. A program that has to be run anew for it is asked once."""
-        if self._plain is None or not self.program.reruns:
-            self._plain = picture_in(self.program.frame(None, self.progress, bare=True), self.part)
-        return self._plain
+    def unpatched_picture(self) -> Picture:
+        """A program that must be restarted for each frame is asked only once."""
+        if self._unpatched is None or not self.program.reruns:
+            self._unpatched = picture_in(self.program.frame(None, self.progress, pictures_only=True), self.target)
+        return self._unpatched
 
     def hold_still(self) -> None:
-        """Many scenes move by the count of their frames. A new run then gives the captured frame again."""
+        """If the scene moves, try restarting the program for each frame. Many animate by their frame count."""
         program, request = self.program, self.program.request
-        if request.ready or request.pid is not None or not (live := self.moved(self.plain()).mean()) or program.reruns:
+        if request.ready or request.pid is not None:
+            return
+        moving_share = self.motion(self.unpatched_picture()).mean()
+        if not moving_share or program.reruns:
             return
         program.rewind()
-        self._plain = None
-        if self.moved(self.plain()).mean() > live / 2:
+        self._unpatched = None
+        if self.motion(self.unpatched_picture()).mean() > moving_share / 2:
             program.off()
 
-    def moved(self, *plain: Picture) -> Mask:
-        """Where those pictures differ from each other, or from the captured one."""
-        return moving(own_picture(self.part), *plain)
+    def motion(self, *unpatched: Picture) -> Mask:
+        """Where those pictures differ from the captured one."""
+        return motion(captured_picture(self.target), *unpatched)
 
-    def examined(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
-        """A whole frame: its picture, and what a check finds in the calls that were really made."""
-        frame = self.program.frame(patch, self.progress)
+    def check_frame(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
+        """Record a whole frame. Return its picture, and the findings in the calls that were really made."""
+        taken = self.program.frame(patch, self.progress)
         if patch:
-            _require(patch, frame)
-        picture = picture_in(frame, self.part)
-        if not any(draw.geometry for it in frame.frames for record in it.passes for draw in draws_of(record)):
-            raise CannotPatchError("its next frame drew nothing")
-        presented_targets = assemble(frame, self.program.request.name, self.progress).presented_targets
-        names = {draw.name for _, draw in self.part.scene.draws()}
-        surfaces = {call.surface for step in self.part.scene.steps for call in step.calls}
-
-        def likeness(scene: Scene) -> tuple[bool, bool, float]:
-            on_it = any(call.surface in surfaces for step in scene.steps for call in step.calls)
-            shared = np.mean([draw.name in names for _, draw in scene.draws()] or [0])
-            return on_it, scene.framebuffer.size == self.part.scene.framebuffer.size, float(shared)
-
-        scene = max((it.scene for it in presented_targets), key=likeness)
-        if not likeness(scene)[0]:
-            raise CannotPatchError("its canvas gave no frame whose draws could be read")
+            _require_applied(patch, taken)
+        picture = picture_in(taken, self.target)
+        if not any(draw.geometry for frame in taken.frames for record in frame.passes for draw in draws_of(record)):
+            raise CannotPatchError("the program's next frame drew nothing")
+        targets = assemble(taken, self.program.request.name, self.progress).presented_targets
+        scene = self._find_own_scene([target.scene for target in targets])
         return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
 
+    def _find_own_scene(self, scenes: list[Scene]) -> Scene:
+        """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""
+        captured = self.target.scene
+        names = {draw.name for _, draw in captured.draws()}
 
-def _require(patch: Patch, taken: Taken) -> None:
-    if refusals := [why for it in taken.frames for why in it.patch.refusals]:
+        def similarity(scene: Scene) -> tuple[bool, float]:
+            shared_names = np.mean([draw.name in names for _, draw in scene.draws()] or [0])
+            return scene.framebuffer.size == captured.framebuffer.size, float(shared_names)
+
+        if not (on_canvas := [scene for scene in scenes if _surfaces(scene) & _surfaces(captured)]):
+            raise CannotPatchError("the canvas gave no frame whose draws could be read")
+        return max(on_canvas, key=similarity)
+
+
+def _surfaces(scene: Scene) -> set[int]:
+    return {call.surface for step in scene.steps for call in step.calls}
+
+
+def _require_applied(patch: Patch, taken: Taken) -> None:
+    if refusals := [reason for frame in taken.frames for reason in frame.patch.refusals]:
         raise CannotPatchError("; ".join(dict.fromkeys(refusals)))
-    if not (any(it.patch.count for it in taken.frames) or patch.attributes):
-        raise CannotPatchError("its later frames have none of the draws that it changes")
+    if not (any(frame.patch.count for frame in taken.frames) or patch.attributes):
+        raise CannotPatchError("the program's later frames have none of the draws that it changes")

@@ -6,6 +6,7 @@ from support.planted import FAULTY, SOUND, plant
 
 from depthscope.core import render
 from depthscope.core.diagnose import apply_fixes, check
+from depthscope.core.diagnose.fixes.apply import apply_edits
 from depthscope.core.results.findings import Cause, Severity
 
 
@@ -13,12 +14,17 @@ def errors(scene, **options):
     return [finding for finding in check(scene, **options) if finding.severity is Severity.ERROR]
 
 
+def render_of(scene):
+    frame = render(scene)
+    return frame.depth.tobytes(), frame.step.tobytes()
+
+
 def owned(scene, name):
     return np.count_nonzero(np.isin(render(scene).step, [n for n, draw in scene.draws() if draw.name == name]))
 
 
 def test_the_generator_plants_every_cause():
-    """But for notes, and what only a capture can hold: `test_mistakes.py` and `test_mending.py` have those."""
+    """But for notes, and what only a capture can hold: `test_mistakes.py` and `test_live_patch.py` have those."""
     others = {"attachment-size", "depth-not-copied", "depth-undefined", "clip-range", "shadow-acne", "unseen"}
     assert {cause for _, cause, _ in FAULTY.values()} == set(Cause) - others
 
@@ -31,7 +37,8 @@ def test_the_first_error_is_the_planted_cause_and_its_fixes_work(name, seed, req
     assert first.cause is planted.cause
     assert first.fixes
     assert all(fix.pixels_after == 0 and "OpenGL" in dict(fix.code) for fix in first.fixes)
-    assert all(("Not tried" in fix.proof) == bool(seed) for fix in first.fixes)
+    assert all(("Not verified" in fix.proof) == bool(seed) for fix in first.fixes)
+    assert all(render_of(apply_edits(planted.scene, fix.edits).scene) == render_of(fix.scene) for fix in first.fixes)
 
     result, applied = apply_fixes(planted.scene)
     assert applied

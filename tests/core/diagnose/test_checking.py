@@ -44,7 +44,7 @@ def test_a_finding_gives_the_gap_the_step_and_a_gap_that_is_safe():
     assert finding.distance == pytest.approx(3.03, abs=0.05)
     assert finding.buffer_step == pytest.approx(finding.distance**2 / (0.001 * 2**24), rel=0.01)
     assert finding.message.startswith(
-        '"poster" is 0.2 mm in front of "wall", but at 3.0 m this buffer\'s resolution is 0.5'
+        '"poster" is 0.2 mm in front of "wall", but at 3.0 m this depth buffer\'s resolution is 0.5'
     )
     assert finding.message.endswith(f"nothing is clipped, and the contested pixels go from {finding.pixels:,} to 0.")
     assert {row.name for row in history(scene, *finding.pixel)} == {"poster", "wall"}
@@ -162,7 +162,7 @@ def test_progress_is_reported_and_can_cancel():
 
     with pytest.raises(Cancelled):
         check(plant("near_too_small", 0).scene, progress=progress)
-    assert calls[-1] == "Trying fixes"
+    assert calls[-1] == "Verifying fixes"
 
 
 def test_any_scene_at_all_can_be_checked():

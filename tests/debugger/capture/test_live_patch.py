@@ -21,10 +21,11 @@ from depthscope.core import InputError
 from depthscope.core.diagnose import check, check_document
 from depthscope.core.files import load_document
 from depthscope.core.files.bundle import write_bundle
+from depthscope.core.results.edits import SetState
 from depthscope.core.runtime.progress import silent
 from depthscope.core.scene.texture import Image as Texels
 from depthscope.debugger.capture.live_patch.fix_check import check_fix_live
-from depthscope.debugger.capture.live_patch.patch import patch_of
+from depthscope.debugger.capture.live_patch.from_edits import patch_of
 from depthscope.debugger.capture.live_patch.session import PatchSession
 
 YARD, RED, GREEN = program("yard"), (255, 0, 0), (0, 255, 0)
@@ -87,21 +88,21 @@ def test_a_fix_that_does_not_cure_is_caught():
     with running(YARD, "rug") as it:
         document = it.capture()
         (found,) = check(document.scene)
-        idle = replace(found.fixes[0], scene=document.scene.with_step_state(found.steps[0], clamp=True))
+        idle = replace(found.fixes[0], edits=(SetState(found.steps[:1], {"clamp": True}),))
         trial = check_fix_live(PatchSession(it, document, document, None, silent), found, idle)
-    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not cure" in trial.words
+    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not work" in trial.words
 
 
 def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
     with running(YARD, "rug", "shuffled", "turning", "clock") as it:
         document = it.capture()
-        bench, (found,) = PatchSession(it, document, document, None, silent), check(document.scene)
-        patch = patch_of(document.scene, found.fixes[0].scene)
+        session, (found,) = PatchSession(it, document, document, None, silent), check(document.scene)
+        patch = patch_of(document.scene, found.fixes[0].edits)
         for _ in range(6):
-            picture, findings = bench.examined(patch)
+            picture, findings = session.check_frame(patch)
             assert "error" not in [it.severity for it in findings]
             assert count(picture, GREEN) == 0 and count(picture, RED) > 2500
-        assert "The scene moves" in check_fix_live(bench, found, found.fixes[0]).words and not it.reruns
+        assert "The scene moves" in check_fix_live(session, found, found.fixes[0]).words and not it.reruns
 
 
 @pytest.mark.heavy
@@ -120,7 +121,7 @@ def test_a_joined_program_is_left_as_it_was(tmp_path):
                 document = it.capture()
                 reversal = next(fix for fix in check(document.scene)[0].fixes if fix.kind == "reversed-depth")
                 after = PatchSession(it, document, document, None, silent).picture(
-                    patch_of(document.scene, reversal.scene)
+                    patch_of(document.scene, reversal.edits)
                 )
             assert count(after, RED) > count(document.captured.picture, RED)
             later = take(pid=process.pid)
@@ -135,7 +136,7 @@ def test_a_fight_that_changes_no_colour_is_a_note():
     document = prove(YARD, "rug", "grey", "striped")
     assert [it.severity for it in check(document.scene)] == ["error"]
     (found,) = check_document(document)
-    assert found.severity == "note" and "whichever wins" in found.message
+    assert found.severity == "note" and "whichever surface wins" in found.message
 
 
 def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):

@@ -1,4 +1,4 @@
-"""How each engine spells a change: one file for each."""
+"""The code generators: one file for each engine."""
 
 from .babylon import Babylon
 from .engine import Engine

@@ -1,4 +1,4 @@
-"""Babylon.js. The code takes `BABYLON`, `scene`, `camera` and `engine` to be in scope."""
+"""Code for Babylon.js. It assumes that `BABYLON`, `scene`, `camera` and `engine` are in scope."""
 
 import math
 from collections import Counter
@@ -8,11 +8,11 @@ from typing import Any
 from ....scene import Draw, Handle, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Cull
-from .engine import Engine, Lines, NoSettingError, is_reversed
+from .engine import ClearChange, Engine, Lines, NoSettingError
 from .text import indented, literal, number
 
-_EVERY = "[...scene.materials, scene.defaultMaterial]"
-_INSTANCES = (
+_ALL_MATERIALS = "[...scene.materials, scene.defaultMaterial]"
+_INSTANCING_NOTE = (
     "// Load it with { pluginOptions: { gltf: { createInstances: false } } }: an instance has no material of its own."
 )
 
@@ -24,33 +24,33 @@ class Babylon(Engine):
         if self.before.framebuffer.depth is not DepthFormat.NONE or depth.is_float:
             raise NoSettingError
         return [
-            "// Add this option where the engine is made. A RenderTargetTexture takes `generateDepthBuffer: true`.",
+            "// Add this option where the engine is created. A RenderTargetTexture takes `generateDepthBuffer: true`.",
             "const engine = new BABYLON.Engine(canvas, true, { depth: true });",
         ]
 
     def stencil_buffer(self) -> Lines:
         made = "const engine = new BABYLON.Engine(canvas, true, { stencil: true });"
-        return ["// Add this option where the engine is made:", made]
+        return ["// Add this option where the engine is created:", made]
 
     def draw_first(self, draws: list[Draw]) -> Lines:
         order = "(a, b) => Number(b.getMesh() === mesh) - Number(a.getMesh() === mesh)"
-        return self._each(draws, lambda _: [f"scene.setRenderingOrder(mesh.renderingGroupId, {order});"])
+        return self._for_each_mesh(draws, lambda _: [f"scene.setRenderingOrder(mesh.renderingGroupId, {order});"])
 
     def projection(self, planes: dict[str, float]) -> Lines:
-        if is_reversed(self.before) != is_reversed(self.after):
+        if self.was_reversed != self.is_reversed:
             raise NoSettingError
         keys = {"near": "minZ", "far": "maxZ"}
         return [f"camera.{keys[key]} = {number(it) if math.isfinite(it) else 0};" for key, it in planes.items()]
 
-    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
-        if forward != 1 or unscissored:
+    def clear(self, change: ClearChange) -> Lines:
+        if change.only_reversed or change.forward_value != 1:
             raise NoSettingError
-        lines = ["scene.onBeforeRenderObservable.add(() => engine.setDepthWrite(true));"] * unmasked
+        lines = ["scene.onBeforeRenderObservable.add(() => engine.setDepthWrite(true));"] if change.unmasks else []
         return [*lines, "scene.autoClearDepthAndStencil = true;"]
 
     def log_depth(self, far: float | None) -> Lines:
         flag = "false" if far is None else "true"
-        return [f"for (const material of {_EVERY}) material.useLogarithmicDepth = {flag};"]
+        return [f"for (const material of {_ALL_MATERIALS}) material.useLogarithmicDepth = {flag};"]
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
         code = f'{{ CUSTOM_FRAGMENT_MAIN_END: "gl_FragDepth += {number(bias)};" }}'
@@ -59,15 +59,16 @@ class Babylon(Engine):
             f'  getCustomCode(stage) {{ return stage === "fragment" ? {code} : null; }}',
             f'}})(material, "depth bias", 1000, {{ DEPTH_BIAS: {number(bias)} }}, true, true);',
         ]
-        return self._materials(draws, body)
+        return self._for_each_material(draws, body)
 
-    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
-        """It turns an offset round under reversed depth, but not a material's own func."""
-        if not (lines := self.settings(forward and forward | changed | _part(forward, "offset"), _setting)):
+    def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
+        """Under reversed depth, Babylon.js reverses a material's offset, but not its func."""
+        offset = {"offset": forward_values["offset"]} if "offset" in forward_values else {}
+        if not forward_values or not (lines := self.material_settings(values | offset, _material_setting)):
             return []
         if draws is None:
-            return [f"for (const material of {_EVERY}) {{", *indented(lines), "}"]
-        return self._materials(draws, lines)
+            return [f"for (const material of {_ALL_MATERIALS}) {{", *indented(lines), "}"]
+        return self._for_each_material(draws, lines)
 
     def remove(self, draws: list[Draw]) -> Lines:
         def body(handle: Handle) -> Lines:
@@ -75,34 +76,35 @@ class Babylon(Engine):
                 return ["mesh.isVisible = false; // its children stay"]
             return [f"mesh.subMeshes = mesh.subMeshes.filter((it) => it.materialIndex !== {handle.slot});"]
 
-        return self._each(draws, body)
+        return self._for_each_mesh(draws, body)
 
-    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
+    def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         lines = [
-            f"mesh.renderingGroupId = {_found(self.handle(after))}.renderingGroupId + 1;",
+            f"mesh.renderingGroupId = {_find_object(self.handle(after))}.renderingGroupId + 1;",
             "scene.setRenderingAutoClearDepthStencil(mesh.renderingGroupId, false);",
         ]
-        return self._each(draws, lambda _: lines)
+        return self._for_each_mesh(draws, lambda _: lines)
 
-    def _materials(self, draws: list[Draw], body: Lines) -> Lines:
+    def _for_each_material(self, draws: list[Draw], body: Lines) -> Lines:
         uses = Counter(draw.mesh for _, draw in self.before.draws())
         instanced = self.before.origin is Origin.MODEL and any(uses[draw.mesh] > 1 for draw in draws)
-        return [_INSTANCES] * instanced + self._each(draws, lambda handle: [*_own_material(handle), *body])
+        lines = self._for_each_mesh(draws, lambda handle: [*_unshared_material(handle), *body])
+        return [_INSTANCING_NOTE, *lines] if instanced else lines
 
-    def _each(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
+    def _for_each_mesh(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
         lines = []
-        for handles in self.grouped(draws, lambda it: (it.slot, it.alone)).values():
+        for handles in self.group_handles(draws, lambda it: (it.slot, it.alone)).values():
             if isinstance(handles[0].slot, str):  # its loaders split such a mesh, under names of their own
                 raise NoSettingError
-            lines += [f"for (const mesh of [{', '.join(map(_found, handles))}]) {{", *indented(body(handles[0])), "}"]
+            lines += [
+                f"for (const mesh of [{', '.join(map(_find_object, handles))}]) {{",
+                *indented(body(handles[0])),
+                "}",
+            ]
         return lines
 
 
-def _part(changes: dict[str, Any], key: str) -> dict[str, Any]:
-    return {key: changes[key]} if key in changes else {}
-
-
-def _found(handle: Handle) -> str:
+def _find_object(handle: Handle) -> str:
     name = literal(handle.name)
     return (
         f"scene.meshes.filter((it) => it.name === {name})[{handle.nth}]"
@@ -111,7 +113,8 @@ def _found(handle: Handle) -> str:
     )
 
 
-def _own_material(handle: Handle) -> Lines:
+def _unshared_material(handle: Handle) -> Lines:
+    """Code that sets `material` to one that only this mesh uses."""
     if handle.slot is not None:
         own = f"mesh.material.subMaterials[{handle.slot}]"
         return [
@@ -126,7 +129,7 @@ def _own_material(handle: Handle) -> Lines:
     ]
 
 
-def _setting(key: str, value: Any) -> str | None:
+def _material_setting(key: str, value: Any) -> str | None:
     flag, opposite = ("true", "false") if value else ("false", "true")
     match key:
         case "func":

@@ -1,49 +1,69 @@
-"""The changes that a fix may make. An engine spells those for which it has a setting."""
+"""The base class of the code generators. An engine overrides the method of each edit for which it has a setting."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....scene import Draw, Handle, Origin, Scene
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Func
-from .text import listed
+from ...exact.projections import projections_of
+from .text import list_literals
 
 Lines = list[str]
-"""Empty if nothing needs doing."""
+"""Lines of code. There are none if the engine needs nothing done."""
+
+
+EXPORT_AGAIN = "Meshes whose vertices are themselves this large must be exported again, with this origin subtracted."
 
 
 class NoSettingError(Exception):
-    """The engine cannot make that change."""
+    """The engine cannot make that edit, so the fix gets no code for it."""
 
 
-def is_reversed(scene: Scene) -> bool:
-    """With no camera to ask, a clear to 0 is the sign of it."""
-    if scene.camera:
-        return scene.camera.reversed
-    return any(clear.value == 0 for _, clear in scene.clears())
+class ClearChange(NamedTuple):
+    value: float
+    forward_value: float
+    """The value as it would be if depth were not reversed. Engines take that form."""
+    only_reversed: bool
+    """Whether the clear changes only because depth is reversed, which engines handle themselves."""
+    unmasks: bool
+    """Whether the depth mask must be turned on first."""
 
 
-def names(draws: Iterable[Draw]) -> str:
-    return listed([draw.name for draw in draws])
+def list_names(draws: Iterable[Draw]) -> str:
+    return list_literals([draw.name for draw in draws])
 
 
-def func_word(func: Func) -> str:
-    """As three.js spells it."""
+def camel_case(func: Func) -> str:
+    """Return "Less", "LessEqual" and so on."""
     spelled_out = {Func.LEQUAL: "LessEqual", Func.GEQUAL: "GreaterEqual", Func.NOTEQUAL: "NotEqual"}
     return spelled_out.get(func, func.name.title())
 
 
+def _uses_reversed_depth(scene: Scene) -> bool:
+    """With no camera, a clear to 0 is taken as the sign of it, unless the draws' own projection says otherwise."""
+    if scene.camera:
+        return scene.camera.reversed
+    if not any(clear.value == 0 for _, clear in scene.clears()):
+        return False
+    projection = projections_of(scene).main
+    return projection is None or projection.reversed
+
+
 class Engine:
     name: str
-    comment = "//"
+    comment_prefix = "//"
 
     def __init__(self, before: Scene, after: Scene) -> None:
+        """The scenes before and after the whole fix give context. What changes comes as the methods' arguments."""
         self.before, self.after = before, after
+        self.was_reversed, self.is_reversed = _uses_reversed_depth(before), _uses_reversed_depth(after)
 
-    def remark(self, text: str) -> Lines:
-        """A change to the model itself, which is the same in every engine."""
-        return [f"{self.comment} {text}"]
+    def comment(self, text: str) -> Lines:
+        return [f"{self.comment_prefix} {text}"]
+
+    # Buffers.
 
     def depth_format(self, depth: DepthFormat) -> Lines:
         raise NoSettingError
@@ -54,79 +74,93 @@ class Engine:
     def stencil_buffer(self) -> Lines:
         raise NoSettingError
 
-    def clear_stencil(self, value: int) -> Lines:
-        raise NoSettingError
-
     def copy_depth(self) -> Lines:
         raise NoSettingError
 
-    def define_depth(self, draws: list[Draw]) -> Lines:
+    def clear(self, change: ClearChange) -> Lines:
         raise NoSettingError
 
-    def draw_first(self, draws: list[Draw]) -> Lines:
+    def clear_stencil(self, value: int) -> Lines:
         raise NoSettingError
+
+    # Projection and coordinates.
 
     def clip_control(self, clip: Clip) -> Lines:
         raise NoSettingError
 
-    def own_projection(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+    def projection(self, planes: dict[str, float]) -> Lines:
+        """Change the camera. `planes` has "near" and "far" if they move. Direction and clip range may change too."""
         raise NoSettingError
 
-    def projection(self, planes: dict[str, float]) -> Lines:
-        """`planes` has "near" and "far" if they move. The direction and the clip range may change too."""
+    def projection_z_row(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+        """Change draws that have a projection matrix of their own."""
+        raise NoSettingError
+
+    def clip_z(self, draws: list[Draw], a: float, b: float) -> Lines:
+        """Set clip z to a·w + b, in draws whose projection is known only from their vertices."""
         raise NoSettingError
 
     def combine_matrices(self) -> Lines:
         raise NoSettingError
 
-    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
-        """`forward` is the value as if depth were not reversed, or None if only the reversal changes it."""
+    def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
+        """`moves_vertices` says that some vertices are themselves so large that they must move within their meshes."""
         raise NoSettingError
 
-    def drop_clear(self) -> Lines:
+    # Shaders.
+
+    def define_depth(self, draws: list[Draw]) -> Lines:
         raise NoSettingError
 
     def log_depth(self, far: float | None) -> Lines:
-        """None turns it off."""
+        """None turns logarithmic depth off."""
         raise NoSettingError
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
         raise NoSettingError
 
-    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
-        """For those draws, or for all. `forward` is the change as if depth were not reversed."""
+    # Draws.
+
+    def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
+        """Set state for those draws, or with None for all. `forward_values` are as if depth were not reversed."""
         raise NoSettingError
 
-    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
-        """`vertices`: whether some are themselves so large that they must move within their meshes."""
+    def shadow_offset(self, factor: float, units: float) -> Lines:
         raise NoSettingError
 
-    def same_vertices(self, draw: Draw, twin: Draw | None) -> Lines:
+    def match_vertices(self, draw: Draw, source: Draw) -> Lines:
         raise NoSettingError
 
     def remove(self, draws: list[Draw]) -> Lines:
-        """What hangs on their objects stays."""
+        """The children of their objects must stay."""
         raise NoSettingError
 
-    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
+    def draw_first(self, draws: list[Draw]) -> Lines:
         raise NoSettingError
+
+    def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
+        raise NoSettingError
+
+    # Helpers for subclasses.
 
     def handle(self, draw: Draw) -> Handle:
-        known = {it.engine: it for it in draw.handles}
-        if not known and self.before.engine:  # a page drew it, but as none of the engine's objects
+        """How this engine finds the object behind a draw."""
+        handles = {handle.engine: handle for handle in draw.handles}
+        if not handles and self.before.engine:  # the page made the call itself, outside its engine
             raise NoSettingError
-        return known.get(self.name) or known.get("") or Handle("", draw.name)
+        return handles.get(self.name) or handles.get("") or Handle("", draw.name)
 
-    def grouped(self, draws: list[Draw], key: Callable[[Handle], Any]) -> dict[Any, list[Handle]]:
-        """Each object once, although it may have been drawn twice."""
+    def group_handles(self, draws: list[Draw], key: Callable[[Handle], Any]) -> dict[Any, list[Handle]]:
+        """Each object appears once, even if it was drawn twice."""
         groups: dict[Any, list[Handle]] = defaultdict(list)
         for handle in dict.fromkeys(map(self.handle, draws)):
             groups[key(handle)].append(handle)
         return groups
 
-    def settings(self, changes: dict[str, Any], spell: Callable[[str, Any], str | None]) -> Lines:
-        """A model has no func of its own, and every engine draws it under GL_LEQUAL already."""
-        lines = [spell(key, value) for key, value in changes.items()]
-        if None in lines or (self.before.origin is Origin.MODEL and changes.get("func") is Func.LEQUAL):
+    def material_settings(self, values: dict[str, Any], code_for: Callable[[str, Any], str | None]) -> Lines:
+        """`code_for` returns None for a key that the engine has no setting for."""
+        lines = [code_for(key, value) for key, value in values.items()]
+        # A model has no func of its own, and every engine draws it with GL_LEQUAL already.
+        if None in lines or (self.before.origin is Origin.MODEL and values.get("func") is Func.LEQUAL):
             raise NoSettingError
         return list(filter(None, lines))

@@ -1,36 +1,37 @@
-"""Godot 4, as GDScript."""
+"""Code for Godot 4, as GDScript."""
 
 import math
 from typing import Any
 
 from ....scene import Draw
 from ....scene.state import Cull
-from .engine import Engine, Lines, NoSettingError, is_reversed
+from .engine import EXPORT_AGAIN, ClearChange, Engine, Lines, NoSettingError
 from .text import components, indented, literal, number
 
 _CULLS = {Cull.NONE: "DISABLED", Cull.BACK: "BACK", Cull.FRONT: "FRONT"}
 
 
 class Godot(Engine):
-    name, comment = "Godot", "#"
+    name = "Godot"
+    comment_prefix = "#"
 
     def projection(self, planes: dict[str, float]) -> Lines:
         if not all(map(math.isfinite, planes.values())):
             raise NoSettingError
         return [f"camera.{key} = {number(value)}" for key, value in planes.items()]
 
-    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
-        if forward is not None or is_reversed(self.before) == is_reversed(self.after):
+    def clear(self, change: ClearChange) -> Lines:
+        if not change.only_reversed or self.was_reversed == self.is_reversed:
             raise NoSettingError
         return []
 
-    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
-        lines = self.settings(forward, _setting)
-        return lines and self._materials(draws, lines)
+    def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
+        lines = self.material_settings(forward_values, _material_setting)
+        return lines and self._for_each_material(draws, lines)
 
-    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+    def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
         return [
-            *["# Vertices that are themselves this large must be exported again, less this origin."] * vertices,
+            *(self.comment(EXPORT_AGAIN) if moves_vertices else []),
             f"var origin := Vector3({components(origin)})",
             "for node in get_children():  # the camera too",
             "\tif node is Node3D:",
@@ -40,15 +41,15 @@ class Godot(Engine):
     def remove(self, draws: list[Draw]) -> Lines:
         if any(self.handle(draw).slot is not None for draw in draws):
             raise NoSettingError
-        return _each([self.handle(draw).name for draw in draws], ["mesh.mesh = null  # its children stay"])
+        return _for_each_mesh([self.handle(draw).name for draw in draws], ["mesh.mesh = null  # its children stay"])
 
-    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
-        """It can order only what is see-through."""
+    def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
+        """Godot can order only blended materials."""
         if not all(draw.blended for draw in draws):
             raise NoSettingError
-        return self._materials(draws, ["material.render_priority = 1"])
+        return self._for_each_material(draws, ["material.render_priority = 1"])
 
-    def _materials(self, draws: list[Draw] | None, body: Lines) -> Lines:
+    def _for_each_material(self, draws: list[Draw] | None, body: Lines) -> Lines:
         def edited(surface: str) -> Lines:
             own = f"var material: BaseMaterial3D = mesh.get_active_material({surface}).duplicate()"
             return [own, *body, f"mesh.set_surface_override_material({surface}, material)"]
@@ -57,18 +58,18 @@ class Godot(Engine):
             surfaces = ["for surface in mesh.mesh.get_surface_count():", *indented(edited("surface"), "\t")]
             return ['for mesh in find_children("*", "MeshInstance3D", true, false):', *indented(surfaces, "\t")]
         lines = []
-        for slot, handles in self.grouped(draws, lambda it: it.slot or 0).items():
+        for slot, handles in self.group_handles(draws, lambda it: it.slot or 0).items():
             surface = f"mesh.mesh.surface_find_by_name({literal(slot)})" if isinstance(slot, str) else str(slot)
-            lines += _each([it.name for it in handles], edited(surface))
+            lines += _for_each_mesh([it.name for it in handles], edited(surface))
         return lines
 
 
-def _each(names: list[str], body: Lines) -> Lines:
+def _for_each_mesh(names: list[str], body: Lines) -> Lines:
     find = "var mesh: MeshInstance3D = find_child(part.validate_node_name(), true, false)"
     return [f"for part in [{', '.join(map(literal, names))}]:", *indented([find, *body], "\t")]
 
 
-def _setting(key: str, value: Any) -> str | None:
+def _material_setting(key: str, value: Any) -> str | None:
     match key:
         case "test":
             return f"material.no_depth_test = {'false' if value else 'true'}"

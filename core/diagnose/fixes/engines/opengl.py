@@ -1,4 +1,4 @@
-"""OpenGL, as C++ with GLM; and WebGL, whose calls are the same under other names."""
+"""Code for OpenGL, as C++ with GLM, and for WebGL, which has the same calls under other names."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from typing import Any
 from ....scene import Draw, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull
-from .engine import Engine, Lines, NoSettingError, names
+from .engine import ClearChange, Engine, Lines, NoSettingError, list_names
 from .text import c_float, components, literal, number
 
 _FORMATS = {DepthFormat.D16: "16", DepthFormat.D24: "24", DepthFormat.D32F: "32F"}
@@ -15,20 +15,24 @@ _FORMATS = {DepthFormat.D16: "16", DepthFormat.D24: "24", DepthFormat.D32F: "32F
 
 class OpenGl(Engine):
     name = "OpenGL"
+    has_fixed_function = True
 
-    def spelled(self, lines: Lines) -> Lines:
+    def translate(self, lines: Lines) -> Lines:
+        """Turn C calls into this engine's language. The lines must hold none of the user's text."""
         return lines
 
     def depth_format(self, depth: DepthFormat) -> Lines:
-        window = [f"// A window's own buffer: ask for {depth.bits} depth bits before the context is made."]
-        return window * (not depth.is_float) + self._renderbuffer(depth)
+        if depth.is_float:
+            return self._renderbuffer(depth)
+        window = f"// For a window, ask for {depth.bits} depth bits before you create the context."
+        return [window, *self._renderbuffer(depth)]
 
     def _renderbuffer(self, depth: DepthFormat) -> Lines:
         calls = [
             f"glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH_COMPONENT{_FORMATS[depth]}, width, height);",
             "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
         ]
-        return ["// A framebuffer object, with its renderbuffer bound:", *self.spelled(calls)]
+        return ["// A framebuffer object, with its renderbuffer bound:", *self.translate(calls)]
 
     def depth_size(self, width: int, height: int) -> Lines:
         framebuffer = self.after.framebuffer
@@ -39,35 +43,42 @@ class OpenGl(Engine):
             call = call.replace(
                 "Storage(GL_RENDERBUFFER,", f"StorageMultisample(GL_RENDERBUFFER, {framebuffer.samples},"
             )
-        about = f"// Wherever the picture is resized (it is {width}x{height} now). A depth texture needs the same."
-        return [about, *self.spelled(["glBindRenderbuffer(GL_RENDERBUFFER, depthBuffer);", call])]
+        note = f"// Wherever the picture is resized (it is {width}x{height} now). A depth texture needs the same."
+        return [note, *self.translate(["glBindRenderbuffer(GL_RENDERBUFFER, depthBuffer);", call])]
 
     def stencil_buffer(self) -> Lines:
         calls = [
             "glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH24_STENCIL8, width, height);",
             "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_STENCIL_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
         ]
-        return [*self._own_stencil(), "// A framebuffer object, with its renderbuffer bound:", *self.spelled(calls)]
+        return [
+            *self._default_framebuffer_stencil(),
+            "// A framebuffer object, with its renderbuffer bound:",
+            *self.translate(calls),
+        ]
 
-    def _own_stencil(self) -> Lines:
-        return ["// A window's own buffer: ask for 8 stencil bits before the context is made."]
+    def _default_framebuffer_stencil(self) -> Lines:
+        return ["// For a window, ask for 8 stencil bits before you create the context."]
 
     def clear_stencil(self, value: int) -> Lines:
         calls = ["glStencilMask(0xFF);  // a clear obeys the mask", f"glClearStencil({value});"]
-        return self.spelled([*calls, "glClear(GL_STENCIL_BUFFER_BIT);"])
+        return self.translate([*calls, "glClear(GL_STENCIL_BUFFER_BIT);"])
 
     def copy_depth(self) -> Lines:
         calls = [
             "glBindFramebuffer(GL_READ_FRAMEBUFFER, source);",
             "glBlitFramebuffer(0, 0, width, height, 0, 0, width, height, GL_DEPTH_BUFFER_BIT, GL_NEAREST);",
         ]
-        return ["// After the colour is copied. The two depth buffers must have one format.", *self.spelled(calls)]
+        return [
+            "// After the colour is copied. The two depth buffers must have the same format.",
+            *self.translate(calls),
+        ]
 
     def define_depth(self, draws: list[Draw]) -> Lines:
-        return [f"// First in main() of the fragment shader of {names(draws)}:", "gl_FragDepth = gl_FragCoord.z;"]
+        return [f"// First in main() of the fragment shader of {list_names(draws)}:", "gl_FragDepth = gl_FragCoord.z;"]
 
     def draw_first(self, draws: list[Draw]) -> Lines:
-        return self.remark(f"Draw {names(draws)} right after the clear, before all else.")
+        return self.comment(f"Draw {list_names(draws)} right after the clear, before everything else.")
 
     def clip_control(self, clip: Clip) -> Lines:
         return [f"glClipControl(GL_{self._origin}, GL_{clip.name});  // OpenGL 4.5 or ARB_clip_control"]
@@ -76,36 +87,40 @@ class OpenGl(Engine):
     def _origin(self) -> str:
         return "UPPER_LEFT" if self.before.upper_left else "LOWER_LEFT"
 
-    def own_projection(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
-        if self.before.origin is Origin.CAPTURE:  # what is known of its matrix is what must be done to it
+    def projection_z_row(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+        if self.before.origin is Origin.CAPTURE:  # its real matrix is unknown, so the row applies to its result
             lines = [f"gl_Position.z = dot(gl_Position, vec4({components(z_row)}));"]
-            return [f"// At the end of the vertex shader of {names(draws)}:", *lines]
-        lines = [self._element(column, value) for column, value in enumerate(z_row)]
-        return [f"// The z row of the matrix of {names(draws)}:", *lines]
+            return [f"// At the end of the vertex shader of {list_names(draws)}:", *lines]
+        lines = [self._set_z_row_element(column, value) for column, value in enumerate(z_row)]
+        return [f"// The z row of the matrix of {list_names(draws)}:", *lines]
 
-    def _element(self, column: int, value: float) -> str:
+    def clip_z(self, draws: list[Draw], a: float, b: float) -> Lines:
+        where = f"// At the end of the vertex shader of {list_names(draws)}:"
+        return [where, f"gl_Position.z = {number(a)} * gl_Position.w + ({number(b)});"]
+
+    def _set_z_row_element(self, column: int, value: float) -> str:
         return f"projection[{column}][2] = {c_float(value)};"
 
     def _z_row(self) -> Lines:
         camera = self.after.camera
         assert camera
         a, b = camera.depth_terms(self.after.framebuffer.clip)
-        about = f"// near {camera.near:g}, far {camera.far:g}; the matrix is stored column by column"
-        return [about, self._element(2, -a), self._element(3, b)]
+        note = f"// near {camera.near:g}, far {camera.far:g}; the matrix is stored column by column"
+        return [note, self._set_z_row_element(2, -a), self._set_z_row_element(3, b)]
 
     def projection(self, planes: dict[str, float]) -> Lines:
-        """To swap the planes is to reverse depth. A capture's field of view may be unknown, so it is left alone."""
+        """A capture's field of view may be unknown, so there only the matrix's z row is set."""
         camera = self.after.camera
         assert camera
         if math.isinf(camera.far) or any(camera.shift) or self.before.origin is Origin.CAPTURE:
             return self._z_row()
         both = ", ".join(map(c_float, (camera.far, camera.near) if camera.reversed else (camera.near, camera.far)))
         suffix = "RH_ZO" if self.after.framebuffer.clip is Clip.ZERO_TO_ONE else ""
-        remark = "far before near reverses depth" if camera.reversed else "the last two are near and far"
+        comment = "far before near reverses depth" if camera.reversed else "the last two are near and far"
         if camera.orthographic:
-            return [f"projection = glm::ortho{suffix}(left, right, bottom, top, {both});  // {remark}"]
+            return [f"projection = glm::ortho{suffix}(left, right, bottom, top, {both});  // {comment}"]
         fov = f"glm::radians({c_float(camera.fov)})"
-        return [f"projection = glm::perspective{suffix}({fov}, aspect, {both});  // {remark}"]
+        return [f"projection = glm::perspective{suffix}({fov}, aspect, {both});  // {comment}"]
 
     def combine_matrices(self) -> Lines:
         return [
@@ -113,17 +128,13 @@ class OpenGl(Engine):
             "glm::mat4 mvp = glm::mat4(projection * view * model);  // all three are glm::dmat4",
         ]
 
-    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
-        lines = ["glDepthMask(GL_TRUE);  // a clear obeys the mask"] * unmasked
-        lines += ["glDisable(GL_SCISSOR_TEST);"] * unscissored
-        return self.spelled([*lines, f"glClearDepth({number(value)});", "glClear(GL_DEPTH_BUFFER_BIT);"])
-
-    def drop_clear(self) -> Lines:
-        return self.spelled(["// Leave GL_DEPTH_BUFFER_BIT out of this glClear."])
+    def clear(self, change: ClearChange) -> Lines:
+        lines = ["glDepthMask(GL_TRUE);  // a clear obeys the mask"] if change.unmasks else []
+        return self.translate([*lines, f"glClearDepth({number(change.value)});", "glClear(GL_DEPTH_BUFFER_BIT);"])
 
     def log_depth(self, far: float | None) -> Lines:
         if far is None:
-            return ["// Write gl_FragDepth in no fragment shader."]
+            return ["// Remove the write to gl_FragDepth from every fragment shader."]
         return [
             "// In every vertex shader, with `out float clipW;`:",
             "clipW = gl_Position.w;",
@@ -132,26 +143,29 @@ class OpenGl(Engine):
         ]
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
-        where = f"// In the fragment shader of {names(draws)}, after it has written the depth:"
+        where = f"// In the fragment shader of {list_names(draws)}, after it has written the depth:"
         return [where, f"gl_FragDepth += {number(bias)};"]
 
-    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
-        if cutoff := changed.get("alpha_cutoff"):
-            where = f"// In the fragment shader of {names(draws) if draws else 'every draw'}, once it has its colour:"
+    def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
+        if cutoff := values.get("alpha_cutoff"):
+            where = (
+                f"// In the fragment shader of {list_names(draws) if draws else 'every draw'}, once it has its colour:"
+            )
             fixed = f"// In fixed function: glEnable(GL_ALPHA_TEST); glAlphaFunc(GL_GEQUAL, {c_float(cutoff)});"
-            rest = self.state(draws, {key: it for key, it in changed.items() if key != "alpha_cutoff"}, forward)
-            return [where, f"if (color.a < {number(cutoff)}) discard;", *[fixed] * (type(self) is OpenGl), *rest]
+            rest = self.state(draws, {key: values[key] for key in values if key != "alpha_cutoff"}, forward_values)
+            discard = f"if (color.a < {number(cutoff)}) discard;"
+            return [where, discard, fixed, *rest] if self.has_fixed_function else [where, discard, *rest]
         heading = (
-            "// For every draw:" if draws is None else f"// While drawing {names(draws)}, and put back afterwards:"
+            "// For every draw:" if draws is None else f"// While drawing {list_names(draws)} (restore it afterwards):"
         )
-        return [heading, *self.spelled([self._call(*item) for item in changed.items()])] if changed else []
+        return [heading, *self.translate([self._call(*item) for item in values.items()])] if values else []
 
     def _call(self, key: str, value: Any) -> str:
         if key == "clip":
             return self.clip_control(value or self.after.framebuffer.clip)[0]
         return _call(key, value)
 
-    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+    def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
         return [
             "// Subtract the origin in double precision, before anything becomes float32.",
             f"const glm::dvec3 origin({components(origin)});",
@@ -159,27 +173,29 @@ class OpenGl(Engine):
             "glm::mat4 view = glm::lookAt(glm::vec3(eye - origin), glm::vec3(target - origin), up);",
         ]
 
-    def same_vertices(self, draw: Draw, twin: Draw | None) -> Lines:
-        if twin is None:
-            return self.remark(f"Take the vertices and the matrix of {literal(draw.name)} from the fixed scene.")
+    def shadow_offset(self, factor: float, units: float) -> Lines:
+        calls = [_call("offset", (factor, units)), "// ... draw ...", _call("offset", (0, 0))]
+        return ["// Around the draws into the shadow map:", *self.translate(calls)]
+
+    def match_vertices(self, draw: Draw, source: Draw) -> Lines:
         return [
-            f"// Draw {literal(draw.name)} with the very vertices and matrices of {literal(twin.name)}.",
+            f"// Draw {literal(draw.name)} with exactly the vertices and matrices of {literal(source.name)}.",
             "// In the vertex shaders of both passes:",
             "invariant gl_Position;",
         ]
 
     def remove(self, draws: list[Draw]) -> Lines:
-        return self.remark(f"Delete the draw call of {names(draws)}: the same triangles are drawn already.")
+        return self.comment(f"Delete the draw call of {list_names(draws)}: the same triangles are drawn already.")
 
-    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
-        return self.remark(f"Draw {names(draws)} after {literal(after.name)}.")
+    def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
+        return self.comment(f"Draw {list_names(draws)} after {literal(after.name)}.")
 
 
 class WebGl(OpenGl):
     name = "WebGL"
+    has_fixed_function = False
 
-    def spelled(self, lines: Lines) -> Lines:
-        """For lines with no user's text in them."""
+    def translate(self, lines: Lines) -> Lines:
         text = "\n".join(lines).replace("GL_TRUE", "true").replace("GL_FALSE", "false")
         text = text.replace("GL_DEPTH_CLAMP", 'gl.getExtension("EXT_depth_clamp").DEPTH_CLAMP_EXT')
         text = re.sub(r"\bgl([A-Z])", lambda found: f"gl.{found[1].lower()}", text.replace("GL_", "gl."))
@@ -191,27 +207,27 @@ class WebGl(OpenGl):
         canvas = 'const gl = canvas.getContext("webgl2", { depth: true });  // or "webgl", as you have it'
         return ["// For the canvas:", canvas, "", *self._renderbuffer(depth)]
 
-    def _own_stencil(self) -> Lines:
+    def _default_framebuffer_stencil(self) -> Lines:
         return ["// For the canvas:", 'const gl = canvas.getContext("webgl2", { stencil: true });', ""]
 
     def clip_control(self, clip: Clip) -> Lines:
         call = f"control.clipControlEXT(control.{self._origin}_EXT, control.{clip.name}_EXT);"
         return [f'{{ const control = gl.getExtension("EXT_clip_control"); {call} }}']
 
-    def _element(self, column: int, value: float) -> str:
+    def _set_z_row_element(self, column: int, value: float) -> str:
         return f"projection[{4 * column + 2}] = {number(value)};"
 
     def projection(self, planes: dict[str, float]) -> Lines:
         return self._z_row()
 
     def combine_matrices(self) -> Lines:
-        return self.remark(
+        return self.comment(
             "Multiply projection, view and model as plain arrays, and make a Float32Array of the result."
         )
 
-    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+    def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
         return [
-            "// Put the eye, its target and every position in the world through this, before they become float32.",
+            "// Apply this to the eye, its target and every world position, before they become float32.",
             f"const origin = [{components(origin)}];",
             "const recentred = (position) => position.map((value, axis) => value - origin[axis]);",
         ]

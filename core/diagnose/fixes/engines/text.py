@@ -1,4 +1,4 @@
-"""Names and numbers as code in any of the engines' languages."""
+"""Formats names and numbers as code, in a form that all the engines' languages accept."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 
 def literal(name: str) -> str:
-    """A string literal that is valid in all the languages, and stays on its line in a comment."""
+    """Quote a user's name as a string literal. It stays on one line, so it is safe in a comment too."""
 
     def escaped(character: str) -> str:
         if character in '"\\':
@@ -16,7 +16,7 @@ def literal(name: str) -> str:
     return f'"{"".join(map(escaped, name))}"'
 
 
-def listed(items: Sequence[str] | Sequence[int], most: int = 5) -> str:
+def list_literals(items: Sequence[str] | Sequence[int], most: int = 5) -> str:
     shown = ", ".join(literal(item) if isinstance(item, str) else str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 

@@ -1,4 +1,4 @@
-"""three.js. The code takes `THREE`, `scene`, `camera` and `renderer` to be in scope."""
+"""Code for three.js. It assumes that `THREE`, `scene`, `camera` and `renderer` are in scope."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 from ....scene import Draw, Handle
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull
-from .engine import Engine, Lines, NoSettingError, func_word, is_reversed
+from .engine import ClearChange, Engine, Lines, NoSettingError, camel_case
 from .text import components, indented, literal, number
 
 _TYPES = {DepthFormat.D16: "UnsignedShortType", DepthFormat.D24: "UnsignedIntType", DepthFormat.D32F: "FloatType"}
@@ -19,15 +19,15 @@ _EVERY_MATERIAL = "for (const material of [mesh.material ?? []].flat()) {"
 class Three(Engine):
     name = "three.js"
 
-    def _renderer(self, option: str) -> Lines:
+    def _renderer_option(self, option: str) -> Lines:
         return [
-            "// Add this option where the renderer is made:",
+            "// Add this option where the renderer is created:",
             f"const renderer = new THREE.WebGLRenderer({{ canvas, {option} }});",
         ]
 
     def depth_format(self, depth: DepthFormat) -> Lines:
         if self.before.framebuffer.depth is DepthFormat.NONE and not depth.is_float:
-            return [*self._renderer("depth: true"), "// A render target takes `depthBuffer: true`."]
+            return [*self._renderer_option("depth: true"), "// A render target takes `depthBuffer: true`."]
         options = f"{{ depthTexture, type: THREE.HalfFloatType, samples: {self.after.framebuffer.samples // 2 * 2} }}"
         return [
             "// The canvas has no choice of format. Draw through this target, or give it to your EffectComposer.",
@@ -46,7 +46,7 @@ class Three(Engine):
         ]
 
     def stencil_buffer(self) -> Lines:
-        return [*self._renderer("stencil: true"), "// A render target takes `stencilBuffer: true`."]
+        return [*self._renderer_option("stencil: true"), "// A render target takes `stencilBuffer: true`."]
 
     def clear_stencil(self, value: int) -> Lines:
         lines = ["renderer.state.buffers.stencil.setMask(0xff);", f"renderer.state.buffers.stencil.setClear({value});"]
@@ -54,21 +54,21 @@ class Three(Engine):
 
     def define_depth(self, draws: list[Draw]) -> Lines:
         first = '.replace(/void\\s+main\\s*\\([^)]*\\)\\s*\\{/, "$& gl_FragDepth = gl_FragCoord.z;")'
-        return self._materials(draws, _patched(first, "defined"))
+        return self._for_each_material(draws, _patch_fragment_shader(first, "defined"))
 
     def draw_first(self, draws: list[Draw]) -> Lines:
-        return self._each(draws, lambda _: ["mesh.renderOrder = -1000;"])
+        return self._for_each_mesh(draws, lambda _: ["mesh.renderOrder = -1000;"])
 
     def clip_control(self, clip: Clip) -> Lines:
-        if not (clip is Clip.ZERO_TO_ONE and is_reversed(self.after)):
+        if not (clip is Clip.ZERO_TO_ONE and self.is_reversed):
             raise NoSettingError
-        about = "// This turns the projection, the func and the clear round too. It needs EXT_clip_control."
-        return [about, *self._renderer("reversedDepthBuffer: true")]
+        note = "// This also reverses the projection, the depth func and the clear value. It needs EXT_clip_control."
+        return [note, *self._renderer_option("reversedDepthBuffer: true")]
 
-    def own_projection(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
-        if is_reversed(self.after) == is_reversed(self.before):
+    def projection_z_row(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
+        if self.is_reversed == self.was_reversed:
             raise NoSettingError
-        return []  # its own backgrounds are turned round with all else
+        return []  # three.js reverses its own backgrounds too
 
     def projection(self, planes: dict[str, float]) -> Lines:
         if not all(map(math.isfinite, planes.values())):
@@ -77,20 +77,17 @@ class Three(Engine):
         return lines and [*lines, "camera.updateProjectionMatrix();"]
 
     def combine_matrices(self) -> Lines:
+        """three.js does this already, so it is no fix there unless the scene is recentred too."""
         if self.before.camera and self.after.camera and self.before.camera.eye == self.after.camera.eye:
             raise NoSettingError
         return []
 
-    def clear(self, value: float, forward: float | None, unmasked: bool, unscissored: bool) -> Lines:
-        if forward is None:
+    def clear(self, change: ClearChange) -> Lines:
+        if change.only_reversed:
             return []
-        lines = ["renderer.state.buffers.depth.setMask(true);"] * unmasked
-        lines += ["renderer.setScissorTest(false);"] * unscissored
-        lines += [f"renderer.state.buffers.depth.setClear({number(forward)});", "renderer.clearDepth();"]
+        lines = ["renderer.state.buffers.depth.setMask(true);"] if change.unmasks else []
+        lines += [f"renderer.state.buffers.depth.setClear({number(change.forward_value)});", "renderer.clearDepth();"]
         return ["// In each frame, before renderer.render:", *lines]
-
-    def drop_clear(self) -> Lines:
-        return ["renderer.autoClearDepth = false;"]
 
     def log_depth(self, far: float | None) -> Lines:
         if far is None:
@@ -99,24 +96,35 @@ class Three(Engine):
         own = f"// A ShaderMaterial must #include common, {chunks}."
         if any(draw.state.shader_depth for _, draw in self.before.draws()):
             return [own]
-        return [*self._renderer("logarithmicDepthBuffer: true"), own]
+        return [*self._renderer_option("logarithmicDepthBuffer: true"), own]
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
         chunk, line = "#include <logdepthbuf_fragment>", f"gl_FragDepth += {number(bias)};"
-        return self._materials(draws, _patched(f'.replace("{chunk}", "$&\\n{line}")', number(bias)))
+        return self._for_each_material(
+            draws, _patch_fragment_shader(f'.replace("{chunk}", "$&\\n{line}")', number(bias))
+        )
 
-    def state(self, draws: list[Draw] | None, changed: dict[str, Any], forward: dict[str, Any]) -> Lines:
-        if not (lines := self.settings(forward, _setting)):
+    def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
+        if not (lines := self.material_settings(forward_values, _material_setting)):
             return []
         if draws is None:
             return ["scene.traverse((mesh) => {", *indented([_EVERY_MATERIAL, *indented(lines), "}"]), "});"]
-        return self._materials(draws, lines)
+        return self._for_each_material(draws, lines)
 
-    def recentre(self, origin: tuple[float, ...], vertices: bool) -> Lines:
+    def shadow_offset(self, factor: float, units: float) -> Lines:
+        offset = f"polygonOffset: true, polygonOffsetFactor: {number(factor)}, polygonOffsetUnits: {number(units)}"
+        return [
+            "scene.traverse((mesh) => {",
+            "  mesh.onBeforeShadow = (renderer, object, camera, shadowCamera, geometry, depthMaterial) =>",
+            f"    Object.assign(depthMaterial, {{ {offset} }});",
+            "});",
+        ]
+
+    def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
         lines = [
             f"const origin = new THREE.Vector3({components(origin)});",
             "for (const object of scene.children) object.position.sub(origin);",
-            "if (!camera.parent) camera.position.sub(origin); // one in the scene has moved with it",
+            "if (!camera.parent) camera.position.sub(origin); // a camera in the scene has moved already",
         ]
         within = [
             "if (!mesh.geometry || mesh.isSkinnedMesh || mesh.isInstancedMesh) return;",
@@ -128,30 +136,32 @@ class Three(Engine):
             "for (const child of mesh.children) child.position.sub(shift);",
             "mesh.position.add(shift.multiply(mesh.scale).applyQuaternion(mesh.quaternion));",
         ]
-        about = "// Vertices that are themselves this large move too. What float32 has lost already needs a new export."
-        return lines + [about, "scene.traverse((mesh) => {", *indented(within), "});"] * vertices
+        note = "// Vertices that are themselves this large move too. Precision that is lost already needs a new export."
+        return [*lines, note, "scene.traverse((mesh) => {", *indented(within), "});"] if moves_vertices else lines
 
     def remove(self, draws: list[Draw]) -> Lines:
         parts = [draw for draw in draws if self.handle(draw).slot is not None]
         whole = [draw for draw in draws if self.handle(draw).slot is None]
-        hidden = self._each(whole, lambda _: ["mesh.layers.disableAll(); // its children stay"])
-        return hidden + self._materials(parts, ["material.visible = false;"])
+        hidden = self._for_each_mesh(whole, lambda _: ["mesh.layers.disableAll(); // its children stay"])
+        return hidden + self._for_each_material(parts, ["material.visible = false;"])
 
-    def reorder(self, draws: list[Draw], after: Draw) -> Lines:
-        """What is see-through is sorted to the end."""
-        lines = [f"mesh.renderOrder = {_found(self.handle(after))}.renderOrder + 1;"]
+    def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
+        """three.js draws all transparent materials last, whatever their render order."""
+        lines = [f"mesh.renderOrder = {_find_object(self.handle(after))}.renderOrder + 1;"]
         if any(draw.blended for draw in (*draws, after)):
-            return self._materials(draws, [*lines, "material.transparent = true;", "material.needsUpdate = true;"])
-        return self._each(draws, lambda _: lines)
+            return self._for_each_material(
+                draws, [*lines, "material.transparent = true;", "material.needsUpdate = true;"]
+            )
+        return self._for_each_mesh(draws, lambda _: lines)
 
-    def _materials(self, draws: list[Draw], body: Lines) -> Lines:
-        return self._each(draws, lambda handle: [*_own_material(handle), *body])
+    def _for_each_material(self, draws: list[Draw], body: Lines) -> Lines:
+        return self._for_each_mesh(draws, lambda handle: [*_unshared_material(handle), *body])
 
-    def _each(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
+    def _for_each_mesh(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
         lines = []
-        for handles in self.grouped(draws, lambda it: (it.slot, it.alone)).values():
+        for handles in self.group_handles(draws, lambda it: (it.slot, it.alone)).values():
             if any(it.nth or it.path or not it.name for it in handles):
-                head = [f"for (const mesh of [{', '.join(map(_found, handles))}]) {{"]
+                head = [f"for (const mesh of [{', '.join(map(_find_object, handles))}]) {{"]
             else:
                 find = "const mesh = scene.getObjectByName(name)"
                 if any(not it.engine and (c.isspace() or c in "[].:/") for it in handles for c in it.name):
@@ -161,7 +171,7 @@ class Three(Engine):
         return lines
 
 
-def _patched(edit: str, key: str) -> Lines:
+def _patch_fragment_shader(edit: str, key: str) -> Lines:
     return [
         "const earlier = material.onBeforeCompile;",
         "material.onBeforeCompile = (shader, renderer) => {",
@@ -173,13 +183,14 @@ def _patched(edit: str, key: str) -> Lines:
     ]
 
 
-def _found(handle: Handle) -> str:
+def _find_object(handle: Handle) -> str:
     anchor = f"scene.getObjectByName({literal(handle.name)})" if handle.name else "scene"
     anchor = f'scene.getObjectsByProperty("name", {literal(handle.name)})[{handle.nth}]' if handle.nth else anchor
     return anchor + "".join(f".children[{child}]" for child in handle.path)
 
 
-def _own_material(handle: Handle) -> Lines:
+def _unshared_material(handle: Handle) -> Lines:
+    """Code that sets `material` to one that only this mesh uses."""
     slot = handle.slot
     if isinstance(slot, str):
         old, put = (
@@ -202,13 +213,13 @@ def _own_material(handle: Handle) -> Lines:
     ]
 
 
-def _setting(key: str, value: Any) -> str | None:
+def _material_setting(key: str, value: Any) -> str | None:
     flag = "true" if value else "false"
     match key:
         case "test" | "mask" | "color_mask":
             return f"material.{dict(test='depthTest', mask='depthWrite', color_mask='colorWrite')[key]} = {flag};"
         case "func":
-            return f"material.depthFunc = THREE.{func_word(value)}Depth;"
+            return f"material.depthFunc = THREE.{camel_case(value)}Depth;"
         case "offset" if any(value):
             factor, units = (f"{part + 0.0:.7g}" for part in value)
             amounts = f"material.polygonOffsetFactor = {factor};\nmaterial.polygonOffsetUnits = {units};"

@@ -18,7 +18,7 @@ from depthscope import resources
 from depthscope.core import check, load
 from depthscope.core.diagnose import check as check_so_far
 from depthscope.core.diagnose import coplanar_search
-from depthscope.core.diagnose.verifier import Elsewhere, FixVerifier
+from depthscope.core.diagnose.verifier import FixVerifier
 from depthscope.core.files.bundle import write_bundle
 from depthscope.core.results.document import Document
 from depthscope.core.scene.camera import Camera
@@ -90,9 +90,10 @@ def test_a_fix_that_harms_the_scene_s_own_view_is_not_offered():
     )
     scene = buildings.model(*parts).with_framebuffer(size=(160, 120))
     close, afar = Camera(eye=(-5, -5, 2), target=(-5, -5, 0), near=1), Camera(eye=(30, 0, 30), near=20)
-    prover = FixVerifier(None, lambda *_: None)
-    seen = prover.examine(scene.with_camera(**vars(close)))
-    kinds = [[fix.kind for fix, _ in prover.fixes(seen, seen.troubles[0], Elsewhere(it))] for it in (None, afar)]
+    verifier = FixVerifier(None, lambda *_: None)
+    analysis = verifier.diagnose(scene.with_camera(**vars(close)))
+    fixes = (verifier.fixes(analysis, analysis.diagnostics[0], cameras) for cameras in ((), (afar,)))
+    kinds = [[verified.fix.kind for verified in found] for found in fixes]
     assert kinds == [["polygon-offset"], []]
 
 

@@ -1,0 +1,166 @@
+"""Compares one view before and after a candidate fix: is the problem gone, and is anything else harmed?"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..results.edits import SetState
+from ..results.frames import Frame
+from ..scene import Scene
+from ..scene.mesh import Mode
+from .analysis.diagnostic import Diagnostic, SurfaceRelation
+from .analysis.fragment_pairs import mostly
+from .analysis.thresholds import MIN_AREA
+from .causes import RULES
+from .causes.rule import Stage
+from .diagnoser import Diagnoser
+from .fixes.apply import apply_edits
+from .fixes.candidate import CandidateFix, moves_planes, set_state
+
+_LEFT_OF_MERGED = 0.05
+"""A fix for many pairs of surfaces at once may leave this fraction of their pixels. It is a convention: what is left
+becomes a finding of its own in the next check."""
+_FRAGMENTS_LOST_TO_CLIPPING = 1e-5
+"""Clipping a triangle re-snaps its edges, which moves a few fragments in a hundred thousand."""
+_CULPRIT_STILL_WINS = 0.02
+"""The fraction of a z-fight's pixels that the wrong surface may keep: the rim, where the winner's edge lies."""
+_GPU_FACE_TOLERANCE = 0.002
+"""The fraction of interior pixels that the driver may give to another face, as where two surfaces cross."""
+_GPU_LINE_TOLERANCE = 0.15
+"""The same for lines and points. OpenGL lets a driver move each of their fragments by a pixel. It is a convention."""
+
+
+class GpuCheck(NamedTuple):
+    wrong_before: int
+    wrong_after: int
+    is_fixed: bool
+
+
+class ViewCheck:
+    def __init__(
+        self, diagnostic: Diagnostic, candidate: CandidateFix, before: Diagnoser, after: Diagnoser, *, is_own_view: bool
+    ) -> None:
+        """`is_own_view` says that `diagnostic` was found in `before`, and not in a view nearby."""
+        self.diagnostic, self.candidate, self.before, self.after = diagnostic, candidate, before, after
+        self.surface_pairs = {member.steps for member in diagnostic.members}
+        self._rule = RULES[diagnostic.cause]
+
+        same = [
+            other
+            for other in before.diagnostics
+            if self._is_same_problem(other, other.steps) and self._rule.is_related_to(RULES[other.cause])
+        ]
+        self.pixels = diagnostic.pixels if is_own_view else _all_pixels(same)
+        """The problem's pixels in this view, before the fix."""
+        self.pixels_left = 0
+        self.remaining: list[Diagnostic] = []
+        """What is left of the problem, and the errors that the scene did not have before."""
+        self._find_remaining([other for other in before.diagnostics if other not in same])
+
+    def original_steps(self, diagnostic: Diagnostic) -> frozenset[int]:
+        """The steps of a diagnostic of the fixed scene, by their numbers before the fix."""
+        return frozenset(map(self.candidate.result.original_number, diagnostic.steps))
+
+    @property
+    def is_fixed(self) -> bool:
+        if len(self.diagnostic.members) > 1 and self._rule.family and len(self.pixels):
+            has_new_error = sum(len(other.pixels) for other in self.remaining) > self.pixels_left
+            return self.pixels_left <= _LEFT_OF_MERGED * len(self.pixels) and not has_new_error
+        return not self.remaining
+
+    @property
+    def does_harm(self) -> bool:
+        """Whether the fix takes away something that was visible, or only makes the wrong surface win for good."""
+        edits = self.candidate.edits
+        if moves_planes(edits) and self._rule.stage is not Stage.CLIPPING and self._clips_more():
+            return True
+        culls = [isinstance(edit, SetState) and "cull" in edit.values for edit in edits]
+        if any(culls) and self._changes_other_pixels():
+            return True
+        # Of the two sides of one sheet, culling rightly keeps whichever faces the eye.
+        return not all(culls) and self._culprit_wins()
+
+    def on_gpu(self, render: Callable[[Scene], Frame]) -> GpuCheck:
+        """Count the problem's pixels that the driver gives to the wrong step, before the fix and after it."""
+        diagnostic, original_number = self.diagnostic, self.candidate.result.original_number
+        # A frame records only the last surface that passed, so glass in front would hide the result.
+        victims = diagnostic.victims
+        before = _without_blended_color(self.before.scene, keep=lambda number: number in victims)
+        after = _without_blended_color(self.after.scene, keep=lambda number: original_number(number) in victims)
+        expected = self._winners(self.after.frame if after is self.after.scene else self.after.cpu.render(after))
+
+        # The driver may choose which pixels an edge or a line covers.
+        is_face = diagnostic.victim < 0 or self.before.draw(diagnostic.victim).mode is Mode.TRIANGLES
+        pixels = self.pixels[_interior(expected).reshape(-1)[self.pixels]] if is_face else self.pixels
+        wrong_before, wrong_after = (
+            int(np.count_nonzero(steps.reshape(-1)[pixels] != expected.reshape(-1)[pixels]))
+            for steps in (render(before).step, self._winners(render(after)))
+        )
+        tolerance = MIN_AREA + _GPU_FACE_TOLERANCE * len(pixels) if is_face else _GPU_LINE_TOLERANCE * len(pixels)
+        return GpuCheck(wrong_before, wrong_after, wrong_after <= self.pixels_left + tolerance)
+
+    def _is_same_problem(self, other: Diagnostic, steps: frozenset[int]) -> bool:
+        if self._rule.is_one_mistake or not len(self.diagnostic.pairs):
+            return other.cause is self.diagnostic.cause
+        return steps in self.surface_pairs
+
+    def _find_remaining(self, unrelated_before: list[Diagnostic]) -> None:
+        known = {(member.cause, member.steps) for other in unrelated_before for member in other.members}
+        known_errors = {other.cause for other in unrelated_before if other.is_error}
+        for other in self.after.diagnostics:
+            steps, rule = self.original_steps(other), RULES[other.cause]
+            if (other.cause, steps) in known and not rule.is_one_mistake:
+                continue
+            is_weak_offset = other.relation is SurfaceRelation.OFFSET_TOO_WEAK
+            still_matters = other.is_error or other.cause is self.diagnostic.cause or is_weak_offset
+            if self._is_same_problem(other, steps) and still_matters:
+                self.pixels_left += len(other.pixels)
+                self.remaining.append(other)
+            elif other.is_error and not (rule.is_one_mistake and other.cause in known_errors):
+                # Where three surfaces fought, separating two reveals the third. That z-fight is not new.
+                may_be_revealed = rule.family and self._rule.family and known_errors
+                if not (may_be_revealed and mostly(np.isin(other.pixels, self.before.replay.z_fights["pixel"]))):
+                    self.remaining.append(other)
+
+    def _clips_more(self) -> bool:
+        before, after = self.before.fragment_counts.sum(), self.after.fragment_counts.sum()
+        return int(before - after) > MIN_AREA + _FRAGMENTS_LOST_TO_CLIPPING * before
+
+    def _changes_other_pixels(self) -> bool:
+        before, after = self.before.frame, self.after.frame
+        changed = (before.step != after.step) | (before.primitive != after.primitive)
+        changed.reshape(-1)[self.before.replay.z_fights["pixel"]] = False
+        emptied = (after.step < 0) & (before.step >= 0)
+        return int(np.count_nonzero(changed | emptied)) > MIN_AREA
+
+    def _culprit_wins(self) -> bool:
+        diagnostic = self.diagnostic
+        has_intended_winner = diagnostic.relation not in (None, SurfaceRelation.DUPLICATE)
+        if not (has_intended_winner and len(diagnostic.members) == 1 and len(diagnostic.steps) == 2):
+            return False
+        lost = np.count_nonzero(self._winners(self.after.frame).reshape(-1)[self.pixels] == diagnostic.culprit)
+        return int(lost) > MIN_AREA + _CULPRIT_STILL_WINS * len(self.pixels)
+
+    def _winners(self, frame: Frame) -> NDArray[np.int32]:
+        """The step at each pixel of a frame of the fixed scene, by its number before the fix."""
+        numbers = self.candidate.result.original_numbers
+        return frame.step if numbers is None else np.array([*numbers, -1], np.int32)[frame.step]
+
+
+def _all_pixels(diagnostics: list[Diagnostic]) -> NDArray[np.int32]:
+    pixels = np.concatenate([np.zeros(0, np.int32), *(diagnostic.pixels for diagnostic in diagnostics)])
+    return np.unique(pixels, return_counts=True)[0]  # with counts numpy sorts, which is far faster than its hashing
+
+
+def _without_blended_color(scene: Scene, keep: Callable[[int], bool]) -> Scene:
+    blended = [number for number, draw in scene.draws() if draw.blended and not keep(number)]
+    return apply_edits(scene, set_state(scene, blended, color_mask=False)).scene
+
+
+def _interior(steps: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """The pixels whose four neighbours show the same step."""
+    padded = np.pad(steps, 1, mode="edge")
+    neighbours = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+    return np.logical_and.reduce([neighbour == steps for neighbour in neighbours])
