@@ -46,7 +46,7 @@ def test_a_finding_gives_the_gap_the_step_and_a_gap_that_is_safe():
     assert finding.message.startswith(
         '"poster" is 0.2 mm in front of "wall", but at 3.0 m this depth buffer\'s resolution is 0.5'
     )
-    assert finding.message.endswith(f"nothing is clipped, and the contested pixels go from {finding.pixels:,} to 0.")
+    assert finding.message.endswith(f"Nothing is clipped. Z-fighting pixels: {finding.pixels:,} before, 0 after.")
     assert {row.name for row in history(scene, *finding.pixel)} == {"poster", "wall"}
     assert check(scene_of(WALL, card("poster", finding.safe_gap), near=0.001)) == []
     assert "0.0002 in in front" in check(replace(scene, unit="in"))[0].message
