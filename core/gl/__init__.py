@@ -1,4 +1,4 @@
-"""OpenGL's compatibility state machine, as far as it bears on depth. It draws nothing: it records a Scene.
+"""The parts of OpenGL's compatibility state machine that affect depth. It records a Scene instead of drawing.
 
 gl = Context(size=(640, 480), depth="d24")
 gl.glEnable(GL_DEPTH_TEST)

@@ -1,14 +1,15 @@
-"""Every enum that is known by name: the machine's own, the other capabilities, and those often met beside them."""
+"""Every enum that is known by name: those in `constants`, the other capabilities, and some common ones."""
 
 from . import constants as gl
 
 
-def _table(text: str) -> dict[str, int]:
+def _parse_enums(text: str) -> dict[str, int]:
+    """Parse entries such as "FOG=B60" into {"GL_FOG": 0x0B60}."""
     pairs = (entry.split("=") for entry in text.split())
     return {f"GL_{name}": int(number, 16) for name, number in pairs}
 
 
-_INERT = _table("""
+_DEPTH_NEUTRAL_CAPABILITIES = _parse_enums("""
     LIGHTING=B50 LIGHT0=4000 LIGHT1=4001 LIGHT2=4002 LIGHT3=4003 LIGHT4=4004 LIGHT5=4005 LIGHT6=4006 LIGHT7=4007
     COLOR_MATERIAL=B57 NORMALIZE=BA1 RESCALE_NORMAL=803A AUTO_NORMAL=D80 FOG=B60 DITHER=BD0 COLOR_SUM=8458
     COLOR_LOGIC_OP=BF2 INDEX_LOGIC_OP=BF1 TEXTURE_1D=DE0 TEXTURE_2D=DE1 TEXTURE_3D=806F TEXTURE_CUBE_MAP=8513
@@ -20,16 +21,16 @@ _INERT = _table("""
     MAP1_VERTEX_3=D97 MAP1_VERTEX_4=D98 MAP2_COLOR_4=DB0 MAP2_INDEX=DB1 MAP2_NORMAL=DB2 MAP2_TEXTURE_COORD_1=DB3
     MAP2_TEXTURE_COORD_2=DB4 MAP2_TEXTURE_COORD_3=DB5 MAP2_TEXTURE_COORD_4=DB6 MAP2_VERTEX_3=DB7 MAP2_VERTEX_4=DB8
 """)
-_UNMODELLED = _table("""
+_UNMODELED_CAPABILITIES = _parse_enums("""
     POINT_SMOOTH=B10 LINE_SMOOTH=B20 POLYGON_SMOOTH=B41 LINE_STIPPLE=B24 POLYGON_STIPPLE=B42 SAMPLE_COVERAGE=80A0
     SAMPLE_MASK=8E51
 """)
-_MODELLED = _table("""
+_MODELED_CAPABILITIES = _parse_enums("""
     CLIP_DISTANCE0=3000 CLIP_DISTANCE1=3001 CLIP_DISTANCE2=3002 CLIP_DISTANCE3=3003 CLIP_DISTANCE4=3004
     CLIP_DISTANCE5=3005 CLIP_DISTANCE6=3006 CLIP_DISTANCE7=3007 PRIMITIVE_RESTART=8F9D
     PRIMITIVE_RESTART_FIXED_INDEX=8D69
 """)
-_OTHERS = _table("""
+_OTHER_ENUMS = _parse_enums("""
     NONE=0 ONE=1 DEPTH=1801 COLOR=1800 STENCIL=1802 DEPTH_COMPONENT=1902 DEPTH_COMPONENT16=81A5
     DEPTH_COMPONENT24=81A6 DEPTH_COMPONENT32=81A7 DEPTH_COMPONENT32F=8CAC DEPTH24_STENCIL8=88F0
     DEPTH32F_STENCIL8=8CAD DEPTH_STENCIL=84F9 DEPTH_ATTACHMENT=8D00 RENDERBUFFER=8D41 FRAMEBUFFER=8D40 SMOOTH=1D01
@@ -48,22 +49,30 @@ _OTHERS = _table("""
 """)
 
 ENUMS: dict[str, int] = {name: value for name, value in vars(gl).items() if name.startswith("GL_")}
-ENUMS |= _INERT | _UNMODELLED | _MODELLED | _OTHERS
-_NAMES = {value: name for name, value in reversed(ENUMS.items())}
+ENUMS |= _DEPTH_NEUTRAL_CAPABILITIES | _UNMODELED_CAPABILITIES | _MODELED_CAPABILITIES | _OTHER_ENUMS
+_NAME_OF_VALUE = {value: name for name, value in reversed(ENUMS.items())}
 
-INERT = frozenset(_INERT.values())
-"""Capabilities with no bearing on depth."""
-UNMODELLED = frozenset(_UNMODELLED.values())
-"""Capabilities that can remove or add fragments in ways that a scene cannot hold."""
-OFFSETS = frozenset({gl.GL_POLYGON_OFFSET_FILL, gl.GL_POLYGON_OFFSET_LINE, gl.GL_POLYGON_OFFSET_POINT})
-_STAGES = gl.GL_STENCIL_TEST, gl.GL_ALPHA_TEST, gl.GL_MULTISAMPLE, gl.GL_SAMPLE_ALPHA_TO_COVERAGE, gl.GL_POINT_SPRITE
+DEPTH_NEUTRAL = frozenset(_DEPTH_NEUTRAL_CAPABILITIES.values())
+"""The capabilities that do not affect depth."""
+UNMODELED = frozenset(_UNMODELED_CAPABILITIES.values())
+"""The capabilities that can remove or add fragments in ways that a scene cannot represent."""
+POLYGON_OFFSET_CAPABILITIES = frozenset(
+    {gl.GL_POLYGON_OFFSET_FILL, gl.GL_POLYGON_OFFSET_LINE, gl.GL_POLYGON_OFFSET_POINT}
+)
+_STAGE_CAPABILITIES = (
+    gl.GL_STENCIL_TEST,
+    gl.GL_ALPHA_TEST,
+    gl.GL_MULTISAMPLE,
+    gl.GL_SAMPLE_ALPHA_TO_COVERAGE,
+    gl.GL_POINT_SPRITE,
+)
 CAPABILITIES = frozenset(
     {gl.GL_DEPTH_TEST, gl.GL_DEPTH_CLAMP, gl.GL_CULL_FACE, gl.GL_SCISSOR_TEST, gl.GL_BLEND, gl.GL_RASTERIZER_DISCARD}
-).union(OFFSETS, INERT, UNMODELLED, _MODELLED.values(), _STAGES)
+).union(POLYGON_OFFSET_CAPABILITIES, DEPTH_NEUTRAL, UNMODELED, _MODELED_CAPABILITIES.values(), _STAGE_CAPABILITIES)
 
 
 def enum_name(value: float) -> str:
-    """For messages. A small number has too many names for one to be of help."""
+    """Return an enum's name for a message. A small value stays a number, because many enums share it."""
     if value < gl.GL_DEPTH_BUFFER_BIT or value != int(value):
         return f"{value:g}"
-    return _NAMES.get(int(value), f"0x{int(value):04X}")
+    return _NAME_OF_VALUE.get(int(value), f"0x{int(value):04X}")

@@ -7,68 +7,71 @@ from ..errors import InputError
 from ..limits import MAX_CLIP_PLANES
 from ..scene.state import Func, StencilOp, clamp_unit
 from . import constants as gl
-from .machine import Machine, choice, command
-from .settings import CULLS
-from .transform import through_inverse
-
-_FUNC = "a func, such as GL_EQUAL"
+from .gl_state import CULL_OF_FACE
+from .machine import StateMachine, gl_command, require_enum
+from .transform import transform_planes
 
 
-class StageCalls(Machine):
-    @command
+class StageCalls(StateMachine):
+    @gl_command
     def glClipPlane(self, plane: int, v: ArrayLike) -> None:
-        """The equation is taken to eye space by the modelview matrix as it is now."""
-        known = range(gl.GL_CLIP_PLANE0, gl.GL_CLIP_PLANE0 + MAX_CLIP_PLANES)
-        number, equation = choice(plane, known, "a clip plane, such as GL_CLIP_PLANE0") - known[0], np.ravel(v)
+        """Store the equation `v` in eye space, transformed by the current modelview matrix."""
+        plane_enums = range(gl.GL_CLIP_PLANE0, gl.GL_CLIP_PLANE0 + MAX_CLIP_PLANES)
+        number = require_enum(plane, plane_enums, "a clip plane, such as GL_CLIP_PLANE0") - gl.GL_CLIP_PLANE0
+        equation = np.ravel(v)
         if len(equation) < 4:
             raise InputError(f"a plane has 4 numbers, not {len(equation)}.")
-        planes = list(self._settings.clip_planes)
-        planes[number] = tuple(through_inverse(equation[:4], self._stacks[gl.GL_MODELVIEW][-1].matrix).tolist())
-        self._set(clip_planes=tuple(planes))
+        planes = list(self._gl_state.clip_planes)
+        planes[number] = tuple(transform_planes(equation[:4], self._matrix_stacks[gl.GL_MODELVIEW][-1].matrix).tolist())
+        self._update_state(clip_planes=tuple(planes))
 
-    @command
+    @gl_command
     def glAlphaFunc(self, func: int, ref: float) -> None:
-        self._set(alpha_func=choice(func, list(Func), _FUNC), alpha_ref=clamp_unit(ref))
+        self._update_state(alpha_func=_require_func(func), alpha_ref=clamp_unit(ref))
 
-    @command
+    @gl_command
     def glClearStencil(self, s: int) -> None:
-        self._set(clear_stencil=int(s))
+        self._update_state(clear_stencil=int(s))
 
-    @command
+    @gl_command
     def glStencilFunc(self, func: int, ref: int, mask: int) -> None:
-        self._set_faces(gl.GL_FRONT_AND_BACK, 0, choice(func, list(Func), _FUNC), ref, mask)
+        self._set_stencil(gl.GL_FRONT_AND_BACK, func=_require_func(func), ref=ref, read=mask)
 
-    @command
+    @gl_command
     def glStencilFuncSeparate(self, face: int, func: int, ref: int, mask: int) -> None:
-        self._set_faces(face, 0, choice(func, list(Func), _FUNC), ref, mask)
+        self._set_stencil(face, func=_require_func(func), ref=ref, read=mask)
 
-    @command
+    @gl_command
     def glStencilMask(self, mask: int) -> None:
-        self._set_faces(gl.GL_FRONT_AND_BACK, 3, mask)
+        self._set_stencil(gl.GL_FRONT_AND_BACK, write=mask)
 
-    @command
+    @gl_command
     def glStencilMaskSeparate(self, face: int, mask: int) -> None:
-        self._set_faces(face, 3, mask)
+        self._set_stencil(face, write=mask)
 
-    @command
+    @gl_command
     def glStencilOp(self, fail: int, zfail: int, zpass: int) -> None:
-        self._set_faces(gl.GL_FRONT_AND_BACK, 4, *_ops(fail, zfail, zpass))
+        self._set_stencil(gl.GL_FRONT_AND_BACK, **_require_ops(fail=fail, depth_fail=zfail, depth_pass=zpass))
 
-    @command
+    @gl_command
     def glStencilOpSeparate(self, face: int, fail: int, zfail: int, zpass: int) -> None:
-        self._set_faces(face, 4, *_ops(fail, zfail, zpass))
+        self._set_stencil(face, **_require_ops(fail=fail, depth_fail=zfail, depth_pass=zpass))
 
-    def _set_faces(self, face: int, start: int, *values: int) -> None:
-        """Set a run of a Face's fields, as C's 32-bit integers."""
-        face = choice(face, CULLS, "GL_FRONT, GL_BACK or GL_FRONT_AND_BACK")
-        words = [(int(value) + 2**31) % 2**32 - 2**31 for value in values]
-        faces = zip(self._settings.stencil, (gl.GL_BACK, gl.GL_FRONT), strict=True)
-        self._set(
-            stencil=tuple(
-                it if face == other else (*it[:start], *words, *it[start + len(words) :]) for it, other in faces
-            )
-        )
+    def _set_stencil(self, face: int, **fields: int) -> None:
+        """Set fields of one StencilFace or of both. The values wrap around as C's 32-bit integers do."""
+        face = require_enum(face, CULL_OF_FACE, "GL_FRONT, GL_BACK or GL_FRONT_AND_BACK")
+        fields = {name: (int(value) + 2**31) % 2**32 - 2**31 for name, value in fields.items()}
+        front, back = self._gl_state.stencil
+        if face != gl.GL_BACK:
+            front = front._replace(**fields)
+        if face != gl.GL_FRONT:
+            back = back._replace(**fields)
+        self._update_state(stencil=(front, back))
 
 
-def _ops(*ops: int) -> list[int]:
-    return [choice(op, list(StencilOp), "a stencil op, such as GL_KEEP") for op in ops]
+def _require_func(func: int) -> int:
+    return require_enum(func, list(Func), "a comparison function, such as GL_EQUAL")
+
+
+def _require_ops(**ops: int) -> dict[str, int]:
+    return {name: require_enum(op, list(StencilOp), "a stencil op, such as GL_KEEP") for name, op in ops.items()}

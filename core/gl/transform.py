@@ -1,4 +1,4 @@
-"""A matrix of the stacks, kept in three factors so that the camera can be told from the model afterwards."""
+"""A matrix of OpenGL's stacks, kept in factors so that the camera can later be separated from the model matrix."""
 
 from __future__ import annotations
 
@@ -13,72 +13,82 @@ from ..scene.matrices import Matrix, Vec3, look_at
 IDENTITY = np.eye(4)
 IDENTITY.flags.writeable = False
 
-Look = tuple[Vec3, Vec3, Vec3]
-"""Eye, target and up."""
+LookAtArgs = tuple[Vec3, Vec3, Vec3]
+"""The eye, target and up vector of a gluLookAt."""
 
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """lens * view * model. Any call may come on either stack, so each stack has all three."""
+    """The product projection * view * model.
 
-    lens: Matrix | None = None
-    """Everything up to and including the last projection."""
-    planes: tuple[float, float] | None = None
-    """Near and far as they were given. With near = 0 the matrix forgets far."""
-    look: Look | None = None
-    """A gluLookAt that came straight after the lens."""
+    A program may make any matrix call on either stack, so an entry of each stack has all three factors.
+    """
+
+    projection: Matrix | None = None
+    """The product of everything up to and including the last projection."""
+    near_far: tuple[float, float] | None = None
+    """The near and far arguments of that projection. With near = 0, far cannot be recovered from the matrix."""
+    look_at_args: LookAtArgs | None = None
+    """The gluLookAt that directly followed the projection, if any did."""
     model: Matrix = field(default_factory=lambda: IDENTITY)
 
     @cached_property
     def view(self) -> Matrix:
-        return IDENTITY if self.look is None else look_at(*self.look)
+        return IDENTITY if self.look_at_args is None else look_at(*self.look_at_args)
 
     @cached_property
-    def projection(self) -> Matrix:
-        """lens * view."""
-        return self.view if self.lens is None else product(self.lens, self.view)
+    def view_projection(self) -> Matrix:
+        return self.view if self.projection is None else product(self.projection, self.view)
 
     @cached_property
     def matrix(self) -> Matrix:
-        return product(self.projection, self.model)
+        return product(self.view_projection, self.model)
 
     @property
-    def only_lens(self) -> bool:
-        return self.look is None and np.array_equal(self.model, IDENTITY)
+    def is_only_projection(self) -> bool:
+        return self.look_at_args is None and np.array_equal(self.model, IDENTITY)
 
     def times(self, matrix: Matrix) -> Transform:
-        return Transform(self.lens, self.planes, self.look, product(self.model, matrix))
+        return Transform(self.projection, self.near_far, self.look_at_args, product(self.model, matrix))
 
-    def times_lens(self, lens: Matrix, planes: tuple[float, float] | None = None) -> Transform:
-        return Transform(product(self.matrix, lens), planes)
+    def times_projection(self, projection: Matrix, near_far: tuple[float, float] | None = None) -> Transform:
+        return Transform(product(self.matrix, projection), near_far)
 
-    def times_look(self, look: Look) -> Transform:
-        return Transform(self.lens, self.planes, look) if self.only_lens else self.times(look_at(*look))
+    def times_look_at(self, arguments: LookAtArgs) -> Transform:
+        if self.is_only_projection:
+            return Transform(self.projection, self.near_far, arguments)
+        return self.times(look_at(*arguments))
 
-    def then(self, modelview: Transform) -> Transform:
-        """This projection matrix times that modelview matrix."""
-        if modelview.lens is not None:
-            return Transform(product(self.matrix, modelview.lens), modelview.planes, modelview.look, modelview.model)
-        if self.only_lens:
-            return Transform(self.lens, self.planes, modelview.look, modelview.model)
+    def times_modelview(self, modelview: Transform) -> Transform:
+        """Multiply this entry of the projection stack by an entry of the modelview stack."""
+        if modelview.projection is not None:
+            projection = product(self.matrix, modelview.projection)
+            return Transform(projection, modelview.near_far, modelview.look_at_args, modelview.model)
+        if self.is_only_projection:
+            return Transform(self.projection, self.near_far, modelview.look_at_args, modelview.model)
         return self.times(modelview.matrix)
 
-    def upside_down(self) -> Transform:
-        """With clip y negated, as an upper-left origin does."""
+    def flipped_y(self) -> Transform:
+        """Negate clip-space y, as glClipControl's upper-left origin does."""
         flip = np.diag([1.0, -1.0, 1.0, 1.0])
-        return Transform(flip if self.lens is None else product(flip, self.lens), self.planes, self.look, self.model)
+        projection = flip if self.projection is None else product(flip, self.projection)
+        return Transform(projection, self.near_far, self.look_at_args, self.model)
 
 
 def product(left: Matrix, right: Matrix) -> Matrix:
-    """Overflow is no error in OpenGL: what is drawn with such a matrix is simply lost."""
+    """Return left @ right. Overflow is not an error in OpenGL: whatever is drawn with such a matrix is just lost."""
     if left is IDENTITY or right is IDENTITY:
         return right if left is IDENTITY else left
     with np.errstate(all="ignore"):
         return left @ right
 
 
-def through_inverse(planes: ArrayLike, matrix: Matrix) -> Matrix:
-    """Planes in the space that `matrix` leads to. One that flattens space, as a planar shadow's does, serves too."""
+def transform_planes(planes: ArrayLike, matrix: Matrix) -> Matrix:
+    """Transform plane equations into the space that `matrix` maps points to.
+
+    The matrix may be singular, as that of a planar shadow is.
+    """
     if not (np.isfinite(matrix).all() and np.isfinite(planes).all()):
         return np.zeros(np.shape(planes))
-    return np.asarray(planes, np.float64) @ (np.linalg.inv(matrix) if np.linalg.det(matrix) else np.linalg.pinv(matrix))
+    inverse = np.linalg.inv(matrix) if np.linalg.det(matrix) else np.linalg.pinv(matrix)
+    return np.asarray(planes, np.float64) @ inverse

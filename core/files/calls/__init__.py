@@ -1,4 +1,19 @@
-"""Call lists: OpenGL calls as C, Python or BASIC has them. They are parsed, never executed."""
+"""Reads call lists: OpenGL calls pasted from C, Python or BASIC source. The text is interpreted, never executed.
+
+This interpreter is frozen: it gets no new syntax. It exists to read a pasted fragment of a program, and each addition
+would move it towards being a poor compiler for three languages. `depthscope capture` takes a frame from any program
+that the interpreter cannot read. Bugs are still fixed. tests/core/files/test_calls_grammar.py pins the grammar.
+
+A list passes through these modules, in order:
+
+    tokens        splits the text into tokens, and applies #define and #if
+    statements    groups the tokens into statements and blocks
+    interpreter   walks the statements in program order, using `expressions`, `values` and `variables`
+    dispatcher    applies, skips or refuses each call, as `catalogue` and `toolkits` classify it
+    list_context  is `core.gl.Context` with vertex arrays (`arrays`) and GLUT's shapes (`solids`); it records the scene
+
+`console` applies calls to a scene that is already open. `writer` turns a step's state back into calls.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,8 +21,8 @@ from pathlib import Path
 from ...errors import InputError
 from ...scene import Scene
 from ..disk import read_text, require_file
-from .player import Player
-from .program import Program
+from .dispatcher import CallDispatcher
+from .interpreter import Interpreter
 
 MAX_BYTES = 32_000_000
 
@@ -26,9 +41,9 @@ def read_calls(path: Path) -> Scene:
 
 
 def parse_calls(text: str) -> Scene:
-    player = Player()
-    program = Program(text, player)
-    program.run()
-    if not player.calls:
-        raise InputError("it holds no OpenGL call. Write calls such as glDepthFunc(GL_LEQUAL); in it.")
-    return replace(player.finished(), title=program.title)
+    dispatcher = CallDispatcher()
+    interpreter = Interpreter(text, dispatcher)
+    interpreter.run()
+    if not dispatcher.gl_call_count:
+        raise InputError("the text contains no OpenGL call. Add calls such as glDepthFunc(GL_LEQUAL);")
+    return replace(dispatcher.finish(), title=interpreter.title)

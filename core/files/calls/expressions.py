@@ -1,4 +1,4 @@
-"""Works out a constant expression. A call in it is handed to the host, which knows a fixed list of names."""
+"""Evaluates constant expressions by precedence climbing. Names and calls are resolved by an `Environment`."""
 
 import math
 import operator
@@ -7,22 +7,26 @@ from functools import lru_cache
 from typing import Protocol
 
 from ...errors import InputError
-from .statements import MAX_NESTING, TYPE
+from .statements import MAX_NESTING, TYPE_NAME
 from .tokens import Token, quoted
-from .values import FUNCTIONS, Address, Unknown, Value, compute, converted, leaves, number, operate
+from .values import FUNCTIONS, Address, Unknown, Value, apply_function, apply_operator, cast_to, flatten, parse_number
 
-_LEVELS = ("|| or", "&& and", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / // % \\")
-_BINDING = {sign: level for level, signs in enumerate(_LEVELS, 1) for sign in signs.split()}
-_UNARY = len(_LEVELS) + 1
-_BINDING["**"] = _UNARY + 1
-_IN_BASIC = {"=": "==", "<>": "!=", "^": "**", "mod": "%"}
-_ARRAY_MAKERS = frozenset({"array", "asarray", "tuple", "list", "_offset", "value_ptr"})
-_BYTES = {"double": 8, "float": 4, "short": 2, "byte": 1, "char": 1, "int": 4}
+_PRECEDENCE_LEVELS = ("|| or", "&& and", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / // % \\")
+"""The binary operators, from the loosest binding to the tightest."""
+_PRECEDENCE = {sign: level for level, signs in enumerate(_PRECEDENCE_LEVELS, 1) for sign in signs.split()}
+_UNARY_PRECEDENCE = len(_PRECEDENCE_LEVELS) + 1
+_PRECEDENCE["**"] = _UNARY_PRECEDENCE + 1
+_BASIC_OPERATORS = {"=": "==", "<>": "!=", "^": "**", "mod": "%"}
+_ARRAY_CONSTRUCTORS = frozenset({"array", "asarray", "tuple", "list", "_offset", "value_ptr"})
+"""Functions that are treated as returning their first argument."""
+_TYPE_SIZES = {"double": 8, "float": 4, "short": 2, "byte": 1, "char": 1, "int": 4}
+_MAX_TYPE_TOKENS = 12
+"""How far to look ahead for the end of a type name."""
 _END = Token("end", "", 0)
 
 
-class Nesting:
-    """Counts brackets, blocks and functions together, as all of them take Python's stack."""
+class NestingGuard:
+    """Limits the combined depth of brackets, blocks and function calls, because all of them use Python's stack."""
 
     def __init__(self) -> None:
         self._depth = 0
@@ -36,8 +40,10 @@ class Nesting:
         self._depth -= 1
 
 
-class Host(Protocol):
-    nesting: Nesting
+class Environment(Protocol):
+    """What an expression needs from the interpreter."""
+
+    nesting: NestingGuard
 
     def value_of(self, name: Token) -> Value: ...
 
@@ -47,70 +53,74 @@ class Host(Protocol):
 
 
 @lru_cache(4096)
-def bare(name: str) -> str:
-    """A name without its module, class or BASIC type suffix, in lower case."""
+def bare_name(name: str) -> str:
+    """Return a name in lower case, without its module, its class or BASIC's type suffix."""
     return re.split(r"\.|::|->", name)[-1].rstrip("!#$").lower()
 
 
-def evaluate(tokens: list[Token], host: Host, dialect: str) -> list[Value]:
-    """The values of expressions that commas part. `dialect` is "c", "python", "basic", or empty if it is not known."""
-    return _Reader(tokens, host, dialect).items("")
+def evaluate(tokens: list[Token], environment: Environment, dialect: str) -> list[Value]:
+    """Evaluate comma-separated expressions. `dialect` is "c", "python", "basic", or "" if it is not known."""
+    return _Evaluator(tokens, environment, dialect).comma_list("")
 
 
-class _Reader:
-    def __init__(self, tokens: list[Token], host: Host, dialect: str) -> None:
-        self.tokens, self.host, self.dialect = [*tokens, _END, _END], host, dialect
-        self.at = 0
+class _Evaluator:
+    def __init__(self, tokens: list[Token], environment: Environment, dialect: str) -> None:
+        self.tokens, self.environment, self.dialect = [*tokens, _END, _END], environment, dialect
+        self.position = 0
 
-    def take(self, text: str) -> bool:
-        found = self.tokens[self.at].text == text
-        self.at += found
+    def accept(self, text: str) -> bool:
+        """Consume the next token if it is `text`, and return whether it was."""
+        found = self.tokens[self.position].text == text
+        self.position += found
         return found
 
     def unexpected(self) -> InputError:
-        token = self.tokens[self.at]
+        token = self.tokens[self.position]
         if token is _END:
             return InputError("the statement ends too soon. Complete it.")
         cause = f"{quoted(token.text)} cannot be read here. A call list holds OpenGL calls with constant arguments."
         return InputError(cause, place=f"line {token.line}")
 
-    def need(self, text: str) -> None:
-        if not self.take(text):
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
             raise self.unexpected()
 
-    def items(self, closing: str) -> list[Value]:
+    def comma_list(self, closing: str) -> list[Value]:
+        """Evaluate comma-separated values, and consume the `closing` bracket after them."""
         values: list[Value] = []
-        while not self.take(closing):
-            token, after = self.tokens[self.at], self.tokens[self.at + 1]
-            if token.kind == "number" and after.text in (",", closing):
-                values.append(number(token.text, self.dialect == "c"))
-                self.at += 1
+        while not self.accept(closing):
+            token, after = self.tokens[self.position], self.tokens[self.position + 1]
+            if token.kind == "number" and after.text in (",", closing):  # a fast path for large arrays
+                values.append(parse_number(token.text, self.dialect == "c"))
+                self.position += 1
             elif token.kind == "name" and after.text == "=" and self.dialect != "basic":
-                self.at += 2
+                self.position += 2
                 self.expression()
                 values.append(Unknown(f"{quoted(token.text)} is given by name. Give the arguments in order."))
-            elif self.dialect != "c" and self.take("*"):
+            elif self.dialect != "c" and self.accept("*"):
                 spread = self.expression()
-                values += leaves([*values, spread])[len(values) :] if isinstance(spread, list) else [spread]
+                values += flatten([*values, spread])[len(values) :] if isinstance(spread, list) else [spread]
             else:
                 values.append(self.expression())
-            if self.tokens[self.at].text != closing:
-                self.need(",")
+            if self.tokens[self.position].text != closing:
+                self.expect(",")
         return values
 
     def expression(self, level: int = 0) -> Value:
-        with self.host.nesting:
+        """Evaluate an expression whose operators bind more tightly than `level`."""
+        with self.environment.nesting:
             value = self.unary()
             while True:
-                sign = self.tokens[self.at].text.lower()
-                sign = _IN_BASIC.get(sign, sign) if self.dialect == "basic" else sign
-                if _BINDING.get(sign, 0) <= level:
+                sign = self.tokens[self.position].text.lower()
+                sign = _BASIC_OPERATORS.get(sign, sign) if self.dialect == "basic" else sign
+                if _PRECEDENCE.get(sign, 0) <= level:
                     break
-                self.at += 1
-                value = self.binary(sign, value, self.expression(_BINDING[sign] - (sign == "**")))
-            if level == 0 and self.take("?"):
+                self.position += 1
+                right_associative = sign == "**"
+                value = self.binary(sign, value, self.expression(_PRECEDENCE[sign] - right_associative))
+            if level == 0 and self.accept("?"):
                 first = self.expression()
-                self.need(":")
+                self.expect(":")
                 second = self.expression()
                 return value if isinstance(value, Unknown) else first if value else second
             return value
@@ -121,127 +131,131 @@ class _Reader:
         if self.dialect == "c" and sign in ("/", "%") and isinstance(left, int) and isinstance(right, int) and right:
             whole = abs(left) // abs(right) * (1 if (left < 0) == (right < 0) else -1)
             if sign == "/" and left % right:
-                self.host.warn(f"in C, {left}/{right} is {whole}. Write {left}.0/{right} if you mean {left / right:g}.")
+                self.environment.warn(
+                    f"in C, {left}/{right} is {whole}. Write {left}.0/{right} if you mean {left / right:g}."
+                )
             return whole if sign == "/" else left - whole * right
-        value = operate(sign, left, right)
+        value = apply_operator(sign, left, right)
         # BASIC's true is -1, so that its NOT, AND and OR can work on bits.
         is_comparison = sign in ("==", "!=", "<", ">", "<=", ">=")
-        return compute(operator.neg, value) if is_comparison and self.dialect == "basic" else value
+        return apply_function(operator.neg, value) if is_comparison and self.dialect == "basic" else value
 
     def unary(self) -> Value:
-        sign = self.tokens[self.at].text.lower()
+        sign = self.tokens[self.position].text.lower()
         if sign in ("-", "+", "~", "!", "not"):
-            self.at += 1
-            value = self.expression(_BINDING["and"] if sign == "not" else _UNARY)
+            self.position += 1
+            value = self.expression(_PRECEDENCE["and"] if sign == "not" else _UNARY_PRECEDENCE)
             sign = "~" if sign == "not" and self.dialect == "basic" else sign
-            return compute({"-": operator.neg, "+": operator.pos, "~": operator.invert}.get(sign, operator.not_), value)
-        if self.take("&"):
+            return apply_function(
+                {"-": operator.neg, "+": operator.pos, "~": operator.invert}.get(sign, operator.not_), value
+            )
+        if self.accept("&"):
             return self.address()
         value = self.primary()
-        while self.tokens[self.at].text in ("[", "."):
-            if self.take("["):
-                value = _entry(value, self.expression())
-                self.need("]")
+        while self.tokens[self.position].text in ("[", "."):
+            if self.accept("["):
+                value = _index_array(value, self.expression())
+                self.expect("]")
             else:
                 value = self.member(value)
         return value
 
     def member(self, owner: Value) -> Value:
-        """What follows the dot in `np.array(…).flatten()` or `corners[0].x`."""
-        self.at += 1
-        name = self.tokens[self.at]
+        """Evaluate what follows the dot in `np.array(…).flatten()` or `corners[0].x`."""
+        self.position += 1
+        name = self.tokens[self.position]
         if name.kind != "name":
             raise self.unexpected()
-        self.at += 1
-        if not self.take("("):
+        self.position += 1
+        if not self.accept("("):
             return Unknown(f"the member {quoted(name.text)} is not known. Write the number in its place.")
-        arguments = self.items(")")
-        keeps = name.text in ("flatten", "ravel", "astype", "tolist") and (name.text == "astype" or not arguments)
-        return owner if keeps else self.host.call(name, arguments)
+        arguments = self.comma_list(")")
+        keeps_value = name.text in ("flatten", "ravel", "astype", "tolist") and (name.text == "astype" or not arguments)
+        return owner if keeps_value else self.environment.call(name, arguments)
 
     def address(self) -> Value:
-        """`&m[1][0]` is the numbers from there to the end of the array."""
-        name = self.tokens[self.at]
+        """Evaluate what follows `&`. For `&m[1][0]`, return the numbers from that element to the array's end."""
+        name = self.tokens[self.position]
         if name.kind != "name":
             raise self.unexpected()
-        self.at += 1
-        if self.tokens[self.at].text != "[":
+        self.position += 1
+        if self.tokens[self.position].text != "[":
             return Address(name.text)
-        whole = value = self.host.value_of(name)
+        whole = value = self.environment.value_of(name)
         start = 0
-        while self.take("["):
+        while self.accept("["):
             index = self.expression()
             if isinstance(value, list) and isinstance(index, int):
-                start += len(leaves(value[:index]))
-            value = _entry(value, index)
-            self.need("]")
-        return value if isinstance(value, Unknown) else leaves(whole)[start:]
+                start += len(flatten(value[:index]))
+            value = _index_array(value, index)
+            self.expect("]")
+        return value if isinstance(value, Unknown) else flatten(whole)[start:]
 
     def primary(self) -> Value:
-        token = self.tokens[self.at]
+        token = self.tokens[self.position]
         if token.kind not in ("number", "string", "name") and token.text not in ("(", "[", "{"):
             raise self.unexpected()
-        self.at += 1
+        self.position += 1
         if token.kind == "number":
-            return number(token.text, self.dialect == "c")
+            return parse_number(token.text, self.dialect == "c")
         if token.kind == "string":
             return token.text[1:-1]
         if token.kind == "name":
-            return self.named(token)
+            return self.name_or_call(token)
         if token.text != "(":
-            return self.items("]" if token.text == "[" else "}")
-        if words := self.type_words(")"):
-            if self.dialect != "c" and self.tokens[self.at - 2].kind == "number" and self.take("("):
-                return self.items(")")  # ctypes: (GLfloat * 16)(…)
-            return converted(self.expression(_UNARY), words)
-        values = self.items(")")
-        return values[0] if len(values) == 1 and self.tokens[self.at - 2].text != "," else values
+            return self.comma_list("]" if token.text == "[" else "}")
+        if words := self.accept_type(")"):
+            if self.dialect != "c" and self.tokens[self.position - 2].kind == "number" and self.accept("("):
+                return self.comma_list(")")  # ctypes: (GLfloat * 16)(…)
+            return cast_to(self.expression(_UNARY_PRECEDENCE), words)
+        values = self.comma_list(")")
+        return values[0] if len(values) == 1 and self.tokens[self.position - 2].text != "," else values
 
-    def type_words(self, closing: str) -> list[str]:
-        """Takes a type such as `const GLfloat[16]` and the `closing` sign after it, if that is what comes."""
+    def accept_type(self, closing: str) -> list[str]:
+        """If a type such as `const GLfloat[16]` and `closing` come next, consume them. Return the type's words."""
         words: list[str] = []
-        for token in self.tokens[self.at : self.at + 12]:
+        for token in self.tokens[self.position : self.position + _MAX_TYPE_TOKENS]:
             if token.text == closing and words:
-                self.at += len(words) + 1
+                self.position += len(words) + 1
                 return words
             word = token.text.rpartition(".")[2]
-            if not (TYPE.fullmatch(word) or (words and (token.kind == "number" or word in ("*", "[", "]")))):
+            if not (TYPE_NAME.fullmatch(word) or (words and (token.kind == "number" or word in ("*", "[", "]")))):
                 break
             words.append(word)
         return []
 
-    def named(self, token: Token) -> Value:
-        name = bare(token.text)
-        if self.tokens[self.at].kind == "string" and name in ("b", "f", "r", "u", "l"):
-            return self.primary()
-        if name == "new" and self.type_words("{"):
-            return self.items("}")
-        if name == "static_cast" and self.take("<") and (words := self.type_words(">")):
-            return converted(self.expression(_UNARY), words)
-        if not self.take("("):
-            return self.host.value_of(token)
-        if name == "sizeof" and (words := self.type_words(")")):
-            return next((size for word, size in _BYTES.items() if word in words[-1]), 4)
-        arguments = self.items(")")
+    def name_or_call(self, token: Token) -> Value:
+        name = bare_name(token.text)
+        if self.tokens[self.position].kind == "string" and name in ("b", "f", "r", "u", "l"):
+            return self.primary()  # the name was a string prefix
+        if name == "new" and self.accept_type("{"):
+            return self.comma_list("}")
+        if name == "static_cast" and self.accept("<") and (words := self.accept_type(">")):
+            return cast_to(self.expression(_UNARY_PRECEDENCE), words)
+        if not self.accept("("):
+            return self.environment.value_of(token)
+        if name == "sizeof" and (words := self.accept_type(")")):
+            return next((size for word, size in _TYPE_SIZES.items() if word in words[-1]), 4)
+        arguments = self.comma_list(")")
         if name == "sizeof":
             return Unknown("sizeof is known only for a type. Write the number in its place.")
         if name == "len" and arguments and isinstance(arguments[0], list):
             return len(arguments[0])
-        if arguments and (name in _ARRAY_MAKERS or TYPE.fullmatch(token.text.rpartition(".")[2])):
-            return converted(arguments[0], [name])
+        if arguments and (name in _ARRAY_CONSTRUCTORS or TYPE_NAME.fullmatch(token.text.rpartition(".")[2])):
+            return cast_to(arguments[0], [name])
         if function := FUNCTIONS.get(name) or FUNCTIONS.get(name.removesuffix("f")):
-            return compute(function, *arguments)
-        return self.host.call(token, arguments)
+            return apply_function(function, *arguments)
+        return self.environment.call(token, arguments)
 
 
-def _entry(array: Value, index: Value) -> Value:
+def _index_array(array: Value, index: Value) -> Value:
     if isinstance(array, list) and isinstance(index, int) and -len(array) <= index < len(array):
         return array[index]
     unknown = next((value for value in (array, index) if isinstance(value, Unknown)), None)
     return unknown or Unknown("an index is outside its array.")
 
 
-CONSTANTS: dict[str, Value] = {
+LANGUAGE_CONSTANTS: dict[str, Value] = {
     **dict.fromkeys(("m_pi", "pi", "_pi"), math.pi),
     **dict.fromkeys(("false", "_false", "null", "nullptr", "none"), 0),
     **{"true": 1, "_true": -1, "__name__": "__main__"},

@@ -1,4 +1,4 @@
-"""The shapes of GLUT and GLU, as polygons that face outwards. Each library cuts them up in its own way."""
+"""The shapes of GLUT and GLU, as outward-facing polygons. A real library may tessellate them differently."""
 
 from itertools import product
 
@@ -12,8 +12,9 @@ Polygons = NDArray[np.float64]
 """[polygons, corners, 3]."""
 
 Profile = NDArray[np.float64] | list[float]
+"""One coordinate of each point on the outline that is revolved."""
 
-_MOST_QUADS = 100_000
+_MAX_QUADS = 100_000
 
 
 def cube(size: float) -> Polygons:
@@ -21,34 +22,34 @@ def cube(size: float) -> Polygons:
 
 
 def sphere(radius: float, slices: float, stacks: float) -> Polygons:
-    up = _steps(stacks, slices) * np.pi
-    radii = np.sin(up)
+    polar_angles = _subdivisions(stacks, slices) * np.pi
+    radii = np.sin(polar_angles)
     radii[-1] = 0  # sin(pi) is not quite 0, and the pole must be one point
-    return _revolved(radius * radii, -radius * np.cos(up), slices)
+    return _revolve(radius * radii, -radius * np.cos(polar_angles), slices)
 
 
 def tube(base: float, top: float, height: float, slices: float, stacks: float) -> Polygons:
-    along = _steps(stacks, slices)
-    return _revolved(base + (top - base) * along, height * along, slices)
+    fractions = _subdivisions(stacks, slices)
+    return _revolve(base + (top - base) * fractions, height * fractions, slices)
 
 
 def disk(inner: float, outer: float, slices: float, loops: float) -> Polygons:
-    along = _steps(loops, slices)
-    return _revolved(outer + (inner - outer) * along, 0 * along, slices)
+    fractions = _subdivisions(loops, slices)
+    return _revolve(outer + (inner - outer) * fractions, 0 * fractions, slices)
 
 
 def cone(base: float, height: float, slices: float, stacks: float) -> Polygons:
-    return np.concatenate([tube(base, 0, height, slices, stacks), _revolved([0, base], [0, 0], slices)])
+    return np.concatenate([tube(base, 0, height, slices, stacks), _revolve([0, base], [0, 0], slices)])
 
 
 def cylinder(radius: float, height: float, slices: float, stacks: float) -> Polygons:
     side = tube(radius, radius, height, slices, stacks)
-    return np.concatenate([_revolved([0, radius], [0, 0], slices), side, _revolved([radius, 0], [height] * 2, slices)])
+    return np.concatenate([_revolve([0, radius], [0, 0], slices), side, _revolve([radius, 0], [height] * 2, slices)])
 
 
 def torus(inner: float, outer: float, sides: float, rings: float) -> Polygons:
-    around = _steps(sides, rings) % 1 * 2 * np.pi
-    return _revolved(outer + inner * np.cos(around), inner * np.sin(around), rings)
+    angles = _subdivisions(sides, rings) % 1 * 2 * np.pi
+    return _revolve(outer + inner * np.cos(angles), inner * np.sin(angles), rings)
 
 
 def octahedron() -> Polygons:
@@ -56,27 +57,37 @@ def octahedron() -> Polygons:
 
 
 def edges(polygons: Polygons) -> NDArray[np.float64]:
-    """The two ends of each edge that has a length, once however many polygons share it."""
-    points, names = np.unique(polygons.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
-    names = names.reshape(polygons.shape[:2])
-    pairs = np.unique(np.sort(np.stack([names, np.roll(names, -1, axis=1)], axis=-1).reshape(-1, 2)), axis=0)
+    """Return both ends of each distinct edge, as [2 * edges, 3]. Edges of length 0 are omitted."""
+    points, point_indices = np.unique(polygons.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+    point_indices = point_indices.reshape(polygons.shape[:2])
+    pairs = np.unique(
+        np.sort(np.stack([point_indices, np.roll(point_indices, -1, axis=1)], axis=-1).reshape(-1, 2)), axis=0
+    )
     return points[pairs[pairs[:, 0] != pairs[:, 1]].reshape(-1)]
 
 
-def _steps(count: float, across: float) -> NDArray[np.float64]:
-    if not (count >= 1 and across >= 1 and count * across <= _MOST_QUADS):
-        raise InputError(f"give at least 1 slice and 1 stack, and at most {_MOST_QUADS:,} of them multiplied.")
+def _subdivisions(count: float, other_count: float) -> NDArray[np.float64]:
+    """Return count + 1 values from 0 to 1. `other_count` is the shape's subdivision in the other direction."""
+    if not (count >= 1 and other_count >= 1 and count * other_count <= _MAX_QUADS):
+        raise InputError(f"slices and stacks must be at least 1, and their product at most {_MAX_QUADS:,}.")
     return np.linspace(0, 1, int(count) + 1)
 
 
-def _revolved(radii: Profile, heights: Profile, slices: float) -> Polygons:
-    """The quads swept by a profile that turns about z. A profile that climbs faces away from the axis."""
-    around = np.linspace(0, 2 * np.pi, int(slices), endpoint=False)
-    x, y, z = np.outer(radii, np.cos(around)), np.outer(radii, np.sin(around)), np.outer(heights, np.ones_like(around))
-    here = np.stack([x, y, z], axis=-1)
-    beside = np.roll(here, -1, axis=1)
-    return np.stack([here[:-1], beside[:-1], beside[1:], here[1:]], axis=2).reshape(-1, 4, 3)
+def _revolve(radii: Profile, heights: Profile, slices: float) -> Polygons:
+    """Return the quads swept by revolving a profile about z. Where the profile rises, they face away from the axis."""
+    angles = np.linspace(0, 2 * np.pi, int(slices), endpoint=False)
+    x, y, z = np.outer(radii, np.cos(angles)), np.outer(radii, np.sin(angles)), np.outer(heights, np.ones_like(angles))
+    ring_points = np.stack([x, y, z], axis=-1)
+    next_points = np.roll(ring_points, -1, axis=1)
+    return np.stack([ring_points[:-1], next_points[:-1], next_points[1:], ring_points[1:]], axis=2).reshape(-1, 4, 3)
 
 
-GLUT = {"cube": cube, "sphere": sphere, "cone": cone, "cylinder": cylinder, "torus": torus, "octahedron": octahedron}
-GLU = {"sphere": sphere, "cylinder": tube, "disk": disk}
+GLUT_SHAPES = {
+    "cube": cube,
+    "sphere": sphere,
+    "cone": cone,
+    "cylinder": cylinder,
+    "torus": torus,
+    "octahedron": octahedron,
+}
+GLU_SHAPES = {"sphere": sphere, "cylinder": tube, "disk": disk}

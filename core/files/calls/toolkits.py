@@ -1,17 +1,17 @@
-"""The calls of GLUT, GLFW, SDL, pygame and QB64 that choose the framebuffer, and the comment that overrides them."""
+"""Reads the framebuffer's settings from calls of GLUT, GLFW, SDL, pygame and QB64, and from `depthscope:` comments."""
 
 import re
 from typing import Any
 
 from ...errors import InputError, suggest
-from ...gl.context import depth_format
+from ...gl.context import parse_depth_format
 from ...gl.enums import ENUMS
 from ...scene import Framebuffer
 from ...scene.formats import DepthFormat
-from .tokens import Source, quoted, refusal
+from .tokens import TokenizedText, error_at_line, quoted
 from .values import Unknown, Value
 
-CONSTANTS = {
+TOOLKIT_CONSTANTS = {
     "GLUT_DEPTH": 16,
     "GLUT_STENCIL": 32,
     "GLUT_MULTISAMPLE": 128,
@@ -29,26 +29,30 @@ CONSTANTS = {
     "GLU_LINE": 100011,
     "GLU_FILL": 100012,
 }
-# Call: the place of the width among its arguments. The height follows.
-_SIZES = {
+# For each call that sets the window's size, the index of its width argument. The height is the next argument.
+_WIDTH_ARGUMENT = {
     **dict.fromkeys(("glutinitwindowsize", "glutreshapewindow", "glfwcreatewindow", "glfwopenwindow"), 0),
     **dict.fromkeys(("create_window", "sdl_setvideomode", "_newimage", "set_mode"), 0),
     "sdl_createwindow": 3,
 }
-_HINTS = ("sdl_gl_setattribute", "gl_set_attribute", "glfwwindowhint", "window_hint")
-_BITS = {"DEPTH_COMPONENT16": 16, "DEPTH_COMPONENT24": 24, "DEPTH24_STENCIL8": 24, "DEPTH_COMPONENT": 24}
-_FORMATS = {ENUMS[f"GL_{name}"]: DepthFormat(f"d{bits}") for name, bits in _BITS.items()}
+_HINT_CALLS = ("sdl_gl_setattribute", "gl_set_attribute", "glfwwindowhint", "window_hint")
+_INTEGER_FORMAT_BITS = {"DEPTH_COMPONENT16": 16, "DEPTH_COMPONENT24": 24, "DEPTH24_STENCIL8": 24, "DEPTH_COMPONENT": 24}
+_FORMATS = {ENUMS[f"GL_{name}"]: DepthFormat(f"d{bits}") for name, bits in _INTEGER_FORMAT_BITS.items()}
 _FORMATS |= {ENUMS["GL_DEPTH_COMPONENT32"]: DepthFormat.D24, ENUMS["GL_DEPTH_COMPONENT32F"]: DepthFormat.D32F}
 _FORMATS |= {ENUMS["GL_DEPTH32F_STENCIL8"]: DepthFormat.D32F}
-_CHOICES = {"stencil": {"true": True, "false": False, "8": True, "0": False}, "samples": {"1": 1, "4": 4}}
-CALLS = frozenset({*_SIZES, *_HINTS, "glutinitdisplaymode", "glrenderbufferstorage", "glteximage2d"})
+_SETTING_VALUES = {"stencil": {"true": True, "false": False, "8": True, "0": False}, "samples": {"1": 1, "4": 4}}
+FRAMEBUFFER_CALLS = frozenset(
+    {*_WIDTH_ARGUMENT, *_HINT_CALLS, "glutinitdisplaymode", "glrenderbufferstorage", "glteximage2d"}
+)
 
 
-def chosen(name: str, arguments: list[Value]) -> dict[str, Any]:
-    """The fields of the Framebuffer that one of CALLS sets. A field that it sets to what is not known is None."""
-    if name in _SIZES:
+def fields_from_call(name: str, arguments: list[Value]) -> dict[str, Any]:
+    """Return the Framebuffer fields that one of FRAMEBUFFER_CALLS sets. A field whose value is unknown is None."""
+    if name in _WIDTH_ARGUMENT:
         values = arguments[0] if arguments and isinstance(arguments[0], list) else arguments
-        match values[1 if len(values) == 4 and name == "sdl_createwindow" else _SIZES[name] :][:2]:
+        is_sdl3 = name == "sdl_createwindow" and len(values) == 4  # SDL 3 takes no window position
+        start = 1 if is_sdl3 else _WIDTH_ARGUMENT[name]
+        match values[start : start + 2]:
             case [int() | float() as width, int() | float() as height]:
                 return {"size": (int(width), int(height))}
         return {"size": None}
@@ -56,46 +60,47 @@ def chosen(name: str, arguments: list[Value]) -> dict[str, Any]:
         case "glutinitdisplaymode", [mode]:
             if not isinstance(mode, int):
                 return {"depth": None}
-            depth, stencil, samples = (
-                bool(mode & CONSTANTS[f"GLUT_{it}"]) for it in ("DEPTH", "STENCIL", "MULTISAMPLE")
-            )
-            return {"depth": _of_bits(24 * depth), "stencil": stencil, "samples": 4 if samples else 1}
-        case _, [int() as hint, bits] if name in _HINTS and hint in (
-            CONSTANTS["GL_STENCIL_SIZE"],
-            CONSTANTS["STENCIL_BITS"],
-        ):
-            return {"stencil": bits != 0 if isinstance(bits, int) else None}
-        case _, [int() as hint, count] if name in _HINTS and hint in (
-            CONSTANTS["GL_MULTISAMPLESAMPLES"],
-            CONSTANTS["SAMPLES"],
-        ):
-            return {"samples": max(count, 1) if isinstance(count, int) else None}
-        case _, [int() as hint, bits] if name in _HINTS and hint in (
-            CONSTANTS["GL_DEPTH_SIZE"],
-            CONSTANTS["DEPTH_BITS"],
-        ):
-            return {"depth": _of_bits(bits) if isinstance(bits, int) else None}
-        case ("glrenderbufferstorage", [_, int() as form, *_]) | ("glteximage2d", [_, _, int() as form, *_]):
-            return {"depth": _FORMATS[form]} if form in _FORMATS else {}
+            return {
+                "depth": DepthFormat.D24 if mode & TOOLKIT_CONSTANTS["GLUT_DEPTH"] else DepthFormat.NONE,
+                "stencil": bool(mode & TOOLKIT_CONSTANTS["GLUT_STENCIL"]),
+                "samples": 4 if mode & TOOLKIT_CONSTANTS["GLUT_MULTISAMPLE"] else 1,
+            }
+        case _, [int() as hint, value] if name in _HINT_CALLS:
+            return _fields_from_hint(hint, value)
+        case ("glrenderbufferstorage", [_, int() as storage, *_]) | ("glteximage2d", [_, _, int() as storage, *_]):
+            return {"depth": _FORMATS[storage]} if storage in _FORMATS else {}
     return {}
 
 
-def _of_bits(bits: int) -> DepthFormat:
+def _fields_from_hint(hint: int, value: Value) -> dict[str, Any]:
+    if hint in (TOOLKIT_CONSTANTS["SDL_GL_STENCIL_SIZE"], TOOLKIT_CONSTANTS["GLFW_STENCIL_BITS"]):
+        return {"stencil": value != 0 if isinstance(value, int) else None}
+    if hint in (TOOLKIT_CONSTANTS["SDL_GL_MULTISAMPLESAMPLES"], TOOLKIT_CONSTANTS["GLFW_SAMPLES"]):
+        return {"samples": max(value, 1) if isinstance(value, int) else None}
+    if hint in (TOOLKIT_CONSTANTS["SDL_GL_DEPTH_SIZE"], TOOLKIT_CONSTANTS["GLFW_DEPTH_BITS"]):
+        return {"depth": _format_for_bits(value) if isinstance(value, int) else None}
+    return {}
+
+
+def _format_for_bits(bits: int) -> DepthFormat:
     """A window that asks for 32 bits gets 24 from most drivers, and never a float buffer."""
     return DepthFormat.NONE if bits == 0 else DepthFormat.D16 if 0 < bits <= 16 else DepthFormat.D24
 
 
-def constant(name: str) -> Value | None:
-    """Of GLUT's other flags it matters only that they are none of CONSTANTS."""
-    if name in CONSTANTS:
-        return CONSTANTS[name]
+def toolkit_constant(name: str) -> Value | None:
+    """Return the value of a toolkit's constant, or None if the name is not one.
+
+    GLUT's display flags that do not affect depth are given the value 0.
+    """
+    if name in TOOLKIT_CONSTANTS:
+        return TOOLKIT_CONSTANTS[name]
     if re.fullmatch("GLUT_(RGBA?|INDEX|SINGLE|DOUBLE|ACCUM|ALPHA|STEREO|SRGB|3_2_CORE_PROFILE)", name):
         return 0
     return Unknown(f"the value of {quoted(name)} is not known.") if name.startswith(("GLUT_", "GLFW_")) else None
 
 
-def declared(source: Source) -> dict[str, Any]:
-    """The fields of the Framebuffer that a comment sets: `// depthscope: size=800x600 depth=d16`."""
+def fields_from_comments(source: TokenizedText) -> dict[str, Any]:
+    """Return the Framebuffer fields set by comments such as `// depthscope: size=800x600 depth=d16`."""
     fields: dict[str, Any] = {}
     for line, comment in source.comments.items():
         heading, _, rest = comment.partition(":")
@@ -104,21 +109,21 @@ def declared(source: Source) -> dict[str, Any]:
         for entry in re.sub(r" ?= ?", "=", " ".join(rest.lower().replace(",", " ").split())).split():
             key, _, value = entry.partition("=")
             try:
-                fields[key] = _field(key, value)
+                fields[key] = _parse_setting(key, value)
             except InputError as error:
-                raise refusal(line, error.cause) from None
+                raise error_at_line(line, error.cause) from None
     return fields
 
 
-def _field(key: str, value: str) -> Any:
+def _parse_setting(key: str, value: str) -> Any:
     if key == "depth":
-        return depth_format(value[:20])
-    if key in _CHOICES:
-        if value not in _CHOICES[key]:
-            raise InputError(f"{quoted(value)} is not a value of {key}. Use {' or '.join(_CHOICES[key])}.")
-        return _CHOICES[key][value]
+        return parse_depth_format(value[:20])
+    if key in _SETTING_VALUES:
+        if value not in _SETTING_VALUES[key]:
+            raise InputError(f"{quoted(value)} is not a value of {key}. Use {' or '.join(_SETTING_VALUES[key])}.")
+        return _SETTING_VALUES[key][value]
     if key != "size":
-        raise InputError(f"{quoted(key)} is not a setting. {suggest(key[:20], ('size', 'depth', *_CHOICES))}")
+        raise InputError(f"{quoted(key)} is not a setting. {suggest(key[:20], ('size', 'depth', *_SETTING_VALUES))}")
     match = re.fullmatch(r"(\d{1,9})[x×](\d{1,9})", value)
     if not match:
         raise InputError(f"{quoted(value)} is not a size. Write it as 640x480.")

@@ -1,4 +1,4 @@
-"""The values of a call list, and the arithmetic on them. Every result is a number of float32's range, or Unknown."""
+"""The values in a call list, and arithmetic on them. Every result is a number in float32's range, or Unknown."""
 
 import math
 import operator
@@ -11,27 +11,34 @@ from typing import Any
 from ...errors import InputError
 from .tokens import quoted
 
-LARGEST = 3.4028235e38
-MAX_ARRAY = 1_000_000
+MAX_MAGNITUDE = 3.4028235e38
+"""The largest float32."""
+MAX_ARRAY_LENGTH = 1_000_000
+NUMBERS_PER_WORK_UNIT = 8
+"""Copying this many array entries counts as one token in the budget that limits a list's running time."""
+_MAX_LITERAL_LENGTH = 400
+"""A longer literal is refused before it is converted, because Python converts huge integers slowly or not at all."""
 
 
 @dataclass(frozen=True)
 class Unknown:
-    """What only running the program could tell. It does no harm until a call that bears on depth needs it."""
+    """A value that only running the program could give. It is an error only if a call that affects depth needs it."""
 
-    why: str
+    reason: str
+    """The message for that error."""
 
 
 @dataclass(frozen=True)
 class Address:
-    """`&name`, for a call to write to."""
+    """`&name`: a variable that a call writes its result to."""
 
     name: str
 
 
 Value = int | float | str | list["Value"] | Unknown | Address
-NO_RESULT = Unknown("it uses the result of a call, which is not known. Write the number in its place.")
+UNKNOWN_RESULT = Unknown("it uses the result of a call, which is not known. Write the number in its place.")
 
+# The exponent and the shift count are capped, so that a huge result is refused without being computed.
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
     "-": operator.sub,
@@ -65,24 +72,26 @@ FUNCTIONS: dict[str, Any] = {
 
 
 @lru_cache(4096)
-def number(text: str, in_c: bool) -> int | float:
-    if len(text) < 400:
+def parse_number(text: str, is_c: bool) -> int | float:
+    """Parse a hexadecimal, integer or floating-point literal. In C, a leading 0 means octal."""
+    if len(text) < _MAX_LITERAL_LENGTH:
         if match := re.fullmatch(r"(?:0x|&h)([0-9a-f]+)[ul&%]*", text, re.I):
-            return bounded(int(match[1], 16), text)
+            return _require_in_range(int(match[1], 16), text)
         if match := re.fullmatch(r"(\d+)[ul]*", text.replace("_", ""), re.I):
-            return bounded(int(match[1], 8 if in_c and re.fullmatch("0[0-7]+", match[1]) else 10), text)
+            return _require_in_range(int(match[1], 8 if is_c and re.fullmatch("0[0-7]+", match[1]) else 10), text)
         if match := re.fullmatch(r"([\d.]+)(?:[ed]([-+]?\d+))?[fdl!#]?", text.replace("_", ""), re.I):
-            return bounded(float(f"{match[1]}e{match[2] or 0}"), text)
+            return _require_in_range(float(f"{match[1]}e{match[2] or 0}"), text)
     raise InputError(f"{quoted(text)} is not a number that can be read. Write it as 1, 1.5f, 1e-3 or 0x0201.")
 
 
-def bounded(value: int | float, text: str = "") -> int | float:
-    if not abs(value) <= LARGEST:
+def _require_in_range(value: int | float, text: str = "") -> int | float:
+    if not abs(value) <= MAX_MAGNITUDE:
         raise InputError(f"{quoted(text) if text else 'the result'} is too large for OpenGL. Stay within ±3.4e38.")
     return int(value) if isinstance(value, bool) else value
 
 
-def compute(function: Callable[..., Any], *values: Value) -> Value:
+def apply_function(function: Callable[..., Any], *values: Value) -> Value:
+    """Call `function` on numbers. Return Unknown if an argument is not a number, or if there is no result."""
     for value in values:
         if isinstance(value, Unknown):
             return value
@@ -96,49 +105,49 @@ def compute(function: Callable[..., Any], *values: Value) -> Value:
         result = math.inf
     except (TypeError, ValueError):
         return Unknown("its arithmetic has no result. Write the number in its place.")
-    return bounded(result)
+    return _require_in_range(result)
 
 
-def operate(sign: str, left: Value, right: Value) -> Value:
+def apply_operator(sign: str, left: Value, right: Value) -> Value:
     if sign in ("==", "!=") and isinstance(left, str) and isinstance(right, str):
         return int(_OPERATORS[sign](left, right))
     if sign in ("&&", "and") and left == 0:
         return 0
-    return compute(_OPERATORS[sign], left, right)
+    return apply_function(_OPERATORS[sign], left, right)
 
 
-def converted(value: Value, words: list[str]) -> Value:
-    """As a cast or a declaration with those type words has it. Anything but a number is left alone."""
+def cast_to(value: Value, type_words: list[str]) -> Value:
+    """Convert a number as a cast or a declaration with these type words does. Return any other value unchanged."""
     if isinstance(value, int | float):
-        if any(re.search("float|double|clamp", word) for word in words):
+        if any(re.search("float|double|clamp", word) for word in type_words):
             return float(value)
-        if any(re.fullmatch(r"(GL)?u?(int\w*|long|short|sizei)|unsigned", word) for word in words):
+        if any(re.fullmatch(r"(GL)?u?(int\w*|long|short|sizei)|unsigned", word) for word in type_words):
             return int(value)
     return value
 
 
-def leaves(value: Value) -> list[Value]:
-    """An array's entries in order, however it is nested."""
-    found: list[Value] = []
-    waiting, visits = [value], 0
-    while waiting:
-        item, visits = waiting.pop(), visits + 1
+def flatten(value: Value) -> list[Value]:
+    """Return the entries of a nested array in order. The work is limited, because an array may contain itself."""
+    entries: list[Value] = []
+    stack, visits = [value], 0
+    while stack:
+        item, visits = stack.pop(), visits + 1
         if isinstance(item, list):
-            waiting += reversed(item)
+            stack += reversed(item)
         else:
-            found.append(item)
-        if visits + len(waiting) > 2 * MAX_ARRAY:
-            raise InputError(f"an array is limited to {MAX_ARRAY:,} numbers. Open large geometry as a model.")
-    return found
+            entries.append(item)
+        if visits + len(stack) > 2 * MAX_ARRAY_LENGTH:
+            raise InputError(f"an array is limited to {MAX_ARRAY_LENGTH:,} numbers. Open large geometry as a model.")
+    return entries
 
 
-def scalar(value: Value) -> int | float:
+def require_number(value: Value) -> int | float:
     if isinstance(value, int | float):
         return value
-    raise InputError(value.why if isinstance(value, Unknown) else "it needs a number, not an array or a string.")
+    raise InputError(value.reason if isinstance(value, Unknown) else "it needs a number, not an array or a string.")
 
 
-def numbers(value: Value) -> list[int | float]:
+def require_numbers(value: Value) -> list[int | float]:
     if isinstance(value, list | Unknown):
-        return [scalar(item) for item in leaves(value)]
+        return [require_number(item) for item in flatten(value)]
     raise InputError("it needs an array of numbers, such as {1, 0, 0}.")

@@ -1,4 +1,4 @@
-"""Writes a step's whole state as OpenGL calls in C. Read back as a call list, they give the same state."""
+"""Writes a step's state as OpenGL calls in C. Reading them back as a call list gives the same state."""
 
 import math
 from collections.abc import Iterator
@@ -10,22 +10,24 @@ from ...scene.camera import Camera
 from ...scene.matrices import Matrix
 from ...scene.state import Clip, Cull, PolygonMode, State, Stencil
 
+_MIN_UP_SINE = 1e-6
+"""`up` counts as parallel to the view direction below this sine. It is a few times float32's rounding error."""
 _FACES = {Cull.BACK: "GL_BACK", Cull.FRONT: "GL_FRONT", Cull.BOTH: "GL_FRONT_AND_BACK"}
 
 
 def state_calls(scene: Scene, number: int | None) -> str:
-    """For one step, or with None for the state that the steps have in common and the camera."""
+    """Return the calls for step `number`. For None, return those for the scene's common state and its camera."""
     step = None if number is None else scene.steps[number]
     width, height = scene.framebuffer.size
-    # The name must not end the comment, nor carry it into the next line as a closing backslash would.
+    # The name is put on one line so that it cannot end the comment. The quotes keep a backslash from continuing it.
     heading = "The common state" if step is None else f'Step {number}: "{" ".join(step.name.split())}"'
     lines = ["// " + "".join(filter(str.isprintable, heading))]
     if isinstance(step, Load):
-        lines.append("// This is what the buffer held already. No call makes it.")
+        lines.append("// These are the buffer's contents from before the frame. No call produces them.")
     elif isinstance(step, Clear):
         lines += [
             _call("glDepthMask", step.state.mask),
-            *_scissor(step.state),
+            *_scissor_calls(step.state),
             *[_call("glClearDepth", step.value)] * step.depth,
         ]
         if step.stencil is not None:
@@ -36,82 +38,91 @@ def state_calls(scene: Scene, number: int | None) -> str:
         bits = ["GL_DEPTH_BUFFER_BIT"] * step.depth + ["GL_STENCIL_BUFFER_BIT"] * (step.stencil is not None)
         lines.append(_call("glClear", " | ".join(bits)))
     else:
-        lines += [*_state(scene, step.state if step else scene.state), "", *_matrices(scene, step)]
+        lines += [*_state_calls(scene, step.state if step else scene.state), "", *_matrix_calls(scene, step)]
     lines += ["", f"// depthscope: size={width}x{height} depth={scene.framebuffer.depth}"]
     lines[-1] += " stencil=true" * scene.framebuffer.stencil + " samples=4" * (scene.framebuffer.samples > 1)
     return "\n".join(lines) + "\n"
 
 
-def _state(scene: Scene, state: State) -> list[str]:
+def _state_calls(scene: Scene, state: State) -> list[str]:
     return [
-        _switch("GL_DEPTH_TEST", state.test),
+        _enable_call("GL_DEPTH_TEST", state.test),
         _call("glDepthFunc", state.func.gl_name),
         _call("glDepthMask", state.mask),
         _call("glDepthRange", *state.range),
-        _switch(f"GL_POLYGON_OFFSET_{state.polygon_mode.name}", any(state.offset)),
+        _enable_call(f"GL_POLYGON_OFFSET_{state.polygon_mode.name}", any(state.offset)),
         *([_call("glPolygonOffset", *state.offset)] if any(state.offset) else []),
-        _switch("GL_DEPTH_CLAMP", state.clamp),
-        _switch("GL_CULL_FACE", state.cull is not Cull.NONE),
+        _enable_call("GL_DEPTH_CLAMP", state.clamp),
+        _enable_call("GL_CULL_FACE", state.cull is not Cull.NONE),
         *([_call("glCullFace", _FACES[state.cull])] if state.cull in _FACES else []),
         _call("glFrontFace", f"GL_{state.front.name}"),
         _call("glColorMask", *[state.color_mask] * 4),
         _call("glViewport", *scene.viewport_of(state)),
-        *_scissor(state),
+        *_scissor_calls(state),
         _call("glClipControl", "GL_LOWER_LEFT", f"GL_{scene.clip_of(state).name}"),
-        *_stages(scene, state),
+        *_optional_stage_calls(scene, state),
     ]
 
 
-def _stages(scene: Scene, state: State) -> Iterator[str]:
-    """Only what is not as OpenGL starts."""
+def _optional_stage_calls(scene: Scene, state: State) -> Iterator[str]:
+    """Yield calls only for the settings that differ from OpenGL's initial state."""
     if state.stencil:
-        yield _switch("GL_STENCIL_TEST", True)
+        yield _enable_call("GL_STENCIL_TEST", True)
         for face in ("GL_FRONT", "GL_BACK") if state.stencil_back else ("GL_FRONT_AND_BACK",):
-            it = state.stencil_of(face == "GL_BACK") or state.stencil
-            yield _call("glStencilFuncSeparate", face, it.func.gl_name, it.ref, it.read)
+            stencil = state.stencil_of(face == "GL_BACK") or state.stencil
+            yield _call("glStencilFuncSeparate", face, stencil.func.gl_name, stencil.ref, stencil.read)
             yield _call(
-                "glStencilOpSeparate", face, *(f"GL_{op.name}" for op in (it.fail, it.depth_fail, it.depth_pass))
+                "glStencilOpSeparate",
+                face,
+                *(f"GL_{op.name}" for op in (stencil.fail, stencil.depth_fail, stencil.depth_pass)),
             )
-            yield _call("glStencilMaskSeparate", face, it.write)
+            yield _call("glStencilMaskSeparate", face, stencil.write)
     if state.alpha_cutoff is not None:
-        yield from (_switch("GL_ALPHA_TEST", True), _call("glAlphaFunc", state.alpha_func.gl_name, state.alpha_cutoff))
-    yield from [_switch("GL_SAMPLE_ALPHA_TO_COVERAGE", True)] * state.alpha_to_coverage
-    yield from [_call("glLineWidth", state.line_width)] * (state.line_width != 1)
-    yield from [_call("glPointSize", state.point_size)] * (state.point_size != 1)
-    yield from [_switch("GL_POINT_SPRITE", True)] * (state.point_size % 1 != 0)
+        yield from (
+            _enable_call("GL_ALPHA_TEST", True),
+            _call("glAlphaFunc", state.alpha_func.gl_name, state.alpha_cutoff),
+        )
+    if state.alpha_to_coverage:
+        yield _enable_call("GL_SAMPLE_ALPHA_TO_COVERAGE", True)
+    if state.line_width != 1:
+        yield _call("glLineWidth", state.line_width)
+    if state.point_size != 1:
+        yield _call("glPointSize", state.point_size)
+    if state.point_size % 1 != 0:  # only a sprite keeps a fractional size
+        yield _enable_call("GL_POINT_SPRITE", True)
     if state.polygon_mode is not PolygonMode.FILL:
         yield _call("glPolygonMode", "GL_FRONT_AND_BACK", f"GL_{state.polygon_mode.name}")
     if far := scene.log_far(state):
         depth = f"log2(1 + w) / log2(1 + {far:g}) + {state.shader_bias:g}"
-        yield f"// The fragment shader writes {depth}, which no call can say."
+        yield f"// The fragment shader writes {depth}, which no call can express."
 
 
-def _scissor(state: State) -> list[str]:
+def _scissor_calls(state: State) -> list[str]:
     box = [] if state.scissor is None else [_call("glScissor", *state.scissor)]
-    return [_switch("GL_SCISSOR_TEST", bool(box)), *box]
+    return [_enable_call("GL_SCISSOR_TEST", bool(box)), *box]
 
 
-def _matrices(scene: Scene, draw: Draw | None) -> list[str]:
+def _matrix_calls(scene: Scene, draw: Draw | None) -> list[str]:
     camera, projection, modelview = scene.camera, [], []
     if draw and draw.projection is not None:
-        projection = _product("projection", np.array(draw.projection))
+        projection = _multiply_calls("projection", np.array(draw.projection))
     elif camera:
-        projection = _lens(camera, scene.framebuffer.aspect, scene.framebuffer.clip)
+        projection = _projection_calls(camera, scene.framebuffer.aspect, scene.framebuffer.clip)
         view = camera.view()
-        # Where up lies along the line of sight, gluLookAt needs the one that stood in for it.
-        up = camera.up if abs(view[1, :3] @ camera.up) > 1e-6 * math.hypot(*camera.up) else view[1, :3].tolist()
+        # If `up` is parallel to the view direction, the camera substitutes another vector. gluLookAt needs that one.
+        up = camera.up if abs(view[1, :3] @ camera.up) > _MIN_UP_SINE * math.hypot(*camera.up) else view[1, :3].tolist()
         modelview = [] if np.array_equal(view, np.eye(4)) else [_call("gluLookAt", *camera.eye, *camera.target, *up)]
     for number, plane in enumerate((draw.state if draw else scene.state).clip_planes):
         name = f"GL_CLIP_DISTANCE{number}"
         modelview.append(f"const GLdouble plane{number}[4] = {{{', '.join(map(_literal, plane))}}};")
-        modelview += [_call("glClipPlane", name, f"plane{number}"), _switch(name, True)]
+        modelview += [_call("glClipPlane", name, f"plane{number}"), _enable_call(name, True)]
     if draw:
-        turns = reversed(list(zip(draw.rotate, np.eye(3).tolist(), strict=True)))
+        rotations = reversed(list(zip(draw.rotate, np.eye(3).tolist(), strict=True)))
         modelview += [
             *([_call("glTranslated", *draw.translate)] if any(draw.translate) else []),
-            *(_call("glRotated", degrees, *axis) for degrees, axis in turns if degrees),
+            *(_call("glRotated", degrees, *axis) for degrees, axis in rotations if degrees),
             *([_call("glScaled", *draw.scale)] if tuple(draw.scale) != (1, 1, 1) else []),
-            *([] if draw.matrix is None else _product("model", np.array(draw.matrix))),
+            *([] if draw.matrix is None else _multiply_calls("model", np.array(draw.matrix))),
         ]
     return [
         *("glMatrixMode(GL_PROJECTION);", "glLoadIdentity();", *projection),
@@ -119,27 +130,33 @@ def _matrices(scene: Scene, draw: Draw | None) -> list[str]:
     ]
 
 
-def _lens(camera: Camera, aspect: float, clip: Clip) -> list[str]:
+def _projection_calls(camera: Camera, aspect: float, clip: Clip) -> list[str]:
+    """Use gluPerspective, glFrustum or glOrtho if one of them can express the projection, and a matrix if not."""
     centred, aspect = not any(camera.shift), camera.aspect or aspect
     planes = (camera.far, camera.near) if camera.reversed else (camera.near, camera.far)
     if clip is Clip.ZERO_TO_ONE or math.isinf(camera.far) or not (camera.orthographic or centred or min(planes) > 0):
-        return _product("projection", camera.projection(aspect, clip))
+        return _multiply_calls("projection", camera.projection(aspect, clip))
     if centred and not camera.orthographic:
         return [_call("gluPerspective", camera.fov, aspect, *planes)]
-    half = planes[0] * math.tan(math.radians(camera.fov) / 2) if camera.height is None else camera.height / 2
+    half_height = planes[0] * math.tan(math.radians(camera.fov) / 2) if camera.height is None else camera.height / 2
     dx, dy = camera.shift
-    sides = ((dx - 1) * half * aspect, (dx + 1) * half * aspect, (dy - 1) * half, (dy + 1) * half)
+    sides = (
+        (dx - 1) * half_height * aspect,
+        (dx + 1) * half_height * aspect,
+        (dy - 1) * half_height,
+        (dy + 1) * half_height,
+    )
     return [_call("glOrtho" if camera.orthographic else "glFrustum", *sides, *planes)]
 
 
-def _product(name: str, matrix: Matrix) -> list[str]:
+def _multiply_calls(name: str, matrix: Matrix) -> list[str]:
     if np.array_equal(matrix, np.eye(4)):
         return []
     columns = (f"    {', '.join(map(_literal, column))}," for column in matrix.T.tolist())
     return [f"const GLdouble {name}[16] = {{", *columns, "};", f"glMultMatrixd({name});"]
 
 
-def _switch(cap: str, on: bool) -> str:
+def _enable_call(cap: str, on: bool) -> str:
     return _call("glEnable" if on else "glDisable", cap)
 
 

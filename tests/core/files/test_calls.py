@@ -1,4 +1,4 @@
-"""What a call list warns of, refuses and records."""
+"""The warnings, refusals and scenes that call lists produce."""
 
 from pathlib import Path
 
@@ -16,14 +16,14 @@ from depthscope.core.scene.state import Func
 TRIANGLE = "glBegin(GL_TRIANGLES); glVertex3f(0,0,0); glVertex3f(1,0,0); glVertex3f(0,1,0); glEnd();\n"
 
 
-def refused(text):
+def refusal_message(text):
     with pytest.raises(InputError) as caught:
         parse_calls(text)
     return str(caught.value)
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "expected"),
     [
         ("glDepthFunc(GL_DEPTH_TEST);", "line 2: glDepthFunc gives GL_INVALID_ENUM"),
         ("glEnable(GL_DEPTH);", "line 2: glEnable gives GL_INVALID_ENUM and does nothing: GL_DEPTH is not"),
@@ -34,31 +34,31 @@ def refused(text):
         ("glPopMatrix();", "line 2: glPopMatrix gives GL_STACK_UNDERFLOW"),
         (
             "glClearColor(r, g, b, 1);\n\nglClearColor(0,0,0,0);",
-            "line 2: glClearColor has no bearing on depth, and is skipped (also line 4)",
+            "line 2: glClearColor does not affect depth, so it is skipped (also line 4)",
         ),
-        ("glEnable(GL_LIGHTING);", "line 2: glEnable(GL_LIGHTING) has no bearing"),
-        ("glGetIntegerv(GL_MAX_LIGHTS, &n);", "line 2: glGetIntegerv has no bearing"),
+        ("glEnable(GL_LIGHTING);", "line 2: glEnable(GL_LIGHTING) does not affect depth"),
+        ("glGetIntegerv(GL_MAX_LIGHTS, &n);", "line 2: glGetIntegerv does not affect depth"),
         ("glUseProgram(shader);", "line 2: glUseProgram is not modelled"),
         ("gluPerspective(45, 640/480, 1, 9);", "line 2: in C, 640/480 is 1."),
         ("glBegin(GL_QUADS);\nglVertex2f(0,0);\nglEnd();", "line 2: the last 1 of these 1 vertices"),
         ("glBegin(GL_QUADS);\nglVertex2f(0,0);", "line 2: a glBegin has no glEnd"),
         ("glVertex2f(0,0);", "line 2: a vertex outside glBegin"),
-        ("glEnable(GL_DEPTH_TEST); glClear(GL_COLOR_BUFFER_BIT);" + TRIANGLE, "line 2: glClear never has GL_DEPTH_"),
+        ("glEnable(GL_DEPTH_TEST); glClear(GL_COLOR_BUFFER_BIT);" + TRIANGLE, "line 2: no glClear has GL_DEPTH_"),
         ("void onKey() { glDepthMask(0); }", 'line 2: "onKey" is not called'),
-        ("if (fancy) drawMore();", "line 2: this condition holds no call that is known"),
-        ("glPolygonOffset(1, 1);\n" + TRIANGLE, "line 2: glPolygonOffset moves nothing without glEnable"),
+        ("if (fancy) drawMore();", "line 2: this condition has no call that is known"),
+        ("glPolygonOffset(1, 1);\n" + TRIANGLE, "line 2: glPolygonOffset has no effect without glEnable"),
         ("glDepthFunc(GL_RGBA);", "line 2: glDepthFunc gives GL_INVALID_ENUM"),
-        ("...\n", "line 2: something is left out"),
+        ("...\n", "line 2: the text omits some code"),
         ("glutInitDisplayMode(GLUT_RGB);", "line 2: glutInitDisplayMode asks for no depth buffer"),
     ],
 )
-def test_warnings_name_the_call_and_the_line(text, said):
+def test_warnings_name_the_call_and_the_line(text, expected):
     warnings = parse_calls("glLoadIdentity();\n" + text).warnings
-    assert any(said in warning for warning in warnings), warnings
+    assert any(expected in warning for warning in warnings), warnings
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "expected"),
     [
         ("glDepthFunk(GL_LESS);", 'Did you mean "glDepthFunc"?'),
         ("glDepthFunc(GL_LEQAUL);", 'Did you mean "GL_LEQUAL"?'),
@@ -103,9 +103,9 @@ def test_warnings_name_the_call_and_the_line(text, said):
     ],
     ids=lambda value: ascii(value[:30]),
 )
-def test_what_cannot_be_read_is_refused_by_line(text, said):
-    message = refused("glLoadIdentity();\n" + text)
-    assert message.startswith("line 2: ") and said in message and len(message) < 300
+def test_unreadable_text_is_refused_with_its_line_number(text, expected):
+    message = refusal_message("glLoadIdentity();\n" + text)
+    assert message.startswith("line 2: ") and expected in message and len(message) < 300
 
 
 def test_nothing_is_executed(tmp_path, cli):
@@ -117,26 +117,26 @@ def test_nothing_is_executed(tmp_path, cli):
     assert not mark.exists()
 
 
-def test_functions_and_macros_cannot_multiply_without_end(monkeypatch):
-    monkeypatch.setattr("depthscope.core.files.calls.player._MOST_WORK", 20_000)
+def test_functions_display_lists_and_macros_cannot_expand_without_limit(monkeypatch):
+    monkeypatch.setattr("depthscope.core.files.calls.dispatcher._WORK_BUDGET", 20_000)
     functions = "".join(f"void f{n}() {{ {f'f{n - 1}(); ' * 20} }}\n" for n in range(1, 9))
-    assert "too many calls" in refused("void f0() { glLoadIdentity(); }\n" + functions)
+    assert "too many calls" in refusal_message("void f0() { glLoadIdentity(); }\n" + functions)
     lists = "glNewList(1, GL_COMPILE); glCallList(1); glCallList(1); glEndList(); glCallList(1);"
-    assert "too many calls" in refused(lists)
+    assert "too many calls" in refusal_message(lists)
     macros = "".join(f"#define M{n} M{n - 1} M{n - 1}\n" for n in range(1, 60))
-    assert "too long" in refused("#define M0 1\n" + macros)
+    assert "too long" in refusal_message("#define M0 1\n" + macros)
 
 
 def test_a_list_with_no_calls_is_refused():
-    assert "no OpenGL call" in refused("// nothing\n")
+    assert "no OpenGL call" in refusal_message("// nothing\n")
 
 
 def test_a_variable_that_a_loop_changes_is_no_longer_known():
     text = "float m[16] = {1};\nfor (int i = 0; i < 4; i++) m[5 * i] = 1;\nglLoadMatrixf(m);"
-    assert refused(text).startswith('line 3: glLoadMatrixf: "m" may change in the loop at line 2')
+    assert refusal_message(text).startswith('line 3: glLoadMatrixf: "m" may change in the loop at line 2')
 
 
-def test_a_query_writes_its_answer():
+def test_a_query_writes_its_result_through_a_pointer():
     text = "GLint old; glGetIntegerv(GL_DEPTH_FUNC, &old); glDepthFunc(old + 1);"
     text += "float m[16]; glTranslatef(1, 2, 3); glGetFloatv(GL_MODELVIEW_MATRIX, m); m[14] = 0; glLoadMatrixf(m);"
     draw = parse_calls(text + TRIANGLE).steps[0]
@@ -159,7 +159,7 @@ def test_a_query_writes_its_answer():
         ("glutInitWindowSize(9, 9); /* Depthscope: size = 30x20, depth=D16 */", (30, 20), "d16"),
     ],
 )
-def test_the_framebuffer(text, size, depth):
+def test_toolkit_calls_and_comments_choose_the_framebuffer(text, size, depth):
     framebuffer = parse_calls(f"{text}\n{TRIANGLE}").framebuffer
     assert (framebuffer.size, framebuffer.depth) == (size, DepthFormat(depth))
 
@@ -211,12 +211,12 @@ def test_shapes_have_their_size_and_face_outwards(call, surface, volume):
     assert np.linalg.det(draw.world_positions()[draw.mesh.indices]).sum() / 6 == pytest.approx(volume, rel=0.01)
 
 
-def test_a_wire_shape_is_lines_whatever_is_culled():
+def test_a_wire_shape_is_drawn_as_lines_and_never_culled():
     draw = parse_calls("glEnable(GL_CULL_FACE); glutWireCube(1);").steps[0]
     assert (draw.mesh.mode, len(draw.mesh)) == ("lines", 12)
 
 
-def test_textures_tell_white_surfaces_apart():
+def test_different_textures_give_different_materials():
     scene = parse_calls("".join(f"glBindTexture(GL_TEXTURE_2D, {n});\nglColor3f(1, 1, 1);{TRIANGLE}" for n in (1, 2)))
     assert scene.steps[0].color == scene.steps[1].color and scene.steps[0].material != scene.steps[1].material
 

@@ -1,4 +1,4 @@
-"""One frame, in every way that people write it."""
+"""The same frame, written in each supported language and toolkit, gives the same scene."""
 
 import pytest
 
@@ -22,7 +22,7 @@ glVertex3f(1, -1, 0);
 glVertex3f(0, 1, 0.5);
 glEnd();
 """
-SAME = {
+DIALECTS = {
     "c-fragment": r"""
         glMatrixMode( GL_PROJECTION ) ; gluPerspective(45.0F, (GLfloat)5/(GLfloat)4,
             .5f, /* far */ 1e2);   glMatrixMode(0x1700);
@@ -254,13 +254,13 @@ SAME = {
 }
 
 
-def essence(scene):
+def comparable_parts(scene):
     steps = [(step.state, getattr(step, "value", None)) for step in scene.steps]
     corners = [draw.world_positions()[draw.mesh.indices].tolist() for _, draw in scene.draws()]
     return scene.framebuffer, scene.camera, steps, corners
 
 
-def test_the_plain_list():
+def test_the_plain_list_gives_the_expected_scene():
     scene = parse_calls(PLAIN)
     assert (scene.camera.fov, scene.camera.aspect, scene.camera.near, scene.camera.far) == (45, 1.25, 0.5, 100)
     assert [step.name for step in scene.steps] == ["clear (line 8)", "triangles (line 10)"]
@@ -269,17 +269,17 @@ def test_the_plain_list():
     assert scene.warnings == ()
 
 
-@pytest.mark.parametrize("dialect", SAME)
-def test_every_way_of_writing_it_gives_the_same_scene(dialect):
-    scene = parse_calls(SAME[dialect].replace("\n        ", "\n"))
-    assert essence(scene) == essence(parse_calls(PLAIN))
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_every_dialect_gives_the_same_scene(dialect):
+    scene = parse_calls(DIALECTS[dialect].replace("\n        ", "\n"))
+    assert comparable_parts(scene) == comparable_parts(parse_calls(PLAIN))
     assert not [warning for warning in scene.warnings if "GL_INVALID" in warning]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_files_as_people_save_them(tmp_path, encoding):
+def test_common_encodings_and_windows_line_ends_are_read(tmp_path, encoding):
     path = tmp_path / "Würfel.GL"
     path.write_bytes(PLAIN.replace("glBegin", "// Tür\nglBegin").replace("\n", "\r\n").encode(encoding))
     scene = load(path)
-    assert essence(scene) == essence(parse_calls(PLAIN))
+    assert comparable_parts(scene) == comparable_parts(parse_calls(PLAIN))
     assert (scene.title, scene.steps[1].name) == ("Würfel", "Tür (line 11)")

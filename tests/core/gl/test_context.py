@@ -1,4 +1,4 @@
-"""What the machine records, and the rules that a driver cannot be asked about."""
+"""What the state machine records, and the rules that cannot be checked against a driver."""
 
 import copy
 import math
@@ -18,8 +18,8 @@ LOOK = ("gluLookAt", 1, 2, 3, 0, 0.5, 0, 0, 1, 0)
 MODELVIEW = ("glMatrixMode", gl.GL_MODELVIEW)
 
 
-def drawn(*calls):
-    """The scene of those calls and a rectangle, checked to have the very matrix that OpenGL would use."""
+def scene_after(*calls):
+    """Make the calls and draw a rectangle. Check that the scene gives the rectangle the matrix that OpenGL would."""
     context = Context()
     context.glMatrixMode(gl.GL_PROJECTION)
     for name, *arguments in calls:
@@ -59,7 +59,7 @@ def drawn(*calls):
     ],
 )
 def test_a_projection_becomes_the_camera(calls, camera):
-    scene = drawn(*calls)
+    scene = scene_after(*calls)
     assert {key: getattr(scene.camera, key) for key in camera} == camera
     assert scene.steps[0].projection is None and scene.origin is Origin.CALLS
 
@@ -67,25 +67,25 @@ def test_a_projection_becomes_the_camera(calls, camera):
 def test_a_float32_matrix_is_recognised():
     near, far = 0.1, 1000.0
     matrix = np.float32([1.3, 0, 0, 0, 0, 1.7, 0, 0, 0, 0, (far + near) / (near - far), -1, 0, 0, -0.20002, 0])
-    camera = drawn(("glLoadMatrixf", matrix)).camera
+    camera = scene_after(("glLoadMatrixf", matrix)).camera
     assert (camera.near, camera.far) == pytest.approx((near, far), rel=1e-3)
 
 
 def test_a_reversed_matrix_without_clip_control_keeps_its_planes():
-    scene = drawn(("glLoadMatrixd", REVERSED_INFINITE))
+    scene = scene_after(("glLoadMatrixd", REVERSED_INFINITE))
     assert (scene.camera.reversed, scene.camera.near, scene.camera.far) == (True, 0.25, math.inf)
     assert scene.clip_of(scene.steps[0].state) is Clip.NEGATIVE_ONE_TO_ONE
 
 
 def test_other_projections_stay_with_their_draws():
-    assert drawn().camera is None
-    twice = drawn(("gluPerspective", 45, 1, 1, 9), ("gluPerspective", 45, 1, 1, 9))
+    assert scene_after().camera is None
+    twice = scene_after(("gluPerspective", 45, 1, 1, 9), ("gluPerspective", 45, 1, 1, 9))
     assert twice.camera is None and twice.steps[0].projection is not None
     rect, reset = ("glRectf", 0, 0, 1, 1), ("glLoadIdentity",)
-    overlay = drawn(("gluPerspective", 45, 1, 1, 9), rect, reset, ("gluOrtho2D", 0, 9, 0, 9), rect)
+    overlay = scene_after(("gluPerspective", 45, 1, 1, 9), rect, reset, ("gluOrtho2D", 0, 9, 0, 9), rect)
     assert overlay.camera.fov == 45
     assert [step.projection is None for step in overlay.steps] == [True, False, False]
-    two_views = drawn(("gluPerspective", 45, 1, 1, 9), MODELVIEW, LOOK, rect, rect, reset)
+    two_views = scene_after(("gluPerspective", 45, 1, 1, 9), MODELVIEW, LOOK, rect, rect, reset)
     assert two_views.camera.eye == (1, 2, 3) and two_views.steps[2].projection is None
 
 
@@ -135,7 +135,7 @@ def quads(context, mode, colors):
     context.glEnd()
 
 
-def test_colours_part_separate_primitives_into_draws():
+def test_a_colour_change_splits_independent_primitives_into_draws():
     red, blue = (255, 0, 0, 255), (0, 0, 255, 51)
     context = Context()
     quads(context, gl.GL_QUADS, [red, red, blue])
@@ -149,7 +149,7 @@ def test_colours_part_separate_primitives_into_draws():
     assert len({step.name for step in steps}) == 4
 
 
-def test_a_colour_clear_takes_earlier_draws_out_of_the_picture(cpu):
+def test_a_colour_clear_erases_earlier_draws_but_keeps_their_depth(cpu):
     context = Context((4, 4))
     context.glEnable(gl.GL_DEPTH_TEST)
     context.glRectf(-1, -1, 1, 1)
@@ -161,11 +161,11 @@ def test_a_colour_clear_takes_earlier_draws_out_of_the_picture(cpu):
 def test_a_scene_and_a_copy_are_not_changed_by_later_calls():
     context = Context()
     context.glRectf(0, 0, 1, 1)
-    scene, twin = context.scene(), copy.copy(context)
+    scene, duplicate = context.scene(), copy.copy(context)
     context.glDepthFunc(gl.GL_NEVER)
     context.glTranslatef(1, 0, 0)
     context.glRectf(0, 0, 1, 1)
-    assert twin.scene() == scene and scene.state.func is Func.LESS and len(context.scene().steps) == 2
+    assert duplicate.scene() == scene and scene.state.func is Func.LESS and len(context.scene().steps) == 2
 
 
 def test_matrices_that_overflow_or_collapse_do_not_raise(cpu):
@@ -193,6 +193,6 @@ def test_an_edge_flag_hides_the_edge_that_starts_at_its_vertex_but_not_in_a_fan(
         context.glVertex2f(x, x * x)
     context.glEnd()
     draw = context.scene().steps[0]
-    drawn = draw.mesh.positions[draw.mesh.indices, 0].tolist()
-    sides = [(it[k], it[(k + 1) % len(it)]) for it in drawn for k in range(1 if len(it) == 2 else 3)]
+    primitives = draw.mesh.positions[draw.mesh.indices, 0].tolist()
+    sides = [(xs[k], xs[(k + 1) % len(xs)]) for xs in primitives for k in range(1 if len(xs) == 2 else 3)]
     assert (draw.mode, sides) == ("lines", edges)

@@ -15,20 +15,20 @@ FUNCS, OPS = [*map(int, Func)], [*map(int, StencilOp)]
 FACES = [gl.GL_FRONT, gl.GL_BACK, gl.GL_FRONT_AND_BACK]
 INDEX_TYPES = {"u1": "UNSIGNED_BYTE", "u2": "UNSIGNED_SHORT", "u4": "UNSIGNED_INT", "i4": "INT"}
 VERTEX_ARRAY = ENUMS["GL_VERTEX_ARRAY"]
-RESTORED = gl.GL_ALL_ATTRIB_BITS & ~gl.GL_CURRENT_BIT & ~gl.GL_TRANSFORM_BIT
-"""After a glPopAttrib, Mesa 22 goes on clipping by the plane that it should have put back."""
+PUSHED_BITS = gl.GL_ALL_ATTRIB_BITS & ~gl.GL_CURRENT_BIT & ~gl.GL_TRANSFORM_BIT
+"""GL_TRANSFORM_BIT is left out, because Mesa 22 does not restore the clip planes in effect at glPopAttrib."""
 
 
-def switch(rng, *names):
+def toggle(rng, *names):
     return rng.choice(["glEnable", "glEnable", "glDisable"]), ENUMS[f"GL_{rng.choice(names)}"]
 
 
-def stages(rng):
+def random_stage_call(rng):
     u, test = rng.uniform, (rng.choice([gl.GL_ALWAYS, *FUNCS]), rng.choice([0, 1, 2, 300]), rng.choice([255, 255, 1]))
     return rng.choice(
         [
-            switch(rng, "STENCIL_TEST"),
-            switch(rng, "STENCIL_TEST", "ALPHA_TEST", "CLIP_PLANE0", "CLIP_PLANE3"),
+            toggle(rng, "STENCIL_TEST"),
+            toggle(rng, "STENCIL_TEST", "ALPHA_TEST", "CLIP_PLANE0", "CLIP_PLANE3"),
             *[("glStencilFunc", *test), ("glStencilFuncSeparate", rng.choice(FACES), *test)],
             *[
                 ("glStencilOp", *rng.choices(OPS, k=3)),
@@ -41,27 +41,27 @@ def stages(rng):
             *[("glClearStencil", rng.choice([1, 258])), ("glClear", gl.GL_STENCIL_BUFFER_BIT)],
             ("glAlphaFunc", rng.choice(FUNCS), rng.choice([0.25, 0.75])),
             ("glClipPlane", gl.GL_CLIP_PLANE0 + rng.choice([0, 3]), np.array([u(-1, 1), u(-1, 1), u(-1, 1), u(0, 1)])),
-            *[("glPushAttrib", RESTORED), ("glPopAttrib",)],
+            *[("glPushAttrib", PUSHED_BITS), ("glPopAttrib",)],
             ("glRotatef", u(-40, 40), u(-1, 1), u(-1, 1), 1.0),
         ]
     )
 
 
-def arrays(rng):
+def random_array_call(rng):
     return rng.choice(
         [
-            *[pointer(rng)] * 3,
+            *[random_vertex_pointer(rng)] * 3,
             (rng.choice(["glEnableClientState"] * 4 + ["glDisableClientState"]), VERTEX_ARRAY),
             ("glPushClientAttrib", rng.choice([1, 2, 2])),
             ("glPopClientAttrib",),
             *[("glNewList", rng.randint(1, 3), rng.choice([0x1300, 0x1301])), ("glEndList",), ("glEndList",)],
             ("glDeleteLists", rng.randint(1, 3), rng.randint(0, 1)),
-            switch(rng, "PRIMITIVE_RESTART_FIXED_INDEX"),
+            toggle(rng, "PRIMITIVE_RESTART_FIXED_INDEX"),
         ]
     )
 
 
-def pointer(rng):
+def random_vertex_pointer(rng):
     return "glVertexPointer", 3, ENUMS["GL_FLOAT"], 0, np.float32([rng.uniform(-2, 2) for _ in range(27)])
 
 
@@ -71,7 +71,7 @@ def call_list(seed, change):
     calls += [("glMatrixMode", gl.GL_MODELVIEW), ("glTranslatef", 0.0, 0.0, -5.0), ("glEnable", gl.GL_DEPTH_TEST)]
     calls += [("glEnableClientState", VERTEX_ARRAY)]
     for _ in range(8):
-        calls += [pointer(rng), *(change(rng) for _ in range(4))]
+        calls += [random_vertex_pointer(rng), *(change(rng) for _ in range(4))]
         calls += [("glColor4ub", *(rng.randint(1, 255) for _ in "rgb"), rng.choice([10, 128, 255]))]
         kind, mode = rng.choice(list(INDEX_TYPES)), rng.choice([gl.GL_TRIANGLES, gl.GL_TRIANGLE_STRIP])
         indices = np.array(rng.sample(range(9), 9), kind)
@@ -80,7 +80,7 @@ def call_list(seed, change):
                 [("glDrawArrays", mode, 3, 6), ("glDrawElements", mode, 9, ENUMS[f"GL_{INDEX_TYPES[kind]}"], indices)]
             )
         ]
-    if change is arrays:
+    if change is random_array_call:
         restarted = np.uint16([0, 1, 2, 0xFFFF, 3, 4, 5, 6])
         calls += [("glEndList",), ("glEnable", ENUMS["GL_PRIMITIVE_RESTART_FIXED_INDEX"]), ("glColor3ub", 9, 9, 9)]
         calls += [("glDrawElements", gl.GL_TRIANGLE_STRIP, 8, ENUMS["GL_UNSIGNED_SHORT"], restarted)]
@@ -100,8 +100,8 @@ def as_text(calls):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("change", [stages, arrays])
-def test_pixels(cpu, change):
+@pytest.mark.parametrize("change", [random_stage_call, random_array_call])
+def test_a_list_draws_the_same_pixels_as_the_driver(cpu, change):
     wrong, drawn = [], 0
     for seed in range(40):
         calls = call_list(seed, change)

@@ -1,4 +1,4 @@
-"""Calls applied to an open scene, and a step's state written as calls."""
+"""The console applies calls to an open scene, and the writer turns a step's state into calls."""
 
 import math
 import random
@@ -10,7 +10,7 @@ import pytest
 from depthscope import resources
 from depthscope.core import InputError, load
 from depthscope.core.files.calls import parse_calls
-from depthscope.core.files.calls.live import LiveCalls, Reach
+from depthscope.core.files.calls.console import ConsoleSession, EditScope
 from depthscope.core.files.calls.writer import state_calls
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.scene.camera import Camera
@@ -24,15 +24,15 @@ POSTER = 3
 
 class Session:
     def __init__(self, scene=None):
-        self.scene, self.live = scene or load(resources.FIRST_EXAMPLE), LiveCalls()
+        self.scene, self.console = scene or load(resources.FIRST_EXAMPLE), ConsoleSession()
 
-    def __call__(self, text, reach=Reach.EVERY_STEP):
-        outcome = self.live.apply(text, self.scene, reach)
-        self.scene = outcome.scene
-        return "\n".join((*outcome.answers, *outcome.warnings))
+    def __call__(self, text, scope=EditScope.EVERY_STEP):
+        result = self.console.apply(text, self.scene, scope)
+        self.scene = result.scene
+        return "\n".join((*result.answers, *result.warnings))
 
 
-def test_state_calls_change_the_steps_in_reach():
+def test_state_calls_change_the_steps_in_scope():
     run = Session()
     run("glDepthFunc(GL_GREATER)", POSTER)
     assert [step.state.func for step in run.scene.steps].count(Func.GREATER) == 1
@@ -42,11 +42,11 @@ def test_state_calls_change_the_steps_in_reach():
     run("glClearDepth(0); glDepthMask(GL_FALSE)")
     assert run.scene.steps[0].value == 0 and not any(step.state.mask for step in run.scene.steps)
     before = run.scene
-    run("glDepthMask(GL_TRUE)", Reach.NEW_STEPS)
+    run("glDepthMask(GL_TRUE)", EditScope.NEW_STEPS)
     assert run.scene == before
 
 
-def test_a_polygon_offset_waits_for_its_enable():
+def test_a_polygon_offset_has_no_effect_until_it_is_enabled():
     run = Session()
     before = run.scene
     assert "GL_POLYGON_OFFSET_FILL" in run("glPolygonOffset(-1, -2)", POSTER)
@@ -55,7 +55,7 @@ def test_a_polygon_offset_waits_for_its_enable():
     assert run.scene == before.with_step_state(POSTER, offset=(-1, -2))
 
 
-def test_errors_stay_and_a_refused_entry_changes_nothing():
+def test_the_error_flag_persists_and_a_refused_entry_changes_nothing():
     run = Session()
     assert "GL_INVALID_ENUM" in run("glDepthFunc(GL_BLEND)")
     with pytest.raises(InputError, match="line 2"):
@@ -69,14 +69,14 @@ def test_a_draw_typed_line_by_line_joins_the_scene_under_its_camera():
     before = run.scene
     for line in ("z = 2", "glTranslatef(0, 0, z)", "glBegin(GL_POINTS)", "glDepthMask(0)", "glVertex2f(1, 0)"):
         run(line)
-    assert run.scene == before and run.live.in_begin
+    assert run.scene == before and run.console.in_begin
     run("glEnd()")
     point = run.scene.steps[-1]
     assert run.scene.steps[:-1] == before.steps and point.state == before.state
     assert (point.name, point.projection, point.world_positions().tolist()) == ("points (console)", None, [[1, 0, 2]])
 
 
-def test_queries_follow_edits_made_by_other_means():
+def test_queries_reflect_edits_made_outside_the_console():
     run = Session()
     before = run.scene
     run("glDepthFunc(GL_NEVER)")
@@ -99,12 +99,12 @@ def test_matrix_calls_change_the_camera():
     assert {step.state.clip for step in run.scene.steps} == {None}
 
 
-@pytest.mark.parametrize("whole", [True, False])
-def test_an_empty_scene_becomes_what_the_file_would_be(cpu, whole):
+@pytest.mark.parametrize("in_one_entry", [True, False])
+def test_typing_a_file_into_an_empty_scene_equals_opening_it(cpu, in_one_entry):
     path = resources.FIRST_EXAMPLE.with_name("decal.gl")
     run = Session(Scene())
-    for entry in [path.read_text()] if whole else path.read_text().splitlines():
-        run(entry, Reach.NEW_STEPS)
+    for entry in [path.read_text()] if in_one_entry else path.read_text().splitlines():
+        run(entry, EditScope.NEW_STEPS)
     assert run.scene.camera == load(path).camera
     assert not any(draw.projection for _, draw in run.scene.draws())
     assert np.array_equal(cpu.render(run.scene).depth, cpu.render(load(path)).depth)
@@ -144,7 +144,7 @@ def random_scene(rng):
     return Scene((Clear(rng.random(), state), draw), framebuffer, rng.choice([camera, camera, camera, None]))
 
 
-def test_a_steps_calls_give_back_its_state():
+def test_a_steps_written_calls_read_back_as_the_same_state():
     for seed in range(150):
         scene = random_scene(random.Random(seed))
         read = parse_calls(state_calls(scene, 0) + state_calls(scene, 1) + "glRectf(0, 0, 1, 1);")
