@@ -7,7 +7,8 @@ from PySide6.QtGui import QColor, QShowEvent, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QSplitter, QWidget
 
 from ....core.errors import InputError
-from ....core.files.calls.live import ARGUMENTS, WORDS, LiveCalls, Reach
+from ....core.files.calls.completion import ARGUMENTS, WORDS
+from ....core.files.calls.console import ConsoleSession, EditScope
 from ....core.files.calls.writer import state_calls
 from ....core.scene import Framebuffer, Origin, Scene
 from ....core.scene.state import State
@@ -30,7 +31,7 @@ class ConsolePanel(QWidget):
     def __init__(self, workspace: Workspace, settings: QSettings) -> None:
         super().__init__()
         self._workspace, self._settings = workspace, settings
-        self._live = LiveCalls()
+        self._live = ConsoleSession()
         kept = settings.value(_HISTORY_KEY)
         history = [kept] if isinstance(kept, str) else [*map(str, kept)] if isinstance(kept, list) else []
 
@@ -76,7 +77,7 @@ class ConsolePanel(QWidget):
         more = [f"… and {len(lines) - _ECHOED_LINES:,} more lines"] if len(lines) > _ECHOED_LINES else []
         self._print("> " + "\n  ".join([*(line[:200] for line in lines[:_ECHOED_LINES]), *more]))
         try:
-            reach = (Reach.EVERY_STEP, workspace.view.step, Reach.NEW_STEPS)[self.reach.currentIndex()]
+            reach = (EditScope.EVERY_STEP, workspace.view.step, EditScope.NEW_STEPS)[self.reach.currentIndex()]
             if reach is None:
                 raise InputError('no step is chosen. Choose one under Steps, or let the calls change "every step".')
             outcome = self._live.apply(text, workspace.scene, reach)
@@ -108,7 +109,7 @@ class ConsolePanel(QWidget):
         self.entry.setFocus()
 
     def _start_afresh(self) -> None:
-        self._live = LiveCalls()
+        self._live = ConsoleSession()
         self._status.say("")
 
     def _show_state(self) -> None:
