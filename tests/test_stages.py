@@ -1,4 +1,4 @@
-"""The stages before the depth test, on both back ends, against the specification and against a plain program."""
+"""The stages before the depth test, on both backends, against the specification and against a plain program."""
 
 import json
 from dataclasses import replace
@@ -22,7 +22,7 @@ MARKS = {"fail": StencilOp.INCR, "depth_fail": StencilOp.DECR, "depth_pass": Ste
 @pytest.mark.parametrize(
     ("driver", "environment"), [("llvmpipe", {}), pytest.param("zink", ZINK, marks=pytest.mark.heavy)]
 )
-def test_both_agree_with_a_program_that_shares_no_code(driver, environment, tmp_path):
+def test_both_backends_agree_with_an_independent_program(driver, environment, tmp_path):
     done = run_python("-m", "support.witness_gl", 8, XDG_RUNTIME_DIR=tmp_path, **environment)
     assert done.returncode == 0, done.stderr
     answer = json.loads(done.stdout)
@@ -38,7 +38,9 @@ def test_the_stages_come_in_the_specifications_order(backend):
 
     steps = probe(0.5, Func.NEVER, 100), probe(0.5, Func.NEVER), probe(0.5, Func.ALWAYS), probe(-0.5, Func.ALWAYS)
     scene = small(Clear(0.5, stencil=10), *steps).with_framebuffer(stencil=True)
-    rows = [(it.reason, it.stencil_before, it.stencil_after, it.written) for it in backend.history(scene, *PIXEL)]
+    rows = [
+        (each.reason, each.stencil_before, each.stencil_after, each.written) for each in backend.history(scene, *PIXEL)
+    ]
     assert rows == [
         ("discard", 10, 10, False),
         ("stencil", 10, 11, False),
@@ -62,7 +64,7 @@ def test_each_sample_has_its_own_coverage_and_depth(backend, sample, x):
     assert [row.incoming for row in backend.history(scene, *PIXEL)] == pytest.approx([(3 + x) / 16] * (x > 0.5))
 
 
-def test_logarithmic_depth_takes_no_offset(backend):
+def test_polygon_offset_does_not_move_logarithmic_depth(backend):
     corners = np.array([[-1, -1, 0, 1], [3, -1, 0, 1], [-1, 3, 0, 1]]) * 15.0
     state = State(test=True, shader_depth=ShaderDepth.LOG, shader_far=255, offset=(1, 4000))
     (row,) = backend.history(small(Draw("far off", Mesh.of(corners), state), depth=DepthFormat.D32F), *PIXEL)
@@ -79,26 +81,30 @@ def test_a_texture_starts_at_its_bottom_left_and_is_bilinear(backend):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_history_and_a_tally_tell_what_the_frame_shows(backend, gpu, kind):
+def test_the_history_and_the_overdraw_counts_agree_with_the_frame(backend, gpu, kind):
     for seed in range(4):
         scene = gpu.holding(staged_scene(kind, seed, (24, 16)))
-        scene = replace(scene, steps=tuple(it for n, it in enumerate(scene.steps) if not (n and isinstance(it, Clear))))
-        frame, tally = backend.render(scene), backend.count_overdraw(scene)
+        scene = replace(
+            scene, steps=tuple(each for n, each in enumerate(scene.steps) if not (n and isinstance(each, Clear)))
+        )
+        frame, overdraw = backend.render(scene), backend.count_overdraw(scene)
         for x, y in np.random.default_rng(seed).integers(0, (24, 16), (6, 2)).tolist():
             rows = backend.history(scene, x, y)
             passed = [row for row in rows if row.reason is None]
             shown = [(row.step, row.primitive) for row in passed if scene.steps[row.step].state.color_mask]
             assert [(-1, -1), *shown][-1] == (frame.step[y, x], frame.primitive[y, x])
-            # Two sides of one outline may cross a pixel, and the GPU has no way to draw just one of them.
-            twice = sum(scene.steps[row.step].state.polygon_mode != "fill" for row in passed) * (backend is gpu)
-            assert len(passed) <= tally.passed[y, x] <= len(passed) + 2 * twice
+            # Two edges of one outline may cross a pixel. The GPU cannot draw them separately, so they share a row.
+            outline_fragments = sum(scene.steps[row.step].state.polygon_mode != "fill" for row in passed) * (
+                backend is gpu
+            )
+            assert len(passed) <= overdraw.passed[y, x] <= len(passed) + 2 * outline_fragments
             if rows:
                 assert rows[-1].after == frame.depth[y, x]
                 assert rows[-1].stencil_after == (None if frame.stencil is None else frame.stencil[y, x])
 
 
 @pytest.mark.parametrize(
-    ("kind", "fault"),
+    ("kind", "bug"),
     [
         ("stencil", lambda state: {"stencil_back": None}),
         ("cut-out", lambda state: {"alpha_cutoff": (state.alpha_cutoff or 0) + 0.1}),
@@ -109,11 +115,11 @@ def test_a_history_and_a_tally_tell_what_the_frame_shows(backend, gpu, kind):
         ("coverage", lambda state: {"alpha_to_coverage": False}),
     ],
 )
-def test_a_driver_that_gets_a_stage_wrong_is_unexplained(cpu, gpu, kind, fault):
+def test_a_driver_that_gets_a_stage_wrong_is_unexplained(cpu, gpu, kind, bug):
     caught = 0
     for seed in range(12):
         scene = gpu.holding(staged_scene(kind, seed))
-        steps = tuple(replace(step, state=replace(step.state, **fault(step.state))) for step in scene.steps)
+        steps = tuple(replace(step, state=replace(step.state, **bug(step.state))) for step in scene.steps)
         caught += (
             compare(scene, cpu.render(scene), cpu.render(replace(scene, steps=steps)), gpu.driver).counts["unexplained"]
             > 0

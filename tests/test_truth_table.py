@@ -1,4 +1,4 @@
-"""Every func, format and rule, on both back ends. Each expected value is worked out from the specification."""
+"""Every func, format and rule, on both backends. Each expected value is worked out from the specification."""
 
 import math
 from dataclasses import replace
@@ -48,8 +48,8 @@ def test_func_compares_incoming_with_stored(backend, func, depth):
             assert at_pixel(backend, scene) == (int(passes), after)
             row = Fragment(1, "rival", 0, incoming, stored, after, True, f"GL_{func.name}", result, passes)
             assert backend.history(scene, X, Y)[1:] == [row]
-            tally = backend.count_overdraw(scene, 1)
-            assert (tally.covered[Y, X], tally.passed[Y, X]) == (1, passes)
+            overdraw = backend.count_overdraw(scene, 1)
+            assert (overdraw.covered[Y, X], overdraw.passed[Y, X]) == (1, passes)
 
 
 @every_buffer
@@ -82,7 +82,7 @@ def test_initially_the_test_is_off_the_func_is_less_and_the_buffer_holds_one(bac
 
 
 @every_buffer
-def test_masks(backend, depth):
+def test_the_depth_and_colour_masks_block_only_their_own_writes(backend, depth):
     unwritten = small(flat(0), flat(-0.5, mask=False), depth=depth)
     assert at_pixel(backend, unwritten) == (1, code(0.5, depth))
     assert [(row.result, row.written) for row in backend.history(unwritten, X, Y)] == [("pass", True), ("pass", False)]
@@ -92,11 +92,15 @@ def test_masks(backend, depth):
 
 
 @every_buffer
-def test_clear(backend, depth):
-    for value, held in ((0.25, 0.25), (-3, 0), (7, 1)):
-        assert at_pixel(backend, small(flat(0), Clear(value), depth=depth)) == (0, code(held, depth))
-    for idle in (Clear(0.25, State(mask=False)), Clear(0.25, hidden=True), Clear(0.25, State(scissor=(0, 0, 2, 2)))):
-        assert at_pixel(backend, small(flat(0), idle, depth=depth)) == (0, code(0.5, depth))
+def test_a_clear_is_clamped_and_obeys_the_mask_and_the_scissor(backend, depth):
+    for value, stored in ((0.25, 0.25), (-3, 0), (7, 1)):
+        assert at_pixel(backend, small(flat(0), Clear(value), depth=depth)) == (0, code(stored, depth))
+    for ineffective in (
+        Clear(0.25, State(mask=False)),
+        Clear(0.25, hidden=True),
+        Clear(0.25, State(scissor=(0, 0, 2, 2))),
+    ):
+        assert at_pixel(backend, small(flat(0), ineffective, depth=depth)) == (0, code(0.5, depth))
     scene = small(flat(-0.75), Clear(0.25, State(scissor=(X, Y, 1, 1))), flat(0), depth=depth)
     assert (backend.render(scene).depth == code(0.25, depth)).sum() == 1
     assert backend.history(scene, X, Y)[1].stored == code(0.25, depth)
@@ -202,7 +206,7 @@ def test_depth_is_z_over_w_and_nothing_shows_behind_the_eye(backend):
 
 @pytest.mark.parametrize("matrices", Matrices, ids=str)
 @pytest.mark.parametrize(
-    ("lens", "clip", "window"),
+    ("projection", "clip", "window"),
     [
         ({"near": 1, "far": 5}, Clip.NEGATIVE_ONE_TO_ONE, 0.9375),  # far * (d - near) / (d * (far - near))
         ({"near": 1, "far": 5, "reversed": True}, Clip.ZERO_TO_ONE, 0.0625),
@@ -212,9 +216,11 @@ def test_depth_is_z_over_w_and_nothing_shows_behind_the_eye(backend):
         ({"near": 2, "far": 10, "height": 2, "reversed": True}, Clip.NEGATIVE_ONE_TO_ONE, 0.75),
     ],
 )
-def test_cameras_see_a_wall_at_distance_four(backend, lens, clip, window, matrices):
+def test_cameras_see_a_wall_at_distance_four(backend, projection, clip, window, matrices):
     wall = Draw("wall", shape("quad"), State(test=True), translate=(0, 0, -1), scale=(2, 2, 1))
-    scene = replace(small(wall, depth=D32F, clip=clip), camera=Camera((0, 0, 3), fov=90, matrices=matrices, **lens))
+    scene = replace(
+        small(wall, depth=D32F, clip=clip), camera=Camera((0, 0, 3), fov=90, matrices=matrices, **projection)
+    )
     assert at_pixel(backend, scene) == (0, window)
 
 
@@ -227,7 +233,7 @@ def test_separate_matrices_lose_what_a_combined_one_keeps(backend):
     assert at_pixel(backend, scene.with_camera(matrices=Matrices.SEPARATE)) == (0, 0.5)
 
 
-def test_a_steps_own_projection_stands_in_for_the_camera(backend):
+def test_a_steps_own_projection_replaces_the_camera(backend):
     scene = replace(small(replace(flat(0), projection=rows(translation((0, 0, -0.5)))), depth=D32F), camera=Camera())
     assert at_pixel(backend, scene) == (0, 0.25)
 
@@ -240,7 +246,7 @@ def test_hidden_and_empty_steps_keep_their_numbers(backend):
     assert at_pixel(backend, small(Draw("empty", Mesh.of([])))) == (-1, code(1, D24))
 
 
-def test_a_tally_counts_a_step_in_its_place(backend):
+def test_a_steps_overdraw_is_counted_after_the_steps_before_it(backend):
     scene = small(flat(-0.5), flat(0), Clear(), flat(0), flat(-0.75))
     assert [backend.count_overdraw(scene, step).passed[Y, X] for step in (0, 1, 2, 3, 4, None)] == [1, 0, 0, 1, 1, 3]
 

@@ -1,4 +1,4 @@
-"""The process's one GPU back end: the door from any thread to the thread that owns the context."""
+"""The process's single GPU backend. Any thread may call it, and the work runs on the thread that owns the context."""
 
 from __future__ import annotations
 
@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING
 from ...core.errors import MissingSystemError
 from ...core.results.frames import Driver, Fragment, Frame, OverdrawCounts
 from ...core.scene import Framebuffer, Scene
-from .context import GlThread, no_opengl
+from .context import GlThread, no_opengl_error
 
 if TYPE_CHECKING:
     from .renderer import Renderer
 
 
 class GpuBackend:
-    """A `Backend` whose every figure is read back from OpenGL. Calls from several threads take turns.
+    """A `Backend` whose results are all read back from OpenGL. Calls from several threads run one at a time.
 
-    A scene that this driver cannot draw raises a DepthscopeError, and the back end stays usable.
+    A scene that this driver cannot draw raises a DepthscopeError, and the backend stays usable.
     """
 
     def __init__(self) -> None:
         self._thread = GlThread()
         self._lock = threading.Lock()
-        self._held: dict[Framebuffer, Framebuffer] = {}
+        self._actual_framebuffers: dict[Framebuffer, Framebuffer] = {}
         self._start_up: Future[tuple[Renderer, Driver]] | None = None
 
     @property
@@ -36,38 +36,39 @@ class GpuBackend:
         return self._thread.call(self._renderer.render, scene)
 
     def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
-        """Count the fragments of one step, drawn in its place in the frame, or of all steps."""
+        """Count the fragments of all steps, or of one step as it is drawn after the steps before it."""
         return self._thread.call(self._renderer.count_overdraw, scene, step)
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
-        """Every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
+        """Return every fragment of a pixel, in order. A pixel outside the framebuffer raises InputError."""
         scene.framebuffer.check_pixel(x, y)
         return self._thread.call(self._renderer.history, scene, int(x), int(y))
 
     def holding(self, scene: Scene) -> Scene:
-        """The scene with the depth format and the samples that this driver really gives it.
+        """Return the scene with the depth format and sample positions that this driver really provides for it.
 
-        Frames and histories are of that scene, so it is the one to compare the CPU core on.
+        A driver may substitute another format. Its frames and histories are then those of the returned scene, so that
+        is the scene to give the CPU backend for a comparison.
         """
-        wanted = scene.framebuffer
-        # Asked of a single pixel, and only once.
-        small = replace(wanted, size=(1, 1), sample=0)
-        if small not in self._held:
-            self._held[small] = self._thread.call(self._renderer.holding, small)
-        held = replace(self._held[small], size=wanted.size, sample=wanted.sample)
-        same = (held.depth, held.positions) == (wanted.depth, wanted.positions)
-        return scene if same else replace(scene, framebuffer=held)
+        requested = scene.framebuffer
+        # The answer does not depend on the size, so ask once for a 1x1 framebuffer.
+        one_pixel = replace(requested, size=(1, 1), sample=0)
+        if one_pixel not in self._actual_framebuffers:
+            self._actual_framebuffers[one_pixel] = self._thread.call(self._renderer.actual_framebuffer, one_pixel)
+        actual = replace(self._actual_framebuffers[one_pixel], size=requested.size, sample=requested.sample)
+        same = (actual.depth, actual.positions) == (requested.depth, requested.positions)
+        return scene if same else replace(scene, framebuffer=actual)
 
     def depth_bits(self, scene: Scene) -> int:
-        """The size of the depth buffer that the driver really gives this scene."""
+        """Return the number of depth bits that the driver really provides for this scene."""
         return self._thread.call(self._renderer.depth_bits, scene)
 
     def reported_subpixel_bits(self) -> int:
-        """GL_SUBPIXEL_BITS. `driver` has the measured number where that is larger."""
+        """Return GL_SUBPIXEL_BITS. `driver.subpixel_bits` is the measured number if that is larger."""
         return self._thread.call(self._renderer.reported_subpixel_bits)
 
     def object_count(self) -> int:
-        """How many OpenGL objects are alive, by the driver's own word. For finding leaks."""
+        """Ask the driver how many OpenGL objects exist. Tests use this to find leaks."""
         return self._thread.call(self._renderer.object_count)
 
     @property
@@ -81,35 +82,45 @@ class GpuBackend:
 
     def _start(self) -> tuple[Renderer, Driver]:
         try:
-            # Imported here, so that loading PyOpenGL costs the caller's thread nothing.
-            from .driver import describe
+            # These are imported here so that PyOpenGL is loaded on the context's thread, not the caller's.
+            from .driver import describe_driver
             from .renderer import Renderer
 
             renderer = Renderer(self._thread.checkpoint)
-            return renderer, describe(renderer)
+            return renderer, describe_driver(renderer)
         except Exception as error:
-            raise no_opengl([f"there is a context, but it cannot draw ({str(error).strip()})"]) from error
+            raise no_opengl_error(
+                [f"a context was created, but drawing with it failed ({str(error).strip()})"]
+            ) from error
 
 
 def beside_a_recording(gpu: GpuBackend, scene: Scene) -> Scene:
-    """`holding`, for a scene that was measured elsewhere. Codes of two formats cannot stand side by side."""
-    held = gpu.holding(scene)
-    if held.framebuffer.depth is not scene.framebuffer.depth:
-        cause = f"this driver holds {scene.framebuffer.depth} as {held.framebuffer.depth}"
-        raise MissingSystemError(f"{cause}, so it cannot be set beside the recording. Set it beside the CPU.")
-    return held
+    """Return `gpu.holding(scene)`, for a comparison with a readback from another GPU.
+
+    Raise MissingSystemError if this driver substitutes the depth format, because codes of two formats do not compare.
+    """
+    actual = gpu.holding(scene)
+    if actual.framebuffer.depth is not scene.framebuffer.depth:
+        raise MissingSystemError(
+            f"this driver stores {scene.framebuffer.depth} as {actual.framebuffer.depth}, so its depths cannot be "
+            "compared with the recorded ones. Compare the recording with the CPU instead."
+        )
+    return actual
 
 
-def held_text(wanted: Framebuffer, held: Framebuffer) -> str:
-    """What `holding` changed, in plain words; empty if there is nothing to tell."""
-    said = []
-    if held.depth is not wanted.depth:
-        what = f"{wanted.depth} with a stencil" if wanted.stencil else wanted.depth
-        real = "32-bit floats" if held.depth.is_float else f"{held.depth.bits} bits"
-        said.append(f"This driver holds {what} as {real}, so both sides are drawn and compared in {held.depth}.")
-    if held.samples != wanted.samples:
-        said.append(f"This driver gives {held.samples} samples for {wanted.samples}, so both sides have those.")
-    return " ".join(said)
+def held_text(requested: Framebuffer, actual: Framebuffer) -> str:
+    """Describe how the driver's framebuffer differs from the requested one. Return "" if it does not."""
+    sentences = []
+    if actual.depth is not requested.depth:
+        name = f"{requested.depth} with a stencil" if requested.stencil else requested.depth
+        storage = "32-bit floats" if actual.depth.is_float else f"{actual.depth.bits} bits"
+        sentences.append(f"This driver stores {name} as {storage}, so the CPU and the GPU both use {actual.depth}.")
+    if actual.samples != requested.samples:
+        sentences.append(
+            f"This driver provides {actual.samples} samples when asked for {requested.samples}, "
+            f"so the CPU and the GPU both use {actual.samples}."
+        )
+    return " ".join(sentences)
 
 
 _lock = threading.Lock()
@@ -117,7 +128,10 @@ _backend: GpuBackend | None = None
 
 
 def start_gpu() -> GpuBackend:
-    """Do the little that needs Qt's GUI thread, without failing. A Qt application calls this there, first."""
+    """Create the backend without loading the driver. This never fails.
+
+    A Qt application calls this first on its GUI thread, because Qt can create the context's surface only there.
+    """
     global _backend
     with _lock:
         if _backend is None:
@@ -126,7 +140,7 @@ def start_gpu() -> GpuBackend:
 
 
 def open_gpu() -> GpuBackend:
-    """The process's back end, ready to draw. With no usable OpenGL, MissingSystemError says what to install."""
+    """Return the backend, ready to draw. Without a usable OpenGL, raise MissingSystemError with what to install."""
     backend = start_gpu()
     backend._started()
     return backend

@@ -1,4 +1,4 @@
-"""A thread that owns an OpenGL context, and runs there whatever any other thread hands it."""
+"""A thread that owns an OpenGL context, and runs jobs from other threads with that context current."""
 
 import atexit
 import queue
@@ -13,8 +13,8 @@ from ...core.errors import MissingSystemError
 from ...core.runtime.progress import Cancelled
 
 Result = TypeVar("Result")
-Maker = Callable[[], Callable[[], None]]
-"""Makes a context current on the calling thread, and returns what releases it."""
+ContextFactory = Callable[[], Callable[[], None]]
+"""Creates a context and makes it current on the calling thread. It returns a function that releases the context."""
 
 _HAS_EGL = sys.platform not in ("win32", "darwin")
 _REMEDIES = {
@@ -28,10 +28,10 @@ _LINUX_REMEDY = (
 
 
 class GlThread:
-    """An OpenGL 3.3 context, core unless `compatibility`. The driver is loaded when the first work comes.
+    """A thread with an OpenGL 3.3 context, in the core profile unless `compatibility` is true.
 
-    Made on the GUI thread of a Qt application with a display, it takes the context from Qt; otherwise from EGL.
-    It is closed when the process exits.
+    The driver is loaded when the first job arrives. The context comes from Qt if this object is created on the GUI
+    thread of a Qt application with a display, and from EGL otherwise. It is closed when the process exits.
     """
 
     def __init__(self, compatibility: bool = False) -> None:
@@ -39,17 +39,19 @@ class GlThread:
         self._closing = False
         self._lock = threading.Lock()
         self._thread = threading.Thread(
-            target=self._serve, args=(_makers(compatibility),), name="depthscope-opengl", daemon=True
+            target=self._run_jobs, args=(_context_factories(compatibility),), name="depthscope-opengl", daemon=True
         )
         self._thread.start()
-        atexit.register(self.close)  # registered after Qt's own handler, so it runs while Qt is still there
+        atexit.register(self.close)  # this is registered after Qt's handler, so it runs before Qt shuts down
 
     def submit(self, work: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        """Queue `work`. With no context, its future raises MissingSystemError."""
+        """Queue `work`. If no context can be created, the future raises MissingSystemError."""
         future: Future[Result] = Future()
         with self._lock:
             if self._closing or not self._thread.is_alive():
-                raise MissingSystemError("the OpenGL context is closed, or belongs to the process that forked this.")
+                raise MissingSystemError(
+                    "the OpenGL context is closed, or belongs to the parent of this forked process."
+                )
             self._jobs.put((future, partial(work, *arguments)))
         return future
 
@@ -58,25 +60,25 @@ class GlThread:
         return self.submit(work, *arguments).result()
 
     def checkpoint(self) -> None:
-        """Long work calls this now and then, so that it does not hold up the process's exit."""
+        """Raise Cancelled if the thread is closing. Long jobs call this often, so that they do not delay exit."""
         if self._closing:
             raise Cancelled
 
     def close(self) -> None:
-        """Wait for the job in hand, since a process that exits under a busy driver crashes, and drop the rest."""
+        """Cancel the queued jobs, and wait for the running one: exiting while the driver is busy crashes."""
         with self._lock:
             self._closing = True
             self._jobs.put(None)
         self._thread.join()
         atexit.unregister(self.close)
 
-    def _serve(self, makers: list[Maker]) -> None:
+    def _run_jobs(self, factories: list[ContextFactory]) -> None:
         release = None
         while job := self._jobs.get():
             future, work = job
             try:
                 self.checkpoint()
-                release = release or _first_context(makers)
+                release = release or _create_context(factories)
                 future.set_result(work())
             except BaseException as error:
                 future.set_exception(error)
@@ -85,29 +87,29 @@ class GlThread:
             release()
 
 
-def _makers(compatibility: bool) -> list[Maker]:
-    """The ways to a context, best first. What must happen on Qt's GUI thread happens here."""
-    makers: list[Maker] = []
+def _context_factories(compatibility: bool) -> list[ContextFactory]:
+    """Return the ways to create a context, best first. The part that needs Qt's GUI thread is done here."""
+    factories: list[ContextFactory] = []
     if "PySide6.QtGui" in sys.modules or not _HAS_EGL:
         from . import qt
 
         if not _HAS_EGL and threading.current_thread() is threading.main_thread():
             qt.start_application()
         if surface := qt.offscreen_surface(compatibility):
-            makers.append(partial(qt.make_current, surface))
+            factories.append(partial(qt.make_current, surface))
     if _HAS_EGL:
-        makers.append(partial(_from_egl, compatibility))
-    return makers
+        factories.append(partial(_from_egl, compatibility))
+    return factories
 
 
-def _first_context(makers: list[Maker]) -> Callable[[], None]:
+def _create_context(factories: list[ContextFactory]) -> Callable[[], None]:
     reasons = []
-    for maker in makers:
+    for factory in factories:
         try:
-            return maker()
-        except Exception as error:  # a missing library shows as almost any error, depending on who looked for it
+            return factory()
+        except Exception as error:  # a missing library can raise almost any type of exception
             reasons.append(str(error) if isinstance(error, RuntimeError) else "its libraries could not be loaded")
-    raise no_opengl(reasons)
+    raise no_opengl_error(reasons)
 
 
 def _from_egl(compatibility: bool) -> Callable[[], None]:
@@ -116,7 +118,7 @@ def _from_egl(compatibility: bool) -> Callable[[], None]:
     return egl.make_current(compatibility)
 
 
-def no_opengl(reasons: list[str]) -> MissingSystemError:
-    why = "; ".join(reasons) or "it must first be opened from the main thread, on Qt's native platform"
+def no_opengl_error(reasons: list[str]) -> MissingSystemError:
+    cause = "; ".join(reasons) or "it must first be opened from the main thread, on Qt's native platform"
     remedy = _REMEDIES.get(sys.platform, _LINUX_REMEDY)
-    return MissingSystemError(f"OpenGL 3.3 is not available: {why}. {remedy} The CPU side works without it.")
+    return MissingSystemError(f"OpenGL 3.3 is not available: {cause}. {remedy} The CPU backend works without OpenGL.")

@@ -1,4 +1,4 @@
-"""An OpenGL context with no window, from EGL. It needs no display, and fails by return value, never by abort."""
+"""Creates a windowless OpenGL context with EGL. EGL needs no display, and reports failure instead of aborting."""
 
 import ctypes
 import os
@@ -8,11 +8,13 @@ from typing import Any
 from OpenGL import EGL, error
 from OpenGL.EGL.EXT.device_enumeration import eglQueryDevicesEXT
 
+# The EGL_PLATFORM_* enums.
 _X11, _WAYLAND, _SURFACELESS, _DEVICE = 0x31D5, 0x31D8, 0x31DD, 0x313F
+_MAX_DEVICES = 16
 
 
 def make_current(compatibility: bool) -> Callable[[], None]:
-    """Give this thread a context, and return what releases it. Raises RuntimeError with the reason."""
+    """Give this thread a context, and return a function that releases it. On failure, raise RuntimeError."""
     reason = "EGL found no driver"
     for platform, native in _platforms():
         try:
@@ -28,14 +30,14 @@ def make_current(compatibility: bool) -> Callable[[], None]:
 
 
 def _platforms() -> Iterator[tuple[int, Any]]:
-    """The display's own driver comes first, since it is the one that the user's programs get."""
+    """Yield (platform, native display) pairs to try. The desktop's comes first, because the user's programs use it."""
     if os.environ.get("WAYLAND_DISPLAY"):
         yield _WAYLAND, None
     if os.environ.get("DISPLAY"):
         yield _X11, None
     yield _SURFACELESS, None
-    # A vendor's driver on a server may offer nothing but its devices.
-    devices, count = (ctypes.c_void_p * 16)(), ctypes.c_int()
+    # On a server, a vendor's driver may support only the device platform.
+    devices, count = (ctypes.c_void_p * _MAX_DEVICES)(), ctypes.c_int()
     try:
         eglQueryDevicesEXT(len(devices), ctypes.cast(devices, ctypes.POINTER(EGL.EGLDeviceEXT)), ctypes.pointer(count))
     except error.Error:

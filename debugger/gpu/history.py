@@ -1,4 +1,8 @@
-"""A pixel's history: occlusion queries under a 1×1 scissor find its primitives, and each is drawn and read back."""
+"""Measures a pixel's history on the GPU.
+
+Occlusion queries under a 1×1 scissor box find the primitives that cover the pixel. Each of those is then drawn alone,
+and the pixel is read back after it.
+"""
 
 import ctypes
 from collections.abc import Iterator
@@ -15,115 +19,128 @@ from ...core.results.frames import Fragment
 from ...core.scene import Scene
 from ...core.scene.formats import Code, DepthFormat
 from ...core.scene.state import Func, Rect, State
-from .pipeline import intersection
-from .player import FRESH, UNDISCARDED, UNTESTED, Change, Player
-from .target import Layer
+from .scene_drawer import INITIAL_CLEAR, NO_DISCARD, NO_TESTS, SceneDrawer, StateOverride
+from .state_cache import intersection
+from .target import Attachment
 
 Span = tuple[int, int]
+"""A start position and a stop position in the frame's sequence of primitives."""
 
-_QUERIES = 128
-"""How many queries are in flight at once, and so how many spans the whole frame is first cut into."""
-_BRANCHES = 16
-"""How many parts a span that covers the pixel is cut into next."""
+_QUERY_COUNT = 128
+"""The number of queries in flight at once. The whole frame is first split into this many spans."""
+_SPLIT_FACTOR = 16
+"""A span that covers the pixel is split into this many parts in the next round."""
 
 
-def measure_history(player: Player, scene: Scene, x: int, y: int) -> list[Fragment]:
-    """The framebuffer serves as the scratch buffer first, since a fragment's depth depends on its size and format."""
-    buffered, word = scene.framebuffer.depth is not DepthFormat.NONE, np.empty((1, 1), np.int32)
+def measure_history(drawer: SceneDrawer, scene: Scene, x: int, y: int) -> list[Fragment]:
+    """Return the pixel's fragments in order.
 
-    def code() -> Code | None:
-        return player.read.depth(word, (x, y)).item() if buffered else None
+    Incoming depths are measured in the scene's own framebuffer, because they depend on its size and format.
+    """
+    has_depth, pixel = scene.framebuffer.depth is not DepthFormat.NONE, np.empty((1, 1), np.int32)
 
-    def stencil() -> int | None:
-        return player.read.stencil(word, (x, y)).item() if scene.framebuffer.stencil else None
+    def read_depth() -> Code | None:
+        return drawer.reader.depth(pixel, (x, y)).item() if has_depth else None
 
-    def passes(position: int, change: Change) -> bool:
+    def read_stencil() -> int | None:
+        return drawer.reader.stencil(pixel, (x, y)).item() if scene.framebuffer.stencil else None
+
+    def passes(position: int, override: StateOverride) -> bool:
+        """Draw one primitive, and return whether it raised the pixel's fragment count."""
         nonlocal count
-        player.draw(position, position + 1, change)
-        before, count = count, player.read.layer(Layer.COUNT, word, (x, y)).item()
+        drawer.draw(position, position + 1, override)
+        before, count = count, drawer.reader.attachment(Attachment.COUNT, pixel, (x, y)).item()
         return count > before
 
     # Find the primitives that cover the pixel.
-    player.start(Layer.COUNT)
-    count, bare = 0.0, {**UNTESTED, **UNDISCARDED}
+    drawer.begin_pass(Attachment.COUNT)
+    count, coverage_only = 0.0, {**NO_TESTS, **NO_DISCARD}
     if scene.framebuffer.samples == 1:
-        positions = _covering(player, _confined((x, y, 1, 1), color_mask=False, **bare))
+        positions = _find_covering_positions(drawer, _scissored_to((x, y, 1, 1), color_mask=False, **coverage_only))
     else:
-        # llvmpipe's scissor is half a pixel out with several samples, so the pixel itself has the last word.
-        near = _covering(player, _confined(around := (x - 1, y - 1, 3, 3), color_mask=False, **bare))
-        positions = [position for position in near if passes(position, _confined(around, color_mask=True, **bare))]
+        # With multisampling, llvmpipe's scissor box is off by half a pixel. Search 3x3 pixels, then check this one.
+        box = (x - 1, y - 1, 3, 3)
+        nearby = _find_covering_positions(drawer, _scissored_to(box, color_mask=False, **coverage_only))
+        counted = _scissored_to(box, color_mask=True, **coverage_only)
+        positions = [position for position in nearby if passes(position, counted)]
 
-    # From here on whole rows are drawn, and outside any query. A driver may step depth along a row, or take another
-    # path under a query (softpipe does both in d16), and the history must show the codes that the frame got.
-    band = (0, y - 1, scene.framebuffer.size[0], 3)
+    # From here on, whole rows are drawn, and no query is active. A driver may accumulate depth along a row, or take
+    # another code path during a query (softpipe does both in d16), and the history must match the frame's depths.
+    rows = (0, y - 1, scene.framebuffer.size[0], 3)
 
-    # Let each primitive write its depth, which gives its incoming code.
-    always = _confined(band, test=True, func=Func.ALWAYS, mask=True, color_mask=False, stencil=None, **UNDISCARDED)
-    incoming = []
+    # Force each primitive to write its depth, which reveals its incoming depth.
+    always = _scissored_to(rows, test=True, func=Func.ALWAYS, mask=True, color_mask=False, stencil=None, **NO_DISCARD)
+    incoming_depths = []
     for position in positions:
-        player.draw(position, position + 1, always)
-        incoming.append(code())
+        drawer.draw(position, position + 1, always)
+        incoming_depths.append(read_depth())
 
-    # Play them with their own state, and count those that pass. A small clear may round otherwise, so none is cut.
-    player.pipeline.clear(FRESH)
-    real, untested = _confined(band, color_mask=True), _confined(band, color_mask=True, **UNTESTED)
-    after, stencil_after, clears, rows = code(), stencil(), player.plan.clears[::-1], []
-    for position, arriving in zip(positions, incoming, strict=True):
+    # Replay the primitives with their own state. Clears are not scissored, because a small clear may round differently.
+    drawer.state_cache.clear(INITIAL_CLEAR)
+    own_state, untested = _scissored_to(rows, color_mask=True), _scissored_to(rows, color_mask=True, **NO_TESTS)
+    after, stencil_after = read_depth(), read_stencil()
+    pending_clears, fragments = drawer.plan.clears[::-1], []
+    for position, incoming in zip(positions, incoming_depths, strict=True):
         stored, stencil_before = after, stencil_after
-        while clears and clears[-1][0] <= position:
-            player.pipeline.clear(clears.pop()[1])
-            stored, stencil_before = code(), stencil()
-        number, primitive = player.plan.owner(position)
+        while pending_clears and pending_clears[-1][0] <= position:
+            drawer.state_cache.clear(pending_clears.pop()[1])
+            stored, stencil_before = read_depth(), read_stencil()
+        number, primitive = drawer.plan.primitive_at(position)
         name, state = scene.steps[number].name, scene.steps[number].state
 
-        # Drawn with the later stages off and nothing written, it shows which stage it does not get past.
+        # To find which stage rejects the fragment, draw it with the later stages off and with no writes.
         reason: Any = "depth"
         if state.reads_alpha and not passes(position, untested):
             reason = "discard"
-        elif state.stencil and not passes(position, lambda own: _stencil_only(real(own))):
+        elif state.stencil and not passes(position, lambda own: _only_stencil_test(own_state(own))):
             reason = "stencil"
-        passed, after, stencil_after = passes(position, real), code(), stencil()
-        # A write of the code that was already there leaves no trace, so it is inferred from the state.
-        written = after != stored or (passed and buffered and state.test and state.mask)
-        test = arriving, stored, after, state.test, state.func.gl_name, "pass" if passed else "fail", written
-        rows.append(Fragment(number, name, primitive, *test, None if passed else reason, stencil_before, stencil_after))
-    return rows
+        passed, after, stencil_after = passes(position, own_state), read_depth(), read_stencil()
+        # Writing the value that was already stored leaves no trace, so that case is inferred from the state.
+        written = after != stored or (passed and has_depth and state.test and state.mask)
+        depth_test = incoming, stored, after, state.test, state.func.gl_name, "pass" if passed else "fail", written
+        fragments.append(
+            Fragment(number, name, primitive, *depth_test, None if passed else reason, stencil_before, stencil_after)
+        )
+    return fragments
 
 
-def _stencil_only(state: State) -> State:
+def _only_stencil_test(state: State) -> State:
     front, back = (face and replace(face, write=0) for face in (state.stencil, state.stencil_back))
     return replace(state, test=False, stencil=front, stencil_back=back)
 
 
-def _confined(rect: Rect, **changes: Any) -> Change:
+def _scissored_to(rect: Rect, **changes: Any) -> StateOverride:
+    """Return an override that narrows the scissor box to `rect`, and applies `changes` to the state."""
     return cache(lambda state: replace(state, scissor=intersection(state.scissor or rect, rect), **changes))
 
 
-def _covering(player: Player, untested: Change) -> list[int]:
-    """Cut the frame into spans, and go on cutting those that give a fragment. Only the first round draws it all."""
-    spans, found = _cut((0, player.plan.size), _QUERIES), []
+def _find_covering_positions(drawer: SceneDrawer, untested: StateOverride) -> list[int]:
+    """Split the frame into spans, and keep splitting those that produce a fragment, down to single primitives."""
+    spans, found = _split((0, drawer.plan.primitive_count), _QUERY_COUNT), []
     with _queries() as queries:
         while spans:
-            hits = list(compress(spans, _samples(player, queries, spans, untested)))
+            hits = list(compress(spans, _count_samples_passed(drawer, queries, spans, untested)))
             found += [start for start, stop in hits if stop - start == 1]
-            spans = [part for span in hits if span[1] - span[0] > 1 for part in _cut(span, _BRANCHES)]
+            spans = [part for span in hits if span[1] - span[0] > 1 for part in _split(span, _SPLIT_FACTOR)]
     return sorted(found)
 
 
-def _cut(span: Span, parts: int) -> list[Span]:
+def _split(span: Span, parts: int) -> list[Span]:
     start, stop = span
     return list(pairwise(sorted({start + (stop - start) * part // parts for part in range(parts + 1)})))
 
 
-def _samples(player: Player, queries: list[int], spans: list[Span], change: Change) -> list[int]:
-    """Draw each span, and count the fragments of it that pass."""
+def _count_samples_passed(
+    drawer: SceneDrawer, queries: list[int], spans: list[Span], override: StateOverride
+) -> list[int]:
+    """Draw each span inside an occlusion query, and return the queries' results."""
     counts, count = [], ctypes.c_uint()
     for first in range(0, len(spans), len(queries)):
         batch = list(zip(queries, spans[first : first + len(queries)], strict=False))
         for query, span in batch:
             GL.glBeginQuery(GL.GL_SAMPLES_PASSED, query)
             try:
-                player.draw(*span, change)
+                drawer.draw(*span, override)
             finally:
                 GL.glEndQuery(GL.GL_SAMPLES_PASSED)
         for query, _ in batch:
@@ -134,7 +151,7 @@ def _samples(player: Player, queries: list[int], spans: list[Span], change: Chan
 
 @contextmanager
 def _queries() -> Iterator[list[int]]:
-    names = GL.glGenQueries(_QUERIES)
+    names = GL.glGenQueries(_QUERY_COUNT)
     try:
         yield names.tolist()
     finally:

@@ -1,7 +1,7 @@
-"""A scene's steps as the fewest draw calls.
+"""Merges a scene's steps into as few OpenGL draw calls as possible.
 
-The primitives that a frame draws are numbered in one sequence, so that any stretch of the frame is a pair of
-*positions*, whether it is a whole step, many steps or one triangle.
+All the primitives of a frame are numbered in one sequence, and a primitive's number is its *position*. Any part of the
+frame is then a pair of positions, whether it is one triangle, one step or many steps.
 """
 
 from bisect import bisect_right
@@ -10,75 +10,75 @@ from dataclasses import dataclass
 
 from ...core.scene import Clear, Draw, Load, Step
 from ...core.scene.state import State
-from .geometry import Geometry, Piece
+from .geometry import MeshCache, MeshRange
 
 
 @dataclass(slots=True)
-class Run:
-    """One draw call: neighbouring steps of equal state and mode, which are neighbours in a buffer too."""
+class DrawRun:
+    """One OpenGL draw call: consecutive steps with the same state and mode, whose meshes are adjacent in a buffer."""
 
     start: int
     stop: int
+    """The run covers the positions from `start` up to this one."""
     state: State
     corners: int
     first_step: int
-    """The step that the buffer's slot 0 stands for."""
-    piece: Piece
-    """Where the run begins."""
+    """Adding a mesh's slot in the buffer to this gives the number of its step."""
+    mesh_range: MeshRange
+    """The range of the run's first mesh."""
     draw: Draw | None
-    """Its one step, if that has alpha, clip planes or point sizes of its own to send."""
+    """The run's only step, if that step needs its own alpha, clip planes or point sizes. Otherwise None."""
 
 
-class Plan:
-    def __init__(self, steps: tuple[Step, ...], geometry: Geometry) -> None:
+class DrawPlan:
+    def __init__(self, steps: tuple[Step, ...], mesh_cache: MeshCache) -> None:
         self.steps = steps
-        self.runs: list[Run] = []
+        self.runs: list[DrawRun] = []
         self.clears: list[tuple[int, Clear]] = []
-        """Each with the position of the primitive that it precedes."""
+        """Each clear, with the position of the primitive that follows it."""
         self.loads: list[Load] = []
-        """Those with an image, which come before all else."""
-        self.starts: list[int] = []
+        """The loads that have an image. They precede all other steps."""
+        self.step_starts: list[int] = []
         """Each step's first position."""
 
-        # Hidden steps are placed too, so that showing one uploads nothing.
-        placed = iter(geometry.place([step.mesh for step in steps if isinstance(step, Draw)]))
-        size, largest, run, follows = 0, 1, None, None
+        # Hidden steps are uploaded too, so that showing one later needs no upload.
+        mesh_ranges = iter(mesh_cache.locate([step.mesh for step in steps if isinstance(step, Draw)]))
+        primitive_count, max_step_primitives, run, next_location = 0, 1, None, None
         for number, step in enumerate(steps):
-            self.starts.append(size)
+            self.step_starts.append(primitive_count)
             if isinstance(step, Load) and step.image:
                 self.loads += [] if step.hidden else [step]
                 continue
             if isinstance(step, Clear):
-                self.clears += [] if step.hidden else [(size, step)]
+                self.clears += [] if step.hidden else [(primitive_count, step)]
                 continue
-            pieces, state, (primitives, corners) = next(placed), step.state, step.mesh.indices.shape
+            ranges, state, (primitives, corners) = next(mesh_ranges), step.state, step.mesh.indices.shape
             if step.hidden or not primitives:
                 continue
-            if primitives > largest:
-                largest = primitives
-            for piece in pieces:
-                buffer, slot, vertex, _, count = piece
-                here = buffer, number - slot, corners, vertex
-                own = step if state.reads_alpha or state.clip_planes or step.mesh.sizes is not None else None
-                shares_call = run and here == follows and not (run.draw or own)
+            if primitives > max_step_primitives:
+                max_step_primitives = primitives
+            for mesh_range in ranges:
+                buffer, slot, vertex, _, count = mesh_range
+                location = buffer, number - slot, corners, vertex
+                own_draw = step if state.reads_alpha or state.clip_planes or step.mesh.sizes is not None else None
+                shares_call = run and location == next_location and not (run.draw or own_draw)
                 if not (run and shares_call and (state is run.state or state == run.state)):
-                    run = Run(size, size, state, corners, number - slot, piece, own)
+                    run = DrawRun(primitive_count, primitive_count, state, corners, number - slot, mesh_range, own_draw)
                     self.runs.append(run)
-                run.stop = size = size + count
-                follows = buffer, number - slot, corners, vertex + count * corners
-        self.size, self.largest = size, largest
-        """The primitives in all, and the most in one step."""
+                run.stop = primitive_count = primitive_count + count
+                next_location = buffer, number - slot, corners, vertex + count * corners
+        self.primitive_count, self.max_step_primitives = primitive_count, max_step_primitives
         self._run_starts = [run.start for run in self.runs]
 
-    def between(self, start: int, stop: int) -> Iterator[tuple[Run, int, int]]:
-        """The runs that hold those positions, each with its share of them."""
+    def runs_between(self, start: int, stop: int) -> Iterator[tuple[DrawRun, int, int]]:
+        """Yield each run that overlaps these positions, with the start and stop of the overlap."""
         index = bisect_right(self._run_starts, start) - 1
         while start < stop:
             run = self.runs[index]
             yield run, start, min(stop, run.stop)
             start, index = run.stop, index + 1
 
-    def owner(self, position: int) -> tuple[int, int]:
-        """The step and the primitive at a position."""
-        step = bisect_right(self.starts, position) - 1
-        return step, position - self.starts[step]
+    def primitive_at(self, position: int) -> tuple[int, int]:
+        """Return the step at a position, and the primitive's index within that step."""
+        step = bisect_right(self.step_starts, position) - 1
+        return step, position - self.step_starts[step]

@@ -1,4 +1,4 @@
-"""An OpenGL context with no window, from Qt: the surface is made on the GUI thread, the context on its owner's."""
+"""Creates a windowless OpenGL context with Qt: the surface on the GUI thread, and the context on its own thread."""
 
 import sys
 from collections.abc import Callable
@@ -10,26 +10,26 @@ _WITHOUT_OPENGL = ("offscreen", "minimal", "vnc", "linuxfb")
 
 
 def offscreen_surface(compatibility: bool) -> QOffscreenSurface | None:
-    """None unless this is the GUI thread of an application whose platform can have OpenGL."""
+    """Create a surface. Return None if this is not the GUI thread, or if Qt's platform has no OpenGL."""
     application = QGuiApplication.instance()
     if not isinstance(application, QGuiApplication) or QThread.currentThread() != application.thread():
         return None
     if application.platformName() in _WITHOUT_OPENGL:
         return None
     profiles = QSurfaceFormat.OpenGLContextProfile
-    wanted = QSurfaceFormat()
-    wanted.setRenderableType(QSurfaceFormat.RenderableType.OpenGL)
-    wanted.setVersion(3, 3)
-    wanted.setProfile(profiles.CompatibilityProfile if compatibility else profiles.CoreProfile)
-    wanted.setOption(QSurfaceFormat.FormatOption.DeprecatedFunctions)  # wide lines are among them
+    requested = QSurfaceFormat()
+    requested.setRenderableType(QSurfaceFormat.RenderableType.OpenGL)
+    requested.setVersion(3, 3)
+    requested.setProfile(profiles.CompatibilityProfile if compatibility else profiles.CoreProfile)
+    requested.setOption(QSurfaceFormat.FormatOption.DeprecatedFunctions)  # wide lines are deprecated
     surface = QOffscreenSurface(parent=application, screen=None)
-    surface.setFormat(wanted)
+    surface.setFormat(requested)
     surface.create()
     return surface
 
 
 def start_application() -> None:
-    """Start Qt for a command on a system with no EGL. It is a QApplication so that reports can draw with it."""
+    """Start Qt for a command on a system without EGL. It is a QApplication, because reports need one to draw."""
     from PySide6.QtWidgets import QApplication
 
     if QApplication.instance() is None:
@@ -37,23 +37,23 @@ def start_application() -> None:
 
 
 def make_current(surface: QOffscreenSurface) -> Callable[[], None]:
-    """Give this thread a context, and return what releases it. Raises RuntimeError with the reason."""
+    """Give this thread a context, and return a function that releases it. On failure, raise RuntimeError."""
     import shiboken6
 
     context = QOpenGLContext()
     context.setFormat(surface.requestedFormat())
 
     def release() -> None:
-        if QGuiApplication.instance() is not None:  # else the platform that owned the context is gone
+        if QGuiApplication.instance() is not None:  # otherwise Qt has already shut down its platform
             context.doneCurrent()
             shiboken6.delete(context)
 
     if not (surface.isValid() and context.create() and context.makeCurrent(surface)):
         release()
         raise RuntimeError("Qt could not make a context")
-    got = context.format()
-    if context.isOpenGLES() or (got.majorVersion(), got.minorVersion()) < (3, 3):
+    actual = context.format()
+    if context.isOpenGLES() or (actual.majorVersion(), actual.minorVersion()) < (3, 3):
         kind = "OpenGL ES" if context.isOpenGLES() else "OpenGL"
         release()
-        raise RuntimeError(f"the driver offers only {kind} {got.majorVersion()}.{got.minorVersion()}")
+        raise RuntimeError(f"the driver offers only {kind} {actual.majorVersion()}.{actual.minorVersion()}")
     return release

@@ -1,4 +1,4 @@
-"""The back end's answers, each played on the driver and read back. Runs on the thread that owns the context."""
+"""Answers the backend's requests by drawing and reading back. It runs on the thread that owns the context."""
 
 import numpy as np
 from OpenGL import GL
@@ -8,67 +8,69 @@ from ...core.runtime.memory import frame_buffers
 from ...core.runtime.pool import parallel
 from ...core.scene import Framebuffer, Scene
 from .history import measure_history
-from .player import UNDISCARDED, UNTESTED, Player, changing
-from .target import Layer
+from .scene_drawer import NO_DISCARD, NO_TESTS, SceneDrawer, overriding
+from .target import Attachment
 
-_ROWS = 128
-"""Ids are unpacked this many rows at a time, which stay in the cache from one operation to the next."""
+_PROBED_NAMES = 64
+"""How many unused object names `object_count` asks for. It takes several to get past the gaps of deleted objects."""
+_UNPACK_ROWS = 128
+"""Ids are unpacked this many rows at a time, so that the rows stay in the CPU's cache between operations."""
 
 
-class Renderer(Player):
+class Renderer(SceneDrawer):
     def render(self, scene: Scene) -> Frame:
-        with self.playing(scene):
-            # One layer is much faster than two, and its ids can hold the step in all but the largest scenes.
+        with self.using_scene(scene):
+            # One attachment is much faster than two. Only in the largest scenes does the step not fit into the id.
             bits = self.primitive_bits
-            self.start(*([Layer.ID] if bits else [Layer.ID, Layer.STEP]))
-            self.play(0, self.plan.size + 1)
+            self.begin_pass(*([Attachment.ID] if bits else [Attachment.ID, Attachment.STEP]))
+            self.replay(0, self.plan.primitive_count + 1)  # + 1 includes the clears after the last primitive
             codes, step, ids = frame_buffers(*scene.framebuffer.size[::-1])
-            stencil = self.read.stencil(codes) if scene.framebuffer.stencil else None
-            depth = self.read.depth(codes)
-            self.read.layer(Layer.ID, ids)
+            stencil = self.reader.stencil(codes) if scene.framebuffer.stencil else None
+            depth = self.reader.depth(codes)
+            self.reader.attachment(Attachment.ID, ids)
             if not bits:
-                return Frame(depth, self.read.layer(Layer.STEP, step), ids, stencil)
+                return Frame(depth, self.reader.attachment(Attachment.STEP, step), ids, stencil)
 
             def unpack(rows: slice) -> None:
                 np.right_shift(ids[rows], bits, out=step[rows])
                 ids[rows] <<= 32 - bits
-                ids[rows] >>= 32 - bits  # brings the sign back with it, so that -1 stays -1
+                ids[rows] >>= 32 - bits  # an arithmetic shift, so that -1 stays -1
 
-            parallel(unpack, (slice(start, start + _ROWS) for start in range(0, len(ids), _ROWS)))
+            parallel(unpack, (slice(start, start + _UNPACK_ROWS) for start in range(0, len(ids), _UNPACK_ROWS)))
             return Frame(depth, step, ids, stencil)
 
     def count_overdraw(self, scene: Scene, step: int | None) -> OverdrawCounts:
-        with self.playing(scene):
-            start, stop = 0, self.plan.size
+        with self.using_scene(scene):
+            start, stop = 0, self.plan.primitive_count
             if step is not None:
-                edges = [*self.plan.starts, self.plan.size]
-                start, stop = edges[step : step + 2] if 0 <= step < len(scene.steps) else (0, 0)
+                boundaries = [*self.plan.step_starts, self.plan.primitive_count]
+                start, stop = boundaries[step : step + 2] if 0 <= step < len(scene.steps) else (0, 0)
             counts = np.empty(scene.framebuffer.size[::-1], np.int32)
-            self.start(Layer.COUNT)
-            self.draw(start, stop, changing(color_mask=True, **UNTESTED, **UNDISCARDED))
-            covered = self.read.layer(Layer.COUNT, counts).astype(np.int32)
-            self.start(Layer.COUNT)
-            self.play(0, start, changing(color_mask=False))
-            self.play(start, stop, changing(color_mask=True))
-            return OverdrawCounts(covered, self.read.layer(Layer.COUNT, counts).astype(np.int32))
+            self.begin_pass(Attachment.COUNT)
+            self.draw(start, stop, overriding(color_mask=True, **NO_TESTS, **NO_DISCARD))
+            covered = self.reader.attachment(Attachment.COUNT, counts).astype(np.int32)
+            self.begin_pass(Attachment.COUNT)
+            self.replay(0, start, overriding(color_mask=False))
+            self.replay(start, stop, overriding(color_mask=True))
+            return OverdrawCounts(covered, self.reader.attachment(Attachment.COUNT, counts).astype(np.int32))
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
-        with self.playing(scene):
+        with self.using_scene(scene):
             return measure_history(self, scene, x, y)
 
     def depth_bits(self, scene: Scene) -> int:
-        with self.playing(scene):
+        with self.using_scene(scene):
             return self.target.depth_bits
 
-    def holding(self, framebuffer: Framebuffer) -> Framebuffer:
-        with self.playing(Scene(framebuffer=framebuffer)):
-            return self.target.holding(framebuffer)
+    def actual_framebuffer(self, framebuffer: Framebuffer) -> Framebuffer:
+        with self.using_scene(Scene(framebuffer=framebuffer)):
+            return self.target.actual_framebuffer(framebuffer)
 
     def reported_subpixel_bits(self) -> int:
         return int(GL.glGetIntegerv(GL.GL_SUBPIXEL_BITS))
 
     def object_count(self) -> int:
-        """Drivers number objects upwards from 1, so a fresh name of each kind bounds the names to ask about."""
+        """Drivers number objects upwards from 1, so a newly generated name bounds the names that can be in use."""
         kinds = [
             (GL.glGenBuffers, GL.glIsBuffer, GL.glDeleteBuffers),
             (GL.glGenVertexArrays, GL.glIsVertexArray, GL.glDeleteVertexArrays),
@@ -79,7 +81,7 @@ class Renderer(Player):
         ]
         count = 0
         for generate, exists, delete in kinds:
-            fresh = generate(64)  # several, to get past the gaps that deleted objects leave
+            fresh = generate(_PROBED_NAMES)
             delete(len(fresh), fresh)
             count += sum(bool(exists(name)) for name in range(1, int(max(fresh))))
-        return count + sum(bool(GL.glIsProgram(name) or GL.glIsShader(name)) for name in range(1, 64))
+        return count + sum(bool(GL.glIsProgram(name) or GL.glIsShader(name)) for name in range(1, _PROBED_NAMES))

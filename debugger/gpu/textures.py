@@ -1,4 +1,4 @@
-"""The alpha of a scene's images, and its footprints, in the driver's memory."""
+"""Keeps a scene's coverage masks, and the alpha channels of its textures, in the driver's memory."""
 
 from collections.abc import Collection
 
@@ -7,26 +7,26 @@ from OpenGL import GL
 from ...core.errors import MissingSystemError
 from ...core.scene.texture import Image, Texture, Wrap
 
-UNIT = 1
+ALPHA_TEXTURE_UNIT = 1
 _WRAPS = {Wrap.REPEAT: GL.GL_REPEAT, Wrap.CLAMP: GL.GL_CLAMP_TO_EDGE, Wrap.MIRROR: GL.GL_MIRRORED_REPEAT}
 
 
-class Textures:
+class TextureCache:
     def __init__(self) -> None:
         self._names: dict[Image, int] = {}
-        self._limit = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))
+        self._max_size = int(GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE))
 
     def keep_only(self, images: Collection[Image]) -> None:
         for image in [image for image in self._names if image not in images]:
             GL.glDeleteTextures(1, [self._names.pop(image)])
 
     def bind(self, texture: Texture | None) -> bool:
-        """False if it has no alpha to read."""
+        """Bind the texture to ALPHA_TEXTURE_UNIT, and upload it if necessary. Return False if it has no alpha."""
         if texture is None or (alpha := texture.depths if texture.measured else texture.alpha) is None:
             return False
-        if max(alpha.shape) > self._limit:
-            raise MissingSystemError(f"this OpenGL driver's textures have {self._limit:,} texels a side at most.")
-        GL.glActiveTexture(GL.GL_TEXTURE0 + UNIT)
+        if max(alpha.shape) > self._max_size:
+            raise MissingSystemError(f"this OpenGL driver limits a texture's width and height to {self._max_size:,}.")
+        GL.glActiveTexture(GL.GL_TEXTURE0 + ALPHA_TEXTURE_UNIT)
         try:
             known = self._names.get(texture.image)
             GL.glBindTexture(GL.GL_TEXTURE_2D, name := known or int(GL.glGenTextures(1)))

@@ -37,7 +37,7 @@ color = "#0000ff"
 
 
 def card(name, columns, z, state=TESTED, **more):
-    """It covers those columns, from the first up to the second, of a frame that is 8 wide."""
+    """Return a card that covers the columns from `columns[0]` up to `columns[1]`, in a frame 8 pixels wide."""
     left, right = columns
     place = {"scale": ((right - left) / 4, 2, 1), "translate": ((left + right) / 8 - 1, 0, z)}
     return Draw(name, shape("quad"), state, **place, **more)

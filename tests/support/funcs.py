@@ -1,4 +1,4 @@
-"""The eight funcs, as the specification words them."""
+"""The eight depth functions, as the specification defines them."""
 
 import operator
 

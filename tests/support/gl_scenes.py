@@ -1,4 +1,4 @@
-"""Scenes whose answers can be worked out by hand, random scenes, and Python run under another OpenGL set-up."""
+"""Tiny scenes with known results, random scenes, and a way to run Python with another OpenGL set-up."""
 
 import os
 import subprocess
@@ -25,7 +25,7 @@ _SHAPES = {
 
 
 def flat(z, mode=Mode.TRIANGLES, name="flat", **state):
-    """One counter-clockwise primitive at that clip z, with the test on unless `state` says otherwise."""
+    """Return one counter-clockwise primitive at clip-space `z`. The depth test is on unless `state` turns it off."""
     return Draw(name, Mesh.of([[x, y, z] for x, y in _SHAPES[mode]], mode=mode), State(**{"test": True, **state}))
 
 
@@ -34,7 +34,7 @@ def small(*steps, depth=DepthFormat.D24, clip=Clip.NEGATIVE_ONE_TO_ONE):
 
 
 def random_scene(seed, depth):
-    """Clipped triangles, lines and points under a camera, with every state key at random."""
+    """Return clipped triangles, lines and points under a camera, with random depth and rasterizer state."""
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -67,7 +67,7 @@ def random_scene(seed, depth):
 
 
 def run_python(*words, **environment):
-    """Run Python with those variables changed (None removes one), and with `support` importable."""
+    """Run Python with `support` importable and these environment variables changed. None removes a variable."""
     changed = {**os.environ, "PYTHONPATH": str(Path(__file__).parents[1]), **environment}
     kept = {name: str(value) for name, value in changed.items() if value is not None}
     return subprocess.run([sys.executable, *map(str, words)], env=kept, capture_output=True, text=True, timeout=200)

@@ -19,10 +19,10 @@ def on_legacy_context(work, size=(64, 64), depth=DepthFormat.D24):
 def _run(work, size, depth):
     from OpenGL import GL
 
-    depths = {"d16": GL.GL_DEPTH_COMPONENT16, "d24": GL.GL_DEPTH24_STENCIL8, "d32f": GL.GL_DEPTH_COMPONENT32F}
+    depth_storage = {"d16": GL.GL_DEPTH_COMPONENT16, "d24": GL.GL_DEPTH24_STENCIL8, "d32f": GL.GL_DEPTH_COMPONENT32F}
     GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, GL.glGenFramebuffers(1))
-    beside = GL.GL_DEPTH_STENCIL_ATTACHMENT if depth is DepthFormat.D24 else GL.GL_DEPTH_ATTACHMENT
-    for point, storage in ((GL.GL_COLOR_ATTACHMENT0, GL.GL_RGBA8), (beside, depths.get(depth.value))):
+    depth_attachment = GL.GL_DEPTH_STENCIL_ATTACHMENT if depth is DepthFormat.D24 else GL.GL_DEPTH_ATTACHMENT
+    for point, storage in ((GL.GL_COLOR_ATTACHMENT0, GL.GL_RGBA8), (depth_attachment, depth_storage.get(depth.value))):
         if storage:
             renderbuffer = GL.glGenRenderbuffers(1)
             GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, renderbuffer)

@@ -1,4 +1,4 @@
-"""Seeded scenes for each stage of a fragment's way that goes beyond the depth test."""
+"""Seeded scenes for each pipeline stage other than the depth test: stencil, alpha, multisampling and so on."""
 
 from dataclasses import replace
 
@@ -38,7 +38,7 @@ def staged_scene(kind, seed, size=(96, 72), masked_clears=True):
     scene = scene.with_framebuffer(stencil=has("stencil"), samples=4 if has("samples", "coverage") else 1)
     steps = []
     for step in scene.steps:
-        # With several samples llvmpipe draws half a pixel outside a scissor box: a fault, with a test of its own.
+        # With multisampling, llvmpipe draws half a pixel outside a scissor box. A separate test covers that bug.
         keys = {"scissor": None} if scene.framebuffer.samples > 1 else {}
         if scene.framebuffer.stencil and random.random() < 0.85:
             keys |= {"stencil": face(), "stencil_back": pick(None, face())}
@@ -68,7 +68,7 @@ def staged_scene(kind, seed, size=(96, 72), masked_clears=True):
                 keys |= {"line_width": pick(1.0, 2.0, 3.0, 6.4), "point_size": pick(1.0, 2.0, 4.5, 9.0)}
             if has("outline"):
                 keys["polygon_mode"] = pick(*PolygonMode, PolygonMode.LINE)
-                # Mesa takes every outline for a front face, and clamps its corners, not its pixels.
+                # Mesa treats every outline as a front face, and clamps the depth of its vertices, not its fragments.
                 keys |= {"stencil_back": None, "clamp": False}
             if has("planes"):
                 keys["clip_planes"] = tuple(map(tuple, random.normal(0, 1, (pick(1, 2, 3), 4)).tolist()))

@@ -1,8 +1,10 @@
-"""A plain OpenGL program that draws a scene, as a witness for both back ends. It shares no code with either.
+"""An independent OpenGL program that draws a scene, to check both backends against. It shares no drawing code.
 
-It takes other roads wherever there is one: the compatibility profile, glBegin, the fixed alpha test and clip planes, w
-from gl_FragCoord, and the stencil read as a texture. It runs by itself, so that any driver can be chosen:
-`python -m support.witness_gl SEEDS` prints, for each kind of scene, what `compare` makes of it.
+Wherever it can, it uses a different technique from the GPU backend: the compatibility profile, glBegin, the
+fixed-function alpha test and clip planes, w from gl_FragCoord, and the stencil read as a texture.
+
+It runs as a separate process, so that any driver can be chosen. `python -m support.witness_gl SEEDS` prints, for each
+kind of scene, the seeds for which `compare` finds unexplained pixels.
 """
 
 import ctypes
@@ -37,7 +39,7 @@ void main() {
     %s
 }"""
 LOG = "gl_FragDepth = log(1.0 + 1.0 / gl_FragCoord.w) / log(1.0 + far) + bias;"
-PASS = "#version 150 compatibility\nvoid main() { gl_Position = gl_Vertex; }"
+PASS_THROUGH = "#version 150 compatibility\nvoid main() { gl_Position = gl_Vertex; }"
 FETCH = """#version 150 compatibility
 uniform %ssampler2DMS source;
 uniform int index;
@@ -62,7 +64,7 @@ class Witness:
 
         self.GL = GL
         self._plain, self._log = (program(VERTEX, FRAGMENT % line) for line in ("", LOG))
-        self._floats, self._integers = (program(PASS, FETCH % prefix) for prefix in ("", "u"))
+        self._floats, self._integers = (program(PASS_THROUGH, FETCH % prefix) for prefix in ("", "u"))
 
     def _render(self, scene):
         GL, buffer = self.GL, scene.framebuffer
@@ -88,7 +90,7 @@ class Witness:
             GL.glReadPixels(0, 0, *buffer.size, layout, kind, ctypes.c_void_p(pixels.ctypes.data))
             return pixels
 
-        def fetched(texture, part):
+        def read_sample(texture, part):
             GL.glBindTexture(GL.GL_TEXTURE_2D_MULTISAMPLE, texture)
             GL.glTexParameteri(GL.GL_TEXTURE_2D_MULTISAMPLE, GL.GL_DEPTH_STENCIL_TEXTURE_MODE, part)
             GL.glUseProgram(program := self._integers if part == GL.GL_STENCIL_INDEX else self._floats)
@@ -99,9 +101,9 @@ class Witness:
         if buffer.samples > 1:
             GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, framebuffers[1])
             GL.glViewport(0, 0, *buffer.size)
-            owners, depths = (fetched(texture, GL.GL_DEPTH_COMPONENT) for texture in (color, depth))
+            owners, depths = (read_sample(texture, GL.GL_DEPTH_COMPONENT) for texture in (color, depth))
             codes = buffer.depth.to_codes(depths[..., 0])
-            stencil = fetched(depth, GL.GL_STENCIL_INDEX)[..., 0].astype(np.uint8) if buffer.stencil else None
+            stencil = read_sample(depth, GL.GL_STENCIL_INDEX)[..., 0].astype(np.uint8) if buffer.stencil else None
         else:
             owners = read(GL.GL_RGBA, GL.GL_FLOAT, np.float32, 4)
             if buffer.depth.is_float:
@@ -138,7 +140,7 @@ class Witness:
             GL.GL_POLYGON_OFFSET_FILL: True,
             GL.GL_POLYGON_OFFSET_LINE: True,
             GL.GL_POLYGON_OFFSET_POINT: True,
-            GL.GL_POINT_SPRITE: True,  # square with samples too, as in the core profile
+            GL.GL_POINT_SPRITE: True,  # keeps multisampled points square, as in the core profile
         }
         for switch, on in switches.items():
             (GL.glEnable if on else GL.glDisable)(switch)
@@ -175,14 +177,14 @@ class Witness:
         GL, mesh, texture = self.GL, step.mesh, step.texture
         GL.glUseProgram(program := self._log if step.state.shader_depth else self._plain)
 
-        def where(name):
+        def location(name):
             return GL.glGetUniformLocation(program, name)
 
         matrices = [step.model, *scene.shader_matrices[number], np.eye(4), np.eye(4)]
         for name, matrix in zip(("model", "first", "second", "third"), matrices, strict=False):
-            GL.glUniformMatrix4fv(where(name), 1, True, np.float32(matrix))
-        GL.glUniform1f(where("far"), scene.camera.far if scene.camera and math.isfinite(scene.camera.far) else 1e9)
-        GL.glUniform1f(where("bias"), step.state.shader_bias)
+            GL.glUniformMatrix4fv(location(name), 1, True, np.float32(matrix))
+        GL.glUniform1f(location("far"), scene.camera.far if scene.camera and math.isfinite(scene.camera.far) else 1e9)
+        GL.glUniform1f(location("bias"), step.state.shader_bias)
 
         pixels = texture.image.pixels if texture else np.full((1, 1, 4), 255, np.uint8)
         GL.glBindTexture(GL.GL_TEXTURE_2D, 0)
@@ -199,7 +201,7 @@ class Witness:
 
         opacity = step.color[3] / 255 if step.color else 1
         for primitive, corners in enumerate(mesh.indices):
-            GL.glUniform2f(where("owner"), number, primitive)
+            GL.glUniform2f(location("owner"), number, primitive)
             GL.glBegin((GL.GL_POINTS, GL.GL_LINES, GL.GL_TRIANGLES)[len(corners) - 1])
             for corner, vertex in enumerate(corners):
                 u, v = (0, 0) if mesh.uv is None else mesh.uv[primitive, corner]

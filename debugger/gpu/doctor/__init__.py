@@ -1,4 +1,8 @@
-"""Tries each depth rule of the OpenGL specification on the driver in use."""
+"""Tests the driver against each depth rule of the OpenGL specification.
+
+`rules` lists the rules with their test cases (`cases`), and `expected` computes what the specification allows for a
+case. `checkup` draws the cases and compares, and `wording` puts the result into words.
+"""
 
 from .checkup import Checkup, Outcome, Verdict, examine, save_deviations
 

@@ -1,7 +1,7 @@
-"""A checkup in words, for the terminal and the window alike."""
+"""Describes a checkup in words, for both the terminal and the window."""
 
 from ....core.scene.formats import DepthFormat
-from .checkup import Checkup, Format, Outcome, Verdict
+from .checkup import Checkup, MeasuredFormat, Outcome, Verdict
 
 _ROUNDINGS = {
     "nearest": "rounds to the nearest code",
@@ -11,11 +11,12 @@ _ROUNDINGS = {
     "none": "stores floats",
 }
 VERDICT_WORDS = {Verdict.PASS: "pass", Verdict.DEVIATION: "DEVIATION", Verdict.UNSUPPORTED: "not tried"}
-_NEEDS = {"glClipControl": "clip control", "sample": "multisampling"}
+_MISSING_FEATURES = {"glClipControl": "clip control", "sample": "multisampling"}
+"""The feature that an unsupported rule needs, by a word in its message. Any other needs wide lines or points."""
 
 
 def facts(checkup: Checkup) -> list[tuple[str, str]]:
-    """Labels and values that describe the driver."""
+    """Return (label, value) pairs that describe the driver."""
     driver, reported = checkup.driver, checkup.reported_subpixel_bits
     finer = f" (measured; the driver reports {reported})" if reported < driver.subpixel_bits else ""
     return [
@@ -43,13 +44,16 @@ def summary(checkup: Checkup) -> str:
         if count
         else f"The driver passes all {tried} checks."
     )
-    reasons = [it.message for it in checkup.outcomes if it.verdict is Verdict.UNSUPPORTED]
-    needs = {next((name for word, name in _NEEDS.items() if word in it), "wide strokes") for it in reasons}
+    reasons = [each.message for each in checkup.outcomes if each.verdict is Verdict.UNSUPPORTED]
+    needs = {
+        next((name for word, name in _MISSING_FEATURES.items() if word in each), "wide lines and points")
+        for each in reasons
+    }
     return f"{text} {untried} more need {' or '.join(sorted(needs))}." if untried else text
 
 
 def report(checkup: Checkup) -> str:
-    """The whole checkup as plain text."""
+    """Return the whole checkup as plain text."""
     table = by_rule(checkup)
     width = max(map(len, table)) + 2
 
@@ -67,8 +71,8 @@ def report(checkup: Checkup) -> str:
     return "\n".join([*lines, "", summary(checkup)])
 
 
-def _format_text(measured: Format) -> str:
+def _format_text(measured: MeasuredFormat) -> str:
     step = "float32 increment" if measured.held.is_float else "code"
     unit = f"{measured.offset_unit:g} {step}{'' if measured.offset_unit == 1 else 's'}"
-    other = f"held as {measured.held}, and tried as that: " * (measured.held is not measured.depth)
-    return f"{other}{measured.bits} bits; {_ROUNDINGS[measured.rounding]}; one offset unit is {unit}"
+    substitute = "" if measured.held is measured.depth else f"stored and tested as {measured.held}: "
+    return f"{substitute}{measured.bits} bits; {_ROUNDINGS[measured.rounding]}; one offset unit is {unit}"

@@ -57,26 +57,26 @@ for scene in (outcome.scene for outcome in examine(gpu).deviations):
     assert done.returncode == 0 and min(map(int, done.stdout.split())) > 0, done.stderr
 
 
-def test_with_no_opengl_it_exits_with_3(tmp_path):
+def test_without_opengl_the_doctor_exits_with_3(tmp_path):
     done = run_python(*DOCTOR, "--json", __EGL_VENDOR_LIBRARY_DIRS=tmp_path)
     assert (done.returncode, done.stdout) == (3, "")
     assert "apt install" in done.stderr and "Traceback" not in done.stderr
 
 
-def test_the_cpu_core_keeps_every_rule(cpu):
-    assert [each for each in checkup.try_rules(cpu, Driver("CPU")) if each.verdict is not Verdict.PASS] == []
-    assert checkup.rounding(cpu, DepthFormat.D16) == checkup.rounding(cpu, DepthFormat.D24) == "nearest"
+def test_the_cpu_backend_follows_every_rule(cpu):
+    assert [each for each in checkup.check_rules(cpu, Driver("CPU")) if each.verdict is not Verdict.PASS] == []
+    assert checkup.measure_rounding(cpu, DepthFormat.D16) == checkup.measure_rounding(cpu, DepthFormat.D24) == "nearest"
 
 
-def test_the_specification_settles_nearly_every_pixel_of_every_trial():
+def test_the_specification_determines_nearly_every_pixel_of_every_case():
     for rule in rules():
         for depth in rule.formats:
-            for trial in rule.trials:
-                assert expected(trial, depth, OffsetUnits()).settled.mean() >= 0.85, rule.name
+            for case in rule.cases:
+                assert expected(case, depth, OffsetUnits()).is_determined.mean() >= 0.85, rule.name
 
 
 @pytest.mark.parametrize(
-    ("name", "fault"),
+    ("name", "bug"),
     [
         ("GL_LEQUAL", lambda state: {"func": Func.LESS} if state.func is Func.LEQUAL else {}),
         ("test disabled: all pass, none write", lambda state: {"test": True, "func": Func.ALWAYS}),
@@ -104,19 +104,19 @@ def test_the_specification_settles_nearly_every_pixel_of_every_trial():
         ("depth clamp + offset", lambda state: {"offset": (0, 0)} if state.clamp else {}),
     ],
 )
-def test_a_driver_that_breaks_a_rule_is_caught(gpu, monkeypatch, name, fault):
+def test_a_driver_that_breaks_a_rule_is_caught(gpu, monkeypatch, name, bug):
     def render(scene):
-        steps = tuple(replace(step, state=replace(step.state, **fault(step.state))) for step in scene.steps)
+        steps = tuple(replace(step, state=replace(step.state, **bug(step.state))) for step in scene.steps)
         return gpu.render(replace(scene, steps=steps))
 
     monkeypatch.setattr(checkup, "rules", lambda: [rule for rule in rules() if rule.name == name])
-    outcomes = checkup.try_rules(SimpleNamespace(render=render), gpu.driver)
+    outcomes = checkup.check_rules(SimpleNamespace(render=render), gpu.driver)
     assert [outcome.verdict for outcome in outcomes] == [Verdict.DEVIATION] * (2 if "stencil" in name else 3)
 
 
-def test_a_file_in_the_folders_place_is_told(tmp_path):
-    scene = rules()[0].trials[0].scene(DepthFormat.D16)
+def test_saving_to_a_path_that_is_a_file_is_refused(tmp_path):
+    scene = rules()[0].cases[0].scene(DepthFormat.D16)
     deviation = Outcome("rule", DepthFormat.D16, Verdict.DEVIATION, scene=scene)
     (tmp_path / "taken").write_text("mine")
-    with pytest.raises(InputError, match="taken: this folder cannot be made"):
+    with pytest.raises(InputError, match="taken: this folder cannot be created"):
         save_deviations(Checkup(Driver(""), 8, (), (deviation,)), tmp_path / "taken")

@@ -1,4 +1,4 @@
-"""Batching, residency, limits and threads."""
+"""The GPU backend's batching, mesh cache, limits and thread safety."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -20,8 +20,8 @@ from depthscope.debugger.gpu import open_gpu
 ON = State(test=True)
 
 
-def dots(side, mode):
-    """A primitive for each pixel, in reading order from the bottom."""
+def one_primitive_per_pixel(side, mode):
+    """Return a mesh with one primitive on each pixel, row by row from the bottom."""
     y, x = np.mgrid[:side, :side].reshape(2, -1, 1)
     corners = {
         Mode.TRIANGLES: [[0.25, 0.25], [1, 0.25], [0.25, 1]],
@@ -34,7 +34,7 @@ def dots(side, mode):
 
 @pytest.fixture
 def calls(gpu, monkeypatch):
-    """`calls("glDrawArrays")` is a list that grows with each real call."""
+    """`calls("glDrawArrays")` returns a list that collects the arguments of each later call of that function."""
     from OpenGL import GL
 
     def watch(name):
@@ -47,12 +47,12 @@ def calls(gpu, monkeypatch):
 
 @pytest.mark.parametrize("mode", Mode, ids=str)
 @pytest.mark.parametrize("side", [64, 128], ids=["the largest batched", "alone"])
-@pytest.mark.parametrize("squeezed", [False, True], ids=["", "split buffers and two layers"])
-def test_every_primitive_knows_its_number(gpu, monkeypatch, mode, side, squeezed):
-    if squeezed:
-        monkeypatch.setattr("depthscope.debugger.gpu.geometry.BUFFER_PRIMITIVES", 3000)
-        monkeypatch.setattr("depthscope.debugger.gpu.player.ID_BITS", 8)
-    mesh = dots(side, mode)
+@pytest.mark.parametrize("tight_limits", [False, True], ids=["", "split buffers and two attachments"])
+def test_every_primitive_is_read_back_with_its_own_number(gpu, monkeypatch, mode, side, tight_limits):
+    if tight_limits:
+        monkeypatch.setattr("depthscope.debugger.gpu.geometry.MAX_BUFFER_PRIMITIVES", 3000)
+        monkeypatch.setattr("depthscope.debugger.gpu.scene_drawer.ID_BITS", 8)
+    mesh = one_primitive_per_pixel(side, mode)
     steps = flat(0.5, scissor=(0, 0, 1, 1)), Draw("behind", mesh, ON), Draw("in front", mesh, ON, (0, 0, -0.5))
     scene = Scene(steps, Framebuffer((side, side)))
     frame, inner = gpu.render(scene), np.s_[:, :-1]  # the last line of a row is clipped
@@ -84,8 +84,12 @@ def test_a_batched_step_and_a_large_one_give_the_same_depths(gpu):
     assert set(np.unique(frame.step)) == {-1, 1}
 
 
-def test_edits_upload_nothing_and_still_draw_afresh(gpu, calls):
-    steps = flat(0), flat(-0.5), Draw("large", dots(128, Mode.POINTS), replace(ON, color_mask=False, mask=False))
+def test_edits_are_redrawn_without_uploading_meshes(gpu, calls):
+    steps = (
+        flat(0),
+        flat(-0.5),
+        Draw("large", one_primitive_per_pixel(128, Mode.POINTS), replace(ON, color_mask=False, mask=False)),
+    )
     scene = small(*steps)
     gpu.render(scene)
     gpu.render(small(flat(0.25)))
@@ -109,11 +113,11 @@ def test_edits_upload_nothing_and_still_draw_afresh(gpu, calls):
     assert uploads == []
 
 
-def test_objects_do_not_pile_up_while_old_scenes_are_kept(gpu):
+def test_gl_objects_do_not_leak_while_old_scenes_are_kept(gpu):
     kept = []
 
     def reload():
-        kept.append(small(flat(0), Draw("large", dots(128, Mode.POINTS), ON)))
+        kept.append(small(flat(0), Draw("large", one_primitive_per_pixel(128, Mode.POINTS), ON)))
         gpu.render(kept[-1])
         gpu.count_overdraw(kept[-1])
         gpu.history(kept[-1], *PIXEL)
@@ -126,7 +130,7 @@ def test_objects_do_not_pile_up_while_old_scenes_are_kept(gpu):
     assert gpu.object_count() < counts[-1]
 
 
-def test_a_new_mesh_at_a_dead_ones_address_is_drawn_as_itself(gpu):
+def test_a_mesh_that_reuses_a_freed_meshs_id_is_uploaded(gpu):
     for number in range(40):
         assert gpu.render(small(flat(number / 64), depth=DepthFormat.D32F)).depth[0, 0] == 0.5 + number / 128
 
@@ -140,16 +144,16 @@ def test_vertices_that_are_not_finite_harm_no_other_step(gpu, mode):
 
 
 def test_what_the_driver_cannot_draw_is_refused_and_the_next_scene_works(gpu, monkeypatch):
-    with pytest.raises(InputError, match=r"viewport: .* no 1000000x8 viewport\. Use"):
+    with pytest.raises(InputError, match=r"viewport: .* cannot set a 1000000x8 viewport\. Use"):
         gpu.history(small(flat(0, viewport=(0, 0, 10**6, 8))), *PIXEL)
-    monkeypatch.setattr(gpu._renderer.target, "_limit", 4096)
+    monkeypatch.setattr(gpu._renderer.target, "_max_size", 4096)
     with pytest.raises(InputError, match=r"size: 5000x8 is too large .* at most 4,096 pixels"):
         gpu.render(small(flat(0)).with_framebuffer(size=(5000, 8)))
     assert len(gpu.history(small(flat(0)), *PIXEL)) == 1
 
 
 @pytest.mark.parametrize("call", ["glRenderbufferStorage", "glBufferData"])
-def test_running_out_of_memory_is_told_and_survived(gpu, monkeypatch, call):
+def test_running_out_of_memory_is_reported_and_the_backend_recovers(gpu, monkeypatch, call):
     from OpenGL import GL, error
 
     def fail(*_):
@@ -163,7 +167,7 @@ def test_running_out_of_memory_is_told_and_survived(gpu, monkeypatch, call):
     assert (gpu.render(scene).step == 0).all()
 
 
-def test_threads_share_the_one_back_end(gpu):
+def test_threads_share_one_backend(gpu):
     scenes = [random_scene(seed, DepthFormat.D24) for seed in range(4)]
     alone = [gpu.render(scene).depth for scene in scenes]
     with ThreadPoolExecutor(4) as pool:
@@ -174,15 +178,15 @@ def test_threads_share_the_one_back_end(gpu):
 
 @pytest.mark.parametrize("bits", [4, 6, 8])
 def test_subpixel_precision_is_measured(gpu, bits):
-    """The real driver, handed vertices already snapped to fewer bits."""
-    from depthscope.debugger.gpu.driver import _subpixel_bits
+    """A less precise driver is simulated by snapping the vertices before the real driver gets them."""
+    from depthscope.debugger.gpu.driver import _measure_subpixel_bits
 
     def render(scene):
         grid = np.array([*scene.framebuffer.size, 2]) / 2 * 2**bits
         return gpu.render(scene.with_step(0, mesh=Mesh.of(np.round(scene.steps[0].mesh.positions * grid) / grid)))
 
-    assert _subpixel_bits(SimpleNamespace(render=render)) == bits
+    assert _measure_subpixel_bits(SimpleNamespace(render=render)) == bits
 
 
-def test_a_compatibility_context_is_one_under_qt_too(qapp):
+def test_qt_also_provides_a_compatibility_context(qapp):
     assert b"Compatibility" in on_legacy_context(lambda gl: gl.glGetString(gl.GL_VERSION))

@@ -13,16 +13,16 @@ from depthscope.core.scene.state import Func, State
 
 @pytest.mark.parametrize("depth", DepthFormat, ids=str)
 @pytest.mark.parametrize("seed", range(4))
-def test_a_history_replays_to_the_frame_and_the_tally(gpu, seed, depth):
+def test_a_history_agrees_with_the_frame_and_the_overdraw_counts(gpu, seed, depth):
     scene = random_scene(seed, depth)
-    frame, tally, seen = gpu.render(scene), gpu.count_overdraw(scene), 0
+    frame, overdraw, seen = gpu.render(scene), gpu.count_overdraw(scene), 0
     clears = [number for number, step in enumerate(scene.steps) if isinstance(step, Clear)]
-    by_depth = np.argsort(-tally.covered, axis=None, kind="stable")
+    by_depth = np.argsort(-overdraw.covered, axis=None, kind="stable")
     for y, x in (divmod(int(pixel), 32) for pixel in by_depth[::64]):
         rows = gpu.history(scene, x, y)
         seen += len(rows)
         passed = [row for row in rows if row.result == "pass"]
-        assert (len(rows), len(passed)) == (tally.covered[y, x], tally.passed[y, x])
+        assert (len(rows), len(passed)) == (overdraw.covered[y, x], overdraw.passed[y, x])
         shown = [(row.step, row.primitive) for row in passed if scene.steps[row.step].state.color_mask]
         assert (frame.step[y, x], frame.primitive[y, x]) == [(-1, -1), *shown][-1]
         assert all(row.after == (row.incoming if row.written else row.stored) for row in rows)
@@ -42,12 +42,12 @@ def test_there_is_no_cap_on_fragments(gpu):
     rows = gpu.history(scene, *PIXEL)
     wanted = [(number, (z[number] + 1) / 2, number % 3 == 0) for number in range(count) if number % 3 < 2]
     assert [(row.primitive, row.incoming, row.written) for row in rows] == wanted
-    tally = gpu.count_overdraw(scene)
-    assert (tally.covered == 600).all() and (tally.passed == 300).all()
+    overdraw = gpu.count_overdraw(scene)
+    assert (overdraw.covered == 600).all() and (overdraw.passed == 300).all()
 
 
 @pytest.mark.parametrize("depth", BUFFERS, ids=str)
-def test_rows_equal_the_cpus_where_arithmetic_is_exact(gpu, depth):
+def test_a_history_equals_the_cpus_where_arithmetic_is_exact(gpu, depth):
     random = np.random.default_rng(5)
     steps = [
         Clear(0.375)

@@ -1,4 +1,4 @@
-"""Other drivers, displays and ways to exit, each in a process of its own."""
+"""The backend with other drivers, displays and ways of exiting. Each runs in a separate process."""
 
 import pytest
 from support.gl_scenes import run_python
@@ -37,7 +37,7 @@ for _ in range(2):
     ],
     ids=["no display", "softpipe", "display", "stale display", "offscreen Qt", "Qt"],
 )
-def test_it_draws_and_exits_cleanly(prelude, environment, renderer, source):
+def test_the_backend_draws_and_exits_cleanly(prelude, environment, renderer, source):
     done = run_python("-c", prelude + DRAW, LIBGL_ALWAYS_SOFTWARE=1, **environment)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     assert done.stdout.startswith(DRAWN + renderer) and done.stdout.endswith(f" {source}\n")
@@ -57,7 +57,7 @@ assert [(row.incoming, row.after) for x in range(32) for row in gpu.history(scen
     assert done.returncode == 0, done.stderr
 
 
-def test_a_worker_opens_it_while_the_gui_thread_waits():
+def test_a_worker_opens_the_backend_while_the_gui_thread_waits():
     script = f"""{APPLICATION}
 import threading
 from depthscope.debugger.gpu import start_gpu
@@ -93,7 +93,7 @@ print(wording.report(examine(gpu)))
     done = run_python("-c", script, MESA_GL_VERSION_OVERRIDE="4.1FC", MESA_EXTENSION_OVERRIDE="-GL_ARB_clip_control")
     assert done.stdout.startswith(DRAWN), done.stderr
     assert "has no glClipControl" in done.stdout and "Clip control    no" in done.stdout
-    assert done.stdout.endswith("passes all 144 checks. 30 more need clip control or wide strokes.\n")
+    assert done.stdout.endswith("passes all 144 checks. 30 more need clip control or wide lines and points.\n")
 
 
 def test_the_process_exits_in_the_middle_of_long_work():

@@ -1,4 +1,4 @@
-"""A driver that holds another depth format than it was asked for, simulated by swapping the storage."""
+"""A driver that provides a different depth format than requested. The tests simulate it by swapping the storage."""
 
 import json
 
@@ -14,7 +14,7 @@ from depthscope.debugger.cli import main
 from depthscope.debugger.gpu import open_gpu
 open_gpu()
 from depthscope.debugger.gpu import target
-target._DEPTHS[DepthFormat(sys.argv[1])] = target._DEPTHS[DepthFormat(sys.argv[2])]
+target._DEPTH_STORAGE[DepthFormat(sys.argv[1])] = target._DEPTH_STORAGE[DepthFormat(sys.argv[2])]
 sys.exit(main(sys.argv[3:]))
 """
 SIXTEEN = FOLDER / "examples" / "sixteen-bits.toml"
@@ -31,8 +31,8 @@ def test_the_real_format_is_named_and_the_driver_is_not_blamed(asked, held):
     assert (checkup["formats"][asked]["held"], checkup["deviations"]) == (held, [])
     counts = json.loads(run("compare", SIXTEEN, "--depth", asked, "--json"))
     assert (counts["depth"], counts["unexplained"]) == (held, 0)
-    told = run("inspect", SIXTEEN, 320, 240, "--depth", asked)
-    assert asked in told and held in told
+    text = run("inspect", SIXTEEN, 320, 240, "--depth", asked)
+    assert asked in text and held in text
     rows = json.loads(run("inspect", SIXTEEN, 320, 240, "--depth", asked, "--json"))["gpu"]
     assert rows and all((row["incoming"] < row["stored"]) == (row["result"] == "pass") for row in rows)
     assert all(isinstance(row["incoming"], float) if held == "d32f" else row["incoming"] > 65535 for row in rows)
