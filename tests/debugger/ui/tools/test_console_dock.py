@@ -58,7 +58,7 @@ def test_the_chosen_step_is_changed_and_shown(console):
     assert workspace.scene == before.with_step_state(3, mask=False)
     console.copy.click()
     copied = QApplication.clipboard().text()
-    assert copied.startswith('// Step 3: "poster"') and "glDepthMask(GL_FALSE);" in copied
+    assert copied.startswith('// Draw call 3: "poster"') and "glDepthMask(GL_FALSE);" in copied
 
     keys(console, "<b>glFoo</b>", Key.Key_Return)
     assert "> <b>glFoo</b>\nNot applied: " in console.log.toPlainText()
@@ -72,7 +72,7 @@ def test_a_program_is_pasted_into_an_empty_scene(console):
     console.entry.paste()
     keys(console, Key.Key_Return)
     assert [step.name for step in workspace.scene.steps][1:] == ["ball in front (line 21)", "ring behind (line 26)"]
-    assert workspace.scene.camera.near == 0 and "Added 3 steps." in console.log.toPlainText()
+    assert workspace.scene.camera.near == 0 and "Added 3 draw calls." in console.log.toPlainText()
 
 
 def test_a_click_on_its_tab_gives_it_the_keyboard(window):  # noqa: F811
