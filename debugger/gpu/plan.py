@@ -47,10 +47,12 @@ class DrawPlan:
         for number, step in enumerate(steps):
             self.step_starts.append(primitive_count)
             if isinstance(step, Load) and step.image:
-                self.loads += [] if step.hidden else [step]
+                if not step.hidden:
+                    self.loads.append(step)
                 continue
             if isinstance(step, Clear):
-                self.clears += [] if step.hidden else [(primitive_count, step)]
+                if not step.hidden:
+                    self.clears.append((primitive_count, step))
                 continue
             ranges, state, (primitives, corners) = next(mesh_ranges), step.state, step.mesh.indices.shape
             if step.hidden or not primitives:
@@ -59,13 +61,15 @@ class DrawPlan:
                 max_step_primitives = primitives
             for mesh_range in ranges:
                 buffer, slot, vertex, _, count = mesh_range
+                # A range extends the previous run only if it starts exactly where that run ended.
                 location = buffer, number - slot, corners, vertex
                 own_draw = step if state.reads_alpha or state.clip_planes or step.mesh.sizes is not None else None
                 shares_call = run and location == next_location and not (run.draw or own_draw)
                 if not (run and shares_call and (state is run.state or state == run.state)):
                     run = DrawRun(primitive_count, primitive_count, state, corners, number - slot, mesh_range, own_draw)
                     self.runs.append(run)
-                run.stop = primitive_count = primitive_count + count
+                primitive_count += count
+                run.stop = primitive_count
                 next_location = buffer, number - slot, corners, vertex + count * corners
         self.primitive_count, self.max_step_primitives = primitive_count, max_step_primitives
         self._run_starts = [run.start for run in self.runs]

@@ -173,7 +173,7 @@ class _ConsoleDispatcher(CallDispatcher):
             if sets_offset and not self._gl_state.enabled & POLYGON_OFFSET_CAPABILITIES:
                 answers.append("The offset does nothing until glEnable(GL_POLYGON_OFFSET_FILL).")
             if self.call_log and not (answers or self._warnings or self._skipped):
-                answers.append("No existing step changed. The calls apply to what you draw next.")
+                answers.append("No existing draw call changed. The new state applies to what you draw next.")
             self._last_state = _state_in_scope(scene, scope)
         return EntryResult(scene, tuple(answers), self.with_skipped_calls(tuple(dict.fromkeys(self._warnings))))
 
@@ -287,7 +287,8 @@ def _with_clip(scene: Scene, clip: Clip) -> Scene:
 
 
 def _count_steps(count: int) -> str:
-    return "1 step" if count == 1 else f"{count:,} steps"
+    """The window lists steps as "draw calls", clears included."""
+    return "1 draw call" if count == 1 else f"{count:,} draw calls"
 
 
 def _describe_query(query: QueryResult) -> str:

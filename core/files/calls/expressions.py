@@ -9,7 +9,17 @@ from typing import Protocol
 from ...errors import InputError
 from .statements import MAX_NESTING, TYPE_NAME
 from .tokens import Token, quoted
-from .values import FUNCTIONS, Address, Unknown, Value, apply_function, apply_operator, cast_to, flatten, parse_number
+from .values import (
+    FUNCTIONS,
+    Unknown,
+    Value,
+    VariableAddress,
+    apply_function,
+    apply_operator,
+    cast_to,
+    flatten,
+    parse_number,
+)
 
 _PRECEDENCE_LEVELS = ("|| or", "&& and", "|", "^", "&", "== !=", "< > <= >=", "<< >>", "+ -", "* / // % \\")
 """The binary operators, from the loosest binding to the tightest."""
@@ -180,7 +190,7 @@ class _Evaluator:
             raise self.unexpected()
         self.position += 1
         if self.tokens[self.position].text != "[":
-            return Address(name.text)
+            return VariableAddress(name.text)
         whole = value = self.environment.value_of(name)
         start = 0
         while self.accept("["):

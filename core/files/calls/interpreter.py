@@ -22,7 +22,7 @@ from .statements import (
 )
 from .step_labels import StepLabels
 from .tokens import Token, quoted, tokenize
-from .values import UNKNOWN_RESULT, Address, Unknown, Value, cast_to, flatten
+from .values import UNKNOWN_RESULT, Unknown, Value, VariableAddress, cast_to, flatten
 from .variables import UNSET, Variables
 
 _IGNORED_KEYWORDS = frozenset(
@@ -51,7 +51,7 @@ class Interpreter:
         self._source = source = tokenize(text)
         self._dispatcher, self._labels = dispatcher, StepLabels(source)
         dispatcher.start(len(source.tokens), toolkits.fields_from_comments(source))
-        dispatcher.name_step = self._name
+        dispatcher.name_step = self._step_name
         self._variables = Variables(source.basic, dispatcher.charge)
         if variables is not None:
             self._variables.local_scope = self._variables.global_scope = variables
@@ -67,10 +67,14 @@ class Interpreter:
         self.title = self._labels.title
 
     def run(self) -> None:
-        nodes = parse(self._source)
-        self._functions = {bare_name(node.name.text): node for node in nodes if isinstance(node, FunctionDefinition)}
+        statements = parse(self._source)
+        self._functions = {
+            bare_name(statement.name.text): statement
+            for statement in statements
+            if isinstance(statement, FunctionDefinition)
+        }
         try:
-            self._run_body(nodes)
+            self._run_body(statements)
             self._run_entry_points()
         except InputError as error:
             place = error.place if error.place and error.place.startswith("line") else f"line {self._line}"
@@ -96,9 +100,9 @@ class Interpreter:
         }
         pending = [name for name in self._functions if name not in self._entered and name not in called]
         for name in sorted(pending, key=lambda name: (not _SETUP_NAME.search(name), not _RESIZE_NAME.search(name))):
-            if not (frame_is_drawn or _INPUT_HANDLER_NAME.search(name)) and self._affects_scene(
-                self._functions[name].body
-            ):
+            if frame_is_drawn or _INPUT_HANDLER_NAME.search(name):
+                continue
+            if self._affects_scene(self._functions[name].body):
                 self._call_function(name, [*self._dispatcher.size] if _RESIZE_NAME.search(name) else [])
         for name, function in self._functions.items():
             if name not in self._entered and self._affects_scene(function.body):
@@ -111,43 +115,43 @@ class Interpreter:
         caller_scope, variables.local_scope = variables.local_scope, {}
         # A resize callback's last parameters are the width and height. A window or a position may precede them.
         leading = len(function.parameters) - len(arguments) if _RESIZE_NAME.search(name) else 0
-        given: list[Value | None] = [*[None] * leading, *arguments, *[None] * len(function.parameters)]
-        for tokens, value in zip(function.parameters, given, strict=False):
+        padded: list[Value | None] = [*[None] * leading, *arguments, *[None] * len(function.parameters)]
+        for tokens, value in zip(function.parameters, padded, strict=False):
             declared, *default = split(tokens, "=")
             words = [token.text for token in split(declared, ":")[0] if token.kind == "name"] or [""]
-            name = words[0 if self._source.basic else -1]
+            parameter = words[0 if self._source.basic else -1]  # BASIC puts the type after the name, and C before it
             if value is None:
-                unknown = Unknown(f"{quoted(name)} is a parameter with no value. Call the function with numbers.")
+                unknown = Unknown(f"{quoted(parameter)} is a parameter with no value. Call the function with numbers.")
                 value = self._evaluate(default[0], "")[0] if default and default[0] else unknown
-            variables.set(name, cast_to(value, words[:-1]), declares=True)
+            variables.set(parameter, cast_to(value, words[:-1]), declares=True)
         result = self._run_body(function.body)
         variables.local_scope = caller_scope
         return result
 
-    def _run_body(self, nodes: Sequence[Statement]) -> Value:
+    def _run_body(self, statements: Sequence[Statement]) -> Value:
         try:
-            self._run_block(nodes)
+            self._run_block(statements)
         except _Return as end:
             if self._variables.local_scope is self._variables.global_scope:
                 self.warn("nothing after this return is read.")
             return end.value
         return UNKNOWN_RESULT
 
-    def _run_block(self, nodes: Sequence[Statement]) -> None:
+    def _run_block(self, statements: Sequence[Statement]) -> None:
         with self.nesting:
             self._dispatcher.charge(WORK_PER_CALL)
-            for node in nodes:
-                if isinstance(node, SimpleStatement):
-                    self._run_simple(node)
-                elif isinstance(node, IfStatement):
-                    self._run_if(node)
-                elif isinstance(node, OpaqueBlock):
-                    self._run_opaque_block(node)
+            for statement in statements:
+                if isinstance(statement, SimpleStatement):
+                    self._run_simple(statement)
+                elif isinstance(statement, IfStatement):
+                    self._run_if(statement)
+                elif isinstance(statement, OpaqueBlock):
+                    self._run_opaque_block(statement)
                 else:
-                    self._functions[bare_name(node.name.text)] = node
+                    self._functions[bare_name(statement.name.text)] = statement
 
-    def _run_if(self, node: IfStatement) -> None:
-        for number, (condition, body) in enumerate(node.branches):
+    def _run_if(self, statement: IfStatement) -> None:
+        for number, (condition, body) in enumerate(statement.branches):
             truth: Value = 1
             if condition:
                 self._move_to(condition[0])
@@ -159,22 +163,22 @@ class Interpreter:
                         raise
                     truth = UNKNOWN_RESULT
             if not isinstance(truth, int | float):
-                if self._affects_scene([IfStatement(node.branches[number:])]):
+                if self._affects_scene([IfStatement(statement.branches[number:])]):
                     raise InputError(
                         "this condition cannot be decided without running the program. Keep only one branch."
                     )
-                return self._skip_block("condition", [IfStatement(node.branches[number:])])
+                return self._skip_block("condition", [IfStatement(statement.branches[number:])])
             if truth:
                 return self._run_block(body)
 
-    def _run_opaque_block(self, node: OpaqueBlock) -> None:
+    def _run_opaque_block(self, statement: OpaqueBlock) -> None:
         """Skip a block that cannot affect the scene, run the frame loop once, and refuse any other block."""
-        self._move_to(node.header[0])
-        word = node.header[0].text
-        if not self._affects_scene([node]):
-            return self._skip_block(f"{word} block", node.body)
+        self._move_to(statement.header[0])
+        word = statement.header[0].text
+        if not self._affects_scene([statement]):
+            return self._skip_block(f"{word} block", statement.body)
         presents_frame = any(
-            catalogue.PRESENTS_FRAME.fullmatch(bare_name(name)) for name in self._reachable_names(node.body)
+            catalogue.PRESENTS_FRAME.fullmatch(bare_name(name)) for name in self._reachable_names(statement.body)
         )
         if not (presents_frame and word.lower() in ("while", "do", "for")):
             raise InputError(
@@ -182,28 +186,26 @@ class Interpreter:
                 "or take the frame from the running program with `depthscope capture`."
             )
         self.warn("this is the frame loop, so its body is read once.")
-        self._run_block(node.body)
+        self._run_block(statement.body)
 
-    def _skip_block(self, description: str, nodes: Sequence[Statement]) -> None:
+    def _skip_block(self, description: str, statements: Sequence[Statement]) -> None:
         """Skip a block. The variables that a loop assigns to become Unknown, unless it is an event loop."""
         self.warn(
             f"this {description} has no call that is known to affect depth. It is skipped, and so are its assignments."
         )
         is_loop = description.startswith(("for", "FOR", "while"))
-        if is_loop and not any("event" in name.lower() for name in self._reachable_names(nodes)):
-            tokens = list(all_tokens(nodes))
+        if is_loop and not any("event" in name.lower() for name in self._reachable_names(statements)):
+            tokens = list(all_tokens(statements))
             for index, token in enumerate(tokens[:-1]):
-                if (
-                    tokens[index + 1].text in ("=", "+=", "-=", "*=", "[")
-                    and self._variables.get(token.text) is not None
-                ):
+                may_be_assigned = tokens[index + 1].text in ("=", "+=", "-=", "*=", "[")
+                if may_be_assigned and self._variables.get(token.text) is not None:
                     reason = f"{quoted(token.text)} may change in the loop at line {self._line}. Write out its numbers."
                     self._variables.set(token.text, Unknown(reason))
 
-    def _reachable_names(self, nodes: Sequence[Statement]) -> Iterator[str]:
+    def _reachable_names(self, statements: Sequence[Statement]) -> Iterator[str]:
         """Yield every name in the statements, and in the functions that they refer to, directly or not."""
         seen: set[str] = set()
-        pending = [nodes]
+        pending = [statements]
         while pending:
             tokens = list(all_tokens(pending.pop()))
             self._dispatcher.charge(len(tokens) // _TOKENS_SCANNED_PER_WORK_UNIT)
@@ -214,8 +216,8 @@ class Interpreter:
                     if function := self._functions.get(bare_name(token.text)):
                         pending.append(function.body)
 
-    def _affects_scene(self, nodes: Sequence[Statement]) -> bool:
-        return any(map(affects_scene, self._reachable_names(nodes)))
+    def _affects_scene(self, statements: Sequence[Statement]) -> bool:
+        return any(map(affects_scene, self._reachable_names(statements)))
 
     def _dialect(self, tokens: list[Token], is_c: bool) -> str:
         """Guess a statement's language: "basic", "python", "c", or "" if there is no evidence."""
@@ -223,13 +225,13 @@ class Interpreter:
             return "basic"
         return "python" if self._source.python else "c" if is_c else ""
 
-    def _run_simple(self, node: SimpleStatement) -> None:
-        tokens, first = node.tokens, node.tokens[0]
+    def _run_simple(self, statement: SimpleStatement) -> None:
+        tokens, first = statement.tokens, statement.tokens[0]
         self._move_to(first)
         self._dispatcher.charge(len(tokens))
         if first.text.lower() == "call" and len(tokens) == 2:
             tokens, first = tokens[1:], tokens[1]
-        word, dialect = first.text.lower(), self._dialect(tokens, node.is_c)
+        word, dialect = first.text.lower(), self._dialect(tokens, statement.is_c)
         top_level = [text for _, text in top_level_tokens(tokens)]
         is_call = top_level[1:] == ["(", ")"]
         if word in ("...", "…"):
@@ -251,8 +253,8 @@ class Interpreter:
             if "(" not in top_level:
                 is_callable = self._is_callable(first.text)
                 remedy = "Put its arguments in parentheses." if is_callable else "Make it a comment, or delete it."
-                statement = " ".join(token.text for token in tokens[:_MAX_QUOTED_TOKENS])
-                raise InputError(f"{quoted(statement)} is not a call. {remedy}")
+                excerpt = " ".join(token.text for token in tokens[:_MAX_QUOTED_TOKENS])
+                raise InputError(f"{quoted(excerpt)} is not a call. {remedy}")
             self._evaluate(tokens, dialect)
 
     def _is_callable(self, name: str) -> bool:
@@ -281,7 +283,7 @@ class Interpreter:
         self._line = token.line
         self._dispatcher.location = self._dispatcher.describe_line(token.line)
 
-    def _name(self, description: str) -> str:
+    def _step_name(self, description: str) -> str:
         line, label = self._line, self._labels.label(self._line)
         if description == "clear":
             return f"clear ({self._dispatcher.describe_line(line) or 'console'})"
@@ -318,7 +320,7 @@ class Interpreter:
             result = self._call_function(bare_name(name.text), arguments)
             self._move_to(self._callers.pop())
             return result
-        if key in _CALLBACK_SETTERS and arguments and isinstance(arguments[0], str | Address):
+        if key in _CALLBACK_SETTERS and arguments and isinstance(arguments[0], str | VariableAddress):
             callback = arguments[0] if isinstance(arguments[0], str) else bare_name(arguments[0].name)
             if callback in self._functions:
                 self._callbacks[key] = callback
@@ -334,14 +336,14 @@ class Interpreter:
         else:
             # Any other call may write anything through a pointer.
             for argument in arguments:
-                if isinstance(argument, Address):
+                if isinstance(argument, VariableAddress):
                     self._variables.set(argument.name, UNKNOWN_RESULT)
         return result
 
     def _write_outputs(self, targets: list[Value], outputs: list[Value]) -> None:
         """Store a query's results through its pointer arguments, as C's queries do."""
         for target in targets:
-            if isinstance(target, Address):
+            if isinstance(target, VariableAddress):
                 self._variables.set(target.name, outputs.pop(0) if outputs else UNKNOWN_RESULT)
             elif isinstance(target, list):
                 target[:] = outputs

@@ -29,13 +29,13 @@ class Unknown:
 
 
 @dataclass(frozen=True)
-class Address:
+class VariableAddress:
     """`&name`: a variable that a call writes its result to."""
 
     name: str
 
 
-Value = int | float | str | list["Value"] | Unknown | Address
+Value = int | float | str | list["Value"] | Unknown | VariableAddress
 UNKNOWN_RESULT = Unknown("it uses the result of a call, which is not known. Write the number in its place.")
 
 # The exponent and the shift count are capped, so that a huge result is refused without being computed.

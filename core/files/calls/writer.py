@@ -20,7 +20,7 @@ def state_calls(scene: Scene, number: int | None) -> str:
     step = None if number is None else scene.steps[number]
     width, height = scene.framebuffer.size
     # The name is put on one line so that it cannot end the comment. The quotes keep a backslash from continuing it.
-    heading = "The common state" if step is None else f'Step {number}: "{" ".join(step.name.split())}"'
+    heading = "The common state" if step is None else f'Draw call {number}: "{" ".join(step.name.split())}"'
     lines = ["// " + "".join(filter(str.isprintable, heading))]
     if isinstance(step, Load):
         lines.append("// These are the buffer's contents from before the frame. No call produces them.")

@@ -38,7 +38,7 @@ def test_state_calls_change_the_steps_in_scope():
     assert [step.state.func for step in run.scene.steps].count(Func.GREATER) == 1
     assert run("glGetIntegerv(GL_DEPTH_FUNC)", POSTER) == "GL_DEPTH_FUNC is GL_GREATER"
     assert run("glGetIntegerv(GL_DEPTH_FUNC)") == "GL_DEPTH_FUNC is GL_LESS"
-    assert run("glDepthFunc(GL_LESS)") == "Changed 1 step."
+    assert run("glDepthFunc(GL_LESS)") == "Changed 1 draw call."
     run("glClearDepth(0); glDepthMask(GL_FALSE)")
     assert run.scene.steps[0].value == 0 and not any(step.state.mask for step in run.scene.steps)
     before = run.scene

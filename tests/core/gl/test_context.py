@@ -29,8 +29,8 @@ def scene_after(*calls):
     projection, modelview = (
         np.reshape(context.glGetDoublev(name), (4, 4)).T for name in (gl.GL_PROJECTION_MATRIX, gl.GL_MODELVIEW_MATRIX)
     )
-    model, view, lens = scene.exact_matrices[-1]
-    assert lens @ view @ model == pytest.approx(projection @ modelview, rel=1e-10, abs=1e-13)
+    model, view, scene_projection = scene.exact_matrices[-1]
+    assert scene_projection @ view @ model == pytest.approx(projection @ modelview, rel=1e-10, abs=1e-13)
     return scene
 
 

@@ -10,11 +10,12 @@ from support.gl_scenes import PIXEL, flat, random_scene, small
 from support.legacy_gl import on_legacy_context
 
 from depthscope.core.errors import DepthscopeError, InputError
-from depthscope.core.scene import Draw, Framebuffer, Scene
+from depthscope.core.scene import Draw, Framebuffer, Load, Scene
 from depthscope.core.scene.camera import Camera, Matrices
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh, Mode, shape
 from depthscope.core.scene.state import Func, State
+from depthscope.core.scene.texture import CoverageMaskKind, Image, Texture
 from depthscope.debugger.gpu import open_gpu
 
 ON = State(test=True)
@@ -190,3 +191,27 @@ def test_subpixel_precision_is_measured(gpu, bits):
 
 def test_qt_also_provides_a_compatibility_context(qapp):
     assert b"Compatibility" in on_legacy_context(lambda gl: gl.glGetString(gl.GL_VERSION))
+
+
+@pytest.mark.parametrize(("kind", "depth"), [(CoverageMaskKind.HOLES, 0.5), (CoverageMaskKind.DEPTH, 0.25)])
+def test_a_coverage_mask_discards_fragments_and_can_set_their_depth(gpu, kind, depth):
+    """The mask discards columns 0 to 1, holds the depth 0.25 in columns 2 to 3, and leaves the rest unchanged."""
+    texels = np.tile([np.inf] * 2 + [0.25] * 2 + [-np.inf] * 4, (8, 1))
+    draw = flat(0, alpha_cutoff=0.5)
+    window_positions = [[0, 0, 0.5, 1], [16, 0, 0.5, 1], [0, 16, 0.5, 1]]
+    mask = Texture(Image.of_floats(texels), measured=kind)
+    draw = replace(draw, mesh=draw.mesh.painted(window_positions), texture=mask)
+    frame = gpu.render(small(draw, depth=DepthFormat.D32F))
+    assert (frame.depth == [1, 1, depth, depth, 0.5, 0.5, 0.5, 0.5]).all()
+
+
+def test_a_loaded_depth_image_hides_what_is_behind_it(gpu):
+    load = Load(image=Image.of_floats(np.tile([0.25] * 4 + [0.75] * 4, (8, 1))))
+    frame = gpu.render(small(load, flat(0), depth=DepthFormat.D32F))
+    assert (frame.depth == [0.25] * 4 + [0.5] * 4).all()
+
+
+def test_points_can_have_their_own_sizes(gpu):
+    point = flat(0, Mode.POINTS)
+    frame = gpu.render(small(replace(point, mesh=replace(point.mesh, sizes=np.float32([3])))))
+    assert (frame.step == 0).sum() == 9
