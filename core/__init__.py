@@ -24,21 +24,21 @@ def save(scene: Scene, path: str | os.PathLike[str]) -> None:
 
 
 def render(scene: Scene) -> Frame:
-    """The frame as the CPU core draws it: `.depth`, `.step` and `.primitive`, [height, width], row 0 at the bottom."""
+    """Draw the scene on the CPU core. The frame's arrays are [height, width], with row 0 at the bottom."""
     from .raster import CpuBackend
 
     return CpuBackend().render(scene)
 
 
 def history(scene: Scene, x: int, y: int) -> list[Fragment]:
-    """Every fragment of a pixel, in order. (0, 0) is the bottom left."""
+    """Return every fragment of a pixel, in drawing order. (0, 0) is the bottom left."""
     from .raster import CpuBackend
 
     return CpuBackend().history(scene, x, y)
 
 
 def check(scene: Scene) -> list[Finding]:
-    """The scene's z-fighting and wrong depth state, worst first, with fixes that were tried on the CPU core."""
+    """Find z-fighting and wrong depth state. The worst finding comes first, and fixes are verified on the CPU core."""
     from . import diagnose
 
     return diagnose.check(scene)

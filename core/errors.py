@@ -1,18 +1,19 @@
-"""The errors that a user is meant to read. Anything else that escapes is a fault in Depthscope."""
+"""The errors that a user is meant to read. Any other exception that escapes is a bug in Depthscope."""
 
 import difflib
 import os
+import re
 from collections.abc import Iterable
 
 
 class DepthscopeError(Exception):
-    """An error whose text is complete: show it as it is, with no traceback."""
+    """An error with a complete message, to be shown without a traceback."""
 
     exit_status = 2
 
 
 class InputError(DepthscopeError, ValueError):
-    """Bad input or usage. Reads `file: place: cause`; the cause ends with the remedy."""
+    """Bad input or usage. The message is `file: place: cause`, and the cause ends with what to do about it."""
 
     def __init__(self, cause: str, file: str | os.PathLike[str] | None = None, place: str | None = None) -> None:
         super().__init__(cause, file, place)
@@ -25,22 +26,22 @@ class InputError(DepthscopeError, ValueError):
 
 
 class MissingSystemError(DepthscopeError):
-    """A needed part of the system (OpenGL, RenderDoc, an optional extra) is absent. The text says how to get it."""
+    """OpenGL, RenderDoc or an optional extra is missing. The message says how to install it."""
 
     exit_status = 3
 
 
 def explained(error: BaseException) -> DepthscopeError | None:
-    """The error as a user should read it; None if it is a fault of ours."""
+    """Convert an exception to the error that the user should see. Return None if it is a bug in Depthscope."""
     if isinstance(error, MemoryError):
         return DepthscopeError("there is not enough memory. Try a smaller size or a smaller model.")
     if isinstance(error, OSError) and isinstance(error.filename, str | os.PathLike):
-        return InputError(f"{error.strerror}. Check the path, and that you may use it.", error.filename)
+        return InputError(f"{error.strerror}. Check the path and its permissions.", error.filename)
     return error if isinstance(error, DepthscopeError) else None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The remedy for an unknown word: the nearest known one, or else all of them."""
+    """Return a hint for an unknown word: the closest known word or, if none is close, the list of all of them."""
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
@@ -49,9 +50,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def printable(name: str) -> str:
-    """Control characters would act on a terminal, and a lone surrogate cannot be saved."""
+    """Replace control characters, which would act on a terminal, and lone surrogates, which cannot be saved."""
     if name.isprintable():
         return name
-    return "".join(
-        " " if c < " " or "\x7f" <= c <= "\x9f" else "\ufffd" if "\ud800" <= c <= "\udfff" else c for c in name
-    )
+    return re.sub("[\ud800-\udfff]", "\ufffd", re.sub("[\0-\x1f\x7f-\x9f]", " ", name))

@@ -1,17 +1,18 @@
-"""Sizes past which input is refused before any memory is spent on it."""
+"""Size limits. Input that exceeds one is refused before memory is allocated for it."""
 
 from .errors import InputError
 
 MAX_SIDE = 16_384
+"""The largest width or height of a framebuffer or an image, in pixels."""
 MAX_PRIMITIVES = 50_000_000
 MAX_CAPTURE_BYTES = 512 << 20
-"""Of the vertices in one captured frame."""
+"""The total size of the vertex data in one captured frame."""
 MAX_CAPTURE_STEPS = 50_000
 MAX_CAPTURE_PASSES = 4096
 MAX_MASK_BYTES = 256 << 20
-"""Of one frame's coverage masks. Further draws are marked as not modelled."""
+"""The total size of one frame's coverage masks. Draws beyond it get a caveat instead of a mask."""
 MAX_READBACK_BYTES = 384 << 20
-"""Of the depth and colour images that are read back in one frame. Further passes have none."""
+"""The total size of the depth and colour images read back in one frame. Passes beyond it get no images."""
 MAX_TEXELS = 8192 * 8192
 MAX_STROKE = 255
 """The widest line and the largest point, in pixels."""
@@ -23,5 +24,5 @@ def check_primitives(count: int) -> None:
     """Refuse a scene of more than MAX_PRIMITIVES triangles, lines and points."""
     if count > MAX_PRIMITIVES:
         raise InputError(
-            f"{count:,} primitives are more than the limit of {MAX_PRIMITIVES:,}. Export only the part that fights."
+            f"{count:,} primitives are more than the limit of {MAX_PRIMITIVES:,}. Export only the part with the problem."
         )

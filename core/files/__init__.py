@@ -1,4 +1,4 @@
-"""Opens any file by its suffix. Readers are imported only when they are needed."""
+"""Opens a file of any supported kind, chosen by its suffix. Each reader is imported only when it is needed."""
 
 import os
 from pathlib import Path
@@ -36,10 +36,10 @@ def load_document(path: str | os.PathLike[str], progress: Progress = silent) -> 
     except InputError as error:
         raise InputError(error.cause, error.file or file, error.place) from None
     if suffix in (".html", ".htm"):
-        raise InputError("a page must be captured first: depthscope capture -o frame.depthscope -- PAGE", file)
+        raise InputError("a web page must be captured first: depthscope capture -o frame.depthscope -- PAGE", file)
     raise InputError(f'Depthscope does not open "{file.suffix}" files. {suggest(suffix, SUFFIXES)}', file)
 
 
 def load(path: str | os.PathLike[str], progress: Progress = silent) -> Scene:
-    """The scene in a scene file, a call list, a bundle or a model. Bad input raises InputError."""
+    """Return the scene in a scene file, a call list, a bundle or a model. Bad input raises InputError."""
     return load_document(path, progress).scene

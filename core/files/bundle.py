@@ -1,262 +1,296 @@
 """The `.depthscope` bundle: a whole Document in one file that reopens bit for bit. See docs/bundle-format.md."""
 
 import math
-from dataclasses import asdict, dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
 from ..results.document import Captured, Copy, Document, GpuReadback, Pixel, View
-from ..results.frames import Driver, Fragment
-from ..results.live import LiveResults
 from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
-from ..scene.mesh import SHAPES, Mesh, Mode, shape
-from ..scene.passes import CapturedFrame, Placement
+from ..scene.mesh import SHAPES, Mesh, shape
+from ..scene.passes import CapturedFrame
 from ..scene.texture import Image
+from . import bundle_mapping as mapping
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
-from .bundle_records import plain, typed
+from .bundle_schema import (
+    StoredCopy,
+    StoredDocument,
+    StoredFrame,
+    StoredHistory,
+    StoredLiveResults,
+    StoredMesh,
+    StoredReadback,
+    StoredTarget,
+)
 from .privacy import redacted
-from .scene_reader import Stored, scene_from_table
+from .scene_reader import BundleAssets, scene_from_table
 from .scene_writer import scene_table, texture_keys
 
-_MAX_NESTING = 8
-
-
-@dataclass(frozen=True)
-class _StoredMesh:
-    """Here and below, a number in the place of an array is its place in the manifest's `arrays`."""
-
-    mode: Mode
-    positions: int
-    indices: int
-    faces: int | None = None
-    uv: int | None = None
-    alpha: int | None = None
-    sizes: int | None = None
-
-
-@dataclass(frozen=True)
-class _StoredHistory:
-    pixel: Pixel
-    rows: tuple[Fragment, ...]
-
-
-@dataclass(frozen=True)
-class _StoredSender:
-    driver: Driver
-    depth: int
-    step: int | None = None
-    primitive: int | None = None
-    histories: tuple[_StoredHistory, ...] = ()
-    stencil: int | None = None
-    sample: int = 0
-
-
-@dataclass(frozen=True)
-class _StoredCapture:
-    name: str
-    attachments: tuple[tuple[str, Pixel], ...] = ()
-    copies: tuple[Copy, ...] = ()
-    picture: int | None = None
-    leads: bool = False
-    placement: Placement | None = None
-    overwritten: bool = False
+_MAX_TARGET_NESTING = 8
+_NO_OTHER_FILES = "and a bundle never reads another file"
 
 
 def write_bundle(document: Document, path: Path) -> None:
-    """Write atomically, with no path or user name in any text."""
-    store, meshes = ArrayStore(), dict[Mesh, int]()
-    table = _document_table(redacted(document), meshes, store)
-    listed = []
-    for mesh in meshes:
-        optional = mesh.faces, mesh.uv, mesh.alpha, mesh.sizes
-        others = [None if it is None else store.add(it.reshape(-1)) for it in optional]
-        listed.append(asdict(_StoredMesh(mesh.mode, store.add(mesh.positions), store.add(mesh.indices), *others)))
-    write_archive(Path(path), {"document": table, "meshes": listed}, store.arrays)
-
-
-def _document_table(document: Document, meshes: dict[Mesh, int], store: ArrayStore) -> dict[str, Any]:
-    @cache
-    def stored(image: Image) -> str:
-        """As texels, since an image file may name its author and its folder."""
-        return str(store.add(image.pixels.view("<u4")[..., 0]))
-
-    def own_keys(draw: Draw) -> dict[str, Any]:
-        texture = texture_keys(draw.texture, stored(draw.texture.image)) if draw.texture else {}
-        return {"model": str(meshes.setdefault(draw.mesh, len(meshes))), **texture}
-
-    table = {
-        "scene": scene_table(document.scene, own_keys, stored),
-        "view": asdict(document.view),
-        "pins": document.pins,
-        "notes": document.notes,
-        "targets": [_document_table(target, meshes, store) for target in document.targets],
-    }
-    if it := document.captured:
-        padded = None if it.picture is None else np.pad(it.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255)
-        picture = None if padded is None else store.add(padded.view("<u4")[..., 0])
-        kept = _StoredCapture(
-            it.name, it.attachments, it.copies, picture, it.is_presented, it.placement, it.overwritten
-        )
-        table["captured"] = asdict(kept)
-        table["captured"] |= {"tried": plain(it.live_results, stored)} if it.live_results else {}
-    if document.frame:
-        table["frame"] = plain(document.frame, stored)
-    if readback := document.readback:
-        depth = store.add(np.asarray(readback.depth, document.scene.framebuffer.depth.dtype))
-        step, primitive, stencil = (
-            None if ids is None else store.add(np.asarray(ids, np.int32))
-            for ids in (readback.step, readback.primitive, readback.stencil)
-        )
-        histories = tuple(_StoredHistory(pixel, tuple(rows)) for pixel, rows in readback.histories.items())
-        table["sender"] = asdict(
-            _StoredSender(readback.driver, depth, step, primitive, histories, stencil, readback.sample)
-        )
-    return table
+    """Write the bundle atomically. Paths and the user's name are removed from all text."""
+    writer = _Writer()
+    stored = writer.document(redacted(document))
+    meshes = writer.meshes()
+    write_archive(Path(path), stored, meshes, writer.store.arrays)
 
 
 def read_bundle(path: Path, progress: Progress = silent) -> Document:
-    """Reads nothing but `path`. A truncated, damaged, oversized or newer bundle raises InputError."""
+    """Read a bundle, and no other file. One that is truncated, damaged, too large or too new raises InputError."""
     try:
         manifest, arrays = read_archive(Path(path), progress)
-        reader = _Reader(arrays, typed(manifest.get("meshes"), tuple[_StoredMesh, ...], "meshes"))
-        return reader.document(manifest.get("document"), "document")
+        return _Reader(arrays, manifest.meshes).document(manifest.document, "document")
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
-class _Reader:
-    def __init__(self, arrays: list[NDArray[Any]], meshes: tuple[_StoredMesh, ...]) -> None:
-        self._arrays = arrays
-        self._stored = {str(number): mesh for number, mesh in enumerate(meshes)}
-        self._meshes: dict[str, Mesh] = {}
-        self._images: dict[str, Image] = {}
+class _Writer:
+    """Converts a document to its stored form, and collects the arrays and meshes that it refers to."""
 
-    def document(self, value: Any, place: str, nesting: int = 0) -> Document:
-        table = typed(value, dict, place)
-        if nesting > _MAX_NESTING:
-            raise damaged("its targets nest too deeply", place)
-        scene = self._scene(typed(table.get("scene"), dict, f"{place}.scene"), f"{place}.scene")
-        view = typed(table.get("view", {}), View, f"{place}.view")
-        if any(step is not None and step < 0 for step in (view.step, view.up_to)):
-            raise damaged("a step number is negative", f"{place}.view")
-        if not 0 <= view.sample < scene.framebuffer.samples:
-            raise damaged("the framebuffer has no such sample", f"{place}.view")
-        if view.region and not (all(map(math.isfinite, view.region)) and min(view.region[2:]) > 0):
-            raise damaged("the region is empty or not finite", f"{place}.view")
-        pins = typed(table.get("pins", []), tuple[Pixel, ...], f"{place}.pins")
-        _check_pixels(pins, scene, f"{place}.pins")
-        readback = typed(table.get("sender"), _StoredSender, f"{place}.sender") if "sender" in table else None
-        targets = typed(table.get("targets", []), list, f"{place}.targets")
+    def __init__(self) -> None:
+        self.store = ArrayStore()
+        self._mesh_indices: dict[Mesh, int] = {}
+        self._image_indices: dict[Image, int] = {}
+
+    def document(self, document: Document) -> StoredDocument:
+        return StoredDocument(
+            scene=scene_table(document.scene, self._asset_keys, self._image_name),
+            view=mapping.store_view(document.view),
+            pins=document.pins,
+            notes=document.notes,
+            targets=tuple(map(self.document, document.targets)),
+            captured=self._captured(document.captured) if document.captured else UNSET,
+            frame=mapping.store_frame(document.frame, self._image) if document.frame else UNSET,
+            readback=self._readback(document.readback, document.scene) if document.readback else UNSET,
+        )
+
+    def meshes(self) -> tuple[StoredMesh, ...]:
+        """Store the meshes that the documents so far have used."""
+        stored = []
+        for mesh in self._mesh_indices:
+            attributes = mesh.faces, mesh.uv, mesh.alpha, mesh.sizes
+            faces, uv, alpha, sizes = (None if it is None else self.store.add(it.reshape(-1)) for it in attributes)
+            positions, indices = self.store.add(mesh.positions), self.store.add(mesh.indices)
+            stored.append(StoredMesh(mesh.mode, positions, indices, faces, uv, alpha, sizes))
+        return tuple(stored)
+
+    def _asset_keys(self, draw: Draw) -> dict[str, Any]:
+        mesh_index = self._mesh_indices.setdefault(draw.mesh, len(self._mesh_indices))
+        texture = texture_keys(draw.texture, self._image_name(draw.texture.image)) if draw.texture else {}
+        return {"model": str(mesh_index), **texture}
+
+    def _image(self, image: Image) -> int:
+        # Store the texels and not the image file, whose metadata may name its author and its folder.
+        if image not in self._image_indices:
+            self._image_indices[image] = self._rgba(image.pixels)
+        return self._image_indices[image]
+
+    def _image_name(self, image: Image) -> str:
+        return str(self._image(image))
+
+    def _rgba(self, pixels: NDArray[np.uint8]) -> int:
+        return self.store.add(pixels.view("<u4")[..., 0])
+
+    def _captured(self, captured: Captured) -> StoredTarget:
+        picture = None
+        if captured.picture is not None:
+            picture = self._rgba(np.pad(captured.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255))
+        live_results = captured.live_results
+        return StoredTarget(
+            name=captured.name,
+            attachments=captured.attachments,
+            copies=tuple(StoredCopy(copy.source, copy.buffers, copy.before_step) for copy in captured.copies),
+            picture=picture,
+            is_presented=captured.is_presented,
+            placement=mapping.store_placement(captured.placement),
+            overwritten=captured.overwritten,
+            live_results=mapping.store_live_results(live_results, self._image) if live_results else UNSET,
+        )
+
+    def _readback(self, readback: GpuReadback, scene: Scene) -> StoredReadback:
+        depth = self.store.add(np.asarray(readback.depth, scene.framebuffer.depth.dtype))
+        step, primitive, stencil = (
+            None if buffer is None else self.store.add(np.asarray(buffer, np.int32))
+            for buffer in (readback.step, readback.primitive, readback.stencil)
+        )
+        histories = tuple(
+            StoredHistory(pixel, tuple(map(mapping.store_fragment, rows))) for pixel, rows in readback.histories.items()
+        )
+        driver = mapping.store_driver(readback.driver)
+        return StoredReadback(driver, depth, step, primitive, histories, stencil, readback.sample)
+
+
+class _Reader:
+    """Converts a stored document back. Its types are checked already; this checks that its parts fit each other."""
+
+    def __init__(self, arrays: list[NDArray[Any]], meshes: tuple[StoredMesh, ...]) -> None:
+        self._arrays = arrays
+        self._stored_meshes = {str(index): mesh for index, mesh in enumerate(meshes)}
+        self._meshes: dict[str, Mesh] = {}
+        self._images: dict[int, Image] = {}
+
+    def document(self, stored: StoredDocument, place: str, nesting: int = 0) -> Document:
+        if nesting > _MAX_TARGET_NESTING:
+            raise damaged("its targets are nested too deeply", place)
+        scene = self._scene(stored.scene, f"{place}.scene")
+        view = mapping.load_view(stored.view)
+        _check_view(view, scene, f"{place}.view")
+        _check_pixels(stored.pins, scene, f"{place}.pins")
         return Document(
             scene,
             view,
-            pins,
-            typed(table.get("notes", ""), str, f"{place}.notes"),
-            readback and self._recording(readback, scene, f"{place}.sender"),
-            tuple(self.document(target, f"{place}.targets[{n}]", nesting + 1) for n, target in enumerate(targets)),
-            self._captured(table["captured"], scene, f"{place}.captured") if "captured" in table else None,
-            self._frame(table["frame"], f"{place}.frame") if "frame" in table else None,
+            stored.pins,
+            stored.notes,
+            readback=self._readback(stored.readback, scene, f"{place}.sender") if stored.readback else None,
+            targets=tuple(
+                self.document(target, f"{place}.targets[{index}]", nesting + 1)
+                for index, target in enumerate(stored.targets)
+            ),
+            captured=self._captured(stored.captured, scene, f"{place}.captured") if stored.captured else None,
+            frame=self._frame(stored.frame, f"{place}.frame") if stored.frame else None,
         )
 
-    def _frame(self, value: Any, place: str) -> CapturedFrame:
-        frame = typed(value, CapturedFrame, place, self._image)
-        for number, it in enumerate(frame.passes):
-            named = [*(read.source for read in it.reads), *(it.route or ())]
-            if not all(0 <= other < len(frame.passes) for other in named) or not 0 <= it.steps[0] <= it.steps[1]:
-                raise damaged("it names a pass or a step that is not there", f"{place}.passes[{number}]")
-            images = (image.pixels.shape[1::-1] for image in (it.depth, it.color) if image)
-            if not all(1 <= side <= MAX_SIDE for side in it.size) or any(size != it.size for size in images):
-                raise damaged("its size is out of range, or is not that of its images", f"{place}.passes[{number}]")
+    def _frame(self, stored: StoredFrame, place: str) -> CapturedFrame:
+        frame = mapping.load_frame(stored, self._image)
+        for index, render_pass in enumerate(stored.passes):
+            pass_place = f"{place}.passes[{index}]"
+            other_passes = [*(read.source for read in render_pass.reads), *(render_pass.path_to_screen or ())]
+            first_step, end_step = render_pass.steps
+            if not all(0 <= other < len(frame.passes) for other in other_passes) or not 0 <= first_step <= end_step:
+                raise damaged("this pass refers to a pass or a step that does not exist", pass_place)
+            if not all(1 <= side <= MAX_SIDE for side in render_pass.size):
+                raise damaged("the size of this pass is out of range", pass_place)
+            if not self._all_have_size([render_pass.depth, render_pass.color], render_pass.size):
+                raise damaged("this pass and its images differ in size", pass_place)
         return frame
 
-    def _captured(self, value: Any, scene: Scene, place: str) -> Captured:
-        it = typed(value, _StoredCapture, place)
-        picture = None if it.picture is None else self._image(str(it.picture)).pixels[..., :3]
-        if picture is not None and picture.shape[1::-1] != scene.framebuffer.size:
-            raise damaged("the picture has not the scene's size", place)
-        tried = value.get("tried") and typed(value["tried"], LiveResults, f"{place}.tried", self._image)
-        if tried:
-            whole = [tried.flicker, tried.fixed, tried.stripes and tried.stripes.marks]
-            whole += [image for trial in tried.all_fix_results for image in (trial.before, trial.after)]
-            if any(image and image.pixels.shape[1::-1] != scene.framebuffer.size for image in whole):
-                raise damaged("a picture has not the scene's size", f"{place}.tried")
+    def _captured(self, stored: StoredTarget, scene: Scene, place: str) -> Captured:
+        size = scene.framebuffer.size
+        if not self._all_have_size([stored.picture], size):
+            raise damaged("the picture and the scene differ in size", place)
+        live_results = None
+        if stored.live_results:
+            if not self._all_have_size(_full_size_images(stored.live_results), size):
+                raise damaged("a picture and the scene differ in size", f"{place}.tried")
+            live_results = mapping.load_live_results(stored.live_results, self._image)
         return Captured(
-            it.name, it.attachments, it.copies, picture, it.leads, tried or None, it.placement, it.overwritten
+            name=stored.name,
+            attachments=stored.attachments,
+            copies=tuple(Copy(copy.source, copy.buffers, copy.before_step) for copy in stored.copies),
+            picture=None if stored.picture is None else self._image(stored.picture).pixels[..., :3],
+            is_presented=stored.is_presented,
+            live_results=live_results,
+            placement=mapping.load_placement(stored.placement),
+            overwritten=stored.overwritten,
         )
 
-    def _scene(self, table: dict[str, Any], place: str) -> Scene:
-        drawn = 0
+    def _all_have_size(self, images: list[int | None], size: tuple[int, int]) -> bool:
+        return all(self._image(index).pixels.shape[1::-1] == size for index in images if index is not None)
 
-        def mesh_of(name: str) -> Mesh:
-            nonlocal drawn
+    def _scene(self, table: dict[str, Any], place: str) -> Scene:
+        primitives = 0
+
+        def mesh_named(name: str) -> Mesh:
+            nonlocal primitives
             if name not in self._meshes:
                 self._meshes[name] = self._mesh(name)
-            drawn += len(self._meshes[name])
-            check_primitives(drawn)
+            primitives += len(self._meshes[name])
+            check_primitives(primitives)
             return self._meshes[name]
 
         try:
-            return scene_from_table(table, Stored(mesh_of, self._image))
+            return scene_from_table(table, BundleAssets(mesh_named, self._image_named))
         except InputError as error:
             raise InputError(error.cause, place=f"{place}: {error.place}" if error.place else place) from None
 
-    def _image(self, name: str) -> Image:
-        if name not in self._images:
-            if not (name.isascii() and name.isdigit() and len(name) < 10):
-                raise damaged(f'it holds no image "{name}", and a bundle never reads another file')
-            words = self._array(int(name), "uint32", "texture")
-            if words.ndim != 2 or not 0 < words.size <= MAX_TEXELS or max(words.shape) > MAX_SIDE:
+    def _image_named(self, name: str) -> Image:
+        """Return the image that a scene's `texture` or `image` key names by its array index."""
+        if not (name.isascii() and name.isdigit() and len(name) < 10):
+            raise damaged(f'it has no image "{name}", {_NO_OTHER_FILES}')
+        return self._image(int(name))
+
+    def _image(self, index: int) -> Image:
+        if index not in self._images:
+            texels = self._array(index, "uint32", "texture")
+            if texels.ndim != 2 or not 0 < texels.size <= MAX_TEXELS or max(texels.shape) > MAX_SIDE:
                 raise damaged("the image is empty or too large", "texture")
-            self._images[name] = Image(words.view(np.uint8).reshape(*words.shape, 4))
-        return self._images[name]
+            self._images[index] = Image(texels.view(np.uint8).reshape(*texels.shape, 4))
+        return self._images[index]
 
     def _mesh(self, name: str) -> Mesh:
-        if name not in self._stored:
-            raise damaged(f'it holds no mesh "{name}", and a bundle never reads another file')
-        stored, place = self._stored[name], f"meshes[{name}]"
+        if name not in self._stored_meshes:
+            raise damaged(f'it has no mesh "{name}", {_NO_OTHER_FILES}')
+        stored, place = self._stored_meshes[name], f"meshes[{name}]"
         positions = self._array(stored.positions, "float64", place)
         indices = self._array(stored.indices, "uint32", place)
         faces = None if stored.faces is None else self._array(stored.faces, "int32", place)
-        optional = stored.uv, stored.alpha, stored.sizes
-        uv, alpha, sizes = (None if it is None else self._array(it, "float32", place) for it in optional)
+        attributes = stored.uv, stored.alpha, stored.sizes
+        uv, alpha, sizes = (None if it is None else self._array(it, "float32", place) for it in attributes)
         mesh = Mesh.of(positions, indices, stored.mode, faces).painted(uv, alpha).sized(sizes)
-        # A scene file that is saved from this one can then say `shape = "quad"` again.
-        return next((shape(known) for known in SHAPES if _same(shape(known), mesh)), mesh)
+        # Recognise the built-in shapes, so that a scene file saved from this bundle can say `shape = "quad"` again.
+        return next((built_in for built_in in map(shape, SHAPES) if _is_copy_of(mesh, built_in)), mesh)
 
-    def _recording(self, stored: _StoredSender, scene: Scene, place: str) -> GpuReadback:
-        depth = self._array(stored.depth, scene.framebuffer.depth.dtype.name, place)
-        ids = [self._array(number, "int32", place) for number in (stored.step, stored.primitive) if number is not None]
-        stencil = None if stored.stencil is None else self._array(stored.stencil, "int32", place).astype(np.uint8)
-        shapes = {array.shape for array in (depth, *ids, stencil) if array is not None}
+    def _readback(self, stored: StoredReadback, scene: Scene, place: str) -> GpuReadback:
+        framebuffer = scene.framebuffer
+        depth = self._array(stored.depth, framebuffer.depth.dtype.name, place)
+        buffers = stored.step, stored.primitive, stored.stencil
+        step, primitive, stencil = (None if it is None else self._array(it, "int32", place) for it in buffers)
+        shapes = {array.shape for array in (depth, step, primitive, stencil) if array is not None}
         if (
-            len(ids) == 1
-            or shapes != {scene.framebuffer.size[::-1]}
-            or not 0 <= stored.sample < scene.framebuffer.samples
+            (step is None) != (primitive is None)
+            or shapes != {framebuffer.size[::-1]}
+            or not 0 <= stored.sample < framebuffer.samples
         ):
             raise damaged("the sender's buffers do not fit the framebuffer", place)
+
         _check_pixels(tuple(history.pixel for history in stored.histories), scene, place)
         rows = [row for history in stored.histories for row in history.rows]
-        named = np.array([(row.step, row.primitive) for row in rows], np.float64).reshape(-1, 2)
-        if not _are_drawn(scene, *named.T) or (ids and not _are_drawn(scene, *(a[ids[0] != -1] for a in ids))):
-            raise damaged("the sender's measurements name a primitive that the scene does not have", place)
+        row_ids = np.array([(row.step, row.primitive) for row in rows], np.float64).reshape(-1, 2)
+        _check_primitive_ids(scene, row_ids[:, 0], row_ids[:, 1], place)
+        if step is not None and primitive is not None:
+            covered = step != -1
+            _check_primitive_ids(scene, step[covered], primitive[covered], place)
         codes = (code for row in rows for code in (row.incoming, row.stored, row.after) if code is not None)
-        if not scene.framebuffer.depth.is_float and not all(abs(code) < 2**32 for code in codes):
-            raise damaged("a history has a code that no buffer holds", place)
-        histories = {history.pixel: history.rows for history in stored.histories}
-        step, primitive = ids or (None, None)
-        return GpuReadback(stored.driver, depth, step, primitive, histories, stencil, stored.sample)
+        if not framebuffer.depth.is_float and not all(abs(code) < 2**32 for code in codes):
+            raise damaged("a pixel history has a depth code that no buffer can store", place)
 
-    def _array(self, number: int, kind: str, place: str) -> NDArray[Any]:
-        if not 0 <= number < len(self._arrays) or self._arrays[number].dtype.name != kind:
-            raise damaged(f"array {number} is missing, or is not {kind}", place)
-        return self._arrays[number]
+        histories = {history.pixel: tuple(map(mapping.load_fragment, history.rows)) for history in stored.histories}
+        stencil = None if stencil is None else stencil.astype(np.uint8)
+        return GpuReadback(
+            mapping.load_driver(stored.driver), depth, step, primitive, histories, stencil, stored.sample
+        )
+
+    def _array(self, index: int, dtype: str, place: str) -> NDArray[Any]:
+        if not 0 <= index < len(self._arrays) or self._arrays[index].dtype.name != dtype:
+            raise damaged(f"array {index} is missing, or is not {dtype}", place)
+        return self._arrays[index]
+
+
+def _full_size_images(results: StoredLiveResults) -> list[int | None]:
+    """List the images that must have the size of their target. The perturbed images are only crops."""
+    images, fixes = [results.flicker_mask, results.fixed_image], list(results.fix_results)
+    if results.acne:
+        images.append(results.acne.mask)
+        fixes.append(results.acne.fix_result)
+    return images + [image for fix in fixes for image in (fix.before, fix.after)]
+
+
+def _check_view(view: View, scene: Scene, place: str) -> None:
+    if any(step is not None and step < 0 for step in (view.step, view.up_to)):
+        raise damaged("a step number is negative", place)
+    if not 0 <= view.sample < scene.framebuffer.samples:
+        raise damaged("the framebuffer has no such sample", place)
+    if view.region and not (all(map(math.isfinite, view.region)) and min(view.region[2:]) > 0):
+        raise damaged("the region is empty or not finite", place)
 
 
 def _check_pixels(pixels: tuple[Pixel, ...], scene: Scene, place: str) -> None:
@@ -266,17 +300,19 @@ def _check_pixels(pixels: tuple[Pixel, ...], scene: Scene, place: str) -> None:
             raise damaged(f"pixel ({x}, {y}) is outside the {width}x{height} framebuffer", place)
 
 
-def _are_drawn(scene: Scene, steps: NDArray[Any], primitives: NDArray[Any]) -> bool:
-    """Pictures and inspectors index by these numbers."""
+def _check_primitive_ids(scene: Scene, steps: NDArray[Any], primitives: NDArray[Any], place: str) -> None:
+    """Check that each (step, primitive) is in the scene, because pictures and the inspector use them as indices."""
     counts = np.array([len(step.mesh) if isinstance(step, Draw) else 0 for step in scene.steps], np.int64)
-    if not ((steps >= 0) & (steps < len(counts))).all():
-        return False
-    return bool(((primitives >= 0) & (primitives < counts[steps.astype(np.intp)])).all())
+    steps_exist = ((steps >= 0) & (steps < len(counts))).all()
+    if not (steps_exist and ((primitives >= 0) & (primitives < counts[steps.astype(np.intp)])).all()):
+        raise damaged("the sender's measurements name a primitive that the scene does not have", place)
 
 
-def _same(a: Mesh, b: Mesh) -> bool:
-    if a.mode is not b.mode or b.faces is not None or a.positions.shape != b.positions.shape:
+def _is_copy_of(mesh: Mesh, built_in: Mesh) -> bool:
+    if mesh.mode is not built_in.mode or mesh.positions.shape != built_in.positions.shape:
         return False
-    if b.alpha is not None or not (b.uv is None or np.array_equal(a.uv, b.uv)):  # pyright: ignore[reportArgumentType]
+    if mesh.faces is not None or mesh.alpha is not None:
         return False
-    return a.positions.tobytes() == b.positions.tobytes() and np.array_equal(a.indices, b.indices)
+    if mesh.uv is not None and not np.array_equal(mesh.uv, built_in.uv):  # pyright: ignore[reportArgumentType]
+        return False
+    return mesh.positions.tobytes() == built_in.positions.tobytes() and np.array_equal(mesh.indices, built_in.indices)

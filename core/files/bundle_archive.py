@@ -1,19 +1,22 @@
-"""The container of a bundle: a zip of one JSON manifest and one block of raw arrays. Nothing is ever extracted."""
+"""The container of a bundle: a zip of one JSON manifest and one block of raw arrays. It is never extracted to disk."""
 
 import hashlib
 import json
 import math
+import re
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..version import VERSION
+from .bundle_schema import Manifest, StoredArray, StoredDocument, StoredMesh
 from .disk import atomic_writer, require_file
 
 FORMAT = "depthscope-bundle"
@@ -22,13 +25,15 @@ MANIFEST, ARRAYS = "manifest.json", "arrays.bin"
 MAX_MANIFEST_BYTES = 128 << 20
 MAX_BYTES = 4 << 30
 
-_TYPES = {name: np.dtype(name).newbyteorder("<") for name in ("float64", "float32", "int32", "uint32")}
-_CHUNK = 16 << 20
-_RESEND = "Ask the sender to export it again."
+_CHUNK_BYTES = 16 << 20
+_ALIGNMENT = 8
+_EXPORT_AGAIN = "Ask the sender to export it again."
+_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]|\xed[\xa0-\xbf]")
+"""A UTF-16 surrogate in JSON text, escaped or encoded."""
 
 
 def damaged(cause: str, place: str | None = None) -> InputError:
-    return InputError(f"the bundle is damaged: {cause}. {_RESEND}", place=place)
+    return InputError(f"the bundle is damaged: {cause}. {_EXPORT_AGAIN}", place=place)
 
 
 class ArrayStore:
@@ -36,22 +41,26 @@ class ArrayStore:
 
     def __init__(self) -> None:
         self.arrays: list[NDArray[Any]] = []
-        self._numbers: dict[tuple[object, ...], int] = {}
+        self._indices: dict[tuple[object, ...], int] = {}
 
     def add(self, array: NDArray[Any]) -> int:
-        stored = np.ascontiguousarray(array, _TYPES[array.dtype.name])
+        """Return the array's index in the manifest."""
+        stored = np.ascontiguousarray(array, _little_endian(array.dtype.name))
         key = stored.dtype.name, stored.shape, hashlib.sha256(_bytes_of(stored)).digest()
-        if key not in self._numbers:
-            self._numbers[key] = len(self.arrays)
+        if key not in self._indices:
+            self._indices[key] = len(self.arrays)
             self.arrays.append(stored)
-        return self._numbers[key]
+        return self._indices[key]
 
 
-def write_archive(path: Path, content: dict[str, Any], arrays: list[NDArray[Any]]) -> None:
-    """The same content always gives the same bytes: the members carry no date and no owner."""
-    listed = [{"type": array.dtype.name, "shape": array.shape} for array in arrays]
-    manifest = {"format": FORMAT, "version": FORMAT_VERSION, "depthscope": VERSION, **content, "arrays": listed}
-    text = json.dumps(_strict(manifest), ensure_ascii=False, allow_nan=False).encode()
+def write_archive(
+    path: Path, document: StoredDocument, meshes: tuple[StoredMesh, ...], arrays: list[NDArray[Any]]
+) -> None:
+    """Write the zip atomically. The same content always gives the same bytes, as the members have no date or owner."""
+    array_list = tuple(StoredArray(array.dtype.name, array.shape) for array in arrays)
+    content = msgspec.to_builtins(Manifest(document, meshes, array_list), enc_hook=lambda scalar: scalar.item())
+    manifest = {"format": FORMAT, "version": FORMAT_VERSION, "depthscope": VERSION, **content}
+    text = json.dumps(_encode_non_finite(manifest), ensure_ascii=False, allow_nan=False).encode()
     size = sum(_padded(array.nbytes) for array in arrays)
     if len(text) > MAX_MANIFEST_BYTES or len(text) + size > MAX_BYTES:
         raise InputError("the scene is too large for a bundle. Reduce it to the pinned pixels (--reduce).", path)
@@ -64,79 +73,89 @@ def write_archive(path: Path, content: dict[str, Any], arrays: list[NDArray[Any]
                 member.write(bytes(_padded(array.nbytes) - array.nbytes))
 
 
-def read_archive(path: Path, progress: Progress) -> tuple[dict[str, Any], list[NDArray[Any]]]:
-    """The manifest and the read-only arrays. Every size is checked before memory is spent on it."""
+def read_archive(path: Path, progress: Progress) -> tuple[Manifest, list[NDArray[Any]]]:
+    """Return the manifest and the read-only arrays. Every size is checked before memory is allocated for it."""
     require_file(path)
     try:
         with zipfile.ZipFile(path) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()), MAX_BYTES, None)
-            manifest = _manifest(archive)
-            return manifest, _arrays(archive, manifest.get("arrays"), progress)
+            manifest = _read_manifest(archive)
+            return manifest, _read_arrays(archive, manifest.arrays, progress)
     except InputError:
         raise
     except PermissionError as error:
-        raise InputError(f"it cannot be read: {error.strerror}.") from None
+        raise InputError(f"the file cannot be read: {error.strerror}.") from None
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError):
-        raise InputError(f"this is not a whole bundle: it is truncated, damaged or no zip at all. {_RESEND}") from None
+        raise InputError(f"the bundle is truncated, is damaged, or is not a zip file. {_EXPORT_AGAIN}") from None
 
 
-def _manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _read_manifest(archive: zipfile.ZipFile) -> Manifest:
     if MANIFEST not in archive.namelist():
-        raise InputError(f"this zip is not a Depthscope bundle: it has no {MANIFEST}. {_RESEND}")
-    member = _member(archive, MANIFEST)
+        raise InputError(f"this zip is not a Depthscope bundle: it has no {MANIFEST}. {_EXPORT_AGAIN}")
+    member = _checked_member(archive, MANIFEST)
     _check_size(member.file_size, MAX_MANIFEST_BYTES, MANIFEST)
     with archive.open(member) as stream:
         text = stream.read(member.file_size)
     try:
-        manifest = json.loads(text, object_hook=_loose)
+        if _SURROGATE.search(text):  # a lone surrogate could not be printed or saved, so it becomes "?"
+            text = json.dumps(json.loads(text), ensure_ascii=False).encode("utf-8", "replace")
+        manifest = json.loads(text, object_hook=_decode_non_finite)
     except (ValueError, RecursionError):
         raise damaged("this is not JSON", MANIFEST) from None
+    _check_format(manifest)
+    try:
+        return msgspec.convert(manifest, Manifest)
+    except msgspec.ValidationError as error:
+        problem, _, path = str(error).replace("`", "").partition(" - at $.")
+        raise damaged(f"a value is missing or of the wrong kind ({problem[:200]})", path or MANIFEST) from None
+    except RecursionError:
+        raise damaged("its targets are nested too deeply", MANIFEST) from None
+
+
+def _check_format(manifest: Any) -> None:
+    """Check the format and version first, because a newer bundle need not fit this version's schema."""
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise InputError(f'this zip is not a Depthscope bundle: "format" is not "{FORMAT}". {_RESEND}', place=MANIFEST)
+        raise InputError(
+            f'this zip is not a Depthscope bundle: "format" is not "{FORMAT}". {_EXPORT_AGAIN}', place=MANIFEST
+        )
     version = manifest.get("version")
     if type(version) is not int or version < 1:
         raise damaged("it has no version number", MANIFEST)
     if version > FORMAT_VERSION:
         cause = f"this bundle is version {version}, newer than the version {FORMAT_VERSION} that Depthscope {VERSION}"
         raise InputError(f"{cause} reads. Update Depthscope.")
-    return manifest
 
 
-def _arrays(archive: zipfile.ZipFile, listed: Any, progress: Progress) -> list[NDArray[Any]]:
-    if not isinstance(listed, list) or not all(map(_describes_array, listed)):
-        raise damaged("each needs a known type and a shape", "arrays")
-    sizes = [math.prod(entry["shape"]) * _TYPES[entry["type"]].itemsize for entry in listed]
-    member, total = _member(archive, ARRAYS), sum(map(_padded, sizes))
+def _read_arrays(archive: zipfile.ZipFile, entries: tuple[StoredArray, ...], progress: Progress) -> list[NDArray[Any]]:
+    sizes = [math.prod(entry.shape) * _little_endian(entry.dtype).itemsize for entry in entries]
+    member, total = _checked_member(archive, ARRAYS), sum(map(_padded, sizes))
     if member.file_size != total:
         raise damaged(f"it has {member.file_size:,} bytes where the manifest lists {total:,}", ARRAYS)
     block = np.empty(total, np.uint8)
     with archive.open(member) as stream:
-        for start in range(0, total, _CHUNK):
+        for start in range(0, total, _CHUNK_BYTES):
             progress("Reading the bundle", start / total)
-            wanted = min(_CHUNK, total - start)
-            block[start : start + wanted] = np.frombuffer(stream.read(wanted), np.uint8).reshape(wanted)
+            length = min(_CHUNK_BYTES, total - start)
+            block[start : start + length] = np.frombuffer(stream.read(length), np.uint8).reshape(length)
     block.flags.writeable = False
     arrays, start = [], 0
-    for entry, size in zip(listed, sizes, strict=True):
-        arrays.append(block[start : start + size].view(_TYPES[entry["type"]]).reshape(entry["shape"]))
+    for entry, size in zip(entries, sizes, strict=True):
+        arrays.append(block[start : start + size].view(_little_endian(entry.dtype)).reshape(entry.shape))
         start += _padded(size)
     return arrays
 
 
-def _describes_array(entry: Any) -> bool:
-    if not (isinstance(entry, dict) and isinstance(entry.get("type"), str) and entry["type"] in _TYPES):
-        return False
-    shape = entry.get("shape")
-    return isinstance(shape, list) and len(shape) in (1, 2) and all(type(n) is int and 0 <= n < 2**32 for n in shape)
+def _little_endian(dtype: str) -> np.dtype[Any]:
+    return np.dtype(dtype).newbyteorder("<")
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
+def _checked_member(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
     if name not in archive.namelist():
         raise damaged("it is missing", name)
     member = archive.getinfo(name)
-    # zipfile bounds the output of no other method, so only with these does a stated size limit the memory.
+    # With other methods zipfile does not stop at the declared size, so that size would not limit the memory used.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or member.flag_bits & 1:
-        raise damaged("it is encrypted, or packed by a method other than deflate", name)
+        raise damaged("it is encrypted, or compressed by a method other than deflate", name)
     return member
 
 
@@ -151,19 +170,17 @@ def _bytes_of(array: NDArray[Any]) -> memoryview:
 
 
 def _padded(size: int) -> int:
-    return -(-size // 8) * 8
+    return -(-size // _ALIGNMENT) * _ALIGNMENT
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no infinity, and a far plane may be one."""
+def _encode_non_finite(value: Any) -> Any:
+    """Write inf and nan as {"float": "inf"} and the like. JSON has no such numbers, but a far plane may be infinite."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _encode_non_finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, np.generic):
-        return _strict(value.item())
+        return [_encode_non_finite(item) for item in value]
     return {"float": str(value)} if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _loose(table: dict[str, Any]) -> Any:
+def _decode_non_finite(table: dict[str, Any]) -> Any:
     return float(table["float"]) if len(table) == 1 and table.get("float") in ("inf", "-inf", "nan") else table

@@ -1,4 +1,4 @@
-"""The one place where files are read, decoded and written."""
+"""Reads, decodes and writes files. All text decoding and all writing goes through this module."""
 
 import codecs
 import os
@@ -11,8 +11,8 @@ from typing import BinaryIO
 
 from ..errors import InputError
 
-# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
-_MARKS = (
+# UTF-32 comes first, because its little-endian byte order mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -22,13 +22,13 @@ _MARKS = (
 
 
 def require_file(path: Path) -> None:
-    """Refuse what is missing, or is a folder, a pipe or a device, which could be read for ever."""
+    """Refuse a path that is missing or is not a regular file. Reading a pipe or a device might never end."""
     if os.path.isdir(path):
         raise InputError("this is a folder. Name a file in it.", path)
     if not os.path.exists(path):
         raise InputError("there is no such file. Check the path.", path)
     if not os.path.isfile(path):
-        raise InputError("this is not an ordinary file. Save its content to one.", path)
+        raise InputError("this is not a regular file. Save its content to a file, and open that.", path)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -40,11 +40,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, path: Path | None = None, warnings: list[str] | None = None) -> str:
-    """Text as people save it, with every line ending in "\\n".
+    """Decode text in UTF-8, UTF-16 or UTF-32, and turn every line ending into "\\n".
 
-    What is not Unicode is read as Windows-1252, and `warnings` is told: a code page can change only names.
+    Anything else is read as Windows-1252, with a note in `warnings`. A wrong code page can only affect names.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None) or _guess_utf16(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -58,12 +58,12 @@ def decode(data: bytes, path: Path | None = None, warnings: list[str] | None = N
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Our formats are mostly ASCII, which in UTF-16 has a zero in every other byte."""
+def _guess_utf16(data: bytes) -> str | None:
+    """Detect UTF-16 without a byte order mark. Our formats are mostly ASCII, so every other byte is then zero."""
     head = data[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 32:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) // 4 and min(even_zeros, odd_zeros) <= len(head) // 32:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None
 
 
@@ -73,25 +73,25 @@ def read_text(path: Path, warnings: list[str] | None = None) -> str:
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A stream that takes the place of `path` once all is written. On any failure an earlier file stays whole."""
+    """Open a stream that replaces `path` once the block ends. After any failure, an existing file is left unchanged."""
     target = Path(os.path.realpath(path))
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError("it cannot be written: it is a folder or a device. Name a file.", path)
-    draft = target.with_name(f".depthscope-{secrets.token_hex(6)}.tmp")
+    temporary = target.with_name(f".depthscope-{secrets.token_hex(6)}.tmp")
     try:
-        with open(draft, "xb") as stream:
+        with open(temporary, "xb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
         with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     except OSError as error:
         reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
         raise InputError(f"it cannot be written: {reason}. Nothing was changed; try another place.", path) from None
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
 def write_bytes(path: Path, data: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Image files as textures. Only formats that Pillow decodes by itself are opened."""
+"""Reads image files as textures. Only formats that Pillow decodes without an external program are opened."""
 
 import io
 import warnings
@@ -13,6 +13,7 @@ from .disk import read_bytes, require_file
 
 _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "BMP", "GIF", "TIFF", "DDS", "PPM", "TGA")
 _MAX_BYTES = 5 * MAX_TEXELS
+"""Enough for the largest allowed image as uncompressed RGBA, with a margin for headers and mipmaps."""
 _TOO_LARGE = f"it is larger than the limit of {MAX_TEXELS:,} texels, and {MAX_SIDE:,} a side"
 
 
@@ -24,7 +25,10 @@ def read_image(path: Path, *, needs_alpha: bool = True) -> Image:
 
 
 def image_of(data: bytes, path: Path | None = None, *, needs_alpha: bool = True) -> Image:
-    """An InputError gives the cause alone. Colours are only checked here, as decoding them is slow."""
+    """Check an image file's bytes. An InputError has only the cause, and the caller adds the image's name.
+
+    An image without alpha is verified but not decoded, because decoding is slow and only pictures need its colours.
+    """
     import PIL.Image
 
     PIL.Image.init()
@@ -46,9 +50,9 @@ def image_of(data: bytes, path: Path | None = None, *, needs_alpha: bool = True)
     except PIL.Image.DecompressionBombError:
         raise InputError(_TOO_LARGE) from None
     except PIL.UnidentifiedImageError:
-        raise InputError("it is not an image of a kind that is read, such as PNG or JPEG") from None
-    except Exception:  # each of Pillow's decoders has errors of its own
-        raise InputError("it is cut short or damaged") from None
+        raise InputError("it is not an image in a supported format, such as PNG or JPEG") from None
+    except Exception:  # each of Pillow's decoders raises its own kinds of error
+        raise InputError("it is truncated or damaged") from None
     return image
 
 
@@ -60,8 +64,8 @@ def png_of(image: Image) -> bytes:
     return stream.getvalue()
 
 
-def unused(names: list[str], cause: str) -> str:
-    """The warning for images that cannot be read for one cause."""
-    others = f" The same goes for {len(names) - 1:,} more." if len(names) > 1 else ""
-    harm = "is not used, so its surface is plain and has no holes"
-    return f'the image "{names[0][:200]}" {harm}: {cause.rstrip(".")}.{others}'
+def unused_image_warning(names: list[str], cause: str) -> str:
+    """Return one warning for all the images that could not be read for the same cause."""
+    others = f" The same applies to {len(names) - 1:,} more." if len(names) > 1 else ""
+    consequence = "Its surface is drawn without a texture or cut-outs."
+    return f'the image "{names[0][:200]}" is not used: {cause.rstrip(".")}. {consequence}{others}'

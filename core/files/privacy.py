@@ -1,4 +1,4 @@
-"""Takes absolute paths and the user's name out of whatever is about to be sent to a stranger."""
+"""Removes absolute paths and the user's name from a document before it is sent to someone else."""
 
 import getpass
 import os
@@ -12,11 +12,37 @@ from ..scene import Draw, Scene, Step
 from ..scene.caveats import Caveat
 from ..scene.passes import CapturedFrame
 
-_ROOTS = {"home", "users", "root", "tmp", "var", "mnt", "media", "opt", "usr", "srv", "volumes", "private", "nfs"}
-# These accounts name nobody, and parts of models are often called by the same words.
-_NOBODY = {"root", "user", "admin", "administrator", "guest", "default", "runner", "test", "build", "dev", "app"}
+_ROOT_FOLDERS = {
+    "home",
+    "users",
+    "root",
+    "tmp",
+    "var",
+    "mnt",
+    "media",
+    "opt",
+    "usr",
+    "srv",
+    "volumes",
+    "private",
+    "nfs",
+}
+# These account names identify no person, and parts of models often have the same names.
+_GENERIC_ACCOUNTS = {
+    "root",
+    "user",
+    "admin",
+    "administrator",
+    "guest",
+    "default",
+    "runner",
+    "test",
+    "build",
+    "dev",
+    "app",
+}
 
-# A folder may have spaces in its name, but not at its ends, and "a.glb needs maps" is not the name of one.
+# A folder name may contain spaces, but not at its ends. "a.glb needs maps" is a file name followed by prose.
 _FOLDER = r"""(?! )(?:(?!\.\w{2,5} )[^\\/"<>|:*?\n]){1,255}(?<! )"""
 _PATH = re.compile(
     r"(?P<root>\bfile:/+(?:[A-Za-z]:[\\/])?|(?<![A-Za-z0-9])[A-Za-z]:(?:\\+|/(?!/))|(?<![\w\\])\\\\(?=\w[^\\\s]*\\)"
@@ -26,10 +52,10 @@ _PATH = re.compile(
 
 
 class Redactor:
-    """Call it on a text. A path becomes its file name, and the name of this account becomes "user"."""
+    """A function on text that replaces each path by its file name, and this account's name by "user" throughout."""
 
     def __init__(self) -> None:
-        self._roots = set(_ROOTS)
+        self._roots = set(_ROOT_FOLDERS)
         accounts = {os.environ.get(key, "") for key in ("USER", "LOGNAME", "USERNAME")}
         with suppress(OSError):
             self._roots.update(name.lower() for name in os.listdir("/"))
@@ -37,22 +63,24 @@ class Redactor:
             accounts.add(getpass.getuser())
             if Path.home().parent.name.lower() in ("home", "users"):
                 accounts.add(Path.home().name)
-        named = sorted((name for name in accounts if len(name) > 2 and name.lower() not in _NOBODY), key=len)
-        either = "|".join(map(re.escape, reversed(named)))
-        self._account = re.compile(rf"(?<![^\W_])(?:{either})(?![^\W\d_])", re.IGNORECASE) if named else None
+        personal = sorted(
+            (name for name in accounts if len(name) > 2 and name.lower() not in _GENERIC_ACCOUNTS), key=len
+        )
+        alternatives = "|".join(map(re.escape, reversed(personal)))
+        self._account = re.compile(rf"(?<![^\W_])(?:{alternatives})(?![^\W\d_])", re.IGNORECASE) if personal else None
 
     def __call__(self, text: str) -> str:
         return self.paths(self._account.sub("user", text) if self._account else text)
 
     def paths(self, text: str) -> str:
-        """Only the paths: for a driver's words, where an account called "nvidia" is no reason to change them."""
-        # A file name that is not Unicode arrives with lone surrogates, which no format can hold.
+        """Redact only paths. This is for driver strings, which an account named "nvidia" must not change."""
+        # A file name that is not Unicode arrives with lone surrogates, which no output format can store.
         return _PATH.sub(self._file_name, text.encode("utf-8", "replace").decode())
 
     def _file_name(self, path: re.Match[str]) -> str:
         folders = re.findall(r"[^\\/]+", path["folders"])
         if path["root"] == "/":
-            # "/World/Wall" is a node of a scene graph, and no place on a disk.
+            # "/World/Wall" is a node of a scene graph, not a path on a disk.
             on_disk = folders and (folders[0].lower() in self._roots or re.search(r"\.[A-Za-z]\w+\.?$", path["name"]))
             if not on_disk:
                 return path[0]
@@ -62,33 +90,33 @@ class Redactor:
 
 
 def redacted(document: Document) -> Document:
-    """The same picture and measurements, with no path or user name in any text and no link to a source file."""
+    """Return the document with no path or user name in any text, and no link to a source file."""
     redact = Redactor()
     return replace(
         document,
-        scene=_scene(document.scene, redact),
+        scene=_redact_scene(document.scene, redact),
         notes=redact(document.notes),
-        readback=document.readback and _recording(document.readback, redact),
+        readback=document.readback and _redact_readback(document.readback, redact),
         targets=tuple(map(redacted, document.targets)),
-        captured=document.captured and _captured(document.captured, redact),
-        frame=document.frame and _frame(document.frame, redact),
+        captured=document.captured and _redact_captured(document.captured, redact),
+        frame=document.frame and _redact_frame(document.frame, redact),
     )
 
 
-def _captured(captured: Captured, redact: Redactor) -> Captured:
+def _redact_captured(captured: Captured, redact: Redactor) -> Captured:
     copies = tuple(replace(it, source=redact(it.source)) for it in captured.copies)
     return replace(captured, name=redact(captured.name), copies=copies)
 
 
-def _frame(frame: CapturedFrame, redact: Redactor) -> CapturedFrame:
+def _redact_frame(frame: CapturedFrame, redact: Redactor) -> CapturedFrame:
     passes = tuple(replace(it, name=redact(it.name), target=redact(it.target)) for it in frame.passes)
     return replace(frame, passes=passes, doubts=tuple(map(redact, frame.doubts)))
 
 
-def _scene(scene: Scene, redact: Redactor) -> Scene:
+def _redact_scene(scene: Scene, redact: Redactor) -> Scene:
     return replace(
         scene,
-        steps=tuple(_step(step, redact) for step in scene.steps),
+        steps=tuple(_redact_step(step, redact) for step in scene.steps),
         title=redact(scene.title),
         unit=redact(scene.unit),
         engine=redact(scene.engine),
@@ -97,7 +125,7 @@ def _scene(scene: Scene, redact: Redactor) -> Scene:
     )
 
 
-def _step(step: Step, redact: Redactor) -> Step:
+def _redact_step(step: Step, redact: Redactor) -> Step:
     if not isinstance(step, Draw):
         return replace(step, name=redact(step.name))
     caveats = tuple(Caveat(redact(caveat)) for caveat in step.caveats)
@@ -106,9 +134,9 @@ def _step(step: Step, redact: Redactor) -> Step:
     return replace(step, caveats=caveats, handles=handles, source=None, **texts)
 
 
-def _recording(readback: GpuReadback, redact: Redactor) -> GpuReadback:
-    words = {key: redact.paths(getattr(readback.driver, key)) for key in ("renderer", "vendor", "version")}
+def _redact_readback(readback: GpuReadback, redact: Redactor) -> GpuReadback:
+    driver_strings = {key: redact.paths(getattr(readback.driver, key)) for key in ("renderer", "vendor", "version")}
     histories = {
         pixel: tuple(replace(row, name=redact(row.name)) for row in rows) for pixel, rows in readback.histories.items()
     }
-    return replace(readback, driver=replace(readback.driver, **words), histories=histories)
+    return replace(readback, driver=replace(readback.driver, **driver_strings), histories=histories)

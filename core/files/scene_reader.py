@@ -13,66 +13,43 @@ import numpy as np
 from ..errors import InputError, suggest
 from ..limits import check_primitives
 from ..runtime.progress import Progress, silent
-from ..scene import Clear, Draw, Framebuffer, Load, LoadSource, Origin, Scene, Step
+from ..scene import LOAD_SOURCE_BY_CAVEAT, Clear, Draw, Framebuffer, Load, Scene, Step
 from ..scene.camera import Camera
-from ..scene.caveats import Caveat
 from ..scene.mesh import SHAPES, Mesh, Mode, shape
 from ..scene.state import State
 from ..scene.texture import Image, Texture
-from . import scene_values as values
+from . import scene_values as schema
 from .disk import read_text
 from .scene_models import ModelFiles
 from .scene_places import Place
-from .scene_values import Reader
+from .scene_tables import keys_of, read_table
 
 VERSION = 1
 
 _NO_STENCIL = "the framebuffer has no stencil, so every stencil test passes. Put stencil = true under [framebuffer]."
-_PASTED = re.compile(
+"""Saved scenes contain this warning, and are compared with it, so its text must not change."""
+_PASTE_ARTIFACT = re.compile(
     r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*)|(?P<minus>\u2212)"""
     r"|(?P<space>[\xa0\u2000-\u200a\u202f\u205f\u3000])|[\u200b-\u200f\u2060\ufeff]|^[ \t]*+(?:`{3,}|~{3,})\w*",
     re.DOTALL | re.MULTILINE,
 )
-_GEOMETRY = ("shape", "positions", "model")
-_ANY_STEP: Mapping[str, Reader] = {"name": values.text, "hidden": values.flag, **values.STATE}
-_CLEAR: Mapping[str, Reader] = {
-    "clear": values.number_or_inf,
-    "clear_stencil": values.whole,
-    "load": values.choice(LoadSource),
-    "image": values.text,
-    **_ANY_STEP,
+_GEOMETRY_KEYS = ("shape", "positions", "model")
+_REQUIRED_COMPANIONS = {
+    **dict.fromkeys(("indices", "faces", "uv", "alpha", "sizes"), "positions"),
+    **dict.fromkeys(("load", "image"), "clear"),
+    "part": "model",
 }
-_LOADS_BY_NAME = {
-    Caveat.LEFT_OVER: LoadSource.EARLIER_FRAME,
-    Caveat.COPIED: LoadSource.COPY,
-    Caveat.NOT_COPIED: LoadSource.NOT_COPIED,
-}
-"""Files from before the `load` key hold a load as a clear whose name ends in these words."""
-_DRAW: Mapping[str, Reader] = {
-    **dict.fromkeys(("shape", "model"), values.text),
-    **dict.fromkeys(("indices", "faces"), values.counts),
-    "positions": values.positions,
-    "part": values.whole,
-    "mode": values.choice(Mode),
-    "uv": values.uv,
-    "alpha": values.list_of(values.number, "[1, 0.5, 0]"),
-    "sizes": values.list_of(values.number, "[1, 4, 2.5]"),
-    "texture": values.or_none(values.text),
-    **values.TEXTURE,
-    **values.DRAW,
-    **_ANY_STEP,
-}
-_TOP: Mapping[str, Reader] = {
-    **dict.fromkeys(("version", "framebuffer", "camera", "state", "step", "view"), lambda value: value),
-    **dict.fromkeys(("title", "unit", "engine"), values.text),
-    "origin": values.choice(Origin),
-    "warnings": values.texts,
-    "upper_left": values.flag,
+"""The keys of a step that have a meaning only beside another key."""
+_SECTIONS = {
+    "[framebuffer]": schema.FramebufferTable,
+    "[camera]": schema.CameraTable,
+    "[state]": schema.StateTable,
+    "[[step]]": schema.DrawTable,
 }
 
 
-class Stored(NamedTuple):
-    """What answers the `model` and `texture` keys in place of the disk."""
+class BundleAssets(NamedTuple):
+    """Supplies the meshes and images that the `model`, `texture` and `image` keys name, in place of files on disk."""
 
     mesh: Callable[[str], Mesh]
     image: Callable[[str], Image]
@@ -80,32 +57,41 @@ class Stored(NamedTuple):
 
 def read_scene(path: Path, progress: Progress = silent) -> Scene:
     warnings: list[str] = []
-    text = _unpasted(read_text(path, warnings))
+    text = _remove_paste_artifacts(read_text(path, warnings))
     try:
-        return _scene(_table(text), text, ModelFiles(path.parent, progress, warnings))
+        return _read_scene(_parse_toml(text), text, ModelFiles(path.parent, progress, warnings))
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
 def parse_scene(text: str) -> Scene:
-    """A scene from the text of its file. Models are looked for from the current folder."""
-    text = _unpasted(text)
-    return _scene(_table(text), text, ModelFiles(Path(), silent, []))
+    """Parse the text of a scene file. Paths are relative to the current folder."""
+    text = _remove_paste_artifacts(text)
+    return _read_scene(_parse_toml(text), text, ModelFiles(Path(), silent, []))
 
 
-def scene_from_table(table: Mapping[str, Any], stored: Stored) -> Scene:
-    """A scene from what `scene_table` made. The disk is never read."""
-    return _scene(table, "", stored)
+def scene_from_table(table: Mapping[str, Any], assets: BundleAssets) -> Scene:
+    """Read back a table that `scene_table` made. No file is opened."""
+    return _read_scene(table, "", assets)
 
 
-def _unpasted(text: str) -> str:
-    """Without what a web page adds outside of strings: a code fence, and spaces and minus signs of other kinds."""
+def _remove_paste_artifacts(text: str) -> str:
+    """Clean up text that was copied from a web page: code fences, special spaces and Unicode minus signs.
+
+    Strings and comments are left as they are.
+    """
     if text.isascii() and "```" not in text and "~~~" not in text:
         return text
-    return _PASTED.sub(lambda it: it["text"] or ("-" if it["minus"] else " " if it["space"] else ""), text)
+
+    def replacement(match: re.Match[str]) -> str:
+        if match["minus"]:
+            return "-"
+        return " " if match["space"] else match["text"] or ""
+
+    return _PASTE_ARTIFACT.sub(replacement, text)
 
 
-def _table(text: str) -> dict[str, Any]:
+def _parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -114,179 +100,188 @@ def _table(text: str) -> dict[str, Any]:
         found = re.fullmatch(r"(.*) \(at (line (\d+), column \d+|end of document)\)", str(error), re.DOTALL)
         cause, place = (found[1], found[2]) if found else (str(error), None)
         line = text.split("\n")[int(found[3]) - 1] if found and found[3] else ""
-        raise InputError(f"this is not valid TOML: {cause}. {_syntax_remedy(line)}", place=place) from None
+        raise InputError(f"this is not valid TOML: {cause}. {_syntax_hint(line)}", place=place) from None
 
 
-def _syntax_remedy(line: str) -> str:
+def _syntax_hint(line: str) -> str:
     if re.search("[“”‘’]", line):
         return "Use straight quotes."
     if "\\" in line:
         return "Write a path with / or in 'single quotes'."
     if re.search(r"=\s*(True|TRUE|False|FALSE)\b", line):
-        return "Write true and false in small letters."
+        return "Write true and false in lower case."
     if re.search(r"=\s*[A-Za-z_#]", line):
         return "Put text in quotes."
     return "Each line is key = value, with numbers such as 0.5 and lists such as [1, 2, 3]."
 
 
-def _scene(table: Mapping[str, Any], text: str, models: ModelFiles | Stored) -> Scene:
+def _read_scene(table: Mapping[str, Any], text: str, assets: ModelFiles | BundleAssets) -> Scene:
     _check_version(table, Place(text))
-    top = _read(table, _TOP, Place(text))
+    top = _read(table, schema.TopLevelTable, Place(text))
 
     place = Place(text, "framebuffer")
-    keys = _read(top.get("framebuffer", {}), values.FRAMEBUFFER, place)
-    with _at(place):
+    keys = _read(top.get("framebuffer", {}), schema.FramebufferTable, place)
+    with _errors_at(place):
         framebuffer = Framebuffer(**keys)
-    camera = _camera(top["camera"], Place(text, "camera"))[1] if "camera" in top else None
-    views = tuple(_camera(view, place) for view, place in _tables(top, "view", text))
-    state = State(**_read(top.get("state", {}), values.STATE, Place(text, "state")))
+    camera = _read_camera(top["camera"], Place(text, "camera"))[1] if "camera" in top else None
+    views = tuple(_read_camera(view, place) for view, place in _array_of_tables(top, "view", text))
+    state = State(**_read(top.get("state", {}), schema.StateTable, Place(text, "state")))
 
     steps: list[Step] = []
     primitives = 0
-    for entry, place in _tables(top, "step", text):
-        steps.append(step := _step(entry, place, state, models))
-        with _at(place):
+    for entry, place in _array_of_tables(top, "step", text):
+        step = _read_step(entry, place, state, assets)
+        with _errors_at(place):
             if isinstance(step, Load) and step.image and any(not isinstance(it, Load) for it in steps):
-                raise InputError("an image is what the buffer starts with. Move this step to the top.", place="image")
-            check_primitives(primitives := primitives + (len(step.mesh) if isinstance(step, Draw) else 0))
+                cause = "an image gives the buffer's initial contents. Move this step to the top."
+                raise InputError(cause, place="image")
+            primitives += len(step.mesh) if isinstance(step, Draw) else 0
+            check_primitives(primitives)
+        steps.append(step)
 
-    saved, found = top.get("warnings", ()), models.warnings if isinstance(models, ModelFiles) else ()
-    # A model repeats under its file's name what it had to say when the scene was saved.
-    warnings = (*saved, *(it for it in found if it not in saved and it.partition(": ")[2] not in saved))
-    tests_stencil = any(step.state.stencil for step in steps if not isinstance(step, Clear))
-    if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings and text:
-        warnings += (_NO_STENCIL,)
-    about = {key: top[key] for key in ("title", "origin", "unit", "engine", "upper_left") if key in top}
-    files = tuple(dict.fromkeys(models.read)) if isinstance(models, ModelFiles) else ()
-    return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, files=files, **about)
+    warnings, files = top.get("warnings", ()), ()
+    if isinstance(assets, ModelFiles):
+        files = tuple(dict.fromkeys(assets.files_read))
+        # A saved scene has its model's warnings already. Reading the model repeats them, prefixed by its file name.
+        saved = warnings
+        warnings += tuple(it for it in assets.warnings if it not in saved and it.partition(": ")[2] not in saved)
+        tests_stencil = any(step.state.stencil for step in steps if isinstance(step, Draw))
+        if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings:
+            warnings += (_NO_STENCIL,)
+    metadata = {key: top[key] for key in ("title", "origin", "unit", "engine", "upper_left") if key in top}
+    return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, files=files, **metadata)
 
 
 def _check_version(table: Any, place: Place) -> None:
-    """First of all, since a newer file's keys are unknown here for a good reason."""
+    """Check the version before anything else, so that a newer file's keys are not reported as mistakes."""
     given = [value for key, value in table.items() if key.lower() == "version"] if isinstance(table, dict) else []
     if not given:
         raise InputError(f"it has no version, so it may not be a scene. A scene file starts with version = {VERSION}.")
-    with _at(place, "version"):
-        version = values.whole(given[0])
-        if version > VERSION:
-            raise InputError(f"version {version} is newer than this Depthscope reads ({VERSION}). Upgrade Depthscope.")
-        if version < 1:
-            raise InputError(f"there is no version {version}. Write version = {VERSION}.")
+    version = _read({"version": given[0]}, schema.VersionTable, place)["version"]
+    if version > VERSION:
+        cause = f"version {version} is newer than this Depthscope reads ({VERSION}). Upgrade Depthscope."
+        raise InputError(cause, place=place.describe("version"))
+    if version < 1:
+        raise InputError(f"there is no version {version}. Write version = {VERSION}.", place=place.describe("version"))
 
 
-def _tables(top: Mapping[str, Any], key: str, text: str) -> Iterator[tuple[Any, Place]]:
+def _array_of_tables(top: Mapping[str, Any], key: str, text: str) -> Iterator[tuple[Any, Place]]:
     entries = top.get(key, [])
     if not isinstance(entries, list):
-        raise InputError(f"write each {key} under [[{key}]], with double brackets.", place=Place(text).of(key))
+        raise InputError(f"write each {key} under [[{key}]], with double brackets.", place=Place(text).describe(key))
     for number, entry in enumerate(entries):
         name = entry.get("name") if isinstance(entry, dict) else None
         yield entry, Place(text, key, number, name if isinstance(name, str) else "")
 
 
-def _camera(table: Any, place: Place) -> tuple[str, Camera]:
-    keys = _read(table, values.CAMERA if place.number is None else {"name": values.text, **values.CAMERA}, place)
+def _read_camera(table: Any, place: Place) -> tuple[str, Camera]:
+    """Return the name and the camera of a `[camera]` or `[[view]]` table."""
+    keys = _read(table, schema.CameraTable if place.number is None else schema.ViewTable, place)
     name = keys.pop("name", f"view {place.number}")
-    with _at(place):
+    with _errors_at(place):
         if "fov" in keys and "height" in keys:
             raise InputError("give fov for a perspective view or height for an orthographic one.", place="height")
         return name, Camera(**keys)
 
 
-def _step(table: Any, place: Place, base: State, models: ModelFiles | Stored) -> Step:
-    keys = _read(table, {**_CLEAR, **_DRAW}, place)
-    own = {key: keys[key] for key in values.STATE if key in keys}
-    state, hidden = replace(base, **own) if own else base, keys.get("hidden", False)
-    with _at(place):
-        clears = [key for key in ("clear", "clear_stencil") if key in keys]
-        kinds = [*clears[:1], *(key for key in _GEOMETRY if key in keys)]
+def _read_step(table: Any, place: Place, common_state: State, assets: ModelFiles | BundleAssets) -> Step:
+    keys = _read(table, schema.StepTable, place)
+    overrides = _fields(keys, schema.StateTable)
+    state = replace(common_state, **overrides) if overrides else common_state
+    with _errors_at(place):
+        clear_keys = [key for key in ("clear", "clear_stencil") if key in keys]
+        kinds = [*clear_keys[:1], *(key for key in _GEOMETRY_KEYS if key in keys)]
         if len(kinds) != 1:
             cause = f"it has both {kinds[0]} and {kinds[1]}" if kinds else "it does nothing"
             raise InputError(f"{cause}. Give a step exactly one of clear, shape, positions and model.")
-        _refuse_strays(keys, "clear" if clears else kinds[0])
-        if clears:
-            return _clear(keys, state, models)
-
-        fields = {values.FIELD_NAMES.get(key, key): keys[key] for key in values.DRAW if key in keys}
-        if "positions" in keys:
-            name = f"step {place.number}"
-            mesh = Mesh.of(keys["positions"], keys.get("indices"), keys.get("mode", Mode.TRIANGLES), keys.get("faces"))
-            mesh = mesh.painted(*(_by_corner(mesh, keys, key) for key in ("uv", "alpha")))
-            mesh = mesh.sized(_by_corner(mesh, keys, "sizes"))
-        elif "shape" in keys:
-            name = keys["shape"].strip().lower()
-            if name not in SHAPES:
-                raise InputError(f'"{keys["shape"]}" is not a shape. {suggest(name, SHAPES)}', place="shape")
-            mesh = shape(name).drawn_as(keys.get("mode", Mode.TRIANGLES))
-        elif isinstance(models, ModelFiles):
-            fields["source"] = source = models.source(keys["model"], keys.get("part"), keys.get("mode"))
-            name, mesh = source.path.stem, source.mesh
-        else:
-            name, mesh = keys["model"], models.mesh(keys["model"])
-        texture = fields["source"].texture if "source" in fields else None
-        if "texture" in keys:
-            image = keys["texture"] is not None and models.image(keys["texture"])
-            if image and mesh.uv is None:
-                raise InputError("this geometry has no uv. With positions, give a [u, v] for each.", place="texture")
-            texture = Texture(image) if image else None
-        fields["texture"] = texture and replace(texture, **{key: keys[key] for key in values.TEXTURE if key in keys})
-        return Draw(keys.get("name", name), mesh, state, hidden=hidden, **fields)
+        _check_keys_fit_kind(keys, "clear" if clear_keys else kinds[0])
+        if clear_keys:
+            return _read_clear(keys, state, assets)
+        return _read_draw(keys, state, assets, place)
 
 
-def _clear(keys: Mapping[str, Any], state: State, models: ModelFiles | Stored) -> Clear:
-    name, stencil = keys.get("name", "clear"), keys.get("clear_stencil")
-    fields = keys.get("clear", 1.0), state, name, keys.get("hidden", False), stencil and stencil & 255, "clear" in keys
-    source = keys.get("load") or next((it for ending, it in _LOADS_BY_NAME.items() if name.endswith(ending)), None)
+def _read_draw(keys: Mapping[str, Any], state: State, assets: ModelFiles | BundleAssets, place: Place) -> Draw:
+    mode, source = keys.get("mode", Mode.TRIANGLES), None
+    if "positions" in keys:
+        default_name = f"step {place.number}"
+        mesh = Mesh.of(keys["positions"], keys.get("indices"), mode, keys.get("faces"))
+        mesh = mesh.painted(_per_corner(mesh, keys, "uv"), _per_corner(mesh, keys, "alpha"))
+        mesh = mesh.sized(_per_corner(mesh, keys, "sizes"))
+    elif "shape" in keys:
+        default_name = keys["shape"].strip().lower()
+        if default_name not in SHAPES:
+            raise InputError(f'"{keys["shape"]}" is not a shape. {suggest(default_name, SHAPES)}', place="shape")
+        mesh = shape(default_name).drawn_as(mode)
+    elif isinstance(assets, ModelFiles):
+        source = assets.source(keys["model"], keys.get("part"), keys.get("mode"))
+        default_name, mesh = source.path.stem, source.mesh
+    else:
+        default_name, mesh = keys["model"], assets.mesh(keys["model"])
+
+    texture = source.texture if source else None
+    if "texture" in keys:
+        image = None if keys["texture"] is None else assets.image(keys["texture"])
+        if image and mesh.uv is None:
+            raise InputError("this geometry has no uv. With positions, give a [u, v] for each.", place="texture")
+        texture = Texture(image) if image else None
+    if texture:
+        texture = replace(texture, **_fields(keys, schema.TextureFields))
+    name, hidden = keys.get("name", default_name), keys.get("hidden", False)
+    return Draw(name, mesh, state, hidden=hidden, source=source, texture=texture, **_fields(keys, schema.DrawFields))
+
+
+def _read_clear(keys: Mapping[str, Any], state: State, assets: ModelFiles | BundleAssets) -> Clear:
+    name = keys.get("name", "clear")
+    fields: dict[str, Any] = {
+        "value": keys.get("clear", 1.0),
+        "state": state,
+        "name": name,
+        "hidden": keys.get("hidden", False),
+        "stencil": keys["clear_stencil"] & 255 if "clear_stencil" in keys else None,
+        "depth": "clear" in keys,
+    }
+    # Files from before the `load` key store a load as a clear whose name ends in the text of a caveat.
+    sources_by_name = (source for caveat, source in LOAD_SOURCE_BY_CAVEAT.items() if name.endswith(caveat))
+    source = keys.get("load") or next(sources_by_name, None)
     if "image" in keys and not (source and ("clear" in keys) != ("clear_stencil" in keys)):
-        raise InputError("an image goes with load, and with either clear or clear_stencil.", place="image")
+        raise InputError("an image needs load, and exactly one of clear and clear_stencil.", place="image")
     if source is None:
-        return Clear(*fields)
-    return Load(*fields, source=source, image=models.image(keys["image"]) if "image" in keys else None)
+        return Clear(**fields)
+    return Load(**fields, source=source, image=assets.image(keys["image"]) if "image" in keys else None)
 
 
-def _by_corner(mesh: Mesh, keys: Mapping[str, Any], key: str) -> Any:
+def _fields(keys: Mapping[str, Any], group: type) -> dict[str, Any]:
+    """Select the values that belong to one group of keys, and give them their field names."""
+    group_keys = keys_of(group)
+    return {schema.FIELD_NAMES.get(key, key): value for key, value in keys.items() if key in group_keys}
+
+
+def _per_corner(mesh: Mesh, keys: Mapping[str, Any], key: str) -> Any:
+    """Expand a key's per-vertex values to each corner of each primitive. Return None if the key is absent."""
     if key in keys and len(keys[key]) != len(mesh.positions):
         raise InputError(f"give one for each of the {len(mesh.positions):,} positions.", place=key)
     return np.array(keys[key])[mesh.indices] if key in keys else None
 
 
-def _refuse_strays(keys: Mapping[str, Any], kind: str) -> None:
-    needs = {**dict.fromkeys(("indices", "faces", "uv", "alpha", "sizes"), "positions"), "part": "model"}
-    needs |= dict.fromkeys(("load", "image"), "clear")
+def _check_keys_fit_kind(keys: Mapping[str, Any], kind: str) -> None:
     for key in keys:
-        if kind == "clear" and key not in _CLEAR:
+        if kind == "clear" and key not in keys_of(schema.ClearTable):
             raise InputError("a clear has no geometry or colour. Start a new [[step]] for the draw.", place=key)
-        if needs.get(key, kind) != kind:
-            raise InputError(f"it goes with {needs[key]}, not with {kind}. Remove it.", place=key)
+        if _REQUIRED_COMPANIONS.get(key, kind) != kind:
+            raise InputError(f"it goes with {_REQUIRED_COMPANIONS[key]}, not with {kind}. Remove it.", place=key)
 
 
-def _read(table: Any, readers: Mapping[str, Reader], place: Place) -> dict[str, Any]:
-    """A table's values by their keys, which may be in any letter case."""
-    if not isinstance(table, dict):
-        raise InputError(f"{values.shown(table)} is not a table of keys and values.", place=place.of())
-    keys: dict[str, Any] = {}
-    for written, value in table.items():
-        key = written.lower()
-        with _at(place, written):
-            if key in keys:
-                raise InputError("the key is given twice. Remove one.")
-            if key not in readers:
-                raise InputError(f'"{written}" is not a key here. {_key_remedy(key, readers)}')
-            keys[key] = readers[key](value)
-    return keys
-
-
-def _key_remedy(key: str, readers: Mapping[str, Reader]) -> str:
-    homes = {"[framebuffer]": values.FRAMEBUFFER, "[camera]": values.CAMERA, "[state]": values.STATE, "[[step]]": _DRAW}
-    home = next((name for name, known in homes.items() if key in known), None)
-    return f"It belongs under {home}." if home else suggest(key, readers)
+def _read(table: Any, table_schema: type, place: Place) -> dict[str, Any]:
+    with _errors_at(place):
+        return read_table(table, table_schema, _SECTIONS)
 
 
 @contextmanager
-def _at(place: Place, key: str | None = None) -> Iterator[None]:
-    """Give the errors of a block their place. An error's own place is the key that it is about."""
+def _errors_at(place: Place) -> Iterator[None]:
+    """Add the line and the table to the errors of a block. An error's existing place is the key that it is about."""
     try:
         yield
     except InputError as error:
         if error.file:  # from a model that the scene names
-            raise InputError(str(error), place=place.of("model")) from None
-        raise InputError(error.cause, place=place.of(key or error.place)) from None
+            raise InputError(str(error), place=place.describe("model")) from None
+        raise InputError(error.cause, place=place.describe(error.place)) from None

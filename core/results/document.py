@@ -1,4 +1,4 @@
-"""A scene together with what a bug report adds to it: the view, the pins, the notes and the sender's GPU."""
+"""A document: a scene, plus what a bug report or a capture adds to it, such as pins, notes and a GPU readback."""
 
 from __future__ import annotations
 
@@ -34,27 +34,27 @@ class View:
 
     mode: ViewMode = ViewMode.SHADED
     region: tuple[float, float, float, float] | None = None
-    """x, y, width and height in pixels; None is the whole frame."""
+    """x, y, width and height in pixels; None means the whole frame."""
     step: int | None = None
-    """The chosen step."""
+    """The selected step."""
     up_to: int | None = None
-    """The last step that is drawn; None is all."""
+    """The last step that is drawn; None means all of them."""
     eye_distance: bool = False
-    """Depth mode shows eye distance, not codes."""
+    """Whether the depth mode shows distances from the eye instead of depth codes."""
     contested: bool = False
-    """The contested overlay is on."""
+    """Whether Z-fighting pixels are highlighted."""
     sample: int = 0
     wireframe: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class GpuReadback:
-    """What a GPU elsewhere, or a captured program's own, was measured to hold at the end of the frame."""
+    """The buffers at the end of the frame, read from the GPU of a bundle's sender or of a captured program."""
 
     driver: Driver
     depth: NDArray[Any]
     step: NDArray[np.int32] | None = None
-    """None, with `primitive`, for a capture: a program's own buffers do not say who won."""
+    """`step` and `primitive` are None for a capture, because a program's buffers do not record which draw won."""
     primitive: NDArray[np.int32] | None = None
     histories: Mapping[Pixel, tuple[Fragment, ...]] = field(default_factory=dict)
     stencil: NDArray[np.uint8] | None = None
@@ -67,47 +67,47 @@ class Copy:
 
     source: str
     buffers: tuple[str, ...]
-    """Of "color", "depth" and "stencil"."""
+    """Any of "color", "depth" and "stencil"."""
     before_step: int
 
 
 @dataclass(frozen=True, eq=False)
 class Captured:
-    """What else is known of a captured target."""
+    """What a capture recorded about one render target, apart from its scene and its readback."""
 
     name: str
     attachments: tuple[tuple[str, tuple[int, int]], ...] = ()
-    """Each one's size, as "depth", "stencil", "color 0" and so on, or "window"."""
+    """The name and size of each attachment. Names are "depth", "stencil", "color 0" and so on, or "window"."""
     copies: tuple[Copy, ...] = ()
     picture: NDArray[np.uint8] | None = None
-    """[height, width, 3], with row 0 at the bottom: its part of the final picture if it has a `placement`, and else
-    its own colour attachment."""
+    """[height, width, 3], with row 0 at the bottom. With a `placement`, this is the target's part of the final
+    picture. Otherwise it is the target's own colour attachment."""
     is_presented: bool = False
-    """Whether it holds the 3D picture of a window or a canvas."""
+    """Whether the target holds the 3D picture of a window or a canvas."""
     live_results: LiveResults | None = None
     placement: Placement | None = None
-    """In the final picture. Only a target that `is_presented` has one."""
+    """Where the target appears in the final picture. Only a presented target has a placement."""
     overwritten: bool = False
-    """It was cleared again before anything had read it."""
+    """Whether the target was cleared again before anything read it."""
     match: Mapping[str, int] | None = None
-    """What `core.compare.match.measure` gave as it was captured. Bundles do not keep it."""
+    """How well the replay matched the readback at capture time, from `compare.match.measure`. Not saved."""
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """What opening any file gives. Only bundles and captures fill more than `scene`."""
+    """The result of opening any file. Only bundles and captures set more than `scene`."""
 
     scene: Scene
     view: View = field(default_factory=View)
     pins: tuple[Pixel, ...] = ()
     notes: str = ""
     readback: GpuReadback | None = None
-    """Measured on `scene` as it is here; it says nothing of an edited scene."""
+    """Valid for `scene` exactly as it is here, and not for an edited copy."""
     targets: tuple[Document, ...] = ()
     """A captured frame's other targets (shadow maps, filters), each named by its scene's title."""
     captured: Captured | None = None
     frame: CapturedFrame | None = None
-    """The render passes of a capture. Those in `targets` have none of their own."""
+    """The render passes of a capture. The documents in `targets` do not have their own."""
 
     @property
     def live_results(self) -> LiveResults | None:
@@ -115,5 +115,5 @@ class Document:
 
     @property
     def presented_targets(self) -> list[Document]:
-        """Itself, and each other target that holds a window's or a canvas's 3D picture."""
-        return [self, *(it for it in self.targets if it.captured and it.captured.is_presented)]
+        """This document, followed by each other target that holds the 3D picture of a window or a canvas."""
+        return [self, *(target for target in self.targets if target.captured and target.captured.is_presented)]

@@ -1,6 +1,6 @@
-"""The one interface of the CPU core and of OpenGL, and the plain records that it returns.
+"""The interface that the CPU core and the OpenGL backend share, and the records that it returns.
 
-Arrays are [height, width] with row 0 at the bottom. All is of the one sample that the framebuffer names.
+Arrays are [height, width] with row 0 at the bottom. Every result is for the one sample that `Framebuffer.sample` names.
 """
 
 from dataclasses import dataclass, field
@@ -16,17 +16,17 @@ from ..scene.formats import Code, DepthFormat
 @dataclass(frozen=True, eq=False)
 class Frame:
     depth: NDArray[Any]
-    """Codes, of the format's `dtype`. All 0 with no depth buffer."""
+    """Depth codes, with the format's `dtype`. All 0 if there is no depth buffer."""
     step: NDArray[np.int32]
     """The step of the last fragment that passed with `color_mask` on; -1 for none."""
     primitive: NDArray[np.int32]
     stencil: NDArray[np.uint8] | None = None
-    """None with no stencil buffer."""
+    """None if there is no stencil buffer."""
 
 
 @dataclass(frozen=True, eq=False)
 class OverdrawCounts:
-    """How many fragments came to each pixel, and how many of those passed."""
+    """How many fragments covered each pixel, and how many of those passed."""
 
     covered: NDArray[np.int32]
     passed: NDArray[np.int32]
@@ -34,35 +34,35 @@ class OverdrawCounts:
 
 @dataclass(frozen=True)
 class Fragment:
-    """One row of a pixel's history. The three codes are None with no depth buffer."""
+    """One row of a pixel's history. The three codes are None if there is no depth buffer."""
 
     step: int
     name: str
     primitive: int
     incoming: Code | None
     stored: Code | None
-    """Before the test."""
+    """The code in the buffer before the test."""
     after: Code | None
     test: bool
     """Whether GL_DEPTH_TEST was enabled."""
     func: str
-    """As "GL_LESS"."""
+    """The comparison's OpenGL name, such as "GL_LESS"."""
     result: Literal["pass", "fail"]
     written: bool
     reason: Literal["discard", "stencil", "depth"] | None = None
-    """The stage that rejected it."""
+    """The stage that rejected the fragment."""
     stencil_before: int | None = None
     stencil_after: int | None = None
-    """Both None with no stencil buffer."""
+    """Both stencil values are None if there is no stencil buffer."""
 
     def __post_init__(self) -> None:
-        if self.result == "fail" and self.reason is None:  # as a bundle with no reasons has it
+        if self.result == "fail" and self.reason is None:  # older bundles store no reason
             object.__setattr__(self, "reason", "depth")
 
 
 @dataclass(frozen=True)
 class OffsetUnits:
-    """What one unit of polygon offset is worth. The specification leaves it to the driver; these are Mesa's."""
+    """The size of one unit of polygon offset. The specification leaves it to the driver. The defaults are Mesa's."""
 
     d16: float = 2.0
     """In codes."""
@@ -94,5 +94,5 @@ class Backend(Protocol):
         ...
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
-        """Every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
+        """Return every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
         ...

@@ -1,4 +1,4 @@
-"""The camera: a view and a projection, kept as the numbers that people set."""
+"""The camera: a view and a projection, stored as their parameters and not as matrices."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Matrices(StrEnum):
 
 @dataclass(frozen=True)
 class Camera:
-    """A camera that OpenGL would draw wrongly (near = 0) is valid; one with no matrix at all raises InputError."""
+    """A camera. Settings that OpenGL draws badly (near = 0) are valid. Those that give no matrix raise InputError."""
 
     eye: Vec3 = (0.0, 0.0, 50.0)
     target: Vec3 = (0.0, 0.0, 0.0)
@@ -50,14 +50,20 @@ class Camera:
 
         for key in ("eye", "target", "up", "shift"):
             require(all(map(math.isfinite, getattr(self, key))), key, "every number must be finite.")
-        require(0 < math.dist(self.eye, self.target) < math.inf, "eye", "eye and target are one point. Move either.")
-        require(any(self.up), "up", "it has no direction. Use [0, 1, 0], say.")
+        require(
+            0 < math.dist(self.eye, self.target) < math.inf,
+            "eye",
+            "eye and target are the same point. Move one of them.",
+        )
+        require(any(self.up), "up", "it has zero length. Use a direction such as [0, 1, 0].")
         require(math.isfinite(self.near), "near", "it must be a finite number.")
         require(self.far > -math.inf, "far", "it must be a number, or inf.")
         require(self.near != self.far, "far", f"near and far are both {self.near:g}. Put far beyond near.")
         require(self.aspect is None or 0 < self.aspect < math.inf, "aspect", "it must be above 0.")
         if self.height is None:
-            require(0 < self.fov < 180, "fov", f"{self.fov:g} is no field of view. Use degrees between 0 and 180.")
+            require(
+                0 < self.fov < 180, "fov", f"{self.fov:g} is not a valid field of view. Use degrees between 0 and 180."
+            )
         else:
             require(0 < self.height < math.inf, "height", "an orthographic view's height must be above 0.")
             require(math.isfinite(self.far), "far", "an orthographic view needs a finite far plane.")
@@ -70,7 +76,7 @@ class Camera:
         return look_at(self.eye, self.target, self.up)
 
     def depth_terms(self, clip: Clip) -> tuple[float, float]:
-        """(a, b) such that clip z = a * distance + b, where distance is -z in eye space."""
+        """Return (a, b) such that clip z = a * distance + b, where distance is -z in eye space."""
         at_near, at_far = (1.0, clip.bottom) if self.reversed else (clip.bottom, 1.0)
         near, far = self.near, self.far
         if self.orthographic:
@@ -80,7 +86,7 @@ class Camera:
         return (at_far * far - at_near * near) / (far - near), (at_near - at_far) * near * far / (far - near)
 
     def projection(self, aspect: float, clip: Clip) -> Matrix:
-        """Eye to clip space, for a framebuffer of that aspect and clip range."""
+        """Return the matrix from eye space to clip space, for a framebuffer with this aspect and clip range."""
         y = 1 / math.tan(math.radians(self.fov) / 2) if self.height is None else 2 / self.height
         x = y / (self.aspect or aspect)
         a, b = self.depth_terms(clip)
@@ -92,33 +98,34 @@ class Camera:
     def window_depth(
         self, distance: ArrayLike, clip: Clip, depth_range: tuple[float, float] = (0.0, 1.0)
     ) -> NDArray[np.float64]:
-        """The exact window depth of a point `distance` in front of the eye."""
+        """Return the exact window depth of a point at `distance` in front of the eye."""
         a, b = self.depth_terms(clip)
-        along = np.asarray(distance, np.float64)
+        distances = np.asarray(distance, np.float64)
         with np.errstate(divide="ignore", invalid="ignore"):
-            ndc = a * along + b if self.orthographic else a + b / along
+            ndc = a * distances + b if self.orthographic else a + b / distances
         return depth_range[0] + (depth_range[1] - depth_range[0]) * (ndc - clip.bottom) / (1 - clip.bottom)
 
     def distance(
         self, depth: ArrayLike, clip: Clip, depth_range: tuple[float, float] = (0.0, 1.0)
     ) -> NDArray[np.float64]:
-        """The inverse of `window_depth`. Not finite where depth says nothing of distance (near = 0, a flat range)."""
+        """Invert `window_depth`. The result is not finite if depth does not depend on distance, as with near = 0."""
         a, b = self.depth_terms(clip)
         with np.errstate(divide="ignore", invalid="ignore"):
-            unit = (np.asarray(depth, np.float64) - depth_range[0]) / (depth_range[1] - depth_range[0])
-            ndc = clip.bottom + unit * (1 - clip.bottom)
+            fraction = (np.asarray(depth, np.float64) - depth_range[0]) / (depth_range[1] - depth_range[0])
+            ndc = clip.bottom + fraction * (1 - clip.bottom)
             if self.orthographic:
                 return (ndc - b) / a
             return np.where(ndc == a, np.inf, b / (ndc - a)) if b else np.full_like(ndc, np.nan)
 
     def framing(self, bounds: ArrayLike, aspect: float) -> Camera:
-        """This camera, moved along its own direction until the box `bounds` fills the view. Near and far stay."""
+        """Move the camera, without turning it, so that the box `bounds` fills the view. Near and far do not change."""
         low, high = np.asarray(bounds, np.float64)
         centre, radius = (low + high) / 2, math.dist(low, high) / 2 or 1.0
-        narrow = min(1.0, self.aspect or aspect)
+        narrowing = min(1.0, self.aspect or aspect)  # in a portrait view, the width is the limit
         back = self.view()[2, :3]
         if self.orthographic:
             eye = centre + back * (radius * 2 + max(self.near, 0))
-            return replace(self, eye=vec3(eye), target=vec3(centre), height=2.1 * radius / narrow)
-        half_angle = math.atan(math.tan(math.radians(self.fov) / 2) * narrow)
+            height = 2.1 * radius / narrowing  # the bounding sphere's diameter, plus a margin of 5%
+            return replace(self, eye=vec3(eye), target=vec3(centre), height=height)
+        half_angle = math.atan(math.tan(math.radians(self.fov) / 2) * narrowing)
         return replace(self, eye=vec3(centre + back * radius / math.sin(half_angle)), target=vec3(centre))

@@ -1,25 +1,25 @@
-"""What an original draw does that is not modelled."""
+"""Caveats: things that the original draw call does, but that the scene does not model."""
 
 from enum import StrEnum
 from typing import Self
 
 
 class Caveat(StrEnum):
-    """Its value is the words that files and messages use. Other words give a caveat too, which keeps them."""
+    """A caveat's value is its text in files and messages. `Caveat(text)` also accepts any text that is not listed."""
 
     CUT_OUT = "alpha cut-out"
     LEFT_OVER = "left from before"
     COPIED = "copied from another target"
-    """These two mark the points as which older files hold a loaded buffer."""
+    """Older files store a loaded buffer as a draw of points, marked with LEFT_OVER or COPIED."""
     NOT_COPIED = "in another target"
-    """The draw is hidden, and stands for depth that a copy would have brought."""
+    """The draw is hidden. It represents depth that the program should have copied from another target."""
     DISCARD = "discard"
     SHADER_DEPTH = "shader-written depth"
     UNDEFINED = "undefined depth"
-    """Its shader writes depth, but was measured to leave it unwritten for some fragments."""
+    """The shader writes depth, but was measured to leave it unwritten for some fragments."""
     MULTISAMPLING = "multisampling"
     POST_PROCESS = "post-processing"
-    """The draw fills the view and passes an earlier picture on. Its colour mask is turned off, so it hides nothing."""
+    """A full-screen draw that shows an earlier picture. Its colour mask is turned off so that it hides nothing."""
 
     @classmethod
     def _missing_(cls, value: object) -> Self:
@@ -29,7 +29,7 @@ class Caveat(StrEnum):
 
     @property
     def casts_doubt(self) -> bool:
-        """Whether the real draw may lack the fragments that a finding rests on, or give them other depths."""
+        """Whether the real draw may have other fragments or depths than the scene, so that a finding may be wrong."""
         return self not in _HARMLESS
 
 
@@ -39,5 +39,5 @@ _HARMLESS = {
     *("GL_SAMPLE_COVERAGE", "GL_SAMPLE_MASK", "GL_PRIMITIVE_RESTART", "GL_PRIMITIVE_RESTART_FIXED_INDEX"),
     *("fractional viewport", "conservative rasterization", "geometry not recorded", "in another target"),
     "post-processing",
-    "undefined depth",  # where it differs from the rasteriser's, it is shader-written too
+    "undefined depth",  # if the depth differs from the rasteriser's, the draw has SHADER_DEPTH as well
 }

@@ -35,29 +35,29 @@ class DepthFormat(StrEnum):
         return np.dtype(np.float32 if self.is_float else np.int32)
 
     def to_codes(self, depth: ArrayLike) -> NDArray[Any]:
-        """Window depths to codes: clamped to [0, 1], then rounded to the nearest."""
+        """Convert window depths to codes: clamp them to [0, 1], then round to the nearest code."""
         clamped = np.clip(np.asarray(depth, np.float64), 0.0, 1.0)
         return np.asarray(clamped if self.is_float else np.floor(clamped * self.max_code + 0.5)).astype(self.dtype)
 
     def to_depths(self, codes: ArrayLike) -> NDArray[np.float64]:
-        """Codes to window depths in [0, 1]."""
+        """Convert codes to window depths in [0, 1]."""
         return np.asarray(codes, np.float64) / max(self.max_code, 1)
 
     def spacing(self, depth: ArrayLike) -> NDArray[np.float64]:
-        """The distance in window depth between neighbouring codes at `depth`."""
+        """Return the distance in window depth between neighbouring codes at `depth`."""
         if self.is_float:
             return np.spacing(np.abs(np.asarray(depth, np.float32))).astype(np.float64)
         return np.full(np.shape(depth), 1.0 / max(self.max_code, 1))
 
     def code_text(self, code: Code | None) -> str:
-        """A code in decimal, with just enough digits to tell it from its neighbours."""
+        """Format a code in decimal, with just enough digits to tell it from its neighbours."""
         if code is None:
             return "–"
         return str(np.float32(code)) if self.is_float else str(int(code))
 
     def code_hex(self, code: Code | None) -> str:
-        """A code's bits."""
+        """Format a code's bits in hexadecimal."""
         if code is None:
             return "–"
-        word = int(np.float32(code).view(np.uint32)) if self.is_float else int(code)
+        bits = int(np.float32(code).view(np.uint32)) if self.is_float else int(code)
         return f"0x{word:0{self.bits // 4}X}"

@@ -31,7 +31,7 @@ def scaling(by: ArrayLike) -> Matrix:
 
 
 def rotation(degrees: float, axis: ArrayLike) -> Matrix:
-    """Counter-clockwise about `axis`, which must not be zero. Quarter turns are exact."""
+    """Rotate counter-clockwise about `axis`, which must not be zero. Quarter turns are exact."""
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
     if degrees % 90 == 0:
         cos, sin = round(cos), round(sin)
@@ -44,7 +44,7 @@ def rotation(degrees: float, axis: ArrayLike) -> Matrix:
 
 
 def look_at(eye: ArrayLike, target: ArrayLike, up: ArrayLike) -> Matrix:
-    """World to eye space. When `up` lies along the view, as in a view from straight above, -z or y stands in."""
+    """Return the view matrix. If `up` is parallel to the view direction, as in a top view, -z or y replaces it."""
     origin = np.asarray(eye, np.float64)
     forward = np.asarray(target, np.float64) - origin
     forward /= math.hypot(*forward)

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from . import Scene
 from .mesh import Mode
+from .scene import Scene
 
-_CHUNK = 1 << 18
+_TRIANGLES_PER_BATCH = 1 << 18
+"""Limits the size of temporary arrays."""
 
 
 def triangle_count(scene: Scene) -> int:
@@ -19,16 +20,16 @@ def area(scene: Scene) -> float:
         if draw.mesh.mode is not Mode.TRIANGLES:
             continue
         world = draw.world_positions()
-        for start in range(0, len(draw.mesh), _CHUNK):
-            a, b, c = (world[corner] for corner in draw.mesh.indices[start : start + _CHUNK].T)
+        for start in range(0, len(draw.mesh), _TRIANGLES_PER_BATCH):
+            a, b, c = (world[corner] for corner in draw.mesh.indices[start : start + _TRIANGLES_PER_BATCH].T)
             with np.errstate(all="ignore"):
-                doubled = np.linalg.norm(np.cross(b - a, c - a), axis=1)
-            total += float(doubled[np.isfinite(doubled)].sum()) / 2
+                double_areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+            total += float(double_areas[np.isfinite(double_areas)].sum()) / 2
     return total
 
 
 def bounds(scene: Scene) -> NDArray[np.float64] | None:
-    """[[min xyz], [max xyz]] of the vertices that are drawn, or None if there are none."""
+    """Return [[min xyz], [max xyz]] of the vertices that are drawn, or None if there are none."""
     corners = []
     for _, draw in scene.draws():
         world = draw.world_positions()

@@ -1,7 +1,8 @@
-"""Geometry as the file gave it: never welded, reordered or rounded."""
+"""Meshes and the built-in shapes. Geometry stays as its file gave it: it is never welded, reordered or rounded."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cache
@@ -13,6 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from ..limits import MAX_STROKE
 from .texture import Texture
+
+_MAX_ATTRIBUTE, _MAX_MASK_COORDINATE = 1e9, 1e18
+"""Attributes are clamped so that float32 interpolation cannot overflow. A mask's are larger, being multiplied by w."""
 
 
 class Mode(StrEnum):
@@ -27,7 +31,7 @@ class Mode(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Read-only vertices and primitives. Meshes compare by identity, and steps may share one. Make with `of`."""
+    """Read-only vertices and primitives, created with `Mesh.of`. Meshes compare by identity. Steps may share one."""
 
     positions: NDArray[np.float64]
     """[vertices, 3], or [vertices, 4] with w."""
@@ -35,13 +39,13 @@ class Mesh:
     """[primitives, mode.corners]."""
     mode: Mode
     faces: NDArray[np.int32] | None = None
-    """For each primitive, the number of the file's face that it came from; None if that is its own number."""
+    """For each primitive, the index of the file's face that it came from. None means the primitive's own index."""
     uv: NDArray[np.float32] | None = None
-    """[primitives, mode.corners, 2]."""
+    """[primitives, mode.corners, 2], or 4 numbers a corner for a coverage mask."""
     alpha: NDArray[np.float32] | None = None
-    """[primitives, mode.corners], in place of the alpha of the draw's colour."""
+    """[primitives, mode.corners]. Overrides the alpha of the draw's colour."""
     sizes: NDArray[np.float32] | None = None
-    """[points], in pixels, in place of the state's `point_size`."""
+    """[points], in pixels. Overrides the state's `point_size`."""
 
     @classmethod
     def of(
@@ -73,48 +77,43 @@ class Mesh:
         return cls(_frozen(points), _frozen(primitives), mode, numbers)
 
     def painted(self, uv: ArrayLike | None = None, alpha: ArrayLike | None = None) -> Mesh:
-        """With values for each corner of each primitive. One that is not finite becomes 0."""
-
-        def checked(key: str, values: ArrayLike | None, *each: int) -> NDArray[np.float32] | None:
-            if values is None:
-                return None
-            if np.size(values) != self.indices.size * (each[0] if each else 1):
-                raise InputError("it does not fit the mesh.", place=key)
-            most = 1e18 if each == (4,) else 1e9
-            finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-most, most)
-            return _frozen(np.ascontiguousarray(finite, np.float32).reshape(*self.indices.shape, *each))
-
-        projective = uv is not None and np.size(uv) == 4 * self.indices.size > 0  # for a footprint
-        return replace(self, uv=checked("uv", uv, 4 if projective else 2), alpha=checked("alpha", alpha))
+        """Return the mesh with this uv and alpha at each corner of each primitive. Non-finite values become 0."""
+        is_mask = uv is not None and np.size(uv) == 4 * self.indices.size > 0
+        uv_width, uv_limit = (4, _MAX_MASK_COORDINATE) if is_mask else (2, _MAX_ATTRIBUTE)
+        return replace(
+            self,
+            uv=_corner_attribute("uv", uv, (*self.indices.shape, uv_width), uv_limit),
+            alpha=_corner_attribute("alpha", alpha, self.indices.shape, _MAX_ATTRIBUTE),
+        )
 
     def sized(self, sizes: ArrayLike | None) -> Mesh:
-        """With a size for each point. Sizes are clamped to what can be drawn."""
+        """Return the mesh with a size for each point. Sizes are clamped to what can be drawn."""
         if sizes is None:
             return self
         if self.mode is not Mode.POINTS or np.size(sizes) != len(self):
-            raise InputError("sizes go with points, one for each.", place="sizes")
+            raise InputError("only points can have sizes, and each point needs one.", place="sizes")
         clamped = np.nan_to_num(np.asarray(sizes, np.float32), nan=1).clip(1, MAX_STROKE)
         return replace(self, sizes=_frozen(clamped.reshape(-1)))
 
     def moved(self, positions: NDArray[np.float64]) -> Mesh:
-        """With other positions for the same vertices."""
+        """Return the mesh with new positions for the same vertices."""
         return replace(self, positions=Mesh.of(positions, self.indices, self.mode).positions)
 
     def by_vertex(self, values: NDArray[np.float32]) -> NDArray[np.float32]:
-        """`uv` or `alpha` for each position. Of corners that share one, the last counts."""
-        found = np.zeros((len(self.positions), *values.shape[2:]), np.float32)
-        found[self.indices] = values
-        return found
+        """Convert a per-corner attribute to a per-vertex one. If corners share a vertex, the last corner wins."""
+        per_vertex = np.zeros((len(self.positions), *values.shape[2:]), np.float32)
+        per_vertex[self.indices] = values
+        return per_vertex
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def face(self, primitive: int) -> int:
-        """The number under which the user finds this primitive in their own file."""
+        """Return the index of the face in the user's own file that this primitive came from."""
         return primitive if self.faces is None else int(self.faces[primitive])
 
     def drawn_as(self, mode: Mode) -> Mesh:
-        """This mesh, or its edges as lines, or its corners as points."""
+        """Return this mesh, or its edges as lines, or its corners as points."""
         if mode is self.mode:
             return self
         if mode.corners > self.mode.corners:
@@ -127,7 +126,7 @@ class Mesh:
         return Mesh.of(self.positions, indices, mode).painted(*values)
 
     def subset(self, primitives: ArrayLike) -> Mesh:
-        """Only those primitives (numbers or a mask) and the vertices that they use. `face` still finds them."""
+        """Keep only these primitives (indices or a mask) and their vertices. `face` still gives the original faces."""
         kept = np.arange(len(self))[np.asarray(primitives)] if np.size(primitives) else np.zeros(0, np.int64)
         used, indices = np.unique(self.indices[kept], return_inverse=True)
         mesh = Mesh.of(self.positions[used], indices, self.mode, kept if self.faces is None else self.faces[kept])
@@ -137,21 +136,32 @@ class Mesh:
 
 @dataclass(frozen=True)
 class ModelSource:
-    """Says that a mesh is, unchanged, a part of a model file, so that a saved scene can refer to it."""
+    """The part of a model file that a mesh came from. A saved scene refers to that file instead of copying the mesh."""
 
     path: Path
     part: int | None
-    """Its place among the draws that the model opens as; None is the whole model in one mesh."""
+    """The part's index among the model's draws. None means the whole model, merged into one mesh."""
     mesh: Mesh
     """The mesh as it was read. A step whose own mesh is another one has been edited, and is saved in full."""
     texture: Texture | None = None
-    """The part's own."""
+    """The part's texture as it was read."""
     address: tuple[int, ...] = field(default=(), compare=False)
-    """Where its format keeps it: a glTF's node, primitive and instance, or an OBJ's object."""
+    """Where the part is in the file: (node, primitive, instance) in glTF, or (object,) in OBJ."""
     motion: int | None = field(default=-1, compare=False)
-    """Equal for parts that no animation moves against each other; None if it bends."""
+    """Parts with equal values move together in every animation. None means that the part deforms."""
     instanced: bool = field(default=False, compare=False)
-    """Whether it is one of a node's GPU instances."""
+    """Whether the part is one of a node's GPU instances."""
+
+
+def _corner_attribute(
+    key: str, values: ArrayLike | None, dimensions: tuple[int, ...], limit: float
+) -> NDArray[np.float32] | None:
+    if values is None:
+        return None
+    if np.size(values) != math.prod(dimensions):
+        raise InputError("the number of values does not match the mesh.", place=key)
+    finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-limit, limit)
+    return _frozen(np.ascontiguousarray(finite, np.float32).reshape(dimensions))
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -165,32 +175,31 @@ SHAPES = ("quad", "box", "sphere")
 
 @cache
 def shape(name: str) -> Mesh:
-    """One of SHAPES, filling the unit cube about the origin, counter-clockwise seen from outside."""
+    """Return one of SHAPES. It fits the unit cube around the origin, and is counter-clockwise seen from outside."""
     square = np.array([[-0.5, -0.5, 0], [0.5, -0.5, 0], [0.5, 0.5, 0], [-0.5, 0.5, 0]])
-    halves = np.array([0, 1, 2, 0, 2, 3])
+    two_triangles = np.array([0, 1, 2, 0, 2, 3])
     if name == "quad":
-        return Mesh.of(square, halves).painted(square[halves, :2] + 0.5)
+        return Mesh.of(square, two_triangles).painted(square[two_triangles, :2] + 0.5)
     if name == "box":
         front = square + np.array([0, 0, 0.5])
         sides = [np.roll(side, axis, axis=1) for axis in range(3) for side in (front, front * [-1, 1, -1])]
-        return Mesh.of(np.concatenate(sides), halves + 4 * np.arange(6)[:, None]).painted(
-            [square[halves, :2] + 0.5] * 6
-        )
+        indices = two_triangles + 4 * np.arange(6)[:, None]
+        return Mesh.of(np.concatenate(sides), indices).painted([square[two_triangles, :2] + 0.5] * 6)
     return _sphere(rings=16, segments=32)
 
 
 def _sphere(rings: int, segments: int) -> Mesh:
-    down, around = np.meshgrid(
+    polar, azimuth = np.meshgrid(
         np.linspace(0, np.pi, rings + 1), np.linspace(0, 2 * np.pi, segments, endpoint=False), indexing="ij"
     )
-    radius = np.sin(down)
+    radius = np.sin(polar)
     radius[-1] = 0  # sin(pi) is not quite 0, and the pole must be one point
-    positions = np.stack([radius * np.sin(around), np.cos(down), radius * np.cos(around)], axis=-1) / 2
-    here = np.arange((rings + 1) * segments).reshape(rings + 1, segments)
-    beside = np.roll(here, -1, axis=1)
-    lower = np.stack([here[:-2], here[1:-1], beside[1:-1]], axis=-1)
-    upper = np.stack([here[1:-1], beside[2:], beside[1:-1]], axis=-1)
+    positions = np.stack([radius * np.sin(azimuth), np.cos(polar), radius * np.cos(azimuth)], axis=-1) / 2
+    grid = np.arange((rings + 1) * segments).reshape(rings + 1, segments)
+    next_in_ring = np.roll(grid, -1, axis=1)
+    lower = np.stack([grid[:-2], grid[1:-1], next_in_ring[1:-1]], axis=-1)
+    upper = np.stack([grid[1:-1], next_in_ring[2:], next_in_ring[1:-1]], axis=-1)
     indices = np.concatenate([lower, upper]).reshape(-1, 3)
     ring, segment = np.divmod(indices, segments)
-    segment[(segment == 0) & (segment.max(axis=1, keepdims=True) > 1)] = segments  # the seam
+    segment[(segment == 0) & (segment.max(axis=1, keepdims=True) > 1)] = segments  # u is 1, not 0, at the seam
     return Mesh.of(positions.reshape(-1, 3), indices).painted(np.stack([segment / segments, 1 - ring / rings], axis=-1))

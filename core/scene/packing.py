@@ -1,7 +1,7 @@
-"""A scene's geometry in two flat arrays, so that one kernel call can cross any number of steps.
+"""Packs a scene's geometry into two flat arrays, so that one kernel call can draw any number of steps.
 
-This is where positions are rounded to float32. Edits keep their meshes, so the arrays are kept for as long as
-those meshes live, as OpenGL keeps a vertex buffer.
+Positions are rounded to float32 here. Editing a scene keeps its meshes, so the arrays are cached for as long as those
+meshes exist, much like a vertex buffer in OpenGL.
 """
 
 import weakref
@@ -11,45 +11,46 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from . import Draw, Scene
+from .draw import Draw
 from .mesh import Mesh
+from .scene import Scene
 
-_KEPT = 3
+_MAX_CACHED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
     positions: NDArray[np.float32]
-    """3 or 4 numbers a vertex, as its mesh has them."""
+    """3 or 4 numbers per vertex, as in its mesh."""
     indices: NDArray[np.uint32]
-    """Each counts from its own mesh's first vertex."""
+    """Each index is relative to the first vertex of its own mesh."""
     starts: weakref.WeakKeyDictionary[Mesh, tuple[int, int]]
     """Where each mesh starts in `positions` and in `indices`."""
 
 
-_recent: list[tuple[Geometry, list[weakref.ref[Mesh]]]] = []
+_cache: list[tuple[Geometry, list[weakref.ref[Mesh]]]] = []
 
 
 def pack(scene: Scene) -> Geometry:
-    """Arrays that hold at least the meshes of this scene, hidden steps included."""
+    """Return arrays that contain every mesh of this scene, including hidden ones, and possibly other meshes too."""
     meshes = list(dict.fromkeys(step.mesh for step in scene.steps if isinstance(step, Draw)))
-    for geometry, _ in _recent[::-1]:
+    for geometry, _ in _cache[::-1]:
         if all(mesh in geometry.starts for mesh in meshes):
             return geometry
-    geometry = _packed(meshes)
-    _recent.append((geometry, [weakref.ref(mesh, _forget) for mesh in meshes]))
-    # The largest stay: many small trial scenes must not push out the model that is open.
-    if len(_recent) > _KEPT:
+    geometry = _pack_meshes(meshes)
+    _cache.append((geometry, [weakref.ref(mesh, _evict_entries_of) for mesh in meshes]))
+    # Evict the smallest entry, so that the many small scenes of a diagnosis do not push out the open model.
+    if len(_cache) > _MAX_CACHED:
         with suppress(ValueError):
-            _recent.remove(min(_recent[:-1], key=lambda entry: len(entry[0].indices)))
+            _cache.remove(min(_cache[:-1], key=lambda entry: len(entry[0].indices)))
     return geometry
 
 
-def _forget(dead: weakref.ref[Mesh]) -> None:
-    _recent[:] = [entry for entry in _recent[:] if not any(ref is dead for ref in entry[1])]
+def _evict_entries_of(dead: weakref.ref[Mesh]) -> None:
+    _cache[:] = [entry for entry in _cache[:] if not any(ref is dead for ref in entry[1])]
 
 
-def _packed(meshes: list[Mesh]) -> Geometry:
+def _pack_meshes(meshes: list[Mesh]) -> Geometry:
     geometry = Geometry(
         np.empty(sum(mesh.positions.size for mesh in meshes), np.float32),
         np.empty(sum(mesh.indices.size for mesh in meshes), np.uint32),

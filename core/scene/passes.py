@@ -1,4 +1,4 @@
-"""A captured frame as the render passes that it ran, and how each of them reaches the final picture."""
+"""The render passes of a captured frame, and how each of them reaches the final picture."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -15,14 +15,14 @@ class DepthLoad(StrEnum):
 
     CLEAR = "clear"
     LOAD = "load"
-    """What an earlier pass, a copy or an earlier frame left."""
+    """The contents that an earlier pass, a copy or an earlier frame left."""
     NONE = "none"
     """The pass has no depth buffer."""
 
 
 @dataclass(frozen=True)
 class PassRead:
-    """An earlier pass whose buffer is sampled or copied."""
+    """A buffer of an earlier pass that this pass samples or copies. `source` is the index of the earlier pass."""
 
     source: int
     buffer: Literal["depth", "color"]
@@ -40,21 +40,22 @@ class Placement:
 
     @classmethod
     def between(cls, source: tuple[float, ...], destination: tuple[float, ...]) -> Self:
-        """Of one rectangle onto another. Each is x, y, width and height."""
-        across, up = destination[2] / source[2], destination[3] / source[3]
-        return cls((across, up), (destination[0] - across * source[0], destination[1] - up * source[1]))
+        """Return the placement that maps one rectangle onto another. Each is x, y, width and height."""
+        scale_x, scale_y = destination[2] / source[2], destination[3] / source[3]
+        return cls((scale_x, scale_y), (destination[0] - scale_x * source[0], destination[1] - scale_y * source[1]))
 
     def then(self, other: "Placement") -> "Placement":
-        (x, y), (across, up) = other.offset, other.scale
-        scale = self.scale[0] * across, self.scale[1] * up
-        return Placement(scale, (self.offset[0] * across + x, self.offset[1] * up + y))
+        """Return this placement followed by `other`."""
+        (x, y), (scale_x, scale_y) = other.offset, other.scale
+        scale = self.scale[0] * scale_x, self.scale[1] * scale_y
+        return Placement(scale, (self.offset[0] * scale_x + x, self.offset[1] * scale_y + y))
 
-    def pixels(self, axis: int, own: NDArray[Any]) -> NDArray[np.intp]:
-        """The other picture's columns (axis 0) or rows (axis 1) under the centres of the target's own."""
-        return np.floor(((own + 0.5) * self.scale[axis] + self.offset[axis]).clip(-1, 2**30)).astype(np.intp)
+    def pixels(self, axis: int, coordinates: NDArray[Any]) -> NDArray[np.intp]:
+        """Map the target's columns (axis 0) or rows (axis 1) to those of the other picture, by pixel centres."""
+        return np.floor(((coordinates + 0.5) * self.scale[axis] + self.offset[axis]).clip(-1, 2**30)).astype(np.intp)
 
     def resampled(self, picture: NDArray[np.uint8], size: tuple[int, int]) -> NDArray[np.uint8]:
-        """What `picture` shows at each pixel of a target of that size. Pixels that fall outside it are black."""
+        """Sample `picture` at each pixel of a target of this size. Pixels outside the picture are black."""
         if self == Placement() and picture.shape[1::-1] == size:
             return picture
         columns, rows = (self.pixels(axis, np.arange(side)) for axis, side in enumerate(size))
@@ -67,7 +68,7 @@ class Placement:
 
 @dataclass(frozen=True)
 class RenderPass:
-    """Commands in a row on one target. Passes that share a depth buffer are the steps of one scene, in order."""
+    """Consecutive commands on one target. Passes that share a depth buffer form one scene, in their order."""
 
     name: str
     size: tuple[int, int]
@@ -75,17 +76,17 @@ class RenderPass:
     depth_load: DepthLoad
     reads: tuple[PassRead, ...] = ()
     target: str = ""
-    """The `Captured.name` of that scene. Empty for a pass that only clears."""
+    """The `Captured.name` of the scene that contains this pass. Empty for a pass that only clears."""
     steps: tuple[int, int] = (0, 0)
-    """Its first step there, and the one after its last."""
+    """The pass's steps in that scene, as (first, last + 1)."""
     route: tuple[int, ...] | None = None
-    """The later passes through which it reaches the final picture. None if it does not, or if that is not known."""
+    """The later passes that carry this one's result to the final picture. None if none does, or if it is unknown."""
     placement: Placement | None = None
-    """In the final picture. None for a pass that has no place in it, such as a shadow map."""
+    """Where the pass appears in the final picture. None if it does not appear, as with a shadow map."""
     depth: Image | None = None
-    """The program's own window depths at its end, as floats. Kept only where a later pass goes on with them."""
+    """The program's window depths at the end of the pass, as floats. Kept only if a later pass continues from them."""
     color: Image | None = None
-    """The program's own first colour attachment at its end."""
+    """The program's first colour attachment at the end of the pass."""
 
 
 @dataclass(frozen=True)
@@ -94,4 +95,4 @@ class CapturedFrame:
     passes: tuple[RenderPass, ...]
     """In the order in which they ran."""
     doubts: tuple[str, ...] = ()
-    """Sentences on why this may not be the frame that the user meant, or may not replay as it was drawn."""
+    """Warnings that this may not be the frame that the user meant, or that the replay may differ from it."""

@@ -1,4 +1,4 @@
-"""The OpenGL state that bears on a fragment's fate, as plain records with OpenGL's initial values."""
+"""The OpenGL state that decides whether a fragment is drawn, as plain records with OpenGL's initial values."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ Rect = tuple[int, int, int, int]
 class Func(IntEnum):
     """A depth func by OpenGL's own number, whose low three bits mean "passes if less, equal, greater"."""
 
+    """A comparison function, with OpenGL's value. The low three bits mean "passes if less", "equal" and "greater"."""
     NEVER = 0x0200
     LESS = 0x0201
     EQUAL = 0x0202
@@ -77,11 +78,11 @@ class PolygonMode(StrEnum):
 
 class ShaderDepth(StrEnum):
     LOG = "log"
-    """log2(1 + w) / log2(1 + far), as globes and three.js write it."""
+    """log2(1 + w) / log2(1 + far), as virtual globes and three.js write it."""
 
 
 class StencilOp(IntEnum):
-    """By OpenGL's own numbers."""
+    """A stencil operation, with OpenGL's value."""
 
     KEEP = 0x1E00
     ZERO = 0x0000
@@ -95,7 +96,7 @@ class StencilOp(IntEnum):
 
 @dataclass(frozen=True)
 class Stencil:
-    """The stencil test of one face. It passes if `ref & read` compares so with the buffer's value & `read`."""
+    """The stencil test of one face. `func` compares `ref & read` with the stored value `& read`."""
 
     func: Func = Func.ALWAYS
     ref: int = 0
@@ -107,7 +108,7 @@ class Stencil:
     """The scene file's `pass`."""
 
     def __post_init__(self) -> None:
-        """As OpenGL does for 8 bits."""
+        """Clamp the reference and truncate the masks, as OpenGL does for an 8-bit buffer."""
         vars(self).update(ref=min(max(self.ref, 0), 255), read=self.read & 255, write=self.write & 255)
 
 
@@ -131,31 +132,31 @@ class State:
     color_mask: bool = True
     front: Winding = Winding.CCW
     viewport: Rect | None = None
-    """None is the whole framebuffer."""
+    """None means the whole framebuffer."""
     scissor: Rect | None = None
-    """None is the scissor test disabled. A clear obeys it too."""
+    """None disables the scissor test. Clears obey the scissor too."""
     clip: Clip | None = None
-    """A glClipControl for this step alone; None is the framebuffer's. The camera's projection does not follow it."""
+    """The clip range of this step; None means the framebuffer's. It does not change the camera's projection."""
     stencil: Stencil | None = None
-    """None is the stencil test disabled. A clear obeys its `write`."""
+    """None disables the stencil test. Clears obey its `write` mask."""
     stencil_back: Stencil | None = None
-    """None is the same as `stencil`."""
+    """The test for back faces. None means the same as `stencil`."""
     alpha_cutoff: float | None = None
-    """A fragment is discarded unless its alpha compares with this by `alpha_func`."""
+    """A fragment is discarded unless `alpha_func(alpha, alpha_cutoff)` holds. None disables the alpha test."""
     alpha_func: Func = Func.GEQUAL
     alpha_to_coverage: bool = False
     shader_depth: ShaderDepth | None = None
     """The fragment shader writes the depth, so `offset` and `range` do not move it."""
     shader_far: float | None = None
-    """The far of its formula; None is the camera's."""
+    """The far distance in the shader's formula. None means the camera's."""
     shader_bias: float = 0.0
-    """What the shader adds to the depth that it writes."""
+    """A constant that the shader adds to the depth."""
     line_width: float = 1.0
     point_size: float = 1.0
     polygon_mode: PolygonMode = PolygonMode.FILL
     """The outlines of triangles are culled and offset as the triangles are."""
     clip_planes: tuple[tuple[float, float, float, float], ...] = ()
-    """In world space: what lies where a x + b y + c z + d < 0 is cut away."""
+    """Planes (a, b, c, d) in world space. Points with a x + b y + c z + d < 0 are clipped."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", (clamp_unit(self.range[0]), clamp_unit(self.range[1])))
@@ -165,4 +166,5 @@ class State:
         return self.alpha_cutoff is not None or self.alpha_to_coverage
 
     def stencil_of(self, back: bool) -> Stencil | None:
+        """Return the stencil test for a back face or a front face."""
         return self.stencil and ((back and self.stencil_back) or self.stencil)

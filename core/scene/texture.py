@@ -1,4 +1,4 @@
-"""Images, and how a draw reads one. Their alpha can cut a surface out; their colours only go into pictures."""
+"""Images and textures. Alpha can discard fragments. Colours only affect pictures, never the depth test."""
 
 import io
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-_SHOWN_SIDE = 1024
-"""An image with no alpha decides nothing, and is kept no larger than this."""
+_MAX_OPAQUE_SIDE = 1024
+"""An image without alpha is only ever displayed, so it is scaled down to this size to save memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,19 +19,19 @@ class Image:
     """Images compare by identity, and draws may share one. `files.images` makes them from files."""
 
     content: bytes | NDArray[np.uint8]
-    """A file's bytes, which are decoded when they are first needed, or else the `pixels`."""
+    """Either the pixels, or an image file's bytes, which are decoded on first use."""
     has_alpha: bool = True
     path: Path | None = None
-    """The file that holds just this image, for a saved scene to refer to."""
+    """The image's own file, if it has one. A saved scene refers to it."""
 
     @classmethod
     def of_floats(cls, values: NDArray[Any]) -> Self:
-        """An image that is no picture: the four bytes of each texel are a float32."""
+        """Store a float buffer as an image: the four bytes of each texel are one float32."""
         return cls(np.ascontiguousarray(values, "<f4")[..., None].view(np.uint8))
 
     @property
     def floats(self) -> NDArray[np.float32]:
-        """[height, width], of an image that `of_floats` made."""
+        """The values of an image that `of_floats` made, as [height, width]."""
         return self.pixels.view("<f4")[..., 0]
 
     @cached_property
@@ -44,22 +44,21 @@ class Image:
         try:
             with PIL.Image.open(io.BytesIO(self.content)) as file:
                 if not self.has_alpha:
-                    file.draft("RGB", (_SHOWN_SIDE, _SHOWN_SIDE))
-                deep = file.mode.startswith("I")  # converting would clip its 16 bits, not scale them
-                image = (PIL.Image.fromarray((np.asarray(file) >> 8).astype(np.uint8)) if deep else file).convert(
-                    "RGBA"
-                )
+                    file.draft("RGB", (_MAX_OPAQUE_SIDE, _MAX_OPAQUE_SIDE))
+                is_16_bit = file.mode.startswith("I")  # Pillow's conversion would clip such values, not scale them
+                source = PIL.Image.fromarray((np.asarray(file) >> 8).astype(np.uint8)) if is_16_bit else file
+                image = source.convert("RGBA")
         except (OSError, ValueError, SyntaxError):
             if self.has_alpha:
                 raise
-            return np.full((1, 1, 4), 255, np.uint8)  # damage that its checksums did not show
+            return np.full((1, 1, 4), 255, np.uint8)  # the file is damaged, though its checksums were right
         if not self.has_alpha:
-            image.thumbnail((_SHOWN_SIDE, _SHOWN_SIDE))
+            image.thumbnail((_MAX_OPAQUE_SIDE, _MAX_OPAQUE_SIDE))
         return np.ascontiguousarray(np.asarray(image)[::-1])
 
     @cached_property
     def alpha(self) -> NDArray[np.uint8] | None:
-        """[height, width]; None if every texel is opaque."""
+        """The alpha channel as [height, width], or None if every texel is opaque."""
         if not self.has_alpha or self.pixels[..., 3].min() == 255:
             return None
         return np.ascontiguousarray(self.pixels[..., 3])
@@ -72,11 +71,12 @@ class Wrap(StrEnum):
 
 
 class CoverageMaskKind(StrEnum):
-    """What a footprint holds: the nearest fragments that a captured draw's own shader made, a float32 to a texel.
+    """What a coverage mask records. The mask has one float32 per texel: the depth of the nearest fragment that a
+    captured draw's own shader produced.
 
-    The mesh's `uv` has four numbers then: column, row, depth and 1 as they were in the program, each times w. So a
-    footprint stays on its surface when the camera moves. It gives an alpha of 0 or 1, for `alpha_cutoff` to act on.
-    Infinity discards every fragment, and minus infinity leaves them alone.
+    The mesh's `uv` then has four numbers: the column, row and depth in the captured frame, and 1, each multiplied by w.
+    This keeps the mask on its surface when the camera moves. Sampling gives an alpha of 0 or 1, which `alpha_cutoff`
+    tests. A texel of infinity discards every fragment, and a texel of minus infinity leaves them unchanged.
     """
 
     HOLES = "holes"
@@ -87,16 +87,16 @@ class CoverageMaskKind(StrEnum):
 
 @dataclass(frozen=True)
 class Texture:
-    """It has no mipmaps. uv (0, 0) is the image's bottom left."""
+    """An image and its sampler. There are no mipmaps. uv (0, 0) is the bottom left of the image."""
 
     image: Image
     wrap: tuple[Wrap, Wrap] = (Wrap.REPEAT, Wrap.REPEAT)
     nearest: bool = False
-    """Or else bilinear."""
+    """Whether to take the nearest texel instead of filtering bilinearly."""
     opaque: bool = False
     """The image's alpha is ignored."""
     measured: CoverageMaskKind | None = None
-    """Makes it a footprint, and no picture."""
+    """If set, the image is a coverage mask of this kind, and holds no colours."""
 
     @property
     def alpha(self) -> NDArray[np.uint8] | None:
@@ -104,5 +104,5 @@ class Texture:
 
     @property
     def depths(self) -> NDArray[np.float32]:
-        """[height, width], of a footprint."""
+        """The depths of a coverage mask, as [height, width]."""
         return self.image.floats
