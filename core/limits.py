@@ -23,6 +23,5 @@ MAX_SAMPLES = 32
 def check_primitives(count: int) -> None:
     """Refuse a scene of more than MAX_PRIMITIVES triangles, lines and points."""
     if count > MAX_PRIMITIVES:
-        raise InputError(
-            f"{count:,} primitives are more than the limit of {MAX_PRIMITIVES:,}. Export only the part with the problem."
-        )
+        cause = f"{count:,} primitives are more than the limit of {MAX_PRIMITIVES:,}."
+        raise InputError(f"{cause} Export only the part with the problem.")

@@ -38,7 +38,7 @@ _NO_OTHER_FILES = "and a bundle never reads another file"
 
 def write_bundle(document: Document, path: Path) -> None:
     """Write the bundle atomically. Paths and the user's name are removed from all text."""
-    writer = _Writer()
+    writer = _BundleWriter()
     stored = writer.document(redacted(document))
     meshes = writer.meshes()
     write_archive(Path(path), stored, meshes, writer.store.arrays)
@@ -48,12 +48,12 @@ def read_bundle(path: Path, progress: Progress = silent) -> Document:
     """Read a bundle, and no other file. One that is truncated, damaged, too large or too new raises InputError."""
     try:
         manifest, arrays = read_archive(Path(path), progress)
-        return _Reader(arrays, manifest.meshes).document(manifest.document, "document")
+        return _BundleReader(arrays, manifest.meshes).document(manifest.document, "document")
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
-class _Writer:
+class _BundleWriter:
     """Converts a document to its stored form, and collects the arrays and meshes that it refers to."""
 
     def __init__(self) -> None:
@@ -129,7 +129,7 @@ class _Writer:
         return StoredReadback(driver, depth, step, primitive, histories, stencil, readback.sample)
 
 
-class _Reader:
+class _BundleReader:
     """Converts a stored document back. Its types are checked already; this checks that its parts fit each other."""
 
     def __init__(self, arrays: list[NDArray[Any]], meshes: tuple[StoredMesh, ...]) -> None:

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..runtime.progress import Progress
 from ..version import VERSION
-from .bundle_schema import Manifest, StoredArray, StoredDocument, StoredMesh
+from .bundle_schema import ArrayType, Manifest, StoredArray, StoredDocument, StoredMesh
 from .disk import atomic_writer, require_file
 
 FORMAT = "depthscope-bundle"
@@ -57,7 +57,7 @@ def write_archive(
     path: Path, document: StoredDocument, meshes: tuple[StoredMesh, ...], arrays: list[NDArray[Any]]
 ) -> None:
     """Write the zip atomically. The same content always gives the same bytes, as the members have no date or owner."""
-    array_list = tuple(StoredArray(array.dtype.name, array.shape) for array in arrays)
+    array_list = tuple(StoredArray(cast(ArrayType, array.dtype.name), array.shape) for array in arrays)
     content = msgspec.to_builtins(Manifest(document, meshes, array_list), enc_hook=lambda scalar: scalar.item())
     manifest = {"format": FORMAT, "version": FORMAT_VERSION, "depthscope": VERSION, **content}
     text = json.dumps(_encode_non_finite(manifest), ensure_ascii=False, allow_nan=False).encode()

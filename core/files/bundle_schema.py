@@ -21,6 +21,7 @@ Int = Annotated[int, Meta(ge=-(2**63 - 1), le=2**63 - 1)]
 """JSON's integers have no limit, but ours end up in int64 arrays."""
 ArrayIndex = Int
 """An index into the manifest's `arrays`."""
+ArrayType = Literal["float64", "float32", "int32", "uint32"]
 IntPair = tuple[Int, Int]
 
 StoreImage = Callable[[Image], int]
@@ -29,7 +30,7 @@ LoadImage = Callable[[int], Image]
 
 
 class StoredArray(Struct):
-    dtype: Literal["float64", "float32", "int32", "uint32"] = field(name="type")
+    dtype: ArrayType = field(name="type")
     shape: Annotated[tuple[Annotated[int, Meta(ge=0, lt=2**32)], ...], Meta(min_length=1, max_length=2)]
 
 

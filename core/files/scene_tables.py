@@ -49,10 +49,9 @@ class _Key:
 
 def quoted(value: Any) -> str:
     """Return a value as the user wrote it, shortened to fit in a message."""
-    if isinstance(value, str):
-        text = f'"{value}"'
-    else:
-        text = str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= _MAX_QUOTED else f"{text[: _MAX_QUOTED - 3]}..."
 
 

@@ -60,4 +60,4 @@ class DepthFormat(StrEnum):
         if code is None:
             return "–"
         bits = int(np.float32(code).view(np.uint32)) if self.is_float else int(code)
-        return f"0x{word:0{self.bits // 4}X}"
+        return f"0x{bits:0{self.bits // 4}X}"

@@ -1,4 +1,4 @@
-"""Each folder here is named after a release. It holds files that the release stored, and what it said of them.
+"""Each folder here is named after a release. It holds files that the release wrote, and its results for them.
 
 `python test_released.py FOLDER`, run with that release installed, writes its `facts.json`.
 """
@@ -22,7 +22,7 @@ def facts(path):
     document = load_document(path)
     scene, readback = document.scene, document.readback
     frame = render(scene)
-    found = {
+    results = {
         "title": scene.title,
         "steps": [(step.name, getattr(step, "caveats", ())) for step in scene.steps],
         "owners": zlib.crc32(frame.step.tobytes()),
@@ -31,18 +31,18 @@ def facts(path):
         "notes and pins": (document.notes, document.pins),
         "sender": readback and (readback.driver.renderer, [len(rows) for rows in readback.histories.values()]),
     }
-    return json.loads(json.dumps(found))
+    return json.loads(json.dumps(results))
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_a_stored_file_opens_whole(path):
+def test_a_released_file_opens_with_the_same_content(path):
     assert facts(path) == json.loads(path.with_name("facts.json").read_text())[path.name]
 
 
 @pytest.mark.parametrize("program", sorted(HERE.glob("*/program.py")), ids=lambda path: path.parent.name)
-def test_a_program_written_against_it_runs(program, tmp_path):
-    done = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_a_program_written_for_a_release_still_runs(program, tmp_path):
+    process = subprocess.run([sys.executable, program], cwd=tmp_path, capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Model files written from their specifications, and what tests ask of the scenes that they open as."""
+"""Model files written from their specifications, and helpers that inspect the scenes read from them."""
 
 import base64
 import io
@@ -17,7 +17,7 @@ from depthscope.core.files.models import read_model
 TRIANGLE = [[0, 0, 0], [1, 0, 0], [0, 1, 0]]
 SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
 ELL = [[2, 1, 0], [1, 1, 0], [1, 2, 0], [0, 2, 0], [0, 0, 0], [2, 0, 0]]
-"""An L of area 3, starting at a corner from which a fan would fold over."""
+"""An L shape of area 3. A triangle fan from its first corner would overlap itself."""
 
 
 def written(folder, name, content):
@@ -31,7 +31,7 @@ def opened(folder, name, content):
 
 
 def refusal(folder, name, content):
-    """The message, less the path that it must start with."""
+    """Return the error message for a file that must be refused, without the path that it starts with."""
     path = written(folder, name, content)
     with pytest.raises(InputError) as caught:
         read_model(path)
@@ -48,7 +48,7 @@ def names(scene):
 
 
 def corners(draw):
-    """[primitives, corners, 3] in world space."""
+    """Return the corners of each primitive in world space, as [primitives, corners, 3]."""
     return draw.world_positions()[draw.mesh.indices]
 
 
@@ -57,7 +57,7 @@ def faces(draw):
 
 
 def signed_areas(draw):
-    """Seen from +z."""
+    """Return each triangle's area as seen from +z. It is negative for a clockwise triangle."""
     a, b, c = corners(draw).transpose(1, 0, 2)
     return np.cross(b - a, c - a)[:, 2] / 2
 
@@ -266,17 +266,17 @@ WRITERS = {
     "model.3mf": threemf,
     "model.fbx": fbx,
 }
-"""File name: a function from positions and polygons, as lists, to the file's content."""
+"""For each file name, a function that takes lists of positions and polygons and returns the file's content."""
 
 
-def misbehave(fault, progress):
-    """Stands for a native library on a damaged file."""
+def faulty_library(fault, progress):
+    """Act like a native library that reads a damaged file."""
     os.write(1, b"chatter on standard output")
     progress(str(os.getpid()), None)
     if fault == "crash":
         os.abort()
     if fault == "hang":
-        sum(itertools.repeat(0))  # never lets go of the GIL
+        sum(itertools.repeat(0))  # never releases the GIL
     if fault == "hoard":
         np.empty(4 << 30, np.uint8)
     raise RuntimeError("no good")

@@ -1,4 +1,4 @@
-"""Model files as scenes. Nothing is welded, merged, reordered or repaired: duplicates are the evidence."""
+"""Reads model files as scenes. Nothing is welded, merged, reordered or repaired, as that could hide the user's bug."""
 
 import importlib
 import os
@@ -32,7 +32,7 @@ MODEL_SUFFIXES = tuple(_READERS)
 
 
 def read_model(path: Path, progress: Progress = silent) -> Scene:
-    """A clear, a draw for each part, and a camera that frames them. Bad input raises InputError."""
+    """Return a scene with a clear, one draw per part, and a camera that frames them. Bad input raises InputError."""
     require_file(path)
     suffix = path.suffix.lower()
     try:
@@ -47,4 +47,5 @@ def read_model(path: Path, progress: Progress = silent) -> Scene:
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
     except MemoryError:
-        raise InputError("there is not enough memory to read it. Export only the part that fights.", path) from None
+        cause = "there is not enough memory to read the model. Export only the part with the problem."
+        raise InputError(cause, path) from None

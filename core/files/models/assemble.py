@@ -1,4 +1,4 @@
-"""Turns what a reader found into a scene: the order of the draws, their names and their state."""
+"""Turns a reader's Model into a scene. This decides the order, the names and the state of the draws."""
 
 import os
 import re
@@ -17,110 +17,131 @@ from ...scene.matrices import rows
 from ...scene.mesh import Mesh, Mode, ModelSource
 from ...scene.state import Cull, State, Winding
 from ...scene.units import METRES
-from ..images import unused
-from .framing import Box, aimed_at, box_around, framing_camera
+from ..images import unused_image_warning
+from .framing import Box, bounding_box, framing_camera, with_target_at_model
 from .model import Model, Part
 from .neighbours import from_outside
 
 _MAX_WARNINGS = 20
-_SMALLEST, _LARGEST = 1e-4, 1500.0
-"""In metres: the sizes of a model that are believed."""
-_FLOAT32 = float(np.finfo(np.float32).max)
+_MIN_PLAUSIBLE_METRES, _MAX_PLAUSIBLE_METRES = 1e-4, 1500.0
+"""A model whose size is outside this range probably declares the wrong unit."""
+_MAX_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     if not model.parts:
         notes = "".join(f" Note: {warning}" for warning in model.warnings[:2])
-        raise InputError(f"it holds no triangles, lines or points. Export it again with its meshes.{notes}")
+        raise InputError(f"the file has no triangles, lines or points. Export it again with its meshes.{notes}")
 
-    # As a renderer does: what is blended comes last, and writes no depth.
-    named = sorted(zip(_unique_names(model.parts), model.parts, strict=True), key=lambda pair: pair[1].look.blended)
-    absolute, draws = Path(os.path.abspath(path)), []
-    for place, (name, part) in enumerate(named):
-        if place % 512 == 0:
-            progress("Placing the parts", place / len(named))
-        facts = part.address, part.motion, part.instanced
-        source = ModelSource(absolute, place, part.mesh, part.look.texture, *facts)
-        draws.append(_draw(name, part, source))
-
-    shown = [part for part in model.parts if not part.hidden] or model.parts
-    box, framebuffer, state = box_around(shown, progress), Framebuffer(), State(test=True)
-    files = tuple(dict.fromkeys(Path(os.path.abspath(it)) for it in model.files))
-    doubt = _doubt(model.unit, box)
-    model.warnings[:0] = filter(None, (from_outside(absolute, files), _not_finite(draws), doubt))
-
-    model.warnings += [unused([*dict.fromkeys(names)], cause) for cause, names in model.unread_images.items()]
-    warnings = model.warnings[:_MAX_WARNINGS]
-    if len(model.warnings) > _MAX_WARNINGS:
-        warnings.append(f"{len(model.warnings) - _MAX_WARNINGS:,} more warnings are not shown.")
-    if cut := [draw.name for draw in draws if draw.caveats]:
-        others = f" and {len(cut) - 1:,} more" if len(cut) > 1 else ""
-        warnings.append(
-            f'cut-outs whose holes are not read count as opaque, so findings on them are notes: "{cut[0]}"{others}.'
+    # Blended parts are drawn last, as in a typical renderer.
+    named_parts = sorted(
+        zip(_unique_names(model.parts), model.parts, strict=True), key=lambda it: it[1].appearance.blended
+    )
+    absolute_path, draws = Path(os.path.abspath(path)), []
+    for index, (name, part) in enumerate(named_parts):
+        if index % 512 == 0:
+            progress("Placing the parts", index / len(named_parts))
+        source = ModelSource(
+            absolute_path, index, part.mesh, part.appearance.texture, part.address, part.motion, part.instanced
         )
+        draws.append(_make_draw(name, part, source))
 
+    visible_parts = [part for part in model.parts if not part.hidden] or model.parts
+    box = bounding_box(visible_parts, progress)
+    files = tuple(dict.fromkeys(Path(os.path.abspath(file)) for file in model.files))
+    unit_warning = _implausible_unit_warning(model.unit, box)
+    most_important = [from_outside(absolute_path, files), _non_finite_warning(draws), unit_warning]
+    warnings = _collect_warnings(model, draws, most_important)
+
+    framebuffer, state = Framebuffer(), State(test=True)
     return Scene(
         (Clear(1.0, state), *draws),
         framebuffer,
-        framing_camera(shown, box, model.up, framebuffer.aspect),
+        framing_camera(visible_parts, box, model.up, framebuffer.aspect),
         state,
         title=printable(path.stem),
         origin=Origin.MODEL,
-        unit="" if doubt else model.unit,
-        cameras=tuple((printable(name), aimed_at(camera, box)) for name, camera in model.cameras),
+        unit="" if unit_warning else model.unit,
+        cameras=tuple((printable(name), with_target_at_model(camera, box)) for name, camera in model.cameras),
         warnings=tuple(map(printable, warnings)),
         files=files,
     )
 
 
-def _doubt(unit: str, box: Box) -> str:
-    """Exporters often write millimetres, or inches, into a format whose unit is the metre."""
+def _collect_warnings(model: Model, draws: list[Draw], most_important: list[str]) -> list[str]:
+    """Return the warnings to show. Empty strings in `most_important` are skipped."""
+    warnings = [*filter(None, most_important), *model.warnings]
+    warnings += [unused_image_warning([*dict.fromkeys(names)], cause) for cause, names in model.unread_images.items()]
+    if len(warnings) > _MAX_WARNINGS:
+        warnings[_MAX_WARNINGS:] = [f"{len(warnings) - _MAX_WARNINGS:,} more warnings are not shown."]
+    if cut_outs := [draw for draw in draws if draw.caveats]:
+        warnings.append(
+            f"the alpha cut-out of {_first_and_count(cut_outs)} could not be read. Such surfaces are drawn "
+            "without holes, so findings on them are only notes."
+        )
+    return warnings
+
+
+def _first_and_count(draws: list[Draw]) -> str:
+    return f'"{draws[0].name}"' + (f" and {len(draws) - 1:,} more" if len(draws) > 1 else "")
+
+
+def _implausible_unit_warning(unit: str, box: Box) -> str:
+    """Exporters often write millimetres or inches into a format whose unit is the metre. Empty if all is well."""
     size = float((box[1] - box[0]).max())
-    if unit not in METRES or not size or _SMALLEST <= size * METRES[unit] <= _LARGEST:
+    if unit not in METRES or not size or _MIN_PLAUSIBLE_METRES <= size * METRES[unit] <= _MAX_PLAUSIBLE_METRES:
         return ""
-    guess = "mm" if size * METRES[unit] > _LARGEST else "m"
+    guess = "mm" if size * METRES[unit] > _MAX_PLAUSIBLE_METRES else "m"
+    decimals = 0 if size > 10 else 6
     return (
-        f"by its own unit it is {size:,.{0 if size > 10 else 6}f} {unit} across, which is doubtful, so lengths are "
-        f"given as plain units. Set the unit with --unit {guess} or --unit {unit}, or in the window's Camera dock."
+        f"in the file's unit the model is {size:,.{decimals}f} {unit} across, which is unlikely, so lengths are shown "
+        f"without a unit. Set the unit with --unit {guess} or --unit {unit}, or in the window's Camera dock."
     )
 
 
-def _not_finite(draws: list[Draw]) -> str:
-    broken: dict[Mesh, int] = {}
+def _non_finite_warning(draws: list[Draw]) -> str:
+    """Count the primitives with a coordinate that is not finite in float32. Empty if there are none."""
+    counts: dict[Mesh, int] = {}
     for mesh in {draw.mesh for draw in draws}:
-        if not (np.abs(mesh.positions) < _FLOAT32).all():
-            broken[mesh] = int(np.count_nonzero(~(np.abs(mesh.positions[mesh.indices]) < _FLOAT32).all(axis=(1, 2))))
-    if not (hurt := [draw for draw in draws if broken.get(draw.mesh)]):
+        finite = np.abs(mesh.positions) < _MAX_FLOAT32
+        if not finite.all():
+            counts[mesh] = int(np.count_nonzero(~finite[mesh.indices].all(axis=(1, 2))))
+    if not (affected := [draw for draw in draws if counts.get(draw.mesh)]):
         return ""
-    count, others = sum(broken[draw.mesh] for draw in hurt), f" and {len(hurt) - 1:,} more" * (len(hurt) > 1)
-    return f'primitives with an infinite or NaN coordinate ({count:,}) are not drawn: in "{hurt[0].name}"{others}.'
+    total = sum(counts[draw.mesh] for draw in affected)
+    return f"primitives with an infinite or NaN coordinate ({total:,}) are not drawn: in {_first_and_count(affected)}."
 
 
-def _draw(name: str, part: Part, source: ModelSource) -> Draw:
-    look, matrix = part.look, part.matrix
-    mirrored = part.mirrored != (matrix is not None and bool(np.linalg.det(matrix[:3, :3]) < 0))
+def _make_draw(name: str, part: Part, source: ModelSource) -> Draw:
+    appearance, matrix = part.appearance, part.matrix
+    matrix_mirrors = matrix is not None and bool(np.linalg.det(matrix[:3, :3]) < 0)
     return Draw(
         name,
         part.mesh,
-        _state(look.culled, look.blended, mirrored, look.cutoff),
+        _state(appearance.culled, appearance.blended, part.mirrored != matrix_mirrors, appearance.cutoff),
         matrix=None if matrix is None or (matrix == np.eye(4)).all() else rows(matrix),
-        color=look.color,
-        material=look.material,
-        caveats=(Caveat.CUT_OUT,) if look.cut_out else (),
+        color=appearance.color,
+        material=appearance.material,
+        caveats=(Caveat.CUT_OUT,) if appearance.unread_cut_out else (),
         hidden=part.hidden,
         source=source,
-        texture=look.texture,
+        texture=appearance.texture,
         handles=_handles(name, part),
     )
 
 
-def _handles(name: str, part: Part) -> tuple[Handle, ...]:
-    """Only those that say more than the draw's name does. A label in brackets is that of a material."""
-    labelled = re.fullmatch(r"(.+) \[(.+)\]", part.name) if part.mesh.mode is Mode.TRIANGLES else None
-    *own, common = part.handles or [Handle("", labelled[1], slot=labelled[2]) if labelled else Handle("", part.name)]
-    kept = [it for it in own if replace(it, engine="") != common or not it.name.isidentifier()]
-    kept += [common] * (common != Handle("", name))
-    return tuple(replace(it, name=it.name.encode("utf-8", "replace").decode()) for it in kept)
+def _handles(draw_name: str, part: Part) -> tuple[Handle, ...]:
+    """Return the part's handles, without those that the draw's name or the generic handle makes redundant."""
+    if part.handles:
+        *per_engine, generic = part.handles
+    else:
+        # A name of the form "object [material]" identifies one material of an object.
+        labelled = re.fullmatch(r"(.+) \[(.+)\]", part.name) if part.mesh.mode is Mode.TRIANGLES else None
+        per_engine, generic = [], Handle("", labelled[1], slot=labelled[2]) if labelled else Handle("", part.name)
+    kept = [handle for handle in per_engine if replace(handle, engine="") != generic or not handle.name.isidentifier()]
+    if generic != Handle("", draw_name):
+        kept.append(generic)
+    return tuple(replace(handle, name=handle.name.encode("utf-8", "replace").decode()) for handle in kept)
 
 
 @cache
@@ -130,7 +151,7 @@ def _state(culled: bool, blended: bool, mirrored: bool, cutoff: float | None) ->
 
 
 def _unique_names(parts: list[Part]) -> list[str]:
-    """The file's own names. One that is shared gets its parent's in front if that helps, and else a number."""
+    """Name each part. A shared name gets the parent's name in front if the parents differ, and otherwise a number."""
     parents: defaultdict[str, set[str]] = defaultdict(set)
     for part in parts:
         parents[part.name].add(part.parent)
@@ -139,10 +160,10 @@ def _unique_names(parts: list[Part]) -> list[str]:
         for part in parts
     ]
     taken, seen = set(names), Counter[str]()
-    for place, name in enumerate(names):
+    for index, name in enumerate(names):
         seen[name] += 1
         if seen[name] > 1:
             while (numbered := f"{name} ({seen[name]})") in taken:
                 seen[name] += 1
-            names[place] = numbered
+            names[index] = numbered
     return names

@@ -1,4 +1,4 @@
-"""The storage of a glTF 2.0 file: its container, buffers, views and accessors."""
+"""Reads the storage of a glTF 2.0 file: the container, buffers, buffer views and accessors."""
 
 import base64
 import binascii
@@ -13,53 +13,57 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ..disk import decode, read_bytes
-from .model import check_indices, damaged, reading
+from .checks import check_indices, damaged, reading
 from .neighbours import find_neighbour, is_remote
 
 Json = dict[str, Any]
 
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4", 5126: "<f4"}
-_WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+_COMPONENT_COUNTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
-_MESHOPT_RATIO = 2048  # more than the codec can reach, even on a constant attribute
-_FREE_ELEMENTS = 1 << 21  # how many elements an accessor may claim with no bytes behind them
+_MAX_MESHOPT_RATIO = 2048
+"""More compression than meshopt can reach, even on a constant attribute."""
+_MAX_IMPLICIT_ZEROS = 1 << 21
+"""How many elements an accessor without a buffer view may have, beyond one for each byte of the file."""
+_GLB_HEADER_BYTES, _CHUNK_HEADER_BYTES = 12, 8
+_MAX_CHUNKS = 16
 
 
 def extension(owner: Json, *names: str) -> Json | None:
-    """The first of these extensions that the object has."""
+    """Return the first of these extensions that the object has, or None."""
     return next((owner["extensions"][name] for name in names if name in owner.get("extensions", ())), None)
 
 
-def whole(owner: Json, key: str, default: int | None = None) -> int:
-    """A count, an offset or a length."""
+def _whole_number(owner: Json, key: str, default: int | None = None) -> int:
+    """Read a count, an offset or a length, which must be a non-negative whole number."""
     value = owner[key] if default is None else owner.get(key, default)
     if isinstance(value, bool) or not isinstance(value, int | float) or value < 0 or value != int(value):
-        raise damaged(f'"{key}" is {str(value)[:40]}, but must be a whole number from 0')
+        raise damaged(f'"{key}" is {str(value)[:40]}, but must be a whole number, 0 or more')
     return int(value)
 
 
 class GltfFile:
-    """Buffers and views are read when they are first needed, so textures never are."""
+    """A parsed glTF or GLB file. Buffers and views are read on first use, so unused ones cost nothing."""
 
     def __init__(self, data: bytes, path: Path) -> None:
         self.path, self.size = path, len(data)
-        self.neighbours: list[Path] = []
-        text, self._chunk = _split_glb(data) if data.startswith(b"glTF") else (data, None)
+        self.referenced_files: list[Path] = []
+        text, self._binary_chunk = _split_glb(data) if data.startswith(b"glTF") else (data, None)
         try:
             self.root: Json = json.loads(decode(text).rstrip("\0"), strict=False)
         except json.JSONDecodeError as error:
-            cause = f"it is cut short, or is not glTF: its JSON is broken ({error.msg.removesuffix(' at')})"
+            cause = f"the file is cut short, or is not glTF: its JSON is broken ({error.msg.removesuffix(' at')})"
             raise damaged(cause, f"line {error.lineno}, column {error.colno}") from None
         except (RecursionError, ValueError):
-            raise damaged("it is not glTF: its JSON cannot be read") from None
+            raise damaged("the file is not glTF: its JSON cannot be read") from None
         if not isinstance(self.root, dict):
-            raise damaged("it is JSON, but not glTF")
+            raise damaged("the file is JSON, but not glTF")
         self._buffers: dict[int, memoryview] = {}
         self._views: dict[int, memoryview] = {}
         self._accessors: dict[int, NDArray[Any]] = {}
 
     def item(self, kind: str, number: Any) -> Json:
-        """`root[kind][number]`, checked."""
+        """Return `root[kind][number]`. Raise InputError if it does not exist or is not an object."""
         items = self.root.get(kind, [])
         if isinstance(number, bool) or not isinstance(number, int | float) or number not in range(len(items)):
             raise damaged(f"{kind}[{str(number)[:40]}] is out of range: there are {len(items):,}, counted from 0")
@@ -71,14 +75,14 @@ class GltfFile:
         """Refuse an accessor that runs past its view, without reading either."""
         accessor = self.item("accessors", number)
         with reading(f"accessors[{number}]"):
-            if "bufferView" in accessor and accessor["type"] in _WIDTHS:
+            if "bufferView" in accessor and accessor["type"] in _COMPONENT_COUNTS:
                 view = self.item("bufferViews", accessor["bufferView"])
-                _stride(accessor, view, whole(view, "byteLength"), *_layout(accessor))
+                _checked_stride(accessor, view, _whole_number(view, "byteLength"), *_layout(accessor))
 
     def accessor(self, number: int, decoded: NDArray[Any] | None = None) -> NDArray[Any]:
-        """[count, components], with sparse values put in and normalized integers made 0..1 or -1..1.
+        """Return an accessor as [count, components], with sparse values applied and normalized integers as floats.
 
-        `decoded` stands in for its view, when Draco holds the data.
+        If Draco holds the data, pass it as `decoded`. It then replaces the accessor's buffer view.
         """
         accessor = self.item("accessors", number)
         if decoded is not None or number not in self._accessors:
@@ -92,33 +96,35 @@ class GltfFile:
                 values = decoded
             elif "bufferView" in accessor:
                 values = self._elements(accessor, count, width, kind)
-            elif count > _FREE_ELEMENTS + self.size:
-                raise damaged(f"its count of {count:,} has no data behind it")
+            elif count > _MAX_IMPLICIT_ZEROS + self.size:
+                raise damaged(f"the count is {count:,}, but there is no data")
             else:
                 values = np.zeros((count, width), kind)
             if "sparse" in accessor:
                 sparse, values = accessor["sparse"], values.copy()
-                changed = whole(sparse, "count")
-                places = self._elements(sparse["indices"], changed, 1, _component(sparse["indices"]))[:, 0]
-                check_indices(places, len(values), "sparse")
-                values[places] = self._elements(sparse["values"], changed, width, kind)
+                sparse_count = _whole_number(sparse, "count")
+                indices = self._elements(sparse["indices"], sparse_count, 1, _component_dtype(sparse["indices"]))[:, 0]
+                check_indices(indices, len(values), "sparse")
+                values[indices] = self._elements(sparse["values"], sparse_count, width, kind)
             if accessor.get("normalized") and values.dtype.kind in "iu":
                 return np.maximum(values / np.iinfo(kind).max, -1.0)
             return values
 
     def _elements(self, owner: Json, count: int, width: int, kind: np.dtype[Any]) -> NDArray[Any]:
         data = self.view(owner["bufferView"])
-        stride = _stride(owner, self.item("bufferViews", owner["bufferView"]), len(data), count, width, kind)
+        stride = _checked_stride(owner, self.item("bufferViews", owner["bufferView"]), len(data), count, width, kind)
         if not count:
             return np.zeros((0, width), kind)
-        return np.ndarray((count, width), kind, data, whole(owner, "byteOffset", 0), (stride, kind.itemsize))
+        return np.ndarray((count, width), kind, data, _whole_number(owner, "byteOffset", 0), (stride, kind.itemsize))
 
     def view(self, number: int) -> memoryview:
         view = self.item("bufferViews", number)
         if number not in self._views:
             with reading(f"bufferViews[{number}]"):
-                packed = extension(view, *MESHOPT)
-                self._views[number] = _unpack(self._slice(packed), packed) if packed else self._slice(view)
+                compression = extension(view, *MESHOPT)
+                self._views[number] = (
+                    _decode_meshopt(self._slice(compression), compression) if compression else self._slice(view)
+                )
         return self._views[number]
 
     def _slice(self, view: Json) -> memoryview:
@@ -126,38 +132,39 @@ class GltfFile:
         buffer = self.item("buffers", number)
         if number not in self._buffers:
             with reading(f"buffers[{number}]"):
-                data, length = self.buffer(buffer, number), whole(buffer, "byteLength", 0)
+                data, length = self.buffer(buffer, number), _whole_number(buffer, "byteLength", 0)
                 if len(data) < length:
                     named = "" if buffer.get("uri", "data:").startswith("data:") else f' "{buffer["uri"]}"'
                     raise damaged(f"the buffer{named} is cut short: it has {len(data):,} of {length:,} bytes")
                 self._buffers[number] = data
-        data, start = self._buffers[number], whole(view, "byteOffset", 0)
-        end = start + whole(view, "byteLength")
+        data, start = self._buffers[number], _whole_number(view, "byteOffset", 0)
+        end = start + _whole_number(view, "byteLength")
         if end > len(data):
-            raise damaged(f"it runs past the end of its buffer: to byte {end:,} of {len(data):,}")
+            raise damaged(f"the view runs past the end of its buffer: to byte {end:,} of {len(data):,}")
         return data[start:end]
 
     def buffer(self, buffer: Json, number: int) -> memoryview:
         if "uri" not in buffer:
-            if number or self._chunk is None:
+            if number or self._binary_chunk is None:
                 raise damaged("the buffer is missing: it has no uri and no binary chunk")
-            return self._chunk
+            return self._binary_chunk
         return self.fetch(buffer["uri"], "buffer")
 
     def find(self, uri: str) -> Path | None:
+        """Return the local file that a URI refers to, or None."""
         if found := find_neighbour(self.path, unquote(uri)) or find_neighbour(self.path, uri):
-            self.neighbours.append(found)
+            self.referenced_files.append(found)
         return found
 
     def fetch(self, uri: str, what: str) -> memoryview:
-        """What a data URI holds, or a file beside the model."""
+        """Return the content of a data URI or of a local file. `what` names the kind of content in errors."""
         if uri[:5].lower() == "data:":
             head, _, body = uri.partition(",")
             raw = unquote_to_bytes(body)
             try:
                 return memoryview(base64.b64decode(raw + b"==") if head.lower().endswith(";base64") else raw)
             except binascii.Error:
-                raise damaged("its data URI is not valid base64") from None
+                raise damaged("the data URI is not valid base64") from None
         if is_remote(uri) or is_remote(unquote(uri)):
             cause = f'"{uri[:200]}" is not a relative path, and nothing is ever fetched from a network.'
             raise InputError(f"{cause} Put the {what} beside the model, and make the uri its file name.")
@@ -174,61 +181,63 @@ class GltfFile:
 
 
 def _split_glb(data: bytes) -> tuple[bytes, memoryview | None]:
-    if len(data) < 20:
-        raise damaged("it is cut short inside its header")
+    """Return a GLB's JSON chunk and its binary chunk, if it has one."""
+    if len(data) < _GLB_HEADER_BYTES + _CHUNK_HEADER_BYTES:
+        raise damaged("the file is cut short inside its header")
     version, length = struct.unpack_from("<II", data, 4)
     if version != 2:
-        raise InputError(f"it is GLB version {version}, and only 2 is read. Export it as glTF 2.0.")
+        raise InputError(f"the file is GLB version {version}, and only 2 is read. Export it as glTF 2.0.")
     if length > len(data):
-        raise damaged(f"it is cut short: it has {len(data):,} of the {length:,} bytes that its header counts")
+        raise damaged(f"the file is cut short: it has {len(data):,} of the {length:,} bytes that its header counts")
     chunks: dict[bytes, memoryview] = {}
-    at = 12
-    while at + 8 <= length and len(chunks) < 16:
-        size, kind = struct.unpack_from("<I4s", data, at)
-        if at + 8 + size > length:
-            raise damaged(f"a chunk of {size:,} bytes runs past the end of the file", f"byte {at:,}")
-        if kind in chunks:
+    offset = _GLB_HEADER_BYTES
+    while offset + _CHUNK_HEADER_BYTES <= length and len(chunks) < _MAX_CHUNKS:
+        size, chunk_type = struct.unpack_from("<I4s", data, offset)
+        start = offset + _CHUNK_HEADER_BYTES
+        if start + size > length:
+            raise damaged(f"a chunk of {size:,} bytes runs past the end of the file", f"byte {offset:,}")
+        if chunk_type in chunks:
             break
-        chunks[kind] = memoryview(data)[at + 8 : at + 8 + size]
-        at += 8 + size
+        chunks[chunk_type] = memoryview(data)[start : start + size]
+        offset = start + size
     if b"JSON" not in chunks:
-        raise damaged("it has no JSON chunk")
+        raise damaged("the file has no JSON chunk")
     return bytes(chunks[b"JSON"]), chunks.get(b"BIN\0")
 
 
-def _component(owner: Json) -> np.dtype[Any]:
+def _component_dtype(owner: Json) -> np.dtype[Any]:
     if owner["componentType"] not in COMPONENTS:
         raise damaged(f"{str(owner['componentType'])[:40]} is not a componentType")
     return np.dtype(COMPONENTS[owner["componentType"]])
 
 
 def _layout(accessor: Json) -> tuple[int, int, np.dtype[Any]]:
-    if accessor["type"] not in _WIDTHS:
+    if accessor["type"] not in _COMPONENT_COUNTS:
         raise damaged(f'the type "{str(accessor["type"])[:40]}" cannot be used here')
-    return whole(accessor, "count"), _WIDTHS[accessor["type"]], _component(accessor)
+    return _whole_number(accessor, "count"), _COMPONENT_COUNTS[accessor["type"]], _component_dtype(accessor)
 
 
-def _stride(owner: Json, view: Json, length: int, count: int, width: int, kind: np.dtype[Any]) -> int:
-    """The bytes from one element to the next, once it is certain that all lie within `length`."""
+def _checked_stride(owner: Json, view: Json, length: int, count: int, width: int, kind: np.dtype[Any]) -> int:
+    """Return the distance between elements in bytes, after checking that they all lie within `length`."""
     size = width * kind.itemsize
-    stride = whole(view, "byteStride", 0) or size
+    stride = _whole_number(view, "byteStride", 0) or size
     if stride < size:
-        raise damaged(f"its view's byteStride of {stride} is less than one element of {size} bytes")
-    end = whole(owner, "byteOffset", 0) + stride * (count - 1) + size
+        raise damaged(f"the view's byteStride of {stride} is less than one element of {size} bytes")
+    end = _whole_number(owner, "byteOffset", 0) + stride * (count - 1) + size
     if count and end > length:
-        raise damaged(f"its count of {count:,} runs past the end of its view: to byte {end:,} of {length:,}")
+        raise damaged(f"the count of {count:,} runs past the end of its view: to byte {end:,} of {length:,}")
     return stride
 
 
-def _unpack(data: memoryview, packed: Json) -> memoryview:
-    """meshoptimizer's decoders check their input and release the GIL, so they need no child process."""
+def _decode_meshopt(data: memoryview, compression: Json) -> memoryview:
+    """Decode a meshopt view. Its decoders check their input and release the GIL, so they need no child process."""
     import meshopt
 
-    count, stride = whole(packed, "count"), whole(packed, "byteStride")
-    if count * stride > _MESHOPT_RATIO * len(data):
-        raise damaged(f"its count of {count:,} is more than {len(data):,} bytes of meshopt data can hold")
+    count, stride = _whole_number(compression, "count"), _whole_number(compression, "byteStride")
+    if count * stride > _MAX_MESHOPT_RATIO * len(data):
+        raise damaged(f"the count of {count:,} is more than {len(data):,} bytes of meshopt data can hold")
     try:
-        values = meshopt.decode_gltf_buffer(bytes(data), count, stride, packed["mode"], packed.get("filter"))
+        values = meshopt.decode_gltf_buffer(bytes(data), count, stride, compression["mode"], compression.get("filter"))
     except (RuntimeError, ValueError) as error:
-        raise damaged(f"its meshopt data cannot be decoded ({error})") from None
+        raise damaged(f"the meshopt data cannot be decoded ({error})") from None
     return values.reshape(-1).view(np.uint8).data

@@ -1,6 +1,6 @@
-"""Runs a native library in a child process, so that a crash or a hang on a damaged file is only an error.
+"""Runs a native library in a child process, so that a crash or a hang on a damaged file becomes an ordinary error.
 
-The child is not made by `multiprocessing`, which would run the caller's script again unless it had a main guard.
+`multiprocessing` is not used, because it would run the caller's script again unless that had a main guard.
 """
 
 import faulthandler
@@ -19,26 +19,28 @@ import numpy as np
 
 from ...errors import DepthscopeError, InputError
 from ...runtime.progress import Progress
-from .model import damaged
+from .checks import damaged
 
 Result = TypeVar("Result")
 
-_FLAG = "--read-model-for-parent"
-_TICK = 0.05
+_CHILD_FLAG = "--read-model-for-parent"
+_PROGRESS_INTERVAL = 0.05
+"""How often progress is reported, in seconds."""
 
 
 def isolated(
-    work: Callable[..., Result], *arguments: Any, library: str, patience: float, memory: int, progress: Progress
+    work: Callable[..., Result], *arguments: Any, library: str, timeout: float, memory: int, progress: Progress
 ) -> Result:
-    """`work(*arguments, progress)` in a child.
+    """Call `work(*arguments, progress)` in a child process, and return its result. `library` names it in errors.
 
-    It is stopped after `patience` seconds with no report of progress and, on Linux, past `memory` bytes.
+    The child is stopped after `timeout` seconds without progress or, on Linux, when it uses more than `memory` bytes.
+    Both are meant to catch only a runaway, so callers give a generous base plus an allowance per byte of input.
     """
     launch = [] if getattr(sys, "frozen", False) else ["-P", "-c", f"import {__name__} as m; m.serve_if_asked()"]
     paths = os.pathsep.join(path for path in sys.path if path)
     try:
         child = subprocess.Popen(
-            [sys.executable, *launch, _FLAG],
+            [sys.executable, *launch, _CHILD_FLAG],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -48,44 +50,47 @@ def isolated(
     except OSError as error:
         raise DepthscopeError(f"the process that runs {library} could not be started: {error}.") from None
     replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-    talker = threading.Thread(target=_talk, args=(child, (work, arguments, patience, memory), replies), daemon=True)
-    talker.start()
+    relay = threading.Thread(target=_relay, args=(child, (work, arguments, timeout, memory), replies), daemon=True)
+    relay.start()
     try:
-        what, fraction, heard = "Reading the model", None, None
+        stage, fraction, last_progress_time = "Reading the model", None, None
         while True:
-            progress(what, fraction)
+            progress(stage, fraction)
             try:
-                kind, value = replies.get(timeout=_TICK)
+                kind, value = replies.get(timeout=_PROGRESS_INTERVAL)
             except queue.Empty:
                 continue
             if kind == "progress":
-                (what, fraction), heard = value, time.monotonic()
+                (stage, fraction), last_progress_time = value, time.monotonic()
             elif kind == "result":
                 return value
             elif kind == "error":
                 raise value
             elif kind == "failure":
-                raise damaged(f"{library} cannot read it ({value})")
-            elif heard is None:
+                raise damaged(f"{library} cannot read the file ({value})")
+            elif last_progress_time is None:
                 raise DepthscopeError(f"the process that runs {library} did not start. Install Depthscope again.")
-            elif time.monotonic() - heard >= patience - 2 * _TICK:
-                raise InputError(f"{library} was stuck on it for {patience:.0f} s. Export it again, or a part of it.")
+            elif time.monotonic() - last_progress_time >= timeout - 2 * _PROGRESS_INTERVAL:
+                raise InputError(
+                    f"{library} was stuck on the file for {timeout:.0f} s. Export it again, or only a part."
+                )
             else:
-                raise damaged(f"{library} crashed on it")
+                raise damaged(f"{library} crashed on the file")
     finally:
         child.kill()
-        talker.join()
+        relay.join()
         child.wait()
 
 
-def _talk(child: subprocess.Popen[bytes], request: Any, replies: queue.SimpleQueue[tuple[str, Any]]) -> None:
+def _relay(child: subprocess.Popen[bytes], request: Any, replies: queue.SimpleQueue[tuple[str, Any]]) -> None:
+    """Send the request to the child, then queue its replies until it ends."""
     assert child.stdin and child.stdout
     try:
         with suppress(OSError, EOFError, pickle.UnpicklingError), child.stdout:
             with child.stdin:
                 pickle.dump(request, child.stdin, 5)
-            while (line := child.stdout.readline()) and not line.endswith(_FLAG.encode() + b"\n"):
-                pass  # whatever the interpreter printed as it started
+            while (line := child.stdout.readline()) and not line.endswith(_CHILD_FLAG.encode() + b"\n"):
+                pass  # skip anything that the interpreter printed at start-up
             while True:
                 replies.put(pickle.load(child.stdout))
     finally:
@@ -93,39 +98,39 @@ def _talk(child: subprocess.Popen[bytes], request: Any, replies: queue.SimpleQue
 
 
 def serve_if_asked() -> None:
-    """Be the child, and never return, if this process was started as one. A frozen program calls this first."""
-    if sys.argv[1:] != [_FLAG]:
+    """If this process was started by `isolated`, do its work and exit. A frozen program must call this first."""
+    if sys.argv[1:] != [_CHILD_FLAG]:
         return
-    # Libraries print to standard output, so the replies get a descriptor of their own.
-    with open(os.dup(1), "wb") as replies, open(0, "rb") as requests, open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
-        replies.write(_FLAG.encode() + b"\n")
-        _serve(replies, nowhere, *pickle.load(requests))
+    # Libraries print to standard output, so the replies get a file descriptor of their own.
+    with open(os.dup(1), "wb") as replies, open(0, "rb") as requests, open(os.devnull, "w") as devnull:
+        os.dup2(devnull.fileno(), 1)
+        replies.write(_CHILD_FLAG.encode() + b"\n")
+        _serve(replies, devnull, *pickle.load(requests))
     os._exit(0)
 
 
 def _serve(
-    replies: IO[bytes], nowhere: IO[str], work: Callable[..., Any], arguments: Any, patience: float, memory: int
+    replies: IO[bytes], devnull: IO[str], work: Callable[..., Any], arguments: Any, timeout: float, memory: int
 ) -> None:
-    last = -_TICK
+    last_report_time = -_PROGRESS_INTERVAL
 
     def send(kind: str, value: Any) -> None:
         pickle.dump((kind, value), replies, 5)
         replies.flush()
 
-    def progress(what: str, fraction: float | None) -> None:
-        nonlocal last
-        if fraction is None or time.monotonic() - last >= _TICK:
-            send("progress", (what, fraction))
+    def progress(stage: str, fraction: float | None) -> None:
+        nonlocal last_report_time
+        if fraction is None or time.monotonic() - last_report_time >= _PROGRESS_INTERVAL:
+            send("progress", (stage, fraction))
             # This watchdog needs no GIL, and still works if the parent has gone.
-            faulthandler.dump_traceback_later(patience, exit=True, file=nowhere)
-            last = time.monotonic()
+            faulthandler.dump_traceback_later(timeout, exit=True, file=devnull)
+            last_report_time = time.monotonic()
 
     if sys.platform == "linux":
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        with suppress(ValueError):  # a lower limit is in force already
+        with suppress(ValueError):  # a lower limit is already in force
             resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     progress("Reading the model", None)
     try:
@@ -134,7 +139,7 @@ def _serve(
     except DepthscopeError as error:
         reply = "error", error
     except MemoryError:
-        reply = "failure", "it asks for far more memory than a file of its size can need"
+        reply = "failure", "it needs far more memory than a file of this size should"
     except Exception as error:
         reply = "failure", " ".join(str(error).split())[:200] or type(error).__name__
     faulthandler.cancel_dump_traceback_later()

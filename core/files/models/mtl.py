@@ -1,4 +1,4 @@
-"""An OBJ's material libraries. Whatever is wrong with one is a warning: the geometry does not depend on it."""
+"""Reads the material libraries of an OBJ. Any problem is only a warning, as the geometry does not depend on them."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,24 +8,26 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ..disk import read_text
-from .model import Look, Model
+from .appearance import Appearance
+from .model import Model
 from .neighbours import find_neighbour
-from .words import number
+from .tokens import number
 
 
-class Material(NamedTuple):
-    look: Look
+class MtlMaterial(NamedTuple):
+    appearance: Appearance
     statements: Mapping[str, str] = {}
     library: Path = Path()
 
 
 def without_comment(name: str) -> str:
-    """A # within a name stays, since 3ds Max writes "Material #25"."""
+    """Strip a trailing comment. A # inside a name is kept, because 3ds Max writes names such as "Material #25"."""
     return re.split(r"(?:^|[ \t])#(?:[ \t]|$)", name, maxsplit=1)[0].strip(" \t")
 
 
-def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[str, Material]:
-    looks: dict[str, Material] = {}
+def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[str, MtlMaterial]:
+    """Return the materials by name. `libraries` are the `mtllib` arguments. The first file to define a name wins."""
+    by_name: dict[str, MtlMaterial] = {}
     for line in libraries:
         # The format lists several files with spaces between, but exporters also write one name with spaces in it.
         names = [line.strip('"')]
@@ -37,13 +39,13 @@ def read_materials(path: Path, libraries: Iterable[str], model: Model) -> dict[s
                 continue
             model.files.append(found)
             try:
-                looks = _parse(found, name, model) | looks
+                by_name = _parse_library(found, name, model) | by_name
             except InputError as error:
                 model.warn(f'the material file "{name}" is not used: {error.cause}')
-    return looks
+    return by_name
 
 
-def _parse(path: Path, file: str, model: Model) -> dict[str, Material]:
+def _parse_library(path: Path, file_name: str, model: Model) -> dict[str, MtlMaterial]:
     materials: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
     for line in read_text(path).split("\n"):
@@ -52,23 +54,23 @@ def _parse(path: Path, file: str, model: Model) -> dict[str, Material]:
             current = materials[without_comment(rest)] = {}
         else:
             current[keyword.lower()] = without_comment(rest)
-    looks = {}
+    by_name = {}
     for name, statements in materials.items():
         try:
-            looks[name] = Material(_look(name, statements), statements, path)
+            by_name[name] = MtlMaterial(_appearance(name, statements), statements, path)
         except (ValueError, IndexError):
-            model.warn(f'the colour of material "{name}" in "{file}" is not plain RGB, and is not used.')
-    return looks
+            model.warn(f'the colour of material "{name}" in "{file_name}" is not plain RGB, and is not used.')
+    return by_name
 
 
-def _look(name: str, statements: dict[str, str]) -> Look:
+def _appearance(name: str, statements: dict[str, str]) -> Appearance:
     opacity = number(statements["d"].split()[-1]) if "d" in statements else 1 - number(statements.get("tr", "0"))
-    # Exporters disagree on which way `d` and `Tr` run, and nobody exports a surface that cannot be seen at all.
+    # Exporters disagree on whether `d` and `Tr` are inverted. An invisible surface is taken to mean an opaque one.
     opacity = opacity if opacity > 0 else 1.0
-    rgb = [number(word) for word in statements.get("kd", "0.8").split()[:3]]
-    look = Look.of(rgb if len(rgb) == 3 else [rgb[0]] * 3, opacity)
-    if "kd" not in statements and not look.blended:
-        look = Look(material=f"material {name}")
+    rgb = [number(token) for token in statements.get("kd", "0.8").split()[:3]]
+    appearance = Appearance.from_color(rgb if len(rgb) == 3 else [rgb[0]] * 3, opacity)
+    if "kd" not in statements and not appearance.blended:
+        appearance = Appearance(material=f"material {name}")
     if maps := sorted(item for item in statements.items() if item[0].startswith("map_")):
-        look = look.textured(maps)
-    return replace(look, cut_out="map_d" in statements and not look.blended)
+        appearance = appearance.marked_as_textured(maps)
+    return replace(appearance, unread_cut_out="map_d" in statements and not appearance.blended)

@@ -1,4 +1,4 @@
-"""The images of an OBJ's materials: `map_Kd` gives the colours, and `map_d` the holes."""
+"""Loads the textures of an OBJ's materials. `map_Kd` gives the colours, and `map_d` the alpha."""
 
 import os
 import re
@@ -21,35 +21,37 @@ _OPTION = re.compile(
 )
 
 
-class Mapped(NamedTuple):
+class MappedTexture(NamedTuple):
     texture: Texture
     scale: tuple[float, ...]
     offset: tuple[float, ...]
-    """The image is read at uv * scale + offset."""
+    """The image is sampled at uv * scale + offset."""
 
 
 @dataclass
-class Maps:
+class TextureLoader:
+    """Loads each image once, and records in the model which were read and which could not be."""
+
     model: Model
     _images: dict[tuple[Path, bool], Image | None] = field(default_factory=dict)
-    _joined: dict[tuple[Image | None, Image, str], Image] = field(default_factory=dict)
+    _combined: dict[tuple[Image | None, Image, str], Image] = field(default_factory=dict)
 
-    def of(self, statements: Mapping[str, str], library: Path) -> Mapped | None:
-        """Its texture is `opaque` unless a `map_d` was read."""
-        (name, options), (mask_name, mask_options) = (
-            parsed_map(statements.get(key, "")) for key in ("map_kd", "map_d")
-        )
+    def material_texture(self, statements: Mapping[str, str], library: Path) -> MappedTexture | None:
+        """Return a material's texture, or None. The texture is `opaque` unless a `map_d` was read."""
+        name, options = parsed_map(statements.get("map_kd", ""))
+        mask_name, mask_options = parsed_map(statements.get("map_d", ""))
         colors, mask = self.image(name, library, name == mask_name), self.image(mask_name, library, True)
         if mask:
             options, key = mask_options, (colors, mask, mask_options.get("imfchan", "")[:1].lower())
-            colors = self._joined[key] = self._joined.get(key) or _with_holes(*key)
+            colors = self._combined[key] = self._combined.get(key) or _combine_with_mask(*key)
         if colors is None:
             return None
         wrap = Wrap.CLAMP if options.get("clamp", "").lower() == "on" else Wrap.REPEAT
-        scale, offset = ((*map(float, options.get(key, "").split()), it, it)[:2] for key, it in (("s", 1), ("o", 0)))
-        return Mapped(Texture(colors, (wrap, wrap), opaque=not mask), scale, offset)
+        scale, offset = _uv_pair(options.get("s", ""), 1), _uv_pair(options.get("o", ""), 0)
+        return MappedTexture(Texture(colors, (wrap, wrap), opaque=not mask), scale, offset)
 
     def image(self, name: str, library: Path, needs_alpha: bool) -> Image | None:
+        """Load an image that is named relative to the file `library`. Return None if it cannot be read."""
         if not name:
             return None
         path = find_neighbour(library, name) or find_neighbour(library, re.split(r"[/\\]", name)[-1])
@@ -60,23 +62,29 @@ class Maps:
                     raise InputError("it is not beside the model")
                 self.model.files.append(path)
                 image = read_image(Path(os.path.abspath(path)), needs_alpha=needs_alpha)
-                # A grey mask has no alpha, yet must keep its full size.
-                self._images[key] = Image(image.content, True, image.path) if needs_alpha > image.has_alpha else image
+                if needs_alpha and not image.has_alpha:
+                    # A greyscale mask has no alpha channel, but must not be scaled down like other opaque images.
+                    image = Image(image.content, True, image.path)
+                self._images[key] = image
             except InputError as error:
-                self.model.lacks_image(name, error.cause)
+                self.model.note_unread_image(name, error.cause)
         return self._images[key]
 
 
 def parsed_map(statement: str) -> tuple[str, dict[str, str]]:
-    """The file's name, which may hold spaces, and the options before it."""
-    options, at = {}, 0
-    while found := _OPTION.match(statement, at):
-        options[(found[1] or found[3]).lower()], at = found[2] or found[4], found.end()
-    return statement[at:].strip('"'), options
+    """Split a `map_` statement into the file name, which may contain spaces, and the options before it."""
+    options, position = {}, 0
+    while match := _OPTION.match(statement, position):
+        options[(match[1] or match[3]).lower()], position = match[2] or match[4], match.end()
+    return statement[position:].strip('"'), options
 
 
-def _with_holes(colors: Image | None, mask: Image, channel: str) -> Image:
-    """Exporters mean the mask's alpha where it has one, and else its brightness."""
+def _uv_pair(option: str, default: float) -> tuple[float, ...]:
+    return (*map(float, option.split()), default, default)[:2]
+
+
+def _combine_with_mask(colors: Image | None, mask: Image, channel: str) -> Image:
+    """Combine the colours with a mask. The alpha is the mask's alpha if it has one, and otherwise its brightness."""
     if mask.alpha is not None and channel in ("", "m"):
         if colors is mask:
             return mask

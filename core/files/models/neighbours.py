@@ -1,4 +1,4 @@
-"""Finds the files that a model refers to. Only the local disk is ever looked at."""
+"""Finds the files that a model refers to. Only the local disk is searched."""
 
 import os
 import re
@@ -15,7 +15,7 @@ def is_remote(reference: str) -> bool:
 
 
 def find_neighbour(model: Path, reference: str) -> Path | None:
-    """The file meant, even if the model was written on a system with other separators or blind to letter case."""
+    """Find a referenced file, even if the model comes from a system with other separators or no letter case."""
     if is_remote(reference) or "\0" in reference:
         return None
     if os.path.isfile(exact := model.parent / reference):
@@ -24,20 +24,22 @@ def find_neighbour(model: Path, reference: str) -> Path | None:
     absolute = re.match(r"[/\\]|[a-zA-Z]:", reference)
     found = model.parent
     for name in names[-1:] if absolute else names:
-        found = found / name if os.path.exists(found / name) else _alike(found, name)
+        found = found / name if os.path.exists(found / name) else _entry_ignoring_case(found, name)
     return found if os.path.isfile(found) else None
 
 
 def from_outside(owner: Path, files: Iterable[Path]) -> str:
-    """The warning for those that are not under its folder, once links are followed; empty if there is none."""
+    """Return a warning about the files outside the owner's folder, after following links. Empty if there are none."""
     folder = Path(os.path.realpath(owner.parent))
-    if not (outside := [it for it in map(os.path.realpath, files) if not Path(it).is_relative_to(folder)]):
+    if not (outside := [file for file in map(os.path.realpath, files) if not Path(file).is_relative_to(folder)]):
         return ""
-    names = ", ".join(f'"{it}"' for it in outside[:3]) + f" and {len(outside) - 3:,} more" * (len(outside) > 3)
-    return f"it takes in files from outside its folder, which a report or a repaired copy would carry: {names}."
+    names = ", ".join(f'"{file}"' for file in outside[:3])
+    if len(outside) > 3:
+        names += f" and {len(outside) - 3:,} more"
+    return f"the model uses files from outside its folder, which a report or a repaired copy would include: {names}."
 
 
-def _alike(folder: Path, name: str) -> Path:
+def _entry_ignoring_case(folder: Path, name: str) -> Path:
     def folded(text: str) -> str:
         return unicodedata.normalize("NFC", text).casefold()
 

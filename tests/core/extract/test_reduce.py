@@ -1,3 +1,5 @@
+"""Reducing a scene to the primitives that cover its pinned pixels."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +14,7 @@ from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh
 
 
-def as_the_user_knows_it(scene, rows):
+def with_original_faces(scene, rows):
     return [replace(row, step=0, primitive=scene.steps[row.step].mesh.face(row.primitive)) for row in rows]
 
 
@@ -20,11 +22,11 @@ def as_the_user_knows_it(scene, rows):
 def test_histories_are_unchanged_under_any_state(cpu, gpu, depth):
     scene, pins = every_key(3, DepthFormat(depth)), ((30, 20), (22, 15), (0, 46))
     reduction = reduce(Document(scene, pins=pins), {"CPU": cpu, "GPU": gpu})
-    small, seen = reduction.document.scene, set()
+    reduced, seen = reduction.document.scene, set()
     for backend in (cpu, gpu):
         for pin in pins:
             rows = backend.history(scene, *pin)
-            assert as_the_user_knows_it(small, backend.history(small, *pin)) == as_the_user_knows_it(scene, rows)
+            assert with_original_faces(reduced, backend.history(reduced, *pin)) == with_original_faces(scene, rows)
             seen |= {(row.step, row.primitive) for row in rows}
     assert 0 < reduction.after == len(seen) < reduction.before / 3
 
@@ -42,27 +44,27 @@ def test_nothing_else_of_the_model_remains(cpu):
     assert readback.histories == {CENTRE: tuple(cpu.history(scene, *CENTRE))}
 
 
-def test_what_only_the_sender_drew_is_kept(cpu):
+def test_a_primitive_that_only_the_senders_gpu_drew_is_kept(cpu):
     document = full_document(cpu)
-    stray = replace(document.readback.histories[CENTRE][0], step=1, name="crate", primitive=2)
-    readback = replace(document.readback, histories={CENTRE: (stray,)})
+    sender_only = replace(document.readback.histories[CENTRE][0], step=1, name="crate", primitive=2)
+    readback = replace(document.readback, histories={CENTRE: (sender_only,)})
     reduced = reduce(replace(document, readback=readback), {"CPU": cpu}).document
     assert reduced.scene.steps[1].mesh.faces.tolist() == [5]
-    assert reduced.readback.histories[CENTRE] == (replace(stray, primitive=0),)
+    assert reduced.readback.histories[CENTRE] == (replace(sender_only, primitive=0),)
 
 
-def test_a_back_end_that_changes_its_answer_is_caught(cpu):
-    class Moody:
+def test_a_backend_whose_history_changes_is_detected(cpu):
+    class InconsistentBackend:
         render = staticmethod(cpu.render)
 
         def history(self, scene, x, y):
             return [replace(row, incoming=row.incoming + len(scene.steps)) for row in cpu.history(scene, x, y)]
 
     with pytest.raises(DepthscopeError, match=r"on the GPU, pixel \(40, 30\) changes"):
-        reduce(Document(fight(), pins=(CENTRE,)), {"CPU": cpu, "GPU": Moody()})
+        reduce(Document(fight(), pins=(CENTRE,)), {"CPU": cpu, "GPU": InconsistentBackend()})
 
 
-def test_an_empty_pixel_leaves_no_primitive_and_no_pixel_is_refused(cpu):
+def test_an_uncovered_pin_keeps_nothing_and_a_document_without_pins_is_refused(cpu):
     scene = replace(fight(), steps=(Draw("far away", Mesh.of(np.eye(3) + 50), ON),))
     assert reduce(Document(scene, pins=(CENTRE,)), {"CPU": cpu}).document.scene.steps == ()
     with pytest.raises(InputError, match="no pixel"):

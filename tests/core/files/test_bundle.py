@@ -1,3 +1,5 @@
+"""Writing and reading bundles, and refusing damaged ones."""
+
 import copy
 import json
 import random
@@ -12,10 +14,12 @@ from support.reports import AWKWARD, CENTRE, ON, every_key, fight, full_document
 from depthscope.core.errors import InputError
 from depthscope.core.files import bundle_archive, load_document
 from depthscope.core.files.bundle import read_bundle, write_bundle
-from depthscope.core.results.document import Document, ViewMode
+from depthscope.core.results.document import Captured, Document, ViewMode
+from depthscope.core.results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults
 from depthscope.core.scene import Draw, Scene
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh, ModelSource
+from depthscope.core.scene.texture import Image
 
 VERSION_1 = Path(__file__).with_name("version-1.depthscope")
 
@@ -87,7 +91,7 @@ def test_no_path_or_user_name_is_stored(gpu, path, monkeypatch):
     assert read_bundle(path).scene.title == "wall.glb by user"
 
 
-def test_version_1_opens_for_ever():
+def test_a_version_1_bundle_still_opens():
     document = read_bundle(VERSION_1)
     scene, readback = document.scene, document.readback
     assert [step.name for step in scene.steps] == ["clear", "crate", "wall", AWKWARD]
@@ -126,7 +130,7 @@ def test_a_changed_byte_is_refused_or_harmless(path):
             assert error.file == str(path)
 
 
-def test_a_newer_bundle_is_refused_by_name(path):
+def test_a_newer_bundle_is_refused_with_its_version(path):
     assert "version 2, newer" in refusal(repack(path, {"format": "depthscope-bundle", "version": 2}))
 
 
@@ -147,7 +151,7 @@ def test_an_oversized_bundle_is_neither_read_nor_written(path, manifest, monkeyp
         write_bundle(document, path)
 
 
-def test_a_bundle_never_reaches_outside_itself(path, manifest, tmp_path):
+def test_a_bundle_never_reads_or_writes_another_file(path, manifest, tmp_path):
     model = tmp_path / "outside.obj"
     model.write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n")
     manifest["document"]["scene"]["step"][1]["model"] = str(model)
@@ -158,18 +162,18 @@ def test_a_bundle_never_reaches_outside_itself(path, manifest, tmp_path):
     assert sorted(file.name for file in tmp_path.rglob("*")) == [*["bug.depthscope"] * 2, "in", "outside.obj"]
 
 
-def places(value):
+def all_entries(value):
     for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
         yield value, key
-        yield from places(value[key])
+        yield from all_entries(value[key])
 
 
 def test_any_wrong_value_in_the_manifest_is_an_input_error(path, manifest):
-    chance, refused = random.Random(1), 0
+    rng, refused = random.Random(1), 0
     for _ in range(400):
         changed = copy.deepcopy(manifest)
-        holder, key = chance.choice(list(places(changed)))
-        holder[key] = chance.choice([None, "x", -1, 10**30, 999, 1.5, [], [[]], {}, True, {"float": "nan"}])
+        container, key = rng.choice(list(all_entries(changed)))
+        container[key] = rng.choice([None, "x", -1, 10**30, 999, 1.5, [], [[]], {}, True, {"float": "nan"}])
         try:
             read_bundle(repack(path, changed))
         except InputError:
@@ -182,3 +186,30 @@ def test_measurements_must_fit_the_scene(path, manifest):
     assert "a primitive that the scene does not have" in refusal(repack(path, manifest))
     manifest["document"]["scene"]["framebuffer"]["size"] = [81, 60]
     assert "do not fit" in refusal(repack(path, manifest))
+
+
+def test_live_results_keep_their_released_keys(path):
+    image = Image(np.zeros((*fight().framebuffer.size[::-1], 4), np.uint8))
+    fix = LiveFixResult("coplanar", ("a", "b"), "offset", "Add an offset", "It worked.", (9, 0), True, image, None)
+    flicker, acne = FlickerResult("coplanar", ("a", "b"), 7, False), AcneResult("map", image, (1, 2), (3, 4), fix)
+    results = LiveResults((fix,), (flicker,), image, (image,), acne, None, ("note",))
+    write_bundle(Document(fight(), captured=Captured("window", live_results=results)), path)
+
+    def stored():
+        return json.loads(members(path)["manifest.json"])["document"]["captured"]["tried"]
+
+    finding = {"cause": "coplanar", "names": ["a", "b"]}
+    stored_fix = finding | {"kind": "offset", "summary": "Add an offset", "words": "It worked.", "pixels": [9, 0]}
+    stored_fix |= {"fails": True, "before": 0, "after": None}
+    expected = {
+        "trials": [stored_fix],
+        "fights": [finding | {"flickering": 7, "shows": False}],
+        "flicker": 0,
+        "nudged": [0],
+        "stripes": {"target": "map", "marks": 0, "more": [1, 2], "offset": [3, 4], "trial": stored_fix},
+        "fixed": None,
+        "remarks": ["note"],
+    }
+    assert stored() == expected
+    write_bundle(read_bundle(path), path)
+    assert stored() == expected

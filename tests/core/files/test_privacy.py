@@ -1,3 +1,5 @@
+"""Removing paths and account names from text."""
+
 import pytest
 from support.reports import AWKWARD
 
@@ -13,7 +15,7 @@ def redact(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("text", "left"),
+    ("text", "redacted"),
     [
         ("/home/bob/my models/a.glb: no normals", "a.glb: no normals"),
         ('see "C:\\Users\\Bob Roe\\Old work\\a.glb" now', 'see "a.glb" now'),
@@ -28,12 +30,12 @@ def redact(monkeypatch):
         ("bad \udcff byte", "bad ? byte"),
     ],
 )
-def test_paths_and_the_account_are_taken_out(redact, text, left):
-    assert redact(text) == left
+def test_paths_and_the_account_name_are_removed(redact, text, redacted):
+    assert redact(text) == redacted
 
 
 @pytest.mark.parametrize(
     "text", [AWKWARD, "/World/House/Wall", "root", "maps/a/b.png", "a / b and/or c", "https://example.com/a/b.png"]
 )
-def test_other_text_stays(redact, text):
+def test_other_text_is_unchanged(redact, text):
     assert redact(text) == text

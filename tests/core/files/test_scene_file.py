@@ -58,7 +58,7 @@ def test_spellings_of_a_func(spelling):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
-def test_a_file_as_people_save_it(tmp_path, encoding):
+def test_any_encoding_line_ending_and_letter_case_is_read(tmp_path, encoding):
     text = SCENE.replace("\n", "\r\n").replace("quad", "Quad").replace("near", "Near").replace("[state]", "[STATE]")
     (tmp_path / "SCENE.TOML").write_bytes(text.encode(encoding))
     scene = load(tmp_path / "SCENE.TOML")
@@ -67,7 +67,7 @@ def test_a_file_as_people_save_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "said"),
+    ("old", "new", "message"),
     [
         ("func =", "fnuc =", 'line 17, step 1 ("wall"), fnuc: "fnuc" is not a key here. Did you mean "func"?'),
         ("LEQUAL", "LEQAUL", 'line 17, step 1 ("wall"), func: "LEQAUL" is not a depth func. Did you mean "LEQUAL"?'),
@@ -106,15 +106,15 @@ def test_a_file_as_people_save_it(tmp_path, encoding):
         ("clear = 1.0", 'clear = 1.0\ncolor = "#ffffff"', "line 13, step 0, color: a clear has no geometry or colour."),
     ],
 )
-def test_bad_input_names_the_file_the_place_and_the_remedy(tmp_path, old, new, said):
+def test_bad_input_names_the_file_the_place_and_the_remedy(tmp_path, old, new, message):
     (tmp_path / "bad.toml").write_text(SCENE.replace(old, new), "utf-8")
     with pytest.raises(InputError) as caught:
         load(tmp_path / "bad.toml")
     assert str(caught.value).startswith(f"{tmp_path / 'bad.toml'}: ")
-    assert said in str(caught.value)
+    assert message in str(caught.value)
 
 
-def test_no_value_under_any_key_gives_another_kind_of_error():
+def test_a_wrong_value_for_any_key_raises_only_input_error():
     lines = scene_text(random_scene(7)).replace("\n    ", "").replace(",\n]", "]").split("\n")
     refused = 0
     for at in (at for at, line in enumerate(lines) if " = " in line):
@@ -165,7 +165,7 @@ def test_a_model_is_one_step_found_from_the_scene_file(tmp_path):
     assert [(step.name, len(step.mesh)) for step in load(tmp_path / "scene.toml").steps] == [("two", 3), ("quad", 2)]
 
 
-def test_a_saved_model_refers_to_its_file_but_for_edited_parts(tmp_path):
+def test_a_saved_model_refers_to_its_file_except_for_edited_parts(tmp_path):
     (tmp_path / "two.obj").write_text(TWO_PARTS)
     (tmp_path / "out").mkdir()
     model = load(tmp_path / "two.obj")
@@ -176,7 +176,7 @@ def test_a_saved_model_refers_to_its_file_but_for_edited_parts(tmp_path):
     assert (render(load(tmp_path / "out" / "scene.toml")).depth == render(edited).depth).all()
 
 
-def test_a_models_warning_is_told_once_however_often_the_scene_is_saved(tmp_path):
+def test_saving_a_scene_does_not_duplicate_a_models_warning(tmp_path):
     (tmp_path / "two.obj").write_text("mtllib absent.mtl\n" + TWO_PARTS)
     scene = load(tmp_path / "two.obj")
     for _ in range(2):
@@ -185,7 +185,7 @@ def test_a_models_warning_is_told_once_however_often_the_scene_is_saved(tmp_path
     assert len(scene.warnings) == 1
 
 
-def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+def test_a_failed_save_leaves_the_earlier_file_unchanged(tmp_path, monkeypatch):
     def full(_):
         raise OSError(28, "No space left on device")
 

@@ -1,4 +1,4 @@
-"""Textures from glTF, OBJ and scene files, and the stages' keys through everything that stores a scene."""
+"""Textures from glTF, OBJ and scene files, and the saving and reducing of every per-fragment stage."""
 
 import io
 import struct
@@ -22,7 +22,7 @@ TOML = 'version = 1\n[[step]]\nshape = "quad"\ntexture = "Leaf 1.png"\nalpha_cut
 
 
 def png(mode="RGBA"):
-    """Solid in its top left quarter alone."""
+    """Return an image that is opaque only in its top left quarter."""
     pixels = np.zeros((16, 16, 4), np.uint8)
     pixels[:8, :8] = 255
     PIL.Image.fromarray(pixels).convert(mode).save(stream := io.BytesIO(), "PNG")
@@ -34,24 +34,24 @@ def huge_png():
     return png()[:12] + header + struct.pack(">I", zlib.crc32(header)) + png()[33:]
 
 
-def gltf(alpha_mode="MASK", uri=None, **use):
+def gltf(alpha_mode="MASK", uri=None, **texture_info):
     file = Gltf()
     file.add("images", **({"uri": uri} if uri else {"bufferView": file.view(png()), "mimeType": "image/png"}))
-    texture = {"index": file.add("textures", source=0), **use}
+    texture = {"index": file.add("textures", source=0), **texture_info}
     material = file.add("materials", alphaMode=alpha_mode, pbrMetallicRoughness={"baseColorTexture": texture})
     uv = file.accessor([[0, 1], [1, 1], [1, 0], [0, 0]])
     file.part(file.primitive(SQUARE, [0, 1, 2, 0, 2, 3], {"TEXCOORD_0": uv}, material=material))
     return file.text()
 
 
-def quarters(cpu, scene):
+def drawn_quarters(cpu, scene):
     """Whether the middle of each quarter of the square is drawn: top left, top right, bottom left, bottom right."""
-    seen = scene.with_camera(eye=(0.5, 0.5, 2), target=(0.5, 0.5, 0), up=(0, 1, 0), height=1.0, near=1, far=3)
-    return (cpu.render(seen.resized((10, 10))).step[[7, 7, 2, 2], [2, 7, 2, 7]] >= 0).tolist()
+    top_view = scene.with_camera(eye=(0.5, 0.5, 2), target=(0.5, 0.5, 0), up=(0, 1, 0), height=1.0, near=1, far=3)
+    return (cpu.render(top_view.resized((10, 10))).step[[7, 7, 2, 2], [2, 7, 2, 7]] >= 0).tolist()
 
 
 @pytest.mark.parametrize(
-    ("mode", "moves", "shown"),
+    ("mode", "transform", "drawn"),
     [
         ("MASK", {}, [True, False, False, False]),
         ("OPAQUE", {}, [True] * 4),
@@ -59,29 +59,29 @@ def quarters(cpu, scene):
         ("MASK", {"scale": [0.5, 1]}, [True, True, False, False]),
     ],
 )
-def test_gltf(cpu, tmp_path, mode, moves, shown):
-    scene = opened(tmp_path, "a.gltf", gltf(mode, extensions={"KHR_texture_transform": moves}))
-    assert (quarters(cpu, scene), scene.warnings) == (shown, ())
+def test_gltf_alpha_modes_and_texture_transforms(cpu, tmp_path, mode, transform, drawn):
+    scene = opened(tmp_path, "a.gltf", gltf(mode, extensions={"KHR_texture_transform": transform}))
+    assert (drawn_quarters(cpu, scene), scene.warnings) == (drawn, ())
 
 
-def test_a_blended_texture_is_seen_through(tmp_path):
+def test_a_blended_material_is_blended_and_writes_no_depth(tmp_path):
     (draw,) = draws(opened(tmp_path, "a.gltf", gltf("BLEND")))
     assert draw.blended and not draw.state.mask
 
 
 @pytest.mark.parametrize(
-    ("maps", "mode", "cut"),
+    ("maps", "mode", "has_holes"),
     [
         ("map_Kd Leaf 1.png", "RGBA", False),
         ("map_Kd Leaf 1.png\nmap_d Leaf 1.png", "RGBA", True),
         ("map_d -clamp on -s 1 1 1 C:\\art\\LEAF 1.PNG", "L", True),
     ],
 )
-def test_obj(cpu, tmp_path, maps, mode, cut):
+def test_obj_alpha_maps(cpu, tmp_path, maps, mode, has_holes):
     written(tmp_path, "Leaf 1.png", png(mode))
     written(tmp_path, "a.mtl", f"newmtl leaf\n{maps}\n")
     scene = opened(tmp_path, "a.obj", OBJ)
-    assert (quarters(cpu, scene), scene.warnings) == ([True, *[not cut] * 3], ())
+    assert (drawn_quarters(cpu, scene), scene.warnings) == ([True, *[not has_holes] * 3], ())
     assert draws(scene)[0].texture.image.pixels[-1, 0].tolist() == [255] * 4
 
 
@@ -118,7 +118,7 @@ def test_a_scene_file_and_a_bundle_keep_every_stage(cpu, tmp_path, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_reducing_keeps_the_history_of_every_sample(cpu, gpu, kind):
-    def told(backend, scene):
+    def histories(backend, scene):
         views = map(scene.at_sample, range(scene.framebuffer.samples))
         return [
             [(it.name, it.incoming, it.reason, it.stencil_after) for it in backend.history(view, 40, 30)]
@@ -129,4 +129,4 @@ def test_reducing_keeps_the_history_of_every_sample(cpu, gpu, kind):
     scene = next(scene for scene in scenes if len(cpu.history(scene, 40, 30)) > (kind != "wide"))
     reduction = reduce(Document(scene, pins=((40, 30),)), {"CPU": cpu, "GPU": gpu})
     assert reduction.after < reduction.before
-    assert all(told(backend, reduction.document.scene) == told(backend, scene) for backend in (cpu, gpu))
+    assert all(histories(backend, reduction.document.scene) == histories(backend, scene) for backend in (cpu, gpu))

@@ -39,7 +39,7 @@ def test_the_model_matrix_scales_then_turns_about_x_y_and_z_then_moves():
     assert (draw.model @ [1, 1, 1, 1]).tolist() == [13, 22, 29, 1]
 
 
-def test_a_change_of_the_common_state_spares_a_steps_own_value():
+def test_changing_the_common_state_keeps_a_steps_override():
     scene = Scene((Draw("a", shape("quad")), Draw("b", shape("quad"), State(func=Func.EQUAL))))
     changed = scene.with_state(func=Func.GREATER, test=True)
     assert [(step.state.func, step.state.test) for step in changed.steps] == [(Func.GREATER, True), (Func.EQUAL, True)]

@@ -1,4 +1,4 @@
-"""What holds whatever the format."""
+"""Behaviour that all model formats share."""
 
 import random
 import socket
@@ -30,7 +30,7 @@ from depthscope.core.scene import Clear, Origin
 
 POLYGONAL = [name for name in WRITERS if name not in ("model.glb", "binary.stl", "model.3mf")]
 TEXT = ["model.obj", "text.stl", "text.ply", "model.off", "model.dae"]
-OURS = [name for name in WRITERS if name != "model.fbx"]
+PARSED_IN_PYTHON = [name for name in WRITERS if name != "model.fbx"]
 
 
 def content(name, positions=SQUARE, polygons=((0, 1, 2), (0, 2, 3))):
@@ -52,7 +52,7 @@ def test_nothing_is_welded_reordered_or_repaired(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", POLYGONAL)
-def test_polygons_are_tiled_and_keep_their_numbers_and_all_their_digits(tmp_path, name):
+def test_triangulated_polygons_keep_their_face_numbers_and_full_precision(tmp_path, name):
     far = np.array([*ELL, *SQUARE]) + np.array([4_000_000.125, 0, 6_378_137.000000123])
     (draw,) = draws(opened(tmp_path, name, content(name, far.tolist(), [(6, 7, 8), range(6), (6, 7, 8, 9)])))
     assert faces(draw) == [0, 1, 1, 1, 1, 2, 2]
@@ -79,7 +79,7 @@ def test_an_index_out_of_range_is_refused(tmp_path, name):
     assert "index" in refusal(tmp_path, name, content(name, TRIANGLE, [(0, 1, 3)])).lower()
 
 
-@pytest.mark.parametrize("name", [name for name in OURS if name != "model.obj"])
+@pytest.mark.parametrize("name", [name for name in PARSED_IN_PYTHON if name != "model.obj"])
 def test_a_file_cut_anywhere_is_refused(tmp_path, name):
     data = content(name)
     whole_from = data.index(b"endsolid") + 3 if name == "text.stl" else len(data.rstrip())
@@ -87,9 +87,9 @@ def test_a_file_cut_anywhere_is_refused(tmp_path, name):
         assert refusal(tmp_path, name, data[:length])
 
 
-@pytest.mark.parametrize("name", OURS)
+@pytest.mark.parametrize("name", PARSED_IN_PYTHON)
 def test_mutated_files_open_or_are_refused_in_little_memory(tmp_path, name):
-    chance = random.Random(name)
+    rng = random.Random(name)
     sound = content(name, ELL, [range(6), (0, 1, 2)]) if name in POLYGONAL else content(name)
     splices = [b"", b"-", b"9" * 9, b"9" * 30, b"\xff" * 4, b"\0", b"nan", b"1e999", b"\n", b" ", b".5", b"\\\n"]
     opened(tmp_path, name, sound)
@@ -98,10 +98,10 @@ def test_mutated_files_open_or_are_refused_in_little_memory(tmp_path, name):
     try:
         for _ in range(150):
             data = bytearray(sound)
-            for _ in range(chance.randint(1, 3)):
-                at = chance.randrange(len(data))
-                splice = chance.choice([*splices, chance.randbytes(1), data[at : at + 20]])
-                data[at : at + chance.choice([0, 1, len(splice)])] = splice
+            for _ in range(rng.randint(1, 3)):
+                at = rng.randrange(len(data))
+                splice = rng.choice([*splices, rng.randbytes(1), data[at : at + 20]])
+                data[at : at + rng.choice([0, 1, len(splice)])] = splice
             try:
                 opened(tmp_path, name, bytes(data))
             except InputError as error:
@@ -128,11 +128,11 @@ def test_a_load_can_be_cancelled(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [*TEXT, "model.3mf"])
-def test_blocks_of_text_join_up(tmp_path, name, monkeypatch):
-    monkeypatch.setattr("depthscope.core.files.models.words._BLOCK", 50)
-    monkeypatch.setattr("depthscope.core.files.models.markup.BLOCK", 50)
-    chance = np.random.default_rng(1)
-    positions, polygons = chance.normal(size=(30, 3)), chance.integers(30, size=(40, 3))
+def test_text_is_read_correctly_across_block_boundaries(tmp_path, name, monkeypatch):
+    monkeypatch.setattr("depthscope.core.files.models.tokens._BLOCK_SIZE", 50)
+    monkeypatch.setattr("depthscope.core.files.models.xml_parsing.BLOCK_SIZE", 50)
+    rng = np.random.default_rng(1)
+    positions, polygons = rng.normal(size=(30, 3)), rng.integers(30, size=(40, 3))
     (draw,) = draws(opened(tmp_path, name, content(name, positions.tolist(), polygons.tolist())))
     assert np.array_equal(corners(draw), positions[polygons])
 

@@ -1,3 +1,5 @@
+"""glTF and GLB."""
+
 import copy
 import math
 import random
@@ -33,7 +35,9 @@ def test_nodes_compose_in_float64_and_share_their_mesh(gltf, scene):
     front, back = draws(scene())
     assert (front.name, back.name) == ("front/wheel", "back/wheel") and front.mesh is back.mesh
     assert np.allclose(corners(front)[0, :, :2], [[1, 0], [1, 2], [-2, 0]])
-    assert (corners(front)[..., 2] == 1e7 + 0.001).all() and scene().unit == ""  # 10,000 km across is doubted
+    assert (
+        corners(front)[..., 2] == 1e7 + 0.001
+    ).all() and scene().unit == ""  # 10,000 km across is implausible, so the unit is dropped
 
 
 def test_only_the_default_scene_is_drawn(gltf, scene):
@@ -210,7 +214,7 @@ def test_materials_set_culling_order_mask_colour_and_caveats(gltf, scene):
     assert not (leaf.blended or scene().warnings)
 
 
-def test_looks_differ_by_texture_coordinates_and_vertex_colours_but_not_by_name(gltf, scene):
+def test_materials_differ_by_texture_coordinates_and_vertex_colours_but_not_by_name(gltf, scene):
     gltf.root |= {"images": [{"uri": "absent.png"}], "textures": [{"source": 0}]}
     for name, u in (("a", 0), ("b", 0), ("c", 0.5)):
         material = gltf.add("materials", name=name, pbrMetallicRoughness={"baseColorTexture": {"index": 0}})
@@ -265,11 +269,11 @@ def test_a_missing_or_short_buffer_is_named(gltf, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("spoil", "told"),
+    ("corrupt", "message"),
     [
         (
             lambda root: root["accessors"][0].update(count=2**40),
-            "accessors[0]: its count of 1,099,511,627,776 runs past",
+            "accessors[0]: the count of 1,099,511,627,776 runs past",
         ),
         (lambda root: root["bufferViews"][0].update(byteOffset=4), "past the end of its buffer"),
         (lambda root: root["nodes"][0].update(children=[0]), "cycle"),
@@ -280,10 +284,10 @@ def test_a_missing_or_short_buffer_is_named(gltf, tmp_path):
         (lambda root: root["nodes"].extend({"children": [n, n]} for n in range(60)), "more parts than the limit"),
     ],
 )
-def test_an_inconsistent_file_is_refused_with_its_cause(gltf, tmp_path, spoil, told):
+def test_an_inconsistent_file_is_refused_with_its_cause(gltf, tmp_path, corrupt, message):
     gltf.part()
-    spoil(gltf.root)
-    assert told in refusal(tmp_path, "a.glb", gltf.glb())
+    corrupt(gltf.root)
+    assert message in refusal(tmp_path, "a.glb", gltf.glb())
 
 
 def test_a_very_deep_hierarchy(gltf, scene):
@@ -292,12 +296,12 @@ def test_a_very_deep_hierarchy(gltf, scene):
     assert corners(draws(scene())[0])[0, 0, 2] == 2000
 
 
-def test_any_value_in_the_json_may_be_wrong(gltf, scene):
+def test_a_wrong_value_anywhere_in_the_json_raises_only_input_error(gltf, scene):
     for feature in (skinned, instanced, compressed, with_cameras):
         feature(gltf)
     material = gltf.add("materials", alphaMode="BLEND", pbrMetallicRoughness={"baseColorFactor": [1, 1, 1, 1]})
     gltf.part(gltf.primitive(gltf.accessor(TRIANGLE, sparse=sparse_of(gltf, 2, [5, 6, 7])), material=material, mode=5))
-    sound, chance, refused = gltf.root, random.Random(1), 0
+    sound, rng, refused = gltf.root, random.Random(1), 0
 
     def slots(owner):
         for key in owner if isinstance(owner, dict) else range(len(owner)):
@@ -307,8 +311,8 @@ def test_any_value_in_the_json_may_be_wrong(gltf, scene):
 
     for _ in range(400):
         gltf.root = copy.deepcopy(sound)
-        owner, key = chance.choice([slot for slot in slots(gltf.root) if slot[1] != "buffers"])
-        owner[key] = chance.choice([None, -1, 0, 1, 3, 2**31, 10**400, 0.5, math.nan, "x", [], {}, [[1]], True])
+        owner, key = rng.choice([slot for slot in slots(gltf.root) if slot[1] != "buffers"])
+        owner[key] = rng.choice([None, -1, 0, 1, 3, 2**31, 10**400, 0.5, math.nan, "x", [], {}, [[1]], True])
         try:
             scene()
         except InputError:

@@ -127,7 +127,7 @@ def test_ifc_elements_in_metres_with_their_openings_cut(tmp_path):
     assert len(scene.warnings) == 1 and "spaces (1)" in scene.warnings[0]
 
 
-def test_an_ifc_element_that_cannot_be_made_is_named(tmp_path):
+def test_an_ifc_element_that_cannot_be_tessellated_is_named_in_a_warning(tmp_path):
     broken = IFC.replace("'wall',$,$,#10,#14", "'bad',$,$,#10,#22", 1)
     assert '"bad" (#15)' in opened(tmp_path, "a.ifc", broken).warnings[-1]
 
@@ -185,7 +185,7 @@ STEP = exchange_file(
 )
 
 
-def test_a_step_face_that_cannot_be_meshed_is_said(tmp_path):
+def test_a_step_face_that_cannot_be_meshed_gives_a_warning(tmp_path):
     flat = "#70=POLY_LOOP('',(#7,#8,#7));#71=FACE_OUTER_BOUND('',#70,.T.);#72=FACE_SURFACE('',(#71),#13,.T.);"
     scene = opened(tmp_path, "a.step", STEP.replace("#17=OPEN_SHELL('',(#16", flat + "#17=OPEN_SHELL('',(#72,#16"))
     assert measure.area(scene) == pytest.approx(2) and "could not mesh (1)" in scene.warnings[0]
@@ -201,25 +201,25 @@ def test_a_step_assembly_in_metres(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "library"), [("a.ifc", IFC, "ifcopenshell"), ("a.step", STEP, "cascadio")], ids="ab"
 )
-def test_an_extra_that_is_cut_short_or_not_installed(tmp_path, monkeypatch, name, text, library):
+def test_a_truncated_file_and_a_missing_extra_are_reported(tmp_path, monkeypatch, name, text, library):
     assert "cut short" in refusal(tmp_path, name, text[: len(text) // 2])
     monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
     with pytest.raises(MissingSystemError, match=f"pip install {library}"):
         opened(tmp_path, name, text)
 
 
-def in_child(work, argument, patience=30, progress=silent):
-    return isolated(work, argument, library="the library", patience=patience, memory=1 << 30, progress=progress)
+def in_child(work, argument, timeout=30, progress=silent):
+    return isolated(work, argument, library="the library", timeout=timeout, memory=1 << 30, progress=progress)
 
 
 @pytest.mark.parametrize(
-    ("fault", "patience", "told"),
+    ("fault", "timeout", "message"),
     [("crash", 30, "crashed"), ("hang", 0.5, "stuck"), ("raise", 30, "no good")]
     + [("hoard", 30, "far more memory")] * (sys.platform == "linux"),
 )
-def test_a_library_that_fails_gives_an_error(fault, patience, told):
-    with pytest.raises(InputError, match=told):
-        in_child(models.misbehave, fault, patience)
+def test_a_library_that_fails_gives_an_error(fault, timeout, message):
+    with pytest.raises(InputError, match=message):
+        in_child(models.faulty_library, fault, timeout)
 
 
 def test_cancelling_ends_the_child():
@@ -231,7 +231,7 @@ def test_cancelling_ends_the_child():
             raise Cancelled
 
     with pytest.raises(Cancelled):
-        in_child(models.misbehave, "hang", progress=progress)
+        in_child(models.faulty_library, "hang", progress=progress)
     assert not psutil.pid_exists(children[0])
 
 

@@ -1,3 +1,5 @@
+"""Triangulating polygons, and choosing a model's first camera."""
+
 import numpy as np
 import pytest
 from support import models
@@ -8,10 +10,10 @@ from depthscope.core.runtime.progress import silent
 from depthscope.core.scene.matrices import rotation
 
 
-def star(chance, size):
+def star(rng, size):
     """A simple polygon, counter-clockwise, and mostly concave."""
-    angles = (np.arange(size) + chance.uniform(0, 0.45, size)) * 2 * np.pi / size
-    return chance.uniform(0.05, 1, (size, 1)) * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
+    angles = (np.arange(size) + rng.uniform(0, 0.45, size)) * 2 * np.pi / size
+    return rng.uniform(0.05, 1, (size, 1)) * np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
 
 
 def assert_tiled(outline, triangles):
@@ -23,13 +25,11 @@ def assert_tiled(outline, triangles):
 
 
 def test_polygons_in_any_plane_are_tiled_in_their_own_winding(monkeypatch):
-    monkeypatch.setattr("depthscope.core.files.models.polygons._BATCH", 64)
-    chance = np.random.default_rng(1)
+    monkeypatch.setattr("depthscope.core.files.models.polygons._POLYGONS_PER_BATCH", 64)
+    rng = np.random.default_rng(1)
     dart = np.array([[0, 0, 0], [2, 1, 0], [0, 2, 0], [1, 1, 0]], float)
-    outlines = [np.roll(dart, turn, axis=0) for turn in range(4)] + [
-        star(chance, n) for n in chance.integers(3, 14, 300)
-    ]
-    placed = [outline @ rotation(chance.uniform(0, 360), chance.normal(size=3))[:3, :3] + 1e6 for outline in outlines]
+    outlines = [np.roll(dart, turn, axis=0) for turn in range(4)] + [star(rng, n) for n in rng.integers(3, 14, 300)]
+    placed = [outline @ rotation(rng.uniform(0, 360), rng.normal(size=3))[:3, :3] + 1e6 for outline in outlines]
     sizes = np.array([len(outline) for outline in outlines])
     triangles, owners = triangulate(np.concatenate(placed), np.arange(sizes.sum()), sizes, silent)
     assert np.array_equal(owners, np.repeat(np.arange(len(sizes)), sizes - 2))
@@ -48,7 +48,7 @@ def test_a_polygon_bridged_to_its_hole_and_a_huge_one(outline):
 
 @pytest.mark.parametrize(("size", "place"), [(1, 0), (1e-6, 0), (1e6, 0), (10, 6e6)])
 @pytest.mark.parametrize("name", ["model.obj", "text.stl"])
-def test_the_camera_holds_the_whole_model_with_room_to_move(tmp_path, name, size, place):
+def test_the_camera_frames_the_whole_model_with_room_to_dolly(tmp_path, name, size, place):
     points = np.random.default_rng(3).uniform(-size, size, (30, 3)) + place
     scene = opened(tmp_path, name, models.WRITERS[name](points.tolist(), np.arange(30).reshape(-1, 3).tolist()))
     _, view, projection = scene.exact_matrices[1]

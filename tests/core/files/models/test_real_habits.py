@@ -1,4 +1,4 @@
-"""What real exporters write: none of it is a false alarm, and nothing is skipped or taken in without a word."""
+"""Habits of real exporters. None of them causes a false alarm, and whatever is skipped gives a warning."""
 
 import math
 import re
@@ -15,72 +15,80 @@ from depthscope.core.scene import measure
 from depthscope.core.scene.mesh import Mode
 
 
-def verdicts(scene):
-    return [(it.severity, it.cause) for it in check(scene)]
+def severities_and_causes(scene):
+    return [(finding.severity, finding.cause) for finding in check(scene)]
 
 
 def test_edge_lines_are_one_note_and_a_line_across_a_face_is_an_error(tmp_path):
-    def edges(it):
-        for at in (0, 5):
-            it.wall((at, 0, 0))
+    def edges(model):
+        for x in (0, 5):
+            model.wall((x, 0, 0))
             lines = BOX.drawn_as(Mode.LINES)
-            it.put("edges", it.primitive(np.add(lines.positions * (4, 3, 1), (at, 0, -0.5)), lines.indices, mode=1))
+            model.put(
+                "edges", model.primitive(np.add(lines.positions * (4, 3, 1), (x, 0, -0.5)), lines.indices, mode=1)
+            )
 
-    def stripe(it, gap=0.0):
-        it.wall()
-        it.put("stripe", it.primitive([(-1.5, -1, gap), (1.5, 1.2, gap)], mode=1, material=it.paint(1, 0, 0)))
+    def stripe(model, gap=0.0):
+        model.wall()
+        model.put("stripe", model.primitive([(-1.5, -1, gap), (1.5, 1.2, gap)], mode=1, material=model.paint(1, 0, 0)))
 
     (note,) = check(load(planted(edges, tmp_path)))
     assert (note.severity, note.gap) == ("note", None) and "its edges as lines" in note.message
-    assert verdicts(load(planted(stripe, tmp_path))) == [("error", "coplanar")]
-    (found,) = check(load(planted(lambda it: stripe(it, 0.0005), tmp_path)))
-    assert (found.cause, found.gap) == ("offset", pytest.approx(0.0005, rel=0.01)) and found.fixes
+    assert severities_and_causes(load(planted(stripe, tmp_path))) == [("error", "coplanar")]
+    (finding,) = check(load(planted(lambda model: stripe(model, 0.0005), tmp_path)))
+    assert (finding.cause, finding.gap) == ("offset", pytest.approx(0.0005, rel=0.01)) and finding.fixes
 
 
-def test_a_fight_is_ranked_by_its_colours_and_is_a_note_if_they_match(tmp_path):
-    def posters(it):
-        it.put("wall", it.solid(QUAD, (8, 3, 1), 0, it.paint(1, 1, 1, image=png(*[(0, 0, 200)] * 8, (255, 255, 255)))))
+def test_z_fighting_is_ranked_by_colour_difference_and_is_a_note_without_one(tmp_path):
+    def posters(model):
+        model.put(
+            "wall",
+            model.solid(QUAD, (8, 3, 1), 0, model.paint(1, 1, 1, image=png(*[(0, 0, 200)] * 8, (255, 255, 255)))),
+        )
         for name, x, side, color in (("same", -2.5, 1.2, 200), ("faint", -0.8, 1.2, 220), ("plain", 1, 0.8, 0)):
-            it.put(name, it.solid(QUAD, side, (x, 0, 0), it.paint(1, 1, 1, image=png((0, 0, color)))))
+            model.put(name, model.solid(QUAD, side, (x, 0, 0), model.paint(1, 1, 1, image=png((0, 0, color)))))
 
-    found = [(it.names[1], it.severity, it.color_change) for it in check(load(planted(posters, tmp_path)))]
-    assert found == [("plain", "error", 200), ("faint", "error", 20), ("same", "note", 0)]
+    findings = [
+        (finding.names[1], finding.severity, finding.color_change)
+        for finding in check(load(planted(posters, tmp_path)))
+    ]
+    assert findings == [("plain", "error", 200), ("faint", "error", 20), ("same", "note", 0)]
 
 
-def test_an_absurd_unit_is_doubted_and_can_be_set(cli, tmp_path):
-    def large(it):
-        repairs.decal(it)
-        it.top["scale"] = [1000] * 3
+def test_an_implausible_unit_gives_a_warning_and_can_be_overridden(cli, tmp_path):
+    def large(model):
+        repairs.decal(model)
+        model.top["scale"] = [1000] * 3
 
     _, out, err = cli("check", path := planted(large, tmp_path))
-    assert "m across, which is doubtful" in err and " units this buffer" in out
+    assert "m across, which is unlikely" in err and " units this buffer" in out
     _, out, err = cli("check", path, "--unit", "mm")
     assert not err and " m this buffer" in out and "km" not in out
 
 
-def test_an_extension_for_shading_alone_is_a_warning(tmp_path):
+def test_an_unsupported_shading_extension_is_only_a_warning(tmp_path):
     for name, owner in (("KHR_technique_webgl", None), ("ACME_toon", "materials"), ("ACME_toon", "meshes")):
-        (made := Planted()).wall()
-        made.use(name, required=True)
+        (gltf := Planted()).wall()
+        gltf.use(name, required=True)
         if owner:
-            made.root[owner][0]["extensions"] = {name: {}}
+            gltf.root[owner][0]["extensions"] = {name: {}}
         if owner == "meshes":
-            assert "needs the extension ACME_toon" in refusal(tmp_path, "a.glb", made.glb())
+            assert "needs the extension ACME_toon" in refusal(tmp_path, "a.glb", gltf.glb())
         else:
-            assert f"requires {name}" in opened(tmp_path, "a.glb", made.glb()).warnings[0]
+            assert f"the extension {name} is ignored" in opened(tmp_path, "a.glb", gltf.glb()).warnings[0]
 
 
-def test_infinite_coordinates_are_said(tmp_path):
-    (made := Gltf()).part(made.primitive([(0, 0, 0), (math.inf, 0, 0), (0, 1, 0)]), name="spike")
-    assert 'NaN coordinate (1) are not drawn: in "spike"' in opened(tmp_path, "a.glb", made.glb()).warnings[0]
+def test_infinite_coordinates_give_a_warning(tmp_path):
+    (gltf := Gltf()).part(gltf.primitive([(0, 0, 0), (math.inf, 0, 0), (0, 1, 0)]), name="spike")
+    assert 'NaN coordinate (1) are not drawn: in "spike"' in opened(tmp_path, "a.glb", gltf.glb()).warnings[0]
 
 
 @pytest.mark.parametrize("kind", ["perspective", "orthographic"])
 def test_a_wide_camera_is_not_cropped(tmp_path, kind):
-    lens = {"xmag": 6, "ymag": 1} if kind == "orthographic" else {"yfov": math.pi / 2, "aspectRatio": 6}
-    (made := Gltf()).part(made.primitive([(5.5, 0, -1), (5.99, 0, -1), (5.99, 1, -1)]))
-    made.add("nodes", camera=made.add("cameras", type=kind, **{kind: lens | {"znear": 0.1, "zfar": 9}}))
-    scene = opened(tmp_path, "a.glb", made.glb())
+    projection = {"xmag": 6, "ymag": 1} if kind == "orthographic" else {"yfov": math.pi / 2, "aspectRatio": 6}
+    (gltf := Gltf()).part(gltf.primitive([(5.5, 0, -1), (5.99, 0, -1), (5.99, 1, -1)]))
+    gltf.add("nodes", camera=gltf.add("cameras", type=kind, **{kind: projection | {"znear": 0.1, "zfar": 9}}))
+    scene = opened(tmp_path, "a.glb", gltf.glb())
     assert np.nonzero(render(scene.with_camera(**vars(scene.cameras[0][1]))).step >= 0)[1].max() in (638, 639)
 
 
@@ -111,19 +119,19 @@ def test_ply_rows_that_leave_out_their_colours(tmp_path):
     assert "line 17" in refusal(tmp_path, "a.ply", PLY.replace("3 2 1 0", "3 2 1"))
 
 
-def test_files_from_outside_the_folder_are_said_and_an_export_lists_them(cli, tmp_path):
+def test_files_outside_the_folder_give_a_warning_and_an_export_lists_them(cli, tmp_path):
     (folder := tmp_path / "model").mkdir()
-    (made := Planted()).put("wall", made.solid(QUAD, 1, 0, made.paint(1, 1, 1, image=b"none")))
-    made.root["images"] = [{"uri": "../private.png"}]
+    (gltf := Planted()).put("wall", gltf.solid(QUAD, 1, 0, gltf.paint(1, 1, 1, image=b"none")))
+    gltf.root["images"] = [{"uri": "../private.png"}]
     (secret := tmp_path / "private.png").write_bytes(png((1, 2, 3)))
-    (folder / "own.bin").write_bytes(made.data)
-    (folder / "a.gltf").write_text(made.text("own.bin"))
+    (folder / "own.bin").write_bytes(gltf.data)
+    (folder / "a.gltf").write_text(gltf.text("own.bin"))
     _, out, err = cli("export", folder / "a.gltf", "-o", tmp_path / "bug.depthscope")
     assert "from outside its folder" in err and str(secret) in err and "own.bin" not in err
     assert f"takes in content from: {folder / 'own.bin'}, {secret}" in out
 
 
-def test_a_dae_s_diffuse_image(tmp_path):
+def test_a_collada_diffuse_texture_is_loaded(tmp_path):
     (tmp_path / "my tiles.png").write_bytes(image := png((9, 200, 9)))
     effect = """<library_images><image id="i"><init_from>my%20tiles.png</init_from></image></library_images>
     <library_effects><effect id="e"><profile_COMMON>

@@ -58,7 +58,7 @@ def test_obj_in_a_legacy_code_page(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "told"),
+    ("line", "message"),
     [
         ("f 1 2 5", "vertex index 5 is out of range"),
         ("f 0 1 2", "vertex index 0 is out of range"),
@@ -69,11 +69,11 @@ def test_obj_in_a_legacy_code_page(tmp_path):
         ("v 1 2 three", '"three" is not a number'),
     ],
 )
-def test_obj_errors_give_the_line(tmp_path, line, told):
-    assert refusal(tmp_path, "a.obj", f"{VERTICES}f 1 \\\n2 3\n\n{line}").startswith(f"line 8: {told}")
+def test_obj_errors_give_the_line(tmp_path, line, message):
+    assert refusal(tmp_path, "a.obj", f"{VERTICES}f 1 \\\n2 3\n\n{line}").startswith(f"line 8: {message}")
 
 
-def test_obj_says_what_it_skips(tmp_path):
+def test_obj_warns_of_skipped_statements(tmp_path):
     curved, unknown = opened(tmp_path, "a.obj", f"{VERTICES}f 1 2 3\nsurf 0 1 0 1 1 2 3 4\nwobble 3\n").warnings
     assert "free-form" in curved and unknown.startswith('line 7: "wobble"')
 
@@ -101,8 +101,8 @@ def test_a_binary_stl_whose_header_starts_with_solid(tmp_path, padding):
 @pytest.mark.parametrize("count", [1, 3, 2**32 - 1])
 def test_a_binary_stl_with_a_wrong_count(tmp_path, count):
     data = models.binary_stl(TRIANGLE, ONE * 2, b"solid part")
-    told = refusal(tmp_path, "a.stl", data[:80] + struct.pack("<I", count) + data[84:])
-    assert f"counts {count:,} triangles, but it holds 2" in told
+    message = refusal(tmp_path, "a.stl", data[:80] + struct.pack("<I", count) + data[84:])
+    assert f"counts {count:,} triangles, but it holds 2" in message
 
 
 PLY_VERTICES = "element vertex 4\nproperty float x\nproperty float y\nproperty float z\n"

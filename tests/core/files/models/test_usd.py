@@ -1,3 +1,5 @@
+"""USD in text, binary and zipped form."""
+
 import zipfile
 
 import numpy as np
@@ -91,7 +93,9 @@ def test_a_stage_in_each_form(tmp_path, name):
 
 
 def test_bad_stages(tmp_path):
-    assert "line 10: it is cut short, or is not USD" in refusal(tmp_path, "a.usda", STAGE.replace("(4, 0, 0)", "(4, 0"))
+    assert "line 10: the file is cut short, or is not USD" in refusal(
+        tmp_path, "a.usda", STAGE.replace("(4, 0, 0)", "(4, 0")
+    )
     assert "/World/floor" in refusal(tmp_path, "a.usda", STAGE.replace("3, 2, 4]", "3, 2, 9]"))
     linked = STAGE.replace('def Cone "hat" {}', 'def "hat" (references = @gone.usd@) {}')
     assert "gone.usd" in opened(tmp_path, "a.usda", linked).warnings[0]

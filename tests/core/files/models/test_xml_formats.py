@@ -142,7 +142,7 @@ def test_dae_in_the_encoding_that_it_declares(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "told"),
+    ("old", "new", "message"),
     [
         ('<node name="part">', '<node id="n"><instance_node url="#n"/>', "cycle"),
         ('count="3" stride', 'count="3000000000" stride', "runs past the end"),
@@ -151,8 +151,8 @@ def test_dae_in_the_encoding_that_it_declares(tmp_path):
         (flat(TRIANGLE), "0 0 0 1 0 0 0 1 oops", "oops"),
     ],
 )
-def test_an_inconsistent_dae(tmp_path, old, new, told):
-    assert told in refusal(tmp_path, "a.dae", dae_document(dae_geometry()).replace(old, new))
+def test_an_inconsistent_dae(tmp_path, old, new, message):
+    assert message in refusal(tmp_path, "a.dae", dae_document(dae_geometry()).replace(old, new))
 
 
 def test_3mf_components_across_the_parts_of_the_production_extension(tmp_path):
@@ -172,7 +172,7 @@ def test_3mf_components_across_the_parts_of_the_production_extension(tmp_path):
     assert (names(scene), scene.unit) == (["bracket", "object 1"], "mm") and nested.mesh is direct.mesh
 
 
-def test_3mf_colours_and_all_digits(tmp_path):
+def test_3mf_keeps_colours_and_full_precision(tmp_path):
     paints = '<basematerials id="9"><base displaycolor="#FF0000"/><base displaycolor="#0000FF33"/></basematerials>'
     mesh = threemf_mesh(np.add(TRIANGLE, 1e7 + 0.001), [(0, 1, 2)] * 2)
     objects = (
@@ -187,10 +187,10 @@ def test_3mf_colours_and_all_digits(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("inside", "attributes", "told"),
+    ("inside", "attributes", "message"),
     [
         ('<components><component objectid="1"/></components>', "", "cycle"),
-        ('<components><component objectid="2"/></components>', "", "object 2: it is used, but is not defined"),
+        ('<components><component objectid="2"/></components>', "", "object 2: this object is used, but is not defined"),
         ('<components><component objectid="1" p:path="/x.model"/></components>', "", '"/x.model" is missing'),
         (threemf_mesh(), 'xmlns:b="urn:beams" requiredextensions="b"', "urn:beams"),
         (threemf_mesh().replace(' z="0"', "", 1), "", 'line 1: "z" is missing'),
@@ -198,6 +198,6 @@ def test_3mf_colours_and_all_digits(tmp_path):
     ],
     ids=range(6),
 )
-def test_an_inconsistent_3mf(tmp_path, inside, attributes, told):
+def test_an_inconsistent_3mf(tmp_path, inside, attributes, message):
     model = threemf_model(f'<object id="1">{inside}</object>', attributes=attributes)
-    assert told in refusal(tmp_path, "a.3mf", threemf_package(model))
+    assert message in refusal(tmp_path, "a.3mf", threemf_package(model))

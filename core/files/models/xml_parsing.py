@@ -1,4 +1,4 @@
-"""XML, parsed a block at a time. No entity is ever expanded or fetched."""
+"""Parses XML a block at a time. Entities are never expanded or fetched."""
 
 import codecs
 import re
@@ -13,30 +13,31 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...runtime.progress import Progress
 from ..disk import decode
-from .model import damaged
-from .words import joined, number
+from .checks import damaged
+from .runs import concatenated
+from .tokens import number
 
-BLOCK = 1 << 18
+BLOCK_SIZE = 1 << 18
 _MAX_DEPTH = 100_000
 _SPACE = re.compile(r"\s")
 
 
-def feed(parser: expat.XMLParserType, pieces: Iterable[bytes | str], part: str = "") -> None:
-    """Run the pieces through a parser whose handlers are set. Errors get their line, after the name `part`."""
+def feed(parser: expat.XMLParserType, blocks: Iterable[bytes | str], part: str = "") -> None:
+    """Feed blocks to a parser whose handlers are set. Errors are located by `part`, if given, and by line."""
 
-    def refuse(*_: object) -> None:
-        raise InputError("it declares XML entities, which are not read. Export it again without them.")
+    def refuse_entities(*_: object) -> None:
+        raise InputError("the file declares XML entities, which are not read. Export it again without them.")
 
     def place() -> str:
         return f"{part}{part and ', '}line {parser.CurrentLineNumber:,}"
 
-    parser.EntityDeclHandler = refuse
+    parser.EntityDeclHandler = refuse_entities
     try:
-        for piece in pieces:
-            parser.Parse(piece, False)
+        for block in blocks:
+            parser.Parse(block, False)
         parser.Parse(b"", True)
     except expat.ExpatError as error:
-        raise damaged(f"its XML is cut short or broken: {expat.ErrorString(error.code)}", place()) from None
+        raise damaged(f"the XML is cut short or broken: {expat.ErrorString(error.code)}", place()) from None
     except InputError as error:
         raise InputError(error.cause, place=error.place or place()) from None
     except KeyError as error:
@@ -45,14 +46,14 @@ def feed(parser: expat.XMLParserType, pieces: Iterable[bytes | str], part: str =
         raise damaged(f"a value is of the wrong kind or size ({str(error)[:120]})", place()) from None
 
 
-def watch(parser: expat.XMLParserType, start: Callable[[str, dict[str, str]], object]) -> None:
-    """Call `start` on each opening tag, and refuse nesting that would only eat memory."""
+def on_start_tag(parser: expat.XMLParserType, start: Callable[[str, dict[str, str]], object]) -> None:
+    """Call `start` for each opening tag. Refuse nesting so deep that it could only exhaust memory."""
     depth = 0
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
         if (depth := depth + 1) > _MAX_DEPTH:
-            raise damaged(f"its XML is nested more than {_MAX_DEPTH:,} deep")
+            raise damaged(f"the XML is nested more than {_MAX_DEPTH:,} deep")
         start(tag, attributes)
 
     def closed(_tag: str) -> None:
@@ -63,23 +64,23 @@ def watch(parser: expat.XMLParserType, start: Callable[[str, dict[str, str]], ob
 
 
 def parse_tree(data: bytes, progress: Progress, warnings: list[str], part: str = "") -> Element:
-    """Tags lose their prefixes, and namespaces are not checked: exporters often leave theirs undeclared."""
-    text, builder, parser = _text_of(data, warnings).lstrip().rstrip("\0"), TreeBuilder(), expat.ParserCreate()
+    """Parse a document. Namespace prefixes are dropped unchecked, because exporters often leave them undeclared."""
+    text, builder, parser = _decode_xml(data, warnings).lstrip().rstrip("\0"), TreeBuilder(), expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler = lambda tag, attributes: builder.start(tag.rpartition(":")[2], attributes)
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
     parser.CharacterDataHandler = builder.data
 
-    def pieces() -> Iterator[str]:
-        for start in range(0, len(text), BLOCK):
+    def blocks() -> Iterator[str]:
+        for start in range(0, len(text), BLOCK_SIZE):
             progress("Reading the model", start / len(text))
-            yield text[start : start + BLOCK]
+            yield text[start : start + BLOCK_SIZE]
 
-    feed(parser, pieces(), part)
+    feed(parser, blocks(), part)
     return builder.close()
 
 
-def _text_of(data: bytes, warnings: list[str]) -> str:
+def _decode_xml(data: bytes, warnings: list[str]) -> str:
     declared = re.match(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""", data)
     with suppress(LookupError, UnicodeError):
         if declared and not codecs.lookup(name := declared[1].decode()).name.startswith("utf"):
@@ -88,16 +89,16 @@ def _text_of(data: bytes, warnings: list[str]) -> str:
 
 
 def numbers_in(element: Element | None, progress: Progress) -> NDArray[np.float64]:
-    """The numbers in an element's text; none if there is no element."""
-    text, start, pieces = "" if element is None else element.text or "", 0, []
+    """Return the numbers in an element's text, or an empty array if the element is None."""
+    text, start, blocks = "" if element is None else element.text or "", 0, []
     while start < len(text):
-        space = _SPACE.search(text, start + BLOCK)
+        space = _SPACE.search(text, start + BLOCK_SIZE)
         end = space.start() if space else len(text)
         if space:
             progress("Reading the meshes", None)
-        words, start = text[start:end].split(), end
+        tokens, start = text[start:end].split(), end
         try:
-            pieces.append(np.fromiter(map(float, words), np.float64, len(words)))
+            blocks.append(np.fromiter(map(float, tokens), np.float64, len(tokens)))
         except ValueError:
-            pieces.append(np.array([number(word) for word in words]))
-    return joined(pieces, np.float64)
+            blocks.append(np.array([number(token) for token in tokens]))
+    return concatenated(blocks, np.float64)
