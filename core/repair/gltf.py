@@ -11,9 +11,9 @@ import numpy as np
 from ..diagnose.coplanar_search.faces import Floats
 from ..errors import InputError
 from ..files.disk import read_bytes
+from ..files.models.checks import reading
 from ..files.models.gltf import animated_nodes, compose, skin_slopes, supply_nodes
 from ..files.models.gltf_file import GltfFile, Json, extension
-from ..files.models.model import reading
 from ..scene import Draw, Scene
 from .edits import Edit
 from .gltf_primitive import edited, rows_of

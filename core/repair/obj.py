@@ -15,7 +15,7 @@ from ..files.disk import decode, read_bytes, read_text
 from ..files.models.mtl import without_comment
 from ..files.models.mtl_maps import parsed_map
 from ..files.models.neighbours import find_neighbour
-from ..files.models.words import number
+from ..files.models.tokens import number
 from ..scene import Draw, Scene
 from .edits import Edit
 
