@@ -215,7 +215,7 @@ Handles = Annotated[
 
 
 class VersionTable(TypedDict, total=False):
-    version: Whole
+    version: Annotated[Whole, Invalid("{value} is not a version number. Write version = 1, without quotes.")]
 
 
 class TopLevelTable(VersionTable, total=False):

@@ -86,6 +86,7 @@ def test_any_encoding_line_ending_and_letter_case_is_read(tmp_path, encoding):
         ("test = true", "test = True", "Write true and false in lower case."),
         ("test = true", "test = 1", "line 9, [state], test: 1 is not true or false."),
         ("version = 1", "version = 2\nnovel = 1", "line 1, version: version 2 is newer than this Depthscope reads"),
+        ("version = 1", 'version = "1"', 'line 1, version: "1" is not a version number. Write version = 1'),
         ("version = 1", "", "starts with version = 1"),
         ("[state]", "[framebuffer]\nsize = [16385, 1]\n[state]", "size: 16385x1 is out of range. Use 1 to 16,384"),
         ("[state]", '[framebuffer]\ndepth = "d32"\n[state]', 'Did you mean "d32f"?'),
