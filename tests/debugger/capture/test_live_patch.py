@@ -156,7 +156,7 @@ def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
         ),
         tmp_path / "b.depthscope",
     )
-    with pytest.raises(InputError, match="a picture has not the scene's size"):
+    with pytest.raises(InputError, match="a picture and the scene differ in size"):
         load_document(tmp_path / "b.depthscope")
 
 
