@@ -309,6 +309,7 @@ class HandleTable(TypedDict, total=False):
     path: Annotated[tuple[Whole, ...], _not_a_list("[0, 2]"), Parse(_integers)]
     slot: Annotated[str | int | WholeFloat, _NOT_WHOLE, Parse(_slot)]
     alone: Flag
+    order: Annotated[tuple[Whole, Whole], _not_a_list("[2, 10]"), Parse(_integers)]
 
 
 class DrawFields(TypedDict, total=False):

@@ -140,7 +140,7 @@ def _stored_value(value: Any) -> Any:
         return {
             "engine": value.engine,
             "name": value.name,
-            **_non_default_keys(value, Handle("", ""), ("nth", "path", "slot", "alone")),
+            **_non_default_keys(value, Handle("", ""), ("nth", "path", "slot", "alone", "order")),
         }
     if isinstance(value, Enum):
         return value.name if isinstance(value, Func | StencilOp) else value.value

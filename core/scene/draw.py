@@ -35,6 +35,8 @@ class Handle:
     """The index or the name of the draw's material, if the object has several."""
     alone: bool = False
     """Whether the material is known to be used by no other object."""
+    order: tuple[int, ...] = ()
+    """Set if a model's object has no name, or shares it: its index among the model's mesh objects, and their number."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Turns a reader's Model into a scene. This decides the order, the names and the state of the draws."""
 
 import os
-import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cache
@@ -14,11 +13,12 @@ from ...runtime.progress import Progress
 from ...scene import Clear, Draw, Framebuffer, Handle, Origin, Scene
 from ...scene.caveats import Caveat
 from ...scene.matrices import rows
-from ...scene.mesh import Mesh, Mode, ModelSource
+from ...scene.mesh import Mesh, ModelSource
 from ...scene.state import Cull, State, Winding
 from ...scene.units import METRES
 from ..images import unused_image_warning
 from .framing import Box, bounding_box, framing_camera, with_target_at_model
+from .handles import handles_of
 from .model import Model, Part
 from .neighbours import from_outside
 
@@ -34,17 +34,17 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
         raise InputError(f"the file has no triangles, lines or points. Export it again with its meshes.{notes}")
 
     # Blended parts are drawn last, as in a typical renderer.
-    named_parts = sorted(
-        zip(_unique_names(model.parts), model.parts, strict=True), key=lambda it: it[1].appearance.blended
-    )
+    names = _unique_names(model.parts)
+    named_parts = list(zip(names, model.parts, handles_of(model.parts, names), strict=True))
+    named_parts.sort(key=lambda entry: entry[1].appearance.blended)
     absolute_path, draws = Path(os.path.abspath(path)), []
-    for index, (name, part) in enumerate(named_parts):
+    for index, (name, part, handles) in enumerate(named_parts):
         if index % 512 == 0:
             progress("Placing the parts", index / len(named_parts))
         source = ModelSource(
             absolute_path, index, part.mesh, part.appearance.texture, part.address, part.motion, part.instanced
         )
-        draws.append(_make_draw(name, part, source))
+        draws.append(_make_draw(name, part, source, handles))
 
     visible_parts = [part for part in model.parts if not part.hidden] or model.parts
     box = bounding_box(visible_parts, progress)
@@ -112,7 +112,7 @@ def _non_finite_warning(draws: list[Draw]) -> str:
     return f"primitives with an infinite or NaN coordinate ({total:,}) are not drawn: in {_first_and_count(affected)}."
 
 
-def _make_draw(name: str, part: Part, source: ModelSource) -> Draw:
+def _make_draw(name: str, part: Part, source: ModelSource, handles: tuple[Handle, ...]) -> Draw:
     appearance, matrix = part.appearance, part.matrix
     matrix_mirrors = matrix is not None and bool(np.linalg.det(matrix[:3, :3]) < 0)
     return Draw(
@@ -126,22 +126,8 @@ def _make_draw(name: str, part: Part, source: ModelSource) -> Draw:
         hidden=part.hidden,
         source=source,
         texture=appearance.texture,
-        handles=_handles(name, part),
+        handles=handles,
     )
-
-
-def _handles(draw_name: str, part: Part) -> tuple[Handle, ...]:
-    """Return the part's handles, without those that the draw's name or the generic handle makes redundant."""
-    if part.handles:
-        *per_engine, generic = part.handles
-    else:
-        # A name of the form "object [material]" identifies one material of an object.
-        labelled = re.fullmatch(r"(.+) \[(.+)\]", part.name) if part.mesh.mode is Mode.TRIANGLES else None
-        per_engine, generic = [], Handle("", labelled[1], slot=labelled[2]) if labelled else Handle("", part.name)
-    kept = [handle for handle in per_engine if replace(handle, engine="") != generic or not handle.name.isidentifier()]
-    if generic != Handle("", draw_name):
-        kept.append(generic)
-    return tuple(replace(handle, name=handle.name.encode("utf-8", "replace").decode()) for handle in kept)
 
 
 @cache

@@ -27,7 +27,7 @@ def loader_names(root: Json, roots: list[int]) -> dict[int, list[tuple[Handle, .
     babylon_counts = Counter[str]()
     for number, three_handles in three.load_scene((root.get("scenes") or [{}])[default_scene], roots).items():
         node, has_several = root["nodes"][number], len(three_handles) > 1
-        generic_name = str(node.get("name") or root["meshes"][node["mesh"]].get("name") or f"node {number}")
+        generic_name = str(node.get("name") or "")
         babylon_node_name = str(node.get("name") or f"node{number}")
         handles_by_node[number] = []
         for index, three_handle in enumerate(three_handles):

@@ -15,6 +15,7 @@ Lines = list[str]
 
 
 EXPORT_AGAIN = "Meshes whose vertices are themselves this large must be exported again, with this origin subtracted."
+FOUND_BY_ORDER = "The name is missing or repeated, so this counts the meshes under `model`, the imported file's root."
 
 
 class NoSettingError(Exception):

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from ....scene import Draw
+from ....scene import Draw, Handle
 from ....scene.state import Cull
-from .engine import EXPORT_AGAIN, ClearChange, Engine, Lines, NoSettingError
+from .engine import EXPORT_AGAIN, FOUND_BY_ORDER, ClearChange, Engine, Lines, NoSettingError
 from .text import components, indented, literal, number
 
 _CULLS = {Cull.NONE: "DISABLED", Cull.BACK: "BACK", Cull.FRONT: "FRONT"}
@@ -41,7 +41,7 @@ class Godot(Engine):
     def remove(self, draws: list[Draw]) -> Lines:
         if any(self.handle(draw).slot is not None for draw in draws):
             raise NoSettingError
-        return _for_each_mesh([self.handle(draw).name for draw in draws], ["mesh.mesh = null  # its children stay"])
+        return _for_each_mesh(list(dict.fromkeys(map(self.handle, draws))), ["mesh.mesh = null  # its children stay"])
 
     def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         """Godot can order only blended materials."""
@@ -58,15 +58,26 @@ class Godot(Engine):
             surfaces = ["for surface in mesh.mesh.get_surface_count():", *indented(edited("surface"), "\t")]
             return ['for mesh in find_children("*", "MeshInstance3D", true, false):', *indented(surfaces, "\t")]
         lines = []
-        for slot, handles in self.group_handles(draws, lambda it: it.slot or 0).items():
+        for slot, handles in self.group_handles(draws, lambda handle: handle.slot or 0).items():
             surface = f"mesh.mesh.surface_find_by_name({literal(slot)})" if isinstance(slot, str) else str(slot)
-            lines += _for_each_mesh([it.name for it in handles], edited(surface))
+            lines += _for_each_mesh(handles, edited(surface))
         return lines
 
 
-def _for_each_mesh(names: list[str], body: Lines) -> Lines:
-    find = "var mesh: MeshInstance3D = find_child(part.validate_node_name(), true, false)"
-    return [f"for part in [{', '.join(map(literal, names))}]:", *indented([find, *body], "\t")]
+def _for_each_mesh(handles: list[Handle], body: Lines) -> Lines:
+    lines = []
+    if names := [handle.name for handle in handles if not handle.order]:
+        find = "var mesh: MeshInstance3D = find_child(part.validate_node_name(), true, false)"
+        lines += [f"for part in [{', '.join(map(literal, names))}]:", *indented([find, *body], "\t")]
+    if orders := [handle.order for handle in handles if handle.order]:
+        find_by_order = [
+            'var meshes := model.find_children("*", "MeshInstance3D", true, false)',
+            f'assert(meshes.size() == {orders[0][1]}, "The import has other meshes than the file.")',
+            "var mesh: MeshInstance3D = meshes[index]",
+        ]
+        lines += [f"# {FOUND_BY_ORDER}", f"for index in {[index for index, _ in orders]}:"]
+        lines += indented([*find_by_order, *body], "\t")
+    return lines
 
 
 def _material_setting(key: str, value: Any) -> str | None:

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from ....scene import Draw
+from ....scene import Draw, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull, Func
-from .engine import EXPORT_AGAIN, ClearChange, Engine, Lines, NoSettingError, camel_case, list_names
+from .engine import EXPORT_AGAIN, FOUND_BY_ORDER, ClearChange, Engine, Lines, NoSettingError, camel_case, list_names
 from .text import c_float, literal
 
 _FORMATS = {DepthFormat.D16: "D16_UNorm", DepthFormat.D24: "D24_UNorm_S8_UInt", DepthFormat.D32F: "D32_SFloat"}
@@ -42,9 +42,13 @@ class Unity(Engine):
         ]
 
     def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
+        x, y, z = origin
+        is_imported = self.before.origin is Origin.MODEL
+        vector = ", ".join(map(c_float, (-x if is_imported else x, y, z)))
         return [
             *(self.comment(EXPORT_AGAIN) if moves_vertices else []),
-            f"var origin = new Vector3({', '.join(map(c_float, origin))});",
+            *(self.comment("Unity is left-handed, and negates X when it imports a model.") if is_imported else []),
+            f"var origin = new Vector3({vector});",
             "foreach (var root in SceneManager.GetActiveScene().GetRootGameObjects())",
             "    root.transform.position -= origin;",
         ]
@@ -52,18 +56,28 @@ class Unity(Engine):
     def remove(self, draws: list[Draw]) -> Lines:
         if any(self.handle(draw).slot is not None for draw in draws):
             raise NoSettingError
-        return [f"{self._find_renderer(draw)}.enabled = false;  // its children stay" for draw in draws]
+        return [line for draw in draws for line in self._on_renderer(draw, "enabled = false;  // its children stay")]
 
     def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         queue = "= 3000;  // the Transparent queue" if all(draw.blended for draw in draws) else "+= 1;"
-        slots = [slot if isinstance(slot := self.handle(draw).slot, int) else 0 for draw in draws]
-        return [
-            f"{self._find_renderer(it)}.materials[{slot}].renderQueue {queue}"
-            for it, slot in zip(draws, slots, strict=True)
-        ]
+        lines = []
+        for draw in draws:
+            slot = self.handle(draw).slot
+            lines += self._on_renderer(draw, f"materials[{slot if isinstance(slot, int) else 0}].renderQueue {queue}")
+        return lines
 
-    def _find_renderer(self, draw: Draw) -> str:
-        return f"GameObject.Find({literal(self.handle(draw).name)}).GetComponent<Renderer>()"
+    def _on_renderer(self, draw: Draw, statement: str) -> Lines:
+        handle = self.handle(draw)
+        if not handle.order:
+            return [f"GameObject.Find({literal(handle.name)}).GetComponent<Renderer>().{statement}"]
+        (index, count), renderers = handle.order, "model.GetComponentsInChildren<Renderer>(true)"
+        return [
+            *self.comment(FOUND_BY_ORDER),
+            *self.comment("For an FBX or OBJ file, turn off Sort Hierarchy By Name in its import settings."),
+            f"if ({renderers}.Length != {count})",
+            '    throw new System.InvalidOperationException("The import has other meshes than the file.");',
+            f"{renderers}[{index}].{statement}",
+        ]
 
 
 def _material_setting(key: str, value: Any) -> str | None:
