@@ -1,60 +1,90 @@
-"""Which faces are there twice, and which copy can go."""
+"""Finds the faces that exist twice, and chooses which copy to remove."""
 
 import numpy as np
 
-from ..diagnose.coplanar_search import Survey, groups
-from ..diagnose.coplanar_search.faces import SIDES, Numbers
-from ..diagnose.coplanar_search.overlap import SAME
+from ..diagnose.coplanar_search.arrays import Ints, indices_by_label
+from ..diagnose.coplanar_search.faces import SIDES
+from ..diagnose.coplanar_search.intersection import IS_DUPLICATE
+from ..diagnose.coplanar_search.search import CoplanarSearch
 from ..scene import Draw
-from .patches import areas, keys_of
+from .welding import hash_rows
+
+_WHOLE_COPY_AREA = 0.9
+"""A later part with more than this fraction of the earlier part's area is taken for a copy of the whole part.
+
+It is a chosen value, below 1 so that rounding or a few missing faces do not change which copy is removed.
+"""
 
 
-def spare_copies(survey: Survey, weld: Numbers) -> Numbers:
-    """[n, 2]: a face that can go, and the one that stays in its place."""
-    faces, steps = survey.faces, survey.scene.steps
-    pairs = np.unique(np.concatenate([_alike(weld), survey.pairs[survey.measured[:, SAME] > 0]]), axis=0)
-    in_sight = {tuple(faces.step[it.pairs[0]].tolist()) for it in survey.overlaps}
-    sizes = np.bincount(faces.step, areas(faces, np.arange(len(faces.table))), len(steps))
-    found = [np.zeros((0, 2), np.int64)]
-    for places in groups(faces.parts(pairs)).values():
-        own = pairs[places]
-        numbers = tuple(faces.step[own[0]].tolist())
-        first, second = (steps[number] for number in numbers)
+def removable_duplicates(search: CoplanarSearch, vertex_ids: Ints) -> Ints:
+    """Return [faces, 2]: the row of a face that can be removed, and the row of the copy that replaces it."""
+    faces, scene = search.faces, search.scene
+    found_by_search = search.pairs[search.intersections[:, IS_DUPLICATE] > 0]
+    all_pairs = np.unique(np.concatenate([_pairs_with_same_vertices(vertex_ids), found_by_search]), axis=0)
+    visible_steps = {tuple(faces.step[overlap.pairs[0]].tolist()) for overlap in search.overlaps}
+    part_areas = np.bincount(faces.step, faces.areas(np.arange(len(faces.table))), len(scene.steps))
+
+    removals = [np.zeros((0, 2), np.int64)]
+    for indices in indices_by_label(faces.part_pair_ids(all_pairs)).values():
+        pairs = all_pairs[indices]
+        steps = tuple(faces.step[pairs[0]].tolist())
+        first, second = (scene.steps[step] for step in steps)
         assert isinstance(first, Draw) and isinstance(second, Draw)
-        alike = (first.color, first.material, first.texture) == (second.color, second.material, second.texture)
-        if not (alike or numbers in in_sight) or not _stay_together(first, second, alike):
+        look_alike = (first.color, first.material, first.texture) == (second.color, second.material, second.texture)
+        if not (look_alike or steps in visible_steps):
             continue
+        if not (_move_together(first, second) and _one_hides_the_other(first, second, look_alike)):
+            continue
+
+        # In a mesh that deforms, two faces stay together only if they use the very same vertices.
         if first.source and first.source.motion is None:
-            corners = np.sort(first.mesh.indices[faces.primitives(own)], axis=2)
-            own = own[(corners[:, 0] == corners[:, 1]).all(axis=1)]
-        # Faces that were copied from a larger part and given another look are meant to show.
-        if alike or sizes[numbers[1]] > 0.9 * sizes[numbers[0]]:
-            own = own[:, ::-1]
-        sides = faces.table[own, SIDES].astype(np.int64)
-        found.append(own[sides[:, 0] & ~sides[:, 1] == 0])
-    spare = np.concatenate(found)
-    spare = spare[np.unique(spare[:, 0], return_index=True)[1]]
-    # Of three copies, each might go for another's sake. A face goes only if that leads to one that stays.
-    heir = np.arange(len(faces.table))
-    heir[spare[:, 0]] = spare[:, 1]
-    for _ in range(len(spare).bit_length()):
-        heir = heir[heir]
-    return spare[~np.isin(heir[spare[:, 0]], spare[:, 0])]
+            corners = np.sort(first.mesh.indices[faces.primitives(pairs)], axis=2)
+            pairs = pairs[(corners[:, 0] == corners[:, 1]).all(axis=1)]
+
+        # The later copy is removed, unless it was cut from a larger part and given another look. Then it is a decal.
+        if look_alike or part_areas[steps[1]] > _WHOLE_COPY_AREA * part_areas[steps[0]]:
+            pairs = pairs[:, ::-1]
+
+        # The copy that stays must be drawn from every side that the removed one was drawn from.
+        removed_sides, kept_sides = faces.table[pairs, SIDES].astype(np.int64).T
+        removals.append(pairs[(removed_sides & ~kept_sides) == 0])
+    return _without_cycles(np.concatenate(removals), len(faces.table))
 
 
-def _alike(weld: Numbers) -> Numbers:
-    """Pairs of the first face with some corners and each later one, slivers too, which the search passes over."""
-    rows = np.flatnonzero((weld != np.roll(weld, 1, axis=1)).all(axis=1))
-    turned = np.take_along_axis(weld[rows], (weld[rows].argmin(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
-    _, first, back = np.unique(keys_of(*turned.T), return_index=True, return_inverse=True)
-    pairs = np.stack([rows[first[back]], rows], axis=1)
+def _without_cycles(removals: Ints, face_count: int) -> Ints:
+    """Keep one removal for each face, and only if its chain of replacements ends at a face that stays.
+
+    Otherwise each of three copies could be removed in favour of the next.
+    """
+    removals = removals[np.unique(removals[:, 0], return_index=True)[1]]
+    replacement = np.arange(face_count)
+    replacement[removals[:, 0]] = removals[:, 1]
+    for _ in range(len(removals).bit_length()):
+        replacement = replacement[replacement]
+    return removals[~np.isin(replacement[removals[:, 0]], removals[:, 0])]
+
+
+def _pairs_with_same_vertices(vertex_ids: Ints) -> Ints:
+    """Pair each face with the first one that has the same vertices. This includes slivers, which the search skips."""
+    rows = np.flatnonzero((vertex_ids != np.roll(vertex_ids, 1, axis=1)).all(axis=1))
+    ids = vertex_ids[rows]
+    lowest_first = np.take_along_axis(ids, (ids.argmin(axis=1)[:, None] + np.arange(3)) % 3, axis=1)
+    _, first, inverse = np.unique(hash_rows(*lowest_first.T), return_index=True, return_inverse=True)
+    pairs = np.stack([rows[first[inverse]], rows], axis=1)
     return pairs[pairs[:, 0] != pairs[:, 1]]
 
 
-def _stay_together(first: Draw, second: Draw, alike: bool) -> bool:
-    """Whether one always hides the other: no animation parts them, and neither is a layer with holes or a tint."""
-    layers = [it.blended or not it.state.mask or it.state.reads_alpha or it.caveats for it in (first, second)]
-    motions = [it.source.motion if it.source else -1 for it in (first, second)]
-    # Two faces of a mesh that bends are copies only if they have the very same vertices, which the caller sees to.
-    rigid = first is second or (motions[0] is not None and motions[0] == motions[1])
-    return rigid and (not any(layers) or (alike and all(layers) and first.state.mask and first is not second))
+def _move_together(first: Draw, second: Draw) -> bool:
+    """Return whether no animation moves one part relative to the other."""
+    first_motion, second_motion = (draw.source.motion if draw.source else -1 for draw in (first, second))
+    return first is second or (first_motion is not None and first_motion == second_motion)
+
+
+def _one_hides_the_other(first: Draw, second: Draw, look_alike: bool) -> bool:
+    """Return whether one copy is enough: both are opaque, or they are two equal cut-outs that write depth."""
+    shows_through = [
+        draw.blended or not draw.state.mask or draw.state.reads_alpha or draw.caveats for draw in (first, second)
+    ]
+    if not any(shows_through):
+        return True
+    return look_alike and all(shows_through) and first.state.mask and first is not second

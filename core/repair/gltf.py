@@ -1,4 +1,4 @@
-"""Applies edits to a glTF file's own tree. A mesh is copied only if some of its uses change and others do not."""
+"""Applies edits to a glTF file's own nodes and meshes. A mesh is copied only if its uses need different edits."""
 
 import copy
 import os
@@ -8,162 +8,195 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnose.coplanar_search.faces import Floats
+from ..diagnose.coplanar_search.arrays import Floats
 from ..errors import InputError
 from ..files.disk import read_bytes
 from ..files.models.gltf import animated_nodes, compose, skin_slopes, supply_nodes
 from ..files.models.gltf_file import GltfFile, Json, extension
 from ..files.models.model import reading
 from ..scene import Draw, Scene
-from .edits import Edit
-from .gltf_primitive import edited, rows_of
-from .gltf_store import Store
+from .edits import MeshEdit
+from .gltf_builder import GltfBuilder
+from .gltf_primitive import edit_primitive, select_elements
 
 _INSTANCING = "EXT_mesh_gpu_instancing"
+_DIRECTION_BINS = 50
+_LENGTH_BINS = 20
+"""Two uses share a mesh if their shifts agree to 1/50 of the largest, and the largest agree to 1/20 (5%)."""
 
 
-class _Use(NamedTuple):
+class _PrimitiveEdit(NamedTuple):
+    edit: MeshEdit
+    to_local: Floats
+    """From world space to the mesh: [3, 3], or [vertices, 3, 3] for a skinned mesh."""
+
+    def signature(self) -> tuple[bytes, bytes, bytes]:
+        """Return a value that is equal for edits with nearly the same effect on the mesh."""
+        shifts = self.edit.shift @ (self.to_local if self.to_local.ndim == 2 else self.to_local[0]).T
+        largest = np.abs(shifts).max() or 1.0
+        bins = np.round(np.append(shifts / largest * _DIRECTION_BINS, np.log(largest) * _LENGTH_BINS))
+        return self.edit.removed.tobytes(), self.edit.skirts.tobytes(), bins.astype(np.int64).tobytes()
+
+
+class _MeshUse(NamedTuple):
+    """One place where a mesh is drawn: a node, or one GPU instance of a node."""
+
     node: int
     instance: int
-    edits: dict[int, tuple[Edit, Floats]]
-    """By primitive, each with its matrix from the world to the mesh."""
+    edits: dict[int, _PrimitiveEdit]
+    """By the primitive's index in the mesh."""
 
-    @property
-    def kind(self) -> tuple[object, ...]:
-        """Equal for uses that one mesh can serve."""
-        return tuple((number, *_shape(*it)) for number, it in sorted(self.edits.items()))
-
-
-def _shape(edit: Edit, to_local: Floats) -> tuple[bytes, ...]:
-    local = edit.shift @ (to_local if to_local.ndim == 2 else to_local[0]).T
-    scale = np.abs(local).max() or 1.0
-    rounded = np.round(np.append(local / scale * 50, np.log(scale) * 20)).astype(np.int64)
-    return edit.removed.tobytes(), edit.skirts.tobytes(), rounded.tobytes()
+    def signature(self) -> tuple[object, ...]:
+        """Return a value that is equal for uses that can share one edited mesh."""
+        return tuple((primitive, edit.signature()) for primitive, edit in sorted(self.edits.items()))
 
 
-def write(path: Path, scene: Scene, edits: dict[int, Edit], far: set[int], centre: Floats, output: Path) -> bytes:
-    """`scene` is what `path` opens as. The steps in `far` get `centre` as their meshes' origin."""
+def apply_edits(
+    path: Path, scene: Scene, edits: dict[int, MeshEdit], new_origins: dict[int, Floats], output: Path
+) -> bytes:
+    """Return the edited file, in the form that the suffix of `output` asks for. `scene` is what `path` opens as.
+
+    `edits` and `new_origins` are keyed by step. A new origin is in world space.
+    """
     with reading("the top level"):
-        store = Store(GltfFile(read_bytes(path), path))
-        if edits or far:
-            supply_nodes(store.root)
-            _Editor(store).apply(scene, edits, far, centre)
-        return store.packed(output)
+        builder = GltfBuilder(GltfFile(read_bytes(path), path))
+        if edits or new_origins:
+            supply_nodes(builder.root)
+            _GltfEditor(builder).apply(scene, edits, new_origins)
+        return builder.to_bytes(output)
 
 
-def images(path: Path) -> list[Path]:
-    """All the image files that it names, and so that a repair takes in. The reader opens only base colours."""
+def image_files(path: Path) -> list[Path]:
+    """Return every image file that a glTF refers to. A repair embeds them all; the reader opens only base colours."""
     file = GltfFile(read_bytes(path), path)
     with reading("images"):
-        return [
-            Path(os.path.abspath(found))
-            for it in file.root.get("images", ())
-            if (found := file.find(it.get("uri", "data:")))
-        ]
+        found = [file.find(image.get("uri", "data:")) for image in file.root.get("images", ())]
+    return [Path(os.path.abspath(image)) for image in found if image]
 
 
-def can_recentre(draw: Draw) -> bool:
-    """Not what bends, which its joints or an animated node place, nor a GPU instance."""
-    return bool(draw.source and draw.source.motion is not None and not draw.source.instanced)
+class _GltfEditor:
+    def __init__(self, builder: GltfBuilder) -> None:
+        self._builder = builder
+        self._nodes = builder.root["nodes"]
+        self._animated = animated_nodes(builder.root)
+        self._joints = {joint for skin in builder.root.get("skins", ()) for joint in skin.get("joints", ())}
 
-
-class _Editor:
-    def __init__(self, store: Store) -> None:
-        self._store, self._nodes, self._animated = store, store.root["nodes"], animated_nodes(store.root)
-        self._joints = {joint for skin in store.root.get("skins", ()) for joint in skin.get("joints", ())}
-
-    def apply(self, scene: Scene, edits: dict[int, Edit], far: set[int], centre: Floats) -> None:
-        changed: defaultdict[tuple[int, int], dict[int, tuple[Edit, Floats]]] = defaultdict(dict)
-        origins: dict[int, Floats] = {}
-        for number in sorted(edits.keys() | far):
-            draw = scene.steps[number]
+    def apply(self, scene: Scene, edits: dict[int, MeshEdit], new_origins: dict[int, Floats]) -> None:
+        # Translate from steps in world space to the file's nodes and meshes.
+        edits_by_use: defaultdict[tuple[int, int], dict[int, _PrimitiveEdit]] = defaultdict(dict)
+        mesh_origins: dict[int, Floats] = {}
+        for step in sorted(edits.keys() | new_origins.keys()):
+            draw = scene.steps[step]
             assert isinstance(draw, Draw) and draw.source
-            (node, primitive, instance), inverse = draw.source.address, np.linalg.pinv(draw.model[:3, :3])
-            if number in edits:
-                slopes = skin_slopes(self._store.file, node, primitive)
-                to_local = inverse if slopes is None else np.linalg.pinv(slopes)
-                changed[node, instance][primitive] = edits[number], to_local.astype(np.float64)
-            if number in far:
-                origin = (inverse @ (centre - draw.model[:3, 3])).astype(np.float32).astype(np.float64)
-                origins.setdefault(self._nodes[node]["mesh"], origin)
+            node, primitive, instance = draw.source.address
+            inverse = np.linalg.pinv(draw.model[:3, :3])
+            if step in edits:
+                skinning = skin_slopes(self._builder.file, node, primitive)
+                to_local = inverse if skinning is None else np.linalg.pinv(skinning)
+                edits_by_use[node, instance][primitive] = _PrimitiveEdit(edits[step], to_local.astype(np.float64))
+            if step in new_origins:
+                # Rounding the origin to float32 makes its subtraction from the nearby positions exact.
+                origin = (inverse @ (new_origins[step] - draw.model[:3, 3])).astype(np.float32).astype(np.float64)
+                mesh_origins.setdefault(self._nodes[node]["mesh"], origin)
 
-        uses: defaultdict[int, list[_Use]] = defaultdict(list)
-        for number, node in enumerate(self._nodes):
-            for instance in range(self._count(node)) if "mesh" in node else ():
-                uses[node["mesh"]].append(_Use(number, instance, changed.get((number, instance), {})))
-        for mesh, own in uses.items():
-            if mesh in origins or any(use.edits for use in own):
-                self._edit_mesh(mesh, own, origins.get(mesh, np.zeros(3)))
+        uses_by_mesh: defaultdict[int, list[_MeshUse]] = defaultdict(list)
+        for index, node in enumerate(self._nodes):
+            if "mesh" in node:
+                for instance in range(self._instance_count(node)):
+                    uses_by_mesh[node["mesh"]].append(_MeshUse(index, instance, edits_by_use[index, instance]))
+        for mesh, uses in uses_by_mesh.items():
+            if mesh in mesh_origins or any(use.edits for use in uses):
+                self._edit_mesh(mesh, uses, mesh_origins.get(mesh, np.zeros(3)))
 
-    def _count(self, node: Json) -> int:
+    def _instance_count(self, node: Json) -> int:
         attributes = (extension(node, _INSTANCING) or {}).get("attributes")
-        return len(self._store.file.accessor(next(iter(attributes.values())))) if attributes else 1
+        return len(self._builder.file.accessor(next(iter(attributes.values())))) if attributes else 1
 
-    def _edit_mesh(self, number: int, uses: list[_Use], origin: Floats) -> None:
-        meshes, kinds = self._store.root["meshes"], defaultdict[object, list[_Use]](list)
-        for use in sorted(uses, key=lambda it: len(it.edits)):
-            kinds[use.kind].append(use)
-        mesh, free = meshes[number], True
-        served: defaultdict[int, dict[int | None, list[int]]] = defaultdict(dict)
-        for alike in kinds.values():
-            entries, edits = [], alike[0].edits
-            for place, entry in enumerate(mesh["primitives"]):
-                with reading(f"meshes[{number}].primitives[{place}]"):
-                    if place in edits or (origin.any() and "POSITION" in entry["attributes"]):
-                        entry = edited(self._store, entry, *edits.get(place, (None, np.eye(3))), origin)
-                entries += [entry] if entry else []
-            new, own = mesh | {"primitives": entries}, None
-            if entries and free:
-                meshes[own := number], free = new, False
-            elif entries:
-                own = self._store.append("meshes", new)
-            for use in alike:
-                served[use.node].setdefault(own, []).append(use.instance)
-        for node, instances in served.items():
-            self._place(node, instances, origin)
+    def _edit_mesh(self, index: int, uses: list[_MeshUse], origin: Floats) -> None:
+        """Make one variant of a mesh for each distinct edit. The variant with the fewest edits keeps the index."""
+        groups: defaultdict[object, list[_MeshUse]] = defaultdict(list)
+        for use in sorted(uses, key=lambda use: len(use.edits)):
+            groups[use.signature()].append(use)
 
-    def _place(self, number: int, instances: dict[int | None, list[int]], origin: Floats) -> None:
-        """Give a node its new mesh. Instances that need another go to a child, and those that need none go."""
-        node = self._nodes[number]
-        kept = [(mesh, rows) for mesh, rows in instances.items() if mesh is not None]
+        meshes = self._builder.root["meshes"]
+        original = meshes[index]
+        index_is_free = True
+        instances_by_node: defaultdict[int, dict[int | None, list[int]]] = defaultdict(dict)
+        for group in groups.values():
+            primitives = self._edit_primitives(index, original["primitives"], group[0].edits, origin)
+            if not primitives:
+                variant = None
+            elif index_is_free:
+                meshes[index] = original | {"primitives": primitives}
+                variant, index_is_free = index, False
+            else:
+                variant = self._builder.append("meshes", original | {"primitives": primitives})
+            for use in group:
+                instances_by_node[use.node].setdefault(variant, []).append(use.instance)
+        for node, instances_by_mesh in instances_by_node.items():
+            self._assign_meshes(node, instances_by_mesh, origin)
+
+    def _edit_primitives(
+        self, mesh: int, entries: list[Json], edits: dict[int, _PrimitiveEdit], origin: Floats
+    ) -> list[Json]:
+        """Return the edited entries, without those that have no triangles left."""
+        result = []
+        for index, entry in enumerate(entries):
+            with reading(f"meshes[{mesh}].primitives[{index}]"):
+                if index in edits or (origin.any() and "POSITION" in entry["attributes"]):
+                    edit, to_local = edits.get(index, (None, np.eye(3)))
+                    entry = edit_primitive(self._builder, entry, edit, to_local, origin)
+            if entry:
+                result.append(entry)
+        return result
+
+    def _assign_meshes(self, index: int, instances_by_mesh: dict[int | None, list[int]], origin: Floats) -> None:
+        """Give a node its new mesh. Instances that need another mesh move to a child, and those under None go away."""
+        node = self._nodes[index]
+        kept = [(mesh, instances) for mesh, instances in instances_by_mesh.items() if mesh is not None]
         if not kept:
             del node["mesh"]
             if node.get("extensions", {}).pop(_INSTANCING, None) and not node["extensions"]:
                 del node["extensions"]
             return
-        if (
-            len(kept) > 1
-            and number in self._animated
-            and "targets" in self._store.root["meshes"][kept[0][0]]["primitives"][0]
-        ):
-            raise InputError(
-                "one of its instances must change, but they share an animated morph.", place=f"nodes[{number}]"
-            )
-        attributes = (extension(node, _INSTANCING) or {}).get("attributes", {})
-        for place, (mesh, rows) in enumerate(kept):
-            owner = self._child(node) if place else node
-            owner["mesh"] = mesh
-            if len(instances) > 1:
-                own = {name: rows_of(self._store, accessor, rows) for name, accessor in attributes.items()}
-                owner.setdefault("extensions", {})[_INSTANCING] = node["extensions"][_INSTANCING] | {"attributes": own}
-        if origin.any():
-            self._move_origin(number, node, origin)
+        has_morph_targets = "targets" in self._builder.root["meshes"][kept[0][0]]["primitives"][0]
+        if len(kept) > 1 and index in self._animated and has_morph_targets:
+            cause = "one of this node's instances must change, but they all share animated morph targets."
+            raise InputError(cause, place=f"nodes[{index}]")
 
-    def _child(self, node: Json) -> Json:
+        attributes = (extension(node, _INSTANCING) or {}).get("attributes", {})
+        for position, (mesh, instances) in enumerate(kept):
+            owner = node if position == 0 else self._add_child(node)
+            owner["mesh"] = mesh
+            if len(instances_by_mesh) > 1:
+                subset = {
+                    name: select_elements(self._builder, accessor, instances, None)
+                    for name, accessor in attributes.items()
+                }
+                instancing = node["extensions"][_INSTANCING] | {"attributes": subset}
+                owner.setdefault("extensions", {})[_INSTANCING] = instancing
+        if origin.any():
+            self._translate_mesh(index, node, origin)
+
+    def _add_child(self, node: Json) -> Json:
         child = {key: copy.deepcopy(node[key]) for key in ("name", "weights") if key in node}
-        node.setdefault("children", []).append(self._store.append("nodes", child))
+        node.setdefault("children", []).append(self._builder.append("nodes", child))
         return child
 
-    def _move_origin(self, number: int, node: Json, origin: Floats) -> None:
+    def _translate_mesh(self, index: int, node: Json, origin: Floats) -> None:
+        """Move a node's mesh by `origin`, which was subtracted from its vertices."""
         if "skin" in node or extension(node, _INSTANCING):
-            cause = "its mesh must be recentred for another node, but it is skinned or instanced here."
-            raise InputError(cause, place=f"nodes[{number}]")
-        if number in self._animated or number in self._joints or node.keys() & {"children", "camera", "extensions"}:
-            self._child(node).update(mesh=node.pop("mesh"), translation=origin.tolist())
+            cause = "this node's mesh must be recentred for another node, but here it is skinned or instanced."
+            raise InputError(cause, place=f"nodes[{index}]")
+        if index in self._animated or index in self._joints or node.keys() & {"children", "camera", "extensions"}:
+            # Other things depend on this node's transform, so the mesh moves to a child.
+            self._add_child(node).update(mesh=node.pop("mesh"), translation=origin.tolist())
         elif "matrix" in node:
             node["matrix"][12:15] = (np.append(origin, 1) @ np.reshape(node["matrix"], (4, 4)))[:3].tolist()
         else:
-            own = (
-                node.get(*it) for it in (("translation", (0, 0, 0)), ("rotation", (0, 0, 0, 1)), ("scale", (1, 1, 1)))
-            )
-            node["translation"] = (compose(*map(np.array, own))[0] @ np.append(origin, 1))[:3].tolist()
+            matrix = compose(
+                np.array(node.get("translation", (0, 0, 0))),
+                np.array(node.get("rotation", (0, 0, 0, 1))),
+                np.array(node.get("scale", (1, 1, 1))),
+            )[0]
+            node["translation"] = (matrix @ np.append(origin, 1))[:3].tolist()

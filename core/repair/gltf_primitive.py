@@ -1,4 +1,4 @@
-"""One glTF primitive with an edit applied. Its vertices keep their numbers, and new ones come after them."""
+"""Applies an edit to one glTF primitive. Existing vertices keep their indices, and new ones are appended."""
 
 import copy
 from typing import Any
@@ -6,96 +6,152 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.coplanar_search.faces import Floats, Numbers
+from ..diagnose.coplanar_search.arrays import Floats, Ints
 from ..errors import InputError
 from ..files.models.gltf_file import COMPONENTS, Json, extension
 from ..files.models.gltf_mesh import DRACO, Primitive
-from .edits import Edit
-from .gltf_store import INDICES, VERTICES, Store
+from .edits import MeshEdit
+from .gltf_builder import ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, GltfBuilder
 
-_OF_FACES = ("EXT_mesh_manifold", "FB_ngon_encoding", "CESIUM_primitive_outline", "EXT_mesh_primitive_edge_visibility")
-"""Extensions that describe a primitive's triangles one by one."""
+_PER_FACE_EXTENSIONS = (
+    "EXT_mesh_manifold",
+    "FB_ngon_encoding",
+    "CESIUM_primitive_outline",
+    "EXT_mesh_primitive_edge_visibility",
+)
+"""Extensions that describe a primitive's triangles one by one, and that an edit would therefore invalidate."""
+_UINT16_RESTART = 0xFFFF
+"""The primitive restart value, which glTF forbids as a 16-bit index."""
+_DRACO_QUANTIZATION_BITS = 30
+"""The most that Draco allows. Coarser quantization would close the gaps again."""
+_DRACO_COMPRESSION_LEVEL = 7
+_DRACO_FIRST_ID = 16
+"""The id of our first generic attribute, clear of the ids that Draco assigns itself."""
+_DRACO_POSITION = 0
+"""Draco's attribute type for positions."""
 
 
-def edited(store: Store, entry: Json, edit: Edit | None, to_local: Floats, origin: Floats) -> Json | None:
-    """None if nothing is left. `to_local` is [3, 3], or that for each vertex; `origin` is taken off the positions."""
-    old, entry = Primitive(store.file, entry), copy.deepcopy(entry)
-    positions, indices = old.stored("POSITION").astype(np.float64), old.indices
-    sources, moves = np.arange(len(positions)), np.zeros_like(positions)
+def edit_primitive(
+    builder: GltfBuilder, entry: Json, edit: MeshEdit | None, to_local: Floats, origin: Floats
+) -> Json | None:
+    """Return an edited copy of a primitive's entry, or None if no triangle is left.
+
+    `to_local` turns a shift in world space into one in the mesh. It is [3, 3], or [vertices, 3, 3] for a skinned
+    mesh. `origin` is subtracted from all positions.
+    """
+    old = Primitive(builder.file, entry)
+    entry = copy.deepcopy(entry)
+    positions = old.stored("POSITION").astype(np.float64)
+
+    # Each new vertex is an old vertex, its source, plus a shift.
+    sources, shifts, indices = np.arange(len(positions)), np.zeros_like(positions), old.indices
     if edit:
-        if names := [name for name in _OF_FACES if extension(entry, name) is not None]:
-            raise InputError(f"its faces must change, but {names[0]} describes each of them. Export it without that.")
-        owners, corners, moved = edit.triangles()
-        if not len(owners):
+        _refuse_per_face_extensions(entry)
+        triangles = edit.triangles()
+        if not len(triangles.source):
             return None
-        shifts = np.where(moved[..., None], edit.shift[owners, None], 0).reshape(-1, 3)
-        sources, moves, indices = _vertices(indices[owners[:, None], corners].reshape(-1), shifts, len(positions))
-        moves = ((to_local if to_local.ndim == 2 else to_local[sources]) @ moves[..., None])[..., 0]
+        corner_vertices = indices[triangles.source[:, None], triangles.corners].reshape(-1)
+        corner_shifts = np.where(triangles.shifted[..., None], edit.shift[triangles.source, None], 0).reshape(-1, 3)
+        sources, world_shifts, indices = _split_vertices(corner_vertices, corner_shifts, len(positions))
+        matrices = to_local if to_local.ndim == 2 else to_local[sources]
+        shifts = (matrices @ world_shifts[..., None])[..., 0]
 
-    def like(number: int) -> Json:
-        return store.file.item("accessors", number)
+    def accessor(index: int) -> Json:
+        return builder.file.item("accessors", index)
 
-    grown, packed, attributes = len(sources) > len(positions), extension(entry, DRACO), entry["attributes"]
-    names = attributes if grown or packed else ()
-    values = {name: _as_stored(old.stored(name), like(attributes[name]))[sources] for name in names}
-    if packed or moves.any() or origin.any():
-        values["POSITION"] = (positions[sources] + moves - origin).astype(np.float32)
+    # Rewrite only the accessors that change. Draco holds all of them in one block.
+    has_new_vertices = len(sources) > len(positions)
+    draco = extension(entry, DRACO)
+    attributes = entry["attributes"]
+    values = {}
+    if has_new_vertices or draco:
+        values = {name: _to_stored_type(old.stored(name), accessor(attributes[name]))[sources] for name in attributes}
+    if draco or shifts.any() or origin.any():
+        values["POSITION"] = (positions[sources] + shifts - origin).astype(np.float32)
     for name, array in values.items():
-        bounded = {"min": None} if name == "POSITION" else {}
-        attributes[name] = store.accessor(array, like(attributes[name]) | bounded, VERTICES, stored=not packed)
-    for target in entry.get("targets", ()) if grown else ():
-        for name, number in target.items():
-            target[name] = store.accessor(
-                _as_stored(store.file.accessor(number), like(number))[sources], like(number), VERTICES
-            )
-    if packed or not np.array_equal(indices.reshape(-1), old.indices.reshape(-1)):
-        numbers = indices.reshape(-1, 1).astype(np.uint16 if len(sources) < 0xFFFF else np.uint32)
-        before = like(entry["indices"]) if "indices" in entry else {}
-        entry["indices"] = store.accessor(numbers, before, INDICES, stored=not packed)
-        entry.pop("mode", None)
-    if packed:
-        data, packed["attributes"] = _draco(values, indices)
-        packed["bufferView"] = store.view(data)
+        attributes[name] = builder.add_accessor(
+            array, accessor(attributes[name]), ARRAY_BUFFER, with_bounds=name == "POSITION", with_data=not draco
+        )
+    if has_new_vertices:
+        for morph_target in entry.get("targets", ()):
+            for name, index in morph_target.items():
+                morph_target[name] = select_elements(builder, index, sources, ARRAY_BUFFER)
+    if draco or not np.array_equal(indices.reshape(-1), old.indices.reshape(-1)):
+        stored = indices.reshape(-1, 1).astype(np.uint16 if len(sources) < _UINT16_RESTART else np.uint32)
+        template = accessor(entry["indices"]) if "indices" in entry else {}
+        entry["indices"] = builder.add_accessor(stored, template, ELEMENT_ARRAY_BUFFER, with_data=not draco)
+        entry.pop("mode", None)  # a strip or a fan becomes a list of triangles, which is the default
+    if draco:
+        data, draco["attributes"] = _encode_draco(values, indices)
+        draco["bufferView"] = builder.add_view(data)
     return entry
 
 
-def _vertices(used: Numbers, shifts: Floats, count: int) -> tuple[Numbers, Floats, Numbers]:
-    """For each new vertex its old one and its shift, and each corner's new vertex. One that stays keeps its number."""
-    moving = np.flatnonzero(shifts.any(axis=1))
-    kinds, back = np.unique(np.column_stack([used[moving], shifts[moving]]), axis=0, return_inverse=True)
-    olds, held = kinds[:, 0].astype(np.int64), np.zeros(count, np.bool_)
-    held[np.delete(used, moving)] = True
-    extra = held[olds] | (np.diff(olds, prepend=-1) == 0)
-    numbers = np.where(extra, count + np.cumsum(extra) - 1, olds)
-    moves, indices = np.zeros((count + int(extra.sum()), 3)), used.astype(np.int64)
-    moves[numbers], indices[moving] = kinds[:, 1:], numbers[back.reshape(-1)]
-    return np.concatenate([np.arange(count), olds[extra]]), moves, indices
+def select_elements(builder: GltfBuilder, accessor: int, elements: Ints | list[int], target: int | None) -> int:
+    """Add an accessor that holds the given elements of another, and return its index."""
+    template = builder.file.item("accessors", accessor)
+    return builder.add_accessor(_to_stored_type(builder.file.accessor(accessor), template)[elements], template, target)
 
 
-def _as_stored(values: NDArray[Any], accessor: Json) -> NDArray[Any]:
-    kind = np.dtype(COMPONENTS[accessor["componentType"]])
-    scaled = accessor.get("normalized") and values.dtype.kind == "f" and kind.kind != "f"
-    return (np.round(values * np.iinfo(kind).max) if scaled else values).astype(kind)
+def _refuse_per_face_extensions(entry: Json) -> None:
+    for name in _PER_FACE_EXTENSIONS:
+        if extension(entry, name) is not None:
+            raise InputError(
+                f"this primitive's faces must change, but the extension {name} describes each of them. "
+                "Export the model without that extension."
+            )
 
 
-def rows_of(store: Store, number: int, rows: list[int]) -> int:
-    """A new accessor with only those elements of another."""
-    like = store.file.item("accessors", number)
-    return store.accessor(_as_stored(store.file.accessor(number), like)[rows], like, None)
+def _split_vertices(corner_vertices: Ints, corner_shifts: Floats, count: int) -> tuple[Ints, Floats, Ints]:
+    """Copy each of the `count` vertices whose corners have different shifts.
+
+    Return the source and the shift of each new vertex, and the new vertex of each corner.
+    """
+    moving = np.flatnonzero(corner_shifts.any(axis=1))
+    moves = np.column_stack([corner_vertices[moving], corner_shifts[moving]])
+    distinct, inverse = np.unique(moves, axis=0, return_inverse=True)
+    sources = distinct[:, 0].astype(np.int64)
+
+    # A vertex moves in place, unless a corner still needs it where it is, or it has already moved another way.
+    stays = np.zeros(count, np.bool_)
+    stays[np.delete(corner_vertices, moving)] = True
+    needs_copy = stays[sources] | (np.diff(sources, prepend=-1) == 0)
+    new_vertices = np.where(needs_copy, count + np.cumsum(needs_copy) - 1, sources)
+
+    shifts = np.zeros((count + int(needs_copy.sum()), 3))
+    shifts[new_vertices] = distinct[:, 1:]
+    indices = corner_vertices.astype(np.int64)
+    indices[moving] = new_vertices[inverse.reshape(-1)]
+    return np.concatenate([np.arange(count), sources[needs_copy]]), shifts, indices
 
 
-def _draco(values: dict[str, NDArray[Any]], indices: Numbers) -> tuple[bytes, dict[str, int]]:
-    """In their order and at full precision, or quantisation would close the gaps again. Also each attribute's id."""
+def _to_stored_type(values: NDArray[Any], accessor: Json) -> NDArray[Any]:
+    """Convert values back to an accessor's component type. The reader turns normalized integers into floats."""
+    dtype = np.dtype(COMPONENTS[accessor["componentType"]])
+    if accessor.get("normalized") and values.dtype.kind == "f" and dtype.kind != "f":
+        values = np.round(values * np.iinfo(dtype).max)
+    return values.astype(dtype)
+
+
+def _encode_draco(values: dict[str, NDArray[Any]], indices: Ints) -> tuple[bytes, dict[str, int]]:
+    """Return the Draco data, which keeps the vertex order, and the Draco id of each attribute."""
     import DracoPy
 
     draco: Any = DracoPy
-    if signed := [name for name, array in values.items() if array.dtype.kind == "i"]:
-        raise InputError(
-            f"its {signed[0]} has signed integers, which cannot be put back into Draco. Export it without."
-        )
-    ids = {name: number for number, name in enumerate(sorted(values.keys() - {"POSITION"}), 16)}
-    others = {number: values[name] for name, number in ids.items()}
-    faces = indices.reshape(-1, 3).astype(np.uint32)
-    data = draco.encode(values["POSITION"], faces, 30, 7, preserve_order=True, generic_attributes=others or None)
-    position = next(it for it in draco.decode(data).attributes if it["attribute_type"] == 0)
+    for name, array in values.items():
+        if array.dtype.kind == "i":
+            raise InputError(
+                f"the attribute {name} holds signed integers, which cannot be compressed with Draco again. "
+                "Export the model without Draco."
+            )
+    ids = {name: number for number, name in enumerate(sorted(values.keys() - {"POSITION"}), _DRACO_FIRST_ID)}
+    data = draco.encode(
+        values["POSITION"],
+        indices.reshape(-1, 3).astype(np.uint32),
+        _DRACO_QUANTIZATION_BITS,
+        _DRACO_COMPRESSION_LEVEL,
+        preserve_order=True,
+        generic_attributes={number: values[name] for name, number in ids.items()} or None,
+    )
+    position = next(each for each in draco.decode(data).attributes if each["attribute_type"] == _DRACO_POSITION)
     return data, ids | {"POSITION": position["unique_id"]}

@@ -1,4 +1,4 @@
-"""Which patches to lift off the planes that they share, and how far."""
+"""Chooses which planar regions to lift off the planes that they share, and by how many gaps."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -6,126 +6,170 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..diagnose.coplanar_search import Survey
-from ..diagnose.coplanar_search.faces import BACK, FRONT, GIRTH, PLAY, SIDES, Faces, Floats, Numbers
-from ..diagnose.coplanar_search.overlap import AREA
-from ..diagnose.coplanar_search.rays import Obstacles
-from ..diagnose.coplanar_search.verdict import Overlap
+from ..diagnose.coplanar_search.arrays import Floats, Ints, Mask
+from ..diagnose.coplanar_search.bvh import FaceBvh
+from ..diagnose.coplanar_search.faces import BACK, FRONT, INRADIUS, SIDES, TOLERANCE, FaceTable
+from ..diagnose.coplanar_search.intersection import AREA
+from ..diagnose.coplanar_search.part_overlap import PartOverlap
+from ..diagnose.coplanar_search.search import CoplanarSearch
 from ..results.findings import Severity
 from ..scene import Draw
-from .patches import Patches
+from .regions import PlanarRegions, find_regions
+
+PartNames = frozenset[str]
+"""The names of two parts that overlap, or the name of one that overlaps itself."""
+
+_AREA_CLASSES = 20
+"""Regions are ordered by this many classes per factor of e in area. Within a class (5%), the draw order decides."""
+_SUPPORTED_AREA = 0.5
+"""A region lies on another, and must be lifted above it, if they share more than this fraction of its area."""
+_RAY_OFFSET = 3
+"""How far off a face a ray starts, in tolerances, so that it misses the faces in the same plane."""
+_PARALLEL_COSINE = 0.999
+"""A face within 2.6° of a lifted region counts as parallel to it. It is a chosen value."""
 
 
 @dataclass(frozen=True, eq=False)
 class Lifts:
-    patches: Patches
-    level: Numbers
-    """By patch: how many gaps it goes along its normal, or against it."""
-    over: Numbers
-    """By patch: one that it is lifted off."""
+    regions: PlanarRegions
+    level: Ints
+    """For each region, how many gaps it moves along its normal. A negative level moves it against the normal."""
+    base: Ints
+    """For each region, the main region that it is lifted off."""
 
 
 class _Neighbour(NamedTuple):
-    patch: int
-    turn: int
-    """1 if the two face the same way, or else -1."""
-    shared: float
-    seen: int
-    """FRONT | BACK: the sides of the patch itself from which they are seen to fight."""
+    """A region that overlaps the region being placed."""
+
+    region: int
+    orientation: int
+    """1 if the two regions face the same way, otherwise -1."""
+    shared_area: float
+    visible_sides: int
+    """The sides of the region being placed from which their z-fight is visible, as FRONT | BACK bits."""
 
 
-def lifts(survey: Survey, weld: Numbers, present: NDArray[np.bool_], fought: set[frozenset[str]]) -> Lifts | None:
-    """The largest patch of a plane stays, and each smaller one takes the lowest level that shows it.
+def choose_lifts(search: CoplanarSearch, vertex_ids: Ints, kept: Mask, errors: set[PartNames]) -> Lifts | None:
+    """Give each region a level. The largest region of a plane stays, and each smaller one goes just high enough.
 
-    `fought` has the names of the parts that were errors together, here or before an earlier round.
+    `kept` marks the faces that are not removed. `errors` holds the parts that had an error in this or an earlier round.
     """
-    faces, scene = survey.faces, survey.scene
+    faces, scene = search.faces, search.scene
 
-    def shows(it: Overlap) -> bool:
-        names = frozenset(scene.steps[number].name for number in faces.step[it.pairs[0]])
-        return it.severity is Severity.ERROR or (len(names) > 1 and names in fought)
+    def needs_lift(overlap: PartOverlap) -> bool:
+        names = frozenset(scene.steps[step].name for step in faces.step[overlap.pairs[0]])
+        return overlap.severity is Severity.ERROR or (len(names) > 1 and names in errors)
 
-    # Where no view is found one time, one may be the next. So once there is an error, all that rays reach are lifted.
-    if not (fought and (errors := list(filter(shows, survey.overlaps)))):
+    # The next check may find a view of an overlap that this one did not. So if a model has any error, every overlap
+    # that rays reach is lifted, whether or not a render confirmed it.
+    overlaps = list(filter(needs_lift, search.overlaps)) if errors else []
+    if not overlaps:
         return None
-    fighting, measured = (np.concatenate([getattr(it, key) for it in errors]) for key in ("pairs", "measured"))
-    if not (left := present[fighting].all(axis=1)).any():
+    pairs = np.concatenate([overlap.pairs for overlap in overlaps])
+    intersections = np.concatenate([overlap.intersections for overlap in overlaps])
+    remaining = kept[pairs].all(axis=1)
+    if not remaining.any():
         return None
-    fighting, measured = fighting[left], measured[left]
-    near = np.isin(faces.step[survey.pairs], faces.step[fighting]).any(axis=1) & present[survey.pairs].all(axis=1)
-    patches = Patches.among(faces, weld, present, survey.pairs[near])
+    pairs, intersections = pairs[remaining], intersections[remaining]
 
-    seen: defaultdict[tuple[int, int], int] = defaultdict(int)
-    closer = survey.looked_at(fighting, measured, patches.of[fighting] @ np.array([len(weld), 1]))
-    for it in (*errors, *filter(shows, closer)):
-        sides = np.where(it.seen.both_sides[:, None], FRONT | BACK, np.where(it.seen.fronts, FRONT, BACK))
-        rows = np.column_stack([patches.of[it.pairs[it.seen.pair]], sides])
-        for one, other, its, theirs in np.unique(rows, axis=0).tolist():
-            seen[one, other] |= its
-            seen[other, one] |= theirs
+    # Hidden overlaps of the same parts matter too, because a lift must not move a region into another one's plane.
+    related = np.isin(faces.step[search.pairs], faces.step[pairs]).any(axis=1) & kept[search.pairs].all(axis=1)
+    regions = find_regions(faces, vertex_ids, kept, search.pairs[related])
 
-    neighbours: defaultdict[int, list[_Neighbour]] = defaultdict(list)
-    meeting, back = np.unique(np.sort(patches.of[survey.pairs[near]], axis=1), axis=0, return_inverse=True)
-    turns = np.where((patches.normal[meeting[:, 0]] * patches.normal[meeting[:, 1]]).sum(axis=1) > 0, 1, -1).tolist()
-    shares = np.bincount(back.reshape(-1), survey.measured[near, AREA]).tolist()
-    for (one, other), turn, shared in zip(meeting.tolist(), turns, shares, strict=True):
-        neighbours[one].append(_Neighbour(other, turn, shared, seen.get((one, other), 0)))
-        neighbours[other].append(_Neighbour(one, turn, shared, seen.get((other, one), 0)))
+    # Sample again for each pair of regions, since the samples for a pair of parts can miss a small region.
+    region_pair_ids = regions.of_face[pairs] @ np.array([len(faces.table), 1])
+    overlaps += filter(needs_lift, search.visible_overlaps(pairs, intersections, region_pair_ids))
+    neighbours = _neighbours(regions, search.pairs[related], search.intersections[related, AREA], overlaps)
 
-    def rank(patch: int) -> tuple[bool, int, int]:
-        draw = scene.steps[faces.step[patch]]
-        layer = isinstance(draw, Draw) and (not draw.state.mask or draw.state.reads_alpha)
-        return layer, -round(20 * np.log(patches.area[patch])), patch
+    def placing_order(region: int) -> tuple[bool, int, int]:
+        """Opaque regions come first, so that blended ones and cut-outs end up on top. Then larger ones come first."""
+        draw = scene.steps[faces.step[region]]
+        shows_through = isinstance(draw, Draw) and (not draw.state.mask or draw.state.reads_alpha)
+        return shows_through, -round(_AREA_CLASSES * np.log(regions.area[region])), region
 
     placed: dict[int, int] = {}
-    level, over = np.zeros(len(weld), np.int64), np.zeros(len(weld), np.int64)
-    for patch in sorted(neighbours, key=rank):
-        below = [it for it in neighbours[patch] if it.patch in placed]
-        placed[patch] = level[patch] = _level(patch, below, placed, faces, patches)
-        over[patch] = max(below, key=lambda it: (it.seen > 0, it.shared)).patch if below else patch
-    return Lifts(patches, level, over)
+    level = np.zeros(len(faces.table), np.int64)
+    base = np.zeros(len(faces.table), np.int64)
+    for region in sorted(neighbours, key=placing_order):
+        below = [neighbour for neighbour in neighbours[region] if neighbour.region in placed]
+        placed[region] = level[region] = _lowest_free_level(region, below, placed, faces, regions)
+        main = max(below, key=lambda neighbour: (neighbour.visible_sides > 0, neighbour.shared_area), default=None)
+        base[region] = main.region if main else region
+    return Lifts(regions, level, base)
 
 
-def _level(patch: int, below: list[_Neighbour], placed: dict[int, int], faces: Faces, patches: Patches) -> int:
-    way = -1 if {it.seen for it in below} - {0} == {BACK} else 1
-    lowest, taken = 0, set()
-    for it in below:
-        height = way * it.turn * placed[it.patch]
-        if it.seen or height:
-            taken.add(height)
-        # A sign on a wall goes with the wall, even if the sign is too small to have been seen fighting it.
-        carried = height > 0 and it.turn > 0 and faces.step[it.patch] != faces.step[patch]
-        if (it.seen or carried) and it.shared > 0.5 * patches.area[patch]:
+def _neighbours(
+    regions: PlanarRegions, pairs: Ints, areas: Floats, visible: list[PartOverlap]
+) -> dict[int, list[_Neighbour]]:
+    """List the regions that each region overlaps. `pairs` are the overlapping faces, and `areas` what they share."""
+    visible_sides: defaultdict[tuple[int, int], int] = defaultdict(int)
+    for overlap in visible:
+        samples = overlap.samples
+        sides = np.where(samples.from_both_sides[:, None], FRONT | BACK, np.where(samples.front_facing, FRONT, BACK))
+        rows = np.column_stack([regions.of_face[overlap.pairs[samples.pair]], sides])
+        for first, second, first_sides, second_sides in np.unique(rows, axis=0).tolist():
+            visible_sides[first, second] |= first_sides
+            visible_sides[second, first] |= second_sides
+
+    region_pairs, inverse = np.unique(np.sort(regions.of_face[pairs], axis=1), axis=0, return_inverse=True)
+    cosines = (regions.normal[region_pairs[:, 0]] * regions.normal[region_pairs[:, 1]]).sum(axis=1)
+    orientations = np.where(cosines > 0, 1, -1).tolist()
+    shared_areas = np.bincount(inverse.reshape(-1), areas).tolist()
+    neighbours: defaultdict[int, list[_Neighbour]] = defaultdict(list)
+    for (first, second), orientation, area in zip(region_pairs.tolist(), orientations, shared_areas, strict=True):
+        neighbours[first].append(_Neighbour(second, orientation, area, visible_sides[first, second]))
+        neighbours[second].append(_Neighbour(first, orientation, area, visible_sides[second, first]))
+    return neighbours
+
+
+def _lowest_free_level(
+    region: int, below: list[_Neighbour], placed: dict[int, int], faces: FaceTable, regions: PlanarRegions
+) -> int:
+    """Return the lowest level that is above the regions that `region` lies on, and that no neighbour occupies."""
+    seen_only_from_behind = {neighbour.visible_sides for neighbour in below} - {0} == {BACK}
+    direction = -1 if seen_only_from_behind else 1
+    lowest = 0
+    occupied = set()
+    for neighbour in below:
+        height = direction * neighbour.orientation * placed[neighbour.region]
+        if neighbour.visible_sides or height:
+            occupied.add(height)
+        # A sign on a lifted wall moves with the wall, even if the sign is too small for a sample to have hit it.
+        carried = height > 0 and neighbour.orientation > 0 and faces.step[neighbour.region] != faces.step[region]
+        if (neighbour.visible_sides or carried) and neighbour.shared_area > _SUPPORTED_AREA * regions.area[region]:
             lowest = max(lowest, height + 1)
-    return way * next(level for level in count(lowest) if level not in taken)
+    return direction * next(level for level in count(lowest) if level not in occupied)
 
 
-def room(survey: Survey, lifted: Lifts) -> Floats:
-    """By patch: how far it is to the next parallel face that it would bury, in the way that it is lifted."""
-    faces, level = survey.faces, lifted.level[lifted.patches.of]
-    found, ways = np.full(len(level), np.inf), np.sign(level)[:, None] * faces.normals(np.arange(len(level)))
-    real = faces.table[:, GIRTH] > 0
+def headroom(faces: FaceTable, lifts: Lifts) -> Floats:
+    """Return how far each region can be lifted before it covers a parallel face in front of it, or inf."""
+    level = lifts.level[lifts.regions.of_face]
+    lift_direction = np.sign(level)[:, None] * faces.normals(np.arange(len(level)))
+    has_area = faces.table[:, INRADIUS] > 0
+    room = np.full(len(level), np.inf)
 
-    def cast(obstacles: Obstacles, rows: Numbers, directions: Floats) -> tuple[Floats, Numbers]:
-        skip = 3 * faces.table[rows, PLAY]
-        lengths, struck = obstacles.cast(faces.corners(rows).mean(axis=1) + skip[:, None] * directions, directions)
-        return lengths + skip, struck
+    def cast_from_centroids(targets: FaceBvh, rows: Ints, directions: Floats) -> tuple[Floats, Ints]:
+        offset = _RAY_OFFSET * faces.table[rows, TOLERANCE]
+        distances, hits = targets.cast(faces.corners(rows).mean(axis=1) + offset[:, None] * directions, directions)
+        return distances + offset, hits
 
-    def note(movers: Numbers, others: Numbers, lengths: Floats) -> None:
-        along = (ways[movers] * faces.normals(others)).sum(axis=1)
-        shows = faces.table[others, SIDES].astype(np.int64) & np.where(along > 0, FRONT, BACK) > 0
-        ahead = ((faces.table[others, :3] - faces.table[movers, :3]) * ways[movers]).sum(axis=1) > 0
-        counts = np.isfinite(lengths) & (np.abs(along) > 0.999) & shows & ahead
-        np.minimum.at(found, lifted.patches.of[movers[counts]], lengths[counts])
+    def limit_room(lifted: Ints, obstacles: Ints, distances: Floats) -> None:
+        cosine = (lift_direction[lifted] * faces.normals(obstacles)).sum(axis=1)
+        unculled = (faces.table[obstacles, SIDES].astype(np.int64) & np.where(cosine > 0, FRONT, BACK)) > 0
+        in_front = ((faces.table[obstacles, :3] - faces.table[lifted, :3]) * lift_direction[lifted]).sum(axis=1) > 0
+        limits = np.isfinite(distances) & (np.abs(cosine) > _PARALLEL_COSINE) & unculled & in_front
+        np.minimum.at(room, lifts.regions.of_face[lifted[limits]], distances[limits])
 
-    # Rays out of the patches find large faces, and rays out of all other faces find small ones.
-    movers, others = np.flatnonzero(level), np.flatnonzero(real & (level == 0))
-    lengths, struck = cast(Obstacles(faces, real), movers, ways[movers])
-    note(movers, struck, lengths)
-    obstacles = Obstacles(faces, level != 0)
+    # Rays from the lifted faces find large obstacles.
+    lifted = np.flatnonzero(level)
+    distances, hits = cast_from_centroids(FaceBvh(faces, has_area), lifted, lift_direction[lifted])
+    limit_room(lifted, hits, distances)
+
+    # Rays from all other faces, in both directions, find small ones.
+    unmoved = np.flatnonzero(has_area & (level == 0))
+    lifted_bvh = FaceBvh(faces, level != 0)
     for sign in (1, -1):
-        lengths, struck = cast(obstacles, others, sign * faces.normals(others))
-        note(struck, others, lengths)
-    return found
+        distances, hits = cast_from_centroids(lifted_bvh, unmoved, sign * faces.normals(unmoved))
+        limit_room(hits, unmoved, distances)
+    return room

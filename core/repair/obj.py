@@ -1,4 +1,4 @@
-"""Applies edits to an OBJ's own text. Other lines stay as they are, but for numbers that new vertices push up."""
+"""Applies edits to an OBJ's own text. Other lines stay as they are, except for indices that new vertices push up."""
 
 import codecs
 import os
@@ -6,10 +6,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnose.coplanar_search import groups
+from ..diagnose.coplanar_search.arrays import indices_by_label
 from ..errors import InputError
 from ..files.disk import decode, read_bytes, read_text
 from ..files.models.mtl import without_comment
@@ -17,117 +18,192 @@ from ..files.models.mtl_maps import parsed_map
 from ..files.models.neighbours import find_neighbour
 from ..files.models.words import number
 from ..scene import Draw, Scene
-from .edits import Edit
+from .edits import MeshEdit
 
-_Corner = tuple[tuple[float, ...], tuple[float, ...]]
-"""Where it is, and its shift."""
-_LINE = re.compile(
-    r"[ \t]*#[^\r\n]*(?:\r\n?|\n|$)|(?:[^\r\n\\]++|(?<![^\0-\x7f])\\[ \t]*(?:\r\n?|\n)|\\)*+(?:\r\n?|\n|$)"
+_Vector = tuple[float, ...]
+_NO_SHIFT: _Vector = (0.0, 0.0, 0.0)
+
+_LOGICAL_LINE = re.compile(
+    r"""
+    [ \t]* \# [^\r\n]* (?: \r\n? | \n | $ )             # a comment, which is never continued
+    | (?: [^\r\n\\]++
+        | (?<![^\0-\x7f]) \\ [ \t]* (?: \r\n? | \n )    # a continuation, unless it ends a multi-byte character
+        | \\
+      )*+ (?: \r\n? | \n | $ )
+    """,
+    re.VERBOSE,
 )
-_STILL = (0.0, 0.0, 0.0)
+_TEXTURE_KEYWORDS = ("map_", "bump", "disp", "decal", "refl", "norm")
+"""How the statements of an .mtl that name an image begin."""
+_ENCODING_SAMPLE = 64
+_LINE_ENDING_SAMPLE = 65536
+"""How much of a file's start is read to guess its encoding, and its line ending."""
 
 
-def write(path: Path, scene: Scene, edits: dict[int, Edit]) -> bytes:
-    """`scene` is what `path` opens as."""
+class _ShiftedPolygon(NamedTuple):
+    """The whole original polygon, moved by `shift`."""
+
+    shift: _Vector
+
+
+class _NewTriangle(NamedTuple):
+    """A triangle that is made from corners of the original polygon."""
+
+    positions: list[_Vector]
+    """The positions of those corners, which identify them."""
+    shifts: list[_Vector]
+
+
+_Replacement = list[_ShiftedPolygon | _NewTriangle]
+"""What is written in place of one `f` statement. An empty list removes the face."""
+
+
+class _Corner(NamedTuple):
+    vertex: int
+    """The vertex's index in the original file, from 0."""
+    suffix: str
+    """The rest of the corner's text, such as "/3/7"."""
+
+
+def apply_edits(path: Path, scene: Scene, edits: dict[int, MeshEdit]) -> bytes:
+    """Return the edited file. `scene` is what `path` opens as, and `edits` is keyed by step."""
     data = read_bytes(path)
     if not edits:
         return data
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:64]
-    text = decode(data) if wide else data.decode("utf-8-sig", "surrogateescape")
-    return "".join(_Rewriter(_new_faces(scene, edits), text).lines()).encode("utf-8", "surrogateescape")
+    # UTF-16 and UTF-32 become UTF-8. Any other encoding passes through byte for byte.
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:_ENCODING_SAMPLE]
+    text = decode(data) if is_wide else data.decode("utf-8-sig", "surrogateescape")
+    return "".join(_ObjRewriter(text, _replacements(scene, edits)).lines()).encode("utf-8", "surrogateescape")
 
 
-def _new_faces(scene: Scene, edits: dict[int, Edit]) -> dict[tuple[int, int], list[list[_Corner] | tuple[float, ...]]]:
-    """By object and face: what takes its place. A shift alone stands for the whole polygon, moved by that."""
-    found = defaultdict(list)
+def companion_files(path: Path, scene: Scene, output: Path) -> dict[Path, bytes]:
+    """Return an OBJ's material files and all their images, by their paths relative to its folder."""
+    files = list(scene.files)
+    for library in scene.files:
+        if library.suffix.lower() == ".mtl":
+            files += _images_of(library)
+    folder = Path(os.path.abspath(path.parent))
+    files = [Path(os.path.abspath(file)) for file in files]
+    outside = [file for file in files if not file.is_relative_to(folder)]
+    if not output.parent.samefile(folder) and outside:
+        raise InputError(
+            f'the model uses "{outside[0]}", which is outside its folder and cannot be copied with it. '
+            "Write the repaired model in the same folder."
+        )
+    return {file.relative_to(folder): read_bytes(file) for file in files if file.is_relative_to(folder)}
+
+
+def _images_of(library: Path) -> Iterator[Path]:
+    for keyword, rest in re.findall(r"^[ \t]*(\S+)[ \t]+(.+)", read_text(library), re.MULTILINE):
+        if keyword.lower().startswith(_TEXTURE_KEYWORDS):
+            name = parsed_map(without_comment(rest))[0]
+            base_name = re.split(r"[/\\]", name)[-1]
+            if image := find_neighbour(library, name) or find_neighbour(library, base_name):
+                yield image
+
+
+def _replacements(scene: Scene, edits: dict[int, MeshEdit]) -> dict[tuple[int, int], _Replacement]:
+    """Return the replacement for each face that changes, by its object's number and its number in that object."""
+    replacements: defaultdict[tuple[int, int], _Replacement] = defaultdict(list)
     for step, edit in edits.items():
         draw = scene.steps[step]
         assert isinstance(draw, Draw) and draw.source
-        mesh, (owners, corners, moved) = draw.mesh, edit.triangles()
-        faces = np.arange(len(mesh)) if mesh.faces is None else mesh.faces.astype(np.int64)
-        touched = np.isin(faces, faces[edit.removed | edit.shift.any(axis=1)])
-        before, kept = groups(np.where(touched, faces, -1)), len(owners) - 2 * len(edit.skirts)
-        after = groups(np.where(touched, faces, -1)[owners]) if len(owners) else {}
-        for face in before.keys() - {-1}:
-            old, new, polygons = before[face], after.get(face, ()), found[draw.source.address[0], face]
-            whole = not edit.removed[old].any() and (edit.shift[old] == edit.shift[old[0]]).all()
-            polygons += [tuple(edit.shift[old[0]].tolist())] * bool(whole)
-            for row in (row for row in new if row >= kept or not whole):
-                places = mesh.positions[mesh.indices[owners[row], corners[row]]].tolist()
-                shift = tuple(edit.shift[owners[row]].tolist())
-                polygons.append(
-                    [(tuple(at), shift if it else _STILL) for at, it in zip(places, moved[row], strict=True)]
-                )
-    return found
+        mesh, triangles = draw.mesh, edit.triangles()
+        first_skirt = len(triangles.source) - 2 * len(edit.skirts)
+
+        # Group the old and the new triangles by the file's face. Faces that do not change go under -1.
+        face_of = np.arange(len(mesh)) if mesh.faces is None else mesh.faces.astype(np.int64)
+        changed_face_of = np.where(np.isin(face_of, face_of[edit.changed]), face_of, -1)
+        old_by_face = indices_by_label(changed_face_of)
+        new_by_face = indices_by_label(changed_face_of[triangles.source])
+        old_by_face.pop(-1, None)
+
+        for face, old in old_by_face.items():
+            replacement = replacements[draw.source.address[0], face]
+            moves_as_one = not edit.removed[old].any() and (edit.shift[old] == edit.shift[old[0]]).all()
+            if moves_as_one:
+                replacement.append(_ShiftedPolygon(tuple(edit.shift[old[0]].tolist())))
+            for new in new_by_face.get(face, ()):
+                if moves_as_one and new < first_skirt:
+                    continue
+                source = triangles.source[new]
+                positions = mesh.positions[mesh.indices[source, triangles.corners[new]]].tolist()
+                shift = tuple(edit.shift[source].tolist())
+                shifts = [shift if shifted else _NO_SHIFT for shifted in triangles.shifted[new]]
+                replacement.append(_NewTriangle([tuple(position) for position in positions], shifts))
+    return replacements
 
 
-class _Rewriter:
-    def __init__(self, faces: dict[tuple[int, int], list[list[_Corner] | tuple[float, ...]]], text: str) -> None:
-        self._faces, self._lines = faces, _LINE.findall(text)
-        self._ending = "\r\n" if "\r\n" in text[:65536] else "\n"
-        self._vertices = [line for line in self._lines if line.lstrip()[:2].lower() in ("v ", "v\t")]
-        self._numbers: list[int] = []
-        """For each old vertex so far, its new number."""
-        self._added: dict[tuple[int, tuple[float, ...]], int] = {}
+class _ObjRewriter:
+    """Copies an OBJ line by line. A shifted vertex is added just before the first face that needs it."""
+
+    def __init__(self, text: str, replacements: dict[tuple[int, int], _Replacement]) -> None:
+        self._replacements = replacements
+        self._lines = _LOGICAL_LINE.findall(text)
+        self._line_ending = "\r\n" if "\r\n" in text[:_LINE_ENDING_SAMPLE] else "\n"
+        self._vertex_lines = [line for line in self._lines if line.lstrip()[:2].lower() in ("v ", "v\t")]
+        self._new_indices: list[int] = []
+        """The index in the output, from 1, of each original vertex that has been written."""
+        self._added: dict[tuple[int, _Vector], int] = {}
+        """The index in the output of each added vertex, by its original vertex and its shift."""
 
     def lines(self) -> Iterator[str]:
-        objects, counts = 0, Counter[int]()
+        object_number = face_number = 0
         for line in self._lines:
             keyword = "".join(line.split(None, 1)[:1]).lower()
-            objects += keyword == "o"
-            if keyword == "v":
-                self._numbers.append(len(self._numbers) + len(self._added) + 1)
-            counts[objects] += keyword == "f"
-            new = self._faces.get((objects, counts[objects] - 1)) if keyword == "f" else None
-            if new is None and not (self._added and keyword in ("f", "l", "p")):
+            replacement = None
+            if keyword == "o":
+                object_number += 1
+                face_number = 0
+            elif keyword == "v":
+                self._new_indices.append(self._next_index())
+            elif keyword == "f":
+                replacement = self._replacements.get((object_number, face_number))
+                face_number += 1
+
+            if replacement is not None:
+                yield from self._rewrite(keyword, line, replacement)
+            elif self._added and keyword in ("f", "l", "p"):
+                yield from self._rewrite(keyword, line, [_ShiftedPolygon(_NO_SHIFT)])  # only the indices change
+            else:
                 yield line
-                continue
-            corners = [self._corner(word) for word in _words(line)]
-            at = {self._position(vertex): (vertex, rest) for vertex, rest in corners} if new else {}
-            for polygon in [_STILL] if new is None else new:
-                if isinstance(polygon, tuple):
-                    moved = [(*corner, polygon) for corner in corners]
-                else:
-                    moved = [(*at[place], shift) for place, shift in polygon]
-                for vertex, _, shift in moved:
-                    yield from self._add(vertex, shift)
-                words = (
-                    f"{self._added.get((vertex, shift)) or self._numbers[vertex]}{rest}"
-                    for vertex, rest, shift in moved
-                )
-                yield f"{keyword} {' '.join(words)}{self._ending}"
 
-    def _corner(self, word: str) -> tuple[int, str]:
+    def _rewrite(self, keyword: str, line: str, replacement: _Replacement) -> Iterator[str]:
+        original = [self._parse_corner(word) for word in _arguments(line)]
+        by_position: dict[_Vector, _Corner] = {}
+        if any(isinstance(polygon, _NewTriangle) for polygon in replacement):
+            by_position = {self._position(corner.vertex): corner for corner in original}
+        for polygon in replacement:
+            if isinstance(polygon, _ShiftedPolygon):
+                corners, shifts = original, [polygon.shift] * len(original)
+            else:
+                corners, shifts = [by_position[position] for position in polygon.positions], polygon.shifts
+            words = []
+            for (vertex, suffix), shift in zip(corners, shifts, strict=True):
+                if any(shift) and (vertex, shift) not in self._added:
+                    yield self._add_vertex(vertex, shift)
+                words.append(f"{self._added.get((vertex, shift)) or self._new_indices[vertex]}{suffix}")
+            yield f"{keyword} {' '.join(words)}{self._line_ending}"
+
+    def _parse_corner(self, word: str) -> _Corner:
         index, slash, rest = word.partition("/")
-        if (vertex := int(index) - 1 if int(index) > 0 else len(self._numbers) + int(index)) >= len(self._numbers):
-            raise InputError("a face of it comes before its vertices, so none can be added. Write a .glb instead.")
-        return vertex, slash + rest
+        vertex = int(index) - 1 if int(index) > 0 else len(self._new_indices) + int(index)
+        if vertex >= len(self._new_indices):
+            raise InputError("a face comes before its vertices, so vertices cannot be added. Write a .glb instead.")
+        return _Corner(vertex, slash + rest)
 
-    def _position(self, vertex: int) -> tuple[float, ...]:
-        return tuple(map(number, _words(self._vertices[vertex])[:3]))
+    def _position(self, vertex: int) -> _Vector:
+        return tuple(map(number, _arguments(self._vertex_lines[vertex])[:3]))
 
-    def _add(self, vertex: int, shift: tuple[float, ...]) -> Iterator[str]:
-        if any(shift) and (vertex, shift) not in self._added:
-            self._added[vertex, shift] = len(self._numbers) + len(self._added) + 1
-            place = (f"{old + step:.17g}" for old, step in zip(self._position(vertex), shift, strict=True))
-            yield f"v {' '.join((*place, *_words(self._vertices[vertex])[3:]))}{self._ending}"
+    def _next_index(self) -> int:
+        return len(self._new_indices) + len(self._added) + 1
+
+    def _add_vertex(self, vertex: int, shift: _Vector) -> str:
+        """Return the line for a shifted copy of a vertex. It keeps what follows the position, such as a colour."""
+        self._added[vertex, shift] = self._next_index()
+        position = [f"{value + offset:.17g}" for value, offset in zip(self._position(vertex), shift, strict=True)]
+        return f"v {' '.join(position + _arguments(self._vertex_lines[vertex])[3:])}{self._line_ending}"
 
 
-def _words(line: str) -> list[str]:
+def _arguments(line: str) -> list[str]:
     return line.partition("#")[0].replace("\\", " ").split()[1:]
-
-
-def companions(path: Path, scene: Scene, output: Path) -> dict[Path, bytes]:
-    """Its material files and all their images, by their paths from its folder."""
-    files = list(scene.files)
-    for library in (it for it in scene.files if it.suffix.lower() == ".mtl"):
-        for keyword, rest in re.findall(r"^[ \t]*(\S+)[ \t]+(.+)", read_text(library), re.MULTILINE):
-            if keyword.lower().startswith(("map_", "bump", "disp", "decal", "refl", "norm")):
-                name = parsed_map(without_comment(rest))[0]
-                files += filter(
-                    None, [find_neighbour(library, name) or find_neighbour(library, re.split(r"[/\\]", name)[-1])]
-                )
-    folder, files = Path(os.path.abspath(path.parent)), [Path(os.path.abspath(it)) for it in files]
-    if not output.parent.samefile(folder) and (outside := [it for it in files if not it.is_relative_to(folder)]):
-        raise InputError(f'it would lose "{outside[0]}", which is outside its folder. Write the repair beside it.')
-    return {it.relative_to(folder): read_bytes(it) for it in files if it.is_relative_to(folder)}

@@ -1,4 +1,7 @@
-"""Geometry for the survey's tests and benchmark: awkward tessellations, and small models made of parts."""
+"""Geometry for the coplanar search's tests and benchmark: awkward tessellations, and small models made of parts.
+
+A function that takes `count` returns about that many triangles, as an array [triangles, 3, 3] within -1 to 1.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +18,7 @@ SLANT = rotation(37, (1, 2, 3))[:3, :3]
 
 
 def quads(points):
-    """Triangles [n, 3, 3] over a lattice of points [rows, columns, 3]."""
+    """Triangulate a grid of points [rows, columns, 3]."""
     a, b, c, d = points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]
     return np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)
 
@@ -41,13 +44,13 @@ def slivers(count):
 
 
 def fan(count):
-    turn = np.linspace(0, 2 * np.pi, count + 1)
-    rim = np.stack([np.cos(turn), np.sin(turn), 0 * turn], axis=-1)
+    angle = np.linspace(0, 2 * np.pi, count + 1)
+    rim = np.stack([np.cos(angle), np.sin(angle), 0 * angle], axis=-1)
     return np.stack([0 * rim[1:], rim[:-1], rim[1:]], axis=1)
 
 
 def lattice(count):
-    """Slivers across slivers in one plane: every one overlaps half of all the others."""
+    """Two sets of slivers that cross in one plane. Each sliver overlaps half of all the others."""
     return np.concatenate([slivers(count // 2), slivers(count // 2)[:, ::-1][..., [1, 0, 2]]])
 
 
@@ -57,12 +60,12 @@ def stack(count):
 
 
 def thicket(count):
-    """Large faces that all cross, none in another's plane."""
+    """Large faces that all intersect each other, with no two in the same plane."""
     return np.random.default_rng(1).uniform(-1, 1, (count, 3, 3))
 
 
 def soup(name, corners, **fields):
-    """A part made of those triangles, slanted and rounded to float32 as a file would hold them."""
+    """Make a part from triangles, slanted and rounded to float32 as a file would store them."""
     return Draw(name, Mesh.of((corners @ SLANT.T).astype(np.float32).reshape(-1, 3)), **fields)
 
 
@@ -75,14 +78,17 @@ def panel(name, centre, size, rotate=(0, 0, 0), **fields):
 
 
 def model(*parts, cull=Cull.NONE):
-    """The parts as a model file opens: tested, and seen from outside. Each has its own colour unless it is given."""
+    """Make the scene that a model file would open as, with the depth test on and a camera outside.
+
+    Parts without a colour each get a different one.
+    """
     state = State(test=True, cull=cull)
     draws = [
         replace(part, state=state, color=part.color or (number * 97 % 256, number * 41 % 256, 200, 255))
         for number, part in enumerate(parts)
     ]
     scene = Scene((Clear(1.0, state), *draws), Framebuffer((320, 240)), state=state, origin=Origin.MODEL)
-    box = bounds(scene)
-    size = float(np.linalg.norm(box[1] - box[0]))
-    camera = Camera(eye=(1, 1, 2), near=size / 50, far=size * 10).framing(box, 4 / 3)
+    extent = bounds(scene)
+    size = float(np.linalg.norm(extent[1] - extent[0]))
+    camera = Camera(eye=(1, 1, 2), near=size / 50, far=size * 10).framing(extent, 4 / 3)
     return replace(scene, camera=camera)

@@ -1,4 +1,4 @@
-"""Three numbers as a tuple, which a kernel keeps in registers."""
+"""Vector arithmetic for kernels. A vector is a tuple of three floats, which a kernel keeps in registers."""
 
 from typing import Any
 

@@ -1,4 +1,5 @@
-import sys
+"""Which overlaps the coplanar search reports, with what severity, and from which camera."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from support import buildings
 from support.buildings import box, model, panel, soup
 
 from depthscope.core.diagnose.coplanar_search import find_coplanar_faces
+from depthscope.core.diagnose.coplanar_search.search import MAX_FINDINGS
 from depthscope.core.results.findings import Severity
 from depthscope.core.runtime.progress import Cancelled
 from depthscope.core.scene import Draw, Scene
@@ -18,7 +20,7 @@ GREY = (128, 128, 128, 255)
 FLAT = (-90, 0, 0)
 WALL, POSTER = panel("wall", (0, 0, 0), (4, 3)), panel("poster", (0.5, 0, 0), (1, 1))
 RUG = panel("rug", (0.5, 0, 0), (2, 1), FLAT)
-# Closed on all sides, of solids that only touch.
+# A closed house, built from solids that touch but do not overlap.
 HOUSE = (
     box("floor", (0, -0.1, 0), (8.4, 0.2, 6.4)),
     box("roof", (0, 3.1, 0), (8.4, 0.2, 6.4)),
@@ -29,7 +31,7 @@ PARTITION = panel("wall", (0, 1.5, 0), (4, 2)), panel("poster", (0.5, 1.5, 0), (
 FOLDED = np.concatenate([buildings.grid(2), buildings.grid(2) / 2])
 CONCAVE = np.array([[[0, 0, 0], [2, 0, 0], [0, 2, 0]], [[0, 0, 0], [2, 0, 0], [0.5, 0.5, 0]]])
 
-# The parts, the culling, and the findings that they must give.
+# Each case is the parts, the culling, and the expected findings.
 CASES = {
     "decal": ((WALL, POSTER), Cull.NONE, ["error coplanar wall poster"]),
     "decal with a real gap": ((WALL, replace(POSTER, translate=(0, 0, 0.001))), Cull.NONE, []),
@@ -78,28 +80,28 @@ CASES = {
 }
 
 
-def told(findings):
+def summaries(findings):
     return [" ".join((finding.severity, finding.cause, *finding.names)) for finding in findings]
 
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("size", [1, 0.01, 1000])
-def test_verdict_at_any_size_and_angle(case, size):
+def test_findings_do_not_depend_on_size_or_orientation(case, size):
     parts, cull, expected = CASES[case]
     if size != 1:
-        place = translation(np.array([3, -2, 5]) * size) @ rotation(size * 7 + 31, (1, 2, 3)) @ scaling([size] * 3)
+        transform = translation(np.array([3, -2, 5]) * size) @ rotation(size * 7 + 31, (1, 2, 3)) @ scaling([size] * 3)
         parts = [
             replace(
                 part,
                 translate=(0, 0, 0),
                 rotate=(0, 0, 0),
                 scale=(1, 1, 1),
-                matrix=rows(np.float32(place @ part.model)),
+                matrix=rows(np.float32(transform @ part.model)),
             )
             for part in parts
         ]
     scene = replace(model(*parts, cull=cull), unit="mm" if size == 1000 else "m")
-    assert told(find_coplanar_faces(scene)) == expected
+    assert summaries(find_coplanar_faces(scene)) == expected
 
 
 @pytest.mark.parametrize("case", ["decal", "facing away", "indoors", "in a shell", "solids that overlap"])
@@ -123,17 +125,17 @@ def test_every_pixel_counts_when_one_face_has_hundreds_of_partners(cpu, make):
 
 
 def test_slivers_across_slivers_are_found_although_only_some_pairs_are_kept():
-    assert told(find_coplanar_faces(model(soup("weave", buildings.lattice(2000))))) == ["note coplanar weave"]
+    assert summaries(find_coplanar_faces(model(soup("weave", buildings.lattice(2000))))) == ["note coplanar weave"]
 
 
-def test_slanted_slivers_hide_a_fight():
+def test_slanted_slivers_can_hide_an_overlap():
     covers = [soup(f"cover {z}", buildings.slivers(20_000) + np.array([0, 0, z])) for z in (-0.01, 0.01)]
     scene = model(*covers, soup("a", buildings.grid(2) / 2), soup("b", buildings.grid(2) / 3))
-    assert told(find_coplanar_faces(scene)) == []
-    assert told(find_coplanar_faces(scene.with_step(2, hidden=True))) == ["error coplanar a b"]
+    assert summaries(find_coplanar_faces(scene)) == []
+    assert summaries(find_coplanar_faces(scene.with_step(2, hidden=True))) == ["error coplanar a b"]
 
 
-def test_the_camera_of_an_indoor_fight_is_in_the_room():
+def test_the_camera_of_an_indoor_overlap_is_in_the_room():
     (finding,) = find_coplanar_faces(model(*HOUSE, RUG))
     assert (np.abs(np.subtract(finding.camera.eye, (0, 1.5, 0))) < (4, 1.5, 3)).all()
     assert finding.gap == 0
@@ -148,32 +150,32 @@ def test_faces_are_named_as_the_file_numbers_them():
 
 
 @pytest.mark.parametrize(("step", "state"), [(2, {"offset": (-1, -1)}), (1, {"mask": False}), (2, {"test": False})])
-def test_state_that_settles_the_order_leaves_no_finding(step, state):
+def test_state_that_decides_the_winner_prevents_a_finding(step, state):
     assert find_coplanar_faces(model(WALL, POSTER).with_step_state(step, **state)) == []
 
 
-def test_a_small_fight_is_found_in_a_vast_site_far_from_the_origin():
+def test_a_small_overlap_is_found_in_a_vast_site_far_from_the_origin():
     parts = panel("site", (0, -0.3, 0), (2000, 2000), FLAT), *HOUSE, RUG
     moved = [replace(part, translate=tuple(np.add(part.translate, (5e5, 0, 6e6)))) for part in parts]
-    assert told(find_coplanar_faces(model(*moved))) == ["error coplanar floor rug"]
+    assert summaries(find_coplanar_faces(model(*moved))) == ["error coplanar floor rug"]
 
 
 def test_a_long_list_is_cut_with_the_largest_first(monkeypatch):
-    monkeypatch.setitem(sys.modules[find_coplanar_faces.__module__]._MOST, Severity.ERROR, 25)
+    monkeypatch.setitem(MAX_FINDINGS, Severity.ERROR, 25)
     posters = [panel(f"poster {n}", (n % 6 - 2.5, n // 6 - 2, 0), (0.3 + n / 50,) * 2) for n in range(30)]
-    posters = [replace(it, color=(255, 0, 0, 255)) for it in posters]
+    posters = [replace(poster, color=(255, 0, 0, 255)) for poster in posters]
     findings = find_coplanar_faces(model(panel("wall", (0, 0, 0), (7, 6)), *posters))
     assert [finding.names[1] for finding in findings] == [f"poster {n}" for n in range(29, 4, -1)]
     assert findings[-1].message.endswith("up to 5 more.")
 
 
-def test_scenes_with_no_faces():
+def test_a_scene_with_no_faces_has_no_findings():
     nothing = Draw("nothing", Mesh.of(np.full((3, 3), np.nan)))
     assert find_coplanar_faces(Scene()) == find_coplanar_faces(model(WALL, nothing).with_step(1, hidden=True)) == []
 
 
-def test_it_can_be_cancelled():
-    def stop(_what, _fraction):
+def test_the_search_can_be_cancelled():
+    def stop(_message, _fraction):
         raise Cancelled
 
     with pytest.raises(Cancelled):

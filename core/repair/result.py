@@ -1,0 +1,101 @@
+"""What a repair reports. The fields of `Change` and `Verification` are the keys of `depthscope fix --json`."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ..diagnose.formatting import format_length
+from ..results.findings import Finding, Severity
+from ..scene.matrices import Vec3
+from .viewing import ViewingRange
+
+ChangeKind = Literal["remove-duplicates", "lift", "recentre"]
+
+_STRAY_PIXELS_PER_CAMERA = 2
+"""A pixel or two in each view lie on a line where two solids cross, and flicker in a sound model too."""
+_MAX_REMAINING_FLICKER = 0.02
+"""The fraction of the flicker at the changed faces that may remain. It is a chosen value."""
+
+
+@dataclass(frozen=True)
+class Change:
+    """One thing that a repair did to one part."""
+
+    kind: ChangeKind
+    names: tuple[str, ...]
+    """The part that was changed, and then the part that it z-fought with. For "recentre", every moved part."""
+    triangles: int
+    area: float
+    distance: float
+    """The greatest distance by which a face was lifted, or by which an origin was moved."""
+    position: Vec3
+    summary: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What the GPU showed of the original and the repaired model. The counts are pixels, summed over all cameras."""
+
+    renderer: str
+    cameras: int
+    before: int
+    """The pixels that flickered at the changed faces."""
+    after: int
+    """How many of those pixels still flicker."""
+    all_before: int
+    """The pixels that flickered anywhere in the original."""
+    all_after: int
+    cracks: int
+    """The pixels that show something farther away than before."""
+
+    @property
+    def holds(self) -> bool:
+        """Whether the flicker at the changed faces is gone, with no new flicker and no cracks."""
+        stray = _STRAY_PIXELS_PER_CAMERA * self.cameras
+        return (
+            self.after <= stray + _MAX_REMAINING_FLICKER * self.before
+            and self.all_after <= self.all_before + stray
+            and self.cracks <= stray
+        )
+
+
+@dataclass
+class Repair:
+    viewing: ViewingRange
+    gap: float
+    """The gap between faces that is safe within `viewing`."""
+    unit: str
+    warnings: list[str]
+    changes: list[Change] = field(default_factory=list)
+    proof: Verification | None = None
+    """None if nothing was changed, or if there is no GPU."""
+    findings: list[Finding] = field(default_factory=list)
+    """The findings of the file that was written."""
+
+    @property
+    def succeeded(self) -> bool:
+        no_errors = all(finding.severity is Severity.NOTE for finding in self.findings)
+        return no_errors and (self.proof is None or self.proof.holds)
+
+    @property
+    def verdict(self) -> list[str]:
+        """The paragraphs that tell the user for which cameras the repair is safe, and how it was verified."""
+        if not self.changes:
+            if self.succeeded:
+                return ["No face was changed, because the model has no errors."]
+            return ["No face was changed, because none of the errors is an overlap of faces in one plane."]
+        paragraphs = []
+        if any(change.kind == "lift" for change in self.changes):
+            lengths = self.gap, self.viewing.near, self.viewing.farthest
+            gap, near, farthest = (format_length(length, self.unit) for length in lengths)
+            paragraphs.append(f"A gap of {gap} is safe up to {farthest} away, with the near plane at {near} or beyond.")
+        if proof := self.proof:
+            paragraphs.append(
+                f"{'Verified' if proof.holds else 'Verification failed'} on {proof.renderer} "
+                f"from {proof.cameras} viewpoints. "
+                f"Flickering pixels at the changed faces: {proof.before:,} before, {proof.after:,} after. "
+                f"In the whole model: {proof.all_before:,} before, {proof.all_after:,} after. "
+                f"Pixels in new cracks: {proof.cracks:,}."
+            )
+        else:
+            paragraphs.append("The repaired file was read back and searched again, but it was not drawn on a GPU.")
+        return paragraphs
