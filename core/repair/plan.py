@@ -78,7 +78,9 @@ def _describe_removals(search: CoplanarSearch, duplicates: Ints, removed: Mask) 
     return changes
 
 
-def _describe_lifts(search: CoplanarSearch, lifts: Lifts, gaps: Floats, safe_gap: float, farthest: float) -> list[Change]:
+def _describe_lifts(
+    search: CoplanarSearch, lifts: Lifts, gaps: Floats, safe_gap: float, farthest: float
+) -> list[Change]:
     """`gaps` is the gap that each region was given, which may be less than `safe_gap`."""
     region = lifts.regions.of_face
     rows = np.flatnonzero(lifts.level[region])

@@ -145,10 +145,10 @@ def _last_decimal(draw: Draw) -> float:
     decimals = np.arange(2, 7)
     with np.errstate(all="ignore"):
         scaled = coordinates * 10.0 ** decimals[:, None]
-        fits = (np.abs(scaled - np.round(scaled)) <= _FLOAT64_NOISE * np.abs(scaled)).all(axis=1)
-    if fits[0] or not fits.any():
+        fits = [bool((np.abs(row - np.round(row)) <= _FLOAT64_NOISE * np.abs(row)).all()) for row in scaled]
+    if fits[0] or not any(fits):
         return 0.0
-    return float(10.0 ** -int(decimals[fits.argmax()]) * np.abs(draw.model[:3, :3]).max())
+    return float(10.0 ** -int(decimals[fits.index(True)]) * np.abs(draw.model[:3, :3]).max())
 
 
 @kernel

@@ -39,7 +39,7 @@ class ProjectedFaces:
             accepted = ((weights >= 0).all(axis=1) | known_to_cover) & unculled
             partners[indices[accepted]] = candidates[accepted]
 
-        # A winner's entries in the flattened pairs are `order[first:end]`. Flipping an entry's low bit gives its partner.
+        # A winner's entries in the flattened pairs are `order[first:end]`. The partner of entry i is entry i ^ 1.
         flattened = pairs.reshape(-1)
         order = np.argsort(flattened, kind="stable")
         first = np.searchsorted(flattened[order], winners)

@@ -126,7 +126,8 @@ class PartOverlap:
         """Return whether the overlap is tiny from as near as a camera comes, or tiny beside the model and its parts."""
         part_size = self.faces.diagonals(self.faces.step[self.pairs[0]]).min()
         beside_model = min(self.faces.size / _NEGLIGIBLE_PER_MODEL, part_size / _NEGLIGIBLE_PER_PART)
-        return self.area**0.5 < max(clearance / _NEGLIGIBLE_PER_CLEARANCE, beside_model)
+        width = self.area**0.5
+        return width < max(clearance / _NEGLIGIBLE_PER_CLEARANCE, beside_model)
 
     def finding(self, view: OverlapView) -> Finding:
         scene, faces, pair = self.scene, self.faces, view.example_pair

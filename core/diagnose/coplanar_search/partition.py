@@ -51,6 +51,10 @@ _HARMLESS_GROWTH = 1.02
 _SPLIT_MARGIN = 4
 """How far beside a face's plane or normal a split is placed, in tolerances, so that its partners stay on one side."""
 
+_X, _Y, _Z, _EDGE, _PLANE, _NORMALS = range(6)
+_SPLIT_KINDS = (_X, _EDGE, _Y, _PLANE, _Z, _EDGE, _EDGE, _NORMALS)
+"""The kinds of split that the attempts cycle through. A split along an axis has that axis's index as its kind."""
+
 _BELOW = 1
 _ABOVE = 2
 
@@ -172,23 +176,20 @@ def _next_random(state: int) -> int:
 
 @inline
 def _candidate_split(table: Floats, face: int, attempt: int, random_bits: int) -> tuple[Vec3, float, bool]:
-    """Derive a split from a face: a unit direction, a threshold along it, and whether it sorts normals, not positions.
-
-    The attempts cycle through eight kinds: x, an edge, y, the face's plane, z, an edge, an edge, and the normal.
-    """
+    """Derive a split from a face: a unit direction, a threshold along it, and whether it applies to normals."""
     normal = load(table, face, NORMAL)
     corner = load(table, face, 3 * (random_bits % 3))
-    kind = attempt % 8
+    kind = _SPLIT_KINDS[attempt % len(_SPLIT_KINDS)]
     side = 1.0 if random_bits & 8 else -1.0
-    if kind == 3:  # the face's plane
+    if kind == _PLANE:
         return normal, dot(normal, corner) + side * _SPLIT_MARGIN * table[face, TOLERANCE], False
-    if kind == 1 or kind == 5 or kind == 6:  # an edge
+    if kind == _EDGE:
         across = cross(normal, minus(load(table, face, 3 * ((random_bits + 1) % 3)), corner))
         across = times(across, 1 / norm(across))
         return across, dot(across, corner), False
-    by_normal = kind == 7
-    axis = (random_bits % 3) if by_normal else kind // 2
-    along = (1.0 if axis == 0 else 0.0, 1.0 if axis == 1 else 0.0, 1.0 if axis == 2 else 0.0)
+    by_normal = kind == _NORMALS
+    axis = (random_bits % 3) if by_normal else kind
+    along = (1.0 if axis == _X else 0.0, 1.0 if axis == _Y else 0.0, 1.0 if axis == _Z else 0.0)
     if by_normal:
         return along, abs(normal[axis]) + side * _SPLIT_MARGIN * normal_error(table, face), True
     return along, corner[axis], False

@@ -25,6 +25,9 @@ _MIN_SAMPLES_PER_STRATUM = 4
 _MAX_SAMPLES_PER_PAIR = 24
 _RAY_OFFSET = 2
 """How far off the surface a ray starts, in summed tolerances, so that it hits neither of its two faces."""
+_ESCAPE_SCORE = 4
+"""The score of a horizontal ray that leaves the model, in model sizes. A vertical one scores 1 less, and still beats
+every ray that hits the model."""
 
 _MAX_CLEARANCE = 0.05
 """The most space that a camera needs, as a fraction of the model's size. A small model is viewed from close up."""
@@ -136,16 +139,15 @@ class VisibilityTester:
         )
 
     def _best_rays(self, points: Floats, outward: Floats, tangents: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """Return the free distance and the direction of the best ray from each point. A hidden point's distance is 0."""
+        """Return the free distance and the direction of each point's best ray. A hidden point's distance is 0."""
         faces = self._faces
         bases = np.stack([tangents, np.cross(outward, tangents), outward], axis=1, dtype=np.float64)
         rays = _VIEW_DIRECTIONS @ bases
         offsets = _RAY_OFFSET * faces.table[rows, TOLERANCE].sum(axis=1, keepdims=True)
         distances, _ = self._occluders.cast((points + outward * offsets)[:, None], rays)
 
-        # A ray that leaves the model scores at least three model sizes, and so beats every ray that hits it. The most
-        # horizontal of those rays wins, because a building that is seen from above is hard to recognise.
-        scores = np.where(np.isinf(distances), faces.size * (4 - np.abs(rays @ self._up)), distances)
+        # Of the rays that leave the model, the most horizontal wins: a building is hard to recognise from above.
+        scores = np.where(np.isinf(distances), faces.size * (_ESCAPE_SCORE - np.abs(rays @ self._up)), distances)
         best_ray = rays[np.arange(len(points)), scores.argmax(axis=1)]
         longest = distances.max(axis=1)
         visible = np.isinf(longest)

@@ -73,7 +73,9 @@ def test_every_kind_is_verified_and_valid_and_does_not_flicker_in_three_js(site,
         page.goto(f"{address.rstrip('/')}/viewer.html")
         page.wait_for_function("!!window.flicker")
         centers = [measure.bounds(load(file)).mean(axis=0).tolist() for file in files]
-        counts = [page.evaluate("args => flicker(...args)", [file.name, at]) for file, at in zip(files, centers, strict=True)]
+        counts = [
+            page.evaluate("args => flicker(...args)", [file.name, at]) for file, at in zip(files, centers, strict=True)
+        ]
     for kind, old, new in zip(kinds, counts[::2], counts[1::2], strict=True):
         # Far from the origin, float32 rounding hides the poster whatever the near plane, so it does not flicker.
         assert new["red"] > 1.2 * old["red"] if kind is repairs.far else old["changed"] > 200, (kind, old, new)
@@ -85,7 +87,9 @@ def test_everything_but_the_lifted_positions_is_kept(tmp_path):
     model = planted(repairs.decal, tmp_path)
     (result, output), old = repaired(model, ".gltf"), opened(model)
     new = opened(output)
-    assert [(change.kind, change.names, change.triangles) for change in result.changes] == [("lift", ("poster", "wall"), 2)]
+    assert [(change.kind, change.names, change.triangles) for change in result.changes] == [
+        ("lift", ("poster", "wall"), 2)
+    ]
     for key in old.root.keys() - {"buffers", "meshes"}:
         assert new.root[key] == old.root[key] or new.root[key][: len(old.root[key])] == old.root[key], key
     assert bytes(new.view(new.root["images"][0]["bufferView"])) == png((255, 0, 0), (255, 200, 0))
@@ -140,7 +144,12 @@ def test_a_lift_does_not_cover_a_face_just_in_front(tmp_path):
 
 def test_a_shared_mesh_is_split_only_for_the_use_that_changes(tmp_path):
     root = opened(repaired(planted(repairs.shared, tmp_path))[1]).root
-    assert {node["name"]: node.get("mesh") for node in root["nodes"]} == {"top": None, "wall": 0, "on the wall": 2, "free": 1}
+    assert {node["name"]: node.get("mesh") for node in root["nodes"]} == {
+        "top": None,
+        "wall": 0,
+        "on the wall": 2,
+        "free": 1,
+    }
 
     def both_on_the_wall(gltf):
         repairs.shared(gltf)
@@ -248,7 +257,9 @@ def test_other_formats_are_converted_with_a_warning(tmp_path):
     back = repaired(text)[1]
     assert result.changes and not check(load(back)) and validator_errors(output, back) == [[], []]
     original, edited = (draws(load(path))[1] for path in (model, back))
-    assert edited.texture.image.content == original.texture.image.content and np.allclose(edited.mesh.uv, original.mesh.uv)
+    assert edited.texture.image.content == original.texture.image.content and np.allclose(
+        edited.mesh.uv, original.mesh.uv
+    )
 
 
 def test_the_fix_command_repairs_a_model_and_leaves_a_repaired_one_alone(cli, tmp_path):
