@@ -41,7 +41,7 @@ def test_a_repaired_model_is_saved_and_opened(window, tmp_path):  # noqa: F811
     until(lambda: window.findChild(RepairDialog).isVisible())
     dialog = window.findChild(RepairDialog)
     look(window, "repair", dialog)
-    assert "Proven on" in dialog.verdict.text() and dialog.changes.toPlainText().count("Lifted") == 3
+    assert "Verified on" in dialog.verdict.text() and dialog.changes.toPlainText().count("Lifted") == 3
     QTest.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
     settle(window, findings=True)
     assert window.workspace.scene.title == "layers-repaired" and not window.workspace.diagnosis.findings
