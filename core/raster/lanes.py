@@ -1,8 +1,11 @@
-"""SIMD vectors for kernels.
+"""A SIMD vector type for kernels, with its operators and functions.
 
-numba vectorises only long loops, and a triangle's rows are short. So here is a type that holds several numbers, its
-*lanes*. Operators and most of these functions take lanes and plain numbers alike, so a rule is written once for one
-pixel and for many. Each lane is plain IEEE arithmetic: results are the same on every processor, at any width.
+numba vectorises only long loops, and a triangle's rows are short. So kernels use explicit vectors, whose elements are
+called *lanes*. The operators and most of the functions accept vectors and scalars alike, so a rule is written once for
+one pixel and for many. Each lane is plain IEEE arithmetic: results are the same on every processor, at any width.
+
+The functions are numba intrinsics, which only compiled code can call. Such a function is defined on its arguments'
+*types*. It returns the call's signature, and an `emit` function that generates the LLVM instructions.
 """
 
 import operator
@@ -18,271 +21,376 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from ..runtime.processor import vector_bits
 
 WIDTH = vector_bits() // 32
-"""How many pixels are tested at once."""
+"""How many pixels are tested at once: the number of 32-bit lanes in a SIMD register."""
 Lanes = Any
-"""Lanes, or where a function takes both, a number."""
+"""Annotates a vector, or a value that may be either a vector or a scalar."""
 int64: Any = np.int64
-"""For kernels, where `int` keeps a narrow type. To the type checker its result is an int."""
+"""Widens an integer in a kernel, where `int` would keep a narrow type. The type checker accepts the result as int."""
 unsigned: Any = np.uint64
-"""An index that numba need not test for being negative."""
+"""Marks an array index as not negative, so that numba generates no code for wrapping it around."""
 
-_INT: Any = ir.IntType(32)
+_I32: Any = ir.IntType(32)
 
 
-class _Vector(types.Type):
+def untyped_intrinsic(definition: Callable[..., Any]) -> Any:
+    """numba's `intrinsic`, with a result that the type checker lets kernels call with any arguments."""
+    return intrinsic(definition)
+
+
+# The vector type, and conversions between types.
+
+
+class _VectorType(types.Type):
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
         super().__init__(f"{count} lanes of {element}")
 
 
-@register_model(_Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(manager[kind.element].get_value_type(), kind.count))
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector_type: _VectorType) -> None:
+        llvm_element = manager[vector_type.element].get_value_type()
+        super().__init__(manager, vector_type, ir.VectorType(llvm_element, vector_type.count))
 
 
-def _element(kind: Any) -> Any:
-    return kind.element if isinstance(kind, _Vector) else types.unliteral(kind)
+def _element_type(value_type: Any) -> Any:
+    return value_type.element if isinstance(value_type, _VectorType) else types.unliteral(value_type)
 
 
-def _like(kind: Any, element: Any) -> Any:
-    return _Vector(element, kind.count) if isinstance(kind, _Vector) else element
+def _with_element(value_type: Any, element: Any) -> Any:
+    """A type with as many lanes as `value_type`, each an `element`. It is a scalar if `value_type` is one."""
+    return _VectorType(element, value_type.count) if isinstance(value_type, _VectorType) else element
 
 
-def _common(*kinds: Any) -> Any:
-    """A number takes the type of the lanes that it meets, but a float makes whole numbers float64."""
-    first = next((kind for kind in kinds if isinstance(kind, _Vector)), None)
-    floats = any(isinstance(_element(kind), types.Float) for kind in kinds)
-    if first is None:
-        return types.float64 if floats else types.int64
-    return _like(first, types.float64) if floats and not isinstance(first.element, types.Float) else first
+def _common_type(*operand_types: Any) -> Any:
+    """The type that operands are converted to before an operation.
+
+    Scalars alone become int64 or float64. Otherwise the first vector decides, except that a float operand turns a
+    vector of integers into float64.
+    """
+    vector = next((operand for operand in operand_types if isinstance(operand, _VectorType)), None)
+    any_float = any(isinstance(_element_type(operand), types.Float) for operand in operand_types)
+    if vector is None:
+        return types.float64 if any_float else types.int64
+    if any_float and not isinstance(vector.element, types.Float):
+        return _with_element(vector, types.float64)
+    return vector
 
 
-def _cast(context: Any, do: Any, value: Any, source: Any, kind: Any) -> Any:
-    if not isinstance(source, _Vector):
-        value = context.cast(do, value, source, _element(kind))
-        if not isinstance(kind, _Vector):
+def _emit_cast(context: Any, builder: Any, value: Any, from_type: Any, to_type: Any) -> Any:
+    """Convert a value. A scalar that is converted to a vector is copied into every lane."""
+    if isinstance(from_type, _VectorType):
+        if from_type == to_type:
             return value
-        first = do.insert_element(context.get_value_type(kind)(ir.Undefined), value, _INT(0))
-        return do.shuffle_vector(first, first, ir.VectorType(_INT, kind.count)(None))
-    if source == kind:
-        return value
-    old, new = source.element, kind.element
-    if isinstance(old, types.Float):
-        how = "fptosi" if isinstance(new, types.Integer) else "fpext" if new.bitwidth > old.bitwidth else "fptrunc"
-    else:
-        how = "sitofp" if isinstance(new, types.Float) else "zext" if old == types.uint8 else "trunc"
-    return getattr(do, how)(value, context.get_value_type(kind))
+        instruction = _cast_instruction(from_type.element, to_type.element)
+        return getattr(builder, instruction)(value, context.get_value_type(to_type))
+
+    scalar = context.cast(builder, value, from_type, _element_type(to_type))
+    if not isinstance(to_type, _VectorType):
+        return scalar
+    in_first_lane = builder.insert_element(context.get_value_type(to_type)(ir.Undefined), scalar, _I32(0))
+    all_from_first_lane = ir.VectorType(_I32, to_type.count)(None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first_lane)
 
 
-def _all_cast(context: Any, do: Any, arguments: Any, kinds: Any) -> list[Any]:
-    return [_cast(context, do, value, kind, _common(*kinds)) for value, kind in zip(arguments, kinds, strict=True)]
+def _cast_instruction(from_element: Any, to_element: Any) -> str:
+    """The name of the LLVM instruction. The only integer lanes are uint8 and int32."""
+    if isinstance(from_element, types.Float):
+        if isinstance(to_element, types.Integer):
+            return "fptosi"
+        return "fpext" if to_element.bitwidth > from_element.bitwidth else "fptrunc"
+    if isinstance(to_element, types.Float):
+        return "sitofp"
+    return "zext" if from_element == types.uint8 else "trunc"
 
 
-def _compare(do: Any, order: str, a: Any, b: Any) -> Any:
-    whole = isinstance(getattr(a.type, "element", a.type), ir.IntType)
-    return (do.icmp_signed if whole else do.fcmp_ordered)(order, a, b)
+def _emit_common_operands(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """A call's arguments, converted to their common type."""
+    common = _common_type(*signature.args)
+    typed_arguments = zip(arguments, signature.args, strict=True)
+    return [_emit_cast(context, builder, value, value_type, common) for value, value_type in typed_arguments]
 
 
-def _define(operation: Any, whole: str, real: str = "") -> None:
-    """`whole` and `real` name LLVM's instructions. Only a comparison's is no identifier."""
-
-    def typed(a: Any, b: Any) -> Any:
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
-            return _common(a, b) if whole.isidentifier() else _like(_common(a, b), types.boolean)
-
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        a, b = _all_cast(context, do, arguments, signature.args)
-        if not whole.isidentifier():
-            return _compare(do, whole, a, b)
-        return getattr(do, real if isinstance(signature.return_type.element, types.Float) else whole)(a, b)
-
-    type_callable(operation)(lambda _context: typed)
-    for kinds in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector), (_Vector, types.Boolean):
-        lower_builtin(operation, *kinds)(write)
+def _emit_comparison(builder: Any, symbol: str, a: Any, b: Any) -> Any:
+    is_integer = isinstance(getattr(a.type, "element", a.type), ir.IntType)
+    return builder.icmp_signed(symbol, a, b) if is_integer else builder.fcmp_ordered(symbol, a, b)
 
 
-for _operation, *_names in (
-    *((operator.add, "add", "fadd"), (operator.sub, "sub", "fsub"), (operator.mul, "mul", "fmul")),
-    *((operator.truediv, "sdiv", "fdiv"), (operator.and_, "and_"), (operator.or_, "or_"), (operator.xor, "xor")),
-    *((operator.lshift, "shl"), (operator.lt, "<"), (operator.le, "<="), (operator.eq, "==")),
-    *((operator.gt, ">"), (operator.ge, ">=")),
-):
-    _define(_operation, *_names)
+# Operators.
 
 
-def _instruction(typed: Callable[..., Any]) -> Any:
-    """`typed` takes numba's context and the arguments' types, and gives a signature and what writes the code."""
-    return intrinsic(typed)
+def _register_operator(operation: Any, result_type: Callable[[Any], Any], emit: Callable[..., Any]) -> None:
+    """Define a binary operator where at least one operand is a vector. `result_type` gets the operands' common type."""
+
+    def type_of_call(a: Any, b: Any) -> Any:
+        if isinstance(a, _VectorType) or isinstance(b, _VectorType):
+            return result_type(_common_type(a, b))
+        return None
+
+    type_callable(operation)(lambda _typing_context: type_of_call)
+    for right_operand in _VectorType, types.Number, types.Boolean:
+        lower_builtin(operation, _VectorType, right_operand)(emit)
+    lower_builtin(operation, types.Number, _VectorType)(emit)
 
 
-@_instruction
-def counting(_typing: Any, first: Any, count: Any) -> Any:
-    """int32 lanes: `first`, `first` + 1, and so on. `count` is a constant."""
+def _register_arithmetic(operation: Any, integer_instruction: str, float_instruction: str = "") -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_float = isinstance(signature.return_type.element, types.Float)
+        instruction = getattr(builder, float_instruction if is_float else integer_instruction)
+        return instruction(*_emit_common_operands(context, builder, signature, arguments))
+
+    _register_operator(operation, lambda common: common, emit)
+
+
+def _register_comparison(operation: Any, symbol: str) -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _emit_comparison(builder, symbol, *_emit_common_operands(context, builder, signature, arguments))
+
+    _register_operator(operation, lambda common: _with_element(common, types.boolean), emit)
+
+
+_register_arithmetic(operator.add, "add", "fadd")
+_register_arithmetic(operator.sub, "sub", "fsub")
+_register_arithmetic(operator.mul, "mul", "fmul")
+_register_arithmetic(operator.truediv, "sdiv", "fdiv")
+_register_arithmetic(operator.and_, "and_")
+_register_arithmetic(operator.or_, "or_")
+_register_arithmetic(operator.xor, "xor")
+_register_arithmetic(operator.lshift, "shl")
+_register_comparison(operator.lt, "<")
+_register_comparison(operator.le, "<=")
+_register_comparison(operator.eq, "==")
+_register_comparison(operator.gt, ">")
+_register_comparison(operator.ge, ">=")
+
+
+# Making vectors and taking them apart.
+
+
+@untyped_intrinsic
+def counting(_typing_context: Any, first: Any, count: Any) -> Any:
+    """`count` int32 lanes: `first`, `first` + 1, and so on. `count` must be a compile-time constant."""
     if not isinstance(count, types.IntegerLiteral):
         return None
-    kind = _Vector(types.int32, count.literal_value)
+    result = _VectorType(types.int32, count.literal_value)
 
-    def write(context: Any, do: Any, _signature: Any, arguments: Any) -> Any:
-        steps = context.get_value_type(kind)(list(range(kind.count)))
-        return do.add(_cast(context, do, arguments[0], first, kind), steps)
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        lane_numbers = context.get_value_type(result)(list(range(result.count)))
+        return builder.add(_emit_cast(context, builder, arguments[0], first, result), lane_numbers)
 
-    return kind(first, count), write
-
-
-@_instruction
-def of_corners(_typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """Four lanes, of which the last repeats the first."""
-    kind = _Vector(a, 4)
-
-    def write(context: Any, do: Any, _signature: Any, arguments: Any) -> Any:
-        first = _cast(context, do, arguments[0], a, kind)
-        return do.insert_element(do.insert_element(first, arguments[1], _INT(1)), arguments[2], _INT(2))
-
-    return kind(a, a, a), write
+    return result(first, count), emit
 
 
-@_instruction
-def spread(_typing: Any, number: Any, like: Any) -> Any:
-    """A number in as many lanes as `like` has."""
-    kind = _common(number, like)
-    return kind(number, like), lambda context, do, _, arguments: _cast(context, do, arguments[0], number, kind)
+@untyped_intrinsic
+def of_corners(_typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """One value for each corner of a triangle, as the four lanes (a, b, c, a)."""
+    result = _VectorType(a, 4)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        vector = _emit_cast(context, builder, arguments[0], a, result)
+        vector = builder.insert_element(vector, arguments[1], _I32(1))
+        return builder.insert_element(vector, arguments[2], _I32(2))
+
+    return result(a, a, a), emit
 
 
-@_instruction
-def lane(_typing: Any, lanes: Any, number: Any) -> Any:
-    return lanes.element(lanes, types.int32), lambda _context, do, _signature, arguments: do.extract_element(*arguments)
+@untyped_intrinsic
+def spread(_typing_context: Any, scalar: Any, like: Any) -> Any:
+    """A scalar, copied into as many lanes as `like` has."""
+    result = _common_type(scalar, like)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _emit_cast(context, builder, arguments[0], scalar, result)
+
+    return result(scalar, like), emit
 
 
-def _conversion(element: Any) -> Any:
-    def typed(_typing: Any, value: Any) -> Any:
-        kind = _like(value, element)
-        return kind(value), lambda context, do, _signature, arguments: _cast(context, do, arguments[0], value, kind)
+@untyped_intrinsic
+def lane(_typing_context: Any, vector: Any, index: Any) -> Any:
+    """One lane of a vector, as a scalar."""
 
-    return _instruction(typed)
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
 
-
-to_uint8, to_int32, to_float32, to_float64 = map(_conversion, (types.uint8, types.int32, types.float32, types.float64))
-
-
-@_instruction
-def float_bits(_typing: Any, value: Any) -> Any:
-    """float32 as int32."""
-    kind = _like(value, types.int32)
-    return kind(value), lambda context, do, _, arguments: do.bitcast(arguments[0], context.get_value_type(kind))
+    return vector.element(vector, types.int32), emit
 
 
-def _function(name: str) -> Any:
-    def write(_context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        kind, own = signature.return_type, arguments[0].type
-        suffix = f"v{kind.count}" if isinstance(kind, _Vector) else ""
-        full = f"llvm.{name}.{suffix}f{_element(kind).bitwidth}"
-        return do.call(cgutils.get_or_insert_function(do.module, ir.FunctionType(own, [own]), full), arguments)
+@untyped_intrinsic
+def bits(_typing_context: Any, flags: Any) -> Any:
+    """A comparison's result as an integer bit mask, with the first lane in the lowest bit."""
 
-    return _instruction(lambda _typing, value: (value(value), write))
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        one_bit_per_lane = ir.IntType(getattr(flags, "count", 1))
+        return builder.zext(builder.bitcast(arguments[0], one_bit_per_lane), ir.IntType(64))
 
-
-rounded, ceiling, floor, magnitude, log2 = map(_function, ("rint", "ceil", "floor", "fabs", "log2"))
+    return types.int64(flags), emit
 
 
-@_instruction
-def where(_typing: Any, flags: Any, a: Any, b: Any) -> Any:
-    """`a` where the flag is set, and else `b`. Both are worked out."""
-
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        kinds = zip(arguments[1:], signature.args[1:], strict=True)
-        return do.select(arguments[0], *(_cast(context, do, *it, signature.return_type) for it in kinds))
-
-    kind = _common(a, b)
-    if isinstance(flags, _Vector) and not isinstance(kind, _Vector):
-        kind = _like(flags, types.int32 if kind == types.int64 else kind)
-    return kind(flags, a, b), write
+# Functions that work lane by lane.
 
 
-def _choice(order: str) -> Any:
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        a, b = _all_cast(context, do, arguments, signature.args)
-        return do.select(_compare(do, order, a, b), a, b)
+def _conversion_to(element: Any) -> Any:
+    def convert(_typing_context: Any, value: Any) -> Any:
+        result = _with_element(value, element)
 
-    return _instruction(lambda _typing, a, b: (_common(a, b)(a, b), write))
+        def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return _emit_cast(context, builder, arguments[0], value, result)
 
+        return result(value), emit
 
-lesser, greater = _choice("<"), _choice(">")
-"""`min` and `max` as one instruction, where the built-ins take several. A NaN gives the second."""
-
-
-@_instruction
-def bits(_typing: Any, flags: Any) -> Any:
-    """A comparison's result as an integer, with the first lane in its lowest bit."""
-
-    def write(_context: Any, do: Any, _signature: Any, arguments: Any) -> Any:
-        return do.zext(do.bitcast(arguments[0], ir.IntType(getattr(flags, "count", 1))), ir.IntType(64))
-
-    return types.int64(flags), write
+    return untyped_intrinsic(convert)
 
 
-def _address(context: Any, do: Any, signature: Any, arguments: Any, kind: Any) -> Any:
-    """Of an element of the first argument, a contiguous array, by the flat index in the second."""
-    data = context.make_array(signature.args[0])(context, do, arguments[0]).data
-    return do.bitcast(do.gep(data, [arguments[1]]), context.get_value_type(kind).as_pointer())
+to_uint8 = _conversion_to(types.uint8)
+to_int32 = _conversion_to(types.int32)
+to_float32 = _conversion_to(types.float32)
+to_float64 = _conversion_to(types.float64)
 
 
-@_instruction
-def load(_typing: Any, array: Any, index: Any, like: Any) -> Any:
-    """As many elements as `like` has lanes, from a flat index."""
-    kind = _like(like, array.dtype)
+@untyped_intrinsic
+def float_bits(_typing_context: Any, value: Any) -> Any:
+    """The bit pattern of a float32, as an int32."""
+    result = _with_element(value, types.int32)
 
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        return do.load(_address(context, do, signature, arguments, kind), align=1, typ=context.get_value_type(kind))
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(result))
 
-    return kind(array, types.int64, like), write
-
-
-@_instruction
-def gather(_typing: Any, array: Any, start: Any, offsets: Any) -> Any:
-    """The elements at `start` + `offsets`."""
-    kind = _like(offsets, array.dtype)
-
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        first, element = _address(context, do, signature, arguments, array.dtype), context.get_value_type(array.dtype)
-        if not isinstance(kind, _Vector):
-            return do.load(do.gep(first, [arguments[2]]), typ=element)
-        found = context.get_value_type(kind)(ir.Undefined)
-        for k in map(_INT, range(kind.count)):
-            one = do.load(do.gep(first, [do.extract_element(arguments[2], k)]), typ=element)
-            found = do.insert_element(found, one, k)
-        return found
-
-    return kind(array, types.int64, offsets), write
+    return result(value), emit
 
 
-class _PlainStore(ir.StoreInstr):
-    """LLVM would make a load, a `where` and a store into AVX2's masked store, which is very slow on AMD's."""
+def _llvm_float_function(name: str) -> Any:
+    """One of LLVM's built-in functions from a float to a float, such as llvm.floor.v8f32."""
+
+    def emit(_context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result, llvm_type = signature.return_type, arguments[0].type
+        lane_count = f"v{result.count}" if isinstance(result, _VectorType) else ""
+        full_name = f"llvm.{name}.{lane_count}f{_element_type(result).bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(llvm_type, [llvm_type]), full_name)
+        return builder.call(function, arguments)
+
+    return untyped_intrinsic(lambda _typing_context, value: (value(value), emit))
+
+
+rounded = _llvm_float_function("rint")
+"""Rounds to the nearest integer, and a tie to the even one. The result is still a float."""
+ceiling = _llvm_float_function("ceil")
+floor = _llvm_float_function("floor")
+magnitude = _llvm_float_function("fabs")
+log2 = _llvm_float_function("log2")
+
+
+@untyped_intrinsic
+def where(_typing_context: Any, flags: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes whose flag is set, and `b` in the others. There is no branch: both are evaluated."""
+    result = _common_type(a, b)
+    if isinstance(flags, _VectorType) and not isinstance(result, _VectorType):
+        result = _with_element(flags, types.int32 if result == types.int64 else result)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        if_set = _emit_cast(context, builder, arguments[1], a, result)
+        if_clear = _emit_cast(context, builder, arguments[2], b, result)
+        return builder.select(arguments[0], if_set, if_clear)
+
+    return result(flags, a, b), emit
+
+
+def _first_operand_if(symbol: str) -> Any:
+    """A function of (a, b) that gives `a` where the comparison holds, and otherwise `b`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b = _emit_common_operands(context, builder, signature, arguments)
+        return builder.select(_emit_comparison(builder, symbol, a, b), a, b)
+
+    return untyped_intrinsic(lambda _typing_context, a, b: (_common_type(a, b)(a, b), emit))
+
+
+lesser = _first_operand_if("<")
+"""`min` as one instruction, where the built-in takes several. If either operand is NaN, the result is the second."""
+greater = _first_operand_if(">")
+"""`max` as one instruction, with the same rule for NaN."""
+
+
+# Memory access. Arrays must be contiguous, an index is a flat index, and no bounds are checked.
+
+
+def _emit_pointer(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
+    """The address of `array[index]` as a pointer to `pointee`, for a call that starts with (array, index)."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), context.get_value_type(pointee).as_pointer())
+
+
+@untyped_intrinsic
+def load(_typing_context: Any, array: Any, index: Any, like: Any) -> Any:
+    """Consecutive elements from `index` on, as many as `like` has lanes."""
+    result = _with_element(like, array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _emit_pointer(context, builder, signature, arguments, result)
+        return builder.load(pointer, align=1, typ=context.get_value_type(result))
+
+    return result(array, types.int64, like), emit
+
+
+@untyped_intrinsic
+def gather(_typing_context: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """The element at `start` + offset, for each lane of `offsets`."""
+    result = _with_element(offsets, array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        base = _emit_pointer(context, builder, signature, arguments, array.dtype)
+
+        def load_at(offset: Any) -> Any:
+            return builder.load(builder.gep(base, [offset]), typ=context.get_value_type(array.dtype))
+
+        if not isinstance(result, _VectorType):
+            return load_at(arguments[2])
+        vector = context.get_value_type(result)(ir.Undefined)
+        for lane_number in map(_I32, range(result.count)):
+            element = load_at(builder.extract_element(arguments[2], lane_number))
+            vector = builder.insert_element(vector, element, lane_number)
+        return vector
+
+    return result(array, types.int64, offsets), emit
+
+
+class _VolatileStore(ir.StoreInstr):
+    """A store that LLVM leaves as it is. llvmlite's builder has no option for that.
+
+    LLVM would merge a load, a `where` and a store into AVX2's masked store, which is very slow on AMD processors.
+    """
 
     def descr(self, buf: list[str]) -> None:
         super().descr(buf)
         buf[-1] = buf[-1].replace("store", "store volatile", 1)
 
 
-@_instruction
-def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        written = do.store(arguments[2], _address(context, do, signature, arguments, lanes), align=1)
+@untyped_intrinsic
+def store(_typing_context: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector to consecutive elements from `index` on. Its lanes must have the array's element type."""
+    if vector.element != array.dtype:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        instruction = builder.store(
+            arguments[2], _emit_pointer(context, builder, signature, arguments, vector), align=1
+        )
         if vector_bits() < 512:
-            written.__class__ = _PlainStore
+            instruction.__class__ = _VolatileStore
         return context.get_dummy_value()
 
-    return (types.void(array, types.int64, lanes), write) if lanes.element == array.dtype else None
+    return types.void(array, types.int64, vector), emit
 
 
-@_instruction
-def prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """Start to bring an element into the cache. An index out of range does no harm."""
+@untyped_intrinsic
+def prefetch(_typing_context: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element into the processor's cache. An index out of range does no harm."""
 
-    def write(context: Any, do: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        place = _address(context, do, signature, arguments, types.uint8)
-        do.call(cgutils.get_or_insert_function(do.module, kind, "llvm.prefetch.p0"), [place, _INT(0), _INT(3), _INT(1)])
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        pointer = _emit_pointer(context, builder, signature, arguments, types.uint8)
+        for_reading, keep_in_all_levels, data_cache = _I32(0), _I32(3), _I32(1)
+        builder.call(function, [pointer, for_reading, keep_in_all_levels, data_cache])
         return context.get_dummy_value()
 
-    return types.void(array, types.int64), write
+    return types.void(array, types.int64), emit

@@ -1,50 +1,65 @@
-"""A block of pixels as the bits of one integer, so that they can be counted a block at a time."""
+"""Bit masks for blocks of pixels, so that kernels can test and count a whole block at once.
+
+A block is BLOCK consecutive elements of a buffer. Bit 0 of a mask stands for the block's first pixel.
+"""
 
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic as _intrinsic
 
 from ..runtime.jit import inline
 from .depth_test import BLOCK
-from .lanes import Lanes, bits, counting, load, store, where
-
-intrinsic: Any = _intrinsic
+from .lanes import Lanes, bits, counting, load, store, untyped_intrinsic, where
 
 
 @inline
 def flags_of(mask: int) -> Lanes:
+    """A mask as one boolean lane for each pixel."""
     return (1 << counting(0, BLOCK) & mask) > 0
 
 
 @inline
 def held(buffer: np.ndarray, index: int) -> Lanes:
+    """The values of the block that starts at a flat index."""
     return load(buffer, index, counting(0, BLOCK))
 
 
 @inline
 def holding(buffer: np.ndarray, index: int, value: int) -> int:
+    """The mask of the block's pixels that equal `value`."""
     return bits(held(buffer, index) == value)
 
 
 @inline
 def above(buffer: np.ndarray, index: int, value: int) -> int:
+    """The mask of the block's pixels that are greater than `value`."""
     return bits(held(buffer, index) > value)
 
 
 @inline
 def fill(buffer: np.ndarray, index: int, mask: int, value: int) -> None:
+    """Write `value` to the block's pixels that are set in `mask`."""
     store(buffer, index, where(flags_of(mask), value, held(buffer, index)))
 
 
-@intrinsic
-def count(_typing: Any, mask: Any) -> Any:
-    return types.int64(types.int64), lambda _context, do, _signature, arguments: do.ctpop(arguments[0])
+@untyped_intrinsic
+def count(_typing_context: Any, mask: Any) -> Any:
+    """The number of set bits."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
 
 
-@intrinsic
-def lowest(_typing: Any, mask: Any) -> Any:
-    """The first pixel of a mask that has one."""
-    return types.int64(types.int64), lambda _context, do, _signature, arguments: do.cttz(arguments[0], ir.IntType(1)(1))
+@untyped_intrinsic
+def lowest(_typing_context: Any, mask: Any) -> Any:
+    """The position of the lowest set bit. The mask must not be 0."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        zero_is_undefined = ir.IntType(1)(1)
+        return builder.cttz(arguments[0], zero_is_undefined)
+
+    return types.int64(types.int64), emit

@@ -1,1 +1,1 @@
-"""What kernels run on: numba, its cache, threads, memory, and progress reports."""
+"""What kernels run on: numba and its disk cache, the thread pool, frame memory, and progress reports."""

@@ -1,4 +1,7 @@
-"""Memory for frames. Touching fresh pages can cost a quarter of a frame's time, so a dropped frame's are used again."""
+"""Allocates frame buffers, and reuses the memory of discarded frames.
+
+The page faults of fresh memory can cost a quarter of a frame's time.
+"""
 
 import weakref
 from collections import deque
@@ -7,21 +10,30 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-_CACHE_LINE = 64
-_LARGEST_KEPT = 128 << 20
-_spare: deque[NDArray[np.uint8]] = deque(maxlen=2)
+_BUFFERS_PER_FRAME = 3
+_CACHE_LINE_BYTES = 64
+_MAX_REUSED_BYTES = 128 << 20
+"""Enough for a 4K frame. A larger block goes back to the system, so that idle memory stays bounded."""
+_free_blocks: deque[NDArray[np.uint8]] = deque(maxlen=2)
 
 
 def frame_buffers(height: int, width: int) -> NDArray[np.int32]:
-    """[3, height, width], uninitialized, from the start of a cache line."""
-    count = 3 * height * width
-    size, room = 4 * count + _CACHE_LINE, None
+    """An uninitialized array of shape [3, height, width], aligned to a cache line."""
+    element_count = _BUFFERS_PER_FRAME * height * width
+    block = _take_block(element_count * np.dtype(np.int32).itemsize + _CACHE_LINE_BYTES)
+    aligned_offset = -block.ctypes.data % _CACHE_LINE_BYTES
+    # `block.data` is a memoryview. That makes every later view keep `elements` alive, where numpy would otherwise
+    # refer straight to `block`. So `elements` is finalized only when the last view is gone.
+    elements = np.frombuffer(block.data, np.int32, element_count, aligned_offset)
+    if len(block) <= _MAX_REUSED_BYTES:
+        weakref.finalize(elements, _free_blocks.append, block)
+    return elements.reshape(_BUFFERS_PER_FRAME, height, width)
+
+
+def _take_block(size: int) -> NDArray[np.uint8]:
+    """The block that was freed last if it has this size, or else a new one."""
     with suppress(IndexError):
-        room = _spare.pop()
-    if room is None or len(room) != size:
-        room = np.empty(size, np.uint8)
-    # Through a memoryview, every view of `words` keeps `words` alive, and not just the array that owns the memory.
-    words = np.frombuffer(room.data, np.int32, count, -room.ctypes.data % _CACHE_LINE)
-    if size <= _LARGEST_KEPT:
-        weakref.finalize(words, _spare.append, room)
-    return words.reshape(3, height, width)
+        block = _free_blocks.pop()
+        if len(block) == size:
+            return block
+    return np.empty(size, np.uint8)

@@ -1,4 +1,4 @@
-"""The threads that kernels run on. numba's own parallel layer is not used: it aborts when two threads enter it."""
+"""The thread pool that kernels run on. numba's own parallel layer is not used: it aborts when two threads enter it."""
 
 import os
 from collections import deque
@@ -13,48 +13,52 @@ Result = TypeVar("Result")
 
 def thread_count() -> int:
     """DEPTHSCOPE_THREADS, or else the number of cores that this process may use."""
-    wanted = os.environ.get("DEPTHSCOPE_THREADS", "")
-    if wanted.isdecimal() and int(wanted) > 0:
-        return int(wanted)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    requested = os.environ.get("DEPTHSCOPE_THREADS", "")
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`work` on each item, in parallel, with the results in order.
+    """Call `work` on each item in parallel, and return the results in the items' order.
 
-    The caller works too, and never waits for a helper that has not begun. So a frame is drawn even while the pool's
-    threads are held by a long check, or by a kernel that is compiling.
+    The calling thread takes items too, and never waits for a worker that has not started. So a frame is rendered even
+    while the pool's threads are busy with a long check, or with compiling a kernel.
     """
-    waiting = deque(enumerate(items))
-    results: list[Any] = [None] * len(waiting)
+    queue = deque(enumerate(items))
+    results: list[Any] = [None] * len(queue)
 
-    def drain() -> None:
+    def drain_queue() -> None:
         try:
-            while task := _next(waiting):
-                results[task[0]] = work(task[1])
+            while task := _pop_task(queue):
+                index, item = task
+                results[index] = work(item)
         finally:
-            waiting.clear()  # after an error or a cancel, the others stop too
+            queue.clear()  # after an error or a cancellation, the other threads stop too
 
-    others = thread_count() - 1
-    helpers = [_pool(others, os.getpid()).submit(drain) for _ in range(min(others, len(waiting) - 1))]
+    pool_size = thread_count() - 1
+    worker_count = min(pool_size, len(queue) - 1)
+    workers = [_pool(pool_size, os.getpid()).submit(drain_queue) for _ in range(worker_count)]
     try:
-        drain()
+        drain_queue()
     finally:
-        begun = [helper for helper in helpers if not helper.cancel()]
-        wait(begun)
-    for helper in begun:
-        helper.result()
+        started = [worker for worker in workers if not worker.cancel()]
+        wait(started)
+    for worker in started:
+        worker.result()  # raises the worker's exception, if it had one
     return results
 
 
-def _next(waiting: deque[tuple[int, Item]]) -> tuple[int, Item] | None:
+def _pop_task(queue: deque[tuple[int, Item]]) -> tuple[int, Item] | None:
     try:
-        return waiting.popleft()
+        return queue.popleft()
     except IndexError:
         return None
 
 
 @cache
-def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+def _pool(threads: int, _process_id: int) -> ThreadPoolExecutor:
     """One pool per process, since a forked child inherits the pool but not its threads."""
     return ThreadPoolExecutor(threads, thread_name_prefix="depthscope-kernel")

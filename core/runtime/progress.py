@@ -1,24 +1,27 @@
-"""How long work reports where it is, and how it is stopped."""
+"""Progress reports and cancellation for long-running work."""
 
 from collections.abc import Callable
 
 Progress = Callable[[str, float | None], None]
-"""Called with what is being done and the fraction finished (None if unknown). It may raise `Cancelled`."""
+"""A callback that gets the current activity and the fraction finished (None if unknown). It may raise `Cancelled`."""
 
 
 class Cancelled(BaseException):
-    """Raised by a `Progress` callback to stop the work. Like KeyboardInterrupt, `except Exception` lets it by."""
+    """Raised by a `Progress` callback to stop the work. As with KeyboardInterrupt, `except Exception` misses it."""
 
 
-def silent(_what: str, _fraction: float | None) -> None:
-    """The `Progress` of a caller that does not watch."""
+def silent(_activity: str, _fraction: float | None) -> None:
+    """A `Progress` callback that ignores its reports."""
 
 
 class Compilation:
-    """Kernels are compiled on first use, which takes seconds and cannot report progress. `jit` keeps this up."""
+    """Whether a kernel is being compiled, which takes seconds and reports no progress of its own.
+
+    jit.py updates this class. It is defined here so that the window can read it without importing numba.
+    """
 
     WORDS = "Compiling for this processor; later runs skip this"
     depth = 0
-    """Above 0 while any thread is compiling."""
+    """How many nested compilations are under way, in any thread."""
     announce: Progress = staticmethod(silent)
-    """Told of each function as its compilation begins."""
+    """Called each time that the compilation of a function begins."""

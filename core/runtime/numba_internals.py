@@ -1,0 +1,93 @@
+"""Everything in Depthscope that depends on an undocumented part of numba.
+
+Each item says what it is needed for. tests/core/runtime/test_numba_internals.py fails when one of them stops having
+its effect, and when another file uses a private name of numba. This file is why pyproject.toml limits numba's version.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+NO_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False}
+"""A `numba.njit` option for code that allocates no array. Atomic reference counts can double a kernel's time."""
+
+NO_PYTHON_ENTRY_POINT: dict[str, Any] = {"no_cpython_wrapper": True}
+"""A `numba.njit` option for code that only other compiled code calls. Its arguments need no Python equivalent."""
+
+NO_C_ENTRY_POINT: dict[str, Any] = {"no_cfunc_wrapper": True}
+"""A `numba.njit` option that saves compiling an entry point that nothing here uses."""
+
+ArgumentTypes = tuple[Any, ...]
+CompileStep = Callable[[ArgumentTypes], Any]
+"""numba's step that loads a function from its cache for some argument types, or else compiles and saves it."""
+
+
+class LocatorBase:
+    """The one attribute that numba reads from a cache locator, besides the documented methods."""
+
+    def __init__(self, source_file: str) -> None:
+        self._py_file = source_file  # named in the warning about a function that cannot be cached
+
+
+def wrap_compile_step(dispatcher: Any, wrapper: Callable[[CompileStep, ArgumentTypes], Any]) -> None:
+    """Call `wrapper(compile_step, argument_types)` whenever `dispatcher` needs code for new argument types.
+
+    numba has no hook around its cache, and kernel_cache.py needs one to check files before they are loaded and to
+    survive a failed write. The wrapper runs under numba's compiler lock, so only one thread is in it at a time.
+    """
+    compile_step, context = dispatcher.compile, dispatcher.targetctx
+
+    def wrapped_step(argument_types: ArgumentTypes) -> Any:
+        with global_compiler_lock:
+            if argument_types in dispatcher.signatures:
+                return compile_step(argument_types)
+            with _cache_ignoring_processor(context), _cache_not_importing_compiler(context):
+                return wrapper(compile_step, argument_types)
+
+    dispatcher.compile = wrapped_step
+
+
+@contextmanager
+def _cache_ignoring_processor(context: Any) -> Iterator[None]:
+    """Leave the processor out of numba's cache key. kernel_cache.py puts it in the folder's name instead.
+
+    numba loads code only on the exact processor model that it was compiled for, so it would refuse a wheel's kernels.
+    The documented remedy, NUMBA_CPU_NAME, would apply to all numba code in a program that imports Depthscope.
+    """
+    with _method_replaced(context.codegen(), "magic_tuple", lambda: ()):
+        yield
+
+
+@contextmanager
+def _cache_not_importing_compiler(context: Any) -> Iterator[None]:
+    """Skip the first `refresh` of the context, which the cache calls before it loads anything.
+
+    That call imports all of numba's compiler, which would add 0.3 s to every launch. Loaded code needs only numba's
+    memory allocator. On a cache miss the compiler calls `refresh` again, and that call is the real one.
+    """
+    real_refresh = type(context).refresh
+    calls = 0
+
+    def refresh() -> None:
+        nonlocal calls
+        calls += 1
+        if calls == 1:
+            rtsys.initialize(context)
+        else:
+            real_refresh(context)
+
+    with _method_replaced(context, "refresh", refresh):
+        yield
+
+
+@contextmanager
+def _method_replaced(instance: Any, name: str, replacement: Callable[[], Any]) -> Iterator[None]:
+    original = getattr(instance, name)
+    setattr(instance, name, replacement)
+    try:
+        yield
+    finally:
+        setattr(instance, name, original)
