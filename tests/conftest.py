@@ -20,7 +20,7 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session", autouse=True)
 def application(qapp, tmp_path_factory):
-    """Qt allows one application a process, so the window's kind is made first. The user's settings are left alone."""
+    """Create the QApplication before any test creates a windowless one, and keep the user's settings untouched."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DEPTHSCOPE_SETTINGS", str(tmp_path_factory.mktemp("settings")))
         yield
@@ -28,7 +28,7 @@ def application(qapp, tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def short_settling():
-    """The test programs load at once, so small scenes wait no longer than large ones. test_selection has the rest."""
+    """Shorten the wait for a small scene to settle, since test programs load at once. test_selection tests it."""
     from depthscope.debugger.capture import selection
 
     with pytest.MonkeyPatch.context() as patch:
@@ -45,7 +45,7 @@ def cpu():
 
 @pytest.fixture
 def gpu():
-    """Live OpenGL. A machine with none fails these tests: it never skips them."""
+    """The OpenGL backend. On a machine without OpenGL, tests that use it fail instead of being skipped."""
     from depthscope.debugger.gpu import open_gpu
 
     return open_gpu()
@@ -60,9 +60,9 @@ def backend(request):
 def cli(capsys):
     """Run the command line in this process: `status, out, err = cli("info", path)`."""
 
-    def run(*words):
+    def run(*arguments):
         try:
-            status = main([str(word) for word in words])
+            status = main([str(argument) for argument in arguments])
         except SystemExit as stop:
             status = stop.code
         return status, *capsys.readouterr()

@@ -5,7 +5,7 @@ compiled version of a kernel:
 
 - The entry's name is a hash of everything that the machine code depends on, so a stale entry is never found.
 - An entry is written under a temporary name, renamed when complete, and never changed. So processes need no lock.
-  In a shared folder, two processes can give one file name to the code for different argument types.
+  If they shared one folder, numba could give the same file name to the code for different argument types.
 - An entry has a checksum, because loading damaged machine code crashes the process.
 
 Where nothing can be written, a kernel that was not shipped is compiled at each launch.
@@ -48,7 +48,7 @@ def user_folder() -> Path:
 class EntryLocator(LocatorBase):
     """A numba cache locator (see NUMBA_CACHE_LOCATOR_CLASSES) for one entry."""
 
-    _pending: ClassVar[Any] = None
+    pending: ClassVar[Any] = None
     """numba asks the class for a locator, so `attach` leaves the instance here."""
 
     def __init__(self, source_file: Path, folder: Path, stamp: str, *, writable: bool) -> None:
@@ -57,10 +57,10 @@ class EntryLocator(LocatorBase):
 
     def attach(self, dispatcher: Any) -> None:
         """Turn on numba's cache for `dispatcher`, as `cache=True` does. Other numba code keeps its own locators."""
-        config: Any = numba.config  # pyright: ignore[reportAttributeAccessIssue]
+        config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
         usual_locators = config.CACHE_LOCATOR_CLASSES
         config.CACHE_LOCATOR_CLASSES = f"{__name__}.{EntryLocator.__name__}"
-        EntryLocator._pending = self
+        EntryLocator.pending = self
         try:
             dispatcher.enable_caching()
         finally:
@@ -68,7 +68,7 @@ class EntryLocator(LocatorBase):
 
     @classmethod
     def from_function(cls, _function: Any, _source_file: str) -> Self:
-        return cls._pending
+        return cls.pending
 
     def get_cache_path(self) -> str:
         return str(self._folder)
@@ -83,7 +83,7 @@ class EntryLocator(LocatorBase):
     def ensure_cache_path(self) -> None:
         """numba calls this just before it writes."""
         if not self._writable:
-            raise PermissionError(f"{self._folder} is not to be written")
+            raise PermissionError(f"{self._folder} is read-only")
         self._folder.mkdir(parents=True, exist_ok=True)
 
 
@@ -108,32 +108,34 @@ class KernelCache:
 
         if entry := next(filter(_is_intact, candidates), None):
             used_entries.add(entry)
-            return self._run_in(entry, compile_step, argument_types, writable=False)[0]
+            return self._run_read_only(entry, compile_step, argument_types)
 
         if not _prepare_for_writing(user_entry.parent):
             # numba needs a folder that it may look in. This one does not exist, which numba takes as a cache miss.
-            return self._run_in(SHIPPED_FOLDER / "none", compile_step, argument_types, writable=False)[0]
+            return self._run_read_only(SHIPPED_FOLDER / "none", compile_step, argument_types)
 
         unfinished = user_entry.with_name(f"unfinished-{uuid.uuid4().hex}")
+        self._use_folder(unfinished, writable=True)
         try:
-            compiled, saved = self._run_in(unfinished, compile_step, argument_types, writable=True)
-            if saved:
-                _publish(unfinished, user_entry)
-                used_entries.add(user_entry)
+            compiled = compile_step(argument_types)
+        except OSError:  # a full disk, for example
+            return _after_failed_write(compile_step, argument_types)
+        else:
+            _publish(unfinished, user_entry)
+            used_entries.add(user_entry)
             return compiled
         finally:
             shutil.rmtree(unfinished, ignore_errors=True)
 
-    def _run_in(
-        self, folder: Path, compile_step: CompileStep, argument_types: ArgumentTypes, *, writable: bool
-    ) -> tuple[Any, bool]:
-        """Returns the step's result, and whether the step ended without a failed write."""
-        EntryLocator(self._source_file, folder, self._source_hash, writable=writable).attach(self._dispatcher)
+    def _run_read_only(self, folder: Path, compile_step: CompileStep, argument_types: ArgumentTypes) -> Any:
+        self._use_folder(folder, writable=False)
         try:
-            return compile_step(argument_types), True
+            return compile_step(argument_types)
         except OSError:
-            # numba keeps the code in memory before it tries to save it, so this call only looks it up.
-            return compile_step(argument_types), False
+            return _after_failed_write(compile_step, argument_types)
+
+    def _use_folder(self, folder: Path, *, writable: bool) -> None:
+        EntryLocator(self._source_file, folder, self._source_hash, writable=writable).attach(self._dispatcher)
 
     def _entry_name(self, argument_types: ArgumentTypes, target: processor.Target) -> str:
         # numba's own key includes the bytecode, which may differ between two patch releases of Python.
@@ -143,9 +145,14 @@ class KernelCache:
         return f"{self._source_file.stem}.{self._function.__name__}-{digest[:20]}"
 
 
+def _after_failed_write(compile_step: CompileStep, argument_types: ArgumentTypes) -> Any:
+    """numba keeps the compiled code in memory before it tries to save it, so a second call only looks it up."""
+    return compile_step(argument_types)
+
+
 def _describe(numba_type: Any) -> Any:
     """A type's name, with what the name leaves out for a named tuple: its module and its fields' names."""
-    if not isinstance(numba_type, types.BaseTuple):
+    if not isinstance(numba_type, types.Tuple | types.UniTuple | types.NamedTuple | types.NamedUniTuple):
         return str(numba_type)
     members = [_describe(member) for member in numba_type]
     if isinstance(numba_type, types.NamedTuple | types.NamedUniTuple):
@@ -161,7 +168,7 @@ def _prepare_for_writing(folder: Path) -> bool:
 
 
 def _checksum(entry: Path) -> bytes:
-    """Of numba's index (.nbi) and data (.nbc) files."""
+    """The SHA-256 of numba's index (.nbi) and data (.nbc) files."""
     digest = hashlib.sha256()
     for path in sorted(entry.glob("*.nb[ic]")):
         digest.update(path.read_bytes())

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 NO_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False}
 """A `numba.njit` option for code that allocates no array. Atomic reference counts can double a kernel's time."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import binding as llvm
 
-_config: Any = numba.config  # pyright: ignore[reportAttributeAccessIssue]
+_config: Any = numba.config  # pyright: ignore[reportPrivateImportUsage]
 
 
 class Target(NamedTuple):

@@ -1,4 +1,4 @@
-"""The frame's vectors and its early rejection change no result."""
+"""SIMD vectors and early depth rejection change no result of the CPU backend."""
 
 import hashlib
 import os
@@ -21,8 +21,8 @@ from depthscope.core.scene.state import Func, State
 
 @pytest.mark.parametrize("func", Func)
 @pytest.mark.parametrize("depth", [DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F])
-def test_a_frame_is_its_fragments_compared_one_by_one(cpu, depth, func):
-    """Runs of small triangles lie behind, on and just through a wall, from both ends of the depth range."""
+def test_a_frame_equals_depth_testing_its_fragments_one_by_one(cpu, depth, func):
+    """Draws of small triangles lie behind, in front of, on and just through a wall, and on the near and far planes."""
     random, state = np.random.default_rng(3), State(test=True, func=func)
     wall = Mesh.of([[-1, -1, 0], [3, -1, 0], [-1, 3, 0]])
     steps = [Clear(1.0, state), Draw("wall", wall, replace(state, func=Func.ALWAYS, scissor=(0, 0, 40, 64)))]
@@ -35,9 +35,9 @@ def test_a_frame_is_its_fragments_compared_one_by_one(cpu, depth, func):
     scene = Scene(tuple(steps), Framebuffer((61, 40), depth))
 
     codes, winners = np.full((40, 61), depth.to_codes(1.0)), np.full((40, 61, 2), -1)
-    listed = cpu.fragments(scene, np.ones((40, 61), bool))
-    columns = (listed[name].tolist() for name in ("x", "y", "step", "primitive"))
-    for x, y, number, primitive, code in zip(*columns, listed["incoming"].view(depth.dtype), strict=True):
+    fragments = cpu.fragments(scene, np.ones((40, 61), bool))
+    columns = (fragments[name].tolist() for name in ("x", "y", "step", "primitive"))
+    for x, y, number, primitive, code in zip(*columns, fragments["incoming"].view(depth.dtype), strict=True):
         if PASSES[steps[number].state.func](code, codes[y, x]):
             winners[y, x] = number, primitive
             codes[y, x] = code if steps[number].state.mask else codes[y, x]
@@ -46,16 +46,17 @@ def test_a_frame_is_its_fragments_compared_one_by_one(cpu, depth, func):
     assert (np.stack([frame.step, frame.primitive], axis=2) == winners).all()
 
 
-def digest():
+def hash_of_random_frames():
     frames = [render(random_scene(seed, (150, 70))) for seed in range(60)]
-    return hashlib.sha256(b"".join(b.tobytes() for it in frames for b in (it.depth, it.step, it.primitive))).hexdigest()
+    buffers = [buffer for frame in frames for buffer in (frame.depth, frame.step, frame.primitive)]
+    return hashlib.sha256(b"".join(buffer.tobytes() for buffer in buffers)).hexdigest()
 
 
-def test_the_narrowest_processor_draws_the_same_bits():
+def test_a_processor_with_the_narrowest_vectors_renders_the_same_bits():
     program = (
-        f"import runpy; from depthscope.core.raster.lanes import WIDTH; print(WIDTH, runpy.run_path({__file__!r})"
-        "['digest']())"
+        "import runpy; from depthscope.core.raster.lanes import WIDTH;"
+        f"print(WIDTH, runpy.run_path({__file__!r})['hash_of_random_frames']())"
     )
-    narrow = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": str(Path(__file__).parents[2])}
-    done = subprocess.run([sys.executable, "-c", program], env=os.environ | narrow, capture_output=True, text=True)
-    assert done.stdout.split() == ["4", digest()], done.stderr
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "PYTHONPATH": str(Path(__file__).parents[2])}
+    process = subprocess.run([sys.executable, "-c", program], env=os.environ | generic, capture_output=True, text=True)
+    assert process.stdout.split() == ["4", hash_of_random_frames()], process.stderr

@@ -1,3 +1,5 @@
+"""Parallel work on the kernels' thread pool."""
+
 import threading
 
 import pytest
@@ -16,11 +18,11 @@ def test_results_come_in_order():
     assert parallel(abs, []) == []
 
 
-def test_a_cancel_on_any_thread_reaches_the_caller():
-    both = threading.Barrier(2, timeout=60)
+def test_a_cancellation_on_any_thread_reaches_the_caller():
+    both_started = threading.Barrier(2, timeout=60)
 
     def work(_):
-        both.wait()
+        both_started.wait()
         if threading.current_thread() is not threading.main_thread():
             raise Cancelled
 
@@ -29,11 +31,16 @@ def test_a_cancel_on_any_thread_reaches_the_caller():
 
 
 def test_long_work_does_not_starve_another_caller():
-    held, release = threading.Barrier(3, timeout=60), threading.Event()
-    hog = threading.Thread(target=parallel, args=(lambda _: (held.wait(), release.wait(60)), range(2)))
-    hog.start()
-    held.wait()
+    pool_is_busy, release = threading.Barrier(3, timeout=60), threading.Event()
+
+    def block(_):
+        pool_is_busy.wait()
+        release.wait(60)
+
+    other_caller = threading.Thread(target=parallel, args=(block, range(2)))
+    other_caller.start()
+    pool_is_busy.wait()
     assert parallel(abs, [-1, -2, -3]) == [1, 2, 3]
-    assert hog.is_alive()
+    assert other_caller.is_alive()
     release.set()
-    hog.join()
+    other_caller.join()
