@@ -1,4 +1,4 @@
-"""How the geometric search grows. Ten times the triangles cost 12 times as much at n log n, and 100 times at n²."""
+"""How the coplanar search scales. Ten times the triangles take 12 times as long at n log n, and 100 times at n²."""
 
 import sys
 from pathlib import Path
@@ -15,7 +15,7 @@ SHAPES = {
     "terrain": (buildings.terrain, 100_000),
     "terrain drawn twice": (lambda count: np.concatenate([buildings.terrain(count // 2)] * 2), 100_000),
     "grid in one plane": (buildings.grid, 100_000),
-    # A million of these would be thinner than float32 can place them, and be passed over.
+    # Fewer of these: a million would be too thin for float32, and the search would skip them.
     "long slivers in one plane": (buildings.slivers, 10_000),
     "fan in one plane": (buildings.fan, 10_000),
     "slivers across slivers": (buildings.lattice, 10_000),
@@ -30,8 +30,8 @@ def rows():
             buildings.model(buildings.soup(name, make(size)), buildings.soup("decal", buildings.grid(2) / 4))
             for size in (count, 10 * count)
         )
-        first, second = paired_times(
+        small_time, large_time = paired_times(
             lambda scene=small: find_coplanar_faces(scene), lambda scene=large: find_coplanar_faces(scene), rounds=3
         )
-        ratio = second / first
+        ratio = large_time / small_time
         yield Row(f"{name}: {10 * count:,} triangles against {count:,}", f"{ratio:.1f}×", "at most 20×", ratio <= 20)

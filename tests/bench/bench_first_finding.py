@@ -1,4 +1,4 @@
-"""How soon after a scene's picture its first finding comes, and how long a nudged model waits for its list."""
+"""How long `check` takes to its first finding, relative to a CPU frame of the same scene."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,33 +15,30 @@ from depthscope.core.runtime.progress import Cancelled
 from depthscope.core.scene import Origin
 
 
-def until_the_first(scene, search_cache=None):
-    def so_far(findings):
+def check_until_first_finding(scene, search_cache=None):
+    def stop_at_a_finding(findings):
         if findings:
             raise Cancelled
 
     with suppress(Cancelled):
-        check(scene, so_far=so_far, search_cache=search_cache)
+        check(scene, so_far=stop_at_a_finding, search_cache=search_cache)
 
 
 def rows():
     poster = load(resources.FIRST_EXAMPLE)
-    crowd = triangles(*WORKLOADS["20,000 medium"], parts=200).with_camera(near=0.0001)
+    many_triangles = triangles(*WORKLOADS["20,000 medium"], parts=200).with_camera(near=0.0001)
     strip = replace(load(resources.FIRST_EXAMPLE.with_name("coplanar-strip.toml")), origin=Origin.MODEL)
-    model, kept = (
-        strip.with_camera(target=tuple(2 * np.array(strip.camera.eye) - strip.camera.target)),
-        CoplanarSearchCache(),
-    )
+    looking_away = strip.with_camera(target=tuple(2 * np.array(strip.camera.eye) - strip.camera.target))
     for what, scene, search_cache in (
         ("the poster", poster, None),
-        ("20,000 triangles under too close a near plane", crowd, None),
-        ("a model whose fight is in view", strip, None),
-        ("a model whose fight is out of view", model, None),
-        ("the same, after its camera has moved", model, kept),
+        ("20,000 triangles under too close a near plane", many_triangles, None),
+        ("a model whose z-fight is in view", strip, None),
+        ("a model whose z-fight is out of view", looking_away, None),
+        ("the same, after its camera has moved", looking_away, CoplanarSearchCache()),
     ):
         if search_cache:
             check(scene, search_cache=search_cache)
-        # Each picture is drawn afresh. The check that follows has its sorted primitives, as it has in the window.
-        frame, first = paired_times(partial(render, scene), partial(until_the_first, scene, search_cache))
+        # Each round renders anew. The check then reuses that frame's binned primitives, as it does in the window.
+        frame, first = paired_times(partial(render, scene), partial(check_until_first_finding, scene, search_cache))
         figure = f"{first / frame:.1f} CPU frames ({first * 1000:.0f} ms)"
         yield Row(f"the first finding of {what}", figure, "at most 3", first <= 3 * frame)

@@ -21,23 +21,27 @@ ROOT = Path(__file__).parents[2]
 
 def rows():
     with tempfile.TemporaryDirectory() as name:
-        model = repairs.planted(repairs.decal, folder := Path(name))
-        probe(folder, "launch")  # Python's own bytecode, which an install compiles
-        for kind, path in ("wheel", unpacked_wheel(folder)), ("checkout", ""):
-            for what, run, most in (
-                ("check of the poster", lambda: [checked(resources.FIRST_EXAMPLE)], 6),
-                ("check of a small model", lambda: [checked(model)], 6),
-                ("launch to the first picture, and to both", lambda: [it["at"] for it in probe(folder, "launch")], 3),
-            ):
+        folder = Path(name)
+        model = repairs.planted(repairs.decal, folder)
+        probe(folder, "launch")  # compiles Python's own bytecode, as an install would have
+        # Each of these gives a list of times. The target applies to the first.
+        measurements = (
+            ("check of the poster", lambda: [time_check(resources.FIRST_EXAMPLE)], 6),
+            ("check of a small model", lambda: [time_check(model)], 6),
+            ("launch to the first picture, and to both", lambda: [line["at"] for line in probe(folder, "launch")], 3),
+        )
+        for install, python_path in ("wheel", unpacked_wheel(folder)), ("checkout", ""):
+            for what, measure, max_ratio in measurements:
                 cache = tempfile.mkdtemp(dir=folder)
-                with patch.dict(os.environ, DEPTHSCOPE_CACHE=cache, PYTHONPATH=str(path)):
-                    times = list(zip(run(), run(), strict=True))
+                with patch.dict(os.environ, DEPTHSCOPE_CACHE=cache, PYTHONPATH=str(python_path)):
+                    times = list(zip(measure(), measure(), strict=True))
                 figure = "; ".join(f"{first / later:.1f}× ({first:.1f} s, {later:.1f} s)" for first, later in times)
-                figure += f"; {len(list(Path(cache).rglob('*.kernel')))} kernels compiled"
-                yield Row(f"{kind}: a first {what}", figure, f"at most {most}×", times[0][0] <= most * times[0][1])
+                figure += f"; {len(list(Path(cache).rglob('*.nbc')))} kernels compiled"
+                first, later = times[0]
+                yield Row(f"{install}: a first {what}", figure, f"at most {max_ratio}×", first <= max_ratio * later)
 
 
-def checked(path):
+def time_check(path):
     start, command = time.perf_counter(), [sys.executable, "-m", "depthscope.debugger", "check", path]
     assert subprocess.run(command, cwd=path.parent, capture_output=True).returncode < 2
     return time.perf_counter() - start

@@ -1,4 +1,4 @@
-"""The GPU back end against plain OpenGL, many parts against one, a history against a frame, and leaks."""
+"""The GPU backend against plain OpenGL, many draws against one, a pixel history against a frame, and leaks."""
 
 import gc
 import resource
@@ -19,8 +19,8 @@ PARTS = 5_000
 def rows():
     gpu = open_gpu()
     yield leaks(gpu)
-    for name, (count, reach) in WORKLOADS.items():
-        yield against_plain(gpu, f"{name} triangles", triangles(count, reach))
+    for name, (count, radius) in WORKLOADS.items():
+        yield against_plain(gpu, f"{name} triangles", triangles(count, radius))
     if BUILDING.exists():
         yield against_plain(gpu, BUILDING.name, load(BUILDING).resized(SIZE))
     else:
@@ -31,13 +31,13 @@ def rows():
 
 
 def edited(scene):
-    """An equal scene that shares only its meshes and steps, so that its matrices and calls are worked out anew."""
+    """A copy of the scene, as after an edit: it shares the meshes and draws, but no cached matrices or GL calls."""
     return replace(scene, steps=tuple(step for step in scene.steps))
 
 
-def ratio_row(what, ours, theirs, most):
-    figure = f"{ours / theirs:.2f}× ({ours * 1e3:.1f} ms against {theirs * 1e3:.1f})"
-    return Row(what, figure, f"at most {most}×", ours / theirs <= most)
+def ratio_row(what, measured, baseline, max_ratio):
+    figure = f"{measured / baseline:.2f}× ({measured * 1e3:.1f} ms against {baseline * 1e3:.1f})"
+    return Row(what, figure, f"at most {max_ratio}×", measured / baseline <= max_ratio)
 
 
 def against_plain(gpu, name, scene):
@@ -66,7 +66,7 @@ def history(gpu):
 
 
 def leaks(gpu):
-    def work(reloads):
+    def edit_and_reload(reloads):
         for seed in range(reloads):
             scene = triangles(20_000, 10, parts=1 + 9 * (seed % 2), seed=seed).resized((320, 240))
             for edit in range(10):
@@ -77,8 +77,8 @@ def leaks(gpu):
         gc.collect()
         return gpu.object_count(), int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
-    (objects, memory), (objects_after, memory_after) = work(10), work(50)
+    (objects, memory), (objects_after, memory_after) = edit_and_reload(10), edit_and_reload(50)
     figure = f"{objects} to {objects_after} GL objects, {memory:.0f} to {memory_after:.0f} MB resident"
     # One leaked mesh at each reload would be 35 MB.
     met = objects_after <= objects and memory_after - memory < 5
-    return Row("GPU back end alone, 500 edits and 50 reloads", figure, "no growth", met)
+    return Row("GPU backend alone, 500 edits and 50 reloads", figure, "no growth", met)

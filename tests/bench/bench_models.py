@@ -1,7 +1,8 @@
 """Loading a model: time and memory from 200,000 to 2,000,000 triangles, and from 500 to 5,000 parts.
 
-Each load runs in a fresh process, beside a thread that stands for the window and notes its longest wait.
-DEPTHSCOPE_FORMATS picks some of the files, as in "model.obj text.stl".
+Each load runs in a fresh process, on a worker thread. The main thread stands in for the window's, and records
+its longest stall.
+DEPTHSCOPE_FORMATS selects some of the formats by file name, such as "model.obj text.stl".
 """
 
 import json
@@ -22,8 +23,8 @@ from depthscope.core.files.models import read_model
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.models import WRITERS, Gltf
 
-LINEAR = 13
-"""The most that ten times the input may cost. Caches make the larger load a little dearer."""
+MAX_GROWTH = 13
+"""The most that ten times the input may cost. It is above 10 because the larger load fits the caches worse."""
 
 
 def terrain(triangles):
@@ -47,14 +48,14 @@ def cpu_seconds():
 
 
 def status_bytes(key):
-    """From Linux's account of this process. Unlike getrusage, it does not inherit the parent's peak."""
+    """A field of /proc/self/status. Unlike getrusage's, its peak memory is not inherited from the parent process."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(key))
 
 
 def measure(path):
-    reports, longest, resident = [time.perf_counter()], 0.0, status_bytes("VmRSS")
-    worker = threading.Thread(target=read_model, args=(path, lambda *_: reports.append(time.perf_counter())))
+    report_times, longest, resident = [time.perf_counter()], 0.0, status_bytes("VmRSS")
+    worker = threading.Thread(target=read_model, args=(path, lambda *_: report_times.append(time.perf_counter())))
     threading.excepthook = lambda _: os._exit(1)
     start, last = cpu_seconds(), time.perf_counter()
     worker.start()
@@ -64,12 +65,12 @@ def measure(path):
     return {
         "time": cpu_seconds() - start,
         "memory": status_bytes("VmHWM") - resident,
-        "wait": longest,
-        "silence": float(np.diff([*reports, last]).max()),
+        "longest_stall": longest,
+        "longest_report_gap": float(np.diff([*report_times, last]).max()),
     }
 
 
-def load(folder, name, content):
+def measure_in_new_process(folder, name, content):
     path = Path(folder, name)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return json.loads(subprocess.check_output([sys.executable, __file__, path]))
@@ -79,19 +80,19 @@ def growth(what, small, large):
     slower, larger = large["time"] / small["time"], large["memory"] / small["memory"]
     figure = (
         f"{slower:.1f}× the time ({large['time']:.1f} s), {larger:.1f}× the memory ({large['memory'] >> 20} MiB); "
-        f"longest stall {large['wait']:.2f} s, longest wait to cancel {large['silence']:.2f} s"
+        f"longest stall {large['longest_stall']:.2f} s, longest wait to cancel {large['longest_report_gap']:.2f} s"
     )
-    return Row(what, figure, f"at most {LINEAR}× each", max(slower, larger) <= LINEAR)
+    return Row(what, figure, f"at most {MAX_GROWTH}× each", max(slower, larger) <= MAX_GROWTH)
 
 
 def rows():
     meshes = terrain(200_000), terrain(2_000_000)
     with tempfile.TemporaryDirectory() as folder:
         for name in os.environ.get("DEPTHSCOPE_FORMATS", "").split() or WRITERS:
-            child = " (the child process's memory is not counted)" if name.endswith(".fbx") else ""
-            loads = [load(folder, name, WRITERS[name](*mesh)) for mesh in meshes]
-            yield growth(f"{name}: 2,000,000 triangles against 200,000{child}", *loads)
-        loads = [load(folder, "parts.glb", many_parts(count)) for count in (500, 5000)]
+            note = " (the child process's memory is not counted)" if name.endswith(".fbx") else ""
+            loads = [measure_in_new_process(folder, name, WRITERS[name](*mesh)) for mesh in meshes]
+            yield growth(f"{name}: 2,000,000 triangles against 200,000{note}", *loads)
+        loads = [measure_in_new_process(folder, "parts.glb", many_parts(count)) for count in (500, 5000)]
         yield growth("parts.glb: 5,000 parts against 500", *loads)
 
 

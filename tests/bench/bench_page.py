@@ -1,4 +1,4 @@
-"""What the recorder costs a page: while it waits, and in the frame that it takes."""
+"""How much the capture agent slows a web page: while it waits, and in the frame that it captures."""
 
 import asyncio
 import statistics
@@ -17,8 +17,8 @@ PAGE = Path(__file__).with_name("captured_load.html")
 
 
 @contextmanager
-def page(query):
-    """Gives its address, and the list of the times that it posts."""
+def served_page(query):
+    """Serve the test page. Yields its URL, and a list that collects the frame times that the page posts."""
     times = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -42,33 +42,42 @@ def page(query):
 
 
 def frame_times(query, **request):
-    """The page's own clock, alone or with those options of a capture."""
+    """Frame times by the page's own clock. With `request` options it runs under a capture, and otherwise alone."""
 
-    async def alone(url):
+    async def run_alone(url):
         async with opened(find_browser(None), visible=False, mark=new_mark()) as context:
             await (await context.new_page()).goto(url)
             await asyncio.sleep(10)
 
-    with page(query) as (url, times):
-        capture(Request((url,), **request)) if request else asyncio.run(alone(url))
+    with served_page(query) as (url, times):
+        if request:
+            capture(Request((url,), **request))
+        else:
+            asyncio.run(run_alone(url))
     return times
 
 
 def rows():
-    for draws, each in (2000, 500), (2000, 10):
-        query, what = f"draws={draws}&each={each}", f"{draws:,} draws and {draws * each:,} triangles"
-        alone, due = statistics.median(frame_times(query)[2:]), time.monotonic() + 20
-        waiting = frame_times(query, ready=lambda due=due: time.monotonic() > due, steered=True)
-        slowest = waiting.index(max(waiting[2:]))
-        kept = alone / statistics.median(waiting[2:slowest])
-        yield Row(f"a page's speed until the frame is asked for, {what}", f"{kept:.0%}", "at least 80%", kept >= 0.8)
-        taken, bound = waiting[slowest] / alone, each == 500
-        yield Row(
-            f"taking {what}", f"{taken:.0f}× the frame's time", "at most 50×" * bound, taken <= 50 if bound else None
-        )
+    for draws, per_draw in (2000, 500), (2000, 10):
+        query, what = f"draws={draws}&each={per_draw}", f"{draws:,} draws and {draws * per_draw:,} triangles"
+        alone, ready_at = statistics.median(frame_times(query)[2:]), time.monotonic() + 20
+        waiting = frame_times(query, ready=lambda ready_at=ready_at: time.monotonic() > ready_at, steered=True)
+        captured_frame = waiting.index(max(waiting[2:]))
+        speed = alone / statistics.median(waiting[2:captured_frame])
+        yield Row(f"a page's speed until the frame is requested, {what}", f"{speed:.0%}", "at least 80%", speed >= 0.8)
+        slowdown = waiting[captured_frame] / alone
+        target = ("at most 50×", slowdown <= 50) if per_draw == 500 else ()
+        yield Row(f"capturing {what}", f"{slowdown:.0f}× the frame's time", *target)
     query = "draws=200&each=10&flat"
-    # Its frames are shorter than the screen's, so what counts is the time that it loses.
-    alone, watched = frame_times(query), frame_times(query, timeout=60)
-    kept = 1 - (sum(watched[2:]) - len(watched[2:]) * statistics.mean(alone[2:])) / 10_000
-    yield Row("its speed on a splash of 200 draws, from its third frame", f"{kept:.0%}", "at least 80%", kept >= 0.8)
-    yield Row("its first frame, recorded in case it is the only one", f"{watched[0] / alone[0]:.0f}×", "", None)
+    # These frames take less than the screen's refresh interval, so the measure is the time lost in 10,000 ms.
+    alone, on_splash = frame_times(query), frame_times(query, timeout=60)
+    speed = 1 - (sum(on_splash[2:]) - len(on_splash[2:]) * statistics.mean(alone[2:])) / 10_000
+    yield Row(
+        "a page's speed on a splash screen of 200 draws, from its third frame",
+        f"{speed:.0%}",
+        "at least 80%",
+        speed >= 0.8,
+    )
+    yield Row(
+        "that page's first frame, recorded in case it is the only one", f"{on_splash[0] / alone[0]:.0f}×", "", None
+    )

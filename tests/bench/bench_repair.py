@@ -1,4 +1,4 @@
-"""A repair against the check of the same model, and its growth with ten times the triangles."""
+"""The time of a repair against a check of the same model, and how it scales with ten times the triangles."""
 
 import tempfile
 from pathlib import Path
@@ -15,27 +15,34 @@ from depthscope.core.repair import repair
 from depthscope.debugger.gpu import open_gpu
 
 
-def carpeted(folder, count):
-    """Two fine grids that half overlap, and a tenth of one of them again."""
-    made, corners = Planted(), buildings.grid(count // 2)
+def floor_with_rug(folder, count):
+    """Write a model of two fine coplanar grids that half overlap. A tenth of the rug's triangles are duplicates."""
+    builder, corners = Planted(), buildings.grid(count // 2)
     for name, triangles, color in (("floor", corners, 0), ("rug", 0.7 * corners + (0.6, 0, 0), 1)):
         points = np.concatenate([triangles, triangles[::10] if color else triangles[:0]]).reshape(-1, 3)
-        made.put(name, made.primitive(made.bounded(points), material=made.paint(color, 0.5, 0)))
-    (path := folder / f"carpet-{count}.glb").write_bytes(made.glb())
+        builder.put(name, builder.primitive(builder.bounded(points), material=builder.paint(color, 0.5, 0)))
+    (path := folder / f"carpet-{count}.glb").write_bytes(builder.glb())
     return path
 
 
 def rows():
     gpu = open_gpu()
     with tempfile.TemporaryDirectory() as name:
-        small, large = (carpeted(Path(name), count) for count in (20_000, 200_000))
+        small, large = (floor_with_rug(Path(name), count) for count in (20_000, 200_000))
 
-        def mend(model):
+        def run_repair(model):
             assert repair(model, Path(name, "out.glb"), gpu=gpu).changes
 
-        for model in (small, large, *[BUILDING] * BUILDING.exists()):
-            ours, theirs = paired_times(lambda it=model: mend(it), lambda it=model: check(load(it), gpu=gpu), rounds=3)
-            figure = f"{ours / theirs:.1f}× ({ours:.1f} s, {theirs:.1f} s)"
-            yield Row(f"a repair against a check, {model.name}", figure, "at most 3×", ours <= 3 * theirs)
-        ten, one = paired_times(lambda: mend(large), lambda: mend(small), rounds=3)
-        yield Row("a repair, 200,000 triangles against 20,000", f"{ten / one:.1f}×", "at most 12×", ten <= 12 * one)
+        for model in [small, large, BUILDING] if BUILDING.exists() else [small, large]:
+            repair_time, check_time = paired_times(
+                lambda path=model: run_repair(path), lambda path=model: check(load(path), gpu=gpu), rounds=3
+            )
+            figure = f"{repair_time / check_time:.1f}× ({repair_time:.1f} s, {check_time:.1f} s)"
+            yield Row(f"a repair against a check, {model.name}", figure, "at most 3×", repair_time <= 3 * check_time)
+        large_time, small_time = paired_times(lambda: run_repair(large), lambda: run_repair(small), rounds=3)
+        yield Row(
+            "a repair, 200,000 triangles against 20,000",
+            f"{large_time / small_time:.1f}×",
+            "at most 12×",
+            large_time <= 12 * small_time,
+        )

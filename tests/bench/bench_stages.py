@@ -1,6 +1,6 @@
-"""The CPU core with each stage before the depth test, and on other people's frames, against the GPU back end.
+"""The CPU backend against the GPU backend: with each stage before the depth test, and on captured frames.
 
-Plain OpenGL has only the depth test. The GPU back end has all stages, and bench_gpu.py holds it to plain OpenGL's time.
+`PlainGl` has only the depth test, so it cannot be the baseline here. bench_gpu.py compares the GPU backend with it.
 """
 
 import os
@@ -20,8 +20,7 @@ from depthscope.core.scene.state import ShaderDepth, Stencil, StencilOp
 from depthscope.core.scene.texture import Image, Texture
 from depthscope.debugger.gpu import open_gpu
 
-PROGRAMS = "build", "ideas", "refract", "shadow"
-"""Scenes of glmark2."""
+GLMARK2_SCENES = "build", "ideas", "refract", "shadow"
 
 
 def rows():
@@ -31,21 +30,21 @@ def rows():
     textured = plain.with_step(1, mesh=draw.mesh.painted(random.random((len(draw.mesh), 3, 2)), None), texture=leaves)
     for name, scene in {
         "a stencil test": plain.with_framebuffer(stencil=True).with_state(stencil=Stencil(depth_pass=StencilOp.INCR)),
-        "one of 4 samples, of which the driver draws all": plain.with_framebuffer(samples=4),
-        "a cut-out": textured.with_state(alpha_cutoff=0.5),
+        "4× multisampling (the CPU renders one sample, the GPU all)": plain.with_framebuffer(samples=4),
+        "an alpha test": textured.with_state(alpha_cutoff=0.5),
         "logarithmic depth": plain.with_state(shader_depth=ShaderDepth.LOG),
     }.items():
-        staged, bare = paired_times(lambda scene=scene: render(replace(scene)), lambda: render(replace(plain)))
+        with_stage, without = paired_times(lambda scene=scene: render(replace(scene)), lambda: render(replace(plain)))
         what = f"CPU frame, 20,000 medium triangles with {name}"
-        yield Row(what, f"{against_the_gpu(scene)}; {staged / bare:.1f}× a plain frame's time")
+        yield Row(what, f"{against_the_gpu(scene)}; {with_stage / without:.1f}× a plain frame's time")
 
     with tempfile.TemporaryDirectory() as folder:
-        for name in PROGRAMS:
+        for name in GLMARK2_SCENES:
             capture = [sys.executable, "-m", "depthscope.debugger", "capture", "-o", f"glmark2 {name}.depthscope"]
             program = ["glmark2-es2", "-s", "1920x1080", "-b", name]
             subprocess.run([*capture, "--", *program], cwd=folder, capture_output=True, check=True)
-        for place in filter(None, [folder, os.environ.get("DEPTHSCOPE_CAPTURES")]):
-            for path in sorted(Path(place).glob("*.depthscope")):
+        for source in filter(None, [folder, os.environ.get("DEPTHSCOPE_CAPTURES")]):
+            for path in sorted(Path(source).glob("*.depthscope")):
                 scene = load(path)
                 size = "{}×{}".format(*scene.framebuffer.size)
                 yield Row(
@@ -54,5 +53,5 @@ def rows():
 
 
 def against_the_gpu(scene):
-    ours, theirs = paired_times(lambda: render(replace(scene)), lambda: open_gpu().render(scene))
-    return f"{theirs / ours:.1f}× as fast ({ours * 1e3:.1f} ms against {theirs * 1e3:.1f})"
+    cpu_time, gpu_time = paired_times(lambda: render(replace(scene)), lambda: open_gpu().render(scene))
+    return f"{gpu_time / cpu_time:.1f}× as fast ({cpu_time * 1e3:.1f} ms against {gpu_time * 1e3:.1f})"

@@ -1,4 +1,4 @@
-"""What it costs to account for every pixel of every draw."""
+"""The cost of the draw statistics behind `depthscope why`, relative to a CPU frame."""
 
 from dataclasses import replace
 
@@ -13,9 +13,9 @@ from depthscope.core.scene.state import Cull
 def rows():
     for name, sizes in WORKLOADS.items():
         plain = triangles(*sizes, parts=200)
-        for kind, scene in ("", plain), (", half of them culled", plain.with_state(cull=Cull.BACK)):
-            fates, frame = paired_times(
-                lambda it=scene: count_draw_statistics(replace(it)), lambda it=scene: render(replace(it))
+        for variant, scene in ("", plain), (", half of them culled", plain.with_state(cull=Cull.BACK)):
+            statistics, frame = paired_times(
+                lambda scene=scene: count_draw_statistics(replace(scene)), lambda scene=scene: render(replace(scene))
             )
-            what = f"the fates of {name} triangles in 200 draws{kind}"
-            yield Row(what, f"{fates / frame:.1f}× a CPU frame", "at most 3×", fates <= 3 * frame)
+            what = f"draw statistics of {name} triangles in 200 draws{variant}"
+            yield Row(what, f"{statistics / frame:.1f}× a CPU frame", "at most 3×", statistics <= 3 * frame)

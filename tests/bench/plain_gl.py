@@ -1,7 +1,7 @@
-"""The yardstick: a scene's triangles drawn as a careful OpenGL programmer would, with nothing of Depthscope's.
+"""The baseline: a scene's triangles, drawn as a careful OpenGL programmer would, without Depthscope's backend.
 
-Vertices are resident, and so are the arrays that are read into. A frame is one clear, a matrix and a draw call for each
-step, and two reads: a triangle id and a depth for each pixel. It is GL_LESS on 24 bits, with each step's culling.
+The vertex buffer and the readback arrays are allocated once. A frame is one clear, a matrix and a draw call for each
+draw, and two readbacks: a triangle id and a depth for each pixel. It uses GL_LESS on 24 bits, and each draw's culling.
 Vertices have no indices: on llvmpipe, indices with gl_PrimitiveID are slower, even where six triangles share a vertex.
 """
 
@@ -40,7 +40,7 @@ class PlainGl:
         self._thread.close()
 
     def frame(self):
-        """[height, width] twice: the winner's number among all triangles (-1 for none), and depth as 32 bits."""
+        """Two [height, width] arrays: the visible triangle's index (-1 for none), and packed depth and stencil."""
         return self._thread.call(self._frame)
 
     def _set_up(self, scene):
@@ -48,14 +48,14 @@ class PlainGl:
         from OpenGL.GL.shaders import compileProgram, compileShader
 
         self._size = scene.framebuffer.size
-        self._read = np.empty(self._size[::-1], np.int32), np.empty(self._size[::-1], np.uint32)
+        self._readback = np.empty(self._size[::-1], np.int32), np.empty(self._size[::-1], np.uint32)
         GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, GL.glGenFramebuffers(1))
         buffers = {GL.GL_COLOR_ATTACHMENT0: GL.GL_R32I, GL.GL_DEPTH_STENCIL_ATTACHMENT: GL.GL_DEPTH24_STENCIL8}
-        for point, storage in buffers.items():
+        for attachment, storage in buffers.items():
             renderbuffer = GL.glGenRenderbuffers(1)
             GL.glBindRenderbuffer(GL.GL_RENDERBUFFER, renderbuffer)
             GL.glRenderbufferStorage(GL.GL_RENDERBUFFER, storage, *self._size)
-            GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, point, GL.GL_RENDERBUFFER, renderbuffer)
+            GL.glFramebufferRenderbuffer(GL.GL_FRAMEBUFFER, attachment, GL.GL_RENDERBUFFER, renderbuffer)
         GL.glViewport(0, 0, *self._size)
         GL.glEnable(GL.GL_DEPTH_TEST)
 
@@ -87,15 +87,15 @@ class PlainGl:
         GL.glClear(GL.GL_DEPTH_BUFFER_BIT | GL.GL_STENCIL_BUFFER_BIT)
         faces = {Cull.FRONT: GL.GL_FRONT, Cull.BOTH: GL.GL_FRONT_AND_BACK}
         culling = None
-        for matrix, wanted, first, count in self._calls:
-            if wanted != culling:
-                cull, front = culling = wanted
+        for matrix, draw_culling, first, count in self._calls:
+            if draw_culling != culling:
+                cull, front = culling = draw_culling
                 (GL.glDisable if cull is Cull.NONE else GL.glEnable)(GL.GL_CULL_FACE)
                 GL.glCullFace(faces.get(cull, GL.GL_BACK))
                 GL.glFrontFace(GL.GL_CW if front is Winding.CW else GL.GL_CCW)
             GL.glUniformMatrix4fv(self._matrix, 1, True, matrix)
             GL.glDrawArrays(GL.GL_TRIANGLES, first, count)
-        ids, depth = self._read
+        ids, depth = self._readback
         glReadPixels(0, 0, *self._size, GL.GL_RED_INTEGER, GL.GL_INT, ctypes.c_void_p(ids.ctypes.data))
         packed = GL.GL_DEPTH_STENCIL, GL.GL_UNSIGNED_INT_24_8  # the fastest read: a plain copy
         glReadPixels(0, 0, *self._size, *packed, ctypes.c_void_p(depth.ctypes.data))

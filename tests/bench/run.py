@@ -17,24 +17,24 @@ def print_rows(topic):
         print(f"| {row.what} | {row.figure} | {row.target} | {verdict} |", flush=True)
 
 
-def processor():
+def describe_processor():
     from depthscope.core.runtime.pool import thread_count
     from depthscope.core.runtime.processor import target, vector_bits
 
-    facts = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
-    name = next(iter(re.findall(r"model name\s*: (.*)", facts)), platform.processor())
-    return f"{thread_count()} threads of {name}; kernels for {target()[0]}, with {vector_bits()}-bit vectors"
+    cpuinfo = Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""
+    name = next(iter(re.findall(r"model name\s*: (.*)", cpuinfo)), platform.processor())
+    return f"{thread_count()} threads of {name}; kernels for {target().name}, with {vector_bits()}-bit vectors"
 
 
-def main(words):
-    if words[:1] == ["--rows"]:
-        return print_rows(words[1])
-    if unknown := set(words) - set(TOPICS):
-        return f"unknown topic {', '.join(sorted(unknown))}. There are: {', '.join(TOPICS)}"
-    print(f"On {processor()}.\n")
+def main(arguments):
+    if arguments[:1] == ["--rows"]:
+        return print_rows(arguments[1])
+    if unknown := set(arguments) - set(TOPICS):
+        return f"unknown topic {', '.join(sorted(unknown))}. The topics are: {', '.join(TOPICS)}"
+    print(f"On {describe_processor()}.\n")
     print("| what | measured | target | |\n| --- | --- | --- | --- |", flush=True)
-    # A process for each topic, so that none inherits another's memory, threads or OpenGL context.
-    return max(abs(subprocess.call([sys.executable, __file__, "--rows", topic])) for topic in words or TOPICS)
+    # Each topic runs in its own process, so that none inherits another's memory, threads or OpenGL context.
+    return max(abs(subprocess.call([sys.executable, __file__, "--rows", topic])) for topic in arguments or TOPICS)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How every benchmark measures: rivals take turns in one run, and only their ratio is reported."""
+"""How the benchmarks measure: two pieces of code alternate in one run, and the ratio of their times is reported."""
 
 import time
 from dataclasses import dataclass
@@ -14,21 +14,21 @@ class Row:
     met: bool | None = None
 
 
-def paired_times(one, other, rounds=7):
-    """The two callables' seconds in the round whose ratio is the median, after one untimed call to warm each.
+def paired_times(first, second, rounds=7):
+    """Time two callables alternately, after a warm-up call each. Returns their seconds in the median round.
 
-    A shared machine changes speed from second to second, so only times that were taken together compare.
+    A shared machine changes speed from second to second, so only times from the same round are comparable.
     """
 
-    def seconds(rival):
+    def seconds(function):
         start = time.perf_counter()
-        rival()
+        function()
         return time.perf_counter() - start
 
-    one(), other()
-    return median_round([(seconds(one), seconds(other)) for _ in range(rounds)])
+    first(), second()
+    return median_round([(seconds(first), seconds(second)) for _ in range(rounds)])
 
 
 def median_round(rounds):
-    """Of tuples of times, the one whose first two have the median ratio."""
+    """The round whose first two times have the median ratio. Each round is a tuple of times."""
     return sorted(rounds, key=lambda times: times[0] / times[1])[len(rounds) // 2]

@@ -17,13 +17,15 @@ MODELS = Path(os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "s
 BUILDING = MODELS / "glb" / "dream-apartment.glb"
 SIZE = (1920, 1080)
 WORKLOADS = {"200 large": (200, 600), "20,000 medium": (20_000, 40), "1,000,000 small": (1_000_000, 4)}
-"""Name: how many triangles, and how many pixels a corner may lie from its triangle's centre in x and y."""
+"""For each name: the triangle count, and the most pixels between a corner and its triangle's centre, in x and y."""
+MIN_MODEL_TRIANGLES = 500
 
 
-def triangles(count, reach, parts=1, seed=1):
+def triangles(count, radius, parts=1, seed=1):
+    """A scene of `count` random triangles, split into `parts` draws."""
     random = np.random.default_rng(seed)
     camera = Camera(eye=(0, 0, 0), target=(0, 0, -1), fov=90, near=0.5, far=100)
-    pixels = random.uniform(-0.5, 0.5, (count, 1, 2)) * SIZE + random.uniform(-reach, reach, (count, 3, 2))
+    pixels = random.uniform(-0.5, 0.5, (count, 1, 2)) * SIZE + random.uniform(-radius, radius, (count, 3, 2))
     distance = random.uniform(2, 50, (count, 1, 1)) * random.uniform(0.98, 1.02, (count, 3, 1))
     corners = np.concatenate([pixels / (SIZE[1] / 2) * distance, -distance], axis=2)
     state = State(test=True)
@@ -35,11 +37,12 @@ def triangles(count, reach, parts=1, seed=1):
 
 
 def models():
+    """The name and scene of each model under MODELS that loads and is not trivially small."""
     for path in sorted(MODELS.rglob("*")):
         if path.suffix.lower() in (".glb", ".gltf", ".obj", ".ply", ".stl", ".fbx", ".dae"):
             try:
                 scene = load(path)
             except DepthscopeError:
                 continue
-            if triangle_count(scene) >= 500:
+            if triangle_count(scene) >= MIN_MODEL_TRIANGLES:
                 yield path.name, scene
