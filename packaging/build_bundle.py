@@ -1,4 +1,4 @@
-"""Builds the desktop application into dist/ and tries it. `python packaging/dev.py bundle` runs this."""
+"""Builds the desktop application into dist/ and smoke-tests it. `python packaging/dev.py bundle` runs this."""
 
 from __future__ import annotations
 
@@ -10,25 +10,27 @@ import sys
 import tempfile
 from pathlib import Path
 
-from wheel_backend import compile_into
+from wheel_backend import precompile_into
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent
 DIST = ROOT / "dist"
+EXIT_FINDINGS = 1
+"""The exit status of `depthscope check` when it finds a problem."""
 
 
 def build() -> Path:
-    """Returns the bundle's `depthscope` program."""
-    # PyInstaller cannot follow the mapping of folders to package names, so they are laid out as in a wheel.
+    """Build the bundle, and return the path of its `depthscope` program."""
+    # PyInstaller cannot follow the mapping of folders to package names, so copy them as a wheel has them.
     stage = ROOT / "build" / "stage"
     shutil.rmtree(stage, ignore_errors=True)
     for folder in "core", "debugger", "resources":
         shutil.copytree(ROOT / folder, stage / "depthscope" / folder, ignore=shutil.ignore_patterns("__pycache__"))
     (stage / "depthscope" / "__init__.py").touch()
-    if not compile_into(stage, "--all"):
+    if not precompile_into(stage, "--all"):
         sys.exit("The kernels could not be compiled.")
-    places = "--distpath", DIST, "--workpath", ROOT / "build" / "pyinstaller"
-    command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level=WARN", *places]
+    output_options = "--distpath", DIST, "--workpath", ROOT / "build" / "pyinstaller"
+    command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level=WARN", *output_options]
     subprocess.run([*command, HERE / "depthscope.spec"], env=os.environ | {"DEPTHSCOPE_STAGE": str(stage)}, check=True)
 
     if sys.platform == "darwin":
@@ -40,34 +42,37 @@ def build() -> Path:
     return folder / ("depthscope.exe" if os.name == "nt" else "depthscope")
 
 
-def faults(program: Path) -> list[str]:
-    """Run the program with no Python on the path. Returns what went wrong."""
+def smoke_test(program: Path) -> list[str]:
+    """Run the bundled program with no Python on the path and an empty cache. Returns what went wrong."""
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "VIRTUAL_ENV"))}
         environment |= {"PATH": "", "DEPTHSCOPE_CACHE": str(scratch / "cache")}
         example = shutil.copy(ROOT / "resources" / "examples" / "poster.toml", scratch)
 
-        def run(*words: str | Path) -> subprocess.CompletedProcess[bytes]:
-            return subprocess.run([program, *words], cwd=scratch, env=environment, stdout=subprocess.PIPE)
+        def run(*arguments: str | Path) -> subprocess.CompletedProcess[bytes]:
+            return subprocess.run([program, *arguments], cwd=scratch, env=environment, stdout=subprocess.PIPE)
 
-        found = run("check", example, "--json")
-        several = run("check", example, shutil.copy(example, scratch / "copy.toml"), "--jobs", "2")
-        checks = {
-            "check did not find the example's fight": found.returncode == 1 and _cause(found.stdout) == "precision",
-            "check could not start its processes": several.returncode == 1,
-            "export wrote no picture": run("export", example, "-o", "report.png").returncode == 0,
-            "it compiled kernels": not any((scratch / "cache").rglob("*.kernel")),
-        }
-    return [fault for fault, passed in checks.items() if not passed]
+        problems = []
+        checked = run("check", example, "--json")
+        if checked.returncode != EXIT_FINDINGS or _first_cause(checked.stdout) != "precision":
+            problems.append("`check` did not find the example's z-fight")
+        second_file = shutil.copy(example, scratch / "copy.toml")
+        if run("check", example, second_file, "--jobs", "2").returncode != EXIT_FINDINGS:
+            problems.append("`check` could not start its worker processes")
+        if run("export", example, "-o", "report.png").returncode != 0:
+            problems.append("`export` wrote no picture")
+        if any((scratch / "cache").rglob("*.nbc")):
+            problems.append("some kernels were missing and had to be compiled")
+    return problems
 
 
-def _cause(output: bytes) -> str | None:
-    return json.loads(output)["files"][0]["findings"][0]["cause"] if output else None
+def _first_cause(check_json: bytes) -> str | None:
+    return json.loads(check_json)["files"][0]["findings"][0]["cause"] if check_json else None
 
 
 if __name__ == "__main__":
     built = build()
-    if problems := faults(built):
-        sys.exit(f"{built} was built, but {'; '.join(problems)}.")
-    print(f"Built and tried {built}")
+    if failures := smoke_test(built):
+        sys.exit(f"{built} was built, but {'; '.join(failures)}.")
+    print(f"Built and tested {built}")

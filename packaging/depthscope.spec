@@ -12,10 +12,10 @@ ICON = str(PACKAGE / "resources" / "icons" / "depthscope.png")
 VERSION = runpy.run_path(str(PACKAGE / "core" / "version.py"))["VERSION"]
 
 files = [path.relative_to(STAGE) for path in PACKAGE.rglob("*") if path.is_file()]
-# Other interpreters run the capture's agents, so they go in as data and their imports are not followed.
+# The capture agents run in other interpreters. They are bundled as data, so that their imports are not followed.
 modules = [path for path in files if path.suffix == ".py" and "agents" not in path.parts]
 
-# These are imported by name, and find their own plug-ins and schemas as files. Each keeps its licence beside it.
+# These model readers are imported by name, and load plug-ins and schemas from files. Their licences are bundled too.
 readers = [collect_all(name) for name in ("cascadio", "ifcopenshell", "pxr")]
 
 analysis = Analysis(
@@ -30,13 +30,13 @@ analysis = Analysis(
         *(name for _, _, names in readers for name in names),
     ],
     excludes=["glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],
-    # A kernel is found by the text of its source.
+    # The .py files are needed too, since a shipped kernel is looked up by the hash of its source.
     module_collection_mode={"depthscope": "pyz+py"},
 )
 
-# The user's OpenGL driver is loaded into this process, and needs its own system's copies of these.
-SYSTEM = ("libstdc++.so", "libgcc_s.so", "libgbm.so", "libglapi.so", "libX11", "libexpat.so", "libzstd.so", "libz.so")
-binaries = [entry for entry in analysis.binaries if not entry[0].startswith(SYSTEM)]
+# The user's OpenGL driver is loaded into this process, and needs the system's own copies of these libraries.
+SYSTEM_LIBRARIES = ("libstdc++.so", "libgcc_s.so", "libgbm.so", "libglapi.so", "libX11", "libexpat.so", "libzstd.so", "libz.so")
+binaries = [entry for entry in analysis.binaries if not entry[0].startswith(SYSTEM_LIBRARIES)]
 
 archive = PYZ(analysis.pure)
 
@@ -46,16 +46,16 @@ def program(name, console):
     return EXE(archive, analysis.scripts, exclude_binaries=True, name=name, console=console, icon=icon)
 
 
-# Windows needs two: one that opens no console beside the window, and one that can print.
+# Windows needs two programs: one with a console for the commands, and one without for the window.
 programs = [program("depthscope", console=sys.platform != "darwin")]
 if sys.platform == "win32":
     programs.append(program("depthscope-window", console=False))
 folder = COLLECT(*programs, binaries, analysis.datas, name="depthscope")
 
 if sys.platform == "darwin":
-    others = ["toml", "gl", "rdc", "gltf", "glb", "obj", "stl", "ply", "off", "dae", "3mf", "fbx"]
-    others += ["ifc", "step", "stp", "usd", "usda", "usdc", "usdz"]
-    kinds = [("Depthscope report", ["depthscope"], "Owner"), ("Scene or model", others, "Alternate")]
+    other_suffixes = ["toml", "gl", "rdc", "gltf", "glb", "obj", "stl", "ply", "off", "dae", "3mf", "fbx"]
+    other_suffixes += ["ifc", "step", "stp", "usd", "usda", "usdc", "usdz"]
+    document_types = [("Depthscope report", ["depthscope"], "Owner"), ("Scene or model", other_suffixes, "Alternate")]
     BUNDLE(
         folder,
         name="Depthscope.app",
@@ -66,7 +66,7 @@ if sys.platform == "darwin":
             "NSHighResolutionCapable": True,
             "CFBundleDocumentTypes": [
                 {"CFBundleTypeName": name, "CFBundleTypeExtensions": suffixes, "CFBundleTypeRole": "Viewer", "LSHandlerRank": rank}
-                for name, suffixes, rank in kinds
+                for name, suffixes, rank in document_types
             ],
         },
     )

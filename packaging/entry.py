@@ -1,16 +1,17 @@
-"""The first script of the desktop bundle."""
+"""The entry point of the desktop bundle."""
 
 import importlib
 import multiprocessing
 import os
 import sys
 
-# The bundle has no Python to start, so the child processes of `check` and of the model readers are this same program.
+# The bundle has no separate Python interpreter. So `check` and the model readers start this same program as their
+# child processes, and these two calls take over in such a child.
 multiprocessing.freeze_support()
 if len(sys.argv) > 1:
     importlib.import_module("depthscope.core.files.models.isolate").serve_if_asked()
 
-# With no console, as on Windows, these are None.
+# These streams are None in a program without a console, such as the window on Windows.
 sys.stdout = sys.stdout or open(os.devnull, "w")  # noqa: SIM115
 sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
 

@@ -1,7 +1,11 @@
-"""setuptools' build, which also compiles the first run's kernels into a wheel. pip runs it for a git URL too.
+"""setuptools' build backend, extended to compile the kernels of a first run into the wheel.
 
-They serve this system, Python and numba. Elsewhere the wheel still works, and compiles on first use. So does one
-that is built with DEPTHSCOPE_AHEAD=0.
+pip also uses it to install from a git URL or a folder. The kernels fit the system, Python and numba of the build.
+Elsewhere the wheel still works, and compiles on first use. DEPTHSCOPE_AHEAD chooses what is compiled:
+
+    unset    kernels for nearly all processors of this architecture
+    native   kernels for this processor only. Those that are in the user's cache are not compiled again
+    0        nothing
 """
 
 import os
@@ -15,32 +19,33 @@ from setuptools import build_meta
 from setuptools.build_meta import *  # noqa: F403 # pyright: ignore - the hooks that are not changed here
 from setuptools.command.build_py import build_py
 
-_FOR_THE_WINDOW = "PySide6", "pyqtgraph", "PyOpenGL"
-_WANTED = os.environ.get("DEPTHSCOPE_AHEAD") != "0"
+_WINDOW_ONLY_DEPENDENCIES = "PySide6", "pyqtgraph", "PyOpenGL"
+_PRECOMPILE_MODE = os.environ.get("DEPTHSCOPE_AHEAD")
 
 
 def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
-    needs = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
-    ours = [need for need in needs if _WANTED and not need.startswith(_FOR_THE_WINDOW)]
-    return [*build_meta.get_requires_for_build_wheel(config_settings), *ours]
+    """Compiling the kernels runs Depthscope's core, so the build needs the core's dependencies."""
+    requirements = list(build_meta.get_requires_for_build_wheel(config_settings))
+    if _PRECOMPILE_MODE != "0":
+        dependencies = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+        requirements += [name for name in dependencies if not name.startswith(_WINDOW_ONLY_DEPENDENCIES)]
+    return requirements
 
 
-def compile_into(site: Path, *options: str) -> bool:
-    """`site` holds the package."""
-    paths = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
-    command = [
-        sys.executable,
-        "-m",
-        "depthscope.debugger.precompile",
-        *options,
-        site / "depthscope" / "core" / "kernels",
-    ]
-    environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": "1"}
+def precompile_into(site: Path, *options: str) -> bool:
+    """Compile the kernels of the package in `site`/depthscope, and store them in it. Returns whether that worked."""
+    kernel_folder = site / "depthscope" / "core" / "kernels"
+    command = [sys.executable, "-m", "depthscope.debugger.precompile", *options, "--ship", kernel_folder]
+    python_path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": python_path, "PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.call(command, cwd=site, env=environment) == 0
 
 
-class WithKernels(build_py):
+class BuildWithKernels(build_py):
     def run(self) -> None:
         super().run()
-        if _WANTED and not self.editable_mode and not compile_into(Path(self.build_lib).resolve()):
-            self.warn("the kernels could not be compiled ahead, so they will be on first use")
+        if _PRECOMPILE_MODE == "0" or self.editable_mode:
+            return
+        options = ["--native"] if _PRECOMPILE_MODE == "native" else []
+        if not precompile_into(Path(self.build_lib).resolve(), *options):
+            self.warn("The kernels could not be precompiled. They will be compiled on first use.")

@@ -1,7 +1,7 @@
-"""Resolves the install for each system and Python without having them. `python packaging/dev.py wheels` runs this.
+"""Checks that each system and Python version can install Depthscope from wheels alone, and prints a table.
 
-uv is used since pip reads markers for the machine that it runs on. pip prefers a newer source package to an older
-wheel, so a cell passes only if allowing source packages changes no version.
+`python packaging/dev.py wheels` runs this. It uses uv, because pip resolves only for the machine that it runs on. pip
+prefers a newer source package to an older wheel, so a combination passes only if allowing source changes no version.
 """
 
 from __future__ import annotations
@@ -25,47 +25,52 @@ SYSTEMS = {
     "Linux, Arm, glibc 2.31": "aarch64-manylinux_2_31",
     "Linux, Arm, glibc 2.39": "aarch64-manylinux_2_39",
 }
-UNCLAIMED = {
+UNSUPPORTED = {
     ("macOS 12, Intel", "3.14"): "no: numba has no wheel",
     ("Linux, Arm, glibc 2.31", "3.14"): "no: Qt has no wheel",
 }
-"""Qt 6.8.0, the last for that glibc, refuses Python 3.14 by a ceiling that pip heeds and uv does not."""
+"""Qt 6.8.0 is the last version for glibc 2.31. It excludes Python 3.14 by an upper limit, which uv ignores."""
 
 
-def resolved(system: str, python: str, *options: str | Path) -> dict[str, str] | None:
+def resolve(system: str, python: str, *options: str | Path) -> dict[str, str] | None:
+    """The version of each package that would be installed, or None if there is no solution."""
     target = "--python-platform", SYSTEMS[system], "--python-version", python
     extras = (f"--extra={name}" for name in EXTRAS)
     command = [sys.executable, "-m", "uv", "pip", "compile", "-q", "--system-certs", HERE.parent / "pyproject.toml"]
     environment = os.environ | {"MACOSX_DEPLOYMENT_TARGET": "12.0"}
-    done = subprocess.run([*command, *target, *extras, *options], env=environment, capture_output=True, text=True)
-    if done.returncode:
-        print(f"{system}, Python {python}: {done.stderr}", file=sys.stderr)
-    return None if done.returncode else dict(re.findall(r"^(\S+)==(\S+)", done.stdout, re.MULTILINE))
+    result = subprocess.run([*command, *target, *extras, *options], env=environment, capture_output=True, text=True)
+    if result.returncode:
+        print(f"{system}, Python {python}: {result.stderr}", file=sys.stderr)
+        return None
+    return dict(re.findall(r"^(\S+)==(\S+)", result.stdout, re.MULTILINE))
 
 
-def cell(system: str, python: str) -> str:
-    """As `pip install` would do it, and as `dev.py run` would, with the pins."""
-    if (system, python) in UNCLAIMED:
-        return UNCLAIMED[system, python]
-    found = {}
+def table_cell(system: str, python: str) -> str:
+    """Resolve twice: as `pip install` would, and with the pinned versions, as `dev.py run` would."""
+    if (system, python) in UNSUPPORTED:
+        return UNSUPPORTED[system, python]
+    from_wheels = {}
     for pins in (), ("--constraints", HERE / "constraints.txt"):
-        if not (found := resolved(system, python, "--only-binary=:all:", *pins)):
+        from_wheels = resolve(system, python, "--only-binary=:all:", *pins)
+        if not from_wheels:
             return "**fails**"
-        # uv would take a Qt that does not fit, if it may build. pip passes over it, since Qt has no source package.
-        free = resolved(system, python, "--only-binary=pyside6-essentials,shiboken6", *pins) or {}
-        if compiled := sorted(name for name in found if free.get(name) != found[name]):
-            return f"**fails**: pip would compile {', '.join(compiled)}"
-    qt, numba = (".".join(found[name].split(".")[:2]) for name in ("pyside6-essentials", "numba"))
-    return f"Qt {qt}, numba {numba}" + ", no FBX" * ("ufbx" not in found)
+        # If uv may build, it picks a Qt with no fitting wheel. pip skips such a version, as Qt has no source package.
+        with_source = resolve(system, python, "--only-binary=pyside6-essentials,shiboken6", *pins) or {}
+        if built := sorted(name for name in from_wheels if with_source.get(name) != from_wheels[name]):
+            return f"**fails**: pip would compile {', '.join(built)}"
+    qt, numba = (".".join(from_wheels[name].split(".")[:2]) for name in ("pyside6-essentials", "numba"))
+    return f"Qt {qt}, numba {numba}" + ("" if "ufbx" in from_wheels else ", no FBX")
 
 
 def main() -> int:
+    combinations = list(product(SYSTEMS, PYTHONS))
     with ThreadPoolExecutor(4) as pool:
-        cells = list(pool.map(lambda it: cell(*it), product(SYSTEMS, PYTHONS)))
-    print(f"| system | {' | '.join(f'Python {it}' for it in PYTHONS)} |\n|{' --- |' * (len(PYTHONS) + 1)}")
-    for row, system in enumerate(SYSTEMS):
-        print(f"| {system} | {' | '.join(cells[row * len(PYTHONS) :][: len(PYTHONS)])} |")
-    return int(any("fails" in it for it in cells))
+        cells = dict(zip(combinations, pool.map(lambda pair: table_cell(*pair), combinations), strict=True))
+    print(f"| system | {' | '.join(f'Python {python}' for python in PYTHONS)} |")
+    print("|" + " --- |" * (len(PYTHONS) + 1))
+    for system in SYSTEMS:
+        print(f"| {system} | {' | '.join(cells[system, python] for python in PYTHONS)} |")
+    return int(any("fails" in cell for cell in cells.values()))
 
 
 if __name__ == "__main__":

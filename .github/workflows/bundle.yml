@@ -1,4 +1,4 @@
-# Not yet run: neither this workflow nor the Windows and macOS halves of the recipe.
+# This workflow has never been run, and neither have the Windows and macOS parts of packaging/depthscope.spec.
 name: bundle
 
 on:

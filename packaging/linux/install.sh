@@ -1,5 +1,5 @@
 #!/bin/sh
-# Adds this folder's Depthscope to the user's menu, path and file types. `install.sh --remove` takes it out again.
+# Adds this folder's Depthscope to the user's menu, path and file types. `install.sh --remove` undoes that.
 set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 data=${XDG_DATA_HOME:-$HOME/.local/share}
@@ -11,7 +11,7 @@ link=$HOME/.local/bin/depthscope
 if [ "${1:-}" = --remove ]; then
     rm -f "$entry" "$types" "$icon"
     if [ "$(readlink "$link" || true)" = "$here/depthscope" ]; then rm "$link"; fi
-    echo "Depthscope is no longer in the menu."
+    echo "Depthscope was removed from the menu."
 else
     mkdir -p "${entry%/*}" "${types%/*}" "${icon%/*}" "${link%/*}"
     install -m 644 "$here/depthscope-mime.xml" "$types"
@@ -20,7 +20,7 @@ else
     quoted=$(printf %s "$here/depthscope" | sed 's/\\/\\\\\\\\/g; s/["`$]/\\\\&/g; s/%/%%/g')
     { grep -v '^Exec=' "$here/depthscope.desktop"; printf 'Exec="%s" %%f\n' "$quoted"; } > "$entry"
     if [ -e "$link" ] && [ ! -L "$link" ]; then
-        echo "$link is another install's, and was left as it is."
+        echo "$link belongs to another installation, so it was not replaced."
     else
         ln -sf "$here/depthscope" "$link"
     fi

@@ -1,4 +1,4 @@
-# Adds this folder's Depthscope to the user's Start menu and file types. -Remove takes it out again.
+# Adds this folder's Depthscope to the user's Start menu and file types. -Remove undoes that.
 # Not yet run on Windows.
 param([switch]$Remove)
 $ErrorActionPreference = "Stop"
@@ -20,7 +20,7 @@ New-Item "$classes\Depthscope.File\shell\open\command" -Force -Value "`"$program
 New-Item "$classes\Depthscope.File\DefaultIcon" -Force -Value $program | Out-Null
 New-Item "$classes\.depthscope" -Force -Value "Depthscope.File" | Out-Null
 foreach ($suffix in $suffixes) {
-    # Only "Open with": the user's own choice for these types stays.
+    # Add an "Open with" entry only, so that the user's default program for these types stays.
     $key = "$classes\$suffix\OpenWithProgids"
     if (-not (Test-Path $key)) { New-Item $key -Force | Out-Null }
     Set-ItemProperty $key "Depthscope.File" ""
