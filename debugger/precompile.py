@@ -80,39 +80,38 @@ def _run_inspection_kernels(*, staged: bool) -> None:
     compare(scene, frame, replace(frame, depth=frame.depth // 2), Driver(""))
 
 
-_FIRST_RUN_JOBS: list[Callable[[], None]] = [_run_scene_kernels, _run_model_and_picture_kernels]
-_ALL_JOBS = [
-    *_FIRST_RUN_JOBS,
+_JOBS: list[Callable[[], None]] = [
+    _run_scene_kernels,
+    _run_model_and_picture_kernels,
     partial(_run_inspection_kernels, staged=True),
     partial(_run_inspection_kernels, staged=False),
 ]
+"""Together these run every kernel. A new kernel needs a use in one of them, or wheels will lack it."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--all", action="store_true", help="every kernel, not only those of a first check and picture")
     parser.add_argument("--ship", type=Path, metavar="FOLDER", help="put the kernels in FOLDER, for most processors")
     parser.add_argument("--native", action="store_true", help="with --ship: for this processor only, from the cache")
     parser.add_argument("--job", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
 
-    job_count = len(_ALL_JOBS if arguments.all else _FIRST_RUN_JOBS)
     if arguments.job is not None:
         _run_job(arguments.job)
     elif arguments.ship:
-        _ship(job_count, arguments.ship, native=arguments.native)
+        _ship(arguments.ship, native=arguments.native)
     else:
-        _run_in_processes(job_count, {})
+        _run_in_processes({})
 
 
 def _run_job(number: int) -> None:
     """Run one job in this process, and print the cache entries that it used."""
-    _ALL_JOBS[number]()
+    _JOBS[number]()
     for entry in kernel_cache.used_entries:
         print(entry.name)
 
 
-def _run_in_processes(job_count: int, environment: dict[str, str]) -> set[str]:
+def _run_in_processes(environment: dict[str, str]) -> set[str]:
     """Run each job in its own process, since numba compiles on one core. Returns the names of the entries used."""
 
     def run(number: int) -> list[str]:
@@ -120,10 +119,10 @@ def _run_in_processes(job_count: int, environment: dict[str, str]) -> set[str]:
         return subprocess.check_output(command, env=os.environ | environment, text=True).split()
 
     with ThreadPoolExecutor(thread_count()) as pool:
-        return {name for names in pool.map(run, range(job_count)) for name in names}
+        return {name for names in pool.map(run, range(len(_JOBS))) for name in names}
 
 
-def _ship(job_count: int, folder: Path, *, native: bool) -> None:
+def _ship(folder: Path, *, native: bool) -> None:
     """Fill `folder` with exactly the cache entries that the jobs use."""
     # Old entries go first. Otherwise the jobs would load them from here, and would not put them into the cache.
     for checksum_file in list(folder.glob(f"*/{kernel_cache.CHECKSUM_FILE}")):
@@ -138,7 +137,7 @@ def _ship(job_count: int, folder: Path, *, native: bool) -> None:
                 "NUMBA_CPU_NAME": PORTABLE.name,
                 "NUMBA_CPU_FEATURES": PORTABLE.features,
             }
-        for name in _run_in_processes(job_count, environment):
+        for name in _run_in_processes(environment):
             shutil.copytree(cache / name, folder / name)
 
 

@@ -27,7 +27,7 @@ def build() -> Path:
     for folder in "core", "debugger", "resources":
         shutil.copytree(ROOT / folder, stage / "depthscope" / folder, ignore=shutil.ignore_patterns("__pycache__"))
     (stage / "depthscope" / "__init__.py").touch()
-    if not precompile_into(stage, "--all"):
+    if not precompile_into(stage):
         sys.exit("The kernels could not be compiled.")
     output_options = "--distpath", DIST, "--workpath", ROOT / "build" / "pyinstaller"
     command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level=WARN", *output_options]

@@ -92,7 +92,7 @@ def test(arguments: list[str]) -> int:
         python = environment("dev")
         pyrender_python = background.submit(pyrender_environment)
         # Compile the kernels once, before pytest's workers would each do so.
-        precompile = [python, "-m", "depthscope.debugger.precompile", "--all"]
+        precompile = [python, "-m", "depthscope.debugger.precompile"]
         precompile_status = background.submit(lambda: 0 if arguments else subprocess.call(precompile))
         os.environ["DEPTHSCOPE_WEB_PACKAGES"] = str(web_packages(python))
         lint_result = None if arguments else background.submit(_lint_in_idle_time, python)

@@ -1,4 +1,4 @@
-"""setuptools' build backend, extended to compile the kernels of a first run into the wheel.
+"""setuptools' build backend, extended to compile the kernels into the wheel.
 
 pip also uses it to install from a git URL or a folder. The kernels fit the system, Python and numba of the build.
 Elsewhere the wheel still works, and compiles on first use. DEPTHSCOPE_AHEAD chooses what is compiled:
@@ -32,9 +32,10 @@ def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
     return requirements
 
 
-def precompile_into(site: Path, *options: str) -> bool:
+def precompile_into(site: Path, *, native: bool = False) -> bool:
     """Compile the kernels of the package in `site`/depthscope, and store them in it. Returns whether that worked."""
     kernel_folder = site / "depthscope" / "core" / "kernels"
+    options = ["--native"] if native else []
     command = [sys.executable, "-m", "depthscope.debugger.precompile", *options, "--ship", kernel_folder]
     python_path = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
     environment = os.environ | {"PYTHONPATH": python_path, "PYTHONDONTWRITEBYTECODE": "1"}
@@ -46,6 +47,5 @@ class BuildWithKernels(build_py):
         super().run()
         if _PRECOMPILE_MODE == "0" or self.editable_mode:
             return
-        options = ["--native"] if _PRECOMPILE_MODE == "native" else []
-        if not precompile_into(Path(self.build_lib).resolve(), *options):
+        if not precompile_into(Path(self.build_lib).resolve(), native=_PRECOMPILE_MODE == "native"):
             self.warn("The kernels could not be precompiled. They will be compiled on first use.")

@@ -93,13 +93,16 @@ def test_the_wheel_has_every_file_and_its_first_run_compiles_nothing(tmp_path, p
         "check a scene": ["check", scene, "--json"],
         "check a model": ["check", model, "--json"],
         "check a capture": ["check", STORED_CAPTURE, "--json"],
+        "compare": ["compare", scene],
         "why": ["why", scene],
         "fix a scene": ["fix", scene, "-o", "fixed.toml"],
         "fix a model": ["fix", model, "-o", "fixed.glb"],
     }
     report = run_commands(site, tmp_path, list(commands.values()))
 
-    assert report["compiled"] == [], "add a use of these kernels to debugger/precompile.py"
+    missing_kernels = [entry.name for entry in (tmp_path / "cache").glob("kernels/*")]
+    assert missing_kernels == [], "add a use of these kernels to debugger/precompile.py"
+    assert report["compiled"] == []
     assert [path for path in report["modules"] if not Path(path).is_relative_to(site)] == []
     statuses = {name: status for name, (status, _) in zip(commands, report["results"], strict=True)}
     outputs = {name: output for name, (_, output) in zip(commands, report["results"], strict=True)}
