@@ -59,7 +59,7 @@ def launch(path: Path | None, adjust: Adjust | None = None) -> MainWindow:
     assert isinstance(application, Application)
     window = MainWindow(_settings_folder())
     _catch_faults(application, window)
-    application.file_asked_for.connect(lambda name: window.files.open(Path(name)))
+    application.file_asked_for.connect(lambda name: window.file_menu.open(Path(name)))
     workspace = window.workspace
 
     def fall_back(error: Exception) -> None:
@@ -68,7 +68,7 @@ def launch(path: Path | None, adjust: Adjust | None = None) -> MainWindow:
         workspace.storage.open(resources.FIRST_EXAMPLE)
 
     def settle_when_idle() -> None:
-        if workspace.viewer.shot and not workspace.jobs.busy():
+        if workspace.viewer.result and not workspace.jobs.busy():
             workspace.jobs.changed.disconnect(settle_when_idle)
             launching.settle()
 

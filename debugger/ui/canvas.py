@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QGraphicsView
 
 from ..pictures import Picture, Side
 from ..workspace import Workspace
-from ..workspace.framing import Framing
-from . import marks, theme
+from ..workspace.pane_transform import PaneTransform
+from . import overlay_painter as marks, theme
 from .gestures import Gestures
 
 
@@ -32,12 +32,12 @@ class Canvas(pg.GraphicsView):
         workspace.view_changed.connect(self._frame)
         workspace.pins_changed.connect(self.viewport().update)
         workspace.diagnosis.changed.connect(self.viewport().update)
-        workspace.prober.hover_changed.connect(self.viewport().update)
+        workspace.inspector.hover_changed.connect(self.viewport().update)
 
     @property
-    def framing(self) -> Framing:
+    def pane_transform(self) -> PaneTransform:
         size = (self.side.scene if self.side else self._workspace.scene).framebuffer.size
-        return Framing.of(self._workspace.view.region, size, (self.width(), self.height()))
+        return PaneTransform.of(self._workspace.view.region, size, (self.width(), self.height()))
 
     def show_picture(self, picture: Picture | None, side: Side | None) -> None:
         self.picture, self.side = picture, side
@@ -49,10 +49,10 @@ class Canvas(pg.GraphicsView):
 
     def _frame(self) -> None:
         if self._box is not None:
-            framing = self.framing
+            pane_transform = self.pane_transform
             # Pixels that are shown larger than the screen's are never smoothed.
-            self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, framing.scale * self.devicePixelRatioF() < 1)
-            self._box.setRange(QRectF(*framing.region), padding=0)
+            self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, pane_transform.scale * self.devicePixelRatioF() < 1)
+            self._box.setRange(QRectF(*pane_transform.region), padding=0)
             self.viewport().update()
 
     def resizeEvent(self, ev: QResizeEvent | None) -> None:
@@ -60,13 +60,13 @@ class Canvas(pg.GraphicsView):
         self._frame()
 
     def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
-        painter.fillRect(rect, QColor(theme.colors().stage))
+        painter.fillRect(rect, QColor(theme.colors().viewer_widget))
 
     def drawForeground(self, painter: QPainter, rect: QRectF | QRect) -> None:
         painter.save()
         painter.resetTransform()
         if self.picture and self.side:
-            marks.draw(painter, self.framing, self.picture, self.side, self._workspace)
+            marks.draw(painter, self.pane_transform, self.picture, self.side, self._workspace)
         if self.hasFocus():
             painter.fillRect(0, 0, self.width(), 2, QColor(theme.colors().accent))
         painter.restore()
@@ -76,19 +76,19 @@ class Canvas(pg.GraphicsView):
         self._gestures.press(ev)
 
     def mouseMoveEvent(self, ev: QMouseEvent) -> None:
-        self._gestures.move(ev, self.framing)
+        self._gestures.move(ev, self.pane_transform)
 
     def mouseReleaseEvent(self, ev: QMouseEvent) -> None:
-        self._gestures.release(ev, self.framing)
+        self._gestures.release(ev, self.pane_transform)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._gestures.press(event)
 
     def wheelEvent(self, ev: QWheelEvent) -> None:
-        self._gestures.wheel(ev, self.framing)
+        self._gestures.wheel(ev, self.pane_transform)
 
     def leaveEvent(self, ev: QEvent) -> None:
-        self._workspace.prober.set_hover(None)
+        self._workspace.inspector.set_hover(None)
 
     def keyPressEvent(self, ev: QKeyEvent) -> None:
         ev.setAccepted(self._gestures.key(ev))

@@ -25,7 +25,7 @@ def message_box(parent: QWidget, icon: QMessageBox.Icon, text: str) -> QMessageB
     return box
 
 
-class FaultDialog(QDialog):
+class InternalErrorDialog(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Depthscope: unexpected error")
@@ -51,7 +51,7 @@ class FaultDialog(QDialog):
 class ErrorDialogs:
     def __init__(self, window: QWidget) -> None:
         self._window = window
-        self._dialog: FaultDialog | None = None
+        self._dialog: InternalErrorDialog | None = None
         self._seen: set[tuple[type, str, int | None]] = set()
 
     def show(self, error: BaseException) -> None:
@@ -71,6 +71,6 @@ class ErrorDialogs:
         if where in self._seen or len(self._seen) >= _MOST_FAULTS:
             return
         self._seen.add(where)
-        self._dialog = self._dialog or FaultDialog(self._window)
+        self._dialog = self._dialog or InternalErrorDialog(self._window)
         self._dialog.details.appendPlainText("\n" + "".join(traceback.format_exception(error)))
         self._dialog.show()

@@ -11,10 +11,10 @@ from PySide6.QtWidgets import QApplication
 from ...core.errors import InputError
 from ...core.scene.camera import Camera
 from ..workspace import Workspace
-from ..workspace.framing import Framing
+from ..workspace.pane_transform import PaneTransform
 from ..workspace.navigation import dolly, orbit, pan
 from ..workspace.signals import Signal
-from .markers import markers
+from .finding_markers import markers
 
 _DEGREES_A_POINT = 0.35
 _ZOOM_A_NOTCH, _DOLLY_A_NOTCH = 1.4, 0.88
@@ -35,7 +35,7 @@ class Gestures:
         self._burst, self._burst_ends = object(), 0.0
 
     def move_camera(self, move: Callable[[Camera], Camera]) -> None:
-        scene, camera = self._workspace.scene, self._workspace.diagnosis.own_camera
+        scene, camera = self._workspace.scene, self._workspace.diagnosis.user_camera
         if camera is None:
             self.refused.emit("This scene has no camera to move: its positions are clip coordinates.")
             return
@@ -47,39 +47,39 @@ class Gestures:
         except InputError as error:
             self.refused.emit(f"The camera cannot go there: {error}")
             return
-        self._workspace.edit(moved, "Move camera", gesture=self._drag or self._burst, looking=True)
+        self._workspace.edit(moved, "Move camera", gesture=self._drag or self._burst, camera_only=True)
 
     def press(self, event: QMouseEvent) -> None:
         self._last, self._drag = event.position(), None
 
-    def move(self, event: QMouseEvent, framing: Framing) -> None:
+    def move(self, event: QMouseEvent, pane_transform: PaneTransform) -> None:
         at, buttons = event.position(), event.buttons()
         if self._last is None or buttons == Qt.MouseButton.NoButton:
-            self._workspace.prober.set_hover(framing.pixel_at(at.x() + 0.5, at.y() + 0.5))
+            self._workspace.inspector.set_hover(pane_transform.pixel_at(at.x() + 0.5, at.y() + 0.5))
             return
         by = at - self._last
         if self._drag is None and by.manhattanLength() < QApplication.startDragDistance() / 2:
             return
         self._last, self._drag = at, self._drag or object()
-        self._workspace.prober.set_hover(None)
+        self._workspace.inspector.set_hover(None)
         if buttons & Qt.MouseButton.LeftButton and not self.moves_camera:
-            x, y = framing.centre
-            self._workspace.set_view(region=framing.centred(x - by.x() / framing.scale, y + by.y() / framing.scale))
+            x, y = pane_transform.center
+            self._workspace.set_view(region=pane_transform.centered_on(x - by.x() / pane_transform.scale, y + by.y() / pane_transform.scale))
         elif buttons & Qt.MouseButton.MiddleButton or event.modifiers() & _SHIFT:
-            height = framing.size[1] * framing.scale
+            height = pane_transform.frame_size[1] * pane_transform.scale
             self.move_camera(lambda camera: pan(camera, -by.x() / height, by.y() / height))
         else:
             self.move_camera(lambda camera: orbit(camera, -by.x() * _DEGREES_A_POINT, by.y() * _DEGREES_A_POINT))
 
-    def release(self, event: QMouseEvent, framing: Framing) -> None:
+    def release(self, event: QMouseEvent, pane_transform: PaneTransform) -> None:
         clicked = self._last is not None and self._drag is None and event.button() is Qt.MouseButton.LeftButton
         self._last = self._drag = None
-        workspace, pixel = self._workspace, framing.pixel_at(event.position().x() + 0.5, event.position().y() + 0.5)
-        marks = (it for it in markers(workspace, framing) if clicked and it.box.contains(event.position()))
+        workspace, pixel = self._workspace, pane_transform.pixel_at(event.position().x() + 0.5, event.position().y() + 0.5)
+        marks = (it for it in markers(workspace, pane_transform) if clicked and it.box.contains(event.position()))
         if marker := next(marks, None):
-            workspace.diagnosis.choose(marker.finding)
+            workspace.diagnosis.select(marker.finding)
             return
-        if not (clicked and pixel and framing.size == workspace.scene.framebuffer.size):
+        if not (clicked and pixel and pane_transform.frame_size == workspace.scene.framebuffer.size):
             return
         add = bool(event.modifiers() & (_SHIFT | _CONTROL))
         if add and pixel in workspace.pins:
@@ -87,13 +87,13 @@ class Gestures:
         else:
             workspace.pick(pixel, add=add)
 
-    def wheel(self, event: QWheelEvent, framing: Framing) -> None:
+    def wheel(self, event: QWheelEvent, pane_transform: PaneTransform) -> None:
         notches = event.angleDelta().y() / 120
         if self.moves_camera != bool(event.modifiers() & _CONTROL):
             self.move_camera(lambda camera: dolly(camera, _DOLLY_A_NOTCH**notches))
         else:
-            about = framing.to_frame(event.position().x() + 0.5, event.position().y() + 0.5)
-            self._workspace.set_view(region=framing.zoomed(_ZOOM_A_NOTCH**notches, about))
+            about = pane_transform.to_frame(event.position().x() + 0.5, event.position().y() + 0.5)
+            self._workspace.set_view(region=pane_transform.zoomed(_ZOOM_A_NOTCH**notches, about))
 
     def key(self, event: QKeyEvent) -> bool:
         """False if the key means nothing here."""
@@ -101,5 +101,5 @@ class Gestures:
             return False
         dx, dy = _ARROWS[Qt.Key(event.key())]
         stride = 10 if event.modifiers() & _SHIFT else 1
-        self._workspace.nudge_pin(dx * stride, dy * stride)
+        self._workspace.move_pin(dx * stride, dy * stride)
         return True

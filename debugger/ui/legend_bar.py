@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 from ...core.results.document import ViewMode
 from ..pictures import Legend
 from ..workspace import Workspace
-from ..workspace.probe import DIFFERENCES
+from ..workspace.inspector import DIFFERENCE_CLASSES
 from . import theme
-from .widgets import button, column, named, row, tooltip
+from .widgets import button, column, with_accessible_name, row, tooltip
 
 if TYPE_CHECKING:
     from .depth_bar import DepthBar
@@ -71,11 +71,11 @@ class LegendBar(QWidget):
         self.automatic = button("Auto range", lambda: workspace.viewer.set_levels(None), "Fit the colours to the frame")
         self.classes = QComboBox()
         self.classes.setAccessibleName("Class to step through")
-        self.classes.addItems(["worst first", *DIFFERENCES])
+        self.classes.addItems(["worst first", *DIFFERENCE_CLASSES])
         previous = button("Previous", lambda: self.step_to_difference(-1), "Previous differing pixel (Shift+N)")
         following = button("Next", lambda: self.step_to_difference(1), "Next differing pixel (N)")
         self.all_steps = button("All steps", lambda: workspace.set_view(step=None), "Choose no step")
-        self.sample = named(QComboBox(), "Sample", "Which sample of each pixel is shown and inspected (S)")
+        self.sample = with_accessible_name(QComboBox(), "Sample", "Which sample of each pixel is shown and inspected (S)")
         self.sample.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.sample.activated.connect(lambda number: workspace.set_view(sample=number))
         self._controls: dict[ViewMode, list[QWidget]] = {
@@ -93,7 +93,7 @@ class LegendBar(QWidget):
 
     def step_to_difference(self, by: int) -> None:
         one = self.classes.currentIndex()
-        self._workspace.prober.step_to_difference(by, DIFFERENCES[one - 1 : one] if one else DIFFERENCES)
+        self._workspace.inspector.step_to_difference(by, DIFFERENCE_CLASSES[one - 1 : one] if one else DIFFERENCE_CLASSES)
 
     def _show_controls(self) -> None:
         view = self._workspace.view

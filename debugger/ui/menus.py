@@ -12,37 +12,37 @@ from PySide6.QtWidgets import QMenu, QToolBar
 from ...core.scene.camera import Camera
 from ...core.scene.measure import bounds
 from ..pictures import MODE_TITLES
-from ..workspace.navigation import dolly, framing, from_the_side, orbit, pan
+from ..workspace.navigation import dolly, pane_transform, side_view, orbit, pan
 from . import help as help_pages
 from . import theme
 from .shell import Shell
-from .stage import Stage
+from .viewer_widget import ViewerWidget
 from .widgets import menu_text
 
 _ZOOM, _DEGREES, _SLIDE, _DOLLY = 2.0, 5.0, 0.05, 0.85
 """How far one press of a key goes."""
 
 
-def build(window: Shell, stage: Stage) -> None:
+def build(window: Shell, viewer_widget: ViewerWidget) -> None:
     bar = window.addToolBar("Toolbar")
     bar.setObjectName("toolbar")
     bar.setMovable(False)
     _edit(window)
-    _view(window, stage, bar)
-    _pixel(window, stage)
-    _camera(window, stage, bar)
+    _view(window, viewer_widget, bar)
+    _pixel(window, viewer_widget)
+    _camera(window, viewer_widget, bar)
     for action in bar.actions():
         if not action.shortcut().isEmpty():
             action.setToolTip(
                 f"{action.toolTip()} ({action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)})"
             )
 
-    window.add_action("tools", "&Pictures", partial(_escape, window, stage), "Esc")
-    window.menu_slots["window"] = window.menus["window"].addSeparator()
+    window.add_action("tools", "&Pictures", partial(_escape, window, viewer_widget), "Esc")
+    window.menu_anchors["window"] = window.menus["window"].addSeparator()
     window.add_action(window.menus["window"], "&Reset layout", window.reset_layout)
     window.add_action("help", "&Keys and mouse", partial(help_pages.show_keys, window), "F1")
-    window.add_action("help", "This file's &warnings", stage.notices.list_warnings)
-    window.menu_slots["help"] = window.menus["help"].addSeparator()
+    window.add_action("help", "This file's &warnings", viewer_widget.notices.list_warnings)
+    window.menu_anchors["help"] = window.menus["help"].addSeparator()
     window.add_action(window.menus["help"], "&About Depthscope", partial(help_pages.show_about, window))
 
 
@@ -53,20 +53,20 @@ def _toggle(window: Shell, menu: QMenu, text: str, switch: Callable[[bool], obje
     return action
 
 
-def _escape(window: Shell, stage: Stage) -> None:
+def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
     """Back out by one step: a load, then a dock, then a fix's trial, the chosen finding, and the check."""
     diagnosis = window.workspace.diagnosis
     if window.status.cancel():
         return
-    if not any(pane.canvas.hasFocus() for pane in stage.panes):
+    if not any(pane.canvas.hasFocus() for pane in viewer_widget.panes):
         window.activateWindow()
-        stage.setFocus()
-    elif diagnosis.fix:
+        viewer_widget.setFocus()
+    elif diagnosis.preview_fix:
         diagnosis.preview(None)
-    elif diagnosis.chosen:
-        diagnosis.choose(None)
+    elif diagnosis.selected:
+        diagnosis.select(None)
     elif diagnosis.stop():
-        window.status.say("The check is stopped. Check again, in Findings, goes on with it.")
+        window.status.show_message("The check is stopped. Check again, in Findings, goes on with it.")
 
 
 def _edit(window: Shell) -> None:
@@ -80,7 +80,7 @@ def _edit(window: Shell) -> None:
 
     def hide(others: bool) -> None:
         if (chosen := workspace.view.step) is None:
-            window.status.say("Choose a draw first: in Steps, or by its row in the inspector.")
+            window.status.show_message("Choose a draw first: in Steps, or by its row in the inspector.")
         else:
             workspace.isolate([chosen]) if others else workspace.hide_steps([chosen], True)
 
@@ -93,14 +93,14 @@ def _edit(window: Shell) -> None:
         for action, verb, label in ((undo, "&Undo", stack.undo_label), (redo, "&Redo", stack.redo_label)):
             action.setEnabled(label is not None)
             action.setText(f"{verb}: {menu_text(label)}" if label else verb)
-        flip.setEnabled(diagnosis.fix is not None)
+        flip.setEnabled(diagnosis.preview_fix is not None)
 
     diagnosis.changed.connect(follow)
     workspace.scene_changed.connect(follow)
     follow()
 
 
-def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
+def _view(window: Shell, viewer_widget: ViewerWidget, bar: QToolBar) -> None:
     workspace, menu = window.workspace, window.menus["view"]
     group, modes = QActionGroup(window), {}
     for number, (mode, title) in enumerate(MODE_TITLES.items(), 1):
@@ -111,7 +111,7 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     bar.addSeparator()
     tip = "Mark the pixels whose winner is left to rounding"
     contested = _toggle(window, menu, "&Contested", lambda on: workspace.set_view(contested=on), "C", tip)
-    tremble = _toggle(window, menu, "&Tremble", stage.set_trembling, "T", "Shake the camera, so that a fight flickers")
+    tremble = _toggle(window, menu, "&Tremble", viewer_widget.set_jitter, "T", "Shake the camera, so that a fight flickers")
     distance = _toggle(window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", "")
     wires = _toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W", "")
     bar.addActions([contested, tremble])
@@ -122,15 +122,15 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     window.add_action(menu, "Next &sample", next_sample, "S")
     menu.addSeparator()
     bar.addSeparator()
-    window.add_action(menu, "Zoom &in", partial(stage.zoom, _ZOOM), ("+", "=", "Ctrl++"))
-    window.add_action(menu, "Zoom &out", partial(stage.zoom, 1 / _ZOOM), ("-", "Ctrl+-"))
-    bar.addAction(window.add_action(menu, "&Zoom to pin", stage.zoom_to_pin, "Z"))
+    window.add_action(menu, "Zoom &in", partial(viewer_widget.zoom, _ZOOM), ("+", "=", "Ctrl++"))
+    window.add_action(menu, "Zoom &out", partial(viewer_widget.zoom, 1 / _ZOOM), ("-", "Ctrl+-"))
+    bar.addAction(window.add_action(menu, "&Zoom to pin", viewer_widget.zoom_to_pin, "Z"))
     bar.addAction(window.add_action(menu, "&Whole picture", lambda: workspace.set_view(region=None), "0"))
     menu.addSeparator()
 
     def choose_theme(choice: str) -> None:
         window.settings.setValue("theme", choice)
-        window.follow_theme()
+        window.apply_theme()
 
     themes, theme_menu = QActionGroup(window), menu.addMenu("T&heme")
     for choice in theme.CHOICES:
@@ -148,8 +148,8 @@ def _view(window: Shell, stage: Stage, bar: QToolBar) -> None:
     follow()
 
 
-def _pixel(window: Shell, stage: Stage) -> None:
-    workspace, legend = window.workspace, stage.legend
+def _pixel(window: Shell, viewer_widget: ViewerWidget) -> None:
+    workspace, legend = window.workspace, viewer_widget.legend
 
     def cycle(by: int) -> None:
         if workspace.pin:
@@ -157,7 +157,7 @@ def _pixel(window: Shell, stage: Stage) -> None:
 
     def add() -> None:
         at_right_edge = workspace.pin is not None and workspace.pin[0] == workspace.scene.framebuffer.size[0] - 1
-        workspace.nudge_pin(-1 if at_right_edge else 1, 0, add=True)
+        workspace.move_pin(-1 if at_right_edge else 1, 0, add=True)
 
     window.add_action("pixel", "&Add a pin", add, "P")
     window.add_action("pixel", "&Remove this pin", lambda: workspace.pin and workspace.unpin(workspace.pin), "Del")
@@ -168,13 +168,13 @@ def _pixel(window: Shell, stage: Stage) -> None:
     window.add_action("pixel", "&Previous differing pixel", partial(legend.step_to_difference, -1), "Shift+N")
 
 
-def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
-    workspace, gestures, menu = window.workspace, stage.gestures, window.menus["camera"]
-    gestures.refused.connect(window.status.say)
+def _camera(window: Shell, viewer_widget: ViewerWidget, bar: QToolBar) -> None:
+    workspace, gestures, menu = window.workspace, viewer_widget.gestures, window.menus["camera"]
+    gestures.refused.connect(window.status.show_message)
 
     def hand_over(on: bool) -> None:
         gestures.moves_camera = on
-        for pane in stage.panes:
+        for pane in viewer_widget.panes:
             pane.canvas.viewport().setCursor(Qt.CursorShape.OpenHandCursor if on else Qt.CursorShape.ArrowCursor)
 
     def frame(only: int | None) -> None:
@@ -183,7 +183,7 @@ def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
 
         def go(box: ArrayLike | None) -> None:
             if box is not None:
-                gestures.move_camera(lambda camera: framing(camera, box, scene.framebuffer.aspect))
+                gestures.move_camera(lambda camera: pane_transform(camera, box, scene.framebuffer.aspect))
                 workspace.set_view(region=None)
 
         scene = replace(scene, steps=draws or scene.steps)
@@ -191,7 +191,7 @@ def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
 
     def step_aside() -> None:
         own, aspect = workspace.original.scene.camera, workspace.scene.framebuffer.aspect
-        gestures.move_camera(lambda camera: from_the_side(own or camera, aspect))
+        gestures.move_camera(lambda camera: side_view(own or camera, aspect))
         workspace.set_view(region=None)
 
     bar.addSeparator()
@@ -211,7 +211,7 @@ def _camera(window: Shell, stage: Stage, bar: QToolBar) -> None:
         window.add_action(menu, text, partial(gestures.move_camera, partial(dolly, factor=factor)), key)
 
     def look_through(camera: Camera | None, _checked: bool = False) -> None:
-        workspace.edit(replace(workspace.scene, camera=camera), "Choose camera", looking=True)
+        workspace.edit(replace(workspace.scene, camera=camera), "Choose camera", camera_only=True)
         workspace.set_view(region=None)
 
     def list_views() -> None:

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFrame, QWidget
 
 from ...core.scene import Origin
 from ..workspace import Workspace
-from .widgets import ElidedLabel, Prose, button, column, row
+from .widgets import ElidedLabel, ReadOnlyText, button, column, row
 
 Answers = Sequence[tuple[str, Callable[[], object]]]
 
@@ -34,7 +34,7 @@ class Notices(QWidget):
         workspace.storage.changed.connect(self._tell_of_disk)
         workspace.diagnosis.changed.connect(self._tell_of_trial)
         workspace.view_changed.connect(self._tell_of_scrub)
-        for signal in (workspace.viewer.changed, workspace.viewer.measured):
+        for signal in (workspace.viewer.changed, workspace.viewer.comparison_ready):
             signal.connect(self._tell_of_replay)
 
     def post(self, key: str, text: str, answers: Answers = (), *, caution: bool = False) -> None:
@@ -45,7 +45,7 @@ class Notices(QWidget):
         if key not in self.shown:
             self.shown[key] = Notice(answers, caution)
             self._column.addWidget(self.shown[key])
-        self.shown[key].label.say(text)
+        self.shown[key].label.set_text(text)
 
     def clear(self, key: str) -> None:
         if notice := self.shown.pop(key, None):
@@ -60,8 +60,8 @@ class Notices(QWidget):
         dialog = QDialog(self)
         dialog.setWindowTitle(title)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        prose, buttons = Prose(title), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        prose.say(text)
+        prose, buttons = ReadOnlyText(title), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        prose.set_text(text)
         buttons.rejected.connect(dialog.reject)
         dialog.setLayout(column(prose, buttons, margins=(12, 12, 12, 12)))
         dialog.resize(640, 300)
@@ -86,16 +86,16 @@ class Notices(QWidget):
         answers = (("Reload and lose them", storage.reload), ("Keep mine", storage.dismiss))
         self.post("conflict", conflict, answers, caution=True)
         # The folder is known, and would push the cause out of sight.
-        cause = storage.problem.replace(str(storage.path), storage.path.name) if storage.path else ""
-        answers = (("Read all", lambda: self._read_out("Not reloaded", storage.problem)), ("Dismiss", storage.dismiss))
+        cause = storage.reload_error.replace(str(storage.path), storage.path.name) if storage.path else ""
+        answers = (("Read all", lambda: self._read_out("Not reloaded", storage.reload_error)), ("Dismiss", storage.dismiss))
         self.post("reload", cause and f"Not reloaded: {cause}", answers, caution=True)
 
     def _tell_of_trial(self) -> None:
         diagnosis = self._workspace.diagnosis
-        fix, when = diagnosis.fix, "AFTER" if diagnosis.previewed else "BEFORE"
+        fix, when = diagnosis.preview_fix, "AFTER" if diagnosis.preview_scene else "BEFORE"
         answers = (
             ("Flip (B)", diagnosis.flip),
-            ("Apply", lambda: diagnosis.fix and diagnosis.apply(diagnosis.fix)),
+            ("Apply", lambda: diagnosis.preview_fix and diagnosis.apply(diagnosis.preview_fix)),
             ("End preview", lambda: diagnosis.preview(None)),
         )
         self.post("trial", f"{when} the fix: {fix.summary}" if fix else "", answers)
@@ -111,5 +111,5 @@ class Notices(QWidget):
             unchecked = "This capture has none of the program's own depth, so the replay is unchecked."
             self.post("replay", unchecked if workspace.scene.origin is Origin.CAPTURE else "")
             return
-        text = viewer.replay or "Comparing the replay with the recording…"
-        self.post("replay", text if viewer.sender_applies else f"As opened (the frame has since changed): {text}")
+        text = viewer.replay_summary or "Comparing the replay with the recording…"
+        self.post("replay", text if viewer.readback_applies else f"As opened (the frame has since changed): {text}")

@@ -11,9 +11,9 @@ from PySide6.QtCore import QDateTime, QLocale, QLockFile
 from ...core.errors import DepthscopeError
 from ...core.results.document import Document
 from ...core.runtime.progress import Progress
-from ..workspace.drafts import draft_name, drop_draft, has_draft, read_draft, write_draft
+from ..workspace.autosave import autosave_name, delete_autosave, has_autosave, read_autosave, write_autosave
 from .notices import Notices
-from .shell import Guard, Shell
+from .shell import ConfirmDiscard, Shell
 
 _PAUSE = 0.5
 """Seconds from an edit to its draft."""
@@ -22,9 +22,9 @@ _PAUSE = 0.5
 class Recovery:
     """Each window has a folder under `root` with a lock in it. A lock whose process is gone marks a crash."""
 
-    def __init__(self, window: Shell, notices: Notices, guard: Guard, root: Path) -> None:
+    def __init__(self, window: Shell, notices: Notices, confirm_discard: ConfirmDiscard, root: Path) -> None:
         self._window, self._workspace = window, window.workspace
-        self._notices, self._guard, self._root = notices, guard, root
+        self._notices, self._confirm_discard, self._root = notices, confirm_discard, root
         self._own: tuple[Path, QLockFile] | None = None
         self._offered: tuple[Path, QLockFile] | None = None
         for signal in (self._workspace.scene_changed, self._workspace.notes_changed, self._workspace.storage.changed):
@@ -59,7 +59,7 @@ class Recovery:
     def _cannot_keep(self, error: Exception) -> None:
         if not isinstance(error, OSError | DepthscopeError):
             self._window.show_error(error)
-        self._window.status.say(f"Unsaved edits would not survive a crash. {error}")
+        self._window.status.show_message(f"Unsaved edits would not survive a crash. {error}")
 
     def _offer_next(self) -> None:
         self._offered = None
@@ -68,12 +68,12 @@ class Recovery:
             for folder in sorted(self._root.iterdir(), key=lambda each: -each.stat().st_mtime):
                 written = folder.stat().st_mtime  # taking the lock changes it
                 claimed = folder.is_dir() and not (self._own and folder == self._own[0]) and _claim(folder)
-                if claimed and has_draft(folder):
+                if claimed and has_autosave(folder):
                     self._offered = claimed
                     when = QLocale().toString(
                         QDateTime.fromSecsSinceEpoch(int(written)), QLocale.FormatType.ShortFormat
                     )
-                    text = f"Depthscope did not close properly, but kept your edits to {draft_name(folder)} ({when})."
+                    text = f"Depthscope did not close properly, but kept your edits to {autosave_name(folder)} ({when})."
                     answers = (("Restore", self._ask_to_restore), ("Discard", self._discard))
                     self._notices.post("recovery", text, answers, caution=True)
                     return
@@ -82,11 +82,11 @@ class Recovery:
 
     def _ask_to_restore(self) -> None:
         if self._offered:
-            read = partial(read_draft, self._offered[0])
+            read = partial(read_autosave, self._offered[0])
             submit = partial(
                 self._workspace.jobs.submit, "open", read, self._restore, title="Restoring", cancellable=True
             )
-            self._guard(submit)
+            self._confirm_discard(submit)
 
     def _restore(self, draft: tuple[Document, Path | None]) -> None:
         # The draft's folder becomes this window's, so that at no moment are the edits on no disk.
@@ -115,8 +115,8 @@ def _remove(folder: Path, lock: QLockFile) -> None:
 
 
 def _write(folder: Path, document: Document, path: Path | None, _progress: Progress) -> None:
-    write_draft(folder, document, path)
+    write_autosave(folder, document, path)
 
 
 def _drop(folder: Path, _progress: Progress) -> None:
-    drop_draft(folder)
+    delete_autosave(folder)

@@ -25,7 +25,7 @@ _MENUS: dict[Menu, str] = {
 _SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 18
 """In lines of text."""
 _BOTTOM_SHARE = 0.33
-Guard = Callable[[Callable[[], object]], None]
+ConfirmDiscard = Callable[[Callable[[], object]], None]
 """Calls what it is given once unsaved edits are saved or given up, and never if the user cancels."""
 
 
@@ -38,7 +38,7 @@ class Shell(QMainWindow):
         self.workspace = Workspace(self._woken.emit)
         self.docks: dict[str, Dock] = {}
         self.menus: dict[Menu, QMenu] = {name: self.menuBar().addMenu(title) for name, title in _MENUS.items()}
-        self.menu_slots: dict[Menu, QAction] = {}
+        self.menu_anchors: dict[Menu, QAction] = {}
         """In each menu, the entry that new ones go above."""
         self._places: dict[Dock, tuple[Place, bool]] = {}
         self._unsized, self._dragged_share, self._pressed_height = False, 0.0, 0
@@ -46,8 +46,8 @@ class Shell(QMainWindow):
         self._errors = ErrorDialogs(self)
         self._woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
         self.workspace.jobs.failed.connect(self.show_error)
-        self.follow_theme()
-        QGuiApplication.styleHints().colorSchemeChanged.connect(self.follow_theme)
+        self.apply_theme()
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self.apply_theme)
 
         self.setAcceptDrops(True)
         self.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
@@ -64,8 +64,8 @@ class Shell(QMainWindow):
         action.triggered.connect(lambda: run())
         if isinstance(menu, QMenu):
             menu.addAction(action)
-        elif menu in self.menu_slots:
-            self.menus[menu].insertAction(self.menu_slots[menu], action)
+        elif menu in self.menu_anchors:
+            self.menus[menu].insertAction(self.menu_anchors[menu], action)
         else:
             self.menus[menu].addAction(action)
         return action
@@ -88,14 +88,14 @@ class Shell(QMainWindow):
         self._places[dock] = place, shown
         self._tabs.watch(dock)
         self.add_action("tools", title, dock.go_to, shortcut)
-        self.menus["window"].insertAction(self.menu_slots["window"], dock.toggleViewAction())
+        self.menus["window"].insertAction(self.menu_anchors["window"], dock.toggleViewAction())
         return dock
 
     def show_error(self, error: BaseException) -> None:
         """Show a DepthscopeError as it is, and any other as a fault of ours, with details to copy. Does not block."""
         self._errors.show(error)
 
-    def follow_theme(self) -> None:
+    def apply_theme(self) -> None:
         theme.apply(self, str(self.settings.value("theme", "system")))
 
     def reset_layout(self) -> None:

@@ -38,8 +38,8 @@ class StatusBar(QStatusBar):
         self._timer.timeout.connect(self._show_work)
         workspace.jobs.changed.connect(self._watch)
         workspace.viewer.changed.connect(self._show_counts)
-        workspace.viewer.measured.connect(self._show_counts)
-        workspace.prober.no_difference.connect(lambda: self.say("No pixel differs in that way."))
+        workspace.viewer.comparison_ready.connect(self._show_counts)
+        workspace.inspector.no_difference.connect(lambda: self.set_text("No pixel differs in that way."))
         self._show_work()
 
     def say(self, text: str) -> None:
@@ -52,8 +52,8 @@ class StatusBar(QStatusBar):
         """Stop the newest job that the user may stop; False if there is none."""
         job = next((job for job in reversed(self._workspace.jobs.running()) if job.cancellable), None)
         if job:
-            self._workspace.jobs.cancel(job.lane)
-            self.say(f"Cancelled: {job.title}")
+            self._workspace.jobs.cancel(job.key)
+            self.set_text(f"Cancelled: {job.title}")
         return job is not None
 
     def _watch(self) -> None:
@@ -71,15 +71,15 @@ class StatusBar(QStatusBar):
             self.progress.setMaximum(0 if job.fraction is None else 100)
             self.progress.setValue(round((job.fraction or 0) * 100))
         if job and (job.cancellable or not message):
-            told = [job.title, job.what] if job.cancellable and job.what != job.title else [job.what or job.title]
+            told = [job.title, job.status] if job.cancellable and job.status != job.title else [job.status or job.title]
             message = ": ".join(filter(None, told))
             message = Compilation.WORDS if Compilation.depth else message
-        self.text.say(message)
+        self.text.set_text(message)
         if not (message or jobs.busy()):
             self._timer.stop()
 
     def _show_counts(self) -> None:
-        shot = self._workspace.viewer.shot
+        shot = self._workspace.viewer.result
         if shot:
             (width, height), depth = shot.scene.framebuffer.size, shot.scene.framebuffer.depth
             counts = shot.comparison.counts.items() if shot.comparison else ()

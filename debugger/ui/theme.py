@@ -19,7 +19,7 @@ class Colors:
     quiet: str
     accent: str
     selection: str
-    stage: str
+    viewer_widget: str
     """Around the pictures."""
     passed: str
     failed: str

@@ -49,7 +49,7 @@ def copy_text(text: str) -> None:
     QGuiApplication.clipboard().setText(text)
 
 
-def chip(color: Rgb | None) -> QIcon:
+def color_swatch(color: Rgb | None) -> QIcon:
     """A square of colour, which stays that colour in a selected row. None is a blank of the same size."""
     pixmap = QPixmap(24, 24)
     pixmap.fill(QColor(128, 128, 128) if color else Qt.GlobalColor.transparent)
@@ -91,7 +91,7 @@ def flat_button(text: str, pressed: Callable[[], object], tip: str) -> QToolButt
     return made
 
 
-def named(widget: Widget, name: str, tip: str = "") -> Widget:
+def with_accessible_name(widget: Widget, name: str, tip: str = "") -> Widget:
     """Give a widget that has no label of its own the name that a screen reader says, and a tooltip."""
     widget.setAccessibleName(name)
     widget.setToolTip(tip)
@@ -152,7 +152,7 @@ class ElidedLabel(QLabel):
             painter.drawText(self.rect(), self.alignment(), text)
 
 
-class Prose(QPlainTextEdit):
+class ReadOnlyText(QPlainTextEdit):
     """Sentences to read and copy. With `lines` it keeps that height and scrolls, so that nothing around it jumps."""
 
     def __init__(self, name: str, lines: int | None = None) -> None:
@@ -200,13 +200,13 @@ class RowTable(QTableView):
     def minimumSizeHint(self) -> QSize:
         return QSize(80, self.verticalHeader().defaultSectionSize() * 2)
 
-    def chosen_rows(self) -> list[int]:
+    def selected_rows(self) -> list[int]:
         selection = self.selectionModel().selection()
         spans = (selection.at(number) for number in range(selection.count()))
         return sorted({number for span in spans for number in range(span.top(), span.bottom() + 1)})
 
 
-class WhenShown(QObject):
+class VisibilityWatcher(QObject):
     """Calls `tell(self, shows)` whenever the widget comes or goes."""
 
     def __init__(self, widget: QWidget, tell: Callable[[object, bool], object]) -> None:

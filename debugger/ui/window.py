@@ -8,10 +8,10 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 
 from ..opening import SUFFIXES
 from . import docks, menus, tools
-from .files import Files
+from .file_menu import FileMenu
 from .recovery import Recovery
 from .shell import Shell
-from .stage import Stage
+from .viewer_widget import ViewerWidget
 
 _CLOSE_PATIENCE = 1.0
 """Seconds that closing waits for work that cannot be interrupted."""
@@ -23,16 +23,16 @@ class MainWindow(Shell):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self._may_close = False
-        self.files = Files(self)
+        self.files = FileMenu(self)
         self.confirm_discard = self.files.confirm_discard
-        self.stage = Stage(self.workspace, self.confirm_discard)
-        self.setCentralWidget(self.stage)
-        self.recovery = Recovery(self, self.stage.notices, self.confirm_discard, folder / "unsaved")
-        menus.build(self, self.stage)
+        self.viewer_widget = ViewerWidget(self.workspace, self.confirm_discard)
+        self.setCentralWidget(self.viewer_widget)
+        self.recovery = Recovery(self, self.viewer_widget.notices, self.confirm_discard, folder / "unsaved")
+        menus.build(self, self.viewer_widget)
         docks.add_all(self)
         self._capture_page = tools.install_all(self, self.confirm_discard)
         self._restore_layout()
-        self.stage.setFocus()
+        self.viewer_widget.setFocus()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() or url.scheme() in ("http", "https") for url in event.mimeData().urls()):
@@ -60,7 +60,7 @@ class MainWindow(Shell):
         for timer in self.findChildren(QTimer):
             timer.stop()
         self.workspace.jobs.close(_CLOSE_PATIENCE)
-        self.workspace.live.end(wait=True)
+        self.workspace.live_patch.end(wait=True)
         self.recovery.close()
         super().closeEvent(event)
 

@@ -1,28 +1,30 @@
-"""The application without a window: the open document, its edits, and the work that follows from them.
+"""The application without a window: the open document, its edits, and the background work that follows them.
 
-Nothing here imports Qt. `Workspace` is the way in, and `debugger.ui` is a thin layer over it.
+Nothing here imports Qt. `Workspace` is the entry point, and `debugger.ui` is a thin layer over it.
 """
 
 from collections.abc import Callable
 
 from .backends import Source
-from .desk import Desk
 from .diagnosis import Diagnosis
-from .fates import Fates
-from .live import Live
-from .probe import Prober
+from .document_model import DocumentModel
+from .draw_statistics import DrawStatisticsModel
+from .inspector import InspectorModel
+from .live_patch import LivePatchController
 from .storage import Storage
-from .viewer import Viewer
+from .viewer import ViewerModel
 
 __all__ = ["Source", "Workspace"]
 
 
-class Workspace(Desk):
+class Workspace(DocumentModel):
+    """The open document, together with the models that follow it."""
+
     def __init__(self, wake: Callable[[], object] = lambda: None) -> None:
         super().__init__(wake)
         self.storage = Storage(self)
         self.diagnosis = Diagnosis(self)
-        self.live = Live(self, self.diagnosis)
-        self.fates = Fates(self)
-        self.viewer = Viewer(self, self.storage, self.diagnosis)
-        self.prober = Prober(self, self.viewer)
+        self.live_patch = LivePatchController(self, self.diagnosis)
+        self.draw_statistics = DrawStatisticsModel(self)
+        self.viewer = ViewerModel(self, self.storage, self.diagnosis)
+        self.inspector = InspectorModel(self, self.viewer)

@@ -1,4 +1,4 @@
-"""Starts the two back ends in the background: the CPU core may have to be compiled, and OpenGL may be missing."""
+"""Starts both backends in the background, since the CPU core may need compiling and OpenGL may be missing."""
 
 from __future__ import annotations
 
@@ -16,18 +16,21 @@ from .signals import Signal
 
 if TYPE_CHECKING:
     from ..gpu import GpuBackend
+_CPU_HEAD_START_SECONDS = 1.5
+"""How long OpenGL's start waits for the CPU core's first picture.
 
-_CPU_HEAD_START = 1.5
-"""Seconds. Imports take turns under the GIL, so two at once only delay the first picture; a compilation is longer."""
+Imports take turns under the GIL, so starting both at once only delays that picture. The wait is limited because a
+first launch spends much longer compiling.
+"""
 
 
 class Source(StrEnum):
-    """What a pane can show."""
+    """Where a pane's picture comes from."""
 
     CPU = "cpu"
     GPU = "gpu"
     SENDER = "sender"
-    """A bundle's sender's GPU, or a captured program's own depth buffer."""
+    """The document's readback: the GPU of whoever sent the bundle, or a captured program's depth buffer."""
 
     @property
     def label(self) -> str:
@@ -38,20 +41,20 @@ class Backends:
     def __init__(self, jobs: Jobs) -> None:
         self.changed: Signal[[]] = Signal()
         self.cpu: Backend | None = None
-        """None until it is compiled. Its offset units are the GPU's, once that has started."""
+        """None until it is compiled. It uses the GPU's polygon offset units once the GPU has started."""
         self.gpu: GpuBackend | None = None
-        """None until it has started, and for ever if `gpu_problem` is set."""
-        self.gpu_problem = ""
+        """None until it has started. It stays None if `gpu_error` is set."""
+        self.gpu_error = ""
         """Why there is no OpenGL, and what to install."""
         self.first_picture = threading.Event()
-        """Set by whoever paints it: OpenGL gives way until then."""
+        """Set by the viewer when it has its first picture. OpenGL's start waits for this."""
         self._jobs = jobs
         self._started = False
 
     @property
-    def settled(self) -> bool:
-        """Both have started, or OpenGL has failed to."""
-        return self.cpu is not None and (self.gpu is not None or bool(self.gpu_problem))
+    def ready(self) -> bool:
+        """Whether the CPU core has started, and OpenGL has either started or failed."""
+        return self.cpu is not None and (self.gpu is not None or bool(self.gpu_error))
 
     @property
     def offset_units(self) -> OffsetUnits:
@@ -60,31 +63,31 @@ class Backends:
     def start(self) -> None:
         if not self._started:
             self._started = True
-            self._jobs.submit("start cpu", _warm_cpu, self._cpu_started, title="Starting the CPU core")
+            self._jobs.submit("start cpu", _start_cpu, self._cpu_started, title="Starting the CPU core")
             self._jobs.submit("start gpu", self._open_gpu, self._gpu_started, self._gpu_failed)
 
     def _open_gpu(self, _progress: Progress) -> GpuBackend:
-        self.first_picture.wait(_CPU_HEAD_START)
+        self.first_picture.wait(_CPU_HEAD_START_SECONDS)
         from ..gpu import open_gpu
 
         return open_gpu()
 
     def _cpu_started(self, cpu: Backend) -> None:
         self.cpu = cpu
-        self._pair()
+        self._share_offset_units()
 
     def _gpu_started(self, gpu: GpuBackend) -> None:
         self.gpu = gpu
-        self._pair()
+        self._share_offset_units()
 
     def _gpu_failed(self, error: Exception) -> None:
         expected = isinstance(error, DepthscopeError)
-        self.gpu_problem = str(error) if expected else f"OpenGL could not be started: {error!r}"
+        self.gpu_error = str(error) if expected else f"OpenGL could not be started: {error!r}"
         self.changed.emit()
         if not expected:
             self._jobs.failed.emit(error)
 
-    def _pair(self) -> None:
+    def _share_offset_units(self) -> None:
         if self.cpu and self.offset_units != OffsetUnits():
             from ...core.raster import CpuBackend
 
@@ -92,7 +95,8 @@ class Backends:
         self.changed.emit()
 
 
-def _warm_cpu(progress: Progress) -> Backend:
+def _start_cpu(progress: Progress) -> Backend:
+    """Create the CPU backend, and render a tiny scene so that its kernels are loaded or compiled."""
     from ...core.raster import CpuBackend
 
     progress("Starting the CPU core", None)

@@ -1,4 +1,4 @@
-"""The findings, which follow the scene by themselves, and the trial of their fixes."""
+"""Checks the scene whenever it changes, and manages the selected finding and the preview of a fix."""
 
 from __future__ import annotations
 
@@ -14,238 +14,266 @@ from ...core.runtime.progress import Cancelled, Progress, silent
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
 from ...core.scene.matrices import vec3
-from .desk import Desk
-from .navigation import posed_as
+from .document_model import DocumentModel
+from .navigation import with_pose_of
 from .signals import Signal
 
 if TYPE_CHECKING:
     from ...core.diagnose.checking import CoplanarSearchCache
-
-_LANE = "findings"
-_PAUSE = 0.35
-"""Seconds without an edit before the scene is checked."""
-_SMALLEST_REGION = 48
-"""Pixels across, so that a finding of a few pixels is seen with its surroundings."""
+_JOB = "findings"
+_DEBOUNCE_SECONDS = 0.35
+"""The scene is checked once it has not been edited for this long."""
+_MIN_ZOOM_PIXELS = 48
+"""The smallest extent of the zoom on a finding, so that a finding of a few pixels is shown with its surroundings."""
 
 
 class Diagnosis:
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, model: DocumentModel) -> None:
         self.changed: Signal[[]] = Signal()
-        self.travelled: Signal[[Camera]] = Signal()
-        """The camera has gone from there to a finding's, or back."""
+        self.camera_jumped: Signal[[Camera]] = Signal()
+        """Emitted with the previous camera when the view jumps to a finding's camera, or back."""
         self.findings: list[Finding] = []
-        """Worst first, as they are found. After an edit they stay, no longer `current`, until new ones arrive."""
-        self.current = False
-        self.complete = False
-        """No more findings or fixes are to come."""
-        self.examined = ""
-        """What the check looked at, and what it could not."""
-        self.problem = ""
-        """Why the scene was not checked to the end."""
+        """The findings so far, worst first. After an edit the old ones stay until new ones arrive."""
+        self.is_current = False
+        """Whether `findings` describe the current scene."""
+        self.is_complete = False
+        """Whether the check has finished, so that no more findings or fixes will arrive."""
+        self.scope_summary = ""
+        """What the check covered and what it skipped. Set only when there are no findings."""
+        self.error = ""
+        """Why the check did not finish."""
         self.changes: list[tuple[Finding, str]] = []
-        """After Capture again: each finding as "new" or "same", and then the earlier ones that are "gone"."""
-        self.chosen: Finding | None = None
-        self.fix: Fix | None = None
-        """The fix on trial. It stays while only the viewpoint moves."""
-        self.previewed: Scene | None = None
-        """What the panes show in place of the scene: the fix on trial, unless it is flipped to before."""
-        self._desk = desk
-        self._asked: Scene | None = None
-        self._checked: Scene | None = None
-        self._visited: Scene | None = None
+        """After Capture again: each finding marked "new" or "same", then the earlier findings that are "gone"."""
+        self.selected: Finding | None = None
+        self.preview_fix: Fix | None = None
+        """The fix that is being previewed. The preview survives camera moves, but no other edit."""
+        self.preview_scene: Scene | None = None
+        """The fixed scene that the panes show instead of the real one. None while the preview shows "before"."""
+        self._model = model
+        self._requested_scene: Scene | None = None
+        self._checked_scene: Scene | None = None
+        self._finding_scene: Scene | None = None
         self._has_document = False
-        self._surveys: CoplanarSearchCache | None = None
+        self._search_cache: CoplanarSearchCache | None = None
         self._search_progress: Progress = silent
         self._baseline: tuple[Scene, list[Finding]] | None = None
-        desk.opened.connect(self._forget)
-        desk.scene_changed.connect(self._follow_scene)
-        desk.backends.changed.connect(self._follow_scene)
-        desk.tried_changed.connect(self.check_again)
+        model.opened.connect(self._reset)
+        model.scene_changed.connect(self._on_scene_changed)
+        model.backends.changed.connect(self._on_scene_changed)
+        model.live_results_changed.connect(self.check_again)
 
     @property
     def highlight(self) -> NDArray[np.int32] | None:
-        """The chosen finding's pixels. A trial shows the whole picture, since a fix may change more than those."""
-        return self.chosen.where if self.chosen and not self.fix else None
+        """The selected finding's pixels. None during a preview, since a fix may change other pixels too."""
+        return self.selected.where if self.selected and not self.preview_fix else None
 
     @property
-    def own_camera(self) -> Camera | None:
-        """The scene's, with the user's own planes where a finding has lent others."""
-        scene = self._desk.scene
-        if scene == self._visited and scene.camera and self._checked and self._checked.camera:
-            return posed_as(self._checked.camera, scene.camera)
+    def user_camera(self) -> Camera | None:
+        """The scene's camera, with the user's near and far planes if a finding's camera has replaced them."""
+        scene = self._model.scene
+        if scene == self._finding_scene and scene.camera and self._checked_scene and self._checked_scene.camera:
+            return with_pose_of(self._checked_scene.camera, scene.camera)
         return scene.camera
 
-    def choose(self, finding: Finding | None) -> None:
-        """Highlight a finding, look at it (through its own camera if it has one), zoom there and pin its pixel."""
-        desk, start = self._desk, self._desk.scene.camera
-        if not (self.current and self._checked):
+    def select(self, finding: Finding | None) -> None:
+        """Highlight a finding, zoom to it and pin its pixel. Switch to its camera if it has one. None goes back."""
+        model, old_camera = self._model, self._model.scene.camera
+        if not (self.is_current and self._checked_scene):
             self.preview(None)
             return
-        self.chosen, self.fix, self.previewed = finding, None, None
-        if finding or desk.scene == self._visited:
-            self._visited = _seen_for(finding, self._checked)
-            if start and start != self._visited.camera:
-                self.travelled.emit(start)
-            desk.edit(self._visited, "Look at finding", gesture=self, looking=True)
+        self.selected, self.preview_fix, self.preview_scene = finding, None, None
+        if finding or model.scene == self._finding_scene:
+            self._finding_scene = _scene_for_finding(finding, self._checked_scene)
+            if old_camera and old_camera != self._finding_scene.camera:
+                self.camera_jumped.emit(old_camera)
+            model.edit(self._finding_scene, "Look at finding", gesture=self, camera_only=True)
         if finding:
-            desk.set_view(region=_region(finding, desk.scene.framebuffer.size), up_to=None)
-            desk.pick(finding.pixel)
+            model.set_view(region=_zoom_region(finding, model.scene.framebuffer.size), up_to=None)
+            model.pick(finding.pixel)
         else:
-            desk.set_view(region=None)
+            model.set_view(region=None)
         self.changed.emit()
 
     def preview(self, fix: Fix | None, finding: Finding | None = None) -> None:
-        """Show a fix of `finding` (by default the chosen one) without applying it; None ends the trial."""
-        if finding and finding is not self.chosen:
-            self.choose(finding)
-        live_results, self.fix = self.fix, fix if self.current or self.fix else None
-        self.previewed = self.fix and self._fixed(self.fix)
-        self._follow_scene() if live_results and not (self.fix or self.current) else self.changed.emit()
+        """Show a fix without applying it. `finding` defaults to the selected one. A `fix` of None ends the preview."""
+        if finding and finding is not self.selected:
+            self.select(finding)
+        was_previewing = self.preview_fix is not None
+        self.preview_fix = fix if self.is_current or was_previewing else None
+        self.preview_scene = self._scene_with_fix(self.preview_fix) if self.preview_fix else None
+        if was_previewing and not (self.preview_fix or self.is_current):
+            self._on_scene_changed()  # the camera moved during the preview, which postponed the check
+        else:
+            self.changed.emit()
 
     def flip(self) -> None:
-        """Change between before and after the fix on trial."""
-        if self.fix:
-            self.previewed = None if self.previewed else self._fixed(self.fix)
+        """Switch the preview between before and after the fix."""
+        if self.preview_fix:
+            self.preview_scene = None if self.preview_scene else self._scene_with_fix(self.preview_fix)
             self.changed.emit()
 
     def apply(self, fix: Fix) -> None:
-        """Make a fix an edit, which can be undone. A fix for an earlier scene would lose later edits: it is refused."""
-        if self.current or fix is self.fix:
-            scene, self.fix, self.previewed = self._fixed(fix, lent=False), None, None
-            self._desk.edit(scene, "Apply fix")
+        """Apply a fix as an undoable edit. A fix for an earlier scene is ignored, since it would lose later edits."""
+        if self.is_current or fix is self.preview_fix:
+            scene = self._scene_with_fix(fix, keep_finding_planes=False)
+            self.preview_fix = self.preview_scene = None
+            self._model.edit(scene, "Apply fix")
 
-    def compare(self, scene: Scene, earlier: list[Finding]) -> None:
-        """The findings of that scene, once it is open, are told against those."""
+    def set_baseline(self, scene: Scene, earlier: list[Finding]) -> None:
+        """Compare the findings of `scene` with `earlier` once it has been checked. The result is `changes`."""
         self._baseline = scene, earlier
 
     def stop(self) -> bool:
-        """What has been found stays. False if no check is running."""
-        if busy := self._desk.jobs.busy(_LANE):
-            self._desk.jobs.cancel(_LANE)
-            self._asked, self.problem = None, "The check was stopped before its end."
+        """Stop the check, and keep its findings so far. Return False if no check was running."""
+        if busy := self._model.jobs.busy(_JOB):
+            self._model.jobs.cancel(_JOB)
+            self._requested_scene, self.error = None, "The check was stopped before it finished."
             self.changed.emit()
         return busy
 
     def check_again(self) -> None:
-        self.problem, self.complete = "", False
-        self._check(self._checked if self.current and self._checked else self._desk.scene, 0)
+        self.error, self.is_complete = "", False
+        self._check(self._checked_scene if self.is_current and self._checked_scene else self._model.scene, 0)
         self.changed.emit()
 
-    def _fixed(self, fix: Fix, lent: bool = True) -> Scene:
-        """From the present viewpoint; and through a finding's own planes while they are `lent`."""
-        scene, camera, checked = self._desk.scene, fix.scene.camera, self._checked and self._checked.camera
-        if not (camera and checked and scene.camera) or scene.camera == checked:
+    def _scene_with_fix(self, fix: Fix, keep_finding_planes: bool = True) -> Scene:
+        """Return the fix's scene from the current viewpoint.
+
+        With `keep_finding_planes`, a finding's camera that is in use keeps its own near and far planes.
+        """
+        scene, fix_camera = self._model.scene, fix.scene.camera
+        checked_camera = self._checked_scene.camera if self._checked_scene else None
+        if not (fix_camera and checked_camera and scene.camera) or scene.camera == checked_camera:
             return fix.scene
-        if lent and scene == self._visited:
+        if keep_finding_planes and scene == self._finding_scene:
             return replace(fix.scene, camera=scene.camera)
-        posed, shift = posed_as(camera, scene.camera), np.subtract(camera.eye, checked.eye)  # as recentring moves it
-        return replace(fix.scene, camera=replace(posed, eye=vec3(posed.eye + shift), target=vec3(posed.target + shift)))
+        camera = with_pose_of(fix_camera, scene.camera)
+        shift = np.subtract(fix_camera.eye, checked_camera.eye)  # a fix that recentres the world moves the camera too
+        camera = replace(camera, eye=vec3(camera.eye + shift), target=vec3(camera.target + shift))
+        return replace(fix.scene, camera=camera)
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._has_document = True
-        self._asked = self._checked = self._visited = None
-        self.findings, self.changes, self.current = [], [], False
-        self.chosen = self.fix = self.previewed = None
+        self._requested_scene = self._checked_scene = self._finding_scene = None
+        self.findings, self.changes, self.is_current = [], [], False
+        self.selected = self.preview_fix = self.preview_scene = None
 
-    def _follow_scene(self) -> None:
-        desk, scene, checked = self._desk, self._desk.scene, self._checked
-        self.current = checked is not None and scene in (checked, self._visited)
-        if self.fix and not (self.current or (checked and _only_looked(scene, checked))):
-            self.fix = self.previewed = None
-        if self.fix:
-            self.previewed = self.previewed and self._fixed(self.fix)
-        elif not (self.current and checked and scene == _seen_for(self.chosen, checked)):
-            self.chosen = None
-        if not (self.current or self.fix):
-            self.problem = ""
-            if self._has_document and desk.backends.settled:
-                self._check(scene, _PAUSE * (self._asked is not None))
-        elif checked and self._asked is not checked:  # an edit was undone
-            desk.jobs.cancel(_LANE)
-            self._asked = checked
-            if not self.complete:
+    def _on_scene_changed(self) -> None:
+        model, scene, checked = self._model, self._model.scene, self._checked_scene
+        self.is_current = checked is not None and scene in (checked, self._finding_scene)
+        # Drop a preview or a selection that no longer applies.
+        if self.preview_fix and not (self.is_current or (checked and _differs_only_in_pose(scene, checked))):
+            self.preview_fix = self.preview_scene = None
+        if self.preview_fix:
+            self.preview_scene = self.preview_scene and self._scene_with_fix(self.preview_fix)
+        elif not (self.is_current and checked and scene == _scene_for_finding(self.selected, checked)):
+            self.selected = None
+        if not (self.is_current or self.preview_fix):
+            self.error = ""
+            if self._has_document and model.backends.ready:
+                is_first_check = self._requested_scene is None
+                self._check(scene, 0 if is_first_check else _DEBOUNCE_SECONDS)
+        elif checked and self._requested_scene is not checked:  # an edit was undone
+            model.jobs.cancel(_JOB)
+            self._requested_scene = checked
+            if not self.is_complete:
                 self._check(checked, 0)
         self.changed.emit()
 
     def _check(self, scene: Scene, delay: float) -> None:
-        desk, gpu, self._asked = self._desk, self._desk.backends.gpu, scene
-        live_results = desk.original.live_results if scene == desk.original.scene else None
+        model, gpu = self._model, self._model.backends.gpu
+        self._requested_scene = scene
+        live_results = model.original.live_results if scene == model.original.scene else None
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
             from ...core.diagnose import DrawExplainer
             from ...core.diagnose.checking import CoplanarSearchCache, check
 
-            def searching(what: str, fraction: float | None) -> None:
-                """A check from another viewpoint is waiting, and wants this very search."""
+            def search_progress(status: str, fraction: float | None) -> None:
+                """Ignore a cancellation if the next check only has another viewpoint: it needs the same search."""
                 try:
-                    progress(what, fraction)
+                    progress(status, fraction)
                 except Cancelled:
-                    if not (self._asked and self._asked.steps is scene.steps and desk.jobs.busy(_LANE)):
+                    next_scene = self._requested_scene
+                    if not (next_scene and next_scene.steps is scene.steps and model.jobs.busy(_JOB)):
                         raise
 
             def so_far(findings: list[Finding]) -> None:
-                desk.jobs.tell(lambda: findings and self._asked is scene and self._take(scene, findings, False))
+                model.jobs.post(lambda: accept_partial(findings))
 
-            self._search_progress = searching
-            self._surveys = self._surveys or CoplanarSearchCache(lambda *news: self._search_progress(*news))
+            self._search_progress = search_progress
+            self._search_cache = self._search_cache or CoplanarSearchCache(lambda *args: self._search_progress(*args))
             findings = check(
-                scene, gpu=gpu, progress=progress, live_results=live_results, so_far=so_far, search_cache=self._surveys
+                scene,
+                gpu=gpu,
+                progress=progress,
+                live_results=live_results,
+                so_far=so_far,
+                search_cache=self._search_cache,
             )
             return findings, "" if findings else DrawExplainer(scene).examined()
 
+        def accept_partial(findings: list[Finding]) -> None:
+            if findings and self._requested_scene is scene:
+                self._accept_findings(scene, findings, complete=False)
+
         def done(result: tuple[list[Finding], str]) -> None:
-            self.examined = result[1]
-            self._take(scene, result[0], True)
+            findings, self.scope_summary = result
+            self._accept_findings(scene, findings, complete=True)
 
         def failed(error: Exception) -> None:
-            self.findings, self._checked, self.problem = [], None, f"The scene could not be checked: {error}"
-            self.current, self.chosen, self.fix, self.previewed = False, None, None, None
+            self.error = f"The scene could not be checked: {error}"
+            self.findings, self._checked_scene, self.is_current = [], None, False
+            self.selected = self.preview_fix = self.preview_scene = None
             self.changed.emit()
             if not isinstance(error, DepthscopeError):
-                desk.jobs.failed.emit(error)
+                model.jobs.failed.emit(error)
 
-        desk.jobs.submit(_LANE, work, done, failed, title="Looking for depth bugs", delay=delay)
+        model.jobs.submit(_JOB, work, done, failed, title="Looking for depth bugs", delay=delay)
 
-    def _take(self, scene: Scene, findings: list[Finding], complete: bool) -> None:
-        desk = self._desk
-        if self._checked is not scene:
-            self._checked, self._visited, self.current = scene, None, True
-        self.findings, self.changes, self.complete = findings, [], complete
-        self.chosen = self.chosen and same_finding(self.chosen, findings)
-        if not self.chosen:
-            self.fix = self.previewed = None
-        if complete and self._baseline and self._baseline[0] is scene:
+    def _accept_findings(self, scene: Scene, findings: list[Finding], complete: bool) -> None:
+        model = self._model
+        if self._checked_scene is not scene:
+            self._checked_scene, self._finding_scene, self.is_current = scene, None, True
+        self.findings, self.changes, self.is_complete = findings, [], complete
+        self.selected = self.selected and find_matching(self.selected, findings)
+        if not self.selected:
+            self.preview_fix = self.preview_scene = None
+        baseline_scene, baseline_findings = self._baseline or (None, [])
+        if complete and baseline_scene is scene:
             from ...core.diagnose.baseline import against
 
-            self.changes = [*against(findings, self._baseline[1])]
+            self.changes = [*against(findings, baseline_findings)]
         in_view = next((finding for finding in findings if finding.camera is None), None)
-        if in_view and desk.pin_is_ours:
-            desk.pick(in_view.pixel)
+        if in_view and model.pin_is_automatic:
+            model.pick(in_view.pixel)
         self.changed.emit()
 
 
-def same_finding(finding: Finding, findings: list[Finding]) -> Finding | None:
+def find_matching(finding: Finding, findings: list[Finding]) -> Finding | None:
+    """Return the one of `findings` with the same cause, severity and names. Prefer one with the same steps too."""
     key = finding.cause, finding.severity, set(finding.names)
-    like = [it for it in findings if (it.cause, it.severity, set(it.names)) == key]
-    return next((it for it in like if it.steps == finding.steps), next(iter(like), None))
+    candidates = [it for it in findings if (it.cause, it.severity, set(it.names)) == key]
+    return next((it for it in candidates if it.steps == finding.steps), next(iter(candidates), None))
 
 
-def _only_looked(scene: Scene, checked: Scene) -> bool:
-    ours, theirs = scene.camera, checked.camera
-    return ours is not None and theirs is not None and scene == replace(checked, camera=posed_as(theirs, ours))
+def _differs_only_in_pose(scene: Scene, checked: Scene) -> bool:
+    if scene.camera is None or checked.camera is None:
+        return False
+    return scene == replace(checked, camera=with_pose_of(checked.camera, scene.camera))
 
 
-def _seen_for(finding: Finding | None, scene: Scene) -> Scene:
+def _scene_for_finding(finding: Finding | None, scene: Scene) -> Scene:
     return replace(scene, camera=finding.camera) if finding and finding.camera else scene
 
 
-def _region(finding: Finding, size: tuple[int, int]) -> tuple[float, float, float, float] | None:
-    """The finding's pixels with a margin, in the frame's shape and inside it; None if that is all of the frame."""
+def _zoom_region(finding: Finding, size: tuple[int, int]) -> tuple[float, float, float, float] | None:
+    """Return a region around the finding's pixels, with the frame's aspect ratio. None is the whole frame."""
     ys, xs = np.divmod(finding.where, size[0]) if finding.where is not None else ((), ())
     low = np.array([np.min(xs, initial=finding.pixel[0]), np.min(ys, initial=finding.pixel[1])])
     high = np.array([np.max(xs, initial=finding.pixel[0]), np.max(ys, initial=finding.pixel[1])]) + 1
-    margin = 3 if finding.camera else 1.3  # a view that the user has never seen needs more around it
-    extent = np.multiply(size, (np.maximum((high - low) * margin, _SMALLEST_REGION) / size).max())
+    margin = 3 if finding.camera else 1.3  # an unfamiliar viewpoint needs more context
+    extent = np.multiply(size, (np.maximum((high - low) * margin, _MIN_ZOOM_PIXELS) / size).max())
     if (extent >= size).any():
         return None
     x, y, width, height = np.concatenate([np.clip((low + high - extent) / 2, 0, size - extent), extent]).tolist()

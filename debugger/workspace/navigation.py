@@ -1,4 +1,4 @@
-"""Moves of the camera. Near and far do not move with it: they are what is being debugged."""
+"""Camera moves. They leave the near and far planes alone, because those are what is being debugged."""
 
 import math
 from dataclasses import replace
@@ -9,23 +9,25 @@ from numpy.typing import ArrayLike
 from ...core.scene.camera import Camera
 from ...core.scene.matrices import rotation, vec3
 
-_POLE = 0.5
-"""Degrees from `up` at which an orbit stops, so that the view never flips over."""
-_CLOSEST, _FARTHEST = 1e-9, 1e15
+_POLE_MARGIN_DEGREES = 0.5
+"""An orbit stops this far from the up axis, so that the view never flips over."""
+# A dolly stays within these, so that the eye neither merges with the target nor runs off to infinity.
+_MIN_DISTANCE = 1e-9
+_MAX_DISTANCE = 1e15
 
 
 def orbit(camera: Camera, right: float, up: float) -> Camera:
-    """Turn the eye about the target, by degrees to its right and upwards."""
-    arm = np.subtract(camera.eye, camera.target)
-    cosine = arm @ camera.up / (math.hypot(*arm) * math.hypot(*camera.up))
+    """Rotate the eye about the target, by `right` and `up` degrees."""
+    offset = np.subtract(camera.eye, camera.target)
+    cosine = offset @ camera.up / (math.hypot(*offset) * math.hypot(*camera.up))
     from_pole = math.degrees(math.acos(min(1.0, max(-1.0, cosine))))
-    rise = from_pole - min(max(from_pole - up, _POLE), 180 - _POLE)
+    rise = from_pole - min(max(from_pole - up, _POLE_MARGIN_DEGREES), 180 - _POLE_MARGIN_DEGREES)
     turn = rotation(right, camera.up) @ rotation(-rise, camera.view()[0, :3])
-    return replace(camera, eye=vec3(camera.target + turn[:3, :3] @ arm))
+    return replace(camera, eye=vec3(camera.target + turn[:3, :3] @ offset))
 
 
 def pan(camera: Camera, right: float, up: float) -> Camera:
-    """Slide the eye and the target, by heights of the view at the target's distance."""
+    """Slide the eye and the target. `right` and `up` are in view heights, measured at the target's distance."""
     height = camera.height or 2 * math.dist(camera.eye, camera.target) * math.tan(math.radians(camera.fov) / 2)
     shift = np.array([right, up]) * height @ camera.view()[:2, :3]
     return replace(camera, eye=vec3(camera.eye + shift), target=vec3(camera.target + shift))
@@ -34,43 +36,50 @@ def pan(camera: Camera, right: float, up: float) -> Camera:
 def dolly(camera: Camera, factor: float) -> Camera:
     """Multiply the eye's distance from the target, or an orthographic view's height."""
     if camera.height is not None:
-        return replace(camera, height=min(max(camera.height * factor, _CLOSEST), _FARTHEST))
-    arm = np.subtract(camera.eye, camera.target) * factor
-    if not _CLOSEST * max(1.0, math.hypot(*camera.target)) < math.hypot(*arm) < _FARTHEST:
+        return replace(camera, height=min(max(camera.height * factor, _MIN_DISTANCE), _MAX_DISTANCE))
+    offset = np.subtract(camera.eye, camera.target) * factor
+    if not _MIN_DISTANCE * max(1.0, math.hypot(*camera.target)) < math.hypot(*offset) < _MAX_DISTANCE:
         return camera
-    return replace(camera, eye=vec3(camera.target + arm))
+    return replace(camera, eye=vec3(camera.target + offset))
 
 
-def posed_as(camera: Camera, other: Camera) -> Camera:
-    """`camera`, looking from where `other` does."""
+def with_pose_of(camera: Camera, other: Camera) -> Camera:
+    """Return `camera` moved to the position and direction of `other`. It keeps its near and far planes."""
     height = other.height if camera.orthographic and other.orthographic else camera.height
     return replace(camera, eye=other.eye, target=other.target, up=other.up, height=height)
 
 
-def between(start: Camera, end: Camera, part: float) -> Camera:
-    """On the way: the target is reached early, the distance shrinks by ratios, and the ends are eased."""
-    part = part * part * (3 - 2 * part)
-    arms = [np.subtract(it.eye, it.target) for it in (start, end)]
-    first, last = (math.hypot(*it) for it in arms)
-    way = (1 - part) * arms[0] / first + part * arms[1] / last
-    reach = first * (last / first) ** part
-    along = (first - reach) / (first - last) if first != last else part
-    target = np.add(start.target, along * np.subtract(end.target, start.target))
-    way = way / length if (length := math.hypot(*way)) > 1e-3 else arms[1] / last
-    planes = {"near": min(start.near, end.near), "far": max(start.far, end.far)}
-    return replace(end, eye=vec3(target + reach * way), target=vec3(target), **planes)
+def interpolate(start: Camera, end: Camera, fraction: float) -> Camera:
+    """Return the camera `fraction` of the way from `start` to `end`, easing in and out.
+
+    The distance to the target changes geometrically, and the target moves in proportion to that distance. When the
+    camera closes in, it therefore arrives over its target early.
+    """
+    eased = fraction * fraction * (3 - 2 * fraction)
+    start_offset, end_offset = np.subtract(start.eye, start.target), np.subtract(end.eye, end.target)
+    start_distance, end_distance = math.hypot(*start_offset), math.hypot(*end_offset)
+    distance = start_distance * (end_distance / start_distance) ** eased
+    travelled = eased
+    if start_distance != end_distance:
+        travelled = (start_distance - distance) / (start_distance - end_distance)
+    target = np.add(start.target, travelled * np.subtract(end.target, start.target))
+    direction = (1 - eased) * start_offset / start_distance + eased * end_offset / end_distance
+    length = math.hypot(*direction)
+    direction = direction / length if length > 1e-3 else end_offset / end_distance  # opposite directions cancel
+    near, far = min(start.near, end.near), max(start.far, end.far)
+    return replace(end, eye=vec3(target + distance * direction), target=vec3(target), near=near, far=far)
 
 
-def framing(camera: Camera, box: ArrayLike, aspect: float) -> Camera:
-    """As `Camera.framing`, but never so close that the near plane cuts the box."""
+def fit_to_box(camera: Camera, box: ArrayLike, aspect: float) -> Camera:
+    """Return a camera that shows all of `box`, and is far enough away that its near plane does not cut the box."""
     framed, radius = camera.framing(box, aspect), math.dist(*np.asarray(box)) / 2
-    wanted = (1.05 * camera.near + radius) / math.dist(framed.eye, framed.target)
-    return dolly(framed, wanted) if wanted > 1 and not camera.orthographic else framed
+    factor = (1.05 * camera.near + radius) / math.dist(framed.eye, framed.target)
+    return dolly(framed, factor) if factor > 1 and not camera.orthographic else framed
 
 
-def from_the_side(camera: Camera, aspect: float) -> Camera:
-    """A view from above and beside `camera`, which holds both it and what it looks at. Its far plane is for that."""
-    reach = math.dist(camera.eye, camera.target)
-    box = np.add(camera.target, [[-0.8 * reach], [0.8 * reach]])
-    aside = orbit(replace(camera, shift=(0.0, 0.0)), 70, 20).framing(box, aspect)
-    return replace(aside, far=max(camera.far, math.dist(aside.eye, aside.target) + 4 * reach))
+def side_view(camera: Camera, aspect: float) -> Camera:
+    """Return a view from above and beside `camera` that shows both it and its target, with a far plane to suit."""
+    distance = math.dist(camera.eye, camera.target)
+    box = np.add(camera.target, [[-0.8 * distance], [0.8 * distance]])
+    side = orbit(replace(camera, shift=(0.0, 0.0)), 70, 20).framing(box, aspect)
+    return replace(side, far=max(camera.far, math.dist(side.eye, side.target) + 4 * distance))

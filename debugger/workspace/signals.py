@@ -18,6 +18,6 @@ class Signal(Generic[Arguments]):
     def disconnect(self, listener: Callable[Arguments, object]) -> None:
         self._listeners.remove(listener)
 
-    def emit(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> None:
+    def emit(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
         for listener in tuple(self._listeners):
-            listener(*arguments, **named)
+            listener(*arguments, **keywords)

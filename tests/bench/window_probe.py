@@ -34,12 +34,12 @@ def launch():
     from depthscope.debugger.ui import launching
 
     launching.hurry()  # the command does so before the import below
-    from depthscope.debugger.ui import marks
+    from depthscope.debugger.ui import overlay_painter as marks
 
     painted, draw = set(), marks.draw
 
-    def watch(painter, framing, picture, side, workspace):
-        draw(painter, framing, picture, side, workspace)
+    def watch(painter, pane_transform, picture, side, workspace):
+        draw(painter, pane_transform, picture, side, workspace)
         if type(side.source) not in painted:
             painted.add(type(side.source))
             say()
@@ -95,13 +95,13 @@ def stall(small, large):
         nonlocal moves
         if moves < 120 and time.perf_counter() > began + moves / 60:
             moves += 1
-            window.stage.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
+            window.viewer_widget.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
         return moves == 120 and not jobs.busy("frame")
 
     def frame_time():
         """From a move of the camera until both pictures are there, in ms."""
         start = time.perf_counter()
-        window.stage.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
+        window.viewer_widget.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
         run_until(lambda: not jobs.busy("frame"))
         return (time.perf_counter() - start) * 1000
 

@@ -55,7 +55,7 @@ def investigate(window, name, folder):
     look(window, f"{name}-2-chosen")
     click_row(findings.fixes, 0)
     settle(window)
-    assert workspace.viewer.shot.scene.steps == first.fixes[0].scene.steps
+    assert workspace.viewer.result.scene.steps == first.fixes[0].scene.steps
     look(window, f"{name}-3-preview")
     press(window, "Ctrl+E")
     dialog = window.findChild(ExportDialog)

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication, QMenu, QMessageBox
 
 from depthscope import resources
 from depthscope.debugger.gpu import start_gpu
-from depthscope.debugger.ui.errors import FaultDialog
+from depthscope.debugger.ui.errors import InternalErrorDialog
 from depthscope.debugger.ui.window import MainWindow
 
 __all__ = [
@@ -42,7 +42,7 @@ def until(holds, timeout=120):
 
 def settle(window, findings=False):
     """Wait for all work. The check is the slowest, so it is waited for only with `findings`."""
-    until(lambda: not window.workspace.jobs.lanes() - (set() if findings else {"findings"}))
+    until(lambda: not window.workspace.jobs.busy_keys() - (set() if findings else {"findings"}))
 
 
 def open_in(window, path, findings=False):
@@ -68,12 +68,12 @@ def boxes(window):
 
 
 def point_of(canvas, pixel):
-    x, y = canvas.framing.to_pane(pixel[0] + 0.5, pixel[1] + 0.5)
+    x, y = canvas.pane_transform.to_pane(pixel[0] + 0.5, pixel[1] + 0.5)
     return QPoint(int(x), int(y))
 
 
 def click(window, pixel, pane=0, modifier=Qt.KeyboardModifier.NoModifier):
-    canvas = window.stage.panes[pane].canvas
+    canvas = window.viewer_widget.panes[pane].canvas
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, modifier, point_of(canvas, pixel))
     settle(window)
 
@@ -102,7 +102,7 @@ def make_window(qapp, qtbot, tmp_path):
         return made[-1]
 
     yield make
-    faults = [it.details.toPlainText() for each in made for it in each.findChildren(FaultDialog) if it.isVisible()]
+    faults = [it.details.toPlainText() for each in made for it in each.findChildren(InternalErrorDialog) if it.isVisible()]
     for each in made:
         each.close_without_asking()
         assert each.workspace.jobs.close(timeout=120)

@@ -16,7 +16,7 @@ from ....core.scene.formats import DepthFormat
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from ....core.scene.units import METRES
 from ...workspace import Workspace
-from ..widgets import named, plain_label
+from ..widgets import with_accessible_name, plain_label
 from .fields import Check, Choice, Form, Numbers
 
 _XYZ, _RECT = ("x", "y", "z"), ("x", "y", "width", "height")
@@ -67,7 +67,7 @@ class StateEditor(Form):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self.scope = named(QComboBox(), "Steps to edit")
+        self.scope = with_accessible_name(QComboBox(), "Steps to edit")
         self.scope.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.scope.activated.connect(lambda index: workspace.set_view(step=self._step if index else None))
         self._step: int | None = None

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetIt
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
-from ...workspace.diagnosis import same_finding
-from ..widgets import ElidedLabel, Prose, button, column, copy_text, flat_button, menu_text, row, tooltip
+from ...workspace.diagnosis import find_matching
+from ..widgets import ElidedLabel, ReadOnlyText, button, column, copy_text, flat_button, menu_text, row, tooltip
 
 _MOST_ROWS = 4
 
@@ -48,7 +48,7 @@ class FindingsPanel(QWidget):
         self._last_chosen: Finding | None = None
         self._following = False
         self.summary = ElidedLabel(quiet=True)
-        self.back = flat_button("Back", lambda: self._diagnosis.choose(None), "End the highlight and go back")
+        self.back = flat_button("Back", lambda: self._diagnosis.select(None), "End the highlight and go back")
         self.again = flat_button("Check again", self._diagnosis.check_again, "Go on with the check that was stopped")
         self.summary.setMinimumHeight(self.back.sizeHint().height())
         self.findings, self.fixes = _List("Findings"), _List("Proven fixes")
@@ -57,7 +57,7 @@ class FindingsPanel(QWidget):
         self.fixes.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.fixes.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.fixes.setSpacing(1)
-        self.message = Prose("Explanation")
+        self.message = ReadOnlyText("Explanation")
         self.preview = button("Preview", self._toggle_preview, "Show the fix without applying it; B flips")
         self.preview.setCheckable(True)
         self.apply = button("Apply", self._apply, "Change the scene; Undo takes it back")
@@ -97,16 +97,16 @@ class FindingsPanel(QWidget):
 
     def _choose(self) -> None:
         if 0 <= self.findings.currentRow() < len(self._listed):
-            self._diagnosis.choose(self._listed[self.findings.currentRow()])
+            self._diagnosis.select(self._listed[self.findings.currentRow()])
 
     def _try(self) -> None:
         self._diagnosis.preview(self.fix, self._detailed)
 
     def _toggle_preview(self) -> None:
-        self._diagnosis.preview(None) if self._diagnosis.fix else self._try()
+        self._diagnosis.preview(None) if self._diagnosis.preview_fix else self._try()
 
     def _fix_changed(self) -> None:
-        self._try() if self._diagnosis.fix else self._follow()
+        self._try() if self._diagnosis.preview_fix else self._follow()
 
     def _apply(self) -> None:
         if fix := self.fix:
@@ -115,14 +115,14 @@ class FindingsPanel(QWidget):
 
     def _try_in_program(self) -> None:
         if self._detailed and (fix := self.fix):
-            self._workspace.live.try_fix(self._detailed, fix)
+            self._workspace.live_patch.try_fix(self._detailed, fix)
 
     def _open_source(self, source: str, _checked: bool = False) -> None:
-        from ..editor import open_source
+        from ..source_editor import open_source
 
-        path, request = self._workspace.storage.path, self._workspace.live.request
-        named = [request.folder / it.partition("?")[0] for it in request.command[:2]] if request else []
-        folders = [*(it.parent for it in named if it.suffix in (".py", ".html")), *([path.parent] if path else [])]
+        path, request = self._workspace.storage.path, self._workspace.live_patch.request
+        with_accessible_name = [request.folder / it.partition("?")[0] for it in request.command[:2]] if request else []
+        folders = [*(it.parent for it in with_accessible_name if it.suffix in (".py", ".html")), *([path.parent] if path else [])]
         folders += [request.folder] if request else [Path.cwd()]
         done = lambda file: self._say(f"Opened {file} in your editor.")  # noqa: E731
         self._workspace.jobs.submit("source", lambda _: open_source(source, folders), done)
@@ -137,37 +137,37 @@ class FindingsPanel(QWidget):
         if diagnosis.findings is not self._listed:
             self._list(diagnosis.findings)
         # Until one is chosen the worst is explained, without taking the view away. A chosen one outlasts a new check.
-        self._last_chosen = diagnosis.chosen or (self._last_chosen if self._listed else None)
-        kept = self._last_chosen and same_finding(self._last_chosen, self._listed)
-        detailed = diagnosis.chosen or kept or next(iter(self._listed), None)
+        self._last_chosen = diagnosis.selected or (self._last_chosen if self._listed else None)
+        kept = self._last_chosen and find_matching(self._last_chosen, self._listed)
+        detailed = diagnosis.selected or kept or next(iter(self._listed), None)
         if detailed is not self._detailed:
             self._detail(detailed)
-        if diagnosis.chosen:
-            self.findings.setCurrentRow(self._listed.index(diagnosis.chosen))
+        if diagnosis.selected:
+            self.findings.setCurrentRow(self._listed.index(diagnosis.selected))
         else:
             self.findings.clearSelection()
-        if diagnosis.fix and detailed and diagnosis.fix in detailed.fixes:
-            self.fixes.setCurrentRow(detailed.fixes.index(diagnosis.fix))
+        if diagnosis.preview_fix and detailed and diagnosis.preview_fix in detailed.fixes:
+            self.fixes.setCurrentRow(detailed.fixes.index(diagnosis.preview_fix))
         self._following = False
 
-        fix, usable = self.fix, diagnosis.current or diagnosis.fix is not None
-        for dimmer, fresh in zip(self._dimmers, (diagnosis.current, usable, usable), strict=True):
+        fix, usable = self.fix, diagnosis.is_current or diagnosis.preview_fix is not None
+        for dimmer, fresh in zip(self._dimmers, (diagnosis.is_current, usable, usable), strict=True):
             dimmer.setEnabled(not fresh)
-        self.again.setVisible(bool(diagnosis.problem))
+        self.again.setVisible(bool(diagnosis.error))
         self.source.setVisible(bool(detailed and detailed.source))
         self.source.menu().clear()
         for source in detailed.source if detailed else ():
             self.source.menu().addAction(menu_text(source)).triggered.connect(partial(self._open_source, source))
-        self.summary.say(self._summary())
-        self.back.setVisible(diagnosis.chosen is not None)
-        self.message.say("\n\n".join(filter(None, self._paragraphs(detailed, fix))))
-        self.preview.setChecked(diagnosis.fix is not None)
+        self.summary.set_text(self._summary())
+        self.back.setVisible(diagnosis.selected is not None)
+        self.message.set_text("\n\n".join(filter(None, self._paragraphs(detailed, fix))))
+        self.preview.setChecked(diagnosis.preview_fix is not None)
         for control in (self.fixes, self.preview, self.apply, self.code):
             control.setVisible(fix is not None)
         for control in (self.preview, self.apply):
             control.setEnabled(usable and bool(fix) and fix.scene != self._workspace.scene)
         self.in_program.setVisible(fix is not None and self._workspace.scene.origin is Origin.CAPTURE)
-        self.in_program.setEnabled(diagnosis.current)
+        self.in_program.setEnabled(diagnosis.is_current)
         self.code.setEnabled(bool(fix and fix.code))
         self.code.menu().clear()
         for engine, code in fix.code if fix else ():
@@ -178,27 +178,27 @@ class FindingsPanel(QWidget):
 
     def _summary(self) -> str:
         diagnosis = self._diagnosis
-        if not diagnosis.current:
-            return "Not checked" if diagnosis.problem else "As last checked" if diagnosis.fix else "Checking…"
+        if not diagnosis.is_current:
+            return "Not checked" if diagnosis.error else "As last checked" if diagnosis.preview_fix else "Checking…"
         errors = sum(finding.severity is Severity.ERROR for finding in self._listed)
         counts = ((errors, "error"), (len(self._listed) - errors, "note"))
         text = ", ".join(f"{count} {word}{'s' * (count > 1)}" for count, word in counts if count)
-        if not diagnosis.complete:
-            return f"{text} so far: {'stopped' if diagnosis.problem else 'still checking…'}"
+        if not diagnosis.is_complete:
+            return f"{text} so far: {'stopped' if diagnosis.error else 'still checking…'}"
         if self._doubts():
             return f"{text or 'No findings'}, but the frame is doubtful"
         if statuses := Counter(status for _, status in diagnosis.changes):
             changes = ", ".join(f"{statuses[word]} {word}" for word in ("new", "same", "gone") if statuses[word])
             return f"{text or '✓ No findings'} ({changes})"
-        return (text if diagnosis.chosen else f"{text}: choose one to see it") if text else "✓ No findings"
+        return (text if diagnosis.selected else f"{text}: choose one to see it") if text else "✓ No findings"
 
     def _doubts(self) -> tuple[str, ...]:
-        return self._workspace.frame.doubts if self._workspace.frame else ()
+        return self._workspace.captured_frame.doubts if self._workspace.captured_frame else ()
 
     def _paragraphs(self, finding: Finding | None, fix: Fix | None) -> list[str]:
         if finding is None:
             verdict = self._doubts() or ["Nothing fights in this view, and the depth state is sound."]
-            return [*verdict, self._diagnosis.examined] if self._diagnosis.current else [self._diagnosis.problem]
+            return [*verdict, self._diagnosis.scope_summary] if self._diagnosis.is_current else [self._diagnosis.error]
         elsewhere = "This is seen from a camera of its own." if finding.camera else ""
         if finding.position and self._workspace.scene.origin is Origin.MODEL:
             elsewhere = f"It is at ({', '.join(f'{it:.4g}' for it in finding.position)}). {elsewhere}".strip()
@@ -220,7 +220,7 @@ class FindingsPanel(QWidget):
         rows = self._diagnosis.changes or [(finding, "") for finding in findings]
         for number, (finding, status) in enumerate(rows, 1):
             sign = "✓" if status == "gone" else "✗" if finding.severity is Severity.ERROR else "○"
-            pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.complete else "…"
+            pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.is_complete else "…"
             text = f"{sign} {status and f'{status}:'} {finding.cause} · {pixels} px · {', '.join(finding.names)}"
             text = f"{number} {text}" if self._workspace.scene.origin is Origin.MODEL else text
             item = QListWidgetItem(" ".join(text.split()), self.findings)
@@ -237,7 +237,7 @@ class FindingsPanel(QWidget):
         self.findings.setFixedHeight(height * min(len(rows), _MOST_ROWS) + 2 * self.findings.frameWidth() + 2)
 
     def _detail(self, finding: Finding | None) -> None:
-        alike = finding and self._detailed and same_finding(self._detailed, [finding])
+        alike = finding and self._detailed and find_matching(self._detailed, [finding])
         kind, self._detailed = alike and self.fix and self.fix.kind, finding
         self.fixes.clear()
         for fix in finding.fixes if finding else ():

@@ -12,9 +12,9 @@ from ....core.results.frames import Fragment
 from ...pictures import COLUMNS, Notation, Row, headings, rows, telling_row
 from ...pictures.text import depth_text, exact_text
 from ...workspace import Source
-from ...workspace.probe import Probe
+from ...workspace.inspector import PixelInspection
 from .. import theme
-from ..widgets import Prose, RowTable, column, copy_text, mono_font, tooltip
+from ..widgets import ReadOnlyText, RowTable, column, copy_text, mono_font, tooltip
 
 Index = QModelIndex | QPersistentModelIndex
 HEADINGS = (*COLUMNS, "exact")
@@ -31,7 +31,7 @@ def _alignment(section: int) -> Qt.AlignmentFlag:
     return side | Qt.AlignmentFlag.AlignVCenter
 
 
-def _told_apart(names: list[str]) -> list[str]:
+def _abbreviate_names(names: list[str]) -> list[str]:
     """Without the start and the end that they all share."""
     if len(set(names)) < 2:
         return names
@@ -54,17 +54,17 @@ class FragmentModel(QAbstractTableModel):
         self.names: list[str] = []
         """Each row's, cut to where it differs from the others."""
         self.cramped = False
-        self._probe: Probe | None = None
+        self._inspection: PixelInspection | None = None
         self._mono = mono_font()
 
-    def fill(self, probe: Probe | None, source: Source, notation: Notation) -> None:
+    def fill(self, inspection: PixelInspection | None, source: Source, notation: Notation) -> None:
         self.beginResetModel()
-        self._probe, self.rows, self.cells = probe, [], []
-        if probe and source in probe.histories:
-            scene, exact = probe.shot.scene, probe.exact.get(source)
-            other = next((history for name, history in probe.histories.items() if name is not source), None)
-            self.rows = rows(scene, probe.histories[source], other, notation)
-            self.names = _told_apart([row.fragment.name for row in self.rows])
+        self._inspection, self.rows, self.cells = inspection, [], []
+        if inspection and source in inspection.histories:
+            scene, exact = inspection.result.scene, inspection.exact.get(source)
+            other = next((history for name, history in inspection.histories.items() if name is not source), None)
+            self.rows = rows(scene, inspection.histories[source], other, notation)
+            self.names = _abbreviate_names([row.fragment.name for row in self.rows])
             for number, row in enumerate(self.rows):
                 last = exact_text(scene, row.fragment.step, exact[number], notation) if exact else ""
                 # The file's number for the face is left to the sentence, or a small screen would cut the last column.
@@ -103,8 +103,8 @@ class FragmentModel(QAbstractTableModel):
         return tooltip(self._in_full(row)) if role == _Role.ToolTipRole else None
 
     def _in_full(self, row: Row) -> str:
-        assert self._probe
-        scene, fragment = self._probe.shot.scene, row.fragment
+        assert self._inspection
+        scene, fragment = self._inspection.result.scene, row.fragment
         lines = [f"step {row.cells[0]}, primitive {row.cells[1]}"]
         lines += [f"incoming as {way}: {depth_text(scene, fragment.step, fragment.incoming, way)}" for way in Notation]
         return "\n".join(lines + ["≠ The other side differs in this row."] * row.differs)
@@ -117,7 +117,7 @@ class FragmentTable(RowTable):
         self.setModel(self.fragments)
         self.setMinimumHeight(5 * self.fontMetrics().height())
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        self.addAction("Copy these rows", lambda: self.copy(self.chosen_rows()))
+        self.addAction("Copy these rows", lambda: self.copy(self.selected_rows()))
         self.addAction("Copy all rows", lambda: self.copy([]))
 
     def copy(self, numbers: list[int]) -> None:
@@ -146,7 +146,7 @@ class FragmentTable(RowTable):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
-            self.copy(self.chosen_rows())
+            self.copy(self.selected_rows())
         else:
             super().keyPressEvent(event)
 
@@ -159,20 +159,20 @@ class SideInspector(QWidget):
         super().__init__()
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # the two are equally wide
         self.table = FragmentTable(f"{name} fragments")
-        self.sentence = Prose(f"{name} sentence", lines=2)
+        self.sentence = ReadOnlyText(f"{name} sentence", lines=2)
         self.setLayout(column(self.table, self.sentence, spacing=2))
         self._remarks = ""
         self._quiet = False
         self.table.selectionModel().currentRowChanged.connect(self._row_changed)
 
-    def show_probe(self, probe: Probe | None, source: Source, notation: Notation) -> None:
-        self.table.fragments.fill(probe, source, notation)
+    def show_inspection(self, inspection: PixelInspection | None, source: Source, notation: Notation) -> None:
+        self.table.fragments.fill(inspection, source, notation)
         self.table.fit_columns()
         self._remarks = ""
-        if probe and probe.histories.get(source) == []:
+        if inspection and inspection.histories.get(source) == []:
             self._remarks = "No fragment reaches this pixel."
-        elif probe:
-            self._remarks = probe.problems.get(source, "")
+        elif inspection:
+            self._remarks = inspection.problems.get(source, "")
 
     def choose(self, like: Fragment | None) -> None:
         """Choose the row of that step and primitive, or else the most telling one."""
@@ -193,4 +193,4 @@ class SideInspector(QWidget):
     def _explain(self, number: int | None) -> None:
         row = None if number is None else self.table.fragments.rows[number]
         sentence = f'"{" ".join(row.fragment.name.split())}"{row.face}: {row.sentence}' if row else ""
-        self.sentence.say(f"{sentence}\n{self._remarks}".strip())
+        self.sentence.set_text(f"{sentence}\n{self._remarks}".strip())

@@ -9,10 +9,10 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 
 from ....core.files import MODEL_SUFFIXES
-from ..shell import Guard, Shell
+from ..shell import ConfirmDiscard, Shell
 
 
-def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
+def install_all(window: Shell, confirm_discard: ConfirmDiscard) -> Callable[[str], bool]:
     """Returns what captures the page at an address, and says whether the text was one."""
 
     @cache
@@ -24,7 +24,7 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
 
         if found := "\n" not in text and address_of(text) is not None:
             # A question asked inside a drop would freeze the program that it came from.
-            QTimer.singleShot(0, window, lambda: tool("capture_dialog", window, guard).open_page(text))
+            QTimer.singleShot(0, window, lambda: tool("capture_dialog", window, confirm_discard).open_page(text))
         return found
 
     def paste() -> None:
@@ -32,25 +32,25 @@ def install_all(window: Shell, guard: Guard) -> Callable[[str], bool]:
             window.statusBar().showMessage("The clipboard holds no page's address.", 5000)
 
     def run_for_a_fix() -> None:
-        tool("capture_dialog", window, guard).for_a_fix()
+        tool("capture_dialog", window, confirm_discard).for_a_fix()
 
-    window.workspace.live.asked.connect(lambda: tool("program_dialog", window, run_for_a_fix).present())
+    window.workspace.live_patch.asked.connect(lambda: tool("program_dialog", window, run_for_a_fix).present())
 
     def doctor() -> None:
-        dialog = tool("doctor_dialog", window, guard)
+        dialog = tool("doctor_dialog", window, confirm_discard)
         dialog.show()
         dialog.raise_()
         dialog.activateWindow()
 
-    mend = window.add_action("file", "Save repa&ired model…", lambda: tool("repair_dialog", window, guard).ask())
+    mend = window.add_action("file", "Save repa&ired model…", lambda: tool("repair_dialog", window, confirm_discard).ask())
     storage = window.workspace.storage
     storage.changed.connect(
         lambda: mend.setEnabled(bool(storage.path and storage.path.suffix.lower() in MODEL_SUFFIXES))
     )
     mend.setEnabled(False)
-    window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, guard).present(), "Ctrl+Shift+O")
-    window.add_action("file", "Capture a&gain", lambda: tool("capture_dialog", window, guard).again(), "Ctrl+Shift+R")
-    window.add_action("file", "End the captured progra&m", lambda: window.workspace.live.end())
+    window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, confirm_discard).present(), "Ctrl+Shift+O")
+    window.add_action("file", "Capture a&gain", lambda: tool("capture_dialog", window, confirm_discard).again(), "Ctrl+Shift+R")
+    window.add_action("file", "End the captured progra&m", lambda: window.workspace.live_patch.end())
     window.add_action("file", "Capture the copied a&ddress", paste, "Ctrl+V")
     window.add_action("file", "&Export…", lambda: tool("export_dialog", window).present(), "Ctrl+E")
     window.add_action(

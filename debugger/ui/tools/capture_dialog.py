@@ -29,8 +29,8 @@ from ....core.scene import Origin, Scene
 from ...capture import Request, Route, capture
 from ...capture.backends.browser.address import address_of
 from ...capture.request import DEFAULT_TIMEOUT
-from ..shell import Guard, Shell
-from ..widgets import button, column, mono_font, named, plain_label, row
+from ..shell import ConfirmDiscard, Shell
+from ..widgets import button, column, mono_font, with_accessible_name, plain_label, row
 
 _LANE = "capture"
 _WHEN = ("The first steady one with a 3D scene", "By number", "When I press Capture now")
@@ -43,10 +43,10 @@ _ABOUT_PAGE = "Depthscope opens the page in a fresh browser profile, and takes o
 class CaptureDialog(QDialog):
     """Made once and kept, so that a program can be changed and captured again."""
 
-    def __init__(self, window: Shell, guard: Guard) -> None:
+    def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
         super().__init__(window)
         self.setWindowTitle("Capture a frame")
-        self._window, self._guard, self._jobs = window, guard, window.workspace.jobs
+        self._window, self._confirm_discard, self._jobs = window, confirm_discard, window.workspace.jobs
         self._now = threading.Event()
         self._held = False
 
@@ -58,7 +58,7 @@ class CaptureDialog(QDialog):
         self.when, self.route = QComboBox(), QComboBox()
         self.when.addItems(_WHEN)
         self.route.addItems(list(_ROUTES.values()))
-        self.frame = named(QSpinBox(minimum=0, maximum=2**31 - 1), "Frame number", "Counted from 0")
+        self.frame = with_accessible_name(QSpinBox(minimum=0, maximum=2**31 - 1), "Frame number", "Counted from 0")
         self.timeout = QSpinBox(minimum=1, maximum=3600, suffix=" s")
         self.timeout.setValue(round(DEFAULT_TIMEOUT))
         self.keep = QCheckBox("&Keep it running, to try fixes in it")
@@ -69,7 +69,7 @@ class CaptureDialog(QDialog):
         """What the command in the form last gave."""
         self._form = self._make_form()
         self.status = plain_label(_ABOUT, wrap=True)
-        self.output = named(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "The program's output")
+        self.output = with_accessible_name(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "The program's output")
         self.output.setFont(mono_font())
         self.output.hide()
         self.run_button, self.stop_button = button("&Run", self._run), button("&Close", self._stop_or_close)
@@ -110,7 +110,7 @@ class CaptureDialog(QDialog):
         """Its findings are told against the open capture's. The command is asked about, unless it gave that one."""
         workspace = self._window.workspace
         self.present()
-        if workspace.scene.origin is Origin.CAPTURE and workspace.diagnosis.current:
+        if workspace.scene.origin is Origin.CAPTURE and workspace.diagnosis.is_current:
             self._earlier = workspace.diagnosis.findings
         if self._captured in (
             workspace.original.scene,
@@ -230,14 +230,14 @@ class CaptureDialog(QDialog):
 
     def _work(self, request: Request) -> Callable[[Progress], Document]:
         workspace, proves = self._window.workspace, self.prove.isChecked()
-        workspace.live.end()
-        workspace.live.request = request
+        workspace.live_patch.end()
+        workspace.live_patch.request = request
         if not (proves or self.keep.isChecked()):
             return lambda progress: capture(request, progress)
         from ...capture.live_patch.program import LiveProgram
         from ...capture.live_patch.proving import proven
 
-        workspace.live.keep(program := LiveProgram(request))
+        workspace.live_patch.keep(program := LiveProgram(request))
         gpu = workspace.backends.gpu
 
         def work(progress: Progress) -> Document:
@@ -247,7 +247,7 @@ class CaptureDialog(QDialog):
         return work
 
     def _follow(self) -> None:
-        what = next((job.what for job in self._jobs.running() if job.lane == _LANE), "")
+        what = next((job.status for job in self._jobs.running() if job.key == _LANE), "")
         if self._held and not self._now.is_set():
             self.status.setText(
                 f"Bring the bug into view in the {'browser' if self._was_page else 'program'}, then press Capture now."
@@ -271,28 +271,28 @@ class CaptureDialog(QDialog):
         workspace, earlier, self._captured = self._window.workspace, self._earlier, document.scene
         self.accept()
         if not self.keep.isChecked():
-            workspace.live.end()
+            workspace.live_patch.end()
 
         def adopt() -> None:
-            workspace.live.captured(document)
+            workspace.live_patch.captured(document)
             if earlier is not None:
                 workspace.diagnosis.compare(document.scene, earlier)
             workspace.storage.adopt(document, unsaved=True)
-            if (program := workspace.live.program) and program.alive:
-                self._window.status.say(f"{program.request.name} runs on, until File ▸ End the captured program.")
+            if (program := workspace.live_patch.program) and program.alive:
+                self._window.status.show_message(f"{program.request.name} runs on, until File ▸ End the captured program.")
 
-        self._guard(adopt)
+        self._confirm_discard(adopt)
 
     def _fail(self, error: Exception) -> None:
         cause, _, output = str(error).partition("\n")
-        self._window.workspace.live.end()
+        self._window.workspace.live_patch.end()
         self._say(cause, output)
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
     def _stop(self) -> None:
         if self._jobs.busy(_LANE):
-            self._window.workspace.live.end()
+            self._window.workspace.live_patch.end()
         self._jobs.cancel(_LANE)
         self._say(self._about())
 

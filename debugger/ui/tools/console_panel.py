@@ -88,7 +88,7 @@ class ConsolePanel(QWidget):
             self._print(answer, colors.passed)
         self.entry.accept()
         self._settings.setValue(_HISTORY_KEY, [each for each in self.entry.history if len(each) <= _LONGEST_KEPT])
-        self._status.say("between glBegin and glEnd" if self._live.in_begin else "")
+        self._status.show_message("between glBegin and glEnd" if self._live.in_begin else "")
         workspace.edit(outcome.scene, lines[0][:40].rstrip("; ") if len(lines) == 1 else "OpenGL calls")
 
     def _print(self, text: str, color: str = "") -> None:
@@ -109,13 +109,13 @@ class ConsolePanel(QWidget):
 
     def _start_afresh(self) -> None:
         self._live = LiveCalls()
-        self._status.say("")
+        self._status.show_message("")
 
     def _show_state(self) -> None:
         if not self.isVisible():
             return
         scene, number = self._workspace.scene, self._workspace.view.step
-        self._heading.say(
+        self._heading.set_text(
             "Common state (choose a step to see its own)" if number is None else f"State of step {number}"
         )
         if (text := state_calls(scene, number)) != self.calls.toPlainText():

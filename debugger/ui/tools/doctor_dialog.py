@@ -12,9 +12,9 @@ from ....core.scene.formats import DepthFormat
 from ...gpu import open_gpu
 from ...gpu.doctor import Checkup, Outcome, Verdict, examine, save_deviations
 from ...gpu.doctor.wording import by_rule, facts, report, summary
-from ..shell import Guard, Shell
+from ..shell import ConfirmDiscard, Shell
 from ..theme import colors
-from ..widgets import Prose, button, column, copy_text, plain_label, row
+from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
 
 _CELLS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.UNSUPPORTED: "– not tried"}
 
@@ -22,10 +22,10 @@ _CELLS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.
 class DoctorDialog(QDialog):
     """Made once and kept: the driver does not change while the program runs."""
 
-    def __init__(self, window: Shell, guard: Guard) -> None:
+    def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
         super().__init__(window)
         self.setWindowTitle("Driver doctor")
-        self._window, self._guard = window, guard
+        self._window, self._confirm_discard = window, confirm_discard
         self._checkup: Checkup | None = None
         self._rows: list[dict[DepthFormat, Outcome]] = []
 
@@ -33,7 +33,7 @@ class DoctorDialog(QDialog):
         self._labels, self._values = plain_label(style="quiet"), plain_label()
         self._values.setMinimumWidth(1)  # a long renderer name must not widen the dialog past the screen
         self.table = _table()
-        self.detail = Prose("The chosen result", lines=3)
+        self.detail = ReadOnlyText("The chosen result", lines=3)
         self.open_button = button("&Open scene", self._open, "Show this deviation's tiny scene in the main window")
         self.save_button = button("&Save scenes…", self._ask_to_save, "Write a tiny scene file for each deviation")
         self.copy_button = button("Co&py report", self._copy, "Copy the whole checkup as text")
@@ -92,9 +92,9 @@ class DoctorDialog(QDialog):
         self.open_button.setEnabled(bool(outcome and outcome.scene))
         if outcome:
             message = outcome.message or "Every pixel holds what the specification allows."
-            self.detail.say(f"{outcome.rule}, {outcome.depth.value}\n{message}")
+            self.detail.set_text(f"{outcome.rule}, {outcome.depth.value}\n{message}")
         else:
-            self.detail.say(
+            self.detail.set_text(
                 "Each check draws tiny scenes, and compares every pixel with what the specification allows."
             )
 
@@ -103,7 +103,7 @@ class DoctorDialog(QDialog):
         if outcome and outcome.scene and outcome.pixel:
             document = Document(outcome.scene, View(ViewMode.DIFFERENCE), (outcome.pixel,))
             self.close()
-            self._guard(lambda: self._window.workspace.storage.adopt(document))
+            self._confirm_discard(lambda: self._window.workspace.storage.adopt(document))
 
     def _copy(self) -> None:
         if self._checkup:
@@ -122,7 +122,7 @@ class DoctorDialog(QDialog):
             self._window.workspace.jobs.submit(
                 "doctor",
                 lambda _progress: save_deviations(checkup, folder),
-                lambda paths: self.detail.say(f"Saved in {folder}: {', '.join(path.name for path in paths)}"),
+                lambda paths: self.detail.set_text(f"Saved in {folder}: {', '.join(path.name for path in paths)}"),
             )
 
 

@@ -29,7 +29,7 @@ from ...report.png import report_png
 from ...report.spread import Kind, Layout, spreads
 from ..errors import message_box
 from ..shell import Shell
-from ..widgets import Prose, button, column, copy_text, plain_label, row
+from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
 from .export_preview import PICTURE_NAME, Draft, Preview, draft
 
 _FORMATS = {
@@ -76,7 +76,7 @@ class ExportDialog(QDialog):
         self.notes.setAccessibleName("Notes")
         self.outcome = plain_label(wrap=True, style="quiet")
         self.preview = Preview()
-        self.files = Prose("Files that the report takes in", lines=5)
+        self.files = ReadOnlyText("Files that the report takes in", lines=5)
 
         self.save_button = button("&Save…", self.ask_to_save)
         self.save_button.setDefault(True)
@@ -107,7 +107,7 @@ class ExportDialog(QDialog):
 
     def present(self) -> None:
         if not self.isVisible():
-            self.preview.say("Making the preview…")
+            self.preview.set_text("Making the preview…")
         self.show()
         self.raise_()
         self.activateWindow()
@@ -116,7 +116,7 @@ class ExportDialog(QDialog):
     def hideEvent(self, event: QHideEvent, /) -> None:
         if not event.spontaneous():
             self._workspace.jobs.cancel("export preview")
-            self.preview.say("")
+            self.preview.set_text("")
             self._earlier = None
         super().hideEvent(event)
 
@@ -184,7 +184,7 @@ class ExportDialog(QDialog):
     def _work(self, kind: Format, make: Callable[[ReportData, Layout], Any]) -> Callable[[Progress], Any]:
         """Takes the window's state now, for a worker to use later."""
         workspace, earlier = self._workspace, self._earlier
-        document = replace(workspace.document, pins=() if workspace.pin_is_ours else workspace.pins)
+        document = replace(workspace.document, pins=() if workspace.pin_is_automatic else workspace.pins)
         unmoved = workspace.scene.camera == workspace.original.scene.camera
         subject = Subject(self.reduce.isChecked(), may_turn=unmoved and (kind.has_pictures or self.reduce.isChecked()))
         shown, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
@@ -218,7 +218,7 @@ class ExportDialog(QDialog):
             self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
         self._about.setText(_FORMATS[kind][1])
-        self.files.say(taken_in(self._workspace.scene))
+        self.files.set_text(taken_in(self._workspace.scene))
         self.files.setVisible(bool(self._workspace.scene.files))
         for widget in (self.views, self.kind, self.picture_button):
             widget.setEnabled(kind.has_pictures)
@@ -236,7 +236,7 @@ class ExportDialog(QDialog):
     def _no_preview(self, error: Exception) -> None:
         self.outcome.clear()
         cause = error.cause if isinstance(error, InputError) else str(error)
-        self.preview.say(cause[:1].upper() + cause[1:])
+        self.preview.set_text(cause[:1].upper() + cause[1:])
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
@@ -246,4 +246,4 @@ class ExportDialog(QDialog):
 
     def _tell(self, text: str) -> None:
         self.outcome.setText(text)
-        self._window.status.say(text)
+        self._window.status.show_message(text)

@@ -81,7 +81,7 @@ class PrecisionPanel(QWidget):
             line.setCursor(Qt.CursorShape.SizeHorCursor)
             line.sigDragged.connect(partial(self._drag, key))
             line.sigPositionChangeFinished.connect(self._drop)
-        self.gaps.sigClicked.connect(lambda _item, points, _event: workspace.diagnosis.choose(points[0].data()))
+        self.gaps.sigClicked.connect(lambda _item, points, _event: workspace.diagnosis.select(points[0].data()))
         self.plot.sceneObj.sigMouseMoved.connect(self._hover)
 
         self.heading, self.hint = plain_label(), plain_label(wrap=True, style="quiet")
@@ -114,7 +114,7 @@ class PrecisionPanel(QWidget):
         if not self.isVisible():
             return
         diagnosis = self._workspace.diagnosis
-        scene = diagnosis.previewed or self._workspace.scene
+        scene = diagnosis.preview_scene or self._workspace.scene
         camera = self._camera(scene)
         self.plot.getPlotItem().setVisible(camera is not None)
         if camera is None:
@@ -129,7 +129,7 @@ class PrecisionPanel(QWidget):
         findings = [
             finding for finding in diagnosis.findings if finding.gap is not None and _plottable(finding.distance)
         ]
-        marked = [finding.distance or 0 for finding in (diagnosis.chosen, *findings) if finding in findings]
+        marked = [finding.distance or 0 for finding in (diagnosis.selected, *findings) if finding in findings]
         middle = marked[0] if marked else math.dist(camera.eye, camera.target)
 
         # A plane at infinity, or at the eye or behind it, has no place on a log axis: it waits at the edge.
@@ -160,7 +160,7 @@ class PrecisionPanel(QWidget):
             axis.update()
         for key, place in (("near", near), ("far", far)):
             line, value = self.planes[key], getattr(camera, key)
-            line.setMovable(diagnosis.previewed is None)
+            line.setMovable(diagnosis.preview_scene is None)
             line.label.setFormat(f"{key} {value:g}")
             if not line.moving:
                 line.setValue(place)
@@ -181,7 +181,7 @@ class PrecisionPanel(QWidget):
 
     def _mark(self, findings: list[Finding]) -> None:
         """A gap of 0 is an arrow at the foot of the plot."""
-        (_, (foot, top)), colors, chosen = self.plot.viewRange(), theme.colors(), self._workspace.diagnosis.chosen
+        (_, (foot, top)), colors, chosen = self.plot.viewRange(), theme.colors(), self._workspace.diagnosis.selected
         self.gaps.setData(
             [
                 {

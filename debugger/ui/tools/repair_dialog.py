@@ -8,18 +8,18 @@ from PySide6.QtWidgets import QDialog, QFileDialog, QPlainTextEdit
 
 from ....core.repair import OUTPUTS, Repair, repair
 from ....core.runtime.progress import Progress
-from ..shell import Guard, Shell
-from ..widgets import button, column, named, plain_label, row
+from ..shell import ConfirmDiscard, Shell
+from ..widgets import button, column, with_accessible_name, plain_label, row
 
 
 class RepairDialog(QDialog):
-    def __init__(self, window: Shell, guard: Guard) -> None:
+    def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
         super().__init__(window)
         self.setWindowTitle("Repaired model")
-        self._window, self._guard, self._workspace = window, guard, window.workspace
+        self._window, self._confirm_discard, self._workspace = window, confirm_discard, window.workspace
         self._output = Path()
         self.verdict = plain_label(wrap=True)
-        self.changes = named(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "What was changed")
+        self.changes = with_accessible_name(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "What was changed")
         self.open_button = button("&Open it", self._open)
         buttons = row(None, self.open_button, button("&Close", self.hide))
         self.setLayout(column(self.verdict, self.changes, buttons, margins=(12, 12, 12, 12), spacing=10))
@@ -63,4 +63,4 @@ class RepairDialog(QDialog):
 
     def _open(self) -> None:
         self.hide()
-        self._guard(lambda: self._workspace.storage.open(self._output, confirm=self._guard))
+        self._confirm_discard(lambda: self._workspace.storage.open(self._output, confirm=self._confirm_discard))

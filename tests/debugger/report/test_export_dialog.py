@@ -89,4 +89,4 @@ def test_the_preview_arrives_while_the_view_trembles(window):
     action(window, "Tremble").trigger()
     action(window, "Export…").trigger()
     until(lambda: window.findChild(ExportDialog).preview.draft, timeout=60)
-    assert window.workspace.viewer.tremble > 1
+    assert window.workspace.viewer.jitter_phase > 1

@@ -3,11 +3,11 @@ import math
 import pytest
 
 from depthscope.core.scene.camera import Camera
-from depthscope.debugger.workspace.framing import Framing
+from depthscope.debugger.workspace.pane_transform import PaneTransform
 from depthscope.debugger.workspace.navigation import dolly, orbit, pan
 
 CAMERA = Camera(eye=(1, 2, 13), target=(1, 2, 3), fov=90)
-WHOLE = Framing.of(None, (100, 50), (400, 400))
+WHOLE = PaneTransform.of(None, (100, 50), (400, 400))
 
 
 def test_orbit_turns_about_the_target():
@@ -41,13 +41,13 @@ def test_pixels_count_from_the_bottom_left():
 
 
 def test_a_zoom_leaves_its_point_in_place_and_ends_at_the_whole():
-    closer = Framing.of(WHOLE.zoomed(4, (70, 20)), WHOLE.size, WHOLE.pane)
+    closer = PaneTransform.of(WHOLE.zoomed(4, (70, 20)), WHOLE.size, WHOLE.pane)
     assert closer.scale == 16
     assert closer.to_pane(70, 20) == pytest.approx(WHOLE.to_pane(70, 20))
     assert closer.zoomed(0.2, (70, 20)) is None
 
 
 def test_revealing_moves_only_as_far_as_it_must():
-    close = Framing.of((10, 10, 4, 4), WHOLE.size, WHOLE.pane)
-    assert close.revealing((13, 13)) is None
-    assert close.revealing((14, 13)) == pytest.approx((11, 10, 4, 4))
+    close = PaneTransform.of((10, 10, 4, 4), WHOLE.size, WHOLE.pane)
+    assert close.scrolled_to((13, 13)) is None
+    assert close.scrolled_to((14, 13)) == pytest.approx((11, 10, 4, 4))

@@ -16,8 +16,8 @@ from depthscope.core.results.frames import Driver
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.state import Func
 from depthscope.debugger.workspace import Source, Workspace, diagnosis
-from depthscope.debugger.workspace.drafts import read_draft, write_draft
-from depthscope.debugger.workspace.undo import MOST_UNDOS
+from depthscope.debugger.workspace.autosave import read_autosave, write_autosave
+from depthscope.debugger.workspace.undo import MAX_UNDO_STEPS
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_it_needs_no_qt():
 def test_both_sides_follow_an_edit_and_its_undo(workspace):
     def winners():
         workspace.jobs.wait()
-        return [int(side.buffers.step[4, 12]) for side in workspace.viewer.shot.sides.values()]
+        return [int(side.buffers.step[4, 12]) for side in workspace.viewer.result.sides.values()]
 
     assert winners() == [2, 2]
     workspace.edit(workspace.scene.with_step_state(2, func=Func.GREATER), "Set func")
@@ -72,9 +72,9 @@ def test_a_gesture_is_one_undo_and_the_stack_is_bounded(workspace):
         workspace.edit(first.with_state(offset=(0, units)), "Drag", gesture="one drag")
     workspace.undo()
     assert (workspace.scene, workspace.undo_stack.undo_label) == (first, None)
-    for units in range(1, MOST_UNDOS + 50):
+    for units in range(1, MAX_UNDO_STEPS + 50):
         workspace.edit(first.with_state(offset=(0, units)), "Type")
-    assert sum(workspace.undo_stack.move(-1) for _ in range(1000)) == MOST_UNDOS
+    assert sum(workspace.undo_stack.move(-1) for _ in range(1000)) == MAX_UNDO_STEPS
 
 
 def test_the_chosen_step_follows_a_reorder_but_not_a_twin(workspace):
@@ -92,7 +92,7 @@ def test_pins(workspace):
     workspace.pick((1, 1))
     workspace.pick((2, 1), add=True)
     workspace.pick((1, 1))
-    workspace.nudge_pin(1, 0)
+    workspace.move_pin(1, 0)
     assert (workspace.pins, workspace.pin) == (((3, 1), (2, 1)), (3, 1))
     with pytest.raises(InputError, match="outside the 16x8"):
         workspace.pick((16, 0))
@@ -102,9 +102,9 @@ def test_pins(workspace):
 
 def test_scrubbing_cuts_the_history_short(workspace):
     workspace.pick((12, 4))
-    workspace.scrub(1)
+    workspace.draw_up_to(1)
     workspace.jobs.wait()
-    assert [[row.name for row in rows] for rows in workspace.prober.probe.histories.values()] == [["back"]] * 2
+    assert [[row.name for row in rows] for rows in workspace.inspector.inspection.histories.values()] == [["back"]] * 2
 
 
 def test_a_failed_open_leaves_all_as_it_was(workspace, path, tmp_path):
@@ -128,7 +128,7 @@ def test_a_reload_keeps_the_users_viewpoint_and_the_overrides(workspace, path):
     path.write_text(text)
     workspace.storage.open(path, lambda it: replace(it, scene=it.scene.with_camera(far=77)))
     workspace.jobs.wait()
-    workspace.edit(workspace.scene.with_camera(eye=(1, 1, 4)), "Move camera", looking=True)
+    workspace.edit(workspace.scene.with_camera(eye=(1, 1, 4)), "Move camera", camera_only=True)
     rewrite(workspace, path, text + "near = 2\n")
     camera = workspace.scene.camera
     assert (camera.eye, camera.near, camera.far) == ((1, 1, 4), 2, 77)
@@ -143,10 +143,10 @@ def test_a_change_on_disk_never_takes_edits_away(workspace, path):
 
 def test_a_file_that_breaks_and_is_mended(workspace, path):
     rewrite(workspace, path, CARDS + "[[")
-    assert "cards.toml" in workspace.storage.problem
+    assert "cards.toml" in workspace.storage.reload_error
     assert len(workspace.scene.steps) == 3
     rewrite(workspace, path, CARDS + "[[step]]\nclear = 0.5\n")
-    assert (workspace.storage.problem, len(workspace.scene.steps)) == ("", 4)
+    assert (workspace.storage.reload_error, len(workspace.scene.steps)) == ("", 4)
 
 
 def test_a_change_to_a_model_that_the_scene_names_reloads(workspace, path):
@@ -170,7 +170,7 @@ def test_saving_is_no_change_on_disk(workspace, path):
 def test_a_look_around_an_example_is_nothing_to_lose(workspace):
     workspace.storage.open(resources.FIRST_EXAMPLE)
     workspace.jobs.wait()
-    workspace.edit(workspace.scene.with_camera(eye=(0, 0, 9)), "Move camera", looking=True)
+    workspace.edit(workspace.scene.with_camera(eye=(0, 0, 9)), "Move camera", camera_only=True)
     assert not (workspace.storage.modified or workspace.storage.saves_in_place)
 
 
@@ -187,12 +187,12 @@ def test_a_bundle_restores_all_and_its_recording_applies_only_to_its_scene(works
     workspace.storage.open(tmp_path / "sent.depthscope")
     workspace.jobs.wait()
     assert (workspace.view, workspace.pins, workspace.notes) == (view, ((1, 1), (5, 5)), "It flickers.")
-    assert workspace.viewer.shot.panes == (Source.SENDER, Source.GPU)
-    assert workspace.viewer.replay.endswith("127 identical, 0 rounding, 0 edge, 1 unexplained.")
+    assert workspace.viewer.result.panes == (Source.SENDER, Source.GPU)
+    assert workspace.viewer.replay_summary.endswith("127 identical, 0 rounding, 0 edge, 1 unexplained.")
 
-    workspace.prober.step_to_difference(1)
+    workspace.inspector.step_to_difference(1)
     workspace.jobs.wait()
-    assert (workspace.pin, workspace.prober.probe.difference) == ((3, 2), "unexplained")
+    assert (workspace.pin, workspace.inspector.inspection.difference) == ((3, 2), "unexplained")
     workspace.hide_steps([1], True)
     assert (workspace.viewer.panes, workspace.document.readback) == ((Source.CPU, Source.GPU), None)
     workspace.undo()
@@ -209,14 +209,14 @@ def test_stepping_starts_with_the_worst_class_and_goes_round(workspace, cpu):
     workspace.jobs.wait()
     visited = []
     for by in (1, 1, 1, -1):
-        workspace.prober.step_to_difference(by)
+        workspace.inspector.step_to_difference(by)
         workspace.jobs.wait()
-        visited.append((workspace.pin, workspace.prober.probe.difference))
+        visited.append((workspace.pin, workspace.inspector.inspection.difference))
     assert visited == [((5, 5), "unexplained"), ((1, 1), "rounding"), ((0, 0), "unexplained"), ((1, 1), "rounding")]
 
 
 def test_a_draft_holds_the_edits_and_whose_they_are(workspace, path, tmp_path):
     scene = replace(workspace.scene, camera=Camera(near=3))
-    write_draft(tmp_path, Document(scene, pins=((1, 2),), notes="mine"), path)
-    document, owner = read_draft(tmp_path, lambda *_: None)
+    write_autosave(tmp_path, Document(scene, pins=((1, 2),), notes="mine"), path)
+    document, owner = read_autosave(tmp_path, lambda *_: None)
     assert (document.scene.camera.near, document.pins, document.notes, owner) == (3, ((1, 2),), "mine", path)

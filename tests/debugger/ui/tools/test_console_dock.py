@@ -33,7 +33,7 @@ def test_a_call_is_completed_applied_undone_and_recalled(console):
     assert console.entry.toPlainText() == "glDepthFunc(GL_LEQUAL)"
     keys(console, Key.Key_Return)
     settle(main)
-    assert workspace.viewer.shot.scene == before.with_state(func=Func.LEQUAL)
+    assert workspace.viewer.result.scene == before.with_state(func=Func.LEQUAL)
     assert "glDepthFunc(GL_LEQUAL);" in console.calls.toPlainText() and not console.entry.toPlainText()
     press(main, "Ctrl+Z")
     assert workspace.scene == before and "glDepthFunc(GL_LESS);" in console.calls.toPlainText()

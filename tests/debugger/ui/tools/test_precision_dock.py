@@ -40,7 +40,7 @@ def test_curves_points_and_dragging(window):
     (point,) = [point for point in dock.gaps.points() if point.data() is finding]
     assert (10 ** point.pos().x(), 10 ** point.pos().y()) == pytest.approx((finding.distance, finding.gap))
     QTest.mouseClick(dock.plot.viewport(), Qt.MouseButton.LeftButton, pos=spot(dock, *point.pos()))
-    assert workspace.diagnosis.chosen is finding
+    assert workspace.diagnosis.selected is finding
 
     before = workspace.scene
     drag(dock, "near", camera.near * 100)

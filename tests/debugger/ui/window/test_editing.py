@@ -34,7 +34,7 @@ def names(window):
 
 def poster_pixels(window):
     """How many pixels the poster owns on each side."""
-    return [int(np.count_nonzero(side.buffers.step == 3)) for side in window.workspace.viewer.shot.sides.values()]
+    return [int(np.count_nonzero(side.buffers.step == 3)) for side in window.workspace.viewer.result.sides.values()]
 
 
 def test_the_step_list_by_keyboard(window):
@@ -46,8 +46,8 @@ def test_the_step_list_by_keyboard(window):
     assert (names(window), window.workspace.view.step) == (["clear", "poster", "wall", "floor", "ball"], 1)
     press(window, "Tab", "Left", "Left")
     assert window.workspace.view.up_to == 2
-    assert [side.buffers.step.max() for side in window.workspace.viewer.shot.sides.values()] == [2, 2]
-    window.stage.notices.shown["scrub"].buttons["Draw all"].click()
+    assert [side.buffers.step.max() for side in window.workspace.viewer.result.sides.values()] == [2, 2]
+    window.viewer_widget.notices.shown["scrub"].buttons["Draw all"].click()
     assert window.workspace.view.up_to is None
 
 
@@ -151,7 +151,7 @@ def test_the_framebuffer_and_the_kind_of_camera(window):
     QTest.keyClick(camera.fields["kind"], Qt.Key.Key_Down)
     settle(window)
     assert window.workspace.scene.framebuffer == Framebuffer((100, 480), DepthFormat.D16)
-    assert [pane.canvas.picture.rgba.shape for pane in window.stage.panes] == [(480, 100, 4)] * 2
+    assert [pane.canvas.picture.rgba.shape for pane in window.viewer_widget.panes] == [(480, 100, 4)] * 2
     assert (camera.fields["height"].isVisible(), camera.fields["fov"].isVisible()) == (True, False)
 
 
@@ -160,13 +160,13 @@ def test_find_the_fight_and_fix_it_by_keyboard(window):
     settle(window, findings=True)
     finding, fighting, scene = workspace.diagnosis.findings[0], poster_pixels(window), workspace.scene
     assert finding.message in findings.message.toPlainText()
-    corner = window.stage.panes[1].canvas.picture.rgba[30, 320].copy()
+    corner = window.viewer_widget.panes[1].canvas.picture.rgba[30, 320].copy()
 
     press(window, "Ctrl+1", "Return")
     assert workspace.pin == finding.pixel
     assert workspace.view.region[2] < 640
-    assert (window.stage.panes[1].canvas.picture.rgba[30, 320] <= corner).all()
-    assert (window.stage.panes[1].canvas.picture.rgba[30, 320] != corner).any()
+    assert (window.viewer_widget.panes[1].canvas.picture.rgba[30, 320] <= corner).all()
+    assert (window.viewer_widget.panes[1].canvas.picture.rgba[30, 320] != corner).any()
 
     press(window, "Tab", "Tab", "Return")
     whole = poster_pixels(window)
@@ -174,7 +174,7 @@ def test_find_the_fight_and_fix_it_by_keyboard(window):
     assert workspace.scene is scene
     press(window, "B")
     assert poster_pixels(window) == fighting
-    assert window.stage.notices.shown["trial"].label.text().startswith("BEFORE")
+    assert window.viewer_widget.notices.shown["trial"].label.text().startswith("BEFORE")
     findings.code.menu().actions()[0].trigger()
     assert QApplication.clipboard().text() == finding.fixes[0].code[0][1]
 
@@ -210,32 +210,32 @@ def test_a_finding_is_seen_through_its_own_camera(make_window):
     workspace, finding = window.workspace, window.workspace.diagnosis.findings[0]
     press(window, "Ctrl+1", "Return")
     assert workspace.scene.camera == finding.camera != scene.camera
-    assert [{row.name for row in rows} >= {"wall", "sign"} for rows in workspace.prober.probe.histories.values()] == [
+    assert [{row.name for row in rows} >= {"wall", "sign"} for rows in workspace.inspector.inspection.histories.values()] == [
         True
     ] * 2
-    assert workspace.diagnosis.current
+    assert workspace.diagnosis.is_current
     assert not workspace.storage.modified
     window.docks["findings"].content().back.click()
     assert workspace.scene.camera == scene.camera
 
 
 def test_contested_and_tremble(window):
-    workspace, canvas = window.workspace, window.stage.panes[1].canvas
+    workspace, canvas = window.workspace, window.viewer_widget.panes[1].canvas
     plain = canvas.picture.rgba
     press(window, "C")
     marked = (canvas.picture.rgba != plain).any(axis=2)
-    still = [side.buffers.step for side in workspace.viewer.shot.sides.values()]
+    still = [side.buffers.step for side in workspace.viewer.result.sides.values()]
     assert marked[still[0] == 3].all()  # the whole poster fights
     assert (marked == z_fighting_mask(workspace.scene)).all()
 
     shots = []
-    workspace.viewer.changed.connect(lambda: shots.append(workspace.viewer.shot))
-    QTest.keySequence(window.stage.panes[0].canvas, "T")
+    workspace.viewer.changed.connect(lambda: shots.append(workspace.viewer.result))
+    QTest.keySequence(window.viewer_widget.panes[0].canvas, "T")
     until(lambda: len(shots) > 2)
     for number, side in enumerate(shots[-1].sides.values()):
         assert np.count_nonzero((side.buffers.step != still[number]) & marked) > 100
     press(window, "T")
-    assert workspace.viewer.shot.scene == workspace.scene
+    assert workspace.viewer.result.scene == workspace.scene
     assert not workspace.storage.modified
 
 

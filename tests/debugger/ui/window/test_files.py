@@ -15,7 +15,7 @@ from support.window import action, boxes, open_in, press, settle, until
 
 from depthscope import resources
 from depthscope.core.files import load
-from depthscope.debugger.ui.errors import FaultDialog
+from depthscope.debugger.ui.errors import InternalErrorDialog
 from depthscope.debugger.workspace import storage
 
 Answer = QMessageBox.StandardButton
@@ -55,14 +55,14 @@ def test_a_model_dropped_on_a_picture_opens(window, tmp_path):
     (tmp_path / "Würfel.OBJ").write_text("mtllib gone.mtl\no lid\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n")
     data = QMimeData()
     data.setUrls([QUrl.fromLocalFile(str(tmp_path / name)) for name in ("texture.png", "Würfel.OBJ")])
-    at = window.stage.panes[0].canvas.mapTo(window, QPoint(50, 50))
+    at = window.viewer_widget.panes[0].canvas.mapTo(window, QPoint(50, 50))
     rest = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     QApplication.sendEvent(window.windowHandle(), QDragEnterEvent(at, *rest))
     QApplication.sendEvent(window.windowHandle(), QDropEvent(QPointF(at), *rest))
     until(lambda: "Würfel" in window.windowTitle(), timeout=30)
     settle(window)
-    assert [[row.name for row in rows] for rows in window.workspace.prober.probe.histories.values()] == [["lid"]] * 2
-    assert "gone.mtl" in window.stage.notices.shown["warnings"].label.text()
+    assert [[row.name for row in rows] for rows in window.workspace.inspector.inspection.histories.values()] == [["lid"]] * 2
+    assert "gone.mtl" in window.viewer_widget.notices.shown["warnings"].label.text()
 
 
 def test_a_bad_file_gets_a_dialog_and_leaves_the_scene(window, path):
@@ -88,7 +88,7 @@ def test_a_slow_load_shows_progress_and_is_cancelled(window, path, monkeypatch):
             stopped.set()
 
     monkeypatch.setattr(storage, "open_document", endless)
-    window.files.open(path)
+    window.file_menu.open(path)
     until(window.status.cancel_button.isVisible)
     assert (window.status.progress.value(), window.status.text.text()) == (40, f"Opening {path.name}: Reading faces")
     press(window, "Esc")
@@ -115,7 +115,7 @@ def test_opening_asks_and_discard_leaves_the_file(edited, path):
 
 
 def test_an_edit_made_during_a_load_is_asked_about(window, path):
-    window.files.open(path)
+    window.file_menu.open(path)
     window.workspace.hide_steps([1], True)
     answer(window, Answer.Cancel)
     assert window.workspace.scene.steps[1].hidden
@@ -143,11 +143,11 @@ def test_an_example_is_saved_elsewhere(window, tmp_path):
 
 def test_a_change_on_disk_is_offered_when_there_are_edits(edited, path):
     path.write_text(CARDS.replace("front", "fore"))
-    until(lambda: "conflict" in edited.stage.notices.shown, timeout=30)
-    edited.stage.notices.shown["conflict"].buttons["Reload and lose them"].click()
+    until(lambda: "conflict" in edited.viewer_widget.notices.shown, timeout=30)
+    edited.viewer_widget.notices.shown["conflict"].buttons["Reload and lose them"].click()
     settle(edited)
     assert edited.workspace.scene.steps[2].name == "fore"
-    assert not edited.stage.notices.shown
+    assert not edited.viewer_widget.notices.shown
 
 
 def test_the_layout_and_recent_files_are_remembered(make_window, path):
@@ -164,8 +164,8 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
     second = make_window()
     assert (second.docks["steps"].isHidden(), second.docks["findings"].isHidden()) == (True, False)
     assert tabs(second) == [tab for tab in everything if tab not in ("Findings", "Steps")]
-    second.files.recent_menu.aboutToShow.emit()
-    (entry,) = second.files.recent_menu.actions()
+    second.file_menu.recent_menu.aboutToShow.emit()
+    (entry,) = second.file_menu.recent_menu.actions()
     assert entry.text().startswith("R&&D <i>.toml")
     entry.trigger()
     settle(second)
@@ -181,8 +181,8 @@ def test_damaged_settings_are_ignored(make_window, tmp_path):
 
 
 def test_the_examples_menu_lists_every_example_by_title(window):
-    window.files.examples_menu.aboutToShow.emit()
-    entries = window.files.examples_menu.actions()
+    window.file_menu.examples_menu.aboutToShow.emit()
+    entries = window.file_menu.examples_menu.actions()
     assert entries[0].text() == load(resources.FIRST_EXAMPLE).title
     assert len(entries) == len([*resources.FOLDER.glob("examples/*.toml"), *resources.FOLDER.glob("examples/*.gl")])
     entries[-1].trigger()
@@ -194,7 +194,7 @@ def test_a_fault_shows_details_to_copy_once(window):
     for _ in range(2):
         window.workspace.jobs.submit("fault", lambda _: 1 / 0)
         settle(window)
-    (dialog,) = window.findChildren(FaultDialog)
+    (dialog,) = window.findChildren(InternalErrorDialog)
     next(button for button in dialog.findChildren(QPushButton) if "Copy" in button.text()).click()
     assert QApplication.clipboard().text().count("ZeroDivisionError") == 1
     dialog.close()
@@ -225,10 +225,10 @@ def test_unsaved_edits_survive_a_crash(make_window, path, tmp_path):
     environment = os.environ | {"DEPTHSCOPE_SETTINGS": str(tmp_path / "settings")}
     assert subprocess.run([sys.executable, "-c", CRASH, path], env=environment, timeout=200).returncode == 9
     window = make_window()
-    window.stage.notices.shown["recovery"].buttons["Restore"].click()
+    window.viewer_widget.notices.shown["recovery"].buttons["Restore"].click()
     settle(window)
     assert window.workspace.scene.steps[2].hidden
     assert (window.workspace.storage.path, window.isWindowModified()) == (path, True)
-    assert "recovery" not in make_window().stage.notices.shown  # the draft of a window that lives is its own
+    assert "recovery" not in make_window().viewer_widget.notices.shown  # the draft of a window that lives is its own
     window.close_without_asking()
     assert not list((tmp_path / "settings" / "unsaved").iterdir())

@@ -26,12 +26,12 @@ from depthscope.debugger.pictures.modes import OUTLINE
 from depthscope.debugger.report.data import ReportData, Subject
 from depthscope.debugger.report.spread import Layout, spreads
 from depthscope.debugger.ui.docks.fields import NumberBox
-from depthscope.debugger.ui.docks.fragments import _told_apart
-from depthscope.debugger.ui.markers import markers
+from depthscope.debugger.ui.docks.fragments import _abbreviate_names
+from depthscope.debugger.ui.finding_markers import markers
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from depthscope.debugger.workspace import Source
-from depthscope.debugger.workspace.drafts import draft_name, write_draft
+from depthscope.debugger.workspace.autosave import autosave_name, write_autosave
 from depthscope.debugger.workspace.overlays import frustum_lines, primitive_lines
 
 HOME = Camera(eye=(3, 4, 14), near=2, far=100)
@@ -55,21 +55,21 @@ def show(window, scene):  # noqa: F811
 
 def test_a_preview_outlasts_an_orbit_and_is_what_apply_applies(window):  # noqa: F811
     workspace, diagnosis, findings = show(window, house())
-    canvas = window.stage.panes[0].canvas
-    second = markers(workspace, canvas.framing)[1]
+    canvas = window.viewer_widget.panes[0].canvas
+    second = markers(workspace, canvas.pane_transform)[1]
     assert second.text == "2  house, plate"
     cameras = []
-    workspace.viewer.changed.connect(lambda: cameras.append(workspace.viewer.shot.scene.camera))
+    workspace.viewer.changed.connect(lambda: cameras.append(workspace.viewer.result.scene.camera))
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=second.box.center().toPoint())
     settle(window)
-    chosen = diagnosis.chosen
+    chosen = diagnosis.selected
     assert chosen is second.finding and cameras[0] != cameras[-1] == chosen.camera and chosen.camera.near != HOME.near
     findings.preview.click()
-    fix = diagnosis.fix
+    fix = diagnosis.preview_fix
     press(window, "Alt+Left")
     settle(window, findings=True)
-    shown = workspace.viewer.shot.scene
-    assert diagnosis.fix is findings.fix is fix and shown.steps == fix.scene.steps
+    shown = workspace.viewer.result.scene
+    assert diagnosis.preview_fix is findings.fix is fix and shown.steps == fix.scene.steps
     assert shown.camera.near == workspace.scene.camera.near == HOME.near and shown.camera.eye != chosen.camera.eye
     findings.apply.click()
     assert workspace.scene == shown
@@ -103,13 +103,13 @@ def test_findings_come_before_their_fixes_and_escape_stops_the_check(window, mon
     diagnosis, findings = window.workspace.diagnosis, panel(window, "findings")
     until(lambda: findings.findings.count() == 2)
     assert "still checking" in findings.summary.text() and not any(it.fixes for it in diagnosis.findings)
-    window.stage.setFocus()
+    window.viewer_widget.setFocus()
     press(window, "Esc")
     gate.set()
     assert "stopped" in findings.summary.text() and not window.workspace.jobs.busy("findings")
     findings.again.click()
     settle(window, findings=True)
-    assert all(it.fixes for it in diagnosis.findings) and diagnosis.complete
+    assert all(it.fixes for it in diagnosis.findings) and diagnosis.is_complete
 
 
 def test_a_glance_gives_the_first_finding_before_its_pixels_are_counted():
@@ -192,7 +192,7 @@ def test_a_chosen_draw_and_triangle_are_outlined_and_can_be_isolated(window):  #
         assert (xs.min(), xs.max()) == pytest.approx((left, right), abs=1.5)
     xs = [x for line in primitive_lines(workspace.scene, 2, 0) for x, _ in line]
     assert (min(xs), max(xs)) == pytest.approx((left, right))
-    window.stage.setFocus()
+    window.viewer_widget.setFocus()
     press(window, "I", "Shift+F")
     assert [it.name for _, it in workspace.scene.draws()] == ["sign"] and workspace.scene.camera.target == (-1, 0, -2)
     plain = workspace.viewer.pictures[Source.CPU].rgba
@@ -202,7 +202,7 @@ def test_a_chosen_draw_and_triangle_are_outlined_and_can_be_isolated(window):  #
 
 def test_notes_are_not_dropped_without_a_question(window, tmp_path):  # noqa: F811
     window.workspace.set_notes("only on Tuesdays")
-    window.files.save_as(tmp_path / "a.toml")
+    window.file_menu.save_as(tmp_path / "a.toml")
     settle(window)
     (box,) = boxes(window)
     assert "cannot hold your notes" in box.text() and not (tmp_path / "a.toml").exists()
@@ -241,7 +241,7 @@ def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  
     window.resize(1366, 740)
     until(lambda: window.height() == 740 and table.viewport().height() < 8 * table.rowHeight(0), timeout=10)
     assert table.viewport().height() >= 4 * table.rowHeight(0)
-    assert _told_apart(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
+    assert _abbreviate_names(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
 
 
 def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F811
@@ -258,5 +258,5 @@ def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F81
 
 
 def test_a_draft_is_named(tmp_path):
-    write_draft(tmp_path, Document(house()), tmp_path / "house.glb")
-    assert draft_name(tmp_path) == "house.glb"
+    write_autosave(tmp_path, Document(house()), tmp_path / "house.glb")
+    assert autosave_name(tmp_path) == "house.glb"

@@ -11,7 +11,7 @@ from ....core.scene import Clear, Draw, Load, Step
 from ...pictures.palette import object_color, surface_color
 from ...workspace import Workspace
 from .. import theme
-from ..widgets import RowTable, WhenShown, chip, column, flat_button, mono_font, named, plain_label, row, tooltip
+from ..widgets import RowTable, VisibilityWatcher, color_swatch, column, flat_button, mono_font, with_accessible_name, plain_label, row, tooltip
 from .fragments import Index
 
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
@@ -31,7 +31,7 @@ def _amount(step: Step) -> str:
     return f"{len(step.mesh):,} {step.mesh.mode.replace('angles', 's').removesuffix('s' * (len(step.mesh) == 1))}"
 
 
-class StepModel(QAbstractTableModel):
+class DrawCallModel(QAbstractTableModel):
     def __init__(self, workspace: Workspace, parent: QWidget) -> None:
         super().__init__(parent)
         self._workspace = workspace
@@ -78,7 +78,7 @@ class StepModel(QAbstractTableModel):
             return Qt.CheckState.Unchecked if step.hidden else Qt.CheckState.Checked
         if role == _Role.DecorationRole and first:
             color = object_color(number) if view.mode is ViewMode.OBJECTS else surface_color(self._scene, number)
-            return chip(color if isinstance(step, Draw) else None)
+            return color_swatch(color if isinstance(step, Draw) else None)
         if role == _Role.ForegroundRole:
             if not first and _caveats(step):
                 return QColor(theme.colors().failed)
@@ -91,7 +91,7 @@ class StepModel(QAbstractTableModel):
         return None
 
     def _fate(self, number: int, role: int) -> Any:
-        why, step = self._workspace.fates.why, self._scene.steps[number]
+        why, step = self._workspace.draw_statistics.explainer, self._scene.steps[number]
         if why is None or why.scene.steps is not self._scene.steps or not isinstance(step, Draw) or step.hidden:
             return None
         if role == _Role.ForegroundRole:
@@ -109,11 +109,11 @@ class StepModel(QAbstractTableModel):
         return role == _Role.CheckStateRole
 
 
-class StepTable(RowTable):
+class DrawCallTable(RowTable):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__("Steps")
         self._workspace = workspace
-        self.steps = StepModel(workspace, self)
+        self.steps = DrawCallModel(workspace, self)
         self.setModel(self.steps)
         self.setIconSize(QSize(10, 10))
         self.horizontalHeader().hide()
@@ -126,10 +126,10 @@ class StepTable(RowTable):
         self.addAction("Hide or show\tSpace", self.toggle)
         self.addAction("Show only these", self.isolate)
         self.addAction("Show all", workspace.show_all)
-        self.addAction("Draw up to here", lambda: self.chosen() and workspace.scrub(self.chosen()[-1]))
+        self.addAction("Draw up to here", lambda: self.chosen() and workspace.draw_up_to(self.chosen()[-1]))
 
     def chosen(self) -> list[int]:
-        return [self.steps.numbers[number] for number in self.chosen_rows()]
+        return [self.steps.numbers[number] for number in self.selected_rows()]
 
     def toggle(self) -> None:
         if numbers := self.chosen():
@@ -169,32 +169,32 @@ class StepTable(RowTable):
         self.setState(QAbstractItemView.State.NoState)
 
 
-class StepsPanel(QWidget):
+class DrawCallsPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        WhenShown(self, workspace.fates.watch)
+        VisibilityWatcher(self, workspace.draw_statistics.watch)
         self._listed: tuple[Step, ...] | None = None
         self._following = False
-        self.search = named(QLineEdit(placeholderText="Search steps", clearButtonEnabled=True), "Search steps")
-        self.table = StepTable(workspace)
+        self.search = with_accessible_name(QLineEdit(placeholderText="Search steps", clearButtonEnabled=True), "Search steps")
+        self.table = DrawCallTable(workspace)
         earlier = flat_button("▲", lambda: self.table.shift(-1), "Draw the chosen step earlier (Ctrl+Up)")
         later = flat_button("▼", lambda: self.table.shift(1), "Draw the chosen step later (Ctrl+Down)")
-        self.scrubber = named(QSlider(Qt.Orientation.Horizontal), "Draw up to step")
+        self.scrubber = with_accessible_name(QSlider(Qt.Orientation.Horizontal), "Draw up to step")
         self.last = plain_label()
         self.last.setFont(mono_font())
-        scrub = row(plain_label("Draw up to"), self.scrubber, self.last)
-        self.setLayout(column(row(self.search, earlier, later, spacing=2), self.table, scrub, margins=(2, 2, 6, 2)))
+        draw_up_to = row(plain_label("Draw up to"), self.scrubber, self.last)
+        self.setLayout(column(row(self.search, earlier, later, spacing=2), self.table, draw_up_to, margins=(2, 2, 6, 2)))
         self.setFocusProxy(self.table)
 
         self.search.textChanged.connect(lambda: self._list())
         self.search.returnPressed.connect(self._choose_first)
         self.table.selectionModel().selectionChanged.connect(lambda: self._choose())
-        self.scrubber.valueChanged.connect(lambda number: self._following or workspace.scrub(number))
+        self.scrubber.valueChanged.connect(lambda number: self._following or workspace.draw_up_to(number))
         workspace.opened.connect(lambda: workspace.storage.reloading or self.search.clear())
         workspace.scene_changed.connect(lambda: workspace.scene.steps is self._listed or self._list())
         workspace.view_changed.connect(self._follow)
-        workspace.fates.changed.connect(lambda: self.table.viewport().update())
+        workspace.draw_statistics.changed.connect(lambda: self.table.viewport().update())
         self._list()
 
     def _list(self) -> None:
@@ -218,7 +218,7 @@ class StepsPanel(QWidget):
 
     def _choose(self) -> None:
         if not self._following:
-            rows, current = self.table.chosen_rows(), self.table.currentIndex().row()
+            rows, current = self.table.selected_rows(), self.table.currentIndex().row()
             number = self.table.steps.numbers[current if current in rows else rows[0]] if rows else None
             self._workspace.set_view(step=number)
 

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QSizePolicy, QWidget
 
 from ....core.scene.texture import Image
 from ..shell import Shell
-from ..widgets import button, column, named, plain_label, row
+from ..widgets import button, column, with_accessible_name, plain_label, row
 
 _NOT_RUNNING = "Depthscope starts a program only when you say so: choose Run the program, and confirm the command."
 _EDITED = "Undo your edits to the scene first: the program is compared with its capture."
@@ -37,24 +37,24 @@ class _Picture(QWidget):
             painter.drawImage(box, self._image)
 
 
-class ProgramDialog(QDialog):
+class LivePatchDialog(QDialog):
     """Closing it takes the fix out."""
 
     def __init__(self, window: Shell, run: Callable[[], object]) -> None:
         super().__init__(window)
         self.setWindowTitle("Try it in the program")
-        self._workspace, self._live = window.workspace, window.workspace.live
+        self._workspace, self._live = window.workspace, window.workspace.live_patch
         self.fix, self.status = plain_label("", wrap=True), plain_label("", wrap=True)
         font = self.fix.font()
         font.setBold(True)
         self.fix.setFont(font)
-        self.before, self.after = named(_Picture(), "Its picture as it is"), named(_Picture(), "With the fix")
+        self.before, self.after = with_accessible_name(_Picture(), "Its picture as it is"), with_accessible_name(_Picture(), "With the fix")
         self.pictures = QWidget()
         sides = (column(plain_label(it.accessibleName()), it) for it in (self.before, self.after))
         self.pictures.setLayout(row(*sides, spacing=8))
         self.switch = QCheckBox("The &fix is on in the running program")
         self.switch.clicked.connect(self._live.switch)
-        self.run_button = button("&Run the program…", lambda: (self._live.await_capture(), run()))
+        self.run_button = button("&Run the program…", lambda: (self._live.retry_after_capture(), run()))
         self.end_button, close = button("&End the program", lambda: self._live.end()), button("&Close", self.reject)
         for each in (self.run_button, self.end_button, close):
             each.setAutoDefault(False)

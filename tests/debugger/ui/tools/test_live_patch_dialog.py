@@ -7,7 +7,7 @@ from support.window import action, make_window, open_in, panel, settle, until, w
 
 from depthscope.core.files.bundle import write_bundle
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
-from depthscope.debugger.ui.tools.program_dialog import ProgramDialog
+from depthscope.debugger.ui.tools.live_patch_dialog import LivePatchDialog
 
 
 def runs(script):
@@ -19,10 +19,10 @@ def test_from_a_stored_capture_to_the_switch_and_round_again(window, tmp_path): 
     plain, mended = (take(script, "rug", *words) for words in ((), ("fixed",)))
     write_bundle(plain, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
-    findings, live = panel(window, "findings"), window.workspace.live
+    findings, live = panel(window, "findings"), window.workspace.live_patch
     findings.in_program.click()
     settle(window)
-    dialog = window.findChild(ProgramDialog)
+    dialog = window.findChild(LivePatchDialog)
     assert "only when you say so" in dialog.status.text() and not runs(script)
 
     def shows(document):

@@ -1,4 +1,4 @@
-"""The open document: its scene with undo, its view, its pins and its notes."""
+"""The open document: its scene and undo history, its view, its pinned pixels and its notes."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -14,31 +14,29 @@ from .signals import Signal
 from .undo import UndoStack
 
 
-class Desk:
-    """Use it from one thread. `wake` is that of `Jobs`."""
+class DocumentModel:
+    """The document's editable state. Use it from one thread only. `wake` is passed to `Jobs`."""
 
     def __init__(self, wake: Callable[[], object] = lambda: None) -> None:
         self.opened: Signal[[]] = Signal()
-        """Another document has taken the place of the last. The four signals below follow."""
+        """Emitted when another document is opened, before the scene, view, pins and notes signals."""
         self.scene_changed: Signal[[]] = Signal()
         self.view_changed: Signal[[]] = Signal()
         self.pins_changed: Signal[[]] = Signal()
         self.notes_changed: Signal[[]] = Signal()
-        self.tried_changed: Signal[[]] = Signal()
-
+        self.live_results_changed: Signal[[]] = Signal()
         self.original = Document(Scene())
         """The document as it was opened."""
         self.targets: tuple[Document, ...] = ()
-        """All depth targets of a captured frame, the main one first; empty if there is no choice."""
+        """The depth targets of a captured frame, with the main one first. Empty if there is only one."""
         self.undo_stack = UndoStack(self.original.scene)
         self.view = View()
         self.pins: tuple[Pixel, ...] = ()
         self.pin: Pixel | None = None
-        """The one of `pins` that the inspector shows and the arrow keys move."""
-        self.pin_is_ours = False
-        """The user has picked no pixel yet, so the pin may move to the worst finding."""
+        """The current pin, which the inspector shows and the arrow keys move."""
+        self.pin_is_automatic = False
+        """True until the user picks a pixel. Until then the pin may move to the first finding."""
         self.notes = ""
-
         self.jobs = Jobs(wake)
         self.backends = Backends(self.jobs)
 
@@ -48,77 +46,82 @@ class Desk:
 
     @property
     def readback(self) -> GpuReadback | None:
-        """The recorded GPU, while the scene is the one that it was measured on."""
+        """The document's readback, or None if the scene has been edited since it was measured."""
         return self.original.readback if self.original.readback and self.scene == self.original.scene else None
 
     @property
-    def frame(self) -> CapturedFrame | None:
+    def captured_frame(self) -> CapturedFrame | None:
         """The render passes of a capture, whichever of its targets is open."""
         return (self.targets[0] if self.targets else self.original).frame
 
     @property
     def document(self) -> Document:
-        """All as it now stands: what a report or a bundle is made from."""
+        """The document in its current state, as reports and bundles need it."""
         others = tuple(
             replace(target, targets=(), frame=None) for target in self.targets if target is not self.original
         )
         captured = self.original.captured if self.scene == self.original.scene else None
-        return Document(self.scene, self.view, self.pins, self.notes, self.readback, others, captured, self.frame)
+        return Document(
+            self.scene, self.view, self.pins, self.notes, self.readback, others, captured, self.captured_frame
+        )
 
-    def show(self, document: Document) -> None:
-        """Put a document in the place of the open one, with no question asked. `storage` opens files through this."""
+    def set_document(self, document: Document) -> None:
+        """Replace the open document without asking about unsaved edits. `Storage` opens files through this."""
         if document not in self.targets:
             self.targets = (document, *document.targets) if document.targets else ()
         self.original, self.undo_stack = document, UndoStack(document.scene)
         self.view, self.notes = document.view, document.notes
         width, height = document.scene.framebuffer.size
-        self.pin_is_ours = not document.pins
+        self.pin_is_automatic = not document.pins
         self.pins = document.pins or ((width // 2, height // 2),)
         self.pin = self.pins[0]
-        self._fit_to_scene()
+        self._clamp_to_scene()
         for signal in (self.opened, self.scene_changed, self.view_changed, self.pins_changed, self.notes_changed):
             signal.emit()
 
-    def edit(self, scene: Scene, label: str, *, gesture: object = None, looking: bool = False) -> None:
-        """Make `scene` the present one, as a step of undo named `label`.
+    def edit(self, scene: Scene, label: str, *, gesture: object = None, camera_only: bool = False) -> None:
+        """Make `scene` the current scene, as an undo entry named `label`.
 
-        Edits in a row with an equal `gesture` (one drag) are one step. `looking` says that only the viewpoint moved.
+        Consecutive edits with an equal `gesture`, such as those of one drag, share an entry. `camera_only` means that
+        only the viewpoint moved.
         """
         before = self.scene
         if scene != before:
-            self.undo_stack.push(scene, label, gesture, looking)
-            self._follow(before)
+            self.undo_stack.push(scene, label, gesture, camera_only)
+            self._after_scene_change(before)
 
     def undo(self) -> None:
         before = self.scene
         if self.undo_stack.move(-1):
-            self._follow(before)
+            self._after_scene_change(before)
 
     def redo(self) -> None:
         before = self.scene
         if self.undo_stack.move(1):
-            self._follow(before)
+            self._after_scene_change(before)
 
     def move_step(self, number: int, to: int) -> None:
-        """Reorder, so that step `number` becomes step `to`."""
+        """Reorder the steps so that step `number` becomes step `to`."""
         steps = list(self.scene.steps)
         if 0 <= to < len(steps):
             steps.insert(to, steps.pop(number))
-            self.edit(replace(self.scene, steps=tuple(steps)), "Move step")
+            self.edit(replace(self.scene, steps=tuple(steps)), "Move draw call")
 
     def hide_steps(self, numbers: Sequence[int], hidden: bool) -> None:
         steps = list(self.scene.steps)
         for number in numbers:
             if steps[number].hidden != hidden:
                 steps[number] = replace(steps[number], hidden=hidden)
-        label = f"{'Hide' if hidden else 'Show'} step{'s' * (len(numbers) > 1)}"
+        verb = "Hide" if hidden else "Show"
+        label = f"{verb} draw calls" if len(numbers) > 1 else f"{verb} draw call"
         self.edit(replace(self.scene, steps=tuple(steps)), label)
 
-    def isolate(self, kept: Collection[int]) -> None:
-        self.hide_steps([number for number, _ in self.scene.draws() if number not in kept], True)
+    def isolate(self, numbers: Collection[int]) -> None:
+        """Hide every draw except these."""
+        self.hide_steps([number for number, _ in self.scene.draws() if number not in numbers], True)
 
     def show_all(self) -> None:
-        """But for the steps that stand for depth which a captured program never copied."""
+        """Show every step, except loads that represent depth which the captured program never copied."""
         sources = enumerate(map(load_source, self.scene.steps))
         self.hide_steps([number for number, source in sources if source is not LoadSource.NOT_COPIED], False)
 
@@ -129,8 +132,8 @@ class Desk:
             self.view = view
             self.view_changed.emit()
 
-    def scrub(self, last: int) -> None:
-        """Draw the frame only up to that step."""
+    def draw_up_to(self, last: int) -> None:
+        """Draw the frame only up to and including step `last`."""
         self.set_view(up_to=last if last < len(self.scene.steps) - 1 else None)
 
     def set_notes(self, notes: str) -> None:
@@ -138,24 +141,24 @@ class Desk:
             self.notes = notes
             self.notes_changed.emit()
 
-    def set_tried(self, live_results: LiveResults) -> None:
-        """More has been measured in the program that the open target came from."""
+    def set_live_results(self, live_results: LiveResults) -> None:
+        """Store new measurements from the running program that the open target was captured from."""
         old = self.original
         self.original = replace(old, captured=old.captured and replace(old.captured, live_results=live_results))
-        self.targets = tuple(self.original if it is old else it for it in self.targets)
-        self.tried_changed.emit()
+        self.targets = tuple(self.original if target is old else target for target in self.targets)
+        self.live_results_changed.emit()
 
     def pick(self, pixel: Pixel, *, add: bool = False) -> None:
-        """Move the present pin to a pixel, or add a pin there. One that is pinned already becomes the present one."""
+        """Move the current pin to `pixel`, or `add` a pin there. A pixel that has a pin just becomes current."""
         self.scene.framebuffer.check_pixel(*pixel)
         if pixel not in self.pins:
             moved = tuple(pixel if pin == self.pin else pin for pin in self.pins)
             self.pins = (*self.pins, pixel) if add or self.pin is None else moved
-        self.pin, self.pin_is_ours = pixel, False
+        self.pin, self.pin_is_automatic = pixel, False
         self.pins_changed.emit()
 
-    def nudge_pin(self, dx: int, dy: int, *, add: bool = False) -> None:
-        """Move the present pin, or add one that far from it. It steps over other pins, and stops at the edge."""
+    def move_pin(self, dx: int, dy: int, *, add: bool = False) -> None:
+        """Move the current pin by (dx, dy), or `add` one at that offset. Skip other pins, and stop at the edge."""
         width, height = self.scene.framebuffer.size
         x, y = self.pin or (width // 2 - dx, height // 2 - dy)
         for times in range(1, len(self.pins) + 2):
@@ -165,30 +168,25 @@ class Desk:
                 return
 
     def unpin(self, pixel: Pixel) -> None:
-        self.pins, self.pin_is_ours = tuple(pin for pin in self.pins if pin != pixel), False
-        self._fit_to_scene()
+        self.pins, self.pin_is_automatic = tuple(pin for pin in self.pins if pin != pixel), False
+        self._clamp_to_scene()
         self.pins_changed.emit()
 
-    def _follow(self, before: Scene) -> None:
-        """Keep the view and the pins meaningful after the scene has changed, and tell of all that did."""
-        view, pins, steps = self.view, self.pins, self.scene.steps
+    def _after_scene_change(self, before: Scene) -> None:
+        """Keep the view and the pins valid for the new scene, and emit a signal for everything that changed."""
+        old_view, old_pins = self.view, self.pins
         if before.framebuffer.size != self.scene.framebuffer.size:
             self.view = replace(self.view, region=None)
-        if view.step is not None and steps is not before.steps:
-            chosen = before.steps[view.step]
-            moved = (number for number, step in enumerate(steps) if step.name == chosen.name and step == chosen)
-            if steps[view.step : view.step + 1] != (chosen,) and (to := next(moved, None)) is not None:
-                # An edit can make a step the twin of another. It has moved only if its place went to an older one.
-                was_moved = view.step >= len(steps) or steps[view.step] in before.steps
-                self.view = replace(self.view, step=to if was_moved else view.step)
-        self._fit_to_scene()
+        if old_view.step is not None and self.scene.steps is not before.steps:
+            self.view = replace(self.view, step=_track_step(old_view.step, before, self.scene))
+        self._clamp_to_scene()
         self.scene_changed.emit()
-        if self.view != view:
+        if self.view != old_view:
             self.view_changed.emit()
-        if self.pins != pins:
+        if self.pins != old_pins:
             self.pins_changed.emit()
 
-    def _fit_to_scene(self) -> None:
+    def _clamp_to_scene(self) -> None:
         count, (width, height) = len(self.scene.steps), self.scene.framebuffer.size
         if self.view.step is not None and not 0 <= self.view.step < count:
             self.view = replace(self.view, step=None)
@@ -199,3 +197,17 @@ class Desk:
         self.pins = tuple(dict.fromkeys((x, y) for x, y in self.pins if 0 <= x < width and 0 <= y < height))
         if self.pin not in self.pins:
             self.pin = self.pins[-1] if self.pins else None
+
+
+def _track_step(number: int, before: Scene, after: Scene) -> int:
+    """Return the number that step `number` of `before` has in `after`, so that a selection follows a reorder."""
+    step, steps = before.steps[number], after.steps
+    if number < len(steps) and steps[number] == step:
+        return number
+    moved_to = next((index for index, other in enumerate(steps) if other.name == step.name and other == step), None)
+    if moved_to is None:
+        return number
+    # An equal step elsewhere may only be a duplicate of one that was edited in place. The step has moved only if
+    # its old position is gone, or now holds a step that existed before.
+    has_moved = number >= len(steps) or steps[number] in before.steps
+    return moved_to if has_moved else number

@@ -8,8 +8,8 @@ from PySide6.QtGui import QColor, QFontMetrics, QGuiApplication, QPainter, QPen
 from ...core.results.findings import Finding, Severity
 from ...core.scene import Origin
 from ..workspace import Workspace
-from ..workspace.framing import Framing
-from ..workspace.overlays import pixel_of
+from ..workspace.pane_transform import PaneTransform
+from ..workspace.overlays import project_to_pixel
 
 _MOST, _NAMED, _WIDEST, _STALK = 30, 5, 240, 18
 
@@ -22,16 +22,16 @@ class Marker:
     text: str
 
 
-def markers(workspace: Workspace, framing: Framing) -> list[Marker]:
+def markers(workspace: Workspace, pane_transform: PaneTransform) -> list[Marker]:
     """Numbered as in the list. The first few have their parts' names, in a corner, where they hide little."""
-    diagnosis, shot, metrics = workspace.diagnosis, workspace.viewer.shot, QFontMetrics(QGuiApplication.font())
-    if diagnosis.chosen or not shot or shot.scene.origin is not Origin.MODEL:
+    diagnosis, shot, metrics = workspace.diagnosis, workspace.viewer.result, QFontMetrics(QGuiApplication.font())
+    if diagnosis.selected or not shot or shot.scene.origin is not Origin.MODEL:
         return []
     placed: list[Marker] = []
-    room = QRectF(0, 0, *framing.pane)
+    room = QRectF(0, 0, *pane_transform.pane_size)
     for number, finding in enumerate(diagnosis.findings[:_MOST], 1):
-        pixel = finding.position and pixel_of(shot.scene, finding.position)
-        if not pixel or not room.contains(point := QPointF(*framing.to_pane(*pixel))):
+        pixel = finding.position and project_to_pixel(shot.scene, finding.position)
+        if not pixel or not room.contains(point := QPointF(*pane_transform.to_pane(*pixel))):
             continue
         names = metrics.elidedText(" ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _WIDEST)
         text = f"{number}  {names}" if len(placed) < _NAMED else str(number)

@@ -7,12 +7,12 @@ from ...core.results.document import Pixel, ViewMode
 from ...core.scene import Origin
 from ..pictures import Picture, Side, palette
 from ..workspace import Workspace
-from ..workspace.framing import Framing
+from ..workspace.pane_transform import PaneTransform
 from ..workspace.overlays import Line, frustum_lines, primitive_lines
-from . import markers
+from . import finding_markers as markers
 from .widgets import mono_font
 
-CLOSE_UP = 84.0
+CLOSE_UP_SCALE = 84.0
 """A scale at which the longest code can be read."""
 _GRID_FROM = 10.0
 _SMALLEST_TEXT, _LARGEST_TEXT = 9, 13
@@ -20,63 +20,63 @@ _VERDICTS = {palette.PASS: "✓", palette.FAIL: "✗", palette.MIXED: "✓✗"}
 _INK, _PAPER = QColor(16, 18, 22), QColor(255, 255, 255)
 
 
-def draw(painter: QPainter, framing: Framing, picture: Picture, side: Side, workspace: Workspace) -> None:
-    if framing.scale >= _GRID_FROM:
-        _grid(painter, framing)
-        _codes(painter, framing, picture, side, workspace.view.mode)
+def draw(painter: QPainter, pane_transform: PaneTransform, picture: Picture, side: Side, workspace: Workspace) -> None:
+    if pane_transform.scale >= _GRID_FROM:
+        _grid(painter, pane_transform)
+        _codes(painter, pane_transform, picture, side, workspace.view.mode)
     scene, captured = side.scene, workspace.original.scene
-    if workspace.prober.chosen:
-        _lines(painter, framing, primitive_lines(scene, *workspace.prober.chosen), _PAPER)
+    if workspace.inspector.selected_primitive:
+        _lines(painter, pane_transform, primitive_lines(scene, *workspace.inspector.selected_primitive), _PAPER)
     if (
         captured.origin is Origin.CAPTURE
         and captured.camera
         and scene.camera
         and scene.camera.eye != captured.camera.eye
     ):
-        _lines(painter, framing, frustum_lines(scene, captured.camera), QColor(255, 200, 60))
-    if pixel := workspace.prober.hover or workspace.pin:
-        _crosshair(painter, framing, pixel)
+        _lines(painter, pane_transform, frustum_lines(scene, captured.camera), QColor(255, 200, 60))
+    if pixel := workspace.inspector.hover or workspace.pin:
+        _crosshair(painter, pane_transform, pixel)
     for number, pin in enumerate(workspace.pins, 1):
-        _pin(painter, framing, pin, str(number) if len(workspace.pins) > 1 else "", pin == workspace.pin)
-    markers.draw(painter, markers.markers(workspace, framing), not workspace.diagnosis.current)
+        _pin(painter, pane_transform, pin, str(number) if len(workspace.pins) > 1 else "", pin == workspace.pin)
+    markers.draw(painter, markers.markers(workspace, pane_transform), not workspace.diagnosis.is_current)
     if picture.note:
-        _note(painter, framing, picture.note)
+        _note(painter, pane_transform, picture.note)
 
 
-def _lines(painter: QPainter, framing: Framing, lines: list[Line], color: QColor) -> None:
+def _lines(painter: QPainter, pane_transform: PaneTransform, lines: list[Line], color: QColor) -> None:
     for pen in (QPen(_INK, 3), QPen(color, 1)):
         painter.setPen(pen)
-        painter.drawLines([QLineF(*framing.to_pane(*start), *framing.to_pane(*end)) for start, end in lines])
+        painter.drawLines([QLineF(*pane_transform.to_pane(*start), *pane_transform.to_pane(*end)) for start, end in lines])
 
 
-def _cell(framing: Framing, pixel: Pixel, smallest: float = 0.0) -> QRectF:
-    side = max(framing.scale, smallest)
+def _cell(pane_transform: PaneTransform, pixel: Pixel, smallest: float = 0.0) -> QRectF:
+    side = max(pane_transform.scale, smallest)
     cell = QRectF(0, 0, side, side)
-    cell.moveCenter(QPointF(*framing.to_pane(pixel[0] + 0.5, pixel[1] + 0.5)))
+    cell.moveCenter(QPointF(*pane_transform.to_pane(pixel[0] + 0.5, pixel[1] + 0.5)))
     return cell
 
 
-def _grid(painter: QPainter, framing: Framing) -> None:
-    columns, rows = framing.visible()
-    (left, bottom), (right, top) = framing.to_pane(columns.start, rows.start), framing.to_pane(columns.stop, rows.stop)
-    xs = [left + number * framing.scale for number in range(len(columns) + 1)]
-    ys = [top + number * framing.scale for number in range(len(rows) + 1)]
-    painter.setPen(QPen(QColor(70, 74, 82, min(170, int(framing.scale * 6))), 0))
+def _grid(painter: QPainter, pane_transform: PaneTransform) -> None:
+    columns, rows = pane_transform.visible()
+    (left, bottom), (right, top) = pane_transform.to_pane(columns.start, rows.start), pane_transform.to_pane(columns.stop, rows.stop)
+    xs = [left + number * pane_transform.scale for number in range(len(columns) + 1)]
+    ys = [top + number * pane_transform.scale for number in range(len(rows) + 1)]
+    painter.setPen(QPen(QColor(70, 74, 82, min(170, int(pane_transform.scale * 6))), 0))
     painter.drawLines([QLineF(x, top, x, bottom) for x in xs] + [QLineF(left, y, right, y) for y in ys])
 
 
-def _codes(painter: QPainter, framing: Framing, picture: Picture, side: Side, mode: ViewMode) -> None:
+def _codes(painter: QPainter, pane_transform: PaneTransform, picture: Picture, side: Side, mode: ViewMode) -> None:
     """Each pixel's code, once the longest of those in sight fits."""
-    if framing.scale < 3 * _SMALLEST_TEXT:
+    if pane_transform.scale < 3 * _SMALLEST_TEXT:
         return
-    depth, codes, (columns, rows) = side.scene.framebuffer.depth, side.buffers.depth, framing.visible()
+    depth, codes, (columns, rows) = side.scene.framebuffer.depth, side.buffers.depth, pane_transform.visible()
     texts = {(x, y): depth.code_text(codes[y, x] if depth.bits else None) for x in columns for y in rows}
     if mode is ViewMode.STENCIL and (stencil := side.buffers.stencil) is not None:
         texts = {(x, y): str(stencil[y, x]) for x, y in texts}
     font = mono_font()
     font.setPixelSize(100)
     widest = QFontMetricsF(font).horizontalAdvance(max(texts.values(), key=len, default="0")) / 100
-    size = min(int((framing.scale - 4) / widest), _LARGEST_TEXT)
+    size = min(int((pane_transform.scale - 4) / widest), _LARGEST_TEXT)
     if size < _SMALLEST_TEXT:
         return
     font.setPixelSize(size)
@@ -87,18 +87,18 @@ def _codes(painter: QPainter, framing: Framing, picture: Picture, side: Side, mo
         verdict = _VERDICTS.get((red, green, blue)) if mode is ViewMode.PASS_FAIL else None
         painter.setPen(_INK if 0.3 * red + 0.59 * green + 0.11 * blue > 115 else _PAPER)
         painter.drawText(
-            _cell(framing, (x, y)), Qt.AlignmentFlag.AlignCenter, f"{verdict}\n{text}" if verdict else text
+            _cell(pane_transform, (x, y)), Qt.AlignmentFlag.AlignCenter, f"{verdict}\n{text}" if verdict else text
         )
     painter.restore()
 
 
-def _crosshair(painter: QPainter, framing: Framing, pixel: Pixel) -> None:
+def _crosshair(painter: QPainter, pane_transform: PaneTransform, pixel: Pixel) -> None:
     """It stops short of the pixel, and is light beside dark so that it shows on any picture."""
-    cell = _cell(framing, pixel, 9)
+    cell = _cell(pane_transform, pixel, 9)
     x, y = cell.center().x(), cell.center().y()
-    (left, bottom), (right, top) = framing.to_pane(0, 0), framing.to_pane(*framing.size)
-    left, top, right, bottom = max(left, 0), max(top, 0), min(right, framing.pane[0]), min(bottom, framing.pane[1])
-    if framing.scale >= 3 * _SMALLEST_TEXT:  # lines would strike through the codes
+    (left, bottom), (right, top) = pane_transform.to_pane(0, 0), pane_transform.to_pane(*pane_transform.frame_size)
+    left, top, right, bottom = max(left, 0), max(top, 0), min(right, pane_transform.pane_size[0]), min(bottom, pane_transform.pane_size[1])
+    if pane_transform.scale >= 3 * _SMALLEST_TEXT:  # lines would strike through the codes
         painter.setPen(QPen(_PAPER, 1, Qt.PenStyle.DashLine))
         painter.drawRect(cell.adjusted(1, 1, -1, -1))
         return
@@ -109,8 +109,8 @@ def _crosshair(painter: QPainter, framing: Framing, pixel: Pixel) -> None:
         painter.drawLines([line.translated(shift, shift) for line in lines])
 
 
-def _pin(painter: QPainter, framing: Framing, pixel: Pixel, number: str, present: bool) -> None:
-    cell = _cell(framing, pixel, 9)
+def _pin(painter: QPainter, pane_transform: PaneTransform, pixel: Pixel, number: str, present: bool) -> None:
+    cell = _cell(pane_transform, pixel, 9)
     for color, width in ((_INK, 4 if present else 3), (_PAPER, 2 if present else 1)):
         painter.setPen(QPen(color, width, j=Qt.PenJoinStyle.MiterJoin))
         painter.drawRect(cell)
@@ -123,9 +123,9 @@ def _pin(painter: QPainter, framing: Framing, pixel: Pixel, number: str, present
         painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, number)
 
 
-def _note(painter: QPainter, framing: Framing, note: str) -> None:
+def _note(painter: QPainter, pane_transform: PaneTransform, note: str) -> None:
     flags = Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignBottom | Qt.TextFlag.TextWordWrap
-    room = QRect(0, 0, *framing.pane).adjusted(16, 0, -16, -12)
+    room = QRect(0, 0, *pane_transform.pane_size).adjusted(16, 0, -16, -12)
     painter.fillRect(painter.boundingRect(room, flags, note).adjusted(-8, -4, 8, 4), QColor(16, 18, 22, 215))
     painter.setPen(_PAPER)
     painter.drawText(room, flags, note)

@@ -5,13 +5,13 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 from ..workspace import Source, Workspace
-from ..workspace.storage import Confirm
+from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
 from .gestures import Gestures
 from .legend_bar import LegendBar
-from .marks import CLOSE_UP
+from .overlay_painter import CLOSE_UP_SCALE
 from .notices import Notices
-from .targets import TargetChooser
+from .target_selector import TargetSelector
 from .widgets import ElidedLabel, column, plain_label, row
 
 PANE_GAP = 6
@@ -19,7 +19,7 @@ _TREMBLE_BEAT = 90
 """Milliseconds."""
 
 
-class Pane(QWidget):
+class ViewerPane(QWidget):
     def __init__(self, workspace: Workspace, gestures: Gestures, number: int) -> None:
         super().__init__()
         self._workspace, self._number = workspace, number
@@ -45,7 +45,7 @@ class Pane(QWidget):
 
     def _refresh(self) -> None:
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
-        shot, readback = viewer.shot, workspace.original.readback
+        shot, readback = viewer.result, workspace.original.readback
         source = (shot.panes if shot else viewer.panes)[self._number]
         names = [each.label for each in Source]
         if readback and readback.step is None:
@@ -57,16 +57,16 @@ class Pane(QWidget):
             self.chooser.clear()
             self.chooser.addItems(names)
         self.chooser.setCurrentIndex(list(Source).index(source))
-        self.chooser.setEnabled(viewer.sender_applies)
+        self.chooser.setEnabled(viewer.readback_applies)
         driver = shot and shot.drivers.get(source)
-        self.title.say("what the specification says" if source is Source.CPU else driver.renderer if driver else "")
+        self.title.set_text("what the specification says" if source is Source.CPU else driver.renderer if driver else "")
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, shot and shot.sides.get(source))
         if shot and source in shot.problems:
             message = shot.problems[source]
         elif source is Source.GPU and backends.gpu is None:
-            message = backends.gpu_problem or "Starting OpenGL…"
+            message = backends.gpu_error or "Starting OpenGL…"
         elif source is Source.CPU and backends.cpu is None:
             message = "Starting the CPU core…\nThe first launch compiles it, which takes a little while."
         else:
@@ -75,14 +75,14 @@ class Pane(QWidget):
         self.message.setVisible(picture is None)
 
 
-class Stage(QWidget):
-    def __init__(self, workspace: Workspace, confirm: Confirm) -> None:
+class ViewerWidget(QWidget):
+    def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
         super().__init__()
         self._workspace = workspace
         self.gestures = Gestures(workspace)
         self.notices = Notices(workspace)
-        self.panes = Pane(workspace, self.gestures, 0), Pane(workspace, self.gestures, 1)
-        self.targets = TargetChooser(workspace, confirm)
+        self.panes = ViewerPane(workspace, self.gestures, 0), ViewerPane(workspace, self.gestures, 1)
+        self.targets = TargetSelector(workspace, confirm)
         self.panes[0].heading.addWidget(self.targets)
         self.legend = LegendBar(workspace)
         self._pair = row(*self.panes, spacing=PANE_GAP)
@@ -98,20 +98,20 @@ class Stage(QWidget):
 
     def zoom(self, factor: float) -> None:
         """About the pin, or the middle if there is none."""
-        framing, pin = self.panes[0].canvas.framing, self._workspace.pin
-        self._workspace.set_view(region=framing.zoomed(factor, (pin[0] + 0.5, pin[1] + 0.5) if pin else framing.centre))
+        pane_transform, pin = self.panes[0].canvas.pane_transform, self._workspace.pin
+        self._workspace.set_view(region=pane_transform.zoomed(factor, (pin[0] + 0.5, pin[1] + 0.5) if pin else pane_transform.center))
 
     def zoom_to_pin(self) -> None:
         if pin := self._workspace.pin:
-            width, height = (side / CLOSE_UP for side in self.panes[0].canvas.framing.pane)
+            width, height = (side / CLOSE_UP_SCALE for side in self.panes[0].canvas.pane_transform.pane_size)
             self._workspace.set_view(region=(pin[0] + 0.5 - width / 2, pin[1] + 0.5 - height / 2, width, height))
 
-    def set_trembling(self, on: bool) -> None:
+    def set_jitter(self, on: bool) -> None:
         if on:
             self._beat.start()
         else:
             self._beat.stop()
-        self._workspace.viewer.set_tremble(1 if on else None)
+        self._workspace.viewer.set_jitter_phase(1 if on else None)
 
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         """With an odd point to share, one pane would show the frame at a slightly larger scale."""
@@ -120,7 +120,7 @@ class Stage(QWidget):
     def _shake(self) -> None:
         viewer = self._workspace.viewer
         if not self._workspace.jobs.busy("frame"):
-            viewer.set_tremble((viewer.tremble or 0) + 1)
+            viewer.set_jitter_phase((viewer.jitter_phase or 0) + 1)
 
     def _accept_pin(self) -> None:
         """A bundle's view is restored as it was sent, even if its pin is out of sight."""
@@ -130,5 +130,5 @@ class Stage(QWidget):
         workspace, before = self._workspace, self._pin
         self._pin = workspace.pin
         moved = self._pin and self._pin != before and workspace.view.region
-        if self._pin and moved and (region := self.panes[0].canvas.framing.revealing(self._pin)):
+        if self._pin and moved and (region := self.panes[0].canvas.pane_transform.scrolled_to(self._pin)):
             workspace.set_view(region=region)

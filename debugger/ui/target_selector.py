@@ -3,17 +3,17 @@
 from PySide6.QtWidgets import QComboBox
 
 from ..workspace import Workspace
-from ..workspace.storage import Confirm
-from .widgets import named
+from ..workspace.storage import ConfirmDiscard
+from .widgets import with_accessible_name
 
 
-class TargetChooser(QComboBox):
+class TargetSelector(QComboBox):
     """It shows only when there are several. `confirm` asks about unsaved edits."""
 
-    def __init__(self, workspace: Workspace, confirm: Confirm) -> None:
+    def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
         super().__init__()
         self._workspace, self._confirm = workspace, confirm
-        named(self, "Depth target", "The frame has several depth targets")
+        with_accessible_name(self, "Depth target", "The frame has several depth targets")
         self.setMinimumContentsLength(24)
         self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.hide()

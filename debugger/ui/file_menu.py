@@ -26,7 +26,7 @@ _SAVE_FILTERS = {
 }
 
 
-class Files:
+class FileMenu:
     def __init__(self, window: Shell) -> None:
         self._window = window
         self._workspace, self._storage = window.workspace, window.workspace.storage
@@ -42,7 +42,7 @@ class Files:
         window.add_action(menu, "&Save", self.save, keys.Save)
         window.add_action(menu, "Save &as…", self.ask_to_save, "Ctrl+Shift+S")
         menu.addSeparator()
-        window.menu_slots["file"] = menu.addSeparator()
+        window.menu_anchors["file"] = menu.addSeparator()
         window.add_action(menu, "&Quit", window.close, "Ctrl+Q")
 
         poll = QTimer(window)

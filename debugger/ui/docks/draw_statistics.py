@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 from ....core.scene import Draw
 from ...pictures.lost_pixels import FATES
 from ...workspace import Workspace
-from ..widgets import Prose, WhenShown, chip, column, named, row
+from ..widgets import ReadOnlyText, VisibilityWatcher, color_swatch, column, with_accessible_name, row
 
 
 class _Picture(QWidget):
@@ -26,13 +26,13 @@ class _Picture(QWidget):
                 painter.drawImage(place, self.image)
 
 
-class WhyPanel(QWidget):
+class DrawStatisticsPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        WhenShown(self, workspace.fates.watch)
-        self.sentence, self.stages = Prose("The chosen draw's fate"), named(QListWidget(), "Its pixels, by stage")
-        self.picture = named(_Picture(), "Where its pixels are lost")
+        VisibilityWatcher(self, workspace.draw_statistics.watch)
+        self.sentence, self.stages = ReadOnlyText("The chosen draw's fate"), with_accessible_name(QListWidget(), "Its pixels, by stage")
+        self.picture = with_accessible_name(_Picture(), "Where its pixels are lost")
         self.stages.setIconSize(QSize(10, 10))
         self.stages.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         layout = row(column(self.sentence), self.stages, self.picture, margins=(2, 2, 6, 2))
@@ -40,23 +40,23 @@ class WhyPanel(QWidget):
             layout.setStretch(place, stretch)
         self.setLayout(layout)
         self.setFocusProxy(self.sentence)
-        workspace.fates.changed.connect(self._follow)
+        workspace.draw_statistics.changed.connect(self._follow)
         self._follow()
 
     def _follow(self) -> None:
-        why, pixels, step = self._workspace.fates.why, self._workspace.fates.picture, self._workspace.view.step
+        why, pixels, step = self._workspace.draw_statistics.explainer, self._workspace.draw_statistics.picture, self._workspace.view.step
         self.stages.clear()
         self.picture.image = QImage()
         if pixels is not None:
             self.picture.image = QImage(pixels.data, pixels.shape[1], len(pixels), QImage.Format.Format_RGBX8888).copy()
         self.picture.update()
         if why is None:
-            self.sentence.say("Counting…")
+            self.sentence.set_text("Counting…")
         elif step is None or step >= len(why.scene.steps) or not isinstance(why.scene.steps[step], Draw):
-            self.sentence.say(f"Choose a draw in Steps to see where its pixels went.\n\n{why.examined()}")
+            self.sentence.set_text(f"Choose a draw in Steps to see where its pixels went.\n\n{why.examined()}")
         else:
-            self.sentence.say(why.of(step).sentence)
+            self.sentence.set_text(why.of(step).sentence)
             counts = zip(why.fates.counts[step].tolist(), FATES.items(), strict=True)
             for count, (name, color) in sorted(filter(lambda it: it[0], counts), reverse=True):
-                QListWidgetItem(chip(color), f"{count:,}  {name}", self.stages)
+                QListWidgetItem(color_swatch(color), f"{count:,}  {name}", self.stages)
         self.stages.setVisible(self.stages.count() > 0)

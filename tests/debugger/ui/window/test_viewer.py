@@ -57,15 +57,15 @@ def wheel(canvas, at, notches, modifiers=PLAIN):
 
 def on_screen(canvas, pixel):
     """The colour near a pixel's corner, clear of its code."""
-    x, y = canvas.framing.to_pane(pixel[0] + 0.15, pixel[1] + 0.15)
+    x, y = canvas.pane_transform.to_pane(pixel[0] + 0.15, pixel[1] + 0.15)
     return canvas.grab().toImage().pixelColor(int(x), int(y)).getRgb()[:3]
 
 
 def test_the_first_launch_shows_a_fight_with_a_pixel_picked(window, gpu):
     settle(window, findings=True)
     workspace = window.workspace
-    assert [pane.name.text() for pane in window.stage.panes] == ["CPU", "GPU"]
-    assert window.stage.panes[1].title.text() == gpu.driver.renderer
+    assert [pane.name.text() for pane in window.viewer_widget.panes] == ["CPU", "GPU"]
+    assert window.viewer_widget.panes[1].title.text() == gpu.driver.renderer
     x, y = workspace.pin
     assert y * 640 + x in workspace.diagnosis.findings[0].where
     for side in (0, 1):
@@ -95,7 +95,7 @@ def test_a_click_on_either_side_shows_both_histories(small):
 
 def test_hover_previews_and_leaving_returns_to_the_pin(small):
     click(small, (12, 4))
-    canvas = small.stage.panes[0].canvas
+    canvas = small.viewer_widget.panes[0].canvas
     move(canvas, point_of(canvas, (2, 2)))
     settle(small)
     assert (len(cells(small, 1)), small.workspace.pin) == (1, (12, 4))
@@ -124,15 +124,15 @@ def test_pan_and_zoom_are_linked_and_the_screen_shows_the_right_pixels(window):
     window.workspace.edit(window.workspace.scene.resized((4000, 300)), "Widen")
     press(window, "3")
     window.workspace.viewer.set_levels((16771000, 16772000))
-    left, right = (pane.canvas for pane in window.stage.panes)
+    left, right = (pane.canvas for pane in window.viewer_widget.panes)
     wheel(right, point_of(right, (2010, 160)), 18)
     drag(left, LEFT, (40, -30))
     window.workspace.unpin(window.workspace.pin)
     settle(window)
-    assert left.framing.scale > 40
-    assert left.framing.region == pytest.approx(right.framing.region, abs=0.1)
+    assert left.pane_transform.scale > 40
+    assert left.pane_transform.region == pytest.approx(right.pane_transform.region, abs=0.1)
     for canvas in (left, right):
-        columns, rows = canvas.framing.visible()
+        columns, rows = canvas.pane_transform.visible()
         rgba = canvas.picture.rgba.copy()
         rgba[..., 0] = np.arange(4000) * 37 % 256
         rgba[..., 1] = np.arange(300)[:, None] * 91 % 256
@@ -145,10 +145,10 @@ def test_pan_and_zoom_are_linked_and_the_screen_shows_the_right_pixels(window):
 
 def test_close_up_each_pixel_shows_its_code(small):
     click(small, (3, 3))
-    canvas = small.stage.panes[1].canvas
+    canvas = small.viewer_widget.panes[1].canvas
 
     def colors_inside():
-        x, y = map(int, canvas.framing.to_pane(4.5, 4.5))
+        x, y = map(int, canvas.pane_transform.to_pane(4.5, 4.5))
         image = canvas.grab().toImage()
         return len({image.pixel(x + dx, y + dy) for dx in range(-8, 8) for dy in range(-4, 4)})
 
@@ -162,7 +162,7 @@ def test_every_mode_by_its_key(small):
     for number, mode in enumerate(ViewMode, 1):
         press(small, str(number))
         assert small.workspace.view.mode is mode
-        seen.add(on_screen(small.stage.panes[1].canvas, (2, 2)))
+        seen.add(on_screen(small.viewer_widget.panes[1].canvas, (2, 2)))
     assert len(seen) >= 5  # the first step's own colour is close to that of a pass
     press(small, "N")
     assert "No pixel differs" in small.status.text.text()
@@ -171,7 +171,7 @@ def test_every_mode_by_its_key(small):
 
 def test_the_depth_bar_sets_the_range(small):
     press(small, "3")
-    legend = small.stage.legend
+    legend = small.viewer_widget.legend
     assert (legend.depth_bar.low.text(), legend.depth_bar.high.text()) == ("4194304", "12582911")
     legend.depth_bar.region.setRegion((0.5, 1))
     settle(small)
@@ -182,7 +182,7 @@ def test_the_depth_bar_sets_the_range(small):
 
 
 def test_the_mouse_orbits_pans_and_dollies_and_a_drag_is_one_undo(window):
-    workspace, canvas = window.workspace, window.stage.panes[0].canvas
+    workspace, canvas = window.workspace, window.viewer_widget.panes[0].canvas
     first = workspace.scene.camera
     distance = np.linalg.norm(np.subtract(first.eye, first.target))
     drag(canvas, RIGHT, (60, 0))
@@ -220,12 +220,12 @@ def test_with_no_opengl_the_cpu_side_works_and_the_pane_says_why(make_window, mo
     monkeypatch.setattr(gpu_package, "open_gpu", refuse)
     window = make_window()
     open_in(window, resources.FIRST_EXAMPLE, findings=True)
-    assert window.stage.panes[1].message.isVisible()
-    assert "Install Mesa" in window.stage.panes[1].message.text()
+    assert window.viewer_widget.panes[1].message.isVisible()
+    assert "Install Mesa" in window.viewer_widget.panes[1].message.text()
     assert cells(window, 0)
     assert window.workspace.diagnosis.findings
     press(window, "6")
-    assert "no second side" in window.stage.panes[0].canvas.picture.note
+    assert "no second side" in window.viewer_widget.panes[0].canvas.picture.note
 
 
 def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
@@ -238,20 +238,20 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     window = make_window()
     window.workspace.storage.adopt(replace(target("main"), targets=(target("shadow map"),)))
     settle(window)
-    assert "87.5%" in window.stage.notices.shown["replay"].label.text()
-    assert window.stage.panes[1].chooser.currentText() == "Program's own"
+    assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
+    assert window.viewer_widget.panes[1].chooser.currentText() == "Program's own"
     assert "holds 77 here" in panel(window, "inspector").sides[1].sentence.toPlainText()
     steps = panel(window, "steps").table.steps
     assert steps.index(1, 1).data() == "⚠ stencil"
 
-    chooser = window.stage.targets
+    chooser = window.viewer_widget.targets
     assert chooser.isVisible()
     QTest.keyClick(chooser, Qt.Key.Key_Down)
     settle(window)
     assert (window.workspace.scene.title, chooser.count(), chooser.currentIndex()) == ("shadow map", 2, 1)
     window.workspace.hide_steps([1], True)
     settle(window)
-    assert "87.5%" in window.stage.notices.shown["replay"].label.text()
+    assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
 
 
 def test_rows_where_the_sides_differ_are_marked(small, cpu):
@@ -262,7 +262,7 @@ def test_rows_where_the_sides_differ_are_marked(small, cpu):
     small.workspace.storage.adopt(Document(scene, pins=((12, 4),), notes="Only on mine.", readback=readback))
     settle(small)
     assert [line[0] for line in cells(small, 0)] == ["1 back", "≠ 2 front"]
-    assert small.stage.panes[0].title.text() == "Their GPU"
+    assert small.viewer_widget.panes[0].title.text() == "Their GPU"
     until(small.docks["notes"].isVisible)
     assert small.docks["notes"].content().toPlainText() == "Only on mine."
 
@@ -275,7 +275,7 @@ def test_it_fits_a_small_screen_in_both_themes(window):
     hint = window.minimumSizeHint()
     assert hint.width() <= 1024
     assert hint.height() <= 640
-    pictures = sum(pane.canvas.width() * pane.canvas.height() for pane in window.stage.panes)
+    pictures = sum(pane.canvas.width() * pane.canvas.height() for pane in window.viewer_widget.panes)
     assert pictures > 0.35 * window.width() * window.height()
     table = window.docks["inspector"].content().sides[0].table
     assert table.horizontalScrollBar().maximum() == 0
