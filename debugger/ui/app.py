@@ -1,4 +1,4 @@
-"""The process that the window lives in."""
+"""Starts the Qt application, shows the main window and runs the event loop."""
 
 import os
 import signal
@@ -21,12 +21,12 @@ from .window import MainWindow
 
 
 class Application(QApplication):
-    file_asked_for = Signal(str)
-    faulted = Signal(object)
+    file_open_requested = Signal(str)
+    uncaught_exception = Signal(object)
 
     def event(self, event: QEvent, /) -> bool:
         if isinstance(event, QFileOpenEvent):  # how macOS hands over a double-clicked file
-            self.file_asked_for.emit(event.file())
+            self.file_open_requested.emit(event.file())
         return super().event(event)
 
 
@@ -34,16 +34,16 @@ def _settings_folder() -> Path:
     return Path(os.environ.get("DEPTHSCOPE_SETTINGS") or platformdirs.user_config_dir("depthscope", appauthor=False))
 
 
-def start(no_display: str) -> None:
-    """Make the application. Where Qt would abort for want of a display, print `no_display` and exit with 3."""
+def start(no_display_message: str) -> None:
+    """Create the application. If Qt would abort because there is no display, print the message and exit with 3."""
 
-    def listen(kind: QtMsgType, _context: object, message: str) -> None:
+    def on_qt_message(kind: QtMsgType, _context: object, message: str) -> None:
         if kind is QtMsgType.QtFatalMsg:
-            print(f"depthscope: {no_display}", file=sys.stderr, flush=True)
+            print(f"depthscope: {no_display_message}", file=sys.stderr, flush=True)
             os._exit(MissingSystemError.exit_status)
         print(message, file=sys.stderr)
 
-    qInstallMessageHandler(listen)
+    qInstallMessageHandler(on_qt_message)
     application = Application(sys.argv[:1])
     qInstallMessageHandler(None)
     application.setApplicationName("Depthscope")
@@ -54,45 +54,48 @@ def start(no_display: str) -> None:
 
 
 def launch(path: Path | None, adjust: Adjust | None = None) -> MainWindow:
-    """After `start`: show the window, and begin to open `path`, or else the first example."""
+    """Show the window and start opening `path`, or the first example. Call `start` first."""
     application = QApplication.instance()
     assert isinstance(application, Application)
     window = MainWindow(_settings_folder())
-    _catch_faults(application, window)
-    application.file_asked_for.connect(lambda name: window.file_menu.open(Path(name)))
+    _install_exception_hooks(application, window)
+    application.file_open_requested.connect(lambda name: window.file_menu.open(Path(name)))
     workspace = window.workspace
 
-    def fall_back(error: Exception) -> None:
+    def open_example_instead(error: Exception) -> None:
         print(f"depthscope: {error}", file=sys.stderr)
         window.show_error(error)
         workspace.storage.open(resources.FIRST_EXAMPLE)
 
-    def settle_when_idle() -> None:
+    def end_startup_when_idle() -> None:
         if workspace.viewer.result and not workspace.jobs.busy():
-            workspace.jobs.changed.disconnect(settle_when_idle)
-            launching.settle()
+            workspace.jobs.changed.disconnect(end_startup_when_idle)
+            launching.end_startup()
 
-    workspace.jobs.changed.connect(settle_when_idle)
-    workspace.storage.open(path or resources.FIRST_EXAMPLE, adjust, fall_back)
+    workspace.jobs.changed.connect(end_startup_when_idle)
+    workspace.storage.open(path or resources.FIRST_EXAMPLE, adjust, open_example_instead)
     window.show()
     return window
 
 
 def run(path: Path | None, adjust: Adjust | None) -> int:
+    """Run the window until it is closed, and return the exit status."""
     window = launch(path, adjust)
     signal.signal(signal.SIGINT, lambda *_: window.close())
     status = QApplication.exec()
     if not window.workspace.jobs.close(timeout=0):
-        # All is saved, and a compilation or a parser that cannot be interrupted must not keep the user waiting.
+        # Everything is saved. Do not make the user wait for a compilation or a parser that cannot be interrupted.
         os._exit(status)
     return status
 
 
-def _catch_faults(application: Application, window: MainWindow) -> None:
-    def tell(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        sys.__excepthook__(kind, error, trace)
-        application.faulted.emit(error)
+def _install_exception_hooks(application: Application, window: MainWindow) -> None:
+    """Show uncaught exceptions from any thread in a dialog, as well as on standard error."""
 
-    application.faulted.connect(window.show_error, Qt.ConnectionType.QueuedConnection)
-    sys.excepthook = tell
-    threading.excepthook = lambda it: it.exc_value and tell(it.exc_type, it.exc_value, it.exc_traceback)
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        sys.__excepthook__(kind, error, trace)
+        application.uncaught_exception.emit(error)
+
+    application.uncaught_exception.connect(window.show_error, Qt.ConnectionType.QueuedConnection)
+    sys.excepthook = hook
+    threading.excepthook = lambda args: args.exc_value and hook(args.exc_type, args.exc_value, args.exc_traceback)

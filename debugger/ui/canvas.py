@@ -1,4 +1,4 @@
-"""One side's picture, in the part of the frame that both sides share."""
+"""The widget that shows one pane's picture. Both panes share one pan and zoom."""
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRect, QRectF
@@ -8,8 +8,9 @@ from PySide6.QtWidgets import QGraphicsView
 from ..pictures import Picture, Side
 from ..workspace import Workspace
 from ..workspace.pane_transform import PaneTransform
-from . import overlay_painter as marks, theme
+from . import theme
 from .gestures import Gestures
+from .overlay_painter import paint_overlays
 
 
 class Canvas(pg.GraphicsView):
@@ -17,7 +18,7 @@ class Canvas(pg.GraphicsView):
         self._workspace, self._gestures = workspace, gestures
         self.picture: Picture | None = None
         self.side: Side | None = None
-        self._box: pg.ViewBox | None = None
+        self._view_box: pg.ViewBox | None = None
         super().__init__()
         self.setAccessibleName(name)
         self.setAcceptDrops(False)  # so that a dropped file reaches the window
@@ -25,11 +26,11 @@ class Canvas(pg.GraphicsView):
         self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
         self.setMinimumSize(120, 90)
         self._image = pg.ImageItem(axisOrder="row-major")
-        self._box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
-        self._box.disableAutoRange()
-        self._box.addItem(self._image)
-        self.setCentralItem(self._box)
-        workspace.view_changed.connect(self._frame)
+        self._view_box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
+        self._view_box.disableAutoRange()
+        self._view_box.addItem(self._image)
+        self.setCentralItem(self._view_box)
+        workspace.view_changed.connect(self._apply_region)
         workspace.pins_changed.connect(self.viewport().update)
         workspace.diagnosis.changed.connect(self.viewport().update)
         workspace.inspector.hover_changed.connect(self.viewport().update)
@@ -37,7 +38,7 @@ class Canvas(pg.GraphicsView):
     @property
     def pane_transform(self) -> PaneTransform:
         size = (self.side.scene if self.side else self._workspace.scene).framebuffer.size
-        return PaneTransform.of(self._workspace.view.region, size, (self.width(), self.height()))
+        return PaneTransform.fit(self._workspace.view.region, size, (self.width(), self.height()))
 
     def show_picture(self, picture: Picture | None, side: Side | None) -> None:
         self.picture, self.side = picture, side
@@ -45,33 +46,35 @@ class Canvas(pg.GraphicsView):
             self._image.clear()
         else:
             self._image.setImage(picture.rgba, autoLevels=False)
-        self._frame()
+        self._apply_region()
 
-    def _frame(self) -> None:
-        if self._box is not None:
-            pane_transform = self.pane_transform
-            # Pixels that are shown larger than the screen's are never smoothed.
-            self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, pane_transform.scale * self.devicePixelRatioF() < 1)
-            self._box.setRange(QRectF(*pane_transform.region), padding=0)
+    def _apply_region(self) -> None:
+        if self._view_box is not None:
+            transform = self.pane_transform
+            # Smooth the picture only when it is scaled down. Magnified pixels must stay sharp.
+            self.setRenderHint(
+                QPainter.RenderHint.SmoothPixmapTransform, transform.scale * self.devicePixelRatioF() < 1
+            )
+            self._view_box.setRange(QRectF(*transform.region), padding=0)
             self.viewport().update()
 
     def resizeEvent(self, ev: QResizeEvent | None) -> None:
         super().resizeEvent(ev)
-        self._frame()
+        self._apply_region()
 
     def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
-        painter.fillRect(rect, QColor(theme.colors().viewer_widget))
+        painter.fillRect(rect, QColor(theme.colors().canvas))
 
     def drawForeground(self, painter: QPainter, rect: QRectF | QRect) -> None:
         painter.save()
         painter.resetTransform()
         if self.picture and self.side:
-            marks.draw(painter, self.pane_transform, self.picture, self.side, self._workspace)
+            paint_overlays(painter, self.pane_transform, self.picture, self.side, self._workspace)
         if self.hasFocus():
             painter.fillRect(0, 0, self.width(), 2, QColor(theme.colors().accent))
         painter.restore()
 
-    # pyqtgraph's own handling of the mouse is left out: one drag must move both panes, or the camera.
+    # These bypass pyqtgraph's mouse handling, because one drag must move both panes, or the camera.
     def mousePressEvent(self, ev: QMouseEvent) -> None:
         self._gestures.press(ev)
 

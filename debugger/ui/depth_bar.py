@@ -1,4 +1,4 @@
-"""The depth mode's histogram over its colour bar, with the ends of the range as lines to drag."""
+"""The Depth mode's histogram and colour bar. The ends of the displayed range can be dragged."""
 
 from collections.abc import Callable
 
@@ -12,17 +12,17 @@ from ..pictures import Ramp
 from . import theme
 from .widgets import mono_font, plain_label, row
 
-_BAR = 0.3
-"""The colour bar's height, where the tallest bin's is 1."""
+_COLOR_BAR_HEIGHT = 0.3
+"""Relative to the tallest bin of the histogram."""
 
 
 class DepthBar(QWidget):
-    """The plot runs from 0 to 1: codes that differ in their eighth digit are more than a Qt transform can part."""
+    """The plot's x axis runs from 0 to 1, because a Qt transform cannot resolve codes that differ in digit eight."""
 
     def __init__(self, set_levels: Callable[[tuple[float, float]], object]) -> None:
         super().__init__()
         self._set_levels = set_levels
-        self._span = 0.0, 1.0
+        self._start_and_length = 0.0, 1.0
         self.low, self.high = plain_label(), plain_label()
         for label in (self.low, self.high):
             label.setFont(mono_font())
@@ -30,11 +30,11 @@ class DepthBar(QWidget):
             label.setMinimumWidth(label.fontMetrics().horizontalAdvance("0" * 11))
 
         box = pg.ViewBox(enableMouse=False, enableMenu=False)
-        box.setRange(xRange=(-0.005, 1.005), yRange=(-_BAR, 1.05), padding=0)
+        box.setRange(xRange=(-0.005, 1.005), yRange=(-_COLOR_BAR_HEIGHT, 1.05), padding=0)
         self._bar = pg.ImageItem(axisOrder="row-major")
         self._curves = pg.PlotCurveItem(), pg.PlotCurveItem()
         self.region = pg.LinearRegionItem(brush=pg.mkBrush(None), hoverBrush=pg.mkBrush(None), bounds=(0, 1))
-        self.region.sigRegionChanged.connect(self._dragged)
+        self.region.sigRegionChanged.connect(self._on_range_dragged)
         for item in (self._bar, *self._curves, self.region):
             box.addItem(item, ignoreBounds=True)
         plot = pg.GraphicsView()
@@ -42,19 +42,21 @@ class DepthBar(QWidget):
         plot.setCentralItem(box)
         plot.setFixedHeight(self.fontMetrics().height() * 3)
         plot.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        plot.setToolTip("Pixels at each depth: filled for the left pane, outlined for the right. Drag the ends.")
+        plot.setToolTip(
+            "Pixels at each depth: filled for the left pane, outlined for the right. Drag an end to change the range."
+        )
         self.setLayout(row(self.low, plot, self.high))
 
     def show_ramp(self, ramp: Ramp) -> None:
         colors = theme.colors()
-        start, length = self._span = float(ramp.edges[0]), float(ramp.edges[-1] - ramp.edges[0])
+        start, length = self._start_and_length = float(ramp.edges[0]), float(ramp.edges[-1] - ramp.edges[0])
         self.low.setText(ramp.low_text)
         self.high.setText(ramp.high_text)
 
         shades = np.interp(np.linspace(start, start + length, 512), (ramp.low, ramp.high), (0, 255)).astype(np.intp)
         self._bar.setImage(ramp.colors[shades][None], autoLevels=False)
-        self._bar.setRect(QRectF(0, -_BAR, 1, _BAR))
-        # Square roots, or one wall that faces the camera would flatten every other bin.
+        self._bar.setRect(QRectF(0, -_COLOR_BAR_HEIGHT, 1, _COLOR_BAR_HEIGHT))
+        # Plot square roots. Otherwise one wall that faces the camera would dwarf every other bin.
         tallest = np.sqrt(max(1, *(counts.max() for counts in ramp.histograms)))
         fill = QColor(colors.quiet)
         fill.setAlpha(110)
@@ -73,7 +75,7 @@ class DepthBar(QWidget):
             self.region.setRegion(((ramp.low - start) / length, (ramp.high - start) / length))
             self.region.blockSignals(False)
 
-    def _dragged(self) -> None:
-        start, length = self._span
+    def _on_range_dragged(self) -> None:
+        start, length = self._start_and_length
         low, high = sorted(line.x() for line in self.region.lines)
         self._set_levels((start + low * length, start + high * length))

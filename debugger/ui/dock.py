@@ -1,4 +1,4 @@
-"""Docks, and the tabs that they share."""
+"""Dock widgets whose content is created lazily, and the tab bars that they share."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,75 +10,68 @@ from .widgets import flat_button, row
 
 
 class Dock(QDockWidget):
-    """Its content is made when it is first shown, so that a closed one costs the launch nothing."""
+    """Creates its content when it is first shown, so that a closed dock does not slow the launch."""
 
-    def __init__(self, window: QMainWindow, name: str, title: str, make: Callable[[], QWidget]) -> None:
+    def __init__(self, window: QMainWindow, name: str, title: str, create_content: Callable[[], QWidget]) -> None:
         super().__init__(title, window)
         self.setObjectName(name)
-        self._make: Callable[[], QWidget] | None = make
-        self.visibilityChanged.connect(self._fill_if_seen)
+        self._create_content: Callable[[], QWidget] | None = create_content
+        self.visibilityChanged.connect(self._on_visibility_changed)
 
     def content(self) -> QWidget:
-        if self._make:
-            make, self._make = self._make, None
-            self.setWidget(make())
+        if self._create_content:
+            create_content, self._create_content = self._create_content, None
+            self.setWidget(create_content())
         return self.widget()
 
-    def go_to(self) -> None:
-        """Open it, bring it to the front and give it the keyboard."""
+    def activate(self) -> None:
+        """Open the dock, raise it, and give the keyboard focus to its first focusable widget."""
         content = self.content()
         self.show()
         self.raise_()
         if self.isFloating():
             self.activateWindow()
-        candidates = (
-            [content, *content.findChildren(QWidget)] if content.focusProxy() is None else [content.focusProxy()]
-        )
-        for widget in candidates:
-            if (
-                widget
-                and widget.focusPolicy() & Qt.FocusPolicy.TabFocus
-                and widget.isEnabled()
-                and widget.isVisibleTo(self)
-            ):
+        proxy = content.focusProxy()
+        for widget in [proxy] if proxy else [content, *content.findChildren(QWidget)]:
+            if widget.focusPolicy() & Qt.FocusPolicy.TabFocus and widget.isEnabled() and widget.isVisibleTo(self):
                 widget.setFocus(Qt.FocusReason.ShortcutFocusReason)
                 return
 
-    def _fill_if_seen(self, visible: bool) -> None:
+    def _on_visibility_changed(self, visible: bool) -> None:
         if visible:
             self.content()
 
 
-class Tabs:
-    """A dock in a tab needs no title bar that repeats its name: the tab drags it, and a button beside it closes it."""
+class DockTabs:
+    """Hides the title bar of a tabbed dock, which would repeat its name. Each tab bar gets a close button."""
 
     def __init__(self, window: QMainWindow) -> None:
         self._window = window
-        self._soon = QTimer(window, singleShot=True, interval=0)
-        self._soon.timeout.connect(lambda: self.tidy())
+        self._update_timer = QTimer(window, singleShot=True, interval=0)
+        self._update_timer.timeout.connect(lambda: self.update_title_bars())
         window.setDockOptions(window.dockOptions() | QMainWindow.DockOption.GroupedDragging)
 
     def watch(self, dock: Dock) -> None:
         for signal in (dock.visibilityChanged, dock.dockLocationChanged, dock.topLevelChanged):
-            signal.connect(lambda _: self._soon.start())
+            signal.connect(lambda _: self._update_timer.start())
 
-    def tidy(self) -> None:
+    def update_title_bars(self) -> None:
         window = self._window
         for dock in window.findChildren(Dock):
-            beside = [other for other in window.tabifiedDockWidgets(dock) if not other.isHidden()]
+            siblings = [other for other in window.tabifiedDockWidgets(dock) if not other.isHidden()]
             blank: QWidget | None = dock.titleBarWidget()
-            if beside and not dock.isFloating():
+            if siblings and not dock.isFloating():
                 dock.setTitleBarWidget(blank or QWidget(dock))
             elif blank:
                 dock.setTitleBarWidget(None)  # pyright: ignore[reportArgumentType]
                 blank.deleteLater()
         for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
             if bar.layout() is None:
-                close = flat_button("✕", partial(self._close_front, bar), "Close this tab")
+                close = flat_button("✕", partial(self._close_current_tab, bar), "Close this tab")
                 close.setFocusPolicy(Qt.FocusPolicy.NoFocus)
                 bar.setLayout(row(None, close))
 
-    def _close_front(self, bar: QTabBar) -> None:
+    def _close_current_tab(self, bar: QTabBar) -> None:
         for dock in self._window.findChildren(Dock):
             if dock.windowTitle() == bar.tabText(bar.currentIndex()):
                 dock.close()

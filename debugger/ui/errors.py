@@ -1,4 +1,4 @@
-"""Dialogs for errors: a user's own mistake as it is worded, and a fault of ours with details to copy."""
+"""Error dialogs. An expected error shows its message. An internal error shows details for a bug report."""
 
 import platform
 import traceback
@@ -10,11 +10,11 @@ from ...core.errors import explained
 from ...core.version import VERSION
 from .widgets import button, column, copy_text, mono_font, plain_label
 
-_MOST_FAULTS = 20
+_MAX_INTERNAL_ERRORS = 20
 
 
 def message_box(parent: QWidget, icon: QMessageBox.Icon, text: str) -> QMessageBox:
-    """A box of plain text that deletes itself when it is closed. `open` it: `exec` would nest an event loop."""
+    """Return a plain-text box that deletes itself on closing. Call `open` on it: `exec` would nest an event loop."""
     box = QMessageBox(parent)
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     box.setWindowTitle("Depthscope")
@@ -38,12 +38,12 @@ class InternalErrorDialog(QDialog):
         copy = button("&Copy details", lambda: copy_text(self.details.toPlainText()))
         buttons.addButton(copy, QDialogButtonBox.ButtonRole.ActionRole)
         buttons.rejected.connect(self.reject)
-        words = (
-            "Something went wrong in Depthscope itself. Your scene and its edits are still here, and you can go on. "
-            "Please put these details in a bug report."
+        explanation = (
+            "Depthscope hit an internal error. Your scene and edits are intact, and you can keep working. "
+            "Please include these details in a bug report."
         )
         self.setLayout(
-            column(plain_label(words, wrap=True), self.details, buttons, margins=(12, 12, 12, 12), spacing=8)
+            column(plain_label(explanation, wrap=True), self.details, buttons, margins=(12, 12, 12, 12), spacing=8)
         )
         self.resize(720, 400)
 
@@ -52,25 +52,25 @@ class ErrorDialogs:
     def __init__(self, window: QWidget) -> None:
         self._window = window
         self._dialog: InternalErrorDialog | None = None
-        self._seen: set[tuple[type, str, int | None]] = set()
+        self._shown_locations: set[tuple[type, str, int | None]] = set()
 
     def show(self, error: BaseException) -> None:
-        if told := explained(error):
-            self._tell(str(told))
+        if expected := explained(error):
+            self._show_message(str(expected))
         else:
-            self._report(error)
+            self._show_internal_error(error)
 
-    def _tell(self, text: str) -> None:
+    def _show_message(self, text: str) -> None:
         if not any(box.isVisible() and box.text() == text for box in self._window.findChildren(QMessageBox)):
             message_box(self._window, QMessageBox.Icon.Warning, text).open()
 
-    def _report(self, error: BaseException) -> None:
-        """A fault is told once, since one in a paint or a hover would come back with every move of the mouse."""
+    def _show_internal_error(self, error: BaseException) -> None:
+        """Show each error once. One in a paint or hover handler would recur with every mouse move."""
         frames = traceback.extract_tb(error.__traceback__)
-        where = (type(error), frames[-1].filename, frames[-1].lineno) if frames else (type(error), str(error), None)
-        if where in self._seen or len(self._seen) >= _MOST_FAULTS:
+        location = (type(error), frames[-1].filename, frames[-1].lineno) if frames else (type(error), str(error), None)
+        if location in self._shown_locations or len(self._shown_locations) >= _MAX_INTERNAL_ERRORS:
             return
-        self._seen.add(where)
+        self._shown_locations.add(location)
         self._dialog = self._dialog or InternalErrorDialog(self._window)
         self._dialog.details.appendPlainText("\n" + "".join(traceback.format_exception(error)))
         self._dialog.show()

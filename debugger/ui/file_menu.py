@@ -1,4 +1,4 @@
-"""The File menu, and the questions that keep edits from being lost."""
+"""The File menu, the window's title, and the prompts that protect unsaved edits."""
 
 import re
 from collections.abc import Callable
@@ -17,9 +17,10 @@ from .errors import message_box
 from .shell import Shell
 from .widgets import menu_text
 
-_MOST_RECENT = 10
-_POLL = 250
-"""Milliseconds between looks at the file. Polling sees what watchers miss: replaced files, network folders."""
+_MAX_RECENT_FILES = 10
+_POLL_MILLISECONDS = 250
+"""How often to check the file for changes. A file watcher would miss replaced files and network folders."""
+_SAVE_RETRY_MILLISECONDS = 50
 _SAVE_FILTERS = {
     SCENE_SUFFIX: f"Scene file (*{SCENE_SUFFIX})",
     BUNDLE_SUFFIX: f"Bundle, with view, pins and notes (*{BUNDLE_SUFFIX})",
@@ -33,11 +34,13 @@ class FileMenu:
         menu, keys = window.menus["file"], QKeySequence.StandardKey
         window.add_action(menu, "&Open…", self.ask_to_open, keys.Open)
         self.recent_menu, self.examples_menu = menu.addMenu("Open &recent"), menu.addMenu("E&xamples")
-        # The titles are inside the files, so they are read while the user is still on the way to them.
+        # The examples' titles are inside their files. Start reading them before the user reaches the submenu.
         menu.aboutToShow.connect(lambda: self._workspace.jobs.submit("examples", lambda _: examples()))
         self.recent_menu.aboutToShow.connect(self._list_recent)
         self.examples_menu.aboutToShow.connect(self._list_examples)
-        self._reload = window.add_action(menu, "Re&load", lambda: self.confirm_discard(self._storage.reload), "F5")
+        self._reload_action = window.add_action(
+            menu, "Re&load", lambda: self.confirm_discard(self._storage.reload), "F5"
+        )
         menu.addSeparator()
         window.add_action(menu, "&Save", self.save, keys.Save)
         window.add_action(menu, "Save &as…", self.ask_to_save, "Ctrl+Shift+S")
@@ -47,22 +50,22 @@ class FileMenu:
 
         poll = QTimer(window)
         poll.timeout.connect(lambda: self._storage.poll())
-        poll.start(_POLL)
-        self._storage.changed.connect(self._remember)
+        poll.start(_POLL_MILLISECONDS)
+        self._storage.changed.connect(self._add_to_recent)
         for signal in (self._storage.changed, self._workspace.scene_changed, self._workspace.notes_changed):
-            signal.connect(self._set_title)
-        self._set_title()
+            signal.connect(self._update_title)
+        self._update_title()
 
     def open(self, path: Path) -> None:
         self.confirm_discard(lambda: self._storage.open(path, confirm=self.confirm_discard))
 
     def open_dropped(self, paths: list[Path]) -> None:
-        """A model is often dropped together with its buffers and textures: open the first that can be opened."""
+        """Open the first supported file. A model is often dropped together with its buffers and textures."""
         self.open(next((path for path in paths if path.suffix.lower() in SUFFIXES), paths[0]))
 
     def ask_to_open(self) -> None:
         patterns = " ".join(f"*{suffix}" for suffix in SUFFIXES)
-        dialog = self._dialog(
+        dialog = self._file_dialog(
             "Open", [f"Scenes, call lists, models, bundles and captures ({patterns})", "All files (*)"]
         )
         dialog.setOption(QFileDialog.Option.HideNameFilterDetails)
@@ -80,8 +83,8 @@ class FileMenu:
         workspace, path = self._workspace, self._storage.path
         suffixes = list(_SAVE_FILTERS)
         if workspace.notes or workspace.readback:
-            suffixes.reverse()  # a scene file would leave them out
-        dialog = self._dialog("Save as", [_SAVE_FILTERS[suffix] for suffix in suffixes])
+            suffixes.reverse()  # offer a bundle first, because a scene file cannot store these
+        dialog = self._file_dialog("Save as", [_SAVE_FILTERS[suffix] for suffix in suffixes])
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(suffixes[0])
         dialog.filterSelected.connect(lambda name: dialog.setDefaultSuffix(re.findall(r"\.\w+", name)[-1]))
@@ -93,75 +96,78 @@ class FileMenu:
         if path.suffix.lower() != SCENE_SUFFIX or not self._workspace.notes.strip():
             self._storage.save(path, then)
             return
-        box = message_box(self._window, QMessageBox.Icon.Question, f"{path.name} cannot hold your notes.")
-        box.setInformativeText("A bundle keeps them, with the view and the pins.")
-        choice = QMessageBox.StandardButton
-        box.setStandardButtons(choice.Save | choice.Discard | choice.Cancel)
-        box.button(choice.Save).setText("Save a &bundle…")
-        box.button(choice.Discard).setText("Save &without them")
-        box.setDefaultButton(choice.Save)
-        self._ask(box, lambda: self.ask_to_save(then), lambda: self._storage.save(path, then))
+        box = message_box(
+            self._window, QMessageBox.Icon.Question, f"{path.name} is a scene file, which cannot store your notes."
+        )
+        box.setInformativeText("A bundle stores the notes, the view and the pins.")
+        buttons = QMessageBox.StandardButton
+        box.setStandardButtons(buttons.Save | buttons.Discard | buttons.Cancel)
+        box.button(buttons.Save).setText("Save a &bundle…")
+        box.button(buttons.Discard).setText("Save &without notes")
+        box.setDefaultButton(buttons.Save)
+        self._ask_save_or_discard(box, lambda: self.ask_to_save(then), lambda: self._storage.save(path, then))
 
-    def _ask(self, box: QMessageBox, save: Callable[[], object], discard: Callable[[], object]) -> None:
+    def _ask_save_or_discard(self, box: QMessageBox, save: Callable[[], object], discard: Callable[[], object]) -> None:
         answers = {QMessageBox.StandardButton.Save.value: save, QMessageBox.StandardButton.Discard.value: discard}
         box.finished.connect(lambda answer: answer in answers and QTimer.singleShot(0, self._window, answers[answer]))
         box.open()
 
     def confirm_discard(self, then: Callable[[], object]) -> None:
+        """Call `then` once unsaved edits are saved or discarded. Do not call it if the user cancels."""
         if self._workspace.jobs.busy("save"):
-            QTimer.singleShot(50, self._window, lambda: self.confirm_discard(then))
+            QTimer.singleShot(_SAVE_RETRY_MILLISECONDS, self._window, lambda: self.confirm_discard(then))
             return
         if not self._storage.modified:
             then()
             return
-        question, path = f"Save the changes to {self._name()}?", self._storage.path
+        question, path = f"Save the changes to {self._document_name()}?", self._storage.path
         if path is None and self._workspace.scene.origin is Origin.CAPTURE:
-            question = f"Save this capture of {self._name()}? The program itself is not changed."
+            question = f"Save this capture of {self._document_name()}? This does not change the program."
         elif path and path.suffix.lower() not in _SAVE_FILTERS:
-            question = f"Save your work on {self._name()} in a new file? That one is not changed."
+            question = f"Save your work on {self._document_name()} in a new file? The original is not changed."
         box = message_box(self._window, QMessageBox.Icon.Question, question)
         box.setInformativeText("" if self._storage.edited else "Only the camera has moved.")
-        choice = QMessageBox.StandardButton
-        box.setStandardButtons(choice.Save | choice.Discard | choice.Cancel)
-        box.button(choice.Save).setText("&Save")
-        box.button(choice.Discard).setText("&Don't save")
-        box.setDefaultButton(choice.Save)
-        self._ask(box, lambda: self.save(then), then)
+        buttons = QMessageBox.StandardButton
+        box.setStandardButtons(buttons.Save | buttons.Discard | buttons.Cancel)
+        box.button(buttons.Save).setText("&Save")
+        box.button(buttons.Discard).setText("&Don't save")
+        box.setDefaultButton(buttons.Save)
+        self._ask_save_or_discard(box, lambda: self.save(then), then)
 
-    def _dialog(self, title: str, filters: list[str]) -> QFileDialog:
-        recent = self._recent()
+    def _file_dialog(self, title: str, filters: list[str]) -> QFileDialog:
+        recent = self._recent_files()
         dialog = QFileDialog(self._window, title, str(recent[0].parent) if recent else "")
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setNameFilters(filters)
         return dialog
 
-    def _name(self) -> str:
+    def _document_name(self) -> str:
         return self._storage.path.name if self._storage.path else self._workspace.scene.title or "Untitled"
 
-    def _set_title(self) -> None:
-        name, title = self._name(), self._workspace.scene.title
+    def _update_title(self) -> None:
+        name, title = self._document_name(), self._workspace.scene.title
         shown = f"{name} · {title}" if title and title not in (name, Path(name).stem) else name
         self._window.setWindowTitle(f"{shown.replace('[*]', '[*][*]')}[*] – Depthscope")
         self._window.setWindowModified(self._storage.modified)
-        self._reload.setEnabled(self._storage.path is not None)
+        self._reload_action.setEnabled(self._storage.path is not None)
 
-    def _recent(self) -> list[Path]:
+    def _recent_files(self) -> list[Path]:
         names = self._window.settings.value("recent", [], list)
         return [Path(name) for name in names if isinstance(name, str)] if isinstance(names, list) else []
 
-    def _remember(self) -> None:
+    def _add_to_recent(self) -> None:
         path = self._storage.path
         if path and not self._storage.is_example:
-            paths = [path, *(other for other in self._recent() if other != path)]
-            self._window.settings.setValue("recent", [str(each) for each in paths[:_MOST_RECENT]])
+            paths = [path, *(other for other in self._recent_files() if other != path)]
+            self._window.settings.setValue("recent", [str(recent) for recent in paths[:_MAX_RECENT_FILES]])
 
     def _list_recent(self) -> None:
-        self._list(self.recent_menu, [(f"{path.name}  ({path.parent})", path) for path in self._recent()])
+        self._fill_menu(self.recent_menu, [(f"{path.name}  ({path.parent})", path) for path in self._recent_files()])
 
     def _list_examples(self) -> None:
-        self._list(self.examples_menu, examples())
+        self._fill_menu(self.examples_menu, examples())
 
-    def _list(self, menu: QMenu, entries: list[tuple[str, Path]]) -> None:
+    def _fill_menu(self, menu: QMenu, entries: list[tuple[str, Path]]) -> None:
         menu.clear()
         for text, path in entries:
             menu.addAction(menu_text(text)).triggered.connect(partial(self._open_listed, path))

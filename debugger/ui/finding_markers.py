@@ -1,4 +1,4 @@
-"""A model's findings as labelled markers on its overview."""
+"""Labelled markers that show where a model's findings are, while none of them is selected."""
 
 from dataclasses import dataclass
 
@@ -8,47 +8,56 @@ from PySide6.QtGui import QColor, QFontMetrics, QGuiApplication, QPainter, QPen
 from ...core.results.findings import Finding, Severity
 from ...core.scene import Origin
 from ..workspace import Workspace
-from ..workspace.pane_transform import PaneTransform
 from ..workspace.overlays import project_to_pixel
+from ..workspace.pane_transform import PaneTransform
 
-_MOST, _NAMED, _WIDEST, _STALK = 30, 5, 240, 18
+_MAX_MARKERS = 30
+_MAX_NAMED_MARKERS = 5
+_MAX_NAMES_WIDTH = 240
+_LABEL_OFFSET = 18
+"""How far above its point a label is drawn, in pane points."""
 
 
 @dataclass(frozen=True)
-class Marker:
+class FindingMarker:
     finding: Finding
     point: QPointF
     box: QRectF
     text: str
 
 
-def markers(workspace: Workspace, pane_transform: PaneTransform) -> list[Marker]:
-    """Numbered as in the list. The first few have their parts' names, in a corner, where they hide little."""
-    diagnosis, shot, metrics = workspace.diagnosis, workspace.viewer.result, QFontMetrics(QGuiApplication.font())
-    if diagnosis.selected or not shot or shot.scene.origin is not Origin.MODEL:
+def place_markers(workspace: Workspace, transform: PaneTransform) -> list[FindingMarker]:
+    """Return the markers that are in view and do not overlap, numbered as in the Findings list.
+
+    The first few also name their parts. Those labels go in a corner, where they hide little of the model.
+    """
+    diagnosis, result, metrics = workspace.diagnosis, workspace.viewer.result, QFontMetrics(QGuiApplication.font())
+    if diagnosis.selected or not result or result.scene.origin is not Origin.MODEL:
         return []
-    placed: list[Marker] = []
-    room = QRectF(0, 0, *pane_transform.pane_size)
-    for number, finding in enumerate(diagnosis.findings[:_MOST], 1):
-        pixel = finding.position and project_to_pixel(shot.scene, finding.position)
-        if not pixel or not room.contains(point := QPointF(*pane_transform.to_pane(*pixel))):
+    placed: list[FindingMarker] = []
+    pane = QRectF(0, 0, *transform.pane_size)
+    for number, finding in enumerate(diagnosis.findings[:_MAX_MARKERS], 1):
+        pixel = finding.position and project_to_pixel(result.scene, finding.position)
+        if not pixel or not pane.contains(point := QPointF(*transform.to_pane(*pixel))):
             continue
-        names = metrics.elidedText(" ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _WIDEST)
-        text = f"{number}  {names}" if len(placed) < _NAMED else str(number)
+        names = metrics.elidedText(
+            " ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _MAX_NAMES_WIDTH
+        )
+        text = f"{number}  {names}" if len(placed) < _MAX_NAMED_MARKERS else str(number)
         box = QRectF(0, 0, metrics.horizontalAdvance(text) + 12, metrics.height() + 2)
-        box.moveCenter(point - QPointF(0, _STALK))
-        if len(placed) < _NAMED:
+        box.moveCenter(point - QPointF(0, _LABEL_OFFSET))
+        if len(placed) < _MAX_NAMED_MARKERS:
             box.moveTopLeft(QPointF(4, 4 + len(placed) * (box.height() + 3)))
-        if not any(box.intersects(it.box) for it in placed):
-            placed.append(Marker(finding, point, box, text))
+        if not any(box.intersects(marker.box) for marker in placed):
+            placed.append(FindingMarker(finding, point, box, text))
     return placed
 
 
-def draw(painter: QPainter, placed: list[Marker], stale: bool) -> None:
+def paint_markers(painter: QPainter, placed: list[FindingMarker], stale: bool) -> None:
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setOpacity(0.55 if stale else 1)
-    colors = [QColor("#c4232f" if it.finding.severity is Severity.ERROR else "#7a5400") for it in placed]
+    colors = [QColor("#c4232f" if marker.finding.severity is Severity.ERROR else "#7a5400") for marker in placed]
     for marker, color in zip(placed, colors, strict=True):
         painter.setPen(QPen(QColor("white"), 1))
         painter.setBrush(color)

@@ -1,4 +1,4 @@
-"""The Help menu's pages."""
+"""The Help menu's dialogs: the list of shortcuts, and About."""
 
 import html
 from collections.abc import Iterator
@@ -12,11 +12,11 @@ from .errors import message_box
 from .shell import Shell
 from .widgets import column
 
-_IN_A_PICTURE = (
-    ("Hover", "Preview a pixel"),
-    ("Click", "Pin it"),
+_PANE_CONTROLS = (
+    ("Hover", "Inspect a pixel"),
+    ("Click", "Pin a pixel"),
     ("Shift+click", "Add or remove a pin"),
-    ("Arrows, Shift+arrows", "Move the pin by 1 or 10"),
+    ("Arrows, Shift+arrows", "Move the pin by 1 or 10 pixels"),
     ("Drag, wheel", "Pan and zoom both pictures"),
     ("Right drag", "Orbit the camera"),
     ("Middle drag, Shift+right drag", "Pan the camera"),
@@ -24,16 +24,20 @@ _IN_A_PICTURE = (
 )
 
 
-def show_keys(window: Shell) -> None:
-    """The keys are read from the menus, so that the page cannot fall behind them."""
-    sections = [("In a picture", _IN_A_PICTURE)]
-    sections += [(menu.title().replace("&", ""), tuple(_keys(menu))) for menu in window.menus.values()]
+def show_shortcuts(window: Shell) -> None:
+    """List every shortcut. They are read from the menus, so the list cannot go out of date."""
+    sections = [("In a picture", _PANE_CONTROLS)]
+    sections += [(menu.title().replace("&", ""), tuple(_menu_shortcuts(menu))) for menu in window.menus.values()]
     lines = []
     for title, entries in sections:
-        lines += [f'<tr><th align="left" colspan="2" style="padding-top: 8px">{title}</th></tr>'] * bool(entries)
-        lines += [f"<tr><td>{html.escape(key)}&emsp;</td><td>{html.escape(what)}</td></tr>" for key, what in entries]
+        if entries:
+            lines.append(f'<tr><th align="left" colspan="2" style="padding-top: 8px">{title}</th></tr>')
+        lines += [
+            f"<tr><td>{html.escape(key)}&emsp;</td><td>{html.escape(description)}</td></tr>"
+            for key, description in entries
+        ]
     dialog = QDialog(window)
-    dialog.setWindowTitle("Keys and mouse")
+    dialog.setWindowTitle("Keyboard and mouse")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     page, buttons = QTextBrowser(), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
     page.setHtml(f"<table>{''.join(lines)}</table>")
@@ -44,12 +48,12 @@ def show_keys(window: Shell) -> None:
 
 
 def show_about(window: Shell) -> None:
-    text = f"Depthscope {VERSION}\n\nYour scene on a CPU depth core and on live OpenGL, side by side.\nMIT licence."
+    text = f"Depthscope {VERSION}\n\nA depth-test debugger that compares the CPU with OpenGL.\nMIT licence."
     message_box(window, QMessageBox.Icon.Information, text).open()
 
 
-def _keys(menu: QMenu) -> Iterator[tuple[str, str]]:
-    for each in (menu, *menu.findChildren(QMenu)):
-        for action in each.actions():
+def _menu_shortcuts(menu: QMenu) -> Iterator[tuple[str, str]]:
+    for submenu in (menu, *menu.findChildren(QMenu)):
+        for action in submenu.actions():
             if not action.shortcut().isEmpty():
                 yield action.shortcut().toString(QKeySequence.SequenceFormat.NativeText), action.iconText()

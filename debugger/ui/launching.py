@@ -1,18 +1,21 @@
-"""Tunes the interpreter for a window: a quick launch, and a thread that workers never hold up for long."""
+"""Tunes the interpreter so that the window starts quickly and stays responsive while workers run."""
 
 import builtins
 import gc
 import importlib
 import sys
 
-_TURN = 0.0005
-"""Seconds that a worker may keep the GIL from the window's thread. Python's 5 ms, paid at each call, would stutter."""
-_USUAL_THRESHOLD = gc.get_threshold()
+_SWITCH_INTERVAL_SECONDS = 0.0005
+"""How long a worker may keep the GIL from the UI thread.
+
+The UI thread can lose the GIL at every call into Qt, so Python's default of 5 ms makes the window stutter.
+"""
+_DEFAULT_GC_THRESHOLD = gc.get_threshold()
 
 
 def hurry() -> None:
-    """Call before Qt, pyqtgraph and numba are imported."""
-    sys.setswitchinterval(_TURN)
+    """Tune the interpreter for start-up. Call this before Qt, pyqtgraph and numba are imported."""
+    sys.setswitchinterval(_SWITCH_INTERVAL_SECONDS)
     gc.set_threshold(200_000)  # a launch makes hundreds of thousands of objects, and keeps nearly all
 
     # PySide wraps every later import in the process to look for `from __feature__ import`, which nothing here uses.
@@ -21,7 +24,10 @@ def hurry() -> None:
     builtins.__import__ = plain_import
 
 
-def settle() -> None:
-    """Call once all is loaded. A collection stops every thread, so what is there by now is left out of later ones."""
+def end_startup() -> None:
+    """Restore garbage collection once everything is loaded.
+
+    A collection stops every thread, so the objects that exist by now are excluded from later collections.
+    """
     gc.freeze()
-    gc.set_threshold(*_USUAL_THRESHOLD)
+    gc.set_threshold(*_DEFAULT_GC_THRESHOLD)

@@ -1,4 +1,4 @@
-"""The strip under the pictures: what their colours mean, and the controls of the mode."""
+"""The bar under the panes: the colour legend, and the controls of the current view mode."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ from ..pictures import Legend
 from ..workspace import Workspace
 from ..workspace.inspector import DIFFERENCE_CLASSES
 from . import theme
-from .widgets import button, column, with_accessible_name, row, tooltip
+from .widgets import button, column, row, tooltip, with_accessible_name
 
 if TYPE_CHECKING:
     from .depth_bar import DepthBar
 
-_LONGEST_LABEL = 220
+_MAX_LABEL_WIDTH = 220
 
 
-class Key(QWidget):
-    """A legend's title and swatches, on one line."""
+class ColorKey(QWidget):
+    """A legend's title and colour swatches, on one line."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -31,9 +31,9 @@ class Key(QWidget):
 
     def show_legend(self, legend: Legend) -> None:
         self.legend = legend
-        words = "\n".join([legend.title, *(swatch.label for swatch in legend.swatches)])
-        self.setToolTip(tooltip(words))
-        self.setAccessibleName(words)
+        text = "\n".join([legend.title, *(swatch.label for swatch in legend.swatches)])
+        self.setToolTip(tooltip(text))
+        self.setAccessibleName(text)
         self.update()
 
     def sizeHint(self) -> QSize:
@@ -51,10 +51,10 @@ class Key(QWidget):
                     painter.setBrush(QColor(*color))
                     painter.drawRect(left, self.height() // 2 - 5, 10, 10)
                     left += 16
-                room = min(_LONGEST_LABEL if color else self.width() * 2 // 3, self.width() - left)
-                text = metrics.elidedText(" ".join(label.split()), Qt.TextElideMode.ElideRight, room)
+                max_width = min(_MAX_LABEL_WIDTH if color else self.width() * 2 // 3, self.width() - left)
+                text = metrics.elidedText(" ".join(label.split()), Qt.TextElideMode.ElideRight, max_width)
                 painter.setPen(QColor(colors.text if color else colors.quiet))
-                painter.drawText(QRect(left, 0, room, self.height()), Qt.AlignmentFlag.AlignVCenter, text)
+                painter.drawText(QRect(left, 0, max_width, self.height()), Qt.AlignmentFlag.AlignVCenter, text)
                 left += metrics.horizontalAdvance(text) + 16
 
 
@@ -62,46 +62,54 @@ class LegendBar(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self.key = Key()
+        self.color_key = ColorKey()
         self.depth_bar: DepthBar | None = None
         self.units = QComboBox()
         self.units.setAccessibleName("Depth as")
         self.units.addItems(["raw codes", "eye distance"])
         self.units.activated.connect(lambda index: workspace.set_view(eye_distance=bool(index)))
-        self.automatic = button("Auto range", lambda: workspace.viewer.set_levels(None), "Fit the colours to the frame")
+        self.auto_range_button = button(
+            "Auto range", lambda: workspace.viewer.set_levels(None), "Fit the colours to the frame's depth range"
+        )
         self.classes = QComboBox()
-        self.classes.setAccessibleName("Class to step through")
+        self.classes.setAccessibleName("Class of difference to step through")
         self.classes.addItems(["worst first", *DIFFERENCE_CLASSES])
-        previous = button("Previous", lambda: self.step_to_difference(-1), "Previous differing pixel (Shift+N)")
-        following = button("Next", lambda: self.step_to_difference(1), "Next differing pixel (N)")
-        self.all_steps = button("All steps", lambda: workspace.set_view(step=None), "Choose no step")
-        self.sample = with_accessible_name(QComboBox(), "Sample", "Which sample of each pixel is shown and inspected (S)")
+        previous_button = button("Previous", lambda: self.step_to_difference(-1), "Previous differing pixel (Shift+N)")
+        next_button = button("Next", lambda: self.step_to_difference(1), "Next differing pixel (N)")
+        self.all_draws_button = button(
+            "All draw calls",
+            lambda: workspace.set_view(step=None),
+            "Clear the selection, to show the fragments of every draw call",
+        )
+        self.sample = with_accessible_name(QComboBox(), "Sample", "The sample of each pixel to show and inspect (S)")
         self.sample.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.sample.activated.connect(lambda number: workspace.set_view(sample=number))
         self._controls: dict[ViewMode, list[QWidget]] = {
-            ViewMode.DEPTH: [self.units, self.automatic],
-            ViewMode.DIFFERENCE: [self.classes, previous, following],
-            ViewMode.PASS_FAIL: [self.all_steps],
+            ViewMode.DEPTH: [self.units, self.auto_range_button],
+            ViewMode.DIFFERENCE: [self.classes, previous_button, next_button],
+            ViewMode.PASS_FAIL: [self.all_draws_button],
         }
         controls = [control for group in self._controls.values() for control in group]
-        self._column = column(row(self.key, *controls, self.sample), margins=(6, 2, 2, 0), spacing=0)
+        self._column = column(row(self.color_key, *controls, self.sample), margins=(6, 2, 2, 0), spacing=0)
         self.setLayout(self._column)
         workspace.viewer.changed.connect(self._refresh)
-        workspace.view_changed.connect(self._show_controls)
-        workspace.scene_changed.connect(self._show_controls)
-        self._show_controls()
+        workspace.view_changed.connect(self._update_controls)
+        workspace.scene_changed.connect(self._update_controls)
+        self._update_controls()
 
-    def step_to_difference(self, by: int) -> None:
-        one = self.classes.currentIndex()
-        self._workspace.inspector.step_to_difference(by, DIFFERENCE_CLASSES[one - 1 : one] if one else DIFFERENCE_CLASSES)
+    def step_to_difference(self, direction: int) -> None:
+        """Pin the next (1) or previous (-1) differing pixel of the selected class."""
+        index = self.classes.currentIndex()  # entry 0 is "worst first"
+        classes = (DIFFERENCE_CLASSES[index - 1],) if index else DIFFERENCE_CLASSES
+        self._workspace.inspector.step_to_difference(direction, classes)
 
-    def _show_controls(self) -> None:
+    def _update_controls(self) -> None:
         view = self._workspace.view
         for mode, controls in self._controls.items():
             for control in controls:
                 control.setVisible(mode is view.mode)
         self.units.setCurrentIndex(view.eye_distance)
-        self.all_steps.setEnabled(view.step is not None)
+        self.all_draws_button.setEnabled(view.step is not None)
         if (samples := self._workspace.scene.framebuffer.samples) != self.sample.count():
             self.sample.clear()
             self.sample.addItems([f"sample {number}" for number in range(samples)])
@@ -110,8 +118,8 @@ class LegendBar(QWidget):
 
     def _refresh(self) -> None:
         viewer = self._workspace.viewer
-        self.key.show_legend(viewer.legend)
-        self.automatic.setEnabled(viewer.levels is not None)
+        self.color_key.show_legend(viewer.legend)
+        self.auto_range_button.setEnabled(viewer.levels is not None)
         ramp = viewer.legend.ramp
         if ramp and self.depth_bar is None:
             from .depth_bar import DepthBar

@@ -12,49 +12,54 @@ from PySide6.QtWidgets import QMenu, QToolBar
 from ...core.scene.camera import Camera
 from ...core.scene.measure import bounds
 from ..pictures import MODE_TITLES
-from ..workspace.navigation import dolly, pane_transform, side_view, orbit, pan
+from ..workspace.navigation import dolly, fit_to_box, orbit, pan, side_view
 from . import help as help_pages
 from . import theme
 from .shell import Shell
 from .viewer_widget import ViewerWidget
 from .widgets import menu_text
 
-_ZOOM, _DEGREES, _SLIDE, _DOLLY = 2.0, 5.0, 0.05, 0.85
-"""How far one press of a key goes."""
+# The effect of one key press.
+_ZOOM_FACTOR = 2.0
+_ORBIT_DEGREES = 5.0
+_PAN_VIEW_HEIGHTS = 0.05
+_DOLLY_FACTOR = 0.85
 
 
-def build(window: Shell, viewer_widget: ViewerWidget) -> None:
-    bar = window.addToolBar("Toolbar")
-    bar.setObjectName("toolbar")
-    bar.setMovable(False)
-    _edit(window)
-    _view(window, viewer_widget, bar)
-    _pixel(window, viewer_widget)
-    _camera(window, viewer_widget, bar)
-    for action in bar.actions():
+def add_menus(window: Shell, viewer_widget: ViewerWidget) -> None:
+    toolbar = window.addToolBar("Toolbar")
+    toolbar.setObjectName("toolbar")
+    toolbar.setMovable(False)
+    _add_edit_menu(window)
+    _add_view_menu(window, viewer_widget, toolbar)
+    _add_pixel_menu(window, viewer_widget)
+    _add_camera_menu(window, viewer_widget, toolbar)
+    for action in toolbar.actions():
         if not action.shortcut().isEmpty():
             action.setToolTip(
                 f"{action.toolTip()} ({action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)})"
             )
 
-    window.add_action("tools", "&Pictures", partial(_escape, window, viewer_widget), "Esc")
+    window.add_action("tools", "Back to the &pictures", partial(_escape, window, viewer_widget), "Esc")
     window.menu_anchors["window"] = window.menus["window"].addSeparator()
     window.add_action(window.menus["window"], "&Reset layout", window.reset_layout)
-    window.add_action("help", "&Keys and mouse", partial(help_pages.show_keys, window), "F1")
-    window.add_action("help", "This file's &warnings", viewer_widget.notices.list_warnings)
+    window.add_action("help", "&Keyboard and mouse", partial(help_pages.show_shortcuts, window), "F1")
+    window.add_action("help", "File &warnings", viewer_widget.notices.list_warnings)
     window.menu_anchors["help"] = window.menus["help"].addSeparator()
     window.add_action(window.menus["help"], "&About Depthscope", partial(help_pages.show_about, window))
 
 
-def _toggle(window: Shell, menu: QMenu, text: str, switch: Callable[[bool], object], key: str, tip: str) -> QAction:
-    action = window.add_action(menu, text, lambda: switch(action.isChecked()), key)
+def _add_toggle(
+    window: Shell, menu: QMenu, text: str, on_toggled: Callable[[bool], object], key: str, tip: str
+) -> QAction:
+    action = window.add_action(menu, text, lambda: on_toggled(action.isChecked()), key)
     action.setCheckable(True)
     action.setToolTip(tip)
     return action
 
 
 def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
-    """Back out by one step: a load, then a dock, then a fix's trial, the chosen finding, and the check."""
+    """Do the first that applies: cancel a job, focus the panes, end the preview, deselect, or stop the check."""
     diagnosis = window.workspace.diagnosis
     if window.status.cancel():
         return
@@ -66,66 +71,77 @@ def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
     elif diagnosis.selected:
         diagnosis.select(None)
     elif diagnosis.stop():
-        window.status.show_message("The check is stopped. Check again, in Findings, goes on with it.")
+        window.status.show_message('The check is stopped. To resume it, press "Check again" in Findings.')
 
 
-def _edit(window: Shell) -> None:
+def _add_edit_menu(window: Shell) -> None:
     workspace, diagnosis = window.workspace, window.workspace.diagnosis
     undo = window.add_action("edit", "&Undo", workspace.undo, QKeySequence.StandardKey.Undo)
     redo = window.add_action("edit", "&Redo", workspace.redo, ("Ctrl+Shift+Z", "Ctrl+Y"))
     window.menus["edit"].addSeparator()
-    flip = window.add_action("edit", "Flip &before and after the fix", diagnosis.flip, "B")
+    flip = window.add_action("edit", "Toggle &before/after fix", diagnosis.flip, "B")
 
     window.menus["edit"].addSeparator()
 
-    def hide(others: bool) -> None:
-        if (chosen := workspace.view.step) is None:
-            window.status.show_message("Choose a draw first: in Steps, or by its row in the inspector.")
+    def with_selected_step(run: Callable[[int], object]) -> None:
+        if workspace.view.step is None:
+            window.status.show_message("Select a draw call first, in Draw calls or in the Inspector.")
         else:
-            workspace.isolate([chosen]) if others else workspace.hide_steps([chosen], True)
+            run(workspace.view.step)
 
-    window.add_action("edit", "&Hide the chosen draw", partial(hide, False), "H")
-    window.add_action("edit", "&Isolate the chosen draw", partial(hide, True), "I")
-    window.add_action("edit", "Show &all draws", workspace.show_all, "Shift+H")
+    hide = partial(with_selected_step, lambda step: workspace.hide_steps([step], True))
+    isolate = partial(with_selected_step, lambda step: workspace.isolate([step]))
+    window.add_action("edit", "&Hide selected draw call", hide, "H")
+    window.add_action("edit", "&Isolate selected draw call", isolate, "I")
+    window.add_action("edit", "Show &all draw calls", workspace.show_all, "Shift+H")
 
-    def follow() -> None:
+    def update_actions() -> None:
         stack = workspace.undo_stack
         for action, verb, label in ((undo, "&Undo", stack.undo_label), (redo, "&Redo", stack.redo_label)):
             action.setEnabled(label is not None)
             action.setText(f"{verb}: {menu_text(label)}" if label else verb)
         flip.setEnabled(diagnosis.preview_fix is not None)
 
-    diagnosis.changed.connect(follow)
-    workspace.scene_changed.connect(follow)
-    follow()
+    diagnosis.changed.connect(update_actions)
+    workspace.scene_changed.connect(update_actions)
+    update_actions()
 
 
-def _view(window: Shell, viewer_widget: ViewerWidget, bar: QToolBar) -> None:
+def _add_view_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar) -> None:
     workspace, menu = window.workspace, window.menus["view"]
     group, modes = QActionGroup(window), {}
     for number, (mode, title) in enumerate(MODE_TITLES.items(), 1):
         modes[mode] = window.add_action(menu, title, partial(workspace.set_view, mode=mode), str(number))
         modes[mode].setCheckable(True)
-        bar.addAction(group.addAction(modes[mode]))
+        toolbar.addAction(group.addAction(modes[mode]))
     menu.addSeparator()
-    bar.addSeparator()
-    tip = "Mark the pixels whose winner is left to rounding"
-    contested = _toggle(window, menu, "&Contested", lambda on: workspace.set_view(contested=on), "C", tip)
-    tremble = _toggle(window, menu, "&Tremble", viewer_widget.set_jitter, "T", "Shake the camera, so that a fight flickers")
-    distance = _toggle(window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", "")
-    wires = _toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W", "")
-    bar.addActions([contested, tremble])
+    toolbar.addSeparator()
+    tip = "Mark the pixels where rounding decides which surface is visible"
+    z_fighting = _add_toggle(window, menu, "Z-fi&ghting pixels", lambda on: workspace.set_view(contested=on), "C", tip)
+    jitter = _add_toggle(
+        window,
+        menu,
+        "&Jitter camera",
+        viewer_widget.set_jitter,
+        "T",
+        "Move the camera slightly on every frame, so that z-fighting flickers",
+    )
+    eye_distance = _add_toggle(
+        window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", ""
+    )
+    wireframe = _add_toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W", "")
+    toolbar.addActions([z_fighting, jitter])
 
     def next_sample() -> None:
         workspace.set_view(sample=(workspace.view.sample + 1) % workspace.scene.framebuffer.samples)
 
     window.add_action(menu, "Next &sample", next_sample, "S")
     menu.addSeparator()
-    bar.addSeparator()
-    window.add_action(menu, "Zoom &in", partial(viewer_widget.zoom, _ZOOM), ("+", "=", "Ctrl++"))
-    window.add_action(menu, "Zoom &out", partial(viewer_widget.zoom, 1 / _ZOOM), ("-", "Ctrl+-"))
-    bar.addAction(window.add_action(menu, "&Zoom to pin", viewer_widget.zoom_to_pin, "Z"))
-    bar.addAction(window.add_action(menu, "&Whole picture", lambda: workspace.set_view(region=None), "0"))
+    toolbar.addSeparator()
+    window.add_action(menu, "Zoom &in", partial(viewer_widget.zoom, _ZOOM_FACTOR), ("+", "=", "Ctrl++"))
+    window.add_action(menu, "Zoom &out", partial(viewer_widget.zoom, 1 / _ZOOM_FACTOR), ("-", "Ctrl+-"))
+    toolbar.addAction(window.add_action(menu, "&Zoom to pin", viewer_widget.zoom_to_pin, "Z"))
+    toolbar.addAction(window.add_action(menu, "Fit &whole picture", lambda: workspace.set_view(region=None), "0"))
     menu.addSeparator()
 
     def choose_theme(choice: str) -> None:
@@ -138,88 +154,99 @@ def _view(window: Shell, viewer_widget: ViewerWidget, bar: QToolBar) -> None:
         action.setCheckable(True)
         action.setChecked(window.settings.value("theme", "system") == choice)
 
-    def follow() -> None:
+    def update_actions() -> None:
         modes[workspace.view.mode].setChecked(True)
-        contested.setChecked(workspace.view.contested)
-        wires.setChecked(workspace.view.wireframe)
-        distance.setChecked(workspace.view.eye_distance)
+        z_fighting.setChecked(workspace.view.contested)
+        wireframe.setChecked(workspace.view.wireframe)
+        eye_distance.setChecked(workspace.view.eye_distance)
 
-    workspace.view_changed.connect(follow)
-    follow()
+    workspace.view_changed.connect(update_actions)
+    update_actions()
 
 
-def _pixel(window: Shell, viewer_widget: ViewerWidget) -> None:
+def _add_pixel_menu(window: Shell, viewer_widget: ViewerWidget) -> None:
     workspace, legend = window.workspace, viewer_widget.legend
 
-    def cycle(by: int) -> None:
+    def cycle_pins(offset: int) -> None:
         if workspace.pin:
-            workspace.pick(workspace.pins[(workspace.pins.index(workspace.pin) + by) % len(workspace.pins)])
+            workspace.pick(workspace.pins[(workspace.pins.index(workspace.pin) + offset) % len(workspace.pins)])
 
-    def add() -> None:
+    def add_pin() -> None:
         at_right_edge = workspace.pin is not None and workspace.pin[0] == workspace.scene.framebuffer.size[0] - 1
         workspace.move_pin(-1 if at_right_edge else 1, 0, add=True)
 
-    window.add_action("pixel", "&Add a pin", add, "P")
-    window.add_action("pixel", "&Remove this pin", lambda: workspace.pin and workspace.unpin(workspace.pin), "Del")
-    window.add_action("pixel", "Next p&in", partial(cycle, 1), "]")
-    window.add_action("pixel", "Previous pi&n", partial(cycle, -1), "[")
+    window.add_action("pixel", "&Add pin", add_pin, "P")
+    window.add_action("pixel", "&Remove pin", lambda: workspace.pin and workspace.unpin(workspace.pin), "Del")
+    window.add_action("pixel", "Next p&in", partial(cycle_pins, 1), "]")
+    window.add_action("pixel", "Previous pi&n", partial(cycle_pins, -1), "[")
     window.menus["pixel"].addSeparator()
     window.add_action("pixel", "Next &differing pixel", partial(legend.step_to_difference, 1), "N")
     window.add_action("pixel", "&Previous differing pixel", partial(legend.step_to_difference, -1), "Shift+N")
 
 
-def _camera(window: Shell, viewer_widget: ViewerWidget, bar: QToolBar) -> None:
+def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar) -> None:
     workspace, gestures, menu = window.workspace, viewer_widget.gestures, window.menus["camera"]
-    gestures.refused.connect(window.status.show_message)
+    gestures.move_refused.connect(window.status.show_message)
 
-    def hand_over(on: bool) -> None:
+    def set_mouse_moves_camera(on: bool) -> None:
         gestures.moves_camera = on
         for pane in viewer_widget.panes:
             pane.canvas.viewport().setCursor(Qt.CursorShape.OpenHandCursor if on else Qt.CursorShape.ArrowCursor)
 
     def frame(only: int | None) -> None:
+        """Fit the camera to draw number `only`, or to the whole scene."""
         scene = workspace.scene
-        draws = tuple(it for number, it in scene.draws() if only in (None, number) and it.projection is None)
+        draws = tuple(draw for number, draw in scene.draws() if only in (None, number) and draw.projection is None)
 
-        def go(box: ArrayLike | None) -> None:
+        def fit_camera(box: ArrayLike | None) -> None:
             if box is not None:
-                gestures.move_camera(lambda camera: pane_transform(camera, box, scene.framebuffer.aspect))
+                gestures.move_camera(lambda camera: fit_to_box(camera, box, scene.framebuffer.aspect))
                 workspace.set_view(region=None)
 
         scene = replace(scene, steps=draws or scene.steps)
-        workspace.jobs.submit("frame all", lambda _: bounds(scene), go, title="Measuring the scene")
+        workspace.jobs.submit("frame all", lambda _: bounds(scene), fit_camera, title="Measuring the scene")
 
-    def step_aside() -> None:
-        own, aspect = workspace.original.scene.camera, workspace.scene.framebuffer.aspect
-        gestures.move_camera(lambda camera: side_view(own or camera, aspect))
+    def view_from_side() -> None:
+        original_camera, aspect = workspace.original.scene.camera, workspace.scene.framebuffer.aspect
+        gestures.move_camera(lambda camera: side_view(original_camera or camera, aspect))
         workspace.set_view(region=None)
 
-    bar.addSeparator()
+    toolbar.addSeparator()
     tip = "Drag to orbit, Shift+drag to pan, wheel to dolly. The right button always orbits"
-    bar.addAction(_toggle(window, menu, "&Move camera", hand_over, "M", tip))
-    bar.addAction(window.add_action(menu, "&Frame all", partial(frame, None), "F"))
-    window.add_action(menu, "Frame the chosen &draw", lambda: frame(workspace.view.step), "Shift+F")
-    window.add_action(menu, "From the &side", step_aside, "V")
-    views = menu.addMenu("The file's &cameras")
+    toolbar.addAction(_add_toggle(window, menu, "&Move camera", set_mouse_moves_camera, "M", tip))
+    toolbar.addAction(window.add_action(menu, "&Frame all", partial(frame, None), "F"))
+    window.add_action(menu, "Frame selected &draw call", lambda: frame(workspace.view.step), "Shift+F")
+    window.add_action(menu, "View from the &side", view_from_side, "V")
+    cameras_menu = menu.addMenu("&Cameras in the file")
     menu.addSeparator()
-    orbits, pans = menu.addMenu("&Orbit"), menu.addMenu("&Pan")
-    for way, (x, y) in {"Left": (-1, 0), "Right": (1, 0), "Up": (0, 1), "Down": (0, -1)}.items():
-        turn, slide = partial(orbit, right=x * _DEGREES, up=y * _DEGREES), partial(pan, right=x * _SLIDE, up=y * _SLIDE)
-        window.add_action(orbits, f"Orbit &{way.lower()}", partial(gestures.move_camera, turn), f"Alt+{way}")
-        window.add_action(pans, f"Pan &{way.lower()}", partial(gestures.move_camera, slide), f"Alt+Shift+{way}")
-    for text, factor, key in (("Dolly &in", _DOLLY, "Alt+PgUp"), ("Dolly o&ut", 1 / _DOLLY, "Alt+PgDown")):
+    orbit_menu, pan_menu = menu.addMenu("&Orbit"), menu.addMenu("&Pan")
+    for direction, (x, y) in {"Left": (-1, 0), "Right": (1, 0), "Up": (0, 1), "Down": (0, -1)}.items():
+        turn, slide = (
+            partial(orbit, right=x * _ORBIT_DEGREES, up=y * _ORBIT_DEGREES),
+            partial(pan, right=x * _PAN_VIEW_HEIGHTS, up=y * _PAN_VIEW_HEIGHTS),
+        )
+        window.add_action(
+            orbit_menu, f"Orbit &{direction.lower()}", partial(gestures.move_camera, turn), f"Alt+{direction}"
+        )
+        window.add_action(
+            pan_menu, f"Pan &{direction.lower()}", partial(gestures.move_camera, slide), f"Alt+Shift+{direction}"
+        )
+    for text, factor, key in (
+        ("Dolly &in", _DOLLY_FACTOR, "Alt+PgUp"),
+        ("Dolly o&ut", 1 / _DOLLY_FACTOR, "Alt+PgDown"),
+    ):
         window.add_action(menu, text, partial(gestures.move_camera, partial(dolly, factor=factor)), key)
 
     def look_through(camera: Camera | None, _checked: bool = False) -> None:
-        workspace.edit(replace(workspace.scene, camera=camera), "Choose camera", camera_only=True)
+        workspace.edit(replace(workspace.scene, camera=camera), "Select camera", camera_only=True)
         workspace.set_view(region=None)
 
-    def list_views() -> None:
-        views.clear()
+    def list_cameras() -> None:
+        cameras_menu.clear()
         for name, camera in (("As opened", workspace.original.scene.camera), *workspace.scene.cameras):
-            action = views.addAction(menu_text(name))
+            action = cameras_menu.addAction(menu_text(name))
             action.setCheckable(True)
             action.setChecked(camera == workspace.scene.camera)
             action.triggered.connect(partial(look_through, camera))
 
-    views.aboutToShow.connect(list_views)
+    cameras_menu.aboutToShow.connect(list_cameras)

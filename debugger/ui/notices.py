@@ -1,4 +1,4 @@
-"""Strips above the pictures for what the user should know while looking at them."""
+"""Notices: one-line messages above the panes, with buttons to act on them."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,15 +9,16 @@ from ...core.scene import Origin
 from ..workspace import Workspace
 from .widgets import ElidedLabel, ReadOnlyText, button, column, row
 
-Answers = Sequence[tuple[str, Callable[[], object]]]
+Actions = Sequence[tuple[str, Callable[[], object]]]
+"""A notice's buttons: the label of each, and what it does."""
 
 
 class Notice(QFrame):
-    def __init__(self, answers: Answers, caution: bool) -> None:
+    def __init__(self, actions: Actions, caution: bool) -> None:
         super().__init__()
         self.setProperty("notice", "caution" if caution else "info")
         self.label = ElidedLabel()
-        self.buttons = {text: button(text, run) for text, run in answers}
+        self.buttons = {text: button(text, run) for text, run in actions}
         self.setLayout(row(self.label, *self.buttons.values(), margins=(8, 3, 4, 3), spacing=4))
 
 
@@ -30,20 +31,20 @@ class Notices(QWidget):
         self.setLayout(self._column)
         self._warnings: tuple[str, ...] = ()
         workspace.opened.connect(self._forget_warnings)
-        workspace.scene_changed.connect(self._tell_warnings)
-        workspace.storage.changed.connect(self._tell_of_disk)
-        workspace.diagnosis.changed.connect(self._tell_of_trial)
-        workspace.view_changed.connect(self._tell_of_scrub)
+        workspace.scene_changed.connect(self._update_warnings)
+        workspace.storage.changed.connect(self._update_file_notices)
+        workspace.diagnosis.changed.connect(self._update_preview_notice)
+        workspace.view_changed.connect(self._update_draw_up_to_notice)
         for signal in (workspace.viewer.changed, workspace.viewer.comparison_ready):
-            signal.connect(self._tell_of_replay)
+            signal.connect(self._update_replay_notice)
 
-    def post(self, key: str, text: str, answers: Answers = (), *, caution: bool = False) -> None:
-        """Show a notice, or change the text of the one with that key. With no text it goes."""
+    def post(self, key: str, text: str, actions: Actions = (), *, caution: bool = False) -> None:
+        """Show a notice, or change the text of the one with this key. Empty text removes the notice."""
         if not text:
             self.clear(key)
             return
         if key not in self.shown:
-            self.shown[key] = Notice(answers, caution)
+            self.shown[key] = Notice(actions, caution)
             self._column.addWidget(self.shown[key])
         self.shown[key].label.set_text(text)
 
@@ -54,16 +55,16 @@ class Notices(QWidget):
 
     def list_warnings(self) -> None:
         warnings = self._workspace.scene.warnings
-        self._read_out("Warnings", "\n\n".join(warnings) or "This file opened with no warnings.")
+        self._show_text_dialog("Warnings", "\n\n".join(warnings) or "This file opened with no warnings.")
 
-    def _read_out(self, title: str, text: str) -> None:
+    def _show_text_dialog(self, title: str, text: str) -> None:
         dialog = QDialog(self)
         dialog.setWindowTitle(title)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        prose, buttons = ReadOnlyText(title), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        prose.set_text(text)
+        body, buttons = ReadOnlyText(title), QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        body.set_text(text)
         buttons.rejected.connect(dialog.reject)
-        dialog.setLayout(column(prose, buttons, margins=(12, 12, 12, 12)))
+        dialog.setLayout(column(body, buttons, margins=(12, 12, 12, 12)))
         dialog.resize(640, 300)
         dialog.open()
 
@@ -72,44 +73,49 @@ class Notices(QWidget):
             self._warnings = ()
             self.clear("warnings")
 
-    def _tell_warnings(self) -> None:
+    def _update_warnings(self) -> None:
         warnings = self._workspace.scene.warnings
         if warnings != self._warnings:
             self._warnings = warnings
-            lead = f"⚠ {len(warnings):,} warnings. The first: " if len(warnings) > 1 else "⚠ "
-            answers = (("Read all", self.list_warnings), ("Dismiss", lambda: self.clear("warnings")))
-            self.post("warnings", lead + warnings[0] if warnings else "", answers, caution=True)
+            prefix = f"⚠ {len(warnings):,} warnings. The first: " if len(warnings) > 1 else "⚠ "
+            actions = (("Details", self.list_warnings), ("Dismiss", lambda: self.clear("warnings")))
+            self.post("warnings", prefix + warnings[0] if warnings else "", actions, caution=True)
 
-    def _tell_of_disk(self) -> None:
+    def _update_file_notices(self) -> None:
         storage = self._workspace.storage
         conflict = "The file has changed on disk, and you have unsaved edits." if storage.conflict else ""
-        answers = (("Reload and lose them", storage.reload), ("Keep mine", storage.dismiss))
-        self.post("conflict", conflict, answers, caution=True)
-        # The folder is known, and would push the cause out of sight.
+        actions = (("Reload and discard edits", storage.reload), ("Keep my edits", storage.dismiss))
+        self.post("conflict", conflict, actions, caution=True)
+        # Leave out the folder, which the user knows and which would push the cause out of sight.
         cause = storage.reload_error.replace(str(storage.path), storage.path.name) if storage.path else ""
-        answers = (("Read all", lambda: self._read_out("Not reloaded", storage.reload_error)), ("Dismiss", storage.dismiss))
-        self.post("reload", cause and f"Not reloaded: {cause}", answers, caution=True)
+        actions = (
+            ("Details", lambda: self._show_text_dialog("Not reloaded", storage.reload_error)),
+            ("Dismiss", storage.dismiss),
+        )
+        self.post("reload", cause and f"Not reloaded: {cause}", actions, caution=True)
 
-    def _tell_of_trial(self) -> None:
+    def _update_preview_notice(self) -> None:
         diagnosis = self._workspace.diagnosis
         fix, when = diagnosis.preview_fix, "AFTER" if diagnosis.preview_scene else "BEFORE"
-        answers = (
-            ("Flip (B)", diagnosis.flip),
+        actions = (
+            ("Before/after (B)", diagnosis.flip),
             ("Apply", lambda: diagnosis.preview_fix and diagnosis.apply(diagnosis.preview_fix)),
             ("End preview", lambda: diagnosis.preview(None)),
         )
-        self.post("trial", f"{when} the fix: {fix.summary}" if fix else "", answers)
+        self.post("preview", f"{when} the fix: {fix.summary}" if fix else "", actions)
 
-    def _tell_of_scrub(self) -> None:
+    def _update_draw_up_to_notice(self) -> None:
         workspace, last = self._workspace, self._workspace.view.up_to
-        text = "" if last is None else f'The frame is drawn up to step {last}, "{workspace.scene.steps[last].name}".'
-        self.post("scrub", text, (("Draw all", lambda: workspace.set_view(up_to=None)),))
+        text = (
+            "" if last is None else f'The frame is drawn only up to call {last}, "{workspace.scene.steps[last].name}".'
+        )
+        self.post("draw up to", text, (("Draw all", lambda: workspace.set_view(up_to=None)),))
 
-    def _tell_of_replay(self) -> None:
+    def _update_replay_notice(self) -> None:
         workspace, viewer = self._workspace, self._workspace.viewer
         if workspace.original.readback is None:
-            unchecked = "This capture has none of the program's own depth, so the replay is unchecked."
+            unchecked = "The program's depth buffer was not captured, so the replay could not be checked against it."
             self.post("replay", unchecked if workspace.scene.origin is Origin.CAPTURE else "")
             return
-        text = viewer.replay_summary or "Comparing the replay with the recording…"
-        self.post("replay", text if viewer.readback_applies else f"As opened (the frame has since changed): {text}")
+        text = viewer.replay_summary or "Comparing the replay with the recorded depth buffer…"
+        self.post("replay", text if viewer.readback_applies else f"Before your changes to the scene or view: {text}")

@@ -1,4 +1,4 @@
-"""The empty window: the menus, docks, status bar and settings that its parts add themselves to."""
+"""The empty main window. It provides the menus, docks, status bar and settings that the other parts add to."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
 
 from ..workspace import Workspace
 from . import theme
-from .dock import Dock, Tabs
+from .dock import Dock, DockTabs
 from .errors import ErrorDialogs
 from .status import StatusBar
 
@@ -19,32 +19,42 @@ Place = Literal["top", "side", "bottom"]
 Shortcut = str | QKeySequence.StandardKey | tuple[str, ...]
 
 _MENUS: dict[Menu, str] = {
-    **{"file": "&File", "edit": "&Edit", "view": "&View", "pixel": "&Pixel"},
-    **{"camera": "&Camera", "tools": "&Tools", "window": "&Window", "help": "&Help"},
+    "file": "&File",
+    "edit": "&Edit",
+    "view": "&View",
+    "pixel": "&Pixel",
+    "camera": "&Camera",
+    "tools": "&Tools",
+    "window": "&Window",
+    "help": "&Help",
 }
-_SIDE_WIDTH, _BOTTOM_HEIGHT = 23.5, 18
-"""In lines of text."""
+# The default sizes of the docks. They are measured in lines of text, so that they scale with the font.
+_SIDE_WIDTH_LINES = 23.5
+_MIN_BOTTOM_HEIGHT_LINES = 18
 _BOTTOM_SHARE = 0.33
-ConfirmDiscard = Callable[[Callable[[], object]], None]
-"""Calls what it is given once unsaved edits are saved or given up, and never if the user cancels."""
+"""The share of the window's height that the bottom docks get, if that is more than their minimum."""
 
 
 class Shell(QMainWindow):
-    _woken = Signal()
+    _jobs_ready = Signal()
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, settings_folder: Path) -> None:
         super().__init__()
-        self.settings = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat, self)
-        self.workspace = Workspace(self._woken.emit)
+        self.settings = QSettings(str(settings_folder / "window.ini"), QSettings.Format.IniFormat, self)
+        self.workspace = Workspace(self._jobs_ready.emit)
         self.docks: dict[str, Dock] = {}
         self.menus: dict[Menu, QMenu] = {name: self.menuBar().addMenu(title) for name, title in _MENUS.items()}
         self.menu_anchors: dict[Menu, QAction] = {}
-        """In each menu, the entry that new ones go above."""
+        """In each menu, the entry above which new entries are inserted."""
         self._places: dict[Dock, tuple[Place, bool]] = {}
-        self._unsized, self._dragged_share, self._pressed_height = False, 0.0, 0
-        self._tabs = Tabs(self)
+        self._unsized = False
+        """Whether the docks must get their default sizes when the window is shown."""
+        self._dragged_share = 0.0
+        """The share of the height that the user has dragged the bottom docks to, or 0."""
+        self._height_at_press = 0
+        self._tabs = DockTabs(self)
         self._errors = ErrorDialogs(self)
-        self._woken.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+        self._jobs_ready.connect(self._deliver_jobs, Qt.ConnectionType.QueuedConnection)
         self.workspace.jobs.failed.connect(self.show_error)
         self.apply_theme()
         QGuiApplication.styleHints().colorSchemeChanged.connect(self.apply_theme)
@@ -57,7 +67,7 @@ class Shell(QMainWindow):
         self.setStatusBar(self.status)
 
     def add_action(self, menu: Menu | QMenu, text: str, run: Callable[[], object], shortcut: Shortcut = ()) -> QAction:
-        """Add a menu entry. In `text`, `&` marks its key."""
+        """Add a menu entry. In `text`, `&` marks the mnemonic."""
         action = QAction(text, self)
         keys = shortcut if isinstance(shortcut, tuple) else (shortcut,)
         action.setShortcuts([QKeySequence(key) for key in keys])
@@ -72,39 +82,41 @@ class Shell(QMainWindow):
 
     def add_dock(
         self,
+        name: str,
         title: str,
-        make: Callable[[], QWidget],
+        create_content: Callable[[], QWidget],
         place: Place = "side",
         shortcut: Shortcut = (),
         *,
         shown: bool = False,
     ) -> Dock:
-        """Add a dock, with its entry in the Tools menu. `make` is called when it is first shown.
+        """Add a dock, and its entries in the Tools and Window menus. `create_content` is called when it is first shown.
 
-        It is a tab beside Findings ("top"), the editors ("side") or the inspector ("bottom"); closed unless `shown`.
+        `name` identifies the dock in users' saved layouts, so it must never change. The dock is a tab beside Findings
+        ("top"), the editors ("side") or the Inspector ("bottom"). It starts closed unless `shown` is set.
         """
-        dock = Dock(self, title.replace("&", "").lower(), title.replace("&", ""), make)
+        dock = Dock(self, name, title.replace("&", ""), create_content)
         self.docks[dock.objectName()] = dock
         self._places[dock] = place, shown
         self._tabs.watch(dock)
-        self.add_action("tools", title, dock.go_to, shortcut)
+        self.add_action("tools", title, dock.activate, shortcut)
         self.menus["window"].insertAction(self.menu_anchors["window"], dock.toggleViewAction())
         return dock
 
     def show_error(self, error: BaseException) -> None:
-        """Show a DepthscopeError as it is, and any other as a fault of ours, with details to copy. Does not block."""
+        """Show a DepthscopeError's message. Show any other exception as an internal error. This does not block."""
         self._errors.show(error)
 
     def apply_theme(self) -> None:
         theme.apply(self, str(self.settings.value("theme", "system")))
 
     def reset_layout(self) -> None:
-        firsts: dict[Place, Dock] = {}
+        first_docks: dict[Place, Dock] = {}
         for dock in self._places:
             dock.setFloating(False)
             self.removeDockWidget(dock)
         for dock, (place, _) in self._places.items():
-            if firsts.setdefault(place, dock) is dock:
+            if first_docks.setdefault(place, dock) is dock:
                 area = (
                     Qt.DockWidgetArea.BottomDockWidgetArea
                     if place == "bottom"
@@ -112,48 +124,57 @@ class Shell(QMainWindow):
                 )
                 self.addDockWidget(area, dock)
         for dock, (place, shown) in self._places.items():
-            if dock is not firsts[place]:
-                self.tabifyDockWidget(firsts[place], dock)
+            if dock is not first_docks[place]:
+                self.tabifyDockWidget(first_docks[place], dock)
             dock.setVisible(shown)
-        for dock in firsts.values():
+        for dock in first_docks.values():
             dock.raise_()
         self._unsized, self._dragged_share = not self.isVisible(), 0.0
         self._size_docks()
 
     def _size_docks(self) -> None:
-        firsts = {place: dock for dock, (place, _) in reversed(self._places.items())}
+        first_docks = {place: dock for dock, (place, _) in reversed(self._places.items())}
         line = self.fontMetrics().height()
-        self.resizeDocks([firsts["top"]], [round(_SIDE_WIDTH * line)], Qt.Orientation.Horizontal)
-        self._size_bottom(firsts["bottom"])
+        self.resizeDocks([first_docks["top"]], [round(_SIDE_WIDTH_LINES * line)], Qt.Orientation.Horizontal)
+        self._size_bottom(first_docks["bottom"])
         self.resizeDocks(
-            [firsts["top"], firsts["side"]], [self.height() * 6 // 11, self.height() * 5 // 11], Qt.Orientation.Vertical
+            [first_docks["top"], first_docks["side"]],
+            [self.height() * 6 // 11, self.height() * 5 // 11],
+            Qt.Orientation.Vertical,
         )
 
     def _size_bottom(self, dock: Dock) -> None:
-        usual = max(_BOTTOM_HEIGHT * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
-        height = self._dragged_share * self.height() if self._dragged_share else usual
+        default_height = max(_MIN_BOTTOM_HEIGHT_LINES * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
+        height = self._dragged_share * self.height() if self._dragged_share else default_height
         self.resizeDocks([dock], [round(height)], Qt.Orientation.Vertical)
 
-    def _shown_at_the_bottom(self) -> list[Dock]:
-        return [it for it, (place, _) in self._places.items() if place == "bottom" and not it.visibleRegion().isEmpty()]
+    def _visible_bottom_docks(self) -> list[Dock]:
+        return [
+            dock
+            for dock, (place, _) in self._places.items()
+            if place == "bottom" and not dock.visibleRegion().isEmpty()
+        ]
 
     def event(self, event: QEvent, /) -> bool:
-        """Qt has no signal for the drag of a separator, but its press and its release come here."""
-        done = super().event(event)
+        """Remember the height that the user drags the bottom docks to.
+
+        Qt has no signal for dragging a separator, but its mouse press and release arrive here.
+        """
+        handled = super().event(event)
         clicks = QEvent.Type.MouseButtonPress, QEvent.Type.MouseButtonRelease
         if event.type() in clicks and (centre := self.centralWidget()):
-            for dock in self._shown_at_the_bottom():
-                if event.type() == QEvent.Type.MouseButtonRelease and self._pressed_height not in (0, dock.height()):
+            for dock in self._visible_bottom_docks():
+                if event.type() == QEvent.Type.MouseButtonRelease and self._height_at_press not in (0, dock.height()):
                     below = dock.geometry().bottom() - centre.geometry().bottom()  # with its tabs
                     self._dragged_share = below / self.height()
-                self._pressed_height = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
-        return done
+                self._height_at_press = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
+        return handled
 
     def resizeEvent(self, event: QResizeEvent, /) -> None:
-        """The bottom docks take their share of a new height. Qt would give it all to the pictures."""
+        """Give the bottom docks their share of a change in height. Qt would give all of it to the central widget."""
         super().resizeEvent(event)
         if event.oldSize().isValid() and event.oldSize().height() != event.size().height():
-            for dock in self._shown_at_the_bottom():
+            for dock in self._visible_bottom_docks():
                 self._size_bottom(dock)
 
     def showEvent(self, event: QShowEvent, /) -> None:
@@ -161,5 +182,5 @@ class Shell(QMainWindow):
             self._unsized = False
             self._size_docks()
 
-    def _deliver(self) -> None:
+    def _deliver_jobs(self) -> None:
         self.workspace.jobs.deliver()

@@ -1,4 +1,4 @@
-"""Opens a finding's source line in the user's editor. A capture has only the file's name, so it is looked for."""
+"""Opens a finding's source line in the user's editor. A capture has only the file's name, so this searches for it."""
 
 import os
 import re
@@ -20,47 +20,52 @@ _EDITORS = {
     **dict.fromkeys(("pycharm", "clion", "idea", "kate"), "--line {line} {file}"),
     **dict.fromkeys(("gedit", "gvim", "emacs"), "+{line} {file}"),
 }
-_PLAIN = {"darwin": "open -t {file}", "win32": "notepad {file}"}
-"""Never the program that the system has for the file: that may run a script."""
-_MOST_FOLDERS = 3000
+_FALLBACK_EDITORS = {"darwin": "open -t {file}", "win32": "notepad {file}"}
+"""The file's default application is never used, because it might run a script instead of showing it."""
+_MAX_FOLDERS_SEARCHED = 3000
 
 
 def open_source(source: str, folders: Iterable[Path]) -> Path:
-    """`source` is "name:line". Raises InputError."""
-    found = re.fullmatch(r"(.+):(\d+)", source)
-    file = found and _nearest(found[1], folders)
-    if not (found and file):
+    """Open `source`, which is "name:line", and return the file that was found. Raise InputError on failure."""
+    match = re.fullmatch(r"(.+):(\d+)", source)
+    file = match and _find_file(match[1], folders)
+    if not (match and file):
         raise InputError(f"{source} was not found beside the capture or its program. Save the capture in your project.")
-    words = [it.replace("{line}", found[2]).replace("{file}", str(file)) for it in _command()]
+    command = [word.replace("{line}", match[2]).replace("{file}", str(file)) for word in _editor_command()]
     try:
-        subprocess.Popen(words, env=environment(), stdin=subprocess.DEVNULL, start_new_session=True)
+        subprocess.Popen(command, env=environment(), stdin=subprocess.DEVNULL, start_new_session=True)
     except OSError as error:
-        raise InputError(f"it cannot be started: {error.strerror}. Check DEPTHSCOPE_EDITOR.", words[0]) from None
+        raise InputError(
+            f"the editor cannot be started: {error.strerror}. Check DEPTHSCOPE_EDITOR.", command[0]
+        ) from None
     return file
 
 
-def _command() -> list[str]:
-    if given := os.environ.get("DEPTHSCOPE_EDITOR"):
+def _editor_command() -> list[str]:
+    if configured := os.environ.get("DEPTHSCOPE_EDITOR"):
         try:
-            return shlex.split(given if "{file}" in given else f"{given} {{file}}", posix=os.name != "nt")
+            return shlex.split(
+                configured if "{file}" in configured else f"{configured} {{file}}", posix=os.name != "nt"
+            )
         except ValueError:
             raise InputError("a quotation mark is not closed.", place="DEPTHSCOPE_EDITOR") from None
-    liked = [Path(word).stem for key in ("VISUAL", "EDITOR") for word in os.environ.get(key, "").split()[:1]]
-    for name in (*liked, *_EDITORS):
+    preferred = [Path(word).stem for key in ("VISUAL", "EDITOR") for word in os.environ.get(key, "").split()[:1]]
+    for name in (*preferred, *_EDITORS):
         if name in _EDITORS and (program := shutil.which(name)):
             return [program, *_EDITORS[name].split()]
-    if sys.platform not in _PLAIN:
-        raise InputError("No editor was found. Set DEPTHSCOPE_EDITOR, as in: myeditor +{line} {file}")
-    return _PLAIN[sys.platform].split()
+    if sys.platform not in _FALLBACK_EDITORS:
+        raise InputError("No editor was found. Set DEPTHSCOPE_EDITOR, for example to: myeditor +{line} {file}")
+    return _FALLBACK_EDITORS[sys.platform].split()
 
 
-def _nearest(name: str, folders: Iterable[Path]) -> Path | None:
-    waiting = deque(folders)
-    for _ in range(_MOST_FOLDERS):
-        with suppress(OSError, IndexError), os.scandir(waiting.popleft()) as entries:
+def _find_file(name: str, folders: Iterable[Path]) -> Path | None:
+    """Search the folders breadth first, skipping hidden folders and node_modules."""
+    queue = deque(folders)
+    for _ in range(_MAX_FOLDERS_SEARCHED):
+        with suppress(OSError, IndexError), os.scandir(queue.popleft()) as entries:
             for entry in entries:
                 if entry.name == name and entry.is_file():
                     return Path(entry.path).absolute()
                 if entry.is_dir(follow_symlinks=False) and not entry.name.startswith((".", "node_modules")):
-                    waiting.append(Path(entry.path))
+                    queue.append(Path(entry.path))
     return None

@@ -1,4 +1,4 @@
-"""The status bar: the work in hand with its progress, and the count of each class of difference."""
+"""The status bar: messages, the progress of background jobs, and the pixel count of each class of difference."""
 
 import time
 
@@ -10,21 +10,28 @@ from ..workspace import Workspace
 from ..workspace.jobs import Job
 from .widgets import ElidedLabel, flat_button, plain_label
 
-_NOTICEABLE = 0.2
-"""Seconds. Progress that showed for less would only flicker."""
-_MESSAGE_TIME = 6.0
+_PROGRESS_DELAY_SECONDS = 0.2
+"""A job's progress appears only after this long, so that quick jobs do not make the bar flicker."""
+_MESSAGE_SECONDS = 6.0
+
+
+def _progress_text(job: Job) -> str:
+    if job.cancellable and job.status and job.status != job.title:
+        return f"{job.title}: {job.status}"
+    return job.status or job.title
 
 
 class StatusBar(QStatusBar):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self._message = "", 0.0
+        self._message = ""
+        self._message_end_time = 0.0
         self.text = ElidedLabel()
         self.progress = QProgressBar()
         self.progress.setFixedSize(110, 8)
         self.progress.setTextVisible(False)
-        self.cancel_button = flat_button("Cancel", self.cancel, "Stop this (Esc)")
+        self.cancel_button = flat_button("Cancel", self.cancel, "Cancel this task (Esc)")
         self.cancel_button.setFixedHeight(self.fontMetrics().height() + 6)
         self.text.setMinimumHeight(self.cancel_button.height())
         self.counts = plain_label(style="quiet")
@@ -35,53 +42,52 @@ class StatusBar(QStatusBar):
         self.addWidget(self.text, 1)
         self.addPermanentWidget(self.counts)
         self._timer = QTimer(self, interval=100)
-        self._timer.timeout.connect(self._show_work)
-        workspace.jobs.changed.connect(self._watch)
+        self._timer.timeout.connect(self._update)
+        workspace.jobs.changed.connect(self._start_timer)
         workspace.viewer.changed.connect(self._show_counts)
         workspace.viewer.comparison_ready.connect(self._show_counts)
-        workspace.inspector.no_difference.connect(lambda: self.set_text("No pixel differs in that way."))
-        self._show_work()
+        workspace.inspector.no_difference.connect(lambda: self.show_message("No pixel has that class of difference."))
+        self._update()
 
-    def say(self, text: str) -> None:
+    def show_message(self, text: str) -> None:
         """Show a line of plain text for a few seconds."""
-        self._message = text, time.monotonic() + _MESSAGE_TIME
-        self._watch()
-        self._show_work()
+        self._message = text
+        self._message_end_time = time.monotonic() + _MESSAGE_SECONDS
+        self._start_timer()
+        self._update()
 
     def cancel(self) -> bool:
-        """Stop the newest job that the user may stop; False if there is none."""
+        """Cancel the newest cancellable job. Return False if there is none."""
         job = next((job for job in reversed(self._workspace.jobs.running()) if job.cancellable), None)
         if job:
             self._workspace.jobs.cancel(job.key)
-            self.set_text(f"Cancelled: {job.title}")
+            self.show_message(f"Cancelled: {job.title}")
         return job is not None
 
-    def _watch(self) -> None:
+    def _start_timer(self) -> None:
         if not self._timer.isActive():
             self._timer.start()
 
-    def _show_work(self) -> None:
+    def _update(self) -> None:
         now, jobs = time.monotonic(), self._workspace.jobs
-        slow = [job for job in jobs.running() if job.title and now - (job.started or now) > _NOTICEABLE]
-        job: Job | None = max(slow, key=lambda each: each.cancellable, default=None)
-        message = self._message[0] if now < self._message[1] else ""
+        slow = [job for job in jobs.running() if job.title and now - (job.started or now) > _PROGRESS_DELAY_SECONDS]
+        job = max(slow, key=lambda job: job.cancellable, default=None)
+        message = self._message if now < self._message_end_time else ""
         self.progress.setVisible(job is not None)
         self.cancel_button.setVisible(job is not None and job.cancellable)
         if job:
             self.progress.setMaximum(0 if job.fraction is None else 100)
             self.progress.setValue(round((job.fraction or 0) * 100))
         if job and (job.cancellable or not message):
-            told = [job.title, job.status] if job.cancellable and job.status != job.title else [job.status or job.title]
-            message = ": ".join(filter(None, told))
-            message = Compilation.WORDS if Compilation.depth else message
+            message = Compilation.WORDS if Compilation.depth else _progress_text(job)
         self.text.set_text(message)
         if not (message or jobs.busy()):
             self._timer.stop()
 
     def _show_counts(self) -> None:
-        shot = self._workspace.viewer.result
-        if shot:
-            (width, height), depth = shot.scene.framebuffer.size, shot.scene.framebuffer.depth
-            counts = shot.comparison.counts.items() if shot.comparison else ()
+        result = self._workspace.viewer.result
+        if result:
+            (width, height), depth = result.scene.framebuffer.size, result.scene.framebuffer.depth
+            counts = result.comparison.counts.items() if result.comparison else ()
             parts = [f"{count:,} {name}" for name, count in counts]
             self.counts.setText("  ·  ".join([*parts, f"{width}×{height} {depth}"]))

@@ -1,4 +1,4 @@
-"""Light and dark, following the system unless the user chooses."""
+"""The light and dark themes. The system's setting decides unless the user chooses one."""
 
 from dataclasses import dataclass
 
@@ -10,33 +10,54 @@ CHOICES = ("system", "light", "dark")
 
 
 @dataclass(frozen=True)
-class Colors:
+class ThemeColors:
     window: str
     base: str
     button: str
     line: str
     text: str
     quiet: str
+    """Secondary text."""
     accent: str
     selection: str
-    viewer_widget: str
-    """Around the pictures."""
+    canvas: str
+    """The background around the pictures."""
     passed: str
     failed: str
     caution: str
-    """Behind a warning, or a row that differs."""
+    """The background of a warning, or of a cell that differs between the sides."""
 
 
-_LIGHT = Colors(
-    *("#f3f4f6", "#ffffff", "#fbfbfc", "#d3d7de", "#1d2229", "#5d6673"),
-    *("#1f66c1", "#d6e6fb", "#dfe2e7", "#0b63b0", "#b43c00", "#fdf0cd"),
+_LIGHT = ThemeColors(
+    window="#f3f4f6",
+    base="#ffffff",
+    button="#fbfbfc",
+    line="#d3d7de",
+    text="#1d2229",
+    quiet="#5d6673",
+    accent="#1f66c1",
+    selection="#d6e6fb",
+    canvas="#dfe2e7",
+    passed="#0b63b0",
+    failed="#b43c00",
+    caution="#fdf0cd",
 )
-_DARK = Colors(
-    *("#24282f", "#1b1e24", "#30353e", "#3b414c", "#e3e6eb", "#9aa3b0"),
-    *("#6cb0ff", "#294668", "#121418", "#7cc4f7", "#ff9a62", "#4a3d1a"),
+_DARK = ThemeColors(
+    window="#24282f",
+    base="#1b1e24",
+    button="#30353e",
+    line="#3b414c",
+    text="#e3e6eb",
+    quiet="#9aa3b0",
+    accent="#6cb0ff",
+    selection="#294668",
+    canvas="#121418",
+    passed="#7cc4f7",
+    failed="#ff9a62",
+    caution="#4a3d1a",
 )
 
-_SHEET = """
+_STYLE_SHEET = """
 QMainWindow::separator {{ background: {window}; width: 5px; height: 5px; }}
 QMainWindow::separator:hover {{ background: {line}; }}
 QToolBar {{ border: 0; border-bottom: 1px solid {line}; padding: 2px 4px; spacing: 2px; background: {window}; }}
@@ -79,16 +100,16 @@ QFrame[notice="caution"] {{ background: {caution}; }}
 """
 
 
-def colors() -> Colors:
-    """Those of the theme that is in force."""
+def colors() -> ThemeColors:
+    """Return the current theme's colours."""
     return _DARK if QGuiApplication.palette().window().color().lightness() < 128 else _LIGHT
 
 
 def apply(window: QWidget, choice: str) -> None:
-    """Give the application one of CHOICES."""
+    """Apply the theme named by `choice`, which is one of CHOICES, to the whole application."""
     scheme = QGuiApplication.styleHints().colorScheme()
     if choice not in CHOICES[1:] and scheme is Qt.ColorScheme.Unknown:
-        QApplication.setPalette(QPalette())  # some desktops tell their scheme only by the palette that they give
+        QApplication.setPalette(QPalette())  # some desktops reveal their scheme only through the default palette
         theme = colors()
     else:
         theme = _DARK if choice == "dark" or (choice != "light" and scheme is Qt.ColorScheme.Dark) else _LIGHT
@@ -103,11 +124,11 @@ def apply(window: QWidget, choice: str) -> None:
         (theme.accent, (role.Link, role.Accent)),
         (theme.quiet, (role.PlaceholderText,)),
     ):
-        for each in roles:
-            palette.setColor(each, QColor(color))
-    faint = QColor(theme.quiet)
-    faint.setAlpha(150)
-    for each in (role.WindowText, role.Text, role.ButtonText):
-        palette.setColor(QPalette.ColorGroup.Disabled, each, faint)
+        for color_role in roles:
+            palette.setColor(color_role, QColor(color))
+    disabled = QColor(theme.quiet)
+    disabled.setAlpha(150)
+    for color_role in (role.WindowText, role.Text, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, color_role, disabled)
     QApplication.setPalette(palette)
-    window.setStyleSheet(_SHEET.format(**vars(theme)))
+    window.setStyleSheet(_STYLE_SHEET.format(**vars(theme)))

@@ -1,4 +1,4 @@
-"""The middle of the window: the notices, the two panes and the legend."""
+"""The window's central widget: the notices, the two panes and the legend."""
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QResizeEvent
@@ -9,35 +9,36 @@ from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
 from .gestures import Gestures
 from .legend_bar import LegendBar
-from .overlay_painter import CLOSE_UP_SCALE
 from .notices import Notices
+from .overlay_painter import CLOSE_UP_SCALE
 from .target_selector import TargetSelector
 from .widgets import ElidedLabel, column, plain_label, row
 
 PANE_GAP = 6
-_TREMBLE_BEAT = 90
-"""Milliseconds."""
+_JITTER_INTERVAL_MILLISECONDS = 90
 
 
 class ViewerPane(QWidget):
+    """One picture, under a heading that names its source."""
+
     def __init__(self, workspace: Workspace, gestures: Gestures, number: int) -> None:
         super().__init__()
         self._workspace, self._number = workspace, number
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # the two are equally wide
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # keeps both panes equally wide
         self.name = plain_label()
         bold = self.name.font()
         bold.setBold(True)
         self.name.setFont(bold)
-        self.chooser = QComboBox()
-        self.chooser.setAccessibleName("What this pane shows")
-        self.chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-        self.chooser.activated.connect(lambda index: workspace.viewer.set_pane(number, list(Source)[index]))
+        self.source_selector = QComboBox()
+        self.source_selector.setAccessibleName("What this pane shows")
+        self.source_selector.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(Source)[index]))
         self.title = ElidedLabel(quiet=True)
         self.canvas = Canvas(workspace, gestures, ("Left picture", "Right picture")[number])
         self.message = plain_label(wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.canvas.setLayout(column(self.message, margins=(24, 12, 24, 12)))
-        self.heading = row(self.name, self.chooser, self.title, margins=(6, 4, 6, 0))
+        self.heading = row(self.name, self.source_selector, self.title, margins=(6, 4, 6, 0))
         self.setLayout(column(self.heading, self.canvas))
         for signal in (workspace.viewer.changed, workspace.backends.changed):
             signal.connect(self._refresh)
@@ -45,26 +46,26 @@ class ViewerPane(QWidget):
 
     def _refresh(self) -> None:
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
-        shot, readback = viewer.result, workspace.original.readback
-        source = (shot.panes if shot else viewer.panes)[self._number]
-        names = [each.label for each in Source]
+        result, readback = viewer.result, workspace.original.readback
+        source = (result.panes if result else viewer.panes)[self._number]
+        names = [source.label for source in Source]
         if readback and readback.step is None:
-            names[-1] = "Program's own"
+            names[-1] = "Captured GPU"
         self.name.setText(names[list(Source).index(source)])
         self.name.setVisible(readback is None)
-        self.chooser.setVisible(readback is not None)
-        if self.chooser.itemText(2) != names[2]:
-            self.chooser.clear()
-            self.chooser.addItems(names)
-        self.chooser.setCurrentIndex(list(Source).index(source))
-        self.chooser.setEnabled(viewer.readback_applies)
-        driver = shot and shot.drivers.get(source)
-        self.title.set_text("what the specification says" if source is Source.CPU else driver.renderer if driver else "")
+        self.source_selector.setVisible(readback is not None)
+        if self.source_selector.itemText(2) != names[2]:
+            self.source_selector.clear()
+            self.source_selector.addItems(names)
+        self.source_selector.setCurrentIndex(list(Source).index(source))
+        self.source_selector.setEnabled(viewer.readback_applies)
+        driver = result and result.drivers.get(source)
+        self.title.set_text("reference rasterizer" if source is Source.CPU else driver.renderer if driver else "")
 
         picture = viewer.pictures.get(source)
-        self.canvas.show_picture(picture, shot and shot.sides.get(source))
-        if shot and source in shot.problems:
-            message = shot.problems[source]
+        self.canvas.show_picture(picture, result and result.sides.get(source))
+        if result and source in result.errors:
+            message = result.errors[source]
         elif source is Source.GPU and backends.gpu is None:
             message = backends.gpu_error or "Starting OpenGL…"
         elif source is Source.CPU and backends.cpu is None:
@@ -85,21 +86,23 @@ class ViewerWidget(QWidget):
         self.targets = TargetSelector(workspace, confirm)
         self.panes[0].heading.addWidget(self.targets)
         self.legend = LegendBar(workspace)
-        self._pair = row(*self.panes, spacing=PANE_GAP)
-        layout = column(self.notices, self._pair, self.legend, spacing=0)
+        self._panes_row = row(*self.panes, spacing=PANE_GAP)
+        layout = column(self.notices, self._panes_row, self.legend, spacing=0)
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self.setFocusProxy(self.panes[0].canvas)
-        self._beat = QTimer(self, interval=_TREMBLE_BEAT)
-        self._beat.timeout.connect(self._shake)
-        self._pin = workspace.pin
-        workspace.opened.connect(self._accept_pin)
-        workspace.pins_changed.connect(self._reveal_pin)
+        self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
+        self._jitter_timer.timeout.connect(self._advance_jitter)
+        self._last_pin = workspace.pin
+        workspace.opened.connect(self._remember_pin)
+        workspace.pins_changed.connect(self._scroll_to_pin)
 
     def zoom(self, factor: float) -> None:
-        """About the pin, or the middle if there is none."""
-        pane_transform, pin = self.panes[0].canvas.pane_transform, self._workspace.pin
-        self._workspace.set_view(region=pane_transform.zoomed(factor, (pin[0] + 0.5, pin[1] + 0.5) if pin else pane_transform.center))
+        """Zoom about the pin, or about the centre if there is no pin."""
+        transform, pin = self.panes[0].canvas.pane_transform, self._workspace.pin
+        self._workspace.set_view(
+            region=transform.zoomed(factor, (pin[0] + 0.5, pin[1] + 0.5) if pin else transform.center)
+        )
 
     def zoom_to_pin(self) -> None:
         if pin := self._workspace.pin:
@@ -108,27 +111,27 @@ class ViewerWidget(QWidget):
 
     def set_jitter(self, on: bool) -> None:
         if on:
-            self._beat.start()
+            self._jitter_timer.start()
         else:
-            self._beat.stop()
+            self._jitter_timer.stop()
         self._workspace.viewer.set_jitter_phase(1 if on else None)
 
     def resizeEvent(self, event: QResizeEvent, /) -> None:
-        """With an odd point to share, one pane would show the frame at a slightly larger scale."""
-        self._pair.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
+        """Keep the shared width even. Otherwise one pane would show the frame at a slightly larger scale."""
+        self._panes_row.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
 
-    def _shake(self) -> None:
+    def _advance_jitter(self) -> None:
         viewer = self._workspace.viewer
         if not self._workspace.jobs.busy("frame"):
             viewer.set_jitter_phase((viewer.jitter_phase or 0) + 1)
 
-    def _accept_pin(self) -> None:
-        """A bundle's view is restored as it was sent, even if its pin is out of sight."""
-        self._pin = self._workspace.pin
+    def _remember_pin(self) -> None:
+        """Do not scroll to a newly opened document's pin: a bundle's view is restored exactly as it was saved."""
+        self._last_pin = self._workspace.pin
 
-    def _reveal_pin(self) -> None:
-        workspace, before = self._workspace, self._pin
-        self._pin = workspace.pin
-        moved = self._pin and self._pin != before and workspace.view.region
-        if self._pin and moved and (region := self.panes[0].canvas.pane_transform.scrolled_to(self._pin)):
+    def _scroll_to_pin(self) -> None:
+        workspace, before = self._workspace, self._last_pin
+        self._last_pin = workspace.pin
+        moved = self._last_pin and self._last_pin != before and workspace.view.region
+        if self._last_pin and moved and (region := self.panes[0].canvas.pane_transform.scrolled_to(self._last_pin)):
             workspace.set_view(region=region)

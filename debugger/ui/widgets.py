@@ -1,4 +1,4 @@
-"""Small widgets and helpers that the whole window shares. All of them keep a user's text as text."""
+"""Small widgets and layout helpers for the whole window. None of them interprets a user's text as markup."""
 
 import html
 from collections.abc import Callable
@@ -25,23 +25,23 @@ from PySide6.QtWidgets import (
 from ..pictures.legend import Rgb
 
 Widget = TypeVar("Widget", bound=QWidget)
-Part = QWidget | QLayout | None
+LayoutItem = QWidget | QLayout | None
 
 
 def mono_font() -> QFont:
-    """For numbers: the system's monospaced font, at the size of the rest."""
+    """Return the system's monospaced font for numbers, at a size that matches the other text."""
     font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
     font.setPointSizeF(max(8.0, QGuiApplication.font().pointSizeF() - 0.5))
     return font
 
 
 def tooltip(text: str) -> str:
-    """Qt guesses whether a tooltip is markup, so plain text must be given as markup."""
+    """Return plain text as markup. Qt guesses whether a tooltip is markup, so plain text is not safe as it is."""
     return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
 
 
 def menu_text(text: str) -> str:
-    """For menus and buttons, where `&` marks a key and a tab starts the shortcut."""
+    """Escape text for a menu or button, where `&` marks a mnemonic and a tab starts the shortcut."""
     return " ".join(text.split()).replace("&", "&&")
 
 
@@ -50,7 +50,7 @@ def copy_text(text: str) -> None:
 
 
 def color_swatch(color: Rgb | None) -> QIcon:
-    """A square of colour, which stays that colour in a selected row. None is a blank of the same size."""
+    """Return a coloured square that keeps its colour in a selected row. None gives a blank of the same size."""
     pixmap = QPixmap(24, 24)
     pixmap.fill(QColor(128, 128, 128) if color else Qt.GlobalColor.transparent)
     if color:
@@ -62,7 +62,7 @@ def color_swatch(color: Rgb | None) -> QIcon:
 
 
 def plain_label(text: str = "", *, wrap: bool = False, style: str = "") -> QLabel:
-    """`style` is "quiet" or "problem"."""
+    """Return a label with selectable plain text. `style` may be "quiet" or "problem"."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setText(text)
@@ -75,57 +75,59 @@ def plain_label(text: str = "", *, wrap: bool = False, style: str = "") -> QLabe
 
 
 def button(text: str, pressed: Callable[[], object], tip: str = "") -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(tooltip(tip))
-    made.clicked.connect(lambda: pressed())
-    return made
+    widget = QPushButton(text)
+    widget.setToolTip(tooltip(tip))
+    widget.clicked.connect(lambda: pressed())
+    return widget
 
 
 def flat_button(text: str, pressed: Callable[[], object], tip: str) -> QToolButton:
-    made = QToolButton()
-    made.setText(text)
-    made.setAutoRaise(True)
-    made.setToolTip(tooltip(tip))
-    made.setAccessibleName(tip)
-    made.clicked.connect(lambda: pressed())
-    return made
+    widget = QToolButton()
+    widget.setText(text)
+    widget.setAutoRaise(True)
+    widget.setToolTip(tooltip(tip))
+    widget.setAccessibleName(tip)
+    widget.clicked.connect(lambda: pressed())
+    return widget
 
 
 def with_accessible_name(widget: Widget, name: str, tip: str = "") -> Widget:
-    """Give a widget that has no label of its own the name that a screen reader says, and a tooltip."""
+    """Set the screen-reader name and the tooltip of a widget that has no label, and return the widget."""
     widget.setAccessibleName(name)
     widget.setToolTip(tip)
     return widget
 
 
-def row(*parts: Part, margins: tuple[int, int, int, int] = (0, 0, 0, 0), spacing: int = 6) -> QHBoxLayout:
-    """Side by side. None is a stretch."""
+def row(*items: LayoutItem, margins: tuple[int, int, int, int] = (0, 0, 0, 0), spacing: int = 6) -> QHBoxLayout:
+    """Lay out the items side by side. None adds a stretch."""
     layout = QHBoxLayout()
-    _fill(layout, parts, margins, spacing)
+    _fill_layout(layout, items, margins, spacing)
     return layout
 
 
-def column(*parts: Part, margins: tuple[int, int, int, int] = (0, 0, 0, 0), spacing: int = 4) -> QVBoxLayout:
-    """One above the other. None is a stretch."""
+def column(*items: LayoutItem, margins: tuple[int, int, int, int] = (0, 0, 0, 0), spacing: int = 4) -> QVBoxLayout:
+    """Lay out the items from top to bottom. None adds a stretch."""
     layout = QVBoxLayout()
-    _fill(layout, parts, margins, spacing)
+    _fill_layout(layout, items, margins, spacing)
     return layout
 
 
-def _fill(layout: QBoxLayout, parts: tuple[Part, ...], margins: tuple[int, int, int, int], spacing: int) -> None:
+def _fill_layout(
+    layout: QBoxLayout, items: tuple[LayoutItem, ...], margins: tuple[int, int, int, int], spacing: int
+) -> None:
     layout.setContentsMargins(*margins)
     layout.setSpacing(spacing)
-    for part in parts:
-        if part is None:
+    for item in items:
+        if item is None:
             layout.addStretch()
-        elif isinstance(part, QLayout):
-            layout.addLayout(part)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item)
         else:
-            layout.addWidget(part)
+            layout.addWidget(item)
 
 
 class ElidedLabel(QLabel):
-    """One line that takes the room that is left, and never makes the window wider. Its tooltip has the whole."""
+    """One line of text that is cut to fit, so that it never widens the window. The tooltip has the full text."""
 
     def __init__(self, *, quiet: bool = False) -> None:
         super().__init__()
@@ -133,7 +135,7 @@ class ElidedLabel(QLabel):
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self.setProperty("quiet", quiet)
 
-    def say(self, text: str) -> None:
+    def set_text(self, text: str) -> None:
         if text != self.text():
             self.setText(text)
             self.setToolTip(tooltip(text))
@@ -153,7 +155,7 @@ class ElidedLabel(QLabel):
 
 
 class ReadOnlyText(QPlainTextEdit):
-    """Sentences to read and copy. With `lines` it keeps that height and scrolls, so that nothing around it jumps."""
+    """Text to read and copy. With `lines` it has a fixed height and scrolls, so that the layout does not jump."""
 
     def __init__(self, name: str, lines: int | None = None) -> None:
         super().__init__()
@@ -166,7 +168,7 @@ class ReadOnlyText(QPlainTextEdit):
         if lines:
             self.setMaximumHeight(self.minimumHeight())
 
-    def say(self, text: str) -> None:
+    def set_text(self, text: str) -> None:
         if text != self.toPlainText():
             self.setPlainText(text)
 
@@ -175,7 +177,7 @@ class ReadOnlyText(QPlainTextEdit):
 
 
 class RowTable(QTableView):
-    """Whole rows of one height, with no grid. Only the rows in sight cost anything."""
+    """A table with row selection and no grid. Rows have a fixed height, so that only visible rows cost time."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
@@ -207,14 +209,14 @@ class RowTable(QTableView):
 
 
 class VisibilityWatcher(QObject):
-    """Calls `tell(self, shows)` whenever the widget comes or goes."""
+    """Calls `on_change(key, visible)` whenever the widget is shown or hidden. The key identifies this watcher."""
 
-    def __init__(self, widget: QWidget, tell: Callable[[object, bool], object]) -> None:
+    def __init__(self, widget: QWidget, on_change: Callable[[object, bool], object]) -> None:
         super().__init__(widget)
-        self._tell = tell
+        self._on_change = on_change
         widget.installEventFilter(self)
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
         if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
-            self._tell(id(self), event.type() == QEvent.Type.Show)
+            self._on_change(id(self), event.type() == QEvent.Type.Show)
         return False

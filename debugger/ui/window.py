@@ -1,4 +1,4 @@
-"""The main window: it puts the parts together."""
+"""The main window, which assembles the parts."""
 
 import zlib
 from pathlib import Path
@@ -13,24 +13,24 @@ from .recovery import Recovery
 from .shell import Shell
 from .viewer_widget import ViewerWidget
 
-_CLOSE_PATIENCE = 1.0
-"""Seconds that closing waits for work that cannot be interrupted."""
+_CLOSE_TIMEOUT_SECONDS = 1.0
+"""How long closing waits for work that cannot be interrupted."""
 
 
 class MainWindow(Shell):
-    """`folder` keeps the settings, and unsaved edits in case of a crash."""
+    """`settings_folder` holds the settings and the autosaves."""
 
-    def __init__(self, folder: Path) -> None:
-        super().__init__(folder)
+    def __init__(self, settings_folder: Path) -> None:
+        super().__init__(settings_folder)
         self._may_close = False
-        self.files = FileMenu(self)
-        self.confirm_discard = self.files.confirm_discard
+        self.file_menu = FileMenu(self)
+        self.confirm_discard = self.file_menu.confirm_discard
         self.viewer_widget = ViewerWidget(self.workspace, self.confirm_discard)
         self.setCentralWidget(self.viewer_widget)
-        self.recovery = Recovery(self, self.viewer_widget.notices, self.confirm_discard, folder / "unsaved")
-        menus.build(self, self.viewer_widget)
-        docks.add_all(self)
-        self._capture_page = tools.install_all(self, self.confirm_discard)
+        self.recovery = Recovery(self, self.viewer_widget.notices, self.confirm_discard, settings_folder / "unsaved")
+        menus.add_menus(self, self.viewer_widget)
+        docks.add_docks(self)
+        self._tools = tools.Tools(self, self.confirm_discard)
         self._restore_layout()
         self.viewer_widget.setFocus()
 
@@ -41,13 +41,13 @@ class MainWindow(Shell):
     def dropEvent(self, event: QDropEvent) -> None:
         urls = event.mimeData().urls()
         paths = [Path(url.toLocalFile()) for url in urls if url.isLocalFile()]
-        opens = any(path.suffix.lower() in SUFFIXES for path in paths)
-        if not opens and any(self._capture_page(url.toLocalFile() or url.toString()) for url in urls):
+        can_open = any(path.suffix.lower() in SUFFIXES for path in paths)
+        if not can_open and any(self._tools.capture_if_page(url.toLocalFile() or url.toString()) for url in urls):
             event.acceptProposedAction()
         elif paths:
             event.acceptProposedAction()
-            # A question asked inside the drop would freeze the program that the file came from.
-            QTimer.singleShot(0, self, lambda: self.files.open_dropped(paths))
+            # Defer this: a prompt shown during the drop would freeze the application that the file came from.
+            QTimer.singleShot(0, self, lambda: self.file_menu.open_dropped(paths))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self._may_close and (self.workspace.storage.modified or self.workspace.jobs.busy("save")):
@@ -59,7 +59,7 @@ class MainWindow(Shell):
         self.settings.sync()
         for timer in self.findChildren(QTimer):
             timer.stop()
-        self.workspace.jobs.close(_CLOSE_PATIENCE)
+        self.workspace.jobs.close(_CLOSE_TIMEOUT_SECONDS)
         self.workspace.live_patch.end(wait=True)
         self.recovery.close()
         super().closeEvent(event)
@@ -69,17 +69,17 @@ class MainWindow(Shell):
         self.close()
 
     def _layout_version(self) -> int:
-        """A layout that was saved with other docks has no place for the new ones."""
+        """Return a hash of the docks' names. A layout that was saved with other docks has no place for new ones."""
         return zlib.crc32(" ".join(sorted(self.docks)).encode()) >> 1
 
     def _restore_layout(self) -> None:
         geometry, layout = self.settings.value("geometry"), self.settings.value("layout")
         if not (isinstance(geometry, QByteArray) and self.restoreGeometry(geometry)):
-            room, line = self.screen().availableSize(), self.fontMetrics().height()
-            self.resize(min(room.width(), 114 * line), min(room.height(), 68 * line))
-            if self.size() == room:
+            screen_size, line = self.screen().availableSize(), self.fontMetrics().height()
+            self.resize(min(screen_size.width(), 114 * line), min(screen_size.height(), 68 * line))
+            if self.size() == screen_size:
                 self.setWindowState(Qt.WindowState.WindowMaximized)
-        # One or the other: a layout restored over tabs that are already there leaves their bars behind.
+        # Restore or reset, but not both: restoring a layout over existing tabs leaves their tab bars behind.
         if not (isinstance(layout, QByteArray) and self.restoreState(layout, self._layout_version())):
             self.reset_layout()
-        self._tabs.tidy()
+        self._tabs.update_title_bars()

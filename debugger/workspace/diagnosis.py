@@ -253,8 +253,8 @@ class Diagnosis:
 def find_matching(finding: Finding, findings: list[Finding]) -> Finding | None:
     """Return the one of `findings` with the same cause, severity and names. Prefer one with the same steps too."""
     key = finding.cause, finding.severity, set(finding.names)
-    candidates = [it for it in findings if (it.cause, it.severity, set(it.names)) == key]
-    return next((it for it in candidates if it.steps == finding.steps), next(iter(candidates), None))
+    candidates = [other for other in findings if (other.cause, other.severity, set(other.names)) == key]
+    return next((other for other in candidates if other.steps == finding.steps), next(iter(candidates), None))
 
 
 def _differs_only_in_pose(scene: Scene, checked: Scene) -> bool:

@@ -135,6 +135,7 @@ class ViewerModel:
         model, view = self._model, self._model.view
         gpu, readback = model.backends.gpu, model.original.readback
         providers = {Source.CPU: model.backends.cpu, Source.GPU: gpu, Source.SENDER: readback}
+        with_drivers = (Source.GPU, gpu), (Source.SENDER, readback)
         return RenderRequest(
             scene=self._with_transition(self._diagnosis.preview_scene or model.scene),
             up_to=view.up_to,
@@ -142,7 +143,7 @@ class ViewerModel:
             jitter_phase=self.jitter_phase,
             panes=self.panes,
             providers=tuple(providers[source] for source in self.panes),
-            drivers={source: it.driver for source, it in ((Source.GPU, gpu), (Source.SENDER, readback)) if it},
+            drivers={source: provider.driver for source, provider in with_drivers if provider},
             captured=model.original.captured,
         )
 

@@ -23,7 +23,7 @@ PROBE = Path(__file__).with_name("window_probe.py")
 
 
 def probe(folder, *words):
-    """Each line that the probe prints as JSON, with the seconds from its start as `at`."""
+    """Run a probe. Return each JSON line that it prints, with the seconds since its start as `at`."""
     command = [sys.executable, str(PROBE), *map(str, words)]
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", *command]

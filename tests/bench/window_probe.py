@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 
-def say(**figures):
+def emit(**figures):
     print(json.dumps(figures), flush=True)
 
 
@@ -19,7 +19,7 @@ def bare():
     class Window(pg.GraphicsLayoutWidget):
         def paintEvent(self, event):
             super().paintEvent(event)
-            say()
+            emit()
             os._exit(0)
 
     application, window = pg.mkQApp(), Window()
@@ -29,28 +29,28 @@ def bare():
 
 
 def launch():
-    """The real command. A line is printed when each pane has first painted a picture."""
+    """Run the real command, and print a line when each pane has painted its first picture."""
     from depthscope.debugger.cli import main
     from depthscope.debugger.ui import launching
 
     launching.hurry()  # the command does so before the import below
-    from depthscope.debugger.ui import overlay_painter as marks
+    from depthscope.debugger.ui import canvas
 
-    painted, draw = set(), marks.draw
+    painted, paint_overlays = set(), canvas.paint_overlays
 
-    def watch(painter, pane_transform, picture, side, workspace):
-        draw(painter, pane_transform, picture, side, workspace)
+    def watch(painter, transform, picture, side, workspace):
+        paint_overlays(painter, transform, picture, side, workspace)
         if type(side.source) not in painted:
             painted.add(type(side.source))
-            say()
+            emit()
         if len(painted) == 2:
             os._exit(0)
 
-    marks.draw = watch
+    canvas.paint_overlays = watch
     main([])
 
 
-def started(path):
+def open_window(path):
     from depthscope.debugger.ui import launching
 
     launching.hurry()
@@ -64,20 +64,20 @@ def started(path):
 
 
 def run_until(done):
-    """Run the real event loop, and give the longest wait in ms of a timer that wants to fire every 2 ms."""
+    """Run the event loop until `done()`. Return the longest gap, in ms, between the ticks of a 2 ms timer."""
     from PySide6.QtCore import QEventLoop, Qt, QTimer
 
     loop, timer = QEventLoop(), QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
     last, longest = time.perf_counter(), 0.0
 
-    def beat():
+    def tick():
         nonlocal last, longest
         now = time.perf_counter()
         last, longest = now, max(longest, now - last)
         if done():
             loop.quit()
 
-    timer.timeout.connect(beat)
+    timer.timeout.connect(tick)
     timer.start()
     loop.exec()
     timer.stop()
@@ -87,11 +87,11 @@ def run_until(done):
 def stall(small, large):
     from depthscope.debugger.workspace.navigation import orbit
 
-    window = started(small)
+    window = open_window(small)
     jobs = window.workspace.jobs
 
     def orbiting():
-        """Two seconds of a mouse that reports 60 times a second."""
+        """Simulate a two-second drag at 60 events a second. Return whether it is over."""
         nonlocal moves
         if moves < 120 and time.perf_counter() > began + moves / 60:
             moves += 1
@@ -99,7 +99,7 @@ def stall(small, large):
         return moves == 120 and not jobs.busy("frame")
 
     def frame_time():
-        """From a move of the camera until both pictures are there, in ms."""
+        """Return the time in ms from a camera move until both pictures have arrived."""
         start = time.perf_counter()
         window.viewer_widget.gestures.move_camera(lambda camera: orbit(camera, 0.2, 0))
         run_until(lambda: not jobs.busy("frame"))
@@ -115,7 +115,7 @@ def stall(small, large):
             figures[size]["diagnosing"] = run_until(lambda: not jobs.busy())
             figures[f"{size} frame"] = statistics.median(frame_time() for _ in range(7))
         if warm:
-            say(**figures)
+            emit(**figures)
 
 
 def growth(path):
@@ -125,7 +125,7 @@ def growth(path):
     import psutil
     from PySide6.QtCore import QCoreApplication, QEvent, QObject
 
-    window = started(path)
+    window = open_window(path)
     workspace = window.workspace
     for _ in range(3):  # the first round fills the allocators and the caches
         for number in range(500):
@@ -139,11 +139,11 @@ def growth(path):
         rested = time.perf_counter() + 0.5  # the layout's animations end, and are deleted
         run_until(lambda rested=rested: time.perf_counter() > rested)
         QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        # To list Qt's objects wraps each in a Python one, and glibc keeps tens of MB that were freed, by chance.
+        # Listing Qt's objects creates Python wrappers, so collect afterwards. Trim, as glibc may keep tens of freed MB.
         qt = len(window.findChildren(QObject))
         gc.collect()
         getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
-        say(
+        emit(
             resident=psutil.Process().memory_info().rss,
             python=len(gc.get_objects()) + gc.get_freeze_count(),
             qt=qt,
@@ -152,6 +152,6 @@ def growth(path):
 
 
 if __name__ == "__main__":
-    say()
+    emit()
     {"bare": bare, "launch": launch, "stall": stall, "growth": growth}[sys.argv[1]](*sys.argv[2:])
     os._exit(0)

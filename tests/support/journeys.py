@@ -15,7 +15,7 @@ from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from support.window import action, panel, press, settle, until
 
 
-def look(window, name, dialog=None):
+def screenshot(window, name, dialog=None):
     for theme in ("Light", "Dark") if (folder := os.environ.get("DEPTHSCOPE_SHOTS")) else ():
         action(window, theme).trigger()
         for width, height in ((1920, 1050), (1366, 740)):
@@ -31,38 +31,38 @@ def click_row(rows, number):
     QTest.mouseClick(rows.viewport(), Qt.MouseButton.LeftButton, pos=rows.visualItemRect(rows.item(number)).center())
 
 
-def capture(window, name, what, arguments=""):
+def capture(window, name, target, arguments=""):
     action(window, "Capture…").trigger()
     dialog = window.findChild(CaptureDialog)
     dialog.timeout.setValue(120)
-    QTest.keyClicks(dialog.program, str(what))
+    QTest.keyClicks(dialog.program, str(target))
     QTest.keyClicks(dialog.arguments, arguments)
-    dialog.when.setCurrentIndex(0)
-    look(window, f"{name}-0-capture", dialog)
+    dialog.frame_choice.setCurrentIndex(0)
+    screenshot(window, f"{name}-0-capture", dialog)
     QTest.keyClick(dialog.program, Qt.Key.Key_Return)
     until(lambda: window.workspace.scene.origin is Origin.CAPTURE)
 
 
 def investigate(window, name, folder):
-    """Choose the first finding, preview its fix and report it; then apply the fix. Gives the report."""
+    """Select the first finding, preview its fix, export a report, and apply the fix. Return the report's HTML."""
     settle(window, findings=True)
-    look(window, f"{name}-1-opened")
+    screenshot(window, f"{name}-1-opened")
     workspace, findings = window.workspace, panel(window, "findings")
     first = workspace.diagnosis.findings[0]
     click_row(findings.findings, 0)
     settle(window)
     assert workspace.pin[1] * workspace.scene.framebuffer.size[0] + workspace.pin[0] in first.where
-    look(window, f"{name}-2-chosen")
+    screenshot(window, f"{name}-2-chosen")
     click_row(findings.fixes, 0)
     settle(window)
     assert workspace.viewer.result.scene.steps == first.fixes[0].scene.steps
-    look(window, f"{name}-3-preview")
+    screenshot(window, f"{name}-3-preview")
     press(window, "Ctrl+E")
     dialog = window.findChild(ExportDialog)
     QTest.mouseClick(dialog.formats.button(2), Qt.MouseButton.LeftButton)
     QTest.keyClicks(dialog.notes, "It flickers")
     settle(window)
-    look(window, f"{name}-4-export", dialog)
+    screenshot(window, f"{name}-4-export", dialog)
     QTest.mouseClick(dialog.save_button, Qt.MouseButton.LeftButton)
     dialog.findChild(QFileDialog).fileSelected.emit(str(folder / "report.html"))
     dialog.findChild(QFileDialog).close()

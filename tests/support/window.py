@@ -10,8 +10,11 @@ from PySide6.QtWidgets import QApplication, QMenu, QMessageBox
 
 from depthscope import resources
 from depthscope.debugger.gpu import start_gpu
+from depthscope.debugger.ui import recovery
 from depthscope.debugger.ui.errors import InternalErrorDialog
+from depthscope.debugger.ui.tools import export_dialog
 from depthscope.debugger.ui.window import MainWindow
+from depthscope.debugger.workspace import draw_statistics, viewer
 
 __all__ = [
     "action",
@@ -27,16 +30,25 @@ __all__ = [
     "window",
 ]
 
+# `settle` would sit through these delays after every edit, so the tests shorten them. The check keeps its own delay:
+# `settle` does not wait for it, and the delay saves running a check after every key press.
+_DEBOUNCE_DELAYS = (
+    (recovery, "_AUTOSAVE_DELAY_SECONDS"),
+    (viewer, "_COMPARE_DELAY_SECONDS"),
+    (draw_statistics, "_DEBOUNCE_SECONDS"),
+    (export_dialog, "_PREVIEW_DELAY_SECONDS"),
+)
 
-def until(holds, timeout=120):
+
+def until(condition, timeout=120):
     """Run the event loop until `holds()`."""
     deadline = time.monotonic() + timeout
     while True:
         QApplication.processEvents(QEventLoop.ProcessEventsFlag.AllEvents)
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        if holds():
+        if condition():
             return
-        assert time.monotonic() < deadline, "it never came to pass"
+        assert time.monotonic() < deadline, f"the condition was still false after {timeout} s"
         time.sleep(0.003)  # QTest.qWait would keep the GIL from the workers
 
 
@@ -51,14 +63,14 @@ def open_in(window, path, findings=False):
 
 
 def panel(window, name):
-    """The content of a dock, brought to the front."""
-    window.docks[name].go_to()
+    """Bring a dock to the front, and return its content."""
+    window.docks[name].activate()
     until(window.docks[name].content().isVisible)
     return window.docks[name].content()
 
 
 def action(window, text):
-    """The menu entry with that text, without its `&`."""
+    """Return the menu entry with this text, ignoring its `&`."""
     entries = [entry for menu in window.menuBar().findChildren(QMenu) for entry in menu.actions()]
     return next(entry for entry in entries if entry.text().replace("&", "") == text)
 
@@ -79,7 +91,7 @@ def click(window, pixel, pane=0, modifier=Qt.KeyboardModifier.NoModifier):
 
 
 def press(window, *keys):
-    """Type shortcuts such as "Ctrl+Z" into whatever has the keyboard."""
+    """Type shortcuts such as "Ctrl+Z" into the focused widget."""
     for key in keys:
         if QApplication.activeWindow() is not window:
             window.activateWindow()
@@ -89,27 +101,30 @@ def press(window, *keys):
 
 
 @pytest.fixture
-def make_window(qapp, qtbot, tmp_path):
-    """Makes empty windows with one settings folder. A fault dialog, or a leaked widget or thread, fails the test."""
+def make_window(qapp, qtbot, tmp_path, monkeypatch):
+    """Create empty windows that share a settings folder. An internal error or a leaked widget or thread fails."""
     start_gpu()
-    before, palette, made = set(QApplication.topLevelWidgets()), QApplication.palette(), []
+    for module, name in _DEBOUNCE_DELAYS:
+        monkeypatch.setattr(module, name, 0.02)
+    before, palette, windows = set(QApplication.topLevelWidgets()), QApplication.palette(), []
 
     def make():
-        made.append(MainWindow(tmp_path / "settings"))
-        made[-1].setWindowState(Qt.WindowState.WindowNoState)
-        made[-1].resize(1366, 740)
-        made[-1].show()
-        return made[-1]
+        windows.append(MainWindow(tmp_path / "settings"))
+        windows[-1].setWindowState(Qt.WindowState.WindowNoState)
+        windows[-1].resize(1366, 740)
+        windows[-1].show()
+        return windows[-1]
 
     yield make
-    faults = [it.details.toPlainText() for each in made for it in each.findChildren(InternalErrorDialog) if it.isVisible()]
-    for each in made:
-        each.close_without_asking()
-        assert each.workspace.jobs.close(timeout=120)
-        each.deleteLater()
+    dialogs = [dialog for window in windows for dialog in window.findChildren(InternalErrorDialog)]
+    errors = [dialog.details.toPlainText() for dialog in dialogs if dialog.isVisible()]
+    for window in windows:
+        window.close_without_asking()
+        assert window.workspace.jobs.close(timeout=120)
+        window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     QApplication.setPalette(palette)
-    assert not faults, faults[0]
+    assert not errors, errors[0]
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("depthscope-job")]
     assert not set(QApplication.topLevelWidgets()) - before
 
@@ -117,6 +132,6 @@ def make_window(qapp, qtbot, tmp_path):
 @pytest.fixture
 def window(make_window):
     """A window with the first example open and drawn."""
-    made = make_window()
-    open_in(made, resources.FIRST_EXAMPLE)
-    return made
+    window = make_window()
+    open_in(window, resources.FIRST_EXAMPLE)
+    return window

@@ -1,34 +1,39 @@
-"""The window's own docks."""
+"""The docks that inspect and edit the scene."""
 
 from ..shell import Shell
-from .editors import CameraEditor, FramebufferEditor, StateEditor
-from .findings import FindingsPanel
-from .inspector import Inspector
-from .notes import NotesPanel
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
+from .editors import CameraEditor, FramebufferEditor, StateEditor
+from .findings import FindingsPanel
+from .inspector import InspectorPanel
+from .notes import NotesPanel
 
 
-def add_all(window: Shell) -> None:
-    workspace = window.workspace
-    window.add_dock("&Findings", lambda: FindingsPanel(workspace, window.status.show_message), "top", "Ctrl+1", shown=True)
-    window.add_dock("&Steps", lambda: DrawCallsPanel(workspace), "top", "Ctrl+2", shown=True)
-    window.add_dock("S&tate", lambda: StateEditor(workspace), "side", "Ctrl+3", shown=True)
-    window.add_dock("C&amera", lambda: CameraEditor(workspace), "side", "Ctrl+4", shown=True)
-    window.add_dock("Frame&buffer", lambda: FramebufferEditor(workspace), "side", "Ctrl+5", shown=True)
+def add_docks(window: Shell) -> None:
+    workspace, show_message, add_dock = window.workspace, window.status.show_message, window.add_dock
+    add_dock("findings", "&Findings", lambda: FindingsPanel(workspace, show_message), "top", "Ctrl+1", shown=True)
+    add_dock("steps", "&Draw calls", lambda: DrawCallsPanel(workspace), "top", "Ctrl+2", shown=True)
+    add_dock("state", "S&tate", lambda: StateEditor(workspace), "side", "Ctrl+3", shown=True)
+    add_dock("camera", "C&amera", lambda: CameraEditor(workspace), "side", "Ctrl+4", shown=True)
+    add_dock("framebuffer", "Frame&buffer", lambda: FramebufferEditor(workspace), "side", "Ctrl+5", shown=True)
 
-    inspector = Inspector(workspace, window.status.show_message)
-    dock = window.add_dock("&Inspector", lambda: inspector, "bottom", "Ctrl+6", shown=True)
-    dock.content()
-    window.add_action("pixel", "&Go to pixel…", lambda: (dock.go_to(), inspector.bar.ask_for_pixel()), "Ctrl+G")
+    inspector = InspectorPanel(workspace, show_message)
+    inspector_dock = add_dock("inspector", "&Inspector", lambda: inspector, "bottom", "Ctrl+6", shown=True)
+    inspector_dock.content()
 
-    window.add_dock("Wh&y", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
-    notes = window.add_dock("&Notes", lambda: NotesPanel(workspace), "side", "Ctrl+7")
+    def go_to_pixel() -> None:
+        inspector_dock.activate()
+        inspector.pixel_bar.ask_for_pixel()
 
-    def show_senders_notes() -> None:
+    window.add_action("pixel", "&Go to pixel…", go_to_pixel, "Ctrl+G")
+
+    add_dock("why", "Draw &statistics", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
+    notes_dock = add_dock("notes", "&Notes", lambda: NotesPanel(workspace), "side", "Ctrl+7")
+
+    def show_notes_of_opened_bundle() -> None:
         if workspace.notes and not workspace.storage.reloading:
-            notes.show()
-            notes.raise_()
+            notes_dock.show()
+            notes_dock.raise_()
 
-    workspace.opened.connect(show_senders_notes)
+    workspace.opened.connect(show_notes_of_opened_bundle)
     window.menus["tools"].addSeparator()

@@ -1,4 +1,4 @@
-"""The Steps dock: choose, search, hide and reorder the steps, and scrub the frame up to one."""
+"""The Draw calls dock: select, search, hide and reorder the scene's steps, and draw the frame only up to one."""
 
 from typing import Any
 
@@ -11,24 +11,40 @@ from ....core.scene import Clear, Draw, Load, Step
 from ...pictures.palette import object_color, surface_color
 from ...workspace import Workspace
 from .. import theme
-from ..widgets import RowTable, VisibilityWatcher, color_swatch, column, flat_button, mono_font, with_accessible_name, plain_label, row, tooltip
+from ..widgets import (
+    RowTable,
+    VisibilityWatcher,
+    color_swatch,
+    column,
+    flat_button,
+    mono_font,
+    plain_label,
+    row,
+    tooltip,
+    with_accessible_name,
+)
 from .fragments import Index
 
 _Role, _Flag = Qt.ItemDataRole, Qt.ItemFlag
 _ROOT = QModelIndex()
-_FATE = 2
+_NAME_COLUMN, _SIZE_COLUMN, _VISIBILITY_COLUMN = range(3)
 
 
 def _caveats(step: Step) -> str:
     return ", ".join(step.caveats) if isinstance(step, Draw) else ""
 
 
-def _amount(step: Step) -> str:
+def _size_text(step: Step) -> str:
+    """Return a draw's primitive count, such as "12 tris", or the values that a clear writes."""
     if isinstance(step, Load) and step.image:
         return "image"
     if isinstance(step, Clear):
-        return ", ".join([f"to {step.value:g}"] * step.depth + [f"stencil {step.stencil}"] * (step.stencil is not None))
-    return f"{len(step.mesh):,} {step.mesh.mode.replace('angles', 's').removesuffix('s' * (len(step.mesh) == 1))}"
+        values = [f"to {step.value:g}"] if step.depth else []
+        if step.stencil is not None:
+            values.append(f"stencil {step.stencil}")
+        return ", ".join(values)
+    primitives = step.mesh.mode.replace("triangles", "tris")
+    return f"1 {primitives.removesuffix('s')}" if len(step.mesh) == 1 else f"{len(step.mesh):,} {primitives}"
 
 
 class DrawCallModel(QAbstractTableModel):
@@ -37,10 +53,10 @@ class DrawCallModel(QAbstractTableModel):
         self._workspace = workspace
         self._scene = workspace.scene
         self.numbers: list[int] = []
-        """The step in each row."""
+        """The number of the step in each row."""
 
     def fill(self, search: str) -> None:
-        """List the steps whose number, name or caveats hold every word of `search`."""
+        """List the steps whose number, name or caveats contain every word of `search`."""
         scene, words = self._workspace.scene, search.casefold().split()
         numbers = list(range(len(scene.steps)))
         if words:
@@ -69,39 +85,50 @@ class DrawCallModel(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         number, view = self.numbers[index.row()], self._workspace.view
-        step, first = self._scene.steps[number], index.column() == 0
-        if index.column() == _FATE:
-            return self._fate(number, role)
+        step, is_name = self._scene.steps[number], index.column() == _NAME_COLUMN
+        if index.column() == _VISIBILITY_COLUMN:
+            return self._visibility_data(number, role)
         if role == _Role.DisplayRole:
-            return f"{number}  {step.name}" if first else f"⚠ {_caveats(step)}" if _caveats(step) else _amount(step)
-        if role == _Role.CheckStateRole and first:
+            if is_name:
+                return f"{number}  {step.name}"
+            return f"⚠ {_caveats(step)}" if _caveats(step) else _size_text(step)
+        if role == _Role.CheckStateRole and is_name:
             return Qt.CheckState.Unchecked if step.hidden else Qt.CheckState.Checked
-        if role == _Role.DecorationRole and first:
+        if role == _Role.DecorationRole and is_name:
             color = object_color(number) if view.mode is ViewMode.OBJECTS else surface_color(self._scene, number)
             return color_swatch(color if isinstance(step, Draw) else None)
         if role == _Role.ForegroundRole:
-            if not first and _caveats(step):
+            if not is_name and _caveats(step):
                 return QColor(theme.colors().failed)
             drawn = not step.hidden and (view.up_to is None or number <= view.up_to)
-            return None if first and drawn else QColor(theme.colors().quiet)
-        if role == _Role.TextAlignmentRole and not first:
+            return None if is_name and drawn else QColor(theme.colors().quiet)
+        if role == _Role.TextAlignmentRole and not is_name:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole:
-            return tooltip(f"{step.name}\n{_amount(step)}" + (_caveats(step) and f"\nNot modelled: {_caveats(step)}"))
+            return tooltip(
+                f"{step.name}\n{_size_text(step)}" + (_caveats(step) and f"\nNot modelled: {_caveats(step)}")
+            )
         return None
 
-    def _fate(self, number: int, role: int) -> Any:
-        why, step = self._workspace.draw_statistics.explainer, self._scene.steps[number]
-        if why is None or why.scene.steps is not self._scene.steps or not isinstance(step, Draw) or step.hidden:
+    def _visibility_data(self, number: int, role: int) -> Any:
+        explainer, step = self._workspace.draw_statistics.explainer, self._scene.steps[number]
+        if (
+            explainer is None
+            or explainer.scene.steps is not self._scene.steps
+            or not isinstance(step, Draw)
+            or step.hidden
+        ):
             return None
         if role == _Role.ForegroundRole:
-            missed = why.fates.covered[number] and not why.fates.shown[number] and step.state.color_mask
-            return QColor(theme.colors().failed if missed else theme.colors().quiet)
+            is_invisible = (
+                explainer.fates.covered[number] and not explainer.fates.shown[number] and step.state.color_mask
+            )
+            return QColor(theme.colors().failed if is_invisible else theme.colors().quiet)
         if role == _Role.TextAlignmentRole:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole:
-            return tooltip(why.of(number).sentence)
-        return why.briefly(number) if role == _Role.DisplayRole else None
+            return tooltip(explainer.of(number).sentence)
+        return explainer.briefly(number) if role == _Role.DisplayRole else None
 
     def setData(self, index: Index, value: Any, role: int = _Role.EditRole) -> bool:
         if role == _Role.CheckStateRole:
@@ -111,50 +138,52 @@ class DrawCallModel(QAbstractTableModel):
 
 class DrawCallTable(RowTable):
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__("Steps")
+        super().__init__("Draw calls")
         self._workspace = workspace
         self.steps = DrawCallModel(workspace, self)
         self.setModel(self.steps)
         self.setIconSize(QSize(10, 10))
         self.horizontalHeader().hide()
-        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.setColumnWidth(1, self.fontMetrics().horizontalAdvance("100,000 tris") + 8)
-        self.setColumnWidth(_FATE, self.fontMetrics().horizontalAdvance("overdrawn") + 12)
+        self.horizontalHeader().setSectionResizeMode(_NAME_COLUMN, QHeaderView.ResizeMode.Stretch)
+        self.setColumnWidth(_SIZE_COLUMN, self.fontMetrics().horizontalAdvance("100,000 tris") + 8)
+        self.setColumnWidth(_VISIBILITY_COLUMN, self.fontMetrics().horizontalAdvance("overdrawn") + 12)
         self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.setDragDropOverwriteMode(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        self.addAction("Hide or show\tSpace", self.toggle)
-        self.addAction("Show only these", self.isolate)
+        self.addAction("Hide or show\tSpace", self.toggle_hidden)
+        self.addAction("Show only selected", self.isolate)
         self.addAction("Show all", workspace.show_all)
-        self.addAction("Draw up to here", lambda: self.chosen() and workspace.draw_up_to(self.chosen()[-1]))
+        self.addAction(
+            "Draw up to here", lambda: self.selected_steps() and workspace.draw_up_to(self.selected_steps()[-1])
+        )
 
-    def chosen(self) -> list[int]:
+    def selected_steps(self) -> list[int]:
         return [self.steps.numbers[number] for number in self.selected_rows()]
 
-    def toggle(self) -> None:
-        if numbers := self.chosen():
+    def toggle_hidden(self) -> None:
+        if numbers := self.selected_steps():
             self._workspace.hide_steps(numbers, not self._workspace.scene.steps[numbers[0]].hidden)
 
     def isolate(self) -> None:
-        self._workspace.isolate(set(self.chosen()))
+        self._workspace.isolate(set(self.selected_steps()))
 
-    def shift(self, by: int) -> None:
+    def move_selected(self, offset: int) -> None:
         if (number := self._workspace.view.step) is not None:
-            self._workspace.move_step(number, number + by)
+            self._workspace.move_step(number, number + offset)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Space:
-            self.toggle()
+            self.toggle_hidden()
         elif event.modifiers() & Qt.KeyboardModifier.ControlModifier and event.key() in (
             Qt.Key.Key_Up,
             Qt.Key.Key_Down,
         ):
-            self.shift(-1 if event.key() == Qt.Key.Key_Up else 1)
+            self.move_selected(-1 if event.key() == Qt.Key.Key_Up else 1)
         else:
             super().keyPressEvent(event)
 
     def startDrag(self, _actions: Qt.DropAction, /) -> None:
-        """Qt's own would take the rows out of the model after the drop."""
+        """Replace Qt's implementation, which would remove the dragged rows from the model after the drop."""
         drag = QDrag(self)
         drag.setMimeData(self.steps.mimeData([self.currentIndex()]))
         drag.exec(Qt.DropAction.MoveAction)
@@ -173,55 +202,74 @@ class DrawCallsPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        VisibilityWatcher(self, workspace.draw_statistics.watch)
-        self._listed: tuple[Step, ...] | None = None
-        self._following = False
-        self.search = with_accessible_name(QLineEdit(placeholderText="Search steps", clearButtonEnabled=True), "Search steps")
+        VisibilityWatcher(self, workspace.draw_statistics.set_watching)
+        self._listed_steps: tuple[Step, ...] | None = None
+        self._updating = False
+        """True while the widgets are being set from the model, so that this is not taken for user input."""
+        self.search = with_accessible_name(
+            QLineEdit(placeholderText="Search draw calls", clearButtonEnabled=True), "Search draw calls"
+        )
         self.table = DrawCallTable(workspace)
-        earlier = flat_button("▲", lambda: self.table.shift(-1), "Draw the chosen step earlier (Ctrl+Up)")
-        later = flat_button("▼", lambda: self.table.shift(1), "Draw the chosen step later (Ctrl+Down)")
-        self.scrubber = with_accessible_name(QSlider(Qt.Orientation.Horizontal), "Draw up to step")
-        self.last = plain_label()
-        self.last.setFont(mono_font())
-        draw_up_to = row(plain_label("Draw up to"), self.scrubber, self.last)
-        self.setLayout(column(row(self.search, earlier, later, spacing=2), self.table, draw_up_to, margins=(2, 2, 6, 2)))
+        earlier = flat_button(
+            "▲", lambda: self.table.move_selected(-1), "Move the selected draw call earlier (Ctrl+Up)"
+        )
+        later = flat_button("▼", lambda: self.table.move_selected(1), "Move the selected draw call later (Ctrl+Down)")
+        self.up_to_slider = with_accessible_name(QSlider(Qt.Orientation.Horizontal), "Draw up to this call")
+        self.up_to_label = plain_label()
+        self.up_to_label.setFont(mono_font())
+        draw_up_to = row(plain_label("Draw up to"), self.up_to_slider, self.up_to_label)
+        self.setLayout(
+            column(row(self.search, earlier, later, spacing=2), self.table, draw_up_to, margins=(2, 2, 6, 2))
+        )
         self.setFocusProxy(self.table)
 
-        self.search.textChanged.connect(lambda: self._list())
-        self.search.returnPressed.connect(self._choose_first)
-        self.table.selectionModel().selectionChanged.connect(lambda: self._choose())
-        self.scrubber.valueChanged.connect(lambda number: self._following or workspace.draw_up_to(number))
-        workspace.opened.connect(lambda: workspace.storage.reloading or self.search.clear())
-        workspace.scene_changed.connect(lambda: workspace.scene.steps is self._listed or self._list())
-        workspace.view_changed.connect(self._follow)
+        self.search.textChanged.connect(lambda: self._fill())
+        self.search.returnPressed.connect(self._select_first_row)
+        self.table.selectionModel().selectionChanged.connect(lambda: self._on_selection_changed())
+        self.up_to_slider.valueChanged.connect(self._on_slider_moved)
+        workspace.opened.connect(self._on_document_opened)
+        workspace.scene_changed.connect(self._on_scene_changed)
+        workspace.view_changed.connect(self._show_view)
         workspace.draw_statistics.changed.connect(lambda: self.table.viewport().update())
-        self._list()
+        self._fill()
 
-    def _list(self) -> None:
-        self._listed, self._following = self._workspace.scene.steps, True
+    def _on_slider_moved(self, number: int) -> None:
+        if not self._updating:
+            self._workspace.draw_up_to(number)
+
+    def _on_document_opened(self) -> None:
+        if not self._workspace.storage.reloading:
+            self.search.clear()
+
+    def _on_scene_changed(self) -> None:
+        if self._workspace.scene.steps is not self._listed_steps:
+            self._fill()
+
+    def _fill(self) -> None:
+        self._listed_steps, self._updating = self._workspace.scene.steps, True
         self.table.steps.fill(self.search.text())
-        self._follow()
+        self._show_view()
 
-    def _follow(self) -> None:
+    def _show_view(self) -> None:
         view, count, table = self._workspace.view, len(self._workspace.scene.steps), self.table
-        self._following = True
+        self._updating = True
         if view.step not in table.steps.numbers:
             table.clearSelection()
-        elif view.step not in table.chosen():
-            choose = table.selectionModel().SelectionFlag.ClearAndSelect | table.selectionModel().SelectionFlag.Rows
-            table.selectionModel().setCurrentIndex(table.steps.index(table.steps.numbers.index(view.step), 0), choose)
-        self.scrubber.setRange(0, max(count - 1, 0))
-        self.scrubber.setValue(count - 1 if view.up_to is None else view.up_to)
-        self.last.setText(f"{'end' if view.up_to is None else view.up_to:>{max(3, len(str(count)))}}")
-        self._following = False
+        elif view.step not in table.selected_steps():
+            flags = table.selectionModel().SelectionFlag.ClearAndSelect | table.selectionModel().SelectionFlag.Rows
+            table.selectionModel().setCurrentIndex(table.steps.index(table.steps.numbers.index(view.step), 0), flags)
+        self.up_to_slider.setRange(0, max(count - 1, 0))
+        self.up_to_slider.setValue(count - 1 if view.up_to is None else view.up_to)
+        self.up_to_label.setText(f"{'end' if view.up_to is None else view.up_to:>{max(3, len(str(count)))}}")
+        self._updating = False
         table.viewport().update()
 
-    def _choose(self) -> None:
-        if not self._following:
+    def _on_selection_changed(self) -> None:
+        if not self._updating:
             rows, current = self.table.selected_rows(), self.table.currentIndex().row()
             number = self.table.steps.numbers[current if current in rows else rows[0]] if rows else None
             self._workspace.set_view(step=number)
 
-    def _choose_first(self) -> None:
+    def _select_first_row(self) -> None:
         self.table.selectRow(0)
         self.table.setFocus()

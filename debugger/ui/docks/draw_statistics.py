@@ -1,4 +1,4 @@
-"""The Why dock: where the chosen draw's pixels went, in a sentence and a picture."""
+"""The Draw statistics dock: which stages rejected the selected draw's pixels, as text and as a picture."""
 
 from PySide6.QtCore import QRect, QSize, Qt
 from PySide6.QtGui import QImage, QPainter, QPaintEvent
@@ -7,10 +7,12 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 from ....core.scene import Draw
 from ...pictures.lost_pixels import FATES
 from ...workspace import Workspace
-from ..widgets import ReadOnlyText, VisibilityWatcher, color_swatch, column, with_accessible_name, row
+from ..widgets import ReadOnlyText, VisibilityWatcher, color_swatch, column, row, with_accessible_name
+
+_HINT = "Select a draw call to see how many of its pixels are visible, and what rejected the rest."
 
 
-class _Picture(QWidget):
+class _StagePicture(QWidget):
     image = QImage()
 
     def sizeHint(self) -> QSize:
@@ -30,33 +32,38 @@ class DrawStatisticsPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        VisibilityWatcher(self, workspace.draw_statistics.watch)
-        self.sentence, self.stages = ReadOnlyText("The chosen draw's fate"), with_accessible_name(QListWidget(), "Its pixels, by stage")
-        self.picture = with_accessible_name(_Picture(), "Where its pixels are lost")
+        VisibilityWatcher(self, workspace.draw_statistics.set_watching)
+        self.sentence, self.stages = (
+            ReadOnlyText("Summary of the selected draw call"),
+            with_accessible_name(QListWidget(), "Pixel count by stage"),
+        )
+        self.picture = with_accessible_name(_StagePicture(), "Where the pixels are rejected")
         self.stages.setIconSize(QSize(10, 10))
         self.stages.setSelectionMode(QListWidget.SelectionMode.NoSelection)
         layout = row(column(self.sentence), self.stages, self.picture, margins=(2, 2, 6, 2))
-        for place, stretch in enumerate((3, 2, 3)):
-            layout.setStretch(place, stretch)
+        for index, stretch in enumerate((3, 2, 3)):
+            layout.setStretch(index, stretch)
         self.setLayout(layout)
         self.setFocusProxy(self.sentence)
-        workspace.draw_statistics.changed.connect(self._follow)
-        self._follow()
+        workspace.draw_statistics.changed.connect(self._refresh)
+        self._refresh()
 
-    def _follow(self) -> None:
-        why, pixels, step = self._workspace.draw_statistics.explainer, self._workspace.draw_statistics.picture, self._workspace.view.step
+    def _refresh(self) -> None:
+        statistics = self._workspace.draw_statistics
+        explainer, pixels, step = statistics.explainer, statistics.picture, self._workspace.view.step
         self.stages.clear()
         self.picture.image = QImage()
         if pixels is not None:
             self.picture.image = QImage(pixels.data, pixels.shape[1], len(pixels), QImage.Format.Format_RGBX8888).copy()
         self.picture.update()
-        if why is None:
+        if explainer is None:
             self.sentence.set_text("Counting…")
-        elif step is None or step >= len(why.scene.steps) or not isinstance(why.scene.steps[step], Draw):
-            self.sentence.set_text(f"Choose a draw in Steps to see where its pixels went.\n\n{why.examined()}")
+        elif step is None or step >= len(explainer.scene.steps) or not isinstance(explainer.scene.steps[step], Draw):
+            self.sentence.set_text(f"{_HINT}\n\n{explainer.examined()}")
         else:
-            self.sentence.set_text(why.of(step).sentence)
-            counts = zip(why.fates.counts[step].tolist(), FATES.items(), strict=True)
-            for count, (name, color) in sorted(filter(lambda it: it[0], counts), reverse=True):
-                QListWidgetItem(color_swatch(color), f"{count:,}  {name}", self.stages)
+            self.sentence.set_text(explainer.of(step).sentence)
+            counts = zip(explainer.fates.counts[step].tolist(), FATES.items(), strict=True)
+            for count, (name, color) in sorted(counts, reverse=True):
+                if count:
+                    QListWidgetItem(color_swatch(color), f"{count:,}  {name}", self.stages)
         self.stages.setVisible(self.stages.count() > 0)

@@ -1,4 +1,4 @@
-"""The Notes dock: a bundle's notes, and the user's own for the next report."""
+"""The Notes dock: the notes that came with a bundle, or the user's own for the next report."""
 
 from PySide6.QtWidgets import QPlainTextEdit
 
@@ -13,12 +13,12 @@ class NotesPanel(QPlainTextEdit):
         self.setTabChangesFocus(True)
         self.setAcceptDrops(False)
         self.setPlaceholderText("What you saw and expected. Notes go into reports and bundles.")
-        self._follow()
+        self._refresh()
         self.textChanged.connect(lambda: workspace.set_notes(self.toPlainText()))
-        workspace.notes_changed.connect(self._follow)
+        workspace.notes_changed.connect(self._refresh)
 
-    def _follow(self) -> None:
+    def _refresh(self) -> None:
         if self._workspace.notes != self.toPlainText():
-            self.blockSignals(True)  # Qt changes line ends, which is not the user's edit
+            self.blockSignals(True)  # Qt normalises line endings, which must not count as an edit
             self.setPlainText(self._workspace.notes)
             self.blockSignals(False)

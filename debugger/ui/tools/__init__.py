@@ -1,67 +1,110 @@
-"""The window's additions. This runs at every launch, so each is imported only when it is first used."""
+"""The tool dialogs and docks. This module runs at every launch, so it imports each tool only on first use."""
 
-from collections.abc import Callable
-from functools import cache
-from importlib import import_module
-from typing import Any
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
+from PySide6.QtWidgets import QWidget
 
 from ....core.files import MODEL_SUFFIXES
-from ..shell import ConfirmDiscard, Shell
+from ...workspace.storage import ConfirmDiscard
+from ..shell import Shell
+
+if TYPE_CHECKING:
+    from .capture_dialog import CaptureDialog
+    from .doctor_dialog import DoctorDialog
+    from .export_dialog import ExportDialog
+    from .live_patch_dialog import LivePatchDialog
+    from .repair_dialog import RepairDialog
 
 
-def install_all(window: Shell, confirm_discard: ConfirmDiscard) -> Callable[[str], bool]:
-    """Returns what captures the page at an address, and says whether the text was one."""
+class Tools:
+    """Adds the tools' menu entries and docks to the window. Each dialog is created once, and then kept."""
 
-    @cache
-    def tool(module: str, *needs: object) -> Any:
-        return getattr(import_module(f".{module}", __name__), module.title().replace("_", ""))(*needs)
+    def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
+        self._window, self._confirm_discard = window, confirm_discard
+        self._add_menu_entries()
+        self._add_docks()
+        window.workspace.live_patch.fix_requested.connect(lambda: self._live_patch_dialog.present())
 
-    def page(text: str) -> bool:
+    def capture_if_page(self, text: str) -> bool:
+        """Start capturing the web page whose address is `text`. Return False if it is not a page's address."""
         from ...capture.backends.browser.address import address_of
 
-        if found := "\n" not in text and address_of(text) is not None:
-            # A question asked inside a drop would freeze the program that it came from.
-            QTimer.singleShot(0, window, lambda: tool("capture_dialog", window, confirm_discard).open_page(text))
-        return found
+        if "\n" in text or address_of(text) is None:
+            return False
+        # Defer this: a prompt shown during a drop would freeze the application that the address came from.
+        QTimer.singleShot(0, self._window, lambda: self._capture_dialog.open_page(text))
+        return True
 
-    def paste() -> None:
-        if not page(QGuiApplication.clipboard().text().strip()):
-            window.statusBar().showMessage("The clipboard holds no page's address.", 5000)
+    def _add_menu_entries(self) -> None:
+        workspace, add_action = self._window.workspace, self._window.add_action
+        repair = add_action("file", "Save repa&ired model…", lambda: self._repair_dialog.ask_to_save())
+        repair.setEnabled(False)
 
-    def run_for_a_fix() -> None:
-        tool("capture_dialog", window, confirm_discard).for_a_fix()
+        def enable_repair() -> None:
+            path = workspace.storage.path
+            repair.setEnabled(path is not None and path.suffix.lower() in MODEL_SUFFIXES)
 
-    window.workspace.live_patch.asked.connect(lambda: tool("program_dialog", window, run_for_a_fix).present())
+        workspace.storage.changed.connect(enable_repair)
+        add_action("file", "Ca&pture…", lambda: self._capture_dialog.present(), "Ctrl+Shift+O")
+        add_action("file", "Capture a&gain", lambda: self._capture_dialog.capture_again(), "Ctrl+Shift+R")
+        add_action("file", "End captured progra&m", workspace.live_patch.end)
+        add_action("file", "Capture URL from clipboar&d", self._capture_clipboard_url, "Ctrl+V")
+        add_action("file", "&Export…", lambda: self._export_dialog.present(), "Ctrl+E")
+        add_action("file", "&Copy report picture", lambda: self._export_dialog.copy_picture(), "Ctrl+Shift+C")
+        add_action("help", "Driver &doctor…", lambda: self._doctor_dialog.present())
 
-    def doctor() -> None:
-        dialog = tool("doctor_dialog", window, confirm_discard)
-        dialog.show()
-        dialog.raise_()
-        dialog.activateWindow()
+    def _add_docks(self) -> None:
+        window = self._window
+        console = window.add_dock("gl console", "GL &console", self._create_console, "bottom", "Ctrl+L", shown=True)
+        # A click on the console's tab must focus it. Otherwise typing would trigger the one-letter shortcuts.
+        window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.activate())
+        window.add_dock("precision", "P&recision", self._create_precision_panel, "bottom", "Ctrl+Shift+P", shown=True)
 
-    mend = window.add_action("file", "Save repa&ired model…", lambda: tool("repair_dialog", window, confirm_discard).ask())
-    storage = window.workspace.storage
-    storage.changed.connect(
-        lambda: mend.setEnabled(bool(storage.path and storage.path.suffix.lower() in MODEL_SUFFIXES))
-    )
-    mend.setEnabled(False)
-    window.add_action("file", "Ca&pture…", lambda: tool("capture_dialog", window, confirm_discard).present(), "Ctrl+Shift+O")
-    window.add_action("file", "Capture a&gain", lambda: tool("capture_dialog", window, confirm_discard).again(), "Ctrl+Shift+R")
-    window.add_action("file", "End the captured progra&m", lambda: window.workspace.live_patch.end())
-    window.add_action("file", "Capture the copied a&ddress", paste, "Ctrl+V")
-    window.add_action("file", "&Export…", lambda: tool("export_dialog", window).present(), "Ctrl+E")
-    window.add_action(
-        "file", "&Copy report picture", lambda: tool("export_dialog", window).copy_picture(), "Ctrl+Shift+C"
-    )
-    window.add_action("help", "Driver &doctor…", doctor)
-    workspace, settings = window.workspace, window.settings
-    console = window.add_dock(
-        "GL &console", lambda: tool("console_panel", workspace, settings), "bottom", "Ctrl+L", shown=True
-    )
-    # Or what is typed after a click on its tab would be taken for the pictures' one-letter keys.
-    window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.go_to())
-    window.add_dock("&Precision", lambda: tool("precision_panel", workspace), "bottom", "Ctrl+Shift+P", shown=True)
-    return page
+    def _capture_clipboard_url(self) -> None:
+        if not self.capture_if_page(QGuiApplication.clipboard().text().strip()):
+            self._window.status.show_message("The clipboard does not contain the URL or path of a web page.")
+
+    def _create_console(self) -> QWidget:
+        from .console_panel import ConsolePanel
+
+        return ConsolePanel(self._window.workspace, self._window.settings)
+
+    def _create_precision_panel(self) -> QWidget:
+        from .precision_panel import PrecisionPanel
+
+        return PrecisionPanel(self._window.workspace)
+
+    @cached_property
+    def _capture_dialog(self) -> CaptureDialog:
+        from .capture_dialog import CaptureDialog
+
+        return CaptureDialog(self._window, self._confirm_discard)
+
+    @cached_property
+    def _live_patch_dialog(self) -> LivePatchDialog:
+        from .live_patch_dialog import LivePatchDialog
+
+        return LivePatchDialog(self._window, lambda: self._capture_dialog.present_for_live_patch())
+
+    @cached_property
+    def _doctor_dialog(self) -> DoctorDialog:
+        from .doctor_dialog import DoctorDialog
+
+        return DoctorDialog(self._window, self._confirm_discard)
+
+    @cached_property
+    def _export_dialog(self) -> ExportDialog:
+        from .export_dialog import ExportDialog
+
+        return ExportDialog(self._window)
+
+    @cached_property
+    def _repair_dialog(self) -> RepairDialog:
+        from .repair_dialog import RepairDialog
+
+        return RepairDialog(self._window, self._confirm_discard)

@@ -1,4 +1,4 @@
-"""The content of the GL console dock."""
+"""The GL console dock: type OpenGL calls to change the scene, and see the current state as calls."""
 
 from dataclasses import replace
 
@@ -17,12 +17,12 @@ from ..widgets import ElidedLabel, button, column, copy_text, mono_font, plain_l
 from .console_entry import ConsoleEntry
 
 _HISTORY_KEY = "console/history"
-_LONGEST_KEPT = 2_000
-"""Characters of an entry that is remembered for the next launch."""
-_ECHOED_LINES = 6
+_MAX_SAVED_CHARACTERS = 2_000
+"""A longer history entry is not saved for the next launch."""
+_MAX_ECHOED_LINES = 6
 _HELP = (
     "Type or paste OpenGL calls. Enter applies them, Tab completes, Up recalls, Ctrl+Z undoes. "
-    "State calls change the scene; glBegin and glClear add steps to it."
+    "State calls change the scene. glBegin and glClear add draw calls to it."
 )
 
 
@@ -30,28 +30,28 @@ class ConsolePanel(QWidget):
     def __init__(self, workspace: Workspace, settings: QSettings) -> None:
         super().__init__()
         self._workspace, self._settings = workspace, settings
-        self._live = LiveCalls()
-        kept = settings.value(_HISTORY_KEY)
-        history = [kept] if isinstance(kept, str) else [*map(str, kept)] if isinstance(kept, list) else []
+        self._interpreter = LiveCalls()
 
-        self.entry = ConsoleEntry(WORDS, ARGUMENTS, history)
-        self.log = _page("Console output")
+        self.entry = ConsoleEntry(WORDS, ARGUMENTS, _saved_history(settings))
+        self.log = _output_box("Console output")
         self.log.setPlaceholderText(_HELP)
         self.log.setMaximumBlockCount(2_000)
-        self.calls = _page("State as calls")
+        self.calls = _output_box("State as calls")
         self.calls.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
-        self.reach = QComboBox()
-        self.reach.setAccessibleName("What state calls change")
-        self.reach.addItems(["every step", "the chosen step", "new steps only"])
+        self.scope = QComboBox()
+        self.scope.setAccessibleName("The draw calls that state changes apply to")
+        self.scope.addItems(["all draw calls", "the selected draw call", "new draw calls only"])
         self._status, self._heading = ElidedLabel(quiet=True), ElidedLabel()
-        self.reach.setToolTip(tooltip("An entry that draws or clears changes no step that is already there."))
-        self.empty = button("Empty scene", self._empty, "Start from no steps and OpenGL's initial state. Undo returns.")
+        self.scope.setToolTip(tooltip("An entry that draws or clears never changes existing draw calls."))
+        self.empty = button(
+            "Empty scene",
+            self._empty_scene,
+            "Remove all draw calls and reset to OpenGL's initial state. This can be undone.",
+        )
         self.copy = button("Copy", lambda: copy_text(self.calls.toPlainText()), "Copy these calls")
 
         left, right, splitter = QWidget(), QWidget(), QSplitter(Qt.Orientation.Horizontal)
-        left.setLayout(
-            column(row(plain_label("Calls change"), self.reach, self._status, self.empty), self.log, self.entry)
-        )
+        left.setLayout(column(row(plain_label("Apply to"), self.scope, self._status, self.empty), self.log, self.entry))
         right.setLayout(column(row(self._heading, self.copy), self.calls))
         for stretch, side in ((3, left), (2, right)):
             splitter.addWidget(side)
@@ -62,7 +62,7 @@ class ConsolePanel(QWidget):
         self.setFocusProxy(self.entry)
 
         self.entry.entered.connect(self._apply)
-        workspace.opened.connect(self._start_afresh)
+        workspace.opened.connect(self._reset_interpreter)
         workspace.scene_changed.connect(self._show_state)
         workspace.view_changed.connect(self._show_state)
 
@@ -73,22 +73,25 @@ class ConsolePanel(QWidget):
     def _apply(self, text: str) -> None:
         colors, workspace = theme.colors(), self._workspace
         lines = text.strip().split("\n")
-        more = [f"… and {len(lines) - _ECHOED_LINES:,} more lines"] if len(lines) > _ECHOED_LINES else []
-        self._print("> " + "\n  ".join([*(line[:200] for line in lines[:_ECHOED_LINES]), *more]))
+        more = [f"… and {len(lines) - _MAX_ECHOED_LINES:,} more lines"] if len(lines) > _MAX_ECHOED_LINES else []
+        self._print("> " + "\n  ".join([*(line[:200] for line in lines[:_MAX_ECHOED_LINES]), *more]))
         try:
-            reach = (Reach.EVERY_STEP, workspace.view.step, Reach.NEW_STEPS)[self.reach.currentIndex()]
-            if reach is None:
-                raise InputError('no step is chosen. Choose one under Steps, or let the calls change "every step".')
-            outcome = self._live.apply(text, workspace.scene, reach)
+            scope = (Reach.EVERY_STEP, workspace.view.step, Reach.NEW_STEPS)[self.scope.currentIndex()]
+            if scope is None:
+                raise InputError('no draw call is selected. Select one, or apply to "all draw calls".')
+            outcome = self._interpreter.apply(text, workspace.scene, scope)
         except InputError as error:
-            return self._print(f"Not applied: {error}", colors.failed)
+            self._print(f"Not applied: {error}", colors.failed)
+            return
         for warning in outcome.warnings:
             self._print(f"Warning: {warning}", colors.failed)
         for answer in outcome.answers:
             self._print(answer, colors.passed)
-        self.entry.accept()
-        self._settings.setValue(_HISTORY_KEY, [each for each in self.entry.history if len(each) <= _LONGEST_KEPT])
-        self._status.show_message("between glBegin and glEnd" if self._live.in_begin else "")
+        self.entry.add_to_history()
+        self._settings.setValue(
+            _HISTORY_KEY, [entry for entry in self.entry.history if len(entry) <= _MAX_SAVED_CHARACTERS]
+        )
+        self._status.set_text("between glBegin and glEnd" if self._interpreter.in_begin else "")
         workspace.edit(outcome.scene, lines[0][:40].rstrip("; ") if len(lines) == 1 else "OpenGL calls")
 
     def _print(self, text: str, color: str = "") -> None:
@@ -96,27 +99,27 @@ class ConsolePanel(QWidget):
         if color:
             style.setForeground(QColor(color))
         cursor.movePosition(QTextCursor.MoveOperation.End)
-        cursor.insertText("\n" * (not cursor.atStart()) + text, style)
+        cursor.insertText(text if cursor.atStart() else f"\n{text}", style)
         self.log.moveCursor(QTextCursor.MoveOperation.End)
 
-    def _empty(self) -> None:
+    def _empty_scene(self) -> None:
         scene = self._workspace.scene
         framebuffer = replace(scene.framebuffer, clip=Framebuffer.clip)
-        self._start_afresh()
+        self._reset_interpreter()
         self._workspace.edit(Scene((), framebuffer, None, State(), scene.title, Origin.CALLS, ""), "Empty scene")
-        self.reach.setCurrentIndex(2)
+        self.scope.setCurrentIndex(2)
         self.entry.setFocus()
 
-    def _start_afresh(self) -> None:
-        self._live = LiveCalls()
-        self._status.show_message("")
+    def _reset_interpreter(self) -> None:
+        self._interpreter = LiveCalls()
+        self._status.set_text("")
 
     def _show_state(self) -> None:
         if not self.isVisible():
             return
         scene, number = self._workspace.scene, self._workspace.view.step
         self._heading.set_text(
-            "Common state (choose a step to see its own)" if number is None else f"State of step {number}"
+            "Shared state (no draw call is selected)" if number is None else f"State of draw call {number}"
         )
         if (text := state_calls(scene, number)) != self.calls.toPlainText():
             bar = self.calls.verticalScrollBar()
@@ -125,9 +128,16 @@ class ConsolePanel(QWidget):
             bar.setValue(scrolled)
 
 
-def _page(name: str) -> QPlainTextEdit:
-    page = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
-    page.setAccessibleName(name)
-    page.setFont(mono_font())
-    page.setMinimumHeight(3 * page.fontMetrics().lineSpacing())
-    return page
+def _saved_history(settings: QSettings) -> list[str]:
+    saved = settings.value(_HISTORY_KEY)
+    if isinstance(saved, str):  # QSettings reads a list of one item back as a string
+        return [saved]
+    return [str(entry) for entry in saved] if isinstance(saved, list) else []
+
+
+def _output_box(name: str) -> QPlainTextEdit:
+    box = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
+    box.setAccessibleName(name)
+    box.setFont(mono_font())
+    box.setMinimumHeight(3 * box.fontMetrics().lineSpacing())
+    return box

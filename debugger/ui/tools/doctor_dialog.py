@@ -1,4 +1,4 @@
-"""The driver's checkup as a table, from which a deviation's scene can be opened or saved."""
+"""The Driver doctor dialog: a table of conformance results. Each deviation's scene can be opened or saved."""
 
 from pathlib import Path
 
@@ -12,15 +12,16 @@ from ....core.scene.formats import DepthFormat
 from ...gpu import open_gpu
 from ...gpu.doctor import Checkup, Outcome, Verdict, examine, save_deviations
 from ...gpu.doctor.wording import by_rule, facts, report, summary
-from ..shell import ConfirmDiscard, Shell
+from ...workspace.storage import ConfirmDiscard
+from ..shell import Shell
 from ..theme import colors
 from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
 
-_CELLS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.UNSUPPORTED: "– not tried"}
+_VERDICT_LABELS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.UNSUPPORTED: "– not tested"}
 
 
 class DoctorDialog(QDialog):
-    """Made once and kept: the driver does not change while the program runs."""
+    """Created once and kept, because the driver does not change while Depthscope runs."""
 
     def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
         super().__init__(window)
@@ -29,16 +30,16 @@ class DoctorDialog(QDialog):
         self._checkup: Checkup | None = None
         self._rows: list[dict[DepthFormat, Outcome]] = []
 
-        self.headline = plain_label("Trying each depth rule on the driver…", wrap=True)
+        self.headline = plain_label("Testing the driver against each depth rule…", wrap=True)
         self._labels, self._values = plain_label(style="quiet"), plain_label()
         self._values.setMinimumWidth(1)  # a long renderer name must not widen the dialog past the screen
-        self.table = _table()
-        self.detail = ReadOnlyText("The chosen result", lines=3)
-        self.open_button = button("&Open scene", self._open, "Show this deviation's tiny scene in the main window")
-        self.save_button = button("&Save scenes…", self._ask_to_save, "Write a tiny scene file for each deviation")
-        self.copy_button = button("Co&py report", self._copy, "Copy the whole checkup as text")
-        for each in (self.open_button, self.save_button, self.copy_button):
-            each.setEnabled(False)
+        self.table = _create_table()
+        self.detail = ReadOnlyText("Details of the selected result", lines=3)
+        self.open_button = button("&Open scene", self._open_scene, "Open the minimal scene that shows this deviation")
+        self.save_button = button("&Save scenes…", self._ask_to_save, "Write a minimal scene file for each deviation")
+        self.copy_button = button("Co&py report", self._copy_report, "Copy all results as text")
+        for action_button in (self.open_button, self.save_button, self.copy_button):
+            action_button.setEnabled(False)
         buttons = row(self.open_button, self.save_button, self.copy_button, None, button("&Close", self.close))
         about = row(self._labels, self._values, None, spacing=14)
         self.setLayout(
@@ -47,13 +48,22 @@ class DoctorDialog(QDialog):
         line = self.fontMetrics().height()
         self.resize(54 * line, min(42 * line, self.screen().availableSize().height() - 4 * line))
 
-        self.table.currentCellChanged.connect(lambda *_: self._describe())
-        self.table.cellActivated.connect(lambda *_: self._open())
+        self.table.currentCellChanged.connect(lambda *_: self._show_details())
+        self.table.cellActivated.connect(lambda *_: self._open_scene())
         window.workspace.jobs.submit(
-            "doctor", lambda progress: examine(open_gpu(), progress), self._show, self._fail, title="Trying the driver"
+            "doctor",
+            lambda progress: examine(open_gpu(), progress),
+            self._show_results,
+            self._on_failed,
+            title="Testing the driver",
         )
 
-    def _show(self, checkup: Checkup) -> None:
+    def present(self) -> None:
+        self.show()
+        self.raise_()
+        self.activateWindow()
+
+    def _show_results(self, checkup: Checkup) -> None:
         self._checkup = checkup
         font = self.headline.font()
         font.setBold(True)
@@ -67,45 +77,45 @@ class DoctorDialog(QDialog):
         self.table.setRowCount(len(self._rows))
         for number, cells in enumerate(self._rows):
             self.table.setItem(number, 0, QTableWidgetItem(next(iter(cells.values())).rule))
-            for place, depth in enumerate(DepthFormat, 1):
+            for column_index, depth in enumerate(DepthFormat, 1):
                 if depth in cells:
-                    self.table.setItem(number, place, _cell(cells[depth].verdict))
+                    self.table.setItem(number, column_index, _verdict_item(cells[depth].verdict))
         self.save_button.setEnabled(bool(checkup.deviations))
         self.copy_button.setEnabled(True)
         self.table.setCurrentCell(0, 0)
         self.table.setFocus()
 
-    def _fail(self, error: Exception) -> None:
-        self.headline.setText(f"The driver could not be tried: {error}")
+    def _on_failed(self, error: Exception) -> None:
+        self.headline.setText(f"The driver could not be tested: {error}")
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
-    def _chosen(self) -> Outcome | None:
-        """The present cell's outcome; on a rule's name, its first deviation."""
+    def _selected_outcome(self) -> Outcome | None:
+        """Return the current cell's outcome. In the first column, return the rule's first deviation."""
         if self.table.currentRow() < 0:
             return None
-        cells, place = self._rows[self.table.currentRow()], self.table.currentColumn()
-        return cells.get(list(DepthFormat)[place - 1]) if place else _first_deviation(cells)
+        cells, column_index = self._rows[self.table.currentRow()], self.table.currentColumn()
+        return cells.get(list(DepthFormat)[column_index - 1]) if column_index else _first_deviation(cells)
 
-    def _describe(self) -> None:
-        outcome = self._chosen()
+    def _show_details(self) -> None:
+        outcome = self._selected_outcome()
         self.open_button.setEnabled(bool(outcome and outcome.scene))
         if outcome:
-            message = outcome.message or "Every pixel holds what the specification allows."
+            message = outcome.message or "Every pixel has a value that the specification allows."
             self.detail.set_text(f"{outcome.rule}, {outcome.depth.value}\n{message}")
         else:
             self.detail.set_text(
-                "Each check draws tiny scenes, and compares every pixel with what the specification allows."
+                "Each test draws small scenes and compares every pixel with what the specification allows."
             )
 
-    def _open(self) -> None:
-        outcome = self._chosen()
+    def _open_scene(self) -> None:
+        outcome = self._selected_outcome()
         if outcome and outcome.scene and outcome.pixel:
             document = Document(outcome.scene, View(ViewMode.DIFFERENCE), (outcome.pixel,))
             self.close()
             self._confirm_discard(lambda: self._window.workspace.storage.adopt(document))
 
-    def _copy(self) -> None:
+    def _copy_report(self) -> None:
         if self._checkup:
             copy_text(report(self._checkup))
 
@@ -130,14 +140,14 @@ def _first_deviation(cells: dict[DepthFormat, Outcome]) -> Outcome | None:
     return next((outcome for outcome in cells.values() if outcome.verdict is Verdict.DEVIATION), None)
 
 
-def _cell(verdict: Verdict) -> QTableWidgetItem:
-    item = QTableWidgetItem(_CELLS[verdict])
+def _verdict_item(verdict: Verdict) -> QTableWidgetItem:
+    item = QTableWidgetItem(_VERDICT_LABELS[verdict])
     if verdict is Verdict.DEVIATION:
         item.setForeground(QColor(colors().failed))
     return item
 
 
-def _table() -> QTableWidget:
+def _create_table() -> QTableWidget:
     table = QTableWidget(0, 1 + len(DepthFormat))
     table.setAccessibleName("Rules")
     table.setHorizontalHeaderLabels(["Rule", *(depth.value for depth in DepthFormat)])
@@ -152,6 +162,6 @@ def _table() -> QTableWidget:
     header = table.horizontalHeader()
     header.setHighlightSections(False)
     header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-    header.setDefaultSectionSize(table.fontMetrics().horizontalAdvance(_CELLS[Verdict.DEVIATION]) + 18)
+    header.setDefaultSectionSize(table.fontMetrics().horizontalAdvance(_VERDICT_LABELS[Verdict.DEVIATION]) + 18)
     header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
     return table

@@ -30,19 +30,19 @@ from ...report.spread import Kind, Layout, spreads
 from ..errors import message_box
 from ..shell import Shell
 from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
-from .export_preview import PICTURE_NAME, Draft, Preview, draft
+from .export_preview import PICTURE_NAME, ExportPreview, PreviewContent, make_preview
 
 _FORMATS = {
     Format.PNG: ("&PNG picture", "The views, the pinned pixels and the top finding in one picture."),
-    Format.MARKDOWN: ("&Markdown", "To paste into a tracker. The picture is written beside it."),
-    Format.HTML: ("&HTML page", "One file with what you see here, all findings, and a wipe between the views."),
-    Format.BUNDLE: ("Depthscope &bundle", "Reopens on another machine, with what your GPU measured."),
+    Format.MARKDOWN: ("&Markdown", "For an issue tracker. The picture is saved beside it."),
+    Format.HTML: ("&HTML page", "One file with this picture, all findings, and a slider to compare the views."),
+    Format.BUNDLE: ("Depthscope &bundle", "Opens in Depthscope on another machine, with your GPU's results."),
     Format.SCRIPT: ("P&ython script", "Draws the scene without Depthscope, and prints each pinned pixel's code."),
 }
 _VIEWS = {"Both": slice(0, 2), "Left only": slice(0, 1), "Right only": slice(1, 2)}
-_KINDS = {"A still": Kind.STILL, "Before and after the fix": Kind.FIX, "The flicker, animated": Kind.FLICKER}
-_PAUSE = 0.25
-"""Seconds without a change before the preview is made again."""
+_KINDS = {"Still picture": Kind.STILL, "Before and after the fix": Kind.FIX, "Animated flicker": Kind.FLICKER}
+_PREVIEW_DELAY_SECONDS = 0.25
+"""The preview is updated once nothing has changed for this long."""
 
 
 class ExportDialog(QDialog):
@@ -50,8 +50,8 @@ class ExportDialog(QDialog):
         super().__init__(window)
         self.setWindowTitle("Export")
         self._window, self._workspace = window, window.workspace
-        self._earlier: ReportData | None = None
-        self._viewed: object = None
+        self._previous_report: ReportData | None = None
+        self._viewer_settings: object = None
 
         self.formats = QButtonGroup(self)
         for number, (text, _) in enumerate(_FORMATS.values()):
@@ -71,12 +71,12 @@ class ExportDialog(QDialog):
             box.currentIndexChanged.connect(self._refresh)
             form.addRow(text, box)
         self.reduce = QCheckBox("&Reduce to the pinned pixels")
-        self.reduce.setToolTip("Keep only the primitives that reach them, so that the model is not given away")
+        self.reduce.setToolTip("Keep only the primitives that cover the pinned pixels, so that the model stays private")
         self.notes = QPlainTextEdit(placeholderText="Notes for the reader", tabChangesFocus=True)
         self.notes.setAccessibleName("Notes")
         self.outcome = plain_label(wrap=True, style="quiet")
-        self.preview = Preview()
-        self.files = ReadOnlyText("Files that the report takes in", lines=5)
+        self.preview = ExportPreview()
+        self.files = ReadOnlyText("Files included in the report", lines=5)
 
         self.save_button = button("&Save…", self.ask_to_save)
         self.save_button.setDefault(True)
@@ -89,8 +89,8 @@ class ExportDialog(QDialog):
         buttons = row(self.outcome, self.picture_button, self.text_button, self.save_button, button("Close", self.hide))
         buttons.setStretch(0, 1)
         self.setLayout(column(row(options, self.preview, spacing=12), buttons, margins=(12, 12, 12, 12), spacing=10))
-        room = window.screen().availableSize()
-        self.resize(min(room.width() - 40, options.width() + 946), min(room.height() - 70, 960))
+        screen_size = window.screen().availableSize()
+        self.resize(min(screen_size.width() - 40, options.width() + 946), min(screen_size.height() - 70, 960))
 
         self.formats.idClicked.connect(self._refresh)
         self.reduce.toggled.connect(self._refresh)
@@ -99,7 +99,7 @@ class ExportDialog(QDialog):
         for signal in (workspace.scene_changed, workspace.pins_changed, workspace.notes_changed):
             signal.connect(self._refresh)
         workspace.view_changed.connect(self._refresh)
-        workspace.viewer.changed.connect(self._follow_viewer)
+        workspace.viewer.changed.connect(self._on_viewer_changed)
 
     @property
     def format(self) -> Format:
@@ -117,133 +117,148 @@ class ExportDialog(QDialog):
         if not event.spontaneous():
             self._workspace.jobs.cancel("export preview")
             self.preview.set_text("")
-            self._earlier = None
+            self._previous_report = None
         super().hideEvent(event)
 
     def ask_to_save(self) -> None:
-        kind, source = self.format, self._workspace.storage.path
+        file_format, source = self.format, self._workspace.storage.path
         dialog = QFileDialog(self, "Export", str(self._window.settings.value("export folder", "")))
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setNameFilter(f"{_FORMATS[kind][0].replace('&', '')} (*{kind})")
-        dialog.setDefaultSuffix(kind.value)
-        dialog.selectFile(f"{source.stem}-report{kind}" if source else f"report{kind}")
-        dialog.fileSelected.connect(lambda name: self._confirm(Path(name)))
+        dialog.setNameFilter(f"{_FORMATS[file_format][0].replace('&', '')} (*{file_format})")
+        dialog.setDefaultSuffix(file_format.value)
+        dialog.selectFile(f"{source.stem}-report{file_format}" if source else f"report{file_format}")
+        dialog.fileSelected.connect(lambda name: self._confirm_and_save(Path(name)))
         dialog.open()
 
     def save(self, path: Path) -> None:
-        """In the format that the suffix names."""
+        """Export in the format that the suffix of `path` names."""
 
         def done(_: None) -> None:
             self._window.settings.setValue("export folder", str(path.parent))
-            self._tell(f"Wrote {' and '.join(output.name for output in outputs(path))}.")
+            self._show_success(f"Wrote {' and '.join(output.name for output in outputs(path))}.")
 
-        self._export(f"export {path}", Format.of(path), lambda study, layout: write(study, layout, path), done)
+        self._export(f"export {path}", Format.of(path), lambda report, layout: write(report, layout, path), done)
 
     def copy_picture(self) -> None:
         def done(png: bytes) -> None:
             data = QMimeData()
-            data.setData("image/png", png)  # as it is, or an animation would lose all but its first frame
+            data.setData("image/png", png)  # the raw bytes, because a QImage keeps only an animation's first frame
             data.setImageData(QImage.fromData(png))
             QGuiApplication.clipboard().setMimeData(data)
-            self._tell("The report's picture is on the clipboard.")
+            self._show_success("Copied the report's picture to the clipboard.")
 
-        self._export("copy", Format.PNG, lambda it, layout: report_png(it, spreads(it, layout), layout.scale), done)
+        self._export(
+            "copy", Format.PNG, lambda report, layout: report_png(report, spreads(report, layout), layout.scale), done
+        )
 
     def copy_text(self) -> None:
-        kind = self.format
+        file_format = self.format
 
-        def text(study: ReportData, layout: Layout) -> str:
-            if kind is Format.SCRIPT:
-                return study_script(study)
-            return markdown(study, spreads(study, layout)[0], PICTURE_NAME)
+        def text(report: ReportData, layout: Layout) -> str:
+            if file_format is Format.SCRIPT:
+                return study_script(report)
+            return markdown(report, spreads(report, layout)[0], PICTURE_NAME)
 
-        def done(made: str) -> None:
-            copy_text(made)
-            self._tell("The text is on the clipboard.")
+        def done(content: str) -> None:
+            copy_text(content)
+            self._show_success("Copied the text to the clipboard.")
 
-        self._export("copy", kind, text, done)
+        self._export("copy", file_format, text, done)
 
-    def _confirm(self, path: Path) -> None:
-        """The file dialog has asked about `path` itself, but not about a picture beside it."""
+    def _confirm_and_save(self, path: Path) -> None:
+        """Ask before replacing the picture beside a Markdown file. The file dialog asked only about `path`."""
         try:
-            beside = [other for other in outputs(path)[1:] if other.exists() and not path.exists()]
+            overwritten = [other for other in outputs(path)[1:] if other.exists() and not path.exists()]
             if (source := self._workspace.storage.path) and source.exists() and path.exists() and path.samefile(source):
                 raise InputError("this is the open file, which an export never overwrites. Choose another name.", path)
         except InputError as error:
-            self._failed(error)
+            self._on_export_failed(error)
             return
-        if not beside:
+        if not overwritten:
             self.save(path)
             return
-        box = message_box(self, QMessageBox.Icon.Question, f"The picture would replace {beside[0].name}. Go on?")
+        box = message_box(
+            self, QMessageBox.Icon.Question, f"The picture would replace {overwritten[0].name}. Continue?"
+        )
         box.setStandardButtons(QMessageBox.StandardButton.Yes | QMessageBox.StandardButton.Cancel)
         box.finished.connect(lambda answer: answer == QMessageBox.StandardButton.Yes.value and self.save(path))
         box.open()
 
-    def _work(self, kind: Format, make: Callable[[ReportData, Layout], Any]) -> Callable[[Progress], Any]:
-        """Takes the window's state now, for a worker to use later."""
-        workspace, earlier = self._workspace, self._earlier
+    def _export_job(self, file_format: Format, make: Callable[[ReportData, Layout], Any]) -> Callable[[Progress], Any]:
+        """Return a job that calls `make` on a snapshot of the window's current state."""
+        workspace, previous_report = self._workspace, self._previous_report
         document = replace(workspace.document, pins=() if workspace.pin_is_automatic else workspace.pins)
-        unmoved = workspace.scene.camera == workspace.original.scene.camera
-        subject = Subject(self.reduce.isChecked(), may_turn=unmoved and (kind.has_pictures or self.reduce.isChecked()))
-        shown, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
-        if Source.SENDER in panes and shown is not Kind.STILL:
+        camera_unmoved = workspace.scene.camera == workspace.original.scene.camera
+        subject = Subject(
+            self.reduce.isChecked(), may_turn=camera_unmoved and (file_format.has_pictures or self.reduce.isChecked())
+        )
+        picture_kind, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
+        if Source.SENDER in panes and picture_kind is not Kind.STILL:
             panes = Source.CPU, Source.GPU
-        layout = Layout(panes[_VIEWS[self.views.currentText()]], shown, self.scale.currentIndex() + 1)
+        layout = Layout(panes[_VIEWS[self.views.currentText()]], picture_kind, self.scale.currentIndex() + 1)
         layout = replace(layout, levels=workspace.viewer.levels)
-        return lambda progress: make(ReportData(document, subject, progress, earlier), layout)
+        return lambda progress: make(ReportData(document, subject, progress, previous_report), layout)
 
     def _export(
-        self, lane: str, kind: Format, make: Callable[[ReportData, Layout], Any], done: Callable[..., None]
+        self, job_key: str, file_format: Format, make: Callable[[ReportData, Layout], Any], done: Callable[..., None]
     ) -> None:
         self.outcome.setText("Exporting…")
         jobs = self._workspace.jobs
-        jobs.submit(lane, self._work(kind, make), done, self._failed, title="Exporting", cancellable=True)
+        jobs.submit(
+            job_key,
+            self._export_job(file_format, make),
+            done,
+            self._on_export_failed,
+            title="Exporting",
+            cancellable=True,
+        )
 
-    def _follow_viewer(self) -> None:
-        """Not each new picture: a trembling view makes them faster than a preview is made."""
+    def _on_viewer_changed(self) -> None:
+        """Refresh only for new panes or levels. Camera jitter makes pictures faster than a preview can be made."""
         viewer = self._workspace.viewer
-        if (viewed := (viewer.panes, viewer.levels)) != self._viewed:
-            self._viewed = viewed
+        if (settings := (viewer.panes, viewer.levels)) != self._viewer_settings:
+            self._viewer_settings = settings
             self._refresh()
 
     def _refresh(self) -> None:
         if not self.isVisible():
             return
-        kind = self.format
+        file_format = self.format
         if self.notes.toPlainText() != self._workspace.notes:
             self.notes.blockSignals(True)
             self.notes.setPlainText(self._workspace.notes)
             self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
-        self._about.setText(_FORMATS[kind][1])
+        self._about.setText(_FORMATS[file_format][1])
         self.files.set_text(taken_in(self._workspace.scene))
         self.files.setVisible(bool(self._workspace.scene.files))
         for widget in (self.views, self.kind, self.picture_button):
-            widget.setEnabled(kind.has_pictures)
-        self.scale.setEnabled(kind in (Format.PNG, Format.MARKDOWN))
-        self.text_button.setEnabled(kind in (Format.MARKDOWN, Format.SCRIPT))
+            widget.setEnabled(file_format.has_pictures)
+        self.scale.setEnabled(file_format in (Format.PNG, Format.MARKDOWN))
+        self.text_button.setEnabled(file_format in (Format.MARKDOWN, Format.SCRIPT))
         self.outcome.setText("Making the preview…")
-        work = self._work(kind, lambda study, layout: draft(study, layout, kind))
-        self._workspace.jobs.submit("export preview", work, self._show, self._no_preview, delay=_PAUSE)
+        work = self._export_job(file_format, lambda report, layout: make_preview(report, layout, file_format))
+        self._workspace.jobs.submit(
+            "export preview", work, self._show_preview, self._on_preview_failed, delay=_PREVIEW_DELAY_SECONDS
+        )
 
-    def _show(self, made: Draft) -> None:
-        self._earlier = made.study
-        self.preview.show_draft(made)
-        self.outcome.setText(" ".join(made.study.remarks))
+    def _show_preview(self, content: PreviewContent) -> None:
+        self._previous_report = content.report
+        self.preview.show_content(content)
+        self.outcome.setText(" ".join(content.report.remarks))
 
-    def _no_preview(self, error: Exception) -> None:
+    def _on_preview_failed(self, error: Exception) -> None:
         self.outcome.clear()
         cause = error.cause if isinstance(error, InputError) else str(error)
         self.preview.set_text(cause[:1].upper() + cause[1:])
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
-    def _failed(self, error: Exception) -> None:
+    def _on_export_failed(self, error: Exception) -> None:
         self.outcome.setText("Nothing was exported.")
         self._window.show_error(error)
 
-    def _tell(self, text: str) -> None:
+    def _show_success(self, text: str) -> None:
         self.outcome.setText(text)
         self._window.status.show_message(text)

@@ -1,4 +1,4 @@
-"""The preview of an export: made on a worker, and shown as a picture, a page or plain text."""
+"""The Export dialog's preview. It is made on a worker, and shown as a picture, as Markdown or as plain text."""
 
 import tempfile
 from dataclasses import dataclass, field
@@ -18,55 +18,56 @@ from ...report.spread import FRAME_MILLISECONDS, Layout, spreads
 from ..widgets import mono_font, plain_label
 
 PICTURE_NAME = "report.png"
-_MOST_CHARACTERS = 60_000
+_MAX_CHARACTERS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
-    study: ReportData
+class PreviewContent:
+    report: ReportData
     frames: list[QImage] = field(default_factory=list)
     text: str = ""
-    """Markdown if there are frames too."""
+    """Markdown if `frames` is not empty. Otherwise plain text."""
 
 
-def draft(study: ReportData, layout: Layout, kind: Format) -> Draft:
-    if kind is Format.SCRIPT:
-        return Draft(study, text=study_script(study)[:_MOST_CHARACTERS])
-    if kind is Format.BUNDLE:
-        return Draft(study, text=_bundle_contents(study, layout))
-    frames = spreads(study, layout)
-    text = markdown(study, frames[0], PICTURE_NAME) if kind is Format.MARKDOWN else ""
-    return Draft(study, [_image(page) for page in pages(study, frames, layout.scale)], text)
+def make_preview(report: ReportData, layout: Layout, file_format: Format) -> PreviewContent:
+    if file_format is Format.SCRIPT:
+        return PreviewContent(report, text=study_script(report)[:_MAX_CHARACTERS])
+    if file_format is Format.BUNDLE:
+        return PreviewContent(report, text=_bundle_contents(report, layout))
+    frames = spreads(report, layout)
+    text = markdown(report, frames[0], PICTURE_NAME) if file_format is Format.MARKDOWN else ""
+    return PreviewContent(report, [_to_qimage(page) for page in pages(report, frames, layout.scale)], text)
 
 
-def _image(page: Image.Image) -> QImage:
+def _to_qimage(page: Image.Image) -> QImage:
     return QImage(page.tobytes(), page.width, page.height, 3 * page.width, QImage.Format.Format_RGB888).copy()
 
 
-def _bundle_contents(study: ReportData, layout: Layout) -> str:
+def _bundle_contents(report: ReportData, layout: Layout) -> str:
+    """Describe what a bundle would contain. Its size is measured by writing it to a temporary folder."""
     with tempfile.TemporaryDirectory() as folder:
-        write(study, layout, trial := Path(folder, f"trial{Format.BUNDLE}"))
-        size = trial.stat().st_size
-    driver = study.driver(Source.SENDER) or study.driver(Source.GPU)
+        write(report, layout, bundle := Path(folder, f"preview{Format.BUNDLE}"))
+        size = bundle.stat().st_size
+    driver = report.driver(Source.SENDER) or report.driver(Source.GPU)
     facts = {
         "Size": f"{size / 1e6:,.1f} MB" if size >= 1e6 else f"{size / 1e3:,.1f} kB",
-        "Title": words.title(study),
-        "Geometry": words.amounts(study.document.scene),
-        **words.setting(study),
-        "Pins": ", ".join(f"({x}, {y})" for x, y in study.pins),
+        "Title": words.title(report),
+        "Geometry": words.amounts(report.document.scene),
+        **words.setting(report),
+        "Pins": ", ".join(f"({x}, {y})" for x, y in report.pins),
         "Measured on": driver.renderer if driver else "no GPU",
-        "Notes": study.document.notes or "none",
+        "Notes": report.document.notes or "none",
     }
-    steps = [f"{number:>5}  {words.one_line(step.name)}" for number, step in enumerate(study.document.scene.steps)]
-    lines = [*(f"{key:<14}{words.one_line(value)}" for key, value in facts.items()), "", "Steps", *steps]
-    return "\n".join(lines)[:_MOST_CHARACTERS]
+    steps = [f"{number:>5}  {words.one_line(step.name)}" for number, step in enumerate(report.document.scene.steps)]
+    lines = [*(f"{key:<14}{words.one_line(value)}" for key, value in facts.items()), "", "Draw calls", *steps]
+    return "\n".join(lines)[:_MAX_CHARACTERS]
 
 
-class Preview(QStackedWidget):
+class ExportPreview(QStackedWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Preview")
-        self.draft: Draft | None = None
+        self.content: PreviewContent | None = None
         self.message = plain_label(wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.message.setMargin(40)
@@ -74,56 +75,56 @@ class Preview(QStackedWidget):
         self._scroll = QScrollArea(widgetResizable=True)
         self._scroll.setWidget(self._picture)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._page = QTextBrowser(openLinks=False)
+        self._markdown = QTextBrowser(openLinks=False)
         self._plain = QPlainTextEdit(readOnly=True, tabChangesFocus=True)
         self._plain.setFont(mono_font())
         self._plain.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
-        for widget in (self.message, self._scroll, self._page, self._plain):
+        for widget in (self.message, self._scroll, self._markdown, self._plain):
             self.addWidget(widget)
         self._frame = 0
         self._timer = QTimer(self, interval=FRAME_MILLISECONDS)
-        self._timer.timeout.connect(self._advance)
+        self._timer.timeout.connect(self._show_next_frame)
 
-    def say(self, text: str) -> None:
-        self.draft = None
+    def set_text(self, text: str) -> None:
+        self.content = None
         self._timer.stop()
         self.message.setText(text)
         self.setCurrentWidget(self.message)
 
-    def show_draft(self, shown: Draft) -> None:
-        self.draft = shown
+    def show_content(self, content: PreviewContent) -> None:
+        self.content = content
         self._timer.stop()
-        if not shown.frames:
-            self._plain.setPlainText(shown.text)
+        if not content.frames:
+            self._plain.setPlainText(content.text)
             self.setCurrentWidget(self._plain)
-        elif shown.text:
-            self._page.setMarkdown(shown.text)
-            picture = self._fitted(shown.frames[0])
-            self._page.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(PICTURE_NAME), picture)
-            self.setCurrentWidget(self._page)
+        elif content.text:
+            self._markdown.setMarkdown(content.text)
+            picture = self._scaled_to_fit(content.frames[0])
+            self._markdown.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(PICTURE_NAME), picture)
+            self.setCurrentWidget(self._markdown)
         else:
-            self._advance()
+            self._show_next_frame()
             self.setCurrentWidget(self._scroll)
-            if len(shown.frames) > 1:
+            if len(content.frames) > 1:
                 self._timer.start()
 
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         super().resizeEvent(event)
-        if self.draft and self.draft.frames:
-            self.show_draft(self.draft)
+        if self.content and self.content.frames:
+            self.show_content(self.content)
 
-    def _advance(self) -> None:
-        if self.draft:
-            self._frame = (self._frame + 1) % len(self.draft.frames)
-            self._picture.setPixmap(self._fitted(self.draft.frames[self._frame]))
+    def _show_next_frame(self) -> None:
+        if self.content:
+            self._frame = (self._frame + 1) % len(self.content.frames)
+            self._picture.setPixmap(self._scaled_to_fit(self.content.frames[self._frame]))
 
-    def _fitted(self, image: QImage) -> QPixmap:
-        """Pixel for pixel where there is room, and on a HiDPI screen as large as a browser would show it."""
+    def _scaled_to_fit(self, image: QImage) -> QPixmap:
+        """Scale the image down if it is too wide. On a HiDPI screen, scale it up as a browser would."""
         ratio, pixmap = self.devicePixelRatioF(), QPixmap.fromImage(image)
-        room = round((self.width() - self._scroll.verticalScrollBar().sizeHint().width() - 12) * ratio)
-        if (times := min(int(ratio), room // pixmap.width())) > 1:
-            pixmap = pixmap.scaledToWidth(times * pixmap.width())
-        elif pixmap.width() > room > 0:
-            pixmap = pixmap.scaledToWidth(room, Qt.TransformationMode.SmoothTransformation)
+        available_width = round((self.width() - self._scroll.verticalScrollBar().sizeHint().width() - 12) * ratio)
+        if (zoom := min(int(ratio), available_width // pixmap.width())) > 1:
+            pixmap = pixmap.scaledToWidth(zoom * pixmap.width())
+        elif pixmap.width() > available_width > 0:
+            pixmap = pixmap.scaledToWidth(available_width, Qt.TransformationMode.SmoothTransformation)
         pixmap.setDevicePixelRatio(ratio)
         return pixmap

@@ -1,4 +1,4 @@
-"""A fix in the user's own program: its picture before and after, and the switch."""
+"""The dialog that tries a fix in the running program: its picture before and after, and an on/off switch."""
 
 from collections.abc import Callable
 
@@ -9,14 +9,14 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QSizePolicy, QWidget
 
 from ....core.scene.texture import Image
 from ..shell import Shell
-from ..widgets import button, column, with_accessible_name, plain_label, row
+from ..widgets import button, column, plain_label, row, with_accessible_name
 
-_NOT_RUNNING = "Depthscope starts a program only when you say so: choose Run the program, and confirm the command."
-_EDITED = "Undo your edits to the scene first: the program is compared with its capture."
-_WORKING = "Taking the program's frames without the fix and with it… If it draws only on demand, move its view."
+_NOT_RUNNING = 'The program is not running. Press "Run the program" and confirm the command.'
+_EDITED = "Undo your edits to the scene first. The program is compared with its unedited capture."
+_WORKING = "Capturing frames with and without the fix… If the program draws only on demand, move its view."
 
 
-class _Picture(QWidget):
+class _ProgramPicture(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._image = QImage()
@@ -38,58 +38,76 @@ class _Picture(QWidget):
 
 
 class LivePatchDialog(QDialog):
-    """Closing it takes the fix out."""
+    """Closing the dialog removes the fix from the program."""
 
-    def __init__(self, window: Shell, run: Callable[[], object]) -> None:
+    def __init__(self, window: Shell, run_program: Callable[[], object]) -> None:
         super().__init__(window)
-        self.setWindowTitle("Try it in the program")
-        self._workspace, self._live = window.workspace, window.workspace.live_patch
+        self.setWindowTitle("Try fix in running program")
+        self._run_program = run_program
+        self._workspace, self._live_patch = window.workspace, window.workspace.live_patch
         self.fix, self.status = plain_label("", wrap=True), plain_label("", wrap=True)
         font = self.fix.font()
         font.setBold(True)
         self.fix.setFont(font)
-        self.before, self.after = with_accessible_name(_Picture(), "Its picture as it is"), with_accessible_name(_Picture(), "With the fix")
+        self.before, self.after = (
+            with_accessible_name(_ProgramPicture(), "Without the fix"),
+            with_accessible_name(_ProgramPicture(), "With the fix"),
+        )
         self.pictures = QWidget()
-        sides = (column(plain_label(it.accessibleName()), it) for it in (self.before, self.after))
+        sides = (column(plain_label(picture.accessibleName()), picture) for picture in (self.before, self.after))
         self.pictures.setLayout(row(*sides, spacing=8))
-        self.switch = QCheckBox("The &fix is on in the running program")
-        self.switch.clicked.connect(self._live.switch)
-        self.run_button = button("&Run the program…", lambda: (self._live.retry_after_capture(), run()))
-        self.end_button, close = button("&End the program", lambda: self._live.end()), button("&Close", self.reject)
-        for each in (self.run_button, self.end_button, close):
-            each.setAutoDefault(False)
+        self.switch = QCheckBox("Enable the &fix in the running program")
+        self.switch.clicked.connect(self._live_patch.switch)
+        self.run_button = button("&Run the program…", self._run_and_retry)
+        self.end_button, close = (
+            button("&End the program", lambda: self._live_patch.end()),
+            button("&Close", self.reject),
+        )
+        for dialog_button in (self.run_button, self.end_button, close):
+            dialog_button.setAutoDefault(False)
         buttons = row(self.switch, None, self.run_button, self.end_button, close)
         self.setLayout(column(self.fix, self.status, self.pictures, buttons, margins=(12, 12, 12, 12), spacing=10))
         self.setMinimumWidth(36 * self.fontMetrics().height())
-        self.finished.connect(self._live.leave)
-        self._live.changed.connect(self._follow)
+        self.finished.connect(self._live_patch.remove_patch)
+        self._live_patch.changed.connect(self._refresh)
 
     def present(self) -> None:
-        self._follow()
+        self._refresh()
         self.show()
         self.raise_()
         self.activateWindow()
 
-    def _follow(self) -> None:
-        live, trial = self._live, self._live.trial
-        if not live.shown:
+    def _run_and_retry(self) -> None:
+        self._live_patch.retry_after_capture()
+        self._run_program()
+
+    def _refresh(self) -> None:
+        live_patch, result, program = self._live_patch, self._live_patch.result, self._live_patch.program
+        if not live_patch.fix:
             self.hide()
             return
-        working = live.busy and not live.trial
-        edited = self._workspace.scene != self._workspace.original.scene
-        lacks = "" if live.part else _EDITED if edited else _NOT_RUNNING
-        self.fix.setText(live.shown[1].summary)
-        said = _WORKING if working else trial and trial.words, live.problem, lacks
-        self.status.setText("\n\n".join(filter(None, said)))
-        self.before.show_image(trial and trial.before)
-        self.after.show_image(trial and trial.after)
-        self.switch.setChecked(live.on)
-        self.switch.setEnabled(live.can_switch)
-        self.run_button.setVisible(not live.part)
-        self.end_button.setVisible(live.program is not None)
-        self.end_button.setText(
-            "L&eave the program" if live.program and live.program.request.pid else "&End the program"
-        )
-        if self.pictures.isHidden() == (shows := bool(trial and trial.after)):
-            self.pictures.setVisible(shows)
+        self.fix.setText(live_patch.fix.summary)
+        self.status.setText(self._status_text())
+        self.before.show_image(result and result.before)
+        self.after.show_image(result and result.after)
+        self.switch.setChecked(live_patch.patch_enabled)
+        self.switch.setEnabled(live_patch.can_switch)
+        self.run_button.setVisible(not live_patch.target)
+        self.end_button.setVisible(program is not None)
+        self.end_button.setText("D&etach from the program" if program and program.request.pid else "&End the program")
+        has_pictures = bool(result and result.after)
+        if self.pictures.isHidden() == has_pictures:
+            self.pictures.setVisible(has_pictures)
             self.adjustSize()
+
+    def _status_text(self) -> str:
+        live_patch, paragraphs = self._live_patch, []
+        if live_patch.result:
+            paragraphs.append(live_patch.result.words)
+        elif live_patch.busy:
+            paragraphs.append(_WORKING)
+        paragraphs.append(live_patch.error)
+        if not live_patch.target:
+            is_edited = self._workspace.scene != self._workspace.original.scene
+            paragraphs.append(_EDITED if is_edited else _NOT_RUNNING)
+        return "\n\n".join(filter(None, paragraphs))

@@ -38,16 +38,16 @@ def test_the_window_and_the_command_line_write_the_same_files(window, dialog, cl
         dialog.save(ours)
         settle(window)
         assert dialog.format is kind
-        assert dialog.preview.draft.frames or "Seen on Tuesday" in dialog.preview.draft.text
+        assert dialog.preview.content.frames or "Seen on Tuesday" in dialog.preview.content.text
         assert cli("export", tmp_path / "scene.toml", "-o", theirs, *options, "Seen on Tuesday")[0] == 0
         assert ours.read_bytes() == theirs.read_bytes(), kind
 
 
 def test_the_preview_follows_the_window_and_is_what_is_copied(window, dialog):
-    first = dialog.preview.draft.frames[0]
+    first = dialog.preview.content.frames[0]
     window.workspace.pick((3, 3), add=True)
     settle(window)
-    shown = dialog.preview.draft.frames[0]
+    shown = dialog.preview.content.frames[0]
     assert shown.height() > first.height()
     action(window, "Copy report picture").trigger()
     settle(window)
@@ -59,7 +59,7 @@ def test_the_preview_follows_the_window_and_is_what_is_copied(window, dialog):
     QGuiApplication.clipboard().clear()
 
 
-def test_what_cannot_be_made_or_written_is_told(window, dialog, tmp_path):
+def test_a_report_that_cannot_be_made_or_written_shows_the_reason(window, dialog, tmp_path):
     dialog.save(tmp_path / "nowhere" / "bug.png")
     settle(window)
     (box,) = boxes(window)
@@ -85,8 +85,8 @@ def test_markdown_asks_before_it_replaces_another_picture(window, dialog, tmp_pa
     assert (tmp_path / "bug.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_preview_arrives_while_the_view_trembles(window):
-    action(window, "Tremble").trigger()
+def test_the_preview_arrives_during_camera_jitter(window):
+    action(window, "Jitter camera").trigger()
     action(window, "Export…").trigger()
-    until(lambda: window.findChild(ExportDialog).preview.draft, timeout=60)
+    until(lambda: window.findChild(ExportDialog).preview.content, timeout=60)
     assert window.workspace.viewer.jitter_phase > 1

@@ -7,13 +7,13 @@ from depthscope.debugger.workspace.jobs import Jobs
 
 @pytest.fixture
 def jobs():
-    made = Jobs()
-    yield made
-    assert made.close(timeout=10)
+    jobs = Jobs()
+    yield jobs
+    assert jobs.close(timeout=10)
 
 
-class Held:
-    """Work that has to be let go."""
+class BlockedWork:
+    """Work that blocks until `release` is set."""
 
     def __init__(self):
         self.begun, self.release, self.finished = threading.Event(), threading.Event(), False
@@ -26,36 +26,38 @@ class Held:
         return "held"
 
 
-def test_work_runs_elsewhere_and_reports_here(jobs):
+def test_work_runs_on_a_worker_and_its_callback_on_the_owners_thread(jobs):
     seen = []
-    jobs.submit("a", lambda _: threading.current_thread(), lambda it: seen.extend([it, threading.current_thread()]))
+    jobs.submit(
+        "a", lambda _: threading.current_thread(), lambda worker: seen.extend([worker, threading.current_thread()])
+    )
     jobs.wait()
     assert seen[0] is not threading.current_thread() is seen[1]
 
 
 @pytest.mark.parametrize(("let_finish", "expected"), [(False, [2]), (True, ["held", 2])])
 def test_a_newer_request_replaces_older_ones(jobs, let_finish, expected):
-    held, seen = Held(), []
-    jobs.submit("a", held, seen.append)
-    assert held.begun.wait(10)
+    blocked, seen = BlockedWork(), []
+    jobs.submit("a", blocked, seen.append)
+    assert blocked.begun.wait(10)
     for number in range(3):
         jobs.submit("a", lambda _, number=number: number, seen.append, let_finish=let_finish)
-    held.release.set()
+    blocked.release.set()
     jobs.wait()
-    assert (seen, held.finished) == (expected, let_finish)
+    assert (seen, blocked.finished) == (expected, let_finish)
 
 
-def test_cancel_frees_the_lane_while_the_work_is_stuck(jobs):
-    held, seen = Held(), []
-    jobs.submit("a", held, seen.append)
-    assert held.begun.wait(10)
+def test_cancel_frees_the_key_while_the_work_is_blocked(jobs):
+    blocked, seen = BlockedWork(), []
+    jobs.submit("a", blocked, seen.append)
+    assert blocked.begun.wait(10)
     jobs.cancel("a")
     jobs.submit("a", lambda _: "next", seen.append)
     jobs.wait()
-    held.release.set()
+    blocked.release.set()
     assert jobs.close(timeout=10)
     jobs.deliver()
-    assert (seen, held.finished) == (["next"], False)
+    assert (seen, blocked.finished) == (["next"], False)
 
 
 def test_work_that_is_replaced_during_its_delay_never_runs(jobs):

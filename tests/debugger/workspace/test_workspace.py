@@ -28,13 +28,13 @@ def path(tmp_path):
 
 @pytest.fixture
 def workspace(path, monkeypatch):
-    monkeypatch.setattr(diagnosis, "_PAUSE", 0)
-    made, errors = Workspace(), []
-    made.jobs.failed.connect(errors.append)
-    made.storage.open(path)
-    made.jobs.wait()
-    yield made
-    assert made.jobs.close(timeout=60)
+    monkeypatch.setattr(diagnosis, "_DEBOUNCE_SECONDS", 0)
+    workspace, errors = Workspace(), []
+    workspace.jobs.failed.connect(errors.append)
+    workspace.storage.open(path)
+    workspace.jobs.wait()
+    yield workspace
+    assert workspace.jobs.close(timeout=60)
     assert not errors
 
 
@@ -47,7 +47,7 @@ def rewrite(workspace, path, text):
     workspace.jobs.wait()
 
 
-def test_it_needs_no_qt():
+def test_the_workspace_does_not_import_qt():
     code = "import sys, depthscope.debugger.workspace; sys.exit(any('PySide' in name for name in sys.modules))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
@@ -77,7 +77,7 @@ def test_a_gesture_is_one_undo_and_the_stack_is_bounded(workspace):
     assert sum(workspace.undo_stack.move(-1) for _ in range(1000)) == MAX_UNDO_STEPS
 
 
-def test_the_chosen_step_follows_a_reorder_but_not_a_twin(workspace):
+def test_the_selection_follows_a_reorder_but_not_a_duplicate(workspace):
     workspace.set_view(step=2)
     workspace.move_step(2, 1)
     assert ([step.name for step in workspace.scene.steps], workspace.view.step) == (["clear", "front", "back"], 1)
@@ -88,7 +88,7 @@ def test_the_chosen_step_follows_a_reorder_but_not_a_twin(workspace):
     assert workspace.view.step == 2
 
 
-def test_pins(workspace):
+def test_pins_skip_each_other_and_stay_inside_the_frame(workspace):
     workspace.pick((1, 1))
     workspace.pick((2, 1), add=True)
     workspace.pick((1, 1))
@@ -100,14 +100,14 @@ def test_pins(workspace):
     assert (workspace.pins, workspace.pin) == (((2, 1),), (2, 1))
 
 
-def test_scrubbing_cuts_the_history_short(workspace):
+def test_draw_up_to_shortens_the_pixel_history(workspace):
     workspace.pick((12, 4))
     workspace.draw_up_to(1)
     workspace.jobs.wait()
     assert [[row.name for row in rows] for rows in workspace.inspector.inspection.histories.values()] == [["back"]] * 2
 
 
-def test_a_failed_open_leaves_all_as_it_was(workspace, path, tmp_path):
+def test_a_failed_open_leaves_the_document_unchanged(workspace, path, tmp_path):
     (tmp_path / "bad.toml").write_text(CARDS.replace("test =", "tset ="))
     scene, errors = workspace.scene, []
     workspace.storage.open(tmp_path / "bad.toml", failed=errors.append)
@@ -126,7 +126,7 @@ def test_a_change_on_disk_reloads_and_keeps_the_view(workspace, path):
 def test_a_reload_keeps_the_users_viewpoint_and_the_overrides(workspace, path):
     text = CARDS + "[camera]\neye = [0, 0, 5]\n"
     path.write_text(text)
-    workspace.storage.open(path, lambda it: replace(it, scene=it.scene.with_camera(far=77)))
+    workspace.storage.open(path, lambda document: replace(document, scene=document.scene.with_camera(far=77)))
     workspace.jobs.wait()
     workspace.edit(workspace.scene.with_camera(eye=(1, 1, 4)), "Move camera", camera_only=True)
     rewrite(workspace, path, text + "near = 2\n")
@@ -134,14 +134,14 @@ def test_a_reload_keeps_the_users_viewpoint_and_the_overrides(workspace, path):
     assert (camera.eye, camera.near, camera.far) == ((1, 1, 4), 2, 77)
 
 
-def test_a_change_on_disk_never_takes_edits_away(workspace, path):
+def test_a_change_on_disk_never_discards_edits(workspace, path):
     workspace.hide_steps([1], True)
     rewrite(workspace, path, CARDS + "\n# changed\n")
     assert workspace.storage.conflict
     assert workspace.scene.steps[1].hidden
 
 
-def test_a_file_that_breaks_and_is_mended(workspace, path):
+def test_a_broken_file_is_reloaded_once_it_is_fixed(workspace, path):
     rewrite(workspace, path, CARDS + "[[")
     assert "cards.toml" in workspace.storage.reload_error
     assert len(workspace.scene.steps) == 3
@@ -157,7 +157,7 @@ def test_a_change_to_a_model_that_the_scene_names_reloads(workspace, path):
     assert len(workspace.scene.steps[3].mesh) == 2
 
 
-def test_saving_is_no_change_on_disk(workspace, path):
+def test_saving_does_not_trigger_a_reload(workspace, path):
     workspace.edit(workspace.scene.with_state(func=Func.GEQUAL), "Set func")
     workspace.storage.save(path)
     workspace.jobs.wait()
@@ -167,14 +167,14 @@ def test_saving_is_no_change_on_disk(workspace, path):
     assert load(path).steps[1].state.func is Func.GEQUAL
 
 
-def test_a_look_around_an_example_is_nothing_to_lose(workspace):
+def test_moving_the_camera_in_an_example_is_not_a_modification(workspace):
     workspace.storage.open(resources.FIRST_EXAMPLE)
     workspace.jobs.wait()
     workspace.edit(workspace.scene.with_camera(eye=(0, 0, 9)), "Move camera", camera_only=True)
     assert not (workspace.storage.modified or workspace.storage.saves_in_place)
 
 
-def test_a_bundle_restores_all_and_its_recording_applies_only_to_its_scene(workspace, cpu, tmp_path):
+def test_a_bundle_restores_everything_and_its_readback_applies_only_to_its_scene(workspace, cpu, tmp_path):
     frame = cpu.render(workspace.scene)
     depth = frame.depth.copy()
     depth[2, 3] -= 100_000
@@ -200,7 +200,7 @@ def test_a_bundle_restores_all_and_its_recording_applies_only_to_its_scene(works
     assert workspace.viewer.panes == (Source.GPU, Source.SENDER)
 
 
-def test_stepping_starts_with_the_worst_class_and_goes_round(workspace, cpu):
+def test_stepping_through_differences_starts_with_the_worst_class_and_wraps(workspace, cpu):
     frame = cpu.render(workspace.scene)
     depth = frame.depth.copy()
     depth[1, 1] += 1  # 0.75 is code 12582911.25, so the one above is a matter of rounding
@@ -215,7 +215,7 @@ def test_stepping_starts_with_the_worst_class_and_goes_round(workspace, cpu):
     assert visited == [((5, 5), "unexplained"), ((1, 1), "rounding"), ((0, 0), "unexplained"), ((1, 1), "rounding")]
 
 
-def test_a_draft_holds_the_edits_and_whose_they_are(workspace, path, tmp_path):
+def test_an_autosave_stores_the_edits_and_their_files_path(workspace, path, tmp_path):
     scene = replace(workspace.scene, camera=Camera(near=3))
     write_autosave(tmp_path, Document(scene, pins=((1, 2),), notes="mine"), path)
     document, owner = read_autosave(tmp_path, lambda *_: None)

@@ -16,16 +16,16 @@ from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 @pytest.fixture
 def dialog(window):  # noqa: F811
     action(window, "Capture…").trigger()
-    made = window.findChild(CaptureDialog)
-    made.timeout.setValue(120)
-    return made
+    dialog = window.findChild(CaptureDialog)
+    dialog.timeout.setValue(120)
+    return dialog
 
 
 def test_capture_now_opens_the_frame_as_unsaved(window, dialog):  # noqa: F811
     assert not dialog.run_button.isEnabled()
     dialog.program.setText(str(program("lake")))
     dialog.arguments.setText("'0.5'")
-    dialog.when.setCurrentText("When I press Capture now")
+    dialog.frame_choice.setCurrentText("When I press Capture now")
     dialog.run_button.click()
     until(lambda: "press Capture now" in dialog.status.text())
     assert window.workspace.scene.origin is not Origin.CAPTURE
@@ -60,7 +60,7 @@ def test_a_failure_shows_the_output_as_text_and_stop_ends_the_program(window, di
     assert "a quotation mark is not closed" in dialog.status.text()
 
 
-def test_a_number_joins_that_process_and_leaves_it_running(window, dialog):  # noqa: F811
+def test_a_process_id_attaches_to_that_process_and_leaves_it_running(window, dialog):  # noqa: F811
     with subprocess.Popen([sys.executable, program("story")], stdout=subprocess.PIPE) as running:
         try:
             running.stdout.readline()
@@ -77,7 +77,7 @@ def test_a_dropped_page_opens_in_a_browser_until_capture_now(window):  # noqa: F
     window.dropEvent(
         QDropEvent(QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.NoButton, Qt.KeyboardModifier(0))
     )
-    until(lambda: (it := window.findChild(CaptureDialog)) and "in the browser" in it.status.text())
+    until(lambda: (shown := window.findChild(CaptureDialog)) and "in the browser" in shown.status.text())
     dialog = window.findChild(CaptureDialog)
     assert dialog.browser.isVisible() and not dialog.arguments.isVisible()
     dialog.run_button.click()
@@ -87,9 +87,9 @@ def test_a_dropped_page_opens_in_a_browser_until_capture_now(window):  # noqa: F
 
 def test_a_pasted_address_is_captured_and_other_text_is_not(window, tmp_path):  # noqa: F811
     QGuiApplication.clipboard().setText("rm -r")
-    action(window, "Capture the copied address").trigger()
+    action(window, "Capture URL from clipboard").trigger()
     settle(window)
     assert window.findChild(CaptureDialog) is None
     QGuiApplication.clipboard().setText(f" {tmp_path}/gone.html?a=1 ")
-    action(window, "Capture the copied address").trigger()
-    until(lambda: (it := window.findChild(CaptureDialog)) and "no such page" in it.status.text())
+    action(window, "Capture URL from clipboard").trigger()
+    until(lambda: (shown := window.findChild(CaptureDialog)) and "no such page" in shown.status.text())

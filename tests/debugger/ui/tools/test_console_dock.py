@@ -19,7 +19,7 @@ def console(window):  # noqa: F811
 
 
 def keys(console, *typed):
-    """As the window system would: an open list of completions has the keyboard."""
+    """Type as the window system would: an open completion list gets the keys."""
     for each in typed:
         for key in each if isinstance(each, str) else [each]:
             QTest.keyClick(QApplication.activePopupWidget() or console.entry, key)
@@ -46,13 +46,13 @@ def test_a_call_is_completed_applied_undone_and_recalled(console):
     assert console.entry.toPlainText() == "glDepthFunc(GL_GREATER" and workspace.scene == before
 
 
-def test_the_chosen_step_is_changed_and_shown(console):
+def test_calls_can_change_only_the_selected_draw_call(console):
     workspace = console.window().workspace
     before = workspace.scene
-    console.reach.setCurrentText("the chosen step")
+    console.scope.setCurrentText("the selected draw call")
     workspace.set_view(step=None)
     keys(console, "glDepthMask(0)", Key.Key_Return)
-    assert "no step is chosen" in console.log.toPlainText() and workspace.scene == before
+    assert "no draw call is selected" in console.log.toPlainText() and workspace.scene == before
     workspace.set_view(step=3)
     keys(console, Key.Key_Return)
     assert workspace.scene == before.with_step_state(3, mask=False)
@@ -75,7 +75,7 @@ def test_a_program_is_pasted_into_an_empty_scene(console):
     assert workspace.scene.camera.near == 0 and "Added 3 steps." in console.log.toPlainText()
 
 
-def test_a_click_on_its_tab_gives_it_the_keyboard(window):  # noqa: F811
+def test_a_click_on_the_consoles_tab_focuses_its_input(window):  # noqa: F811
     tabs = ((bar, index) for bar in window.findChildren(QTabBar) for index in range(bar.count()))
     bar, index = next((bar, index) for bar, index in tabs if bar.tabText(index) == "GL console")
     QTest.mouseClick(bar, Qt.MouseButton.LeftButton, pos=bar.tabRect(index).center())

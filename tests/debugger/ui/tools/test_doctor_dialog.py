@@ -22,7 +22,7 @@ def doctor(window):  # noqa: F811
 
 
 def test_a_deviation_comes_first_and_can_be_copied_saved_and_opened(doctor, gpu, monkeypatch, tmp_path):
-    """The driver is the real one, said to have twice its 24-bit offset unit."""
+    """The real driver is tested against twice its true 24-bit polygon offset unit, so that it deviates."""
     lying = replace(gpu.driver, offset_units=replace(gpu.driver.offset_units, d24=gpu.driver.offset_units.d24 * 2))
     monkeypatch.setattr(type(gpu), "driver", lying)
     monkeypatch.setattr(checkup, "rules", lambda: [it for it in rules() if it.name in ("GL_LESS", "offset: units")])
@@ -50,7 +50,7 @@ def test_a_deviation_comes_first_and_can_be_copied_saved_and_opened(doctor, gpu,
     settle(main)
 
 
-def test_with_no_opengl_it_says_why(doctor, monkeypatch):
+def test_with_no_opengl_the_dialog_says_why(doctor, monkeypatch):
     def refuse():
         raise MissingSystemError("OpenGL 3.3 is not available: <none>.")
 

@@ -10,40 +10,42 @@ from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.live_patch_dialog import LivePatchDialog
 
 
-def runs(script):
-    return [it for it in psutil.Process().children() if it.status() != "zombie" and str(script) in it.cmdline()]
+def processes_of(script):
+    return [
+        child for child in psutil.Process().children() if child.status() != "zombie" and str(script) in child.cmdline()
+    ]
 
 
-def test_from_a_stored_capture_to_the_switch_and_round_again(window, tmp_path):  # noqa: F811
+def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recapture(window, tmp_path):  # noqa: F811
     script, shot = shutil.copy(program("yard"), tmp_path / "game.py"), tmp_path / "shot.npy"
-    plain, mended = (take(script, "rug", *words) for words in ((), ("fixed",)))
+    plain, fixed = (take(script, "rug", *words) for words in ((), ("fixed",)))
     write_bundle(plain, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
     findings, live = panel(window, "findings"), window.workspace.live_patch
-    findings.in_program.click()
+    findings.live_patch_button.click()
     settle(window)
     dialog = window.findChild(LivePatchDialog)
-    assert "only when you say so" in dialog.status.text() and not runs(script)
+    assert "The program is not running" in dialog.status.text() and not processes_of(script)
 
     def shows(document):
         return shot.exists() and np.array_equal(np.load(shot), document.captured.picture)
 
     dialog.run_button.click()
-    asking = window.findChild(CaptureDialog)
-    asking.program.setText(str(script))
-    asking.arguments.setText(f"rug 'shot={shot}'")
-    assert not runs(script)
-    asking.run_button.click()
-    until(lambda: live.on)
+    capture_dialog = window.findChild(CaptureDialog)
+    capture_dialog.program.setText(str(script))
+    capture_dialog.arguments.setText(f"rug 'shot={shot}'")
+    assert not processes_of(script)
+    capture_dialog.run_button.click()
+    until(lambda: live.patch_enabled)
     settle(window, findings=True)
     assert "Proven in the program" in dialog.status.text() and "works in the program" in findings.fixes.item(0).text()
-    until(lambda: shows(mended))
-    for document in plain, mended:
+    until(lambda: shows(fixed))
+    for document in plain, fixed:
         dialog.switch.click()
         until(lambda document=document: shows(document) and not live.busy)
     dialog.reject()
     until(lambda: shows(plain))
-    (first,) = runs(script)
+    (first,) = processes_of(script)
 
     script.write_text(script.read_text().replace('"fixed" in WORDS', "True"))
     window.workspace.storage.save(tmp_path / "b.depthscope")
@@ -52,4 +54,4 @@ def test_from_a_stored_capture_to_the_switch_and_round_again(window, tmp_path): 
     until(lambda: "1 gone" in findings.summary.text())
     assert not first.is_running() and "gone: coplanar" in findings.findings.item(1).text()
     window.close_without_asking()
-    assert not runs(script)
+    assert not processes_of(script)

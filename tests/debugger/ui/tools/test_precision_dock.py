@@ -14,7 +14,7 @@ from depthscope.core.scene.matrices import rows
 
 
 def spot(dock, x, y=None):
-    """Where that place on the plot is on the screen; `y` is the middle unless it is given."""
+    """Return the widget position of a point on the plot. `y` defaults to the middle."""
     y = np.mean(dock.plot.viewRange()[1]) if y is None else y
     return dock.plot.mapFromScene(dock.plot.getViewBox().mapViewToScene(QPointF(x, y)))
 
@@ -29,7 +29,7 @@ def drag(dock, plane, to):
     QTest.mouseRelease(view, Qt.MouseButton.LeftButton, pos=spot(dock, math.log10(to)))
 
 
-def test_curves_points_and_dragging(window):
+def test_the_plot_shows_resolution_and_gaps_and_its_planes_can_be_dragged(window):
     workspace, dock = window.workspace, panel(window, "precision")
     settle(window, findings=True)
     camera, finding = workspace.scene.camera, workspace.diagnosis.findings[0]
@@ -51,7 +51,7 @@ def test_curves_points_and_dragging(window):
     assert camera.near < workspace.scene.camera.far < camera.far
 
 
-def test_odd_set_ups_are_drawn_or_explained(window):
+def test_unusual_projections_are_plotted_or_explained(window):
     workspace, dock = window.workspace, panel(window, "precision")
     scene = workspace.scene.with_camera(near=0.5, far=100, eye=(0, 0, 10), target=(0, 0, 0))
     matrix = rows(scene.exact_matrices[-1, 2] @ scene.exact_matrices[-1, 1])
@@ -62,8 +62,8 @@ def test_odd_set_ups_are_drawn_or_explained(window):
         (scene.with_camera(far=math.inf), True, "Drag"),
         (scene.with_camera(height=4, near=-50), True, "Drag"),
         (own_matrices, True, "Drag"),
-        (scene.with_camera(near=0), False, "say nothing"),
-        (scene.with_framebuffer(depth=DepthFormat.NONE), False, "say nothing"),
+        (scene.with_camera(near=0), False, "do not vary"),
+        (scene.with_framebuffer(depth=DepthFormat.NONE), False, "do not vary"),
         (replace(scene, camera=None), False, "no projection"),
     ]:
         workspace.edit(edited, "Edit")

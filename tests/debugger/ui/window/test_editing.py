@@ -1,4 +1,4 @@
-"""The step list, the editors and the findings."""
+"""The Draw calls list, the editors and the Findings dock."""
 
 from dataclasses import fields, replace
 
@@ -33,11 +33,11 @@ def names(window):
 
 
 def poster_pixels(window):
-    """How many pixels the poster owns on each side."""
+    """Return the number of pixels at which the poster is visible, on each side."""
     return [int(np.count_nonzero(side.buffers.step == 3)) for side in window.workspace.viewer.result.sides.values()]
 
 
-def test_the_step_list_by_keyboard(window):
+def test_the_keyboard_hides_reorders_and_limits_draw_calls(window):
     press(window, "Ctrl+2", "Down", "Down", "Down")
     assert window.workspace.view.step == 3
     press(window, "Space")
@@ -47,11 +47,11 @@ def test_the_step_list_by_keyboard(window):
     press(window, "Tab", "Left", "Left")
     assert window.workspace.view.up_to == 2
     assert [side.buffers.step.max() for side in window.workspace.viewer.result.sides.values()] == [2, 2]
-    window.viewer_widget.notices.shown["scrub"].buttons["Draw all"].click()
+    window.viewer_widget.notices.shown["draw up to"].buttons["Draw all"].click()
     assert window.workspace.view.up_to is None
 
 
-def test_a_step_is_dropped_between_others(window):
+def test_a_dragged_draw_call_is_dropped_between_others(window):
     table, data = panel(window, "steps").table, QMimeData()
     table.selectRow(1)
     at = QPointF(20, table.rowViewportPosition(4) + 1)
@@ -59,7 +59,7 @@ def test_a_step_is_dropped_between_others(window):
     assert names(window) == ["clear", "floor", "poster", "wall", "ball"]
 
 
-def test_thousands_of_steps_are_searched(make_window):
+def test_search_finds_one_of_thousands_of_draw_calls(make_window):
     window = make_window()
     parts = [card(f"Part <b>{number}", (0, 1), 0, hidden=True) for number in range(5000)]
     window.workspace.storage.adopt(Document(cards(*parts, card("Fenêtre", (0, 8), 0))))
@@ -71,11 +71,11 @@ def test_thousands_of_steps_are_searched(make_window):
     assert "&lt;b&gt;" in steps.table.steps.index(0, 0).data(Qt.ItemDataRole.ToolTipRole)
 
 
-def test_every_key_has_an_editor(window):
+def test_every_scene_file_key_has_an_editor(window):
     for dock, record in (("state", State), ("camera", Camera), ("framebuffer", Framebuffer)):
-        of_the_driver = {"sample_positions", "asked", "sample"}  # the sample is chosen under the views
-        of_a_capture = {"depth_size"}  # it draws nothing: the crop is in the steps' scissors, which have an editor
-        keys = {field.name for field in fields(record)} - of_the_driver - of_a_capture
+        set_by_the_driver = {"sample_positions", "asked", "sample"}  # the sample is chosen under the views
+        set_by_a_capture = {"depth_size"}  # no effect on rendering: the crop is in the steps' scissors
+        keys = {field.name for field in fields(record)} - set_by_the_driver - set_by_a_capture
         assert keys <= set(panel(window, dock).fields)
 
 
@@ -92,7 +92,7 @@ def test_both_faces_of_the_stencil_and_the_clip_planes_are_edited(window):
     assert state.clip_planes == ((1, 0, 0, 2), (0, 1, 0, 3))
 
 
-def test_the_state_of_all_steps_or_of_one(window):
+def test_the_state_editor_changes_all_draw_calls_or_the_selected_one(window):
     workspace, editor = window.workspace, panel(window, "state")
     editor.fields["clamp"].click()
     assert all(step.state.clamp for step in workspace.scene.steps)
@@ -126,7 +126,7 @@ def test_the_views_follow_the_camera_as_it_is_typed(window):
 
 
 @pytest.mark.parametrize(
-    ("dock", "key", "text", "told"),
+    ("dock", "key", "text", "message"),
     [
         ("camera", "near", "abc", '"abc" is not a finite number'),
         ("camera", "far", "0.001", "Put far beyond near"),
@@ -135,15 +135,15 @@ def test_the_views_follow_the_camera_as_it_is_typed(window):
         ("framebuffer", "size", "1.5", "not a whole number"),
     ],
 )
-def test_a_bad_value_is_explained_and_changes_nothing(window, dock, key, text, told):
+def test_a_bad_value_is_explained_and_changes_nothing(window, dock, key, text, message):
     editor, scene = panel(window, dock), window.workspace.scene
     type_in(editor.fields[key].boxes[0], f"{text}\r")
-    assert told in editor.remark.text()
-    assert editor.remark.isVisible()
+    assert message in editor.error_label.text()
+    assert editor.error_label.isVisible()
     assert window.workspace.scene is scene
 
 
-def test_the_framebuffer_and_the_kind_of_camera(window):
+def test_the_framebuffer_and_the_projection_can_be_changed(window):
     editor = panel(window, "framebuffer")
     QTest.keyClick(editor.fields["depth"], Qt.Key.Key_Up)
     type_in(editor.fields["size"].boxes[0], "100\r")
@@ -155,7 +155,7 @@ def test_the_framebuffer_and_the_kind_of_camera(window):
     assert (camera.fields["height"].isVisible(), camera.fields["fov"].isVisible()) == (True, False)
 
 
-def test_find_the_fight_and_fix_it_by_keyboard(window):
+def test_a_z_fight_can_be_found_and_fixed_by_keyboard(window):
     workspace, findings = window.workspace, window.docks["findings"].content()
     settle(window, findings=True)
     finding, fighting, scene = workspace.diagnosis.findings[0], poster_pixels(window), workspace.scene
@@ -174,7 +174,7 @@ def test_find_the_fight_and_fix_it_by_keyboard(window):
     assert workspace.scene is scene
     press(window, "B")
     assert poster_pixels(window) == fighting
-    assert window.viewer_widget.notices.shown["trial"].label.text().startswith("BEFORE")
+    assert window.viewer_widget.notices.shown["preview"].label.text().startswith("BEFORE")
     findings.code.menu().actions()[0].trigger()
     assert QApplication.clipboard().text() == finding.fixes[0].code[0][1]
 
@@ -210,16 +210,15 @@ def test_a_finding_is_seen_through_its_own_camera(make_window):
     workspace, finding = window.workspace, window.workspace.diagnosis.findings[0]
     press(window, "Ctrl+1", "Return")
     assert workspace.scene.camera == finding.camera != scene.camera
-    assert [{row.name for row in rows} >= {"wall", "sign"} for rows in workspace.inspector.inspection.histories.values()] == [
-        True
-    ] * 2
+    histories = workspace.inspector.inspection.histories.values()
+    assert [{row.name for row in rows} >= {"wall", "sign"} for rows in histories] == [True, True]
     assert workspace.diagnosis.is_current
     assert not workspace.storage.modified
-    window.docks["findings"].content().back.click()
+    window.docks["findings"].content().back_button.click()
     assert workspace.scene.camera == scene.camera
 
 
-def test_contested_and_tremble(window):
+def test_z_fighting_pixels_are_marked_and_flicker_under_camera_jitter(window):
     workspace, canvas = window.workspace, window.viewer_widget.panes[1].canvas
     plain = canvas.picture.rgba
     press(window, "C")
@@ -228,11 +227,11 @@ def test_contested_and_tremble(window):
     assert marked[still[0] == 3].all()  # the whole poster fights
     assert (marked == z_fighting_mask(workspace.scene)).all()
 
-    shots = []
-    workspace.viewer.changed.connect(lambda: shots.append(workspace.viewer.result))
+    results = []
+    workspace.viewer.changed.connect(lambda: results.append(workspace.viewer.result))
     QTest.keySequence(window.viewer_widget.panes[0].canvas, "T")
-    until(lambda: len(shots) > 2)
-    for number, side in enumerate(shots[-1].sides.values()):
+    until(lambda: len(results) > 2)
+    for number, side in enumerate(results[-1].sides.values()):
         assert np.count_nonzero((side.buffers.step != still[number]) & marked) > 100
     press(window, "T")
     assert workspace.viewer.result.scene == workspace.scene

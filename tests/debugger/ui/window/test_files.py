@@ -1,4 +1,4 @@
-"""Opening, saving, and not losing anything."""
+"""Opening, saving, reloading and crash recovery."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ import threading
 import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QPushButton, QTabBar
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QPushButton, QTabBar
 from support.cards import CARDS
 from support.window import *  # noqa: F403
 from support.window import action, boxes, open_in, press, settle, until
@@ -29,10 +29,10 @@ def path(tmp_path):
 
 @pytest.fixture
 def edited(make_window, path):
-    made = make_window()
-    open_in(made, path)
-    made.workspace.hide_steps([2], True)
-    return made
+    window = make_window()
+    open_in(window, path)
+    window.workspace.hide_steps([2], True)
+    return window
 
 
 def answer(window, choice):
@@ -45,7 +45,7 @@ def answer(window, choice):
 def choose_file(window, path):
     until(lambda: window.findChild(QFileDialog))
     dialog = window.findChild(QFileDialog)
-    dialog.findChild(type(window.docks["inspector"].content().bar.box), "fileNameEdit").setText(str(path))
+    dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
     dialog.accept()
     settle(window)
 
@@ -61,7 +61,8 @@ def test_a_model_dropped_on_a_picture_opens(window, tmp_path):
     QApplication.sendEvent(window.windowHandle(), QDropEvent(QPointF(at), *rest))
     until(lambda: "Würfel" in window.windowTitle(), timeout=30)
     settle(window)
-    assert [[row.name for row in rows] for rows in window.workspace.inspector.inspection.histories.values()] == [["lid"]] * 2
+    histories = window.workspace.inspector.inspection.histories.values()
+    assert [[row.name for row in rows] for rows in histories] == [["lid"]] * 2
     assert "gone.mtl" in window.viewer_widget.notices.shown["warnings"].label.text()
 
 
@@ -96,7 +97,7 @@ def test_a_slow_load_shows_progress_and_is_cancelled(window, path, monkeypatch):
     assert window.workspace.storage.path.name == "poster.toml"
 
 
-def test_closing_asks_and_cancel_keeps_all(edited, path):
+def test_closing_with_edits_prompts_and_cancel_keeps_the_window(edited, path):
     assert edited.isWindowModified()
     edited.close()
     answer(edited, Answer.Cancel)
@@ -107,14 +108,14 @@ def test_closing_asks_and_cancel_keeps_all(edited, path):
     assert load(path).steps[2].hidden
 
 
-def test_opening_asks_and_discard_leaves_the_file(edited, path):
-    edited.files.open(resources.FIRST_EXAMPLE)
+def test_opening_with_edits_prompts_and_discard_leaves_the_file_unchanged(edited, path):
+    edited.file_menu.open(resources.FIRST_EXAMPLE)
     answer(edited, Answer.Discard)
     assert edited.workspace.storage.is_example
     assert path.read_text() == CARDS
 
 
-def test_an_edit_made_during_a_load_is_asked_about(window, path):
+def test_an_edit_made_during_a_load_prompts_before_it_is_lost(window, path):
     window.file_menu.open(path)
     window.workspace.hide_steps([1], True)
     answer(window, Answer.Cancel)
@@ -144,7 +145,7 @@ def test_an_example_is_saved_elsewhere(window, tmp_path):
 def test_a_change_on_disk_is_offered_when_there_are_edits(edited, path):
     path.write_text(CARDS.replace("front", "fore"))
     until(lambda: "conflict" in edited.viewer_widget.notices.shown, timeout=30)
-    edited.viewer_widget.notices.shown["conflict"].buttons["Reload and lose them"].click()
+    edited.viewer_widget.notices.shown["conflict"].buttons["Reload and discard edits"].click()
     settle(edited)
     assert edited.workspace.scene.steps[2].name == "fore"
     assert not edited.viewer_widget.notices.shown
@@ -163,7 +164,7 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
     first.close()
     second = make_window()
     assert (second.docks["steps"].isHidden(), second.docks["findings"].isHidden()) == (True, False)
-    assert tabs(second) == [tab for tab in everything if tab not in ("Findings", "Steps")]
+    assert tabs(second) == [tab for tab in everything if tab not in ("Findings", "Draw calls")]
     second.file_menu.recent_menu.aboutToShow.emit()
     (entry,) = second.file_menu.recent_menu.actions()
     assert entry.text().startswith("R&&D <i>.toml")
@@ -190,7 +191,7 @@ def test_the_examples_menu_lists_every_example_by_title(window):
     assert entries[-1].text().replace("&&", "&") in window.windowTitle()
 
 
-def test_a_fault_shows_details_to_copy_once(window):
+def test_an_internal_error_is_shown_once_with_details_to_copy(window):
     for _ in range(2):
         window.workspace.jobs.submit("fault", lambda _: 1 / 0)
         settle(window)
@@ -229,6 +230,6 @@ def test_unsaved_edits_survive_a_crash(make_window, path, tmp_path):
     settle(window)
     assert window.workspace.scene.steps[2].hidden
     assert (window.workspace.storage.path, window.isWindowModified()) == (path, True)
-    assert "recovery" not in make_window().viewer_widget.notices.shown  # the draft of a window that lives is its own
+    assert "recovery" not in make_window().viewer_widget.notices.shown  # a running window's autosave is locked
     window.close_without_asking()
     assert not list((tmp_path / "settings" / "unsaved").iterdir())

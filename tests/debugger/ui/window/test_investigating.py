@@ -1,4 +1,4 @@
-"""A whole investigation: the fix that is applied is the one that was seen, one sees where it is, and nothing waits."""
+"""Working with findings in the window: markers, previews of fixes, partial results, outlines and source lines."""
 
 import sys
 import threading
@@ -27,24 +27,24 @@ from depthscope.debugger.report.data import ReportData, Subject
 from depthscope.debugger.report.spread import Layout, spreads
 from depthscope.debugger.ui.docks.fields import NumberBox
 from depthscope.debugger.ui.docks.fragments import _abbreviate_names
-from depthscope.debugger.ui.finding_markers import markers
+from depthscope.debugger.ui.finding_markers import place_markers
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from depthscope.debugger.workspace import Source
 from depthscope.debugger.workspace.autosave import autosave_name, write_autosave
 from depthscope.debugger.workspace.overlays import frustum_lines, primitive_lines
 
-HOME = Camera(eye=(3, 4, 14), near=2, far=100)
+HOME_CAMERA = Camera(eye=(3, 4, 14), near=2, far=100)
 
 
 def house():
-    """Both signs are at the back, where its own camera does not see them."""
+    """Return a house with two signs on its back wall, where the scene's camera does not see them."""
     signs = (
         buildings.panel(name, (x, 0, -2), (side, side), color=(255, 0, 0, 255))
         for name, x, side in (("sign", -1, 1.4), ("plate", 1, 0.8))
     )
     scene = buildings.model(buildings.box("house", (0, 0, 0), (4, 4, 4), color=(90, 90, 90, 255)), *signs)
-    return scene.with_camera(**vars(HOME)).with_framebuffer(size=(160, 120))
+    return scene.with_camera(**vars(HOME_CAMERA)).with_framebuffer(size=(160, 120))
 
 
 def show(window, scene):  # noqa: F811
@@ -53,29 +53,35 @@ def show(window, scene):  # noqa: F811
     return window.workspace, window.workspace.diagnosis, panel(window, "findings")
 
 
-def test_a_preview_outlasts_an_orbit_and_is_what_apply_applies(window):  # noqa: F811
+def test_a_preview_survives_an_orbit_and_matches_the_applied_fix(window):  # noqa: F811
     workspace, diagnosis, findings = show(window, house())
     canvas = window.viewer_widget.panes[0].canvas
-    second = markers(workspace, canvas.pane_transform)[1]
+    second = place_markers(workspace, canvas.pane_transform)[1]
     assert second.text == "2  house, plate"
     cameras = []
     workspace.viewer.changed.connect(lambda: cameras.append(workspace.viewer.result.scene.camera))
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=second.box.center().toPoint())
     settle(window)
-    chosen = diagnosis.selected
-    assert chosen is second.finding and cameras[0] != cameras[-1] == chosen.camera and chosen.camera.near != HOME.near
+    selected = diagnosis.selected
+    assert (
+        selected is second.finding
+        and cameras[0] != cameras[-1] == selected.camera
+        and selected.camera.near != HOME_CAMERA.near
+    )
     findings.preview.click()
     fix = diagnosis.preview_fix
     press(window, "Alt+Left")
     settle(window, findings=True)
     shown = workspace.viewer.result.scene
     assert diagnosis.preview_fix is findings.fix is fix and shown.steps == fix.scene.steps
-    assert shown.camera.near == workspace.scene.camera.near == HOME.near and shown.camera.eye != chosen.camera.eye
+    assert (
+        shown.camera.near == workspace.scene.camera.near == HOME_CAMERA.near and shown.camera.eye != selected.camera.eye
+    )
     findings.apply.click()
     assert workspace.scene == shown
 
 
-def test_a_fix_is_tried_from_the_other_views_too():
+def test_a_fix_is_verified_from_the_other_findings_viewpoints_too():
     first, _ = check(house())
     assert "from the scene's own, and from that of 1 other finding" in first.fixes[0].proof
     assert "→" not in first.fixes[0].proof
@@ -107,20 +113,20 @@ def test_findings_come_before_their_fixes_and_escape_stops_the_check(window, mon
     press(window, "Esc")
     gate.set()
     assert "stopped" in findings.summary.text() and not window.workspace.jobs.busy("findings")
-    findings.again.click()
+    findings.check_again_button.click()
     settle(window, findings=True)
     assert all(it.fixes for it in diagnosis.findings) and diagnosis.is_complete
 
 
-def test_a_glance_gives_the_first_finding_before_its_pixels_are_counted():
-    news = []
-    (found,) = check_so_far(load(resources.FIRST_EXAMPLE), so_far=news.append)
-    (first,) = news[0]
+def test_the_quick_scan_reports_a_finding_before_its_pixels_are_counted():
+    partial_results = []
+    (found,) = check_so_far(load(resources.FIRST_EXAMPLE), so_far=partial_results.append)
+    (first,) = partial_results[0]
     assert (first.cause, first.names, first.pixels) == (found.cause, found.names, 0)
     assert first.pixel[1] * 640 + first.pixel[0] in found.where
 
 
-def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch):  # noqa: F811
+def test_the_coplanar_search_is_cached_and_stale_findings_are_dimmed(window, monkeypatch):  # noqa: F811
     _, diagnosis, findings = show(window, house())
     monkeypatch.setattr(coplanar_search, "find_coplanar_faces", lambda *_: pytest.fail("the model was searched again"))
     action(window, "Orbit left").trigger()
@@ -130,27 +136,27 @@ def test_the_search_is_kept_and_stale_findings_are_dimmed(window, monkeypatch): 
 
 
 def test_a_model_s_report_shows_its_finding():
-    study = ReportData(Document(house()), Subject(finding=1))
-    ((x, y),), (spread,) = study.pins, spreads(study, Layout())
-    winners = [side.buffers.step for side in study.sides.values()]
+    report = ReportData(Document(house()), Subject(finding=1))
+    ((x, y),), (spread,) = report.pins, spreads(report, Layout())
+    winners = [side.buffers.step for side in report.sides.values()]
     assert "dimmed" in spread.legends[0].title
     assert winners[0][y, x] != winners[1][y, x] or winners[0][y, x] != winners[0][y, x + 1]
 
 
-def test_a_doubtful_frame_is_not_called_sound(window, tmp_path):  # noqa: F811
+def test_an_unreliable_capture_is_not_reported_as_free_of_errors(window, tmp_path):  # noqa: F811
     frame, payload = message("passes")
     frame["passes"] = frame["passes"][G_BUFFER - 1 : G_BUFFER]
     write_bundle(assembled(frame, payload, doubts=("It was still loading.",)), tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
     findings = panel(window, "findings")
-    until(lambda: "doubtful" in findings.summary.text())
+    until(lambda: "may be unreliable" in findings.summary.text())
     assert (
         findings.message.toPlainText().startswith("It was still loading.")
-        and "sound" not in findings.message.toPlainText()
+        and "No z-fighting" not in findings.message.toPlainText()
     )
 
 
-def test_a_capture_opens_on_its_own_picture_and_leads_to_its_source(window, tmp_path, monkeypatch):  # noqa: F811
+def test_a_capture_shows_the_programs_picture_and_opens_its_source_line(window, tmp_path, monkeypatch):  # noqa: F811
     document = take(program("yard"), "rug")
     write_bundle(document, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
@@ -158,17 +164,17 @@ def test_a_capture_opens_on_its_own_picture_and_leads_to_its_source(window, tmp_
     ours, theirs = (workspace.viewer.pictures[it].rgba[..., :3] for it in (Source.CPU, Source.SENDER))
     assert np.array_equal(theirs, own) and (ours == own).all(axis=2).mean() > 0.9
     right = panel(window, "inspector").sides[1]
-    assert len(right.table.fragments.rows) == 2 and "The program's own buffer holds" in right.sentence.toPlainText()
+    assert len(right.table.fragments.rows) == 2 and "The program's depth here is" in right.sentence.toPlainText()
 
     (tmp_path / "src").mkdir()
     (tmp_path / "src" / "yard.py").touch()
-    told = tmp_path / "told"
-    writes = f"import sys; open({str(told)!r}, 'w').write(repr(sys.argv[1:]))"
+    arguments_file = tmp_path / "arguments"
+    writes = f"import sys; open({str(arguments_file)!r}, 'w').write(repr(sys.argv[1:]))"
     monkeypatch.setenv("DEPTHSCOPE_EDITOR", f'{sys.executable} -c "{writes}" {{line}} {{file}}')
     entry = panel(window, "findings").source.menu().actions()[0]
     entry.trigger()
-    until(lambda: told.exists() and told.read_text())
-    assert told.read_text() == repr([entry.text().split(":")[1], str(tmp_path / "src" / "yard.py")])
+    until(lambda: arguments_file.exists() and arguments_file.read_text())
+    assert arguments_file.read_text() == repr([entry.text().split(":")[1], str(tmp_path / "src" / "yard.py")])
 
     camera = workspace.scene.camera
     corners = {point for line in frustum_lines(workspace.scene, camera) for point in map(tuple, np.round(line))}
@@ -181,7 +187,7 @@ def test_a_capture_opens_on_its_own_picture_and_leads_to_its_source(window, tmp_
     boxes(window)[0].reject()
 
 
-def test_a_chosen_draw_and_triangle_are_outlined_and_can_be_isolated(window):  # noqa: F811
+def test_the_selected_draw_and_triangle_are_outlined_and_can_be_isolated(window):  # noqa: F811
     workspace, _, _ = show(window, house().with_camera(eye=(0, 0, 14)))
     workspace.set_view(step=2)
     settle(window)
@@ -200,17 +206,17 @@ def test_a_chosen_draw_and_triangle_are_outlined_and_can_be_isolated(window):  #
     assert 20 < np.count_nonzero((workspace.viewer.pictures[Source.CPU].rgba != plain).any(axis=2)) < 400
 
 
-def test_notes_are_not_dropped_without_a_question(window, tmp_path):  # noqa: F811
+def test_saving_a_scene_file_prompts_before_dropping_notes(window, tmp_path):  # noqa: F811
     window.workspace.set_notes("only on Tuesdays")
     window.file_menu.save_as(tmp_path / "a.toml")
     settle(window)
     (box,) = boxes(window)
-    assert "cannot hold your notes" in box.text() and not (tmp_path / "a.toml").exists()
+    assert "cannot store your notes" in box.text() and not (tmp_path / "a.toml").exists()
     box.button(QMessageBox.StandardButton.Discard).click()
     until((tmp_path / "a.toml").exists)
 
 
-def test_the_explanation_follows_the_chosen_fix(window):  # noqa: F811
+def test_the_explanation_follows_the_selected_fix(window):  # noqa: F811
     settle(window, findings=True)
     findings = panel(window, "findings")
     first, second = window.workspace.diagnosis.findings[0].fixes[:2]
@@ -220,7 +226,7 @@ def test_the_explanation_follows_the_chosen_fix(window):  # noqa: F811
     assert QFontMetrics(findings.font()).inFontUcs4(ord("○"))
 
 
-def test_keys_in_fields_and_dialogs(window):  # noqa: F811
+def test_shortcuts_work_in_fields_and_enter_runs_the_capture_dialog(window):  # noqa: F811
     panel(window, "camera").findChild(NumberBox).setFocus()
     press(window, "Ctrl+E")
     assert window.findChild(ExportDialog).isVisible()
@@ -244,7 +250,7 @@ def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  
     assert _abbreviate_names(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
 
 
-def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F811
+def test_a_resized_inspector_keeps_its_share_of_the_window(window):  # noqa: F811
     dock = next(it for it in window.findChildren(QDockWidget) if it.isAncestorOf(panel(window, "inspector")))
     before, grip = dock.height(), window.centralWidget().geometry().bottomLeft() + QPoint(200, 2)
     QTest.mouseMove(window.windowHandle(), grip)
@@ -257,6 +263,6 @@ def test_a_dragged_inspector_keeps_its_share_of_the_window(window):  # noqa: F81
     until(lambda: window.height() == 1000 and abs(dock.height() / 1000 - share) < 0.02, timeout=10)
 
 
-def test_a_draft_is_named(tmp_path):
+def test_an_autosave_is_named_after_its_file(tmp_path):
     write_autosave(tmp_path, Document(house()), tmp_path / "house.glb")
     assert autosave_name(tmp_path) == "house.glb"

@@ -1,4 +1,4 @@
-"""Whole investigations, from opening to a report. That of a web page is in `third_party/check_journey.py`."""
+"""Whole investigations, from opening to a report. The one for a web page is in `third_party/check_journey.py`."""
 
 import os
 from pathlib import Path
@@ -8,13 +8,13 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 from support import buildings, repairs
 from support.captures import program
-from support.journeys import capture, investigate, look
+from support.journeys import capture, investigate, screenshot
 from support.window import action, make_window, open_in, panel, press, settle, until, window  # noqa: F401
 
 from depthscope.debugger.ui.tools.repair_dialog import RepairDialog
 
 
-def test_a_building(window, tmp_path):  # noqa: F811
+def test_a_building_is_investigated_from_opening_to_report(window, tmp_path):  # noqa: F811
     house = buildings.box("house", (0, 0, 0), (4, 4, 4)), buildings.panel("sign", (0, 0, -2), (1.4, 1.4))
     lines = []
     for part in house:
@@ -26,7 +26,7 @@ def test_a_building(window, tmp_path):  # noqa: F811
     assert "lies in the plane of" in investigate(window, "building", tmp_path)
 
 
-def test_a_desktop_program(window, tmp_path):  # noqa: F811
+def test_a_desktop_program_is_investigated_from_capture_to_report(window, tmp_path):  # noqa: F811
     capture(window, "program", os.environ.get("DEPTHSCOPE_PROGRAM") or program("yard"), "rug")
     assert "lies in the plane of" in investigate(window, "program", tmp_path)
 
@@ -35,15 +35,15 @@ def test_a_repaired_model_is_saved_and_opened(window, tmp_path):  # noqa: F811
     assert not action(window, "Save repaired model…").isEnabled()
     open_in(window, repairs.planted(repairs.layers, tmp_path))
     action(window, "Save repaired model…").trigger()
-    asking = window.findChild(QFileDialog)
-    assert asking.selectedFiles() == [str(tmp_path / "layers-repaired.glb")]
-    asking.accept()
+    file_dialog = window.findChild(QFileDialog)
+    assert file_dialog.selectedFiles() == [str(tmp_path / "layers-repaired.glb")]
+    file_dialog.accept()
     until(lambda: window.findChild(RepairDialog).isVisible())
     dialog = window.findChild(RepairDialog)
-    look(window, "repair", dialog)
+    screenshot(window, "repair", dialog)
     assert "Proven on" in dialog.verdict.text() and dialog.changes.toPlainText().count("Lifted") == 3
     QTest.mouseClick(dialog.open_button, Qt.MouseButton.LeftButton)
     settle(window, findings=True)
     assert window.workspace.scene.title == "layers-repaired" and not window.workspace.diagnosis.findings
     panel(window, "camera")
-    look(window, "repaired")
+    screenshot(window, "repaired")

@@ -1,4 +1,4 @@
-"""The pictures and the inspectors."""
+"""The two panes and the Inspector."""
 
 from dataclasses import replace
 
@@ -25,11 +25,11 @@ PLAIN = Qt.KeyboardModifier.NoModifier
 
 
 @pytest.fixture
-def small(make_window, tmp_path):
+def cards_window(make_window, tmp_path):
     (tmp_path / "cards.toml").write_text(CARDS)
-    made = make_window()
-    open_in(made, tmp_path / "cards.toml")
-    return made
+    window = make_window()
+    open_in(window, tmp_path / "cards.toml")
+    return window
 
 
 def cells(window, side):
@@ -61,7 +61,7 @@ def on_screen(canvas, pixel):
     return canvas.grab().toImage().pixelColor(int(x), int(y)).getRgb()[:3]
 
 
-def test_the_first_launch_shows_a_fight_with_a_pixel_picked(window, gpu):
+def test_the_first_launch_pins_a_z_fighting_pixel(window, gpu):
     settle(window, findings=True)
     workspace = window.workspace
     assert [pane.name.text() for pane in window.viewer_widget.panes] == ["CPU", "GPU"]
@@ -73,50 +73,50 @@ def test_the_first_launch_shows_a_fight_with_a_pixel_picked(window, gpu):
     assert not workspace.storage.modified
 
 
-def test_a_click_on_either_side_shows_both_histories(small):
-    click(small, (12, 6), pane=1)
-    assert small.workspace.pins == ((12, 6),)
+def test_a_click_on_either_side_shows_both_histories(cards_window):
+    click(cards_window, (12, 6), pane=1)
+    assert cards_window.workspace.pins == ((12, 6),)
     for side in (0, 1):  # 0.75 and 0.25 of 16777215, to the nearest
-        assert [line[:1] + line[2:] for line in cells(small, side)] == [
+        assert [line[:1] + line[2:] for line in cells(cards_window, side)] == [
             ("1 back", "12582911", "LESS", "16777215", "✓ pass", "yes", "", "12582911.25"),
             ("2 front", "4194304", "LESS", "12582911", "✓ pass", "yes", "", "4194303.75"),
         ]
-    inspector = panel(small, "inspector")
+    inspector = panel(cards_window, "inspector")
     assert inspector.sides[1].sentence.toPlainText().startswith('"front": 4194304 < 12582911 is true: passes GL_LESS')
-    assert inspector.verdict.toPlainText().startswith("Class: identical")
-    inspector.bar.notation.setCurrentText("hex")
-    press(small, "Ctrl+C")
+    assert inspector.verdict.toPlainText().startswith("Difference: identical")
+    inspector.pixel_bar.notation.setCurrentText("hex")
+    press(cards_window, "Ctrl+C")
     assert "2 front" in QApplication.clipboard().text()
     assert "\t0x400000\t" in QApplication.clipboard().text()
-    press(small, "Up")
-    assert small.workspace.view.step == 1
+    press(cards_window, "Up")
+    assert cards_window.workspace.view.step == 1
     assert inspector.sides[1].sentence.toPlainText().startswith('"back": 12582911 <')
 
 
-def test_hover_previews_and_leaving_returns_to_the_pin(small):
-    click(small, (12, 4))
-    canvas = small.viewer_widget.panes[0].canvas
+def test_hover_previews_and_leaving_returns_to_the_pin(cards_window):
+    click(cards_window, (12, 4))
+    canvas = cards_window.viewer_widget.panes[0].canvas
     move(canvas, point_of(canvas, (2, 2)))
-    settle(small)
-    assert (len(cells(small, 1)), small.workspace.pin) == (1, (12, 4))
+    settle(cards_window)
+    assert (len(cells(cards_window, 1)), cards_window.workspace.pin) == (1, (12, 4))
     QApplication.sendEvent(canvas, QEvent(QEvent.Type.Leave))
-    settle(small)
-    assert len(cells(small, 1)) == 2
+    settle(cards_window)
+    assert len(cells(cards_window, 1)) == 2
 
 
-def test_keys_and_the_box_move_and_add_pins(small):
-    click(small, (3, 3))
-    press(small, "Right", "Up", "P", "Shift+Right")
-    assert small.workspace.pins == ((4, 4), (15, 4))
-    click(small, (1, 1), modifier=Qt.KeyboardModifier.ShiftModifier)
-    press(small, "]", "Del")
-    assert small.workspace.pins == ((15, 4), (1, 1))
-    bar = small.docks["inspector"].content().bar
-    press(small, "Ctrl+G")
-    QTest.keyClicks(bar.box, "7 2\r")
-    assert small.workspace.pin == (7, 2)
-    QTest.keyClicks(bar.box, "99, 2\r")
-    assert small.workspace.pin == (7, 2)
+def test_keys_and_typed_coordinates_move_and_add_pins(cards_window):
+    click(cards_window, (3, 3))
+    press(cards_window, "Right", "Up", "P", "Shift+Right")
+    assert cards_window.workspace.pins == ((4, 4), (15, 4))
+    click(cards_window, (1, 1), modifier=Qt.KeyboardModifier.ShiftModifier)
+    press(cards_window, "]", "Del")
+    assert cards_window.workspace.pins == ((15, 4), (1, 1))
+    bar = cards_window.docks["inspector"].content().pixel_bar
+    press(cards_window, "Ctrl+G")
+    QTest.keyClicks(bar.coordinates, "7 2\r")
+    assert cards_window.workspace.pin == (7, 2)
+    QTest.keyClicks(bar.coordinates, "99, 2\r")
+    assert cards_window.workspace.pin == (7, 2)
     assert "outside the 16x8" in bar.state.text()
 
 
@@ -143,9 +143,9 @@ def test_pan_and_zoom_are_linked_and_the_screen_shows_the_right_pixels(window):
     assert window.workspace.view.region is None
 
 
-def test_close_up_each_pixel_shows_its_code(small):
-    click(small, (3, 3))
-    canvas = small.viewer_widget.panes[1].canvas
+def test_zoomed_in_each_pixel_shows_its_depth_code(cards_window):
+    click(cards_window, (3, 3))
+    canvas = cards_window.viewer_widget.panes[1].canvas
 
     def colors_inside():
         x, y = map(int, canvas.pane_transform.to_pane(4.5, 4.5))
@@ -153,31 +153,31 @@ def test_close_up_each_pixel_shows_its_code(small):
         return len({image.pixel(x + dx, y + dy) for dx in range(-8, 8) for dy in range(-4, 4)})
 
     assert colors_inside() == 1
-    press(small, "Z")
+    press(cards_window, "Z")
     assert colors_inside() > 5
 
 
-def test_every_mode_by_its_key(small):
+def test_number_keys_select_every_view_mode(cards_window):
     seen = set()
     for number, mode in enumerate(ViewMode, 1):
-        press(small, str(number))
-        assert small.workspace.view.mode is mode
-        seen.add(on_screen(small.viewer_widget.panes[1].canvas, (2, 2)))
+        press(cards_window, str(number))
+        assert cards_window.workspace.view.mode is mode
+        seen.add(on_screen(cards_window.viewer_widget.panes[1].canvas, (2, 2)))
     assert len(seen) >= 5  # the first step's own colour is close to that of a pass
-    press(small, "N")
-    assert "No pixel differs" in small.status.text.text()
-    assert small.status.counts.text().startswith("128 identical")
+    press(cards_window, "N")
+    assert "No pixel differs" in cards_window.status.text.text()
+    assert cards_window.status.counts.text().startswith("128 identical")
 
 
-def test_the_depth_bar_sets_the_range(small):
-    press(small, "3")
-    legend = small.viewer_widget.legend
+def test_the_depth_bar_sets_the_range(cards_window):
+    press(cards_window, "3")
+    legend = cards_window.viewer_widget.legend
     assert (legend.depth_bar.low.text(), legend.depth_bar.high.text()) == ("4194304", "12582911")
     legend.depth_bar.region.setRegion((0.5, 1))
-    settle(small)
-    assert small.workspace.viewer.legend.ramp.low == pytest.approx(8388608, rel=0.01)
-    legend.automatic.click()
-    settle(small)
+    settle(cards_window)
+    assert cards_window.workspace.viewer.legend.ramp.low == pytest.approx(8388608, rel=0.01)
+    legend.auto_range_button.click()
+    settle(cards_window)
     assert legend.depth_bar.low.text() == "4194304"
 
 
@@ -206,7 +206,7 @@ def test_the_files_cameras_are_in_a_menu(window):
     scene = window.workspace.scene
     other = replace(scene.camera, eye=(0, 3, 3))
     window.workspace.storage.adopt(Document(replace(scene, cameras=(("R&D", other),))))
-    menu = next(it for it in window.findChildren(QMenu) if it.title().replace("&", "") == "The file's cameras")
+    menu = next(menu for menu in window.findChildren(QMenu) if menu.title().replace("&", "") == "Cameras in the file")
     menu.aboutToShow.emit()
     assert [entry.text() for entry in menu.actions()] == ["As opened", "R&&D"]
     menu.actions()[1].trigger()
@@ -239,8 +239,8 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     window.workspace.storage.adopt(replace(target("main"), targets=(target("shadow map"),)))
     settle(window)
     assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
-    assert window.viewer_widget.panes[1].chooser.currentText() == "Program's own"
-    assert "holds 77 here" in panel(window, "inspector").sides[1].sentence.toPlainText()
+    assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured GPU"
+    assert "depth here is 77" in panel(window, "inspector").sides[1].sentence.toPlainText()
     steps = panel(window, "steps").table.steps
     assert steps.index(1, 1).data() == "⚠ stencil"
 
@@ -254,20 +254,20 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
 
 
-def test_rows_where_the_sides_differ_are_marked(small, cpu):
-    scene = small.workspace.scene
+def test_rows_where_the_sides_differ_are_marked(cards_window, cpu):
+    scene = cards_window.workspace.scene
     frame, history = cpu.render(scene), cpu.history(scene, 12, 4)
     theirs = (history[0], replace(history[1], incoming=5, after=5))
     readback = GpuReadback(Driver("Their GPU"), frame.depth, frame.step, frame.primitive, {(12, 4): theirs})
-    small.workspace.storage.adopt(Document(scene, pins=((12, 4),), notes="Only on mine.", readback=readback))
-    settle(small)
-    assert [line[0] for line in cells(small, 0)] == ["1 back", "≠ 2 front"]
-    assert small.viewer_widget.panes[0].title.text() == "Their GPU"
-    until(small.docks["notes"].isVisible)
-    assert small.docks["notes"].content().toPlainText() == "Only on mine."
+    cards_window.workspace.storage.adopt(Document(scene, pins=((12, 4),), notes="Only on mine.", readback=readback))
+    settle(cards_window)
+    assert [line[0] for line in cells(cards_window, 0)] == ["1 back", "≠ 2 front"]
+    assert cards_window.viewer_widget.panes[0].title.text() == "Their GPU"
+    until(cards_window.docks["notes"].isVisible)
+    assert cards_window.docks["notes"].content().toPlainText() == "Only on mine."
 
 
-def test_it_fits_a_small_screen_in_both_themes(window):
+def test_the_window_fits_a_small_screen_in_both_themes(window):
     for choice, dark in (("Dark", True), ("Light", False)):
         action(window, choice).trigger()
         assert (window.grab().toImage().pixelColor(700, 8).lightness() < 128) == dark
@@ -281,7 +281,7 @@ def test_it_fits_a_small_screen_in_both_themes(window):
     assert table.horizontalScrollBar().maximum() == 0
 
 
-def test_no_two_entries_share_a_key(window):
+def test_no_two_actions_share_a_shortcut(window):
     from PySide6.QtGui import QAction
 
     keys = [key.toString() for entry in window.findChildren(QAction) for key in entry.shortcuts()]
