@@ -46,8 +46,8 @@ from depthscope.debugger.ui import app
 def launch(*arguments, real=app.launch):
     window = real(*arguments)
     def tell():
-        if shot := window.workspace.viewer.shot:
-            print(shot.scene.framebuffer.size, shot.scene.camera.near, flush=True)
+        if result := window.workspace.viewer.result:
+            print(result.scene.framebuffer.size, result.scene.camera.near, flush=True)
             window.close()
     QTimer(window, interval=20, timeout=tell).start()
     return window
