@@ -165,7 +165,7 @@ def test_number_keys_select_every_view_mode(cards_window):
         seen.add(on_screen(cards_window.viewer_widget.panes[1].canvas, (2, 2)))
     assert len(seen) >= 5  # the first step's own colour is close to that of a pass
     press(cards_window, "N")
-    assert "No pixel differs" in cards_window.status.text.text()
+    assert "No pixel has that class" in cards_window.status.text.text()
     assert cards_window.status.counts.text().startswith("128 identical")
 
 
