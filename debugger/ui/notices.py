@@ -107,7 +107,9 @@ class Notices(QWidget):
     def _update_draw_up_to_notice(self) -> None:
         workspace, last = self._workspace, self._workspace.view.up_to
         text = (
-            "" if last is None else f'The frame is drawn only up to call {last}, "{workspace.scene.steps[last].name}".'
+            ""
+            if last is None
+            else f'The frame is drawn only up to draw call {last}, "{workspace.scene.steps[last].name}".'
         )
         self.post("draw up to", text, (("Draw all", lambda: workspace.set_view(up_to=None)),))
 

@@ -35,6 +35,7 @@ class StatusBar(QStatusBar):
         self.cancel_button.setFixedHeight(self.fontMetrics().height() + 6)
         self.text.setMinimumHeight(self.cancel_button.height())
         self.counts = plain_label(style="quiet")
+        self.counts.setToolTip("The number of pixels in each class of difference between the two pictures")
         self.setSizeGripEnabled(False)
         self.setContentsMargins(6, 0, 6, 0)
         self.addWidget(self.progress)

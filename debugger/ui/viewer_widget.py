@@ -94,6 +94,7 @@ class ViewerWidget(QWidget):
         self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
         self._jitter_timer.timeout.connect(self._advance_jitter)
         self._last_pin = workspace.pin
+        workspace.opened.connect(self._align_headings)
         workspace.opened.connect(self._remember_pin)
         workspace.pins_changed.connect(self._scroll_to_pin)
 
@@ -119,6 +120,10 @@ class ViewerWidget(QWidget):
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         """Keep the shared width even. Otherwise one pane would show the frame at a slightly larger scale."""
         self._panes_row.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
+
+    def _align_headings(self) -> None:
+        """Keep the two pictures level when the target selector makes the left heading taller."""
+        self.panes[1].title.setMinimumHeight(self.targets.sizeHint().height() if self._workspace.targets else 0)
 
     def _advance_jitter(self) -> None:
         viewer = self._workspace.viewer

@@ -165,7 +165,7 @@ class StateEditor(FieldForm):
         self.scope.clear()
         self.scope.addItem("All draw calls")
         if self._last_selected_step is not None:
-            self.scope.addItem(f"Call {self._last_selected_step}: {scene.steps[self._last_selected_step].name}")
+            self.scope.addItem(f"Draw call {self._last_selected_step}: {scene.steps[self._last_selected_step].name}")
         self.scope.setCurrentIndex(int(number is not None))
         states = {step.state for step in scene.steps} if number is None else ()
         keys = [

@@ -60,6 +60,7 @@ class FindingsPanel(QWidget):
         self.fixes.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.fixes.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.fixes.setSpacing(1)
+        self.fixes.setAlternatingRowColors(True)  # shows where one wrapped entry ends and the next begins
         self.message = ReadOnlyText("Explanation")
         self.preview = button(
             "Preview", self._toggle_preview, "Show the fix without applying it. B toggles before/after."
@@ -83,7 +84,7 @@ class FindingsPanel(QWidget):
             buttons,
             margins=(2, 0, 6, 2),
         )
-        layout.setStretchFactor(self.message, 2)
+        layout.setStretchFactor(self.message, 3)
         self.setLayout(layout)
         self._dim_effects = [QGraphicsOpacityEffect(self, opacity=0.45) for _ in range(3)]
         for widget, effect in zip((self.findings, self.fixes, self.message), self._dim_effects, strict=True):

@@ -40,7 +40,7 @@ _MARGIN_DECADES = 1.0
 _MAX_DECADES_BELOW_DISTANCE = 9
 """The plot goes down to this far below the distance of interest, or to the smallest gap if that is lower."""
 _CURVE_POINTS = 400
-_HINT = "A gap (dot) below a curve z-fights. Click a dot to see it. Drag near or far to move it."
+_HINT = "A dot is a finding's gap. Below a curve, it z-fights. Click a dot, or drag the near or far line."
 
 
 class _LogLengthAxis(pg.AxisItem):
