@@ -31,7 +31,9 @@ def place_markers(workspace: Workspace, transform: PaneTransform) -> list[Findin
 
     The first few also name their parts. Those labels go in a corner, where they hide little of the model.
     """
-    diagnosis, result, metrics = workspace.diagnosis, workspace.viewer.result, QFontMetrics(QGuiApplication.font())
+    diagnosis = workspace.diagnosis
+    result = workspace.viewer.result
+    metrics = QFontMetrics(QGuiApplication.font())
     if diagnosis.selected or not result or result.scene.origin is not Origin.MODEL:
         return []
     placed: list[FindingMarker] = []

@@ -87,7 +87,8 @@ class Gestures:
             and event.button() is Qt.MouseButton.LeftButton
         )
         self._last_position = self._drag_gesture = None
-        workspace, pixel = self._workspace, transform.pixel_at(event.position().x() + 0.5, event.position().y() + 0.5)
+        workspace = self._workspace
+        pixel = transform.pixel_at(event.position().x() + 0.5, event.position().y() + 0.5)
         hits = (
             marker
             for marker in place_markers(workspace, transform)

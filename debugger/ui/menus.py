@@ -221,10 +221,8 @@ def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolB
     menu.addSeparator()
     orbit_menu, pan_menu = menu.addMenu("&Orbit"), menu.addMenu("&Pan")
     for direction, (x, y) in {"Left": (-1, 0), "Right": (1, 0), "Up": (0, 1), "Down": (0, -1)}.items():
-        turn, slide = (
-            partial(orbit, right=x * _ORBIT_DEGREES, up=y * _ORBIT_DEGREES),
-            partial(pan, right=x * _PAN_VIEW_HEIGHTS, up=y * _PAN_VIEW_HEIGHTS),
-        )
+        turn = partial(orbit, right=x * _ORBIT_DEGREES, up=y * _ORBIT_DEGREES)
+        slide = partial(pan, right=x * _PAN_VIEW_HEIGHTS, up=y * _PAN_VIEW_HEIGHTS)
         window.add_action(
             orbit_menu, f"Orbit &{direction.lower()}", partial(gestures.move_camera, turn), f"Alt+{direction}"
         )

@@ -65,10 +65,8 @@ def _pixel_rect(transform: PaneTransform, pixel: Pixel, min_size: float = 0.0) -
 
 def _paint_grid(painter: QPainter, transform: PaneTransform) -> None:
     columns, rows = transform.visible()
-    (left, bottom), (right, top) = (
-        transform.to_pane(columns.start, rows.start),
-        transform.to_pane(columns.stop, rows.stop),
-    )
+    (left, bottom) = transform.to_pane(columns.start, rows.start)
+    (right, top) = transform.to_pane(columns.stop, rows.stop)
     xs = [left + number * transform.scale for number in range(len(columns) + 1)]
     ys = [top + number * transform.scale for number in range(len(rows) + 1)]
     painter.setPen(QPen(QColor(70, 74, 82, min(170, int(transform.scale * 6))), 0))

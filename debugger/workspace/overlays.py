@@ -66,7 +66,8 @@ def _clip_to_window(starts: NDArray[np.float64], ends: NDArray[np.float64], view
         for start, end in zip(starts, ends, strict=True):
             start_distances, end_distances = _GUARD_PLANES @ start, _GUARD_PLANES @ end
             crossings = start_distances / (start_distances - end_distances)
-            enter, leave = crossings[start_distances < 0].max(initial=0), crossings[end_distances < 0].min(initial=1)
+            enter = crossings[start_distances < 0].max(initial=0)
+            leave = crossings[end_distances < 0].min(initial=1)
             clip = start + np.outer((enter, leave), end - start)
             points = viewport[:2] + (clip[:, :2] / clip[:, 3:] + 1) * viewport[2:] / 2
             outside = ((start_distances < 0) & (end_distances < 0)).any()

@@ -33,10 +33,8 @@ class DrawStatisticsPanel(QWidget):
         super().__init__()
         self._workspace = workspace
         VisibilityWatcher(self, workspace.draw_statistics.set_watching)
-        self.sentence, self.stages = (
-            ReadOnlyText("Summary of the selected draw call"),
-            with_accessible_name(QListWidget(), "Pixel count by stage"),
-        )
+        self.sentence = ReadOnlyText("Summary of the selected draw call")
+        self.stages = with_accessible_name(QListWidget(), "Pixel count by stage")
         self.picture = with_accessible_name(_StagePicture(), "Where the pixels are rejected")
         self.stages.setIconSize(QSize(10, 10))
         self.stages.setSelectionMode(QListWidget.SelectionMode.NoSelection)

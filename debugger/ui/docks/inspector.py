@@ -93,10 +93,8 @@ class InspectorPanel(QWidget):
         workspace.inspector.changed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        inspection, notation = (
-            self._workspace.inspector.inspection,
-            list(Notation)[self.pixel_bar.notation.currentIndex()],
-        )
+        inspection = self._workspace.inspector.inspection
+        notation = list(Notation)[self.pixel_bar.notation.currentIndex()]
         if (pixel := inspection and inspection.pixel) != self._pixel:
             self._pixel, self._selected = pixel, None
             self._workspace.inspector.select_fragment(None)

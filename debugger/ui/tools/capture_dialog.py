@@ -282,7 +282,9 @@ class CaptureDialog(QDialog):
         self._update_buttons()
 
     def _on_captured(self, document: Document) -> None:
-        workspace, baseline, self._captured_scene = self._window.workspace, self._baseline_findings, document.scene
+        workspace = self._window.workspace
+        baseline = self._baseline_findings
+        self._captured_scene = document.scene
         self.accept()
         if not self.keep_running.isChecked():
             workspace.live_patch.end()

@@ -49,20 +49,16 @@ class LivePatchDialog(QDialog):
         font = self.fix.font()
         font.setBold(True)
         self.fix.setFont(font)
-        self.before, self.after = (
-            with_accessible_name(_ProgramPicture(), "Without the fix"),
-            with_accessible_name(_ProgramPicture(), "With the fix"),
-        )
+        self.before = with_accessible_name(_ProgramPicture(), "Without the fix")
+        self.after = with_accessible_name(_ProgramPicture(), "With the fix")
         self.pictures = QWidget()
         sides = (column(plain_label(picture.accessibleName()), picture) for picture in (self.before, self.after))
         self.pictures.setLayout(row(*sides, spacing=8))
         self.switch = QCheckBox("Enable the &fix in the running program")
         self.switch.clicked.connect(self._live_patch.switch)
         self.run_button = button("&Run the program…", self._run_and_retry)
-        self.end_button, close = (
-            button("&End the program", lambda: self._live_patch.end()),
-            button("&Close", self.reject),
-        )
+        self.end_button = button("&End the program", lambda: self._live_patch.end())
+        close = button("&Close", self.reject)
         for dialog_button in (self.run_button, self.end_button, close):
             dialog_button.setAutoDefault(False)
         buttons = row(self.switch, None, self.run_button, self.end_button, close)

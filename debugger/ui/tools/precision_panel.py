@@ -200,7 +200,9 @@ class PrecisionPanel(QWidget):
 
     def _plot_gaps(self, findings: list[Finding]) -> None:
         """Plot each finding's gap. A log axis cannot show a gap of 0, so that is an arrow at the bottom."""
-        (_, (bottom, top)), colors, selected = self.plot.viewRange(), theme.colors(), self._workspace.diagnosis.selected
+        (_, (bottom, top)) = self.plot.viewRange()
+        colors = theme.colors()
+        selected = self._workspace.diagnosis.selected
         self.gaps.setData(
             [
                 {

@@ -175,6 +175,13 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
     assert tabs(second) == everything
 
 
+def test_docks_keep_the_names_that_saved_layouts_use(make_window):
+    assert set(make_window().docks) == {
+        *("findings", "steps", "state", "camera", "framebuffer"),
+        *("inspector", "why", "notes", "gl console", "precision"),
+    }
+
+
 def test_damaged_settings_are_ignored(make_window, tmp_path):
     (tmp_path / "settings").mkdir()
     (tmp_path / "settings" / "window.ini").write_bytes(b"[General]\nlayout=@ByteArray(\xff)\ngeometry=7\ntheme=a, b\n")
