@@ -59,9 +59,9 @@ def test_unusual_projections_are_plotted_or_explained(window):
     for number, _ in scene.draws():
         own_matrices = own_matrices.with_step(number, projection=matrix, rotate=(20, 30, 0))
     for edited, drawn, hint in [
-        (scene.with_camera(far=math.inf), True, "Drag"),
-        (scene.with_camera(height=4, near=-50), True, "Drag"),
-        (own_matrices, True, "Drag"),
+        (scene.with_camera(far=math.inf), True, "drag the near or far"),
+        (scene.with_camera(height=4, near=-50), True, "drag the near or far"),
+        (own_matrices, True, "drag the near or far"),
         (scene.with_camera(near=0), False, "do not vary"),
         (scene.with_framebuffer(depth=DepthFormat.NONE), False, "do not vary"),
         (replace(scene, camera=None), False, "no projection"),
