@@ -1,0 +1,71 @@
+"""Opens a finding's source line in the user's editor. A capture has only the file's name, so this searches for it."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ...core.errors import InputError
+from ..capture.backends.process import environment
+
+_EDITORS = {
+    **dict.fromkeys(("code", "codium", "cursor"), "-g {file}:{line}"),
+    **dict.fromkeys(("subl", "zed"), "{file}:{line}"),
+    **dict.fromkeys(("pycharm", "clion", "idea", "kate"), "--line {line} {file}"),
+    **dict.fromkeys(("gedit", "gvim", "emacs"), "+{line} {file}"),
+}
+_FALLBACK_EDITORS = {"darwin": "open -t {file}", "win32": "notepad {file}"}
+"""The file's default application is never used, because it might run a script instead of showing it."""
+_MAX_FOLDERS_SEARCHED = 3000
+
+
+def open_source(source: str, folders: Iterable[Path]) -> Path:
+    """Open `source`, which is "name:line", and return the file that was found. Raise InputError on failure."""
+    match = re.fullmatch(r"(.+):(\d+)", source)
+    file = match and _find_file(match[1], folders)
+    if not (match and file):
+        raise InputError(f"{source} was not found beside the capture or its program. Save the capture in your project.")
+    command = [word.replace("{line}", match[2]).replace("{file}", str(file)) for word in _editor_command()]
+    try:
+        subprocess.Popen(command, env=environment(), stdin=subprocess.DEVNULL, start_new_session=True)
+    except OSError as error:
+        raise InputError(
+            f"the editor cannot be started: {error.strerror}. Check DEPTHSCOPE_EDITOR.", command[0]
+        ) from None
+    return file
+
+
+def _editor_command() -> list[str]:
+    if configured := os.environ.get("DEPTHSCOPE_EDITOR"):
+        try:
+            return shlex.split(
+                configured if "{file}" in configured else f"{configured} {{file}}", posix=os.name != "nt"
+            )
+        except ValueError:
+            raise InputError("a quotation mark is not closed.", place="DEPTHSCOPE_EDITOR") from None
+    preferred = [Path(word).stem for key in ("VISUAL", "EDITOR") for word in os.environ.get(key, "").split()[:1]]
+    for name in (*preferred, *_EDITORS):
+        if name in _EDITORS and (program := shutil.which(name)):
+            return [program, *_EDITORS[name].split()]
+    if sys.platform not in _FALLBACK_EDITORS:
+        raise InputError("No editor was found. Set DEPTHSCOPE_EDITOR, for example to: myeditor +{line} {file}")
+    return _FALLBACK_EDITORS[sys.platform].split()
+
+
+def _find_file(name: str, folders: Iterable[Path]) -> Path | None:
+    """Search the folders breadth first, skipping hidden folders and node_modules."""
+    queue = deque(folders)
+    for _ in range(_MAX_FOLDERS_SEARCHED):
+        with suppress(OSError, IndexError), os.scandir(queue.popleft()) as entries:
+            for entry in entries:
+                if entry.name == name and entry.is_file():
+                    return Path(entry.path).absolute()
+                if entry.is_dir(follow_symlinks=False) and not entry.name.startswith((".", "node_modules")):
+                    queue.append(Path(entry.path))
+    return None
