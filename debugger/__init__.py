@@ -1,1 +1,1 @@
-"""Everything that needs Qt, OpenGL or another process. Nothing here is public but the command line."""
+"""The parts of Depthscope that need Qt, OpenGL or another process. Only the command line is a public interface."""

@@ -1,4 +1,4 @@
-"""Opens every kind of file: those that the core reads, and RenderDoc captures, which need another process."""
+"""Opens any supported file. The core reads all formats but RenderDoc captures, which need another process."""
 
 from pathlib import Path
 

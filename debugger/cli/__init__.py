@@ -1,4 +1,7 @@
-"""The `depthscope` command. Each subcommand is a module here with `add_arguments(parser)` and `run(arguments)`."""
+"""The `depthscope` command. Each subcommand is a module here with `add_arguments(parser)` and `run(arguments)`.
+
+A subcommand imports numba, OpenGL and Qt inside its functions, so that `--help` and bad arguments do not wait for them.
+"""
 
 import argparse
 import importlib
@@ -11,22 +14,25 @@ from collections.abc import Sequence
 from ...core.errors import explained
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
-from .common import terminal_progress
+from .terminal import terminal_progress
 
 COMMANDS = {
-    "render": "write a frame's depth codes and winners to an .npz file",
+    "render": "write a frame's depth buffer and each pixel's winner to an .npz file",
     "inspect": "list every fragment of one pixel, on the CPU and on the GPU",
-    "info": "count a file's steps and triangles, and measure them",
-    "compare": "put each CPU-GPU difference in its class",
-    "check": "find z-fighting and wrong depth state, with causes and proven fixes",
-    "why": "tell where each draw's pixels went: seen, or lost at which stage, and to whom",
-    "fix": "write the scene with the best proven fixes applied",
-    "precision": "tell the depth buffer's resolution at a distance",
+    "info": "show a file's settings, its size and its render passes",
+    "compare": "classify the pixels at which the CPU and the GPU differ",
+    "check": "find z-fighting and wrong depth state, with causes and verified fixes",
+    "why": "explain why each draw is visible or not, and what hides it",
+    "fix": "write a repaired model, or a scene with the best verified fixes",
+    "precision": "calculate the depth buffer's resolution at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",
-    "capture": "take a frame from a running program or a web page",
-    "doctor": "try each depth rule on this machine's OpenGL driver",
+    "capture": "capture a frame from a running program or a web page",
+    "doctor": "test this machine's OpenGL driver against the depth rules",
 }
-_EXIT_STATUS = "exit status: 0 all is well, 1 something was found, 2 bad input, 3 a part of the system is missing"
+_EXIT_STATUS_HELP = "exit status: 0 success, 1 a problem was found, 2 bad input, 3 a driver or library is missing"
+# A shell reports a process that a signal ended as 128 plus the signal's number.
+_EXIT_INTERRUPTED = 130
+_EXIT_BROKEN_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,10 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return command.run(parser.parse_args(words))
     except KeyboardInterrupt:
-        return 130
+        return _EXIT_INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        return 141
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # otherwise the flush at exit fails again
+        return _EXIT_BROKEN_PIPE
     except Exception as raised:
         if not (error := explained(raised)):
             raise
@@ -57,17 +63,18 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser(name: str) -> argparse.ArgumentParser:
     if name in COMMANDS:
-        parser = argparse.ArgumentParser(prog=f"depthscope {name}", description=COMMANDS[name], epilog=_EXIT_STATUS)
+        description = f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}."
+        parser = argparse.ArgumentParser(prog=f"depthscope {name}", description=description, epilog=_EXIT_STATUS_HELP)
     else:
         listing = "\n".join(f"  {command:<11}{purpose}" for command, purpose in COMMANDS.items())
         parser = argparse.ArgumentParser(
             prog="depthscope",
             usage="depthscope [FILE] [options]\n       depthscope COMMAND ...",
             description="A depth-test debugger. With no command, it opens the window.",
-            epilog=f"commands (each has --help):\n{listing}\n\n{_EXIT_STATUS}",
+            epilog=f"commands (each has --help):\n{listing}\n\n{_EXIT_STATUS_HELP}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         parser.add_argument("--version", action="version", version=f"depthscope {VERSION}")
-    # argparse would take the value of `--eye -1,2,3` or `--near -1e-3` for an option.
+    # Otherwise argparse takes the value in `--eye -1,2,3` or `--near -1e-3` for an option.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
     return parser

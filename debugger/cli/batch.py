@@ -1,4 +1,7 @@
-"""Runs one job on many files, in a process for each core. A process that dies costs only the file that it had."""
+"""Finds the files to check, and runs a job on them in worker processes.
+
+`ProcessPoolExecutor` abandons all its jobs when one worker dies. Here a dead worker loses only its own file.
+"""
 
 import multiprocessing
 import os
@@ -17,63 +20,70 @@ from ..opening import SUFFIXES
 Result = TypeVar("Result")
 
 _SCENE_KEYS = {"step", "camera", "framebuffer", "state"}
-_NOT_OURS = {"node_modules", "__MACOSX"}
+_SKIPPED_FOLDERS = {"node_modules", "__MACOSX"}
 
 
-def files_in(paths: Sequence[Path]) -> list[Path | InputError]:
-    """The files, each once, with every folder replaced by what Depthscope opens in it, or by what is wrong with it."""
-    found: dict[str, Path | InputError] = {}
+def find_files(paths: Sequence[Path]) -> list[Path | InputError]:
+    """List each file once. A folder is replaced by the files in it that Depthscope opens, or by an error."""
+    entries: dict[str, Path | InputError] = {}
     for path in paths:
-        for entry in _walk(path) if os.path.isdir(path) else [path]:
-            found.setdefault(os.path.realpath(entry) if isinstance(entry, Path) else str(entry), entry)
-    return list(found.values())
+        for entry in _search_folder(path) if os.path.isdir(path) else [path]:
+            entries.setdefault(os.path.realpath(entry) if isinstance(entry, Path) else str(entry), entry)
+    return list(entries.values())
 
 
-def _walk(top: Path) -> list[Path | InputError]:
-    found: list[Path | InputError] = []
+def _search_folder(root: Path) -> list[Path | InputError]:
+    entries: list[Path | InputError] = []
 
-    def unreadable(error: OSError) -> None:
-        found.append(InputError(f"this folder cannot be read: {error.strerror}.", error.filename))
+    def add_error(error: OSError) -> None:
+        entries.append(InputError(f"this folder cannot be read: {error.strerror}.", error.filename))
 
-    for folder, folders, names in os.walk(top, onerror=unreadable):
-        folders[:] = sorted(name for name in folders if not name.startswith(".") and name not in _NOT_OURS)
-        found += filter(_is_ours, (Path(folder, name) for name in sorted(names) if not name.startswith(".")))
-    return found or [InputError(f"this folder holds nothing that Depthscope opens: {' '.join(SUFFIXES)}.", top)]
+    for folder, subfolders, names in os.walk(root, onerror=add_error):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith(".") and name not in _SKIPPED_FOLDERS)
+        entries += filter(_can_open, (Path(folder, name) for name in sorted(names) if not name.startswith(".")))
+    return entries or [InputError(f"this folder holds nothing that Depthscope opens: {' '.join(SUFFIXES)}.", root)]
 
 
-def _is_ours(path: Path) -> bool:
-    """A project's own pyproject.toml is passed over, but a broken file is ours, so that it is reported."""
+def _can_open(path: Path) -> bool:
+    """Skip TOML files that are not scenes, such as pyproject.toml. Keep invalid ones, so that they get reported."""
     if path.suffix.lower() == ".toml":
         with suppress(InputError, tomllib.TOMLDecodeError, RecursionError):
             return not _SCENE_KEYS.isdisjoint(tomllib.loads(read_text(path)))
     return path.suffix.lower() in SUFFIXES
 
 
-def in_processes(
-    job: Callable[[Path], Result], files: Sequence[Path], jobs: int
+def run_in_processes(
+    job: Callable[[Path], Result], files: Sequence[Path], process_count: int
 ) -> Iterator[tuple[Path, Result | None]]:
-    """Each file with its result as it finishes; None if its process died. `job` and its results must pickle."""
+    """Yield each file with its result as it finishes, or with None if its worker died.
+
+    `job` and its results must be picklable.
+    """
     context = multiprocessing.get_context("spawn")  # a fork would inherit OpenGL's state without its threads
-    waiting = sorted(files, key=lambda file: os.path.getsize(file) if os.path.isfile(file) else 0)  # largest first
+    # Files are taken from the end, so the largest start first and none of them holds up the finish.
+    pending = sorted(files, key=lambda file: os.path.getsize(file) if os.path.isfile(file) else 0)
+    # A worker is identified by the parent's end of its pipe.
     processes: dict[Any, Any] = {}
     busy: dict[Any, Path] = {}
     idle: list[Any] = []
+
+    def start_worker() -> Any:
+        parent_end, worker_end = context.Pipe()
+        process = context.Process(target=_worker_loop, args=(job, worker_end), daemon=True)
+        process.start()
+        worker_end.close()
+        processes[parent_end] = process
+        return parent_end
+
     try:
-        while waiting or busy:
-            while waiting and len(busy) < jobs:
-                if not idle:
-                    ours, theirs = context.Pipe()
-                    process = context.Process(target=_serve, args=(job, theirs), daemon=True)
-                    process.start()
-                    theirs.close()
-                    processes[ours] = process
-                    idle.append(ours)
-                pipe = idle.pop()
-                busy[pipe] = waiting.pop()
-                with suppress(OSError):  # a dead process is noticed below
+        while pending or busy:
+            while pending and len(busy) < process_count:
+                pipe = idle.pop() if idle else start_worker()
+                busy[pipe] = pending.pop()
+                with suppress(OSError):  # a dead worker is noticed by `recv` below
                     pipe.send(busy[pipe])
-            ready: list[Any] = wait(list(busy))
-            for pipe in ready:
+            finished: list[Any] = wait(list(busy))
+            for pipe in finished:
                 try:
                     result = pipe.recv()
                     idle.append(pipe)
@@ -87,8 +97,8 @@ def in_processes(
             pipe.close()
 
 
-def _serve(job: Callable[[Path], Any], pipe: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl+C too, and ends this process
+def _worker_loop(job: Callable[[Path], Any], pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent also receives Ctrl+C, and it terminates the workers
     with suppress(EOFError, OSError):
         while True:
             pipe.send(job(pipe.recv()))

@@ -1,4 +1,4 @@
-"""`depthscope capture`: take a frame from a running program or a web page, and write it as a bundle."""
+"""`depthscope capture`: capture a frame from a running program or a web page, and write it as a bundle."""
 
 import argparse
 import math
@@ -9,54 +9,57 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from ...core.errors import InputError, MissingSystemError
-from ...core.results.document import Captured, Document
-from ...core.results.live import said
+from ...core.results.document import Document
 from ...core.runtime.progress import Progress
 from ..capture import Request, Route, capture
 from ..capture.request import DEFAULT_TIMEOUT
-from .common import add_json, print_json, waiting_progress, warn
-from .findings import counted, plain
-from .passes import pass_entries
+from .capture_summary import capture_json, capture_lines
+from .terminal import add_json_option, capture_progress, print_json, warn
+
+_INT32_LIMIT = 2**31
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "depthscope capture -o OUT.depthscope [options] (-- PROGRAM [ARG ...] | -- PAGE | --pid N)"
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT.depthscope", help="the bundle to write"
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="OUT.depthscope", help="the bundle to write")
+
+    add_timing = parser.add_mutually_exclusive_group().add_argument
+    add_timing(
+        "--frame",
+        type=_parse_frame,
+        metavar="N",
+        help="capture frame N, counted from 0 (default: a steady frame, once the program has finished loading)",
     )
-    when = parser.add_mutually_exclusive_group()
-    when.add_argument(
-        "--frame", type=_frame, metavar="N", help="from 0 (default: a steady one, once the program has loaded)"
-    )
-    when.add_argument("--after", type=_seconds, metavar="S", help="the first frame after S seconds")
-    when.add_argument("--wait", action="store_true", help="the first frame after you press Enter here")
-    parser.add_argument("--pid", type=_process, metavar="N", help="join that running process, and leave it running")
-    parser.add_argument(
+    add_timing("--after", type=_parse_seconds, metavar="S", help="capture the first frame after S seconds")
+    add_timing("--wait", action="store_true", help="capture the first frame after you press Enter here")
+
+    add("--pid", type=_parse_pid, metavar="N", help="attach to this running process, and leave it running")
+    add(
         "--timeout",
-        type=_seconds,
+        type=_parse_seconds,
         default=DEFAULT_TIMEOUT,
         metavar="S",
-        help="give up when no frame has come for S seconds (default: %(default)g)",
+        help="give up if the program draws no frame for S seconds (default: %(default)g)",
     )
-    parser.add_argument(
+    add(
         "--route",
         choices=[route.value for route in Route],
         default=Route.AUTO.value,
-        help="opengl or python: from inside the program; native: through RenderDoc (default: by what it draws with)",
+        help="the capture backend: opengl and python hook the program's GL calls, and native uses RenderDoc "
+        "(default: chosen by the graphics API that the program uses)",
     )
-    parser.add_argument("--browser", metavar="PATH", help="for a page (default: Chromium, Chrome or Edge)")
-    parser.add_argument(
+    add("--browser", metavar="PATH", help="the browser that opens a page (default: Chromium, Chrome or Edge)")
+    add(
         "--prove",
         action="store_true",
-        help="put each error's fix into the program's own calls, and measure flicker and shadow acne there",
+        help="try each error's fix in the running program, and measure flicker and shadow acne there",
     )
-    add_json(parser)
-    parser.add_argument(
+    add_json_option(parser)
+    add(
         "command",
         nargs=argparse.REMAINDER,
         metavar="PROGRAM [ARG ...]",
@@ -71,45 +74,59 @@ def run(arguments: argparse.Namespace) -> int:
     if output.suffix.lower() != ".depthscope":
         raise InputError("a capture is written as a bundle. End its name in .depthscope.", output)
     if output.is_dir() or not output.parent.is_dir():
-        raise InputError("it cannot be written: it is a folder, or its folder does not exist.", output)
-    command = arguments.command[arguments.command[:1] == ["--"] :]
-    due = time.monotonic() + (arguments.after or 0)
-    ready = (lambda: time.monotonic() >= due) if arguments.after else None
-    ready = _enter_pressed() if arguments.wait else ready
-    route = Route(arguments.route)
-    request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
-    request = replace(request, browser=arguments.browser, visible=arguments.wait, steered=arguments.wait)
-    with _unwinding_on_signals():
-        document = (_proven if arguments.prove else capture)(request, waiting_progress())
+        raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
+    request = _request(arguments)
+    with _exit_cleanly_on_signals():
+        document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
     write_bundle(document, output)
 
-    frame, parts = document.frame, (document, *document.targets)
-    assert frame
-    for doubt in frame.doubts:
+    assert document.frame
+    for doubt in document.frame.doubts:
         print(f"Doubtful: {doubt}", file=sys.stderr if arguments.json else sys.stdout, flush=True)
     for warning in document.scene.warnings:
         warn(warning)
     if arguments.json:
-        targets = list(map(_summary, parts))
-        print_json(
-            {
-                "doubts": frame.doubts,
-                "file": str(output),
-                "api": frame.api,
-                "passes": pass_entries(frame),
-                "targets": targets,
-            }
-        )
+        print_json(capture_json(document, output))
     else:
-        print(f"Wrote {output}.", *(_text(_summary(it)) for it in document.presented_targets), sep="\n")
-        if len(frame.passes) > 1:
-            print(
-                f"It has {len(frame.passes):,} render passes on {counted(len(parts), 'target')}: see `depthscope info`."
-            )
+        print(*capture_lines(document, output), sep="\n")
     return 0
 
 
-def _proven(request: Request, progress: Progress) -> Document:
+def _request(arguments: argparse.Namespace) -> Request:
+    command = arguments.command[1:] if arguments.command[:1] == ["--"] else arguments.command
+    is_ready = None
+    if arguments.wait:
+        is_ready = _ready_after_enter()
+    elif arguments.after:
+        is_ready = _ready_after(arguments.after)
+    return Request(
+        tuple(command),
+        arguments.frame,
+        Route(arguments.route),
+        arguments.timeout,
+        ready=is_ready,
+        pid=arguments.pid,
+        browser=arguments.browser,
+        visible=arguments.wait,
+        steered=arguments.wait,
+    )
+
+
+def _ready_after(seconds: float) -> Callable[[], bool]:
+    deadline = time.monotonic() + seconds
+    return lambda: time.monotonic() >= deadline
+
+
+def _ready_after_enter() -> Callable[[], bool]:
+    """Prompt the user, and return a function that reports, without blocking, whether they have pressed Enter."""
+    print("Bring the bug into view in the program, then press Enter here.", file=sys.stderr)
+    stdin_descriptor, max_bytes = 0, 4096
+    reader = threading.Thread(target=os.read, args=(stdin_descriptor, max_bytes), daemon=True)
+    reader.start()
+    return lambda: not reader.is_alive()
+
+
+def _capture_and_prove(request: Request, progress: Progress) -> Document:
     from ..capture.live_patch.program import LiveProgram
     from ..capture.live_patch.proving import proven
     from ..gpu import open_gpu
@@ -122,74 +139,36 @@ def _proven(request: Request, progress: Progress) -> Document:
         return proven(program, document, gpu, progress)
 
 
-def _enter_pressed() -> Callable[[], bool]:
-    print("Bring the bug into view in the program, then press Enter here.", file=sys.stderr)
-    reader = threading.Thread(target=os.read, args=(0, 4096), daemon=True)
-    reader.start()
-    return lambda: not reader.is_alive()
-
-
 @contextmanager
-def _unwinding_on_signals() -> Iterator[None]:
-    """The program has a session of its own, so it ends with us only if we unwind."""
+def _exit_cleanly_on_signals() -> Iterator[None]:
+    """Turn SIGTERM and SIGHUP into SystemExit.
+
+    The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
+    """
     names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = {number: signal.signal(number, lambda number, _: sys.exit(128 + number)) for number in numbers}
+    old_handlers = {number: signal.signal(number, lambda number, _: sys.exit(128 + number)) for number in numbers}
     try:
         yield
     finally:
-        for number, handler in before.items():
+        for number, handler in old_handlers.items():
             signal.signal(number, handler)
 
 
-def _summary(document: Document) -> dict[str, Any]:
-    from ...core.compare.match import share
-
-    scene, camera = document.scene, document.scene.camera
-    captured = document.captured or Captured(scene.title)
-    counts = captured.match
-    return {
-        "title": scene.title,
-        "size": scene.framebuffer.size,
-        "depth": scene.framebuffer.depth.value,
-        "draws": len(scene.draws()),
-        "camera": camera and {"near": camera.near, "far": camera.far, "reversed": camera.reversed},
-        "not_modelled": {draw.name: draw.caveats for _, draw in scene.draws() if draw.caveats},
-        "match": counts and {"share": share(counts), **counts},
-        "notes": document.notes,
-        "name": captured.name,
-        "attachments": dict(captured.attachments),
-        "copies": [asdict(copy) for copy in captured.copies],
-        "proof": captured.live_results and said(captured.live_results),
-    }
-
-
-def _text(target: dict[str, Any]) -> str:
-    (width, height), camera, draws = target["size"], target["camera"], target["draws"]
-    view = "clip coordinates"
-    if camera:
-        view = f"near {camera['near']:g}, far {camera['far']:g}{', reversed' * camera['reversed']}"
-    count = f"{draws:,} draw{'s' * (draws != 1)}"
-    lines = f"{target['title']}: {width}x{height} {target['depth']}, {count}, {view}", target["notes"]
-    return "\n  ".join([*lines, *map(plain, target["proof"] or ())])
-
-
-def _frame(text: str) -> int:
-    if not (text.isdecimal() and int(text) < 2**31):
-        raise argparse.ArgumentTypeError(f'"{text}" is not a frame. Use a whole number, counted from 0.')
+def _parse_frame(text: str) -> int:
+    if not (text.isdecimal() and int(text) < _INT32_LIMIT):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a frame number. Give a whole number, counted from 0.')
     return int(text)
 
 
-def _process(text: str) -> int:
-    if not (text.isdecimal() and 0 < int(text) < 2**31):
-        raise argparse.ArgumentTypeError(f'"{text}" is not a process. Use its number, as ps or Task Manager gives it.')
+def _parse_pid(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < _INT32_LIMIT):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a process ID. Give the number from ps or Task Manager.')
     return int(text)
 
 
-def _seconds(text: str) -> float:
-    try:
+def _parse_seconds(text: str) -> float:
+    with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f'"{text}" is not a time. Give seconds, above 0.')
+    raise argparse.ArgumentTypeError(f'"{text}" is not a time. Give a number of seconds above 0.')

@@ -1,189 +1,243 @@
-"""`depthscope check`: the findings of many files, for people and for CI."""
+"""`depthscope check`: the findings of one file or many, for people and for CI."""
 
 import argparse
 import sys
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from ...core.errors import DepthscopeError, InputError, MissingSystemError, explained
+from ...core.results.document import Document
 from ...core.runtime.pool import thread_count
 from ...core.runtime.progress import Progress, silent
 from ..opening import open_document
-from .batch import files_in, in_processes
-from .common import add_json, add_overrides, overridden, print_json, tell_warnings, terminal_progress, warn
-from .findings import Entry, add_code, counted, finding_entry, finding_lines, plain, tally, wrapped
+from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
+from .batch import find_files, run_in_processes
+from .findings import add_code_option, count_findings, finding_json, finding_lines
+from .input_file import add_override_options, apply_overrides, print_file_warnings
+from .terminal import JsonObject, add_json_option, escape_controls, print_json, terminal_progress, warn, wrapped
+
+_EXIT_BAD_INPUT = InputError.exit_status
 
 
 @dataclass
-class Outcome:
-    """What checking one file gave. It holds no scene, since it passes between processes."""
+class FileResult:
+    """The result of checking one file. It holds no scene, because it is sent between processes."""
 
     file: str
-    findings: list[Entry] = field(default_factory=list)
+    findings: list[JsonObject] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
-    """Why a capture's findings cannot be relied on."""
+    """The reasons why a capture's findings may be missing or wrong."""
     error: str | None = None
-    status: int = 0
+    """Why the file could not be checked."""
+    exit_status: int = 0
     examined: str = ""
-    main: str | None = None
-    """The name of a capture's main target."""
-    no_gpu: str = ""
-    """Why the fixes were tried on the CPU alone."""
+    """Sentences on what the check covered and what it left out."""
+    main_target: str | None = None
+    """The name of a capture's main render target."""
+    no_gpu_reason: str = ""
+    """Why the fixes were verified only on the CPU."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="files, or folders to search for them")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="files to check, or folders to search")
     parser.add_argument(
         "--against",
         type=Path,
         metavar="OLD",
-        help="an earlier file or folder: tell what is new, the same or gone, and fail only for a new error",
+        help="compare with an earlier version of the file or folder: mark each finding as new, same or gone, "
+        "and fail only for a new error",
     )
-    add_json(parser)
-    add_code(parser)
-    parser.add_argument("--jobs", type=int, metavar="N", help="files to check at once (default: one for each core)")
-    add_overrides(parser)
+    add_json_option(parser)
+    add_code_option(parser)
+    parser.add_argument("--jobs", type=int, metavar="N", help="how many files to check at once (default: one per core)")
+    add_override_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is not None and arguments.jobs < 1:
-        raise InputError("it must be 1 or more.", place="--jobs")
-    entries, old = files_in(arguments.files), arguments.against
-    if old and not old.exists():
-        raise InputError("there is no such file or folder. Check the name.", old)
-    if old and not old.is_dir() and len(entries) > 1:
-        raise InputError("several files need a folder that holds their earlier selves, by name.", old, "--against")
-    done: dict[int, Outcome] = {}
-    printed, warned = 0, False
-    with closing(_outcomes(entries, arguments)) as outcomes:
-        for place, outcome in outcomes:
-            done[place] = outcome
-            if len(entries) > 1:
-                result = "not checked" if outcome.error else _verdict(outcome)
-                print(f"[{len(done)}/{len(entries)}] {plain(outcome.file)}: {result}", file=sys.stderr)
-            if outcome.no_gpu and not warned:
-                warned = True
-                warn(f"fixes were tried on the CPU alone. {outcome.no_gpu}")
-            # Results keep the order of the files, whichever finishes first.
-            while printed in done:
-                _tell(done[printed], arguments, alone=len(entries) == 1)
-                printed += 1
+        raise InputError("the number of jobs must be 1 or more.", place="--jobs")
+    entries, baseline = find_files(arguments.files), arguments.against
+    if baseline and not baseline.exists():
+        raise InputError("there is no such file or folder. Check the name.", baseline)
+    if baseline and not baseline.is_dir() and len(entries) > 1:
+        cause = "to compare several files, give a folder that holds their earlier versions under the same names."
+        raise InputError(cause, baseline, "--against")
 
-    results = [done[place] for place in range(len(entries))]
+    results = _check_and_print(entries, arguments)
     if arguments.json:
-        print_json({"files": list(map(_entry, results))})
+        print_json({"files": [_result_json(result) for result in results]})
     elif len(results) > 1:
-        failed = sum(outcome.error is not None for outcome in results)
-        found = tally([finding for outcome in results for finding in outcome.findings])
-        checked = [f"{counted(len(results) - failed, 'file')} checked: {found}."] * (failed < len(results))
-        doubtful = sum(bool(outcome.doubts) for outcome in results)
-        checked += [f"{counted(doubtful, 'frame')} cannot be relied on."] * bool(doubtful)
-        print(*checked, *[f"{counted(failed, 'file')} could not be checked."] * bool(failed))
-    statuses = {outcome.status for outcome in results}
-    return 2 if 2 in statuses else max(statuses)
+        print(_totals(results))
+    statuses = {result.exit_status for result in results}
+    return _EXIT_BAD_INPUT if _EXIT_BAD_INPUT in statuses else max(statuses)
 
 
-def _entry(outcome: Outcome) -> Entry:
-    """Doubts lead the warnings too, so that a script which reads only those does not miss them."""
-    entry = {key: getattr(outcome, key) for key in ("file", "doubts", "findings", "warnings", "examined")}
-    return entry | {"warnings": outcome.doubts + outcome.warnings} | ({"error": outcome.error} if outcome.error else {})
+def _check_and_print(entries: Sequence[Path | InputError], arguments: argparse.Namespace) -> list[FileResult]:
+    """Check all files. Progress is printed as each one finishes, but results are printed in the order of the files."""
+    finished: dict[int, FileResult] = {}
+    next_to_print, has_warned_of_gpu = 0, False
+    with closing(_check_files(entries, arguments)) as results:
+        for index, result in results:
+            finished[index] = result
+            if len(entries) > 1:
+                verdict = "not checked" if result.error else _verdict(result)
+                print(f"[{len(finished)}/{len(entries)}] {escape_controls(result.file)}: {verdict}", file=sys.stderr)
+            if result.no_gpu_reason and not has_warned_of_gpu:
+                has_warned_of_gpu = True
+                warn(f"fixes were verified on the CPU alone. {result.no_gpu_reason}")
+            while next_to_print in finished:
+                _print_result(finished[next_to_print], arguments, is_only_file=len(entries) == 1)
+                next_to_print += 1
+    return [finished[index] for index in range(len(entries))]
 
 
-def _verdict(outcome: Outcome) -> str:
-    if outcome.doubts and not outcome.findings:
-        return "nothing was found, but in a doubtful frame that proves nothing"
-    return tally(outcome.findings) + ", in a doubtful frame" * bool(outcome.doubts)
+def _result_json(result: FileResult) -> JsonObject:
+    entry = {
+        "file": result.file,
+        "doubts": result.doubts,
+        "findings": result.findings,
+        "warnings": result.doubts + result.warnings,  # so that a script which reads only warnings sees the doubts
+        "examined": result.examined,
+    }
+    return entry | {"error": result.error} if result.error else entry
 
 
-def _tell(outcome: Outcome, arguments: argparse.Namespace, *, alone: bool) -> None:
-    for doubt in outcome.doubts:
-        print(
-            f"{plain(outcome.file)}: doubtful: {plain(doubt)}",
-            file=sys.stderr if arguments.json else sys.stdout,
-            flush=True,
-        )
-    tell_warnings(plain(outcome.file), map(plain, outcome.warnings), arguments)
-    if outcome.error:
-        print(f"depthscope: {outcome.error}", file=sys.stderr)
-    elif not arguments.json and (outcome.findings or alone):
-        blocks = [f"{plain(outcome.file)}: {_verdict(outcome)}"]
-        for entry in outcome.findings:
-            blocks.append("\n".join(finding_lines(entry, outcome.file, arguments.code, outcome.main)).rstrip())
-        if not outcome.status:
-            blocks.append("\n".join(wrapped(f"{outcome.examined} `depthscope why` tells each draw's fate.", "  ")))
-        print("\n\n".join(blocks), end="\n" if alone else "\n\n", flush=True)
+def _totals(results: Sequence[FileResult]) -> str:
+    failed = sum(result.error is not None for result in results)
+    sentences = []
+    if checked := len(results) - failed:
+        findings = [finding for result in results for finding in result.findings]
+        sentences.append(f"{counted(checked, 'file')} checked: {count_findings(findings)}.")
+    if doubtful := sum(bool(result.doubts) for result in results):
+        sentences.append(f"The results for {counted(doubtful, 'captured frame')} are doubtful.")
+    if failed:
+        sentences.append(f"{counted(failed, 'file')} could not be checked.")
+    return " ".join(sentences)
 
 
-def _outcomes(entries: list[Path | InputError], arguments: argparse.Namespace) -> Generator[tuple[int, Outcome]]:
-    places = {entry: place for place, entry in enumerate(entries) if isinstance(entry, Path)}
-    for place, entry in enumerate(entries):
+def _verdict(result: FileResult) -> str:
+    if not result.doubts:
+        return count_findings(result.findings)
+    if not result.findings:
+        return NOTHING_FOUND_IN_DOUBTFUL_FRAME
+    return f"{count_findings(result.findings)}, but the captured frame is doubtful"
+
+
+def _print_result(result: FileResult, arguments: argparse.Namespace, *, is_only_file: bool) -> None:
+    file = escape_controls(result.file)
+    doubt_stream = sys.stderr if arguments.json else sys.stdout
+    for doubt in result.doubts:
+        print(f"{file}: doubtful: {escape_controls(doubt)}", file=doubt_stream, flush=True)
+    print_file_warnings(file, map(escape_controls, result.warnings), arguments)
+    if result.error:
+        print(f"depthscope: {result.error}", file=sys.stderr)
+    elif not arguments.json and (result.findings or is_only_file):
+        blocks = [f"{file}: {_verdict(result)}"]
+        for finding in result.findings:
+            blocks.append("\n".join(finding_lines(finding, result.file, arguments.code, result.main_target)).rstrip())
+        if not result.exit_status:
+            hint = "`depthscope why` explains why each draw is visible or not."
+            blocks.append("\n".join(wrapped(f"{result.examined} {hint}", "  ")))
+        print("\n\n".join(blocks), end="\n" if is_only_file else "\n\n", flush=True)
+
+
+def _check_files(
+    entries: Sequence[Path | InputError], arguments: argparse.Namespace
+) -> Generator[tuple[int, FileResult]]:
+    """Yield each entry's index and result, in the order in which they finish."""
+    for index, entry in enumerate(entries):
         if isinstance(entry, InputError):
-            yield place, Outcome(entry.file or "", error=str(entry), status=2)
-    jobs = min(arguments.jobs or thread_count(), len(places))
-    if jobs <= 1:
-        for file, place in places.items():
-            yield place, check_file(file, arguments, terminal_progress())
+            yield index, FileResult(entry.file or "", error=str(entry), exit_status=_EXIT_BAD_INPUT)
+    indices = {entry: index for index, entry in enumerate(entries) if isinstance(entry, Path)}
+    process_count = min(arguments.jobs or thread_count(), len(indices))
+    if process_count <= 1:
+        for file, index in indices.items():
+            yield index, check_file(file, arguments, terminal_progress())
         return
-    for file, outcome in in_processes(partial(check_file, arguments=arguments), list(places), jobs):
-        died = f"{file}: the process that checked it died, perhaps for lack of memory. Try --jobs 1."
-        yield places[file], outcome or Outcome(str(file), error=died, status=2)
+    for file, result in run_in_processes(partial(check_file, arguments=arguments), list(indices), process_count):
+        died = f"{file}: the process that was checking this file died, perhaps for lack of memory. Try --jobs 1."
+        yield indices[file], result or FileResult(str(file), error=died, exit_status=_EXIT_BAD_INPUT)
 
 
-def _earlier(file: Path, arguments: argparse.Namespace) -> Path | None:
-    """In a folder, it lies where the file does in the folder that was searched. None for a file that is new."""
+def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = silent) -> FileResult:
+    """Check one file. An error goes into the result and is not raised, so that the other files are still checked."""
+    result = FileResult(str(file))
+    try:
+        _fill_result(result, file, arguments, progress)
+    except Exception as raised:
+        error = explained(raised) or DepthscopeError(
+            f"Depthscope has a bug: {raised!r}. Please report it, and attach this file."
+        )
+        result.error = str(error) if getattr(error, "file", None) else f"{file}: {error}"
+        result.exit_status = error.exit_status
+    return result
+
+
+def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, progress: Progress) -> None:
+    from ...core.extract.render_pass import doubts_of
+
+    document = open_document(file, progress)
+    result.doubts = list(doubts_of(document))
+    document = apply_overrides(document, arguments)
+    warnings = (warning for target in document.presented_targets for warning in target.scene.warnings)
+    result.warnings = list(dict.fromkeys(warnings))
+
+    # These imports are slow, so a file that cannot be opened is reported before them.
+    from ...core.diagnose import check_document
+    from ...core.diagnose.baseline import against
+    from ..gpu import open_gpu
+
+    try:
+        gpu = open_gpu()
+    except MissingSystemError as error:
+        gpu, result.no_gpu_reason = None, str(error)
+    findings = check_document(document, gpu=gpu, progress=progress)
+    result.findings = [finding_json(finding) for finding in findings]
+    if arguments.against:
+        baseline_file = _baseline_file(file, arguments)
+        baseline = baseline_file and apply_overrides(open_document(baseline_file, progress), arguments)
+        baseline_findings = check_document(baseline, gpu=gpu, progress=progress) if baseline else []
+        result.findings = [
+            finding_json(finding) | {"status": status.value} for finding, status in against(findings, baseline_findings)
+        ]
+        if baseline and baseline.live_results and not document.live_results:
+            result.warnings.append(
+                "only the earlier capture was made with --prove. A finding that needs it may be listed as gone "
+                "although it is still there."
+            )
+    result.examined = _examined_text(document)
+    result.main_target = document.captured.name if document.captured else None
+    result.exit_status = int(any(map(_is_new_error, result.findings)))
+
+
+def _is_new_error(finding: JsonObject) -> bool:
+    return finding["severity"] == "error" and finding.get("status", "new") == "new"
+
+
+def _baseline_file(file: Path, arguments: argparse.Namespace) -> Path | None:
+    """Return the earlier version of `file`, or None if the file is new. In a folder it has the same relative path."""
     if not arguments.against.is_dir():
         return arguments.against
-    searched = (it for it in arguments.files if it.is_dir() and file.is_relative_to(it))
-    earlier = arguments.against / file.relative_to(next(searched, file.parent))
+    searched_folders = (path for path in arguments.files if path.is_dir() and file.is_relative_to(path))
+    earlier = arguments.against / file.relative_to(next(searched_folders, file.parent))
     return earlier if earlier.is_file() else None
 
 
-def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = silent) -> Outcome:
-    """Never raises for a bad file: the others must still be checked."""
-    outcome = Outcome(str(file))
-    try:
-        from ...core.extract.render_pass import doubts_of
+def _examined_text(document: Document) -> str:
+    from ...core.diagnose import DrawExplainer
 
-        document = open_document(file, progress)
-        outcome.doubts, document = list(doubts_of(document)), overridden(document, arguments)
-        outcome.warnings = [
-            *dict.fromkeys(warning for it in document.presented_targets for warning in it.scene.warnings)
-        ]
-
-        from ...core.diagnose import DrawExplainer, check_document
-        from ...core.diagnose.baseline import against
-        from ..gpu import open_gpu
-
-        try:
-            gpu = open_gpu()
-        except MissingSystemError as error:
-            gpu, outcome.no_gpu = None, str(error)
-        findings = check_document(document, gpu=gpu, progress=progress)
-        outcome.findings = list(map(finding_entry, findings))
-        if arguments.against:
-            earlier = _earlier(file, arguments)
-            old = earlier and overridden(open_document(earlier, progress), arguments)
-            told = against(findings, check_document(old, gpu=gpu, progress=progress) if old else [])
-            outcome.findings = [finding_entry(found) | {"status": status.value} for found, status in told]
-            if old and old.live_results and not document.live_results:
-                outcome.warnings.append("it was captured without --prove, so what only that shows may not be gone.")
-        outcome.examined = DrawExplainer(document.scene).examined()
-        if others := len(document.targets):
-            outcome.examined += f" Examined its {counted(others, 'other target')} too, but for filters and shadow maps."
-        if document.live_results:
-            outcome.examined += "".join(f" {remark}" for remark in document.live_results.remarks)
-        elif document.targets:
-            outcome.examined += " `capture --prove` looks for shadow acne."
-        outcome.main = document.captured.name if document.captured else None
-        outcome.status = int(
-            any((it["severity"], it.get("status", "new")) == ("error", "new") for it in outcome.findings)
+    sentences = [DrawExplainer(document.scene).examined()]
+    if document.targets:
+        sentences.append(
+            f"The frame has {counted(len(document.targets), 'other render target')}. Other targets are checked only "
+            "if they show a 3D scene: shadow maps and post-processing passes are skipped."
         )
-    except Exception as raised:
-        error = explained(raised) or DepthscopeError(f"a fault in Depthscope: {raised!r}. Report it, with the file.")
-        outcome.error = str(error) if getattr(error, "file", None) else f"{file}: {error}"
-        outcome.status = error.exit_status
-    return outcome
+    if document.live_results:
+        sentences += document.live_results.remarks
+    elif document.targets:
+        sentences.append("To look for shadow acne, capture with --prove.")
+    return " ".join(sentences)

@@ -1,7 +1,6 @@
-"""`depthscope compare`: is it me or the driver?"""
+"""`depthscope compare`: classify the CPU's differences from the GPU, to tell a scene's bug from a driver's."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
@@ -11,58 +10,71 @@ from ...core.results.document import GpuReadback
 from ...core.results.frames import Driver, Frame
 from ...core.scene import Scene
 from ..gpu import open_gpu
-from .common import add_file, add_json, add_pass, as_held, at_sample, open_file, print_json
+from .backend_option import scene_as_allocated
+from .input_file import add_file_argument, add_pass_option, open_file, select_sample
+from .terminal import JsonObject, add_json_option, print_json
 
-_CLASSES = {
-    "identical": "same code, same winner",
-    "rounding": "within the bounds of format, slope and float32",
-    "edge": "at an edge, a clipping plane, a line or a cutoff",
-    "unexplained": "beyond what the specification allows",
+_CLASS_MEANINGS = {
+    "identical": "same depth code, same winner",
+    "rounding": "within the rounding error of the depth format, the slope and float32",
+    "edge": "at a triangle's edge, a clipping plane, a line or an alpha cutoff",
+    "unexplained": "beyond what the OpenGL specification allows",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    add_pass(parser)
-    parser.add_argument("--sample", type=int, metavar="N", help="one sample (default: each pixel's worst)")
-    add_json(parser)
+    add_file_argument(parser)
+    add_pass_option(parser)
+    parser.add_argument(
+        "--sample", type=int, metavar="N", help="compare only this sample (default: each pixel's worst sample)"
+    )
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     document = open_file(arguments)
-    scene, readback, gpu = document.scene, document.readback, open_gpu()
-    held = as_held(at_sample(scene, arguments), gpu)
-    samples = range(held.framebuffer.samples) if arguments.sample is None else [arguments.sample]
-    result = _against([(it, gpu.render(it)) for it in map(held.at_sample, samples)], gpu.driver)
+    readback, gpu = document.readback, open_gpu()
+    scene = scene_as_allocated(select_sample(document.scene, arguments), gpu)
+    samples = range(scene.framebuffer.samples) if arguments.sample is None else [arguments.sample]
+    sample_scenes = [scene.at_sample(sample) for sample in samples]
+    result = _compare_with_cpu([(sample_scene, gpu.render(sample_scene)) for sample_scene in sample_scenes], gpu.driver)
     if readback:
-        result["sender"] = _against([(scene.at_sample(readback.sample), readback)], readback.driver)
+        result["sender"] = _compare_with_cpu([(document.scene.at_sample(readback.sample), readback)], readback.driver)
+
     if arguments.json:
         print_json(result)
     else:
-        print(_text("CPU against", result))
+        print(_result_text("CPU against", result))
         if readback:
-            print("\n" + _text("CPU against the recorded", result["sender"]))
+            print("\n" + _result_text("CPU against the file's readback from", result["sender"]))
     return int(result["unexplained"] > 0)
 
 
-def _against(samples: list[tuple[Scene, Frame | GpuReadback]], driver: Driver) -> dict[str, Any]:
-    """A pixel is in the class of its worst sample."""
+def _compare_with_cpu(samples: list[tuple[Scene, Frame | GpuReadback]], driver: Driver) -> JsonObject:
+    """Count the pixels of each class, and explain one example of each. A pixel has the class of its worst sample."""
     cpu, framebuffer = CpuBackend(driver.offset_units), samples[0][0].framebuffer
-    each = [compare(scene, cpu.render(scene), theirs, driver) for scene, theirs in samples]
-    classes, counts, examples = np.max([it.classes for it in each], axis=0), {}, {}
-    for kind in Difference:
-        counts[name := kind.name.lower()] = len(found := np.flatnonzero(classes == kind))
-        if kind and len(found):
-            y, x = divmod(int(found[len(found) // 2]), framebuffer.size[0])
-            place = next(place for place, it in enumerate(each) if it.classes[y, x] == kind)
-            sample = samples[place][0].framebuffer.sample
-            why = f"Sample {sample}: " * (framebuffer.samples > 1) + each[place].explain(x, y)
-            examples[name] = {"pixel": [x, y], "sample": sample, "why": why}
+    comparisons = {
+        scene.framebuffer.sample: compare(scene, cpu.render(scene), gpu_buffers, driver)
+        for scene, gpu_buffers in samples
+    }
+    classes = np.max([comparison.classes for comparison in comparisons.values()], axis=0)
+    counts, examples = {}, {}
+    for difference in Difference:
+        name, pixels = difference.name.lower(), np.flatnonzero(classes == difference)
+        counts[name] = len(pixels)
+        if difference is Difference.IDENTICAL or not len(pixels):
+            continue
+        y, x = divmod(int(pixels[len(pixels) // 2]), framebuffer.size[0])
+        sample = next(sample for sample, comparison in comparisons.items() if comparison.classes[y, x] == difference)
+        explanation = comparisons[sample].explain(x, y)
+        if framebuffer.samples > 1:
+            explanation = f"Sample {sample}: {explanation}"
+        examples[name] = {"pixel": [x, y], "sample": sample, "why": explanation}
     return {**counts, "renderer": driver.renderer, "depth": framebuffer.depth.value, "examples": examples}
 
 
-def _text(title: str, result: dict[str, Any]) -> str:
+def _result_text(title: str, result: JsonObject) -> str:
     lines = [f"{title} {result['renderer']}"]
-    lines += [f"  {name:<12}{result[name]:>12,}  {meaning}" for name, meaning in _CLASSES.items()]
-    lines += [f"{name} at {tuple(one['pixel'])}: {one['why']}" for name, one in result["examples"].items()]
+    lines += [f"  {name:<12}{result[name]:>12,}  {meaning}" for name, meaning in _CLASS_MEANINGS.items()]
+    lines += [f"{name} at {tuple(example['pixel'])}: {example['why']}" for name, example in result["examples"].items()]
     return "\n".join(lines)

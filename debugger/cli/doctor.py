@@ -1,36 +1,35 @@
-"""`depthscope doctor`: the driver, and each depth rule tried on it."""
+"""`depthscope doctor`: describe this machine's OpenGL driver, and test it against each depth rule."""
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from ...core.files.scene_writer import scene_text
 from ..gpu import open_gpu
 from ..gpu.doctor import Checkup, Outcome, examine, save_deviations
 from ..gpu.doctor.wording import report
-from .common import add_json, print_json, terminal_progress
+from .terminal import JsonObject, add_json_option, print_json, terminal_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--save", type=Path, metavar="FOLDER", help="write a tiny scene there for each deviation")
-    add_json(parser)
+    parser.add_argument("--save", type=Path, metavar="FOLDER", help="for each failed rule, save a minimal scene here")
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     checkup = examine(open_gpu(), terminal_progress())
     saved = save_deviations(checkup, arguments.save) if arguments.save else []
     if arguments.json:
-        print_json(_as_json(checkup, arguments.save))
+        print_json(_checkup_json(checkup, arguments.save))
     else:
         print(report(checkup))
         if saved:
-            print("Their scenes are saved:", *saved, sep="\n  ")
+            print("Saved a minimal scene for each deviation:", *saved, sep="\n  ")
         elif checkup.deviations:
-            print("To get a tiny scene that shows each, add --save FOLDER.")
+            print("To get a minimal scene for each deviation, add --save FOLDER.")
     return 1 if checkup.deviations else 0
 
 
-def _as_json(checkup: Checkup, folder: Path | None) -> dict[str, Any]:
+def _checkup_json(checkup: Checkup, folder: Path | None) -> JsonObject:
     driver = checkup.driver
     return {
         "renderer": driver.renderer,
@@ -40,23 +39,23 @@ def _as_json(checkup: Checkup, folder: Path | None) -> dict[str, Any]:
         "subpixel_bits_reported": checkup.reported_subpixel_bits,
         "clip_control": driver.clip_control,
         "formats": {
-            each.depth.value: {
-                "bits": each.bits,
-                "rounding": each.rounding,
-                "offset_unit": each.offset_unit,
-                "held": each.held.value,
+            measured.depth.value: {
+                "bits": measured.bits,
+                "rounding": measured.rounding,
+                "offset_unit": measured.offset_unit,
+                "held": measured.held.value,
             }
-            for each in checkup.formats
+            for measured in checkup.formats
         },
         "rules": [
             {"rule": outcome.rule, "format": outcome.depth.value, "result": outcome.verdict.value}
             for outcome in checkup.outcomes
         ],
-        "deviations": [_deviation(outcome, folder) for outcome in checkup.deviations],
+        "deviations": [_deviation_json(outcome, folder) for outcome in checkup.deviations],
     }
 
 
-def _deviation(outcome: Outcome, folder: Path | None) -> dict[str, Any]:
+def _deviation_json(outcome: Outcome, folder: Path | None) -> JsonObject:
     return {
         "rule": outcome.rule,
         "format": outcome.depth.value,

@@ -1,4 +1,4 @@
-"""`depthscope export`: a bug report in the format that OUT's suffix names."""
+"""`depthscope export`: write a bug report in the format that the output's suffix names."""
 
 import argparse
 import re
@@ -7,42 +7,45 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.results.document import Document, Pixel, ViewMode
-from . import common
+from .input_file import add_file_argument, add_pass_option, open_file, refuse_overwrite, select_sample
+from .terminal import terminal_progress, warn
 
-_SOURCES = ("cpu", "gpu", "sender")
+_VIEW_NAMES = ("cpu", "gpu", "sender")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_file(parser)
-    common.add_pass(parser)
+    add_file_argument(parser)
+    add_pass_option(parser)
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help=".png, .md, .html, .py or .depthscope")
-    add("--pixel", type=_pixel, action="append", metavar="X,Y", help="pin a pixel; may be repeated")
-    add("--finding", type=int, metavar="N", help="report the Nth finding of `check`, from 1 (default: the worst)")
+    output_help = "the report to write: .png, .md, .html, .py or .depthscope"
+    add("-o", "--output", type=Path, required=True, metavar="OUT", help=output_help)
+    add("--pixel", type=_parse_pixel, action="append", metavar="X,Y", help="show this pixel's history; may be repeated")
+    add("--finding", type=int, metavar="N", help="report finding N of `check`, counted from 1 (default: the worst)")
     add("--reduce", action="store_true", help="keep only the primitives that reach the pinned pixels")
-    add("--notes", metavar="TEXT", help="your own words for the reader")
+    add("--notes", metavar="TEXT", help="your own notes for the reader")
 
     add = parser.add_argument_group("the view").add_argument
     add("--mode", type=str.lower, choices=[mode.value for mode in ViewMode], help="what the pictures show")
-    add("--region", type=_region, metavar="X,Y,W,H", help="show only these pixels, from the bottom left")
-    add("--step", type=int, metavar="N", help="the step that the pass-fail mode shows")
-    add("--up-to", type=int, metavar="N", help="draw the frame up to this step")
-    add("--sample", type=int, metavar="N", help="which sample of a multisampled pixel")
-    add("--eye-distance", action="store_true", help="in the depth mode, show eye distance in place of codes")
-    add("--contested", action="store_true", help="mark the pixels whose winner is left to rounding")
+    add("--region", type=_parse_region, metavar="X,Y,W,H", help="show only this rectangle; 0,0 is the bottom left")
+    add("--step", type=int, metavar="N", help="the draw call that the pass-fail mode shows")
+    add("--up-to", type=int, metavar="N", help="stop drawing the frame after this draw call")
+    add("--sample", type=int, metavar="N", help="the sample of a multisampled pixel")
+    add("--eye-distance", action="store_true", help="in the depth mode, show distance from the eye instead of codes")
+    add("--contested", action="store_true", help="mark the z-fighting pixels, whose winner is decided by rounding")
 
-    group = parser.add_argument_group("the pictures of .png, .md and .html")
-    group.add_argument("--views", type=_views, metavar="A[,B]", help="one or two of cpu, gpu and sender")
-    group.add_argument("--scale", type=int, choices=(1, 2), default=1, help="2 is sharp on a HiDPI screen")
+    group = parser.add_argument_group("the pictures in .png, .md and .html")
+    views_help = "one or two of cpu, gpu and sender (the GPU whose readback is stored in FILE)"
+    group.add_argument("--views", type=_parse_views, metavar="A[,B]", help=views_help)
+    group.add_argument("--scale", type=int, choices=(1, 2), default=1, help="2 doubles the size, for HiDPI screens")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--before-after", action="store_true", help="show the scene beside itself with the proven fix applied")
-    add("--flicker", action="store_true", help="animate the flicker, as an animated PNG")
+    add("--before-after", action="store_true", help="show the scene before and after the best verified fix")
+    add("--flicker", action="store_true", help="jitter the camera to show the flicker, as an animated PNG")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..report.data import ReportData, Source, Subject
     from ..report.formats import Format, outputs, taken_in, write
-    from ..report.spread import Kind, Layout
+    from ..report.layout import Kind, Layout
 
     output: Path = arguments.output
     kind = Kind.FLICKER if arguments.flicker else Kind.FIX if arguments.before_after else Kind.STILL
@@ -50,72 +53,74 @@ def run(arguments: argparse.Namespace) -> int:
     if not has_pictures and (kind is not Kind.STILL or arguments.views):
         raise InputError("--views, --before-after and --flicker need a picture. Export .png, .md or .html.", output)
     for path in outputs(output):
-        common.refuse_overwrite(arguments.file, path)
+        refuse_overwrite(arguments.file, path)
 
-    document = common.open_file(arguments)
-    # A bundle and a script hold the scene as it was given, unless they are cut down to the finding.
-    may_turn = (has_pictures or arguments.reduce) and not (arguments.eye or arguments.target)
-    layout = Layout(arguments.views and tuple(map(Source, arguments.views)), kind, arguments.scale)
+    document = open_file(arguments)
+    # A bundle or a script keeps the scene's own camera, unless it is reduced to the finding.
+    may_change_camera = (has_pictures or arguments.reduce) and not (arguments.eye or arguments.target)
+    report_options = Subject(arguments.reduce, arguments.finding, may_change_camera)
+    layout_options = Layout(arguments.views and tuple(map(Source, arguments.views)), kind, arguments.scale)
     try:
-        subject = Subject(arguments.reduce, arguments.finding, may_turn)
-        study = ReportData(_as_asked(document, arguments), subject, common.terminal_progress())
-        write(study, layout, output)
+        report = ReportData(_apply_view_options(document, arguments), report_options, terminal_progress())
+        write(report, layout_options, output)
     except InputError as error:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None
-    if not study.gpu:
-        common.warn(f"the report has no GPU side: {study.missing[Source.GPU]}")
-    print(
-        *study.remarks,
-        *filter(None, [taken_in(document.scene)]),
-        f"Wrote {' and '.join(map(str, outputs(output)))}",
-        sep="\n",
-    )
+
+    if not report.gpu:
+        warn(f"the report has no GPU side: {report.missing_reasons[Source.GPU]}")
+    for remark in filter(None, [*report.remarks, taken_in(document.scene)]):
+        print(remark)
+    print(f"Wrote {' and '.join(map(str, outputs(output)))}")
     return 0
 
 
-def _as_asked(document: Document, arguments: argparse.Namespace) -> Document:
-    """What the command line does not give stays as a bundle has it."""
-    count, (width, height) = len(document.scene.steps), document.scene.framebuffer.size
+def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Document:
+    """Apply the view, pins and notes of the command line. A bundle keeps its own values for options not given."""
+    step_count, (width, height) = len(document.scene.steps), document.scene.framebuffer.size
     for option, step in (("--step", arguments.step), ("--up-to", arguments.up_to)):
-        if step is not None and not 0 <= step < count:
-            raise InputError(f"there is no step {step}: the scene has {count:,}, counted from 0.", place=option)
-    if region := arguments.region:
-        x, y, across, up = region
-        if not (-across < x < width and -up < y < height):
-            raise InputError(f"it is outside the {width}x{height} framebuffer. Move it.", place="--region")
-    common.at_sample(document.scene, arguments)
-    view = {key: vars(arguments)[key] for key in ("region", "step", "up_to", "eye_distance", "contested", "sample")}
+        if step is not None and not 0 <= step < step_count:
+            raise InputError(f"there is no step {step}: the scene has {step_count:,}, counted from 0.", place=option)
+    if arguments.region:
+        x, y, region_width, region_height = arguments.region
+        if not (-region_width < x < width and -region_height < y < height):
+            raise InputError(f"the whole region is outside the {width}x{height} framebuffer.", place="--region")
+    select_sample(document.scene, arguments)  # only to validate --sample
+
+    view = {key: getattr(arguments, key) for key in ("region", "step", "up_to", "eye_distance", "contested", "sample")}
     view["mode"] = arguments.mode and ViewMode(arguments.mode)
-    given = {key: value for key, value in view.items() if value is not None and value is not False}
+    view_changes = {key: value for key, value in view.items() if value is not None and value is not False}
+    # A bundle's own pins would not lie on the finding that --finding chooses.
+    stored_pins = document.pins if arguments.finding is None else ()
     return replace(
         document,
-        view=replace(document.view, **given),
-        pins=tuple(arguments.pixel or (document.pins if arguments.finding is None else ())),
+        view=replace(document.view, **view_changes),
+        pins=tuple(arguments.pixel or stored_pins),
         notes=document.notes if arguments.notes is None else arguments.notes,
     )
 
 
-def _whole_numbers(text: str, example: str) -> tuple[int, ...]:
+def _parse_integers(text: str, example: str) -> tuple[int, ...]:
+    """Parse as many comma-separated integers as `example` has."""
     numbers = text.split(",")
-    if len(numbers) != example.count(",") + 1 or not all(re.fullmatch(r"\s*-?\d{1,9}\s*", n) for n in numbers):
-        raise argparse.ArgumentTypeError(f'"{text}" is not understood. Write whole numbers, as {example}.')
+    if len(numbers) != len(example.split(",")) or not all(re.fullmatch(r"\s*-?\d{1,9}\s*", part) for part in numbers):
+        raise argparse.ArgumentTypeError(f'"{text}" is not valid. Write whole numbers, such as {example}.')
     return tuple(map(int, numbers))
 
 
-def _pixel(text: str) -> Pixel:
-    x, y = _whole_numbers(text, "320,240")
+def _parse_pixel(text: str) -> Pixel:
+    x, y = _parse_integers(text, "320,240")
     return x, y
 
 
-def _region(text: str) -> tuple[float, ...]:
-    region = _whole_numbers(text, "300,220,40,30")
+def _parse_region(text: str) -> tuple[float, ...]:
+    region = _parse_integers(text, "300,220,40,30")
     if min(region[2:]) < 1:
         raise argparse.ArgumentTypeError(f'"{text}" is empty. Give a width and a height of at least 1.')
     return tuple(map(float, region))
 
 
-def _views(text: str) -> tuple[str, ...]:
+def _parse_views(text: str) -> tuple[str, ...]:
     views = tuple(dict.fromkeys(word.strip().lower() for word in text.split(",")))
-    if len(views) > 2 or not set(views) <= set(_SOURCES):
+    if len(views) > 2 or not set(views) <= set(_VIEW_NAMES):
         raise argparse.ArgumentTypeError(f'"{text}" is not one or two of cpu, gpu and sender. Write it as cpu,gpu.')
     return views

@@ -1,35 +1,34 @@
-"""A finding as JSON, and that JSON as text for a terminal."""
+"""Converts findings to JSON, and that JSON to text for a terminal."""
 
 import argparse
 import os
 import shlex
-import shutil
 import subprocess
-import sys
 import textwrap
 from collections import Counter
-from typing import Any
+from collections.abc import Sequence
 
 from ...core.results.findings import Finding, Fix
+from ..phrases import counted
+from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, escape_controls, wrapped
 
-Entry = dict[str, Any]
-
-
-def add_code(parser: argparse.ArgumentParser) -> None:
-    engines = ["opengl", "three.js", "godot", "unity", "babylon.js", "webgl"]
-    parser.add_argument("--code", type=str.lower, choices=engines, help="print each fix as code for this engine")
+_ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
 
 
-def finding_entry(finding: Finding) -> Entry:
+def add_code_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--code", type=str.lower, choices=_ENGINES, help="print each fix as code for this engine")
+
+
+def finding_json(finding: Finding) -> JsonObject:
     camera = finding.camera
     return {
         "cause": finding.cause.value,
         "severity": finding.severity.value,
         "names": list(finding.names),
         "pixels": int(finding.pixels),
-        "pixel": [int(value) for value in finding.pixel],
+        "pixel": [int(coordinate) for coordinate in finding.pixel],
         "message": finding.message,
-        "fixes": [fix_entry(fix) for fix in finding.fixes],
+        "fixes": [fix_json(fix) for fix in finding.fixes],
         "steps": [int(step) for step in finding.steps],
         "camera": camera and {key: getattr(camera, key) for key in ("eye", "target", "up", "fov", "near", "far")},
         **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},
@@ -38,8 +37,8 @@ def finding_entry(finding: Finding) -> Entry:
     }
 
 
-def fix_entry(fix: Fix) -> Entry:
-    pixels = fix.trial and fix.trial.pixels
+def fix_json(fix: Fix) -> JsonObject:
+    live_pixels = fix.trial and fix.trial.pixels
     return {
         "kind": fix.kind,
         "summary": fix.summary,
@@ -47,74 +46,66 @@ def fix_entry(fix: Fix) -> Entry:
         "pixels_after": int(fix.pixels_after),
         "proof": fix.proof,
         "code": dict(fix.code),
-        "in_program": pixels and {"pixels_before": pixels[0], "pixels_after": pixels[1]},
+        "in_program": live_pixels and {"pixels_before": live_pixels[0], "pixels_after": live_pixels[1]},
         "program_says": fix.trial and fix.trial.words,
     }
 
 
-def finding_lines(entry: Entry, file: str, engine: str | None = None, main: str | None = None) -> list[str]:
-    """The fact, how to see it, then the remedies, each with its code for `engine`. Only target `main` goes unsaid."""
-    severity, (x, y) = entry["severity"], entry["pixel"]
-    # A message ends with its first fix, which the list below gives again.
-    fact = entry["message"].rsplit(entry["fixes"][0]["summary"], 1)[0] if entry["fixes"] else entry["message"]
-    status = entry.get("status")
-    style = "1;32" if status == "gone" else "1;31" if severity == "error" else "1;36"
-    label = _styled(f"{f'{status} ' if status else ''}{severity}: {entry['cause']}", style)
-    place = f"inspect {x} {y}" if entry["target"] in (None, main) else f"at {x} {y} in {plain(entry['target'])}"
-    lines = [f"  {label}  ({counted(entry['pixels'], 'pixel')}; {place})", *wrapped(fact.rstrip(), "    ")]
-    if status in ("same", "gone"):
-        return [f"{lines[0]}: {plain(', '.join(entry['names']))}".removesuffix(": ")]
-    if camera := entry["camera"]:
-        words = ["depthscope", file]
-        for key in ("eye", "target", "near", "far"):
-            numbers = camera[key] if key in ("eye", "target") else [camera[key]]
-            words += [f"--{key}", ",".join(f"{number:.15g}" for number in numbers)]
-        lines.append(f"    See it: {plain(subprocess.list2cmdline(words) if os.name == 'nt' else shlex.join(words))}")
-    for number, fix in enumerate(entry["fixes"], 1):
+def finding_lines(
+    finding: JsonObject, file: str, engine: str | None = None, main_target: str | None = None
+) -> list[str]:
+    """Return a finding's heading, its message, a command that shows it, and its fixes with the code for `engine`."""
+    heading, fixes = _heading(finding, main_target), finding["fixes"]
+    if finding.get("status") in ("same", "gone"):  # the baseline's check has already explained it
+        names = escape_controls(", ".join(finding["names"]))
+        return [f"{heading}: {names}" if names else heading]
+
+    # A message ends with its first fix. Cut that off, because all the fixes are listed below.
+    message = finding["message"].rsplit(fixes[0]["summary"], 1)[0] if fixes else finding["message"]
+    lines = [heading, *wrapped(message.rstrip(), "    ")]
+    if finding["camera"]:
+        lines.append(f"    See it: {escape_controls(_viewing_command(file, finding['camera']))}")
+    for number, fix in enumerate(fixes, 1):
         lines += fix_lines(fix, f"    Fix {number}: ", engine)
     return lines
 
 
-def fix_lines(entry: Entry, label: str, engine: str | None) -> list[str]:
-    text = (
-        f"{entry['summary'].rstrip('.')}: from {counted(entry['pixels_before'], 'pixel')} to {entry['pixels_after']:,}."
-    )
-    lines = wrapped(f"{text} {entry['program_says'] or ''}".rstrip(), label)
+def _heading(finding: JsonObject, main_target: str | None) -> str:
+    status, severity, (x, y) = finding.get("status"), finding["severity"], finding["pixel"]
+    style = BOLD_GREEN if status == "gone" else BOLD_RED if severity == "error" else BOLD_CYAN
+    label = f"{status} {severity}" if status else severity
+    if finding["target"] in (None, main_target):
+        location = f"inspect {x} {y}"
+    else:
+        location = f"at {x} {y} in {escape_controls(finding['target'])}"
+    title = colored(f"{label}: {finding['cause']}", style)
+    return f"  {title}  ({counted(finding['pixels'], 'pixel')}; {location})"
+
+
+def _viewing_command(file: str, camera: JsonObject) -> str:
+    """Return the shell command that opens `file` in the window through `camera`."""
+    words = ["depthscope", file]
+    for key in ("eye", "target", "near", "far"):
+        numbers = camera[key] if key in ("eye", "target") else [camera[key]]
+        words += [f"--{key}", ",".join(f"{number:.15g}" for number in numbers)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def fix_lines(fix: JsonObject, label: str, engine: str | None) -> list[str]:
+    counts = f"Pixels affected: {fix['pixels_before']:,} before, {fix['pixels_after']:,} after."
+    lines = wrapped(f"{fix['summary'].rstrip('.')}. {counts} {fix['program_says'] or ''}".rstrip(), label)
     if engine:
-        code = next((code for name, code in entry["code"].items() if name.lower() == engine), "")
-        indent = " " * (len(label) + 2)
-        lines += ["", *textwrap.indent(code or "(This engine has no such setting.)", indent).split("\n"), ""]
+        code_by_engine = {name.lower(): code for name, code in fix["code"].items()}
+        code = code_by_engine.get(engine) or "(This engine has no such setting.)"
+        lines += ["", *textwrap.indent(code, " " * (len(label) + 2)).split("\n"), ""]
     return lines
 
 
-def tally(entries: list[Entry]) -> str:
-    """As "2 errors, 1 note", and against a baseline "(1 new, 2 same, 1 gone)"."""
-    statuses = Counter(entry.get("status") for entry in entries)
-    counts = Counter(entry["severity"] for entry in entries if entry.get("status") != "gone")
-    text = ", ".join(counted(counts[word], word) for word in ("error", "note") if counts[word]) or "no error or note"
-    changes = ", ".join(f"{statuses[word]:,} {word}" for word in ("new", "same", "gone") if statuses[word])
+def count_findings(findings: Sequence[JsonObject]) -> str:
+    """Return text such as "2 errors, 1 note". With --against, "(1 new, 2 same, 1 gone)" follows."""
+    severities = Counter(finding["severity"] for finding in findings if finding.get("status") != "gone")
+    text = ", ".join(counted(severities[name], name) for name in ("error", "note") if severities[name])
+    text = text or "no error or note"
+    statuses = Counter(finding.get("status") for finding in findings)
+    changes = ", ".join(f"{statuses[name]:,} {name}" for name in ("new", "same", "gone") if statuses[name])
     return f"{text} ({changes})" if changes else text
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def plain(text: str) -> str:
-    """A user's text, without the control characters that would act on a terminal."""
-    return "".join(ascii(c)[1:-1] if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
-
-
-def wrapped(text: str, label: str) -> list[str]:
-    """Wrapped for a terminal. A log keeps the sentence on one line, where it can be searched for."""
-    if not sys.stdout.isatty():
-        return [label + plain(text)]
-    width = max(40, min(shutil.get_terminal_size().columns, 110) - 1)
-    indent = " " * len(label)
-    return textwrap.wrap(plain(text), width, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def _styled(text: str, style: str) -> str:
-    understood = os.environ.get("TERM", "dumb") != "dumb" or "WT_SESSION" in os.environ
-    coloured = sys.stdout.isatty() and understood and not os.environ.get("NO_COLOR")
-    return f"\x1b[{style}m{text}\x1b[0m" if coloured else text

@@ -1,4 +1,4 @@
-"""`depthscope fix`: the repaired model, or the scene with the best proven fixes applied."""
+"""`depthscope fix`: write a repaired model, or a scene with the best verified fixes applied."""
 
 import argparse
 from dataclasses import asdict
@@ -8,65 +8,56 @@ from ...core.errors import InputError
 from ...core.files.disk import require_file
 from ...core.files.scene_writer import write_scene
 from ...core.results.document import Document
-from .common import (
-    add_file,
-    add_json,
-    back_ends,
-    open_file,
-    overridden,
-    print_json,
-    refuse_overwrite,
-    tell_warnings,
-    terminal_progress,
-)
-from .findings import Entry, add_code, finding_entry, finding_lines, fix_entry, fix_lines, plain, tally, wrapped
+from .backend_option import open_optional_gpu
+from .findings import add_code_option, count_findings, finding_json, finding_lines, fix_json, fix_lines
+from .input_file import add_file_argument, apply_overrides, open_file, print_file_warnings, refuse_overwrite
+from .terminal import JsonObject, add_json_option, escape_controls, print_json, terminal_progress, wrapped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    what = "the repaired model (.glb, .gltf or .obj), or a scene file (.toml)"
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=what)
-    parser.add_argument("--within", type=float, metavar="D", help="for a model: the farthest that it is seen from")
-    add_json(parser)
-    add_code(parser)
+    add_file_argument(parser)
+    output_help = "the file to write: a repaired model (.glb, .gltf or .obj), or a scene file (.toml)"
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help=output_help)
+    within_help = "for a model: the greatest distance from which it must look right"
+    parser.add_argument("--within", type=float, metavar="D", help=within_help)
+    add_json_option(parser)
+    add_code_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     output: Path = arguments.output
     refuse_overwrite(arguments.file, output)
     if output.suffix.lower() in (".glb", ".gltf", ".obj"):
-        return _repair(arguments)
-    if output.suffix.lower() != ".toml":
-        raise InputError("give -o a name that ends in .toml, or for a model in .glb, .gltf or .obj.", output)
-    scene = open_file(arguments).scene
+        return _repair_model(arguments)
+    if output.suffix.lower() == ".toml":
+        return _fix_scene(arguments)
+    raise InputError("give -o a name that ends in .toml for a scene, or in .glb, .gltf or .obj for a model.", output)
+
+
+def _fix_scene(arguments: argparse.Namespace) -> int:
+    scene, output = open_file(arguments).scene, arguments.output
 
     from ...core.diagnose import apply_fixes, check
 
-    (_, gpu), progress = back_ends(), terminal_progress()
+    gpu, progress = open_optional_gpu(), terminal_progress()
     scene, fixes = apply_fixes(scene, gpu=gpu, progress=progress)
     write_scene(scene, output)
-    applied = [fix_entry(fix) for fix in fixes]
-    left = [finding_entry(finding) for finding in check(scene, gpu=gpu, progress=progress)]
-    status = int(any(entry["severity"] == "error" for entry in left))
+    applied = [fix_json(fix) for fix in fixes]
+    remaining = [finding_json(finding) for finding in check(scene, gpu=gpu, progress=progress)]
+    has_errors = any(finding["severity"] == "error" for finding in remaining)
 
     if arguments.json:
-        print_json({"file": str(arguments.file), "output": str(output), "applied": applied, "findings": left})
-        return status
+        print_json({"file": str(arguments.file), "output": str(output), "applied": applied, "findings": remaining})
+        return int(has_errors)
     if not applied:
-        print("No fix could be proven, so the scene is unchanged." if status else "There was no error to fix.")
-    for entry in applied:
-        print(*fix_lines(entry, "Applied: ", arguments.code), sep="\n")
-    _print_what_is_left(output, left)
-    return status
+        print("No fix could be verified, so the scene is unchanged." if has_errors else "There was no error to fix.")
+    for fix in applied:
+        print(*fix_lines(fix, "Applied: ", arguments.code), sep="\n")
+    _print_remaining(output, remaining)
+    return int(has_errors)
 
 
-def _print_what_is_left(output: Path, left: list[Entry]) -> None:
-    print(f"Wrote {plain(str(output))}. {f'Left in it: {tally(left)}.' if left else 'Nothing is left.'}")
-    for entry in left:
-        print("", *finding_lines(entry, str(output)), sep="\n")
-
-
-def _repair(arguments: argparse.Namespace) -> int:
+def _repair_model(arguments: argparse.Namespace) -> int:
     from ...core.repair import repair
 
     file, output = arguments.file, arguments.output
@@ -76,19 +67,34 @@ def _repair(arguments: argparse.Namespace) -> int:
         output,
         near=arguments.near,
         farthest=arguments.within,
-        adjust=lambda scene: overridden(Document(scene), arguments).scene,
-        gpu=back_ends()[1],
+        adjust=lambda scene: apply_overrides(Document(scene), arguments).scene,
+        gpu=open_optional_gpu(),
         progress=terminal_progress(),
     )
-    tell_warnings(file, result.warnings, arguments)
-    left = [finding_entry(finding) for finding in result.findings]
+    print_file_warnings(file, result.warnings, arguments)
+    remaining = [finding_json(finding) for finding in result.findings]
     if arguments.json:
-        proof = result.proof and asdict(result.proof) | {"holds": result.proof.holds}
-        safe = {"gap": result.gap, "near": result.viewing.near, "within": result.viewing.farthest, "unit": result.unit}
-        applied = {"applied": [*map(asdict, result.changes)], "safe": safe, "proof": proof, "warnings": result.warnings}
-        print_json({"file": str(file), "output": str(output), **applied, "findings": left})
+        viewing = result.viewing
+        print_json(
+            {
+                "file": str(file),
+                "output": str(output),
+                "applied": [asdict(change) for change in result.changes],
+                "safe": {"gap": result.gap, "near": viewing.near, "within": viewing.farthest, "unit": result.unit},
+                "proof": result.proof and asdict(result.proof) | {"holds": result.proof.holds},
+                "warnings": result.warnings,
+                "findings": remaining,
+            }
+        )
     else:
         for sentence in (*(change.summary for change in result.changes), *result.verdict):
-            print(*wrapped(sentence, ""), sep="\n")
-        _print_what_is_left(output, left)
+            print(*wrapped(sentence), sep="\n")
+        _print_remaining(output, remaining)
     return int(not result.succeeded)
+
+
+def _print_remaining(output: Path, findings: list[JsonObject]) -> None:
+    summary = f"It still has {count_findings(findings)}." if findings else "No findings remain."
+    print(f"Wrote {escape_controls(str(output))}. {summary}")
+    for finding in findings:
+        print("", *finding_lines(finding, str(output)), sep="\n")

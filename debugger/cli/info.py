@@ -1,16 +1,17 @@
-"""`depthscope info`: what a file holds."""
+"""`depthscope info`: show a file's settings, its size and its render passes."""
 
 import argparse
 
 from ...core.extract.render_pass import frame_of
 from ...core.scene import measure
-from .common import add_file, add_json, open_file, print_json
-from .passes import pass_entries, pass_lines
+from .input_file import add_file_argument, open_file
+from .passes import pass_table, passes_json
+from .terminal import add_json_option, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    add_json(parser)
+    add_file_argument(parser)
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -25,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
         "warnings": list(scene.warnings),
     }
     if frame:
-        facts |= {"api": frame.api or None, "passes": pass_entries(frame), "doubts": list(frame.doubts)}
+        facts |= {"api": frame.api or None, "passes": passes_json(frame), "doubts": list(frame.doubts)}
     if arguments.json:
         print_json(facts)
         return 0
@@ -43,5 +44,6 @@ def run(arguments: argparse.Namespace) -> int:
     }
     print("\n".join(f"{name:<13}{value}" for name, value in lines.items() if value))
     if frame:
-        print("", *pass_lines(frame, document.captured.name if document.captured else scene.title), sep="\n")
+        main_target = document.captured.name if document.captured else scene.title
+        print("", *pass_table(frame, main_target), sep="\n")
     return 0

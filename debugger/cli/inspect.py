@@ -1,4 +1,4 @@
-"""`depthscope inspect`: one pixel's history on each side."""
+"""`depthscope inspect`: list every fragment of one pixel, on each side."""
 
 import argparse
 from collections.abc import Sequence
@@ -7,64 +7,68 @@ from dataclasses import asdict
 from ...core.errors import InputError
 from ...core.results.frames import Fragment
 from ...core.scene import Scene
-from ..pictures import headings, rows, telling_row
-from .common import add_file, add_json, add_pass, open_file, print_json
-from .sides import add_backend, on_sides
+from ..pictures import NUMERIC_COLUMNS, headings, rows, telling_row
+from .backend_option import add_backend_options, run_on_backends
+from .input_file import add_file_argument, add_pass_option, open_file
+from .terminal import add_json_option, print_json
 
-_TITLES = {"cpu": "CPU", "gpu": "GPU", "sender": "Sender's GPU"}
-_NUMBERS = ("primitive", "incoming", "stored")
+_SIDE_TITLES = {"cpu": "CPU", "gpu": "GPU", "sender": "Sender's GPU"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    add_pass(parser)
-    parser.add_argument("x", type=int, metavar="X", help="pixels from the left, counted from 0")
-    parser.add_argument("y", type=int, metavar="Y", help="pixels from the bottom, counted from 0")
-    add_backend(parser)
-    add_json(parser)
+    add_file_argument(parser)
+    add_pass_option(parser)
+    parser.add_argument("x", type=int, metavar="X", help="the pixel's column, counted from 0 at the left")
+    parser.add_argument("y", type=int, metavar="Y", help="the pixel's row, counted from 0 at the bottom")
+    add_backend_options(parser)
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    document = open_file(arguments)
-    scene, pixel = document.scene, (arguments.x, arguments.y)
+    document, x, y = open_file(arguments), arguments.x, arguments.y
     try:
-        scene.framebuffer.check_pixel(*pixel)
+        document.scene.framebuffer.check_pixel(x, y)
     except InputError as error:
         raise InputError(error.cause, arguments.file) from None
-    _, held, histories = on_sides(arguments, scene, lambda side, drawn: side.history(drawn, *pixel))
-    if (readback := document.readback) and pixel in readback.histories and readback.sample == held.framebuffer.sample:
-        histories["sender"] = list(readback.histories[pixel])
+    _, drawn_scene, histories = run_on_backends(
+        arguments, document.scene, lambda backend, scene: backend.history(scene, x, y)
+    )
+    framebuffer, readback = drawn_scene.framebuffer, document.readback
+    if readback and (x, y) in readback.histories and readback.sample == framebuffer.sample:
+        histories["sender"] = list(readback.histories[x, y])
 
     if arguments.json:
-        measured = {side: [asdict(row) for row in history] for side, history in histories.items()}
+        measured = {side: [asdict(fragment) for fragment in history] for side, history in histories.items()}
         print_json({"cpu": None, "gpu": None} | measured)
         return 0
-    tables = [
-        _table(
-            _TITLES[side],
-            scene if side == "sender" else held,
-            history,
-            histories.get("gpu" if side == "cpu" else "cpu"),
-        )
-        for side, history in histories.items()
-    ]
-    sample = f", sample {held.framebuffer.sample} of {held.framebuffer.samples}" * (held.framebuffer.samples > 1)
-    print(f"Pixel ({pixel[0]}, {pixel[1]}){sample}, {held.framebuffer.depth}", *tables, sep="\n\n")
+    sample = f", sample {framebuffer.sample} of {framebuffer.samples}" if framebuffer.samples > 1 else ""
+    print(f"Pixel ({x}, {y}){sample}, {framebuffer.depth}")
+    for side, history in histories.items():
+        scene = document.scene if side == "sender" else drawn_scene
+        other_history = histories.get("gpu" if side == "cpu" else "cpu")
+        print("", _SIDE_TITLES[side], *_history_lines(scene, history, other_history), sep="\n")
     return 0
 
 
-def _table(title: str, scene: Scene, history: Sequence[Fragment], other: Sequence[Fragment] | None) -> str:
-    table, telling = rows(scene, history, other), telling_row(history)
-    if telling is None:
-        return f"{title}\n  No fragment came to this pixel."
-    # The window's tick, cross and arrow are left off: many terminals cannot show them.
-    cells = [headings(table), *([cell.lstrip("✓✗ ").replace("→", "->") for cell in row.cells] for row in table)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [title]
-    for line, differs in zip(cells, [False, *(row.differs for row in table)], strict=True):
-        padded = (
-            cell.rjust(width) if column in _NUMBERS else cell.ljust(width)
-            for cell, width, column in zip(line, widths, cells[0], strict=True)
+def _history_lines(scene: Scene, history: Sequence[Fragment], other: Sequence[Fragment] | None) -> list[str]:
+    """Return one side's table, and a sentence that explains its key fragment."""
+    table, key_row = rows(scene, history, other), telling_row(history)
+    if key_row is None:
+        return ["  No fragment reaches this pixel."]
+    columns = headings(table)
+    # Many terminals cannot show the window's tick, cross and arrow.
+    body = [[cell.lstrip("✓✗ ").replace("→", "->") for cell in row.cells] for row in table]
+    widths = [max(map(len, column)) for column in zip(columns, *body, strict=True)]
+
+    def aligned(cells: Sequence[str]) -> str:
+        return "  ".join(
+            cell.rjust(width) if column in NUMERIC_COLUMNS else cell.ljust(width)
+            for cell, width, column in zip(cells, widths, columns, strict=True)
         )
-        lines.append(f"  {'  '.join(padded)}{'  (the sides differ)' if differs else ''}".rstrip())
-    return "\n".join([*lines, f'  "{history[telling].name}": {table[telling].sentence}'])
+
+    lines = [aligned(columns)]
+    for cells, row in zip(body, table, strict=True):
+        lines.append(f"{aligned(cells)}  (the sides differ)" if row.differs else aligned(cells))
+    lines = [line.rstrip() for line in lines]
+    lines.append(f'"{history[key_row].name}": {table[key_row].sentence}')
+    return [f"  {line}" for line in lines]

@@ -1,54 +1,72 @@
-"""A capture's render passes as JSON, and as a table for a terminal."""
-
-from typing import Any
+"""Converts a capture's render passes to JSON, and to a table for a terminal."""
 
 from ...core.scene.passes import CapturedFrame, Placement, RenderPass
-from .findings import plain
+from .terminal import JsonObject, escape_controls
+
+_HEADINGS = ("pass", "name", "size", "draws", "depth", "reads", "in the final picture")
+_MAX_COLUMN_WIDTH = 44
+"""A longer cell pushes only its own row out of line."""
 
 
-def pass_entries(frame: CapturedFrame) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": it.name,
-            "size": list(it.size),
-            "draws": it.draws,
-            "depth_load": it.depth_load.value,
-            "reads": [{"pass": read.source, "buffer": read.buffer} for read in it.reads],
-            "target": it.target or None,
-            "route": it.route,
-            "placement": it.placement and {"scale": it.placement.scale, "offset": it.placement.offset},
-        }
-        for it in frame.passes
-    ]
+def passes_json(frame: CapturedFrame) -> list[JsonObject]:
+    return [_pass_json(render_pass) for render_pass in frame.passes]
 
 
-def pass_lines(frame: CapturedFrame, main: str) -> list[str]:
-    """`main` is the name of the main 3D target, whose passes get a star."""
-    rows = [("pass", "name", "size", "draws", "depth", "reads", "in the final picture")]
-    for number, it in enumerate(frame.passes):
-        reads = ", ".join(f"{read.source} {read.buffer}" for read in it.reads)
-        label, size = f"{number}{'*' * (it.target == main)}", "{}x{}".format(*it.size)
-        rows.append((label, plain(it.name), size, f"{it.draws:,}", it.depth_load.value, reads, _reach(it)))
-    widths = [min(max(map(len, column)), 44) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return [*lines, "* The main 3D target, which is taken unless --pass chooses another."]
-
-
-def _reach(it: RenderPass) -> str:
-    if it.route is None:
-        return ""
-    if not it.route:
-        return "it is the final picture"
-    return ", ".join([f"through pass {it.route[0]}", *(_changes(it.placement) if it.placement else ())])
-
-
-def _changes(placement: Placement) -> list[str]:
-    (across, up), (x, y) = placement.scale, placement.offset
-    scales = dict.fromkeys(f"{abs(it):.3g}" for it in (across, up))
-    changes = {
-        "flipped": up < 0,
-        "mirrored": across < 0,
-        f"scaled by {' and '.join(scales)}": list(scales) != ["1"],
-        f"at {x:g}, {y:g}": (x, y) != (0, 0) and min(across, up) > 0,
+def _pass_json(render_pass: RenderPass) -> JsonObject:
+    placement = render_pass.placement
+    return {
+        "name": render_pass.name,
+        "size": list(render_pass.size),
+        "draws": render_pass.draws,
+        "depth_load": render_pass.depth_load.value,
+        "reads": [{"pass": read.source, "buffer": read.buffer} for read in render_pass.reads],
+        "target": render_pass.target or None,
+        "route": render_pass.route,
+        "placement": placement and {"scale": placement.scale, "offset": placement.offset},
     }
-    return [words for words, applies in changes.items() if applies]
+
+
+def pass_table(frame: CapturedFrame, main_target: str) -> list[str]:
+    """Return the table's lines. The passes that draw into `main_target` get a star."""
+    rows: list[tuple[str, ...]] = [_HEADINGS]
+    for number, render_pass in enumerate(frame.passes):
+        width, height = render_pass.size
+        rows.append(
+            (
+                f"{number}*" if render_pass.target == main_target else str(number),
+                escape_controls(render_pass.name),
+                f"{width}x{height}",
+                f"{render_pass.draws:,}",
+                render_pass.depth_load.value,
+                ", ".join(f"{read.source} {read.buffer}" for read in render_pass.reads),
+                _way_to_final_picture(render_pass),
+            )
+        )
+    widths = [min(max(map(len, column)), _MAX_COLUMN_WIDTH) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return [*lines, "* Draws into the main 3D target. Commands use that target unless --pass chooses a pass."]
+
+
+def _way_to_final_picture(render_pass: RenderPass) -> str:
+    if render_pass.route is None:
+        return ""
+    if not render_pass.route:
+        return "it is the final picture"
+    transforms = _transforms(render_pass.placement) if render_pass.placement else []
+    return ", ".join([f"through pass {render_pass.route[0]}", *transforms])
+
+
+def _transforms(placement: Placement) -> list[str]:
+    """Describe how a pass's picture is flipped, scaled and moved on its way to the final picture."""
+    (scale_x, scale_y), (x, y) = placement.scale, placement.offset
+    transforms = []
+    if scale_y < 0:
+        transforms.append("flipped")
+    if scale_x < 0:
+        transforms.append("mirrored")
+    scales = list(dict.fromkeys(f"{abs(scale):.3g}" for scale in placement.scale))
+    if scales != ["1"]:
+        transforms.append(f"scaled by {' and '.join(scales)}")
+    if (x, y) != (0, 0) and min(scale_x, scale_y) > 0:  # a flipped picture has an offset even if it has not moved
+        transforms.append(f"at {x:g}, {y:g}")
+    return transforms

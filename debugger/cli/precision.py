@@ -1,4 +1,4 @@
-"""`depthscope precision`: the depth buffer's resolution at a distance, from numbers alone."""
+"""`depthscope precision`: calculate the depth buffer's resolution at a distance. It needs no file."""
 
 import argparse
 import math
@@ -9,76 +9,87 @@ from ...core.scene import Framebuffer
 from ...core.scene.camera import Camera
 from ...core.scene.formats import DepthFormat
 from ...core.scene.state import Clip
-from .common import add_json, print_json
+from .terminal import add_json_option, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = [depth.value for depth in DepthFormat if depth is not DepthFormat.NONE]
-    parser.add_argument("--near", type=float, required=True, metavar="N", help="the near plane")
-    parser.add_argument("--far", type=float, required=True, metavar="F", help="the far plane, or inf")
-    parser.add_argument("--at", type=float, required=True, metavar="D", help="the distance from the eye")
-    parser.add_argument("--depth", type=str.lower, choices=formats, default="d24", help="the format (default: d24)")
-    parser.add_argument("--reversed", action="store_true", help="near maps to the top of the clip range")
+    parser.add_argument("--near", type=float, required=True, metavar="N", help="the distance to the near plane")
+    parser.add_argument("--far", type=float, required=True, metavar="F", help="the distance to the far plane, or inf")
+    parser.add_argument("--at", type=float, required=True, metavar="D", help="the surface's distance from the eye")
+    parser.add_argument(
+        "--depth", type=str.lower, choices=formats, default="d24", help="the depth format (default: d24)"
+    )
+    parser.add_argument("--reversed", action="store_true", help="reversed-Z: the near plane maps to depth 1")
     parser.add_argument(
         "--clip",
         type=lambda text: text.lower().replace("-", "_").removeprefix("gl_"),
         choices=[clip.value for clip in Clip],
         default=Clip.NEGATIVE_ONE_TO_ONE.value,
-        help="the clip range: OpenGL's (the default), or that of glClipControl, Vulkan, Direct3D and Metal",
+        help="the clip range: -1 to 1 as in OpenGL (the default), or 0 to 1 as in glClipControl, Vulkan, "
+        "Direct3D and Metal",
     )
-    parser.add_argument("--range", type=_range, default=(0.0, 1.0), metavar="A,B", help="glDepthRange (default: 0,1)")
-    parser.add_argument("--orthographic", action="store_true", help="an orthographic view, not a perspective one")
-    parser.add_argument("--log", action="store_true", help="the shader writes log2(1 + w) / log2(1 + far)")
-    add_json(parser)
+    parser.add_argument(
+        "--range", type=_parse_range, default=(0.0, 1.0), metavar="A,B", help="glDepthRange (default: 0,1)"
+    )
+    parser.add_argument("--orthographic", action="store_true", help="use an orthographic projection")
+    parser.add_argument(
+        "--log", action="store_true", help="logarithmic depth: the shader writes log2(1 + w) / log2(1 + far)"
+    )
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     camera = _camera(arguments)
     framebuffer = Framebuffer(depth=DepthFormat(arguments.depth), clip=Clip(arguments.clip))
-    step = step_at(camera, framebuffer, arguments.at, arguments.range, arguments.far if arguments.log else None)
+    log_far = arguments.far if arguments.log else None
+    resolution = step_at(camera, framebuffer, arguments.at, arguments.range, log_far)
     others = {name: float(reference(name, camera).steps(arguments.at)) for name in REFERENCES}
     if arguments.json:
-        print_json({"step": step, "compared": others})
+        print_json({"step": resolution, "compared": others})
         return 0
 
-    if math.isinf(step):
-        print(f"At {arguments.at:g} there is no farther code: the buffer cannot tell this distance from infinity.")
+    if math.isinf(resolution):
+        print(f"At {arguments.at:g} the depth buffer has run out of codes: it cannot tell this distance from infinity.")
     else:
-        print(f"At {arguments.at:g} the buffer's resolution is {step:.4g}: surfaces closer together than that fight.")
-    print("\nWith the same planes:")
+        print(f"At {arguments.at:g} the buffer's resolution is {resolution:.4g}. A smaller gap causes z-fighting.")
+    print("\nResolution of other setups with the same near and far planes:")
     for name, other in others.items():
         print(f"  {name:<15}{other:.4g}")
-    if advice := _advice(camera, framebuffer, arguments, step):
+    if advice := _advice(camera, framebuffer, arguments, resolution):
         print(f"\n{advice}")
     return 0
 
 
-def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namespace, step: float) -> str:
+def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namespace, resolution: float) -> str:
     if arguments.log:
-        return "The near plane has no say in logarithmic depth. A polygon offset does nothing under it."
+        return "Logarithmic depth does not depend on the near plane, and polygon offset has no effect on it."
     if camera.orthographic:
-        return "An orthographic view's resolution grows coarser with far - near. Bring both planes close to the scene."
+        return (
+            "An orthographic projection's resolution depends only on far - near. Move both planes close to the scene."
+        )
     if camera.reversed and framebuffer.depth.is_float:
         if framebuffer.clip is Clip.ZERO_TO_ONE:
             return ""
-        return "Reversed depth gains next to nothing in the -1 to 1 clip range. Try --clip zero_to_one."
+        return "Reversed depth gains almost nothing in the -1 to 1 clip range. Try --clip zero_to_one."
+    # Resolution improves in proportion to the near plane, so one example of a tenfold move shows the trend.
     near = camera.near * 10
     if near >= arguments.at:
         return ""
-    better = step_at(
-        Camera(near=near, far=camera.far, reversed=camera.reversed), framebuffer, arguments.at, arguments.range
-    )
-    return f"With the near plane at {near:g} the resolution is {better:.4g}." if better < step else ""
+    moved_camera = Camera(near=near, far=camera.far, reversed=camera.reversed)
+    improved = step_at(moved_camera, framebuffer, arguments.at, arguments.range)
+    return f"With the near plane at {near:g} the resolution is {improved:.4g}." if improved < resolution else ""
 
 
 def _camera(arguments: argparse.Namespace) -> Camera:
+    """Check the planes and the distance, and return the camera that they describe."""
     near, far, at = arguments.near, arguments.far, arguments.at
 
-    def require(holds: bool, flag: str, cause: str) -> None:
-        if not holds:
+    def require(condition: bool, flag: str, cause: str) -> None:
+        if not condition:
             raise InputError(cause, place=flag)
 
-    require(math.isfinite(near), "--near", "it must be a finite number.")
+    require(math.isfinite(near), "--near", "the near plane must be a finite number.")
     require(
         near > 0 or arguments.orthographic or (arguments.log and near == 0),
         "--near",
@@ -93,18 +104,20 @@ def _camera(arguments: argparse.Namespace) -> Camera:
     )
     require(far < math.inf or not arguments.log, "--far", "logarithmic depth needs a finite far plane.")
     require(
-        not (arguments.log and arguments.orthographic), "--log", "in an orthographic view w is 1 at every distance."
+        not (arguments.log and arguments.orthographic),
+        "--log",
+        "logarithmic depth needs a perspective projection. In an orthographic one, w is 1 at every distance.",
     )
     return Camera(near=near, far=far, reversed=arguments.reversed, height=1.0 if arguments.orthographic else None)
 
 
-def _range(text: str) -> tuple[float, float]:
+def _parse_range(text: str) -> tuple[float, float]:
     try:
         first, second = map(float, text.split(","))
     except ValueError:
         first = second = math.nan
     if not (0 <= first <= 1 and 0 <= second <= 1 and first != second):
         raise argparse.ArgumentTypeError(
-            f'"{text}" is not a depth range. Give two different numbers from 0 to 1: 0,0.5.'
+            f'"{text}" is not a depth range. Give two different numbers from 0 to 1, such as 0,0.5.'
         )
     return first, second

@@ -1,27 +1,36 @@
-"""`depthscope why`: the fate of each draw's pixels."""
+"""`depthscope why`: explain how many of each draw's pixels are visible, and where the rest were lost."""
+
+from __future__ import annotations
 
 import argparse
 import io
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ...core.errors import InputError, suggest
 from ...core.results.document import Document
 from ...core.results.frames import OffsetUnits
 from ...core.scene import Draw
-from .common import add_file, add_json, add_pass, open_file, print_json
-from .findings import plain, wrapped
+from .input_file import add_file_argument, add_pass_option, open_file
+from .terminal import add_json_option, escape_controls, print_json, wrapped
 
-_LEGEND_ROW = 22
+if TYPE_CHECKING:
+    from ...core.diagnose import DrawExplainer
+
+_MAX_SUGGESTION_LENGTH = 300
+_LEGEND_WIDTH, _LEGEND_ROW_HEIGHT, _LEGEND_FONT_SIZE = 160, 22, 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_file(parser)
-    add_pass(parser)
-    parser.add_argument("name", nargs="?", default="", metavar="NAME", help="only the draws whose name holds this")
-    parser.add_argument("-o", "--output", type=Path, metavar="OUT.png", help="draw where their pixels are lost")
-    add_json(parser)
+    add_file_argument(parser)
+    add_pass_option(parser)
+    add = parser.add_argument
+    add("name", nargs="?", default="", metavar="NAME", help="explain only the draws whose name contains this text")
+    add("-o", "--output", type=Path, metavar="OUT.png", help="write a picture of the stage at which each pixel is lost")
+    add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -29,44 +38,56 @@ def run(arguments: argparse.Namespace) -> int:
     if output and output.suffix.lower() != ".png":
         raise InputError("the picture is a PNG. Give -o a name that ends in .png.", output)
     document = open_file(arguments)
-    part, numbers = _chosen(document, arguments.name, arguments.file)
+    target, steps = _find_draws(document, arguments.name, arguments.file)
 
     from ...core.diagnose import DrawExplainer
 
-    units = part.readback.driver.offset_units if part.readback else OffsetUnits()
-    why = DrawExplainer(part.scene, units, numbers if output else ())
-    fates, target = map(why.of, numbers), part.captured and part.captured.name
+    offset_units = target.readback.driver.offset_units if target.readback else OffsetUnits()
+    explainer = DrawExplainer(target.scene, offset_units, steps if output else ())
+    explanations = map(explainer.of, steps)
+    target_name = target.captured and target.captured.name
     if output:
-        _write_picture(why, units, output)
+        _write_picture(explainer, offset_units, output)
     if arguments.json:
-        print_json({"steps": [asdict(fate) for fate in fates], "target": target})
+        print_json({"steps": [asdict(explanation) for explanation in explanations], "target": target_name})
         return 0
-    if part is not document:
-        print(f"In {plain(target or part.scene.title)}:")
-    for fate in fates:
-        print(*wrapped(fate.sentence, f"{fate.step:>{len(str(numbers[-1]))}}  "), sep="\n")
-    print(end="" if numbers else "Nothing is drawn.\n")
+    if not steps:
+        print("Nothing is drawn.")
+        return 0
+    if target is not document:
+        print(f"In {escape_controls(target_name or target.scene.title)}:")
+    number_width = len(str(steps[-1]))
+    for explanation in explanations:
+        print(*wrapped(explanation.sentence, f"{explanation.step:>{number_width}}  "), sep="\n")
     return 0
 
 
-def _chosen(document: Document, name: str, file: Path) -> tuple[Document, list[int]]:
-    """The first target with such a draw. Letter case counts only where that leaves one."""
-    parts = document, *document.targets
-    for fold in (str, str.casefold):
-        for part in parts:
-            steps = enumerate(part.scene.steps)
-            if numbers := [n for n, it in steps if isinstance(it, Draw) and fold(name) in fold(it.name)]:
-                return part, numbers
+def _find_draws(document: Document, name: str, file: Path) -> tuple[Document, list[int]]:
+    """Return the first render target with draws whose name contains `name`, and the steps of those draws.
+
+    Letter case is ignored only if no draw matches exactly.
+    """
+    targets = document, *document.targets
+    for fold_case in (str, str.casefold):
+        for target in targets:
+            steps = [
+                number
+                for number, step in enumerate(target.scene.steps)
+                if isinstance(step, Draw) and fold_case(name) in fold_case(step.name)
+            ]
+            if steps:
+                return target, steps
     if not name:
         return document, []
-    names = [draw.name for part in parts for _, draw in part.scene.draws()]
-    remedy = suggest(name, names) if names else ""
-    raise InputError(
-        plain(f'no draw\'s name holds "{name}". {remedy if len(remedy) < 300 else "Leave it out to list them."}'), file
-    )
+    names = [draw.name for target in targets for _, draw in target.scene.draws()]
+    suggestion = suggest(name, names) if names else ""
+    if len(suggestion) >= _MAX_SUGGESTION_LENGTH:
+        suggestion = "Leave the name out to list all draws."
+    raise InputError(escape_controls(f'no draw\'s name contains "{name}". {suggestion}'), file)
 
 
-def _write_picture(why: Any, units: OffsetUnits, path: Path) -> None:
+def _write_picture(explainer: DrawExplainer, offset_units: OffsetUnits, path: Path) -> None:
+    """Write the picture with a legend below it. Pillow draws the text, so that this command does not need Qt."""
     from PIL import Image, ImageDraw, ImageFont
 
     from ...core.files.disk import write_bytes
@@ -74,16 +95,17 @@ def _write_picture(why: Any, units: OffsetUnits, path: Path) -> None:
     from ..pictures.lost_pixels import FATES, fate_picture
     from ..pictures.palette import BACKGROUND
 
-    steps = CpuBackend(units).render(why.scene).step
-    stages = steps * 0 - 1 if why.fates.picture is None else why.fates.picture
-    picture, (height, width) = Image.fromarray(fate_picture(stages, steps)), steps.shape
-    listed = [(name, color) for stage, (name, color) in enumerate(FATES.items()) if (stages == stage).any()]
-    sheet = Image.new("RGB", (max(width, 160), height + _LEGEND_ROW * len(listed) + 8), BACKGROUND)
-    sheet.paste(picture)
-    pen = ImageDraw.Draw(sheet)
-    for place, (name, color) in enumerate(listed):
-        top = height + 6 + _LEGEND_ROW * place
+    winners = CpuBackend(offset_units).render(explainer.scene).step
+    stages = np.full_like(winners, -1) if explainer.fates.picture is None else explainer.fates.picture
+    legend = [(name, color) for stage, (name, color) in enumerate(FATES.items()) if (stages == stage).any()]
+    height, width = winners.shape
+    image = Image.new("RGB", (max(width, _LEGEND_WIDTH), height + _LEGEND_ROW_HEIGHT * len(legend) + 8), BACKGROUND)
+    image.paste(Image.fromarray(fate_picture(stages, winners)))
+    pen = ImageDraw.Draw(image)
+    for row, (name, color) in enumerate(legend):
+        top = height + 6 + _LEGEND_ROW_HEIGHT * row
         pen.rectangle((8, top + 2, 22, top + 16), color)
-        pen.text((30, top), name, "white", ImageFont.load_default(15))
-    sheet.save(data := io.BytesIO(), "PNG")
-    write_bytes(path, data.getvalue())
+        pen.text((30, top), name, "white", ImageFont.load_default(_LEGEND_FONT_SIZE))
+    stream = io.BytesIO()
+    image.save(stream, "PNG")
+    write_bytes(path, stream.getvalue())

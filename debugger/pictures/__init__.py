@@ -1,6 +1,6 @@
-"""What the window and the reports show, without Qt: each mode's pictures and legend, and the inspector's text.
+"""The pictures, legends and pixel-history text that the window and the reports share. Nothing here imports Qt.
 
-sides = Side(scene, cpu), Side(scene, gpu)          # or Side(scene, document.sender)
+sides = Side(scene, cpu), Side(scene, gpu)          # or Side(scene, document.readback)
 painting = paint(sides, view)                       # .pictures[i].rgba, .pictures[i].note, .legend
 table = rows(scene, sides[0].history(x, y), sides[1].history(x, y))
 """
@@ -8,11 +8,12 @@ table = rows(scene, sides[0].history(x, y), sides[1].history(x, y))
 from .legend import Legend, Painting, Picture, Ramp, Swatch
 from .modes import MODE_TITLES, paint
 from .side import Side
-from .text import COLUMNS, Notation, Row, headings, rows, telling_row
+from .text import COLUMNS, NUMERIC_COLUMNS, Notation, Row, headings, rows, telling_row
 
 __all__ = [
     "COLUMNS",
     "MODE_TITLES",
+    "NUMERIC_COLUMNS",
     "Legend",
     "Notation",
     "Painting",

@@ -1,4 +1,4 @@
-"""The plain records that painting returns."""
+"""The records that `paint` returns: pictures and their legend."""
 
 from dataclasses import dataclass
 
@@ -12,9 +12,11 @@ Pixels = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Swatch:
+    """One entry of a legend: a colour and its meaning."""
+
     color: Rgb
     label: str
-    """Plain text, which may hold a user's name for a step."""
+    """Plain text. It may be a name from the user's file, so never treat it as markup."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +24,15 @@ class Ramp:
     """A colour bar from `low` to `high`."""
 
     colors: NDArray[np.uint8]
-    """[256, 3]."""
+    """256 RGB colours, from `low` to `high`."""
     low: float
     high: float
     low_text: str
     high_text: str
     edges: NDArray[np.float64]
-    """The edges of the histogram's bins. They span the automatic range, even when `low` and `high` were chosen."""
+    """The edges of the histogram's bins. They span the automatic range, even if the user chose `low` and `high`."""
     histograms: tuple[NDArray[np.int64], ...]
-    """For each side, its pixels in each bin."""
+    """For each side, the number of pixels in each bin."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,11 @@ class Legend:
 class Picture:
     rgba: Pixels
     note: str = ""
-    """What this side cannot show in this mode, and what it shows instead. Put it beside the picture."""
+    """Text to show beside the picture, if this side cannot be painted in the mode that was asked for."""
 
 
 @dataclass(frozen=True, eq=False)
 class Painting:
     pictures: tuple[Picture, ...]
-    """One for each side, in colours that mean the same on all."""
+    """One picture for each side. A colour has the same meaning in all of them."""
     legend: Legend

@@ -1,4 +1,4 @@
-"""Where a draw's pixels are lost, by stage, over a ghost of the frame."""
+"""The picture of `depthscope why`: the pipeline stage at which each of a draw's pixels was lost."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,14 @@ FATES: dict[str, Rgb] = {
     "drawn over": (86, 180, 233),
     "seen": (235, 235, 235),
 }
-"""In the order of `DrawStatistics.counts`."""
+"""The name and colour of each stage, in the order of `DrawStatistics.counts`."""
+_BACKDROP_GREYS = (52, 70, 61, 79)
+"""Consecutive steps take these in turn, so that the frame's shapes stay visible behind the colours."""
 
 
 def fate_picture(stages: NDArray[np.int32], steps: NDArray[np.int32]) -> Pixels:
-    """Row 0 is at the top."""
-    greys = [BACKGROUND, *((shade,) * 3 for shade in (52, 70, 61, 79))]
-    ghost = lookup(greys, np.where(steps < 0, 0, 1 + steps % 4))
-    return np.ascontiguousarray(over(lookup(list(FATES.values()), stages.clip(0)), stages >= 0, ghost)[::-1])
+    """Colour each pixel by its stage. Where that is -1, show its winning step in grey. Row 0 is at the top."""
+    greys = [BACKGROUND, *((grey, grey, grey) for grey in _BACKDROP_GREYS)]
+    backdrop = lookup(greys, np.where(steps < 0, 0, 1 + steps % len(_BACKDROP_GREYS)))
+    colored = lookup(list(FATES.values()), stages.clip(0))
+    return np.ascontiguousarray(over(colored, stages >= 0, backdrop)[::-1])

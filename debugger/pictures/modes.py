@@ -1,17 +1,15 @@
-"""Each view mode's pictures and legend."""
+"""Paints the pictures and the legend of each view mode."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.results.document import View, ViewMode
-from ...core.scene import Draw, Origin, Scene
-from . import palette
-from .depth import paint_depth, written
-from .legend import Legend, Painting, Picture, Pixels, Swatch
+from ...core.scene import Draw, Scene
+from . import overlays, palette
+from .depth_mode import paint_depth, written_pixels
+from .legend import Legend, Painting, Picture, Pixels, Rgb, Swatch
 from .side import Side
 
 MODE_TITLES = {
@@ -23,19 +21,23 @@ MODE_TITLES = {
     ViewMode.DIFFERENCE: "Difference",
     ViewMode.STENCIL: "Stencil",
 }
-OUTLINE, _WIRE = (0, 229, 255), (20, 22, 26)
-_MOST_SWATCHES = 8
-_OVERDRAW_STARTS = (1, 2, 3, 4, 5, 9, 17)
-_OVERDRAW_LABELS = ("1", "2", "3", "4", "5–8", "9–16", "17 or more")
-_CLASSES = (
+OUTLINE: Rgb = (0, 229, 255)
+"""The colour of the selected draw's outline."""
+
+_MAX_LEGEND_ENTRIES = 8
+_MAX_TEXEL_SAMPLES = 997
+"""A texture's average colour is estimated from at most this many texels."""
+_STENCIL_VALUES = 256
+_OVERDRAW_BIN_STARTS = (1, 2, 3, 4, 5, 9, 17)
+_OVERDRAW_BIN_LABELS = ("1", "2", "3", "4", "5–8", "9–16", "17 or more")
+_DIFFERENCE_CLASSES = (
     ("identical", palette.IDENTICAL),
     ("rounding", palette.ROUNDING),
     ("edge", palette.EDGE),
     ("unexplained", palette.UNEXPLAINED),
 )
-_NO_WINNERS = "The program's own buffer holds depth only. This is its relief."
-_NO_STENCIL = "This framebuffer has no stencil buffer."
-_NO_TALLY = "A recording holds only the end of the frame, so its fragments cannot be counted."
+_NO_WINNERS = "The program's readback holds only depth, so this picture is shaded from the depth buffer's slopes."
+_NO_FRAGMENT_COUNTS = "A readback holds only the end of the frame, so its fragments cannot be counted."
 
 
 def paint(
@@ -48,184 +50,180 @@ def paint(
     levels: tuple[float, float] | None = None,
     outlined: int | None = None,
 ) -> Painting:
-    """Paint whole frames in `view.mode`, each from its own side's buffers. Cropping to `view.region` is the caller's.
+    """Paint each side's whole frame in `view.mode`, from its own buffers. The caller crops to `view.region`.
 
-    `classes` is a Comparison's, for the difference mode. `contested` is laid over all sides if it is given.
-    `highlight` is a Finding's `where`: all else is dimmed. `levels` stands in for the depth mode's automatic range.
-    `outlined` is a draw, whose outline shows even where it is hidden.
+    - `classes` is `Comparison.classes`, for the difference mode.
+    - `contested` is a mask of the z-fighting pixels, which are then tinted on every side.
+    - `highlight` is `Finding.where`. All other pixels are dimmed.
+    - `levels` replaces the depth mode's automatic range.
+    - `outlined` is the step of a draw. Its outline is shown even where other draws hide it.
     """
     match view.mode:
         case ViewMode.SHADED | ViewMode.OBJECTS:
-            painting = _surfaces(sides, view.mode)
+            painting = _paint_surfaces(sides, view.mode)
         case ViewMode.DEPTH:
             painting = paint_depth(sides, view.eye_distance, levels)
         case ViewMode.PASS_FAIL:
-            painting = _pass_fail(sides, view.step)
+            painting = _paint_pass_fail(sides, view.step)
         case ViewMode.OVERDRAW:
-            painting = _overdraw(sides)
+            painting = _paint_overdraw(sides)
         case ViewMode.DIFFERENCE:
-            painting = _difference(sides, classes)
+            painting = _paint_difference(sides, classes)
         case ViewMode.STENCIL:
-            painting = _stencil(sides)
+            painting = _paint_stencil(sides)
 
-    pictures, legend = painting.pictures, painting.legend
     if view.wireframe:
-        edges = (_rim(side.buffers.step) | _rim(side.buffers.primitive) for side in sides)
-        pictures = [
-            replace(it, rgba=palette.tinted(it.rgba, np.broadcast_to(rim, it.rgba.shape[:2]), _WIRE, 0.7))
-            for it, rim in zip(pictures, edges, strict=True)
-        ]
+        painting = overlays.with_wireframe(painting, sides)
     if contested is not None:
-        pictures = [replace(it, rgba=palette.tinted(it.rgba, contested, palette.CONTESTED, 0.6)) for it in pictures]
-        swatch = Swatch(palette.CONTESTED, f"contested {np.count_nonzero(contested):,}")
-        legend = replace(legend, swatches=(swatch, *legend.swatches))
+        painting = overlays.with_z_fighting(painting, contested)
     if highlight is not None and len(highlight):
-        rest = np.ones(pictures[0].rgba.shape[:2], np.bool_)
-        rest.flat[highlight[highlight < rest.size]] = False
-        pictures = [replace(it, rgba=palette.tinted(it.rgba, rest, palette.BACKGROUND, 0.62)) for it in pictures]
-        if sides[0].scene.origin is Origin.MODEL:  # whose parts are often as grey as what is dimmed
-            rim = _around(~rest)
-            pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, palette.CONTESTED, 1)) for it in pictures]
-        legend = replace(legend, title=f"{legend.title}; all but the finding is dimmed")
-    tallies = (
-        side.count_overdraw(outlined) for side in sides if outlined is not None and outlined in dict(side.scene.draws())
-    )
-    if tally := next(filter(None, tallies), None):
-        rim = _around(tally.covered > 0) | _around(tally.covered == 0)
-        pictures = [replace(it, rgba=palette.tinted(it.rgba, rim, OUTLINE, 1)) for it in pictures]
-    return Painting(tuple(pictures), legend)
+        painting = overlays.with_highlight(painting, highlight, sides[0].scene)
+    if outlined is not None:
+        painting = overlays.with_outline(painting, sides, outlined, OUTLINE)
+    return painting
 
 
-def _around(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The pixels just outside it."""
-    wide = np.pad(mask, 1)
-    return (wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]) & ~mask
+def _surface_picture(side: Side, mode: ViewMode) -> Picture:
+    from . import shading  # this imports numba, which the window's first paint must not wait for
 
-
-def _rim(values: NDArray[Any] | None) -> Any:
-    """Where a value is not that of the pixel below or to the left."""
-    if values is None:
-        return np.False_
-    return (np.diff(values, axis=0, prepend=values[:1]) != 0) | (np.diff(values, axis=1, prepend=values[:, :1]) != 0)
-
-
-def _surface(side: Side, mode: ViewMode) -> Picture:
-    from . import shading  # numba is imported with it, which the window's first paint must not wait for
-
-    if side.buffers.step is None and side.own is not None and mode is ViewMode.SHADED:
-        return Picture(np.pad(side.own, ((0, 0), (0, 0), (0, 1)), constant_values=255))
+    if side.buffers.step is None and side.program_picture is not None and mode is ViewMode.SHADED:
+        return Picture(np.pad(side.program_picture, ((0, 0), (0, 0), (0, 1)), constant_values=255))  # adds alpha
     if side.buffers.step is None or side.buffers.primitive is None:
-        return Picture(shading.relief(side.buffers.depth, written(side)), _NO_WINNERS)
+        return Picture(shading.relief(side.buffers.depth, written_pixels(side)), _NO_WINNERS)
     return Picture(shading.shaded(side) if mode is ViewMode.SHADED else shading.objects(side))
 
 
-def _ghost(side: Side) -> Pixels:
-    return palette.faded(_surface(side, ViewMode.SHADED).rgba)
+def _backdrop(side: Side) -> Pixels:
+    """Return the shaded picture in dark grey, for the pixels on which a mode has nothing to show."""
+    return palette.faded(_surface_picture(side, ViewMode.SHADED).rgba)
 
 
-def _usual_color(scene: Scene, number: int) -> tuple[int, int, int]:
-    color, texture = palette.surface_color(scene, number), getattr(scene.steps[number], "base_color_texture", None)
-    if texture is None:
+def _backdrops_only(sides: Sequence[Side], title: str, note: str) -> Painting:
+    return Painting(tuple(Picture(_backdrop(side), note) for side in sides), Legend(title))
+
+
+def _largest(counts: NDArray[np.int64]) -> list[int]:
+    """Return the indices of as many of the largest nonzero counts as a legend can list, in ascending order."""
+    return sorted(int(index) for index in np.argsort(-counts, kind="stable")[:_MAX_LEGEND_ENTRIES] if counts[index])
+
+
+def _count_on_each_side(counts_by_side: Sequence[NDArray[np.int64]], index: int) -> str:
+    return " | ".join(f"{counts[index]:,}" for counts in counts_by_side)
+
+
+def _average_color(scene: Scene, step: int) -> Rgb:
+    """Return a step's colour, multiplied by the average colour of its texture if it has one."""
+    draw, color = scene.steps[step], palette.surface_color(scene, step)
+    if not isinstance(draw, Draw) or draw.base_color_texture is None:
         return color
-    texels = texture.image.pixels.reshape(-1, 4)
-    some = texels[:: len(texels) // 997 + 1]
-    red, green, blue = (np.average(some[:, :3], 0, some[:, 3] + 1e-9) * color / 255).astype(int).tolist()
+    texels = draw.base_color_texture.image.pixels.reshape(-1, 4)
+    samples = texels[:: len(texels) // _MAX_TEXEL_SAMPLES + 1]
+    weights = samples[:, 3] + 1e-9  # the sum must not be 0, even for a fully transparent texture
+    red, green, blue = (np.average(samples[:, :3], 0, weights) * color / 255).astype(int).tolist()
     return red, green, blue
 
 
-def _surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
-    """The legend names the steps that own most pixels, in the order of drawing."""
-    scene = sides[0].scene
-    owned = np.zeros(len(scene.steps), np.int64)
+def _paint_surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
+    """Paint the shaded or the objects mode. The legend names the draws that won the most pixels."""
+    scene, step_count = sides[0].scene, len(sides[0].scene.steps)
+    pixels_won = np.zeros(step_count, np.int64)
     for side in sides:
-        layers = [side.buffers, *(side.beneath()[-1:] if mode is ViewMode.SHADED else ())]
-        for winners in (it.step for it in layers if it.step is not None):
-            owned += np.bincount(np.clip(winners, -1, len(owned)).ravel() + 1, minlength=len(owned) + 2)[1:-1]
-    largest = sorted(int(number) for number in np.argsort(-owned, kind="stable")[:_MOST_SWATCHES] if owned[number])
-    swatches = tuple(
-        Swatch(_usual_color(scene, n) if mode is ViewMode.SHADED else palette.object_color(n), scene.steps[n].name)
-        for n in largest
-    )
-    title, seen = MODE_TITLES[mode], np.count_nonzero(owned)
-    if seen > len(largest):
-        title += f", the largest {len(largest)} of {seen:,} steps in view"
-    return Painting(tuple(_surface(side, mode) for side in sides), Legend(title, swatches))
+        opaque_layer = side.layers_under_blending()[-1:] if mode is ViewMode.SHADED else []
+        for layer in (side.buffers, *opaque_layer):
+            if layer.step is not None:
+                # The first and last bins take the background, and the invalid steps of a damaged readback.
+                bins = np.clip(layer.step, -1, step_count).ravel() + 1
+                pixels_won += np.bincount(bins, minlength=step_count + 2)[1:-1]
+
+    entries = []
+    for step in _largest(pixels_won):
+        color = _average_color(scene, step) if mode is ViewMode.SHADED else palette.object_color(step)
+        entries.append(Swatch(color, scene.steps[step].name))
+    title, visible_count = MODE_TITLES[mode], np.count_nonzero(pixels_won)
+    if visible_count > len(entries):
+        title += f", the largest {len(entries)} of {visible_count:,} draw calls in view"
+    return Painting(tuple(_surface_picture(side, mode) for side in sides), Legend(title, tuple(entries)))
 
 
-def _pass_fail(sides: Sequence[Side], step: int | None) -> Painting:
+def _paint_pass_fail(sides: Sequence[Side], step: int | None) -> Painting:
+    """Colour each pixel by whether the fragments of `step`, or of all steps, passed the tests."""
     steps = sides[0].scene.steps
-    title = "Pass/fail of all steps"
+    title = "Pass/fail of all draw calls"
     if step is not None:
         draw = steps[step] if 0 <= step < len(steps) else None
+        title = f"Pass/fail of draw call {step}"
         if not isinstance(draw, Draw) or draw.hidden:
-            why = "is not drawn yet" if draw is None else "is hidden" if draw.hidden else "is a clear"
-            note = f"Step {step} {why}, so it has no fragments. Choose a step that draws."
-            return Painting(tuple(Picture(_ghost(side), note) for side in sides), Legend(f"Pass/fail of step {step}"))
-        title = f'Pass/fail of step {step}, "{draw.name}"'
+            reason = "is not drawn yet" if draw is None else "is hidden" if draw.hidden else "is a clear"
+            return _backdrops_only(sides, title, f"Call {step} {reason}, so it has no fragments. Choose another one.")
+        title += f', "{draw.name}"'
 
-    pictures, counts = [], []
+    pictures, counts_by_side = [], []
     for side in sides:
-        tally = side.count_overdraw(step)
-        if tally is None:
-            pictures.append(Picture(_ghost(side), _NO_TALLY))
+        overdraw = side.count_overdraw(step)
+        if overdraw is None:
+            pictures.append(Picture(_backdrop(side), _NO_FRAGMENT_COUNTS))
             continue
         # 0: no fragment. 1: all passed. 2: all failed. 3: some of each.
-        verdict = (tally.passed > 0) + 2 * (tally.passed < tally.covered).astype(np.uint8)
+        verdict = (overdraw.passed > 0) + 2 * (overdraw.passed < overdraw.covered).astype(np.uint8)
         colored = palette.lookup([palette.BACKGROUND, palette.PASS, palette.FAIL, palette.MIXED], verdict)
-        pictures.append(Picture(palette.over(colored, verdict > 0, _ghost(side))))
-        counts.append(np.bincount(verdict.ravel(), minlength=4))
-    kinds = ((palette.PASS, "✓ pass"), (palette.FAIL, "✗ fail"), (palette.MIXED, "some of each"))
-    swatches = tuple(
-        Swatch(color, f"{label} {' | '.join(f'{count[kind]:,}' for count in counts)}".strip())
-        for kind, (color, label) in enumerate(kinds, 1)
+        pictures.append(Picture(palette.over(colored, verdict > 0, _backdrop(side))))
+        counts_by_side.append(np.bincount(verdict.ravel(), minlength=4))
+    verdicts = ((palette.PASS, "✓ pass"), (palette.FAIL, "✗ fail"), (palette.MIXED, "some of each"))
+    entries = tuple(
+        Swatch(color, f"{label} {_count_on_each_side(counts_by_side, index)}".strip())
+        for index, (color, label) in enumerate(verdicts, 1)
     )
-    return Painting(tuple(pictures), Legend(title, swatches))
+    return Painting(tuple(pictures), Legend(title, entries))
 
 
-def _overdraw(sides: Sequence[Side]) -> Painting:
-    bands = np.searchsorted(_OVERDRAW_STARTS, np.arange(_OVERDRAW_STARTS[-1] + 1), side="right")
-    colors = np.array([palette.BACKGROUND, *palette.OVERDRAW], np.uint8)[bands]
-    pictures, most = [], 0
+def _paint_overdraw(sides: Sequence[Side]) -> Painting:
+    """Colour each pixel by its number of fragments, whether they passed or failed."""
+    bin_of_count = np.searchsorted(_OVERDRAW_BIN_STARTS, np.arange(_OVERDRAW_BIN_STARTS[-1] + 1), side="right")
+    color_of_count = np.array([palette.BACKGROUND, *palette.OVERDRAW], np.uint8)[bin_of_count]
+    pictures, max_count = [], 0
     for side in sides:
-        tally = side.count_overdraw(None)
-        if tally is None:
-            pictures.append(Picture(_ghost(side), _NO_TALLY))
+        overdraw = side.count_overdraw(None)
+        if overdraw is None:
+            pictures.append(Picture(_backdrop(side), _NO_FRAGMENT_COUNTS))
             continue
-        most = max(most, int(tally.covered.max()))
-        pictures.append(Picture(palette.lookup(colors, np.minimum(tally.covered, len(colors) - 1))))
-    swatches = zip(palette.OVERDRAW, _OVERDRAW_LABELS, _OVERDRAW_STARTS, strict=True)
-    used = tuple(Swatch(color, label) for color, label, start in swatches if start <= most)
-    return Painting(tuple(pictures), Legend(f"Fragments in each pixel, at most {most:,}", used))
+        max_count = max(max_count, int(overdraw.covered.max()))
+        pictures.append(Picture(palette.lookup(color_of_count, np.minimum(overdraw.covered, len(color_of_count) - 1))))
+    bins = zip(palette.OVERDRAW, _OVERDRAW_BIN_LABELS, _OVERDRAW_BIN_STARTS, strict=True)
+    entries = tuple(Swatch(color, label) for color, label, start in bins if start <= max_count)
+    return Painting(tuple(pictures), Legend(f"Fragments in each pixel, at most {max_count:,}", entries))
 
 
-def _stencil(sides: Sequence[Side]) -> Painting:
-    """A colour for each value but 0. The legend names the commonest, with each side's pixels."""
-    buffers = [side.buffers.stencil for side in sides]
-    counts = [np.bincount(buffer.ravel(), minlength=256) for buffer in buffers if buffer is not None]
-    colors = [palette.IDENTICAL, *map(palette.object_color, range(1, 256))]
-    note = "This recording holds no stencil." if sides[0].scene.framebuffer.stencil else _NO_STENCIL
-    pictures = tuple(
-        Picture(_ghost(side), note)
-        if it is None
-        else Picture(palette.over(palette.lookup(colors, it), it > 0, _ghost(side)))
-        for side, it in zip(sides, buffers, strict=True)
+def _paint_stencil(sides: Sequence[Side]) -> Painting:
+    """Give each nonzero stencil value a colour. The legend lists the commonest values with their pixel counts."""
+    colors = [palette.IDENTICAL, *map(palette.object_color, range(1, _STENCIL_VALUES))]
+    has_stencil = sides[0].scene.framebuffer.stencil
+    note = "This readback holds no stencil values." if has_stencil else "This framebuffer has no stencil buffer."
+    pictures, counts_by_side = [], []
+    for side in sides:
+        stencil = side.buffers.stencil
+        if stencil is None:
+            pictures.append(Picture(_backdrop(side), note))
+            continue
+        pictures.append(Picture(palette.over(palette.lookup(colors, stencil), stencil > 0, _backdrop(side))))
+        counts_by_side.append(np.bincount(stencil.ravel(), minlength=_STENCIL_VALUES))
+
+    totals = sum(counts_by_side, np.zeros(_STENCIL_VALUES, np.int64))
+    entries = tuple(
+        Swatch(colors[value], f"{value}: {_count_on_each_side(counts_by_side, value)} px") for value in _largest(totals)
     )
-    total = sum(counts, np.zeros(256, np.int64))
-    commonest = sorted(int(value) for value in np.argsort(-total, kind="stable")[:_MOST_SWATCHES] if total[value])
-    swatches = (
-        Swatch(colors[value], f"{value}: {' | '.join(f'{it[value]:,}' for it in counts)} px") for value in commonest
-    )
-    held = int(np.count_nonzero(total))
-    more = f", the commonest {len(commonest)} of {held} values" if held > len(commonest) else ""
-    return Painting(pictures, Legend(f"Stencil{more}", tuple(swatches)))
+    title, value_count = "Stencil", np.count_nonzero(totals)
+    if value_count > len(entries):
+        title += f", the commonest {len(entries)} of {value_count} values"
+    return Painting(tuple(pictures), Legend(title, entries))
 
 
-def _difference(sides: Sequence[Side], classes: NDArray[np.uint8] | None) -> Painting:
+def _paint_difference(sides: Sequence[Side], classes: NDArray[np.uint8] | None) -> Painting:
     if classes is None:
-        note = "There is no second side to compare with."
-        return Painting(tuple(Picture(_ghost(side), note) for side in sides), Legend("Difference"))
-    colored = palette.lookup([color for _, color in _CLASSES], classes)
-    counts = np.bincount(classes.ravel(), minlength=len(_CLASSES))
-    swatches = tuple(Swatch(color, f"{name} {count:,}") for (name, color), count in zip(_CLASSES, counts, strict=True))
-    pictures = tuple(Picture(palette.over(colored, classes > 0, _ghost(side))) for side in sides)
-    return Painting(pictures, Legend("Difference", swatches))
+        return _backdrops_only(sides, "Difference", "There is no second side to compare with.")
+    colored = palette.lookup([color for _, color in _DIFFERENCE_CLASSES], classes)
+    counts = np.bincount(classes.ravel(), minlength=len(_DIFFERENCE_CLASSES))
+    entries = tuple(
+        Swatch(color, f"{name} {count:,}") for (name, color), count in zip(_DIFFERENCE_CLASSES, counts, strict=True)
+    )
+    pictures = tuple(Picture(palette.over(colored, classes > 0, _backdrop(side))) for side in sides)
+    return Painting(pictures, Legend("Difference", entries))

@@ -1,4 +1,4 @@
-"""The inspector's text: a row for each fragment, and the sentence that explains it. All of it is plain text."""
+"""A pixel's history as plain text: a table row for each fragment, and a sentence that explains its result."""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +11,12 @@ from ...core.results.frames import Fragment
 from ...core.scene import Draw, Scene
 from ...core.scene.formats import Code
 from ...core.scene.state import Func, State, Stencil
-from .distance import lens_of
+from ..phrases import counted
+from .eye_distance import depth_mapping
 
 COLUMNS = ("step", "primitive", "incoming", "func", "stored", "result", "written", "stencil")
-"""The last is there only with a stencil buffer: see `headings`."""
+"""A table has the last column only if there is a stencil buffer. `headings` gives a table's own columns."""
+NUMERIC_COLUMNS = ("primitive", "incoming", "stored")
 
 
 class Notation(StrEnum):
@@ -28,17 +30,19 @@ class Notation(StrEnum):
 
 @dataclass(frozen=True)
 class Row:
+    """One fragment in a pixel's history."""
+
     cells: tuple[str, ...]
-    """One for each of its `headings`."""
+    """The text under each of the table's `headings`."""
     passed: bool
     differs: bool
-    """The other side has no such fragment, or another value or result for it."""
+    """Whether the other side lacks this fragment, or has it with another value or result."""
     unlike: tuple[bool, ...]
-    """For each cell, whether it is among those that differ."""
+    """For each cell, whether it differs from the other side's."""
     sentence: str
     fragment: Fragment
     face: str
-    """As " (face 5)" where the file's own number for the primitive is another; else empty."""
+    """Text such as " (face 5)" if the model file numbers the primitive differently. Otherwise it is empty."""
 
 
 def rows(
@@ -47,115 +51,138 @@ def rows(
     other: Sequence[Fragment] | None = None,
     notation: Notation = Notation.CODE,
 ) -> list[Row]:
-    """One side's history as text. `other` is the other side's history of the pixel, if it is known."""
-    theirs = {(it.step, it.primitive): _values(it) for it in (fragments if other is None else other)}
-    table, writer = [], None
+    """Return a row for each fragment. `other` is the other side's history of the same pixel, if that is known."""
+    compared = fragments if other is None else other
+    other_values = {(fragment.step, fragment.primitive): _column_values(fragment) for fragment in compared}
+    table, last_writer = [], None
     for fragment in fragments:
         face = _face_text(scene, fragment)
-        # The stored code is a distance only through the projection of the step that wrote it.
-        cells = (
+        # The stored code is converted to a distance through the projection of the step that wrote it.
+        stored_by = fragment.step if last_writer is None else last_writer
+        cells = [
             f"{fragment.step} {fragment.name}",
             f"{fragment.primitive}{face}",
             depth_text(scene, fragment.step, fragment.incoming, notation),
             fragment.func.removeprefix("GL_") if fragment.test else "test off",
-            depth_text(scene, fragment.step if writer is None else writer, fragment.stored, notation),
-            "✓ pass" if fragment.result == "pass" else f"✗ {'fail' if fragment.reason == 'depth' else fragment.reason}",
+            depth_text(scene, stored_by, fragment.stored, notation),
+            _result_text(fragment),
             "yes" if fragment.written else "no",
-            *([] if fragment.stencil_before is None else [f"{fragment.stencil_before} → {fragment.stencil_after}"]),
-        )
-        twin = theirs.get((fragment.step, fragment.primitive))
-        unlike = tuple(twin is None or value != twin[at] for at, value in enumerate(_values(fragment)[: len(cells)]))
-        table.append(
-            Row(cells, fragment.result == "pass", any(unlike), unlike, sentence(scene, fragment), fragment, face)
-        )
+        ]
+        if fragment.stencil_before is not None:
+            cells.append(f"{fragment.stencil_before} → {fragment.stencil_after}")
+
+        ours, theirs = _column_values(fragment), other_values.get((fragment.step, fragment.primitive))
+        cell_differs = tuple(theirs is None or ours[column] != theirs[column] for column in range(len(cells)))
+        passed, sentence = fragment.result == "pass", _explanation(scene, fragment)
+        table.append(Row(tuple(cells), passed, any(cell_differs), cell_differs, sentence, fragment, face))
         if fragment.written:
-            writer = fragment.step
+            last_writer = fragment.step
     return table
 
 
 def headings(table: Sequence[Row]) -> tuple[str, ...]:
-    return COLUMNS[: len(table[0].cells) if table else -1]
+    return COLUMNS[: len(table[0].cells)] if table else COLUMNS[:-1]
 
 
 def telling_row(fragments: Sequence[Fragment]) -> int | None:
-    """The row to explain first: the closest call against an earlier fragment, or else the last."""
-    calls = [
-        (abs(fragment.incoming - fragment.stored), -number)
-        for number, fragment in enumerate(fragments)
-        if number
-        and fragment.reason in (None, "depth")
+    """Return the index of the fragment to explain first.
+
+    That is the one whose depth test against an earlier fragment was closest, and the latest of equally close ones.
+    If there was no such test, it is the last fragment.
+    """
+    margins = {
+        index: abs(fragment.incoming - fragment.stored)
+        for index, fragment in enumerate(fragments)
+        if index > 0
         and fragment.test
+        and fragment.reason in (None, "depth")
         and fragment.incoming is not None
         and fragment.stored is not None
-    ]
-    return -min(calls)[1] if calls else len(fragments) - 1 if fragments else None
+    }
+    if margins:
+        return min(reversed(margins), key=lambda index: margins[index])
+    return len(fragments) - 1 if fragments else None
 
 
 def depth_text(scene: Scene, step: int, code: Code | None, notation: Notation) -> str:
-    """A code that `step` produced, with enough digits to tell it from its neighbours."""
-    depth = scene.framebuffer.depth
+    """Format a depth code that `step` produced, with enough digits to tell it from the neighbouring codes."""
+    depth_format = scene.framebuffer.depth
     if code is None or notation is Notation.CODE:
-        return depth.code_text(code)
+        return depth_format.code_text(code)
     if notation is Notation.HEX:
-        return depth.code_hex(code)
-    window = float(depth.to_depths(code))
-    if notation is Notation.UNIT:
-        return depth.code_text(code) if depth.is_float else f"{window:.{6 if depth.bits == 16 else 8}f}"
-    return _distance_text(scene, step, window)
+        return depth_format.code_hex(code)
+    window_depth = float(depth_format.to_depths(code))
+    if notation is Notation.DISTANCE:
+        return _distance_text(scene, step, window_depth)
+    if depth_format.is_float:
+        return depth_format.code_text(code)
+    return f"{window_depth:.6f}" if depth_format.bits == 16 else f"{window_depth:.8f}"
 
 
 def exact_text(scene: Scene, step: int, window_depth: float, notation: Notation) -> str:
-    """An exact window depth, with more digits than a code has. Hex has no fractions, so it is written as a code."""
-    depth = scene.framebuffer.depth
+    """Format an unrounded window depth, with more digits than a code has. Hex has no fractions, so it uses decimal."""
+    depth_format = scene.framebuffer.depth
     if notation is Notation.DISTANCE or math.isnan(window_depth):
         return _distance_text(scene, step, window_depth)
-    if notation is Notation.UNIT or depth.is_float or not depth.bits:
+    if notation is Notation.UNIT or depth_format.is_float or not depth_format.bits:
         return f"{window_depth:#.10g}"
-    return f"{window_depth * depth.max_code:.2f}"
+    return f"{window_depth * depth_format.max_code:.2f}"
 
 
 def _distance_text(scene: Scene, step: int, window_depth: float) -> str:
-    """The eye distance of a window depth that `step` produced; a dash if the projection does not tell."""
-    lens = lens_of(scene, step)
-    distance = float(lens.distance(window_depth)) if lens else math.nan
+    """Format the eye distance of a window depth that `step` produced. An unknown distance is a dash."""
+    mapping = depth_mapping(scene, step)
+    distance = float(mapping.distance(window_depth)) if mapping else math.nan
     if math.isnan(distance):
         return "–"
     return "∞" if math.isinf(distance) else f"{distance:#.8g} {scene.unit}".strip()
 
 
-def sentence(scene: Scene, fragment: Fragment) -> str:
-    """As "8388608 < 8388608 is false: fails GL_LESS by a tie." It reports the result and never recomputes it."""
-    draw, before, after = _draw(scene, fragment.step), fragment.stencil_before, fragment.stencil_after
-    change = f" The stencil goes from {before} to {after}." * (before != after)
-    if draw and draw.coverage_mask:
-        change += " Its shader's work was measured in the program."
-        if fragment.reason == "discard":
-            return f"It is discarded before any test.{change}"
+def _result_text(fragment: Fragment) -> str:
+    if fragment.result == "pass":
+        return "✓ pass"
+    return "✗ fail" if fragment.reason == "depth" else f"✗ {fragment.reason}"
+
+
+def _explanation(scene: Scene, fragment: Fragment) -> str:
+    """Explain a fragment's result. This reports what the backend measured, and never repeats the test itself."""
+    draw, before, after = _draw_at(scene, fragment.step), fragment.stencil_before, fragment.stencil_after
     if draw and fragment.reason == "discard":
-        return f"It is discarded before any test: {_alpha_rule(scene, draw.state)}."
-    if draw and fragment.reason == "stencil":
-        front, back = (_stencil_rule(draw.state.stencil_of(side)) for side in (False, True))
-        rule = front if front == back else f"{front} for a front face, {back} for a back face"
-        return f"It fails the stencil test ({rule}) against {before}, so its depth is not tested.{change}"
-    return _depth_sentence(scene, fragment) + change
+        if not draw.coverage_mask:
+            return f"The fragment is discarded before any test: {_discard_reason(scene, draw.state)}."
+        sentences = ["The fragment is discarded before any test."]
+    elif draw and fragment.reason == "stencil":
+        front, back = (_stencil_test_text(draw.state.stencil_of(is_back)) for is_back in (False, True))
+        test = front if front == back else f"{front} for a front face, {back} for a back face"
+        sentences = [f"The fragment fails the stencil test ({test}) against {before}, so its depth is not tested."]
+    else:
+        sentences = [_depth_test_explanation(scene, fragment)]
+    if before != after:
+        sentences.append(f"The stencil value goes from {before} to {after}.")
+    if draw and draw.coverage_mask:
+        sentences.append("This draw's shader was not replayed: its effect was measured in the program.")
+    return " ".join(sentences)
 
 
-def _alpha_rule(scene: Scene, state: State) -> str:
-    rules = ["its alpha does not cover this sample"] * (state.alpha_to_coverage and scene.framebuffer.samples > 1)
+def _discard_reason(scene: Scene, state: State) -> str:
+    reasons = []
     if state.alpha_cutoff is not None:
-        usual = state.alpha_func is Func.GEQUAL
-        rules.insert(
-            0,
-            f"its alpha {'is below' if usual else f'fails {state.alpha_func.gl_name} against'} {state.alpha_cutoff:g}",
-        )
-    return ", or ".join(rules)
+        failure = "is below" if state.alpha_func is Func.GEQUAL else f"fails {state.alpha_func.gl_name} against"
+        reasons.append(f"its alpha {failure} {state.alpha_cutoff:g}")
+    if state.alpha_to_coverage and scene.framebuffer.samples > 1:
+        reasons.append("its alpha does not cover this sample")
+    return ", or ".join(reasons)
 
 
-def _stencil_rule(face: Stencil | None) -> str:
-    return f"{face.func.gl_name}, ref {face.ref}" + f", mask 0x{face.read:02X}" * (face.read != 255) if face else "off"
+def _stencil_test_text(face: Stencil | None) -> str:
+    if not face:
+        return "off"
+    text = f"{face.func.gl_name}, ref {face.ref}"
+    return text if face.read == 0xFF else f"{text}, mask 0x{face.read:02X}"
 
 
-def _depth_sentence(scene: Scene, fragment: Fragment) -> str:
+def _depth_test_explanation(scene: Scene, fragment: Fragment) -> str:
+    """Return text such as "8388608 < 8388608 is false: fails GL_LESS by a tie."."""
     if fragment.incoming is None or fragment.stored is None:
         return "There is no depth buffer, so every fragment passes."
     if not fragment.test:
@@ -163,47 +190,50 @@ def _depth_sentence(scene: Scene, fragment: Fragment) -> str:
     func, passed = Func.parse(fragment.func), fragment.result == "pass"
     verb = "passes" if passed else "fails"
     if func.symbol:
-        incoming, stored = map(scene.framebuffer.depth.code_text, (fragment.incoming, fragment.stored))
-        margin = _margin(fragment.incoming, fragment.stored, scene.framebuffer.depth.is_float)
-        tie = "on a tie" if passed else "by a tie"
-        text = f"{incoming} {func.symbol} {stored} is {str(passed).lower()}: {verb} {func.gl_name} {margin or tie}."
+        depth_format = scene.framebuffer.depth
+        if codes_apart := _codes_apart(fragment.incoming, fragment.stored, depth_format.is_float):
+            margin = f"by {counted(codes_apart, 'code')}"
+        else:
+            margin = "on a tie" if passed else "by a tie"
+        test = f"{depth_format.code_text(fragment.incoming)} {func.symbol} {depth_format.code_text(fragment.stored)}"
+        text = f"{test} is {str(passed).lower()}: {verb} {func.gl_name} {margin}."
     else:
-        text = f"It {verb} {func.gl_name}, whatever the depths."
+        text = f"The fragment {verb} {func.gl_name}, whatever the depths."
     if passed and not fragment.written:
-        text += " The mask is off, so the buffer is not written."
-    if passed and (draw := _draw(scene, fragment.step)) and not draw.state.color_mask:
-        text += " The colour mask is off, so it does not show."
+        text += " The depth mask is off, so the buffer is not written."
+    if passed and (draw := _draw_at(scene, fragment.step)) and not draw.state.color_mask:
+        text += " The colour mask is off, so the fragment is not visible."
     return text
 
 
-def _values(it: Fragment) -> tuple[object, ...]:
-    """What lies behind each of COLUMNS."""
+def _column_values(fragment: Fragment) -> tuple[object, ...]:
+    """Return the value behind each of `COLUMNS`. Sides are compared by these, so the notation makes no difference."""
     return (
-        it.step,
-        it.primitive,
-        it.incoming,
-        (it.test, it.func),
-        it.stored,
-        it.reason,
-        it.written,
-        (it.stencil_before, it.stencil_after),
+        fragment.step,
+        fragment.primitive,
+        fragment.incoming,
+        (fragment.test, fragment.func),
+        fragment.stored,
+        fragment.reason,
+        fragment.written,
+        (fragment.stencil_before, fragment.stencil_after),
     )
 
 
-def _margin(incoming: Code, stored: Code, is_float: bool) -> str:
-    """Empty for a tie. Floats of one sign are in the order of their bits, so those count the codes between."""
+def _codes_apart(incoming: Code, stored: Code, is_float: bool) -> int:
     if is_float:
+        # Positive floats are ordered like their bit patterns, so the patterns' difference counts the floats between.
         incoming, stored = np.abs(np.array([incoming, stored], np.float32)).view(np.int32).tolist()
-    apart = int(abs(incoming - stored))
-    return f"by {apart:,} code{'s' * (apart > 1)}" if apart else ""
+    return int(abs(incoming - stored))
 
 
 def _face_text(scene: Scene, fragment: Fragment) -> str:
-    draw, primitive = _draw(scene, fragment.step), fragment.primitive
+    draw, primitive = _draw_at(scene, fragment.step), fragment.primitive
     face = draw.mesh.face(primitive) if draw and 0 <= primitive < len(draw.mesh) else primitive
     return "" if face == primitive else f" (face {face})"
 
 
-def _draw(scene: Scene, step: int) -> Draw | None:
-    found = scene.steps[step] if 0 <= step < len(scene.steps) else None
-    return found if isinstance(found, Draw) else None
+def _draw_at(scene: Scene, step: int) -> Draw | None:
+    """Return the draw at `step`, or None if there is none. A readback from a file may name any step."""
+    draw = scene.steps[step] if 0 <= step < len(scene.steps) else None
+    return draw if isinstance(draw, Draw) else None

@@ -1,4 +1,4 @@
-"""What a report is about: the scene as it is shown, its pinned pixels, its findings and each side's measurements."""
+"""The content of a report: the scene as it is shown, its pinned pixels, its findings and each side's measurements."""
 
 from __future__ import annotations
 
@@ -28,207 +28,230 @@ from ..workspace.backends import Source
 
 @dataclass(frozen=True)
 class Subject:
-    """The choices that decide what is measured."""
+    """The options that decide what a report measures."""
 
     reduce: bool = False
+    """Whether to keep only the primitives that reach the pinned pixels."""
     finding: int | None = None
-    """The finding to report, counted from 1, worst first. None is the worst."""
+    """The finding to report, counted from 1 with the worst first. The default is the worst."""
     may_turn: bool = False
-    """With no pin, the camera may be changed for the one that shows the worst finding."""
+    """Whether a report with no pins may switch to another camera, if only that one shows the worst finding."""
+
+
+@dataclass(frozen=True)
+class _CheckResult:
+    """The findings of a check, with the inputs that they are valid for."""
+
+    scene: Scene
+    live_results: LiveResults | None
+    findings: list[Finding]
 
 
 class ReportData:
-    """Measures on demand and keeps the results. Paths and the user's name are gone before anything is worked out."""
+    """Measures a document on demand and caches the results.
+
+    File paths and the user's name are removed first, so they cannot reach any format. Pass the `earlier` report of
+    the same scene to reuse its findings.
+    """
 
     def __init__(
-        self, document: Document, subject: Subject, progress: Progress = silent, earlier: ReportData | None = None
+        self, document: Document, options: Subject, progress: Progress = silent, earlier: ReportData | None = None
     ) -> None:
-        """An `earlier` study of the same scene saves looking for its findings again."""
         for pin in document.pins:
             document.scene.framebuffer.check_pixel(*pin)
         self.progress = progress
         self.remarks: list[str] = []
-        """What the export did to the scene, in sentences."""
-        self.missing: dict[Source, str] = {}
-        """Why a source has no side."""
+        """Sentences on how the export changed the scene."""
+        self.missing_reasons: dict[Source, str] = {}
+        """For each source that is not in `sides`, why it is not."""
         self.gpu: GpuBackend | None = None
-        self._chosen: Finding | None = None
+        self.original_camera = document.scene.camera
+        """The camera of the findings that have no camera of their own."""
+        self._chosen_finding: Finding | None = None
         self._findings: list[Finding] | None = None
-        self._checked: tuple[tuple[Scene, LiveResults | None], list[Finding]] | None = (
-            earlier._checked if earlier else None
-        )
-        self.home_camera = document.scene.camera
-        """The camera through which a finding with none of its own is seen."""
+        self._last_check: _CheckResult | None = earlier._last_check if earlier else None
 
         self._measure(replace(redacted(document), pins=tuple(dict.fromkeys(document.pins))))
-        if subject.finding is not None or not document.pins:
-            self._choose_pixel(subject)
-        if subject.reduce:
-            backends: dict[str, Backend] = {
-                "CPU": CpuBackend(self.offset_units),
-                **({"GPU": self.gpu} if self.gpu else {}),
-            }
-            reduction = reduce(self.document, backends, progress)
-            self.remarks.append(reduction.summary)
-            self._measure(reduction.document)
-            # The whole scene's findings name parts that must not be given away.
-            self._chosen = self._findings = None
-            self.home_camera = self.scene.camera
+        if options.finding is not None or not document.pins:
+            self._chosen_finding = self._choose_finding(options)
+            self._show_chosen_finding()
+        if options.reduce:
+            self._reduce()
 
     def _measure(self, document: Document) -> None:
+        """Make `document` the report's document, and set up a side for each source that can show it."""
         self.document, self.pins, self.view = document, document.pins, document.view
-        up_to, readback = document.view.up_to, document.readback
+        up_to, readback = self.view.up_to, document.readback
         scene = (document.scene if up_to is None else document.scene.up_to(up_to)).at_sample(self.view.sample)
-        self.whole = len(scene.steps) == len(document.scene.steps)
-        """Whether every step is drawn."""
-        sent = readback is not None and self.whole and readback.sample == self.view.sample
+        self.draws_all_steps = len(scene.steps) == len(document.scene.steps)
+        readback_applies = readback is not None and self.draws_all_steps and readback.sample == self.view.sample
+        program_picture = document.captured.picture if document.captured else None
         self.scene: Scene = scene
-        own = document.captured.picture if document.captured else None
         self.sides: dict[Source, Side] = {}
         self._comparisons: dict[tuple[Source, Source], Comparison] = {}
+
         self.progress("Drawing on OpenGL", None)
         try:
             self.gpu = open_gpu()
-            held = beside_a_recording(self.gpu, scene) if sent else self.gpu.holding(scene)
-            self.sides[Source.GPU] = Side(held, self.gpu, self.gpu.render(held), own)
-            self.scene = scene if sent else held
-            if (text := held_text(scene.framebuffer, held.framebuffer)) and text not in self.remarks:
-                self.remarks.append(text)
+            # The driver may allocate another depth format or sample count than the scene asks for.
+            gpu_scene = beside_a_recording(self.gpu, scene) if readback_applies else self.gpu.holding(scene)
+            self.sides[Source.GPU] = Side(gpu_scene, self.gpu, self.gpu.render(gpu_scene), program_picture)
+            self.scene = scene if readback_applies else gpu_scene
+            remark = held_text(scene.framebuffer, gpu_scene.framebuffer)
+            if remark and remark not in self.remarks:
+                self.remarks.append(remark)
         except DepthscopeError as error:
-            self.gpu, self.missing[Source.GPU] = None, Redactor().paths(str(error))
-        if readback and sent:
-            self.sides[Source.SENDER] = Side(self.scene, readback, own=own)
+            self.gpu = None
+            self.missing_reasons[Source.GPU] = Redactor().paths(str(error))
+
+        if readback and readback_applies:
+            self.sides[Source.SENDER] = Side(self.scene, readback, program_picture=program_picture)
         else:
-            self.missing[Source.SENDER] = (
-                "The sender's GPU was measured on the whole frame and one sample, as it was sent."
+            self.missing_reasons[Source.SENDER] = (
+                "The sender's GPU cannot be shown in this view. Only the end of its frame was recorded, for one sample."
             )
         driver = self.driver(Source.GPU) or self.driver(Source.SENDER)
         self.offset_units = driver.offset_units if driver else OffsetUnits()
-        self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units), own=own)
+        self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units), program_picture=program_picture)
 
-    def _choose_pixel(self, subject: Subject) -> None:
+    def _choose_finding(self, options: Subject) -> Finding | None:
         findings, document = self.findings, self.document
-        if subject.finding is None:
-            # A sender's measurements hold for the camera as it was sent.
-            may_turn = subject.may_turn and not document.readback and not document.view.region
-            self._chosen = next((finding for finding in findings if may_turn or not finding.camera), None)
-        elif 1 <= subject.finding <= len(findings):
-            self._chosen = findings[subject.finding - 1]
-        else:
-            cause = f"there is no finding {subject.finding}: this scene has {len(findings)}, counted from 1."
+        if options.finding is None:
+            # A readback and a region are both valid only for the document's own camera.
+            any_camera = options.may_turn and not document.readback and not document.view.region
+            return next((finding for finding in findings if any_camera or not finding.camera), None)
+        if not 1 <= options.finding <= len(findings):
+            cause = f"there is no finding {options.finding}: this scene has {len(findings)}, counted from 1."
             raise InputError(f"{cause} `depthscope check` lists them.", place="--finding")
+        return findings[options.finding - 1]
 
-        pins = document.pins or (self._chosen.pixel if self._chosen else self._central_pixel(),)
-        if self._chosen and self._chosen.camera:
-            scene, view = replace(document.scene, camera=self._chosen.camera), replace(document.view, region=None)
-            self.remarks.append("The scene's own camera does not show this finding, so it is seen from one that does.")
-            self._measure(replace(document, scene=scene, view=view, pins=pins, readback=None))
-        else:
-            self.document, self.pins = replace(document, pins=pins), pins
-        if self._chosen and not document.pins:
-            self.pins = (telling_pixel(self._chosen, list(self.sides.values())),)
+    def _show_chosen_finding(self) -> None:
+        """Switch to the chosen finding's camera if it has one, and pin a pixel if the user pinned none."""
+        finding, document = self._chosen_finding, self.document
+        if finding and finding.camera:
+            scene, view = replace(document.scene, camera=finding.camera), replace(document.view, region=None)
+            self.remarks.append("The scene's camera does not show this finding, so the report uses another viewpoint.")
+            self._measure(replace(document, scene=scene, view=view, readback=None))
+        if not document.pins:
+            self.pins = (telling_pixel(finding, list(self.sides.values())) if finding else self._central_pixel(),)
             self.document = replace(self.document, pins=self.pins)
 
     def _central_pixel(self) -> Pixel:
-        """The drawn pixel nearest the middle of the view."""
+        """Return the drawn pixel that is nearest to the middle of the view."""
         width, height = self.scene.framebuffer.size
-        left, bottom, across, up = self.view.region or (0, 0, width, height)
-        x, y = int(np.clip(left + across / 2, 0, width - 1)), int(np.clip(bottom + up / 2, 0, height - 1))
+        left, bottom, view_width, view_height = self.view.region or (0, 0, width, height)
+        x = int(np.clip(left + view_width / 2, 0, width - 1))
+        y = int(np.clip(bottom + view_height / 2, 0, height - 1))
         ys, xs = np.nonzero(np.asarray(self.sides[Source.CPU].buffers.step) >= 0)
         if not len(xs):
             return x, y
         nearest = np.argmin((xs - x) ** 2 + (ys - y) ** 2)
         return int(xs[nearest]), int(ys[nearest])
 
+    def _reduce(self) -> None:
+        backends: dict[str, Backend] = {"CPU": CpuBackend(self.offset_units)}
+        if self.gpu:
+            backends["GPU"] = self.gpu
+        reduction = reduce(self.document, backends, self.progress)
+        self.remarks.append(reduction.summary)
+        self._measure(reduction.document)
+        # The findings of the full scene name parts that the user has chosen not to share.
+        self._chosen_finding = self._findings = None
+        self.original_camera = self.scene.camera
+
     @property
     def findings(self) -> list[Finding]:
         if self._findings is None:
-            scene, live_results = key = self.scene, self.live_results
-            if not (self._checked and self._checked[0] == key):
-                self._checked = (
-                    key,
-                    diagnose.check(scene, gpu=self.gpu, progress=self.progress, live_results=live_results),
-                )
-            self._findings = self._checked[1]
+            scene, live_results, check = self.scene, self.live_results, self._last_check
+            if check is None or (check.scene, check.live_results) != (scene, live_results):
+                findings = diagnose.check(scene, gpu=self.gpu, progress=self.progress, live_results=live_results)
+                check = self._last_check = _CheckResult(scene, live_results, findings)
+            self._findings = check.findings
         return self._findings
 
     @property
     def live_results(self) -> LiveResults | None:
-        """What was measured in the program, if the report is of the frame as that drew it."""
-        return self.document.live_results if self.whole and self.scene.camera == self.home_camera else None
+        """The measurements from inside the program, if the report shows the frame as the program drew it."""
+        is_unchanged = self.draws_all_steps and self.scene.camera == self.original_camera
+        return self.document.live_results if is_unchanged else None
 
     @cached_property
-    def trial(self) -> LiveFixResult | None:
-        """That of the leading finding's best fix, of those that have the program's pictures."""
-        trials = (fix.trial for fix in (self.top.fixes if self.top else ()))
-        return next((it for it in trials if it and it.before and it.after), None)
+    def live_fix(self) -> LiveFixResult | None:
+        """The in-program result of the leading finding's first fix that has before and after pictures."""
+        fixes = self.leading_finding.fixes if self.leading_finding else ()
+        return next((fix.trial for fix in fixes if fix.trial and fix.trial.before and fix.trial.after), None)
 
     @cached_property
-    def top(self) -> Finding | None:
-        """The finding that the report leads with: of the worst severity, and at a pin if one is."""
-        if self._chosen or not self.findings:
-            return self._chosen
-        pinned = [y * self.scene.framebuffer.size[0] + x for x, y in self.pins]
-        peers = (it for it in self.findings if it.severity is self.findings[0].severity and self.in_view(it))
-        return next((it for it in peers if it.where is not None and np.isin(pinned, it.where).any()), self.findings[0])
+    def leading_finding(self) -> Finding | None:
+        """The chosen finding. Otherwise one of the worst severity, preferably one that covers a pinned pixel."""
+        if self._chosen_finding or not self.findings:
+            return self._chosen_finding
+        worst = self.findings[0]
+        candidates = (finding for finding in self.findings if finding.severity is worst.severity)
+        return next(filter(self._covers_a_pin, candidates), worst)
 
     @property
-    def highlight(self) -> NDArray[np.int32] | None:
-        """The leading finding's pixels, in a model, where a stranger would not find them."""
-        top, width = self.top, self.scene.framebuffer.size[0]
-        if not (top and top.where is not None and self.scene.origin is Origin.MODEL and self.in_view(top)):
-            return None
-        return top.where if np.isin([y * width + x for x, y in self.pins], top.where).any() else None
+    def highlighted_pixels(self) -> NDArray[np.int32] | None:
+        """The leading finding's pixels, if the scene is a model, where a reader would not find them unaided."""
+        finding = self.leading_finding
+        return finding.where if finding and self.scene.origin is Origin.MODEL and self._covers_a_pin(finding) else None
 
-    def in_view(self, finding: Finding) -> bool:
-        """Whether the finding's pixels are those of the report's own pictures."""
-        return (finding.camera or self.home_camera) == self.scene.camera
+    def _covers_a_pin(self, finding: Finding) -> bool:
+        if finding.where is None or not self.is_in_view(finding):
+            return False
+        width = self.scene.framebuffer.size[0]
+        return bool(np.isin([y * width + x for x, y in self.pins], finding.where).any())
+
+    def is_in_view(self, finding: Finding) -> bool:
+        """Return whether the finding was seen through the camera of the report's pictures."""
+        return (finding.camera or self.original_camera) == self.scene.camera
 
     def driver(self, source: Source) -> Driver | None:
-        if source is Source.GPU:
-            return self.gpu and self.gpu.driver
-        return self.document.readback.driver if source is Source.SENDER and self.document.readback else None
+        if source is Source.GPU and self.gpu:
+            return self.gpu.driver
+        if source is Source.SENDER and self.document.readback:
+            return self.document.readback.driver
+        return None
 
     def label(self, source: Source) -> str:
         if source is not Source.SENDER:
             return source.name
         return "Captured GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
 
-    def side(self, source: Source, beside: Source) -> Side:
-        """The CPU core takes its offset units and its samples from the driver that it stands beside."""
-        driver = self.driver(beside)
-        scene = self.sides[beside].scene if beside in self.sides else self.scene
+    def side(self, source: Source, compared_with: Source) -> Side:
+        """Return a source's side. The CPU uses the offset units and framebuffer of the GPU it is compared with."""
+        driver = self.driver(compared_with)
+        scene = self.sides[compared_with].scene if compared_with in self.sides else self.scene
         if source is Source.CPU and driver and (driver.offset_units != self.offset_units or scene is not self.scene):
-            return Side(scene, CpuBackend(driver.offset_units), own=self.sides[source].own)
+            return Side(scene, CpuBackend(driver.offset_units), program_picture=self.sides[source].program_picture)
         return self.sides[source]
 
     def comparison(self, one: Source, other: Source) -> Comparison | None:
-        """None unless both have a whole frame."""
-        ours, theirs = sorted((one, other), key=list(Source).index)
-        wiped = theirs is Source.SENDER and SENDER_WARNING in self.scene.warnings
-        driver = self.driver(theirs)
-        if wiped or not (driver and ours in self.sides and theirs in self.sides):
+        """Compare two sources, or return None unless both have a whole frame."""
+        reference, measured = sorted((one, other), key=list(Source).index)
+        # Reducing a scene erases its readback everywhere but at the pins.
+        is_erased = measured is Source.SENDER and SENDER_WARNING in self.scene.warnings
+        driver = self.driver(measured)
+        if is_erased or not (driver and reference in self.sides and measured in self.sides):
             return None
-        if (ours, theirs) not in self._comparisons:
+        if (reference, measured) not in self._comparisons:
             self.progress("Comparing the two sides", None)
-            frame = self.side(ours, theirs).buffers
+            frame, measured_side = self.side(reference, measured).buffers, self.sides[measured]
             assert isinstance(frame, Frame)
-            self._comparisons[ours, theirs] = compare(
-                self.sides[theirs].scene, frame, self.sides[theirs].buffers, driver
-            )
-        return self._comparisons[ours, theirs]
+            self._comparisons[reference, measured] = compare(measured_side.scene, frame, measured_side.buffers, driver)
+        return self._comparisons[reference, measured]
 
-    def bundled(self) -> Document:
-        """The document with a GPU's measurements: the sender's if it came with them, or else this machine's."""
-        document, gpu = self.document, self.gpu
+    def document_with_readback(self) -> Document:
+        """Return the document to save as a bundle. It keeps its readback, or else gets one from this machine's GPU."""
+        document, gpu, sample = self.document, self.gpu, self.view.sample
         if document.readback or not gpu:
             return document
-        # The bundle holds the scene as this driver made it, since that is what was measured.
-        held = gpu.holding(document.scene)
-        text = held_text(document.scene.framebuffer, held.framebuffer).replace("This driver", "the sender's driver")
-        frame = gpu.render(drawn := held.at_sample(sample := self.view.sample))
-        histories = {pin: tuple(gpu.history(drawn, *pin)) for pin in document.pins}
+        # The bundle stores the framebuffer that this driver really allocated, since that is what was measured.
+        scene = gpu.holding(document.scene)
+        measured_scene = scene.at_sample(sample)
+        frame = gpu.render(measured_scene)
+        histories = {pin: tuple(gpu.history(measured_scene, *pin)) for pin in document.pins}
         readback = GpuReadback(gpu.driver, frame.depth, frame.step, frame.primitive, histories, frame.stencil, sample)
-        return replace(
-            document, scene=replace(held, warnings=(*held.warnings, text)) if text else held, readback=readback
-        )
+        if warning := held_text(document.scene.framebuffer, scene.framebuffer):
+            scene = replace(scene, warnings=(*scene.warnings, warning.replace("This driver", "the sender's driver")))
+        return replace(document, scene=scene, readback=readback)

@@ -1,4 +1,4 @@
-"""The formats of a report, and how each is written."""
+"""The formats of a report, and how each one is written."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from pathlib import Path
 from ...core.errors import InputError, printable, suggest
 from ...core.files.bundle import write_bundle
 from ...core.files.disk import atomic_writer, write_bytes
+from ...core.results.document import Pixel
 from ...core.scene import Scene
 from ...core.scene.formats import Code
 from .data import ReportData, Source
+from .layout import Layout, spreads
 from .markdown import markdown
 from .png import report_png
 from .script import script
-from .spread import Layout, spreads
 from .webpage import webpage
 
-_MOST_LISTED = 200
+_MAX_LISTED_FILES = 200
+_SUFFIX_ALIASES = {".htm": ".html", ".markdown": ".md", ".apng": ".png"}
 
 
 class Format(StrEnum):
@@ -34,52 +36,59 @@ class Format(StrEnum):
     @classmethod
     def of(cls, path: Path) -> Format:
         suffix = path.suffix.lower()
-        suffix = {".htm": ".html", ".markdown": ".md", ".apng": ".png"}.get(suffix, suffix)
+        suffix = _SUFFIX_ALIASES.get(suffix, suffix)
         if suffix not in list(cls):
             raise InputError(f'Depthscope does not export "{path.suffix}" files. {suggest(suffix, cls)}', path)
         return cls(suffix)
 
 
 def outputs(path: Path) -> list[Path]:
-    """The files that `write` makes."""
+    """Return the files that `write` creates for `path`. A Markdown report has its picture beside it."""
     return [path, path.with_suffix(".png")] if Format.of(path) is Format.MARKDOWN else [path]
 
 
-def write(study: ReportData, layout: Layout, path: Path) -> None:
-    """In the format that the suffix names, atomically."""
+def write(report: ReportData, options: Layout, path: Path) -> None:
+    """Write the report atomically, in the format that the suffix of `path` names."""
     match Format.of(path):
         case Format.PNG:
-            write_bytes(path, report_png(study, spreads(study, layout), layout.scale))
+            write_bytes(path, report_png(report, spreads(report, options), options.scale))
         case Format.MARKDOWN:
-            frames, beside = spreads(study, layout), outputs(path)[1]
-            picture, text = report_png(study, frames, layout.scale), markdown(study, frames[0], beside.name)
-            # Neither takes the place of an earlier file until both are on the disk.
+            layouts, picture_path = spreads(report, options), outputs(path)[1]
+            picture = report_png(report, layouts, options.scale)
+            text = markdown(report, layouts[0], picture_path.name)
+            # Neither file replaces an earlier one until both are on the disk.
             with atomic_writer(path) as stream:
                 stream.write(text.encode())
                 stream.flush()
-                write_bytes(beside, picture)
+                write_bytes(picture_path, picture)
         case Format.HTML:
-            write_bytes(path, webpage(study, spreads(study, layout)).encode())
+            write_bytes(path, webpage(report, spreads(report, options)).encode())
         case Format.BUNDLE:
-            write_bundle(study.bundled(), path)
+            write_bundle(report.document_with_readback(), path)
         case Format.SCRIPT:
-            write_bytes(path, study_script(study).encode())
+            write_bytes(path, study_script(report).encode())
 
 
-def study_script(study: ReportData) -> str:
-    """The stand-alone script, which knows the code that each side stored at each pin."""
-    pins: dict[tuple[int, int], dict[str, Code]] = {pin: {} for pin in study.pins}
+def study_script(report: ReportData) -> str:
+    """Return the stand-alone script, with the depth code that each side stored at each pin."""
+    pins: dict[Pixel, dict[str, Code]] = {pin: {} for pin in report.pins}
     for source in Source:
-        if study.scene.framebuffer.depth.bits and (side := study.sides.get(source)):
-            driver = study.driver(source)
-            where = driver.renderer if driver else "Depthscope's CPU core"
+        if report.scene.framebuffer.depth.bits and (side := report.sides.get(source)):
+            driver = report.driver(source)
+            renderer = driver.renderer if driver else "Depthscope's software rasteriser"
+            if source is Source.SENDER:
+                renderer = f"the sender's {renderer}"
             for (x, y), codes in pins.items():
-                codes[f"the sender's {where}" if source is Source.SENDER else where] = side.buffers.depth[y, x].item()
-    return script(study.scene, pins, study.document.notes)
+                codes[renderer] = side.buffers.depth[y, x].item()
+    return script(report.scene, pins, report.document.notes)
 
 
 def taken_in(scene: Scene) -> str:
-    """For the sender, and not for the report: the files whose content goes into it, beside the one that is open."""
-    names = [printable(str(it)) for it in scene.files]
-    more = f", and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
-    return f"The report takes in content from: {', '.join(names[:_MOST_LISTED])}{more}." if names else ""
+    """Return a sentence that lists the other files whose content goes into the report, or "" if there are none.
+
+    It is shown to the user who exports. It holds paths, so it must never go into the report itself.
+    """
+    names = [printable(str(file)) for file in scene.files]
+    if len(names) > _MAX_LISTED_FILES:
+        names[_MAX_LISTED_FILES:] = [f"and {len(names) - _MAX_LISTED_FILES:,} more"]
+    return f"The report includes content from: {', '.join(names)}." if names else ""

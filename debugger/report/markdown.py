@@ -1,92 +1,145 @@
-"""The report as Markdown for an issue tracker, in GitHub's dialect."""
+"""The report as GitHub-flavoured Markdown, for an issue tracker."""
 
 import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
 from ...core.results.findings import Fix
-from ..pictures import headings
+from ..pictures import NUMERIC_COLUMNS, headings
 from . import words
 from .data import ReportData
-from .spread import DIFFERS, FIGURES, Spread, Table
+from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
 
-# GitHub takes a comment of at most 65,536 characters.
-_MOST_ROWS, _MOST_FINDINGS, _MOST_WARNINGS = 40, 20, 10
+# Long lists are cut, because a GitHub comment holds at most 65,536 characters.
+_MAX_HISTORY_ROWS = 40
+_MAX_FINDINGS = 20
+_MAX_WARNINGS = 10
+
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
-# An underscore inside a word, as in GL_LESS, and a "<" before a space mean nothing, and read better as they are.
-_SPECIAL = re.compile(r"[\\`*\[\]|~$#&>]|<(?![ =])|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=\w):(?=//)|(?<=www)\.")
-_LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "csharp"}
+_NEEDS_ESCAPE = re.compile(
+    r"""
+      [\\`*\[\]|~$\#&>]               # markup wherever it stands
+    | <(?![ =])                       # a tag; "a < b" and "a <= b" read better unescaped
+    | (?<![^\W_])_ | _(?![^\W_])      # emphasis; an underscore inside a word, as in GL_LESS, is harmless
+    | ^[-+=]                          # a list item or a heading's underline
+    | (?<=\w):(?=//) | (?<=www)\.     # an automatic link
+    """,
+    re.VERBOSE,
+)
+_FENCE_LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "csharp"}
 
 
-def markdown(study: ReportData, spread: Spread, picture: str) -> str:
-    """`picture` is the name of the PNG beside it."""
-    finding, blocks = study.top, [f"# {_text(words.title(study))}"]
-    blocks.append(f"**{words.headline(finding)}.** {_text(finding.message)}" if finding else words.nothing_found(study))
-    blocks += map(_text, words.remarks(study))
-    blocks.append(f"![{_text(' and '.join(pane.label for pane in spread.panes))}]({quote(picture, errors='replace')})")
-    if notes := study.document.notes.strip():
-        blocks += ["## Notes", "  \n".join(f"> {_text(line)}" for line in notes.splitlines())]
-
-    if study.findings:
-        listed = [
-            (it.severity, it.cause, f"{it.pixels:,}", f"{it.message} {words.whereabouts(study, it)}")
-            for it in study.findings[:_MOST_FINDINGS]
-        ]
-        blocks += ["## Findings", _table(("severity", "cause", "pixels", "what and where"), listed, right=("pixels",))]
-        blocks += _more(len(study.findings) - _MOST_FINDINGS)
-    if finding and finding.fixes:
-        blocks += ["## Proven fix", *_fix(finding.fixes[0])]
-        if others := finding.fixes[1:]:
-            blocks += ["Also proven:", "\n".join(f"- {_text(words.proven(fix))}" for fix in others)]
-
-    blocks += ["## Pinned pixels", "Pixels count from the bottom left. Depths are the codes that the buffer stores."]
-    for number, (pin, tables) in enumerate(spread.tables.items(), 1):
-        blocks += [f"### {number}. Pixel ({pin[0]}, {pin[1]})", _text(spread.about(pin))]
-        for table in tables:
-            blocks += [f"**{table.pane.label}:** {_text(table.sentence)}", _history(table)]
-
-    blocks.append("## CPU against GPU")
-    if counts := words.counts(study):
-        classes = tuple(next(iter(counts.values())))
-        lines = [(pair, *(f"{count:,}" for count in counted.values())) for pair, counted in counts.items()]
-        blocks.append(_table(("pixels", *classes), lines, right=classes))
-    blocks += [_text(words.no_gpu(study)), "## Environment", _table(("", ""), words.environment(study).items())]
-    if warnings := study.scene.warnings:
-        blocks += ["## Warnings", "\n".join(f"- {_text(warning)}" for warning in warnings[:_MOST_WARNINGS])]
-        blocks += _more(len(warnings) - _MOST_WARNINGS)
+def markdown(report: ReportData, layout: ReportLayout, picture_name: str) -> str:
+    """Return the report's text. It links to the PNG called `picture_name` in the same folder."""
+    blocks = [
+        *_summary(report, layout, picture_name),
+        *_findings(report),
+        *_pinned_pixels(layout),
+        *_comparison(report),
+        "## Environment",
+        _table(("", ""), words.environment(report).items()),
+        *_warnings(report.scene.warnings),
+    ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _text(text: str) -> str:
-    """Text that stays text wherever it stands."""
-    escaped = _SPECIAL.sub(lambda found: _ENTITIES.get(found[0], f"\\{found[0]}"), words.one_line(text).strip())
-    escaped = re.sub(r"^(\d+)([.)])(?!\S)", r"\1\\\2", escaped)
-    # No escape stops a tracker from calling the person of that name, but an invisible word joiner does.
-    return re.sub(r"(?<!\w)@(?=\w)", "@&#8288;", escaped)
-
-
-def _table(head: Sequence[str], lines: Iterable[Sequence[str]], right: Sequence[str] = ()) -> str:
-    rule = ["--:" if name in right else "---" for name in head]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in (head, rule, *(map(_text, line) for line in lines)))
-
-
-def _history(table: Table) -> str:
-    lines = [
-        ("", line, *[""] * (len(headings(table.rows)) - 1))
-        if isinstance(line, str)
-        else (DIFFERS * table.rows[line].differs, *table.rows[line].cells)
-        for line in table.abridged(_MOST_ROWS)
-    ]
-    return _table(("", *headings(table.rows)), lines, FIGURES) if lines else ""
-
-
-def _fix(fix: Fix) -> list[str]:
-    blocks = [_text(words.proven(fix)), _text(fix.proof)]
-    for engine, code in fix.code:
-        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
-        blocks.append(f"{_text(engine)}:\n\n{fence}{_LANGUAGES.get(engine, '')}\n{code.rstrip()}\n{fence}")
+def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> list[str]:
+    blocks = [f"# {_escape(words.title(report))}"]
+    if finding := report.leading_finding:
+        blocks.append(f"**{words.headline(finding)}.** {_escape(finding.message)}")
+    else:
+        blocks.append(words.nothing_found(report))
+    blocks += map(_escape, words.remarks(report))
+    description = " and ".join(pane.label for pane in layout.panes)
+    blocks.append(f"![{_escape(description)}]({quote(picture_name, errors='replace')})")
+    if notes := report.document.notes.strip():
+        blocks += ["## Notes", "  \n".join(f"> {_escape(line)}" for line in notes.splitlines())]
     return blocks
 
 
-def _more(count: int) -> list[str]:
-    return [f"There are {count:,} more."] if count > 0 else []
+def _findings(report: ReportData) -> list[str]:
+    blocks = []
+    if report.findings:
+        rows = [
+            (
+                finding.severity,
+                finding.cause,
+                f"{finding.pixels:,}",
+                f"{finding.message} {words.finding_location(report, finding)}",
+            )
+            for finding in report.findings[:_MAX_FINDINGS]
+        ]
+        blocks += ["## Findings", _table(("severity", "cause", "pixels", "description"), rows, ("pixels",))]
+        blocks.append(_omitted(len(report.findings) - _MAX_FINDINGS))
+    if report.leading_finding and report.leading_finding.fixes:
+        best, *others = report.leading_finding.fixes
+        blocks += ["## Verified fix", *_fix(best)]
+        if others:
+            blocks += ["Other verified fixes:", _bullets(map(words.fix_description, others))]
+    return blocks
+
+
+def _fix(fix: Fix) -> list[str]:
+    blocks = [_escape(words.fix_description(fix)), _escape(fix.proof)]
+    for engine, code in fix.code:
+        # A fence must be longer than any run of backticks inside it.
+        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
+        blocks.append(f"{_escape(engine)}:\n\n{fence}{_FENCE_LANGUAGES.get(engine, '')}\n{code.rstrip()}\n{fence}")
+    return blocks
+
+
+def _pinned_pixels(layout: ReportLayout) -> list[str]:
+    blocks = ["## Pinned pixels", "Pixel (0, 0) is at the bottom left. Depths are the codes that the buffer stores."]
+    for number, (pin, histories) in enumerate(layout.histories.items(), 1):
+        blocks += [f"### {number}. Pixel ({pin[0]}, {pin[1]})", _escape(layout.pin_note(pin))]
+        for history in histories:
+            blocks += [f"**{history.pane.label}:** {_escape(history.sentence)}", _history(history)]
+    return blocks
+
+
+def _history(history: HistoryTable) -> str:
+    columns, rows = headings(history.rows), []
+    for line in history.abridged(_MAX_HISTORY_ROWS):
+        if isinstance(line, str):
+            rows.append(("", line, *("" for _ in columns[1:])))
+        else:
+            row = history.rows[line]
+            rows.append((DIFFERS_MARK if row.differs else "", *row.cells))
+    return _table(("", *columns), rows, NUMERIC_COLUMNS) if rows else ""
+
+
+def _comparison(report: ReportData) -> list[str]:
+    blocks = ["## CPU against GPU"]
+    if comparisons := words.difference_counts(report):
+        classes = tuple(next(iter(comparisons.values())))
+        rows = [(pair, *(f"{count:,}" for count in counts.values())) for pair, counts in comparisons.items()]
+        blocks.append(_table(("pixels", *classes), rows, classes))
+    return [*blocks, _escape(words.no_gpu_reason(report))]
+
+
+def _warnings(warnings: Sequence[str]) -> list[str]:
+    if not warnings:
+        return []
+    return ["## Warnings", _bullets(warnings[:_MAX_WARNINGS]), _omitted(len(warnings) - _MAX_WARNINGS)]
+
+
+def _omitted(count: int) -> str:
+    return f"Not listed here: {count:,} more." if count > 0 else ""
+
+
+def _bullets(items: Iterable[str]) -> str:
+    return "\n".join(f"- {_escape(item)}" for item in items)
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[str]], right_aligned: Sequence[str] = ()) -> str:
+    alignments = ["--:" if column in right_aligned else "---" for column in columns]
+    lines = (columns, alignments, *(map(_escape, row) for row in rows))
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def _escape(text: str) -> str:
+    """Return Markdown that shows `text` literally, wherever it is placed."""
+    escaped = _NEEDS_ESCAPE.sub(lambda match: _ENTITIES.get(match[0], f"\\{match[0]}"), words.one_line(text).strip())
+    escaped = re.sub(r"^(\d+)([.)])(?!\S)", r"\1\\\2", escaped)  # "1." would start a numbered list
+    # No backslash stops a tracker from notifying the user "@name", but an invisible word joiner does.
+    return re.sub(r"(?<!\w)@(?=\w)", "@&#8288;", escaped)

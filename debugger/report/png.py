@@ -7,36 +7,39 @@ from PIL import Image
 
 from ...core.errors import MissingSystemError
 from .data import ReportData
-from .spread import FRAME_MILLISECONDS, Spread
+from .layout import FRAME_MILLISECONDS, ReportLayout
 
 
-def report_png(study: ReportData, frames: Sequence[Spread], scale: int) -> bytes:
-    return encode(pages(study, frames, scale))
+def report_png(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> bytes:
+    return encode_png(pages(report, layouts, scale))
 
 
-def pages(study: ReportData, frames: Sequence[Spread], scale: int) -> list[Image.Image]:
+def pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> list[Image.Image]:
+    """Render the report's page: once for a still, and once for each frame of an animation."""
     try:
-        from .page import compose
+        from .png_page import render_page
     except ImportError as error:
         raise MissingSystemError(
-            f"Qt, which sets the picture's text, cannot be loaded ({error}). On Debian and Ubuntu, run "
+            f"Qt draws the picture's text, but it cannot be loaded ({error}). On Debian and Ubuntu, run "
             "`sudo apt install libegl1 libgl1 libglib2.0-0 libfontconfig1 libxkbcommon0 libdbus-1-3`. "
-            "An .html report needs none of them."
+            "Or export an .html report, which does not need Qt."
         ) from None
-    composed = []
-    count = len(frames) if len(frames) > 1 or not study.live_results else max(len(study.live_results.nudged), 1)
-    for done in range(count):
-        study.progress("Composing the picture", done / count)
-        composed.append(compose(study, frames[done % len(frames)], scale, done))
-    return composed
+    frame_count = len(layouts)
+    if frame_count == 1 and report.live_results and report.live_results.nudged:
+        frame_count = len(report.live_results.nudged)  # a still layout moves too if it shows the program's flicker
+    images = []
+    for frame in range(frame_count):
+        report.progress("Composing the picture", frame / frame_count)
+        images.append(render_page(report, layouts[frame % len(layouts)], scale, frame))
+    return images
 
 
-def encode(frames: Sequence[Image.Image]) -> bytes:
-    """Several frames make an animation that loops. It is as tall as the tallest."""
-    size, padded = (frames[0].width, max(frame.height for frame in frames)), []
-    for frame in frames:
-        padded.append(Image.new("RGB", size, "white"))
-        padded[-1].paste(frame)
+def encode_png(frames: Sequence[Image.Image]) -> bytes:
+    """Encode one frame as a still, or several as a looping animation that is as tall as the tallest."""
+    size = frames[0].width, max(frame.height for frame in frames)
+    padded = [Image.new("RGB", size, "white") for _ in frames]
+    for background, frame in zip(padded, frames, strict=True):
+        background.paste(frame)
     stream = io.BytesIO()
     padded[0].save(stream, "PNG", save_all=len(frames) > 1, append_images=padded[1:], duration=FRAME_MILLISECONDS)
     return stream.getvalue()

@@ -1,4 +1,4 @@
-"""The report as one HTML file that asks for nothing from outside itself."""
+"""The report as one self-contained HTML file, which makes no network request."""
 
 import base64
 import html
@@ -10,118 +10,146 @@ from PIL import Image
 
 from ...core.results.findings import Finding, Fix
 from ...resources import FOLDER
-from ..pictures import Legend, headings, palette
+from ..pictures import NUMERIC_COLUMNS, Legend, headings, palette
 from ..pictures.legend import Pixels
 from . import words
 from .data import ReportData
-from .png import encode
-from .spread import DIFFERS, FIGURES, Spread, Table
+from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
+from .png import encode_png
 
 
-def webpage(study: ReportData, frames: Sequence[Spread]) -> str:
-    """The pictures move if there are several frames. The tables are those of the first."""
-    spread, top = frames[0], study.top
-    kind = "note" if words.doubts(study) else "sound"
-    lead = _finding(study, top) if top else f'<div class="finding {kind}"><b>{words.nothing_found(study)}</b></div>'
-    parts = [lead, *(f'<p class="muted">{_text(remark)}</p>' for remark in words.remarks(study))]
-    if notes := study.document.notes.strip():
-        parts.append(f"<blockquote>{'<br>'.join(map(_text, notes.splitlines()))}</blockquote>")
-    if own := words.own_pictures(study):
-        sides = (f"<div><b>{label}</b>{_image([it.pixels for it in images], label)}</div>" for label, images in own)
-        said = f"{study.trial.summary}. {study.trial.words}" if study.trial else ""
-        parts.append(f'<div class="own">{"".join(sides)}</div><p>{_text(said)}</p>')
-    parts.append(_views(study, frames))
-    for number, (pin, tables) in enumerate(spread.tables.items(), 1):
-        parts.append(f'<h2 id="pin-{number}"><span class="badge">{number}</span> Pixel ({pin[0]}, {pin[1]})</h2>')
-        parts.append(f'<p class="muted">{_text(spread.about(pin))}</p>')
-        for table in tables:
-            inset = _image([table.pane.inset(pin)], f"{table.pane.label}, magnified")
-            parts.append(f'<section class="history"><div class="inset">{inset}</div>{_history(table)}</section>')
-    if others := [finding for finding in study.findings if finding is not top]:
-        parts += ["<h2>Other findings</h2>", *(_finding(study, finding) for finding in others)]
+def webpage(report: ReportData, layouts: Sequence[ReportLayout]) -> str:
+    """Return the page. With several layouts the pictures are animated, and the tables come from the first."""
+    parts = [*_summary(report), _program_pictures(report), _views(report, layouts), *_pinned_pixels(layouts[0])]
+    if others := [finding for finding in report.findings if finding is not report.leading_finding]:
+        parts += ["<h2>Other findings</h2>", *(_finding(report, finding) for finding in others)]
 
     parts.append("<h2>CPU against GPU</h2>")
-    for pair, counted in words.counts(study).items():
-        parts.append(_facts([(pair, ", ".join(f"{count:,} {name}" for name, count in counted.items()))]))
-    parts += [f"<p>{_text(words.no_gpu(study))}</p>", "<h2>Environment</h2>", _facts(words.environment(study).items())]
-    if warnings := study.scene.warnings:
-        parts.append(f"<h2>Warnings</h2><ul>{''.join(f'<li>{_text(warning)}</li>' for warning in warnings)}</ul>")
+    for pair, counts in words.difference_counts(report).items():
+        parts.append(_facts([(pair, ", ".join(f"{count:,} {name}" for name, count in counts.items()))]))
+    parts.append(f"<p>{_escape(words.no_gpu_reason(report))}</p>")
+    parts += ["<h2>Environment</h2>", _facts(words.environment(report).items())]
+    if warnings := report.scene.warnings:
+        parts.append(f"<h2>Warnings</h2><ul>{''.join(f'<li>{_escape(warning)}</li>' for warning in warnings)}</ul>")
+
     template = Template((FOLDER / "templates" / "report.html").read_text("utf-8"))
-    return template.substitute(title=_text(words.title(study)), body="\n".join(parts))
+    return template.substitute(title=_escape(words.title(report)), body="\n".join(filter(None, parts)))
 
 
-def _text(text: str) -> str:
+def _escape(text: str) -> str:
     return html.escape(words.one_line(text))
 
 
 def _image(frames: Sequence[Pixels], description: str) -> str:
-    data = base64.b64encode(encode([Image.fromarray(rgba[::-1, :, :3]) for rgba in frames])).decode()
-    return f'<img alt="{_text(description)}" src="data:image/png;base64,{data}">'
+    data = base64.b64encode(encode_png([Image.fromarray(rgba[::-1, :, :3]) for rgba in frames])).decode()
+    return f'<img alt="{_escape(description)}" src="data:image/png;base64,{data}">'
 
 
-def _finding(study: ReportData, finding: Finding) -> str:
+def _summary(report: ReportData) -> list[str]:
+    if report.leading_finding:
+        parts = [_finding(report, report.leading_finding)]
+    else:
+        css_class = "note" if words.doubts(report) else "sound"
+        parts = [f'<div class="finding {css_class}"><b>{words.nothing_found(report)}</b></div>']
+    parts += [f'<p class="muted">{_escape(remark)}</p>' for remark in words.remarks(report)]
+    if notes := report.document.notes.strip():
+        parts.append(f"<blockquote>{'<br>'.join(map(_escape, notes.splitlines()))}</blockquote>")
+    return parts
+
+
+def _finding(report: ReportData, finding: Finding) -> str:
     return (
         f'<div class="finding {finding.severity}"><b>{words.headline(finding)}</b>'
-        f'<p>{_text(finding.message)} <span class="muted">{words.whereabouts(study, finding)}</span></p>'
+        f'<p>{_escape(finding.message)} <span class="muted">{words.finding_location(report, finding)}</span></p>'
         f"{''.join(map(_fix, finding.fixes))}</div>"
     )
 
 
 def _fix(fix: Fix) -> str:
-    code = "".join(f"<h4>{_text(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    label = "<b>Fails in the program</b>" if fix.trial and fix.trial.fails else '<b class="pass">Proven fix</b>'
-    summary = f"<summary>{label} {_text(words.proven(fix))}</summary>"
-    return f"<details>{summary}<p>{_text(fix.proof)}</p>{code}</details>"
+    snippets = "".join(f"<h4>{_escape(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
+    label = "<b>Fails in the program</b>" if fix.trial and fix.trial.fails else '<b class="pass">Verified fix</b>'
+    summary = f"<summary>{label} {_escape(words.fix_description(fix))}</summary>"
+    return f"<details>{summary}<p>{_escape(fix.proof)}</p>{snippets}</details>"
 
 
-def _views(study: ReportData, frames: Sequence[Spread]) -> str:
-    spread = frames[0]
-    left, bottom, across, up = spread.crop
+def _program_pictures(report: ReportData) -> str:
+    pictures = "".join(
+        f"<div><b>{label}</b>{_image([frame.pixels for frame in frames], label)}</div>"
+        for label, frames in words.program_pictures(report)
+    )
+    caption = f"{report.live_fix.summary}. {report.live_fix.words}" if report.live_fix else ""
+    return f'<div class="program-pictures">{pictures}</div><p>{_escape(caption)}</p>' if pictures else ""
+
+
+def _views(report: ReportData, layouts: Sequence[ReportLayout]) -> str:
+    """Return the panes stacked on each other, with a slider that wipes from one to the other."""
+    first = layouts[0]
+    left, bottom, width, height = first.crop
     labels, layers, notes = [], [], []
-    for number, pane in enumerate(spread.panes):
-        labels.append(f'<div><b>{pane.label}</b> <span class="muted">{_text(pane.detail)}</span></div>')
-        pictures = [rgba for frame in frames if (rgba := frame.panes[number].rgba) is not None]
-        if pictures:
-            layers.append(_image([rgba[bottom : bottom + up, left : left + across] for rgba in pictures], pane.label))
+    for index, pane in enumerate(first.panes):
+        labels.append(f'<div><b>{pane.label}</b> <span class="muted">{_escape(pane.detail)}</span></div>')
+        frames = [layout.panes[index].rgba for layout in layouts]
+        if cropped := [rgba[bottom : bottom + height, left : left + width] for rgba in frames if rgba is not None]:
+            layers.append(_image(cropped, pane.label))
         if pane.note:
-            notes.append(f'<p class="muted"><b>{pane.label}:</b> {_text(pane.note)}</p>')
+            notes.append(f'<p class="muted"><b>{pane.label}:</b> {_escape(pane.note)}</p>')
     if len(layers) > 1:
         layers.append('<input type="range" min="0" max="100" step="0.5" value="50" aria-label="Wipe"><i></i>')
-    for number, (x, y) in enumerate(study.pins, 1):
-        if spread.shows((x, y)):
-            place = f"left:{(x - left + 0.5) / across:.4%};bottom:{(y - bottom + 0.5) / up:.4%}"
-            layers.append(f'<a href="#pin-{number}" style="{place}"><span class="badge">{number}</span></a>')
+    for number, (x, y) in enumerate(report.pins, 1):
+        if first.shows((x, y)):
+            position = f"left:{(x - left + 0.5) / width:.4%};bottom:{(y - bottom + 0.5) / height:.4%}"
+            layers.append(f'<a href="#pin-{number}" style="{position}"><span class="badge">{number}</span></a>')
     return (
-        f'<figure style="--aspect:{across / up:.6f}"><div class="labels">{"".join(labels)}</div>'
+        f'<figure style="--aspect:{width / height:.6f}"><div class="labels">{"".join(labels)}</div>'
         f'<div class="wipe">{"".join(layers)}</div>'
-        f"<figcaption>{''.join(map(_legend, spread.legends))}{''.join(notes)}"
-        f'<p class="muted">{_text(spread.caption)}</p></figcaption></figure>'
+        f"<figcaption>{''.join(map(_legend, first.legends))}{''.join(notes)}"
+        f'<p class="muted">{_escape(first.caption)}</p></figcaption></figure>'
     )
 
 
 def _legend(legend: Legend) -> str:
-    items = [f"<b>{_text(legend.title)}</b>"]
+    items = [f"<b>{_escape(legend.title)}</b>"]
     if ramp := legend.ramp:
         bar = _image([palette.lookup(ramp.colors, np.arange(len(ramp.colors))[None])], "Colour bar")
-        items.append(f"<span>{_text(ramp.low_text)} {bar} {_text(ramp.high_text)}</span>")
-    for swatch in legend.swatches:
-        items.append(f'<span><i style="background:#{bytes(swatch.color).hex()}"></i> {_text(swatch.label)}</span>')
+        items.append(f"<span>{_escape(ramp.low_text)} {bar} {_escape(ramp.high_text)}</span>")
+    for entry in legend.swatches:
+        items.append(f'<span><i style="background:#{bytes(entry.color).hex()}"></i> {_escape(entry.label)}</span>')
     return f'<div class="legend">{"".join(items)}</div>'
 
 
-def _history(table: Table) -> str:
-    kinds = ["figure" if name in FIGURES else name for name in headings(table.rows)]
-    lines = [
-        "<tr><th></th>"
-        + "".join(f'<th class="{k}">{name}</th>' for k, name in zip(kinds, headings(table.rows), strict=True))
-    ]
-    for number, row in enumerate(table.rows):
-        cells = "".join(f'<td class="{kind}">{_text(cell)}</td>' for kind, cell in zip(kinds, row.cells, strict=True))
-        kind = ("passed" if row.passed else "failed") + " telling" * (number == table.telling)
-        lines.append(f'<tr class="{kind}" title="{_text(row.sentence)}"><td>{DIFFERS * row.differs}</td>{cells}')
-    rows = f'<div class="rows"><table>{"</tr>".join(lines)}</tr></table></div>' if table.rows else ""
-    return f"<div><p><b>{table.pane.label}</b> {_text(table.sentence)}</p>{rows}</div>"
+def _pinned_pixels(layout: ReportLayout) -> list[str]:
+    parts = []
+    for number, (pin, histories) in enumerate(layout.histories.items(), 1):
+        parts.append(f'<h2 id="pin-{number}"><span class="badge">{number}</span> Pixel ({pin[0]}, {pin[1]})</h2>')
+        parts.append(f'<p class="muted">{_escape(layout.pin_note(pin))}</p>')
+        for history in histories:
+            inset = _image([history.pane.inset(pin)], f"{history.pane.label}, magnified")
+            parts.append(f'<section class="history"><div class="inset">{inset}</div>{_history(history)}</section>')
+    return parts
+
+
+def _history(history: HistoryTable) -> str:
+    heading = f"<p><b>{history.pane.label}</b> {_escape(history.sentence)}</p>"
+    if not history.rows:
+        return f"<div>{heading}</div>"
+    columns = headings(history.rows)
+    column_classes = ["number" if column in NUMERIC_COLUMNS else column for column in columns]
+
+    def cells(tag: str, texts: Sequence[str]) -> str:
+        pairs = zip(column_classes, texts, strict=True)
+        return "".join(f'<{tag} class="{css_class}">{_escape(text)}</{tag}>' for css_class, text in pairs)
+
+    rows = [f"<tr><th></th>{cells('th', columns)}</tr>"]
+    for index, row in enumerate(history.rows):
+        css_class = "passed" if row.passed else "failed"
+        if index == history.key_row:
+            css_class += " key-row"
+        mark = DIFFERS_MARK if row.differs else ""
+        rows.append(
+            f'<tr class="{css_class}" title="{_escape(row.sentence)}"><td>{mark}</td>{cells("td", row.cells)}</tr>'
+        )
+    return f'<div>{heading}<div class="rows"><table>{"".join(rows)}</table></div></div>'
 
 
 def _facts(facts: Iterable[tuple[str, str]]) -> str:
-    return f"<dl>{''.join(f'<dt>{_text(key)}</dt><dd>{_text(value)}</dd>' for key, value in facts)}</dl>"
+    return f"<dl>{''.join(f'<dt>{_escape(name)}</dt><dd>{_escape(value)}</dd>' for name, value in facts)}</dl>"

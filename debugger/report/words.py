@@ -1,7 +1,8 @@
-"""The plain text that every format of report shares."""
+"""The plain text that all report formats share."""
 
 import platform
 import re
+from typing import NamedTuple
 
 from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
@@ -10,122 +11,162 @@ from ...core.scene.mesh import Mode
 from ...core.scene.state import Clip
 from ...core.scene.texture import Image
 from ...core.version import VERSION
+from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
 from .data import ReportData, Source
 
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+class ProgramPicture(NamedTuple):
+    """A picture that the captured program drew itself."""
+
+    label: str
+    frames: tuple[Image, ...]
 
 
 def one_line(text: str) -> str:
-    """Without the controls that would break a line or turn the text round it backwards."""
-    return _UNPRINTABLE.sub(" ", text)
+    """Replace the control characters that would break the line or reverse the direction of the text around it."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
 
 
-def title(study: ReportData) -> str:
-    return study.scene.title.strip() or "Depth report"
+def title(report: ReportData) -> str:
+    return report.scene.title.strip() or "Depth report"
 
 
 def headline(finding: Finding) -> str:
-    return f"{finding.severity.title()}: {finding.cause}, {finding.pixels:,} pixel{'s' * (finding.pixels != 1)}"
+    return f"{finding.severity.title()}: {finding.cause}, {counted(finding.pixels, 'pixel')}"
 
 
-def whereabouts(study: ReportData, finding: Finding) -> str:
-    camera = finding.camera or study.home_camera
-    seen = "" if study.in_view(finding) or not camera else f", seen from {_stance(camera)}"
-    return f"At pixel ({finding.pixel[0]}, {finding.pixel[1]}){seen}."
+def finding_location(report: ReportData, finding: Finding) -> str:
+    """Name the finding's pixel, and its camera if that is not the one that the report shows."""
+    location = f"At pixel ({finding.pixel[0]}, {finding.pixel[1]})"
+    camera = finding.camera or report.original_camera
+    if camera and not report.is_in_view(finding):
+        location += f", seen from {_camera_pose(camera)}"
+    return f"{location}."
 
 
-def proven(fix: Fix) -> str:
-    said = f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
-    return f"{said} {fix.trial.words}" if fix.trial else said
+def fix_description(fix: Fix) -> str:
+    text = f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
+    return f"{text} {fix.trial.words}" if fix.trial else text
 
 
-def own_pictures(study: ReportData) -> list[tuple[str, tuple[Image, ...]]]:
-    """The program's own, each with its label and its frames."""
-    trial, nudged = study.trial, study.live_results.nudged if study.live_results else ()
-    pictures = ("The program as it is", trial and trial.before), ("With the fix put into it", trial and trial.after)
-    still = [(label, (image,)) for label, image in pictures if image]
-    return [*still, ("Its flicker, as depth is nudged", nudged)] if nudged else still
+def program_pictures(report: ReportData) -> list[ProgramPicture]:
+    """Return the pictures that `capture --prove` took in the program: before the fix, after it, and the flicker."""
+    pictures, live_fix = [], report.live_fix
+    if live_fix and live_fix.before and live_fix.after:
+        pictures.append(ProgramPicture("The program as captured", (live_fix.before,)))
+        pictures.append(ProgramPicture("The program with the fix", (live_fix.after,)))
+    if report.live_results and report.live_results.nudged:
+        pictures.append(ProgramPicture("Flicker with depth perturbed", report.live_results.nudged))
+    return pictures
 
 
-def doubts(study: ReportData) -> tuple[str, ...]:
-    return study.document.frame.doubts if study.document.frame else ()
+def doubts(report: ReportData) -> tuple[str, ...]:
+    """Return the reasons why a captured frame may not be the right one, or may not replay as it was drawn."""
+    return report.document.frame.doubts if report.document.frame else ()
 
 
-def nothing_found(study: ReportData) -> str:
-    if doubts(study):
-        return "Nothing was found, but in a doubtful frame that proves nothing."
+def nothing_found(report: ReportData) -> str:
+    if doubts(report):
+        return f"{NOTHING_FOUND_IN_DOUBTFUL_FRAME.capitalize()}."
     return "No z-fighting or wrong depth state was found."
 
 
-def remarks(study: ReportData) -> list[str]:
-    said = [*doubts(study), *study.remarks, *(study.live_results.remarks if study.live_results else ())]
-    if not study.whole:
-        said.append(f"The frame is drawn up to step {study.view.up_to}.")
-    return said
+def remarks(report: ReportData) -> list[str]:
+    """Return what the reader must know to interpret the pictures."""
+    sentences = [*doubts(report), *report.remarks]
+    if report.live_results:
+        sentences += report.live_results.remarks
+    if not report.draws_all_steps:
+        sentences.append(f"The frame is drawn only up to step {report.view.up_to}.")
+    return sentences
 
 
-def no_gpu(study: ReportData) -> str:
-    """Why this machine's GPU has no part in the report; empty if it has."""
-    return study.missing.get(Source.GPU, "")
+def no_gpu_reason(report: ReportData) -> str:
+    """Return why this machine's GPU is not in the report, or an empty string if it is."""
+    return report.missing_reasons.get(Source.GPU, "")
 
 
-def counts(study: ReportData) -> dict[str, dict[str, int]]:
-    """For each GPU that has a whole frame, its pixels in each class of difference from the CPU."""
-    compared = ((study.label(source), study.comparison(Source.CPU, source)) for source in (Source.GPU, Source.SENDER))
-    return {f"CPU against {label}": dict(comparison.counts) for label, comparison in compared if comparison}
+def difference_counts(report: ReportData) -> dict[str, dict[str, int]]:
+    """For each GPU that has a whole frame, count its pixels in each class of difference from the CPU."""
+    counts = {}
+    for source in (Source.GPU, Source.SENDER):
+        if comparison := report.comparison(Source.CPU, source):
+            counts[f"CPU against {report.label(source)}"] = dict(comparison.counts)
+    return counts
 
 
-def setting(study: ReportData) -> dict[str, str]:
-    """The scene's facts that bear on depth."""
-    scene, camera = study.scene, study.scene.camera
-    width, height = scene.framebuffer.size
-    clip = ", clip 0 to 1" if scene.framebuffer.clip is Clip.ZERO_TO_ONE else ""
+def setting(report: ReportData) -> dict[str, str]:
+    """Return the scene's settings that affect depth, by name."""
+    scene = report.scene
     funcs = dict.fromkeys(draw.state.func.gl_name if draw.state.test else "test off" for _, draw in scene.draws())
-    planes = "no camera"
-    if camera:
-        manner = ", reversed" * camera.reversed + ", orthographic" * camera.orthographic
-        planes = f"{camera.near:g} to {camera.far:g}{manner}"
-    more = ", stencil" * scene.framebuffer.stencil + ", logarithmic" * any(
-        it.state.shader_depth for _, it in scene.draws()
-    )
-    more += f", sample {scene.framebuffer.sample} of {scene.framebuffer.samples}" * (scene.framebuffer.samples > 1)
     return {
-        "Format": f"{scene.framebuffer.depth}, {width}×{height}{clip}{more}",
-        "Near and far": planes,
-        "Func": ", ".join(funcs) or "nothing is drawn",
+        "Format": _framebuffer_text(scene),
+        "Near and far": _planes_text(scene.camera) if scene.camera else "no camera",
+        "Depth func": ", ".join(funcs) or "nothing is drawn",
     }
 
 
-def drivers(study: ReportData) -> dict[str, str]:
+def _framebuffer_text(scene: Scene) -> str:
+    framebuffer = scene.framebuffer
+    width, height = framebuffer.size
+    parts = [f"{framebuffer.depth}", f"{width}×{height}"]
+    if framebuffer.clip is Clip.ZERO_TO_ONE:
+        parts.append("clip range 0 to 1")
+    if framebuffer.stencil:
+        parts.append("stencil")
+    if any(draw.state.shader_depth for _, draw in scene.draws()):
+        parts.append("logarithmic")
+    if framebuffer.samples > 1:
+        parts.append(f"sample {framebuffer.sample} of {framebuffer.samples}")
+    return ", ".join(parts)
+
+
+def _planes_text(camera: Camera) -> str:
+    parts = [f"{camera.near:g} to {camera.far:g}"]
+    if camera.reversed:
+        parts.append("reversed")
+    if camera.orthographic:
+        parts.append("orthographic")
+    return ", ".join(parts)
+
+
+def drivers(report: ReportData) -> dict[str, str]:
+    """Return the renderer and driver version of this machine's GPU, and of the readback's GPU if there is one."""
     facts = {"Renderer": "not available"}
-    readback = study.label(Source.SENDER)
-    for source, keys in {Source.GPU: ("Renderer", "Driver"), Source.SENDER: (readback, "Its driver")}.items():
-        if driver := study.driver(source):
-            version = ", ".join(filter(None, (driver.version, driver.vendor))) or "unknown"
-            facts.update(zip(keys, (driver.renderer, version), strict=True))
+    readback_label = report.label(Source.SENDER)
+    for source, renderer_key, driver_key in (
+        (Source.GPU, "Renderer", "Driver"),
+        (Source.SENDER, readback_label, f"{readback_label} driver"),
+    ):
+        if driver := report.driver(source):
+            facts[renderer_key] = driver.renderer
+            facts[driver_key] = ", ".join(filter(None, (driver.version, driver.vendor))) or "unknown"
     return facts
 
 
 def amounts(scene: Scene) -> str:
-    drawn = dict.fromkeys(Mode, 0)
+    """Describe the size of a scene, such as "4 steps, 16 triangles, 1 line"."""
+    primitives = dict.fromkeys(Mode, 0)
     for _, draw in scene.draws():
-        drawn[draw.mesh.mode] += len(draw.mesh)
-    counted = {"steps": len(scene.steps)} | {mode.value: count for mode, count in drawn.items() if count}
-    return ", ".join(f"{count:,} {what[:-1] if count == 1 else what}" for what, count in counted.items())
+        primitives[draw.mesh.mode] += len(draw.mesh)
+    parts = [counted(count, mode.value.removesuffix("s")) for mode, count in primitives.items() if count]
+    return ", ".join([counted(len(scene.steps), "step"), *parts])
 
 
-def environment(study: ReportData) -> dict[str, str]:
-    scene = study.scene
+def environment(report: ReportData) -> dict[str, str]:
+    scene = report.scene
     return {
         "Scene": amounts(scene),
-        **({"Camera": _stance(scene.camera)} if scene.camera else {}),
-        **setting(study),
-        **drivers(study),
+        **({"Camera": _camera_pose(scene.camera)} if scene.camera else {}),
+        **setting(report),
+        **drivers(report),
         "System": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
         "Depthscope": VERSION,
     }
 
 
-def _stance(camera: Camera) -> str:
+def _camera_pose(camera: Camera) -> str:
     eye, target = (", ".join(f"{number:.7g}" for number in point) for point in (camera.eye, camera.target))
     return f"eye ({eye}), target ({target})"

@@ -1,4 +1,4 @@
-"""render, inspect, info and compare, as the contract has them."""
+"""The commands render, inspect, info and compare, and the errors that all commands share."""
 
 import json
 
@@ -101,7 +101,7 @@ def test_a_negative_coordinate_is_a_value_and_not_an_option(cli, tie):
 
 
 @pytest.mark.parametrize(
-    ("words", "said"),
+    ("words", "message"),
     [
         (("inspect", "FILE", 8, 0), "tie.toml: pixel (8, 0) is outside the 8x4 framebuffer"),
         (("inspect", "FILE", -1, 0), "outside"),
@@ -114,10 +114,10 @@ def test_a_negative_coordinate_is_a_value_and_not_an_option(cli, tie):
         (("render", "FILE", "-o", "no/such/folder/out.npz"), "its folder does not exist"),
     ],
 )
-def test_bad_usage_exits_2_and_says_why(cli, tie, words, said):
+def test_bad_usage_exits_2_and_says_why(cli, tie, words, message):
     status, out, err = cli(*(tie if word == "FILE" else word for word in words))
     assert (status, out) == (2, "")
-    assert said in err
+    assert message in err
 
 
 @pytest.mark.parametrize(

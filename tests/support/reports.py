@@ -14,12 +14,13 @@ from depthscope.core.scene.mesh import Mesh, Mode, shape
 from depthscope.core.scene.state import Clip, Cull, Func, State, Winding
 
 ON = State(test=True)
+# A name with characters that are special in HTML, Markdown, Python and format strings, and in other scripts.
 AWKWARD = '<b>a|b</b> "q" \'r\' `c` *d* [e](f) &amp; \\ </script> """ {x} %s $t 立方体 جدار'
 CENTRE = (40, 30)
 
 
 def fight(poster="poster", size=(80, 60)):
-    """A poster 0.2 mm in front of a wall, where the buffer's resolution is 0.5 mm, and a crate away from the centre."""
+    """Return a poster 0.2 mm in front of a wall, where depth resolves only 0.5 mm, and a crate off the centre."""
     steps = (
         Clear(1.0, ON),
         Draw("crate", shape("box"), ON, translate=(-1.1, -0.7, 0.3), scale=(0.4, 0.4, 0.4), color=(40, 110, 180, 255)),
@@ -30,7 +31,7 @@ def fight(poster="poster", size=(80, 60)):
 
 
 def every_key(seed, depth):
-    """Random primitives of every mode, under random values of every state key."""
+    """Return a scene of random primitives of every mode, with random values for every state key."""
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -66,6 +67,7 @@ def every_key(seed, depth):
 
 
 def recorded(scene, backend, pins):
+    """Return what `backend` measures, as a readback from another machine's GPU."""
     frame = backend.render(scene)
     driver = Driver("Sender's card", "A vendor", "4.6 build 7", 4, False, OffsetUnits(1.0, 1.5, 2.0))
     histories = {pin: tuple(backend.history(scene, *pin)) for pin in pins}
@@ -73,7 +75,7 @@ def recorded(scene, backend, pins):
 
 
 def full_document(backend):
-    """Every field of a Document in use."""
+    """Return a document that uses every field."""
     scene = fight(AWKWARD).with_step(1, mesh=shape("box").subset([0, 1, 5, 8]), material="oak", caveats=("stencil",))
     scene = scene.with_camera(far=np.inf)
     scene = replace(scene, origin=Origin.CAPTURE, unit="", cameras=(("top", Camera(height=2.0)),), warnings=("w",))
@@ -85,7 +87,7 @@ def full_document(backend):
 
 
 def plain(value):
-    """A document as data that `==` compares bit for bit."""
+    """Convert a document to plain data that `==` compares bit for bit."""
     if isinstance(value, np.ndarray):
         return value.dtype.name, value.shape, value.tobytes()
     if hasattr(value, "__dataclass_fields__"):

@@ -10,9 +10,9 @@ from depthscope import resources
 from depthscope.core.errors import MissingSystemError
 from depthscope.core.files import load
 from depthscope.debugger import gpu as gpu_package
-from depthscope.debugger.cli.batch import files_in, in_processes
+from depthscope.debugger.cli.batch import find_files, run_in_processes
 
-SOUND = """
+CORRECT_SCENE = """
 version = 1
 [camera]
 eye = [1, 1, 3]
@@ -38,13 +38,13 @@ f 13 14 15 16
 @pytest.fixture
 def folder(tmp_path):
     shutil.copy(resources.FIRST_EXAMPLE, tmp_path / "poster.toml")
-    (tmp_path / "sound.toml").write_text(SOUND)
+    (tmp_path / "sound.toml").write_text(CORRECT_SCENE)
     (tmp_path / "in here").mkdir()
     (tmp_path / "in here" / "house.OBJ").write_text(HOUSE)
     return tmp_path
 
 
-def test_json_follows_the_contract(cli, folder):
+def test_check_json_has_the_documented_keys(cli, folder):
     status, out, _ = cli("check", folder / "poster.toml", "--json")
     (entry,) = json.loads(out)["files"]
     finding = entry["findings"][0]
@@ -56,7 +56,7 @@ def test_json_follows_the_contract(cli, folder):
     assert {"kind", "summary"} <= set(finding["fixes"][0])
 
 
-def test_a_sound_file_exits_0(cli, folder):
+def test_a_correct_scene_exits_0(cli, folder):
     status, out, _ = cli("check", folder / "sound.toml")
     assert (status, out.splitlines()[0]) == (0, f"{folder / 'sound.toml'}: no error or note")
     assert "Examined: " in out and "Not examined: other views" in out
@@ -67,7 +67,7 @@ def test_overrides_apply_and_code_is_printed(cli, folder):
     assert "camera.near = " in cli("check", folder / "poster.toml", "--code", "three.js")[1]
 
 
-def test_the_printed_camera_shows_an_indoor_fight(cli, folder):
+def test_the_printed_camera_shows_z_fighting_inside_a_model(cli, folder):
     status, out, _ = cli("check", folder / "in here" / "house.OBJ")
     lines = out.splitlines()
     _, file, *camera = shlex.split(next(line for line in lines if "See it:" in line).partition(":")[2])
@@ -79,7 +79,7 @@ def test_the_printed_camera_shows_an_indoor_fight(cli, folder):
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_it_goes_on_past_bad_files(cli, folder, jobs):
+def test_check_continues_after_a_bad_file(cli, folder, jobs):
     (folder / "broken.toml").write_text("[[step")
     (folder / "in here" / "house.OBJ").unlink()
     status, out, err = cli("check", folder, folder / "absent.glb", "--json", "--jobs", jobs)
@@ -92,23 +92,23 @@ def test_it_goes_on_past_bad_files(cli, folder, jobs):
     assert "[4/4]" in err
 
 
-def test_a_folder_gives_only_what_is_ours_and_each_file_once(folder):
+def test_a_folder_search_lists_each_supported_file_once(folder):
     (folder / "pyproject.toml").write_text('[project]\nname = "game"')
     (folder / "._house.obj").write_bytes(b"\0")
     (folder / "notes.txt").write_text("")
     (folder / "empty").mkdir()
-    *files, empty = files_in([folder / "sound.toml", folder, folder / "empty"])
+    *files, empty = find_files([folder / "sound.toml", folder, folder / "empty"])
     assert [file.name for file in files] == ["sound.toml", "poster.toml", "house.OBJ"]
     assert "holds nothing" in str(empty)
 
 
-def test_a_process_that_dies_costs_only_its_own_file():
-    # os._exit refuses a path, and the exception ends the process.
+def test_a_dead_worker_loses_only_its_own_file():
+    # os._exit raises TypeError for a path, and that exception ends the worker.
     files = [Path(name) for name in "abc"]
-    assert dict(in_processes(os._exit, files, 2)) == dict.fromkeys(files)
+    assert dict(run_in_processes(os._exit, files, 2)) == dict.fromkeys(files)
 
 
-def test_it_works_with_no_opengl(cli, folder, monkeypatch):
+def test_check_works_without_opengl(cli, folder, monkeypatch):
     def absent():
         raise MissingSystemError("There is no OpenGL.")
 

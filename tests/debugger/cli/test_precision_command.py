@@ -3,7 +3,7 @@ import json
 import pytest
 
 
-def step(cli, words):
+def resolution(cli, words):
     status, out, err = cli("precision", *words.split(), "--json")
     assert (status, err) == (0, "")
     return json.loads(out)["step"]
@@ -21,12 +21,12 @@ def step(cli, words):
         ("--near -50 --far 50 --at 0 --depth d16 --orthographic", 100 / 65_535),
     ],
 )
-def test_step(cli, words, expected):
-    assert step(cli, words) == pytest.approx(expected, 1e-3)
+def test_resolution(cli, words, expected):
+    assert resolution(cli, words) == pytest.approx(expected, 1e-3)
 
 
-def test_no_farther_code_is_null(cli):
-    assert step(cli, "--near 0.001 --far inf --at 1000 --depth d16") is None
+def test_resolution_is_null_beyond_the_last_code(cli):
+    assert resolution(cli, "--near 0.001 --far inf --at 1000 --depth d16") is None
 
 
 def test_text_names_the_missing_clip_control(cli):
@@ -49,7 +49,7 @@ def test_text_names_the_missing_clip_control(cli):
         ("--near 1 --far 10 --at 5 --depth none", "--depth"),
     ],
 )
-def test_bad_numbers_are_refused_by_name(cli, words, flag):
+def test_a_bad_number_is_refused_and_its_option_is_named(cli, words, flag):
     status, out, err = cli("precision", *words.split())
     assert (status, out) == (2, "")
     assert f"{flag}:" in err

@@ -1,4 +1,4 @@
-"""`depthscope why`, and the notes of a check that finds no cause."""
+"""`depthscope why`, and the notes that `check` gives for draws that are never seen."""
 
 import json
 
@@ -26,7 +26,7 @@ def file(tmp_path):
     return tmp_path / "a.toml"
 
 
-def test_the_contracts_json_and_a_sentence(cli, file):
+def test_why_gives_draw_statistics_as_json_and_as_a_sentence(cli, file):
     (tower,) = json.loads(cli("why", file, "tow", "--json")[1])["steps"]
     lost = dict.fromkeys(("clipped", "culled", "scissor", "discard", "stencil", "color_mask", "overdrawn"), 0)
     assert (
@@ -45,7 +45,7 @@ def test_the_contracts_json_and_a_sentence(cli, file):
     assert cli("why", file)[1].splitlines()[-1] == '4  "stray" covers no pixel: it is behind the eye.'
 
 
-def test_a_picture_a_name_in_another_case_and_one_that_no_draw_has(cli, file):
+def test_why_writes_a_picture_ignores_case_and_suggests_a_name(cli, file):
     assert (
         cli("why", file, "wall", "-o", file.with_suffix(".png"))[1] == '1  "Wall" is seen at all 1,600 of its pixels.\n'
     )
@@ -55,10 +55,10 @@ def test_a_picture_a_name_in_another_case_and_one_that_no_draw_has(cli, file):
     assert status == 2 and 'Did you mean "tower"' in err
 
 
-def test_check_lists_the_draws_that_most_deserve_a_look(cli, file):
+def test_check_notes_the_draws_that_are_never_seen(cli, file):
     status, out, _ = cli("check", file, "--json")
     (entry,) = json.loads(out)["files"]
-    assert (status, [(it["cause"], it["severity"], *it["names"]) for it in entry["findings"]]) == (
+    assert (status, [(note["cause"], note["severity"], *note["names"]) for note in entry["findings"]]) == (
         0,
         [("unseen", "note", "tower"), ("unseen", "note", "sign")],
     )

@@ -22,7 +22,7 @@ def test_a_missing_file_is_refused_before_any_window(cli, tmp_path):
 
 
 @linux
-def test_with_no_display_it_says_what_to_do(cli, monkeypatch):
+def test_with_no_display_the_message_suggests_a_command(cli, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     status, _, err = cli(resources.FIRST_EXAMPLE)
@@ -30,7 +30,7 @@ def test_with_no_display_it_says_what_to_do(cli, monkeypatch):
     assert "depthscope export FILE" in err
 
 
-def test_a_platform_that_qt_cannot_start_is_exit_3_and_no_abort():
+def test_a_missing_qt_platform_exits_3_without_aborting():
     command, environment = [sys.executable, "-m", "depthscope.debugger"], os.environ | {"QT_QPA_PLATFORM": "absent"}
     ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=100)
     assert ended.returncode == 3
@@ -45,11 +45,11 @@ from depthscope.debugger.ui import app
 
 def launch(*arguments, real=app.launch):
     window = real(*arguments)
-    def tell():
+    def print_scene_and_close():
         if shot := window.workspace.viewer.shot:
             print(shot.scene.framebuffer.size, shot.scene.camera.near, flush=True)
             window.close()
-    QTimer(window, interval=20, timeout=tell).start()
+    QTimer(window, interval=20, timeout=print_scene_and_close).start()
     return window
 
 app.launch = launch

@@ -19,7 +19,7 @@ OVERLAP = cards(card("near", (0, 4), -0.5, color=RED), card("far", (2, 6), 0.5, 
 
 
 def colors(side, mode=ViewMode.SHADED, **view):
-    """The bottom row of the picture, and the legend."""
+    """Return the colours of the picture's bottom row, and the legend."""
     painting = paint([side], View(mode, **view))
     return [tuple(pixel[:3]) for pixel in painting.pictures[0].rgba[0].tolist()], painting.legend
 
@@ -39,14 +39,14 @@ def test_each_side_is_painted_from_its_own_buffers(cpu):
     assert (np.argmax(other.rgba[..., :3], axis=2) == 2).all()
 
 
-def test_faces_at_other_angles_get_other_tones_and_a_plane_gets_one(cpu):
+def test_each_face_of_a_box_gets_one_tone_of_its_own(cpu):
     box = Draw("box", shape("box"), TESTED, color=(200, 200, 200, 255))
     scene = Scene((box,), Framebuffer((32, 32)), Camera(eye=(1.5, 1, 2), near=1, far=9))
     picture = paint([Side(scene, cpu)], View()).pictures[0].rgba
     assert len(np.unique(picture[cpu.render(scene).step == 0], axis=0)) == 3
 
 
-def test_see_through_layers_blend_in_their_order(backend):
+def test_blended_draws_are_composited_in_order(backend):
     layers = [card("wall", (0, 8), 0.5, color=RED), card("a", (2, 8), 0, color=(0, 255, 0, 102))]
     row, _ = colors(Side(cards(*layers, card("b", (4, 8), -0.5, color=(0, 0, 255, 51))), backend))
     lit = row[0][0]  # all three face the same way
@@ -54,7 +54,7 @@ def test_see_through_layers_blend_in_their_order(backend):
     assert row[4] == pytest.approx((0.48 * lit, 0.32 * lit, 0.2 * lit), abs=1)
 
 
-def test_objects_tell_apart_steps_of_one_colour(cpu):
+def test_objects_mode_separates_draws_of_the_same_colour(cpu):
     row, _ = colors(
         Side(cards(card("a", (0, 4), 0, color=RED), card("b", (4, 8), 0, color=RED)), cpu), ViewMode.OBJECTS
     )
@@ -113,7 +113,12 @@ def test_difference_colours_and_counts_each_class(cpu):
     painting = paint([Side(OVERLAP, cpu)], View(ViewMode.DIFFERENCE), classes=classes)
     shown = [tuple(color) for color in painting.pictures[0].rgba[0, :3, :3].tolist()]
     assert shown == [palette.ROUNDING, palette.EDGE, palette.UNEXPLAINED]
-    assert [it.label for it in painting.legend.swatches] == ["identical 29", "rounding 1", "edge 1", "unexplained 1"]
+    assert [entry.label for entry in painting.legend.swatches] == [
+        "identical 29",
+        "rounding 1",
+        "edge 1",
+        "unexplained 1",
+    ]
 
 
 @pytest.mark.parametrize("mode", [mode.value for mode in ViewMode if mode is not ViewMode.DIFFERENCE])
@@ -125,7 +130,7 @@ def test_lines_and_points_show_in_every_mode(backend, mode):
 
 
 @pytest.mark.parametrize("mode", [mode.value for mode in ViewMode])
-def test_a_depth_only_recording_shows_its_shapes_and_says_what_it_lacks(cpu, mode):
+def test_a_depth_only_readback_shows_shapes_and_a_note(cpu, mode):
     side = Side(OVERLAP, GpuReadback(Driver("program"), cpu.render(OVERLAP).depth))
     picture = paint([side], View(ViewMode(mode)), classes=np.zeros((4, 8), np.uint8)).pictures[0]
     assert (picture.rgba[0, 0] != picture.rgba[0, 7]).any()
@@ -142,13 +147,13 @@ def test_no_steps_and_no_depth_buffer(cpu, scene, mode):
     assert (picture.rgba[..., 3] == 255).all()
 
 
-def test_winners_that_name_no_primitive_are_background(cpu):
-    wild = np.full((4, 8), 10**9, np.int32)
-    side = Side(OVERLAP, GpuReadback(Driver("damaged"), wild, np.ones_like(wild), wild))
+def test_invalid_winners_are_painted_as_background(cpu):
+    invalid = np.full((4, 8), 10**9, np.int32)
+    side = Side(OVERLAP, GpuReadback(Driver("damaged"), invalid, np.ones_like(invalid), invalid))
     assert set(colors(side)[0]) == {palette.BACKGROUND}
 
 
-def test_the_overlay_marks_its_pixels_and_a_highlight_spares_its_own(cpu):
+def test_z_fighting_pixels_are_tinted_and_a_highlight_dims_all_other_pixels(cpu):
     side = Side(OVERLAP, cpu)
     plain = paint([side], View()).pictures[0].rgba
     mask = np.zeros((4, 8), np.bool_)

@@ -22,8 +22,8 @@ PASS = {"result": "pass", "written": True}
         ({"func": "GL_LEQUAL", **PASS}, "8388608 <= 8388608 is true: passes GL_LEQUAL on a tie."),
         ({"incoming": 8388607, **PASS}, "8388607 < 8388608 is true: passes GL_LESS by 1 code."),
         ({"incoming": 8390608}, "8390608 < 8388608 is false: fails GL_LESS by 2,000 codes."),
-        ({"func": "GL_NEVER"}, "It fails GL_NEVER, whatever the depths."),
-        ({"func": "GL_ALWAYS", "result": "pass"}, "The mask is off, so the buffer is not written."),
+        ({"func": "GL_NEVER"}, "The fragment fails GL_NEVER, whatever the depths."),
+        ({"func": "GL_ALWAYS", "result": "pass"}, "The depth mask is off, so the buffer is not written."),
         ({"test": False, "result": "pass"}, "disabled: the fragment passes, and the buffer is not written."),
         ({"incoming": None, "stored": None, "result": "pass"}, "There is no depth buffer, so every fragment passes."),
     ],
@@ -32,7 +32,7 @@ def test_sentences(changes, sentence):
     assert rows(SCENE, [replace(TIE, **changes)])[0].sentence.endswith(sentence)
 
 
-def test_floats_are_apart_by_the_codes_between_them():
+def test_the_margin_of_float_depths_is_counted_in_codes():
     scene = SCENE.with_framebuffer(depth=DepthFormat.D32F)
     assert rows(scene, [replace(TIE, incoming=0.5 + 3 * 2**-24, stored=0.5)])[0].sentence.endswith("by 3 codes.")
 
@@ -46,7 +46,7 @@ def test_notations(notation, text):
     assert rows(scene, [TIE], notation=Notation(notation))[0].cells[2] == text
 
 
-def test_a_stored_code_is_a_distance_through_the_range_of_its_writer():
+def test_a_stored_code_is_converted_with_the_depth_range_of_the_draw_that_wrote_it():
     scene = cards(card("a", (0, 8), 0, replace(TESTED, range=(0.5, 1))), card("b", (0, 8), 0))
     scene = replace(scene, camera=Camera(height=2, near=1, far=11))
     table = rows(scene, [replace(TIE, **PASS), replace(TIE, step=2)], notation=Notation.DISTANCE)
@@ -65,12 +65,12 @@ def test_rows_that_differ_are_marked():
     assert not rows(SCENE, [TIE], None)[0].differs
 
 
-def test_the_files_own_face_number_is_given():
+def test_the_face_number_from_the_model_file_is_shown():
     mesh = Mesh.of([[0, 0, 0], [1, 0, 0], [0, 1, 0]], faces=[41])
     assert rows(SCENE.with_step(1, mesh=mesh), [TIE])[0].cells[1] == "0 (face 41)"
 
 
-def test_the_telling_row_is_the_closest_call():
+def test_the_key_row_is_the_closest_depth_test():
     far = replace(TIE, incoming=9000000)
     assert telling_row([far, TIE, far]) == 1
     assert telling_row([far]) == 0

@@ -14,12 +14,12 @@ from support.reports import CENTRE, fight, full_document, plain, saved
 from depthscope.core.diagnose import check
 from depthscope.core.errors import MissingSystemError
 from depthscope.core.files.bundle import read_bundle, write_bundle
-from depthscope.debugger.report import data as study
+from depthscope.debugger.report import data as report_data
 
 SUFFIXES = (".png", ".md", ".html", ".py", ".depthscope")
 
 
-def words_in(path):
+def text_of(path):
     if path.suffix == ".depthscope":
         return zipfile.ZipFile(path).read("manifest.json").decode()
     return str(Image.open(path).text) if path.suffix == ".png" else path.read_text("utf-8")
@@ -43,7 +43,7 @@ def test_exporting_a_received_bundle_keeps_the_senders_measurements(cli, cpu, tm
     write_bundle(document, tmp_path / "received.depthscope")
     for suffix in (".depthscope", ".md"):
         assert cli("export", tmp_path / "received.depthscope", "-o", tmp_path / f"again{suffix}")[0] == 0
-        assert "Sender's card" in words_in(tmp_path / f"again{suffix}")
+        assert "Sender's card" in text_of(tmp_path / f"again{suffix}")
     assert plain(read_bundle(tmp_path / "again.depthscope")) == plain(document)
 
 
@@ -55,18 +55,18 @@ def test_no_path_user_name_or_reduced_part_is_exported(cli, tmp_path, monkeypatc
     out = tmp_path / f"bug{suffix}"
     status, printed, _ = cli("export", saved(scene, tmp_path), "-o", out, "--reduce", "--pixel", "40,30")
     assert (status, printed.startswith("Reduced from 16 to 2 primitives.")) == (0, True)
-    assert "poster.glb by user" in words_in(out)
-    assert not any(words in words_in(out) for words in (tmp_path.name, "j-doe", "secret crate", "no normals"))
+    assert "poster.glb by user" in text_of(out)
+    assert not any(secret in text_of(out) for secret in (tmp_path.name, "j-doe", "secret crate", "no normals"))
 
 
-def test_a_fight_that_only_another_camera_shows(cli, gpu, tmp_path):
+def test_z_fighting_that_only_another_camera_shows(cli, gpu, tmp_path):
     scene = model(box("house", (0, 0, 0), (4, 4, 4)), panel("sign", (0, 0, -2), (1, 1), color=(255, 0, 0, 255)))
     scene = scene.with_camera(eye=(0, 0, 12), target=(0, 0, 0)).with_framebuffer(size=(80, 60))
     source, out, finding = saved(scene, tmp_path), tmp_path / "bug.depthscope", check(scene, gpu=gpu)[0]
     assert cli("export", source, "-o", out)[0] == 0
     assert read_bundle(out).scene.camera == scene.camera
     for options in (["--reduce"], ["--finding", 1]):
-        assert "seen from one that does" in cli("export", source, "-o", out, *options)[1]
+        assert "uses another viewpoint" in cli("export", source, "-o", out, *options)[1]
         document = read_bundle(out)
         ((x, y),) = document.pins
         assert document.scene.camera == finding.camera and y * 80 + x in finding.where
@@ -78,10 +78,10 @@ def test_with_no_opengl_every_format_is_written(cli, tmp_path, monkeypatch, suff
     def missing():
         raise MissingSystemError("OpenGL is not here. Install it.")
 
-    monkeypatch.setattr(study, "open_gpu", missing)
+    monkeypatch.setattr(report_data, "open_gpu", missing)
     status, _, warned = cli("export", saved(fight(), tmp_path), "-o", tmp_path / f"bug{suffix}", "--reduce")
     assert (status, "OpenGL is not here" in warned) == (0, True)
-    assert ("OpenGL is not here" in words_in(tmp_path / f"bug{suffix}")) == (suffix in (".md", ".html"))
+    assert ("OpenGL is not here" in text_of(tmp_path / f"bug{suffix}")) == (suffix in (".md", ".html"))
 
 
 def test_with_no_display_the_picture_is_the_same(cli, tmp_path):
@@ -95,7 +95,7 @@ def test_with_no_display_the_picture_is_the_same(cli, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_full_disk_leaves_earlier_files_whole(cli, tmp_path, monkeypatch, suffix):
+def test_a_full_disk_leaves_earlier_files_intact(cli, tmp_path, monkeypatch, suffix):
     def full(_descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -118,14 +118,14 @@ def test_a_full_disk_leaves_earlier_files_whole(cli, tmp_path, monkeypatch, suff
         ("-o bug.png --pixel 80,0", "scene.toml: pixel (80, 0) is outside the 80x60"),
         ("-o bug.png --pixel -1,0", "outside"),
         ("-o bug.png --pixel 1.5,2", "320,240"),
-        ("-o bug.png --region 90,0,5,5", "--region: it is outside"),
+        ("-o bug.png --region 90,0,5,5", "--region: the whole region is outside"),
         ("-o bug.png --step 4", "--step: there is no step 4"),
         ("-o bug.png --finding 9", "there is no finding 9"),
         ("-o bug.png --views cpu,tpu", "cpu, gpu and sender"),
         ("-o bug.py --flicker", "need a picture"),
     ],
 )
-def test_bad_usage_is_told_and_writes_nothing(cli, tmp_path, monkeypatch, options, cause):
+def test_bad_usage_is_reported_and_writes_nothing(cli, tmp_path, monkeypatch, options, cause):
     monkeypatch.chdir(tmp_path)
     status, _, error = cli("export", saved(fight(), tmp_path), *options.split())
     assert (status, cause in error, os.listdir()) == (2, True, ["scene.toml"])

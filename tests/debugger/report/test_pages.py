@@ -14,7 +14,7 @@ from depthscope.core.results.document import Document, View, ViewMode
 from depthscope.debugger.pictures.palette import object_color
 from depthscope.debugger.report.data import ReportData, Source, Subject
 from depthscope.debugger.report.formats import write
-from depthscope.debugger.report.spread import Layout
+from depthscope.debugger.report.layout import Layout
 
 
 def parsed(path):
@@ -29,11 +29,11 @@ def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
     scene, path = fight(), tmp_path / "my bug (1).md"
     write(ReportData(Document(scene, pins=(CENTRE,)), Subject()), Layout(), path)
     tokens = parsed(path)
-    said, finding, row = texts(tokens), check(scene, gpu=gpu)[0], gpu.history(scene, *CENTRE)[-1]
-    assert {"Findings", "Proven fix", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(said)
-    assert {finding.fixes[0].proof, gpu.driver.renderer, "0.001 to 1000"} <= set(said)
-    assert f"|3 poster|{row.primitive}|{row.incoming}|LESS|{row.stored}|" in "|".join(said)
-    counts = said[said.index("unexplained") + 2 :][:4]
+    paragraphs, finding, row = texts(tokens), check(scene, gpu=gpu)[0], gpu.history(scene, *CENTRE)[-1]
+    assert {"Findings", "Verified fix", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(paragraphs)
+    assert {finding.fixes[0].proof, gpu.driver.renderer, "0.001 to 1000"} <= set(paragraphs)
+    assert f"|3 poster|{row.primitive}|{row.incoming}|LESS|{row.stored}|" in "|".join(paragraphs)
+    counts = paragraphs[paragraphs.index("unexplained") + 2 :][:4]
     assert sum(int(count.replace(",", "")) for count in counts) == 80 * 60
     assert finding.fixes[0].code[0][1].strip() in [token.content.strip() for token in tokens if token.type == "fence"]
     (image,) = [child for token in tokens for child in token.children or () if child.type == "image"]
@@ -48,7 +48,9 @@ def test_names_stay_text_in_markdown(tmp_path, name):
         return parsed(tmp_path / "bug.md")
 
     def structure(tokens):
-        return [(token.type, [it.type for it in token.children or () if it.type != "text"]) for token in tokens]
+        return [
+            (token.type, [child.type for child in token.children or () if child.type != "text"]) for token in tokens
+        ]
 
     tokens = report(name)
     assert structure(tokens) == structure(report("plain"))
@@ -69,12 +71,12 @@ def test_the_page_in_a_real_browser(gpu, tmp_path):
         page.open(tmp_path / "bug.html")
         box = page.value("document.querySelector('.wipe').getBoundingClientRect().toJSON()")
 
-        def at(share):
-            return round(box["x"] + share * box["width"]), round(box["y"] + 0.75 * box["height"])
+        def at(fraction):
+            return round(box["x"] + fraction * box["width"]), round(box["y"] + 0.75 * box["height"])
 
         def shows_the_sender():
             screen = page.screenshot()
-            return [screen.getpixel(at(share)) == object_color(1) for share in (0.4, 0.6)]
+            return [screen.getpixel(at(fraction)) == object_color(1) for fraction in (0.4, 0.6)]
 
         assert shows_the_sender() == [True, False]
         page.drag(at(0.5), at(0.9))

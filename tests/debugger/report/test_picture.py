@@ -14,23 +14,30 @@ from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import shape
 from depthscope.core.version import VERSION
 from depthscope.debugger.report.data import ReportData, Source, Subject
+from depthscope.debugger.report.figures import pixel_image
+from depthscope.debugger.report.layout import Kind, Layout, spreads
 from depthscope.debugger.report.png import report_png
-from depthscope.debugger.report.sheet import Sheet, Style
-from depthscope.debugger.report.spread import Kind, Layout, spreads
+from depthscope.debugger.report.rich_text import RichTextPage, escape
+
+IMAGE_PLACEHOLDER = "\ufffc"
 
 
 @pytest.fixture
 def export(monkeypatch):
-    """Gives the picture, and all the text that was set in it."""
-    said, text = [], Sheet.text
-    monkeypatch.setattr(
-        Sheet, "text", lambda sheet, *given, **named: said.append(given[0]) or text(sheet, *given, **named)
-    )
+    """Return a function that exports a PNG. It returns the picture, and the text that Qt laid out in it."""
+    sections, render = [], RichTextPage.render
+
+    def record_text_and_render(page):
+        sections.extend(section.toPlainText() for section in page.sections)
+        return render(page)
+
+    monkeypatch.setattr(RichTextPage, "render", record_text_and_render)
 
     def run(document, **choices):
-        said.clear()
-        study, layout = ReportData(document, Subject()), Layout(**choices)
-        return Image.open(io.BytesIO(report_png(study, spreads(study, layout), layout.scale))), " ".join(said)
+        sections.clear()
+        report, options = ReportData(document, Subject()), Layout(**choices)
+        png = report_png(report, spreads(report, options), options.scale)
+        return Image.open(io.BytesIO(png)), " ".join(" ".join(sections).replace(IMAGE_PLACEHOLDER, " ").split())
 
     return run
 
@@ -39,17 +46,17 @@ def colours(pixels):
     return set(map(tuple, np.asarray(pixels)[..., :3].reshape(-1, 3).tolist()))
 
 
-def test_it_has_the_finding_both_inspectors_the_legend_and_the_footer(export, cpu, gpu):
+def test_the_png_has_the_finding_both_histories_the_legend_and_the_footer(export, cpu, gpu):
     scene, pins = fight(), (CENTRE, (0, 59))
     picture, text = export(Document(scene, pins=pins))
     assert picture.width == 880
     finding = check(scene, gpu=gpu)[0]
     footer = "d24", "0.001 to 1000", "GL_LESS", gpu.driver.renderer, gpu.driver.version, VERSION
-    for words in (finding.message, "Proven fix", "Pixel (40, 30)", "Pixel (0, 59)", "No fragment", "crate", *footer):
+    for words in (finding.message, "Verified fix", "Pixel (40, 30)", "Pixel (0, 59)", "No fragment", "crate", *footer):
         assert words in text
     for label, backend in (("CPU", cpu), ("GPU", gpu)):
-        rows = backend.history(scene, *CENTRE)
-        table = " ".join(f"{it.step} {it.name} {it.primitive} {it.incoming} LESS {it.stored}" for it in rows[:1])
+        first = backend.history(scene, *CENTRE)[0]
+        table = f"{first.step} {first.name} {first.primitive} {first.incoming} LESS {first.stored}"
         assert f"{label} primitive incoming func stored result written {table}" in text.replace(" ≠", "")
     assert export(Document(scene, pins=pins), scale=2)[0].size == (1760, picture.height * 2)
 
@@ -59,23 +66,46 @@ def test_with_no_pin_the_worst_findings_pixel_is_used(gpu):
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-@pytest.mark.parametrize("box", [(0, 0, 3, 3), (0, 0, 61.5, 40)])
-def test_pixels_are_never_smoothed(scale, box):
+@pytest.mark.parametrize("size", [(3, 3), (61.5, 40)])
+def test_pixels_are_never_smoothed(scale, size):
     rgba = np.zeros((9, 9, 4), np.uint8)
     rgba[::2, ::2], rgba[:2] = (200, 0, 0, 255), (0, 0, 200, 255)
-    sheet = Sheet(scale)
-    sheet.pixels(rgba, box)
-    sheet.y = box[3]
-    page = np.asarray(sheet.image())
-    assert colours(page) <= {(200, 0, 0), (0, 0, 200), (0, 0, 0), (255, 255, 255)}
-    assert page[-1, 0].tolist() == [0, 0, 200]  # row 0 is at the bottom
+    page = RichTextPage(scale)
+    page.add_section(page.image_tag(pixel_image(rgba, *size, scale)))
+    pixels = np.asarray(page.render())
+    assert colours(pixels) <= {(200, 0, 0), (0, 0, 200), (0, 0, 0), (255, 255, 255)}
+    left_edge = pixels[:, 0][(pixels[:, 0] != 255).any(axis=1)]
+    assert len(left_edge) == size[1] * scale
+    assert left_edge[-1].tolist() == [0, 0, 200]  # row 0 is at the bottom
+
+
+@pytest.mark.parametrize("name", [AWKWARD, '<img src="picture.png">', "</td></table><h1>x", "<!-- x", "&lt;"])
+def test_names_stay_text(export, name):
+    scene = replace(fight(name), title=name)
+    text = export(Document(scene, pins=(CENTRE,), notes=name), views=(Source.CPU,))[1]
+    assert text.startswith(name)
+    assert all(part in text for part in (f"Notes: {name}", f'"{name}"', f"3 {name}", VERSION))
+
+
+def test_long_names_do_not_widen_the_page(export, monkeypatch):
+    widths, add_section = [], RichTextPage.add_section
+
+    def add_section_and_record_width(page, *arguments):
+        add_section(page, *arguments)
+        widths.append(page.sections[-1].size().width())
+
+    monkeypatch.setattr(RichTextPage, "add_section", add_section_and_record_width)
+    name = "W" * 3000
+    export(Document(replace(fight(name), title=name), View(ViewMode.PASS_FAIL, step=3), (CENTRE,), name))
+    export(Document(fight(name), pins=(CENTRE,)), kind=Kind.FIX)
+    assert set(widths) == {880}
 
 
 def test_the_view_is_framed_and_the_inset_is_centred_on_its_pin(export):
     document = Document(fight(), View(region=(-4.5, 50.2, 12, 40)), pins=((0, 59), CENTRE))
-    (spread,) = spreads(ReportData(document, Subject()), Layout())
-    assert spread.crop == (0, 50, 8, 10)
-    pane = spread.panes[1]
+    (layout,) = spreads(ReportData(document, Subject()), Layout())
+    assert layout.crop == (0, 50, 8, 10)
+    pane = layout.panes[1]
     assert np.array_equal(pane.inset(CENTRE), pane.rgba[25:36, 35:46])
     assert np.array_equal(pane.inset((0, 59))[:6, 5:], pane.rgba[54:, :6])
     text = export(document)[1]
@@ -84,12 +114,12 @@ def test_the_view_is_framed_and_the_inset_is_centred_on_its_pin(export):
 
 
 def test_names_in_other_scripts_are_drawn():
-    """A missing glyph is the same box whatever its letter."""
+    """If a font were missing, any two letters of a script would be drawn as the same empty box."""
 
     def drawn(text):
-        sheet = Sheet(1)
-        sheet.y = sheet.paragraph(text, 0, 0, Style(), 100)
-        return sheet.image().tobytes()
+        page = RichTextPage(1)
+        page.add_section(escape(text))
+        return page.render().tobytes()
 
     for one, other in ("立方", "жя", "αω", "جر", "אב"):
         assert drawn(one) != drawn(other)
@@ -111,8 +141,8 @@ def test_one_view(export):
 
 
 def test_after_the_fix_the_poster_is_whole(gpu):
-    study = ReportData(Document(fight(), pins=(CENTRE,)), Subject())
-    before, after = spreads(study, Layout(kind=Kind.FIX))[0].panes
+    report = ReportData(Document(fight(), pins=(CENTRE,)), Subject())
+    before, after = spreads(report, Layout(kind=Kind.FIX))[0].panes
     poster = gpu.count_overdraw(fight(), 3).covered > 0
     assert (before.label, after.label) == ("Before", "After")
     assert (len(colours(before.rgba[poster])), len(colours(after.rgba[poster]))) == (2, 1)
@@ -121,7 +151,7 @@ def test_after_the_fix_the_poster_is_whole(gpu):
 
 
 @pytest.mark.parametrize(("near", "flickers"), [(0.001, True), (1, False)])
-def test_only_a_fight_flickers(export, near, flickers):
+def test_only_z_fighting_flickers(export, near, flickers):
     scene = fight().with_camera(near=near)
     inside_the_poster = Document(scene, View(region=(34, 26, 12, 12)), (CENTRE,))
     picture = export(inside_the_poster, kind=Kind.FLICKER)[0]
@@ -130,7 +160,7 @@ def test_only_a_fight_flickers(export, near, flickers):
     assert (np.ptp(views, axis=0).max() > 20) == flickers
 
 
-def test_a_long_history_keeps_its_telling_rows(export):
+def test_a_long_history_keeps_its_most_important_rows(export):
     steps = (Draw(f"layer {n}", shape("quad"), ON, translate=(0, 0, -0.5 if n == 77 else n / 1000)) for n in range(300))
     text = export(Document(Scene(tuple(steps)).with_framebuffer(size=(8, 8)), pins=((4, 4),)))[1]
     assert all(words in text for words in ("0 layer 0", "77 layer 77", "299 layer 299", "more fragments"))

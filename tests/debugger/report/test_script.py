@@ -15,7 +15,7 @@ from support.staged_scenes import KINDS, staged_scene
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger.report.script import script
 
-ALONE = (
+WITHOUT_DEPTHSCOPE = (
     "import runpy, sys; sys.modules['depthscope'] = None; del sys.argv[0]; "
     "runpy.run_path(sys.argv[0], run_name='__main__')"
 )
@@ -24,14 +24,14 @@ ALONE = (
 def run(tmp_path, text, *words, display=False, **variables):
     (tmp_path / "bug.py").write_text(text, "ascii")
     environment = {key: value for key, value in os.environ.items() if display or "DISPLAY" not in key} | variables
-    command = [sys.executable, "-c", ALONE, "bug.py", *words]
+    command = [sys.executable, "-c", WITHOUT_DEPTHSCOPE, "bug.py", *words]
     return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
 
 
-PLAIN = [(2, "d16"), (3, "d24"), (4, "d24"), (5, "d32f"), (6, "none")]
+SEEDS_AND_FORMATS = [(2, "d16"), (3, "d24"), (4, "d24"), (5, "d32f"), (6, "none")]
 
 
-@pytest.mark.parametrize(("seed", "kind"), [*PLAIN, *((11, kind) for kind in KINDS)])
+@pytest.mark.parametrize(("seed", "kind"), [*SEEDS_AND_FORMATS, *((11, kind) for kind in KINDS)])
 def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, kind):
     scene = gpu.holding(staged_scene(kind, seed, (61, 47))) if kind in KINDS else every_key(seed, DepthFormat(kind))
     pins = {(x, y): {} for y in range(47) for x in range(61)}
@@ -46,7 +46,7 @@ def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, kind):
         assert [float(line.split()[0]) for line in lines] == frame.depth.ravel().tolist()
 
 
-def test_names_stay_text_and_a_difference_is_told(gpu, tmp_path):
+def test_names_stay_text_and_a_difference_is_reported(gpu, tmp_path):
     name = AWKWARD + "\nraise SystemExit(9)\n# THE SCENE\n"
     scene = fight(name).with_step(3, translate=(0, 0, 0.1))
     code = gpu.render(scene).depth[30, 40].item()
@@ -64,6 +64,6 @@ def test_names_stay_text_and_a_difference_is_told(gpu, tmp_path):
     assert modules - sys.stdlib_module_names == {"numpy", "OpenGL", "PySide6"}
 
 
-def test_with_no_opengl_it_says_what_to_install(tmp_path):
+def test_with_no_opengl_the_script_says_what_to_install(tmp_path):
     done = run(tmp_path, script(fight(), {}), __EGL_VENDOR_LIBRARY_FILENAMES=str(tmp_path / "none.json"))
     assert (done.returncode, "Install your graphics driver" in done.stderr) == (3, True)

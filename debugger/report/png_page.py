@@ -1,0 +1,241 @@
+"""The page of a PNG report, as rich text: the finding, the views, the legend, each pinned pixel and the footer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from PIL import Image
+
+from ...core.results.document import Pixel
+from ...core.results.findings import Severity
+from ...core.version import VERSION
+from ..phrases import counted
+from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
+from . import figures, words
+from .data import ReportData
+from .figures import BORDER_COLOR, PANEL_COLOR, TEXT_COLOR
+from .layout import DIFFERS_MARK, HistoryTable, Pane, ReportLayout
+from .rich_text import MONO_FAMILIES, PAGE_WIDTH, RichTextPage, escape
+
+_MARGIN = 18
+_GAP = 12
+_CONTENT_WIDTH = PAGE_WIDTH - 2 * _MARGIN
+_MAX_PAGE_HEIGHT = 12_000
+"""At scale 2 this is near the largest image that Qt paints on and that browsers show."""
+_MAX_PROGRAM_PICTURE_HEIGHT = 320
+_MAX_HISTORY_ROWS = 12
+
+# Users' text is cut to these numbers of characters, so that it cannot crowd out the pictures.
+_TITLE_LIMIT = 140
+_NOTES_LIMIT = 600
+_NAME_LIMIT = 80
+_LEGEND_LABEL_LIMIT = 36
+
+_RED, _AMBER, _GREEN = "#bf202c", "#8a5c00", "#167032"
+_STYLE_SHEET = f"""
+td {{ color: {TEXT_COLOR}; }}
+p {{ margin: 0 0 3px 0; line-height: 120%; }}
+p.picture {{ margin: 0; line-height: 100%; }}
+p.title {{ margin: 12px 0 10px 0; font-size: 19px; font-weight: bold; line-height: 100%; }}
+.section {{ padding: 0 {_MARGIN}px 8px {_MARGIN}px; }}
+.footer {{ padding: 10px {_MARGIN}px 6px {_MARGIN}px; background: {PANEL_COLOR}; }}
+.footer {{ border-top: 1px solid {BORDER_COLOR}; }}
+.heading {{ font-size: 14px; font-weight: bold; }}
+.small {{ font-size: 12px; }}
+.muted {{ font-size: 12px; color: #59636e; }}
+.mono {{ font-family: {", ".join(f'"{family}"' for family in MONO_FAMILIES)}; }}
+.cell {{ padding: 3px 8px; }}
+.column-heading {{ padding: 1px 8px 3px 8px; border-bottom: 1px solid {BORDER_COLOR}; vertical-align: bottom; }}
+.pin-heading {{ padding: 12px 8px 6px 0; border-top: 1px solid {BORDER_COLOR}; }}
+.pass {{ color: {_GREEN}; }}
+.fail {{ color: {_RED}; font-weight: bold; }}
+.differs {{ padding: 3px 0 3px 4px; color: {_AMBER}; font-weight: bold; }}
+"""
+_KEY_ROW_COLOR = "#fff8c5"
+
+
+def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int = 0) -> Image.Image:
+    """Render one frame of the report. `frame` chooses among the captured program's flicker pictures."""
+    page = RichTextPage(scale, _STYLE_SHEET)
+    page.add_section(_summary(report))
+    if pictures := words.program_pictures(report):
+        page.add_section(_program_pictures(page, report, pictures, frame))
+    page.add_section(_views(page, report, layout))
+    for number, pin in enumerate(report.pins, 1):
+        if page.height > _MAX_PAGE_HEIGHT:
+            omitted = counted(len(report.pins) - number + 1, "more pinned pixel")
+            page.add_section(_paragraph(f"This picture leaves out {omitted}. The HTML report has them all.", "muted"))
+            break
+        page.add_section(_pinned_pixel(page, layout, number, pin))
+    page.add_section(_footer(report), "footer")
+    return page.render()
+
+
+def _paragraph(text: str, css_class: str = "") -> str:
+    return f'<p class="{css_class}">{escape(text)}</p>' if text else ""
+
+
+def _table(*rows: str, attributes: str = "") -> str:
+    return f'<table width="100%" cellspacing="0" {attributes}>{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+
+
+def _column_width(count: int) -> int:
+    return (_CONTENT_WIDTH - _GAP * (count - 1)) // count
+
+
+def _columns(*rows: Sequence[str]) -> str:
+    """Return a table of equally wide columns. Each of `rows` has the markup of one cell for each column."""
+    width, gap = _column_width(len(rows[0])), f'<td width="{_GAP}"></td>'
+    markup = (gap.join(f'<td width="{width}">{cell}</td>' for cell in row) for row in rows if any(row))
+    return _table(*markup)
+
+
+def _flow(items: Sequence[str]) -> str:
+    """Return a paragraph of short items that wraps only between them."""
+    return f'<p class="small">{"&nbsp;&nbsp;&nbsp; ".join(f"<nobr>{item}</nobr>" for item in items)}</p>'
+
+
+def _summary(report: ReportData) -> str:
+    """Return the title, the leading finding in a box with a coloured bar, the user's notes and the remarks."""
+    finding = report.leading_finding
+    if finding is None:
+        color = _AMBER if words.doubts(report) else _GREEN
+        body = f'<p class="heading" style="color: {color}">{words.nothing_found(report)}</p>'
+    else:
+        color = _RED if finding.severity is Severity.ERROR else _AMBER
+        body = f'<p><span class="heading" style="color: {color}">{words.headline(finding)}</span>'
+        if others := len(report.findings) - 1:
+            body += f' &nbsp;<span class="muted">and {counted(others, "more finding")}</span>'
+        body += f"</p>{_paragraph(finding.message)}"
+        if not report.is_in_view(finding):
+            body += _paragraph(words.finding_location(report, finding), "muted")
+        if finding.fixes and finding.fixes[0].proof:  # the fix itself is at the end of the message
+            body += f'<p class="muted"><b class="pass">Verified fix</b> &nbsp;{escape(finding.fixes[0].proof)}</p>'
+    bar = f'<td width="4" bgcolor="{color}"></td>'
+    box = f'{bar}<td bgcolor="{PANEL_COLOR}" style="padding: 10px 14px 5px 12px">{body}</td>'
+
+    parts = [f'<p class="title">{escape(words.title(report), _TITLE_LIMIT)}</p>']
+    parts.append(_table(box, attributes='style="margin-bottom: 6px"'))
+    if notes := report.document.notes.strip():
+        parts.append(f"<p>Notes: {escape(notes, _NOTES_LIMIT)}</p>")
+    parts += [_paragraph(remark, "muted") for remark in words.remarks(report)]
+    return "".join(parts)
+
+
+def _program_pictures(
+    page: RichTextPage, report: ReportData, pictures: Sequence[words.ProgramPicture], frame: int
+) -> str:
+    width, labels, images = _column_width(len(pictures)), [], []
+    for label, frames in pictures:
+        rgba = frames[frame % len(frames)].pixels
+        rows, columns = rgba.shape[:2]
+        zoom = min(width / columns, _MAX_PROGRAM_PICTURE_HEIGHT / rows)
+        labels.append(_paragraph(label, "heading"))
+        images.append(_picture(page.image_tag(figures.pixel_image(rgba, columns * zoom, rows * zoom, page.scale))))
+    return _columns(labels, images) + _paragraph(report.live_fix.words if report.live_fix else "")
+
+
+def _picture(image_tag: str) -> str:
+    return f'<p class="picture" style="margin-bottom: 6px">{image_tag}</p>'
+
+
+def _views(page: RichTextPage, report: ReportData, layout: ReportLayout) -> str:
+    """Return the panes side by side, with their legends and the caption below them."""
+    labels = [
+        f'<p><span class="heading">{pane.label}</span> &nbsp;'
+        f'<span class="muted">{escape(pane.detail, _NAME_LIMIT)}</span></p>'
+        for pane in layout.panes
+    ]
+    markup = _columns(labels, [_pane(page, report, layout, pane) for pane in layout.panes])
+    markup += _columns([_legend(page, legend) for legend in layout.legends])
+    left, bottom, columns, rows = layout.crop
+    if (columns, rows) != report.scene.framebuffer.size:
+        markup += _paragraph(
+            f"Showing x {left} to {left + columns - 1} and y {bottom} to {bottom + rows - 1}.", "muted"
+        )
+    return markup + _paragraph(layout.caption, "muted")
+
+
+def _pane(page: RichTextPage, report: ReportData, layout: ReportLayout, pane: Pane) -> str:
+    width = _column_width(len(layout.panes))
+    if pane.rgba is None:
+        style = f"padding: 16px 20px; color: {BORDER_COLOR}; background: #{bytes(palette.BACKGROUND).hex()}"
+        height = figures.view_height(layout.crop, width)
+        return _table(f'<td style="{style}">{_paragraph(pane.note)}</td>', attributes=f'height="{height}"')
+    image = figures.view_image(pane, layout.crop, report.pins, width, page.scale)
+    return _picture(page.image_tag(image)) + _paragraph(pane.note, "muted")
+
+
+def _legend(page: RichTextPage, legend: Legend) -> str:
+    items = []
+    if ramp := legend.ramp:
+        colors = palette.lookup(ramp.colors, np.arange(len(ramp.colors))[None])
+        bar = page.image_tag(figures.pixel_image(colors, 160, 12, page.scale), "middle")
+        items.append(f"{escape(ramp.low_text)} {bar} {escape(ramp.high_text)}")
+    for entry in legend.swatches:
+        chip = page.image_tag(figures.color_chip(entry.color, page.scale), "middle")
+        items.append(f"{chip} {escape(entry.label, _LEGEND_LABEL_LIMIT)}")
+    return _flow([f"<b>{escape(legend.title, _TITLE_LIMIT)}</b>", *items])
+
+
+def _pinned_pixel(page: RichTextPage, layout: ReportLayout, number: int, pin: Pixel) -> str:
+    badge = page.image_tag(figures.badge_image(number, page.scale))
+    note = _paragraph(layout.pin_note(pin), "muted")
+    heading = _table(
+        f'<td class="pin-heading" style="padding-top: 10px">{badge}</td>'
+        f'<td class="pin-heading heading"><nobr>Pixel ({pin[0]}, {pin[1]})</nobr></td>'
+        f'<td class="pin-heading" width="100%" style="padding-top: 14px">{note}</td>'
+    )
+    # All sides go into one table, so that one side's numbers line up above the other's.
+    histories = layout.histories[pin]
+    columns = max((headings(history.rows) for history in histories), key=len, default=())
+    return heading + _table(*(row for history in histories for row in _history(page, history, pin, columns)))
+
+
+def _history(page: RichTextPage, history: HistoryTable, pin: Pixel, columns: Sequence[str]) -> list[str]:
+    """Return the table rows of one side: its inset beside its column headings, its fragments and a sentence."""
+    header = f'<td class="column-heading" colspan="2" style="padding-left: 4px"><b>{history.pane.label}</b></td>'
+    for column in columns[1:]:
+        name = column if history.rows else ""
+        header += f'<td class="column-heading muted" align="{_alignment(column)}"><nobr>{name}</nobr></td>'
+    rows = [header]
+    for line in history.abridged(_MAX_HISTORY_ROWS):
+        if isinstance(line, str):
+            rows.append(f'<td></td><td class="cell muted" colspan="{len(columns)}">{line}</td>')
+        else:
+            rows.append(_fragment_row(history.rows[line], is_key=line == history.key_row))
+    sentence = _paragraph(history.sentence)
+    rows.append(f'<td></td><td colspan="{len(columns)}" style="padding: 6px 8px">{sentence}</td>')
+
+    inset = _picture(page.image_tag(figures.inset_image(history.pane, pin, page.scale)))
+    rows[0] = f'<td rowspan="{len(rows)}" style="padding: 0 {_GAP}px 6px 0">{inset}</td>{rows[0]}'
+    return rows
+
+
+def _fragment_row(row: Row, *, is_key: bool) -> str:
+    background = f'bgcolor="{_KEY_ROW_COLOR}"' if is_key else ""
+    cells = [f'<td class="differs" width="12" {background}>{DIFFERS_MARK if row.differs else ""}</td>']
+    for column, text in zip(headings([row]), row.cells, strict=True):
+        if column == "step":
+            cells.append(f'<td class="cell" width="100%" {background}>{escape(text, _NAME_LIMIT)}</td>')
+            continue
+        css_class = "cell mono"
+        if column == "result":
+            css_class += " pass" if row.passed else " fail"
+        cells.append(
+            f'<td class="{css_class}" align="{_alignment(column)}" {background}><nobr>{escape(text)}</nobr></td>'
+        )
+    return "".join(cells)
+
+
+def _alignment(column: str) -> str:
+    return "right" if column in NUMERIC_COLUMNS else "left"
+
+
+def _footer(report: ReportData) -> str:
+    return _facts(words.setting(report)) + _facts(words.drivers(report) | {"Depthscope": VERSION})
+
+
+def _facts(facts: Mapping[str, str]) -> str:
+    return _flow(
+        [f'<span class="muted">{escape(name)}</span> {escape(value, _TITLE_LIMIT)}' for name, value in facts.items()]
+    )
