@@ -24,9 +24,9 @@ from ....core.errors import DepthscopeError, InputError
 from ....core.runtime.progress import Progress
 from ...report.data import ReportData, Source, Subject
 from ...report.formats import Format, outputs, study_script, taken_in, write
+from ...report.layout import Kind, Layout, spreads
 from ...report.markdown import markdown
 from ...report.png import report_png
-from ...report.spread import Kind, Layout, spreads
 from ..errors import message_box
 from ..shell import Shell
 from ..widgets import Prose, button, column, copy_text, plain_label, row

@@ -12,9 +12,9 @@ from PySide6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QStackedWidge
 from ...report import words
 from ...report.data import ReportData, Source
 from ...report.formats import Format, study_script, write
+from ...report.layout import FRAME_MILLISECONDS, Layout, spreads
 from ...report.markdown import markdown
 from ...report.png import pages
-from ...report.spread import FRAME_MILLISECONDS, Layout, spreads
 from ..widgets import mono_font, plain_label
 
 PICTURE_NAME = "report.png"

@@ -120,7 +120,7 @@ def test_files_from_outside_the_folder_are_said_and_an_export_lists_them(cli, tm
     (folder / "a.gltf").write_text(made.text("own.bin"))
     _, out, err = cli("export", folder / "a.gltf", "-o", tmp_path / "bug.depthscope")
     assert "from outside its folder" in err and str(secret) in err and "own.bin" not in err
-    assert f"takes in content from: {folder / 'own.bin'}, {secret}" in out
+    assert f"includes content from: {folder / 'own.bin'}, {secret}" in out
 
 
 def test_a_dae_s_diffuse_image(tmp_path):

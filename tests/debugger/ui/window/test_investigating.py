@@ -24,7 +24,7 @@ from depthscope.core.results.document import Document
 from depthscope.core.scene.camera import Camera
 from depthscope.debugger.pictures.modes import OUTLINE
 from depthscope.debugger.report.data import ReportData, Subject
-from depthscope.debugger.report.spread import Layout, spreads
+from depthscope.debugger.report.layout import Layout, spreads
 from depthscope.debugger.ui.docks.fields import NumberBox
 from depthscope.debugger.ui.docks.fragments import _told_apart
 from depthscope.debugger.ui.markers import markers
