@@ -130,7 +130,7 @@ class ReportLayout:
         if difference := self.differences.get(pin):
             sentences.append(difference)
         if any(row.differs for history in self.histories[pin] for row in history.rows):
-            sentences.append(f"{DIFFERS_MARK} marks the rows that differ.")
+            sentences.append(f"{DIFFERS_MARK} marks differences.")
         return " ".join(sentences)
 
 

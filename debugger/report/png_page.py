@@ -31,11 +31,14 @@ _NAME_LIMIT = 80
 _LEGEND_LABEL_LIMIT = 36
 
 _RED, _AMBER, _GREEN = "#bf202c", "#8a5c00", "#167032"
+# Qt ignores a paragraph's margin at the top and bottom of a cell and next to a table, so cells and tables set the gaps.
+# An inline style makes Qt forget a cell's borders, so a cell with a border is styled only through its classes.
 _STYLE_SHEET = f"""
 td {{ color: {TEXT_COLOR}; }}
 p {{ margin: 0 0 3px 0; line-height: 120%; }}
-p.picture {{ margin: 0; line-height: 100%; }}
-p.title {{ margin: 12px 0 10px 0; font-size: 19px; font-weight: bold; line-height: 100%; }}
+p.picture {{ margin: 0 0 6px 0; line-height: 100%; }}
+p.title {{ font-size: 19px; font-weight: bold; line-height: 100%; }}
+.summary {{ padding: 14px {_MARGIN}px 8px {_MARGIN}px; }}
 .section {{ padding: 0 {_MARGIN}px 8px {_MARGIN}px; }}
 .footer {{ padding: 10px {_MARGIN}px 6px {_MARGIN}px; background: {PANEL_COLOR}; }}
 .footer {{ border-top: 1px solid {BORDER_COLOR}; }}
@@ -43,20 +46,25 @@ p.title {{ margin: 12px 0 10px 0; font-size: 19px; font-weight: bold; line-heigh
 .small {{ font-size: 12px; }}
 .muted {{ font-size: 12px; color: #59636e; }}
 .mono {{ font-family: {", ".join(f'"{family}"' for family in MONO_FAMILIES)}; }}
+.nowrap {{ white-space: nowrap; }}
 .cell {{ padding: 3px 8px; }}
 .column-heading {{ padding: 1px 8px 3px 8px; border-bottom: 1px solid {BORDER_COLOR}; vertical-align: bottom; }}
-.pin-heading {{ padding: 12px 8px 6px 0; border-top: 1px solid {BORDER_COLOR}; }}
+.pin-heading {{ padding: 12px 8px 8px 0; border-top: 1px solid {BORDER_COLOR}; }}
+.pin-badge {{ padding-top: 10px; }}
+.pin-note {{ padding-top: 14px; }}
 .pass {{ color: {_GREEN}; }}
 .fail {{ color: {_RED}; font-weight: bold; }}
 .differs {{ padding: 3px 0 3px 4px; color: {_AMBER}; font-weight: bold; }}
 """
 _KEY_ROW_COLOR = "#fff8c5"
+_FIT_CONTENT = 'width="1"'
+"""Qt widens such a column just enough for its content. The columns with no width share the rest."""
 
 
 def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int = 0) -> Image.Image:
     """Render one frame of the report. `frame` chooses among the captured program's flicker pictures."""
     page = RichTextPage(scale, _STYLE_SHEET)
-    page.add_section(_summary(report))
+    page.add_section(_summary(report), "summary")
     if pictures := words.program_pictures(report):
         page.add_section(_program_pictures(page, report, pictures, frame))
     page.add_section(_views(page, report, layout))
@@ -86,7 +94,7 @@ def _columns(*rows: Sequence[str]) -> str:
     """Return a table of equally wide columns. Each of `rows` has the markup of one cell for each column."""
     width, gap = _column_width(len(rows[0])), f'<td width="{_GAP}"></td>'
     markup = (gap.join(f'<td width="{width}">{cell}</td>' for cell in row) for row in rows if any(row))
-    return _table(*markup)
+    return _table(*markup, attributes='style="margin-bottom: 6px"')
 
 
 def _flow(items: Sequence[str]) -> str:
@@ -114,7 +122,7 @@ def _summary(report: ReportData) -> str:
     box = f'{bar}<td bgcolor="{PANEL_COLOR}" style="padding: 10px 14px 5px 12px">{body}</td>'
 
     parts = [f'<p class="title">{escape(words.title(report), _TITLE_LIMIT)}</p>']
-    parts.append(_table(box, attributes='style="margin-bottom: 6px"'))
+    parts.append(_table(box, attributes='style="margin: 10px 0 6px 0"'))
     if notes := report.document.notes.strip():
         parts.append(f"<p>Notes: {escape(notes, _NOTES_LIMIT)}</p>")
     parts += [_paragraph(remark, "muted") for remark in words.remarks(report)]
@@ -135,7 +143,7 @@ def _program_pictures(
 
 
 def _picture(image_tag: str) -> str:
-    return f'<p class="picture" style="margin-bottom: 6px">{image_tag}</p>'
+    return f'<p class="picture">{image_tag}</p>'
 
 
 def _views(page: RichTextPage, report: ReportData, layout: ReportLayout) -> str:
@@ -181,9 +189,9 @@ def _pinned_pixel(page: RichTextPage, layout: ReportLayout, number: int, pin: Pi
     badge = page.image_tag(figures.badge_image(number, page.scale))
     note = _paragraph(layout.pin_note(pin), "muted")
     heading = _table(
-        f'<td class="pin-heading" style="padding-top: 10px">{badge}</td>'
-        f'<td class="pin-heading heading"><nobr>Pixel ({pin[0]}, {pin[1]})</nobr></td>'
-        f'<td class="pin-heading" width="100%" style="padding-top: 14px">{note}</td>'
+        f'<td class="pin-heading pin-badge">{badge}</td>'
+        f'<td class="pin-heading heading nowrap">Pixel ({pin[0]}, {pin[1]})</td>'
+        f'<td class="pin-heading pin-note" width="100%">{note}</td>'
     )
     # All sides go into one table, so that one side's numbers line up above the other's.
     histories = layout.histories[pin]
@@ -193,10 +201,11 @@ def _pinned_pixel(page: RichTextPage, layout: ReportLayout, number: int, pin: Pi
 
 def _history(page: RichTextPage, history: HistoryTable, pin: Pixel, columns: Sequence[str]) -> list[str]:
     """Return the table rows of one side: its inset beside its column headings, its fragments and a sentence."""
-    header = f'<td class="column-heading" colspan="2" style="padding-left: 4px"><b>{history.pane.label}</b></td>'
+    label = f'<td class="column-heading"><b>{history.pane.label}</b></td>'
+    header = f'<td class="column-heading" {_FIT_CONTENT}></td>{label}'
     for column in columns[1:]:
         name = column if history.rows else ""
-        header += f'<td class="column-heading muted" align="{_alignment(column)}"><nobr>{name}</nobr></td>'
+        header += f'<td class="column-heading muted nowrap" align="{_alignment(column)}" {_FIT_CONTENT}>{name}</td>'
     rows = [header]
     for line in history.abridged(_MAX_HISTORY_ROWS):
         if isinstance(line, str):
@@ -207,23 +216,21 @@ def _history(page: RichTextPage, history: HistoryTable, pin: Pixel, columns: Seq
     rows.append(f'<td></td><td colspan="{len(columns)}" style="padding: 6px 8px">{sentence}</td>')
 
     inset = _picture(page.image_tag(figures.inset_image(history.pane, pin, page.scale)))
-    rows[0] = f'<td rowspan="{len(rows)}" style="padding: 0 {_GAP}px 6px 0">{inset}</td>{rows[0]}'
+    rows[0] = f'<td rowspan="{len(rows)}" {_FIT_CONTENT} style="padding: 0 {_GAP}px {_GAP}px 0">{inset}</td>{rows[0]}'
     return rows
 
 
 def _fragment_row(row: Row, *, is_key: bool) -> str:
     background = f'bgcolor="{_KEY_ROW_COLOR}"' if is_key else ""
-    cells = [f'<td class="differs" width="12" {background}>{DIFFERS_MARK if row.differs else ""}</td>']
+    cells = [f'<td class="differs" {background}>{DIFFERS_MARK if row.differs else ""}</td>']
     for column, text in zip(headings([row]), row.cells, strict=True):
         if column == "step":
-            cells.append(f'<td class="cell" width="100%" {background}>{escape(text, _NAME_LIMIT)}</td>')
+            cells.append(f'<td class="cell" {background}>{escape(text, _NAME_LIMIT)}</td>')
             continue
-        css_class = "cell mono"
+        css_class = "cell mono nowrap"
         if column == "result":
             css_class += " pass" if row.passed else " fail"
-        cells.append(
-            f'<td class="{css_class}" align="{_alignment(column)}" {background}><nobr>{escape(text)}</nobr></td>'
-        )
+        cells.append(f'<td class="{css_class}" align="{_alignment(column)}" {background}>{escape(text)}</td>')
     return "".join(cells)
 
 

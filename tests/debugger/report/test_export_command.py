@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageChops
 from support.buildings import box, model, panel
 from support.reports import CENTRE, fight, full_document, plain, saved
 
@@ -84,14 +84,28 @@ def test_with_no_opengl_every_format_is_written(cli, tmp_path, monkeypatch, suff
     assert ("OpenGL is not here" in text_of(tmp_path / f"bug{suffix}")) == (suffix in (".md", ".html"))
 
 
-def test_with_no_display_the_picture_is_the_same(cli, tmp_path):
-    source = saved(fight("立方体"), tmp_path)
-    assert cli("export", source, "-o", tmp_path / "here.png")[0] == 0
-    bare = {key: value for key, value in os.environ.items() if "DISPLAY" not in key and not key.startswith("QT_")}
-    command = [sys.executable, "-m", "depthscope.debugger", "export", source, "-o", tmp_path / "bare.png"]
-    done = subprocess.run(command, env=bare, capture_output=True, text=True)
+# With an application on the display, fonts and OpenGL come from Qt's own platform, as they do in the window.
+EXPORT_ON_THE_DISPLAY = """
+import sys
+from PySide6.QtWidgets import QApplication
+from depthscope.debugger.cli import main
+
+application = QApplication([])
+sys.exit(main())
+"""
+
+
+def test_with_no_display_the_picture_is_the_same(tmp_path):
+    """Both exports get a new process. This one's fonts and OpenGL state depend on which tests ran before."""
+    source, shown, headless = saved(fight("立方体"), tmp_path), tmp_path / "shown.png", tmp_path / "headless.png"
+    subprocess.run([sys.executable, "-c", EXPORT_ON_THE_DISPLAY, "export", source, "-o", shown], check=True)
+    no_display = {key: value for key, value in os.environ.items() if "DISPLAY" not in key and not key.startswith("QT_")}
+    command = [sys.executable, "-m", "depthscope.debugger", "export", source, "-o", headless]
+    done = subprocess.run(command, env=no_display, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert (tmp_path / "bare.png").read_bytes() == (tmp_path / "here.png").read_bytes()
+    differing_area = ImageChops.difference(Image.open(headless), Image.open(shown)).getbbox()
+    assert differing_area is None
+    assert headless.read_bytes() == shown.read_bytes()
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -1,4 +1,5 @@
 import io
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -23,21 +24,28 @@ IMAGE_PLACEHOLDER = "\ufffc"
 
 
 @pytest.fixture
-def export(monkeypatch):
-    """Return a function that exports a PNG. It returns the picture, and the text that Qt laid out in it."""
-    sections, render = [], RichTextPage.render
+def sections(monkeypatch):
+    """Collect the text documents of each page that is rendered."""
+    collected, render = [], RichTextPage.render
 
-    def record_text_and_render(page):
-        sections.extend(section.toPlainText() for section in page.sections)
+    def collect_and_render(page):
+        collected.extend(page.sections)
         return render(page)
 
-    monkeypatch.setattr(RichTextPage, "render", record_text_and_render)
+    monkeypatch.setattr(RichTextPage, "render", collect_and_render)
+    return collected
+
+
+@pytest.fixture
+def export(sections):
+    """Return a function that exports a PNG. It returns the picture, and the text that Qt laid out in it."""
 
     def run(document, **choices):
         sections.clear()
         report, options = ReportData(document, Subject()), Layout(**choices)
         png = report_png(report, spreads(report, options), options.scale)
-        return Image.open(io.BytesIO(png)), " ".join(" ".join(sections).replace(IMAGE_PLACEHOLDER, " ").split())
+        text = " ".join(section.toPlainText() for section in sections).replace(IMAGE_PLACEHOLDER, " ")
+        return Image.open(io.BytesIO(png)), " ".join(text.split())
 
     return run
 
@@ -87,18 +95,15 @@ def test_names_stay_text(export, name):
     assert all(part in text for part in (f"Notes: {name}", f'"{name}"', f"3 {name}", VERSION))
 
 
-def test_long_names_do_not_widen_the_page(export, monkeypatch):
-    widths, add_section = [], RichTextPage.add_section
-
-    def add_section_and_record_width(page, *arguments):
-        add_section(page, *arguments)
-        widths.append(page.sections[-1].size().width())
-
-    monkeypatch.setattr(RichTextPage, "add_section", add_section_and_record_width)
-    name = "W" * 3000
-    export(Document(replace(fight(name), title=name), View(ViewMode.PASS_FAIL, step=3), (CENTRE,), name))
-    export(Document(fight(name), pins=(CENTRE,)), kind=Kind.FIX)
-    assert set(widths) == {880}
+@pytest.mark.parametrize("name", ["poster", "W" * 3000], ids=["short", "long"])
+def test_no_name_widens_the_page_or_wraps_a_short_cell(export, sections, name):
+    document = Document(replace(fight(name), title=name), pins=(CENTRE,), notes=name)
+    for view, kind in ((View(ViewMode.PASS_FAIL, step=3), Kind.STILL), (View(), Kind.FIX)):
+        export(replace(document, view=view), kind=kind)
+        assert {section.size().width() for section in sections} == {880}
+        blocks = [section.findBlockByNumber(index) for section in sections for index in range(section.blockCount())]
+        short_cells = [block for block in blocks if re.fullmatch(r"\d+|\d wall|Pixel \(.*\)", block.text())]
+        assert {block.layout().lineCount() for block in short_cells} == {1}
 
 
 def test_the_view_is_framed_and_the_inset_is_centred_on_its_pin(export):
