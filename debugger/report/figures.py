@@ -1,4 +1,4 @@
-"""The pictures on a report's page: the views with their pins, the insets, the pin badges and the colour chips.
+"""The pictures on a report's page: the views with their pins, the insets and the pin badges.
 
 Lengths are in logical pixels, and each function returns an image with `scale` times as many. Scene pixels are never
 smoothed, because smoothing would hide the z-fighting that the report is about.
@@ -13,12 +13,12 @@ from PySide6.QtGui import QColor, QFontMetricsF, QImage, QPainter, QPen
 
 from ...core.results.document import Pixel
 from ...core.scene.state import Rect
-from ..pictures.legend import Pixels, Rgb
+from ..pictures.legend import Pixels
 from .layout import INSET_RADIUS, INSET_SIZE, Pane
 from .rich_text import report_font
 
 TEXT_COLOR, BORDER_COLOR, PANEL_COLOR = "#1f2328", "#d1d9e0", "#f6f8fa"
-MIN_VIEW_HEIGHT = 150
+_MIN_VIEW_HEIGHT = 150
 _MAX_VIEW_HEIGHT = 520
 _BADGE_COLOR = "#095fc8"
 _BADGE_HEIGHT = 22
@@ -51,7 +51,7 @@ def _nearest_indices(source_count: int, target_count: int) -> np.ndarray:
 
 
 def view_height(crop: Rect, width: int) -> int:
-    return max(MIN_VIEW_HEIGHT, round(crop[3] * _zoom(crop, width)))
+    return max(_MIN_VIEW_HEIGHT, round(crop[3] * _zoom(crop, width)))
 
 
 def _zoom(crop: Rect, width: int) -> float:
@@ -113,15 +113,6 @@ def badge_image(number: int, scale: int) -> QImage:
     image = _blank_image(_badge_width(number), _BADGE_HEIGHT, scale, QColor("white"))
     with _painter(image, scale) as painter:
         _draw_badge(painter, number, 0, 0)
-    return image
-
-
-def color_chip(color: Rgb, scale: int) -> QImage:
-    image = _blank_image(12, 12, scale, QColor("white"))
-    with _painter(image, scale) as painter:
-        painter.setPen(QColor(BORDER_COLOR))
-        painter.setBrush(QColor(*color))
-        painter.drawRoundedRect(QRectF(0.5, 0.5, 11, 11), 2.5, 2.5)
     return image
 
 

@@ -10,6 +10,7 @@ from ...core.results.findings import Severity
 from ...core.version import VERSION
 from ..phrases import counted
 from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
+from ..pictures.legend import Rgb
 from . import figures, words
 from .data import ReportData
 from .figures import BORDER_COLOR, PANEL_COLOR, TEXT_COLOR
@@ -23,6 +24,8 @@ _MAX_PAGE_HEIGHT = 12_000
 """At scale 2 this is near the largest image that Qt paints on and that browsers show."""
 _MAX_PROGRAM_PICTURE_HEIGHT = 320
 _MAX_HISTORY_ROWS = 12
+_NEARLY_WHITE = 235
+"""A colour with all channels above this is invisible on the page unless it has an outline."""
 
 # Users' text is cut to these numbers of characters, so that it cannot crowd out the pictures.
 _TITLE_LIMIT = 140
@@ -180,9 +183,15 @@ def _legend(page: RichTextPage, legend: Legend) -> str:
         bar = page.image_tag(figures.pixel_image(colors, 160, 12, page.scale), "middle")
         items.append(f"{escape(ramp.low_text)} {bar} {escape(ramp.high_text)}")
     for entry in legend.swatches:
-        chip = page.image_tag(figures.color_chip(entry.color, page.scale), "middle")
-        items.append(f"{chip} {escape(entry.label, _LEGEND_LABEL_LIMIT)}")
+        items.append(f"{_color_chip(entry.color)} {escape(entry.label, _LEGEND_LABEL_LIMIT)}")
     return _flow([f"<b>{escape(legend.title, _TITLE_LIMIT)}</b>", *items])
+
+
+def _color_chip(color: Rgb) -> str:
+    """Return a coloured square. It is a character, because Qt may wrap a line between an image and its label."""
+    if min(color) > _NEARLY_WHITE:
+        return '<span class="muted" style="font-size: 15px">□</span>'
+    return f'<span style="font-size: 15px; color: #{bytes(color).hex()}">■</span>'
 
 
 def _pinned_pixel(page: RichTextPage, layout: ReportLayout, number: int, pin: Pixel) -> str:
