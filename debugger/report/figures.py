@@ -50,10 +50,6 @@ def _nearest_indices(source_count: int, target_count: int) -> np.ndarray:
     return (2 * np.arange(target_count) + 1) * source_count // (2 * target_count)
 
 
-def view_height(crop: Rect, width: int) -> int:
-    return max(_MIN_VIEW_HEIGHT, round(crop[3] * _zoom(crop, width)))
-
-
 def _zoom(crop: Rect, width: int) -> float:
     _, _, columns, rows = crop
     zoom = min(width / columns, _MAX_VIEW_HEIGHT / rows)
@@ -64,7 +60,8 @@ def view_image(pane: Pane, crop: Rect, pins: Sequence[Pixel], width: int, scale:
     """Draw the cropped picture of a pane, centred on a panel, and mark the pins that lie in it."""
     assert pane.rgba is not None
     left, bottom, columns, rows = crop
-    zoom, height = _zoom(crop, width), view_height(crop, width)
+    zoom = _zoom(crop, width)
+    height = max(_MIN_VIEW_HEIGHT, round(rows * zoom))
     cropped = pane.rgba[bottom : bottom + rows, left : left + columns]
     picture = pixel_image(cropped, columns * zoom, rows * zoom, scale, grid=zoom >= _MIN_ZOOM_FOR_GRID)
     origin = QPointF((width - picture.width() // scale) // 2, (height - picture.height() // scale) // 2)

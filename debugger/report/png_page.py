@@ -170,8 +170,7 @@ def _pane(page: RichTextPage, report: ReportData, layout: ReportLayout, pane: Pa
     width = _column_width(len(layout.panes))
     if pane.rgba is None:
         style = f"padding: 16px 20px; color: {BORDER_COLOR}; background: #{bytes(palette.BACKGROUND).hex()}"
-        height = figures.view_height(layout.crop, width)
-        return _table(f'<td style="{style}">{_paragraph(pane.note)}</td>', attributes=f'height="{height}"')
+        return _table(f'<td style="{style}">{_paragraph(pane.note)}</td>')
     image = figures.view_image(pane, layout.crop, report.pins, width, page.scale)
     return _picture(page.image_tag(image)) + _paragraph(pane.note, "muted")
 
