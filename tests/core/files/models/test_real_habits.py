@@ -128,7 +128,7 @@ def test_files_outside_the_folder_give_a_warning_and_an_export_lists_them(cli, t
     (folder / "a.gltf").write_text(gltf.text("own.bin"))
     _, out, err = cli("export", folder / "a.gltf", "-o", tmp_path / "bug.depthscope")
     assert "from outside its folder" in err and str(secret) in err and "own.bin" not in err
-    assert f"takes in content from: {folder / 'own.bin'}, {secret}" in out
+    assert f"includes content from: {folder / 'own.bin'}, {secret}" in out
 
 
 def test_a_collada_diffuse_texture_is_loaded(tmp_path):
