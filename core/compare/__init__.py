@@ -1,4 +1,4 @@
-"""Puts each pixel of a CPU frame and a GPU frame in one class (docs/comparison.md)."""
+"""Compares a CPU frame with a GPU frame, and classifies the difference at each pixel (see docs/comparison.md)."""
 
 from enum import IntEnum
 from functools import cached_property
@@ -6,13 +6,27 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..raster.cover import Box
+from ..raster.coverage import Box
 from ..results.document import GpuReadback
 from ..results.frames import Driver, Frame
 from ..runtime.pool import parallel
 from ..scene import Scene
-from .allowance import AT_CUTOFF, AT_PLANE, IN_MASK, ON_LINE
-from .judge import ANY, BY_EDGES, BY_ROUNDING, OURS, Judge, Verdicts
+from .classifier import (
+    CPU_BY_COVERAGE,
+    GOAL_ITEMS,
+    GOAL_PRIMITIVE,
+    GOAL_STENCIL,
+    GOAL_STEP,
+    GOAL_WORD,
+    GPU_BY_COVERAGE,
+    GPU_BY_ROUNDING,
+    QUESTIONS,
+    UNKNOWN,
+    Classifier,
+    Reachability,
+)
+from .reachable_states import HIGHEST, LOWEST
+from .tolerance import ALPHA_TO_COVERAGE, NEAR_ALPHA_CUTOFF, NEAR_CLIP_PLANE, NEAR_LINE
 
 __all__ = ["Comparison", "Difference", "compare"]
 
@@ -20,12 +34,15 @@ __all__ = ["Comparison", "Difference", "compare"]
 class Difference(IntEnum):
     IDENTICAL = 0
     ROUNDING = 1
+    """Rounding of the depths explains the difference."""
     EDGE = 2
+    """It takes a different, but allowed, coverage to explain the difference."""
     UNEXPLAINED = 3
+    """The specification does not allow one of the two results."""
 
 
 class Comparison:
-    """Make one with `compare`."""
+    """The result of `compare`."""
 
     def __init__(self, scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) -> None:
         if not cpu.depth.shape == gpu.depth.shape == scene.framebuffer.size[::-1]:
@@ -37,97 +54,113 @@ class Comparison:
         if cpu.stencil is not None and gpu.stencil is not None:
             differs |= cpu.stencil != gpu.stencil
         self.classes: NDArray[np.uint8] = np.zeros(differs.shape, np.uint8)
-        """A Difference for each pixel."""
+        """[height, width]: the Difference at each pixel."""
 
-        def classify(region: Box) -> None:
+        def classify_bin(region: Box) -> None:
             rows = slice(region[1], region[3])
             if differs[rows].any():
-                self.classes[rows][differs[rows]] = _classes(self._verdicts(region, differs[rows]))
+                self.classes[rows][differs[rows]] = _differences(self._reachability(region, differs[rows]))
 
         if differs.any():
-            parallel(classify, self._judge.walk.regions())
+            parallel(classify_bin, self._classifier.binned.regions())
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """Pixels by the class's name in small letters."""
+        """The number of pixels in each class, by the class's name in lower case."""
         return {kind.name.lower(): int(np.count_nonzero(self.classes == kind.value)) for kind in Difference}
 
     def explain(self, x: int, y: int) -> str:
-        """Why that pixel is in its class, in a sentence or two."""
+        """A few sentences for the user: what differs at a pixel, and why the pixel is in its class."""
         self._scene.framebuffer.check_pixel(x, y)
         kind = Difference(self.classes[y, x])
         if kind is Difference.IDENTICAL:
-            return "Both sides store the same code" + ("." if self._gpu.step is None else " and show the same winner.")
-        verdicts = self._verdicts((int(x), int(y), int(x) + 1, int(y) + 1), np.ones((1, 1), np.bool_))
-        return f"{self._facts(x, y)} {self._reason(kind, verdicts, x, y)}"
+            same_primitive = "" if self._gpu.step is None else " and show the same primitive"
+            return f"The CPU and the GPU store the same depth{same_primitive}."
+        result = self._reachability((int(x), int(y), int(x) + 1, int(y) + 1), np.ones((1, 1), np.bool_))
+        if kind is Difference.EDGE:
+            reason = self._edge_reason(result)
+        elif kind is Difference.ROUNDING:
+            reason = self._rounding_reason(result, x, y)
+        else:
+            reason = self._unexplained_reason(result, x, y)
+        return f"{self._what_differs(x, y)} {reason}"
 
     @cached_property
-    def _judge(self) -> Judge:
-        return Judge(self._scene, self._driver)
+    def _classifier(self) -> Classifier:
+        return Classifier(self._scene, self._driver)
 
-    def _verdicts(self, region: Box, asked: NDArray[np.bool_]) -> Verdicts:
+    def _reachability(self, region: Box, asked: NDArray[np.bool_]) -> Reachability:
         box = np.s_[region[1] : region[3], region[0] : region[2]]
-        goals = np.full((np.count_nonzero(asked), 3, 4), ANY, np.int32)
-        for question, frame in ((BY_ROUNDING, self._gpu), (BY_EDGES, self._gpu), (OURS, self._cpu)):
-            codes = frame.depth[box][asked].astype(self._scene.framebuffer.depth.dtype) + 0  # -0.0 becomes 0.0
-            goals[:, question, 0] = codes.view(np.int32)
+        goals = np.full((np.count_nonzero(asked), len(QUESTIONS), len(GOAL_ITEMS)), UNKNOWN, np.int32)
+        frames = {GPU_BY_ROUNDING: self._gpu, GPU_BY_COVERAGE: self._gpu, CPU_BY_COVERAGE: self._cpu}
+        for question, frame in frames.items():
+            codes = frame.depth[box][asked].astype(self._scene.framebuffer.depth.dtype) + 0  # turns -0.0 into 0.0
+            goals[:, question, GOAL_WORD] = codes.view(np.int32)
             if frame.step is not None and frame.primitive is not None:
-                goals[:, question, 1], goals[:, question, 2] = frame.step[box][asked], frame.primitive[box][asked]
+                goals[:, question, GOAL_STEP] = frame.step[box][asked]
+                goals[:, question, GOAL_PRIMITIVE] = frame.primitive[box][asked]
             if frame.stencil is not None:
-                goals[:, question, 3] = frame.stencil[box][asked]
-        return self._judge.verdicts(region, asked, goals)
+                goals[:, question, GOAL_STENCIL] = frame.stencil[box][asked]
+        return self._classifier.reachability(region, asked, goals)
 
-    def _facts(self, x: int, y: int) -> str:
-        facts = []
-        if self._winners_differ(x, y):
-            facts.append(f"The CPU shows {self._winner(self._cpu, x, y)} and the GPU {self._winner(self._gpu, x, y)}.")
-        ours, theirs = self._cpu.depth[y, x], self._gpu.depth[y, x]
-        if ours != theirs:
+    def _what_differs(self, x: int, y: int) -> str:
+        cpu, gpu, sentences = self._cpu, self._gpu, []
+        if self._primitives_differ(x, y):
+            sentences.append(f"The CPU shows {self._shown(cpu, x, y)} and the GPU {self._shown(gpu, x, y)}.")
+        if cpu.depth[y, x] != gpu.depth[y, x]:
             text = self._scene.framebuffer.depth.code_text
-            facts.append(f"The CPU stores {text(ours)} and the GPU {text(theirs)}.")
-        ours, theirs = (None if it.stencil is None else it.stencil[y, x] for it in (self._cpu, self._gpu))
-        if ours is not None and theirs is not None and ours != theirs:
-            facts.append(f"The CPU's stencil is {ours} and the GPU's {theirs}.")
-        return " ".join(facts)
+            sentences.append(f"The CPU stores {text(cpu.depth[y, x])} and the GPU {text(gpu.depth[y, x])}.")
+        if cpu.stencil is not None and gpu.stencil is not None and cpu.stencil[y, x] != gpu.stencil[y, x]:
+            sentences.append(f"The CPU's stencil is {cpu.stencil[y, x]} and the GPU's {gpu.stencil[y, x]}.")
+        return " ".join(sentences)
 
-    def _reason(self, kind: Difference, verdicts: Verdicts, x: int, y: int) -> str:
-        if kind is Difference.EDGE:
-            presence, step = verdicts.doubts[0]
-            name = f'"{self._scene.steps[step].name}"'
-            if presence == ON_LINE:
-                return f"A line of {name} passes here, and a driver may place its fragments up to a pixel away."
-            if presence == AT_CUTOFF:
-                return f"The alpha of {name} is within the driver's precision of its cutoff here."
-            if presence == IN_MASK:
-                return f"The driver chooses which samples the alpha of {name} covers."
-            border = f"where a clipping plane cuts {name}" if presence == AT_PLANE else f"an edge of {name}"
-            return f"The pixel's centre is within the driver's precision of {border}."
+    def _edge_reason(self, result: Reachability) -> str:
+        presence, step = result.uncertainties[0]
+        name = f'"{self._scene.steps[step].name}"'
+        if presence == NEAR_LINE:
+            return f"A line of {name} passes here, and a driver may place its fragments up to a pixel away."
+        if presence == NEAR_ALPHA_CUTOFF:
+            return f"The alpha of {name} is so close to its cutoff here that a driver may keep or discard the fragment."
+        if presence == ALPHA_TO_COVERAGE:
+            return f"{name} uses alpha to coverage, and the driver chooses which samples it covers."
+        border = f"where a clipping plane cuts {name}" if presence == NEAR_CLIP_PLANE else f"an edge of {name}"
+        return f"The pixel's centre is so close to {border} that a driver may put it on either side."
 
-        depth = self._scene.framebuffer.depth
-        sets = verdicts.sets[0, BY_ROUNDING].reshape(-1, 3)
-        sets = sets[sets[:, 0] <= sets[:, 1]]
-        low, high = np.array([sets[:, 0].min(), sets[:, 1].max()], np.int32).view(depth.dtype)
-        allowed = f"{depth.code_text(low)} to {depth.code_text(high)}"
-        if kind is Difference.ROUNDING:
-            if self._winners_differ(x, y) or self._cpu.depth[y, x] == self._gpu.depth[y, x]:
-                return "The depths are so close that rounding may pick either: neither side is wrong."
-            return f"Both are right: the format, the slope and float32 arithmetic allow {allowed} here."
-        if not verdicts.reached[0, OURS]:
+    def _rounding_reason(self, result: Reachability, x: int, y: int) -> str:
+        if self._primitives_differ(x, y) or self._cpu.depth[y, x] == self._gpu.depth[y, x]:
+            return "Both are right: the depths are so close that rounding may let either surface win."
+        low, high = map(self._scene.framebuffer.depth.code_text, self._allowed_codes(result))
+        return f"Both are right: the depth format, the slope and float32 arithmetic allow {low} to {high} here."
+
+    def _unexplained_reason(self, result: Reachability, x: int, y: int) -> str:
+        if not result.reached[0, CPU_BY_COVERAGE]:
             return "The CPU core's result is not one that the specification allows. Please report this scene."
-        bounds = f" Rounding allows {allowed} here." if depth.bits and not low <= self._gpu.depth[y, x] <= high else ""
-        culprit = "The driver departs from the specification."
-        if self._gpu.step is None:  # a captured program's own buffer
+        sentences = ["Neither rounding nor an edge explains the difference."]
+        depth_format, (low, high) = self._scene.framebuffer.depth, self._allowed_codes(result)
+        if depth_format.bits and not low <= self._gpu.depth[y, x] <= high:
+            sentences.append(f"Rounding allows {depth_format.code_text(low)} to {depth_format.code_text(high)} here.")
+        if self._gpu.step is None:  # the readback of a captured program
             caveats = sorted({caveat for _, draw in self._scene.draws() for caveat in draw.caveats})
-            culprit = f"The program may use what is not modelled{': ' if caveats else ''}{', '.join(caveats)}."
-        return f"Neither rounding nor an edge explains it.{bounds} {culprit}"
+            listed = f": {', '.join(caveats)}" if caveats else ""
+            sentences.append(f"The program may use a feature that is not modelled{listed}.")
+        else:
+            sentences.append("The driver departs from the specification.")
+        return " ".join(sentences)
 
-    def _winners_differ(self, x: int, y: int) -> bool:
+    def _allowed_codes(self, result: Reachability) -> NDArray[np.generic]:
+        """The lowest and the highest code that rounding alone allows at the result's first pixel."""
+        sets = result.sets[0, GPU_BY_ROUNDING].reshape(-1, 3)
+        sets = sets[sets[:, LOWEST] <= sets[:, HIGHEST]]
+        words = np.array([sets[:, LOWEST].min(), sets[:, HIGHEST].max()], np.int32)
+        return words.view(self._scene.framebuffer.depth.dtype)
+
+    def _primitives_differ(self, x: int, y: int) -> bool:
         cpu, gpu = self._cpu, self._gpu
         if gpu.step is None or gpu.primitive is None:
             return False
         return (cpu.step[y, x], cpu.primitive[y, x]) != (gpu.step[y, x], gpu.primitive[y, x])
 
-    def _winner(self, frame: Frame | GpuReadback, x: int, y: int) -> str:
+    def _shown(self, frame: Frame | GpuReadback, x: int, y: int) -> str:
         if frame.step is None or frame.primitive is None or not 0 <= frame.step[y, x] < len(self._scene.steps):
             return "nothing"
         return f'"{self._scene.steps[frame.step[y, x]].name}" (primitive {frame.primitive[y, x]})'
@@ -136,11 +169,12 @@ class Comparison:
 def compare(scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) -> Comparison:
     """Classify every pixel. `cpu` should have been drawn with the driver's offset units.
 
-    A recording with no winners is judged by its codes alone.
+    A readback that does not say which primitive each pixel shows is compared by its depth and stencil alone.
     """
     return Comparison(scene, cpu, gpu, driver)
 
 
-def _classes(verdicts: Verdicts) -> NDArray[np.integer]:
-    reasons = [~verdicts.reached[:, OURS], verdicts.reached[:, BY_ROUNDING], verdicts.reached[:, BY_EDGES]]
-    return np.select(reasons, [Difference.UNEXPLAINED, Difference.ROUNDING, Difference.EDGE], Difference.UNEXPLAINED)
+def _differences(result: Reachability) -> NDArray[np.integer]:
+    reached = result.reached
+    conditions = [~reached[:, CPU_BY_COVERAGE], reached[:, GPU_BY_ROUNDING], reached[:, GPU_BY_COVERAGE]]
+    return np.select(conditions, [Difference.UNEXPLAINED, Difference.ROUNDING, Difference.EDGE], Difference.UNEXPLAINED)

@@ -1,10 +1,11 @@
-"""How closely the CPU core's replay of a capture matches the program's own depth buffer."""
+"""How closely the CPU's replay of a capture matches the depth buffer that was read back from the program."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..raster import CpuBackend
 from ..results.document import GpuReadback
@@ -14,72 +15,92 @@ from ..scene.formats import DepthFormat
 from . import Comparison, Difference, compare
 
 Counts = Mapping[str, int]
-"""Pixels that are identical, and that differ by rounding, at an edge, or unexplained."""
-_REACH = 2
-"""Pixels by which a smooth or wide line may be wider, on each side, than the core draws it."""
-_MOST_UNEXPLAINED, _LEAST_SHARE = 0.01, 0.9
-"""Beyond either, the match is poor. Edges have the wider margin, since every line and outline counts among them."""
+"""The number of pixels in each class: "identical", "rounding", "edge" and "unexplained"."""
+
+_UNMODELLED_MARGIN = 2
+"""In pixels. A smooth or wide line may be this much wider, on each side, than the replay draws it."""
+_EXACT_CAVEATS = {Caveat.MULTISAMPLING, Caveat.POST_PROCESS}
+"""The caveats that do not make a draw's replayed depth differ from the readback."""
+_MAX_UNEXPLAINED_FRACTION, _MIN_MATCHING_FRACTION = 0.01, 0.9
+"""Beyond either limit, the match is poor. The second is looser because every line and outline counts as an edge."""
 
 
-def measure(scene: Scene, readback: GpuReadback) -> Counts:
-    return _comparison(scene, readback).counts
+def count_differences(scene: Scene, readback: GpuReadback) -> Counts:
+    """Replay a scene, and compare the result with the program's readback."""
+    return _compare_replay(scene, readback).counts
 
 
-def _comparison(scene: Scene, readback: GpuReadback) -> Comparison:
-    return compare(scene, CpuBackend(readback.driver.offset_units).render(scene), readback, readback.driver)
-
-
-def modelled_share(scene: Scene, readback: GpuReadback) -> float | None:
-    """`share`, of the pixels that no draw with a caveat comes near. None if that is all of them, or none."""
-    exact = {Caveat.MULTISAMPLING, Caveat.POST_PROCESS}
-    marked = [draw for _, draw in scene.draws() if set(draw.caveats) - exact and draw.state.mask]
-    if not marked:
-        return None
-    untested = tuple(replace(draw, state=replace(draw.state, test=False, color_mask=True)) for draw in marked)
-    near = CpuBackend().render(replace(scene, steps=untested)).step >= 0
-    for _ in range(_REACH):
-        near[1:] |= near[:-1].copy()
-        near[:-1] |= near[1:].copy()
-        near[:, 1:] |= near[:, :-1].copy()
-        near[:, :-1] |= near[:, 1:].copy()
-    classes = _comparison(scene, readback).classes[~near]
-    return float(np.mean(classes <= Difference.ROUNDING)) if classes.size else None
-
-
-def share(counts: Counts) -> float:
-    """The part of the pixels that match within rounding."""
+def matching_fraction(counts: Counts) -> float:
+    """The fraction of the pixels that are identical, or that differ only by rounding."""
     return (counts["identical"] + counts["rounding"]) / sum(counts.values())
 
 
+def matching_fraction_where_modelled(scene: Scene, readback: GpuReadback) -> float | None:
+    """The `matching_fraction` of the pixels that are away from all draws with a feature that is not modelled.
+
+    It is None if no such draw writes depth, or if those draws cover the whole frame.
+    """
+    unmodelled = [draw for _, draw in scene.draws() if set(draw.caveats) - _EXACT_CAVEATS and draw.state.mask]
+    if not unmodelled:
+        return None
+    untested = tuple(replace(draw, state=replace(draw.state, test=False, color_mask=True)) for draw in unmodelled)
+    covered = CpuBackend().render(replace(scene, steps=untested)).step >= 0
+    classes = _compare_replay(scene, readback).classes[~_dilated(covered, _UNMODELLED_MARGIN)]
+    return float(np.mean(classes <= Difference.ROUNDING)) if classes.size else None
+
+
 def match_text(scene: Scene, readback: GpuReadback | None, counts: Counts | None) -> str:
+    """For the user: how well the replay of one render target matches, or why it could not be checked."""
     if not scene.draws():
-        return "Nothing is drawn into it: it only takes a copy."
+        return "This target has no draw calls. It only receives a copy."
     if readback is None or counts is None:
         if scene.framebuffer.depth is DepthFormat.NONE:
-            return "It has no depth buffer to compare the replay with."
+            return "This target has no depth buffer to compare the replay with."
         return "The program's own depth buffer could not be read, so the replay is unchecked."
-    if not any(draw.state.test and draw.state.mask for _, draw in scene.draws()) and share(counts) == 1:
+    fraction = matching_fraction(counts)
+    if fraction == 1 and not any(draw.state.test and draw.state.mask for _, draw in scene.draws()):
         return "No draw writes depth, so the replay could not be checked against the program's depth buffer."
-    if share(counts) == 1 and np.ptp(readback.depth) == 0:
+    if fraction == 1 and np.ptp(readback.depth) == 0:
         return "The depth buffer is uniform at the end of this frame, so the replay could not be checked against it."
-    text = f"The replay matches the program's own depth within rounding on {percent(share(counts))} of pixels"
-    if share(counts) == 1:
+    text = f"The replay matches the program's own depth within rounding on {format_percent(fraction)} of pixels"
+    if fraction == 1:
         return f"{text}."
-    text += f" ({counts['edge']:,} differ at an edge, {counts['unexplained']:,} otherwise)"
-    away = modelled_share(scene, readback)
-    return f"{text}." if away is None else f"{text}, and on {percent(away)} away from draws that are not modelled."
+    text += f" ({counts['edge']:,} differ at an edge, and {counts['unexplained']:,} are unexplained)."
+    if (where_modelled := matching_fraction_where_modelled(scene, readback)) is not None:
+        text += f" Away from the draws that are not modelled, it matches on {format_percent(where_modelled)}."
+    return text
 
 
-def match_doubt(counts: Counts) -> str | None:
-    """A sentence, if the match is too poor for the findings to be relied on."""
-    unexplained = counts["unexplained"] / sum(counts.values())
-    if unexplained <= _MOST_UNEXPLAINED and share(counts) >= _LEAST_SHARE:
+def poor_match_warning(counts: Counts) -> str | None:
+    """A warning for the user, if the match is too poor for the findings to be relied on."""
+    fraction, unexplained = matching_fraction(counts), counts["unexplained"] / sum(counts.values())
+    if unexplained <= _MAX_UNEXPLAINED_FRACTION and fraction >= _MIN_MATCHING_FRACTION:
         return None
     return (
-        f"The replay matches the program's own depth poorly: on {percent(share(counts))} of pixels. "
+        f"The replay matches the program's own depth poorly: on {format_percent(fraction)} of pixels. "
         "Findings may be missing or wrong."
     )
 
 
-def percent(part: float) -> str:
-    return f"{math.floor(part * 100_000) / 1000:g}%"  # never rounded up to a perfect match
+def format_percent(fraction: float) -> str:
+    """With up to three decimals. It rounds down, so that only a perfect match shows as 100%."""
+    return f"{math.floor(fraction * 100_000) / 1000:g}%"
+
+
+def _compare_replay(scene: Scene, readback: GpuReadback) -> Comparison:
+    return compare(scene, CpuBackend(readback.driver.offset_units).render(scene), readback, readback.driver)
+
+
+def _dilated(mask: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
+    """A mask, grown by `radius` pixels in every direction."""
+    grown = mask.copy()
+    for _ in range(radius):
+        grown[1:] |= grown[:-1].copy()
+        grown[:-1] |= grown[1:].copy()
+        grown[:, 1:] |= grown[:, :-1].copy()
+        grown[:, :-1] |= grown[:, 1:].copy()
+    return grown
+
+
+measure, share, percent = count_differences, matching_fraction, format_percent  # alias
+modelled_share, match_doubt = matching_fraction_where_modelled, poor_match_warning  # alias

@@ -1,4 +1,4 @@
-"""The CPU side of the back ends' interface."""
+"""The CPU rasteriser's implementation of the `Backend` interface."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,131 +11,144 @@ from ..runtime.memory import frame_buffers
 from ..runtime.pool import parallel
 from ..scene import Scene
 from ..scene.formats import DepthFormat
-from .cover import Box
-from .depth_test import BLOCK
-from .draw import FRAGMENT, count_fragments, list_fragments
-from .frame import draw_frame
-from .pieces import Walk, joined, walk_of
+from .binned_scene import BinnedScene, binned_scene_of
+from .coverage import Box
+from .depth_test import padded_width
+from .draw_depth_only import FrameBuffers, draw_depth_only
+from .draw_full_pipeline import draw_full_pipeline
+from .fragment import DISCARDED, FAILED_DEPTH, FAILED_STENCIL, PASSED
+from .fragment_queries import ALL_STEPS, FRAGMENT, DepthAndStencil, count_fragments, list_fragments
+from .records import concatenate_records
 from .spans import new_spans
-from .staged_frame import draw_staged
 
-_REASONS: Any = None, "depth", "stencil", "discard"
-"""By fate."""
+_REJECTION_REASONS: dict[int, Any] = {FAILED_DEPTH: "depth", FAILED_STENCIL: "stencil", DISCARDED: "discard"}
 
 
 @dataclass(frozen=True)
 class CpuBackend:
-    """Safe to call from several threads at once."""
+    """Draws scenes on the CPU. Several threads may use one instance at once."""
 
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
 
     def render(self, scene: Scene) -> Frame:
-        return self._drawn(scene, walk_of(scene, self.offset_units, afresh=True), None)
-
-    def _drawn(self, scene: Scene, walk: Walk, only: list[Box] | None) -> Frame:
-        width, height = scene.framebuffer.size
-        buffers = tuple(frame_buffers(height, -(-width // BLOCK) * BLOCK))
-        stencil = np.zeros(buffers[0].shape if scene.framebuffer.stencil else (0, 0), np.uint8)
-
-        def empty(rows: slice) -> None:
-            for buffer, value in zip(buffers, (walk.initial.words[0, 0], -1, -1), strict=True):
-                buffer[rows] = value
-            if walk.initial.is_loaded:
-                buffers[0][rows, :width] = walk.initial.words[rows]
-                if stencil.size:
-                    stencil[rows, :width] = walk.initial.stencil[rows]
-
-        if only:
-            empty(slice(None))
-
-        def band(region: Box) -> None:
-            empty(slice(region[1], region[3]))
-            spans = new_spans()
-            for pieces in walk.pieces(region):
-                if walk.stages is None:
-                    draw_frame(walk.steps, pieces, buffers, spans)
-                else:
-                    draw_staged(walk.inputs, walk.stages, pieces, buffers, stencil, spans)
-
-        parallel(band, only or walk.regions())
-        depth, step, primitive = (np.ascontiguousarray(buffer[:, :width]) for buffer in buffers)
-        marks = np.ascontiguousarray(stencil[:, :width])
-        return Frame(depth.view(scene.framebuffer.depth.dtype), step, primitive, marks if marks.size else None)
+        return _draw(scene, binned_scene_of(scene, self.offset_units, rebuild=True), None)
 
     def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
-        walk = walk_of(scene, self.offset_units)
-        shape = scene.framebuffer.size[::-1]
-        buffers = _fresh(walk, (0, 0, *walk.size))
-        covered, passed = (np.zeros(shape, np.int32), np.zeros(shape, np.int32))
-        only = -1 if step is None else int(step)
-        walk.each(lambda pieces: count_fragments(walk.inputs, walk.stages, pieces, only, buffers, covered, passed))
+        binned = binned_scene_of(scene, self.offset_units)
+        buffers = _copy_initial_buffers(binned, (0, 0, *binned.size))
+        covered, passed = (np.zeros(binned.size[::-1], np.int32) for _ in range(2))
+        counted_step = ALL_STEPS if step is None else int(step)
+
+        def count(setups: NDArray[Any]) -> None:
+            count_fragments(binned.inputs, binned.shader_data, setups, counted_step, buffers, covered, passed)
+
+        binned.for_each_batch(count)
         return OverdrawCounts(covered, passed)
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         scene.framebuffer.check_pixel(x, y)
         region = int(x), int(y), int(x) + 1, int(y) + 1
-        found = _fragments_in(walk_of(scene, self.offset_units), region, np.ones((1, 1), np.bool_))
-        depth = scene.framebuffer.depth
-        incoming, stored = (
-            [None] * len(found) if depth is DepthFormat.NONE else found[key].view(depth.dtype).tolist()
-            for key in ("incoming", "stored")
-        )
-        rows = []
-        for row, new, old in zip(found, incoming, stored, strict=True):
-            step, written = scene.steps[row["step"]], bool(row["written"])
-            rows.append(
+        records = _list_fragments(binned_scene_of(scene, self.offset_units), region, np.ones((1, 1), np.bool_))
+        depth_format, has_stencil = scene.framebuffer.depth, scene.framebuffer.stencil
+
+        def codes(name: str) -> list[Any]:
+            if depth_format is DepthFormat.NONE:
+                return [None] * len(records)
+            return records[name].view(depth_format.dtype).tolist()
+
+        history = []
+        for record, incoming, stored in zip(records, codes("incoming"), codes("stored"), strict=True):
+            step, outcome, written = scene.steps[record["step"]], int(record["fate"]), bool(record["written"])
+            history.append(
                 Fragment(
-                    step=int(row["step"]),
+                    step=int(record["step"]),
                     name=step.name,
-                    primitive=int(row["primitive"]),
-                    incoming=new,
-                    stored=old,
-                    after=new if written else old,
+                    primitive=int(record["primitive"]),
+                    incoming=incoming,
+                    stored=stored,
+                    after=incoming if written else stored,
                     test=step.state.test,
                     func=step.state.func.gl_name,
-                    result="fail" if row["fate"] else "pass",
+                    result="pass" if outcome == PASSED else "fail",
                     written=written,
-                    reason=_REASONS[row["fate"]],
-                    stencil_before=int(row["stencil_before"]) if scene.framebuffer.stencil else None,
-                    stencil_after=int(row["stencil_after"]) if scene.framebuffer.stencil else None,
+                    reason=_REJECTION_REASONS.get(outcome),
+                    stencil_before=int(record["stencil_before"]) if has_stencil else None,
+                    stencil_after=int(record["stencil_after"]) if has_stencil else None,
                 )
             )
-        return rows
+        return history
 
     def fragments(self, scene: Scene, mask: NDArray[np.bool_]) -> NDArray[Any]:
-        """Every fragment of the pixels in `mask`, as `draw.FRAGMENT` records; each pixel's are in drawing order.
+        """Every fragment of the pixels in `mask`, as `fragment_queries.FRAGMENT` records.
 
-        `incoming` and `stored` are words: `.view(format.dtype)` makes them codes.
+        Each pixel's fragments are in drawing order. `incoming` and `stored` are depth words, which
+        `.view(format.dtype)` turns into codes.
         """
         if mask.shape != scene.framebuffer.size[::-1]:
             raise ValueError("the mask must have the framebuffer's shape")
-        walk = walk_of(scene, self.offset_units)
+        binned = binned_scene_of(scene, self.offset_units)
 
-        def band(region: Box) -> NDArray[Any]:
+        def list_bin(region: Box) -> NDArray[Any]:
             _, y0, _, y1 = region
             columns = np.flatnonzero(mask[y0:y1].any(axis=0))
             if not len(columns):
                 return np.zeros(0, FRAGMENT)
             x0, x1 = int(columns[0]), int(columns[-1]) + 1
-            return _fragments_in(walk, (x0, y0, x1, y1), np.array(mask[y0:y1, x0:x1], np.bool_, order="C"))
+            return _list_fragments(binned, (x0, y0, x1, y1), np.array(mask[y0:y1, x0:x1], np.bool_, order="C"))
 
-        return joined(parallel(band, walk.regions()), FRAGMENT)
+        return concatenate_records(parallel(list_bin, binned.regions()), FRAGMENT)
 
 
-class FewRows(CpuBackend):
-    """Draws a frame's `few_rows`, and leaves the rest empty."""
+class PreviewBackend(CpuBackend):
+    """Draws only a frame's `preview_rows`. The other rows keep their initial contents."""
 
     def render(self, scene: Scene) -> Frame:
-        walk = walk_of(scene, self.offset_units)
-        return self._drawn(scene, walk, walk.few_rows())
+        binned = binned_scene_of(scene, self.offset_units)
+        return _draw(scene, binned, binned.preview_rows())
 
 
-def _fragments_in(walk: Walk, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:
-    buffers = _fresh(walk, region)
-    found = [list_fragments(walk.inputs, walk.stages, it, region[:2], wanted, buffers) for it in walk.pieces(region)]
-    return joined(found, FRAGMENT)
+def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
+    """Draw the regions in `only`, or else the whole frame."""
+    (width, height), initial = scene.framebuffer.size, binned.initial
+    buffers = FrameBuffers(*frame_buffers(height, padded_width(width)))
+    stencil = np.zeros(buffers.depth.shape if scene.framebuffer.stencil else (0, 0), np.uint8)
+
+    def initialize(rows: slice) -> None:
+        buffers.depth[rows] = initial.words[0, 0]
+        buffers.step[rows] = buffers.primitive[rows] = -1
+        if initial.is_loaded:
+            buffers.depth[rows, :width] = initial.words[rows]
+            if stencil.size:
+                stencil[rows, :width] = initial.stencil[rows]
+
+    def draw_region(region: Box) -> None:
+        initialize(slice(region[1], region[3]))  # on the thread that draws these rows, so that they are in its cache
+        spans = new_spans()
+        for setups in binned.batches(region):
+            if binned.shader_data is None:
+                draw_depth_only(binned.steps, setups, buffers, spans)
+            else:
+                draw_full_pipeline(binned.inputs, binned.shader_data, setups, buffers, stencil, spans)
+
+    if only:
+        initialize(slice(None))
+    parallel(draw_region, only or binned.regions())
+    words, steps, primitives, values = (np.ascontiguousarray(padded[:, :width]) for padded in (*buffers, stencil))
+    return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, values if values.size else None)
 
 
-def _fresh(walk: Walk, region: Box) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    depth, stencil = walk.initial.within(region)
+def _list_fragments(binned: BinnedScene, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:
+    buffers = _copy_initial_buffers(binned, region)
+    parts = [
+        list_fragments(binned.inputs, binned.shader_data, setups, region[:2], wanted, buffers)
+        for setups in binned.batches(region)
+    ]
+    return concatenate_records(parts, FRAGMENT)
+
+
+def _copy_initial_buffers(binned: BinnedScene, region: Box) -> DepthAndStencil:
+    depth, stencil = binned.initial.within(region)
     return np.array(depth, order="C"), np.array(stencil, order="C")
+
+
+FewRows = PreviewBackend  # alias

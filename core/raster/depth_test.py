@@ -1,101 +1,157 @@
-"""The depth test: an incoming depth is converted to the buffer's format first, and then codes are compared.
+"""The depth test. An incoming depth is first converted to the buffer's format, and then the codes are compared.
 
-Each rule is written once, for any number of lanes. The frame runs it on many pixels and the history on one, so they
-cannot disagree. Inside kernels every code is an int32 *word*: the integer itself, or a float32's bits, which order as
-the floats do because no depth is negative.
+Inside kernels, a depth code is an int32 called a *word*. For a fixed-point format the word is the code itself. For
+d32f it is the float's bits, which are ordered as the floats are, because no depth is negative.
+
+Each rule is written once, for one number or for SIMD lanes. The frame runs it on many pixels at a time and a pixel's
+history on one, so the two cannot disagree.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.jit import inline
 from .lanes import Lanes, float_bits, greater, lesser, to_float32, to_int32, unsigned
-from .steps import Record
+from .records import Record
+from .step_table import ALWAYS, GREATER_BIT
 
 BLOCK = 16
-"""The most pixels that are tested at once. Rows are padded to a multiple of it."""
-_GREATER = 4
-"""Its bit in a func."""
+"""The most pixels that are tested at once. The rows of the buffers are padded to a multiple of it."""
 
-Plane = tuple[float, float, float, float, float, float]
-Rule = tuple[Lanes, float, float, float, float]
-Test = tuple[int, int]
 
-_HALF = 1 << 31
-_PASSING = (
-    (0, 0),
-    (-_HALF, _HALF),
-    (0, 1),
-    (1 - _HALF, _HALF),
-    (1, _HALF),
-    (1, 2 * _HALF - 1),
-    (0, _HALF),
-    (1 - _HALF, 2 * _HALF - 1),
+class DepthPlane(NamedTuple):
+    """All that is needed to compute a set-up primitive's word at any pixel."""
+
+    z: float
+    dzdy: float
+    dzdx: float
+    min_depth: float
+    max_depth: float
+    max_code: float
+
+
+class DepthRow(NamedTuple):
+    """A DepthPlane, reduced to one row."""
+
+    z: Lanes
+    """The depth at x = 0."""
+    dzdx: float
+    min_depth: float
+    max_depth: float
+    max_code: float
+
+
+EncodedFunc = tuple[int, int]
+"""A comparison function as (bias, limit). It passes if incoming + bias - stored < limit, in wrapping int32.
+
+The bias moves the differences that pass to the lowest int32 values. The limit is 0 for the four ordering functions:
+LESS, LEQUAL, GREATER and GEQUAL.
+"""
+
+_HALF_RANGE = 1 << 31
+# For each function: the least value of incoming - stored that passes, and how many values pass from there on,
+# modulo 2**32.
+_PASSING_DIFFERENCES = (
+    (0, 0),  # NEVER
+    (-_HALF_RANGE, _HALF_RANGE),  # LESS
+    (0, 1),  # EQUAL
+    (1 - _HALF_RANGE, _HALF_RANGE),  # LEQUAL
+    (1, _HALF_RANGE),  # GREATER
+    (1, 2 * _HALF_RANGE - 1),  # NOTEQUAL
+    (0, _HALF_RANGE),  # GEQUAL
+    (1 - _HALF_RANGE, 2 * _HALF_RANGE - 1),  # ALWAYS
 )
-"""By func: the least difference of two words that passes, and how many do from there, modulo 2**32."""
-_TESTS = np.array([(-_HALF - least, count - _HALF) for least, count in _PASSING]).astype(np.int32)
+_ENCODED_FUNCS = np.array(
+    [(-_HALF_RANGE - least, count - _HALF_RANGE) for least, count in _PASSING_DIFFERENCES]
+).astype(np.int32)
+
+_LARGEST_SAFE_PLANE = 1e300
+"""A plane with larger terms could overflow to NaN at some pixels, so that its corners would not bound it."""
+_MAY_ALWAYS_PASS = -1
+"""The conservative word that rejects nothing: it is less than every stored word."""
+
+
+def padded_width(width: int) -> int:
+    return math.ceil(width / BLOCK) * BLOCK
 
 
 @inline
-def plane_of(step: Record, piece: Record) -> Plane:
-    """The part of `row_rule` that is the same for all rows."""
-    return piece.z, piece.dzdy, piece.dzdx, step.low, step.high, step.max_code
+def depth_plane(step: Record, setup: Record) -> DepthPlane:
+    return DepthPlane(setup.z, setup.dzdy, setup.dzdx, step.min_depth, step.max_depth, step.max_code)
 
 
 @inline
-def rule_in(plane: Plane, y: Lanes) -> Rule:
-    return plane[0] + plane[1] * y, plane[2], plane[3], plane[4], plane[5]
+def row_with_depth(plane: DepthPlane, z: Lanes) -> DepthRow:
+    """The row of a plane whose depth at x = 0 is already known to be `z`."""
+    return DepthRow(z, plane.dzdx, plane.min_depth, plane.max_depth, plane.max_code)
 
 
 @inline
-def row_rule(step: Record, piece: Record, y: Lanes) -> Rule:
-    """All that turns an x of this row into a word."""
-    return rule_in(plane_of(step, piece), y)
+def plane_row(plane: DepthPlane, y: Lanes) -> DepthRow:
+    return row_with_depth(plane, plane.z + plane.dzdy * y)
 
 
 @inline
-def word_at(rule: Rule, x: Lanes) -> Lanes:
-    """Interpolate, clamp (NaN goes to the low end), and round to the nearest code."""
-    row_z, dzdx, low, high, max_code = rule
-    z = lesser(greater(row_z + dzdx * x, low), high)
-    if max_code == 0:
+def depth_row(step: Record, setup: Record, y: Lanes) -> DepthRow:
+    return plane_row(depth_plane(step, setup), y)
+
+
+@inline
+def word_at(row: DepthRow, x: Lanes) -> Lanes:
+    """Interpolate the depth, clamp it, and round it to the nearest code. NaN is clamped to the low end."""
+    z = lesser(greater(row.z + row.dzdx * x, row.min_depth), row.max_depth)
+    if row.max_code == 0:
         return float_bits(to_float32(z))
-    return to_int32(z * max_code + 0.5)
+    return to_int32(z * row.max_code + 0.5)
 
 
 @inline
-def test_of(func: int) -> Test:
-    """What is added to a difference so that those which pass are the least int32 values, and the first that fails.
-
-    That is 0 for the four funcs of order.
-    """
-    return _TESTS[unsigned(func & 7), 0], _TESTS[unsigned(func & 7), 1]
+def word_of_depth(step: Record, depth: Lanes) -> Lanes:
+    """Clamp and round a depth that a shader wrote."""
+    return word_at(DepthRow(depth, 0.0, step.min_depth, step.max_depth, step.max_code), 0)
 
 
 @inline
-def passes_test(test: Test, incoming: Lanes, stored: Lanes) -> Lanes:
-    """One comparison and no branch, whatever the func."""
-    return to_int32(incoming + test[0] - stored) < test[1]
+def clear_word(step: Record, setup: Record) -> int:
+    """The word that a clear writes."""
+    return word_at(depth_row(step, setup, 0), 0)
+
+
+@inline
+def encode_func(func: int) -> EncodedFunc:
+    return _ENCODED_FUNCS[unsigned(func & ALWAYS), 0], _ENCODED_FUNCS[unsigned(func & ALWAYS), 1]
+
+
+@inline
+def passes_encoded(func: EncodedFunc, incoming: Lanes, stored: Lanes) -> Lanes:
+    """The test, as one comparison with no branch, whatever the function."""
+    bias, limit = func
+    return to_int32(incoming + bias - stored) < limit
 
 
 @inline
 def passes(func: int, incoming: Lanes, stored: Lanes) -> Lanes:
-    return passes_test(test_of(func), incoming, stored)
+    return passes_encoded(encode_func(func), incoming, stored)
 
 
 @inline
-def hope_of(func: int, plane: Plane, piece: Record) -> int:
-    """For `may_pass`: the piece's best word, as its test would move it.
+def conservative_word(func: int, plane: DepthPlane, setup: Record) -> int:
+    """For the early-Z test `may_pass`: the primitive's word that is most likely to pass, plus the function's bias.
 
-    Every rounding keeps order, so the least and the greatest word of a box are exactly those of two of its corners.
+    That is its least word for LESS and LEQUAL, and its greatest for GREATER and GEQUAL. Rounding never reverses an
+    order, so these lie exactly at corners of the bounding box. Other functions get a value that rejects nothing.
     """
-    (shift, limit), wants_least = test_of(func), func & _GREATER == 0
-    x = piece.x0 if (plane[2] > 0) == wants_least else piece.x1 - 1
-    y = piece.y0 if (plane[1] > 0) == wants_least else piece.y1 - 1
-    ordered = (limit == 0) & (abs(plane[0]) + abs(plane[1]) + abs(plane[2]) < 1e300)
-    return word_at(rule_in(plane, y), x) + shift if ordered else -1
+    bias, limit = encode_func(func)
+    wants_least = (func & GREATER_BIT) == 0
+    x = setup.x0 if (plane.dzdx > 0) == wants_least else setup.x1 - 1
+    y = setup.y0 if (plane.dzdy > 0) == wants_least else setup.y1 - 1
+    is_bounded = (limit == 0) & (abs(plane.z) + abs(plane.dzdy) + abs(plane.dzdx) < _LARGEST_SAFE_PLANE)
+    return word_at(plane_row(plane, y), x) + bias if is_bounded else _MAY_ALWAYS_PASS
 
 
 @inline
-def may_pass(hope: int, stored: Lanes) -> Lanes:
-    """False only where each of a piece's fragments would fail. It costs a twentieth of finding out."""
-    return to_int32(hope - stored) < 0
+def may_pass(conservative: int, stored: Lanes) -> Lanes:
+    """The early-Z test. It is False only where the fragment is sure to fail, and costs a twentieth of the exact test."""
+    return to_int32(conservative - stored) < 0

@@ -1,32 +1,40 @@
-"""What each row of a piece needs, worked out for several rows at once."""
+"""The span and the depth of each row of a set-up primitive, computed for several rows at once."""
 
 import numpy as np
 
 from ..runtime.jit import inline
-from .bands import BAND_ROWS
-from .cover import edges_of, span_in
-from .depth_test import Plane, rule_in
+from .binning import BIN_ROWS
+from .coverage import span_at, span_edges
+from .depth_test import DepthPlane, plane_row
 from .lanes import Lanes, greater, store
-from .steps import Record, Records
+from .records import Record, Records
 
-SPANS = np.dtype([("z", "f8", BAND_ROWS), *((name, "i4", BAND_ROWS) for name in ("start", "end", "shift", "limit"))])
-"""By row of a piece. `x + shift < limit`, in int32, tests in one comparison that x is from `start` up to `end`."""
-_LEAST = -1 << 31
+SPANS = np.dtype([("z", "f8", BIN_ROWS), *((name, "i4", BIN_ROWS) for name in ("start", "end", "bias", "limit"))])
+"""Arrays that are indexed by y - y0. `z` is the depth at x = 0, and the span runs from `start` up to `end`.
+
+In wrapping int32, the one comparison `x + bias < limit` is the same as `start <= x < end`.
+"""
+_INT32_MIN = -1 << 31
 
 
 def new_spans() -> Records:
+    """Scratch space for `compute_spans`, as an array of one record."""
     return np.empty(1, SPANS)
 
 
 @inline
-def find_spans(spans: Record, piece: Record, plane: Plane, rows: Lanes, at_once: int) -> None:
-    """`rows` counts from 0 in `at_once` lanes, which must divide BAND_ROWS."""
-    edges, ys, count, row = edges_of(piece), rows + piece.y0, piece.y1 - piece.y0, 0
-    while row < count:
-        start, end = span_in(edges, ys)
-        store(spans.z, row, rule_in(plane, ys)[0])
+def compute_spans(spans: Record, setup: Record, plane: DepthPlane, first_rows: Lanes, lane_count: int) -> None:
+    """Fill in `spans`, `lane_count` rows at a time. That count must divide BIN_ROWS.
+
+    `first_rows` is `counting(0, lane_count)`. The caller makes it, because only there is the count a constant.
+    """
+    edges, ys = span_edges(setup), first_rows + setup.y0
+    row, height = 0, setup.y1 - setup.y0
+    while row < height:
+        start, end = span_at(edges, ys)
+        store(spans.z, row, plane_row(plane, ys).z)
         store(spans.start, row, start)
         store(spans.end, row, end)
-        store(spans.shift, row, _LEAST - start)
-        store(spans.limit, row, greater(end - start, 0) + _LEAST)
-        row, ys = row + at_once, ys + at_once
+        store(spans.bias, row, _INT32_MIN - start)
+        store(spans.limit, row, greater(end - start, 0) + _INT32_MIN)
+        row, ys = row + lane_count, ys + lane_count

@@ -1,84 +1,98 @@
-"""Values that vary across a primitive, with perspective.
+"""Perspective-correct interpolation of values across a primitive.
 
-They are solved in homogeneous coordinates, so a primitive that passes behind the eye needs no clipping.
+The barycentric weights are solved for in homogeneous coordinates, so a primitive that passes behind the eye needs no
+clipping.
 """
 
 import math
 
 from ..runtime.jit import inline
-from .interpolate import Plane
+from .depth_interpolation import Plane, value_at
 from .lanes import Lanes, greater, spread, where
-from .steps import Record
-from .transform import Vec3, Vec4
+from .records import Record
+from .step_table import LINE, POINT, TRIANGLE, is_outline
+from .vertex_transform import Vec3, Vec4
 
 Basis = tuple[Plane, Plane, Plane]
-"""1 / w, and the weights of the second and the third corner, divided by w."""
+"""The planes of 1 / w, of the second corner's weight / w, and of the third corner's weight / w."""
+Weights = tuple[Lanes, Lanes]
+"""The barycentric weights of the second and the third corner."""
 
 
 @inline
 def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
-    """With it comes a line's plane of distance in pixels, or a point's x and y."""
-    # Two directions in the surface. Those that a line or a point lacks are taken square to it on the screen.
+    """The basis of a primitive with these clip coordinates, and its *locus*.
+
+    The locus of a line is the plane of the signed distance from it, in pixels. That of a point is its x and y.
+    A triangle's is zero.
+    """
+    # Span the surface by two directions in (x, y, w). A line lacks one and a point lacks both. The missing ones are
+    # chosen perpendicular to the primitive on the screen.
     origin = a[0], a[1], a[3]
-    first, second = (b[0] - a[0], b[1] - a[1], b[3] - a[3]), (c[0] - a[0], c[1] - a[1], c[3] - a[3])
+    first = b[0] - a[0], b[1] - a[1], b[3] - a[3]
+    second = c[0] - a[0], c[1] - a[1], c[3] - a[3]
     locus = 0.0, 0.0, 0.0
-    if step.corners == 2:
-        line = _on_screen(step, _cross(origin, first), 1.0)
-        size = math.hypot(line[1], line[2])
-        locus = line[0] / size, line[1] / size, line[2] / size
+    if step.corners == LINE:
+        line = _to_window_plane(step, _cross(origin, first), 1.0)
+        length = math.hypot(line[1], line[2])
+        locus = line[0] / length, line[1] / length, line[2] / length
         second = locus[1] / step.x_scale, locus[2] / step.y_scale, 0.0
-    elif step.corners == 1:
+    elif step.corners == POINT:
         first, second = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
         locus = a[0] / a[3] * step.x_scale + step.x_centre - 0.5, a[1] / a[3] * step.y_scale + step.y_centre - 0.5, 0.0
-    k0, k1, k2 = _cross(first, second), _cross(second, origin), _cross(origin, first)
-    inverse = 1.0 / (origin[0] * k0[0] + origin[1] * k0[1] + origin[2] * k0[2])
-    return (_on_screen(step, k0, inverse), _on_screen(step, k1, inverse), _on_screen(step, k2, inverse)), locus
+
+    # Invert the matrix whose columns are those three vectors. Each row of the inverse is one plane of the basis.
+    row0, row1, row2 = _cross(first, second), _cross(second, origin), _cross(origin, first)
+    scale = 1.0 / (origin[0] * row0[0] + origin[1] * row0[1] + origin[2] * row0[2])
+    basis = _to_window_plane(step, row0, scale), _to_window_plane(step, row1, scale), _to_window_plane(step, row2, scale)
+    return basis, locus
 
 
 @inline
-def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> tuple[Lanes, Lanes]:
-    """Of the second and the third corner. An outline takes those of the nearest place on it."""
+def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> Weights:
+    """The weights at a pixel. The outline of a triangle takes those of the nearest point on the outline."""
+    # For an outline of lines, (dx, dy) leads from the nearest edge to the pixel.
     dx = dy = spread(0.0, x)
-    if step.corners == 3 and step.fill == 2:
-        nearest = spread(math.inf, x)
-        for plane in (over_w(basis, 3, 1.0, 0.0, 0.0), basis[1], basis[2]):
-            steep = plane[1] ** 2 + plane[2] ** 2
-            inside = at(plane, x, y) / steep
-            nearer = inside * inside * steep < nearest
-            nearest = where(nearer, inside * inside * steep, nearest)
-            dx, dy = where(nearer, inside * plane[1], dx), where(nearer, inside * plane[2], dy)
-    across, up = x - dx, y - dy
-    w = 1.0 / at(basis[0], across, up)
-    second = where(step.corners > 1, at(basis[1], across, up) * w, 0.0)
-    third = where(step.corners > 2, at(basis[2], across, up) * w, 0.0)
-    if step.corners == 3 and step.fill == 1:
-        most = greater(third, greater(second, 1 - second - third))
-        return where(second == most, 1.0, 0.0), where(second == most, 0.0, where(third == most, 1.0, 0.0))
-    if step.fill < step.corners:  # past its corners, a small triangle's values would run wild
+    if step.corners == TRIANGLE and step.drawn_as == LINE:
+        least_squared_distance = spread(math.inf, x)
+        for edge in (plane_over_w(basis, TRIANGLE, 1.0, 0.0, 0.0), basis[1], basis[2]):
+            squared_gradient = edge[1] ** 2 + edge[2] ** 2
+            along_gradient = value_at(edge, x, y) / squared_gradient
+            squared_distance = along_gradient * along_gradient * squared_gradient
+            is_nearer = squared_distance < least_squared_distance
+            least_squared_distance = where(is_nearer, squared_distance, least_squared_distance)
+            dx, dy = where(is_nearer, along_gradient * edge[1], dx), where(is_nearer, along_gradient * edge[2], dy)
+
+    at_x, at_y = x - dx, y - dy
+    w = 1.0 / value_at(basis[0], at_x, at_y)
+    second = where(step.corners > POINT, value_at(basis[1], at_x, at_y) * w, 0.0)
+    third = where(step.corners > LINE, value_at(basis[2], at_x, at_y) * w, 0.0)
+    if step.corners == TRIANGLE and step.drawn_as == POINT:
+        # The corner with the largest weight gets all of it.
+        largest = greater(third, greater(second, 1 - second - third))
+        return where(second == largest, 1.0, 0.0), where(second == largest, 0.0, where(third == largest, 1.0, 0.0))
+    if is_outline(step):
+        # An outline reaches past the corners, where a small triangle's values would be extrapolated very far.
         second, third = greater(0.0, second), greater(0.0, third)
         return second / greater(1.0, second + third), third / greater(1.0, second + third)
     return second, third
 
 
 @inline
-def mixed(weights: tuple[Lanes, Lanes], f: float, g: float, h: float) -> Lanes:
-    """Equal values stay exact."""
-    return f + weights[0] * (g - f) + weights[1] * (h - f)
+def interpolate(weights: Weights, first: float, second: float, third: float) -> Lanes:
+    """Interpolate the values at the three corners. If they are equal, the result is exactly that value."""
+    return first + weights[0] * (second - first) + weights[1] * (third - first)
 
 
 @inline
-def at(plane: Plane, x: Lanes, y: Lanes) -> Lanes:
-    return plane[0] + plane[2] * y + plane[1] * x
-
-
-@inline
-def over_w(basis: Basis, corners: int, f: float, g: float, h: float) -> Plane:
-    """The plane of a value divided by w, given that value at the three corners."""
-    g, h = g - f, h - f if corners == 3 else 0.0
+def plane_over_w(basis: Basis, corners: int, first: float, second: float, third: float) -> Plane:
+    """The plane of a value divided by w, given the value at the three corners."""
+    to_second = second - first
+    to_third = third - first if corners == TRIANGLE else 0.0
     return (
-        f * basis[0][0] + g * basis[1][0] + h * basis[2][0],
-        f * basis[0][1] + g * basis[1][1] + h * basis[2][1],
-        f * basis[0][2] + g * basis[1][2] + h * basis[2][2],
+        first * basis[0][0] + to_second * basis[1][0] + to_third * basis[2][0],
+        first * basis[0][1] + to_second * basis[1][1] + to_third * basis[2][1],
+        first * basis[0][2] + to_second * basis[1][2] + to_third * basis[2][2],
     )
 
 
@@ -88,7 +102,7 @@ def _cross(p: Vec3, q: Vec3) -> Vec3:
 
 
 @inline
-def _on_screen(step: Record, k: Vec3, scale: float) -> Plane:
-    """k · (x, y, 1) in normalized device coordinates, times `scale`, as a plane over pixels."""
-    dx, dy = k[0] * scale / step.x_scale, k[1] * scale / step.y_scale
-    return k[2] * scale + dx * (0.5 - step.x_centre) + dy * (0.5 - step.y_centre), dx, dy
+def _to_window_plane(step: Record, row: Vec3, scale: float) -> Plane:
+    """The function scale * row · (x, y, 1) of normalized device coordinates, as a plane over pixels."""
+    dx, dy = row[0] * scale / step.x_scale, row[1] * scale / step.y_scale
+    return row[2] * scale + dx * (0.5 - step.x_centre) + dy * (0.5 - step.y_centre), dx, dy

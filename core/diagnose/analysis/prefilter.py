@@ -1,111 +1,142 @@
-"""A quick sieve for the contested mask: the pixels where two depths ever come near each other.
+"""A quick first pass for the z-fighting mask. It finds the pixels where two depths ever come close to each other.
 
-It runs a block of pixels at a time, as the frame does, and errs only towards keeping a pixel. The exact rule then
-runs on what is kept.
+It draws a block of pixels at a time in float32, and stores an *uncertainty* beside each depth. A pixel is a candidate
+if two fragments come within the sum of their uncertainties. It may keep too many pixels, but never too few. The exact
+rule of `replay` then runs on the candidates.
 """
-
-from typing import Any
 
 import numpy as np
 
-from ...raster.cover import edges_of, span_in
+from ...raster.coverage import span_at, span_edges
+from ...raster.depth_interpolation import value_at
+from ...raster.depth_test import BLOCK
 from ...raster.lanes import counting, greater, lesser, load, store, to_float32, where
-from ...raster.steps import Record
-from ...raster.varyings import at
+from ...raster.records import Record, Records
+from ...raster.step_table import ALWAYS, CLEAR, GREATER_BIT, LESS_BIT, NEVER, TRIANGLE
 from ...runtime.jit import inline, lean_kernel
-from ..exact.depths import Source, surface_of
-from ..exact.rounding import UNIT_ROUNDOFF, code_spacing, error_ceiling, times
+from ..exact.depths import ExactInputs, surface_of
+from ..exact.rounding import UNIT_ROUNDOFF, WHOLE_MATRIX, code_spacing, quick_error_bound, transform_point
 
-LANES = 16
-_SAFETY = 3.0
-"""The sieve sees rounded depths, so it allows for each one's error on top of the margin that the rule allows.
-A ceiling is about twice the error already."""
+CANDIDATE = np.inf
+"""The uncertainty of a candidate pixel. Every later fragment is close to it, so the pixel stays a candidate."""
 
+_ERROR_FACTOR = 3.0
+"""A primitive's uncertainty, in multiples of its error.
 
-@inline
-def _sieve_block(buffers: Any, index: int, span: tuple[int, int], terms: Any, state: tuple[bool, bool]) -> None:
-    """`span` counts from the block's start; `terms` are its depth there, dz/dx, the clamp's ends and the reach."""
-    (depths, reaches), (first, dzdx, low, high, reach), xs = buffers, terms, counting(0, LANES)
-    stored, stored_reach = load(depths, index, xs), load(reaches, index, xs)
-    z = lesser(greater(first + dzdx * to_float32(xs), low), high)
-
-    # A pixel that is kept has an infinite reach, and so stays kept.
-    both = stored_reach + reach
-    under, over = stored - z > both, z - stored > both
-    near = (under | over) ^ True
-    changed = (xs >= span[0]) & (xs < span[1]) & (near | under & state[0] | over & state[1])
-    store(depths, index, where(changed, z, stored))
-    store(reaches, index, where(changed & near, np.inf, where(changed, reach, stored_reach)))
+The exact rule's margin allows for the error once. The prefilter sees rounded depths, so it allows for it again. The
+third is spare, because the error is a statistical bound that single pixels can exceed.
+"""
+_QUICK_ERROR_FACTOR = _ERROR_FACTOR / 2
+"""The same for `quick_error_bound`, which is about twice the error already."""
+_MAX_W_RATIO = 2
+"""`quick_error_bound` takes the nearest corner's w for the whole triangle. Beyond this ratio of the farthest w to the
+nearest, it would be so loose that computing the error itself is worth the time."""
 
 
 @lean_kernel
-def sieve(
-    source: Source,
+def mark_candidates(
+    exact: ExactInputs,
     positions: np.ndarray,
-    ceilings: np.ndarray,
-    pieces: np.ndarray,
+    bound_matrices: np.ndarray,
+    setups: Records,
     bottom: int,
-    depth: np.ndarray,
-    reaches: np.ndarray,
+    depths: np.ndarray,
+    uncertainties: np.ndarray,
 ) -> None:
-    """Run pieces over a band that starts at row `bottom`. Both buffers are float32, with LANES spare columns.
+    """Draw set-up primitives into the bin that starts at row `bottom`. Candidates get the uncertainty CANDIDATE.
 
-    A pixel is kept if its reach ends up infinite. `positions` are the walk's, and `ceilings` from `ceiling_matrices`.
+    `depths` and `uncertainties` are float32, with BLOCK spare columns. `positions` are the rasteriser's float32 ones,
+    and `bound_matrices` come from `error_bound_matrices`.
     """
-    steps, pitch = source[0], depth.shape[1]
-    for k in range(len(pieces)):
-        piece = pieces[k]
-        step = steps[piece.step]
-        if step.corners == 0:
-            for y in range(piece.y0, piece.y1 if step.writes else 0):
-                for column in range(np.uint64(piece.x0), np.uint64(piece.x1)):
-                    depth[y - bottom, column] = piece.z
+    pitch = depths.shape[1]
+    for k in range(len(setups)):
+        setup = setups[k]
+        step = exact.steps[setup.step]
+        if step.corners == CLEAR:
+            for y in range(setup.y0, setup.y1 if step.writes_depth else 0):
+                for column in range(np.uint64(setup.x0), np.uint64(setup.x1)):
+                    depths[y - bottom, column] = setup.z
             continue
-        if step.func == 0 or (step.func == 7 and not step.writes):
+        if step.func == NEVER or (step.func == ALWAYS and not step.writes_depth):
             continue
 
-        # How near a line comes to a face depends on the face's slope, so all of its pixels are kept.
-        reach = _reach(source, positions, ceilings, piece) if step.corners == 3 else np.inf
-        state = step.writes and (step.func & 1) != 0, step.writes and (step.func & 4) != 0
-        rest = np.float32(piece.dzdx), np.float32(step.low), np.float32(step.high), np.float32(reach)
-        edges, narrow = edges_of(piece), piece.x1 - piece.x0 <= LANES
-        for y in range(piece.y0, piece.y1):
-            start, end = span_in(edges, y)
-            left, stop = (np.int64(piece.x0), np.int64(piece.x1)) if narrow else (start, end)
-            while left < stop:
-                terms = (np.float32(piece.z + piece.dzdy * y + piece.dzdx * left), *rest)
-                span = start - left, end - left
-                _sieve_block((depth, reaches), (y - bottom) * pitch + left, span, terms, state)
-                left += LANES
+        # How close a line or a point comes to a face depends on the face's slope. So all of its pixels are candidates.
+        uncertainty = _uncertainty(exact, positions, bound_matrices, setup) if step.corners == TRIANGLE else CANDIDATE
+        writes = step.writes_depth and (step.func & LESS_BIT) != 0, step.writes_depth and (step.func & GREATER_BIT) != 0
+        terms = np.float32(setup.dzdx), np.float32(step.min_depth), np.float32(step.max_depth), np.float32(uncertainty)
+        edges, fits_one_block = span_edges(setup), setup.x1 - setup.x0 <= BLOCK
+        for y in range(setup.y0, setup.y1):
+            start, end = span_at(edges, y)
+            x, stop = (np.int64(setup.x0), np.int64(setup.x1)) if fits_one_block else (start, end)
+            while x < stop:
+                first_depth = np.float32(setup.z + setup.dzdy * y + setup.dzdx * x)
+                index = (y - bottom) * pitch + x
+                _draw_block(depths, uncertainties, index, (start - x, end - x), first_depth, terms, writes)
+                x += BLOCK
 
 
 @inline
-def _reach(source: Source, positions: np.ndarray, ceilings: np.ndarray, piece: Record) -> float:
-    """More than a triangle's share of the margin, anywhere in its piece."""
-    step, indices = source[0][piece.step], source[4]
-    x, y = (piece.x0 + piece.x1) / 2, (piece.y0 + piece.y1) / 2
-    half_width, half_height = (piece.x1 - piece.x0) / 2, (piece.y1 - piece.y0) / 2
-    spread = abs(piece.dzdx) * (half_width + LANES) + abs(piece.dzdy) * half_height
-    deepest = lesser(abs(piece.z + piece.dzdx * x + piece.dzdy * y) + spread, 1.0)
+def _draw_block(
+    depths: np.ndarray,
+    uncertainties: np.ndarray,
+    index: int,
+    span: tuple[int, int],
+    first_depth: np.float32,
+    terms: tuple[np.float32, ...],
+    writes: tuple[bool, bool],
+) -> None:
+    """Draw the BLOCK pixels at a flat `index`. `span` is relative to the first of them."""
+    (dzdx, min_depth, max_depth, uncertainty), (writes_if_less, writes_if_greater) = terms, writes
+    xs = counting(0, BLOCK)
+    stored, stored_uncertainty = load(depths, index, xs), load(uncertainties, index, xs)
+    depth = lesser(greater(first_depth + dzdx * to_float32(xs), min_depth), max_depth)
 
-    largest, nearest, farthest = (0.0, 0.0, 0.0, 0.0), np.inf, 0.0
+    both = stored_uncertainty + uncertainty
+    is_less, is_greater = stored - depth > both, depth - stored > both
+    is_close = (is_less | is_greater) ^ True  # lanes have no `not`
+    is_covered = (xs >= span[0]) & (xs < span[1])
+    changes = is_covered & (is_close | (is_less & writes_if_less) | (is_greater & writes_if_greater))
+    store(depths, index, where(changes, depth, stored))
+    store(uncertainties, index, where(changes & is_close, CANDIDATE, where(changes, uncertainty, stored_uncertainty)))
+
+
+@inline
+def _uncertainty(exact: ExactInputs, positions: np.ndarray, bound_matrices: np.ndarray, setup: Record) -> float:
+    """More than a triangle's share of the z-fight margin, anywhere in its bounding box."""
+    step = exact.steps[setup.step]
+    x, y = (setup.x0 + setup.x1) / 2, (setup.y0 + setup.y1) / 2
+    half_width, half_height = (setup.x1 - setup.x0) / 2, (setup.y1 - setup.y0) / 2
+    depth_change = abs(setup.dzdx) * (half_width + BLOCK) + abs(setup.dzdy) * half_height
+    largest_depth = lesser(abs(setup.z + setup.dzdx * x + setup.dzdy * y) + depth_change, 1.0)
+
+    # The largest magnitude of each coordinate in object space, and the range of w.
+    largest, least_w, greatest_w = (0.0, 0.0, 0.0, 0.0), np.inf, 0.0
     for corner in range(3):
-        start = step.positions + np.int64(indices[np.uint64(step.indices + 3 * piece.primitive + corner)]) * step.stride
-        p, q, r = np.float64(positions[start]), np.float64(positions[start + 1]), np.float64(positions[start + 2])
-        s = np.float64(positions[start + 3]) if step.stride == 4 else 1.0
-        w = times(ceilings, piece.step, 0, (p, q, r, s))[3]
-        nearest, farthest = lesser(nearest, w), greater(farthest, w)
-        largest = (
-            greater(largest[0], abs(p)),
-            greater(largest[1], abs(q)),
-            greater(largest[2], abs(r)),
-            greater(largest[3], abs(s)),
+        index = exact.indices[np.uint64(step.index_start + 3 * setup.primitive + corner)]
+        start = step.position_start + np.int64(index) * step.stride
+        position = (
+            np.float64(positions[start]),
+            np.float64(positions[start + 1]),
+            np.float64(positions[start + 2]),
+            np.float64(positions[start + 3]) if step.stride == 4 else 1.0,
         )
-    if farthest < 2 * nearest:
-        centre = piece.z + piece.dzdx * step.x_centre + piece.dzdy * step.y_centre - step.z_centre
-        plane = piece.dzdx * step.x_scale, piece.dzdy * step.y_scale, step.z_scale, centre
-        worst = _SAFETY / 2 * error_ceiling(ceilings, piece.step, largest, plane, nearest, deepest)
+        w = transform_point(bound_matrices, setup.step, WHOLE_MATRIX, position)[3]
+        least_w, greatest_w = lesser(least_w, w), greater(greatest_w, w)
+        largest = (
+            greater(largest[0], abs(position[0])),
+            greater(largest[1], abs(position[1])),
+            greater(largest[2], abs(position[2])),
+            greater(largest[3], abs(position[3])),
+        )
+
+    if greatest_w < _MAX_W_RATIO * least_w:
+        at_centre = setup.z + setup.dzdx * step.x_centre + setup.dzdy * step.y_centre - step.z_centre
+        plane = setup.dzdx * step.x_scale, setup.dzdy * step.y_scale, step.z_scale, at_centre
+        bound = quick_error_bound(bound_matrices, setup.step, largest, plane, least_w, largest_depth)
+        from_error = _QUICK_ERROR_FACTOR * bound
     else:
-        error = surface_of(source, piece.step, piece.primitive).error
-        worst = _SAFETY * (abs(at(error, x, y)) + abs(error[1]) * half_width + abs(error[2]) * half_height)
-    return worst + 2 * code_spacing(step, deepest) + 2 * UNIT_ROUNDOFF * (deepest + LANES * abs(piece.dzdx))
+        error = surface_of(exact, setup.step, setup.primitive).error
+        bound = abs(value_at(error, x, y)) + abs(error[1]) * half_width + abs(error[2]) * half_height
+        from_error = _ERROR_FACTOR * bound
+    from_own_float32 = 2 * UNIT_ROUNDOFF * (largest_depth + BLOCK * abs(setup.dzdx))
+    return from_error + 2 * code_spacing(step, largest_depth) + from_own_float32

@@ -1,301 +1,433 @@
-"""The frame, replayed with the exact depths beside the codes.
+"""The kernel that replays a frame with the exact depths beside the depth codes.
 
-Each pixel keeps two things. Its *fight*: the two foremost fragments between which rounding picks. And its *wrong*:
-a fragment that the geometry says should be seen, but that the test turned away or let be covered. Either is
-forgotten when something opaque rightly hides it. Why a wrong happened, and whether it was meant, is judged later.
+It tracks two things at each pixel:
 
-A fragment is named by a *tag*: its step in the high 32 bits, its primitive in the low.
+- A *z-fight*: the two foremost fragments between which rounding decides.
+- An *order error*: a fragment that the geometry says is visible (the victim), but that the depth test rejected, or
+  allowed another fragment to cover. The fragment that is responsible is the culprit.
+
+Either is forgotten when something opaque correctly hides it. Why an order error happened, and whether it was
+intended, is decided later, by the causes.
+
+A fragment is identified by one int64, with its step in the high 32 bits and its primitive in the low 32 bits.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...raster.cover import edges_of, row_span, span_in
-from ...raster.depth_test import passes, row_rule, word_at
-from ...raster.fragment import DEPTH, PASSED, fate_of, shaded, stencil_after
-from ...raster.interpolate import Plane
+from ...raster.coverage import row_span, span_at, span_edges
+from ...raster.depth_interpolation import Plane, value_at
+from ...raster.depth_test import clear_word, depth_row, passes, word_at
+from ...raster.fragment import FAILED_DEPTH, process_fragment
+from ...raster.fragment_shader import shaded_primitive
 from ...raster.lanes import bits, int64
-from ...raster.stages import Stages
-from ...raster.steps import Record, Records, stroke_width
-from ...raster.transform import to_clip
-from ...raster.varyings import at
+from ...raster.records import Record, Records
+from ...raster.shader_data import ShaderData
+from ...raster.stencil_test import ON_DEPTH_PASS, apply_stencil_op
+from ...raster.step_table import ALWAYS, CLEAR, EQUAL_BIT, GREATER_BIT, LESS_BIT, NEVER, TRIANGLE, line_or_point_size
+from ...raster.vertex_transform import ALL_CORNERS, VertexInputs, to_clip
 from ...runtime.jit import inline, lean_kernel
-from ..exact.depths import Source, Surface, depth_at, near, sampling_error, surface_of, way_to
-from ..exact.rounding import code_spacing, margin
+from ..exact.depths import (
+    ExactInputs,
+    Surface,
+    depth_at,
+    linearized_at,
+    sampling_error,
+    surface_of,
+    vector_to_primitive,
+)
+from ..exact.rounding import code_spacing, z_fight_margin
 
 NOBODY = -1
-"""The tag of nothing, and of the buffer's contents before any clear."""
-COVERED, REJECTED, REPEATED = 1, 2, 3
-"""The kinds of wrong. A REPEATED fragment failed against a bit-for-bit copy of itself."""
+"""The id that stands for no fragment, and for the buffer's contents before any clear."""
 
-HELD = np.dtype([("depth", "f8"), ("error", "f8"), ("tag", "i8"), ("word", "i4"), ("corners", "i2"), ("stencil", "i2")])
-FIGHT = np.dtype([("front", "i8"), ("rival", "i8"), ("front_depth", "f8"), ("rival_depth", "f8")])
-SIGHT = np.dtype(
+_NO_ERROR = 0
+COVERED, REJECTED, REPEATED = 1, 2, 3
+"""The kinds of order error. The victim was drawn over, or it failed the test, or it failed against a copy of itself."""
+
+STORED_FRAGMENT = np.dtype(
+    [("depth", "f8"), ("error", "f8"), ("id", "i8"), ("word", "i4"), ("corners", "i2"), ("stencil", "i2")]
+)
+"""What the buffers hold at a pixel: the exact depth and its error, the fragment that wrote it, and the real codes."""
+
+Z_FIGHT = np.dtype([("front", "i8"), ("back", "i8"), ("front_depth", "f8"), ("back_depth", "f8")])
+"""The ids of two fragments, and their exact depths. Those are multiplied by `depth_sign`, so that less is nearer."""
+
+VISIBILITY = np.dtype(
     [
-        *((name, "i8") for name in ("shown", "victim", "culprit", "kind")),
-        *((name, "f8") for name in ("shown_away", "victim_away")),
+        ("shown", "i8"),  # the last opaque fragment that was drawn at the pixel
+        *((name, "i8") for name in ("victim", "culprit", "kind")),  # the order error, unless `kind` is 0
+        *((name, "f8") for name in ("shown_key", "victim_key")),  # see `distance_key`
     ]
 )
-STEP_EXTENT = np.dtype([("fragments", "i8"), ("nearest", "f8"), ("farthest", "f8")])
-"""Per step: how many fragments it has, and their least and greatest `away`."""
 
-_EQUAL = 2
-_LEVEL = 4e-6
-"""Surfaces whose distances differ by less than this part are level: neither is in front."""
+STEP_EXTENT = np.dtype([("fragments", "i8"), ("nearest", "f8"), ("farthest", "f8")])
+"""For one step: the number of its fragments, and their least and greatest `distance_key`."""
+
+_IN_FRONT, _SAME_DISTANCE, _BEHIND, _INCOMPARABLE = -1, 0, 1, 2
+_EQUAL, _LEQUAL, _GEQUAL = EQUAL_BIT, LESS_BIT | EQUAL_BIT, GREATER_BIT | EQUAL_BIT
+
+_SAME_DISTANCE_FRACTION = 4e-6
+"""Neither of two surfaces is in front if their distances differ by less than this fraction.
+
+It is about 32 float32 steps. That is a chosen value, and not a derived bound: it leaves room for the roundings of a
+model's positions and matrices, and amounts to 4 µm at a distance of 1 m.
+"""
+_SAME_DISTANCE_NDC = 1e-9
+"""The same in normalized device coordinates, for an orthographic view, whose distances can be 0.
+
+It lies far above float64's rounding error, and far below one step of a 24-bit buffer, which is 1.2e-7 there.
+"""
+_SAME_DEPTH_FRACTION = 1e-3
+"""Two exact depths count as the same if they differ by less than this fraction of their float32 error.
+
+Copies of one primitive differ only by float64's rounding, which is 2⁻²⁹ of float32's. So any value well between that
+and 1 would do.
+"""
+_ON_CLEAR_VALUE = 1e-13
+"""An exact depth this close to the clear value is the clear value, apart from float64's rounding.
+
+It is about 450 float64 steps at depth 1, and under a hundred-thousandth of a step of a 24-bit buffer.
+"""
+_SAME_FIGHT_BOUNDS = 2
+"""A fragment joins a pixel's z-fight if it is within this many margin bounds of the front fragment.
+
+One bound leads from the front fragment to the stored one, and another from there to the new one.
+"""
+
+
+class BinState(NamedTuple):
+    """The replay's state for one bin. The first five arrays are [rows, columns]."""
+
+    next_column: NDArray[np.int16]
+    """For each pixel, the first column at or after it that is replayed, or the width. It has one extra column."""
+    is_fighting: NDArray[np.bool_]
+    stored: Records
+    z_fights: Records
+    """Valid where `is_fighting` is set."""
+    visibility: Records
+    """If it is empty, only z-fights are tracked."""
+    step_extents: Records
 
 
 @inline
-def away_of(role: Record, surface: Surface) -> Plane:
-    """A plane that grows with the distance from the eye, whatever the projection does to depth."""
+def step_of(fragment_id: int) -> int:
+    return fragment_id >> 32
+
+
+@inline
+def primitive_of(fragment_id: int) -> int:
+    return fragment_id & 0xFFFFFFFF
+
+
+@inline
+def distance_key(role: Record, surface: Surface) -> Plane:
+    """A value that grows with the distance from the eye, whatever the projection does to depth.
+
+    In perspective it is -1 / distance. In an orthographic view it is the distance itself.
+    """
     if role.perspective:
         return -surface.inverse_w[0], -surface.inverse_w[1], -surface.inverse_w[2]
     return surface.ndc[0] * role.scale + role.origin, surface.ndc[1] * role.scale, surface.ndc[2] * role.scale
 
 
 @lean_kernel
-def prepare(fighting: np.ndarray, word: int, following: np.ndarray, held: np.ndarray) -> None:
-    """Start a band. `fighting` comes in as the pixels to replay; `following` gets the next of them from each x."""
-    rows, width = fighting.shape
+def start_bin(is_fighting: np.ndarray, word: int, next_column: np.ndarray, stored: Records) -> None:
+    """Prepare the state of a bin whose depth buffer starts at depth 1, which is `word`.
+
+    On entry, `is_fighting` marks the pixels to replay. On return, it is all False.
+    """
+    rows, width = is_fighting.shape
     for y in range(np.uint64(rows)):
-        start = 0
+        filled = 0
         for x in range(np.uint64(width)):
-            if fighting[y, x]:
-                pixel, fighting[y, x] = held[y, x], False
-                pixel.depth, pixel.error, pixel.tag, pixel.word, pixel.corners = 1.0, 0.0, NOBODY, word, 0
-                pixel.stencil = 0
-                for before in range(np.uint64(start), x + np.uint64(1)):
-                    following[y, before] = x
-                start = np.int64(x) + 1
-        for before in range(np.uint64(start), np.uint64(width + 1)):
-            following[y, before] = width
+            if is_fighting[y, x]:
+                is_fighting[y, x] = False
+                pixel = stored[y, x]
+                pixel.depth, pixel.error, pixel.id = 1.0, 0.0, NOBODY
+                pixel.word, pixel.corners, pixel.stencil = word, CLEAR, 0
+                for column in range(np.uint64(filled), x + np.uint64(1)):
+                    next_column[y, column] = x
+                filled = np.int64(x) + 1
+        for column in range(np.uint64(filled), np.uint64(width + 1)):
+            next_column[y, column] = width
 
 
 @lean_kernel
 def replay(
-    source: Source,
-    rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray],
-    stages: Stages | None,
+    exact: ExactInputs,
+    inputs: VertexInputs,
+    shader_data: ShaderData | None,
     roles: Records,
-    pieces: Records,
+    setups: Records,
     bottom: int,
-    band: tuple[np.ndarray, np.ndarray, Records, Records, Records, Records],
+    state: BinState,
 ) -> None:
-    """Run pieces over a band that starts at row `bottom`. With no SIGHT records, only fights are kept."""
-    steps = source[0]
-    following, fighting, held, fights, sights, step_extents = band
-    watching = len(sights) > 0
-    for k in range(len(pieces)):
-        piece = pieces[k]
-        if not _touches(piece, bottom, following):
+    """Replay set-up primitives in the bin that starts at row `bottom`."""
+    steps = exact.steps
+    next_column, is_fighting, stored, z_fights, visibility, step_extents = state
+    tracks_order = len(visibility) > 0
+    for k in range(len(setups)):
+        setup = setups[k]
+        if not _covers_a_replayed_pixel(setup, bottom, next_column):
             continue
-        step, role = steps[piece.step], roles[piece.step]
-        if step.corners == 0:
-            _clear(step, piece, bottom, following, held, sights)
+        step, role = steps[setup.step], roles[setup.step]
+        if step.corners == CLEAR:
+            _clear(step, setup, bottom, state)
             continue
-        tag, func = np.int64(piece.step) << 32 | piece.primitive, step.func
-        surface = other = surface_of(source, piece.step, piece.primitive)
-        whole, it = surface, None if stages is None else shaded(rounded, piece.step, piece.primitive)
-        away, other_tag, copy_tag, copy = away_of(role, surface), tag, NOBODY, False
-        count, nearest, farthest, edges = 0, np.inf, -np.inf, edges_of(piece)
-        for y in range(piece.y0, piece.y1):
-            start, end = span_in(edges, y)
+
+        fragment_id, func = np.int64(setup.step) << 32 | setup.primitive, step.func
+        surface = whole_surface = surface_of(exact, setup.step, setup.primitive)
+        shaded: Any = None if shader_data is None else shaded_primitive(inputs, setup.step, setup.primitive)
+        key_plane, edges = distance_key(role, surface), span_edges(setup)
+        count, nearest, farthest = 0, np.inf, -np.inf
+        # Neighbouring pixels mostly store the same primitive, so two costly facts about the last one are cached.
+        cached_surface_id, cached_surface = fragment_id, surface
+        cached_copy_id, cached_is_copy = NOBODY, False
+
+        for y in range(setup.y0, setup.y1):
+            start, end = span_at(edges, y)
             if start >= end:
                 continue
-            rule, row = row_rule(step, piece, y), np.uint64(y - bottom)
-            column: Any = np.int64(following[row, start])
-            while column < end:
-                x = np.uint64(column)
-                pixel, word = held[row, x], word_at(rule, column)
-                if stages is not None:  # noqa: SIM102 (numba prunes only a bare test)
-                    if step.staged:
-                        found = fate_of(rounded, stages, step, it, column, y, word, pixel.word, int64(pixel.stencil))  # pyright: ignore
-                        surface, word, pixel.stencil = near(step, whole, float(column), float(y)), found[1], found[2]
-                        if found[0] > DEPTH:  # it never comes to the depth test
-                            column = np.int64(following[row, x + np.uint64(1)])
+            depths, row = depth_row(step, setup, y), np.uint64(y - bottom)
+            x: Any = np.int64(next_column[row, start])
+            while x < end:
+                column = np.uint64(x)
+
+                # The real pipeline, on codes.
+                pixel, word = stored[row, column], word_at(depths, x)
+                if shader_data is not None:  # noqa: SIM102 (numba removes the branch only if this test stands alone)
+                    if step.full_pipeline:
+                        outcome, word, pixel.stencil = process_fragment(
+                            inputs, shader_data, step, shaded, x, y, word, pixel.word, int64(pixel.stencil)
+                        )
+                        surface = linearized_at(step, whole_surface, float(x), float(y))
+                        if outcome > FAILED_DEPTH:  # it was rejected before the depth test
+                            x = np.int64(next_column[row, column + np.uint64(1)])
                             continue
                 passed = passes(func, word, pixel.word)
-                depth, error = depth_at(step, surface, column, y), abs(at(surface.error, column, y))
-                lead, sampling = depth - pixel.depth, 0.0
 
-                # A line or a point meets a face where it really is, not at the pixel's centre.
-                nudge = 0.0
-                if pixel.corners > 0 and (pixel.corners == 3) != (step.corners == 3):
-                    if other_tag != pixel.tag:
-                        other_tag, other = pixel.tag, surface_of(source, pixel.tag >> 32, pixel.tag & 0xFFFFFFFF)
-                    met = other if stages is None else near(steps[pixel.tag >> 32], other, float(column), float(y))
-                    face, stroke, sign = (surface, met, 1.0) if step.corners == 3 else (met, surface, -1.0)
-                    (dx, dy), slope = way_to(stroke, float(column), y), away_of(role, face)
-                    lead += sign * (face.depth[1] * dx + face.depth[2] * dy)
-                    nudge = sign * (slope[1] * dx + slope[2] * dy)
-                    sampling = sampling_error(face, stroke)
-                    sampling *= stroke_width(steps[pixel.tag >> 32] if step.corners == 3 else step)
+                # The same comparison on exact depths.
+                depth, error = depth_at(step, surface, x, y), abs(value_at(surface.error, x, y))
+                depth_delta, key_shift, sampling = depth - pixel.depth, 0.0, 0.0
+                is_face = step.corners == TRIANGLE
+                if pixel.corners != CLEAR and (pixel.corners == TRIANGLE) != is_face:
+                    # A line or a point is compared with a face where it really lies, not at the pixel's centre.
+                    other_step = steps[step_of(pixel.id)]
+                    if cached_surface_id != pixel.id:
+                        cached_surface_id = pixel.id
+                        cached_surface = surface_of(exact, step_of(pixel.id), primitive_of(pixel.id))
+                    other = cached_surface
+                    if shader_data is not None:
+                        other = linearized_at(other_step, cached_surface, float(x), float(y))
+                    face, line_or_point, sign = (surface, other, 1.0) if is_face else (other, surface, -1.0)
+                    dx, dy = vector_to_primitive(line_or_point, float(x), y)
+                    face_key = distance_key(role, face)
+                    depth_delta += sign * (face.depth[1] * dx + face.depth[2] * dy)
+                    key_shift = sign * (face_key[1] * dx + face_key[2] * dy)
+                    sampling = sampling_error(face, line_or_point) * line_or_point_size(other_step if is_face else step)
 
-                close = repeat = False
+                # Does rounding decide between the two? A cheap bound on the margin rules out most pixels.
+                is_close = is_copy = False
                 spacing = code_spacing(step, depth)
-                widest = 2 * (spacing + error + pixel.error + sampling)
-                if abs(lead) <= widest and 0 < func < 7 and pixel.tag != tag:
-                    should_pass = (func & (1 if lead < 0 else 4)) != 0
-                    allowed = margin(spacing, error, pixel.error, should_pass == ((func & _EQUAL) != 0))
-                    close = abs(lead) <= allowed + sampling or passed != should_pass
-                    if pixel.corners == 0:
-                        close = close and _may_tie(step, pixel, lead)
-                    elif word == pixel.word and abs(lead) <= 1e-3 * error:
-                        if copy_tag != pixel.tag:
-                            copy_tag, copy = pixel.tag, _same_corners(rounded, tag, pixel.tag)
-                        close, repeat = not copy, copy
+                margin_bound = 2 * (spacing + error + pixel.error + sampling)
+                if abs(depth_delta) <= margin_bound and NEVER < func < ALWAYS and pixel.id != fragment_id:
+                    should_pass = (func & (LESS_BIT if depth_delta < 0 else GREATER_BIT)) != 0
+                    tie_is_correct = should_pass == ((func & EQUAL_BIT) != 0)
+                    margin = z_fight_margin(spacing, error, pixel.error, tie_is_correct)
+                    is_close = abs(depth_delta) <= margin + sampling or passed != should_pass
+                    if pixel.corners == CLEAR:
+                        is_close = is_close and _can_fight_clear_value(step, pixel, depth_delta)
+                    elif word == pixel.word and abs(depth_delta) <= _SAME_DEPTH_FRACTION * error:
+                        # An exact copy always gets the same codes, so it does not fight.
+                        if cached_copy_id != pixel.id:
+                            cached_copy_id, cached_is_copy = pixel.id, _is_exact_copy(inputs, fragment_id, pixel.id)
+                        is_close, is_copy = not cached_is_copy, cached_is_copy
 
-                if step.colors:
-                    if close or (repeat and fighting[row, x]):
-                        fight, mine = fights[row, x], (pixel.depth + lead) * role.depth_sign
-                        if not fighting[row, x] or abs(fight.front_depth - mine) > 2 * widest:
-                            fight.front, fight.front_depth, fight.rival = pixel.tag, pixel.depth * role.depth_sign, tag
-                            fight.rival_depth = mine
-                            _put_in_order(fight)
+                # Start, join or end the pixel's z-fight.
+                if step.writes_color:
+                    if is_close or (is_copy and is_fighting[row, column]):
+                        fight, own_depth = z_fights[row, column], (pixel.depth + depth_delta) * role.depth_sign
+                        if (
+                            not is_fighting[row, column]
+                            or abs(fight.front_depth - own_depth) > _SAME_FIGHT_BOUNDS * margin_bound
+                        ):
+                            fight.front, fight.front_depth = pixel.id, pixel.depth * role.depth_sign
+                            fight.back, fight.back_depth = fragment_id, own_depth
+                            _sort_fight(fight)
                         else:
-                            _join(rounded, roles, fight, tag, mine, 1e-3 * error)
-                        fighting[row, x] = True
+                            _join_fight(inputs, roles, fight, fragment_id, own_depth, _SAME_DEPTH_FRACTION * error)
+                        is_fighting[row, column] = True
                     elif passed and role.opaque:
-                        fighting[row, x] = False
-                if watching:
-                    here = at(away, column, y)
-                    count, nearest, farthest = count + 1, min(nearest, here), max(farthest, here)
-                    if step.colors and passed:
-                        _passed(roles, sights[row, x], tag, here, nudge, close, repeat)
-                    elif step.colors and not close and role.expects_to_show:
-                        _failed(steps, roles, sights[row, x], tag, here, nudge, pixel.tag, repeat)
+                        is_fighting[row, column] = False
 
-                # A colour pass takes over from the pre-pass that it repeats, so that fights are in its name.
-                if passed and (step.writes or (repeat and step.colors)):
-                    pixel.depth, pixel.error, pixel.tag = depth, error, tag
+                # Record or forget the pixel's order error.
+                if tracks_order:
+                    key = value_at(key_plane, x, y)
+                    count, nearest, farthest = count + 1, min(nearest, key), max(farthest, key)
+                    if step.writes_color and passed:
+                        _on_pass(roles, visibility[row, column], fragment_id, key, key_shift, is_close, is_copy)
+                    elif step.writes_color and not is_close and role.expects_to_show:
+                        _on_fail(steps, roles, visibility[row, column], fragment_id, key, key_shift, pixel.id, is_copy)
+
+                # A colour pass takes the place of the depth pre-pass that it repeats, so later z-fights name it.
+                if passed and (step.writes_depth or (is_copy and step.writes_color)):
+                    pixel.depth, pixel.error, pixel.id = depth, error, fragment_id
                     pixel.word, pixel.corners = word, step.corners
-                column = np.int64(following[row, x + np.uint64(1)])
-        if watching:
-            reach = step_extents[piece.step]
-            reach.fragments += count
-            reach.nearest, reach.farthest = min(reach.nearest, nearest), max(reach.farthest, farthest)
+                x = np.int64(next_column[row, column + np.uint64(1)])
+
+        if tracks_order:
+            extent = step_extents[setup.step]
+            extent.fragments += count
+            extent.nearest, extent.farthest = min(extent.nearest, nearest), max(extent.farthest, farthest)
 
 
 @inline
-def _touches(piece: Record, bottom: int, following: np.ndarray) -> bool:
-    for y in range(piece.y0, piece.y1):
-        if following[y - bottom, piece.x0] < piece.x1:
-            start, end = row_span(piece, y)
-            if start < end and following[y - bottom, start] < end:
+def _covers_a_replayed_pixel(setup: Record, bottom: int, next_column: np.ndarray) -> bool:
+    for y in range(setup.y0, setup.y1):
+        if next_column[y - bottom, setup.x0] < setup.x1:
+            start, end = row_span(setup, y)
+            if start < end and next_column[y - bottom, start] < end:
                 return True
     return False
 
 
 @inline
-def _clear(
-    step: Record, piece: Record, bottom: int, following: np.ndarray, held: np.ndarray, sights: np.ndarray
-) -> None:
-    """Even a clear that the mask stops says that what was drawn before is not meant to hide what comes after."""
-    word = word_at(row_rule(step, piece, 0), 0)
-    for row in range(piece.y0 - bottom, piece.y1 - bottom):
-        x = following[row, piece.x0]
-        while x < piece.x1:
-            if step.writes:
-                pixel = held[row, x]
-                pixel.depth, pixel.error, pixel.word, pixel.corners = step.clear, 0.0, word, 0
-                pixel.tag = np.int64(piece.step) << 32
-            if step.stencilled:
-                held[row, x].stencil = stencil_after(step, 0, PASSED, int64(held[row, x].stencil))
-            if len(sights) and step.clears_depth:
-                sights[row, x].shown, sights[row, x].victim_away = NOBODY, np.inf
-            x = following[row, x + 1]
+def _clear(step: Record, setup: Record, bottom: int, state: BinState) -> None:
+    word = clear_word(step, setup)
+    for row in range(setup.y0 - bottom, setup.y1 - bottom):
+        x = state.next_column[row, setup.x0]
+        while x < setup.x1:
+            pixel = state.stored[row, x]
+            if step.writes_depth:
+                pixel.depth, pixel.error, pixel.word, pixel.corners = step.clear_depth, 0.0, word, CLEAR
+                pixel.id = np.int64(setup.step) << 32
+            if step.stencil_test:
+                pixel.stencil = apply_stencil_op(step, 0, ON_DEPTH_PASS, int64(pixel.stencil))
+            if len(state.visibility) and step.clears_depth:
+                # Even if the depth mask blocks it, a clear says that earlier draws are not meant to hide later ones.
+                state.visibility[row, x].shown, state.visibility[row, x].victim_key = NOBODY, np.inf
+            x = state.next_column[row, x + 1]
 
 
 @inline
-def _may_tie(step: Record, cleared: Record, lead: float) -> bool:
-    """Whether rounding has a say against a cleared value. Nothing rounds past 0 or 1, and a sky ties for certain."""
-    safe = (cleared.depth == 1 and step.func == 3) or (cleared.depth == 0 and step.func == 6)
-    return not safe and abs(lead) > 1e-13
+def _can_fight_clear_value(step: Record, cleared: Record, depth_delta: float) -> bool:
+    """Whether rounding can decide a test against the clear value.
+
+    It cannot if the function passes ties at the end of the depth range, because nothing rounds past 0 or 1. Nor can it
+    for a fragment that lies exactly at the clear value, such as a sky's, because that always ties.
+    """
+    always_passes = (cleared.depth == 1 and step.func == _LEQUAL) or (cleared.depth == 0 and step.func == _GEQUAL)
+    return not always_passes and abs(depth_delta) > _ON_CLEAR_VALUE
 
 
 @inline
-def _same_corners(rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray], one: int, other: int) -> bool:
-    """Whether two primitives reach clip space bit for bit alike, which is when OpenGL promises equal depths."""
-    steps, matrices, positions, indices = rounded
-    if min(one, other) < 0 or one == other or steps[one >> 32].corners != steps[other >> 32].corners:
+def _is_exact_copy(inputs: VertexInputs, one: int, other: int) -> bool:
+    """Whether two primitives have the same clip coordinates, bit for bit. Only then does OpenGL promise equal depths."""
+    if min(one, other) < 0 or one == other:
         return False
-    if steps[one >> 32].fill != steps[other >> 32].fill:
+    step, other_step = inputs.steps[step_of(one)], inputs.steps[step_of(other)]
+    if step.corners != other_step.corners or step.drawn_as != other_step.drawn_as:
         return False
-    a = to_clip(steps, one >> 32, matrices, positions, indices, one & 0xFFFFFFFF)
-    b = to_clip(steps, other >> 32, matrices, positions, indices, other & 0xFFFFFFFF)
-    return bits((a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2]) & (a[3] == b[3])) == 15
+    a, b = to_clip(inputs, step_of(one), primitive_of(one)), to_clip(inputs, step_of(other), primitive_of(other))
+    return bits((a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2]) & (a[3] == b[3])) == ALL_CORNERS
 
 
 @inline
-def _put_in_order(fight: Record) -> None:
-    if fight.rival_depth < fight.front_depth:
-        fight.front, fight.rival = fight.rival, fight.front
-        fight.front_depth, fight.rival_depth = fight.rival_depth, fight.front_depth
+def _sort_fight(fight: Record) -> None:
+    if fight.back_depth < fight.front_depth:
+        fight.front, fight.back = fight.back, fight.front
+        fight.front_depth, fight.back_depth = fight.back_depth, fight.front_depth
 
 
 @inline
-def _join(
-    rounded: tuple[Records, np.ndarray, np.ndarray, np.ndarray],
-    roles: Records,
-    fight: Record,
-    tag: int,
-    depth: float,
-    tiny: float,
+def _join_fight(
+    inputs: VertexInputs, roles: Records, fight: Record, fragment_id: int, depth: float, tolerance: float
 ) -> None:
-    """Keep the foremost two of three. Among equals keep the latest, unless it looks like the first."""
-    for first in (True, False):
-        known, known_depth = (fight.front, fight.front_depth) if first else (fight.rival, fight.rival_depth)
-        if abs(known_depth - depth) <= tiny and _same_corners(rounded, tag, known):
-            if not roles[known >> 32].colors:
-                fight.front, fight.rival = (tag, fight.rival) if first else (fight.front, tag)
+    """Add a third fragment to a z-fight, and keep the foremost two. Depths within `tolerance` count as equal."""
+    # A copy of one of the two adds nothing. But it replaces a depth pre-pass, which has no colour to show.
+    for is_front in (True, False):
+        known, known_depth = (fight.front, fight.front_depth) if is_front else (fight.back, fight.back_depth)
+        if abs(known_depth - depth) <= tolerance and _is_exact_copy(inputs, fragment_id, known):
+            if not roles[step_of(known)].colors:
+                fight.front, fight.back = (fragment_id, fight.back) if is_front else (fight.front, fragment_id)
             return
-    ahead = depth < fight.rival_depth
-    if abs(depth - fight.rival_depth) <= tiny and min(fight.front, fight.rival) >= 0:
-        ahead = roles[fight.front >> 32].look != roles[tag >> 32].look
-    if ahead:
-        fight.rival, fight.rival_depth = tag, depth
-        _put_in_order(fight)
+
+    # At equal depth the later fragment is kept, unless it looks like the front one: that would hide the z-fight.
+    replaces_back = depth < fight.back_depth
+    if abs(depth - fight.back_depth) <= tolerance and min(fight.front, fight.back) >= 0:
+        replaces_back = roles[step_of(fight.front)].look != roles[step_of(fragment_id)].look
+    if replaces_back:
+        fight.back, fight.back_depth = fragment_id, depth
+        _sort_fight(fight)
 
 
 @inline
-def _behind(roles: Records, tag: int, away: float, other: int, other_away: float) -> int:
-    """1 if a fragment is behind the other, -1 if in front, 0 if level, and 2 if their distances do not compare."""
-    role = roles[tag >> 32]
-    if other == NOBODY or other_away == np.inf or roles[other >> 32].layer != role.layer:
-        return 2
-    slack = _LEVEL * abs(away) + 1e-9 * abs(role.scale)
-    return int(away > other_away + slack) - int(away < other_away - slack)
+def _compare_distance(roles: Records, fragment_id: int, key: float, other_id: int, other_key: float) -> int:
+    """Where a fragment lies relative to another: _IN_FRONT, _SAME_DISTANCE, _BEHIND or _INCOMPARABLE."""
+    role = roles[step_of(fragment_id)]
+    if other_id == NOBODY or other_key == np.inf or roles[step_of(other_id)].layer != role.layer:
+        return _INCOMPARABLE
+    tolerance = _SAME_DISTANCE_FRACTION * abs(key) + _SAME_DISTANCE_NDC * abs(role.scale)
+    return _BEHIND * int(key > other_key + tolerance) + _IN_FRONT * int(key < other_key - tolerance)
 
 
 @inline
-def _accuse(sight: Record, kind: int, victim: int, away: float, culprit: int) -> None:
-    sight.kind, sight.victim, sight.victim_away, sight.culprit = kind, victim, away, culprit
+def _record_order_error(pixel: Record, kind: int, victim: int, victim_key: float, culprit: int) -> None:
+    pixel.kind, pixel.victim, pixel.victim_key, pixel.culprit = kind, victim, victim_key, culprit
 
 
 @inline
-def _passed(roles: Records, sight: Record, tag: int, away: float, nudge: float, close: bool, repeat: bool) -> None:
-    role = roles[tag >> 32]
-    if sight.kind and (role.opaque or repeat) and _behind(roles, tag, away, sight.victim, sight.victim_away) != 1:
-        sight.kind = 0
-    if not (sight.kind or close or repeat):
-        order = _behind(roles, tag, away + nudge, sight.shown, sight.shown_away)
-        if order == 1 or (order == 0 and roles[sight.shown >> 32].offset != role.offset):
-            _accuse(sight, COVERED, sight.shown, sight.shown_away, tag)
+def _on_pass(
+    roles: Records, pixel: Record, fragment_id: int, key: float, key_shift: float, is_close: bool, is_copy: bool
+) -> None:
+    """Update a VISIBILITY record for a fragment that was drawn.
+
+    `key_shift` corrects the key where a line or a point is compared with a face.
+    """
+    role = roles[step_of(fragment_id)]
+    # An earlier error is forgotten if this fragment would have hidden its victim anyway.
+    may_hide_victim = pixel.kind != _NO_ERROR and (role.opaque or is_copy)
+    if may_hide_victim and _compare_distance(roles, fragment_id, key, pixel.victim, pixel.victim_key) != _BEHIND:
+        pixel.kind = _NO_ERROR
+
+    # It is an error to cover something nearer, or to win at the same distance only by a polygon offset.
+    if pixel.kind == _NO_ERROR and not (is_close or is_copy):
+        order = _compare_distance(roles, fragment_id, key + key_shift, pixel.shown, pixel.shown_key)
+        if order == _BEHIND or (order == _SAME_DISTANCE and roles[step_of(pixel.shown)].offset != role.offset):
+            _record_order_error(pixel, COVERED, pixel.shown, pixel.shown_key, fragment_id)
     if role.opaque:
-        sight.shown, sight.shown_away = NOBODY if role.backdrop else tag, away
+        pixel.shown = NOBODY if role.backdrop else fragment_id
+        pixel.shown_key = key
 
 
 @inline
-def _failed(
-    steps: Records, roles: Records, sight: Record, tag: int, away: float, nudge: float, holder: int, repeat: bool
+def _on_fail(
+    steps: Records,
+    roles: Records,
+    pixel: Record,
+    fragment_id: int,
+    key: float,
+    key_shift: float,
+    stored_id: int,
+    is_copy: bool,
 ) -> None:
-    order = _behind(roles, tag, away + nudge, sight.shown, sight.shown_away)
-    # A pass that tests for equality expects to meet itself, until another such pass has.
-    unmet = steps[tag >> 32].func == _EQUAL and holder != NOBODY and steps[holder >> 32].func != _EQUAL
-    if not unmet:
-        if order == 1 or (order == 2 and sight.shown != NOBODY and sight.shown == holder):
+    """Update a VISIBILITY record for a fragment that failed the depth test against the fragment `stored_id`."""
+    order = _compare_distance(roles, fragment_id, key + key_shift, pixel.shown, pixel.shown_key)
+    # A GL_EQUAL pass expects to find its own depth from a pre-pass, unless another such pass has taken the pixel.
+    missed_pre_pass = (
+        steps[step_of(fragment_id)].func == _EQUAL and stored_id != NOBODY and steps[step_of(stored_id)].func != _EQUAL
+    )
+    if not missed_pre_pass:
+        # The failure is correct if what is shown lies in front, or belongs to another layer and holds the depth.
+        if order == _BEHIND or (order == _INCOMPARABLE and pixel.shown != NOBODY and pixel.shown == stored_id):
             return
-        if order == 0 and not repeat and roles[sight.shown >> 32].offset == roles[tag >> 32].offset:
+        # At the same distance either may win, unless a polygon offset decided or the fragment lost to its own copy.
+        has_same_offset = roles[step_of(pixel.shown)].offset == roles[step_of(fragment_id)].offset
+        if order == _SAME_DISTANCE and not is_copy and has_same_offset:
             return
-    if not sight.kind or _behind(roles, tag, away, sight.victim, sight.victim_away) != 1:
-        _accuse(sight, REPEATED if repeat else REJECTED, tag, away, holder)
+    # Of several victims, keep the nearest.
+    if pixel.kind == _NO_ERROR or _compare_distance(roles, fragment_id, key, pixel.victim, pixel.victim_key) != _BEHIND:
+        _record_order_error(pixel, REPEATED if is_copy else REJECTED, fragment_id, key, stored_id)

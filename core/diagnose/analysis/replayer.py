@@ -1,4 +1,4 @@
-"""Runs the replay over a frame: on the sieved pixels for the contested mask, and on all of them for a diagnosis."""
+"""Runs the replay over a frame: on all pixels for a diagnosis, or on the prefilter's for the z-fighting mask."""
 
 import threading
 from collections.abc import Iterable
@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ...raster.bands import BAND_ROWS
-from ...raster.cover import Box
-from ...raster.pieces import joined, walk_of
+from ...raster.binned_scene import binned_scene_of
+from ...raster.binning import BIN_ROWS
+from ...raster.coverage import Box
+from ...raster.depth_test import BLOCK
+from ...raster.records import concatenate_records, copy_records
 from ...results.frames import Frame, OffsetUnits
 from ...runtime.pool import parallel
 from ...scene import Origin, Scene
 from ...scene.formats import DepthFormat
-from ..exact.depths import source_of
+from ..exact.depths import exact_inputs_of
 from ..exact.projections import projections_of
-from ..exact.rounding import ceiling_matrices
+from ..exact.rounding import error_bound_matrices
 from .fragment_pairs import FRAGMENT_PAIR
-from .pair_metrics import PAIR_METRICS, measure
-from .prefilter import LANES, sieve
-from .replay import FIGHT, HELD, NOBODY, SIGHT, STEP_EXTENT, prepare, replay
+from .pair_metrics import PAIR_METRICS, measure_pairs
+from .prefilter import CANDIDATE, mark_candidates
+from .replay import NOBODY, STEP_EXTENT, STORED_FRAGMENT, VISIBILITY, Z_FIGHT, BinState, replay, start_bin
 from .roles import role_table
 
 MESA_UNITS = OffsetUnits()
@@ -30,127 +32,149 @@ MESA_UNITS = OffsetUnits()
 @dataclass(frozen=True)
 class ReplayResult:
     z_fights: NDArray[Any]
+    """A FRAGMENT_PAIR for each z-fighting pixel: the front fragment, then the one behind it."""
     order_errors: NDArray[Any]
+    """A FRAGMENT_PAIR for each pixel with an order error: the victim, then the culprit."""
     step_extents: NDArray[Any]
-    """A REACH for each step."""
+    """A STEP_EXTENT for each step."""
 
 
 class Replayer:
-    """A scene, made ready to replay."""
+    """Replays one scene."""
 
     def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
         self.scene = scene
-        self.walk = walk_of(scene, offset_units)
-        self.source = source_of(scene, self.walk)
+        self.walk = binned_scene_of(scene, offset_units)
         self.projections = projections_of(scene)
         self.roles = role_table(scene, self.projections)
-        self._rooms: dict[tuple[int, str], NDArray[Any]] = {}
-        self._word = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
+        self._exact = exact_inputs_of(scene, self.walk)
+        self._scratch_arrays: dict[tuple[int, str], NDArray[Any]] = {}
+        self._word_of_one = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
 
     def mask(self) -> NDArray[np.bool_]:
-        width, height = self.walk.size
-        mask = np.zeros((height, width), np.bool_)
+        """[height, width]: the z-fighting pixels. This is faster than `run`."""
+        binned = self.walk
+        mask = np.zeros(binned.size[::-1], np.bool_)
+        bound_matrices = error_bound_matrices(self._exact.matrices)
+        no_visibility, no_extents = np.zeros((0, 0), VISIBILITY), np.zeros(0, STEP_EXTENT)
 
-        positions, ceilings = self.walk.inputs[2], ceiling_matrices(self.source[1])
-        unwatched = np.zeros((0, 0), SIGHT), np.zeros(0, STEP_EXTENT)
+        def mask_bin(region: Box) -> None:
+            is_fighting = mask[region[1] : region[3]]
+            if binned.shader_data is None:
+                batches = self._prefilter(region, bound_matrices, is_fighting)
+            else:  # the prefilter models only the depth test
+                batches = binned.batches(region)
+                is_fighting[:] = True
+            if is_fighting.any():
+                self._replay_bin(batches, region[1], is_fighting, no_visibility, no_extents)
 
-        def band(region: Box) -> None:
-            bottom, top = region[1], region[3]
-            if self.walk.stages is not None:  # the sieve knows only the depth test
-                mask[bottom:top] = True
-                self._replay(self.walk.pieces(region), bottom, mask[bottom:top], *unwatched)
-                return
-            depth, reaches = (self._room(name, top - bottom, width + LANES, np.float32) for name in ("depth", "reach"))
-            depth[:], reaches[:], batches = 1, 0, []
-            if self.walk.initial.is_loaded:
-                depth[:, :width] = self._depths(self.walk.initial.words[bottom:top])
-            for pieces in self.walk.pieces(region):
-                sieve(self.source, positions, ceilings, pieces, bottom, depth, reaches)
-                batches.append(pieces.view(np.uint8).copy().view(pieces.dtype))
-            if np.equal(reaches[:, :width], np.inf, out=mask[bottom:top]).any():
-                self._replay(batches, bottom, mask[bottom:top], *unwatched)
-
-        parallel(band, self.walk.regions())
+        parallel(mask_bin, binned.regions())
         return mask
 
     def run(self, only: list[Box] | None = None) -> ReplayResult:
-        width = self.walk.size[0]
-
-        def band(region: Box) -> ReplayResult:
-            bottom, top = region[1], region[3]
-            fighting, sights = np.ones((top - bottom, width), np.bool_), np.zeros((top - bottom, width), SIGHT)
-            sights["shown"] = NOBODY
-            reaches = np.zeros(len(self.roles), STEP_EXTENT)
-            reaches["nearest"], reaches["farthest"] = np.inf, -np.inf
-            fights = self._replay(self.walk.pieces(region), bottom, fighting, sights, reaches)
-            wrongs = _meetings(sights["kind"] != 0, sights["victim"], sights["culprit"], bottom)
-            wrongs["kind"] = sights["kind"][sights["kind"] != 0]
-            return ReplayResult(_meetings(fighting, fights["front"], fights["rival"], bottom), wrongs, reaches)
-
-        bands = parallel(band, only or self.walk.regions())
-        self._rooms.clear()
-        reaches = np.zeros(len(self.roles), STEP_EXTENT)
+        """Find the z-fights and the order errors in the regions `only`, or else in the whole frame."""
+        parts = parallel(self._run_region, only or self.walk.regions())
+        self._scratch_arrays.clear()
+        extents = np.zeros(len(self.roles), STEP_EXTENT)
         for name, combine in (("fragments", np.sum), ("nearest", np.min), ("farthest", np.max)):
-            reaches[name] = combine([part.step_extents[name] for part in bands], axis=0)
-        fights, wrongs = (
-            joined([part.z_fights for part in bands], FRAGMENT_PAIR),
-            joined([part.order_errors for part in bands], FRAGMENT_PAIR),
+            extents[name] = combine([part.step_extents[name] for part in parts], axis=0)
+        return ReplayResult(
+            concatenate_records([part.z_fights for part in parts], FRAGMENT_PAIR),
+            concatenate_records([part.order_errors for part in parts], FRAGMENT_PAIR),
+            extents,
         )
-        return ReplayResult(fights, wrongs, reaches)
 
-    def measure(self, meetings: NDArray[Any]) -> NDArray[Any]:
-        """An ENCOUNTER for each of the meetings."""
-        exported, found = self.scene.origin is not Origin.SCENE, np.empty(len(meetings), PAIR_METRICS)
-        measure(self.source, self.scene.exact_matrices, self.roles, self.walk.size[0], exported, meetings, found)
-        return found
+    def measure(self, pairs: NDArray[Any]) -> NDArray[Any]:
+        """A PAIR_METRICS record for each FRAGMENT_PAIR."""
+        metrics = np.empty(len(pairs), PAIR_METRICS)
+        is_exported, width = self.scene.origin is not Origin.SCENE, self.walk.size[0]
+        measure_pairs(self._exact, self.scene.exact_matrices, self.roles, width, is_exported, pairs, metrics)
+        return metrics
 
-    def _replay(
+    def _prefilter(
+        self, region: Box, bound_matrices: NDArray[np.float64], is_candidate: NDArray[np.bool_]
+    ) -> list[NDArray[Any]]:
+        """Fill in `is_candidate` for one bin. Returns the bin's set-up primitives, for the replay to reuse."""
+        binned, (_, bottom, width, top) = self.walk, region
+        depths = self._scratch("depths", top - bottom, width + BLOCK, np.float32)
+        uncertainties = self._scratch("uncertainties", top - bottom, width + BLOCK, np.float32)
+        depths[:], uncertainties[:] = 1, 0
+        if binned.initial.is_loaded:
+            depths[:, :width] = self._depths_of(binned.initial.words[bottom:top])
+        batches = []
+        for setups in binned.batches(region):
+            mark_candidates(self._exact, binned.inputs.positions, bound_matrices, setups, bottom, depths, uncertainties)
+            batches.append(copy_records(setups))
+        np.equal(uncertainties[:, :width], CANDIDATE, out=is_candidate)
+        return batches
+
+    def _run_region(self, region: Box) -> ReplayResult:
+        _, bottom, _, top = region
+        shape = top - bottom, self.walk.size[0]
+        is_fighting, visibility = np.ones(shape, np.bool_), np.zeros(shape, VISIBILITY)
+        visibility["shown"] = NOBODY
+        extents = np.zeros(len(self.roles), STEP_EXTENT)
+        extents["nearest"], extents["farthest"] = np.inf, -np.inf
+        z_fights = self._replay_bin(self.walk.batches(region), bottom, is_fighting, visibility, extents)
+
+        has_error = visibility["kind"] != 0
+        order_errors = _pairs_where(has_error, visibility["victim"], visibility["culprit"], bottom)
+        order_errors["kind"] = visibility["kind"][has_error]
+        return ReplayResult(_pairs_where(is_fighting, z_fights["front"], z_fights["back"], bottom), order_errors, extents)
+
+    def _replay_bin(
         self,
         batches: Iterable[NDArray[Any]],
         bottom: int,
-        fighting: NDArray[np.bool_],
-        sights: NDArray[Any],
-        reaches: NDArray[Any],
+        is_fighting: NDArray[np.bool_],
+        visibility: NDArray[Any],
+        extents: NDArray[Any],
     ) -> NDArray[Any]:
-        rows, width = fighting.shape
-        following = self._room("following", rows, width + 1, np.int16)
-        held, fights = self._room("held", rows, width, HELD), self._room("fights", rows, width, FIGHT)
-        prepare(fighting, self._word, following, held)
-        if (initial := self.walk.initial).is_loaded:
-            held["word"], held["stencil"] = initial.within((0, bottom, width, bottom + rows))
-            if initial.depth_step >= 0:
-                held["depth"], held["tag"] = self._depths(held["word"]), initial.depth_step << 32
-        band = following, fighting, held, fights, sights, reaches
-        for pieces in batches:
-            replay(self.source, self.walk.inputs, self.walk.stages, self.roles, pieces, bottom, band)
-        return fights
+        """Replay the pixels that `is_fighting` marks, and leave only those marked that z-fight.
 
-    def _depths(self, words: NDArray[np.int32]) -> NDArray[np.float64]:
-        depth = self.scene.framebuffer.depth
-        return depth.to_depths(np.ascontiguousarray(words).view(depth.dtype))
+        Returns the bin's Z_FIGHT records, which are valid until this thread replays another bin.
+        """
+        binned, (rows, width) = self.walk, is_fighting.shape
+        next_column = self._scratch("next_column", rows, width + 1, np.int16)
+        stored = self._scratch("stored", rows, width, STORED_FRAGMENT)
+        z_fights = self._scratch("z_fights", rows, width, Z_FIGHT)
+        start_bin(is_fighting, self._word_of_one, next_column, stored)
+        if binned.initial.is_loaded:
+            stored["word"], stored["stencil"] = binned.initial.within((0, bottom, width, bottom + rows))
+            if binned.initial.depth_step >= 0:
+                stored["depth"], stored["id"] = self._depths_of(stored["word"]), binned.initial.depth_step << 32
+        state = BinState(next_column, is_fighting, stored, z_fights, visibility, extents)
+        for setups in batches:
+            replay(self._exact, binned.inputs, binned.shader_data, self.roles, setups, bottom, state)
+        return z_fights
 
-    def _room(self, name: str, rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
-        """An array for one band. Fresh memory is slow to touch, so each thread uses the same again."""
-        if (key := (threading.get_ident(), name)) not in self._rooms:
-            self._rooms[key] = np.empty((BAND_ROWS, columns), dtype)
-        return self._rooms[key][:rows]
+    def _depths_of(self, words: NDArray[np.int32]) -> NDArray[np.float64]:
+        depth_format = self.scene.framebuffer.depth
+        return depth_format.to_depths(np.ascontiguousarray(words).view(depth_format.dtype))
+
+    def _scratch(self, name: str, rows: int, columns: int, dtype: DTypeLike) -> NDArray[Any]:
+        """An uninitialized array for one bin. Fresh memory is slow to touch, so each thread reuses its arrays."""
+        if (key := (threading.get_ident(), name)) not in self._scratch_arrays:
+            self._scratch_arrays[key] = np.empty((BIN_ROWS, columns), dtype)
+        return self._scratch_arrays[key][:rows]
 
 
-def _meetings(where: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any], bottom: int) -> NDArray[Any]:
-    pixels = np.flatnonzero(where)
-    found = np.zeros(len(pixels), FRAGMENT_PAIR)
+def _pairs_where(mask: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any], bottom: int) -> NDArray[Any]:
+    """A FRAGMENT_PAIR for each pixel in the mask of a bin that starts at row `bottom`."""
+    pixels = np.flatnonzero(mask)
+    pairs = np.zeros(len(pixels), FRAGMENT_PAIR)
     if len(pixels):
-        found["first"], found["second"], found["pixel"] = first[where], second[where], pixels + bottom * where.shape[1]
-    return found
+        pairs["first"], pairs["second"], pairs["pixel"] = first[mask], second[mask], pixels + bottom * mask.shape[1]
+    return pairs
 
 
 def z_fighting_mask(
     scene: Scene, frame: Frame | None = None, offset_units: OffsetUnits = MESA_UNITS
 ) -> NDArray[np.bool_]:
-    """[height, width], row 0 at the bottom: where rounding picks the winner.
+    """The pixels where rounding decides which surface is shown, as [height, width] with row 0 at the bottom.
 
-    `frame` is the scene's CPU frame, if the caller has it. The mask is the same without: what it reuses is the sorted
-    primitives that drawing the frame left behind.
+    `frame` is the scene's CPU frame, if the caller has one. It is only checked for its size. What makes the mask faster
+    after a frame has been drawn is that the scene's binned primitives are still cached.
     """
     if frame is not None and frame.step.shape != scene.framebuffer.size[::-1]:
         raise ValueError("the frame is not this scene's")

@@ -1,6 +1,6 @@
-"""The depth buffer's step: how far apart in eye space the two neighbouring codes around a distance are.
+"""The resolution of a depth buffer: the distance in eye space between the two codes around a given distance.
 
-This is the best that a set-up can do. The float32 error of the vertices comes on top, and is not counted here.
+This is the best that a depth set-up can do. The float32 error of the vertices adds to it, and is not counted here.
 """
 
 import math
@@ -24,11 +24,14 @@ REFERENCES = {
     "reversed d32f": (DepthFormat.D32F, True),
     "log d24": (DepthFormat.D24, False),
 }
-"""The set-ups that a scene's own is compared with: the format, and whether depth is reversed under clip control."""
+"""The standard set-ups that a scene's own is compared with.
+
+Each has a format, and says whether depth is reversed. Reversed depth uses the clip range from 0 to 1.
+"""
 
 
 class Setup(NamedTuple):
-    """The arguments of `steps_at`."""
+    """Everything that decides a depth buffer's resolution. See `steps_at`."""
 
     camera: Camera
     framebuffer: Framebuffer
@@ -36,15 +39,16 @@ class Setup(NamedTuple):
     log_far: float | None = None
 
     def steps(self, distances: ArrayLike) -> Floats:
+        """The resolution at each of the distances."""
         return steps_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far)
 
 
 def reference(name: str, camera: Camera) -> Setup:
-    """One of REFERENCES, with this camera's planes."""
-    depth, reverse = REFERENCES[name]
-    clip = Clip.ZERO_TO_ONE if reverse else Clip.NEGATIVE_ONE_TO_ONE
+    """One of the REFERENCES, with this camera's near and far planes."""
+    depth_format, is_reversed = REFERENCES[name]
+    clip = Clip.ZERO_TO_ONE if is_reversed else Clip.NEGATIVE_ONE_TO_ONE
     log_far = Scene(camera=camera).log_far(State(shader_depth=ShaderDepth.LOG)) if name == "log d24" else None
-    return Setup(replace(camera, reversed=reverse), Framebuffer(depth=depth, clip=clip), log_far=log_far)
+    return Setup(replace(camera, reversed=is_reversed), Framebuffer(depth=depth_format, clip=clip), log_far=log_far)
 
 
 def step_at(
@@ -65,64 +69,83 @@ def steps_at(
     depth_range: tuple[float, float] = (0.0, 1.0),
     log_far: float | None = None,
 ) -> Floats:
-    """The step at each distance from the eye, in scene units. Past a plane it is the step at that plane.
+    """The resolution at each distance from the eye, in scene units.
 
-    Only codes that a fragment can have are neighbours. z/w is a float32 too, and where its values lie farther
-    apart than the codes, they set the step: that is why reversed depth gains nothing in the -1 to 1 clip range.
-    The step is inf where depth says nothing of distance, and where the farther code lies at infinity.
+    A distance beyond the near or the far plane gets the resolution at that plane. The result is infinite where depth
+    does not depend on distance, and where the farther of the two codes lies at infinity.
 
-    With `log_far` a shader writes log2(1 + w) / log2(1 + log_far), of which 1 + w is a float32 too.
+    z / w is a float32 too. Where its values lie farther apart than the buffer's codes, they set the resolution. That
+    is why reversed depth gains nothing with the clip range from -1 to 1.
+
+    With `log_far`, a shader writes log2(1 + w) / log2(1 + log_far). There, 1 + w is a float32.
     """
-    along = np.clip(np.asarray(distances, np.float64), min(camera.near, camera.far), max(camera.near, camera.far))
-    if log_far and (camera.orthographic or not framebuffer.depth.bits):
-        return np.full(along.shape, np.inf)  # w is 1 at every distance
+    nearest, farthest = min(camera.near, camera.far), max(camera.near, camera.far)
+    clamped = np.clip(np.asarray(distances, np.float64), nearest, farthest)
+    unbounded = np.full(clamped.shape, np.inf)
     if log_far:
-        span, along = math.log1p(log_far), np.maximum(along, 0)
-        value = np.minimum(np.log1p(along) / span, 1)
-        low, high = _codes_around(value, framebuffer.depth, value < 1)
-        return np.maximum(np.exp(low * span) * np.expm1((high - low) * span), DepthFormat.D32F.spacing(1 + along))
-    blind = framebuffer.depth is DepthFormat.NONE or depth_range[0] == depth_range[1]
-    if blind or not (camera.orthographic or min(camera.near, camera.far) > 0):
-        return np.full(along.shape, np.inf)
+        if camera.orthographic or not framebuffer.depth.bits:  # an orthographic camera has w = 1 at every distance
+            return unbounded
+        return _logarithmic_resolution(np.maximum(clamped, 0), framebuffer.depth, log_far)
+    if framebuffer.depth is DepthFormat.NONE or depth_range[0] == depth_range[1]:
+        return unbounded
+    if not (camera.orthographic or nearest > 0):
+        return unbounded
     order = -1 if camera.reversed else 1
     with np.errstate(all="ignore"):
-        stored = _between_codes(camera, along, framebuffer.depth, depth_range[::order])
-        divided = _between_codes(camera, along, DepthFormat.D32F, (framebuffer.clip.bottom, 1.0)[::order])
-    return np.maximum(stored, divided)
+        of_buffer = _resolution(camera, clamped, framebuffer.depth, depth_range[::order])
+        of_division = _resolution(camera, clamped, DepthFormat.D32F, (framebuffer.clip.bottom, 1.0)[::order])
+    return np.maximum(of_buffer, of_division)
 
 
-def _between_codes(camera: Camera, along: Floats, depth: DepthFormat, ends: tuple[float, ...]) -> Floats:
-    """The step of a value that is kept in that format and runs from ends[0] at near to ends[1] at far."""
+def _logarithmic_resolution(distances: Floats, depth_format: DepthFormat, log_far: float) -> Floats:
+    log_range = math.log1p(log_far)
+    depths = np.minimum(np.log1p(distances) / log_range, 1)
+    low, high = _codes_around(depths, depth_format, depths < 1)
+    of_buffer = np.exp(low * log_range) * np.expm1((high - low) * log_range)
+    return np.maximum(of_buffer, DepthFormat.D32F.spacing(1 + distances))
+
+
+def _resolution(camera: Camera, distances: Floats, depth_format: DepthFormat, ends: tuple[float, ...]) -> Floats:
+    """The resolution of a value in that format which is ends[0] at the near plane and ends[1] at the far plane."""
     near, far = camera.near, camera.far
     at_near, at_far = ends
 
-    # Each plane's share of the value is worked out apart: one minus the other would lose what reversal gains.
+    # The two weights add up to 1. But computing one from the other would lose the precision that reversed depth gains.
     if camera.orthographic:
-        of_near, of_far = (far - along) / (far - near), (along - near) / (far - near)
+        near_weight, far_weight = (far - distances) / (far - near), (distances - near) / (far - near)
     elif math.isinf(far):
-        of_near, of_far = near / along, 1 - near / along
+        near_weight, far_weight = near / distances, 1 - near / distances
     else:
-        of_near, of_far = near * (far - along) / (along * (far - near)), far * (along - near) / (along * (far - near))
-    value = at_near * of_near + at_far * of_far
+        near_weight = near * (far - distances) / (distances * (far - near))
+        far_weight = far * (distances - near) / (distances * (far - near))
+    values = at_near * near_weight + at_far * far_weight
 
-    # A value that is itself a code is paired with the next one behind it, but at the far plane there is none.
-    upward = (at_far > at_near) != (value == at_far)
-    low, high = _codes_around(value, depth, upward)
+    # A value that is exactly a code is paired with the next code behind it. At the far plane there is none.
+    pairs_upward = (at_far > at_near) != (values == at_far)
+    low, high = _codes_around(values, depth_format, pairs_upward)
 
-    share = (high - low) / abs(at_far - at_near)
+    fraction = (high - low) / abs(at_far - at_near)
     if camera.orthographic:
-        return share * abs(far - near)
-    first, second = (((code - at_far) / near + (at_near - code) / far) / (at_near - at_far) for code in (low, high))
-    return np.where((first > 0) & (second > 0), share * abs(1 / near - 1 / far) / (first * second), np.inf)
+        return fraction * abs(far - near)
+    # In perspective, the value is linear in 1 / distance.
+    low_inverse, high_inverse = (
+        ((code - at_far) / near + (at_near - code) / far) / (at_near - at_far) for code in (low, high)
+    )
+    both_finite = (low_inverse > 0) & (high_inverse > 0)
+    return np.where(both_finite, fraction * abs(1 / near - 1 / far) / (low_inverse * high_inverse), np.inf)
 
 
-def _codes_around(value: Floats, depth: DepthFormat, upward: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-    """The values of the codes below and above. Where `value` is a code, `upward` says that it is the lower one."""
-    if not depth.is_float:
-        scaled = value * depth.max_code
-        code = np.where(upward, np.floor(scaled), np.ceil(scaled) - 1).clip(0, depth.max_code - 1)
-        return code / depth.max_code, (code + 1) / depth.max_code
-    nearest = np.asarray(value, np.float32)
-    is_high = (nearest > value) | ((nearest == value) & ~upward)
-    low = np.where(is_high, np.nextafter(nearest, np.float32(-np.inf)), nearest)
+def _codes_around(values: Floats, depth_format: DepthFormat, pairs_upward: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The values of the neighbouring codes below and above each value.
+
+    A value that is exactly a code is the lower of the two where `pairs_upward` is set, and otherwise the higher.
+    """
+    if not depth_format.is_float:
+        max_code = depth_format.max_code
+        scaled = values * max_code
+        code = np.where(pairs_upward, np.floor(scaled), np.ceil(scaled) - 1).clip(0, max_code - 1)
+        return code / max_code, (code + 1) / max_code
+    rounded = np.asarray(values, np.float32)
+    is_higher = (rounded > values) | ((rounded == values) & ~pairs_upward)
+    low = np.where(is_higher, np.nextafter(rounded, np.float32(-np.inf)), rounded)
     return low.astype(np.float64), np.nextafter(low, np.float32(np.inf)).astype(np.float64)
