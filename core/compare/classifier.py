@@ -214,7 +214,10 @@ def _apply_primitives(
                 primitives.step_copy[0].point_size = point_size_of(shader_data, step, primitive)
                 step = primitives.step_copy[0]
         is_clear, unclipped_step = step.corners == CLEAR, primitives.unclipped_steps[number]
-        if not (is_clear or compute_exact_primitive(exact, inputs, step, unclipped_step, number, primitive, primitives.polygon)):
+        if not (
+            is_clear
+            or compute_exact_primitive(exact, inputs, step, unclipped_step, number, primitive, primitives.polygon)
+        ):
             continue
         shaded: Any = None if shader_data is None else shaded_primitive(inputs, number, primitive)
 

@@ -27,7 +27,10 @@ _LARGEST_DEPTH = 1e38
 """Replaces an infinite depth, which has no exponent."""
 
 ABSENT, NEAR_EDGE, NEAR_CLIP_PLANE, NEAR_LINE, NEAR_ALPHA_CUTOFF, ALPHA_TO_COVERAGE, PRESENT = range(7)
-"""Whether a primitive has a fragment at a pixel. The values between ABSENT and PRESENT are reasons why it may or may not."""
+"""Whether a primitive has a fragment at a pixel.
+
+The values between ABSENT and PRESENT mean that a driver may decide either way, and say why.
+"""
 
 
 class Tolerance(NamedTuple):
@@ -132,7 +135,9 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: floa
     depth = ndc_depth * step.z_scale + step.z_centre
     evaluation_error = PLANE_ERROR * (abs(depth) + abs(step.z_centre)) * extrapolation
     error = ndc_error * abs(step.z_scale) + evaluation_error + exact.sliver_error
-    min_offset, max_offset = _offset_range(exact, step, depth - error, error) if step.corners == TRIANGLE else (0.0, 0.0)
+    min_offset, max_offset = (
+        _offset_range(exact, step, depth - error, error) if step.corners == TRIANGLE else (0.0, 0.0)
+    )
     return Tolerance(
         presence,
         depth - error + min_offset,

@@ -133,8 +133,9 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
     if only:
         initialize(slice(None))
     parallel(draw_region, only or binned.regions())
-    words, steps, primitives, values = (np.ascontiguousarray(padded[:, :width]) for padded in (*buffers, stencil))
-    return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, values if values.size else None)
+    words, steps, primitives = (np.ascontiguousarray(padded[:, :width]) for padded in buffers)
+    stencil_values = np.ascontiguousarray(stencil[:, :width]) if stencil.size else None
+    return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, stencil_values)
 
 
 def _list_fragments(binned: BinnedScene, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:

@@ -153,5 +153,5 @@ def conservative_word(func: int, plane: DepthPlane, setup: Record) -> int:
 
 @inline
 def may_pass(conservative: int, stored: Lanes) -> Lanes:
-    """The early-Z test. It is False only where the fragment is sure to fail, and costs a twentieth of the exact test."""
+    """The early-Z test. It is False only where a fragment is sure to fail. It costs a twentieth of the exact test."""
     return to_int32(conservative - stored) < 0

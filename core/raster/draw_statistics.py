@@ -131,7 +131,7 @@ def _may_cross_near_or_far(scene: Scene, ndc_near: NDArray[np.float64]) -> NDArr
 
 
 def _without_scissors(scene: Scene, is_scissored: NDArray[np.bool_]) -> Scene:
-    states = {draw.state: replace(draw.state, scissor=None) for _, draw in scene.draws()}
+    states = {state: replace(state, scissor=None) for state in {step.state for step in scene.steps}}
     steps = (
         replace(step, state=states[step.state]) if scissored else step
         for step, scissored in zip(scene.steps, is_scissored, strict=True)

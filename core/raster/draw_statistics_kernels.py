@@ -7,7 +7,7 @@ stage, of the pixels that got that far. When the draw ends, its masks are counte
 passed stays visible is known only after the last draw, so those masks are kept in a list until then.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,15 +66,15 @@ class Scratch(NamedTuple):
     """One thread's working memory. The first four arrays have an element for each pixel of a bin, row after row."""
 
     depth: NDArray[np.int32]
-    depth_writers: NDArray[np.int32]
-    """The step that wrote the depth, or -1."""
-    color_writers: NDArray[np.int32]
-    """The last opaque step that wrote the colour, or -1."""
+    depth_writers: Any
+    """int32: the step that wrote the depth, or -1."""
+    color_writers: Any
+    """int32: the last opaque step that wrote the colour, or -1."""
     stencil: NDArray[np.uint8]
     pitch: int
     """The length of a row in those arrays, a multiple of BLOCK."""
-    masks: NDArray[np.int64]
-    """The current draw's masks: INTS_PER_BLOCK for each block. They are all 0 between draws."""
+    masks: Any
+    """The current draw's masks: INTS_PER_BLOCK int64s for each block. They are all 0 between draws."""
     touched_blocks: NDArray[np.int32]
     """The numbers of the blocks in which the current draw has set a mask."""
     passed_blocks: NDArray[np.int32]

@@ -4,7 +4,7 @@ That is user clip planes, logarithmic depth, the alpha test, alpha to coverage, 
 a captured program's own shader. Nothing here branches on a pixel's values, so `x` may be SIMD lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def clip_distance(
         index = inputs.indices[step.index_start + shaded.primitive * step.corners + min(corner, step.corners - 1)]
         start, distance = step.position_start + index * step.stride, 0.0
         for axis in range(4):
-            term = np.float64(plane[axis]) * (inputs.positions[start + axis] if axis < step.stride else 1.0)
+            term: Any = np.float64(plane[axis]) * (inputs.positions[start + axis] if axis < step.stride else 1.0)
             distance += term + error * abs(term)
         distances = distances[1], distances[2], distance  # a kernel cannot assign to an item of a tuple
     return interpolate(weights_at(step, shaded.basis, x, y), distances[0], distances[1], distances[2])

@@ -93,7 +93,7 @@ def set_up_primitives(
 
 @inline
 def _prefetch_vertices(inputs: VertexInputs, entries: Records, current: int) -> None:
-    """A bin's primitives lie scattered in memory. Prefetching their indices, and then their vertices, hides the wait."""
+    """A bin's primitives lie scattered in memory. Prefetching their indices and then their vertices hides the wait."""
     steps, _, positions, indices = inputs
     if current + 2 * _PREFETCH_DISTANCE < len(entries):
         later, sooner = entries[current + 2 * _PREFETCH_DISTANCE], entries[current + _PREFETCH_DISTANCE]

@@ -44,7 +44,11 @@ def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
     # Invert the matrix whose columns are those three vectors. Each row of the inverse is one plane of the basis.
     row0, row1, row2 = _cross(first, second), _cross(second, origin), _cross(origin, first)
     scale = 1.0 / (origin[0] * row0[0] + origin[1] * row0[1] + origin[2] * row0[2])
-    basis = _to_window_plane(step, row0, scale), _to_window_plane(step, row1, scale), _to_window_plane(step, row2, scale)
+    basis = (
+        _to_window_plane(step, row0, scale),
+        _to_window_plane(step, row1, scale),
+        _to_window_plane(step, row2, scale),
+    )
     return basis, locus
 
 

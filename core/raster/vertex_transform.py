@@ -26,8 +26,8 @@ class VertexInputs(NamedTuple):
     """A `step_table.STEP` record for each step."""
     matrices: NDArray[np.float32]
     """[steps, matrices, 4, 4]: each step's matrices, in the order in which the vertex shader applies them."""
-    positions: NDArray[np.float32]
-    """The positions of all meshes, as one flat array."""
+    positions: np.ndarray
+    """The float32 positions of all meshes, as one flat array."""
     indices: NDArray[np.uint32]
     """The indices of all meshes, as one flat array."""
 

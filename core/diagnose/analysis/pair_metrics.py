@@ -58,7 +58,7 @@ PAIR_METRICS = np.dtype(
 _MODEL, _VIEW, _PROJECTION = range(3)
 
 _UNRESOLVABLE_GAP = 8 * UNIT_ROUNDOFF
-"""As a fraction of the distance. No depth set-up resolves a smaller gap: even the best rounds each depth a few times."""
+"""As a fraction of the distance. No set-up resolves a smaller gap: even the best rounds each depth a few times."""
 _LEAST_DISTANCE_FRACTION = 1e-6
 """An orthographic view has distances near 0, where that gap would vanish. There the distance counts as at least this
 fraction of the view's depth scale. It is a chosen value, which keeps the tolerance above float64's rounding error."""
@@ -102,7 +102,10 @@ def measure_pairs(
             second = first
         number, other_number = step_of(first), step_of(second)
         step, other_step, role = steps[number], steps[other_number], roles[number]
-        one, other = surface_of(exact, number, primitive_of(first)), surface_of(exact, other_number, primitive_of(second))
+        one, other = (
+            surface_of(exact, number, primitive_of(first)),
+            surface_of(exact, other_number, primitive_of(second)),
+        )
         is_logarithmic = step.log_scale != 0 or other_step.log_scale != 0
         if is_logarithmic:
             x, y = float(pairs[start].pixel % width), float(pairs[start].pixel // width)
@@ -142,7 +145,10 @@ def measure_pairs(
 
             error = abs(value_at(one.error, x, y))
             other_error = 0.0 if against_clear else abs(value_at(other.error, x, y))
-            row.margin, row.error = z_fight_margin(row.spacing, error, other_error, False), math.hypot(error, other_error)
+            row.margin, row.error = (
+                z_fight_margin(row.spacing, error, other_error, False),
+                math.hypot(error, other_error),
+            )
             other_least = 0.0 if against_clear else value_at(other_least_error, x, y)
             row.least_error = math.hypot(value_at(least_error, x, y), other_least)
             if is_logarithmic:

@@ -325,7 +325,7 @@ def _can_fight_clear_value(step: Record, cleared: Record, depth_delta: float) ->
 
 @inline
 def _is_exact_copy(inputs: VertexInputs, one: int, other: int) -> bool:
-    """Whether two primitives have the same clip coordinates, bit for bit. Only then does OpenGL promise equal depths."""
+    """Whether two primitives have bit-identical clip coordinates. Only then does OpenGL promise equal depths."""
     if min(one, other) < 0 or one == other:
         return False
     step, other_step = inputs.steps[step_of(one)], inputs.steps[step_of(other)]

@@ -120,7 +120,9 @@ class Replayer:
         has_error = visibility["kind"] != 0
         order_errors = _pairs_where(has_error, visibility["victim"], visibility["culprit"], bottom)
         order_errors["kind"] = visibility["kind"][has_error]
-        return ReplayResult(_pairs_where(is_fighting, z_fights["front"], z_fights["back"], bottom), order_errors, extents)
+        return ReplayResult(
+            _pairs_where(is_fighting, z_fights["front"], z_fights["back"], bottom), order_errors, extents
+        )
 
     def _replay_bin(
         self,

@@ -1,4 +1,4 @@
-"""The classes of difference: nothing unexplained on a sound driver, and each kind of fault caught."""
+"""The comparison leaves nothing unexplained on a correct driver, and catches each kind of driver fault."""
 
 import copy
 import json
@@ -23,53 +23,53 @@ from depthscope.core.scene.mesh import Mesh, Mode, shape
 from depthscope.core.scene.state import Clip, Cull, Func, State
 from depthscope.resources import FOLDER
 
-ON = State(test=True)
-DRIVER = Driver("a test's")
-COVER = np.array([[-1.0, -1, 0], [3, -1, 0], [-1, 3, 0]])
-SLOPE = Draw("slope", Mesh.of([[-0.9, -0.8, -0.5], [0.9, -0.7, 0.2], [0.1, 0.9, 0.6]]), ON)
+TESTED = State(test=True)
+DRIVER = Driver("test driver")
+FULL_SCREEN = np.array([[-1.0, -1, 0], [3, -1, 0], [-1, 3, 0]])
+SLOPE = Draw("slope", Mesh.of([[-0.9, -0.8, -0.5], [0.9, -0.7, 0.2], [0.1, 0.9, 0.6]]), TESTED)
 
 
 def scene_of(*steps, **framebuffer):
-    return Scene(steps, Framebuffer((64, 64), **framebuffer), state=ON)
+    return Scene(steps, Framebuffer((64, 64), **framebuffer), state=TESTED)
 
 
-def against(cpu, scene, drawn_instead, driver=DRIVER):
-    """Compare with a driver that draws another scene than it was given."""
+def compare_with_faulty_driver(cpu, scene, drawn_instead, driver=DRIVER):
+    """Compare with a simulated driver that draws `drawn_instead` when it is given `scene`."""
     return compare(scene, cpu.render(scene), cpu.render(drawn_instead), driver)
 
 
-def on_driver(gpu, scene):
+def compare_with_gpu(gpu, scene):
     return compare(scene, CpuBackend(gpu.driver.offset_units).render(scene), gpu.render(scene), gpu.driver)
 
 
 def test_nothing_is_unexplained_in_random_scenes(gpu):
-    # The last seeds clamp to a range, and clear under a scissor, which llvmpipe does by way of float32.
-    counts = [on_driver(gpu, random_scene(seed)).counts for seed in (*range(150), 504, 1078, 1168, 1980)]
+    # The last four seeds have a depth clamp or a scissored clear. llvmpipe rounds both through float32.
+    counts = [compare_with_gpu(gpu, random_scene(seed)).counts for seed in (*range(150), 504, 1078, 1168, 1980)]
     assert [found["unexplained"] for found in counts] == [0] * len(counts)
     assert all(sum(found.values()) == 160 * 120 for found in counts)
     assert min(sum(found[kind] for found in counts) for kind in ("identical", "rounding", "edge")) > 0
 
 
-def test_a_point_just_outside_its_viewport_is_not_expected(gpu):
+def test_a_driver_need_not_draw_a_point_just_outside_its_viewport(gpu):
     scenes = [every_key(seed, list(DepthFormat)[seed % 4]) for seed in (5001, 5062, 5117, 5468)]
-    assert [on_driver(gpu, scene).counts["unexplained"] for scene in scenes] == [0] * 4
+    assert [compare_with_gpu(gpu, scene).counts["unexplained"] for scene in scenes] == [0] * 4
 
 
 @pytest.mark.parametrize("path", sorted((FOLDER / "examples").iterdir()), ids=lambda path: path.name)
 def test_nothing_is_unexplained_in_the_examples(gpu, path):
-    assert on_driver(gpu, load(path)).counts["unexplained"] == 0
+    assert compare_with_gpu(gpu, load(path)).counts["unexplained"] == 0
 
 
 @pytest.mark.parametrize(("codes", "kind"), [(0, "identical"), (-1, "rounding"), (-12, "unexplained")])
-def test_a_level_surface_may_be_off_by_rounding_alone(cpu, codes, kind):
-    scene = scene_of(Draw("level", Mesh.of(COVER), ON))
+def test_a_constant_depth_may_differ_only_by_rounding(cpu, codes, kind):
+    scene = scene_of(Draw("constant depth", Mesh.of(FULL_SCREEN), TESTED))
     frame = cpu.render(scene)
     comparison = compare(scene, frame, replace(frame, depth=frame.depth + codes), DRIVER)
     assert comparison.counts[kind] == 64 * 64
     assert (f"8388608 and the GPU {8388608 + codes}" in comparison.explain(3, 4)) == bool(codes)
 
 
-def test_the_bound_grows_with_the_slope(cpu):
+def test_the_tolerance_grows_with_the_slope(cpu):
     """This slope is about 150,000 codes a pixel, so 1/256 of a pixel is some hundreds of codes."""
     scene = scene_of(SLOPE)
     frame = cpu.render(scene)
@@ -78,10 +78,12 @@ def test_the_bound_grows_with_the_slope(cpu):
         assert compare(scene, frame, moved, DRIVER).counts[kind] == (frame.step == 0).sum()
 
 
-def test_a_fight_may_go_either_way_but_a_real_gap_may_not(cpu):
+def test_either_surface_may_win_a_z_fight_but_not_across_a_real_gap(cpu):
     for gap, kind in (1e-7, Difference.ROUNDING), (1e-4, Difference.UNEXPLAINED):
-        scene = scene_of(Draw("a", Mesh.of(COVER), ON), Draw("b", Mesh.of(COVER), ON, translate=(0, 0, gap)))
-        comparison = against(cpu, scene, scene.with_step(1, translate=(0, 0, -1e-7)))
+        scene = scene_of(
+            Draw("a", Mesh.of(FULL_SCREEN), TESTED), Draw("b", Mesh.of(FULL_SCREEN), TESTED, translate=(0, 0, gap))
+        )
+        comparison = compare_with_faulty_driver(cpu, scene, scene.with_step(1, translate=(0, 0, -1e-7)))
         assert (comparison.classes == kind).all()
         assert 'shows "a" (primitive 0) and the GPU "b"' in comparison.explain(0, 0)
 
@@ -91,36 +93,40 @@ def test_a_fight_may_go_either_way_but_a_real_gap_may_not(cpu):
 )
 def test_an_edge_may_move_by_the_drivers_precision(cpu, pixels, bits, kind):
     x = (10.5 - pixels / 2) / 32 - 1
-    scene = scene_of(Draw("half", Mesh.of([[x, -9, 0], [9, 0, 0], [x, 9, 0]]), ON))
+    scene = scene_of(Draw("half", Mesh.of([[x, -9, 0], [9, 0, 0], [x, 9, 0]]), TESTED))
     moved = scene.with_step(0, translate=(1.1 * pixels / 32, 0, 0))
-    comparison = against(cpu, scene, moved, replace(DRIVER, subpixel_bits=bits))
+    comparison = compare_with_faulty_driver(cpu, scene, moved, replace(DRIVER, subpixel_bits=bits))
     assert comparison.counts[kind] == 64 == (comparison.classes[:, 10] > 0).sum()
     assert ('an edge of "half"' in comparison.explain(10, 5)) == (kind == "edge")
 
 
-def test_the_diagonal_inside_a_quad_excuses_its_other_half_but_not_a_hole(cpu):
-    scene = scene_of(Draw("quad", shape("quad"), ON))
+def test_either_triangle_may_cover_a_quads_diagonal_but_a_hole_is_unexplained(cpu):
+    scene = scene_of(Draw("quad", shape("quad"), TESTED))
     frame = cpu.render(scene)
-    for at, (step, code, primitive), kind in (
+    for diagonal, (step, code, primitive), kind in (
         (30, (0, frame.depth[30, 30], 1 - frame.primitive[30, 30]), Difference.EDGE),
         (31, (-1, 16777215, -1), Difference.UNEXPLAINED),
     ):
-        theirs = copy.deepcopy(frame)
-        theirs.step[at, at], theirs.depth[at, at], theirs.primitive[at, at] = step, code, primitive
-        assert compare(scene, frame, theirs, DRIVER).classes[at, at] == kind
+        gpu_frame = copy.deepcopy(frame)
+        (
+            gpu_frame.step[diagonal, diagonal],
+            gpu_frame.depth[diagonal, diagonal],
+            gpu_frame.primitive[diagonal, diagonal],
+        ) = step, code, primitive
+        assert compare(scene, frame, gpu_frame, DRIVER).classes[diagonal, diagonal] == kind
 
 
-def test_a_clipping_plane_is_an_edge(cpu):
-    scene = scene_of(Draw("sky", Mesh.of(COVER), State(), translate=(0, 0, 1)))
-    comparison = against(cpu, scene, scene.with_step(0, translate=(0, 0, 1.0000002)))
+def test_a_difference_at_a_clipping_plane_counts_as_an_edge(cpu):
+    scene = scene_of(Draw("sky", Mesh.of(FULL_SCREEN), State(), translate=(0, 0, 1)))
+    comparison = compare_with_faulty_driver(cpu, scene, scene.with_step(0, translate=(0, 0, 1.0000002)))
     assert comparison.counts["edge"] == 64 * 64
     assert "clipping plane" in comparison.explain(20, 20)
 
 
 @pytest.mark.parametrize(("pixels", "kind"), [(1, "edge"), (3, "unexplained")])
 def test_a_line_may_move_by_one_pixel(cpu, pixels, kind):
-    scene = scene_of(Draw("line", Mesh.of([[-0.5, 0.01, 0], [0.5, 0.01, 0]], mode=Mode.LINES), ON))
-    comparison = against(cpu, scene, scene.with_step(0, translate=(0, pixels / 32, 0)))
+    scene = scene_of(Draw("line", Mesh.of([[-0.5, 0.01, 0], [0.5, 0.01, 0]], mode=Mode.LINES), TESTED))
+    comparison = compare_with_faulty_driver(cpu, scene, scene.with_step(0, translate=(0, pixels / 32, 0)))
     assert comparison.classes[32 + pixels, 30] == Difference[kind.upper()]
 
 
@@ -131,18 +137,18 @@ def test_a_line_may_move_by_one_pixel(cpu, pixels, kind):
 )
 def test_a_driver_that_gets_the_state_wrong_is_unexplained(cpu, fault):
     scene = scene_of(SLOPE)
-    counts = against(cpu, scene, scene.with_state(**fault)).counts
+    counts = compare_with_faulty_driver(cpu, scene, scene.with_state(**fault)).counts
     assert counts["unexplained"] > 0.98 * (cpu.render(scene).step == 0).sum()
 
 
-def test_a_fault_of_ours_is_unexplained_too(cpu):
-    scene = scene_of(Draw("level", Mesh.of(COVER), replace(ON, offset=(0, 100))))
+def test_a_wrong_cpu_result_is_unexplained_too(cpu):
+    scene = scene_of(Draw("constant depth", Mesh.of(FULL_SCREEN), replace(TESTED, offset=(0, 100))))
     comparison = compare(scene, CpuBackend(OffsetUnits(d24=1)).render(scene), cpu.render(scene), DRIVER)
     assert comparison.counts["unexplained"] == 64 * 64
     assert "CPU core" in comparison.explain(0, 0)
 
 
-def test_a_recording_without_winners_is_judged_by_its_codes(cpu):
+def test_a_readback_without_primitive_ids_is_compared_by_its_depth(cpu):
     scene = scene_of(replace(SLOPE, caveats=("discard",)))
     frame = cpu.render(scene)
     depth = frame.depth.copy()
@@ -155,10 +161,10 @@ def test_a_recording_without_winners_is_judged_by_its_codes(cpu):
 @pytest.mark.parametrize(
     ("depth", "state", "deviates"),
     [
-        ("d24", ON, False),
-        ("d16", ON, True),
-        ("d24", replace(ON, clamp=True, range=(0.2, 0.7), clip=Clip.ZERO_TO_ONE), True),
-        ("d32f", replace(ON, offset=(-2, -50), range=(0, 0.001), clip=Clip.ZERO_TO_ONE), True),
+        ("d24", TESTED, False),
+        ("d16", TESTED, True),
+        ("d24", replace(TESTED, clamp=True, range=(0.2, 0.7), clip=Clip.ZERO_TO_ONE), True),
+        ("d32f", replace(TESTED, offset=(-2, -50), range=(0, 0.001), clip=Clip.ZERO_TO_ONE), True),
     ],
     ids=["plain", "drift", "clamp", "offset"],
 )

@@ -1,3 +1,5 @@
+"""The resolution of a depth buffer at a distance, and how lengths are written."""
+
 import itertools
 import math
 from fractions import Fraction
@@ -15,15 +17,15 @@ from depthscope.core.scene.state import Clip
 D16, D24, D32F = DepthFormat.D16, DepthFormat.D24, DepthFormat.D32F
 
 
-def exact_step(camera, depth, at, ends):
-    """In rational arithmetic, from the textbook mapping: the value is linear in distance, or in its inverse."""
-    warp = (lambda d: Fraction(d)) if camera.orthographic else (lambda d: 0 if d == math.inf else 1 / Fraction(d))
+def exact_resolution(camera, depth, at, ends):
+    """The resolution in exact fractions. Depth is linear in the distance, or in perspective in its inverse."""
+    linearized = (lambda d: Fraction(d)) if camera.orthographic else (lambda d: 0 if d == math.inf else 1 / Fraction(d))
     first, last = map(Fraction, ends[::-1] if camera.reversed else ends)
-    slope = (last - first) / (warp(camera.far) - warp(camera.near))
-    value = first + slope * (warp(at) - warp(camera.near))
+    slope = (last - first) / (linearized(camera.far) - linearized(camera.near))
+    value = first + slope * (linearized(at) - linearized(camera.near))
     spacing = Fraction(2) ** (math.frexp(value)[1] - 24) if depth.is_float else Fraction(1, 2**depth.bits - 1)
     low = value // spacing * spacing
-    around = [warp(camera.near) + (code - first) / slope for code in (low, low + spacing)]
+    around = [linearized(camera.near) + (code - first) / slope for code in (low, low + spacing)]
     if camera.orthographic:
         return float(abs(around[0] - around[1]))
     return float(abs(1 / around[0] - 1 / around[1])) if min(around) > 0 else math.inf
@@ -32,23 +34,24 @@ def exact_step(camera, depth, at, ends):
 @pytest.mark.parametrize("depth", [D16, D24, D32F], ids=["d16", "d24", "d32f"])
 @pytest.mark.parametrize("clip", Clip)
 @pytest.mark.parametrize("reverse", [False, True])
-def test_step_equals_exact_arithmetic(depth, clip, reverse):
+def test_the_resolution_equals_exact_arithmetic(depth, clip, reverse):
     random = np.random.default_rng(4)
-    for kind, span in itertools.product(["finite", "infinite", "orthographic"], [(0, 1), (1, 0), (0.2, 0.7)]):
+    for kind, depth_range in itertools.product(["finite", "infinite", "orthographic"], [(0, 1), (1, 0), (0.2, 0.7)]):
         near = 10 ** random.uniform(-4, 1)
-        reach = near * 10 ** random.uniform(1, 7)
-        far = math.inf if kind == "infinite" else reach
+        farthest = near * 10 ** random.uniform(1, 7)
+        far = math.inf if kind == "infinite" else farthest
         camera = Camera(near=near, far=far, reversed=reverse, height=2 if kind == "orthographic" else None)
-        distances = near * (reach / near) ** random.uniform(0, 1, 12)
+        distances = near * (farthest / near) ** random.uniform(0, 1, 12)
         expected = [
-            max(exact_step(camera, depth, at, span), exact_step(camera, D32F, at, (clip.bottom, 1))) for at in distances
+            max(exact_resolution(camera, depth, at, depth_range), exact_resolution(camera, D32F, at, (clip.bottom, 1)))
+            for at in distances
         ]
-        assert steps_at(camera, Framebuffer(depth=depth, clip=clip), distances, span) == pytest.approx(
+        assert steps_at(camera, Framebuffer(depth=depth, clip=clip), distances, depth_range) == pytest.approx(
             expected, 1e-7, 0
         )
 
 
-def test_step_agrees_with_the_cameras_own_inverse():
+def test_the_resolution_agrees_with_the_cameras_depth_to_distance_mapping():
     camera, clip = Camera(near=0.1, far=1000), Clip.NEGATIVE_ONE_TO_ONE
     low = math.floor(camera.window_depth(500, clip) * 65535)
     before, behind = camera.distance(np.array([low, low + 1]) / 65535, clip)
@@ -64,7 +67,7 @@ def test_reversed_float_gains_only_with_clip_control():
 
 
 @pytest.mark.parametrize("reverse", [False, True])
-def test_at_a_plane_the_step_lies_inside_the_view(reverse):
+def test_at_the_near_and_far_planes_the_resolution_is_measured_inside_the_view(reverse):
     camera = Camera(near=1, far=65_536, reversed=reverse)
     # The inverse of distance falls by 1/65,536 a code, from 1 to 1/65,536.
     expected = [1 / 65_535, 1 / 65_535, 32_768, 32_768]
@@ -72,7 +75,7 @@ def test_at_a_plane_the_step_lies_inside_the_view(reverse):
 
 
 @pytest.mark.parametrize(
-    ("camera", "depth", "span"),
+    ("camera", "depth", "depth_range"),
     [
         (Camera(near=0), D24, (0, 1)),
         (Camera(), DepthFormat.NONE, (0, 1)),
@@ -81,8 +84,8 @@ def test_at_a_plane_the_step_lies_inside_the_view(reverse):
     ],
     ids=["near zero", "no buffer", "flat range", "last code"],
 )
-def test_step_is_unbounded_where_depth_says_nothing(camera, depth, span):
-    assert step_at(camera, Framebuffer(depth=depth), 10, span) == math.inf
+def test_the_resolution_is_infinite_where_depth_cannot_tell_distances_apart(camera, depth, depth_range):
+    assert step_at(camera, Framebuffer(depth=depth), 10, depth_range) == math.inf
 
 
 @pytest.mark.parametrize(
@@ -102,5 +105,5 @@ def test_step_is_unbounded_where_depth_says_nothing(camera, depth, span):
         (math.inf, "m", "unbounded"),
     ],
 )
-def test_length(value, unit, text):
+def test_a_length_is_written_in_a_suitable_unit(value, unit, text):
     assert format_length(value, unit) == text

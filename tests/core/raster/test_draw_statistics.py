@@ -1,7 +1,8 @@
-"""Every pixel of every draw is accounted for. Expected counts are a driver's occlusion queries, or arithmetic."""
+"""Draw statistics, checked against a driver's occlusion queries and against counts from arithmetic."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import or_
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support.witness_gl import Witness
 
 from depthscope.core import render
 from depthscope.core.raster.draw_statistics import STAGES, count_draw_statistics
+from depthscope.core.raster.draw_statistics_kernels import COLOR_MASK, DEPTH, DISCARD, OVERDRAWN, SHOWN
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.scene.mesh import Mesh, shape
 from depthscope.core.scene.state import Cull, Func, State, Stencil, StencilOp
@@ -18,9 +20,11 @@ from depthscope.core.scene.texture import Image, Texture
 TESTED = State(test=True)
 
 
-class Counter(Witness):
+class OcclusionQueries(Witness):
+    """Draws on the driver, with an occlusion query around each draw."""
+
     def passed(self, scene, number, **state):
-        """The samples of that draw which pass, with those changes to its state."""
+        """How many samples of draw `number` pass, after the given changes to its state."""
         self.render(scene.up_to(number).with_step_state(number, **state))
         return self.count
 
@@ -32,8 +36,11 @@ class Counter(Witness):
         self.count = int(GL.glGetQueryObjectuiv(query, GL.GL_QUERY_RESULT))
 
 
-def cards(seed):
-    """Each has one fragment at a pixel. Their edges, and where the far plane cuts them, lie between pixels."""
+def random_rectangles(seed):
+    """Ten rectangles with random states. Each has at most one fragment at a pixel.
+
+    Their edges, and the lines where the far plane cuts them, lie between pixels, so all drivers cover them alike.
+    """
     random, steps = np.random.default_rng(seed), [Clear(1, TESTED)]
     holes = Texture(Image(np.uint8([[[9, 9, 9, 255], [9, 9, 9, 0]]])), nearest=True)
     for number in range(10):
@@ -51,16 +58,16 @@ def cards(seed):
             "stencil": stencil,
             "color_mask": False,
         }
-        state = replace(
-            TESTED, **{key: it for key, it in options.items() if random.random() < 0.2 + 0.3 * (key == "stencil")}
-        )
+        chosen = {key: value for key, value in options.items() if random.random() < (0.5 if key == "stencil" else 0.2)}
+        state = replace(TESTED, **chosen)
         steps.append(Draw(str(number), mesh, state, texture=holes if state.alpha_cutoff else None))
     return Scene(tuple(steps), Framebuffer((64, 64), stencil=True))
 
 
-def test_each_stage_takes_what_occlusion_queries_say():
-    counter, lost = Counter(), np.zeros(8, int)
-    opened = [
+def test_the_pixels_lost_at_each_stage_match_occlusion_queries():
+    queries, lost = OcclusionQueries(), np.zeros(len(STAGES), int)
+    # The stages are switched off one after the other, from the last to the first.
+    stages_off = [
         {},
         {"test": False},
         {"stencil": None},
@@ -69,35 +76,43 @@ def test_each_stage_takes_what_occlusion_queries_say():
         {"cull": Cull.NONE},
         {"clamp": True},
     ]
-    for scene in map(cards, range(5)):
-        fates, owners = count_draw_statistics(scene), counter.render(scene).step
+    for scene in map(random_rectangles, range(5)):
+        statistics, shown_steps = count_draw_statistics(scene), queries.render(scene).step
         for number, draw in scene.draws():
-            passed = [
-                counter.passed(scene, number, **{k: v for it in opened[: n + 1] for k, v in it.items()})
-                for n in range(7)
-            ]
-            shown = np.count_nonzero(owners == number)
-            after = (0, passed[0] - shown) if draw.state.color_mask else (passed[0], 0)
-            assert fates.counts[number].tolist() == [*[b - a for a, b in pairwise(passed)][::-1], *after, shown]
-        lost += fates.counts[:, :8].sum(axis=0)
+            passed = [queries.passed(scene, number, **changes) for changes in accumulate(stages_off, or_)]
+            shown = np.count_nonzero(shown_steps == number)
+            up_to_depth_test = [more - fewer for fewer, more in pairwise(passed)][::-1]
+            masked, overdrawn = (0, passed[0] - shown) if draw.state.color_mask else (passed[0], 0)
+            assert statistics.counts[number].tolist() == [*up_to_depth_test, masked, overdrawn, shown]
+        lost += statistics.counts[:, :SHOWN].sum(axis=0)
     assert lost.all(), dict(zip(STAGES, lost, strict=True))
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_pixel_of_many_fragments_counts_once(seed, cpu):
+def test_a_pixel_with_several_fragments_of_one_draw_counts_once(seed, cpu):
     scene = staged_scene("all", seed)
     scene = replace(
-        scene, steps=tuple(replace(it, color=None, texture=None) if isinstance(it, Draw) else it for it in scene.steps)
+        scene,
+        steps=tuple(
+            replace(step, color=None, texture=None) if isinstance(step, Draw) else step for step in scene.steps
+        ),
     )
-    fates, owners = count_draw_statistics(scene), render(scene).step
+    statistics, shown_steps = count_draw_statistics(scene), render(scene).step
     for number, _ in scene.draws():
-        tally, counts, shares = cpu.count_overdraw(scene, number), fates.counts[number], fates.shares_of(number)
-        assert (counts[8], counts[6:].sum()) == ((owners == number).sum(), np.count_nonzero(tally.passed))
-        assert counts[3:].sum() == np.count_nonzero(tally.covered)
-        assert shares["pixels"].sum() == counts[5] + counts[7]
+        overdraw, counts, occlusions = (
+            cpu.count_overdraw(scene, number),
+            statistics.counts[number],
+            statistics.occlusions_of(number),
+        )
+        assert (counts[SHOWN], counts[COLOR_MASK:].sum()) == (
+            (shown_steps == number).sum(),
+            np.count_nonzero(overdraw.passed),
+        )
+        assert counts[DISCARD:].sum() == np.count_nonzero(overdraw.covered)
+        assert occlusions["pixels"].sum() == counts[DEPTH] + counts[OVERDRAWN]
 
 
-def test_who_hides_whom_and_glass_hides_nothing():
+def test_occluders_are_named_and_a_blended_draw_hides_nothing():
     def strip(name, left, right, z, **more):
         return Draw(
             name, shape("quad"), TESTED, ((left + right) / 100 - 1, 0, z), scale=((right - left) / 50, 2, 1), **more
@@ -109,7 +124,7 @@ def test_who_hides_whom_and_glass_hides_nothing():
         strip("door", 40, 70, -0.2),
         strip("glass", 60, 90, -0.8, color=(0, 0, 0, 9)),
     )
-    fates = count_draw_statistics(Scene((Clear(), *steps), Framebuffer((100, 70))), marked=[2])
-    assert fates.shown.tolist() == [0, 700, 4200, 2100, 2100]
-    assert fates.shares_of(2)[["stage", "other", "pixels"]].tolist() == [(7, 3, 2100), (5, 1, 700)]
-    assert fates.picture[69].tolist() == [5] * 10 + [8] * 30 + [7] * 30 + [8] * 30
+    statistics = count_draw_statistics(Scene((Clear(), *steps), Framebuffer((100, 70))), marked=[2])
+    assert statistics.shown.tolist() == [0, 700, 4200, 2100, 2100]
+    assert statistics.occlusions_of(2)[["stage", "other", "pixels"]].tolist() == [(OVERDRAWN, 3, 2100), (DEPTH, 1, 700)]
+    assert statistics.picture[69].tolist() == [DEPTH] * 10 + [SHOWN] * 30 + [OVERDRAWN] * 30 + [SHOWN] * 30

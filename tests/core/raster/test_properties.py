@@ -1,4 +1,4 @@
-"""Seeded properties of the CPU core, and its agreement with a driver."""
+"""Properties of the CPU rasteriser on seeded random scenes, and its agreement with a driver."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -9,6 +9,7 @@ from support.random_scenes import random_scene
 
 from depthscope.core import InputError
 from depthscope.core.raster import CpuBackend
+from depthscope.core.raster.fragment import PASSED
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.formats import DepthFormat
@@ -18,7 +19,7 @@ from depthscope.core.scene.state import Func, State
 ALWAYS = State(test=True, func=Func.ALWAYS)
 
 
-def same(a, b):
+def frames_equal(a, b):
     return all((getattr(a, name) == getattr(b, name)).all() for name in ("depth", "step", "primitive"))
 
 
@@ -27,32 +28,34 @@ def same(a, b):
 def test_a_constant_depth_stays_exact(cpu, depth, code, size):
     corners = np.random.default_rng(1).normal(0, size, (300, 3))
     corners[:, 2] = 0.25
-    frame = cpu.render(Scene((Draw("level", Mesh.of(corners), ALWAYS),), Framebuffer(depth=DepthFormat(depth))))
+    frame = cpu.render(
+        Scene((Draw("constant depth", Mesh.of(corners), ALWAYS),), Framebuffer(depth=DepthFormat(depth)))
+    )
     assert np.unique(frame.depth[frame.step == 0]).tolist() == [code]
 
 
 def test_depth_follows_the_plane_in_perspective(cpu):
-    """A floor that runs from behind the eye to past the far plane, against the distance of each row's ray."""
+    """A floor runs from behind the eye to past the far plane. Each row's depth must match its ray's distance."""
     floor = Mesh.of([[-1e3, -1, 50], [1e3, -1, 50], [0, -1, -1e3]])
     camera = Camera(eye=(0, 0, 0), target=(0, 0, -1), fov=90, near=2, far=20)
     frame = cpu.render(Scene((Draw("floor", floor, ALWAYS),), Framebuffer((64, 256), DepthFormat.D16), camera))
     distance = -1 / ((np.arange(256) + 0.5) / 128 - 1)
-    seen = (distance > 2) & (distance < 20)
-    assert ((frame.step[:, 9] == 0) == seen).all()
-    assert np.abs(frame.depth[seen, 9] - 65535 * (1 / 2 - 1 / distance[seen]) / (1 / 2 - 1 / 20)).max() < 0.6
+    visible = (distance > 2) & (distance < 20)
+    assert ((frame.step[:, 9] == 0) == visible).all()
+    assert np.abs(frame.depth[visible, 9] - 65535 * (1 / 2 - 1 / distance[visible]) / (1 / 2 - 1 / 20)).max() < 0.6
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_history_replays_to_the_frame(cpu, seed):
+def test_pixel_histories_agree_with_the_frame_and_the_overdraw_counts(cpu, seed):
     scene = random_scene(seed, (70, 50))
-    frame, tally = cpu.render(scene), cpu.count_overdraw(scene)
-    listed = cpu.fragments(scene, np.ones((50, 70), bool))
-    assert len(listed) == tally.covered.sum()
-    assert (listed["fate"] == 0).sum() == tally.passed.sum()
+    frame, overdraw = cpu.render(scene), cpu.count_overdraw(scene)
+    fragments = cpu.fragments(scene, np.ones((50, 70), bool))
+    assert len(fragments) == overdraw.covered.sum()
+    assert (fragments["fate"] == PASSED).sum() == overdraw.passed.sum()
     clears = [number for number, step in enumerate(scene.steps) if isinstance(step, Clear)]
     for x, y in np.random.default_rng(seed).integers(0, (70, 50), (25, 2)):
         rows = cpu.history(scene, x, y)
-        assert len(rows) == tally.covered[y, x]
+        assert len(rows) == overdraw.covered[y, x]
         shown = [row for row in rows if row.result == "pass" and scene.steps[row.step].state.color_mask]
         winner = (shown[-1].step, shown[-1].primitive) if shown else (-1, -1)
         assert winner == (frame.step[y, x], frame.primitive[y, x])
@@ -68,23 +71,23 @@ def test_the_frame_is_the_same_for_any_number_of_threads(cpu, monkeypatch):
     for threads in "1", "2", "7":
         monkeypatch.setenv("DEPTHSCOPE_THREADS", threads)
         frames.append(cpu.render(scene))
-    assert same(frames[0], frames[1])
-    assert same(frames[0], frames[2])
+    assert frames_equal(frames[0], frames[1])
+    assert frames_equal(frames[0], frames[2])
 
 
 def test_several_threads_may_render_at_once(cpu):
     scenes = [random_scene(seed) for seed in range(24)]
     with ThreadPoolExecutor(6) as callers:
         together = list(callers.map(cpu.render, scenes))
-    assert all(same(frame, cpu.render(scene)) for frame, scene in zip(together, scenes, strict=True))
+    assert all(frames_equal(frame, cpu.render(scene)) for frame, scene in zip(together, scenes, strict=True))
 
 
 @pytest.mark.parametrize("mode", Mode)
 @pytest.mark.parametrize("clamp", [False, True])
-def test_wild_vertices_spoil_nothing_else(cpu, mode, clamp):
-    wild = [0, 1, -1, 0.3, 1e-45, 1e-30, 1e19, -3e38, 3e38, 1e300, np.inf, -np.inf, np.nan]
+def test_extreme_vertices_write_only_valid_depths_inside_the_scissor(cpu, mode, clamp):
+    extremes = [0, 1, -1, 0.3, 1e-45, 1e-30, 1e19, -3e38, 3e38, 1e300, np.inf, -np.inf, np.nan]
     state = State(test=True, func=Func.ALWAYS, clamp=clamp, offset=(1e30, -1e30), scissor=(5, 5, 20, 20))
-    scene = Scene((Draw("wild", Mesh.of(np.random.default_rng(2).choice(wild, (30_000, 4)), mode=mode), state),))
+    scene = Scene((Draw("extreme", Mesh.of(np.random.default_rng(2).choice(extremes, (30_000, 4)), mode=mode), state),))
     for depth in DepthFormat.D24, DepthFormat.D32F:
         frame = cpu.render(scene.with_framebuffer(size=(33, 31), depth=depth))
         assert ((frame.depth >= 0) & (frame.depth <= depth.max_code)).all()
@@ -112,14 +115,14 @@ def test_empty_and_hidden_steps_keep_the_numbers_of_the_others(cpu):
 
 
 def test_the_core_agrees_with_the_driver_on_random_clipped_scenes(gpu):
-    """Independent of `compare`: a pixel counts if its codes are further apart than 4 plus a hundredth of the slope."""
-    cpu, beyond, drawn = CpuBackend(gpu.driver.offset_units), 0, 0
+    """This does not use `compare`. A pixel disagrees if its codes differ by over 4 plus a hundredth of the slope."""
+    cpu, disagreeing, drawn = CpuBackend(gpu.driver.offset_units), 0, 0
     for seed in range(60):
         scene = random_scene(seed, (320, 240), modes=(Mode.TRIANGLES,), depth=DepthFormat.D24)
-        ours, theirs = cpu.render(scene), gpu.render(scene)
-        slope = np.max(np.abs(np.gradient(ours.depth.astype(float))), axis=0)
-        apart = np.abs(ours.depth - theirs.depth)
-        beyond += ((apart > 4 + slope / 100) | ((ours.step >= 0) != (theirs.step >= 0))).sum()
-        drawn += (theirs.step >= 0).sum()
+        cpu_frame, gpu_frame = cpu.render(scene), gpu.render(scene)
+        slope = np.max(np.abs(np.gradient(cpu_frame.depth.astype(float))), axis=0)
+        difference = np.abs(cpu_frame.depth - gpu_frame.depth)
+        disagreeing += ((difference > 4 + slope / 100) | ((cpu_frame.step >= 0) != (gpu_frame.step >= 0))).sum()
+        drawn += (gpu_frame.step >= 0).sum()
     assert drawn > 1_000_000
-    assert beyond < drawn / 1000
+    assert disagreeing < drawn / 1000
