@@ -4,6 +4,7 @@ Every rule of OpenGL that depends on state alone is applied here, so that kernel
 """
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,8 @@ _DEFAULT_STENCIL = Stencil()
 _DRAWN_AS = {PolygonMode.FILL: TRIANGLE, PolygonMode.LINE: LINE, PolygonMode.POINT: POINT}
 
 _Fields = dict[str, Any]
+_in_depth_field_order = itemgetter(*(field[0] for field in _DEPTH_FIELDS))
+_in_pipeline_field_order = itemgetter(*(field[0] for field in _PIPELINE_FIELDS))
 
 
 @inline
@@ -117,8 +120,7 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
             layout = mesh.indices.shape[1], *geometry.starts[mesh], mesh.positions.shape[1]
         if key not in state_row_by_key:
             state_row_by_key[key] = len(state_rows)
-            fields = _depth_fields(scene, step.state, clear, offset_units) | _pipeline_fields(scene, step.state, clear)
-            state_rows.append(tuple(fields.get(name, 0) for name in STEP.names or ()))
+            state_rows.append(_state_row(scene, step.state, clear, offset_units))
         end = first if step.hidden else first + count
         geometry_rows.append((first, end, *layout))
         state_row_of_step.append(state_row_by_key[key])
@@ -131,6 +133,16 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
     # The polygon mode applies only to triangles.
     table["drawn_as"] = np.where(table["corners"] == TRIANGLE, table["drawn_as"], table["corners"])
     return table
+
+
+def _state_row(scene: Scene, state: State, clear: Clear | None, offset_units: OffsetUnits) -> tuple[Any, ...]:
+    """The values of a STEP record, with zeros for the fields that do not depend on state alone."""
+    return (
+        (0,) * len(_GEOMETRY_FIELDS)
+        + _in_depth_field_order(_depth_fields(scene, state, clear, offset_units))
+        + _in_pipeline_field_order(_pipeline_fields(scene, state, clear))
+        + (0,) * len(_SHADER_DATA_FIELDS)
+    )
 
 
 def _depth_fields(scene: Scene, state: State, clear: Clear | None, offset_units: OffsetUnits) -> _Fields:
