@@ -1,9 +1,12 @@
-"""A splash, a first frame of its own, then a steady scene: a rug in a floor's plane, and a fence of two layers.
+"""Draws a splash screen, one transitional frame, and then a steady scene: a rug in a floor's plane, and a two-layer
+fence.
 
-story.py WORD...: "log" writes logarithmic depth, "flat" never leaves the splash, "ortho" has no perspective, and
-"slow" has a long splash of many draws.
+story.py WORD...: "log" writes logarithmic depth, "flat" never leaves the splash screen, "ortho" has no perspective,
+and "slow" has a long splash screen of many draws. The program prints each frame's number and GL error. It runs until
+it is ended or its output is closed, so that it outlasts a test however slow that is.
 """
 
+import itertools
 import sys
 import time
 
@@ -49,7 +52,7 @@ def draw_scene():
     quad(1.5, (0, 1, 0), (1, 1.25))
 
 
-for frame in range(3000):
+for frame in itertools.count():
     GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
     if frame < (100 if "slow" in sys.argv else 3) or "flat" in sys.argv:
         for _ in range(200 if "slow" in sys.argv else 1):
@@ -58,5 +61,6 @@ for frame in range(3000):
         draw_scene()
         GL.glEnable(GL.GL_DEPTH_TEST)
     glfw.swap_buffers(window)
-    print(frame, GL.glGetError(), flush=True)
+    sys.stdout.write(f"{frame} {GL.glGetError()}\n")
+    sys.stdout.flush()
     time.sleep(0.01)
