@@ -1,4 +1,4 @@
-"""What to capture."""
+"""The user's request: which program to capture, and which of its frames."""
 
 import os
 from collections.abc import Callable
@@ -14,55 +14,61 @@ from .backends.browser.address import address_of
 DEFAULT_TIMEOUT = 30.0
 
 
-class Route(StrEnum):
+class CaptureBackend(StrEnum):
+    """How a desktop program is captured. The values are those of `--route`."""
+
     AUTO = "auto"
+    """The OpenGL agent, or RenderDoc if the program turns out to use Vulkan."""
     OPENGL = "opengl"
-    """From inside the program."""
+    """The OpenGL agent, which Frida loads into the program."""
     PYTHON = "python"
-    """Another name for that."""
-    NATIVE = "native"
-    """Through RenderDoc."""
+    """A synonym of OPENGL."""
+    RENDERDOC = "native"
 
 
 @dataclass(frozen=True)
 class Request:
     command: tuple[str, ...]
-    """A .py script, a Python interpreter or an executable, then its arguments. Or a page's file or URL."""
+    """A .py script, a Python interpreter or an executable, followed by its arguments. For a page, its file or URL."""
     frame: int | None = None
-    """Counted from 0: the first that draws from this one on is taken. None is a steady one, once it has loaded."""
-    route: Route = Route.AUTO
+    """Capture the first frame with a draw call from this number on, counted from 0. None waits for loading to end."""
+    backend: CaptureBackend = CaptureBackend.AUTO
     timeout: float = DEFAULT_TIMEOUT
-    """Seconds for which the program may come no nearer to that frame."""
+    """Give up after the program has made no progress towards the frame for this many seconds."""
     folder: Path = field(default_factory=Path.cwd)
     """The program's working folder."""
     ready: Callable[[], bool] | None = None
-    """If given, no frame is taken, and the timeout does not run, until this returns True."""
+    """If given, no frame is captured and the timeout does not start until this returns True."""
     pid: int | None = None
-    """In place of a command: a running process, which is left running."""
+    """A running process to attach to, instead of a command. The process is left running."""
     browser: str | None = None
-    """For a page. None looks for Chromium, Chrome and Edge."""
+    """The browser for a page. None looks for Chromium, Chrome and Edge."""
     visible: bool = False
-    """Whether the browser shows its window, where there is a display."""
+    """Whether the browser shows its window, if there is a display."""
     steered: bool = False
-    """A user is bringing the bug into view until `ready`, so the program is not slowed by recordings meanwhile."""
+    """A user brings the bug into view before `ready` returns True, so the program must not be slowed by recordings."""
 
     @property
     def is_exact(self) -> bool:
-        """Whether the user says which frame it is to be."""
+        """Whether the user chooses the frame, by its number or by the moment."""
         return self.frame is not None or self.ready is not None
 
     @cached_property
     def name(self) -> str:
-        """The program, for titles and messages: the script or module, not its interpreter, and never a whole path."""
-        words = self.command
-        if words and (page := address_of(words[0])):
+        """The program's name for titles and messages. It is never a full path, or a script's interpreter."""
+        if self.command and (page := address_of(self.command[0])):
             return page.name
-        if self.pid is not None:
-            try:
-                words = psutil.Process(self.pid).cmdline()
-            except psutil.Error:
-                words = []
-            words = words or [f"process {self.pid}"]
+        words = list(self.command) if self.pid is None else _command_line_of(self.pid)
+        modules = []
+        if "py" in words[0].lower():
+            modules = [words[index + 1] for index in range(1, len(words) - 1) if words[index] == "-m"]
         scripts = [word for word in words if word.lower().endswith((".py", ".pyw"))]
-        modules = [words[at + 1] for at in range(1, len(words) - 1) if words[at] == "-m" and "py" in words[0].lower()]
         return os.path.basename([*modules, *scripts, words[0]][0])
+
+
+def _command_line_of(pid: int) -> list[str]:
+    try:
+        words = psutil.Process(pid).cmdline()
+    except psutil.Error:
+        words = []
+    return words or [f"process {pid}"]

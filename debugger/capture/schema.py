@@ -1,23 +1,20 @@
-"""The one format in which every agent reports to the host. It assumes no graphics API.
+"""The format in which every agent reports to the host, which is the Depthscope process. It assumes no graphics API.
 
-An agent sends a `Status` as the program runs, and a `Frame` for each frame that it has recorded. Both are JSON. A
-frame comes with one block of bytes, the payload, into which its `Blob`s point. msgspec checks every value, since a
-page's own scripts run beside its agent and may have changed anything.
+An agent sends a `Status` while the program runs, and a `Frame` for each frame that it has recorded. Both are JSON. A
+frame comes with one block of bytes, the payload, into which its `Blob`s point. msgspec validates every value,
+because a page's own scripts run beside the agent and could have changed anything.
 
-Enumerations use WebGPU's words. `agents/schema.d.ts` is generated from this file, so that the JavaScript agents are
-type-checked against it: run `python packaging/agent_types.py` after a change.
+Enumerations use WebGPU's names. `agents/schema.d.ts` is generated from this file, and the JavaScript agents are
+type-checked against it. Run `python packaging/agent_types.py` after a change.
 """
 
 import math
-from functools import partial
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, field
 
 from ...core.limits import MAX_CAPTURE_PASSES, MAX_CAPTURE_STEPS, MAX_SAMPLES, MAX_SIDE
-
-VERSION = 1
 
 Count = Annotated[int, Meta(ge=0, lt=2**53)]
 Word = Annotated[int, Meta(ge=-(2**31), lt=2**32)]
@@ -52,7 +49,7 @@ Content = Literal["nothing", "flat", "layers", "scene"]
 
 
 class MalformedError(ValueError):
-    """A message does not follow the schema. The text names the place."""
+    """A message does not follow the schema. The error's text names the field."""
 
 
 class Blob:
@@ -69,9 +66,9 @@ class Message(msgspec.Struct, forbid_unknown_fields=True):
     pass
 
 
-def _require(condition: object, fault: str) -> None:
+def _require(condition: object, problem: str) -> None:
     if not condition:
-        raise ValueError(fault)
+        raise ValueError(problem)
 
 
 class Image(Message):
@@ -79,7 +76,7 @@ class Image(Message):
 
     size: Size
     format: Literal["rgba8", "unorm16", "unorm24", "unorm32", "float32", "uint32"]
-    """unorm24 is the low 24 bits of a word. uint32 holds stencil values."""
+    """unorm24 is stored in the low 24 bits of a 32-bit word. uint32 holds stencil values."""
     data: Blob
     stride: Annotated[int, Meta(ge=2, le=16)] = 4
     """Bytes from one pixel to the next."""
@@ -95,14 +92,16 @@ class Attachment(Message):
     """One image of a texture or a renderbuffer, or a window's own buffer."""
 
     resource: Text
-    """Its name, which is unique in the frame: "texture 3"."""
+    """The name of the texture or buffer, such as "texture 3". It is unique in the frame."""
     subresource: Text = ""
-    """Its face, layer and level, where the resource has several images."""
+    """The face, layer and level, if the resource has several images."""
     label: Text = ""
     """The program's own name for the resource."""
 
 
 class Target(Message):
+    """The attachments that a render pass draws into."""
+
     size: Size
     colors: Annotated[list[Attachment], Meta(max_length=16)]
     """The color attachments that are drawn into."""
@@ -113,11 +112,11 @@ class Target(Message):
     sample_positions: Annotated[list[tuple[Fraction, Fraction]], Meta(max_length=MAX_SAMPLES)] = field(
         default_factory=list
     )
-    """Empty if the API does not tell them."""
+    """Empty if the API does not report them."""
     attachment_sizes: dict[Text, Size] = field(default_factory=dict)
-    """By slot: "depth", "stencil", "color 0" and so on, or "window"."""
+    """The size of each attachment, by its slot: "depth", "stencil", "color 0" and so on, or "window"."""
     presented: bool = False
-    """It is a window, a canvas or a swapchain image."""
+    """The target is a window, a canvas or a swapchain image."""
     label: Text = ""
 
     def __post_init__(self) -> None:
@@ -127,15 +126,15 @@ class Target(Message):
 class StackFrame(Message):
     function: Text
     file: Text
-    """A path or a URL; or, where there is no line, a place in a binary."""
+    """A path or a URL. If `line` is 0, this is an address in a binary."""
     line: Count = 0
     column: Count = 0
     function_start: tuple[Count, Count] | None = None
-    """The line and column at which the function begins, by which a source map gives its name."""
+    """The line and column at which the function begins. They are used to look up its name in a source map."""
 
 
 class Handle(Message):
-    """How code for an engine finds an object. `core.scene.Handle` describes the fields."""
+    """Tells generated code how to find an object in an engine. `core.scene.Handle` describes the fields."""
 
     name: Text
     nth: Count
@@ -145,7 +144,7 @@ class Handle(Message):
 
 
 class Caller(Message):
-    """Who made a call."""
+    """The code that made an API call."""
 
     call: Text
     """The name of the API function."""
@@ -160,7 +159,7 @@ class Caller(Message):
 
 
 class CallSignature(Message):
-    """What an agent recognises a call by in another frame. `agents/recorder/recognition.js` describes the fields."""
+    """Identifies the same call in another frame. `agents/recorder/draw_signature.js` describes the fields."""
 
     kind: Text
     who: Count
@@ -193,7 +192,7 @@ class PipelineState(Message):
     """Whether clip-space y points towards the bottom of the picture."""
     cull: Literal["none", "back", "front", "both"]
     front_face: Literal["ccw", "cw"]
-    """As the picture shows it."""
+    """The winding as it appears in the picture."""
     viewport: Rect
     scissor: Rect | None
     color_write: bool
@@ -203,7 +202,7 @@ class PipelineState(Message):
     """Front, then back."""
     polygon_mode: Literal["fill", "line", "point"] = "fill"
     line_width: Real = 1.0
-    """The width that the driver draws, which may be less than was asked for."""
+    """The width that the driver draws, which may be less than the program requested."""
     point_size: Real = 1.0
 
 
@@ -212,7 +211,9 @@ class Geometry(Message):
 
     topology: Topology
     vertices: Blob
-    """Each starts with x, y, z and w as float32. There is one run of them for each instance."""
+    """Each vertex starts with x, y, z and w as float32. The vertices of each instance follow those of the one
+    before.
+    """
     stride: Annotated[int, Meta(ge=16, le=4096)] = 16
     space: Literal["clip", "window"] = "clip"
     """In window space, x, y and z have been divided by w and mapped by the viewport and the depth range."""
@@ -230,40 +231,46 @@ class Geometry(Message):
 
     @property
     def corner_count(self) -> int:
-        """How many vertices are drawn, with every instance and every use of an index counted."""
+        """The number of vertices drawn, counting every instance and every use of an index."""
         return self.vertex_count if self.indices is None else len(self.indices) // self.index_size * self.instances
 
     def __post_init__(self) -> None:
-        _require(self.vertex_count % self.instances == 0, "the instances are not of one length")
+        _require(self.vertex_count % self.instances == 0, "the instances differ in length")
         _require(self.vertex_count or self.instances == 1, "there are instances but no vertices")
-        _require(len(self.indices or b"") % self.index_size == 0, "the last index is cut short")
+        _require(len(self.indices or b"") % self.index_size == 0, "the last index is incomplete")
         _require(self.point_sizes is None or len(self.point_sizes) == 4 * self.vertex_count, "a point has no size")
 
 
 class CoverageMask(Message):
-    """The nearest fragments of a draw by itself. Only runs of pixels are sent: in the rest there is nothing to tell."""
+    """The nearest fragments of a draw that was repeated in isolation.
+
+    Only some runs of pixels are sent. In all other pixels the fragment shader changed nothing.
+    """
 
     box: tuple[Count, Count, Side, Side]
     runs: Blob
     """A start and a length as uint32 for each run. Pixels are numbered row by row within the box."""
     shaded: Blob
-    """For each pixel of the runs, the float32 depth that the draw's own fragment shader left."""
+    """For each pixel of the runs, the float32 depth that the draw wrote with its own fragment shader."""
     rasterized: Blob | None
-    """The same with nothing discarded and no depth written by the shader. None if that is no different."""
+    """The same depths, with no discard and no shader-written depth. None if they would be equal to `shaded`."""
     colors: Blob | None
-    """RGBA8, where the draw blends and has texels that are clear."""
+    """The RGBA8 color of each pixel, if the draw is blended and has transparent texels."""
     greater_wins: bool
     """The buffer was cleared to 0, and kept the greatest depth."""
 
     def __post_init__(self) -> None:
-        others = [it for it in (self.rasterized, self.colors) if it is not None]
-        _require(len(others) == 1 and len(others[0]) == len(self.shaded), "the pixels do not pair up")
-        _require(len(self.runs) % 8 == 0, "the last run is cut short")
-        runs, end, total = memoryview(self.runs.data).cast("I").tolist(), 0, 0
+        others = [blob for blob in (self.rasterized, self.colors) if blob is not None]
+        _require(len(others) == 1 and len(others[0]) == len(self.shaded), "the pixel arrays do not match")
+        _require(len(self.runs) % 8 == 0, "the last run is incomplete")
+        runs = memoryview(self.runs.data).cast("I").tolist()
+        end = pixel_count = 0
         for start, length in zip(runs[::2], runs[1::2], strict=True):
             _require(start >= end, "the runs are out of order")
-            end, total = start + length, total + length
-        _require(end <= self.box[2] * self.box[3] and 4 * total == len(self.shaded), "the runs do not fit the box")
+            end = start + length
+            pixel_count += length
+        fits = end <= self.box[2] * self.box[3] and 4 * pixel_count == len(self.shaded)
+        _require(fits, "the runs do not fit the box")
 
 
 class Clear(Message, tag="clear"):
@@ -276,7 +283,7 @@ class Clear(Message, tag="clear"):
     stencil_write_mask: Byte = 255
     scissor: Rect | None = None
     groups: Annotated[list[Text], Meta(max_length=64)] = field(default_factory=list)
-    """The debug groups around it, outermost first."""
+    """The enclosing debug groups, outermost first."""
     signature: CallSignature | None = None
 
 
@@ -287,24 +294,24 @@ class Draw(Message, tag="draw"):
     """None if the vertices could not be read."""
     groups: Annotated[list[Text], Meta(max_length=64)] = field(default_factory=list)
     labels: Annotated[list[Text], Meta(max_length=8)] = field(default_factory=list)
-    """Of its program or pipeline, and of its vertex array."""
+    """The object labels of the draw's program or pipeline, and of its vertex array."""
     samples: Annotated[list[Text], Meta(max_length=256)] = field(default_factory=list)
-    """The resources that its shaders sample, of those that the frame has written."""
+    """The resources that the draw's shaders sample. Only those that this frame has written are listed."""
     matrices: Blob | None = None
-    """The 4×4 float32 matrices among its uniforms."""
+    """The 4×4 float32 matrices among the draw's uniforms."""
     thumbnail: Blob | None = None
-    """RGBA8 pixels of the draw by itself, unblended. Those that it does not cover are (1, 2, 3, 255)."""
+    """RGBA8 pixels of the draw in isolation, without blending. Uncovered pixels are (1, 2, 3, 255)."""
     coverage: CoverageMask | None = None
     writes_depth: bool = False
-    """Its fragment shader writes the depth."""
+    """The fragment shader writes the depth."""
     unmodelled: Annotated[list[Text], Meta(max_length=32)] = field(default_factory=list)
-    """What it does that was not measured, in the words of `core.caveats`."""
+    """The features that the draw uses and that were not measured. Each is a value of `core.scene.caveats.Caveat`."""
     batch_key: Count | None = None
-    """Equal for draws that may be faces of one model, as glBegin blocks under one matrix and texture are."""
+    """Equal for draws that may be faces of one model, such as glBegin blocks with the same matrix and texture."""
     signature: CallSignature | None = None
 
     def __post_init__(self) -> None:
-        _require(len(self.matrices or b"") % 64 == 0 and len(self.thumbnail or b"") % 4 == 0, "a blob is cut short")
+        _require(len(self.matrices or b"") % 64 == 0 and len(self.thumbnail or b"") % 4 == 0, "a blob is incomplete")
 
 
 class Copy(Message, tag="copy"):
@@ -320,24 +327,27 @@ class Copy(Message, tag="copy"):
     groups: Annotated[list[Text], Meta(max_length=64)] = field(default_factory=list)
 
 
+Command = Clear | Draw | Copy
+
+
 class RenderPass(Message):
-    """Commands in a row on one target. A clear of the whole depth buffer after a draw begins a new pass."""
+    """Consecutive commands on one target. A clear of the whole depth buffer after a draw begins a new pass."""
 
     target: Target
-    commands: Annotated[list[Clear | Draw | Copy], Meta(max_length=MAX_CAPTURE_STEPS)]
+    commands: Annotated[list[Command], Meta(max_length=MAX_CAPTURE_STEPS)]
     label: Text = ""
     initial_depth: Image | None = None
-    """What the buffer held before the first draw, unless the frame's clears and draws account for that."""
+    """The depth buffer before the first draw. None if it follows from the frame's earlier clears and draws."""
     initial_stencil: Image | None = None
     final_depth: Image | None = None
     """None if the pass wrote no depth, or the buffer could not be read."""
     final_color: Image | None = None
 
     def __post_init__(self) -> None:
-        depths = [it for it in (self.initial_depth, self.final_depth) if it]
-        _require(all(it.format not in ("rgba8", "uint32") for it in depths), "a depth image holds no depths")
-        _require(not self.initial_stencil or self.initial_stencil.format == "uint32", "a stencil is no uint32")
-        _require(not self.final_color or self.final_color.format == "rgba8", "a color image is no rgba8")
+        formats = {image.format for image in (self.initial_depth, self.final_depth) if image}
+        _require(not formats & {"rgba8", "uint32"}, "a depth image has no depth format")
+        _require(not self.initial_stencil or self.initial_stencil.format == "uint32", "the stencil is not uint32")
+        _require(not self.final_color or self.final_color.format == "rgba8", "a color image is not rgba8")
 
 
 class Driver(Message):
@@ -347,31 +357,34 @@ class Driver(Message):
     subpixel_bits: Annotated[int, Meta(ge=1, le=32)] = 8
     clip_control: bool = True
     bias_units: tuple[Real, Real, Real] | None = None
-    """One unit of depth bias, as measured in d16, d24 and d32f. `core.backend.OffsetUnits` has the units."""
+    """The measured size of one unit of depth bias in d16, d24 and d32f. See `core.results.frames.OffsetUnits`."""
 
 
 class PatchReport(Message):
+    """What a live patch did in one frame."""
+
     id: Count = 0
     count: Count = 0
     """How many calls the live patch changed."""
     refusals: Annotated[list[Text], Meta(max_length=4)] = field(default_factory=list)
+    """The reason for each change that the driver or the agent could not make."""
 
 
 class Readback(Message):
-    """The picture that a program with no window reads for itself."""
+    """The picture that a program without a window reads back for itself."""
 
     source: Attachment
     image: Image
 
     def __post_init__(self) -> None:
-        _require(self.image.format == "rgba8", "a color image is no rgba8")
+        _require(self.image.format == "rgba8", "a color image is not rgba8")
 
 
 class Frame(Message):
     version: Literal[1]
     api: Text
     origin: Literal["bottom-left", "top-left"]
-    """Where the API counts pixels from."""
+    """The corner from which the API counts pixels."""
     driver: Driver
     number: Count | None
     passes: Annotated[list[RenderPass], Meta(max_length=MAX_CAPTURE_PASSES)]
@@ -382,95 +395,103 @@ class Frame(Message):
     """The id of a canvas."""
     patch: PatchReport = field(default_factory=PatchReport)
     notes: Annotated[list[Text], Meta(max_length=16)] = field(default_factory=list)
-    """Sentences on how the frame was measured."""
+    """Sentences for the user about how the frame was measured."""
 
     def __post_init__(self) -> None:
-        commands = (it for render_pass in self.passes for it in render_pass.commands)
-        _require(all(isinstance(it, Copy) or it.caller < len(self.callers) for it in commands), "a caller is missing")
+        commands = (command for render_pass in self.passes for command in render_pass.commands)
+        has_callers = all(isinstance(command, Copy) or command.caller < len(self.callers) for command in commands)
+        _require(has_callers, "a caller is missing")
 
 
 class Recording(Message):
-    """A frame that an agent has recorded, in brief. The host chooses by these, and decodes only the one it takes."""
+    """The summary of a recorded frame. The host chooses among summaries, and decodes only the frame that it chooses."""
 
     id: Count
     stream: Count
     number: Count
     content: Content
     primitives: Count
-    """Of the 3D scene, in the target that has most."""
+    """The number of primitives of the 3D scene, in the target that has the most."""
     whole: bool
-    """It was recorded from its start to its end."""
+    """The frame was recorded from its start to its end."""
     presented: bool
-    """It was shown in a window or a canvas, or read back."""
+    """The frame was shown in a window or a canvas, or the program read it back."""
     ended_by: Literal["present", "next frame", "exit", "nothing"]
     loads_depth: bool
-    """It tests against depth or stencil that an earlier frame left."""
+    """The frame tests against depth or stencil values from an earlier frame."""
     streak: Count
-    """How many frames came before it with no pause."""
+    """How many frames came directly before this one, without a pause."""
     request: Count
-    """The request of the host's that it answers, or 0."""
+    """The number of the host's request that the recording answers, or 0."""
 
 
 class Stream(Message):
-    """One thread's frames, or one canvas's. The `last_` fields are frame numbers."""
+    """The frames of one thread or one canvas."""
 
     id: Count
     frames: Count
     calls: Count
-    """Draws, clears and copies so far."""
+    """The number of draws, clears and copies so far."""
     draws: Count
     open: bool
-    """A frame has drawn, and has not ended."""
+    """The current frame has a draw, and has not ended."""
     last_load: Count
-    """A shader or a texture was loaded, or the tested geometry grew beyond any earlier frame's."""
+    """The last frame that loaded a shader or a texture, or had more depth-tested geometry than any before it."""
     last_change: Count
-    """That, or the geometry or the state changed by much."""
+    """The last frame that loaded something, changed its amount of geometry greatly, or began with different state."""
     last_difference: Count
-    """The draws differed at all from those of the frame before."""
-    last_depth_clear: Count | None
+    """The last frame whose draws differed at all from those of the frame before it."""
 
 
 class Status(Message):
     version: Literal[1]
     agent: Count
-    """Tells one agent from the next, as when a page goes to another address."""
+    """A random id. It changes when a page navigates to another address and so gets a new agent."""
     contexts: Count
     loads: Count
-    """Shaders compiled, and textures made beyond the most that there have been."""
+    """Counts compiled shaders, and textures that raised the number of live textures to a new peak."""
     uploads: Count
-    """Frames, and pauses between them, in which much data was uploaded."""
+    """Counts the frames, and the pauses between frames, in which much data was uploaded."""
     streams: Annotated[list[Stream], Meta(max_length=1024)]
     recordings: Annotated[list[Recording], Meta(max_length=1024)]
-    """Those that are new since the last status."""
+    """The recordings that are new since the last status."""
     unreached: Annotated[list[Literal["WebGPU", "worker", "Vulkan"]], Meta(max_length=3)]
-    """What the program has used that this agent cannot record."""
+    """The features that the program has used and that this agent cannot record."""
     too_large: bool
-    """A frame was past the limits."""
+    """A frame exceeded the limits."""
     fault: Text | None
-    """The agent failed. This is its stack trace."""
+    """The agent's stack trace, if it has failed."""
     stopped: bool
-    """The agent has left the program as it found it, and may be unloaded."""
+    """The agent has restored the program's state, and may be unloaded."""
 
 
 def decode_status(text: str | bytes) -> Status:
-    return _decoded(text, Status, None)
+    return _decode(text, Status, None)
 
 
 def decode_frame(text: str | bytes, payload: bytes | bytearray) -> Frame:
-    """The frame's blobs are views of the payload. Together they may be no longer than it is."""
-    return _decoded(text, Frame, partial(_blob, memoryview(payload).toreadonly(), [len(payload)]))
+    """Decode and validate a frame. Its blobs are views of the payload, and their total size may not exceed it."""
+    return _decode(text, Frame, _BlobDecoder(payload))
 
 
-def _blob(payload: memoryview, unused: list[int], _kind: type, value: Any) -> Blob:
-    _require(isinstance(value, list) and [type(it) for it in value] == [int, int], "a blob is [offset, length]")
-    offset, length = value
-    unused[0] -= length
-    _require(min(offset, length, unused[0]) >= 0 and offset + length <= len(payload), "a blob is outside the payload")
-    return Blob(payload[offset : offset + length])
+class _BlobDecoder:
+    """The msgspec hook that turns [offset, length] into a Blob."""
+
+    def __init__(self, payload: bytes | bytearray) -> None:
+        self.payload = memoryview(payload).toreadonly()
+        self._bytes_left = len(payload)
+
+    def __call__(self, _type: type, value: Any) -> Blob:
+        _require(isinstance(value, list) and list(map(type, value)) == [int, int], "a blob is [offset, length]")
+        offset, length = value
+        self._bytes_left -= length
+        is_inside = min(offset, length, self._bytes_left) >= 0 and offset + length <= len(self.payload)
+        _require(is_inside, "a blob is outside the payload")
+        return Blob(self.payload[offset : offset + length])
 
 
-def _decoded(text: str | bytes, kind: Any, hook: Any) -> Any:
+def _decode(text: str | bytes, message_type: Any, hook: Any) -> Any:
     try:
-        return msgspec.json.decode(text, type=kind, dec_hook=hook)
+        return msgspec.json.decode(text, type=message_type, dec_hook=hook)
     except (msgspec.DecodeError, RecursionError, UnicodeError, TypeError) as error:
         raise MalformedError(str(error)[:300]) from None

@@ -1,8 +1,9 @@
-"""Programs to capture, and what the capture tests ask of every result."""
+"""Helpers that capture the test programs, and checks that many capture tests share."""
 
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +17,14 @@ from depthscope.debugger.capture import Request, capture
 PROGRAMS = Path(__file__).parents[1] / "debugger" / "capture" / "programs"
 
 
-def old_python():
-    """The interpreter that has pyrender, and with it PyOpenGL 3.1.0."""
+def pyrender_python():
+    """Return the interpreter that has pyrender, and with it PyOpenGL 3.1.0."""
     assert "DEPTHSCOPE_PYRENDER_PYTHON" in os.environ, "run the tests with `python packaging/dev.py test`"
     return os.environ["DEPTHSCOPE_PYRENDER_PYTHON"]
 
 
 def take(*command, **options):
+    """Capture a frame of the command. `options` are fields of `Request`."""
     return capture(Request(tuple(map(str, command)), **{"timeout": 60, **options}))
 
 
@@ -30,14 +32,20 @@ def program(name):
     return PROGRAMS / f"{name}.py"
 
 
-def alone(script, witness, python=sys.executable):
-    """What a program saves when nothing captures it."""
-    subprocess.run([python, script], env={**os.environ, "WITNESS": str(witness), "ONCE": "1"}, check=True)
-    return np.load(witness)
+@cache
+def shared_capture(name):
+    """Capture a test program with the default options, once for all tests that only read the result."""
+    return take(program(name))
+
+
+def run_uncaptured(script, output, python=sys.executable):
+    """Run a test program without capturing it, and return the arrays that it saves."""
+    subprocess.run([python, script], env={**os.environ, "WITNESS": str(output), "ONCE": "1"}, check=True)
+    return np.load(output)
 
 
 def line_of(script, text):
-    """The name of the draw that this text makes."""
+    """Return "file:line" for the only line of the script that contains the text."""
     (number,) = (number for number, line in enumerate(script.read_text().splitlines(), 1) if text in line)
     return f"{script.name}:{number}"
 
@@ -47,13 +55,15 @@ def draws(document):
 
 
 def matched(document):
-    """The part of the pixels that match within rounding. A buffer of one value would match too easily."""
+    """Return the share of pixels whose replay matches the program's depth. A uniform buffer would match too easily."""
     assert len(np.unique(document.readback.depth)) > 1
     return share(measure(document.scene, document.readback))
 
 
-def assert_matches_but_for_lines(document):
-    """A driver may move a line's fragments, which llvmpipe does in a window. All else must be within rounding."""
+def assert_matches_except_for_lines(document):
+    """A driver may move a line's fragments, as llvmpipe does in a window. Everything else must match within
+    rounding.
+    """
     scene, cpu = document.scene, CpuBackend(document.readback.driver.offset_units)
     frame = cpu.render(scene)
     classes = compare(scene, frame, document.readback, document.readback.driver).classes

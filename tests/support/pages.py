@@ -1,4 +1,4 @@
-"""Pages to capture, in a folder with the engines that they load."""
+"""Helpers that capture the test pages, from a folder that also holds the engines they load."""
 
 import os
 import re
@@ -11,7 +11,7 @@ from depthscope.core.diagnose import check_document
 from support.captures import take
 
 PAGES = Path(__file__).parents[1] / "debugger" / "capture" / "pages"
-_USED = (
+_ENGINE_FILES = (
     *("three/build", "three/examples/jsm", "p5/lib/p5.min.js"),
     *("babylonjs/babylon.js", "babylonjs-loaders/babylonjs.loaders.min.js"),
 )
@@ -22,10 +22,12 @@ BUGS = {
     "babylon": f"{COMMON} log reversed one namesakes duplicate glass mirrored sky texels",
     "webgl": f"{COMMON} cleared squeezed",
 }
+"""For each engine, the values of `?bug=` that its bug page accepts."""
 SOUND = {
     "three": ("", "log", "reversed", "bloom&outline", "ao&mirror"),
     "babylon": ("", "one", "reversed", "bloom&mirror", "highlight&gizmo"),
 }
+"""For each engine, the queries of the variants of its correct page."""
 
 
 def packages():
@@ -36,7 +38,7 @@ def packages():
 @pytest.fixture(scope="session")
 def site(tmp_path_factory):
     folder = shutil.copytree(PAGES, tmp_path_factory.mktemp("site"), dirs_exist_ok=True)
-    for name in _USED:
+    for name in _ENGINE_FILES:
         (folder / "node_modules" / name).parent.mkdir(parents=True, exist_ok=True)
         (shutil.copytree if (packages() / name).is_dir() else shutil.copy)(
             packages() / name, folder / "node_modules" / name
@@ -45,6 +47,7 @@ def site(tmp_path_factory):
 
 
 def visit(site, page, **options):
+    """Capture a frame of a page in the folder `site`."""
     return take(f"{site}/{page}", **options)
 
 
@@ -53,17 +56,19 @@ def errors(document):
 
 
 def mended(folder, engine, code):
-    """The page with the code where its comments say that it goes."""
-    page, mark, rest = (folder / f"{engine}-bugs.html").read_text(), "// FIX", ""
+    """Paste a fix's code into an engine's bug page, where its comments say that it belongs. Returns the new page's
+    name.
+    """
+    page, marker, rest = (folder / f"{engine}-bugs.html").read_text(), "// FIX", ""
     for line in code.split("\n"):
-        if made := re.match(r"const (renderer|engine|gl) = ", line):
-            page = re.sub(rf"(?m)^const {made[1]} = .*$", lambda _, line=line: line, page)
+        if constructor := re.match(r"const (renderer|engine|gl) = ", line):
+            page = re.sub(rf"(?m)^const {constructor[1]} = .*$", lambda _, line=line: line, page)
             if engine == "webgl":
                 break  # what follows is for a framebuffer object
-        elif placed := re.match(r'// (?:While drawing "(draw\w+)|In every (vertex|fragment))', line):
-            mark = f"// {placed[1] or placed[2].upper()}"
+        elif location := re.match(r'// (?:While drawing "(draw\w+)|In every (vertex|fragment))', line):
+            marker = f"// {location[1] or location[2].upper()}"
         elif engine == "webgl":
-            page = page.replace(mark, f"{line}\n{mark}")
+            page = page.replace(marker, f"{line}\n{marker}")
         else:
             rest += f"{line}\n"
     (folder / "mended.html").write_text(page.replace("// FIX", rest))

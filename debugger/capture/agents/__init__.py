@@ -1,5 +1,7 @@
-"""Source that other interpreters run. Each agent only measures, and reports in the form of `capture/schema.py`.
+"""The code that runs outside the Depthscope process. An agent only measures, and reports in the format of
+`capture/schema.py`.
 
-`opengl` runs in a program and `webgl` in a page. Both are thin adapters over `recorder`. `renderdoc` runs beside
-RenderDoc's module: it imports nothing from the rest of Depthscope, needs no numpy, and keeps to Python 3.8.
+`opengl` runs inside a desktop program and `webgl` inside a page. Both are thin JavaScript adapters over `recorder`.
+`renderdoc` runs in the Python that has RenderDoc's module. So it imports nothing from the rest of Depthscope, does
+not use numpy, and stays compatible with Python 3.8.
 """

@@ -1,6 +1,22 @@
-"""The private folder through which the RenderDoc agent and the host talk. A message is a file of plain values.
+"""The private folder through which the RenderDoc agent and the host exchange messages.
 
-They are written with `marshal`, which is built into every Python. The message "frame" is the JSON of `schema.Frame`.
+A message is a file of plain values. It is written with `marshal`, which is built into every Python.
+
+    from the host
+      task           what to do: a command to launch, or the path of a capture to read
+      listeners      the process id and port of each process in which RenderDoc listens
+      trigger        the user wants the frame now
+    from the agent
+      started        RenderDoc's module was imported
+      api            the program has used a graphics API
+      presenting     the program has presented a frame
+      empty-frame    a frame was captured, but had no draw call
+      captured       the path of a capture that has a draw call
+      exited         the program's exit status, if it ended with no such capture
+      progress       the fraction of the capture that has been replayed
+      frame          the JSON of a `schema.Frame`, whose payload is the file "payload"
+      error          the text of an AgentError
+      cannot-replay  that error is due to this machine, and not to the capture
 """
 
 from __future__ import annotations
@@ -13,8 +29,8 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-class RefusalError(Exception):
-    """The agent cannot do it. The text is for the user."""
+class AgentError(Exception):
+    """The agent cannot carry out its task. The text is shown to the user."""
 
 
 class Exchange:
@@ -28,7 +44,7 @@ class Exchange:
         return os.path.exists(self.path(name))
 
     def send(self, name: str, value: Any = None) -> None:
-        """Write a message, which appears whole or not at all."""
+        """Write a message. The reader never sees a partly written one."""
         draft = self.path(f"{name}.{os.getpid()}")
         with open(draft, "wb") as stream:
             marshal.dump(value, stream, 2)
@@ -37,7 +53,3 @@ class Exchange:
     def receive(self, name: str) -> Any:
         with open(self.path(name), "rb") as stream:
             return marshal.loads(stream.read())
-
-    def withdraw(self, name: str) -> None:
-        if self.has(name):
-            os.remove(self.path(name))

@@ -9,7 +9,6 @@ export interface Stream {
   last_load: number;
   last_change: number;
   last_difference: number;
-  last_depth_clear: number | null;
 }
 
 export interface Recording {

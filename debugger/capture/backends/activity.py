@@ -1,71 +1,92 @@
-"""Asks the operating system what a program is doing, and keeps the program's own clock.
+"""Asks the operating system what a program is doing, and keeps the program clock.
 
-That clock stands still while the program waits for a core, so a wait lasts longer on a busy machine and the same frame
-is chosen. Only Linux tells how long a thread has waited. Elsewhere the clock is the wall's.
+The program clock stands still while the program waits for a CPU core. Every wait therefore lasts longer on a busy
+machine, and the same frame is chosen as on a quiet one. Only Linux reports how long a thread has waited. On other
+systems the program clock is the wall clock.
 """
 
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-from ..tracking import Activity
+from ..selection.tracking import Activity
 
-_INTERVAL = 0.2
-_SLOWEST = 0.1
-"""The clock never runs slower than this, so that every wait has a deadline."""
-_BUSY = 0.4
-"""Of one core. An idle browser that is being polled stays well below it."""
-_READING = 1 << 20
-"""Bytes a second. Input events and timers stay well below it."""
+_SAMPLE_INTERVAL = 0.2
+_MIN_CLOCK_RATE = 0.1
+"""The program clock runs at least at this fraction of the wall clock's speed, so that every wait ends."""
+_BUSY_CORES = 0.4
+"""A program that uses more than this fraction of a core is busy. An idle browser that is polled uses much less."""
+_READING_BYTES_PER_SECOND = 1 << 20
+"""A program that reads faster than this is reading files. Input events and timers take much less."""
+
+
+class _Usage(NamedTuple):
+    """The totals of one process since it started."""
+
+    cpu_seconds: float
+    bytes_read: int
 
 
 class ActivityMonitor:
     def __init__(self, *, counts_reads: bool) -> None:
-        """A browser's processes read each other's messages all the time, so there reads tell nothing."""
+        """Turn `counts_reads` off for a browser, whose processes read each other's messages all the time."""
         self._counts_reads = counts_reads
-        self._sampled_at, self._latest = time.monotonic(), Activity(0.0)
+        self._sampled_at = time.monotonic()
+        self._latest = Activity(0.0)
         self._waits: dict[Path, float] = {}
-        self._work: dict[int, tuple[float, int]] = {}
+        self._usage: dict[int, _Usage] = {}
 
     def resume(self) -> None:
-        """The time since the last sample does not count."""
+        """Start sampling again. The time since the last sample is not counted."""
         self._sampled_at = time.monotonic()
-        self._waits, self._work = {}, {}
+        self._waits, self._usage = {}, {}
 
     def sample(self, processes: Iterable[psutil.Process]) -> Activity:
         now = time.monotonic()
-        if (elapsed := now - self._sampled_at) < _INTERVAL:
+        elapsed = now - self._sampled_at
+        if elapsed < _SAMPLE_INTERVAL:
             return self._latest
-        waits, work = {}, {}
+        waits: dict[Path, float] = {}
+        usage: dict[int, _Usage] = {}
         for process in processes:
             waits |= _seconds_waited(process.pid)
             with suppress(psutil.Error):
-                work[process.pid] = sum(process.cpu_times()[:2]), _bytes_read(process)
-        waited = max((it - self._waits.get(thread, it) for thread, it in waits.items()), default=0.0)
-        pairs = [(it, self._work.get(pid) or it) for pid, it in work.items()]
-        computed, read = (sum(new[part] - old[part] for new, old in pairs) for part in (0, 1))
-        own = max(elapsed - waited, _SLOWEST * elapsed)
-        is_reading = self._counts_reads and read > _READING * own
-        self._latest = Activity(self._latest.time + own, computed > _BUSY * own, is_reading)
-        self._sampled_at, self._waits, self._work = now, waits, work
+                times = process.cpu_times()
+                usage[process.pid] = _Usage(times.user + times.system, _bytes_read(process))
+
+        # A thread or process that is new since the last sample contributes nothing yet.
+        longest_wait = max((total - self._waits.get(thread, total) for thread, total in waits.items()), default=0.0)
+        pairs = [(new, self._usage.get(pid, new)) for pid, new in usage.items()]
+        cpu_seconds = sum(new.cpu_seconds - old.cpu_seconds for new, old in pairs)
+        bytes_read = sum(new.bytes_read - old.bytes_read for new, old in pairs)
+
+        program_seconds = max(elapsed - longest_wait, _MIN_CLOCK_RATE * elapsed)
+        self._latest = Activity(
+            self._latest.time + program_seconds,
+            is_busy=cpu_seconds > _BUSY_CORES * program_seconds,
+            is_reading=self._counts_reads and bytes_read > _READING_BYTES_PER_SECOND * program_seconds,
+        )
+        self._sampled_at, self._waits, self._usage = now, waits, usage
         return self._latest
 
 
 def _seconds_waited(pid: int) -> dict[Path, float]:
-    """By thread: for how long it has been ready to run, with no core free."""
+    """Return, for each thread, the total time for which it was ready to run but had no core."""
     waits = {}
     with suppress(OSError):
         for thread in Path(f"/proc/{pid}/task").iterdir():
             with suppress(OSError, IndexError):
-                waits[thread] = int((thread / "schedstat").read_bytes().split()[1]) / 1e9
+                nanoseconds = int((thread / "schedstat").read_bytes().split()[1])
+                waits[thread] = nanoseconds / 1e9
     return waits
 
 
 def _bytes_read(process: psutil.Process) -> int:
-    with suppress(AttributeError, ValueError, RuntimeError, psutil.AccessDenied):  # macOS has no such counters
+    with suppress(AttributeError, ValueError, RuntimeError, psutil.AccessDenied):  # macOS has no I/O counters
         counters = process.io_counters()
         return getattr(counters, "read_chars", counters.read_bytes)
     return 0

@@ -1,4 +1,4 @@
-"""Puts the OpenGL agent into a process, and into those that it starts, with Frida."""
+"""Uses Frida to load the OpenGL agent into a process, and into the processes that it starts."""
 
 import os
 import re
@@ -8,59 +8,66 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import psutil
 
 from ....core.errors import DepthscopeError, InputError, MissingSystemError
-from ..orders import Orders
+from ..instructions import Instructions, RecordingKey
+from ..messages import agent_failure
 from ..schema import MalformedError, decode_status
+from .bundling import agent_script, require_frida
+from .inbox import Inbox
 from .interpreters import is_interpreter
-from .run import Inbox
-from .scripts import agent_script, require_frida
 
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
-"""All that these start waits for an agent. Frida cannot do that for others: it hangs a posix_spawn."""
+"""Frida pauses the children of these until they have an agent. In other programs that would hang posix_spawn."""
 _UTILITIES = re.compile(
     r"uname|dirname|basename|readlink|realpath|cat|sed|grep|awk|cut|tr|ls|which|id|mkdir|sleep|Xvfb"
 )
-"""What scripts ask things of. Joining each would only slow the start."""
-_DRAWS = re.compile(r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan)[.-]|opengl32\.dll|vulkan-1\.dll)", re.IGNORECASE)
-_BRIEF = 0.15
-"""Seconds within which a process may be a mere probe. Frida can hang one that ends while it is being joined."""
-_LAST_MESSAGES = 2.0
-"""Seconds that Frida has to deliver what a process sent before it ended."""
-_NO_ACCESS = {
-    "linux": "Run Depthscope as its owner, and allow joining with: sudo sysctl kernel.yama.ptrace_scope=0",
-    "darwin": "macOS lets nothing join its own programs, nor those with a hardened runtime. Try an unsigned build.",
+"""Tools that launcher scripts run. They get no agent, since that would only slow the start."""
+_GRAPHICS_LIBRARY = re.compile(r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan)[.-]|opengl32\.dll|vulkan-1\.dll)", re.I)
+_MIN_PROCESS_AGE = 0.15
+"""Seconds. A younger process may be about to exit, and Frida can hang a process that exits while it attaches."""
+_LAST_MESSAGES_SECONDS = 2.0
+"""How long Frida has to deliver what a process sent before it ended."""
+_THREAD_JOIN_SECONDS = 5.0
+_ACCESS_REMEDIES = {
+    "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
+    "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try an unsigned build.",
 }
+_DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
 
-class Agents:
-    """One in each process of a program. Use it in a `with`: they have all left after it."""
+class Injector:
+    """Manages one agent in each process of a program. Leaving its `with` block unloads them all."""
 
-    def __init__(self, settings: dict[str, Any], orders: Orders, inbox: Inbox, name: str) -> None:
-        self._frida, self._name = require_frida(), name
+    def __init__(self, settings: dict[str, Any], instructions: Instructions, inbox: Inbox, program_name: str) -> None:
+        self._frida = require_frida()
+        self._frida_errors = tuple(value for name, value in vars(self._frida).items() if name.endswith("Error"))
         self._device = self._frida.get_local_device()
-        self._settings, self._orders, self._inbox = settings, orders, inbox
-        self._ordering = threading.Lock()
-        self._ids: dict[int, int] = {}
-        """Of each process's agent."""
-        self._stopped: set[int] = set()
-        self._arriving: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
-        self._texts: dict[tuple[int, int], str] = {}
-        """Payloads and frames that no status has announced yet, by process and recording."""
-        self._recordings: dict[tuple[int, int], tuple[str, bytearray]] = {}
-        """By agent and recording."""
-        self._sessions: dict[int, Any] = {}
-        self._scripts: dict[int, Any] = {}
+        self._settings, self._inbox, self._program_name = settings, inbox, program_name
+        self._instructions = instructions
+        self._instructions_lock = threading.Lock()
         self._threads: list[threading.Thread] = []
-        self._met: set[int] = set()
-        self._shells: set[int] = set()
         self._closed = False
 
-    def __enter__(self) -> "Agents":
-        self._device.on("child-added", self._child_added)
+        # These hold process ids, or are keyed by them.
+        self._sessions: dict[int, Any] = {}
+        self._scripts: dict[int, Any] = {}
+        self._agent_ids: dict[int, int] = {}
+        self._seen: set[int] = set()
+        self._shells: set[int] = set()
+        self._stopped: set[int] = set()
+
+        # A recording arrives as payload chunks, then its frame as JSON, then a status that announces it.
+        # Until that status, the parts are keyed by process id and recording id.
+        self._pending_payloads: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
+        self._pending_frames: dict[tuple[int, int], str] = {}
+        self._recordings: dict[RecordingKey, tuple[str, bytearray]] = {}
+
+    def __enter__(self) -> Self:
+        self._device.on("child-added", self._on_child_added)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -69,122 +76,134 @@ class Agents:
             with suppress(Exception):
                 session.detach()
         for thread in self._threads:
-            thread.join(5)
-        self._device.off("child-added", self._child_added)
+            thread.join(_THREAD_JOIN_SECONDS)
+        self._device.off("child-added", self._on_child_added)
 
-    def join(self, process: int, *, late: bool = False, shell: bool = False) -> None:
-        """`late`: it has been running. A `shell` gets no agent, but what it starts or becomes does."""
-        self._met.add(process)
+    def attach(self, pid: int, *, already_running: bool = False, is_shell: bool = False) -> None:
+        """Load an agent into a process. A shell gets none itself, but the programs that it starts or execs do."""
+
+        def on_detached(reason: str, *_: object) -> None:
+            if reason == "process-replaced" and not is_shell:
+                self._seen.discard(pid)  # the program that it execs needs a new agent
+
+        self._seen.add(pid)
         try:
-            session = self._sessions[process] = self._device.attach(process)
-            session.on(
-                "detached", lambda reason, *_: reason == "process-replaced" and not shell and self._met.discard(process)
-            )
-            if shell:
-                self._shells.add(process)
+            session = self._sessions[pid] = self._device.attach(pid)
+            session.on("detached", on_detached)
+            if is_shell:
+                self._shells.add(pid)
                 session.enable_child_gating()
-                return
-            settings = self._settings | {"joined": late, "orders": self._orders.message(None)}
-            script = session.create_script(agent_script("opengl", settings))
-            script.on("message", lambda message, data: self._received(process, script, message, data))
-            script.load()
-            with self._ordering:  # the orders may have changed meanwhile
-                self._scripts[process] = script
-                self._post(script, {"type": "orders", "orders": self._orders.message(None)})
+            else:
+                self._load_agent(session, pid, already_running)
         except self._frida.ProcessNotFoundError:
-            raise InputError("there is no such process. Check the number.", self._name) from None
-        except self._errors() as error:
-            remedy = _NO_ACCESS.get(sys.platform, "Run Depthscope as the same user, and with as many rights.")
-            raise MissingSystemError(f"{self._name}: the agent cannot join it ({error}). {remedy}") from None
+            raise InputError("there is no such process. Check the process id.", self._program_name) from None
+        except self._frida_errors as error:
+            remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
+            cause = f"Depthscope cannot attach to the program ({error})"
+            raise MissingSystemError(f"{self._program_name}: {cause}. {remedy}") from None
 
-    def join_those_that_draw(self, family: Iterable[psutil.Process]) -> None:
-        """What other launchers start is joined once it is seen to be a Python script, or to have loaded OpenGL."""
-        for process in [it for it in family if it.pid not in self._met]:
+    def _load_agent(self, session: Any, pid: int, already_running: bool) -> None:
+        settings = self._settings | {"attachedLate": already_running, "instructions": self._instructions.message(None)}
+        script = session.create_script(agent_script("opengl", settings))
+        script.on("message", lambda message, data: self._on_message(pid, script, message, data))
+        script.load()
+        with self._instructions_lock:  # they may have changed while the script was loading
+            self._scripts[pid] = script
+            self._post(script, {"type": "instructions", "instructions": self._instructions.message(None)})
+
+    def attach_to_new_renderers(self, processes: Iterable[psutil.Process]) -> None:
+        """Attach to each new process that runs a Python script or has loaded a graphics library.
+
+        This finds the programs whose launcher is not a shell.
+        """
+        for process in [process for process in processes if process.pid not in self._seen]:
             with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
                 parent = process.parent()
-                # A shell's children are joined already, and a mere fork has its parent's hooks.
+                # A shell's children get their agent as they start, and a plain fork has its parent's hooks.
                 if parent and (parent.pid in self._shells or parent.cmdline() == process.cmdline()):
                     continue
-                python = is_interpreter(process.name()) and "-c" not in process.cmdline()
-                lasting = time.time() - process.create_time() > _BRIEF
-                if lasting and (python or any(_DRAWS.search(it.path) for it in process.memory_maps())):
-                    self.join(process.pid, late=True)
+                if time.time() - process.create_time() <= _MIN_PROCESS_AGE:
+                    continue
+                runs_script = is_interpreter(process.name()) and "-c" not in process.cmdline()
+                if runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps()):
+                    self.attach(process.pid, already_running=True)
 
-    def order(self, orders: Orders) -> None:
-        with self._ordering:
-            self._orders = orders
-            for process, script in self._scripts.items():
-                self._post(script, {"type": "orders", "orders": orders.message(self._ids.get(process))})
+    def instruct(self, instructions: Instructions) -> None:
+        with self._instructions_lock:
+            self._instructions = instructions
+            for pid, script in self._scripts.items():
+                message = instructions.message(self._agent_ids.get(pid))
+                self._post(script, {"type": "instructions", "instructions": message})
 
-    def stop(self) -> None:
-        """Asks each agent to take its objects and its patch out of the program."""
-        with self._ordering:
-            self._orders = Orders()
+    def stop_agents(self) -> None:
+        """Ask each agent to delete its OpenGL objects and remove its live patch."""
+        with self._instructions_lock:
+            self._instructions = Instructions()
             for script in self._scripts.values():
                 self._post(script, {"type": "stop"})
 
     @property
-    def have_stopped(self) -> bool:
+    def agents_have_stopped(self) -> bool:
         return self._stopped >= set(self._scripts)
 
     def await_last_messages(self) -> None:
-        """Frida reports that a session has ended only after its messages."""
-        deadline = time.monotonic() + _LAST_MESSAGES
-        while time.monotonic() < deadline and not all(it.is_detached for it in list(self._sessions.values())):
+        """Wait until Frida reports that every session has ended, which it does after delivering their messages."""
+        deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
+        while time.monotonic() < deadline and not all(session.is_detached for session in list(self._sessions.values())):
             time.sleep(0.01)
 
-    def pop_recording(self, key: tuple[int, int]) -> tuple[str, bytearray] | None:
-        """Its frame as JSON, and its payload."""
+    def pop_recording(self, key: RecordingKey) -> tuple[str, bytearray] | None:
+        """Remove a recording, and return its frame as JSON and its payload."""
         return self._recordings.pop(key, None)
 
     def _post(self, script: Any, message: dict[str, Any]) -> None:
-        with suppress(*self._errors()):
+        with suppress(*self._frida_errors):  # the process may have ended
             script.post(message)
 
-    def _errors(self) -> tuple[type[Exception], ...]:
-        return tuple(it for name, it in vars(self._frida).items() if name.endswith("Error"))
-
-    def _received(self, process: int, script: Any, message: dict[str, Any], data: bytes | None) -> None:
+    def _on_message(self, pid: int, script: Any, message: dict[str, Any], data: bytes | None) -> None:
         """Frida calls this on its own thread."""
         if message["type"] != "send":
-            self._fail(message.get("stack") or message.get("description"))
-        elif (sent := message["payload"])["type"] == "payload":
-            self._arriving[process, sent["id"]] += data or b""
-        elif sent["type"] == "frame":
-            self._texts[process, sent["id"]] = sent["text"]
+            self._inbox.fail(agent_failure(message.get("stack") or message.get("description")))
+            return
+        content = message["payload"]
+        if content["type"] == "payload":
+            self._pending_payloads[pid, content["id"]] += data or b""
+        elif content["type"] == "frame":
+            self._pending_frames[pid, content["id"]] = content["text"]
         else:
-            self._take_status(process, sent["text"])
-            if receipt := sent.get("receipt"):
+            self._on_status(pid, content["text"])
+            if receipt := content.get("receipt"):
                 self._post(script, {"type": receipt})
 
-    def _take_status(self, process: int, text: str) -> None:
+    def _on_status(self, pid: int, text: str) -> None:
         try:
             status = decode_status(text)
         except MalformedError as error:
-            return self._fail(error)
-        self._ids[process] = status.agent
-        self._stopped |= {process} if status.stopped else set()
-        for it in status.recordings:
-            payload = self._arriving.pop((process, it.id), bytearray())
-            self._recordings[status.agent, it.id] = self._texts.pop((process, it.id)), payload
-        return self._inbox.put(status)
+            self._inbox.fail(agent_failure(error))
+            return
+        self._agent_ids[pid] = status.agent
+        if status.stopped:
+            self._stopped.add(pid)
+        for recording in status.recordings:
+            frame = self._pending_frames.pop((pid, recording.id))
+            payload = self._pending_payloads.pop((pid, recording.id), bytearray())
+            self._recordings[status.agent, recording.id] = frame, payload
+        self._inbox.put(status)
 
-    def _fail(self, fault: object) -> None:
-        self._inbox.fail(f"the agent failed, which is a fault in Depthscope. Please report it:\n{fault}")
-
-    def _child_added(self, child: Any) -> None:
-        """Frida calls this on its own thread, which must not wait for Frida."""
+    def _on_child_added(self, child: Any) -> None:
+        """Frida calls this on its own thread, where waiting for Frida would deadlock. So another thread attaches."""
         if child.parent_pid in self._sessions or child.pid in self._sessions:
-            self._threads.append(threading.Thread(target=self._adopt, args=(child,), daemon=True))
-            self._threads[-1].start()
+            thread = threading.Thread(target=self._attach_to_paused_child, args=(child,), daemon=True)
+            self._threads.append(thread)
+            thread.start()
 
-    def _adopt(self, child: Any) -> None:
-        self._met.add(child.pid)
+    def _attach_to_paused_child(self, child: Any) -> None:
+        self._seen.add(child.pid)
         self._shells.discard(child.pid)
-        # A statically linked program cannot be joined, and has no OpenGL.
+        # Frida cannot attach to a statically linked program, but such a program has no OpenGL either.
         with suppress(psutil.Error, DepthscopeError):
-            program = os.path.basename(psutil.Process(child.pid).exe())
+            executable = os.path.basename(psutil.Process(child.pid).exe())
             if not self._closed and not _UTILITIES.fullmatch(os.path.basename(child.path or "")):
-                self.join(child.pid, shell=bool(_SHELLS.fullmatch(program)))
-        with suppress(*self._errors()):
+                self.attach(child.pid, is_shell=bool(_SHELLS.fullmatch(executable)))
+        with suppress(*self._frida_errors):
             self._device.resume(child.pid)

@@ -1,4 +1,4 @@
-"""Runs another program, keeps what it prints, and ends it together with all that it has started."""
+"""Runs another program, keeps its output, and ends it together with every process that it started."""
 
 from __future__ import annotations
 
@@ -6,34 +6,41 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 from ....core.errors import InputError, MissingSystemError
-from ..agents.exchange import Exchange
 
 AGENTS_FOLDER = Path(__file__).parent.parent / "agents"
-_POLL = 0.03
-_KEPT_BYTES = 16_384
+_POLL_SECONDS = 0.03
+_KEPT_OUTPUT_BYTES = 16_384
 _SHOWN_LINES = 30
-_SUSPENDED = 4
-"""Windows's CREATE_SUSPENDED."""
+_SHOWN_LINE_LENGTH = 500
+_TERMINATE_SECONDS, _KILL_SECONDS = 1.0, 5.0
+"""How long the processes have to end after SIGTERM, and then after SIGKILL."""
+_STARTUP_SECONDS = 3.0
+_STARTUP_SCAN_INTERVAL, _SCAN_INTERVAL = 0.1, 0.5
+"""Seconds between scans of the process tree. Launchers start their programs early, so startup is scanned more often."""
+_WINDOWS_CREATE_SUSPENDED = 4
+_WINDOWS_FIRST_ERROR_STATUS = 0xC0000000
+"""Windows reports a crash as an NTSTATUS error code in the exit status."""
 
 
 def missing_extra() -> MissingSystemError:
-    line = f"{sys.executable} -m pip install 'depthscope[capture]'"
-    return MissingSystemError(f"capture needs its extra. Install it with:\n  {line}")
+    command = f"{sys.executable} -m pip install 'depthscope[capture]'"
+    return MissingSystemError(f"capturing needs optional packages that are missing. Install them with:\n  {command}")
 
 
 def environment() -> dict[str, str]:
-    """Ours, as the user's shell had it: a frozen Depthscope's own libraries and plug-ins would break other programs."""
+    """Return the environment for another program: Depthscope's own, as the user's shell had it.
+
+    PyInstaller adds paths to a frozen Depthscope's libraries and plug-ins, which would break other programs.
+    """
     variables = dict(os.environ)
     bundle = getattr(sys, "_MEIPASS", None)
     if not bundle:
@@ -51,8 +58,8 @@ def environment() -> dict[str, str]:
 
 
 @contextmanager
-def _system_libraries() -> Iterator[None]:
-    """On Windows, a child inherits a frozen program's library folder by a setting, not by a variable."""
+def _without_bundled_dlls() -> Iterator[None]:
+    """Keep a child from inheriting a frozen Depthscope's DLL folder, which on Windows is a setting of the process."""
     bundle = getattr(sys, "_MEIPASS", None)
     if sys.platform != "win32" or not bundle:
         yield
@@ -66,151 +73,150 @@ def _system_libraries() -> Iterator[None]:
         ctypes.windll.kernel32.SetDllDirectoryW(bundle)
 
 
-@contextmanager
-def new_exchange(request: dict[str, Any]) -> Iterator[Exchange]:
-    with tempfile.TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True) as folder:
-        exchange = Exchange(folder)
-        exchange.send("request", request)
-        yield exchange
-
-
-def ending(status: int | None) -> str:
-    """How a process ended, to follow its name."""
+def describe_exit(status: int | None) -> str:
+    """Return how a process ended, as words that follow its name: "exited", or "crashed (SIGSEGV)"."""
     if status is None or status == 0:
         return "exited"
     if status < 0:
         with suppress(ValueError):
             return f"crashed ({signal.Signals(-status).name})"
-    return f"crashed (0x{status:08X})" if status >= 0xC0000000 else f"exited with status {status}"
+    return f"crashed (0x{status:08X})" if status >= _WINDOWS_FIRST_ERROR_STATUS else f"exited with status {status}"
 
 
-def _waiting_for(gate: int, command: Sequence[str]) -> list[str]:
-    """A command that becomes `command` once a line comes through the pipe. macOS lets nothing join its shell."""
-    if sys.platform == "darwin" and not getattr(sys, "frozen", False):
+def _gated_command(gate: int, command: Sequence[str]) -> list[str]:
+    """Return a command that waits for a line on the pipe `gate`, and then execs `command`."""
+    if sys.platform == "darwin" and not getattr(sys, "frozen", False):  # macOS forbids attaching to /bin/sh
         code = f"import os, sys; os.read({gate}, 1) and os.execv(sys.argv[1], sys.argv[1:])"
         return [sys.executable, "-ISc", code, *command]
     return ["/bin/sh", "-c", f'read _ < /dev/fd/{gate} && exec "$@"', "depthscope", *command]
 
 
-class Child:
-    """Use it in a `with`: however that is left, none of its processes is."""
+class ChildProcess:
+    """A program that Depthscope starts. Leaving its `with` block ends all of its processes."""
 
-    def __init__(self, command: Sequence[str], variables: dict[str, str], folder: Path, held: bool = False) -> None:
-        """If `held`, none of the program's own code runs until `release`."""
-        self.starts_as_another = held and sys.platform != "win32"
-        """Whether the process is a stand-in at first, which becomes the program."""
-        gate, self._gate = os.pipe() if self.starts_as_another else (None, None)
+    def __init__(
+        self, command: Sequence[str], variables: dict[str, str], folder: Path, suspended: bool = False
+    ) -> None:
+        """If `suspended`, none of the program's own code runs until `resume` is called."""
+        self.starts_in_shell = suspended and sys.platform != "win32"
+        """Only Windows can create a suspended process. Elsewhere a shell waits, and then execs the program."""
+        gate_reader, self._gate_writer = os.pipe() if self.starts_in_shell else (None, None)
         try:
-            with _system_libraries():
-                self._process = subprocess.Popen(
-                    command if gate is None else _waiting_for(gate, command),
+            with _without_bundled_dlls():
+                self._popen = subprocess.Popen(
+                    command if gate_reader is None else _gated_command(gate_reader, command),
                     env=variables,
                     cwd=folder,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
                     start_new_session=True,
-                    pass_fds=() if gate is None else (gate,),
-                    creationflags=_SUSPENDED if held and gate is None else 0,
+                    pass_fds=() if gate_reader is None else (gate_reader,),
+                    creationflags=_WINDOWS_CREATE_SUSPENDED if suspended and not self.starts_in_shell else 0,
                 )
         except OSError as error:
-            raise InputError(f"it cannot be started: {error.strerror}.", command[0]) from None
+            raise InputError(f"the program cannot be started: {error.strerror}.", command[0]) from None
         finally:
-            if gate is not None:
-                os.close(gate)
-        self.pid = self._process.pid
-        self._itself = psutil.Process(self.pid)
+            if gate_reader is not None:
+                os.close(gate_reader)
+        self.pid = self._popen.pid
+        self._root = psutil.Process(self.pid)
         self._output = b""
-        self._family: set[psutil.Process] = set()
-        self._counted, self._started = 0.0, time.monotonic()
-        self._count_family()
-        self._reader = threading.Thread(target=self._read, name="depthscope-output", daemon=True)
-        self._reader.start()
-        # Nothing can join the stand-in until it has loaded its libraries, and begun to wait.
-        while gate is not None and self.status is None and self._itself.status() != psutil.STATUS_SLEEPING:
+        self._tree: set[psutil.Process] = set()
+        self._started_at = self._scanned_at = time.monotonic()
+        self._scan_tree()
+        self._output_reader = threading.Thread(target=self._read_output, name="depthscope-output", daemon=True)
+        self._output_reader.start()
+        # Frida cannot attach to the shell until that has loaded its libraries and begun to wait.
+        while self.starts_in_shell and self.status is None and self._root.status() != psutil.STATUS_SLEEPING:
             time.sleep(0.002)
 
-    def __enter__(self) -> Child:
+    def __enter__(self) -> ChildProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.stop()
-        if self._gate is not None:
-            os.close(self._gate)
+        if self._gate_writer is not None:
+            os.close(self._gate_writer)
 
-    def release(self) -> None:
-        if self._gate is None:
-            psutil.Process(self.pid).resume()
+    def resume(self) -> None:
+        if self._gate_writer is None:
+            self._root.resume()
         else:
-            os.write(self._gate, b"\n")
+            os.write(self._gate_writer, b"\n")
 
     @property
     def status(self) -> int | None:
-        """Frida traces a process for a moment to join it. Waiting on one that lives would take Frida's signals."""
-        return None if _is_alive(self._itself) else self._process.poll()
+        """The exit status of the first process, or None while it runs."""
+        # Frida briefly traces a process to attach to it. Polling a live process would consume Frida's signals.
+        return None if _is_alive(self._root) else self._popen.poll()
 
-    def running(self) -> bool:
-        """A launcher may be gone while what it started still runs, and holds the pipe."""
-        if time.monotonic() - self._counted > (0.1 if time.monotonic() - self._started < 3 else 0.5):
-            self._count_family()
-        return self.status is None or self._reader.is_alive()
+    def is_running(self) -> bool:
+        """Whether the program runs. After a launcher has exited, the program that it started holds the output pipe."""
+        now = time.monotonic()
+        interval = _STARTUP_SCAN_INTERVAL if now - self._started_at < _STARTUP_SECONDS else _SCAN_INTERVAL
+        if now - self._scanned_at > interval:
+            self._scan_tree()
+        return self.status is None or self._output_reader.is_alive()
 
-    def family(self) -> list[psutil.Process]:
-        return list(self._family)
+    def process_tree(self) -> list[psutil.Process]:
+        return list(self._tree)
 
-    def wait(self, finished: Callable[[], bool]) -> None:
-        """Until `finished()` holds or the program has ended."""
-        while not finished() and self.running():
-            time.sleep(_POLL)
+    def wait(self, is_finished: Callable[[], bool]) -> None:
+        """Wait until `is_finished` returns True or the program has ended."""
+        while not is_finished() and self.is_running():
+            time.sleep(_POLL_SECONDS)
 
     def listeners(self, ports: range) -> list[tuple[int, int]]:
-        """The id and the port of each of its processes that listens on one of `ports`."""
+        """Return the process id and the port for each of the program's sockets that listens on one of `ports`."""
         found = []
-        for process in self._family:
+        for process in self._tree:
             with suppress(psutil.Error):
-                sockets = [each for each in process.net_connections("tcp") if each.status == psutil.CONN_LISTEN]
-                found += [(process.pid, each.laddr.port) for each in sockets if each.laddr.port in ports]
+                for connection in process.net_connections("tcp"):
+                    if connection.status == psutil.CONN_LISTEN and connection.laddr.port in ports:
+                        found.append((process.pid, connection.laddr.port))
         return found
 
     def stop(self) -> None:
-        for force, patience in ((False, 1.0), (True, 5.0)):
-            self._count_family()
+        for force, timeout in ((False, _TERMINATE_SECONDS), (True, _KILL_SECONDS)):
+            self._scan_tree()
             if sys.platform != "win32":
                 with suppress(OSError):
-                    os.killpg(self._process.pid, signal.SIGKILL if force else signal.SIGTERM)
-            for process in self._family:
+                    os.killpg(self.pid, signal.SIGKILL if force else signal.SIGTERM)
+            for process in self._tree:
                 with suppress(psutil.Error):
                     (process.kill if force else process.terminate)()
-            deadline = time.monotonic() + patience
-            while (self.status is None or any(map(_is_alive, self._family))) and time.monotonic() < deadline:
-                time.sleep(_POLL / 3)
-        self._reader.join(1.0)
+            deadline = time.monotonic() + timeout
+            while (self.status is None or any(map(_is_alive, self._tree))) and time.monotonic() < deadline:
+                time.sleep(0.01)
+        self._output_reader.join(1.0)
 
-    def explain(self, cause: str) -> str:
-        """`cause`, followed by the end of what the program printed. The program is stopped first."""
+    def stop_and_explain(self, cause: str) -> str:
+        """Stop the program, and return `cause` followed by the end of the program's output."""
         self.stop()
         lines = self._output.decode(errors="replace").rstrip().splitlines()
         if not lines:
-            return f"{cause} It printed nothing."
-        shown = "\n".join(f"    {line[:500]}" for line in lines[-_SHOWN_LINES:])
-        return f"{cause}\n{'The end of its' if len(lines) > _SHOWN_LINES else 'Its'} output:\n{shown}"
+            return f"{cause} The program printed nothing."
+        heading = "The end of the program's output" if len(lines) > _SHOWN_LINES else "The program's output"
+        shown = "\n".join(f"    {line[:_SHOWN_LINE_LENGTH]}" for line in lines[-_SHOWN_LINES:])
+        return f"{cause}\n{heading}:\n{shown}"
 
-    def _read(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as stream:
+    def _read_output(self) -> None:
+        assert self._popen.stdout
+        with self._popen.stdout as stream:
             while data := os.read(stream.fileno(), 65_536):
-                self._output = (self._output + data)[-_KEPT_BYTES:]
+                self._output = (self._output + data)[-_KEPT_OUTPUT_BYTES:]
 
-    def _count_family(self) -> None:
-        """A process may leave our session, and then lose its parent, so each is noted while it can be found."""
-        self._counted = time.monotonic()
+    def _scan_tree(self) -> None:
+        """Update the set of processes. It is kept between scans: one may leave the session and lose its parent."""
+        self._scanned_at = time.monotonic()
         if self.status is None:
-            self._family.add(self._itself)
+            self._tree.add(self._root)
         found: set[psutil.Process] = set()
-        for process in sorted(filter(_is_alive, self._family), key=psutil.Process.create_time):
+        for process in sorted(filter(_is_alive, self._tree), key=psutil.Process.create_time):
             if process not in found:
                 with suppress(psutil.Error):
                     found.update([process, *process.children(recursive=True)])
-        self._family = found
+        self._tree = found
 
 
 def _is_alive(process: psutil.Process) -> bool:

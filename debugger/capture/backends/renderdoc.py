@@ -1,6 +1,12 @@
-"""Captures Vulkan programs and reads .rdc files, through RenderDoc's module in whichever Python has it."""
+"""The RenderDoc backend. It captures Vulkan programs and reads .rdc files.
+
+RenderDoc's module is built for one particular Python, so the agent runs as a separate process in whichever Python can
+import it. `agents/exchange.py` lists the messages that pass between the two.
+"""
 
 import os
+import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,89 +17,44 @@ from ....core.files.disk import require_file
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
 from ..agents.exchange import Exchange
+from ..messages import RAISE_TIMEOUT, skipped_frame_warnings
 from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .interpreters import installed_pythons
-from .process import AGENTS_FOLDER, Child, ending, environment, new_exchange
-from .waiting import await_answer
+from .process import AGENTS_FOLDER, ChildProcess, describe_exit, environment
 
 PYTHON_VARIABLE = "DEPTHSCOPE_RENDERDOC_PYTHON"
 _CONTROL_PORTS = range(38_920, 38_928)
 """RenderDoc listens on one of these in each process that it has been loaded into."""
-_HOW_TO_GET = (
+_HOW_TO_INSTALL = (
     "Vulkan programs and .rdc files need RenderDoc's Python module. On Debian and Ubuntu: sudo apt install "
     "python3-renderdoc. Elsewhere, build RenderDoc's pyrenderdoc module (renderdoc.org), and set "
     f"{PYTHON_VARIABLE} to a Python that can import renderdoc."
 )
-_LEGACY_REMEDY = "It needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Leave out --route native."
-# The agent's folder goes last, so that nothing beside it hides a module of the standard library.
-_START = "import sys; sys.path.append(sys.argv[1]); from agents.renderdoc import main; main(sys.argv[2])"
+_LEGACY_REMEDY = "RenderDoc needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Leave out --route native."
+# The agent's folder goes last on the path, so that nothing in it hides a module of the standard library.
+_AGENT_MAIN = "import sys; sys.path.append(sys.argv[1]); from agents.renderdoc import main; main(sys.argv[2])"
 
 
-@contextmanager
-def _renderdoc(request: dict[str, Any], progress: Progress) -> Iterator[tuple[Child, Exchange]]:
-    """The agent at work on a request, under the first Python that can import RenderDoc."""
-    chosen = os.environ.get(PYTHON_VARIABLE)
-    for python in [chosen] if chosen else installed_pythons():
-        with new_exchange(request) as exchange:
-            command = [python, "-c", _START, str(AGENTS_FOLDER.parent), exchange.folder]
-            try:
-                # Its own folder is the working one, so that no file beside a capture is imported.
-                child = Child(command, environment() | {"PYTHONUNBUFFERED": "1"}, Path(exchange.folder))
-            except InputError:
-                continue
-            with child:
-                child.wait(lambda: progress("Starting RenderDoc", None) or exchange.has("started"))
-                if exchange.has("started"):
-                    yield child, exchange
-                    return
-    which = f"{chosen}, which {PYTHON_VARIABLE} names, cannot import renderdoc" if chosen else "RenderDoc was not found"
-    raise MissingSystemError(f"{which}. {_HOW_TO_GET}")
-
-
-def capture_native(request: Request, progress: Progress) -> Document:
+def launch_and_capture(request: Request, progress: Progress) -> Document:
+    """Start a program under RenderDoc, capture a frame, end the program, and replay the capture."""
     from ..build.assemble import assemble
 
-    launch = {"command": request.command, "folder": os.path.abspath(request.folder), "frame": request.frame or 0}
-    with _renderdoc(launch | {"held": request.ready is not None}, progress) as (child, exchange):
-
-        def watch(what: str, fraction: float | None) -> None:
-            progress(what, fraction)
-            if not exchange.has("api"):
-                exchange.send("listeners", child.listeners(_CONTROL_PORTS))
-
-        in_time = await_answer(child, exchange, ("captured", "refusal", "ended"), request, watch)
+    task = {
+        "command": request.command,
+        "folder": os.path.abspath(request.folder),
+        "frame": request.frame or 0,
+        "awaits_trigger": request.ready is not None,
+    }
+    with _running_agent(task, progress) as (agent, exchange):
+        timed_out = _await_capture(agent, exchange, request, progress)
         if not exchange.has("captured"):
-            raise InputError(child.explain(_why_not(exchange, request, in_time)), request.name)
-        child.stop()
+            raise InputError(agent.stop_and_explain(_why_no_frame(exchange, request, timed_out)), request.name)
+        agent.stop()
         frame = _replay(Path(exchange.receive("captured")), request.name, progress)
-    wanted, number = request.frame or 0, frame.number or 0
-    warnings = [f"frame {wanted:,} drew nothing or was missed, so this is frame {number:,}."] * (0 < wanted != number)
-    return assemble(Taken([frame], warnings=tuple(warnings)), request.name, progress)
-
-
-def _why_not(exchange: Exchange, request: Request, in_time: bool) -> str:
-    if exchange.has("refusal"):
-        why = exchange.receive("refusal").rstrip(". \n")
-        if exchange.has("api"):
-            return f"{why}. {_LEGACY_REMEDY}"
-        return f"it ended before RenderDoc could take hold of it, or cannot be run under RenderDoc ({why})."
-    status = exchange.receive("ended") if exchange.has("ended") else None
-    happened = f"it {ending(status)}" if in_time else f"it ran for {request.timeout:g} s"
-    remedy = "" if in_time else " If it needs longer, raise --timeout."
-    if status:
-        return f"{happened} before a frame was complete."
-    if not exchange.has("api"):
-        return (
-            f"{happened} and never drew with an API that RenderDoc takes: OpenGL core, OpenGL ES or Vulkan. For "
-            f"other OpenGL, leave out --route.{remedy}"
-        )
-    if not exchange.has("presenting"):
-        return f"{happened} and never showed a frame in a window, which is how RenderDoc finds one.{remedy}"
-    if request.frame and not exchange.has("swapped"):
-        return f"{happened} and did not reach frame {request.frame:,}.{remedy or ' Use a lower --frame.'}"
-    return f"{happened} and none of the frames that were taken draws anything.{remedy}"
+    warnings = skipped_frame_warnings(request.frame or 0, frame.number or 0)
+    return assemble(SelectedFrames([frame], warnings=warnings), request.name, progress)
 
 
 def read_rdc(path: Path, progress: Progress = silent) -> Document:
@@ -105,38 +66,125 @@ def read_rdc(path: Path, progress: Progress = silent) -> Document:
         with path.open("rb") as stream:
             is_capture = stream.read(4) == b"RDOC"
     except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}.", path) from None
+        raise InputError(f"the file cannot be read: {error.strerror}.", path) from None
     if not is_capture:
         raise InputError("this is not a RenderDoc capture. Save one from RenderDoc with File ▸ Save Capture.", path)
     frame = _replay(path, str(path), progress)
     try:
-        return assemble(Taken([frame]), path.name, progress)
+        return assemble(SelectedFrames([frame]), path.name, progress)
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
+@contextmanager
+def _running_agent(task: dict[str, Any], progress: Progress) -> Iterator[tuple[ChildProcess, Exchange]]:
+    """Run the agent on a task, in the first Python that can import RenderDoc."""
+    configured = os.environ.get(PYTHON_VARIABLE)
+    for python in [configured] if configured else installed_pythons():
+        with tempfile.TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True) as folder:
+            exchange = Exchange(folder)
+            exchange.send("task", task)
+            command = [python, "-c", _AGENT_MAIN, str(AGENTS_FOLDER.parent), folder]
+            try:
+                # The agent works in the private folder, so that it cannot import a file that lies beside a capture.
+                agent = ChildProcess(command, environment() | {"PYTHONUNBUFFERED": "1"}, Path(folder))
+            except InputError:
+                continue
+            with agent:
+                if _has_started(agent, exchange, progress):
+                    yield agent, exchange
+                    return
+    if configured:
+        raise MissingSystemError(f"{PYTHON_VARIABLE} is {configured}, which cannot import renderdoc. {_HOW_TO_INSTALL}")
+    raise MissingSystemError(f"RenderDoc was not found. {_HOW_TO_INSTALL}")
+
+
+def _has_started(agent: ChildProcess, exchange: Exchange, progress: Progress) -> bool:
+    """Wait until the agent has imported RenderDoc, or has exited because it cannot."""
+
+    def is_finished() -> bool:
+        progress("Starting RenderDoc", None)
+        return exchange.has("started")
+
+    agent.wait(is_finished)
+    return exchange.has("started")
+
+
+def _await_capture(agent: ChildProcess, exchange: Exchange, request: Request, progress: Progress) -> bool:
+    """Wait until the agent has captured a frame or failed. Returns whether the timeout came first."""
+    awaits_trigger = request.ready is not None
+    deadline = time.monotonic() + request.timeout
+
+    def has_answer() -> bool:
+        return any(map(exchange.has, ("captured", "error", "exited")))
+
+    def is_finished() -> bool:
+        nonlocal awaits_trigger, deadline
+        progress(f"{request.name} is running" if awaits_trigger else f"Waiting for a frame of {request.name}", None)
+        if not exchange.has("api"):
+            exchange.send("listeners", agent.listeners(_CONTROL_PORTS))
+        if awaits_trigger:
+            deadline = time.monotonic() + request.timeout
+            if request.ready and request.ready():
+                awaits_trigger = False
+                exchange.send("trigger")
+        return has_answer() or time.monotonic() > deadline
+
+    agent.wait(is_finished)
+    return not has_answer() and time.monotonic() > deadline
+
+
+def _agent_error(exchange: Exchange) -> str:
+    return exchange.receive("error").rstrip(". \n")
+
+
+def _why_no_frame(exchange: Exchange, request: Request, timed_out: bool) -> str:
+    if exchange.has("error"):
+        error = _agent_error(exchange)
+        if exchange.has("api"):
+            return f"{error}. {_LEGACY_REMEDY}"
+        return f"the program ended before RenderDoc could attach to it, or cannot run under RenderDoc ({error})."
+    status = exchange.receive("exited") if exchange.has("exited") else None
+    if timed_out:
+        outcome, remedy = f"the program ran for {request.timeout:g} s", f" {RAISE_TIMEOUT}"
+    else:
+        outcome, remedy = f"the program {describe_exit(status)}", ""
+    if status:
+        return f"{outcome} before a frame was complete."
+    if not exchange.has("api"):
+        return (
+            f"{outcome} and never drew with an API that RenderDoc supports: OpenGL core, OpenGL ES or Vulkan. For "
+            f"legacy OpenGL, leave out --route.{remedy}"
+        )
+    if not exchange.has("presenting"):
+        return f"{outcome} and never presented a frame in a window, which RenderDoc needs to find a frame.{remedy}"
+    if request.frame and not exchange.has("empty-frame"):
+        return f"{outcome} and did not reach frame {request.frame:,}.{remedy or ' Use a lower --frame.'}"
+    return f"{outcome}, and none of the captured frames has a draw call.{remedy}"
+
+
 def _replay(path: Path, name: str, progress: Progress) -> Frame:
-    with _renderdoc({"path": os.path.abspath(path)}, progress) as (child, exchange):
+    with _running_agent({"path": os.path.abspath(path)}, progress) as (agent, exchange):
 
-        def finished() -> bool:
-            progress("Replaying the frame", exchange.receive("pulse") if exchange.has("pulse") else None)
-            return exchange.has("frame") or exchange.has("refusal")
+        def is_finished() -> bool:
+            progress("Replaying the frame", exchange.receive("progress") if exchange.has("progress") else None)
+            return exchange.has("frame") or exchange.has("error")
 
-        child.wait(finished)
+        agent.wait(is_finished)
         if exchange.has("frame"):
-            return _decoded(exchange, name)
-        if not exchange.has("refusal"):
-            raise InputError(child.explain(f"RenderDoc {ending(child.status)} while it replayed the frame."), name)
-        why = exchange.receive("refusal").rstrip(". \n")
-        if exchange.has("unplayable"):
-            raise MissingSystemError(f"{name}: {why}. It needs a display, and a driver like the one it was made on.")
-        raise InputError(f"{why}. Capture the frame again, or use the RenderDoc that made it.", name)
+            return _decode_frame(exchange, name)
+        if not exchange.has("error"):
+            cause = f"RenderDoc {describe_exit(agent.status)} while it replayed the frame."
+            raise InputError(agent.stop_and_explain(cause), name)
+        error = _agent_error(exchange)
+        if exchange.has("cannot-replay"):
+            remedy = "Replaying needs a display, and a driver like the one that the capture was made with."
+            raise MissingSystemError(f"{name}: {error}. {remedy}")
+        raise InputError(f"{error}. Capture the frame again, or use the version of RenderDoc that saved it.", name)
 
 
-def _decoded(exchange: Exchange, name: str) -> Frame:
+def _decode_frame(exchange: Exchange, name: str) -> Frame:
     try:
         return decode_frame(exchange.receive("frame"), Path(exchange.path("payload")).read_bytes())
     except MalformedError as error:
-        raise InputError(
-            f"its frame is past a limit, or RenderDoc's account of it is malformed: {error}.", name
-        ) from None
+        raise InputError(f"the frame exceeds a limit, or RenderDoc returned malformed data: {error}.", name) from None

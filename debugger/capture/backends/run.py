@@ -1,165 +1,152 @@
-"""One life of a program or a page with agents in it: the loop that every backend shares."""
+"""One run of a program or a page with agents in it. This is the loop that the OpenGL and browser backends share."""
 
-import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import psutil
-from msgspec import structs
 
-from ....core import limits
 from ....core.errors import InputError
 from ....core.runtime.progress import Progress
-from ..orders import Orders, PatchMessage, first_orders
+from ..instructions import NO_PATCH, Instructions, PatchMessage, RecordingKey, initial_instructions
 from ..request import Request
-from ..schema import Frame, Recording, Status
-from ..selection import Abilities, Choice, Ending, PatchedFrame, Selector, Taken, selector_for
-from ..tracking import Activity, Candidate, Tracker
-from .activity import ActivityMonitor
-
-TOO_LARGE = (
-    f"its frame is past a limit: {limits.MAX_CAPTURE_BYTES >> 20} MiB of vertices, {limits.MAX_CAPTURE_STEPS:,} draws "
-    f"and clears, or {limits.MAX_CAPTURE_PASSES:,} render passes. Show less of the scene."
+from ..schema import Frame, Recording
+from ..selection import (
+    NO_FRAME,
+    Capabilities,
+    Choice,
+    PatchedFrameSelector,
+    ProgramState,
+    SelectedFrames,
+    Selector,
+    selector_for,
 )
-_POLL = 0.02
+from ..selection.tracking import Activity, Candidate, Tracker
+from .activity import ActivityMonitor
+from .inbox import Inbox
+
+_POLL_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
-class Patching:
-    """For a run whose frames may be given a live patch."""
+class PatchOptions:
+    """The options of a run that may be live-patched."""
 
     patch: PatchMessage
-    """To start with."""
+    """The patch that the run starts with."""
     expected: Sequence[Recording] = ()
-    """What an earlier run gave."""
-
-
-class Inbox:
-    """Where other threads leave what the agents report. It holds one status for each agent, however long it waits."""
-
-    def __init__(self) -> None:
-        self.failure = ""
-        self._statuses: dict[int, Status] = {}
-        self._gone: list[int] = []
-        self._lock = threading.Lock()
-
-    def put(self, status: Status) -> None:
-        if status.too_large:
-            self.fail(TOO_LARGE)
-        if status.fault:
-            self.fail(f"the agent failed, which is a fault in Depthscope. Please report it:\n{status.fault}")
-        with self._lock:
-            earlier = self._statuses[status.agent].recordings if status.agent in self._statuses else []
-            self._statuses[status.agent] = structs.replace(status, recordings=earlier + status.recordings)
-
-    def lose(self, agent: int) -> None:
-        """Its recordings can no longer be fetched."""
-        with self._lock:
-            self._statuses.pop(agent, None)
-            self._gone.append(agent)
-
-    def fail(self, cause: str) -> None:
-        self.failure = self.failure or cause
-
-    def take(self) -> tuple[list[Status], list[int]]:
-        with self._lock:
-            statuses, gone, self._statuses, self._gone = self._statuses, self._gone, {}, []
-        return list(statuses.values()), gone
+    """The recordings that were chosen in an earlier run of the same program."""
 
 
 class Run(ABC):
-    """Whatever happens, `close` is due."""
+    """The owner must call `close`, even if another method raises."""
 
-    def __init__(self, request: Request, patching: Patching | None, abilities: Abilities) -> None:
-        # A patch knows a call by its stack, and a page often draws its first frame from elsewhere than the rest.
-        first_typical = int(patching is not None and abilities.takes_every_stream)
-        self.request, self.inbox, self.tracker = request, Inbox(), Tracker(first_typical)
-        self.orders = first_orders(
-            request, patching.patch if patching else Orders().patch, keep_first=abilities.can_nudge
-        )
+    def __init__(self, request: Request, patch_options: PatchOptions | None, capabilities: Capabilities) -> None:
+        is_page = capabilities.captures_every_stream
+        self.request = request
+        self.inbox = Inbox()
+        # A patch identifies a draw by its call stack, and a page often draws its first frame from other code.
+        self.tracker = Tracker(first_typical_frame=1 if patch_options and is_page else 0)
+        patch = patch_options.patch if patch_options else NO_PATCH
+        self.instructions = initial_instructions(request, patch, keep_first=capabilities.can_request_redraw)
         self.chosen: tuple[Candidate, ...] = ()
-        self._patching, self._abilities = patching, abilities
-        self._monitor = ActivityMonitor(counts_reads=not abilities.takes_every_stream)
-        self._held: set[tuple[int, int]] = set()
-        self._requests = 0
-        """The number of the latest request."""
+        """The recordings that `capture_first_frame` chose."""
+        self._expected = patch_options.expected if patch_options else ()
+        self._capabilities = capabilities
+        self._monitor = ActivityMonitor(counts_reads=not is_page)
+        self._stored: set[RecordingKey] = set()
+        """The recordings that can still be fetched."""
+        self._last_request_number = 0
 
-    def first(self, progress: Progress) -> Taken:
-        """Start it, and take the frame that was asked for. If none comes, the error holds the program's output."""
+    def capture_first_frame(self, progress: Progress) -> SelectedFrames:
+        """Start the program and capture the requested frame. If there is none, the error includes its output."""
         self._start(progress)
-        expected = self._patching.expected if self._patching else ()
-        selector = selector_for(self.request, self.tracker, self.orders, self._abilities, expected)
-        choice = self._follow(selector, progress)
-        if not (taken := self._taken(choice, progress)):
+        selector = selector_for(self.request, self.tracker, self.instructions, self._capabilities, self._expected)
+        choice = self._await_choice(selector, progress)
+        selected = self._fetch_choice(choice, progress)
+        if not selected:
             raise InputError(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
         self.chosen = choice.candidates
-        return taken
+        return selected
 
-    def next(self, patch: PatchMessage, pictures_only: bool, patience: float, progress: Progress) -> Taken | None:
-        """A frame with the patch in it, which stays in. None if it draws nothing for `patience` seconds."""
-        scenes = [it for it in self.chosen if it.has_scene]
-        streams = frozenset(it.stream for it in scenes or self.chosen)
-        orders = replace(self.orders, request=self._requests, streams=streams, wants_scene=bool(scenes))
-        orders = replace(orders, pictures_only=pictures_only, patch=patch)
-        selector = PatchedFrame(self.request, self.tracker, orders, self._abilities, patience)
-        taken = self._taken(self._follow(selector, progress), progress)
+    def capture_patched_frame(
+        self, patch: PatchMessage, pictures_only: bool, idle_timeout: float, progress: Progress
+    ) -> SelectedFrames | None:
+        """Apply a patch, which stays applied, and capture a frame with it.
+
+        Returns None if the program draws nothing for `idle_timeout` seconds.
+        """
+        with_scene = [candidate for candidate in self.chosen if candidate.has_scene]
+        instructions = replace(
+            self.instructions,
+            request_number=self._last_request_number,
+            streams=frozenset(candidate.stream for candidate in with_scene or self.chosen),
+            wants_scene=bool(with_scene),
+            pictures_only=pictures_only,
+            patch=patch,
+        )
+        selector = PatchedFrameSelector(self.request, self.tracker, instructions, self._capabilities, idle_timeout)
+        selected = self._fetch_choice(self._await_choice(selector, progress), progress)
         if self.inbox.failure:
             raise InputError(self.inbox.failure, self.request.name)
-        return taken
+        return selected
 
-    def put(self, patch: PatchMessage) -> None:
-        """For the frames to come, of which none is recorded."""
-        self._order(Orders(flush=self.orders.flush, nudge=self.orders.nudge, patch=patch))
+    def set_patch(self, patch: PatchMessage) -> None:
+        """Apply a patch to all later frames, and record none of them."""
+        old = self.instructions
+        self._instruct(Instructions(flush_number=old.flush_number, redraw_number=old.redraw_number, patch=patch))
 
-    def _order(self, orders: Orders) -> None:
-        self._requests = max(self._requests, orders.request)
-        if orders != self.orders:
-            self.orders = orders
-            self._send_orders()
+    def _instruct(self, instructions: Instructions) -> None:
+        self._last_request_number = max(self._last_request_number, instructions.request_number)
+        if instructions != self.instructions:
+            self.instructions = instructions
+            self._send_instructions()
 
-    def _follow(self, selector: Selector, progress: Progress) -> Choice:
+    def _await_choice(self, selector: Selector, progress: Progress) -> Choice:
+        """Relay between the agents and the selector until it decides. The agents then stop recording."""
         self._monitor.resume()
         try:
             while True:
-                self._order(selector.orders)
-                progress(selector.doing, None)
-                ending = self._ending()
+                self._instruct(selector.instructions)
+                progress(selector.progress_text, None)
+                state = self._poll_state()
                 self._update_tracker()
-                if self.inbox.failure or self._is_hopeless(selector, ending):
-                    return Choice(())
-                if choice := selector.decide(ending):
+                if self.inbox.failure or self._should_give_up(selector, state):
+                    return NO_FRAME
+                if choice := selector.decide(state):
                     return choice
-                time.sleep(_POLL)
+                time.sleep(_POLL_SECONDS)
         finally:
-            self.put(selector.orders.patch)
+            self.set_patch(selector.instructions.patch)
 
     def _update_tracker(self) -> None:
-        statuses, gone = self.inbox.take()
-        for agent in gone:
+        statuses, lost_agents = self.inbox.drain()
+        for agent in lost_agents:
             self.tracker.forget(agent)
         self.tracker.update(statuses, self._activity())
-        self._held |= {(status.agent, it.id) for status in statuses for it in status.recordings}
-        self._release(self._held - self.tracker.kept())
+        self._stored |= {(status.agent, recording.id) for status in statuses for recording in status.recordings}
+        self._keep_only(self.tracker.candidate_keys())
 
-    def _release(self, keys: set[tuple[int, int]]) -> None:
-        self._held = self._held - keys
-        for key in keys:
+    def _keep_only(self, keys: set[RecordingKey]) -> None:
+        for key in self._stored - keys:
             self._discard(key)
+        self._stored &= keys
 
-    def _taken(self, choice: Choice, progress: Progress) -> Taken | None:
-        self._release(self._held - {it.key for it in choice.candidates})
-        frames = [frame for it in choice.candidates if (frame := self._fetch(it, progress))]
-        self._release(self._held)
+    def _fetch_choice(self, choice: Choice, progress: Progress) -> SelectedFrames | None:
+        """Fetch the chosen frames, and discard all recordings. Returns None unless every frame was fetched."""
+        self._keep_only({candidate.key for candidate in choice.candidates})
+        frames = [frame for candidate in choice.candidates if (frame := self._fetch(candidate, progress))]
+        self._keep_only(set())
         if not frames or len(frames) < len(choice.candidates):
             return None
-        return Taken(frames, f"{choice.reason}.", choice.doubts, (*choice.warnings, *self._warnings(choice)))
+        return SelectedFrames(frames, choice.reason, choice.doubts, (*choice.warnings, *self._warnings(choice)))
 
     def _activity(self) -> Activity:
         return self._monitor.sample(self._processes())
 
     def _warnings(self, choice: Choice) -> list[str]:
+        """Return the backend's own warnings about the capture."""
         return []
 
     @property
@@ -167,35 +154,41 @@ class Run(ABC):
     def alive(self) -> bool: ...
 
     @abstractmethod
-    def close(self, patient: bool = False) -> list[str]:
-        """End what was started, and leave what was joined. Gives warnings on how it ended, if it was `patient`."""
+    def close(self, wait_for_exit: bool = False) -> list[str]:
+        """End a program that was started, or detach from one that was attached to.
+
+        With `wait_for_exit`, a started program first gets a moment to exit by itself. If it fails in that time, the
+        result is a warning that says so.
+        """
 
     @abstractmethod
     def _start(self, progress: Progress) -> None: ...
 
     @abstractmethod
-    def _send_orders(self) -> None: ...
+    def _send_instructions(self) -> None: ...
 
     @abstractmethod
     def _processes(self) -> list[psutil.Process]: ...
 
     @abstractmethod
-    def _ending(self) -> Ending:
-        """Once it has ended, all that its agents sent is in the inbox."""
+    def _poll_state(self) -> ProgramState:
+        """Return the program's state. If it has ended, everything that its agents sent is in the inbox."""
 
     @abstractmethod
-    def _is_hopeless(self, selector: Selector, ending: Ending) -> bool:
-        """Whether it is plain before the timeout that no frame will come."""
+    def _should_give_up(self, selector: Selector, state: ProgramState) -> bool:
+        """Whether it is already clear, before the timeout, that no frame will come."""
 
     @abstractmethod
     def _fetch(self, candidate: Candidate, progress: Progress) -> Frame | None: ...
 
     @abstractmethod
-    def _discard(self, key: tuple[int, int]) -> None:
-        """That recording will not be fetched."""
+    def _discard(self, key: RecordingKey) -> None:
+        """Free a recording that will not be fetched."""
 
     @abstractmethod
-    def _why_no_frame(self, selector: Selector) -> str: ...
+    def _why_no_frame(self, selector: Selector) -> str:
+        """Return the error message for a run that gave no frame."""
 
     @abstractmethod
-    def _with_output(self, cause: str) -> str: ...
+    def _with_output(self, cause: str) -> str:
+        """Append the end of the program's output to an error message."""

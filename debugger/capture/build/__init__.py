@@ -1,1 +1,1 @@
-"""Turns an agent's frame, as `schema` describes it, into render passes and scenes."""
+"""Turns the frame that an agent sent (see `schema`) into render passes and scenes. `assemble` is the entry point."""

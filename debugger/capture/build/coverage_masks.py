@@ -1,8 +1,12 @@
-"""Gives a captured draw what its shader was measured to do: nothing, holes, logarithmic depth, or other depths."""
+"""Models what a draw's fragment shader was measured to do: nothing, discard, logarithmic depth, or any other depth.
+
+The agent draws each suspect draw twice in isolation: `shaded` with its own fragment shader, and `rasterized` with one
+that changes nothing. The difference becomes a coverage mask, a texture that `CoverageMaskKind` describes.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,158 +19,219 @@ from ....core.scene.formats import DepthFormat
 from ....core.scene.mesh import Mode
 from ....core.scene.state import Func, ShaderDepth
 from ....core.scene.texture import CoverageMaskKind, Image, Texture, Wrap
-from ..schema import Blob, CoverageMask
-from .mask_atlas import packed
+from .. import schema
+from .mask_atlas import pack_mask
 
-Mask = NDArray[np.bool_]
+Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
-_SAME = 1e-6
-"""A copy of a vertex shader may round otherwise than its original, by less than this."""
-_LEAST_BIAS, _MOST_BIAS = 3e-7, 2e-5
-"""Less is the rounding of a driver's logarithm, and more is another far."""
-_HUGE = 1e30
-"""A far plane under which every logarithmic depth is below 1."""
+_DISCARD_ALL, _KEEP_ALL = np.inf, -np.inf
+"""The two special texel values of a coverage mask."""
+_DEPTH_TOLERANCE = 1e-6
+"""A copy of a vertex shader may round differently from its original, by less than this."""
+_TRANSPARENT_ALPHA = 128
+"""Texels with less alpha than this would be removed by the usual alpha cutoff of 0.5."""
+_SLOPE_MARGIN = 3
+"""A hole reaches this many pixels' worth of depth slope behind the measured depth, so it holds from nearby views."""
+_MAX_MASKED_POINT_SIZE = 1.5
+"""All fragments of a point read the texel at its centre, so a mask cannot model a point of several pixels."""
+
+# These fit the formula log2(1 + w) / log2(1 + far) + bias to shader-written depth.
+_PROBE_FAR = 1e30
+"""A far plane so distant that every logarithmic depth is below 1."""
+_MIN_DEPTH_RANGE = 100 * _DEPTH_TOLERANCE
+"""Depths that vary by less than this are at one distance, which any formula fits."""
+_RATIO_TOLERANCE, _MIN_FITTING_SHARE = 1e-5, 0.3
+"""The depth is logarithmic if this share of its pixels have the same ratio to the probe's, within this tolerance."""
+_MIN_RATIO = 1e-3
+"""A smaller ratio means a far plane below 0.07, and 1 or more means one beyond the probe's."""
+_LAYER_TOLERANCE, _MIN_HOLE_SHARE = 1e-4, 0.01
+"""A pixel whose ratio is lower by this much shows a farther layer. Fewer such pixels than this share are ignored."""
+_MIN_BIAS, _MAX_BIAS = 3e-7, 2e-5
+"""A smaller remainder is the rounding of a driver's logarithm, and a larger one means that the far plane is wrong."""
 
 
 @dataclass
 class MaskBudget:
-    """What is left for the masks of one frame."""
+    """The memory that is left for the coverage masks of one frame."""
 
     bytes_left: int = MAX_MASK_BYTES
 
 
-def pixel_numbers(mask: CoverageMask) -> NDArray[np.int64]:
-    """Of each pixel of the runs, counted row by row within the box."""
+class _LogDepth(NamedTuple):
+    far: float
+    bias: float
+    shows_farther_layer: Bools
+    """The pixels in which the nearest fragment was discarded, and one behind it was kept."""
+
+
+def pixel_numbers(mask: schema.CoverageMask) -> NDArray[np.int64]:
+    """Return the number of each pixel in the mask's runs, counted row by row within its box."""
     starts, lengths = np.frombuffer(mask.runs.data, "<u4").astype(np.int64).reshape(-1, 2).T
-    return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    pixels_before_run = np.cumsum(lengths) - lengths
+    return np.arange(lengths.sum()) + np.repeat(starts - pixels_before_run, lengths)
 
 
 def with_coverage(
-    draw: Draw, mask: CoverageMask, writes_depth: bool, framebuffer: Framebuffer, budget: MaskBudget
+    draw: Draw, mask: schema.CoverageMask, writes_depth: bool, framebuffer: Framebuffer, budget: MaskBudget
 ) -> Draw:
-    """`draw` is in clip coordinates. If the mask cannot be kept, the draw is marked as not modelled."""
+    """Apply a measurement to a draw in clip coordinates. If no mask can model it, the draw gets a caveat instead."""
     if not len(draw.mesh) or not len(mask.shaded):
         return draw
-    measured = _Measurement(mask, framebuffer, budget)
+    builder = _MaskBuilder(mask, framebuffer, budget)
     if mask.colors is not None:
-        return measured.with_clear_texels(draw, mask.colors)
+        return builder.with_transparent_texels(draw, mask.colors)
     assert mask.rasterized is not None
-    own, plain = _depths(mask.shaded), _depths(mask.rasterized)
-    sign, empty = measured.depth_sign, measured.empty
-    made, lost = own != empty, (own == empty) & (plain != empty)
-    moved = made & (np.abs(own - plain) > _SAME)
-    # A shader that may do both has only discarded, if all that changed lies behind what the rasteriser made.
-    behind = (sign * (own - plain) > 0)[moved].all() and moved.sum() <= made.sum() / 2
-    undefined = Caveat.UNDEFINED in draw.caveats
-    if not (writes_depth and (undefined or not behind)):
-        return measured.masked(draw, CoverageMaskKind.HOLES, np.select([moved, lost], [sign * own, np.inf], -np.inf))
-    if fitted := not undefined and measured.logarithmic(draw, own, made):
-        far, bias, deeper = fitted
-        draw = replace(draw, state=replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=far, shader_bias=bias))
-        limits = np.select([deeper, lost], [-1 / np.expm1((own - bias).clip(1e-9) * math.log1p(far)), np.inf], -np.inf)
-        return measured.masked(draw, CoverageMaskKind.HOLES, limits)
-    draw = _marked(draw, Caveat.SHADER_DEPTH)
-    return measured.masked(draw, CoverageMaskKind.DEPTH, np.select([moved, lost], [own, np.inf], -np.inf))
+    shaded, rasterized = _depths(mask.shaded), _depths(mask.rasterized)
+    depth_sign = builder.depth_sign
+    kept = shaded != builder.clear_depth
+    discarded = ~kept & (rasterized != builder.clear_depth)
+    changed = kept & (np.abs(shaded - rasterized) > _DEPTH_TOLERANCE)
+
+    def texels(where: Bools, values: Floats) -> Floats:
+        return np.select([where, discarded], [values, _DISCARD_ALL], _KEEP_ALL)
+
+    # A discard can only uncover farther fragments. If that explains every change, the shader wrote no depth.
+    only_discards = (depth_sign * (shaded - rasterized) > 0)[changed].all() and changed.sum() <= kept.sum() / 2
+    has_undefined_depth = Caveat.UNDEFINED in draw.caveats
+    if not writes_depth or (only_discards and not has_undefined_depth):
+        return builder.with_mask(draw, CoverageMaskKind.HOLES, texels(changed, depth_sign * shaded))
+    if not has_undefined_depth and (log := builder.fit_logarithmic_depth(draw, shaded, kept)):
+        state = replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=log.far, shader_bias=log.bias)
+        w = np.expm1((shaded - log.bias).clip(1e-9) * math.log1p(log.far))
+        holes = texels(log.shows_farther_layer, -1 / w)
+        return builder.with_mask(replace(draw, state=state), CoverageMaskKind.HOLES, holes)
+    return builder.with_mask(_with_caveat(draw, Caveat.SHADER_DEPTH), CoverageMaskKind.DEPTH, texels(changed, shaded))
 
 
-def _depths(blob: Blob) -> Floats:
+def _depths(blob: schema.Blob) -> Floats:
     return np.nan_to_num(np.frombuffer(blob.data, "<f4")).astype(np.float64)
 
 
-def _marked(draw: Draw, caveat: Caveat) -> Draw:
+def _with_caveat(draw: Draw, caveat: Caveat) -> Draw:
     return draw if caveat in draw.caveats else replace(draw, caveats=(*draw.caveats, caveat))
 
 
-class _Measurement:
-    """Its arrays have one value for each pixel of the mask's runs."""
+class _MaskBuilder:
+    """Every array here has one value for each pixel in the runs of the measurement."""
 
-    def __init__(self, mask: CoverageMask, framebuffer: Framebuffer, budget: MaskBudget) -> None:
+    def __init__(self, mask: schema.CoverageMask, framebuffer: Framebuffer, budget: MaskBudget) -> None:
         self._mask, self._framebuffer, self._budget = mask, framebuffer, budget
-        self.depth_sign, self.empty = (-1, 0) if mask.greater_wins else (1, 1)
+        self.depth_sign, self.clear_depth = (-1, 0) if mask.greater_wins else (1, 1)
         self._numbers = pixel_numbers(mask)
         self._rows, self._columns = np.divmod(self._numbers, mask.box[2])
 
-    def with_clear_texels(self, draw: Draw, colors: Blob) -> Draw:
-        """With the holes that a cutoff would make in its nearest layer, and no cutoff."""
-        own, alpha = _depths(self._mask.shaded), np.frombuffer(colors.data, np.uint8)[3::4]
+    def with_transparent_texels(self, draw: Draw, colors: schema.Blob) -> Draw:
+        """Attach the holes that an alpha cutoff would make in the draw's nearest layer, but leave the cutoff off."""
+        depth, alpha = _depths(self._mask.shaded), np.frombuffer(colors.data, np.uint8)[3::4]
 
-        def change(step: int) -> Floats:
-            place = np.searchsorted(self._numbers, self._numbers + step).clip(max=len(own) - 1)
-            return np.abs(np.where(self._numbers[place] == self._numbers + step, own[place], self.empty) - own)
+        def difference_to_neighbor(offset: int) -> Floats:
+            neighbors = self._numbers + offset
+            index = np.searchsorted(self._numbers, neighbors).clip(max=len(depth) - 1)
+            return np.abs(np.where(self._numbers[index] == neighbors, depth[index], self.clear_depth) - depth)
 
-        slope = sum(np.minimum(change(-step), change(step)) for step in (1, self._mask.box[2]))
-        limits = np.where((own != self.empty) & (alpha < 128), self.depth_sign * own + 3 * slope + 10 * _SAME, -np.inf)
-        masked = self.masked(draw, CoverageMaskKind.HOLES, limits)
-        return replace(masked, state=draw.state, caveats=draw.caveats)
+        # On each axis the smaller difference is the surface's slope. The larger one may cross an edge.
+        slope = sum(
+            np.minimum(difference_to_neighbor(-offset), difference_to_neighbor(offset))
+            for offset in (1, self._mask.box[2])
+        )
+        is_hole = (depth != self.clear_depth) & (alpha < _TRANSPARENT_ALPHA)
+        texels = np.where(is_hole, self.depth_sign * depth + _SLOPE_MARGIN * slope + 10 * _DEPTH_TOLERANCE, _KEEP_ALL)
+        return replace(self.with_mask(draw, CoverageMaskKind.HOLES, texels), state=draw.state, caveats=draw.caveats)
 
-    def masked(self, draw: Draw, kind: CoverageMaskKind, limits: NDArray[Any]) -> Draw:
-        """`limits` are the texels, as `CoverageMaskKind` describes them."""
-        if not (counts := limits > -np.inf).any():
+    def with_mask(self, draw: Draw, kind: CoverageMaskKind, texels: NDArray[Any]) -> Draw:
+        """Attach a coverage mask with these texels, and the texture coordinates at which the draw reads it."""
+        has_effect = texels > _KEEP_ALL
+        if not has_effect.any():
             return draw
-        state, (left, bottom, across, up) = draw.state, self._mask.box
-        unmodelled = _marked(draw, Caveat.DISCARD) if kind is CoverageMaskKind.HOLES else draw
-        # All of a point's fragments read one texel, that of its centre.
-        if draw.mode is Mode.POINTS and np.max(state.point_size if draw.mesh.sizes is None else draw.mesh.sizes) > 1.5:
+        state = draw.state
+        unmodelled = _with_caveat(draw, Caveat.DISCARD) if kind is CoverageMaskKind.HOLES else draw
+        point_sizes = state.point_size if draw.mesh.sizes is None else draw.mesh.sizes
+        if draw.mode is Mode.POINTS and np.max(point_sizes) > _MAX_MASKED_POINT_SIZE:
             return unmodelled
-        x, y, width, height = state.viewport or (0, 0, *self._framebuffer.size)
-        (near, far), low = state.range, (state.clip or self._framebuffer.clip).bottom
-        scale = self.depth_sign * (far - near) / (1 - low)
-        to_box = [
-            [width / 2, 0, 0, x + width / 2 - left],
-            [0, height / 2, 0, y + height / 2 - bottom],
-            [0, 0, scale, self.depth_sign * near - low * scale],
-            [0, 0, 0, 1],
-        ]
         with np.errstate(all="ignore"):
-            corners = (draw.mesh.positions @ np.transpose(to_box))[draw.mesh.indices]
-            pixels = np.column_stack([self._columns[counts], self._rows[counts]])
-            boxes = _pixel_boxes(corners, (across, up), state.line_width)
-            texels, shifts = packed(pixels, limits[counts].astype(np.float32), boxes, -np.inf)
+            corners = (draw.mesh.positions @ self._clip_to_box(draw).T)[draw.mesh.indices]
+            pixels = np.column_stack([self._columns[has_effect], self._rows[has_effect]])
+            bounds = _primitive_bounds(corners, self._mask.box[2:], state.line_width)
+            image, shifts = pack_mask(pixels, texels[has_effect].astype(np.float32), bounds, _KEEP_ALL)
             corners[..., :2] += shifts[:, None] * corners[..., 3:]
-        if texels.nbytes > self._budget.bytes_left:
+        if image.nbytes > self._budget.bytes_left:
             return unmodelled
-        self._budget.bytes_left -= texels.nbytes
-        if state.shader_depth:  # of what the shader wrote, only w is the rasteriser's. So -1 / w stands for depth.
+        self._budget.bytes_left -= image.nbytes
+        if state.shader_depth:  # such a shader ignores z and uses only w, so the mask compares -1 / w instead
             corners[..., 2] = -1
-        texture = Texture(Image.of_floats(texels), (Wrap.CLAMP, Wrap.CLAMP), nearest=True, measured=kind)
+        texture = Texture(Image.of_floats(image), (Wrap.CLAMP, Wrap.CLAMP), nearest=True, measured=kind)
         return replace(draw, mesh=draw.mesh.painted(corners), texture=texture, state=replace(state, alpha_cutoff=0.5))
 
-    def logarithmic(self, draw: Draw, own: Floats, made: Mask) -> tuple[float, float, Mask] | None:
-        """The far and bias of log2(1 + w) / log2(1 + far) + bias, and where a hole shows a farther layer."""
-        if not made.any() or (draw.mesh.positions[:, 3] == 1).all():
-            return None
-        x, y, width, height = draw.state.viewport or (0, 0, *self._framebuffer.size)
-        left, bottom, across, up = self._mask.box
-        state = replace(draw.state, test=True, func=Func.LESS, mask=True, scissor=None, stencil=None, color_mask=True)
-        state = replace(state, viewport=(x - left, y - bottom, width, height), shader_depth=ShaderDepth.LOG)
-        probe = replace(draw, state=replace(state, shader_far=_HUGE))
-        frame = CpuBackend().render(
-            Scene((probe,), Framebuffer((across, up), DepthFormat.D32F, self._framebuffer.clip))
+    def _clip_to_box(self, draw: Draw) -> Floats:
+        """Return the matrix from clip coordinates to a column and a row of the box, and depth times depth_sign."""
+        state, (left, bottom, _, _) = draw.state, self._mask.box
+        x, y, width, height = state.viewport or (0, 0, *self._framebuffer.size)
+        (near, far), min_z = state.range, (state.clip or self._framebuffer.clip).bottom
+        depth_scale = self.depth_sign * (far - near) / (1 - min_z)
+        return np.array(
+            [
+                [width / 2, 0, 0, x + width / 2 - left],
+                [0, height / 2, 0, y + height / 2 - bottom],
+                [0, 0, depth_scale, self.depth_sign * near - min_z * depth_scale],
+                [0, 0, 0, 1],
+            ]
         )
-        depth, step = (it[self._rows, self._columns] for it in (frame.depth, frame.step))
-        both = made & (step == 0) & (own > 0)
-        if both.sum() < made.sum() / 2 or np.ptp(own[both]) < 100 * _SAME:  # one distance alone fits any formula
+
+    def fit_logarithmic_depth(self, draw: Draw, shaded: Floats, kept: Bools) -> _LogDepth | None:
+        """Fit log2(1 + w) / log2(1 + far) + bias to the shader's depths. Returns None if they do not follow it.
+
+        The draw is rendered with a known far plane. Logarithmic depth with any other far plane is a constant multiple
+        of that probe.
+        """
+        if not kept.any() or (draw.mesh.positions[:, 3] == 1).all():
             return None
-        ratios = np.divide(depth, own, out=np.zeros(own.shape), where=both)
-        ratio = float(np.percentile(ratios[both], 90))
-        if np.mean(np.abs(ratios[both] / ratio - 1) < 1e-5) < 0.3 or not 1e-3 < ratio < 1:
+        probe, is_covered = self._render_probe(draw)
+        usable = kept & is_covered & (shaded > 0)
+        if usable.sum() < kept.sum() / 2 or np.ptp(shaded[usable]) < _MIN_DEPTH_RANGE:
             return None
-        deeper = both & (ratios < ratio * (1 - 1e-4))
-        # A far of few digits with a small bias is likelier than one of many digits with none.
+        ratios = np.divide(probe, shaded, out=np.zeros(shaded.shape), where=usable)
+        ratio = float(np.percentile(ratios[usable], 90))  # holes only lower the ratio, so the median could be wrong
+        fitting_share = np.mean(np.abs(ratios[usable] / ratio - 1) < _RATIO_TOLERANCE)
+        if fitting_share < _MIN_FITTING_SHARE or not _MIN_RATIO < ratio < 1:
+            return None
+        is_farther = usable & (ratios < ratio * (1 - _LAYER_TOLERANCE))
+
+        # A round far plane with a small bias is more likely than an odd far plane with none.
         far = bias = 0.0
         for digits in range(1, 5):
-            far = float(f"{math.expm1(ratio * math.log1p(_HUGE)):.{digits}g}")
-            left = (own - depth.astype(np.float64) * math.log1p(_HUGE) / math.log1p(far))[both & ~deeper]
-            if abs(bias := float(np.median(left))) < _MOST_BIAS:
+            far = float(f"{math.expm1(ratio * math.log1p(_PROBE_FAR)):.{digits}g}")
+            predicted = probe.astype(np.float64) * math.log1p(_PROBE_FAR) / math.log1p(far)
+            bias = float(np.median((shaded - predicted)[usable & ~is_farther]))
+            if abs(bias) < _MAX_BIAS:
                 break
-        bias = float(f"{bias:.2g}") if _LEAST_BIAS < abs(bias) < _MOST_BIAS else 0.0
-        return far, bias, deeper & (deeper.sum() > 0.01 * both.sum())
+        bias = float(f"{bias:.2g}") if _MIN_BIAS < abs(bias) < _MAX_BIAS else 0.0
+        return _LogDepth(far, bias, is_farther & (is_farther.sum() > _MIN_HOLE_SHARE * usable.sum()))
+
+    def _render_probe(self, draw: Draw) -> tuple[NDArray[Any], Bools]:
+        """Render the draw with logarithmic depth and `_PROBE_FAR`. Returns each pixel's depth and if it is covered."""
+        x, y, width, height = draw.state.viewport or (0, 0, *self._framebuffer.size)
+        left, bottom, box_width, box_height = self._mask.box
+        state = replace(
+            draw.state,
+            test=True,
+            func=Func.LESS,
+            mask=True,
+            scissor=None,
+            stencil=None,
+            color_mask=True,
+            viewport=(x - left, y - bottom, width, height),
+            shader_depth=ShaderDepth.LOG,
+            shader_far=_PROBE_FAR,
+        )
+        framebuffer = Framebuffer((box_width, box_height), DepthFormat.D32F, self._framebuffer.clip)
+        frame = CpuBackend().render(Scene((replace(draw, state=state),), framebuffer))
+        return frame.depth[self._rows, self._columns], frame.step[self._rows, self._columns] == 0
 
 
-def _pixel_boxes(corners: Floats, size: tuple[int, int], stroke: float) -> NDArray[np.int64]:
-    """[primitives, 4]: left, bottom, right and top. One that reaches behind the eye may be anywhere."""
-    points, margin = corners[..., :2] / corners[..., 3:], math.ceil(stroke / 2) + 1
-    known = ((corners[..., 3:] > 0) & np.isfinite(points)).all(axis=1)
-    low = np.where(known, np.floor(points.min(axis=1)) - margin, 0).clip(0, size)
-    high = np.where(known, np.ceil(points.max(axis=1)) + margin, size).clip(0, size)
+def _primitive_bounds(corners: Floats, size: tuple[int, int], line_width: float) -> NDArray[np.int64]:
+    """Return left, bottom, right and top for each primitive. One that reaches behind the eye gets the whole box."""
+    points, margin = corners[..., :2] / corners[..., 3:], math.ceil(line_width / 2) + 1
+    is_bounded = ((corners[..., 3:] > 0) & np.isfinite(points)).all(axis=1)
+    low = np.where(is_bounded, np.floor(points.min(axis=1)) - margin, 0).clip(0, size)
+    high = np.where(is_bounded, np.ceil(points.max(axis=1)) + margin, size).clip(0, size)
     return np.hstack([low, high]).astype(np.int64)

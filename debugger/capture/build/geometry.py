@@ -1,12 +1,13 @@
-"""An agent's vertices as meshes in clip coordinates, with y up."""
+"""Converts an agent's vertices to meshes in clip coordinates, with y up."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....core.gl import constants as gl
 from ....core.gl.assembly import assemble
+from ....core.scene import Draw
 from ....core.scene.mesh import Mesh, Mode
-from ..schema import Draw, Geometry, PipelineState
+from .. import schema
 
 _TOPOLOGIES = {
     "point-list": gl.GL_POINTS,
@@ -22,19 +23,21 @@ _TOPOLOGIES = {
     "triangle-strip-adjacency": gl.GL_TRIANGLE_STRIP_ADJACENCY,
 }
 _QUAD_CORNERS = 6
+_SCREEN_EDGE = 0.999
+"""A normalized coordinate beyond this lies on the edge of the screen, allowing for rounding."""
 
 
-def mode_of(geometry: Geometry) -> Mode:
+def mode_of(geometry: schema.Geometry) -> Mode:
     return Mode(geometry.topology.partition("-")[0] + "s")
 
 
-def meshes(draw: Draw) -> list[Mesh]:
-    """One for each piece of the draw's geometry."""
-    return [_mesh(it, draw.state) for it in draw.geometry or ()]
+def meshes(draw: schema.Draw) -> list[Mesh]:
+    """Return one mesh for each part of the draw's geometry."""
+    return [_mesh(part, draw.state) for part in draw.geometry or ()]
 
 
-def joined(parts: list[Mesh]) -> Mesh:
-    """The parts are of one mode."""
+def concatenate(parts: list[Mesh]) -> Mesh:
+    """Join meshes that have the same primitive mode."""
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0, *(len(part.positions) for part in parts)])
@@ -44,8 +47,8 @@ def joined(parts: list[Mesh]) -> Mesh:
     return mesh.sized(np.concatenate(sizes) if len(sizes) == len(parts) else None)
 
 
-def without_seams(mesh: Mesh) -> Mesh:
-    """A driver joins a display list's polygons into one strip, with triangles that have a corner twice."""
+def without_degenerate_triangles(mesh: Mesh) -> Mesh:
+    """Remove triangles that repeat a corner. Drivers add them to join a display list's polygons into one strip."""
     if mesh.mode is not Mode.TRIANGLES or not len(mesh):
         return mesh
     corners = mesh.positions[mesh.indices]
@@ -53,9 +56,17 @@ def without_seams(mesh: Mesh) -> Mesh:
     return mesh if distinct.all() else Mesh.of(corners[distinct].reshape(-1, 4))
 
 
-def screen_rect(draw: Draw) -> tuple[float, float, float, float] | None:
-    """The pixels under a draw that is one quad or one triangle in the screen's plane: x, y, width and height."""
-    if len(draw.geometry or ()) != 1 or not draw.geometry or draw.geometry[0].corner_count > _QUAD_CORNERS:
+def fills_screen(draw: Draw) -> bool:
+    """Whether the draw is a full-screen quad or triangle in clip coordinates."""
+    points = draw.mesh.positions
+    if not 0 < len(draw.mesh) <= 2 or points.shape[1] != 4:
+        return False
+    return bool((points[:, 3] == 1).all() and (np.abs(points[:, :2]) >= _SCREEN_EDGE).all())
+
+
+def screen_rect(draw: schema.Draw) -> tuple[float, float, float, float] | None:
+    """Return x, y, width and height in pixels, if the draw is one quad or triangle parallel to the screen."""
+    if not draw.geometry or len(draw.geometry) != 1 or draw.geometry[0].corner_count > _QUAD_CORNERS:
         return None
     (mesh,) = meshes(draw)
     if mesh.mode is not Mode.TRIANGLES or not len(mesh):
@@ -63,44 +74,45 @@ def screen_rect(draw: Draw) -> tuple[float, float, float, float] | None:
     corners = mesh.positions[mesh.indices.reshape(-1)]
     if not (np.isfinite(corners).all() and corners[0, 3] > 0 and (corners[:, 3] == corners[0, 3]).all()):
         return None
-    points = (corners[:, :2] / corners[:, 3:]).clip(-1, 1)
-    start, size = np.array(draw.state.viewport[:2]), np.array(draw.state.viewport[2:])
-    low, high = (np.round(start + (it + 1) * size / 2, 2) for it in (points.min(axis=0), points.max(axis=0)))
+    ndc = (corners[:, :2] / corners[:, 3:]).clip(-1, 1)
+    origin, size = np.array(draw.state.viewport[:2]), np.array(draw.state.viewport[2:])
+    low, high = (np.round(origin + (corner + 1) * size / 2, 2) for corner in (ndc.min(axis=0), ndc.max(axis=0)))
     (x, y), (width, height) = low.tolist(), (high - low).tolist()
     return (x, y, width, height) if min(width, height) >= 1 else None
 
 
-def _mesh(geometry: Geometry, state: PipelineState) -> Mesh:
-    with np.errstate(invalid="ignore"):  # a signalling NaN
+def _mesh(geometry: schema.Geometry, state: schema.PipelineState) -> Mesh:
+    with np.errstate(invalid="ignore"):  # the data may hold a signalling NaN
         strides = geometry.stride, 4
         positions = np.ndarray((geometry.vertex_count, 4), "<f4", geometry.vertices.data, 0, strides).astype(np.float64)
         if geometry.space == "window":
-            positions = _from_window(positions, state)
+            positions = _window_to_clip(positions, state)
         elif state.y_down:
             positions[:, 1] *= -1
     mode, indices = mode_of(geometry), _primitives(geometry)
-    has_sizes = geometry.point_sizes is not None and mode is Mode.POINTS
-    sizes = np.frombuffer(geometry.point_sizes.data, "<f4")[indices] if geometry.point_sizes and has_sizes else None
+    sizes = None
+    if geometry.point_sizes and mode is Mode.POINTS:
+        sizes = np.frombuffer(geometry.point_sizes.data, "<f4")[indices]
     return Mesh.of(positions, indices, mode).sized(sizes)
 
 
-def _primitives(geometry: Geometry) -> NDArray[np.int64]:
-    """[primitives, corners], of every instance."""
-    each, corners = geometry.vertex_count // geometry.instances, mode_of(geometry).corners
-    runs = [np.arange(each)]
+def _primitives(geometry: schema.Geometry) -> NDArray[np.int64]:
+    """Return the vertex indices of all instances' primitives, with shape [primitives, corners]."""
+    per_instance, corners = geometry.vertex_count // geometry.instances, mode_of(geometry).corners
+    strips = [np.arange(per_instance)]
     if geometry.indices is not None:
         listed = np.frombuffer(geometry.indices.data, f"<u{geometry.index_size}").astype(np.int64)
-        cuts = np.flatnonzero(listed == geometry.restart_index).tolist()
-        ends = zip([-1, *cuts], [*cuts, len(listed)], strict=True)
-        runs = [listed[start + 1 : end] + geometry.base_vertex for start, end in ends]
+        restarts = np.flatnonzero(listed == geometry.restart_index).tolist()
+        spans = zip([-1, *restarts], [*restarts, len(listed)], strict=True)
+        strips = [listed[start + 1 : end] + geometry.base_vertex for start, end in spans]
     topology = _TOPOLOGIES[geometry.topology]
-    indices = np.concatenate([run[assemble(topology, len(run))].reshape(-1, corners) for run in runs])
-    indices = indices[((indices >= 0) & (indices < each)).all(axis=1)]
-    return (indices + each * np.arange(geometry.instances)[:, None, None]).reshape(-1, corners)
+    indices = np.concatenate([strip[assemble(topology, len(strip))].reshape(-1, corners) for strip in strips])
+    indices = indices[((indices >= 0) & (indices < per_instance)).all(axis=1)]
+    return (indices + per_instance * np.arange(geometry.instances)[:, None, None]).reshape(-1, corners)
 
 
-def _from_window(points: NDArray[np.float64], state: PipelineState) -> NDArray[np.float64]:
+def _window_to_clip(points: NDArray[np.float64], state: schema.PipelineState) -> NDArray[np.float64]:
     (x, y, width, height), (near, far) = state.viewport, state.depth_range
-    unit = (points[:, :3] - (x, y, near)) / (width or 1, height or 1, (far - near) or 1)
+    normalized = (points[:, :3] - (x, y, near)) / (width or 1, height or 1, (far - near) or 1)
     low = np.array([-1, -1, 0 if state.clip_range == "zero_to_one" else -1])
-    return np.column_stack([low + unit * (1 - low), np.ones(len(points))]) * points[:, 3:]
+    return np.column_stack([low + normalized * (1 - low), np.ones(len(points))]) * points[:, 3:]

@@ -1,4 +1,4 @@
-"""The names of captured steps, targets and passes, in the words that the program's author knows."""
+"""Names captured draws, targets and passes with the labels, objects and functions of the program's own code."""
 
 import ntpath
 from collections import Counter, defaultdict
@@ -6,66 +6,71 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from ....core.errors import printable
-from ..schema import Attachment, Caller, Clear, Copy, Draw, RenderPass
+from .. import schema
 
-_DEEPEST = 12
-_LONGEST = 200
-
-
-def text(words: str) -> str:
-    """What a program calls something, made fit to print."""
-    return printable(words[:_LONGEST])
+_MAX_STACK_DEPTH = 12
+_MAX_NAME_LENGTH = 200
+_MAX_GROUPS_IN_PASS_NAME = 3
 
 
-def places_of(command: Clear | Draw, caller: Caller) -> list[str]:
-    """The command's own name, then the callers that may tell it from others of that name."""
+def sanitize(name: str) -> str:
+    """Shorten a name that came from the program, and make it safe to print."""
+    return printable(name[:_MAX_NAME_LENGTH])
+
+
+def call_sites(command: schema.Clear | schema.Draw, caller: schema.Caller) -> list[str]:
+    """Return the command's name, followed by its outer callers, which can tell it from commands of the same name."""
     if caller.object_name:
-        return [text(caller.object_name)]
-    (function, line), *outer = _frames(caller) or [(caller.call, "")]
-    labels = command.labels if isinstance(command, Draw) else []
-    given = [*command.groups[-1:], labels[-1]] if command.groups and labels else command.groups or labels
-    title = " / ".join(given[-2:]) or caller.object_kind or function
-    return [_place(title, line), *(_place(*frame) for frame in outer)]
+        return [sanitize(caller.object_name)]
+    (function, line), *outer_frames = _stack_frames(caller) or [(caller.call, "")]
+    labels = command.labels if isinstance(command, schema.Draw) else []
+    given_names = [command.groups[-1], labels[-1]] if command.groups and labels else command.groups or labels
+    title = " / ".join(given_names[-2:]) or caller.object_kind or function
+    return [_call_site(title, line), *(_call_site(*frame) for frame in outer_frames)]
 
 
-def lines_of(caller: Caller) -> tuple[str, ...]:
-    """As "file:line", innermost first."""
-    return tuple(dict.fromkeys(text(line) for _, line in _frames(caller) if ":" in line))
+def source_lines(caller: schema.Caller) -> tuple[str, ...]:
+    """Return the call stack as "file:line" strings, innermost first."""
+    return tuple(dict.fromkeys(sanitize(line) for _, line in _stack_frames(caller) if ":" in line))
 
 
-def _frames(caller: Caller) -> list[tuple[str, str]]:
-    """Each calling function with its line. With no symbols, the call and its place in the binary are all there is."""
+def _stack_frames(caller: schema.Caller) -> list[tuple[str, str]]:
+    """Return each calling function with its "file:line", or with its address if the program has no symbols."""
     frames = []
-    for it in caller.stack[:_DEEPEST]:
-        function = "" if it.function == "<module>" else it.function
-        if not frames:  # further out, the offset in a function with no lines tells its calls apart
-            function = function.partition("+0x")[0] or ("" if it.line else caller.call)
-        frames.append((function, f"{ntpath.basename(it.file)}:{it.line}" if it.line else it.file))
+    for entry in caller.stack[:_MAX_STACK_DEPTH]:
+        function = "" if entry.function == "<module>" else entry.function
+        # Only the innermost function loses its "+0x…" offset. In outer ones, the offset tells two calls apart.
+        if not frames:
+            function = function.partition("+0x")[0] or ("" if entry.line else caller.call)
+        frames.append((function, f"{ntpath.basename(entry.file)}:{entry.line}" if entry.line else entry.file))
     return frames
 
 
-def _place(function: str, line: str) -> str:
-    return f"{text(function)} ({text(line)})" if function and line else text(function or line)
+def _call_site(function: str, line: str) -> str:
+    return f"{sanitize(function)} ({sanitize(line)})" if function and line else sanitize(function or line)
 
 
 def step_names(steps: Sequence[tuple[str, Sequence[str]]]) -> list[str]:
-    """From each step's prefix and places. Those of one place are told apart by who called that, or else by number."""
-    stacks: dict[str, set[tuple[str, ...]]] = defaultdict(set)
-    for _, places in steps:
-        stacks[places[0]].add(tuple(places))
+    """Return a unique name for each step, given its prefix and its `call_sites`.
+
+    Steps from one call site are told apart by the innermost caller in which they differ, or else by a number.
+    """
+    stacks_by_site: dict[str, set[tuple[str, ...]]] = defaultdict(set)
+    for _, sites in steps:
+        stacks_by_site[sites[0]].add(tuple(sites))
     first_difference = {
-        place: next((depth for depth, callers in enumerate(zip(*group, strict=False)) if len(set(callers)) > 1), 0)
-        for place, group in stacks.items()
+        site: next((depth for depth, callers in enumerate(zip(*stacks, strict=False)) if len(set(callers)) > 1), 0)
+        for site, stacks in stacks_by_site.items()
     }
     names = []
-    for prefix, places in steps:
-        depth = first_difference[places[0]]
-        names.append(prefix + (f"{places[0]} from {places[depth]}" if depth else places[0]))
-    return numbered(names)
+    for prefix, sites in steps:
+        depth = first_difference[sites[0]]
+        names.append(prefix + (f"{sites[0]} from {sites[depth]}" if depth else sites[0]))
+    return number_duplicates(names)
 
 
-def numbered(names: list[str]) -> list[str]:
-    """Names that occur more than once get "#1", "#2" and so on."""
+def number_duplicates(names: list[str]) -> list[str]:
+    """Append "#1", "#2" and so on to the names that occur more than once."""
     totals, seen, result = Counter(names), Counter[str](), []
     for name in names:
         seen[name] += 1
@@ -73,26 +78,34 @@ def numbered(names: list[str]) -> list[str]:
     return result
 
 
-def image_name(image: Attachment) -> str:
-    return text(", ".join(filter(None, [image.resource, image.subresource])))
+def image_name(image: schema.Attachment) -> str:
+    return sanitize(", ".join(filter(None, [image.resource, image.subresource])))
 
 
-def target_name(record: RenderPass) -> str:
-    """That of its depth buffer, or else of its first colour attachment."""
-    image = record.target.depth or next(iter(record.target.colors), None)
+def target_name(render_pass: schema.RenderPass) -> str:
+    """Return the name of the pass's depth buffer, or else of its first color attachment."""
+    image = render_pass.target.depth or next(iter(render_pass.target.colors), None)
     return image_name(image) if image else "no attachment"
 
 
-def pass_name(record: RenderPass) -> str:
-    """The debug groups around all of its draws, or else a label of the pass's, its target's or an attachment's."""
-    target = record.target
-    commands = [it for it in record.commands if isinstance(it, Draw | Copy)] or record.commands
-    paths = [it.groups for it in commands if isinstance(it, Draw)] or [it.groups for it in commands]
+def pass_name(render_pass: schema.RenderPass) -> str:
+    """Name a pass by its debug groups, or else by a label of the pass, its target or an attachment."""
+    target = render_pass.target
+    labels = [render_pass.label, target.label, *(image.label for image in (*target.colors, target.depth) if image)]
+    if name := _debug_group_name(render_pass) or next(filter(None, labels), ""):
+        return sanitize(name)
+    return image_name(target.colors[0]) if target.colors else target_name(render_pass)
+
+
+def _debug_group_name(render_pass: schema.RenderPass) -> str:
+    """Join the debug groups that enclose all draws of the pass. A pass without draws uses its copies, or its clears."""
+    commands = render_pass.commands
+    draws = [command for command in commands if isinstance(command, schema.Draw)]
+    copies = [command for command in commands if isinstance(command, schema.Copy)]
+    paths = [command.groups for command in draws or copies or commands]
     shared = [level[0] for level in takewhile(lambda level: len(set(level)) == 1, zip(*paths, strict=False))]
-    # A pass may be made of a few groups in a row, as a pre-pass and its shading are.
+    # A pass may consist of a few consecutive groups, such as a depth pre-pass and its shading.
     inner = list(dict.fromkeys(path[len(shared)] if len(path) > len(shared) else "" for path in paths))
-    parts = [*shared, " + ".join(inner)] if 1 < len(inner) <= 3 and all(inner) else shared
-    labels = [record.label, target.label, *(it.label for it in (*target.colors, target.depth) if it)]
-    if name := " / ".join(parts[-3:]) or next(filter(None, labels), ""):
-        return text(name)
-    return image_name(target.colors[0]) if target.colors else target_name(record)
+    if 1 < len(inner) <= _MAX_GROUPS_IN_PASS_NAME and all(inner):
+        shared.append(" + ".join(inner))
+    return " / ".join(shared[-_MAX_GROUPS_IN_PASS_NAME:])

@@ -1,60 +1,72 @@
-"""Turns a frame whose pixels count from the top left, as Vulkan's and WebGPU's do, to the core's bottom left."""
+"""Converts a frame whose pixels count from the top left, as in Vulkan and WebGPU, to the core's bottom-left origin."""
 
 import numpy as np
 from msgspec.structs import replace
 
-from ..schema import Blob, Clear, Copy, CoverageMask, Draw, Frame, Image, Rect, RenderPass
+from .. import schema
 from .coverage_masks import pixel_numbers
+from .pass_graph import PASS_IMAGES, ImageKey, image_key
 
 
-def from_bottom_left(frame: Frame) -> Frame:
+def from_bottom_left(frame: schema.Frame) -> schema.Frame:
     if frame.origin == "bottom-left":
         return frame
-    targets = [it.target for it in frame.passes]
-    heights = {(it.resource, it.subresource): one.size[1] for one in targets for it in (one.depth, *one.colors) if it}
-    readback = frame.readback and replace(frame.readback, image=_image(frame.readback.image))
-    return replace(frame, origin="bottom-left", passes=[_pass(it, heights) for it in frame.passes], readback=readback)
+    targets = [render_pass.target for render_pass in frame.passes]
+    heights = {
+        image_key(image): target.size[1] for target in targets for image in (target.depth, *target.colors) if image
+    }
+    passes = [_flip_pass(render_pass, heights) for render_pass in frame.passes]
+    readback = frame.readback and replace(frame.readback, image=_flip_image(frame.readback.image))
+    return replace(frame, origin="bottom-left", passes=passes, readback=readback)
 
 
-def _pass(record: RenderPass, heights: dict[tuple[str, str], int]) -> RenderPass:
-    height = record.target.size[1]
-
-    def turned(command: Clear | Draw | Copy) -> Clear | Draw | Copy:
-        if isinstance(command, Clear):
-            return replace(command, scissor=command.scissor and _rect(command.scissor, height))
-        if isinstance(command, Copy):
-            source = command.color or command.depth
-            theirs = heights.get((source.resource, source.subresource), height) if source else height
-            rects = _rect(command.source_rect, theirs), _rect(command.destination_rect, height)
-            return replace(command, source_rect=rects[0], destination_rect=rects[1])
-        state = command.state
-        rects = {"viewport": _rect(state.viewport, height), "scissor": state.scissor and _rect(state.scissor, height)}
-        coverage = command.coverage and _mask(command.coverage, height)
-        return replace(command, state=replace(state, **rects), coverage=coverage)
-
-    images = {key: getattr(record, key) for key in ("initial_depth", "initial_stencil", "final_depth", "final_color")}
+def _flip_pass(render_pass: schema.RenderPass, heights: dict[ImageKey, int]) -> schema.RenderPass:
+    target = render_pass.target
     return replace(
-        record,
-        target=replace(record.target, sample_positions=[(x, 1 - y) for x, y in record.target.sample_positions]),
-        commands=list(map(turned, record.commands)),
-        **{key: image and _image(image) for key, image in images.items()},
+        render_pass,
+        target=replace(target, sample_positions=[(x, 1 - y) for x, y in target.sample_positions]),
+        commands=[_flip_command(command, target.size[1], heights) for command in render_pass.commands],
+        **{name: _flip_image(image) for name in PASS_IMAGES if (image := getattr(render_pass, name))},
     )
 
 
-def _rect(rect: Rect, height: int) -> Rect:
-    return rect[0], height - rect[1] - rect[3], rect[2], rect[3]
+def _flip_command(command: schema.Command, height: int, heights: dict[ImageKey, int]) -> schema.Command:
+    """`height` is that of the command's target, and `heights` has those of the images that it may copy from."""
+    if isinstance(command, schema.Clear):
+        return replace(command, scissor=command.scissor and _flip_rect(command.scissor, height))
+    if isinstance(command, schema.Copy):
+        source = command.color or command.depth
+        source_height = heights.get(image_key(source), height) if source else height
+        return replace(
+            command,
+            source_rect=_flip_rect(command.source_rect, source_height),
+            destination_rect=_flip_rect(command.destination_rect, height),
+        )
+    scissor = command.state.scissor and _flip_rect(command.state.scissor, height)
+    state = replace(command.state, viewport=_flip_rect(command.state.viewport, height), scissor=scissor)
+    return replace(command, state=state, coverage=command.coverage and _flip_mask(command.coverage, height))
 
 
-def _image(image: Image) -> Image:
+def _flip_rect(rect: schema.Rect, target_height: int) -> schema.Rect:
+    x, y, width, height = rect
+    return x, target_height - y - height, width, height
+
+
+def _flip_image(image: schema.Image) -> schema.Image:
     rows = np.frombuffer(image.data.data, np.uint8).reshape(image.size[1], -1)
-    return replace(image, data=Blob(rows[::-1].tobytes()))
+    return replace(image, data=schema.Blob(rows[::-1].tobytes()))
 
 
-def _mask(mask: CoverageMask, height: int) -> CoverageMask:
-    rows, columns = np.divmod(pixel_numbers(mask), mask.box[2])
-    numbers = (mask.box[3] - 1 - rows) * mask.box[2] + columns
+def _flip_mask(mask: schema.CoverageMask, target_height: int) -> schema.CoverageMask:
+    """The flipped mask has a run of length 1 for each pixel."""
+    _, _, width, height = mask.box
+    rows, columns = np.divmod(pixel_numbers(mask), width)
+    numbers = (height - 1 - rows) * width + columns
     order = np.argsort(numbers)
     runs = np.column_stack([numbers[order], np.ones_like(numbers)]).astype("<u4")
-    values = {key: getattr(mask, key) for key in ("shaded", "rasterized", "colors")}
-    values = {key: it and Blob(np.frombuffer(it.data, "<u4")[order].tobytes()) for key, it in values.items()}
-    return replace(mask, box=_rect(mask.box, height), runs=Blob(runs.tobytes()), **values)
+    reordered = {
+        name: schema.Blob(np.frombuffer(blob.data, "<u4")[order].tobytes())
+        for name in ("shaded", "rasterized", "colors")
+        if (blob := getattr(mask, name))
+    }
+    return replace(mask, box=_flip_rect(mask.box, target_height), runs=schema.Blob(runs.tobytes()), **reordered)

@@ -1,7 +1,7 @@
-"""How each render pass reaches the final picture.
+"""Finds how each render pass reaches the final picture, and where it lies in that picture.
 
-A copy states its rectangles. A quad that samples an earlier pass does not say how it reads it, since that is up to its
-shader. So each likely way is tried, and the one under which the pass's edges best match the final picture's is taken.
+A copy states its rectangles. A quad that samples an earlier pass does not, because its shader decides how to read the
+texture. So each likely flip and crop is tried, and the one whose edges best match the final picture's is chosen.
 """
 
 import math
@@ -14,121 +14,149 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.scene.passes import Placement
-from ..schema import Copy, Frame, Image, RenderPass
+from .. import schema
 from . import images
 from .geometry import screen_rect
-from .pass_graph import Link, draws_of, only_clears
+from .pass_graph import Link, draws_of, image_key, only_clears
 
-_GRID = 96
-"""Pictures are compared at so many points a side."""
-_CONVINCING, _MARGIN = 0.25, 0.03
-"""The correlation that shows a placement to be right, and by how much another must be better to replace it."""
-_MOST_LINKS = 16
-"""Of one pass. An atlas may be sampled by thousands of quads."""
+Picture = NDArray[np.uint8]
+_GRID_SIZE, _MIN_OVERLAP = 96, 8
+"""Pictures are compared at up to this many points a side, and only if they overlap by this many pixels a side."""
+_MIN_CORRELATION = 0.25
+"""A correlation of edges this high confirms a placement."""
+_CORRELATION_MARGIN = 0.03
+"""A less likely placement must correlate better by this much to replace a more likely one."""
+_ASPECT_TOLERANCE = 0.02
+"""A placement that changes the aspect ratio by less than this fraction does not stretch the picture."""
+_MAX_READERS = 16
+"""Only this many readers of a pass are tried. An atlas may be sampled by thousands of quads."""
 
 
 @dataclass(frozen=True)
-class Route:
+class PathToScreen:
     passes: tuple[int, ...]
-    """The later passes, up to the one that holds the final picture."""
+    """The later passes that carry the picture, up to the one that holds the final picture."""
     guess: Placement | None
     is_plausible: bool = True
-    """No step of it was a guess that stretches the picture."""
+    """The guess does not rely on a quad that stretches the picture."""
     correlation: float = 0.0
 
     @property
     def placement(self) -> Placement | None:
-        return self.guess if self.is_plausible or self.correlation >= _CONVINCING else None
+        """The guess, if it is plausible or the pictures confirm it."""
+        return self.guess if self.is_plausible or self.correlation >= _MIN_CORRELATION else None
 
 
-def final_picture(frame: Frame, passes: list[RenderPass]) -> tuple[int, Image] | None:
-    """What the program showed, or else what it read for itself; with the pass that drew it last."""
-    numbered = list(enumerate(passes))[::-1]
-    window = [(number, it) for number, it in numbered if it.target.presented]
-    is_shown = any(_has_picture(it) for _, it in window)
-    if readback := frame.readback:
-        source = readback.source.resource, readback.source.subresource
-        for number, it in numbered:
-            is_source = source in [(color.resource, color.subresource) for color in it.target.colors]
-            if is_source and (_has_picture(it) or not it.commands) and (it.target.presented or not is_shown):
-                return number, readback.image
-    pictured = window if is_shown else [(number, it) for number, it in numbered if _has_picture(it)]
-    return next(((number, it.final_color) for number, it in pictured if it.final_color), None)
+def final_picture(frame: schema.Frame, passes: list[schema.RenderPass]) -> tuple[int, schema.Image] | None:
+    """Return the picture that the program presented, or else read back, with the number of the pass that drew it."""
+    last_first = list(enumerate(passes))[::-1]
+    window_passes = [(number, render_pass) for number, render_pass in last_first if render_pass.target.presented]
+    draws_to_window = any(_has_picture(render_pass) for _, render_pass in window_passes)
+    if frame.readback:
+        for number, render_pass in window_passes if draws_to_window else last_first:
+            is_source = image_key(frame.readback.source) in map(image_key, render_pass.target.colors)
+            if is_source and (_has_picture(render_pass) or not render_pass.commands):
+                return number, frame.readback.image
+    for number, render_pass in window_passes if draws_to_window else last_first:
+        if render_pass.final_color and (draws_to_window or _has_picture(render_pass)):
+            return number, render_pass.final_color
+    return None
 
 
-def _has_picture(record: RenderPass) -> bool:
-    """A recording of pictures alone has no commands, and has colours only where something was drawn."""
-    return not only_clears(record) if record.commands else record.final_color is not None
+def _has_picture(render_pass: schema.RenderPass) -> bool:
+    # A pictures-only recording has no commands. It has a color image only where something was drawn.
+    return not only_clears(render_pass) if render_pass.commands else render_pass.final_color is not None
 
 
-def routes_of(passes: list[RenderPass], links: list[Link], final: tuple[int, Image] | None) -> list[Route | None]:
-    """None for a pass that does not reach the final picture."""
-    routes: list[Route | None] = [None] * len(passes)
+def paths_to_screen(
+    passes: list[schema.RenderPass], links: list[Link], final: tuple[int, schema.Image] | None
+) -> list[PathToScreen | None]:
+    """Return a path for each pass, or None for a pass that does not reach the final picture."""
+    paths: list[PathToScreen | None] = [None] * len(passes)
     if not final:
-        return routes
-    last, picture = final[0], images.rgba(final[1])
-    routes[last] = Route((), Placement(), correlation=1.0)
-    outgoing = defaultdict(list)
+        return paths
+    final_number, picture = final[0], images.rgba(final[1])
+    paths[final_number] = PathToScreen((), Placement(), correlation=1.0)
+    links_by_source = defaultdict(list)
     for link in links:
-        outgoing[link.source].append(link)
-    for number in range(last - 1, -1, -1):
-        onward = [(link, route) for link in outgoing[number] if (route := routes[link.reader])]
-        # What is certain comes first, and is kept unless the pictures speak against it.
-        onward.sort(key=lambda it: (it[1].guess is None, it[0].command is not None, -it[1].correlation))
-        record, best = passes[number], None
-        own = record.final_color and images.rgba(record.final_color)
-        for link, route in onward[:_MOST_LINKS]:
-            through = link.reader, *route.passes
-            best = best or Route(through, None)
-            for step, is_plausible in _ways(link, record) if route.guess else ():
-                assert route.guess
-                guess = step.then(route.guess)
-                correlation = 0.0 if own is None else _correlation(own, picture, guess)
-                found = Route(through, guess, is_plausible and route.placement is not None, correlation)
-                if not best.guess or correlation >= max(_CONVINCING, best.correlation + _MARGIN):
-                    best = found
-        routes[number] = best
-    return routes
+        links_by_source[link.source].append(link)
+    for number in reversed(range(final_number)):
+        readers = [(link, path) for link in links_by_source[number] if (path := paths[link.reader])]
+        paths[number] = _best_path(passes[number], readers, picture)
+    return paths
 
 
-def _ways(link: Link, source: RenderPass) -> Iterator[tuple[Placement, bool]]:
-    """How the source may lie in the reader, the likeliest first, and whether each is plausible with no evidence."""
+def _best_path(
+    source: schema.RenderPass, readers: list[tuple[Link, PathToScreen]], final: Picture
+) -> PathToScreen | None:
+    """Try the most certain reader first, and keep its path unless the pictures clearly favor another."""
+
+    def uncertainty(reader: tuple[Link, PathToScreen]) -> tuple[bool, bool, float]:
+        link, onward = reader
+        return onward.guess is None, link.command is not None, -onward.correlation
+
+    picture = images.rgba(source.final_color) if source.final_color else None
+    best = None
+    for link, onward in sorted(readers, key=uncertainty)[:_MAX_READERS]:
+        passes = link.reader, *onward.passes
+        best = best or PathToScreen(passes, None)
+        if not onward.guess:
+            continue
+        for placement, is_plausible in _possible_placements(link, source):
+            guess = placement.then(onward.guess)
+            correlation = 0.0 if picture is None else _edge_correlation(picture, final, guess)
+            if not best.guess or correlation >= max(_MIN_CORRELATION, best.correlation + _CORRELATION_MARGIN):
+                best = PathToScreen(passes, guess, is_plausible and onward.placement is not None, correlation)
+    return best
+
+
+def _possible_placements(link: Link, source: schema.RenderPass) -> Iterator[tuple[Placement, bool]]:
+    """Yield the ways in which the source may lie in the reader, most likely first, and whether each is plausible."""
     if link.command is None:
         yield Placement(), True
-    elif isinstance(link.command, Copy):
+    elif isinstance(link.command, schema.Copy):
         if all(link.command.source_rect[2:]) and all(link.command.destination_rect[2:]):
             yield Placement.between(link.command.source_rect, link.command.destination_rect), True
     elif (quad := screen_rect(link.command)) and link.buffer == "color":
-        # A toolkit may shift its quads by a part of a pixel, so that lines fall on whole ones.
-        x, y, width, height = *(math.ceil(it - 0.5) for it in quad[:2]), *quad[2:]
-        viewports = Counter(it.state.viewport for it in draws_of(source) if min(it.state.viewport[2:]) > 0)
-        regions = dict.fromkeys([*(it for it, _ in viewports.most_common(1)), (0, 0, *source.target.size), quad])
-        whole_first = sorted(regions, key=lambda it: it != (0, 0, *source.target.size))
-        for flip_x, flip_y, region in product((False, True), (False, True), whole_first):
-            onto = x + width * flip_x, y + height * flip_y, -width if flip_x else width, -height if flip_y else height
-            keeps_aspect = abs(width * region[3] / (height * region[2]) - 1) < 0.02
-            yield Placement.between(region, onto), keeps_aspect
+        yield from _quad_placements(quad, source)
 
 
-def _correlation(own: NDArray[np.uint8], final: NDArray[np.uint8], placement: Placement) -> float:
-    """Of the edges in the two pictures. Lighting and tone mapping change colours, but leave edges where they are."""
-    ours, theirs = [], []
+def _quad_placements(
+    quad: tuple[float, float, float, float], source: schema.RenderPass
+) -> Iterator[tuple[Placement, bool]]:
+    # A toolkit may shift its quads by a fraction of a pixel, so that its lines fall on whole pixels.
+    x, y, width, height = math.ceil(quad[0] - 0.5), math.ceil(quad[1] - 0.5), quad[2], quad[3]
+    # The quad may show the whole source, the source's usual viewport, or the pixels at its own position.
+    viewports = Counter(draw.state.viewport for draw in draws_of(source) if min(draw.state.viewport[2:]) > 0)
+    regions = dict.fromkeys([(0, 0, *source.target.size), *(rect for rect, _ in viewports.most_common(1)), quad])
+    for flip_x, flip_y, region in product((False, True), (False, True), regions):
+        left, signed_width = (x + width, -width) if flip_x else (x, width)
+        bottom, signed_height = (y + height, -height) if flip_y else (y, height)
+        keeps_aspect = abs(width * region[3] / (height * region[2]) - 1) < _ASPECT_TOLERANCE
+        yield Placement.between(region, (left, bottom, signed_width, signed_height)), keeps_aspect
+
+
+def _edge_correlation(source: Picture, final: Picture, placement: Placement) -> float:
+    """Correlate the edges of two pictures. Lighting and tone mapping change colors, but do not move edges."""
+    source_grid, final_grid = [], []
     for axis in (0, 1):
-        side, pixels = final.shape[1 - axis], np.arange(own.shape[1 - axis])
-        there = placement.pixels(axis, pixels)
-        inside = pixels[(there >= 0) & (there < side)]
-        if len(inside) < 8:
+        pixels = np.arange(source.shape[1 - axis])
+        placed = placement.pixels(axis, pixels)
+        visible = pixels[(placed >= 0) & (placed < final.shape[1 - axis])]
+        if len(visible) < _MIN_OVERLAP:
             return 0.0
-        ours.append(inside[:: -(-len(inside) // _GRID)])
-        theirs.append(there[ours[-1]])
-    one, other = (_edges(picture[np.ix_(at[1], at[0])]) for picture, at in ((own, ours), (final, theirs)))
-    spread = float(np.linalg.norm(one) * np.linalg.norm(other))
-    return float(one @ other) / spread if spread > 1e-3 else 0.0
+        sampled = visible[:: math.ceil(len(visible) / _GRID_SIZE)]
+        source_grid.append(sampled)
+        final_grid.append(placed[sampled])
+    source_edges = _edge_strengths(source[np.ix_(source_grid[1], source_grid[0])])
+    final_edges = _edge_strengths(final[np.ix_(final_grid[1], final_grid[0])])
+    norms = float(np.linalg.norm(source_edges) * np.linalg.norm(final_edges))
+    return float(source_edges @ final_edges) / norms if norms > 1e-3 else 0.0  # a uniform picture has no edges
 
 
-def _edges(picture: NDArray[np.uint8]) -> NDArray[np.float64]:
-    """Flattened, with a mean of 0."""
+def _edge_strengths(picture: Picture) -> NDArray[np.float64]:
+    """Return the edge strength of each pixel, as a flat array with a mean of 0."""
     colors = picture[..., :3].astype(np.float64)
-    steps = np.abs(colors[1:, :-1] - colors[:-1, :-1]) + np.abs(colors[:-1, 1:] - colors[:-1, :-1])
-    strengths = np.sqrt(steps.sum(axis=2)).reshape(-1)
+    differences = np.abs(colors[1:, :-1] - colors[:-1, :-1]) + np.abs(colors[:-1, 1:] - colors[:-1, :-1])
+    strengths = np.sqrt(differences.sum(axis=2)).reshape(-1)
     return strengths - strengths.mean()

@@ -1,4 +1,4 @@
-"""Replays a captured scene against the program's own depth, and keeps the reading of it that matches best."""
+"""Replays a captured scene against the program's depth buffer, and keeps the interpretation that matches best."""
 
 from dataclasses import replace
 
@@ -9,64 +9,89 @@ from ....core.results.frames import Driver, OffsetUnits
 from ....core.scene import Scene
 from .. import schema
 from . import images, naming
+from .orthographic import with_orthographic_camera
 from .pass_graph import draws_of
-from .projection import with_camera, with_parallel_camera
-from .steps import matrices_of, with_samples
+from .projection import with_camera
+from .scene_builder import matrices_of, with_samples
 
-_CAMERA_COST = 0.0005
-"""The part of the pixels that may stop matching for the sake of a camera."""
-_SETTLED = 0.9999
-"""The part of the pixels whose match shows that the samples lie where they are thought to."""
+_MAX_MATCH_LOSS = 0.0005
+"""A recovered camera is kept if no more than this share of the pixels stops matching."""
+_CONFIRMING_MATCH = 0.9999
+"""If this share of the pixels matches, the sample positions are right and no others are tried."""
+_MAX_BIAS_UNIT = 1e3
+"""A larger measured unit of depth bias means that the measurement failed."""
 
 
 def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
-    """The program's driver, and warnings. A unit of depth bias that the agent could not measure is our own OpenGL's."""
-    it = frame.driver
-    driver = Driver(
-        naming.text(it.renderer), naming.text(it.vendor), naming.text(it.version), it.subpixel_bits, it.clip_control
-    )
-    if it.bias_units and all(0 < unit < 1e3 for unit in it.bias_units):
-        return replace(driver, offset_units=OffsetUnits(*it.bias_units)), []
-    if not any(draw.state.depth_bias[1] for record in frame.passes for draw in draws_of(record)):
+    """Return the program's driver, and a warning if the frame uses depth bias whose unit is unknown."""
+    reported = frame.driver
+    renderer, vendor, version = map(naming.sanitize, (reported.renderer, reported.vendor, reported.version))
+    driver = Driver(renderer, vendor, version, reported.subpixel_bits, reported.clip_control)
+    if reported.bias_units and all(0 < unit < _MAX_BIAS_UNIT for unit in reported.bias_units):
+        return replace(driver, offset_units=OffsetUnits(*reported.bias_units)), []
+    if not any(draw.state.depth_bias[1] for render_pass in frame.passes for draw in draws_of(render_pass)):
         return driver, []
+    # The agent could not measure the unit. If Depthscope runs on the same renderer, its own measurement serves.
     from ...gpu import open_gpu
 
     try:
-        own = open_gpu().driver
+        local = open_gpu().driver
     except DepthscopeError:
-        own = None
-    if own and own.renderer.split("/")[0] == driver.renderer.split("/")[0]:
-        return replace(driver, offset_units=own.offset_units), []
-    return driver, [f"one unit of polygon offset was not measured on {driver.renderer}, and is taken to be Mesa's."]
+        local = None
+    if local and local.renderer.split("/")[0] == renderer.split("/")[0]:
+        return replace(driver, offset_units=local.offset_units), []
+    return driver, [f"the unit of polygon offset could not be measured on {renderer}, so Mesa's unit is assumed."]
 
 
-def checked(
-    scene: Scene, passes: list[schema.RenderPass], own_depth: schema.Image | None, driver: Driver
+def check_replay(
+    scene: Scene, passes: list[schema.RenderPass], program_depth: schema.Image | None, driver: Driver
 ) -> tuple[Scene, GpuReadback | None, Counts | None]:
-    """The scene with a camera if it replays as well with one, the program's own depth, and their match."""
-    matrices = [it for record in passes for draw in draws_of(record) for it in matrices_of(draw).tolist()]
-    if not own_depth or not scene.draws():
-        return _viewed(scene, matrices) or scene, None, None
-    if own_depth.format == "unorm32" and scene.framebuffer.depth.is_float:
-        # 32-bit fixed point is modelled as d32f, whose step beyond depth 0.5 is 256 of its codes.
+    """Return the scene, the program's depth buffer, and how well the scene's replay matches that buffer.
+
+    The scene gets the sample positions that match best, and a camera unless that makes the match worse.
+    """
+    draws = [draw for render_pass in passes for draw in draws_of(render_pass)]
+    matrices = [matrix for draw in draws for matrix in matrices_of(draw).tolist()]
+    if not program_depth or not scene.draws():
+        return _with_any_camera(scene, matrices) or scene, None, None
+    if program_depth.format == "unorm32" and scene.framebuffer.depth.is_float:
+        # 32-bit fixed point is modelled as d32f. Beyond depth 0.5, one d32f step is 256 fixed-point codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
-    readback = GpuReadback(driver, images.codes(own_depth, scene.framebuffer.depth))
-    counts, samples = measure(scene, readback), passes[0].target.sample_positions
-    # A window may be stored mirrored, and a program may have multisampling off.
-    mirrors = [[(abs(u - x), abs(v - y)) for x, y in samples] for u, v in ((0, 1), (1, 0), (1, 1))]
-    others = (*mirrors, []) if samples else ()
-    for rival in [replace(scene, framebuffer=with_samples(scene.framebuffer, positions)) for positions in others]:
-        if share(counts) < _SETTLED and share(theirs := measure(rival, readback)) > share(counts):
-            scene, counts = rival, theirs
-    if viewed := _viewed(scene, matrices):
-        # Far from the origin z is mostly rounding, and only a camera lets that be diagnosed.
-        noisy = any(draw.world_magnitude for _, draw in scene.draws())
-        if share(theirs := measure(viewed, readback)) >= share(counts) - _CAMERA_COST or noisy:
-            return viewed, readback, theirs
-        lost = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
-        scene = replace(scene, warnings=(*scene.warnings, lost))
-    return scene, readback, counts
+    readback = GpuReadback(driver, images.codes(program_depth, scene.framebuffer.depth))
+    scene, match = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback)
+
+    scene_with_camera = _with_any_camera(scene, matrices)
+    if not scene_with_camera:
+        return scene, readback, match
+    match_with_camera = measure(scene_with_camera, readback)
+    # Far from the origin, z is mostly rounding error. That can be diagnosed only with a camera, so one is kept.
+    has_large_coordinates = any(draw.world_magnitude for _, draw in scene.draws())
+    if has_large_coordinates or share(match_with_camera) >= share(match) - _MAX_MATCH_LOSS:
+        return scene_with_camera, readback, match_with_camera
+    warning = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
+    return replace(scene, warnings=(*scene.warnings, warning)), readback, match
 
 
-def _viewed(scene: Scene, matrices: list[list[float]]) -> Scene | None:
-    return with_camera(scene, matrices) or with_parallel_camera(scene, matrices)
+def _with_best_sample_positions(
+    scene: Scene, positions: list[tuple[float, float]], readback: GpuReadback
+) -> tuple[Scene, Counts]:
+    """A window may be stored mirrored, and a program may have multisampling turned off, so those are tried too."""
+    best, best_match = scene, measure(scene, readback)
+    alternatives = [
+        [(x, 1 - y) for x, y in positions],
+        [(1 - x, y) for x, y in positions],
+        [(1 - x, 1 - y) for x, y in positions],
+        [],
+    ]
+    for alternative in alternatives:
+        if not positions or share(best_match) >= _CONFIRMING_MATCH:
+            break
+        candidate = replace(scene, framebuffer=with_samples(scene.framebuffer, alternative))
+        match = measure(candidate, readback)
+        if share(match) > share(best_match):
+            best, best_match = candidate, match
+    return best, best_match
+
+
+def _with_any_camera(scene: Scene, matrices: list[list[float]]) -> Scene | None:
+    return with_camera(scene, matrices) or with_orthographic_camera(scene, matrices)

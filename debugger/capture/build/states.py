@@ -1,4 +1,4 @@
-"""An agent's pipeline state and thumbnails, in the core's terms."""
+"""Converts an agent's pipeline state and thumbnails to the core's state and colors."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from ....core.limits import MAX_STROKE
 from ....core.scene import Color, Framebuffer
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
-from ..schema import Clear, Draw, PipelineState, StencilFace
+from .. import schema
 
 _FUNCS = {
     "never": Func.NEVER,
@@ -29,64 +29,77 @@ _OPERATIONS = {
     "increment-wrap": StencilOp.INCR_WRAP,
     "decrement-wrap": StencilOp.DECR_WRAP,
 }
-_NO_FRAGMENT = 1, 2, 3, 255
+_UNCOVERED_PIXEL = 1, 2, 3, 255
+_OPAQUE_ALPHA = 250
+"""A blended draw with at least this much alpha counts as opaque."""
+_HALF_ALPHA = 128
+"""The alpha of a draw that shows what is behind it to an unknown degree."""
+_MIN_STROKE = 0.01
 
 
-def covers(rect: Rect | None, size: tuple[int, int]) -> bool:
-    """Whether a scissor box, or the lack of one, leaves the whole target open."""
+def covers_target(rect: Rect | None, size: tuple[int, int]) -> bool:
+    """Whether a scissor box covers a whole target of that size. None means that the scissor test is off."""
     x, y, width, height = rect or (0, 0, *size)
     return x <= 0 and y <= 0 and x + width >= size[0] and y + height >= size[1]
 
 
-def draw_state(it: PipelineState, framebuffer: Framebuffer) -> State:
-    front, back = map(_face, it.stencil) if it.stencil else (None, None)
+def draw_state(pipeline: schema.PipelineState, framebuffer: Framebuffer) -> State:
+    front, back = map(_stencil_of, pipeline.stencil) if pipeline.stencil else (None, None)
     return State(
-        test=it.depth_test,
-        func=_FUNCS[it.depth_compare],
-        mask=it.depth_write,
-        range=it.depth_range,
-        offset=it.depth_bias[:2],
-        clamp=it.depth_clamp,
-        cull=Cull(it.cull),
-        front=Winding(it.front_face),
-        color_mask=it.color_write,
-        viewport=None if it.viewport == (0, 0, *framebuffer.size) else it.viewport,
-        scissor=None if covers(it.scissor, framebuffer.size) else it.scissor,
-        clip=None if it.clip_range == framebuffer.clip else Clip(it.clip_range),
+        test=pipeline.depth_test,
+        func=_FUNCS[pipeline.depth_compare],
+        mask=pipeline.depth_write,
+        range=pipeline.depth_range,
+        offset=pipeline.depth_bias[:2],
+        clamp=pipeline.depth_clamp,
+        cull=Cull(pipeline.cull),
+        front=Winding(pipeline.front_face),
+        color_mask=pipeline.color_write,
+        viewport=None if pipeline.viewport == (0, 0, *framebuffer.size) else pipeline.viewport,
+        scissor=None if covers_target(pipeline.scissor, framebuffer.size) else pipeline.scissor,
+        clip=None if pipeline.clip_range == framebuffer.clip else Clip(pipeline.clip_range),
         stencil=front,
         stencil_back=None if back == front else back,
-        polygon_mode=PolygonMode(it.polygon_mode),
-        line_width=min(max(it.line_width, 0.01), MAX_STROKE),
-        point_size=min(max(it.point_size, 0.01), MAX_STROKE),
+        polygon_mode=PolygonMode(pipeline.polygon_mode),
+        line_width=min(max(pipeline.line_width, _MIN_STROKE), MAX_STROKE),
+        point_size=min(max(pipeline.point_size, _MIN_STROKE), MAX_STROKE),
     )
 
 
-def clear_state(clear: Clear, common: State, framebuffer: Framebuffer) -> State:
+def clear_state(clear: schema.Clear, common: State, framebuffer: Framebuffer) -> State:
     is_masked = clear.stencil is not None and framebuffer.stencil and clear.stencil_write_mask != 255
     return replace(
         common,
         mask=clear.depth_write,
-        scissor=None if covers(clear.scissor, framebuffer.size) else clear.scissor,
+        scissor=None if covers_target(clear.scissor, framebuffer.size) else clear.scissor,
         stencil=Stencil(write=clear.stencil_write_mask) if is_masked else None,
     )
 
 
-def _face(it: StencilFace) -> Stencil:
-    operations = (_OPERATIONS[name] for name in (it.fail, it.depth_fail, it.depth_pass))
-    return Stencil(_FUNCS[it.compare], it.reference, it.read_mask, it.write_mask, *operations)
+def _stencil_of(face: schema.StencilFace) -> Stencil:
+    operations = (_OPERATIONS[name] for name in (face.fail, face.depth_fail, face.depth_pass))
+    return Stencil(_FUNCS[face.compare], face.reference, face.read_mask, face.write_mask, *operations)
 
 
-def typical_color(draw: Draw) -> tuple[Color | None, bool]:
-    """The draw's colour, with an alpha below 255 if what is behind it shows through; and whether it has no other."""
+def typical_color(draw: schema.Draw) -> tuple[Color | None, bool]:
+    """Return the median color of the draw's thumbnail, and whether every pixel has that color.
+
+    The alpha is below 255 only if the draw lets what is behind it show through.
+    """
     pixels = np.frombuffer(draw.thumbnail.data if draw.thumbnail else b"", np.uint8).reshape(-1, 4)
-    pixels = pixels[(pixels != _NO_FRAGMENT).any(axis=1)]
-    source, behind = draw.state.blend or ("one", "zero")
-    blends = behind != "zero"
-    is_clear = blends and bool(pixels.any())
-    pixels = pixels[pixels[:, 3] > 0] if behind == "one-minus-src-alpha" else pixels
-    adds_or_multiplies = behind not in ("zero", "one-minus-src-alpha") or source in ("dst", "one-minus-dst")
+    pixels = pixels[(pixels != _UNCOVERED_PIXEL).any(axis=1)]
+    source_factor, destination_factor = draw.state.blend or ("one", "zero")
+    is_blended = destination_factor != "zero"
+    is_alpha_blended = destination_factor == "one-minus-src-alpha"
+    adds_or_multiplies = (is_blended and not is_alpha_blended) or source_factor in ("dst", "one-minus-dst")
+    has_blended_pixels = is_blended and bool(pixels.any())
+    if is_alpha_blended:
+        pixels = pixels[pixels[:, 3] > 0]
     if not len(pixels):
-        return (128, 128, 128, 128) if adds_or_multiplies or is_clear else None, False
+        return (128, 128, 128, _HALF_ALPHA) if adds_or_multiplies or has_blended_pixels else None, False
     red, green, blue, alpha = np.median(pixels, axis=0).astype(int).tolist()
-    alpha = 128 if adds_or_multiplies else alpha if blends and alpha < 250 else 255
+    if adds_or_multiplies:
+        alpha = _HALF_ALPHA
+    elif not is_blended or alpha >= _OPAQUE_ALPHA:
+        alpha = 255
     return (red, green, blue, alpha), bool((pixels == pixels[0]).all())

@@ -1,4 +1,4 @@
-"""`depthscope capture`: how a program is started, what is said when no frame comes, and that nothing is left."""
+"""`depthscope capture`: starting a program, the errors when no frame comes, and that no process is left behind."""
 
 import json
 import os
@@ -23,7 +23,7 @@ from OpenGL import GL
 glfw.init(); glfw.window_hint(glfw.VISIBLE, False)
 glfw.make_context_current(window := glfw.create_window(32, 32, "", None, None))
 """
-# It ignores SIGTERM, and has a child that left its session.
+# This program ignores SIGTERM, and has a child that has left its session.
 STUBBORN = """
 import os, signal, subprocess, sys, time
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -45,7 +45,7 @@ def assert_gone(pids):
 
 
 def test_from_capture_to_a_fix_in_the_program(cli, tmp_path):
-    """The bug of docs/capture.md."""
+    """This is the example of docs/capture.md."""
     bundle = tmp_path / "globe.depthscope"
     assert cli("capture", "-o", bundle, "--timeout", 120, "--", program("globe"))[0] == 0
     status, out, _ = cli("check", bundle)
@@ -68,7 +68,7 @@ def test_the_recovered_near_plane_is_tried_as_a_fix(cli, tmp_path):
     assert any(fix.scene.camera.near > 0.01 and not fix.pixels_after for fix in finding.fixes)
 
 
-def test_a_clear_that_the_last_frames_mask_stopped_is_an_error(tmp_path):
+def test_a_clear_blocked_by_the_previous_frames_depth_mask_is_an_error(tmp_path):
     text = """
 GL.glEnable(GL.GL_DEPTH_TEST)
 for frame in range(3):
@@ -81,25 +81,25 @@ for frame in range(3):
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "said"),
+    ("text", "options", "expected"),
     [
         ("print('mine'); raise ValueError('oops')", (), r"exited with status 1.*mine.*ValueError: oops"),
         ("import ctypes; print('mine'); ctypes.string_at(0)", (), r"crashed \(SIGSEGV\).*mine"),
-        ("print('mine')", (), r"never made an OpenGL context.*mine"),
+        ("print('mine')", (), r"never created an OpenGL context.*mine"),
         (WINDOW + "GL.glClear(256); glfw.swap_buffers(window)", (), r"never drew"),
         (WINDOW + "GL.glRectf(0, 0, 1, 1); 1 / 0", (), r"before a frame was complete.*ZeroDivisionError"),
         (WINDOW + "for _ in 1, 2: GL.glRectf(0, 0, 1, 1); glfw.swap_buffers(window)", ("--frame", 2), "--frame 1 or"),
     ],
 )
-def test_no_frame_is_explained(cli, tmp_path, text, options, said):
+def test_no_frame_is_explained(cli, tmp_path, text, options, expected):
     output = tmp_path / "out.depthscope"
     status, out, err = cli("capture", "-o", output, *options, "--", script(tmp_path, text))
     assert (status, out, output.exists()) == (2, "", False)
-    assert re.search(f"(?s)app.py: .*{said}", err)
+    assert re.search(f"(?s)app.py: .*{expected}", err)
 
 
 @pytest.mark.parametrize(
-    ("words", "said"),
+    ("arguments", "expected"),
     [
         (("-o", "out.png", "--", "vkcube"), "End its name in .depthscope"),
         (("-o", "absent/out.depthscope", "--", "vkcube"), "its folder does not exist"),
@@ -110,17 +110,17 @@ def test_no_frame_is_explained(cli, tmp_path, text, options, said):
         (("-o", "out.depthscope", "--timeout", "nan", "--", "vkcube"), "is not a time"),
     ],
 )
-def test_bad_usage(cli, tmp_path, monkeypatch, words, said):
+def test_bad_usage(cli, tmp_path, monkeypatch, arguments, expected):
     monkeypatch.chdir(tmp_path)
     script(tmp_path, "", "notes.txt")
-    status, _, err = cli("capture", *words)
+    status, _, err = cli("capture", *arguments)
     assert status == 2
-    assert said in err
+    assert expected in err
 
 
-def test_a_program_that_hangs_is_ended_with_all_that_it_started(tmp_path):
+def test_a_program_that_hangs_is_ended_with_all_its_child_processes(tmp_path):
     pids = tmp_path / "pids"
-    with pytest.raises(InputError, match=r"(?s)it ran for 0.5 s.*waiting for ever"):
+    with pytest.raises(InputError, match=r"(?s)the program ran for 0.5 s.*waiting for ever"):
         take(script(tmp_path, STUBBORN), pids, timeout=0.5, ready=pids.exists)
     assert_gone(pids)
 
@@ -137,14 +137,14 @@ def test_the_program_ends_when_depthscope_is_terminated(tmp_path):
 
 
 def test_the_program_keeps_its_own_modules_path_and_arguments(tmp_path, monkeypatch):
-    for name in ("json", "core", "debugger", "guest", "inside", "hooks", "gl", "exchange"):
+    for name in ("json", "core", "debugger", "agents", "python_callers", "hooks", "gl", "exchange"):
         script(tmp_path, "MINE = True", f"{name}.py")
     (site := tmp_path / "site").mkdir()
     script(site, "MINE = True", "sitecustomize.py")
     monkeypatch.setenv("PYTHONPATH", str(site))
     checks = """
-import sys, json, core, debugger, guest, inside, hooks, gl, exchange, sitecustomize
-assert all(module.MINE for module in (json, core, debugger, guest, inside, hooks, gl, exchange, sitecustomize))
+import sys, json, core, debugger, agents, python_callers, hooks, gl, exchange, sitecustomize
+assert all(module.MINE for module in (json, core, debugger, agents, python_callers, hooks, gl, exchange, sitecustomize))
 assert sys.argv[1:] == ["a b", "--frame"] and __name__ == "__main__"
 assert not any("startup" in entry for entry in sys.path)
 """
@@ -153,13 +153,14 @@ assert not any("startup" in entry for entry in sys.path)
     assert (document.scene.title, [draw.name for draw in draws(document)]) == ("app", ["app.py:11"])
 
 
+@pytest.mark.usefixtures("let_programs_finish")
 def test_an_isolated_interpreter_and_a_program_that_checks_its_own_errors(tmp_path):
     text = "import OpenGL; OpenGL.ERROR_CHECKING = False" + WINDOW
     text += "GL.glDepthFunc(0); GL.glRectf(0, 0, 1, 1); assert [GL.glGetError(), GL.glGetError()] == [0x500, 0]"
     assert len(draws(take(sys.executable, "-I", "-c", text))) == 1
 
 
-def test_a_frozen_depthscope_is_no_python_and_keeps_its_libraries(monkeypatch):
+def test_a_frozen_depthscope_passes_on_neither_its_libraries_nor_itself_as_python(monkeypatch):
     monkeypatch.setattr(sys, "frozen", True, raising=False)
     monkeypatch.setattr(sys, "_MEIPASS", "/opt/app/_internal", raising=False)
     monkeypatch.setattr(sys, "executable", "/opt/app/depthscope")

@@ -1,4 +1,4 @@
-"""Mistakes that only a capture can hold. `dev.py programs` tries all of mistakes.py, mended too."""
+"""Mistakes that only a capture can show. `dev.py programs` runs every case of mistakes.py, with and without its fix."""
 
 import pytest
 from support.captures import matched, program, take
@@ -21,10 +21,12 @@ CAUSES = {
 
 
 @pytest.mark.parametrize("kind", CAUSES)
-def test_it_is_named_after_a_round_trip_with_a_proven_fix_and_code(kind, gpu, tmp_path):
-    write_bundle(take(program("mistakes"), kind), tmp_path / "a.depthscope")
+def test_a_saved_capture_is_diagnosed_with_a_verified_fix_and_code(kind, gpu, tmp_path):
+    # Naming a frame skips the wait for loading. Where a mistake needs earlier frames, the default choice is tested.
+    frame = None if kind in ("scissored_clear", "stale_stencil") else 2
+    write_bundle(take(program("mistakes"), kind, frame=frame), tmp_path / "a.depthscope")
     document = load_document(tmp_path / "a.depthscope")
-    (found,) = check_document(document, gpu=gpu)
-    assert (found.cause, found.severity) == (CAUSES[kind], "note" if kind == "other_range" else "error")
-    assert found.fixes[0].pixels_after == 0 and "Delete" not in dict(found.fixes[0].code)["OpenGL"]
+    (finding,) = check_document(document, gpu=gpu)
+    assert (finding.cause, finding.severity) == (CAUSES[kind], "note" if kind == "other_range" else "error")
+    assert finding.fixes[0].pixels_after == 0 and "Delete" not in dict(finding.fixes[0].code)["OpenGL"]
     assert kind == "far_out" or matched(document) == 1

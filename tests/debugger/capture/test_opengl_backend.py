@@ -1,4 +1,4 @@
-"""Real programs, captured from inside. Expected values are the programs' own, or what they read back."""
+"""The OpenGL backend on real programs. Expected values come from the programs' source, or from their own readback."""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,17 @@ from pathlib import Path
 import numpy as np
 import pyqtgraph
 import pytest
-from support.captures import alone, assert_matches_but_for_lines, draws, line_of, matched, old_python, program, take
+from support.captures import (
+    assert_matches_except_for_lines,
+    draws,
+    line_of,
+    matched,
+    program,
+    pyrender_python,
+    run_uncaptured,
+    shared_capture,
+    take,
+)
 
 from depthscope.core.compare.match import modelled_share
 from depthscope.core.scene import Clear, Origin
@@ -18,17 +28,18 @@ def shapes(document):
     return " ".join(f"{len(draw.mesh)}{draw.mesh.mode[0]}" for draw in draws(document))
 
 
-def assert_undisturbed(plain, captured):
-    assert plain["color"][..., :3].any()
-    for key in plain:
-        np.testing.assert_array_equal(captured[key], plain[key], err_msg=key)
+def assert_undisturbed(uncaptured, captured):
+    assert uncaptured["color"][..., :3].any()
+    for key in uncaptured:
+        np.testing.assert_array_equal(captured[key], uncaptured[key], err_msg=key)
 
 
+@pytest.mark.usefixtures("let_programs_finish")
 def test_every_draw_call_uniform_type_and_shader_stage(tmp_path, monkeypatch):
-    plain = alone(program("modern"), tmp_path / "plain.npz")
+    uncaptured = run_uncaptured(program("modern"), tmp_path / "plain.npz")
     monkeypatch.setenv("WITNESS", str(tmp_path / "captured.npz"))
     document = take(program("modern"))
-    assert_undisturbed(plain, np.load(tmp_path / "captured.npz"))
+    assert_undisturbed(uncaptured, np.load(tmp_path / "captured.npz"))
 
     scene, camera = document.scene, document.scene.camera
     assert (scene.origin, scene.framebuffer.size, document.targets) == (Origin.CAPTURE, (200, 150), ())
@@ -37,26 +48,29 @@ def test_every_draw_call_uniform_type_and_shader_stage(tmp_path, monkeypatch):
     assert shapes(document) == "6p 3l 6l 5l 2t 4t 4t 1l 3l 1t 1t 2t 3t 2t 2t 2t 12t 6t 1t 1t 1t"
     assert draws(document)[-1].name == f"frame ({line_of(program('modern'), 'GL.GL_TRIANGLES, 3, 3')})"
     assert draws(document)[11].name == f"indexed ({line_of(program('modern'), 'GL.GL_TRIANGLE_STRIP, 7')})"
-    np.testing.assert_array_equal(document.captured.picture, plain["color"][..., :3])
-    expected = [[3, 3, -plain["terms"]], [6, -3, -plain["terms"]], [9, 3, -plain["terms"]]]
+    np.testing.assert_array_equal(document.captured.picture, uncaptured["color"][..., :3])
+    expected = [[3, 3, -uncaptured["terms"]], [6, -3, -uncaptured["terms"]], [9, 3, -uncaptured["terms"]]]
     np.testing.assert_allclose(draws(document)[-1].mesh.positions, expected, rtol=1e-6)
-    np.testing.assert_allclose(scene.framebuffer.depth.to_depths(document.readback.depth), plain["depth"], atol=2**-24)
-    assert_matches_but_for_lines(document)
+    np.testing.assert_allclose(
+        scene.framebuffer.depth.to_depths(document.readback.depth), uncaptured["depth"], atol=2**-24
+    )
+    assert_matches_except_for_lines(document)
 
 
-@pytest.mark.parametrize("python", [lambda: sys.executable, old_python], ids=["new PyOpenGL", "PyOpenGL 3.1.0"])
+@pytest.mark.parametrize("python", [lambda: sys.executable, pyrender_python], ids=["new PyOpenGL", "PyOpenGL 3.1.0"])
+@pytest.mark.usefixtures("let_programs_finish")
 def test_fixed_function_and_display_lists(python, tmp_path, monkeypatch):
-    plain = alone(program("legacy"), tmp_path / "plain.npz", python())
+    uncaptured = run_uncaptured(program("legacy"), tmp_path / "plain.npz", python())
     monkeypatch.setenv("WITNESS", str(tmp_path / "captured.npz"))
     monkeypatch.setenv("ONCE", "1")
     document = take(python(), program("legacy"))
-    assert_undisturbed(plain, np.load(tmp_path / "captured.npz"))
+    assert_undisturbed(uncaptured, np.load(tmp_path / "captured.npz"))
 
     # The ten modes, nested lists, arrays, GLU, GLUT, a list run as it is compiled, and forty faces as one draw.
     assert shapes(document) == "6p 3l 6l 5l 2t 4t 4t 2t 4t 4t 2t 2t 6l 1t 80t 10p 12t 2t 40t"
     assert [draw.state.func for draw in draws(document)[10:14]] == [Func.LESS, Func.LEQUAL, Func.LEQUAL, Func.LESS]
     assert (document.scene.camera.near, document.scene.camera.far) == (0.5, 80)
-    assert_matches_but_for_lines(document)
+    assert_matches_except_for_lines(document)
 
 
 def test_opengl_2_is_recorded_by_feedback_mode(monkeypatch):
@@ -65,11 +79,11 @@ def test_opengl_2_is_recorded_by_feedback_mode(monkeypatch):
     assert document.readback.driver.version.startswith("2.1")
     assert len(draws(document)) == 19
     assert document.scene.camera.near == 0.5
-    assert_matches_but_for_lines(document)
+    assert_matches_except_for_lines(document)
 
 
 def test_targets_state_and_what_is_not_modelled():
-    document = take(program("effects"))
+    document = shared_capture("effects")
     scene, camera = document.scene, document.scene.camera
     assert (scene.framebuffer.depth, scene.framebuffer.clip) == (DepthFormat.D32F, Clip.ZERO_TO_ONE)
     assert (camera.near, camera.far, camera.reversed) == (0.125, np.inf, True)
@@ -102,7 +116,7 @@ def test_a_frame_is_whole_and_has_its_number(toolkit, frame):
     assert document.notes.startswith(f"Frame {frame} of frames.py")
 
 
-def test_depth_that_earlier_frames_left_is_replayed():
+def test_depth_left_by_earlier_frames_is_replayed():
     document = take(program("frames"), "glfw", "stale", frame=2)
     load, _ = document.scene.steps
     assert (load.source, load.value, np.count_nonzero(load.image.floats < 1)) == ("earlier frame", 1, (32 + 8) * 24)
@@ -111,22 +125,22 @@ def test_depth_that_earlier_frames_left_is_replayed():
     assert "was not cleared" in document.scene.warnings[0]
 
 
+@pytest.mark.usefixtures("let_programs_finish")
 def test_pyrender_in_its_own_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("WITNESS", str(tmp_path / "seen.npz"))
-    document = take(old_python(), program("pyrender_scene"))
+    document = take(pyrender_python(), program("pyrender_scene"))
     scene = document.scene
     assert (scene.framebuffer.size, scene.camera.near, scene.camera.far) == ((160, 120), 0.05, 100)
-    drawn = sorted(
-        (draw.name, len(draw.mesh), draw.caveats) for draw in draws(document)
-    )  # pyrender keeps its nodes in a set
+    # pyrender keeps its nodes in a set, so their order varies.
+    drawn = sorted((draw.name, len(draw.mesh), draw.caveats) for draw in draws(document))
     assert drawn == [("ball", 320, ()), ("floor", 12, ())] and scene.framebuffer.samples == 4
     assert [target.scene.framebuffer.size for target in document.targets] == [(2048, 2048), (160, 120)]
     assert {copy.source for copy in document.targets[1].captured.copies} == {document.captured.name}
     assert matched(document) >= 0.999
 
-    own = np.load(tmp_path / "seen.npz")["distance"]
-    ours = scene.camera.distance(scene.framebuffer.depth.to_depths(document.readback.depth), scene.framebuffer.clip)
-    np.testing.assert_allclose(ours[own > 0], own[own > 0], rtol=1e-4)
+    reported = np.load(tmp_path / "seen.npz")["distance"]
+    computed = scene.camera.distance(scene.framebuffer.depth.to_depths(document.readback.depth), scene.framebuffer.clip)
+    np.testing.assert_allclose(computed[reported > 0], reported[reported > 0], rtol=1e-4)
 
 
 @pytest.mark.heavy

@@ -1,4 +1,4 @@
-"""What stands between Depthscope and a page, with no browser."""
+"""The parts of the browser backend that need no browser: addresses, the local server and source maps."""
 
 import http.client
 import json
@@ -21,12 +21,12 @@ from depthscope.debugger.capture.backends.browser.source_maps import SourceMap
         ("page.html.py", None),
     ],
 )
-def test_an_address_is_told_from_a_program_and_keeps_no_secret(word, expected):
+def test_an_address_is_recognised_and_its_name_holds_no_secret(word, expected):
     found = address_of(word)
     assert (found and (found.name, found.file)) == expected
 
 
-def test_the_server_gives_the_folder_and_nothing_else(tmp_path):
+def test_the_server_serves_only_visible_files_in_the_folder(tmp_path):
     for name in "secret", "site/a.js", "site/.env", "site/.git/config", "site/node_modules/.pnpm/kit/kit.js":
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("text")
@@ -47,14 +47,14 @@ def test_the_server_gives_the_folder_and_nothing_else(tmp_path):
         assert not served("/a.js", Host="example.org")
 
 
-def test_a_source_map_by_the_specifications_arithmetic():
+def test_a_source_map_is_decoded_as_the_specification_says():
     # Columns 0, 9 and 25 of the second line are (0, 0), (16, 2) and, in the other source, (15, 2).
     table = {"sources": ["a.ts", "b.ts"], "ignoreList": [1], "mappings": ";AAAA,SAgBE,gBCDA"}
     table["sourcesContent"] = ["export async function paint(gl) {", None]
-    read = SourceMap(")]}'" + json.dumps({"sections": [{"offset": {"line": 1, "column": 0}, "map": table}]}), {2})
-    assert [read.line_of((2, column)) for column in (8, 9, 99)] == [
+    source_map = SourceMap(")]}'" + json.dumps({"sections": [{"offset": {"line": 1, "column": 0}, "map": table}]}), {2})
+    assert [source_map.line_of((2, column)) for column in (8, 9, 99)] == [
         ("a.ts", 1, False),
         ("a.ts", 17, False),
         ("b.ts", 16, True),
     ]
-    assert (read.function_at((2, 0)), read.line_of((1, 0))) == ("paint", None)
+    assert (source_map.function_at((2, 0)), source_map.line_of((1, 0))) == ("paint", None)

@@ -1,4 +1,4 @@
-"""Pages, captured in a real browser. Expected values are the pages' own."""
+"""The browser backend on real pages. Expected values come from the pages' source."""
 
 import codecs
 import json
@@ -14,7 +14,7 @@ from support.pages import PAGES, errors, packages, site, visit  # noqa: F401
 from depthscope.core import InputError, render
 from depthscope.core.files import load_document
 from depthscope.core.scene import Handle
-from depthscope.debugger.capture.backends.browser import browser, route
+from depthscope.debugger.capture.backends.browser import launch, page_run
 
 PLAIN = (PAGES / "plain.html").read_text()
 
@@ -24,13 +24,13 @@ def browsers():
 
 
 @pytest.mark.parametrize("query", ["", "one&once"])
-def test_every_kind_of_draw_unnoticed(query):
+def test_every_kind_of_draw_is_captured_without_disturbing_the_page(query):
     document = visit(PAGES, f"plain.html?{query}")
-    scene, two = document.scene, "one" not in query
+    scene, is_webgl2 = document.scene, "one" not in query
     names = "drawFloor drawRug drawRow drawColumn drawStrips drawFence"
     assert [draw.name.split()[0] for draw in draws(document)] == names.split()
-    assert [len(draw.mesh) for draw in draws(document)] == [2, 2, 6, 3, 2 if two else 1, 2]
-    assert (scene.camera.near, scene.camera.far, scene.framebuffer.samples) == (1, 100, 4 if two else 1)
+    assert [len(draw.mesh) for draw in draws(document)] == [2, 2, 6, 3, 2 if is_webgl2 else 1, 2]
+    assert (scene.camera.near, scene.camera.far, scene.framebuffer.samples) == (1, 100, 4 if is_webgl2 else 1)
     row, column, fence = (draws(document)[n] for n in (2, 3, 5))
     np.testing.assert_allclose(row.mesh.positions[row.mesh.indices[::2, 0], 0], [-2.5, -1, 0.5], atol=1e-5)
     np.testing.assert_allclose(column.mesh.positions[column.mesh.indices[:, 0], 1], [-2.5, -1.5, 0.5], atol=1e-5)
@@ -46,7 +46,7 @@ def test_every_kind_of_draw_unnoticed(query):
     assert browsers() == []
 
 
-def test_each_canvas_is_checked_in_frames_too_and_what_is_out_of_reach_is_said(cli, tmp_path, monkeypatch):
+def test_canvases_in_iframes_are_checked_and_one_in_a_worker_is_reported(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     (tmp_path / "small.html").write_text(PLAIN)
     large = PLAIN.replace('width="200" height="150"', 'id="large" width="400" height="300"').replace(
@@ -67,7 +67,7 @@ def test_each_canvas_is_checked_in_frames_too_and_what_is_out_of_reach_is_said(c
 @pytest.mark.parametrize(
     ("engine", "name"), [("three", "three.js"), pytest.param("babylon", "Babylon.js", marks=pytest.mark.heavy)]
 )
-def test_an_engines_objects_have_their_names_and_its_code(site, engine, name):  # noqa: F811
+def test_an_engines_objects_are_named_and_fixes_use_its_api(site, engine, name):  # noqa: F811
     document = visit(site, f"{engine}-bugs.html?bug=namesakes")
     (error,) = errors(document)
     assert (document.scene.engine, error.cause, matched(document)) == (name, "coplanar", 1)
@@ -96,32 +96,33 @@ def test_a_bundled_page_is_named_through_its_source_map(tmp_path):
 
 TAMPERING = "Array.prototype.toJSON = function () { return this[2] === 200 ? 'x' : Object.setPrototypeOf(this, null) }"
 FAILURES = {
-    "throws": ("console.log('<b>\\x1b'); null.mesh", r"met an error(.|\n)*<b> \n.*Uncaught TypeError"),
-    "hangs": ("console.log('here goes'); setTimeout(() => { for (;;); }, 50)", r"it hangs(.|\n)*here goes"),
+    "throws": ("console.log('<b>\\x1b'); null.mesh", r"reported an error(.|\n)*<b> \n.*Uncaught TypeError"),
+    "hangs": ("console.log('here goes'); setTimeout(() => { for (;;); }, 50)", r"not responding(.|\n)*here goes"),
     "worker": ("const c = new OffscreenCanvas(1, 1); new Worker('data:,').postMessage(c, [c])", "draws in a worker"),
-    "tampers": (f"{TAMPERING}</script>{PLAIN}<script>", "is not a frame"),
+    "tampers": (f"{TAMPERING}</script>{PLAIN}<script>", "returned malformed data"),
 }
 
 
 @pytest.mark.parametrize("case", FAILURES)
-def test_a_page_that_gives_no_frame_says_why_and_leaves_no_browser(case, tmp_path, monkeypatch):
-    monkeypatch.setattr(route, "_HOPELESS", 1 if case != "hangs" else 2)
+def test_a_page_with_no_frame_is_explained_and_leaves_no_browser(case, tmp_path, monkeypatch):
+    monkeypatch.setattr(page_run, "_GIVE_UP_SECONDS", 1 if case != "hangs" else 2)
+    monkeypatch.setattr(launch, "_CLOSE_SECONDS", 0.5)
     (tmp_path / "a.html").write_text(f"<script>{FAILURES[case][0]}</script>")
     with pytest.raises(InputError, match=FAILURES[case][1]):
-        visit(tmp_path, "a.html", timeout=6 if case == "hangs" else 60)
+        visit(tmp_path, "a.html", timeout=4 if case == "hangs" else 60, frame=0 if case == "tampers" else None)
     assert browsers() == []
 
 
-def test_what_is_missing_is_named(cli, tmp_path, monkeypatch):
-    def said(*words):
+def test_a_missing_page_browser_or_package_is_reported(cli, tmp_path, monkeypatch):
+    def status_and_error(*words):
         status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", *words)
         return f"{status} {err}"
 
-    assert said("--", tmp_path / "none.html").startswith("2 ")
-    assert "3 depthscope: netscape: there is no such browser" in said(
+    assert status_and_error("--", tmp_path / "none.html").startswith("2 ")
+    assert "3 depthscope: netscape: there is no such browser" in status_and_error(
         "--browser", "netscape", "--", PAGES / "plain.html"
     )
     monkeypatch.setitem(sys.modules, "playwright.async_api", None)
-    assert "3 depthscope: capture needs its extra" in said("--", PAGES / "plain.html")
-    monkeypatch.setattr(browser, "_NAMES", ())
-    assert "apt install chromium" in said("--", PAGES / "plain.html")
+    assert "3 depthscope: capturing needs optional packages" in status_and_error("--", PAGES / "plain.html")
+    monkeypatch.setattr(launch, "_COMMANDS", ())
+    assert "apt install chromium" in status_and_error("--", PAGES / "plain.html")

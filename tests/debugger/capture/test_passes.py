@@ -1,4 +1,6 @@
-"""A frame as render passes. Expected values are those of programs/passes.py, whose agent's message is recorded."""
+"""A frame as render passes. Expected values come from programs/passes.py, whose frame is stored in
+recorded/passes.zip.
+"""
 
 import json
 from pathlib import Path
@@ -14,7 +16,7 @@ from depthscope.core.files import load_document
 from depthscope.core.files.bundle import write_bundle
 from depthscope.core.scene import Load
 from depthscope.core.scene.passes import Placement
-from depthscope.debugger.capture import Route
+from depthscope.debugger.capture import CaptureBackend
 
 NAMES = ["shadow map", "G-buffer", "lighting", "present", "marker"]
 READS = [[], [], [(0, "depth"), (1, "color"), (1, "depth")], [(2, "color")], []]
@@ -41,7 +43,7 @@ def errors(document):
 
 
 @pytest.mark.parametrize("source", ["recorded", "live"])
-def test_the_passes_their_order_and_who_reads_whom(source, recorded):
+def test_the_passes_their_order_and_their_dependencies(source, recorded):
     document = recorded if source == "recorded" else take(program("passes"))
     passes = document.frame.passes
     assert ([it.name for it in passes], reads(document), document.frame.doubts) == (NAMES, READS, ())
@@ -55,19 +57,19 @@ def test_the_passes_their_order_and_who_reads_whom(source, recorded):
     ]
     assert (passes[1].route, passes[1].placement) == ((2, 3), Placement((2, -2), (0, 96)))
     assert (passes[0].placement, passes[4].route, document.captured.name) == (None, None, passes[1].target)
-    # What the shaders only mention marks no draw, and a matrix of NaN is passed over.
+    # A name that a shader only mentions gives no caveat, and a matrix of NaN is ignored.
     assert [draw.caveats for draw in draws(document)] == [()] * 4
     assert (document.scene.camera.near, document.scene.camera.far, document.captured.match["unexplained"]) == (1, 50, 0)
     assert matched(document) >= 0.999
 
 
 def test_renderdoc_gives_the_same_passes():
-    document = take(program("passes"), "--loop", route=Route.NATIVE)
+    document = take(program("passes"), "--loop", backend=CaptureBackend.RENDERDOC)
     assert ([it.name for it in document.frame.passes], reads(document)) == (NAMES, READS)
     assert [draw.caveats for draw in draws(document)] == [(), (), ("discard",), ()]
 
 
-def test_the_own_picture_is_the_final_one_turned_back(recorded):
+def test_the_main_targets_picture_is_the_final_picture_flipped_and_scaled_back(recorded):
     picture, (window,) = recorded.captured.picture, [it.color for it in recorded.frame.passes if it.name == "present"]
     np.testing.assert_array_equal(picture, window.pixels[::-2, ::2, :3])
     # The sparks are drawn after the G-buffer and near the top, and the marker is never shown.
@@ -75,7 +77,7 @@ def test_the_own_picture_is_the_final_one_turned_back(recorded):
     assert (len(rows), rows.min() > 36, (picture == (0, 0, 255)).all(axis=2).any()) == (3**2 + 5**2, True, False)
 
 
-def test_the_fight_in_the_g_buffer_is_the_one_error(recorded):
+def test_the_z_fight_in_the_g_buffer_is_the_only_error(recorded):
     assert errors(recorded) == [("coplanar", [1, 2])]
 
 
@@ -90,7 +92,7 @@ def test_copied_depth_is_an_image_and_points_have_their_shaders_size(recorded, c
         assert np.abs(frame.depth - lit.readback.depth).max() <= 1  # a float32 holds a 24-bit depth to one code
 
 
-def test_a_mask_costs_what_its_draw_covers_and_past_the_limit_the_draw_is_marked(recorded, monkeypatch):
+def test_a_coverage_mask_is_as_small_as_its_draw_and_over_the_limit_becomes_a_caveat(recorded, monkeypatch):
     frame, _ = message("passes")
     mask = frame["passes"][G_BUFFER]["commands"][3]["coverage"]
     # The fence is 1 by 1 at a distance of 5: 9.6 pixels a side, and a margin.
@@ -102,7 +104,7 @@ def test_a_mask_costs_what_its_draw_covers_and_past_the_limit_the_draw_is_marked
     assert errors(limited) == [("coplanar", [1, 2])]
 
 
-def test_info_lists_them(cli, bundle):
+def test_info_lists_the_passes(cli, bundle):
     facts = json.loads(cli("info", bundle, "--json")[1])
     assert (facts["api"], facts["triangles"], [it["name"] for it in facts["passes"]]) == ("OpenGL", 45, NAMES)
     assert facts["passes"][3] | {"target": ""} == {
@@ -131,7 +133,7 @@ def test_every_command_works_on_every_pass_by_itself(cli, bundle, tmp_path, numb
     assert [it.name for it in load_document(tmp_path / "a.depthscope").frame.passes] == [NAMES[number]]
 
 
-def test_a_later_pass_starts_from_the_depth_that_it_found(cli, bundle, tmp_path):
+def test_a_later_pass_starts_from_the_earlier_passes_depth(cli, bundle, tmp_path):
     for name in "G-buffer", "marker":
         cli("render", bundle, "--pass", name, "--backend", "cpu", "-o", tmp_path / f"{name}.npz")
     before, after = (np.load(tmp_path / f"{name}.npz") for name in ("G-buffer", "marker"))
@@ -149,7 +151,7 @@ def test_a_later_pass_starts_from_the_depth_that_it_found(cli, bundle, tmp_path)
     ],
     ids=["past the end", "huge", "unknown", "ambiguous"],
 )
-def test_a_pass_that_is_not_there(cli, bundle, name, words):
+def test_an_unknown_pass_is_explained(cli, bundle, name, words):
     status, _, err = cli("why", bundle, "--pass", name)
     assert status == 2 and words in err and "frame.depthscope" in err
 
@@ -175,7 +177,7 @@ def without_the_rug():
     return frame, payload
 
 
-def test_a_doubt_is_said_first_and_the_frame_is_never_called_sound(cli, tmp_path):
+def test_a_doubt_is_printed_first_and_the_frame_is_never_reported_as_free_of_errors(cli, tmp_path):
     write_bundle(assembled(*without_the_rug(), doubts=("It may be a <menu>.",)), path := tmp_path / "a.depthscope")
     status, out, _ = cli("check", path)
     assert (status, out.splitlines()[0]) == (0, f"{path}: doubtful: It may be a <menu>.")

@@ -1,4 +1,4 @@
-"""Near and far, recovered from clip coordinates that float32 matrices made."""
+"""Recovering the near and far planes from clip coordinates that were computed in float32."""
 
 import math
 
@@ -10,21 +10,21 @@ from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.mesh import Mesh
 from depthscope.core.scene.state import Clip
 from depthscope.debugger.capture.build.projection import with_camera
-from depthscope.debugger.capture.build.steps import IDENTITY
+from depthscope.debugger.capture.build.scene_builder import IDENTITY
 
-WIDE, UNIT = Clip.NEGATIVE_ONE_TO_ONE, Clip.ZERO_TO_ONE
+NEGATIVE_ONE_TO_ONE, ZERO_TO_ONE = Clip.NEGATIVE_ONE_TO_ONE, Clip.ZERO_TO_ONE
 CLOUD = np.random.default_rng(7).uniform(-4, 4, (300, 3))
 WALL = CLOUD * (1, 1, 0)
 
 
-def drawn(camera, points=CLOUD, clip=WIDE):
-    """A draw in clip coordinates, and the matrix that made it."""
+def drawn(camera, points=CLOUD, clip=NEGATIVE_ONE_TO_ONE):
+    """Return a draw in clip coordinates, and the matrix that produced them."""
     matrix = (camera.projection(4 / 3, clip) @ camera.view()).astype(np.float32)
     positions = np.column_stack([points, np.ones(len(points))]).astype(np.float32) @ matrix.T
     return Draw("draw", Mesh.of(positions), projection=IDENTITY), matrix.T.ravel().tolist()
 
 
-def scene_of(*draws, clip=WIDE):
+def scene_of(*draws, clip=NEGATIVE_ONE_TO_ONE):
     return Scene(draws, Framebuffer(clip=clip))
 
 
@@ -32,13 +32,13 @@ def scene_of(*draws, clip=WIDE):
 @pytest.mark.parametrize(
     ("near", "far", "reverse", "clip"),
     [
-        (0.1, 100, False, WIDE),
-        (0.35, 1200, False, WIDE),
-        (0.01, math.inf, False, WIDE),
-        (2, 50, False, UNIT),
-        (0.1, 1000, True, UNIT),
-        (0.05, math.inf, True, UNIT),
-        (0.5, 200, True, WIDE),
+        (0.1, 100, False, NEGATIVE_ONE_TO_ONE),
+        (0.35, 1200, False, NEGATIVE_ONE_TO_ONE),
+        (0.01, math.inf, False, NEGATIVE_ONE_TO_ONE),
+        (2, 50, False, ZERO_TO_ONE),
+        (0.1, 1000, True, ZERO_TO_ONE),
+        (0.05, math.inf, True, ZERO_TO_ONE),
+        (0.5, 200, True, NEGATIVE_ONE_TO_ONE),
     ],
 )
 def test_planes_and_distances(near, far, reverse, clip, with_matrix):
@@ -75,7 +75,7 @@ def test_a_near_plane_at_zero():
 
 
 def test_reversed_depth_without_clip_control():
-    draw, matrix = drawn(Camera(eye=(0, 2, 9), near=0.2, far=math.inf, reversed=True), clip=UNIT)
+    draw, matrix = drawn(Camera(eye=(0, 2, 9), near=0.2, far=math.inf, reversed=True), clip=ZERO_TO_ONE)
     scene = with_camera(scene_of(draw), [matrix])
     assert (scene.camera.near, scene.camera.reversed) == (0.2, True)
-    assert (scene.framebuffer.clip, scene.clip_of(scene.steps[0].state)) == (UNIT, WIDE)
+    assert (scene.framebuffer.clip, scene.clip_of(scene.steps[0].state)) == (ZERO_TO_ONE, NEGATIVE_ONE_TO_ONE)

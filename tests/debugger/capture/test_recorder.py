@@ -1,9 +1,10 @@
-"""Which frame is taken, what it holds, and that the recorder leaves no trace."""
+"""The OpenGL agent: which frame is captured, what it contains, and that the program is not disturbed."""
 
 import json
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -14,23 +15,25 @@ from depthscope.core import check, limits, load, save
 from depthscope.core.compare import compare
 from depthscope.core.errors import InputError
 from depthscope.core.files import load_document
-from depthscope.debugger.capture.backends import frida_run
+from depthscope.debugger.capture.selection import settled
 from depthscope.debugger.report.script import script
 
 STORY = program("story")
+STEADY_FRAME = 6
+"""A frame of story.py that shows its scene. Naming it skips the wait for loading."""
 
 
 @pytest.mark.parametrize("profile", ["core", "compatibility", "es"])
-def test_pictures_state_errors_and_debug_messages_are_the_same(profile, tmp_path, monkeypatch):
-    monkeypatch.setattr(frida_run, "_GRACE", 60)
+@pytest.mark.usefixtures("let_programs_finish")
+def test_capturing_changes_no_picture_state_error_or_debug_message(profile, tmp_path):
     subprocess.run([sys.executable, program("traces"), profile, tmp_path / "plain.npz"], check=True)
     document = take(program("traces"), profile, tmp_path / "captured.npz", timeout=30)
-    plain, captured = np.load(tmp_path / "plain.npz"), np.load(tmp_path / "captured.npz")
-    assert len(plain) == 6 and plain["color 1"].any() and len(plain["messages 0"]) > 20
-    for key in plain:
-        np.testing.assert_array_equal(captured[key], plain[key], err_msg=key)
+    uncaptured, captured = np.load(tmp_path / "plain.npz"), np.load(tmp_path / "captured.npz")
+    assert len(uncaptured) == 6 and uncaptured["color 1"].any() and len(uncaptured["messages 0"]) > 20
+    for key in uncaptured:
+        np.testing.assert_array_equal(captured[key], uncaptured[key], err_msg=key)
     assert (len(draws(document)), "OpenGL ES" in document.readback.driver.version) == (40, profile == "es")
-    assert any((document.captured.picture == plain[f"color {thread}"][0, ..., :3]).all() for thread in (0, 1))
+    assert any((document.captured.picture == uncaptured[f"color {thread}"][0, ..., :3]).all() for thread in (0, 1))
 
 
 def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, tmp_path):
@@ -74,19 +77,20 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
     assert f"primitive {arrays['gpu_primitive'][y, x]}" in run_python(tmp_path / "bug.py").stdout
 
 
-def test_frame_0_is_the_splash_and_a_flat_program_is_taken_in_the_end():
+def test_frame_0_is_the_splash_and_a_flat_program_is_captured_with_a_doubt(monkeypatch):
+    monkeypatch.setattr(settled, "_SETTLE_FLAT", 1)
     assert take(STORY, frame=0).notes.startswith("Frame 0 of")
-    document = take(STORY, "flat", timeout=3)
+    document = take(STORY, "flat")
     assert len(draws(document)) == 1 and document.frame.doubts[0].startswith("No 3D scene was found")
 
 
-def test_a_scene_that_is_first_seen_at_a_glance_is_taken_whole():
+def test_a_scene_that_appears_while_frames_are_skipped_is_captured_whole():
     document = take(STORY, "slow")
     assert (len(draws(document)), matched(document)) == (3, 1) and "first steady" in document.notes
 
 
 def test_logarithmic_depth_is_recognised():
-    document = take(STORY, "log")
+    document = take(STORY, "log", frame=STEADY_FRAME)
     assert {(draw.state.shader_depth, round(draw.state.shader_far), draw.caveats) for draw in draws(document)} == {
         ("log", 1000, ())
     }
@@ -96,29 +100,33 @@ def test_logarithmic_depth_is_recognised():
 
 
 def test_an_orthographic_frame_has_the_programs_units():
-    document = take(STORY, "ortho")
+    document = take(STORY, "ortho", frame=STEADY_FRAME)
     camera = document.scene.camera
     assert (camera.height, camera.near, camera.far, matched(document)) == (12, 1, 100, 1)
     assert np.linalg.norm(np.ptp(draws(document)[0].world_positions()[:2], axis=0)) == pytest.approx(10, rel=1e-5)
 
 
-def test_a_running_program_is_joined_twice_and_runs_on(cli, tmp_path):
+def test_a_running_program_is_attached_to_twice_and_keeps_running(cli, tmp_path):
+    bundle = tmp_path / "a.depthscope"
     with subprocess.Popen([sys.executable, STORY], stdout=subprocess.PIPE, text=True) as running:
-        try:
-            assert [running.stdout.readline() for _ in range(6)][-1] == "5 0\n"
-            for _ in range(2):
-                assert cli("capture", "-o", tmp_path / "a.depthscope", "--pid", running.pid)[0] == 0
-                document = load_document(tmp_path / "a.depthscope")
-                assert (document.scene.title, len(draws(document)), matched(document)) == ("story.py", 3, 1)
-            assert running.poll() is None
-        finally:
-            running.terminate()
-        assert {line.split()[1] for line in running.stdout} == {"0"}
-    status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", "--pid", running.pid)
+        with ThreadPoolExecutor() as pool:
+            try:
+                assert [running.stdout.readline() for _ in range(6)][-1] == "5 0\n"
+                later_lines = pool.submit(running.stdout.readlines)  # a full pipe would stop the program
+                for _ in range(2):
+                    assert cli("capture", "-o", bundle, "--pid", running.pid)[0] == 0
+                    document = load_document(bundle)
+                    assert (document.scene.title, len(draws(document)), matched(document)) == ("story.py", 3, 1)
+                assert running.poll() is None
+            finally:
+                running.terminate()
+        gl_errors = {line.split()[1] for line in later_lines.result()}
+        assert gl_errors == {"0"}
+    status, _, err = cli("capture", "-o", bundle, "--pid", running.pid)
     assert status == 2 and "no such process" in err
 
 
-def test_enter_takes_the_frame(tmp_path):
+def test_pressing_enter_captures_the_frame(tmp_path):
     command = [
         sys.executable,
         "-m",
@@ -131,7 +139,7 @@ def test_enter_takes_the_frame(tmp_path):
         STORY,
     ]
     done = subprocess.run(command, input="\n", capture_output=True, text=True)
-    assert (done.returncode, "press Enter" in done.stderr, "after it was asked for" in done.stdout) == (0, True, True)
+    assert (done.returncode, "press Enter" in done.stderr, "after you asked for one" in done.stdout) == (0, True, True)
 
 
 @pytest.mark.parametrize("launcher", ["shell", "python"])
@@ -145,13 +153,13 @@ def test_a_program_is_found_behind_its_launcher(launcher):
     assert len(draws(take(*{"shell": shell, "python": python}[launcher]))) == 3
 
 
-def test_a_frame_past_the_limit_is_refused(monkeypatch):
+def test_a_frame_over_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CAPTURE_BYTES", 150)
-    with pytest.raises(InputError, match="past a limit: 512 MiB of vertices"):
+    with pytest.raises(InputError, match="exceeds a limit: 512 MiB of vertices"):
         take(STORY)
 
 
-def test_without_the_extra_the_line_to_type_is_given(cli, tmp_path, monkeypatch):
+def test_without_frida_the_install_command_is_shown(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "frida", None)
     status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", "--", STORY)
     assert status == 3 and "pip install 'depthscope[capture]'" in err

@@ -1,4 +1,4 @@
-"""What agents send is checked before it is believed, and the agents are checked against the same schema."""
+"""The host validates every message from an agent, and the agents are type-checked against the same schema."""
 
 import json
 import random
@@ -12,29 +12,29 @@ from support.recorded import G_BUFFER, assembled, message
 
 from depthscope.core.errors import InputError
 from depthscope.debugger.capture import schema
+from depthscope.debugger.capture.backends.bundling import agent_script
 from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
-from depthscope.debugger.capture.backends.scripts import agent_script
 
 ODD_VALUES = None, True, -1, 0, 1, 7, 2**31, 1e38, "", "\x1b[2J", [], {}, [0, 0], [1, 1], [3, 2**40]
 
 
-def places(value, path=()):
+def json_paths(value, path=()):
     if isinstance(value, dict | list):
-        for key, it in value.items() if isinstance(value, dict) else enumerate(value):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield (*path, key)
-            yield from places(it, (*path, key))
+            yield from json_paths(item, (*path, key))
 
 
-def spoiled(frame, path, value):
-    frame = holder = json.loads(json.dumps(frame))
+def with_value(frame, path, value):
+    frame = parent = json.loads(json.dumps(frame))
     for key in path[:-1]:
-        holder = holder[key]
-    holder[path[-1]] = value
+        parent = parent[key]
+    parent[path[-1]] = value
     return frame
 
 
 @pytest.mark.parametrize(
-    ("path", "value", "words"),
+    ("path", "value", "expected"),
     [
         (("version",), 2, "version"),
         (("surprise",), 1, "unknown field"),
@@ -45,10 +45,10 @@ def spoiled(frame, path, value):
         (("passes", G_BUFFER, "final_depth", "size"), [3, 3], "does not fit the size"),
     ],
 )
-def test_a_malformed_frame_is_refused_with_its_place(path, value, words):
+def test_a_malformed_frame_is_refused_and_the_field_is_named(path, value, expected):
     frame, payload = message("passes")
-    with pytest.raises(schema.MalformedError, match=words):
-        schema.decode_frame(json.dumps(spoiled(frame, path, value)), payload)
+    with pytest.raises(schema.MalformedError, match=expected):
+        schema.decode_frame(json.dumps(with_value(frame, path, value)), payload)
 
 
 @pytest.mark.parametrize("text", ["", "[" * 100_000, "[{}, []]", '{"version": 1}'], ids=list("abcd"))
@@ -58,26 +58,26 @@ def test_a_malformed_status_is_refused(text):
 
 
 @pytest.mark.parametrize("name", ["passes", "page"])
-def test_a_changed_value_is_refused_or_gives_a_document_that_is_fit_to_print(name):
+def test_a_corrupted_frame_is_refused_or_gives_only_printable_text(name):
     (frame, payload), choose, built = message(name), random.Random(26).choice, 0
-    paths = list(places(frame))
+    paths = list(json_paths(frame))
     for _ in range(250):
         try:
-            document = assembled(spoiled(frame, choose(paths), choose(ODD_VALUES)), payload)
+            document = assembled(with_value(frame, choose(paths), choose(ODD_VALUES)), payload)
         except (schema.MalformedError, InputError):
             continue
-        names = [it.name for it in (*document.scene.steps, *document.frame.passes)]
+        names = [item.name for item in (*document.scene.steps, *document.frame.passes)]
         assert all(map(str.isprintable, [*names, document.notes, *document.scene.warnings]))
         built += 1
     assert 20 < built < 200
 
 
-def test_the_agents_types_are_those_of_the_schema():
+def test_the_agents_type_declarations_match_the_schema():
     tool = runpy.run_path(str(Path(__file__).parents[3] / "packaging" / "agent_types.py"))
     assert tool["FILE"].read_text() == tool["declarations"](schema.Status, schema.Frame)
 
 
-def test_the_agents_constants_are_opengls():
+def test_the_agents_constants_match_opengl():
     listed = re.findall(
         r"^  (\w+): (0x[0-9a-f]+|\d+),$", (AGENTS_FOLDER / "recorder" / "constants.js").read_text(), re.M
     )
@@ -86,5 +86,5 @@ def test_the_agents_constants_are_opengls():
 
 
 @pytest.mark.parametrize("agent", ["opengl", "webgl"])
-def test_the_bundler_puts_none_of_nodes_classes_in(agent):
+def test_the_bundler_adds_no_node_shims(agent):
     assert "frida-shim" not in agent_script(agent, {})

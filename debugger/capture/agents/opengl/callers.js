@@ -1,4 +1,4 @@
-// Who made a call: the engine's object, and the program's own functions in Python or from native symbols.
+// Finds the code that made a GL call: the engine's object, and the program's own Python or native functions.
 
 /** @import { Caller, StackFrame } from '../schema.js' */
 /** @import { CallSite } from './session.js' */
@@ -6,12 +6,12 @@ import { unlessItThrows } from '../recorder/errors.js';
 import { cFunction } from './entry_points.js';
 import { unlocked } from './lock.js';
 
-const DEEPEST_STACK = 24;
+const MAX_STACK_DEPTH = 24;
 const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
 const TOOLKIT = /^(lib)?(GLU|(free)?glut|gle)\b|^glu32/i;
 /**
- * Engines whose drawing is native code: a library, and its method whose `this` is the object that is being drawn.
- * Panda3D's is a reader, whose first member is that object.
+ * Engines that draw in native code. Each has a pattern for its library, and one for a method whose `this` is the object
+ * being drawn. In Panda3D, `this` is a reader whose first member points to that object.
  */
 const ENGINES = {
   vtk: [/vtkRenderingOpenGL2/, /^(_+ZN14vtkOpenGLActor6Render|\?Render@vtkOpenGLActor@)/],
@@ -29,7 +29,7 @@ const engineListeners = [];
  */
 const engineObjects = new Map();
 /**
- * By return address.
+ * Caches the stack frame of each return address.
  * @type {Map<string, {frame: StackFrame | null, isToolkit: boolean}>}
  */
 const places = new Map();
@@ -63,7 +63,10 @@ export function watchEngines(isWanted) {
   Interceptor.flush();
 }
 
-/** Throws in a program with no Python. The result calls `describe` of python_callers.py in this thread. */
+/**
+ * Returns a function that calls `describe` of python_callers.py on the current thread. Throws if the program has no
+ * Python.
+ */
 function findPython() {
   /** @type {(name: string, result: any, ...types: any[]) => (...values: any[]) => any} */
   const api = (name, result, ...types) => new NativeFunction(Module.getGlobalExportByName(name), result, types);
@@ -94,9 +97,9 @@ function findPython() {
       describe ??= loadModule();
       const argument = fromUtf8(text(object));
       const answer = describe?.isNull() ? NULL : call(describe, argument, NULL);
-      const said = answer.isNull() ? null : toUtf8(answer).readUtf8String();
+      const description = answer.isNull() ? null : toUtf8(answer).readUtf8String();
       [argument, answer].forEach(it => release(it));
-      return said;
+      return description;
     } finally {
       restoreError(...errorParts.map(part => part.readPointer()));
       unlock(state);
@@ -105,10 +108,10 @@ function findPython() {
 }
 
 /**
- * No frame for an address that is not in the program's own code.
+ * Describes a return address. `frame` is null if the address is not in the program's own code.
  * @param {NativePointer} address
  */
-function placeOf(address) {
+function describeAddress(address) {
   let place = places.get(`${address}`);
   if (!place) {
     const module = Process.findModuleByAddress(address);
@@ -120,7 +123,7 @@ function placeOf(address) {
 }
 
 /**
- * A C++ function's name as its source has it. Where the program has no C++ runtime, the name stays as it is.
+ * Demangles a C++ name. The name is returned unchanged if the program has no C++ runtime.
  * @param {string} name
  */
 function demangled(name) {
@@ -136,7 +139,7 @@ function demangled(name) {
 }
 
 /**
- * The offset stands for the column, so that two calls on one line differ.
+ * Returns the stack frame at an address. The offset serves as the column, so that two calls on one line differ.
  * @param {Module} module
  * @param {NativePointer} address
  * @returns {StackFrame}
@@ -163,15 +166,19 @@ function nativeFrame(module, address) {
  */
 export function findCaller({ registers, returnAddress }, call) {
   if (askPython === undefined) askPython = unlessItThrows(findPython) ?? null;
-  const toolkit = placeOf(returnAddress).isToolkit;
+  const toolkit = describeAddress(returnAddress).isToolkit;
   const engineObject = engineObjects.get(Process.getCurrentThreadId()) ?? '';
-  // Another thread may hold Python's lock, and be waiting for ours.
+  // Another thread may hold Python's GIL while it waits for the agent's lock.
   const python = askPython && unlocked(() => askPython?.(engineObject));
   if (python) {
     const [[object_name, object_kind], ...rows] = python.split('\n').map(line => line.split('\t'));
     const stack = rows.map(([name, file, line]) => ({ function: name, file, line: Number(line) || 0 }));
-    return { call, toolkit, object_name, object_kind, stack: stack.slice(0, DEEPEST_STACK) };
+    return { call, toolkit, object_name, object_kind, stack: stack.slice(0, MAX_STACK_DEPTH) };
   }
   const addresses = unlessItThrows(() => Thread.backtrace(registers, Backtracer.ACCURATE)) ?? [];
-  return { call, toolkit, stack: addresses.slice(0, DEEPEST_STACK).flatMap(address => placeOf(address).frame ?? []) };
+  return {
+    call,
+    toolkit,
+    stack: addresses.slice(0, MAX_STACK_DEPTH).flatMap(address => describeAddress(address).frame ?? []),
+  };
 }

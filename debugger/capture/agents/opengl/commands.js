@@ -1,4 +1,4 @@
-// Hands a hooked draw or clear to the recorder.
+// Passes a hooked draw or clear to the recorder.
 
 /** @import { Caller } from '../schema.js' */
 /** @import { ClearCall, DrawCall } from '../recorder/adapter.js' */
@@ -15,7 +15,7 @@ import { c } from './entry_points.js';
 export const int = argument => argument.toInt32();
 
 /**
- * As HookGroup.watch, for calls that mean nothing without a context.
+ * Like HookGroup.watch, but ignores calls that are made with no current context.
  * @param {HookGroup} group
  * @param {string} patterns
  * @param {(context: NativeContext, args: InvocationArguments, site: CallSite) => After} before
@@ -28,7 +28,8 @@ export function watch(group, patterns, before) {
 }
 
 /**
- * The stack can be walked only while the hook is being entered, so the caller is found at once if it may be needed.
+ * Returns a function that gives the caller. The stack can be walked only on entry to the hook, so it is walked now if
+ * the frame is being recorded.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {string} name
@@ -40,7 +41,7 @@ function callerFinder({ stream }, site, name) {
 }
 
 /**
- * Counts a draw. Returns whether it must also be given to `beforeDraw`.
+ * Counts a draw. Returns whether it must also be passed to `beforeDraw`.
  * @param {NativeContext} context
  * @param {number} vertices
  */
@@ -52,7 +53,7 @@ export function countDraw(context, vertices) {
 }
 
 /**
- * Returns what is due after the draw.
+ * Returns the function to call after the draw, if there is one.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {Pick<DrawCall, 'mode' | 'redraw'> & Partial<DrawCall>} details
@@ -68,7 +69,7 @@ export function beforeDraw(context, site, details) {
 }
 
 /**
- * Returns what is due after the clear.
+ * Returns the function to call after the clear, if there is one.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {number} bits
@@ -77,7 +78,7 @@ export function beforeDraw(context, site, details) {
 export function beforeClear(context, site, bits, values) {
   const { stream } = context;
   const clearsDepth = Boolean(bits & GL.DEPTH_BUFFER_BIT);
-  stream.noteClear(context, () => context.aside(() => identifyClear(context, bits)));
+  stream.noteClear(context, () => context.isolated(() => identifyClear(context, bits)));
   stream.countClear(context, clearsDepth);
   if (stream.isOnlyCounted) return null;
   const color = Boolean(bits & GL.COLOR_BUFFER_BIT);
@@ -94,7 +95,8 @@ export function beforeClear(context, site, bits, values) {
 }
 
 /**
- * One framebuffer may be cleared for each face of a cube map, so its attachment counts too.
+ * Returns a key that is equal for repeats of a clear. It includes the attachment, since one framebuffer may be cleared
+ * for each face of a cube map.
  * @param {NativeContext} context
  * @param {number} bits
  */

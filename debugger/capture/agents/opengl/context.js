@@ -29,7 +29,7 @@ import { unhooked } from './lock.js';
 import { copyUniform, readUniform, rememberSources, sourcesOf, useProgram } from './programs.js';
 import { agent, attachMissingHooks, hooks } from './session.js';
 import { chooseHooks, contexts, streamOfThread } from './thread_stream.js';
-import { askName, webGlSpelling } from './webgl_spelling.js';
+import { askName, webGlInterface } from './webgl_interface.js';
 
 const [GLX_WIDTH, GLX_HEIGHT, EGL_WIDTH, EGL_HEIGHT, EGL_DRAW] = [0x801d, 0x801e, 0x3057, 0x3056, 0x3059];
 const EGL_LARGEST_PBUFFER = 0x3058;
@@ -55,11 +55,11 @@ const memcmp = cFunction(Module.getGlobalExportByName('memcmp'), 'int', ['pointe
 const FIRST_PROCESS = Process.id;
 const processId =
   Process.platform === 'windows' ? () => FIRST_PROCESS : cFunction(Module.getGlobalExportByName('getpid'), 'int', []);
-/** A fork has our hooks, but no way to the host. */
+/** A forked process inherits the hooks, but has no connection to the host. */
 export const isFork = () => processId() !== FIRST_PROCESS;
 
 /**
- * By thread, until it makes another context current.
+ * Caches each thread's current context, until the thread makes another one current.
  * @type {Map<number, NativeContext | null>}
  */
 export const currentContexts = new Map();
@@ -92,7 +92,7 @@ function findCurrentContext() {
 export class NativeContext extends BaseContext {
   id = agent.contexts;
   stream = streamOfThread();
-  gl = webGlSpelling(false, false);
+  gl = webGlInterface(false, false);
   api = 'OpenGL';
   version = 0;
   isEs = false;
@@ -104,11 +104,11 @@ export class NativeContext extends BaseContext {
   hasSwapped = false;
   isWorking = false;
   /**
-   * Whether the context knows each name that has been asked about.
+   * Caches whether the context supports each enum that has been queried.
    * @type {Map<number, boolean>}
    */
   known = new Map();
-  /** An error of our own that was taken in finding that out. */
+  /** An error that one of the agent's calls had raised before such a check. `takeError` returns it next. */
   pendingError = 0;
   /**
    * The display list that is being compiled.
@@ -116,7 +116,7 @@ export class NativeContext extends BaseContext {
    */
   openList = null;
   /**
-   * Between glBegin and glEnd.
+   * The open block, between glBegin and glEnd.
    * @type {import('./draw_hooks.js').Block | null}
    */
   block = null;
@@ -127,7 +127,7 @@ export class NativeContext extends BaseContext {
     super();
     this.windowSystem = windowSystem;
     this.windowName = 'window';
-    this.aside(() => {
+    this.isolated(() => {
       const version = this.string(GL.VERSION);
       const [, major = 0, minor = 0] = /(\d+)\.(\d+)/.exec(version) ?? [];
       this.version = Number(`${major}.${minor}`);
@@ -136,17 +136,17 @@ export class NativeContext extends BaseContext {
       this.hasFramebuffers = this.get(GL.MAX_RENDERBUFFER_SIZE) > 0;
       this.hasBlit = this.version >= 3 || (!this.isEs && this.knows(GL.READ_FRAMEBUFFER_BINDING));
       this.canRedraw = this.version >= 3;
-      this.gl = webGlSpelling(this.version >= (this.isEs ? 3.2 : 3), !this.isEs && this.get(GL.MAX_VIEWPORTS) > 1);
+      this.gl = webGlInterface(this.version >= (this.isEs ? 3.2 : 3), !this.isEs && this.get(GL.MAX_VIEWPORTS) > 1);
     });
   }
 
   /**
-   * Debug messages are kept from the program too.
+   * This also turns debug output off, so that the program receives no messages about the agent's calls.
    * @template T
    * @param {(error: number) => T} work
    * @returns {T}
    */
-  aside(work) {
+  isolated(work) {
     if (this.isWorking) return unhooked(() => work(0));
     return unhooked(() => {
       this.isWorking = true;
@@ -165,7 +165,9 @@ export class NativeContext extends BaseContext {
     });
   }
 
-  /** Takes all that OpenGL has noted, and gives the first. A lost context notes errors for ever. */
+  /**
+   * Clears all pending errors and returns the first. The loop is bounded, since a lost context reports errors forever.
+   */
   takeError() {
     const [pending, first] = [this.pendingError, c.GetError()];
     for (let count = 0; first && count < 8 && c.GetError(); count++);
@@ -221,7 +223,7 @@ export class NativeContext extends BaseContext {
   /** @param {string} name */
   requireExtension(name) {
     if (name === 'EXT_clip_control' && !this.get(GL.CLIP_ORIGIN))
-      throw new Unavailable('its context has no glClipControl');
+      throw new Unavailable('the context has no glClipControl');
   }
 
   /** @returns {Driver} */
@@ -253,16 +255,16 @@ export class NativeContext extends BaseContext {
     return object ?? 0;
   }
 
-  /** Whether it has a default framebuffer. */
+  /** Whether the context has a default framebuffer. */
   hasSurface() {
     if (this.windowSystem === 'egl') return !system.eglGetCurrentSurface(EGL_DRAW).isNull();
     return this.windowSystem === 'glX' ? !system.glXGetCurrentDrawable().isNull() : this.windowSystem !== 'OSMesa';
   }
 
-  /** Whether its frames are expected to end with a swap, as a pbuffer's are not. */
+  /** Whether frames are expected to end with a swap. Those of a pbuffer are not. */
   hasWindow() {
     if (this.windowSystem !== 'egl' || !this.hasSurface()) return this.hasSurface();
-    // This query leaves its answer untouched for any other kind of surface.
+    // This query writes its result only for a pbuffer.
     INTS[0] = -1;
     system.eglQuerySurface(
       system.eglGetCurrentDisplay(),
@@ -277,7 +279,7 @@ export class NativeContext extends BaseContext {
     return '';
   }
 
-  /** Null where the window system will not say. */
+  /** Returns null if the window system does not report the size. */
   windowSize() {
     let size = [0, 0];
     if (this.windowSystem === 'glX' && this.hasSurface()) {
@@ -319,7 +321,7 @@ export class NativeContext extends BaseContext {
   }
 
   /**
-   * Before OpenGL 4.5 a texture tells its kind only by refusing to be bound as any other.
+   * Queries a texture level. Before OpenGL 4.5, the only way to learn a texture's target is to try binding it to each.
    * @param {number} texture
    * @param {number} level
    * @param {number[]} queries
@@ -346,7 +348,7 @@ export class NativeContext extends BaseContext {
     });
   }
 
-  inDepthTwin() {
+  withReadableDepth() {
     return null;
   }
 
@@ -393,7 +395,7 @@ export class NativeContext extends BaseContext {
     copyUniform(from, to);
   }
 
-  /** Bindings are cheap to ask for, and so are asked for each time. */
+  /** Bindings are cheap to query, so this returns NaN, which makes the caller copy them every time. */
   blockBindingsKey() {
     return NaN;
   }

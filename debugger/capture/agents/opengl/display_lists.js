@@ -1,7 +1,8 @@
-// Display lists, compiled in pieces so that each draw in them can be recorded with the state that it has.
+// Compiles display lists in segments, so that each draw in a list can be recorded with its own state.
 //
-// A list may mix draws with changes of state, and running it twice would apply those twice. So it is cut into lists of
-// ours, each of which only draws one shape or only changes state. The program's own list calls these in turn.
+// A list may mix draws with state changes, and running it twice would apply those changes twice. So the agent splits it
+// into segments. Each is a list of its own that draws one kind of primitive or only changes state. The program's list
+// calls the segments in order.
 
 /** @import { NativeContext } from './context.js' */
 /** @import { CallSite } from './session.js' */
@@ -13,17 +14,17 @@ import { agent, hooks } from './session.js';
 import { chooseHooks, lists } from './thread_stream.js';
 
 /**
- * @typedef {object} Piece
+ * @typedef {object} Segment
  * @property {number} list
  * @property {string} kind "empty", "state", "clear", "call", or the shape that it draws.
- * @property {number | null} [mode] Of a draw. Null for one that cannot be made twice.
+ * @property {number | null} [mode] The primitive mode of a draw. Null if the draw cannot be repeated.
  * @property {(context: NativeContext, site: CallSite, real: () => void, depth: number) => void} [run]
  */
-/** @typedef {{name: number, mode: number, pieces: Piece[], last: Piece}} OpenList */
+/** @typedef {{name: number, mode: number, segments: Segment[], last: Segment}} OpenList */
 
-const DEEPEST_LIST = 64;
-/** A list's vertices are not known while frames are only counted. */
-const VERTICES_OF_A_LIST = 100;
+const MAX_LIST_NESTING = 64;
+/** The vertex count that is assumed for a list in frames that are only counted. */
+const ASSUMED_LIST_VERTICES = 100;
 /** @type {Record<number, any>} */
 const NAME_ARRAYS = {
   [GL.BYTE]: Int8Array,
@@ -36,11 +37,11 @@ const NAME_ARRAYS = {
 };
 
 /**
- * The pieces of each list, by its name and its context.
- * @type {Map<number, Map<NativeContext, Piece[]>>}
+ * The segments of each list, by its name and its context.
+ * @type {Map<number, Map<NativeContext, Segment[]>>}
  */
-const piecesByName = new Map();
-/** Old programs pick small names for themselves, without glGenLists. */
+const segmentsByName = new Map();
+/** Segments get large list names, because old programs choose small ones themselves, without glGenLists. */
 let lastName = 1 << 20;
 
 function unusedName() {
@@ -49,28 +50,30 @@ function unusedName() {
 }
 
 /**
- * The next call goes into the open list. It draws that shape, or has a piece to itself. Returns what is due after it.
+ * Prepares the open list for the program's next call. A draw continues a segment of the same kind, and any other call
+ * gets a segment of its own. Returns the function to call afterwards, if there is one.
  *
- * Calls that are not watched, such as glColor, stay with the geometry that follows them: Mesa draws it otherwise if not.
+ * Calls that are not hooked, such as glColor, stay in the segment of the geometry that follows them. Mesa would
+ * otherwise draw that geometry differently.
  * @param {OpenList} open
- * @param {Omit<Piece, 'list'>} piece
+ * @param {Omit<Segment, 'list'>} segment
  */
-export function compile(open, piece) {
-  if (open.last.kind === 'empty') Object.assign(open.last, piece);
-  else if (open.last.kind !== piece.kind) startPiece(open, piece);
-  return piece.mode === undefined ? () => startPiece(open, { kind: 'empty' }) : null;
+export function compile(open, segment) {
+  if (open.last.kind === 'empty') Object.assign(open.last, segment);
+  else if (open.last.kind !== segment.kind) startSegment(open, segment);
+  return segment.mode === undefined ? () => startSegment(open, { kind: 'empty' }) : null;
 }
 
 /**
  * @param {OpenList} open
- * @param {Omit<Piece, 'list'>} piece
+ * @param {Omit<Segment, 'list'>} segment
  * @param {() => void} [meanwhile] Runs with no list open.
  */
-export function startPiece(open, piece, meanwhile) {
+export function startSegment(open, segment, meanwhile) {
   unhooked(() => c.EndList());
   meanwhile?.();
   unhooked(() => {
-    open.pieces.push((open.last = { ...piece, list: unusedName() }));
+    open.segments.push((open.last = { ...segment, list: unusedName() }));
     c.NewList(open.last.list, open.mode);
   });
 }
@@ -81,31 +84,32 @@ export function startPiece(open, piece, meanwhile) {
  * @param {number} count
  */
 function forgetLists(context, first, count) {
-  const names = count === 1 ? [first] : [...piecesByName.keys()].filter(name => name >= first && name < first + count);
-  for (const known of names.map(name => piecesByName.get(name))) {
-    known?.get(context)?.forEach(piece => c.DeleteLists(piece.list, 1));
+  const names =
+    count === 1 ? [first] : [...segmentsByName.keys()].filter(name => name >= first && name < first + count);
+  for (const known of names.map(name => segmentsByName.get(name))) {
+    known?.get(context)?.forEach(segment => c.DeleteLists(segment.list, 1));
     if (known?.delete(context)) agent.loading.created('buffer', -1);
   }
 }
 
 /**
- * Runs a list in the program's place, and records what it draws. Contexts may share lists.
+ * Runs a list on the program's behalf, and records its draws. Contexts may share lists.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {number} name
  * @param {number} depth
  */
 function runList(context, site, name, depth) {
-  const known = piecesByName.get(name);
-  const pieces = known?.get(context) ?? [...(known?.values() ?? [])][0];
-  if (!pieces || depth >= DEEPEST_LIST) return runUnknownList(context, site, name);
-  for (const { list, mode, run } of pieces) {
+  const known = segmentsByName.get(name);
+  const segments = known?.get(context) ?? [...(known?.values() ?? [])][0];
+  if (!segments || depth >= MAX_LIST_NESTING) return runUnknownList(context, site, name);
+  for (const { list, mode, run } of segments) {
     const real = () => unhooked(() => c.CallList(list));
     if (run) {
       run(context, site, real, depth + 1);
       continue;
     }
-    const call = { name: 'glCallList', redraw: mode === null ? null : real, arguments: { list }, isPiece: true };
+    const call = { name: 'glCallList', redraw: mode === null ? null : real, arguments: { list }, isPartOfModel: true };
     const after = mode !== undefined && beforeDraw(context, site, { ...call, mode });
     real();
     if (after) after();
@@ -113,7 +117,8 @@ function runList(context, site, name, depth) {
 }
 
 /**
- * One that was compiled before the agent came. It is recorded whole, and what it changes is put back after each run.
+ * Runs a list that was compiled before the agent was loaded. It is recorded as one draw, and the state that it changes
+ * is restored after each repeat.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {number} list
@@ -137,7 +142,7 @@ function runUnknownList(context, site, list) {
     mode: null,
     redraw,
     arguments: { list },
-    isPiece: true,
+    isPartOfModel: true,
     unmodelled: ['unseen display list'],
   };
   const after = c.IsList(list) && beforeDraw(context, site, call);
@@ -146,7 +151,7 @@ function runUnknownList(context, site, list) {
 }
 
 /**
- * The names in a glCallLists, less the list base. Null for the types of two to four bytes.
+ * Returns the list names in a glCallLists, without the list base. Null for GL_2_BYTES, GL_3_BYTES and GL_4_BYTES.
  * @param {InvocationArguments} args
  * @returns {number[] | null}
  */
@@ -161,25 +166,25 @@ watch(hooks.always, 'glNewList', (context, args) => {
   const [name, mode] = [int(args[0]), int(args[1])];
   if (!name || context.openList || context.block || (mode !== GL.COMPILE && mode !== GL.COMPILE_AND_EXECUTE)) return;
   const first = { list: unhooked(unusedName), kind: 'empty' };
-  context.openList = { name, mode, pieces: [first], last: first };
+  context.openList = { name, mode, segments: [first], last: first };
   lists.open++;
   chooseHooks();
   args[0] = ptr(first.list);
 });
 
 watch(hooks.always, 'glEndList', context => {
-  const { name = 0, pieces } = context.openList ?? {};
-  if (!pieces) return null;
+  const { name = 0, segments } = context.openList ?? {};
+  if (!segments) return null;
   return () => {
     context.openList = null;
     lists.open--;
     unhooked(() => {
       forgetLists(context, name, 1);
       c.NewList(name, GL.COMPILE);
-      pieces.forEach(piece => c.CallList(piece.list));
+      segments.forEach(segment => c.CallList(segment.list));
       c.EndList();
     });
-    piecesByName.set(name, (piecesByName.get(name) ?? new Map()).set(context, pieces));
+    segmentsByName.set(name, (segmentsByName.get(name) ?? new Map()).set(context, segments));
     agent.loading.created('buffer', 1);
   };
 });
@@ -203,14 +208,14 @@ watch(hooks.commands, 'glCallList{,s}', (context, args, site) => {
   const names = isMany ? namesOfCallLists(args) : [int(args[0])];
   if (context.block) return void (isMany || context.block.calls.push([c.CallList, [int(args[0])]]));
   if (!isMany && !int(args[0])) return null;
-  /** @type {NonNullable<Piece['run']>} */
+  /** @type {NonNullable<Segment['run']>} */
   const run = (context, site, real, depth) => {
-    const base = isMany ? context.aside(() => context.get(GL.LIST_BASE)) : 0;
+    const base = isMany ? context.isolated(() => context.get(GL.LIST_BASE)) : 0;
     if (names) names.forEach(name => runList(context, site, base + name, depth));
     else real();
   };
   if (context.openList) return compile(context.openList, { kind: 'call', run });
-  if (!countDraw(context, VERTICES_OF_A_LIST * (names?.length ?? 1)) || !names) return null;
+  if (!countDraw(context, ASSUMED_LIST_VERTICES * (names?.length ?? 1)) || !names) return null;
   run(context, site, () => {}, 0);
   args[0] = ptr(isMany ? 0 : unhooked(unusedName)); // the program's own call now does nothing
   return null;

@@ -1,4 +1,4 @@
-// The calls that draw, each with a way to make it again.
+// Hooks the draw calls, and gives the recorder a way to repeat each one.
 
 /** @import { DrawCall } from '../recorder/adapter.js' */
 /** @import { NativeContext } from './context.js' */
@@ -8,24 +8,26 @@ import { GL } from '../recorder/constants.js';
 import { shapeOf } from '../recorder/programs.js';
 import { beforeDraw, countDraw, int, watch } from './commands.js';
 import { currentContext } from './context.js';
-import { compile, startPiece } from './display_lists.js';
+import { compile, startSegment } from './display_lists.js';
 import { bindEntryPoint, c, lazyTable } from './entry_points.js';
 import { guarded, hooks } from './session.js';
 
 /** @typedef {{calls: [CFunction, any[]][], after: (() => void) | null}} Block */
 
-/** What is counted for a draw whose arguments do not tell its vertices. */
-const SOME_VERTICES = 100;
-/** With as many arguments as any draw has, which the 64-bit calling conventions allow. */
+/** The vertex count that is assumed for a draw whose arguments do not state it. */
+const ASSUMED_VERTICES = 100;
+/**
+ * Each is called with as many arguments as the longest draw call has. 64-bit calling conventions ignore the extra ones.
+ */
 const drawFunctions = lazyTable(name => bindEntryPoint(name, 'void'));
 
 /**
- * Returns what is due after the draw.
+ * Returns the function to call after the draw, if there is one.
  * @param {NativeContext} context
  * @param {CallSite} site
- * @param {number | null} mode Null for a call that cannot be made twice.
+ * @param {number | null} mode Null for a call that cannot be repeated.
  * @param {number} vertices
- * @param {() => Pick<DrawCall, 'redraw'> & Partial<DrawCall>} describe Is called only if the draw is recorded or patched.
+ * @param {() => Pick<DrawCall, 'redraw'> & Partial<DrawCall>} describe Called only if the draw is recorded or patched.
  * @returns {(() => void) | null}
  */
 function onDraw(context, site, mode, vertices, describe) {
@@ -36,33 +38,35 @@ function onDraw(context, site, mode, vertices, describe) {
   }
   compile(openList, { kind: mode === null ? 'other' : shapeOf(mode), mode });
   if (openList.mode !== GL.COMPILE_AND_EXECUTE) return null;
-  // Our own calls would go into the open list too, so it is closed while they are made.
+  // The agent's calls would be compiled into the open list too, so the list is closed while they are made.
   const { list } = openList.last;
   const redraw = mode === null ? null : () => c.CallList(list);
   return () =>
-    startPiece(openList, { kind: 'empty' }, () => {
+    startSegment(openList, { kind: 'empty' }, () => {
       if (countDraw(context, vertices)) beforeDraw(context, site, { mode, redraw })?.();
     });
 }
 
 /**
- * The places of the vertex count and the instance count among each function's arguments.
+ * The positions of the vertex count and the instance count among each function's arguments.
  * @type {Map<string, number[]>}
  */
-const countPlaces = new Map();
+const countArguments = new Map();
 
 /**
  * @param {string} name
  * @param {InvocationArguments} args
  */
 function verticesOf(name, args) {
-  let places = countPlaces.get(name);
+  let places = countArguments.get(name);
   if (!places) {
     const [count, instances] = name.includes('Range') ? [3, 0] : name.includes('Elements') ? [1, 4] : [2, 3];
     places = /Multi|Indirect|Feedback/.test(name) ? [] : name.includes('Instanced') ? [count, instances] : [count];
-    countPlaces.set(name, places);
+    countArguments.set(name, places);
   }
-  return places.length ? places.reduce((product, place) => product * Math.max(int(args[place]), 0), 1) : SOME_VERTICES;
+  return places.length
+    ? places.reduce((product, place) => product * Math.max(int(args[place]), 0), 1)
+    : ASSUMED_VERTICES;
 }
 
 watch(
@@ -83,7 +87,7 @@ watch(
 watch(hooks.commands, 'glEvalMesh{1,2}', (context, args, site) => {
   const values = [0, 1, 2, 3, 4].slice(0, site.name.endsWith('1') ? 3 : 5).map(at => int(args[at]));
   const mode = values[0] === GL.POINT ? GL.POINTS : values[0] === GL.LINE ? GL.LINES : GL.TRIANGLES;
-  return onDraw(context, site, mode, SOME_VERTICES, () => ({ redraw: () => c[site.name.slice(2)](...values) }));
+  return onDraw(context, site, mode, ASSUMED_VERTICES, () => ({ redraw: () => c[site.name.slice(2)](...values) }));
 });
 
 watch(hooks.commands, 'glBitmap glDrawPixels', (context, _, site) =>
@@ -104,7 +108,7 @@ hooks.commands.replace('glRect{s,i,f,d}', argumentTypes, (real, values, site) =>
   if (after) guarded(after);
 });
 
-// The calls up to glEnd are noted as they are made, since drivers draw a display list of them differently.
+// The calls up to glEnd are stored and repeated one by one. Drivers would draw a display list of them differently.
 
 /**
  * The calls of each thread since its glBegin.
@@ -127,7 +131,7 @@ watch(hooks.commands, 'glBegin', (context, args, site) => {
     for (const [real, values] of calls) real(...values);
     c.End();
   };
-  const after = onDraw(context, site, mode, 4, () => ({ redraw, isPiece: true }));
+  const after = onDraw(context, site, mode, 4, () => ({ redraw, isPartOfModel: true }));
   context.block = { calls, after };
   const { recording } = context.stream;
   if (!after || context.openList || !recording || recording.picturesOnly) return;
@@ -172,7 +176,7 @@ hooks.vertices.replace(
     real(...values);
     const calls = openBlocks.get(Process.getCurrentThreadId());
     if (!calls) return;
-    // A program may fill one array anew for each vertex.
+    // The array is copied, because a program may reuse it for the next vertex.
     const last = values.length - 1;
     if (typeof values[last] !== 'number') values[last] = Memory.dup(values[last], vectorBytes(name, values));
     calls.push([real, values]);

@@ -20,7 +20,7 @@ export const WINDOW_SYSTEMS = {
  */
 const libraries = new Map();
 /**
- * By window system, once it has had a context.
+ * The GetProcAddress function of each window system that has had a context.
  * @type {Map<string, (name: string) => NativePointer>}
  */
 const lookups = new Map();
@@ -51,7 +51,7 @@ export function addLibrary(module) {
   const functions = module.enumerateExports().filter(it => it.type === 'function');
   libraries.set(module.path, new Map(functions.map(it => [it.name, it.address])));
   if (Process.platform === 'linux' && libraries.size === 1) {
-    // A library that is unloaded would take our hooks with it, so it gets one more owner first.
+    // Unloading a GL library would remove the hooks with it, so its reference count is raised before each dlclose.
     Interceptor.attach(Module.getGlobalExportByName('dlclose'), () =>
       libraries.forEach((_, path) => Module.load(path)),
     );
@@ -59,7 +59,7 @@ export function addLibrary(module) {
 }
 
 /**
- * Returns whether more entry points can now be found.
+ * Starts to use a window system's GetProcAddress. Returns whether that makes more entry points available.
  * @param {string} system
  */
 export function addLookup(system) {
@@ -83,10 +83,11 @@ const FLOAT_ARGUMENTS = {
 };
 
 /**
- * Any other prototype follows from the first call's arguments: a number is an int, and all else a pointer.
+ * Returns a function that calls the entry point. Unless FLOAT_ARGUMENTS lists it, its prototype is inferred from the
+ * first call: a number is an int, and anything else is a pointer.
  * @param {string} name
  * @param {string} result
- * @param {(bound: CFunction) => void} [keep] Is given the native function, which is faster to call.
+ * @param {(bound: CFunction) => void} [keep] Receives the native function once it is bound. That is faster to call.
  * @returns {CFunction}
  */
 export function bindEntryPoint(name, result, keep) {
@@ -108,7 +109,7 @@ export function bindEntryPoint(name, result, keep) {
 }
 
 /**
- * An object whose properties are made when they are first read.
+ * Returns an object whose properties are created when they are first read.
  * @param {(name: string, table: Record<string, CFunction>) => CFunction} make
  * @returns {Record<string, CFunction>}
  */
@@ -136,7 +137,7 @@ export const INTS = new Int32Array(ArrayBuffer.wrap(ANSWER, 256));
 export const FLOATS = new Float32Array(ArrayBuffer.wrap(ANSWER, 256));
 
 /**
- * The integer that a query writes through its last argument, or 0 if it writes none.
+ * Returns the integer that a query writes through its last argument, or 0 if it writes nothing.
  * @param {CFunction} query
  * @param {unknown[]} values
  */
@@ -147,7 +148,7 @@ export function ask(query, ...values) {
 }
 
 /**
- * The array must stay alive until the call has returned.
+ * Returns the address of an array's data. The caller must keep the array alive while the address is in use.
  * @param {ArrayBufferView} array
  */
 export const pointerTo = array => /** @type {ArrayBuffer} */ (array.buffer).unwrap().add(array.byteOffset);

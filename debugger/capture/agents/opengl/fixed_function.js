@@ -1,4 +1,4 @@
-// What fixed function has in place of shaders.
+// The fixed-function equivalents of reading a shader's samplers and of editing a shader.
 
 /** @import { Context } from '../recorder/adapter.js' */
 /** @import { StateChanges } from '../recorder/state_changes.js' */
@@ -22,7 +22,7 @@ export function fixedFunctionTextures(context) {
 
 /**
  * @param {StateChanges} changes
- * @param {number[] | undefined} z The terms of the new z in the old z, in w and in 1.
+ * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
  * @param {number | undefined} cutoff
  */
 export function editFixedFunction(changes, z, cutoff) {
@@ -35,7 +35,7 @@ export function editFixedFunction(changes, z, cutoff) {
 }
 
 /**
- * Changes the z row of whichever matrix has the perspective.
+ * Changes the z row of whichever matrix holds the perspective projection.
  * @param {StateChanges} changes
  * @param {number[]} terms
  */

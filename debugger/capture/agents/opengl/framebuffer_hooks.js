@@ -1,7 +1,7 @@
-// The calls that clear, read, copy or give up a framebuffer's contents.
+// Hooks the calls that clear, read, copy or invalidate a framebuffer.
 
 /** @import { NativeContext } from './context.js' */
-/** @import { Piece } from './display_lists.js' */
+/** @import { Segment } from './display_lists.js' */
 /** @import { CallSite } from './session.js' */
 import { GL } from '../recorder/constants.js';
 import { describeAttachment } from '../recorder/framebuffers.js';
@@ -21,7 +21,7 @@ const BUFFER_BITS = {
 };
 
 /** @param {NativeContext} context */
-const takesOwnCalls = context => !context.openList && !context.block;
+const acceptsAgentCalls = context => !context.openList && !context.block;
 
 /**
  * @param {InvocationArguments} args
@@ -38,7 +38,7 @@ watch(hooks.commands, 'glClear', (context, args, site) => {
       bits & GL.DEPTH_BUFFER_BIT ? context.floats(GL.DEPTH_CLEAR_VALUE, 1)[0] : null,
       bits & GL.STENCIL_BUFFER_BIT ? context.get(GL.STENCIL_CLEAR_VALUE) : null,
     ]);
-  /** @type {Piece['run']} */
+  /** @type {Segment['run']} */
   const run = (context, site, real) => {
     const after = before(context, site);
     real();
@@ -48,7 +48,7 @@ watch(hooks.commands, 'glClear', (context, args, site) => {
 });
 
 /**
- * glClearBuffer*, and the same with a framebuffer's name before the other arguments. Returns what is due after it.
+ * Handles glClearBuffer* and glClearNamedFramebuffer*. Returns the function to call after the clear.
  * @param {NativeContext} context
  * @param {CallSite} site
  * @param {any[]} values
@@ -56,7 +56,7 @@ watch(hooks.commands, 'glClear', (context, args, site) => {
 function beforeClearBuffer(context, site, values) {
   const [framebuffer, buffer, , first, second] = site.name.includes('Named') ? values : [null, ...values];
   const changes = new StateChanges(context);
-  if (framebuffer !== null) context.aside(() => changes.drawInto(framebuffer));
+  if (framebuffer !== null) context.isolated(() => changes.drawInto(framebuffer));
   const after = beforeClear(context, site, BUFFER_BITS[buffer] ?? 0, () =>
     buffer === GL.DEPTH_STENCIL
       ? [first, second]
@@ -64,7 +64,7 @@ function beforeClearBuffer(context, site, values) {
   );
   return () => {
     after?.();
-    if (framebuffer !== null) context.aside(() => changes.undo());
+    if (framebuffer !== null) context.isolated(() => changes.undo());
   };
 }
 
@@ -79,7 +79,7 @@ hooks.commands.replace(
   (real, values, site) => {
     const after = guarded(() => {
       const context = currentContext();
-      return context && takesOwnCalls(context) && beforeClearBuffer(context, site, values);
+      return context && acceptsAgentCalls(context) && beforeClearBuffer(context, site, values);
     });
     real(...values);
     if (after) guarded(after);
@@ -87,43 +87,43 @@ hooks.commands.replace(
 );
 
 /**
- * The window is about to be read, so a live patch's replacement for it must be shown first.
+ * The window is about to be read. If a live patch draws into a replacement framebuffer, that is copied to it first.
  * @param {NativeContext} context
  */
 function beforeReading(context) {
-  if (context.unpresented) context.aside(() => presentReplacement(context, context.stream));
+  if (context.unpresented) context.isolated(() => presentReplacement(context, context.stream));
 }
 
 watch(hooks.commands, 'glReadPixels glReadnPixels{,ARB,EXT,KHR}', (context, args) => {
-  if (!takesOwnCalls(context)) return;
+  if (!acceptsAgentCalls(context)) return;
   const isColor = ![GL.DEPTH_COMPONENT, GL.STENCIL_INDEX, GL.DEPTH_STENCIL].includes(int(args[4]));
   beforeReading(context);
-  context.stream.noteShown(context, isColor && int(args[2]) * int(args[3]) > 1);
+  context.stream.notePresented(context, isColor && int(args[2]) * int(args[3]) > 1);
 });
 
 watch(hooks.commands, 'glGet{,n}TexImage glGetTexture{,Sub}Image', context => {
-  if (takesOwnCalls(context)) context.stream.noteShown(context, false);
+  if (acceptsAgentCalls(context)) context.stream.notePresented(context, false);
 });
 
 watch(hooks.commands, 'glFlush glFinish', context => {
-  if (!takesOwnCalls(context)) return;
+  if (!acceptsAgentCalls(context)) return;
   beforeReading(context);
   if (context.stream.swaps || !context.stream.hasDrawn) return;
-  const shows = context.aside(
+  const shows = context.isolated(
     () => !context.isEs && !context.get(GL.DRAW_FRAMEBUFFER_BINDING) && !context.get(GL.DOUBLEBUFFER),
   );
-  if (shows) context.stream.noteShown(context, false);
+  if (shows) context.stream.notePresented(context, false);
   else context.stream.readBack(context);
 });
 
 watch(hooks.commands, 'glBlitFramebuffer{,EXT,ANGLE,NV} glBlitNamedFramebuffer', (context, args, { name }) => {
-  if (!takesOwnCalls(context)) return;
+  if (!acceptsAgentCalls(context)) return;
   const isNamed = name.includes('Named');
   const values = ints(args, isNamed ? 2 : 0, 9);
   beforeReading(context);
   context.stream.begin(context);
   if (!context.stream.recording) return;
-  context.aside(() =>
+  context.isolated(() =>
     context.changing(changes => {
       if (isNamed) changes.readFrom(int(args[0]));
       if (isNamed) changes.drawInto(int(args[1]));
@@ -133,7 +133,7 @@ watch(hooks.commands, 'glBlitFramebuffer{,EXT,ANGLE,NV} glBlitNamedFramebuffer',
 });
 
 /**
- * Returns what records the copy, once the texture has its storage.
+ * Returns the function that records the copy. It must run after the call, when the texture has its storage.
  * @param {NativeContext} context
  * @param {() => number} findTexture
  * @param {number} target
@@ -143,10 +143,10 @@ watch(hooks.commands, 'glBlitFramebuffer{,EXT,ANGLE,NV} glBlitNamedFramebuffer',
  * @param {import('../recorder/framebuffers.js').BoundAttachment} [source] By default, the read framebuffer.
  */
 function afterCopyToTexture(context, findTexture, target, level, from, to, source) {
-  if (!takesOwnCalls(context)) return null;
+  if (!acceptsAgentCalls(context)) return null;
   beforeReading(context);
   return () =>
-    context.aside(error => {
+    context.isolated(error => {
       const object = findTexture();
       if (error || !object) return;
       const isFace = target >= GL.TEXTURE_CUBE_MAP_POSITIVE_X && target <= GL.TEXTURE_CUBE_MAP_NEGATIVE_Z;
@@ -172,20 +172,20 @@ watch(hooks.attachments, 'glCopyImageSubData{,EXT,OES}', (context, args) => {
   return afterCopyToTexture(context, () => texture, target, toLevel, [x, y, width, height], [toX, toY], source);
 });
 
-watch(hooks.attachments, 'glCopyPixels', context => void (takesOwnCalls(context) && beforeReading(context)));
+watch(hooks.attachments, 'glCopyPixels', context => void (acceptsAgentCalls(context) && beforeReading(context)));
 
-// After any of these, a buffer that has been drawn into may be out of reach.
+// After any of these calls, a buffer that was drawn into may no longer be readable, so it is read first.
 watch(
   hooks.attachments,
   `glFramebuffer{Texture,Texture2D,TextureLayer,Renderbuffer}{,EXT} glNamedFramebuffer{Texture,TextureLayer,Renderbuffer}
   glDelete{Framebuffers,Renderbuffers}{,EXT} glDeleteTextures glInvalidate{,Sub}Framebuffer glInvalidateNamedFramebufferData
   glDiscardFramebufferEXT gl{,Named}RenderbufferStorage{,Multisample} glRenderbufferStorageEXT`,
-  context => void (takesOwnCalls(context) && context.stream.readBack(context)),
+  context => void (acceptsAgentCalls(context) && context.stream.readBack(context)),
 );
 
 watch(hooks.commands, 'glPushDebugGroup{,KHR}', (context, args) => {
-  const DEEPEST_GROUP = 64;
-  if (context.debugGroups.length < DEEPEST_GROUP)
+  const MAX_GROUP_DEPTH = 64;
+  if (context.debugGroups.length < MAX_GROUP_DEPTH)
     context.debugGroups.push(args[3].readCString(Math.max(int(args[2]), -1)) ?? '');
 });
 watch(hooks.commands, 'glPopDebugGroup{,KHR}', context => void context.debugGroups.pop());

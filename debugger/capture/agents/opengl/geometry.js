@@ -1,4 +1,4 @@
-// A draw's vertices, found by making the same call again with nothing rasterized.
+// Reads a draw's transformed vertices by repeating the call with rasterization off.
 
 /** @import { Geometry } from '../schema.js' */
 /** @import { DrawCall } from '../recorder/adapter.js' */
@@ -26,10 +26,10 @@ const ADJACENT_LINES = {
     layout(line_strip, max_vertices = 2) out;
     void main() { for (int end = 1; end < 3; end++) { gl_Position = gl_in[end].gl_Position; EmitVertex(); } }`,
 };
-/** Feedback mode gives w only together with color and texture coordinates: so many floats for each vertex. */
+/** Floats per vertex in feedback mode, which gives w only together with the color and the texture coordinates. */
 const FEEDBACK_FLOATS = 12;
 /**
- * OpenGL keeps pointing at the last buffer of feedback mode, so that must stay alive.
+ * OpenGL keeps a pointer to the last buffer of feedback mode, so that buffer must stay allocated.
  * @type {NativePointer[]}
  */
 const feedbackBuffers = [];
@@ -39,7 +39,7 @@ export const isQueryActive = (...targets) =>
   targets.some(target => ifAvailable(() => ask(c.GetQueryiv, target, GL.CURRENT_QUERY)));
 
 /**
- * A part of the bound buffer. OpenGL ES has no glGetBufferSubData.
+ * Reads a part of the bound buffer by mapping it. OpenGL ES has no glGetBufferSubData.
  * @param {number} target
  * @param {number} offset
  * @param {number} bytes
@@ -53,14 +53,15 @@ export function readMapped(target, offset, bytes) {
 }
 
 /**
- * By transform feedback where that can be had, and else by feedback mode.
+ * Uses transform feedback if possible, and otherwise legacy feedback mode.
  * @param {NativeContext} context
  * @param {DrawCall} call
  * @param {ShaderProgram} program
  * @param {FrameRecording} recording
  */
 export function readGeometry(context, { mode, redraw }, program, recording) {
-  if (!redraw || isQueryActive(GL.PRIMITIVES_GENERATED)) throw new Unavailable('the program counts its primitives');
+  if (!redraw || isQueryActive(GL.PRIMITIVES_GENERATED))
+    throw new Unavailable('the program has a primitive query active');
   const fed =
     mode !== null &&
     context.version >= 3 &&
@@ -87,11 +88,13 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
     : plainVariant(false);
   return context.changing(changes => {
     const isSized =
-      shape === 'points' && program.sizesPoints() && ifAvailable(() => program.useCopy(changes, plainVariant(true)));
+      shape === 'points' &&
+      program.writesPointSize() &&
+      ifAvailable(() => program.useCopy(changes, plainVariant(true)));
     if (!isSized) program.useCopy(changes, plain);
     changes.switch(true, GL.RASTERIZER_DISCARD);
     const stride = isSized ? 20 : 16;
-    const vertices = feedBack(context, changes, SHAPES[shape], stride, redraw, recording);
+    const vertices = captureFeedback(context, changes, SHAPES[shape], stride, redraw, recording);
     if (!vertices) return [];
     const point_sizes = isSized ? vertices.filter((_, at) => at % 5 === 4) : null;
     return [{ topology: SHAPES[shape].topology, vertices, stride, point_sizes }];
@@ -99,7 +102,7 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
 }
 
 /**
- * The buffer grows until the draw fits. Null if the draw makes no primitive.
+ * Captures the draw, growing the buffer until it fits. Returns null if the draw has no primitives.
  * @param {NativeContext} context
  * @param {StateChanges} changes
  * @param {{mode: number, corners: number}} shape
@@ -107,7 +110,7 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
  * @param {() => void} redraw
  * @param {FrameRecording} recording
  */
-function feedBack(context, changes, { mode, corners }, stride, redraw, recording) {
+function captureFeedback(context, changes, { mode, corners }, stride, redraw, recording) {
   const [target, written] = [GL.TRANSFORM_FEEDBACK_BUFFER, GL.TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN];
   const general = context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING);
   const indexed = [
@@ -130,7 +133,7 @@ function feedBack(context, changes, { mode, corners }, stride, redraw, recording
   for (let bytes = context.feedbackBytes || FIRST_BUFFER_BYTES; ; bytes *= 4) {
     if (bytes !== context.feedbackBytes)
       c.BufferData(target, ptr((context.feedbackBytes = bytes)), NULL, GL.STREAM_READ);
-    context.attempt('a query of our own', () => c.BeginQuery(written, query));
+    context.attempt('glBeginQuery', () => c.BeginQuery(written, query));
     context.attempt('transform feedback', () => {
       c.BeginTransformFeedback(mode);
       redraw();
@@ -148,7 +151,8 @@ function feedBack(context, changes, { mode, corners }, stride, redraw, recording
 }
 
 /**
- * For OpenGL 2, shaders without sources and unknown display lists. It gives window coordinates of what is not clipped.
+ * The fallback for OpenGL 2, shaders without sources and unknown display lists. It gives the window coordinates of the
+ * clipped primitives.
  * @param {NativeContext} context
  * @param {() => void} redraw
  * @param {FrameRecording} recording
@@ -200,7 +204,7 @@ function parseFeedback(tokens) {
       at++;
     } else {
       if (token === GL.POINT_TOKEN) add('points', [0]);
-      at += FEEDBACK_FLOATS; // or the position of a bitmap
+      at += FEEDBACK_FLOATS; // a point, or the position of a bitmap
     }
   }
   return Object.entries(found)

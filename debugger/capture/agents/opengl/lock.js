@@ -1,12 +1,12 @@
 // Lets one thread at a time work in the agent.
 //
-// Frida's own lock cannot serve. It must be let go in every call to the driver, which may wait for a thread that is
-// loading a library, and Frida takes its lock to tell us of that.
+// Frida's own lock cannot do this, because it must be released during every call to the driver. The driver may wait for
+// a thread that is loading a library, and that thread needs Frida's lock to report the library to the agent.
 
 let owner = 0;
 let makingOwnCalls = false;
 
-/** Whether the hooked call that is being made is one of the agent's. */
+/** Whether the current hooked call was made by the agent, and not by the program. */
 export const isOwnCall = () => makingOwnCalls && owner === Process.getCurrentThreadId();
 
 function acquire() {
@@ -29,7 +29,8 @@ export function locked(work) {
 }
 
 /**
- * For Frida's own thread, which must not wait: it carries the host's answers.
+ * Runs `work` as soon as the lock is free, without blocking. Frida's own thread must use this, since it delivers the
+ * host's receipts.
  * @param {() => void} work
  */
 export function whenUnlocked(work) {
@@ -38,7 +39,7 @@ export function whenUnlocked(work) {
 }
 
 /**
- * Lets other threads in meanwhile.
+ * Releases the lock while `work` runs.
  * @template T
  * @param {() => T} work
  */
@@ -54,7 +55,7 @@ export function unlocked(work) {
 }
 
 /**
- * Makes GL calls that the hooks do not see. Unless the caller takes care of errors, they must raise none.
+ * Runs `work` with the hooks ignoring its GL calls. Those calls must raise no GL error unless the caller handles it.
  * @template T
  * @param {() => T} work
  */

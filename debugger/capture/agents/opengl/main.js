@@ -1,6 +1,6 @@
 // The OpenGL agent. Frida loads it into the program, and `capture/backends/injection.py` is the host's side.
 
-/** @import { Orders } from '../recorder/adapter.js' */
+/** @import { Instructions } from '../recorder/adapter.js' */
 import { findEngine } from './callers.js';
 import { isFork } from './context.js';
 import './draw_hooks.js';
@@ -21,18 +21,18 @@ import { chooseHooks, contexts } from './thread_stream.js';
 
 const STATUS_INTERVAL = 50;
 
-/** @param {Orders} orders */
-function obey(orders) {
+/** @param {Instructions} instructions */
+function setInstructions(instructions) {
   const wasWatching = hooks.commands.isOn;
-  agent.obey(orders);
+  agent.setInstructions(instructions);
   chooseHooks();
-  // Hooks that come on now may be in the middle of a frame.
+  // Hooks that are attached now may have missed the start of the current frame.
   if (!wasWatching && hooks.commands.isOn) agent.streams.forEach(stream => (stream.whole = false));
   announceRecordings(false);
 }
 
-/** The agent may be unloaded once its objects are gone, and the program has had every error that was taken from it. */
-function leaveWhenDone() {
+/** Reports `stopped` once the agent's GL objects are deleted and the program has received every held GL error. */
+function stopWhenDone() {
   chooseHooks();
   agent.stopped = [...contexts.values()].every(
     it =>
@@ -43,7 +43,7 @@ function leaveWhenDone() {
       it.stream.patch.isIdle,
   );
   if (agent.stopped) sendStatus();
-  else setTimeout(() => whenUnlocked(leaveWhenDone), STATUS_INTERVAL);
+  else setTimeout(() => whenUnlocked(stopWhenDone), STATUS_INTERVAL);
 }
 
 /**
@@ -57,11 +57,11 @@ function onMessage(type, handle) {
   });
 }
 
-/** Hands over the last frames as the program ends. */
+/** Sends the last frames to the host when the program exits. */
 function beforeExit() {
   for (const stream of agent.streams) if (stream.counts?.draws) stream.end(null, 'exit');
   sendStatus();
-  agent.leave();
+  agent.stop();
 }
 
 /** @param {Module} module */
@@ -72,7 +72,7 @@ function inspectModule(module) {
   }
   const device =
     /^(lib)?vulkan(-1)?\./.test(module.name) && module.enumerateExports().find(it => it.name === 'vkCreateDevice');
-  // An OpenGL driver that is built on Vulkan makes its device inside a call of the program's.
+  // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
   if (device) Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
   findEngine(module);
   Interceptor.flush();
@@ -83,7 +83,7 @@ for (const name of ['exit', '_exit', 'ExitProcess']) {
   if (address) Interceptor.attach(address, () => void (isFork() || guarded(beforeExit)));
 }
 Process.attachModuleObserver({
-  // This runs under the loader's lock, so it must not wait for ours.
+  // This runs under the dynamic loader's lock, so it must not wait for the agent's lock.
   onAdded(module) {
     try {
       inspectModule(module);
@@ -92,13 +92,13 @@ Process.attachModuleObserver({
     }
   },
 });
-if (SETTINGS.joined) {
+if (SETTINGS.attachedLate) {
   if (['glX', 'egl'].filter(addLookup).length) attachMissingHooks();
   chooseHooks();
 }
-onMessage('orders', message => obey(message.orders));
+onMessage('instructions', message => setInstructions(message.instructions));
 onMessage('stop', () => {
-  agent.leave();
-  leaveWhenDone();
+  agent.stop();
+  stopWhenDone();
 });
 setInterval(() => sendStatus(), STATUS_INTERVAL);

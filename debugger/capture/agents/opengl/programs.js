@@ -1,4 +1,4 @@
-// Shader programs as a native context has them: their sources, their uniforms, and the state that goes with them.
+// Reads and copies a native context's shader programs: their sources, their uniforms and their related state.
 
 /** @import { Context, ShaderSource } from '../recorder/adapter.js' */
 /** @import { ShaderProgram } from '../recorder/programs.js' */
@@ -8,9 +8,9 @@ import { GL } from '../recorder/constants.js';
 import { Unavailable } from '../recorder/errors.js';
 import { programInUse } from '../recorder/programs.js';
 import { ANSWER, ask, c, INTS, pointerTo, withArray } from './entry_points.js';
-import { askName } from './webgl_spelling.js';
+import { askName } from './webgl_interface.js';
 
-const MOST_SHADERS = 64;
+const MAX_SHADERS = 64;
 /** @type {Record<string, any>} */
 const ARRAYS = {
   f: Float32Array,
@@ -22,7 +22,7 @@ const ARRAYS = {
 };
 
 /**
- * Each program's sources from when it was linked, by program and context. Its shaders may be gone since.
+ * Each program's sources at link time, by program and context. Its shaders may have been deleted since.
  * @type {Map<number, Map<Context, ShaderSource[]>>}
  */
 const linkedSources = new Map();
@@ -34,7 +34,7 @@ const linkedSources = new Map();
 export function attachedSources(program) {
   if (!c.IsProgram(program)) return [];
   const count = Memory.alloc(4);
-  c.GetAttachedShaders(program, MOST_SHADERS, count, ANSWER);
+  c.GetAttachedShaders(program, MAX_SHADERS, count, ANSWER);
   return [...INTS.subarray(0, count.readInt())].map(shader => {
     const length = ask(c.GetShaderiv, shader, GL.SHADER_SOURCE_LENGTH);
     const text = Memory.alloc(length + 1);
@@ -58,7 +58,7 @@ export function rememberSources(context, program, sources) {
 }
 
 /**
- * Contexts may share programs, so one that was linked in another is the last resort.
+ * Contexts may share programs, so the sources from another context are the last resort.
  * @param {Context} context
  * @param {number} program
  */
@@ -109,7 +109,7 @@ export function copyUniform(from, to) {
 export function useProgram({ context, undoers }, copy, original) {
   const before = context.get(GL.CURRENT_PROGRAM);
   if (before && ask(c.GetProgramiv, before, GL.DELETE_STATUS)) {
-    throw new Unavailable('a program that was deleted while in use lives only as long as it stays in use');
+    throw new Unavailable('the current shader program has been deleted, so switching away would destroy it');
   }
   const chooseSubroutines = subroutinesOf(original ?? programInUse(context));
   c.UseProgram(copy);
@@ -123,7 +123,7 @@ export function useProgram({ context, undoers }, copy, original) {
 }
 
 /**
- * Returns what chooses them again. glUseProgram forgets subroutines, even for the program that it returns to.
+ * Returns a function that restores the current subroutine selection. Every glUseProgram resets that selection.
  * @param {ShaderProgram} program
  */
 function subroutinesOf(program) {
@@ -140,7 +140,7 @@ function subroutinesOf(program) {
 }
 
 /**
- * In OpenGL ES a storage block's binding is in the source, and so the copy has it already.
+ * Copies the storage block bindings. OpenGL ES does not need this, since there they are part of the source.
  * @param {number} program
  * @param {number} copy
  */

@@ -1,6 +1,8 @@
-"""Runs inside a Python program, at one of its OpenGL calls: who made the call, and for which of an engine's objects.
+"""Runs inside a Python program, during one of its OpenGL calls. It finds the caller, and the engine object being
+drawn.
 
-It imports only what is built in or always loaded, since a program's own `json.py` could stand in for it.
+It imports only modules that are built in or always loaded, because the program's own `json.py`, for example, could
+shadow the standard one.
 """
 
 from __future__ import annotations
@@ -15,70 +17,81 @@ if TYPE_CHECKING:
     from types import FrameType
     from typing import Any
 
-_STANDARD = os.path.dirname(os.__file__), "<frozen"
-_DEEPEST, _MOST_LISTINGS = 200, 8
-_objects: dict[int, tuple[Any, str]] = {}
-_listings = 0
+_STANDARD_LIBRARY = os.path.dirname(os.__file__), "<frozen"
+_MAX_STACK_DEPTH, _MAX_SCANS = 200, 8
+_objects_by_address: dict[int, tuple[Any, str]] = {}
+_scans = 0
 
 
 def describe(native: str) -> str:
-    """Lines of fields that tabs part: the object's name and its kind, then each frame's function, file and line.
+    """Return tab-separated lines: the drawn object's name and class, then the function, file and line of each stack
+    frame.
 
-    Only where the user has no frame do a library's count.
-    `native` is an engine and the address of the object that it is drawing, or nothing.
+    Library frames are listed only if the stack has no frame of the user's code. `native` is empty, or holds the name
+    of a native engine and the address of the object that it is drawing.
     """
     frames: list[FrameType] = []
     frame = sys._getframe().f_back
-    while frame and len(frames) < _DEEPEST:
+    while frame and len(frames) < _MAX_STACK_DEPTH:
         frames.append(frame)
         frame = frame.f_back
     try:
-        thing, name = _native_object(*native.split()) if native else _python_object(frames)
-        kind = type(thing).__name__ if thing is not None else ""
-        name = name or _variable(thing, frames)
-    except Exception:  # an engine of another version: its draws keep their callers' names
+        drawn, name = _native_object(*native.split()) if native else _python_object(frames)
+        kind = type(drawn).__name__ if drawn is not None else ""
+        name = name or _variable_name(drawn, frames)
+    except Exception:  # with an unsupported version of the engine, draws are named after their callers
         name = kind = ""
-    shown = [it for it in frames if _is_own(it)] or [it for it in frames if "OpenGL" not in it.f_code.co_filename]
+    shown = [entry for entry in frames if _is_user_code(entry)]
+    shown = shown or [entry for entry in frames if "OpenGL" not in entry.f_code.co_filename]
     rows: list[tuple[Any, ...]] = [(name, kind)]
-    rows += [(it.f_code.co_name.replace("<module>", ""), it.f_code.co_filename, it.f_lineno) for it in shown]
+    rows += [
+        (entry.f_code.co_name.replace("<module>", ""), entry.f_code.co_filename, entry.f_lineno) for entry in shown
+    ]
     lines = "\n".join("\t".join(" ".join(str(field).split()) for field in row) for row in rows)
     return lines.encode(errors="replace").decode()
 
 
-def _is_own(frame: FrameType) -> bool:
+def _is_user_code(frame: FrameType) -> bool:
     file = frame.f_code.co_filename
-    return frame.f_globals.get("__name__") == "__main__" or not ("-packages" in file or file.startswith(_STANDARD))
+    return frame.f_globals.get("__name__") == "__main__" or not (
+        "-packages" in file or file.startswith(_STANDARD_LIBRARY)
+    )
 
 
 def _python_object(frames: list[FrameType]) -> tuple[Any, str]:
-    """vispy's visuals and pyqtgraph's items draw themselves. pyrender's renderer has the node at hand."""
+    """Find the object being drawn, and its name, in the stack of vispy, pyqtgraph or pyrender.
+
+    In vispy and pyqtgraph it is the `self` of a draw method. In pyrender it is the renderer's local variable `node`.
+    """
     for frame in frames:
         package = str(frame.f_globals.get("__name__")).partition(".")[0]
         if package not in ("vispy", "pyqtgraph", "pyrender"):
             continue
-        this, node = (frame.f_locals.get(name) for name in ("self", "node"))
+        instance, node = (frame.f_locals.get(name) for name in ("self", "node"))
         if package == "pyrender" and hasattr(node, "mesh"):
             return node, getattr(node, "name", "") or getattr(getattr(node, "mesh", None), "name", "")
         if package == "pyqtgraph" and frame.f_code.co_name == "paint":
-            return this, this.objectName()  # pyright: ignore[reportOptionalMemberAccess]
-        if package == "vispy" and frame.f_code.co_name == "draw" and hasattr(this, "parent"):
-            return this, getattr(this, "name", "")
+            return instance, instance.objectName()  # pyright: ignore[reportOptionalMemberAccess]
+        if package == "vispy" and frame.f_code.co_name == "draw" and hasattr(instance, "parent"):
+            return instance, getattr(instance, "name", "")
     return None, ""
 
 
 def _native_object(engine: str, address: str) -> tuple[Any, str]:
-    """Listing all objects is slow, so it is done again only for the first few that are not found."""
-    global _listings
-    if int(address, 16) not in _objects and _listings < _MOST_LISTINGS:
-        _listings += 1
-        _objects.update(_vtk_actors() if engine == "vtk" else _panda_geoms())
-    return _objects.setdefault(int(address, 16), (None, ""))
+    """Find the Python wrapper and the name of a native object. A scan is slow, so only the first few misses cause
+    one.
+    """
+    global _scans
+    if int(address, 16) not in _objects_by_address and _scans < _MAX_SCANS:
+        _scans += 1
+        _objects_by_address.update(_vtk_actors() if engine == "vtk" else _panda_geoms())
+    return _objects_by_address.setdefault(int(address, 16), (None, ""))
 
 
 def _vtk_actors() -> Iterator[tuple[int, tuple[Any, str]]]:
-    """Asking VTK for the wrapper of an address would run its constructor again."""
+    """Yield the actors of all renderers. Asking VTK for the wrapper of an address would run its constructor again."""
     kind = sys.modules["vtkmodules.vtkRenderingCore"].vtkRenderer
-    for props in [it.GetViewProps() for it in gc.get_objects() if issubclass(type(it), kind)]:
+    for props in [entry.GetViewProps() for entry in gc.get_objects() if issubclass(type(entry), kind)]:
         for actor in map(props.GetItemAsObject, range(props.GetNumberOfItems())):
             name = vars(actor).get("_name") or actor.GetObjectName()
             yield int(actor.__this__.split("_")[1], 16), (actor, "" if "Addr=" in name else name)
@@ -91,10 +104,10 @@ def _panda_geoms() -> Iterator[tuple[int, tuple[Any, str]]]:
             yield from ((geom.this, (path, path.name)) for geom in path.node().get_geoms())
 
 
-def _variable(thing: Any, frames: list[FrameType]) -> str:
-    """What the user's code calls an object that has no name of its own."""
-    for frame in filter(_is_own, frames if thing is not None else ()):
+def _variable_name(drawn: Any, frames: list[FrameType]) -> str:
+    """Return the name of a global variable of the user's code that holds the object."""
+    for frame in filter(_is_user_code, frames if drawn is not None else ()):
         for name, value in list(frame.f_globals.items()):
-            if value is thing:
+            if value is drawn:
                 return name
     return ""

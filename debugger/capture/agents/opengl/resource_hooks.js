@@ -1,4 +1,4 @@
-// The calls that keep contexts, programs and errors known, and those that are signs of loading.
+// Hooks the calls that track contexts, programs and errors, and those that are signs of loading.
 
 /** @import { ShaderSource } from '../recorder/adapter.js' */
 /** @import { NativeContext } from './context.js' */
@@ -13,13 +13,13 @@ import { attachedSources, rememberSources } from './programs.js';
 import { agent, hooks } from './session.js';
 import { contexts } from './thread_stream.js';
 
-/** The current context is about to be out of reach, so it is read now, and our objects are taken out of it. */
+/** Reads the current context's buffers and deletes the agent's objects, while that context is still current. */
 function leaveContext() {
   const context = currentContext();
   if (!context || context.openList || context.block) return;
   context.stream.readBack(context);
   if (!context.replacedAttachments && !context.frameObjects.objects.size) return;
-  context.aside(() => {
+  context.isolated(() => {
     restoreAttachments(context);
     context.frameObjects.deleteAll(context);
   });
@@ -31,7 +31,7 @@ hooks.always.watch(
     leaveContext();
     return result => {
       currentContexts.delete(Process.getCurrentThreadId());
-      // After a failure, asking for the context would wipe out EGL's error.
+      // After a failure, querying the context would reset EGL's error.
       if ((int(result) !== 0) !== name.startsWith('CGL')) currentContext();
     };
   },
@@ -56,9 +56,9 @@ watch(
     const isFirst = !context.hasSwapped;
     context.hasSwapped = true;
     // GLFW clears and swaps each new window, even for a program that will never swap.
-    if (isFirst && !context.stream.hasDrawn && !SETTINGS.joined) return null;
+    if (isFirst && !context.stream.hasDrawn && !SETTINGS.attachedLate) return null;
     context.stream.swap(context);
-    // The time that a swap takes is no pause between frames.
+    // The time spent in the swap does not count as a pause between frames.
     return () => void (context.stream.schedule.endedAt = Date.now());
   },
 );

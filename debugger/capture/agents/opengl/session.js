@@ -6,7 +6,7 @@ import { unlessItThrows } from '../recorder/errors.js';
 import { addressesOf, cFunction } from './entry_points.js';
 import { isOwnCall, locked } from './lock.js';
 
-/** Frida's messages may have 128 MiB. */
+/** A payload is sent in chunks, because Frida limits a message to 128 MiB. */
 const CHUNK_BYTES = 16 << 20;
 
 export const agent = new Agent(deliver);
@@ -19,8 +19,8 @@ export function sendStatus() {
 }
 
 /**
- * Tells the host of the recordings that it has been sent. Messages go out on Frida's thread, and would be lost if the
- * program crashed next. So the program's threads wait for a receipt, which Frida's own cannot.
+ * Sends a status that announces the new recordings. Messages leave on Frida's thread, and would be lost if the program
+ * crashed next. So a thread of the program waits for the host's receipt. Frida's own thread must not wait.
  * @param {boolean} waits
  */
 export function announceRecordings(waits) {
@@ -35,18 +35,18 @@ export function announceRecordings(waits) {
  * @param {Frame} frame
  */
 function deliver(summary, frame) {
-  const { text, pieces, size } = packFrame(frame);
+  const { text, chunks, size } = packFrame(frame);
   const chunk = new Uint8Array(Math.min(size, CHUNK_BYTES));
   let filled = 0;
   const sendChunk = () => {
     send({ type: 'payload', id: summary.id }, ArrayBuffer.wrap(chunk.buffer.unwrap(), filled));
     filled = 0;
   };
-  for (let piece of pieces) {
-    while (piece.length) {
-      const count = Math.min(piece.length, chunk.length - filled);
-      chunk.set(piece.subarray(0, count), filled);
-      [piece, filled] = [piece.subarray(count), filled + count];
+  for (let part of chunks) {
+    while (part.length) {
+      const count = Math.min(part.length, chunk.length - filled);
+      chunk.set(part.subarray(0, count), filled);
+      [part, filled] = [part.subarray(count), filled + count];
       if (filled === chunk.length) sendChunk();
     }
   }
@@ -56,13 +56,13 @@ function deliver(summary, frame) {
 }
 
 /**
- * Recordings that the host has, but that no status has announced. One is announced once its frame has been counted.
+ * Recordings whose data has been sent, but that no status has announced. Each is announced after its frame is counted.
  * @type {Recording[]}
  */
 const unannounced = [];
 
 /**
- * Runs `work` under the lock. A fault of ours ends the capture, and not the program.
+ * Runs `work` under the lock. An error in the agent ends the capture, but not the program.
  * @template T
  * @param {() => T} work
  */
@@ -79,7 +79,7 @@ export function guarded(work) {
 }
 
 /**
- * "glDraw{Arrays,Elements}{,EXT}" stands for four names.
+ * Expands braces as a shell does: "glDraw{Arrays,Elements}{,EXT}" gives four names.
  * @param {string} patterns
  * @returns {string[]}
  */
@@ -102,17 +102,18 @@ export function expandNames(patterns) {
 /** @type {HookGroup[]} */
 const groups = [];
 /**
- * The group of each thread that is in a hooked call. One library's call may lead to another's, which is not a second.
+ * The hook group of each thread that is inside a hooked call. One GL library may forward a call to another, and that
+ * must not count as a second call.
  * @type {Map<number, HookGroup>}
  */
 export const threadsInCalls = new Map();
 
-/** Hooks that are in place only while they are wanted, so that they cost nothing the rest of the time. */
+/** A set of hooks that is attached only while it is needed, so that it costs nothing at other times. */
 export class HookGroup {
   /** @type {[string, (address: NativePointer, name: string) => () => void][]} */
   wanted = [];
   /**
-   * By address.
+   * The function that removes each hook, by the hooked address.
    * @type {Map<string, () => void>}
    */
   removers = new Map();
@@ -151,7 +152,7 @@ export class HookGroup {
   }
 
   /**
-   * For a count that makes no GL call, and so needs no lock.
+   * Adds a hook that only counts. It makes no GL call, and so needs no lock.
    * @param {string} patterns
    * @param {(args: InvocationArguments) => void} count
    */
@@ -163,7 +164,8 @@ export class HookGroup {
   }
 
   /**
-   * For calls that take floats, which a listener cannot read. `around` must call `real(...values)`.
+   * Replaces functions that take floats, which an Interceptor listener cannot read. `around` must call
+   * `real(...values)`.
    * @param {string} patterns
    * @param {(name: string) => any[]} typesOf
    * @param {(real: (...values: any[]) => void, values: any[], site: CallSite) => void} around
@@ -199,7 +201,7 @@ export class HookGroup {
     this.isOn = isOn;
     this.removers.forEach(remove => remove());
     this.removers.clear();
-    // A call of this group's that is under way will not reach its onLeave.
+    // A hooked call that is in progress will never reach its onLeave.
     threadsInCalls.forEach((group, thread) => group === this && threadsInCalls.delete(thread));
     this.attachMissing();
     Interceptor.flush();
@@ -215,7 +217,7 @@ export class HookGroup {
   }
 }
 
-/** More entry points have become known. */
+/** Hooks the entry points that have become known since the last call. */
 export function attachMissingHooks() {
   groups.forEach(group => group.attachMissing());
   Interceptor.flush();
@@ -228,12 +230,12 @@ export const hooks = {
   commands: new HookGroup(false),
   /** The signs of loading. */
   loading: new HookGroup(false),
-  /** Calls after which an attachment may be out of reach. */
+  /** Calls after which an attachment may no longer be readable. */
   attachments: new HookGroup(false),
   /** Changes of state inside a display list. */
   listState: new HookGroup(false),
   /** The calls between glBegin and glEnd. */
   vertices: new HookGroup(false),
-  /** glGetError, while we hold an error of the program's. */
+  /** glGetError, while the agent holds an error that belongs to the program. */
   errors: new HookGroup(false),
 };

@@ -1,8 +1,8 @@
-// Cuts each thread's work into frames.
+// Divides each thread's GL calls into frames.
 //
-// A swap ends a frame for certain. But a program may never swap: one that renders to a file, or into a toolkit's
-// texture. Until a swap has come, a frame also ends where the program has read its picture and goes on, or where it
-// repeats its first clear.
+// A swap always ends a frame. But a program that renders to a file, or into a toolkit's texture, may never swap. So
+// until the first swap, a frame also ends when the program has read its picture and draws again, or when it repeats its
+// first clear.
 
 /** @import { Recording } from '../schema.js' */
 /** @import { NativeContext } from './context.js' */
@@ -11,17 +11,19 @@ import { FrameStream } from '../recorder/stream.js';
 import { watchEngines } from './callers.js';
 import { agent, announceRecordings, hooks } from './session.js';
 
-/** A program with a window is expected to swap. It may repeat a clear so often in one frame, as for each light's shadow. */
+/**
+ * A program with a window is expected to swap. It may repeat a clear this often in one frame, once for each shadow map.
+ */
 const REPEATS_IN_A_FRAME = 16;
 
 /** @type {Map<number, ThreadStream>} */
 const streams = new Map();
 /**
- * By their handles.
+ * All contexts, by their window-system handles.
  * @type {Map<string, NativeContext>}
  */
 export const contexts = new Map();
-/** Draws are watched from when a display list is opened until the next swap, since lists come in crowds. */
+/** Programs compile many display lists at a time, so draws stay hooked from the first glNewList until the next swap. */
 export const lists = { open: 0, compiledLately: false };
 
 export function streamOfThread() {
@@ -31,16 +33,16 @@ export function streamOfThread() {
   return stream;
 }
 
-/** Puts in place the hooks that the threads need now, and no others. */
+/** Attaches the hook groups that the threads need now, and detaches the others. */
 export function chooseHooks() {
   const live = [...new Set([...contexts.values()].map(context => context.stream))];
   const isRecording = live.some(it => !it.isOnlyCounted);
-  const awaitsContext = SETTINGS.joined && !live.length;
+  const awaitsContext = SETTINGS.attachedLate && !live.length;
   lists.compiledLately ||= lists.open > 0;
   const wasWatching = hooks.commands.isOn;
   hooks.commands.switch(lists.compiledLately || awaitsContext || live.some(it => it.needsCalls || !it.swaps));
   if (!wasWatching) contexts.forEach(context => (context.debugGroups = []));
-  hooks.loading.switch(agent.orders.survey && live.length > 0);
+  hooks.loading.switch(agent.instructions.survey && live.length > 0);
   hooks.attachments.switch(isRecording);
   hooks.listState.switch(lists.compiledLately);
   hooks.vertices.switch(isRecording && hooks.vertices.isOn);
@@ -51,7 +53,7 @@ export function chooseHooks() {
 export class ThreadStream extends FrameStream {
   swaps = false;
   /**
-   * What tells the frame's first clear from the others.
+   * A key that identifies the frame's first clear.
    * @type {string | null}
    */
   firstClear = null;
@@ -60,12 +62,12 @@ export class ThreadStream extends FrameStream {
    * The context in which the last frame was ended without a swap.
    * @type {NativeContext | null}
    */
-  cutIn = null;
+  guessedFrameIn = null;
   wasPresented = false;
 
   constructor() {
     super(agent);
-    this.whole = !SETTINGS.joined;
+    this.whole = !SETTINGS.attachedLate;
   }
 
   get hasDrawn() {
@@ -84,7 +86,7 @@ export class ThreadStream extends FrameStream {
     if (this.swaps) return;
     const clear = identify();
     if (this.hasDrawn && (this.presented || (clear === this.firstClear && this.endsAtRepeat(context))))
-      this.cut(context);
+      this.endGuessedFrame(context);
     if (!this.hasDrawn) this.firstClear ??= clear;
   }
 
@@ -95,32 +97,33 @@ export class ThreadStream extends FrameStream {
 
   /** @param {NativeContext} context */
   noteDraw(context) {
-    if (this.presented && this.hasDrawn && this.firstClear === null) this.cut(context);
+    if (this.presented && this.hasDrawn && this.firstClear === null) this.endGuessedFrame(context);
     this.presented = false;
   }
 
   /**
-   * The program reads a picture, or puts one on a screen with no swap.
+   * Notes that the program reads its picture back, or shows it without a swap.
    * @param {NativeContext} context
    * @param {boolean} readsColor
    */
-  noteShown(context, readsColor) {
+  notePresented(context, readsColor) {
     if (this.swaps || !this.hasDrawn) return;
     this.presented = true;
     this.readBack(context);
-    if (readsColor && this.recording) context.aside(() => this.recording?.readByProgram(context));
+    if (readsColor && this.recording) context.isolated(() => this.recording?.readByProgram(context));
   }
 
   /** @param {NativeContext} context */
-  cut(context) {
-    [this.cutIn, this.wasPresented] = [context, this.presented];
+  endGuessedFrame(context) {
+    [this.guessedFrameIn, this.wasPresented] = [context, this.presented];
     this.end(context, 'next frame');
   }
 
   /** @param {NativeContext} context */
   swap(context) {
-    // Another context's frames were real: a toolkit has had its view painted, and now shows it.
-    if (!this.swaps && this.cutIn === context) {
+    // The frames that were guessed in this context were only passes, so numbering starts again. Those of another
+    // context were real: a toolkit had its view painted there, and now presents it.
+    if (!this.swaps && this.guessedFrameIn === context) {
       this.whole &&= this.wasPresented;
       this.number = 0;
       this.answered = 0;

@@ -1,4 +1,5 @@
-// What the recorder needs from an API. `opengl` implements it inside a native program, and `webgl` inside a page.
+// The interface between the recorder and a graphics API. `opengl` implements it in a native program, and `webgl` in a
+// page.
 
 import type { Caller, Driver, Frame, Geometry } from '../schema.js';
 import type { BaseContext } from './context.js';
@@ -16,10 +17,10 @@ export interface ShaderSource {
   source: string;
 }
 
-/** One call of the program's. */
+/** One API call that the program made. */
 export interface Call {
   name: string;
-  /** The arguments that may tell it from other calls of its kind. */
+  /** The arguments that may distinguish this call from others of its kind. */
   arguments: Record<string, unknown>;
   /** Walks the stack, which is slow. */
   findCaller(): Caller;
@@ -28,23 +29,23 @@ export interface Call {
 export interface DrawCall extends Call {
   /** The primitive mode, or null if that is not known. */
   mode: number | null;
-  /** Makes the call again. Null if that cannot be done. */
+  /** Repeats the call. Null if it cannot be repeated. */
   redraw: (() => void) | null;
-  /** It is one glBegin block, or one piece of a display list. */
-  isPiece?: boolean;
+  /** The draw is one glBegin block or one segment of a display list, and so may be only a part of a model. */
+  isPartOfModel?: boolean;
   unmodelled?: string[];
 }
 
 export interface ClearCall extends Call {
   color: boolean;
-  /** The depth and the stencil that are cleared to. Null for a buffer that is left alone. */
+  /** Returns the depth and stencil clear values. Each is null if that buffer is not cleared. */
   values(): [number | null, number | null];
   clearsDepth: boolean;
   redraw: (() => void) | null;
 }
 
 export interface Adapter {
-  /** The API in WebGL 2's spelling. Calls on it are never seen by the agent's hooks. */
+  /** The API, with WebGL 2's interface. The agent's hooks ignore calls made through it. */
   gl: WebGL2RenderingContext;
   api: string;
   /** OpenGL's version, or that of OpenGL ES: 2 for WebGL 1, and 3 for WebGL 2. */
@@ -53,16 +54,18 @@ export interface Adapter {
   hasFixedFunction: boolean;
   /** Whether the read and draw framebuffers are bound separately, and can be blitted. */
   hasBlit: boolean;
-  /** Whether a draw can be made again into a framebuffer of ours. */
+  /** Whether a draw can be repeated into one of the agent's framebuffers. */
   canRedraw: boolean;
   /** False where each query is a round trip to another process. */
   queriesAreCheap: boolean;
   windowName: string;
 
-  /** Runs work of our own, whose errors do not reach the program. `work` is given the program's latest error. */
-  aside<T>(work: (error: number) => T): T;
+  /**
+   * Runs the agent's own GL calls, and hides their errors from the program. `work` receives the program's latest error.
+   */
+  isolated<T>(work: (error: number) => T): T;
   takeError(): number;
-  /** These give 0 or false for a name that the context does not know, and raise no error. */
+  /** These queries return 0 or false for an enum that the context does not support, and raise no error. */
   get(name: number): any;
   floats(name: number, count: number): number[];
   isOn(capability: number): boolean;
@@ -70,12 +73,12 @@ export interface Adapter {
   requireExtension(name: string): void;
   describeDriver(): Driver;
   measureBiasUnits(): number[] | null;
-  /** What else the adapter knows about a recorded frame. */
+  /** Returns the fields of a recorded frame that only the adapter knows. */
   describeFrame(): Partial<Frame>;
   labelOf(kind: number, object: GlObject): string;
   numberOf(object: GlObject): number;
 
-  /** Changes whenever the window's size may have. */
+  /** Returns a key that changes whenever the window's size may have changed. */
   windowKey(): string;
   windowSize(): number[] | null;
   /** Whether the window's buffers are cleared before each frame, as a browser does. */
@@ -84,34 +87,37 @@ export interface Adapter {
     attachment: Pick<BoundAttachment, 'object' | 'isTexture' | 'level'>,
   ): { size: number[]; format: number } | null;
   samplePositions(samples: number): number[][];
-  /** Where depth cannot be read, runs `work` with a readable twin of the target bound. Null elsewhere. */
-  inDepthTwin<T>(target: BoundTarget, work: (texture: GlObject, changes: StateChanges) => T): T | null;
+  /** If depth cannot be read, runs `work` with a readable copy of the target bound. Otherwise returns null. */
+  withReadableDepth<T>(target: BoundTarget, work: (texture: GlObject, changes: StateChanges) => T): T | null;
   readBuffer(buffer: GlObject, offset: number, into: Float32Array): void;
   /** Whether two ranges of floats are equal. */
   sameFloats(one: Float32Array, start: number, other: Float32Array, otherStart: number, count: number): boolean;
 
-  /** One program, one for each stage of a pipeline, or none under fixed function. */
+  /** Returns the current program, or one for each stage of a program pipeline, or none with fixed function. */
   programsInUse(): GlObject[];
-  /** As they were when the program was linked. Empty if they are gone. */
+  /** Returns the sources as they were at link time. Empty if they are not available. */
   sourcesOf(program: GlObject): ShaderSource[];
   rememberSources(program: GlObject, sources: ShaderSource[]): void;
   /** The uniform's current values. The array is the adapter's, and must not be changed. */
   readUniform(uniform: Uniform): ArrayLike<number>;
   /** `to` belongs to the program that is in use. */
   copyUniform(from: Uniform, to: Uniform): void;
-  /** Changes whenever a uniform block's binding may have. */
+  /** Returns a key that changes whenever a uniform block's binding may have changed. */
   blockBindingsKey(): number;
-  /** Puts a copy in use, with whatever it needs of the original's beyond uniforms and their blocks. */
+  /** Makes a copy of a program current, with the original's state other than uniforms and uniform blocks. */
   useProgram(changes: StateChanges, copy: GlObject, original?: ShaderProgram): void;
   /** The draw's vertices after its last vertex stage. Throws Unavailable if they cannot be read. */
   readGeometry(call: DrawCall, program: ShaderProgram, recording: FrameRecording): Geometry[];
-  /** Whether the program is counting fragments, so that another draw would change its result. */
+  /** Whether an occlusion query is active, so that repeating a draw would change its result. */
   isCountingFragments(): boolean;
 
   setDepthRange(near: number, far: number): void;
   setClearDepth(depth: number): void;
   setClipRange(mode: number): void;
-  /** A framebuffer of ours is about to take the window's calls, and is bound. */
+  /**
+   * Called when a replacement framebuffer, which is bound, is about to receive the draws that were meant for the
+   * window.
+   */
   prepareWindowReplacement(framebuffer: GlObject, size: number[]): void;
   presentWindowReplacement(framebuffer: GlObject, size: number[]): void;
 
@@ -128,39 +134,39 @@ export interface Adapter {
 
 export type Context = BaseContext & Adapter;
 
-/** What the host wants of an agent. `capture/orders.py` has the other half. */
-export interface Orders {
+/** The host's instructions. `capture/instructions.py` builds them. */
+export interface Instructions {
   /** Count every frame, and record those that may turn out to be the one. */
   survey: boolean;
   /** Record the first frame, in case it is the only one. */
   keepFirst: boolean;
   /** Each new number asks for one recording. 0 asks for none. */
   request: number;
-  /** The streams that are to answer it, or null for all. */
+  /** The streams that must answer the request, or null for all. */
   streams: number[] | null;
-  /** The request passes over a few frames that have no 3D scene. */
+  /** The request may skip a few frames that have no 3D scene. */
   wantsScene: boolean;
-  /** The request is for a frame that the patch has had time to act on. */
+  /** The request is for a frame on which the live patch has taken full effect. */
   trial: boolean;
   picturesOnly: boolean;
-  /** Each new number asks for the frames that have not ended, as far as they have come. */
+  /** Each new number asks for the unfinished frames, as far as they have been drawn. */
   flush: number;
-  /** Each new number asks that a program at rest be made to draw. */
+  /** Each new number asks the agent to make an idle page draw again. */
   nudge: number;
-  /** The recordings that the host may yet fetch. */
+  /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;
 }
 
 export interface Settings {
-  orders: Orders;
+  instructions: Instructions;
   /** The first frame that may be recorded, if the user has named one. */
   firstFrame: number | null;
-  /** Record each call's signature, so that a live patch can name it. */
+  /** Record each call's signature, so that a live patch can identify the call. */
   patchable: boolean;
   limits: { vertexBytes: number; maskBytes: number; readbackBytes: number; commands: number; passes: number };
-  /** OpenGL: the program was running before the agent came. */
-  joined: boolean;
+  /** OpenGL: the program was already running when the agent was loaded. */
+  attachedLate: boolean;
   /** OpenGL: the source of python_callers.py. */
   pythonCallers: string;
   /** WebGL: make mediump and lowp floats highp. */

@@ -1,21 +1,21 @@
-// What an agent knows as a whole, and what passes between it and the host.
+// The agent's overall state, and the messages that it exchanges with the host.
 
 /** @import { Frame, Recording, Status } from '../schema.js' */
-/** @import { Orders, Patch } from './adapter.js' */
+/** @import { Instructions, Patch } from './adapter.js' */
 /** @import { FrameStream } from './stream.js' */
 import { TooLarge } from './errors.js';
 import { LoadingSigns } from './loading.js';
 
 /** @type {Patch} */
 export const NO_PATCH = { id: 0, kinds: {}, rules: [] };
-const LONGEST_TEXT = 2048;
+const MAX_TEXT_LENGTH = 2048;
 const LONE_SURROGATE = /[\ud800-\udfff]/gu;
 
 export class Agent {
   id = Math.floor(Math.random() * 2 ** 48);
-  orders = SETTINGS.orders;
-  /** For the frames to come. */
-  patch = SETTINGS.orders.patch ?? NO_PATCH;
+  instructions = SETTINGS.instructions;
+  /** The live patch for frames that have not begun yet. */
+  patch = SETTINGS.instructions.patch ?? NO_PATCH;
   loading = new LoadingSigns();
   /** @type {FrameStream[]} */
   streams = [];
@@ -26,43 +26,43 @@ export class Agent {
   tooLarge = false;
   /** @type {string | null} */
   fault = null;
-  /** It records and patches no more. */
-  isLeaving = false;
+  /** The agent has stopped recording and patching. */
+  isStopping = false;
   stopped = false;
 
-  /** @param {(summary: Recording, frame: Frame) => void} deliver Takes each frame that has been recorded. */
+  /** @param {(summary: Recording, frame: Frame) => void} deliver Receives each recorded frame. */
   constructor(deliver) {
     this.deliver = deliver;
   }
 
-  /** @param {Orders} orders */
-  obey(orders) {
-    if (this.isLeaving) return;
-    const flushes = orders.flush !== this.orders.flush;
-    this.orders = orders;
-    this.patch = orders.patch ?? this.patch;
+  /** @param {Instructions} instructions */
+  setInstructions(instructions) {
+    if (this.isStopping) return;
+    const flushes = instructions.flush !== this.instructions.flush;
+    this.instructions = instructions;
+    this.patch = instructions.patch ?? this.patch;
     if (flushes) this.streams.forEach(stream => stream.flush());
   }
 
   /**
-   * A failure of ours ends the capture, and not the program.
+   * Notes an error in the agent. It ends the capture, but not the program.
    * @param {unknown} error
    */
   fail(error) {
     if (error instanceof TooLarge) this.tooLarge = true;
     else this.fault ??= `${error}\n${(error instanceof Error && error.stack) || ''}`;
-    this.leave();
+    this.stop();
   }
 
-  leave() {
-    this.isLeaving = true;
-    this.orders = { ...this.orders, survey: false, keepFirst: false, request: 0 };
+  stop() {
+    this.isStopping = true;
+    this.instructions = { ...this.instructions, survey: false, keepFirst: false, request: 0 };
     this.patch = NO_PATCH;
     this.streams.forEach(stream => (stream.recording = null));
   }
 
   /**
-   * The status as JSON.
+   * Returns the status as JSON.
    * @param {Recording[]} recordings
    */
   status(recordings) {
@@ -85,22 +85,22 @@ export class Agent {
 }
 
 /** @param {string} text */
-const wellFormed = text => text.slice(0, LONGEST_TEXT).replace(LONE_SURROGATE, '\ufffd');
+const wellFormed = text => text.slice(0, MAX_TEXT_LENGTH).replace(LONE_SURROGATE, '\ufffd');
 
 /**
- * A frame as JSON, and the pieces of its payload.
+ * Returns a frame as JSON, and the byte arrays that make up its payload.
  * @param {Frame} frame
  */
 export function packFrame(frame) {
   /** @type {Uint8Array[]} */
-  const pieces = [];
+  const chunks = [];
   let size = 0;
   const text = JSON.stringify(frame, (_, value) => {
     if (typeof value === 'string') return wellFormed(value);
     if (!ArrayBuffer.isView(value)) return value;
-    pieces.push(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+    chunks.push(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
     size += value.byteLength;
     return [size - value.byteLength, value.byteLength];
   });
-  return { text, pieces, size };
+  return { text, chunks, size };
 }

@@ -20,8 +20,8 @@ function eachVertex(geometry, all, visit) {
 }
 
 /**
- * The box around the visible part of the draw in normalized device coordinates: left, bottom, right and top. It is
- * empty if left is not less than right. Unless `exact`, it is that of a sample of the vertices.
+ * Returns the box around the visible part of the draw in normalized device coordinates: left, bottom, right and top.
+ * The box is empty if left is not less than right. Unless `exact`, only a sample of the vertices is used.
  * @param {Geometry[]} geometry
  * @param {PipelineState} state
  * @param {boolean} exact
@@ -32,11 +32,11 @@ export function screenBounds(geometry, state, exact) {
   let crossesEye = false;
   eachVertex(geometry, exact, (x, y, _, w) => {
     if (!(w > 0)) return void (crossesEye = true);
-    const [across, up] = [x / w, y / w];
-    if (across < left) left = across;
-    if (across > right) right = across;
-    if (up < bottom) bottom = up;
-    if (up > top) top = up;
+    const [ndcX, ndcY] = [x / w, y / w];
+    if (ndcX < left) left = ndcX;
+    if (ndcX > right) right = ndcX;
+    if (ndcY < bottom) bottom = ndcY;
+    if (ndcY > top) top = ndcY;
   });
   // A side of the box is a plane through the eye. It still bounds the draw if the vertices behind the eye are inside it.
   if (crossesEye && left <= right) {
@@ -53,11 +53,11 @@ export function screenBounds(geometry, state, exact) {
 }
 
 /**
- * The pixels that the draw may touch, as x, y, width and height. Null if there are none.
+ * Returns the pixels that the draw may touch, as x, y, width and height. Null if there are none.
  * @param {number[]} bounds
  * @param {PipelineState} state
  * @param {number[]} size
- * @param {number} strokeWidth Of its lines or points.
+ * @param {number} strokeWidth The width of the draw's lines or points.
  */
 export function pixelBox([left, bottom, right, top], { viewport }, size, strokeWidth) {
   if (left > right || bottom > top) return null;
@@ -73,7 +73,7 @@ export function pixelBox([left, bottom, right, top], { viewport }, size, strokeW
 }
 
 /**
- * Whether the draw is part of a 3D scene: it is in perspective, or it is tested and its depth varies.
+ * Whether the draw is part of a 3D scene: it is in perspective, or it is depth-tested and its depth varies.
  * @param {Geometry[]} geometry
  * @param {boolean} tested
  */

@@ -6,26 +6,26 @@ import { ifAvailable } from './errors.js';
 import { readDepthTexture, readRgba } from './readback.js';
 import { drawOwn, fullScreenTriangle, usePlainState, useScratch } from './scratch.js';
 
-const WIDEST_LINE = 255;
-/** So many units of bias that the rounding of two depths is lost in their difference. */
+const MAX_LINE_WIDTH = 255;
+/** The bias is measured with this many units, so that the rounding of the two depths is negligible. */
 const BIAS_UNITS = 1024;
 /** In either clip range this gives a depth between 0.5 and 1, where a float32 step is 2^-24. */
 const BIAS_Z = 0.625;
 
 /**
- * The width that the driver draws for the current line width. Direct3D and Metal have only thin lines.
+ * Returns the width that the driver draws for the current line width. Direct3D and Metal have only thin lines.
  * @param {Context} context
- * @param {number} asked
+ * @param {number} requested
  */
-export function drawnLineWidth(context, asked) {
-  if (asked < 1.5) return asked || 1;
-  let width = context.lineWidths.get(asked);
+export function drawnLineWidth(context, requested) {
+  if (requested < 1.5) return requested || 1;
+  let width = context.lineWidths.get(requested);
   if (width === undefined) {
     const measured = context.canRedraw && !context.isCountingFragments() && ifAvailable(() => measureLine(context));
-    const widest = measured || context.floats(GL.ALIASED_LINE_WIDTH_RANGE, 2)[1] || asked;
+    const widest = measured || context.floats(GL.ALIASED_LINE_WIDTH_RANGE, 2)[1] || requested;
     // With one sample a line has a whole number of pixels. With several it keeps the fraction.
-    width = Math.abs(widest - asked) <= 0.5 ? asked : Math.min(widest, asked);
-    context.lineWidths.set(asked, width);
+    width = Math.abs(widest - requested) <= 0.5 ? requested : Math.min(widest, requested);
+    context.lineWidths.set(requested, width);
   }
   return width;
 }
@@ -35,20 +35,20 @@ export function drawnLineWidth(context, asked) {
  * @param {Context} context
  */
 function measureLine(context) {
-  const size = [4, WIDEST_LINE + 2];
+  const size = [4, MAX_LINE_WIDTH + 2];
   return context.changing(changes => {
     changes.readFrom(useScratch(changes, [GL.RGBA8], size).framebuffer);
     usePlainState(changes, [0, 0, ...size]);
     changes.setAll([GL.COLOR_CLEAR_VALUE], [0, 0, 0, 0], context.gl.clearColor);
     context.gl.clear(GL.COLOR_BUFFER_BIT);
-    context.attempt('a line of our own', () => drawOwn(changes, GL.LINES, [-1, 0, 0.5, 1, 0, 0.5], 'vec4(1.0)', size));
+    context.attempt('a test line', () => drawOwn(changes, GL.LINES, [-1, 0, 0.5, 1, 0, 0.5], 'vec4(1.0)', size));
     return readRgba(context, [1, 0, 1, size[1]]).filter(Boolean).length / 4;
   });
 }
 
 /**
- * What one unit of polygon offset is worth in d16, d24 and d32f: in codes, or in float32 steps. Null if it cannot be
- * measured.
+ * Measures one unit of polygon offset in d16 and d24 codes, and in d32f float steps. Returns null if that is
+ * impossible.
  * @param {Context} context
  */
 export function measureBiasUnits(context) {

@@ -6,7 +6,7 @@ import { StateChanges } from './state_changes.js';
 
 /** @typedef {'Buffer' | 'Framebuffer' | 'Query' | 'Renderbuffer' | 'Texture' | 'TransformFeedback' | 'VertexArray'} ObjectKind */
 
-/** GL objects of ours, each made when it is first needed. */
+/** The agent's own GL objects. Each is created when it is first needed. */
 export class ObjectPool {
   /** @type {Map<string, {kind: ObjectKind, object: GlObject}>} */
   objects = new Map();
@@ -43,33 +43,35 @@ export class ObjectPool {
 
 /** What the recorder keeps for each context. An adapter extends it. */
 export class BaseContext {
-  /** An error of the program's that we took from the driver, and owe it. */
+  /**
+   * An error that the program raised and the agent took from the driver. The program's next glGetError must return it.
+   */
   heldError = 0;
   /** @type {string[]} */
   debugGroups = [];
-  /** They are deleted when the frame ends. */
+  /** Objects that are deleted when the frame ends. */
   frameObjects = new ObjectPool();
-  /** They are deleted when the live patch is taken out. */
+  /** Objects that are deleted when the live patch is removed. */
   patchObjects = new ObjectPool();
   /**
-   * Puts back the depth attachments that a live patch has replaced.
+   * Restores the depth attachments that a live patch has replaced.
    * @type {StateChanges | null}
    */
   replacedAttachments = null;
   /**
-   * A framebuffer of ours whose picture is due in the window.
+   * A replacement framebuffer whose picture has yet to be copied to the window.
    * @type {{framebuffer: GlObject, size: number[]} | null}
    */
   unpresented = null;
   /** @type {Map<string, ShaderProgram>} */
   shaderPrograms = new Map();
   /**
-   * Programs of our own, by their fragment shader.
+   * The agent's own shader programs, by the expression for their color.
    * @type {Map<string, GlObject>}
    */
   ownPrograms = new Map();
   /**
-   * The widths that the driver was measured to draw, by the width that is asked for.
+   * The measured width of lines, by the width that the program requested.
    * @type {Map<number, number>}
    */
   lineWidths = new Map();

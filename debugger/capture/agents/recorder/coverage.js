@@ -1,4 +1,4 @@
-// Measures what a draw's fragment stage really does, by making the draw again into buffers of our own.
+// Measures what a draw's fragment stage really does, by repeating the draw in isolation into the agent's own buffers.
 
 /** @import { CoverageMask, PipelineState } from '../schema.js' */
 /** @import { Context } from './adapter.js' */
@@ -6,7 +6,7 @@
 /** @import { StateChanges } from './state_changes.js' */
 import { GL } from './constants.js';
 import { ifAvailable } from './errors.js';
-import { fragmentKillers } from './pipeline_state.js';
+import { discardingTests } from './pipeline_state.js';
 import { readDepthTexture, readRgba } from './readback.js';
 import { useScratch } from './scratch.js';
 import { plainVariant, UNWRITTEN_DEPTH } from './shader_variants.js';
@@ -21,24 +21,24 @@ const CLEARED = [new Float32Array(BLOCK).fill(1), new Float32Array(BLOCK)];
  * @property {ShaderProgram} program
  * @property {PipelineState} state
  * @property {() => void} redraw
- * @property {number[]} size The target's.
+ * @property {number[]} size The size of the target.
  * @property {number[]} box The pixels that the draw may touch.
  */
 
 /**
  * @param {IsolatedDraw} draw
- * @param {boolean} writesDepth Its fragment shader may write the depth.
- * @param {boolean} hasClearTexels It blends, and writes depth where it shows nothing.
- * @returns {{mask: CoverageMask | null, leavesDepthUnwritten: boolean}} No mask if the rasterizer's fragments are all kept.
+ * @param {boolean} writesDepth The draw's fragment shader may write the depth.
+ * @param {boolean} hasTransparentTexels The draw is blended, and writes depth where it is transparent.
+ * @returns {{mask: CoverageMask | null, leavesDepthUnwritten: boolean}} No mask if the shader changes no fragment.
  */
-export function measureCoverage(draw, writesDepth, hasClearTexels) {
+export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
   const { context, program, state, redraw, box } = draw;
   const greaterWins = state.depth_compare.startsWith('greater');
   const cleared = CLEARED[Number(greaterWins)];
   const shaded = nearestDepths(draw, greaterWins, redraw);
   const rasterized = nearestDepths(draw, greaterWins, changes => {
     if (program.programs.length) program.useCopy(changes, plainVariant(false));
-    changes.switch(false, ...fragmentKillers(context).map(([capability]) => capability));
+    changes.switch(false, ...discardingTests(context).map(([capability]) => capability));
     redraw();
   });
   /** @type {(depths: Float32Array) => (start: number, count: number) => boolean} */
@@ -65,7 +65,7 @@ export function measureCoverage(draw, writesDepth, hasClearTexels) {
     const mask = { ...common, runs, shaded: gather(shaded, runs), rasterized: gather(rasterized, runs) };
     return { mask, leavesDepthUnwritten };
   }
-  if (!hasClearTexels) return { mask: null, leavesDepthUnwritten };
+  if (!hasTransparentTexels) return { mask: null, leavesDepthUnwritten };
   const runs = runsWhere(shaded.length, isCovered(shaded));
   const colors = new Uint32Array(nearestColors(draw, greaterWins).buffer);
   return {
@@ -75,7 +75,7 @@ export function measureCoverage(draw, writesDepth, hasClearTexels) {
 }
 
 /**
- * Draws alone into a cleared depth buffer that keeps the nearest fragment, and reads the result.
+ * Draws in isolation into a cleared depth buffer that keeps the nearest fragment, and reads the result.
  * @template T
  * @param {IsolatedDraw} draw
  * @param {boolean} greaterWins
@@ -83,7 +83,7 @@ export function measureCoverage(draw, writesDepth, hasClearTexels) {
  * @param {(changes: StateChanges) => void} work
  * @param {(changes: StateChanges, scratch: ReturnType<typeof useScratch>) => T} read
  */
-function drawAlone({ context, size, box }, greaterWins, colorFormats, work, read) {
+function drawIsolated({ context, size, box }, greaterWins, colorFormats, work, read) {
   const depthFormat = context.version >= 3 ? GL.DEPTH_COMPONENT32F : GL.DEPTH24_STENCIL8;
   return context.changing(changes => {
     const scratch = useScratch(changes, [depthFormat, ...colorFormats], size, 'coverage');
@@ -99,7 +99,7 @@ function drawAlone({ context, size, box }, greaterWins, colorFormats, work, read
     changes.scissor(box);
     changes.set(GL.DEPTH_FUNC, greaterWins ? GL.GREATER : GL.LESS, context.gl.depthFunc);
     changes.clearDepthTo(greaterWins ? 0 : 1);
-    context.attempt('a draw by itself', () => {
+    context.attempt('an isolated draw', () => {
       context.gl.clear(GL.DEPTH_BUFFER_BIT);
       context.changing(work);
     });
@@ -115,7 +115,7 @@ function drawAlone({ context, size, box }, greaterWins, colorFormats, work, read
 function nearestDepths(draw, greaterWins, work) {
   // Fixed function's alpha test may be skipped where there is no color buffer.
   const colors = draw.context.hasFixedFunction ? [GL.RGBA8] : [];
-  return drawAlone(draw, greaterWins, colors, work, (_, { textures }) =>
+  return drawIsolated(draw, greaterWins, colors, work, (_, { textures }) =>
     readDepthTexture(draw.context, textures[0], draw.size, draw.box),
   );
 }
@@ -125,14 +125,14 @@ function nearestDepths(draw, greaterWins, work) {
  * @param {boolean} greaterWins
  */
 function nearestColors(draw, greaterWins) {
-  return drawAlone(draw, greaterWins, [GL.RGBA8], draw.redraw, (changes, { framebuffer }) => {
+  return drawIsolated(draw, greaterWins, [GL.RGBA8], draw.redraw, (changes, { framebuffer }) => {
     changes.readFrom(framebuffer);
     return readRgba(draw.context, draw.box);
   });
 }
 
 /**
- * The runs of pixels, each as a start and a length, in whose spans `isWanted` finds something.
+ * Returns the runs of pixels, each as a start and a length, that consist of the spans for which `isWanted` is true.
  * @param {number} total
  * @param {(start: number, count: number) => boolean} isWanted
  */
@@ -155,7 +155,7 @@ function runsWhere(total, isWanted) {
 }
 
 /**
- * The pixels of the runs, one after another.
+ * Returns the pixels of the runs, concatenated.
  * @param {Float32Array | Uint32Array} pixels
  * @param {Uint32Array} runs
  */

@@ -10,16 +10,16 @@ import { measureCoverage } from './coverage.js';
 import { ifAvailable } from './errors.js';
 import { textureName } from './framebuffers.js';
 import { hashOf } from './hash.js';
-import { fragmentKillers, largestPoint, readPipelineState, unmodelledState } from './pipeline_state.js';
+import { discardingTests, largestPoint, readPipelineState, unmodelledState } from './pipeline_state.js';
 import { programInUse } from './programs.js';
 
-/** Where queries are slow, uniform blocks are searched for the camera in so many draws of each pass. */
+/** If queries are slow, only this many draws of each pass have their uniform blocks searched for the camera. */
 const BLOCK_READS = 8;
-/** A texel with less alpha than this, a tenth, shows next to nothing. */
-const CLEAR_ALPHA = 26;
+/** A texel with less alpha than this, which is a tenth of 255, is practically invisible. */
+const TRANSPARENT_ALPHA = 26;
 
 /**
- * Null if the draw made no primitive.
+ * Returns the draw's record, or null if it has no primitives.
  * @param {Context} context
  * @param {FrameRecording} recording
  * @param {OpenPass} pass
@@ -47,14 +47,14 @@ export function measureDraw(context, recording, pass, call) {
     writes_depth: program.uses('fragment', 'gl_FragDepth|gl_FragDepthEXT'),
     unmodelled: [...(call.unmodelled ?? []), ...unmodelledState(context, pass.target, state, shape)],
   };
-  if (call.isPiece && !program.programs.length) {
+  if (call.isPartOfModel && !program.programs.length) {
     draw.batch_key = hashOf(`${context.floats(GL.MODELVIEW_MATRIX, 16)} ${context.get(GL.TEXTURE_BINDING_2D)}`);
   }
   const unmodelled = {
     'layered rendering': pass.target.layered && program.uses('vertex', 'gl_Layer'),
     'several viewports': program.uses('vertex', 'gl_ViewportIndex') && context.usesSeveralViewports?.(),
     'cull distances': program.uses('vertex', 'gl_CullDistance'),
-    'point size': shape === 'points' && program.sizesPoints() && !geometry?.[0].point_sizes,
+    'point size': shape === 'points' && program.writesPointSize() && !geometry?.[0].point_sizes,
   };
   draw.unmodelled?.push(...Object.entries(unmodelled).flatMap(([caveat, applies]) => (applies ? [caveat] : [])));
   measureFragments(context, recording, pass, program, draw, call.redraw);
@@ -105,12 +105,12 @@ function labelsOf(context, program) {
  */
 function measureFragments(context, recording, pass, program, draw, redraw) {
   const { state, geometry, writes_depth: writesDepth = false } = draw;
-  const toMeasure = fragmentKillers(context).map(([, caveat]) => caveat);
+  const toMeasure = discardingTests(context).map(([, caveat]) => caveat);
   if (program.uses('fragment', 'discard|demote|terminateInvocation')) toMeasure.push('discard');
   if (writesDepth) toMeasure.push('shader-written depth');
-  const giveUp = () => void draw.unmodelled?.push(...new Set(toMeasure));
+  const markUnmodelled = () => void draw.unmodelled?.push(...new Set(toMeasure));
   if (!geometry || !redraw || !context.canRedraw || program.writesMemory('fragment') || context.isCountingFragments()) {
-    return giveUp();
+    return markUnmodelled();
   }
 
   if (state.color_write)
@@ -118,10 +118,10 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
   const blendsAndWrites = state.blend?.[1] === 'one-minus-src-alpha' && state.depth_test && state.depth_write;
   if (blendsAndWrites) recording.thumbnails.read(context);
   const thumbnail = /** @type {Uint8Array | undefined} */ (draw.thumbnail);
-  const hasClearTexels = Boolean(
-    blendsAndWrites && thumbnail?.some((value, at) => at % 4 === 3 && value < CLEAR_ALPHA),
+  const hasTransparentTexels = Boolean(
+    blendsAndWrites && thumbnail?.some((value, at) => at % 4 === 3 && value < TRANSPARENT_ALPHA),
   );
-  if (!toMeasure.length && !hasClearTexels) return;
+  if (!toMeasure.length && !hasTransparentTexels) return;
 
   const { size } = pass.target.record;
   const strokeWidth = geometry[0].point_sizes
@@ -129,14 +129,14 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
     : Math.max(state.line_width ?? 1, state.point_size ?? 1);
   const box = pixelBox(screenBounds(geometry, state, true), state, size, strokeWidth);
   if (!box) return;
-  if (recording.maskBytesLeft <= 0) return giveUp();
+  if (recording.maskBytesLeft <= 0) return markUnmodelled();
   const found = ifAvailable(() =>
-    measureCoverage({ context, program, state, redraw, size, box }, writesDepth, hasClearTexels),
+    measureCoverage({ context, program, state, redraw, size, box }, writesDepth, hasTransparentTexels),
   );
-  if (!found) return giveUp();
+  if (!found) return markUnmodelled();
   if (found.leavesDepthUnwritten) draw.unmodelled?.push('undefined depth');
   if (!found.mask) return;
   recording.maskBytesLeft -= 2 * found.mask.shaded.byteLength + found.mask.runs.byteLength;
-  if (recording.maskBytesLeft < 0) return giveUp();
+  if (recording.maskBytesLeft < 0) return markUnmodelled();
   draw.coverage = found.mask;
 }

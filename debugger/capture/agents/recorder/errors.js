@@ -1,13 +1,13 @@
-// The two failures that are no fault of the agent's.
+// The two kinds of failure that are not bugs in the agent.
 
 /** The driver cannot do what was asked. The message says what, for the user. */
 export class Unavailable extends Error {}
 
-/** A frame is past the limits. */
+/** A frame exceeds the limits. */
 export class TooLarge extends Error {}
 
 /**
- * The result of `work`, or null if the driver cannot do it.
+ * Returns the result of `work`, or null if the driver cannot do it.
  * @template T
  * @param {() => T} work
  */
@@ -21,7 +21,7 @@ export function ifAvailable(work) {
 }
 
 /**
- * For work on the program's own objects, which may throw anything.
+ * Returns the result of `work`, or undefined if it throws. The program's own objects may throw anything.
  * @template T
  * @param {() => T} work
  */

@@ -24,7 +24,7 @@ const CUBE_FACES = ['+x', '-x', '+y', '-y', '+z', '-z'];
  * @property {number} colorPoint The first color buffer that is drawn into, or 0.
  * @property {number} depthBits
  * @property {boolean} depthIsFloat
- * @property {boolean} sizeIsKnown If not, the size grows with the viewports.
+ * @property {boolean} sizeIsKnown If false, the size is estimated from the viewports.
  * @property {boolean} layered
  */
 
@@ -50,7 +50,7 @@ export function attachmentAt(context, side, point) {
 }
 
 /**
- * In WebGL 1, the point for depth and stencil together is not the sum of the other two.
+ * Returns the attachment points that may hold depth. In WebGL 1, the combined depth-stencil point is a separate one.
  * @param {Context} context
  */
 export const depthPoints = context =>
@@ -91,7 +91,7 @@ export function describeAttachment(context, { object, isTexture, level, face, la
 export const keyOf = attachment => (attachment ? `${attachment.resource} ${attachment.subresource}` : '');
 
 /**
- * The color and depth images that a copy or a read would take. Null for one that is not there.
+ * Returns the color and depth images that a copy or a read would use. A missing one is null.
  * @param {Context} context
  */
 export function readSources(context) {
@@ -113,7 +113,7 @@ export function readSources(context) {
 }
 
 /**
- * The color buffers that are drawn into.
+ * Returns the color buffers that are drawn into.
  * @param {Context} context
  * @param {GlObject} framebuffer
  * @returns {number[]}
@@ -126,7 +126,7 @@ export function drawBuffers(context, framebuffer) {
 }
 
 /**
- * The target that is bound for drawing.
+ * Describes the target that is bound for drawing.
  * @param {Context} context
  * @returns {BoundTarget}
  */

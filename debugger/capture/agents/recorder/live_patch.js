@@ -1,27 +1,27 @@
-// Puts a patch's changes into the program's calls as they pass, and takes each out again after its call.
+// Applies a live patch. Each change is made just before one of the program's calls, and undone just after it.
 
 /** @import { PatchReport } from '../schema.js' */
 /** @import { Call, Change, ClearCall, Context, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
-/** @import { DescribedCall } from './recognition.js' */
+/** @import { DescribedCall } from './draw_signature.js' */
 /** @import { FrameStream } from './stream.js' */
 import { GL } from './constants.js';
 import { Unavailable } from './errors.js';
 import { programInUse } from './programs.js';
-import { Matcher } from './recognition.js';
+import { Matcher } from './draw_signature.js';
 import { replaceDepthBuffer } from './replacement_buffers.js';
 import { patchedVariant } from './shader_variants.js';
 import { StateChanges } from './state_changes.js';
 
-const MOST_REFUSALS = 4;
+const MAX_REFUSALS = 4;
 
-/** One frame's use of a patch. */
+/** The state of a patch during one frame. */
 export class LivePatch {
-  /** How many calls it has changed. */
+  /** How many calls the patch has changed. */
   count = 0;
   /** @type {Set<string>} */
   refusals = new Set();
   /**
-   * The changes that are made once in a frame, and have been.
+   * The once-per-frame changes that have already been made.
    * @type {Set<string>}
    */
   done = new Set();
@@ -34,7 +34,7 @@ export class LivePatch {
   /**
    * @param {FrameStream} stream
    * @param {Patch} patch
-   * @param {LivePatch | null} earlier That of the frame before.
+   * @param {LivePatch | null} earlier The previous frame's state.
    */
   constructor(stream, patch, earlier) {
     const same = earlier?.patch.id === patch.id ? earlier : null;
@@ -53,11 +53,11 @@ export class LivePatch {
 
   /** @returns {PatchReport} */
   report() {
-    return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MOST_REFUSALS) };
+    return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MAX_REFUSALS) };
   }
 
   /**
-   * Null if the call is left alone.
+   * Applies the patch's change for a call. Returns null if the patch does not change that call.
    * @param {Context} context
    * @param {DescribedCall} described
    * @param {DrawCall | ClearCall} call
@@ -68,13 +68,16 @@ export class LivePatch {
     const changes = new StateChanges(context);
     const { storage, copy, clearFirst, shader, clear } = change;
     this.count++;
-    if (storage) this.attempt(context, 'another depth buffer', () => replaceDepthBuffer(changes, this.stream, storage));
+    if (storage)
+      this.attempt(context, 'the replacement depth buffer', () => replaceDepthBuffer(changes, this.stream, storage));
     if (change.source) this.depthSource = context.get(GL.DRAW_FRAMEBUFFER_BINDING);
     if (copy && this.isFirst(copy))
-      this.attempt(context, 'to copy the depth, perhaps for its format', () => this.copyDepth(context, copy));
+      this.attempt(context, 'to copy the depth, perhaps because the formats differ', () =>
+        this.copyDepth(context, copy),
+      );
     if (clearFirst && this.isFirst(clearFirst)) this.clear(context, clearFirst, call);
     if (change.skip) changes.scissor([0, 0, 0, 0]);
-    this.attempt(context, 'that state', () => changeState(changes, change));
+    this.attempt(context, 'the changed state', () => changeState(changes, change));
     if (shader) this.attempt(context, 'the changed shaders', () => useEditedShaders(changes, shader));
     const undo = () => {
       if (clear) this.clear(context, clear, call);
@@ -103,7 +106,7 @@ export class LivePatch {
   }
 
   /**
-   * True once in a frame.
+   * Returns true only the first time that a change is due in this frame.
    * @param {object} change
    */
   isFirst(change) {
@@ -112,7 +115,7 @@ export class LivePatch {
   }
 
   /**
-   * Runs a part of a change. If the driver will not have it, the host is told.
+   * Runs one part of a change. If the driver refuses it, the refusal is reported to the host.
    * @param {Context} context
    * @param {string} what
    * @param {() => void} work
@@ -127,10 +130,10 @@ export class LivePatch {
   }
 
   /**
-   * A clear of our own, which is recorded as if the program had made it.
+   * Makes a clear that the patch adds, and records it as if the program had made it.
    * @param {Context} context
    * @param {PatchClear} clear
-   * @param {Call} beside The program's call.
+   * @param {Call} beside The program's call at which the clear is added.
    */
   clear(context, { depth, stencil, whole }, beside) {
     const bits = (depth === null ? 0 : GL.DEPTH_BUFFER_BIT) | (stencil === null ? 0 : GL.STENCIL_BUFFER_BIT);
@@ -143,17 +146,18 @@ export class LivePatch {
       /** @type {ClearCall} */
       const call = { ...beside, color: false, clearsDepth: depth !== null, values: () => [depth, stencil], redraw };
       this.stream.recording?.clear(context, call, null);
-      this.attempt(context, 'a clear', redraw);
+      this.attempt(context, 'the added clear', redraw);
     });
   }
 
   /**
    * @param {Context} context
-   * @param {number[]} size That of the source.
+   * @param {number[]} size The size of the source.
    */
   copyDepth(context, size) {
     if (!context.hasBlit) throw new Unavailable(`${context.api} cannot copy depth`);
-    if (this.depthSource === undefined) throw new Unavailable('the target that has the depth was not drawn before it');
+    if (this.depthSource === undefined)
+      throw new Unavailable('the source of the depth copy has not been drawn yet in this frame');
     const [x, y, width, height] = context.floats(GL.VIEWPORT, 4).map(Math.round);
     context.changing(changes => {
       changes.readFrom(this.depthSource);
@@ -201,7 +205,7 @@ function useEditedShaders(changes, edit) {
   const { context } = changes;
   const program = programInUse(context);
   const [hasVertexShader, hasFragmentShader] = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map(it => program.stages.has(it));
-  if (!program.hasSources) throw new Unavailable("its shaders' sources are gone");
+  if (!program.hasSources) throw new Unavailable('the shader sources are not available');
   if (!hasFragmentShader && (edit.log || edit.bias))
     throw new Unavailable('fixed function has no shader that could write depth');
   if (edit.log && context.api === 'WebGL 1') throw new Unavailable('in WebGL 1 a shader cannot be made to write depth');

@@ -1,13 +1,13 @@
 /** Uploading this much between two frames is a sign of loading. Uniforms and a HUD's vertices stay well below it. */
-const MANY_BYTES = 64 << 10;
+const LARGE_UPLOAD_BYTES = 64 << 10;
 
 /** Counts the signs that a program is still loading. The adapter's hooks report them. */
 export class LoadingSigns {
-  /** Shaders compiled, and textures made beyond the most that there have been. */
+  /** Counts compiled shaders, and textures that raised the number of live textures to a new peak. */
   loads = 0;
-  /** Those, and buffers too. A program that deletes as many as it makes is not loading. */
+  /** The same, with buffers included. A program that deletes as many objects as it creates is not loading. */
   creations = 0;
-  /** Frames, and pauses between them, in which much was uploaded. */
+  /** Counts the frames, and the pauses between frames, in which much data was uploaded. */
   uploads = 0;
   bytes = 0;
   live = { texture: 0, buffer: 0 };
@@ -32,7 +32,7 @@ export class LoadingSigns {
 
   /** @param {number} bytes */
   uploaded(bytes) {
-    if ((this.bytes += bytes || 0) < MANY_BYTES) return;
+    if ((this.bytes += bytes || 0) < LARGE_UPLOAD_BYTES) return;
     this.uploads++;
     this.bytes = 0;
   }

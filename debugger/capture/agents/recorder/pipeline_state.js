@@ -1,4 +1,4 @@
-// Reads the state that bears on a fragment from the driver itself, so that it does not matter who set it.
+// Queries the driver for all state that affects a fragment, so that it does not matter how the state was set.
 
 /** @import { PipelineState, StencilFace } from '../schema.js' */
 /** @import { Context, Shape } from './adapter.js' */
@@ -47,7 +47,7 @@ const STENCIL_QUERIES = [
 ];
 
 /**
- * Picking by selection, and draws that only feed a buffer, are no part of the picture.
+ * Whether draws reach the picture. Those for selection or feedback do not.
  * @param {Context} context
  */
 export function rasterizes(context) {
@@ -63,8 +63,8 @@ export const scissorOf = context => (context.isOn(GL.SCISSOR_TEST) ? context.flo
  * @param {number[]} size
  */
 export function coversAll(scissor, [width, height]) {
-  const [x, y, across, up] = scissor ?? [0, 0, width, height];
-  return x <= 0 && y <= 0 && x + across >= width && y + up >= height;
+  const [x, y, boxWidth, boxHeight] = scissor ?? [0, 0, width, height];
+  return x <= 0 && y <= 0 && x + boxWidth >= width && y + boxHeight >= height;
 }
 
 /**
@@ -114,7 +114,7 @@ export function largestPoint(context) {
 }
 
 /**
- * With no stencil buffer OpenGL gives every reference as 0, so one of ours is bound meanwhile.
+ * Without a stencil buffer, OpenGL reports every reference value as 0. So a scratch one is bound for the queries.
  * @param {Context} context
  * @param {BoundTarget} target
  * @returns {StencilFace[]}
@@ -136,11 +136,11 @@ function readStencilFaces(context, target) {
 }
 
 /**
- * The switches that are on, by which fixed function may take fragments away. Each comes with its caveat.
+ * Returns the enabled fixed-function tests that may discard fragments, each with its caveat.
  * @param {Context} context
  * @returns {[number, string][]}
  */
-export function fragmentKillers(context) {
+export function discardingTests(context) {
   /** @type {[number, string][]} */
   const candidates = CLIP_PLANES.map(plane => [plane, 'clip planes']);
   if (context.hasFixedFunction) {
@@ -151,7 +151,7 @@ export function fragmentKillers(context) {
 }
 
 /**
- * The state that the depth core does not model.
+ * Returns the caveats for state that Depthscope's rasterizer does not model.
  * @param {Context} context
  * @param {BoundTarget} target
  * @param {PipelineState} state

@@ -19,7 +19,7 @@ const MEMORY_WRITES =
 export const shapeOf = mode => (mode === GL.POINTS ? 'points' : LINE_MODES.includes(mode) ? 'lines' : 'triangles');
 
 /**
- * The shaders that are in use for a draw.
+ * Returns the shaders that are in use for a draw.
  * @param {Context} context
  */
 export function programInUse(context) {
@@ -31,10 +31,10 @@ export function programInUse(context) {
 }
 
 /**
- * A program is being linked again or deleted, so what is known about it no longer holds.
+ * Drops what is cached about a program that is being relinked or deleted.
  * @param {Context} context
  * @param {GlObject} program
- * @param {boolean} isCurrent Whether that context is current, so that our copies can be deleted.
+ * @param {boolean} isCurrent Whether that context is current, so that the agent's copies can be deleted.
  */
 export function forgetProgram(context, program, isCurrent) {
   for (const [key, known] of context.shaderPrograms) {
@@ -48,7 +48,7 @@ export function forgetProgram(context, program, isCurrent) {
   }
 }
 
-/** One program, one for each stage of a pipeline, or none under fixed function. */
+/** The shaders of a draw: one program, one for each stage of a program pipeline, or none with fixed function. */
 export class ShaderProgram {
   /** @type {Map<string, {program: GlObject, uniforms: [Uniform, Uniform][], blockBindingsKey: number} | null>} */
   copies = new Map();
@@ -71,7 +71,7 @@ export class ShaderProgram {
   }
 
   /**
-   * Asks the driver once.
+   * Calls `ask` the first time, and then returns the cached answer.
    * @template T
    * @param {string} question
    * @param {() => T} ask
@@ -88,7 +88,7 @@ export class ShaderProgram {
   }
 
   /**
-   * Whether that part uses one of the names. Whether such a line ever runs, only a measurement can tell.
+   * Whether that part's source uses one of the names. Only a measurement can tell whether such a line ever runs.
    * @param {'vertex' | 'fragment'} part
    * @param {string} names Alternatives of a regular expression.
    */
@@ -97,7 +97,7 @@ export class ShaderProgram {
   }
 
   /**
-   * A shader that writes memory would do so twice if it ran again.
+   * Whether that part writes to buffers or images. Such a draw must not be repeated.
    * @param {'vertex' | 'fragment'} part
    */
   writesMemory(part) {
@@ -112,7 +112,7 @@ export class ShaderProgram {
   }
 
   /**
-   * What a draw of that mode rasterizes. A geometry or tessellation stage may change it.
+   * Returns the kind of primitive that a draw of that mode rasterizes. A geometry or tessellation stage may change it.
    * @param {number} mode
    */
   outputShape(mode) {
@@ -125,7 +125,7 @@ export class ShaderProgram {
   }
 
   /** Whether points take their size from the shader. */
-  sizesPoints() {
+  writesPointSize() {
     return (this.context.isEs || this.context.isOn(GL.PROGRAM_POINT_SIZE)) && this.uses('vertex', 'gl_PointSize');
   }
 
@@ -178,7 +178,7 @@ export class ShaderProgram {
   }
 
   /**
-   * The 4×4 matrices among the uniforms, one after another. The host looks for the camera in them.
+   * Returns the 4×4 matrices among the uniforms, concatenated. The host looks for the camera in them.
    * @param {boolean} withBlocks
    */
   matrices(withBlocks) {
@@ -207,7 +207,7 @@ export class ShaderProgram {
   }
 
   /**
-   * Puts an edited copy in use, with the original's uniforms. Returns the copy.
+   * Makes an edited copy of the program current, with the original's uniforms. Returns the copy.
    * @param {StateChanges} changes
    * @param {Variant} variant
    */

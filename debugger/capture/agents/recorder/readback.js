@@ -18,7 +18,7 @@ const PACK_RULES = [
 ];
 
 /**
- * From the read framebuffer, whatever packing rules the program has set.
+ * Reads from the read framebuffer, regardless of the packing parameters that the program has set.
  * @template {ArrayBufferView} T
  * @param {Context} context
  * @param {number[]} box
@@ -45,7 +45,7 @@ export const readRgba = (context, box) =>
   readPixels(context, box, GL.RGBA, GL.UNSIGNED_BYTE, new Uint8Array(4 * box[2] * box[3]));
 
 /**
- * A box of a depth texture of ours, which is attached to the framebuffer that is bound for drawing.
+ * Reads a box of one of the agent's depth textures, which must be attached to the draw framebuffer.
  * @param {Context} context
  * @param {GlObject} texture
  * @param {number[]} size
@@ -74,8 +74,8 @@ export function readDepthTexture(context, texture, size, box) {
 }
 
 /**
- * Blits the read framebuffer into one of ours, in the first of the formats that the driver takes. Ours is then bound
- * for drawing and reading. Returns its texture.
+ * Blits the read framebuffer into a scratch one, using the first of the formats that the driver accepts. The scratch
+ * framebuffer is then bound for drawing and reading. Returns its texture.
  * @param {StateChanges} changes
  * @param {number[]} formats
  * @param {number[]} size
@@ -96,14 +96,14 @@ export function blitToScratch(changes, formats, [width, height], bits) {
 }
 
 /**
- * The formats that a target's depth may have, likeliest first.
+ * Returns the formats that a target's depth may have, most likely first.
  * @param {BoundTarget} target
  */
 function depthFormats({ depthBits, depthIsFloat, framebuffer, record }) {
   const fixed = depthBits <= 16 ? GL.DEPTH_COMPONENT16 : depthBits <= 24 ? GL.DEPTH_COMPONENT24 : GL.DEPTH_COMPONENT32;
   const plain = depthIsFloat ? GL.DEPTH_COMPONENT32F : fixed;
   const packed = depthIsFloat ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
-  // A window may have a stencil that it does not own to.
+  // A window may have a stencil buffer that it does not report.
   return [...new Set(record.has_stencil || !framebuffer ? [packed, plain, fixed] : [plain, packed, fixed])];
 }
 
@@ -118,8 +118,8 @@ const DEPTH_AND_STENCIL = GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT;
 export function readDepth(context, target) {
   const { size, samples } = target.record;
   const box = [0, 0, ...size];
-  const twin = context.inDepthTwin(target, texture => readDepthTexture(context, texture, size, box));
-  if (twin) return { size, format: 'float32', data: twin };
+  const copied = context.withReadableDepth(target, texture => readDepthTexture(context, texture, size, box));
+  if (copied) return { size, format: 'float32', data: copied };
   return context.changing(changes => {
     changes.readFrom(target.framebuffer);
     if (context.isEs && context.version >= 3) {

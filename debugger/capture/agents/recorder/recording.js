@@ -23,10 +23,10 @@ import { Thumbnails } from './thumbnails.js';
 
 /** @type {Recording['content'][]} */
 export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
-/** The colors of passes with no depth buffer matter least, and are read only from this share of the limit. */
+/** The colors of passes with no depth buffer matter least, so they may use only this share of the readback limit. */
 const COLOR_ONLY_SHARE = 0.25;
 
-/** One frame's commands, as render passes. Its methods are called aside from the program's own work. */
+/** Records one frame's commands as render passes. Its methods must be called inside `context.isolated`. */
 export class FrameRecording {
   /** @type {RenderPass[]} */
   passes = [];
@@ -38,7 +38,7 @@ export class FrameRecording {
    */
   written = new Set();
   /**
-   * The depth and stencil images whose contents the recording accounts for.
+   * The depth and stencil images whose contents follow from the commands recorded so far.
    * @type {Set<string>}
    */
   accountedFor = new Set();
@@ -83,7 +83,7 @@ export class FrameRecording {
     if ((this.vertexBytesLeft -= bytes) < 0) throw new TooLarge();
   }
 
-  /** An attachment is about to change, or to go out of reach. */
+  /** Clears the cache of targets, because an attachment is about to change or be deleted. */
   forgetTargets() {
     this.targets.clear();
   }
@@ -103,10 +103,10 @@ export class FrameRecording {
   }
 
   /**
-   * The pass to which the next command on that target belongs.
+   * Returns the pass to which the next command on that target belongs.
    * @param {Context} context
    * @param {BoundTarget} target
-   * @param {boolean} replacesDepth The command does, so earlier draws end their pass.
+   * @param {boolean} replacesDepth The command replaces the whole depth buffer, so it starts a pass after any draw.
    */
   passFor(context, target, replacesDepth) {
     if (++this.commands > SETTINGS.limits.commands) throw new TooLarge();
@@ -135,7 +135,7 @@ export class FrameRecording {
   }
 
   /**
-   * Reads an image within the limit. Null if it cannot be read.
+   * Reads an image, and charges it to the readback limit. Returns null if it cannot be read or does not fit.
    * @param {number[]} size
    * @param {() => Image} read
    */
@@ -147,7 +147,7 @@ export class FrameRecording {
   }
 
   /**
-   * Depth that no command of this frame accounts for is the pass's load operation.
+   * Reads the pass's initial depth, unless that follows from the commands of this frame.
    * @param {OpenPass} pass
    */
   loadDepth({ context, record, target }) {
@@ -155,9 +155,9 @@ export class FrameRecording {
     const isCopied = this.accountedFor.has(`copied ${target.depthKey}`);
     this.accountedFor.add(target.depthKey);
     const startsCleared = !target.framebuffer && !isCopied && context.windowStartsCleared();
-    if (startsCleared) context.inDepthTwin(target, (_, changes) => clearDepthAndStencil(changes));
+    if (startsCleared) context.withReadableDepth(target, (_, changes) => clearDepthAndStencil(changes));
     const image = this.readImage(target.record.size, () => readDepth(context, target));
-    // A canvas that has not been shown since the last frame still holds it.
+    // The browser clears a canvas only when it presents it, so the canvas may still hold the last frame.
     if (startsCleared && (!image || /** @type {Float32Array} */ (image.data).every(depth => depth === 1))) {
       const caller = this.callerNumber({ call: 'by the browser' });
       record.commands.unshift({ type: 'clear', caller, depth: 1, stencil: 0, color: true });
@@ -199,7 +199,7 @@ export class FrameRecording {
     }
     if (depth !== null) this.loadDepth(pass);
     if (this.picturesOnly) return;
-    if (call.redraw) context.inDepthTwin(target, call.redraw);
+    if (call.redraw) context.withReadableDepth(target, call.redraw);
     pass.depthIsUnread ||= depth !== null && !replacesDepth;
     pass.record.commands.push({
       type: 'clear',
@@ -234,7 +234,7 @@ export class FrameRecording {
   afterDraw(pass, call, signature) {
     const { context, target } = pass;
     if (this.picturesOnly) return;
-    if (call.redraw && !context.get(GL.TRANSFORM_FEEDBACK_ACTIVE)) context.inDepthTwin(target, call.redraw);
+    if (call.redraw && !context.get(GL.TRANSFORM_FEEDBACK_ACTIVE)) context.withReadableDepth(target, call.redraw);
     const measured = measureDraw(context, this, pass, call);
     if (!measured) return;
     const draw = Object.assign(measured, {
@@ -245,15 +245,15 @@ export class FrameRecording {
     pass.record.commands.push(draw);
     pass.depthIsUnread ||= draw.state.depth_test && draw.state.depth_write;
     this.usesBias ||= draw.state.depth_bias[1] !== 0;
-    this.weigh(draw, target);
+    this.countContent(draw, target);
   }
 
   /**
-   * Counts the draw towards what the host chooses a frame by.
+   * Updates the content and the primitive count, by which the host chooses a frame.
    * @param {Draw} draw
    * @param {BoundTarget} target
    */
-  weigh({ geometry, state }, { depthKey, key }) {
+  countContent({ geometry, state }, { depthKey, key }) {
     if (!geometry) return;
     const tested = state.depth_test && depthKey !== '';
     const isScene = hasDepth(geometry, tested);
@@ -270,7 +270,7 @@ export class FrameRecording {
   /**
    * Called before a blit between the bound framebuffers.
    * @param {Context} context
-   * @param {number[]} corners Two of the source and two of the destination, as glBlitFramebuffer takes them.
+   * @param {number[]} corners The source and destination rectangles, as glBlitFramebuffer takes them.
    * @param {number} bits
    */
   blit(context, corners, bits) {
@@ -330,7 +330,7 @@ export class FrameRecording {
   }
 
   /**
-   * The program reads a picture for itself.
+   * Called when the program reads a picture back.
    * @param {Context} context
    */
   readByProgram(context) {
@@ -341,8 +341,8 @@ export class FrameRecording {
   }
 
   /**
-   * Keeps the open pass's buffers as they are now, since the next call may change them or put them out of reach.
-   * @param {Context} context The one that is current.
+   * Reads the open pass's buffers now, because the next call may change them or make them unreadable.
+   * @param {Context} context The current context.
    */
   readBack(context) {
     const { pass } = this;
@@ -361,22 +361,24 @@ export class FrameRecording {
     const shows = pass.draws > 0 || record.commands.some(it => it.type === 'copy');
     if (pass.colorIsUnread && target.colorPoint && (shows || (presented && !this.picturesOnly))) {
       const read = () => readColor(context, target.framebuffer, target.colorPoint, size, samples !== 1);
-      const isSpare = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
+      const hasSpareBudget = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
       this.readbackBytesLeft += record.final_color?.data.byteLength ?? 0;
-      if (presented) record.final_color = this.readWindow(record, read, isSpare);
-      else if (target.depthKey || (isSpare && !this.picturesOnly)) record.final_color = this.readImage(size, read);
+      if (presented) record.final_color = this.readWindow(record, read, hasSpareBudget);
+      else if (target.depthKey || (hasSpareBudget && !this.picturesOnly))
+        record.final_color = this.readImage(size, read);
     }
     pass.depthIsUnread = pass.colorIsUnread = false;
   }
 
   /**
-   * The window's latest picture is always kept. Its earlier ones go when there is no room to spare.
+   * Reads the window's picture. The latest is always kept, and earlier ones are dropped when the readback budget is
+   * low.
    * @param {RenderPass} record
    * @param {() => Image} read
-   * @param {boolean} isSpare
+   * @param {boolean} hasSpareBudget
    */
-  readWindow(record, read, isSpare) {
-    for (const earlier of isSpare && !this.picturesOnly ? [] : this.passes) {
+  readWindow(record, read, hasSpareBudget) {
+    for (const earlier of hasSpareBudget && !this.picturesOnly ? [] : this.passes) {
       if (earlier === record || !earlier.target.presented) continue;
       this.readbackBytesLeft += earlier.final_color?.data.byteLength ?? 0;
       earlier.final_color = null;
@@ -387,7 +389,7 @@ export class FrameRecording {
   }
 
   /**
-   * The frame as far as it has come. Null if it has no pass.
+   * Returns the frame as far as it has been drawn, or null if it has no pass.
    * @param {number} number
    * @param {Frame['patch']} patch
    * @returns {Frame | null}
@@ -410,7 +412,7 @@ export class FrameRecording {
 }
 
 /**
- * As a browser does to a canvas that it has shown.
+ * Clears depth and stencil, as a browser does after it has presented a canvas.
  * @param {import('./state_changes.js').StateChanges} changes
  */
 export function clearDepthAndStencil(changes) {

@@ -1,7 +1,8 @@
-// Depth buffers of ours, for a live patch that changes a target's own.
+// Replacement depth buffers, for a live patch that changes a target's depth format or size.
 //
-// A framebuffer object has ours attached until its frame ends. A window's cannot be replaced, so its calls go to a
-// framebuffer of ours, whose picture is copied to the window before that is needed.
+// A framebuffer object has the replacement attached until its frame ends. A window's depth buffer cannot be replaced,
+// so its draws are redirected to a replacement framebuffer. That is copied to the window before the window is presented
+// or read.
 
 /** @import { Change, Context, GlObject } from './adapter.js' */
 /** @import { BoundAttachment } from './framebuffers.js' */
@@ -19,15 +20,17 @@ import { StateChanges } from './state_changes.js';
 export function replaceDepthBuffer(changes, stream, { format, stencil, least }) {
   const { context, gl } = changes;
   const isWebGl1 = context.api === 'WebGL 1';
-  if (isWebGl1 && format !== GL.DEPTH24_STENCIL8) throw new Unavailable('WebGL 1 has no such depth buffer');
-  if (!isWebGl1 && context.version < 3) throw new Unavailable('another depth buffer needs OpenGL 3');
+  if (isWebGl1 && format !== GL.DEPTH24_STENCIL8) throw new Unavailable('WebGL 1 does not have that depth format');
+  if (!isWebGl1 && context.version < 3) throw new Unavailable('replacing the depth buffer needs OpenGL 3');
   const [framebuffer, side] = [context.get(GL.DRAW_FRAMEBUFFER_BINDING), context.drawSide()];
   const color = framebuffer && attachmentAt(context, side, GL.COLOR_ATTACHMENT0);
   const viewportSize = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
   const size = framebuffer ? ((color && context.storageOf(color)?.size) ?? viewportSize) : context.windowSize();
-  if (!size) throw new Unavailable("its window's size is not known");
+  if (!size) throw new Unavailable("the window's size is not known");
   if (least?.some((side, axis) => size[axis] < side)) {
-    throw new Unavailable('its colour attachment is too small as well, and the program goes on to read that very one');
+    throw new Unavailable(
+      'the color attachment is too small as well, and cannot be replaced because the program reads it',
+    );
   }
 
   const [use, samples] = [`${context.numberOf(framebuffer)} ${size}`, context.get(GL.SAMPLES)];
@@ -43,64 +46,64 @@ export function replaceDepthBuffer(changes, stream, { format, stencil, least }) 
   const point = stencil ? GL.DEPTH_STENCIL_ATTACHMENT : GL.DEPTH_ATTACHMENT;
   if (framebuffer) return replaceAttachments(context, stream, framebuffer, point, renderbuffer(format));
 
-  const [ourColor, ourDepth] = [renderbuffer(GL.RGBA8), renderbuffer(format)];
-  const ours = context.patchObjects.get(context, 'Framebuffer', `${use} ${format}`, made =>
+  const [replacementColor, replacementDepth] = [renderbuffer(GL.RGBA8), renderbuffer(format)];
+  const replacement = context.patchObjects.get(context, 'Framebuffer', `${use} ${format}`, made =>
     context.changing(bound => {
       bound.drawInto(made);
-      gl.framebufferRenderbuffer(side, GL.COLOR_ATTACHMENT0, GL.RENDERBUFFER, ourColor);
-      gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, ourDepth);
+      gl.framebufferRenderbuffer(side, GL.COLOR_ATTACHMENT0, GL.RENDERBUFFER, replacementColor);
+      gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, replacementDepth);
     }),
   );
-  changes.drawInto(ours);
-  if (!context.unpresented) context.prepareWindowReplacement(ours, size);
-  context.unpresented = { framebuffer: ours, size };
+  changes.drawInto(replacement);
+  if (!context.unpresented) context.prepareWindowReplacement(replacement, size);
+  context.unpresented = { framebuffer: replacement, size };
 }
 
 /**
  * @param {Context} context
  * @param {FrameStream} stream
- * @param {GlObject} framebuffer It is bound for drawing.
+ * @param {GlObject} framebuffer It must be bound for drawing.
  * @param {number} point
- * @param {GlObject} ours
+ * @param {GlObject} replacement
  */
-function replaceAttachments(context, stream, framebuffer, point, ours) {
+function replaceAttachments(context, stream, framebuffer, point, replacement) {
   const { gl } = context;
   const side = context.drawSide();
   const points = [...depthPoints(context), ...(point === GL.DEPTH_ATTACHMENT ? [] : [GL.STENCIL_ATTACHMENT])];
   const attached = () => points.map(it => attachmentAt(context, side, it));
-  const isReplaced = () => attached().some(it => it && !it.isTexture && it.object === ours);
+  const isReplaced = () => attached().some(it => it && !it.isTexture && it.object === replacement);
   if (isReplaced()) return;
-  const theirs = attached();
-  if (theirs.some(it => it?.layer)) throw new Unavailable('its depth is a layer of a texture');
+  const originals = attached();
+  if (originals.some(it => it?.layer)) throw new Unavailable('the depth attachment is a layer of a texture');
   const flat = context.get(GL.SAMPLES) ? GL.TEXTURE_2D_MULTISAMPLE : GL.TEXTURE_2D;
   /** @type {(at: number, attachment: BoundAttachment | null) => void} */
   const attach = (at, it) =>
     it?.isTexture
       ? gl.framebufferTexture2D(side, at, it.face || flat, it.object, it.level)
       : gl.framebufferRenderbuffer(side, at, GL.RENDERBUFFER, it?.object ?? null);
-  const putBack = () => points.forEach((at, index) => attach(at, theirs[index]));
-  // A texture of another kind could not be put back.
-  context.attempt('its depth is not a plain 2D texture', putBack);
+  const restoreOriginals = () => points.forEach((at, index) => attach(at, originals[index]));
+  // Reattaching the originals first shows whether they can be restored later.
+  context.attempt('the depth attachment is not a plain 2D texture', restoreOriginals);
 
   stream.recording?.readBack(context);
   stream.recording?.forgetTargets();
   points.forEach(at => attach(at, null));
-  gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, ours);
+  gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, replacement);
   if (gl.checkFramebufferStatus(side) !== GL.FRAMEBUFFER_COMPLETE) {
-    putBack();
-    throw new Unavailable('its framebuffer does not take that depth buffer');
+    restoreOriginals();
+    throw new Unavailable('the framebuffer does not accept the replacement depth buffer');
   }
   (context.replacedAttachments ??= new StateChanges(context)).later(() =>
     context.changing(changes => {
       if (!gl.isFramebuffer(framebuffer)) return;
       changes.drawInto(framebuffer);
-      if (isReplaced()) putBack();
+      if (isReplaced()) restoreOriginals();
     }),
   );
 }
 
 /**
- * The window is about to be shown or read.
+ * Copies the replacement framebuffer to the window, which is about to be presented or read.
  * @param {Context} context
  * @param {FrameStream} stream
  */
@@ -113,7 +116,7 @@ export function presentReplacement(context, stream) {
     changes.readFrom(framebuffer);
     changes.drawInto(null);
     stream.recording?.blit(context, [0, 0, ...size, 0, 0, ...size], GL.COLOR_BUFFER_BIT);
-    stream.patch.attempt(context, 'to show our picture in its window', () =>
+    stream.patch.attempt(context, 'to copy the replacement framebuffer to the window', () =>
       context.presentWindowReplacement(framebuffer, size),
     );
   });

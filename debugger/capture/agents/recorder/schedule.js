@@ -1,32 +1,34 @@
-// Follows a stream's frames at little cost, and decides which to record unasked.
+// Monitors a stream's frames cheaply, and decides which ones to record without a request from the host.
 //
-// Recording takes many times as long as the frame does, so most frames are only counted. But a program that draws on
-// demand may stop at any frame, and its last frame can be had only if it was recorded as it came.
+// Recording a frame takes many times as long as drawing it, so most frames are only counted. But a program that draws
+// on demand may stop after any frame, and its last frame is available only if it was recorded while it was drawn.
 
-/** Milliseconds between two frames that end a streak. */
+/** A streak is a sequence of frames with no pause between them. A gap of this many milliseconds is a pause. */
 const PAUSE = 100;
-/** The first frames of a streak are recorded, since a program that draws on demand has no longer ones. */
+/**
+ * This many frames at the start of a streak are recorded, since a program that draws on demand has no longer streaks.
+ */
 const SHORT_STREAK = 4;
-/** A splash screen gives way to the scene within so many frames, or else is no longer watched closely. */
+/** A splash screen is recorded for this many frames, in case the scene replaces it. After that it is only counted. */
 const OPENING_FRAMES = 8;
-/** Tested geometry that changes by this factor has changed by much, and by the second one is far more. */
-const [MUCH, FAR_MORE] = [1.1, 2];
-/** After so many frames with no change, without a 3D scene and with one, only some frames are counted. */
-const [CALM_SPLASH, CALM_SCENE] = [30, 200];
-/** Milliseconds between those. Putting the hooks in and taking them out again costs about 70. */
+/** The factors by which the amount of depth-tested geometry must grow to count as changed, and as a different scene. */
+const [CHANGE_FACTOR, NEW_SCENE_FACTOR] = [1.1, 2];
+/** After this many unchanged frames, without and with a 3D scene, only some frames are counted. */
+const [STEADY_SPLASH_FRAMES, STEADY_SCENE_FRAMES] = [30, 200];
+/** Milliseconds between those counted frames. Attaching the hooks and detaching them again takes about 70. */
 const COUNT_INTERVAL = 1000;
 // Recording is rationed by work and not by time, so that a busy machine records the same frames as a quiet one.
 /** The cost of a recording, in draws: its pictures count as 50, and 2,000 vertices as one. */
 const [PICTURES_COST, VERTICES_PER_DRAW] = [50, 2000];
-/** What may be spent on frames that are recorded just in case, and the most that one of them may cost. */
-const [ALLOWANCE, CHEAP] = [4000, 400];
+/** The total budget for frames that are recorded just in case, and the most that one such frame may cost. */
+const [BUDGET, MAX_SPECULATIVE_COST] = [4000, 400];
 
-/** What a frame did, as far as counting its calls tells. */
+/** What counting a frame's calls reveals about it. */
 export class FrameCounts {
   draws = 0;
   testedVertices = 0;
   clearsDepth = false;
-  /** The state at its first clear and first draw, where a leak from the frame before would show. */
+  /** The state at the frame's first clear and first draw. State that leaks from the previous frame shows up here. */
   initialState = '';
 
   get cost() {
@@ -56,22 +58,20 @@ export class Schedule {
   lastChange = 0;
   lastDifference = 0;
   lastCreation = 0;
-  /** @type {number | null} */
-  lastDepthClear = null;
-  /** The tested vertices at the last change, and the most in any frame. */
+  /** The number of depth-tested vertices at the last change, and the highest number in any frame. */
   settledVertices = 0;
   mostVertices = 0;
-  /** Of the latest recording. */
+  /** Describes the latest recording. */
   recorded = { number: -1, testedVertices: 0, hasScene: false, loadsDepth: false };
-  allowance = ALLOWANCE;
+  budget = BUDGET;
   /** How many frames must pass without a change before the next is recorded. It doubles each time. */
-  calmFrames = 2;
-  /** The frame is taken to be like the last, since counting its calls would slow a fast program. */
+  steadyFramesNeeded = 2;
+  /** The frame is assumed to equal the last one, because counting its calls would slow a fast program. */
   isSkipping = false;
   countedAt = -Infinity;
 
   /**
-   * A frame begins. Returns how many milliseconds it comes after the last.
+   * Called when a frame begins. Returns the milliseconds since the last one ended.
    * @param {number} now
    */
   begin(now) {
@@ -87,17 +87,17 @@ export class Schedule {
   wantsRecording(number, loading) {
     const { recorded, previous } = this;
     const hasLoaded = loading.creations !== this.loading.creations;
-    // What a frame finds in a buffer that is never cleared is typical only from the second frame on.
+    // A frame that does not clear its depth also depends on the frame before, so it is typical only one frame later.
     const isOutdated =
       recorded.number < this.lastChange || (recorded.loadsDepth && recorded.number === this.lastChange);
     if (
       recorded.number < 0 ||
-      previous.testedVertices > FAR_MORE * Math.max(recorded.testedVertices, VERTICES_PER_DRAW)
+      previous.testedVertices > NEW_SCENE_FACTOR * Math.max(recorded.testedVertices, VERTICES_PER_DRAW)
     )
       return true;
     if (this.streak === 0 && (isOutdated || hasLoaded)) return this.spend(true);
-    if (isOutdated && (number < SHORT_STREAK || number - this.lastChange >= this.calmFrames)) {
-      if (number >= SHORT_STREAK) this.calmFrames *= 2;
+    if (isOutdated && (number < SHORT_STREAK || number - this.lastChange >= this.steadyFramesNeeded)) {
+      if (number >= SHORT_STREAK) this.steadyFramesNeeded *= 2;
       return true;
     }
     const isInShortStreak = this.streak < SHORT_STREAK && number - this.lastDifference <= SHORT_STREAK;
@@ -106,23 +106,25 @@ export class Schedule {
     const isDue = number - recorded.number > this.streak / SHORT_STREAK;
     const isNew = isDue && (hasLoaded || recorded.number < this.lastDifference);
     return (
-      ((mayBeTheLast && previous.cost <= CHEAP / (recorded.hasScene ? 1 : 2)) || (isNew && recorded.hasScene)) &&
+      ((mayBeTheLast && previous.cost <= MAX_SPECULATIVE_COST / (recorded.hasScene ? 1 : 2)) ||
+        (isNew && recorded.hasScene)) &&
       this.spend(false)
     );
   }
 
   /**
-   * Takes the cost of a recording from the allowance, if that is enough. After a pause it may go into debt, once over.
+   * Charges a recording to the budget, and returns whether it was affordable. After a pause the budget may be overdrawn
+   * by its own size.
    * @param {boolean} afterPause
    */
   spend(afterPause) {
-    const isEnough = afterPause ? this.allowance > -ALLOWANCE : this.allowance >= this.previous.cost;
-    if (isEnough) this.allowance -= this.previous.cost;
+    const isEnough = afterPause ? this.budget > -BUDGET : this.budget >= this.previous.cost;
+    if (isEnough) this.budget -= this.previous.cost;
     return isEnough;
   }
 
   /**
-   * A frame has ended.
+   * Called when a frame has ended.
    * @param {number} number
    * @param {FrameCounts} counts
    * @param {LoadCounts} loading
@@ -130,8 +132,9 @@ export class Schedule {
    */
   end(number, counts, loading, now) {
     const { testedVertices } = counts;
-    const grew = testedVertices > MUCH * this.mostVertices;
-    const moved = testedVertices > MUCH * this.settledVertices || MUCH * testedVertices < this.settledVertices;
+    const grew = testedVertices > CHANGE_FACTOR * this.mostVertices;
+    const moved =
+      testedVertices > CHANGE_FACTOR * this.settledVertices || CHANGE_FACTOR * testedVertices < this.settledVertices;
     if (grew) this.mostVertices = testedVertices;
     if (grew || loading.loads !== this.loading.loads) this.lastLoad = number;
     if (this.lastLoad === number || moved || counts.initialState !== this.previous.initialState) {
@@ -140,13 +143,13 @@ export class Schedule {
     }
     if (loading.creations !== this.loading.creations) this.lastCreation = number;
     if (this.lastCreation === number || !counts.equals(this.previous)) this.lastDifference = number;
-    if (counts.clearsDepth) this.lastDepthClear = number;
     this.previous = counts;
     this.loading = { loads: loading.loads, creations: loading.creations };
     if (!this.isSkipping) this.countedAt = now;
-    const calm = Math.min(this.streak++, number - Math.max(this.lastChange, this.lastCreation));
+    const steadyFrames = Math.min(this.streak++, number - Math.max(this.lastChange, this.lastCreation));
     this.isSkipping =
-      calm >= (this.recorded.hasScene ? CALM_SCENE : CALM_SPLASH) && now - this.countedAt < COUNT_INTERVAL;
+      steadyFrames >= (this.recorded.hasScene ? STEADY_SCENE_FRAMES : STEADY_SPLASH_FRAMES) &&
+      now - this.countedAt < COUNT_INTERVAL;
     this.endedAt = now;
   }
 }

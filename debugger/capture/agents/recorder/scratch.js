@@ -1,4 +1,4 @@
-// Framebuffers and draws of our own.
+// The agent's own scratch framebuffers and draws.
 
 /** @import { Context, GlObject } from './adapter.js' */
 /** @import { StateChanges } from './state_changes.js' */
@@ -25,12 +25,12 @@ const FORMATS = {
 };
 
 /**
- * Binds a framebuffer of ours for drawing, with a texture of each format. It lasts until the frame ends.
+ * Binds a scratch framebuffer for drawing, with a texture of each format. It lasts until the frame ends.
  * @param {StateChanges} changes
  * @param {number[]} formats
  * @param {number[]} size
  * @param {string} [use] Tells apart framebuffers that are otherwise alike.
- * @param {import('./context.js').ObjectPool} [pool] Holds it for longer than the frame.
+ * @param {import('./context.js').ObjectPool} [pool] A pool that keeps it beyond the end of the frame.
  * @returns {{framebuffer: GlObject, textures: GlObject[]}}
  */
 export function useScratch(changes, formats, size, use = '', pool = changes.context.frameObjects) {
@@ -83,7 +83,7 @@ function allocate(context, texture, format, [width, height]) {
 }
 
 /**
- * Takes all of the program's state from between a fragment and the color buffer.
+ * Turns off all of the program's state that could keep a fragment from reaching the color buffer unchanged.
  * @param {StateChanges} changes
  * @param {number[]} viewport
  */
@@ -103,18 +103,18 @@ export function usePlainState(changes, viewport) {
 export const fullScreenTriangle = z => [-1, -1, z, 3, -1, z, -1, 3, z];
 
 /**
- * Draws vertices of ours, given in clip space.
+ * Draws the agent's own vertices, which are in clip space.
  * @param {StateChanges} changes
  * @param {number} mode
  * @param {number[]} vertices
  * @param {string} color A GLSL expression. It may use TEXEL, the bound texture's texel at the pixel.
- * @param {number[]} size That of the texture.
+ * @param {number[]} size The size of the texture.
  */
 export function drawOwn(changes, mode, vertices, color, size) {
   const { context, gl } = changes;
   if (!context.ownPrograms.has(color)) context.ownPrograms.set(color, linkOwn(context, color));
   const program = context.ownPrograms.get(color);
-  if (!program) throw new Unavailable('a shader of our own');
+  if (!program) throw new Unavailable("the agent's own shader");
   context.useProgram(changes, program);
   useOwnVertexArray(changes, 'own draws');
   changes.set(

@@ -14,14 +14,14 @@ import { compiles, usesName } from './shaders.js';
 
 // ftransform() is, by definition, what fixed-function vertex processing gives.
 const FIXED_FUNCTION = { stage: GL.VERTEX_SHADER, source: '#version 110\nvoid main() { gl_Position = ftransform(); }' };
-/** No depth in the range 0 to 1 can be mistaken for it. */
+/** The marker for depth that was not written. It lies outside the range 0 to 1. */
 const UNWRITTEN = '-7.0';
 
 /** @param {number} number */
 const literal = number => `(${number.toExponential(9)})`;
 
 /**
- * Puts statements before and after main(). A source may have been through this before, so the name is new each time.
+ * Adds statements before and after main(). The source may already have been edited, so main's new name is unique.
  * @param {string} source
  * @param {string} before
  * @param {string} after
@@ -32,7 +32,8 @@ export function aroundMain(source, before, after) {
 }
 
 /**
- * The sources, with that shader of the stage edited which has main(). Only it refuses a second one.
+ * Returns the sources with one shader edited: the one of that stage which defines main(). It is found as the only one
+ * that fails to compile with a second main().
  * @param {ShaderProgram} program
  * @param {ShaderSource[]} sources
  * @param {number} stage
@@ -47,7 +48,7 @@ function withMainEdited({ context }, sources, stage, edit) {
 }
 
 /**
- * The program's own vertex stages, and a fragment shader that neither discards nor writes depth.
+ * Returns the program's own vertex stages, and a fragment shader that neither discards nor writes depth.
  * @param {ShaderProgram} program
  * @returns {ShaderSource[]}
  */
@@ -63,7 +64,7 @@ export function withPlainFragments({ context, sources, stages }) {
 }
 
 /**
- * With plain fragments, and with transform feedback of each vertex's position where the context has that.
+ * The variant with a plain fragment shader, and with transform feedback of the position if the context supports that.
  * @param {boolean} withPointSize The point size follows each position.
  * @param {(program: ShaderProgram) => ShaderSource[]} [sources]
  * @param {string} [key] Names those sources.
@@ -86,7 +87,7 @@ const depthOutput = ({ context }, shader) =>
   context.isEs && !/#\s*version\s+3/.test(shader.source) ? 'gl_FragDepthEXT' : 'gl_FragDepth';
 
 /**
- * Keeps only the fragments whose depth the shader leaves unwritten.
+ * The variant that keeps only the fragments whose depth the shader leaves unwritten.
  * @type {Variant}
  */
 export const UNWRITTEN_DEPTH = {
@@ -103,7 +104,7 @@ export const UNWRITTEN_DEPTH = {
 };
 
 /**
- * The program with a live patch's edit in it.
+ * The variant with a live patch's edit.
  * @param {ShaderEdit} edit
  * @returns {Variant}
  */
@@ -117,9 +118,10 @@ export const patchedVariant = edit => ({
 });
 
 /**
- * Rewrites z in the last stage before the rasterizer. With z[0] = 0 it comes from w alone, and has all its digits again.
+ * Rewrites z in the last stage before the rasterizer. If z[0] is 0, the new z depends only on w, and so has none of the
+ * old z's rounding error.
  * @param {ShaderProgram} program
- * @param {number[] | undefined} z Its terms in the old z, in w and in 1.
+ * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
  */
 function withDepthEdit(program, z) {
   const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(it => program.stages.has(it));

@@ -1,7 +1,7 @@
-// Compiles shaders of ours, and asks the driver's compiler about the program's.
+// Compiles the agent's shaders, and uses the driver's compiler to find out what the program's shaders do.
 //
-// A shader's text cannot tell what it does: macros, #if and comments all lie. So a name is replaced by one that may be
-// neither used nor declared, and the compiler is asked. It refuses the shader exactly if the name survives
+// Searching a shader's text is unreliable because of macros, #if and comments. So a name is replaced by a reserved one,
+// which may be neither used nor declared. The compiler then rejects the shader exactly if the name survives
 // preprocessing.
 
 /** @import { Context, GlObject, ShaderSource } from './adapter.js' */
@@ -43,8 +43,8 @@ export function breaksWhenEdited(context, shader, edit) {
 }
 
 /**
- * Whether the shader uses one of the names, once it has been preprocessed. To declare a built-in again, as for
- * conservative depth, is no use of it.
+ * Whether the shader uses one of the names after preprocessing. Redeclaring a built-in, as for conservative depth, is
+ * not a use.
  * @param {Context} context
  * @param {ShaderSource} shader
  * @param {string} names Alternatives of a regular expression.

@@ -49,7 +49,7 @@ export class StateChanges {
   }
 
   /**
-   * For state that one call sets, and that has several values.
+   * Like `set`, for state that has several values and is set by one call.
    * @param {number[]} queries
    * @param {number[]} values
    * @param {(...values: any[]) => unknown} setter

@@ -4,14 +4,14 @@
 import { GL } from './constants.js';
 import { LivePatch } from './live_patch.js';
 import { rasterizes } from './pipeline_state.js';
-import { describeCall, signatureOf } from './recognition.js';
+import { describeCall, signatureOf } from './draw_signature.js';
 import { CONTENTS, FrameRecording } from './recording.js';
 import { presentReplacement, restoreAttachments } from './replacement_buffers.js';
 import { FrameCounts, Schedule } from './schedule.js';
 
-/** Milliseconds. A program that has rested this long draws on demand, and may not draw a second frame. */
-const AT_REST = 500;
-/** A request for a 3D scene passes over so many frames without one. A toolkit may paint its widgets in between. */
+/** Milliseconds. A program that has been idle this long draws on demand, and may not draw a second frame. */
+const IDLE_MILLISECONDS = 500;
+/** A request for a 3D scene skips up to this many frames without one. A toolkit may paint its widgets in between. */
 const FLAT_FRAMES = 3;
 const REFUSALS = [GL.INVALID_OPERATION, GL.INVALID_ENUM, GL.INVALID_VALUE];
 
@@ -22,7 +22,7 @@ export class FrameStream {
   draws = 0;
   schedule = new Schedule();
   /**
-   * Of the frame that has begun.
+   * The counts of the current frame. Null between frames.
    * @type {FrameCounts | null}
    */
   counts = null;
@@ -32,7 +32,7 @@ export class FrameStream {
   whole = true;
   /** Whether the frame so far has been shown or read. */
   presented = false;
-  /** The request that the recording answers, and the latest one that has been answered. */
+  /** The number of the request that the current recording answers, and of the last request that was answered. */
   request = 0;
   answered = 0;
   flatFrames = 0;
@@ -46,21 +46,21 @@ export class FrameStream {
 
   /** Whether the host has asked for a recording that is due. */
   get isRequested() {
-    const { request, streams } = this.agent.orders;
+    const { request, streams } = this.agent.instructions;
     const isDue = this.number >= (SETTINGS.firstFrame ?? 0) && (streams?.includes(this.id) ?? true);
     return request !== 0 && request !== this.answered && isDue;
   }
 
-  get isSurveyed() {
-    return this.agent.orders.survey && !this.schedule.isSkipping;
+  get isMonitored() {
+    return this.agent.instructions.survey && !this.schedule.isSkipping;
   }
 
   /** Whether the adapter must report draws and clears. */
   get needsCalls() {
-    const { orders, patch } = this.agent;
-    const keepsFirst = orders.keepFirst && this.number === 0;
+    const { instructions, patch } = this.agent;
+    const keepsFirst = instructions.keepFirst && this.number === 0;
     return (
-      this.isSurveyed ||
+      this.isMonitored ||
       keepsFirst ||
       this.isRequested ||
       this.recording !== null ||
@@ -76,28 +76,31 @@ export class FrameStream {
   begin(context) {
     this.calls++;
     if (this.counts) return this.counts;
-    const { orders, loading, patch } = this.agent;
-    const rested = this.schedule.begin(Date.now()) > AT_REST;
+    const { instructions, loading, patch } = this.agent;
+    const wasIdle = this.schedule.begin(Date.now()) > IDLE_MILLISECONDS;
     if (this.patch.patch.id !== patch.id && context.patchObjects.objects.size) {
-      context.aside(() => context.patchObjects.deleteAll(context));
+      context.isolated(() => context.patchObjects.deleteAll(context));
     }
     this.patch = new LivePatch(this, patch, this.whole ? this.patch : null);
-    // A patch acts fully from its second frame on: the first may start with what an unpatched frame left.
-    const isAnswer = this.isRequested && (!orders.trial || (this.whole && (this.patch.age > 0 || rested)));
-    const isUnasked = orders.survey
-      ? this.isSurveyed && this.schedule.wantsRecording(this.number, loading)
-      : orders.keepFirst && !this.number;
-    this.request = isAnswer ? orders.request : 0;
-    this.recording = isAnswer || isUnasked ? new FrameRecording(isAnswer && orders.picturesOnly) : null;
+    // A patch takes full effect from its second frame on. The first may start with buffers that an unpatched frame
+    // left.
+    const isAnswer = this.isRequested && (!instructions.trial || (this.whole && (this.patch.age > 0 || wasIdle)));
+    const isSpeculative = instructions.survey
+      ? this.isMonitored && this.schedule.wantsRecording(this.number, loading)
+      : instructions.keepFirst && !this.number;
+    this.request = isAnswer ? instructions.request : 0;
+    this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
     this.counts = new FrameCounts();
     this.began();
     return this.counts;
   }
 
-  /** For the adapter: a frame has begun, and whether it is recorded and patched is settled. */
+  /**
+   * Called when a frame has begun, once it is known whether it is recorded and patched. An adapter may override this.
+   */
   began() {}
 
-  /** Whether the frame is only counted, so that a call costs next to nothing. */
+  /** Whether the frame is neither recorded nor patched, so that a call costs almost nothing. */
   get isOnlyCounted() {
     return this.recording === null && this.patch.isIdle;
   }
@@ -112,7 +115,7 @@ export class FrameStream {
     const counts = this.begin(context);
     this.draws++;
     if (!counts.draws++) this.noteInitialState(context, counts);
-    if (this.isSurveyed && isTested()) counts.testedVertices += vertices;
+    if (this.isMonitored && isTested()) counts.testedVertices += vertices;
   }
 
   /**
@@ -131,51 +134,51 @@ export class FrameStream {
    * @param {FrameCounts} counts
    */
   noteInitialState(context, counts) {
-    if (!this.isSurveyed) return;
-    counts.initialState += context.aside(() => {
+    if (!this.isMonitored) return;
+    counts.initialState += context.isolated(() => {
       const switches = [GL.DEPTH_TEST, GL.BLEND, GL.CULL_FACE, GL.STENCIL_TEST, GL.POLYGON_OFFSET_FILL];
-      // Only the mask and the scissor bear on a clear.
+      // Only the depth mask and the scissor affect a clear.
       const forDraws = counts.draws ? [context.get(GL.DEPTH_FUNC), ...switches.map(it => context.isOn(it))] : [];
       return `${[context.get(GL.DEPTH_WRITEMASK), context.isOn(GL.SCISSOR_TEST), ...forDraws]};`;
     });
   }
 
   /**
-   * Finds the call's signature, and puts the live patch's change in.
+   * Computes the call's signature, and applies the live patch's change for it.
    * @param {Context} context
    * @param {DrawCall | ClearCall} call
    */
   prepare(context, call) {
-    const isSigned = SETTINGS.patchable && this.recording !== null && !this.recording.picturesOnly;
-    if (!isSigned && this.patch.isIdle) return { signature: null, applied: null };
+    const needsSignature = SETTINGS.patchable && this.recording !== null && !this.recording.picturesOnly;
+    if (!needsSignature && this.patch.isIdle) return { signature: null, applied: null };
     const described = describeCall(context, call, this.id);
     /** @type {CallSignature | null} */
-    const signature = isSigned ? signatureOf(described) : null;
+    const signature = needsSignature ? signatureOf(described) : null;
     return { signature, applied: this.patch.apply(context, described, call) };
   }
 
   /**
-   * Called before a clear that has been counted. Returns what is due after it.
+   * Called before a clear that has been counted. Returns the function to call after it, if there is one.
    * @param {Context} context
    * @param {ClearCall} call
    */
   beforeClear(context, call) {
-    const applied = context.aside(() => {
+    const applied = context.isolated(() => {
       if (!rasterizes(context)) return null;
       const { signature, applied } = this.prepare(context, call);
       this.recording?.clear(context, call, signature);
       return applied;
     });
-    return applied && (() => context.aside(applied.undo));
+    return applied && (() => context.isolated(applied.undo));
   }
 
   /**
-   * Called before a draw that has been counted. Returns what is due after it.
+   * Called before a draw that has been counted. Returns the function to call after it, if there is one.
    * @param {Context} context
    * @param {DrawCall} call
    */
   beforeDraw(context, call) {
-    return context.aside(() => {
+    return context.isolated(() => {
       if (!rasterizes(context)) return null;
       const { signature, applied } = this.prepare(context, call);
       const { recording } = this;
@@ -183,7 +186,7 @@ export class FrameStream {
       if (!pass && !applied) return null;
       /** @param {() => void} [drawNow] Makes the program's own draw, if that had to wait for the measurement. */
       return drawNow =>
-        context.aside(error => {
+        context.isolated(error => {
           try {
             const wasRefused = REFUSALS.includes(error) && /draw/i.test(call.name);
             if (pass && recording && recording === this.recording && !wasRefused)
@@ -197,12 +200,12 @@ export class FrameStream {
   }
 
   /**
-   * The next call may show, change or hide the buffers that have been drawn into.
+   * Reads the buffers that have been drawn into, because the next call may present, change or detach them.
    * @param {Context} context
    */
   readBack(context) {
     if (!this.recording && !context.unpresented) return;
-    context.aside(() => {
+    context.isolated(() => {
       presentReplacement(context, this);
       this.recording?.readBack(context);
       this.recording?.forgetTargets();
@@ -213,12 +216,12 @@ export class FrameStream {
    * Ends the frame. With no context, nothing more can be read.
    * @param {Context | null} context
    * @param {Recording['ended_by']} endedBy
-   * @param {boolean} counts Whether it takes a frame number.
+   * @param {boolean} counts Whether the frame gets a frame number.
    */
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
     const { recording, agent, schedule } = this;
-    const wasSkipped = agent.orders.survey && schedule.isSkipping && counts;
+    const wasSkipped = agent.instructions.survey && schedule.isSkipping && counts;
     const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
     if (!this.counts) this.draws += frame.draws;
     this.deliver(endedBy);
@@ -232,7 +235,7 @@ export class FrameStream {
       };
     }
     if (context && (context.replacedAttachments || context.frameObjects.objects.size)) {
-      context.aside(() => {
+      context.isolated(() => {
         restoreAttachments(context);
         context.frameObjects.deleteAll(context);
       });
@@ -243,7 +246,7 @@ export class FrameStream {
     Object.assign(this, { counts: null, recording: null, whole: true, presented: false });
   }
 
-  /** Hands over the frame that has not ended, as far as it has come. */
+  /** Sends the unfinished frame to the host, as far as it has been drawn. */
   flush() {
     this.deliver('nothing');
   }
@@ -254,8 +257,8 @@ export class FrameStream {
     const frame = this.counts?.draws ? recording?.toFrame(this.number, this.patch.report()) : null;
     if (!recording || !frame) return;
     const content = CONTENTS[recording.content];
-    const isPassedOver = agent.orders.wantsScene && content !== 'scene' && this.flatFrames < FLAT_FRAMES;
-    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isPassedOver;
+    const isSkipped = agent.instructions.wantsScene && content !== 'scene' && this.flatFrames < FLAT_FRAMES;
+    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped;
     if (this.request && whole && endedBy !== 'nothing') this.flatFrames = answers ? 0 : this.flatFrames + 1;
     if (answers) this.answered = this.request;
     const summary = {
@@ -275,7 +278,7 @@ export class FrameStream {
   }
 
   /**
-   * Whether a frame that ended so is whole, although it was neither shown nor read.
+   * Whether a frame that ended in this way counts as whole, although it was neither presented nor read back.
    * @param {Recording['ended_by']} endedBy
    * @returns {boolean}
    */
@@ -295,7 +298,6 @@ export class FrameStream {
       last_load: schedule.lastLoad,
       last_change: schedule.lastChange,
       last_difference: schedule.lastDifference,
-      last_depth_clear: schedule.lastDepthClear,
     };
   }
 }

@@ -7,13 +7,13 @@ import { useScratch } from './scratch.js';
 
 const SIDE = 24;
 const SHEET = [SIDE, 64 * SIDE];
-const LARGEST_VIEWPORT = 4096;
-/** It tells a pixel that has no fragment from one that has a clear fragment. */
+const MAX_VIEWPORT_SIZE = 4096;
+/** The clear color. It distinguishes an uncovered pixel from one with a transparent fragment. */
 const NO_FRAGMENT = [1 / 255, 2 / 255, 3 / 255, 1];
 
 /**
- * Each draw by itself and unblended, zoomed so that it fills a small picture. The host takes its typical color from
- * that. Reading waits for the GPU, so the pictures are drawn one above the other and read together.
+ * Renders each draw in isolation and without blending, zoomed to fill a thumbnail. The host takes the draw's typical
+ * color from that. Reading back waits for the GPU, so the thumbnails are stacked in one texture and read together.
  */
 export class Thumbnails {
   /** @type {Draw[]} */
@@ -22,13 +22,13 @@ export class Thumbnails {
   /**
    * @param {Context} context
    * @param {Draw} draw
-   * @param {number[]} bounds Of the draw, in normalized device coordinates.
+   * @param {number[]} bounds The draw's bounds, in normalized device coordinates.
    * @param {() => void} redraw
    */
   add(context, draw, [left, bottom, right, top], redraw) {
     const row = SIDE * this.unread.length;
     /** @param {number} extent */
-    const zoomed = extent => Math.round(Math.min(LARGEST_VIEWPORT, (2 * SIDE) / Math.max(extent, 0)));
+    const zoomed = extent => Math.round(Math.min(MAX_VIEWPORT_SIZE, (2 * SIDE) / Math.max(extent, 0)));
     const [width, height] = [zoomed(right - left), zoomed(top - bottom)];
     /** @type {(middle: number, side: number) => number} */
     const corner = (middle, side) => Math.round(SIDE / 2 - ((middle + 1) / 2) * side);

@@ -3,7 +3,10 @@
 /** @import { Context, GlObject } from './adapter.js' */
 import { GL } from './constants.js';
 
-/** A skeleton's bones may be hundreds, and come before or after the camera's matrices. So many are kept of each end. */
+/**
+ * A skeleton may have hundreds of matrices before or after the camera's. So this many are kept from each end of the
+ * list.
+ */
 export const KEPT_MATRICES = 12;
 
 /**
@@ -16,7 +19,7 @@ export const KEPT_MATRICES = 12;
  * @property {string} shape As glUniform* spells it: "3" or "Matrix4".
  * @property {string} scalar Likewise: "f", "i", "ui", "d", "i64" or "ui64".
  * @property {number} components
- * @property {any} [cache] The adapter's own.
+ * @property {any} [cache] Data that the adapter caches for this uniform.
  */
 
 /** @type {Map<number, [shape: string, scalar: string, components: number]>} */
@@ -72,7 +75,7 @@ const SAMPLERS = [
   ],
   [GL.TEXTURE_BINDING_2D_MULTISAMPLE_ARRAY, [GL.SAMPLER_2D_MULTISAMPLE_ARRAY]],
 ];
-/** By a sampler's type. */
+/** The query for a sampler's texture binding, by the sampler's type. */
 export const TEXTURE_BINDINGS = new Map(SAMPLERS.flatMap(([binding, types]) => types.map(type => [type, binding])));
 
 /**

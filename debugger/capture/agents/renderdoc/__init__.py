@@ -1,8 +1,8 @@
-"""Runs under a Python that has RenderDoc's module: launches a program for a capture, or reads a capture's frame."""
+"""The RenderDoc agent. It launches a program and captures a frame, or reads the frame of an existing capture."""
 
 from __future__ import annotations
 
-from ..exchange import Exchange, RefusalError
+from ..exchange import AgentError, Exchange
 
 
 def main(folder: str) -> None:
@@ -11,18 +11,18 @@ def main(folder: str) -> None:
         from .api import rd
     except ImportError:
         return
-    if not hasattr(rd, "ActionFlags"):  # some other module of that name, or a RenderDoc before 1.15
+    if not hasattr(rd, "ActionFlags"):  # an unrelated module of that name, or RenderDoc before 1.15
         return
     exchange.send("started")
-    request = exchange.receive("request")
+    task = exchange.receive("task")
     try:
-        if "command" in request:
+        if "command" in task:
             from .launch import launch
 
-            launch(request, exchange)
+            launch(task, exchange)
         else:
-            from .frame import read_frame
+            from .frame import frame_as_json
 
-            exchange.send("frame", read_frame(request["path"], exchange))
-    except RefusalError as error:
-        exchange.send("refusal", str(error))
+            exchange.send("frame", frame_as_json(task["path"], exchange))
+    except AgentError as error:
+        exchange.send("error", str(error))

@@ -1,4 +1,4 @@
-"""RenderDoc's module, and the ways in which its versions differ."""
+"""RenderDoc's module, with helpers that hide the differences between its versions."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 rd: Any = import_module("renderdoc")
 
 
-def field(record: Any, *names: str, default: Any = None) -> Any:
-    """A field that has had several names, or has not always been there."""
+def first_attribute(record: Any, *names: str, default: Any = None) -> Any:
+    """Return the first of the attributes that exists. RenderDoc has renamed some, and added others."""
     return next((getattr(record, name) for name in names if hasattr(record, name)), default)
 
 
-def failure(result: Any) -> str:
-    """Why a call failed; empty if it did not."""
+def error_of(result: Any) -> str:
+    """Return the error message of a call's result, or an empty string if the call succeeded."""
     if hasattr(result, "OK"):
         return "" if result.OK() else str(result.Message())
     return "" if int(result) == 0 else str(result)
@@ -27,9 +27,9 @@ def exists(resource: Any) -> bool:
     return resource != rd.ResourceId.Null()
 
 
-def find(chunk: Any, *path: str | int) -> Any:
-    """A part of a recorded call's arguments, by names and array indices; None if it is not there."""
-    for part in path:
+def find_child(chunk: Any, *path: str | int) -> Any:
+    """Look up a value in a recorded call's arguments, by names and array indices. Returns None if it is missing."""
+    for key in path:
         if chunk is not None:
-            chunk = chunk.FindChild(part) if isinstance(part, str) else chunk.GetChild(part)
+            chunk = chunk.FindChild(key) if isinstance(key, str) else chunk.GetChild(key)
     return chunk

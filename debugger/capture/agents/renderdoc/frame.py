@@ -1,4 +1,4 @@
-"""Opens a capture, and hands over its frame in the form of `capture/schema.py`."""
+"""Opens a capture, and converts its frame to the format of `capture/schema.py`."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import json
 from contextlib import suppress
 from functools import partial
 
-from ..exchange import Exchange, RefusalError
-from . import mend
-from .api import failure, rd
+from ..exchange import AgentError, Exchange
+from . import workarounds
+from .api import error_of, rd
 from .payload import Payload
 from .replay import Replay
 
@@ -16,44 +16,52 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_WIDENED = (
+_WIDENED_NOTE = (
     "RenderDoc cannot read this depth format from OpenGL ES, so the program's own depth was replayed with 32 bits and "
     "rounded."
 )
 
 
-def read_frame(path: str, exchange: Exchange) -> str:
-    """The frame as JSON. Its payload is the exchange's file of that name."""
+def frame_as_json(path: str, exchange: Exchange) -> str:
+    """Replay a capture and return its frame. The frame's payload is written to the exchange's file "payload"."""
     rd.InitialiseReplay(rd.GlobalEnvironment(), [])
     with open(exchange.path("payload"), "wb") as stream:
         payload = Payload(stream)
         capture, replay = _open(path, exchange, payload)
-        if size := replay.window_extent() if mend.sizeless_windows(replay.calls) else None:
+        if workarounds.windows_without_size(replay.calls) and (size := replay.window_extent()):
             replay.controller.Shutdown()
-            sized = mend.write_copy(capture, partial(mend.give_size, size), exchange.path("sized.rdc"))
-            capture, replay = _open(sized, exchange, payload)
+            edit = partial(workarounds.set_window_size, size)
+            capture, replay = _open(
+                workarounds.write_copy(capture, edit, exchange.path("sized.rdc")), exchange, payload
+            )
         frame = replay.record(exchange)
-        lost = [it for it in replay.passes if it.depth and it.depth.lost and not it.depth.stencilled]
-        if lost and replay.api == "OpenGLES":
+
+        # Widening the depth removes the stencil, so it is not tried for a pass that uses one.
+        unread = [
+            each for each in replay.passes if each.depth and each.depth.is_unreadable and not each.depth.uses_stencil
+        ]
+        if unread and replay.api == "OpenGLES":
             replay.controller.Shutdown()
-            with suppress(RefusalError):
-                widened = mend.write_copy(capture, mend.widen_depth, exchange.path("wide.rdc"))
-                _, wide = _open(widened, exchange, payload)
-                frame["notes"] += [_WIDENED] * bool(sum([wide.recover(it) for it in lost]))
+            with suppress(AgentError):
+                wide_path = workarounds.write_copy(capture, workarounds.widen_depth, exchange.path("wide.rdc"))
+                _, wide_replay = _open(wide_path, exchange, payload)
+                recovered = [wide_replay.recover_depth(render_pass) for render_pass in unread]
+                if any(recovered):
+                    frame["notes"].append(_WIDENED_NOTE)
     return json.dumps(frame)
 
 
 def _open(path: str, exchange: Exchange, payload: Payload) -> tuple[Any, Replay]:
     capture = rd.OpenCaptureFile()
-    if why := failure(capture.OpenFile(path, "rdc", None)):
-        raise RefusalError(f"RenderDoc {rd.GetVersionString()} cannot read it: {why}")
+    if error := error_of(capture.OpenFile(path, "rdc", None)):
+        raise AgentError(f"RenderDoc {rd.GetVersionString()} cannot read the capture: {error}")
     api = capture.DriverName()
     if not api.startswith(("OpenGL", "Vulkan")):
-        raise RefusalError(f"it is a capture of {api}, and only OpenGL, OpenGL ES and Vulkan are read")
+        raise AgentError(f"this is a capture of {api}, but only OpenGL, OpenGL ES and Vulkan are supported")
     options = rd.ReplayOptions()
-    options.optimisation = rd.ReplayOptimisationLevel.Fastest  # the others paint over what a pass does not store
+    options.optimisation = rd.ReplayOptimisationLevel.Fastest  # other levels overwrite discarded buffers
     result, controller = capture.OpenCapture(options, None)
-    if why := failure(result):
-        exchange.send("unplayable")
-        raise RefusalError(f"RenderDoc {rd.GetVersionString()} cannot replay it on this machine: {why}")
+    if error := error_of(result):
+        exchange.send("cannot-replay")
+        raise AgentError(f"RenderDoc {rd.GetVersionString()} cannot replay the capture on this machine: {error}")
     return capture, Replay(controller, api, payload)

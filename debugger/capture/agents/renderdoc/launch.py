@@ -1,4 +1,4 @@
-"""Starts a program under RenderDoc, and has it captured until a frame draws."""
+"""Starts a program under RenderDoc, and captures frames until one has a draw call."""
 
 from __future__ import annotations
 
@@ -9,24 +9,24 @@ import signal
 import subprocess
 import time
 
-from ..exchange import Exchange, RefusalError
-from .api import failure, field, rd
+from ..exchange import AgentError, Exchange
+from .api import error_of, first_attribute, rd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 
-_QUEUED = 3
-"""Frames that are asked for at once, since a short program may be gone before we could ask for another."""
-_PATIENCE = 0.5
-"""Seconds after a frame that draws nothing before the next is asked for."""
+_QUEUED_FRAMES = 3
+"""This many frames are requested at once, because a short program may exit before another could be requested."""
+_RETRY_SECONDS = 0.5
+"""How long to wait, after a frame with no draw call, before the next is requested."""
 
 
-def _draws(path: str) -> bool:
+def _has_draw_call(path: str) -> bool:
     capture = rd.OpenCaptureFile()
     try:
-        if failure(capture.OpenFile(path, "", None)):
+        if error_of(capture.OpenFile(path, "", None)):
             return False
         names = (chunk.name for chunk in capture.GetStructuredData().chunks)
         return any(re.search(r"Draw(?!Buffer)|ExecuteIndirect", name) for name in names)
@@ -34,33 +34,33 @@ def _draws(path: str) -> bool:
         capture.Shutdown()
 
 
-def launch(request: dict[str, Any], exchange: Exchange) -> None:
-    """Sends "captured" with the file, or "ended" with the program's exit status."""
-    program, *arguments = request["command"]
+def launch(task: dict[str, Any], exchange: Exchange) -> None:
+    """Run the program. This sends the message "captured" with the capture's path, or else "exited"."""
+    program, *arguments = task["command"]
     options = rd.GetDefaultCaptureOptions()
     options.hookIntoChildren = True  # a launcher script starts the real program
-    line = subprocess.list2cmdline(arguments) if os.name == "nt" else shlex.join(arguments)
-    started = rd.ExecuteAndInject(program, request["folder"], line, [], exchange.path("capture"), options, False)
+    command_line = subprocess.list2cmdline(arguments) if os.name == "nt" else shlex.join(arguments)
+    started = rd.ExecuteAndInject(program, task["folder"], command_line, [], exchange.path("capture"), options, False)
     if not started.ident:
-        raise RefusalError(failure(field(started, "result", "status")))
+        raise AgentError(error_of(first_attribute(started, "result", "status")))
     if hasattr(signal, "SIGCHLD"):
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # RenderDoc's handler would throw the exit status away
-    session = _Session(request, exchange)
-    session.connect(started.ident)
+    controller = _Controller(task, exchange)
+    controller.connect(started.ident)
     status, running = None, os.name == "posix"
-    while session.controls or running:
-        if session.listen():
+    while controller.controls or running:
+        if controller.process_messages():
             return
         if running:
-            running, status = _poll()
-    # A program that ends straight after its frame has no time to tell us of the capture.
+            running, status = _poll_program()
+    # A program that ends straight after its frame has no time to announce the capture.
     files = [exchange.path(name) for name in os.listdir(exchange.folder) if name.endswith(".rdc")]
-    if not any(session.captured(path) for path in sorted(files, key=os.path.getmtime)):
-        exchange.send("ended", status)
+    if not any(controller.accept_capture(path) for path in sorted(files, key=os.path.getmtime)):
+        exchange.send("exited", status)
 
 
-def _poll() -> tuple[bool, int | None]:
-    """Whether the program, our only child, is still running; and else its exit status, if that is still to be had."""
+def _poll_program() -> tuple[bool, int | None]:
+    """Return whether the program, which is the agent's only child, still runs, and its exit status if that is known."""
     try:
         ended, status = os.waitpid(-1, os.WNOHANG)
     except ChildProcessError:
@@ -70,15 +70,17 @@ def _poll() -> tuple[bool, int | None]:
     return False, -os.WTERMSIG(status) if os.WIFSIGNALED(status) else os.WEXITSTATUS(status)
 
 
-class _Session:
-    def __init__(self, request: dict[str, Any], exchange: Exchange) -> None:
+class _Controller:
+    """Keeps a RenderDoc control connection to each process of the program."""
+
+    def __init__(self, task: dict[str, Any], exchange: Exchange) -> None:
         self.exchange = exchange
-        self.wanted: int = request["frame"]
-        self.held: bool = request["held"]
+        self.wanted_frame: int = task["frame"]
+        self.awaits_trigger: bool = task["awaits_trigger"]
         self.controls: list[Any] = []
         self.presenting = False
-        self.ask_at: float | None = None
-        """When to ask for whichever frame comes next."""
+        self.next_capture_at: float | None = None
+        """When to capture whichever frame comes next."""
 
     def connect(self, ident: int, process: int | None = None) -> None:
         control = rd.CreateTargetControl("", ident, "Depthscope", False)
@@ -86,32 +88,32 @@ class _Session:
             control.Shutdown()
         elif control:
             self.controls.append(control)
-            for frame in () if self.held else range(self.wanted, self.wanted + _QUEUED):
+            for frame in () if self.awaits_trigger else range(self.wanted_frame, self.wanted_frame + _QUEUED_FRAMES):
                 control.QueueCapture(frame, 1)
 
-    def listen(self) -> bool:
-        """Take each process's next message. True once a frame that draws has been captured."""
-        # RenderDoc itself does not announce a program that a shell starts, or becomes.
+    def process_messages(self) -> bool:
+        """Handle the next message of each process. Returns True once a frame with a draw call has been captured."""
+        # RenderDoc itself does not announce a program that a shell starts or execs, so the host looks for those.
         searching = self.exchange.has("listeners") and not self.exchange.has("api")
-        for listener in self.exchange.receive("listeners") if searching else ():
-            if all(control.GetPID() != listener[0] for control in self.controls):
-                self.connect(listener[1], listener[0])
+        for pid, port in self.exchange.receive("listeners") if searching else ():
+            if all(control.GetPID() != pid for control in self.controls):
+                self.connect(port, pid)
         if not self.controls:
             time.sleep(0.01)
-        if self.held and self.exchange.has("go"):
-            self.held, self.ask_at = False, 0.0
-        if self.presenting and self.ask_at is not None and time.monotonic() > self.ask_at:
-            self.ask_at = None
+        if self.awaits_trigger and self.exchange.has("trigger"):
+            self.awaits_trigger, self.next_capture_at = False, 0.0
+        if self.presenting and self.next_capture_at is not None and time.monotonic() > self.next_capture_at:
+            self.next_capture_at = None
             for control in self.controls:
                 control.TriggerCapture(1)
         kinds = rd.TargetControlMessageType
         for control in list(self.controls):
             message = control.ReceiveMessage(None)
             if message.type == kinds.NewCapture:
-                if self.captured(message.newCapture.path):
+                if self.accept_capture(message.newCapture.path):
                     return True
             elif message.type == kinds.RegisterAPI:
-                self._uses(message.apiUse)
+                self._on_api_used(message.apiUse)
             elif message.type == kinds.NewChild:
                 self.connect(message.newChild.ident)
             elif message.type == kinds.Disconnected or not control.Connected():
@@ -119,26 +121,27 @@ class _Session:
                 control.Shutdown()
         return False
 
-    def captured(self, path: str) -> bool:
-        if _draws(path):
+    def accept_capture(self, path: str) -> bool:
+        """Hand a capture to the host if it has a draw call. Otherwise delete it, and schedule another."""
+        if _has_draw_call(path):
             self.exchange.send("captured", path)
             return True
         os.remove(path)
-        self.exchange.send("swapped")
-        self.ask_at = time.monotonic() + _PATIENCE
+        self.exchange.send("empty-frame")
+        self.next_capture_at = time.monotonic() + _RETRY_SECONDS
         return False
 
-    def _uses(self, api: Any) -> None:
+    def _on_api_used(self, api: Any) -> None:
         self.exchange.send("api", api.name)
         if not api.presenting:
             return
         if not api.supported:
-            calls = re.findall(r"\bgl[A-Z]\w+", field(api, "supportMessage", default=""))
-            if self.presenting and not calls:  # it is shutting down
+            calls = re.findall(r"\bgl[A-Z]\w+", first_attribute(api, "supportMessage", default=""))
+            if self.presenting and not calls:  # the program is shutting down
                 return
             uses = f", which calls {', '.join(calls[:4])}" if calls else ""
-            raise RefusalError(f"RenderDoc does not take its legacy {api.name} context{uses}")
-        if not (self.presenting or self.held or self.wanted):
-            self.ask_at = time.monotonic() + _PATIENCE  # in case the first frames were over before we had asked
+            raise AgentError(f"RenderDoc does not support the program's legacy {api.name} context{uses}")
+        if not (self.presenting or self.awaits_trigger or self.wanted_frame):
+            self.next_capture_at = time.monotonic() + _RETRY_SECONDS  # the queued frames may already be over
         self.presenting = True
         self.exchange.send("presenting")

@@ -12,7 +12,7 @@ class Payload:
         self._stream = stream
 
     def add(self, data: bytes | bytearray) -> list[int]:
-        """Gives the blob: its offset and its length."""
+        """Append the data, and return its blob: the offset and the length."""
         offset = self._stream.tell()
         self._stream.write(data)
         return [offset, len(data)]

@@ -1,16 +1,16 @@
-"""OpenGL's and Vulkan's state at an event, in the schema's terms. Pixels count from the API's own origin."""
+"""Converts OpenGL's and Vulkan's state at an event to the schema's format. Pixels count from the API's own origin."""
 
 from __future__ import annotations
 
 import re
 
-from .api import exists, field, find, rd
+from .api import exists, find_child, first_attribute, rd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .shaders import Shaders
+    from .shaders import ShaderInspector
 
 _COMPARES = {
     "Never": "never",
@@ -27,173 +27,197 @@ _POLYGON_MODES = {"Wireframe": "line", "Point": "point"}
 
 
 def rect(box: Any) -> list[int]:
+    """Return a viewport or a scissor as x, y, width and height. A negative height, which Vulkan allows, is made
+    positive.
+    """
     low, high = sorted((box.y, box.y + box.height))
     return [round(box.x), round(low), round(box.width), round(high - low)]
 
 
 class Pipeline:
-    """What the two have in common."""
+    """The state that OpenGL and Vulkan have in common."""
 
     origin = "bottom-left"
 
-    def __init__(self, controller: Any, shaders: Shaders) -> None:
-        self.common, self.shaders = controller.GetPipelineState(), shaders
-        self.raster: Any = None
+    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
+        self.common_state, self.shaders = controller.GetPipelineState(), shaders
+        self.rasterizer: Any = None
 
     def last_stage(self) -> Any:
-        """The reflection of the last shader before the rasterizer."""
+        """Return the reflection of the last shader before the rasterizer."""
         stages = (rd.ShaderStage.Geometry, rd.ShaderStage.Tess_Eval, rd.ShaderStage.Vertex)
-        return next(filter(None, map(self.common.GetShaderReflection, stages)), None)
+        return next(filter(None, map(self.common_state.GetShaderReflection, stages)), None)
 
     def state(self, test: bool, func: Any, bias: tuple[bool, float], front_ccw: bool) -> dict[str, Any]:
-        """`bias` is whether it is on, and its clamp."""
-        viewport, raster = self.common.GetViewport(0), self.raster
-        targets = [field(target, "resource", "resourceId") for target in self.common.GetOutputTargets()]
-        blends = self.common.GetColorBlends()
+        """Return the common fields of `schema.PipelineState`. `bias` holds whether depth bias is on, and its clamp."""
+        viewport, rasterizer = self.common_state.GetViewport(0), self.rasterizer
+        targets = [first_attribute(target, "resource", "resourceId") for target in self.common_state.GetOutputTargets()]
+        blends = self.common_state.GetColorBlends()
+        writes_color = any(exists(target) and blend.writeMask for target, blend in zip(targets, blends))  # noqa: B905
         return {
             "depth_test": bool(test),
             "depth_compare": _COMPARES[func.name],
             "depth_range": (viewport.minDepth, viewport.maxDepth),
-            "depth_bias": (raster.slopeScaledDepthBias, raster.depthBias, bias[1]) if bias[0] else (0, 0, 0),
-            "cull": _CULLS[raster.cullMode.name],
-            "color_write": any(exists(it) and blends[slot].writeMask for slot, it in enumerate(targets[: len(blends)])),
+            "depth_bias": (rasterizer.slopeScaledDepthBias, rasterizer.depthBias, bias[1]) if bias[0] else (0, 0, 0),
+            "cull": _CULLS[rasterizer.cullMode.name],
+            "color_write": writes_color,
             "front_face": "ccw" if front_ccw else "cw",
             "viewport": rect(viewport),
-            "polygon_mode": _POLYGON_MODES.get(raster.fillMode.name, "fill"),
+            "polygon_mode": _POLYGON_MODES.get(rasterizer.fillMode.name, "fill"),
         }
 
-    def sampled(self) -> list[Any]:
-        """The resources that its shaders can read."""
+    def sampled_resources(self) -> list[Any]:
+        """Return the resources that the vertex and fragment shaders can read."""
         found = []
         for stage in (rd.ShaderStage.Vertex, rd.ShaderStage.Fragment):
-            bindings = self.common.GetReadOnlyResources(stage)
-            if hasattr(self.common, "GetBindpointMapping"):  # in older versions, unused texture units are listed too
+            bindings = self.common_state.GetReadOnlyResources(stage)
+            if hasattr(
+                self.common_state, "GetBindpointMapping"
+            ):  # in older versions, unused texture units are listed too
                 used = {
-                    (it.bindset, it.bind) for it in self.common.GetBindpointMapping(stage).readOnlyResources if it.used
+                    (binding.bindset, binding.bind)
+                    for binding in self.common_state.GetBindpointMapping(stage).readOnlyResources
+                    if binding.used
                 }
-                arrays = (it.resources for it in bindings if (it.bindPoint.bindset, it.bindPoint.bind) in used)
+                arrays = (
+                    binding.resources
+                    for binding in bindings
+                    if (binding.bindPoint.bindset, binding.bindPoint.bind) in used
+                )
                 found += [view.resourceId for views in arrays for view in views]
             else:
-                found += [it.descriptor.resource for it in bindings]
+                found += [binding.descriptor.resource for binding in bindings]
         return found
 
-    def unmodelled(self, topologies: set[str], flags: dict[str, Any]) -> list[str]:
-        """`flags`: the caveats that only one API's state shows, with whether each applies."""
-        mode = _POLYGON_MODES.get(self.raster.fillMode.name, "")
-        drawn = {mode if it.startswith("triangle") else it.partition("-")[0] for it in topologies}
-        viewport = self.common.GetViewport(0)
-        always = all(face.function == rd.CompareFunction.AlwaysTrue for face in self.common.GetStencilFaces())
-        writes, last = self.shaders.writes, self.last_stage()
-        fragment = self.common.GetShaderReflection(rd.ShaderStage.Fragment)
-        flags = {
-            **flags,
-            "stencil": flags["stencil"] and not always,
-            "point size": "point" in drawn and flags["point size"] and writes(last, b"gl_PointSize", "PointSize"),
-            "wide lines": "line" in drawn and self.raster.lineWidth >= 1.5,
+    def unmodelled(self, topologies: set[str], features: dict[str, Any]) -> list[str]:
+        """Return the caveats of the draw. `features` says, for those that only one API's state shows, whether each
+        is on.
+        """
+        mode = _POLYGON_MODES.get(self.rasterizer.fillMode.name, "")
+        shapes = {mode if name.startswith("triangle") else name.partition("-")[0] for name in topologies}
+        viewport = self.common_state.GetViewport(0)
+        stencil_always_passes = all(
+            face.function == rd.CompareFunction.AlwaysTrue for face in self.common_state.GetStencilFaces()
+        )
+        writes, last_stage_shader = self.shaders.writes, self.last_stage()
+        fragment = self.common_state.GetShaderReflection(rd.ShaderStage.Fragment)
+        features = {
+            **features,
+            "stencil": features["stencil"] and not stencil_always_passes,
+            "point size": "point" in shapes
+            and features["point size"]
+            and writes(last_stage_shader, b"gl_PointSize", "PointSize"),
+            "wide lines": "line" in shapes and self.rasterizer.lineWidth >= 1.5,
             "fractional viewport": any(side % 1 for side in (viewport.x, viewport.y, viewport.width, viewport.height)),
-            "layered rendering": flags["layered rendering"] and writes(last, b"gl_Layer", "RTIndex"),
-            "several viewports": writes(last, b"gl_ViewportIndex", "ViewportIndex"),
-            "cull distances": flags.get("cull distances") and writes(last, b"gl_CullDistance", "CullDistance"),
+            "layered rendering": features["layered rendering"] and writes(last_stage_shader, b"gl_Layer", "RTIndex"),
+            "several viewports": writes(last_stage_shader, b"gl_ViewportIndex", "ViewportIndex"),
+            "cull distances": features.get("cull distances")
+            and writes(last_stage_shader, b"gl_CullDistance", "CullDistance"),
             "discard": self.shaders.discards(fragment),
             "shader-written depth": writes(fragment, b"gl_FragDepth|gl_FragDepthEXT", "DepthOutput"),
         }
-        return [caveat for caveat, applies in flags.items() if applies]
+        return [caveat for caveat, applies in features.items() if applies]
 
 
-class OpenGL(Pipeline):
-    def __init__(self, controller: Any, shaders: Shaders) -> None:
+class OpenGlPipeline(Pipeline):
+    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
         super().__init__(controller, shaders)
-        self.own = controller.GetGLPipelineState()
-        self.raster = self.own.rasterizer.state
+        self.api_state = controller.GetGLPipelineState()
+        self.rasterizer = self.api_state.rasterizer.state
 
-    def discards_all(self) -> bool:
-        return self.own.vertexProcessing.discard
+    def discards_primitives(self) -> bool:
+        return self.api_state.vertexProcessing.discard
 
     def clear_state(self, name: str, _chunk: Any) -> dict[str, Any]:
-        scissor = self.common.GetScissor(0)
+        scissor = self.common_state.GetScissor(0)
         if name.startswith("glClearTex"):
             return {"depth_write": True, "scissor": None}
-        return {"depth_write": self.own.depthState.depthWrites, "scissor": rect(scissor) if scissor.enabled else None}
+        return {
+            "depth_write": self.api_state.depthState.depthWrites,
+            "scissor": rect(scissor) if scissor.enabled else None,
+        }
 
-    def asked_value(self, name: str) -> float:
-        """The value of a clear that did nothing or cannot be read back, which only its event's name tells."""
+    def clear_value_from_name(self, name: str) -> float:
+        """Parse a clear's depth from its event name. That is the only source if the clear had no effect or cannot be
+        read.
+        """
         number = re.search(r"Depth = <([^>]+)>|\(([-\d.]+)[,)]", name)
         return float(number[1] or number[2]) if number else 1.0
 
     def blitted_depth(self) -> tuple[Any, Any]:
-        """The depth attachments of the read and the draw framebuffer."""
-        bound = self.own.framebuffer
+        """Return the depth attachments of the read framebuffer and of the draw framebuffer."""
+        bound = self.api_state.framebuffer
         source, destination = (
-            field(it.depthAttachment, "resource", "resourceId") for it in (bound.readFBO, bound.drawFBO)
+            first_attribute(fbo.depthAttachment, "resource", "resourceId") for fbo in (bound.readFBO, bound.drawFBO)
         )
         return source, destination
 
     def draw_state(self) -> dict[str, Any]:
-        depth, vertex = self.own.depthState, self.own.vertexProcessing
-        y_down, bias = not vertex.clipOriginLowerLeft, (True, self.raster.offsetClamp)
+        depth, vertex = self.api_state.depthState, self.api_state.vertexProcessing
+        y_down, bias = not vertex.clipOriginLowerLeft, (True, self.rasterizer.offsetClamp)
         return {
-            **self.state(depth.depthEnable, depth.depthFunction, bias, self.raster.frontCCW != y_down),
+            **self.state(depth.depthEnable, depth.depthFunction, bias, self.rasterizer.frontCCW != y_down),
             **self.clear_state("", None),
-            "depth_clamp": self.raster.depthClamp,
+            "depth_clamp": self.rasterizer.depthClamp,
             "clip_range": "negative_one_to_one" if vertex.clipNegativeOneToOne else "zero_to_one",
             "y_down": y_down,
-            "point_size": self.raster.pointSize,
+            "point_size": self.rasterizer.pointSize,
         }
 
-    def flags(self) -> dict[str, Any]:
+    def features(self) -> dict[str, Any]:
         return {
-            "stencil": self.own.stencilState.stencilEnable,
-            "depth bounds": self.own.depthState.depthBounds,
-            "alpha to coverage": self.raster.alphaToCoverage,
-            "clip planes": any(self.own.vertexProcessing.clipPlanes),
-            "subroutines": len(self.own.vertexShader.subroutines),  # RenderDoc forgets them as it fetches vertices
+            "stencil": self.api_state.stencilState.stencilEnable,
+            "depth bounds": self.api_state.depthState.depthBounds,
+            "alpha to coverage": self.rasterizer.alphaToCoverage,
+            "clip planes": any(self.api_state.vertexProcessing.clipPlanes),
+            "subroutines": len(self.api_state.vertexShader.subroutines),  # RenderDoc resets them to fetch vertices
             "point size": True,
             "cull distances": True,
         }
 
 
-class Vulkan(Pipeline):
+class VulkanPipeline(Pipeline):
     origin = "top-left"
 
-    def __init__(self, controller: Any, shaders: Shaders) -> None:
+    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
         super().__init__(controller, shaders)
-        self.own = controller.GetVulkanPipelineState()
-        self.raster = self.own.rasterizer
+        self.api_state = controller.GetVulkanPipelineState()
+        self.rasterizer = self.api_state.rasterizer
 
-    def discards_all(self) -> bool:
-        return self.raster.rasterizerDiscardEnable
+    def discards_primitives(self) -> bool:
+        return self.rasterizer.rasterizerDiscardEnable
 
     def clear_state(self, name: str, chunk: Any) -> dict[str, Any]:
         scissor = None
-        if name.startswith("vkCmdClearAttachments") and (area := find(chunk, "pRects", 0, "rect")):
-            scissor = [find(area, "offset", side).AsInt() for side in "xy"]
-            scissor += [find(area, "extent", side).AsInt() for side in ("width", "height")]
+        if name.startswith("vkCmdClearAttachments") and (area := find_child(chunk, "pRects", 0, "rect")):
+            scissor = [find_child(area, "offset", side).AsInt() for side in "xy"]
+            scissor += [find_child(area, "extent", side).AsInt() for side in ("width", "height")]
         elif not name.startswith("vkCmdClear"):
-            scissor = rect(self.own.currentPass.renderArea)
+            scissor = rect(self.api_state.currentPass.renderArea)
         return {"depth_write": True, "scissor": scissor}
 
-    def asked_value(self, _name: str) -> float:
+    def clear_value_from_name(self, _name: str) -> float:
         return 1.0
 
     def draw_state(self) -> dict[str, Any]:
-        depth = self.own.depthStencil
-        bias = field(self.raster, "depthBiasEnable", default=True), self.raster.depthBiasClamp
-        wide = field(self.own.viewportScissor, "depthNegativeOneToOne")
+        depth = self.api_state.depthStencil
+        bias = first_attribute(self.rasterizer, "depthBiasEnable", default=True), self.rasterizer.depthBiasClamp
+        negative_one_to_one = first_attribute(self.api_state.viewportScissor, "depthNegativeOneToOne")
         return {
-            **self.state(depth.depthTestEnable, depth.depthFunction, bias, self.raster.frontCCW),
+            **self.state(depth.depthTestEnable, depth.depthFunction, bias, self.rasterizer.frontCCW),
             "depth_write": depth.depthWriteEnable,
-            "scissor": rect(self.common.GetScissor(0)),
-            "depth_clamp": self.raster.depthClampEnable,
-            "clip_range": "negative_one_to_one" if wide else "zero_to_one",
-            "y_down": self.common.GetViewport(0).height > 0,
+            "scissor": rect(self.common_state.GetScissor(0)),
+            "depth_clamp": self.rasterizer.depthClampEnable,
+            "clip_range": "negative_one_to_one" if negative_one_to_one else "zero_to_one",
+            "y_down": self.common_state.GetViewport(0).height > 0,
         }
 
-    def flags(self) -> dict[str, Any]:
+    def features(self) -> dict[str, Any]:
         return {
-            "stencil": self.own.depthStencil.stencilTestEnable,
-            "depth bounds": self.own.depthStencil.depthBoundsEnable,
-            "alpha to coverage": self.own.colorBlend.alphaToCoverageEnable,
-            "multiview": len(self.own.currentPass.renderpass.multiviews) > 1,
-            "conservative rasterization": self.raster.conservativeRasterization != rd.ConservativeRaster.Disabled,
+            "stencil": self.api_state.depthStencil.stencilTestEnable,
+            "depth bounds": self.api_state.depthStencil.depthBoundsEnable,
+            "alpha to coverage": self.api_state.colorBlend.alphaToCoverageEnable,
+            "multiview": len(self.api_state.currentPass.renderpass.multiviews) > 1,
+            "conservative rasterization": self.rasterizer.conservativeRasterization != rd.ConservativeRaster.Disabled,
             "point size": True,
         }

@@ -7,10 +7,10 @@ import struct
 from collections import Counter
 
 from . import vertices
-from .api import exists, field, find, rd
-from .pipeline import OpenGL, Vulkan
-from .shaders import Shaders
-from .target import Target
+from .api import exists, find_child, first_attribute, rd
+from .pipeline import OpenGlPipeline, VulkanPipeline
+from .shaders import ShaderInspector
+from .texture_view import TextureView
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,27 +22,32 @@ if TYPE_CHECKING:
 
 _UNKNOWN_FRAME = 0xFFFFFFFF
 _READBACK_BYTES = 384 << 20
-"""`core.limits.MAX_READBACK_BYTES`, which this interpreter cannot import."""
-_LONGEST_TEXT, _MOST_GROUPS = 2048, 64
+"""A copy of `core.limits.MAX_READBACK_BYTES`, which this interpreter cannot import."""
+_MAX_SAMPLES, _MAX_SAMPLED_RESOURCES = 16, 256
+_RANGE_TOLERANCE = 2**-15
+"""Two codes of a 16-bit depth buffer."""
+_MAX_TEXT_LENGTH, _MAX_GROUPS = 2048, 64
 
 
-class OpenPass:
-    def __init__(self, colors: list[Target], depth: Target | None) -> None:
+class RecordedPass:
+    """A render pass while it is being recorded. `record` has the fields of `schema.RenderPass`."""
+
+    def __init__(self, colors: list[TextureView], depth: TextureView | None) -> None:
         self.colors, self.depth = colors, depth
         self.has_drawn, self.last_event = False, 0
-        self.extremes = [0.0, 0.0]
-        """The least and the greatest depth at its end."""
+        self.depth_range = [0.0, 0.0]
+        """The minimum and the maximum depth at the end of the pass."""
         first = depth or colors[0]
         self.record: dict[str, Any] = {
             "commands": [],
             "target": {
                 "size": first.size,
-                "colors": [it.attachment for it in colors],
+                "colors": [view.attachment for view in colors],
                 "depth": depth and depth.attachment,
                 "depth_format": depth.depth_format if depth else "none",
                 "samples": max(first.texture.msSamp, 1),
                 "sample_positions": first.sample_positions,
-                "presented": any(it.texture.creationFlags & rd.TextureCategory.SwapBuffer for it in colors),
+                "presented": any(view.texture.creationFlags & rd.TextureCategory.SwapBuffer for view in colors),
             },
         }
 
@@ -51,28 +56,32 @@ class Replay:
     def __init__(self, controller: Any, api: str, payload: Payload) -> None:
         self.controller, self.api, self._payload = controller, api, payload
         self.calls = controller.GetStructuredFile()
-        self.passes: list[OpenPass] = []
-        self._pipeline_class, self._shaders = Vulkan if api == "Vulkan" else OpenGL, Shaders(controller)
+        self.passes: list[RecordedPass] = []
+        self._pipeline_class, self._shaders = (
+            VulkanPipeline if api == "Vulkan" else OpenGlPipeline,
+            ShaderInspector(controller),
+        )
         self._textures = {int(texture.resourceId): texture for texture in controller.GetTextures()}
         names = {
-            int(it.resourceId): it.name[:200]
-            for it in controller.GetResources()
-            if int(it.resourceId) in self._textures
+            int(resource.resourceId): resource.name[:200]
+            for resource in controller.GetResources()
+            if int(resource.resourceId) in self._textures
         }
         uses = Counter(names.values())
         self._names = {key: f"{name} ({key})" if uses[name] > 1 else name for key, name in names.items()}
-        self._targets: dict[tuple[int, int, int], Target] = {}
+        self._views: dict[tuple[int, int, int], TextureView] = {}
         self._callers: list[dict[str, Any]] = []
         self._readback_left = _READBACK_BYTES
 
     def record(self, exchange: Exchange) -> dict[str, Any]:
+        """Replay the whole frame, and return the fields of `schema.Frame`."""
         actions = list(self._actions(self.controller.GetRootActions(), []))
         for number, (action, groups) in enumerate(actions):
-            exchange.send("pulse", number / len(actions))
-            self._follow(action, groups)
-        # The last passes matter most, should the limit be reached.
-        for it in reversed(self.passes):
-            self._read_results(it)
+            exchange.send("progress", number / len(actions))
+            self._record_action(action, groups)
+        # The last passes matter most, so they are read first in case the readback limit is reached.
+        for recorded in reversed(self.passes):
+            self._read_results(recorded)
         number = self.controller.GetFrameInfo().frameNumber
         return {
             "version": 1,
@@ -80,27 +89,37 @@ class Replay:
             "origin": self._pipeline_class.origin,
             "driver": self._driver(),
             "number": None if number == _UNKNOWN_FRAME else number,
-            "passes": [it.record for it in self.passes],
+            "passes": [recorded.record for recorded in self.passes],
             "callers": self._callers,
             "notes": [],
         }
 
-    def recover(self, lost: OpenPass) -> bool:
-        """Give a pass of another replay the depth of its twin in this one, if both have the same extremes."""
-        depth = lost.depth
+    def recover_depth(self, unread: RecordedPass) -> bool:
+        """Give a pass of another replay, whose depth could not be read, the depth of the same pass in this replay.
+
+        The two are taken to be the same if their buffers have the same name, size, minimum and maximum.
+        """
+        depth = unread.depth
         assert depth
-        for texture in (it for key, it in self._textures.items() if self._names.get(key, "").startswith(depth.stem)):
-            self.controller.SetFrameEvent(lost.last_event, False)
-            twin = Target(self.controller, texture, "", depth.part.mip, depth.part.slice, False)
-            image = twin.read()
-            is_alike = all(abs(twin.extremes[end] - lost.extremes[end]) < 2**-15 for end in (0, 1))
-            if image and twin.size == depth.size and is_alike:
-                lost.record["final_depth"] = self._stored({**image, "widened": True})
+        for key, texture in self._textures.items():
+            if not self._names.get(key, "").startswith(depth.name_prefix):
+                continue
+            self.controller.SetFrameEvent(unread.last_event, False)
+            level, layer = depth.subresource_index.mip, depth.subresource_index.slice
+            view = TextureView(self.controller, texture, "", level, layer, False)
+            image = view.read_depth()
+            has_same_range = all(
+                abs(view.depth_range[end] - unread.depth_range[end]) < _RANGE_TOLERANCE for end in (0, 1)
+            )
+            if image and view.size == depth.size and has_same_range:
+                unread.record["final_depth"] = self._store_image({**image, "widened": True})
                 return True
         return False
 
     def window_extent(self) -> tuple[int, int] | None:
-        """How far the viewports of the draws into a target of one pixel reach."""
+        """Estimate the size of a window that RenderDoc replays as one pixel, from the viewports of the draws into
+        it.
+        """
         corners = []
         for action, _ in self._actions(self.controller.GetRootActions(), []):
             texture = self._textures.get(int(action.outputs[0])) or self._textures.get(int(action.depthOut))
@@ -111,10 +130,10 @@ class Replay:
         return (max(x for x, _ in corners), max(y for _, y in corners)) if corners else None
 
     def _actions(self, actions: Any, groups: list[str]) -> Iterator[tuple[Any, list[str]]]:
-        """Each action that does something, with the markers around it, outermost first."""
+        """Yield each action other than a marker, with the names of the enclosing markers, outermost first."""
         label: list[str] = []
         for action in actions:
-            name = action.customName[:_LONGEST_TEXT]
+            name = action.customName[:_MAX_TEXT_LENGTH]
             if len(action.children):
                 named = action.flags & rd.ActionFlags.PushMarker and not action.flags & rd.ActionFlags.MultiAction
                 yield from self._actions(action.children, [*groups, name] if named else groups)
@@ -122,181 +141,217 @@ class Replay:
             elif action.flags & rd.ActionFlags.SetMarker and not action.flags & rd.ActionFlags.PassBoundary:
                 label = [name]
             else:
-                yield action, (groups + label)[-_MOST_GROUPS:]
+                yield action, (groups + label)[-_MAX_GROUPS:]
 
-    def _follow(self, action: Any, groups: list[str]) -> None:
+    def _record_action(self, action: Any, groups: list[str]) -> None:
         flags, name = rd.ActionFlags, action.GetName(self.calls)
         begins = action.flags & flags.BeginPass
         clears_depth = action.flags & flags.ClearDepthStencil or (begins and re.search(r"(DS?=|\()Clear[,)]", name))
         clears_color = action.flags & flags.ClearColor or (begins and re.search(r"(C=|\()Clear[,)]", name))
-        if action.flags & (flags.Drawcall | field(flags, "MeshDispatch", default=0)):
-            self._draw(action, name, groups)
+        if action.flags & (flags.Drawcall | first_attribute(flags, "MeshDispatch", default=0)):
+            self._record_draw(action, name, groups)
         elif clears_depth or clears_color:
-            self._clear(action, name, groups, bool(clears_depth), bool(clears_color))
+            self._record_clear(action, name, groups, bool(clears_depth), bool(clears_color))
         elif action.flags & (flags.Copy | flags.Resolve):
-            self._copy(action, groups)
+            self._record_copy(action, groups)
 
-    def _pipeline(self) -> OpenGL | Vulkan:
+    def _pipeline(self) -> OpenGlPipeline | VulkanPipeline:
         return self._pipeline_class(self.controller, self._shaders)
 
     def _chunk(self, action: Any) -> Any:
         return self.calls.chunks[action.events[-1].chunkIndex]
 
-    def _target(self, resource: Any, level: int = 0, layer: int = 0) -> Target | None:
+    def _view(self, resource: Any, level: int = 0, layer: int = 0) -> TextureView | None:
         key = (int(resource), max(level, 0), max(layer, 0))
-        if key[0] in self._textures and key not in self._targets:
+        if key[0] in self._textures and key not in self._views:
             texture, name = self._textures[key[0]], self._names.get(key[0], "")
-            self._targets[key] = Target(self.controller, texture, name, *key[1:], self.api == "Vulkan")
-        return self._targets.get(key)
+            self._views[key] = TextureView(self.controller, texture, name, *key[1:], self.api == "Vulkan")
+        return self._views.get(key)
 
-    def _bound_targets(self) -> tuple[list[Target], Target | None]:
+    def _bound_views(self) -> tuple[list[TextureView], TextureView | None]:
+        """Return the color attachments and the depth attachment at the current event."""
         state = self.controller.GetPipelineState()
-        views = (state.GetDepthTarget(), *state.GetOutputTargets())
-        depth, *colors = (self._target(field(it, "resource", "resourceId"), it.firstMip, it.firstSlice) for it in views)
-        return [it for it in colors if it], depth if depth and depth.bits else None
+        depth, *colors = (
+            self._view(first_attribute(bound, "resource", "resourceId"), bound.firstMip, bound.firstSlice)
+            for bound in (state.GetDepthTarget(), *state.GetOutputTargets())
+        )
+        return [view for view in colors if view], depth if depth and depth.bits else None
 
-    def _pass_for(self, action: Any, colors: list[Target], depth: Target | None, replaces_depth: bool) -> OpenPass:
+    def _pass_for(
+        self, action: Any, colors: list[TextureView], depth: TextureView | None, replaces_depth: bool
+    ) -> RecordedPass:
+        """Return the pass that the action belongs to. It is a new one if the attachments change or drawn depth is
+        replaced.
+        """
         last = self.passes[-1] if self.passes else None
         if not last or (last.colors, last.depth) != (colors, depth) or (replaces_depth and last.has_drawn):
-            self.passes.append(OpenPass(colors, depth))
+            self.passes.append(RecordedPass(colors, depth))
         self.passes[-1].last_event = action.eventId
         return self.passes[-1]
 
-    def _caller(self, action: Any, name: str) -> int:
+    def _add_caller(self, action: Any, name: str) -> int:
+        """Add a caller that names the action's event, and return its index."""
         stack = [{"function": "", "file": f"event {action.eventId}"}]
         self._callers.append({"call": name.partition("(")[0], "stack": stack})
         return len(self._callers) - 1
 
-    def _stored(self, image: dict[str, Any] | None) -> dict[str, Any] | None:
+    def _store_image(self, image: dict[str, Any] | None) -> dict[str, Any] | None:
+        """Move an image's bytes into the payload, and count them against the readback limit."""
         self._readback_left -= len(image["data"]) if image else 0
         return image and {**image, "data": self._payload.add(image["data"])}
 
-    def _load_depth(self, open_pass: OpenPass, event: int) -> None:
-        """Record what the buffer held before that event, unless the commands account for it."""
-        if (depth := open_pass.depth) and not depth.known:
-            depth.known = True
+    def _load_depth(self, recorded: RecordedPass, event: int) -> None:
+        """Record what the depth buffer held before the event, unless that follows from the recorded commands."""
+        if (depth := recorded.depth) and not depth.depth_is_known:
+            depth.depth_is_known = True
             self.controller.SetFrameEvent(event - 1, False)
-            open_pass.record["initial_depth"] = self._stored(depth.read())
+            recorded.record["initial_depth"] = self._store_image(depth.read_depth())
             self.controller.SetFrameEvent(event, False)
 
-    def _read_results(self, it: OpenPass) -> None:
-        shows = it.has_drawn or any(command["type"] == "copy" for command in it.record["commands"])
-        if self._readback_left <= 0 or not (shows or it.depth):
+    def _read_results(self, recorded: RecordedPass) -> None:
+        record, depth = recorded.record, recorded.depth
+        has_picture = recorded.has_drawn or any(command["type"] == "copy" for command in record["commands"])
+        if self._readback_left <= 0 or not (has_picture or depth):
             return
-        self.controller.SetFrameEvent(it.last_event, False)
-        if it.depth:
-            it.record["final_depth"], it.extremes = self._stored(it.depth.read()), it.depth.extremes
-        if it.colors and shows and (it.depth or it.record["target"]["presented"]):
-            it.record["final_color"] = self._stored(it.colors[0].read_color())
+        self.controller.SetFrameEvent(recorded.last_event, False)
+        if depth:
+            record["final_depth"] = self._store_image(depth.read_depth())
+            recorded.depth_range = depth.depth_range
+        if recorded.colors and has_picture and (depth or record["target"]["presented"]):
+            record["final_color"] = self._store_image(recorded.colors[0].read_color())
 
-    def _clear(self, action: Any, name: str, groups: list[str], clears_depth: bool, clears_color: bool) -> None:
+    def _record_clear(self, action: Any, name: str, groups: list[str], clears_depth: bool, clears_color: bool) -> None:
         chunk = self._chunk(action)
         clears_depth = clears_depth and not self._clears_only_stencil(name, chunk)
         if not (clears_depth or clears_color):
             return
         self.controller.SetFrameEvent(action.eventId, False)
-        colors, depth = self._bound_targets()
-        where = action.copyDestinationSubresource
-        is_unbound = re.match(r"vkCmdClear\w+Image|glClearTex|glClearNamed", name) and exists(action.copyDestination)
-        named = self._target(action.copyDestination, where.mip, where.slice) if is_unbound else None
-        if named and named is not depth and named not in colors:
-            colors, depth = ([], named) if named.bits else ([named], None)
+        colors, depth = self._cleared_views(action, name)
         if not (colors or depth):
             return
         pipeline, (width, height) = self._pipeline(), (depth or colors[0]).size
-        state, value, replaces = pipeline.clear_state(name, chunk), None, False
+        state, value, replaces_depth = pipeline.clear_state(name, chunk), None, False
         if clears_depth:
-            x, y, across, up = state["scissor"] or (0, 0, width, height)
-            works = state["depth_write"] and max(x, 0) < min(x + across, width) and max(y, 0) < min(y + up, height)
-            value = depth.depth_at(max(x, 0), max(y, 0)) if works and depth else None
-            value = pipeline.asked_value(name) if value is None else value
-            replaces = bool(works) and x <= 0 and y <= 0 and x + across >= width and y + up >= height
-        open_pass = self._pass_for(action, colors, depth, replaces)
+            left, bottom, box_width, box_height = state["scissor"] or (0, 0, width, height)
+            right, top = min(left + box_width, width), min(bottom + box_height, height)
+            left, bottom = max(left, 0), max(bottom, 0)
+            has_effect = bool(state["depth_write"]) and left < right and bottom < top
+            # RenderDoc does not report the clear value, so it is read from a cleared pixel.
+            if has_effect and depth:
+                value = depth.depth_at(left, bottom)
+            if value is None:
+                value = pipeline.clear_value_from_name(name)
+            replaces_depth = has_effect and (left, bottom, right, top) == (0, 0, width, height)
+        recorded = self._pass_for(action, colors, depth, replaces_depth)
         if depth and clears_depth:
-            depth.known |= replaces
-            self._load_depth(open_pass, action.eventId)
+            depth.depth_is_known |= replaces_depth
+            self._load_depth(recorded, action.eventId)
         clear = {"type": "clear", "depth": value, "stencil": None, "color": clears_color, "groups": groups, **state}
-        open_pass.record["commands"].append({**clear, "caller": self._caller(action, "")})
+        recorded.record["commands"].append({**clear, "caller": self._add_caller(action, "")})
+
+    def _cleared_views(self, action: Any, name: str) -> tuple[list[TextureView], TextureView | None]:
+        """Return the bound attachments, or the image that the clear names if that is not one of them."""
+        colors, depth = self._bound_views()
+        if re.match(r"vkCmdClear\w+Image|glClearTex|glClearNamed", name) and exists(action.copyDestination):
+            subresource = action.copyDestinationSubresource
+            named = self._view(action.copyDestination, subresource.mip, subresource.slice)
+            if named and named is not depth and named not in colors:
+                return ([], named) if named.bits else ([named], None)
+        return colors, depth
 
     def _clears_only_stencil(self, name: str, chunk: Any) -> bool:
         if name.startswith("glClear("):
             return "Depth" not in name
         if name.startswith("vkCmdClearAttachments"):
-            parts = find(chunk, "pAttachments")
-            return not any("DEPTH" in find(parts, n, "aspectMask").AsString() for n in range(parts.NumChildren()))
+            parts = find_child(chunk, "pAttachments")
+            return not any("DEPTH" in find_child(parts, n, "aspectMask").AsString() for n in range(parts.NumChildren()))
         return bool(re.match(r"glClear\w+iv", name))
 
-    def _copy(self, action: Any, groups: list[str]) -> None:
-        ends = (
-            (action.copySource, action.copySourceSubresource),
-            (action.copyDestination, action.copyDestinationSubresource),
-        )
-        source, destination = (self._target(resource, part.mip, part.slice) for resource, part in ends)
+    def _record_copy(self, action: Any, groups: list[str]) -> None:
+        source_index, destination_index = action.copySourceSubresource, action.copyDestinationSubresource
+        source = self._view(action.copySource, source_index.mip, source_index.slice)
+        destination = self._view(action.copyDestination, destination_index.mip, destination_index.slice)
         if destination:
-            destination.known = not destination.bits
+            destination.depth_is_known = not destination.bits
         if not (source and destination):
             return
-        colors, depths = (None, (source, destination)) if destination.bits else ((source, destination), None)
-        chunk = self._chunk(action)
-        if colors and (mask := find(chunk, "mask")) and "DEPTH" in mask.AsString():
-            self.controller.SetFrameEvent(action.eventId, False)
-            read, drawn = map(self._target, OpenGL(self.controller, self._shaders).blitted_depth())
-            if read and drawn and drawn.bits:
-                depths, drawn.known = (read, drawn), False
-        attached = [destination] if colors else [], depths and depths[1]
-        if find(chunk, "mask") is not None:  # a blit writes to the framebuffer that later draws may go on with
-            self.controller.SetFrameEvent(action.eventId, False)
-            bound = self._bound_targets()
-            attached = bound if destination in (*bound[0], bound[1]) else attached
-        open_pass = self._pass_for(action, *attached, bool(depths))
-        sources = {"color": colors and colors[0].attachment, "depth": depths and depths[0].attachment}
-        rects = _copied_rects(chunk, source.size, destination.size)
-        open_pass.record["commands"].append({"type": "copy", **sources, "stencil": False, **rects, "groups": groups})
+        color_source, depth_source = (None, source) if destination.bits else (source, None)
+        colors, depth = ([], destination) if destination.bits else ([destination], None)
 
-    def _draw(self, action: Any, name: str, groups: list[str]) -> None:
+        chunk = self._chunk(action)
+        blit_mask = find_child(chunk, "mask")
+        if blit_mask is not None:  # an OpenGL blit
+            self.controller.SetFrameEvent(action.eventId, False)
+            # For a blit of color and depth together, RenderDoc names only the color images.
+            if color_source and "DEPTH" in blit_mask.AsString():
+                read, drawn = map(self._view, OpenGlPipeline(self.controller, self._shaders).blitted_depth())
+                if read and drawn and drawn.bits:
+                    depth_source, depth = read, drawn
+                    drawn.depth_is_known = False
+            # A blit writes to the bound framebuffer, so later draws may continue the same pass.
+            bound_colors, bound_depth = self._bound_views()
+            if destination in (*bound_colors, bound_depth):
+                colors, depth = bound_colors, bound_depth
+
+        recorded = self._pass_for(action, colors, depth, depth_source is not None)
+        recorded.record["commands"].append(
+            {
+                "type": "copy",
+                "color": color_source and color_source.attachment,
+                "depth": depth_source and depth_source.attachment,
+                "stencil": False,
+                "groups": groups,
+                **_copied_rects(chunk, source.size, destination.size),
+            }
+        )
+
+    def _record_draw(self, action: Any, name: str, groups: list[str]) -> None:
         self.controller.SetFrameEvent(action.eventId, False)
-        colors, depth = self._bound_targets()
-        if self._pipeline().discards_all() or not (colors or depth):
+        colors, depth = self._bound_views()
+        if self._pipeline().discards_primitives() or not (colors or depth):
             return
-        open_pass = self._pass_for(action, colors, depth, False)
-        self._load_depth(open_pass, action.eventId)
+        recorded = self._pass_for(action, colors, depth, False)
+        self._load_depth(recorded, action.eventId)
         pipeline, geometry = self._pipeline(), vertices.geometry(self.controller, action, self._payload)
         has_instances = action.numInstances or not action.flags & rd.ActionFlags.Instanced
         if not geometry and not (action.numIndices and has_instances):
             return
-        first = depth or colors[0]
-        flags = {**pipeline.flags(), "multisampling": first.texture.msSamp > 16}
-        flags["layered rendering"] = first.texture.arraysize > 1 or first.texture.depth > 1
-        flags["stencil"] &= bool(depth) and first.texture.format.type != rd.ResourceFormatType.Regular
-        first.stencilled |= bool(flags["stencil"])
-        written = {int(it.texture.resourceId) for it in self._targets.values()}
-        matrices = b"".join(struct.pack("<16f", *it) for it in vertices.matrices(self.controller))
-        state, topologies = pipeline.draw_state(), {it["topology"] for it in geometry or ()}
+
+        view = depth or colors[0]
+        features = pipeline.features()
+        features["multisampling"] = view.texture.msSamp > _MAX_SAMPLES
+        features["layered rendering"] = view.texture.arraysize > 1 or view.texture.depth > 1
+        # Only the packed depth formats have a stencil.
+        features["stencil"] &= bool(depth) and view.texture.format.type != rd.ResourceFormatType.Regular
+        view.uses_stencil |= bool(features["stencil"])
+
+        written = {int(each.texture.resourceId) for each in self._views.values()}
+        sampled = sorted(written.intersection(map(int, pipeline.sampled_resources())))[:_MAX_SAMPLED_RESOURCES]
+        matrices = b"".join(struct.pack("<16f", *matrix) for matrix in vertices.matrices(self.controller))
+        state, topologies = pipeline.draw_state(), {instance["topology"] for instance in geometry or ()}
         if "point-list" not in topologies and state["polygon_mode"] != "point":
             state["point_size"] = 1.0
-        open_pass.has_drawn = True
-        open_pass.record["commands"].append(
+        recorded.has_drawn = True
+        recorded.record["commands"].append(
             {
                 "type": "draw",
-                "caller": self._caller(action, name),
+                "caller": self._add_caller(action, name),
                 "state": state,
                 "geometry": geometry or None,
                 "groups": groups,
-                "samples": [self._names[key] for key in sorted(written.intersection(map(int, pipeline.sampled())))][
-                    :256
-                ],
+                "samples": [self._names[key] for key in sampled],
                 "matrices": self._payload.add(matrices),
-                "unmodelled": pipeline.unmodelled(topologies, flags),
+                "unmodelled": pipeline.unmodelled(topologies, features),
             }
         )
 
     def _driver(self) -> dict[str, Any]:
-        """As the capture names it."""
+        """Return the driver on which the capture was made, as a `schema.Driver`."""
         renderer, version = "", ""
         for chunk in self.calls.chunks:
-            if name := find(chunk, "InitParams", "renderer") or find(chunk, "physProps", "deviceName"):
+            if name := find_child(chunk, "InitParams", "renderer") or find_child(chunk, "physProps", "deviceName"):
                 renderer = renderer or name.AsString()
-            if name := find(chunk, "InitParams", "version"):
+            if name := find_child(chunk, "InitParams", "version"):
                 version = version or name.AsString()
             if renderer:
                 break
@@ -307,11 +362,16 @@ class Replay:
 
 
 def _copied_rects(chunk: Any, source: tuple[int, int], destination: tuple[int, int]) -> dict[str, list[int]]:
-    """An OpenGL blit states them. Any other copy is taken to be whole if the sizes agree, and is else left empty."""
+    """Return the rectangles of a copy, which only an OpenGL blit states.
+
+    Any other copy is assumed to be whole if the two sizes agree. Otherwise its rectangles are left empty.
+    """
     rects = {}
     for key, prefix in (("source_rect", "src"), ("destination_rect", "dst")):
-        corners = [find(chunk, prefix + name) for name in ("X0", "Y0", "X1", "Y1")]
-        whole = [0, 0, *source] if source == destination else [0] * 4
-        x0, y0, x1, y1 = [it.AsInt() for it in corners] if all(it is not None for it in corners) else whole
-        rects[key] = [x0, y0, x1 - x0, y1 - y0]
+        corners = [find_child(chunk, prefix + name) for name in ("X0", "Y0", "X1", "Y1")]
+        if all(corner is not None for corner in corners):
+            x0, y0, x1, y1 = (corner.AsInt() for corner in corners)
+            rects[key] = [x0, y0, x1 - x0, y1 - y0]
+        else:
+            rects[key] = [0, 0, *source] if source == destination else [0, 0, 0, 0]
     return rects

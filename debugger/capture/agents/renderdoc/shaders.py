@@ -1,4 +1,4 @@
-"""What a shader does, as the driver's compiler or RenderDoc's reflection tells it."""
+"""Finds out what a shader does, by asking the driver's compiler for GLSL and RenderDoc's reflection for SPIR-V."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FORBIDDEN_NAME = b"gl_DepthscopeProbe"
+_SPIRV_HEADER_WORDS = 5
 _SPIRV_DISCARDS = (252, 4416, 5380)
 """OpKill, OpTerminateInvocation and OpDemoteToHelperInvocation."""
 
 
-class Shaders:
+class ShaderInspector:
     """Each method takes a shader's reflection, or None for a stage that has no shader."""
 
     def __init__(self, controller: Any) -> None:
@@ -28,16 +29,20 @@ class Shaders:
         return bool(shader) and self._uses(shader, b"discard|demote|terminateInvocation")
 
     def writes(self, shader: Any, glsl_names: bytes, builtin: str) -> bool:
-        """`builtin` is how the name of RenderDoc's ShaderBuiltin begins."""
+        """Whether the shader writes a built-in. `builtin` is the start of its name in RenderDoc's ShaderBuiltin."""
         if shader and shader.encoding != rd.ShaderEncoding.GLSL:
             return any(output.systemValue.name.startswith(builtin) for output in shader.outputSignature)
         return bool(shader) and self._uses(shader, glsl_names)
 
     def _uses(self, shader: Any, names: bytes) -> bool:
-        """The names are replaced by one that may not be used. The compiler refuses that unless it is dead text."""
+        """Whether the GLSL uses one of the names after preprocessing.
+
+        Each use is replaced by a reserved name. The compiler then rejects the shader, unless the use was in a
+        comment or an inactive #if.
+        """
         key = int(shader.resourceId), names
         if key not in self._answers:
-            pattern = rb"\b((?:float|int)\s+)?(?:" + names + rb")\b"  # to declare a built-in again is no use of it
+            pattern = rb"\b((?:float|int)\s+)?(?:" + names + rb")\b"  # a redeclaration is not a use
             probe = re.sub(pattern, lambda use: use[0] if use[1] else _FORBIDDEN_NAME, shader.rawBytes)
             self._answers[key] = probe != shader.rawBytes and not self._compiles(shader, probe)
         return self._answers[key]
@@ -51,9 +56,10 @@ class Shaders:
 
 
 def _spirv_discards(code: bytes) -> bool:
-    words, at = memoryview(code).cast("I"), 5
-    while at < len(words):
-        if words[at] & 0xFFFF in _SPIRV_DISCARDS:
+    words, index = memoryview(code).cast("I"), _SPIRV_HEADER_WORDS
+    while index < len(words):
+        word_count, opcode = words[index] >> 16, words[index] & 0xFFFF
+        if opcode in _SPIRV_DISCARDS:
             return True
-        at += max(words[at] >> 16, 1)
+        index += max(word_count, 1)
     return False

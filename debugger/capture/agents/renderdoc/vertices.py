@@ -1,8 +1,8 @@
-"""A draw's vertices as they leave its last shader, and the matrices that this shader was given."""
+"""Reads a draw's vertices after its last vertex-processing stage, and the matrices among its shader's constants."""
 
 from __future__ import annotations
 
-from .api import exists, field, rd
+from .api import exists, first_attribute, rd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,17 +24,19 @@ _TOPOLOGIES = {
     "TriangleList_Adj": "triangle-list-adjacency",
     "TriangleStrip_Adj": "triangle-strip-adjacency",
 }
-_MOST_MATRICES = 24
+_MAX_MATRICES = 24
 
 
 def geometry(controller: Any, action: Any, payload: Payload) -> list[dict[str, Any]] | None:
-    """One for each instance. None if RenderDoc cannot give the vertices."""
+    """Return a `schema.Geometry` for each instance, or None if RenderDoc cannot provide the vertices."""
     pipeline = controller.GetPipelineState()
-    amplified = any(exists(pipeline.GetShader(stage)) for stage in (rd.ShaderStage.Geometry, rd.ShaderStage.Tess_Eval))
-    stage = rd.MeshDataStage.GSOut if amplified else rd.MeshDataStage.VSOut
+    has_later_stage = any(
+        exists(pipeline.GetShader(stage)) for stage in (rd.ShaderStage.Geometry, rd.ShaderStage.Tess_Eval)
+    )
+    stage = rd.MeshDataStage.GSOut if has_later_stage else rd.MeshDataStage.VSOut
     buffers: dict[int, bytes] = {}
 
-    def content(resource: Any) -> bytes:
+    def buffer_data(resource: Any) -> bytes:
         if int(resource) not in buffers:
             buffers[int(resource)] = controller.GetBufferData(resource, 0, 0)
         return buffers[int(resource)]
@@ -44,46 +46,50 @@ def geometry(controller: Any, action: Any, payload: Payload) -> list[dict[str, A
         mesh = controller.GetPostVSData(instance, 0, stage)
         if not exists(mesh.vertexResourceId) or mesh.topology.name not in _TOPOLOGIES:
             return None
-        batch = {"topology": _TOPOLOGIES[mesh.topology.name], "stride": mesh.vertexByteStride}
+        fields = {"topology": _TOPOLOGIES[mesh.topology.name], "stride": mesh.vertexByteStride}
         count = mesh.numIndices
         if exists(mesh.indexResourceId) and (size := mesh.indexByteStride):
-            data = content(mesh.indexResourceId)[mesh.indexByteOffset :][: count * size]
+            data = buffer_data(mesh.indexResourceId)[mesh.indexByteOffset :][: count * size]
             restart = _restart_index(pipeline, size)
             used = set(memoryview(data).cast("B" if size == 1 else "H" if size == 2 else "I")) - {restart}
             count = max(used, default=-1) + 1 + mesh.baseVertex
-            batch.update(indices=payload.add(data), index_size=size, base_vertex=mesh.baseVertex, restart_index=restart)
+            fields.update(
+                indices=payload.add(data), index_size=size, base_vertex=mesh.baseVertex, restart_index=restart
+            )
         start = mesh.vertexByteOffset
-        batch["vertices"] = payload.add(
-            content(mesh.vertexResourceId)[start : start + max(count, 0) * mesh.vertexByteStride]
+        fields["vertices"] = payload.add(
+            buffer_data(mesh.vertexResourceId)[start : start + max(count, 0) * mesh.vertexByteStride]
         )
-        found.append(batch)
+        found.append(fields)
     return found
 
 
 def _restart_index(pipeline: Any, size: int) -> int | None:
-    if not field(pipeline, "IsRestartEnabled", "IsStripRestartEnabled")():
+    if not first_attribute(pipeline, "IsRestartEnabled", "IsStripRestartEnabled")():
         return None
-    return field(pipeline, "GetRestartIndex", "GetStripRestartIndex")() & (256**size - 1)
+    return first_attribute(pipeline, "GetRestartIndex", "GetStripRestartIndex")() & (256**size - 1)
 
 
 def matrices(controller: Any) -> list[list[float]]:
-    """The 4×4 matrices among the vertex shader's constants."""
+    """Return the 4×4 matrices among the vertex shader's constants."""
     pipeline, stage = controller.GetPipelineState(), rd.ShaderStage.Vertex
     reflection = pipeline.GetShaderReflection(stage)
     found: list[list[float]] = []
     for slot in range(len(reflection.constantBlocks) if reflection else 0):
-        block = field(pipeline, "GetConstantBlock", "GetConstantBuffer")(stage, slot, 0)
-        block = field(block, "descriptor", default=block)
+        block = first_attribute(pipeline, "GetConstantBlock", "GetConstantBuffer")(stage, slot, 0)
+        block = first_attribute(block, "descriptor", default=block)
         shader = (
             pipeline.GetGraphicsPipelineObject(),
             reflection.resourceId,
             stage,
             pipeline.GetShaderEntryPoint(stage),
         )
-        place = (field(block, "resource", "resourceId"), block.byteOffset, block.byteSize)
+        buffer_range = (first_attribute(block, "resource", "resourceId"), block.byteOffset, block.byteSize)
         try:
-            found += list(_matrices_in(controller.GetCBufferVariableContents(*shader, slot, *place)))[:_MOST_MATRICES]
-        except TypeError:  # an old RenderDoc's arguments; the projection is then fitted to the vertices alone
+            found += list(_matrices_in(controller.GetCBufferVariableContents(*shader, slot, *buffer_range)))[
+                :_MAX_MATRICES
+            ]
+        except TypeError:  # an old RenderDoc takes other arguments, so the projection is fitted to the vertices alone
             break
     return found
 

@@ -1,4 +1,4 @@
-// Who made a call: the object of three.js or Babylon.js, and the page's own functions.
+// Finds the code that made a WebGL call: the three.js or Babylon.js object, and the page's own functions.
 
 /** @import { Caller, Frame, Handle, StackFrame } from '../schema.js' */
 /** @import { WebGlContext } from './context.js' */
@@ -7,11 +7,11 @@ import { wrap } from './wrapping.js';
 
 /** @typedef {{engine: Frame['engine'], name: string, kind: string, handle: Handle | null, addedAt?: StackFrame[]}} EngineObject */
 
-const DEEPEST_STACK = 40;
-const MOST_STACKS_OF_ADDITIONS = 20000;
+const MAX_STACK_DEPTH = 40;
+const MAX_ADDITION_STACKS = 20000;
 
 /**
- * The stack at which each object of three.js's was added to its parent.
+ * The call stack at which each three.js object was added to its parent.
  * @type {WeakMap<object, StackFrame[]>}
  */
 const additions = new WeakMap();
@@ -26,14 +26,14 @@ const wrapped = new WeakSet();
  */
 let describeDrawn = null;
 /**
- * For each scene: how many objects have each name and each material, and each object's place among its namesakes.
+ * For each scene: how many objects have each name and each material, and each object's index among those with its name.
  * @type {WeakMap<object, {counts: Map<unknown, number>, places: Map<object, number>}>}
  */
-let censuses = new WeakMap();
+let sceneIndexes = new WeakMap();
 
-/** A scene may have changed since the last frame. */
-export function forgetCensus() {
-  censuses = new WeakMap();
+/** Drops the scene indexes, since a scene may have changed since the last frame. */
+export function forgetSceneIndexes() {
+  sceneIndexes = new WeakMap();
 }
 
 /** @returns {StackFrame[]} */
@@ -41,7 +41,7 @@ function currentStack() {
   /** @type {any} */
   const V8Error = Error;
   const { prepareStackTrace, stackTraceLimit } = V8Error;
-  V8Error.stackTraceLimit = DEEPEST_STACK;
+  V8Error.stackTraceLimit = MAX_STACK_DEPTH;
   V8Error.prepareStackTrace = (/** @type {unknown} */ _, /** @type {any[]} */ sites) =>
     sites
       .filter(site => /^\w+:/.test(site.getScriptNameOrSourceURL() ?? ''))
@@ -90,28 +90,28 @@ function describeDuring(owner, method, describe) {
 }
 
 /**
- * An object's place among those of its name, and whether its material is its alone.
+ * Returns an object's index among those with its name, and whether no other object uses its material.
  * @param {object} scene
  * @param {() => any[]} listObjects
  * @param {object} object
  * @param {unknown} material
  */
-function amongOthers(scene, listObjects, object, material) {
-  let census = censuses.get(scene);
-  if (!census) {
-    censuses.set(scene, (census = { counts: new Map(), places: new Map() }));
-    const { counts, places } = census;
+function positionInScene(scene, listObjects, object, material) {
+  let sceneIndex = sceneIndexes.get(scene);
+  if (!sceneIndex) {
+    sceneIndexes.set(scene, (sceneIndex = { counts: new Map(), places: new Map() }));
+    const { counts, places } = sceneIndex;
     for (const it of listObjects()) {
       places.set(it, counts.get(it.name) ?? 0);
       for (const key of [it.name, ...[it.material?.subMaterials ?? it.material].flat()])
         counts.set(key, (counts.get(key) ?? 0) + 1);
     }
   }
-  return { nth: census.places.get(object) ?? 0, alone: Boolean(material) && census.counts.get(material) === 1 };
+  return { nth: sceneIndex.places.get(object) ?? 0, alone: Boolean(material) && sceneIndex.counts.get(material) === 1 };
 }
 
 /**
- * It is found from its nearest ancestor that has a name, or else from the scene.
+ * Describes a three.js object. Its handle is the path from its nearest named ancestor, or else from the scene.
  * @param {any} object
  * @param {any} group
  * @returns {EngineObject}
@@ -130,7 +130,7 @@ function threeObject(object, group) {
     root.traverse((/** @type {any} */ it) => all.push(it));
     return all;
   };
-  const { nth, alone } = amongOthers(
+  const { nth, alone } = positionInScene(
     root,
     listObjects,
     anchor,
@@ -155,7 +155,7 @@ function noteAdditions(scene) {
   if (wrapped.has(owner)) return;
   wrapped.add(owner);
   wrap(owner, 'add', (real, values, self) => {
-    if (values[0]?.geometry && additionCount++ < MOST_STACKS_OF_ADDITIONS) additions.set(values[0], currentStack());
+    if (values[0]?.geometry && additionCount++ < MAX_ADDITION_STACKS) additions.set(values[0], currentStack());
     return real.apply(self, values);
   });
 }
@@ -175,10 +175,11 @@ export function listenToThree() {
 }
 
 /**
- * Babylon.js announces nothing, and a bundled one has no global. But its engine keeps a new context as `_gl`.
+ * Detects Babylon.js, which announces nothing and has no global when it is bundled. Its engine stores a new context as
+ * `_gl`, so a temporary setter catches that assignment.
  * @param {WebGlContext} context
  */
-export function catchBabylon(context) {
+export function detectBabylon(context) {
   const release = () => Reflect.deleteProperty(Object.prototype, '_gl');
   Object.defineProperty(Object.prototype, '_gl', {
     configurable: true,
@@ -212,6 +213,6 @@ export function findEngineObjects() {
 function babylonObject(mesh, subMesh) {
   const [name, scene] = [`${mesh.name ?? ''}`, mesh.getScene()];
   const slot = mesh.material?.subMaterials ? subMesh.materialIndex : null;
-  const handle = { name, path: [], slot, ...amongOthers(scene, () => scene.meshes, mesh, mesh.material) };
+  const handle = { name, path: [], slot, ...positionInScene(scene, () => scene.meshes, mesh, mesh.material) };
   return { engine: 'Babylon.js', name, kind: 'Mesh', handle };
 }

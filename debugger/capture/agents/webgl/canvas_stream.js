@@ -1,19 +1,19 @@
-// Cuts each canvas's work into frames.
+// Divides each canvas's WebGL calls into frames.
 //
-// A frame is what one task draws, or one round of animation callbacks. A task that draws only off the screen, as when
-// it bakes a shadow map, is the start of the frame that next draws on the canvas. Buffers are read before the browser
-// shows and wipes them.
+// A frame is what one browser task draws, or one round of animation callbacks. A task that draws only off screen, such
+// as one that bakes a shadow map, is the start of the next frame that draws on the canvas. Buffers are read before the
+// browser presents and clears them.
 
 /** @import { WebGlContext } from './context.js' */
 import { restoreAttachments } from '../recorder/replacement_buffers.js';
 import { FrameStream } from '../recorder/stream.js';
-import { findEngineObjects, forgetCensus } from './callers.js';
+import { findEngineObjects, forgetSceneIndexes } from './callers.js';
 import { agent } from './session.js';
 
-/** A page may await between its draws. Its task is over once so many turns of the microtask queue bring no call. */
-const QUIET_TURNS = 100;
-/** A page may never draw on its canvas. After so many tasks its frame ends all the same. */
-const MOST_OFFSCREEN_TASKS = 8;
+/** A page may await between its draws. Its task is assumed to be over after this many microtasks without a call. */
+const QUIET_MICROTASKS = 100;
+/** A page may never draw on its canvas. Its frame then ends after this many tasks. */
+const MAX_OFFSCREEN_TASKS = 8;
 
 export class CanvasStream extends FrameStream {
   /**
@@ -22,8 +22,8 @@ export class CanvasStream extends FrameStream {
    */
   task = null;
   tasks = 0;
-  turnsLeft = 0;
-  /** The page has read a picture from off the screen. */
+  microtasksLeft = 0;
+  /** The page has read a picture back from an off-screen target. */
   hasReadPicture = false;
 
   /** @param {WebGlContext} context */
@@ -35,7 +35,7 @@ export class CanvasStream extends FrameStream {
   /** Called before each draw, clear and copy. */
   noteCall() {
     const tick = document.timeline.currentTime;
-    if (this.task && this.task.tick !== tick && !this.turnsLeft) this.endTask();
+    if (this.task && this.task.tick !== tick && !this.microtasksLeft) this.endTask();
     if (!this.task) {
       const task = (this.task = { tick });
       const { port1, port2 } = new MessageChannel();
@@ -52,32 +52,32 @@ export class CanvasStream extends FrameStream {
   began() {
     this.context.startFrame(!this.isOnlyCounted);
     if (this.isOnlyCounted) return;
-    forgetCensus();
+    forgetSceneIndexes();
     findEngineObjects();
   }
 
   async readBackSoon() {
-    const isWaiting = this.turnsLeft > 0;
-    this.turnsLeft = QUIET_TURNS;
+    const isWaiting = this.microtasksLeft > 0;
+    this.microtasksLeft = QUIET_MICROTASKS;
     if (isWaiting) return;
-    while (--this.turnsLeft) await null;
+    while (--this.microtasksLeft) await null;
     this.guarded(() => {
       this.readBack(this.context);
-      if (this.context.replacedAttachments) this.context.aside(() => restoreAttachments(this.context));
+      if (this.context.replacedAttachments) this.context.isolated(() => restoreAttachments(this.context));
     });
   }
 
   endTask() {
     this.task = null;
     const hasDrawn = Boolean(this.counts?.draws);
-    if (hasDrawn && !this.presented && !this.hasReadPicture && ++this.tasks < MOST_OFFSCREEN_TASKS) return;
+    if (hasDrawn && !this.presented && !this.hasReadPicture && ++this.tasks < MAX_OFFSCREEN_TASKS) return;
     [this.tasks, this.hasReadPicture] = [0, false];
     this.guarded(() => this.end(this.context, this.presented ? 'present' : 'next frame', hasDrawn));
     this.context.startFrame(false);
   }
 
   /**
-   * A fault of ours ends the capture, and not the page.
+   * Runs `work`. An error in the agent ends the capture, but not the page.
    * @template T
    * @param {() => T} work
    */

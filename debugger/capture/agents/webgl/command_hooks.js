@@ -1,4 +1,4 @@
-// The page's draws, clears and copies.
+// Hooks the page's draws, clears and copies.
 
 /** @import { Caller } from '../schema.js' */
 /** @import { ClearCall } from '../recorder/adapter.js' */
@@ -15,18 +15,18 @@ export const EXTENSION_DRAWS = `drawArraysInstancedANGLE drawElementsInstancedAN
   multiDrawArraysInstancedWEBGL multiDrawElementsInstancedWEBGL`;
 
 /**
- * By the page's own context.
+ * The adapter for each of the page's contexts.
  * @type {WeakMap<object, WebGlContext>}
  */
 export const contexts = new WeakMap();
 /**
- * By canvas.
+ * The adapter for each canvas.
  * @type {WeakMap<object, WebGlContext>}
  */
 export const canvasContexts = new WeakMap();
 
 /**
- * Tells the stream of a command, and returns it.
+ * Reports a command to the context's stream, and returns the stream.
  * @param {WebGlContext} context
  * @param {boolean} draws The command puts color into the bound framebuffer.
  */
@@ -66,7 +66,7 @@ function partsOf(name, values) {
     instances: isInstanced ? instances >>> 0 : 1,
   });
   if (!isMulti) return { indexType, parts: [part(rest)] };
-  // Each list is followed by the place at which it starts, and the last by the count of draws.
+  // In the arguments, each array is followed by its start offset. The number of draws comes last.
   const lists = isInstanced ? [0, 2, 4] : [0, 2];
   const parts = Array.from({ length: rest[2 * lists.length] }, (_, at) =>
     part(lists.map(list => rest[list][rest[list + 1] + at])),
@@ -107,7 +107,7 @@ export function onDraw(context, real, values, self, name) {
 }
 
 /**
- * Wraps methods that mean nothing to the agent outside a context that it knows.
+ * Wraps context methods. Calls on a context that the agent does not know are passed through.
  * @param {string} names
  * @param {(context: WebGlContext, real: Function, values: any[], self: unknown, name: string) => unknown} around
  */
@@ -168,19 +168,20 @@ wrapKnown('clear clearBufferfv clearBufferiv clearBufferuiv clearBufferfi', (con
 });
 
 /**
- * The canvas is about to be read, so a live patch's replacement for it must be shown first.
+ * The canvas is about to be read. If a live patch draws into a replacement framebuffer, that is copied to it first.
  * @param {WebGlContext} context
  */
 function beforeReading(context) {
   const { stream } = context;
-  if (stream && context.unpresented) stream.guarded(() => context.aside(() => presentReplacement(context, stream)));
+  if (stream && context.unpresented) stream.guarded(() => context.isolated(() => presentReplacement(context, stream)));
 }
 
 wrapKnown('blitFramebuffer', (context, real, values, raw) => {
   const stream = streamFor(context, true);
   beforeReading(context);
   const corners = values.slice(0, 8).map(value => value | 0);
-  if (stream.recording) stream.guarded(() => context.aside(() => stream.recording?.blit(context, corners, values[8])));
+  if (stream.recording)
+    stream.guarded(() => context.isolated(() => stream.recording?.blit(context, corners, values[8])));
   return real.apply(raw, values);
 });
 
@@ -196,21 +197,21 @@ wrapKnown('copyTexImage2D copyTexSubImage2D', (context, real, values, raw, name)
   if (!object || !stream?.recording) return;
   const texture = { object, face: isFace ? target : 0, level, isDepth: false };
   const rects = { source_rect: from, destination_rect: [...to, ...from.slice(2)] };
-  stream.guarded(() => context.aside(() => stream.recording?.copyToTexture(context, texture, rects)));
+  stream.guarded(() => context.isolated(() => stream.recording?.copyToTexture(context, texture, rects)));
 });
 
 wrapKnown('readPixels', (context, real, values, raw) => {
   beforeReading(context);
   const { stream } = context;
-  // A page that reads a whole picture from off the screen has shown it, in its own way.
+  // Reading more than one pixel from an off-screen target counts as presenting it.
   if (stream?.counts?.draws && !stream.presented && values[2] * values[3] > 1) {
     stream.hasReadPicture = true;
-    stream.guarded(() => stream.recording && context.aside(() => stream.recording?.readByProgram(context)));
+    stream.guarded(() => stream.recording && context.isolated(() => stream.recording?.readByProgram(context)));
   }
   return real.apply(raw, values);
 });
 
-// After any of these, a buffer that has been drawn into may be out of reach.
+// After any of these calls, a buffer that was drawn into may no longer be readable, so it is read first.
 wrapKnown(
   `framebufferTexture2D framebufferTextureLayer framebufferRenderbuffer deleteFramebuffer deleteRenderbuffer deleteTexture
   renderbufferStorage renderbufferStorageMultisample invalidateFramebuffer invalidateSubFramebuffer`,
@@ -220,7 +221,7 @@ wrapKnown(
   },
 );
 
-// This wipes a canvas.
+// This call clears the canvas, so the canvas is read first.
 wrap(OffscreenCanvas.prototype, 'transferToImageBitmap', (real, values, canvas) => {
   const context = canvasContexts.get(canvas);
   context?.stream?.guarded(() => context.stream?.readBack(context));

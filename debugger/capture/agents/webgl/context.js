@@ -13,8 +13,11 @@ import { readGeometry } from './geometry.js';
 import { copyUniform, forgetUniformValues, readUniform } from './uniform_values.js';
 import { CONTEXT_CLASSES, NATIVE, nativeGetContext } from './wrapping.js';
 
-/** Each of these queries is a round trip to the browser's GPU process. Its answer is kept until one of its setters is called. */
-export const KEPT_UNTIL = {
+/**
+ * Each of these queries is a round trip to the browser's GPU process. So its answer is cached until one of the setters
+ * in the key is called.
+ */
+export const CACHED_UNTIL = {
   depthFunc: [GL.DEPTH_FUNC],
   depthMask: [GL.DEPTH_WRITEMASK],
   depthRange: [GL.DEPTH_RANGE],
@@ -32,9 +35,12 @@ export const KEPT_UNTIL = {
   'beginTransformFeedback endTransformFeedback bindTransformFeedback': [GL.TRANSFORM_FEEDBACK_ACTIVE],
   '': [GL.MAX_DRAW_BUFFERS, GL.ALIASED_POINT_SIZE_RANGE],
 };
-const KEPT = new Set(Object.values(KEPT_UNTIL).flat());
-/** Of a frame, errors are always asked for around so many commands. Later, only if there has been one. */
-const CAREFUL_COMMANDS = 30;
+const CACHED_QUERIES = new Set(Object.values(CACHED_UNTIL).flat());
+/**
+ * Errors are always checked around this many commands of a frame. Later ones are checked only if there has been an
+ * error.
+ */
+const CHECKED_COMMANDS = 30;
 /** The usual positions of four samples. WebGL does not tell its own, so the host also tries their mirror images. */
 const FOUR_SAMPLES = [
   [0.375, 0.125],
@@ -42,16 +48,17 @@ const FOUR_SAMPLES = [
   [0.125, 0.625],
   [0.625, 0.875],
 ];
-const TWIN_NOTE =
-  "WebGL 1 cannot read depth, so the page's own depth is that of a single-sampled buffer in which each call was made again.";
+const READABLE_DEPTH_NOTE =
+  "WebGL 1 cannot read depth, so the page's depth was read from a single-sampled buffer in which each call was repeated.";
 
 /**
- * WebGL will not tell a texture's size, nor that of a renderbuffer that was deleted and is still attached.
+ * The size and format of each texture and renderbuffer. WebGL does not report them for a texture, or for a deleted
+ * renderbuffer that is still attached.
  * @type {WeakMap<GlObject, {size: number[], format: number}>}
  */
 export const storages = new WeakMap();
 /**
- * Each program's sources from when it was linked. Its shaders may be gone since.
+ * Each program's sources at link time. Its shaders may have been deleted since.
  * @type {WeakMap<GlObject, ShaderSource[]>}
  */
 export const linkedSources = new WeakMap();
@@ -60,7 +67,7 @@ export const linkedSources = new WeakMap();
  * @type {WeakMap<GlObject, number>}
  */
 export const objectNumbers = new WeakMap();
-/** Our own objects are numbered from here on. */
+/** The agent's own objects are numbered from here on. */
 let lastOwnNumber = 2 ** 30;
 /** @type {number[] | null | undefined} */
 let biasUnits;
@@ -77,19 +84,19 @@ export class WebGlContext extends BaseContext {
   /** @type {import('./canvas_stream.js').CanvasStream | null} */
   stream = null;
   /**
-   * Asking for a name that the context does not know would put a warning on the page's console.
+   * The enums that the context supports. Querying any other would put a warning on the page's console.
    * @type {Set<number>}
    */
   known = new Set();
   /** @type {Map<string, any>} */
   extensions = new Map();
   /**
-   * Kept only during a frame that is recorded or patched.
+   * The cached query results. Null unless the frame is recorded or patched.
    * @type {Map<number, any> | null}
    */
   answers = null;
-  /** The depth twins of WebGL 1, which last from frame to frame as the page's own buffers do. */
-  twins = new ObjectPool();
+  /** WebGL 1's readable copies of depth buffers. They last from frame to frame, as the page's own buffers do. */
+  readableDepths = new ObjectPool();
   blockBindings = 0;
   hasSeenError = false;
   isWorking = false;
@@ -112,11 +119,11 @@ export class WebGlContext extends BaseContext {
   unwrappedMethods() {
     /** @type {(name: string) => (...values: any[]) => any} */
     const bound = name => {
-      const stale = Object.entries(KEPT_UNTIL).find(([setters]) => setters.split(' ').includes(name))?.[1] ?? [];
+      const stale = Object.entries(CACHED_UNTIL).find(([setters]) => setters.split(' ').includes(name))?.[1] ?? [];
       return (...values) => {
         stale.forEach(query => this.answers?.delete(query));
         if (name.startsWith('renderbufferStorage')) this.noteRenderbufferStorage(values);
-        return this.native[name] ? this.native[name].apply(this.raw, values) : this.borrowed(name)(...values);
+        return this.native[name] ? this.native[name].apply(this.raw, values) : this.extensionMethod(name)(...values);
       };
     };
     /** @type {any} */
@@ -125,10 +132,10 @@ export class WebGlContext extends BaseContext {
   }
 
   /**
-   * WebGL 1 has these methods in extensions.
+   * Returns a WebGL 2 method that WebGL 1 has only in an extension.
    * @param {string} name
    */
-  borrowed(name) {
+  extensionMethod(name) {
     const [suffix, extensionName] = name.includes('VertexArray')
       ? ['OES', 'OES_vertex_array_object']
       : ['ANGLE', 'ANGLE_instanced_arrays'];
@@ -157,15 +164,15 @@ export class WebGlContext extends BaseContext {
     if (!SETTINGS.patchable) forgetUniformValues(this);
   }
 
-  /** Whether errors are asked for, which is a round trip. A frame that is only counted makes no call that raises one. */
-  get isCareful() {
+  /** Whether to check for errors, which takes a round trip. In a frame that is only counted, the agent raises none. */
+  get checksErrors() {
     const commands = this.stream?.recording?.commands ?? Infinity;
-    return !this.stream?.isOnlyCounted && (this.hasSeenError || commands <= CAREFUL_COMMANDS);
+    return !this.stream?.isOnlyCounted && (this.hasSeenError || commands <= CHECKED_COMMANDS);
   }
 
-  /** The context was lost and has been restored, so nothing that we made in it is left. */
+  /** Called when a lost context has been restored. All of the agent's objects in it are gone. */
   forgetObjects() {
-    [this.frameObjects, this.patchObjects, this.twins].forEach(pool => pool.objects.clear());
+    [this.frameObjects, this.patchObjects, this.readableDepths].forEach(pool => pool.objects.clear());
     [this.shaderPrograms, this.ownPrograms, this.extensions].forEach(map => map.clear());
     this.replacedAttachments = this.unpresented = null;
     this.known.clear();
@@ -177,16 +184,16 @@ export class WebGlContext extends BaseContext {
    * @param {(error: number) => T} work
    * @returns {T}
    */
-  aside(work) {
+  isolated(work) {
     if (this.isWorking) return work(0);
-    const { isCareful } = this;
-    const error = isCareful ? this.takeError() : 0;
+    const { checksErrors } = this;
+    const error = checksErrors ? this.takeError() : 0;
     this.heldError ||= error;
     this.isWorking = true;
     try {
       return work(error);
     } finally {
-      if (isCareful || this.isCareful) this.takeError();
+      if (checksErrors || this.checksErrors) this.takeError();
       this.isWorking = false;
     }
   }
@@ -201,7 +208,7 @@ export class WebGlContext extends BaseContext {
   /** @param {number} name */
   get(name) {
     const value = this.answers?.get(name) ?? (this.known.has(name) ? this.gl.getParameter(name) : 0);
-    if (KEPT.has(name)) this.answers?.set(name, value);
+    if (CACHED_QUERIES.has(name)) this.answers?.set(name, value);
     return typeof value === 'boolean' ? Number(value) : value;
   }
 
@@ -237,13 +244,13 @@ export class WebGlContext extends BaseContext {
       ? [unmasked.UNMASKED_RENDERER_WEBGL, unmasked.UNMASKED_VENDOR_WEBGL]
       : [GL.RENDERER, GL.VENDOR];
     const [renderer, vendor, version] = [...names, GL.VERSION].map(name => `${this.gl.getParameter(name)}`);
-    // ANGLE says 4 of every driver. Direct3D 11 demands 8, as Mesa has.
+    // ANGLE reports 4 subpixel bits for every driver. Direct3D 11 requires 8, and Mesa has 8.
     const subpixel_bits = renderer.includes('SwiftShader') ? this.get(GL.SUBPIXEL_BITS) : 8;
     const clip_control = Boolean(this.gl.getSupportedExtensions()?.includes('EXT_clip_control'));
     return { renderer, vendor, version, subpixel_bits, clip_control };
   }
 
-  /** WebGL 1 has no float depth, so a WebGL 2 context of our own is measured for both. */
+  /** WebGL 1 has no float depth, so the units are always measured in a separate WebGL 2 context. */
   measureBiasUnits() {
     if (biasUnits === undefined) {
       const raw = /** @type {WebGL2RenderingContext | null} */ (
@@ -260,7 +267,7 @@ export class WebGlContext extends BaseContext {
     return {
       engine: this.engine,
       surface_name: 'id' in canvas ? `${canvas.id}` : '',
-      notes: this.version < 3 ? [TWIN_NOTE] : [],
+      notes: this.version < 3 ? [READABLE_DEPTH_NOTE] : [],
     };
   }
 
@@ -299,16 +306,17 @@ export class WebGlContext extends BaseContext {
   }
 
   /**
-   * WebGL 1 can neither read nor copy depth. So each clear and draw is also made in a twin, whose depth is a texture.
-   * @type {Adapter['inDepthTwin']}
+   * WebGL 1 can neither read nor copy depth. So each clear and draw is repeated into a framebuffer with a depth
+   * texture.
+   * @type {Adapter['withReadableDepth']}
    */
-  inDepthTwin({ depthKey, depthBits, record }, work) {
+  withReadableDepth({ depthKey, depthBits, record }, work) {
     if (this.version >= 3 || !depthKey) return null;
     const format = depthBits > 16 || record.has_stencil ? GL.DEPTH24_STENCIL8 : GL.DEPTH_COMPONENT16;
     return ifAvailable(() =>
       this.changing(changes => {
         const scissors = this.isOn(GL.SCISSOR_TEST);
-        const { textures } = useScratch(changes, [format], record.size, depthKey, this.twins);
+        const { textures } = useScratch(changes, [format], record.size, depthKey, this.readableDepths);
         changes.switch(scissors, GL.SCISSOR_TEST);
         if (!record.has_stencil) changes.switch(false, GL.STENCIL_TEST);
         return work(textures[0], changes);
@@ -363,7 +371,7 @@ export class WebGlContext extends BaseContext {
   useProgram(changes, copy) {
     const before = this.get(GL.CURRENT_PROGRAM);
     if (before && this.gl.getProgramParameter(before, GL.DELETE_STATUS)) {
-      throw new Unavailable('a program that was deleted while in use lives only as long as it stays in use');
+      throw new Unavailable('the current shader program has been deleted, so switching away would destroy it');
     }
     changes.set(GL.CURRENT_PROGRAM, copy, this.gl.useProgram);
   }
@@ -396,7 +404,7 @@ export class WebGlContext extends BaseContext {
   }
 
   /**
-   * It starts as the canvas would: cleared, unless that is preserved.
+   * The replacement starts cleared, as the canvas would, unless preserveDrawingBuffer is set.
    * @type {Adapter['prepareWindowReplacement']}
    */
   prepareWindowReplacement(_, size) {

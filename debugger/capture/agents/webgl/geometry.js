@@ -1,4 +1,5 @@
-// A draw's vertices. Transform feedback takes no indexed draw, so each vertex that the draw may use is drawn as a point.
+// Reads a draw's transformed vertices. Transform feedback does not accept indexed draws, so each vertex that the draw
+// may use is drawn as a point.
 
 /** @import { Geometry } from '../schema.js' */
 /** @import { DrawCall, GlObject } from '../recorder/adapter.js' */
@@ -24,7 +25,7 @@ import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js
  */
 
 /**
- * By GL's mode.
+ * The topology of each GL primitive mode.
  * @type {Geometry['topology'][]}
  */
 const TOPOLOGIES = [
@@ -42,11 +43,11 @@ const INDEX_ARRAYS = {
   [GL.UNSIGNED_INT]: Uint32Array,
 };
 const TEXELS_ACROSS = 1024;
-/** A float attribute numbers vertices exactly up to here. */
-const MOST_NUMBERED = 2 ** 24;
+/** A float attribute can number this many vertices exactly. */
+const MAX_NUMBERED_VERTICES = 2 ** 24;
 
 /**
- * WebGL 1 cannot read a buffer, so what goes into one of indices is kept.
+ * A copy of each index buffer's data, because WebGL 1 cannot read a buffer.
  * @type {WeakMap<GlObject, Uint8Array>}
  */
 export const indexBytes = new WeakMap();
@@ -68,10 +69,11 @@ export function readGeometry(context, call, program, recording) {
   recording.spendOnVertices(16 * total + runs.reduce((sum, run) => sum + (run.indices?.byteLength ?? 0), 0));
 
   const read = context.version >= 3 ? throughFeedback : throughTexels;
-  /** @param {boolean} isOfSizes */
-  const measure = isOfSizes => context.changing(changes => read(changes, context, program, runs, total, isOfSizes));
+  /** @param {boolean} readsPointSizes */
+  const measure = readsPointSizes =>
+    context.changing(changes => read(changes, context, program, runs, total, readsPointSizes));
   const positions = measure(false);
-  const sizes = mode === GL.POINTS && program.sizesPoints() ? ifAvailable(() => measure(true)) : null;
+  const sizes = mode === GL.POINTS && program.writesPointSize() ? ifAvailable(() => measure(true)) : null;
   let end = 0;
   return runs
     .filter(run => run.length && run.instances)
@@ -109,7 +111,7 @@ function runOf(context, indexType, { start, count, instances }) {
   if (!indexType) return { first: start, length: count, instances, indices: null };
   const [buffer, Indices] = [context.get(GL.ELEMENT_ARRAY_BUFFER_BINDING), INDEX_ARRAYS[indexType]];
   const bytes = buffer && Indices ? context.gl.getBufferParameter(GL.ELEMENT_ARRAY_BUFFER, GL.BUFFER_SIZE) : -1;
-  // WebGL has refused such a draw.
+  // WebGL rejects a draw whose indices are missing.
   if (bytes < 0 || start + count * Indices.BYTES_PER_ELEMENT > bytes)
     return { first: 0, length: 0, instances, indices: null };
   const indices = new Indices(count);
@@ -127,7 +129,7 @@ function runOf(context, indexType, { start, count, instances }) {
 }
 
 /**
- * One part of a multi-draw is drawn by itself, so its number comes from a uniform.
+ * Each part of a multi-draw is repeated separately, so gl_DrawID is offset by a uniform.
  * @param {string} source
  */
 function withDrawNumber(source) {
@@ -165,7 +167,7 @@ function drawPoints({ gl }, copy, runs, before) {
   if (drawNumber) gl.uniform1i(drawNumber, 0);
 }
 
-/** @typedef {(changes: StateChanges, context: WebGlContext, program: ShaderProgram, runs: Run[], total: number, isOfSizes: boolean) => Float32Array} Reader */
+/** @typedef {(changes: StateChanges, context: WebGlContext, program: ShaderProgram, runs: Run[], total: number, readsPointSizes: boolean) => Float32Array} Reader */
 
 /** @param {ShaderProgram} program */
 const numberedSources = program =>
@@ -174,28 +176,28 @@ const numberedSources = program =>
   );
 
 /** @type {Reader} */
-function throughFeedback(changes, context, program, runs, total, isOfSizes) {
+function throughFeedback(changes, context, program, runs, total, readsPointSizes) {
   const { gl, frameObjects } = context;
   const isMultiDraw = runs.length > 1;
   const copy = program.useCopy(
     changes,
-    isMultiDraw ? plainVariant(isOfSizes, numberedSources, 'numbered') : plainVariant(isOfSizes),
+    isMultiDraw ? plainVariant(readsPointSizes, numberedSources, 'numbered') : plainVariant(readsPointSizes),
   );
   const [target, general] = [GL.TRANSFORM_FEEDBACK_BUFFER, context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING)];
   changes.later(() => gl.bindBuffer(target, general));
   const feedback = frameObjects.get(context, 'TransformFeedback', 'vertices');
   changes.set(GL.TRANSFORM_FEEDBACK_BINDING, feedback, gl.bindTransformFeedback, GL.TRANSFORM_FEEDBACK);
-  useScratch(changes, [GL.RGBA8], [1, 1]); // the page's own target may not suit the copy's output
+  useScratch(changes, [GL.RGBA8], [1, 1]); // the page's own target may not match the copy's output
   changes.switch(true, GL.RASTERIZER_DISCARD);
-  const values = new Float32Array((isOfSizes ? 5 : 4) * total);
+  const values = new Float32Array((readsPointSizes ? 5 : 4) * total);
   gl.bindBufferBase(target, 0, frameObjects.get(context, 'Buffer', 'vertices'));
   gl.bufferData(target, values.byteLength, GL.STREAM_COPY);
   gl.beginTransformFeedback(GL.POINTS);
   drawPoints(context, copy, runs);
   gl.endTransformFeedback();
   gl.getBufferSubData(target, 0, values);
-  if (context.isCareful && context.takeError()) throw new Unavailable('transform feedback');
-  return isOfSizes ? values.filter((_, at) => at % 5 === 4) : values;
+  if (context.checksErrors && context.takeError()) throw new Unavailable('transform feedback');
+  return readsPointSizes ? values.filter((_, at) => at % 5 === 4) : values;
 }
 
 /**
@@ -249,14 +251,15 @@ const texelVariant = value => ({
 });
 
 /** @type {Reader} */
-function throughTexels(changes, context, program, runs, total, isOfSizes) {
+function throughTexels(changes, context, program, runs, total, readsPointSizes) {
   const { gl } = context;
   const rows = Math.ceil(total / TEXELS_ACROSS);
   const size = [TEXELS_ACROSS, 4 ** Math.ceil(Math.log2(rows) / 2)];
   const numbered = Math.max(...runs.map(run => (run.length ? Math.max(run.first + run.length, run.instances) : 0)));
-  if (size[1] > context.get(GL.MAX_TEXTURE_SIZE) || numbered > MOST_NUMBERED) throw new Unavailable('so many vertices');
-  if (attributeSlots(program).free.length < 2) throw new Unavailable('two more vertex attributes');
-  const copy = program.useCopy(changes, texelVariant(isOfSizes ? 'vec4(gl_PointSize)' : 'gl_Position'));
+  if (size[1] > context.get(GL.MAX_TEXTURE_SIZE) || numbered > MAX_NUMBERED_VERTICES)
+    throw new Unavailable('the draw has too many vertices');
+  if (attributeSlots(program).free.length < 2) throw new Unavailable('two free vertex attributes are needed');
+  const copy = program.useCopy(changes, texelVariant(readsPointSizes ? 'vec4(gl_PointSize)' : 'gl_Position'));
   useNumberedVertices(changes, context, program, numbered);
   useScratch(changes, [GL.RGBA32F], size);
   usePlainState(changes, [0, 0, ...size]);
@@ -275,11 +278,11 @@ function throughTexels(changes, context, program, runs, total, isOfSizes) {
     GL.FLOAT,
     new Float32Array(4 * width * rows),
   ).subarray(0, 4 * total);
-  return isOfSizes ? values.filter((_, at) => at % 4 === 0) : values;
+  return readsPointSizes ? values.filter((_, at) => at % 4 === 0) : values;
 }
 
 /**
- * Binds a vertex array of ours: the page's attributes, and two that number the vertices and the instances.
+ * Binds the agent's vertex array. It has the page's attributes, and two that number the vertices and the instances.
  * @param {StateChanges} changes
  * @param {WebGlContext} context
  * @param {ShaderProgram} program

@@ -1,6 +1,6 @@
 // The WebGL agent. It runs in each document before the page's own scripts, and `capture/backends/browser` calls it.
 
-/** @import { Orders } from '../recorder/adapter.js' */
+/** @import { Instructions } from '../recorder/adapter.js' */
 import { packFrame } from '../recorder/agent.js';
 import { listenToThree } from './callers.js';
 import { askForRedraw } from './redraw.js';
@@ -8,23 +8,24 @@ import './resource_hooks.js';
 import { agent, recordings } from './session.js';
 
 const nativeFetch = fetch.bind(globalThis);
-// Frida's bundler would put Node's class in the place of the bare name.
+// Frida's bundler would replace a plain `Blob` with Node's class.
 const NativeBlob = globalThis.Blob;
 /** The payload of the frame that the host is fetching. */
 let payload = new NativeBlob();
 
-/** Each function gives text, or nothing. */
+/** The functions that the host calls. Each returns a string or null. */
 const host = Object.freeze({
   /**
-   * Takes the host's orders, and gives the status.
+   * Receives the host's instructions, and returns the status.
    * @param {string} text
    */
   poll(text) {
-    /** @type {Orders} */
-    const orders = JSON.parse(text);
-    const asksForRedraw = orders.nudge !== agent.orders.nudge;
-    agent.obey(orders);
-    for (const [id, { isAnnounced }] of recordings) if (isAnnounced && !orders.keep.includes(id)) recordings.delete(id);
+    /** @type {Instructions} */
+    const instructions = JSON.parse(text);
+    const asksForRedraw = instructions.nudge !== agent.instructions.nudge;
+    agent.setInstructions(instructions);
+    for (const [id, { isAnnounced }] of recordings)
+      if (isAnnounced && !instructions.keep.includes(id)) recordings.delete(id);
     const fresh = [...recordings.values()].filter(it => !it.isAnnounced);
     fresh.forEach(it => (it.isAnnounced = true));
     if (asksForRedraw) setTimeout(askForRedraw);
@@ -32,19 +33,19 @@ const host = Object.freeze({
   },
 
   /**
-   * The size of a recording's payload, a space, and its frame.
+   * Returns the size of a recording's payload, a space, and its frame as JSON.
    * @param {number} id
    */
   frame(id) {
     const recording = recordings.get(id);
     if (!recording) return null;
-    const { text, pieces, size } = packFrame(recording.frame);
-    payload = new NativeBlob(/** @type {BlobPart[]} */ (pieces));
+    const { text, chunks, size } = packFrame(recording.frame);
+    payload = new NativeBlob(/** @type {BlobPart[]} */ (chunks));
     return `${size} ${text}`;
   },
 
   /**
-   * A part of that payload, in base64.
+   * Returns a part of that payload in base64.
    * @param {number} start
    * @param {number} end
    */
@@ -55,7 +56,7 @@ const host = Object.freeze({
   },
 
   /**
-   * Fetches through the page, so that no more can be asked for than the page itself may have.
+   * Fetches a URL as the page, so that the host can reach nothing that the page itself could not.
    * @param {string} url
    */
   async text(url) {

@@ -3,14 +3,14 @@
 import { unlessItThrows } from '../recorder/errors.js';
 import { wrap } from './wrapping.js';
 
-const MOST_OBSERVATIONS = 256;
+const MAX_OBSERVATIONS = 256;
 
 /** @type {Set<{observer: ResizeObserver, element: Element, options: ResizeObserverOptions | undefined}>} */
 const observations = new Set();
 const { observe, unobserve } = ResizeObserver.prototype;
 
 wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) => {
-  if (observations.size < MOST_OBSERVATIONS) observations.add({ observer, element, options });
+  if (observations.size < MAX_OBSERVATIONS) observations.add({ observer, element, options });
   return real.call(observer, element, options);
 });
 wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
@@ -22,7 +22,7 @@ wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) 
 
 export function askForRedraw() {
   dispatchEvent(new Event('resize'));
-  // An observer is told an element's size whenever it begins to observe it.
+  // A ResizeObserver receives an element's size whenever it starts to observe that element.
   for (const { observer, element, options } of observations) {
     unlessItThrows(() => {
       unobserve.call(observer, element);

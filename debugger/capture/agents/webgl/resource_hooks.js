@@ -1,12 +1,12 @@
-// The calls that keep contexts, programs, uniforms and storage known, and those that are signs of loading.
+// Hooks the calls that track contexts, programs, uniforms and storage, and those that are signs of loading.
 
 /** @import { GlObject, ShaderSource } from '../recorder/adapter.js' */
 import { GL } from '../recorder/constants.js';
 import { unlessItThrows } from '../recorder/errors.js';
 import { forgetProgram } from '../recorder/programs.js';
-import { catchBabylon } from './callers.js';
+import { detectBabylon } from './callers.js';
 import { canvasContexts, contexts, EXTENSION_DRAWS, onDraw } from './command_hooks.js';
-import { KEPT_UNTIL, linkedSources, objectNumbers, storages, WebGlContext } from './context.js';
+import { CACHED_UNTIL, linkedSources, objectNumbers, storages, WebGlContext } from './context.js';
 import { indexBytes } from './geometry.js';
 import { agent } from './session.js';
 import { forgetUniformValues, locations, noteUniformCall } from './uniform_values.js';
@@ -21,7 +21,7 @@ const TEXTURE_BINDINGS = {
 const { loading } = agent;
 
 /**
- * `after` follows each call. It makes only calls that raise no error.
+ * Calls `after` after each call of the named methods. It must not raise a GL error.
  * @param {string} names
  * @param {(context: WebGlContext, values: any[], result: any, name: string) => unknown} after
  */
@@ -44,7 +44,7 @@ for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
     canvasContexts.set(canvas, context);
     agent.contexts++;
     canvas.addEventListener('webglcontextrestored', () => context.forgetObjects());
-    catchBabylon(context);
+    detectBabylon(context);
     return raw;
   });
 }
@@ -60,7 +60,7 @@ wrapContexts('getError', (real, values, raw) => {
   if (!context) return real.apply(raw, values);
   const held = context.heldError;
   context.heldError = 0;
-  // A page that checks for errors during a frame must not meet one of ours.
+  // A page that checks for errors during a frame must not see one that the agent raised.
   if (context.answers) context.hasSeenError = true;
   return held || real.apply(raw, values);
 });
@@ -70,7 +70,7 @@ follow('getExtension', (context, _, extension) => {
   if (!extension || wrappedExtensions.has(extension)) return;
   wrappedExtensions.add(extension);
   context.learnNames(extension);
-  for (const [setters, queries] of Object.entries(KEPT_UNTIL)) {
+  for (const [setters, queries] of Object.entries(CACHED_UNTIL)) {
     wrap(extension, setters, (real, values, self) => {
       queries.forEach(query => context.answers?.delete(query));
       return real.apply(self, values);
@@ -78,7 +78,7 @@ follow('getExtension', (context, _, extension) => {
   }
   wrap(extension, EXTENSION_DRAWS, (...call) => onDraw(context, ...call));
 });
-for (const [setters, queries] of Object.entries(KEPT_UNTIL)) {
+for (const [setters, queries] of Object.entries(CACHED_UNTIL)) {
   follow(setters, ({ answers }) => answers && queries.forEach(query => answers.delete(query)));
 }
 
@@ -107,7 +107,7 @@ if (SETTINGS.widensFloats) {
 }
 
 /**
- * As they were when they were compiled.
+ * Each shader's source at compile time.
  * @type {WeakMap<GlObject, ShaderSource>}
  */
 const shaders = new WeakMap();

@@ -3,7 +3,7 @@
 /** @import { Frame, Recording } from '../schema.js' */
 import { Agent } from '../recorder/agent.js';
 
-/** Of each canvas, so many of the newest recordings wait for the host to hear of them. */
+/** For each canvas, this many of the newest recordings are kept until the host next polls. */
 const UNANNOUNCED = 3;
 
 /** @type {Map<number, {summary: Recording, frame: Frame, isAnnounced: boolean}>} */
@@ -12,7 +12,7 @@ export const recordings = new Map();
 export const agent = new Agent((summary, frame) => {
   recordings.set(summary.id, { summary, frame, isAnnounced: false });
   const waiting = [...recordings.values()].filter(it => !it.isAnnounced && it.summary.stream === summary.stream);
-  // The largest stays, since those after it may be partial redraws.
+  // The largest is kept too, since the later ones may be partial redraws.
   const largest = waiting.reduce((best, it) => (it.summary.primitives > best.summary.primitives ? it : best));
   for (const dropped of waiting.slice(0, -UNANNOUNCED)) {
     if (dropped !== largest && !dropped.summary.request) recordings.delete(dropped.summary.id);

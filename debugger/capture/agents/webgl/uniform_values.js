@@ -1,4 +1,5 @@
-// Reading a uniform is a round trip to the browser's GPU process. So each is read once, and then follows the page's calls.
+// Caches uniform values. Reading one is a round trip to the browser's GPU process, so each is read once and then
+// updated from the page's own calls.
 
 /** @import { GlObject } from '../recorder/adapter.js' */
 /** @import { Uniform } from '../recorder/uniforms.js' */
@@ -64,7 +65,7 @@ export function copyUniform(context, from, to) {
 }
 
 /**
- * The page has called one of the uniform* methods.
+ * Updates the cache after the page has called one of the uniform* methods.
  * @param {WebGlContext} context
  * @param {string} method
  * @param {any[]} args

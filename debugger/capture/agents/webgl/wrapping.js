@@ -1,10 +1,10 @@
-// The browser's own functions, and the means to stand between them and the page.
+// Keeps the browser's original functions, and wraps them to intercept the page's calls.
 
 /** WebGL 1's class, then WebGL 2's. */
 export const CONTEXT_CLASSES = [globalThis.WebGLRenderingContext, globalThis.WebGL2RenderingContext].filter(Boolean);
 
 /**
- * Their methods and constants, from before anything was wrapped.
+ * The methods and constants of each class, saved before anything is wrapped.
  * @type {Record<string, any>[]}
  */
 export const NATIVE = CONTEXT_CLASSES.map(({ prototype }) =>
@@ -15,7 +15,7 @@ export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
 /** @typedef {(real: Function, values: any[], self: any, name: string) => any} Around */
 
 /**
- * Puts `around` in the place of each method. The method keeps its name and length.
+ * Replaces each named method with `around`. The method keeps its name and length.
  * @param {any} owner
  * @param {string} names
  * @param {Around} around

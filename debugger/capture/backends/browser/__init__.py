@@ -1,1 +1,1 @@
-"""Captures a web page in the user's own browser. The page is not trusted."""
+"""The browser backend. It captures a web page in the user's own browser, and does not trust the page."""

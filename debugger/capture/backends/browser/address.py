@@ -1,4 +1,4 @@
-"""Tells a page from a program."""
+"""Recognises a command that names a web page instead of a program."""
 
 import re
 from dataclasses import dataclass
@@ -6,24 +6,29 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
-_LOCAL = re.compile(r"(.*?\.x?html?)([?#].*)?", re.IGNORECASE | re.DOTALL)
+_LOCAL_PAGE = re.compile(r"(?P<file>.*?\.x?html?)(?P<query>[?#].*)?", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Address:
     name: str
-    """With no folder, query or password, so that it may go into a report."""
+    """The page's name. It has no folder, query or password, so it is safe to put in a report."""
     file: Path | None
-    rest: str
-    """What follows the file's name, or else the whole URL."""
+    """None for a page on the web."""
+    url_suffix: str
+    """The query and fragment that follow the file's name. For a page on the web, the whole URL."""
 
 
-def address_of(word: str) -> Address | None:
-    if re.match(r"https?://", word, re.IGNORECASE):
-        host, path = re.split(r"[?#]", word)[0].partition("//")[2].partition("/")[::2]
-        return Address(unquote(path.rstrip("/").rpartition("/")[2]) or host.rpartition("@")[2], None, word)
-    if not (found := _LOCAL.fullmatch(word)):
+def address_of(text: str) -> Address | None:
+    """Return the address if the text is an http(s) URL or the path of an HTML file."""
+    if re.match(r"https?://", text, re.IGNORECASE):
+        without_query = re.split(r"[?#]", text)[0]
+        authority, _, path = without_query.partition("//")[2].partition("/")
+        last_segment, host = unquote(path.rstrip("/").rpartition("/")[2]), authority.rpartition("@")[2]
+        return Address(last_segment or host, None, text)
+    match = _LOCAL_PAGE.fullmatch(text)
+    if not match:
         return None
-    is_url = found[1].lower().startswith("file:")
-    file = Path(url2pathname(urlsplit(found[1]).path) if is_url else found[1])
-    return Address(file.name, file, found[2] or "")
+    is_url = match["file"].lower().startswith("file:")
+    file = Path(url2pathname(urlsplit(match["file"]).path) if is_url else match["file"])
+    return Address(file.name, file, match["query"] or "")

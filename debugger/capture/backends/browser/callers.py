@@ -1,4 +1,4 @@
-"""A page's call stacks, as the functions and lines of its own sources."""
+"""Rewrites a page's call stacks to the functions and lines of its own source files, without library frames."""
 
 import re
 from collections import defaultdict
@@ -8,64 +8,80 @@ from urllib.parse import unquote, urljoin
 
 from msgspec.structs import replace
 
-from ...schema import Caller, Clear, Copy, Draw, Frame, StackFrame
+from ...schema import Caller, Command, Draw, Frame, StackFrame
 from .source_maps import SourceMap
 
-_LIBRARY = re.compile(
+_LIBRARY_URL = re.compile(
     r"node_modules/|/\.vite/deps/|(^|/)(vendor|libs?|jsm)/|//(cdn[\w.-]*|unpkg\.com|esm\.sh|[\w.-]*jsdelivr\.net)/"
     r"|(^|/)(three|babylon(js)?|p5|pixi|regl|twgl(-full)?|playcanvas|cesium|deck|luma|aframe)(\.[\w.]+)?\.m?js$",
     re.IGNORECASE,
 )
-_MAP = re.compile(r"//[#@] sourceMappingURL=(\S+)\s*\Z")
-_MOST_SCRIPTS = 32
+_SOURCE_MAP_COMMENT = re.compile(r"//[#@] sourceMappingURL=(\S+)\s*\Z")
+_MAX_SCRIPTS = 32
+_MAX_NAME_LENGTH = 100
 
 
-async def source_maps(callers: list[Caller], fetch: Callable[[str], Awaitable[str]]) -> dict[str, SourceMap]:
-    lines = defaultdict(set)
-    for it in (it for caller in callers for it in caller.stack if not _is_library(it.file)):
-        lines[it.file] |= {line - 1 for line in (it.line, *(it.function_start or ())[:1]) if line}
+async def fetch_source_maps(callers: list[Caller], fetch: Callable[[str], Awaitable[str]]) -> dict[str, SourceMap]:
+    """Return the source maps of the page's own scripts that appear in the call stacks, by script URL."""
+    used_lines: dict[str, set[int]] = defaultdict(set)
+    for caller in callers:
+        for entry in caller.stack:
+            if not _is_library(entry.file):
+                function_line = entry.function_start[0] if entry.function_start else 0
+                used_lines[entry.file] |= {line - 1 for line in (entry.line, function_line) if line}
     maps = {}
-    for url in list(lines)[:_MOST_SCRIPTS]:
-        with suppress(*SourceMap.FAULTS):
-            text = await fetch(url)
-            if found := _MAP.match(text, max(text.rfind("sourceMappingURL=") - 4, 0)):
-                maps[url] = SourceMap(await fetch(urljoin(url, found[1])), lines[url])
+    for url in list(used_lines)[:_MAX_SCRIPTS]:
+        with suppress(*SourceMap.PARSE_ERRORS):
+            script = await fetch(url)
+            comment_start = max(script.rfind("sourceMappingURL=") - len("//# "), 0)
+            if comment := _SOURCE_MAP_COMMENT.match(script, comment_start):
+                maps[url] = SourceMap(await fetch(urljoin(url, comment[1])), used_lines[url])
     return maps
 
 
-def with_own_callers(frame: Frame, maps: dict[str, SourceMap]) -> Frame:
-    """What a function of the page's made is known by that function, and else by its kind or its engine's shader."""
+def with_source_callers(frame: Frame, maps: dict[str, SourceMap]) -> Frame:
+    """Return the frame with source-mapped call stacks, and with only the best means to name each draw.
 
-    def own(caller: Caller) -> Caller:
-        stack = _own_frames(caller.stack, maps)
-        return replace(caller, stack=stack, object_kind="" if stack and stack[0].function else caller.object_kind)
+    A function of the page names a draw best. The kind of the engine's object comes next, and its shader's label last.
+    """
 
-    def labelled(it: Clear | Draw | Copy) -> Clear | Draw | Copy:
-        if not isinstance(it, Draw):
-            return it
-        caller = frame.callers[it.caller]
-        is_object = caller.object_name or caller.object_kind or caller.handle
-        return replace(it, labels=[]) if is_object or frame.engine in ("", "WebGL") else it
+    def map_caller(caller: Caller) -> Caller:
+        stack = _source_stack(caller.stack, maps)
+        has_function = stack and stack[0].function
+        return replace(caller, stack=stack, object_kind="" if has_function else caller.object_kind)
 
-    passes = [replace(it, commands=list(map(labelled, it.commands))) for it in frame.passes]
-    return replace(frame, passes=passes, callers=list(map(own, frame.callers)))
+    def drop_unneeded_labels(command: Command) -> Command:
+        if not isinstance(command, Draw):
+            return command
+        caller = frame.callers[command.caller]
+        has_object = caller.object_name or caller.object_kind or caller.handle
+        return replace(command, labels=[]) if has_object or frame.engine in ("", "WebGL") else command
+
+    passes = [replace(record, commands=list(map(drop_unneeded_labels, record.commands))) for record in frame.passes]
+    return replace(frame, passes=passes, callers=list(map(map_caller, frame.callers)))
 
 
-def _own_frames(stack: list[StackFrame], maps: dict[str, SourceMap]) -> list[StackFrame]:
-    """Only where the page has no frame do a library's count."""
-    rows = []
-    for it in stack:
-        function, url, line, library = it.function, it.file, it.line, _is_library(it.file)
-        with suppress(*SourceMap.FAULTS):
-            if url in maps and (found := maps[url].line_of((line - 1, it.column - 1))):
-                start = it.function_start or (1, 1)
-                named = maps[url].function_at((start[0] - 1, start[1] - 1)) if start != (1, 1) else None
-                function = function if named is None else named
-                url, line, library = found[0], found[1], found[2] or _is_library(found[0])
-        file = unquote(re.split(r"[?#]", url)[0].rpartition("/")[2])[:100] or "index.html"
-        rows.append((library, StackFrame(function[:100], file, line)))
-    return [row for library, row in rows if not library] or [row for _, row in rows]
+def _source_stack(stack: list[StackFrame], maps: dict[str, SourceMap]) -> list[StackFrame]:
+    """Return the page's own stack frames. If it has none, return the libraries' frames."""
+    own_entries, library_entries = [], []
+    for entry in stack:
+        function, url, line, is_library = entry.function, entry.file, entry.line, _is_library(entry.file)
+        with suppress(*SourceMap.PARSE_ERRORS):
+            if url in maps and (location := maps[url].line_of((line - 1, entry.column - 1))):
+                start = entry.function_start or (1, 1)  # top-level code starts at line 1, column 1
+                source_name = maps[url].function_at((start[0] - 1, start[1] - 1)) if start != (1, 1) else None
+                if source_name is not None:
+                    function = source_name
+                url, line, is_ignored = location
+                is_library = is_ignored or _is_library(url)
+        file = unquote(_without_query(url).rpartition("/")[2])[:_MAX_NAME_LENGTH] or "index.html"
+        (library_entries if is_library else own_entries).append(StackFrame(function[:_MAX_NAME_LENGTH], file, line))
+    return own_entries or library_entries
 
 
 def _is_library(url: str) -> bool:
-    return bool(_LIBRARY.search(re.split(r"[?#]", url)[0]))
+    return bool(_LIBRARY_URL.search(_without_query(url)))
+
+
+def _without_query(url: str) -> str:
+    return re.split(r"[?#]", url)[0]

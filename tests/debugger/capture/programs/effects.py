@@ -1,4 +1,4 @@
-"""A shadow map, a scene in a float buffer with reversed depth, and a filter onto the window. Some is not modelled."""
+"""A shadow map, a scene with reversed float depth, and a filter pass into the window. One draw is not modelled."""
 
 import sys
 import time

@@ -55,7 +55,7 @@ def display():
     glRenderMode(GL_SELECT)
     block(GL_TRIANGLES)
     glRenderMode(GL_RENDER)
-    witness.testify(matrix=glGetFloatv(GL_MODELVIEW_MATRIX))
+    witness.save_readback(matrix=glGetFloatv(GL_MODELVIEW_MATRIX))
     glFlush()
     if "ONCE" in os.environ:
         os._exit(0)
@@ -74,7 +74,7 @@ glEnableClientState(GL_VERTEX_ARRAY)
 inner, outer, faces = (glGenLists(1) for _ in range(3))
 glNewList(inner, GL_COMPILE)
 block(GL_TRIANGLES)
-glTranslatef(5, 0, 0)  # run twice, this would show
+glTranslatef(5, 0, 0)  # this would be visible if the agent ran the list twice
 glEndList()
 glNewList(outer, GL_COMPILE)
 glCallList(inner)

@@ -1,6 +1,8 @@
-"""Every kind of draw under every kind of state, in a debug context. It saves all that could show a recorder.
+"""Makes every kind of draw under every kind of state, in a debug context, and saves everything that could reveal an
+agent.
 
-traces.py PROFILE OUT: core, compatibility or es. It has no window, and two threads draw, each in its own context.
+traces.py PROFILE OUT: PROFILE is core, compatibility or es. There is no window. Two threads draw, each in its own
+context.
 """
 
 import ctypes

@@ -1,4 +1,4 @@
-"""What the test programs share. They save what they see themselves, for the tests to hold a capture against."""
+"""Code that the test programs share. They save their own readback, which the tests compare with a capture."""
 
 import ctypes
 import os
@@ -34,7 +34,7 @@ def state():
     return values
 
 
-def testify(**more):
+def save_readback(**more):
     """Save the picture, the depth and the state to the file that WITNESS names."""
     seen = state()
     color, depth = np.zeros((*SIZE[::-1], 4), np.uint8), np.zeros(SIZE[::-1], np.float32)
@@ -47,7 +47,7 @@ def testify(**more):
 
 
 def program(separable=False, **sources):
-    """Linked, with its shaders detached and deleted."""
+    """Return a linked program whose shaders have been detached and deleted."""
     name = GL.glCreateProgram()
     shaders = [GL.glCreateShader(getattr(GL, f"GL_{stage.upper()}_SHADER")) for stage in sources]
     for shader, source in zip(shaders, sources.values(), strict=True):
@@ -85,7 +85,7 @@ def core_window(glfw):
 
 
 def positions(points):
-    """As the attribute `p`."""
+    """Upload the points as the vertex attribute `p`."""
     buffer(GL.GL_ARRAY_BUFFER, np.array(points, np.float32))
     GL.glEnableVertexAttribArray(3)
     GL.glVertexAttribPointer(3, 3, GL.GL_FLOAT, False, 0, None)

@@ -1,7 +1,8 @@
-"""yard.py KIND [WORD ...]: scenes with shaders, for fixes to be put into. With `fixed`, each is mended at its source.
+"""yard.py KIND [WORD ...]: scenes with shaders, for the live patch tests.
 
-`turning` moves the camera (by the `clock`, or by the frame), `shuffled` changes the order of the draws,
-and `once` draws one frame and reads it. `shot=FILE` keeps its latest picture there.
+`fixed` corrects the scene's bug in the source. `turning` moves the camera, by the frame or, with `clock`, by the
+time. `shuffled` changes the order of the draws. `once` draws one frame and reads it back. `shot=FILE` saves the
+latest picture in that file.
 """
 
 import os

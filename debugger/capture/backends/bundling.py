@@ -1,4 +1,4 @@
-"""Bundles an agent's ES modules into the one script that Frida or a browser is given."""
+"""Bundles an agent's ES modules into the single script that Frida or a browser loads."""
 
 import json
 from functools import cache
@@ -16,7 +16,7 @@ def require_frida() -> Any:
 
 
 def agent_script(name: str, settings: dict[str, Any]) -> str:
-    """It defines no global name, so a page's own scripts see neither the code nor the settings."""
+    """Return the script of the agent in `agents/<name>`. It defines no globals, so a page cannot see its settings."""
     return f"(SETTINGS => {{\n{_bundle(name)}\n}})({json.dumps(settings)});"
 
 

@@ -1,10 +1,10 @@
-// Recognises a draw or a clear in another frame, or in another run.
+// Computes the signature by which a draw or a clear is identified in another frame, or in another run.
 //
-// A call's `kind` is its function, its mode, its shaders, its `surface` (the canvas) and its `place` (on or off the
-// screen). `who` hashes the engine's object and the innermost callers. Calls of one kind and one `who` are a family,
-// whose members are told apart by their `traits`: outer callers, arguments, buffers, textures and uniforms. A value that
-// no member was seen with says nothing, since it may follow the camera or the clock. Members that no trait tells apart
-// are matched by their order.
+// A call's `kind` consists of its function, its primitive mode, its shaders, its `surface` (the canvas) and its `place`
+// (on or off screen). `who` is a hash of the engine's object and the innermost callers. Calls with the same `kind` and
+// `who` form a family. The members of a family are told apart by their `traits`: outer callers, arguments, buffers,
+// textures and uniforms. A trait value that no member had in the captured frame is ignored, because it may depend on
+// the camera or the clock. Draws that are still identical are matched by their order.
 
 /** @import { CallSignature } from '../schema.js' */
 /** @import { ClearCall, Context, DrawCall, Family, Member } from './adapter.js' */
@@ -12,14 +12,14 @@ import { GL } from './constants.js';
 import { hashOf } from './hash.js';
 import { programInUse } from './programs.js';
 
-/** The outer callers of a program's first frame may differ from those of the rest. */
+/** Only the inner callers identify a family, because a program's first frame often has different outer callers. */
 const [INNER_CALLERS, OUTER_CALLERS] = [4, 12];
-const MOST_UNIFORMS = 64;
+const MAX_UNIFORMS = 64;
 
 /** @typedef {ReturnType<typeof describeCall>} DescribedCall */
 
 /**
- * `who` and `traits` are slow, so they are worked out only when they are asked for.
+ * Describes a call. `who` and `traits` are slow to compute, so they are functions.
  * @param {Context} context
  * @param {DrawCall | ClearCall} call
  * @param {number} stream
@@ -31,7 +31,7 @@ export function describeCall(context, call, stream) {
   const view = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
   const surface = context.api.startsWith('WebGL') ? stream : 0;
 
-  /** The same in every run, although a local page's port is not. */
+  /** The port is removed from each URL, because a local page gets a different one in each run. */
   const callers = () => {
     const { object_name: name, object_kind: kind, handle, stack = [] } = call.findCaller();
     const frames = stack.map(it => `${it.function} ${it.file.replace(/:\d+\//, '/')} ${it.line} ${it.column}`);
@@ -51,7 +51,7 @@ export function describeCall(context, call, stream) {
       if (context.hasFixedFunction) all.color = context.floats(GL.CURRENT_COLOR, 4);
       if (context.hasFixedFunction) all.modelview = context.floats(GL.MODELVIEW_MATRIX, 16);
       const uniforms = program.once('traits', () => program.uniforms().filter(it => !/\[[1-9]\d*\]$/.test(it.name)));
-      for (const it of uniforms.slice(0, MOST_UNIFORMS)) all[`uniform ${it.name}`] = context.readUniform(it);
+      for (const it of uniforms.slice(0, MAX_UNIFORMS)) all[`uniform ${it.name}`] = context.readUniform(it);
     }
     return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
   };
@@ -75,17 +75,17 @@ export const signatureOf = call => ({ ...call, who: call.who(), traits: call.tra
 /** Matches one frame's calls to the members of a patch's families. */
 export class Matcher {
   /**
-   * How many calls of each group have come in this frame.
+   * A group is the members that fit the same traits. This counts each group's calls so far in this frame.
    * @type {Map<string, number>}
    */
-  turns = new Map();
+  callCounts = new Map();
   /**
    * The members that traits alone have identified in this frame.
    * @type {Set<Member>}
    */
   identified = new Set();
 
-  /** @param {Matcher | null} earlier That of the frame before, under the same patch. */
+  /** @param {Matcher | null} earlier The previous frame's matcher, if that frame had the same patch. */
   constructor(earlier) {
     /** @type {Map<string, Member[]>} */
     this.groups = earlier?.groups ?? new Map();
@@ -110,8 +110,8 @@ export class Matcher {
       this.identified.add(group[0]);
       return group[0];
     }
-    const turn = this.turns.get(key) ?? 0;
-    this.turns.set(key, turn + 1);
-    return (this.identifiedBefore.size ? group.filter(it => !this.identifiedBefore.has(it)) : group)[turn];
+    const index = this.callCounts.get(key) ?? 0;
+    this.callCounts.set(key, index + 1);
+    return (this.identifiedBefore.size ? group.filter(it => !this.identifiedBefore.has(it)) : group)[index];
   }
 }

@@ -1,11 +1,11 @@
-// OpenGL's C functions in WebGL's spelling, which is the one that the recorder uses.
+// Wraps OpenGL's C functions in WebGL's interface, which is the one that the recorder uses.
 
 /** @import { CFunction } from './entry_points.js' */
 import { GL } from '../recorder/constants.js';
 import { ANSWER, ask, c, INTS, lazyTable, pointerTo, withArray } from './entry_points.js';
 
-const LONGEST_NAME = 1024;
-const NAME = Memory.alloc(LONGEST_NAME);
+const MAX_NAME_LENGTH = 1024;
+const NAME = Memory.alloc(MAX_NAME_LENGTH);
 const POOLED = {
   Buffer: 'Buffers',
   Framebuffer: 'Framebuffers',
@@ -30,12 +30,12 @@ function withStrings(texts, work) {
 }
 
 /**
- * A name that a query writes into a buffer.
+ * Returns the string that a query writes into a buffer.
  * @param {(size: number, length: NativePointer, into: NativePointer) => void} query
  */
 export function askName(query) {
   NAME.writeU8(0);
-  query(LONGEST_NAME, NULL, NAME);
+  query(MAX_NAME_LENGTH, NULL, NAME);
   return NAME.readCString() ?? '';
 }
 
@@ -49,7 +49,7 @@ function activeInfo(query, program, index) {
  * The functions whose arguments are not just integers.
  * @type {Record<string, CFunction>}
  */
-const RESPELLED = {
+const RENAMED = {
   clearColor: (...color) => c.ClearColor(...color),
   polygonOffset: (factor, units) => c.PolygonOffset(factor, units),
   drawBuffers: buffers => withArray(c.DrawBuffers, [buffers.length], new Int32Array(buffers)),
@@ -87,17 +87,17 @@ const RESPELLED = {
     ask(c.GetFramebufferAttachmentParameteriv, side, point, name),
 };
 for (const [kind, plural] of Object.entries(POOLED)) {
-  RESPELLED[`create${kind}`] = () => ask(c[`Gen${plural}`], 1);
-  RESPELLED[`delete${kind}`] = name => withArray(c[`Delete${plural}`], [1], new Int32Array([name]));
+  RENAMED[`create${kind}`] = () => ask(c[`Gen${plural}`], 1);
+  RENAMED[`delete${kind}`] = name => withArray(c[`Delete${plural}`], [1], new Int32Array([name]));
 }
 
 /**
- * @param {boolean} hasIndexedColors The program may have set the mask and blending of each draw buffer apart.
- * @param {boolean} hasIndexedViewports Likewise each viewport. Only index 0 is then touched, and so restored.
+ * @param {boolean} hasIndexedColors The program may have set the mask and blending per draw buffer.
+ * @param {boolean} hasIndexedViewports The program may have several viewports. Only index 0 is then changed.
  */
-export function webGlSpelling(hasIndexedColors, hasIndexedViewports) {
+export function webGlInterface(hasIndexedColors, hasIndexedViewports) {
   /** @type {Record<string, CFunction>} */
-  const own = { ...RESPELLED };
+  const own = { ...RENAMED };
   if (hasIndexedColors) {
     own.colorMask = (...mask) => c.ColorMaski(0, ...mask);
     own.enable = capability => (capability === GL.BLEND ? c.Enablei(capability, 0) : c.Enable(capability));
@@ -105,8 +105,8 @@ export function webGlSpelling(hasIndexedColors, hasIndexedViewports) {
   }
   if (hasIndexedViewports) own.viewport = (...box) => c.ViewportIndexedf(0, ...box);
   const gl = lazyTable(name => {
-    const spelling = name[0].toUpperCase() + name.slice(1);
-    return own[name] ?? ((...values) => c[spelling](...values.map(Number))); // null and false become 0
+    const cName = name[0].toUpperCase() + name.slice(1);
+    return own[name] ?? ((...values) => c[cName](...values.map(Number))); // null and false become 0
   });
   return /** @type {WebGL2RenderingContext} */ (/** @type {unknown} */ (gl));
 }

@@ -1,0 +1,240 @@
+"""Talks through Playwright to the agent in each document of a page. A document is the page itself or an iframe.
+
+The page's own scripts run beside the agent, so every reply is limited in size and validated.
+"""
+
+import asyncio
+import base64
+import json
+import time
+from collections import Counter, deque
+from contextlib import AsyncExitStack, suppress
+from typing import Any
+
+import psutil
+
+from .....core import limits
+from ...instructions import Instructions, RecordingKey
+from ...messages import FRAME_TOO_LARGE
+from ...schema import Frame, MalformedError, decode_frame, decode_status
+from ..inbox import Inbox
+from .callers import fetch_source_maps, with_source_callers
+from .launch import browser_processes, launch_browser, new_marker
+
+_CALL_AGENT = """async ([name, maxLength, ...values]) => {
+  const text = await globalThis[Symbol.for('depthscope')]?.[name](...values);
+  return typeof text !== 'string' ? null : text.length <= maxLength && text;
+}"""
+_MAX_REPLY_LENGTH = 128 << 20
+_MAX_PAYLOAD_BYTES = limits.MAX_CAPTURE_BYTES + limits.MAX_MASK_BYTES + 2 * limits.MAX_READBACK_BYTES
+_CHUNK_BYTES = 768 << 10
+"""A payload is fetched in chunks, because Playwright is slow with long replies."""
+_PARALLEL_CHUNKS = 32
+"""This many chunks are requested at once, because a busy page replies only between its frames."""
+_MAX_DOCUMENTS = 64
+_POLL_SECONDS = 0.07
+_PROCESS_SCAN_SECONDS = 1.0
+_CONSOLE_LINES, _MAX_LINE_LENGTH, _MAX_ERROR_LENGTH = 20, 500, 200
+_STREAMING_REQUESTS = "eventsource", "websocket", "media", "ping"
+"""These kinds of network request are not a sign of loading."""
+_MAX_REPEATS = 2
+"""A URL that is requested more often than this is being polled, which is not a sign of loading."""
+
+
+class PageConnection:
+    """The coroutines must all run on one event loop. Everything else may be used from another thread."""
+
+    def __init__(self, instructions: Instructions, inbox: Inbox) -> None:
+        self.instructions = instructions
+        """What the next poll sends to each agent."""
+        self.wanted_recordings: set[RecordingKey] = set()
+        """The recordings that the agents must keep."""
+        self.console: deque[str] = deque(maxlen=_CONSOLE_LINES)
+        self.first_error = ""
+        self.responded_at = time.monotonic()
+        self._inbox = inbox
+        self._cleanup = AsyncExitStack()
+        self._marker = new_marker()
+        self._context: Any = None
+        self._tasks: dict[Any, asyncio.Task[Any]] = {}
+        self._documents: dict[int, Any] = {}
+        """Playwright's Frame object for each agent id."""
+        self._open_requests: dict[Any, float] = {}
+        """The start time of each network request that counts as loading."""
+        self._request_counts = Counter[str]()
+        self._processes: list[psutil.Process] = []
+        self._processes_scanned_at = 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._context and self._context.pages)
+
+    @property
+    def has_workers(self) -> bool:
+        return any(page.workers for page in self._context.pages)
+
+    def has_agent(self, agent: int) -> bool:
+        return agent in self._documents
+
+    def open_request_ages(self) -> list[float]:
+        return [time.monotonic() - started_at for started_at in list(self._open_requests.values())]
+
+    def processes(self) -> list[psutil.Process]:
+        if time.monotonic() - self._processes_scanned_at > _PROCESS_SCAN_SECONDS:
+            self._processes_scanned_at = time.monotonic()
+            self._processes = browser_processes(self._marker)
+        return self._processes
+
+    async def open(self, browser: str, url: str, agent_script: str, visible: bool) -> None:
+        """Start the browser, and begin to load the page and to poll its agents."""
+        self._tasks["open"] = asyncio.current_task()  # pyright: ignore[reportArgumentType]
+        context = await self._cleanup.enter_async_context(launch_browser(browser, visible, self._marker))
+        self._context = context
+        await context.add_init_script(agent_script)
+        context.on("console", lambda message: self.console.append(message.text[:_MAX_LINE_LENGTH]))
+        context.on("weberror", lambda event: self._on_error(f"Uncaught {event.error.name}: {event.error.message}"))
+        context.on("request", lambda request: self._on_request(request))
+        context.on("requestfinished", lambda request: self._open_requests.pop(request, None))
+        context.on("requestfailed", lambda request: self._open_requests.pop(request, None))
+        context.on("response", lambda response: self._on_response(response))
+        page = await context.new_page()
+        page.on("crash", lambda _: self._inbox.fail("the page crashed, perhaps because it ran out of memory."))
+        self._tasks["navigate"] = asyncio.create_task(self._navigate(page, url))
+        self._tasks["watch"] = asyncio.create_task(self._watch_for_documents())
+
+    async def close(self) -> None:
+        tasks = list(self._tasks.values())
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self._cleanup.aclose()
+
+    async def fetch_frame(self, agent: int, recording: int, source_map_timeout: float) -> Frame | None:
+        """Return a recorded frame. Returns None if its document is gone, or after reporting a failure to the inbox."""
+        document = self._documents.get(agent)
+        try:
+            frame = await self._download_frame(document, recording) if document else None
+        except MalformedError as error:
+            self._report_malformed(error)
+            return None
+        if not frame:
+            return None
+
+        async def fetch_text(url: str) -> str:
+            return await _call_agent(document, "text", url) or ""
+
+        maps = {}
+        with suppress(TimeoutError):
+            maps = await asyncio.wait_for(fetch_source_maps(frame.callers, fetch_text), source_map_timeout)
+        return with_source_callers(frame, maps)
+
+    async def _download_frame(self, document: Any, recording: int) -> Frame | None:
+        reply = await _call_agent(document, "frame", recording)
+        if reply is None:
+            return None
+        size, _, frame_json = (reply or "").partition(" ")
+        if reply and not (size.isascii() and size.isdecimal() and len(size) < 20):
+            raise MalformedError("the payload size is missing")
+        if not reply or int(size) > _MAX_PAYLOAD_BYTES:
+            self._inbox.fail(FRAME_TOO_LARGE)
+            return None
+        payload = await _download_payload(document, int(size))
+        return None if payload is None else decode_frame(frame_json, payload)
+
+    def _report_malformed(self, error: MalformedError) -> None:
+        self._inbox.fail(f"the page returned malformed data ({error}). Its scripts may have changed the capture agent.")
+
+    def _on_error(self, line: str) -> None:
+        self.console.append(line[:_MAX_LINE_LENGTH])
+        self.first_error = self.first_error or line[:_MAX_ERROR_LENGTH]
+
+    def _on_request(self, request: Any) -> None:
+        url = request.url[:_MAX_LINE_LENGTH]
+        self._request_counts[url] += 1
+        if request.resource_type not in _STREAMING_REQUESTS and self._request_counts[url] <= _MAX_REPEATS:
+            self._open_requests[request] = time.monotonic()
+
+    def _on_response(self, response: Any) -> None:
+        if response.status >= 400:
+            self._on_error(f"{response.status} {response.status_text}: {response.url}")
+
+    async def _navigate(self, page: Any, url: str) -> None:
+        from playwright.async_api import Error
+
+        try:
+            await page.goto(url, wait_until="commit", timeout=0)
+        except Error as error:
+            cause = error.message.splitlines()[0].removeprefix("Page.goto: ").partition(" at ")[0]
+            self._inbox.fail(f"the page cannot be opened ({cause}). Check the address.")
+
+    async def _watch_for_documents(self) -> None:
+        while True:
+            documents = [document for page in self._context.pages for document in page.frames]
+            for document in documents[:_MAX_DOCUMENTS]:
+                if document not in self._tasks:
+                    self._tasks[document] = asyncio.create_task(self._poll_document(document))
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _poll_document(self, document: Any) -> None:
+        """Send the instructions and receive the status, again and again, until the document is removed."""
+        agent, patch_sent = None, None
+        while not document.is_detached():
+            instructions = self.instructions
+            # A patch can be large, so each agent is sent each patch only once.
+            patch_due = agent, instructions.patch["id"]
+            message = instructions.message(agent, with_patch=patch_due != patch_sent)
+            patch_sent = patch_due
+            message["keep"] = [recording for owner, recording in list(self.wanted_recordings) if owner == agent]
+            try:
+                reply = await _call_agent(document, "poll", json.dumps(message))
+                if reply is not None:
+                    agent = self._on_status(document, agent, reply or "")
+            except MalformedError as error:
+                self._report_malformed(error)
+            await asyncio.sleep(_POLL_SECONDS)
+        self._forget(agent)
+        del self._tasks[document]
+
+    def _on_status(self, document: Any, previous_agent: int | None, text: str) -> int:
+        """Pass a status on to the inbox, and return the id of the agent that sent it."""
+        status = decode_status(text)
+        if status.agent != previous_agent:  # the document has navigated to another address
+            self._forget(previous_agent)
+            self._documents[status.agent] = document
+        if document.parent_frame is None:
+            self.responded_at = time.monotonic()
+        self.wanted_recordings.update((status.agent, recording.id) for recording in status.recordings)
+        self._inbox.put(status)
+        return status.agent
+
+    def _forget(self, agent: int | None) -> None:
+        if agent is not None and self._documents.pop(agent, None):
+            self._inbox.agent_lost(agent)
+
+
+async def _call_agent(document: Any, name: str, *values: Any) -> Any:
+    """Call a function of `agents/webgl/main.js`, and return its text.
+
+    Returns None if the document is gone or has no agent, and False if the reply is too long.
+    """
+    from playwright.async_api import Error
+
+    try:
+        return await document.evaluate(_CALL_AGENT, [name, _MAX_REPLY_LENGTH, *values])
+    except Error:
+        return None
+
+
+async def _download_payload(document: Any, size: int) -> bytearray | None:
+    """Return the payload of the frame that was requested last, or None if the document is gone."""
+    data, offsets = bytearray(), range(0, size, _CHUNK_BYTES)
+    for first in range(0, len(offsets), _PARALLEL_CHUNKS):
+        batch = offsets[first : first + _PARALLEL_CHUNKS]
+        chunks = await asyncio.gather(*(_call_agent(document, "bytes", start, start + _CHUNK_BYTES) for start in batch))
+        if None in chunks:
+            return None
+        with suppress(TypeError, ValueError):  # invalid base64 fails the length check below
+            data += b"".join(map(base64.b64decode, chunks))
+        if len(data) != min(batch[-1] + _CHUNK_BYTES, size):
+            raise MalformedError("the payload does not have the announced size")
+    return data

@@ -1,0 +1,45 @@
+"""Passes the agents' reports from Frida's or Playwright's thread to the thread that runs the capture."""
+
+import threading
+
+from msgspec import structs
+
+from ..messages import FRAME_TOO_LARGE, agent_failure
+from ..schema import Status
+
+
+class Inbox:
+    """Holds only the latest status of each agent, so it does not grow while nobody reads it."""
+
+    def __init__(self) -> None:
+        self.failure = ""
+        """The first error that makes the capture impossible."""
+        self._statuses: dict[int, Status] = {}
+        self._lost_agents: list[int] = []
+        self._lock = threading.Lock()
+
+    def put(self, status: Status) -> None:
+        if status.too_large:
+            self.fail(FRAME_TOO_LARGE)
+        if status.fault:
+            self.fail(agent_failure(status.fault))
+        with self._lock:
+            # Each recording is announced only once, so those of the replaced status are carried over.
+            earlier = self._statuses[status.agent].recordings if status.agent in self._statuses else []
+            self._statuses[status.agent] = structs.replace(status, recordings=earlier + status.recordings)
+
+    def agent_lost(self, agent: int) -> None:
+        """Note that an agent is gone, so its recordings cannot be fetched."""
+        with self._lock:
+            self._statuses.pop(agent, None)
+            self._lost_agents.append(agent)
+
+    def fail(self, cause: str) -> None:
+        self.failure = self.failure or cause
+
+    def drain(self) -> tuple[list[Status], list[int]]:
+        """Remove and return the new statuses, and the ids of the agents that were lost."""
+        with self._lock:
+            statuses, self._statuses = self._statuses, {}
+            lost_agents, self._lost_agents = self._lost_agents, []
+        return list(statuses.values()), lost_agents

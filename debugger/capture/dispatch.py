@@ -1,0 +1,100 @@
+"""Chooses the backend for a request, and runs the capture with it."""
+
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...core.results.document import Document
+from ...core.runtime.progress import Progress, silent
+from .backends.browser.address import address_of
+from .backends.browser.page_run import PageRun
+from .backends.interpreters import script_interpreter
+from .backends.opengl import OpenGlRun, UsesVulkanError
+from .backends.process import environment
+from .backends.renderdoc import launch_and_capture
+from .backends.run import PatchOptions, Run
+from .request import CaptureBackend, Request
+from .selection import SelectedFrames
+
+
+def capture(request: Request, progress: Progress = silent) -> Document:
+    """Run a program, capture one frame, and end the program.
+
+    If no frame can be captured, the error's text includes the program's output.
+    """
+    from .build.assemble import assemble
+
+    started = start_run(request, None, progress)
+    if not started:
+        return capture_with_renderdoc(request, progress)
+    run, selected = started
+    exit_warnings = run.close(wait_for_exit=True)
+    selected = replace(selected, warnings=(*selected.warnings, *exit_warnings))
+    return assemble(selected, request.name, progress)
+
+
+def capture_with_renderdoc(request: Request, progress: Progress) -> Document:
+    return launch_and_capture(replace(request, command=_resolve_command(request)), progress)
+
+
+def start_run(
+    request: Request, patch_options: PatchOptions | None, progress: Progress
+) -> tuple[Run, SelectedFrames] | None:
+    """Start the program and capture its frame. The caller must close the run.
+
+    Returns None if the program can only be captured with RenderDoc.
+    """
+    run = _create_run(request, patch_options)
+    if not run:
+        return None
+    try:
+        return run, run.capture_first_frame(progress)
+    except BaseException as error:
+        run.close()
+        if not isinstance(error, UsesVulkanError):
+            raise
+    if request.pid is not None:
+        cause = "the program uses Vulkan, so Depthscope must start it. Give its command instead of --pid."
+        raise InputError(cause, request.name)
+    if request.backend is not CaptureBackend.AUTO:
+        raise InputError("the program uses Vulkan, not OpenGL. Leave out --route.", request.name)
+    return None
+
+
+def _create_run(request: Request, patch_options: PatchOptions | None) -> Run | None:
+    """Check the request and return its run, not yet started. Returns None if the request asks for RenderDoc."""
+    if request.pid is not None:
+        if request.command or request.backend is CaptureBackend.RENDERDOC:
+            raise InputError("--pid attaches to a running OpenGL program. Leave out the command and --route.")
+        return OpenGlRun(request, patch_options)
+    if not request.command or not request.command[0]:
+        raise InputError("no program is named. Give a .py script, a Python command, an executable or a page.")
+    if not request.folder.is_dir():
+        raise InputError("there is no such folder to run the program in. Check the path.", request.folder)
+    if address := address_of(request.command[0]):
+        if len(request.command) > 1 or request.backend is not CaptureBackend.AUTO:
+            cause = "a page takes no arguments and no --route. Add a ?query to its address instead."
+            raise InputError(cause, request.name)
+        return PageRun(request, address, patch_options)
+    if request.backend is CaptureBackend.RENDERDOC:
+        return None
+    return OpenGlRun(replace(request, command=_resolve_command(request)), patch_options)
+
+
+def _resolve_command(request: Request) -> tuple[str, ...]:
+    """Return the command with the full path of an executable as its first word."""
+    program, *arguments = request.command
+    path = Path(os.path.abspath(request.folder / program))
+    if program.lower().endswith((".py", ".pyw")) and path.is_file():
+        return script_interpreter(path), program, *arguments
+    if not os.path.dirname(program) and (found := shutil.which(program, path=environment().get("PATH"))):
+        return os.path.abspath(found), *arguments
+    if found := shutil.which(str(path)):
+        return found, *arguments
+    if path.is_dir():
+        raise InputError("this is a folder. Name the program inside it.", program)
+    if path.exists():
+        raise InputError("this file is not executable. Make it executable, or name its interpreter first.", program)
+    raise InputError("there is no such program in the working folder or on the PATH. Check the name.", program)

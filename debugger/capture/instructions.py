@@ -1,0 +1,83 @@
+"""The instructions that Depthscope sends to its agents. `agents/recorder/adapter.d.ts` declares the agents' side."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...core import limits
+from .request import Request
+
+PatchMessage = dict[str, Any]
+"""A live patch in the form that an agent reads. `live_patch.patch` builds it."""
+NO_PATCH: PatchMessage = {"id": 0, "kinds": {}, "rules": []}
+StreamKey = tuple[int, int]
+"""The id of an agent, and the id of one of its streams."""
+RecordingKey = tuple[int, int]
+"""The id of an agent, and the id of one of its recordings."""
+
+
+@dataclass(frozen=True)
+class Instructions:
+    """What the agents should be doing now. An agent acts once on each new value of a `_number` field."""
+
+    monitor: bool = False
+    """Count the draws of every frame, and record the frames that may turn out to be the one to keep."""
+    keep_first: bool = False
+    """Record the first frame, in case it is the only one."""
+    request_number: int = 0
+    """A new number asks each stream for one recording. 0 asks for none."""
+    streams: frozenset[StreamKey] | None = None
+    """The streams that must answer the request. None means all of them."""
+    wants_scene: bool = False
+    """The request may skip a few frames that have no 3D scene."""
+    wants_patched_frame: bool = False
+    """The request is for a frame on which the live patch has taken full effect."""
+    pictures_only: bool = False
+    """The requested recording needs only color images, and no draws."""
+    flush_number: int = 0
+    """A new number asks for each unfinished frame, as far as it has been drawn."""
+    redraw_number: int = 0
+    """A new number asks the agent to make an idle page draw again."""
+    patch: PatchMessage = field(default_factory=lambda: NO_PATCH)
+
+    def message(self, agent: int | None, *, with_patch: bool = True) -> dict[str, Any]:
+        """Return the message for one agent. `agent` is None if it has not reported its id yet."""
+        own_streams = None if self.streams is None else [stream for owner, stream in self.streams if owner == agent]
+        message = {
+            "survey": self.monitor,
+            "keepFirst": self.keep_first,
+            "request": self.request_number,
+            "streams": own_streams,
+            "wantsScene": self.wants_scene,
+            "trial": self.wants_patched_frame,
+            "picturesOnly": self.pictures_only,
+            "flush": self.flush_number,
+            "nudge": self.redraw_number,
+            "keep": [],
+        }
+        if with_patch:
+            message["patch"] = self.patch
+        return message
+
+
+def initial_instructions(request: Request, patch: PatchMessage, *, keep_first: bool) -> Instructions:
+    """Return the instructions that an agent starts with."""
+    if request.frame is not None:
+        return Instructions(request_number=1, patch=patch)
+    # Each recording would make the program stutter, so nothing is recorded while a user steers it.
+    return Instructions(monitor=not request.steered, keep_first=keep_first, patch=patch)
+
+
+def agent_settings(request: Request, instructions: Instructions, *, patchable: bool) -> dict[str, Any]:
+    """Return the settings that the OpenGL and WebGL agents have in common."""
+    return {
+        "instructions": instructions.message(None),
+        "firstFrame": request.frame,
+        "patchable": patchable,
+        "limits": {
+            "vertexBytes": limits.MAX_CAPTURE_BYTES,
+            "maskBytes": limits.MAX_MASK_BYTES,
+            "readbackBytes": limits.MAX_READBACK_BYTES,
+            "commands": limits.MAX_CAPTURE_STEPS,
+            "passes": limits.MAX_CAPTURE_PASSES,
+        },
+    }
