@@ -29,10 +29,10 @@ def application(qapp, tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def short_settling():
     """The test programs load at once, so small scenes wait no longer than large ones. test_selection has the rest."""
-    from depthscope.debugger.capture import selection
+    from depthscope.debugger.capture.selection import settled
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(selection, "SETTLE_SMALL", selection.SETTLE_LARGE)
+        patch.setattr(settled, "SETTLE_SMALL", settled.SETTLE_LARGE)
         yield
 
 

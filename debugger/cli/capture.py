@@ -17,7 +17,7 @@ from ...core.errors import InputError, MissingSystemError
 from ...core.results.document import Captured, Document
 from ...core.results.live import said
 from ...core.runtime.progress import Progress
-from ..capture import Request, Route, capture
+from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .common import add_json, print_json, waiting_progress, warn
 from .findings import counted, plain
@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--route",
-        choices=[route.value for route in Route],
-        default=Route.AUTO.value,
+        choices=[route.value for route in CaptureBackend],
+        default=CaptureBackend.AUTO.value,
         help="opengl or python: from inside the program; native: through RenderDoc (default: by what it draws with)",
     )
     parser.add_argument("--browser", metavar="PATH", help="for a page (default: Chromium, Chrome or Edge)")
@@ -76,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     due = time.monotonic() + (arguments.after or 0)
     ready = (lambda: time.monotonic() >= due) if arguments.after else None
     ready = _enter_pressed() if arguments.wait else ready
-    route = Route(arguments.route)
+    route = CaptureBackend(arguments.route)
     request = Request(tuple(command), arguments.frame, route, arguments.timeout, ready=ready, pid=arguments.pid)
     request = replace(request, browser=arguments.browser, visible=arguments.wait, steered=arguments.wait)
     with _unwinding_on_signals():

@@ -11,7 +11,7 @@ from pathlib import Path
 from timing import Row
 
 from depthscope.debugger.capture import Request, capture
-from depthscope.debugger.capture.backends.browser.browser import find_browser, new_mark, opened
+from depthscope.debugger.capture.backends.browser.launch import find_browser, launch_browser, new_marker
 
 PAGE = Path(__file__).with_name("captured_load.html")
 
@@ -45,7 +45,7 @@ def frame_times(query, **request):
     """The page's own clock, alone or with those options of a capture."""
 
     async def alone(url):
-        async with opened(find_browser(None), visible=False, mark=new_mark()) as context:
+        async with launch_browser(find_browser(None), visible=False, marker=new_marker()) as context:
             await (await context.new_page()).goto(url)
             await asyncio.sleep(10)
 

@@ -15,7 +15,7 @@ from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene import Scene
 from ....core.scene.state import Func, State
-from ..build.cross_pass import fills_screen
+from ..build.geometry import fills_screen
 from .patch import Patch, patch_of
 from .pictures import VISIBLY, Mask, Picture, grown, image_of, window_sums
 from .session import PatchSession

@@ -9,7 +9,7 @@ from ....core.scene.texture import Image
 from ..build import images
 from ..build.origin import from_bottom_left
 from ..build.placement import final_picture
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .patch import CannotPatchError
 
 Picture = NDArray[np.uint8]
@@ -24,7 +24,7 @@ def own_picture(part: Document) -> Picture:
     return part.captured.picture
 
 
-def picture_in(taken: Taken, part: Document) -> Picture:
+def picture_in(taken: SelectedFrames, part: Document) -> Picture:
     """That of a later frame which goes with the captured target. Of several that might, it is the most alike."""
     size, captured = part.scene.framebuffer.size, own_picture(part)
     frames = [from_bottom_left(it) for it in taken.frames if any(record.target.size == size for record in it.passes)]

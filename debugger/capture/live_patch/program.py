@@ -6,13 +6,13 @@ from typing import Self
 
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
-from ..backends.run import Patching, Run
+from ..backends.run import PatchOptions, Run
 from ..build.assemble import assemble
-from ..orders import NO_PATCH
+from ..dispatch import capture_with_renderdoc, start_run
+from ..instructions import NO_PATCH
 from ..request import Request
-from ..routes import started, through_renderdoc
 from ..schema import Recording
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .call import Call, calls_of
 from .patch import CannotPatchError, Patch, Record
 
@@ -48,22 +48,22 @@ class LiveProgram:
     def capture(self, progress: Progress = silent) -> Document:
         """Start it, and take the frame whose draws the patches will speak of."""
         with self._turn:
-            if not (found := started(self.request, Patching(NO_PATCH), progress)):
-                return through_renderdoc(self.request, progress)
+            if not (found := start_run(self.request, PatchOptions(NO_PATCH), progress)):
+                return capture_with_renderdoc(self.request, progress)
             self._run, taken = found
             self._expected = [it.recording for it in self._run.chosen]
             self._number = max(self._expected, key=lambda it: it.primitives).number
             self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
             return assemble(taken, self.request.name, progress)
 
-    def frame(self, patch: Patch | None, progress: Progress, *, bare: bool = False) -> Taken:
+    def frame(self, patch: Patch | None, progress: Progress, *, bare: bool = False) -> SelectedFrames:
         """The patch stays in. A `bare` frame may have only its pictures. Raises CannotPutIn."""
         with self._turn:
             message, held = self._message(patch), self.request.ready is not None
             if self._run and self.alive and not self.reruns and self._suits(patch):
                 # A program that the user has steered to the spot is not started anew for being still.
                 patience = self.request.timeout if held or self._draws_on else _PATIENCE
-                frame = self._run.next(message, bare, patience, progress)
+                frame = self._run.capture_patched_frame(message, bare, patience, progress)
                 self._draws_on |= frame is not None
                 stays = (held and self.alive) or self.request.pid is not None
                 if frame and (stays or not patch or patch.attributes or any(it.patch.count for it in frame.frames)):
@@ -79,7 +79,7 @@ class LiveProgram:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._turn:
             if self._run and self.alive and not self.reruns and self._suits(patch):
-                self._run.put(self._message(patch))
+                self._run.set_patch(self._message(patch))
             else:
                 self._again(patch, progress)
 
@@ -89,7 +89,7 @@ class LiveProgram:
             if self._unwound:
                 self.reruns, self.request, self._unwound = False, self._unwound, None
             if self._run and self.alive:
-                self._run.put(NO_PATCH)
+                self._run.set_patch(NO_PATCH)
 
     def rewind(self) -> None:
         """Until `off`, take each frame from a new run, at the captured frame's number."""
@@ -114,7 +114,7 @@ class LiveProgram:
     def _suits(self, patch: Patch | None) -> bool:
         return (patch.attributes if patch else {}) == self._attributes
 
-    def _again(self, patch: Patch | None, progress: Progress) -> Taken:
+    def _again(self, patch: Patch | None, progress: Progress) -> SelectedFrames:
         message = self._message(patch)
         if self.request.pid is not None:
             raise CannotPatchError("it has ended, and a program that was joined is not started again")
@@ -125,7 +125,7 @@ class LiveProgram:
             replace(self.request, ready=None, steered=False),
             patch.attributes if patch else {},
         )
-        found = started(self.request, Patching(message, self._expected), progress)
+        found = start_run(self.request, PatchOptions(message, self._expected), progress)
         if not found:
             raise CannotPatchError("this time it drew with Vulkan")
         self._run, frame = found

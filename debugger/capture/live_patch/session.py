@@ -13,7 +13,7 @@ from ....core.runtime.progress import Progress
 from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .patch import CannotPatchError, Patch
 from .pictures import Mask, Picture, moving, own_picture, picture_in
 from .program import LiveProgram
@@ -82,7 +82,7 @@ class PatchSession:
         return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
 
 
-def _require(patch: Patch, taken: Taken) -> None:
+def _require(patch: Patch, taken: SelectedFrames) -> None:
     if refusals := [why for it in taken.frames for why in it.patch.refusals]:
         raise CannotPatchError("; ".join(dict.fromkeys(refusals)))
     if not (any(it.patch.count for it in taken.frames) or patch.attributes):

@@ -26,7 +26,7 @@ from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.runtime.progress import Progress
 from ....core.scene import Origin, Scene
-from ...capture import Request, Route, capture
+from ...capture import CaptureBackend, Request, capture
 from ...capture.backends.browser.address import address_of
 from ...capture.request import DEFAULT_TIMEOUT
 from ..shell import Guard, Shell
@@ -35,7 +35,11 @@ from ..widgets import button, column, mono_font, named, plain_label, row
 _LANE = "capture"
 _WHEN = ("The first steady one with a 3D scene", "By number", "When I press Capture now")
 _FIRST, _NUMBERED, _ON_REQUEST = range(len(_WHEN))
-_ROUTES = {Route.AUTO: "Automatic", Route.OPENGL: "OpenGL: from inside", Route.NATIVE: "Vulkan: RenderDoc"}
+_ROUTES = {
+    CaptureBackend.AUTO: "Automatic",
+    CaptureBackend.OPENGL: "OpenGL: from inside",
+    CaptureBackend.RENDERDOC: "Vulkan: RenderDoc",
+}
 _ABOUT = "Depthscope runs the program, or joins it, and takes one frame. Its files are not touched."
 _ABOUT_PAGE = "Depthscope opens the page in a fresh browser profile, and takes one frame. Its files are not touched."
 
@@ -207,7 +211,7 @@ class CaptureDialog(QDialog):
             Path(os.path.expanduser(self.folder.text().strip() or home)),
             list(_ROUTES)[self.route.currentIndex()],
         )
-        return replace(common, command=command if pid is None else (), route=route, folder=folder, pid=pid)
+        return replace(common, command=command if pid is None else (), backend=route, folder=folder, pid=pid)
 
     def _run(self) -> None:
         if self._jobs.busy(_LANE):

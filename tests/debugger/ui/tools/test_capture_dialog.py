@@ -42,7 +42,7 @@ def test_a_failure_shows_the_output_as_text_and_stop_ends_the_program(window, di
     dialog.program.setText(str(script))
     dialog.run_button.click()
     settle(window)
-    assert dialog.status.text().startswith("<b>app.py: it exited with status 1")
+    assert dialog.status.text().startswith("<b>app.py: the program exited with status 1")
     assert "<i>no mesh</i>" in dialog.output.toPlainText()
 
     script.write_text(
