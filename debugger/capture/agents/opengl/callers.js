@@ -39,7 +39,7 @@ let askPython;
 /** @param {Module} module */
 export function findEngine(module) {
   for (const [engine, [library, method]] of Object.entries(ENGINES)) {
-    const found = library.test(module.name) ? module.enumerateExports().filter(it => method.test(it.name)) : [];
+    const found = library.test(module.name) ? module.enumerateExports().filter(symbol => method.test(symbol.name)) : [];
     engineMethods.push(...found.map(({ address }) => ({ engine, address })));
   }
 }
@@ -98,7 +98,7 @@ function findPython() {
       const argument = fromUtf8(text(object));
       const answer = describe?.isNull() ? NULL : call(describe, argument, NULL);
       const description = answer.isNull() ? null : toUtf8(answer).readUtf8String();
-      [argument, answer].forEach(it => release(it));
+      [argument, answer].forEach(reference => release(reference));
       return description;
     } finally {
       restoreError(...errorParts.map(part => part.readPointer()));
@@ -128,7 +128,7 @@ function describeAddress(address) {
  */
 function demangled(name) {
   const [demangle, free] = ['__cxa_demangle', 'free'].map(
-    it => name.startsWith('_Z') && Module.findGlobalExportByName(it),
+    symbol => name.startsWith('_Z') && Module.findGlobalExportByName(symbol),
   );
   if (!demangle || !free) return name;
   const call = cFunction(demangle, 'pointer', ['pointer', 'pointer', 'pointer', 'pointer']);

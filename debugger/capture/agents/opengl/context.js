@@ -228,7 +228,7 @@ export class NativeContext extends BaseContext {
 
   /** @returns {Driver} */
   describeDriver() {
-    const [renderer, vendor, version] = [GL.RENDERER, GL.VENDOR, GL.VERSION].map(it => this.string(it));
+    const [renderer, vendor, version] = [GL.RENDERER, GL.VENDOR, GL.VERSION].map(query => this.string(query));
     const subpixel_bits = Math.min(this.get(GL.SUBPIXEL_BITS) || 8, 32);
     return { renderer, vendor, version, subpixel_bits, clip_control: this.get(GL.CLIP_ORIGIN) !== 0 };
   }
@@ -312,7 +312,7 @@ export class NativeContext extends BaseContext {
       return this.changing(changes => {
         changes.set(GL.RENDERBUFFER_BINDING, object, c.BindRenderbuffer, GL.RENDERBUFFER);
         const queries = [GL.RENDERBUFFER_WIDTH, GL.RENDERBUFFER_HEIGHT, GL.RENDERBUFFER_INTERNAL_FORMAT];
-        const [width, height, format] = queries.map(it => ask(c.GetRenderbufferParameteriv, GL.RENDERBUFFER, it));
+        const [width, height, format] = queries.map(query => ask(c.GetRenderbufferParameteriv, GL.RENDERBUFFER, query));
         return { size: [width, height], format };
       });
     }

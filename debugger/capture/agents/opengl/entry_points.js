@@ -48,8 +48,8 @@ export function addressesOf(name) {
 
 /** @param {Module} module */
 export function addLibrary(module) {
-  const functions = module.enumerateExports().filter(it => it.type === 'function');
-  libraries.set(module.path, new Map(functions.map(it => [it.name, it.address])));
+  const functions = module.enumerateExports().filter(symbol => symbol.type === 'function');
+  libraries.set(module.path, new Map(functions.map(symbol => [symbol.name, symbol.address])));
   if (Process.platform === 'linux' && libraries.size === 1) {
     // Unloading a GL library would remove the hooks with it, so its reference count is raised before each dlclose.
     Interceptor.attach(Module.getGlobalExportByName('dlclose'), () =>
@@ -100,7 +100,7 @@ export function bindEntryPoint(name, result, keep) {
       bound = cFunction(
         address,
         result,
-        FLOAT_ARGUMENTS[name] ?? values.map(it => (typeof it === 'number' ? 'int' : 'pointer')),
+        FLOAT_ARGUMENTS[name] ?? values.map(value => (typeof value === 'number' ? 'int' : 'pointer')),
       );
       keep?.(bound);
     }

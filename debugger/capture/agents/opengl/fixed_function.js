@@ -44,8 +44,8 @@ function editDepthRow(changes, [ofZ, ofW, constant]) {
   const projection = context.floats(GL.PROJECTION_MATRIX, 16);
   const inModelview = !ofZ && !(projection[3] || projection[7] || projection[11]);
   const before = inModelview ? context.floats(GL.MODELVIEW_MATRIX, 16) : projection;
-  const edited = before.map((it, at) =>
-    at % 4 === 2 ? ofZ * it + ofW * before[at + 1] + (at === 14 ? constant : 0) : it,
+  const edited = before.map((element, at) =>
+    at % 4 === 2 ? ofZ * element + ofW * before[at + 1] + (at === 14 ? constant : 0) : element,
   );
   /** @param {number[]} matrix */
   const load = matrix =>

@@ -84,7 +84,7 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
   const hasAdjacency = drawMode === GL.LINES_ADJACENCY || drawMode === GL.LINE_STRIP_ADJACENCY;
   const needsShader = hasAdjacency && !context.isEs && !program.stages.has(GL.GEOMETRY_SHADER);
   const plain = needsShader
-    ? plainVariant(false, it => [...withPlainFragments(it), ADJACENT_LINES], 'adjacency')
+    ? plainVariant(false, shaders => [...withPlainFragments(shaders), ADJACENT_LINES], 'adjacency')
     : plainVariant(false);
   return context.changing(changes => {
     const isSized =
@@ -171,7 +171,7 @@ function byFeedbackMode(context, redraw, recording) {
     });
     if (count >= 0) {
       const geometry = count ? parseFeedback(new Float32Array(ArrayBuffer.wrap(buffer, 4 * count))) : [];
-      geometry.forEach(it => recording.spendOnVertices(it.vertices.byteLength));
+      geometry.forEach(part => recording.spendOnVertices(part.vertices.byteLength));
       return geometry;
     }
     if (4 * size > recording.vertexBytesLeft) throw new TooLarge();

@@ -35,12 +35,12 @@ function setInstructions(instructions) {
 function stopWhenDone() {
   chooseHooks();
   agent.stopped = [...contexts.values()].every(
-    it =>
-      !it.heldError &&
-      !it.openList &&
-      !it.frameObjects.objects.size &&
-      !it.patchObjects.objects.size &&
-      it.stream.patch.isIdle,
+    context =>
+      !context.heldError &&
+      !context.openList &&
+      !context.frameObjects.objects.size &&
+      !context.patchObjects.objects.size &&
+      context.stream.patch.isIdle,
   );
   if (agent.stopped) sendStatus();
   else setTimeout(() => whenUnlocked(stopWhenDone), STATUS_INTERVAL);
@@ -71,7 +71,7 @@ function inspectModule(module) {
     attachMissingHooks();
   }
   const device =
-    /^(lib)?vulkan(-1)?\./.test(module.name) && module.enumerateExports().find(it => it.name === 'vkCreateDevice');
+    /^(lib)?vulkan(-1)?\./.test(module.name) && module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
   // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
   if (device) Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
   findEngine(module);

@@ -36,11 +36,11 @@ export function streamOfThread() {
 /** Attaches the hook groups that the threads need now, and detaches the others. */
 export function chooseHooks() {
   const live = [...new Set([...contexts.values()].map(context => context.stream))];
-  const isRecording = live.some(it => !it.isOnlyCounted);
+  const isRecording = live.some(stream => !stream.isOnlyCounted);
   const awaitsContext = SETTINGS.attachedLate && !live.length;
   lists.compiledLately ||= lists.open > 0;
   const wasWatching = hooks.commands.isOn;
-  hooks.commands.switch(lists.compiledLately || awaitsContext || live.some(it => it.needsCalls || !it.swaps));
+  hooks.commands.switch(lists.compiledLately || awaitsContext || live.some(stream => stream.needsCalls || !stream.swaps));
   if (!wasWatching) contexts.forEach(context => (context.debugGroups = []));
   hooks.loading.switch(agent.instructions.survey && live.length > 0);
   hooks.attachments.switch(isRecording);

@@ -23,7 +23,7 @@ const text = Memory.allocUtf8String;
  * @param {(list: NativePointer) => void} work
  */
 function withStrings(texts, work) {
-  const [strings, list] = [texts.map(it => text(it)), Memory.alloc(texts.length * Process.pointerSize)];
+  const [strings, list] = [texts.map(string => text(string)), Memory.alloc(texts.length * Process.pointerSize)];
   strings.forEach((string, at) => list.add(at * Process.pointerSize).writePointer(string));
   work(list);
   return strings;

@@ -27,7 +27,7 @@ function eachVertex(geometry, all, visit) {
  * @param {boolean} exact
  */
 export function screenBounds(geometry, state, exact) {
-  if (geometry.some(it => it.space === 'window')) return WHOLE_VIEW;
+  if (geometry.some(part => part.space === 'window')) return WHOLE_VIEW;
   let [left, bottom, right, top] = [Infinity, Infinity, -Infinity, -Infinity];
   let crossesEye = false;
   eachVertex(geometry, exact, (x, y, _, w) => {

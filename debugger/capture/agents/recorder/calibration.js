@@ -77,5 +77,5 @@ export function measureBiasUnits(context) {
     unit(GL.DEPTH24_STENCIL8, 24),
     unit(GL.DEPTH_COMPONENT32F, 24),
   ]);
-  return units?.every(it => it > 0 && it < BIAS_UNITS) ? units : null;
+  return units?.every(measured => measured > 0 && measured < BIAS_UNITS) ? units : null;
 }

@@ -33,8 +33,8 @@ export function measureDraw(context, recording, pass, call) {
   if (geometry?.length === 0) return null;
   const shape = geometry && shapeOfGeometry(geometry);
   const state = readPipelineState(context, pass.target, shape);
-  geometry?.forEach(it => clampPointSizes(context, it));
-  const sampled = recording.written.size ? program.sampledTextures().map(it => textureName(context, it)) : [];
+  geometry?.forEach(part => clampPointSizes(context, part));
+  const sampled = recording.written.size ? program.sampledTextures().map(texture => textureName(context, texture)) : [];
   /** @type {Draw} */
   const draw = {
     type: 'draw',
@@ -66,7 +66,7 @@ export function measureDraw(context, recording, pass, call) {
  * @returns {Shape}
  */
 function shapeOfGeometry(geometry) {
-  const has = (/** @type {string} */ word) => geometry.some(it => it.topology.startsWith(word));
+  const has = (/** @type {string} */ word) => geometry.some(part => part.topology.startsWith(word));
   return has('triangle') ? 'triangles' : has('line') ? 'lines' : 'points';
 }
 

@@ -137,7 +137,7 @@ export function describeTarget(context) {
   const { depthBits, stencilBits, depthIsFloat } = depthStorage(context, framebuffer, found.depth !== null);
   const sizes = Object.values(found.sizes);
   // Only the area that all attachments share is drawn into.
-  const size = [0, 1].map(axis => (sizes.length ? Math.min(...sizes.map(it => it[axis])) : 1));
+  const size = [0, 1].map(axis => (sizes.length ? Math.min(...sizes.map(sides => sides[axis])) : 1));
   const samples = Math.max(context.get(GL.SAMPLES), 1);
   const depth = depthBits ? found.depth : null;
   return {
@@ -200,7 +200,7 @@ function framebufferImages(context, points) {
   const first = depth ? { point: GL.DEPTH_ATTACHMENT, attachment: depth } : drawn[0];
   const mayBeLayered = context.version >= 3.2 && first?.attachment.isTexture;
   return {
-    colors: drawn.map(it => describeAttachment(context, it.attachment)),
+    colors: drawn.map(slot => describeAttachment(context, slot.attachment)),
     depth: depth && describeAttachment(context, depth),
     sizes,
     colorPoint: drawn[0]?.point ?? 0,

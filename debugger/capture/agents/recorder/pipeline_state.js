@@ -127,8 +127,8 @@ function readStencilFaces(context, target) {
       context.gl.checkFramebufferStatus(context.drawSide());
     }
     return [0, 1].map(face => {
-      const [func, reference, read, write, ...operations] = STENCIL_QUERIES.map(it => context.get(it[face]));
-      const [fail, depth_fail, depth_pass] = operations.map(it => STENCIL_OPERATIONS[it]);
+      const [func, reference, read, write, ...operations] = STENCIL_QUERIES.map(pair => context.get(pair[face]));
+      const [fail, depth_fail, depth_pass] = operations.map(operation => STENCIL_OPERATIONS[operation]);
       const masks = { read_mask: read & 255, write_mask: write & 255 };
       return { compare: COMPARES[func - GL.NEVER] ?? 'always', reference, ...masks, fail, depth_fail, depth_pass };
     });

@@ -24,7 +24,7 @@ export const shapeOf = mode => (mode === GL.POINTS ? 'points' : LINE_MODES.inclu
  */
 export function programInUse(context) {
   const programs = context.programsInUse();
-  const key = `${programs.map(it => context.numberOf(it))}`;
+  const key = `${programs.map(object => context.numberOf(object))}`;
   let program = context.shaderPrograms.get(key);
   if (!program) context.shaderPrograms.set(key, (program = new ShaderProgram(context, programs)));
   return program;
@@ -65,9 +65,9 @@ export class ShaderProgram {
     this.programs = programs;
     this.sources = sources.flat();
     /** The program that has each stage. */
-    this.stages = new Map(programs.flatMap((program, at) => sources[at].map(it => [it.stage, program])));
-    this.hasSources = sources.every(shaders => shaders.length && shaders.every(it => it.source));
-    this.hash = hashOf(this.sources.map(it => it.source).join('\n'));
+    this.stages = new Map(programs.flatMap((program, at) => sources[at].map(shader => [shader.stage, program])));
+    this.hasSources = sources.every(shaders => shaders.length && shaders.every(shader => shader.source));
+    this.hash = hashOf(this.sources.map(shader => shader.source).join('\n'));
   }
 
   /**
@@ -84,7 +84,7 @@ export class ShaderProgram {
 
   /** @param {'vertex' | 'fragment'} part "vertex" is every stage before the rasterizer. */
   shadersOf(part) {
-    return this.sources.filter(it => (it.stage === GL.FRAGMENT_SHADER) === (part === 'fragment'));
+    return this.sources.filter(shader => (shader.stage === GL.FRAGMENT_SHADER) === (part === 'fragment'));
   }
 
   /**
@@ -93,7 +93,7 @@ export class ShaderProgram {
    * @param {string} names Alternatives of a regular expression.
    */
   uses(part, names) {
-    return this.once(`${part} ${names}`, () => this.shadersOf(part).some(it => usesName(this.context, it, names)));
+    return this.once(`${part} ${names}`, () => this.shadersOf(part).some(shader => usesName(this.context, shader, names)));
   }
 
   /**
@@ -107,7 +107,7 @@ export class ShaderProgram {
     return this.once(`${part} writes`, () => {
       if (this.uses(part, MEMORY_WRITES)) return true;
       const hasBlocks = this.programs.some(program => this.context.hasStorageBlocks?.(program));
-      return hasBlocks && this.shadersOf(part).some(it => breaksWhenEdited(this.context, it, readOnly));
+      return hasBlocks && this.shadersOf(part).some(shader => breaksWhenEdited(this.context, shader, readOnly));
     });
   }
 
@@ -134,7 +134,7 @@ export class ShaderProgram {
   }
 
   uniforms() {
-    return this.once('uniforms', () => this.interfaces().flatMap(it => it.uniforms));
+    return this.once('uniforms', () => this.interfaces().flatMap(listing => listing.uniforms));
   }
 
   attributes() {
@@ -143,7 +143,7 @@ export class ShaderProgram {
       Array.from({ length: program ? gl.getProgramParameter(program, GL.ACTIVE_ATTRIBUTES) : 0 }, (_, index) => {
         const { name, type } = /** @type {WebGLActiveInfo} */ (gl.getActiveAttrib(program, index));
         return { name, type, location: gl.getAttribLocation(program, name) };
-      }).filter(it => it.location >= 0 && !it.name.startsWith('gl_')),
+      }).filter(attribute => attribute.location >= 0 && !attribute.name.startsWith('gl_')),
     );
   }
 
@@ -152,7 +152,7 @@ export class ShaderProgram {
     const [{ gl, version }, program] = [this.context, this.stages.get(GL.FRAGMENT_SHADER)];
     return this.once('outputs', () => {
       const words =
-        version >= 3 ? this.shadersOf('fragment').flatMap(it => it.source.match(/\b[A-Za-z_]\w*/g) ?? []) : [];
+        version >= 3 ? this.shadersOf('fragment').flatMap(shader => shader.source.match(/\b[A-Za-z_]\w*/g) ?? []) : [];
       const names = [...new Set(words)].filter(name => !/^(gl_|_?webgl_)/.test(name));
       const locations = names.map(name => /** @type {const} */ ([name, gl.getFragDataLocation(program, name)]));
       return new Map(locations.filter(([, location]) => location >= 0));
@@ -166,7 +166,7 @@ export class ShaderProgram {
   sampledTextures() {
     const { context } = this;
     if (!this.stages.has(GL.FRAGMENT_SHADER) && this.hasSources) return context.fixedFunctionTextures?.() ?? [];
-    const samplers = this.once('samplers', () => this.uniforms().filter(it => TEXTURE_BINDINGS.has(it.type)));
+    const samplers = this.once('samplers', () => this.uniforms().filter(uniform => TEXTURE_BINDINGS.has(uniform.type)));
     return context.changing(changes =>
       samplers
         .map(sampler => {
@@ -184,15 +184,15 @@ export class ShaderProgram {
   matrices(withBlocks) {
     const { context } = this;
     const plain = this.once('matrices', () => {
-      const all = this.uniforms().filter(it => it.shape === 'Matrix4');
+      const all = this.uniforms().filter(uniform => uniform.shape === 'Matrix4');
       return all.filter((_, at) => at < KEPT_MATRICES || at >= all.length - KEPT_MATRICES);
     });
     const found = plain.map(uniform => context.readUniform(uniform));
     for (const { program, blockMatrices } of withBlocks ? this.interfaces() : []) {
       for (const { block, offset } of blockMatrices) {
         const binding = context.gl.getActiveUniformBlockParameter(program, block, GL.UNIFORM_BLOCK_BINDING);
-        const [buffer, start] = [GL.UNIFORM_BUFFER_BINDING, GL.UNIFORM_BUFFER_START].map(it =>
-          context.gl.getIndexedParameter(it, binding),
+        const [buffer, start] = [GL.UNIFORM_BUFFER_BINDING, GL.UNIFORM_BUFFER_START].map(query =>
+          context.gl.getIndexedParameter(query, binding),
         );
         const matrix = new Float32Array(16);
         if (buffer && ifAvailable(() => context.readBuffer(buffer, start + offset, matrix)) !== null)
@@ -229,12 +229,12 @@ export class ShaderProgram {
     const { context } = this;
     const sources = variant.sources(this);
     const program = linkProgram(context, sources, copy => {
-      this.attributes().forEach(it => context.gl.bindAttribLocation(copy, it.location, it.name));
+      this.attributes().forEach(attribute => context.gl.bindAttribLocation(copy, attribute.location, attribute.name));
       variant.beforeLinking?.(this, copy);
     });
     if (!program) return null;
     context.rememberSources(program, sources); // a patched copy is measured through a copy of its own
-    const originals = new Map(this.uniforms().map(it => [it.name, it]));
+    const originals = new Map(this.uniforms().map(uniform => [uniform.name, uniform]));
     const uniforms = listUniforms(context, program).uniforms.flatMap(to => {
       const from = originals.get(to.name);
       return from ? [/** @type {[Uniform, Uniform]} */ ([from, to])] : [];

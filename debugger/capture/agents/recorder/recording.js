@@ -116,7 +116,7 @@ export class FrameRecording {
       const record = { target: target.record, commands: [] };
       pass = this.pass = { record, target, context, draws: 0, depthIsUnread: false, colorIsUnread: false };
       if (this.passes.push(record) > SETTINGS.limits.passes) throw new TooLarge();
-      [target.record.depth, ...target.record.colors].forEach(it => it && this.written.add(it.resource));
+      [target.record.depth, ...target.record.colors].forEach(image => image && this.written.add(image.resource));
       this.driver ??= context.describeDriver();
       this.about = { api: context.api, ...context.describeFrame() };
     }
@@ -221,7 +221,7 @@ export class FrameRecording {
     this.loadDepth(pass);
     if (context.isOn(GL.STENCIL_TEST)) this.loadStencil(pass);
     // The first draw of a pass may follow a clear, whose depth has not been read.
-    pass.depthIsUnread ||= !pass.draws++ && pass.record.commands.some(it => it.type === 'clear' && it.depth !== null);
+    pass.depthIsUnread ||= !pass.draws++ && pass.record.commands.some(command => command.type === 'clear' && command.depth !== null);
     if (this.picturesOnly) this.content = Math.max(this.content, pass.target.depthKey ? CONTENTS.length - 1 : 1);
     return pass;
   }
@@ -358,7 +358,7 @@ export class FrameRecording {
       this.readbackBytesLeft += record.final_depth?.data.byteLength ?? 0;
       record.final_depth = this.readImage(size, () => readDepth(context, target));
     }
-    const shows = pass.draws > 0 || record.commands.some(it => it.type === 'copy');
+    const shows = pass.draws > 0 || record.commands.some(command => command.type === 'copy');
     if (pass.colorIsUnread && target.colorPoint && (shows || (presented && !this.picturesOnly))) {
       const read = () => readColor(context, target.framebuffer, target.colorPoint, size, samples !== 1);
       const hasSpareBudget = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
@@ -398,14 +398,14 @@ export class FrameRecording {
     const { driver, callers, readback, about, pass } = this;
     if (!driver) return null;
     // An image from before the latest commands would not be the pass's result.
-    const passes = this.passes.map(it =>
-      it === pass?.record
+    const passes = this.passes.map(record =>
+      record === pass?.record
         ? {
-            ...it,
-            final_depth: pass.depthIsUnread ? null : it.final_depth,
-            final_color: pass.colorIsUnread ? null : it.final_color,
+            ...record,
+            final_depth: pass.depthIsUnread ? null : record.final_depth,
+            final_color: pass.colorIsUnread ? null : record.final_color,
           }
-        : it,
+        : record,
     );
     return { version: 1, api: '', origin: 'bottom-left', ...about, driver, number, passes, callers, readback, patch };
   }

@@ -70,17 +70,17 @@ function replaceAttachments(context, stream, framebuffer, point, replacement) {
   const { gl } = context;
   const side = context.drawSide();
   const points = [...depthPoints(context), ...(point === GL.DEPTH_ATTACHMENT ? [] : [GL.STENCIL_ATTACHMENT])];
-  const attached = () => points.map(it => attachmentAt(context, side, it));
-  const isReplaced = () => attached().some(it => it && !it.isTexture && it.object === replacement);
+  const attached = () => points.map(slot => attachmentAt(context, side, slot));
+  const isReplaced = () => attached().some(attachment => attachment && !attachment.isTexture && attachment.object === replacement);
   if (isReplaced()) return;
   const originals = attached();
-  if (originals.some(it => it?.layer)) throw new Unavailable('the depth attachment is a layer of a texture');
+  if (originals.some(attachment => attachment?.layer)) throw new Unavailable('the depth attachment is a layer of a texture');
   const flat = context.get(GL.SAMPLES) ? GL.TEXTURE_2D_MULTISAMPLE : GL.TEXTURE_2D;
   /** @type {(at: number, attachment: BoundAttachment | null) => void} */
-  const attach = (at, it) =>
-    it?.isTexture
-      ? gl.framebufferTexture2D(side, at, it.face || flat, it.object, it.level)
-      : gl.framebufferRenderbuffer(side, at, GL.RENDERBUFFER, it?.object ?? null);
+  const attach = (at, attachment) =>
+    attachment?.isTexture
+      ? gl.framebufferTexture2D(side, at, attachment.face || flat, attachment.object, attachment.level)
+      : gl.framebufferRenderbuffer(side, at, GL.RENDERBUFFER, attachment?.object ?? null);
   const restoreOriginals = () => points.forEach((at, index) => attach(at, originals[index]));
   // Reattaching the originals first shows whether they can be restored later.
   context.attempt('the depth attachment is not a plain 2D texture', restoreOriginals);

@@ -36,7 +36,7 @@ const FORMATS = {
 export function useScratch(changes, formats, size, use = '', pool = changes.context.frameObjects) {
   const { context, gl } = changes;
   const textures = formats.map(format =>
-    pool.get(context, 'Texture', `${use} ${format} ${size}`, it => allocate(context, it, format, size)),
+    pool.get(context, 'Texture', `${use} ${format} ${size}`, texture => allocate(context, texture, format, size)),
   );
   const framebuffer = pool.get(context, 'Framebuffer', `${use} ${formats} ${size}`, made =>
     context.changing(setUp => {

@@ -40,11 +40,11 @@ export function aroundMain(source, before, after) {
  * @param {(shader: ShaderSource) => string} edit
  */
 function withMainEdited({ context }, sources, stage, edit) {
-  const shaders = sources.filter(it => it.stage === stage);
-  const hasMain = (/** @type {ShaderSource} */ it) =>
-    !compiles(context, { stage, source: `${it.source}\nvoid main() {}` });
+  const shaders = sources.filter(shader => shader.stage === stage);
+  const hasMain = (/** @type {ShaderSource} */ shader) =>
+    !compiles(context, { stage, source: `${shader.source}\nvoid main() {}` });
   const main = shaders.length === 1 ? shaders[0] : shaders.find(hasMain);
-  return sources.map(it => (it === main ? { stage, source: edit(it) } : it));
+  return sources.map(shader => (shader === main ? { stage, source: edit(shader) } : shader));
 }
 
 /**
@@ -54,7 +54,7 @@ function withMainEdited({ context }, sources, stage, edit) {
  */
 export function withPlainFragments({ context, sources, stages }) {
   const before = stages.has(GL.VERTEX_SHADER)
-    ? sources.filter(it => it.stage !== GL.FRAGMENT_SHADER)
+    ? sources.filter(shader => shader.stage !== GL.FRAGMENT_SHADER)
     : [FIXED_FUNCTION];
   const version = /^[ \t]*#\s*version.*/m.exec(before[0].source)?.[0] ?? '';
   // WebGL refuses a draw into a color buffer for which the shader has no output.
@@ -124,16 +124,16 @@ export const patchedVariant = edit => ({
  * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
  */
 function withDepthEdit(program, z) {
-  const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(it => program.stages.has(it));
+  const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(stage => program.stages.has(stage));
   if (!z || !last) return program.sources;
   const terms = [z[0] && `${literal(z[0])} * gl_Position.z`, `${literal(z[1])} * gl_Position.w`, literal(z[2])];
   const assignment = `gl_Position.z = ${terms.filter(Boolean).join(' + ')}`;
   if (last !== GL.GEOMETRY_SHADER) {
-    return withMainEdited(program, program.sources, last, it => aroundMain(it.source, '', `${assignment};`));
+    return withMainEdited(program, program.sources, last, shader => aroundMain(shader.source, '', `${assignment};`));
   }
   const beforeEachVertex = (/** @type {string} */ source) =>
     source.replace(/\bEmit(Stream)?Vertex\s*\(/g, `${assignment}, $&`);
-  return program.sources.map(it => (it.stage === last ? { ...it, source: beforeEachVertex(it.source) } : it));
+  return program.sources.map(shader => (shader.stage === last ? { ...shader, source: beforeEachVertex(shader.source) } : shader));
 }
 
 /**

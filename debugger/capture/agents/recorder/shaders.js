@@ -67,7 +67,7 @@ export function usesName(context, shader, names) {
 export function linkProgram(context, sources, beforeLinking) {
   const { gl } = context;
   const program = gl.createProgram();
-  for (const shader of sources.map(it => compile(context, it))) {
+  for (const shader of sources.map(source => compile(context, source))) {
     gl.attachShader(program, shader);
     gl.deleteShader(shader);
   }

@@ -103,7 +103,7 @@ export function listUniforms(context, program) {
     }
     if (!element && blocks && type === GL.FLOAT_MAT4 && blockMatrices.length < KEPT_MATRICES) {
       const [block, offset] = [GL.UNIFORM_BLOCK_INDEX, GL.UNIFORM_OFFSET].map(
-        it => gl.getActiveUniforms(program, [index], it)[0],
+        query => gl.getActiveUniforms(program, [index], query)[0],
       );
       if (block >= 0) blockMatrices.push({ block, offset });
     }

@@ -101,9 +101,9 @@ function positionInScene(scene, listObjects, object, material) {
   if (!sceneIndex) {
     sceneIndexes.set(scene, (sceneIndex = { counts: new Map(), places: new Map() }));
     const { counts, places } = sceneIndex;
-    for (const it of listObjects()) {
-      places.set(it, counts.get(it.name) ?? 0);
-      for (const key of [it.name, ...[it.material?.subMaterials ?? it.material].flat()])
+    for (const member of listObjects()) {
+      places.set(member, counts.get(member.name) ?? 0);
+      for (const key of [member.name, ...[member.material?.subMaterials ?? member.material].flat()])
         counts.set(key, (counts.get(key) ?? 0) + 1);
     }
   }
@@ -127,7 +127,7 @@ function threeObject(object, group) {
   const listObjects = () => {
     /** @type {any[]} */
     const all = [];
-    root.traverse((/** @type {any} */ it) => all.push(it));
+    root.traverse((/** @type {any} */ descendant) => all.push(descendant));
     return all;
   };
   const { nth, alone } = positionInScene(

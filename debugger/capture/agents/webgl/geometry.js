@@ -171,8 +171,8 @@ function drawPoints({ gl }, copy, runs, before) {
 
 /** @param {ShaderProgram} program */
 const numberedSources = program =>
-  withPlainFragments(program).map(it =>
-    it.stage === GL.VERTEX_SHADER ? { ...it, source: withDrawNumber(it.source) } : it,
+  withPlainFragments(program).map(shader =>
+    shader.stage === GL.VERTEX_SHADER ? { ...shader, source: withDrawNumber(shader.source) } : shader,
   );
 
 /** @type {Reader} */
@@ -322,7 +322,7 @@ function useNumberedVertices(changes, context, program, count) {
   });
   arrays.push(...free.map((slot, divisor) => ({ slot, buffer: numbers, layout: [1, GL.FLOAT, false, 0, 0], divisor })));
   useOwnVertexArray(changes, 'numbered vertices');
-  for (const { slot, buffer, layout, divisor } of arrays.filter(it => it.buffer)) {
+  for (const { slot, buffer, layout, divisor } of arrays.filter(array => array.buffer)) {
     gl.bindBuffer(GL.ARRAY_BUFFER, buffer);
     gl.vertexAttribPointer(slot, layout[0], layout[1], layout[2], layout[3], layout[4]);
     gl.vertexAttribDivisor(slot, divisor);

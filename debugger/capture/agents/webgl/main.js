@@ -26,10 +26,10 @@ const host = Object.freeze({
     agent.setInstructions(instructions);
     for (const [id, { isAnnounced }] of recordings)
       if (isAnnounced && !instructions.keep.includes(id)) recordings.delete(id);
-    const fresh = [...recordings.values()].filter(it => !it.isAnnounced);
-    fresh.forEach(it => (it.isAnnounced = true));
+    const fresh = [...recordings.values()].filter(recording => !recording.isAnnounced);
+    fresh.forEach(recording => (recording.isAnnounced = true));
     if (asksForRedraw) setTimeout(askForRedraw);
-    return agent.status(fresh.map(it => it.summary));
+    return agent.status(fresh.map(recording => recording.summary));
   },
 
   /**

@@ -14,8 +14,8 @@ wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) =
   return real.call(observer, element, options);
 });
 wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
-  for (const it of observations) {
-    if (it.observer === observer && (!values.length || it.element === values[0])) observations.delete(it);
+  for (const observation of observations) {
+    if (observation.observer === observer && (!values.length || observation.element === values[0])) observations.delete(observation);
   }
   return real.apply(observer, values);
 });

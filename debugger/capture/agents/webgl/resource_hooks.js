@@ -51,7 +51,7 @@ for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
 
 wrap(Worker.prototype, 'postMessage', (real, values, worker) => {
   const transferred = unlessItThrows(() => [...(values[1]?.transfer ?? values[1])]);
-  if (transferred?.some(it => it instanceof OffscreenCanvas)) agent.unreached.add('worker');
+  if (transferred?.some(object => object instanceof OffscreenCanvas)) agent.unreached.add('worker');
   return real.apply(worker, values);
 });
 
@@ -139,14 +139,14 @@ follow('texImage2D texImage3D texStorage2D texStorage3D', (context, values, _, n
   const source = name === 'texImage2D' && values.length === 6 && values[5];
   const size = (
     source ? [source.videoWidth ?? source.width, source.videoHeight ?? source.height] : values.slice(3, 5)
-  ).map(it => it >>> 0);
+  ).map(side => side >>> 0);
   const isStorage = name.includes('Storage');
   if (!isStorage && values.at(-1)) loading.uploaded(4 * size[0] * size[1]);
   const texture = context.get(TEXTURE_BINDINGS[values[0]] ?? GL.TEXTURE_BINDING_CUBE_MAP);
   if (isStorage || !values[1]) storages.set(texture, { size, format: values[2] });
 });
 follow('texSubImage2D compressedTexImage2D compressedTexSubImage2D', (_, values) => {
-  const data = values.findLast(it => typeof it === 'object');
+  const data = values.findLast(value => typeof value === 'object');
   loading.uploaded(data?.byteLength ?? 4 * data?.width * data?.height);
 });
 follow('renderbufferStorage renderbufferStorageMultisample', (context, values) =>

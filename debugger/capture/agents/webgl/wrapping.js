@@ -8,7 +8,7 @@ export const CONTEXT_CLASSES = [globalThis.WebGLRenderingContext, globalThis.Web
  * @type {Record<string, any>[]}
  */
 export const NATIVE = CONTEXT_CLASSES.map(({ prototype }) =>
-  Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, it]) => [key, it.value])),
+  Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, descriptor]) => [key, descriptor.value])),
 );
 export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
 
@@ -21,7 +21,7 @@ export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
  * @param {Around} around
  */
 export function wrap(owner, names, around) {
-  for (const name of names.split(/\s+/).filter(it => typeof owner?.[it] === 'function')) {
+  for (const name of names.split(/\s+/).filter(method => typeof owner?.[method] === 'function')) {
     const real = owner[name];
     const { [name]: wrapper } = {
       [name](/** @type {any[]} */ ...values) {
