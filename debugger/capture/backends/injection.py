@@ -38,6 +38,9 @@ _ACCESS_REMEDIES = {
 }
 _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
+# Frida starts its thread from wherever it interrupts the program. Inside malloc, that deadlocks.
+_TIMEOUT_REMEDY = "If the program has frozen, restart it. Letting Depthscope start it directly avoids this."
+
 
 class Injector:
     """Manages one agent in each process of a program. Leaving its `with` block unloads them all."""
@@ -99,6 +102,8 @@ class Injector:
             raise InputError("there is no such process. Check the process id.", self._program_name) from None
         except self._frida_errors as error:
             remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
+            if isinstance(error, self._frida.TimedOutError):
+                remedy = _TIMEOUT_REMEDY
             cause = f"Depthscope cannot attach to the program ({error})"
             raise MissingSystemError(f"{self._program_name}: {cause}. {remedy}") from None
 

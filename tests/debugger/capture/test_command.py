@@ -7,13 +7,15 @@ import signal
 import subprocess
 import sys
 import time
+from unittest import mock
 
+import frida
 import psutil
 import pytest
 from support.captures import PROGRAMS, draws, program, take
 
 from depthscope.core import check
-from depthscope.core.errors import InputError
+from depthscope.core.errors import InputError, MissingSystemError
 from depthscope.core.files import load_document
 from depthscope.debugger.capture.backends import interpreters, process
 
@@ -169,3 +171,10 @@ def test_a_frozen_depthscope_passes_on_neither_its_libraries_nor_itself_as_pytho
     monkeypatch.setattr(os, "environ", frozen | others)
     assert process.environment() == {"LD_LIBRARY_PATH": "/mine", "PATH": "/usr/bin", "EMPTY": ""}
     assert interpreters.installed_pythons() == ["/usr/bin/python3"]
+
+
+def test_a_timeout_while_attaching_is_not_blamed_on_permissions(monkeypatch):
+    device = mock.Mock(**{"attach.side_effect": frida.TimedOutError("timed out")})
+    monkeypatch.setattr(frida, "get_local_device", lambda: device)
+    with pytest.raises(MissingSystemError, match=r"cannot attach .*\(timed out\)\. If the program has frozen"):
+        take(sys.executable, "-c", "pass")

@@ -71,7 +71,8 @@ function inspectModule(module) {
     attachMissingHooks();
   }
   const device =
-    /^(lib)?vulkan(-1)?\./.test(module.name) && module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
+    /^(lib)?vulkan(-1)?\./.test(module.name) &&
+    module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
   // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
   if (device) Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
   findEngine(module);

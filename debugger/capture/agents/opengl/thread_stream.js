@@ -40,7 +40,9 @@ export function chooseHooks() {
   const awaitsContext = SETTINGS.attachedLate && !live.length;
   lists.compiledLately ||= lists.open > 0;
   const wasWatching = hooks.commands.isOn;
-  hooks.commands.switch(lists.compiledLately || awaitsContext || live.some(stream => stream.needsCalls || !stream.swaps));
+  hooks.commands.switch(
+    lists.compiledLately || awaitsContext || live.some(stream => stream.needsCalls || !stream.swaps),
+  );
   if (!wasWatching) contexts.forEach(context => (context.debugGroups = []));
   hooks.loading.switch(agent.instructions.survey && live.length > 0);
   hooks.attachments.switch(isRecording);

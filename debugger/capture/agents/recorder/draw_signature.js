@@ -34,7 +34,9 @@ export function describeCall(context, call, stream) {
   /** The port is removed from each URL, because a local page gets a different one in each run. */
   const callers = () => {
     const { object_name: name, object_kind: kind, handle, stack = [] } = call.findCaller();
-    const frames = stack.map(entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`);
+    const frames = stack.map(
+      entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`,
+    );
     return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
   };
 
@@ -50,8 +52,11 @@ export function describeCall(context, call, stream) {
       for (const [name, binding] of Object.entries(bindings)) all[name] = context.numberOf(context.get(binding));
       if (context.hasFixedFunction) all.color = context.floats(GL.CURRENT_COLOR, 4);
       if (context.hasFixedFunction) all.modelview = context.floats(GL.MODELVIEW_MATRIX, 16);
-      const uniforms = program.once('traits', () => program.uniforms().filter(uniform => !/\[[1-9]\d*\]$/.test(uniform.name)));
-      for (const uniform of uniforms.slice(0, MAX_UNIFORMS)) all[`uniform ${uniform.name}`] = context.readUniform(uniform);
+      const uniforms = program.once('traits', () =>
+        program.uniforms().filter(uniform => !/\[[1-9]\d*\]$/.test(uniform.name)),
+      );
+      for (const uniform of uniforms.slice(0, MAX_UNIFORMS))
+        all[`uniform ${uniform.name}`] = context.readUniform(uniform);
     }
     return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
   };

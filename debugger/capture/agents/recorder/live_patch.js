@@ -204,7 +204,9 @@ function changeState(changes, { test, func, mask, clamp, cull, turn, range, clip
 function useEditedShaders(changes, edit) {
   const { context } = changes;
   const program = programInUse(context);
-  const [hasVertexShader, hasFragmentShader] = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map(stage => program.stages.has(stage));
+  const [hasVertexShader, hasFragmentShader] = [GL.VERTEX_SHADER, GL.FRAGMENT_SHADER].map(stage =>
+    program.stages.has(stage),
+  );
   if (!program.hasSources) throw new Unavailable('the shader sources are not available');
   if (!hasFragmentShader && (edit.log || edit.bias))
     throw new Unavailable('fixed function has no shader that could write depth');

@@ -93,7 +93,9 @@ export class ShaderProgram {
    * @param {string} names Alternatives of a regular expression.
    */
   uses(part, names) {
-    return this.once(`${part} ${names}`, () => this.shadersOf(part).some(shader => usesName(this.context, shader, names)));
+    return this.once(`${part} ${names}`, () =>
+      this.shadersOf(part).some(shader => usesName(this.context, shader, names)),
+    );
   }
 
   /**

@@ -71,10 +71,12 @@ function replaceAttachments(context, stream, framebuffer, point, replacement) {
   const side = context.drawSide();
   const points = [...depthPoints(context), ...(point === GL.DEPTH_ATTACHMENT ? [] : [GL.STENCIL_ATTACHMENT])];
   const attached = () => points.map(slot => attachmentAt(context, side, slot));
-  const isReplaced = () => attached().some(attachment => attachment && !attachment.isTexture && attachment.object === replacement);
+  const isReplaced = () =>
+    attached().some(attachment => attachment && !attachment.isTexture && attachment.object === replacement);
   if (isReplaced()) return;
   const originals = attached();
-  if (originals.some(attachment => attachment?.layer)) throw new Unavailable('the depth attachment is a layer of a texture');
+  if (originals.some(attachment => attachment?.layer))
+    throw new Unavailable('the depth attachment is a layer of a texture');
   const flat = context.get(GL.SAMPLES) ? GL.TEXTURE_2D_MULTISAMPLE : GL.TEXTURE_2D;
   /** @type {(at: number, attachment: BoundAttachment | null) => void} */
   const attach = (at, attachment) =>

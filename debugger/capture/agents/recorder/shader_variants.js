@@ -124,7 +124,9 @@ export const patchedVariant = edit => ({
  * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
  */
 function withDepthEdit(program, z) {
-  const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(stage => program.stages.has(stage));
+  const last = [GL.GEOMETRY_SHADER, GL.TESS_EVALUATION_SHADER, GL.VERTEX_SHADER].find(stage =>
+    program.stages.has(stage),
+  );
   if (!z || !last) return program.sources;
   const terms = [z[0] && `${literal(z[0])} * gl_Position.z`, `${literal(z[1])} * gl_Position.w`, literal(z[2])];
   const assignment = `gl_Position.z = ${terms.filter(Boolean).join(' + ')}`;
@@ -133,7 +135,9 @@ function withDepthEdit(program, z) {
   }
   const beforeEachVertex = (/** @type {string} */ source) =>
     source.replace(/\bEmit(Stream)?Vertex\s*\(/g, `${assignment}, $&`);
-  return program.sources.map(shader => (shader.stage === last ? { ...shader, source: beforeEachVertex(shader.source) } : shader));
+  return program.sources.map(shader =>
+    shader.stage === last ? { ...shader, source: beforeEachVertex(shader.source) } : shader,
+  );
 }
 
 /**

@@ -138,7 +138,9 @@ export class FrameStream {
     counts.initialState += context.isolated(() => {
       const switches = [GL.DEPTH_TEST, GL.BLEND, GL.CULL_FACE, GL.STENCIL_TEST, GL.POLYGON_OFFSET_FILL];
       // Only the depth mask and the scissor affect a clear.
-      const forDraws = counts.draws ? [context.get(GL.DEPTH_FUNC), ...switches.map(capability => context.isOn(capability))] : [];
+      const forDraws = counts.draws
+        ? [context.get(GL.DEPTH_FUNC), ...switches.map(capability => context.isOn(capability))]
+        : [];
       return `${[context.get(GL.DEPTH_WRITEMASK), context.isOn(GL.SCISSOR_TEST), ...forDraws]};`;
     });
   }

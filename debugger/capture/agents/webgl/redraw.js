@@ -15,7 +15,8 @@ wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) =
 });
 wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
   for (const observation of observations) {
-    if (observation.observer === observer && (!values.length || observation.element === values[0])) observations.delete(observation);
+    if (observation.observer === observer && (!values.length || observation.element === values[0]))
+      observations.delete(observation);
   }
   return real.apply(observer, values);
 });

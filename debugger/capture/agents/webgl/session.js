@@ -11,7 +11,9 @@ export const recordings = new Map();
 
 export const agent = new Agent((summary, frame) => {
   recordings.set(summary.id, { summary, frame, isAnnounced: false });
-  const waiting = [...recordings.values()].filter(entry => !entry.isAnnounced && entry.summary.stream === summary.stream);
+  const waiting = [...recordings.values()].filter(
+    entry => !entry.isAnnounced && entry.summary.stream === summary.stream,
+  );
   // The largest is kept too, since the later ones may be partial redraws.
   const largest = waiting.reduce((best, entry) => (entry.summary.primitives > best.summary.primitives ? entry : best));
   for (const dropped of waiting.slice(0, -UNANNOUNCED)) {

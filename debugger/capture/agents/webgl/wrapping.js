@@ -8,7 +8,9 @@ export const CONTEXT_CLASSES = [globalThis.WebGLRenderingContext, globalThis.Web
  * @type {Record<string, any>[]}
  */
 export const NATIVE = CONTEXT_CLASSES.map(({ prototype }) =>
-  Object.fromEntries(Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, descriptor]) => [key, descriptor.value])),
+  Object.fromEntries(
+    Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, descriptor]) => [key, descriptor.value]),
+  ),
 );
 export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
 
