@@ -211,9 +211,7 @@ class Geometry(Message):
 
     topology: Topology
     vertices: Blob
-    """Each vertex starts with x, y, z and w as float32. The vertices of each instance follow those of the one
-    before.
-    """
+    """Each vertex starts with x, y, z and w as float32. The instances follow one another."""
     stride: Annotated[int, Meta(ge=16, le=4096)] = 16
     space: Literal["clip", "window"] = "clip"
     """In window space, x, y and z have been divided by w and mapped by the viewport and the depth range."""

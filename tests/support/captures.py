@@ -90,9 +90,7 @@ def matched(document):
 
 
 def assert_matches_except_for_lines(document):
-    """A driver may move a line's fragments, as llvmpipe does in a window. Everything else must match within
-    rounding.
-    """
+    """A driver may move a line's fragments, as llvmpipe does in a window. The rest must match within rounding."""
     scene, cpu = document.scene, CpuBackend(document.readback.driver.offset_units)
     frame = cpu.render(scene)
     classes = compare(scene, frame, document.readback, document.readback.driver).classes

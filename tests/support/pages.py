@@ -56,9 +56,7 @@ def errors(document):
 
 
 def mended(folder, engine, code):
-    """Paste a fix's code into an engine's bug page, where its comments say that it belongs. Returns the new page's
-    name.
-    """
+    """Paste a fix's code into an engine's bug page, at the places that its comments name. Returns the new page."""
     page, marker, rest = (folder / f"{engine}-bugs.html").read_text(), "// FIX", ""
     for line in code.split("\n"):
         if constructor := re.match(r"const (renderer|engine|gl) = ", line):

@@ -23,9 +23,7 @@ from depthscope.debugger.capture.selection.tracking import Activity, Tracker
 
 FOLDER = Path(__file__).parents[1] / "debugger" / "capture" / "recorded"
 G_BUFFER = 2
-"""The index of the G-buffer pass in the frame "passes". GLFW's clear of the new window and the shadow map come
-first.
-"""
+"""The index of the G-buffer pass in the frame "passes". GLFW's first clear and the shadow map come before it."""
 
 
 def message(name):

@@ -1,5 +1,4 @@
-"""The code that runs outside the Depthscope process. An agent only measures, and reports in the format of
-`capture/schema.py`.
+"""Agents run outside the Depthscope process. They only measure, and report in the format of `capture/schema.py`.
 
 `opengl` runs inside a desktop program and `webgl` inside a page. Both are thin JavaScript adapters over `recorder`.
 `renderdoc` runs in the Python that has RenderDoc's module. So it imports nothing from the rest of Depthscope, does

@@ -1,6 +1,4 @@
-"""A frame as render passes. Expected values come from programs/passes.py, whose frame is stored in
-recorded/passes.zip.
-"""
+"""A frame as render passes. Expected values come from programs/passes.py, which recorded/passes.zip stores."""
 
 import json
 from pathlib import Path

@@ -1,8 +1,7 @@
-"""Runs inside a Python program, during one of its OpenGL calls. It finds the caller, and the engine object being
-drawn.
+"""Finds the caller of an OpenGL call in a Python program, and the engine object that is being drawn.
 
-It imports only modules that are built in or always loaded, because the program's own `json.py`, for example, could
-shadow the standard one.
+This runs inside that program. It imports only modules that are built in or always loaded, because the program's own
+`json.py`, for example, could shadow the standard one.
 """
 
 from __future__ import annotations
@@ -24,8 +23,7 @@ _scans = 0
 
 
 def describe(native: str) -> str:
-    """Return tab-separated lines: the drawn object's name and class, then the function, file and line of each stack
-    frame.
+    """Return lines of tab-separated fields: the object's name and class, then each caller's function, file and line.
 
     Library frames are listed only if the stack has no frame of the user's code. `native` is empty, or holds the name
     of a native engine and the address of the object that it is drawing.
@@ -78,9 +76,7 @@ def _python_object(frames: list[FrameType]) -> tuple[Any, str]:
 
 
 def _native_object(engine: str, address: str) -> tuple[Any, str]:
-    """Find the Python wrapper and the name of a native object. A scan is slow, so only the first few misses cause
-    one.
-    """
+    """Find a native object's Python wrapper and name. A scan is slow, so only the first few misses cause one."""
     global _scans
     if int(address, 16) not in _objects_by_address and _scans < _MAX_SCANS:
         _scans += 1

@@ -27,9 +27,7 @@ _POLYGON_MODES = {"Wireframe": "line", "Point": "point"}
 
 
 def rect(box: Any) -> list[int]:
-    """Return a viewport or a scissor as x, y, width and height. A negative height, which Vulkan allows, is made
-    positive.
-    """
+    """Return a viewport or a scissor as x, y, width and height. Vulkan's negative heights are made positive."""
     low, high = sorted((box.y, box.y + box.height))
     return [round(box.x), round(low), round(box.width), round(high - low)]
 
@@ -71,48 +69,36 @@ class Pipeline:
         found = []
         for stage in (rd.ShaderStage.Vertex, rd.ShaderStage.Fragment):
             bindings = self.common_state.GetReadOnlyResources(stage)
-            if hasattr(
-                self.common_state, "GetBindpointMapping"
-            ):  # in older versions, unused texture units are listed too
-                used = {
-                    (binding.bindset, binding.bind)
-                    for binding in self.common_state.GetBindpointMapping(stage).readOnlyResources
-                    if binding.used
-                }
-                arrays = (
-                    binding.resources
-                    for binding in bindings
-                    if (binding.bindPoint.bindset, binding.bindPoint.bind) in used
-                )
-                found += [view.resourceId for views in arrays for view in views]
-            else:
+            if not hasattr(self.common_state, "GetBindpointMapping"):
                 found += [binding.descriptor.resource for binding in bindings]
+                continue
+            # Older versions of RenderDoc also list the texture units that the shader does not use.
+            bind_points = self.common_state.GetBindpointMapping(stage).readOnlyResources
+            used = {(point.bindset, point.bind) for point in bind_points if point.used}
+            for binding in bindings:
+                if (binding.bindPoint.bindset, binding.bindPoint.bind) in used:
+                    found += [view.resourceId for view in binding.resources]
         return found
 
     def unmodelled(self, topologies: set[str], features: dict[str, Any]) -> list[str]:
-        """Return the caveats of the draw. `features` says, for those that only one API's state shows, whether each
-        is on.
-        """
+        """Return the draw's caveats. `features` says which of the API-specific features are on."""
         mode = _POLYGON_MODES.get(self.rasterizer.fillMode.name, "")
         shapes = {mode if name.startswith("triangle") else name.partition("-")[0] for name in topologies}
         viewport = self.common_state.GetViewport(0)
         stencil_always_passes = all(
             face.function == rd.CompareFunction.AlwaysTrue for face in self.common_state.GetStencilFaces()
         )
-        writes, last_stage_shader = self.shaders.writes, self.last_stage()
+        writes, shader = self.shaders.writes, self.last_stage()
         fragment = self.common_state.GetShaderReflection(rd.ShaderStage.Fragment)
         features = {
             **features,
             "stencil": features["stencil"] and not stencil_always_passes,
-            "point size": "point" in shapes
-            and features["point size"]
-            and writes(last_stage_shader, b"gl_PointSize", "PointSize"),
+            "point size": "point" in shapes and features["point size"] and writes(shader, b"gl_PointSize", "PointSize"),
             "wide lines": "line" in shapes and self.rasterizer.lineWidth >= 1.5,
             "fractional viewport": any(side % 1 for side in (viewport.x, viewport.y, viewport.width, viewport.height)),
-            "layered rendering": features["layered rendering"] and writes(last_stage_shader, b"gl_Layer", "RTIndex"),
-            "several viewports": writes(last_stage_shader, b"gl_ViewportIndex", "ViewportIndex"),
-            "cull distances": features.get("cull distances")
-            and writes(last_stage_shader, b"gl_CullDistance", "CullDistance"),
+            "layered rendering": features["layered rendering"] and writes(shader, b"gl_Layer", "RTIndex"),
+            "several viewports": writes(shader, b"gl_ViewportIndex", "ViewportIndex"),
+            "cull distances": features.get("cull distances") and writes(shader, b"gl_CullDistance", "CullDistance"),
             "discard": self.shaders.discards(fragment),
             "shader-written depth": writes(fragment, b"gl_FragDepth|gl_FragDepthEXT", "DepthOutput"),
         }
@@ -138,9 +124,7 @@ class OpenGlPipeline(Pipeline):
         }
 
     def clear_value_from_name(self, name: str) -> float:
-        """Parse a clear's depth from its event name. That is the only source if the clear had no effect or cannot be
-        read.
-        """
+        """Parse a clear's depth from its event name, for a clear that had no effect or cannot be read back."""
         number = re.search(r"Depth = <([^>]+)>|\(([-\d.]+)[,)]", name)
         return float(number[1] or number[2]) if number else 1.0
 

@@ -117,9 +117,7 @@ class Replay:
         return False
 
     def window_extent(self) -> tuple[int, int] | None:
-        """Estimate the size of a window that RenderDoc replays as one pixel, from the viewports of the draws into
-        it.
-        """
+        """Estimate the size of a window that RenderDoc replays as one pixel, from its draws' viewports."""
         corners = []
         for action, _ in self._actions(self.controller.GetRootActions(), []):
             texture = self._textures.get(int(action.outputs[0])) or self._textures.get(int(action.depthOut))
@@ -180,9 +178,7 @@ class Replay:
     def _pass_for(
         self, action: Any, colors: list[TextureView], depth: TextureView | None, replaces_depth: bool
     ) -> RecordedPass:
-        """Return the pass that the action belongs to. It is a new one if the attachments change or drawn depth is
-        replaced.
-        """
+        """Return the action's pass. A new one begins if the attachments change, or drawn depth is replaced."""
         last = self.passes[-1] if self.passes else None
         if not last or (last.colors, last.depth) != (colors, depth) or (replaces_depth and last.has_drawn):
             self.passes.append(RecordedPass(colors, depth))

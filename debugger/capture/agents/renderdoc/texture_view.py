@@ -16,9 +16,7 @@ _SAMPLE_POSITIONS = {
     8: "95 7b d9 53 3d 17 bf f1",
     16: "99 75 5a c7 36 ad db b3 6e 81 42 2c 08 f4 ef 10",
 }
-"""Vulkan's standard positions: x and y as hex digits, in sixteenths of a pixel. RenderDoc does not report a driver's
-own.
-"""
+"""Vulkan's standard positions, as hex digits in sixteenths of a pixel. RenderDoc does not report a driver's own."""
 
 
 class TextureView:
@@ -64,9 +62,7 @@ class TextureView:
         return {"size": self.size, "format": "rgba8", "data": data}
 
     def read_depth(self) -> dict[str, Any] | None:
-        """Return the fields of a `schema.Image`, with the bytes themselves as `data`. None if the depth cannot be
-        read.
-        """
+        """Return the fields of a `schema.Image`, with bytes as `data`. None if the depth cannot be read."""
         if not self.bits:
             return None
         if not self.is_vulkan:  # with Vulkan the first layout is always right, and GetMinMax can crash RenderDoc

@@ -13,9 +13,7 @@ from urllib.parse import unquote, urlsplit
 _HOST = "127.0.0.1"
 _JAVASCRIPT_TYPE = "text/javascript; charset=utf-8"
 _CONTENT_TYPES = {".js": _JAVASCRIPT_TYPE, ".mjs": _JAVASCRIPT_TYPE, ".wasm": "application/wasm", ".css": "text/css"}
-"""These override the Windows registry, which may have types that a browser refuses for a module. A byte order mark
-overrides the charset.
-"""
+"""These override the Windows registry, whose types a browser may refuse for a module. A BOM overrides the charset."""
 
 _WINDOWS_FILE_ATTRIBUTE_HIDDEN = 2
 
