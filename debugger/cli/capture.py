@@ -14,7 +14,7 @@ from pathlib import Path
 from ...core.errors import InputError, MissingSystemError
 from ...core.results.document import Document
 from ...core.runtime.progress import Progress
-from ..capture import Request, Route, capture
+from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .capture_summary import capture_json, capture_lines
 from .terminal import add_json_option, capture_progress, print_json, warn
@@ -47,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--route",
-        choices=[route.value for route in Route],
-        default=Route.AUTO.value,
+        choices=[route.value for route in CaptureBackend],
+        default=CaptureBackend.AUTO.value,
         help="the capture backend: opengl and python hook the program's GL calls, and native uses RenderDoc "
         "(default: chosen by the graphics API that the program uses)",
     )
@@ -102,7 +102,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     return Request(
         tuple(command),
         arguments.frame,
-        Route(arguments.route),
+        CaptureBackend(arguments.route),
         arguments.timeout,
         ready=is_ready,
         pid=arguments.pid,

@@ -1,28 +1,59 @@
-"""Programs to capture, and what the capture tests ask of every result."""
+"""Helpers that capture the test programs, and checks that many capture tests share."""
 
 import os
 import subprocess
 import sys
+import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 
 from depthscope.core.compare import Difference, compare
 from depthscope.core.compare.match import measure, share
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene.mesh import Mode
 from depthscope.debugger.capture import Request, capture
+from depthscope.debugger.capture.backends.opengl import OpenGlRun
 
 PROGRAMS = Path(__file__).parents[1] / "debugger" / "capture" / "programs"
 
 
-def old_python():
-    """The interpreter that has pyrender, and with it PyOpenGL 3.1.0."""
+@pytest.fixture(autouse=True)
+def attach_between_frames(tmp_path_factory, monkeypatch):
+    """Pause a test program while `--pid` attaches to it. The program must call `pausing.pause_if_asked`.
+
+    Frida deadlocks a program that it interrupts inside malloc, as docs/capture.md says.
+    """
+    request = tmp_path_factory.getbasetemp() / "pause"
+    confirmation, start = request.with_suffix(".confirmed"), OpenGlRun._start
+
+    def start_while_paused(run, progress):
+        pid = run.request.pid
+        try:
+            if pid is not None:
+                request.touch()
+                while request.exists() and psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie":
+                    time.sleep(0.01)
+            start(run, progress)
+        finally:
+            request.unlink(missing_ok=True)
+            confirmation.unlink(missing_ok=True)
+
+    monkeypatch.setenv("PAUSE_FILE", str(request))
+    monkeypatch.setattr(OpenGlRun, "_start", start_while_paused)
+
+
+def pyrender_python():
+    """Return the interpreter that has pyrender, and with it PyOpenGL 3.1.0."""
     assert "DEPTHSCOPE_PYRENDER_PYTHON" in os.environ, "run the tests with `python packaging/dev.py test`"
     return os.environ["DEPTHSCOPE_PYRENDER_PYTHON"]
 
 
 def take(*command, **options):
+    """Capture a frame of the command. `options` are fields of `Request`."""
     return capture(Request(tuple(map(str, command)), **{"timeout": 60, **options}))
 
 
@@ -30,14 +61,20 @@ def program(name):
     return PROGRAMS / f"{name}.py"
 
 
-def alone(script, witness, python=sys.executable):
-    """What a program saves when nothing captures it."""
-    subprocess.run([python, script], env={**os.environ, "WITNESS": str(witness), "ONCE": "1"}, check=True)
-    return np.load(witness)
+@cache
+def shared_capture(name):
+    """Capture a test program with the default options, once for all tests that only read the result."""
+    return take(program(name))
+
+
+def run_uncaptured(script, output, python=sys.executable):
+    """Run a test program without capturing it, and return the arrays that it saves."""
+    subprocess.run([python, script], env={**os.environ, "WITNESS": str(output), "ONCE": "1"}, check=True)
+    return np.load(output)
 
 
 def line_of(script, text):
-    """The name of the draw that this text makes."""
+    """Return "file:line" for the only line of the script that contains the text."""
     (number,) = (number for number, line in enumerate(script.read_text().splitlines(), 1) if text in line)
     return f"{script.name}:{number}"
 
@@ -47,13 +84,13 @@ def draws(document):
 
 
 def matched(document):
-    """The part of the pixels that match within rounding. A buffer of one value would match too easily."""
+    """Return the share of pixels whose replay matches the program's depth. A uniform buffer would match too easily."""
     assert len(np.unique(document.readback.depth)) > 1
     return share(measure(document.scene, document.readback))
 
 
-def assert_matches_but_for_lines(document):
-    """A driver may move a line's fragments, which llvmpipe does in a window. All else must be within rounding."""
+def assert_matches_except_for_lines(document):
+    """A driver may move a line's fragments, as llvmpipe does in a window. The rest must match within rounding."""
     scene, cpu = document.scene, CpuBackend(document.readback.driver.offset_units)
     frame = cpu.render(scene)
     classes = compare(scene, frame, document.readback, document.readback.driver).classes

@@ -15,7 +15,7 @@ from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene import Scene
 from ....core.scene.state import Func, State
-from ..build.cross_pass import fills_screen
+from ..build.geometry import fills_screen
 from .from_edits import patch_of
 from .patch import Patch
 from .pictures import VISIBLE_DIFFERENCE, Mask, Picture, box_sums, dilate, image_of

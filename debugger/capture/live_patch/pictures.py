@@ -11,7 +11,7 @@ from ....core.scene.texture import Image
 from ..build import images
 from ..build.origin import from_bottom_left
 from ..build.placement import final_picture
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .patch import CannotPatchError
 
 Picture = NDArray[np.uint8]
@@ -30,7 +30,7 @@ def captured_picture(target: Document) -> Picture:
     return target.captured.picture
 
 
-def picture_in(taken: Taken, target: Document) -> Picture:
+def picture_in(taken: SelectedFrames, target: Document) -> Picture:
     """Find the captured target's picture in a later frame. If several could be it, take the most similar."""
     size, captured = target.scene.framebuffer.size, captured_picture(target)
     frames = [

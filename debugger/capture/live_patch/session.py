@@ -13,7 +13,7 @@ from ....core.runtime.progress import Progress
 from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .patch import CannotPatchError, Patch
 from .pictures import Mask, Picture, captured_picture, motion, picture_in
 from .program import LiveProgram
@@ -95,7 +95,7 @@ def _surfaces(scene: Scene) -> set[int]:
     return {call.surface for step in scene.steps for call in step.calls}
 
 
-def _require_applied(patch: Patch, taken: Taken) -> None:
+def _require_applied(patch: Patch, taken: SelectedFrames) -> None:
     if refusals := [reason for frame in taken.frames for reason in frame.patch.refusals]:
         raise CannotPatchError("; ".join(dict.fromkeys(refusals)))
     if not (any(frame.patch.count for frame in taken.frames) or patch.attributes):

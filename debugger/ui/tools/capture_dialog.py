@@ -26,7 +26,7 @@ from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.runtime.progress import Progress
 from ....core.scene import Origin, Scene
-from ...capture import Request, Route, capture
+from ...capture import CaptureBackend, Request, capture
 from ...capture.backends.browser.address import address_of
 from ...capture.request import DEFAULT_TIMEOUT
 from ...workspace.storage import ConfirmDiscard
@@ -36,7 +36,7 @@ from ..widgets import button, column, mono_font, plain_label, row, with_accessib
 _JOB = "capture"
 _FRAME_CHOICES = ("First stable frame with a 3D scene", "By number", "When I press Capture now")
 _AUTOMATIC, _NUMBERED, _ON_REQUEST = range(len(_FRAME_CHOICES))
-_BACKENDS = {Route.AUTO: "Automatic", Route.OPENGL: "OpenGL (injected agent)", Route.NATIVE: "Vulkan (RenderDoc)"}
+_BACKENDS = {CaptureBackend.AUTO: "Automatic", CaptureBackend.OPENGL: "OpenGL (injected agent)", CaptureBackend.RENDERDOC: "Vulkan (RenderDoc)"}
 _ABOUT_PROGRAM = "Depthscope runs the program, or attaches to it, and captures one frame. Its files are not changed."
 _ABOUT_PAGE = "Depthscope opens the page in a new browser profile and captures one frame. Its files are not changed."
 _MAX_PID_DIGITS = 9
@@ -221,7 +221,7 @@ class CaptureDialog(QDialog):
         folder = Path(os.path.expanduser(self.folder.text().strip() or _default_folder(command)))
         pid = int(program) if program.isdecimal() and len(program) <= _MAX_PID_DIGITS else None
         backend = list(_BACKENDS)[self.backend.currentIndex()]
-        return replace(request, command=command if pid is None else (), route=backend, folder=folder, pid=pid)
+        return replace(request, command=command if pid is None else (), backend=backend, folder=folder, pid=pid)
 
     def _run(self) -> None:
         if self._jobs.busy(_JOB):

@@ -1,4 +1,4 @@
-// What fixed function has in place of shaders.
+// The fixed-function equivalents of reading a shader's samplers and of editing a shader.
 
 /** @import { Context } from '../recorder/adapter.js' */
 /** @import { StateChanges } from '../recorder/state_changes.js' */
@@ -22,7 +22,7 @@ export function fixedFunctionTextures(context) {
 
 /**
  * @param {StateChanges} changes
- * @param {number[] | undefined} z The terms of the new z in the old z, in w and in 1.
+ * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
  * @param {number | undefined} cutoff
  */
 export function editFixedFunction(changes, z, cutoff) {
@@ -35,7 +35,7 @@ export function editFixedFunction(changes, z, cutoff) {
 }
 
 /**
- * Changes the z row of whichever matrix has the perspective.
+ * Changes the z row of whichever matrix holds the perspective projection.
  * @param {StateChanges} changes
  * @param {number[]} terms
  */
@@ -44,8 +44,8 @@ function editDepthRow(changes, [ofZ, ofW, constant]) {
   const projection = context.floats(GL.PROJECTION_MATRIX, 16);
   const inModelview = !ofZ && !(projection[3] || projection[7] || projection[11]);
   const before = inModelview ? context.floats(GL.MODELVIEW_MATRIX, 16) : projection;
-  const edited = before.map((it, at) =>
-    at % 4 === 2 ? ofZ * it + ofW * before[at + 1] + (at === 14 ? constant : 0) : it,
+  const edited = before.map((element, at) =>
+    at % 4 === 2 ? ofZ * element + ofW * before[at + 1] + (at === 14 ? constant : 0) : element,
   );
   /** @param {number[]} matrix */
   const load = matrix =>

@@ -3,26 +3,27 @@
 import { unlessItThrows } from '../recorder/errors.js';
 import { wrap } from './wrapping.js';
 
-const MOST_OBSERVATIONS = 256;
+const MAX_OBSERVATIONS = 256;
 
 /** @type {Set<{observer: ResizeObserver, element: Element, options: ResizeObserverOptions | undefined}>} */
 const observations = new Set();
 const { observe, unobserve } = ResizeObserver.prototype;
 
 wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) => {
-  if (observations.size < MOST_OBSERVATIONS) observations.add({ observer, element, options });
+  if (observations.size < MAX_OBSERVATIONS) observations.add({ observer, element, options });
   return real.call(observer, element, options);
 });
 wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
-  for (const it of observations) {
-    if (it.observer === observer && (!values.length || it.element === values[0])) observations.delete(it);
+  for (const observation of observations) {
+    if (observation.observer === observer && (!values.length || observation.element === values[0]))
+      observations.delete(observation);
   }
   return real.apply(observer, values);
 });
 
 export function askForRedraw() {
   dispatchEvent(new Event('resize'));
-  // An observer is told an element's size whenever it begins to observe it.
+  // A ResizeObserver receives an element's size whenever it starts to observe that element.
   for (const { observer, element, options } of observations) {
     unlessItThrows(() => {
       unobserve.call(observer, element);

@@ -1,7 +1,8 @@
-"""yard.py KIND [WORD ...]: scenes with shaders, for fixes to be put into. With `fixed`, each is mended at its source.
+"""yard.py KIND [WORD ...]: scenes with shaders, for the live patch tests.
 
-`turning` moves the camera (by the `clock`, or by the frame), `shuffled` changes the order of the draws,
-and `once` draws one frame and reads it. `shot=FILE` keeps its latest picture there.
+`fixed` corrects the scene's bug in the source. `turning` moves the camera, by the frame or, with `clock`, by the
+time. `shuffled` changes the order of the draws. `once` draws one frame and reads it back. `shot=FILE` saves the
+latest picture in that file.
 """
 
 import os
@@ -11,6 +12,7 @@ import time
 
 import glfw
 import numpy as np
+import pausing
 from OpenGL import GL
 from OpenGL.GL.shaders import compileProgram, compileShader
 
@@ -139,3 +141,4 @@ for frame in range(20_000):
         os.replace(f"{shot}.new.npy", shot)
     glfw.swap_buffers(window)
     time.sleep(0.005)
+    pausing.pause_if_asked()
