@@ -100,7 +100,3 @@ def _dilated(mask: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
         grown[:, 1:] |= grown[:, :-1].copy()
         grown[:, :-1] |= grown[:, 1:].copy()
     return grown
-
-
-measure, share, percent = count_differences, matching_fraction, format_percent  # alias
-modelled_share, match_doubt = matching_fraction_where_modelled, poor_match_warning  # alias

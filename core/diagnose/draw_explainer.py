@@ -43,7 +43,7 @@ class DrawExplainer:
     def of(self, number: int) -> DrawExplanation:
         statistics, steps = self.fates, self.scene.steps
         occluders = Counter[int]()
-        for other, pixels in statistics.shares_of(number)[["other", "pixels"]].tolist():
+        for other, pixels in statistics.occlusions_of(number)[["other", "pixels"]].tolist():
             occluders[other] += pixels
         sentence = describe_draw(self.scene, self._projections, statistics, number)
         caveats = step.caveats if isinstance(step := steps[number], Draw) else ()

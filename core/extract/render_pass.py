@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compare.match import match_doubt, measure
+from ..compare.match import count_differences, poor_match_warning
 from ..errors import InputError, suggest
 from ..results.document import Captured, Document, GpuReadback
 from ..results.frames import Driver
@@ -42,7 +42,7 @@ def doubts_of(document: Document) -> tuple[str, ...]:
     if document.frame:
         return document.frame.doubts
     warnings = (
-        match_doubt(measure(target.scene, target.readback))
+        poor_match_warning(count_differences(target.scene, target.readback))
         for target in document.presented_targets
         if target.readback and target.readback.step is None
     )

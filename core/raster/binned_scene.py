@@ -76,8 +76,6 @@ class BinnedScene:
         width, height = self.size
         return [(0, y, width, y + 1) for y in sorted({height * part // 16 for part in _PREVIEW_SIXTEENTHS})]
 
-    few_rows = preview_rows  # alias
-
     def entries(self, region: Box) -> NDArray[Any]:
         """The primitives that may touch a region, in drawing order. The region must lie within one bin."""
         x0, y0, x1, y1 = region

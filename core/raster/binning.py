@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.jit import inline, lean_kernel
 from .clipping import is_trivially_rejected
 from .coverage import Box
-from .lanes import Lanes, bits, ceiling, greater, int64, lane, lesser, to_int32, unsigned
+from .lanes import Lanes, ceiling, int64, lane, lane_mask, maximum, minimum, to_int32, unsigned
 from .records import Record, Records
 from .step_table import CLEAR, TRIANGLE, line_or_point_size
 from .vertex_transform import Vec4, VertexInputs, is_finite, to_clip, to_window
@@ -93,7 +93,7 @@ def _bounding_box(step: Record, clip: Vec4, margin: float) -> Box:
             x1 = _first_pixel_from(step.x_centre + half_width, step.scissor[0], step.scissor[2])
             y0 = _first_pixel_from(step.y_centre - half_height, step.scissor[1], step.scissor[3])
             y1 = _first_pixel_from(step.y_centre + half_height, step.scissor[1], step.scissor[3])
-    if bits(clip[3] <= 0):  # a corner behind the eye has no window position
+    if lane_mask(clip[3] <= 0):  # a corner behind the eye has no window position
         return _EMPTY_BOX if is_trivially_rejected(step, clip) else (x0, y0, x1, y1)
     x, y, _ = to_window(step, clip)
     left, right = _pixel_range(x, padding, x0, x1)
@@ -105,11 +105,11 @@ def _bounding_box(step: Record, clip: Vec4, margin: float) -> Box:
 def _pixel_range(coordinates: Lanes, padding: float, low: int, high: int) -> tuple[int, int]:
     """The pixels along one axis whose centres lie between the corners, limited to the range from `low` to `high`."""
     a, b, c = lane(coordinates, 0), lane(coordinates, 1), lane(coordinates, 2)
-    least, greatest = lesser(lesser(a, b), c), greater(greater(a, b), c)
+    least, greatest = minimum(minimum(a, b), c), maximum(maximum(a, b), c)
     return _first_pixel_from(least - padding, low, high), _first_pixel_from(greatest + padding, low, high)
 
 
 @inline
 def _first_pixel_from(coordinate: float, low: int, high: int) -> int:
     """The first pixel whose centre is at or past a window coordinate, clamped to the range from `low` to `high`."""
-    return int64(to_int32(ceiling(lesser(greater(coordinate - 0.5, low), high))))
+    return int64(to_int32(ceiling(minimum(maximum(coordinate - 0.5, low), high))))

@@ -10,7 +10,7 @@ or the step's `guard_band`.
 import numpy as np
 
 from ..runtime.jit import inline
-from .lanes import Lanes, bits, lesser, where
+from .lanes import Lanes, lane_mask, minimum, where
 from .records import Record
 from .vertex_transform import Vec4
 
@@ -41,16 +41,16 @@ def outcodes(step: Record, clip: Vec4, side_limit: float) -> int:
     A single point uses the lowest bit of each four.
     """
     near, far, left, right, bottom, top = plane_distances(step, clip, side_limit)
-    sides = bits(left < 0) | bits(right < 0) << 4 | bits(bottom < 0) << 8 | bits(top < 0) << 12
-    return bits(near < 0) | bits(far < 0) << 4 | sides << 8 | bits(clip[3] <= 0) << 24
+    sides = lane_mask(left < 0) | lane_mask(right < 0) << 4 | lane_mask(bottom < 0) << 8 | lane_mask(top < 0) << 12
+    return lane_mask(near < 0) | lane_mask(far < 0) << 4 | sides << 8 | lane_mask(clip[3] <= 0) << 24
 
 
 @inline
 def needs_clipping(step: Record, clip: Vec4) -> bool:
     """Whether any corner lies outside the near plane, the far plane or the guard band, or behind the eye."""
     near, far, left, right, bottom, top = plane_distances(step, clip, step.guard_band)
-    least = lesser(lesser(lesser(near, far), lesser(left, right)), lesser(bottom, top))
-    return bits((least < 0) | (clip[3] <= 0)) != 0
+    least = minimum(minimum(minimum(near, far), minimum(left, right)), minimum(bottom, top))
+    return lane_mask((least < 0) | (clip[3] <= 0)) != 0
 
 
 @inline

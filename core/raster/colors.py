@@ -124,7 +124,3 @@ def _read_only(texels: NDArray[np.uint8]) -> NDArray[np.uint8]:
     view = texels.view()
     view.flags.writeable = False
     return view
-
-
-is_known, change = has_known_colors, color_difference  # alias
-lay, coordinates = multiply_by_texture, texture_coordinates  # alias

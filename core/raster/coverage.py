@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..runtime.jit import inline
-from .lanes import Lanes, ceiling, greater, lesser, rounded, to_int32
+from .lanes import Lanes, ceiling, maximum, minimum, rounded, to_int32
 from .records import Record
 from .step_table import GUARD_BAND
 
@@ -55,8 +55,8 @@ def snap(x: Lanes, y: Lanes) -> SnappedPoint:
     """Round window coordinates to the sub-pixel grid."""
     limit = 2 * GUARD_BAND
     return (
-        to_int32(rounded(lesser(greater(x, -limit), limit) * _PIXEL)) - _HALF_PIXEL,
-        to_int32(rounded(lesser(greater(y, -limit), limit) * _PIXEL)) - _HALF_PIXEL,
+        to_int32(rounded(minimum(maximum(x, -limit), limit) * _PIXEL)) - _HALF_PIXEL,
+        to_int32(rounded(minimum(maximum(y, -limit), limit) * _PIXEL)) - _HALF_PIXEL,
     )
 
 
@@ -74,10 +74,10 @@ def doubled_area(p: SnappedPoint, q: SnappedPoint, r: SnappedPoint) -> int:
 def cover_triangle(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, r: SnappedPoint) -> bool:
     """Cover the pixels whose centres are inside a counter-clockwise triangle."""
     box = (
-        _first_pixel_from(lesser(lesser(p[0], q[0]), r[0])),
-        _first_pixel_from(lesser(lesser(p[1], q[1]), r[1])),
-        _first_pixel_from(greater(greater(p[0], q[0]), r[0])),
-        _first_pixel_from(greater(greater(p[1], q[1]), r[1])),
+        _first_pixel_from(minimum(minimum(p[0], q[0]), r[0])),
+        _first_pixel_from(minimum(minimum(p[1], q[1]), r[1])),
+        _first_pixel_from(maximum(maximum(p[0], q[0]), r[0])),
+        _first_pixel_from(maximum(maximum(p[1], q[1]), r[1])),
     )
     return _set_coverage(setup, within, box, _triangle_edge(p, q), _triangle_edge(q, r), _triangle_edge(r, p))
 
@@ -135,7 +135,7 @@ def cover_box(setup: Record, within: Box, box: Box) -> bool:
 
 @inline
 def intersect_boxes(one: Box, other: Box) -> Box:
-    return greater(one[0], other[0]), greater(one[1], other[1]), lesser(one[2], other[2]), lesser(one[3], other[3])
+    return maximum(one[0], other[0]), maximum(one[1], other[1]), minimum(one[2], other[2]), minimum(one[3], other[3])
 
 
 @inline
@@ -161,7 +161,7 @@ def span_at(edges: SpanEdges, y: Lanes) -> tuple[Lanes, Lanes]:
     start, end = _trim_span(edges[0][0], edges[0][1], edges[1], y)
     start, end = _trim_span(start, end, edges[2], y)
     start, end = _trim_span(start, end, edges[3], y)
-    return to_int32(ceiling(lesser(start, _BEYOND_ANY_ROW))), to_int32(ceiling(greater(end, 0.0)))
+    return to_int32(ceiling(minimum(start, _BEYOND_ANY_ROW))), to_int32(ceiling(maximum(end, 0.0)))
 
 
 @inline
@@ -172,7 +172,7 @@ def _trim_span(start: Lanes, end: Lanes, edge: tuple[float, float, float], y: La
     # A horizontal edge has a = 0 and an infinite crossing, which keeps all of the row or none of it.
     crossing = (edge[0] * y + edge[1]) * edge[2]
     inner_side = math.copysign(np.inf, -edge[2])
-    return greater(start, lesser(crossing, inner_side)), lesser(end, greater(crossing, inner_side))
+    return maximum(start, minimum(crossing, inner_side)), minimum(end, maximum(crossing, inner_side))
 
 
 @inline

@@ -58,7 +58,7 @@ class CpuBackend:
 
         history = []
         for record, incoming, stored in zip(records, codes("incoming"), codes("stored"), strict=True):
-            step, outcome, written = scene.steps[record["step"]], int(record["fate"]), bool(record["written"])
+            step, outcome, written = scene.steps[record["step"]], int(record["outcome"]), bool(record["written"])
             history.append(
                 Fragment(
                     step=int(record["step"]),
@@ -150,6 +150,3 @@ def _list_fragments(binned: BinnedScene, region: Box, wanted: NDArray[np.bool_])
 def _copy_initial_buffers(binned: BinnedScene, region: Box) -> DepthAndStencil:
     depth, stencil = binned.initial.within(region)
     return np.array(depth, order="C"), np.array(stencil, order="C")
-
-
-FewRows = PreviewBackend  # alias

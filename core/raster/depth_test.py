@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import inline
-from .lanes import Lanes, float_bits, greater, lesser, to_float32, to_int32, unsigned
+from .lanes import Lanes, float_bits, maximum, minimum, to_float32, to_int32, unsigned
 from .records import Record
 from .step_table import ALWAYS, GREATER_BIT
 
@@ -101,7 +101,7 @@ def depth_row(step: Record, setup: Record, y: Lanes) -> DepthRow:
 @inline
 def word_at(row: DepthRow, x: Lanes) -> Lanes:
     """Interpolate the depth, clamp it, and round it to the nearest code. NaN is clamped to the low end."""
-    z = lesser(greater(row.z + row.dzdx * x, row.min_depth), row.max_depth)
+    z = minimum(maximum(row.z + row.dzdx * x, row.min_depth), row.max_depth)
     if row.max_code == 0:
         return float_bits(to_float32(z))
     return to_int32(z * row.max_code + 0.5)

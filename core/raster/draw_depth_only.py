@@ -19,7 +19,7 @@ from .depth_test import (
     row_with_depth,
     word_at,
 )
-from .lanes import WIDTH, Lanes, bits, counting, int64, lane, lesser, load, store, unsigned, where
+from .lanes import WIDTH, Lanes, int64, lane, lane_mask, lane_range, load, minimum, store, unsigned, where
 from .records import Record, Records
 from .spans import compute_spans
 from .step_table import CLEAR
@@ -84,13 +84,13 @@ def _is_hidden(setup: Record, conservative: int, depth: np.ndarray) -> bool:
     """Whether the early-Z test fails at every pixel of the primitive's bounding box."""
     pitch, x = depth.shape[1], int64(setup.x0)
     while x < setup.x1:
-        xs = counting(lesser(x, pitch - _NARROW), _NARROW)
+        xs = lane_range(minimum(x, pitch - _NARROW), _NARROW)
         index = setup.y0 * pitch + lane(xs, 0)
         may_show = xs < 0  # False in every lane
         while index < setup.y1 * pitch:
             may_show = may_show | may_pass(conservative, load(depth, index, xs))
             index += pitch
-        if bits(may_show & (xs < setup.x1)):
+        if lane_mask(may_show & (xs < setup.x1)):
             return False
         x += _NARROW
     return True
@@ -106,8 +106,8 @@ def _draw_primitive(
 
     # A narrow primitive takes one vector per row, wherever the row's span lies. So no branch waits for the spans.
     if width <= _NARROW:
-        compute_spans(spans, setup, plane, counting(0, 4), 4)
-        xs = counting(lesser(setup.x0, pitch - _NARROW), _NARROW)
+        compute_spans(spans, setup, plane, lane_range(0, 4), 4)
+        xs = lane_range(minimum(setup.x0, pitch - _NARROW), _NARROW)
         index = row_index + lane(xs, 0)
         for row in range(height):
             covered = xs + spans.bias[row] < spans.limit[row]
@@ -117,15 +117,15 @@ def _draw_primitive(
 
     # Short spans need the fewest vectors if the first starts with the span. Long spans are fastest when aligned.
     alignment_mask = -1 if (width <= _MAX_UNALIGNED_WIDTH) & (setup.x1 + WIDTH <= pitch) else -WIDTH
-    compute_spans(spans, setup, plane, counting(0, 8), 8)
+    compute_spans(spans, setup, plane, lane_range(0, 8), 8)
     conservative = conservative_word(step.func, plane, setup)
     for row in range(height):
         x, bias, limit = spans.start[row] & alignment_mask, spans.bias[row], spans.limit[row]
         depths = row_with_depth(plane, spans.z[row])
-        index, end_index, xs = row_index + x, row_index + spans.end[row], counting(x, WIDTH)
+        index, end_index, xs = row_index + x, row_index + spans.end[row], lane_range(x, WIDTH)
         while index < end_index:
             covered = xs + bias < limit
-            if bits(covered & may_pass(conservative, load(buffers.depth, index, xs))):
+            if lane_mask(covered & may_pass(conservative, load(buffers.depth, index, xs))):
                 _test_and_write(buffers, index, xs, covered, depths, state, ids)
             index, xs = index + WIDTH, xs + WIDTH
         row_index += pitch

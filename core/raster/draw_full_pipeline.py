@@ -7,7 +7,7 @@ from .depth_test import depth_plane, encode_func, passes_encoded, row_with_depth
 from .draw_depth_only import FrameBuffers, draw_depth_only, write_fragments
 from .fragment import PASSED, process_fragment
 from .fragment_shader import shaded_primitive
-from .lanes import WIDTH, bits, counting, load, store, to_int32, to_uint8, unsigned, where
+from .lanes import WIDTH, lane_mask, lane_range, load, store, to_int32, to_uint8, unsigned, where
 from .records import Record, Records
 from .shader_data import ShaderData
 from .spans import compute_spans
@@ -51,14 +51,14 @@ def _draw_primitive(
     plane, func, ids = depth_plane(step, setup), encode_func(step.func), (setup.step, setup.primitive)
     # Early Z would be wrong if a failed fragment can change the stencil, or if the shader writes the depth.
     needs_late_z = step.stencil_test | (step.log_scale != 0) | (step.mask_kind == DEPTH_MASK)
-    compute_spans(spans, setup, plane, counting(0, 4), 4)
+    compute_spans(spans, setup, plane, lane_range(0, 4), 4)
     for y in range(setup.y0, setup.y1):
         row = unsigned(y - setup.y0)
         for x in range(spans.start[row] & -WIDTH, spans.end[row], WIDTH):
-            xs, index = counting(x, WIDTH), y * buffers.depth.shape[1] + x
+            xs, index = lane_range(x, WIDTH), y * buffers.depth.shape[1] + x
             covered, stored = xs + spans.bias[row] < spans.limit[row], load(buffers.depth, index, xs)
             word = word_at(row_with_depth(plane, spans.z[row]), xs)
-            if needs_late_z or bits(covered & passes_encoded(func, word, stored)):
+            if needs_late_z or lane_mask(covered & passes_encoded(func, word, stored)):
                 old_stencil = to_int32(load(stencil, index, xs)) if step.stencil_test else xs & 0
                 outcome, incoming, new_stencil = process_fragment(
                     inputs, shader_data, step, shaded, xs, y, word, stored, old_stencil

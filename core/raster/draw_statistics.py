@@ -68,9 +68,6 @@ class DrawStatistics:
         """The pixels that each step lost at one of the STAGES."""
         return self.counts[:, STAGES.index(stage)]
 
-    shares_of = lambda self, number: self.occlusions_of(number)  # noqa: E731, ANN  # alias
-    by_depth = property(lambda self: self.depth_occlusions)  # alias
-
     def occlusions_of(self, number: int) -> NDArray[Any]:
         """The records of one step, with the largest loss first."""
         own = self.occlusions[self._step_starts[number] : self._step_starts[number + 1]]

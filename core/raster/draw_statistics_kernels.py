@@ -29,8 +29,8 @@ from .depth_test import (
 )
 from .fragment import CLIPPED, PASSED, process_fragment
 from .fragment_shader import shaded_primitive
-from .lanes import bits, counting, int64, store, unsigned, where
-from .masks import above, count, fill, flags_of, held, holding, lowest
+from .lanes import int64, lane_mask, lane_range, store, unsigned, where
+from .masks import count_bits, fill_block, load_block, lowest_bit, mask_equal, mask_greater, mask_to_lanes
 from .records import Record, Records
 from .shader_data import ShaderData
 from .spans import compute_spans
@@ -234,7 +234,7 @@ def _draw_with_depth_test(step: Record, setup: Record, bottom: int, scratch: Scr
     """Draw a primitive that needs only the depth test, a block at a time."""
     depth, spans, writes_depth, plane = scratch.depth, scratch.spans[0], step.writes_depth, depth_plane(step, setup)
     func, conservative = encode_func(step.func), conservative_word(step.func, plane, setup)
-    compute_spans(spans, setup, plane, counting(0, 4), 4)
+    compute_spans(spans, setup, plane, lane_range(0, 4), 4)
     for row in range(setup.y1 - setup.y0):
         start, end = spans.start[unsigned(row)], spans.end[unsigned(row)]
         depths, row_index = row_with_depth(plane, spans.z[unsigned(row)]), (setup.y0 + row - bottom) * scratch.pitch
@@ -242,13 +242,13 @@ def _draw_with_depth_test(step: Record, setup: Record, bottom: int, scratch: Scr
         mask = _mask_from(start)
         while x < end:
             mask &= _FULL_MASK >> max(x + BLOCK - end, 0)
-            stored = held(depth, row_index + x)
-            if mask & bits(may_pass(conservative, stored)):
-                incoming = word_at(depths, counting(x, BLOCK))
-                passed = flags_of(mask) & passes_encoded(func, incoming, stored)
+            stored = load_block(depth, row_index + x)
+            if mask & lane_mask(may_pass(conservative, stored)):
+                incoming = word_at(depths, lane_range(x, BLOCK))
+                passed = mask_to_lanes(mask) & passes_encoded(func, incoming, stored)
                 if writes_depth:
                     store(depth, row_index + x, where(passed, incoming, stored))
-                mask |= bits(passed) << BLOCK  # the mask of COLOR_MASK follows that of DEPTH
+                mask |= lane_mask(passed) << BLOCK  # the mask of COLOR_MASK follows that of DEPTH
             touched = _mark_block(scratch, (row_index + x) >> _BLOCK_SHIFT, DEPTH, mask, touched)
             x, mask = x + BLOCK, _FULL_MASK
     return touched
@@ -333,9 +333,9 @@ def _count_early_losses(number: int, used_stages: int, touched: int, scratch: Sc
         for k in range(touched if (used_stages >> stage) & 1 else 0):
             first = unsigned(blocks[k] * INTS_PER_BLOCK)
             ended = _ended_at(masks[first], masks[first + unsigned(1)], stage)
-            lost += count(ended)
+            lost += count_bits(ended)
             if out.is_marked[number]:
-                fill(out.stage_map, int64(blocks[k]) * BLOCK, ended, stage)
+                fill_block(out.stage_map, int64(blocks[k]) * BLOCK, ended, stage)
         out.counts[number, stage] += lost
 
 
@@ -367,17 +367,17 @@ def _finish_draw(
         if not passed:
             continue
         if writes_depth:
-            fill(scratch.depth_writers, first_pixel, passed, number)
+            fill_block(scratch.depth_writers, first_pixel, passed, number)
         if writes_color:
             row = unsigned(passed_count)
             passed_blocks[row, 0], passed_blocks[row, 1], passed_blocks[row, 2] = number, first_pixel, passed
             passed_count += 1
             if is_opaque:
-                fill(scratch.color_writers, first_pixel, passed, number)
+                fill_block(scratch.color_writers, first_pixel, passed, number)
         elif is_draw:
-            out.counts[number, COLOR_MASK] += count(passed)
+            out.counts[number, COLOR_MASK] += count_bits(passed)
             if out.is_marked[number]:
-                fill(out.stage_map, first_pixel, passed, COLOR_MASK)
+                fill_block(out.stage_map, first_pixel, passed, COLOR_MASK)
     return passed_count, lost_count if is_draw else 0
 
 
@@ -393,11 +393,11 @@ def _count_shown_and_overdrawn(passed_count: int, occlusion_count: int, scratch:
         while k < passed_count and passed_blocks[k, 0] == number:
             first_pixel, passed = passed_blocks[k, 1], int64(passed_blocks[k, 2])
             k += 1
-            overdrawn = passed & above(scratch.color_writers, first_pixel, number)
+            overdrawn = passed & mask_greater(scratch.color_writers, first_pixel, number)
             lost_count = _append_lost(scratch.lost_blocks, lost_count, first_pixel, overdrawn)
-            shown += count(passed & ~overdrawn)
+            shown += count_bits(passed & ~overdrawn)
             if out.is_marked[number]:
-                fill(out.stage_map, first_pixel, passed, SHOWN)
+                fill_block(out.stage_map, first_pixel, passed, SHOWN)
         out.counts[number, SHOWN] += shown
         occlusion_count = _record_occlusions(number, OVERDRAWN, lost_count, occlusion_count, scratch, out)
     return occlusion_count
@@ -414,7 +414,7 @@ def _record_occlusions(
     lost_blocks, pixels_by_occluder, occluders = scratch.lost_blocks, scratch.pixels_by_occluder, scratch.occluders
     writers = scratch.depth_writers if stage == DEPTH else scratch.color_writers
     for k in range(lost_count if out.is_marked[number] else 0):
-        fill(out.stage_map, lost_blocks[k] >> BLOCK, lost_blocks[k] & _FULL_MASK, stage)
+        fill_block(out.stage_map, lost_blocks[k] >> BLOCK, lost_blocks[k] & _FULL_MASK, stage)
 
     # Each round takes one occluder's pixels out of every block. Most blocks have only one occluder.
     occluder_count = 0
@@ -422,15 +422,15 @@ def _record_occlusions(
         remaining = 0
         for k in range(lost_count):
             first_pixel, lost = lost_blocks[k] >> BLOCK, lost_blocks[k] & _FULL_MASK
-            pixel = first_pixel + lowest(lost)
+            pixel = first_pixel + lowest_bit(lost)
             occluder = writers[unsigned(pixel)]
-            taken = lost & holding(writers, first_pixel, occluder)
+            taken = lost & mask_equal(writers, first_pixel, occluder)
             remaining = _append_lost(lost_blocks, remaining, first_pixel, lost & ~taken)
             # The row is always written, but it is kept only if the occluder is new. That avoids a branch.
             pixels_before = pixels_by_occluder[unsigned(occluder + 1)]
             occluders[unsigned(occluder_count), 0], occluders[unsigned(occluder_count), 1] = occluder, pixel
             occluder_count += pixels_before == 0
-            pixels_by_occluder[unsigned(occluder + 1)] = pixels_before + count(taken)
+            pixels_by_occluder[unsigned(occluder + 1)] = pixels_before + count_bits(taken)
         lost_count = remaining
 
     for k in range(occluder_count):

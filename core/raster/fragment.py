@@ -17,7 +17,7 @@ from .fragment_shader import (
     sample_coverage_mask,
     uv_and_alpha,
 )
-from .lanes import Lanes, spread, to_float32, to_float64, to_int32, where
+from .lanes import Lanes, broadcast, to_float32, to_float64, to_int32, where
 from .records import Record
 from .shader_data import ShaderData
 from .stencil_test import ON_DEPTH_FAIL, ON_DEPTH_PASS, ON_STENCIL_FAIL, apply_stencil_op, stencil_passes
@@ -47,7 +47,7 @@ def process_fragment(
     """Returns the outcome, the incoming word (which the shader may have replaced), and the new stencil value."""
     # The shader runs at the pixel's centre, even if the sample lies elsewhere.
     centre_x, centre_y = x + step.to_centre[0], y + step.to_centre[1]
-    incoming, alpha = to_int32(interpolated_word), spread(1.0, centre_x)
+    incoming, alpha = to_int32(interpolated_word), broadcast(1.0, centre_x)
     if step.log_scale or step.reads_alpha:
         weights = weights_at(step, shaded.basis, centre_x, centre_y)
         if step.log_scale:
@@ -76,6 +76,3 @@ def process_fragment(
         distance = clip_distance(inputs, shader_data.clip_planes[plane], step, shaded, to_float64(x), float(y), 0.0)
         outcome = to_int32(where(distance < 0, CLIPPED, outcome))
     return outcome, incoming, where(outcome < DISCARDED, new_stencil, stencil)
-
-
-DEPTH = FAILED_DEPTH  # alias

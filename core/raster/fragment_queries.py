@@ -19,7 +19,7 @@ FRAGMENT = np.dtype(
     [
         *((name, "i4") for name in ("x", "y", "step", "primitive")),
         *((name, "i4") for name in ("incoming", "stored")),  # depth words; `stored` is the value before the test
-        ("fate", "u1"),  # the outcome: `fragment.PASSED`, `fragment.FAILED_DEPTH`, and so on
+        ("outcome", "u1"),  # `fragment.PASSED`, `fragment.FAILED_DEPTH`, and so on
         *((name, "u1") for name in ("stencil_before", "stencil_after")),
         ("written", "?"),  # whether the fragment's depth was written
     ],
@@ -109,7 +109,7 @@ def list_fragments(
                     outcome, word, stencil_value = process_fragment(
                         inputs, shader_data, step, shaded, x, y, word, fragment.stored, stencil_value
                     )
-                fragment.fate, fragment.incoming = outcome, word
+                fragment.outcome, fragment.incoming = outcome, word
                 fragment.written = outcome == PASSED and step.writes_depth
                 stencil[pixel] = fragment.stencil_after = stencil_value
                 if fragment.written:

@@ -11,7 +11,7 @@ import numpy as np
 from ..runtime.jit import inline
 from .clipping import needs_clipping
 from .coverage import doubled_area, snap
-from .lanes import Lanes, gather, greater, int64, log2, magnitude, spread, to_float64, to_int32, where
+from .lanes import Lanes, absolute, broadcast, gather, int64, log2, maximum, to_float64, to_int32, where
 from .records import Record
 from .shader_data import ShaderData
 from .step_table import CLEAR, DEPTH_MASK, EQUAL_BIT, GREATER_BIT, LESS_BIT, TRIANGLE
@@ -82,7 +82,7 @@ def clip_distance(
 @inline
 def log_depth(step: Record, w: Lanes) -> Lanes:
     """The depth that a shader with logarithmic depth writes."""
-    return step.log_scale * log2(1 + greater(0.0, w)) + step.shader_bias
+    return step.log_scale * log2(1 + maximum(0.0, w)) + step.shader_bias
 
 
 @inline
@@ -119,8 +119,8 @@ def sample_coverage_mask(
         return where(recorded < np.inf, 1.0, 0.0), where(recorded < np.inf, recorded, -np.inf)
     depth_right = _captured_position(shader_data, step, shaded, x + 1, y)[2]
     depth_above = _captured_position(shader_data, step, shaded, x, y + 1)[2]
-    margin = tolerance * (magnitude(depth_right - depth) + magnitude(depth_above - depth) + _MASK_DEPTH_TOLERANCE)
-    return where(depth + margin < recorded, 0.0, 1.0), spread(-np.inf, x)
+    margin = tolerance * (absolute(depth_right - depth) + absolute(depth_above - depth) + _MASK_DEPTH_TOLERANCE)
+    return where(depth + margin < recorded, 0.0, 1.0), broadcast(-np.inf, x)
 
 
 @inline
@@ -139,7 +139,7 @@ def _captured_position(shader_data: ShaderData, step: Record, shaded: ShadedPrim
 def sample_alpha(shader_data: ShaderData, step: Record, u: Lanes, v: Lanes) -> Lanes:
     """The filtered alpha of the step's texture, from 0 to 1. It is 1 if there is no texture."""
     if not step.texture_width:
-        return spread(1.0, u)
+        return broadcast(1.0, u)
     left, right, u_weight = texel_pair(u, step.texture_width, step.wrap_u, step.nearest)
     first_row, second_row, v_weight = texel_pair(v, step.texture_height, step.wrap_v, step.nearest)
     first, second = first_row * step.texture_width, second_row * step.texture_width
@@ -156,7 +156,7 @@ def _texel_alpha(shader_data: ShaderData, step: Record, index: Lanes) -> Lanes:
 @inline
 def compare_alpha(step: Record, alpha: Lanes) -> Lanes:
     """Compare an alpha with the cutoff. Returns LESS_BIT, EQUAL_BIT or GREATER_BIT."""
-    is_equal = magnitude(alpha - step.alpha_ref) <= ALPHA_TOLERANCE
+    is_equal = absolute(alpha - step.alpha_ref) <= ALPHA_TOLERANCE
     return where(is_equal, EQUAL_BIT, where(alpha < step.alpha_ref, LESS_BIT, GREATER_BIT))
 
 

@@ -168,7 +168,7 @@ _register_comparison(operator.ge, ">=")
 
 
 @untyped_intrinsic
-def counting(_typing_context: Any, first: Any, count: Any) -> Any:
+def lane_range(_typing_context: Any, first: Any, count: Any) -> Any:
     """`count` int32 lanes: `first`, `first` + 1, and so on. `count` must be a compile-time constant."""
     if not isinstance(count, types.IntegerLiteral):
         return None
@@ -182,7 +182,7 @@ def counting(_typing_context: Any, first: Any, count: Any) -> Any:
 
 
 @untyped_intrinsic
-def of_corners(_typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+def corner_lanes(_typing_context: Any, a: Any, b: Any, c: Any) -> Any:
     """One value for each corner of a triangle, as the four lanes (a, b, c, a)."""
     result = _VectorType(a, 4)
 
@@ -195,7 +195,7 @@ def of_corners(_typing_context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @untyped_intrinsic
-def spread(_typing_context: Any, scalar: Any, like: Any) -> Any:
+def broadcast(_typing_context: Any, scalar: Any, like: Any) -> Any:
     """A scalar, copied into as many lanes as `like` has."""
     result = _common_type(scalar, like)
 
@@ -216,7 +216,7 @@ def lane(_typing_context: Any, vector: Any, index: Any) -> Any:
 
 
 @untyped_intrinsic
-def bits(_typing_context: Any, flags: Any) -> Any:
+def lane_mask(_typing_context: Any, flags: Any) -> Any:
     """A comparison's result as an integer bit mask, with the first lane in the lowest bit."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -275,7 +275,7 @@ rounded = _llvm_float_function("rint")
 """Rounds to the nearest integer, and a tie to the even one. The result is still a float."""
 ceiling = _llvm_float_function("ceil")
 floor = _llvm_float_function("floor")
-magnitude = _llvm_float_function("fabs")
+absolute = _llvm_float_function("fabs")
 log2 = _llvm_float_function("log2")
 
 
@@ -304,9 +304,9 @@ def _first_operand_if(symbol: str) -> Any:
     return untyped_intrinsic(lambda _typing_context, a, b: (_common_type(a, b)(a, b), emit))
 
 
-lesser = _first_operand_if("<")
+minimum = _first_operand_if("<")
 """`min` as one instruction, where the built-in takes several. If either operand is NaN, the result is the second."""
-greater = _first_operand_if(">")
+maximum = _first_operand_if(">")
 """`max` as one instruction, with the same rule for NaN."""
 
 

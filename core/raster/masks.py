@@ -11,41 +11,41 @@ from numba import types
 
 from ..runtime.jit import inline
 from .depth_test import BLOCK
-from .lanes import Lanes, bits, counting, load, store, untyped_intrinsic, where
+from .lanes import Lanes, lane_mask, lane_range, load, store, untyped_intrinsic, where
 
 
 @inline
-def flags_of(mask: int) -> Lanes:
+def mask_to_lanes(mask: int) -> Lanes:
     """A mask as one boolean lane for each pixel."""
-    return (1 << counting(0, BLOCK) & mask) > 0
+    return (1 << lane_range(0, BLOCK) & mask) > 0
 
 
 @inline
-def held(buffer: np.ndarray, index: int) -> Lanes:
+def load_block(buffer: np.ndarray, index: int) -> Lanes:
     """The values of the block that starts at a flat index."""
-    return load(buffer, index, counting(0, BLOCK))
+    return load(buffer, index, lane_range(0, BLOCK))
 
 
 @inline
-def holding(buffer: np.ndarray, index: int, value: int) -> int:
+def mask_equal(buffer: np.ndarray, index: int, value: int) -> int:
     """The mask of the block's pixels that equal `value`."""
-    return bits(held(buffer, index) == value)
+    return lane_mask(load_block(buffer, index) == value)
 
 
 @inline
-def above(buffer: np.ndarray, index: int, value: int) -> int:
+def mask_greater(buffer: np.ndarray, index: int, value: int) -> int:
     """The mask of the block's pixels that are greater than `value`."""
-    return bits(held(buffer, index) > value)
+    return lane_mask(load_block(buffer, index) > value)
 
 
 @inline
-def fill(buffer: np.ndarray, index: int, mask: int, value: int) -> None:
+def fill_block(buffer: np.ndarray, index: int, mask: int, value: int) -> None:
     """Write `value` to the block's pixels that are set in `mask`."""
-    store(buffer, index, where(flags_of(mask), value, held(buffer, index)))
+    store(buffer, index, where(mask_to_lanes(mask), value, load_block(buffer, index)))
 
 
 @untyped_intrinsic
-def count(_typing_context: Any, mask: Any) -> Any:
+def count_bits(_typing_context: Any, mask: Any) -> Any:
     """The number of set bits."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -55,7 +55,7 @@ def count(_typing_context: Any, mask: Any) -> Any:
 
 
 @untyped_intrinsic
-def lowest(_typing_context: Any, mask: Any) -> Any:
+def lowest_bit(_typing_context: Any, mask: Any) -> Any:
     """The position of the lowest set bit. The mask must not be 0."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:

@@ -6,7 +6,7 @@ from ..runtime.jit import inline
 from .clipping import clip_polygon, get_corner, set_corner
 from .coverage import SUBPIXEL_BITS, SnappedPoint, doubled_area, snap
 from .depth_interpolation import Plane, signed_area, triangle_plane
-from .lanes import bits, lane
+from .lanes import lane, lane_mask
 from .records import Record
 from .vertex_transform import ALL_CORNERS, Vec3, Vec4, clip_corner, to_window, to_window_float32
 
@@ -49,7 +49,7 @@ def clip_to_window(step: Record, clip: Vec4, polygon: np.ndarray) -> int:
         set_corner(polygon, k, clip_corner(clip, k))
     count = clip_polygon(step, polygon, step.corners, step.guard_band)
     ndc = clip[2] / clip[3]
-    has_constant_depth = bits(ndc == lane(ndc, 0)) == ALL_CORNERS
+    has_constant_depth = lane_mask(ndc == lane(ndc, 0)) == ALL_CORNERS
     constant_depth = to_window_float32(step, get_corner(polygon, 0))[2]
     for k in range(count):
         x, y, z = to_window(step, get_corner(polygon, k))

@@ -16,7 +16,7 @@ from .coverage import (
     snap,
 )
 from .depth_interpolation import apply_polygon_offset, line_plane
-from .lanes import greater, lane, prefetch, unsigned
+from .lanes import lane, maximum, prefetch, unsigned
 from .lines_and_points import set_up_lines_or_points
 from .polygons import clip_to_window, is_culled, measure_polygon, polygon_corner, snapped_corner, stable_plane
 from .records import Record, Records
@@ -114,7 +114,7 @@ def _set_up_triangle(step: Record, setup: Record, within: Box, step_number: int,
     if is_culled(step, area) or not cover_triangle(setup, within, a, b if area > 0 else c, c if area > 0 else b):
         return 0
     p, q, r = window_corner(window, 0), window_corner(window, 1), window_corner(window, 2)
-    largest_depth = greater(greater(abs(p[2]), abs(q[2])), abs(r[2]))
+    largest_depth = maximum(maximum(abs(p[2]), abs(q[2])), abs(r[2]))
     plane = apply_polygon_offset(step, stable_plane(p, q, r, area), largest_depth)
     return finish_setup(setup, True, step_number, primitive, plane)
 

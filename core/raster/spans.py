@@ -6,7 +6,7 @@ from ..runtime.jit import inline
 from .binning import BIN_ROWS
 from .coverage import span_at, span_edges
 from .depth_test import DepthPlane, plane_row
-from .lanes import Lanes, greater, store
+from .lanes import Lanes, maximum, store
 from .records import Record, Records
 
 SPANS = np.dtype([("z", "f8", BIN_ROWS), *((name, "i4", BIN_ROWS) for name in ("start", "end", "bias", "limit"))])
@@ -36,5 +36,5 @@ def compute_spans(spans: Record, setup: Record, plane: DepthPlane, first_rows: L
         store(spans.start, row, start)
         store(spans.end, row, end)
         store(spans.bias, row, _INT32_MIN - start)
-        store(spans.limit, row, greater(end - start, 0) + _INT32_MIN)
+        store(spans.limit, row, maximum(end - start, 0) + _INT32_MIN)
         row, ys = row + lane_count, ys + lane_count

@@ -3,7 +3,7 @@
 from ..runtime.jit import inline
 from ..scene.state import StencilOp
 from .depth_test import passes
-from .lanes import Lanes, greater, lesser
+from .lanes import Lanes, maximum, minimum
 from .records import Record
 from .step_table import ALWAYS
 
@@ -36,7 +36,7 @@ def apply_stencil_op(step: Record, back: int, event: int, value: Lanes) -> Lanes
         new = value ^ _MAX_VALUE
     elif (op == _INCR) | (op == _INCR_WRAP):
         # The wrapping operations may go one past the range. The 8-bit write mask then wraps them.
-        new = lesser(value + 1, _MAX_VALUE if op == _INCR else _MAX_VALUE + 1)
+        new = minimum(value + 1, _MAX_VALUE if op == _INCR else _MAX_VALUE + 1)
     else:
-        new = greater(value - 1, 0 if op == _DECR else -1)
+        new = maximum(value - 1, 0 if op == _DECR else -1)
     return (new & write_mask) | (value & ~write_mask)

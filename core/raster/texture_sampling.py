@@ -1,7 +1,7 @@
 """Samples a texture as OpenGL does without mipmaps. Coordinates are in texels."""
 
 from ..runtime.jit import inline
-from .lanes import Lanes, floor, greater, lesser, magnitude, to_int32, where
+from .lanes import Lanes, absolute, floor, maximum, minimum, to_int32, where
 
 _CLAMP, _MIRROR = 1, 2
 """Wrap modes, by their position in `texture.Wrap`."""
@@ -12,7 +12,7 @@ _LARGEST_COORDINATE = 1e15
 @inline
 def texel_pair(coordinate: Lanes, size: int, wrap: int, nearest: bool) -> tuple[Lanes, Lanes, Lanes]:
     """Along one axis of a texture: the two texels that the filter mixes, and the weight of the second."""
-    coordinate = where(magnitude(coordinate) < _LARGEST_COORDINATE, coordinate, 0.0) - (0.0 if nearest else 0.5)
+    coordinate = where(absolute(coordinate) < _LARGEST_COORDINATE, coordinate, 0.0) - (0.0 if nearest else 0.5)
     first = floor(coordinate)
     weight = where(nearest != 0, 0.0, coordinate - first)
     if wrap == _CLAMP:
@@ -26,7 +26,11 @@ def texel_pair(coordinate: Lanes, size: int, wrap: int, nearest: bool) -> tuple[
     following = to_int32(where(texel + 1 < period, texel + 1, 0))
 
     # Fold back the mirrored half of the period. This changes nothing for a repeating texture.
-    return to_int32(lesser(texel, 2 * size - 1 - texel)), to_int32(lesser(following, 2 * size - 1 - following)), weight
+    return (
+        to_int32(minimum(texel, 2 * size - 1 - texel)),
+        to_int32(minimum(following, 2 * size - 1 - following)),
+        weight,
+    )
 
 
 @inline
@@ -38,4 +42,4 @@ def bilinear(a: Lanes, b: Lanes, c: Lanes, d: Lanes, u_weight: Lanes, v_weight: 
 
 @inline
 def clamp_to_edge(texel: Lanes, size: int) -> Lanes:
-    return to_int32(lesser(greater(texel, 0.0), size - 1))
+    return to_int32(minimum(maximum(texel, 0.0), size - 1))

@@ -8,7 +8,7 @@ import math
 
 from ..runtime.jit import inline
 from .depth_interpolation import Plane, value_at
-from .lanes import Lanes, greater, spread, where
+from .lanes import Lanes, broadcast, maximum, where
 from .records import Record
 from .step_table import LINE, POINT, TRIANGLE, is_outline
 from .vertex_transform import Vec3, Vec4
@@ -56,9 +56,9 @@ def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
 def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> Weights:
     """The weights at a pixel. The outline of a triangle takes those of the nearest point on the outline."""
     # For an outline of lines, (dx, dy) leads from the nearest edge to the pixel.
-    dx = dy = spread(0.0, x)
+    dx = dy = broadcast(0.0, x)
     if step.corners == TRIANGLE and step.drawn_as == LINE:
-        least_squared_distance = spread(math.inf, x)
+        least_squared_distance = broadcast(math.inf, x)
         for edge in (plane_over_w(basis, TRIANGLE, 1.0, 0.0, 0.0), basis[1], basis[2]):
             squared_gradient = edge[1] ** 2 + edge[2] ** 2
             along_gradient = value_at(edge, x, y) / squared_gradient
@@ -73,12 +73,12 @@ def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> Weights:
     third = where(step.corners > LINE, value_at(basis[2], at_x, at_y) * w, 0.0)
     if step.corners == TRIANGLE and step.drawn_as == POINT:
         # The corner with the largest weight gets all of it.
-        largest = greater(third, greater(second, 1 - second - third))
+        largest = maximum(third, maximum(second, 1 - second - third))
         return where(second == largest, 1.0, 0.0), where(second == largest, 0.0, where(third == largest, 1.0, 0.0))
     if is_outline(step):
         # An outline reaches past the corners, where a small triangle's values would be extrapolated very far.
-        second, third = greater(0.0, second), greater(0.0, third)
-        return second / greater(1.0, second + third), third / greater(1.0, second + third)
+        second, third = maximum(0.0, second), maximum(0.0, third)
+        return second / maximum(1.0, second + third), third / maximum(1.0, second + third)
     return second, third
 
 

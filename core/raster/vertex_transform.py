@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime.jit import inline
-from .lanes import Lanes, bits, int64, lane, magnitude, of_corners, to_float32, to_float64, unsigned
+from .lanes import Lanes, absolute, corner_lanes, int64, lane, lane_mask, to_float32, to_float64, unsigned
 from .records import Record, Records
 
 Vec4 = tuple[Lanes, Lanes, Lanes, Lanes]
 Vec3 = tuple[Lanes, Lanes, Lanes]
 
 ALL_CORNERS = 0b1111
-"""The `bits` of a comparison that holds for every corner."""
+"""The `lane_mask` of a comparison that holds for every corner."""
 
 
 class VertexInputs(NamedTuple):
@@ -48,7 +48,7 @@ def to_clip(inputs: VertexInputs, step_number: int, primitive: int) -> Vec4:
     )
     x, y, z = _fetch(positions, starts, 0), _fetch(positions, starts, 1), _fetch(positions, starts, 2)
     one = np.float32(1)
-    w = _fetch(positions, starts, 3) if step.stride == 4 else of_corners(one, one, one)
+    w = _fetch(positions, starts, 3) if step.stride == 4 else corner_lanes(one, one, one)
     for k in range(matrices.shape[1]):
         v, matrix = (x, y, z, w), matrices[unsigned(step_number), unsigned(k)]
         x, y, z, w = _dot_row(matrix, 0, v), _dot_row(matrix, 1, v), _dot_row(matrix, 2, v), _dot_row(matrix, 3, v)
@@ -59,7 +59,7 @@ def to_clip(inputs: VertexInputs, step_number: int, primitive: int) -> Vec4:
 def _fetch(positions: np.ndarray, starts: tuple[int, int, int], axis: int) -> Lanes:
     """One coordinate of each of the three corners."""
     a, b, c = starts
-    return of_corners(positions[unsigned(a + axis)], positions[unsigned(b + axis)], positions[unsigned(c + axis)])
+    return corner_lanes(positions[unsigned(a + axis)], positions[unsigned(b + axis)], positions[unsigned(c + axis)])
 
 
 @inline
@@ -83,7 +83,7 @@ def window_corner(window: Vec3, k: int) -> Vec3:
 def is_finite(clip: Vec4) -> bool:
     """Whether all corners are finite. Otherwise the primitive draws nothing."""
     # One test of the sum is enough, because a sum of float32 values cannot overflow in float64.
-    return bits(magnitude(clip[0] + clip[1] + clip[2] + clip[3]) < np.inf) == ALL_CORNERS
+    return lane_mask(absolute(clip[0] + clip[1] + clip[2] + clip[3]) < np.inf) == ALL_CORNERS
 
 
 @inline

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..diagnose.analysis.roles import told_by_color
 from ..diagnose.coplanar_search.arrays import Ints, Mask, indices_by_label
 from ..diagnose.coplanar_search.search import CoplanarSearch
-from ..raster.colors import VISIBLE_COLOR_CHANGE, change, colors_of
+from ..raster.colors import VISIBLE_COLOR_CHANGE, color_difference, colors_of
 from ..results.findings import Severity
 from ..results.frames import Backend, Frame
 from ..runtime.progress import Progress
@@ -178,7 +178,7 @@ def _find_flicker(gpu: Backend, search: CoplanarSearch, camera: Camera, max_gap:
                 colors_of(scene, step, pixels[indices], faces.primitives(rows).astype(np.int32))
                 for step, rows in zip(steps, pairs[indices].T, strict=True)
             ]
-            flickers[indices] &= change(*colors) > VISIBLE_COLOR_CHANGE
+            flickers[indices] &= color_difference(*colors) > VISIBLE_COLOR_CHANGE
         elif first is second and not first.patterned:
             flickers[indices] = False
     return _Flicker(frame, pixels[flickers], pairs[flickers])

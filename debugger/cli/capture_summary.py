@@ -27,7 +27,7 @@ def capture_json(document: Document, output: Path) -> JsonObject:
 
 
 def _target_json(target: Document) -> JsonObject:
-    from ...core.compare.match import share
+    from ...core.compare.match import matching_fraction
 
     scene, camera = target.scene, target.scene.camera
     captured = target.captured or Captured(scene.title)
@@ -39,7 +39,7 @@ def _target_json(target: Document) -> JsonObject:
         "draws": len(scene.draws()),
         "camera": camera and {"near": camera.near, "far": camera.far, "reversed": camera.reversed},
         "not_modelled": {draw.name: draw.caveats for _, draw in scene.draws() if draw.caveats},
-        "match": match_counts and {"share": share(match_counts), **match_counts},
+        "match": match_counts and {"share": matching_fraction(match_counts), **match_counts},
         "notes": target.notes,
         "name": captured.name,
         "attachments": dict(captured.attachments),

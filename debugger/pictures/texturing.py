@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.raster.colors import coordinates, lay
+from ...core.raster.colors import multiply_by_texture, texture_coordinates
 from ...core.scene import Draw, Scene
 from .legend import Pixels
 
@@ -25,5 +25,5 @@ def apply_textures(scene: Scene, steps: NDArray[np.int32], primitives: NDArray[n
     for step, won in zip(visible_steps.tolist(), np.split(pixels, starts[1:]), strict=False):
         draw = scene.steps[step]
         assert isinstance(draw, Draw) and draw.texture
-        uv = coordinates(scene, step, draw, won, primitives[won].clip(0, len(draw.mesh) - 1))
-        lay(picture.reshape(-1, 4), won, uv, draw.texture, with_alpha=draw.blended)
+        uv = texture_coordinates(scene, step, draw, won, primitives[won].clip(0, len(draw.mesh) - 1))
+        multiply_by_texture(picture.reshape(-1, 4), won, uv, draw.texture, with_alpha=draw.blended)

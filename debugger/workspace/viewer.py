@@ -201,10 +201,10 @@ def _default_panes(readback: GpuReadback | None) -> tuple[Source, Source]:
 
 
 def _replay_summary(scene: Scene, readback: GpuReadback) -> str:
-    from ...core.compare.match import match_text, measure
+    from ...core.compare.match import count_differences, match_text
 
     scene = scene.at_sample(readback.sample)
-    counts = measure(scene, readback)
+    counts = count_differences(scene, readback)
     if readback.step is None:
         return match_text(scene, readback, counts)
     classes = ", ".join(f"{count:,} {name}" for name, count in counts.items())

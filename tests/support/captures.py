@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from depthscope.core.compare import Difference, compare
-from depthscope.core.compare.match import measure, share
+from depthscope.core.compare.match import count_differences, matching_fraction
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene.mesh import Mode
 from depthscope.debugger.capture import Request, capture
@@ -86,7 +86,7 @@ def draws(document):
 def matched(document):
     """Return the share of pixels whose replay matches the program's depth. A uniform buffer would match too easily."""
     assert len(np.unique(document.readback.depth)) > 1
-    return share(measure(document.scene, document.readback))
+    return matching_fraction(count_differences(document.scene, document.readback))
 
 
 def assert_matches_except_for_lines(document):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...raster.accounts import DEPTH, OVERDRAWN
 from ...raster.draw_statistics import STAGES, DrawStatistics
+from ...raster.draw_statistics_kernels import DEPTH, OVERDRAWN
 from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...scene.caveats import Caveat
 from ...scene.state import Cull
@@ -53,7 +53,7 @@ def _describe_loss(
     """The end of a sentence that starts with "120 pixels"."""
     state = draw.state
     if stage in (DEPTH, OVERDRAWN):
-        shares = statistics.shares_of(number)
+        shares = statistics.occlusions_of(number)
         largest, *rest = shares[shares["stage"] == stage]
         other, and_more = int(largest["other"]), f", and {len(rest):,} more" if rest else ""
         if stage == OVERDRAWN:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.pieces import joined
+from ...raster.records import concatenate_records
 from .thresholds import PARALLEL_SLOPES, THIN_BAND
 
 FRAGMENT_PAIR = np.dtype([("first", "i8"), ("second", "i8"), ("pixel", "i4"), ("kind", "i4")])
@@ -50,7 +50,7 @@ def make_pairs(first: NDArray[Any] | int, second: NDArray[Any] | int, pixels: ND
 
 
 def concatenate_pairs(arrays: Sequence[Pairs]) -> Pairs:
-    return joined([np.ascontiguousarray(pairs) for pairs in arrays], FRAGMENT_PAIR)
+    return concatenate_records([np.ascontiguousarray(pairs) for pairs in arrays], FRAGMENT_PAIR)
 
 
 def group_by_steps(pairs: Pairs, *, ordered: bool, largest: int | None = None) -> Iterator[Pairs]:

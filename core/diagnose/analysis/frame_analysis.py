@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...raster import CpuBackend
-from ...raster.colors import change, colors_of
-from ...raster.cpu import FewRows
+from ...raster.colors import color_difference, colors_of
+from ...raster.cpu import PreviewBackend
 from ...raster.draw_statistics import DrawStatistics, count_draw_statistics
 from ...results.frames import Frame, OffsetUnits
 from ...scene import Clear, Draw, LoadSource, Scene, load_source
@@ -41,10 +41,10 @@ class FrameAnalysis:
     def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
         self.scene = scene
         self.has_depth_buffer = scene.framebuffer.depth is not DepthFormat.NONE
-        self.cpu = (FewRows if self.is_partial else CpuBackend)(offset_units)
+        self.cpu = (PreviewBackend if self.is_partial else CpuBackend)(offset_units)
         self._replayer = Replayer(scene, offset_units)
         self.projections, self.roles = self._replayer.projections, self._replayer.roles
-        self.replay = self._replayer.run(self._replayer.walk.few_rows() if self.is_partial else None)
+        self.replay = self._replayer.run(self._replayer.binned.preview_rows() if self.is_partial else None)
         self.fragment_counts: NDArray[np.int64] = self.replay.step_extents["fragments"]
         """By step number, before any test."""
 
@@ -111,14 +111,14 @@ class FrameAnalysis:
         return [number for number, step in enumerate(self.scene.steps) if load_source(step) is source]
 
     def loads_depth_image(self, number: int) -> bool:
-        return number >= 0 and number == self._replayer.walk.initial.depth_step
+        return number >= 0 and number == self._replayer.binned.initial.depth_step
 
     def on_background(self, clear: int, pairs: Pairs) -> Pairs:
         """Keep the pairs at pixels that hold the value of that clear or load. A loaded image holds surfaces too."""
         if not self.loads_depth_image(clear):
             return pairs
         background = self.scene.framebuffer.depth.to_codes(self.clear_value(clear)).view(np.int32)
-        return select(pairs, self._replayer.walk.initial.words.reshape(-1)[pairs["pixel"]] == background)
+        return select(pairs, self._replayer.binned.initial.words.reshape(-1)[pairs["pixel"]] == background)
 
     # The picture.
 
@@ -224,7 +224,7 @@ class FrameAnalysis:
             return None
         pairs = select(pairs, (step_of(pairs["first"]) == one) & (step_of(pairs["second"]) == other))
         pixels = pairs["pixel"].astype(np.intp)
-        return change(
+        return color_difference(
             colors_of(self.scene, one, pixels, primitive_of(pairs["first"]).astype(np.int32)),
             colors_of(self.scene, other, pixels, primitive_of(pairs["second"]).astype(np.int32)),
         )

@@ -10,7 +10,7 @@ import numpy as np
 from ...raster.coverage import span_at, span_edges
 from ...raster.depth_interpolation import value_at
 from ...raster.depth_test import BLOCK
-from ...raster.lanes import counting, greater, lesser, load, store, to_float32, where
+from ...raster.lanes import lane_range, load, maximum, minimum, store, to_float32, where
 from ...raster.records import Record, Records
 from ...raster.step_table import ALWAYS, CLEAR, GREATER_BIT, LESS_BIT, NEVER, TRIANGLE
 from ...runtime.jit import inline, lean_kernel
@@ -87,9 +87,9 @@ def _draw_block(
 ) -> None:
     """Draw the BLOCK pixels at a flat `index`. `span` is relative to the first of them."""
     (dzdx, min_depth, max_depth, uncertainty), (writes_if_less, writes_if_greater) = terms, writes
-    xs = counting(0, BLOCK)
+    xs = lane_range(0, BLOCK)
     stored, stored_uncertainty = load(depths, index, xs), load(uncertainties, index, xs)
-    depth = lesser(greater(first_depth + dzdx * to_float32(xs), min_depth), max_depth)
+    depth = minimum(maximum(first_depth + dzdx * to_float32(xs), min_depth), max_depth)
 
     both = stored_uncertainty + uncertainty
     is_less, is_greater = stored - depth > both, depth - stored > both
@@ -107,7 +107,7 @@ def _uncertainty(exact: ExactInputs, positions: np.ndarray, bound_matrices: np.n
     x, y = (setup.x0 + setup.x1) / 2, (setup.y0 + setup.y1) / 2
     half_width, half_height = (setup.x1 - setup.x0) / 2, (setup.y1 - setup.y0) / 2
     depth_change = abs(setup.dzdx) * (half_width + BLOCK) + abs(setup.dzdy) * half_height
-    largest_depth = lesser(abs(setup.z + setup.dzdx * x + setup.dzdy * y) + depth_change, 1.0)
+    largest_depth = minimum(abs(setup.z + setup.dzdx * x + setup.dzdy * y) + depth_change, 1.0)
 
     # The largest magnitude of each coordinate in object space, and the range of w.
     largest, least_w, greatest_w = (0.0, 0.0, 0.0, 0.0), np.inf, 0.0
@@ -121,12 +121,12 @@ def _uncertainty(exact: ExactInputs, positions: np.ndarray, bound_matrices: np.n
             np.float64(positions[start + 3]) if step.stride == 4 else 1.0,
         )
         w = transform_point(bound_matrices, setup.step, WHOLE_MATRIX, position)[3]
-        least_w, greatest_w = lesser(least_w, w), greater(greatest_w, w)
+        least_w, greatest_w = minimum(least_w, w), maximum(greatest_w, w)
         largest = (
-            greater(largest[0], abs(position[0])),
-            greater(largest[1], abs(position[1])),
-            greater(largest[2], abs(position[2])),
-            greater(largest[3], abs(position[3])),
+            maximum(largest[0], abs(position[0])),
+            maximum(largest[1], abs(position[1])),
+            maximum(largest[2], abs(position[2])),
+            maximum(largest[3], abs(position[3])),
         )
 
     if greatest_w < _MAX_W_RATIO * least_w:

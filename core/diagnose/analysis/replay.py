@@ -22,7 +22,7 @@ from ...raster.depth_interpolation import Plane, value_at
 from ...raster.depth_test import clear_word, depth_row, passes, word_at
 from ...raster.fragment import FAILED_DEPTH, process_fragment
 from ...raster.fragment_shader import shaded_primitive
-from ...raster.lanes import bits, int64
+from ...raster.lanes import int64, lane_mask
 from ...raster.records import Record, Records
 from ...raster.shader_data import ShaderData
 from ...raster.stencil_test import ON_DEPTH_PASS, apply_stencil_op
@@ -332,7 +332,7 @@ def _is_exact_copy(inputs: VertexInputs, one: int, other: int) -> bool:
     if step.corners != other_step.corners or step.drawn_as != other_step.drawn_as:
         return False
     a, b = to_clip(inputs, step_of(one), primitive_of(one)), to_clip(inputs, step_of(other), primitive_of(other))
-    return bits((a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2]) & (a[3] == b[3])) == ALL_CORNERS
+    return lane_mask((a[0] == b[0]) & (a[1] == b[1]) & (a[2] == b[2]) & (a[3] == b[3])) == ALL_CORNERS
 
 
 @inline

@@ -44,16 +44,16 @@ class Replayer:
 
     def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
         self.scene = scene
-        self.walk = binned_scene_of(scene, offset_units)
+        self.binned = binned_scene_of(scene, offset_units)
         self.projections = projections_of(scene)
         self.roles = role_table(scene, self.projections)
-        self._exact = exact_inputs_of(scene, self.walk)
+        self._exact = exact_inputs_of(scene, self.binned)
         self._scratch_arrays: dict[tuple[int, str], NDArray[Any]] = {}
         self._word_of_one = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
 
     def mask(self) -> NDArray[np.bool_]:
         """[height, width]: the z-fighting pixels. This is faster than `run`."""
-        binned = self.walk
+        binned = self.binned
         mask = np.zeros(binned.size[::-1], np.bool_)
         bound_matrices = error_bound_matrices(self._exact.matrices)
         no_visibility, no_extents = np.zeros((0, 0), VISIBILITY), np.zeros(0, STEP_EXTENT)
@@ -73,7 +73,7 @@ class Replayer:
 
     def run(self, only: list[Box] | None = None) -> ReplayResult:
         """Find the z-fights and the order errors in the regions `only`, or else in the whole frame."""
-        parts = parallel(self._run_region, only or self.walk.regions())
+        parts = parallel(self._run_region, only or self.binned.regions())
         self._scratch_arrays.clear()
         extents = np.zeros(len(self.roles), STEP_EXTENT)
         for name, combine in (("fragments", np.sum), ("nearest", np.min), ("farthest", np.max)):
@@ -87,7 +87,7 @@ class Replayer:
     def measure(self, pairs: NDArray[Any]) -> NDArray[Any]:
         """A PAIR_METRICS record for each FRAGMENT_PAIR."""
         metrics = np.empty(len(pairs), PAIR_METRICS)
-        is_exported, width = self.scene.origin is not Origin.SCENE, self.walk.size[0]
+        is_exported, width = self.scene.origin is not Origin.SCENE, self.binned.size[0]
         measure_pairs(self._exact, self.scene.exact_matrices, self.roles, width, is_exported, pairs, metrics)
         return metrics
 
@@ -95,7 +95,7 @@ class Replayer:
         self, region: Box, bound_matrices: NDArray[np.float64], is_candidate: NDArray[np.bool_]
     ) -> list[NDArray[Any]]:
         """Fill in `is_candidate` for one bin. Returns the bin's set-up primitives, for the replay to reuse."""
-        binned, (_, bottom, width, top) = self.walk, region
+        binned, (_, bottom, width, top) = self.binned, region
         depths = self._scratch("depths", top - bottom, width + BLOCK, np.float32)
         uncertainties = self._scratch("uncertainties", top - bottom, width + BLOCK, np.float32)
         depths[:], uncertainties[:] = 1, 0
@@ -110,12 +110,12 @@ class Replayer:
 
     def _run_region(self, region: Box) -> ReplayResult:
         _, bottom, _, top = region
-        shape = top - bottom, self.walk.size[0]
+        shape = top - bottom, self.binned.size[0]
         is_fighting, visibility = np.ones(shape, np.bool_), np.zeros(shape, VISIBILITY)
         visibility["shown"] = NOBODY
         extents = np.zeros(len(self.roles), STEP_EXTENT)
         extents["nearest"], extents["farthest"] = np.inf, -np.inf
-        z_fights = self._replay_bin(self.walk.batches(region), bottom, is_fighting, visibility, extents)
+        z_fights = self._replay_bin(self.binned.batches(region), bottom, is_fighting, visibility, extents)
 
         has_error = visibility["kind"] != 0
         order_errors = _pairs_where(has_error, visibility["victim"], visibility["culprit"], bottom)
@@ -136,7 +136,7 @@ class Replayer:
 
         Returns the bin's Z_FIGHT records, which are valid until this thread replays another bin.
         """
-        binned, (rows, width) = self.walk, is_fighting.shape
+        binned, (rows, width) = self.binned, is_fighting.shape
         next_column = self._scratch("next_column", rows, width + 1, np.int16)
         stored = self._scratch("stored", rows, width, STORED_FRAGMENT)
         z_fights = self._scratch("z_fights", rows, width, Z_FIGHT)

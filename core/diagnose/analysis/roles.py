@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.colors import is_known
+from ...raster.colors import has_known_colors
 from ...scene import Draw, Origin, Scene
 from ...scene.state import Func, StencilOp
 from ..exact.projections import Projections, depth_direction, func_sign, range_sign
@@ -90,7 +90,9 @@ def told_by_color(scene: Scene, one: Draw, other: Draw) -> bool:
 
     That needs a texture, or else a model whose two parts are shaded with the same material.
     """
-    if scene.origin is Origin.CAPTURE or not all(is_known(draw) and draw.state.color_mask for draw in (one, other)):
+    if scene.origin is Origin.CAPTURE or not all(
+        has_known_colors(draw) and draw.state.color_mask for draw in (one, other)
+    ):
         return False
     is_textured = bool(one.base_color_texture or other.base_color_texture)
     return is_textured or (scene.origin is Origin.MODEL and one.material == other.material)

@@ -43,7 +43,7 @@ class MaskWritesDepth(ReplayRule):
         pairs = select(pairs, (lost > _LOST_PER_VISIBLE * analysis.visible_pixels)[step_of(pairs["first"])])
         if not len(pairs):
             return None
-        rejections = analysis.statistics.by_depth
+        rejections = analysis.statistics.depth_occlusions
         by_a_mask = np.isin(rejections["step"], step_of(pairs["first"])) & np.isin(rejections["other"], masks)
         if not (at_fault := rejections["other"][by_a_mask].tolist()):
             return None

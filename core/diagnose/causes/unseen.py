@@ -56,7 +56,7 @@ def _rank(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
         return sorted(unseen, key=lambda number: -len(analysis.draw(number).mesh))
 
     def is_hidden_by_itself(number: int) -> bool:
-        main_occluder = statistics.shares_of(number)["other"][:1]
+        main_occluder = statistics.occlusions_of(number)["other"][:1]
         return any(analysis.are_same_object(number, other) for other in main_occluder if analysis.is_draw(other))
 
     unseen = [n for n in unseen if not statistics.shown[n] and statistics.covered[n] >= SMALL_AREA]

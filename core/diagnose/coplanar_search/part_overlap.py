@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...raster.colors import VISIBLE_COLOR_CHANGE, change, colors_at
+from ...raster.colors import VISIBLE_COLOR_CHANGE, color_difference, colors_at
 from ...results.findings import Finding, Severity
 from ...scene import Draw, Scene
 from ...scene.state import Winding
@@ -209,7 +209,7 @@ def _color_changes(scene: Scene, faces: FaceTable, pairs: Ints, samples: Visible
                 corner_uv = corner_uv[:, ::-1]
             uv = (faces.barycentrics(rows, points)[:, None] @ corner_uv)[:, 0]
         colors.append(colors_at(draw, uv, len(repeated)))
-    return change(*colors).reshape(len(samples.pair), -1)
+    return color_difference(*colors).reshape(len(samples.pair), -1)
 
 
 def _is_fold(faces: FaceTable, pairs: Ints, samples: VisibleSamples) -> bool:

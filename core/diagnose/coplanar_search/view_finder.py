@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...raster import CpuBackend
-from ...raster.fragment import DEPTH
+from ...raster.fragment import FAILED_DEPTH
 from ...results.frames import Frame
 from ...scene import Draw, Scene
 from ...scene.camera import Camera
@@ -188,7 +188,7 @@ class ViewFinder:
         wanted = np.zeros(width * height, np.bool_)
         wanted[pixels[partners >= 0]] = True
         fragments = CpuBackend().fragments(replace(self._scene, camera=camera), wanted.reshape(height, width))
-        fragments = fragments[(fragments["fate"] <= DEPTH) & (faces.first_row[fragments["step"]] >= 0)]
+        fragments = fragments[(fragments["outcome"] <= FAILED_DEPTH) & (faces.first_row[fragments["step"]] >= 0)]
         rows = faces.first_row[fragments["step"]] + fragments["primitive"]
         return np.isin(partners * wanted.size + pixels, rows * wanted.size + fragments["y"] * width + fragments["x"])
 

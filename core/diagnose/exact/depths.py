@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...raster.binned_scene import BinnedScene
 from ...raster.depth_interpolation import Plane, apply_polygon_offset, value_at
-from ...raster.lanes import greater, lesser
+from ...raster.lanes import maximum, minimum
 from ...raster.records import Record, Records
 from ...raster.step_table import POINT, TRIANGLE, is_outline, line_or_point_size
 from ...raster.varyings import Basis, basis_of, plane_over_w
@@ -102,7 +102,7 @@ def _exact_positions(scene: Scene, binned: BinnedScene) -> NDArray[np.float64]:
 @inline
 def depth_at(step: Record, surface: Surface, x: float, y: float) -> float:
     """The exact window depth that enters the depth test at a pixel, offset and clamped."""
-    return lesser(greater(value_at(surface.depth, x, y) + surface.offset, step.min_depth), step.max_depth)
+    return minimum(maximum(value_at(surface.depth, x, y) + surface.offset, step.min_depth), step.max_depth)
 
 
 @inline
@@ -167,7 +167,7 @@ def linearized_at(step: Record, surface: Surface, x: float, y: float) -> Surface
     """Logarithmic depth is not a plane, so this replaces it by its tangent at a pixel. Other depth is unchanged."""
     if not step.log_scale:
         return surface
-    w = 1.0 / greater(value_at(surface.inverse_w, x + step.to_centre[0], y + step.to_centre[1]), _LEAST_INVERSE_W)
+    w = 1.0 / maximum(value_at(surface.inverse_w, x + step.to_centre[0], y + step.to_centre[1]), _LEAST_INVERSE_W)
     depth = step.log_scale * math.log2(1 + w)
     derivative = -step.log_scale / math.log(2) * w * w / (1 + w)  # of that depth with respect to 1 / w
     dzdx, dzdy = derivative * surface.depth[1], derivative * surface.depth[2]

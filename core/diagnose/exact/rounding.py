@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.lanes import greater
+from ...raster.lanes import maximum
 from ...raster.records import Record
 from ...raster.vertex_transform import Vec4
 from ...runtime.jit import inline
@@ -172,7 +172,7 @@ def z_fight_margin(spacing: float, error: float, other_error: float, tie_is_corr
     spacing more, so the margin is that much smaller. It is never less than the spacing.
     """
     both_errors = math.sqrt(error * error + other_error * other_error)
-    return greater(spacing, both_errors + (0.5 * spacing if tie_is_correct else spacing))
+    return maximum(spacing, both_errors + (0.5 * spacing if tie_is_correct else spacing))
 
 
 @inline

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...raster.fragment import DEPTH
+from ...raster.fragment import FAILED_DEPTH
 from ...results.edits import SplitIntoLayers
 from ...scene.mesh import Mode
 from ...scene.state import State
@@ -128,7 +128,7 @@ def _order_of_other_surfaces(analysis: FrameAnalysis, diagnostics: list[Diagnost
     # Keep the fragments of other draws that reach the depth test and are coplanar with the victim.
     roles = analysis.roles[["layer", "colors"]][steps]
     is_other = (steps[:, 1:] != steps[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
-    is_other &= roles["colors"][:, 0] & (fragments["fate"] <= DEPTH)
+    is_other &= roles["colors"][:, 0] & (fragments["outcome"] <= FAILED_DEPTH)
     metrics = analysis.measure(select(pairs, is_other))
     with np.errstate(all="ignore"):
         coplanar = is_coplanar(metrics) & covers_area(metrics) & (metrics["overlap"] > INSIDE_BOTH)

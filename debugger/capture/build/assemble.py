@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
-from ....core.compare.match import match_doubt
+from ....core.compare.match import poor_match_warning
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
 from ....core.limits import check_primitives
@@ -54,7 +54,7 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Docu
         surface.add_uncopied_depth()
         passes += surface.render_passes(first_number=len(passes))
     main_matches = [target.worst_match for surface, target in targets if target is surface.main_target]
-    match_doubts = dict.fromkeys(doubt for match in main_matches if match and (doubt := match_doubt(match)))
+    match_doubts = dict.fromkeys(doubt for match in main_matches if match and (doubt := poor_match_warning(match)))
     frame = CapturedFrame(naming.sanitize(main_surface.frame.api), tuple(passes), (*selected.doubts, *match_doubts))
     main, *others = (target.document for _, target in targets)
     scene = replace(main.scene, warnings=(*selected.warnings, *main.scene.warnings))

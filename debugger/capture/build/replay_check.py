@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ....core.compare.match import Counts, measure, share
+from ....core.compare.match import Counts, count_differences, matching_fraction
 from ....core.errors import DepthscopeError
 from ....core.results.document import GpuReadback
 from ....core.results.frames import Driver, OffsetUnits
@@ -63,10 +63,10 @@ def check_replay(
     scene_with_camera = _with_any_camera(scene, matrices)
     if not scene_with_camera:
         return scene, readback, match
-    match_with_camera = measure(scene_with_camera, readback)
+    match_with_camera = count_differences(scene_with_camera, readback)
     # Far from the origin, z is mostly rounding error. That can be diagnosed only with a camera, so one is kept.
     has_large_coordinates = any(draw.world_magnitude for _, draw in scene.draws())
-    if has_large_coordinates or share(match_with_camera) >= share(match) - _MAX_MATCH_LOSS:
+    if has_large_coordinates or matching_fraction(match_with_camera) >= matching_fraction(match) - _MAX_MATCH_LOSS:
         return scene_with_camera, readback, match_with_camera
     warning = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
     return replace(scene, warnings=(*scene.warnings, warning)), readback, match
@@ -76,7 +76,7 @@ def _with_best_sample_positions(
     scene: Scene, positions: list[tuple[float, float]], readback: GpuReadback
 ) -> tuple[Scene, Counts]:
     """A window may be stored mirrored, and a program may have multisampling turned off, so those are tried too."""
-    best, best_match = scene, measure(scene, readback)
+    best, best_match = scene, count_differences(scene, readback)
     alternatives = [
         [(x, 1 - y) for x, y in positions],
         [(1 - x, y) for x, y in positions],
@@ -84,11 +84,11 @@ def _with_best_sample_positions(
         [],
     ]
     for alternative in alternatives:
-        if not positions or share(best_match) >= _CONFIRMING_MATCH:
+        if not positions or matching_fraction(best_match) >= _CONFIRMING_MATCH:
             break
         candidate = replace(scene, framebuffer=with_samples(scene.framebuffer, alternative))
-        match = measure(candidate, readback)
-        if share(match) > share(best_match):
+        match = count_differences(candidate, readback)
+        if matching_fraction(match) > matching_fraction(best_match):
             best, best_match = candidate, match
     return best, best_match
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.compare.match import Counts, match_text, measure, percent, share
+from ....core.compare.match import Counts, count_differences, format_percent, match_text, matching_fraction
 from ....core.results.document import Captured, Document, GpuReadback
 from ....core.results.frames import Driver
 from ....core.scene import Draw, Load, LoadSource, Scene
@@ -69,7 +69,7 @@ class CapturedTarget:
         notes = [*notes, match_text(scene, readback, match)]
         match_before_clear = self._match_before_clear(scene, driver)
         if match_before_clear is not None:
-            matched = percent(share(match_before_clear))
+            matched = format_percent(matching_fraction(match_before_clear))
             notes.append(f"Before the depth buffer was cleared again, the replay matched on {matched} of pixels.")
         self.worst_match = min(filter(None, (match, match_before_clear)), key=share, default=None)
 
@@ -100,7 +100,7 @@ class CapturedTarget:
             return None
         readback = GpuReadback(driver, images.codes(depth, scene.framebuffer.depth))
         _, end = self._step_ranges[clearing - 1]
-        return measure(replace(scene, steps=scene.steps[:end]), readback)
+        return count_differences(replace(scene, steps=scene.steps[:end]), readback)
 
     def _color_readback(self) -> NDArray[np.uint8] | None:
         for render_pass in reversed(self._passes):

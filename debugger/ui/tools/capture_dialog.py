@@ -36,7 +36,11 @@ from ..widgets import button, column, mono_font, plain_label, row, with_accessib
 _JOB = "capture"
 _FRAME_CHOICES = ("First stable frame with a 3D scene", "By number", "When I press Capture now")
 _AUTOMATIC, _NUMBERED, _ON_REQUEST = range(len(_FRAME_CHOICES))
-_BACKENDS = {CaptureBackend.AUTO: "Automatic", CaptureBackend.OPENGL: "OpenGL (injected agent)", CaptureBackend.RENDERDOC: "Vulkan (RenderDoc)"}
+_BACKENDS = {
+    CaptureBackend.AUTO: "Automatic",
+    CaptureBackend.OPENGL: "OpenGL (injected agent)",
+    CaptureBackend.RENDERDOC: "Vulkan (RenderDoc)",
+}
 _ABOUT_PROGRAM = "Depthscope runs the program, or attaches to it, and captures one frame. Its files are not changed."
 _ABOUT_PAGE = "Depthscope opens the page in a new browser profile and captures one frame. Its files are not changed."
 _MAX_PID_DIGITS = 9

@@ -51,7 +51,7 @@ def test_pixel_histories_agree_with_the_frame_and_the_overdraw_counts(cpu, seed)
     frame, overdraw = cpu.render(scene), cpu.count_overdraw(scene)
     fragments = cpu.fragments(scene, np.ones((50, 70), bool))
     assert len(fragments) == overdraw.covered.sum()
-    assert (fragments["fate"] == PASSED).sum() == overdraw.passed.sum()
+    assert (fragments["outcome"] == PASSED).sum() == overdraw.passed.sum()
     clears = [number for number, step in enumerate(scene.steps) if isinstance(step, Clear)]
     for x, y in np.random.default_rng(seed).integers(0, (70, 50), (25, 2)):
         rows = cpu.history(scene, x, y)

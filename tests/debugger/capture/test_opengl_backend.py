@@ -18,7 +18,7 @@ from support.captures import (
     take,
 )
 
-from depthscope.core.compare.match import modelled_share
+from depthscope.core.compare.match import matching_fraction_where_modelled
 from depthscope.core.scene import Clear, Origin
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.state import Clip, Func, Stencil
@@ -150,4 +150,4 @@ def test_pyqtgraph_examples(example, distance, name):
     assert document.scene.camera.near == pytest.approx(distance / 1000)
     assert name in {draw.name for draw in draws(document)}
     assert {caveat for draw in draws(document) for caveat in draw.caveats} == {"smooth lines"}  # the grid
-    assert modelled_share(document.scene, document.readback) >= 0.999
+    assert matching_fraction_where_modelled(document.scene, document.readback) >= 0.999

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support.captures import draws, matched, program, shared_capture, take
 
-from depthscope.core.compare.match import measure, modelled_share
+from depthscope.core.compare.match import count_differences, matching_fraction_where_modelled
 from depthscope.core.errors import InputError
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Clear
@@ -61,7 +61,7 @@ def test_every_draw_call_of_a_core_profile():
     assert [draw.caveats for draw in draws(document)] == [()] * 20 + [("subroutines",)] * 2
     assert (document.scene.steps[0].value, document.scene.camera.near, document.scene.camera.far) == (1, 0.25, 300)
     # RenderDoc's vertices for the last two are wrong, which is why they have a caveat.
-    assert modelled_share(document.scene, document.readback) > 0.99
+    assert matching_fraction_where_modelled(document.scene, document.readback) > 0.99
 
 
 def test_state_matches_the_opengl_backend():
@@ -77,7 +77,9 @@ def test_state_matches_the_opengl_backend():
     caveats = [(), (), (), ("discard",), ("shader-written depth",), ("stencil",), ()]
     assert [draw.caveats for draw in draws(renderdoc_capture)] == caveats
     np.testing.assert_array_equal(renderdoc_capture.readback.depth, opengl_capture.readback.depth)
-    assert measure(renderdoc_capture.targets[0].scene, renderdoc_capture.targets[0].readback)["unexplained"] == 0
+    assert (
+        count_differences(renderdoc_capture.targets[0].scene, renderdoc_capture.targets[0].readback)["unexplained"] == 0
+    )
     assert matched(renderdoc_capture.targets[0]) >= 0.999
 
 
