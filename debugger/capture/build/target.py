@@ -71,7 +71,7 @@ class CapturedTarget:
         if match_before_clear is not None:
             matched = format_percent(matching_fraction(match_before_clear))
             notes.append(f"Before the depth buffer was cleared again, the replay matched on {matched} of pixels.")
-        self.worst_match = min(filter(None, (match, match_before_clear)), key=share, default=None)
+        self.worst_match = min(filter(None, (match, match_before_clear)), key=matching_fraction, default=None)
 
         sizes = {
             naming.sanitize(slot): size
