@@ -31,7 +31,7 @@ class MissingSystemError(DepthscopeError):
     exit_status = 3
 
 
-def explained(error: BaseException) -> DepthscopeError | None:
+def user_error(error: BaseException) -> DepthscopeError | None:
     """Convert an exception to the error that the user should see. Return None if it is a bug in Depthscope."""
     if isinstance(error, MemoryError):
         return DepthscopeError("there is not enough memory. Try a smaller size or a smaller model.")

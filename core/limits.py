@@ -14,7 +14,7 @@ MAX_MASK_BYTES = 256 << 20
 MAX_READBACK_BYTES = 384 << 20
 """The total size of the depth and colour images read back in one frame. Passes beyond it get no images."""
 MAX_TEXELS = 8192 * 8192
-MAX_STROKE = 255
+MAX_LINE_OR_POINT_SIZE = 255
 """The widest line and the largest point, in pixels."""
 MAX_CLIP_PLANES = 8
 MAX_SAMPLES = 32

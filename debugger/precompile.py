@@ -63,7 +63,7 @@ def _run_model_and_picture_kernels() -> None:
         check(model)
     number, draw = next(iter(model.draws()))
     texture = Texture(Image(np.full((2, 2, 4), 255, np.uint8)))
-    model = model.with_step(number, mesh=draw.mesh.painted(np.zeros((1, 3, 2)), None), texture=texture)
+    model = model.with_step(number, mesh=draw.mesh.with_attributes(np.zeros((1, 3, 2)), None), texture=texture)
     shaded(Side(model, CpuBackend()))
     z_fighting_mask(model)
     history(model, 0, 0)

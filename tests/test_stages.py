@@ -83,7 +83,7 @@ def test_a_texture_starts_at_its_bottom_left_and_is_bilinear(backend):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_history_and_the_overdraw_counts_agree_with_the_frame(backend, gpu, kind):
     for seed in range(4):
-        scene = gpu.holding(staged_scene(kind, seed, (24, 16)))
+        scene = gpu.with_actual_framebuffer(staged_scene(kind, seed, (24, 16)))
         scene = replace(
             scene, steps=tuple(each for n, each in enumerate(scene.steps) if not (n and isinstance(each, Clear)))
         )
@@ -118,7 +118,7 @@ def test_the_history_and_the_overdraw_counts_agree_with_the_frame(backend, gpu, 
 def test_a_driver_that_gets_a_stage_wrong_is_unexplained(cpu, gpu, kind, bug):
     caught = 0
     for seed in range(12):
-        scene = gpu.holding(staged_scene(kind, seed))
+        scene = gpu.with_actual_framebuffer(staged_scene(kind, seed))
         steps = tuple(replace(step, state=replace(step.state, **bug(step.state))) for step in scene.steps)
         caught += (
             compare(scene, cpu.render(scene), cpu.render(replace(scene, steps=steps)), gpu.driver).counts["unexplained"]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .analysis.views import jitter_camera
     from .checking import apply_fixes, check
     from .draw_explainer import DrawExplainer
-    from .pixel import exact_depths, nearer_note
+    from .pixel import exact_depths, explain_wrong_winner
     from .targets import check_document
 
 __all__ = [
@@ -23,8 +23,8 @@ __all__ = [
     "check",
     "check_document",
     "exact_depths",
+    "explain_wrong_winner",
     "jitter_camera",
-    "nearer_note",
     "z_fighting_mask",
 ]
 
@@ -35,7 +35,7 @@ _MODULES = {
     "check_document": "targets",
     "exact_depths": "pixel",
     "jitter_camera": "analysis.views",
-    "nearer_note": "pixel",
+    "explain_wrong_winner": "pixel",
     "z_fighting_mask": "analysis.replayer",
 }
 

@@ -12,7 +12,7 @@ _UNSTABLE_NAME_PARTS = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| f
 """What an unrelated edit can change in a captured draw's name: a line, an address, a serial number or a caller."""
 
 
-class Status(StrEnum):
+class BaselineStatus(StrEnum):
     NEW = "new"
     SAME = "same"
     GONE = "gone"
@@ -25,7 +25,7 @@ class _Item(NamedTuple):
     names: tuple[str, ...]
 
 
-def against(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, Status]]:
+def compare_with_baseline(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, BaselineStatus]]:
     """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
     unmatched_old = dict.fromkeys(item for finding in old for item in _items(finding))
     matched_new = set()
@@ -36,8 +36,11 @@ def against(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Findin
             if (match := next(matches, None)) is not None:
                 matched_new.add(item)
                 del unmatched_old[match]
-    current = [(finding, Status.SAME if matched_new.issuperset(_items(finding)) else Status.NEW) for finding in new]
-    gone = [(finding, Status.GONE) for finding in old if all(item in unmatched_old for item in _items(finding))]
+    current = [
+        (finding, BaselineStatus.SAME if matched_new.issuperset(_items(finding)) else BaselineStatus.NEW)
+        for finding in new
+    ]
+    gone = [(finding, BaselineStatus.GONE) for finding in old if all(item in unmatched_old for item in _items(finding))]
     return current + gone
 
 

@@ -46,15 +46,15 @@ class CoplanarSearchCache:
         """`progress` replaces a check's own during the search. `known` is the result of a search already made."""
         self._progress, self._cached = progress, known
 
-    def of(self, scene: Scene, progress: Progress) -> list[Finding]:
+    def findings(self, scene: Scene, progress: Progress) -> list[Finding]:
         from .coplanar_search import find_coplanar_faces
 
-        if (findings := self.kept(scene)) is None:
+        if (findings := self.cached_findings(scene)) is None:
             findings = find_coplanar_faces(scene, self._progress or progress)
             self._cached = scene, findings
         return findings
 
-    def kept(self, scene: Scene) -> list[Finding] | None:
+    def cached_findings(self, scene: Scene) -> list[Finding] | None:
         """The cached findings, if they hold for this scene."""
         if self._cached is None:
             return None
@@ -87,7 +87,7 @@ def check(
     def finish(entry: _Entry, fixes: list[Fix], if_none: str = "") -> Finding:
         return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), if_none)
 
-    if so_far and search_cache and (cached := search_cache.kept(scene)):
+    if so_far and search_cache and (cached := search_cache.cached_findings(scene)):
         so_far([finish(_Entry(finding), []) for finding in cached])
     elif so_far:
         scan = QuickScan(scene, verifier.offset_units)
@@ -125,7 +125,7 @@ def check(
     return findings
 
 
-def without_fixes(
+def check_without_fixes(
     scene: Scene,
     *,
     gpu: Backend | None = None,
@@ -191,7 +191,7 @@ def _is_searched(scene: Scene) -> bool:
 
 
 def _search_model(scene: Scene, progress: Progress, cache: CoplanarSearchCache | None = None) -> list[Finding]:
-    return (cache or CoplanarSearchCache()).of(scene, progress) if _is_searched(scene) else []
+    return (cache or CoplanarSearchCache()).findings(scene, progress) if _is_searched(scene) else []
 
 
 def _find_entries(verifier: FixVerifier, scene: Scene, overlaps: list[Finding]) -> list[_Entry]:

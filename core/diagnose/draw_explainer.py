@@ -34,14 +34,14 @@ class DrawExplanation:
 class DrawExplainer:
     def __init__(self, scene: Scene, offset_units: OffsetUnits = OffsetUnits(), marked: Collection[int] = ()) -> None:  # noqa: B008
         """For the steps in `marked`, the statistics also hold a picture of where each pixel was lost."""
-        self.scene, self.fates = scene, count_draw_statistics(scene, offset_units, marked)
+        self.scene, self.statistics = scene, count_draw_statistics(scene, offset_units, marked)
 
     @cached_property
     def _projections(self) -> Projections:
         return projections_of(self.scene)
 
-    def of(self, number: int) -> DrawExplanation:
-        statistics, steps = self.fates, self.scene.steps
+    def explain(self, number: int) -> DrawExplanation:
+        statistics, steps = self.statistics, self.scene.steps
         occluders = Counter[int]()
         for other, pixels in statistics.occlusions_of(number)[["other", "pixels"]].tolist():
             occluders[other] += pixels
@@ -61,18 +61,20 @@ class DrawExplainer:
             sentence=sentence,
         )
 
-    def briefly(self, number: int) -> str:
+    def short_label(self, number: int) -> str:
         """A word or two for a table: how much of the draw is seen, or the stage at which most of it is lost."""
-        covered, shown = self.fates.covered[number], self.fates.shown[number]
+        covered, shown = self.statistics.covered[number], self.statistics.shown[number]
         if shown:
             return "seen" if shown == covered else f"{min(max(shown / covered, 0.01), 0.99):.0%} seen"
-        return STAGES[np.argmax(self.fates.counts[number])].replace("color_", "") if covered else "no pixel"
+        return STAGES[np.argmax(self.statistics.counts[number])].replace("color_", "") if covered else "no pixel"
 
-    def examined(self) -> str:
+    def describe_scope(self) -> str:
         """Say what a check of this scene looks at, and what it cannot."""
         scene, is_model = self.scene, self.scene.origin is Origin.MODEL
         draws = {number: draw for number, draw in scene.draws() if Caveat.LEFT_OVER not in draw.caveats}
-        covered, shown = (int(np.count_nonzero(each[list(draws)])) for each in (self.fates.covered, self.fates.shown))
+        covered, shown = (
+            int(np.count_nonzero(each[list(draws)])) for each in (self.statistics.covered, self.statistics.shown)
+        )
         counts = {"seen": shown, "never seen": covered - shown, "covering no pixel": len(draws) - covered}
         breakdown = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "nothing is drawn"
         width, height = scene.framebuffer.size

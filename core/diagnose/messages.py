@@ -91,11 +91,11 @@ def with_position(scene: Scene, finding: Finding) -> Finding:
 
 def with_fixes(finding: Finding, fixes: list[Fix], if_none: str = "") -> Finding:
     """Add the fixes, and end the message with the best of them."""
-    ending = advice(finding, fixes[0]) if fixes else if_none
+    ending = describe_fix(finding, fixes[0]) if fixes else if_none
     return replace(finding, message=f"{finding.message} {ending}".rstrip(), fixes=tuple(fixes))
 
 
-def advice(finding: Finding, fix: Fix) -> str:
+def describe_fix(finding: Finding, fix: Fix) -> str:
     """The fix and its effect, as sentences."""
     if not fix.pixels_before:
         return f"{fix.summary}."
@@ -109,17 +109,17 @@ def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults |
     if results is None:
         return finding, fixes
     key = finding.cause, finding.names
-    if flicker := next((each for each in results.fights if (each.cause, each.names) == key), None):
-        severity = finding.severity if flicker.shows else Severity.NOTE
+    if flicker := next((each for each in results.z_fights if (each.cause, each.names) == key), None):
+        severity = finding.severity if flicker.is_visible else Severity.NOTE
         finding = replace(finding, severity=severity, message=f"{finding.message} {_describe_flicker(flicker)}")
-    by_kind = {result.kind: result for result in results.trials if (result.cause, result.names) == key}
-    fixes = [replace(fix, trial=by_kind.get(fix.kind)) for fix in fixes]
-    return finding, sorted(fixes, key=lambda fix: bool(fix.trial and fix.trial.fails))
+    by_kind = {result.kind: result for result in results.fix_results if (result.cause, result.names) == key}
+    fixes = [replace(fix, live_result=by_kind.get(fix.kind)) for fix in fixes]
+    return finding, sorted(fixes, key=lambda fix: bool(fix.live_result and fix.live_result.fails))
 
 
 def _describe_flicker(flicker: FlickerResult) -> str:
-    if flicker.flickering:
-        return f"In the program, {flicker.flickering:,} of these pixels change colour when depth is jittered."
-    if flicker.shows:
+    if flicker.flickering_pixels:
+        return f"In the program, {flicker.flickering_pixels:,} of these pixels change colour when depth is jittered."
+    if flicker.is_visible:
         return "In the program, none of these pixels changes colour when depth is jittered."
     return "In the program, the picture is the same whichever surface wins."

@@ -19,7 +19,7 @@ def exact_depths(
         return Replayer(scene, offset_units).measure(_pair_with(scene, x, y, fragments, None))["depth"].tolist()
 
 
-def nearer_note(scene: Scene, x: int, y: int, fragments: Sequence[Fragment]) -> str:
+def explain_wrong_winner(scene: Scene, x: int, y: int, fragments: Sequence[Fragment]) -> str:
     """Return a sentence if the surface that wins this pixel is not the nearest one, or else an empty string."""
     colored = [fragment for fragment in fragments if scene.steps[fragment.step].state.color_mask]
     winner = next((fragment for fragment in reversed(colored) if fragment.result == "pass"), None)

@@ -15,12 +15,8 @@ _OFFSCREEN = "This is an off-screen target, so the problem may never reach the s
 def check_document(document: Document, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
     """Errors come first. An off-screen target may be a shadow map or a mask, so an error in it is only a note."""
     findings: list[Finding] = []
-    for target in (document, *document.targets):
-        captured = target.captured
-        is_presented = target is document or bool(captured and captured.is_presented)
-        is_overwritten = bool(captured and captured.overwritten)
-        if not is_presented and (is_overwritten or not _draws_several_materials(target)):
-            continue
+    for target in checked_targets(document):
+        captured, is_presented = target.captured, _is_presented(document, target)
         name = captured.name if captured else target.scene.title if document.targets else None
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
         for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results):
@@ -34,6 +30,20 @@ def check_document(document: Document, *, gpu: Backend | None = None, progress: 
                 message = f"{_OFFSCREEN} {finding.message}"
                 findings.append(replace(finding, target=name, severity=Severity.NOTE, message=message))
     return sorted(findings, key=lambda finding: finding.severity is not Severity.ERROR)
+
+
+def checked_targets(document: Document) -> list[Document]:
+    """The presented targets, and the off-screen ones that hold a 3D scene which something may read."""
+
+    def is_checked(target: Document) -> bool:
+        is_overwritten = bool(target.captured and target.captured.overwritten)
+        return _is_presented(document, target) or (not is_overwritten and _draws_several_materials(target))
+
+    return list(filter(is_checked, (document, *document.targets)))
+
+
+def _is_presented(document: Document, target: Document) -> bool:
+    return target is document or bool(target.captured and target.captured.is_presented)
 
 
 def _draws_several_materials(target: Document) -> bool:

@@ -126,7 +126,7 @@ def _reduce_step(step: Step, primitives: Sequence[int], scene: Scene, pins: tupl
         return replace(step, mesh=mesh, source=None)
     if texture and texture.alpha is not None and (step.state.reads_alpha or step.blended):
         return replace(step, mesh=mesh, source=None, texture=replace(texture, image=_alpha_only(texture.image)))
-    return replace(step, mesh=mesh.painted(alpha=mesh.alpha), source=None, texture=None)
+    return replace(step, mesh=mesh.with_attributes(alpha=mesh.alpha), source=None, texture=None)
 
 
 @lru_cache(maxsize=8)

@@ -34,7 +34,7 @@ def frame_of(document: Document) -> CapturedFrame | None:
     return replace(stored, passes=passes) if stored else CapturedFrame("", passes)
 
 
-def doubts_of(document: Document) -> tuple[str, ...]:
+def capture_doubts(document: Document) -> tuple[str, ...]:
     """Return the reasons why a capture's findings may be unreliable.
 
     A bundle without stored passes has no stored reasons either, so its replay is compared with its readback now.
@@ -88,7 +88,7 @@ def pass_document(document: Document, frame: CapturedFrame, number: int) -> Docu
         result = _extract_pass(target, chosen, earlier[-1] if earlier else None, is_last)
     steps = 0, len(result.scene.steps)
     only_pass = RenderPass(chosen.name, chosen.size, chosen.draws, chosen.depth_load, (), _target_name(result), steps)
-    return replace(result, frame=CapturedFrame(frame.api, (only_pass,), doubts_of(document)))
+    return replace(result, frame=CapturedFrame(frame.api, (only_pass,), capture_doubts(document)))
 
 
 def _target_name(target: Document) -> str:

@@ -235,7 +235,7 @@ class _BundleReader:
         faces = None if stored.faces is None else self._array(stored.faces, "int32", place)
         attributes = stored.uv, stored.alpha, stored.sizes
         uv, alpha, sizes = (None if it is None else self._array(it, "float32", place) for it in attributes)
-        mesh = Mesh.of(positions, indices, stored.mode, faces).painted(uv, alpha).sized(sizes)
+        mesh = Mesh.of(positions, indices, stored.mode, faces).with_attributes(uv, alpha).with_point_sizes(sizes)
         # Recognise the built-in shapes, so that a scene file saved from this bundle can say `shape = "quad"` again.
         return next((built_in for built_in in map(shape, SHAPES) if _is_copy_of(mesh, built_in)), mesh)
 

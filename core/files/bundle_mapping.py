@@ -27,7 +27,14 @@ from .bundle_schema import (
 
 def store_view(view: View) -> StoredView:
     return StoredView(
-        view.mode, view.region, view.step, view.up_to, view.eye_distance, view.contested, view.sample, view.wireframe
+        view.mode,
+        view.region,
+        view.step,
+        view.up_to,
+        view.eye_distance,
+        view.z_fighting_overlay,
+        view.sample,
+        view.wireframe,
     )
 
 
@@ -38,7 +45,7 @@ def load_view(stored: StoredView) -> View:
         step=stored.step,
         up_to=stored.up_to,
         eye_distance=stored.eye_distance,
-        contested=stored.z_fighting_overlay,
+        z_fighting_overlay=stored.z_fighting_overlay,
         sample=stored.sample,
         wireframe=stored.wireframe,
     )
@@ -83,7 +90,7 @@ def store_frame(frame: CapturedFrame, store_image: StoreImage) -> StoredFrame:
             reads=tuple(StoredPassRead(read.source, read.buffer) for read in render_pass.reads),
             target=render_pass.target,
             steps=render_pass.steps,
-            path_to_screen=render_pass.route,
+            path_to_screen=render_pass.path_to_screen,
             placement=store_placement(render_pass.placement),
             depth=_store_optional(render_pass.depth, store_image),
             color=_store_optional(render_pass.color, store_image),
@@ -103,7 +110,7 @@ def load_frame(stored: StoredFrame, load_image: LoadImage) -> CapturedFrame:
             reads=tuple(PassRead(read.source, read.buffer) for read in stored_pass.reads),
             target=stored_pass.target,
             steps=stored_pass.steps,
-            route=stored_pass.path_to_screen,
+            path_to_screen=stored_pass.path_to_screen,
             placement=load_placement(stored_pass.placement),
             depth=_load_optional(stored_pass.depth, load_image),
             color=_load_optional(stored_pass.color, load_image),
@@ -117,19 +124,23 @@ def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredL
     def store_fix(fix: LiveFixResult) -> StoredLiveFix:
         before, after = _store_optional(fix.before, store_image), _store_optional(fix.after, store_image)
         return StoredLiveFix(
-            fix.cause, fix.names, fix.kind, fix.summary, fix.words, fix.pixels, fix.fails, before, after
+            fix.cause, fix.names, fix.kind, fix.summary, fix.message, fix.pixels, fix.fails, before, after
         )
 
     def store_acne(acne: AcneResult) -> StoredAcne:
-        return StoredAcne(acne.target, store_image(acne.marks), acne.more, acne.offset, store_fix(acne.trial))
+        return StoredAcne(
+            acne.target, store_image(acne.stripe_mask), acne.added_offset, acne.offset, store_fix(acne.fix_result)
+        )
 
     return StoredLiveResults(
-        fix_results=tuple(map(store_fix, results.trials)),
-        flicker_results=tuple(StoredFlicker(it.cause, it.names, it.flickering, it.shows) for it in results.fights),
-        flicker_mask=_store_optional(results.flicker, store_image),
-        perturbed_images=tuple(map(store_image, results.nudged)),
-        acne=None if results.stripes is None else store_acne(results.stripes),
-        fixed_image=_store_optional(results.fixed, store_image),
+        fix_results=tuple(map(store_fix, results.fix_results)),
+        flicker_results=tuple(
+            StoredFlicker(it.cause, it.names, it.flickering_pixels, it.is_visible) for it in results.z_fights
+        ),
+        flicker_mask=_store_optional(results.flicker_mask, store_image),
+        perturbed_images=tuple(map(store_image, results.jitter_crops)),
+        acne=None if results.acne is None else store_acne(results.acne),
+        fixed_image=_store_optional(results.fixed_picture, store_image),
         notes=results.remarks,
     )
 
@@ -149,12 +160,12 @@ def load_live_results(stored: StoredLiveResults, load_image: LoadImage) -> LiveR
         return AcneResult(acne.target, mask, acne.extra_offset, acne.total_offset, load_fix(acne.fix_result))
 
     return LiveResults(
-        trials=tuple(map(load_fix, stored.fix_results)),
-        fights=tuple(map(load_flicker, stored.flicker_results)),
-        flicker=_load_optional(stored.flicker_mask, load_image),
-        nudged=tuple(map(load_image, stored.perturbed_images)),
-        stripes=None if stored.acne is None else load_acne(stored.acne),
-        fixed=_load_optional(stored.fixed_image, load_image),
+        fix_results=tuple(map(load_fix, stored.fix_results)),
+        z_fights=tuple(map(load_flicker, stored.flicker_results)),
+        flicker_mask=_load_optional(stored.flicker_mask, load_image),
+        jitter_crops=tuple(map(load_image, stored.perturbed_images)),
+        acne=None if stored.acne is None else load_acne(stored.acne),
+        fixed_picture=_load_optional(stored.fixed_image, load_image),
         remarks=stored.notes,
     )
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..results.document import Captured, Document, GpuReadback
+from ..results.live import LiveFixResult, LiveResults
 from ..scene import Draw, Scene, Step
 from ..scene.caveats import Caveat
 from ..scene.passes import CapturedFrame
@@ -105,7 +106,25 @@ def redacted(document: Document) -> Document:
 
 def _redact_captured(captured: Captured, redact: Redactor) -> Captured:
     copies = tuple(replace(it, source=redact(it.source)) for it in captured.copies)
-    return replace(captured, name=redact(captured.name), copies=copies)
+    live_results = captured.live_results and _redact_live_results(captured.live_results, redact)
+    return replace(captured, name=redact(captured.name), copies=copies, live_results=live_results)
+
+
+def _redact_live_results(results: LiveResults, redact: Redactor) -> LiveResults:
+    """The names must change as the draws' do, or the results would no longer match their findings."""
+
+    def redact_fix(fix: LiveFixResult) -> LiveFixResult:
+        names = tuple(map(redact, fix.names))
+        return replace(fix, names=names, summary=redact(fix.summary), message=redact(fix.message))
+
+    acne = results.acne
+    return replace(
+        results,
+        fix_results=tuple(map(redact_fix, results.fix_results)),
+        z_fights=tuple(replace(fight, names=tuple(map(redact, fight.names))) for fight in results.z_fights),
+        acne=acne and replace(acne, target=redact(acne.target), fix_result=redact_fix(acne.fix_result)),
+        remarks=tuple(map(redact, results.remarks)),
+    )
 
 
 def _redact_frame(frame: CapturedFrame, redact: Redactor) -> CapturedFrame:

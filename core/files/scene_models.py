@@ -86,5 +86,5 @@ class ModelFiles:
             uvs.append(mesh.uv if mesh.uv is None or not mirrored else mesh.uv[:, ::-1])
             vertices += len(mesh.positions)
         merged = Mesh.of(np.concatenate(positions), np.concatenate(indices), merged_mode, np.concatenate(faces))
-        merged = merged if any(uv is None for uv in uvs) else merged.painted(np.concatenate(uvs))
+        merged = merged if any(uv is None for uv in uvs) else merged.with_attributes(np.concatenate(uvs))
         return merged.drawn_as(mode or merged_mode)

@@ -205,8 +205,8 @@ def _read_draw(keys: Mapping[str, Any], state: State, assets: ModelFiles | Bundl
     if "positions" in keys:
         default_name = f"step {place.number}"
         mesh = Mesh.of(keys["positions"], keys.get("indices"), mode, keys.get("faces"))
-        mesh = mesh.painted(_per_corner(mesh, keys, "uv"), _per_corner(mesh, keys, "alpha"))
-        mesh = mesh.sized(_per_corner(mesh, keys, "sizes"))
+        mesh = mesh.with_attributes(_per_corner(mesh, keys, "uv"), _per_corner(mesh, keys, "alpha"))
+        mesh = mesh.with_point_sizes(_per_corner(mesh, keys, "sizes"))
     elif "shape" in keys:
         default_name = keys["shape"].strip().lower()
         if default_name not in SHAPES:

@@ -16,7 +16,7 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from ..limits import MAX_CLIP_PLANES, MAX_SIDE, MAX_STROKE
+from ..limits import MAX_CLIP_PLANES, MAX_LINE_OR_POINT_SIZE, MAX_SIDE
 from ..scene import Color, Handle, LoadSource, Origin
 from ..scene.camera import Matrices
 from ..scene.formats import DepthFormat
@@ -162,7 +162,7 @@ Float = Annotated[float, _NOT_A_NUMBER]
 Number = Annotated[Float, Meta(ge=-_MAX_FLOAT, le=_MAX_FLOAT)]
 NumberOrInf = Annotated[Float, Parse(_refuse_nan)]
 Fraction = Annotated[Float, Meta(ge=0, le=1)]
-StrokeSize = Annotated[Float, Meta(ge=0.01, le=MAX_STROKE)]
+StrokeSize = Annotated[Float, Meta(ge=0.01, le=MAX_LINE_OR_POINT_SIZE)]
 WholeFloat = Annotated[float, Meta(ge=-_MAX_FLOAT, le=_MAX_FLOAT, multiple_of=1)]
 Whole = Annotated[int | WholeFloat, _NOT_WHOLE, Parse(_integer)]
 """A whole number may be written as 640 or as 640.0."""

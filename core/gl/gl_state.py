@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ..limits import MAX_CLIP_PLANES, MAX_STROKE
+from ..limits import MAX_CLIP_PLANES, MAX_LINE_OR_POINT_SIZE
 from ..scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from . import constants as gl
 from .enums import CAPABILITIES, ENUMS, POLYGON_OFFSET_CAPABILITIES
@@ -85,7 +85,7 @@ class GlState:
         front, back = self.stencil_faces if gl.GL_STENCIL_TEST in enabled else (None, None)
         tests_alpha = gl.GL_ALPHA_TEST in enabled and self.alpha_func != gl.GL_ALWAYS
         # OpenGL rounds a point's size to whole pixels, unless the point is a sprite.
-        point_size = min(self.point_size, MAX_STROKE)
+        point_size = min(self.point_size, MAX_LINE_OR_POINT_SIZE)
         point_size = point_size if gl.GL_POINT_SPRITE in enabled else float(max(math.floor(point_size + 0.5), 1))
         return State(
             test=gl.GL_DEPTH_TEST in enabled,
@@ -105,7 +105,7 @@ class GlState:
             alpha_cutoff=self.alpha_ref if tests_alpha else None,
             alpha_func=Func(self.alpha_func) if tests_alpha else Func.GEQUAL,
             alpha_to_coverage=gl.GL_SAMPLE_ALPHA_TO_COVERAGE in enabled,
-            line_width=min(max(self.line_width, _MIN_STROKE), MAX_STROKE),
+            line_width=min(max(self.line_width, _MIN_STROKE), MAX_LINE_OR_POINT_SIZE),
             point_size=max(point_size, _MIN_STROKE),
             polygon_mode=POLYGON_MODES[mode],
         )

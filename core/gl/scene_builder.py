@@ -177,7 +177,7 @@ def _build_draws(recorded: RecordedDraw, framebuffer: Framebuffer, transform_fie
     for mesh in polygon_mode_meshes(recorded, framebuffer) if converted else [recorded.mesh]:
         if state.reads_alpha:
             alphas = np.full(mesh.indices.shape, recorded.alphas.mean()) if converted else recorded.alphas[mesh.indices]
-            mesh = mesh.painted(alpha=alphas)
+            mesh = mesh.with_attributes(alpha=alphas)
         draw = Draw(
             recorded.name,
             mesh,

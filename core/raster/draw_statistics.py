@@ -52,7 +52,7 @@ class DrawStatistics:
     """[steps, 9]: the pixels lost at each of the STAGES, and then the pixels shown. A blended draw hides nothing."""
     occlusions: NDArray[Any]
     """An OCCLUSION record for each combination of step, stage and occluding step. They are sorted by step."""
-    picture: NDArray[np.int32] | None
+    stage_map: NDArray[np.int32] | None
     """[height, width]: for each pixel of the marked steps, its column in `counts`. Other pixels are -1."""
 
     @cached_property

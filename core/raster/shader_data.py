@@ -83,7 +83,7 @@ class _Packer:
         self._attribute_count = self._clip_plane_count = self._alpha_count = self._mask_depth_count = 0
 
     def add_clip_planes(self, draw: Draw, step: Record) -> None:
-        planes = draw.own_clip_planes()
+        planes = draw.model_space_clip_planes()
         step["clip_plane_start"], step["clip_plane_count"] = self._clip_plane_count, len(planes)
         self._clip_planes.append(planes)
         self._clip_plane_count += len(planes)

@@ -12,7 +12,7 @@ from ..diagnose.coplanar_search.arrays import Floats
 from ..errors import InputError
 from ..files.disk import read_bytes
 from ..files.models.checks import reading
-from ..files.models.gltf import animated_nodes, compose, skin_slopes, supply_nodes
+from ..files.models.gltf import add_default_nodes, animated_nodes, compose_trs, node_skin_jacobians
 from ..files.models.gltf_file import GltfFile, Json, extension
 from ..scene import Draw, Scene
 from .edits import MeshEdit
@@ -61,7 +61,7 @@ def apply_edits(
     with reading("the top level"):
         builder = GltfBuilder(GltfFile(read_bytes(path), path))
         if edits or new_origins:
-            supply_nodes(builder.root)
+            add_default_nodes(builder.root)
             _GltfEditor(builder).apply(scene, edits, new_origins)
         return builder.to_bytes(output)
 
@@ -91,7 +91,7 @@ class _GltfEditor:
             node, primitive, instance = draw.source.address
             inverse = np.linalg.pinv(draw.model[:3, :3])
             if step in edits:
-                skinning = skin_slopes(self._builder.file, node, primitive)
+                skinning = node_skin_jacobians(self._builder.file, node, primitive)
                 to_local = inverse if skinning is None else np.linalg.pinv(skinning)
                 edits_by_use[node, instance][primitive] = _PrimitiveEdit(edits[step], to_local.astype(np.float64))
             if step in new_origins:
@@ -194,7 +194,7 @@ class _GltfEditor:
         elif "matrix" in node:
             node["matrix"][12:15] = (np.append(origin, 1) @ np.reshape(node["matrix"], (4, 4)))[:3].tolist()
         else:
-            matrix = compose(
+            matrix = compose_trs(
                 np.array(node.get("translation", (0, 0, 0))),
                 np.array(node.get("rotation", (0, 0, 0, 1))),
                 np.array(node.get("scale", (1, 1, 1))),

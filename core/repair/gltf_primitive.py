@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..diagnose.coplanar_search.arrays import Floats, Ints
 from ..errors import InputError
 from ..files.models.gltf_file import COMPONENTS, Json, extension
-from ..files.models.gltf_mesh import DRACO, Primitive
+from ..files.models.gltf_mesh import DRACO, GltfPrimitive
 from .edits import MeshEdit
 from .gltf_builder import ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, GltfBuilder
 
@@ -39,7 +39,7 @@ def edit_primitive(
     `to_local` turns a shift in world space into one in the mesh. It is [3, 3], or [vertices, 3, 3] for a skinned
     mesh. `origin` is subtracted from all positions.
     """
-    old = Primitive(builder.file, entry)
+    old = GltfPrimitive(builder.file, entry)
     entry = copy.deepcopy(entry)
     positions = old.stored("POSITION").astype(np.float64)
 

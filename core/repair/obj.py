@@ -14,7 +14,7 @@ from ..diagnose.coplanar_search.arrays import indices_by_label
 from ..errors import InputError
 from ..files.disk import decode, read_bytes, read_text
 from ..files.models.mtl import without_comment
-from ..files.models.mtl_maps import parsed_map
+from ..files.models.mtl_maps import parse_map_statement
 from ..files.models.neighbours import find_neighbour
 from ..files.models.tokens import number
 from ..scene import Draw, Scene
@@ -96,7 +96,7 @@ def companion_files(path: Path, scene: Scene, output: Path) -> dict[Path, bytes]
 def _images_of(library: Path) -> Iterator[Path]:
     for keyword, rest in re.findall(r"^[ \t]*(\S+)[ \t]+(.+)", read_text(library), re.MULTILINE):
         if keyword.lower().startswith(_TEXTURE_KEYWORDS):
-            name = parsed_map(without_comment(rest))[0]
+            name = parse_map_statement(without_comment(rest))[0]
             base_name = re.split(r"[/\\]", name)[-1]
             if image := find_neighbour(library, name) or find_neighbour(library, base_name):
                 yield image

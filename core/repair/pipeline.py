@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnose.checking import CoplanarSearchCache, without_fixes
+from ..diagnose.checking import CoplanarSearchCache, check_without_fixes
 from ..diagnose.coplanar_search.arrays import Mask
 from ..diagnose.coplanar_search.faces import FaceTable
 from ..diagnose.coplanar_search.search import CoplanarSearch, search_scene
 from ..errors import InputError
 from ..files.disk import read_bytes, write_bytes
 from ..files.models import MODEL_SUFFIXES, read_model
-from ..files.models.neighbours import from_outside
+from ..files.models.neighbours import outside_files_warning
 from ..results.findings import Finding, Severity
 from ..results.frames import Backend
 from ..runtime.progress import Progress, silent
@@ -90,7 +90,7 @@ def repair(
                 scene, source = _read_back(draft, scene, progress), draft
             elif _format(model) == "obj":
                 _write_beside(output, obj.companion_files(model, scene, output), cleanup, may_replace=lambda _: False)
-            elif warning := from_outside(model, set(gltf.image_files(model)) - set(scene.files)):
+            elif warning := outside_files_warning(model, set(gltf.image_files(model)) - set(scene.files)):
                 warnings.append(warning)
             result = _repair_draft(source, scene, draft, near, farthest, gpu, progress)
             write_bytes(output, read_bytes(draft))
@@ -223,7 +223,7 @@ def _repair_draft(
     write_bytes(draft, best.data)
     result = Repair(viewing, gap, scene.unit, recentring.warnings, changes[: best.change_count])
     search_cache = CoplanarSearchCache(known=(best.scene, _findings(best.search)))
-    result.findings = without_fixes(best.scene, gpu=gpu, progress=progress, search_cache=search_cache)
+    result.findings = check_without_fixes(best.scene, gpu=gpu, progress=progress, search_cache=search_cache)
     if gpu and original and best.search and result.changes:
         max_lift = max([gap, *(change.distance for change in result.changes if change.kind == "lift")])
         changed = _changed_faces(original.faces, first_edits)

@@ -58,7 +58,7 @@ class _PartWriter:
         # A glTF node cannot shear, so such a matrix is applied to the vertices.
         center = (draw.mesh.positions.min(axis=0) + draw.mesh.positions.max(axis=0)) / 2
         if _has_shear(draw.model[:3, :3]):
-            draw = replace(draw, mesh=draw.mesh.moved(draw.world_positions()), matrix=None)
+            draw = replace(draw, mesh=draw.mesh.with_positions(draw.world_positions()), matrix=None)
             center = draw.mesh.positions.mean(axis=0)
 
         # A mesh far from its origin would lose its detail as float32, so the node takes over that offset.

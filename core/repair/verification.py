@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnose.analysis.roles import told_by_color
+from ..diagnose.analysis.roles import colors_are_comparable
 from ..diagnose.coplanar_search.arrays import Ints, Mask, indices_by_label
 from ..diagnose.coplanar_search.search import CoplanarSearch
 from ..raster.colors import VISIBLE_COLOR_CHANGE, color_difference, colors_of
@@ -117,7 +117,7 @@ def _recentred_original(original: Scene, repaired: Scene) -> Scene | None:
     steps = list(original.steps)
     for step, draw in original.draws():
         origin = np.nan_to_num(draw.mesh.positions[0])
-        mesh = draw.mesh.moved(draw.mesh.positions - origin)
+        mesh = draw.mesh.with_positions(draw.mesh.positions - origin)
         steps[step] = replace(draw, mesh=mesh, matrix=matrix_rows(draw.model @ translation(origin)))
     return replace(original, steps=tuple(steps))
 
@@ -173,7 +173,7 @@ def _find_flicker(gpu: Backend, search: CoplanarSearch, camera: Camera, max_gap:
         steps = faces.step[pairs[indices[0]]].tolist()
         first, second = (scene.steps[step] for step in steps)
         assert isinstance(first, Draw) and isinstance(second, Draw)
-        if told_by_color(scene, first, second):
+        if colors_are_comparable(scene, first, second):
             colors = [
                 colors_of(scene, step, pixels[indices], faces.primitives(rows).astype(np.int32))
                 for step, rows in zip(steps, pairs[indices].T, strict=True)

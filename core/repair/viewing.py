@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..diagnose.coplanar_search.part_overlap import safe_gap
-from ..diagnose.exact.precision import step_at
+from ..diagnose.exact.precision import resolution_at
 from ..scene import Scene
 from ..scene.camera import Camera
 
@@ -25,5 +25,5 @@ class ViewingRange:
     def gap(self, scene: Scene, magnitude: float) -> float:
         """Return the least gap that is safe in this range. `magnitude` is the size of the file's coordinates."""
         camera = Camera(near=self.near, far=math.inf)
-        resolution = step_at(camera, scene.framebuffer, self.farthest, (0.0, 1.0), None)
+        resolution = resolution_at(camera, scene.framebuffer, self.farthest, (0.0, 1.0), None)
         return safe_gap(resolution, self.farthest, magnitude) + _SNAPPING_ERROR * self.farthest

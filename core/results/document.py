@@ -41,7 +41,7 @@ class View:
     """The last step that is drawn; None means all of them."""
     eye_distance: bool = False
     """Whether the depth mode shows distances from the eye instead of depth codes."""
-    contested: bool = False
+    z_fighting_overlay: bool = False
     """Whether Z-fighting pixels are highlighted."""
     sample: int = 0
     wireframe: bool = False

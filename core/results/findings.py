@@ -66,7 +66,7 @@ class Fix:
     """How it was verified: the viewpoints, and the pixel counts on the CPU and the GPU."""
     code: tuple[tuple[str, str], ...] = ()
     """(engine, code to copy) for each engine that has the setting."""
-    trial: LiveFixResult | None = field(default=None, repr=False)
+    live_result: LiveFixResult | None = field(default=None, repr=False)
     """Its result in the captured program itself, if it was patched in there."""
     edits: tuple[Edit, ...] = field(default=(), repr=False)
     """The changes that turn the checked scene into `scene`."""

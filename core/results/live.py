@@ -13,7 +13,7 @@ class LiveFixResult:
     names: tuple[str, ...]
     kind: str
     summary: str
-    words: str
+    message: str
     """What happened, or why the fix could not be patched in."""
     pixels: tuple[int, int] | None = None
     """The finding's pixels before and after. None if they were not measured."""
@@ -29,9 +29,9 @@ class FlickerResult:
 
     cause: str
     names: tuple[str, ...]
-    flickering: int
+    flickering_pixels: int
     """How many of its pixels changed colour when depth was jittered."""
-    shows: bool = True
+    is_visible: bool = True
     """False if the picture is the same whichever surface wins."""
 
 
@@ -41,39 +41,39 @@ class AcneResult:
 
     target: str
     """The name of the shadow map."""
-    marks: Image
-    more: tuple[float, float]
+    stripe_mask: Image
+    added_offset: tuple[float, float]
     """The smallest offset that removes the stripes, in addition to any that the draws already have."""
     offset: tuple[float, float]
     """The total offset to set."""
-    trial: LiveFixResult
+    fix_result: LiveFixResult
 
 
 @dataclass(frozen=True, eq=False)
 class LiveResults:
     """All measurements of one captured target. A mask is white on black. Only crops differ in size from it."""
 
-    trials: tuple[LiveFixResult, ...] = ()
-    fights: tuple[FlickerResult, ...] = ()
-    flicker: Image | None = None
+    fix_results: tuple[LiveFixResult, ...] = ()
+    z_fights: tuple[FlickerResult, ...] = ()
+    flicker_mask: Image | None = None
     """The pixels whose colour changed under jitter."""
-    nudged: tuple[Image, ...] = ()
+    jitter_crops: tuple[Image, ...] = ()
     """The part of the picture that flickers most: without jitter, and then with each."""
-    stripes: AcneResult | None = None
-    fixed: Image | None = None
+    acne: AcneResult | None = None
+    fixed_picture: Image | None = None
     """The program's picture with the best fix of each error."""
     remarks: tuple[str, ...] = ()
     """Sentences about what could not be measured."""
 
     @property
     def all_fix_results(self) -> tuple[LiveFixResult, ...]:
-        return (*self.trials, self.stripes.trial) if self.stripes else self.trials
+        return (*self.fix_results, self.acne.fix_result) if self.acne else self.fix_results
 
 
-def said(results: LiveResults) -> list[str]:
+def describe_live_results(results: LiveResults) -> list[str]:
     """The results as lines of text."""
-    lines = [f"{result.cause}: {result.summary}. {result.words}" for result in results.all_fix_results]
-    if results.flicker:
-        count = results.flicker.pixels[..., 0].astype(bool).sum()
+    lines = [f"{result.cause}: {result.summary}. {result.message}" for result in results.all_fix_results]
+    if results.flicker_mask:
+        count = results.flicker_mask.pixels[..., 0].astype(bool).sum()
         lines.append(f"When depth is jittered, {count:,} pixels change colour.")
     return [*lines, *results.remarks] or ["There is no error with a fix to patch into the program."]

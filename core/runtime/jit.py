@@ -106,7 +106,7 @@ class _CompilationListener(event.Listener):
 
     def on_start(self, event: Any) -> None:
         Compilation.depth += 1
-        Compilation.announce(Compilation.WORDS, None)
+        Compilation.announce(Compilation.MESSAGE, None)
 
     def on_end(self, event: Any) -> None:
         Compilation.depth -= 1

@@ -20,7 +20,7 @@ class Compilation:
     jit.py updates this class. It is defined here so that the window can read it without importing numba.
     """
 
-    WORDS = "Compiling for this processor; later runs skip this"
+    MESSAGE = "Compiling for this processor; later runs skip this"
     depth = 0
     """How many nested compilations are under way, in any thread."""
     announce: Progress = staticmethod(silent)

@@ -5,13 +5,13 @@ An edit makes a new scene. That is how undo works, and how a fix is tried withou
 
 from .clear import Clear, Load, LoadSource
 from .draw import Color, Draw, Handle
-from .framebuffer import USUAL_POSITIONS, Framebuffer
+from .framebuffer import STANDARD_SAMPLE_POSITIONS, Framebuffer
 from .scene import Origin, Scene
 from .step import LOAD_SOURCE_BY_CAVEAT, Step, load_source
 
 __all__ = [
     "LOAD_SOURCE_BY_CAVEAT",
-    "USUAL_POSITIONS",
+    "STANDARD_SAMPLE_POSITIONS",
     "Clear",
     "Color",
     "Draw",

@@ -123,7 +123,7 @@ class Draw:
             values[:, 0, 3] = mesh.sizes
         return values.reshape(-1, 4)
 
-    def own_clip_planes(self) -> NDArray[np.float32]:
+    def model_space_clip_planes(self) -> NDArray[np.float32]:
         """Return the state's clip planes in model space, as [planes, 4]."""
         with np.errstate(all="ignore"):
             return (np.reshape(self.state.clip_planes, (-1, 4)) @ self.model).astype(np.float32)

@@ -9,7 +9,7 @@ from ..limits import MAX_SAMPLES, MAX_SIDE
 from .formats import DepthFormat
 from .state import Clip
 
-USUAL_POSITIONS = {1: ((0.5, 0.5),), 4: ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))}
+STANDARD_SAMPLE_POSITIONS = {1: ((0.5, 0.5),), 4: ((0.375, 0.125), (0.875, 0.375), (0.125, 0.625), (0.625, 0.875))}
 """The sample positions that Direct3D and Vulkan prescribe, by sample count."""
 
 
@@ -25,7 +25,7 @@ class Framebuffer:
     """Positions within a pixel, from its bottom left. Empty means the standard positions of 1 or 4 samples."""
     sample: int = 0
     """The sample that frames and pixel histories show. This is a view setting, and is not saved."""
-    asked: DepthFormat | None = None
+    requested_depth: DepthFormat | None = None
     """The format that was requested, if the driver provided `depth` instead. Not saved."""
     depth_size: tuple[int, int] | None = None
     """The size of a captured depth attachment that is smaller than `size`. Each step's scissor is limited to it."""
@@ -34,7 +34,7 @@ class Framebuffer:
         width, height = self.size
         if not (1 <= width <= MAX_SIDE and 1 <= height <= MAX_SIDE):
             raise InputError(f"{width}x{height} is out of range. Use 1 to {MAX_SIDE:,} pixels a side.", place="size")
-        if not self.sample_positions and self.samples not in USUAL_POSITIONS:
+        if not self.sample_positions and self.samples not in STANDARD_SAMPLE_POSITIONS:
             raise InputError(f"{self.samples} samples have no standard positions. Use 1 or 4.", place="samples")
         if not len(self.positions) == self.samples <= MAX_SAMPLES:
             cause = f"give one position for each of the {self.samples} samples, {MAX_SAMPLES} at most."
@@ -45,7 +45,7 @@ class Framebuffer:
 
     @property
     def positions(self) -> tuple[tuple[float, float], ...]:
-        return self.sample_positions or USUAL_POSITIONS[self.samples]
+        return self.sample_positions or STANDARD_SAMPLE_POSITIONS[self.samples]
 
     @property
     def aspect(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..limits import MAX_STROKE
+from ..limits import MAX_LINE_OR_POINT_SIZE
 from .texture import Texture
 
 _MAX_ATTRIBUTE, _MAX_MASK_COORDINATE = 1e9, 1e18
@@ -76,7 +76,7 @@ class Mesh:
             raise InputError(f"give one number for each of the {len(primitives):,} {mode}.", place="faces")
         return cls(_frozen(points), _frozen(primitives), mode, numbers)
 
-    def painted(self, uv: ArrayLike | None = None, alpha: ArrayLike | None = None) -> Mesh:
+    def with_attributes(self, uv: ArrayLike | None = None, alpha: ArrayLike | None = None) -> Mesh:
         """Return the mesh with this uv and alpha at each corner of each primitive. Non-finite values become 0."""
         is_mask = uv is not None and np.size(uv) == 4 * self.indices.size > 0
         uv_width, uv_limit = (4, _MAX_MASK_COORDINATE) if is_mask else (2, _MAX_ATTRIBUTE)
@@ -86,16 +86,16 @@ class Mesh:
             alpha=_corner_attribute("alpha", alpha, self.indices.shape, _MAX_ATTRIBUTE),
         )
 
-    def sized(self, sizes: ArrayLike | None) -> Mesh:
+    def with_point_sizes(self, sizes: ArrayLike | None) -> Mesh:
         """Return the mesh with a size for each point. Sizes are clamped to what can be drawn."""
         if sizes is None:
             return self
         if self.mode is not Mode.POINTS or np.size(sizes) != len(self):
             raise InputError("only points can have sizes, and each point needs one.", place="sizes")
-        clamped = np.nan_to_num(np.asarray(sizes, np.float32), nan=1).clip(1, MAX_STROKE)
+        clamped = np.nan_to_num(np.asarray(sizes, np.float32), nan=1).clip(1, MAX_LINE_OR_POINT_SIZE)
         return replace(self, sizes=_frozen(clamped.reshape(-1)))
 
-    def moved(self, positions: NDArray[np.float64]) -> Mesh:
+    def with_positions(self, positions: NDArray[np.float64]) -> Mesh:
         """Return the mesh with new positions for the same vertices."""
         return replace(self, positions=Mesh.of(positions, self.indices, self.mode).positions)
 
@@ -123,7 +123,7 @@ class Mesh:
         else:
             indices = np.unique(np.sort(self.indices[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1), axis=0)
         values = (None if it is None else self.by_vertex(it)[indices] for it in (self.uv, self.alpha))
-        return Mesh.of(self.positions, indices, mode).painted(*values)
+        return Mesh.of(self.positions, indices, mode).with_attributes(*values)
 
     def subset(self, primitives: ArrayLike) -> Mesh:
         """Keep only these primitives (indices or a mask) and their vertices. `face` still gives the original faces."""
@@ -131,7 +131,7 @@ class Mesh:
         used, indices = np.unique(self.indices[kept], return_inverse=True)
         mesh = Mesh.of(self.positions[used], indices, self.mode, kept if self.faces is None else self.faces[kept])
         uv, alpha, sizes = (None if values is None else values[kept] for values in (self.uv, self.alpha, self.sizes))
-        return mesh.painted(uv, alpha).sized(sizes)
+        return mesh.with_attributes(uv, alpha).with_point_sizes(sizes)
 
 
 @dataclass(frozen=True)
@@ -179,12 +179,12 @@ def shape(name: str) -> Mesh:
     square = np.array([[-0.5, -0.5, 0], [0.5, -0.5, 0], [0.5, 0.5, 0], [-0.5, 0.5, 0]])
     two_triangles = np.array([0, 1, 2, 0, 2, 3])
     if name == "quad":
-        return Mesh.of(square, two_triangles).painted(square[two_triangles, :2] + 0.5)
+        return Mesh.of(square, two_triangles).with_attributes(square[two_triangles, :2] + 0.5)
     if name == "box":
         front = square + np.array([0, 0, 0.5])
         sides = [np.roll(side, axis, axis=1) for axis in range(3) for side in (front, front * [-1, 1, -1])]
         indices = two_triangles + 4 * np.arange(6)[:, None]
-        return Mesh.of(np.concatenate(sides), indices).painted([square[two_triangles, :2] + 0.5] * 6)
+        return Mesh.of(np.concatenate(sides), indices).with_attributes([square[two_triangles, :2] + 0.5] * 6)
     return _sphere(rings=16, segments=32)
 
 
@@ -202,4 +202,6 @@ def _sphere(rings: int, segments: int) -> Mesh:
     indices = np.concatenate([lower, upper]).reshape(-1, 3)
     ring, segment = np.divmod(indices, segments)
     segment[(segment == 0) & (segment.max(axis=1, keepdims=True) > 1)] = segments  # u is 1, not 0, at the seam
-    return Mesh.of(positions.reshape(-1, 3), indices).painted(np.stack([segment / segments, 1 - ring / rings], axis=-1))
+    return Mesh.of(positions.reshape(-1, 3), indices).with_attributes(
+        np.stack([segment / segments, 1 - ring / rings], axis=-1)
+    )

@@ -79,7 +79,7 @@ class RenderPass:
     """The `Captured.name` of the scene that contains this pass. Empty for a pass that only clears."""
     steps: tuple[int, int] = (0, 0)
     """The pass's steps in that scene, as (first, last + 1)."""
-    route: tuple[int, ...] | None = None
+    path_to_screen: tuple[int, ...] | None = None
     """The later passes that carry this one's result to the final picture. None if none does, or if it is unknown."""
     placement: Placement | None = None
     """Where the pass appears in the final picture. None if it does not appear, as with a shadow map."""

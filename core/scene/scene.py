@@ -139,7 +139,7 @@ class Scene:
         """Change fields of the framebuffer, and reset the fields that depend on them."""
         resets: dict[str, Any] = {}
         if changes.keys() & {"depth", "stencil"}:
-            resets["asked"] = None
+            resets["requested_depth"] = None
         if "samples" in changes:
             resets |= {"sample_positions": (), "sample": 0}
         return replace(self, framebuffer=replace(self.framebuffer, **(resets | changes)))

@@ -11,7 +11,7 @@ import re
 import sys
 from collections.abc import Sequence
 
-from ...core.errors import explained
+from ...core.errors import user_error
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
 from .terminal import terminal_progress
@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # otherwise the flush at exit fails again
         return _EXIT_BROKEN_PIPE
     except Exception as raised:
-        if not (error := explained(raised)):
+        if not (error := user_error(raised)):
             raise
         print(f"depthscope: {error}", file=sys.stderr)
         return error.exit_status

@@ -42,10 +42,10 @@ def open_optional_gpu() -> GpuBackend | None:
 
 def scene_as_allocated(scene: Scene, gpu: GpuBackend) -> Scene:
     """Return the scene with the framebuffer that the driver really allocates. Warn if it is not the requested one."""
-    from ..gpu import held_text
+    from ..gpu import describe_substitutions
 
-    allocated = gpu.holding(scene)
-    if difference := held_text(scene.framebuffer, allocated.framebuffer):
+    allocated = gpu.with_actual_framebuffer(scene)
+    if difference := describe_substitutions(scene.framebuffer, allocated.framebuffer):
         warn(difference)
     return allocated
 

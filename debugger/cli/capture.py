@@ -128,7 +128,7 @@ def _ready_after_enter() -> Callable[[], bool]:
 
 def _capture_and_prove(request: Request, progress: Progress) -> Document:
     from ..capture.live_patch.program import LiveProgram
-    from ..capture.live_patch.proving import proven
+    from ..capture.live_patch.proving import prove_in_program
     from ..gpu import open_gpu
 
     gpu = None
@@ -136,7 +136,7 @@ def _capture_and_prove(request: Request, progress: Progress) -> Document:
         document = program.capture(progress)
         with suppress(MissingSystemError):
             gpu = open_gpu()
-        return proven(program, document, gpu, progress)
+        return prove_in_program(program, document, gpu, progress)
 
 
 @contextmanager

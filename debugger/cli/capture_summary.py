@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...core.results.document import Captured, Document
-from ...core.results.live import said
+from ...core.results.live import describe_live_results
 from ..phrases import counted
 from .passes import passes_json
 from .terminal import JsonObject, escape_controls
@@ -44,7 +44,7 @@ def _target_json(target: Document) -> JsonObject:
         "name": captured.name,
         "attachments": dict(captured.attachments),
         "copies": [asdict(copy) for copy in captured.copies],
-        "proof": captured.live_results and said(captured.live_results),
+        "proof": captured.live_results and describe_live_results(captured.live_results),
     }
 
 
@@ -61,7 +61,7 @@ def _target_lines(targets: Sequence[Document]) -> list[str]:
     """Describe each window or canvas. A remark that holds for several of them is printed once, after them all."""
     targets_by_remark: dict[str, list[int]] = defaultdict(list)
     for index, target in enumerate(targets):
-        live_remarks = said(target.live_results) if target.live_results else []
+        live_remarks = describe_live_results(target.live_results) if target.live_results else []
         for remark in dict.fromkeys(filter(None, [*_SENTENCE_BREAK.split(target.notes), *live_remarks])):
             targets_by_remark[remark].append(index)
 

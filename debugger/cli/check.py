@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import DepthscopeError, InputError, MissingSystemError, explained
+from ...core.errors import DepthscopeError, InputError, MissingSystemError, user_error
 from ...core.results.document import Document
 from ...core.runtime.pool import thread_count
 from ...core.runtime.progress import Progress, silent
@@ -169,7 +169,7 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
     try:
         _fill_result(result, file, arguments, progress)
     except Exception as raised:
-        error = explained(raised) or DepthscopeError(
+        error = user_error(raised) or DepthscopeError(
             f"Depthscope has a bug: {raised!r}. Please report it, and attach this file."
         )
         result.error = str(error) if getattr(error, "file", None) else f"{file}: {error}"
@@ -178,17 +178,17 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
 
 
 def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, progress: Progress) -> None:
-    from ...core.extract.render_pass import doubts_of
+    from ...core.extract.render_pass import capture_doubts
 
     document = open_document(file, progress)
-    result.doubts = list(doubts_of(document))
+    result.doubts = list(capture_doubts(document))
     document = apply_overrides(document, arguments)
     warnings = (warning for target in document.presented_targets for warning in target.scene.warnings)
     result.warnings = list(dict.fromkeys(warnings))
 
     # These imports are slow, so a file that cannot be opened is reported before them.
     from ...core.diagnose import check_document
-    from ...core.diagnose.baseline import against
+    from ...core.diagnose.baseline import compare_with_baseline
     from ..gpu import open_gpu
 
     try:
@@ -202,7 +202,8 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
         baseline = baseline_file and apply_overrides(open_document(baseline_file, progress), arguments)
         baseline_findings = check_document(baseline, gpu=gpu, progress=progress) if baseline else []
         result.findings = [
-            finding_json(finding) | {"status": status.value} for finding, status in against(findings, baseline_findings)
+            finding_json(finding) | {"status": status.value}
+            for finding, status in compare_with_baseline(findings, baseline_findings)
         ]
         if baseline and baseline.live_results and not document.live_results:
             result.warnings.append(
@@ -229,13 +230,14 @@ def _baseline_file(file: Path, arguments: argparse.Namespace) -> Path | None:
 
 def _examined_text(document: Document) -> str:
     from ...core.diagnose import DrawExplainer
+    from ...core.diagnose.targets import checked_targets
 
-    sentences = [DrawExplainer(document.scene).examined()]
+    sentences = [DrawExplainer(document.scene).describe_scope()]
     if document.targets:
-        sentences.append(
-            f"The frame has {counted(len(document.targets), 'other render target')}. Other targets are checked only "
-            "if they show a 3D scene: shadow maps and post-processing passes are skipped."
-        )
+        checked, total = len(checked_targets(document)), 1 + len(document.targets)
+        sentences.append(f"Checked {checked} of {total} render targets.")
+        if checked < total:
+            sentences.append("Shadow maps, post-processing passes and overwritten targets are skipped.")
     if document.live_results:
         sentences += document.live_results.remarks
     elif document.targets:

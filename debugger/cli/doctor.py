@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...core.files.scene_writer import scene_text
 from ..gpu import open_gpu
-from ..gpu.doctor import Checkup, Outcome, examine, save_deviations
+from ..gpu.doctor import Checkup, RuleOutcome, examine, save_deviations
 from ..gpu.doctor.wording import report
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress
 
@@ -55,7 +55,7 @@ def _checkup_json(checkup: Checkup, folder: Path | None) -> JsonObject:
     }
 
 
-def _deviation_json(outcome: Outcome, folder: Path | None) -> JsonObject:
+def _deviation_json(outcome: RuleOutcome, folder: Path | None) -> JsonObject:
     return {
         "rule": outcome.rule,
         "format": outcome.depth.value,

@@ -43,14 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..report.data import ReportData, Source, Subject
-    from ..report.formats import Format, outputs, taken_in, write
-    from ..report.layout import Kind, Layout
+    from ..report.data import PaneSource, ReportData, ReportOptions
+    from ..report.formats import Format, included_files_text, outputs, write
+    from ..report.layout import LayoutOptions, ReportKind
 
     output: Path = arguments.output
-    kind = Kind.FLICKER if arguments.flicker else Kind.FIX if arguments.before_after else Kind.STILL
+    kind = ReportKind.FLICKER if arguments.flicker else ReportKind.FIX if arguments.before_after else ReportKind.STILL
     has_pictures = Format.of(output).has_pictures
-    if not has_pictures and (kind is not Kind.STILL or arguments.views):
+    if not has_pictures and (kind is not ReportKind.STILL or arguments.views):
         raise InputError("--views, --before-after and --flicker need a picture. Export .png, .md or .html.", output)
     for path in outputs(output):
         refuse_overwrite(arguments.file, path)
@@ -58,8 +58,8 @@ def run(arguments: argparse.Namespace) -> int:
     document = open_file(arguments)
     # A bundle or a script keeps the scene's own camera, unless it is reduced to the finding.
     may_change_camera = (has_pictures or arguments.reduce) and not (arguments.eye or arguments.target)
-    report_options = Subject(arguments.reduce, arguments.finding, may_change_camera)
-    layout_options = Layout(arguments.views and tuple(map(Source, arguments.views)), kind, arguments.scale)
+    report_options = ReportOptions(arguments.reduce, arguments.finding, may_change_camera)
+    layout_options = LayoutOptions(arguments.views and tuple(map(PaneSource, arguments.views)), kind, arguments.scale)
     try:
         report = ReportData(_apply_view_options(document, arguments), report_options, terminal_progress())
         write(report, layout_options, output)
@@ -67,8 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None
 
     if not report.gpu:
-        warn(f"the report has no GPU side: {report.missing_reasons[Source.GPU]}")
-    for remark in filter(None, [*report.remarks, taken_in(document.scene)]):
+        warn(f"the report has no GPU side: {report.missing_reasons[PaneSource.GPU]}")
+    for remark in filter(None, [*report.remarks, included_files_text(document.scene)]):
         print(remark)
     print(f"Wrote {' and '.join(map(str, outputs(output)))}")
     return 0
@@ -86,7 +86,8 @@ def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Do
             raise InputError(f"the whole region is outside the {width}x{height} framebuffer.", place="--region")
     select_sample(document.scene, arguments)  # only to validate --sample
 
-    view = {key: getattr(arguments, key) for key in ("region", "step", "up_to", "eye_distance", "contested", "sample")}
+    view = {key: getattr(arguments, key) for key in ("region", "step", "up_to", "eye_distance", "sample")}
+    view["z_fighting_overlay"] = arguments.contested
     view["mode"] = arguments.mode and ViewMode(arguments.mode)
     view_changes = {key: value for key, value in view.items() if value is not None and value is not False}
     # A bundle's own pins would not lie on the finding that --finding chooses.

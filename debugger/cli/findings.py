@@ -38,7 +38,7 @@ def finding_json(finding: Finding) -> JsonObject:
 
 
 def fix_json(fix: Fix) -> JsonObject:
-    live_pixels = fix.trial and fix.trial.pixels
+    live_pixels = fix.live_result and fix.live_result.pixels
     return {
         "kind": fix.kind,
         "summary": fix.summary,
@@ -47,7 +47,7 @@ def fix_json(fix: Fix) -> JsonObject:
         "proof": fix.proof,
         "code": dict(fix.code),
         "in_program": live_pixels and {"pixels_before": live_pixels[0], "pixels_after": live_pixels[1]},
-        "program_says": fix.trial and fix.trial.words,
+        "program_says": fix.live_result and fix.live_result.message,
     }
 
 

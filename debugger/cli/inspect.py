@@ -7,7 +7,7 @@ from dataclasses import asdict
 from ...core.errors import InputError
 from ...core.results.frames import Fragment
 from ...core.scene import Scene
-from ..pictures import NUMERIC_COLUMNS, headings, rows, telling_row
+from ..pictures import NUMERIC_COLUMNS, headings, key_row_index, rows
 from .backend_option import add_backend_options, run_on_backends
 from .input_file import add_file_argument, add_pass_option, open_file
 from .terminal import add_json_option, print_json
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _history_lines(scene: Scene, history: Sequence[Fragment], other: Sequence[Fragment] | None) -> list[str]:
     """Return one side's table, and a sentence that explains its key fragment."""
-    table, key_row = rows(scene, history, other), telling_row(history)
+    table, key_row = rows(scene, history, other), key_row_index(history)
     if key_row is None:
         return ["  No fragment reaches this pixel."]
     columns = headings(table)

@@ -21,7 +21,7 @@ def _pass_json(render_pass: RenderPass) -> JsonObject:
         "depth_load": render_pass.depth_load.value,
         "reads": [{"pass": read.source, "buffer": read.buffer} for read in render_pass.reads],
         "target": render_pass.target or None,
-        "route": render_pass.route,
+        "route": render_pass.path_to_screen,
         "placement": placement and {"scale": placement.scale, "offset": placement.offset},
     }
 
@@ -48,12 +48,12 @@ def pass_table(frame: CapturedFrame, main_target: str) -> list[str]:
 
 
 def _way_to_final_picture(render_pass: RenderPass) -> str:
-    if render_pass.route is None:
+    if render_pass.path_to_screen is None:
         return ""
-    if not render_pass.route:
+    if not render_pass.path_to_screen:
         return "it is the final picture"
     transforms = _transforms(render_pass.placement) if render_pass.placement else []
-    return ", ".join([f"through pass {render_pass.route[0]}", *transforms])
+    return ", ".join([f"through pass {render_pass.path_to_screen[0]}", *transforms])
 
 
 def _transforms(placement: Placement) -> list[str]:

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from ...core.diagnose.exact.precision import REFERENCES, reference, step_at
+from ...core.diagnose.exact.precision import REFERENCE_SETUPS, reference_setup, resolution_at
 from ...core.errors import InputError
 from ...core.scene import Framebuffer
 from ...core.scene.camera import Camera
@@ -43,8 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
     camera = _camera(arguments)
     framebuffer = Framebuffer(depth=DepthFormat(arguments.depth), clip=Clip(arguments.clip))
     log_far = arguments.far if arguments.log else None
-    resolution = step_at(camera, framebuffer, arguments.at, arguments.range, log_far)
-    others = {name: float(reference(name, camera).steps(arguments.at)) for name in REFERENCES}
+    resolution = resolution_at(camera, framebuffer, arguments.at, arguments.range, log_far)
+    others = {name: float(reference_setup(name, camera).resolutions(arguments.at)) for name in REFERENCE_SETUPS}
     if arguments.json:
         print_json({"step": resolution, "compared": others})
         return 0
@@ -77,7 +77,7 @@ def _advice(camera: Camera, framebuffer: Framebuffer, arguments: argparse.Namesp
     if near >= arguments.at:
         return ""
     moved_camera = Camera(near=near, far=camera.far, reversed=camera.reversed)
-    improved = step_at(moved_camera, framebuffer, arguments.at, arguments.range)
+    improved = resolution_at(moved_camera, framebuffer, arguments.at, arguments.range)
     return f"With the near plane at {near:g} the resolution is {improved:.4g}." if improved < resolution else ""
 
 

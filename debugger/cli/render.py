@@ -49,8 +49,8 @@ def _program_arrays(document: Document) -> dict[str, Any]:
         arrays["own_depth"] = document.readback.depth
     if document.captured and document.captured.picture is not None:
         arrays["own_color"] = document.captured.picture
-    if live_results and live_results.fixed:
-        arrays["own_color_fixed"] = live_results.fixed.pixels[..., :3]
-    if live_results and live_results.flicker:
-        arrays["own_flicker"] = live_results.flicker.pixels[..., 0] > 0
+    if live_results and live_results.fixed_picture:
+        arrays["own_color_fixed"] = live_results.fixed_picture.pixels[..., :3]
+    if live_results and live_results.flicker_mask:
+        arrays["own_flicker"] = live_results.flicker_mask.pixels[..., 0] > 0
     return arrays

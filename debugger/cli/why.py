@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     offset_units = target.readback.driver.offset_units if target.readback else OffsetUnits()
     explainer = DrawExplainer(target.scene, offset_units, steps if output else ())
-    explanations = map(explainer.of, steps)
+    explanations = map(explainer.explain, steps)
     target_name = target.captured and target.captured.name
     if output:
         _write_picture(explainer, offset_units, output)
@@ -92,15 +92,15 @@ def _write_picture(explainer: DrawExplainer, offset_units: OffsetUnits, path: Pa
 
     from ...core.files.disk import write_bytes
     from ...core.raster import CpuBackend
-    from ..pictures.lost_pixels import FATES, fate_picture
+    from ..pictures.lost_pixels import STAGE_COLORS, lost_pixel_picture
     from ..pictures.palette import BACKGROUND
 
     winners = CpuBackend(offset_units).render(explainer.scene).step
-    stages = np.full_like(winners, -1) if explainer.fates.picture is None else explainer.fates.picture
-    legend = [(name, color) for stage, (name, color) in enumerate(FATES.items()) if (stages == stage).any()]
+    stages = np.full_like(winners, -1) if explainer.statistics.stage_map is None else explainer.statistics.stage_map
+    legend = [(name, color) for stage, (name, color) in enumerate(STAGE_COLORS.items()) if (stages == stage).any()]
     height, width = winners.shape
     image = Image.new("RGB", (max(width, _LEGEND_WIDTH), height + _LEGEND_ROW_HEIGHT * len(legend) + 8), BACKGROUND)
-    image.paste(Image.fromarray(fate_picture(stages, winners)))
+    image.paste(Image.fromarray(lost_pixel_picture(stages, winners)))
     pen = ImageDraw.Draw(image)
     for row, (name, color) in enumerate(legend):
         top = height + 6 + _LEGEND_ROW_HEIGHT * row

@@ -4,6 +4,6 @@
 `qt`). There `renderer` and `history` answer it, by drawing with `scene_drawer` and reading the result with `reader`.
 """
 
-from .backend import GpuBackend, beside_a_recording, held_text, open_gpu, start_gpu
+from .backend import GpuBackend, describe_substitutions, for_readback_comparison, open_gpu, start_gpu
 
-__all__ = ["GpuBackend", "beside_a_recording", "held_text", "open_gpu", "start_gpu"]
+__all__ = ["GpuBackend", "describe_substitutions", "for_readback_comparison", "open_gpu", "start_gpu"]

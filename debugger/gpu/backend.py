@@ -44,7 +44,7 @@ class GpuBackend:
         scene.framebuffer.check_pixel(x, y)
         return self._thread.call(self._renderer.history, scene, int(x), int(y))
 
-    def holding(self, scene: Scene) -> Scene:
+    def with_actual_framebuffer(self, scene: Scene) -> Scene:
         """Return the scene with the depth format and sample positions that this driver really provides for it.
 
         A driver may substitute another format. Its frames and histories are then those of the returned scene, so that
@@ -94,12 +94,12 @@ class GpuBackend:
             ) from error
 
 
-def beside_a_recording(gpu: GpuBackend, scene: Scene) -> Scene:
-    """Return `gpu.holding(scene)`, for a comparison with a readback from another GPU.
+def for_readback_comparison(gpu: GpuBackend, scene: Scene) -> Scene:
+    """Return `gpu.with_actual_framebuffer(scene)`, for a comparison with a readback from another GPU.
 
     Raise MissingSystemError if this driver substitutes the depth format, because codes of two formats do not compare.
     """
-    actual = gpu.holding(scene)
+    actual = gpu.with_actual_framebuffer(scene)
     if actual.framebuffer.depth is not scene.framebuffer.depth:
         raise MissingSystemError(
             f"this driver stores {scene.framebuffer.depth} as {actual.framebuffer.depth}, so its depths cannot be "
@@ -108,7 +108,7 @@ def beside_a_recording(gpu: GpuBackend, scene: Scene) -> Scene:
     return actual
 
 
-def held_text(requested: Framebuffer, actual: Framebuffer) -> str:
+def describe_substitutions(requested: Framebuffer, actual: Framebuffer) -> str:
     """Describe how the driver's framebuffer differs from the requested one. Return "" if it does not."""
     sentences = []
     if actual.depth is not requested.depth:

@@ -119,7 +119,7 @@ class SceneShaders:
     def _send_draw_values(self, draw: Draw, mesh_range: MeshRange) -> None:
         uniforms, state = self._uniforms, draw.state
         if state.clip_planes:
-            GL.glUniform4fv(uniforms["planes"], len(state.clip_planes), draw.own_clip_planes().ravel().tolist())
+            GL.glUniform4fv(uniforms["planes"], len(state.clip_planes), draw.model_space_clip_planes().ravel().tolist())
         if state.reads_alpha or draw.point_sizes is not None:
             mesh_range.buffer.upload_corner_values(mesh_range, draw)
         if state.reads_alpha:

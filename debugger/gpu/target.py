@@ -11,7 +11,7 @@ from OpenGL import GL
 from OpenGL.raw.GL.VERSION import GL_1_0  # pyright: ignore[reportAttributeAccessIssue]
 
 from ...core.errors import InputError, MissingSystemError
-from ...core.scene import USUAL_POSITIONS, Framebuffer
+from ...core.scene import STANDARD_SAMPLE_POSITIONS, Framebuffer
 from ...core.scene.formats import DepthFormat
 
 
@@ -75,7 +75,7 @@ class GpuTarget:
         self._packed = False
 
     def allocate(self, framebuffer: Framebuffer) -> None:
-        asked = framebuffer.asked or framebuffer.depth
+        asked = framebuffer.requested_depth or framebuffer.depth
         request = framebuffer.size, asked, framebuffer.stencil, framebuffer.samples
         if request == self._allocated_for:
             return
@@ -108,7 +108,7 @@ class GpuTarget:
     def actual_framebuffer(self, framebuffer: Framebuffer) -> Framebuffer:
         """Return the framebuffer with the depth format and the sample positions that the driver really provides."""
         self.allocate(framebuffer)
-        asked, positions = framebuffer.asked or framebuffer.depth, ()
+        asked, positions = framebuffer.requested_depth or framebuffer.depth, ()
         if self.samples > 1:
             self.select_attachments(Attachment.COUNT)
             slots = [(ctypes.c_float * 2)() for _ in range(int(GL.glGetIntegerv(GL.GL_SAMPLES)))]
@@ -118,9 +118,9 @@ class GpuTarget:
         return replace(
             framebuffer,
             depth=self.depth,
-            asked=None if asked is self.depth else asked,
+            requested_depth=None if asked is self.depth else asked,
             samples=len(positions) or 1,
-            sample_positions=() if positions == USUAL_POSITIONS[4] else positions,
+            sample_positions=() if positions == STANDARD_SAMPLE_POSITIONS[4] else positions,
         )
 
     def release(self) -> None:

@@ -5,25 +5,25 @@ painting = paint(sides, view)                       # .pictures[i].rgba, .pictur
 table = rows(scene, sides[0].history(x, y), sides[1].history(x, y))
 """
 
-from .legend import Legend, Painting, Picture, Ramp, Swatch
+from .legend import Legend, LegendEntry, Painting, Picture, Ramp
 from .modes import MODE_TITLES, paint
 from .side import Side
-from .text import COLUMNS, NUMERIC_COLUMNS, Notation, Row, headings, rows, telling_row
+from .text import COLUMNS, NUMERIC_COLUMNS, Notation, Row, headings, key_row_index, rows
 
 __all__ = [
     "COLUMNS",
     "MODE_TITLES",
     "NUMERIC_COLUMNS",
     "Legend",
+    "LegendEntry",
     "Notation",
     "Painting",
     "Picture",
     "Ramp",
     "Row",
     "Side",
-    "Swatch",
     "headings",
+    "key_row_index",
     "paint",
     "rows",
-    "telling_row",
 ]

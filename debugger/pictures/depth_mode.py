@@ -9,7 +9,7 @@ from ...core.scene import Scene
 from ...core.scene.formats import DepthFormat
 from . import palette
 from .eye_distance import DepthMapping, depth_mapping
-from .legend import Legend, Painting, Picture, Ramp, Swatch
+from .legend import Legend, LegendEntry, Painting, Picture, Ramp
 from .side import Side
 
 _HISTOGRAM_BINS = 128
@@ -59,7 +59,7 @@ def paint_depth(sides: Sequence[Side], eye_distance: bool, levels: tuple[float, 
             title += " (eye distance is not known for this projection)"
     edges, histograms = _histograms(written_values, *automatic_range, are_integers)
     ramp = Ramp(palette.DEPTH_RAMP, low, high, low_text, high_text, edges, histograms)
-    return Painting(pictures, Legend(title, (Swatch(palette.BACKGROUND, "cleared"),), ramp))
+    return Painting(pictures, Legend(title, (LegendEntry(palette.BACKGROUND, "cleared"),), ramp))
 
 
 def _ramp_picture(values: NDArray[np.float64], mask: NDArray[np.bool_], low: float, high: float) -> Picture:

@@ -11,7 +11,7 @@ Pixels = NDArray[np.uint8]
 
 
 @dataclass(frozen=True)
-class Swatch:
+class LegendEntry:
     """One entry of a legend: a colour and its meaning."""
 
     color: Rgb
@@ -38,7 +38,7 @@ class Ramp:
 @dataclass(frozen=True)
 class Legend:
     title: str
-    swatches: tuple[Swatch, ...] = ()
+    entries: tuple[LegendEntry, ...] = ()
     ramp: Ramp | None = None
 
 

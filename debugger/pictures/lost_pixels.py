@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from .legend import Pixels, Rgb
 from .palette import BACKGROUND, lookup, over
 
-FATES: dict[str, Rgb] = {
+STAGE_COLORS: dict[str, Rgb] = {
     "clipped": (0, 114, 178),
     "culled": (204, 121, 167),
     "scissor": (240, 228, 66),
@@ -22,9 +22,9 @@ _BACKDROP_GREYS = (52, 70, 61, 79)
 """Consecutive steps take these in turn, so that the frame's shapes stay visible behind the colours."""
 
 
-def fate_picture(stages: NDArray[np.int32], steps: NDArray[np.int32]) -> Pixels:
+def lost_pixel_picture(stages: NDArray[np.int32], steps: NDArray[np.int32]) -> Pixels:
     """Colour each pixel by its stage. Where that is -1, show its winning step in grey. Row 0 is at the top."""
     greys = [BACKGROUND, *((grey, grey, grey) for grey in _BACKDROP_GREYS)]
     backdrop = lookup(greys, np.where(steps < 0, 0, 1 + steps % len(_BACKDROP_GREYS)))
-    colored = lookup(list(FATES.values()), stages.clip(0))
+    colored = lookup(list(STAGE_COLORS.values()), stages.clip(0))
     return np.ascontiguousarray(over(colored, stages >= 0, backdrop)[::-1])

@@ -9,7 +9,7 @@ from ...core.results.document import View, ViewMode
 from ...core.scene import Draw, Scene
 from . import overlays, palette
 from .depth_mode import paint_depth, written_pixels
-from .legend import Legend, Painting, Picture, Pixels, Rgb, Swatch
+from .legend import Legend, LegendEntry, Painting, Picture, Pixels, Rgb
 from .side import Side
 
 MODE_TITLES = {
@@ -21,7 +21,7 @@ MODE_TITLES = {
     ViewMode.DIFFERENCE: "Difference",
     ViewMode.STENCIL: "Stencil",
 }
-OUTLINE: Rgb = (0, 229, 255)
+OUTLINE_COLOR: Rgb = (0, 229, 255)
 """The colour of the selected draw's outline."""
 
 _MAX_LEGEND_ENTRIES = 8
@@ -45,7 +45,7 @@ def paint(
     view: View,
     *,
     classes: NDArray[np.uint8] | None = None,
-    contested: NDArray[np.bool_] | None = None,
+    z_fighting: NDArray[np.bool_] | None = None,
     highlight: NDArray[np.int32] | None = None,
     levels: tuple[float, float] | None = None,
     outlined: int | None = None,
@@ -53,7 +53,7 @@ def paint(
     """Paint each side's whole frame in `view.mode`, from its own buffers. The caller crops to `view.region`.
 
     - `classes` is `Comparison.classes`, for the difference mode.
-    - `contested` is a mask of the z-fighting pixels, which are then tinted on every side.
+    - `z_fighting` is a mask of the z-fighting pixels, which are then tinted on every side.
     - `highlight` is `Finding.where`. All other pixels are dimmed.
     - `levels` replaces the depth mode's automatic range.
     - `outlined` is the step of a draw. Its outline is shown even where other draws hide it.
@@ -74,12 +74,12 @@ def paint(
 
     if view.wireframe:
         painting = overlays.with_wireframe(painting, sides)
-    if contested is not None:
-        painting = overlays.with_z_fighting(painting, contested)
+    if z_fighting is not None:
+        painting = overlays.with_z_fighting(painting, z_fighting)
     if highlight is not None and len(highlight):
         painting = overlays.with_highlight(painting, highlight, sides[0].scene)
     if outlined is not None:
-        painting = overlays.with_outline(painting, sides, outlined, OUTLINE)
+        painting = overlays.with_outline(painting, sides, outlined, OUTLINE_COLOR)
     return painting
 
 
@@ -138,7 +138,7 @@ def _paint_surfaces(sides: Sequence[Side], mode: ViewMode) -> Painting:
     entries = []
     for step in _largest(pixels_won):
         color = _average_color(scene, step) if mode is ViewMode.SHADED else palette.object_color(step)
-        entries.append(Swatch(color, scene.steps[step].name))
+        entries.append(LegendEntry(color, scene.steps[step].name))
     title, visible_count = MODE_TITLES[mode], np.count_nonzero(pixels_won)
     if visible_count > len(entries):
         title += f", the largest {len(entries)} of {visible_count:,} draw calls in view"
@@ -170,7 +170,7 @@ def _paint_pass_fail(sides: Sequence[Side], step: int | None) -> Painting:
         counts_by_side.append(np.bincount(verdict.ravel(), minlength=4))
     verdicts = ((palette.PASS, "✓ pass"), (palette.FAIL, "✗ fail"), (palette.MIXED, "some of each"))
     entries = tuple(
-        Swatch(color, f"{label} {_count_on_each_side(counts_by_side, index)}".strip())
+        LegendEntry(color, f"{label} {_count_on_each_side(counts_by_side, index)}".strip())
         for index, (color, label) in enumerate(verdicts, 1)
     )
     return Painting(tuple(pictures), Legend(title, entries))
@@ -189,7 +189,7 @@ def _paint_overdraw(sides: Sequence[Side]) -> Painting:
         max_count = max(max_count, int(overdraw.covered.max()))
         pictures.append(Picture(palette.lookup(color_of_count, np.minimum(overdraw.covered, len(color_of_count) - 1))))
     bins = zip(palette.OVERDRAW, _OVERDRAW_BIN_LABELS, _OVERDRAW_BIN_STARTS, strict=True)
-    entries = tuple(Swatch(color, label) for color, label, start in bins if start <= max_count)
+    entries = tuple(LegendEntry(color, label) for color, label, start in bins if start <= max_count)
     return Painting(tuple(pictures), Legend(f"Fragments in each pixel, at most {max_count:,}", entries))
 
 
@@ -209,7 +209,8 @@ def _paint_stencil(sides: Sequence[Side]) -> Painting:
 
     totals = sum(counts_by_side, np.zeros(_STENCIL_VALUES, np.int64))
     entries = tuple(
-        Swatch(colors[value], f"{value}: {_count_on_each_side(counts_by_side, value)} px") for value in _largest(totals)
+        LegendEntry(colors[value], f"{value}: {_count_on_each_side(counts_by_side, value)} px")
+        for value in _largest(totals)
     )
     title, value_count = "Stencil", np.count_nonzero(totals)
     if value_count > len(entries):
@@ -223,7 +224,8 @@ def _paint_difference(sides: Sequence[Side], classes: NDArray[np.uint8] | None) 
     colored = palette.lookup([color for _, color in _DIFFERENCE_CLASSES], classes)
     counts = np.bincount(classes.ravel(), minlength=len(_DIFFERENCE_CLASSES))
     entries = tuple(
-        Swatch(color, f"{name} {count:,}") for (name, color), count in zip(_DIFFERENCE_CLASSES, counts, strict=True)
+        LegendEntry(color, f"{name} {count:,}")
+        for (name, color), count in zip(_DIFFERENCE_CLASSES, counts, strict=True)
     )
     pictures = tuple(Picture(palette.over(colored, classes > 0, _backdrop(side))) for side in sides)
     return Painting(pictures, Legend("Difference", entries))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...core.scene import Origin, Scene
 from . import palette
-from .legend import Painting, Rgb, Swatch
+from .legend import LegendEntry, Painting, Rgb
 from .side import Side
 
 _WIREFRAME_COLOR: Rgb = (20, 22, 26)
@@ -33,8 +33,8 @@ def with_wireframe(painting: Painting, sides: Sequence[Side]) -> Painting:
 
 
 def with_z_fighting(painting: Painting, mask: NDArray[np.bool_]) -> Painting:
-    entry = Swatch(palette.Z_FIGHTING, f"Z-fighting pixels {np.count_nonzero(mask):,}")
-    legend = replace(painting.legend, swatches=(entry, *painting.legend.swatches))
+    entry = LegendEntry(palette.Z_FIGHTING, f"Z-fighting pixels {np.count_nonzero(mask):,}")
+    legend = replace(painting.legend, entries=(entry, *painting.legend.entries))
     return replace(_tinted(painting, mask, palette.Z_FIGHTING, _Z_FIGHTING_STRENGTH), legend=legend)
 
 

@@ -83,7 +83,7 @@ class Side:
         return frames
 
 
-def telling_pixel(finding: Finding, sides: Sequence[Side]) -> Pixel:
+def clearest_pixel(finding: Finding, sides: Sequence[Side]) -> Pixel:
     """Return the pixel that best shows a finding. Unless the scene is a model, that is `finding.pixel`.
 
     In a model it is the finding's nearest pixel at which the sides have different winners. If the sides agree, it is

@@ -37,7 +37,7 @@ class Row:
     passed: bool
     differs: bool
     """Whether the other side lacks this fragment, or has it with another value or result."""
-    unlike: tuple[bool, ...]
+    cell_differs: tuple[bool, ...]
     """For each cell, whether it differs from the other side's."""
     sentence: str
     fragment: Fragment
@@ -84,7 +84,7 @@ def headings(table: Sequence[Row]) -> tuple[str, ...]:
     return COLUMNS[: len(table[0].cells)] if table else COLUMNS[:-1]
 
 
-def telling_row(fragments: Sequence[Fragment]) -> int | None:
+def key_row_index(fragments: Sequence[Fragment]) -> int | None:
     """Return the index of the fragment to explain first.
 
     That is the one whose depth test against an earlier fragment was closest, and the latest of equally close ones.

@@ -20,21 +20,21 @@ from ...core.results.frames import Backend, Driver, Frame, OffsetUnits
 from ...core.results.live import LiveFixResult, LiveResults
 from ...core.runtime.progress import Progress, silent
 from ...core.scene import Origin, Scene
-from ..gpu import GpuBackend, beside_a_recording, held_text, open_gpu
+from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison, open_gpu
 from ..pictures import Side
-from ..pictures.side import telling_pixel
-from ..workspace.backends import Source
+from ..pictures.side import clearest_pixel
+from ..workspace.backends import PaneSource
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportOptions:
     """The options that decide what a report measures."""
 
     reduce: bool = False
     """Whether to keep only the primitives that reach the pinned pixels."""
     finding: int | None = None
     """The finding to report, counted from 1 with the worst first. The default is the worst."""
-    may_turn: bool = False
+    may_change_camera: bool = False
     """Whether a report with no pins may switch to another camera, if only that one shows the worst finding."""
 
 
@@ -55,14 +55,14 @@ class ReportData:
     """
 
     def __init__(
-        self, document: Document, options: Subject, progress: Progress = silent, earlier: ReportData | None = None
+        self, document: Document, options: ReportOptions, progress: Progress = silent, earlier: ReportData | None = None
     ) -> None:
         for pin in document.pins:
             document.scene.framebuffer.check_pixel(*pin)
         self.progress = progress
         self.remarks: list[str] = []
         """Sentences on how the export changed the scene."""
-        self.missing_reasons: dict[Source, str] = {}
+        self.missing_reasons: dict[PaneSource, str] = {}
         """For each source that is not in `sides`, why it is not."""
         self.gpu: GpuBackend | None = None
         self.original_camera = document.scene.camera
@@ -87,38 +87,42 @@ class ReportData:
         readback_applies = readback is not None and self.draws_all_steps and readback.sample == self.view.sample
         program_picture = document.captured.picture if document.captured else None
         self.scene: Scene = scene
-        self.sides: dict[Source, Side] = {}
-        self._comparisons: dict[tuple[Source, Source], Comparison] = {}
+        self.sides: dict[PaneSource, Side] = {}
+        self._comparisons: dict[tuple[PaneSource, PaneSource], Comparison] = {}
 
         self.progress("Drawing on OpenGL", None)
         try:
             self.gpu = open_gpu()
             # The driver may allocate another depth format or sample count than the scene asks for.
-            gpu_scene = beside_a_recording(self.gpu, scene) if readback_applies else self.gpu.holding(scene)
-            self.sides[Source.GPU] = Side(gpu_scene, self.gpu, self.gpu.render(gpu_scene), program_picture)
+            gpu_scene = (
+                for_readback_comparison(self.gpu, scene)
+                if readback_applies
+                else self.gpu.with_actual_framebuffer(scene)
+            )
+            self.sides[PaneSource.GPU] = Side(gpu_scene, self.gpu, self.gpu.render(gpu_scene), program_picture)
             self.scene = scene if readback_applies else gpu_scene
-            remark = held_text(scene.framebuffer, gpu_scene.framebuffer)
+            remark = describe_substitutions(scene.framebuffer, gpu_scene.framebuffer)
             if remark and remark not in self.remarks:
                 self.remarks.append(remark)
         except DepthscopeError as error:
             self.gpu = None
-            self.missing_reasons[Source.GPU] = Redactor().paths(str(error))
+            self.missing_reasons[PaneSource.GPU] = Redactor().paths(str(error))
 
         if readback and readback_applies:
-            self.sides[Source.SENDER] = Side(self.scene, readback, program_picture=program_picture)
+            self.sides[PaneSource.READBACK] = Side(self.scene, readback, program_picture=program_picture)
         else:
-            self.missing_reasons[Source.SENDER] = (
+            self.missing_reasons[PaneSource.READBACK] = (
                 "The sender's GPU cannot be shown in this view. Only the end of its frame was recorded, for one sample."
             )
-        driver = self.driver(Source.GPU) or self.driver(Source.SENDER)
+        driver = self.driver(PaneSource.GPU) or self.driver(PaneSource.READBACK)
         self.offset_units = driver.offset_units if driver else OffsetUnits()
-        self.sides[Source.CPU] = Side(self.scene, CpuBackend(self.offset_units), program_picture=program_picture)
+        self.sides[PaneSource.CPU] = Side(self.scene, CpuBackend(self.offset_units), program_picture=program_picture)
 
-    def _choose_finding(self, options: Subject) -> Finding | None:
+    def _choose_finding(self, options: ReportOptions) -> Finding | None:
         findings, document = self.findings, self.document
         if options.finding is None:
             # A readback and a region are both valid only for the document's own camera.
-            any_camera = options.may_turn and not document.readback and not document.view.region
+            any_camera = options.may_change_camera and not document.readback and not document.view.region
             return next((finding for finding in findings if any_camera or not finding.camera), None)
         if not 1 <= options.finding <= len(findings):
             cause = f"there is no finding {options.finding}: this scene has {len(findings)}, counted from 1."
@@ -133,7 +137,7 @@ class ReportData:
             self.remarks.append("The scene's camera does not show this finding, so the report uses another viewpoint.")
             self._measure(replace(document, scene=scene, view=view, readback=None))
         if not document.pins:
-            self.pins = (telling_pixel(finding, list(self.sides.values())) if finding else self._central_pixel(),)
+            self.pins = (clearest_pixel(finding, list(self.sides.values())) if finding else self._central_pixel(),)
             self.document = replace(self.document, pins=self.pins)
 
     def _central_pixel(self) -> Pixel:
@@ -142,7 +146,7 @@ class ReportData:
         left, bottom, view_width, view_height = self.view.region or (0, 0, width, height)
         x = int(np.clip(left + view_width / 2, 0, width - 1))
         y = int(np.clip(bottom + view_height / 2, 0, height - 1))
-        ys, xs = np.nonzero(np.asarray(self.sides[Source.CPU].buffers.step) >= 0)
+        ys, xs = np.nonzero(np.asarray(self.sides[PaneSource.CPU].buffers.step) >= 0)
         if not len(xs):
             return x, y
         nearest = np.argmin((xs - x) ** 2 + (ys - y) ** 2)
@@ -179,7 +183,10 @@ class ReportData:
     def live_fix(self) -> LiveFixResult | None:
         """The in-program result of the leading finding's first fix that has before and after pictures."""
         fixes = self.leading_finding.fixes if self.leading_finding else ()
-        return next((fix.trial for fix in fixes if fix.trial and fix.trial.before and fix.trial.after), None)
+        return next(
+            (fix.live_result for fix in fixes if fix.live_result and fix.live_result.before and fix.live_result.after),
+            None,
+        )
 
     @cached_property
     def leading_finding(self) -> Finding | None:
@@ -206,31 +213,35 @@ class ReportData:
         """Return whether the finding was seen through the camera of the report's pictures."""
         return (finding.camera or self.original_camera) == self.scene.camera
 
-    def driver(self, source: Source) -> Driver | None:
-        if source is Source.GPU and self.gpu:
+    def driver(self, source: PaneSource) -> Driver | None:
+        if source is PaneSource.GPU and self.gpu:
             return self.gpu.driver
-        if source is Source.SENDER and self.document.readback:
+        if source is PaneSource.READBACK and self.document.readback:
             return self.document.readback.driver
         return None
 
-    def label(self, source: Source) -> str:
-        if source is not Source.SENDER:
+    def label(self, source: PaneSource) -> str:
+        if source is not PaneSource.READBACK:
             return source.name
         return "Captured GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
 
-    def side(self, source: Source, compared_with: Source) -> Side:
+    def side(self, source: PaneSource, compared_with: PaneSource) -> Side:
         """Return a source's side. The CPU uses the offset units and framebuffer of the GPU it is compared with."""
         driver = self.driver(compared_with)
         scene = self.sides[compared_with].scene if compared_with in self.sides else self.scene
-        if source is Source.CPU and driver and (driver.offset_units != self.offset_units or scene is not self.scene):
+        if (
+            source is PaneSource.CPU
+            and driver
+            and (driver.offset_units != self.offset_units or scene is not self.scene)
+        ):
             return Side(scene, CpuBackend(driver.offset_units), program_picture=self.sides[source].program_picture)
         return self.sides[source]
 
-    def comparison(self, one: Source, other: Source) -> Comparison | None:
+    def comparison(self, one: PaneSource, other: PaneSource) -> Comparison | None:
         """Compare two sources, or return None unless both have a whole frame."""
-        reference, measured = sorted((one, other), key=list(Source).index)
+        reference, measured = sorted((one, other), key=list(PaneSource).index)
         # Reducing a scene erases its readback everywhere but at the pins.
-        is_erased = measured is Source.SENDER and SENDER_WARNING in self.scene.warnings
+        is_erased = measured is PaneSource.READBACK and SENDER_WARNING in self.scene.warnings
         driver = self.driver(measured)
         if is_erased or not (driver and reference in self.sides and measured in self.sides):
             return None
@@ -247,11 +258,11 @@ class ReportData:
         if document.readback or not gpu:
             return document
         # The bundle stores the framebuffer that this driver really allocated, since that is what was measured.
-        scene = gpu.holding(document.scene)
+        scene = gpu.with_actual_framebuffer(document.scene)
         measured_scene = scene.at_sample(sample)
         frame = gpu.render(measured_scene)
         histories = {pin: tuple(gpu.history(measured_scene, *pin)) for pin in document.pins}
         readback = GpuReadback(gpu.driver, frame.depth, frame.step, frame.primitive, histories, frame.stencil, sample)
-        if warning := held_text(document.scene.framebuffer, scene.framebuffer):
+        if warning := describe_substitutions(document.scene.framebuffer, scene.framebuffer):
             scene = replace(scene, warnings=(*scene.warnings, warning.replace("This driver", "the sender's driver")))
         return replace(document, scene=scene, readback=readback)

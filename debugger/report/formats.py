@@ -11,8 +11,8 @@ from ...core.files.disk import atomic_writer, write_bytes
 from ...core.results.document import Pixel
 from ...core.scene import Scene
 from ...core.scene.formats import Code
-from .data import ReportData, Source
-from .layout import Layout, spreads
+from .data import PaneSource, ReportData
+from .layout import LayoutOptions, build_layouts
 from .markdown import markdown
 from .png import report_png
 from .script import script
@@ -47,13 +47,13 @@ def outputs(path: Path) -> list[Path]:
     return [path, path.with_suffix(".png")] if Format.of(path) is Format.MARKDOWN else [path]
 
 
-def write(report: ReportData, options: Layout, path: Path) -> None:
+def write(report: ReportData, options: LayoutOptions, path: Path) -> None:
     """Write the report atomically, in the format that the suffix of `path` names."""
     match Format.of(path):
         case Format.PNG:
-            write_bytes(path, report_png(report, spreads(report, options), options.scale))
+            write_bytes(path, report_png(report, build_layouts(report, options), options.scale))
         case Format.MARKDOWN:
-            layouts, picture_path = spreads(report, options), outputs(path)[1]
+            layouts, picture_path = build_layouts(report, options), outputs(path)[1]
             picture = report_png(report, layouts, options.scale)
             text = markdown(report, layouts[0], picture_path.name)
             # Neither file replaces an earlier one until both are on the disk.
@@ -62,28 +62,28 @@ def write(report: ReportData, options: Layout, path: Path) -> None:
                 stream.flush()
                 write_bytes(picture_path, picture)
         case Format.HTML:
-            write_bytes(path, webpage(report, spreads(report, options)).encode())
+            write_bytes(path, webpage(report, build_layouts(report, options)).encode())
         case Format.BUNDLE:
             write_bundle(report.document_with_readback(), path)
         case Format.SCRIPT:
-            write_bytes(path, study_script(report).encode())
+            write_bytes(path, report_script(report).encode())
 
 
-def study_script(report: ReportData) -> str:
+def report_script(report: ReportData) -> str:
     """Return the stand-alone script, with the depth code that each side stored at each pin."""
     pins: dict[Pixel, dict[str, Code]] = {pin: {} for pin in report.pins}
-    for source in Source:
+    for source in PaneSource:
         if report.scene.framebuffer.depth.bits and (side := report.sides.get(source)):
             driver = report.driver(source)
             renderer = driver.renderer if driver else "Depthscope's software rasteriser"
-            if source is Source.SENDER:
+            if source is PaneSource.READBACK:
                 renderer = f"the sender's {renderer}"
             for (x, y), codes in pins.items():
                 codes[renderer] = side.buffers.depth[y, x].item()
     return script(report.scene, pins, report.document.notes)
 
 
-def taken_in(scene: Scene) -> str:
+def included_files_text(scene: Scene) -> str:
     """Return a sentence that lists the other files whose content goes into the report, or "" if there are none.
 
     It is shown to the user who exports. It holds paths, so it must never go into the report itself.

@@ -17,10 +17,10 @@ from ...core.results.frames import Fragment, Frame
 from ...core.scene import Origin, Scene
 from ...core.scene.state import Rect
 from ..phrases import counted
-from ..pictures import Legend, Row, Side, paint, palette, rows, telling_row
+from ..pictures import Legend, Row, Side, key_row_index, paint, palette, rows
 from ..pictures.legend import Pixels
-from .data import ReportData, Source
-from .words import fix_description
+from .data import PaneSource, ReportData
+from .wording import fix_description
 
 DIFFERS_MARK = "≠"
 """Marks a fragment that the other side lacks, or has with other values."""
@@ -29,26 +29,26 @@ INSET_RADIUS = 5
 INSET_SIZE = 2 * INSET_RADIUS + 1
 FRAME_MILLISECONDS = 250
 _FLICKER_FRAMES = 8
-_LIVE_SOURCES = (Source.CPU, Source.GPU)
+_LIVE_SOURCES = (PaneSource.CPU, PaneSource.GPU)
 """The sources that can draw a changed scene. A readback cannot."""
 
 Levels = tuple[float, float] | None
 """The range of values that the depth mode's colours span. None means automatic."""
 
 
-class Kind(StrEnum):
+class ReportKind(StrEnum):
     STILL = "still"
     FIX = "before and after"
     FLICKER = "flicker"
 
 
 @dataclass(frozen=True)
-class Layout:
+class LayoutOptions:
     """The options that decide how a report shows its measurements."""
 
-    views: tuple[Source, ...] | None = None
+    views: tuple[PaneSource, ...] | None = None
     """One or two sources. The default is the pair that the window shows when it opens the document."""
-    kind: Kind = Kind.STILL
+    kind: ReportKind = ReportKind.STILL
     scale: int = 1
     levels: Levels = None
 
@@ -134,32 +134,32 @@ class ReportLayout:
         return " ".join(sentences)
 
 
-def spreads(report: ReportData, options: Layout) -> list[ReportLayout]:
+def build_layouts(report: ReportData, options: LayoutOptions) -> list[ReportLayout]:
     """Return the report's one layout, or a layout for each frame of the flicker animation."""
-    views = options.views or (_default_views(report) if options.kind is Kind.STILL else _LIVE_SOURCES)
-    if Source.SENDER in views and not report.document.readback:
+    views = options.views or (_default_views(report) if options.kind is ReportKind.STILL else _LIVE_SOURCES)
+    if PaneSource.READBACK in views and not report.document.readback:
         cause = "there is no sender's GPU to show. Only a bundle or a capture has one, while its scene is unchanged."
         raise InputError(f"{cause} Choose cpu or gpu.", place="--views")
-    if Source.SENDER in views and options.kind is not Kind.STILL:
+    if PaneSource.READBACK in views and options.kind is not ReportKind.STILL:
         raise InputError("the sender's GPU cannot draw a changed scene. Choose cpu or gpu.", place="--views")
     match options.kind:
-        case Kind.STILL:
+        case ReportKind.STILL:
             return [_still(report, views, options.levels)]
-        case Kind.FIX:
+        case ReportKind.FIX:
             return [_before_and_after(report, views)]
-        case Kind.FLICKER:
+        case ReportKind.FLICKER:
             return _flicker(report, views, options.levels)
 
 
-def _default_views(report: ReportData) -> tuple[Source, ...]:
-    if Source.SENDER not in report.sides or SENDER_WARNING in report.scene.warnings:
+def _default_views(report: ReportData) -> tuple[PaneSource, ...]:
+    if PaneSource.READBACK not in report.sides or SENDER_WARNING in report.scene.warnings:
         return _LIVE_SOURCES
     if report.gpu and report.scene.origin is not Origin.CAPTURE:
-        return Source.SENDER, Source.GPU
-    return Source.CPU, Source.SENDER
+        return PaneSource.READBACK, PaneSource.GPU
+    return PaneSource.CPU, PaneSource.READBACK
 
 
-def _still(report: ReportData, views: Sequence[Source], levels: Levels) -> ReportLayout:
+def _still(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> ReportLayout:
     panes, legend = _paint_panes(report, report.scene, views, levels)
     inspected, differences = list(panes), {}
     if len(views) > 1:
@@ -168,13 +168,13 @@ def _still(report: ReportData, views: Sequence[Source], levels: Levels) -> Repor
             extra_panes, _ = _paint_panes(report, report.scene, [source], levels)
             inspected += extra_panes
         # A comparison's explanation speaks of "the CPU" and "the GPU", which would be wrong for two GPUs.
-        if Source.CPU in views and (comparison := report.comparison(*views)):
+        if PaneSource.CPU in views and (comparison := report.comparison(*views)):
             differences = {(x, y): comparison.explain(x, y) for x, y in report.pins if comparison.classes[y, x]}
     histories = _histories(report, inspected, mark_differences=True)
     return ReportLayout(panes, (legend,), _crop(report), histories, differences=differences)
 
 
-def _before_and_after(report: ReportData, views: Sequence[Source]) -> ReportLayout:
+def _before_and_after(report: ReportData, views: Sequence[PaneSource]) -> ReportLayout:
     finding = report.leading_finding
     if not (finding and finding.fixes):
         cause = "this finding has no verified fix" if finding else "nothing was found to fix"
@@ -183,7 +183,7 @@ def _before_and_after(report: ReportData, views: Sequence[Source]) -> ReportLayo
     fixed_scene = fix.scene
     if report.scene.camera != report.original_camera:
         fixed_scene = replace(fixed_scene, camera=report.scene.camera)
-    source = Source.GPU if Source.GPU in views and report.gpu else Source.CPU
+    source = PaneSource.GPU if PaneSource.GPU in views and report.gpu else PaneSource.CPU
     panes, legends = [], []
     for label, scene in (("Before", report.scene), ("After", fixed_scene)):
         (pane,), legend = _paint_panes(report, scene, [source])
@@ -195,7 +195,7 @@ def _before_and_after(report: ReportData, views: Sequence[Source]) -> ReportLayo
     return ReportLayout(tuple(panes), tuple(legends), _crop(report), histories, fix_description(fix))
 
 
-def _flicker(report: ReportData, views: Sequence[Source], levels: Levels) -> list[ReportLayout]:
+def _flicker(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> list[ReportLayout]:
     layouts = []
     for frame in range(_FLICKER_FRAMES):
         report.progress("Drawing the flicker", frame / _FLICKER_FRAMES)
@@ -210,22 +210,22 @@ def _flicker(report: ReportData, views: Sequence[Source], levels: Levels) -> lis
 
 
 def _paint_panes(
-    report: ReportData, scene: Scene, views: Sequence[Source], levels: Levels = None
+    report: ReportData, scene: Scene, views: Sequence[PaneSource], levels: Levels = None
 ) -> tuple[tuple[Pane, ...], Legend]:
     """Paint a pane for each of `views`. `scene` is the report's own, or a changed one that must be rendered anew."""
     # The difference mode needs a pair to compare, even when only one view is shown.
-    pair = tuple(views) if len(views) > 1 else (Source.CPU, Source.GPU if Source.CPU in views else views[0])
-    sides = {source: report.side(source, max(pair, key=list(Source).index)) for source in report.sides}
+    pair = tuple(views) if len(views) > 1 else (PaneSource.CPU, PaneSource.GPU if PaneSource.CPU in views else views[0])
+    sides = {source: report.side(source, max(pair, key=list(PaneSource).index)) for source in report.sides}
     if scene is not report.scene:
         sides = {source: Side(scene, side.source) for source, side in sides.items() if source in _LIVE_SOURCES}
 
     view = report.view
     classes = _difference_classes(report, scene, sides, pair) if view.mode is ViewMode.DIFFERENCE else None
-    z_fighting = diagnose.z_fighting_mask(scene, offset_units=report.offset_units) if view.contested else None
+    z_fighting = diagnose.z_fighting_mask(scene, offset_units=report.offset_units) if view.z_fighting_overlay else None
     highlight = report.highlighted_pixels if scene is report.scene else None
     available = [source for source in views if source in sides]
-    painted = [sides[source] for source in available or [Source.CPU]]  # a legend needs at least one side
-    painting = paint(painted, view, classes=classes, contested=z_fighting, highlight=highlight, levels=levels)
+    painted = [sides[source] for source in available or [PaneSource.CPU]]  # a legend needs at least one side
+    painting = paint(painted, view, classes=classes, z_fighting=z_fighting, highlight=highlight, levels=levels)
 
     pictures, panes = dict(zip(available, painting.pictures, strict=False)), []
     for source in views:
@@ -240,20 +240,20 @@ def _paint_panes(
 
 
 def _difference_classes(
-    report: ReportData, scene: Scene, sides: Mapping[Source, Side], pair: Sequence[Source]
+    report: ReportData, scene: Scene, sides: Mapping[PaneSource, Side], pair: Sequence[PaneSource]
 ) -> NDArray[np.uint8] | None:
     if scene is report.scene:
         comparison = report.comparison(*pair)
         return comparison.classes if comparison else None
     if not report.gpu:
         return None
-    cpu_frame = sides[Source.CPU].buffers
+    cpu_frame = sides[PaneSource.CPU].buffers
     assert isinstance(cpu_frame, Frame)
-    return compare(scene, cpu_frame, sides[Source.GPU].buffers, report.gpu.driver).classes
+    return compare(scene, cpu_frame, sides[PaneSource.GPU].buffers, report.gpu.driver).classes
 
 
-def _renderer_name(report: ReportData, source: Source) -> str:
-    if source is Source.CPU:
+def _renderer_name(report: ReportData, source: PaneSource) -> str:
+    if source is PaneSource.CPU:
         return "Depthscope's software rasteriser"
     driver = report.driver(source)
     return driver.renderer if driver else "not available"
@@ -290,6 +290,6 @@ def _history_table(
         code = side.scene.framebuffer.depth.code_text(side.source.depth[y, x])
         sentence = f"This pixel's history was not recorded. At the end of the frame the depth buffer held {code}."
         return HistoryTable(pane, [], None, sentence)
-    table, key_row = rows(side.scene, history or (), other), telling_row(history or ())
+    table, key_row = rows(side.scene, history or (), other), key_row_index(history or ())
     sentence = "No fragment reaches this pixel." if key_row is None else table[key_row].sentence
     return HistoryTable(pane, table, key_row, sentence)

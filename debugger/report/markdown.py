@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from ...core.results.findings import Fix
 from ..pictures import NUMERIC_COLUMNS, headings
-from . import words
+from . import wording
 from .data import ReportData
 from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
 
@@ -37,19 +37,19 @@ def markdown(report: ReportData, layout: ReportLayout, picture_name: str) -> str
         *_pinned_pixels(layout),
         *_comparison(report),
         "## Environment",
-        _table(("", ""), words.environment(report).items()),
+        _table(("", ""), wording.environment(report).items()),
         *_warnings(report.scene.warnings),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> list[str]:
-    blocks = [f"# {_escape(words.title(report))}"]
+    blocks = [f"# {_escape(wording.title(report))}"]
     if finding := report.leading_finding:
-        blocks.append(f"**{words.headline(finding)}.** {_escape(finding.message)}")
+        blocks.append(f"**{wording.headline(finding)}.** {_escape(finding.message)}")
     else:
-        blocks.append(words.nothing_found(report))
-    blocks += map(_escape, words.remarks(report))
+        blocks.append(wording.nothing_found(report))
+    blocks += map(_escape, wording.remarks(report))
     description = " and ".join(pane.label for pane in layout.panes)
     blocks.append(f"![{_escape(description)}]({quote(picture_name, errors='replace')})")
     if notes := report.document.notes.strip():
@@ -65,7 +65,7 @@ def _findings(report: ReportData) -> list[str]:
                 finding.severity,
                 finding.cause,
                 f"{finding.pixels:,}",
-                f"{finding.message} {words.finding_location(report, finding)}",
+                f"{finding.message} {wording.finding_location(report, finding)}",
             )
             for finding in report.findings[:_MAX_FINDINGS]
         ]
@@ -75,12 +75,12 @@ def _findings(report: ReportData) -> list[str]:
         best, *others = report.leading_finding.fixes
         blocks += ["## Verified fix", *_fix(best)]
         if others:
-            blocks += ["Other verified fixes:", _bullets(map(words.fix_description, others))]
+            blocks += ["Other verified fixes:", _bullets(map(wording.fix_description, others))]
     return blocks
 
 
 def _fix(fix: Fix) -> list[str]:
-    blocks = [_escape(words.fix_description(fix)), _escape(fix.proof)]
+    blocks = [_escape(wording.fix_description(fix)), _escape(fix.proof)]
     for engine, code in fix.code:
         # A fence must be longer than any run of backticks inside it.
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
@@ -110,11 +110,11 @@ def _history(history: HistoryTable) -> str:
 
 def _comparison(report: ReportData) -> list[str]:
     blocks = ["## CPU against GPU"]
-    if comparisons := words.difference_counts(report):
+    if comparisons := wording.difference_counts(report):
         classes = tuple(next(iter(comparisons.values())))
         rows = [(pair, *(f"{count:,}" for count in counts.values())) for pair, counts in comparisons.items()]
         blocks.append(_table(("pixels", *classes), rows, classes))
-    return [*blocks, _escape(words.no_gpu_reason(report))]
+    return [*blocks, _escape(wording.no_gpu_reason(report))]
 
 
 def _warnings(warnings: Sequence[str]) -> list[str]:
@@ -139,7 +139,7 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[str]], right_aligned:
 
 def _escape(text: str) -> str:
     """Return Markdown that shows `text` literally, wherever it is placed."""
-    escaped = _NEEDS_ESCAPE.sub(lambda match: _ENTITIES.get(match[0], f"\\{match[0]}"), words.one_line(text).strip())
+    escaped = _NEEDS_ESCAPE.sub(lambda match: _ENTITIES.get(match[0], f"\\{match[0]}"), wording.one_line(text).strip())
     escaped = re.sub(r"^(\d+)([.)])(?!\S)", r"\1\\\2", escaped)  # "1." would start a numbered list
     # No backslash stops a tracker from notifying the user "@name", but an invisible word joiner does.
     return re.sub(r"(?<!\w)@(?=\w)", "@&#8288;", escaped)

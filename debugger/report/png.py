@@ -11,10 +11,10 @@ from .layout import FRAME_MILLISECONDS, ReportLayout
 
 
 def report_png(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> bytes:
-    return encode_png(pages(report, layouts, scale))
+    return encode_png(render_pages(report, layouts, scale))
 
 
-def pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> list[Image.Image]:
+def render_pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> list[Image.Image]:
     """Render the report's page: once for a still, and once for each frame of an animation."""
     try:
         from .png_page import render_page
@@ -25,8 +25,10 @@ def pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> li
             "Or export an .html report, which does not need Qt."
         ) from None
     frame_count = len(layouts)
-    if frame_count == 1 and report.live_results and report.live_results.nudged:
-        frame_count = len(report.live_results.nudged)  # a still layout moves too if it shows the program's flicker
+    if frame_count == 1 and report.live_results and report.live_results.jitter_crops:
+        frame_count = len(
+            report.live_results.jitter_crops
+        )  # a still layout moves too if it shows the program's flicker
     images = []
     for frame in range(frame_count):
         report.progress("Composing the picture", frame / frame_count)

@@ -11,7 +11,7 @@ from ...core.version import VERSION
 from ..phrases import counted
 from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
 from ..pictures.legend import Rgb
-from . import figures, words
+from . import figures, wording
 from .data import ReportData
 from .figures import BORDER_COLOR, PANEL_COLOR, TEXT_COLOR
 from .layout import DIFFERS_MARK, HistoryTable, Pane, ReportLayout
@@ -68,7 +68,7 @@ def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int
     """Render one frame of the report. `frame` chooses among the captured program's flicker pictures."""
     page = RichTextPage(scale, _STYLE_SHEET)
     page.add_section(_summary(report), "summary")
-    if pictures := words.program_pictures(report):
+    if pictures := wording.program_pictures(report):
         page.add_section(_program_pictures(page, report, pictures, frame))
     page.add_section(_views(page, report, layout))
     for number, pin in enumerate(report.pins, 1):
@@ -109,31 +109,31 @@ def _summary(report: ReportData) -> str:
     """Return the title, the leading finding in a box with a coloured bar, the user's notes and the remarks."""
     finding = report.leading_finding
     if finding is None:
-        color = _AMBER if words.doubts(report) else _GREEN
-        body = f'<p class="heading" style="color: {color}">{words.nothing_found(report)}</p>'
+        color = _AMBER if wording.doubts(report) else _GREEN
+        body = f'<p class="heading" style="color: {color}">{wording.nothing_found(report)}</p>'
     else:
         color = _RED if finding.severity is Severity.ERROR else _AMBER
-        body = f'<p><span class="heading" style="color: {color}">{words.headline(finding)}</span>'
+        body = f'<p><span class="heading" style="color: {color}">{wording.headline(finding)}</span>'
         if others := len(report.findings) - 1:
             body += f' &nbsp;<span class="muted">and {counted(others, "more finding")}</span>'
         body += f"</p>{_paragraph(finding.message)}"
         if not report.is_in_view(finding):
-            body += _paragraph(words.finding_location(report, finding), "muted")
+            body += _paragraph(wording.finding_location(report, finding), "muted")
         if finding.fixes and finding.fixes[0].proof:  # the fix itself is at the end of the message
             body += f'<p class="muted"><b class="pass">Verified fix</b> &nbsp;{escape(finding.fixes[0].proof)}</p>'
     bar = f'<td width="4" bgcolor="{color}"></td>'
     box = f'{bar}<td bgcolor="{PANEL_COLOR}" style="padding: 10px 14px 5px 12px">{body}</td>'
 
-    parts = [f'<p class="title">{escape(words.title(report), _TITLE_LIMIT)}</p>']
+    parts = [f'<p class="title">{escape(wording.title(report), _TITLE_LIMIT)}</p>']
     parts.append(_table(box, attributes='style="margin: 10px 0 6px 0"'))
     if notes := report.document.notes.strip():
         parts.append(f"<p>Notes: {escape(notes, _NOTES_LIMIT)}</p>")
-    parts += [_paragraph(remark, "muted") for remark in words.remarks(report)]
+    parts += [_paragraph(remark, "muted") for remark in wording.remarks(report)]
     return "".join(parts)
 
 
 def _program_pictures(
-    page: RichTextPage, report: ReportData, pictures: Sequence[words.ProgramPicture], frame: int
+    page: RichTextPage, report: ReportData, pictures: Sequence[wording.ProgramPicture], frame: int
 ) -> str:
     width, labels, images = _column_width(len(pictures)), [], []
     for label, frames in pictures:
@@ -142,7 +142,7 @@ def _program_pictures(
         zoom = min(width / columns, _MAX_PROGRAM_PICTURE_HEIGHT / rows)
         labels.append(_paragraph(label, "heading"))
         images.append(_picture(page.image_tag(figures.pixel_image(rgba, columns * zoom, rows * zoom, page.scale))))
-    return _columns(labels, images) + _paragraph(report.live_fix.words if report.live_fix else "")
+    return _columns(labels, images) + _paragraph(report.live_fix.message if report.live_fix else "")
 
 
 def _picture(image_tag: str) -> str:
@@ -181,7 +181,7 @@ def _legend(page: RichTextPage, legend: Legend) -> str:
         colors = palette.lookup(ramp.colors, np.arange(len(ramp.colors))[None])
         bar = page.image_tag(figures.pixel_image(colors, 160, 12, page.scale), "middle")
         items.append(f"{escape(ramp.low_text)} {bar} {escape(ramp.high_text)}")
-    for entry in legend.swatches:
+    for entry in legend.entries:
         items.append(f"{_color_chip(entry.color)} {escape(entry.label, _LEGEND_LABEL_LIMIT)}")
     return _flow([f"<b>{escape(legend.title, _TITLE_LIMIT)}</b>", *items])
 
@@ -247,7 +247,7 @@ def _alignment(column: str) -> str:
 
 
 def _footer(report: ReportData) -> str:
-    return _facts(words.setting(report)) + _facts(words.drivers(report) | {"Depthscope": VERSION})
+    return _facts(wording.depth_settings(report)) + _facts(wording.drivers(report) | {"Depthscope": VERSION})
 
 
 def _facts(facts: Mapping[str, str]) -> str:

@@ -13,7 +13,7 @@ from PIL import Image
 from PySide6.QtCore import QLoggingCategory, Qt, QUrl
 from PySide6.QtGui import QFont, QGuiApplication, QImage, QPainter, QTextCursor, QTextDocument, QTextOption
 
-from .words import one_line
+from .wording import one_line
 
 PAGE_WIDTH = 880
 """About the width of a GitHub comment, which therefore shows the picture unscaled."""

@@ -50,7 +50,7 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         f"TITLE = {scene.title!a}",
         *([f"NOTES = {notes!a}"] if notes else []),
         f"SIZE = {tuple(map(int, framebuffer.size))}",
-        f"DEPTH = {(framebuffer.asked or framebuffer.depth).value!a}",
+        f"DEPTH = {(framebuffer.requested_depth or framebuffer.depth).value!a}",
         f"STENCIL = {framebuffer.stencil}",
         f"SAMPLES, SAMPLE = {framebuffer.samples}, {framebuffer.sample}",
         f"NEEDS_CLIP_CONTROL = {any(scene.clip_of(step.state) is Clip.ZERO_TO_ONE for step in steps.values())}",
@@ -108,7 +108,7 @@ class _StepWriter:
         color = "#" + bytes(palette.surface_color(scene, number)).hex()
         keys = {"name": step.name, "mesh": self.meshes.setdefault(step.mesh, len(self.meshes)), "color": color} | state
         if step.state.clip_planes:
-            keys["clip_planes"] = step.own_clip_planes().tolist()
+            keys["clip_planes"] = step.model_space_clip_planes().tolist()
         if step.state.reads_alpha:
             keys |= self._alpha_keys(step)
         return [

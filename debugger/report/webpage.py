@@ -12,7 +12,7 @@ from ...core.results.findings import Finding, Fix
 from ...resources import FOLDER
 from ..pictures import NUMERIC_COLUMNS, Legend, headings, palette
 from ..pictures.legend import Pixels
-from . import words
+from . import wording
 from .data import ReportData
 from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
 from .png import encode_png
@@ -25,19 +25,19 @@ def webpage(report: ReportData, layouts: Sequence[ReportLayout]) -> str:
         parts += ["<h2>Other findings</h2>", *(_finding(report, finding) for finding in others)]
 
     parts.append("<h2>CPU against GPU</h2>")
-    for pair, counts in words.difference_counts(report).items():
+    for pair, counts in wording.difference_counts(report).items():
         parts.append(_facts([(pair, ", ".join(f"{count:,} {name}" for name, count in counts.items()))]))
-    parts.append(f"<p>{_escape(words.no_gpu_reason(report))}</p>")
-    parts += ["<h2>Environment</h2>", _facts(words.environment(report).items())]
+    parts.append(f"<p>{_escape(wording.no_gpu_reason(report))}</p>")
+    parts += ["<h2>Environment</h2>", _facts(wording.environment(report).items())]
     if warnings := report.scene.warnings:
         parts.append(f"<h2>Warnings</h2><ul>{''.join(f'<li>{_escape(warning)}</li>' for warning in warnings)}</ul>")
 
     template = Template((FOLDER / "templates" / "report.html").read_text("utf-8"))
-    return template.substitute(title=_escape(words.title(report)), body="\n".join(filter(None, parts)))
+    return template.substitute(title=_escape(wording.title(report)), body="\n".join(filter(None, parts)))
 
 
 def _escape(text: str) -> str:
-    return html.escape(words.one_line(text))
+    return html.escape(wording.one_line(text))
 
 
 def _image(frames: Sequence[Pixels], description: str) -> str:
@@ -49,9 +49,9 @@ def _summary(report: ReportData) -> list[str]:
     if report.leading_finding:
         parts = [_finding(report, report.leading_finding)]
     else:
-        css_class = "note" if words.doubts(report) else "sound"
-        parts = [f'<div class="finding {css_class}"><b>{words.nothing_found(report)}</b></div>']
-    parts += [f'<p class="muted">{_escape(remark)}</p>' for remark in words.remarks(report)]
+        css_class = "note" if wording.doubts(report) else "sound"
+        parts = [f'<div class="finding {css_class}"><b>{wording.nothing_found(report)}</b></div>']
+    parts += [f'<p class="muted">{_escape(remark)}</p>' for remark in wording.remarks(report)]
     if notes := report.document.notes.strip():
         parts.append(f"<blockquote>{'<br>'.join(map(_escape, notes.splitlines()))}</blockquote>")
     return parts
@@ -59,25 +59,29 @@ def _summary(report: ReportData) -> list[str]:
 
 def _finding(report: ReportData, finding: Finding) -> str:
     return (
-        f'<div class="finding {finding.severity}"><b>{words.headline(finding)}</b>'
-        f'<p>{_escape(finding.message)} <span class="muted">{words.finding_location(report, finding)}</span></p>'
+        f'<div class="finding {finding.severity}"><b>{wording.headline(finding)}</b>'
+        f'<p>{_escape(finding.message)} <span class="muted">{wording.finding_location(report, finding)}</span></p>'
         f"{''.join(map(_fix, finding.fixes))}</div>"
     )
 
 
 def _fix(fix: Fix) -> str:
     snippets = "".join(f"<h4>{_escape(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    label = "<b>Fails in the program</b>" if fix.trial and fix.trial.fails else '<b class="pass">Verified fix</b>'
-    summary = f"<summary>{label} {_escape(words.fix_description(fix))}</summary>"
+    label = (
+        "<b>Fails in the program</b>"
+        if fix.live_result and fix.live_result.fails
+        else '<b class="pass">Verified fix</b>'
+    )
+    summary = f"<summary>{label} {_escape(wording.fix_description(fix))}</summary>"
     return f"<details>{summary}<p>{_escape(fix.proof)}</p>{snippets}</details>"
 
 
 def _program_pictures(report: ReportData) -> str:
     pictures = "".join(
         f"<div><b>{label}</b>{_image([frame.pixels for frame in frames], label)}</div>"
-        for label, frames in words.program_pictures(report)
+        for label, frames in wording.program_pictures(report)
     )
-    caption = f"{report.live_fix.summary}. {report.live_fix.words}" if report.live_fix else ""
+    caption = f"{report.live_fix.summary}. {report.live_fix.message}" if report.live_fix else ""
     return f'<div class="program-pictures">{pictures}</div><p>{_escape(caption)}</p>' if pictures else ""
 
 
@@ -112,7 +116,7 @@ def _legend(legend: Legend) -> str:
     if ramp := legend.ramp:
         bar = _image([palette.lookup(ramp.colors, np.arange(len(ramp.colors))[None])], "Colour bar")
         items.append(f"<span>{_escape(ramp.low_text)} {bar} {_escape(ramp.high_text)}</span>")
-    for entry in legend.swatches:
+    for entry in legend.entries:
         items.append(f'<span><i style="background:#{bytes(entry.color).hex()}"></i> {_escape(entry.label)}</span>')
     return f'<div class="legend">{"".join(items)}</div>'
 

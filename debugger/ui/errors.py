@@ -6,7 +6,7 @@ import traceback
 from PySide6.QtCore import Qt, qVersion
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMessageBox, QPlainTextEdit, QWidget
 
-from ...core.errors import explained
+from ...core.errors import user_error
 from ...core.version import VERSION
 from .widgets import button, column, copy_text, mono_font, plain_label
 
@@ -55,7 +55,7 @@ class ErrorDialogs:
         self._shown_locations: set[tuple[type, str, int | None]] = set()
 
     def show(self, error: BaseException) -> None:
-        if expected := explained(error):
+        if expected := user_error(error):
             self._show_message(str(expected))
         else:
             self._show_internal_error(error)

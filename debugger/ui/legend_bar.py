@@ -31,7 +31,7 @@ class ColorKey(QWidget):
 
     def show_legend(self, legend: Legend) -> None:
         self.legend = legend
-        text = "\n".join([legend.title, *(swatch.label for swatch in legend.swatches)])
+        text = "\n".join([legend.title, *(swatch.label for swatch in legend.entries)])
         self.setToolTip(tooltip(text))
         self.setAccessibleName(text)
         self.update()
@@ -41,7 +41,7 @@ class ColorKey(QWidget):
 
     def paintEvent(self, _event: QPaintEvent, /) -> None:
         colors, metrics, left = theme.colors(), self.fontMetrics(), 0
-        entries = [(None, self.legend.title), *((swatch.color, swatch.label) for swatch in self.legend.swatches)]
+        entries = [(None, self.legend.title), *((swatch.color, swatch.label) for swatch in self.legend.entries)]
         with QPainter(self) as painter:
             for color, label in entries:
                 if left > self.width() - 50:

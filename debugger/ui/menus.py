@@ -117,7 +117,9 @@ def _add_view_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar
     menu.addSeparator()
     toolbar.addSeparator()
     tip = "Mark the pixels where rounding decides which surface is visible"
-    z_fighting = _add_toggle(window, menu, "Z-fi&ghting pixels", lambda on: workspace.set_view(contested=on), "C", tip)
+    z_fighting = _add_toggle(
+        window, menu, "Z-fi&ghting pixels", lambda on: workspace.set_view(z_fighting_overlay=on), "C", tip
+    )
     jitter = _add_toggle(
         window,
         menu,
@@ -156,7 +158,7 @@ def _add_view_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar
 
     def update_actions() -> None:
         modes[workspace.view.mode].setChecked(True)
-        z_fighting.setChecked(workspace.view.contested)
+        z_fighting.setChecked(workspace.view.z_fighting_overlay)
         wireframe.setChecked(workspace.view.wireframe)
         eye_distance.setChecked(workspace.view.eye_distance)
 

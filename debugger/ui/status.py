@@ -80,7 +80,7 @@ class StatusBar(QStatusBar):
             self.progress.setMaximum(0 if job.fraction is None else 100)
             self.progress.setValue(round((job.fraction or 0) * 100))
         if job and (job.cancellable or not message):
-            message = Compilation.WORDS if Compilation.depth else _progress_text(job)
+            message = Compilation.MESSAGE if Compilation.depth else _progress_text(job)
         self.text.set_text(message)
         if not (message or jobs.busy()):
             self._timer.stop()

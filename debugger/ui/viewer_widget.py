@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
-from ..workspace import Source, Workspace
+from ..workspace import PaneSource, Workspace
 from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
 from .gestures import Gestures
@@ -32,7 +32,7 @@ class ViewerPane(QWidget):
         self.source_selector = QComboBox()
         self.source_selector.setAccessibleName("What this pane shows")
         self.source_selector.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-        self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(Source)[index]))
+        self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(PaneSource)[index]))
         self.title = ElidedLabel(quiet=True)
         self.canvas = Canvas(workspace, gestures, ("Left picture", "Right picture")[number])
         self.message = plain_label(wrap=True)
@@ -48,27 +48,27 @@ class ViewerPane(QWidget):
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
         result, readback = viewer.result, workspace.original.readback
         source = (result.panes if result else viewer.panes)[self._number]
-        names = [source.label for source in Source]
+        names = [source.label for source in PaneSource]
         if readback and readback.step is None:
             names[-1] = "Captured GPU"
-        self.name.setText(names[list(Source).index(source)])
+        self.name.setText(names[list(PaneSource).index(source)])
         self.name.setVisible(readback is None)
         self.source_selector.setVisible(readback is not None)
         if self.source_selector.itemText(2) != names[2]:
             self.source_selector.clear()
             self.source_selector.addItems(names)
-        self.source_selector.setCurrentIndex(list(Source).index(source))
+        self.source_selector.setCurrentIndex(list(PaneSource).index(source))
         self.source_selector.setEnabled(viewer.readback_applies)
         driver = result and result.drivers.get(source)
-        self.title.set_text("reference rasterizer" if source is Source.CPU else driver.renderer if driver else "")
+        self.title.set_text("reference rasterizer" if source is PaneSource.CPU else driver.renderer if driver else "")
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))
         if result and source in result.errors:
             message = result.errors[source]
-        elif source is Source.GPU and backends.gpu is None:
+        elif source is PaneSource.GPU and backends.gpu is None:
             message = backends.gpu_error or "Starting OpenGL…"
-        elif source is Source.CPU and backends.cpu is None:
+        elif source is PaneSource.CPU and backends.cpu is None:
             message = "Starting the CPU core…\nThe first launch compiles it, which takes a little while."
         else:
             message = "Drawing…"

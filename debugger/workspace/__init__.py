@@ -5,7 +5,7 @@ Nothing here imports Qt. `Workspace` is the entry point, and `debugger.ui` is a 
 
 from collections.abc import Callable
 
-from .backends import Source
+from .backends import PaneSource
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
 from .draw_statistics import DrawStatisticsModel
@@ -14,7 +14,7 @@ from .live_patch import LivePatchController
 from .storage import Storage
 from .viewer import ViewerModel
 
-__all__ = ["Source", "Workspace"]
+__all__ = ["PaneSource", "Workspace"]
 
 
 class Workspace(DocumentModel):

@@ -24,17 +24,17 @@ first launch spends much longer compiling.
 """
 
 
-class Source(StrEnum):
+class PaneSource(StrEnum):
     """Where a pane's picture comes from."""
 
     CPU = "cpu"
     GPU = "gpu"
-    SENDER = "sender"
+    READBACK = "sender"
     """The document's readback: the GPU of whoever sent the bundle, or a captured program's depth buffer."""
 
     @property
     def label(self) -> str:
-        return "Sender's GPU" if self is Source.SENDER else self.name
+        return "Sender's GPU" if self is PaneSource.READBACK else self.name
 
 
 class Backends:

@@ -211,7 +211,7 @@ class Diagnosis:
                 so_far=so_far,
                 search_cache=self._search_cache,
             )
-            return findings, "" if findings else DrawExplainer(scene).examined()
+            return findings, "" if findings else DrawExplainer(scene).describe_scope()
 
         def accept_partial(findings: list[Finding]) -> None:
             if findings and self._requested_scene is scene:
@@ -241,9 +241,9 @@ class Diagnosis:
             self.preview_fix = self.preview_scene = None
         baseline_scene, baseline_findings = self._baseline or (None, [])
         if complete and baseline_scene is scene:
-            from ...core.diagnose.baseline import against
+            from ...core.diagnose.baseline import compare_with_baseline
 
-            self.changes = [*against(findings, baseline_findings)]
+            self.changes = [*compare_with_baseline(findings, baseline_findings)]
         in_view = next((finding for finding in findings if finding.camera is None), None)
         if in_view and model.pin_is_automatic:
             model.pick(in_view.pixel)

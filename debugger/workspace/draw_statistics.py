@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...core.runtime.progress import Progress
 from ...core.scene import Draw, Scene
 from ..pictures.legend import Pixels
-from ..pictures.lost_pixels import fate_picture
+from ..pictures.lost_pixels import lost_pixel_picture
 from .document_model import DocumentModel
 from .signals import Signal
 
@@ -58,10 +58,10 @@ class DrawStatisticsModel:
 
             selected = [step] if step is not None and isinstance(scene.steps[step], Draw) else []
             explainer = DrawExplainer(scene.at_sample(min(sample, scene.framebuffer.samples - 1)), units, selected)
-            stages = explainer.fates.picture
+            stages = explainer.statistics.stage_map
             if stages is None:
                 return explainer, None
-            return explainer, fate_picture(stages, CpuBackend(units).render(explainer.scene).step)
+            return explainer, lost_pixel_picture(stages, CpuBackend(units).render(explainer.scene).step)
 
         def done(result: "tuple[DrawExplainer, Pixels | None]") -> None:
             self.explainer, self.picture = result

@@ -7,13 +7,13 @@ from ...core.compare import Difference, compare
 from ...core.raster import CpuBackend
 from ...core.results.frames import Driver
 from ..pictures import Side
-from .backends import Source
+from .backends import PaneSource
 
 
 class GpuComparison:
     """Has the interface of `Comparison`. Where the two GPUs differ, a pixel gets the worse of their two classes."""
 
-    def __init__(self, sides: dict[Source, Side], drivers: dict[Source, Driver]) -> None:
+    def __init__(self, sides: dict[PaneSource, Side], drivers: dict[PaneSource, Driver]) -> None:
         self._against_cpu = {}
         for source, side in sides.items():
             reference = CpuBackend(drivers[source].offset_units).render(side.scene)

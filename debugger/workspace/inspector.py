@@ -10,7 +10,7 @@ from ...core.errors import DepthscopeError
 from ...core.results.document import Pixel
 from ...core.results.frames import Backend, Fragment, OffsetUnits
 from ...core.runtime.progress import Progress
-from .backends import Source
+from .backends import PaneSource
 from .document_model import DocumentModel
 from .render_result import RenderResult
 from .signals import Signal
@@ -24,12 +24,12 @@ DIFFERENCE_CLASSES = ("unexplained", "edge", "rounding")
 class PixelInspection:
     pixel: Pixel
     result: RenderResult
-    histories: dict[Source, list[Fragment]]
-    messages: dict[Source, str]
+    histories: dict[PaneSource, list[Fragment]]
+    messages: dict[PaneSource, str]
     """For a side that has a picture but no pixel history of its own, the reason."""
-    exact: dict[Source, list[float]] = field(default_factory=dict)
+    exact: dict[PaneSource, list[float]] = field(default_factory=dict)
     """The exact window depth of each fragment."""
-    nearer: dict[Source, str] = field(default_factory=dict)
+    nearer: dict[PaneSource, str] = field(default_factory=dict)
     """For each side, a warning if the visible fragment is not the nearest surface. Otherwise empty."""
     difference: str = ""
     """The pixel's class of difference. Empty if there is only one side."""
@@ -140,7 +140,7 @@ def _inspect(
         if history is None:
             code = result.scene.framebuffer.depth.code_text(side.buffers.depth[pixel[::-1]].item())
             messages[source] = f"The recorded depth here is {code}. This pixel's history was not recorded."
-            if gpu and side.buffers.step is None and Source.GPU not in result.sides:
+            if gpu and side.buffers.step is None and PaneSource.GPU not in result.sides:
                 with suppress(DepthscopeError):
                     histories[source] = gpu.history(result.scene, *pixel)
                     messages[source] = f"The program's depth here is {code}. The rows show a replay on your GPU."
@@ -152,13 +152,13 @@ def _inspect(
 
 def _with_explanation(inspection: PixelInspection, units: OffsetUnits, *, compare: bool) -> PixelInspection:
     from ...core.compare import Difference
-    from ...core.diagnose import exact_depths, nearer_note
+    from ...core.diagnose import exact_depths, explain_wrong_winner
 
     scene, (x, y) = inspection.result.scene, inspection.pixel
     inspection = replace(
         inspection,
         exact={source: exact_depths(scene, x, y, rows, units) for source, rows in inspection.histories.items()},
-        nearer={source: nearer_note(scene, x, y, rows) for source, rows in inspection.histories.items()},
+        nearer={source: explain_wrong_winner(scene, x, y, rows) for source, rows in inspection.histories.items()},
     )
     comparison = inspection.result.compare() if compare else inspection.result.comparison
     if comparison is None:

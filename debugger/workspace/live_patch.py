@@ -76,7 +76,7 @@ class LivePatchController:
     def try_fix(self, finding: Finding, fix: Fix) -> None:
         """Try a fix in the running program. Without one, show only the stored result: this never starts a program."""
         program, capture, target, gpu = self.program, self._capture, self.target, self._model.backends.gpu
-        self.finding, self.fix, self.result = finding, fix, fix.trial
+        self.finding, self.fix, self.result = finding, fix, fix.live_result
         self._patch, self.patch_enabled = None, False
         self.error, self._retry_pending = "", False
 
@@ -86,19 +86,21 @@ class LivePatchController:
 
             assert program and capture and target
             session = PatchSession(program, capture, target, gpu, progress)
-            result = fix.trial if fix.trial and fix.trial.pixels else check_fix_live(session, finding, fix)
+            result = (
+                fix.live_result if fix.live_result and fix.live_result.pixels else check_fix_live(session, finding, fix)
+            )
             patch = patch_for(session, fix) if result.pixels else None
             if patch:
-                program.put(patch, progress)
+                program.set_patch(patch, progress)
             else:
-                program.off()
+                program.remove_patch()
             return result, patch
 
         def done(result_and_patch: tuple[LiveFixResult, Patch | None]) -> None:
             self.result, self._patch = result_and_patch
             self.patch_enabled = self._patch is not None
-            if self.result is not fix.trial:
-                self._store_result(self.result, replacing=fix.trial)
+            if self.result is not fix.live_result:
+                self._store_result(self.result, replacing=fix.live_result)
             self.changed.emit()
 
         if target:
@@ -111,14 +113,14 @@ class LivePatchController:
         if program and self._patch and enabled != self.patch_enabled:
             self.patch_enabled, self.error = enabled, ""
             self._model.jobs.submit(
-                _JOB, lambda progress: program.put(patch, progress), lambda _: self.changed.emit(), self._failed
+                _JOB, lambda progress: program.set_patch(patch, progress), lambda _: self.changed.emit(), self._failed
             )
             self.changed.emit()
 
     def remove_patch(self) -> None:
         """Stop trying a fix, and take it out of the program."""
         if self.busy and not self._patch and (program := self.program):
-            self._model.jobs.submit(_JOB, lambda _: program.off(), lambda _: self.changed.emit())
+            self._model.jobs.submit(_JOB, lambda _: program.remove_patch(), lambda _: self.changed.emit())
         self.switch(False)
 
     def end(self, wait: bool = False) -> None:
@@ -138,9 +140,9 @@ class LivePatchController:
 
     def _store_result(self, result: LiveFixResult, replacing: LiveFixResult | None) -> None:
         live_results = self._model.original.live_results or LiveResults()
-        others = (other for other in live_results.trials if other is not replacing)
-        fixed = live_results.fixed or (None if result.fails else result.after)
-        self._model.set_live_results(replace(live_results, trials=(*others, result), fixed=fixed))
+        others = (other for other in live_results.fix_results if other is not replacing)
+        fixed = live_results.fixed_picture or (None if result.fails else result.after)
+        self._model.set_live_results(replace(live_results, fix_results=(*others, result), fixed_picture=fixed))
 
     def _failed(self, error: Exception) -> None:
         from ..capture.live_patch.patch import CannotPatchError

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...core.results.frames import Driver, Frame, OffsetUnits
 from ...core.scene import Scene
 from ..pictures import Side
-from .backends import Source
+from .backends import PaneSource
 
 if TYPE_CHECKING:
     from ...core.compare import Comparison
@@ -24,10 +24,10 @@ class RenderResult:
     def __init__(
         self,
         scene: Scene,
-        panes: tuple[Source, Source],
-        sides: dict[Source, Side],
-        errors: dict[Source, str],
-        drivers: dict[Source, Driver],
+        panes: tuple[PaneSource, PaneSource],
+        sides: dict[PaneSource, Side],
+        errors: dict[PaneSource, str],
+        drivers: dict[PaneSource, Driver],
         requested_scene: Scene,
     ) -> None:
         self.scene = scene
@@ -61,7 +61,7 @@ class RenderResult:
         return self._z_fighting
 
     def _cpu_frame(self) -> Frame | None:
-        frame = self.sides[Source.CPU].buffers if Source.CPU in self.sides else None
+        frame = self.sides[PaneSource.CPU].buffers if PaneSource.CPU in self.sides else None
         return frame if isinstance(frame, Frame) else None
 
     def _compare(self) -> Comparison | GpuComparison:
@@ -69,6 +69,6 @@ class RenderResult:
         from .gpu_comparison import GpuComparison
 
         if frame := self._cpu_frame():
-            other = next(source for source in self.sides if source is not Source.CPU)
+            other = next(source for source in self.sides if source is not PaneSource.CPU)
             return compare(self.scene, frame, self.sides[other].buffers, self.drivers[other])
         return GpuComparison(self.sides, self.drivers)

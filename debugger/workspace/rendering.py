@@ -12,9 +12,9 @@ from ...core.errors import DepthscopeError
 from ...core.results.document import Captured, GpuReadback, View, ViewMode
 from ...core.results.frames import Backend, Driver, OffsetUnits
 from ...core.scene import Scene
-from ..gpu import GpuBackend, beside_a_recording, held_text
+from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison
 from ..pictures import Legend, Picture, Side, paint
-from .backends import Source
+from .backends import PaneSource
 from .render_result import RenderResult
 
 
@@ -26,10 +26,10 @@ class RenderRequest:
     up_to: int | None
     sample: int
     jitter_phase: int | None
-    panes: tuple[Source, Source]
+    panes: tuple[PaneSource, PaneSource]
     providers: tuple[Backend | GpuReadback | None, ...]
     """For each pane, the backend or readback that provides its buffers. None if the backend has not started."""
-    drivers: dict[Source, Driver]
+    drivers: dict[PaneSource, Driver]
     captured: Captured | None
 
     def same_scene_as(self, other: RenderRequest) -> bool:
@@ -52,7 +52,7 @@ class PaintStyle:
 
 class PaintedPanes(NamedTuple):
     result: RenderResult
-    pictures: dict[Source, Picture]
+    pictures: dict[PaneSource, Picture]
     legend: Legend
 
 
@@ -71,43 +71,47 @@ def render_and_paint(
         list(result.sides.values()),
         style.view,
         classes=comparison.classes if comparison else None,
-        contested=result.z_fighting(style.offset_units) if style.view.contested else None,
+        z_fighting=result.z_fighting(style.offset_units) if style.view.z_fighting_overlay else None,
         highlight=style.highlight,
         levels=style.levels,
         outlined=None if style.view.mode is ViewMode.PASS_FAIL else style.view.step,
     )
     pictures = dict(zip(result.sides, painting.pictures, strict=True))
-    if Source.GPU in pictures and (text := held_text(result.requested_scene.framebuffer, result.scene.framebuffer)):
-        pictures[Source.GPU] = replace(pictures[Source.GPU], note=f"{text} {pictures[Source.GPU].note}".strip())
+    if PaneSource.GPU in pictures and (
+        text := describe_substitutions(result.requested_scene.framebuffer, result.scene.framebuffer)
+    ):
+        pictures[PaneSource.GPU] = replace(
+            pictures[PaneSource.GPU], note=f"{text} {pictures[PaneSource.GPU].note}".strip()
+        )
     return PaintedPanes(result, pictures, painting.legend)
 
 
 def _render(request: RenderRequest, reusable: RenderResult | None) -> RenderResult:
     """Render each pane. `reusable` is an earlier result for the same scene, whose sides need no second render."""
     requested_scene = reusable.requested_scene if reusable else _scene_to_render(request)
-    shows_readback = Source.SENDER in request.panes
-    sides: dict[Source, Side] = {}
-    errors: dict[Source, str] = {}
+    shows_readback = PaneSource.READBACK in request.panes
+    sides: dict[PaneSource, Side] = {}
+    errors: dict[PaneSource, str] = {}
 
     # The driver may not have the requested format. The CPU core then uses the driver's, unless a readback fixes it.
     scene = gpu_scene = requested_scene
     if gpu := next((provider for provider in request.providers if isinstance(provider, GpuBackend)), None):
         try:
             if shows_readback:
-                gpu_scene = beside_a_recording(gpu, requested_scene)
+                gpu_scene = for_readback_comparison(gpu, requested_scene)
             else:
-                scene = gpu_scene = gpu.holding(requested_scene)
+                scene = gpu_scene = gpu.with_actual_framebuffer(requested_scene)
         except DepthscopeError as error:
-            errors[Source.GPU] = str(error)
+            errors[PaneSource.GPU] = str(error)
 
     for source, provider in zip(request.panes, request.providers, strict=True):
         if provider is None or source in errors:
             continue
-        pane_scene = gpu_scene if source is Source.GPU else scene
-        if source is Source.CPU and shows_readback:
+        pane_scene = gpu_scene if source is PaneSource.GPU else scene
+        if source is PaneSource.CPU and shows_readback:
             from ...core.raster import CpuBackend
 
-            provider = CpuBackend(request.drivers[Source.SENDER].offset_units)  # match the readback's driver
+            provider = CpuBackend(request.drivers[PaneSource.READBACK].offset_units)  # match the readback's driver
         earlier = reusable.sides.get(source) if reusable else None
         if earlier and (earlier.source, earlier.scene.framebuffer) == (provider, pane_scene.framebuffer):
             sides[source] = earlier

@@ -11,8 +11,8 @@ from ...core.results.document import GpuReadback
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
 from ..pictures import Legend, Picture
-from ..pictures.side import telling_pixel
-from .backends import Source
+from ..pictures.side import clearest_pixel
+from .backends import PaneSource
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
 from .navigation import interpolate
@@ -21,7 +21,7 @@ from .rendering import PaintedPanes, PaintStyle, RenderRequest, render_and_paint
 from .signals import Signal
 from .storage import Storage
 
-_CPU_AND_GPU = (Source.CPU, Source.GPU)
+_CPU_AND_GPU = (PaneSource.CPU, PaneSource.GPU)
 _TRANSITION_SECONDS = 0.45
 """How long the view takes to move to a finding's camera, or back."""
 _COMPARE_DELAY_SECONDS = 0.15
@@ -40,7 +40,7 @@ class ViewerModel:
         self.comparison_ready: Signal[[]] = Signal()
         """Emitted when the comparison of the two sides, or `replay_summary`, has been computed."""
         self.result: RenderResult | None = None
-        self.pictures: dict[Source, Picture] = {}
+        self.pictures: dict[PaneSource, Picture] = {}
         self.legend = Legend("")
         self.replay_summary = ""
         """How closely the CPU core matches the readback, on the scene as it was opened. Empty until it is measured."""
@@ -72,17 +72,17 @@ class ViewerModel:
         return readback.sample == view.sample and view.up_to is None and self.jitter_phase is None
 
     @property
-    def panes(self) -> tuple[Source, Source]:
+    def panes(self) -> tuple[PaneSource, PaneSource]:
         """The sources of the left and right panes. The CPU and GPU are shown while a readback does not apply."""
-        if Source.SENDER in self._preferred_panes and not self.readback_applies:
+        if PaneSource.READBACK in self._preferred_panes and not self.readback_applies:
             return _CPU_AND_GPU
         return self._preferred_panes
 
     @property
-    def panes_without_preview(self) -> tuple[Source, Source]:
+    def panes_without_preview(self) -> tuple[PaneSource, PaneSource]:
         return self._preferred_panes if self._view_matches_readback else self.panes
 
-    def set_pane(self, pane: int, source: Source) -> None:
+    def set_pane(self, pane: int, source: PaneSource) -> None:
         """Show a source in the left (0) or right (1) pane. If the other pane shows it, the two swap."""
         panes = list(self.panes)
         if panes[1 - pane] is source:
@@ -114,8 +114,8 @@ class ViewerModel:
         if not self._has_document:
             return
         model, backends = self._model, self._model.backends
-        if backends.gpu_error and set(self._preferred_panes) == {Source.SENDER, Source.GPU}:
-            self._preferred_panes = Source.CPU, Source.SENDER
+        if backends.gpu_error and set(self._preferred_panes) == {PaneSource.READBACK, PaneSource.GPU}:
+            self._preferred_panes = PaneSource.CPU, PaneSource.READBACK
         request, view = self._render_request(), replace(model.view, region=None)
 
         old_request, old_style = self._submitted or (None, None)
@@ -134,8 +134,8 @@ class ViewerModel:
     def _render_request(self) -> RenderRequest:
         model, view = self._model, self._model.view
         gpu, readback = model.backends.gpu, model.original.readback
-        providers = {Source.CPU: model.backends.cpu, Source.GPU: gpu, Source.SENDER: readback}
-        with_drivers = (Source.GPU, gpu), (Source.SENDER, readback)
+        providers = {PaneSource.CPU: model.backends.cpu, PaneSource.GPU: gpu, PaneSource.READBACK: readback}
+        with_drivers = (PaneSource.GPU, gpu), (PaneSource.READBACK, readback)
         return RenderRequest(
             scene=self._with_transition(self._diagnosis.preview_scene or model.scene),
             up_to=view.up_to,
@@ -171,7 +171,7 @@ class ViewerModel:
             self._refresh()  # each frame of a transition requests the next
         elif finding and self._model.pin == finding.pixel and not (self._diagnosis.preview_fix or jobs.busy("frame")):
             # Now that both sides are rendered, move the pin to a pixel that shows the finding on them.
-            self._model.pick(telling_pixel(finding, list(result.sides.values())))
+            self._model.pick(clearest_pixel(finding, list(result.sides.values())))
         if len(result.sides) == 2 and not (result.comparison or jobs.busy("frame") or self.jitter_phase is not None):
             jobs.submit(
                 "compare",
@@ -192,12 +192,12 @@ class ViewerModel:
         self._model.jobs.submit("replay", lambda _: _replay_summary(scene, readback), done)
 
 
-def _default_panes(readback: GpuReadback | None) -> tuple[Source, Source]:
+def _default_panes(readback: GpuReadback | None) -> tuple[PaneSource, PaneSource]:
     if readback is None:
         return _CPU_AND_GPU
     if readback.step is None:  # a capture, which has only the program's depth buffer
-        return Source.CPU, Source.SENDER
-    return Source.SENDER, Source.GPU  # a bundle: the bug may happen only on the sender's machine
+        return PaneSource.CPU, PaneSource.READBACK
+    return PaneSource.READBACK, PaneSource.GPU  # a bundle: the bug may happen only on the sender's machine
 
 
 def _replay_summary(scene: Scene, readback: GpuReadback) -> str:

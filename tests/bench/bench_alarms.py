@@ -10,7 +10,7 @@ from timing import Row
 
 from depthscope.core import load
 from depthscope.core.diagnose.analysis.views import offset_view
-from depthscope.core.diagnose.checking import without_fixes
+from depthscope.core.diagnose.checking import check_without_fixes
 from depthscope.core.files.models import MODEL_SUFFIXES
 from depthscope.core.results.findings import Severity
 from depthscope.core.scene.measure import triangle_count
@@ -25,7 +25,7 @@ def compare_with_flicker(scene):
     The first has (finding, whether it flickers) for each error that `check` reports.
     The second has (pair of draws, its pixels, whether it was reported) for each pair that flickers.
     """
-    errors = [finding for finding in without_fixes(scene) if finding.severity is Severity.ERROR]
+    errors = [finding for finding in check_without_fixes(scene) if finding.severity is Severity.ERROR]
     with Flicker(scene) as flicker:
         pixels_by_pair = Counter()
         for camera in flicker.cameras(outside=12, inside=48):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from support import buildings
-from support.repairs import Planted
+from support.repairs import PlantedGltf
 from timing import Row, paired_times
 from workloads import BUILDING
 
@@ -17,7 +17,7 @@ from depthscope.debugger.gpu import open_gpu
 
 def floor_with_rug(folder, count):
     """Write a model of two fine coplanar grids that half overlap. A tenth of the rug's triangles are duplicates."""
-    builder, corners = Planted(), buildings.grid(count // 2)
+    builder, corners = PlantedGltf(), buildings.grid(count // 2)
     for name, triangles, color in (("floor", corners, 0), ("rug", 0.7 * corners + (0.6, 0, 0), 1)):
         points = np.concatenate([triangles, triangles[::10] if color else triangles[:0]]).reshape(-1, 3)
         builder.put(name, builder.primitive(builder.bounded(points), material=builder.paint(color, 0.5, 0)))

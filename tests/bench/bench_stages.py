@@ -27,7 +27,9 @@ def rows():
     plain = triangles(*WORKLOADS["20,000 medium"])
     random, draw = np.random.default_rng(0), plain.steps[1]
     leaves = Texture(Image(random.integers(0, 256, (256, 256, 4), np.uint8)))
-    textured = plain.with_step(1, mesh=draw.mesh.painted(random.random((len(draw.mesh), 3, 2)), None), texture=leaves)
+    textured = plain.with_step(
+        1, mesh=draw.mesh.with_attributes(random.random((len(draw.mesh), 3, 2)), None), texture=leaves
+    )
     for name, scene in {
         "a stencil test": plain.with_framebuffer(stencil=True).with_state(stencil=Stencil(depth_pass=StencilOp.INCR)),
         "4× multisampling (the CPU renders one sample, the GPU all)": plain.with_framebuffer(samples=4),

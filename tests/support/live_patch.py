@@ -7,7 +7,7 @@ from depthscope.core.runtime.progress import silent
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.live_patch.fix_check import check_fix_live
 from depthscope.debugger.capture.live_patch.program import LiveProgram
-from depthscope.debugger.capture.live_patch.proving import proven
+from depthscope.debugger.capture.live_patch.proving import prove_in_program
 from depthscope.debugger.capture.live_patch.session import PatchSession
 
 
@@ -17,7 +17,7 @@ def running(*command, **options):
 
 def prove(*command, **options):
     with running(*command, **options) as program:
-        return proven(program, program.capture())
+        return prove_in_program(program, program.capture())
 
 
 def trials(*command, **options):

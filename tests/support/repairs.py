@@ -1,6 +1,6 @@
 """Valid glTF files with planted z-fights. Each uses a feature of glTF that a repair must not damage.
 
-Each function in `KINDS` adds its nodes to a `Planted` file.
+Each function in `KINDS` adds its nodes to a `PlantedGltf` file.
 """
 
 import io
@@ -25,7 +25,7 @@ def png(*colors):
     return stream.getvalue()
 
 
-class Planted(Gltf):
+class PlantedGltf(Gltf):
     """A glTF under construction. Its nodes are children of a tilted node, so that no plane is axis-aligned."""
 
     def __init__(self):
@@ -180,7 +180,7 @@ KINDS = decal, flush, mirrored, layers, twice, shared, instanced, skinned, far, 
 
 def planted(kind, folder):
     """Write the .glb that the function `kind` builds, and return its path."""
-    gltf = Planted()
+    gltf = PlantedGltf()
     kind(gltf)
     path = folder / f"{kind.__name__}.glb"
     path.write_bytes(gltf.glb())

@@ -81,7 +81,7 @@ def full_document(backend):
     scene = replace(scene, origin=Origin.CAPTURE, unit="", cameras=(("top", Camera(height=2.0)),), warnings=("w",))
     shadows = replace(fight(size=(16, 12)).with_framebuffer(depth=DepthFormat.D32F), title="shadow map")
     target = Document(shadows, readback=GpuReadback(Driver("depth only"), backend.render(shadows).depth))
-    view = View(ViewMode.DEPTH, (1.5, 2.0, 30.0, 20.25), step=2, up_to=3, eye_distance=True, contested=True)
+    view = View(ViewMode.DEPTH, (1.5, 2.0, 30.0, 20.25), step=2, up_to=3, eye_distance=True, z_fighting_overlay=True)
     pins = (CENTRE, (0, 59))
     return Document(scene, view, pins, "Two lines\nof notes.", recorded(scene, backend, pins), (target,))
 

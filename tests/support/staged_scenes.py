@@ -51,7 +51,7 @@ def staged_scene(kind, seed, size=(96, 72), masked_clears=True):
                 uv, alpha = random.uniform(-0.5, 1.5, (len(step.mesh.positions), 2)), None
                 if random.random() < 0.3:
                     alpha = random.random(len(uv))[step.mesh.indices]
-                mesh = step.mesh.painted(uv[step.mesh.indices], alpha)
+                mesh = step.mesh.with_attributes(uv[step.mesh.indices], alpha)
                 step = replace(
                     step, mesh=mesh, texture=pick(texture(), texture(), None), color=(9, 9, 9, pick(255, 200))
                 )

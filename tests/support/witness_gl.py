@@ -46,7 +46,7 @@ uniform int index;
 void main() { gl_FragColor = vec4(texelFetch(source, ivec2(gl_FragCoord.xy), index)); }"""
 
 
-class Witness:
+class ReferenceProgram:
     def __init__(self):
         self._thread = GlThread(compatibility=True)
         self._thread.call(self._compile)
@@ -216,12 +216,14 @@ def main(seeds):
     from depthscope.debugger.gpu import open_gpu
     from support.staged_scenes import KINDS, staged_scene
 
-    gpu, witness = open_gpu(), Witness()
+    gpu, witness = open_gpu(), ReferenceProgram()
     cpu, found = CpuBackend(gpu.driver.offset_units), {}
     for kind in KINDS:
         found[kind] = counts = {"drawn": 0, "cpu": [], "gpu": [], "between": []}
         for seed in range(seeds):
-            scene = gpu.holding(staged_scene(kind, seed, masked_clears="zink" not in gpu.driver.renderer))
+            scene = gpu.with_actual_framebuffer(
+                staged_scene(kind, seed, masked_clears="zink" not in gpu.driver.renderer)
+            )
             ours, theirs, plain = cpu.render(scene), gpu.render(scene), witness.render(scene)
             counts["drawn"] += int((plain.step >= 0).sum())
             for name, pair in ("cpu", (ours, plain)), ("gpu", (theirs, plain)), ("between", (ours, theirs)):

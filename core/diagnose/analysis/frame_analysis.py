@@ -20,7 +20,7 @@ from ...scene.state import Func
 from ..exact.projections import clip_positions, func_sign
 from .fragment_pairs import Metrics, Pairs, make_pairs, make_tags, primitive_of, select, step_of, steps_of, subsample
 from .replayer import Replayer
-from .roles import OR_EQUAL, is_depth_tested, look_alike, told_by_color
+from .roles import OR_EQUAL, colors_are_comparable, is_depth_tested, look_alike
 from .shapes import Shapes
 from .thresholds import MIN_AREA
 from .views import perturb_near
@@ -220,7 +220,7 @@ class FrameAnalysis:
         """
         pairs = subsample(pairs, 2000)
         one, other = steps_of(pairs)
-        if not told_by_color(self.scene, self.draw(one), self.draw(other)):
+        if not colors_are_comparable(self.scene, self.draw(one), self.draw(other)):
             return None
         pairs = select(pairs, (step_of(pairs["first"]) == one) & (step_of(pairs["second"]) == other))
         pixels = pairs["pixel"].astype(np.intp)

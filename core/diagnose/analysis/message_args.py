@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scene import Origin
-from ..exact.precision import step_at
+from ..exact.precision import resolution_at
 from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
 from .diagnostic import Diagnostic
 from .fragment_pairs import Metrics, Pairs, make_tags, primitive_of, select, step_of, subsample
@@ -121,7 +121,7 @@ class MessageArgs:
         state, projection = self.analysis.draw(victim).state, self.analysis.projections.of.get(victim)
         depth_per_unit = self._depth_per_unit(metrics["distance"].astype(np.float64))
         if projection and scene.clip_of(state) is scene.framebuffer.clip:
-            step = step_at(projection, scene.framebuffer, self.distance or 0, state.range, scene.log_far(state))
+            step = resolution_at(projection, scene.framebuffer, self.distance or 0, state.range, scene.log_far(state))
         else:
             step = float(np.median(metrics["spacing"] / depth_per_unit))
         margin = float(np.percentile((metrics["margin"] + metrics["sampling"]) / depth_per_unit, 99))

@@ -85,7 +85,7 @@ def look_alike(one: Draw, other: Draw) -> bool:
     return has_one_color and not one.patterned and (one.color, one.material) == (other.color, other.material)
 
 
-def told_by_color(scene: Scene, one: Draw, other: Draw) -> bool:
+def colors_are_comparable(scene: Scene, one: Draw, other: Draw) -> bool:
     """Whether comparing the two draws' base colours, pixel by pixel, tells if a z-fight between them is visible.
 
     That needs a texture, or else a model whose two parts are shaded with the same material.

@@ -18,13 +18,13 @@ any curved surface, even in a sound program."""
 
 class ShadowAcne(LiveRule):
     def finding(self, scene: Scene, results: LiveResults) -> Finding | None:
-        if not (acne := results.stripes):
+        if not (acne := results.acne):
             return None
-        mask, result = acne.marks.pixels[..., 0], acne.trial
+        mask, result = acne.stripe_mask.pixels[..., 0], acne.fix_result
         if not len(pixels := np.flatnonzero(mask)):
             return None
         before, after = result.pixels or (len(pixels), 0)
-        edits = (OffsetShadowPass(acne.offset, added=acne.more),)
+        edits = (OffsetShadowPass(acne.offset, added=acne.added_offset),)
         fix = Fix(
             kind=result.kind,
             summary=result.summary,
@@ -33,7 +33,7 @@ class ShadowAcne(LiveRule):
             scene=scene,
             proof="Measured in the program itself. Of the offsets that were tried, this is the smallest that works.",
             code=code_for(apply_edits(scene, edits))[:1],  # the offset was measured for this program's own API
-            trial=result,
+            live_result=result,
             edits=edits,
         )
         message = (

@@ -31,7 +31,7 @@ class Unseen(ReplayRule):
         return [self._note_for(analysis, number) for number in _rank(analysis, unseen)[:_MAX_NOTES]] if unseen else []
 
     def _note_for(self, analysis: FrameAnalysis, number: int) -> Diagnostic:
-        picture = count_draw_statistics(analysis.scene, analysis.cpu.offset_units, [number]).picture
+        picture = count_draw_statistics(analysis.scene, analysis.cpu.offset_units, [number]).stage_map
         assert picture is not None
         return self.note(victim=number, pairs=make_pairs(-1, -1, np.flatnonzero(picture >= 0)))
 

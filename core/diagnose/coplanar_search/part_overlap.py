@@ -10,9 +10,9 @@ from ...raster.colors import VISIBLE_COLOR_CHANGE, color_difference, colors_at
 from ...results.findings import Finding, Severity
 from ...scene import Draw, Scene
 from ...scene.state import Winding
-from ..analysis.roles import told_by_color
+from ..analysis.roles import colors_are_comparable
 from ..causes import coplanar, duplicate
-from ..exact.precision import step_at
+from ..exact.precision import resolution_at
 from ..formatting import format_length
 from .arrays import Floats, Ints
 from .faces import TOLERANCE, FaceTable
@@ -81,7 +81,7 @@ class PartOverlap:
         is_duplicate = bool(duplicate_area >= _DUPLICATE_AREA * samples.area.sum())
 
         # Where the colours are known, count only the area on which they differ.
-        colors_known = told_by_color(scene, first, second)
+        colors_known = colors_are_comparable(scene, first, second)
         if colors_known:
             changes = _color_changes(scene, faces, pairs, samples)
             color_change = round(float(changes.mean()), 1)
@@ -135,7 +135,7 @@ class PartOverlap:
         gap = float(measure_pairs(faces.table, pair[None])[0, GAP])
         if gap < _GAP_NOISE * faces.table[pair, TOLERANCE].sum():
             gap = 0.0
-        resolution = step_at(view.camera, scene.framebuffer, view.distance, state.range, scene.log_far(state))
+        resolution = resolution_at(view.camera, scene.framebuffer, view.distance, state.range, scene.log_far(state))
         safe = safe_gap(resolution, view.distance, float(np.abs(faces.corners(pair) + faces.center).max()))
 
         def length(value: float) -> str:

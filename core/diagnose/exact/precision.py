@@ -17,7 +17,7 @@ from ...scene.state import Clip, ShaderDepth, State
 
 Floats = NDArray[np.float64]
 
-REFERENCES = {
+REFERENCE_SETUPS = {
     "d16": (DepthFormat.D16, False),
     "d24": (DepthFormat.D24, False),
     "d32f": (DepthFormat.D32F, False),
@@ -30,39 +30,41 @@ Each has a format, and says whether depth is reversed. Reversed depth uses the c
 """
 
 
-class Setup(NamedTuple):
-    """Everything that decides a depth buffer's resolution. See `steps_at`."""
+class DepthSetup(NamedTuple):
+    """Everything that decides a depth buffer's resolution. See `resolutions_at`."""
 
     camera: Camera
     framebuffer: Framebuffer
     depth_range: tuple[float, float] = (0.0, 1.0)
     log_far: float | None = None
 
-    def steps(self, distances: ArrayLike) -> Floats:
+    def resolutions(self, distances: ArrayLike) -> Floats:
         """The resolution at each of the distances."""
-        return steps_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far)
+        return resolutions_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far)
 
 
-def reference(name: str, camera: Camera) -> Setup:
+def reference_setup(name: str, camera: Camera) -> DepthSetup:
     """One of the REFERENCES, with this camera's near and far planes."""
-    depth_format, is_reversed = REFERENCES[name]
+    depth_format, is_reversed = REFERENCE_SETUPS[name]
     clip = Clip.ZERO_TO_ONE if is_reversed else Clip.NEGATIVE_ONE_TO_ONE
     log_far = Scene(camera=camera).log_far(State(shader_depth=ShaderDepth.LOG)) if name == "log d24" else None
-    return Setup(replace(camera, reversed=is_reversed), Framebuffer(depth=depth_format, clip=clip), log_far=log_far)
+    return DepthSetup(
+        replace(camera, reversed=is_reversed), Framebuffer(depth=depth_format, clip=clip), log_far=log_far
+    )
 
 
-def step_at(
+def resolution_at(
     camera: Camera,
     framebuffer: Framebuffer,
     distance: float,
     depth_range: tuple[float, float] = (0.0, 1.0),
     log_far: float | None = None,
 ) -> float:
-    """`steps_at` for one distance."""
-    return float(steps_at(camera, framebuffer, distance, depth_range, log_far))
+    """`resolutions_at` for one distance."""
+    return float(resolutions_at(camera, framebuffer, distance, depth_range, log_far))
 
 
-def steps_at(
+def resolutions_at(
     camera: Camera,
     framebuffer: Framebuffer,
     distances: ArrayLike,

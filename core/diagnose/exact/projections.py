@@ -193,5 +193,5 @@ def _with_depth_terms(draw: Draw, terms: DepthTerms) -> Draw:
         clip[:, 2] = a * clip[:, 3] + b
     unplaced = replace(draw, translate=(0.0, 0.0, 0.0), rotate=(0.0, 0.0, 0.0), scale=(1.0, 1.0, 1.0), matrix=None)
     return replace(
-        unplaced, mesh=draw.mesh.moved(clip), projection=None if draw.projection is None else rows(np.eye(4))
+        unplaced, mesh=draw.mesh.with_positions(clip), projection=None if draw.projection is None else rows(np.eye(4))
     )

@@ -63,4 +63,4 @@ def _shift_mesh(mesh: Mesh, shift: Vector) -> Mesh:
         return mesh
     points = mesh.positions.copy()
     points[:, :3] -= shift * (points[:, 3:] if points.shape[1] == 4 else 1)
-    return mesh.moved(points)
+    return mesh.with_positions(points)

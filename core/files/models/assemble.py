@@ -20,7 +20,7 @@ from ...scene.units import METRES
 from ..images import unused_image_warning
 from .framing import Box, bounding_box, framing_camera, with_target_at_model
 from .model import Model, Part
-from .neighbours import from_outside
+from .neighbours import outside_files_warning
 
 _MAX_WARNINGS = 20
 _MIN_PLAUSIBLE_METRES, _MAX_PLAUSIBLE_METRES = 1e-4, 1500.0
@@ -50,7 +50,7 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     box = bounding_box(visible_parts, progress)
     files = tuple(dict.fromkeys(Path(os.path.abspath(file)) for file in model.files))
     unit_warning = _implausible_unit_warning(model.unit, box)
-    most_important = [from_outside(absolute_path, files), _non_finite_warning(draws), unit_warning]
+    most_important = [outside_files_warning(absolute_path, files), _non_finite_warning(draws), unit_warning]
     warnings = _collect_warnings(model, draws, most_important)
 
     framebuffer, state = Framebuffer(), State(test=True)

@@ -158,7 +158,9 @@ class DaeLibrary:
             return meshes_of_faces(positions, corners, sizes, self.progress, first + numbers), count
         # A uv belongs to a corner and not to a vertex, so triangulate the corners instead of the vertices.
         order, faces = triangulate(positions[corners], np.arange(len(corners)), sizes, self.progress)
-        return [compact_mesh(positions, corners[order], Mode.TRIANGLES, first + faces).painted(uv[order])], count
+        return [
+            compact_mesh(positions, corners[order], Mode.TRIANGLES, first + faces).with_attributes(uv[order])
+        ], count
 
     def _corner_uvs(self, element: Element, entries: list[Element], stride: int) -> NDArray[np.float64] | None:
         """Return each corner's uv. Return None if they are missing or damaged, or if the document has no images."""

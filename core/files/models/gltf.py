@@ -20,7 +20,7 @@ from ..disk import read_bytes
 from .appearance import Appearance
 from .checks import check_parts, damaged, reading
 from .gltf_file import GltfFile, Json, extension
-from .gltf_mesh import DRACO, Primitive
+from .gltf_mesh import DRACO, GltfPrimitive
 from .gltf_names import loader_names
 from .gltf_texture import GltfTextures
 from .hierarchy import subtree_sizes, walk
@@ -149,7 +149,7 @@ class _GltfReader:
 
     def pose_joints(self) -> tuple[dict[int, int], list[int], _GltfNodeState]:
         """Compute the joints' matrices. Return the subtree sizes, the parentless nodes, and the state above those."""
-        supply_nodes(root := self._file.root)
+        add_default_nodes(root := self._file.root)
         all_nodes = range(len(root.get("nodes", ())))
         sizes = subtree_sizes(all_nodes, self._children, _describe)
         has_parent = {child for node in all_nodes for child in self._children(node)}
@@ -189,7 +189,7 @@ class _GltfReader:
             elif node.keys() & {"translation", "rotation", "scale"}:
                 offset = _finite(node.get("translation", (0, 0, 0)))
                 quaternion = _finite(node.get("rotation", (0, 0, 0, 1)))
-                world = world @ compose(offset, quaternion, _finite(node.get("scale", (1, 1, 1))))[0]
+                world = world @ compose_trs(offset, quaternion, _finite(node.get("scale", (1, 1, 1))))[0]
             hidden = parent_state.hidden or not (extension(node, "KHR_node_visibility") or {}).get("visible", True)
             animated_ancestor = number if number in self._animated else parent_state.animated_ancestor
             return _GltfNodeState(world, hidden, _name(node) or parent_state.name, parent_state.name, animated_ancestor)
@@ -239,7 +239,7 @@ class _GltfReader:
                 if "POSITION" not in entry["attributes"]:
                     self._model.warn(f"{where} has no POSITION, so it draws nothing.")
                     continue
-                primitive = Primitive(self._file, entry)
+                primitive = GltfPrimitive(self._file, entry)
                 if primitive.leftover_corners:
                     self._model.warn(f"{where} ends with an incomplete primitive. As in OpenGL, that is not drawn.")
                 material = _name(self._file.item("materials", entry["material"])) if "material" in entry else ""
@@ -278,7 +278,7 @@ class _GltfReader:
         check_parts(len(self._model.parts) + count * max(len(submeshes), 1))
         check_primitives(self._model.primitives + count * sum(len(submesh.mesh) for submesh in submeshes))
         defaults = {"TRANSLATION": (0, 0, 0), "ROTATION": (0, 0, 0, 1), "SCALE": (1, 1, 1)}
-        return compose(*(values.get(name, np.tile(default, (count, 1))) for name, default in defaults.items()))
+        return compose_trs(*(values.get(name, np.tile(default, (count, 1))) for name, default in defaults.items()))
 
     def _add_camera(self, node: Json, world: Matrix) -> None:
         camera = self._file.item("cameras", node["camera"])
@@ -294,18 +294,18 @@ class _GltfReader:
             self._model.add_camera(name, world, aspect, fov=math.degrees(projection["yfov"]), **planes)
 
 
-def skin_slopes(file: GltfFile, number: int, index: int) -> NDArray[np.float64] | None:
-    """Return `Primitive.skin_jacobians` for one primitive of a node, or None if the primitive is not skinned."""
+def node_skin_jacobians(file: GltfFile, number: int, index: int) -> NDArray[np.float64] | None:
+    """Return `GltfPrimitive.skin_jacobians` for one primitive of a node, or None if the primitive is not skinned."""
     node = file.item("nodes", number)
     if "skin" not in node:
         return None
-    primitive = Primitive(file, file.item("meshes", node["mesh"])["primitives"][index])
+    primitive = GltfPrimitive(file, file.item("meshes", node["mesh"])["primitives"][index])
     reader = _GltfReader(file, silent)
     reader.pose_joints()
     return primitive.skin_jacobians(reader.joints(node["skin"])) if primitive.has_skin_weights else None
 
 
-def supply_nodes(root: Json) -> None:
+def add_default_nodes(root: Json) -> None:
     """If the file has meshes but no nodes or scenes, add a node for each mesh so that they are drawn."""
     if not root.get("nodes") and not root.get("scenes"):
         root["nodes"] = [{"mesh": number} for number in range(len(root.get("meshes", ())))]
@@ -332,7 +332,7 @@ def _finite(numbers: ArrayLike) -> NDArray[np.float64]:
     return values
 
 
-def compose(translations: NDArray[Any], quaternions: NDArray[Any], scales: NDArray[Any]) -> NDArray[np.float64]:
+def compose_trs(translations: NDArray[Any], quaternions: NDArray[Any], scales: NDArray[Any]) -> NDArray[np.float64]:
     """Return translation * rotation * scale as [n, 4, 4]. A quaternion is x, y, z, w, and need not be normalised."""
     x, y, z, w = np.atleast_2d(quaternions).astype(np.float64).T
     length_squared = x * x + y * y + z * z + w * w

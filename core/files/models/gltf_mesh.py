@@ -21,7 +21,7 @@ DRACO = "KHR_draco_mesh_compression"
 _POINTS, _LINES, _LINE_LOOP, _LINE_STRIP, _TRIANGLES, _TRIANGLE_STRIP, _TRIANGLE_FAN = range(7)
 
 
-class Primitive:
+class GltfPrimitive:
     """One entry of a mesh's `primitives`, which must have a POSITION."""
 
     def __init__(self, file: GltfFile, entry: Json) -> None:
@@ -145,7 +145,7 @@ class Primitive:
             # The draw's colour must stay opaque, so the factor's alpha is folded into the cutoff.
             scaled_cutoff = cutoff / max(alpha_factor, 1e-9) if has_holes and 0 < cutoff < 1e9 else None
             appearance = replace(appearance, unread_cut_out=False, cutoff=scaled_cutoff)
-        return mesh.painted(uv, alpha), replace(appearance, texture=texture)
+        return mesh.with_attributes(uv, alpha), replace(appearance, texture=texture)
 
 
 def _decode_draco(data: memoryview) -> Any:

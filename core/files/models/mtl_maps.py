@@ -38,8 +38,8 @@ class TextureLoader:
 
     def material_texture(self, statements: Mapping[str, str], library: Path) -> MappedTexture | None:
         """Return a material's texture, or None. The texture is `opaque` unless a `map_d` was read."""
-        name, options = parsed_map(statements.get("map_kd", ""))
-        mask_name, mask_options = parsed_map(statements.get("map_d", ""))
+        name, options = parse_map_statement(statements.get("map_kd", ""))
+        mask_name, mask_options = parse_map_statement(statements.get("map_d", ""))
         colors, mask = self.image(name, library, name == mask_name), self.image(mask_name, library, True)
         if mask:
             options, key = mask_options, (colors, mask, mask_options.get("imfchan", "")[:1].lower())
@@ -71,7 +71,7 @@ class TextureLoader:
         return self._images[key]
 
 
-def parsed_map(statement: str) -> tuple[str, dict[str, str]]:
+def parse_map_statement(statement: str) -> tuple[str, dict[str, str]]:
     """Split a `map_` statement into the file name, which may contain spaces, and the options before it."""
     options, position = {}, 0
     while match := _OPTION.match(statement, position):

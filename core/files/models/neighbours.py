@@ -28,7 +28,7 @@ def find_neighbour(model: Path, reference: str) -> Path | None:
     return found if os.path.isfile(found) else None
 
 
-def from_outside(owner: Path, files: Iterable[Path]) -> str:
+def outside_files_warning(owner: Path, files: Iterable[Path]) -> str:
     """Return a warning about the files outside the owner's folder, after following links. Empty if there are none."""
     folder = Path(os.path.realpath(owner.parent))
     if not (outside := [file for file in map(os.path.realpath, files) if not Path(file).is_relative_to(folder)]):

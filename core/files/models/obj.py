@@ -272,11 +272,11 @@ def _mesh(
     progress: Progress,
 ) -> Mesh:
     if kind == _POINT:
-        return compact_mesh(positions, corners, Mode.POINTS, np.repeat(numbers, sizes)).painted(uv)
+        return compact_mesh(positions, corners, Mode.POINTS, np.repeat(numbers, sizes)).with_attributes(uv)
     # A uv belongs to a corner and not to a vertex, so with uv the corners are assembled instead of the vertices.
     points, order = (positions, corners) if uv is None else (positions[corners], np.arange(len(corners)))
     indices, sources = triangulate(points, order, sizes, progress) if kind == _FACE else polylines(order, sizes)
     mode = Mode.TRIANGLES if kind == _FACE else Mode.LINES
     if uv is None:
         return compact_mesh(positions, indices, mode, numbers[sources])
-    return compact_mesh(positions, corners[indices], mode, numbers[sources]).painted(uv[indices])
+    return compact_mesh(positions, corners[indices], mode, numbers[sources]).with_attributes(uv[indices])

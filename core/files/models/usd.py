@@ -139,7 +139,7 @@ class _UsdReader:
         kind = prim.GetTypeName()
         if kind in ("Cube", "Sphere"):
             unit, size = (shape("box"), get("size")) if kind == "Cube" else (shape("sphere"), 2 * get("radius"))
-            return [("", unit.moved(unit.positions * size), self._materials.appearance_and_uv(prim, prim)[0])]
+            return [("", unit.with_positions(unit.positions * size), self._materials.appearance_and_uv(prim, prim)[0])]
         if kind == "Points":
             return [("", Mesh.of(get("points"), mode=Mode.POINTS), self._materials.appearance_and_uv(prim, prim)[0])]
         if kind != "Mesh":
@@ -167,7 +167,9 @@ class _UsdReader:
                 appearance, uv = self._materials.appearance_and_uv(prim, owner, corners)
                 mesh = compact_mesh(points, corners[order[selected]], Mode.TRIANGLES, faces[selected])
                 suffix = f" [{owner.GetName()}]" if slot else ""
-                submeshes.append((suffix, mesh if uv is None else mesh.painted(uv[order[selected]]), appearance))
+                submeshes.append(
+                    (suffix, mesh if uv is None else mesh.with_attributes(uv[order[selected]]), appearance)
+                )
         return submeshes
 
     def _add_camera(self, prim: Any) -> None:

@@ -206,7 +206,7 @@ class _Surface:
                 len(draws_of(record)),
                 depth_load(record),
                 tuple(sorted(dict.fromkeys(reads[number]), key=lambda read: read.source)),
-                route=tuple(first_number + later for later in path.passes) if path else None,
+                path_to_screen=tuple(first_number + later for later in path.passes) if path else None,
                 placement=path.placement if path else None,
                 color=Image(images.rgba(color)) if color and color.size == record.target.size else None,
             )

@@ -160,7 +160,9 @@ class _MaskBuilder:
         if state.shader_depth:  # such a shader ignores z and uses only w, so the mask compares -1 / w instead
             corners[..., 2] = -1
         texture = Texture(Image.of_floats(image), (Wrap.CLAMP, Wrap.CLAMP), nearest=True, measured=kind)
-        return replace(draw, mesh=draw.mesh.painted(corners), texture=texture, state=replace(state, alpha_cutoff=0.5))
+        return replace(
+            draw, mesh=draw.mesh.with_attributes(corners), texture=texture, state=replace(state, alpha_cutoff=0.5)
+        )
 
     def _clip_to_box(self, draw: Draw) -> Floats:
         """Return the matrix from clip coordinates to a column and a row of the box, and depth times depth_sign."""

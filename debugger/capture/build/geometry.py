@@ -44,7 +44,7 @@ def concatenate(parts: list[Mesh]) -> Mesh:
     indices = np.concatenate([part.indices + start for part, start in zip(parts, starts, strict=False)])
     sizes = [part.sizes for part in parts if part.sizes is not None]
     mesh = Mesh.of(np.concatenate([part.positions for part in parts]), indices, parts[0].mode)
-    return mesh.sized(np.concatenate(sizes) if len(sizes) == len(parts) else None)
+    return mesh.with_point_sizes(np.concatenate(sizes) if len(sizes) == len(parts) else None)
 
 
 def without_degenerate_triangles(mesh: Mesh) -> Mesh:
@@ -93,7 +93,7 @@ def _mesh(geometry: schema.Geometry, state: schema.PipelineState) -> Mesh:
     sizes = None
     if geometry.point_sizes and mode is Mode.POINTS:
         sizes = np.frombuffer(geometry.point_sizes.data, "<f4")[indices]
-    return Mesh.of(positions, indices, mode).sized(sizes)
+    return Mesh.of(positions, indices, mode).with_point_sizes(sizes)
 
 
 def _primitives(geometry: schema.Geometry) -> NDArray[np.int64]:

@@ -27,7 +27,9 @@ def with_orthographic_camera(scene: Scene, matrices: Iterable[Iterable[float]]) 
     clip_to_eye = np.linalg.inv(camera.projection(scene.framebuffer.aspect, scene.framebuffer.clip))[:3].T
     for number, draw in scene.draws():
         if draw.state.test and draw.mesh.positions.shape[1] == 4:
-            steps[number] = replace(draw, mesh=draw.mesh.moved(draw.mesh.positions @ clip_to_eye), projection=None)
+            steps[number] = replace(
+                draw, mesh=draw.mesh.with_positions(draw.mesh.positions @ clip_to_eye), projection=None
+            )
     return replace(scene, steps=tuple(steps), camera=camera)
 
 

@@ -262,7 +262,7 @@ def _in_eye_space(scene: Scene, camera: Camera, clip: Clip, members: set[int]) -
     for number, draw in scene.draws():
         if number in members:
             points = draw.mesh.positions[:, [0, 1, 3]] / (projection[0, 0], projection[1, 1], -1)
-            steps[number] = replace(draw, mesh=draw.mesh.moved(points), projection=None)
+            steps[number] = replace(draw, mesh=draw.mesh.with_positions(points), projection=None)
     unprojected = replace(scene, steps=tuple(steps), camera=camera)
     if clip is scene.framebuffer.clip:
         return unprojected

@@ -11,7 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.results.document import Copy
-from ....core.scene import USUAL_POSITIONS, Clear, Draw, Framebuffer, Handle, Load, LoadSource, Origin, Scene, Step
+from ....core.scene import (
+    STANDARD_SAMPLE_POSITIONS,
+    Clear,
+    Draw,
+    Framebuffer,
+    Handle,
+    Load,
+    LoadSource,
+    Origin,
+    Scene,
+    Step,
+)
 from ....core.scene.caveats import Caveat
 from ....core.scene.formats import DepthFormat
 from ....core.scene.matrices import rows
@@ -108,7 +119,7 @@ def build_scene(
 
 def with_samples(framebuffer: Framebuffer, positions: Sequence[tuple[float, float]]) -> Framebuffer:
     """Return the framebuffer with a sample at each position. With no positions it has a single sample."""
-    is_default = not positions or tuple(positions) == USUAL_POSITIONS[4]
+    is_default = not positions or tuple(positions) == STANDARD_SAMPLE_POSITIONS[4]
     return replace(framebuffer, samples=len(positions) or 1, sample_positions=() if is_default else tuple(positions))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.limits import MAX_STROKE
+from ....core.limits import MAX_LINE_OR_POINT_SIZE
 from ....core.scene import Color, Framebuffer
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from .. import schema
@@ -61,8 +61,8 @@ def draw_state(pipeline: schema.PipelineState, framebuffer: Framebuffer) -> Stat
         stencil=front,
         stencil_back=None if back == front else back,
         polygon_mode=PolygonMode(pipeline.polygon_mode),
-        line_width=min(max(pipeline.line_width, _MIN_STROKE), MAX_STROKE),
-        point_size=min(max(pipeline.point_size, _MIN_STROKE), MAX_STROKE),
+        line_width=min(max(pipeline.line_width, _MIN_STROKE), MAX_LINE_OR_POINT_SIZE),
+        point_size=min(max(pipeline.point_size, _MIN_STROKE), MAX_LINE_OR_POINT_SIZE),
     )
 
 

@@ -57,7 +57,7 @@ def shadow_patch(document: Document, added: Offset) -> Patch:
 
 
 def measure_acne(session: PatchSession) -> LiveResults:
-    """Only `stripes` and `remarks` of the result are set."""
+    """Only `acne` and `remarks` of the result are set."""
     if not (maps := shadow_maps(session.document)):
         return LiveResults()
     unpatched, acne_free = session.unpatched_picture(), session.picture(shadow_patch(session.document, _LARGE_OFFSET))
@@ -94,7 +94,7 @@ def measure_acne(session: PatchSession) -> LiveResults:
     names, pictures = _most_striped_draws(session, stripes), (image_of(unpatched), image_of(patched))
     result = LiveFixResult("shadow-acne", names, "shadow-offset", summary, message, (before, after), fails, *pictures)
     map_name = first_map.captured.name if first_map.captured else ""
-    return LiveResults(stripes=AcneResult(map_name, image_of(stripes), added, total, result), remarks=remarks)
+    return LiveResults(acne=AcneResult(map_name, image_of(stripes), added, total, result), remarks=remarks)
 
 
 def _most_striped_draws(session: PatchSession, stripes: Mask) -> tuple[str, ...]:

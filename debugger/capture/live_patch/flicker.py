@@ -26,7 +26,7 @@ _SAME_COLOR = 3
 
 
 def measure_flicker(session: PatchSession, findings: list[Finding]) -> LiveResults:
-    """Only `fights`, `flicker`, `nudged` and `remarks` of the result are set."""
+    """Only `z_fights`, `flicker_mask`, `jitter_crops` and `remarks` of the result are set."""
     z_fights = [finding for finding in findings if RULES[finding.cause].family and finding.where is not None]
     if not z_fights:
         return LiveResults()
@@ -52,7 +52,7 @@ def measure_flicker(session: PatchSession, findings: list[Finding]) -> LiveResul
     if flickering.any():
         crop = _densest_crop(flickering)
         crops = tuple(image_of(picture[crop]) for picture in (unpatched, *jittered))
-    return LiveResults(fights=tuple(results), flicker=image_of(flickering), nudged=crops, remarks=remarks)
+    return LiveResults(z_fights=tuple(results), flicker_mask=image_of(flickering), jitter_crops=crops, remarks=remarks)
 
 
 def _winner_matters(session: PatchSession, unpatched: Picture, later_step: int, pixels: Mask) -> bool:

@@ -77,7 +77,7 @@ class LiveProgram:
                 self.reruns = True
             return self._restart(patch, progress)
 
-    def put(self, patch: Patch | None, progress: Progress = silent) -> None:
+    def set_patch(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._lock:
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
@@ -85,7 +85,7 @@ class LiveProgram:
             else:
                 self._restart(patch, progress)
 
-    def off(self) -> None:
+    def remove_patch(self) -> None:
         """Remove any patch from the current run, and undo `rewind`."""
         with self._lock:
             if self._request_before_rewind:
@@ -94,7 +94,7 @@ class LiveProgram:
                 self._run.set_patch(NO_PATCH)
 
     def rewind(self) -> None:
-        """Until `off`, take each frame from a new run, at the captured frame's number."""
+        """Until `remove_patch`, take each frame from a new run, at the captured frame's number."""
         self.reruns, self.request, self._request_before_rewind = (
             True,
             replace(self.request, frame=self._frame_number),

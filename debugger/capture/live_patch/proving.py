@@ -31,7 +31,7 @@ class _MeasuredFix(NamedTuple):
     result: LiveFixResult
 
 
-def proven(
+def prove_in_program(
     program: LiveProgram, document: Document, gpu: Backend | None = None, progress: Progress = silent
 ) -> Document:
     """Return `document`, which `program` captured, with live results. The program is left unpatched."""
@@ -40,7 +40,7 @@ def proven(
         findings = check(target.scene, gpu=gpu, progress=progress)
         results = _measure_target(PatchSession(program, document, target, gpu, progress), findings)
         measured[target] = replace(target, captured=target.captured and replace(target.captured, live_results=results))
-    program.off()
+    program.remove_patch()
     return replace(measured[document], targets=tuple(measured.get(target, target) for target in document.targets))
 
 
@@ -71,9 +71,9 @@ def _measure_target(session: PatchSession, findings: list[Finding]) -> LiveResul
     if len(errors) > _MAX_ERRORS:
         remarks.append(f"Fixes were patched into the program for the first {_MAX_ERRORS} errors only.")
 
-    acne = attempt("Shadow acne", lambda: measure_acne(session)).stripes if session.target is session.document else None
+    acne = attempt("Shadow acne", lambda: measure_acne(session)).acne if session.target is session.document else None
     if acne:
-        best.append(_MeasuredFix(shadow_patch(session.document, acne.more), acne.trial))
+        best.append(_MeasuredFix(shadow_patch(session.document, acne.added_offset), acne.fix_result))
 
     # A fix that failed goes into the fixed picture only if none worked.
     best = [fix for fix in best if not fix.result.fails] or best
@@ -81,9 +81,9 @@ def _measure_target(session: PatchSession, findings: list[Finding]) -> LiveResul
     if len(best) > 1:
         combined = reduce(or_, (fix.patch for fix in best))
         fixed = attempt(
-            "The picture with all fixes", lambda: LiveResults(fixed=image_of(session.picture(combined)))
-        ).fixed
-    return replace(flicker, trials=tuple(fix_results), stripes=acne, fixed=fixed, remarks=tuple(remarks))
+            "The picture with all fixes", lambda: LiveResults(fixed_picture=image_of(session.picture(combined)))
+        ).fixed_picture
+    return replace(flicker, fix_results=tuple(fix_results), acne=acne, fixed_picture=fixed, remarks=tuple(remarks))
 
 
 def _try_fixes(session: PatchSession, finding: Finding, results: list[LiveFixResult]) -> _MeasuredFix | None:

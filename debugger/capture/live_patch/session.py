@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.diagnose.checking import without_fixes
+from ....core.diagnose.checking import check_without_fixes
 from ....core.raster import CpuBackend
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -31,7 +31,7 @@ class PatchSession:
     @cached_property
     def findings(self) -> list[Finding]:
         """Those of the captured frame."""
-        return without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
+        return check_without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
 
     def replay(self, scene: Scene) -> Frame:
         readback = self.target.readback
@@ -59,7 +59,7 @@ class PatchSession:
         program.rewind()
         self._unpatched = None
         if self.motion(self.unpatched_picture()).mean() > moving_share / 2:
-            program.off()
+            program.remove_patch()
 
     def motion(self, *unpatched: Picture) -> Mask:
         """Where those pictures differ from the captured one."""
@@ -75,7 +75,7 @@ class PatchSession:
             raise CannotPatchError("the program's next frame drew nothing")
         targets = assemble(taken, self.program.request.name, self.progress).presented_targets
         scene = self._find_own_scene([target.scene for target in targets])
-        return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
+        return picture, check_without_fixes(scene, gpu=self._gpu, progress=self.progress)
 
     def _find_own_scene(self, scenes: list[Scene]) -> Scene:
         """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""

@@ -4,6 +4,6 @@
 case. `checkup` draws the cases and compares, and `wording` puts the result into words.
 """
 
-from .checkup import Checkup, Outcome, Verdict, examine, save_deviations
+from .checkup import Checkup, RuleOutcome, Verdict, examine, save_deviations
 
-__all__ = ["Checkup", "Outcome", "Verdict", "examine", "save_deviations"]
+__all__ = ["Checkup", "RuleOutcome", "Verdict", "examine", "save_deviations"]

@@ -60,7 +60,7 @@ class PlaneRect:
         if set(self.w) != {1.0}:
             positions = np.column_stack([positions, np.ones(4)]) * np.array(self.w)[:, None]
         mesh, color = Mesh.of(positions, indices, self.mode), None if self.alpha == 255 else (255, 255, 255, self.alpha)
-        mesh = mesh.painted(np.stack([x, y], axis=1)[mesh.indices] / SIDE) if self.fades else mesh
+        mesh = mesh.with_attributes(np.stack([x, y], axis=1)[mesh.indices] / SIDE) if self.fades else mesh
         return Draw(self.name, mesh, self.state, color=color, texture=_FADE_TEXTURE if self.fades else None)
 
 

@@ -21,7 +21,7 @@ from .expected import ExpectedFrame, expected
 from .rules import DEPTH_FORMATS, SpecRule, rules
 
 ToActualScene = Callable[[Scene], Scene]
-"""Gives a scene the framebuffer that the driver really provides, as `GpuBackend.holding` does."""
+"""Gives a scene the framebuffer that the driver really provides, as `GpuBackend.with_actual_framebuffer` does."""
 
 
 class Verdict(StrEnum):
@@ -31,7 +31,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RuleOutcome:
     """The result of one rule in one format. A deviation comes with a scene that shows it, and a pixel to inspect."""
 
     rule: str
@@ -65,10 +65,10 @@ class Checkup:
     driver: Driver
     reported_subpixel_bits: int
     formats: tuple[MeasuredFormat, ...]
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[RuleOutcome, ...]
 
     @property
-    def deviations(self) -> list[Outcome]:
+    def deviations(self) -> list[RuleOutcome]:
         return [outcome for outcome in self.outcomes if outcome.verdict is Verdict.DEVIATION]
 
 
@@ -76,23 +76,23 @@ def examine(gpu: GpuBackend, progress: Progress = silent) -> Checkup:
     formats = []
     for depth in DEPTH_FORMATS:
         scene = Scene(framebuffer=Framebuffer((1, 1), depth))
-        held = gpu.holding(scene).framebuffer.depth
+        held = gpu.with_actual_framebuffer(scene).framebuffer.depth
         formats.append(
             MeasuredFormat(
                 depth,
                 gpu.depth_bits(scene),
-                measure_rounding(gpu, depth, gpu.holding),
+                measure_rounding(gpu, depth, gpu.with_actual_framebuffer),
                 gpu.driver.offset_units.of(held),
                 held,
             )
         )
-    outcomes = check_rules(gpu, gpu.driver, progress, gpu.holding)
+    outcomes = check_rules(gpu, gpu.driver, progress, gpu.with_actual_framebuffer)
     return Checkup(gpu.driver, gpu.reported_subpixel_bits(), tuple(formats), outcomes)
 
 
 def check_rules(
     backend: Backend, driver: Driver, progress: Progress = silent, to_actual: ToActualScene = lambda scene: scene
-) -> tuple[Outcome, ...]:
+) -> tuple[RuleOutcome, ...]:
     work = [(rule, depth) for rule in rules() for depth in rule.formats]
     outcomes = []
     for done, (rule, depth) in enumerate(work):
@@ -135,14 +135,14 @@ def save_deviations(checkup: Checkup, folder: Path) -> list[Path]:
 
 def _check_rule(
     backend: Backend, driver: Driver, rule: SpecRule, depth: DepthFormat, to_actual: ToActualScene
-) -> Outcome:
+) -> RuleOutcome:
     if rule.needs_clip_control and not driver.clip_control:
-        return Outcome(rule.name, depth, Verdict.UNSUPPORTED, "This driver has no glClipControl.")
+        return RuleOutcome(rule.name, depth, Verdict.UNSUPPORTED, "This driver has no glClipControl.")
     for case in rule.cases:
         try:
             frame = backend.render(scene := to_actual(case.scene(depth)))
         except MissingSystemError as error:
-            return Outcome(rule.name, depth, Verdict.UNSUPPORTED, str(error))
+            return RuleOutcome(rule.name, depth, Verdict.UNSUPPORTED, str(error))
         actual = scene.framebuffer
         allowed = expected(case, actual.depth, driver.offset_units, actual.positions[actual.sample])
         if deviation := _worst_deviation(scene, frame, allowed):
@@ -150,8 +150,8 @@ def _check_rule(
             if actual.samples > 1:
                 message = f"Sample {actual.sample}: {message}"
             scene = replace(scene, title=f"{rule.name}, {depth.value}: see pixel ({x}, {y})")
-            return Outcome(rule.name, depth, Verdict.DEVIATION, message, scene, (x, y))
-    return Outcome(rule.name, depth, Verdict.PASS)
+            return RuleOutcome(rule.name, depth, Verdict.DEVIATION, message, scene, (x, y))
+    return RuleOutcome(rule.name, depth, Verdict.PASS)
 
 
 def _worst_deviation(scene: Scene, frame: Frame, allowed: ExpectedFrame) -> tuple[tuple[int, int], str] | None:

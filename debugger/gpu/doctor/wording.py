@@ -1,7 +1,7 @@
 """Describes a checkup in words, for both the terminal and the window."""
 
 from ....core.scene.formats import DepthFormat
-from .checkup import Checkup, MeasuredFormat, Outcome, Verdict
+from .checkup import Checkup, MeasuredFormat, RuleOutcome, Verdict
 
 _ROUNDINGS = {
     "nearest": "rounds to the nearest code",
@@ -29,8 +29,8 @@ def facts(checkup: Checkup) -> list[tuple[str, str]]:
     ]
 
 
-def by_rule(checkup: Checkup) -> dict[str, dict[DepthFormat, Outcome]]:
-    table: dict[str, dict[DepthFormat, Outcome]] = {}
+def by_rule(checkup: Checkup) -> dict[str, dict[DepthFormat, RuleOutcome]]:
+    table: dict[str, dict[DepthFormat, RuleOutcome]] = {}
     for outcome in checkup.outcomes:
         table.setdefault(outcome.rule, {})[outcome.depth] = outcome
     return table

@@ -121,14 +121,16 @@ class DrawCallModel(QAbstractTableModel):
             return None
         if role == _Role.ForegroundRole:
             is_invisible = (
-                explainer.fates.covered[number] and not explainer.fates.shown[number] and step.state.color_mask
+                explainer.statistics.covered[number]
+                and not explainer.statistics.shown[number]
+                and step.state.color_mask
             )
             return QColor(theme.colors().failed if is_invisible else theme.colors().quiet)
         if role == _Role.TextAlignmentRole:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole:
-            return tooltip(explainer.of(number).sentence)
-        return explainer.briefly(number) if role == _Role.DisplayRole else None
+            return tooltip(explainer.explain(number).sentence)
+        return explainer.short_label(number) if role == _Role.DisplayRole else None
 
     def setData(self, index: Index, value: Any, role: int = _Role.EditRole) -> bool:
         if role == _Role.CheckStateRole:

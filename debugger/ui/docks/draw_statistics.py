@@ -5,7 +5,7 @@ from PySide6.QtGui import QImage, QPainter, QPaintEvent
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from ....core.scene import Draw
-from ...pictures.lost_pixels import FATES
+from ...pictures.lost_pixels import STAGE_COLORS
 from ...workspace import Workspace
 from ..widgets import ReadOnlyText, VisibilityWatcher, color_swatch, column, row, with_accessible_name
 
@@ -57,10 +57,10 @@ class DrawStatisticsPanel(QWidget):
         if explainer is None:
             self.sentence.set_text("Counting…")
         elif step is None or step >= len(explainer.scene.steps) or not isinstance(explainer.scene.steps[step], Draw):
-            self.sentence.set_text(f"{_HINT}\n\n{explainer.examined()}")
+            self.sentence.set_text(f"{_HINT}\n\n{explainer.describe_scope()}")
         else:
-            self.sentence.set_text(explainer.of(step).sentence)
-            counts = zip(explainer.fates.counts[step].tolist(), FATES.items(), strict=True)
+            self.sentence.set_text(explainer.explain(step).sentence)
+            counts = zip(explainer.statistics.counts[step].tolist(), STAGE_COLORS.items(), strict=True)
             for count, (name, color) in sorted(counts, reverse=True):
                 if count:
                     QListWidgetItem(color_swatch(color), f"{count:,}  {name}", self.stages)

@@ -246,9 +246,9 @@ class FindingsPanel(QWidget):
 
         message = finding.message  # this ends with the advice for the first fix
         if fix and fix is not finding.fixes[0]:
-            from ....core.diagnose.messages import advice
+            from ....core.diagnose.messages import describe_fix
 
-            message = f"{finding.fact} {advice(finding, fix)}"
+            message = f"{finding.fact} {describe_fix(finding, fix)}"
         location = []
         if finding.position and self._workspace.scene.origin is Origin.MODEL:
             location.append(f"Position: ({', '.join(f'{coordinate:.4g}' for coordinate in finding.position)}).")
@@ -256,7 +256,7 @@ class FindingsPanel(QWidget):
             location.append("Selecting this finding moves the camera to where it is visible.")
         paragraphs = [*self._capture_doubts(), message, " ".join(location)]
         if fix:
-            paragraphs += [fix.trial.words if fix.trial else "", fix.proof]
+            paragraphs += [fix.live_result.message if fix.live_result else "", fix.proof]
         return paragraphs
 
     def _fill_list(self, findings: list[Finding]) -> None:
@@ -301,8 +301,8 @@ class FindingsPanel(QWidget):
         self.fixes.clear()
         for fix in fixes:
             text = fix.summary
-            if fix.trial and fix.trial.pixels:
-                text += " (fails in the program)" if fix.trial.fails else " (works in the program)"
+            if fix.live_result and fix.live_result.pixels:
+                text += " (fails in the program)" if fix.live_result.fails else " (works in the program)"
             QListWidgetItem(text, self.fixes).setToolTip(tooltip(fix.proof))
         self._layout.setStretchFactor(self.fixes, (len(fixes) + 1) // 2 if len(fixes) > 1 else 0)
         self.fixes.setCurrentRow(next((index for index, fix in enumerate(fixes) if fix.kind == selected_kind), 0))

@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QFontMetrics, QKeyEvent, QKeySequence, QResize
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ....core.results.frames import Fragment
-from ...pictures import COLUMNS, Notation, Row, headings, rows, telling_row
+from ...pictures import COLUMNS, Notation, Row, headings, key_row_index, rows
 from ...pictures.text import depth_text, exact_text
-from ...workspace import Source
+from ...workspace import PaneSource
 from ...workspace.inspector import PixelInspection
 from .. import theme
 from ..widgets import ReadOnlyText, RowTable, column, copy_text, mono_font, tooltip
@@ -61,7 +61,7 @@ class FragmentModel(QAbstractTableModel):
         self._inspection: PixelInspection | None = None
         self._mono = mono_font()
 
-    def fill(self, inspection: PixelInspection | None, source: Source, notation: Notation) -> None:
+    def fill(self, inspection: PixelInspection | None, source: PaneSource, notation: Notation) -> None:
         self.beginResetModel()
         self._inspection, self.rows, self.cells = inspection, [], []
         if inspection and source in inspection.histories:
@@ -102,7 +102,7 @@ class FragmentModel(QAbstractTableModel):
             return self._mono
         if role == _Role.ForegroundRole and section == _RESULT_COLUMN:
             return QColor(theme.colors().passed if row.passed else theme.colors().failed)
-        if role == _Role.BackgroundRole and section < len(row.unlike) and row.unlike[section]:
+        if role == _Role.BackgroundRole and section < len(row.cell_differs) and row.cell_differs[section]:
             return QColor(theme.colors().caution)
         return tooltip(self._tooltip_text(row)) if role == _Role.ToolTipRole else None
 
@@ -174,7 +174,7 @@ class SideInspector(QWidget):
         self._updating = False
         self.table.selectionModel().currentRowChanged.connect(self._row_changed)
 
-    def show_inspection(self, inspection: PixelInspection | None, source: Source, notation: Notation) -> None:
+    def show_inspection(self, inspection: PixelInspection | None, source: PaneSource, notation: Notation) -> None:
         self.table.fragments.fill(inspection, source, notation)
         self.table.fit_columns()
         self._side_message = ""
@@ -188,7 +188,7 @@ class SideInspector(QWidget):
         fragments = [row.fragment for row in self.table.fragments.rows]
         keys = [(fragment.step, fragment.primitive) for fragment in fragments]
         key = wanted and (wanted.step, wanted.primitive)
-        number = keys.index(key) if key and key in keys else telling_row(fragments)
+        number = keys.index(key) if key and key in keys else key_row_index(fragments)
         if number is not None:
             self._updating = True
             self.table.setCurrentIndex(self.table.fragments.index(number, 0))

@@ -253,14 +253,14 @@ class CaptureDialog(QDialog):
         if not (prove or self.keep_running.isChecked()):
             return lambda progress: capture(request, progress)
         from ...capture.live_patch.program import LiveProgram
-        from ...capture.live_patch.proving import proven
+        from ...capture.live_patch.proving import prove_in_program
 
         workspace.live_patch.set_program(program := LiveProgram(request))
         gpu = workspace.backends.gpu
 
         def work(progress: Progress) -> Document:
             document = program.capture(progress)
-            return proven(program, document, gpu, progress) if prove else document
+            return prove_in_program(program, document, gpu, progress) if prove else document
 
         return work
 

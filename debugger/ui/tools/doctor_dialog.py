@@ -10,7 +10,7 @@ from ....core.errors import DepthscopeError
 from ....core.results.document import Document, View, ViewMode
 from ....core.scene.formats import DepthFormat
 from ...gpu import open_gpu
-from ...gpu.doctor import Checkup, Outcome, Verdict, examine, save_deviations
+from ...gpu.doctor import Checkup, RuleOutcome, Verdict, examine, save_deviations
 from ...gpu.doctor.wording import by_rule, facts, report, summary
 from ...workspace.storage import ConfirmDiscard
 from ..shell import Shell
@@ -28,7 +28,7 @@ class DoctorDialog(QDialog):
         self.setWindowTitle("Driver doctor")
         self._window, self._confirm_discard = window, confirm_discard
         self._checkup: Checkup | None = None
-        self._rows: list[dict[DepthFormat, Outcome]] = []
+        self._rows: list[dict[DepthFormat, RuleOutcome]] = []
 
         self.headline = plain_label("Testing the driver against each depth rule…", wrap=True)
         self._labels, self._values = plain_label(style="quiet"), plain_label()
@@ -90,7 +90,7 @@ class DoctorDialog(QDialog):
         if not isinstance(error, DepthscopeError):
             self._window.show_error(error)
 
-    def _selected_outcome(self) -> Outcome | None:
+    def _selected_outcome(self) -> RuleOutcome | None:
         """Return the current cell's outcome. In the first column, return the rule's first deviation."""
         if self.table.currentRow() < 0:
             return None
@@ -136,7 +136,7 @@ class DoctorDialog(QDialog):
             )
 
 
-def _first_deviation(cells: dict[DepthFormat, Outcome]) -> Outcome | None:
+def _first_deviation(cells: dict[DepthFormat, RuleOutcome]) -> RuleOutcome | None:
     return next((outcome for outcome in cells.values() if outcome.verdict is Verdict.DEVIATION), None)
 
 

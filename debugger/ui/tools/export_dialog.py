@@ -22,9 +22,9 @@ from PySide6.QtWidgets import (
 
 from ....core.errors import DepthscopeError, InputError
 from ....core.runtime.progress import Progress
-from ...report.data import ReportData, Source, Subject
-from ...report.formats import Format, outputs, study_script, taken_in, write
-from ...report.layout import Kind, Layout, spreads
+from ...report.data import PaneSource, ReportData, ReportOptions
+from ...report.formats import Format, included_files_text, outputs, report_script, write
+from ...report.layout import LayoutOptions, ReportKind, build_layouts
 from ...report.markdown import markdown
 from ...report.png import report_png
 from ..errors import message_box
@@ -40,7 +40,11 @@ _FORMATS = {
     Format.SCRIPT: ("P&ython script", "Draws the scene without Depthscope, and prints each pinned pixel's code."),
 }
 _VIEWS = {"Both": slice(0, 2), "Left only": slice(0, 1), "Right only": slice(1, 2)}
-_KINDS = {"Still picture": Kind.STILL, "Before and after the fix": Kind.FIX, "Animated flicker": Kind.FLICKER}
+_KINDS = {
+    "Still picture": ReportKind.STILL,
+    "Before and after the fix": ReportKind.FIX,
+    "Animated flicker": ReportKind.FLICKER,
+}
 _PREVIEW_DELAY_SECONDS = 0.25
 """The preview is updated once nothing has changed for this long."""
 
@@ -149,16 +153,19 @@ class ExportDialog(QDialog):
             self._show_success("Copied the report's picture to the clipboard.")
 
         self._export(
-            "copy", Format.PNG, lambda report, layout: report_png(report, spreads(report, layout), layout.scale), done
+            "copy",
+            Format.PNG,
+            lambda report, layout: report_png(report, build_layouts(report, layout), layout.scale),
+            done,
         )
 
     def copy_text(self) -> None:
         file_format = self.format
 
-        def text(report: ReportData, layout: Layout) -> str:
+        def text(report: ReportData, layout: LayoutOptions) -> str:
             if file_format is Format.SCRIPT:
-                return study_script(report)
-            return markdown(report, spreads(report, layout)[0], PICTURE_NAME)
+                return report_script(report)
+            return markdown(report, build_layouts(report, layout)[0], PICTURE_NAME)
 
         def done(content: str) -> None:
             copy_text(content)
@@ -185,23 +192,30 @@ class ExportDialog(QDialog):
         box.finished.connect(lambda answer: answer == QMessageBox.StandardButton.Yes.value and self.save(path))
         box.open()
 
-    def _export_job(self, file_format: Format, make: Callable[[ReportData, Layout], Any]) -> Callable[[Progress], Any]:
+    def _export_job(
+        self, file_format: Format, make: Callable[[ReportData, LayoutOptions], Any]
+    ) -> Callable[[Progress], Any]:
         """Return a job that calls `make` on a snapshot of the window's current state."""
         workspace, previous_report = self._workspace, self._previous_report
         document = replace(workspace.document, pins=() if workspace.pin_is_automatic else workspace.pins)
         camera_unmoved = workspace.scene.camera == workspace.original.scene.camera
-        subject = Subject(
-            self.reduce.isChecked(), may_turn=camera_unmoved and (file_format.has_pictures or self.reduce.isChecked())
+        subject = ReportOptions(
+            self.reduce.isChecked(),
+            may_change_camera=camera_unmoved and (file_format.has_pictures or self.reduce.isChecked()),
         )
         picture_kind, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
-        if Source.SENDER in panes and picture_kind is not Kind.STILL:
-            panes = Source.CPU, Source.GPU
-        layout = Layout(panes[_VIEWS[self.views.currentText()]], picture_kind, self.scale.currentIndex() + 1)
+        if PaneSource.READBACK in panes and picture_kind is not ReportKind.STILL:
+            panes = PaneSource.CPU, PaneSource.GPU
+        layout = LayoutOptions(panes[_VIEWS[self.views.currentText()]], picture_kind, self.scale.currentIndex() + 1)
         layout = replace(layout, levels=workspace.viewer.levels)
         return lambda progress: make(ReportData(document, subject, progress, previous_report), layout)
 
     def _export(
-        self, job_key: str, file_format: Format, make: Callable[[ReportData, Layout], Any], done: Callable[..., None]
+        self,
+        job_key: str,
+        file_format: Format,
+        make: Callable[[ReportData, LayoutOptions], Any],
+        done: Callable[..., None],
     ) -> None:
         self.outcome.setText("Exporting…")
         jobs = self._workspace.jobs
@@ -231,7 +245,7 @@ class ExportDialog(QDialog):
             self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
         self._about.setText(_FORMATS[file_format][1])
-        self.files.set_text(taken_in(self._workspace.scene))
+        self.files.set_text(included_files_text(self._workspace.scene))
         self.files.setVisible(bool(self._workspace.scene.files))
         for widget in (self.views, self.kind, self.picture_button):
             widget.setEnabled(file_format.has_pictures)

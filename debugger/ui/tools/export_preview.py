@@ -9,12 +9,12 @@ from PySide6.QtCore import Qt, QTimer, QUrl
 from PySide6.QtGui import QImage, QPixmap, QResizeEvent, QTextDocument
 from PySide6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QStackedWidget, QTextBrowser
 
-from ...report import words
-from ...report.data import ReportData, Source
-from ...report.formats import Format, study_script, write
-from ...report.layout import FRAME_MILLISECONDS, Layout, spreads
+from ...report import wording
+from ...report.data import PaneSource, ReportData
+from ...report.formats import Format, report_script, write
+from ...report.layout import FRAME_MILLISECONDS, LayoutOptions, build_layouts
 from ...report.markdown import markdown
-from ...report.png import pages
+from ...report.png import render_pages
 from ..widgets import mono_font, plain_label
 
 PICTURE_NAME = "report.png"
@@ -29,37 +29,37 @@ class PreviewContent:
     """Markdown if `frames` is not empty. Otherwise plain text."""
 
 
-def make_preview(report: ReportData, layout: Layout, file_format: Format) -> PreviewContent:
+def make_preview(report: ReportData, layout: LayoutOptions, file_format: Format) -> PreviewContent:
     if file_format is Format.SCRIPT:
-        return PreviewContent(report, text=study_script(report)[:_MAX_CHARACTERS])
+        return PreviewContent(report, text=report_script(report)[:_MAX_CHARACTERS])
     if file_format is Format.BUNDLE:
         return PreviewContent(report, text=_bundle_contents(report, layout))
-    frames = spreads(report, layout)
+    frames = build_layouts(report, layout)
     text = markdown(report, frames[0], PICTURE_NAME) if file_format is Format.MARKDOWN else ""
-    return PreviewContent(report, [_to_qimage(page) for page in pages(report, frames, layout.scale)], text)
+    return PreviewContent(report, [_to_qimage(page) for page in render_pages(report, frames, layout.scale)], text)
 
 
 def _to_qimage(page: Image.Image) -> QImage:
     return QImage(page.tobytes(), page.width, page.height, 3 * page.width, QImage.Format.Format_RGB888).copy()
 
 
-def _bundle_contents(report: ReportData, layout: Layout) -> str:
+def _bundle_contents(report: ReportData, layout: LayoutOptions) -> str:
     """Describe what a bundle would contain. Its size is measured by writing it to a temporary folder."""
     with tempfile.TemporaryDirectory() as folder:
         write(report, layout, bundle := Path(folder, f"preview{Format.BUNDLE}"))
         size = bundle.stat().st_size
-    driver = report.driver(Source.SENDER) or report.driver(Source.GPU)
+    driver = report.driver(PaneSource.READBACK) or report.driver(PaneSource.GPU)
     facts = {
         "Size": f"{size / 1e6:,.1f} MB" if size >= 1e6 else f"{size / 1e3:,.1f} kB",
-        "Title": words.title(report),
-        "Geometry": words.amounts(report.document.scene),
-        **words.setting(report),
+        "Title": wording.title(report),
+        "Geometry": wording.scene_size_text(report.document.scene),
+        **wording.depth_settings(report),
         "Pins": ", ".join(f"({x}, {y})" for x, y in report.pins),
         "Measured on": driver.renderer if driver else "no GPU",
         "Notes": report.document.notes or "none",
     }
-    steps = [f"{number:>5}  {words.one_line(step.name)}" for number, step in enumerate(report.document.scene.steps)]
-    lines = [*(f"{key:<14}{words.one_line(value)}" for key, value in facts.items()), "", "Draw calls", *steps]
+    steps = [f"{number:>5}  {wording.one_line(step.name)}" for number, step in enumerate(report.document.scene.steps)]
+    lines = [*(f"{key:<14}{wording.one_line(value)}" for key, value in facts.items()), "", "Draw calls", *steps]
     return "\n".join(lines)[:_MAX_CHARACTERS]
 
 

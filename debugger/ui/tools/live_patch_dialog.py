@@ -99,7 +99,7 @@ class LivePatchDialog(QDialog):
     def _status_text(self) -> str:
         live_patch, paragraphs = self._live_patch, []
         if live_patch.result:
-            paragraphs.append(live_patch.result.words)
+            paragraphs.append(live_patch.result.message)
         elif live_patch.busy:
             paragraphs.append(_WORKING)
         paragraphs.append(live_patch.error)

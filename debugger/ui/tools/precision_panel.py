@@ -17,7 +17,7 @@ from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QFontMetrics, QPainter, QPen, QPixmap, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
-from ....core.diagnose.exact.precision import REFERENCES, Setup, reference
+from ....core.diagnose.exact.precision import REFERENCE_SETUPS, DepthSetup, reference_setup
 from ....core.diagnose.formatting import format_length
 from ....core.results.findings import Finding
 from ....core.scene import Scene
@@ -61,7 +61,7 @@ class PrecisionPanel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self._setups: dict[str, Setup] = {}
+        self._setups: dict[str, DepthSetup] = {}
         self._implied_camera: tuple[Scene, Camera | None] | None = None
         self._drag_count = 0
 
@@ -75,7 +75,9 @@ class PrecisionPanel(QWidget):
         self.plot.getPlotItem().ctrlMenu.setParent(self, Qt.WindowType.Popup)  # unused, and would outlive the window
         self.plot.showGrid(True, True, 0.12)
         self._axes["left"].setWidth(self.fontMetrics().horizontalAdvance("0.0001 µm") + 24)
-        self.curves = {name: pg.PlotCurveItem(connect="finite", antialias=True) for name in (THIS_SCENE, *REFERENCES)}
+        self.curves = {
+            name: pg.PlotCurveItem(connect="finite", antialias=True) for name in (THIS_SCENE, *REFERENCE_SETUPS)
+        }
         self.planes = {
             key: pg.InfiniteLine(movable=True, label=key, labelOpts={"position": height})
             for key, height in (("near", 0.9), ("far", 0.1))  # the corners that the curves leave free
@@ -131,8 +133,8 @@ class PrecisionPanel(QWidget):
             return
         states = [draw.state for _, draw in scene.draws()] or [scene.state]
         commonest_mapping = Counter((state.range, scene.log_far(state)) for state in states).most_common(1)[0][0]
-        self._setups = {THIS_SCENE: Setup(camera, scene.framebuffer, *commonest_mapping)}
-        self._setups |= {name: reference(name, camera) for name in REFERENCES}
+        self._setups = {THIS_SCENE: DepthSetup(camera, scene.framebuffer, *commonest_mapping)}
+        self._setups |= {name: reference_setup(name, camera) for name in REFERENCE_SETUPS}
         findings = [
             finding for finding in diagnosis.findings if finding.gap is not None and _plottable(finding.distance)
         ]
@@ -168,7 +170,7 @@ class PrecisionPanel(QWidget):
         """Plot each set-up's resolution between the planes, and return the log10 of those resolutions."""
         distances = np.logspace(log_near, log_far, _CURVE_POINTS, endpoint=False)
         with np.errstate(divide="ignore"):
-            log_resolutions = {name: np.log10(setup.steps(distances)) for name, setup in self._setups.items()}
+            log_resolutions = {name: np.log10(setup.resolutions(distances)) for name, setup in self._setups.items()}
         for name, values in log_resolutions.items():
             self.curves[name].setData(np.log10(distances), np.where(np.isfinite(values), values, np.nan))
         return log_resolutions
@@ -232,7 +234,9 @@ class PrecisionPanel(QWidget):
         self.heading.setText("Depth resolution" + ("" if distance is None else f" at {format_length(distance, unit)}"))
         for name, value in self.values.items():
             setup = self._setups.get(name)
-            value.setText(format_length(float(setup.steps(distance)), unit) if setup and distance is not None else "–")
+            value.setText(
+                format_length(float(setup.resolutions(distance)), unit) if setup and distance is not None else "–"
+            )
 
     def _on_mouse_moved(self, position: QPointF) -> None:
         box = self.plot.getViewBox()

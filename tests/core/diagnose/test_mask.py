@@ -9,7 +9,7 @@ from support.planted import FAULTY, plant
 from support.random_scenes import random_scene
 
 from depthscope.core import history, render
-from depthscope.core.diagnose import exact_depths, jitter_camera, nearer_note, z_fighting_mask
+from depthscope.core.diagnose import exact_depths, explain_wrong_winner, jitter_camera, z_fighting_mask
 from depthscope.core.diagnose.analysis.fragment_pairs import FRAGMENT_PAIR
 from depthscope.core.diagnose.analysis.replayer import MESA_UNITS, Replayer
 from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
@@ -129,10 +129,10 @@ def test_the_error_bound_is_neither_broken_nor_idle(backend, matrices, away):
 def test_the_note_says_when_the_farther_surface_won():
     scene = poster(0.002, near=0.01, depth=DepthFormat.D16)
     assert render(scene).step[60, 80] == 1
-    note = nearer_note(scene, 80, 60, history(scene, 80, 60))
+    note = explain_wrong_winner(scene, 80, 60, history(scene, 80, 60))
     assert note == 'The winner is not the nearer surface: "poster" is 2.0 mm in front of "wall".'
     for sound in (scene.with_camera(near=1), poster(0, near=1), plant("weapon_after_a_clear", 0).scene):
-        assert nearer_note(sound, 80, 60, history(sound, 80, 60)) == ""
+        assert explain_wrong_winner(sound, 80, 60, history(sound, 80, 60)) == ""
 
 
 def test_a_history_that_is_not_the_scenes_is_refused():

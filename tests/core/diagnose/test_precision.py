@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from depthscope.core.diagnose.exact.precision import step_at, steps_at
+from depthscope.core.diagnose.exact.precision import resolution_at, resolutions_at
 from depthscope.core.diagnose.formatting import format_length
 from depthscope.core.scene import Framebuffer
 from depthscope.core.scene.camera import Camera
@@ -46,7 +46,7 @@ def test_the_resolution_equals_exact_arithmetic(depth, clip, reverse):
             max(exact_resolution(camera, depth, at, depth_range), exact_resolution(camera, D32F, at, (clip.bottom, 1)))
             for at in distances
         ]
-        assert steps_at(camera, Framebuffer(depth=depth, clip=clip), distances, depth_range) == pytest.approx(
+        assert resolutions_at(camera, Framebuffer(depth=depth, clip=clip), distances, depth_range) == pytest.approx(
             expected, 1e-7, 0
         )
 
@@ -56,14 +56,14 @@ def test_the_resolution_agrees_with_the_cameras_depth_to_distance_mapping():
     low = math.floor(camera.window_depth(500, clip) * 65535)
     before, behind = camera.distance(np.array([low, low + 1]) / 65535, clip)
     assert before <= 500 < behind
-    assert step_at(camera, Framebuffer(depth=D16), 500) == pytest.approx(behind - before)
+    assert resolution_at(camera, Framebuffer(depth=D16), 500) == pytest.approx(behind - before)
 
 
 def test_reversed_float_gains_only_with_clip_control():
     camera = Camera(near=0.1, far=10_000, reversed=True)
-    plain = step_at(Camera(near=0.1, far=10_000), Framebuffer(depth=D32F), 1000)
-    assert step_at(camera, Framebuffer(depth=D32F), 1000) == pytest.approx(plain / 2, 0.01)
-    assert step_at(camera, Framebuffer(depth=D32F, clip=Clip.ZERO_TO_ONE), 1000) < plain / 5000
+    plain = resolution_at(Camera(near=0.1, far=10_000), Framebuffer(depth=D32F), 1000)
+    assert resolution_at(camera, Framebuffer(depth=D32F), 1000) == pytest.approx(plain / 2, 0.01)
+    assert resolution_at(camera, Framebuffer(depth=D32F, clip=Clip.ZERO_TO_ONE), 1000) < plain / 5000
 
 
 @pytest.mark.parametrize("reverse", [False, True])
@@ -71,7 +71,7 @@ def test_at_the_near_and_far_planes_the_resolution_is_measured_inside_the_view(r
     camera = Camera(near=1, far=65_536, reversed=reverse)
     # The inverse of distance falls by 1/65,536 a code, from 1 to 1/65,536.
     expected = [1 / 65_535, 1 / 65_535, 32_768, 32_768]
-    assert steps_at(camera, Framebuffer(depth=D16), [0.5, 1, 65_536, 1e9]) == pytest.approx(expected)
+    assert resolutions_at(camera, Framebuffer(depth=D16), [0.5, 1, 65_536, 1e9]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_at_the_near_and_far_planes_the_resolution_is_measured_inside_the_view(r
     ids=["near zero", "no buffer", "flat range", "last code"],
 )
 def test_the_resolution_is_infinite_where_depth_cannot_tell_distances_apart(camera, depth, depth_range):
-    assert step_at(camera, Framebuffer(depth=depth), 10, depth_range) == math.inf
+    assert resolution_at(camera, Framebuffer(depth=depth), 10, depth_range) == math.inf
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,14 @@
 """Removing paths and account names from text."""
 
+import numpy as np
 import pytest
 from support.reports import AWKWARD
 
-from depthscope.core.files.privacy import Redactor
+from depthscope.core.files.privacy import Redactor, redacted
+from depthscope.core.results.document import Captured, Document
+from depthscope.core.results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults
+from depthscope.core.scene import Scene
+from depthscope.core.scene.texture import Image
 
 
 @pytest.fixture
@@ -15,7 +20,7 @@ def redact(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("text", "redacted"),
+    ("text", "expected"),
     [
         ("/home/bob/my models/a.glb: no normals", "a.glb: no normals"),
         ('see "C:\\Users\\Bob Roe\\Old work\\a.glb" now', 'see "a.glb" now'),
@@ -30,8 +35,8 @@ def redact(monkeypatch):
         ("bad \udcff byte", "bad ? byte"),
     ],
 )
-def test_paths_and_the_account_name_are_removed(redact, text, redacted):
-    assert redact(text) == redacted
+def test_paths_and_the_account_name_are_removed(redact, text, expected):
+    assert redact(text) == expected
 
 
 @pytest.mark.parametrize(
@@ -39,3 +44,13 @@ def test_paths_and_the_account_name_are_removed(redact, text, redacted):
 )
 def test_other_text_is_unchanged(redact, text):
     assert redact(text) == text
+
+
+def test_what_was_measured_in_the_program_is_redacted_too(redact):
+    secret = "/home/jane/game/jane_wall.py"
+    fix = LiveFixResult("coplanar", (secret,), "polygon-offset", f"Offset {secret}", f"It failed: {secret}")
+    acne = AcneResult(secret, Image(np.zeros((1, 1, 4), np.uint8)), (1, 1), (1, 1), fix)
+    results = LiveResults((fix,), (FlickerResult("coplanar", (secret,), 1),), acne=acne, remarks=(secret,))
+    clean = redacted(Document(Scene(), captured=Captured("window", (), live_results=results))).live_results
+    assert "jane" not in repr(clean)
+    assert clean.fix_results[0].names == clean.z_fights[0].names == (redact(secret),)

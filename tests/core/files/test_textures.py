@@ -125,7 +125,7 @@ def test_reducing_keeps_the_history_of_every_sample(cpu, gpu, kind):
             for view in views
         ]
 
-    scenes = (gpu.holding(staged_scene(kind, seed)) for seed in range(99))
+    scenes = (gpu.with_actual_framebuffer(staged_scene(kind, seed)) for seed in range(99))
     scene = next(scene for scene in scenes if len(cpu.history(scene, 40, 30)) > (kind != "wide"))
     reduction = reduce(Document(scene, pins=((40, 30),)), {"CPU": cpu, "GPU": gpu})
     assert reduction.after < reduction.before

@@ -7,7 +7,7 @@ from operator import or_
 import numpy as np
 import pytest
 from support.staged_scenes import staged_scene
-from support.witness_gl import Witness
+from support.witness_gl import ReferenceProgram
 
 from depthscope.core import render
 from depthscope.core.raster.draw_statistics import STAGES, count_draw_statistics
@@ -20,7 +20,7 @@ from depthscope.core.scene.texture import Image, Texture
 TESTED = State(test=True)
 
 
-class OcclusionQueries(Witness):
+class OcclusionQueries(ReferenceProgram):
     """Draws on the driver, with an occlusion query around each draw."""
 
     def passed(self, scene, number, **state):
@@ -47,7 +47,7 @@ def random_rectangles(seed):
         (x, y), z = random.integers(-16, 4, 2) / 16, random.uniform(-0.9, 0.9)
         left, right = (z, z) if random.random() < 0.7 else (0.955, 1.045)
         corners = [(x, y, left), (x + 0.75, y, right), (x + 0.75, y + 0.75, right), (x, y + 0.75, left)]
-        mesh = Mesh.of(corners, [0, 1, 2, 0, 2, 3]).painted(
+        mesh = Mesh.of(corners, [0, 1, 2, 0, 2, 3]).with_attributes(
             np.float32([(0, 0), (1, 0), (1, 1), (0, 1)])[[[0, 1, 2], [0, 2, 3]]]
         )
         stencil = Stencil(random.choice([Func.ALWAYS, Func.EQUAL]), depth_pass=StencilOp.INCR)

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 from support import repairs
 from support.models import binary_stl, draws, names
 from support.pages import packages, site  # noqa: F401
-from support.repairs import BOX, KINDS, QUAD, Planted, planted, png
+from support.repairs import BOX, KINDS, QUAD, PlantedGltf, planted, png
 
 from depthscope.core import InputError, check, load
 from depthscope.core.files.models.gltf_file import GltfFile
@@ -188,7 +188,7 @@ def test_what_cannot_be_kept_is_refused_and_nothing_is_left_behind(tmp_path):
         repaired(model, ".obj")
     with pytest.raises(InputError, match="never overwritten"):
         repair(model, model)
-    (gltf := Planted()).wall()
+    (gltf := PlantedGltf()).wall()
     gltf.put("poster", gltf.red(extensions={"EXT_mesh_manifold": {}}))
     model.write_bytes(gltf.glb())
     with pytest.raises(InputError, match=r"decal.glb.*meshes\[1\].primitives\[0\].*EXT_mesh_manifold"):
@@ -198,7 +198,7 @@ def test_what_cannot_be_kept_is_refused_and_nothing_is_left_behind(tmp_path):
 
 def test_embedding_an_image_from_outside_the_folder_gives_a_warning(tmp_path):
     (folder := tmp_path / "model").mkdir()
-    (gltf := Planted()).wall()
+    (gltf := PlantedGltf()).wall()
     gltf.add("images", uri="../private.png")
     (tmp_path / "private.png").write_bytes(png((1, 2, 3)))
     (folder / "a.gltf").write_text(gltf.text())
@@ -250,7 +250,7 @@ def test_other_formats_are_converted_with_a_warning(tmp_path):
     result, output = repaired(stl)
     assert measure.triangle_count(load(output)) == 12 and "not carried over" in result.warnings[-1]
 
-    (gltf := Planted()).wall()
+    (gltf := PlantedGltf()).wall()
     gltf.put("poster", gltf.solid(QUAD, 1, 0, gltf.paint(1, 1, 1, image=png((255, 0, 0), (0, 255, 0)))))
     (model := tmp_path / "b.glb").write_bytes(gltf.glb())
     result, text = repaired(model, ".obj")

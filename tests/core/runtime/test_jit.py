@@ -20,7 +20,7 @@ def test_a_compilation_is_announced_and_a_later_call_is_not(monkeypatch):
     monkeypatch.setattr(Compilation, "announce", lambda message, _: reports.append((message, Compilation.depth)))
     double = numba.njit(lambda x: 2 * x)
     assert [double(1), double(2)] == [2, 4]
-    assert (reports, Compilation.depth) == ([(Compilation.WORDS, 1)], 0)
+    assert (reports, Compilation.depth) == ([(Compilation.MESSAGE, 1)], 0)
 
 
 @inline

@@ -71,7 +71,7 @@ def test_z_is_worked_out_anew_in_shaders():
 def test_fixed_function_too(kind):
     tried, mended = trials(program("mistakes"), kind), take(program("mistakes"), kind, "fixed").captured.picture
     refused = tried.pop("log-depth", None)
-    assert kind != "distant" or (refused.pixels is None and "fixed function has no shader" in refused.words)
+    assert kind != "distant" or (refused.pixels is None and "fixed function has no shader" in refused.message)
     assert tried and all(not it.fails and agreement(it.before, it.after, mended) == 1 for it in tried.values())
 
 
@@ -81,7 +81,7 @@ def test_a_fix_that_spoils_the_picture_comes_last_and_says_so():
     kinds = [fix.kind for fix in check(document.scene)[0].fixes]
     fixes = check_document(document)[0].fixes
     assert kinds[0] == "near-plane" and {fix.kind for fix in fixes[-2:]} == {"near-plane", "reversed-depth"}
-    assert "spoils" in fixes[-1].trial.words and not fixes[0].trial.fails
+    assert "spoils" in fixes[-1].live_result.message and not fixes[0].live_result.fails
 
 
 def test_a_fix_that_does_not_cure_is_caught():
@@ -90,7 +90,7 @@ def test_a_fix_that_does_not_cure_is_caught():
         (found,) = check(document.scene)
         idle = replace(found.fixes[0], edits=(SetState(found.steps[:1], {"clamp": True}),))
         trial = check_fix_live(PatchSession(it, document, document, None, silent), found, idle)
-    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not work" in trial.words
+    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not work" in trial.message
 
 
 def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
@@ -102,14 +102,14 @@ def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
             picture, findings = session.check_frame(patch)
             assert "error" not in [it.severity for it in findings]
             assert count(picture, GREEN) == 0 and count(picture, RED) > 2500
-        assert "The scene moves" in check_fix_live(session, found, found.fixes[0]).words and not it.reruns
+        assert "The scene moves" in check_fix_live(session, found, found.fixes[0]).message and not it.reruns
 
 
 @pytest.mark.heavy
 def test_a_scene_that_moves_by_the_frame_is_run_again_to_that_frame():
     document = prove(YARD, "rug", "turning")
     assert np.array_equal(
-        document.live_results.fixed.pixels[..., :3], take(YARD, "rug", "turning", "fixed").captured.picture
+        document.live_results.fixed_picture.pixels[..., :3], take(YARD, "rug", "turning", "fixed").captured.picture
     )
 
 
@@ -144,16 +144,17 @@ def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
     document, mended = load_document(tmp_path / "a.depthscope"), prove(YARD, "shadows", "fixed")
     (found,) = check_document(document)
     # A texel holds the depth at its centre, which is at most half a texel away in x and in y.
-    assert (found.cause, found.severity) == ("shadow-acne", "error") and 0.5 <= document.live_results.stripes.offset[
+    assert (found.cause, found.severity) == ("shadow-acne", "error") and 0.5 <= document.live_results.acne.offset[
         0
     ] <= 1
-    assert agreement(document.captured.picture, document.live_results.fixed, mended.captured.picture) > 0.95
+    assert agreement(document.captured.picture, document.live_results.fixed_picture, mended.captured.picture) > 0.95
     assert "glPolygonOffset(" in dict(found.fixes[0].code)["OpenGL"] and check_document(mended) == []
 
     small = Texels(np.zeros((2, 2, 4), np.uint8))
     write_bundle(
         replace(
-            document, captured=replace(document.captured, live_results=replace(document.live_results, fixed=small))
+            document,
+            captured=replace(document.captured, live_results=replace(document.live_results, fixed_picture=small)),
         ),
         tmp_path / "b.depthscope",
     )

@@ -53,8 +53,8 @@ def test_the_passes_their_order_and_their_dependencies(source, recorded):
         (1, "clear"),
         (1, "load"),
     ]
-    assert (passes[1].route, passes[1].placement) == ((2, 3), Placement((2, -2), (0, 96)))
-    assert (passes[0].placement, passes[4].route, document.captured.name) == (None, None, passes[1].target)
+    assert (passes[1].path_to_screen, passes[1].placement) == ((2, 3), Placement((2, -2), (0, 96)))
+    assert (passes[0].placement, passes[4].path_to_screen, document.captured.name) == (None, None, passes[1].target)
     # A name that a shader only mentions gives no caveat, and a matrix of NaN is ignored.
     assert [draw.caveats for draw in draws(document)] == [()] * 4
     assert (document.scene.camera.near, document.scene.camera.far, document.captured.match["unexplained"]) == (1, 50, 0)

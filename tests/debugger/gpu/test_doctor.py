@@ -10,7 +10,7 @@ from depthscope.core.files.scene_reader import parse_scene
 from depthscope.core.results.frames import Driver, OffsetUnits
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.state import Cull, Func, PolygonMode
-from depthscope.debugger.gpu.doctor import Checkup, Outcome, Verdict, checkup, save_deviations
+from depthscope.debugger.gpu.doctor import Checkup, RuleOutcome, Verdict, checkup, save_deviations
 from depthscope.debugger.gpu.doctor.expected import expected
 from depthscope.debugger.gpu.doctor.rules import rules
 
@@ -116,7 +116,7 @@ def test_a_driver_that_breaks_a_rule_is_caught(gpu, monkeypatch, name, bug):
 
 def test_saving_to_a_path_that_is_a_file_is_refused(tmp_path):
     scene = rules()[0].cases[0].scene(DepthFormat.D16)
-    deviation = Outcome("rule", DepthFormat.D16, Verdict.DEVIATION, scene=scene)
+    deviation = RuleOutcome("rule", DepthFormat.D16, Verdict.DEVIATION, scene=scene)
     (tmp_path / "taken").write_text("mine")
     with pytest.raises(InputError, match="taken: this folder cannot be created"):
         save_deviations(Checkup(Driver(""), 8, (), (deviation,)), tmp_path / "taken")

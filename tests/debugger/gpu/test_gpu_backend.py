@@ -200,7 +200,7 @@ def test_a_coverage_mask_discards_fragments_and_can_set_their_depth(gpu, kind, d
     draw = flat(0, alpha_cutoff=0.5)
     window_positions = [[0, 0, 0.5, 1], [16, 0, 0.5, 1], [0, 16, 0.5, 1]]
     mask = Texture(Image.of_floats(texels), measured=kind)
-    draw = replace(draw, mesh=draw.mesh.painted(window_positions), texture=mask)
+    draw = replace(draw, mesh=draw.mesh.with_attributes(window_positions), texture=mask)
     frame = gpu.render(small(draw, depth=DepthFormat.D32F))
     assert (frame.depth == [1, 1, depth, depth, 0.5, 0.5, 0.5, 0.5]).all()
 

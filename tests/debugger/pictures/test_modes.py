@@ -28,7 +28,7 @@ def test_shaded_shows_each_winner_in_its_colour(backend):
     row, legend = colors(Side(OVERLAP, backend))
     assert [int(np.argmax(color)) for color in row[:6]] == [0, 0, 0, 0, 2, 2]
     assert row[6:] == [palette.BACKGROUND] * 2
-    assert [swatch.label for swatch in legend.swatches] == ["near", "far"]
+    assert [swatch.label for swatch in legend.entries] == ["near", "far"]
 
 
 def test_each_side_is_painted_from_its_own_buffers(cpu):
@@ -95,7 +95,7 @@ def test_pass_fail_of_one_step_and_of_all(backend):
     row, legend = colors(side, ViewMode.PASS_FAIL, step=2)
     assert row[2:6] == [palette.FAIL] * 2 + [palette.PASS] * 2
     assert row[0] not in (palette.PASS, palette.FAIL)
-    assert [swatch.label for swatch in legend.swatches] == ["✓ pass 8", "✗ fail 8", "some of each 0"]
+    assert [swatch.label for swatch in legend.entries] == ["✓ pass 8", "✗ fail 8", "some of each 0"]
     assert colors(side, ViewMode.PASS_FAIL)[0][1:3] == [palette.PASS, palette.MIXED]
     assert "is a clear" in paint([side], View(ViewMode.PASS_FAIL, step=0)).pictures[0].note
 
@@ -113,7 +113,7 @@ def test_difference_colours_and_counts_each_class(cpu):
     painting = paint([Side(OVERLAP, cpu)], View(ViewMode.DIFFERENCE), classes=classes)
     shown = [tuple(color) for color in painting.pictures[0].rgba[0, :3, :3].tolist()]
     assert shown == [palette.ROUNDING, palette.EDGE, palette.UNEXPLAINED]
-    assert [entry.label for entry in painting.legend.swatches] == [
+    assert [entry.label for entry in painting.legend.entries] == [
         "identical 29",
         "rounding 1",
         "edge 1",
@@ -158,6 +158,6 @@ def test_z_fighting_pixels_are_tinted_and_a_highlight_dims_all_other_pixels(cpu)
     plain = paint([side], View()).pictures[0].rgba
     mask = np.zeros((4, 8), np.bool_)
     mask[1, 2] = True
-    assert ((paint([side], View(), contested=mask).pictures[0].rgba != plain).any(axis=2) == mask).all()
+    assert ((paint([side], View(), z_fighting=mask).pictures[0].rgba != plain).any(axis=2) == mask).all()
     lit = paint([side], View(), highlight=np.array([1 * 8 + 2], np.int32)).pictures[0].rgba
     assert np.argwhere((lit == plain).all(axis=2)[:, :6]).tolist() == [[1, 2]]

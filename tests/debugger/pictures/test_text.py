@@ -7,7 +7,7 @@ from depthscope.core.results.frames import Fragment
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh
-from depthscope.debugger.pictures import Notation, rows, telling_row
+from depthscope.debugger.pictures import Notation, key_row_index, rows
 from depthscope.debugger.pictures.text import exact_text
 
 SCENE = cards(card("wall", (0, 8), 0))
@@ -60,8 +60,8 @@ def test_exact_depth_keeps_the_fraction_of_a_code():
 def test_rows_that_differ_are_marked():
     second = replace(TIE, primitive=1)
     assert [row.differs for row in rows(SCENE, [TIE, second], [TIE, replace(second, incoming=1)])] == [False, True]
-    assert rows(SCENE, [TIE], [replace(TIE, stored=1)])[0].unlike == (False,) * 4 + (True, False, False)
-    assert all(rows(SCENE, [TIE], [])[0].unlike)
+    assert rows(SCENE, [TIE], [replace(TIE, stored=1)])[0].cell_differs == (False,) * 4 + (True, False, False)
+    assert all(rows(SCENE, [TIE], [])[0].cell_differs)
     assert not rows(SCENE, [TIE], None)[0].differs
 
 
@@ -72,6 +72,6 @@ def test_the_face_number_from_the_model_file_is_shown():
 
 def test_the_key_row_is_the_closest_depth_test():
     far = replace(TIE, incoming=9000000)
-    assert telling_row([far, TIE, far]) == 1
-    assert telling_row([far]) == 0
-    assert telling_row([]) is None
+    assert key_row_index([far, TIE, far]) == 1
+    assert key_row_index([far]) == 0
+    assert key_row_index([]) is None

@@ -12,9 +12,9 @@ from support.reports import AWKWARD, CENTRE, fight, recorded
 from depthscope.core.diagnose import check
 from depthscope.core.results.document import Document, View, ViewMode
 from depthscope.debugger.pictures.palette import object_color
-from depthscope.debugger.report.data import ReportData, Source, Subject
+from depthscope.debugger.report.data import PaneSource, ReportData, ReportOptions
 from depthscope.debugger.report.formats import write
-from depthscope.debugger.report.layout import Layout
+from depthscope.debugger.report.layout import LayoutOptions
 
 
 def parsed(path):
@@ -27,7 +27,7 @@ def texts(tokens):
 
 def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
     scene, path = fight(), tmp_path / "my bug (1).md"
-    write(ReportData(Document(scene, pins=(CENTRE,)), Subject()), Layout(), path)
+    write(ReportData(Document(scene, pins=(CENTRE,)), ReportOptions()), LayoutOptions(), path)
     tokens = parsed(path)
     paragraphs, finding, row = texts(tokens), check(scene, gpu=gpu)[0], gpu.history(scene, *CENTRE)[-1]
     assert {"Findings", "Verified fix", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(paragraphs)
@@ -44,7 +44,7 @@ def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
 def test_names_stay_text_in_markdown(tmp_path, name):
     def report(text):
         document = Document(replace(fight(text), title=text, warnings=(text,)), pins=(CENTRE,), notes=text)
-        write(ReportData(document, Subject()), Layout(views=(Source.CPU,)), tmp_path / "bug.md")
+        write(ReportData(document, ReportOptions()), LayoutOptions(views=(PaneSource.CPU,)), tmp_path / "bug.md")
         return parsed(tmp_path / "bug.md")
 
     def structure(tokens):
@@ -65,7 +65,7 @@ def test_the_page_in_a_real_browser(gpu, tmp_path):
     readback = recorded(scene, gpu, [CENTRE])
     readback = replace(readback, step=np.ones_like(readback.step), primitive=np.zeros_like(readback.step))
     document = Document(scene, View(ViewMode.OBJECTS), (CENTRE,), name, readback)
-    write(ReportData(document, Subject()), Layout(), tmp_path / "bug.html")
+    write(ReportData(document, ReportOptions()), LayoutOptions(), tmp_path / "bug.html")
 
     with chromium(tmp_path / "profile") as page:
         page.open(tmp_path / "bug.html")

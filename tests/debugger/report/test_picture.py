@@ -14,9 +14,9 @@ from depthscope.core.scene import Draw, Scene
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import shape
 from depthscope.core.version import VERSION
-from depthscope.debugger.report.data import ReportData, Source, Subject
+from depthscope.debugger.report.data import PaneSource, ReportData, ReportOptions
 from depthscope.debugger.report.figures import pixel_image
-from depthscope.debugger.report.layout import Kind, Layout, spreads
+from depthscope.debugger.report.layout import LayoutOptions, ReportKind, build_layouts
 from depthscope.debugger.report.png import report_png
 from depthscope.debugger.report.rich_text import RichTextPage, escape
 
@@ -42,8 +42,8 @@ def export(sections):
 
     def run(document, **choices):
         sections.clear()
-        report, options = ReportData(document, Subject()), Layout(**choices)
-        png = report_png(report, spreads(report, options), options.scale)
+        report, options = ReportData(document, ReportOptions()), LayoutOptions(**choices)
+        png = report_png(report, build_layouts(report, options), options.scale)
         text = " ".join(section.toPlainText() for section in sections).replace(IMAGE_PLACEHOLDER, " ")
         return Image.open(io.BytesIO(png)), " ".join(text.split())
 
@@ -70,7 +70,7 @@ def test_the_png_has_the_finding_both_histories_the_legend_and_the_footer(export
 
 
 def test_with_no_pin_the_worst_findings_pixel_is_used(gpu):
-    assert ReportData(Document(fight()), Subject()).pins == (check(fight(), gpu=gpu)[0].pixel,)
+    assert ReportData(Document(fight()), ReportOptions()).pins == (check(fight(), gpu=gpu)[0].pixel,)
 
 
 @pytest.mark.parametrize("scale", [1, 2])
@@ -90,7 +90,7 @@ def test_pixels_are_never_smoothed(scale, size):
 @pytest.mark.parametrize("name", [AWKWARD, '<img src="picture.png">', "</td></table><h1>x", "<!-- x", "&lt;"])
 def test_names_stay_text(export, name):
     scene = replace(fight(name), title=name)
-    text = export(Document(scene, pins=(CENTRE,), notes=name), views=(Source.CPU,))[1]
+    text = export(Document(scene, pins=(CENTRE,), notes=name), views=(PaneSource.CPU,))[1]
     assert text.startswith(name)
     assert all(part in text for part in (f"Notes: {name}", f'"{name}"', f"3 {name}", VERSION))
 
@@ -98,7 +98,7 @@ def test_names_stay_text(export, name):
 @pytest.mark.parametrize("name", ["poster", "W" * 3000], ids=["short", "long"])
 def test_no_name_widens_the_page_or_wraps_a_short_cell(export, sections, name):
     document = Document(replace(fight(name), title=name), pins=(CENTRE,), notes=name)
-    for view, kind in ((View(ViewMode.PASS_FAIL, step=3), Kind.STILL), (View(), Kind.FIX)):
+    for view, kind in ((View(ViewMode.PASS_FAIL, step=3), ReportKind.STILL), (View(), ReportKind.FIX)):
         export(replace(document, view=view), kind=kind)
         assert {section.size().width() for section in sections} == {880}
         blocks = [section.findBlockByNumber(index) for section in sections for index in range(section.blockCount())]
@@ -108,7 +108,7 @@ def test_no_name_widens_the_page_or_wraps_a_short_cell(export, sections, name):
 
 def test_the_view_is_framed_and_the_inset_is_centred_on_its_pin(export):
     document = Document(fight(), View(region=(-4.5, 50.2, 12, 40)), pins=((0, 59), CENTRE))
-    (layout,) = spreads(ReportData(document, Subject()), Layout())
+    (layout,) = build_layouts(ReportData(document, ReportOptions()), LayoutOptions())
     assert layout.crop == (0, 50, 8, 10)
     pane = layout.panes[1]
     assert np.array_equal(pane.inset(CENTRE), pane.rgba[25:36, 35:46])
@@ -132,34 +132,36 @@ def test_names_in_other_scripts_are_drawn():
 
 @pytest.mark.parametrize("mode", [mode.value for mode in ViewMode])
 def test_every_mode_of_a_received_bundle(export, cpu, mode):
-    document = replace(full_document(cpu), view=View(ViewMode(mode), contested=True))
+    document = replace(full_document(cpu), view=View(ViewMode(mode), z_fighting_overlay=True))
     text = export(document)[1]
     assert all(words in text for words in ("Sender's card", "4.6 build 7", AWKWARD, "Two lines of notes."))
     assert text.count("primitive incoming") == 3
 
 
 def test_one_view(export):
-    text = export(Document(fight(), pins=(CENTRE,)), views=(Source.CPU,))[1]
+    text = export(Document(fight(), pins=(CENTRE,)), views=(PaneSource.CPU,))[1]
     assert text.count("primitive incoming") == 1
     with pytest.raises(InputError, match="no sender's GPU"):
-        export(Document(fight()), views=(Source.SENDER,))
+        export(Document(fight()), views=(PaneSource.READBACK,))
 
 
 def test_after_the_fix_the_poster_is_whole(gpu):
-    report = ReportData(Document(fight(), pins=(CENTRE,)), Subject())
-    before, after = spreads(report, Layout(kind=Kind.FIX))[0].panes
+    report = ReportData(Document(fight(), pins=(CENTRE,)), ReportOptions())
+    before, after = build_layouts(report, LayoutOptions(kind=ReportKind.FIX))[0].panes
     poster = gpu.count_overdraw(fight(), 3).covered > 0
     assert (before.label, after.label) == ("Before", "After")
     assert (len(colours(before.rgba[poster])), len(colours(after.rgba[poster]))) == (2, 1)
     with pytest.raises(InputError, match="nothing was found to fix"):
-        spreads(ReportData(Document(fight().with_camera(near=1)), Subject()), Layout(kind=Kind.FIX))
+        build_layouts(
+            ReportData(Document(fight().with_camera(near=1)), ReportOptions()), LayoutOptions(kind=ReportKind.FIX)
+        )
 
 
 @pytest.mark.parametrize(("near", "flickers"), [(0.001, True), (1, False)])
 def test_only_z_fighting_flickers(export, near, flickers):
     scene = fight().with_camera(near=near)
     inside_the_poster = Document(scene, View(region=(34, 26, 12, 12)), (CENTRE,))
-    picture = export(inside_the_poster, kind=Kind.FLICKER)[0]
+    picture = export(inside_the_poster, kind=ReportKind.FLICKER)[0]
     assert (picture.n_frames, picture.info["loop"]) == (8, 0)
     views = [np.asarray(frame.convert("RGB"), int)[220:450] for frame in ImageSequence.Iterator(picture)]
     assert (np.ptp(views, axis=0).max() > 20) == flickers

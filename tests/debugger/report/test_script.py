@@ -33,7 +33,11 @@ SEEDS_AND_FORMATS = [(2, "d16"), (3, "d24"), (4, "d24"), (5, "d32f"), (6, "none"
 
 @pytest.mark.parametrize(("seed", "kind"), [*SEEDS_AND_FORMATS, *((11, kind) for kind in KINDS)])
 def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, kind):
-    scene = gpu.holding(staged_scene(kind, seed, (61, 47))) if kind in KINDS else every_key(seed, DepthFormat(kind))
+    scene = (
+        gpu.with_actual_framebuffer(staged_scene(kind, seed, (61, 47)))
+        if kind in KINDS
+        else every_key(seed, DepthFormat(kind))
+    )
     pins = {(x, y): {} for y in range(47) for x in range(61)}
     done = run(tmp_path, script(scene, pins), display=seed == 3)
     assert done.returncode == 0, done.stderr

@@ -15,7 +15,7 @@ from depthscope.core.results.document import Document, GpuReadback, View, ViewMo
 from depthscope.core.results.frames import Driver
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.state import Func
-from depthscope.debugger.workspace import Source, Workspace, diagnosis
+from depthscope.debugger.workspace import PaneSource, Workspace, diagnosis
 from depthscope.debugger.workspace.autosave import read_autosave, write_autosave
 from depthscope.debugger.workspace.undo import MAX_UNDO_STEPS
 
@@ -187,17 +187,17 @@ def test_a_bundle_restores_everything_and_its_readback_applies_only_to_its_scene
     workspace.storage.open(tmp_path / "sent.depthscope")
     workspace.jobs.wait()
     assert (workspace.view, workspace.pins, workspace.notes) == (view, ((1, 1), (5, 5)), "It flickers.")
-    assert workspace.viewer.result.panes == (Source.SENDER, Source.GPU)
+    assert workspace.viewer.result.panes == (PaneSource.READBACK, PaneSource.GPU)
     assert workspace.viewer.replay_summary.endswith("127 identical, 0 rounding, 0 edge, 1 unexplained.")
 
     workspace.inspector.step_to_difference(1)
     workspace.jobs.wait()
     assert (workspace.pin, workspace.inspector.inspection.difference) == ((3, 2), "unexplained")
     workspace.hide_steps([1], True)
-    assert (workspace.viewer.panes, workspace.document.readback) == ((Source.CPU, Source.GPU), None)
+    assert (workspace.viewer.panes, workspace.document.readback) == ((PaneSource.CPU, PaneSource.GPU), None)
     workspace.undo()
-    workspace.viewer.set_pane(1, Source.SENDER)
-    assert workspace.viewer.panes == (Source.GPU, Source.SENDER)
+    workspace.viewer.set_pane(1, PaneSource.READBACK)
+    assert workspace.viewer.panes == (PaneSource.GPU, PaneSource.READBACK)
 
 
 def test_stepping_through_differences_starts_with_the_worst_class_and_wraps(workspace, cpu):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import repairs
 from support.models import Gltf, dae_document, dae_geometry, dae_source, draws, opened, refusal
-from support.repairs import BOX, QUAD, Planted, planted, png
+from support.repairs import BOX, QUAD, PlantedGltf, planted, png
 
 from depthscope.core import check, load, render
 from depthscope.core.files.scene_reader import parse_scene
@@ -68,7 +68,7 @@ def test_an_implausible_unit_gives_a_warning_and_can_be_overridden(cli, tmp_path
 
 def test_an_unsupported_shading_extension_is_only_a_warning(tmp_path):
     for name, owner in (("KHR_technique_webgl", None), ("ACME_toon", "materials"), ("ACME_toon", "meshes")):
-        (gltf := Planted()).wall()
+        (gltf := PlantedGltf()).wall()
         gltf.use(name, required=True)
         if owner:
             gltf.root[owner][0]["extensions"] = {name: {}}
@@ -121,7 +121,7 @@ def test_ply_rows_that_leave_out_their_colours(tmp_path):
 
 def test_files_outside_the_folder_give_a_warning_and_an_export_lists_them(cli, tmp_path):
     (folder := tmp_path / "model").mkdir()
-    (gltf := Planted()).put("wall", gltf.solid(QUAD, 1, 0, gltf.paint(1, 1, 1, image=b"none")))
+    (gltf := PlantedGltf()).put("wall", gltf.solid(QUAD, 1, 0, gltf.paint(1, 1, 1, image=b"none")))
     gltf.root["images"] = [{"uri": "../private.png"}]
     (secret := tmp_path / "private.png").write_bytes(png((1, 2, 3)))
     (folder / "own.bin").write_bytes(gltf.data)

@@ -22,15 +22,15 @@ from depthscope.core.diagnose.verifier import FixVerifier
 from depthscope.core.files.bundle import write_bundle
 from depthscope.core.results.document import Document
 from depthscope.core.scene.camera import Camera
-from depthscope.debugger.pictures.modes import OUTLINE
-from depthscope.debugger.report.data import ReportData, Subject
-from depthscope.debugger.report.layout import Layout, spreads
+from depthscope.debugger.pictures.modes import OUTLINE_COLOR
+from depthscope.debugger.report.data import ReportData, ReportOptions
+from depthscope.debugger.report.layout import LayoutOptions, build_layouts
 from depthscope.debugger.ui.docks.fields import NumberBox
 from depthscope.debugger.ui.docks.fragments import _abbreviate_names
 from depthscope.debugger.ui.finding_markers import place_markers
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
-from depthscope.debugger.workspace import Source
+from depthscope.debugger.workspace import PaneSource
 from depthscope.debugger.workspace.autosave import autosave_name, write_autosave
 from depthscope.debugger.workspace.overlays import frustum_lines, primitive_lines
 
@@ -137,8 +137,8 @@ def test_the_coplanar_search_is_cached_and_stale_findings_are_dimmed(window, mon
 
 
 def test_a_model_s_report_shows_its_finding():
-    report = ReportData(Document(house()), Subject(finding=1))
-    ((x, y),), (spread,) = report.pins, spreads(report, Layout())
+    report = ReportData(Document(house()), ReportOptions(finding=1))
+    ((x, y),), (spread,) = report.pins, build_layouts(report, LayoutOptions())
     winners = [side.buffers.step for side in report.sides.values()]
     assert "dimmed" in spread.legends[0].title
     assert winners[0][y, x] != winners[1][y, x] or winners[0][y, x] != winners[0][y, x + 1]
@@ -162,7 +162,7 @@ def test_a_capture_shows_the_programs_picture_and_opens_its_source_line(window, 
     write_bundle(document, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
     workspace, own = window.workspace, document.captured.picture
-    ours, theirs = (workspace.viewer.pictures[it].rgba[..., :3] for it in (Source.CPU, Source.SENDER))
+    ours, theirs = (workspace.viewer.pictures[it].rgba[..., :3] for it in (PaneSource.CPU, PaneSource.READBACK))
     assert np.array_equal(theirs, own) and (ours == own).all(axis=2).mean() > 0.9
     right = panel(window, "inspector").sides[1]
     assert len(right.table.fragments.rows) == 2 and "The program's depth here is" in right.sentence.toPlainText()
@@ -195,16 +195,16 @@ def test_the_selected_draw_and_triangle_are_outlined_and_can_be_isolated(window)
     # The sign is hidden. It spans x from -1.7 to -0.3 at a distance of 16, where the view is 16 tan 30° high.
     left, right = (80 + 60 * x / (16 * np.tan(np.pi / 6)) for x in (-1.7, -0.3))
     for picture in workspace.viewer.pictures.values():
-        xs = np.nonzero((picture.rgba[..., :3] == OUTLINE).all(axis=2))[1]
+        xs = np.nonzero((picture.rgba[..., :3] == OUTLINE_COLOR).all(axis=2))[1]
         assert (xs.min(), xs.max()) == pytest.approx((left, right), abs=1.5)
     xs = [x for line in primitive_lines(workspace.scene, 2, 0) for x, _ in line]
     assert (min(xs), max(xs)) == pytest.approx((left, right))
     window.viewer_widget.setFocus()
     press(window, "I", "Shift+F")
     assert [it.name for _, it in workspace.scene.draws()] == ["sign"] and workspace.scene.camera.target == (-1, 0, -2)
-    plain = workspace.viewer.pictures[Source.CPU].rgba
+    plain = workspace.viewer.pictures[PaneSource.CPU].rgba
     press(window, "W")
-    assert 20 < np.count_nonzero((workspace.viewer.pictures[Source.CPU].rgba != plain).any(axis=2)) < 400
+    assert 20 < np.count_nonzero((workspace.viewer.pictures[PaneSource.CPU].rgba != plain).any(axis=2)) < 400
 
 
 def test_saving_a_scene_file_prompts_before_dropping_notes(window, tmp_path):  # noqa: F811

@@ -12,7 +12,7 @@ from ...core.scene.state import Clip
 from ...core.scene.texture import Image
 from ...core.version import VERSION
 from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
-from .data import ReportData, Source
+from .data import PaneSource, ReportData
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -48,7 +48,7 @@ def finding_location(report: ReportData, finding: Finding) -> str:
 
 def fix_description(fix: Fix) -> str:
     text = f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
-    return f"{text} {fix.trial.words}" if fix.trial else text
+    return f"{text} {fix.live_result.message}" if fix.live_result else text
 
 
 def program_pictures(report: ReportData) -> list[ProgramPicture]:
@@ -57,8 +57,8 @@ def program_pictures(report: ReportData) -> list[ProgramPicture]:
     if live_fix and live_fix.before and live_fix.after:
         pictures.append(ProgramPicture("The program as captured", (live_fix.before,)))
         pictures.append(ProgramPicture("The program with the fix", (live_fix.after,)))
-    if report.live_results and report.live_results.nudged:
-        pictures.append(ProgramPicture("Flicker with depth perturbed", report.live_results.nudged))
+    if report.live_results and report.live_results.jitter_crops:
+        pictures.append(ProgramPicture("Flicker with depth perturbed", report.live_results.jitter_crops))
     return pictures
 
 
@@ -85,19 +85,19 @@ def remarks(report: ReportData) -> list[str]:
 
 def no_gpu_reason(report: ReportData) -> str:
     """Return why this machine's GPU is not in the report, or an empty string if it is."""
-    return report.missing_reasons.get(Source.GPU, "")
+    return report.missing_reasons.get(PaneSource.GPU, "")
 
 
 def difference_counts(report: ReportData) -> dict[str, dict[str, int]]:
     """For each GPU that has a whole frame, count its pixels in each class of difference from the CPU."""
     counts = {}
-    for source in (Source.GPU, Source.SENDER):
-        if comparison := report.comparison(Source.CPU, source):
+    for source in (PaneSource.GPU, PaneSource.READBACK):
+        if comparison := report.comparison(PaneSource.CPU, source):
             counts[f"CPU against {report.label(source)}"] = dict(comparison.counts)
     return counts
 
 
-def setting(report: ReportData) -> dict[str, str]:
+def depth_settings(report: ReportData) -> dict[str, str]:
     """Return the scene's settings that affect depth, by name."""
     scene = report.scene
     funcs = dict.fromkeys(draw.state.func.gl_name if draw.state.test else "test off" for _, draw in scene.draws())
@@ -135,10 +135,10 @@ def _planes_text(camera: Camera) -> str:
 def drivers(report: ReportData) -> dict[str, str]:
     """Return the renderer and driver version of this machine's GPU, and of the readback's GPU if there is one."""
     facts = {"Renderer": "not available"}
-    readback_label = report.label(Source.SENDER)
+    readback_label = report.label(PaneSource.READBACK)
     for source, renderer_key, driver_key in (
-        (Source.GPU, "Renderer", "Driver"),
-        (Source.SENDER, readback_label, f"{readback_label} driver"),
+        (PaneSource.GPU, "Renderer", "Driver"),
+        (PaneSource.READBACK, readback_label, f"{readback_label} driver"),
     ):
         if driver := report.driver(source):
             facts[renderer_key] = driver.renderer
@@ -146,7 +146,7 @@ def drivers(report: ReportData) -> dict[str, str]:
     return facts
 
 
-def amounts(scene: Scene) -> str:
+def scene_size_text(scene: Scene) -> str:
     """Describe the size of a scene, such as "4 steps, 16 triangles, 1 line"."""
     primitives = dict.fromkeys(Mode, 0)
     for _, draw in scene.draws():
@@ -158,9 +158,9 @@ def amounts(scene: Scene) -> str:
 def environment(report: ReportData) -> dict[str, str]:
     scene = report.scene
     return {
-        "Scene": amounts(scene),
+        "Scene": scene_size_text(scene),
         **({"Camera": _camera_pose(scene.camera)} if scene.camera else {}),
-        **setting(report),
+        **depth_settings(report),
         **drivers(report),
         "System": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
         "Depthscope": VERSION,
