@@ -74,7 +74,7 @@ def main(arguments: list[str]) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    system_packages(RUNTIME_PACKAGES)  # a failure is not fatal: the CPU backend and the commands work without these
+    system_packages(RUNTIME_PACKAGES)  # a failure is not fatal: the CPU core and the commands work without these
     command = [environment("capture"), "-m", "depthscope.debugger"]
     if arguments or has_display():
         return subprocess.call([*command, *arguments])

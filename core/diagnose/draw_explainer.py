@@ -13,7 +13,7 @@ from ..scene import Draw, Origin, Scene
 from ..scene.caveats import Caveat
 from .analysis.draw_description import describe_draw
 from .exact.projections import Projections, projections_of
-from .formatting import count_of
+from .formatting import counted
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class DrawExplainer:
         counts = {"seen": shown, "never seen": covered - shown, "covering no pixel": len(draws) - covered}
         breakdown = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "nothing is drawn"
         width, height = scene.framebuffer.size
-        checked = f"{count_of(len(draws), 'draw')} in one {width}x{height} view ({breakdown})"
+        checked = f"{counted(len(draws), 'draw')} in one {width}x{height} view ({breakdown})"
         if is_model:
             checked += ", and the whole model for coplanar faces"
 
@@ -86,7 +86,7 @@ class DrawExplainer:
         if scene.framebuffer.samples > 1:
             skipped.append("the other samples")
         if unmodelled := sum(map(_is_partly_modelled, draws.values())):
-            skipped.append(f"the features of {count_of(unmodelled, 'draw')} that are not modelled")
+            skipped.append(f"the features of {counted(unmodelled, 'draw')} that are not modelled")
         return f"Examined: {checked}. Not examined: {'; '.join(skipped)}."
 
 

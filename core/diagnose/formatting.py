@@ -16,7 +16,7 @@ _MAX_LISTED_NAMES = 3
 
 
 def format_length(value: float, unit: str = "m") -> str:
-    """Format `value` scene units as "0.54 mm" or "3.0 m". Other than metric units stay, and no unit reads "units"."""
+    """Format a length in scene units, as "0.54 mm" or "3.0 m". Only a metric unit is converted to a handier one."""
     if not math.isfinite(value):
         return "unbounded"
     if unit in _METRES_PER_UNIT and value:
@@ -50,7 +50,7 @@ def list_steps(scene: Scene, numbers: Iterable[int]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def count_of(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     """Return "1 draw" or "1,200 draws"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -19,7 +19,7 @@ from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
-from .formatting import capitalise, count_of, name_step
+from .formatting import capitalise, counted, name_step
 
 _SAME_LOOK = 0.01
 """Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
@@ -35,7 +35,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
 
     surface_pairs = list(dict.fromkeys(member.steps for member in diagnostic.members))
     if len(surface_pairs) > 1:
-        sentences.append(f"The same holds for {count_of(len(surface_pairs) - 1, 'more pair')} of surfaces.")
+        sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces.")
     color_change = None
     if rule.family and analysis.is_draw(diagnostic.culprit):
         pairs = diagnostic.members[0].pairs

@@ -52,12 +52,14 @@ def explain_wrong_winner(scene: Scene, x: int, y: int, fragments: Sequence[Fragm
 def _pair_with(scene: Scene, x: int, y: int, fragments: Sequence[Fragment], other: Fragment | None) -> Pairs:
     scene.framebuffer.check_pixel(x, y)
     pixel = y * scene.framebuffer.size[0] + x
-    second = -1 if other is None else _checked_tag(scene, other)
-    return np.array([(_checked_tag(scene, fragment), second, pixel, 0) for fragment in fragments], FRAGMENT_PAIR)
+    second = -1 if other is None else _checked_fragment_id(scene, other)
+    return np.array(
+        [(_checked_fragment_id(scene, fragment), second, pixel, 0) for fragment in fragments], FRAGMENT_PAIR
+    )
 
 
-def _checked_tag(scene: Scene, fragment: Fragment) -> int:
-    """Kernels do not check a tag's bounds, and a history may come from a file."""
+def _checked_fragment_id(scene: Scene, fragment: Fragment) -> int:
+    """Kernels do not check a fragment id's bounds, and a history may come from a file."""
     draw = scene.steps[fragment.step] if 0 <= fragment.step < len(scene.steps) else None
     if not isinstance(draw, Draw) or draw.hidden or not 0 <= fragment.primitive < len(draw.mesh):
         raise ValueError(f"step {fragment.step} of this scene draws no primitive {fragment.primitive}")

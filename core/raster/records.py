@@ -27,5 +27,6 @@ def copy_records(records: NDArray[Any]) -> NDArray[Any]:
 
 
 def select_records(records: NDArray[Any], selection: NDArray[Any]) -> NDArray[Any]:
-    """`records[selection]`, with each record copied as a whole."""
-    return records.view(f"V{records.itemsize}")[selection].view(records.dtype)
+    """The same as `records[selection]`, but many times faster, since each record is copied as a whole."""
+    indices = np.flatnonzero(selection) if selection.dtype == np.bool_ else selection
+    return records.view(f"V{records.itemsize}").take(indices).view(records.dtype)

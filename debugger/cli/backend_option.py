@@ -55,7 +55,7 @@ def run_on_backends(
 ) -> tuple[CpuBackend, Scene, dict[str, Result]]:
     """Run `work` on each chosen backend. Missing OpenGL is an error only if `--backend` asked for it.
 
-    Return the CPU backend, the scene as it was drawn, and the results under the keys "cpu" and "gpu".
+    Return the CPU core, the scene as it was drawn, and the results under the keys "cpu" and "gpu".
     """
     from ...core.raster import CpuBackend
     from ..gpu import open_gpu

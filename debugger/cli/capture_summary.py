@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from ...core.diagnose.formatting import counted
 from ...core.results.document import Captured, Document
 from ...core.results.live import describe_live_results
-from ..phrases import counted
 from .passes import passes_json
 from .terminal import JsonObject, escape_controls
 

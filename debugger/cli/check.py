@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from ...core.diagnose.formatting import counted
 from ...core.errors import DepthscopeError, InputError, MissingSystemError, user_error
 from ...core.results.document import Document
 from ...core.runtime.pool import thread_count
 from ...core.runtime.progress import Progress, silent
 from ..opening import open_document
-from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
+from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME
 from .batch import find_files, run_in_processes
 from .findings import add_code_option, count_findings, finding_json, finding_lines
 from .input_file import add_override_options, apply_overrides, print_file_warnings

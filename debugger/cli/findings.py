@@ -8,8 +8,8 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 
+from ...core.diagnose.formatting import counted
 from ...core.results.findings import Finding, Fix
-from ..phrases import counted
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, escape_controls, wrapped
 
 _ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")

@@ -48,7 +48,7 @@ class GpuBackend:
         """Return the scene with the depth format and sample positions that this driver really provides for it.
 
         A driver may substitute another format. Its frames and histories are then those of the returned scene, so that
-        is the scene to give the CPU backend for a comparison.
+        is the scene to give the CPU core for a comparison.
         """
         requested = scene.framebuffer
         # The answer does not depend on the size, so ask once for a 1x1 framebuffer.

@@ -121,4 +121,4 @@ def _from_egl(compatibility: bool) -> Callable[[], None]:
 def no_opengl_error(reasons: list[str]) -> MissingSystemError:
     cause = "; ".join(reasons) or "it must first be opened from the main thread, on Qt's native platform"
     remedy = _REMEDIES.get(sys.platform, _LINUX_REMEDY)
-    return MissingSystemError(f"OpenGL 3.3 is not available: {cause}. {remedy} The CPU backend works without OpenGL.")
+    return MissingSystemError(f"OpenGL 3.3 is not available: {cause}. {remedy} The CPU core works without OpenGL.")

@@ -16,7 +16,7 @@ _PROBE_DEPTH = 0.625
 _UNIT_FRACTIONS = 64
 """A measured unit is rounded to 1/64 of a code, which is coarser than the measurement's error of 1/1024."""
 _MAX_SUBPIXEL_BITS = 8
-"""The CPU backend's own sub-pixel precision. Measuring more could not make a comparison stricter."""
+"""The CPU core's own sub-pixel precision. Measuring more could not make a comparison stricter."""
 
 
 def describe_driver(renderer: Renderer) -> Driver:

@@ -118,9 +118,9 @@ def _user_error(error: GLError | MemoryError, scene: Scene) -> DepthscopeError:
     if isinstance(error, MemoryError) or error.err == GL.GL_OUT_OF_MEMORY:
         width, height = scene.framebuffer.size
         cause = f"there is not enough memory in OpenGL for this scene at {width}x{height}."
-        return DepthscopeError(f"{cause} Use a smaller size, a smaller model, or only the CPU backend.")
+        return DepthscopeError(f"{cause} Use a smaller size, a smaller model, or only the CPU core.")
     call = getattr(error.baseOperation, "__name__", "a call")
     return DepthscopeError(
         f"the OpenGL driver refused {call} with error 0x{int(error.err or 0):04X}. "
-        "Run `depthscope doctor` to test the driver, or use only the CPU backend."
+        "Run `depthscope doctor` to test the driver, or use only the CPU core."
     )

@@ -100,7 +100,7 @@ class StateCache:
         if state.line_width > self._max_line_width or state.point_size > self._max_point_size:
             raise MissingSystemError(
                 f"this OpenGL driver limits the line width to {self._max_line_width:g} and the point size to "
-                f"{self._max_point_size:g}. Use the CPU backend."
+                f"{self._max_point_size:g}. Use the CPU core."
             )
         self._send(GL.glLineWidth, state.line_width)
         self._send(GL.glPointSize, state.point_size)
@@ -146,7 +146,7 @@ class StateCache:
         elif clip is Clip.ZERO_TO_ONE:
             raise MissingSystemError(
                 'this OpenGL driver has no glClipControl, which clip = "zero_to_one" needs (OpenGL 4.5 or '
-                'GL_ARB_clip_control; macOS has neither). Use the CPU backend, or set clip = "negative_one_to_one".'
+                'GL_ARB_clip_control; macOS has neither). Use the CPU core, or set clip = "negative_one_to_one".'
             )
 
     def _send(self, function: Callable[..., Any], *arguments: Any) -> None:

@@ -89,7 +89,7 @@ class GpuTarget:
             support = f"at most {self._max_samples} samples" if self._max_samples > 1 else "no multisampling"
             raise MissingSystemError(
                 f"this OpenGL driver supports {support}, but the scene has {framebuffer.samples} samples. "
-                "Use the CPU backend."
+                "Use the CPU core."
             )
         self.release()
         self._allocated_for, self.size, self.samples = request, framebuffer.size, framebuffer.samples

@@ -7,11 +7,11 @@ from enum import StrEnum
 
 import numpy as np
 
+from ...core.diagnose.formatting import counted
 from ...core.results.frames import Fragment
 from ...core.scene import Draw, Scene
 from ...core.scene.formats import Code
 from ...core.scene.state import Func, State, Stencil
-from ..phrases import counted
 from .eye_distance import depth_mapping
 
 COLUMNS = ("step", "primitive", "incoming", "func", "stored", "result", "written", "stencil")

@@ -75,7 +75,7 @@ def report_script(report: ReportData) -> str:
     for source in PaneSource:
         if report.scene.framebuffer.depth.bits and (side := report.sides.get(source)):
             driver = report.driver(source)
-            renderer = driver.renderer if driver else "Depthscope's software rasteriser"
+            renderer = driver.renderer if driver else "Depthscope's CPU core"
             if source is PaneSource.READBACK:
                 renderer = f"the sender's {renderer}"
             for (x, y), codes in pins.items():

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from ...core import diagnose
 from ...core.compare import compare
+from ...core.diagnose.formatting import counted
 from ...core.errors import InputError
 from ...core.extract.reduce import SENDER_WARNING
 from ...core.results.document import GpuReadback, Pixel, ViewMode
 from ...core.results.frames import Fragment, Frame
 from ...core.scene import Origin, Scene
 from ...core.scene.state import Rect
-from ..phrases import counted
 from ..pictures import Legend, Row, Side, key_row_index, paint, palette, rows
 from ..pictures.legend import Pixels
 from .data import PaneSource, ReportData
@@ -254,7 +254,7 @@ def _difference_classes(
 
 def _renderer_name(report: ReportData, source: PaneSource) -> str:
     if source is PaneSource.CPU:
-        return "Depthscope's software rasteriser"
+        return "Depthscope's CPU core"
     driver = report.driver(source)
     return driver.renderer if driver else "not available"
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from PIL import Image
 
+from ...core.diagnose.formatting import counted
 from ...core.results.document import Pixel
 from ...core.results.findings import Severity
 from ...core.version import VERSION
-from ..phrases import counted
 from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
 from ..pictures.legend import Rgb
 from . import figures, wording

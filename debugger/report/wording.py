@@ -4,6 +4,7 @@ import platform
 import re
 from typing import NamedTuple
 
+from ...core.diagnose.formatting import counted
 from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
@@ -11,7 +12,7 @@ from ...core.scene.mesh import Mode
 from ...core.scene.state import Clip
 from ...core.scene.texture import Image
 from ...core.version import VERSION
-from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
+from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME
 from .data import PaneSource, ReportData
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")

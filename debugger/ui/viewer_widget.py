@@ -60,7 +60,7 @@ class ViewerPane(QWidget):
         self.source_selector.setCurrentIndex(list(PaneSource).index(source))
         self.source_selector.setEnabled(viewer.readback_applies)
         driver = result and result.drivers.get(source)
-        self.title.set_text("reference rasterizer" if source is PaneSource.CPU else driver.renderer if driver else "")
+        self.title.set_text("reference rasteriser" if source is PaneSource.CPU else driver.renderer if driver else "")
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))

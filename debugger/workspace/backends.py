@@ -96,7 +96,7 @@ class Backends:
 
 
 def _start_cpu(progress: Progress) -> Backend:
-    """Create the CPU backend, and render a tiny scene so that its kernels are loaded or compiled."""
+    """Create the CPU core, and render a tiny scene so that its kernels are loaded or compiled."""
     from ...core.raster import CpuBackend
 
     progress("Starting the CPU core", None)

@@ -1,4 +1,4 @@
-"""The CPU backend against plain OpenGL, a pixel history against a frame, and scaling from 1 to 10 million triangles."""
+"""The CPU core against plain OpenGL, a pixel history against a frame, and scaling from 1 to 10 million triangles."""
 
 import tracemalloc
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The CPU backend against the GPU backend: with each stage before the depth test, and on captured frames.
+"""The CPU core against the GPU backend: with each stage before the depth test, and on captured frames.
 
 `PlainGl` has only the depth test, so it cannot be the baseline here. bench_gpu.py compares the GPU backend with it.
 """

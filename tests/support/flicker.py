@@ -155,7 +155,7 @@ class Flicker:
         GL.glClearBufferfv(GL.GL_COLOR, 0, [0, 0, 0, 1])
         GL.glClearBufferiv(GL.GL_COLOR, 1, [-1] * 4)
         GL.glClear(GL.GL_DEPTH_BUFFER_BIT)
-        lens, first = camera.projection(SIZE[0] / SIZE[1], Clip.NEGATIVE_ONE_TO_ONE) @ camera.view(), 0
+        view_projection, first = camera.projection(SIZE[0] / SIZE[1], Clip.NEGATIVE_ONE_TO_ONE) @ camera.view(), 0
         for _, draw in self.draws:
             first += 3 * len(draw.mesh)
             if draw.blended and not glass:
@@ -165,7 +165,7 @@ class Flicker:
             GL.glFrontFace(GL.GL_CW if draw.state.front is Winding.CW else GL.GL_CCW)
             GL.glDepthMask(draw.state.mask)
             GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[draw.base_color_texture])
-            GL.glUniformMatrix4fv(self._uniforms[0], 1, True, (lens @ draw.model).astype(np.float32))
+            GL.glUniformMatrix4fv(self._uniforms[0], 1, True, (view_projection @ draw.model).astype(np.float32))
             GL.glUniform4f(self._uniforms[1], *np.divide(_tint(draw), 255))
             GL.glUniform1f(self._uniforms[2], draw.state.alpha_cutoff or 0.02 * draw.blended)
             GL.glDrawArrays(GL.GL_TRIANGLES, first - 3 * len(draw.mesh), 3 * len(draw.mesh))

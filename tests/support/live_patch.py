@@ -1,4 +1,4 @@
-"""Fixes put into running programs. The truth is the picture of the same program, mended at its source."""
+"""Patches fixes into running programs. The expected picture is that of the same program with its source fixed."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def prove(*command, **options):
         return prove_in_program(program, program.capture())
 
 
-def trials(*command, **options):
+def live_fix_results(*command, **options):
     """Of each fix of the first finding, by kind."""
     with running(*command, **options) as program:
         document = program.capture()
@@ -28,9 +28,9 @@ def trials(*command, **options):
         return {fix.kind: check_fix_live(session, found, fix) for fix in found.fixes}
 
 
-def agreement(before, after, mended):
-    """The part of the pixels that the mended source changes on which the patched program draws just the same."""
+def agreement(before, after, corrected):
+    """The part of the pixels that the fixed source changes on which the patched program draws just the same."""
     before, after = (getattr(it, "pixels", it)[..., :3] for it in (before, after))
-    differed = (before != mended).any(axis=2)
+    differed = (before != corrected).any(axis=2)
     assert np.count_nonzero(differed) > 10
-    return (after == mended).all(axis=2)[differed].mean()
+    return (after == corrected).all(axis=2)[differed].mean()

@@ -55,7 +55,7 @@ def errors(document):
     return [finding for finding in check_document(document) if finding.severity == "error"]
 
 
-def mended(folder, engine, code):
+def corrected(folder, engine, code):
     """Paste a fix's code into an engine's bug page, at the places that its comments name. Returns the new page."""
     page, marker, rest = (folder / f"{engine}-bugs.html").read_text(), "// FIX", ""
     for line in code.split("\n"):
@@ -69,5 +69,5 @@ def mended(folder, engine, code):
             page = page.replace(marker, f"{line}\n{marker}")
         else:
             rest += f"{line}\n"
-    (folder / "mended.html").write_text(page.replace("// FIX", rest))
-    return "mended.html"
+    (folder / "fixed.html").write_text(page.replace("// FIX", rest))
+    return "fixed.html"

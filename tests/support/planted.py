@@ -31,7 +31,7 @@ class Planted:
     cause: Cause | None
     surface: str = ""
     """The draw that a fix must restore."""
-    mended: Scene | None = None
+    corrected: Scene | None = None
     """A scene in which that draw owns the pixels that it should."""
 
 
@@ -41,8 +41,8 @@ def plant(name, seed):
     built = build(rig)
     if cause is None:
         return Planted(rig.finish(built), None)
-    scene, surface, mended = built
-    return Planted(rig.finish(scene), cause, surface, mended)
+    scene, surface, corrected = built
+    return Planted(rig.finish(scene), cause, surface, corrected)
 
 
 def planted(cause, **options):
@@ -326,8 +326,8 @@ def sky(rig, **state):
 @planted(Cause.FAR_PLANE_TIE, strict=True)
 def sky_ties(rig):
     house, backdrop = rig.draw("house", "box"), sky(rig)
-    mended = rig.scene(house, replace(backdrop, state=replace(backdrop.state, func=rig.or_equal)))
-    return rig.scene(house, backdrop, shuffle=True), "sky", mended
+    corrected = rig.scene(house, replace(backdrop, state=replace(backdrop.state, func=rig.or_equal)))
+    return rig.scene(house, backdrop, shuffle=True), "sky", corrected
 
 
 @planted(Cause.EQUAL_MISMATCH)

@@ -6,10 +6,11 @@ from enum import Flag, auto
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...scene import Draw
 from ..exact.projections import clip_positions, depth_direction
 from .conflicts import Conflict
-from .fragment_pairs import group_by_steps, select, step_of, steps_of
+from .fragment_pairs import group_by_steps, step_of, steps_of
 from .frame_analysis import FrameAnalysis
 from .thresholds import MIN_AREA
 
@@ -45,12 +46,12 @@ def clipping_conflicts(analysis: FrameAnalysis) -> Iterator[Conflict]:
         return
 
     pairs = analysis.clipped_fragments
-    pairs = select(pairs, np.isin(step_of(pairs["first"]), list(planes_by_step)))
+    pairs = select_records(pairs, np.isin(step_of(pairs["first"]), list(planes_by_step)))
     for group in group_by_steps(pairs, ordered=True):
         number, _ = steps_of(group)
         if planes_by_step[number] is Planes.NONE and len(group) >= MIN_AREA:
             yield InFarPlane(analysis, number, -1, group)
-            pairs = select(pairs, step_of(pairs["first"]) != number)
+            pairs = select_records(pairs, step_of(pairs["first"]) != number)
 
     is_ahead = ((clip_positions(scene, n, draw.mesh.positions)[:, 3] > 0).any() for n, draw in scene.draws())
     if len(pairs) >= MIN_AREA:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...raster.colors import VISIBLE_COLOR_CHANGE
+from ...raster.records import select_records
 from ...scene import Origin
 from ...scene.state import Func
 from .fragment_pairs import (
@@ -28,7 +29,6 @@ from .fragment_pairs import (
     is_coplanar,
     is_parallel,
     mostly,
-    select,
     steps_of,
     subsample,
     swap,
@@ -105,7 +105,7 @@ class DrawnOverNearer(Conflict):
             return
 
         if self.offsets_differ or under.mode is not over.mode:
-            pairs = select(pairs, ~is_coplanar(self.metrics))
+            pairs = select_records(pairs, ~is_coplanar(self.metrics))
         # A stencil test may take the place of the depth test, as it does for a decal or an outline.
         stencil = over.state.stencil if analysis.scene.framebuffer.stencil else None
         if len(pairs) < MIN_AREA or (analysis.has_depth_buffer and stencil and stencil.func is not Func.ALWAYS):
@@ -202,7 +202,9 @@ class ZFight(Conflict):
                 coplanar = np.full(len(coplanar), mostly(coplanar))
             for part, kind in ((coplanar, CoplanarZFight), (~coplanar, NearCoplanarZFight)):
                 if np.count_nonzero(part) >= MIN_AREA:
-                    yield kind(analysis, later, earlier, select(self.pairs, part), select(self.metrics, part))
+                    yield kind(
+                        analysis, later, earlier, select_records(self.pairs, part), select_records(self.metrics, part)
+                    )
         elif not analysis.is_draw(earlier) and not analysis.has_wrong_func(later):
             pairs = analysis.on_background(earlier, self.pairs)
             if analysis.first_loses(pairs):
@@ -288,4 +290,6 @@ def z_fights(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[ZF
             metrics = analysis.measure(pairs)
             in_area = covers_area(metrics)
             if np.count_nonzero(in_area & (metrics["overlap"] > _SEAM_WIDTH)) >= MIN_AREA:
-                yield ZFight(analysis, *steps_of(pairs), select(pairs, in_area), select(metrics, in_area))
+                yield ZFight(
+                    analysis, *steps_of(pairs), select_records(pairs, in_area), select_records(metrics, in_area)
+                )

@@ -8,8 +8,9 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
+from ...raster.records import select_records
 from ...results.findings import Cause
-from .fragment_pairs import FRAGMENT_PAIR, Pairs, concatenate_pairs, select
+from .fragment_pairs import FRAGMENT_PAIR, Pairs, concatenate_pairs
 
 
 class SurfaceRelation(Enum):
@@ -69,7 +70,7 @@ def merge(diagnostics: list[Diagnostic]) -> Diagnostic:
     _, first_of_each_pixel = np.unique(pairs["pixel"], return_index=True)
     return replace(
         diagnostics[0],
-        pairs=select(pairs, np.sort(first_of_each_pixel)),
+        pairs=select_records(pairs, np.sort(first_of_each_pixel)),
         at_fault=frozenset[int]().union(*(diagnostic.at_fault for diagnostic in diagnostics)),
         merged=tuple(member for diagnostic in diagnostics for member in diagnostic.members),
     )

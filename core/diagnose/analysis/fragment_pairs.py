@@ -1,7 +1,7 @@
 """Arrays of fragment pairs, and tests of how the two surfaces lie at each pair's pixel.
 
-A fragment is identified by a *tag*: its step number in the high 32 bits, and its primitive in the low 32.
-The tag -1 stands for no fragment.
+A *fragment id* holds its step number in the high 32 bits, and its primitive in the low 32.
+The id -1 stands for no fragment.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.records import concatenate_records
+from ...raster.records import concatenate_records, copy_records, select_records
 from .thresholds import PARALLEL_SLOPES, THIN_BAND
 
 FRAGMENT_PAIR = np.dtype([("first", "i8"), ("second", "i8"), ("pixel", "i4"), ("kind", "i4")])
-"""The tags of two fragments at one pixel (y * width + x).
+"""The ids of two fragments at one pixel (y * width + x).
 
 In a z-fight, `kind` is 0. In an order error, `first` should be visible, `second` is in its way, and `kind` says how.
 """
@@ -25,17 +25,17 @@ Metrics = NDArray[Any]
 """An array of `pair_metrics.PAIR_METRICS`."""
 
 
-def make_tags(steps: NDArray[Any], primitives: NDArray[Any]) -> NDArray[np.int64]:
+def make_fragment_ids(steps: NDArray[Any], primitives: NDArray[Any]) -> NDArray[np.int64]:
     return steps.astype(np.int64) << 32 | primitives
 
 
-def step_of(tags: Any) -> Any:
-    """For one tag or an array of them."""
-    return tags >> 32
+def step_of(ids: Any) -> Any:
+    """For one fragment id or an array of them."""
+    return ids >> 32
 
 
-def primitive_of(tags: Any) -> Any:
-    return tags & 0xFFFFFFFF
+def primitive_of(ids: Any) -> Any:
+    return ids & 0xFFFFFFFF
 
 
 def steps_of(pairs: Pairs) -> tuple[int, int]:
@@ -68,27 +68,23 @@ def group_by_steps(pairs: Pairs, *, ordered: bool, largest: int | None = None) -
         yield pairs
     elif largest:
         distinct, counts = np.unique(keys, return_counts=True)
-        yield from (select(pairs, keys == key) for key in distinct[np.argsort(-counts, kind="stable")[:largest]])
+        yield from (
+            select_records(pairs, keys == key) for key in distinct[np.argsort(-counts, kind="stable")[:largest]]
+        )
     else:
         order = np.argsort(keys, kind="stable")
-        yield from np.split(select(pairs, order), np.flatnonzero(np.diff(keys[order])) + 1)
-
-
-def select(records: NDArray[Any], which: NDArray[Any]) -> NDArray[Any]:
-    """The same as `records[which]`, but many times faster: numpy copies records one field at a time."""
-    indices = np.flatnonzero(which) if which.dtype == np.bool_ else which
-    return records.view(f"V{records.itemsize}").take(indices).view(records.dtype)
+        yield from np.split(select_records(pairs, order), np.flatnonzero(np.diff(keys[order])) + 1)
 
 
 def subsample(records: NDArray[Any], at_most: int) -> NDArray[Any]:
-    return select(records, np.arange(0, len(records), len(records) // at_most + 1))
+    return select_records(records, np.arange(0, len(records), len(records) // at_most + 1))
 
 
 def swap(pairs: Pairs, where: NDArray[np.bool_] | bool = True) -> Pairs:
     """Exchange the first and the second fragment of some pairs, or of all."""
     if not (len(pairs) and np.any(where)):
         return pairs
-    swapped = pairs.view(np.uint8).copy().view(pairs.dtype)
+    swapped = copy_records(pairs)
     swapped["first"] = np.where(where, pairs["second"], pairs["first"])
     swapped["second"] = np.where(where, pairs["first"], pairs["second"])
     return swapped

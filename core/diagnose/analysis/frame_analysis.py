@@ -12,13 +12,14 @@ from ...raster import CpuBackend
 from ...raster.colors import color_difference, colors_of
 from ...raster.cpu import PreviewBackend
 from ...raster.draw_statistics import DrawStatistics, count_draw_statistics
+from ...raster.records import select_records
 from ...results.frames import Frame, OffsetUnits
 from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...scene.camera import Matrices
 from ...scene.formats import DepthFormat
 from ...scene.state import Func
 from ..exact.projections import clip_positions, func_sign
-from .fragment_pairs import Metrics, Pairs, make_pairs, make_tags, primitive_of, select, step_of, steps_of, subsample
+from .fragment_pairs import Metrics, Pairs, make_fragment_ids, make_pairs, primitive_of, step_of, steps_of, subsample
 from .replayer import Replayer
 from .roles import OR_EQUAL, colors_are_comparable, is_depth_tested, look_alike
 from .shapes import Shapes
@@ -118,7 +119,7 @@ class FrameAnalysis:
         if not self.loads_depth_image(clear):
             return pairs
         background = self.scene.framebuffer.depth.to_codes(self.clear_value(clear)).view(np.int32)
-        return select(pairs, self._replayer.binned.initial.words.reshape(-1)[pairs["pixel"]] == background)
+        return select_records(pairs, self._replayer.binned.initial.words.reshape(-1)[pairs["pixel"]] == background)
 
     # The picture.
 
@@ -152,14 +153,14 @@ class FrameAnalysis:
         old, new = (self._render_without_tints(scene, winners or ()) for scene in (self.scene, fixed))
         changed = (old.step != new.step) | (by_primitive and old.primitive != new.primitive)
         changed &= new.step >= 0 if winners is None else np.isin(new.step, winners)
-        first, second = (make_tags(frame.step[changed], frame.primitive[changed]) for frame in (new, old))
+        first, second = (make_fragment_ids(frame.step[changed], frame.primitive[changed]) for frame in (new, old))
         return make_pairs(first, second, np.flatnonzero(changed))
 
     def first_loses(self, pairs: Pairs) -> bool:
         """Whether the first fragments really lose pixels, in this frame or with the near plane perturbed."""
 
         def loses_in(frame: Frame) -> bool:
-            winners = make_tags(*(array.reshape(-1)[pairs["pixel"]] for array in (frame.step, frame.primitive)))
+            winners = make_fragment_ids(*(array.reshape(-1)[pairs["pixel"]] for array in (frame.step, frame.primitive)))
             return int(np.count_nonzero(winners != pairs["first"])) >= MIN_AREA
 
         return loses_in(self.frame) or (not self.is_partial and any(map(loses_in, self._perturbed_frames)))
@@ -174,7 +175,9 @@ class FrameAnalysis:
         )
         # Clipping changes the rounding, which is enough to change the winner of a z-fight.
         changed.reshape(-1)[self.replay.z_fights["pixel"]] = False
-        return make_pairs(make_tags(unclipped.step[changed], unclipped.primitive[changed]), -1, np.flatnonzero(changed))
+        return make_pairs(
+            make_fragment_ids(unclipped.step[changed], unclipped.primitive[changed]), -1, np.flatnonzero(changed)
+        )
 
     @cached_property
     def _perturbed_frames(self) -> list[Frame]:
@@ -222,7 +225,7 @@ class FrameAnalysis:
         one, other = steps_of(pairs)
         if not colors_are_comparable(self.scene, self.draw(one), self.draw(other)):
             return None
-        pairs = select(pairs, (step_of(pairs["first"]) == one) & (step_of(pairs["second"]) == other))
+        pairs = select_records(pairs, (step_of(pairs["first"]) == one) & (step_of(pairs["second"]) == other))
         pixels = pairs["pixel"].astype(np.intp)
         return color_difference(
             colors_of(self.scene, one, pixels, primitive_of(pairs["first"]).astype(np.int32)),

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ...raster.records import select_records
 from ...scene import Origin
 from ..exact.precision import resolution_at
 from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
 from .diagnostic import Diagnostic
-from .fragment_pairs import Metrics, Pairs, make_tags, primitive_of, select, step_of, subsample
+from .fragment_pairs import Metrics, Pairs, make_fragment_ids, primitive_of, step_of, subsample
 from .frame_analysis import FrameAnalysis
 
 _NO_GAP = 0.01
@@ -85,10 +86,10 @@ class MessageArgs:
         return self.diagnostic.victim in self.analysis.projections.of
 
     def _choose_example(self, pairs: Pairs) -> tuple[int, int]:
-        """Set `pixel` to one that the victim loses, in the middle of the others. Return the two tags there."""
+        """Set `pixel` to one that the victim loses, in the middle of the others. Return the two fragment ids there."""
         frame = self.analysis.frame
         y, x = np.divmod(pairs["pixel"], self.scene.framebuffer.size[0])
-        victim_wins = make_tags(frame.step[y, x], frame.primitive[y, x]) == pairs["first"]
+        victim_wins = make_fragment_ids(frame.step[y, x], frame.primitive[y, x]) == pairs["first"]
         best = int(np.argmin(np.hypot(x - np.median(x), y - np.median(y)) + 1e6 * victim_wins))
         self.pixel = int(x[best]), int(y[best])
         return int(pairs["first"][best]), int(pairs["second"][best])
@@ -103,12 +104,12 @@ class MessageArgs:
         # In a model, or within one draw, the message names two faces, and the figures are those of these faces.
         if self.scene.origin is Origin.MODEL or victim == culprit:
             victim_face = primitive_of(first) if step_of(first) == victim else None
-            culprit_face = {step_of(tag): primitive_of(tag) for tag in (first, second)}.get(culprit)
+            culprit_face = {step_of(each): primitive_of(each) for each in (first, second)}.get(culprit)
             named = (pairs["first"] == first) & (pairs["second"] == second)
         else:
             victim_face = culprit_face = None
             named = step_of(pairs["first"]) == step_of(first)
-        metrics = analysis.measure(select(pairs, named))
+        metrics = analysis.measure(select_records(pairs, named))
         self.victim, self.distance = name_step(self.scene, victim, victim_face), _finite(np.median(metrics["distance"]))
         if analysis.is_draw(culprit):
             self.culprit = name_step(self.scene, culprit, culprit_face)

@@ -39,6 +39,7 @@ from ..exact.depths import (
     vector_to_primitive,
 )
 from ..exact.rounding import code_spacing, z_fight_margin
+from .thresholds import EQUAL_DEPTH
 
 NOBODY = -1
 """The id that stands for no fragment, and for the buffer's contents before any clear."""
@@ -85,11 +86,6 @@ _SAME_DEPTH_FRACTION = 1e-3
 
 Copies of one primitive differ only by float64's rounding, which is 2⁻²⁹ of float32's. So any value well between that
 and 1 would do.
-"""
-_ON_CLEAR_VALUE = 1e-13
-"""An exact depth this close to the clear value is the clear value, apart from float64's rounding.
-
-It is about 450 float64 steps at depth 1, and under a hundred-thousandth of a step of a 24-bit buffer.
 """
 _SAME_FIGHT_BOUNDS = 2
 """A fragment joins a pixel's z-fight if it is within this many margin bounds of the front fragment.
@@ -320,7 +316,7 @@ def _can_fight_clear_value(step: Record, cleared: Record, depth_delta: float) ->
     for a fragment that lies exactly at the clear value, such as a sky's, because that always ties.
     """
     always_passes = (cleared.depth == 1 and step.func == _LEQUAL) or (cleared.depth == 0 and step.func == _GEQUAL)
-    return not always_passes and abs(depth_delta) > _ON_CLEAR_VALUE
+    return not always_passes and abs(depth_delta) > EQUAL_DEPTH
 
 
 @inline

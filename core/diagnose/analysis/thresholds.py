@@ -1,4 +1,4 @@
-"""The thresholds that several parts of the diagnosis share. One that a single file uses stands in that file.
+"""The thresholds that several parts of the diagnosis share. Each of the others is in the file that uses it.
 
 Each says where its value comes from. "A convention" marks a value that no format or measurement dictates.
 """

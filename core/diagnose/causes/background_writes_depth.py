@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...results.edits import DrawFirst, SkipSteps
 from ...scene import Origin
-from ..analysis.fragment_pairs import select, step_of
+from ..analysis.fragment_pairs import step_of
 from ..analysis.roles import OR_EQUAL, is_depth_tested
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import set_state
@@ -41,7 +42,7 @@ class BackgroundWritesDepth(ReplayRule):
 
         others = [number for number in analysis.tested_draws if perspective[number] and number not in skies]
         hidden = analysis.changed_pixels(apply_edits(scene, [SkipSteps(tuple(skies))]).scene, others)
-        hidden = select(hidden, np.isin(step_of(hidden["second"]), skies))
+        hidden = select_records(hidden, np.isin(step_of(hidden["second"]), skies))
         lost = np.bincount(step_of(hidden["first"]), minlength=len(visible))
         # Nothing passes through the walls of a room, but the ground passes through a sky.
         is_pierced = ((lost > _GROUND_LOSS * visible) & (visible > _GROUND_SHARE * analysis.frame.step.size)).any()

@@ -6,10 +6,11 @@ program did: whether it matters is decided here.
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...results.edits import CopyDepth
 from ...scene import LoadSource
 from ...scene.caveats import Caveat
-from ..analysis.fragment_pairs import select, step_of
+from ..analysis.fragment_pairs import step_of
 from ..analysis.thresholds import SMALL_AREA
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import set_state
@@ -29,7 +30,7 @@ class DepthNotCopied(ReplayRule):
         colored = apply_edits(copied, set_state(copied, occluders, color_mask=True)).scene
         pairs = analysis.changed_pixels(colored, occluders)
         own_draws = [number for number in analysis.tested_draws if number > occluders[-1]]
-        pairs = select(pairs, np.isin(step_of(pairs["second"]), own_draws))
+        pairs = select_records(pairs, np.isin(step_of(pairs["second"]), own_draws))
         if len(pairs) < SMALL_AREA:  # a surface may merely touch one of the other target
             return None
         main_occluder = int(np.bincount(step_of(pairs["first"])).argmax())

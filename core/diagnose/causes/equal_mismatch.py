@@ -6,11 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...results.edits import Edit, MatchVertices, SkipSteps
 from ...scene import Draw, Origin
 from ...scene.state import Func
 from ..analysis.conflicts import RejectedByClear, RejectedBySurface, TieWithClear, ZFight
-from ..analysis.fragment_pairs import mostly, select
+from ..analysis.fragment_pairs import mostly
 from ..analysis.roles import OR_EQUAL, offset_of
 from ..analysis.thresholds import MIN_AREA
 from ..exact.projections import clip_positions
@@ -66,7 +67,7 @@ class EqualMismatch(ReplayRule):
         # A draw that is visible elsewhere may be rightly hidden just behind the culprit, as a wall is by its poster.
         metrics, is_visible = conflict.metrics, analysis.owned_pixels[victim] > 0
         tolerance = metrics["coplanar_tolerance"] if is_visible else _NEARLY_SAME_DISTANCE * np.abs(metrics["distance"])
-        pairs = select(conflict.pairs, metrics["gap"] > -tolerance)
+        pairs = select_records(conflict.pairs, metrics["gap"] > -tolerance)
         if len(pairs) >= MIN_AREA and not (analysis.draw(victim).blended and is_visible):
             return self.from_conflict(conflict, pairs=pairs)
         return None

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...scene import Draw, Scene
 from ...scene.state import Func
-from ..analysis.fragment_pairs import select, step_of
+from ..analysis.fragment_pairs import step_of
 from ..analysis.roles import is_depth_tested, is_stencil_tested, writes_depth, writes_stencil
 from ..fixes.candidate import set_state
 from ..formatting import list_steps, name_step
@@ -38,9 +39,11 @@ class MaskWritesDepth(ReplayRule):
             return None
 
         pairs = analysis.changed_pixels(_mask_off(analysis.scene, masks).scene, set(inside) - set(masks))
-        pairs = select(pairs, ~np.isin(pairs["pixel"], analysis.replay.z_fights["pixel"]))  # a decal on the mirror
+        pairs = select_records(
+            pairs, ~np.isin(pairs["pixel"], analysis.replay.z_fights["pixel"])
+        )  # a decal on the mirror
         lost = np.bincount(step_of(pairs["first"]), minlength=len(analysis.visible_pixels))
-        pairs = select(pairs, (lost > _LOST_PER_VISIBLE * analysis.visible_pixels)[step_of(pairs["first"])])
+        pairs = select_records(pairs, (lost > _LOST_PER_VISIBLE * analysis.visible_pixels)[step_of(pairs["first"])])
         if not len(pairs):
             return None
         rejections = analysis.statistics.depth_occlusions

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.fragment_pairs import Pairs, group_by_steps, select, steps_of, swap
+from ...raster.records import select_records
+from ..analysis.fragment_pairs import Pairs, group_by_steps, steps_of, swap
 from ..analysis.roles import is_depth_tested
 from ..fixes.candidate import round_safely, set_projection
 from ..fixes.precision import tightest_planes
@@ -27,7 +28,7 @@ class NearZero(ReplayRule):
 
         fights = analysis.replay.z_fights
         pairs = np.concatenate([swap(fights, fights["first"] < 0), analysis.replay.order_errors])
-        pairs = select(pairs, np.unique(pairs["pixel"], return_index=True)[1])
+        pairs = select_records(pairs, np.unique(pairs["pixel"], return_index=True)[1])
         is_error = projection.near < 0 or any(is_depth_tested(analysis.draw(number)) for number in numbers)
         diagnostic = Diagnostic(self.cause, is_error, numbers[0], pairs=pairs, at_fault=frozenset(numbers))
         if not len(pairs):

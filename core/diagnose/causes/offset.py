@@ -4,9 +4,10 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ...raster.records import select_records
 from ..analysis.conflicts import CoplanarZFight, NearCoplanarZFight, OffsetConflict
 from ..analysis.diagnostic import SurfaceRelation
-from ..analysis.fragment_pairs import is_coplanar, is_parallel, select, swap, typical
+from ..analysis.fragment_pairs import is_coplanar, is_parallel, swap, typical
 from ..analysis.roles import offset_of
 from ..analysis.thresholds import FLAT_SLOPE, INSIDE_BOTH, MIN_AREA, THIN_BAND, UNSAFE_PART_OF_MARGIN
 from ..fixes.offsets import offset_fixes
@@ -105,13 +106,13 @@ class Offset(ReplayRule):
         through = (pushed_back_by > 0) & ~coplanar & (metrics["gap"] > 0) & is_wide
         through &= ~is_ordinary | (same_mode & is_parallel(metrics))
         if np.count_nonzero(through & (metrics["overlap"] > INSIDE_BOTH)) >= MIN_AREA:
-            pairs = select(conflict.pairs, through)
+            pairs = select_records(conflict.pairs, through)
             return self.from_conflict(conflict, pairs=pairs, relation=SurfaceRelation.PUSHED_THROUGH)
 
         buried = (pushed_back_by > 0) & coplanar
         if metrics["slope"].max() > FLAT_SLOPE:
             buried &= is_parallel(metrics)
-        pairs = select(conflict.pairs, buried)
+        pairs = select_records(conflict.pairs, buried)
         if len(pairs) >= MIN_AREA and _was_meant_to_show(analysis, victim, culprit, lost_pixels=len(pairs)):
             return self.from_conflict(conflict, pairs=pairs, relation=SurfaceRelation.OFFSET_WRONG_SIGN)
         return None

@@ -5,10 +5,11 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...scene import Origin, Scene
 from ...scene.state import Clip
 from ..analysis.conflicts import CoplanarZFight, RejectedByDuplicate
-from ..analysis.fragment_pairs import select, step_of
+from ..analysis.fragment_pairs import step_of
 from ..analysis.roles import is_depth_tested, passes_ties
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
@@ -54,7 +55,7 @@ class OverlayTested(ReplayRule):
         if not overlays or len(flat) == len(analysis.scene.draws()):
             return None
         pairs = analysis.changed_pixels(_test_off(analysis.scene, overlays).scene, overlays)
-        pairs = select(pairs, (pairs["second"] >= 0) & ~np.isin(step_of(pairs["second"]), list(flat)))
+        pairs = select_records(pairs, (pairs["second"] >= 0) & ~np.isin(step_of(pairs["second"]), list(flat)))
         return self.from_changed_pixels(pairs, variant=_Variant.BEHIND_THE_SCENE, at_fault=frozenset(layers))
 
     def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:

@@ -4,12 +4,13 @@ from enum import Enum, auto
 
 import numpy as np
 
+from ...raster.records import select_records
 from ...results.edits import DrawAfter
 from ...scene import Draw, Origin
 from ...scene.mesh import Mode
 from ...scene.state import Func
 from ..analysis.conflicts import RejectedBySurface
-from ..analysis.fragment_pairs import is_coplanar, mostly, select, step_of
+from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
 from ..analysis.thresholds import MIN_AREA
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import set_state
@@ -40,7 +41,7 @@ class TransparentWritesDepth(ReplayRule):
             return None
         if np.count_nonzero(behind) < MIN_AREA:
             return None
-        return self.from_conflict(conflict, is_error=not within_one_draw, pairs=select(conflict.pairs, behind))
+        return self.from_conflict(conflict, is_error=not within_one_draw, pairs=select_records(conflict.pairs, behind))
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
         """What was drawn before a transparent texel shows through it. Only what is drawn later is hidden."""
@@ -49,7 +50,7 @@ class TransparentWritesDepth(ReplayRule):
         cut_out = apply_edits(analysis.scene, set_state(analysis.scene, cards, alpha_cutoff=_TRANSPARENT_ALPHA))
         pairs = analysis.changed_pixels(cut_out.scene, by_primitive=True)
         drawn_later = np.isin(step_of(pairs["second"]), cards) & (pairs["first"] > pairs["second"])
-        return self.from_changed_pixels(select(pairs, drawn_later), variant=_Variant.TRANSPARENT_TEXELS)
+        return self.from_changed_pixels(select_records(pairs, drawn_later), variant=_Variant.TRANSPARENT_TEXELS)
 
     def message(self, args: MessageArgs) -> str:
         if args.diagnostic.variant is _Variant.TRANSPARENT_TEXELS:

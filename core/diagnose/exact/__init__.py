@@ -1,1 +1,1 @@
-"""Arithmetic on the scene as written: float64 depths, bounds on their rounding, lenses and buffer steps."""
+"""Arithmetic on the scene as written: float64 depths, bounds on their rounding, projections and resolution."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...raster.fragment import FAILED_DEPTH
+from ...raster.records import select_records
 from ...results.edits import SplitIntoLayers
 from ...scene.mesh import Mode
 from ...scene.state import State
@@ -14,9 +15,8 @@ from ..analysis.fragment_pairs import (
     concatenate_pairs,
     covers_area,
     is_coplanar,
-    make_tags,
+    make_fragment_ids,
     primitive_of,
-    select,
     step_of,
     subsample,
 )
@@ -86,7 +86,7 @@ def split_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
         return
     pairs = analysis.replay.z_fights
     within_the_draw = (step_of(pairs["first"]) == number) & (step_of(pairs["second"]) == number)
-    pairs = select(pairs, within_the_draw & np.isin(pairs["pixel"], diagnostic.pixels))
+    pairs = select_records(pairs, within_the_draw & np.isin(pairs["pixel"], diagnostic.pixels))
     faces = np.unique(primitive_of(np.stack([pairs["first"], pairs["second"]], axis=1)), axis=0)
     if not len(faces):
         return
@@ -121,15 +121,15 @@ def _order_of_other_surfaces(analysis: FrameAnalysis, diagnostics: list[Diagnost
     pair_at_pixel = np.full(width * height, -1, np.int32)
     pair_at_pixel[sample["pixel"]] = np.arange(len(sample))
     fragments = analysis.cpu.fragments(analysis.scene, (pair_at_pixel >= 0).reshape(height, width))
-    pairs = select(sample, pair_at_pixel[fragments["y"] * width + fragments["x"]])
+    pairs = select_records(sample, pair_at_pixel[fragments["y"] * width + fragments["x"]])
     steps = np.stack([fragments["step"], step_of(pairs["first"]), step_of(pairs["second"])], axis=1)
-    pairs["second"] = make_tags(fragments["step"], fragments["primitive"])
+    pairs["second"] = make_fragment_ids(fragments["step"], fragments["primitive"])
 
     # Keep the fragments of other draws that reach the depth test and are coplanar with the victim.
     roles = analysis.roles[["layer", "colors"]][steps]
     is_other = (steps[:, 1:] != steps[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
     is_other &= roles["colors"][:, 0] & (fragments["outcome"] <= FAILED_DEPTH)
-    metrics = analysis.measure(select(pairs, is_other))
+    metrics = analysis.measure(select_records(pairs, is_other))
     with np.errstate(all="ignore"):
         coplanar = is_coplanar(metrics) & covers_area(metrics) & (metrics["overlap"] > INSIDE_BOTH)
 

@@ -1,4 +1,4 @@
-"""Computes the frames that the specification allows for a test case. It shares no code with the CPU backend.
+"""Computes the frames that the specification allows for a test case. It shares no code with the CPU core.
 
 A case's numbers are binary fractions so short that float64 arithmetic on them is exact. Where the specification leaves
 the driver a choice, the result is a range of codes.

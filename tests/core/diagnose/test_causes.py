@@ -46,7 +46,7 @@ def test_the_first_error_is_the_planted_cause_and_its_fixes_work(name, seed, req
     if planted.surface:
         # Glass that is drawn last is the last to pass, so the frame names it and not what shows through.
         alternatives = [fix.scene for fix in first.fixes if not others and fix.kind != "draw-order"]
-        wanted = owned(planted.mended, planted.surface)
+        wanted = owned(planted.corrected, planted.surface)
         assert wanted > 20
         for scene in (result, *alternatives):
             assert owned(scene, planted.surface) == pytest.approx(wanted, rel=0.02, abs=3)

@@ -36,7 +36,7 @@ def errors(scene, **options):
     return [finding for finding in check(scene, **options) if finding.severity is Severity.ERROR]
 
 
-def test_a_finding_gives_the_gap_the_step_and_a_gap_that_is_safe():
+def test_a_finding_gives_the_gap_the_resolution_and_a_gap_that_is_safe():
     scene = scene_of(WALL, card("poster", 0.0002), near=0.001)
     (finding,) = check(scene)
     assert finding.names == ("poster", "wall")
@@ -73,8 +73,8 @@ def test_coplanar_faces_are_never_offered_a_near_plane_or_a_format(near):
 
 def test_an_offset_pushes_through_nothing():
     scene = scene_of(WALL, card("poster"), card("sticker", 0.002, 0.3))
-    mended = check(scene)[0].fixes[0].scene
-    assert np.array_equal(render(mended).step, render(scene.with_step(1, hidden=True)).step.clip(render(scene).step))
+    corrected = check(scene)[0].fixes[0].scene
+    assert np.array_equal(render(corrected).step, render(scene.with_step(1, hidden=True)).step.clip(render(scene).step))
 
 
 def test_a_fix_that_the_gpu_refutes_is_not_offered(cpu):
@@ -177,7 +177,7 @@ def test_any_scene_at_all_can_be_checked():
             assert "nan" not in finding.message.split()
 
 
-def test_a_near_plane_at_zero_is_told_by_two_surfaces_and_their_true_order():
+def test_a_near_plane_at_zero_is_explained_with_two_surfaces_and_their_true_order():
     ball = Draw("ball", shape("sphere"), TESTED, (-0.7, 0, 1), scale=(1.2, 1.2, 1.2))  # it mostly meets itself
     scene = scene_of(ball, card("back", x=0.9, size=0.5), card("front", 0.1, 0.5, 0.9), near=0)
     (finding,) = check(scene.with_state(func=Func.LEQUAL))  # under GL_LESS all would tie with the clear

@@ -1,4 +1,4 @@
-"""The contested mask, the exact depths under it, and their error bound."""
+"""The z-fighting mask, the exact depths under it, and their error bound."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -49,7 +49,7 @@ def test_the_mask_predicts_what_flickers_on_the_gpu(gpu):
     assert mask.sum() <= 5 * truth.sum()
 
 
-def test_the_mask_is_the_overlap_when_the_gap_is_under_the_step_and_empty_when_it_is_far_over():
+def test_the_mask_is_the_overlap_when_the_gap_is_under_the_resolution_and_empty_when_it_is_far_over():
     scene = poster(0.0002, near=0.001, eye=(1, 0.6, 2.8))
     overlap = render(scene.with_step(1, hidden=True)).step == 2
     assert np.array_equal(z_fighting_mask(scene), overlap)
@@ -58,7 +58,7 @@ def test_the_mask_is_the_overlap_when_the_gap_is_under_the_step_and_empty_when_i
 
 def test_a_line_on_a_face_and_a_mesh_that_fights_itself_are_marked():
     line = plant("line_on_face", 0)
-    assert np.array_equal(z_fighting_mask(line.scene), render(line.mended).step >= 0)
+    assert np.array_equal(z_fighting_mask(line.scene), render(line.corrected).step >= 0)
     sheet = plant("fights_itself", 0).scene
     inner = sheet.with_step(1, mesh=sheet.steps[1].mesh.subset([2, 3]))
     assert np.array_equal(z_fighting_mask(sheet), render(inner).step >= 0)
@@ -71,7 +71,7 @@ def test_what_rounding_cannot_change_is_not_marked(name):
         assert z_fighting_mask(plant(name, seed).scene).sum() < 20
 
 
-def test_the_sieve_drops_no_pixel_that_the_rule_would_mark():
+def test_the_prefilter_drops_no_pixel_that_the_replay_would_mark():
     scenes = [plant(name, 5).scene for name in FAULTY] + [random_scene(seed, (96, 64)) for seed in range(30)]
     marked = 0
     for scene in scenes:
@@ -103,7 +103,7 @@ def test_exact_depth_follows_a_floor_that_passes_behind_the_eye():
 
 @pytest.mark.parametrize("matrices", list(Matrices))
 @pytest.mark.parametrize("away", [0, 5000])
-def test_the_error_bound_is_neither_broken_nor_idle(backend, matrices, away):
+def test_the_error_bound_is_neither_exceeded_nor_far_too_wide(backend, matrices, away):
     random = np.random.default_rng(2)
     corners = random.uniform(-2, 2, (300, 1, 3)) + random.uniform(-0.4, 0.4, (300, 3, 3)) + away
     draw, used = Draw("shards", Mesh.of(corners.reshape(-1, 3)), TESTED), []
@@ -142,7 +142,7 @@ def test_a_history_that_is_not_the_scenes_is_refused():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_trembling_shakes_fights_and_leaves_the_rest_still(seed):
+def test_jitter_makes_z_fights_flicker_and_leaves_the_rest_still(seed):
     def moved(scene):
         assert jitter_camera(scene, 0) is scene
         frames = [render(jitter_camera(scene, phase)).step for phase in range(6)]

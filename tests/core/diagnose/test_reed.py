@@ -12,5 +12,5 @@ def test_indistinguishable_neighbours(cpu, depth, reverse, percent):
     assert (round(same), round(swapped)) == (percent, 0)  # the published figures are whole percents
 
 
-def test_reversed_float_parts_every_neighbour_on_the_driver_too(gpu):
+def test_reversed_float_separates_every_neighbour_on_the_driver_too(gpu):
     assert neighbours(gpu, "d32f", reverse=True) == (0, 0)

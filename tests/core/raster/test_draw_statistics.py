@@ -127,4 +127,4 @@ def test_occluders_are_named_and_a_blended_draw_hides_nothing():
     statistics = count_draw_statistics(Scene((Clear(), *steps), Framebuffer((100, 70))), marked=[2])
     assert statistics.shown.tolist() == [0, 700, 4200, 2100, 2100]
     assert statistics.occlusions_of(2)[["stage", "other", "pixels"]].tolist() == [(OVERDRAWN, 3, 2100), (DEPTH, 1, 700)]
-    assert statistics.picture[69].tolist() == [DEPTH] * 10 + [SHOWN] * 30 + [OVERDRAWN] * 30 + [SHOWN] * 30
+    assert statistics.stage_map[69].tolist() == [DEPTH] * 10 + [SHOWN] * 30 + [OVERDRAWN] * 30 + [SHOWN] * 30

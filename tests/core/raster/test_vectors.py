@@ -1,4 +1,4 @@
-"""SIMD vectors and early depth rejection change no result of the CPU backend."""
+"""SIMD vectors and early depth rejection change no result of the CPU core."""
 
 import hashlib
 import os

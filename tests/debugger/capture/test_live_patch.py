@@ -1,4 +1,4 @@
-"""`capture --prove`. `dev.py programs` puts in every fix of every mistake."""
+"""`capture --prove`. `dev.py programs` patches in every fix of every mistake."""
 
 import io
 import json
@@ -13,7 +13,7 @@ import psutil
 import pytest
 from PIL import Image
 from support.captures import program, take
-from support.live_patch import agreement, prove, running, trials
+from support.live_patch import agreement, live_fix_results, prove, running
 from support.pages import site  # noqa: F401
 from support.window import until
 
@@ -35,7 +35,7 @@ def count(picture, color):
     return np.count_nonzero((getattr(picture, "pixels", picture)[..., :3] == color).all(axis=2))
 
 
-def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_path):
+def test_the_command_stores_the_picture_that_the_fixed_source_draws(cli, tmp_path):
     file, source = tmp_path / "a.depthscope", YARD.read_bytes()
     status, out, _ = cli("capture", "--prove", "-o", file, "--", YARD, "rug")
     assert status == 0 and "Proven in the program" in out and YARD.read_bytes() == source
@@ -45,7 +45,7 @@ def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_pa
     assert np.array_equal(arrays["own_color_fixed"], take(YARD, "rug", "fixed").captured.picture)
     (found,) = json.loads(cli("check", file, "--json")[1])["files"][0]["findings"]
     assert found["fixes"][0]["in_program"] == {"pixels_before": found["pixels"], "pixels_after": 0}
-    # Only the rug can flicker, and the mended picture shows where that is.
+    # Only the rug can flicker, and the fixed picture shows where that is.
     on_rug = (arrays["own_color_fixed"] == RED).all(axis=2)
     assert arrays["own_flicker"][on_rug].mean() > 0.2 and not arrays["own_flicker"][~on_rug].any()
 
@@ -60,19 +60,22 @@ def test_the_command_stores_the_picture_that_the_mended_source_draws(cli, tmp_pa
     assert flicker.n_frames == Image.open(tmp_path / "report.png").n_frames == 4
 
 
-def test_z_is_worked_out_anew_in_shaders():
-    tried, mended = trials(YARD, "distant"), take(YARD, "distant", "fixed").captured.picture
-    assert {"near-plane", "reversed-depth", "log-depth"} <= tried.keys()
-    for kind, it in tried.items():
-        assert (it.fails, it.pixels[1], agreement(it.before, it.after, mended)) == (False, 0, 1), kind
+def test_clip_z_is_recomputed_in_shaders():
+    results, corrected = live_fix_results(YARD, "distant"), take(YARD, "distant", "fixed").captured.picture
+    assert {"near-plane", "reversed-depth", "log-depth"} <= results.keys()
+    for kind, it in results.items():
+        assert (it.fails, it.pixels[1], agreement(it.before, it.after, corrected)) == (False, 0, 1), kind
 
 
 @pytest.mark.parametrize("kind", ["distant", "deferred"])
-def test_fixed_function_too(kind):
-    tried, mended = trials(program("mistakes"), kind), take(program("mistakes"), kind, "fixed").captured.picture
-    refused = tried.pop("log-depth", None)
+def test_fixes_are_patched_into_fixed_function(kind):
+    results, corrected = (
+        live_fix_results(program("mistakes"), kind),
+        take(program("mistakes"), kind, "fixed").captured.picture,
+    )
+    refused = results.pop("log-depth", None)
     assert kind != "distant" or (refused.pixels is None and "fixed function has no shader" in refused.message)
-    assert tried and all(not it.fails and agreement(it.before, it.after, mended) == 1 for it in tried.values())
+    assert results and all(not it.fails and agreement(it.before, it.after, corrected) == 1 for it in results.values())
 
 
 def test_a_fix_that_spoils_the_picture_comes_last_and_says_so():
@@ -84,16 +87,16 @@ def test_a_fix_that_spoils_the_picture_comes_last_and_says_so():
     assert "spoils" in fixes[-1].live_result.message and not fixes[0].live_result.fails
 
 
-def test_a_fix_that_does_not_cure_is_caught():
+def test_a_fix_that_does_not_work_is_caught():
     with running(YARD, "rug") as it:
         document = it.capture()
         (found,) = check(document.scene)
         idle = replace(found.fixes[0], edits=(SetState(found.steps[:1], {"clamp": True}),))
-        trial = check_fix_live(PatchSession(it, document, document, None, silent), found, idle)
-    assert trial.fails and trial.pixels == (found.pixels, found.pixels) and "does not work" in trial.message
+        result = check_fix_live(PatchSession(it, document, document, None, silent), found, idle)
+    assert result.fails and result.pixels == (found.pixels, found.pixels) and "does not work" in result.message
 
 
-def test_a_draw_is_known_again_in_any_order_while_the_camera_moves():
+def test_a_draw_is_recognised_in_any_order_while_the_camera_moves():
     with running(YARD, "rug", "shuffled", "turning", "clock") as it:
         document = it.capture()
         session, (found,) = PatchSession(it, document, document, None, silent), check(document.scene)
@@ -141,14 +144,14 @@ def test_a_fight_that_changes_no_colour_is_a_note():
 
 def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
     write_bundle(prove(YARD, "shadows"), tmp_path / "a.depthscope")
-    document, mended = load_document(tmp_path / "a.depthscope"), prove(YARD, "shadows", "fixed")
+    document, corrected = load_document(tmp_path / "a.depthscope"), prove(YARD, "shadows", "fixed")
     (found,) = check_document(document)
     # A texel holds the depth at its centre, which is at most half a texel away in x and in y.
     assert (found.cause, found.severity) == ("shadow-acne", "error") and 0.5 <= document.live_results.acne.offset[
         0
     ] <= 1
-    assert agreement(document.captured.picture, document.live_results.fixed_picture, mended.captured.picture) > 0.95
-    assert "glPolygonOffset(" in dict(found.fixes[0].code)["OpenGL"] and check_document(mended) == []
+    assert agreement(document.captured.picture, document.live_results.fixed_picture, corrected.captured.picture) > 0.95
+    assert "glPolygonOffset(" in dict(found.fixes[0].code)["OpenGL"] and check_document(corrected) == []
 
     small = Texels(np.zeros((2, 2, 4), np.uint8))
     write_bundle(
@@ -162,9 +165,9 @@ def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
         load_document(tmp_path / "b.depthscope")
 
 
-def test_a_page(site):  # noqa: F811
-    """All its cures leave the red poster whole, so they give one picture but for the samples at edges."""
-    tried = list(trials(f"{site}/three-bugs.html?bug=precision").values())
-    assert all(it.pixels[1] == 0 and not it.fails for it in tried) and len(tried) == 4
-    assert all(count(it.after, RED) > count(it.before, RED) + 1000 for it in tried)
-    assert np.ptp([count(it.after, RED) for it in tried]) < 100
+def test_fixes_are_patched_into_a_page(site):  # noqa: F811
+    """All its fixes leave the red poster whole, so they give one picture but for the samples at edges."""
+    results = list(live_fix_results(f"{site}/three-bugs.html?bug=precision").values())
+    assert all(it.pixels[1] == 0 and not it.fails for it in results) and len(results) == 4
+    assert all(count(it.after, RED) > count(it.before, RED) + 1000 for it in results)
+    assert np.ptp([count(it.after, RED) for it in results]) < 100

@@ -64,8 +64,8 @@ pipeline = GL.glGenProgramPipelines(1)
 GL.glUseProgramStages(pipeline, GL.GL_VERTEX_SHADER_BIT, stage)
 GL.glUseProgramStages(pipeline, GL.GL_FRAGMENT_SHADER_BIT, witness.program(separable=True, fragment=FRAGMENT))
 
-lens = np.concatenate([np.zeros(4, np.float32), witness.perspective(0.25, 300).T.ravel()])
-GL.glBindBufferBase(GL.GL_UNIFORM_BUFFER, 5, witness.buffer(GL.GL_UNIFORM_BUFFER, lens))
+projection = np.concatenate([np.zeros(4, np.float32), witness.perspective(0.25, 300).T.ravel()])
+GL.glBindBufferBase(GL.GL_UNIFORM_BUFFER, 5, witness.buffer(GL.GL_UNIFORM_BUFFER, projection))
 GL.glBindBufferBase(GL.GL_SHADER_STORAGE_BUFFER, 2, witness.buffer(GL.GL_SHADER_STORAGE_BUFFER, np.ones(4, np.float32)))
 for name in (plain, typed, sprites, patches, stage):
     GL.glUniformBlockBinding(name, 0, 5)

@@ -63,10 +63,10 @@ def use(program, **matrices):
 
 
 def camera(frame, near=0.1, far=100, back=6):
-    lens = np.array([[1.5, 0, 0, 0], [0, 2, 0, 0], [0, 0, far + near, 2 * far * near], [0, 0, -1, 0]])
-    lens[2] /= near - far
+    projection = np.array([[1.5, 0, 0, 0], [0, 2, 0, 0], [0, 0, far + near, 2 * far * near], [0, 0, -1, 0]])
+    projection[2] /= near - far
     frame = time.monotonic() * 60 if "clock" in WORDS else frame
-    return lens @ placed((0, 0, -back), tilt=-0.5, turn=0.3 + 0.2 * np.sin(frame / 30) * ("turning" in WORDS))
+    return projection @ placed((0, 0, -back), tilt=-0.5, turn=0.3 + 0.2 * np.sin(frame / 30) * ("turning" in WORDS))
 
 
 def card(program, color, model, offset=False):

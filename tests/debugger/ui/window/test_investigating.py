@@ -83,7 +83,7 @@ def test_a_preview_survives_an_orbit_and_matches_the_applied_fix(window):  # noq
 
 def test_a_fix_is_verified_from_the_other_findings_viewpoints_too():
     first, _ = check(house())
-    assert "from the scene's own, and from that of 1 other finding" in first.fixes[0].proof
+    assert "Verified from 5 viewpoints" in first.fixes[0].proof
     assert "→" not in first.fixes[0].proof
 
 
