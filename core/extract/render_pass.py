@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compare.match import match_doubt, measure
+from ..compare.match import count_differences, poor_match_warning
 from ..errors import InputError, suggest
 from ..results.document import Captured, Document, GpuReadback
 from ..results.frames import Driver
@@ -34,7 +34,7 @@ def frame_of(document: Document) -> CapturedFrame | None:
     return replace(stored, passes=passes) if stored else CapturedFrame("", passes)
 
 
-def doubts_of(document: Document) -> tuple[str, ...]:
+def capture_doubts(document: Document) -> tuple[str, ...]:
     """Return the reasons why a capture's findings may be unreliable.
 
     A bundle without stored passes has no stored reasons either, so its replay is compared with its readback now.
@@ -42,7 +42,7 @@ def doubts_of(document: Document) -> tuple[str, ...]:
     if document.frame:
         return document.frame.doubts
     warnings = (
-        match_doubt(measure(target.scene, target.readback))
+        poor_match_warning(count_differences(target.scene, target.readback))
         for target in document.presented_targets
         if target.readback and target.readback.step is None
     )
@@ -88,7 +88,7 @@ def pass_document(document: Document, frame: CapturedFrame, number: int) -> Docu
         result = _extract_pass(target, chosen, earlier[-1] if earlier else None, is_last)
     steps = 0, len(result.scene.steps)
     only_pass = RenderPass(chosen.name, chosen.size, chosen.draws, chosen.depth_load, (), _target_name(result), steps)
-    return replace(result, frame=CapturedFrame(frame.api, (only_pass,), doubts_of(document)))
+    return replace(result, frame=CapturedFrame(frame.api, (only_pass,), capture_doubts(document)))
 
 
 def _target_name(target: Document) -> str:

@@ -1,4 +1,4 @@
-"""One side's picture, in the part of the frame that both sides share."""
+"""The widget that shows one pane's picture. Both panes share one pan and zoom."""
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QRect, QRectF
@@ -7,9 +7,10 @@ from PySide6.QtWidgets import QGraphicsView
 
 from ..pictures import Picture, Side
 from ..workspace import Workspace
-from ..workspace.framing import Framing
-from . import marks, theme
+from ..workspace.pane_transform import PaneTransform
+from . import theme
 from .gestures import Gestures
+from .overlay_painter import paint_overlays
 
 
 class Canvas(pg.GraphicsView):
@@ -17,7 +18,7 @@ class Canvas(pg.GraphicsView):
         self._workspace, self._gestures = workspace, gestures
         self.picture: Picture | None = None
         self.side: Side | None = None
-        self._box: pg.ViewBox | None = None
+        self._view_box: pg.ViewBox | None = None
         super().__init__()
         self.setAccessibleName(name)
         self.setAcceptDrops(False)  # so that a dropped file reaches the window
@@ -25,19 +26,19 @@ class Canvas(pg.GraphicsView):
         self.setCacheMode(QGraphicsView.CacheModeFlag.CacheNone)
         self.setMinimumSize(120, 90)
         self._image = pg.ImageItem(axisOrder="row-major")
-        self._box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
-        self._box.disableAutoRange()
-        self._box.addItem(self._image)
-        self.setCentralItem(self._box)
-        workspace.view_changed.connect(self._frame)
+        self._view_box = pg.ViewBox(enableMouse=False, enableMenu=False, defaultPadding=0)
+        self._view_box.disableAutoRange()
+        self._view_box.addItem(self._image)
+        self.setCentralItem(self._view_box)
+        workspace.view_changed.connect(self._apply_region)
         workspace.pins_changed.connect(self.viewport().update)
         workspace.diagnosis.changed.connect(self.viewport().update)
-        workspace.prober.hover_changed.connect(self.viewport().update)
+        workspace.inspector.hover_changed.connect(self.viewport().update)
 
     @property
-    def framing(self) -> Framing:
+    def pane_transform(self) -> PaneTransform:
         size = (self.side.scene if self.side else self._workspace.scene).framebuffer.size
-        return Framing.of(self._workspace.view.region, size, (self.width(), self.height()))
+        return PaneTransform.fit(self._workspace.view.region, size, (self.width(), self.height()))
 
     def show_picture(self, picture: Picture | None, side: Side | None) -> None:
         self.picture, self.side = picture, side
@@ -45,50 +46,52 @@ class Canvas(pg.GraphicsView):
             self._image.clear()
         else:
             self._image.setImage(picture.rgba, autoLevels=False)
-        self._frame()
+        self._apply_region()
 
-    def _frame(self) -> None:
-        if self._box is not None:
-            framing = self.framing
-            # Pixels that are shown larger than the screen's are never smoothed.
-            self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, framing.scale * self.devicePixelRatioF() < 1)
-            self._box.setRange(QRectF(*framing.region), padding=0)
+    def _apply_region(self) -> None:
+        if self._view_box is not None:
+            transform = self.pane_transform
+            # Smooth the picture only when it is scaled down. Magnified pixels must stay sharp.
+            self.setRenderHint(
+                QPainter.RenderHint.SmoothPixmapTransform, transform.scale * self.devicePixelRatioF() < 1
+            )
+            self._view_box.setRange(QRectF(*transform.region), padding=0)
             self.viewport().update()
 
     def resizeEvent(self, ev: QResizeEvent | None) -> None:
         super().resizeEvent(ev)
-        self._frame()
+        self._apply_region()
 
     def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
-        painter.fillRect(rect, QColor(theme.colors().stage))
+        painter.fillRect(rect, QColor(theme.colors().canvas))
 
     def drawForeground(self, painter: QPainter, rect: QRectF | QRect) -> None:
         painter.save()
         painter.resetTransform()
         if self.picture and self.side:
-            marks.draw(painter, self.framing, self.picture, self.side, self._workspace)
+            paint_overlays(painter, self.pane_transform, self.picture, self.side, self._workspace)
         if self.hasFocus():
             painter.fillRect(0, 0, self.width(), 2, QColor(theme.colors().accent))
         painter.restore()
 
-    # pyqtgraph's own handling of the mouse is left out: one drag must move both panes, or the camera.
+    # These bypass pyqtgraph's mouse handling, because one drag must move both panes, or the camera.
     def mousePressEvent(self, ev: QMouseEvent) -> None:
         self._gestures.press(ev)
 
     def mouseMoveEvent(self, ev: QMouseEvent) -> None:
-        self._gestures.move(ev, self.framing)
+        self._gestures.move(ev, self.pane_transform)
 
     def mouseReleaseEvent(self, ev: QMouseEvent) -> None:
-        self._gestures.release(ev, self.framing)
+        self._gestures.release(ev, self.pane_transform)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._gestures.press(event)
 
     def wheelEvent(self, ev: QWheelEvent) -> None:
-        self._gestures.wheel(ev, self.framing)
+        self._gestures.wheel(ev, self.pane_transform)
 
     def leaveEvent(self, ev: QEvent) -> None:
-        self._workspace.prober.set_hover(None)
+        self._workspace.inspector.set_hover(None)
 
     def keyPressEvent(self, ev: QKeyEvent) -> None:
         ev.setAccepted(self._gestures.key(ev))

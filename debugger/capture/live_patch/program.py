@@ -6,13 +6,13 @@ from typing import Self
 
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
-from ..backends.run import Patching, Run
+from ..backends.run import PatchOptions, Run
 from ..build.assemble import assemble
-from ..orders import NO_PATCH
+from ..dispatch import capture_with_renderdoc, start_run
+from ..instructions import NO_PATCH
 from ..request import Request
-from ..routes import started, through_renderdoc
 from ..schema import Recording
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .call import Call, calls_of
 from .patch import CannotPatchError, Message, Patch
 
@@ -48,22 +48,22 @@ class LiveProgram:
     def capture(self, progress: Progress = silent) -> Document:
         """Start the program, and capture the frame whose draws the patches will refer to."""
         with self._lock:
-            if not (launched := started(self.request, Patching(NO_PATCH), progress)):
-                return through_renderdoc(self.request, progress)
+            if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress)):
+                return capture_with_renderdoc(self.request, progress)
             self._run, taken = launched
             self._expected = [chosen.recording for chosen in self._run.chosen]
             self._frame_number = max(self._expected, key=lambda recording: recording.primitives).number
             self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
             return assemble(taken, self.request.name, progress)
 
-    def frame(self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False) -> Taken:
+    def frame(self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False) -> SelectedFrames:
         """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError."""
         with self._lock:
             message, is_steered = self._message(patch), self.request.ready is not None
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 # A program that the user has steered to the spot is not restarted just because it is idle.
                 timeout = self.request.timeout if is_steered or self._keeps_drawing else _IDLE_TIMEOUT
-                frame = self._run.next(message, pictures_only, timeout, progress)
+                frame = self._run.capture_patched_frame(message, pictures_only, timeout, progress)
                 self._keeps_drawing |= frame is not None
                 must_not_restart = (is_steered and self.alive) or self.request.pid is not None
                 if frame and (
@@ -77,24 +77,24 @@ class LiveProgram:
                 self.reruns = True
             return self._restart(patch, progress)
 
-    def put(self, patch: Patch | None, progress: Progress = silent) -> None:
+    def set_patch(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._lock:
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
-                self._run.put(self._message(patch))
+                self._run.set_patch(self._message(patch))
             else:
                 self._restart(patch, progress)
 
-    def off(self) -> None:
+    def remove_patch(self) -> None:
         """Remove any patch from the current run, and undo `rewind`."""
         with self._lock:
             if self._request_before_rewind:
                 self.reruns, self.request, self._request_before_rewind = False, self._request_before_rewind, None
             if self._run and self.alive:
-                self._run.put(NO_PATCH)
+                self._run.set_patch(NO_PATCH)
 
     def rewind(self) -> None:
-        """Until `off`, take each frame from a new run, at the captured frame's number."""
+        """Until `remove_patch`, take each frame from a new run, at the captured frame's number."""
         self.reruns, self.request, self._request_before_rewind = (
             True,
             replace(self.request, frame=self._frame_number),
@@ -120,7 +120,7 @@ class LiveProgram:
     def _has_attributes_for(self, patch: Patch | None) -> bool:
         return (patch.attributes if patch else {}) == self._attributes
 
-    def _restart(self, patch: Patch | None, progress: Progress) -> Taken:
+    def _restart(self, patch: Patch | None, progress: Progress) -> SelectedFrames:
         message = self._message(patch)
         if self.request.pid is not None:
             raise CannotPatchError("the program has ended, and one that was joined is not restarted")
@@ -131,7 +131,7 @@ class LiveProgram:
             replace(self.request, ready=None, steered=False),
             patch.attributes if patch else {},
         )
-        launched = started(self.request, Patching(message, self._expected), progress)
+        launched = start_run(self.request, PatchOptions(message, self._expected), progress)
         if not launched:
             raise CannotPatchError("this time the program drew with Vulkan")
         self._run, frame = launched

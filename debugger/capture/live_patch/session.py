@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.diagnose.checking import without_fixes
+from ....core.diagnose.checking import check_without_fixes
 from ....core.raster import CpuBackend
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -13,7 +13,7 @@ from ....core.runtime.progress import Progress
 from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
-from ..selection import Taken
+from ..selection import SelectedFrames
 from .patch import CannotPatchError, Patch
 from .pictures import Mask, Picture, captured_picture, motion, picture_in
 from .program import LiveProgram
@@ -31,7 +31,7 @@ class PatchSession:
     @cached_property
     def findings(self) -> list[Finding]:
         """Those of the captured frame."""
-        return without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
+        return check_without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
 
     def replay(self, scene: Scene) -> Frame:
         readback = self.target.readback
@@ -59,7 +59,7 @@ class PatchSession:
         program.rewind()
         self._unpatched = None
         if self.motion(self.unpatched_picture()).mean() > moving_share / 2:
-            program.off()
+            program.remove_patch()
 
     def motion(self, *unpatched: Picture) -> Mask:
         """Where those pictures differ from the captured one."""
@@ -75,7 +75,7 @@ class PatchSession:
             raise CannotPatchError("the program's next frame drew nothing")
         targets = assemble(taken, self.program.request.name, self.progress).presented_targets
         scene = self._find_own_scene([target.scene for target in targets])
-        return picture, without_fixes(scene, gpu=self._gpu, progress=self.progress)
+        return picture, check_without_fixes(scene, gpu=self._gpu, progress=self.progress)
 
     def _find_own_scene(self, scenes: list[Scene]) -> Scene:
         """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""
@@ -95,7 +95,7 @@ def _surfaces(scene: Scene) -> set[int]:
     return {call.surface for step in scene.steps for call in step.calls}
 
 
-def _require_applied(patch: Patch, taken: Taken) -> None:
+def _require_applied(patch: Patch, taken: SelectedFrames) -> None:
     if refusals := [reason for frame in taken.frames for reason in frame.patch.refusals]:
         raise CannotPatchError("; ".join(dict.fromkeys(refusals)))
     if not (any(frame.patch.count for frame in taken.frames) or patch.attributes):

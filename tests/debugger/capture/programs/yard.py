@@ -1,7 +1,8 @@
-"""yard.py KIND [WORD ...]: scenes with shaders, for fixes to be put into. With `fixed`, each is mended at its source.
+"""yard.py KIND [WORD ...]: scenes with shaders, for the live patch tests.
 
-`turning` moves the camera (by the `clock`, or by the frame), `shuffled` changes the order of the draws,
-and `once` draws one frame and reads it. `shot=FILE` keeps its latest picture there.
+`fixed` corrects the scene's bug in the source. `turning` moves the camera, by the frame or, with `clock`, by the
+time. `shuffled` changes the order of the draws. `once` draws one frame and reads it back. `shot=FILE` saves the
+latest picture in that file.
 """
 
 import os
@@ -11,6 +12,7 @@ import time
 
 import glfw
 import numpy as np
+import pausing
 from OpenGL import GL
 from OpenGL.GL.shaders import compileProgram, compileShader
 
@@ -61,10 +63,10 @@ def use(program, **matrices):
 
 
 def camera(frame, near=0.1, far=100, back=6):
-    lens = np.array([[1.5, 0, 0, 0], [0, 2, 0, 0], [0, 0, far + near, 2 * far * near], [0, 0, -1, 0]])
-    lens[2] /= near - far
+    projection = np.array([[1.5, 0, 0, 0], [0, 2, 0, 0], [0, 0, far + near, 2 * far * near], [0, 0, -1, 0]])
+    projection[2] /= near - far
     frame = time.monotonic() * 60 if "clock" in WORDS else frame
-    return lens @ placed((0, 0, -back), tilt=-0.5, turn=0.3 + 0.2 * np.sin(frame / 30) * ("turning" in WORDS))
+    return projection @ placed((0, 0, -back), tilt=-0.5, turn=0.3 + 0.2 * np.sin(frame / 30) * ("turning" in WORDS))
 
 
 def card(program, color, model, offset=False):
@@ -139,3 +141,4 @@ for frame in range(20_000):
         os.replace(f"{shot}.new.npy", shot)
     glfw.swap_buffers(window)
     time.sleep(0.005)
+    pausing.pause_if_asked()

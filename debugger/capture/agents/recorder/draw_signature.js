@@ -1,0 +1,122 @@
+// Computes the signature by which a draw or a clear is identified in another frame, or in another run.
+//
+// A call's `kind` consists of its function, its primitive mode, its shaders, its `surface` (the canvas) and its `place`
+// (on or off screen). `who` is a hash of the engine's object and the innermost callers. Calls with the same `kind` and
+// `who` form a family. The members of a family are told apart by their `traits`: outer callers, arguments, buffers,
+// textures and uniforms. A trait value that no member had in the captured frame is ignored, because it may depend on
+// the camera or the clock. Draws that are still identical are matched by their order.
+
+/** @import { CallSignature } from '../schema.js' */
+/** @import { ClearCall, Context, DrawCall, Family, Member } from './adapter.js' */
+import { GL } from './constants.js';
+import { hashOf } from './hash.js';
+import { programInUse } from './programs.js';
+
+/** Only the inner callers identify a family, because a program's first frame often has different outer callers. */
+const [INNER_CALLERS, OUTER_CALLERS] = [4, 12];
+const MAX_UNIFORMS = 64;
+
+/** @typedef {ReturnType<typeof describeCall>} DescribedCall */
+
+/**
+ * Describes a call. `who` and `traits` are slow to compute, so they are functions.
+ * @param {Context} context
+ * @param {DrawCall | ClearCall} call
+ * @param {number} stream
+ */
+export function describeCall(context, call, stream) {
+  const program = 'mode' in call ? programInUse(context) : null;
+  /** @type {CallSignature['place']} */
+  const place = context.get(GL.DRAW_FRAMEBUFFER_BINDING) ? 'offscreen' : 'window';
+  const view = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
+  const surface = context.api.startsWith('WebGL') ? stream : 0;
+
+  /** The port is removed from each URL, because a local page gets a different one in each run. */
+  const callers = () => {
+    const { object_name: name, object_kind: kind, handle, stack = [] } = call.findCaller();
+    const frames = stack.map(
+      entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`,
+    );
+    return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
+  };
+
+  const traits = () => {
+    /** @type {Record<string, unknown>} */
+    const all = { ...callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), view, ...call.arguments };
+    if (program) {
+      const bindings = {
+        arrays: GL.VERTEX_ARRAY_BINDING,
+        buffer: GL.ARRAY_BUFFER_BINDING,
+        texture: GL.TEXTURE_BINDING_2D,
+      };
+      for (const [name, binding] of Object.entries(bindings)) all[name] = context.numberOf(context.get(binding));
+      if (context.hasFixedFunction) all.color = context.floats(GL.CURRENT_COLOR, 4);
+      if (context.hasFixedFunction) all.modelview = context.floats(GL.MODELVIEW_MATRIX, 16);
+      const uniforms = program.once('traits', () =>
+        program.uniforms().filter(uniform => !/\[[1-9]\d*\]$/.test(uniform.name)),
+      );
+      for (const uniform of uniforms.slice(0, MAX_UNIFORMS))
+        all[`uniform ${uniform.name}`] = context.readUniform(uniform);
+    }
+    return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
+  };
+
+  return {
+    kind: `${surface} ${place} ${call.name} ${'mode' in call ? call.mode : ''} ${program?.hash}`,
+    place,
+    surface,
+    view,
+    who: () => hashOf(`${callers().slice(0, INNER_CALLERS)}`),
+    traits,
+  };
+}
+
+/**
+ * @param {DescribedCall} call
+ * @returns {CallSignature}
+ */
+export const signatureOf = call => ({ ...call, who: call.who(), traits: call.traits() });
+
+/** Matches one frame's calls to the members of a patch's families. */
+export class Matcher {
+  /**
+   * A group is the members that fit the same traits. This counts each group's calls so far in this frame.
+   * @type {Map<string, number>}
+   */
+  callCounts = new Map();
+  /**
+   * The members that traits alone have identified in this frame.
+   * @type {Set<Member>}
+   */
+  identified = new Set();
+
+  /** @param {Matcher | null} earlier The previous frame's matcher, if that frame had the same patch. */
+  constructor(earlier) {
+    /** @type {Map<string, Member[]>} */
+    this.groups = earlier?.groups ?? new Map();
+    /** @type {Set<Member>} */
+    this.identifiedBefore = earlier?.identified ?? new Set();
+  }
+
+  /**
+   * @param {Family | undefined} family
+   * @param {DescribedCall} call
+   * @returns {Member | undefined}
+   */
+  memberOf(family, call) {
+    if (!family || family.members.length === 1) return family?.members[0];
+    const traits = call.traits().filter(([name, value]) => family.seen[name]?.[value]);
+    const key = `${family.number} ${traits}`;
+    const group =
+      this.groups.get(key) ??
+      family.members.filter(member => traits.every(([name, value]) => member.traits[name] === value));
+    this.groups.set(key, group);
+    if (group.length === 1) {
+      this.identified.add(group[0]);
+      return group[0];
+    }
+    const index = this.callCounts.get(key) ?? 0;
+    this.callCounts.set(key, index + 1);
+    return (this.identifiedBefore.size ? group.filter(member => !this.identifiedBefore.has(member)) : group)[index];
+  }
+}

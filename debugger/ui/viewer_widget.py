@@ -1,0 +1,142 @@
+"""The window's central widget: the notices, the two panes and the legend."""
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
+
+from ..workspace import PaneSource, Workspace
+from ..workspace.storage import ConfirmDiscard
+from .canvas import Canvas
+from .gestures import Gestures
+from .legend_bar import LegendBar
+from .notices import Notices
+from .overlay_painter import CLOSE_UP_SCALE
+from .target_selector import TargetSelector
+from .widgets import ElidedLabel, column, plain_label, row
+
+PANE_GAP = 6
+_JITTER_INTERVAL_MILLISECONDS = 90
+
+
+class ViewerPane(QWidget):
+    """One picture, under a heading that names its source."""
+
+    def __init__(self, workspace: Workspace, gestures: Gestures, number: int) -> None:
+        super().__init__()
+        self._workspace, self._number = workspace, number
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # keeps both panes equally wide
+        self.name = plain_label()
+        bold = self.name.font()
+        bold.setBold(True)
+        self.name.setFont(bold)
+        self.source_selector = QComboBox()
+        self.source_selector.setAccessibleName("What this pane shows")
+        self.source_selector.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(PaneSource)[index]))
+        self.title = ElidedLabel(quiet=True)
+        self.canvas = Canvas(workspace, gestures, ("Left picture", "Right picture")[number])
+        self.message = plain_label(wrap=True)
+        self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.canvas.setLayout(column(self.message, margins=(24, 12, 24, 12)))
+        self.heading = row(self.name, self.source_selector, self.title, margins=(6, 4, 6, 0))
+        self.setLayout(column(self.heading, self.canvas))
+        for signal in (workspace.viewer.changed, workspace.backends.changed):
+            signal.connect(self._refresh)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
+        result, readback = viewer.result, workspace.original.readback
+        source = (result.panes if result else viewer.panes)[self._number]
+        names = [source.label for source in PaneSource]
+        if readback and readback.step is None:
+            names[-1] = "Captured GPU"
+        self.name.setText(names[list(PaneSource).index(source)])
+        self.name.setVisible(readback is None)
+        self.source_selector.setVisible(readback is not None)
+        if self.source_selector.itemText(2) != names[2]:
+            self.source_selector.clear()
+            self.source_selector.addItems(names)
+        self.source_selector.setCurrentIndex(list(PaneSource).index(source))
+        self.source_selector.setEnabled(viewer.readback_applies)
+        driver = result and result.drivers.get(source)
+        self.title.set_text("reference rasteriser" if source is PaneSource.CPU else driver.renderer if driver else "")
+
+        picture = viewer.pictures.get(source)
+        self.canvas.show_picture(picture, result and result.sides.get(source))
+        if result and source in result.errors:
+            message = result.errors[source]
+        elif source is PaneSource.GPU and backends.gpu is None:
+            message = backends.gpu_error or "Starting OpenGL…"
+        elif source is PaneSource.CPU and backends.cpu is None:
+            message = "Starting the CPU core…\nThe first launch compiles it, which takes a little while."
+        else:
+            message = "Drawing…"
+        self.message.setText(message)
+        self.message.setVisible(picture is None)
+
+
+class ViewerWidget(QWidget):
+    def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self.gestures = Gestures(workspace)
+        self.notices = Notices(workspace)
+        self.panes = ViewerPane(workspace, self.gestures, 0), ViewerPane(workspace, self.gestures, 1)
+        self.targets = TargetSelector(workspace, confirm)
+        self.panes[0].heading.addWidget(self.targets)
+        self.legend = LegendBar(workspace)
+        self._panes_row = row(*self.panes, spacing=PANE_GAP)
+        layout = column(self.notices, self._panes_row, self.legend, spacing=0)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.setFocusProxy(self.panes[0].canvas)
+        self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
+        self._jitter_timer.timeout.connect(self._advance_jitter)
+        self._last_pin = workspace.pin
+        workspace.opened.connect(self._align_headings)
+        workspace.opened.connect(self._remember_pin)
+        workspace.pins_changed.connect(self._scroll_to_pin)
+
+    def zoom(self, factor: float) -> None:
+        """Zoom about the pin, or about the centre if there is no pin."""
+        transform, pin = self.panes[0].canvas.pane_transform, self._workspace.pin
+        self._workspace.set_view(
+            region=transform.zoomed(factor, (pin[0] + 0.5, pin[1] + 0.5) if pin else transform.center)
+        )
+
+    def zoom_to_pin(self) -> None:
+        if pin := self._workspace.pin:
+            width, height = (side / CLOSE_UP_SCALE for side in self.panes[0].canvas.pane_transform.pane_size)
+            self._workspace.set_view(region=(pin[0] + 0.5 - width / 2, pin[1] + 0.5 - height / 2, width, height))
+
+    def set_jitter(self, on: bool) -> None:
+        if on:
+            self._jitter_timer.start()
+        else:
+            self._jitter_timer.stop()
+        self._workspace.viewer.set_jitter_phase(1 if on else None)
+
+    def resizeEvent(self, event: QResizeEvent, /) -> None:
+        """Keep the shared width even. Otherwise one pane would show the frame at a slightly larger scale."""
+        self._panes_row.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
+
+    def _align_headings(self) -> None:
+        """Keep the two pictures level when the target selector makes the left heading taller."""
+        self.panes[1].title.setMinimumHeight(self.targets.sizeHint().height() if self._workspace.targets else 0)
+
+    def _advance_jitter(self) -> None:
+        viewer = self._workspace.viewer
+        if not self._workspace.jobs.busy("frame"):
+            viewer.set_jitter_phase((viewer.jitter_phase or 0) + 1)
+
+    def _remember_pin(self) -> None:
+        """Do not scroll to a newly opened document's pin: a bundle's view is restored exactly as it was saved."""
+        self._last_pin = self._workspace.pin
+
+    def _scroll_to_pin(self) -> None:
+        workspace, before = self._workspace, self._last_pin
+        self._last_pin = workspace.pin
+        moved = self._last_pin and self._last_pin != before and workspace.view.region
+        if self._last_pin and moved and (region := self.panes[0].canvas.pane_transform.scrolled_to(self._last_pin)):
+            workspace.set_view(region=region)
