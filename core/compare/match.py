@@ -65,7 +65,7 @@ def match_text(scene: Scene, readback: GpuReadback | None, counts: Counts | None
     text = f"The replay matches the program's own depth within rounding on {format_percent(fraction)} of pixels"
     if fraction == 1:
         return f"{text}."
-    text += f" ({counts['edge']:,} differ at an edge, and {counts['unexplained']:,} are unexplained)."
+    text += f" (differences at edges: {counts['edge']:,}; unexplained: {counts['unexplained']:,})."
     if (where_modelled := matching_fraction_where_modelled(scene, readback)) is not None:
         text += f" Away from the draws that are not modelled, it matches on {format_percent(where_modelled)}."
     return text

@@ -92,7 +92,7 @@ def _viewing_command(file: str, camera: JsonObject) -> str:
 
 
 def fix_lines(fix: JsonObject, label: str, engine: str | None) -> list[str]:
-    counts = f"Pixels affected: {fix['pixels_before']:,} before, {fix['pixels_after']:,} after."
+    counts = f"Affected pixels: {fix['pixels_before']:,} before, {fix['pixels_after']:,} after."
     lines = wrapped(f"{fix['summary'].rstrip('.')}. {counts} {fix['program_says'] or ''}".rstrip(), label)
     if engine:
         code_by_engine = {name.lower(): code for name, code in fix["code"].items()}

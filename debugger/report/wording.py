@@ -48,7 +48,7 @@ def finding_location(report: ReportData, finding: Finding) -> str:
 
 
 def fix_description(fix: Fix) -> str:
-    text = f"{fix.summary.rstrip('.')}. Pixels affected: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
+    text = f"{fix.summary.rstrip('.')}. Affected pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
     return f"{text} {fix.live_result.message}" if fix.live_result else text
 
 

@@ -53,9 +53,10 @@ class BackgroundWritesDepth(ReplayRule):
 
     def message(self, args: MessageArgs) -> str:
         victim, culprit = args.diagnostic.victim, args.diagnostic.culprit
-        kind = "a backdrop" if culprit in args.analysis.shapes.flat_layers else "a sky around the eye"
+        is_flat = culprit in args.analysis.shapes.flat_layers
+        shape = "fills the view like a backdrop" if is_flat else "surrounds the eye like a sky"
         mistake = "it writes depth" if culprit < victim else "it is tested at its real distance"
-        return f"{args.culprit} is {kind}, but {mistake}. So it hides {args.victim}, which lies beyond it."
+        return f"{args.culprit} {shape}, but {mistake}. So it hides {args.victim}, which lies beyond it."
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         scene, skies = analysis.scene, sorted(diagnostic.at_fault)

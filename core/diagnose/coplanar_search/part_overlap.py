@@ -98,7 +98,7 @@ class PartOverlap:
         elif from_below.all():
             reason = f'The z-fighting shows only from behind "{draws[larger].name}".'
         elif look_alike:
-            reason = "The faces look the same, so the z-fighting should not show."
+            reason = "The faces look the same, so the z-fighting should not be visible."
         elif not colors_known and first is second and _is_fold(faces, pairs, samples):
             reason = (
                 "The faces are a fold in one surface, or the two sides of one sheet. "
@@ -145,7 +145,7 @@ class PartOverlap:
         sentences = (
             self._describe_faces(pair, within_one_part, between_parts),
             f"The gap is {length(gap)}, which is within the file's rounding." if gap else "The gap is 0.",
-            f"At {length(view.distance)} this buffer resolves depth to {length(resolution)}, "
+            f"At {length(view.distance)} this depth buffer's resolution is {length(resolution)}, "
             f"and a gap of {length(safe)} would be safe.",
             self.downgrade_reason or advice,
         )
