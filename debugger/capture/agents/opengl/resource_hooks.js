@@ -11,6 +11,7 @@ import { ask, c } from './entry_points.js';
 import { unhooked } from './lock.js';
 import { attachedSources, rememberSources } from './programs.js';
 import { agent, hooks } from './session.js';
+import { binarySaved, refusedPrograms, sourcesOfBinary } from './shader_cache.js';
 import { contexts } from './thread_stream.js';
 
 /** Reads the current context's buffers and deletes the agent's objects, while that context is still current. */
@@ -70,6 +71,7 @@ watch(
  */
 function programChanged(context, program, sources) {
   rememberSources(context, program, sources);
+  refusedPrograms.delete(program);
   contexts.forEach(other => forgetProgram(other, program, other === context));
 }
 
@@ -85,11 +87,28 @@ watch(hooks.always, 'glCreateShaderProgramv{,EXT}', (context, args) => {
   return program => unhooked(() => programChanged(context, int(program), sources));
 });
 
-watch(hooks.always, 'glDeleteProgram glProgramBinary{,OES}', (context, args, { name }) => {
-  if (name.includes('Binary')) agent.loading.compiledShader();
+watch(hooks.always, 'glDeleteProgram', (context, args) => {
   unhooked(() => {
     if (int(args[0]) !== ask(c.GetIntegerv, GL.CURRENT_PROGRAM)) programChanged(context, int(args[0]), null);
   });
+});
+
+watch(hooks.always, 'glGetProgramBinary{,OES}', (context, args) => {
+  const [program, capacity, binary] = [int(args[0]), int(args[1]), args[4]];
+  return () => context.isolated(() => binarySaved(context, program, binary, capacity));
+});
+
+watch(hooks.always, 'glProgramBinary{,OES}', (context, args) => {
+  const [program, sources] = [int(args[0]), sourcesOfBinary(args[2], int(args[3]))];
+  agent.loading.compiledShader();
+  unhooked(() => programChanged(context, program, sources));
+  if (!sources && !agent.isStopping) refusedPrograms.set(program, context);
+});
+
+watch(hooks.always, 'glGetProgramiv', (context, args) => {
+  const status = args[2];
+  const isRefused = int(args[1]) === GL.LINK_STATUS && refusedPrograms.get(int(args[0])) === context;
+  return isRefused && !status.isNull() && (() => void status.writeInt(0));
 });
 
 watch(hooks.errors, 'glGetError', context => {
