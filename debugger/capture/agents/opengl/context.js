@@ -24,7 +24,7 @@ import {
   WINDOW_SYSTEMS,
 } from './entry_points.js';
 import { editFixedFunction, fixedFunctionTextures } from './fixed_function.js';
-import { isQueryActive, readGeometry, readMapped } from './geometry.js';
+import { isQueryActive, readGeometry } from './geometry.js';
 import { unhooked } from './lock.js';
 import { copyUniform, readUniform, rememberSources, sourcesOf, useProgram } from './programs.js';
 import { agent, attachMissingHooks, hooks } from './session.js';
@@ -356,7 +356,7 @@ export class NativeContext extends BaseContext {
   readBuffer(buffer, offset, into) {
     this.changing(changes => {
       changes.set(GL.COPY_READ_BUFFER_BINDING, buffer, c.BindBuffer, GL.COPY_READ_BUFFER);
-      into.set(readMapped(GL.COPY_READ_BUFFER, offset, into.byteLength));
+      this.gl.getBufferSubData(GL.COPY_READ_BUFFER, offset, into);
     });
   }
 
@@ -412,6 +412,11 @@ export class NativeContext extends BaseContext {
   /** @type {NonNullable<Adapter['bindOutput']>} */
   bindOutput(program, location, name) {
     c.BindFragDataLocation(program, location, Memory.allocUtf8String(name));
+  }
+
+  /** @type {NonNullable<Adapter['drawFromInstance']>} */
+  drawFromInstance(...values) {
+    c.DrawArraysInstancedBaseInstanceEXT(...values);
   }
 
   /** @param {number} program */

@@ -3,6 +3,7 @@
 /** @import { DrawCall } from '../recorder/adapter.js' */
 /** @import { NativeContext } from './context.js' */
 /** @import { CFunction } from './entry_points.js' */
+/** @import { NativeDrawCall } from './draw_arguments.js' */
 /** @import { CallSite } from './session.js' */
 import { GL } from '../recorder/constants.js';
 import { shapeOf } from '../recorder/programs.js';
@@ -27,7 +28,8 @@ const drawFunctions = lazyTable(name => bindEntryPoint(name, 'void'));
  * @param {CallSite} site
  * @param {number | null} mode Null for a call that cannot be repeated.
  * @param {number} vertices
- * @param {() => Pick<DrawCall, 'redraw'> & Partial<DrawCall>} describe Called only if the draw is recorded or patched.
+ * @param {() => Pick<DrawCall, 'redraw'> & Partial<NativeDrawCall>} describe Called only if the draw is recorded or
+ *   patched.
  * @returns {(() => void) | null}
  */
 function onDraw(context, site, mode, vertices, describe) {
@@ -80,7 +82,7 @@ watch(
     onDraw(context, site, int(args[0]), verticesOf(site.name, args), () => {
       const values = [0, 1, 2, 3, 4, 5, 6].map(at => args[at]);
       const second = /Arrays|Elements$/.test(site.name) ? int(args[2]) : 0;
-      return { redraw: () => drawFunctions[site.name](...values), arguments: { first: int(args[1]), second } };
+      return { redraw: () => drawFunctions[site.name](...values), values, arguments: { first: int(args[1]), second } };
     }),
 );
 

@@ -10,6 +10,8 @@ import { GL } from '../recorder/constants.js';
 import { ifAvailable, TooLarge, Unavailable } from '../recorder/errors.js';
 import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js';
 import { ask, c } from './entry_points.js';
+import { needsPoints, readAsPoints } from './es_geometry.js';
+import { readMapped } from './webgl_interface.js';
 
 /** @type {Record<string, {mode: number, corners: number, topology: Geometry['topology']}>} */
 const SHAPES = {
@@ -39,29 +41,17 @@ export const isQueryActive = (...targets) =>
   targets.some(target => ifAvailable(() => ask(c.GetQueryiv, target, GL.CURRENT_QUERY)));
 
 /**
- * Reads a part of the bound buffer by mapping it. OpenGL ES has no glGetBufferSubData.
- * @param {number} target
- * @param {number} offset
- * @param {number} bytes
- */
-export function readMapped(target, offset, bytes) {
-  const address = c.MapBufferRange(target, ptr(offset), ptr(bytes), GL.MAP_READ_BIT);
-  if (address.isNull()) throw new Unavailable('glMapBufferRange');
-  const values = new Float32Array(address.readByteArray(bytes));
-  c.UnmapBuffer(target);
-  return values;
-}
-
-/**
  * Uses transform feedback if possible, and otherwise legacy feedback mode.
  * @param {NativeContext} context
  * @param {DrawCall} call
  * @param {ShaderProgram} program
  * @param {FrameRecording} recording
  */
-export function readGeometry(context, { mode, redraw }, program, recording) {
+export function readGeometry(context, call, program, recording) {
+  const { mode, redraw } = call;
   if (!redraw || isQueryActive(GL.PRIMITIVES_GENERATED))
     throw new Unavailable('the program has a primitive query active');
+  if (needsPoints(context, call, program)) return readAsPoints(context, call, program, recording);
   const fed =
     mode !== null &&
     context.version >= 3 &&
@@ -144,7 +134,7 @@ function captureFeedback(context, changes, { mode, corners }, stride, redraw, re
     if (!used) return null;
     if (used + stride * corners <= bytes) {
       recording.spendOnVertices(used);
-      return readMapped(target, 0, used);
+      return new Float32Array(readMapped(target, 0, used));
     }
     if (bytes > recording.vertexBytesLeft) throw new TooLarge();
   }

@@ -2,6 +2,7 @@
 
 /** @import { CFunction } from './entry_points.js' */
 import { GL } from '../recorder/constants.js';
+import { Unavailable } from '../recorder/errors.js';
 import { ANSWER, ask, c, INTS, lazyTable, pointerTo, withArray } from './entry_points.js';
 
 const MAX_NAME_LENGTH = 1024;
@@ -12,6 +13,7 @@ const POOLED = {
   Query: 'Queries',
   Renderbuffer: 'Renderbuffers',
   Texture: 'Textures',
+  TransformFeedback: 'TransformFeedbacks',
   VertexArray: 'VertexArrays',
 };
 
@@ -39,6 +41,20 @@ export function askName(query) {
   return NAME.readCString() ?? '';
 }
 
+/**
+ * Reads a part of the bound buffer by mapping it. OpenGL ES has no glGetBufferSubData.
+ * @param {number} target
+ * @param {number} offset
+ * @param {number} bytes
+ */
+export function readMapped(target, offset, bytes) {
+  const address = c.MapBufferRange(target, ptr(offset), ptr(bytes), GL.MAP_READ_BIT);
+  if (address.isNull()) throw new Unavailable('glMapBufferRange');
+  const data = address.readByteArray(bytes);
+  c.UnmapBuffer(target);
+  return data;
+}
+
 /** @type {(query: CFunction, program: number, index: number) => WebGLActiveInfo} */
 function activeInfo(query, program, index) {
   const name = askName((size, length, into) => query(program, index, size, length, ANSWER, ANSWER.add(4), into));
@@ -55,7 +71,13 @@ const RENAMED = {
   drawBuffers: buffers => withArray(c.DrawBuffers, [buffers.length], new Int32Array(buffers)),
   texImage2D: (...values) => c.TexImage2D(...values.slice(0, 8), NULL),
   readPixels: (...values) => withArray(c.ReadPixels, values.slice(0, 6), values[6]),
-  bufferData: (target, data, usage) => c.BufferData(target, ptr(data.byteLength), pointerTo(data), usage),
+  bufferData: (target, data, usage) =>
+    typeof data === 'number'
+      ? c.BufferData(target, ptr(data), NULL, usage)
+      : c.BufferData(target, ptr(data.byteLength), pointerTo(data), usage),
+  getBufferSubData(target, offset, { buffer, byteOffset, byteLength }) {
+    new Uint8Array(buffer, byteOffset).set(new Uint8Array(readMapped(target, offset, byteLength)));
+  },
   vertexAttribPointer: (index, size, type, _, stride, offset) =>
     c.VertexAttribPointer(index, size, type, 0, stride, ptr(offset)),
   uniform1i: (location, value) => c.Uniform1i(location ?? -1, value),

@@ -123,6 +123,7 @@ export interface Adapter {
 
   // WebGL has none of these.
   bindOutput?(program: GlObject, location: number, name: string): void;
+  drawFromInstance?(mode: number, first: number, count: number, instances: number, baseInstance: number): void;
   hasStorageBlocks?(program: GlObject): boolean;
   usesSeveralViewports?(): boolean;
   setPolygonMode?(changes: StateChanges, mode: number): void;

@@ -2,8 +2,9 @@
 
 /** @import { Caller } from '../schema.js' */
 /** @import { ClearCall } from '../recorder/adapter.js' */
+/** @import { Part } from '../recorder/vertex_runs.js' */
 /** @import { WebGlContext } from './context.js' */
-/** @import { Part, WebGlDrawCall } from './geometry.js' */
+/** @import { WebGlDrawCall } from './geometry.js' */
 import { GL } from '../recorder/constants.js';
 import { presentReplacement } from '../recorder/replacement_buffers.js';
 import { findCaller } from './callers.js';

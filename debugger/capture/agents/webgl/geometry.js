@@ -7,41 +7,17 @@
 /** @import { FrameRecording } from '../recorder/recording.js' */
 /** @import { Variant } from '../recorder/shader_variants.js' */
 /** @import { StateChanges } from '../recorder/state_changes.js' */
+/** @import { Part, Run } from '../recorder/vertex_runs.js' */
 /** @import { WebGlContext } from './context.js' */
 import { GL } from '../recorder/constants.js';
-import { ifAvailable, Unavailable } from '../recorder/errors.js';
+import { Unavailable } from '../recorder/errors.js';
+import { drawPoints, feedBackPoints, useFeedbackCopy, withDrawNumber } from '../recorder/point_feedback.js';
 import { readPixels } from '../recorder/readback.js';
 import { useOwnVertexArray, usePlainState, useScratch } from '../recorder/scratch.js';
-import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js';
+import { geometryOfRuns, INDEX_ARRAYS, indexedRun, plainRun, TOPOLOGIES } from '../recorder/vertex_runs.js';
 
-/**
- * One draw of a multi-draw, or the only one. `start` is a vertex, or an offset into the indices.
- * @typedef {{start: number, count: number, instances: number}} Part
- */
 /** @typedef {DrawCall & {indexType: number, parts: Part[]}} WebGlDrawCall */
-/**
- * The vertices that a part uses.
- * @typedef {{first: number, length: number, instances: number, indices: Uint8Array | Uint16Array | Uint32Array | null}} Run
- */
 
-/**
- * The topology of each GL primitive mode.
- * @type {Geometry['topology'][]}
- */
-const TOPOLOGIES = [
-  'point-list',
-  'line-list',
-  'line-loop',
-  'line-strip',
-  'triangle-list',
-  'triangle-strip',
-  'triangle-fan',
-];
-const INDEX_ARRAYS = {
-  [GL.UNSIGNED_BYTE]: Uint8Array,
-  [GL.UNSIGNED_SHORT]: Uint16Array,
-  [GL.UNSIGNED_INT]: Uint32Array,
-};
 const TEXELS_ACROSS = 1024;
 /** A float attribute can number this many vertices exactly. */
 const MAX_NUMBERED_VERTICES = 2 ** 24;
@@ -61,45 +37,13 @@ export const indexBytes = new WeakMap();
  */
 export function readGeometry(context, call, program, recording) {
   const { mode, indexType, parts } = /** @type {WebGlDrawCall} */ (call);
-  const topology = TOPOLOGIES[mode ?? -1];
-  if (!topology || !program.programs.length) return [];
+  if (mode === null || !TOPOLOGIES[mode] || !program.programs.length) return [];
   const runs = parts.map(part => runOf(context, indexType, part));
-  const total = runs.reduce((sum, run) => sum + run.length * run.instances, 0);
-  if (!total) return [];
-  recording.spendOnVertices(16 * total + runs.reduce((sum, run) => sum + (run.indices?.byteLength ?? 0), 0));
-
   const read = context.version >= 3 ? throughFeedback : throughTexels;
-  /** @param {boolean} readsPointSizes */
-  const measure = readsPointSizes =>
-    context.changing(changes => read(changes, context, program, runs, total, readsPointSizes));
-  const positions = measure(false);
-  const sizes = mode === GL.POINTS && program.writesPointSize() ? ifAvailable(() => measure(true)) : null;
-  let end = 0;
-  return runs
-    .filter(run => run.length && run.instances)
-    .map(({ first, length, instances, indices }) => {
-      const start = end;
-      end += length * instances;
-      const geometry = {
-        topology,
-        instances,
-        vertices: positions.subarray(4 * start, 4 * end),
-        point_sizes: sizes?.subarray(start, end),
-      };
-      if (!indices) return geometry;
-      const index_size = /** @type {1 | 2 | 4} */ (indices.BYTES_PER_ELEMENT);
-      return {
-        ...geometry,
-        indices,
-        index_size,
-        base_vertex: -first,
-        restart_index: restartIndex(context, index_size),
-      };
-    });
+  return geometryOfRuns(mode, runs, program, recording, (total, readsPointSizes) =>
+    context.changing(changes => read(changes, context, program, runs, total, readsPointSizes)),
+  );
 }
-
-/** @type {(context: WebGlContext, indexSize: number) => number | null} */
-const restartIndex = (context, indexSize) => (context.version >= 3 ? 256 ** indexSize - 1 : null);
 
 /**
  * @param {WebGlContext} context
@@ -107,97 +51,27 @@ const restartIndex = (context, indexSize) => (context.version >= 3 ? 256 ** inde
  * @param {Part} part
  * @returns {Run}
  */
-function runOf(context, indexType, { start, count, instances }) {
-  if (!indexType) return { first: start, length: count, instances, indices: null };
+function runOf(context, indexType, part) {
+  if (!indexType) return plainRun(part);
+  const { start, count } = part;
   const [buffer, Indices] = [context.get(GL.ELEMENT_ARRAY_BUFFER_BINDING), INDEX_ARRAYS[indexType]];
   const bytes = buffer && Indices ? context.gl.getBufferParameter(GL.ELEMENT_ARRAY_BUFFER, GL.BUFFER_SIZE) : -1;
   // WebGL rejects a draw whose indices are missing.
-  if (bytes < 0 || start + count * Indices.BYTES_PER_ELEMENT > bytes)
-    return { first: 0, length: 0, instances, indices: null };
+  if (bytes < 0 || start + count * Indices.BYTES_PER_ELEMENT > bytes) return { part, first: 0, length: 0 };
   const indices = new Indices(count);
   if (context.version >= 3) context.gl.getBufferSubData(GL.ELEMENT_ARRAY_BUFFER, start, indices);
   else new Uint8Array(indices.buffer).set(indexBytes.get(buffer)?.subarray(start, start + indices.byteLength) ?? []);
-  const restart = restartIndex(context, indices.BYTES_PER_ELEMENT);
-  let [first, last] = [Infinity, -1];
-  for (let at = 0; at < count; at++) {
-    const index = indices[at];
-    if (index === restart) continue;
-    if (index < first) first = index;
-    if (index > last) last = index;
-  }
-  return { first, length: Math.max(last + 1 - first, 0), instances, indices };
-}
-
-/**
- * Each part of a multi-draw is repeated separately, so gl_DrawID is offset by a uniform.
- * @param {string} source
- */
-function withDrawNumber(source) {
-  const edited = source.replace(
-    /\bgl_DrawID\b(?<!#\s*(ifdef|ifndef|undef|define)\s+\w+)/g,
-    '(gl_DrawID + depthscope_draw)',
-  );
-  if (edited === source) return source;
-  // A declaration may come only after the last #extension, and after the #endif of any #if around that.
-  const lines = edited.split('\n');
-  let [depth, isDue, place] = [0, false, 0];
-  lines.forEach((line, at) => {
-    const [, directive] = /^\s*#\s*(\w+)/.exec(line) ?? [];
-    depth += directive?.startsWith('if') ? 1 : directive === 'endif' ? -1 : 0;
-    isDue ||= directive === 'version' || directive === 'extension';
-    if (isDue && !depth) [isDue, place] = [false, at + 1];
-  });
-  return [...lines.slice(0, place), 'uniform highp int depthscope_draw;', ...lines.slice(place)].join('\n');
-}
-
-/**
- * @param {WebGlContext} context
- * @param {GlObject} copy
- * @param {Run[]} runs
- * @param {(run: Run) => void} [before]
- */
-function drawPoints({ gl }, copy, runs, before) {
-  const drawNumber = runs.length > 1 ? gl.getUniformLocation(copy, 'depthscope_draw') : null;
-  runs.forEach((run, number) => {
-    if (!run.length) return;
-    if (drawNumber) gl.uniform1i(drawNumber, number);
-    before?.(run);
-    gl.drawArraysInstanced(GL.POINTS, run.first, run.length, run.instances);
-  });
-  if (drawNumber) gl.uniform1i(drawNumber, 0);
+  return indexedRun(part, indices, context.version >= 3);
 }
 
 /** @typedef {(changes: StateChanges, context: WebGlContext, program: ShaderProgram, runs: Run[], total: number, readsPointSizes: boolean) => Float32Array} Reader */
 
-/** @param {ShaderProgram} program */
-const numberedSources = program =>
-  withPlainFragments(program).map(shader =>
-    shader.stage === GL.VERTEX_SHADER ? { ...shader, source: withDrawNumber(shader.source) } : shader,
-  );
-
 /** @type {Reader} */
 function throughFeedback(changes, context, program, runs, total, readsPointSizes) {
-  const { gl, frameObjects } = context;
-  const isMultiDraw = runs.length > 1;
-  const copy = program.useCopy(
-    changes,
-    isMultiDraw ? plainVariant(readsPointSizes, numberedSources, 'numbered') : plainVariant(readsPointSizes),
-  );
-  const [target, general] = [GL.TRANSFORM_FEEDBACK_BUFFER, context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING)];
-  changes.later(() => gl.bindBuffer(target, general));
-  const feedback = frameObjects.get(context, 'TransformFeedback', 'vertices');
-  changes.set(GL.TRANSFORM_FEEDBACK_BINDING, feedback, gl.bindTransformFeedback, GL.TRANSFORM_FEEDBACK);
-  useScratch(changes, [GL.RGBA8], [1, 1]); // the page's own target may not match the copy's output
-  changes.switch(true, GL.RASTERIZER_DISCARD);
-  const values = new Float32Array((readsPointSizes ? 5 : 4) * total);
-  gl.bindBufferBase(target, 0, frameObjects.get(context, 'Buffer', 'vertices'));
-  gl.bufferData(target, values.byteLength, GL.STREAM_COPY);
-  gl.beginTransformFeedback(GL.POINTS);
-  drawPoints(context, copy, runs);
-  gl.endTransformFeedback();
-  gl.getBufferSubData(target, 0, values);
+  const copy = useFeedbackCopy(changes, program, runs, readsPointSizes);
+  const values = feedBackPoints(changes, copy, runs, total, readsPointSizes);
   if (context.checksErrors && context.takeError()) throw new Unavailable('transform feedback');
-  return readsPointSizes ? values.filter((_, at) => at % 5 === 4) : values;
+  return values;
 }
 
 /**
@@ -255,7 +129,9 @@ function throughTexels(changes, context, program, runs, total, readsPointSizes) 
   const { gl } = context;
   const rows = Math.ceil(total / TEXELS_ACROSS);
   const size = [TEXELS_ACROSS, 4 ** Math.ceil(Math.log2(rows) / 2)];
-  const numbered = Math.max(...runs.map(run => (run.length ? Math.max(run.first + run.length, run.instances) : 0)));
+  const numbered = Math.max(
+    ...runs.map(run => (run.length ? Math.max(run.first + run.length, run.part.instances) : 0)),
+  );
   if (size[1] > context.get(GL.MAX_TEXTURE_SIZE) || numbered > MAX_NUMBERED_VERTICES)
     throw new Unavailable('the draw has too many vertices');
   if (attributeSlots(program).free.length < 2) throw new Unavailable('two free vertex attributes are needed');
@@ -267,7 +143,7 @@ function throughTexels(changes, context, program, runs, total, readsPointSizes) 
   let done = 0;
   drawPoints(context, copy, runs, run => {
     gl.uniform3f(place, done - run.first, run.length, size[1]);
-    done += run.length * run.instances;
+    done += run.length * run.part.instances;
   });
   if (context.takeError()) throw new Unavailable('a float target');
   const width = Math.min(total, TEXELS_ACROSS);
