@@ -20,6 +20,7 @@ import {
   FLOATS,
   INTS,
   pointerTo,
+  rememberEntryPoints,
   system,
   WINDOW_SYSTEMS,
 } from './entry_points.js';
@@ -78,7 +79,7 @@ function findCurrentContext() {
     if (handle.isNull()) continue;
     let context = contexts.get(`${handle}`);
     if (!context) {
-      if (addLookup(name)) attachMissingHooks();
+      findEntryPoints(name, `${handle}`);
       contexts.set(`${handle}`, (context = new NativeContext(name)));
       agent.contexts++;
       chooseHooks();
@@ -86,6 +87,20 @@ function findCurrentContext() {
     return context;
   }
   return null;
+}
+
+/**
+ * Hooks the entry points that a new context makes known. Under WGL, each context may have its own.
+ * @param {string} windowSystem
+ * @param {string} handle
+ */
+function findEntryPoints(windowSystem, handle) {
+  const isFirst = addLookup(windowSystem);
+  if (windowSystem === 'wgl') {
+    const names = Object.values(hooks).flatMap(group => group.wanted.map(([name]) => name));
+    rememberEntryPoints(handle, names);
+  }
+  if (isFirst || windowSystem === 'wgl') attachMissingHooks();
 }
 
 /** @implements {Adapter} */

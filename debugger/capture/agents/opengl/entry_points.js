@@ -24,6 +24,12 @@ const libraries = new Map();
  * @type {Map<string, (name: string) => NativePointer>}
  */
 const lookups = new Map();
+/**
+ * The entry points of each WGL context, by its handle. wglGetProcAddress answers only for the calling thread's context,
+ * and hooks are also attached on threads that have none, such as Frida's.
+ * @type {Map<string, Map<string, NativePointer[]>>}
+ */
+const contextEntryPoints = new Map();
 
 /** @typedef {(...values: any[]) => any} CFunction */
 
@@ -40,11 +46,28 @@ export const cFunction = (address, result, types) =>
 export const exported = name => [...libraries.values()].flatMap(names => names.get(name) ?? []);
 
 /** @param {string} name */
-export function addressesOf(name) {
-  const lookedUp = /^gl[A-WYZ]/.test(name) ? [...lookups.values()].map(lookup => lookup(name)) : [];
+function lookUp(name) {
+  const answers = /^gl[A-WYZ]/.test(name) ? [...lookups.values()].map(lookup => lookup(name)) : [];
   // Some drivers on Windows answer 1, 2, 3 or -1 for a name that they lack.
-  return [...lookedUp.filter(address => address.add(1).compare(4) > 0), ...exported(name)];
+  return answers.filter(address => address.add(1).compare(4) > 0);
 }
+
+/** @param {string} name */
+export function addressesOf(name) {
+  const remembered = [...contextEntryPoints.values()].flatMap(names => names.get(name) ?? []);
+  return [...lookUp(name), ...exported(name), ...remembered];
+}
+
+/**
+ * @param {string} handle The context that is current on this thread.
+ * @param {string[]} names
+ */
+export function rememberEntryPoints(handle, names) {
+  contextEntryPoints.set(handle, new Map(names.map(name => [name, lookUp(name)])));
+}
+
+/** @param {string} handle */
+export const forgetEntryPoints = handle => contextEntryPoints.delete(handle);
 
 /** @param {Module} module */
 export function addLibrary(module) {

@@ -7,7 +7,7 @@ import { forgetProgram } from '../recorder/programs.js';
 import { restoreAttachments } from '../recorder/replacement_buffers.js';
 import { int, watch } from './commands.js';
 import { currentContext, currentContexts } from './context.js';
-import { ask, c } from './entry_points.js';
+import { ask, c, forgetEntryPoints } from './entry_points.js';
 import { unhooked } from './lock.js';
 import { attachedSources, rememberSources } from './programs.js';
 import { agent, hooks } from './session.js';
@@ -45,6 +45,7 @@ hooks.always.watch(
     const handle = `${args[/^(glX|egl)/.test(name) ? 1 : 0]}`;
     return () => {
       contexts.delete(handle);
+      forgetEntryPoints(handle);
       currentContexts.clear();
     };
   },
