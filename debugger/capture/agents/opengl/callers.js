@@ -5,6 +5,7 @@
 import { unlessItThrows } from '../recorder/errors.js';
 import { cFunction } from './entry_points.js';
 import { unlocked } from './lock.js';
+import { backtrace, symbolAt } from './symbols.js';
 
 const MAX_STACK_DEPTH = 24;
 const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
@@ -30,9 +31,14 @@ const engineListeners = [];
 const engineObjects = new Map();
 /**
  * Caches the stack frame of each return address.
- * @type {Map<string, {frame: StackFrame | null, isToolkit: boolean}>}
+ * @type {Map<string, StackFrame | null>}
  */
-const places = new Map();
+const frames = new Map();
+/**
+ * Caches whether each return address is in a toolkit.
+ * @type {Map<string, boolean>}
+ */
+const toolkitAddresses = new Map();
 /** @type {((object: string) => string | null) | null | undefined} */
 let askPython;
 
@@ -108,18 +114,25 @@ function findPython() {
 }
 
 /**
- * Describes a return address. `frame` is null if the address is not in the program's own code.
+ * Returns null if the return address is not in the program's own code.
  * @param {NativePointer} address
  */
-function describeAddress(address) {
-  let place = places.get(`${address}`);
-  if (!place) {
+function frameAt(address) {
+  let frame = frames.get(`${address}`);
+  if (frame === undefined) {
     const module = Process.findModuleByAddress(address);
     const isOwn = module && (module.path === Process.mainModule.path || !SYSTEM_FOLDER.test(module.path));
-    place = { frame: isOwn ? nativeFrame(module, address) : null, isToolkit: TOOLKIT.test(module?.name ?? '') };
-    places.set(`${address}`, place);
+    frames.set(`${address}`, (frame = isOwn ? nativeFrame(module, address) : null));
   }
-  return place;
+  return frame;
+}
+
+/** @param {NativePointer} address */
+function isInToolkit(address) {
+  let answer = toolkitAddresses.get(`${address}`);
+  if (answer === undefined)
+    toolkitAddresses.set(`${address}`, (answer = TOOLKIT.test(Process.findModuleByAddress(address)?.name ?? '')));
+  return answer;
 }
 
 /**
@@ -146,7 +159,7 @@ function demangled(name) {
  */
 function nativeFrame(module, address) {
   // A return address is past the call, and may be on the next line.
-  const { name, fileName, lineNumber } = DebugSymbol.fromAddress(address.sub(1));
+  const { name, fileName, lineNumber } = symbolAt(address.sub(1)) ?? {};
   const offset = address.sub(module.base);
   const column = offset.toUInt32();
   if (!name || name.startsWith('0x')) return { function: '', file: `${module.name}+${offset}`, column };
@@ -164,9 +177,9 @@ function nativeFrame(module, address) {
  * @param {string} call
  * @returns {Caller}
  */
-export function findCaller({ registers, returnAddress }, call) {
+export function findCaller(site, call) {
   if (askPython === undefined) askPython = unlessItThrows(findPython) ?? null;
-  const toolkit = describeAddress(returnAddress).isToolkit;
+  const toolkit = isInToolkit(site.returnAddress);
   const engineObject = engineObjects.get(Process.getCurrentThreadId()) ?? '';
   // Another thread may hold Python's GIL while it waits for the agent's lock.
   const python = askPython && unlocked(() => askPython?.(engineObject));
@@ -175,10 +188,6 @@ export function findCaller({ registers, returnAddress }, call) {
     const stack = rows.map(([name, file, line]) => ({ function: name, file, line: Number(line) || 0 }));
     return { call, toolkit, object_name, object_kind, stack: stack.slice(0, MAX_STACK_DEPTH) };
   }
-  const addresses = unlessItThrows(() => Thread.backtrace(registers, Backtracer.ACCURATE)) ?? [];
-  return {
-    call,
-    toolkit,
-    stack: addresses.slice(0, MAX_STACK_DEPTH).flatMap(address => describeAddress(address).frame ?? []),
-  };
+  const addresses = backtrace(site).slice(0, MAX_STACK_DEPTH);
+  return { call, toolkit, stack: addresses.flatMap(address => frameAt(address) ?? []) };
 }

@@ -3,6 +3,7 @@
    As on Windows, it exports only OpenGL 1.1, and wglGetProcAddress answers only for the calling thread's context. */
 #include <EGL/egl.h>
 #include <dlfcn.h>
+#include <pthread.h>
 #include <stdlib.h>
 
 enum { WIDTH = 64, HEIGHT = 48, SURFACELESS = 0x31DD };
@@ -52,6 +53,14 @@ int wglSwapBuffers(void *device) { return EGL(SwapBuffers)(display, surface); }
 /* These two belong to user32.dll. */
 void *WindowFromDC(void *device) { return device; }
 void GetClientRect(void *window, int *box) { box[0] = box[1] = 0, box[2] = WIDTH, box[3] = HEIGHT; }
+
+/* These belong to kernel32.dll. */
+pthread_t CreateThread(void *security, size_t stack, void *(*run)(void *), void *argument, int flags, int *id) {
+  pthread_t thread;
+  return pthread_create(&thread, 0, run, argument) ? 0 : thread;
+}
+int WaitForSingleObject(pthread_t thread, unsigned milliseconds) { return pthread_join(thread, 0); }
+int CloseHandle(pthread_t thread) { return 1; }
 
 /* Passes on up to four integer or pointer arguments. */
 #define EXPORT(name) \
