@@ -20,11 +20,12 @@ import {
   FLOATS,
   INTS,
   pointerTo,
+  rememberEntryPoints,
   system,
   WINDOW_SYSTEMS,
 } from './entry_points.js';
 import { editFixedFunction, fixedFunctionTextures } from './fixed_function.js';
-import { isQueryActive, readGeometry, readMapped } from './geometry.js';
+import { isQueryActive, readGeometry } from './geometry.js';
 import { unhooked } from './lock.js';
 import { copyUniform, readUniform, rememberSources, sourcesOf, useProgram } from './programs.js';
 import { agent, attachMissingHooks, hooks } from './session.js';
@@ -78,7 +79,7 @@ function findCurrentContext() {
     if (handle.isNull()) continue;
     let context = contexts.get(`${handle}`);
     if (!context) {
-      if (addLookup(name)) attachMissingHooks();
+      findEntryPoints(name, `${handle}`);
       contexts.set(`${handle}`, (context = new NativeContext(name)));
       agent.contexts++;
       chooseHooks();
@@ -86,6 +87,20 @@ function findCurrentContext() {
     return context;
   }
   return null;
+}
+
+/**
+ * Hooks the entry points that a new context makes known. Under WGL, each context may have its own.
+ * @param {string} windowSystem
+ * @param {string} handle
+ */
+function findEntryPoints(windowSystem, handle) {
+  const isFirst = addLookup(windowSystem);
+  if (windowSystem === 'wgl') {
+    const names = Object.values(hooks).flatMap(group => group.wanted.map(([name]) => name));
+    rememberEntryPoints(handle, names);
+  }
+  if (isFirst || windowSystem === 'wgl') attachMissingHooks();
 }
 
 /** @implements {Adapter} */
@@ -356,7 +371,7 @@ export class NativeContext extends BaseContext {
   readBuffer(buffer, offset, into) {
     this.changing(changes => {
       changes.set(GL.COPY_READ_BUFFER_BINDING, buffer, c.BindBuffer, GL.COPY_READ_BUFFER);
-      into.set(readMapped(GL.COPY_READ_BUFFER, offset, into.byteLength));
+      this.gl.getBufferSubData(GL.COPY_READ_BUFFER, offset, into);
     });
   }
 
@@ -412,6 +427,11 @@ export class NativeContext extends BaseContext {
   /** @type {NonNullable<Adapter['bindOutput']>} */
   bindOutput(program, location, name) {
     c.BindFragDataLocation(program, location, Memory.allocUtf8String(name));
+  }
+
+  /** @type {NonNullable<Adapter['drawFromInstance']>} */
+  drawFromInstance(...values) {
+    c.DrawArraysInstancedBaseInstanceEXT(...values);
   }
 
   /** @param {number} program */
