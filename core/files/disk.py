@@ -4,8 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -71,12 +71,33 @@ def read_text(path: Path, warnings: list[str] | None = None) -> str:
     return decode(read_bytes(path), path, warnings)
 
 
+def require_writable(path: Path) -> None:
+    """Refuse an output that is a folder or a device, or whose folder is missing."""
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError("it cannot be written: it is a folder or a device. Name a file.", path)
+    try:
+        os.stat(os.path.dirname(os.path.realpath(path)))
+    except OSError as error:
+        raise _write_error(error, path) from None
+
+
+def refuse_different_file(path: Path, data: bytes) -> None:
+    """Refuse to put `data` at a path that the user did not name, if something else is there."""
+    if os.path.lexists(path) and not (os.path.isfile(path) and read_bytes(path) == data):
+        cause = "the output needs a different file with this name. Move this one, or choose another name or folder."
+        raise InputError(cause, path)
+
+
+def _write_error(error: OSError, path: Path) -> InputError:
+    reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
+    return InputError(f"it cannot be written: {reason}. Nothing was changed; try another place.", path)
+
+
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
     """Open a stream that replaces `path` once the block ends. After any failure, an existing file is left unchanged."""
+    require_writable(path)
     target = Path(os.path.realpath(path))
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise InputError("it cannot be written: it is a folder or a device. Name a file.", path)
     temporary = target.with_name(f".depthscope-{secrets.token_hex(6)}.tmp")
     try:
         with open(temporary, "xb") as stream:
@@ -87,8 +108,7 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
             shutil.copymode(target, temporary)
         os.replace(temporary, target)
     except OSError as error:
-        reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror or error
-        raise InputError(f"it cannot be written: {reason}. Nothing was changed; try another place.", path) from None
+        raise _write_error(error, path) from None
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -97,3 +117,51 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 def write_bytes(path: Path, data: bytes) -> None:
     with atomic_writer(path) as stream:
         stream.write(data)
+
+
+@contextmanager
+def new_files(files: Mapping[Path, bytes], *, keep: bool = True) -> Iterator[None]:
+    """Create files and their folders, and remove them again if the block fails or `keep` is false.
+
+    An existing file is never touched: it is accepted if it is identical, and refused if not.
+    """
+    with ExitStack() as undo:
+        for path, data in files.items():
+            refuse_different_file(path, data)
+            if os.path.lexists(path):
+                continue
+            try:
+                _create(path, data, undo, sync=keep)
+            except OSError as error:
+                raise _write_error(error, path) from None
+        yield
+        if keep:
+            undo.pop_all()
+
+
+def _create(path: Path, data: bytes, undo: ExitStack, *, sync: bool) -> None:
+    for folder in reversed(path.parents):
+        if not os.path.lexists(folder):
+            undo.callback(_remove, folder)
+            folder.mkdir()
+    # The removal is arranged first, so that an interruption cannot come between it and the creation.
+    with ExitStack() as removal:
+        removal.callback(_remove, path)
+        try:
+            stream = open(path, "xb")  # noqa: SIM115
+        except OSError:
+            removal.pop_all()  # whatever is there is not ours
+            raise
+        with stream:
+            stream.write(data)
+            stream.flush()
+            if sync:
+                os.fsync(stream.fileno())
+        undo.callback(_remove, path)
+        removal.pop_all()
+
+
+def _remove(path: Path) -> None:
+    """Remove a file or an empty folder, if it is there."""
+    with suppress(OSError):
+        (os.rmdir if os.path.isdir(path) else os.unlink)(path)

@@ -7,6 +7,7 @@
 2. `gltf` and `obj` apply the edits to the file's own structure. A model in another format first goes through
    `to_gltf` or `to_obj`.
 3. `verification` draws the original and the copy on the GPU, and counts flicker and cracks.
+4. `draft`, which has held the copy until now, writes it and its side files.
 """
 
 from .pipeline import OUTPUTS, repair

@@ -77,20 +77,24 @@ def apply_edits(path: Path, scene: Scene, edits: dict[int, MeshEdit]) -> bytes:
 
 
 def companion_files(path: Path, scene: Scene, output: Path) -> dict[Path, bytes]:
-    """Return an OBJ's material files and all their images, by their paths relative to its folder."""
+    """Return an OBJ's material files and all their images, by their paths relative to its folder.
+
+    An output in that same folder needs no copies, so there are none.
+    """
+    if output.parent.samefile(path.parent):
+        return {}
     files = list(scene.files)
     for library in scene.files:
         if library.suffix.lower() == ".mtl":
             files += _images_of(library)
     folder = Path(os.path.abspath(path.parent))
     files = [Path(os.path.abspath(file)) for file in files]
-    outside = [file for file in files if not file.is_relative_to(folder)]
-    if not output.parent.samefile(folder) and outside:
+    if outside := [file for file in files if not file.is_relative_to(folder)]:
         raise InputError(
             f'the model uses "{outside[0]}", which is outside its folder and cannot be copied with it. '
             "Write the repaired model in the same folder."
         )
-    return {file.relative_to(folder): read_bytes(file) for file in files if file.is_relative_to(folder)}
+    return {file.relative_to(folder): read_bytes(file) for file in files}
 
 
 def _images_of(library: Path) -> Iterator[Path]:

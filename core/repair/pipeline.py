@@ -1,10 +1,9 @@
-"""Runs a repair. A hidden draft beside the output is edited and read back until no error is left, or no round helps."""
+"""Runs a repair. A draft is edited and read back until no error is left, or no round helps."""
 
 import math
 import os
-import secrets
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from ..diagnose.coplanar_search.arrays import Mask
 from ..diagnose.coplanar_search.faces import FaceTable
 from ..diagnose.coplanar_search.search import CoplanarSearch, search_scene
 from ..errors import InputError
-from ..files.disk import read_bytes, write_bytes
+from ..files.disk import require_writable
 from ..files.models import MODEL_SUFFIXES, read_model
 from ..files.models.neighbours import outside_files_warning
 from ..results.findings import Finding, Severity
@@ -25,6 +24,7 @@ from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene, measure
 from ..scene.units import METRES
 from . import gltf, obj
+from .draft import Draft
 from .edits import MeshEdit
 from .lifts import PartNames
 from .plan import plan_round
@@ -67,37 +67,34 @@ def repair(
     gpu: Backend | None = None,
     progress: Progress = silent,
 ) -> Repair:
-    """Write a repaired copy of `model` to `output`. If this raises, the files that it created are removed.
+    """Write a repaired copy of `model` to `output`. No other file is replaced, and nothing is left if this raises.
 
     `near` and `farthest` are the viewer's near plane and greatest distance, in the model's units. `adjust` is applied
     to the model's scene when it is read. The repair is verified on `gpu` if one is given.
     """
     _check_paths(model, output)
     scene = adjust(read_model(model, progress))
-    draft = output.with_name(f".depthscope-{secrets.token_hex(6)}{output.suffix}")
     warnings = list(scene.warnings)
-    source = model
-    with ExitStack() as cleanup:
-        cleanup.callback(draft.unlink, missing_ok=True)
-        try:
-            if _format(model) != _format(output):
-                _convert(model, scene, output, draft, cleanup)
-                warnings.append(_conversion_warning(model))
-                if _format(output) == "gltf" and scene.unit in METRES:
-                    scale = METRES[scene.unit]
-                    near, farthest = near and near * scale, farthest and farthest * scale
-                    scene = replace(scene, unit="m")
-                scene, source = _read_back(draft, scene, progress), draft
-            elif _format(model) == "obj":
-                _write_beside(output, obj.companion_files(model, scene, output), cleanup, may_replace=lambda _: False)
-            elif warning := outside_files_warning(model, set(gltf.image_files(model)) - set(scene.files)):
+    try:
+        if _format(model) != _format(output):
+            converted, side_files = _convert(scene, output)
+            draft = Draft(output, side_files)
+            warnings.append(_conversion_warning(model))
+            if _format(output) == "gltf" and scene.unit in METRES:
+                scale = METRES[scene.unit]
+                near, farthest = near and near * scale, farthest and farthest * scale
+                scene = replace(scene, unit="m")
+            scene, source = _read_back(draft, converted, scene, progress), converted
+        elif _format(model) == "obj":
+            draft, source = Draft(output, obj.companion_files(model, scene, output)), model
+        else:
+            draft, source = Draft(output, {}), model
+            if warning := outside_files_warning(model, set(gltf.image_files(model)) - set(scene.files)):
                 warnings.append(warning)
-            result = _repair_draft(source, scene, draft, near, farthest, gpu, progress)
-            write_bytes(output, read_bytes(draft))
-        except InputError as error:
-            raise InputError(error.cause, output if error.file == draft else error.file or model, error.place) from None
-        draft.unlink()
-        cleanup.pop_all()
+        result, data = _repair_draft(source, scene, draft, near, farthest, gpu, progress)
+        draft.publish(data)
+    except InputError as error:
+        raise InputError(error.cause, error.file or model, error.place) from None
     result.warnings[:0] = warnings
     return result
 
@@ -111,6 +108,7 @@ def _check_paths(model: Path, output: Path) -> None:
         raise InputError("this is the input file, which is never overwritten. Choose another name.", output)
     if not output.parent.is_dir():
         raise InputError("the folder for this file does not exist. Create it, or choose another.", output)
+    require_writable(output)
 
 
 def _format(path: Path) -> str:
@@ -119,22 +117,16 @@ def _format(path: Path) -> str:
     return "gltf" if suffix == ".glb" else suffix.removeprefix(".")
 
 
-def _read_back(draft: Path, previous: Scene, progress: Progress) -> Scene:
-    return replace(read_model(draft, progress), unit=previous.unit, framebuffer=previous.framebuffer)
+def _read_back(draft: Draft, data: bytes, previous: Scene, progress: Progress) -> Scene:
+    with draft.on_disk(data) as path:
+        return replace(read_model(path, progress), unit=previous.unit, framebuffer=previous.framebuffer)
 
 
-def _convert(model: Path, scene: Scene, output: Path, draft: Path, cleanup: ExitStack) -> None:
-    """Write the model to the draft in the output's format."""
+def _convert(scene: Scene, output: Path) -> tuple[bytes, dict[Path, bytes]]:
+    """Return the model in the output's format, and the files that go beside it."""
     if any(step.source and step.source.motion != -1 for step in scene.steps if isinstance(step, Draw)):
         raise InputError("an OBJ cannot hold this model's animation, skins or morph targets. Write a .glb or a .gltf.")
-    if _format(output) == "obj":
-        text, files = scene_to_obj(scene, output)
-        # These files are named after the output, so they may replace those of an earlier repair, but not an input.
-        inputs = (model, *scene.files)
-        _write_beside(output, files, cleanup, may_replace=lambda path: not any(map(path.samefile, inputs)))
-        write_bytes(draft, text)
-    else:
-        write_bytes(draft, scene_to_gltf(scene, draft))
+    return scene_to_obj(scene, output) if _format(output) == "obj" else (scene_to_gltf(scene, output), {})
 
 
 def _conversion_warning(model: Path) -> str:
@@ -144,24 +136,6 @@ def _conversion_warning(model: Path) -> str:
     )
     suffix = model.suffix.lower()
     return f"{warning} Write a {suffix} to keep everything." if suffix in OUTPUTS else warning
-
-
-def _write_beside(
-    output: Path, files: dict[Path, bytes], cleanup: ExitStack, *, may_replace: Callable[[Path], bool]
-) -> None:
-    """Write `files`, whose paths are relative to the output's folder. `cleanup` removes the new ones on failure."""
-    for name, data in files.items():
-        path = output.parent / name
-        if not path.exists():
-            cleanup.callback(path.unlink, missing_ok=True)
-            with suppress(OSError):  # the write then fails, and names the file
-                path.parent.mkdir(parents=True, exist_ok=True)
-        elif read_bytes(path) == data:
-            continue
-        elif not may_replace(path):
-            cause = "the repaired model needs a different file with this name. Choose another output name or folder."
-            raise InputError(cause, path)
-        write_bytes(path, data)
 
 
 def _viewing_range(size: float, near: float | None, farthest: float | None) -> ViewingRange:
@@ -175,20 +149,20 @@ def _viewing_range(size: float, near: float | None, farthest: float | None) -> V
 
 
 def _repair_draft(
-    source: Path,
+    source: Path | bytes,
     scene: Scene,
-    draft: Path,
+    draft: Draft,
     near: float | None,
     farthest: float | None,
     gpu: Backend | None,
     progress: Progress,
-) -> Repair:
-    """Write the repair of `source` to `draft`, which has the same format. `scene` is what `source` opens as."""
+) -> tuple[Repair, bytes]:
+    """Return the repair and its file. `source` is the model or its converted content, and opens as `scene`."""
     box = measure.bounds(scene)
     box = np.zeros((2, 3)) if box is None else box
     size = math.dist(*box) or 1.0
     viewing = _viewing_range(size, near, farthest)
-    recentring = plan_recentring(scene, box.mean(axis=0), size, has_nodes=_format(draft) == "gltf")
+    recentring = plan_recentring(scene, box.mean(axis=0), size, has_nodes=_format(draft.path) == "gltf")
     gap = viewing.gap(scene, recentring.magnitude)
     changes = list(recentring.changes)
 
@@ -205,9 +179,8 @@ def _repair_draft(
         elif not edits:
             break
         data = _edited_file(source, scene, edits, recentring if index == 0 else None, draft)
-        write_bytes(draft, data)
         changes += new_changes
-        scene, source = _read_back(draft, scene, progress), draft
+        scene, source = _read_back(draft, data, scene, progress), data
         search = search_scene(scene, progress)
 
         remaining = _parts_with_errors(search)
@@ -220,7 +193,6 @@ def _repair_draft(
         errors |= remaining
 
     assert best
-    write_bytes(draft, best.data)
     result = Repair(viewing, gap, scene.unit, recentring.warnings, changes[: best.change_count])
     search_cache = CoplanarSearchCache(known=(best.scene, _findings(best.search)))
     result.findings = check_without_fixes(best.scene, gpu=gpu, progress=progress, search_cache=search_cache)
@@ -228,16 +200,17 @@ def _repair_draft(
         max_lift = max([gap, *(change.distance for change in result.changes if change.kind == "lift")])
         changed = _changed_faces(original.faces, first_edits)
         result.proof = verify_repair(gpu, original, best.search, changed, viewing, max_lift, progress)
-    return result
+    return result, best.data
 
 
 def _edited_file(
-    source: Path, scene: Scene, edits: dict[int, MeshEdit], recentring: Recentring | None, draft: Path
+    source: Path | bytes, scene: Scene, edits: dict[int, MeshEdit], recentring: Recentring | None, draft: Draft
 ) -> bytes:
-    if _format(draft) == "obj":
-        return obj.apply_edits(source, scene, edits)
-    new_origins = dict.fromkeys(recentring.steps, recentring.origin) if recentring else {}
-    return gltf.apply_edits(source, scene, edits, new_origins, draft)
+    with nullcontext(source) if isinstance(source, Path) else draft.on_disk(source) as path:
+        if _format(draft.path) == "obj":
+            return obj.apply_edits(path, scene, edits)
+        new_origins = dict.fromkeys(recentring.steps, recentring.origin) if recentring else {}
+        return gltf.apply_edits(path, scene, edits, new_origins, draft.path)
 
 
 def _changed_faces(faces: FaceTable, edits: dict[int, MeshEdit]) -> Mask:

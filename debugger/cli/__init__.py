@@ -10,10 +10,12 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from ...core.errors import user_error
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
+from .signals import exit_cleanly_on_signals
 from .terminal import terminal_progress
 
 COMMANDS = {
@@ -48,7 +50,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if name in COMMANDS:
         Compilation.announce = terminal_progress()
     try:
-        return command.run(parser.parse_args(words))
+        arguments = parser.parse_args(words)
+        # A command that writes must remove its unfinished files. `capture` must also end the program, which runs in a
+        # session of its own and does not get our signals.
+        writes_files = getattr(arguments, "output", None) or getattr(arguments, "save", None)
+        with exit_cleanly_on_signals() if writes_files else nullcontext():
+            return command.run(arguments)
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     except BrokenPipeError:

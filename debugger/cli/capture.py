@@ -3,12 +3,11 @@
 import argparse
 import math
 import os
-import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from ...core.errors import InputError, MissingSystemError
@@ -76,8 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     if output.is_dir() or not output.parent.is_dir():
         raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
     request = _request(arguments)
-    with _exit_cleanly_on_signals():
-        document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
+    document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
     write_bundle(document, output)
 
     assert document.frame
@@ -137,22 +135,6 @@ def _capture_and_prove(request: Request, progress: Progress) -> Document:
         with suppress(MissingSystemError):
             gpu = open_gpu()
         return prove_in_program(program, document, gpu, progress)
-
-
-@contextmanager
-def _exit_cleanly_on_signals() -> Iterator[None]:
-    """Turn SIGTERM and SIGHUP into SystemExit.
-
-    The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
-    """
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    old_handlers = {number: signal.signal(number, lambda number, _: sys.exit(128 + number)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in old_handlers.items():
-            signal.signal(number, handler)
 
 
 def _parse_frame(text: str) -> int:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ...core.files.disk import refuse_different_file
 from ...core.files.scene_writer import scene_text
 from ..gpu import open_gpu
 from ..gpu.doctor import Checkup, RuleOutcome, examine, save_deviations
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     checkup = examine(open_gpu(), terminal_progress())
-    saved = save_deviations(checkup, arguments.save) if arguments.save else []
+    saved = _save(checkup, arguments.save) if arguments.save else []
     if arguments.json:
         print_json(_checkup_json(checkup, arguments.save))
     else:
@@ -27,6 +28,13 @@ def run(arguments: argparse.Namespace) -> int:
         elif checkup.deviations:
             print("To get a minimal scene for each deviation, add --save FOLDER.")
     return 1 if checkup.deviations else 0
+
+
+def _save(checkup: Checkup, folder: Path) -> list[Path]:
+    for outcome in checkup.deviations:
+        if outcome.scene:
+            refuse_different_file(folder / outcome.file_name, scene_text(outcome.scene, folder).encode())
+    return save_deviations(checkup, folder)
 
 
 def _checkup_json(checkup: Checkup, folder: Path | None) -> JsonObject:

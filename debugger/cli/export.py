@@ -1,16 +1,21 @@
 """`depthscope export`: write a bug report in the format that the output's suffix names."""
 
 import argparse
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import quote
 
 from ...core.errors import InputError
+from ...core.files.disk import read_bytes
 from ...core.results.document import Document, Pixel, ViewMode
 from .input_file import add_file_argument, add_pass_option, open_file, refuse_overwrite, select_sample
 from .terminal import terminal_progress, warn
 
 _VIEW_NAMES = ("cpu", "gpu", "sender")
+_REPORT_HEADING = b"## CPU against GPU"
+"""Every Markdown report has this line."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--views, --before-after and --flicker need a picture. Export .png, .md or .html.", output)
     for path in outputs(output):
         refuse_overwrite(arguments.file, path)
+    for picture in outputs(output)[1:]:
+        _refuse_other_picture(output, picture)
 
     document = open_file(arguments)
     # A bundle or a script keeps the scene's own camera, unless it is reduced to the finding.
@@ -72,6 +79,16 @@ def run(arguments: argparse.Namespace) -> int:
         print(remark)
     print(f"Wrote {' and '.join(map(str, outputs(output)))}")
     return 0
+
+
+def _refuse_other_picture(report: Path, picture: Path) -> None:
+    """The user named only the report. So a picture may be replaced only together with the earlier report of it."""
+    if not os.path.lexists(picture):
+        return
+    earlier = read_bytes(report) if os.path.isfile(report) else b""
+    link = f"]({quote(picture.name, errors='replace')})".encode()
+    if os.path.islink(picture) or link not in earlier or _REPORT_HEADING not in earlier:
+        raise InputError("the report's picture would replace this file. Move it, or give -o another name.", picture)
 
 
 def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Document:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.files.disk import require_file
+from ...core.files.disk import require_file, require_writable
 from ...core.files.scene_writer import write_scene
 from ...core.results.document import Document
 from .backend_option import open_optional_gpu
@@ -36,15 +36,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _fix_scene(arguments: argparse.Namespace) -> int:
     scene, output = open_file(arguments).scene, arguments.output
+    require_writable(output)
 
     from ...core.diagnose import apply_fixes, check
 
     gpu, progress = open_optional_gpu(), terminal_progress()
     scene, fixes = apply_fixes(scene, gpu=gpu, progress=progress)
-    write_scene(scene, output)
     applied = [fix_json(fix) for fix in fixes]
     remaining = [finding_json(finding) for finding in check(scene, gpu=gpu, progress=progress)]
     has_errors = any(finding["severity"] == "error" for finding in remaining)
+    write_scene(scene, output)
 
     if arguments.json:
         print_json({"file": str(arguments.file), "output": str(output), "applied": applied, "findings": remaining})

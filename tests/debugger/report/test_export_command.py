@@ -116,6 +116,7 @@ def test_a_full_disk_leaves_earlier_files_intact(cli, tmp_path, monkeypatch, suf
     source, folder = saved(fight(), tmp_path), tmp_path / "out"
     folder.mkdir()
     earlier = {folder / f"bug{suffix}": "earlier", folder / "bug.png": "earlier"}
+    earlier[folder / "bug.md"] = "![earlier](bug.png)\n\n## CPU against GPU\n"
     for path, text in earlier.items():
         path.write_text(text)
     monkeypatch.setattr(os, "fsync", full)
