@@ -5,7 +5,6 @@ A subcommand imports numba, OpenGL and Qt inside its functions, so that `--help`
 
 import argparse
 import importlib
-import io
 import os
 import re
 import sys
@@ -16,6 +15,7 @@ from ...core.errors import user_error
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
 from .signals import exit_cleanly_on_signals
+from .streams import guarded_streams
 from .terminal import terminal_progress
 
 COMMANDS = {
@@ -39,10 +39,11 @@ _EXIT_BROKEN_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name in any script must print in any terminal
+    with guarded_streams():
+        return _run(list(sys.argv[1:] if argv is None else argv))
+
+
+def _run(words: list[str]) -> int:
     name = words.pop(0) if words and words[0] in COMMANDS else "window"
     command = importlib.import_module(f"{__name__}.{name}")
     parser = _parser(name)

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from ...core.errors import InputError
 from ...core.files.disk import read_text
 from ..opening import SUFFIXES
+from .streams import guarded_streams
 
 Result = TypeVar("Result")
 
@@ -99,6 +100,6 @@ def run_in_processes(
 
 def _worker_loop(job: Callable[[Path], Any], pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent also receives Ctrl+C, and it terminates the workers
-    with suppress(EOFError, OSError):
+    with guarded_streams(), suppress(EOFError, OSError):
         while True:
             pipe.send(job(pipe.recv()))

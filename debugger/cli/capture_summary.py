@@ -10,7 +10,8 @@ from ...core.results.document import Captured, Document
 from ...core.results.live import describe_live_results
 from ..phrases import counted
 from .passes import passes_json
-from .terminal import JsonObject, escape_controls
+from .streams import escape_controls
+from .terminal import JsonObject
 
 _SENTENCE_BREAK = re.compile(r"(?<=\.) (?=[A-Z])")
 

@@ -17,7 +17,8 @@ from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME, counted
 from .batch import find_files, run_in_processes
 from .findings import add_code_option, count_findings, finding_json, finding_lines
 from .input_file import add_override_options, apply_overrides, print_file_warnings
-from .terminal import JsonObject, add_json_option, escape_controls, print_json, terminal_progress, warn, wrapped
+from .streams import escape_controls
+from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
 
 _EXIT_BAD_INPUT = InputError.exit_status
 

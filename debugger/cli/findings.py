@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 from ...core.results.findings import Finding, Fix
 from ..phrases import counted
-from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, escape_controls, wrapped
+from .streams import escape_controls
+from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
 _ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
 

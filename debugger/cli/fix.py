@@ -11,7 +11,8 @@ from ...core.results.document import Document
 from .backend_option import open_optional_gpu
 from .findings import add_code_option, count_findings, finding_json, finding_lines, fix_json, fix_lines
 from .input_file import add_file_argument, apply_overrides, open_file, print_file_warnings, refuse_overwrite
-from .terminal import JsonObject, add_json_option, escape_controls, print_json, terminal_progress, wrapped
+from .streams import escape_controls
+from .terminal import JsonObject, add_json_option, print_json, terminal_progress, wrapped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

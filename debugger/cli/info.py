@@ -6,6 +6,7 @@ from ...core.extract.render_pass import frame_of
 from ...core.scene import measure
 from .input_file import add_file_argument, open_file
 from .passes import pass_table, passes_json
+from .streams import escape_controls
 from .terminal import add_json_option, print_json
 
 
@@ -42,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         "area": f"{facts['area']:.6g}",
         "bounds": "" if box is None else " to ".join(f"({x:.9g}, {y:.9g}, {z:.9g})" for x, y, z in box),
     }
-    print("\n".join(f"{name:<13}{value}" for name, value in lines.items() if value))
+    print("\n".join(f"{name:<13}{escape_controls(value)}" for name, value in lines.items() if value))
     if frame:
         main_target = document.captured.name if document.captured else scene.title
         print("", *pass_table(frame, main_target), sep="\n")

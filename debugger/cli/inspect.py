@@ -10,6 +10,7 @@ from ...core.scene import Scene
 from ..pictures import NUMERIC_COLUMNS, headings, key_row_index, rows
 from .backend_option import add_backend_options, run_on_backends
 from .input_file import add_file_argument, add_pass_option, open_file
+from .streams import escape_controls
 from .terminal import add_json_option, print_json
 
 _SIDE_TITLES = {"cpu": "CPU", "gpu": "GPU", "sender": "Sender's GPU"}
@@ -57,7 +58,7 @@ def _history_lines(scene: Scene, history: Sequence[Fragment], other: Sequence[Fr
         return ["  No fragment reaches this pixel."]
     columns = headings(table)
     # Many terminals cannot show the window's tick, cross and arrow.
-    body = [[cell.lstrip("✓✗ ").replace("→", "->") for cell in row.cells] for row in table]
+    body = [[escape_controls(cell.lstrip("✓✗ ").replace("→", "->")) for cell in row.cells] for row in table]
     widths = [max(map(len, column)) for column in zip(columns, *body, strict=True)]
 
     def aligned(cells: Sequence[str]) -> str:
@@ -70,5 +71,5 @@ def _history_lines(scene: Scene, history: Sequence[Fragment], other: Sequence[Fr
     for cells, row in zip(body, table, strict=True):
         lines.append(f"{aligned(cells)}  (the sides differ)" if row.differs else aligned(cells))
     lines = [line.rstrip() for line in lines]
-    lines.append(f'"{history[key_row].name}": {table[key_row].sentence}')
+    lines.append(escape_controls(f'"{history[key_row].name}": {table[key_row].sentence}'))
     return [f"  {line}" for line in lines]

@@ -1,7 +1,8 @@
 """Converts a capture's render passes to JSON, and to a table for a terminal."""
 
 from ...core.scene.passes import CapturedFrame, Placement, RenderPass
-from .terminal import JsonObject, escape_controls
+from .streams import escape_controls
+from .terminal import JsonObject
 
 _HEADINGS = ("pass", "name", "size", "draws", "depth", "reads", "in the final picture")
 _MAX_COLUMN_WIDTH = 44

@@ -11,6 +11,7 @@ import time
 from typing import Any
 
 from ...core.runtime.progress import Progress, silent
+from .streams import CARRIAGE_RETURN, ESCAPE, escape_controls
 
 JsonObject = dict[str, Any]
 
@@ -44,11 +45,6 @@ def warn(message: str) -> None:
     print(f"depthscope: warning: {message}", file=sys.stderr)
 
 
-def escape_controls(text: str) -> str:
-    """Escape the control characters in a user's text, which would otherwise act on the terminal."""
-    return "".join(ascii(char)[1:-1] if char < " " or "\x7f" <= char <= "\x9f" else char for char in text)
-
-
 def wrapped(text: str, label: str = "") -> list[str]:
     """Wrap `text` to the terminal, indented after `label`. In a log it stays on one line, so it can be searched for."""
     text = escape_controls(text)
@@ -62,7 +58,7 @@ def colored(text: str, ansi_style: str) -> str:
     """Colour `text` if stdout is a terminal that understands colours, unless NO_COLOR is set."""
     understands_colors = os.environ.get("TERM", "dumb") != "dumb" or "WT_SESSION" in os.environ  # Windows Terminal
     if sys.stdout.isatty() and understands_colors and not os.environ.get("NO_COLOR"):
-        return f"\x1b[{ansi_style}m{text}\x1b[0m"
+        return f"{ESCAPE}[{ansi_style}m{text}{ESCAPE}[0m"
     return text
 
 
@@ -76,9 +72,9 @@ def terminal_progress() -> Progress:
         nonlocal next_update
         if time.monotonic() >= next_update:
             next_update = time.monotonic() + _PROGRESS_INTERVAL
-            line = activity if fraction is None else f"{activity} {fraction:.0%}"
+            line = escape_controls(activity if fraction is None else f"{activity} {fraction:.0%}")
             # The cursor goes back to the start of the line, so that the next output overwrites this.
-            print(line[:_PROGRESS_WIDTH].ljust(_PROGRESS_WIDTH), end="\r", file=sys.stderr, flush=True)
+            print(line[:_PROGRESS_WIDTH].ljust(_PROGRESS_WIDTH), end=CARRIAGE_RETURN, file=sys.stderr, flush=True)
 
     return show
 

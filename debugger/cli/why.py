@@ -15,7 +15,8 @@ from ...core.results.document import Document
 from ...core.results.frames import OffsetUnits
 from ...core.scene import Draw
 from .input_file import add_file_argument, add_pass_option, open_file
-from .terminal import add_json_option, escape_controls, print_json, wrapped
+from .streams import escape_controls
+from .terminal import add_json_option, print_json, wrapped
 
 if TYPE_CHECKING:
     from ...core.diagnose import DrawExplainer

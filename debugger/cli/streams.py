@@ -1,0 +1,60 @@
+"""Guards stdout and stderr, so that no text from a file or a program can act on the terminal."""
+
+import io
+import re
+import secrets
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
+
+_CONTROLS = r"\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
+"""The C0 and C1 controls, Unicode's line breaks, and the marks that reorder text."""
+_CONTROL = re.compile(f"[{_CONTROLS}]")
+_CONTROL_BUT_LAYOUT = re.compile(rf"(?![\t\n])[{_CONTROLS}]")
+_DROPPED = re.compile(r"\x1b\[[0-9;]*m|\r(?=\n)")
+"""Colours, as in a captured program's output or Python's own, and the first half of a Windows line ending."""
+
+# Our own control codes are printed as these stand-ins. They are random, so that no file can contain them.
+ESCAPE = f"<{secrets.token_hex(12)}>"
+CARRIAGE_RETURN = f"<{secrets.token_hex(12)}>"
+
+
+def escape_controls(text: str) -> str:
+    """Escape all control characters, even tabs and newlines. Use it for text that must stay on its line."""
+    return _CONTROL.sub(_escaped, text)
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return ascii(match[0])[1:-1]
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Guard both streams for the block. After an exception they stay guarded, since its traceback may quote a file."""
+    originals = sys.stdout, sys.stderr
+    sys.stdout, sys.stderr = (stream and _GuardedStream(stream) for stream in originals)
+    try:
+        yield
+    except SystemExit:
+        sys.stdout, sys.stderr = originals
+        raise
+    sys.stdout, sys.stderr = originals
+
+
+class _GuardedStream:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name in any script must print in any terminal
+
+    def write(self, text: str) -> int:
+        harmless = _CONTROL_BUT_LAYOUT.sub(_escaped, _DROPPED.sub("", text))
+        self._stream.write(harmless.replace(ESCAPE, "\x1b").replace(CARRIAGE_RETURN, "\r"))
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
