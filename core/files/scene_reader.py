@@ -29,8 +29,8 @@ VERSION = 1
 _NO_STENCIL = "the framebuffer has no stencil, so every stencil test passes. Put stencil = true under [framebuffer]."
 """Saved scenes contain this warning, and are compared with it, so its text must not change."""
 _PASTE_ARTIFACT = re.compile(
-    r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*)|(?P<minus>\u2212)"""
-    r"|(?P<space>[\xa0\u2000-\u200a\u202f\u205f\u3000])|[\u200b-\u200f\u2060\ufeff]|^[ \t]*+(?:`{3,}|~{3,})\w*",
+    r"""(?P<text>"{3}(?:\\.|[^\\])*?"{3}|'{3}.*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)|(?P<minus>\u2212)"""
+    r"|(?P<space>[\xa0\u2000-\u200a\u202f\u205f\u3000])|[\u200b-\u200f\u2060\ufeff]|^[ \t]*(?:`{3,}|~{3,})\w*",
     re.DOTALL | re.MULTILINE,
 )
 _GEOMETRY_KEYS = ("shape", "positions", "model")

@@ -25,11 +25,12 @@ _NO_SHIFT: _Vector = (0.0, 0.0, 0.0)
 
 _LOGICAL_LINE = re.compile(
     r"""
-    [ \t]* \# [^\r\n]* (?: \r\n? | \n | $ )             # a comment, which is never continued
-    | (?: [^\r\n\\]++
-        | (?<![^\0-\x7f]) \\ [ \t]* (?: \r\n? | \n )    # a continuation, unless it ends a multi-byte character
-        | \\
-      )*+ (?: \r\n? | \n | $ )
+    [ \t]* \# [^\r\n]* (?: \r\n? | \n | $ )               # a comment, which is never continued
+    | [^\r\n\\]*
+      (?: (?: (?<![^\0-\x7f]) \\ [ \t]* (?: \r\n? | \n )  # a continuation, unless it ends a multi-byte character
+            | \\
+          ) [^\r\n\\]*
+      )* (?: \r\n? | \n | $ )
     """,
     re.VERBOSE,
 )

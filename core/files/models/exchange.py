@@ -51,7 +51,7 @@ def _read_in_child(library: str, extra: str, tessellate: Tessellator, path: Path
 def _check_references(text: str, progress: Progress) -> None:
     """Refuse a reference to a missing entity. The libraries would silently skip the face or solid that needs it."""
     progress("Reading the model", None)
-    code = re.sub(r"'[^']*+'|/\*.*?(?:\*/|\Z)", "", text, flags=re.DOTALL)  # without strings and comments
+    code = re.sub(r"'[^']*'|/\*.*?(?:\*/|\Z)", "", text, flags=re.DOTALL)  # without strings and comments
     defined = set(re.findall(r"#0*(\d+)\s*=", code))
     missing = next((match[1] for match in re.finditer(r"#0*(\d+)", code) if match[1] not in defined), None)
     if missing not in (None, "0"):

@@ -16,12 +16,12 @@ from .polygons import meshes_of_faces
 from .runs import concatenated, concatenated_ranges, run_starts
 from .tokens import as_indices, normalised_colors, tokenise
 
-_SPACE_OR_COMMENTS = r"(?:\s|#[^\n]*+)*+"
+_SPACE_OR_COMMENTS = r"\s*(?:#[^\n]*(?:\n\s*|\Z))*(?![\s#])"
 # The keyword is optional. A well-known data set omits the space after it.
 _HEADER = re.compile(
     rf"{_SPACE_OR_COMMENTS}(?:(?:ST)?(?P<color>C)?(?P<normal>(?-i:N))?C?(?P<w>4)?"
-    rf"(?:OFF|nOFF{_SPACE_OR_COMMENTS}(?P<dimension>\d{{1,9}}+)))?{_SPACE_OR_COMMENTS}"
-    rf"(?:(?P<binary>BINARY)|(?P<vertices>\d{{1,18}}+){_SPACE_OR_COMMENTS}(?P<faces>\d{{1,18}}+)[^\n]*)",
+    rf"(?:OFF|nOFF{_SPACE_OR_COMMENTS}(?P<dimension>\d{{1,9}})(?!\d)))?{_SPACE_OR_COMMENTS}"
+    rf"(?:(?P<binary>BINARY)|(?P<vertices>\d{{1,18}})(?!\d){_SPACE_OR_COMMENTS}(?P<faces>\d{{1,18}})[^\n]*)",
     re.IGNORECASE,
 )
 
