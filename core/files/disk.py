@@ -4,8 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,6 +19,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+class UnfinishedFiles:
+    guard: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Entered while unfinished files are on the disk. The command line uses it to clean up after a signal."""
 
 
 def require_file(path: Path) -> None:
@@ -99,19 +104,19 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
     require_writable(path)
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".depthscope-{secrets.token_hex(6)}.tmp")
-    try:
-        with open(temporary, "xb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise _write_error(error, path) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
+    with UnfinishedFiles.guard():
+        try:
+            with open(temporary, "xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+        except OSError as error:
+            raise _write_error(error, path) from None
+        finally:
+            _remove(temporary)
 
 
 def write_bytes(path: Path, data: bytes) -> None:
@@ -125,7 +130,7 @@ def new_files(files: Mapping[Path, bytes], *, keep: bool = True) -> Iterator[Non
 
     An existing file is never touched: it is accepted if it is identical, and refused if not.
     """
-    with ExitStack() as undo:
+    with UnfinishedFiles.guard(), ExitStack() as undo:
         for path, data in files.items():
             refuse_different_file(path, data)
             if os.path.lexists(path):

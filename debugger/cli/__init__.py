@@ -9,9 +9,9 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 from ...core.errors import user_error
+from ...core.files.disk import UnfinishedFiles
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
 from .signals import exit_cleanly_on_signals
@@ -50,13 +50,9 @@ def _run(words: list[str]) -> int:
     command.add_arguments(parser)
     if name in COMMANDS:
         Compilation.announce = terminal_progress()
+        UnfinishedFiles.guard = exit_cleanly_on_signals
     try:
-        arguments = parser.parse_args(words)
-        # A command that writes must remove its unfinished files. `capture` must also end the program, which runs in a
-        # session of its own and does not get our signals.
-        writes_files = getattr(arguments, "output", None) or getattr(arguments, "save", None)
-        with exit_cleanly_on_signals() if writes_files else nullcontext():
-            return command.run(arguments)
+        return command.run(parser.parse_args(words))
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     except BrokenPipeError:

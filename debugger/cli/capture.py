@@ -16,6 +16,7 @@ from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .capture_summary import capture_json, capture_lines
+from .signals import exit_cleanly_on_signals
 from .terminal import add_json_option, capture_progress, print_json, warn
 
 _INT32_LIMIT = 2**31
@@ -75,7 +76,9 @@ def run(arguments: argparse.Namespace) -> int:
     if output.is_dir() or not output.parent.is_dir():
         raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
     request = _request(arguments)
-    document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
+    # The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
+    with exit_cleanly_on_signals():
+        document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
     write_bundle(document, output)
 
     assert document.frame

@@ -17,9 +17,16 @@ _RETRY_SECONDS = 0.01
 
 @contextmanager
 def exit_cleanly_on_signals() -> Iterator[None]:
-    """Raise KeyboardInterrupt for Ctrl+C, and SystemExit for the other signals. An ignored signal stays ignored."""
-    names = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    """Raise KeyboardInterrupt for Ctrl+C, and SystemExit for the other signals. An ignored signal stays ignored.
+
+    Use it only where there is something to clean up. Python handles no signal while compiled code runs, so a hung
+    driver or library cannot be stopped in this block.
+    """
+    is_nested = isinstance(getattr(sys.unraisablehook, "__self__", None), _Stop)
+    if is_nested or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
     stop = _Stop()
     old_handlers = {
         number: signal.signal(number, stop.on_signal)
@@ -29,6 +36,8 @@ def exit_cleanly_on_signals() -> Iterator[None]:
     sys.unraisablehook = stop.on_unraisable
     try:
         yield
+        if stop.exception:
+            raise stop.exception
     except Exception:
         if stop.exception:  # compiled code, such as numba's, wraps the exception in one of its own
             raise stop.exception from None

@@ -177,3 +177,16 @@ def test_a_signal_that_arrives_in_a_finaliser_is_not_lost():
         Signalling()
         for _ in range(6000):
             time.sleep(0.01)
+
+
+def test_sigterm_is_not_caught_during_the_search(cli, monkeypatch):
+    """A handler would not run while a driver or a library hangs, so the command could not be stopped."""
+    handlers = []
+
+    def progress(activity, _fraction):
+        if activity == "Planning the repair":
+            handlers.append(signal.getsignal(signal.SIGTERM))
+
+    monkeypatch.setattr("depthscope.debugger.cli.fix.terminal_progress", lambda: progress)
+    assert cli("fix", "box.stl", "-o", "house.obj")[0] == 0
+    assert set(handlers) == {signal.getsignal(signal.SIGTERM)}
