@@ -19,6 +19,7 @@ from .findings import add_code_option, count_findings, finding_json, finding_lin
 from .input_file import add_override_options, apply_overrides, print_file_warnings
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
+from .wildcards import expand, one_path
 
 _EXIT_BAD_INPUT = InputError.exit_status
 
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="files to check, or folders to search")
     parser.add_argument(
         "--against",
-        type=Path,
+        type=one_path,
         metavar="OLD",
         help="compare with an earlier version of the file or folder: mark each finding as new, same or gone, "
         "and fail only for a new error",
@@ -61,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.jobs is not None and arguments.jobs < 1:
         raise InputError("the number of jobs must be 1 or more.", place="--jobs")
+    arguments.files = [match for path in arguments.files for match in expand(path)]
     entries, baseline = find_files(arguments.files), arguments.against
     if baseline and not baseline.exists():
         raise InputError("there is no such file or folder. Check the name.", baseline)

@@ -15,12 +15,13 @@ from ...core.scene.matrices import Vec3
 from ...core.scene.units import METRES
 from ..opening import open_document
 from .terminal import terminal_progress, warn
+from .wildcards import one_path
 
 FILE_HELP = "a scene file, a list of GL calls, a model, a .depthscope bundle or a RenderDoc .rdc capture"
 
 
 def add_file_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help=FILE_HELP)
+    parser.add_argument("file", type=one_path, metavar="FILE", help=FILE_HELP)
     add_override_options(parser)
 
 

@@ -11,6 +11,7 @@ from ...core.errors import MissingSystemError
 from ...core.files.disk import require_file
 from . import COMMANDS
 from .input_file import FILE_HELP, add_override_options, apply_overrides
+from .wildcards import one_path
 
 _LIBRARIES_ADVICE = (
     "On Debian and Ubuntu, Qt needs `sudo apt install libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 "
@@ -55,4 +56,4 @@ def _parse_file(word: str) -> Path:
     if not os.path.exists(word) and not Path(word).suffix:
         for nearest in difflib.get_close_matches(word.lower(), COMMANDS, n=1):
             raise argparse.ArgumentTypeError(f'"{word}" is neither a file nor a command. Did you mean "{nearest}"?')
-    return Path(word)
+    return one_path(word)
