@@ -1,6 +1,7 @@
 """Guards stdout and stderr, so that no text from a file or a program can act on the terminal."""
 
 import io
+import os
 import re
 import secrets
 import sys
@@ -47,6 +48,8 @@ class _GuardedStream:
         self._stream = stream
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name in any script must print in any terminal
+            if sys.platform == "win32" and not stream.isatty() and not os.environ.get("PYTHONIOENCODING"):
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # instead of the ANSI code page
 
     def write(self, text: str) -> int:
         harmless = _CONTROL_BUT_LAYOUT.sub(_escaped, _DROPPED.sub("", text))

@@ -1,11 +1,25 @@
 """The command line as it behaves on Windows, which these tests imitate."""
 
+import io
 import json
+import sys
 from pathlib import Path
 
 import pytest
 
+from depthscope.debugger.cli import main, streams
+
 TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
+
+
+class WindowsSys:
+    """Stands for `sys` in one module, so that no library takes this machine for Windows."""
+
+    def __getattr__(self, name):
+        return "win32" if name == "platform" else getattr(sys, name)
+
+    def __setattr__(self, name, value):
+        setattr(sys, name, value)
 
 
 @pytest.fixture(autouse=True)
@@ -40,3 +54,13 @@ def test_a_wildcard_for_one_file_must_match_one(cli):
     ]:
         status, _, err = cli(*words)
         assert status == 2 and cause in err
+
+
+@pytest.mark.parametrize(("chosen", "name"), [("", "家".encode()), ("cp1252", rb"\u5bb6")])
+def test_piped_output_is_utf_8(monkeypatch, chosen, name):
+    monkeypatch.setenv("PYTHONIOENCODING", chosen)
+    monkeypatch.setattr(streams, "sys", WindowsSys())
+    monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    monkeypatch.setattr(sys, "stderr", err := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    assert (main(["info", "old [1]/家.obj"]), main(["info", "家.obj"])) == (0, 2)
+    assert name in out.buffer.getvalue() and name in err.buffer.getvalue()
