@@ -3,6 +3,8 @@
 import difflib
 import os
 import re
+import shlex
+import sys
 from collections.abc import Iterable
 
 
@@ -47,6 +49,15 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{by_folded[nearest[0]]}"?'
     return f"Use one of: {', '.join(by_folded.values())}."
+
+
+def pip_command(requirement: str) -> str:
+    """Return the command that installs `requirement` for this Python, quoted for this system's shell."""
+    words = [sys.executable, "-m", "pip", "install", requirement]
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # cmd.exe knows only double quotes, and PowerShell does not run a quoted program, so they are used sparingly.
+    return " ".join(word if re.fullmatch(r"[\w.:\\/-]+", word) else f'"{word}"' for word in words)
 
 
 def printable(name: str) -> str:

@@ -4,7 +4,7 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from ...errors import MissingSystemError
+from ...errors import MissingSystemError, pip_command
 
 
 def require_extra(module: str, extra: str, path: Path) -> None:
@@ -17,6 +17,6 @@ def missing_extra(module: str, extra: str, path: Path, problem: str) -> MissingS
     if getattr(sys, "frozen", False):
         advice = f'Install Depthscope with pip, then run "pip install {library}"'
     else:
-        advice = f'Run: "{sys.executable}" -m pip install {library}'
+        advice = f"Run: {pip_command(library)}"
     cause = f'{extra.upper()} files need the optional extra "{extra}", and its library {library} {problem}.'
     return MissingSystemError(f"{path}: {cause} {advice}")

@@ -4,9 +4,12 @@ import io
 import json
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from depthscope.core import errors
+from depthscope.core.files.models.extras import missing_extra
 from depthscope.debugger.cli import main, streams
 
 TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
@@ -64,3 +67,19 @@ def test_piped_output_is_utf_8(monkeypatch, chosen, name):
     monkeypatch.setattr(sys, "stderr", err := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     assert (main(["info", "old [1]/家.obj"]), main(["info", "家.obj"])) == (0, 2)
     assert name in out.buffer.getvalue() and name in err.buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("platform", "python", "expected"),
+    [
+        ("win32", r"C:\venv\python.exe", r'C:\venv\python.exe -m pip install "depthscope[capture]"'),
+        ("win32", r"C:\R&D\python.exe", r'"C:\R&D\python.exe" -m pip install "depthscope[capture]"'),
+        ("win32", r"C:\My Python\python.exe", r'"C:\My Python\python.exe" -m pip install "depthscope[capture]"'),
+        ("darwin", "/My Python/python", "'/My Python/python' -m pip install 'depthscope[capture]'"),
+    ],
+)
+def test_an_install_hint_is_quoted_for_the_shell(monkeypatch, platform, python, expected):
+    monkeypatch.setattr(errors, "sys", SimpleNamespace(platform=platform, executable=python))
+    assert errors.pip_command("depthscope[capture]") == expected
+    hint = str(missing_extra("pxr", "usd", Path("a.usd"), "is not installed"))
+    assert hint.endswith(f"Run: {expected.rpartition(' ')[0]} usd-core")
