@@ -42,13 +42,14 @@ def open_source(source: str, folders: Iterable[Path]) -> Path:
 
 
 def _editor_command() -> list[str]:
-    if configured := os.environ.get("DEPTHSCOPE_EDITOR"):
+    if configured := os.environ.get("DEPTHSCOPE_EDITOR", "").strip():
         try:
-            return shlex.split(
-                configured if "{file}" in configured else f"{configured} {{file}}", posix=os.name != "nt"
-            )
+            words = _split_command(configured)
         except ValueError:
             raise InputError("a quotation mark is not closed.", place="DEPTHSCOPE_EDITOR") from None
+        # Windows finds only an .exe by its bare name, but `code` is code.cmd.
+        words[:1] = [shutil.which(program) or program for program in words[:1]]
+        return words if "{file}" in configured else [*words, "{file}"]
     preferred = [Path(word).stem for key in ("VISUAL", "EDITOR") for word in os.environ.get(key, "").split()[:1]]
     for name in (*preferred, *_EDITORS):
         if name in _EDITORS and (program := shutil.which(name)):
@@ -56,6 +57,17 @@ def _editor_command() -> list[str]:
     if sys.platform not in _FALLBACK_EDITORS:
         raise InputError("No editor was found. Set DEPTHSCOPE_EDITOR, for example to: myeditor +{line} {file}")
     return _FALLBACK_EDITORS[sys.platform].split()
+
+
+def _split_command(text: str) -> list[str]:
+    """Split a command as this system's shell would. A program's path alone needs no quotes, even with spaces."""
+    if os.path.isfile(text):
+        return [text]
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if sys.platform == "win32":
+        lexer.quotes, lexer.escape = '"', ""
+    return list(lexer)
 
 
 def _find_file(name: str, folders: Iterable[Path]) -> Path | None:

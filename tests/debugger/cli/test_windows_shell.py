@@ -11,6 +11,7 @@ import pytest
 from depthscope.core import errors
 from depthscope.core.files.models.extras import missing_extra
 from depthscope.debugger.cli import main, streams
+from depthscope.debugger.ui import source_editor
 
 TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
 
@@ -83,3 +84,23 @@ def test_an_install_hint_is_quoted_for_the_shell(monkeypatch, platform, python, 
     assert errors.pip_command("depthscope[capture]") == expected
     hint = str(missing_extra("pxr", "usd", Path("a.usd"), "is not installed"))
     assert hint.endswith(f"Run: {expected.rpartition(' ')[0]} usd-core")
+
+
+@pytest.mark.parametrize(
+    ("configured", "expected"),
+    [
+        (r'"C:\Program Files\ed.exe" -n{line} "{file}"', [r"C:\Program Files\ed.exe", "-n7", "{}"]),
+        (r'"\\server\C# tools\ed.exe"', [r"\\server\C# tools\ed.exe", "{}"]),
+        (r"C:\O'Brien\ed.exe", [r"C:\O'Brien\ed.exe", "{}"]),
+        ('code -g "{file}":{line}', [r"C:\bin\code.cmd", "-g", "{}:7"]),
+        ("old [1]/家.obj", ["old [1]/家.obj", "{}"]),
+    ],
+)
+def test_a_quoted_editor_starts(tmp_path, monkeypatch, configured, expected):
+    started = []
+    monkeypatch.setenv("DEPTHSCOPE_EDITOR", configured)
+    monkeypatch.setattr(source_editor, "sys", WindowsSys())
+    monkeypatch.setattr(source_editor.shutil, "which", {"code": r"C:\bin\code.cmd"}.get)
+    monkeypatch.setattr(source_editor.subprocess, "Popen", lambda command, **_: started.append(command))
+    source_editor.open_source("a.obj:7", [tmp_path])
+    assert started == [[word.format(tmp_path / "a.obj") for word in expected]]
