@@ -7,19 +7,20 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import MissingSystemError
+from ...core.errors import MissingSystemError, pip_command
 from ...core.files.disk import require_file
 from . import COMMANDS
 from .input_file import FILE_HELP, add_override_options, apply_overrides
 from .wildcards import one_path
 
-_LIBRARIES_ADVICE = (
+_LINUX_LIBRARIES_ADVICE = (
     "On Debian and Ubuntu, Qt needs `sudo apt install libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 "
     "libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0`."
 )
-_NO_DISPLAY_ADVICE = (
-    "Run Depthscope from a desktop session, or over `ssh -X`. The commands need no display: try "
-    "`depthscope check FILE`, or `depthscope export FILE -o report.png` for both views as a picture."
+_WINDOWS_LIBRARIES_ADVICE = "Qt needs a current version of Windows and the Microsoft Visual C++ Redistributable."
+_COMMANDS_ADVICE = (
+    "The commands need no display: try `depthscope check FILE`, or `depthscope export FILE -o report.png` for both "
+    "views as a picture."
 )
 
 
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         require_file(arguments.file)
     has_display = any(os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
     if sys.platform not in ("win32", "darwin") and not has_display:
-        raise MissingSystemError(f"there is no display for the window. {_NO_DISPLAY_ADVICE}")
+        raise MissingSystemError(f"there is no display for the window. {_display_advice()}")
     try:
         from ..ui import launching
 
@@ -43,12 +44,27 @@ def run(arguments: argparse.Namespace) -> int:
     except ImportError as error:
         if not (error.name or "").startswith(("Qt", "PySide6", "shiboken6", "Shiboken")):
             raise
-        raise MissingSystemError(f"Qt could not be loaded: {error}. {_LIBRARIES_ADVICE}") from None
+        raise MissingSystemError(f"Qt could not be loaded: {error}. {_libraries_advice()}") from None
     app.start(
-        f"the window could not be opened on this display. {_NO_DISPLAY_ADVICE}\n"
-        f"If the display works, a library may be missing. {_LIBRARIES_ADVICE}"
+        f"the window could not be opened on this display. {_display_advice()}\n"
+        f"If the display works, a library may be missing. {_libraries_advice()}"
     )
     return app.run(arguments.file, partial(apply_overrides, arguments=arguments))
+
+
+def _display_advice() -> str:
+    remote = "" if sys.platform in ("win32", "darwin") else ", or over `ssh -X`"
+    return f"Run Depthscope from a desktop session{remote}. {_COMMANDS_ADVICE}"
+
+
+def _libraries_advice() -> str:
+    if sys.platform not in ("win32", "darwin"):
+        return _LINUX_LIBRARIES_ADVICE
+    if getattr(sys, "frozen", False):
+        reinstall = "Install Depthscope again."
+    else:
+        reinstall = f"To install Qt again, run: {pip_command('PySide6-Essentials')} --force-reinstall"
+    return f"{_WINDOWS_LIBRARIES_ADVICE} {reinstall}" if sys.platform == "win32" else reinstall
 
 
 def _parse_file(word: str) -> Path:

@@ -10,7 +10,7 @@ import pytest
 
 from depthscope.core import errors
 from depthscope.core.files.models.extras import missing_extra
-from depthscope.debugger.cli import main, streams
+from depthscope.debugger.cli import main, streams, window
 from depthscope.debugger.ui import source_editor
 
 TRIANGLE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
@@ -104,3 +104,15 @@ def test_a_quoted_editor_starts(tmp_path, monkeypatch, configured, expected):
     monkeypatch.setattr(source_editor.subprocess, "Popen", lambda command, **_: started.append(command))
     source_editor.open_source("a.obj:7", [tmp_path])
     assert started == [[word.format(tmp_path / "a.obj") for word in expected]]
+
+
+@pytest.mark.parametrize(("platform", "advice"), [("win32", "Visual C++"), ("darwin", "pip"), ("linux", "apt install")])
+def test_a_qt_failure_gives_this_systems_advice(cli, monkeypatch, platform, advice):
+    def fail():
+        raise ImportError("DLL load failed", name="QtCore")
+
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    monkeypatch.setattr(window, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr("depthscope.debugger.ui.launching.hurry", fail)
+    status, _, err = cli()
+    assert status == 3 and advice in err and ("apt install" in err) == (platform == "linux")
