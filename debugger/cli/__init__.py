@@ -5,7 +5,6 @@ A subcommand imports numba, OpenGL and Qt inside its functions, so that `--help`
 
 import argparse
 import importlib
-import os
 import re
 import sys
 from collections.abc import Sequence
@@ -40,7 +39,10 @@ _EXIT_BROKEN_PIPE = 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
     with guarded_streams():
-        return _run(list(sys.argv[1:] if argv is None else argv))
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        except BrokenPipeError:
+            return _EXIT_BROKEN_PIPE
 
 
 def _run(words: list[str]) -> int:
@@ -52,12 +54,13 @@ def _run(words: list[str]) -> int:
         Compilation.announce = terminal_progress()
         UnfinishedFiles.guard = exit_cleanly_on_signals
     try:
-        return command.run(parser.parse_args(words))
+        try:
+            return command.run(parser.parse_args(words))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # at exit, Python itself would report a failure
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # otherwise the flush at exit fails again
-        return _EXIT_BROKEN_PIPE
     except Exception as raised:
         if not (error := user_error(raised)):
             raise

@@ -1,13 +1,16 @@
 """Guards stdout and stderr, so that no text from a file or a program can act on the terminal."""
 
+import errno
 import io
 import os
 import re
 import secrets
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TextIO
+
+from ...core.errors import DepthscopeError
 
 _CONTROLS = r"\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 """The C0 and C1 controls, Unicode's line breaks, and the marks that reorder text."""
@@ -53,11 +56,28 @@ class _GuardedStream:
 
     def write(self, text: str) -> int:
         harmless = _CONTROL_BUT_LAYOUT.sub(_escaped, _DROPPED.sub("", text))
-        self._stream.write(harmless.replace(ESCAPE, "\x1b").replace(CARRIAGE_RETURN, "\r"))
+        with self._reporting_failure():
+            self._stream.write(harmless.replace(ESCAPE, "\x1b").replace(CARRIAGE_RETURN, "\r"))
         return len(text)
 
     def writelines(self, lines: Iterable[str]) -> None:
         self.write("".join(lines))
 
+    def flush(self) -> None:
+        with self._reporting_failure():
+            self._stream.flush()
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
+
+    @contextmanager
+    def _reporting_failure(self) -> Iterator[None]:
+        """Raise BrokenPipeError if the reader has gone, and an error for the user if the disk is full, for example."""
+        try:
+            yield
+        except OSError as error:
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())  # otherwise the flush at exit fails again
+            if isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL):
+                raise BrokenPipeError from None
+            raise DepthscopeError(f"the output cannot be written: {error.strerror}.") from None

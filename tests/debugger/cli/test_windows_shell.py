@@ -1,7 +1,10 @@
 """The command line as it behaves on Windows, which these tests imitate."""
 
+import errno
 import io
 import json
+import os
+import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -116,3 +119,29 @@ def test_a_qt_failure_gives_this_systems_advice(cli, monkeypatch, platform, advi
     monkeypatch.setattr("depthscope.debugger.ui.launching.hurry", fail)
     status, _, err = cli()
     assert status == 3 and advice in err and ("apt install" in err) == (platform == "linux")
+
+
+@pytest.mark.parametrize("failing", ["write", "flush"])
+@pytest.mark.parametrize(("code", "status", "message"), [(errno.EINVAL, 141, ""), (errno.ENOSPC, 2, "be written")])
+def test_output_that_fails_gives_no_python_error(monkeypatch, failing, code, status, message):
+    """Windows reports a closed pipe as EINVAL."""
+
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(streams, "sys", WindowsSys())
+    monkeypatch.setattr(sys, "stdout", type("Pipe", (io.StringIO,), {failing: fail})())
+    monkeypatch.setattr(sys, "stderr", err := io.StringIO())
+    assert main(["precision", "--near", "1", "--far", "9", "--at", "5"]) == status
+    assert message in err.getvalue() and bool(message) == bool(err.getvalue())
+
+
+@pytest.mark.parametrize(("closed", "words"), [("stdout", ["--help"]), ("stderr", ["info", "gone.obj"])])
+def test_a_closed_pipe_ends_the_command_quietly(monkeypatch, closed, words):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    reader, writer = os.pipe()
+    os.close(reader)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, closed: writer}
+    done = subprocess.run([sys.executable, "-m", "depthscope.debugger", *words], timeout=200, **pipes)
+    os.close(writer)
+    assert (done.returncode, done.stdout or done.stderr or b"") == (141, b"")
