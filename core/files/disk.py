@@ -22,7 +22,7 @@ _BYTE_ORDER_MARKS = (
 
 
 class UnfinishedFiles:
-    guard: Callable[[], AbstractContextManager[None]] = nullcontext
+    guard: Callable[..., AbstractContextManager[None]] = nullcontext
     """Entered while unfinished files are on the disk. The command line uses it to clean up after a signal."""
 
 
