@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ...core.errors import InputError
-from ...core.files.disk import read_bytes
+from ...core.files.disk import read_bytes, refuse_different_file
 from ...core.results.document import Document, Pixel, ViewMode
 from .input_file import add_file_argument, add_pass_option, open_file, refuse_overwrite, select_sample
 from .terminal import terminal_progress, warn
@@ -50,7 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..report.data import PaneSource, ReportData, ReportOptions
     from ..report.formats import Format, included_files_text, outputs, write
-    from ..report.layout import LayoutOptions, ReportKind
+    from ..report.layout import LayoutOptions, ReportKind, build_layouts
+    from ..report.png import report_png
 
     output: Path = arguments.output
     kind = ReportKind.FLICKER if arguments.flicker else ReportKind.FIX if arguments.before_after else ReportKind.STILL
@@ -59,8 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--views, --before-after and --flicker need a picture. Export .png, .md or .html.", output)
     for path in outputs(output):
         refuse_overwrite(arguments.file, path)
-    for picture in outputs(output)[1:]:
-        _refuse_other_picture(output, picture)
 
     document = open_file(arguments)
     # A bundle or a script keeps the scene's own camera, unless it is reduced to the finding.
@@ -69,6 +68,11 @@ def run(arguments: argparse.Namespace) -> int:
     layout_options = LayoutOptions(arguments.views and tuple(map(PaneSource, arguments.views)), kind, arguments.scale)
     try:
         report = ReportData(_apply_view_options(document, arguments), report_options, terminal_progress())
+        for picture in outputs(output)[1:]:
+            if os.path.lexists(picture) and not _is_picture_of_earlier_report(picture, output):
+                refuse_different_file(
+                    picture, report_png(report, build_layouts(report, layout_options), arguments.scale)
+                )
         write(report, layout_options, output)
     except InputError as error:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None
@@ -81,14 +85,11 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _refuse_other_picture(report: Path, picture: Path) -> None:
-    """The user named only the report. So a picture may be replaced only together with the earlier report of it."""
-    if not os.path.lexists(picture):
-        return
+def _is_picture_of_earlier_report(picture: Path, report: Path) -> bool:
+    """The user named only the report. So a picture may be replaced only together with the report that shows it."""
     earlier = read_bytes(report) if os.path.isfile(report) else b""
     link = f"]({quote(picture.name, errors='replace')})".encode()
-    if os.path.islink(picture) or link not in earlier or _REPORT_HEADING not in earlier:
-        raise InputError("the report's picture would replace this file. Move it, or give -o another name.", picture)
+    return link in earlier and _REPORT_HEADING in earlier and not os.path.islink(picture)
 
 
 def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Document:
