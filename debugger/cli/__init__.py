@@ -5,15 +5,16 @@ A subcommand imports numba, OpenGL and Qt inside its functions, so that `--help`
 
 import argparse
 import importlib
-import io
-import os
 import re
 import sys
 from collections.abc import Sequence
 
 from ...core.errors import user_error
+from ...core.files.disk import UnfinishedFiles
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
+from .signals import exit_cleanly_on_signals
+from .streams import guarded_streams
 from .terminal import terminal_progress
 
 COMMANDS = {
@@ -37,23 +38,29 @@ _EXIT_BROKEN_PIPE = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name in any script must print in any terminal
+    with guarded_streams():
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        except BrokenPipeError:
+            return _EXIT_BROKEN_PIPE
+
+
+def _run(words: list[str]) -> int:
     name = words.pop(0) if words and words[0] in COMMANDS else "window"
     command = importlib.import_module(f"{__name__}.{name}")
     parser = _parser(name)
     command.add_arguments(parser)
     if name in COMMANDS:
         Compilation.announce = terminal_progress()
+        UnfinishedFiles.guard = exit_cleanly_on_signals
     try:
-        return command.run(parser.parse_args(words))
+        try:
+            return command.run(parser.parse_args(words))
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()  # at exit, Python itself would report a failure
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # otherwise the flush at exit fails again
-        return _EXIT_BROKEN_PIPE
     except Exception as raised:
         if not (error := user_error(raised)):
             raise

@@ -3,12 +3,11 @@
 import argparse
 import math
 import os
-import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from ...core.errors import InputError, MissingSystemError
@@ -17,6 +16,7 @@ from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .capture_summary import capture_json, capture_lines
+from .signals import exit_cleanly_on_signals
 from .terminal import add_json_option, capture_progress, print_json, warn
 
 _INT32_LIMIT = 2**31
@@ -76,7 +76,8 @@ def run(arguments: argparse.Namespace) -> int:
     if output.is_dir() or not output.parent.is_dir():
         raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
     request = _request(arguments)
-    with _exit_cleanly_on_signals():
+    # The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
+    with exit_cleanly_on_signals():
         document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
     write_bundle(document, output)
 
@@ -137,22 +138,6 @@ def _capture_and_prove(request: Request, progress: Progress) -> Document:
         with suppress(MissingSystemError):
             gpu = open_gpu()
         return prove_in_program(program, document, gpu, progress)
-
-
-@contextmanager
-def _exit_cleanly_on_signals() -> Iterator[None]:
-    """Turn SIGTERM and SIGHUP into SystemExit.
-
-    The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
-    """
-    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    old_handlers = {number: signal.signal(number, lambda number, _: sys.exit(128 + number)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in old_handlers.items():
-            signal.signal(number, handler)
 
 
 def _parse_frame(text: str) -> int:
