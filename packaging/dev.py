@@ -38,10 +38,11 @@ RUNTIME_PACKAGES = """
 XVFB_PACKAGES = "xvfb xauth"
 TEST_PACKAGES = """
     mesa-vulkan-drivers libglu1-mesa libglut3.12 python3-renderdoc glmark2-es2-x11 vulkan-tools chromium
-    fonts-wqy-microhei
+    fonts-wqy-microhei libgles2
 """
 HEAVY_TEST_PACKAGES = """
     gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
+    libegl-dev libgl-dev
 """
 BUNDLE_PACKAGES = "binutils"
 _APT_LOCK = threading.Lock()

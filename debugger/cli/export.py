@@ -1,21 +1,17 @@
 """`depthscope export`: write a bug report in the format that the output's suffix names."""
 
 import argparse
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import quote
 
 from ...core.errors import InputError
-from ...core.files.disk import read_bytes, refuse_different_file
+from ...core.files.disk import refuse_different_file
 from ...core.results.document import Document, Pixel, ViewMode
 from .input_file import add_file_argument, add_pass_option, open_file, refuse_overwrite, select_sample
 from .terminal import terminal_progress, warn
 
 _VIEW_NAMES = ("cpu", "gpu", "sender")
-_REPORT_HEADING = b"## CPU against GPU"
-"""Every Markdown report has this line."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..report.data import PaneSource, ReportData, ReportOptions
-    from ..report.formats import Format, included_files_text, outputs, write
+    from ..report.formats import Format, included_files_text, outputs, unrelated_files_in_the_way, write
     from ..report.layout import LayoutOptions, ReportKind, build_layouts
     from ..report.png import report_png
 
@@ -68,11 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
     layout_options = LayoutOptions(arguments.views and tuple(map(PaneSource, arguments.views)), kind, arguments.scale)
     try:
         report = ReportData(_apply_view_options(document, arguments), report_options, terminal_progress())
-        for picture in outputs(output)[1:]:
-            if os.path.lexists(picture) and not _is_picture_of_earlier_report(picture, output):
-                refuse_different_file(
-                    picture, report_png(report, build_layouts(report, layout_options), arguments.scale)
-                )
+        for picture in unrelated_files_in_the_way(output):
+            refuse_different_file(picture, report_png(report, build_layouts(report, layout_options), arguments.scale))
         write(report, layout_options, output)
     except InputError as error:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None
@@ -83,13 +76,6 @@ def run(arguments: argparse.Namespace) -> int:
         print(remark)
     print(f"Wrote {' and '.join(map(str, outputs(output)))}")
     return 0
-
-
-def _is_picture_of_earlier_report(picture: Path, report: Path) -> bool:
-    """The user named only the report. So a picture may be replaced only together with the report that shows it."""
-    earlier = read_bytes(report) if os.path.isfile(report) else b""
-    link = f"]({quote(picture.name, errors='replace')})".encode()
-    return link in earlier and _REPORT_HEADING in earlier and not os.path.islink(picture)
 
 
 def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Document:

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import os
 from enum import StrEnum
 from pathlib import Path
+from urllib.parse import quote
 
 from ...core.errors import InputError, printable, suggest
 from ...core.files.bundle import write_bundle
-from ...core.files.disk import atomic_writer, write_bytes
+from ...core.files.disk import atomic_writer, read_bytes, write_bytes
 from ...core.results.document import Pixel
 from ...core.scene import Scene
 from ...core.scene.formats import Code
 from .data import PaneSource, ReportData
 from .layout import LayoutOptions, build_layouts
-from .markdown import markdown
+from .markdown import COMPARISON_HEADING, markdown
 from .png import report_png
 from .script import script
 from .webpage import webpage
@@ -92,3 +94,18 @@ def included_files_text(scene: Scene) -> str:
     if len(names) > _MAX_LISTED_FILES:
         names[_MAX_LISTED_FILES:] = [f"and {len(names) - _MAX_LISTED_FILES:,} more"]
     return f"The report includes content from: {', '.join(names)}." if names else ""
+
+
+def unrelated_files_in_the_way(path: Path) -> list[Path]:
+    """Return the existing files that an export to `path` would replace, although the user did not name them.
+
+    The picture of an earlier report at `path` does not count, since it is replaced together with that report.
+    """
+    existing = [picture for picture in outputs(path)[1:] if os.path.lexists(picture)]
+    earlier = read_bytes(path) if existing and os.path.isfile(path) else b""
+
+    def belongs_to_earlier_report(picture: Path) -> bool:
+        link = f"]({quote(picture.name, errors='replace')})".encode()
+        return link in earlier and COMPARISON_HEADING.encode() in earlier and not os.path.islink(picture)
+
+    return [picture for picture in existing if not belongs_to_earlier_report(picture)]

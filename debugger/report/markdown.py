@@ -28,6 +28,9 @@ _NEEDS_ESCAPE = re.compile(
 )
 _FENCE_LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "csharp"}
 
+COMPARISON_HEADING = "## CPU against GPU"
+"""Every Markdown report has this line, and is recognised by it."""
+
 
 def markdown(report: ReportData, layout: ReportLayout, picture_name: str) -> str:
     """Return the report's text. It links to the PNG called `picture_name` in the same folder."""
@@ -109,7 +112,7 @@ def _history(history: HistoryTable) -> str:
 
 
 def _comparison(report: ReportData) -> list[str]:
-    blocks = ["## CPU against GPU"]
+    blocks = [COMPARISON_HEADING]
     if comparisons := wording.difference_counts(report):
         classes = tuple(next(iter(comparisons.values())))
         rows = [(pair, *(f"{count:,}" for count in counts.values())) for pair, counts in comparisons.items()]

@@ -1,6 +1,7 @@
 """The report as a PNG, still or animated."""
 
 import io
+import sys
 from collections.abc import Sequence
 
 from PIL import Image
@@ -19,9 +20,12 @@ def render_pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int
     try:
         from .png_page import render_page
     except ImportError as error:
+        advice = "Reinstall PySide6-Essentials."
+        if sys.platform == "linux":
+            packages = "libegl1 libgl1 libglib2.0-0 libfontconfig1 libxkbcommon0 libdbus-1-3"
+            advice = f"On Debian and Ubuntu, run `sudo apt install {packages}`."
         raise MissingSystemError(
-            f"Qt draws the picture's text, but it cannot be loaded ({error}). On Debian and Ubuntu, run "
-            "`sudo apt install libegl1 libgl1 libglib2.0-0 libfontconfig1 libxkbcommon0 libdbus-1-3`. "
+            f"Qt draws the picture's text, but it cannot be loaded ({error}). {advice} "
             "Or export an .html report, which does not need Qt."
         ) from None
     frame_count = len(layouts)

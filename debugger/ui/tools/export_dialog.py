@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 from ....core.errors import DepthscopeError, InputError
 from ....core.runtime.progress import Progress
 from ...report.data import PaneSource, ReportData, ReportOptions
-from ...report.formats import Format, included_files_text, outputs, report_script, write
+from ...report.formats import Format, included_files_text, outputs, report_script, unrelated_files_in_the_way, write
 from ...report.layout import LayoutOptions, ReportKind, build_layouts
 from ...report.markdown import markdown
 from ...report.png import report_png
@@ -176,7 +176,7 @@ class ExportDialog(QDialog):
     def _confirm_and_save(self, path: Path) -> None:
         """Ask before replacing the picture beside a Markdown file. The file dialog asked only about `path`."""
         try:
-            overwritten = [other for other in outputs(path)[1:] if other.exists() and not path.exists()]
+            overwritten = unrelated_files_in_the_way(path)
             if (source := self._workspace.storage.path) and source.exists() and path.exists() and path.samefile(source):
                 raise InputError("this is the open file, which an export never overwrites. Choose another name.", path)
         except InputError as error:

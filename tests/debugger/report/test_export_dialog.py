@@ -71,7 +71,10 @@ def test_a_report_that_cannot_be_made_or_written_shows_the_reason(window, dialog
     assert "nothing was found to fix" in dialog.preview.message.text()
 
 
-def test_markdown_asks_before_it_replaces_another_picture(window, dialog, tmp_path):
+@pytest.mark.parametrize("has_other_markdown", [False, True])
+def test_markdown_asks_before_it_replaces_another_picture(window, dialog, tmp_path, has_other_markdown):
+    if has_other_markdown:
+        (tmp_path / "bug.md").write_text("my own notes")
     (tmp_path / "bug.png").write_text("another")
     dialog.formats.button(1).click()
     dialog.save_button.click()
@@ -81,7 +84,7 @@ def test_markdown_asks_before_it_replaces_another_picture(window, dialog, tmp_pa
     (box,) = boxes(window)
     assert (tmp_path / "bug.png").read_text() == "another"
     box.button(box.StandardButton.Yes).click()
-    until((tmp_path / "bug.md").exists)
+    until(lambda: (tmp_path / "bug.md").exists() and "CPU against GPU" in (tmp_path / "bug.md").read_text("utf-8"))
     assert (tmp_path / "bug.png").read_bytes().startswith(b"\x89PNG")
 
 
