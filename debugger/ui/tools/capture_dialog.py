@@ -111,7 +111,7 @@ class CaptureDialog(QDialog):
         self._progress_timer.timeout.connect(self._show_progress)
         self.program.textChanged.connect(self._update_fields)
         for field in (self.program, self.arguments, self.folder, self.browser):
-            field.textChanged.connect(lambda: setattr(self, "_captured", None))
+            field.textChanged.connect(self._forget_capture)
         self.frame_choice.currentIndexChanged.connect(self._update_buttons)
         self.finished.connect(self._stop)
         self._is_page = False
@@ -143,6 +143,9 @@ class CaptureDialog(QDialog):
         open_scenes = [document.scene for document in (workspace.original, *workspace.targets)]
         if self._captured_scene in open_scenes and not self._jobs.busy(_JOB):
             self._run()
+
+    def _forget_capture(self) -> None:
+        self._captured_scene = None
 
     def present_for_live_patch(self) -> None:
         self.keep_running.setChecked(True)

@@ -39,6 +39,11 @@ def test_capture_now_opens_the_frame_as_unsaved(window, dialog):  # noqa: F811
     assert window.workspace.storage.modified
     assert window.settings.value("capture/program") == str(program("lake"))
 
+    # A command that was edited since is not run without the user's confirmation.
+    dialog.arguments.setText("'0.25'")
+    action(window, "Capture again").trigger()
+    assert dialog.isVisible() and not window.workspace.jobs.busy("capture")
+
 
 def test_a_failure_shows_the_output_as_text_and_stop_ends_the_program(window, dialog, tmp_path):  # noqa: F811
     (script := tmp_path / "<b>app.py").write_text("raise SystemExit('<i>no mesh</i>')")
