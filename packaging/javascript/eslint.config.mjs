@@ -8,7 +8,7 @@ const [js, globals] = [require('@eslint/js'), require('globals')];
 const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
 const FRIDA = readonly(
   'Backtracer DebugSymbol Interceptor Memory Module NativeCallback NativeFunction NULL Process ptr recv send ' +
-    'setInterval setTimeout Thread',
+    'rpc setInterval setTimeout Thread',
 );
 
 export default [

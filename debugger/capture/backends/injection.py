@@ -7,7 +7,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 import psutil
@@ -17,6 +17,8 @@ from ..instructions import Instructions, RecordingKey
 from ..messages import agent_failure
 from ..schema import MalformedError, decode_status
 from .bundling import agent_script, require_frida
+from .claims import claim, require_no_agent
+from .deadlines import run_uninterrupted, wait_until
 from .inbox import Inbox
 from .interpreters import is_interpreter
 
@@ -32,6 +34,8 @@ _MIN_PROCESS_AGE = 0.15
 _LAST_MESSAGES_SECONDS = 2.0
 """How long Frida has to deliver what a process sent before it ended."""
 _THREAD_JOIN_SECONDS = 5.0
+_ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
+"""Frida itself would wait for ever for a process that is stopped."""
 _ACCESS_REMEDIES = {
     "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
     "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try an unsigned build.",
@@ -48,18 +52,21 @@ class Injector:
     def __init__(self, settings: dict[str, Any], instructions: Instructions, inbox: Inbox, program_name: str) -> None:
         self._frida = require_frida()
         self._frida_errors = tuple(value for name, value in vars(self._frida).items() if name.endswith("Error"))
-        self._device = self._frida.get_local_device()
+        self._manager = self._frida.DeviceManager()
+        self._device = self._manager.get_local_device()
         self._settings, self._inbox, self._program_name = settings, inbox, program_name
         self._instructions = instructions
         self._instructions_lock = threading.Lock()
         self._threads: list[threading.Thread] = []
         self._closed = False
+        self._claims = ExitStack()
 
         # These hold process ids, or are keyed by them.
         self._sessions: dict[int, Any] = {}
         self._scripts: dict[int, Any] = {}
         self._agent_ids: dict[int, int] = {}
         self._seen: set[int] = set()
+        self._claimed: set[int] = set()
         self._shells: set[int] = set()
         self._stopped: set[int] = set()
 
@@ -75,12 +82,16 @@ class Injector:
 
     def __exit__(self, *_: object) -> None:
         self._closed = True
-        for session in list(self._sessions.values()):
+        with self._claims:
+            for session in list(self._sessions.values()):
+                with suppress(Exception):
+                    run_uninterrupted(session.detach, _DETACH_SECONDS)
+            for thread in self._threads:
+                thread.join(_THREAD_JOIN_SECONDS)
+            self._device.off("child-added", self._on_child_added)
+            # After a detach, Frida interrupts the process once more to free its memory. This waits for that.
             with suppress(Exception):
-                session.detach()
-        for thread in self._threads:
-            thread.join(_THREAD_JOIN_SECONDS)
-        self._device.off("child-added", self._on_child_added)
+                run_uninterrupted(self._manager.close, _DETACH_SECONDS)
 
     def attach(self, pid: int, *, already_running: bool = False, is_shell: bool = False) -> None:
         """Load an agent into a process. A shell gets none itself, but the programs that it starts or execs do."""
@@ -89,8 +100,7 @@ class Injector:
             if reason == "process-replaced" and not is_shell:
                 self._seen.discard(pid)  # the program that it execs needs a new agent
 
-        self._seen.add(pid)
-        try:
+        def load() -> None:
             session = self._sessions[pid] = self._device.attach(pid)
             session.on("detached", on_detached)
             if is_shell:
@@ -98,11 +108,20 @@ class Injector:
                 session.enable_child_gating()
             else:
                 self._load_agent(session, pid, already_running)
+
+        self._seen.add(pid)
+        if pid not in self._claimed and not is_shell:
+            self._claims.enter_context(claim(pid, self._program_name))
+            self._claimed.add(pid)
+        if already_running:
+            require_no_agent(pid, self._program_name)
+        try:
+            run_uninterrupted(load, _ATTACH_SECONDS)
         except self._frida.ProcessNotFoundError:
             raise InputError("there is no such process. Check the process id.", self._program_name) from None
-        except self._frida_errors as error:
+        except (*self._frida_errors, TimeoutError) as error:
             remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
-            if isinstance(error, self._frida.TimedOutError):
+            if isinstance(error, self._frida.TimedOutError | TimeoutError):
                 remedy = _TIMEOUT_REMEDY
             cause = f"Depthscope cannot attach to the program ({error})"
             raise MissingSystemError(f"{self._program_name}: {cause}. {remedy}") from None
@@ -153,9 +172,8 @@ class Injector:
 
     def await_last_messages(self) -> None:
         """Wait until Frida reports that every session has ended, which it does after delivering their messages."""
-        deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
-        while time.monotonic() < deadline and not all(session.is_detached for session in list(self._sessions.values())):
-            time.sleep(0.01)
+        sessions = list(self._sessions.values())
+        wait_until(lambda: all(session.is_detached for session in sessions), _LAST_MESSAGES_SECONDS)
 
     def pop_recording(self, key: RecordingKey) -> tuple[str, bytearray] | None:
         """Remove a recording, and return its frame as JSON and its payload."""

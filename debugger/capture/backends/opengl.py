@@ -13,6 +13,7 @@ from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame
 from ..selection import Capabilities, ProgramState, Selector
 from ..selection.tracking import Candidate
+from .deadlines import wait_until
 from .injection import Injector
 from .process import AGENTS_FOLDER, ChildProcess, describe_exit, environment
 from .run import PatchOptions, Run
@@ -23,7 +24,6 @@ _DETACH_SECONDS = 5.0
 """How long an agent has to restore a program that was attached to."""
 _VULKAN_SECONDS = 0.5
 """How long a program that has created a Vulkan device is given to create an OpenGL context too."""
-_POLL_SECONDS = 0.02
 _ENVIRONMENT = {
     "PYTHONUNBUFFERED": "1",  # a crash would lose buffered output
     "__GLVND_DISALLOW_PATCHING": "1",  # a driver could overwrite the hooks with its own code
@@ -60,9 +60,7 @@ class OpenGlRun(Run):
         with self._cleanup:
             self._injector.stop_agents()
             if self._attached:
-                deadline = time.monotonic() + _DETACH_SECONDS
-                while time.monotonic() < deadline and self.alive and not self._injector.agents_have_stopped:
-                    time.sleep(_POLL_SECONDS)
+                wait_until(lambda: not self.alive or self._injector.agents_have_stopped, _DETACH_SECONDS)
             elif self._child and wait_for_exit:
                 deadline = time.monotonic() + _EXIT_GRACE_SECONDS
                 self._child.wait(lambda: time.monotonic() >= deadline)

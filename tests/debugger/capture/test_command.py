@@ -175,6 +175,6 @@ def test_a_frozen_depthscope_passes_on_neither_its_libraries_nor_itself_as_pytho
 
 def test_a_timeout_while_attaching_is_not_blamed_on_permissions(monkeypatch):
     device = mock.Mock(**{"attach.side_effect": frida.TimedOutError("timed out")})
-    monkeypatch.setattr(frida, "get_local_device", lambda: device)
+    monkeypatch.setattr(frida.DeviceManager, "get_local_device", lambda _: device)
     with pytest.raises(MissingSystemError, match=r"cannot attach .*\(timed out\)\. If the program has frozen"):
         take(sys.executable, "-c", "pass")

@@ -5,6 +5,10 @@
 
 let owner = 0;
 let makingOwnCalls = false;
+/** How many threads hold the lock, wait for it, or will take it again. */
+let threadsInAgent = 0;
+
+export const isAnyThreadInAgent = () => threadsInAgent > 0;
 
 /** Whether the current hooked call was made by the agent, and not by the program. */
 export const isOwnCall = () => makingOwnCalls && owner === Process.getCurrentThreadId();
@@ -20,11 +24,13 @@ function acquire() {
  */
 export function locked(work) {
   if (owner && owner === Process.getCurrentThreadId()) return work();
+  threadsInAgent++;
   acquire();
   try {
     return work();
   } finally {
     owner = 0;
+    threadsInAgent--;
   }
 }
 

@@ -6,6 +6,7 @@ import { isFork } from './context.js';
 import './draw_hooks.js';
 import { addLibrary, addLookup, GL_LIBRARY } from './entry_points.js';
 import './framebuffer_hooks.js';
+import { leave } from './leaving.js';
 import { whenUnlocked } from './lock.js';
 import './resource_hooks.js';
 import {
@@ -17,7 +18,7 @@ import {
   sendStatus,
   threadsInCalls,
 } from './session.js';
-import { chooseHooks, contexts } from './thread_stream.js';
+import { chooseHooks } from './thread_stream.js';
 
 const STATUS_INTERVAL = 50;
 
@@ -29,21 +30,6 @@ function setInstructions(instructions) {
   // Hooks that are attached now may have missed the start of the current frame.
   if (!wasWatching && hooks.commands.isOn) agent.streams.forEach(stream => (stream.whole = false));
   announceRecordings(false);
-}
-
-/** Reports `stopped` once the agent's GL objects are deleted and the program has received every held GL error. */
-function stopWhenDone() {
-  chooseHooks();
-  agent.stopped = [...contexts.values()].every(
-    context =>
-      !context.heldError &&
-      !context.openList &&
-      !context.frameObjects.objects.size &&
-      !context.patchObjects.objects.size &&
-      context.stream.patch.isIdle,
-  );
-  if (agent.stopped) sendStatus();
-  else setTimeout(() => whenUnlocked(stopWhenDone), STATUS_INTERVAL);
 }
 
 /**
@@ -98,8 +84,7 @@ if (SETTINGS.attachedLate) {
   chooseHooks();
 }
 onMessage('instructions', message => setInstructions(message.instructions));
-onMessage('stop', () => {
-  agent.stop();
-  stopWhenDone();
-});
+recv('stop', leave);
+// Frida waits for this before it unloads the agent, even if the host was killed. A process that ends needs no clean-up.
+rpc.exports = { dispose: (/** @type {string} */ reason) => (reason === 'unload' ? leave() : undefined) };
 setInterval(() => sendStatus(), STATUS_INTERVAL);

@@ -3,11 +3,14 @@
 /** @import { Frame, Recording } from '../schema.js' */
 import { Agent, packFrame } from '../recorder/agent.js';
 import { unlessItThrows } from '../recorder/errors.js';
-import { addressesOf, cFunction } from './entry_points.js';
+import { addressesOf } from './entry_points.js';
 import { isOwnCall, locked } from './lock.js';
+import { Replacement, replacements } from './replacement.js';
 
 /** A payload is sent in chunks, because Frida limits a message to 128 MiB. */
 const CHUNK_BYTES = 16 << 20;
+/** The most milliseconds for which the program is held up by a host that does not answer. */
+const RECEIPT_TIME = 10000;
 
 export const agent = new Agent(deliver);
 let lastStatus = '';
@@ -27,7 +30,11 @@ export function announceRecordings(waits) {
   if (!unannounced.length) return;
   const receipt = waits ? `received ${unannounced[0].id}` : null;
   send({ type: 'status', text: agent.status(unannounced.splice(0)), receipt });
-  if (receipt) recv(receipt, () => {}).wait();
+  if (!receipt) return;
+  const deadline = Date.now() + RECEIPT_TIME;
+  let isReceived = false;
+  recv(receipt, () => (isReceived = true));
+  while (!isReceived && !agent.isStopping && Date.now() < deadline) Thread.sleep(0.001);
 }
 
 /**
@@ -101,6 +108,7 @@ export function expandNames(patterns) {
 
 /** @type {HookGroup[]} */
 const groups = [];
+let areHooksRemoved = false;
 /**
  * The hook group of each thread that is inside a hooked call. One GL library may forward a call to another, and that
  * must not count as a second call.
@@ -135,7 +143,7 @@ export class HookGroup {
       const listener = Interceptor.attach(address, {
         onEnter(args) {
           const thread = this.threadId;
-          if (isOwnCall() || threadsInCalls.has(thread)) return;
+          if (!group.isOn || isOwnCall() || threadsInCalls.has(thread)) return;
           threadsInCalls.set((this.thread = thread), group);
           this.after = guarded(() =>
             before(args, { name, registers: this.context, returnAddress: this.returnAddress }),
@@ -172,18 +180,14 @@ export class HookGroup {
    */
   replace(patterns, typesOf, around) {
     this.add(patterns, (address, name) => {
-      const types = typesOf(name);
-      /** @this {CallbackContext | InvocationContext} */
-      function replacement(/** @type {any[]} */ ...values) {
-        if (isOwnCall()) real(...values);
-        else around(real, values, { name, registers: this.context, returnAddress: this.returnAddress });
-      }
-      const real = cFunction(
-        Interceptor.replaceFast(address, new NativeCallback(replacement, 'void', types)),
-        'void',
-        types,
-      );
-      return () => Interceptor.revert(address);
+      const replacement =
+        replacements.get(`${address}`) ??
+        new Replacement(address, typesOf(name), (real, values, call) => {
+          if (isOwnCall()) real(...values);
+          else around(real, values, { name, registers: call.context, returnAddress: call.returnAddress });
+        });
+      replacement.switch(true);
+      return () => replacement.switch(false);
     });
   }
 
@@ -197,7 +201,7 @@ export class HookGroup {
 
   /** @param {boolean} isOn */
   switch(isOn) {
-    if (isOn === this.isOn) return;
+    if (isOn === this.isOn || (isOn && areHooksRemoved)) return;
     this.isOn = isOn;
     this.removers.forEach(remove => remove());
     this.removers.clear();
@@ -221,6 +225,12 @@ export class HookGroup {
 export function attachMissingHooks() {
   groups.forEach(group => group.attachMissing());
   Interceptor.flush();
+}
+
+/** Removes every group's hooks for good. */
+export function removeHooks() {
+  areHooksRemoved = true;
+  groups.forEach(group => group.switch(false));
 }
 
 export const hooks = {

@@ -1,0 +1,92 @@
+// Replaces a function in such a way that the replacement can be removed while another thread is calling it.
+//
+// Interceptor.revert frees the trampoline to the real function at once, even if a thread is about to run it. And
+// the function's code is restored only later, when no thread is waiting to run JavaScript.
+
+/** @import { CFunction } from './entry_points.js' */
+import { cFunction } from './entry_points.js';
+
+/**
+ * Every replacement, by its address. None is ever freed, since a thread may have entered it just before its removal.
+ * @type {Map<string, Replacement>}
+ */
+export const replacements = new Map();
+
+export class Replacement {
+  isWanted = false;
+  /**
+   * Calls the real function. Null while that is not replaced.
+   * @type {CFunction | null}
+   */
+  trampoline = null;
+  /** How many calls of the replacement or of the real function are in progress. */
+  calls = 0;
+  /**
+   * The threads that are calling the function by its own address, and whether that led back to the replacement.
+   * @type {Map<number, boolean>}
+   */
+  bounced = new Map();
+
+  /**
+   * @param {NativePointer} address
+   * @param {any[]} types
+   * @param {(real: CFunction, values: any[], call: CallbackContext | InvocationContext) => void} around
+   */
+  constructor(address, types, around) {
+    const replacement = this;
+    /** @type {CFunction} */
+    const real = (...values) =>
+      this.duringCall(() => (this.trampoline ? this.trampoline(...values) : this.callRestored(values)));
+    /** @this {CallbackContext | InvocationContext} */
+    function callback(/** @type {any[]} */ ...values) {
+      const { bounced } = replacement;
+      if (bounced.size && bounced.has(Process.getCurrentThreadId())) bounced.set(Process.getCurrentThreadId(), true);
+      else replacement.duringCall(() => (replacement.isWanted ? around(real, values, this) : real(...values)));
+    }
+    this.address = address;
+    this.types = types;
+    this.direct = cFunction(address, 'void', types);
+    this.callback = new NativeCallback(callback, 'void', types);
+    replacements.set(`${address}`, this);
+  }
+
+  /**
+   * Takes effect when no call is in progress.
+   * @param {boolean} isWanted
+   */
+  switch(isWanted) {
+    this.isWanted = isWanted;
+    if (this.calls || isWanted === (this.trampoline !== null)) return;
+    if (isWanted) {
+      this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.callback), 'void', this.types);
+    } else {
+      Interceptor.revert(this.address);
+      this.trampoline = null;
+    }
+  }
+
+  /**
+   * Calls the real function as soon as its code has been restored.
+   * @param {any[]} values
+   */
+  callRestored(values) {
+    const thread = Process.getCurrentThreadId();
+    do {
+      this.bounced.set(thread, false);
+      this.direct(...values);
+      if (this.bounced.get(thread)) Thread.sleep(0.0002);
+    } while (this.bounced.get(thread));
+    this.bounced.delete(thread);
+  }
+
+  /** @param {() => void} call */
+  duringCall(call) {
+    this.calls++;
+    try {
+      call();
+    } finally {
+      this.calls--;
+      this.switch(this.isWanted);
+    }
+  }
+}
