@@ -7,7 +7,7 @@ const [js, globals] = [require('@eslint/js'), require('globals')];
 
 const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
 const FRIDA = readonly(
-  'Backtracer DebugSymbol Interceptor Memory Module NativeCallback NativeFunction NULL Process ptr recv send ' +
+  'Backtracer CModule DebugSymbol Interceptor Memory Module NativeCallback NativeFunction NULL Process ptr recv send ' +
     'rpc setInterval setTimeout Thread',
 );
 

@@ -15,6 +15,8 @@ from pathlib import Path
 import psutil
 
 from ....core.errors import InputError, MissingSystemError
+from .deadlines import wait_until
+from .process_tree import ProcessTree, is_alive
 
 AGENTS_FOLDER = Path(__file__).parent.parent / "agents"
 _POLL_SECONDS = 0.03
@@ -26,6 +28,8 @@ _TERMINATE_SECONDS, _KILL_SECONDS = 1.0, 5.0
 _STARTUP_SECONDS = 3.0
 _STARTUP_SCAN_INTERVAL, _SCAN_INTERVAL = 0.1, 0.5
 """Seconds between scans of the process tree. Launchers start their programs early, so startup is scanned more often."""
+_GATE_START_SECONDS, _GATE_SLEEP_SECONDS = 30.0, 1.0
+"""How long the shell that holds a program back has to start, and then to begin waiting."""
 _WINDOWS_CREATE_SUSPENDED = 4
 _WINDOWS_FIRST_ERROR_STATUS = 0xC0000000
 """Windows reports a crash as an NTSTATUS error code in the exit status."""
@@ -84,11 +88,11 @@ def describe_exit(status: int | None) -> str:
 
 
 def _gated_command(gate: int, command: Sequence[str]) -> list[str]:
-    """Return a command that waits for a line on the pipe `gate`, and then execs `command`."""
+    """Return a command that prints a line, waits for one on the pipe `gate`, and then execs `command`."""
     if sys.platform == "darwin" and not getattr(sys, "frozen", False):  # macOS forbids attaching to /bin/sh
-        code = f"import os, sys; os.read({gate}, 1) and os.execv(sys.argv[1], sys.argv[1:])"
+        code = f"import os, sys; print(flush=True); os.read({gate}, 1) and os.execv(sys.argv[1], sys.argv[1:])"
         return [sys.executable, "-ISc", code, *command]
-    return ["/bin/sh", "-c", f'read _ < /dev/fd/{gate} && exec "$@"', "depthscope", *command]
+    return ["/bin/sh", "-c", f'echo; read _ < /dev/fd/{gate} && exec "$@"', "depthscope", *command]
 
 
 class ChildProcess:
@@ -101,11 +105,12 @@ class ChildProcess:
         self.starts_in_shell = suspended and sys.platform != "win32"
         """Only Windows can create a suspended process. Elsewhere a shell waits, and then execs the program."""
         gate_reader, self._gate_writer = os.pipe() if self.starts_in_shell else (None, None)
+        self._tree = ProcessTree()
         try:
             with _without_bundled_dlls():
                 self._popen = subprocess.Popen(
                     command if gate_reader is None else _gated_command(gate_reader, command),
-                    env=variables,
+                    env=variables | self._tree.marker,
                     cwd=folder,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.STDOUT,
@@ -121,14 +126,13 @@ class ChildProcess:
         self.pid = self._popen.pid
         self._root = psutil.Process(self.pid)
         self._output = b""
-        self._tree: set[psutil.Process] = set()
+        self._tree.processes.add(self._root)
         self._started_at = self._scanned_at = time.monotonic()
         self._scan_tree()
         self._output_reader = threading.Thread(target=self._read_output, name="depthscope-output", daemon=True)
         self._output_reader.start()
-        # Frida cannot attach to the shell until that has loaded its libraries and begun to wait.
-        while self.starts_in_shell and self.status is None and self._root.status() != psutil.STATUS_SLEEPING:
-            time.sleep(0.002)
+        if self.starts_in_shell:
+            self._await_gate()
 
     def __enter__(self) -> ChildProcess:
         return self
@@ -148,7 +152,7 @@ class ChildProcess:
     def status(self) -> int | None:
         """The exit status of the first process, or None while it runs."""
         # Frida briefly traces a process to attach to it. Polling a live process would consume Frida's signals.
-        return None if _is_alive(self._root) else self._popen.poll()
+        return None if is_alive(self._root) else self._popen.poll()
 
     def is_running(self) -> bool:
         """Whether the program runs. After a launcher has exited, the program that it started holds the output pipe."""
@@ -159,7 +163,7 @@ class ChildProcess:
         return self.status is None or self._output_reader.is_alive()
 
     def process_tree(self) -> list[psutil.Process]:
-        return list(self._tree)
+        return list(self._tree.processes)
 
     def wait(self, is_finished: Callable[[], bool]) -> None:
         """Wait until `is_finished` returns True or the program has ended."""
@@ -169,7 +173,7 @@ class ChildProcess:
     def listeners(self, ports: range) -> list[tuple[int, int]]:
         """Return the process id and the port for each of the program's sockets that listens on one of `ports`."""
         found = []
-        for process in self._tree:
+        for process in self._tree.processes:
             with suppress(psutil.Error):
                 for connection in process.net_connections("tcp"):
                     if connection.status == psutil.CONN_LISTEN and connection.laddr.port in ports:
@@ -182,12 +186,10 @@ class ChildProcess:
             if sys.platform != "win32":
                 with suppress(OSError):
                     os.killpg(self.pid, signal.SIGKILL if force else signal.SIGTERM)
-            for process in self._tree:
+            for process in self._tree.processes:
                 with suppress(psutil.Error):
                     (process.kill if force else process.terminate)()
-            deadline = time.monotonic() + timeout
-            while (self.status is None or any(map(_is_alive, self._tree))) and time.monotonic() < deadline:
-                time.sleep(0.01)
+            wait_until(lambda: self.status is not None and not any(map(is_alive, self._tree.processes)), timeout)
         self._output_reader.join(1.0)
 
     def stop_and_explain(self, cause: str) -> str:
@@ -207,20 +209,17 @@ class ChildProcess:
                 self._output = (self._output + data)[-_KEPT_OUTPUT_BYTES:]
 
     def _scan_tree(self) -> None:
-        """Update the set of processes. It is kept between scans: one may leave the session and lose its parent."""
         self._scanned_at = time.monotonic()
+        self._tree.scan()
+
+    def _await_gate(self) -> None:
+        """Frida cannot attach to the gate's shell until that has loaded its libraries, which it shows by printing."""
+
+        def is_waiting() -> bool:
+            return self.status is not None or self._root.status() == psutil.STATUS_SLEEPING
+
+        wait_until(lambda: bool(self._output) or self.status is not None, _GATE_START_SECONDS)
         if self.status is None:
-            self._tree.add(self._root)
-        found: set[psutil.Process] = set()
-        for process in sorted(filter(_is_alive, self._tree), key=psutil.Process.create_time):
-            if process not in found:
-                with suppress(psutil.Error):
-                    found.update([process, *process.children(recursive=True)])
-        self._tree = found
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
+            self._output = b""
+        if sys.platform == "linux":  # there Frida borrows the shell's thread, which must not be inside malloc
+            wait_until(is_waiting, _GATE_SLEEP_SECONDS)

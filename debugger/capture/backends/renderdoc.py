@@ -27,6 +27,10 @@ from .process import AGENTS_FOLDER, ChildProcess, describe_exit, environment
 PYTHON_VARIABLE = "DEPTHSCOPE_RENDERDOC_PYTHON"
 _CONTROL_PORTS = range(38_920, 38_928)
 """RenderDoc listens on one of these in each process that it has been loaded into."""
+_START_SECONDS = 120.0
+"""How long a Python has to import RenderDoc."""
+_STALLED_REPLAY_SECONDS = 600.0
+"""How long a replay may go without progress."""
 _HOW_TO_INSTALL = (
     "Vulkan programs and .rdc files need RenderDoc's Python module. On Debian and Ubuntu: sudo apt install "
     "python3-renderdoc. Elsewhere, build RenderDoc's pyrenderdoc module (renderdoc.org), and set "
@@ -101,10 +105,11 @@ def _running_agent(task: dict[str, Any], progress: Progress) -> Iterator[tuple[C
 
 def _has_started(agent: ChildProcess, exchange: Exchange, progress: Progress) -> bool:
     """Wait until the agent has imported RenderDoc, or has exited because it cannot."""
+    deadline = time.monotonic() + _START_SECONDS
 
     def is_finished() -> bool:
         progress("Starting RenderDoc", None)
-        return exchange.has("started")
+        return exchange.has("started") or time.monotonic() > deadline
 
     agent.wait(is_finished)
     return exchange.has("started")
@@ -165,9 +170,18 @@ def _why_no_frame(exchange: Exchange, request: Request, timed_out: bool) -> str:
 
 def _replay(path: Path, name: str, progress: Progress) -> Frame:
     with _running_agent({"path": os.path.abspath(path)}, progress) as (agent, exchange):
+        last_fraction, progressed_at = None, time.monotonic()
 
         def is_finished() -> bool:
-            progress("Replaying the frame", exchange.receive("progress") if exchange.has("progress") else None)
+            nonlocal last_fraction, progressed_at
+            fraction = exchange.receive("progress") if exchange.has("progress") else None
+            progress("Replaying the frame", fraction)
+            if fraction != last_fraction:
+                last_fraction, progressed_at = fraction, time.monotonic()
+            elif time.monotonic() - progressed_at > _STALLED_REPLAY_SECONDS:
+                raise InputError(
+                    agent.stop_and_explain("RenderDoc stopped responding while it replayed the frame."), name
+                )
             return exchange.has("frame") or exchange.has("error")
 
         agent.wait(is_finished)

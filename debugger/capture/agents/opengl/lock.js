@@ -7,6 +7,11 @@ let owner = 0;
 let makingOwnCalls = false;
 /** How many threads hold the lock, wait for it, or will take it again. */
 let threadsInAgent = 0;
+/**
+ * The work that `whenUnlocked` has not run yet.
+ * @type {(() => void)[]}
+ */
+const queue = [];
 
 export const isAnyThreadInAgent = () => threadsInAgent > 0;
 
@@ -36,12 +41,17 @@ export function locked(work) {
 
 /**
  * Runs `work` as soon as the lock is free, without blocking. Frida's own thread must use this, since it delivers the
- * host's receipts.
+ * host's receipts. Work runs in the order in which it came, or old instructions could replace newer ones.
  * @param {() => void} work
  */
 export function whenUnlocked(work) {
-  if (owner) setTimeout(() => whenUnlocked(work), 1);
-  else locked(work);
+  queue.push(work);
+  runQueue();
+}
+
+function runQueue() {
+  while (queue.length && !owner) locked(/** @type {() => void} */ (queue.shift()));
+  if (queue.length) setTimeout(runQueue, 1);
 }
 
 /**

@@ -2,9 +2,9 @@
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { findEngine } from './callers.js';
-import { isFork } from './context.js';
 import './draw_hooks.js';
 import { addLibrary, addLookup, GL_LIBRARY } from './entry_points.js';
+import { watchExit } from './exit_hooks.js';
 import './framebuffer_hooks.js';
 import { leave } from './leaving.js';
 import { whenUnlocked } from './lock.js';
@@ -65,10 +65,7 @@ function inspectModule(module) {
   Interceptor.flush();
 }
 
-for (const name of ['exit', '_exit', 'ExitProcess']) {
-  const address = Module.findGlobalExportByName(name);
-  if (address) Interceptor.attach(address, () => void (isFork() || guarded(beforeExit)));
-}
+watchExit(() => void guarded(beforeExit));
 Process.attachModuleObserver({
   // This runs under the dynamic loader's lock, so it must not wait for the agent's lock.
   onAdded(module) {

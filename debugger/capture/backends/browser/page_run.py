@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Coroutine
 from concurrent.futures import wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -28,6 +28,8 @@ from .launch import find_browser, has_display, has_sandbox
 from .server import serving
 
 Result = TypeVar("Result")
+_CLOSE_SECONDS = 60.0
+"""How long the browser has to close."""
 _GIVE_UP_SECONDS = 5.0
 """How long a page has to draw after it has thrown an error, or has used a feature that cannot be captured."""
 _SOURCE_MAP_SECONDS = 10.0
@@ -71,7 +73,8 @@ class PageRun(Run):
 
     def close(self, wait_for_exit: bool = False) -> list[str]:
         with self._cleanup:
-            self._run_on_loop(self._page.close(), "", silent)
+            with suppress(TimeoutError):
+                self._run_on_loop(asyncio.wait_for(self._page.close(), _CLOSE_SECONDS), "", silent)
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
             self._loop.close()

@@ -1,12 +1,15 @@
 """Draws many small quads until it is ended, and logs each frame's picture and GL error.
 
-troubles.py LOG QUADS
+troubles.py LOG QUADS WORD...: "daemon" draws in a fork whose parent has exited, and "orphan" leaves a sleeping fork
+behind. Both write that fork's process id to LOG.pid.
 """
 
 import itertools
+import os
 import sys
 import time
 import zlib
+from pathlib import Path
 
 import glfw
 import OpenGL
@@ -18,6 +21,24 @@ from OpenGL import GL  # noqa: E402
 SIZE = 64
 log, quads, *words = sys.argv[1:]
 
+
+def become_daemon():
+    os.setsid()
+    if fork := os.fork():
+        Path(f"{log}.pid").write_text(str(fork))
+        os._exit(0)
+
+
+if "daemon" in words:
+    if os.fork():
+        os._exit(0)
+    become_daemon()
+if "orphan" in words:
+    if not os.fork():
+        become_daemon()
+        time.sleep(600)
+        os._exit(0)
+    os.wait()
 glfw.init()
 glfw.window_hint(glfw.VISIBLE, False)
 glfw.make_context_current(window := glfw.create_window(SIZE, SIZE, "test", None, None))

@@ -1,0 +1,72 @@
+"""How programs really start and fork. No capture may hang, or leave a process behind."""
+
+import subprocess
+import sys
+
+import frida
+import psutil
+import pytest
+from support.captures import draws, program, take
+
+from depthscope.core.errors import InputError
+from depthscope.debugger.capture.backends import renderdoc
+from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these programs fork or exec")
+FORKING = """
+import os
+for _ in range(1500):
+    os.waitpid(os.fork() or os._exit(0), 0)
+print("all forks ended")
+"""
+
+
+@pytest.mark.parametrize("word", ["daemon", "orphan"])
+def test_a_program_that_leaves_a_fork_behind_is_captured_and_ended(tmp_path, word):
+    assert draws(take(sys.executable, program("troubles"), tmp_path / "log", 2, word, frame=1))
+    pid = int((tmp_path / "log.pid").read_text())
+    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+
+
+@pytest.mark.heavy
+def test_no_fork_hangs_in_the_agent_as_it_exits():
+    with pytest.raises(InputError, match=r"(?s)the program exited.*all forks ended"):
+        take(sys.executable, "-c", FORKING, timeout=120)
+
+
+def test_a_program_starts_where_every_live_process_is_reported_as_running(tmp_path, monkeypatch):
+    """psutil does this on macOS."""
+    status = psutil.Process.status
+    monkeypatch.setattr(psutil.Process, "status", lambda self: "zombie" if status(self) == "zombie" else "running")
+    assert draws(take(sys.executable, program("troubles"), tmp_path / "log", 2, frame=0))
+
+
+def test_instructions_that_wait_for_the_agents_lock_keep_their_order():
+    source = (AGENTS_FOLDER / "opengl" / "lock.js").read_text().replace("export ", "")
+    source += """
+rpc.exports.order = () => new Promise(resolve => {
+  const order = [];
+  locked(() => whenUnlocked(() => order.push('old')));
+  whenUnlocked(() => order.push('new'));
+  setTimeout(() => resolve(order), 20);
+});"""
+    with subprocess.Popen([sys.executable, "-c", "print(flush=True); input()"], stdin=-1, stdout=-1) as process:
+        process.stdout.readline()
+        manager = frida.DeviceManager()
+        try:
+            script = manager.get_local_device().attach(process.pid).create_script(source)
+            script.load()
+            assert script.exports_sync.order() == ["old", "new"]
+        finally:
+            manager.close()
+            process.kill()
+
+
+def test_a_renderdoc_that_hangs_is_given_up(tmp_path, monkeypatch):
+    hanging = "import sys, time; sys.path.append(sys.argv[1]); from agents.exchange import Exchange; "
+    hanging += "Exchange(sys.argv[2]).send('started'); time.sleep(600)"
+    monkeypatch.setenv(renderdoc.PYTHON_VARIABLE, sys.executable)
+    monkeypatch.setattr(renderdoc, "_AGENT_MAIN", hanging)
+    monkeypatch.setattr(renderdoc, "_STALLED_REPLAY_SECONDS", 0.1)
+    with pytest.raises(InputError, match="RenderDoc stopped responding"):
+        renderdoc._replay(tmp_path / "frame.rdc", "frame.rdc", lambda *_: None)
