@@ -3,47 +3,18 @@
 import os
 import subprocess
 import sys
-import time
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-import psutil
-import pytest
 
 from depthscope.core.compare import Difference, compare
 from depthscope.core.compare.match import count_differences, matching_fraction
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene.mesh import Mode
 from depthscope.debugger.capture import Request, capture
-from depthscope.debugger.capture.backends.opengl import OpenGlRun
 
 PROGRAMS = Path(__file__).parents[1] / "debugger" / "capture" / "programs"
-
-
-@pytest.fixture(autouse=True)
-def attach_between_frames(tmp_path_factory, monkeypatch):
-    """Pause a test program while `--pid` attaches to it. The program must call `pausing.pause_if_asked`.
-
-    Frida deadlocks a program that it interrupts inside malloc, as docs/capture.md says.
-    """
-    request = tmp_path_factory.getbasetemp() / "pause"
-    confirmation, start = request.with_suffix(".confirmed"), OpenGlRun._start
-
-    def start_while_paused(run, progress):
-        pid = run.request.pid
-        try:
-            if pid is not None:
-                request.touch()
-                while request.exists() and psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie":
-                    time.sleep(0.01)
-            start(run, progress)
-        finally:
-            request.unlink(missing_ok=True)
-            confirmation.unlink(missing_ok=True)
-
-    monkeypatch.setenv("PAUSE_FILE", str(request))
-    monkeypatch.setattr(OpenGlRun, "_start", start_while_paused)
 
 
 def pyrender_python():

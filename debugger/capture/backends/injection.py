@@ -19,6 +19,7 @@ from ..schema import MalformedError, decode_status
 from .bundling import agent_script, require_frida
 from .claims import claim, require_no_agent
 from .deadlines import run_uninterrupted, wait_until
+from .idle_thread import idlest_thread
 from .inbox import Inbox
 from .interpreters import is_interpreter
 
@@ -42,7 +43,7 @@ _ACCESS_REMEDIES = {
 }
 _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
-# Frida starts its thread from wherever it interrupts the program. Inside malloc, that deadlocks.
+# A program with no idle thread may be interrupted inside malloc, and that deadlocks.
 _TIMEOUT_REMEDY = "If the program has frozen, restart it. Letting Depthscope start it directly avoids this."
 
 
@@ -101,7 +102,7 @@ class Injector:
                 self._seen.discard(pid)  # the program that it execs needs a new agent
 
         def load() -> None:
-            session = self._sessions[pid] = self._device.attach(pid)
+            session = self._sessions[pid] = self._device.attach(idlest_thread(pid) if already_running else pid)
             session.on("detached", on_detached)
             if is_shell:
                 self._shells.add(pid)

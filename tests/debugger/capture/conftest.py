@@ -1,7 +1,6 @@
 """Fixtures for the capture tests."""
 
 import pytest
-from support.captures import attach_between_frames  # noqa: F401
 
 from depthscope.debugger.capture.backends import opengl
 

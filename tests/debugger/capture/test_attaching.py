@@ -33,6 +33,19 @@ try:
 finally:
     run.close()
 """
+ALLOCATING = """
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+static void *idle(void *unused) { for (;;) pause(); }
+int main(void) {
+  pthread_t thread;
+  pthread_create(&thread, 0, idle, 0);
+  puts("started"); fflush(stdout);
+  for (;;) { void *volatile block = malloc(5000 + rand() % 9000); free(block); }
+}
+"""
 
 
 @contextmanager
@@ -80,6 +93,27 @@ def test_a_program_survives_a_signal_to_its_capture_and_can_be_captured_again(tm
             assert subprocess.run(command, capture_output=True, timeout=PATIENCE).returncode == -getattr(signal, name)
             assert_unharmed(process, log)
         assert draws(take(pid=process.pid))
+        assert_unharmed(process, log)
+
+
+@pytest.mark.heavy
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs one of the program's threads")
+def test_a_program_that_is_always_inside_malloc_is_not_frozen(tmp_path):
+    subprocess.run(["gcc", "-pthread", "-xc", "-", "-o", tmp_path / "app"], input=ALLOCATING, text=True, check=True)
+    with subprocess.Popen([tmp_path / "app"], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            for _ in range(20):
+                with pytest.raises(InputError, match="drew nothing with OpenGL"):
+                    take(pid=process.pid, timeout=0.1)
+            assert process.poll() is None
+        finally:
+            process.kill()
+
+
+def test_attaching_between_glbegin_and_glend_raises_no_gl_error(tmp_path):
+    with running(log := tmp_path / "log", 1, "slow") as process:
+        assert len(draws(take(pid=process.pid, frame=1))) == 1
         assert_unharmed(process, log)
 
 

@@ -144,6 +144,8 @@ export class HookGroup {
         onEnter(args) {
           const thread = this.threadId;
           if (!group.isOn || isOwnCall() || threadsInCalls.has(thread)) return;
+          // The agent may have arrived after glBegin, where querying a new context would raise GL errors.
+          if (name === 'glEnd' && !agent.contexts) return;
           threadsInCalls.set((this.thread = thread), group);
           this.after = guarded(() =>
             before(args, { name, registers: this.context, returnAddress: this.returnAddress }),

@@ -11,7 +11,6 @@ import sys
 import time
 
 import glfw
-import pausing
 from OpenGL import GL
 from OpenGL.GL.shaders import compileProgram, compileShader
 
@@ -65,4 +64,3 @@ for frame in itertools.count():
     sys.stdout.write(f"{frame} {GL.glGetError()}\n")
     sys.stdout.flush()
     time.sleep(0.01)
-    pausing.pause_if_asked()

@@ -1,7 +1,7 @@
 """Draws many small quads until it is ended, and logs each frame's picture and GL error.
 
 troubles.py LOG QUADS WORD...: "daemon" draws in a fork whose parent has exited, and "orphan" leaves a sleeping fork
-behind. Both write that fork's process id to LOG.pid.
+behind. Both write that fork's process id to LOG.pid. "slow" spends most of its time between glBegin and glEnd.
 """
 
 import itertools
@@ -13,7 +13,6 @@ from pathlib import Path
 
 import glfw
 import OpenGL
-import pausing
 
 OpenGL.ERROR_CHECKING = False
 from OpenGL import GL  # noqa: E402
@@ -50,9 +49,10 @@ with open(log, "w", buffering=1) as lines:
             GL.glBegin(GL.GL_QUADS)
             for x, y in (0, 0), (1, 0), (1, 1), (0, 1):
                 GL.glVertex3f(x / 2 - quad / 400, y / 2, x / 4)
+            if "slow" in words:
+                time.sleep(0.1)
             GL.glEnd()
         picture = GL.glReadPixels(0, 0, SIZE, SIZE, GL.GL_RGB, GL.GL_UNSIGNED_BYTE)
         print(frame, zlib.crc32(picture), GL.glGetError(), file=lines)
         glfw.swap_buffers(window)
-        time.sleep(0.02)
-        pausing.pause_if_asked()
+        time.sleep(0 if "slow" in words else 0.02)

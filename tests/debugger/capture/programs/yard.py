@@ -12,7 +12,6 @@ import time
 
 import glfw
 import numpy as np
-import pausing
 from OpenGL import GL
 from OpenGL.GL.shaders import compileProgram, compileShader
 
@@ -141,4 +140,3 @@ for frame in range(20_000):
         os.replace(f"{shot}.new.npy", shot)
     glfw.swap_buffers(window)
     time.sleep(0.005)
-    pausing.pause_if_asked()

@@ -5,10 +5,7 @@ import psutil
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QGuiApplication
-from support.captures import (
-    attach_between_frames,  # noqa: F401
-    program,
-)
+from support.captures import program
 from support.pages import PAGES
 from support.window import action, make_window, settle, until, window  # noqa: F401
 
