@@ -1,17 +1,23 @@
 """Chooses the thread through which Frida enters a running process on Linux.
 
 Frida interrupts a thread and makes it call pthread_create, which calls malloc. A thread that was inside malloc then
-waits for its own lock for ever. Frida takes the main thread, but accepts any thread's id in place of the process id.
+waits for its own lock for ever, and one inside dlopen blocks the new thread. Frida takes the main thread, but accepts
+any thread's id in place of the process id.
 """
 
 import re
 import signal
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import psutil
+
 _SAMPLE_SECONDS = 0.1
+_STARTUP_SECONDS = 3.0
+"""How long a program is assumed to spend on loading its libraries."""
 # Positions in /proc/PID/stat, counted from the field after the thread's name.
 _STATE, _USER_TICKS, _SYSTEM_TICKS, _NICE, _POLICY = 0, 11, 12, 16, 38
 
@@ -24,6 +30,16 @@ class _Thread(NamedTuple):
     priority: tuple[str, str]
     blocks_segv: bool
     """Frida's calls return by raising SIGSEGV. If that is blocked, the kernel removes the program's handler for it."""
+
+
+def is_starting_on_one_thread(process: psutil.Process) -> bool:
+    """Whether the process is likely to be inside dlopen, with no other thread for Frida to use."""
+    if sys.platform != "linux" or process.num_threads() > 1:
+        return False
+    if process.status() == psutil.STATUS_SLEEPING:
+        return time.time() - process.create_time() < _STARTUP_SECONDS
+    times = process.cpu_times()
+    return times.user + times.system < _STARTUP_SECONDS
 
 
 def idlest_thread(pid: int) -> int:

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
@@ -19,9 +19,10 @@ from ..schema import MalformedError, decode_status
 from .bundling import agent_script, require_frida
 from .claims import claim, require_no_agent
 from .deadlines import run_uninterrupted, wait_until
-from .idle_thread import idlest_thread
+from .idle_thread import idlest_thread, is_starting_on_one_thread
 from .inbox import Inbox
 from .interpreters import is_interpreter
+from .process_tree import is_plain_fork
 
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """Frida pauses the children of these until they have an agent. In other programs that would hang posix_spawn."""
@@ -35,6 +36,8 @@ _MIN_PROCESS_AGE = 0.15
 _LAST_MESSAGES_SECONDS = 2.0
 """How long Frida has to deliver what a process sent before it ended."""
 _THREAD_JOIN_SECONDS = 5.0
+_EXEC_SECONDS = 5.0
+"""An exec that has not happened this long after it was announced has failed."""
 _ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
 """Frida itself would wait for ever for a process that is stopped."""
 _ACCESS_REMEDIES = {
@@ -43,7 +46,7 @@ _ACCESS_REMEDIES = {
 }
 _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
-# A program with no idle thread may be interrupted inside malloc, and that deadlocks.
+# A program with no idle thread may be interrupted inside malloc or dlopen, and that deadlocks.
 _TIMEOUT_REMEDY = "If the program has frozen, restart it. Letting Depthscope start it directly avoids this."
 
 
@@ -68,7 +71,9 @@ class Injector:
         self._agent_ids: dict[int, int] = {}
         self._seen: set[int] = set()
         self._claimed: set[int] = set()
-        self._shells: set[int] = set()
+        self._gated: set[int] = set()
+        """Frida pauses the children of these, and the programs that they exec."""
+        self._missed_at: dict[int, float] = {}
         self._stopped: set[int] = set()
 
         # A recording arrives as payload chunks, then its frame as JSON, then a status that announces it.
@@ -97,15 +102,16 @@ class Injector:
     def attach(self, pid: int, *, already_running: bool = False, is_shell: bool = False) -> None:
         """Load an agent into a process. A shell gets none itself, but the programs that it starts or execs do."""
 
-        def on_detached(reason: str, *_: object) -> None:
-            if reason == "process-replaced" and not is_shell:
-                self._seen.discard(pid)  # the program that it execs needs a new agent
+        def on_detached(*_: object) -> None:
+            # Without child gating, Frida reports an exec as the end of the process.
+            if pid not in self._gated and self._sessions[pid].is_detached:
+                self._note_missed(pid)
 
         def load() -> None:
             session = self._sessions[pid] = self._device.attach(idlest_thread(pid) if already_running else pid)
             session.on("detached", on_detached)
             if is_shell:
-                self._shells.add(pid)
+                self._gated.add(pid)
                 session.enable_child_gating()
             else:
                 self._load_agent(session, pid, already_running)
@@ -122,7 +128,7 @@ class Injector:
             raise InputError("there is no such process. Check the process id.", self._program_name) from None
         except (*self._frida_errors, TimeoutError) as error:
             remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
-            if isinstance(error, self._frida.TimedOutError | TimeoutError):
+            if isinstance(error, self._frida.TimedOutError | self._frida.ProcessNotRespondingError | TimeoutError):
                 remedy = _TIMEOUT_REMEDY
             cause = f"Depthscope cannot attach to the program ({error})"
             raise MissingSystemError(f"{self._program_name}: {cause}. {remedy}") from None
@@ -143,15 +149,23 @@ class Injector:
         """
         for process in [process for process in processes if process.pid not in self._seen]:
             with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
-                parent = process.parent()
-                # A shell's children get their agent as they start, and a plain fork has its parent's hooks.
-                if parent and (parent.pid in self._shells or parent.cmdline() == process.cmdline()):
-                    continue
-                if time.time() - process.create_time() <= _MIN_PROCESS_AGE:
-                    continue
-                runs_script = is_interpreter(process.name()) and "-c" not in process.cmdline()
-                if runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps()):
+                if self._may_attach_to(process) and _may_render(process):
                     self.attach(process.pid, already_running=True)
+
+    def _may_attach_to(self, process: psutil.Process) -> bool:
+        if is_starting_on_one_thread(process):
+            return False
+        if process.pid in self._missed_at:
+            return time.monotonic() - self._missed_at[process.pid] > _MIN_PROCESS_AGE
+        # A shell's children get their agent as they start, and a plain fork has its parent's hooks.
+        if process.ppid() in self._gated or is_plain_fork(process):
+            return False
+        return time.time() - process.create_time() > _MIN_PROCESS_AGE
+
+    def _note_missed(self, pid: int) -> None:
+        """Leave a process whose program has started without an agent to `attach_to_new_renderers`."""
+        self._missed_at[pid] = time.monotonic()
+        self._seen.discard(pid)
 
     def instruct(self, instructions: Instructions) -> None:
         with self._instructions_lock:
@@ -194,6 +208,8 @@ class Injector:
             self._pending_payloads[pid, content["id"]] += data or b""
         elif content["type"] == "frame":
             self._pending_frames[pid, content["id"]] = content["text"]
+        elif content["type"] == "exec":
+            self._start_thread(lambda: self._gate_exec(pid, script, content["receipt"]))
         else:
             self._on_status(pid, content["text"])
             if receipt := content.get("receipt"):
@@ -215,19 +231,43 @@ class Injector:
         self._inbox.put(status)
 
     def _on_child_added(self, child: Any) -> None:
-        """Frida calls this on its own thread, where waiting for Frida would deadlock. So another thread attaches."""
         if child.parent_pid in self._sessions or child.pid in self._sessions:
-            thread = threading.Thread(target=self._attach_to_paused_child, args=(child,), daemon=True)
-            self._threads.append(thread)
-            thread.start()
+            self._start_thread(lambda: self._attach_to_paused_child(child))
+
+    def _start_thread(self, work: Callable[[], None]) -> None:
+        """Frida's callbacks run on its own thread, where waiting for Frida would deadlock."""
+        thread = threading.Thread(target=work, daemon=True)
+        self._threads.append(thread)
+        thread.start()
+
+    def _gate_exec(self, pid: int, script: Any, receipt: str) -> None:
+        """Turn child gating on just for an exec, which the agent holds back until it has the receipt."""
+        session = self._sessions[pid]
+        with suppress(*self._frida_errors):
+            if pid in self._gated:  # it is trying each folder of the PATH
+                self._post(script, {"type": receipt})
+                return
+            self._gated.add(pid)
+            session.enable_child_gating()
+            self._post(script, {"type": receipt})
+            if not wait_until(lambda: session.is_detached or self._closed, _EXEC_SECONDS):
+                session.disable_child_gating()
+                self._gated.discard(pid)
 
     def _attach_to_paused_child(self, child: Any) -> None:
         self._seen.add(child.pid)
-        self._shells.discard(child.pid)
-        # Frida cannot attach to a statically linked program, but such a program has no OpenGL either.
-        with suppress(psutil.Error, DepthscopeError):
+        self._gated.discard(child.pid)
+        try:
             executable = os.path.basename(psutil.Process(child.pid).exe())
             if not self._closed and not _UTILITIES.fullmatch(os.path.basename(child.path or "")):
                 self.attach(child.pid, is_shell=bool(_SHELLS.fullmatch(executable)))
+        except (psutil.Error, DepthscopeError):
+            self._note_missed(child.pid)  # Frida cannot attach to a statically linked launcher
         with suppress(*self._frida_errors):
             self._device.resume(child.pid)
+
+
+def _may_render(process: psutil.Process) -> bool:
+    words = process.cmdline()  # empty while the process exits
+    runs_script = bool(words) and is_interpreter(process.name()) and "-c" not in words
+    return runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps())

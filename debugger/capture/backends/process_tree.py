@@ -1,11 +1,15 @@
 """Keeps track of every process that a program has started, including those that have lost their parent."""
 
 import secrets
+import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
 _MARKER_VARIABLE = "DEPTHSCOPE_PROGRAM_ID"
+_STAT_FLAGS, _FORKED_WITHOUT_EXEC = 6, 0x40
+"""The position of the flags in Linux's /proc/PID/stat, counted from the field after the name, and PF_FORKNOEXEC."""
 
 
 class ProcessTree:
@@ -35,6 +39,17 @@ class ProcessTree:
                 with suppress(psutil.Error):
                     found.update([process, *process.children(recursive=True)])
         self.processes = found
+
+
+def is_plain_fork(process: psutil.Process) -> bool:
+    """Whether the process is a copy of its parent. A launcher may also start a program under its own command line."""
+    parent = process.parent()
+    if sys.platform == "win32" or not parent or parent.cmdline() != process.cmdline():
+        return False
+    with suppress(OSError):
+        fields = Path(f"/proc/{process.pid}/stat").read_bytes().rpartition(b")")[2].split()
+        return bool(int(fields[_STAT_FLAGS]) & _FORKED_WITHOUT_EXEC)
+    return parent.exe() == process.exe()
 
 
 def is_alive(process: psutil.Process) -> bool:

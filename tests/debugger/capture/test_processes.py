@@ -19,9 +19,17 @@ for _ in range(1500):
     os.waitpid(os.fork() or os._exit(0), 0)
 print("all forks ended")
 """
+LOADING = """
+import _ctypes, runpy, sys, time
+while time.process_time() < 1:
+    _ctypes.dlclose(_ctypes.dlopen("libGL.so.1"))
+del sys.argv[0]
+runpy.run_path(sys.argv[0])
+"""
+EXECVE = sys.executable, "-c", "import os, sys; os.execve(sys.argv[1], sys.argv[1:], os.environ)"
 
 
-@pytest.mark.parametrize("word", ["daemon", "orphan"])
+@pytest.mark.parametrize("word", ["daemon", pytest.param("orphan", marks=pytest.mark.heavy)])
 def test_a_program_that_leaves_a_fork_behind_is_captured_and_ended(tmp_path, word):
     assert draws(take(sys.executable, program("troubles"), tmp_path / "log", 2, word, frame=1))
     pid = int((tmp_path / "log.pid").read_text())
@@ -70,3 +78,44 @@ def test_a_renderdoc_that_hangs_is_given_up(tmp_path, monkeypatch):
     monkeypatch.setattr(renderdoc, "_STALLED_REPLAY_SECONDS", 0.1)
     with pytest.raises(InputError, match="RenderDoc stopped responding"):
         renderdoc._replay(tmp_path / "frame.rdc", "frame.rdc", lambda *_: None)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the first frames may be missed")
+@pytest.mark.parametrize(
+    "launcher",
+    [
+        ("stdbuf", "-oL"),
+        pytest.param(("sh", "-c", 'stdbuf -oL stdbuf -eL "$@"; true', "sh"), marks=pytest.mark.heavy),
+        pytest.param(
+            (sys.executable, "-c", "import os, sys; os.execlp('env', 'env', *sys.argv[1:])"), marks=pytest.mark.heavy
+        ),
+    ],
+    ids=["stdbuf", "two in a script", "searching the PATH"],
+)
+def test_a_program_that_a_launcher_execs_is_captured_from_its_first_frame(launcher):
+    document = take(*launcher, sys.executable, program("frames"), "glfw", frame=0)
+    assert document.notes.startswith("Frame 0 of frames.py") and len(draws(document)) == 2
+
+
+def test_a_program_that_starts_without_warning_by_execve_is_captured(tmp_path):
+    assert draws(take(*EXECVE, sys.executable, program("troubles"), tmp_path / "log", 2, frame=1))
+
+
+@pytest.mark.heavy
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux needs one of the program's threads")
+def test_a_launched_program_is_not_frozen_while_it_loads_its_libraries(tmp_path):
+    (script := tmp_path / "loading.py").write_text(LOADING)
+    assert draws(take(*EXECVE, sys.executable, script, program("troubles"), tmp_path / "log", 2, frame=1))
+
+
+def test_a_child_with_its_parents_command_line_is_captured(tmp_path):
+    """The python.exe of a virtual environment on Windows is such a parent."""
+    assert draws(take(sys.executable, program("troubles"), tmp_path / "log", 2, "twin", frame=1))
+
+
+@pytest.mark.heavy
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux links statically")
+def test_a_program_that_a_statically_linked_launcher_execs_is_captured(tmp_path):
+    source = "#include <unistd.h>\nint main(int count, char **words) { return execv(words[1], words + 1); }"
+    subprocess.run(["gcc", "-static", "-xc", "-", "-o", tmp_path / "launcher"], input=source, text=True, check=True)
+    assert draws(take(tmp_path / "launcher", sys.executable, program("troubles"), tmp_path / "log", 2, frame=1))

@@ -4,13 +4,14 @@
 import { findEngine } from './callers.js';
 import './draw_hooks.js';
 import { addLibrary, addLookup, GL_LIBRARY } from './entry_points.js';
-import { watchExit } from './exit_hooks.js';
 import './framebuffer_hooks.js';
 import { leave } from './leaving.js';
 import { whenUnlocked } from './lock.js';
+import { watchExec, watchExit } from './process_hooks.js';
 import './resource_hooks.js';
 import {
   agent,
+  announceExec,
   announceRecordings,
   attachMissingHooks,
   guarded,
@@ -66,6 +67,7 @@ function inspectModule(module) {
 }
 
 watchExit(() => void guarded(beforeExit));
+if (Process.platform === 'linux' && !SETTINGS.attachedLate) watchExec(announceExec);
 Process.attachModuleObserver({
   // This runs under the dynamic loader's lock, so it must not wait for the agent's lock.
   onAdded(module) {

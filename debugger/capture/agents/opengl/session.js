@@ -30,7 +30,18 @@ export function announceRecordings(waits) {
   if (!unannounced.length) return;
   const receipt = waits ? `received ${unannounced[0].id}` : null;
   send({ type: 'status', text: agent.status(unannounced.splice(0)), receipt });
-  if (!receipt) return;
+  if (receipt) awaitReceipt(receipt);
+}
+
+/** Gives the host time to have Frida pause the next program of this process, so that it gets an agent before it runs. */
+export function announceExec() {
+  const receipt = 'ready for exec';
+  send({ type: 'exec', receipt });
+  awaitReceipt(receipt);
+}
+
+/** @param {string} receipt */
+function awaitReceipt(receipt) {
   const deadline = Date.now() + RECEIPT_TIME;
   let isReceived = false;
   recv(receipt, () => (isReceived = true));

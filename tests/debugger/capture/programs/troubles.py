@@ -1,11 +1,13 @@
 """Draws many small quads until it is ended, and logs each frame's picture and GL error.
 
 troubles.py LOG QUADS WORD...: "daemon" draws in a fork whose parent has exited, and "orphan" leaves a sleeping fork
-behind. Both write that fork's process id to LOG.pid. "slow" spends most of its time between glBegin and glEnd.
+behind. Both write that fork's process id to LOG.pid. "slow" spends most of its time between glBegin and glEnd. "twin"
+draws in a child that has the same command line.
 """
 
 import itertools
 import os
+import subprocess
 import sys
 import time
 import zlib
@@ -28,6 +30,8 @@ def become_daemon():
         os._exit(0)
 
 
+if "twin" in words and "IS_TWIN" not in os.environ:
+    sys.exit(subprocess.call(sys.orig_argv, env=os.environ | {"IS_TWIN": "1"}))
 if "daemon" in words:
     if os.fork():
         os._exit(0)
