@@ -6,8 +6,8 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from typing import Any, Self
 
 import psutil
@@ -17,8 +17,12 @@ from ..instructions import Instructions, RecordingKey
 from ..messages import agent_failure
 from ..schema import MalformedError, decode_status
 from .bundling import agent_script, require_frida
+from .claims import claim, require_no_agent
+from .deadlines import run_uninterrupted, wait_until
+from .idle_thread import idlest_thread, is_starting_on_one_thread
 from .inbox import Inbox
 from .interpreters import is_interpreter
+from .process_tree import is_plain_fork
 
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """Frida pauses the children of these until they have an agent. In other programs that would hang posix_spawn."""
@@ -32,13 +36,17 @@ _MIN_PROCESS_AGE = 0.15
 _LAST_MESSAGES_SECONDS = 2.0
 """How long Frida has to deliver what a process sent before it ended."""
 _THREAD_JOIN_SECONDS = 5.0
+_EXEC_SECONDS = 5.0
+"""An exec that has not happened this long after it was announced has failed."""
+_ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
+"""Frida itself would wait for ever for a process that is stopped."""
 _ACCESS_REMEDIES = {
     "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
     "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try an unsigned build.",
 }
 _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
-# Frida starts its thread from wherever it interrupts the program. Inside malloc, that deadlocks.
+# A program with no idle thread may be interrupted inside malloc or dlopen, and that deadlocks.
 _TIMEOUT_REMEDY = "If the program has frozen, restart it. Letting Depthscope start it directly avoids this."
 
 
@@ -48,19 +56,24 @@ class Injector:
     def __init__(self, settings: dict[str, Any], instructions: Instructions, inbox: Inbox, program_name: str) -> None:
         self._frida = require_frida()
         self._frida_errors = tuple(value for name, value in vars(self._frida).items() if name.endswith("Error"))
-        self._device = self._frida.get_local_device()
+        self._manager = self._frida.DeviceManager()
+        self._device = self._manager.get_local_device()
         self._settings, self._inbox, self._program_name = settings, inbox, program_name
         self._instructions = instructions
         self._instructions_lock = threading.Lock()
         self._threads: list[threading.Thread] = []
         self._closed = False
+        self._claims = ExitStack()
 
         # These hold process ids, or are keyed by them.
         self._sessions: dict[int, Any] = {}
         self._scripts: dict[int, Any] = {}
         self._agent_ids: dict[int, int] = {}
         self._seen: set[int] = set()
-        self._shells: set[int] = set()
+        self._claimed: set[int] = set()
+        self._gated: set[int] = set()
+        """Frida pauses the children of these, and the programs that they exec."""
+        self._missed_at: dict[int, float] = {}
         self._stopped: set[int] = set()
 
         # A recording arrives as payload chunks, then its frame as JSON, then a status that announces it.
@@ -75,34 +88,47 @@ class Injector:
 
     def __exit__(self, *_: object) -> None:
         self._closed = True
-        for session in list(self._sessions.values()):
+        with self._claims:
+            for session in list(self._sessions.values()):
+                with suppress(Exception):
+                    run_uninterrupted(session.detach, _DETACH_SECONDS)
+            for thread in self._threads:
+                thread.join(_THREAD_JOIN_SECONDS)
+            self._device.off("child-added", self._on_child_added)
+            # After a detach, Frida interrupts the process once more to free its memory. This waits for that.
             with suppress(Exception):
-                session.detach()
-        for thread in self._threads:
-            thread.join(_THREAD_JOIN_SECONDS)
-        self._device.off("child-added", self._on_child_added)
+                run_uninterrupted(self._manager.close, _DETACH_SECONDS)
 
     def attach(self, pid: int, *, already_running: bool = False, is_shell: bool = False) -> None:
         """Load an agent into a process. A shell gets none itself, but the programs that it starts or execs do."""
 
-        def on_detached(reason: str, *_: object) -> None:
-            if reason == "process-replaced" and not is_shell:
-                self._seen.discard(pid)  # the program that it execs needs a new agent
+        def on_detached(*_: object) -> None:
+            # Without child gating, Frida reports an exec as the end of the process.
+            if pid not in self._gated and self._sessions[pid].is_detached:
+                self._note_missed(pid)
 
-        self._seen.add(pid)
-        try:
-            session = self._sessions[pid] = self._device.attach(pid)
+        def load() -> None:
+            session = self._sessions[pid] = self._device.attach(idlest_thread(pid) if already_running else pid)
             session.on("detached", on_detached)
             if is_shell:
-                self._shells.add(pid)
+                self._gated.add(pid)
                 session.enable_child_gating()
             else:
                 self._load_agent(session, pid, already_running)
+
+        self._seen.add(pid)
+        if pid not in self._claimed and not is_shell:
+            self._claims.enter_context(claim(pid, self._program_name))
+            self._claimed.add(pid)
+        if already_running:
+            require_no_agent(pid, self._program_name)
+        try:
+            run_uninterrupted(load, _ATTACH_SECONDS)
         except self._frida.ProcessNotFoundError:
             raise InputError("there is no such process. Check the process id.", self._program_name) from None
-        except self._frida_errors as error:
+        except (*self._frida_errors, TimeoutError) as error:
             remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
-            if isinstance(error, self._frida.TimedOutError):
+            if isinstance(error, self._frida.TimedOutError | self._frida.ProcessNotRespondingError | TimeoutError):
                 remedy = _TIMEOUT_REMEDY
             cause = f"Depthscope cannot attach to the program ({error})"
             raise MissingSystemError(f"{self._program_name}: {cause}. {remedy}") from None
@@ -123,15 +149,23 @@ class Injector:
         """
         for process in [process for process in processes if process.pid not in self._seen]:
             with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
-                parent = process.parent()
-                # A shell's children get their agent as they start, and a plain fork has its parent's hooks.
-                if parent and (parent.pid in self._shells or parent.cmdline() == process.cmdline()):
-                    continue
-                if time.time() - process.create_time() <= _MIN_PROCESS_AGE:
-                    continue
-                runs_script = is_interpreter(process.name()) and "-c" not in process.cmdline()
-                if runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps()):
+                if self._may_attach_to(process) and _may_render(process):
                     self.attach(process.pid, already_running=True)
+
+    def _may_attach_to(self, process: psutil.Process) -> bool:
+        if is_starting_on_one_thread(process):
+            return False
+        if process.pid in self._missed_at:
+            return time.monotonic() - self._missed_at[process.pid] > _MIN_PROCESS_AGE
+        # A shell's children get their agent as they start, and a plain fork has its parent's hooks.
+        if process.ppid() in self._gated or is_plain_fork(process):
+            return False
+        return time.time() - process.create_time() > _MIN_PROCESS_AGE
+
+    def _note_missed(self, pid: int) -> None:
+        """Leave a process whose program has started without an agent to `attach_to_new_renderers`."""
+        self._missed_at[pid] = time.monotonic()
+        self._seen.discard(pid)
 
     def instruct(self, instructions: Instructions) -> None:
         with self._instructions_lock:
@@ -153,9 +187,8 @@ class Injector:
 
     def await_last_messages(self) -> None:
         """Wait until Frida reports that every session has ended, which it does after delivering their messages."""
-        deadline = time.monotonic() + _LAST_MESSAGES_SECONDS
-        while time.monotonic() < deadline and not all(session.is_detached for session in list(self._sessions.values())):
-            time.sleep(0.01)
+        sessions = list(self._sessions.values())
+        wait_until(lambda: all(session.is_detached for session in sessions), _LAST_MESSAGES_SECONDS)
 
     def pop_recording(self, key: RecordingKey) -> tuple[str, bytearray] | None:
         """Remove a recording, and return its frame as JSON and its payload."""
@@ -175,6 +208,8 @@ class Injector:
             self._pending_payloads[pid, content["id"]] += data or b""
         elif content["type"] == "frame":
             self._pending_frames[pid, content["id"]] = content["text"]
+        elif content["type"] == "exec":
+            self._start_thread(lambda: self._gate_exec(pid, script, content["receipt"]))
         else:
             self._on_status(pid, content["text"])
             if receipt := content.get("receipt"):
@@ -196,19 +231,43 @@ class Injector:
         self._inbox.put(status)
 
     def _on_child_added(self, child: Any) -> None:
-        """Frida calls this on its own thread, where waiting for Frida would deadlock. So another thread attaches."""
         if child.parent_pid in self._sessions or child.pid in self._sessions:
-            thread = threading.Thread(target=self._attach_to_paused_child, args=(child,), daemon=True)
-            self._threads.append(thread)
-            thread.start()
+            self._start_thread(lambda: self._attach_to_paused_child(child))
+
+    def _start_thread(self, work: Callable[[], None]) -> None:
+        """Frida's callbacks run on its own thread, where waiting for Frida would deadlock."""
+        thread = threading.Thread(target=work, daemon=True)
+        self._threads.append(thread)
+        thread.start()
+
+    def _gate_exec(self, pid: int, script: Any, receipt: str) -> None:
+        """Turn child gating on just for an exec, which the agent holds back until it has the receipt."""
+        session = self._sessions[pid]
+        with suppress(*self._frida_errors):
+            if pid in self._gated:  # it is trying each folder of the PATH
+                self._post(script, {"type": receipt})
+                return
+            self._gated.add(pid)
+            session.enable_child_gating()
+            self._post(script, {"type": receipt})
+            if not wait_until(lambda: session.is_detached or self._closed, _EXEC_SECONDS):
+                session.disable_child_gating()
+                self._gated.discard(pid)
 
     def _attach_to_paused_child(self, child: Any) -> None:
         self._seen.add(child.pid)
-        self._shells.discard(child.pid)
-        # Frida cannot attach to a statically linked program, but such a program has no OpenGL either.
-        with suppress(psutil.Error, DepthscopeError):
+        self._gated.discard(child.pid)
+        try:
             executable = os.path.basename(psutil.Process(child.pid).exe())
             if not self._closed and not _UTILITIES.fullmatch(os.path.basename(child.path or "")):
                 self.attach(child.pid, is_shell=bool(_SHELLS.fullmatch(executable)))
+        except (psutil.Error, DepthscopeError):
+            self._note_missed(child.pid)  # Frida cannot attach to a statically linked launcher
         with suppress(*self._frida_errors):
             self._device.resume(child.pid)
+
+
+def _may_render(process: psutil.Process) -> bool:
+    words = process.cmdline()  # empty while the process exits
+    runs_script = bool(words) and is_interpreter(process.name()) and "-c" not in words
+    return runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps())
