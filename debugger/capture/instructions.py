@@ -43,15 +43,15 @@ class Instructions:
         """Return the message for one agent. `agent` is None if it has not reported its id yet."""
         own_streams = None if self.streams is None else [stream for owner, stream in self.streams if owner == agent]
         message = {
-            "survey": self.monitor,
+            "monitor": self.monitor,
             "keepFirst": self.keep_first,
             "request": self.request_number,
             "streams": own_streams,
             "wantsScene": self.wants_scene,
-            "trial": self.wants_patched_frame,
+            "wantsPatchedFrame": self.wants_patched_frame,
             "picturesOnly": self.pictures_only,
             "flush": self.flush_number,
-            "nudge": self.redraw_number,
+            "redraw": self.redraw_number,
             "keep": [],
         }
         if with_patch:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from ....core.errors import InputError, MissingSystemError
+from ....core.errors import InputError, MissingSystemError, pip_command
 from .deadlines import wait_until
 from .process_tree import ProcessTree, is_alive
 
@@ -36,7 +36,7 @@ _WINDOWS_FIRST_ERROR_STATUS = 0xC0000000
 
 
 def missing_extra() -> MissingSystemError:
-    command = f"{sys.executable} -m pip install 'depthscope[capture]'"
+    command = pip_command("depthscope[capture]")
     return MissingSystemError(f"capturing needs optional packages that are missing. Install them with:\n  {command}")
 
 

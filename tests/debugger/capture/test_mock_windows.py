@@ -18,8 +18,14 @@ NATIVE = Path(__file__).parent / "native"
 ON_WINDOWS = "const Process = Object.create(globalThis.Process, { platform: { value: 'windows' } });"
 LOOKUPS_HANG = "const DebugSymbol = { fromAddress: () => Thread.sleep(3600) };"
 BACKTRACES_HANG = "const Thread = Object.create(globalThis.Thread, { backtrace: { value: () => { for (;;); } } });"
+ONLY_LIBC_IS_REPORTED = """Object.defineProperty(Process, 'attachModuleObserver', {
+    value: ({ onAdded }) => onAdded(Process.getModuleByName('libc.so.6')),
+});"""
 UNDER_WINE = """Object.defineProperty(Process, 'findModuleByName', {
-    value: () => ({ findExportByName: name => (name === 'wine_get_version' ? ptr(1) : null) }),
+    value: file =>
+        file === 'ntdll.dll'
+            ? { findExportByName: name => (name === 'wine_get_version' ? ptr(1) : null) }
+            : globalThis.Process.findModuleByName(file),
 });
 const DebugSymbol = { fromAddress: () => { for (;;); } };"""
 
@@ -73,3 +79,9 @@ def test_a_lookup_that_hangs_costs_only_the_names(wgl_program, declarations, sha
     assert [len(draw.mesh) for draw in draws(document)] == [1, 2]
     assert re.fullmatch(r"glDrawArraysInstanced \(room\+0x\w+\)", draws(document)[1].name)
     assert matched(document) == 1
+
+
+def test_a_library_that_frida_does_not_report_is_found(wgl_program, shadow_frida, tmp_path):
+    shadow_frida(ON_WINDOWS, ONLY_LIBC_IS_REPORTED)
+    document = take(wgl_program, frame=0, folder=tmp_path)
+    assert [len(draw.mesh) for draw in draws(document)] == [1, 2]

@@ -7,6 +7,7 @@ import { addLibrary, addLookup, GL_LIBRARY } from './entry_points.js';
 import './framebuffer_hooks.js';
 import { leave } from './leaving.js';
 import { whenUnlocked } from './lock.js';
+import { observeModules } from './modules.js';
 import { watchExec, watchExit } from './process_hooks.js';
 import './resource_hooks.js';
 import {
@@ -68,15 +69,13 @@ function inspectModule(module) {
 
 watchExit(() => void guarded(beforeExit));
 if (Process.platform === 'linux' && !SETTINGS.attachedLate) watchExec(announceExec);
-Process.attachModuleObserver({
-  // This runs under the dynamic loader's lock, so it must not wait for the agent's lock.
-  onAdded(module) {
-    try {
-      inspectModule(module);
-    } catch (error) {
-      agent.fail(error);
-    }
-  },
+// This runs under the dynamic loader's lock, so it must not wait for the agent's lock.
+observeModules(module => {
+  try {
+    inspectModule(module);
+  } catch (error) {
+    agent.fail(error);
+  }
 });
 if (SETTINGS.attachedLate) {
   if (['glX', 'egl'].filter(addLookup).length) attachMissingHooks();

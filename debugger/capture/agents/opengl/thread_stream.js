@@ -44,7 +44,7 @@ export function chooseHooks() {
     lists.compiledLately || awaitsContext || live.some(stream => stream.needsCalls || !stream.swaps),
   );
   if (!wasWatching) contexts.forEach(context => (context.debugGroups = []));
-  hooks.loading.switch(agent.instructions.survey && live.length > 0);
+  hooks.loading.switch(agent.instructions.monitor && live.length > 0);
   hooks.attachments.switch(isRecording);
   hooks.listState.switch(lists.compiledLately);
   hooks.vertices.switch(isRecording && hooks.vertices.isOn);

@@ -138,7 +138,7 @@ export type Context = BaseContext & Adapter;
 /** The host's instructions. `capture/instructions.py` builds them. */
 export interface Instructions {
   /** Count every frame, and record those that may turn out to be the one. */
-  survey: boolean;
+  monitor: boolean;
   /** Record the first frame, in case it is the only one. */
   keepFirst: boolean;
   /** Each new number asks for one recording. 0 asks for none. */
@@ -148,12 +148,12 @@ export interface Instructions {
   /** The request may skip a few frames that have no 3D scene. */
   wantsScene: boolean;
   /** The request is for a frame on which the live patch has taken full effect. */
-  trial: boolean;
+  wantsPatchedFrame: boolean;
   picturesOnly: boolean;
   /** Each new number asks for the unfinished frames, as far as they have been drawn. */
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */
-  nudge: number;
+  redraw: number;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;

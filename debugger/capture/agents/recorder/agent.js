@@ -56,7 +56,7 @@ export class Agent {
 
   stop() {
     this.isStopping = true;
-    this.instructions = { ...this.instructions, survey: false, keepFirst: false, request: 0 };
+    this.instructions = { ...this.instructions, monitor: false, keepFirst: false, request: 0 };
     this.patch = NO_PATCH;
     this.streams.forEach(stream => (stream.recording = null));
   }

@@ -52,7 +52,7 @@ export class FrameStream {
   }
 
   get isMonitored() {
-    return this.agent.instructions.survey && !this.schedule.isSkipping;
+    return this.agent.instructions.monitor && !this.schedule.isSkipping;
   }
 
   /** Whether the adapter must report draws and clears. */
@@ -84,8 +84,9 @@ export class FrameStream {
     this.patch = new LivePatch(this, patch, this.whole ? this.patch : null);
     // A patch takes full effect from its second frame on. The first may start with buffers that an unpatched frame
     // left.
-    const isAnswer = this.isRequested && (!instructions.trial || (this.whole && (this.patch.age > 0 || wasIdle)));
-    const isSpeculative = instructions.survey
+    const isAnswer =
+      this.isRequested && (!instructions.wantsPatchedFrame || (this.whole && (this.patch.age > 0 || wasIdle)));
+    const isSpeculative = instructions.monitor
       ? this.isMonitored && this.schedule.wantsRecording(this.number, loading)
       : instructions.keepFirst && !this.number;
     this.request = isAnswer ? instructions.request : 0;
@@ -223,7 +224,7 @@ export class FrameStream {
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
     const { recording, agent, schedule } = this;
-    const wasSkipped = agent.instructions.survey && schedule.isSkipping && counts;
+    const wasSkipped = agent.instructions.monitor && schedule.isSkipping && counts;
     const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
     if (!this.counts) this.draws += frame.draws;
     this.deliver(endedBy);

@@ -22,7 +22,7 @@ const host = Object.freeze({
   poll(text) {
     /** @type {Instructions} */
     const instructions = JSON.parse(text);
-    const asksForRedraw = instructions.nudge !== agent.instructions.nudge;
+    const asksForRedraw = instructions.redraw !== agent.instructions.redraw;
     agent.setInstructions(instructions);
     for (const [id, { isAnnounced }] of recordings)
       if (isAnnounced && !instructions.keep.includes(id)) recordings.delete(id);

@@ -1,8 +1,10 @@
 /* A mock opengl32.dll for Linux, on the EGL library that MOCK_DRIVER names.
 
    As on Windows, it exports only OpenGL 1.1, and wglGetProcAddress answers only for the calling thread's context. */
+#define _GNU_SOURCE
 #include <EGL/egl.h>
 #include <dlfcn.h>
+#include <link.h>
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -61,6 +63,21 @@ pthread_t CreateThread(void *security, size_t stack, void *(*run)(void *), void 
 }
 int WaitForSingleObject(pthread_t thread, unsigned milliseconds) { return pthread_join(thread, 0); }
 int CloseHandle(pthread_t thread) { return 1; }
+
+int K32EnumProcessModules(void *process, void **handles, unsigned capacity, unsigned *bytes) {
+  *bytes = 0;
+  for (struct link_map *module = _r_debug.r_map; module; module = module->l_next, *bytes += sizeof *handles)
+    if (*bytes < capacity) *handles++ = (void *)module->l_addr;
+  return 1;
+}
+
+unsigned GetModuleFileNameW(void *handle, unsigned short *path, unsigned capacity) {
+  unsigned length = 0;
+  for (struct link_map *module = _r_debug.r_map; module; module = module->l_next)
+    if ((void *)module->l_addr == handle)
+      while ((path[length] = module->l_name[length])) length++;
+  return length;
+}
 
 /* Passes on up to four integer or pointer arguments. */
 #define EXPORT(name) \

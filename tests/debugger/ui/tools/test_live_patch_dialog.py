@@ -18,7 +18,6 @@ def processes_of(script):
 
 def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recapture(window, tmp_path):  # noqa: F811
     script, shot = shutil.copy(program("yard"), tmp_path / "game.py"), tmp_path / "shot.npy"
-    shutil.copy(program("pausing"), tmp_path)
     plain, fixed = (take(script, "rug", *words) for words in ((), ("fixed",)))
     write_bundle(plain, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
