@@ -61,9 +61,9 @@ def test_an_implausible_unit_gives_a_warning_and_can_be_overridden(cli, tmp_path
         model.top["scale"] = [1000] * 3
 
     _, out, err = cli("check", path := planted(large, tmp_path))
-    assert "m across, which is unlikely" in err and " units this buffer" in out
+    assert "m across, which is unlikely" in err and " units this depth buffer" in out
     _, out, err = cli("check", path, "--unit", "mm")
-    assert not err and " m this buffer" in out and "km" not in out
+    assert not err and " m this depth buffer" in out and "km" not in out
 
 
 def test_an_unsupported_shading_extension_is_only_a_warning(tmp_path):
