@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...raster.records import concatenate_records, copy_records, select_records
+from ...runtime.jit import inline
 from .thresholds import PARALLEL_SLOPES, THIN_BAND
 
 FRAGMENT_PAIR = np.dtype([("first", "i8"), ("second", "i8"), ("pixel", "i4"), ("kind", "i4")])
@@ -29,11 +30,13 @@ def make_fragment_ids(steps: NDArray[Any], primitives: NDArray[Any]) -> NDArray[
     return steps.astype(np.int64) << 32 | primitives
 
 
+@inline
 def step_of(ids: Any) -> Any:
-    """For one fragment id or an array of them."""
+    """Kernels pass one fragment id. Python may also pass an array of them."""
     return ids >> 32
 
 
+@inline
 def primitive_of(ids: Any) -> Any:
     return ids & 0xFFFFFFFF
 

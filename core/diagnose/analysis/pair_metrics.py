@@ -30,7 +30,8 @@ from ..exact.rounding import (
     raster_squared_error,
     z_fight_margin,
 )
-from .replay import distance_key, primitive_of, step_of
+from .fragment_pairs import primitive_of, step_of
+from .replay import distance_key
 
 PAIR_METRICS = np.dtype(
     [

@@ -39,6 +39,7 @@ from ..exact.depths import (
     vector_to_primitive,
 )
 from ..exact.rounding import code_spacing, z_fight_margin
+from .fragment_pairs import primitive_of, step_of
 from .thresholds import EQUAL_DEPTH
 
 NOBODY = -1
@@ -106,16 +107,6 @@ class BinState(NamedTuple):
     visibility: Records
     """If it is empty, only z-fights are tracked."""
     step_extents: Records
-
-
-@inline
-def step_of(fragment_id: int) -> int:
-    return fragment_id >> 32
-
-
-@inline
-def primitive_of(fragment_id: int) -> int:
-    return fragment_id & 0xFFFFFFFF
 
 
 @inline

@@ -8,14 +8,14 @@ import psutil
 from ....core.errors import InputError
 from ....core.runtime.progress import Progress
 from ..instructions import RecordingKey, agent_settings
-from ..messages import RAISE_TIMEOUT, agent_failure
+from ..messages import agent_failure
 from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame
 from ..selection import Capabilities, ProgramState, Selector
 from ..selection.tracking import Candidate
 from .deadlines import wait_until
 from .injection import Injector
-from .process import AGENTS_FOLDER, ChildProcess, describe_exit, environment
+from .process import AGENTS_FOLDER, ChildProcess, describe_end, describe_exit, environment
 from .run import PatchOptions, Run
 
 _EXIT_GRACE_SECONDS = 1.0
@@ -124,10 +124,7 @@ class OpenGlRun(Run):
     def _why_no_frame(self, selector: Selector) -> str:
         request, is_running, frames = self.request, self.alive, self.tracker.frames
         status = self._child.status if self._child else None
-        if is_running:
-            outcome, remedy = f"the program ran for {request.timeout:g} s", f" {RAISE_TIMEOUT}"
-        else:
-            outcome, remedy = f"the program {describe_exit(status)}", ""
+        outcome, remedy = describe_end(status, timed_out_after=request.timeout if is_running else None)
         if status:
             return f"{outcome} before a frame was complete."
         if request.pid is not None:

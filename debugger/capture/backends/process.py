@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from ....core.errors import InputError, MissingSystemError, pip_command
+from ..messages import RAISE_TIMEOUT
 from .deadlines import wait_until
 from .process_tree import ProcessTree, is_alive
 
@@ -75,6 +76,13 @@ def _without_bundled_dlls() -> Iterator[None]:
         yield
     finally:
         ctypes.windll.kernel32.SetDllDirectoryW(bundle)
+
+
+def describe_end(status: int | None, *, timed_out_after: float | None) -> tuple[str, str]:
+    """Return the start of a sentence on why no frame was captured, and the advice to append to that sentence."""
+    if timed_out_after is not None:
+        return f"the program ran for {timed_out_after:g} s", f" {RAISE_TIMEOUT}"
+    return f"the program {describe_exit(status)}", ""
 
 
 def describe_exit(status: int | None) -> str:

@@ -17,12 +17,12 @@ from ....core.files.disk import require_file
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
 from ..agents.exchange import Exchange
-from ..messages import RAISE_TIMEOUT, skipped_frame_warnings
+from ..messages import skipped_frame_warnings
 from ..request import Request
 from ..schema import Frame, MalformedError, decode_frame
 from ..selection import SelectedFrames
 from .interpreters import installed_pythons
-from .process import AGENTS_FOLDER, ChildProcess, describe_exit, environment
+from .process import AGENTS_FOLDER, ChildProcess, describe_end, describe_exit, environment
 
 PYTHON_VARIABLE = "DEPTHSCOPE_RENDERDOC_PYTHON"
 _CONTROL_PORTS = range(38_920, 38_928)
@@ -150,10 +150,7 @@ def _why_no_frame(exchange: Exchange, request: Request, timed_out: bool) -> str:
             return f"{error}. {_LEGACY_REMEDY}"
         return f"the program ended before RenderDoc could attach to it, or cannot run under RenderDoc ({error})."
     status = exchange.receive("exited") if exchange.has("exited") else None
-    if timed_out:
-        outcome, remedy = f"the program ran for {request.timeout:g} s", f" {RAISE_TIMEOUT}"
-    else:
-        outcome, remedy = f"the program {describe_exit(status)}", ""
+    outcome, remedy = describe_end(status, timed_out_after=request.timeout if timed_out else None)
     if status:
         return f"{outcome} before a frame was complete."
     if not exchange.has("api"):

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from ....core.diagnose.analysis.roles import writes_depth
 from ....core.diagnose.fixes.candidate import change_state
 from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
@@ -104,9 +105,7 @@ def _most_striped_draws(session: PatchSession, stripes: Mask) -> tuple[str, ...]
 
 
 def _casters(scene: Scene) -> list[int]:
-    return [
-        n for n, draw in scene.draws() if draw.calls and draw.state.test and draw.state.mask and not fills_screen(draw)
-    ]
+    return [n for n, draw in scene.draws() if draw.calls and writes_depth(draw) and not fills_screen(draw)]
 
 
 def _add_offset(state: State, added: Offset) -> State:

@@ -19,7 +19,6 @@ from .call import Call
 from .patch import CannotPatchError, Change, Patch, Scope
 
 _CULL_FACES = {Cull.NONE: 0, Cull.BACK: gl.GL_BACK, Cull.FRONT: gl.GL_FRONT, Cull.BOTH: gl.GL_FRONT_AND_BACK}
-_DEPTH24_STENCIL8, _DEPTH_COMPONENT32F, _DEPTH32F_STENCIL8 = 0x88F0, 0x8CAC, 0x8CAD
 
 _ZTerms = tuple[float, float, float]
 """p, q and r in: new clip z = p·z + q·w + r."""
@@ -186,11 +185,12 @@ class _PatchBuilder:
         if is_window and self._original.engine and not framebuffer.depth.is_float:  # a canvas can ask for its own
             patch.attributes = {"depth": True, "stencil": True} if framebuffer.stencil else {"depth": True}
             return
-        gl_format = _DEPTH24_STENCIL8
+        has_stencil, format_name = True, "GL_DEPTH24_STENCIL8"
         if framebuffer.depth.is_float:
-            gl_format = _DEPTH32F_STENCIL8 if framebuffer.stencil else _DEPTH_COMPONENT32F
+            has_stencil = framebuffer.stencil
+            format_name = "GL_DEPTH32F_STENCIL8" if has_stencil else "GL_DEPTH_COMPONENT32F"
         least_size = framebuffer.size if self._original.framebuffer.depth_size else None
-        storage = {"storage": {"format": gl_format, "stencil": gl_format != _DEPTH_COMPONENT32F, "least": least_size}}
+        storage = {"storage": {"format": ENUMS[format_name], "stencil": has_stencil, "least": least_size}}
         if is_window:
             defaults["all"] = storage
         else:
