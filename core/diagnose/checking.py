@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
+from ..results.document import NO_LIMITS, FixLimits
 from ..results.findings import Cause, Finding, Fix, Severity
 from ..results.frames import Backend
 from ..results.live import LiveResults
@@ -19,6 +20,7 @@ from .causes.rule import Family, Stage
 from .diagnoser import Diagnoser, QuickScan, sort_key
 from .messages import make_finding, with_fixes, with_live_results, with_position
 from .verifier import VIEWS, BudgetSpentError, FixVerifier, VerifiedFix, diagnosis_cost
+from .visibility import judge
 
 _MAX_ERRORS, _MAX_NOTES = 6, 3
 """How many findings of one cause are listed. The last one merges all that remain."""
@@ -74,6 +76,7 @@ def check(
     gpu: Backend | None = None,
     progress: Progress = silent,
     live_results: LiveResults | None = None,
+    limits: FixLimits = NO_LIMITS,
     so_far: Callable[[list[Finding]], object] | None = None,
     search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
@@ -82,7 +85,7 @@ def check(
     `live_results` were measured in the program that the scene was captured from. `so_far` is called with the findings
     as they improve: from a quick scan (with no pixel count), from this view, from the coplanar search, and with fixes.
     """
-    verifier = FixVerifier(gpu, progress)
+    verifier = FixVerifier(gpu, progress, limits)
 
     def finish(entry: _Entry, fixes: list[Fix], if_none: str = "") -> Finding:
         return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), if_none)
@@ -96,7 +99,7 @@ def check(
         if scene.origin is Origin.MODEL:
             so_far([finish(entry, []) for entry in _find_entries(verifier, scene, [])])
 
-    entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache))
+    entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache), live_results)
     findings = [finish(entry, []) for entry in entries]
     # However large the scene is, the budget covers one fix for the first finding.
     verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
@@ -137,9 +140,11 @@ def check_without_fixes(
     return [entry.finding for entry in entries]
 
 
-def apply_fixes(scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent) -> tuple[Scene, list[Fix]]:
+def apply_fixes(
+    scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, limits: FixLimits = NO_LIMITS
+) -> tuple[Scene, list[Fix]]:
     """Apply the best verified fix for each error in turn, and return the result with those fixes. Notes stay."""
-    verifier, applied = FixVerifier(gpu, progress), list[Fix]()
+    verifier, applied = FixVerifier(gpu, progress, limits), list[Fix]()
     verifier.budget = max(_APPLY_BUDGET, 20 * VIEWS * diagnosis_cost(scene))
     visited = {scene}
     try:
@@ -194,11 +199,15 @@ def _search_model(scene: Scene, progress: Progress, cache: CoplanarSearchCache |
     return (cache or CoplanarSearchCache()).findings(scene, progress) if _is_searched(scene) else []
 
 
-def _find_entries(verifier: FixVerifier, scene: Scene, overlaps: list[Finding]) -> list[_Entry]:
+def _find_entries(
+    verifier: FixVerifier, scene: Scene, overlaps: list[Finding], live_results: LiveResults | None = None
+) -> list[_Entry]:
     """The findings of this view, sorted together with the coplanar search's `overlaps`."""
     verifier.status = "Looking for depth problems", None
     analysis = verifier.diagnose(scene)
     diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
+    diagnostics = judge(analysis, diagnostics, live_results)
+    diagnostics.sort(key=lambda each: sort_key(each.cause, each.is_error, each.weight))
     if not any(diagnostic.is_error for diagnostic in diagnostics):
         notes = [note for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
         diagnostics = [*diagnostics, *notes]
@@ -214,7 +223,7 @@ def _find_entries(verifier: FixVerifier, scene: Scene, overlaps: list[Finding]) 
 
     def order(entry: _Entry) -> tuple[bool, int, int]:
         # The search's findings keep their order, since each counts its pixels from another camera.
-        pixels = len(entry.diagnostic.members[0].pairs) if entry.diagnostic else -1
+        pixels = entry.diagnostic.members[0].weight if entry.diagnostic else -1
         return sort_key(entry.finding.cause, entry.finding.severity is Severity.ERROR, pixels)
 
     return sorted([*entries, *map(_Entry, overlaps)], key=order)

@@ -20,6 +20,7 @@ from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, name_step
+from .visibility import describe_visibility
 
 _SAME_LOOK = 0.01
 """Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
@@ -48,6 +49,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         doubt = ", so this may not be visible" if analysis.is_doubtful(diagnostic) else ""
         sentences.append(f"Not modelled{doubt}: {listed}.")
 
+    sentences += filter(None, [describe_visibility(diagnostic)])
+
     call_stacks = [analysis.draw(number).lines for number in steps if analysis.is_draw(number)]
     pair_names = (tuple(scene.steps[n].name for n in sorted(pair) if analysis.is_draw(n)) for pair in surface_pairs)
     return Finding(
@@ -66,6 +69,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*call_stacks))))),
         color_change=None if color_change is None else round(float(color_change.mean()), 1),
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
+        visible=None if diagnostic.visible is None else len(diagnostic.visible),
     )
 
 

@@ -12,14 +12,20 @@ from .checking import check
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
 
-def check_document(document: Document, *, gpu: Backend | None = None, progress: Progress = silent) -> list[Finding]:
-    """Errors come first. An off-screen target may be a shadow map or a mask, so an error in it is only a note."""
+def check_document(
+    document: Document, *, gpu: Backend | None = None, progress: Progress = silent, near_at_most: float | None = None
+) -> list[Finding]:
+    """Errors come first. An off-screen target may be a shadow map or a mask, so an error in it is only a note.
+
+    `near_at_most` overrides the limit that was given at capture.
+    """
     findings: list[Finding] = []
     for target in checked_targets(document):
         captured, is_presented = target.captured, _is_presented(document, target)
         name = captured.name if captured else target.scene.title if document.targets else None
+        limits = target.fix_limits(near_at_most)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
-        for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results):
+        for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits):
             if is_presented:
                 findings.append(replace(finding, target=name))
             elif (

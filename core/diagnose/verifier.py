@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import DepthscopeError
+from ..results.document import NO_LIMITS, FixLimits
 from ..results.edits import Edit, SetState, SplitIntoLayers
 from ..results.findings import Fix
 from ..results.frames import Backend, Frame, OffsetUnits
@@ -44,8 +45,8 @@ class VerifiedFix:
 
 
 class FixVerifier:
-    def __init__(self, gpu: Backend | None, progress: Progress) -> None:
-        self.gpu, self.progress = gpu, progress
+    def __init__(self, gpu: Backend | None, progress: Progress, limits: FixLimits = NO_LIMITS) -> None:
+        self.gpu, self.progress, self.limits = gpu, progress, limits
         driver: Any = getattr(gpu, "driver", None)
         self.offset_units: OffsetUnits = driver.offset_units if driver else OffsetUnits()
         self._renderer: str = driver.renderer if driver else "the GPU"
@@ -61,7 +62,7 @@ class FixVerifier:
             if self.budget <= 0:
                 raise BudgetSpentError
             self.budget -= diagnosis_cost(scene)
-            return Diagnoser(scene, self.offset_units)
+            return Diagnoser(scene, self.offset_units, self.limits)
 
         self.progress(*self.status)
         return _cached(self._diagnosed, scene, diagnose_anew)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
-from ..results.document import Captured, Copy, Document, GpuReadback, Pixel, View
+from ..results.document import Captured, Copy, Document, FixLimits, GpuReadback, Pixel, View
 from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
 from ..scene.mesh import SHAPES, Mesh, shape
@@ -114,6 +114,8 @@ class _BundleWriter:
             placement=mapping.store_placement(captured.placement),
             overwritten=captured.overwritten,
             live_results=mapping.store_live_results(live_results, self._image) if live_results else UNSET,
+            near_at_most=captured.fix_limits.near_at_most or UNSET,
+            depth_readers=captured.fix_limits.depth_readers or UNSET,
         )
 
     def _readback(self, readback: GpuReadback, scene: Scene) -> StoredReadback:
@@ -191,6 +193,7 @@ class _BundleReader:
             live_results=live_results,
             placement=mapping.load_placement(stored.placement),
             overwritten=stored.overwritten,
+            fix_limits=FixLimits(stored.near_at_most or None, stored.depth_readers or ()),
         )
 
     def _all_have_size(self, images: list[int | None], size: tuple[int, int]) -> bool:
@@ -278,6 +281,7 @@ class _BundleReader:
 def _full_size_images(results: StoredLiveResults) -> list[int | None]:
     """List the images that must have the size of their target. The perturbed images are only crops."""
     images, fixes = [results.flicker_mask, results.fixed_image], list(results.fix_results)
+    images += [each.image for each in results.visibility or ()]
     if results.acne:
         images.append(results.acne.mask)
         fixes.append(results.acne.fix_result)

@@ -1,10 +1,11 @@
 """Converts runtime records to their stored form in a bundle, and back. `bundle` checks that they fit their scene."""
 
+from msgspec import UNSET
 from msgspec.structs import asdict
 
 from ..results.document import View
 from ..results.frames import Driver, Fragment, OffsetUnits
-from ..results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults
+from ..results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults, VisibilityMap
 from ..scene.passes import CapturedFrame, PassRead, Placement, RenderPass
 from ..scene.texture import Image
 from .bundle_schema import (
@@ -21,6 +22,7 @@ from .bundle_schema import (
     StoredPassRead,
     StoredPlacement,
     StoredView,
+    StoredVisibility,
     StoreImage,
 )
 
@@ -142,6 +144,7 @@ def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredL
         acne=None if results.acne is None else store_acne(results.acne),
         fixed_image=_store_optional(results.fixed_picture, store_image),
         notes=results.remarks,
+        visibility=tuple(StoredVisibility(it.subject, store_image(it.image)) for it in results.visibility) or UNSET,
     )
 
 
@@ -167,6 +170,7 @@ def load_live_results(stored: StoredLiveResults, load_image: LoadImage) -> LiveR
         acne=None if stored.acne is None else load_acne(stored.acne),
         fixed_picture=_load_optional(stored.fixed_image, load_image),
         remarks=stored.notes,
+        visibility=tuple(VisibilityMap(it.subject, load_image(it.image)) for it in stored.visibility or ()),
     )
 
 

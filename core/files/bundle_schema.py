@@ -134,6 +134,11 @@ class StoredAcne(Struct):
     fix_result: StoredLiveFix = field(name="trial")
 
 
+class StoredVisibility(Struct):
+    subject: str
+    image: ArrayIndex
+
+
 class StoredLiveResults(Struct):
     fix_results: tuple[StoredLiveFix, ...] = field(name="trials", default=())
     flicker_results: tuple[StoredFlicker, ...] = field(name="fights", default=())
@@ -142,6 +147,7 @@ class StoredLiveResults(Struct):
     acne: StoredAcne | None = field(name="stripes", default=None)
     fixed_image: ArrayIndex | None = field(name="fixed", default=None)
     notes: tuple[str, ...] = field(name="remarks", default=())
+    visibility: tuple[StoredVisibility, ...] | UnsetType = UNSET
 
 
 # A capture's render targets and passes.
@@ -167,6 +173,8 @@ class StoredTarget(Struct):
     placement: StoredPlacement | None = None
     overwritten: bool = False
     live_results: StoredLiveResults | UnsetType | None = field(name="tried", default=UNSET)
+    near_at_most: Annotated[float, Meta(gt=0)] | UnsetType = UNSET
+    depth_readers: tuple[str, ...] | UnsetType = UNSET
 
 
 class StoredPassRead(Struct):

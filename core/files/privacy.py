@@ -107,7 +107,8 @@ def redacted(document: Document) -> Document:
 def _redact_captured(captured: Captured, redact: Redactor) -> Captured:
     copies = tuple(replace(it, source=redact(it.source)) for it in captured.copies)
     live_results = captured.live_results and _redact_live_results(captured.live_results, redact)
-    return replace(captured, name=redact(captured.name), copies=copies, live_results=live_results)
+    limits = replace(captured.fix_limits, depth_readers=tuple(map(redact, captured.fix_limits.depth_readers)))
+    return replace(captured, name=redact(captured.name), copies=copies, live_results=live_results, fix_limits=limits)
 
 
 def _redact_live_results(results: LiveResults, redact: Redactor) -> LiveResults:

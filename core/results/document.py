@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -71,6 +71,19 @@ class Copy:
     before_step: int
 
 
+@dataclass(frozen=True)
+class FixLimits:
+    """What a fix must respect in the user's program, beyond the frame that is checked."""
+
+    near_at_most: float | None = None
+    """How close the camera comes to things, if the user said so. No fix may put the near plane beyond it."""
+    depth_readers: tuple[str, ...] = ()
+    """The names of the later passes whose shaders sample this depth, and so depend on what its values mean."""
+
+
+NO_LIMITS = FixLimits()
+
+
 @dataclass(frozen=True, eq=False)
 class Captured:
     """What a capture recorded about one render target, apart from its scene and its readback."""
@@ -91,6 +104,7 @@ class Captured:
     """Whether the target was cleared again before anything read it."""
     match: Mapping[str, int] | None = None
     """How well the replay matched the readback at capture time, from `compare.match.measure`. Not saved."""
+    fix_limits: FixLimits = NO_LIMITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +126,11 @@ class Document:
     @property
     def live_results(self) -> LiveResults | None:
         return self.captured.live_results if self.captured else None
+
+    def fix_limits(self, near_at_most: float | None = None) -> FixLimits:
+        """`near_at_most` overrides the limit that was given at capture."""
+        limits = self.captured.fix_limits if self.captured else NO_LIMITS
+        return replace(limits, near_at_most=near_at_most) if near_at_most else limits
 
     @property
     def presented_targets(self) -> list[Document]:

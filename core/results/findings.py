@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..scene import Scene
 from ..scene.camera import Camera
-from .edits import Edit
+from .edits import Edit, SetProjection
 from .live import LiveFixResult
 
 
@@ -71,6 +71,18 @@ class Fix:
     edits: tuple[Edit, ...] = field(default=(), repr=False)
     """The changes that turn the checked scene into `scene`."""
 
+    @property
+    def proven(self) -> bool | None:
+        """Whether it worked in the captured program. None if it was not tried there."""
+        result = self.live_result
+        return not result.fails if result and result.pixels else None
+
+    @property
+    def near(self) -> float | None:
+        """The new near plane, if the fix moves it."""
+        moved = [edit.moved_planes for edit in self.edits if isinstance(edit, SetProjection)]
+        return next((planes["near"] for planes in reversed(moved) if "near" in planes), None)
+
 
 @dataclass(frozen=True, eq=False)
 class Finding:
@@ -105,6 +117,8 @@ class Finding:
     """The names of each pair of surfaces, if the finding merges several."""
     color_change: float | None = None
     """By how many levels of 255 its pixels change, on average, when the other surface wins. None if not known."""
+    visible: int | None = None
+    """How many pixels of the program's own final picture it changes. None if that was not measured."""
 
     @property
     def fact(self) -> str:

@@ -36,6 +36,23 @@ class FlickerResult:
 
 
 @dataclass(frozen=True, eq=False)
+class VisibilityMap:
+    """What the suspects of one kind do to the program's final picture, pixel by pixel.
+
+    It names no finding, so it still holds when a later check groups the same pixels differently.
+    """
+
+    subject: str
+    """`Z_FIGHTS`, or the name of any other cause."""
+    image: Image
+    """Red is the change when the other surface wins, and green the change when depth is jittered, both in levels of
+    255. Blue is 255 where they were measured."""
+
+
+Z_FIGHTS = "z-fights"
+
+
+@dataclass(frozen=True, eq=False)
 class AcneResult:
     """Stripes that disappear when the draws into a shadow map get a polygon offset."""
 
@@ -64,6 +81,7 @@ class LiveResults:
     """The program's picture with the best fix of each error."""
     remarks: tuple[str, ...] = ()
     """Sentences about what could not be measured."""
+    visibility: tuple[VisibilityMap, ...] = ()
 
     @property
     def all_fix_results(self) -> tuple[LiveFixResult, ...]:

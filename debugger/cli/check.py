@@ -16,7 +16,7 @@ from ...core.runtime.progress import Progress, silent
 from ..opening import open_document
 from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME
 from .batch import find_files, run_in_processes
-from .findings import add_code_option, count_findings, finding_json, finding_lines
+from .findings import add_code_option, add_near_limit_option, count_findings, finding_json, finding_lines
 from .input_file import add_override_options, apply_overrides, print_file_warnings
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
@@ -56,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_json_option(parser)
     add_code_option(parser)
+    add_near_limit_option(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="how many files to check at once (default: one per core)")
     add_override_options(parser)
 
@@ -199,7 +200,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
         gpu = open_gpu()
     except MissingSystemError as error:
         gpu, result.no_gpu_reason = None, str(error)
-    findings = check_document(document, gpu=gpu, progress=progress)
+    findings = check_document(document, gpu=gpu, progress=progress, near_at_most=arguments.near_at_most)
     result.findings = [finding_json(finding) for finding in findings]
     if arguments.against:
         baseline_file = _baseline_file(file, arguments)

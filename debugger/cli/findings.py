@@ -1,12 +1,14 @@
 """Converts findings to JSON, and that JSON to text for a terminal."""
 
 import argparse
+import math
 import os
 import shlex
 import subprocess
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ...core.diagnose.formatting import counted
 from ...core.results.findings import Finding, Fix
@@ -18,6 +20,22 @@ _ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--code", type=str.lower, choices=_ENGINES, help="print each fix as code for this engine")
+
+
+def add_near_limit_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--near-at-most",
+        type=_parse_distance,
+        metavar="D",
+        help="your camera comes this close to things, so no fix may put the near plane beyond D",
+    )
+
+
+def _parse_distance(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f'"{text}" is not a distance. Give a number above 0, in the scene\'s units.')
 
 
 def finding_json(finding: Finding) -> JsonObject:
@@ -35,6 +53,7 @@ def finding_json(finding: Finding) -> JsonObject:
         **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},
         "source": list(finding.source),
         "color_change": finding.color_change,
+        "visible": finding.visible,
     }
 
 
@@ -49,6 +68,8 @@ def fix_json(fix: Fix) -> JsonObject:
         "code": dict(fix.code),
         "in_program": live_pixels and {"pixels_before": live_pixels[0], "pixels_after": live_pixels[1]},
         "program_says": fix.live_result and fix.live_result.message,
+        "proven": fix.proven,
+        **({} if fix.near is None else {"near": fix.near}),
     }
 
 

@@ -9,7 +9,15 @@ from ...core.files.disk import require_file, require_writable
 from ...core.files.scene_writer import write_scene
 from ...core.results.document import Document
 from .backend_option import open_optional_gpu
-from .findings import add_code_option, count_findings, finding_json, finding_lines, fix_json, fix_lines
+from .findings import (
+    add_code_option,
+    add_near_limit_option,
+    count_findings,
+    finding_json,
+    finding_lines,
+    fix_json,
+    fix_lines,
+)
 from .input_file import add_file_argument, apply_overrides, open_file, print_file_warnings, refuse_overwrite
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, wrapped
@@ -23,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--within", type=float, metavar="D", help=within_help)
     add_json_option(parser)
     add_code_option(parser)
+    add_near_limit_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -36,15 +45,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _fix_scene(arguments: argparse.Namespace) -> int:
-    scene, output = open_file(arguments).scene, arguments.output
+    document, output = open_file(arguments), arguments.output
+    limits = document.fix_limits(arguments.near_at_most)
     require_writable(output)
 
     from ...core.diagnose import apply_fixes, check
 
     gpu, progress = open_optional_gpu(), terminal_progress()
-    scene, fixes = apply_fixes(scene, gpu=gpu, progress=progress)
+    scene, fixes = apply_fixes(document.scene, gpu=gpu, progress=progress, limits=limits)
     applied = [fix_json(fix) for fix in fixes]
-    remaining = [finding_json(finding) for finding in check(scene, gpu=gpu, progress=progress)]
+    remaining = [finding_json(finding) for finding in check(scene, gpu=gpu, progress=progress, limits=limits)]
     has_errors = any(finding["severity"] == "error" for finding in remaining)
     write_scene(scene, output)
 

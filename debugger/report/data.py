@@ -168,7 +168,13 @@ class ReportData:
         if self._findings is None:
             scene, live_results, check = self.scene, self.live_results, self._last_check
             if check is None or (check.scene, check.live_results) != (scene, live_results):
-                findings = diagnose.check(scene, gpu=self.gpu, progress=self.progress, live_results=live_results)
+                findings = diagnose.check(
+                    scene,
+                    gpu=self.gpu,
+                    progress=self.progress,
+                    live_results=live_results,
+                    limits=self.document.fix_limits(),
+                )
                 check = self._last_check = _CheckResult(scene, live_results, findings)
             self._findings = check.findings
         return self._findings

@@ -184,6 +184,7 @@ class Diagnosis:
         model, gpu = self._model, self._model.backends.gpu
         self._requested_scene = scene
         live_results = model.original.live_results if scene == model.original.scene else None
+        limits = model.original.fix_limits()
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
             from ...core.diagnose import DrawExplainer
@@ -208,6 +209,7 @@ class Diagnosis:
                 gpu=gpu,
                 progress=progress,
                 live_results=live_results,
+                limits=limits,
                 so_far=so_far,
                 search_cache=self._search_cache,
             )

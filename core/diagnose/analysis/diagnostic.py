@@ -24,6 +24,13 @@ class SurfaceRelation(Enum):
     """There is a real gap between them, and an offset pushes one through the other."""
 
 
+class Harmless(Enum):
+    """Why the program's own picture shows that a suspect is no error."""
+
+    INVISIBLE = auto()
+    STABLE_TIE = auto()
+
+
 @dataclass(eq=False)
 class Diagnostic:
     cause: Cause
@@ -45,6 +52,14 @@ class Diagnostic:
     """The steps whose state is wrong, for a cause that is one mistake however many surfaces it affects."""
     merged: tuple[Diagnostic, ...] = ()
     """The diagnostics that were merged into this one, largest first."""
+    visible: NDArray[np.int32] | None = None
+    """Those of its pixels that change in the program's own final picture. None if that was not measured."""
+    harmless: Harmless | None = None
+
+    @property
+    def weight(self) -> int:
+        """The pixel count by which diagnostics are ranked: what a person would see, if that is known."""
+        return len(self.pairs if self.visible is None else self.visible)
 
     @property
     def members(self) -> tuple[Diagnostic, ...]:
@@ -65,7 +80,8 @@ class Diagnostic:
 
 def merge(diagnostics: list[Diagnostic]) -> Diagnostic:
     """Merge several diagnostics. The result names the largest one's steps, and counts each pixel once."""
-    diagnostics = sorted(diagnostics, key=lambda diagnostic: -len(diagnostic.pairs))
+    diagnostics = sorted(diagnostics, key=lambda diagnostic: (-diagnostic.weight, -len(diagnostic.pairs)))
+    visible = [diagnostic.visible for diagnostic in diagnostics if diagnostic.visible is not None]
     pairs = concatenate_pairs([diagnostic.pairs for diagnostic in diagnostics])
     _, first_of_each_pixel = np.unique(pairs["pixel"], return_index=True)
     return replace(
@@ -73,4 +89,5 @@ def merge(diagnostics: list[Diagnostic]) -> Diagnostic:
         pairs=select_records(pairs, np.sort(first_of_each_pixel)),
         at_fault=frozenset[int]().union(*(diagnostic.at_fault for diagnostic in diagnostics)),
         merged=tuple(member for diagnostic in diagnostics for member in diagnostic.members),
+        visible=np.unique(np.concatenate(visible)) if visible else None,
     )

@@ -13,6 +13,7 @@ from ...raster.colors import color_difference, colors_of
 from ...raster.cpu import PreviewBackend
 from ...raster.draw_statistics import DrawStatistics, count_draw_statistics
 from ...raster.records import select_records
+from ...results.document import NO_LIMITS, FixLimits
 from ...results.frames import Frame, OffsetUnits
 from ...scene import Clear, Draw, LoadSource, Scene, load_source
 from ...scene.camera import Matrices
@@ -39,8 +40,8 @@ class FrameAnalysis:
     is_partial = False
     """Whether only a few rows are replayed, and no perturbed view."""
 
-    def __init__(self, scene: Scene, offset_units: OffsetUnits) -> None:
-        self.scene = scene
+    def __init__(self, scene: Scene, offset_units: OffsetUnits, limits: FixLimits = NO_LIMITS) -> None:
+        self.scene, self.limits = scene, limits
         self.has_depth_buffer = scene.framebuffer.depth is not DepthFormat.NONE
         self.cpu = (PreviewBackend if self.is_partial else CpuBackend)(offset_units)
         self._replayer = Replayer(scene, offset_units)
