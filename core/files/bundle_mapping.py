@@ -125,8 +125,9 @@ def load_frame(stored: StoredFrame, load_image: LoadImage) -> CapturedFrame:
 def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredLiveResults:
     def store_fix(fix: LiveFixResult) -> StoredLiveFix:
         before, after = _store_optional(fix.before, store_image), _store_optional(fix.after, store_image)
+        certain = UNSET if fix.is_certain else False
         return StoredLiveFix(
-            fix.cause, fix.names, fix.kind, fix.summary, fix.message, fix.pixels, fix.fails, before, after
+            fix.cause, fix.names, fix.kind, fix.summary, fix.message, fix.pixels, fix.fails, before, after, certain
         )
 
     def store_acne(acne: AcneResult) -> StoredAcne:
@@ -145,14 +146,16 @@ def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredL
         fixed_image=_store_optional(results.fixed_picture, store_image),
         notes=results.remarks,
         visibility=tuple(StoredVisibility(it.subject, store_image(it.image)) for it in results.visibility) or UNSET,
+        includes_proof=UNSET if results.includes_proof else False,
     )
 
 
 def load_live_results(stored: StoredLiveResults, load_image: LoadImage) -> LiveResults:
     def load_fix(fix: StoredLiveFix) -> LiveFixResult:
         before, after = _load_optional(fix.before, load_image), _load_optional(fix.after, load_image)
+        labels = fix.cause, fix.names, fix.kind, fix.summary
         return LiveFixResult(
-            fix.cause, fix.names, fix.kind, fix.summary, fix.outcome, fix.pixel_counts, fix.failed, before, after
+            *labels, fix.outcome, fix.pixel_counts, fix.failed, before, after, fix.certain is not False
         )
 
     def load_flicker(flicker: StoredFlicker) -> FlickerResult:
@@ -171,6 +174,7 @@ def load_live_results(stored: StoredLiveResults, load_image: LoadImage) -> LiveR
         fixed_picture=_load_optional(stored.fixed_image, load_image),
         remarks=stored.notes,
         visibility=tuple(VisibilityMap(it.subject, load_image(it.image)) for it in stored.visibility or ()),
+        includes_proof=stored.includes_proof is not False,
     )
 
 

@@ -117,6 +117,7 @@ class StoredLiveFix(Struct):
     failed: bool = field(name="fails", default=False)
     before: ArrayIndex | None = None
     after: ArrayIndex | None = None
+    certain: bool | UnsetType = UNSET
 
 
 class StoredFlicker(Struct):
@@ -148,6 +149,7 @@ class StoredLiveResults(Struct):
     fixed_image: ArrayIndex | None = field(name="fixed", default=None)
     notes: tuple[str, ...] = field(name="remarks", default=())
     visibility: tuple[StoredVisibility, ...] | UnsetType = UNSET
+    includes_proof: bool | UnsetType = UNSET
 
 
 # A capture's render targets and passes.

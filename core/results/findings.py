@@ -75,7 +75,7 @@ class Fix:
     def proven(self) -> bool | None:
         """Whether it worked in the captured program. None if it was not tried there."""
         result = self.live_result
-        return not result.fails if result and result.pixels else None
+        return not result.fails if result and result.pixels and (result.fails or result.is_certain) else None
 
     @property
     def near(self) -> float | None:

@@ -21,6 +21,8 @@ class LiveFixResult:
     """Whether the fix left the problem, or spoiled other pixels."""
     before: Image | None = None
     after: Image | None = None
+    is_certain: bool = True
+    """False if too much of the picture moved to call the fix proven."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class FlickerResult:
     flickering_pixels: int
     """How many of its pixels changed colour when depth was jittered."""
     is_visible: bool = True
-    """False if the picture is the same whichever surface wins."""
+    """False if the picture is the same whichever surface wins. Only bundles without a `VisibilityMap` say so here."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +47,8 @@ class VisibilityMap:
     subject: str
     """`Z_FIGHTS`, or the name of any other cause."""
     image: Image
-    """Red is the change when the other surface wins, and green the change when depth is jittered, both in levels of
-    255. Blue is 255 where they were measured."""
+    """Red is the change when the other surface wins. Green is how far the picture is from the right one, as it stands
+    or with depth jittered. Both are in levels of 255. Blue and alpha are 255 where they were measured."""
 
 
 Z_FIGHTS = "z-fights"
@@ -82,6 +84,8 @@ class LiveResults:
     remarks: tuple[str, ...] = ()
     """Sentences about what could not be measured."""
     visibility: tuple[VisibilityMap, ...] = ()
+    includes_proof: bool = True
+    """False for a plain capture, which tries no fix and does not look for shadow acne."""
 
     @property
     def all_fix_results(self) -> tuple[LiveFixResult, ...]:
@@ -94,4 +98,6 @@ def describe_live_results(results: LiveResults) -> list[str]:
     if results.flicker_mask:
         count = results.flicker_mask.pixels[..., 0].astype(bool).sum()
         lines.append(f"When depth is jittered, {count:,} pixels change colour.")
+    if not results.includes_proof:
+        return [*lines, *results.remarks]
     return [*lines, *results.remarks] or ["There is no error with a fix to patch into the program."]

@@ -24,19 +24,31 @@ def capture(request: Request, progress: Progress = silent) -> Document:
 
     If no frame can be captured, the error's text includes the program's output.
     """
-    from .build.assemble import assemble
-
     started = start_run(request, None, progress)
     if not started:
         return capture_with_renderdoc(request, progress)
     run, selected = started
     exit_warnings = run.close(wait_for_exit=True)
     selected = replace(selected, warnings=(*selected.warnings, *exit_warnings))
-    return assemble(selected, request.name, progress)
+    return build_document(selected, request, progress)
+
+
+def build_document(selected: SelectedFrames, request: Request, progress: Progress) -> Document:
+    from .build.assemble import assemble
+
+    return _with_near_limit(assemble(selected, request.name, progress), request)
 
 
 def capture_with_renderdoc(request: Request, progress: Progress) -> Document:
-    return launch_and_capture(replace(request, command=_resolve_command(request)), progress)
+    return _with_near_limit(launch_and_capture(replace(request, command=_resolve_command(request)), progress), request)
+
+
+def _with_near_limit(document: Document, request: Request) -> Document:
+    def limited(target: Document) -> Document:
+        limits = target.fix_limits(request.near_at_most)
+        return replace(target, captured=target.captured and replace(target.captured, fix_limits=limits))
+
+    return replace(limited(document), targets=tuple(map(limited, document.targets)))
 
 
 def start_run(

@@ -47,6 +47,8 @@ class Request:
     """Whether the browser shows its window, if there is a display."""
     steered: bool = False
     """A user brings the bug into view before `ready` returns True, so the program must not be slowed by recordings."""
+    near_at_most: float | None = None
+    """How close the program's camera comes to things. The capture keeps it, and no fix may go beyond it."""
 
     @property
     def is_exact(self) -> bool:

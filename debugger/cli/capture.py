@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
 from .capture_summary import capture_json, capture_lines
+from .findings import add_near_limit_option
 from .signals import exit_cleanly_on_signals
 from .terminal import add_json_option, capture_progress, print_json, warn
 
@@ -53,11 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: chosen by the graphics API that the program uses)",
     )
     add("--browser", metavar="PATH", help="the browser that opens a page (default: Chromium, Chrome or Edge)")
-    add(
+    add_depth = parser.add_mutually_exclusive_group().add_argument
+    add_depth(
+        "--record-only",
+        action="store_true",
+        help="only record the frame: do not patch or restart the program to measure what a person would see",
+    )
+    add_depth(
         "--prove",
         action="store_true",
         help="try each error's fix in the running program, and measure flicker and shadow acne there",
     )
+    add_near_limit_option(parser)
     add_json_option(parser)
     add(
         "command",
@@ -77,8 +86,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
     request = _request(arguments)
     # The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
-    with exit_cleanly_on_signals():
-        document = (_capture_and_prove if arguments.prove else capture)(request, capture_progress())
+    so_far: deque[Document] = deque(maxlen=1)
+    try:
+        with exit_cleanly_on_signals():
+            document = _capture(request, arguments, capture_progress(), so_far.append)
+    except (KeyboardInterrupt, SystemExit):
+        if so_far:
+            write_bundle(so_far[0], output)
+            warn(f"stopped. {output} has the frame, and what had been measured so far.")
+        raise
     write_bundle(document, output)
 
     assert document.frame
@@ -110,6 +126,7 @@ def _request(arguments: argparse.Namespace) -> Request:
         browser=arguments.browser,
         visible=arguments.wait,
         steered=arguments.wait,
+        near_at_most=arguments.near_at_most,
     )
 
 
@@ -127,17 +144,26 @@ def _ready_after_enter() -> Callable[[], bool]:
     return lambda: not reader.is_alive()
 
 
-def _capture_and_prove(request: Request, progress: Progress) -> Document:
+def _capture(
+    request: Request, arguments: argparse.Namespace, progress: Progress, so_far: Callable[[Document], object]
+) -> Document:
+    if arguments.record_only:
+        return capture(request, progress)
+    from ..capture.live_patch.measuring import capture_and_measure
     from ..capture.live_patch.program import LiveProgram
-    from ..capture.live_patch.proving import prove_in_program
-    from ..gpu import open_gpu
 
-    gpu = None
-    with LiveProgram(request) as program:
-        document = program.capture(progress)
-        with suppress(MissingSystemError):
-            gpu = open_gpu()
-        return prove_in_program(program, document, gpu, progress)
+    with LiveProgram(request, may_repeat_output=arguments.prove) as program:
+        document = capture_and_measure(program, progress, so_far)
+        if arguments.prove:
+            from ..capture.live_patch.proving import prove_in_program
+            from ..gpu import open_gpu
+
+            gpu = None
+            with suppress(MissingSystemError):
+                gpu = open_gpu()
+            return prove_in_program(program, document, gpu, progress, so_far)
+        program.remove_patch()
+        return program.finish(document)
 
 
 def _parse_frame(text: str) -> int:

@@ -32,7 +32,7 @@ def _target_json(target: Document) -> JsonObject:
 
     scene, camera = target.scene, target.scene.camera
     captured = target.captured or Captured(scene.title)
-    match_counts = captured.match
+    match_counts, results = captured.match, captured.live_results
     return {
         "title": scene.title,
         "size": scene.framebuffer.size,
@@ -45,7 +45,8 @@ def _target_json(target: Document) -> JsonObject:
         "name": captured.name,
         "attachments": dict(captured.attachments),
         "copies": [asdict(copy) for copy in captured.copies],
-        "proof": captured.live_results and describe_live_results(captured.live_results),
+        "proof": describe_live_results(results) if results and results.includes_proof else None,
+        "not_measured": list(results.remarks) if results else [],
     }
 
 

@@ -80,7 +80,7 @@ def terminal_progress() -> Progress:
 
 
 def capture_progress() -> Progress:
-    """Like `terminal_progress`, but a log also gets a line every few seconds while we wait for a program."""
+    """Like `terminal_progress`, but a log also gets a line every few seconds during long work in a program."""
     if sys.stderr and sys.stderr.isatty():
         return terminal_progress()
     start = time.monotonic()
@@ -88,7 +88,11 @@ def capture_progress() -> Progress:
 
     def show(activity: str, _fraction: float | None) -> None:
         nonlocal next_update
-        if sys.stderr and activity.startswith("Waiting") and (now := time.monotonic()) >= next_update:
+        if (
+            sys.stderr
+            and activity.startswith(("Waiting", "Measuring", "Trying"))
+            and (now := time.monotonic()) >= next_update
+        ):
             next_update = now + _LOG_INTERVAL
             print(f"{activity} ({now - start:.0f} s)", file=sys.stderr, flush=True)
 

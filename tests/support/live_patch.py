@@ -6,6 +6,7 @@ from depthscope.core.diagnose import check
 from depthscope.core.runtime.progress import silent
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.live_patch.fix_check import check_fix_live
+from depthscope.debugger.capture.live_patch.measuring import capture_and_measure
 from depthscope.debugger.capture.live_patch.program import LiveProgram
 from depthscope.debugger.capture.live_patch.proving import prove_in_program
 from depthscope.debugger.capture.live_patch.session import PatchSession
@@ -15,9 +16,16 @@ def running(*command, **options):
     return LiveProgram(Request(tuple(map(str, command)), **{"timeout": 60, **options}))
 
 
+def measure(*command, **options):
+    """As the plain `capture` does."""
+    with running(*command, **options) as program:
+        program.may_repeat_output = False
+        return capture_and_measure(program)
+
+
 def prove(*command, **options):
     with running(*command, **options) as program:
-        return prove_in_program(program, program.capture())
+        return prove_in_program(program, capture_and_measure(program))
 
 
 def live_fix_results(*command, **options):

@@ -54,6 +54,8 @@ class Diagnostic:
     """The diagnostics that were merged into this one, largest first."""
     visible: NDArray[np.int32] | None = None
     """Those of its pixels that change in the program's own final picture. None if that was not measured."""
+    visible_change: int = 0
+    """The largest change among them, in levels of 255."""
     harmless: Harmless | None = None
 
     @property
@@ -90,4 +92,5 @@ def merge(diagnostics: list[Diagnostic]) -> Diagnostic:
         at_fault=frozenset[int]().union(*(diagnostic.at_fault for diagnostic in diagnostics)),
         merged=tuple(member for diagnostic in diagnostics for member in diagnostic.members),
         visible=np.unique(np.concatenate(visible)) if visible else None,
+        visible_change=max(diagnostic.visible_change for diagnostic in diagnostics),
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....core.diagnose.analysis.roles import writes_depth
 from ....core.diagnose.fixes.candidate import change_state
+from ....core.diagnose.visibility import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene import Scene
@@ -19,7 +20,7 @@ from ....core.scene.state import Func, State
 from ..build.geometry import fills_screen
 from .from_edits import patch_of
 from .patch import Patch
-from .pictures import VISIBLE_DIFFERENCE, Mask, Picture, box_sums, dilate, image_of
+from .pictures import Mask, Picture, box_sums, dilate, image_of
 from .session import PatchSession
 
 Offset = tuple[float, float]

@@ -1,10 +1,13 @@
 """Patches one fix into the program, and measures whether it works there."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....core.diagnose.baseline import matching_findings
 from ....core.diagnose.causes import RULES
 from ....core.diagnose.fixes.apply import apply_edits
+from ....core.diagnose.probes import JITTERS, jitter_edits
 from ....core.errors import InputError
 from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
@@ -12,7 +15,7 @@ from ....core.results.live import LiveFixResult
 from .acne import shadow_patch
 from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
-from .pictures import Mask, differences, dilate, edges, image_of, mask_of
+from .pictures import EDGE_MARGIN, Mask, Picture, differences, dilate, edges, image_of, mask_of
 from .session import PatchSession
 
 _MAX_LEFT = 0.05
@@ -20,8 +23,8 @@ _MAX_LEFT = 0.05
 _MAX_SPOILED = 0.02
 """The pixels that a fix may change elsewhere, as a fraction of the finding's."""
 _NEGLIGIBLE_PIXELS = 24
-_EDGE_MARGIN = 2
-"""In pixels. Antialiasing spreads an intended change this far."""
+_MIN_STILL = 0.5
+"""A fix is called proven only if this fraction of its pixels, and of the whole picture, stood still."""
 
 
 def patch_for(session: PatchSession, fix: Fix) -> Patch:
@@ -47,6 +50,7 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
         before, findings_before = session.check_frame(None)
     try:
         after, findings_after = session.check_frame(patch)
+        flickering_before, flickering_after = _flicker(session, finding, fix, before, after)
     finally:
         moving = session.motion(before, session.unpatched_picture())  # this also takes the patch out
 
@@ -62,16 +66,20 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
 
     failures = []
     allowed = max(_MAX_LEFT * pixels_before, min(_NEGLIGIBLE_PIXELS, pixels_before - 1))
-    has_no_effect = (
-        affected.any() and not (moving & affected).any() and not differences(before, after, 0)[affected].any()
-    )
+    still = affected & ~moving
+    is_certain = np.count_nonzero(still) >= _MIN_STILL * np.count_nonzero(affected) and moving.mean() <= _MIN_STILL
+    # The right surface may have won a z-fight by luck. Then the fix shows in the frames with other rounding.
+    changed |= flickering_before & ~flickering_after & still
     if pixels_after > allowed or (problem_after and not pixels_before):
         failures.append(f"it does not work: {pixels_after:,} of {pixels_before:,} pixels are left")
-    elif has_no_effect and not RULES[finding.cause].family:  # the right surface may have won a z-fight by luck
-        failures.append(f"it changes none of the {pixels_before:,} pixels")
+    elif (flickering := int(np.count_nonzero(flickering_after & still))) > allowed:
+        failures.append(f"it does not work: {flickering:,} of {pixels_before:,} pixels still flicker")
+        pixels_after = flickering
+    elif is_certain and not (changed[affected].any() if affected.any() else changed.any()):
+        failures.append(f"it visibly changes none of the {pixels_before:,} pixels")
         pixels_after = pixels_before
 
-    may_change = dilate(affected | _intended_changes(session, fix), _EDGE_MARGIN)
+    may_change = dilate(affected | _intended_changes(session, fix), EDGE_MARGIN)
     if session.target.scene.framebuffer.samples > 1:  # a replacement depth buffer may have other sample positions
         may_change |= edges(before)
     spoiled = int(np.count_nonzero(changed & ~may_change))
@@ -87,15 +95,30 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
 
     if failures:
         message = f"In the program, {' and '.join(failures)}."
-    else:
+    elif is_certain:
         message = (
             f"Proven in the program. Affected pixels: {pixels_before:,} before, {pixels_after:,} after. "
             f"The fix changes {np.count_nonzero(changed):,} pixels of the program's picture."
         )
+    else:
+        message = (
+            f"Not proven, although the program's patched calls are sound. Affected pixels: {pixels_before:,} before, "
+            f"{pixels_after:,} after."
+        )
     if moving.any():
         message += f" The scene moves, so colours were compared only in the {1 - moving.mean():.0%} that stood still."
     labels, pixels = (finding.cause, finding.names, fix.kind, fix.summary), (pixels_before, pixels_after)
-    return LiveFixResult(*labels, message, pixels, bool(failures), image_of(before), image_of(after))
+    return LiveFixResult(*labels, message, pixels, bool(failures), image_of(before), image_of(after), bool(is_certain))
+
+
+def _flicker(session: PatchSession, finding: Finding, fix: Fix, before: Picture, after: Picture) -> tuple[Mask, Mask]:
+    """The pixels that change colour with the rounding of depth, without the fix and with it."""
+    if not RULES[finding.cause].family:
+        return (nothing := np.zeros(before.shape[:2], bool)), nothing
+    fixed = apply_edits(session.target.scene, fix.edits).scene
+    jittered_fix = replace(fix, edits=(*fix.edits, *jitter_edits(fixed, JITTERS[1])))
+    with_fix = differences(after, session.picture(patch_for(session, jittered_fix)))
+    return differences(before, session.jittered_picture(JITTERS[1])), with_fix
 
 
 def _intended_changes(session: PatchSession, fix: Fix) -> Mask:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnose.visibility import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.scene.texture import Image
@@ -17,8 +18,8 @@ from .patch import CannotPatchError
 Picture = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
-VISIBLE_DIFFERENCE = 12
-"""In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
+EDGE_MARGIN = 2
+"""In pixels. Antialiasing spreads an intended change this far."""
 _DITHER = 2
 _MOTION_MARGIN = 3
 """In pixels, around whatever moves."""
@@ -47,8 +48,26 @@ def picture_in(taken: SelectedFrames, target: Document) -> Picture:
     return min(pictures, key=lambda picture: np.count_nonzero(differences(picture[::4, ::4], captured[::4, ::4])))
 
 
+def final_pictures(taken: SelectedFrames) -> list[Picture]:
+    """What each window or canvas showed."""
+    finals = (final_picture(frame, frame.passes) for frame in map(from_bottom_left, taken.frames))
+    return [images.rgba(final[1])[..., :3] for final in finals if final]
+
+
+def moving_share(one: SelectedFrames, other: SelectedFrames) -> float:
+    """The fraction of the pixels that differ between two frames of a program."""
+    pairs = [(a, b) for a in final_pictures(one) for b in final_pictures(other) if a.shape == b.shape]
+    return min((float(differences(a, b, _DITHER).mean()) for a, b in pairs), default=1.0)
+
+
+def color_change(one: Picture, other: Picture) -> NDArray[np.uint8]:
+    """The largest difference of a channel, at each pixel."""
+    red, green, blue = np.moveaxis(np.maximum(one, other) - np.minimum(one, other), 2, 0)
+    return np.maximum(np.maximum(red, green), blue)
+
+
 def differences(one: Picture, other: Picture, threshold: int = VISIBLE_DIFFERENCE) -> Mask:
-    return (np.maximum(one, other) - np.minimum(one, other)).max(axis=2) > threshold
+    return color_change(one, other) > threshold
 
 
 def motion(first: Picture, *others: Picture) -> Mask:

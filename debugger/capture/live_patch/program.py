@@ -1,33 +1,44 @@
 """A program that keeps running after its capture, or is restarted, to draw frames with a patch applied."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Self
 
+from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
 from ..backends.run import PatchOptions, Run
-from ..build.assemble import assemble
-from ..dispatch import capture_with_renderdoc, start_run
+from ..dispatch import build_document, capture_with_renderdoc, start_run
 from ..instructions import NO_PATCH
 from ..request import Request
 from ..schema import Recording
 from ..selection import SelectedFrames
 from .call import Call, calls_of
 from .patch import CannotPatchError, Message, Patch
+from .pictures import moving_share
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
+_STEADIED = 0.25
+"""Holding the clock has helped if under this fraction of the moving pixels still move. It is a convention."""
+_WAS_HELD = "The picture moves, so the program's clock was held, and the frame was taken again."
+_PROVE_INSTEAD = "Capture with --prove to measure it all the same"
 
 
 class LiveProgram:
     """Use it in a `with` statement, or call `close`. Its methods are thread-safe."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, *, may_repeat_output: bool = True) -> None:
         self.request = request
         self.reruns = False
         """Whether each frame takes a new run, because later frames are missing or lack the captured draws."""
+        self.may_repeat_output = may_repeat_output
+        """Whether a patch may reach what the program saves: by patching a frame that it reads back, or by starting it
+        again after it has run to its end."""
         self._run: Run | None = None
+        self._taken: SelectedFrames | None = None
+        self._has_rewound = self._is_held = False
         self._request_before_rewind: Request | None = None
         self._frame_number, self._closed, self._keeps_drawing = 0, False, False
         self._calls: list[Call] = []
@@ -45,6 +56,17 @@ class LiveProgram:
     def alive(self) -> bool:
         return bool((run := self._run) and run.alive)
 
+    @property
+    def can_rewind(self) -> bool:
+        """It is tried once, and never for a moment that the user chose."""
+        is_own_run = self.request.pid is None and self.request.ready is None
+        return is_own_run and self._draws_continuously and not (self.reruns or self._has_rewound or self._is_held)
+
+    @property
+    def _draws_continuously(self) -> bool:
+        run = self._run
+        return bool(run and run.alive and any(run.tracker.draws_continuously(it.stream) for it in run.chosen))
+
     def capture(self, progress: Progress = silent) -> Document:
         """Start the program, and capture the frame whose draws the patches will refer to."""
         with self._lock:
@@ -53,13 +75,55 @@ class LiveProgram:
             self._run, taken = launched
             self._expected = [chosen.recording for chosen in self._run.chosen]
             self._frame_number = max(self._expected, key=lambda recording: recording.primitives).number
-            self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
-            return assemble(taken, self.request.name, progress)
+            self._adopt(taken)
+            # The moment that the user chose would be gone by the time that its frame is examined.
+            held = self.capture_held(progress) if self.request.ready else None
+            return held or build_document(taken, self.request, progress)
+
+    def capture_held(self, progress: Progress, accept: Callable[[Document], bool] = lambda _: True) -> Document | None:
+        """If the picture moves, and holding the program's clock steadies it, capture that frame instead.
+
+        The clock stays held until `remove_patch`. Returns None, with the clock running, if that is needless or no help.
+        """
+        with self._lock:
+            run, taken, request = self._run, self._taken, self.request
+            is_free_to_choose = request.pid is None and request.frame is None and not self._is_held
+            if not (run and taken and is_free_to_choose and self._draws_continuously):
+                return None
+
+            def next_frame(*, pictures_only: bool = True) -> SelectedFrames | None:
+                return run.capture_patched_frame(NO_PATCH, pictures_only, _IDLE_TIMEOUT, progress)
+
+            run.hold_clock(True)
+            try:
+                if not ((first := next_frame()) and (moved := moving_share(taken, first))):
+                    return None
+                if not ((second := next_frame()) and moving_share(first, second) < _STEADIED * moved):
+                    return None
+                if not (held := next_frame(pictures_only=False)):
+                    return None
+                held = replace(taken, frames=held.frames, reason=f"{taken.reason} {_WAS_HELD}")
+                if not accept(document := build_document(held, request, progress)):
+                    return None
+                self._adopt(held)
+                self._is_held = True
+                return document
+            except InputError:  # the first frame stands
+                return None
+            finally:
+                if not self._is_held:
+                    run.hold_clock(False)
+
+    def _adopt(self, taken: SelectedFrames) -> None:
+        self._taken = taken
+        self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
 
     def frame(self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False) -> SelectedFrames:
         """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError."""
         with self._lock:
             message, is_steered = self._message(patch), self.request.ready is not None
+            if not self.may_repeat_output and self._taken and any(frame.readback for frame in self._taken.frames):
+                raise CannotPatchError(f"the program reads its picture back, and may save it. {_PROVE_INSTEAD}")
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 # A program that the user has steered to the spot is not restarted just because it is idle.
                 timeout = self.request.timeout if is_steered or self._keeps_drawing else _IDLE_TIMEOUT
@@ -86,20 +150,29 @@ class LiveProgram:
                 self._restart(patch, progress)
 
     def remove_patch(self) -> None:
-        """Remove any patch from the current run, and undo `rewind`."""
+        """Remove any patch from the current run, release its clock, and undo `rewind`."""
         with self._lock:
-            if self._request_before_rewind:
-                self.reruns, self.request, self._request_before_rewind = False, self._request_before_rewind, None
+            self.undo_rewind()
+            self._is_held = False
             if self._run and self.alive:
                 self._run.set_patch(NO_PATCH)
+                self._run.hold_clock(False)
 
     def rewind(self) -> None:
         """Until `remove_patch`, take each frame from a new run, at the captured frame's number."""
-        self.reruns, self.request, self._request_before_rewind = (
-            True,
-            replace(self.request, frame=self._frame_number),
-            self.request,
-        )
+        self._request_before_rewind, self.request = self.request, replace(self.request, frame=self._frame_number)
+        self.reruns = self._has_rewound = True
+
+    def undo_rewind(self) -> None:
+        if self._request_before_rewind:
+            self.reruns, self.request, self._request_before_rewind = False, self._request_before_rewind, None
+
+    def finish(self, document: Document) -> Document:
+        """Like `close`, but a short program first gets a moment to end. If it fails, its capture gets a warning."""
+        with self._lock:
+            self._closed, run, self._run = True, self._run, None
+            warnings = run.close(wait_for_exit=True) if run else []
+        return replace(document, scene=replace(document.scene, warnings=(*document.scene.warnings, *warnings)))
 
     def close(self) -> None:
         """End the program. It cannot be restarted afterwards."""
@@ -126,6 +199,8 @@ class LiveProgram:
             raise CannotPatchError("the program has ended, and one that was joined is not restarted")
         if self._closed:
             raise CannotPatchError("the program has been closed")
+        if not (self.alive or self.may_repeat_output):
+            raise CannotPatchError(f"the program had ended. {_PROVE_INSTEAD}")
         self._end_run()
         self.request, self._attributes = (
             replace(self.request, ready=None, steered=False),

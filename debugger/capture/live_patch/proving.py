@@ -1,99 +1,97 @@
 """`capture --prove`: measures flicker, fixes and shadow acne in the running program, and adds them to its capture."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
-from operator import or_
-from typing import NamedTuple
 
 from ....core.diagnose import check
-from ....core.diagnose.messages import with_live_results
-from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.findings import Finding, Severity
 from ....core.results.frames import Backend
-from ....core.results.live import LiveFixResult, LiveResults
+from ....core.results.live import LiveResults
 from ....core.runtime.progress import Progress, silent
 from .acne import measure_acne, shadow_maps, shadow_patch
 from .fix_check import check_fix_live, patch_for
+from .fix_set import FixSet
 from .flicker import measure_flicker
-from .patch import CannotPatchError, Patch
-from .pictures import image_of
+from .measuring import NOT_MEASURED, SoFar, as_stopped, measure_visibility, reason_of, with_results
 from .program import LiveProgram
 from .session import PatchSession
 
 _MAX_ERRORS = 8
 
 
-class _MeasuredFix(NamedTuple):
-    patch: Patch
-    result: LiveFixResult
-
-
 def prove_in_program(
-    program: LiveProgram, document: Document, gpu: Backend | None = None, progress: Progress = silent
+    program: LiveProgram,
+    document: Document,
+    gpu: Backend | None = None,
+    progress: Progress = silent,
+    so_far: SoFar = id,
 ) -> Document:
     """Return `document`, which `program` captured, with live results. The program is left unpatched."""
-    measured = {}
+    results: dict[Document, LiveResults] = {}
+    so_far(as_stopped(document))
     for target in document.presented_targets:
-        findings = check(target.scene, gpu=gpu, progress=progress)
-        results = _measure_target(PatchSession(program, document, target, gpu, progress), findings)
-        measured[target] = replace(target, captured=target.captured and replace(target.captured, live_results=results))
+        for step in _prove_target(PatchSession(program, document, target, gpu, progress)):
+            results[target] = step
+            so_far(as_stopped(with_results(document, results)))
     program.remove_patch()
-    return replace(measured[document], targets=tuple(measured.get(target, target) for target in document.targets))
+    return with_results(document, results)
 
 
-def _measure_target(session: PatchSession, findings: list[Finding]) -> LiveResults:
-    if not any(step.calls for step in session.target.scene.steps):
+def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
+    """Yield the results each time that they have grown."""
+    target = session.target
+    if not any(step.calls for step in target.scene.steps):
         remark = (
             "Nothing was measured in the program. Live patching needs OpenGL or WebGL, and RenderDoc captured this."
         )
-        return LiveResults(remarks=(remark,))
-    remarks: list[str] = []
+        yield LiveResults(remarks=(remark,))
+        return
 
     def attempt(subject: str, measure: Callable[[], LiveResults]) -> LiveResults:
+        session.activity = f"Measuring {subject.lower()}"
         try:
-            results = measure()
-        except (CannotPatchError, InputError) as error:
-            results = LiveResults(remarks=(f"{subject} was not measured: {str(error).splitlines()[0].rstrip('.')}.",))
-        remarks.extend(results.remarks)
-        return results
+            return measure()
+        except NOT_MEASURED as error:
+            return LiveResults(remarks=(f"{subject} was not measured: {reason_of(error)}.",))
 
-    if findings or shadow_maps(session.document):
-        with suppress(CannotPatchError, InputError):
-            session.hold_still()
-    flicker = attempt("Flicker", lambda: measure_flicker(session, findings))
+    yield (results := replace(target.live_results or measure_visibility(session), includes_proof=True))
+    session.activity = "Looking for fixes to try"
+    limits = target.fix_limits()
+    findings = check(target.scene, gpu=session.gpu, progress=session.progress, live_results=results, limits=limits)
+    errors = [finding for finding in findings if finding.severity is Severity.ERROR]
+    if errors or shadow_maps(session.document):
+        with suppress(*NOT_MEASURED):
+            session.rewind_if_moving()
 
-    errors = [each for each in findings if with_live_results(each, [], flicker)[0].severity is Severity.ERROR]
-    fix_results: list[LiveFixResult] = []
-    best = [fix for error in errors[:_MAX_ERRORS] if (fix := _try_fixes(session, error, fix_results))]
+    fixes = FixSet(session)
+    for number, error in enumerate(errors[:_MAX_ERRORS], 1):
+        for _ in _try_fixes(session, fixes, error, f"error {number} of {len(errors)}"):
+            yield (results := replace(results, fix_results=tuple(fixes.results), fixed_picture=fixes.picture))
     if len(errors) > _MAX_ERRORS:
-        remarks.append(f"Fixes were patched into the program for the first {_MAX_ERRORS} errors only.")
+        remark = f"Fixes were patched into the program for the first {_MAX_ERRORS} errors only."
+        results = replace(results, remarks=(*results.remarks, remark))
 
-    acne = attempt("Shadow acne", lambda: measure_acne(session)).acne if session.target is session.document else None
-    if acne:
-        best.append(_MeasuredFix(shadow_patch(session.document, acne.added_offset), acne.fix_result))
+    flicker = attempt("Flicker", lambda: measure_flicker(session, findings))
+    results = replace(results, z_fights=flicker.z_fights, remarks=(*results.remarks, *flicker.remarks))
+    yield (results := replace(results, flicker_mask=flicker.flicker_mask, jitter_crops=flicker.jitter_crops))
 
-    # A fix that failed goes into the fixed picture only if none worked.
-    best = [fix for fix in best if not fix.result.fails] or best
-    fixed = best[0].result.after if best else None
-    if len(best) > 1:
-        combined = reduce(or_, (fix.patch for fix in best))
-        fixed = attempt(
-            "The picture with all fixes", lambda: LiveResults(fixed_picture=image_of(session.picture(combined)))
-        ).fixed_picture
-    return replace(flicker, fix_results=tuple(fix_results), acne=acne, fixed_picture=fixed, remarks=tuple(remarks))
+    if target is session.document:
+        found = attempt("Shadow acne", lambda: measure_acne(session))
+        if acne := found.acne:
+            acne = replace(acne, fix_result=fixes.add(shadow_patch(target, acne.added_offset), acne.fix_result))
+        yield replace(results, acne=acne, fixed_picture=fixes.picture, remarks=(*results.remarks, *found.remarks))
 
 
-def _try_fixes(session: PatchSession, finding: Finding, results: list[LiveFixResult]) -> _MeasuredFix | None:
-    """Try fixes until one works, adding each result to `results`. Return that fix, or else the first one measured."""
-    first_measured = None
+def _try_fixes(session: PatchSession, fixes: FixSet, finding: Finding, which: str) -> Iterator[None]:
+    """Try fixes until one works, both alone and with those that worked before. Yield after each."""
     for fix in finding.fixes:
-        results.append(result := check_fix_live(session, finding, fix))
+        session.activity = f"Trying the {fix.kind} fix for {which} ({finding.cause})"
+        result = check_fix_live(session, finding, fix)
         if result.pixels:
-            measured = _MeasuredFix(patch_for(session, fix), result)
-            if not result.fails:
-                return measured
-            first_measured = first_measured or measured
-    return first_measured
+            result = fixes.add(patch_for(session, fix), result)
+        fixes.results.append(result)
+        yield
+        if result.pixels and not result.fails:
+            return

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ....core.diagnose.checking import check_without_fixes
+from ....core.diagnose.diagnoser import Diagnoser
+from ....core.diagnose.probes import jitter_edits
 from ....core.raster import CpuBackend
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -14,9 +16,12 @@ from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
+from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
 from .pictures import Mask, Picture, captured_picture, motion, picture_in
 from .program import LiveProgram
+
+_MUCH_MOTION = 0.5
 
 
 class PatchSession:
@@ -24,23 +29,43 @@ class PatchSession:
         self, program: LiveProgram, document: Document, target: Document, gpu: Backend | None, progress: Progress
     ) -> None:
         """`document` is what `program` captured, and `target` is one of its presented targets."""
-        self.program, self.document, self.target, self.progress = program, document, target, progress
-        self._gpu = gpu
+        self.program, self.document, self.target, self.gpu = program, document, target, gpu
+        self.activity = ""
+        """What is being tried. It takes the place of the texts that the steps of that work report."""
+        self._progress = progress
         self._unpatched: Picture | None = None
+        self._jittered: dict[float, Picture] = {}
+
+    def progress(self, text: str, fraction: float | None) -> None:
+        self._progress(self.activity or text, None if self.activity else fraction)
+
+    @cached_property
+    def analysis(self) -> Diagnoser:
+        return Diagnoser(self.target.scene, self._offset_units, self.target.fix_limits())
+
+    @property
+    def _offset_units(self) -> OffsetUnits:
+        return self.target.readback.driver.offset_units if self.target.readback else OffsetUnits()
 
     @cached_property
     def findings(self) -> list[Finding]:
         """Those of the captured frame."""
-        return check_without_fixes(self.target.scene, gpu=self._gpu, progress=self.progress)
+        return check_without_fixes(self.target.scene, gpu=self.gpu, progress=self.progress)
 
     def replay(self, scene: Scene) -> Frame:
-        readback = self.target.readback
-        return CpuBackend(readback.driver.offset_units if readback else OffsetUnits()).render(scene)
+        return CpuBackend(self._offset_units).render(scene)
 
     def picture(self, patch: Patch) -> Picture:
         frame = self.program.frame(patch, self.progress, pictures_only=True)
         _require_applied(patch, frame)
         return picture_in(frame, self.target)
+
+    def jittered_picture(self, fraction: float) -> Picture:
+        """The picture with other rounding of depth. Each is taken once."""
+        if fraction not in self._jittered:
+            scene = self.target.scene
+            self._jittered[fraction] = self.picture(patch_of(scene, jitter_edits(scene, fraction)))
+        return self._jittered[fraction]
 
     def unpatched_picture(self) -> Picture:
         """A program that must be restarted for each frame is asked only once."""
@@ -48,18 +73,21 @@ class PatchSession:
             self._unpatched = picture_in(self.program.frame(None, self.progress, pictures_only=True), self.target)
         return self._unpatched
 
-    def hold_still(self) -> None:
-        """If the scene moves, try restarting the program for each frame. Many animate by their frame count."""
-        program, request = self.program, self.program.request
-        if request.ready or request.pid is not None:
+    def rewind_if_moving(self, pixels: Mask | None = None) -> None:
+        """If the scene moves, try restarting the program for each frame. Many animate by their frame count.
+
+        With `pixels`, only motion there counts, and only if it covers much of them.
+        """
+        program = self.program
+        if not program.can_rewind:
             return
-        moving_share = self.motion(self.unpatched_picture()).mean()
-        if not moving_share or program.reruns:
+        moving = self.motion(self.unpatched_picture())
+        if not moving.any() or program.reruns or (pixels is not None and moving[pixels].mean() < _MUCH_MOTION):
             return
         program.rewind()
-        self._unpatched = None
-        if self.motion(self.unpatched_picture()).mean() > moving_share / 2:
-            program.remove_patch()
+        self._unpatched, self._jittered = None, {}
+        if self.motion(self.unpatched_picture()).mean() > moving.mean() / 2:
+            program.undo_rewind()
 
     def motion(self, *unpatched: Picture) -> Mask:
         """Where those pictures differ from the captured one."""
@@ -75,7 +103,7 @@ class PatchSession:
             raise CannotPatchError("the program's next frame drew nothing")
         targets = assemble(taken, self.program.request.name, self.progress).presented_targets
         scene = self._find_own_scene([target.scene for target in targets])
-        return picture, check_without_fixes(scene, gpu=self._gpu, progress=self.progress)
+        return picture, check_without_fixes(scene, gpu=self.gpu, progress=self.progress)
 
     def _find_own_scene(self, scenes: list[Scene]) -> Scene:
         """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""

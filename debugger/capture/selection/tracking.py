@@ -20,6 +20,8 @@ _MUCH_SMALLER = 0.5
 """A recording with less than this fraction of another's primitives shows less of the scene."""
 _CONTINUOUS_FRAMES = 4
 """After this many frames without a pause, a program is drawing continuously and not on demand."""
+_SLOWEST_FRAME_SECONDS = 5.0
+"""A program that computes for longer without a draw is not drawing continuously."""
 _CONTENT_ORDER = get_args(Content)
 
 
@@ -190,6 +192,11 @@ class Tracker:
         since_draw = self.now - stream.drew_at
         is_computing = self.now - self.computed_at < IDLE_SECONDS / 2
         return since_draw >= IDLE_SECONDS and (not is_computing or since_draw >= max_computing)
+
+    def draws_continuously(self, key: StreamKey) -> bool:
+        """Whether the stream was still drawing when it was last heard of, and not only on demand."""
+        stream = self.streams.get(key)
+        return bool(stream and stream.status.frames > 1 and not self.is_idle(stream, _SLOWEST_FRAME_SECONDS))
 
     @property
     def frames(self) -> int:

@@ -3,6 +3,7 @@
 import os
 import shlex
 import threading
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -26,7 +27,7 @@ from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.runtime.progress import Progress
 from ....core.scene import Origin, Scene
-from ...capture import CaptureBackend, Request, capture
+from ...capture import CaptureBackend, Request
 from ...capture.backends.browser.address import address_of
 from ...capture.request import DEFAULT_TIMEOUT
 from ...workspace.storage import ConfirmDiscard
@@ -72,6 +73,8 @@ class CaptureDialog(QDialog):
         self._window, self._confirm_discard, self._jobs = window, confirm_discard, window.workspace.jobs
         self._capture_now = threading.Event()
         self._waits_for_user = False
+        self._so_far = deque[Document](maxlen=1)
+        """The capture as far as it has been measured, which Stop keeps."""
 
         self.program = self._remembered_field("program", "A script, program, page, URL or process ID")
         self.arguments = self._remembered_field(
@@ -253,17 +256,21 @@ class CaptureDialog(QDialog):
         workspace, prove = self._window.workspace, self.prove.isChecked()
         workspace.live_patch.end()
         workspace.live_patch.request = request
-        if not (prove or self.keep_running.isChecked()):
-            return lambda progress: capture(request, progress)
+        from ...capture.live_patch.measuring import capture_and_measure
         from ...capture.live_patch.program import LiveProgram
         from ...capture.live_patch.proving import prove_in_program
 
-        workspace.live_patch.set_program(program := LiveProgram(request))
-        gpu = workspace.backends.gpu
+        workspace.live_patch.set_program(program := LiveProgram(request, may_repeat_output=prove))
+        gpu, keeps_running = workspace.backends.gpu, self.keep_running.isChecked()
+        self._so_far = so_far = deque[Document](maxlen=1)
 
         def work(progress: Progress) -> Document:
-            document = program.capture(progress)
-            return prove_in_program(program, document, gpu, progress) if prove else document
+            document = capture_and_measure(program, progress, so_far.append)
+            if prove:
+                return prove_in_program(program, document, gpu, progress, so_far.append)
+            program.remove_patch()
+            program.may_repeat_output = True  # from now on, the user asks for each patch
+            return document if keeps_running else program.finish(document)
 
         return work
 
@@ -322,7 +329,9 @@ class CaptureDialog(QDialog):
         self._set_status(self._about_text())
 
     def _stop_or_close(self) -> None:
-        if self._jobs.busy(_JOB):
-            self._stop()
-        else:
+        if not self._jobs.busy(_JOB):
             self.reject()
+            return
+        self._stop()
+        if self._so_far:
+            self._on_captured(self._so_far.pop())

@@ -2,7 +2,7 @@
 
 `fixed` corrects the scene's bug in the source. `turning` moves the camera, by the frame or, with `clock`, by the
 time. `shuffled` changes the order of the draws. `once` draws one frame and reads it back. `shot=FILE` saves the
-latest picture in that file.
+latest picture in that file. `log=FILE` adds a line to that file. `veil` blends a sheet over the rug's left half.
 """
 
 import os
@@ -33,6 +33,7 @@ SHADOWED = """uniform vec3 color; uniform float bias; uniform sampler2D map; in 
 void main() { shown = vec4(color * (lit.z - bias > texture(map, lit.xy).r ? .3 : 1.), 1); }"""
 STRIPED = PLAIN.replace("vec4(color, 1)", "vec4(color * (.5 + fract(gl_FragCoord.x / 8.) / 2.), 1)")
 FOGGED = PLAIN.replace("vec4(color, 1)", "vec4(color * gl_FragCoord.z, 1)")
+VEIL = "out vec4 shown; void main() { shown = vec4(1, 1, 0, float(gl_FragCoord.x < 120.)); }"
 
 
 def linked(fragment, geometry=None):
@@ -42,6 +43,7 @@ def linked(fragment, geometry=None):
 
 fragment = FOGGED if "fog" in WORDS else STRIPED if "striped" in WORDS else PLAIN
 plain, shadowed = linked(fragment, GEOMETRY * ("geometry" in WORDS)), linked(SHADOWED)
+veil = linked(VEIL) if "veil" in WORDS else None
 GL.glBindVertexArray(GL.glGenVertexArrays(1))
 
 
@@ -107,6 +109,13 @@ def rug(frame):
     ]
     for it in random.sample(cards, 4) if "shuffled" in WORDS else cards:
         card(plain, *it)
+    if "veil" in WORDS:
+        GL.glDisable(GL.GL_DEPTH_TEST)
+        GL.glEnable(GL.GL_BLEND)
+        GL.glBlendFunc(GL.GL_SRC_ALPHA, GL.GL_ONE_MINUS_SRC_ALPHA)
+        use(veil, eye=np.eye(4))
+        card(veil, GREY, placed())
+        GL.glDisable(GL.GL_BLEND)
 
 
 def distant(frame):
@@ -128,6 +137,9 @@ def shadows(frame):
             card(program, RED, placed((x, 0, 0.5), (0.06, 0.5), tilt=np.pi / 2))
 
 
+for log in (word[4:] for word in WORDS if word.startswith("log=")):
+    with open(log, "a") as file:
+        file.write("run\n")
 own = depth_texture(256, 256)
 for frame in range(20_000):
     globals()[KIND](frame)

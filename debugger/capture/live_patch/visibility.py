@@ -1,0 +1,104 @@
+"""Measures what each suspect does to the program's final picture, by making the other surface win there."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.diagnose.analysis.diagnostic import Diagnostic
+from ....core.diagnose.analysis.thresholds import LARGE_AREA
+from ....core.diagnose.probes import JITTERS, Probe, cure_probes, other_winner, winner_probes
+from ....core.diagnose.visibility import VISIBLE_DIFFERENCE, subject_of, visibility_map
+from ....core.results.live import Z_FIGHTS, VisibilityMap
+from .from_edits import patch_of
+from .patch import CannotPatchError
+from .pictures import EDGE_MARGIN, Mask, Picture, color_change, dilate
+from .session import PatchSession
+
+_MIN_DECIDED = 0.5
+"""A probe says something about a suspect only if it gives at least this fraction of its pixels to another surface."""
+
+
+class NotMeasuredError(Exception):
+    """Its text gives the reason, to follow "was not measured:"."""
+
+
+def suspects_by_subject(session: PatchSession) -> dict[str, list[Diagnostic]]:
+    """The diagnostics that have pixels, for each subject that has one which may be an error."""
+    groups: dict[str, list[Diagnostic]] = {}
+    for diagnostic in session.analysis.diagnostics:
+        if len(diagnostic.pairs):
+            groups.setdefault(subject_of(session.analysis, diagnostic), []).append(diagnostic)
+    return {subject: group for subject, group in groups.items() if any(it.is_error or it.harmless for it in group)}
+
+
+@dataclass(frozen=True, eq=False)
+class Probed:
+    """The program's pictures under the probes of one subject."""
+
+    subject: str
+    suspects: list[Diagnostic]
+    decided: Mask
+    """Where the probes give the pixel to different surfaces."""
+    right: Picture
+    """The picture in which every victim wins."""
+    wrong: tuple[Picture, ...] = ()
+    """Pictures in which the culprits are made to win."""
+    jittered: tuple[Picture, ...] = ()
+
+
+def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic]) -> Probed:
+    """Raises NotMeasuredError or CannotPatchError."""
+    analysis = session.analysis
+    if not (session.target.captured and session.target.captured.placement):
+        raise NotMeasuredError("it is not known where this target lies in the final picture")
+    if subject != Z_FIGHTS:
+        probe, cured = _first_cure(session, max(suspects, key=lambda suspect: (suspect.is_error, len(suspect.pairs))))
+        return Probed(subject, suspects, other_winner(analysis.frame, probe.frame), cured)
+
+    victims_win, culprits_win = winner_probes(analysis, suspects)
+    right, wrong = _picture_with(session, victims_win), _picture_with(session, culprits_win)
+    # Each further picture of a program that draws on demand would take a further run.
+    jittered = () if session.program.reruns else tuple(map(session.jittered_picture, JITTERS[1:]))
+    decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(victims_win.frame, analysis.frame)
+    # A draw that fights itself is only shaken, so a pixel may well keep its winner.
+    for member in _members(suspects):
+        if member.victim == member.culprit:
+            decided.reshape(-1)[member.pixels] = True
+    return Probed(subject, suspects, decided, right, (wrong,), jittered)
+
+
+def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:
+    """`unpatched` was drawn after the probes, and shows what has moved meanwhile. Raises NotMeasuredError."""
+    wrong_by = np.maximum.reduce([color_change(probed.right, picture) for picture in (unpatched, *probed.jittered)])
+    change = np.maximum.reduce([wrong_by, *(color_change(probed.right, picture) for picture in probed.wrong)])
+    still = ~session.motion(unpatched)
+    changed, expected = (change > VISIBLE_DIFFERENCE) & still, dilate(probed.decided, EDGE_MARGIN)
+    # A later pass may move the picture, as a lens distortion does. Then no change can be traced to its suspect.
+    if np.count_nonzero(changed & ~expected) > max(np.count_nonzero(changed & expected), LARGE_AREA):
+        raise NotMeasuredError("the program's picture changes in other places than the replay")
+
+    measured = np.zeros_like(still)
+    for member in _members(probed.suspects):
+        if probed.decided.reshape(-1)[member.pixels].mean() >= _MIN_DECIDED:
+            measured.reshape(-1)[member.pixels] = True
+    if measured.any() and not (measured & still).any():
+        raise NotMeasuredError("the scene moves there, and could not be held still")
+    return visibility_map(probed.subject, change, wrong_by, measured & still)
+
+
+def _picture_with(session: PatchSession, probe: Probe) -> Picture:
+    return session.picture(patch_of(session.target.scene, probe.edits)) if probe.edits else session.unpatched_picture()
+
+
+def _first_cure(session: PatchSession, suspect: Diagnostic) -> tuple[Probe, Picture]:
+    for probe in cure_probes(session.analysis, suspect):
+        if other_winner(session.analysis.frame, probe.frame).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
+            with suppress(CannotPatchError):
+                return probe, _picture_with(session, probe)
+    raise NotMeasuredError("no change that would give its pixels to the right surface can be patched into the program")
+
+
+def _members(suspects: list[Diagnostic]) -> Iterator[Diagnostic]:
+    return (member for suspect in suspects for member in suspect.members if len(member.pairs))
