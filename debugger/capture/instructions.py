@@ -37,6 +37,8 @@ class Instructions:
     """A new number asks for each unfinished frame, as far as it has been drawn."""
     redraw_number: int = 0
     """A new number asks the agent to make an idle page draw again."""
+    hold_clock: bool = False
+    """Hold the program's clock, so that a scene that moves with time stands still."""
     patch: PatchMessage = field(default_factory=lambda: NO_PATCH)
 
     def message(self, agent: int | None, *, with_patch: bool = True) -> dict[str, Any]:
@@ -52,6 +54,7 @@ class Instructions:
             "picturesOnly": self.pictures_only,
             "flush": self.flush_number,
             "redraw": self.redraw_number,
+            "holdClock": self.hold_clock,
             "keep": [],
         }
         if with_patch:

@@ -95,7 +95,16 @@ class Run(ABC):
     def set_patch(self, patch: PatchMessage) -> None:
         """Apply a patch to all later frames, and record none of them."""
         old = self.instructions
-        self._instruct(Instructions(flush_number=old.flush_number, redraw_number=old.redraw_number, patch=patch))
+        idle = Instructions(flush_number=old.flush_number, redraw_number=old.redraw_number, hold_clock=old.hold_clock)
+        self._instruct(replace(idle, patch=patch))
+
+    def hold_clock(self, held: bool) -> None:
+        """Hold the program's clock, so that its frames can be compared, or let it jump to the real time.
+
+        A program that waits for time to pass is given just enough to draw, and one that counts frames still moves.
+        An agent that has no instructions for two minutes releases the clock, and holds it anew at the next ones.
+        """
+        self._instruct(replace(self.instructions, hold_clock=held))
 
     def _instruct(self, instructions: Instructions) -> None:
         self._last_request_number = max(self._last_request_number, instructions.request_number)

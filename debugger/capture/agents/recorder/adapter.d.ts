@@ -154,6 +154,8 @@ export interface Instructions {
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */
   redraw: number;
+  /** Hold the program's clock, so that a scene that moves with time stands still. */
+  holdClock: boolean;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;

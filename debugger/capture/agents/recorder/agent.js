@@ -2,6 +2,7 @@
 
 /** @import { Frame, Recording, Status } from '../schema.js' */
 /** @import { Instructions, Patch } from './adapter.js' */
+/** @import { ClockHold } from './clock_hold.js' */
 /** @import { FrameStream } from './stream.js' */
 import { TooLarge } from './errors.js';
 import { LoadingSigns } from './loading.js';
@@ -19,6 +20,11 @@ export class Agent {
   loading = new LoadingSigns();
   /** @type {FrameStream[]} */
   streams = [];
+  /**
+   * The adapter sets this.
+   * @type {ClockHold | null}
+   */
+  clock = null;
   contexts = 0;
   recordings = 0;
   /** @type {Set<Status['unreached'][0]>} */
@@ -41,6 +47,7 @@ export class Agent {
     const flushes = instructions.flush !== this.instructions.flush;
     this.instructions = instructions;
     this.patch = instructions.patch ?? this.patch;
+    this.clock?.instruct(instructions.holdClock);
     if (flushes) this.streams.forEach(stream => stream.flush());
   }
 
@@ -58,6 +65,7 @@ export class Agent {
     this.isStopping = true;
     this.instructions = { ...this.instructions, monitor: false, keepFirst: false, request: 0 };
     this.patch = NO_PATCH;
+    this.clock?.instruct(false);
     this.streams.forEach(stream => (stream.recording = null));
   }
 

@@ -1,6 +1,7 @@
 /** @import { CallSignature, Recording, Stream } from '../schema.js' */
 /** @import { ClearCall, Context, DrawCall } from './adapter.js' */
 /** @import { Agent } from './agent.js' */
+import { realNow } from './clock_hold.js';
 import { GL } from './constants.js';
 import { LivePatch } from './live_patch.js';
 import { rasterizes } from './pipeline_state.js';
@@ -57,11 +58,12 @@ export class FrameStream {
 
   /** Whether the adapter must report draws and clears. */
   get needsCalls() {
-    const { instructions, patch } = this.agent;
+    const { clock, instructions, patch } = this.agent;
     const keepsFirst = instructions.keepFirst && this.number === 0;
     return (
       this.isMonitored ||
       keepsFirst ||
+      Boolean(clock?.isHeld) ||
       this.isRequested ||
       this.recording !== null ||
       patch.id !== 0 ||
@@ -77,7 +79,7 @@ export class FrameStream {
     this.calls++;
     if (this.counts) return this.counts;
     const { instructions, loading, patch } = this.agent;
-    const wasIdle = this.schedule.begin(Date.now()) > IDLE_MILLISECONDS;
+    const wasIdle = this.schedule.begin(realNow()) > IDLE_MILLISECONDS;
     if (this.patch.patch.id !== patch.id && context.patchObjects.objects.size) {
       context.isolated(() => context.patchObjects.deleteAll(context));
     }
@@ -243,7 +245,7 @@ export class FrameStream {
         context.frameObjects.deleteAll(context);
       });
     }
-    if (frame.draws) this.schedule.end(this.number, frame, agent.loading, Date.now());
+    if (frame.draws) this.schedule.end(this.number, frame, agent.loading, realNow());
     agent.loading.frameEnded();
     this.number += Number(counts);
     Object.assign(this, { counts: null, recording: null, whole: true, presented: false });

@@ -8,6 +8,7 @@
 import { restoreAttachments } from '../recorder/replacement_buffers.js';
 import { FrameStream } from '../recorder/stream.js';
 import { findEngineObjects, forgetSceneIndexes } from './callers.js';
+import { animationTick } from './clock.js';
 import { agent } from './session.js';
 
 /** A page may await between its draws. Its task is assumed to be over after this many microtasks without a call. */
@@ -34,7 +35,7 @@ export class CanvasStream extends FrameStream {
 
   /** Called before each draw, clear and copy. */
   noteCall() {
-    const tick = document.timeline.currentTime;
+    const tick = animationTick();
     if (this.task && this.task.tick !== tick && !this.microtasksLeft) this.endTask();
     if (!this.task) {
       const task = (this.task = { tick });
