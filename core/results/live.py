@@ -48,7 +48,8 @@ class VisibilityMap:
     """`Z_FIGHTS`, or the name of any other cause."""
     image: Image
     """Red is the change when the other surface wins. Green is how far the picture is from the right one, as it stands
-    or with depth jittered. Both are in levels of 255. Blue and alpha are 255 where they were measured."""
+    or with depth jittered. Blue is the change under jitter. All are in levels of 255. Alpha is 255 where they were
+    measured."""
 
 
 Z_FIGHTS = "z-fights"

@@ -29,6 +29,7 @@ class Harmless(Enum):
 
     INVISIBLE = auto()
     STABLE_TIE = auto()
+    THINNER_LINE = auto()
 
 
 @dataclass(eq=False)

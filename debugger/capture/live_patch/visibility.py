@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....core.diagnose.analysis.diagnostic import Diagnostic
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
 from ....core.diagnose.probes import JITTERS, Probe, cure_probes, other_winner, winner_probes
-from ....core.diagnose.visibility import VISIBLE_DIFFERENCE, subject_of, visibility_map
+from ....core.diagnose.visibility import VISIBLE_DIFFERENCE, Changes, subject_of, visibility_map
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
 from .patch import CannotPatchError
@@ -59,8 +61,8 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
 
     victims_win, culprits_win = winner_probes(analysis, suspects)
     right, wrong = _picture_with(session, victims_win), _picture_with(session, culprits_win)
-    # Each further picture of a program that draws on demand would take a further run.
-    jittered = () if session.program.reruns else tuple(map(session.jittered_picture, JITTERS[1:]))
+    # Each picture of a program that draws on demand takes a further run.
+    jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
     decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(victims_win.frame, analysis.frame)
     # A draw that fights itself is only shaken, so a pixel may well keep its winner.
     for member in _members(suspects):
@@ -71,8 +73,8 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
 
 def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:
     """`unpatched` was drawn after the probes, and shows what has moved meanwhile. Raises NotMeasuredError."""
-    wrong_by = np.maximum.reduce([color_change(probed.right, picture) for picture in (unpatched, *probed.jittered)])
-    change = np.maximum.reduce([wrong_by, *(color_change(probed.right, picture) for picture in probed.wrong)])
+    from_right = _largest_change(probed.right, unpatched, *probed.jittered)
+    change = np.maximum(from_right, _largest_change(probed.right, *probed.wrong))
     still = ~session.motion(unpatched)
     changed, expected = (change > VISIBLE_DIFFERENCE) & still, dilate(probed.decided, EDGE_MARGIN)
     # A later pass may move the picture, as a lens distortion does. Then no change can be traced to its suspect.
@@ -85,7 +87,13 @@ def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> 
             measured.reshape(-1)[member.pixels] = True
     if measured.any() and not (measured & still).any():
         raise NotMeasuredError("the scene moves there, and could not be held still")
-    return visibility_map(probed.subject, change, wrong_by, measured & still)
+    return visibility_map(
+        probed.subject, Changes(change, from_right, _largest_change(unpatched, *probed.jittered)), measured & still
+    )
+
+
+def _largest_change(picture: Picture, *others: Picture) -> NDArray[np.uint8]:
+    return reduce(np.maximum, (color_change(picture, other) for other in others), np.zeros(picture.shape[:2], np.uint8))
 
 
 def _picture_with(session: PatchSession, probe: Probe) -> Picture:
