@@ -1,4 +1,4 @@
-"""The plain `capture` asks the program what a person would see. Expected counts come from the fixed source's picture."""
+"""The plain `capture` asks the program what a person would see. The fixed source gives the expected counts."""
 
 import json
 from dataclasses import replace
