@@ -16,6 +16,7 @@ from ....core.errors import DepthscopeError, InputError, MissingSystemError
 from ..instructions import Instructions, RecordingKey
 from ..messages import agent_failure
 from ..schema import MalformedError, decode_status
+from . import wine
 from .bundling import agent_script, require_frida
 from .claims import claim, require_no_agent
 from .deadlines import run_uninterrupted, wait_until
@@ -27,7 +28,7 @@ from .process_tree import is_plain_fork
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
 """Frida pauses the children of these until they have an agent. In other programs that would hang posix_spawn."""
 _UTILITIES = re.compile(
-    r"uname|dirname|basename|readlink|realpath|cat|sed|grep|awk|cut|tr|ls|which|id|mkdir|sleep|Xvfb"
+    rf"uname|dirname|basename|readlink|realpath|cat|sed|grep|awk|cut|tr|ls|which|id|mkdir|sleep|Xvfb|{wine.SERVER}"
 )
 """Tools that launcher scripts run. They get no agent, since that would only slow the start."""
 _GRAPHICS_LIBRARY = re.compile(r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan)[.-]|opengl32\.dll|vulkan-1\.dll)", re.I)
@@ -259,7 +260,9 @@ class Injector:
         self._gated.discard(child.pid)
         try:
             executable = os.path.basename(psutil.Process(child.pid).exe())
-            if not self._closed and not _UTILITIES.fullmatch(os.path.basename(child.path or "")):
+            if wine.PRELOADER.fullmatch(executable):
+                self._note_missed(child.pid)
+            elif not self._closed and not _UTILITIES.fullmatch(os.path.basename(child.path or "")):
                 self.attach(child.pid, is_shell=bool(_SHELLS.fullmatch(executable)))
         except (psutil.Error, DepthscopeError):
             self._note_missed(child.pid)  # Frida cannot attach to a statically linked launcher

@@ -133,6 +133,8 @@ class OpenGlRun(Run):
             return f"{outcome} and never created an OpenGL context or a Vulkan device.{remedy}"
         if selector.awaits_trigger:
             return f"{outcome} before you asked for a frame."
+        if selector.has_only_probes:
+            return f"{outcome} and drew only tiny frames that look like tests of the driver.{remedy}"
         if 0 < frames <= (request.frame or 0) and not is_running:
             return f"{outcome} after {frames:,} frames. Frames count from 0, so use --frame {frames - 1} or less."
         return f"{outcome} and {'did not draw the requested frame' if request.is_exact else 'never drew'}.{remedy}"

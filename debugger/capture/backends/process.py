@@ -168,7 +168,12 @@ class ChildProcess:
         interval = _STARTUP_SCAN_INTERVAL if now - self._started_at < _STARTUP_SECONDS else _SCAN_INTERVAL
         if now - self._scanned_at > interval:
             self._scan_tree()
-        return self.status is None or self._output_reader.is_alive()
+        if self.status is None:
+            return True
+        if self._tree.shared and not any(map(is_alive, self._tree.processes)):  # shared processes hold the pipe too
+            self._scan_tree()
+            return bool(self._tree.processes)
+        return self._output_reader.is_alive()
 
     def process_tree(self) -> list[psutil.Process]:
         return list(self._tree.processes)
@@ -191,7 +196,7 @@ class ChildProcess:
     def stop(self) -> None:
         for force, timeout in ((False, _TERMINATE_SECONDS), (True, _KILL_SECONDS)):
             self._scan_tree()
-            if sys.platform != "win32":
+            if sys.platform != "win32" and not self._tree.shared:  # a shared process may be in the group
                 with suppress(OSError):
                     os.killpg(self.pid, signal.SIGKILL if force else signal.SIGTERM)
             for process in self._tree.processes:

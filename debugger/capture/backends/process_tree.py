@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from .wine import is_shared_by_prefix
+
 _MARKER_VARIABLE = "DEPTHSCOPE_PROGRAM_ID"
 _STAT_FLAGS, _FORKED_WITHOUT_EXEC = 6, 0x40
 """The position of the flags in Linux's /proc/PID/stat, counted from the field after the name, and PF_FORKNOEXEC."""
@@ -19,6 +21,8 @@ class ProcessTree:
         self.marker = {_MARKER_VARIABLE: secrets.token_hex(8)}
         """Add this to the program's environment. A daemon loses its parent and its session at once, but keeps this."""
         self.processes: set[psutil.Process] = set()
+        self.shared: set[psutil.Process] = set()
+        """The program started these too, but other programs depend on them. They are not among `processes`."""
         self._known_pids = set(psutil.pids())
 
     def scan(self) -> None:
@@ -34,11 +38,18 @@ class ProcessTree:
                     pids.discard(pid)
         self._known_pids = pids
         found: set[psutil.Process] = set()
-        for process in sorted(filter(is_alive, self.processes), key=psutil.Process.create_time):
+        for process in sorted(filter(is_alive, self.processes | self.shared), key=psutil.Process.create_time):
             if process not in found:
                 with suppress(psutil.Error):
                     found.update([process, *process.children(recursive=True)])
-        self.processes = found
+        self.shared = set(filter(self._is_shared, found))
+        self.processes = found - self.shared
+
+    def _is_shared(self, process: psutil.Process) -> bool:
+        with suppress(psutil.Error):
+            if command_line := process.cmdline():  # empty during an exec
+                return is_shared_by_prefix(command_line)
+        return process in self.shared
 
 
 def is_plain_fork(process: psutil.Process) -> bool:
