@@ -421,6 +421,8 @@ class Recording(Message):
     """How many frames came directly before this one, without a pause."""
     request: Count
     """The number of the host's request that the recording answers, or 0."""
+    short_side: Count | None = None
+    """The shorter side in pixels of the target for which that is largest."""
 
 
 class Stream(Message):

@@ -23,6 +23,7 @@ export interface Recording {
   loads_depth: boolean;
   streak: number;
   request: number;
+  short_side?: number | null;
 }
 
 export interface Status {

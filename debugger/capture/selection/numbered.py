@@ -43,15 +43,19 @@ class NumberedFrameSelector(Selector):
             self._progressed_at = tracker.now
 
         answers = [answer for stream in tracker.streams.values() if (answer := self._answer_from(stream))]
-        if answers and is_running and self._may_get_more_answers(answers):
+        real_answers = self._without_probes(answers)
+        if real_answers and is_running and self._may_get_more_answers(real_answers):
             return None
-        candidates = answers or [
+        stalled = [
             stream.latest
             for stream in tracker.streams.values()
             if stream.latest and (not is_running or self._has_stalled(stream))
         ]
-        if not candidates:
-            return NO_FRAME if not is_running or self._has_timed_out() else None
+        candidates = real_answers or self._without_probes(stalled)
+        if not candidates and is_running and not self._has_timed_out():
+            return None
+        if not (candidates := candidates or answers or stalled):
+            return NO_FRAME
 
         start = f" from frame {self._wanted:,} on" if self._wanted else ""
         choice = self._choose(candidates, f"This is the first frame with a draw call{start}.", state)

@@ -9,7 +9,7 @@ from ..instructions import Instructions
 from ..request import Request
 from ..schema import Recording
 from .choice import NO_FRAME, Choice
-from .tracking import IDLE_SECONDS, Candidate, TrackedStream, Tracker
+from .tracking import IDLE_SECONDS, Candidate, TrackedStream, Tracker, is_tiny
 
 PARTIAL_FRAME_SECONDS = 5.0
 """How long a frame that has begun, and then stalled, is given to end."""
@@ -23,6 +23,12 @@ MAX_LOAD_TIMEOUTS = 4
 """For how many timeouts a program may keep loading. A program that already shows a large scene gets half as many."""
 LAST_BEFORE_IDLE = "This is the last frame recorded before the program stopped drawing."
 _MAX_REDRAW_REQUESTS = 2
+_MAX_PROBE_FRAMES = 1000
+"""A stream with this many frames is no longer testing the driver. wined3d draws about 35 each time that it starts."""
+_ONLY_A_PROBE = (
+    "This frame is tiny and was never shown, so it may be a test of the driver that came before the real scene. "
+    "The program drew nothing larger."
+)
 
 
 class ProgramState(Enum):
@@ -97,13 +103,29 @@ class Selector(ABC):
         max_computing = MAX_FRAME_TIMEOUTS * self.request.timeout if stream.status.open else WEAK_SIGN_SECONDS
         return self.tracker.is_idle(stream, max_computing)
 
+    @property
+    def has_only_probes(self) -> bool:
+        latest = [stream.latest for stream in self.tracker.streams.values() if stream.latest]
+        return bool(latest) and not self._without_probes(latest)
+
+    def _is_probe(self, candidate: Candidate) -> bool:
+        """Whether the recording looks like one of the test draws with which a library examines the driver."""
+        return is_tiny(candidate.recording) and self.tracker.streams[candidate.stream].status.frames < _MAX_PROBE_FRAMES
+
+    def _without_probes(self, candidates: list[Candidate]) -> list[Candidate]:
+        return [candidate for candidate in candidates if not self._is_probe(candidate)]
+
     def _choose(self, candidates: list[Candidate], reason: str, state: ProgramState, *doubts: str) -> Choice:
         """Choose the best candidate of a desktop program, or all candidates of a page."""
         if state is ProgramState.FAILED:
-            candidates = [candidate for candidate in candidates if was_finished(candidate.recording)]
+            candidates = [each for each in self._without_probes(candidates) if was_finished(each.recording)]
         if not candidates:
             return NO_FRAME
         best = best_of(candidates)
+        if self._is_probe(best):
+            if best.recording.short_side == 1 and self.request.frame is None:  # this cannot be a picture
+                return NO_FRAME
+            doubts += (_ONLY_A_PROBE,)
         if not best.recording.whole:
             doubts += ("This is only part of a frame: the program had not finished it, or its start was missed.",)
         if not self.capabilities.captures_every_stream:

@@ -19,7 +19,7 @@ from .selector import (
     best_of,
     was_finished,
 )
-from .tracking import IDLE_SECONDS, STEADY_FRAMES, Candidate, TrackedStream, Tracker
+from .tracking import IDLE_SECONDS, STEADY_FRAMES, Candidate, TrackedStream, Tracker, is_tiny
 
 LARGE_SCENE = 5000
 """A scene of this many primitives is no loading screen. The 3D loading screens measured had at most 1,012."""
@@ -65,6 +65,8 @@ class SettledFrameSelector(Selector):
             return NO_FRAME if self._has_timed_out() else None
         if self._matches_earlier_run(latest):
             return self._choose(latest, "This frame matches the one from the earlier run.", state)
+        if self.has_only_probes and not self._has_timed_out():
+            return None
 
         best = best_of(latest)
         stream = self.tracker.streams[best.stream]
@@ -82,7 +84,7 @@ class SettledFrameSelector(Selector):
         return self._choose_while_running(stream, is_loading=bool(reason_to_wait))
 
     def _has_timed_out(self) -> bool:
-        """Whether to give up on a program that has not given any recording."""
+        """Whether to give up on a program that has given no recording, or only probes."""
         tracker, timeout = self.tracker, self.request.timeout
         drew_at = max((stream.drew_at for stream in tracker.streams.values()), default=0.0)
         return tracker.now - max(tracker.loaded_at, drew_at) > timeout or tracker.now > MAX_LOAD_TIMEOUTS * timeout
@@ -103,7 +105,7 @@ class SettledFrameSelector(Selector):
         return 0 < len(expected) <= len(actual) and all(
             was_finished(new)
             and new.whole
-            and (new.content, new.primitives) == (old.content, old.primitives)
+            and (new.content, new.primitives, is_tiny(new)) == (old.content, old.primitives, is_tiny(old))
             and new.number >= old.number
             for old, new in zip(expected, actual, strict=False)
         )
@@ -176,7 +178,7 @@ class SettledFrameSelector(Selector):
             if (candidate := stream.latest if self._is_idle(stream) else _steady_recording(stream))
         ]
         doubts = []
-        has_scene = any(candidate.has_scene for candidate in candidates)
+        has_scene = any(candidate.has_scene for candidate in self._without_probes(candidates) or candidates)
         if not has_scene:
             doubts.append(
                 f"No 3D scene was found in {now:.0f} s, so this may be a menu or a loading screen. "

@@ -20,7 +20,14 @@ _MUCH_SMALLER = 0.5
 """A recording with less than this fraction of another's primitives shows less of the scene."""
 _CONTINUOUS_FRAMES = 4
 """After this many frames without a pause, a program is drawing continuously and not on demand."""
+_TINY_SIDE = 8
+"""Pixels. wined3d tests the driver on targets of 1x1 to 256x1."""
 _CONTENT_ORDER = get_args(Content)
+
+
+def is_tiny(recording: Recording) -> bool:
+    """Whether the frame was never shown, and has only targets that are too narrow for a picture."""
+    return recording.short_side is not None and recording.short_side <= _TINY_SIDE and recording.ended_by != "present"
 
 
 @dataclass(frozen=True)
@@ -56,12 +63,12 @@ class Candidate:
         return self.recording.content == "scene"
 
     @property
-    def rank(self) -> tuple[int, bool]:
-        """A 3D scene ranks above flat content, and then a whole frame ranks above a partial one."""
-        return _CONTENT_ORDER.index(self.recording.content), self.recording.whole
+    def rank(self) -> tuple[bool, int, bool]:
+        """A tiny frame ranks lowest. Then a 3D scene ranks above flat content, and a whole frame above a part."""
+        return not is_tiny(self.recording), _CONTENT_ORDER.index(self.recording.content), self.recording.whole
 
     @property
-    def score(self) -> tuple[int, bool, int, bool]:
+    def score(self) -> tuple[bool, int, bool, int, bool]:
         """The sort key by which the best of several streams is chosen."""
         return *self.rank, self.recording.primitives, self.recording.presented
 

@@ -38,14 +38,14 @@ class TriggeredFrameSelector(Selector):
         streams = list(self.tracker.streams.values())
         answers = [answer for stream in streams if (answer := self._answer_from(stream))]
         unanswered = [stream for stream in streams if not self._answer_from(stream)]
-        if self._scene_received_at is None and any(answer.has_scene for answer in answers):
+        if self._scene_received_at is None and any(answer.has_scene for answer in self._without_probes(answers)):
             self._scene_received_at = self.tracker.now
         # An earlier recording stands in for a stream that does not answer.
         candidates = [candidate for stream in streams if (candidate := self._answer_from(stream) or stream.latest)]
 
         if state is ProgramState.RUNNING and not self._has_waited_enough(unanswered):
             is_drawing = not all(map(self._is_idle, unanswered))
-            if not candidates or is_drawing or (unanswered and self._try_redraw()):
+            if not self._without_probes(candidates) or is_drawing or (unanswered and self._try_redraw()):
                 return None
         return self._choose_from(candidates, answers, state) if candidates else NO_FRAME
 

@@ -276,6 +276,7 @@ export class FrameStream {
       loads_depth: recording.loadsDepth,
       streak: this.schedule.streak,
       request: answers ? this.request : 0,
+      short_side: Math.max(0, ...frame.passes.map(pass => Math.min(...pass.target.size))),
     };
     agent.deliver(summary, frame);
   }
