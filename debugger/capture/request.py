@@ -1,5 +1,6 @@
 """The user's request: which program to capture, and which of its frames."""
 
+import ntpath
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -55,7 +56,7 @@ class Request:
 
     @cached_property
     def name(self) -> str:
-        """The program's name for titles and messages. It is never a full path, or a script's interpreter."""
+        """The program's name for titles and messages. It is never a full path, a script's interpreter, or Wine."""
         if self.command and (page := address_of(self.command[0])):
             return page.name
         words = list(self.command) if self.pid is None else _command_line_of(self.pid)
@@ -63,6 +64,8 @@ class Request:
         if "py" in words[0].lower():
             modules = [words[index + 1] for index in range(1, len(words) - 1) if words[index] == "-m"]
         scripts = [word for word in words if word.lower().endswith((".py", ".pyw"))]
+        if os.path.basename(words[0]).startswith("wine") or words[0].lower().endswith(".exe"):
+            scripts += [ntpath.basename(word) for word in words if word.lower().endswith(".exe")]
         return os.path.basename([*modules, *scripts, words[0]][0])
 
 
