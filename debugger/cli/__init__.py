@@ -13,6 +13,7 @@ from ...core.errors import user_error
 from ...core.files.disk import UnfinishedFiles
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
+from ..self_test import PROGRAM_FLAG
 from .signals import exit_cleanly_on_signals
 from .streams import guarded_streams
 from .terminal import terminal_progress
@@ -28,7 +29,7 @@ COMMANDS = {
     "precision": "calculate the depth buffer's resolution at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",
     "capture": "capture a frame from a running program or a web page",
-    "doctor": "test this machine's OpenGL driver against the depth rules",
+    "doctor": "test this machine's OpenGL driver against the depth rules, and with --capture, test capturing",
 }
 _EXIT_STATUS_HELP = "exit status: 0 success, 1 a problem was found, 2 bad input, 3 a driver or library is missing"
 # A shell reports a process that a signal ended as 128 plus the signal's number.
@@ -46,6 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    if words[:1] == [PROGRAM_FLAG]:
+        from ..self_test import program
+
+        return program.main(words[1:])
     name = words.pop(0) if words and words[0] in COMMANDS else "window"
     command = importlib.import_module(f"{__name__}.{name}")
     parser = _parser(name)

@@ -51,6 +51,11 @@ _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the sam
 _TIMEOUT_REMEDY = "If the program has frozen, restart it. Letting Depthscope start it directly avoids this."
 
 
+def access_remedy() -> str:
+    """Return what to do if this system does not let Frida attach."""
+    return _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
+
+
 class Injector:
     """Manages one agent in each process of a program. Leaving its `with` block unloads them all."""
 
@@ -128,7 +133,7 @@ class Injector:
         except self._frida.ProcessNotFoundError:
             raise InputError("there is no such process. Check the process id.", self._program_name) from None
         except (*self._frida_errors, TimeoutError) as error:
-            remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
+            remedy = access_remedy()
             if isinstance(error, self._frida.TimedOutError | self._frida.ProcessNotRespondingError | TimeoutError):
                 remedy = _TIMEOUT_REMEDY
             cause = f"Depthscope cannot attach to the program ({error})"

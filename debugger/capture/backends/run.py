@@ -29,6 +29,10 @@ from .inbox import Inbox
 _POLL_SECONDS = 0.02
 
 
+class NoAgentError(InputError):
+    """There is no frame, and no agent has ever reported."""
+
+
 @dataclass(frozen=True)
 class PatchOptions:
     """The options of a run that may be live-patched."""
@@ -66,7 +70,8 @@ class Run(ABC):
         choice = self._await_choice(selector, progress)
         selected = self._fetch_choice(choice, progress)
         if not selected:
-            raise InputError(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
+            error_type = InputError if self.tracker.agents else NoAgentError
+            raise error_type(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
         self.chosen = choice.candidates
         return selected
 

@@ -1,5 +1,6 @@
 """The Driver doctor dialog: a table of conformance results. Each deviation's scene can be opened or saved."""
 
+from functools import cached_property
 from pathlib import Path
 
 from PySide6.QtCore import Qt
@@ -16,6 +17,7 @@ from ...workspace.storage import ConfirmDiscard
 from ..shell import Shell
 from ..theme import colors
 from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
+from .self_test_dialog import SelfTestDialog
 
 _VERDICT_LABELS = {Verdict.PASS: "✓ pass", Verdict.DEVIATION: "✗ deviation", Verdict.UNSUPPORTED: "– not tested"}
 
@@ -40,7 +42,11 @@ class DoctorDialog(QDialog):
         self.copy_button = button("Co&py report", self._copy_report, "Copy all results as text")
         for action_button in (self.open_button, self.save_button, self.copy_button):
             action_button.setEnabled(False)
-        buttons = row(self.open_button, self.save_button, self.copy_button, None, button("&Close", self.close))
+        self.self_test_button = button(
+            "&Test capture…", lambda: self._self_test_dialog.present(), "Capture a test program, and check each step"
+        )
+        close_button = button("&Close", self.close)
+        buttons = row(self.open_button, self.save_button, self.copy_button, None, self.self_test_button, close_button)
         about = row(self._labels, self._values, None, spacing=14)
         self.setLayout(
             column(self.headline, about, self.table, self.detail, buttons, margins=(12, 12, 12, 12), spacing=8)
@@ -62,6 +68,10 @@ class DoctorDialog(QDialog):
         self.show()
         self.raise_()
         self.activateWindow()
+
+    @cached_property
+    def _self_test_dialog(self) -> SelfTestDialog:
+        return SelfTestDialog(self._window, self)
 
     def _show_results(self, checkup: Checkup) -> None:
         self._checkup = checkup
