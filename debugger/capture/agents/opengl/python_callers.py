@@ -50,10 +50,10 @@ def describe(native: str) -> str:
 
 
 def _is_user_code(frame: FrameType) -> bool:
-    file = frame.f_code.co_filename
-    return frame.f_globals.get("__name__") == "__main__" or not (
-        "-packages" in file or file.startswith(_STANDARD_LIBRARY)
-    )
+    file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
+    # In a frozen program, only its name tells PyOpenGL apart. A function's first call takes another path through it.
+    is_library = "-packages" in file or file.startswith(_STANDARD_LIBRARY) or module.startswith("OpenGL.")
+    return module == "__main__" or not is_library
 
 
 def _python_object(frames: list[FrameType]) -> tuple[Any, str]:
