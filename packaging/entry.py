@@ -5,8 +5,9 @@ import multiprocessing
 import os
 import sys
 
-# The bundle has no separate Python interpreter. So `check` and the model readers start this same program as their
-# child processes, and these two calls take over in such a child.
+# The bundle has no separate Python interpreter. So `capture`, `check` and the model readers start this same program as
+# their child processes, and these three calls take over in such a child.
+importlib.import_module("depthscope.debugger.launch_gate").serve_if_asked()
 multiprocessing.freeze_support()
 if len(sys.argv) > 1:
     importlib.import_module("depthscope.core.files.models.isolate").serve_if_asked()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ....core.errors import InputError, MissingSystemError
 from .process import ChildProcess, environment
+from .scripts import is_interpreter, shebang
 
 _EXECUTABLE_NAMES = ("python3.exe", "python.exe") if sys.platform == "win32" else ("python3", "python")
 _IMPORT_CHECK_SECONDS = 10.0
@@ -16,10 +17,6 @@ import sys, importlib.util
 sys.path.append(sys.argv[1])
 sys.exit(not all(map(importlib.util.find_spec, sys.argv[2:])))
 """
-
-
-def is_interpreter(command: str) -> bool:
-    return bool(re.fullmatch(r"(python|pypy|py)[\d.]*[wtd]?(\.exe)?", os.path.basename(command), re.IGNORECASE))
 
 
 def installed_pythons() -> list[str]:
@@ -43,7 +40,7 @@ def script_interpreter(script: Path) -> str:
     The order is: the active environment, the script's #! line, a venv beside the script, and `installed_pythons`.
     """
     active = [Path(folder) for name in ("VIRTUAL_ENV", "CONDA_PREFIX") if (folder := os.environ.get(name))]
-    from_shebang = [word for word in _shebang(script)[:1] if is_interpreter(word)]
+    from_shebang = [word for word in shebang(script)[:1] if is_interpreter(word)]
     beside_script = [script.parent / ".venv", script.parent / "venv"]
     preferred = [*_pythons_in(active), *from_shebang, *_pythons_in(beside_script)]
     candidates = [python for python in preferred if os.access(python, os.X_OK)] + installed_pythons()
@@ -55,16 +52,6 @@ def script_interpreter(script: Path) -> str:
         raise InputError(f"the script cannot be read: {error.strerror}.", script) from None
     modules = set(re.findall(r"^(?:import|from) +(\w+)", source, re.MULTILINE)) - sys.stdlib_module_names
     return next((python for python in candidates if _can_import(python, modules, script.parent)), candidates[0])
-
-
-def _shebang(script: Path) -> list[str]:
-    """Return the words of a script's #! line."""
-    try:
-        with script.open("rb") as stream:
-            line = stream.readline(1024)
-    except OSError:
-        return []
-    return os.fsdecode(line[2:]).split() if line.startswith(b"#!") else []
 
 
 def _pythons_in(environments: list[Path]) -> list[str]:

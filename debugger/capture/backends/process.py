@@ -6,10 +6,11 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -17,9 +18,12 @@ import psutil
 from ....core.errors import InputError, MissingSystemError, pip_command
 from ..messages import RAISE_TIMEOUT
 from .deadlines import wait_until
+from .macos import launch as macos_launch
+from .macos.command import Command
 from .process_tree import ProcessTree, is_alive
 
 AGENTS_FOLDER = Path(__file__).parent.parent / "agents"
+_IS_MACOS = sys.platform == "darwin"
 _POLL_SECONDS = 0.03
 _KEPT_OUTPUT_BYTES = 16_384
 _SHOWN_LINES = 30
@@ -95,12 +99,13 @@ def describe_exit(status: int | None) -> str:
     return f"crashed (0x{status:08X})" if status >= _WINDOWS_FIRST_ERROR_STATUS else f"exited with status {status}"
 
 
-def _gated_command(gate: int, command: Sequence[str]) -> list[str]:
+def _gated_command(gate: int, command: Command, folder: Path, cleanup: ExitStack) -> Command:
     """Return a command that prints a line, waits for one on the pipe `gate`, and then execs `command`."""
-    if sys.platform == "darwin" and not getattr(sys, "frozen", False):  # macOS forbids attaching to /bin/sh
-        code = f"import os, sys; print(flush=True); os.read({gate}, 1) and os.execv(sys.argv[1], sys.argv[1:])"
-        return [sys.executable, "-ISc", code, *command]
-    return ["/bin/sh", "-c", f'echo; read _ < /dev/fd/{gate} && exec "$@"', "depthscope", *command]
+    if _IS_MACOS:  # it forbids attaching to /bin/sh
+        scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True))
+        return macos_launch.gated_command(gate, command, folder, Path(scratch))
+    script = f'echo; read _ < /dev/fd/{gate} && exec "$@"'
+    return Command(("/bin/sh", "-c", script, "depthscope", *command.words), command.variables)
 
 
 class ChildProcess:
@@ -111,26 +116,31 @@ class ChildProcess:
     ) -> None:
         """If `suspended`, none of the program's own code runs until `resume` is called."""
         self.starts_in_shell = suspended and sys.platform != "win32"
-        """Only Windows can create a suspended process. Elsewhere a shell waits, and then execs the program."""
-        gate_reader, self._gate_writer = os.pipe() if self.starts_in_shell else (None, None)
+        """Only Windows can create a suspended process. Elsewhere a shell or `launch_gate` waits, and then execs it."""
         self._tree = ProcessTree()
-        try:
-            with _without_bundled_dlls():
-                self._popen = subprocess.Popen(
-                    command if gate_reader is None else _gated_command(gate_reader, command),
-                    env=variables | self._tree.marker,
-                    cwd=folder,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.STDOUT,
-                    start_new_session=True,
-                    pass_fds=() if gate_reader is None else (gate_reader,),
-                    creationflags=_WINDOWS_CREATE_SUSPENDED if suspended and not self.starts_in_shell else 0,
-                )
-        except OSError as error:
-            raise InputError(f"the program cannot be started: {error.strerror}.", command[0]) from None
-        finally:
-            if gate_reader is not None:
-                os.close(gate_reader)
+        self._gate_writer: int | None = None
+        started, passed_pipes = Command(tuple(command), variables | self._tree.marker), []
+        with ExitStack() as cleanup, ExitStack() as until_started:
+            try:
+                if self.starts_in_shell:
+                    gate_reader, self._gate_writer = os.pipe()
+                    until_started.callback(os.close, gate_reader)
+                    cleanup.callback(os.close, self._gate_writer)
+                    started, passed_pipes = _gated_command(gate_reader, started, folder, cleanup), [gate_reader]
+                with _without_bundled_dlls():
+                    self._popen = subprocess.Popen(
+                        started.words,
+                        env=started.variables,
+                        cwd=folder,
+                        stdout=subprocess.PIPE,
+                        stderr=subprocess.STDOUT,
+                        start_new_session=True,
+                        pass_fds=passed_pipes,
+                        creationflags=_WINDOWS_CREATE_SUSPENDED if suspended and not self.starts_in_shell else 0,
+                    )
+            except OSError as error:
+                raise InputError(f"the program cannot be started: {error.strerror}.", command[0]) from None
+            self._cleanup = cleanup.pop_all()
         self.pid = self._popen.pid
         self._root = psutil.Process(self.pid)
         self._output = b""
@@ -146,9 +156,8 @@ class ChildProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stop()
-        if self._gate_writer is not None:
-            os.close(self._gate_writer)
+        with self._cleanup:
+            self.stop()
 
     def resume(self) -> None:
         if self._gate_writer is None:
