@@ -10,6 +10,7 @@ import { measureBiasUnits } from '../recorder/calibration.js';
 import { GL } from '../recorder/constants.js';
 import { BaseContext } from '../recorder/context.js';
 import { ifAvailable, Unavailable } from '../recorder/errors.js';
+import { cglWindowSize } from './cgl_window.js';
 import {
   addLookup,
   ANSWER,
@@ -313,6 +314,8 @@ export class NativeContext extends BaseContext {
         )(...values);
       user32('GetClientRect', user32('WindowFromDC', system.wglGetCurrentDC()), ANSWER);
       size = [INTS[2], INTS[3]];
+    } else if (this.windowSystem === 'CGL') {
+      size = cglWindowSize();
     }
     return size.every(side => side > 0) ? size : null;
   }
