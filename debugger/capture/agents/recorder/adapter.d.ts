@@ -73,6 +73,8 @@ export interface Adapter {
   requireExtension(name: string): void;
   describeDriver(): Driver;
   measureBiasUnits(): number[] | null;
+  /** Returns how many bits the bound depth buffer really has, if the API may report fewer. Null is the window. */
+  storedDepthBits?(reported: number, hasStencil: boolean, attachment: BoundAttachment | null): number;
   /** Returns the fields of a recorded frame that only the adapter knows. */
   describeFrame(): Partial<Frame>;
   labelOf(kind: number, object: GlObject): string;

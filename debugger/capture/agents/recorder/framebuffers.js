@@ -22,7 +22,7 @@ const CUBE_FACES = ['+x', '-x', '+y', '-y', '+z', '-z'];
  * @property {string} depthKey Names the depth image. Empty if there is none.
  * @property {GlObject} framebuffer
  * @property {number} colorPoint The first color buffer that is drawn into, or 0.
- * @property {number} depthBits
+ * @property {number} depthBits As the API reports them. `record` has the format that is really stored.
  * @property {boolean} depthIsFloat
  * @property {boolean} sizeIsKnown If false, the size is estimated from the viewports.
  * @property {boolean} layered
@@ -140,12 +140,13 @@ export function describeTarget(context) {
   const size = [0, 1].map(axis => (sizes.length ? Math.min(...sizes.map(sides => sides[axis])) : 1));
   const samples = Math.max(context.get(GL.SAMPLES), 1);
   const depth = depthBits ? found.depth : null;
+  const storedBits = (depth && context.storedDepthBits?.(depthBits, stencilBits > 0, found.boundDepth)) || depthBits;
   return {
     record: {
       size,
       colors: found.colors,
       depth,
-      depth_format: !depth ? 'none' : depthBits <= 16 ? 'd16' : depthBits <= 24 ? 'd24' : 'd32f',
+      depth_format: !depth ? 'none' : storedBits <= 16 ? 'd16' : storedBits <= 24 ? 'd24' : 'd32f',
       has_stencil: stencilBits > 0,
       samples,
       sample_positions: samples > 1 ? context.samplePositions(samples) : [],
@@ -172,7 +173,8 @@ function windowImages(context, points) {
   const [window, size] = [{ resource: context.windowName, subresource: '' }, context.windowSize()];
   /** @type {Record<string, number[]>} */
   const sizes = size ? { window: size } : {};
-  return { colors: points.length ? [window] : [], depth: window, sizes, colorPoint: points[0] ?? 0, layered: false };
+  const colors = points.length ? [window] : [];
+  return { colors, depth: window, boundDepth: null, sizes, colorPoint: points[0] ?? 0, layered: false };
 }
 
 /**
@@ -202,6 +204,7 @@ function framebufferImages(context, points) {
   return {
     colors: drawn.map(slot => describeAttachment(context, slot.attachment)),
     depth: depth && describeAttachment(context, depth),
+    boundDepth: depth,
     sizes,
     colorPoint: drawn[0]?.point ?? 0,
     layered: Boolean(

@@ -9,6 +9,7 @@ import { ifAvailable, Unavailable } from '../recorder/errors.js';
 import { blitToScratch } from '../recorder/readback.js';
 import { clearDepthAndStencil } from '../recorder/recording.js';
 import { drawOwn, fullScreenTriangle, usePlainState, useScratch } from '../recorder/scratch.js';
+import { measureDepthBits } from './depth_probe.js';
 import { readGeometry } from './geometry.js';
 import { copyUniform, forgetUniformValues, readUniform } from './uniform_values.js';
 import { CONTEXT_CLASSES, NATIVE, nativeGetContext } from './wrapping.js';
@@ -50,6 +51,9 @@ const FOUR_SAMPLES = [
 ];
 const READABLE_DEPTH_NOTE =
   "WebGL 1 cannot read depth, so the page's depth was read from a single-sampled buffer in which each call was repeated.";
+/** @type {(reported: number, stored: number) => string} */
+const depthFormatNote = (reported, stored) =>
+  `The browser reports ${reported} bits of depth, but it stores ${stored > 24 ? 'd32f' : `d${stored}`}. Other GPUs may not.`;
 
 /**
  * The size and format of each texture and renderbuffer. WebGL does not report them for a texture, or for a deleted
@@ -97,6 +101,16 @@ export class WebGlContext extends BaseContext {
   answers = null;
   /** WebGL 1's readable copies of depth buffers. They last from frame to frame, as the page's own buffers do. */
   readableDepths = new ObjectPool();
+  /**
+   * The measured bits of each kind of depth buffer.
+   * @type {Map<string, number>}
+   */
+  measuredDepthBits = new Map();
+  /**
+   * A note for each depth format that the browser has replaced by another.
+   * @type {Set<string>}
+   */
+  depthFormatNotes = new Set();
   blockBindings = 0;
   hasSeenError = false;
   isWorking = false;
@@ -174,6 +188,7 @@ export class WebGlContext extends BaseContext {
   forgetObjects() {
     [this.frameObjects, this.patchObjects, this.readableDepths].forEach(pool => pool.objects.clear());
     [this.shaderPrograms, this.ownPrograms, this.extensions].forEach(map => map.clear());
+    [this.measuredDepthBits, this.depthFormatNotes].forEach(measured => measured.clear());
     this.replacedAttachments = this.unpresented = null;
     this.known.clear();
     this.learnNames(this.native);
@@ -262,12 +277,26 @@ export class WebGlContext extends BaseContext {
     return biasUnits;
   }
 
+  /** @type {NonNullable<Adapter['storedDepthBits']>} */
+  storedDepthBits(reported, hasStencil, attachment) {
+    if (reported > 24) return reported;
+    // A canvas has a packed renderbuffer, even if the page asked for no stencil.
+    const wide = hasStencil || !attachment ? GL.DEPTH24_STENCIL8 : GL.DEPTH_COMPONENT24;
+    const [format, isTexture] = [reported <= 16 ? GL.DEPTH_COMPONENT16 : wide, Boolean(attachment?.isTexture)];
+    const kind = `${format} ${isTexture}`;
+    const bits = this.measuredDepthBits.get(kind) ?? measureDepthBits(this, format, isTexture);
+    if (!bits) return reported;
+    this.measuredDepthBits.set(kind, bits);
+    if (bits !== reported) this.depthFormatNotes.add(depthFormatNote(reported, bits));
+    return bits;
+  }
+
   describeFrame() {
     const { canvas } = this.raw;
     return {
       engine: this.engine,
       surface_name: 'id' in canvas ? `${canvas.id}` : '',
-      notes: this.version < 3 ? [READABLE_DEPTH_NOTE] : [],
+      notes: [...(this.version < 3 ? [READABLE_DEPTH_NOTE] : []), ...this.depthFormatNotes],
     };
   }
 
