@@ -23,6 +23,9 @@ VISIBLE_DIFFERENCE = 12
 """In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
 _MIN_MEASURED = 0.9
 """A suspect is cleared only if this fraction of its pixels was measured. The rest may have moved."""
+_RIM_SHARE = 0.01
+"""Where nothing flickers, and under this fraction of a tie's pixels depend on the winner, those are the rim along which
+a probe's offset moves the line of contact with other surfaces. It is a convention."""
 _NEARBY_VIEWS = 1, 2
 
 
@@ -87,6 +90,9 @@ class _Judge:
             return None
         if visible < SMALL_AREA:
             return Harmless.INVISIBLE
+        is_tie = subject_of(self._analysis, diagnostic) == Z_FIGHTS
+        if is_tie and flickering < SMALL_AREA and visible < _RIM_SHARE * len(diagnostic.pairs):
+            return Harmless.STABLE_TIE
         if flickering < SMALL_AREA and self._only_thins_a_line(diagnostic):
             return Harmless.THINNER_LINE
         if wrong < SMALL_AREA and diagnostic.victim != diagnostic.culprit and not self._fights_nearby(diagnostic):
@@ -133,7 +139,7 @@ def describe_visibility(diagnostic: Diagnostic) -> str:
         return ""
     count = len(diagnostic.visible)
     if diagnostic.harmless is Harmless.STABLE_TIE:
-        return "In the program the right surface wins however depth is rounded, so nothing flickers."
+        return "In the program the picture holds however depth is rounded, so nothing flickers."
     if diagnostic.harmless is Harmless.THINNER_LINE:
         return "In the program nothing flickers, and with multisampling the line only looks thinner."
     if not count:

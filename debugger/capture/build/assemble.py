@@ -8,12 +8,15 @@ from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ....core.compare.match import poor_match_warning
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
 from ....core.limits import check_primitives
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress
+from ....core.scene import Draw, Scene
 from ....core.scene.formats import DepthFormat
 from ....core.scene.passes import CapturedFrame, PassRead, RenderPass
 from ....core.scene.texture import Image
@@ -65,11 +68,20 @@ def _has_geometry(frame: schema.Frame) -> bool:
     return any(draw.geometry for render_pass in frame.passes for draw in draws_of(render_pass))
 
 
+def _has_perspective(scene: Scene, draw: Draw) -> bool:
+    positions = draw.mesh.positions
+    if positions.shape[1] == 4:  # clip coordinates
+        return bool(len(positions) and np.ptp(positions[:, 3]))
+    return bool(scene.camera and not scene.camera.orthographic)
+
+
 class _Prominence(NamedTuple):
     """Signs that a target holds the 3D picture, and not a shadow map, a filter or an inset. The strongest is first."""
 
     shows_geometry: bool
     has_draws: bool
+    shows_perspective: bool
+    """Its 3D scene fills much of the screen. Even with no depth buffer, it outranks a flat overlay."""
     tests_depth: bool
     fills_much_of_screen: bool
     has_placement: bool
@@ -147,11 +159,14 @@ class _Surface:
         geometry = [draw for draw in draws if not fills_screen(draw)]
         placement = target.path.placement if target.path else None
         area_on_screen = abs(math.prod([*placement.scale, *scene.framebuffer.size])) if placement else 0
+        fills_much = area_on_screen >= _MIN_SCREEN_FRACTION * self._area > 0
         return _Prominence(
             shows_geometry=bool(geometry) and any(draw.state.color_mask for draw in draws) and not target.overwritten,
             has_draws=bool(draws),
+            shows_perspective=fills_much
+            and any(draw.state.test and _has_perspective(scene, draw) for draw in geometry),
             tests_depth=any(draw.state.test for draw in geometry) and scene.framebuffer.depth is not DepthFormat.NONE,
-            fills_much_of_screen=area_on_screen >= _MIN_SCREEN_FRACTION * self._area > 0,
+            fills_much_of_screen=fills_much,
             has_placement=bool(placement),
             reaches_screen=bool(target.path),
         )

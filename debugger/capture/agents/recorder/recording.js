@@ -222,7 +222,8 @@ export class FrameRecording {
     if (context.isOn(GL.STENCIL_TEST)) this.loadStencil(pass);
     // The first draw of a pass may follow a clear, whose depth has not been read.
     pass.depthIsUnread ||=
-      !pass.draws++ && pass.record.commands.some(command => command.type === 'clear' && command.depth !== null);
+      !pass.draws && pass.record.commands.some(command => command.type === 'clear' && command.depth !== null);
+    pass.draws++;
     if (this.picturesOnly) this.content = Math.max(this.content, pass.target.depthKey ? CONTENTS.length - 1 : 1);
     return pass;
   }
