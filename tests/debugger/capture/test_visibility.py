@@ -51,6 +51,24 @@ def test_a_mistake_that_is_no_fight_is_measured_by_its_cure():
     assert check_document(document)[0].visible == pytest.approx(np.count_nonzero(differs), rel=0.02)
 
 
+def test_a_scene_that_is_drawn_twice_is_no_fight():
+    findings = check_document(measure(YARD, "twice"))
+    assert {(each.cause, each.severity) for each in findings} == {("duplicate", "note")}
+
+
+@pytest.mark.parametrize(("words", "severity"), [((), "error"), (("samples",), "note")])
+def test_a_line_on_a_face_is_dashed_with_one_sample_and_only_thinner_with_four(words, severity):
+    (found,) = check_document(measure(YARD, "outlined", *words))
+    assert (found.cause, found.severity) == ("coplanar", severity) and found.visible > 100
+
+
+def test_a_fix_is_proven_in_a_target_that_is_shown_upside_down():
+    document = prove(YARD, "canvas")
+    (found,) = check_document(document)
+    red = np.count_nonzero((document.live_results.fixed_picture.pixels[..., :3] == RED).all(axis=2))
+    assert (found.cause, found.visible, found.fixes[0].proven) == ("no-depth-buffer", red, True)
+
+
 def test_a_scene_that_moves_with_the_clock_is_held_still():
     document = measure(YARD, "rug", "turning", "clock")
     (found,) = check_document(document)

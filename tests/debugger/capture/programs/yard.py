@@ -5,6 +5,7 @@ time. `shuffled` changes the order of the draws. `once` draws one frame and read
 latest picture in that file. `log=FILE` adds a line to that file. `veil` blends a sheet over the rug's left half.
 """
 
+import functools
 import os
 import random
 import sys
@@ -33,6 +34,8 @@ SHADOWED = """uniform vec3 color; uniform float bias; uniform sampler2D map; in 
 void main() { shown = vec4(color * (lit.z - bias > texture(map, lit.xy).r ? .3 : 1.), 1); }"""
 STRIPED = PLAIN.replace("vec4(color, 1)", "vec4(color * (.5 + fract(gl_FragCoord.x / 8.) / 2.), 1)")
 FOGGED = PLAIN.replace("vec4(color, 1)", "vec4(color * gl_FragCoord.z, 1)")
+UPSIDE_DOWN = """uniform sampler2D canvas; out vec4 shown;
+void main() { shown = texelFetch(canvas, ivec2(gl_FragCoord.x, 180. - gl_FragCoord.y), 0); }"""
 VEIL = "out vec4 shown; void main() { shown = vec4(1, 1, 0, float(gl_FragCoord.x < 120.)); }"
 
 
@@ -116,6 +119,49 @@ def rug(frame):
         use(veil, eye=np.eye(4))
         card(veil, GREY, placed())
         GL.glDisable(GL.GL_BLEND)
+
+
+def twice(frame):
+    """A correct scene is drawn twice. The blue card stands in the floor."""
+    start()
+    use(plain, eye=camera(frame))
+    for _ in range(2):
+        card(plain, GREY, placed(size=(3, 2.5)))
+        card(plain, BLUE, placed(size=(2, 1), tilt=1.2))
+
+
+def outlined(frame):
+    """Lines lie on a card, with no offset."""
+    start()
+    use(plain, eye=camera(frame))
+    card(plain, GREY, placed(size=(3, 2.5)))
+    GL.glUniform3f(GL.glGetUniformLocation(plain, "color"), *BLUE)
+    use(plain, model=placed(size=(2, 1.5), spin=0.2))
+    GL.glDrawArrays(GL.GL_LINE_LOOP, 0, 4)
+
+
+@functools.cache
+def canvas_objects():
+    GL.glBindTexture(GL.GL_TEXTURE_2D, texture := GL.glGenTextures(1))
+    GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGBA8, *SIZE, 0, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, None)
+    GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_NEAREST)
+    GL.glBindFramebuffer(GL.GL_FRAMEBUFFER, framebuffer := GL.glGenFramebuffers(1))
+    GL.glFramebufferTexture2D(GL.GL_FRAMEBUFFER, GL.GL_COLOR_ATTACHMENT0, GL.GL_TEXTURE_2D, texture, 0)
+    return framebuffer, linked(UPSIDE_DOWN)
+
+
+def canvas(frame):
+    """The scene goes into a texture with no depth buffer. The window shows it upside down, under a tested label."""
+    framebuffer, upside_down = canvas_objects()
+    start(framebuffer)
+    use(plain, eye=camera(frame))
+    card(plain, RED, placed((0, 1, 1), (1, 0.5)))
+    card(plain, GREY, placed((0, 1, 0), (3, 1.5)))
+    start()
+    use(upside_down, eye=np.eye(4))
+    card(upside_down, GREY, placed())
+    use(plain, eye=np.eye(4))
+    card(plain, BLUE, placed((-0.8, 0.8, -0.5), (0.1, 0.05)))
 
 
 def distant(frame):
