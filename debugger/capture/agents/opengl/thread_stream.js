@@ -33,6 +33,8 @@ export function streamOfThread() {
   return stream;
 }
 
+export const drawingThreads = () => [...streams].filter(([, stream]) => stream.draws).map(([thread]) => thread);
+
 /** Attaches the hook groups that the threads need now, and detaches the others. */
 export function chooseHooks() {
   const live = [...new Set([...contexts.values()].map(context => context.stream))];
