@@ -1,10 +1,13 @@
 """`Run.hold_clock`. The test page and program show their clocks as colors, so a frame tells what time they saw."""
 
+import subprocess
+import sys
 import time
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from support.captures import program
 from support.pages import PAGES
 
 from depthscope.core.runtime.progress import silent
@@ -17,6 +20,15 @@ from depthscope.debugger.capture.instructions import NO_PATCH
 SQUARE = 16
 PAUSE = 500
 """Milliseconds between two frames that are compared."""
+HOST = """
+import sys, time
+from depthscope.core.runtime.progress import silent
+from depthscope.debugger.capture import Request
+from depthscope.debugger.capture.dispatch import start_run
+run, _ = start_run(Request((), pid=int(sys.argv[1]), timeout=60), None, silent)
+run.hold_clock(True)
+time.sleep(120)
+"""
 
 
 @contextmanager
@@ -53,8 +65,54 @@ def test_a_page_stands_still_and_then_catches_up():
     assert len(held) == 5 and np.all(held <= 1) and np.all(held + released >= PAUSE)
 
 
-@pytest.mark.parametrize("query", ["limited", pytest.param("spins", marks=pytest.mark.heavy)])
+@pytest.mark.heavy
+@pytest.mark.parametrize("query", ["limited", "spins"])
 def test_a_page_that_waits_for_time_still_draws(query):
     with started(f"{PAGES}/clock.html?{query}") as run:
         held, released = held_and_released(run)
     assert np.all(held > 0) and np.all(held + released >= PAUSE)
+
+
+def test_a_program_stands_still_and_then_catches_up():
+    with started(sys.executable, program("clock")) as run:
+        for _ in range(2):
+            held, released = held_and_released(run)
+            # A held clock creeps by a hundredth of the real time at most.
+            assert len(held) == 3 and np.all(held <= 2 + (held + released) / 100) and np.all(held + released >= PAUSE)
+
+
+def test_a_program_that_waits_for_time_still_draws():
+    with started(sys.executable, program("clock"), "limited") as run:
+        held, released = held_and_released(run)
+    assert np.all(held >= 20) and np.all(held + released >= PAUSE)
+
+
+@pytest.mark.heavy
+def test_a_forked_child_keeps_the_real_time():
+    with started(sys.executable, program("clock"), "forks") as run:
+        held, _ = held_and_released(run)
+    assert held[0] < held[2] and held[2] >= PAUSE
+
+
+@pytest.mark.heavy
+def test_the_clock_is_released_when_the_host_is_killed():
+    def await_frames(are_held):
+        """Each of these frames waits for 10 ms, so only a held clock shows less between two of them."""
+        deadline, last = time.monotonic() + 60, float(target.stdout.readline())
+        while ((now := float(target.stdout.readline())) - last < 0.005) != are_held:
+            assert time.monotonic() < deadline
+            last = now
+
+    with subprocess.Popen([sys.executable, program("clock"), "prints"], stdout=subprocess.PIPE) as target:
+        try:
+            await_frames(are_held=False)
+            with subprocess.Popen([sys.executable, "-c", HOST, str(target.pid)]) as host:
+                try:
+                    await_frames(are_held=True)
+                finally:
+                    host.kill()
+            killed_at = time.time()
+            while float(target.stdout.readline()) < killed_at + 2:  # the agent is unloaded meanwhile
+                assert time.time() < killed_at + 60
+        finally:
+            target.kill()

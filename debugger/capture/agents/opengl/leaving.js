@@ -29,6 +29,7 @@ async function stopAndUnhook() {
     return (isCleanedUp() || waited > CLEAN_UP_TIME) && (isRestored() || waited > RESTORE_TIME);
   };
   agent.isStopping = true;
+  agent.clock?.instruct(false);
   while (isAnyThreadInAgent() || !locked(mayUnhook) || isAnyThreadInAgent()) await sleep(POLL_INTERVAL);
   removeHooks();
   do await sleep(ARRIVAL_TIME);

@@ -2,6 +2,7 @@
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { findEngine } from './callers.js';
+import './clock.js';
 import './draw_hooks.js';
 import { addLibrary, addLookup, GL_LIBRARY } from './entry_points.js';
 import './framebuffer_hooks.js';
