@@ -141,6 +141,8 @@ class Handle(Message):
     path: Annotated[list[Count], Meta(max_length=256)]
     slot: Count | None
     alone: bool
+    shared_material: Count | None = None
+    """The engine's number for the material, if other objects use it too."""
 
 
 class Caller(Message):

@@ -201,6 +201,7 @@ export interface Handle {
   path: Array<number>;
   slot: number | null;
   alone: boolean;
+  shared_material?: number | null;
 }
 
 export interface Caller {

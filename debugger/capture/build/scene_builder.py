@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnose.analysis.materials import material_handle
 from ....core.results.document import Copy
 from ....core.scene import (
     STANDARD_SAMPLE_POSITIONS,
@@ -247,6 +248,8 @@ class _StepBuilder:
         handles = ()
         if frame.engine and (handle := caller.handle):
             handles = (Handle(frame.engine, handle.name, handle.nth, tuple(handle.path), handle.slot, handle.alone),)
+            if handle.shared_material is not None:
+                handles += (material_handle(handle.shared_material),)
 
         for mode, meshes in meshes_by_mode.items():
             is_filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL

@@ -12,6 +12,7 @@ from support.captures import draws, line_of, matched
 from support.pages import PAGES, errors, packages, site, visit  # noqa: F401
 
 from depthscope.core import InputError, render
+from depthscope.core.diagnose.analysis.materials import users_of_materials
 from depthscope.core.files import load_document
 from depthscope.core.scene import Handle
 from depthscope.debugger.capture.backends.browser import launch, page_run
@@ -71,7 +72,9 @@ def test_an_engines_objects_are_named_and_fixes_use_its_api(site, engine, name):
     document = visit(site, f"{engine}-bugs.html?bug=namesakes")
     (error,) = errors(document)
     assert (document.scene.engine, error.cause, matched(document)) == (name, "coplanar", 1)
-    assert document.scene.steps[error.steps[0]].handles == (Handle(name, "card", 2),)
+    assert document.scene.steps[error.steps[0]].handles[0] == Handle(name, "card", 2)
+    (red_cards,) = users_of_materials(document.scene).values()
+    assert sorted(document.scene.steps[number].handles[0].nth for number in red_cards) == [0, 2]
     assert [engine for engine, _ in error.fixes[0].code] == [name]
 
 

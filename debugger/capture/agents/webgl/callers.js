@@ -90,11 +90,12 @@ function describeDuring(owner, method, describe) {
 }
 
 /**
- * Returns an object's index among those with its name, and whether no other object uses its material.
+ * Returns an object's index among those with its name, and whether no other object uses its material. If others do, it
+ * also returns the engine's number for the material.
  * @param {object} scene
  * @param {() => any[]} listObjects
  * @param {object} object
- * @param {unknown} material
+ * @param {any} material
  */
 function positionInScene(scene, listObjects, object, material) {
   let sceneIndex = sceneIndexes.get(scene);
@@ -107,7 +108,10 @@ function positionInScene(scene, listObjects, object, material) {
         counts.set(key, (counts.get(key) ?? 0) + 1);
     }
   }
-  return { nth: sceneIndex.places.get(object) ?? 0, alone: Boolean(material) && sceneIndex.counts.get(material) === 1 };
+  const users = material ? (sceneIndex.counts.get(material) ?? 0) : 0;
+  const id = material?.uniqueId ?? material?.id;
+  const shared = users > 1 && Number.isSafeInteger(id) && id >= 0 ? id : null;
+  return { nth: sceneIndex.places.get(object) ?? 0, alone: users === 1, shared_material: shared };
 }
 
 /**
@@ -130,14 +134,18 @@ function threeObject(object, group) {
     root.traverse((/** @type {any} */ descendant) => all.push(descendant));
     return all;
   };
-  const { nth, alone } = positionInScene(
+  const { nth, ...sharing } = positionInScene(
     root,
     listObjects,
     anchor,
     slot === null ? object.material : object.material[slot],
   );
-  const handle =
-    anchor === root ? { name: '', nth: 0, path, slot, alone } : { name: `${anchor.name}`, nth, path, slot, alone };
+  const handle = {
+    ...(anchor === root ? { name: '', nth: 0 } : { name: `${anchor.name}`, nth }),
+    path,
+    slot,
+    ...sharing,
+  };
   const isFindable = root.isScene && path.length <= 256 && path.every(index => index >= 0);
   return {
     engine: 'three.js',
