@@ -72,6 +72,8 @@ class Rule:
     family: Family | None = None
     expected_caveats: tuple[Caveat, ...] = ()
     """Caveats that are evidence for this cause, and so cast no doubt on it."""
+    fixes_the_culprit = False
+    """Whether a fix changes the surface that is in the way, so that all that it hides is one finding."""
 
     def __init__(self, cause: Cause) -> None:
         self.cause = cause

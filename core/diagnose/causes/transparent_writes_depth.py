@@ -28,6 +28,8 @@ class _Variant(Enum):
 
 
 class TransparentWritesDepth(ReplayRule):
+    fixes_the_culprit = True
+
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         analysis = conflict.analysis
         if not isinstance(conflict, RejectedBySurface) or analysis.draw(conflict.victim).state.func is Func.EQUAL:
