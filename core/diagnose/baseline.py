@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
-from ..results.findings import Finding, Severity
+from ..results.findings import Cause, Finding, Severity
 from .causes import RULES
 
 _UNSTABLE_NAME_PARTS = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
@@ -22,16 +23,23 @@ class _Item(NamedTuple):
     """One pair of surfaces of a finding, or the whole finding if it is a single mistake."""
 
     finding: Finding
+    cause: Cause
     names: tuple[str, ...]
+    is_folded: bool = False
+    """Whether it is a note that is listed under an error."""
+
+    @property
+    def is_error(self) -> bool:
+        return self.finding.severity is Severity.ERROR and not self.is_folded
 
 
 def compare_with_baseline(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, BaselineStatus]]:
     """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
-    unmatched_old = dict.fromkeys(item for finding in old for item in _items(finding))
+    unmatched_old = dict.fromkeys(item for finding in old for item in _all_items(finding))
     matched_new = set()
     # Each old item matches at most one new item, by its exact names if possible.
     for exact in (True, False):
-        for item in (item for finding in new for item in _items(finding) if item not in matched_new):
+        for item in (item for finding in new for item in _all_items(finding) if item not in matched_new):
             matches = (each for each in unmatched_old if not _got_worse(each, item) and _match(each, item, exact))
             if (match := next(matches, None)) is not None:
                 matched_new.add(item)
@@ -53,25 +61,30 @@ def matching_findings(finding: Finding, others: Iterable[Finding], siblings: Ite
     others = [other for other in others if (other.cause, frozenset(other.names)) not in taken]
     for exact in (True, False):
         matches = [
-            other for other in others if any(_match(a, b, exact) for a in _items(finding) for b in _items(other))
+            other for other in others if any(_match(a, b, exact) for a in _items(finding) for b in _all_items(other))
         ]
         if matches:
             return matches
     return []
 
 
+def _all_items(finding: Finding) -> list[_Item]:
+    if RULES[finding.cause].is_one_mistake or not finding.surfaces:
+        return [_Item(finding, finding.cause, finding.names)]
+    return [_Item(finding, *pair, each.is_folded) for each in finding.surfaces for pair in each.pairs]
+
+
 def _items(finding: Finding) -> list[_Item]:
-    if RULES[finding.cause].is_one_mistake or not finding.pairs:
-        return [_Item(finding, finding.names)]
-    return [_Item(finding, names) for names in finding.pairs]
+    """The items that make it the finding that it is. The notes under an error do not."""
+    return [item for item in _all_items(finding) if not item.is_folded]
 
 
 def _got_worse(old: _Item, new: _Item) -> bool:
-    return new.finding.severity is Severity.ERROR and old.finding.severity is not Severity.ERROR
+    return new.is_error and not old.is_error
 
 
 def _match(one: _Item, other: _Item, exact: bool) -> bool:
-    rule, other_rule = RULES[one.finding.cause], RULES[other.finding.cause]
+    rule, other_rule = RULES[one.cause], RULES[other.cause]
     if exact:
         return rule is other_rule and sorted(one.names) == sorted(other.names)
     if not rule.is_related_to(other_rule):
@@ -82,6 +95,7 @@ def _match(one: _Item, other: _Item, exact: bool) -> bool:
     return sorted(map(_stable_name, one.names)) == sorted(map(_stable_name, other.names))
 
 
+@lru_cache(maxsize=4096)
 def _stable_name(name: str) -> str:
     return _UNSTABLE_NAME_PARTS.sub("", name)
 

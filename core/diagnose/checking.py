@@ -18,6 +18,7 @@ from .analysis.thresholds import LARGE_AREA
 from .causes import LIVE_RULES, REPLAY_RULES, RULES
 from .causes.rule import Family, Stage
 from .diagnoser import Diagnoser, QuickScan, sort_key
+from .grouping import Group, group_by_cause
 from .messages import make_finding, with_fixes, with_live_results, with_position
 from .verifier import VIEWS, BudgetSpentError, FixVerifier, VerifiedFix, diagnosis_cost
 from .visibility import judge
@@ -37,7 +38,7 @@ _NOT_TRIED = "No fix was tried for this finding. Fix those above first, or run `
 @dataclass(frozen=True)
 class _Entry:
     finding: Finding
-    diagnostic: Diagnostic | None = None
+    group: Group | None = None
     """None for a finding of the coplanar search, which is diagnosed only when its own view is needed."""
 
 
@@ -103,8 +104,9 @@ def check(
     findings = [finish(entry, []) for entry in entries]
     # However large the scene is, the budget covers one fix for the first finding.
     verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
-    for index, entry in enumerate(entries):
-        verifier.status = "Verifying fixes", index / len(entries)
+    index = -1
+    while (index := index + 1) < len(entries):
+        entry, verifier.status = entries[index], ("Verifying fixes", index / len(entries))
         is_error = entry.finding.severity is Severity.ERROR
         # A model's notes get no fix, except that of a plane which clips it.
         if not (is_error or scene.origin is not Origin.MODEL or RULES[entry.finding.cause].stage is Stage.CLIPPING):
@@ -118,6 +120,10 @@ def check(
         try:
             for verified in islice(_verified_fixes(verifier, scene, entry, entries), wanted):
                 fixes.append(verified.fix)
+            if not fixes and (parts := _split(verifier, scene, entry, entries)):
+                entries[index : index + 1], findings[index : index + 1] = parts, [finish(part, []) for part in parts]
+                index -= 1
+                continue
         except BudgetSpentError:
             if_none = _NOT_TRIED if is_error and index else ""
         findings[index] = finish(entry, fixes, if_none)
@@ -169,18 +175,18 @@ def _one_round_of_fixes(verifier: FixVerifier, scene: Scene) -> Iterator[Fix]:
     verifier.status = "Verifying fixes", None
 
     # First try one fix for all errors that share the first one's cause.
-    in_view = [entry for entry in errors if entry.diagnostic]
-    alike = [each.diagnostic for each in in_view if each.diagnostic and each.finding.cause is in_view[0].finding.cause]
-    if len(alike) > 1:
-        in_view.insert(0, _Entry(in_view[0].finding, merge(alike)))
-    for entry in in_view:
+    in_view = [entry for entry in errors if entry.group]
+    alike = [each.group.diagnostic for each in in_view if each.group and each.finding.cause is in_view[0].finding.cause]
+    together = [_Entry(in_view[0].finding, Group(merge(alike)))] if len(alike) > 1 else []
+    parts = [_Entry(it.finding, Group(part)) for it in in_view if it.group for part in it.group.parts[:_MAX_ERRORS]]
+    for entry in (*together, *in_view, *parts):
         if verified := next(_verified_fixes(verifier, scene, entry, errors), None):
             yield verified.fix
             return
 
     # A fix may add steps, so keep track of the number that each original step has now.
     current_numbers = {number: number for number in range(len(scene.steps))}
-    overlaps = [entry.finding for entry in errors if not entry.diagnostic]
+    overlaps = [entry.finding for entry in errors if not entry.group]
     for index, overlap in enumerate(overlaps):
         verifier.status = "Verifying fixes", index / len(overlaps)
         entry = _Entry(replace(overlap, steps=tuple(current_numbers[number] for number in overlap.steps)))
@@ -208,25 +214,44 @@ def _find_entries(
     diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
     diagnostics = judge(analysis, diagnostics, live_results)
     diagnostics.sort(key=lambda each: sort_key(each.cause, each.is_error, each.weight))
+    groups = group_by_cause(analysis, diagnostics, lambda trial: verifier.diagnose(trial).diagnostics)
     if not any(diagnostic.is_error for diagnostic in diagnostics):
-        notes = [note for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
-        diagnostics = [*diagnostics, *notes]
+        groups += [Group(note) for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
+    ranked = [(weight, _entry(analysis, group)) for weight, group in _shortened(groups)]
+    # The search's findings keep their order, since each counts its pixels from another camera.
+    ranked += [(-1, _Entry(overlap)) for overlap in overlaps]
+    ranked.sort(key=lambda it: sort_key(it[1].finding.cause, it[1].finding.severity is Severity.ERROR, it[0]))
+    return [entry for _, entry in ranked]
 
-    groups: dict[tuple[Cause, bool], list[Diagnostic]] = defaultdict(list)
-    for diagnostic in diagnostics:
-        groups[diagnostic.cause, diagnostic.is_error].append(diagnostic)
-    entries = []
-    for (_, is_error), group in groups.items():
-        if len(group) > (limit := _MAX_ERRORS if is_error else _MAX_NOTES):
-            group[limit - 1 :] = [merge(group[limit - 1 :])]
-        entries += [_Entry(make_finding(analysis, diagnostic), diagnostic) for diagnostic in group]
 
-    def order(entry: _Entry) -> tuple[bool, int, int]:
-        # The search's findings keep their order, since each counts its pixels from another camera.
-        pixels = entry.diagnostic.members[0].weight if entry.diagnostic else -1
-        return sort_key(entry.finding.cause, entry.finding.severity is Severity.ERROR, pixels)
+def _entry(analysis: Diagnoser, group: Group) -> _Entry:
+    return _Entry(make_finding(analysis, group.diagnostic, group.notes), group)
 
-    return sorted([*entries, *map(_Entry, overlaps)], key=order)
+
+def _shortened(groups: list[Group]) -> Iterator[tuple[int, Group]]:
+    """Yield a few groups of each cause, with the weights to rank them by. The last one merges all that remain."""
+    by_cause: dict[tuple[Cause, bool], list[Group]] = defaultdict(list)
+    for group in groups:
+        by_cause[group.diagnostic.cause, group.diagnostic.is_error].append(group)
+    for (_, is_error), alike in by_cause.items():
+        limit = _MAX_ERRORS if is_error else _MAX_NOTES
+        if len(alike) > limit:
+            alike.sort(key=lambda group: -group.diagnostic.weight)
+        listed, rest = (alike[: limit - 1], alike[limit - 1 :]) if len(alike) > limit else (alike, [])
+        yield from ((group.diagnostic.weight, group) for group in listed)
+        if rest:
+            notes = tuple(note for group in rest for note in group.notes)
+            yield rest[0].diagnostic.weight, Group(merge([group.diagnostic for group in rest]), notes=notes)
+
+
+def _split(verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry]) -> list[_Entry]:
+    """For a merged error that no fix cures: its parts, if the first has a fix of its own. Then they are not one."""
+    if not (entry.group and entry.group.parts and entry.group.diagnostic.is_error):
+        return []
+    first, *others = entry.group.parts
+    groups = [Group(first, notes=entry.group.notes), *map(Group, others)]
+    parts = [_entry(verifier.diagnose(scene), group) for _, group in _shortened(groups)]
+    return parts if next(_verified_fixes(verifier, scene, parts[0], entries), None) else []
 
 
 def _defer_to_search(analysis: Diagnoser, overlaps: list[Finding]) -> list[Diagnostic]:
@@ -247,8 +272,8 @@ def _defer_to_search(analysis: Diagnoser, overlaps: list[Finding]) -> list[Diagn
 
 def _verified_fixes(verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry]) -> Iterator[VerifiedFix]:
     finding, cameras = entry.finding, _other_cameras(scene, entry.finding, [other.finding for other in entries])
-    if entry.diagnostic:
-        yield from verifier.fixes(verifier.diagnose(scene), entry.diagnostic, cameras)
+    if entry.group:
+        yield from verifier.fixes(verifier.diagnose(scene), entry.group.diagnostic, cameras)
         return
 
     # A finding of the coplanar search is verified from its own camera.

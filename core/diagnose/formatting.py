@@ -1,7 +1,8 @@
 """Formats lengths and the names of steps for messages."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 
 from ..scene import Draw, Scene
 
@@ -13,6 +14,9 @@ _DISPLAY_UNITS = (("km", 1e4), ("m", 1.0), ("mm", 1e-4), ("µm", 0.0))
 """Each unit, and the length in metres from which it is used. People say 0.2 mm sooner than 200 µm."""
 _LONGEST_WRITTEN_OUT = 1e9
 _MAX_LISTED_NAMES = 3
+_MAX_SURFACE_LINES = 10
+_SERIAL = re.compile(r" #\d+(?= |$)")
+_LINE_NUMBER = re.compile(r":\d+$")
 
 
 def format_length(value: float, unit: str = "m") -> str:
@@ -48,6 +52,30 @@ def list_steps(scene: Scene, numbers: Iterable[int]) -> str:
     if len(names) > _MAX_LISTED_NAMES:
         names[2:] = [f"{len(names) - 2:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def without_serial(name: str) -> str:
+    """Remove the "#2" that tells a captured draw from others of its name."""
+    return _SERIAL.sub("", name)
+
+
+def name_stem(name: str) -> str:
+    """What like names have in common: "street" for "street 5.4", "street_2" and "street #3"."""
+    name = without_serial(name)
+    return name if _LINE_NUMBER.search(name) else name.rstrip("0123456789 ._-") or name
+
+
+def list_surfaces(summaries: Sequence[str]) -> list[str]:
+    """The lines to show under a merged finding. The last one counts any that are left out."""
+    if len(summaries) <= _MAX_SURFACE_LINES:
+        return list(summaries)
+    shown = summaries[: _MAX_SURFACE_LINES - 1]
+    return [*shown, f"and {len(summaries) - len(shown):,} smaller ones, which `depthscope check --json` lists"]
+
+
+def count_pixels(pixels: int, visible: int | None) -> str:
+    """Return "1,200 pixels", or where the program's picture was measured, "1,200 pixels, 800 visible"."""
+    return counted(pixels, "pixel") + ("" if visible is None else f", {visible:,} visible")
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """Turns a diagnostic into a finding. Its message states the fact, then the best fix."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
 
@@ -20,14 +21,15 @@ from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, name_step
+from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
 
 _SAME_LOOK = 0.01
 """Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
 
 
-def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
-    """The finding has no fixes yet: `with_fixes` adds them."""
+def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Diagnostic] = ()) -> Finding:
+    """`notes` are listed among its surfaces. The finding has no fixes yet: `with_fixes` adds them."""
     scene, rule = analysis.scene, REPLAY_RULES[diagnostic.cause]
     steps = tuple(dict.fromkeys(filter(analysis.is_draw, (diagnostic.victim, diagnostic.culprit))))
     steps = steps or tuple(sorted(diagnostic.at_fault))
@@ -37,6 +39,11 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
     surface_pairs = list(dict.fromkeys(member.steps for member in diagnostic.members))
     if len(surface_pairs) > 1:
         sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces.")
+    rows = []
+    if len(surface_pairs) > 1 or notes:
+        rows = like_surfaces(analysis, [*diagnostic.members, *(member for note in notes for member in note.members)])
+    if len(surface_pairs) > 1 and not rule.is_one_mistake:
+        steps = steps_to_name(analysis, steps, [row for row in rows if row.is_error == diagnostic.is_error])
     color_change = None
     if rule.family and analysis.is_draw(diagnostic.culprit):
         pairs = diagnostic.members[0].pairs
@@ -70,6 +77,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         color_change=None if color_change is None else round(float(color_change.mean()), 1),
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
+        surfaces=tuple(describe_surfaces(analysis, row, is_folded=bool(notes) and not row.is_error) for row in rows),
     )
 
 

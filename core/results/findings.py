@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +85,29 @@ class Fix:
         return next((planes["near"] for planes in reversed(moved) if "near" in planes), None)
 
 
+class SurfacePair(NamedTuple):
+    cause: Cause
+    """What it would be reported as by itself."""
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """Those surfaces of a merged finding that have like names, or one material."""
+
+    names: tuple[str, ...]
+    """The surfaces that should be visible, most affected first."""
+    against: tuple[str, ...]
+    """The surfaces in their way."""
+    severity: Severity
+    pixels: int
+    visible: int | None
+    summary: str
+    pairs: tuple[SurfacePair, ...] = field(repr=False)
+    is_folded: bool = False
+    """Whether they are a note that is listed under an error. The error's pixels and fixes leave them out."""
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     cause: Cause
@@ -119,6 +143,8 @@ class Finding:
     """By how many levels of 255 its pixels change, on average, when the other surface wins. None if not known."""
     visible: int | None = None
     """How many pixels of the program's own final picture it changes. None if that was not measured."""
+    surfaces: tuple[Surfaces, ...] = ()
+    """Most visible first. It is empty if the finding has only one pair of surfaces."""
 
     @property
     def fact(self) -> str:

@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...core.diagnose.formatting import counted
-from ...core.results.findings import Finding, Fix
+from ...core.diagnose.formatting import counted, list_surfaces
+from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
@@ -54,6 +54,16 @@ def finding_json(finding: Finding) -> JsonObject:
         "source": list(finding.source),
         "color_change": finding.color_change,
         "visible": finding.visible,
+        "surfaces": [_surfaces_json(each) for each in finding.surfaces],
+    }
+
+
+def _surfaces_json(surfaces: Surfaces) -> JsonObject:
+    return {
+        "names": list(surfaces.names),
+        "against": list(surfaces.against),
+        "severity": surfaces.severity.value,
+        **{key: getattr(surfaces, key) for key in ("pixels", "visible", "summary")},
     }
 
 
@@ -85,6 +95,8 @@ def finding_lines(
     # A message ends with its first fix. Cut that off, because all the fixes are listed below.
     message = finding["message"].rsplit(fixes[0]["summary"], 1)[0] if fixes else finding["message"]
     lines = [heading, *wrapped(message.rstrip(), "    ")]
+    for line in list_surfaces([each["summary"] for each in finding["surfaces"]]):
+        lines += wrapped(line, "      - ")
     if finding["camera"]:
         lines.append(f"    See it: {escape_controls(_viewing_command(file, finding['camera']))}")
     for number, fix in enumerate(fixes, 1):

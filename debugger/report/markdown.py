@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
-from ...core.results.findings import Fix
+from ...core.results.findings import Finding, Fix
 from ..pictures import NUMERIC_COLUMNS, headings
 from . import wording
 from .data import ReportData
@@ -50,6 +50,7 @@ def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> lis
     blocks = [f"# {_escape(wording.title(report))}"]
     if finding := report.leading_finding:
         blocks.append(f"**{wording.headline(finding)}.** {_escape(finding.message)}")
+        blocks.append(_bullets(wording.surface_lines(finding)))
     else:
         blocks.append(wording.nothing_found(report))
     blocks += map(_escape, wording.remarks(report))
@@ -68,7 +69,7 @@ def _findings(report: ReportData) -> list[str]:
                 finding.severity,
                 finding.cause,
                 f"{finding.pixels:,}",
-                f"{finding.message} {wording.finding_location(report, finding)}",
+                _description(report, finding),
             )
             for finding in report.findings[:_MAX_FINDINGS]
         ]
@@ -80,6 +81,13 @@ def _findings(report: ReportData) -> list[str]:
         if others:
             blocks += ["Other verified fixes:", _bullets(map(wording.fix_description, others))]
     return blocks
+
+
+def _description(report: ReportData, finding: Finding) -> str:
+    """The leading finding's surfaces are listed at the top of the report."""
+    text = f"{finding.message} {wording.finding_location(report, finding)}"
+    surfaces = [] if finding is report.leading_finding else wording.surface_lines(finding)
+    return f"{text} Surfaces: {'; '.join(surfaces)}." if surfaces else text
 
 
 def _fix(fix: Fix) -> list[str]:

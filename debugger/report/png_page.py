@@ -117,6 +117,7 @@ def _summary(report: ReportData) -> str:
         if others := len(report.findings) - 1:
             body += f' &nbsp;<span class="muted">and {counted(others, "more finding")}</span>'
         body += f"</p>{_paragraph(finding.message)}"
+        body += "".join(_paragraph(f"• {line}", "small") for line in wording.surface_lines(finding))
         if not report.is_in_view(finding):
             body += _paragraph(wording.finding_location(report, finding), "muted")
         if finding.fixes and finding.fixes[0].proof:  # the fix itself is at the end of the message

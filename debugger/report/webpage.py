@@ -58,10 +58,11 @@ def _summary(report: ReportData) -> list[str]:
 
 
 def _finding(report: ReportData, finding: Finding) -> str:
+    surfaces = "".join(f"<li>{_escape(line)}</li>" for line in wording.surface_lines(finding))
     return (
         f'<div class="finding {finding.severity}"><b>{wording.headline(finding)}</b>'
         f'<p>{_escape(finding.message)} <span class="muted">{wording.finding_location(report, finding)}</span></p>'
-        f"{''.join(map(_fix, finding.fixes))}</div>"
+        f"{surfaces and f'<ul>{surfaces}</ul>'}{''.join(map(_fix, finding.fixes))}</div>"
     )
 
 

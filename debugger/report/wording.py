@@ -4,7 +4,7 @@ import platform
 import re
 from typing import NamedTuple
 
-from ...core.diagnose.formatting import counted
+from ...core.diagnose.formatting import counted, list_surfaces
 from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
@@ -36,6 +36,10 @@ def title(report: ReportData) -> str:
 
 def headline(finding: Finding) -> str:
     return f"{finding.severity.title()}: {finding.cause}, {counted(finding.pixels, 'pixel')}"
+
+
+def surface_lines(finding: Finding) -> list[str]:
+    return list_surfaces([each.summary for each in finding.surfaces])
 
 
 def finding_location(report: ReportData, finding: Finding) -> str:

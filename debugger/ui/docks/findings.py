@@ -9,6 +9,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
+from ....core.diagnose.formatting import list_surfaces
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
@@ -254,7 +255,8 @@ class FindingsPanel(QWidget):
             location.append(f"Position: ({', '.join(f'{coordinate:.4g}' for coordinate in finding.position)}).")
         if finding.camera:
             location.append("Selecting this finding moves the camera to where it is visible.")
-        paragraphs = [*self._capture_doubts(), message, " ".join(location)]
+        surfaces = "\n".join(f"• {line}" for line in list_surfaces([each.summary for each in finding.surfaces]))
+        paragraphs = [*self._capture_doubts(), message, surfaces, " ".join(location)]
         if fix:
             paragraphs += [fix.live_result.message if fix.live_result else "", fix.proof]
         return paragraphs
