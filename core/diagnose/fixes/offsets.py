@@ -21,6 +21,7 @@ from ..analysis.fragment_pairs import (
     subsample,
 )
 from ..analysis.frame_analysis import FrameAnalysis
+from ..analysis.materials import users_of_materials
 from ..analysis.roles import is_depth_tested
 from ..analysis.thresholds import INSIDE_BOTH, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
@@ -42,6 +43,17 @@ _MAX_LISTED_OFFSETS = 3
 
 
 def offset_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+    """Yield offsets for whole materials, where several users of one need it. Then yield them for single draws."""
+    steps = {number for member in diagnostic.members for number in member.steps}
+    users = users_of_materials(analysis.scene).values()
+    if materials := [numbers for numbers in users if len(steps.intersection(numbers)) > 1]:
+        yield from _stronger_offsets(analysis, diagnostic, diagnose, materials)
+    yield from _stronger_offsets(analysis, diagnostic, diagnose, [])
+
+
+def _stronger_offsets(
+    analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose, materials: list[list[int]]
+) -> Candidates:
     """Yield ever stronger offsets. Separating two surfaces may bury a third, which then gets a layer of its own."""
     members = [it for it in diagnostic.members if it.victim != it.culprit and analysis.is_draw(it.culprit)]
     if not members:
@@ -66,7 +78,7 @@ def offset_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diag
     for factor in _FACTORS:
         for units in sorted({facing_units, 2 * facing_units, sloped_units, 2 * sloped_units, 4 * sloped_units}):
             for _ in range(_MAX_LAYERS):
-                candidate = _stack_layers(analysis, involved, order, factor, units)
+                candidate = _stack_layers(analysis, involved, order, materials, factor, units)
                 remaining = diagnose(candidate.scene)
                 if not (buried := list(filter(needs_a_layer, remaining))):
                     break
@@ -170,15 +182,27 @@ def _units_needed(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> tup
 
 
 def _stack_layers(
-    analysis: FrameAnalysis, involved: set[int], order: LayerOrder, factor: float, units: float
+    analysis: FrameAnalysis,
+    involved: set[int],
+    order: LayerOrder,
+    materials: list[list[int]],
+    factor: float,
+    units: float,
 ) -> CandidateFix:
-    """Put each surface one layer above the highest surface that it must cover."""
+    """Put each surface one layer above the highest surface that it must cover.
+
+    The users of each of `materials` get one layer, unless one of them must cover another.
+    """
     scene = analysis.scene
+    materials = [users for users in materials if not any(over in users and under in users for over, under in order)]
+    involved = involved.union(*materials)
     faces = {number for number in involved if analysis.draw(number).mode is Mode.TRIANGLES}
     layers = dict.fromkeys(involved, 0)
     for _ in range(_MAX_LAYERS):
         for over, under in sorted(order):
             layers[over] = max(layers[over], layers[under] + 1)
+        for users in materials:
+            layers |= dict.fromkeys(users, max(layers[number] for number in users))
     # Polygon offset does not move lines or points, so they stay and the faces go back instead.
     fixed_layer = max((layers[number] for number in involved - faces), default=0)
 

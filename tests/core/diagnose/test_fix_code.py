@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from depthscope.core import load
+from depthscope.core.diagnose.analysis.materials import material_handle
 from depthscope.core.diagnose.exact.projections import projections_of
 from depthscope.core.diagnose.fixes.apply import apply_edits
 from depthscope.core.diagnose.fixes.candidate import set_projection, set_state
 from depthscope.core.diagnose.fixes.code import code_for
 from depthscope.core.results import edits
-from depthscope.core.scene import Clear, Draw, Origin, Scene
+from depthscope.core.scene import Clear, Draw, Handle, Origin, Scene
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh, shape
@@ -152,6 +153,23 @@ def test_reversal_changes_projection_func_and_clear_together_but_leaves_them_to_
 
 def test_faces_that_move_to_a_draw_of_their_own_are_not_deleted():
     assert "Delete" not in code(SCENE, SPLIT)["OpenGL"]
+
+
+@pytest.mark.parametrize(
+    ("engine", "copy"),
+    [("three.js", ".clone("), ("Babylon.js", ".clone("), ("Godot", ".duplicate("), ("Unity", ".materials[")],
+)
+def test_a_material_is_set_once_if_all_its_users_change_and_is_copied_otherwise(engine, copy):
+    panes = (replace(STEPS[2], name=name, handles=(Handle("", name), material_handle(7))) for name in "abc")
+    scene = replace(SCENE, steps=(STEPS[0], *panes, STEPS[1]))
+
+    def code_of(*steps):
+        edit = edits.DrawAfter(steps, after=4) if engine == "Unity" else edits.SetState(steps, {"mask": False})
+        return code(scene, edit)[engine]
+
+    statements = code_of(1, 2, 3).partition("\n")[2]
+    assert copy not in statements and re.findall('"([abc])"', statements) == ["a"]
+    assert copy in code_of(1, 2)
 
 
 def test_no_change_gives_no_code():

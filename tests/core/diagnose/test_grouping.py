@@ -85,6 +85,17 @@ def test_z_fights_of_one_origin_are_one_error_and_others_stay_apart(alike):
     assert all(it.fixes[0].pixels_after == 0 for it in findings)
 
 
+def test_an_offset_goes_to_a_whole_material_unless_that_would_not_separate_its_users():
+    cards = [card(name, x, lift, **sharing(name, 7)) for name, x, lift in (("a", -1, 0), ("b", 0, 0), ("c", 0.6, 0.5))]
+
+    def with_offset(wall):
+        (finding,) = check(scene_of(wall, *(replace(it, lines=("room.js:3",)) for it in cards)))
+        return [draw.name for _, draw in finding.fixes[0].scene.draws() if any(draw.state.offset)]
+
+    assert with_offset(WALL) == ["a", "b", "c"]
+    assert with_offset(replace(WALL, **sharing("wall", 7))) == ["a", "b"]
+
+
 def test_a_line_that_draws_both_surfaces_merges_nothing():
     draws = (replace(draw, lines=("engine.py:1",)) for draw in (WALL, card("map", -1), card("rug", 0.6)))
     assert victims(check(scene_of(*draws))) == [["map"], ["rug"]]

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 from support.captures import draws, line_of, matched
-from support.pages import PAGES, errors, packages, site, visit  # noqa: F401
+from support.pages import PAGES, corrected, errors, packages, site, visit  # noqa: F401
 
 from depthscope.core import InputError, render
 from depthscope.core.diagnose.analysis.materials import users_of_materials
@@ -76,6 +76,17 @@ def test_an_engines_objects_are_named_and_fixes_use_its_api(site, engine, name):
     (red_cards,) = users_of_materials(document.scene).values()
     assert sorted(document.scene.steps[number].handles[0].nth for number in red_cards) == [0, 2]
     assert [engine for engine, _ in error.fixes[0].code] == [name]
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("engine", ["three", "babylon"])
+def test_a_shared_material_is_one_finding_and_its_code_sets_it_once(site, engine):  # noqa: F811
+    (error,) = errors(visit(site, f"{engine}-bugs.html?bug=tiles"))
+    ((_, code),) = error.fixes[0].code
+    assert sorted(error.surfaces[0].names) == ["tile 1", "tile 2", "tile 3"] and "clone" not in code
+    after = visit(site, f"{corrected(site, engine, code)}?bug=tiles")
+    offset = {draw.name for _, draw in after.scene.draws() if any(draw.state.offset)}
+    assert errors(after) == [] and offset == {"tile 1", "tile 2", "tile 3", "spare"}
 
 
 def test_a_bundled_page_is_named_through_its_source_map(tmp_path):

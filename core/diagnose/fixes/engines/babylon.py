@@ -88,7 +88,11 @@ class Babylon(Engine):
     def _for_each_material(self, draws: list[Draw], body: Lines) -> Lines:
         uses = Counter(draw.mesh for _, draw in self.before.draws())
         instanced = self.before.origin is Origin.MODEL and any(uses[draw.mesh] > 1 for draw in draws)
-        lines = self._for_each_mesh(draws, lambda handle: [*_unshared_material(handle), *body])
+        lines = self.by_material(
+            draws,
+            lambda users: self._for_each_mesh(users, lambda _: ["const material = mesh.material;", *body]),
+            lambda others: self._for_each_mesh(others, lambda handle: [*_unshared_material(handle), *body]),
+        )
         return [_INSTANCING_NOTE, *lines] if instanced else lines
 
     def _for_each_mesh(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from ....scene import Draw, Handle, Origin, Scene
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Func
+from ...analysis.materials import shared_material, users_of_materials
 from ...exact.projections import projections_of
+from ..apply import draw_at
 from .text import list_literals
 
 Lines = list[str]
@@ -157,6 +159,28 @@ class Engine:
         for handle in dict.fromkeys(map(self.handle, draws)):
             groups[key(handle)].append(handle)
         return groups
+
+    def by_material(
+        self, draws: list[Draw], in_place: Callable[[list[Draw]], Lines], on_copies: Callable[[list[Draw]], Lines]
+    ) -> Lines:
+        """Write a change of material. One whose users in this frame all get the change is set once, for all of them.
+
+        `in_place` gets one user of such a material. `on_copies` gets all other draws.
+        """
+        users = users_of_materials(self.before)
+        changed: dict[str | None, list[Draw]] = defaultdict(list)
+        for draw in draws:
+            changed[shared_material(draw)].append(draw)
+        lines, others = [], []
+        for material, group in changed.items():
+            objects = {draw.handles for draw in group}
+            all_users = {draw_at(self.before, number).handles for number in users.get(material or "", ())}
+            if len(objects) > 1 and objects == all_users:
+                lines += self.comment(f"{list_names(group)} share a material. This changes every object that uses it.")
+                lines += in_place(group[:1])
+            else:
+                others += group
+        return lines + (on_copies(others) if others else [])
 
     def material_settings(self, values: dict[str, Any], code_for: Callable[[str, Any], str | None]) -> Lines:
         """`code_for` returns None for a key that the engine has no setting for."""

@@ -1,6 +1,7 @@
 """Code for Godot 4, as GDScript."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from ....scene import Draw, Handle
@@ -57,10 +58,21 @@ class Godot(Engine):
         if draws is None:
             surfaces = ["for surface in mesh.mesh.get_surface_count():", *indented(edited("surface"), "\t")]
             return ['for mesh in find_children("*", "MeshInstance3D", true, false):', *indented(surfaces, "\t")]
+
+        def in_place(surface: str) -> Lines:
+            return [f"var material: BaseMaterial3D = mesh.get_active_material({surface})", *body]
+
+        return self.by_material(
+            draws,
+            lambda users: self._for_each_surface(users, in_place),
+            lambda others: self._for_each_surface(others, edited),
+        )
+
+    def _for_each_surface(self, draws: list[Draw], body: Callable[[str], Lines]) -> Lines:
         lines = []
         for slot, handles in self.group_handles(draws, lambda handle: handle.slot or 0).items():
             surface = f"mesh.mesh.surface_find_by_name({literal(slot)})" if isinstance(slot, str) else str(slot)
-            lines += _for_each_mesh(handles, edited(surface))
+            lines += _for_each_mesh(handles, body(surface))
         return lines
 
 

@@ -143,18 +143,24 @@ class Three(Engine):
         parts = [draw for draw in draws if self.handle(draw).slot is not None]
         whole = [draw for draw in draws if self.handle(draw).slot is None]
         hidden = self._for_each_mesh(whole, lambda _: ["mesh.layers.disableAll(); // its children stay"])
-        return hidden + self._for_each_material(parts, ["material.visible = false;"])
+        return hidden + self._for_each_copy(parts, ["material.visible = false;"])
 
     def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         """three.js draws all transparent materials last, whatever their render order."""
         lines = [f"mesh.renderOrder = {_find_object(self.handle(after))}.renderOrder + 1;"]
         if any(draw.blended for draw in (*draws, after)):
-            return self._for_each_material(
-                draws, [*lines, "material.transparent = true;", "material.needsUpdate = true;"]
+            return self._for_each_mesh(draws, lambda _: lines) + self._for_each_material(
+                draws, ["material.transparent = true;", "material.needsUpdate = true;"]
             )
         return self._for_each_mesh(draws, lambda _: lines)
 
     def _for_each_material(self, draws: list[Draw], body: Lines) -> Lines:
+        def in_place(users: list[Draw]) -> Lines:
+            return self._for_each_mesh(users, lambda handle: [f"const material = {_material_of(handle)};", *body])
+
+        return self.by_material(draws, in_place, lambda others: self._for_each_copy(others, body))
+
+    def _for_each_copy(self, draws: list[Draw], body: Lines) -> Lines:
         return self._for_each_mesh(draws, lambda handle: [*_unshared_material(handle), *body])
 
     def _for_each_mesh(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
@@ -189,20 +195,19 @@ def _find_object(handle: Handle) -> str:
     return anchor + "".join(f".children[{child}]" for child in handle.path)
 
 
+def _material_of(handle: Handle) -> str:
+    if isinstance(handle.slot, str):
+        return f"mesh.material.find((it) => it.name === {literal(handle.slot)})"
+    return "mesh.material" if handle.slot is None else f"mesh.material[{handle.slot}]"
+
+
 def _unshared_material(handle: Handle) -> Lines:
     """Code that sets `material` to one that only this mesh uses."""
-    slot = handle.slot
+    old, slot = _material_of(handle), handle.slot
     if isinstance(slot, str):
-        old, put = (
-            f"mesh.material.find((it) => it.name === {literal(slot)})",
-            "mesh.material.map((it) => (it === shared ? material : it))",
-        )
+        put = "mesh.material.map((it) => (it === shared ? material : it))"
     else:
-        old, put = (
-            ("mesh.material", "material")
-            if slot is None
-            else (f"mesh.material[{slot}]", f"mesh.material.with({slot}, material)")
-        )
+        put = "material" if slot is None else f"mesh.material.with({slot}, material)"
     if handle.alone:
         return [f"const material = {old};"]
     return [

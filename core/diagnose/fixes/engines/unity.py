@@ -60,11 +60,19 @@ class Unity(Engine):
 
     def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         queue = "= 3000;  // the Transparent queue" if all(draw.blended for draw in draws) else "+= 1;"
-        lines = []
-        for draw in draws:
-            slot = self.handle(draw).slot
-            lines += self._on_renderer(draw, f"materials[{slot if isinstance(slot, int) else 0}].renderQueue {queue}")
-        return lines
+
+        def set_queue(chosen: list[Draw], materials: str) -> Lines:
+            lines = []
+            for draw in chosen:
+                slot = self.handle(draw).slot
+                lines += self._on_renderer(
+                    draw, f"{materials}[{slot if isinstance(slot, int) else 0}].renderQueue {queue}"
+                )
+            return lines
+
+        return self.by_material(
+            draws, lambda users: set_queue(users, "sharedMaterials"), lambda others: set_queue(others, "materials")
+        )
 
     def _on_renderer(self, draw: Draw, statement: str) -> Lines:
         handle = self.handle(draw)
