@@ -19,8 +19,8 @@ from .causes import LIVE_RULES, REPLAY_RULES, RULES
 from .causes.rule import Family, Stage
 from .diagnoser import Diagnoser, QuickScan, sort_key
 from .grouping import Group, group_by_cause
-from .messages import make_finding, with_fixes, with_live_results, with_position
-from .verifier import VIEWS, BudgetSpentError, FixVerifier, VerifiedFix, diagnosis_cost
+from .messages import describe_search, make_finding, with_fixes, with_live_results, with_position
+from .verifier import VIEWS, BudgetSpentError, Failures, FixVerifier, VerifiedFix, diagnosis_cost
 from .visibility import judge
 
 _MAX_ERRORS, _MAX_NOTES = 6, 3
@@ -32,7 +32,6 @@ _CHECK_BUDGET, _APPLY_BUDGET = 15e6, 300e6
 _CANDIDATES_PER_FINDING = 12
 """About as many candidates as a precision problem has."""
 _MAX_ROUNDS = 40
-_NOT_TRIED = "No fix was tried for this finding. Fix those above first, or run `depthscope fix`."
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,8 @@ def check(
     """
     verifier = FixVerifier(gpu, progress, limits)
 
-    def finish(entry: _Entry, fixes: list[Fix], if_none: str = "") -> Finding:
-        return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), if_none)
+    def finish(entry: _Entry, fixes: list[Fix], remark: str = "") -> Finding:
+        return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), remark)
 
     if so_far and search_cache and (cached := search_cache.cached_findings(scene)):
         so_far([finish(_Entry(finding), []) for finding in cached])
@@ -116,17 +115,19 @@ def check(
         # On a tight budget, the next findings get a first fix before this one gets several.
         reserve = _CANDIDATES_PER_FINDING * VIEWS * diagnosis_cost(scene) * min(len(entries) - index, 3)
         wanted = _MAX_FIXES if verifier.budget > reserve or len(entries) == 1 else 1
-        fixes, if_none = [], ""
+        fixes, failures, is_cut_short = list[Fix](), Failures(), False
         try:
-            for verified in islice(_verified_fixes(verifier, scene, entry, entries), wanted):
+            for verified in islice(_verified_fixes(verifier, scene, entry, entries, failures), wanted):
                 fixes.append(verified.fix)
             if not fixes and (parts := _split(verifier, scene, entry, entries)):
                 entries[index : index + 1], findings[index : index + 1] = parts, [finish(part, []) for part in parts]
                 index -= 1
                 continue
         except BudgetSpentError:
-            if_none = _NOT_TRIED if is_error and index else ""
-        findings[index] = finish(entry, fixes, if_none)
+            is_cut_short = True
+        is_cut_short |= len(fixes) == wanted < _MAX_FIXES
+        remark = describe_search(entry.finding, fixes, failures, is_cut_short=is_cut_short)
+        findings[index] = replace(finish(entry, fixes, remark), fixes_cut_short=is_cut_short)
 
     if live_results:
         findings += filter(None, (rule.finding(scene, live_results) for rule in LIVE_RULES.values()))
@@ -270,15 +271,19 @@ def _defer_to_search(analysis: Diagnoser, overlaps: list[Finding]) -> list[Diagn
     return diagnostics
 
 
-def _verified_fixes(verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry]) -> Iterator[VerifiedFix]:
+def _verified_fixes(
+    verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry], failures: Failures | None = None
+) -> Iterator[VerifiedFix]:
     finding, cameras = entry.finding, _other_cameras(scene, entry.finding, [other.finding for other in entries])
     if entry.group:
-        yield from verifier.fixes(verifier.diagnose(scene), entry.group.diagnostic, cameras)
+        yield from verifier.fixes(verifier.diagnose(scene), entry.group.diagnostic, cameras, failures)
         return
 
     # A finding of the coplanar search is verified from its own camera.
     analysis = verifier.diagnose(_with_camera(scene, finding.camera))
-    if any(each.is_error and RULES[each.cause].is_one_mistake for each in analysis.diagnostics):
+    if mistake := next((it for it in analysis.diagnostics if it.is_error and RULES[it.cause].is_one_mistake), None):
+        if failures is not None:
+            failures[""] = f"an error of cause `{mistake.cause}` in its view must be fixed first"
         return
     matching = [
         diagnostic
@@ -286,7 +291,7 @@ def _verified_fixes(verifier: FixVerifier, scene: Scene, entry: _Entry, entries:
         if diagnostic.steps == frozenset(finding.steps) and RULES[diagnostic.cause].family is Family.COPLANAR
     ]
     if matching:
-        for verified in verifier.fixes(analysis, max(matching, key=lambda each: len(each.pairs)), cameras):
+        for verified in verifier.fixes(analysis, max(matching, key=lambda each: len(each.pairs)), cameras, failures):
             yield replace(verified, fix=replace(verified.fix, scene=_with_camera(verified.fix.scene, scene.camera)))
 
 

@@ -1,6 +1,6 @@
 """Turns a diagnostic into a finding. Its message states the fact, then the best fix."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
 
@@ -101,10 +101,25 @@ def with_position(scene: Scene, finding: Finding) -> Finding:
     return replace(finding, position=vec3((np.linalg.inv(camera.view()) @ (*view_xy, -finding.distance, 1))[:3]))
 
 
-def with_fixes(finding: Finding, fixes: list[Fix], if_none: str = "") -> Finding:
-    """Add the fixes, and end the message with the best of them."""
-    ending = describe_fix(finding, fixes[0]) if fixes else if_none
-    return replace(finding, message=f"{finding.message} {ending}".rstrip(), fixes=tuple(fixes))
+def with_fixes(finding: Finding, fixes: list[Fix], remark: str = "") -> Finding:
+    """Add the fixes, and end the message with `remark` and the best of them."""
+    sentences = finding.message, remark, describe_fix(finding, fixes[0]) if fixes else ""
+    return replace(finding, message=" ".join(filter(None, sentences)), fixes=tuple(fixes))
+
+
+def describe_search(finding: Finding, fixes: list[Fix], failures: Mapping[str, str], *, is_cut_short: bool) -> str:
+    """Say why a finding has no fix, or may lack some. `failures` are those of `FixVerifier.fixes`."""
+    if fixes:
+        return "To save time, not every kind of fix was tried." if is_cut_short else ""
+    tried = "; ".join(f"`{kind}` {how}" if kind else how for kind, how in failures.items())
+    sentences = [f"No fix was found: {tried}."] if tried else []
+    is_error = finding.severity is Severity.ERROR
+    if is_cut_short:
+        sentences.append(f"{'Not every fix' if tried else 'No fix'} was tried: the work allowed for a check was spent.")
+        sentences += ["`depthscope fix` allows more."] if is_error else []
+    elif is_error and not tried:
+        sentences.append(f"No fix is offered: none of the changes that cure `{finding.cause}` applies to these draws.")
+    return " ".join(sentences)
 
 
 def describe_fix(finding: Finding, fix: Fix) -> str:

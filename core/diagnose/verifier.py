@@ -21,11 +21,14 @@ from .analysis.thresholds import LARGE_AREA
 from .analysis.views import offset_view
 from .causes import REPLAY_RULES, RULES
 from .diagnoser import Diagnoser
-from .fixes.candidate import CandidateFix, Candidates
+from .fixes.candidate import CandidateFix, Candidates, moves_planes
 from .fixes.code import code_for
+from .formatting import counted, list_steps
 from .view_check import ViewCheck
 
 Value = TypeVar("Value")
+Failures = dict[str, str]
+"""For each kind of fix, a clause that says how its last candidate failed. Under "", why none was tried."""
 
 VIEWS = 3
 """A fix is verified from its finding's view and from two nearby ones."""
@@ -42,6 +45,8 @@ class BudgetSpentError(Exception):
 class VerifiedFix:
     fix: Fix
     candidate: CandidateFix
+    is_partial: bool = False
+    """Whether it cures nearly all pixels of a merged diagnostic, but leaves one of its errors."""
 
 
 class FixVerifier:
@@ -68,23 +73,40 @@ class FixVerifier:
         return _cached(self._diagnosed, scene, diagnose_anew)
 
     def fixes(
-        self, analysis: Diagnoser, diagnostic: Diagnostic, other_cameras: tuple[Camera, ...] = ()
+        self,
+        analysis: Diagnoser,
+        diagnostic: Diagnostic,
+        other_cameras: tuple[Camera, ...] = (),
+        failures: Failures | None = None,
     ) -> Iterator[VerifiedFix]:
         """Yield the fixes that work, one of each kind. If no single one does, look for a chain of them.
 
-        A fix must also bring no new error when the scene is seen from `other_cameras`.
+        A fix must also bring no new error when the scene is seen from `other_cameras`. One that leaves some surface
+        of a merged diagnostic uncured comes last. `failures` is filled with the reasons why candidates failed.
         """
         kinds_found: set[str] = set()
+        partial: dict[str, VerifiedFix] = {}
         failed: list[CandidateFix] = []
-        for candidate in self._candidates(analysis, diagnostic):
-            if candidate.kind in kinds_found or candidate.scene == analysis.scene:
-                continue
-            if verified := self._verify(analysis, diagnostic, candidate, other_cameras):
-                kinds_found.add(candidate.kind)
-                yield verified
-            else:
-                failed.append(candidate)
-        for candidate in [] if kinds_found else failed:
+        failures = {} if failures is None else failures
+        try:
+            for candidate in self._candidates(analysis, diagnostic):
+                if candidate.kind in kinds_found or candidate.scene == analysis.scene:
+                    continue
+                result = self._verify(analysis, diagnostic, candidate, other_cameras)
+                if isinstance(result, str):
+                    failed.append(candidate)
+                    failures[candidate.kind] = result
+                elif result.is_partial:
+                    partial.setdefault(candidate.kind, result)
+                else:
+                    kinds_found.add(candidate.kind)
+                    partial.pop(candidate.kind, None)
+                    yield result
+        except BudgetSpentError:
+            yield from partial.values()
+            raise
+        yield from partial.values()
+        for candidate in [] if kinds_found or partial else failed:
             if verified := self._complete(analysis, diagnostic, candidate, other_cameras, _MAX_FOLLOW_UPS):
                 yield verified
                 return
@@ -114,36 +136,39 @@ class FixVerifier:
         for follow_up in self._candidates(check.after, uncovered):
             if follow_up.scene not in (candidate.scene, analysis.scene):
                 chains.append(candidate.then(follow_up))
-                if verified := self._verify(analysis, diagnostic, chains[-1], other_cameras):
-                    return verified
+                if not isinstance(result := self._verify(analysis, diagnostic, chains[-1], other_cameras), str):
+                    return result
         return self._complete(analysis, diagnostic, chains[0], other_cameras, follow_ups - 1) if chains else None
 
     def _verify(
         self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, other_cameras: tuple[Camera, ...]
-    ) -> VerifiedFix | None:
+    ) -> VerifiedFix | str:
+        """Return the fix, or a clause that says how it failed."""
         checks = []
         for view in range(VIEWS):
             check = self._check_view(analysis, diagnostic, candidate, view)
             if not check.is_fixed or check.does_harm:
-                return None
+                return _describe_failure(check) + (" from a nearby view" if view else "")
             checks.append(check)
 
         # Another camera has planes of its own, which would undo a fix that moves them.
         if candidate.scene.camera != analysis.scene.camera:
             other_cameras = ()
         if any(self._brings_error_from(camera, analysis, diagnostic, candidate) for camera in other_cameras):
-            return None
+            return "brings a new error from another view"
         if (gpu_sentence := self._verify_on_gpu(checks)) is None:
-            return None
+            return f"fails on {self._renderer}"
 
         before, after = sum(len(check.pixels) for check in checks), sum(check.pixels_left for check in checks)
         proof = (
             f"Verified from {VIEWS + len(other_cameras)} viewpoints, with no new error. Affected pixels on the CPU, "
             f"summed over {VIEWS} viewpoints: {before:,} before, {after:,} after. {gpu_sentence}"
         )
+        uncured = _uncured_steps(checks[0])
+        exception = f", which does not cure {list_steps(analysis.scene, uncured)}" if uncured else ""
         fix = Fix(
             kind=candidate.kind,
-            summary=candidate.summary,
+            summary=candidate.summary + exception,
             pixels_before=len(checks[0].pixels),
             pixels_after=checks[0].pixels_left,
             scene=candidate.scene,
@@ -151,7 +176,7 @@ class FixVerifier:
             code=code_for(candidate.result),
             edits=candidate.edits,
         )
-        return VerifiedFix(fix, candidate)
+        return VerifiedFix(fix, candidate, is_partial=bool(uncured))
 
     def _check_view(self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, view: int) -> ViewCheck:
         span = analysis.fragment_distances
@@ -201,6 +226,28 @@ def diagnosis_cost(scene: Scene) -> float:
     """An estimate of the time that one diagnosis takes. A primitive costs 1, a draw 150, and 8 pixels cost 1."""
     width, height = scene.framebuffer.size
     return sum(len(draw.mesh) + 150 for _, draw in scene.draws()) + width * height / 8
+
+
+def _uncured_steps(check: ViewCheck) -> set[int]:
+    """The surfaces that still have an error which a person would notice."""
+    left = (other for other in check.remaining if other.is_error and len(other.pixels) >= LARGE_AREA)
+    return {check.candidate.result.original_number(other.victim) for other in left if other.victim >= 0}
+
+
+def _describe_failure(check: ViewCheck) -> str:
+    edits = check.candidate.edits
+    if check.is_fixed:
+        if moves_planes(edits):
+            return "clips what was visible"
+        if any(isinstance(edit, SetState) and "cull" in edit.values for edit in edits):
+            return "removes faces that were visible"
+        return "lets the wrong surface win"
+    own_rules = [RULES[member.cause] for member in check.diagnostic.members]
+    errors = [other for other in check.remaining if other.is_error]
+    new = [other for other in errors if not any(rule.is_related_to(RULES[other.cause]) for rule in own_rules)]
+    if check.pixels_left and not new:
+        return f"leaves {counted(check.pixels_left, 'pixel')}"
+    return f"brings a new error of cause `{(new or errors)[0].cause}`" if errors else "leaves the problem as it was"
 
 
 def _only_picks_a_winner(edit: Edit) -> bool:

@@ -145,6 +145,8 @@ class Finding:
     """How many pixels of the program's own final picture it changes. None if that was not measured."""
     surfaces: tuple[Surfaces, ...] = ()
     """Most visible first. It is empty if the finding has only one pair of surfaces."""
+    fixes_cut_short: bool = False
+    """Whether some fixes were not tried, because the work of a check is bounded."""
 
     @property
     def fact(self) -> str:

@@ -48,6 +48,7 @@ def finding_json(finding: Finding) -> JsonObject:
         "pixel": [int(coordinate) for coordinate in finding.pixel],
         "message": finding.message,
         "fixes": [fix_json(fix) for fix in finding.fixes],
+        "fixes_cut_short": finding.fixes_cut_short,
         "steps": [int(step) for step in finding.steps],
         "camera": camera and {key: getattr(camera, key) for key in ("eye", "target", "up", "fov", "near", "far")},
         **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},

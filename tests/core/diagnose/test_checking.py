@@ -1,5 +1,6 @@
 """What findings say, and what it takes for a fix to be offered."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,9 @@ from support.planted import plant
 from support.random_scenes import random_scene
 
 from depthscope.core import history, render
-from depthscope.core.diagnose import apply_fixes, check, check_document
+from depthscope.core.diagnose import apply_fixes, check, check_document, checking
+from depthscope.core.diagnose.causes.coplanar import Coplanar
+from depthscope.core.diagnose.fixes.candidate import CandidateFix, set_state
 from depthscope.core.results.document import Document
 from depthscope.core.results.findings import Cause, Severity
 from depthscope.core.results.frames import Driver
@@ -86,7 +89,35 @@ def test_a_fix_that_the_gpu_refutes_is_not_offered(cpu):
 
     scene = scene_of(WALL, card("poster"))
     assert check(scene)[0].fixes
-    assert check(scene, gpu=IgnoresOffsets())[0].fixes == ()
+    (refuted,) = check(scene, gpu=IgnoresOffsets())
+    assert refuted.fixes == ()
+    assert refuted.message.endswith("No fix was found: `polygon-offset` fails on a driver without polygon offset.")
+
+
+def test_a_finding_whose_fixes_were_cut_short_says_so(monkeypatch):
+    scene = scene_of(WALL, *(card(name, size=0.4, x=x) for name, x in (("map", -1), ("rug", 0), ("tag", 0.6))))
+    assert not any(finding.fixes_cut_short or "tried" in finding.message for finding in check(scene))
+    monkeypatch.setattr(checking, "_CHECK_BUDGET", 0)
+    first, _, last = check(scene)
+    assert first.fixes and first.fixes_cut_short and first.fact.endswith("not every kind of fix was tried.")
+    assert not last.fixes and last.fixes_cut_short and "No fix was tried" in last.message
+
+
+@pytest.mark.parametrize(
+    ("state", "reason"),
+    [
+        ({"offset": (0, 1e-3)}, r"No fix was found: `trial` leaves [\d,]+ pixels\."),
+        ({"offset": (1, 50)}, r"No fix was found: `trial` (leaves [\d,]+ pixels|lets the wrong surface win)\."),
+        ({"func": Func.GREATER, "offset": (-1, -50)}, r"`trial` brings a new error of cause `func-direction`\."),
+        (None, r"No fix is offered: none of the changes that cure `coplanar` applies to these draws\."),
+    ],
+)
+def test_an_error_with_no_fix_says_why(monkeypatch, state, reason):
+    scene = scene_of(WALL, card("poster"))
+    trials = [CandidateFix.of("trial", "Try", scene, set_state(scene, [2], **state))] if state else []
+    monkeypatch.setattr(Coplanar, "candidates", lambda *_: iter(trials))
+    monkeypatch.setattr(Coplanar, "may_uncover", lambda *_: False)
+    assert re.search(f"{reason}$", check(scene)[0].message)
 
 
 def test_a_fault_that_hides_another_comes_first_and_is_fixed_with_it():

@@ -7,6 +7,7 @@ import pytest
 from depthscope.core.diagnose import check
 from depthscope.core.diagnose.analysis.materials import material_handle
 from depthscope.core.diagnose.baseline import compare_with_baseline
+from depthscope.core.diagnose.causes.coplanar import Coplanar
 from depthscope.core.diagnose.formatting import name_stem
 from depthscope.core.scene import Clear, Draw, Framebuffer, Handle, Scene
 from depthscope.core.scene.camera import Camera
@@ -117,6 +118,29 @@ def test_notes_of_one_origin_merge_or_go_under_its_error():
     (error,) = check(scene_of(WALL, *patches, SIGN, near=0.001))
     assert (note.severity, error.severity, error.names) == ("note", "error", ("sign", "wall"))
     assert [(each.severity, each.pixels) for each in error.surfaces] == [("error", error.pixels), ("note", note.pixels)]
+
+
+def test_a_fix_that_leaves_one_surface_of_many_says_so_and_comes_last():
+    """With the near plane kept under 0.05 by the leaf, the buffer resolves 0.01 mm at the wall."""
+    mural, leaf = (
+        card("mural", -0.4, 0.0002, 1.5),
+        Draw("leaf", shape("quad"), TESTED, (0.985, 0.59, 2.755), scale=(0.002,) * 3),
+    )
+    (finding,) = check(scene_of(WALL, mural, card("sign", 0.9, 0.000008, 0.24), leaf, near=0.001))
+    assert finding.fixes[0].pixels_after == 0
+    assert all(('does not cure "sign"' in fix.summary) == (fix.pixels_after > 0) for fix in finding.fixes)
+    assert finding.fixes[-1].pixels_after > 0
+
+
+def test_a_merged_error_that_no_one_fix_cures_is_split(monkeypatch):
+    real = Coplanar.candidates
+    monkeypatch.setattr(
+        Coplanar,
+        "candidates",
+        lambda self, analysis, it, diagnose: iter(()) if it.merged else real(self, analysis, it, diagnose),
+    )
+    findings = check(scene_of(WALL, card("map", -1, **sharing("map", 7)), card("rug", 0.6, **sharing("rug", 7))))
+    assert victims(findings) == [["map"], ["rug"]] and all(it.fixes for it in findings)
 
 
 def test_a_baseline_is_compared_pair_by_pair():
