@@ -19,7 +19,7 @@ from .causes import LIVE_RULES, REPLAY_RULES, RULES
 from .causes.rule import Family, Stage
 from .diagnoser import Diagnoser, QuickScan, sort_key
 from .grouping import Group, group_by_cause
-from .messages import describe_search, make_finding, with_fixes, with_live_results, with_position
+from .messages import describe_search, make_finding, with_fixes, with_live_results, with_position, without_invisible
 from .verifier import VIEWS, BudgetSpentError, Failures, FixVerifier, VerifiedFix, diagnosis_cost
 from .visibility import judge
 
@@ -213,7 +213,7 @@ def _find_entries(
     verifier.status = "Looking for depth problems", None
     analysis = verifier.diagnose(scene)
     diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
-    diagnostics = judge(analysis, diagnostics, live_results)
+    diagnostics = without_invisible(analysis, judge(analysis, diagnostics, live_results), live_results)
     diagnostics.sort(key=lambda each: sort_key(each.cause, each.is_error, each.weight))
     groups = group_by_cause(analysis, diagnostics, lambda trial: verifier.diagnose(trial).diagnostics)
     if not any(diagnostic.is_error for diagnostic in diagnostics):

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..raster.colors import VISIBLE_COLOR_CHANGE
-from ..results.findings import Finding, Fix, Severity
-from ..results.live import FlickerResult, LiveResults
+from ..results.findings import Finding, Fix, Severity, SurfacePair
+from ..results.live import FlickerResult, LiveFixResult, LiveResults
 from ..scene import Draw, Scene
 from ..scene.matrices import vec3
 from .analysis.diagnostic import Diagnostic
@@ -23,6 +24,8 @@ from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, name_step
 from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
+
+_Result = TypeVar("_Result", FlickerResult, LiveFixResult)
 
 _SAME_LOOK = 0.01
 """Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
@@ -131,17 +134,56 @@ def describe_fix(finding: Finding, fix: Fix) -> str:
     return f"{fix.summary}.{' Nothing is clipped.' if moves_planes(fix.edits) else ''} {effect}"
 
 
+def without_invisible(
+    analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults | None
+) -> list[Diagnostic]:
+    """Make a note of each z-fight whose winner made no difference in the program, so that it joins no error."""
+    invisible = {(it.cause, frozenset(it.names)) for it in (results.z_fights if results else ()) if not it.is_visible}
+
+    def is_invisible(diagnostic: Diagnostic) -> bool:
+        names = frozenset(analysis.draw(number).name for number in diagnostic.steps if analysis.is_draw(number))
+        return (diagnostic.cause, names) in invisible
+
+    return [replace(each, is_error=False) if is_invisible(each) else each for each in diagnostics]
+
+
 def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults | None) -> tuple[Finding, list[Fix]]:
-    """Add what was measured in the running program. A fix that failed there comes last."""
+    """Add what was measured in the running program. A fix that was proven there comes first, and one that failed last.
+
+    The check that they were measured for may have grouped the same pairs of surfaces in another way.
+    """
     if results is None:
         return finding, fixes
-    key = finding.cause, finding.names
-    if flicker := next((each for each in results.z_fights if (each.cause, each.names) == key), None):
+    if flickers := _results_for(finding, results.z_fights):
+        flicker = replace(
+            flickers[0],
+            flickering_pixels=sum(each.flickering_pixels for each in flickers),
+            is_visible=any(each.is_visible for each in flickers) or len(flickers) < len(finding.pairs),
+        )
         severity = finding.severity if flicker.is_visible else Severity.NOTE
         finding = replace(finding, severity=severity, message=f"{finding.message} {_describe_flicker(flicker)}")
-    by_kind = {result.kind: result for result in results.fix_results if (result.cause, result.names) == key}
-    fixes = [replace(fix, live_result=by_kind.get(fix.kind)) for fix in fixes]
-    return finding, sorted(fixes, key=lambda fix: bool(fix.live_result and fix.live_result.fails))
+
+    def with_result(fix: Fix) -> Fix:
+        same_fix = [each for each in results.fix_results if (each.kind, each.summary) == (fix.kind, fix.summary)]
+        # A fix that failed for one part of the finding has failed.
+        worst = max(_results_for(finding, same_fix), key=lambda it: (it.fails, it.pixels or ()), default=None)
+        return replace(fix, live_result=worst)
+
+    return finding, sorted(map(with_result, fixes), key=lambda fix: (True, None, False).index(fix.proven))
+
+
+def _results_for(finding: Finding, results: Sequence[_Result]) -> list[_Result]:
+    """The results that were measured for this finding, or for any of its pairs of surfaces."""
+    pairs = [pair for each in finding.surfaces if not each.is_folded for pair in each.pairs]
+    pairs = pairs or [SurfacePair(finding.cause, finding.names)]
+
+    def is_for_it(result: _Result) -> bool:
+        if (result.cause, result.names) == (finding.cause, finding.names):
+            return True
+        # The names of a merged finding hold several pairs, and its first two are the largest.
+        return any(pair.cause == result.cause and set(pair.names) == set(result.names[:2]) for pair in pairs)
+
+    return list(filter(is_for_it, results))
 
 
 def _describe_flicker(flicker: FlickerResult) -> str:

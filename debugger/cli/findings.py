@@ -10,12 +10,13 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...core.diagnose.formatting import counted, list_surfaces
+from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
 _ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
+_PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
@@ -101,7 +102,7 @@ def finding_lines(
     if finding["camera"]:
         lines.append(f"    See it: {escape_controls(_viewing_command(file, finding['camera']))}")
     for number, fix in enumerate(fixes, 1):
-        lines += fix_lines(fix, f"    Fix {number}: ", engine)
+        lines += fix_lines(fix, f"    Fix {number}{_PROVEN_MARKS[fix['proven']]}: ", engine)
     return lines
 
 
@@ -114,7 +115,7 @@ def _heading(finding: JsonObject, main_target: str | None) -> str:
     else:
         location = f"at {x} {y} in {escape_controls(finding['target'])}"
     title = colored(f"{label}: {finding['cause']}", style)
-    return f"  {title}  ({counted(finding['pixels'], 'pixel')}; {location})"
+    return f"  {title}  ({count_pixels(finding['pixels'], finding['visible'])}; {location})"
 
 
 def _viewing_command(file: str, camera: JsonObject) -> str:

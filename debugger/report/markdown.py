@@ -68,7 +68,7 @@ def _findings(report: ReportData) -> list[str]:
             (
                 finding.severity,
                 finding.cause,
-                f"{finding.pixels:,}",
+                f"{finding.pixels:,}" + ("" if finding.visible is None else f" ({finding.visible:,} visible)"),
                 _description(report, finding),
             )
             for finding in report.findings[:_MAX_FINDINGS]
@@ -77,7 +77,7 @@ def _findings(report: ReportData) -> list[str]:
         blocks.append(_omitted(len(report.findings) - _MAX_FINDINGS))
     if report.leading_finding and report.leading_finding.fixes:
         best, *others = report.leading_finding.fixes
-        blocks += ["## Verified fix", *_fix(best)]
+        blocks += [f"## {wording.fix_label(best)}", *_fix(best)]
         if others:
             blocks += ["Other verified fixes:", _bullets(map(wording.fix_description, others))]
     return blocks

@@ -121,7 +121,9 @@ def _summary(report: ReportData) -> str:
         if not report.is_in_view(finding):
             body += _paragraph(wording.finding_location(report, finding), "muted")
         if finding.fixes and finding.fixes[0].proof:  # the fix itself is at the end of the message
-            body += f'<p class="muted"><b class="pass">Verified fix</b> &nbsp;{escape(finding.fixes[0].proof)}</p>'
+            best = finding.fixes[0]
+            label = f'<b class="{"" if best.proven is False else "pass"}">{wording.fix_label(best)}</b>'
+            body += f'<p class="muted">{label} &nbsp;{escape(best.proof)}</p>'
     bar = f'<td width="4" bgcolor="{color}"></td>'
     box = f'{bar}<td bgcolor="{PANEL_COLOR}" style="padding: 10px 14px 5px 12px">{body}</td>'
 

@@ -68,11 +68,7 @@ def _finding(report: ReportData, finding: Finding) -> str:
 
 def _fix(fix: Fix) -> str:
     snippets = "".join(f"<h4>{_escape(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    label = (
-        "<b>Fails in the program</b>"
-        if fix.live_result and fix.live_result.fails
-        else '<b class="pass">Verified fix</b>'
-    )
+    label = f'<b class="{"" if fix.proven is False else "pass"}">{wording.fix_label(fix)}</b>'
     summary = f"<summary>{label} {_escape(wording.fix_description(fix))}</summary>"
     return f"<details>{summary}<p>{_escape(fix.proof)}</p>{snippets}</details>"
 

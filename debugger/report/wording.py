@@ -4,7 +4,7 @@ import platform
 import re
 from typing import NamedTuple
 
-from ...core.diagnose.formatting import counted, list_surfaces
+from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
@@ -35,7 +35,7 @@ def title(report: ReportData) -> str:
 
 
 def headline(finding: Finding) -> str:
-    return f"{finding.severity.title()}: {finding.cause}, {counted(finding.pixels, 'pixel')}"
+    return f"{finding.severity.title()}: {finding.cause}, {count_pixels(finding.pixels, finding.visible)}"
 
 
 def surface_lines(finding: Finding) -> list[str]:
@@ -49,6 +49,10 @@ def finding_location(report: ReportData, finding: Finding) -> str:
     if camera and not report.is_in_view(finding):
         location += f", seen from {_camera_pose(camera)}"
     return f"{location}."
+
+
+def fix_label(fix: Fix) -> str:
+    return {True: "Proven fix", False: "Fails in the program", None: "Verified fix"}[fix.proven]
 
 
 def fix_description(fix: Fix) -> str:

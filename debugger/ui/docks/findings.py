@@ -17,6 +17,7 @@ from ...workspace.diagnosis import find_matching
 from ..widgets import ElidedLabel, ReadOnlyText, button, column, copy_text, flat_button, menu_text, row, tooltip
 
 _MAX_VISIBLE_FINDINGS = 4
+_PROVEN_MARKS = {True: " (works in the program)", False: " (fails in the program)", None: ""}
 
 
 class _ClickableList(QListWidget):
@@ -291,7 +292,8 @@ class FindingsPanel(QWidget):
         if status:
             words.append(f"{status}:")
         pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.is_complete else "…"
-        words += f"{finding.cause} · {pixels} px · {', '.join(finding.names)}".split()
+        visible = "" if finding.visible is None else f", {finding.visible:,} visible"
+        words += f"{finding.cause} · {pixels} px{visible} · {', '.join(finding.names)}".split()
         return " ".join(words)
 
     def _show_fixes(self, finding: Finding | None) -> None:
@@ -302,9 +304,7 @@ class FindingsPanel(QWidget):
         fixes = finding.fixes if finding else ()
         self.fixes.clear()
         for fix in fixes:
-            text = fix.summary
-            if fix.live_result and fix.live_result.pixels:
-                text += " (fails in the program)" if fix.live_result.fails else " (works in the program)"
+            text = fix.summary + _PROVEN_MARKS[fix.proven]
             QListWidgetItem(text, self.fixes).setToolTip(tooltip(fix.proof))
         self._layout.setStretchFactor(self.fixes, (len(fixes) + 1) // 2 if len(fixes) > 1 else 0)
         self.fixes.setCurrentRow(next((index for index, fix in enumerate(fixes) if fix.kind == selected_kind), 0))

@@ -9,6 +9,7 @@ from depthscope.core.diagnose.analysis.materials import material_handle
 from depthscope.core.diagnose.baseline import compare_with_baseline
 from depthscope.core.diagnose.causes.coplanar import Coplanar
 from depthscope.core.diagnose.formatting import name_stem
+from depthscope.core.results.live import FlickerResult, LiveFixResult, LiveResults
 from depthscope.core.scene import Clear, Draw, Framebuffer, Handle, Scene
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.mesh import shape
@@ -141,6 +142,33 @@ def test_a_merged_error_that_no_one_fix_cures_is_split(monkeypatch):
     )
     findings = check(scene_of(WALL, card("map", -1, **sharing("map", 7)), card("rug", 0.6, **sharing("rug", 7))))
     assert victims(findings) == [["map"], ["rug"]] and all(it.fixes for it in findings)
+
+
+def test_results_that_were_measured_pair_by_pair_stay_with_their_fixes():
+    scene = scene_of(WALL, *POSTERS, SIGN, near=0.001)
+    first, second, third, *others = check(scene)[0].fixes
+
+    def result(fix, name, **fields):
+        return replace(LiveFixResult("precision", (name, "wall"), fix.kind, fix.summary, "", (9, 0)), **fields)
+
+    results = (
+        result(first, "poster 1"),
+        result(first, "sign", fails=True),
+        result(second, "sign", summary="Another fix of that kind"),
+        result(second, "rug"),
+        result(third, "poster 0"),
+    )
+    (finding,) = check(scene, live_results=LiveResults(results))
+    expected = [(third.kind, True), *((fix.kind, None) for fix in (second, *others)), (first.kind, False)]
+    assert [(fix.kind, fix.proven) for fix in finding.fixes] == expected
+    text = "\n".join(finding_lines(finding_json(replace(finding, visible=1234)), "file"))
+    assert "1,234 visible;" in text and "Fix 1 (proven): " in text and f"Fix {len(expected)} (fails): " in text
+
+
+def test_a_pair_whose_winner_made_no_difference_in_the_program_is_a_note_under_the_error():
+    results = LiveResults(z_fights=(FlickerResult("precision", ("sign", "wall"), 0, is_visible=False),))
+    (finding,) = check(scene_of(WALL, *POSTERS, SIGN, near=0.001), live_results=results)
+    assert finding.severity == "error" and [each.severity for each in finding.surfaces] == ["error", "note"]
 
 
 def test_a_baseline_is_compared_pair_by_pair():
