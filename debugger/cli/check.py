@@ -210,7 +210,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
             finding_json(finding) | {"status": status.value}
             for finding, status in compare_with_baseline(findings, baseline_findings)
         ]
-        if baseline and baseline.live_results and not document.live_results:
+        if baseline and _was_proven(baseline) and not _was_proven(document):
             result.warnings.append(
                 "only the earlier capture was made with --prove. A finding that needs it may be listed as gone "
                 "although it is still there."
@@ -218,6 +218,10 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     result.examined = _examined_text(document)
     result.main_target = document.captured.name if document.captured else None
     result.exit_status = int(any(map(_is_new_error, result.findings)))
+
+
+def _was_proven(document: Document) -> bool:
+    return bool(document.live_results and document.live_results.includes_proof)
 
 
 def _is_new_error(finding: JsonObject) -> bool:
@@ -245,6 +249,6 @@ def _examined_text(document: Document) -> str:
             sentences.append("Shadow maps, post-processing passes and overwritten targets are skipped.")
     if document.live_results:
         sentences += document.live_results.remarks
-    elif document.targets:
+    if document.targets and not _was_proven(document):
         sentences.append("To look for shadow acne, capture with --prove.")
     return " ".join(sentences)
