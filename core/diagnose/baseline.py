@@ -55,15 +55,16 @@ def compare_with_baseline(new: Sequence[Finding], old: Sequence[Finding]) -> lis
 def matching_findings(finding: Finding, others: Iterable[Finding], siblings: Iterable[Finding] = ()) -> list[Finding]:
     """Return the findings of another frame that are this one, in whole or in part. Exact names are preferred.
 
-    `siblings` are the findings of this one's own frame. A finding that is exactly one of those is not a match.
+    `siblings` are the findings of this one's own frame. One of those that has no part in this one is not a match.
     """
-    taken = {(each.cause, frozenset(each.names)) for each in siblings} - {(finding.cause, frozenset(finding.names))}
+
+    def overlaps(other: Finding, exact: bool) -> bool:
+        return any(_match(a, b, exact) for a in _items(finding) for b in _items(other))
+
+    taken = {(each.cause, frozenset(each.names)) for each in siblings if not overlaps(each, exact=True)}
     others = [other for other in others if (other.cause, frozenset(other.names)) not in taken]
     for exact in (True, False):
-        matches = [
-            other for other in others if any(_match(a, b, exact) for a in _items(finding) for b in _all_items(other))
-        ]
-        if matches:
+        if matches := [other for other in others if overlaps(other, exact)]:
             return matches
     return []
 

@@ -6,7 +6,7 @@ import pytest
 
 from depthscope.core.diagnose import check
 from depthscope.core.diagnose.analysis.materials import material_handle
-from depthscope.core.diagnose.baseline import compare_with_baseline
+from depthscope.core.diagnose.baseline import compare_with_baseline, matching_findings
 from depthscope.core.diagnose.causes.coplanar import Coplanar
 from depthscope.core.diagnose.formatting import name_stem
 from depthscope.core.results.live import FlickerResult, LiveFixResult, LiveResults
@@ -169,6 +169,13 @@ def test_a_pair_whose_winner_made_no_difference_in_the_program_is_a_note_under_t
     results = LiveResults(z_fights=(FlickerResult("precision", ("sign", "wall"), 0, is_visible=False),))
     (finding,) = check(scene_of(WALL, *POSTERS, SIGN, near=0.001), live_results=results)
     assert finding.severity == "error" and [each.severity for each in finding.surfaces] == ["error", "note"]
+
+
+def test_a_finding_is_matched_in_a_check_that_merged_more_into_it():
+    """The program's picture may have cleared the posters, and a patched frame is checked without that picture."""
+    (judged,) = check(scene_of(WALL, SIGN, near=0.001))
+    unjudged = check(scene_of(WALL, *POSTERS, SIGN, card("rug", 1.1), near=0.001))
+    assert matching_findings(judged, unjudged, siblings=unjudged) == unjudged[:1]
 
 
 def test_a_baseline_is_compared_pair_by_pair():
