@@ -242,9 +242,12 @@ def _describe_failure(check: ViewCheck) -> str:
         if any(isinstance(edit, SetState) and "cull" in edit.values for edit in edits):
             return "removes faces that were visible"
         return "lets the wrong surface win"
-    own_rules = [RULES[member.cause] for member in check.diagnostic.members]
     errors = [other for other in check.remaining if other.is_error]
-    new = [other for other in errors if not any(rule.is_related_to(RULES[other.cause]) for rule in own_rules)]
+    causes = {member.cause for member in check.diagnostic.members}
+    # A z-fight between the same two surfaces is the old problem, whichever cause it gets now.
+    z_fights = [other for other in errors if RULES[other.cause].family or other.relation]
+    old = [other for other in z_fights if check.original_steps(other) in check.surface_pairs]
+    new = [other for other in errors if other not in old and other.cause not in causes]
     if check.pixels_left and not new:
         return f"leaves {counted(check.pixels_left, 'pixel')}"
     return f"brings a new error of cause `{(new or errors)[0].cause}`" if errors else "leaves the problem as it was"
