@@ -51,7 +51,12 @@ def list_steps(scene: Scene, numbers: Iterable[int]) -> str:
     names = list(dict.fromkeys(name_step(scene, number) for number in sorted(numbers)))
     if len(names) > _MAX_LISTED_NAMES:
         names[2:] = [f"{len(names) - 2:,} more"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+    return join_words(names)
+
+
+def join_words(words: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def without_serial(name: str) -> str:

@@ -21,7 +21,7 @@ from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
-from .formatting import capitalise, counted, name_step
+from .formatting import capitalise, counted, join_words, name_step
 from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
 
@@ -40,13 +40,16 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
     sentences = [capitalise(rule.message(args))]
 
     surface_pairs = list(dict.fromkeys(member.steps for member in diagnostic.members))
-    if len(surface_pairs) > 1:
-        sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces.")
     rows = []
     if len(surface_pairs) > 1 or notes:
         rows = like_surfaces(analysis, [*diagnostic.members, *(member for note in notes for member in note.members)])
-    if len(surface_pairs) > 1 and not rule.is_one_mistake:
-        steps = steps_to_name(analysis, steps, [row for row in rows if row.is_error == diagnostic.is_error])
+    if len(surface_pairs) > 1:
+        described = steps
+        if not rule.is_one_mistake:
+            steps = steps_to_name(analysis, steps, [row for row in rows if row.is_error == diagnostic.is_error])
+        others = [name_step(scene, number) for number in steps[len(described) :] if number in diagnostic.victims]
+        examples = f", including {join_words(others)}" if others else ""
+        sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces{examples}.")
     color_change = None
     if rule.family and analysis.is_draw(diagnostic.culprit):
         pairs = diagnostic.members[0].pairs

@@ -7,7 +7,7 @@ from .analysis.connected import connected
 from .analysis.diagnostic import Diagnostic, merge
 from .analysis.frame_analysis import FrameAnalysis
 from .analysis.materials import shared_material
-from .formatting import count_pixels, name_stem
+from .formatting import count_pixels, join_words, name_stem
 
 _MAX_EXAMPLES = 3
 _MAX_NAMED_STEPS = 10
@@ -70,4 +70,4 @@ def _list_examples(names: Sequence[str]) -> str:
     examples = [f'"{name}"' for name in by_stem.values()][:_MAX_EXAMPLES]
     if more := len(names) - len(examples):
         examples.append(f"{more:,} more")
-    return " and ".join(filter(None, (", ".join(examples[:-1]), examples[-1])))
+    return join_words(examples)

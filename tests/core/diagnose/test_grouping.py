@@ -1,9 +1,11 @@
 """One cause is one finding, which lists its surfaces."""
 
+import html
 from dataclasses import replace
 
 import pytest
 
+from depthscope.core import save
 from depthscope.core.diagnose import check
 from depthscope.core.diagnose.analysis.materials import material_handle
 from depthscope.core.diagnose.baseline import compare_with_baseline, matching_findings
@@ -53,8 +55,16 @@ def test_one_bad_near_plane_is_one_error_that_names_every_kind_of_surface():
     assert [sorted(each.names) for each in finding.surfaces] == [["poster 0", "poster 1", "poster 2"], ["sign"]]
     assert sum(each.pixels for each in finding.surfaces) == finding.pixels
     assert finding.fixes[0].kind == "near-plane" and check(finding.fixes[0].scene) == []
+    assert 'The same holds for 3 more pairs of surfaces, including "sign".' in finding.message
     lines = finding_lines(finding_json(finding), "file")
     assert f'      - "sign" against "wall": {finding.surfaces[1].pixels} pixels' in lines
+
+
+@pytest.mark.parametrize("suffix", ["md", "html"])
+def test_a_report_lists_the_surfaces(cli, tmp_path, suffix):
+    save(scene_of(WALL, *POSTERS, SIGN, near=0.001), tmp_path / "room.toml")
+    assert cli("export", tmp_path / "room.toml", "-o", tmp_path / f"bug.{suffix}")[0] == 0
+    assert '"sign" against "wall": ' in html.unescape((tmp_path / f"bug.{suffix}").read_text("utf-8"))
 
 
 def test_a_coplanar_surface_is_another_mistake_than_the_near_plane():
