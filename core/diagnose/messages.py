@@ -1,14 +1,16 @@
 """Turns a diagnostic into a finding. Its message states the fact, then the best fix."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..raster.colors import VISIBLE_COLOR_CHANGE
-from ..results.findings import Finding, Fix, Severity
-from ..results.live import FlickerResult, LiveResults
+from ..results.findings import Finding, Fix, Severity, SurfacePair
+from ..results.live import FlickerResult, LiveFixResult, LiveResults
 from ..scene import Draw, Scene
 from ..scene.matrices import vec3
 from .analysis.diagnostic import Diagnostic
@@ -19,15 +21,18 @@ from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
-from .formatting import capitalise, counted, name_step
+from .formatting import capitalise, counted, join_words, name_step
+from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
+
+_Result = TypeVar("_Result", FlickerResult, LiveFixResult)
 
 _SAME_LOOK = 0.01
 """Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
 
 
-def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
-    """The finding has no fixes yet: `with_fixes` adds them."""
+def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Diagnostic] = ()) -> Finding:
+    """`notes` are listed among its surfaces. The finding has no fixes yet: `with_fixes` adds them."""
     scene, rule = analysis.scene, REPLAY_RULES[diagnostic.cause]
     steps = tuple(dict.fromkeys(filter(analysis.is_draw, (diagnostic.victim, diagnostic.culprit))))
     steps = steps or tuple(sorted(diagnostic.at_fault))
@@ -35,8 +40,16 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
     sentences = [capitalise(rule.message(args))]
 
     surface_pairs = list(dict.fromkeys(member.steps for member in diagnostic.members))
+    rows = []
+    if len(surface_pairs) > 1 or notes:
+        rows = like_surfaces(analysis, [*diagnostic.members, *(member for note in notes for member in note.members)])
     if len(surface_pairs) > 1:
-        sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces.")
+        described = steps
+        if not rule.is_one_mistake:
+            steps = steps_to_name(analysis, steps, [row for row in rows if row.is_error == diagnostic.is_error])
+        others = [name_step(scene, number) for number in steps[len(described) :] if number in diagnostic.victims]
+        examples = f", including {join_words(others)}" if others else ""
+        sentences.append(f"The same holds for {counted(len(surface_pairs) - 1, 'more pair')} of surfaces{examples}.")
     color_change = None
     if rule.family and analysis.is_draw(diagnostic.culprit):
         pairs = diagnostic.members[0].pairs
@@ -70,6 +83,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         color_change=None if color_change is None else round(float(color_change.mean()), 1),
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
+        surfaces=tuple(describe_surfaces(analysis, row, is_folded=bool(notes) and not row.is_error) for row in rows),
     )
 
 
@@ -93,10 +107,25 @@ def with_position(scene: Scene, finding: Finding) -> Finding:
     return replace(finding, position=vec3((np.linalg.inv(camera.view()) @ (*view_xy, -finding.distance, 1))[:3]))
 
 
-def with_fixes(finding: Finding, fixes: list[Fix], if_none: str = "") -> Finding:
-    """Add the fixes, and end the message with the best of them."""
-    ending = describe_fix(finding, fixes[0]) if fixes else if_none
-    return replace(finding, message=f"{finding.message} {ending}".rstrip(), fixes=tuple(fixes))
+def with_fixes(finding: Finding, fixes: list[Fix], remark: str = "") -> Finding:
+    """Add the fixes, and end the message with `remark` and the best of them."""
+    sentences = finding.message, remark, describe_fix(finding, fixes[0]) if fixes else ""
+    return replace(finding, message=" ".join(filter(None, sentences)), fixes=tuple(fixes))
+
+
+def describe_search(finding: Finding, fixes: list[Fix], failures: Mapping[str, str], *, is_cut_short: bool) -> str:
+    """Say why a finding has no fix, or may lack some. `failures` are those of `FixVerifier.fixes`."""
+    if fixes:
+        return "To save time, not every kind of fix was tried." if is_cut_short else ""
+    tried = "; ".join(f"`{kind}` {how}" if kind else how for kind, how in failures.items())
+    sentences = [f"No fix was found: {tried}."] if tried else []
+    is_error = finding.severity is Severity.ERROR
+    if is_cut_short:
+        sentences.append(f"{'Not every fix' if tried else 'No fix'} was tried: the work allowed for a check was spent.")
+        sentences += ["`depthscope fix` allows more."] if is_error else []
+    elif is_error and not tried:
+        sentences.append(f"No fix is offered: none of the changes that cure `{finding.cause}` applies to these draws.")
+    return " ".join(sentences)
 
 
 def describe_fix(finding: Finding, fix: Fix) -> str:
@@ -108,17 +137,56 @@ def describe_fix(finding: Finding, fix: Fix) -> str:
     return f"{fix.summary}.{' Nothing is clipped.' if moves_planes(fix.edits) else ''} {effect}"
 
 
+def without_invisible(
+    analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults | None
+) -> list[Diagnostic]:
+    """Make a note of each z-fight whose winner made no difference in the program, so that it joins no error."""
+    invisible = {(it.cause, frozenset(it.names)) for it in (results.z_fights if results else ()) if not it.is_visible}
+
+    def is_invisible(diagnostic: Diagnostic) -> bool:
+        names = frozenset(analysis.draw(number).name for number in diagnostic.steps if analysis.is_draw(number))
+        return (diagnostic.cause, names) in invisible
+
+    return [replace(each, is_error=False) if is_invisible(each) else each for each in diagnostics]
+
+
 def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults | None) -> tuple[Finding, list[Fix]]:
-    """Add what was measured in the running program. A fix that failed there comes last."""
+    """Add what was measured in the running program. A fix that was proven there comes first, and one that failed last.
+
+    The check that they were measured for may have grouped the same pairs of surfaces in another way.
+    """
     if results is None:
         return finding, fixes
-    key = finding.cause, finding.names
-    if flicker := next((each for each in results.z_fights if (each.cause, each.names) == key), None):
+    if flickers := _results_for(finding, results.z_fights):
+        flicker = replace(
+            flickers[0],
+            flickering_pixels=sum(each.flickering_pixels for each in flickers),
+            is_visible=any(each.is_visible for each in flickers) or len(flickers) < len(finding.pairs),
+        )
         severity = finding.severity if flicker.is_visible else Severity.NOTE
         finding = replace(finding, severity=severity, message=f"{finding.message} {_describe_flicker(flicker)}")
-    by_kind = {result.kind: result for result in results.fix_results if (result.cause, result.names) == key}
-    fixes = [replace(fix, live_result=by_kind.get(fix.kind)) for fix in fixes]
-    return finding, sorted(fixes, key=lambda fix: bool(fix.live_result and fix.live_result.fails))
+
+    def with_result(fix: Fix) -> Fix:
+        same_fix = [each for each in results.fix_results if (each.kind, each.summary) == (fix.kind, fix.summary)]
+        # A fix that failed for one part of the finding has failed.
+        worst = max(_results_for(finding, same_fix), key=lambda it: (it.fails, it.pixels or ()), default=None)
+        return replace(fix, live_result=worst)
+
+    return finding, sorted(map(with_result, fixes), key=lambda fix: (True, None, False).index(fix.proven))
+
+
+def _results_for(finding: Finding, results: Sequence[_Result]) -> list[_Result]:
+    """The results that were measured for this finding, or for any of its pairs of surfaces."""
+    pairs = [pair for each in finding.surfaces if not each.is_folded for pair in each.pairs]
+    pairs = pairs or [SurfacePair(finding.cause, finding.names)]
+
+    def is_for_it(result: _Result) -> bool:
+        if (result.cause, result.names) == (finding.cause, finding.names):
+            return True
+        # The names of a merged finding hold several pairs, and its first two are the largest.
+        return any(pair.cause == result.cause and set(pair.names) == set(result.names[:2]) for pair in pairs)
+
+    return list(filter(is_for_it, results))
 
 
 def _describe_flicker(flicker: FlickerResult) -> str:

@@ -10,12 +10,13 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ...core.diagnose.formatting import counted
-from ...core.results.findings import Finding, Fix
+from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
+from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
 _ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
+_PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
@@ -48,12 +49,23 @@ def finding_json(finding: Finding) -> JsonObject:
         "pixel": [int(coordinate) for coordinate in finding.pixel],
         "message": finding.message,
         "fixes": [fix_json(fix) for fix in finding.fixes],
+        "fixes_cut_short": finding.fixes_cut_short,
         "steps": [int(step) for step in finding.steps],
         "camera": camera and {key: getattr(camera, key) for key in ("eye", "target", "up", "fov", "near", "far")},
         **{key: getattr(finding, key) for key in ("distance", "gap", "buffer_step", "safe_gap", "position", "target")},
         "source": list(finding.source),
         "color_change": finding.color_change,
         "visible": finding.visible,
+        "surfaces": [_surfaces_json(each) for each in finding.surfaces],
+    }
+
+
+def _surfaces_json(surfaces: Surfaces) -> JsonObject:
+    return {
+        "names": list(surfaces.names),
+        "against": list(surfaces.against),
+        "severity": surfaces.severity.value,
+        **{key: getattr(surfaces, key) for key in ("pixels", "visible", "summary")},
     }
 
 
@@ -85,10 +97,12 @@ def finding_lines(
     # A message ends with its first fix. Cut that off, because all the fixes are listed below.
     message = finding["message"].rsplit(fixes[0]["summary"], 1)[0] if fixes else finding["message"]
     lines = [heading, *wrapped(message.rstrip(), "    ")]
+    for line in list_surfaces([each["summary"] for each in finding["surfaces"]]):
+        lines += wrapped(line, "      - ")
     if finding["camera"]:
         lines.append(f"    See it: {escape_controls(_viewing_command(file, finding['camera']))}")
     for number, fix in enumerate(fixes, 1):
-        lines += fix_lines(fix, f"    Fix {number}: ", engine)
+        lines += fix_lines(fix, f"    Fix {number}{_PROVEN_MARKS[fix['proven']]}: ", engine)
     return lines
 
 
@@ -101,7 +115,7 @@ def _heading(finding: JsonObject, main_target: str | None) -> str:
     else:
         location = f"at {x} {y} in {escape_controls(finding['target'])}"
     title = colored(f"{label}: {finding['cause']}", style)
-    return f"  {title}  ({counted(finding['pixels'], 'pixel')}; {location})"
+    return f"  {title}  ({count_pixels(finding['pixels'], finding['visible'])}; {location})"
 
 
 def _viewing_command(file: str, camera: JsonObject) -> str:

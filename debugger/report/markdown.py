@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
-from ...core.results.findings import Fix
+from ...core.results.findings import Finding, Fix
 from ..pictures import NUMERIC_COLUMNS, headings
 from . import wording
 from .data import ReportData
@@ -50,6 +50,7 @@ def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> lis
     blocks = [f"# {_escape(wording.title(report))}"]
     if finding := report.leading_finding:
         blocks.append(f"**{wording.headline(finding)}.** {_escape(finding.message)}")
+        blocks.append(_bullets(wording.surface_lines(finding)))
     else:
         blocks.append(wording.nothing_found(report))
     blocks += map(_escape, wording.remarks(report))
@@ -67,8 +68,8 @@ def _findings(report: ReportData) -> list[str]:
             (
                 finding.severity,
                 finding.cause,
-                f"{finding.pixels:,}",
-                f"{finding.message} {wording.finding_location(report, finding)}",
+                f"{finding.pixels:,}" + ("" if finding.visible is None else f" ({finding.visible:,} visible)"),
+                _description(report, finding),
             )
             for finding in report.findings[:_MAX_FINDINGS]
         ]
@@ -76,10 +77,17 @@ def _findings(report: ReportData) -> list[str]:
         blocks.append(_omitted(len(report.findings) - _MAX_FINDINGS))
     if report.leading_finding and report.leading_finding.fixes:
         best, *others = report.leading_finding.fixes
-        blocks += ["## Verified fix", *_fix(best)]
+        blocks += [f"## {wording.fix_label(best)}", *_fix(best)]
         if others:
             blocks += ["Other verified fixes:", _bullets(map(wording.fix_description, others))]
     return blocks
+
+
+def _description(report: ReportData, finding: Finding) -> str:
+    """The leading finding's surfaces are listed at the top of the report."""
+    text = f"{finding.message} {wording.finding_location(report, finding)}"
+    surfaces = [] if finding is report.leading_finding else wording.surface_lines(finding)
+    return f"{text} Surfaces: {'; '.join(surfaces)}." if surfaces else text
 
 
 def _fix(fix: Fix) -> list[str]:

@@ -58,20 +58,17 @@ def _summary(report: ReportData) -> list[str]:
 
 
 def _finding(report: ReportData, finding: Finding) -> str:
+    surfaces = "".join(f"<li>{_escape(line)}</li>" for line in wording.surface_lines(finding))
     return (
         f'<div class="finding {finding.severity}"><b>{wording.headline(finding)}</b>'
         f'<p>{_escape(finding.message)} <span class="muted">{wording.finding_location(report, finding)}</span></p>'
-        f"{''.join(map(_fix, finding.fixes))}</div>"
+        f"{surfaces and f'<ul>{surfaces}</ul>'}{''.join(map(_fix, finding.fixes))}</div>"
     )
 
 
 def _fix(fix: Fix) -> str:
     snippets = "".join(f"<h4>{_escape(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    label = (
-        "<b>Fails in the program</b>"
-        if fix.live_result and fix.live_result.fails
-        else '<b class="pass">Verified fix</b>'
-    )
+    label = f'<b class="{"" if fix.proven is False else "pass"}">{wording.fix_label(fix)}</b>'
     summary = f"<summary>{label} {_escape(wording.fix_description(fix))}</summary>"
     return f"<details>{summary}<p>{_escape(fix.proof)}</p>{snippets}</details>"
 

@@ -9,6 +9,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
+from ....core.diagnose.formatting import list_surfaces
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
@@ -16,6 +17,7 @@ from ...workspace.diagnosis import find_matching
 from ..widgets import ElidedLabel, ReadOnlyText, button, column, copy_text, flat_button, menu_text, row, tooltip
 
 _MAX_VISIBLE_FINDINGS = 4
+_PROVEN_MARKS = {True: " (works in the program)", False: " (fails in the program)", None: ""}
 
 
 class _ClickableList(QListWidget):
@@ -254,7 +256,8 @@ class FindingsPanel(QWidget):
             location.append(f"Position: ({', '.join(f'{coordinate:.4g}' for coordinate in finding.position)}).")
         if finding.camera:
             location.append("Selecting this finding moves the camera to where it is visible.")
-        paragraphs = [*self._capture_doubts(), message, " ".join(location)]
+        surfaces = "\n".join(f"• {line}" for line in list_surfaces([each.summary for each in finding.surfaces]))
+        paragraphs = [*self._capture_doubts(), message, surfaces, " ".join(location)]
         if fix:
             paragraphs += [fix.live_result.message if fix.live_result else "", fix.proof]
         return paragraphs
@@ -289,7 +292,8 @@ class FindingsPanel(QWidget):
         if status:
             words.append(f"{status}:")
         pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.is_complete else "…"
-        words += f"{finding.cause} · {pixels} px · {', '.join(finding.names)}".split()
+        visible = "" if finding.visible is None else f", {finding.visible:,} visible"
+        words += f"{finding.cause} · {pixels} px{visible} · {', '.join(finding.names)}".split()
         return " ".join(words)
 
     def _show_fixes(self, finding: Finding | None) -> None:
@@ -300,9 +304,7 @@ class FindingsPanel(QWidget):
         fixes = finding.fixes if finding else ()
         self.fixes.clear()
         for fix in fixes:
-            text = fix.summary
-            if fix.live_result and fix.live_result.pixels:
-                text += " (fails in the program)" if fix.live_result.fails else " (works in the program)"
+            text = fix.summary + _PROVEN_MARKS[fix.proven]
             QListWidgetItem(text, self.fixes).setToolTip(tooltip(fix.proof))
         self._layout.setStretchFactor(self.fixes, (len(fixes) + 1) // 2 if len(fixes) > 1 else 0)
         self.fixes.setCurrentRow(next((index for index, fix in enumerate(fixes) if fix.kind == selected_kind), 0))
