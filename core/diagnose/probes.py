@@ -21,7 +21,7 @@ from .analysis.roles import OR_EQUAL
 from .causes import REPLAY_RULES
 from .diagnoser import Diagnoser
 from .fixes.apply import apply_edits
-from .fixes.candidate import change_state, state_edits
+from .fixes.candidate import change_state, set_state, state_edits
 
 JITTERS = 0.0007, 0.0019, 0.0031
 """The fractions by which the depth range is shortened at its near end. All rounding changes, and no true order does."""
@@ -41,9 +41,11 @@ class Probe:
     """The replay with those edits, with the step numbers of the scene without them."""
 
 
-def make_probe(analysis: FrameAnalysis, edits: list[Edit]) -> Probe:
-    result = apply_edits(analysis.scene, edits)
-    frame = analysis.cpu.render(result.scene)
+def make_probe(analysis: FrameAnalysis, edits: list[Edit], suspects: list[Diagnostic]) -> Probe:
+    """The replay looks through blended draws other than the suspects, since it keeps only the last surface drawn."""
+    result, involved = apply_edits(analysis.scene, edits), {n for it in suspects for m in it.members for n in m.steps}
+    veils = [n for n, draw in result.scene.draws() if draw.blended and result.original_number(n) not in involved]
+    frame = analysis.cpu.render(apply_edits(result.scene, set_state(result.scene, veils, color_mask=False)).scene)
     if (numbers := result.original_numbers) is not None:
         frame = replace(frame, step=np.array([*numbers, -1], np.int32)[frame.step])
     return Probe(edits, frame)
@@ -82,7 +84,7 @@ def winner_probes(analysis: FrameAnalysis, z_fights: list[Diagnostic]) -> tuple[
         edits = state_edits(scene, states)
         if inseparable:
             edits += jitter_edits(apply_edits(scene, edits).scene, fraction)
-        probes.append(make_probe(analysis, edits))
+        probes.append(make_probe(analysis, edits, z_fights))
     return probes[0], probes[1]
 
 
@@ -93,7 +95,7 @@ def cure_probes(analysis: Diagnoser, diagnostic: Diagnostic) -> Iterator[Probe]:
         return (analysis if scene is analysis.scene else Diagnoser(scene, analysis.cpu.offset_units)).diagnostics
 
     for candidate in islice(REPLAY_RULES[diagnostic.cause].candidates(analysis, diagnostic, diagnose), _MAX_CANDIDATES):
-        yield make_probe(analysis, list(candidate.edits))
+        yield make_probe(analysis, list(candidate.edits), [diagnostic])
 
 
 def _faces(analysis: FrameAnalysis, diagnostic: Diagnostic) -> list[int]:

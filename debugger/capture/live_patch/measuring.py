@@ -18,6 +18,8 @@ from .visibility import NotMeasuredError, Probed, probe_program, suspects_by_sub
 SoFar = Callable[[Document], object]
 """Gets the capture each time that it has gained something, so that stopping the work loses nothing."""
 NOT_MEASURED = NotMeasuredError, CannotPatchError, InputError
+_STEADIED = 0.25
+"""Holding the clock has helped if under this fraction of the moving pixels still move. It is a convention."""
 _STOPPED = "The work in the program was stopped before it had finished."
 _ACTIVITY = "Measuring what a person would see"
 
@@ -27,14 +29,29 @@ def capture_and_measure(program: LiveProgram, progress: Progress = silent, so_fa
     document = program.capture(progress)
     so_far(as_stopped(document))
     sessions = _sessions_with_suspects(program, document, progress)
-
-    def has_the_same_causes(held: Document) -> bool:
-        return _causes(_sessions_with_suspects(program, held, progress)) >= _causes(sessions)
-
-    if sessions and (held := program.capture_held(sessions[0].progress, has_the_same_causes)):
-        document = held
-        sessions = _sessions_with_suspects(program, document, progress)
+    if sessions and program.can_hold:
+        with suppress(*NOT_MEASURED):
+            sessions = _held_still(sessions, progress) or sessions
+        document = sessions[0].document
     return with_results(document, {session.target: measure_visibility(session) for session in sessions})
+
+
+def _held_still(sessions: list[PatchSession], progress: Progress) -> list[PatchSession] | None:
+    """The sessions of a frame under a held clock, if that has the same errors, and moves much less."""
+
+    def moving_share(session: PatchSession) -> float:
+        return float(session.motion(session.unpatched_picture()).mean())
+
+    program, is_better = sessions[0].program, False
+    try:
+        if not ((free := moving_share(sessions[0])) and (held := program.capture_held(sessions[0].progress))):
+            return None
+        steady = _sessions_with_suspects(program, held, progress)
+        is_better = bool(steady) and _causes(steady) >= _causes(sessions) and moving_share(steady[0]) < _STEADIED * free
+        return steady if is_better else None
+    finally:
+        if not is_better:
+            program.undo_hold()
 
 
 def measure_visibility(session: PatchSession) -> LiveResults:

@@ -21,6 +21,8 @@ Mask = NDArray[np.bool_]
 EDGE_MARGIN = 2
 """In pixels. Antialiasing spreads an intended change this far."""
 _DITHER = 2
+_CREEP = 0.001
+"""A scene in which under this fraction of the pixels change stands still. Held programs stay five times below it."""
 _MOTION_MARGIN = 3
 """In pixels, around whatever moves."""
 
@@ -54,10 +56,13 @@ def final_pictures(taken: SelectedFrames) -> list[Picture]:
     return [images.rgba(final[1])[..., :3] for final in finals if final]
 
 
-def moving_share(one: SelectedFrames, other: SelectedFrames) -> float:
-    """The fraction of the pixels that differ between two frames of a program."""
-    pairs = [(a, b) for a in final_pictures(one) for b in final_pictures(other) if a.shape == b.shape]
-    return min((float(differences(a, b, _DITHER).mean()) for a, b in pairs), default=1.0)
+def show_the_same(one: SelectedFrames, other: SelectedFrames) -> bool:
+    """Whether each picture of the other frame is also one of the first."""
+    pictures = final_pictures(one)
+    return all(
+        any(a.shape == b.shape and not differences(a, b, _DITHER).any() for a in pictures)
+        for b in final_pictures(other)
+    )
 
 
 def color_change(one: Picture, other: Picture) -> NDArray[np.uint8]:
@@ -70,9 +75,15 @@ def differences(one: Picture, other: Picture, threshold: int = VISIBLE_DIFFERENC
     return color_change(one, other) > threshold
 
 
-def motion(first: Picture, *others: Picture) -> Mask:
+def motion(first: Picture, *others: Picture, z_fights: Mask) -> Mask:
     """Where the scene moves, given pictures that were all drawn without a patch."""
-    return dilate(np.logical_or.reduce([differences(first, other, _DITHER) for other in others]), _MOTION_MARGIN)
+    changed = np.logical_or.reduce([differences(first, other, _DITHER) for other in others], initial=False)
+    if not changed.any():
+        return np.zeros(first.shape[:2], bool)
+    # A held clock still creeps. That moves next to nothing, but is enough to make z-fights flicker.
+    if (elsewhere := changed & ~dilate(z_fights, 1)).mean() < _CREEP:
+        changed = elsewhere
+    return dilate(changed, _MOTION_MARGIN)
 
 
 def edges(picture: Picture) -> Mask:

@@ -1,7 +1,7 @@
 """A program that keeps running after its capture, or is restarted, to draw frames with a patch applied."""
 
 import threading
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
@@ -16,12 +16,10 @@ from ..schema import Recording
 from ..selection import SelectedFrames
 from .call import Call, calls_of
 from .patch import CannotPatchError, Message, Patch
-from .pictures import moving_share
+from .pictures import show_the_same
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
-_STEADIED = 0.25
-"""Holding the clock has helped if under this fraction of the moving pixels still move. It is a convention."""
 _WAS_HELD = "The picture moves, so the program's clock was held, and the frame was taken again."
 _PROVE_INSTEAD = "Capture with --prove to measure it all the same"
 
@@ -38,7 +36,9 @@ class LiveProgram:
         again after it has run to its end."""
         self._run: Run | None = None
         self._taken: SelectedFrames | None = None
-        self._has_rewound = self._is_held = False
+        self._before_hold: SelectedFrames | None = None
+        """The first frame, while the clock is held."""
+        self._has_rewound = False
         self._request_before_rewind: Request | None = None
         self._frame_number, self._closed, self._keeps_drawing = 0, False, False
         self._calls: list[Call] = []
@@ -57,10 +57,16 @@ class LiveProgram:
         return bool((run := self._run) and run.alive)
 
     @property
+    def can_hold(self) -> bool:
+        """Never in a program that was joined, or for a frame that was chosen by its number."""
+        request = self.request
+        return request.pid is None and request.frame is None and self._draws_continuously and not self._before_hold
+
+    @property
     def can_rewind(self) -> bool:
         """It is tried once, and never for a moment that the user chose."""
         is_own_run = self.request.pid is None and self.request.ready is None
-        return is_own_run and self._draws_continuously and not (self.reruns or self._has_rewound or self._is_held)
+        return is_own_run and self._draws_continuously and not (self.reruns or self._has_rewound or self._before_hold)
 
     @property
     def _draws_continuously(self) -> bool:
@@ -80,39 +86,39 @@ class LiveProgram:
             held = self.capture_held(progress) if self.request.ready else None
             return held or build_document(taken, self.request, progress)
 
-    def capture_held(self, progress: Progress, accept: Callable[[Document], bool] = lambda _: True) -> Document | None:
-        """If the picture moves, and holding the program's clock steadies it, capture that frame instead.
+    def capture_held(self, progress: Progress) -> Document | None:
+        """If the picture moves, hold the program's clock, and capture that frame in place of the first.
 
-        The clock stays held until `remove_patch`. Returns None, with the clock running, if that is needless or no help.
+        The clock stays held until `undo_hold` or `remove_patch`. Returns None if it need not or may not be held.
         """
         with self._lock:
             run, taken, request = self._run, self._taken, self.request
-            is_free_to_choose = request.pid is None and request.frame is None and not self._is_held
-            if not (run and taken and is_free_to_choose and self._draws_continuously):
+            if not (run and taken and self.can_hold):
                 return None
-
-            def next_frame(*, pictures_only: bool = True) -> SelectedFrames | None:
-                return run.capture_patched_frame(NO_PATCH, pictures_only, _IDLE_TIMEOUT, progress)
-
+            self._before_hold = taken
             run.hold_clock(True)
-            try:
-                if not ((first := next_frame()) and (moved := moving_share(taken, first))):
-                    return None
-                if not ((second := next_frame()) and moving_share(first, second) < _STEADIED * moved):
-                    return None
-                if not (held := next_frame(pictures_only=False)):
-                    return None
-                held = replace(taken, frames=held.frames, reason=f"{taken.reason} {_WAS_HELD}")
-                if not accept(document := build_document(held, request, progress)):
-                    return None
-                self._adopt(held)
-                self._is_held = True
-                return document
-            except InputError:  # the first frame stands
-                return None
-            finally:
-                if not self._is_held:
-                    run.hold_clock(False)
+            with suppress(InputError):  # the first frame stands
+                later = run.capture_patched_frame(NO_PATCH, True, _IDLE_TIMEOUT, progress)
+                moves = later and not show_the_same(taken, later)
+                if moves and (held := run.capture_patched_frame(NO_PATCH, False, _IDLE_TIMEOUT, progress)):
+                    held = replace(taken, frames=held.frames, reason=f"{taken.reason} {_WAS_HELD}")
+                    document = build_document(held, request, progress)
+                    self._adopt(held)
+                    return document
+            self.undo_hold()
+            return None
+
+    def undo_hold(self) -> None:
+        """Release the clock, and let patches refer to the first frame again."""
+        with self._lock:
+            if self._before_hold:
+                self._adopt(self._before_hold)
+            self._release_clock()
+
+    def _release_clock(self) -> None:
+        self._before_hold = None
+        if self._run and self.alive:
+            self._run.hold_clock(False)
 
     def _adopt(self, taken: SelectedFrames) -> None:
         self._taken = taken
@@ -153,10 +159,9 @@ class LiveProgram:
         """Remove any patch from the current run, release its clock, and undo `rewind`."""
         with self._lock:
             self.undo_rewind()
-            self._is_held = False
+            self._release_clock()
             if self._run and self.alive:
                 self._run.set_patch(NO_PATCH)
-                self._run.hold_clock(False)
 
     def rewind(self) -> None:
         """Until `remove_patch`, take each frame from a new run, at the captured frame's number."""

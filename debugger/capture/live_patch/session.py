@@ -91,7 +91,13 @@ class PatchSession:
 
     def motion(self, *unpatched: Picture) -> Mask:
         """Where those pictures differ from the captured one."""
-        return motion(captured_picture(self.target), *unpatched)
+        return motion(captured_picture(self.target), *unpatched, z_fights=self._z_fights)
+
+    @cached_property
+    def _z_fights(self) -> Mask:
+        mask = np.zeros(self.target.scene.framebuffer.size[::-1], bool)
+        mask.reshape(-1)[self.analysis.replay.z_fights["pixel"]] = True
+        return mask
 
     def check_frame(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
         """Record a whole frame. Return its picture, and the findings in the calls that were really made."""

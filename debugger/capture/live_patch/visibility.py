@@ -8,9 +8,9 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.diagnose.analysis.diagnostic import Diagnostic
+from ....core.diagnose.analysis.diagnostic import Diagnostic, merge
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
-from ....core.diagnose.probes import JITTERS, Probe, cure_probes, other_winner, winner_probes
+from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner, winner_probes
 from ....core.diagnose.visibility import VISIBLE_DIFFERENCE, Changes, subject_of, visibility_map
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
@@ -56,14 +56,16 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
     if not (session.target.captured and session.target.captured.placement):
         raise NotMeasuredError("it is not known where this target lies in the final picture")
     if subject != Z_FIGHTS:
-        probe, cured = _first_cure(session, max(suspects, key=lambda suspect: (suspect.is_error, len(suspect.pairs))))
-        return Probed(subject, suspects, other_winner(analysis.frame, probe.frame), cured)
+        decided, cured = _first_cure(session, merge([it for it in suspects if it.is_error or it.harmless]))
+        return Probed(subject, suspects, decided, cured)
 
     victims_win, culprits_win = winner_probes(analysis, suspects)
     right, wrong = _picture_with(session, victims_win), _picture_with(session, culprits_win)
     # Each picture of a program that draws on demand takes a further run.
     jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
-    decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(victims_win.frame, analysis.frame)
+    decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(
+        victims_win.frame, make_probe(analysis, [], suspects).frame
+    )
     # A draw that fights itself is only shaken, so a pixel may well keep its winner.
     for member in _members(suspects):
         if member.victim == member.culprit:
@@ -100,11 +102,13 @@ def _picture_with(session: PatchSession, probe: Probe) -> Picture:
     return session.picture(patch_of(session.target.scene, probe.edits)) if probe.edits else session.unpatched_picture()
 
 
-def _first_cure(session: PatchSession, suspect: Diagnostic) -> tuple[Probe, Picture]:
+def _first_cure(session: PatchSession, suspect: Diagnostic) -> tuple[Mask, Picture]:
+    """The pixels that the first cure which can be patched in gives to another surface, and its picture."""
+    uncured = make_probe(session.analysis, [], [suspect]).frame
     for probe in cure_probes(session.analysis, suspect):
-        if other_winner(session.analysis.frame, probe.frame).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
+        if (decided := other_winner(uncured, probe.frame)).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
             with suppress(CannotPatchError):
-                return probe, _picture_with(session, probe)
+                return decided, _picture_with(session, probe)
     raise NotMeasuredError("no change that would give its pixels to the right surface can be patched into the program")
 
 

@@ -65,8 +65,13 @@ def test_a_line_on_a_face_is_dashed_with_one_sample_and_only_thinner_with_four(w
 def test_a_fix_is_proven_in_a_target_that_is_shown_upside_down():
     document = prove(YARD, "canvas")
     (found,) = check_document(document)
-    red = np.count_nonzero((document.live_results.fixed_picture.pixels[..., :3] == RED).all(axis=2))
-    assert (found.cause, found.visible, found.fixes[0].proven) == ("no-depth-buffer", red, True)
+    pictures = document.captured.picture, document.live_results.fixed_picture.pixels[..., :3]
+    before, after = (np.count_nonzero((picture == RED).all(axis=2)) for picture in pictures)
+    assert (found.cause, found.visible, found.fixes[0].proven) == (
+        "no-depth-buffer",
+        after - before,
+        True,
+    ) and after > before
 
 
 def test_a_scene_that_moves_with_the_clock_is_held_still():
