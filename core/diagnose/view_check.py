@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.edits import SetState
+from ..results.edits import SetProjection, SetState
 from ..results.frames import Frame
 from ..scene import Scene
 from ..scene.mesh import Mode
@@ -17,11 +17,8 @@ from .causes import RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.apply import apply_edits
-from .fixes.candidate import CandidateFix, moves_planes, set_state
+from .fixes.candidate import LEFT_OF_MERGED, CandidateFix, moves_planes, set_state
 
-_LEFT_OF_MERGED = 0.05
-"""A fix for many pairs of surfaces at once may leave this fraction of their pixels. It is a convention: what is left
-becomes a finding of its own in the next check."""
 _FRAGMENTS_LOST_TO_CLIPPING = 1e-5
 """Clipping a triangle re-snaps its edges, which moves a few fragments in a hundred thousand."""
 _CULPRIT_STILL_WINS = 0.02
@@ -67,13 +64,15 @@ class ViewCheck:
     def is_fixed(self) -> bool:
         if len(self.diagnostic.members) > 1 and self._rule.family and len(self.pixels):
             has_new_error = sum(len(other.pixels) for other in self.remaining) > self.pixels_left
-            return self.pixels_left <= _LEFT_OF_MERGED * len(self.pixels) and not has_new_error
+            return self.pixels_left <= LEFT_OF_MERGED * len(self.pixels) and not has_new_error
         return not self.remaining
 
     @property
     def does_harm(self) -> bool:
-        """Whether the fix takes away something that was visible, or only makes the wrong surface win for good."""
+        """Whether the fix takes away something that is visible, or only makes the wrong surface win for good."""
         edits = self.candidate.edits
+        if self._near_is_beyond_limit():
+            return True
         if moves_planes(edits) and self._rule.stage is not Stage.CLIPPING and self._clips_more():
             return True
         culls = [isinstance(edit, SetState) and "cull" in edit.values for edit in edits]
@@ -123,6 +122,12 @@ class ViewCheck:
                 may_be_revealed = rule.family and self._rule.family and known_errors
                 if not (may_be_revealed and mostly(np.isin(other.pixels, self.before.replay.z_fights["pixel"]))):
                     self.remaining.append(other)
+
+    def _near_is_beyond_limit(self) -> bool:
+        """Such a plane clips what the camera comes close to in other frames."""
+        moves = [edit.moved_planes for edit in self.candidate.edits if isinstance(edit, SetProjection)]
+        limit = self.before.limits.near_at_most
+        return limit is not None and any(planes.get("near", limit) > limit for planes in moves)
 
     def _clips_more(self) -> bool:
         before, after = self.before.fragment_counts.sum(), self.after.fragment_counts.sum()

@@ -18,6 +18,10 @@ from .apply import EditedScene, apply_edits
 Diagnose = Callable[[Scene], list[Diagnostic]]
 """Diagnoses a trial scene, for a cause that has to search for its fix."""
 
+LEFT_OF_MERGED = 0.05
+"""A fix for many pairs of surfaces at once may leave this fraction of their pixels. It is a convention: what is left
+becomes a finding of its own in the next check."""
+
 
 @dataclass(frozen=True, eq=False)
 class CandidateFix:
