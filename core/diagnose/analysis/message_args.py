@@ -12,11 +12,20 @@ from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
 from .diagnostic import Diagnostic
 from .fragment_pairs import Metrics, Pairs, make_fragment_ids, primitive_of, step_of, subsample
 from .frame_analysis import FrameAnalysis
+from .safe_gap import Reason, explain_safe_gap, safe_gap_of
 
 _NO_GAP = 0.01
 """A gap under this fraction of the coplanar tolerance is float64 noise, and is reported as 0."""
-_SAFE_MARGINS = 2.5
-"""Twice the margin holds for 99.9% of fragments (docs/diagnosis.md). A quarter more allows for other views."""
+_REASONS = {
+    Reason.FARTHEST_PART: "the surfaces reach {distance} from the eye, where the resolution is {part}",
+    Reason.VIEW_SCALE: "the view matrix or a wide field of view shrinks such a gap to {part} of depth",
+    Reason.SAMPLING: "the face is sloped: its depth changes by {part} from the line or point to a pixel's centre",
+    Reason.OFFSET: "a polygon offset takes {part} off the gap",
+    Reason.SLOPE: "the surfaces are steep in this view, so rounding x and y moves their depth by {part}",
+    Reason.COORDINATES: "float32 rounding of large coordinates moves the surfaces by {part}",
+    Reason.ARITHMETIC: "float32 rounding moves the surfaces by {part} before the depth test",
+    Reason.STORAGE: "the float32 positions cannot tell a gap of {part} from none",
+}
 
 
 class MessageArgs:
@@ -27,6 +36,8 @@ class MessageArgs:
     buffer_step: float | None = None
     """The buffer's resolution at that distance."""
     safe_gap: float | None = None
+    """Always larger than `gap`. It is None where a wider gap is not the cure."""
+    _safe_gap_reason = ""
     float32_error = 0.0
     """How far rounding may move the two surfaces against each other."""
 
@@ -67,7 +78,9 @@ class MessageArgs:
 
     @property
     def safe_gap_advice(self) -> str:
-        return f"A gap of {self.length(self.safe_gap)} would be safe."
+        if self.safe_gap is None:
+            return "A wider gap would not help."
+        return f"A gap of {self.length(self.safe_gap)} would be safe.{self._safe_gap_reason}"
 
     def too_little_precision(self) -> str:
         """Sentences that set the gap against the buffer's resolution."""
@@ -125,10 +138,13 @@ class MessageArgs:
             step = resolution_at(projection, scene.framebuffer, self.distance or 0, state.range, scene.log_far(state))
         else:
             step = float(np.median(metrics["spacing"] / depth_per_unit))
-        margin = float(np.percentile((metrics["margin"] + metrics["sampling"]) / depth_per_unit, 99))
         self.buffer_step = step
-        self.safe_gap = max(_SAFE_MARGINS * margin, 2 * step, 2 * float(metrics["coplanar_tolerance"].max()))
         self.float32_error = float(np.median(metrics["error"] / depth_per_unit))
+        safe = safe_gap_of(metrics, depth_per_unit, step, max(scene.framebuffer.size))
+        if safe.length > (self.gap or 0):
+            self.safe_gap = safe.length
+        reason = _REASONS[safe.reason].format(part=self.length(safe.part), distance=self.length(safe.distance))
+        self._safe_gap_reason = explain_safe_gap(safe.length, step, reason)
 
     def _depth_per_unit(self, distances: NDArray[np.float64]) -> NDArray[np.float64]:
         """How much the victim's window depth changes per scene unit, at those distances."""
