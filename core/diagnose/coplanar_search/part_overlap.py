@@ -11,6 +11,7 @@ from ...results.findings import Finding, Severity
 from ...scene import Draw, Scene
 from ...scene.state import Winding
 from ..analysis.roles import colors_are_comparable
+from ..analysis.safe_gap import explain_safe_gap
 from ..causes import coplanar, duplicate
 from ..exact.precision import resolution_at
 from ..formatting import format_length
@@ -45,6 +46,7 @@ _SAFE_RESOLUTIONS = 4
 """The depth resolutions in a safe gap: two for the depth buffer's rounding, and two for the rounding of z/w."""
 _VERTEX_ROUNDING = 2.0**-21
 """The relative error that a safe gap allows for the vertices: four float32 ulps."""
+_FILE_ROUNDING = "the file's coordinates are rounded more coarsely than depth is"
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +135,12 @@ class PartOverlap:
         scene, faces, pair = self.scene, self.faces, view.example_pair
         state = scene.steps[faces.step[pair[0]]].state
         gap = float(measure_pairs(faces.table, pair[None])[0, GAP])
-        if gap < _GAP_NOISE * faces.table[pair, TOLERANCE].sum():
+        tolerance = float(faces.table[pair, TOLERANCE].sum())
+        if gap < _GAP_NOISE * tolerance:
             gap = 0.0
         resolution = resolution_at(view.camera, scene.framebuffer, view.distance, state.range, scene.log_far(state))
         safe = safe_gap(resolution, view.distance, float(np.abs(faces.corners(pair) + faces.center).max()))
+        safe = max(safe, 2 * tolerance)  # a smaller gap may still be taken for the file's rounding
 
         def length(value: float) -> str:
             return format_length(value, scene.unit)
@@ -146,7 +150,7 @@ class PartOverlap:
             self._describe_faces(pair, within_one_part, between_parts),
             f"The gap is {length(gap)}, which is within the file's rounding." if gap else "The gap is 0.",
             f"At {length(view.distance)} this depth buffer's resolution is {length(resolution)}, "
-            f"and a gap of {length(safe)} would be safe.",
+            f"and a gap of {length(safe)} would be safe.{explain_safe_gap(safe, resolution, _FILE_ROUNDING)}",
             self.downgrade_reason or advice,
         )
         steps = tuple(dict.fromkeys(faces.step[pair].tolist()))
