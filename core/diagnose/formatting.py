@@ -44,7 +44,12 @@ def name_step(scene: Scene, number: int, primitive: int | None = None) -> str:
 
 def list_steps(scene: Scene, numbers: Iterable[int]) -> str:
     """Return '"a", "b" and "c"', or '"a", "b" and 7 more'."""
-    names = list(dict.fromkeys(name_step(scene, number) for number in sorted(numbers)))
+    return list_names(name_step(scene, number) for number in sorted(numbers))
+
+
+def list_names(quoted: Iterable[str]) -> str:
+    """The same for names that are quoted already."""
+    names = list(dict.fromkeys(quoted))
     if len(names) > _MAX_LISTED_NAMES:
         names[2:] = [f"{len(names) - 2:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

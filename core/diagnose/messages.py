@@ -18,7 +18,6 @@ from .analysis.message_args import MessageArgs
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
-from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, name_step
 from .visibility import describe_visibility
 
@@ -105,7 +104,7 @@ def describe_fix(finding: Finding, fix: Fix) -> str:
         return f"{fix.summary}."
     label = "Z-fighting" if RULES[finding.cause].family else "Affected"
     effect = f"{label} pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
-    return f"{fix.summary}.{' Nothing is clipped.' if moves_planes(fix.edits) else ''} {effect}"
+    return f"{fix.summary}. {effect}"
 
 
 def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults | None) -> tuple[Finding, list[Fix]]:

@@ -23,6 +23,7 @@ from .causes import REPLAY_RULES, RULES
 from .diagnoser import Diagnoser
 from .fixes.candidate import CandidateFix, Candidates
 from .fixes.code import code_for
+from .fixes.consequences import describe_consequences
 from .view_check import ViewCheck
 
 Value = TypeVar("Value")
@@ -141,9 +142,11 @@ class FixVerifier:
             f"Verified from {VIEWS + len(other_cameras)} viewpoints, with no new error. Affected pixels on the CPU, "
             f"summed over {VIEWS} viewpoints: {before:,} before, {after:,} after. {gpu_sentence}"
         )
+        consequences = describe_consequences(analysis, candidate)
         fix = Fix(
             kind=candidate.kind,
-            summary=candidate.summary,
+            summary=". ".join(filter(None, (candidate.summary, consequences))),
+            consequences=consequences,
             pixels_before=len(checks[0].pixels),
             pixels_after=checks[0].pixels_left,
             scene=candidate.scene,

@@ -70,6 +70,13 @@ class Fix:
     """Its result in the captured program itself, if it was patched in there."""
     edits: tuple[Edit, ...] = field(default=(), repr=False)
     """The changes that turn the checked scene into `scene`."""
+    consequences: str = ""
+    """The sentences that end `summary`: what the fix would clip in other frames, and which shaders must follow it."""
+
+    @property
+    def action(self) -> str:
+        """The summary without its consequences, for a list."""
+        return self.summary.removesuffix(f". {self.consequences}")
 
     @property
     def proven(self) -> bool | None:

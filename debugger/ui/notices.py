@@ -102,7 +102,7 @@ class Notices(QWidget):
             ("Apply", lambda: diagnosis.preview_fix and diagnosis.apply(diagnosis.preview_fix)),
             ("End preview", lambda: diagnosis.preview(None)),
         )
-        self.post("preview", f"{when} the fix: {fix.summary}" if fix else "", actions)
+        self.post("preview", f"{when} the fix: {fix.action}" if fix else "", actions)
 
     def _update_draw_up_to_notice(self) -> None:
         workspace, last = self._workspace, self._workspace.view.up_to

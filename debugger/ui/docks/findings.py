@@ -132,7 +132,7 @@ class FindingsPanel(QWidget):
     def _apply(self) -> None:
         if fix := self.fix:
             self._diagnosis.apply(fix)
-            self._show_message(f"Applied: {fix.summary}")
+            self._show_message(f"Applied: {fix.action}")
 
     def _try_in_program(self) -> None:
         if self._shown_finding and (fix := self.fix):
@@ -300,7 +300,7 @@ class FindingsPanel(QWidget):
         fixes = finding.fixes if finding else ()
         self.fixes.clear()
         for fix in fixes:
-            text = fix.summary
+            text = fix.action
             if fix.live_result and fix.live_result.pixels:
                 text += " (fails in the program)" if fix.live_result.fails else " (works in the program)"
             QListWidgetItem(text, self.fixes).setToolTip(tooltip(fix.proof))

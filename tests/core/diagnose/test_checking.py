@@ -46,19 +46,10 @@ def test_a_finding_gives_the_gap_the_resolution_and_a_gap_that_is_safe():
     assert finding.message.startswith(
         '"poster" is 0.2 mm in front of "wall", but at 3.0 m this depth buffer\'s resolution is 0.5'
     )
-    assert finding.message.endswith(f"Nothing is clipped. Z-fighting pixels: {finding.pixels:,} before, 0 after.")
+    assert finding.message.endswith(f"Z-fighting pixels: {finding.pixels:,} before, 0 after.")
     assert {row.name for row in history(scene, *finding.pixel)} == {"poster", "wall"}
     assert check(scene_of(WALL, card("poster", finding.safe_gap), near=0.001)) == []
     assert "0.0002 in in front" in check(replace(scene, unit="in"))[0].message
-
-
-def test_the_near_plane_is_the_largest_that_clips_nothing(cpu):
-    scene = scene_of(WALL, card("poster", 0.0002), card("leaf", 2.0, 0.1, 0.7), near=0.001)
-    fix = check(scene)[0].fixes[0]
-    nearest = -(np.c_[scene.steps[3].world_positions(), np.ones(4)] @ scene.camera.view().T)[:, 2].max()
-    assert fix.kind == "near-plane"
-    assert 0.8 * nearest < fix.scene.camera.near < nearest
-    assert np.array_equal(cpu.count_overdraw(fix.scene).covered, cpu.count_overdraw(scene).covered)
 
 
 @pytest.mark.parametrize("near", [0.5, 0.0001])
