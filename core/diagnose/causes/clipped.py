@@ -1,8 +1,10 @@
 """The near or the far plane clips the scene. It is a note, unless nothing is left."""
 
+import math
+
 from ..analysis.clipping import ClippedByPlanes, Planes
-from ..fixes.candidate import round_safely, set_projection, set_state
-from ..fixes.precision import PLANE_CLEARANCE, tightest_planes
+from ..fixes.candidate import round_safely, set_state
+from ..fixes.planes import move_planes, planes_around
 from ..formatting import list_steps
 from .rule import (
     CandidateFix,
@@ -49,18 +51,25 @@ class Clipped(ReplayRule):
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         scene, projection, span = analysis.scene, analysis.projections.main, analysis.vertex_distances
-        yield from tightest_planes(analysis, only_widen=True)
+        yield from _wider_planes(analysis)
         # If the scene extends behind the eye, no near plane clears all of it. Try one ten times closer.
         if projection and span and not projection.orthographic and span[0] <= 0 < span[1]:
             near = projection.near
             if isinstance(diagnostic.variant, Planes) and Planes.NEAR in diagnostic.variant:
                 near = round_safely(min(near, span[1]) / 10, up=False)
-            far = max(projection.far, round_safely(span[1] / PLANE_CLEARANCE, up=True))
-            summary = (
-                f"Move the near and far planes from {projection.near:g} and {projection.far:g} to {near:g} and {far:g}"
-            )
-            edit = set_projection(scene, analysis.projections, near=near, far=far)
-            yield CandidateFix.of("depth-planes", summary, scene, [edit])
+            yield from move_planes(analysis, near, max(projection.far, planes_around(projection, span).far))
         if projection is None and diagnostic.variant is not None:
             summary = f"Turn on GL_DEPTH_CLAMP for {list_steps(scene, diagnostic.at_fault)}"
             yield CandidateFix.of("depth-clamp", summary, scene, set_state(scene, diagnostic.at_fault, clamp=True))
+
+
+def _wider_planes(analysis: FrameAnalysis) -> Candidates:
+    """Planes that clip nothing: first of the whole scene, then only of what is in view."""
+    if (projection := analysis.projections.main) is None:
+        return
+    for span in (analysis.vertex_distances, analysis.fragment_distances):
+        if span and (projection.orthographic or 0 < span[0] < math.inf):
+            near, far = planes_around(projection, span)
+            yield from move_planes(analysis, min(near, projection.near), max(far, projection.far))
+            if projection.orthographic:  # moving only one plane out may cost too much resolution
+                yield from move_planes(analysis, near, far)

@@ -3,10 +3,11 @@
 import math
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import chain
 
 import numpy as np
 
-from ...results.edits import CombineMatrices, Recentre, SetProjection
+from ...results.edits import CombineMatrices, Recentre
 from ...scene import Draw
 from ...scene.camera import Matrices
 from ...scene.matrices import vec3
@@ -16,7 +17,9 @@ from ..analysis.fragment_pairs import subsample, typical
 from ..analysis.thresholds import LARGE_AREA, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
 from ..fixes.candidate import round_safely, set_state
-from ..fixes.precision import precision_fixes, tightest_planes
+from ..fixes.consequences import sparing_readers_first
+from ..fixes.planes import least_planes
+from ..fixes.precision import precision_fixes
 from ..formatting import list_steps
 from .rule import (
     CandidateFix,
@@ -110,8 +113,8 @@ class LargeCoordinates(ReplayRule):
         if diagnostic.variant is _Variant.CAPTURED and (distant := _at_world_magnitude(analysis)):
             yield from _offsets_beyond_rounding(analysis, distant, diagnostic)
         else:
-            yield from _smaller_coordinates(analysis)
-            yield from precision_fixes(analysis, diagnostic, diagnose)
+            fixes = chain(_smaller_coordinates(analysis, diagnostic), precision_fixes(analysis, diagnostic, diagnose))
+            yield from sparing_readers_first(analysis, fixes)
 
 
 def _at_world_magnitude(analysis: FrameAnalysis) -> FrameAnalysis | None:
@@ -146,7 +149,7 @@ def _offsets_beyond_rounding(analysis: FrameAnalysis, distant: FrameAnalysis, di
         yield CandidateFix.of("polygon-offset", summary, scene, set_state(scene, victims, offset=(factor, units)))
 
 
-def _smaller_coordinates(analysis: FrameAnalysis) -> Candidates:
+def _smaller_coordinates(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
     scene, camera = analysis.scene, analysis.scene.camera
     if camera is None:
         return
@@ -165,10 +168,7 @@ def _smaller_coordinates(analysis: FrameAnalysis) -> Candidates:
     recentred = CandidateFix.of("recentre", summary, scene, [Recentre(vec3(origin))])
     yield recentred
 
-    moved_camera = recentred.scene.camera
-    for planes in tightest_planes(analysis, only_widen=False) if uses_camera else ():
-        (edit,) = planes.edits
-        assert isinstance(edit, SetProjection) and moved_camera
-        edit = replace(edit, old=moved_camera, new=replace(moved_camera, **edit.moved_planes))
-        both = recentred.then(CandidateFix.of(planes.kind, planes.summary, recentred.scene, [edit]))
-        yield replace(both, kind=recentred.kind)
+    if uses_camera:
+        moved = FrameAnalysis(recentred.scene, analysis.cpu.offset_units, analysis.limits)
+        for planes in least_planes(moved, diagnostic):
+            yield replace(recentred.then(planes), kind=recentred.kind)

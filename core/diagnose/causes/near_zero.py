@@ -1,17 +1,21 @@
 """A perspective near plane is at or below zero."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...raster.records import select_records
+from ...scene.camera import Camera
 from ..analysis.fragment_pairs import Pairs, group_by_steps, steps_of, swap
 from ..analysis.roles import is_depth_tested
-from ..fixes.candidate import round_safely, set_projection
-from ..fixes.precision import tightest_planes
+from ..fixes.candidate import round_safely
+from ..fixes.planes import move_planes, planes_around
 from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 _USUAL_FAR_OVER_NEAR = 1000
+_ROOM_TO_APPROACH = 100, 10
+"""The first near planes to try are this many times closer than the nearest surface. They are conventions."""
 
 
 class NearZero(ReplayRule):
@@ -51,15 +55,28 @@ class NearZero(ReplayRule):
         return f"The near plane is at 0, so this perspective projection gives every distance the same depth.{example}"
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
-        yield from tightest_planes(analysis, only_widen=False)
-        # A plane behind the eye clips everything, so the nearest visible surface is not known. Try a usual ratio.
-        projection, span = analysis.projections.main, analysis.vertex_distances
-        if projection and span and span[1] > 0:
-            near = round_safely(min(span[1], projection.far) / _USUAL_FAR_OVER_NEAR, up=False, figures=1)
-            if near < projection.far:
-                summary = f"Move the near plane from {projection.near:g} to {near:g}"
-                edit = set_projection(analysis.scene, analysis.projections, near=near)
-                yield CandidateFix.of("near-plane", summary, analysis.scene, [edit])
+        def loses_a_gap(candidate: CandidateFix) -> bool:
+            return any(other.flickers and other.relation is None for other in diagnose(candidate.scene))
+
+        projection = analysis.projections.main
+        assert projection
+        nears = _near_planes(analysis, projection)
+        fixes = [fix for near in nears for fix in move_planes(analysis, near, projection.far)]
+        # The verifier would accept a plane under which a gap only just holds.
+        first_safe = next((index for index, fix in enumerate(fixes) if not loses_a_gap(fix)), 0)
+        yield from fixes[first_safe:] + fixes[:first_safe]
+
+
+def _near_planes(analysis: FrameAnalysis, projection: Camera) -> list[float]:
+    """Near planes to try, least first."""
+    for span in (analysis.fragment_distances, analysis.vertex_distances):
+        if span and 0 < span[0] < math.inf:
+            roomy = [round_safely(span[0] / room, up=False, figures=1) for room in _ROOM_TO_APPROACH]
+            return [*roomy, planes_around(projection, span).near]
+    # A plane behind the eye clips everything, so the nearest visible surface is not known. Try a usual ratio.
+    if (span := analysis.vertex_distances) and span[1] > 0:
+        return [round_safely(min(span[1], projection.far) / _USUAL_FAR_OVER_NEAR, up=False, figures=1)]
+    return []
 
 
 def _best_example(analysis: FrameAnalysis, pairs: Pairs) -> Pairs:

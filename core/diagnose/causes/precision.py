@@ -1,6 +1,8 @@
 """The gap between two surfaces is real, but smaller than the depth buffer's resolution at their distance."""
 
 from ..analysis.conflicts import NearCoplanarZFight, TieWithClear
+from ..fixes.consequences import sparing_readers_first
+from ..fixes.planes import why_no_planes
 from ..fixes.precision import NARROW_RANGE, precision_fixes
 from .rule import Candidates, Conflict, Diagnose, Diagnostic, Family, FrameAnalysis, MessageArgs, ReplayRule
 
@@ -15,10 +17,11 @@ class Precision(ReplayRule):
 
     def message(self, args: MessageArgs) -> str:
         start, end = args.analysis.draw(args.diagnostic.victim).state.range
+        fact = f"{args.too_little_precision()} {why_no_planes(args)}".rstrip()
         if abs(end - start) >= NARROW_RANGE:
-            return args.too_little_precision()
+            return fact
         share = f"only 1/{1 / abs(end - start):,.0f} of the buffer's values" if start != end else "a single value"
-        return f"The depth range {start:g} to {end:g} uses {share}. {args.too_little_precision()}"
+        return f"The depth range {start:g} to {end:g} uses {share}. {fact}"
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
-        return precision_fixes(analysis, diagnostic, diagnose)
+        return sparing_readers_first(analysis, precision_fixes(analysis, diagnostic, diagnose))

@@ -1,9 +1,13 @@
 """Reversed depth gains nothing in the clip range -1 to 1."""
 
+from itertools import chain
+
 from ...scene.state import Clip
 from ..analysis.conflicts import NearCoplanarZFight, TieWithClear
 from ..exact.projections import depth_direction
 from ..fixes.candidate import set_projection, set_state
+from ..fixes.consequences import sparing_readers_first
+from ..fixes.planes import why_no_planes
 from ..fixes.precision import precision_fixes, reverse_depth
 from .rule import (
     CandidateFix,
@@ -39,18 +43,23 @@ class ReversedNoClipControl(ReplayRule):
 
     def message(self, args: MessageArgs) -> str:
         reason = "Depth is reversed, but the clip range -1 to 1 rounds away the precision that reversing would gain."
-        return f"{args.too_little_precision()} {reason}" if len(args.diagnostic.pairs) else reason
+        if not len(args.diagnostic.pairs):
+            return reason
+        return f"{args.too_little_precision()} {reason} {why_no_planes(args)}".rstrip()
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
-        scene, projections, numbers = analysis.scene, analysis.projections, analysis.projections.main_steps()
-        kind, summary = "clip-control", "Turn on clip control (GL_ZERO_TO_ONE), with a projection for that range"
-        if len(numbers) == len(scene.draws()):
-            edits = [set_projection(scene, projections, Clip.ZERO_TO_ONE)]
-            yield CandidateFix.of(kind, summary, scene, edits + set_state(scene, range(len(scene.steps)), clip=None))
-        elif numbers:  # the draws with other projections must be remapped too
-            yield reverse_depth(kind, summary, scene, projections, int(analysis.depth_sign(numbers[0])))
-        if len(diagnostic.pairs):
-            yield from precision_fixes(analysis, diagnostic, diagnose)
+        others = precision_fixes(analysis, diagnostic, diagnose) if len(diagnostic.pairs) else ()
+        return sparing_readers_first(analysis, chain(_clip_control(analysis), others))
+
+
+def _clip_control(analysis: FrameAnalysis) -> Candidates:
+    scene, projections, numbers = analysis.scene, analysis.projections, analysis.projections.main_steps()
+    kind, summary = "clip-control", "Turn on clip control (GL_ZERO_TO_ONE), with a projection for that range"
+    if len(numbers) == len(scene.draws()):
+        edits = [set_projection(scene, projections, Clip.ZERO_TO_ONE)]
+        yield CandidateFix.of(kind, summary, scene, edits + set_state(scene, range(len(scene.steps)), clip=None))
+    elif numbers:  # the draws with other projections must be remapped too
+        yield reverse_depth(kind, summary, scene, projections, int(analysis.depth_sign(numbers[0])))
 
 
 def _lacks_clip_control(analysis: FrameAnalysis, number: int) -> bool:

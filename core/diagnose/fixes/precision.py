@@ -24,11 +24,9 @@ from .candidate import (
     with_first_clear,
 )
 from .offsets import offset_fixes
+from .planes import least_planes
 from .surfaces import cull_back_faces
 
-PLANE_CLEARANCE = 0.9
-"""A near plane is put at this fraction of the distance to the nearest geometry, so that the camera may move a little.
-A far plane gets the same clearance."""
 NARROW_RANGE = 0.5
 """A depth range narrower than this wastes at least one bit of the buffer."""
 _LOG_FAR_OVER_SCENE = 1000
@@ -36,48 +34,11 @@ _LOG_FAR_OVER_SCENE = 1000
 the far distance, so a generous one is nearly free."""
 
 
-def tightest_planes(analysis: FrameAnalysis, *, only_widen: bool) -> Candidates:
-    """The tightest planes that clip nothing: first of the whole scene, then only of what is in view.
-
-    With `only_widen`, the planes of a perspective projection only move outwards. Without it, its far plane stays.
-    """
-    projection = analysis.projections.main
-    if projection is None:
-        return
-    for span in (analysis.vertex_distances, analysis.fragment_distances):
-        if span is None or not (projection.orthographic or 0 < span[0] < math.inf):
-            continue
-        if projection.orthographic:
-            near, far = _orthographic_planes(projection, span)
-        else:
-            near, far = round_safely(PLANE_CLEARANCE * span[0], up=False), projection.far
-            if only_widen:
-                near = min(near, projection.near) if projection.near > 0 else near
-                far = max(far, round_safely(span[1] / PLANE_CLEARANCE, up=True))
-        edit = set_projection(analysis.scene, analysis.projections, near=near, far=far) if near < far else None
-        if edit and edit.moved_planes:
-            old = {"near": projection.near, "far": projection.far}
-            moves = [f"the {side} plane from {old[side]:g} to {new:g}" for side, new in edit.moved_planes.items()]
-            kind = "near-plane" if far == projection.far else "depth-planes"
-            yield CandidateFix.of(kind, f"Move {' and '.join(moves)}", analysis.scene, [edit])
-
-
-def _orthographic_planes(projection: Camera, span: tuple[float, float]) -> tuple[float, float]:
-    clearance = 0.1 * max(span[1] - span[0], projection.height or 0)
-    # Far from the eye, more figures are needed, or the rounding would swamp the clearance.
-    figures = max(2, 2 + math.ceil(math.log10(max(abs(span[0]), abs(span[1]), clearance) / (10 * clearance))))
-    return (
-        round_safely(span[0] - clearance, up=False, figures=figures),
-        round_safely(span[1] + clearance, up=True, figures=figures),
-    )
-
-
 def precision_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
     scene, projection, steps = analysis.scene, analysis.projections.main, analysis.projections.main_steps()
     depth, depth_sign = scene.framebuffer.depth, int(analysis.depth_sign(steps[0])) if steps else 1
     yield from _widen_depth_range(analysis, diagnostic.victim)
-    plane_fixes = list(tightest_planes(analysis, only_widen=False))
-    yield from plane_fixes
+    yield from least_planes(analysis, diagnostic)
     for deeper in (DepthFormat.D24, DepthFormat.D32F):
         if deeper.bits > depth.bits:
             summary = f"Use a {deeper.value} depth buffer in place of {depth.value}"
@@ -90,10 +51,9 @@ def precision_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: D
         if not (depth.is_float and depth_sign < 0 and (has_clip_control or depth_direction(perspective) < 0)):
             summary = "Use reversed-Z: a d32f buffer, clip control, a reversed projection, GL_GREATER and a clear to 0"
             yield reverse_depth("reversed-depth", summary, scene, analysis.projections, depth_sign)
-    if plane_fixes and depth is DepthFormat.D16:
-        tightest = plane_fixes[-1]
-        summary = f"{tightest.summary}, and use a d24 depth buffer"
-        yield CandidateFix.of(tightest.kind, summary, scene, [*tightest.edits, SetDepthFormat(DepthFormat.D24)])
+    for planes in least_planes(analysis, diagnostic, DepthFormat.D24) if depth is DepthFormat.D16 else ():
+        summary = f"{planes.summary}, and use a d24 depth buffer"
+        yield CandidateFix.of(planes.kind, summary, scene, [*planes.edits, SetDepthFormat(DepthFormat.D24)])
     if perspective and depth_sign > 0 and not any(analysis.draw(number).state.shader_depth for number in steps):
         yield _logarithmic_depth(analysis, perspective)
     yield from cull_back_faces(analysis, diagnostic)
