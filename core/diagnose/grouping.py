@@ -13,7 +13,8 @@ from .analysis.materials import shared_material
 from .causes import RULES
 from .causes.rule import Family
 from .fixes.candidate import CandidateFix, Candidates, Diagnose
-from .fixes.precision import reverse_depth, tightest_planes
+from .fixes.planes import tightest_planes
+from .fixes.precision import reverse_depth
 from .formatting import name_stem, without_serial
 
 
@@ -79,7 +80,7 @@ def _by_precision(analysis: FrameAnalysis, z_fights: list[Diagnostic], diagnose:
 def _most_precision(analysis: FrameAnalysis) -> Candidates:
     """The changes that give the main projection all the precision that it can have."""
     projections = analysis.projections
-    yield from list(tightest_planes(analysis, only_widen=False))[-1:]
+    yield from tightest_planes(analysis)
     if projections.main and not projections.main.orthographic:
         depth_sign = int(analysis.depth_sign(projections.main_steps()[0]))
         yield reverse_depth("reversed-depth", "", analysis.scene, projections, depth_sign)

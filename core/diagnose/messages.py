@@ -20,7 +20,6 @@ from .analysis.message_args import MessageArgs
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
-from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, join_words, name_step
 from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
@@ -134,7 +133,7 @@ def describe_fix(finding: Finding, fix: Fix) -> str:
         return f"{fix.summary}."
     label = "Z-fighting" if RULES[finding.cause].family else "Affected"
     effect = f"{label} pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
-    return f"{fix.summary}.{' Nothing is clipped.' if moves_planes(fix.edits) else ''} {effect}"
+    return f"{fix.summary}. {effect}"
 
 
 def without_invisible(
@@ -167,7 +166,7 @@ def with_live_results(finding: Finding, fixes: list[Fix], results: LiveResults |
         finding = replace(finding, severity=severity, message=f"{finding.message} {_describe_flicker(flicker)}")
 
     def with_result(fix: Fix) -> Fix:
-        same_fix = [each for each in results.fix_results if (each.kind, each.summary) == (fix.kind, fix.summary)]
+        same_fix = [each for each in results.fix_results if (each.kind, each.summary) == (fix.kind, fix.action)]
         # A fix that failed for one part of the finding has failed.
         worst = max(_results_for(finding, same_fix), key=lambda it: (it.fails, it.pixels or ()), default=None)
         return replace(fix, live_result=worst)

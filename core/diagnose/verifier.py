@@ -23,6 +23,7 @@ from .causes import REPLAY_RULES, RULES
 from .diagnoser import Diagnoser
 from .fixes.candidate import CandidateFix, Candidates, moves_planes
 from .fixes.code import code_for
+from .fixes.consequences import describe_consequences
 from .formatting import counted, list_steps
 from .view_check import ViewCheck
 
@@ -166,9 +167,11 @@ class FixVerifier:
         )
         uncured = _uncured_steps(checks[0])
         exception = f", which does not cure {list_steps(analysis.scene, uncured)}" if uncured else ""
+        consequences = describe_consequences(analysis, candidate)
         fix = Fix(
             kind=candidate.kind,
-            summary=candidate.summary + exception,
+            summary=". ".join(filter(None, (candidate.summary + exception, consequences))),
+            consequences=consequences,
             pixels_before=len(checks[0].pixels),
             pixels_after=checks[0].pixels_left,
             scene=candidate.scene,

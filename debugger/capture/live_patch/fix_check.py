@@ -41,7 +41,7 @@ def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFix
     except (CannotPatchError, InputError) as error:
         reason = str(error).partition("\n")[0].rstrip(".")
         message = f"This fix cannot be patched into the program: {reason}."
-        return LiveFixResult(finding.cause, finding.names, fix.kind, fix.summary, message)
+        return LiveFixResult(finding.cause, finding.names, fix.kind, fix.action, message)
 
 
 def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
@@ -107,7 +107,7 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
         )
     if moving.any():
         message += f" The scene moves, so colours were compared only in the {1 - moving.mean():.0%} that stood still."
-    labels, pixels = (finding.cause, finding.names, fix.kind, fix.summary), (pixels_before, pixels_after)
+    labels, pixels = (finding.cause, finding.names, fix.kind, fix.action), (pixels_before, pixels_after)
     return LiveFixResult(*labels, message, pixels, bool(failures), image_of(before), image_of(after), bool(is_certain))
 
 

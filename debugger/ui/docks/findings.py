@@ -134,7 +134,7 @@ class FindingsPanel(QWidget):
     def _apply(self) -> None:
         if fix := self.fix:
             self._diagnosis.apply(fix)
-            self._show_message(f"Applied: {fix.summary}")
+            self._show_message(f"Applied: {fix.action}")
 
     def _try_in_program(self) -> None:
         if self._shown_finding and (fix := self.fix):
@@ -304,7 +304,7 @@ class FindingsPanel(QWidget):
         fixes = finding.fixes if finding else ()
         self.fixes.clear()
         for fix in fixes:
-            text = fix.summary + _PROVEN_MARKS[fix.proven]
+            text = fix.action + _PROVEN_MARKS[fix.proven]
             QListWidgetItem(text, self.fixes).setToolTip(tooltip(fix.proof))
         self._layout.setStretchFactor(self.fixes, (len(fixes) + 1) // 2 if len(fixes) > 1 else 0)
         self.fixes.setCurrentRow(next((index for index, fix in enumerate(fixes) if fix.kind == selected_kind), 0))
