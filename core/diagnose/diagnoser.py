@@ -14,6 +14,7 @@ from .analysis.conflicts import Conflict, order_conflicts, z_fights
 from .analysis.diagnostic import Diagnostic, merge
 from .analysis.edge_lines import involves_edge_lines
 from .analysis.frame_analysis import FrameAnalysis
+from .analysis.noticeable import demote_unnoticeable
 from .analysis.thresholds import SMALL_AREA
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
@@ -30,11 +31,12 @@ class Diagnoser(FrameAnalysis):
             diagnostics = list(_explain(chain(order_conflicts(self), z_fights(self), clipping_conflicts(self))))
             for rule in REPLAY_RULES.values():
                 diagnostics = rule.regroup(self, diagnostics)
-            diagnostics = _drop_symptoms(_merge_alike(self._demote_doubtful(diagnostics)))
+            diagnostics = _drop_symptoms(demote_unnoticeable(self, _merge_alike(self._demote_doubtful(diagnostics))))
 
             found = {diagnostic.cause for diagnostic in diagnostics}
             in_frame = [rule.find_in_frame(self) for cause, rule in REPLAY_RULES.items() if cause not in found]
-            diagnostics = _drop_symptoms(diagnostics + self._demote_doubtful(list(filter(None, in_frame))))
+            in_frame = demote_unnoticeable(self, self._demote_doubtful(list(filter(None, in_frame))))
+            diagnostics = _drop_symptoms(diagnostics + in_frame)
         return sorted(diagnostics, key=lambda each: sort_key(each.cause, each.is_error, len(each.pairs)))
 
     def caveats(self, diagnostic: Diagnostic) -> list[tuple[int, Caveat]]:
@@ -67,7 +69,8 @@ class QuickScan(Diagnoser):
         """One error, or none."""
         with np.errstate(all="ignore"):
             conflicts = chain(order_conflicts(self, largest=2), z_fights(self, largest=2))
-            for diagnostic in chain(self._root_causes(), _explain(conflicts)):
+            explained = (demote_unnoticeable(self, [each])[0] for each in _explain(conflicts))
+            for diagnostic in chain(self._root_causes(), explained):
                 is_clear_error = diagnostic.is_error and len(diagnostic.pairs) >= SMALL_AREA
                 if is_clear_error and not self.is_doubtful(diagnostic) and not involves_edge_lines(self, diagnostic):
                     return [diagnostic]

@@ -4,9 +4,7 @@ from dataclasses import replace
 from itertools import chain, zip_longest
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..raster.colors import VISIBLE_COLOR_CHANGE
 from ..results.findings import Finding, Fix, Severity
 from ..results.live import FlickerResult, LiveResults
 from ..scene import Draw, Scene
@@ -15,15 +13,13 @@ from .analysis.diagnostic import Diagnostic
 from .analysis.edge_lines import involves_edge_lines
 from .analysis.fragment_pairs import steps_of
 from .analysis.message_args import MessageArgs
+from .analysis.noticeable import describe_unnoticeable
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.candidate import moves_planes
 from .formatting import capitalise, counted, name_step
 from .visibility import describe_visibility
-
-_SAME_LOOK = 0.01
-"""Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
 
 
 def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
@@ -42,8 +38,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         pairs = diagnostic.members[0].pairs
         if len(pairs) and analysis.is_draw(steps_of(pairs)[1]):
             color_change = analysis.color_change(pairs)
-        if _is_invisible(analysis, diagnostic, color_change):
-            sentences.append("The two surfaces look the same, so this should not be visible.")
+    if not involves_edge_lines(analysis, diagnostic):
+        sentences += filter(None, [describe_unnoticeable(analysis, diagnostic)])
     if caveats := analysis.caveats(diagnostic):
         listed = "; ".join(f"{caveat} in {name_step(scene, number)}" for number, caveat in caveats)
         doubt = ", so this may not be visible" if analysis.is_doubtful(diagnostic) else ""
@@ -71,13 +67,6 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic) -> Finding:
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
     )
-
-
-def _is_invisible(analysis: Diagnoser, diagnostic: Diagnostic, color_change: NDArray[np.float64] | None) -> bool:
-    if diagnostic.is_error or involves_edge_lines(analysis, diagnostic):
-        return False
-    colors_match = color_change is not None and (color_change > VISIBLE_COLOR_CHANGE).mean() < _SAME_LOOK
-    return colors_match or analysis.look_alike(diagnostic.victim, diagnostic.culprit)
 
 
 def with_position(scene: Scene, finding: Finding) -> Finding:

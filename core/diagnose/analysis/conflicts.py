@@ -17,7 +17,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.colors import VISIBLE_COLOR_CHANGE
 from ...raster.records import select_records
 from ...scene import Origin
 from ...scene.state import Func
@@ -230,18 +229,9 @@ class SurfaceZFight(Conflict):
     def __init__(self, analysis: FrameAnalysis, later: int, earlier: int, pairs: Pairs, metrics: Metrics) -> None:
         super().__init__(analysis, later, earlier, pairs, metrics)
         self.later, self.earlier, self._pairs_later_first = later, earlier, pairs
-        self.changes_color = self._changes_color()
         if self._winner() != later:
             self.victim, self.culprit = earlier, later
         self.pairs = swap(pairs, self._earlier_should_win())
-
-    def _changes_color(self) -> bool:
-        analysis = self.analysis
-        if analysis.draw(self.earlier).state.color_mask and analysis.look_alike(self.earlier, self.later):
-            return False
-        if (sample := analysis.color_change(self.pairs)) is None:
-            return True
-        return int(np.count_nonzero(sample > VISIBLE_COLOR_CHANGE)) * len(self.pairs) >= MIN_AREA * len(sample)
 
     def _winner(self) -> int:
         return self.earlier if mostly(self.metrics["gap"] < 0) else self.later

@@ -85,6 +85,13 @@ def look_alike(one: Draw, other: Draw) -> bool:
     return has_one_color and not one.patterned and (one.color, one.material) == (other.color, other.material)
 
 
+def flat_color_difference(one: Draw, other: Draw) -> int | None:
+    """The largest difference in any channel, for two draws of one material that each have one colour. Else None."""
+    if one.color is None or other.color is None or one.patterned or other.patterned or one.material != other.material:
+        return None
+    return max(abs(own - others) for own, others in zip(one.color, other.color, strict=True))
+
+
 def colors_are_comparable(scene: Scene, one: Draw, other: Draw) -> bool:
     """Whether comparing the two draws' base colours, pixel by pixel, tells if a z-fight between them is visible.
 

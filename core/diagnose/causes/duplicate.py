@@ -2,7 +2,6 @@
 
 from enum import Enum, auto
 
-from ...raster.colors import VISIBLE_COLOR_CHANGE
 from ...results.findings import Cause
 from ..analysis.conflicts import RejectedByDuplicate
 from ..analysis.diagnostic import SurfaceRelation
@@ -40,10 +39,7 @@ class Duplicate(ReplayRule):
         analysis, relation = conflict.analysis, SurfaceRelation.DUPLICATE
         if not analysis.draw(conflict.culprit).state.color_mask:
             return self.from_conflict(conflict, variant=_Variant.AFTER_PRE_PASS, relation=relation)
-        change = analysis.color_change(conflict.pairs)
-        colors_match = change is not None and change.max() <= VISIBLE_COLOR_CHANGE
-        look_alike = colors_match or analysis.look_alike(conflict.victim, conflict.culprit)
-        return self.from_conflict(conflict, is_error=not look_alike, relation=relation)
+        return self.from_conflict(conflict, relation=relation)
 
     def message(self, args: MessageArgs) -> str:
         if args.diagnostic.variant is _Variant.AFTER_PRE_PASS:

@@ -13,6 +13,7 @@ from ...scene.matrices import vec3
 from ..analysis.conflicts import CoplanarZFight, NearCoplanarZFight, z_fights
 from ..analysis.diagnostic import merge
 from ..analysis.fragment_pairs import subsample, typical
+from ..analysis.noticeable import demote_unnoticeable
 from ..analysis.thresholds import LARGE_AREA, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
 from ..fixes.candidate import round_safely, set_state
@@ -64,9 +65,10 @@ class LargeCoordinates(ReplayRule):
             covers_a_quarter = len(fight.pairs) > distant.fragment_counts[steps].min() / 4
             are_parallel = np.median(fight.metrics["delta_gradient"] - _ROUNDING_TILT * fight.metrics["slope"]) <= 0
             conflict = CoplanarZFight(distant, fight.victim, fight.culprit, fight.pairs, fight.metrics)
-            if conflict.changes_color and (covers_a_quarter or are_parallel):
+            if covers_a_quarter or are_parallel:
                 diagnostics.append(self.from_conflict(conflict, variant=_Variant.CAPTURED))
-        return merge(diagnostics) if diagnostics else None
+        errors = [each for each in demote_unnoticeable(distant, diagnostics) if each.is_error]
+        return merge(errors) if errors else None
 
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         """Blame the coordinates if even a perfect buffer would lose the gap, or if this buffer alone would keep it."""

@@ -47,7 +47,7 @@ class OverlayTested(ReplayRule):
         layers = frozenset(_tested_layers(analysis))
         if not layers >= {victim, culprit}:
             return None
-        return self.from_conflict(conflict, is_error=not analysis.look_alike(victim, culprit), at_fault=layers)
+        return self.from_conflict(conflict, at_fault=layers)
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
         flat, layers = analysis.shapes.flat_layers, _tested_layers(analysis)

@@ -10,7 +10,7 @@ from ...results.findings import Cause, Finding
 from ...results.live import LiveResults
 from ...scene import Scene
 from ...scene.caveats import Caveat
-from ..analysis.conflicts import Conflict, SurfaceZFight
+from ..analysis.conflicts import Conflict
 from ..analysis.diagnostic import Diagnostic, merge
 from ..analysis.fragment_pairs import Pairs, group_by_steps, steps_of
 from ..analysis.frame_analysis import FrameAnalysis
@@ -141,15 +141,13 @@ class ReplayRule(Rule, ABC):
     # Helpers that build this cause's diagnostics. `fields` are those of `Diagnostic`.
 
     def from_conflict(self, conflict: Conflict, *, is_error: object = True, **fields: Any) -> Diagnostic:
-        """A z-fight that changes no colour is always a note."""
-        is_visible = not isinstance(conflict, SurfaceZFight) or conflict.changes_color
         defaults = {
             "victim": conflict.victim,
             "culprit": conflict.culprit,
             "pairs": conflict.pairs,
             "flickers": self.family is not None,
         }
-        return Diagnostic(self.cause, bool(is_error) and is_visible, **(defaults | fields))
+        return Diagnostic(self.cause, bool(is_error), **(defaults | fields))
 
     def from_changed_pixels(self, pairs: Pairs, *, is_error: object = True, **fields: Any) -> Diagnostic | None:
         """For a result of `FrameAnalysis.changed_pixels`. The victims are the draws that gain pixels."""
