@@ -1,21 +1,26 @@
-"""A draw puts nothing on the screen, and no other cause explains why. It is always a note."""
+"""A draw puts nothing on the screen for a suspicious reason, and no other cause explains it. It is always a note.
+
+To be hidden, drawn over, facing away or out of view is not suspicious: every frame has such draws.
+"""
 
 import numpy as np
 
-from ...raster.draw_statistics import STAGES, count_draw_statistics
+from ...raster.draw_statistics import count_draw_statistics
 from ...scene import Origin
 from ...scene.caveats import Caveat
+from ...scene.mesh import Mode
+from ...scene.state import Func
 from ..analysis.draw_description import describe_draw
 from ..analysis.fragment_pairs import make_pairs
+from ..analysis.noticeable import speck_size
 from ..analysis.roles import writes_depth, writes_stencil
-from ..analysis.solids import find_solids
-from ..analysis.thresholds import SMALL_AREA
+from ..analysis.thresholds import LARGE_AREA
+from ..exact.projections import clip_positions
 from .rule import Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
 _MAX_NOTES = 3
-_ORDINARY_LOSSES = {"depth": 0.02, "overdrawn": 0.05, "culled": 0.3}
-"""Weights for ranking the notes. In most frames something is hidden or faces away, so those losses count for less."""
-_STAGE_WEIGHTS = np.array([_ORDINARY_LOSSES.get(stage, 1.0) for stage in STAGES])
+_SETTINGS = {"scissor": "scissor", "stencil": "stencil", "clipped": "clip_planes"}
+"""The stages that cut a region out of the picture, each with the key of the state that defines the region."""
 
 
 class Unseen(ReplayRule):
@@ -28,7 +33,8 @@ class Unseen(ReplayRule):
             for number, _ in analysis.scene.draws()
             if not analysis.visible_pixels[number] and number not in mentioned and _is_meant_to_show(analysis, number)
         ]
-        return [self._note_for(analysis, number) for number in _rank(analysis, unseen)[:_MAX_NOTES]] if unseen else []
+        suspects = _suspects(analysis, unseen) if unseen else []
+        return [self._note_for(analysis, number) for number in suspects[:_MAX_NOTES]]
 
     def _note_for(self, analysis: FrameAnalysis, number: int) -> Diagnostic:
         picture = count_draw_statistics(analysis.scene, analysis.cpu.offset_units, [number]).stage_map
@@ -49,20 +55,44 @@ def _is_meant_to_show(analysis: FrameAnalysis, number: int) -> bool:
     return draw.state.color_mask or not (has_other_purpose and analysis.visible_pixels.any())
 
 
-def _rank(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
-    """Drop the draws that are hidden for an ordinary reason, and put the most suspicious first."""
+def _suspects(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
+    """Drop the draws that are hidden for an ordinary reason, and put the largest first."""
     statistics = analysis.statistics
     if not statistics.shown.any():
         return sorted(unseen, key=lambda number: -len(analysis.draw(number).mesh))
+    # A region is in order if anything gets through it, as the other rows of a scrolled list do.
+    open_regions = {
+        (stage, getattr(analysis.draw(number).state, key))
+        for stage, key in _SETTINGS.items()
+        for number in np.flatnonzero(
+            statistics.shown + statistics.lost("depth") + statistics.lost("overdrawn")
+        ).tolist()
+    }
 
-    def is_hidden_by_itself(number: int) -> bool:
-        main_occluder = statistics.occlusions_of(number)["other"][:1]
-        return any(analysis.are_same_object(number, other) for other in main_occluder if analysis.is_draw(other))
+    def is_suspect(number: int) -> bool:
+        state, covered = analysis.draw(number).state, statistics.covered[number]
+        if not covered:
+            return _is_degenerate(analysis, number)
+        if statistics.shown[number] or covered < speck_size(analysis):
+            return False
+        if statistics.lost("color_mask")[number] or (state.test and state.func is Func.NEVER):
+            return True
+        closed = [
+            s for s, key in _SETTINGS.items() if getattr(state, key) and (s, getattr(state, key)) not in open_regions
+        ]
+        facing = covered - statistics.lost("culled")[number]
+        # Filtering fades a distant cut-out, so one that is smaller than a letter may well be all holes.
+        stages = ["discard", *closed] if facing >= LARGE_AREA else closed
+        return facing > 0 and any(statistics.lost(stage)[number] == facing for stage in stages)
 
-    unseen = [n for n in unseen if not statistics.shown[n] and statistics.covered[n] >= SMALL_AREA]
-    unseen = [number for number in unseen if not is_hidden_by_itself(number)]
-    if statistics.lost("culled")[unseen].any():  # the far faces of a box that is drawn face by face
-        solids = find_solids(analysis.shapes, [number for number, _ in analysis.scene.draws()])
-        unseen = sorted(set(unseen).difference(*(each.steps for each in solids if statistics.shown[each.steps].any())))
-    suspicion = statistics.counts[:, :-1] @ _STAGE_WEIGHTS
-    return sorted(unseen, key=lambda number: -suspicion[number])
+    return sorted(filter(is_suspect, unseen), key=lambda number: -statistics.covered[number])
+
+
+def _is_degenerate(analysis: FrameAnalysis, number: int) -> bool:
+    """Whether the draw could cover no pixel wherever it stood, as after a matrix that was never set."""
+    scene, draw = analysis.scene, analysis.draw(number)
+    points = clip_positions(scene, number, draw.mesh.positions)
+    points = points[np.isfinite(points).all(axis=1)]
+    if not (len(points) and all(scene.viewport_of(draw.state)[2:])):
+        return True
+    return draw.mode is not Mode.POINTS and not np.ptp(points, axis=0).any()

@@ -60,6 +60,6 @@ def test_check_notes_the_draws_that_are_never_seen(cli, file):
     (entry,) = json.loads(out)["files"]
     assert (status, [(note["cause"], note["severity"], *note["names"]) for note in entry["findings"]]) == (
         0,
-        [("unseen", "note", "tower"), ("unseen", "note", "sign")],
+        [("unseen", "note", "sign")],
     )
     assert "4 draws in one 100x100 view (1 seen, 2 never seen, 1 covering no pixel)" in entry["examined"]
