@@ -33,7 +33,7 @@ class Diagnoser(FrameAnalysis):
                 diagnostics = rule.regroup(self, diagnostics)
             diagnostics = _drop_symptoms(demote_unnoticeable(self, _merge_alike(self._demote_doubtful(diagnostics))))
 
-            found = {diagnostic.cause for diagnostic in diagnostics}
+            found = {diagnostic.cause for diagnostic in diagnostics if not diagnostic.harmless}
             in_frame = [rule.find_in_frame(self) for cause, rule in REPLAY_RULES.items() if cause not in found]
             in_frame = demote_unnoticeable(self, self._demote_doubtful(list(filter(None, in_frame))))
             diagnostics = _drop_symptoms(diagnostics + in_frame)

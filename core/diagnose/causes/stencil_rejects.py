@@ -9,6 +9,7 @@ from ...scene import Clear, Draw, LoadSource
 from ...scene.caveats import Caveat
 from ...scene.state import Func, State
 from ..analysis.fragment_pairs import swap
+from ..analysis.noticeable import demote_unnoticeable
 from ..analysis.roles import is_stencil_tested, writes_stencil
 from ..fixes.candidate import change_state, set_state
 from ..formatting import list_steps
@@ -29,15 +30,22 @@ class StencilRejects(ReplayRule):
     expected_caveats = (Caveat.LEFT_OVER,)
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
-        """A mistake counts only if fixing it changes the picture."""
+        """A mistake counts only if fixing it changes the picture. The first effect that is noticeable is reported."""
+        unnoticed = None
+        for effect in self._effects(analysis):
+            if demote_unnoticeable(analysis, [effect])[0].is_error:
+                return effect
+            unnoticed = unnoticed or effect
+        return unnoticed
+
+    def _effects(self, analysis: FrameAnalysis) -> Iterator[Diagnostic]:
         for mistake, fix in _possible_mistakes(analysis):
             if diagnostic := self.from_changed_pixels(analysis.changed_pixels(fix.scene), variant=mistake):
-                return diagnostic
+                yield diagnostic
             # A draw may also spill out of its region onto the background. It is then at fault itself.
             spilled = swap(analysis.changed_pixels(fix.scene, [-1]))
             if diagnostic := self.from_changed_pixels(spilled, variant=mistake):
-                return replace(diagnostic, at_fault=frozenset([diagnostic.victim]))
-        return None
+                yield replace(diagnostic, at_fault=frozenset([diagnostic.victim]))
 
     def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
         return of.victim in other.steps

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from depthscope.core.diagnose.analysis.diagnostic import Harmless
@@ -9,8 +10,9 @@ from depthscope.core.diagnose.checking import check_without_fixes
 from depthscope.core.diagnose.diagnoser import Diagnoser
 from depthscope.core.results.frames import OffsetUnits
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
-from depthscope.core.scene.mesh import Mesh
+from depthscope.core.scene.mesh import Mesh, shape
 from depthscope.core.scene.state import State
+from depthscope.core.scene.texture import Image, Texture
 
 TESTED = State(test=True)
 GREY, RED, GLASS = (100, 100, 100, 255), (255, 0, 0, 255), (255, 255, 255, 80)
@@ -53,8 +55,7 @@ def test_the_area_alone_decides_where_the_colours_are_unknown():
 
 @pytest.mark.parametrize(("origin", "verdict"), [(Origin.SCENE, ERROR), (Origin.CAPTURE, UNNOTICED)])
 def test_surfaces_that_are_apart_look_alike_only_in_the_colours_that_a_program_drew(origin, verdict):
-    near = replace(card(50, 50, GREY), state=replace(TESTED, mask=False))
-    scene = scene_of(card(9, 9, RED, left=200), near, card(99, 99, GREY, z=0.2), origin=origin)
+    scene = scene_of(card(50, 50, GREY), card(99, 99, GREY, z=0.2), origin=origin).with_state(test=False)
     assert verdicts(scene) == [verdict]
 
 
@@ -72,3 +73,10 @@ def test_the_note_says_why_it_is_no_error():
     (small,) = check_without_fixes(scene_of(card(99, 99, GREY), card(5, 3, RED)))
     (alike,) = check_without_fixes(scene_of(card(99, 99, GREY), card(50, 50, GREY)))
     assert "too few pixels" in small.message and "look the same" in alike.message
+
+
+def test_a_speck_does_not_stand_in_for_a_larger_error_of_its_cause():
+    clear_texels = Texture(Image(np.uint8([[[0, 255, 0, 255], [0, 0, 0, 0]]])), nearest=True)
+    leaf = Draw("leaf", shape("quad"), TESTED, (0.4, 0.4, -0.5), texture=clear_texels)
+    wall = Draw("wall", shape("quad"), TESTED, (0.4, 0.4, 0.5))
+    assert verdicts(scene_of(card(9, 9, GLASS), card(5, 3, RED, z=0.2), leaf, wall)) == [ERROR, UNNOTICED]
