@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from ...raster.records import select_records
 from ...scene import Origin
 from ...scene.state import Func
+from .cut_outs import without_fringes
 from .fragment_pairs import (
     Metrics,
     Pairs,
@@ -139,7 +140,8 @@ class Rejected(Conflict):
             if len(pairs) and not analysis.has_wrong_func(self.victim):
                 yield RejectedByClear(analysis, self.victim, self.culprit, pairs)
         elif self.pairs["kind"][0] == REPEATED:
-            yield self._as(RejectedByDuplicate)
+            if len(pairs := without_fringes(analysis, self.pairs)):
+                yield RejectedByDuplicate(analysis, self.victim, self.culprit, pairs)
         elif len(self.pairs) >= MIN_AREA:
             yield self._as(RejectedBySurface)
 
@@ -276,7 +278,7 @@ def order_conflicts(analysis: FrameAnalysis, largest: int | None = None) -> Iter
 def z_fights(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[ZFight]:
     for pairs in group_by_steps(analysis.replay.z_fights, ordered=False, largest=largest):
         if len(pairs) >= MIN_AREA:
-            pairs = swap(pairs, pairs["first"] < pairs["second"])
+            pairs = without_fringes(analysis, swap(pairs, pairs["first"] < pairs["second"]))
             metrics = analysis.measure(pairs)
             in_area = covers_area(metrics)
             if np.count_nonzero(in_area & (metrics["overlap"] > _SEAM_WIDTH)) >= MIN_AREA:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...scene import Origin
+from .cut_outs import share_that_meets
 from .diagnostic import Diagnostic, Harmless
 from .frame_analysis import FrameAnalysis
 from .roles import flat_color_difference
@@ -51,7 +52,10 @@ def _changed_pixels(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
     """An estimate of how many pixels change visibly if the victim wins."""
     total = 0.0
     for member in diagnostic.members:
-        total += len(member.pairs) * _differing_share(analysis, member)
+        share = _differing_share(analysis, member)
+        if share and member.flickers and member.victim == member.culprit:
+            share *= share_that_meets(analysis, member.victim)
+        total += share * len(member.pairs)
         if total >= LARGE_AREA:  # no comparison needs more
             break
     return min(total, len(diagnostic.pairs))

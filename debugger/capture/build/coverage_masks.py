@@ -32,6 +32,8 @@ _TRANSPARENT_ALPHA = 128
 """Texels with less alpha than this would be removed by the usual alpha cutoff of 0.5."""
 _SLOPE_MARGIN = 3
 """A hole reaches this many pixels' worth of depth slope behind the measured depth, so it holds from nearby views."""
+_NEIGHBORS = ((-1, 0), (1, 0), (0, -1), (0, 1)), ((-1, -1), (1, -1), (-1, 1), (1, 1))
+"""The steps to a pixel's neighbors, nearest first: across its sides, then across its corners."""
 _MAX_MASKED_POINT_SIZE = 1.5
 """All fragments of a point read the texel at its centre, so a mask cannot model a point of several pixels."""
 
@@ -88,7 +90,8 @@ def with_coverage(
     changed = kept & (np.abs(shaded - rasterized) > _DEPTH_TOLERANCE)
 
     def texels(where: Bools, values: Floats) -> Floats:
-        return np.select([where, discarded], [values, _DISCARD_ALL], _KEEP_ALL)
+        measured = np.select([where, discarded], [values, _DISCARD_ALL], _KEEP_ALL)
+        return builder.with_rim(measured, discarded, is_covered=kept | discarded)
 
     # A discard can only uncover farther fragments. If that explains every change, the shader wrote no depth.
     only_discards = (depth_sign * (shaded - rasterized) > 0)[changed].all() and changed.sum() <= kept.sum() / 2
@@ -125,9 +128,8 @@ class _MaskBuilder:
         depth, alpha = _depths(self._mask.shaded), np.frombuffer(colors.data, np.uint8)[3::4]
 
         def difference_to_neighbor(offset: int) -> Floats:
-            neighbors = self._numbers + offset
-            index = np.searchsorted(self._numbers, neighbors).clip(max=len(depth) - 1)
-            return np.abs(np.where(self._numbers[index] == neighbors, depth[index], self.clear_depth) - depth)
+            index, is_measured = self._find(self._numbers + offset)
+            return np.abs(np.where(is_measured, depth[index], self.clear_depth) - depth)
 
         # On each axis the smaller difference is the surface's slope. The larger one may cross an edge.
         slope = sum(
@@ -136,7 +138,31 @@ class _MaskBuilder:
         )
         is_hole = (depth != self.clear_depth) & (alpha < _TRANSPARENT_ALPHA)
         texels = np.where(is_hole, self.depth_sign * depth + _SLOPE_MARGIN * slope + 10 * _DEPTH_TOLERANCE, _KEEP_ALL)
+        texels = self.with_rim(texels, is_hole, is_covered=depth != self.clear_depth)
         return replace(self.with_mask(draw, CoverageMaskKind.HOLES, texels), state=draw.state, caveats=draw.caveats)
+
+    def with_rim(self, texels: Floats, is_hole: Bools, is_covered: Bools) -> Floats:
+        """Extend the holes over the pixels around the draw's outline, where nothing was measured.
+
+        The draw misses their centres, but may cover some of their samples. The nearest measured neighbors decide.
+        """
+        rim, width = np.flatnonzero(~is_covered), self._mask.box[2]
+        texels = texels.copy()
+        for neighbors in _NEIGHBORS:
+            is_decided = np.zeros(len(rim), np.bool_)
+            for right, up in neighbors:
+                columns = self._columns[rim] + right
+                index, is_measured = self._find(self._numbers[rim] + up * width + right)
+                is_measured &= (columns >= 0) & (columns < width) & is_covered[index]
+                texels[rim[is_measured & is_hole[index]]] = _DISCARD_ALL
+                is_decided |= is_measured
+            rim = rim[~is_decided]
+        return texels
+
+    def _find(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.intp], Bools]:
+        """Return where those pixels are in the arrays, and whether they are in the runs at all."""
+        index = np.searchsorted(self._numbers, numbers).clip(max=len(self._numbers) - 1)
+        return index, self._numbers[index] == numbers
 
     def with_mask(self, draw: Draw, kind: CoverageMaskKind, texels: NDArray[Any]) -> Draw:
         """Attach a coverage mask with these texels, and the texture coordinates at which the draw reads it."""

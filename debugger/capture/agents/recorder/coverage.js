@@ -58,15 +58,16 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
   if (differs(0, shaded.length)) {
     // The host fits a formula to the depths that a shader writes, so it needs all of them.
     const covered = isCovered(shaded);
+    const nearHole = withNeighbors(differs, box[2], shaded.length);
     const runs = runsWhere(
       shaded.length,
-      (start, count) => differs(start, count) || (writesDepth && covered(start, count)),
+      (start, count) => nearHole(start, count) || (writesDepth && covered(start, count)),
     );
     const mask = { ...common, runs, shaded: gather(shaded, runs), rasterized: gather(rasterized, runs) };
     return { mask, leavesDepthUnwritten };
   }
   if (!hasTransparentTexels) return { mask: null, leavesDepthUnwritten };
-  const runs = runsWhere(shaded.length, isCovered(shaded));
+  const runs = runsWhere(shaded.length, withNeighbors(isCovered(shaded), box[2], shaded.length));
   const colors = new Uint32Array(nearestColors(draw, greaterWins).buffer);
   return {
     mask: { ...common, runs, shaded: gather(shaded, runs), colors: gather(colors, runs) },
@@ -129,6 +130,22 @@ function nearestColors(draw, greaterWins) {
     changes.readFrom(framebuffer);
     return readRgba(draw.context, draw.box);
   });
+}
+
+/**
+ * Widens a test of pixels by one pixel on every side. With multisampling, a draw reaches that far beyond the pixels
+ * whose centers it covers.
+ * @param {(start: number, count: number) => boolean} isWanted
+ * @param {number} width
+ * @param {number} total
+ * @returns {(start: number, count: number) => boolean}
+ */
+function withNeighbors(isWanted, width, total) {
+  return (start, count) =>
+    [0, -width, width].some(shift => {
+      const [first, end] = [Math.max(start + shift - 1, 0), Math.min(start + shift + count + 1, total)];
+      return first < end && isWanted(first, end - first);
+    });
 }
 
 /**
