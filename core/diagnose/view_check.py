@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.edits import SetState
+from ..results.edits import Edit, SetState
 from ..results.frames import Frame
 from ..scene import Scene
 from ..scene.mesh import Mode
+from ..scene.state import Func
 from .analysis.diagnostic import Diagnostic, SurfaceRelation
 from .analysis.fragment_pairs import mostly
 from .analysis.thresholds import MIN_AREA
@@ -77,7 +78,7 @@ class ViewCheck:
         if moves_planes(edits) and self._rule.stage is not Stage.CLIPPING and self._clips_more():
             return True
         culls = [isinstance(edit, SetState) and "cull" in edit.values for edit in edits]
-        if any(culls) and self._changes_other_pixels():
+        if (any(culls) or (self._rule.family and all(map(_stops_comparing, edits)))) and self._changes_other_pixels():
             return True
         # Of the two sides of one sheet, culling rightly keeps whichever faces the eye.
         return not all(culls) and self._culprit_wins()
@@ -147,6 +148,11 @@ class ViewCheck:
         """The step at each pixel of a frame of the fixed scene, by its number before the fix."""
         numbers = self.candidate.result.original_numbers
         return frame.step if numbers is None else np.array([*numbers, -1], np.int32)[frame.step]
+
+
+def _stops_comparing(edit: Edit) -> bool:
+    """Whether the edit leaves it to the draw order which of two surfaces is seen."""
+    return isinstance(edit, SetState) and (edit.values.get("mask") is False or edit.values.get("func") is Func.ALWAYS)
 
 
 def _all_pixels(diagnostics: list[Diagnostic]) -> NDArray[np.int32]:
