@@ -4,6 +4,7 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from ...results.findings import Cause
+from ...scene import Origin
 from ...scene.mesh import Mode
 from ..analysis.conflicts import CoplanarZFight
 from ..analysis.diagnostic import SurfaceRelation, merge
@@ -11,7 +12,7 @@ from ..analysis.edge_lines import involves_edge_lines
 from ..analysis.roles import passes_ties
 from ..analysis.thresholds import FLAT_SLOPE
 from ..fixes.offsets import offset_fixes, split_fixes
-from ..fixes.surfaces import cull_back_faces, remove_duplicates
+from ..fixes.surfaces import cull_back_faces, let_order_decide, remove_duplicates
 from .rule import (
     Candidates,
     Conflict,
@@ -96,7 +97,12 @@ class Coplanar(ReplayRule):
         if all(each.victim == each.culprit or analysis.are_same_object(each.victim, each.culprit) for each in members):
             yield from cull_back_faces(analysis, diagnostic)
         yield from offset_fixes(analysis, diagnostic, diagnose)
+        # A program's mesh is hard to split. A model is seen from all sides, and needs its depth test from most.
+        if analysis.scene.origin is Origin.CAPTURE:
+            yield from let_order_decide(analysis, diagnostic)
         yield from split_fixes(analysis, diagnostic)
+        if analysis.scene.origin not in (Origin.CAPTURE, Origin.MODEL):
+            yield from let_order_decide(analysis, diagnostic)
 
     def may_uncover(self, other: Diagnostic) -> bool:
         return other.cause is self.cause

@@ -1,4 +1,4 @@
-"""Candidate fixes for a tie between two surfaces: remove one of them, or let equal depths pass."""
+"""Candidate fixes for a tie between two surfaces: remove one, let equal depths pass, or let the order decide."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,11 +6,11 @@ from numpy.typing import NDArray
 from ...results.edits import Edit, RemovePrimitives, SkipSteps
 from ...scene import Draw
 from ...scene.mesh import Mode
-from ...scene.state import Cull
+from ...scene.state import Cull, Func
 from ..analysis.diagnostic import Diagnostic, SurfaceRelation
 from ..analysis.fragment_pairs import primitive_of, step_of
 from ..analysis.frame_analysis import FrameAnalysis
-from ..analysis.roles import OR_EQUAL
+from ..analysis.roles import OR_EQUAL, writes_depth
 from ..formatting import list_steps
 from .candidate import CandidateFix, Candidates, set_state
 
@@ -29,6 +29,24 @@ def pass_equal_depths(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candid
     if func := OR_EQUAL.get(analysis.draw(diagnostic.victim).state.func):
         summary = f"Test {list_steps(scene, victims)} with {func.gl_name}"
         yield CandidateFix.of("depth-func", summary, scene, set_state(scene, victims, func=func))
+
+
+def let_order_decide(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
+    """For draws that fight themselves: stop comparing their primitives with each other, so that the later one wins.
+
+    Without depth writes a draw hides nothing that follows it, and with GL_ALWAYS nothing before it hides the draw.
+    """
+    if any(member.victim != member.culprit for member in diagnostic.members):
+        return
+    scene, numbers = analysis.scene, sorted(diagnostic.victims)
+    names, outcome = list_steps(scene, numbers), "so that the draw order decides: the later primitive is on top"
+    always = f"Test {names} with GL_ALWAYS, {outcome}", set_state(scene, numbers, func=Func.ALWAYS)
+    mask_off = f"Turn the depth mask off for {names}, {outcome}", set_state(scene, numbers, mask=False)
+    is_drawn_first = not any(writes_depth(analysis.draw(n)) for n in analysis.tested_draws if n < numbers[-1])
+    choices = [always, mask_off] if is_drawn_first else [mask_off, always]
+    # A later pass that reads the depth would miss a draw that writes none.
+    for summary, edits in [always] if analysis.limits.depth_readers else choices:
+        yield CandidateFix.of("order-decides", summary, scene, edits)
 
 
 def remove_duplicates(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
