@@ -90,7 +90,8 @@ def _new_order(step_count: int, edit: Edit) -> Sequence[int] | None:
             rest = [number for number in numbers if number not in moved]
             return [*rest[: rest.index(before)], *moved, *rest[rest.index(before) :]]
         case edits.DrawAfter(moved, after):
-            return [*(number for number in numbers[: after + 1] if number not in moved), *moved, *numbers[after + 1 :]]
+            rest = [number for number in numbers if number not in moved]
+            return [*rest[: rest.index(after) + 1], *moved, *rest[rest.index(after) + 1 :]]
         case edits.SplitIntoLayers(step, layers):
             return [*numbers[:step], *[step] * len(np.unique(layers)), *numbers[step + 1 :]]
         case _:
