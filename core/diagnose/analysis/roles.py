@@ -43,6 +43,9 @@ ROLE = np.dtype(
 REVERSED_FUNC = {Func.LESS: Func.GREATER, Func.LEQUAL: Func.GEQUAL, Func.GREATER: Func.LESS, Func.GEQUAL: Func.LEQUAL}
 OR_EQUAL = {Func.LESS: Func.LEQUAL, Func.GREATER: Func.GEQUAL}
 
+ADDITIVE = "additive"
+"""The `material` of a draw ends in this word if its colour is added to what is behind it."""
+
 _EYE_INSIDE_BY = 0.2
 """A backdrop extends past the eye by at least this fraction of its size on every side. It is a convention: a sky box
 that follows the camera gives 0.5, and a floor gives 0."""
@@ -62,6 +65,10 @@ def is_depth_tested(draw: Draw) -> bool:
 def writes_depth(draw: Draw) -> bool:
     """OpenGL writes no depth while the depth test is disabled."""
     return draw.state.test and draw.state.mask
+
+
+def is_additive(draw: Draw) -> bool:
+    return draw.material.endswith(ADDITIVE)
 
 
 def passes_ties(func: Func) -> bool:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnose.analysis.roles import ADDITIVE
 from ....core.results.document import Copy
 from ....core.scene import (
     STANDARD_SAMPLE_POSITIONS,
@@ -44,6 +45,7 @@ _LARGE_TRANSLATION = 200
 """A translation of this many times the draw's distance from the eye costs its positions about 8 of their 24 bits."""
 _SAMPLE_COUNT = 256
 """About this many vertices, or rows of pixels, are enough for an estimate."""
+_ADDITIVE_BLENDS = ("one", "one"), ("src-alpha", "one")
 _LOAD_NAMES = {LoadSource.EARLIER_FRAME: Caveat.LEFT_OVER, LoadSource.COPY: Caveat.COPIED}
 
 
@@ -250,13 +252,14 @@ class _StepBuilder:
 
         for mode, meshes in meshes_by_mode.items():
             is_filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL
+            material = "" if has_flat_color else f"{'texture or shading' if is_filled else 'draw'} {len(self.steps)}"
             draw = Draw(
                 name if len(meshes_by_mode) == 1 else f"{name} {mode}",
                 geometry.concatenate(meshes),
                 state,
                 projection=IDENTITY,
                 color=next((color for color, _ in colors if color), None),
-                material="" if has_flat_color else f"{'texture or shading' if is_filled else 'draw'} {len(self.steps)}",
+                material=f"{material} {ADDITIVE}".strip() if first.state.blend in _ADDITIVE_BLENDS else material,
                 caveats=self._caveats(first),
                 handles=handles,
                 lines=naming.source_lines(caller),
