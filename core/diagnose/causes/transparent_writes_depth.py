@@ -1,6 +1,7 @@
 """A blended surface, or a transparent texel, writes depth and hides what is drawn behind it later."""
 
 from enum import Enum, auto
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ...results.edits import DrawAfter
 from ...scene import Draw, Origin
 from ...scene.mesh import Mode
 from ...scene.state import Func
+from ..analysis.blend_order import BlendOrder, order_cannot_matter
 from ..analysis.conflicts import RejectedBySurface
 from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
 from ..analysis.thresholds import MIN_AREA
@@ -21,6 +23,11 @@ _TRANSPARENT_ALPHA = 0.1
 """A texel with less alpha than this is meant to be invisible."""
 _CUT_OUT_ALPHA = 0.5
 """The cutoff that a fix proposes: glTF's default, and most engines'."""
+_MAX_LISTED_GROUPS = 3
+_NO_ORDER_IS_RIGHT = (
+    "No order of whole draws puts these surfaces back to front: split them and sort the parts, or use "
+    "order-independent transparency."
+)
 
 
 class _Variant(Enum):
@@ -55,32 +62,84 @@ class TransparentWritesDepth(ReplayRule):
     def message(self, args: MessageArgs) -> str:
         if args.diagnostic.variant is _Variant.TRANSPARENT_TEXELS:
             return f"Transparent texels of {args.culprit} write depth and hide {args.victim}, which is drawn later."
-        return (
+        fact = (
             f"{args.culprit} is blended but writes depth, so it hides {args.victim}, which is drawn later and lies "
             f"{args.length(args.gap)} behind it."
         )
+        return f"{fact} {_NO_ORDER_IS_RIGHT}" if _cannot_be_sorted(args.analysis, args.diagnostic) else fact
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
+        """Each candidate gives the picture that blending from back to front would."""
         scene, culprits = analysis.scene, {member.culprit for member in diagnostic.members}
-        cards = _draws_with_transparent_texels(analysis)
-        if not culprits.isdisjoint(cards):
-            cards = [number for number in cards if number in culprits or not analysis.draw(number).blended]
-            summary = f"Discard the fragments of {list_steps(scene, cards)} whose alpha is below {_CUT_OUT_ALPHA}"
-            yield CandidateFix.of("cut-out", summary, scene, set_state(scene, cards, alpha_cutoff=_CUT_OUT_ALPHA))
-        if diagnostic.variant is _Variant.TRANSPARENT_TEXELS:
+        # A scene's own texture is transparent only if its draw is blended. A capture has a mask only in that case.
+        is_blended = all(analysis.draw(n).blended or analysis.draw(n).coverage_mask for n in culprits)
+        if not is_blended:
+            yield from _cut_out(analysis, culprits)
             return
+        order = _blend_order(analysis, diagnostic)
+        # Without depth writes, opaque texels would no longer hide anything.
+        may_unmask = diagnostic.variant is not _Variant.TRANSPARENT_TEXELS
         summary = f"Turn the depth mask off for {list_steps(scene, culprits)}"
-        mask_off = set_state(scene, culprits, mask=False)
-        yield CandidateFix.of("depth-mask", summary, scene, mask_off)
+        unmasked = CandidateFix.of("depth-mask", summary, scene, set_state(scene, culprits, mask=False))
+        if may_unmask and order.is_right_without_depth(culprits, range(len(scene.steps))):
+            yield unmasked
+        if reordered := _reordered(analysis, order, culprits):
+            yield reordered
+        yield from _cut_out(analysis, culprits)
+        if may_unmask and reordered and order.is_right_without_depth(culprits, reordered.result.original_numbers or ()):
+            yield unmasked.then(CandidateFix.of(reordered.kind, reordered.summary, unmasked.scene, reordered.edits))
 
-        # If the glass stays where it is in the order, what lies behind it is painted over it instead of being tinted.
-        last_victim, step_count = max(diagnostic.victims), len(scene.steps)
-        next_clear = next((n for n in range(last_victim, step_count) if not analysis.is_draw(n)), step_count)
-        opaque = [n for n, draw in scene.draws() if n < next_clear and draw.state.test and not draw.blended]
-        last = max([last_victim, *opaque])
-        if too_early := tuple(sorted(number for number in culprits if number < last)):
-            summary += f", and draw {'it' if len(too_early) == 1 else 'them'} after {name_step(scene, last)}"
-            yield CandidateFix.of("draw-order", summary, scene, [*mask_off, DrawAfter(too_early, after=last)])
+
+def _blend_order(analysis: FrameAnalysis, diagnostic: Diagnostic) -> BlendOrder:
+    known = {(member.culprit, member.victim) for member in diagnostic.members}
+    cards = [number for number in _draws_with_transparent_texels(analysis) if analysis.draw(number).coverage_mask]
+    return BlendOrder(analysis, cards, known)
+
+
+def _cannot_be_sorted(analysis: FrameAnalysis, diagnostic: Diagnostic) -> bool:
+    """Whether the two are parts of one draw, or each is in front of the other somewhere."""
+    victim, culprit = analysis.draw(diagnostic.victim), analysis.draw(diagnostic.culprit)
+    if analysis.is_partial or not victim.blended or order_cannot_matter(victim, culprit):
+        return False
+    return victim is culprit or _blend_order(analysis, diagnostic).back_to_front([diagnostic.culprit]) is None
+
+
+def _cut_out(analysis: FrameAnalysis, culprits: set[int]) -> Candidates:
+    scene, cards = analysis.scene, _draws_with_transparent_texels(analysis)
+    # The cutoff would remove all of a surface that is mostly see-through.
+    cards = [n for n in cards if (color := analysis.draw(n).color) is None or color[3] >= 255 * _CUT_OUT_ALPHA]
+    if not culprits.isdisjoint(cards):
+        cards = [number for number in cards if number in culprits or not analysis.draw(number).blended]
+        summary = f"Discard the fragments of {list_steps(scene, cards)} whose alpha is below {_CUT_OUT_ALPHA}"
+        yield CandidateFix.of("cut-out", summary, scene, set_state(scene, cards, alpha_cutoff=_CUT_OUT_ALPHA))
+
+
+def _reordered(analysis: FrameAnalysis, order: BlendOrder, culprits: set[int]) -> CandidateFix | None:
+    """Move the culprits after all that is opaque or seen through them. What is blended in front of them moves too."""
+    scene = analysis.scene
+    if not (groups := order.back_to_front(culprits)):
+        return None
+    moved = {number for group in groups for number in group}
+    next_clear = next((number for number, _ in scene.clears() if number > max(moved)), len(scene.steps))
+    opaque = {n for n in analysis.tested_draws if n < next_clear and not analysis.draw(n).blended}
+    others = opaque.union(*(order.behind[number] for number in moved)) - moved
+    if not others or max(others) < min(groups[0]):  # the farthest group can stay where it is
+        others = {*others, *groups.pop(0)}
+    if not groups:
+        return None
+
+    last = max(others)
+    summary = f"Draw {list_steps(scene, groups[0])} after {name_step(scene, last)}"
+    if len(groups) > _MAX_LISTED_GROUPS:
+        summary = f"Draw {list_steps(scene, chain(*groups))} from back to front, after {name_step(scene, last)}"
+    else:
+        summary += "".join(f", then {list_steps(scene, group)}" for group in groups[1:])
+    numbers, edits = list(range(len(scene.steps))), []
+    for group in groups:
+        edits.append(DrawAfter(tuple(map(numbers.index, group)), after=numbers.index(last)))
+        rest = [number for number in numbers if number not in group]
+        numbers, last = [*rest[: rest.index(last) + 1], *group, *rest[rest.index(last) + 1 :]], group[-1]
+    return CandidateFix.of("draw-order", summary, scene, edits)
 
 
 def _draws_with_transparent_texels(analysis: FrameAnalysis) -> list[int]:

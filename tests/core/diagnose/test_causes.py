@@ -20,6 +20,9 @@ def render_of(scene):
 
 
 def owned(scene, name):
+    """Glass that is drawn last is the last to pass, so the frame would name it and not what shows through."""
+    for number in [n for n, draw in scene.draws() if draw.name == "glass"]:
+        scene = scene.with_step_state(number, color_mask=False)
     return np.count_nonzero(np.isin(render(scene).step, [n for n, draw in scene.draws() if draw.name == name]))
 
 
@@ -44,8 +47,7 @@ def test_the_first_error_is_the_planted_cause_and_its_fixes_work(name, seed, req
     assert applied
     assert not errors(result)
     if planted.surface:
-        # Glass that is drawn last is the last to pass, so the frame names it and not what shows through.
-        alternatives = [fix.scene for fix in first.fixes if not others and fix.kind != "draw-order"]
+        alternatives = [fix.scene for fix in first.fixes if not others]
         wanted = owned(planted.corrected, planted.surface)
         assert wanted > 20
         for scene in (result, *alternatives):
