@@ -17,9 +17,8 @@ from .thresholds import LARGE_AREA, SMALL_AREA
 
 VISIBLE_DIFFERENCE = 12
 """In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
-_SPECK_SHARE = 0.001
-"""A tiny framebuffer is looked at magnified, so this share of it is a speck too. It is a convention, which takes over
-from SMALL_AREA below 128×128 pixels."""
+_SPECK_SHARE = SMALL_AREA / 256**2
+"""A framebuffer under 256×256 pixels is looked at magnified, so a speck is this share of it. It is a convention."""
 
 
 def speck_size(analysis: FrameAnalysis) -> float:

@@ -115,7 +115,7 @@ class ReplayRule(Rule, ABC):
         return diagnostics
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
-        """Find what only the whole frame shows. It is called only if this cause has explained no noticeable conflict."""
+        """Find what only the whole frame shows. It is skipped if this cause has explained a noticeable conflict."""
         return None
 
     def is_symptom(self, other: Diagnostic, *, of: Diagnostic) -> bool:
