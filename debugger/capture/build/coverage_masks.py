@@ -144,19 +144,21 @@ class _MaskBuilder:
     def with_rim(self, texels: Floats, is_hole: Bools, is_covered: Bools) -> Floats:
         """Extend the holes over the pixels around the draw's outline, where nothing was measured.
 
-        The draw misses their centres, but may cover some of their samples. The nearest measured neighbors decide.
+        The draw misses their centres, but may cover some of their samples. Such a pixel is a hole if all of its nearest
+        measured neighbors are.
         """
         rim, width = np.flatnonzero(~is_covered), self._mask.box[2]
         texels = texels.copy()
         for neighbors in _NEIGHBORS:
-            is_decided = np.zeros(len(rim), np.bool_)
+            by_hole, by_surface = np.zeros((2, len(rim)), np.bool_)
             for right, up in neighbors:
                 columns = self._columns[rim] + right
                 index, is_measured = self._find(self._numbers[rim] + up * width + right)
                 is_measured &= (columns >= 0) & (columns < width) & is_covered[index]
-                texels[rim[is_measured & is_hole[index]]] = _DISCARD_ALL
-                is_decided |= is_measured
-            rim = rim[~is_decided]
+                by_hole |= is_measured & is_hole[index]
+                by_surface |= is_measured & ~is_hole[index]
+            texels[rim[by_hole & ~by_surface]] = _DISCARD_ALL
+            rim = rim[~(by_hole | by_surface)]
         return texels
 
     def _find(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.intp], Bools]:
