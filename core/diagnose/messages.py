@@ -6,9 +6,7 @@ from itertools import chain, zip_longest
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..raster.colors import VISIBLE_COLOR_CHANGE
 from ..results.findings import Finding, Fix, Severity, SurfacePair
 from ..results.live import FlickerResult, LiveFixResult, LiveResults
 from ..scene import Draw, Scene
@@ -17,6 +15,7 @@ from .analysis.diagnostic import Diagnostic
 from .analysis.edge_lines import involves_edge_lines
 from .analysis.fragment_pairs import steps_of
 from .analysis.message_args import MessageArgs
+from .analysis.noticeable import describe_unnoticeable
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 from .diagnoser import Diagnoser
@@ -25,9 +24,6 @@ from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
 
 _Result = TypeVar("_Result", FlickerResult, LiveFixResult)
-
-_SAME_LOOK = 0.01
-"""Two textured surfaces look the same if under 1% of their pixels differ visibly, as along a filtered edge."""
 
 
 def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Diagnostic] = ()) -> Finding:
@@ -54,8 +50,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         pairs = diagnostic.members[0].pairs
         if len(pairs) and analysis.is_draw(steps_of(pairs)[1]):
             color_change = analysis.color_change(pairs)
-        if _is_invisible(analysis, diagnostic, color_change):
-            sentences.append("The two surfaces look the same, so this should not be visible.")
+    if not involves_edge_lines(analysis, diagnostic):
+        sentences += filter(None, [describe_unnoticeable(analysis, diagnostic)])
     if caveats := analysis.caveats(diagnostic):
         listed = "; ".join(f"{caveat} in {name_step(scene, number)}" for number, caveat in caveats)
         doubt = ", so this may not be visible" if analysis.is_doubtful(diagnostic) else ""
@@ -84,13 +80,6 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
         surfaces=tuple(describe_surfaces(analysis, row, is_folded=bool(notes) and not row.is_error) for row in rows),
     )
-
-
-def _is_invisible(analysis: Diagnoser, diagnostic: Diagnostic, color_change: NDArray[np.float64] | None) -> bool:
-    if diagnostic.is_error or involves_edge_lines(analysis, diagnostic):
-        return False
-    colors_match = color_change is not None and (color_change > VISIBLE_COLOR_CHANGE).mean() < _SAME_LOOK
-    return colors_match or analysis.look_alike(diagnostic.victim, diagnostic.culprit)
 
 
 def with_position(scene: Scene, finding: Finding) -> Finding:

@@ -17,10 +17,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...raster.colors import VISIBLE_COLOR_CHANGE
 from ...raster.records import select_records
 from ...scene import Origin
 from ...scene.state import Func
+from .cut_outs import without_fringes
 from .fragment_pairs import (
     Metrics,
     Pairs,
@@ -140,7 +140,8 @@ class Rejected(Conflict):
             if len(pairs) and not analysis.has_wrong_func(self.victim):
                 yield RejectedByClear(analysis, self.victim, self.culprit, pairs)
         elif self.pairs["kind"][0] == REPEATED:
-            yield self._as(RejectedByDuplicate)
+            if len(pairs := without_fringes(analysis, self.pairs)):
+                yield RejectedByDuplicate(analysis, self.victim, self.culprit, pairs)
         elif len(self.pairs) >= MIN_AREA:
             yield self._as(RejectedBySurface)
 
@@ -230,18 +231,9 @@ class SurfaceZFight(Conflict):
     def __init__(self, analysis: FrameAnalysis, later: int, earlier: int, pairs: Pairs, metrics: Metrics) -> None:
         super().__init__(analysis, later, earlier, pairs, metrics)
         self.later, self.earlier, self._pairs_later_first = later, earlier, pairs
-        self.changes_color = self._changes_color()
         if self._winner() != later:
             self.victim, self.culprit = earlier, later
         self.pairs = swap(pairs, self._earlier_should_win())
-
-    def _changes_color(self) -> bool:
-        analysis = self.analysis
-        if analysis.draw(self.earlier).state.color_mask and analysis.look_alike(self.earlier, self.later):
-            return False
-        if (sample := analysis.color_change(self.pairs)) is None:
-            return True
-        return int(np.count_nonzero(sample > VISIBLE_COLOR_CHANGE)) * len(self.pairs) >= MIN_AREA * len(sample)
 
     def _winner(self) -> int:
         return self.earlier if mostly(self.metrics["gap"] < 0) else self.later
@@ -286,7 +278,7 @@ def order_conflicts(analysis: FrameAnalysis, largest: int | None = None) -> Iter
 def z_fights(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[ZFight]:
     for pairs in group_by_steps(analysis.replay.z_fights, ordered=False, largest=largest):
         if len(pairs) >= MIN_AREA:
-            pairs = swap(pairs, pairs["first"] < pairs["second"])
+            pairs = without_fringes(analysis, swap(pairs, pairs["first"] < pairs["second"]))
             metrics = analysis.measure(pairs)
             in_area = covers_area(metrics)
             if np.count_nonzero(in_area & (metrics["overlap"] > _SEAM_WIDTH)) >= MIN_AREA:

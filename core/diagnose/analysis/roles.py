@@ -43,6 +43,9 @@ ROLE = np.dtype(
 REVERSED_FUNC = {Func.LESS: Func.GREATER, Func.LEQUAL: Func.GEQUAL, Func.GREATER: Func.LESS, Func.GEQUAL: Func.LEQUAL}
 OR_EQUAL = {Func.LESS: Func.LEQUAL, Func.GREATER: Func.GEQUAL}
 
+ADDITIVE = "additive"
+"""The `material` of a draw ends in this word if its colour is added to what is behind it."""
+
 _EYE_INSIDE_BY = 0.2
 """A backdrop extends past the eye by at least this fraction of its size on every side. It is a convention: a sky box
 that follows the camera gives 0.5, and a floor gives 0."""
@@ -64,6 +67,10 @@ def writes_depth(draw: Draw) -> bool:
     return draw.state.test and draw.state.mask
 
 
+def is_additive(draw: Draw) -> bool:
+    return draw.material.endswith(ADDITIVE)
+
+
 def passes_ties(func: Func) -> bool:
     return func in (Func.EQUAL, Func.LEQUAL, Func.GEQUAL, Func.ALWAYS)
 
@@ -83,6 +90,13 @@ def look_alike(one: Draw, other: Draw) -> bool:
     # A draw with no colour of its own is shaded by the viewer, so its faces differ. Its lines and points do not.
     has_one_color = one.color is not None or (one is other and one.mode.corners < 3)
     return has_one_color and not one.patterned and (one.color, one.material) == (other.color, other.material)
+
+
+def flat_color_difference(one: Draw, other: Draw) -> int | None:
+    """The largest difference in any channel, for two draws of one material that each have one colour. Else None."""
+    if one.color is None or other.color is None or one.patterned or other.patterned or one.material != other.material:
+        return None
+    return max(abs(own - others) for own, others in zip(one.color, other.color, strict=True))
 
 
 def colors_are_comparable(scene: Scene, one: Draw, other: Draw) -> bool:
