@@ -1,6 +1,7 @@
 """Judges diagnostics by what was measured in the program's own picture. An error is what a person would see."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..results.findings import Cause
 from ..results.live import Z_FIGHTS, LiveResults, VisibilityMap
 from ..scene.mesh import Mode
 from ..scene.texture import Image
 from .analysis.diagnostic import Diagnostic, Harmless, SurfaceRelation
 from .analysis.frame_analysis import FrameAnalysis
-from .analysis.thresholds import SMALL_AREA
+from .analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
+from .analysis.thresholds import LARGE_AREA
 from .analysis.views import offset_view
 from .causes import RULES
-from .causes.rule import Family
 from .diagnoser import Diagnoser
 
-VISIBLE_DIFFERENCE = 12
-"""In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
 _MIN_MEASURED = 0.9
 """A suspect is cleared only if this fraction of its pixels was measured. The rest may have moved."""
 _RIM_SHARE = 0.01
@@ -60,6 +60,7 @@ def judge(analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResul
 class _Judge:
     def __init__(self, analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults) -> None:
         self._analysis, self._suspects = analysis, [each for each in diagnostics if each.is_error or each.harmless]
+        self._speck = speck_size(analysis)
         self._maps = {each.subject: each.image.pixels.reshape(-1, 4) for each in results.visibility}
 
     def verdict(self, diagnostic: Diagnostic) -> Diagnostic:
@@ -67,7 +68,7 @@ class _Judge:
             return diagnostic
         changes, is_complete = measured
         visible = diagnostic.pixels[changes.with_winner > VISIBLE_DIFFERENCE]
-        if len(visible) < SMALL_AREA and not is_complete:
+        if len(visible) < self._speck and not is_complete:
             return diagnostic
         judged = replace(diagnostic, visible=visible, visible_change=int(changes.with_winner.max()))
         if not (diagnostic.is_error or diagnostic.harmless):
@@ -84,37 +85,36 @@ class _Judge:
         return Changes(*changes), bool((measured > 0).mean() >= _MIN_MEASURED)
 
     def _why_harmless(self, diagnostic: Diagnostic, changes: Changes) -> Harmless | None:
-        visible, wrong, flickering = map(_count_visible, changes)
-        # Too little precision breaks many surfaces at once, and their specks add up.
-        if RULES[diagnostic.cause].family is Family.PRECISION and flickering and self._precision_flickers:
+        (visible, wrong, flickering), speck = map(_count_visible, changes), self._speck
+        if visible < speck:
+            return None if wrong and self._wrong_in_specks[diagnostic.cause] >= LARGE_AREA else Harmless.INVISIBLE
+        if subject_of(self._analysis, diagnostic) != Z_FIGHTS or flickering >= speck:
             return None
-        if visible < SMALL_AREA:
-            return Harmless.INVISIBLE
-        is_tie = subject_of(self._analysis, diagnostic) == Z_FIGHTS
-        if is_tie and flickering < SMALL_AREA and visible < _RIM_SHARE * len(diagnostic.pairs):
-            return Harmless.STABLE_TIE
-        if flickering < SMALL_AREA and self._only_thins_a_line(diagnostic):
+        if self._only_thins_a_line(diagnostic):
             return Harmless.THINNER_LINE
-        if wrong < SMALL_AREA and diagnostic.victim != diagnostic.culprit and not self._fights_nearby(diagnostic):
-            return Harmless.STABLE_TIE
-        return None
+        is_right = wrong < speck and diagnostic.victim != diagnostic.culprit and not self._fights_nearby(diagnostic)
+        return Harmless.STABLE_TIE if is_right or visible < _RIM_SHARE * len(diagnostic.pairs) else None
 
     @cached_property
-    def _precision_flickers(self) -> bool:
-        family = (each for each in self._suspects if RULES[each.cause].family is Family.PRECISION)
-        return sum(_count_visible(it.with_jitter) for it, _ in filter(None, map(self._measured, family))) >= SMALL_AREA
+    def _wrong_in_specks(self) -> Counter[Cause]:
+        """One mistake may break many surfaces a little, and those specks add up."""
+        counts = Counter[Cause]()
+        for suspect in self._suspects:
+            if (measured := self._measured(suspect)) and _count_visible(measured[0].with_winner) < self._speck:
+                counts[suspect.cause] += _count_visible(measured[0].from_right)
+        return counts
 
     def _only_thins_a_line(self, diagnostic: Diagnostic) -> bool:
         """Samples lie on both sides of a line's axis. So a face takes some of them all along it, and leaves no gaps."""
         analysis = self._analysis
-        if analysis.scene.framebuffer.samples == 1 or subject_of(analysis, diagnostic) != Z_FIGHTS:
+        if analysis.scene.framebuffer.samples == 1:
             return False
         has_line = any(analysis.draw(number).mode is Mode.LINES for number in diagnostic.steps)
         return has_line and diagnostic.relation in (None, SurfaceRelation.COPLANAR)
 
     def _fights_nearby(self, diagnostic: Diagnostic) -> bool:
         """Whether the wrong surface wins in the replay once the camera has moved a little."""
-        return any(_lost_pixels(view, diagnostic) >= SMALL_AREA for view in self._nearby_views)
+        return any(_lost_pixels(view, diagnostic) >= self._speck for view in self._nearby_views)
 
     @cached_property
     def _nearby_views(self) -> list[Diagnoser]:
@@ -144,7 +144,7 @@ def describe_visibility(diagnostic: Diagnostic) -> str:
         return "In the program nothing flickers, and with multisampling the line only looks thinner."
     if not count:
         return "In the program, the picture is the same whichever surface wins."
-    if count < SMALL_AREA and not diagnostic.is_error:
+    if diagnostic.harmless is Harmless.INVISIBLE:
         return f"In the program, only {count} of these pixels can change colour, which nobody would notice."
     amount = f"by up to {diagnostic.visible_change} levels of 255"
     return f"In the program, {count:,} of these pixels change colour with the winner, {amount}."

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
+from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.roles import writes_depth
 from ....core.diagnose.fixes.candidate import change_state
-from ....core.diagnose.visibility import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene import Scene

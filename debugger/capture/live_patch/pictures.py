@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.diagnose.visibility import VISIBLE_DIFFERENCE
+from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.scene.texture import Image

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.diagnose.analysis.diagnostic import Diagnostic, merge
+from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
 from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner, winner_probes
-from ....core.diagnose.visibility import VISIBLE_DIFFERENCE, Changes, subject_of, visibility_map
+from ....core.diagnose.visibility import Changes, subject_of, visibility_map
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
 from .patch import CannotPatchError
