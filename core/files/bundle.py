@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS, check_primitives
+from ..results.depth_readers import with_inferred_readers
 from ..results.document import Captured, Copy, Document, FixLimits, GpuReadback, Pixel, View
 from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
@@ -48,7 +49,7 @@ def read_bundle(path: Path, progress: Progress = silent) -> Document:
     """Read a bundle, and no other file. One that is truncated, damaged, too large or too new raises InputError."""
     try:
         manifest, arrays = read_archive(Path(path), progress)
-        return _BundleReader(arrays, manifest.meshes).document(manifest.document, "document")
+        return with_inferred_readers(_BundleReader(arrays, manifest.meshes).document(manifest.document, "document"))
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
