@@ -12,6 +12,7 @@ from ....core.compare.match import poor_match_warning
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
 from ....core.limits import check_primitives
+from ....core.results.depth_readers import with_depth_readers
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress
 from ....core.scene.formats import DepthFormat
@@ -23,7 +24,7 @@ from . import images, naming
 from .depth_not_copied import with_uncopied_depth
 from .geometry import fills_screen, mode_of
 from .origin import from_bottom_left
-from .pass_graph import depth_load, draws_of, group_into_scenes, links_of, merge_clear_passes
+from .pass_graph import depth_load, depth_origins, draws_of, group_into_scenes, links_of, merge_clear_passes
 from .placement import final_picture, paths_to_screen
 from .replay_check import driver_of
 from .scene_builder import FrameContext
@@ -52,6 +53,7 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Docu
     passes: list[RenderPass] = []
     for surface in surfaces:
         surface.add_uncopied_depth()
+        surface.add_depth_readers()
         passes += surface.render_passes(first_number=len(passes))
     main_matches = [target.worst_match for surface, target in targets if target is surface.main_target]
     match_doubts = dict.fromkeys(doubt for match in main_matches if match and (doubt := poor_match_warning(match)))
@@ -94,6 +96,7 @@ class _Surface:
         if canvas_number:
             element_id = f" (#{naming.sanitize(frame.surface_name)})" if frame.surface_name else ""
             self._canvas_name = f"canvas {canvas_number}{element_id}"
+        self._pass_names = naming.number_duplicates([self._qualified(naming.pass_name(it)) for it in self._passes])
         self.targets = self._create_targets()
         self.main_target = self._find_main_target()
 
@@ -189,9 +192,16 @@ class _Surface:
                 target.insert_steps(*inserted)
                 self._mark_presented(target)
 
+    def add_depth_readers(self) -> None:
+        """Tell each target which passes sample its depth, or a copy of it."""
+        origins = depth_origins(len(self._passes), self._links)
+        reads = dict.fromkeys((link.source, link.reader) for link in self._links if link.samples_depth)
+        for target in self.targets:
+            readers = (reader for source, reader in reads if not origins[source].isdisjoint(target.pass_numbers))
+            target.document = with_depth_readers(target.document, (self._pass_names[reader] for reader in readers))
+
     def render_passes(self, first_number: int) -> list[RenderPass]:
         """Return the surface's passes. In the whole capture, the first of them has the number `first_number`."""
-        names = naming.number_duplicates([self._qualified(naming.pass_name(record)) for record in self._passes])
         target_of_pass = {number: target for target in self.targets for number in target.pass_numbers}
         reads: list[list[PassRead]] = [[] for _ in self._passes]
         for link in self._links:
@@ -201,7 +211,7 @@ class _Surface:
         for number, (record, path) in enumerate(zip(self._passes, self._paths, strict=True)):
             color = self._final[1] if self._final and number == self._final[0] else record.final_color
             render_pass = RenderPass(
-                names[number],
+                self._pass_names[number],
                 record.target.size,
                 len(draws_of(record)),
                 depth_load(record),

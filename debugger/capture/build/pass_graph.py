@@ -27,6 +27,10 @@ class Link:
     command: schema.Draw | schema.Copy | None
     """The command that samples or copies the buffer. None if the reader has the buffer attached."""
 
+    @property
+    def samples_depth(self) -> bool:
+        return self.buffer == "depth" and isinstance(self.command, schema.Draw)
+
 
 def image_key(image: schema.Attachment) -> ImageKey:
     return image.resource, image.subresource
@@ -177,6 +181,15 @@ def links_of(passes: list[schema.RenderPass]) -> list[Link]:
         if target.depth and (writes_depth(render_pass) or copies_depth(render_pass)):
             last_writers[target.depth.resource][target.depth.subresource, "depth"] = number
     return links
+
+
+def depth_origins(pass_count: int, links: list[Link]) -> list[set[int]]:
+    """For each pass, the passes whose depth its buffer holds: itself, and those that it continues or has a copy of."""
+    origins = [{number} for number in range(pass_count)]
+    for link in links:
+        if link.buffer == "depth" and not link.samples_depth:
+            origins[link.reader] |= origins[link.source]
+    return origins
 
 
 def _writes_color(command: schema.Command) -> bool:
