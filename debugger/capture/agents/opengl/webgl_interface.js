@@ -81,7 +81,8 @@ const RENAMED = {
   vertexAttribPointer: (index, size, type, _, stride, offset) =>
     c.VertexAttribPointer(index, size, type, 0, stride, ptr(offset)),
   uniform1i: (location, value) => c.Uniform1i(location ?? -1, value),
-  uniform2fv: (location, values) => withArray(c.Uniform2fv, [location ?? -1, 1], values),
+  uniformMatrix4fv: (location, _, values) => withArray(c.UniformMatrix4fv, [location ?? -1, 1, 0], values),
+  getTexParameter: (kind, name) => ask(c.GetTexParameteriv, kind, name),
   shaderSource: (shader, source) => withStrings([source], list => c.ShaderSource(shader, 1, list, NULL)),
   transformFeedbackVaryings: (program, names, mode) =>
     withStrings(names, list => c.TransformFeedbackVaryings(program, names.length, list, mode)),
@@ -108,6 +109,9 @@ const RENAMED = {
   getFramebufferAttachmentParameter: (side, point, name) =>
     ask(c.GetFramebufferAttachmentParameteriv, side, point, name),
 };
+for (const size of [1, 2, 3, 4]) {
+  RENAMED[`uniform${size}fv`] = (location, values) => withArray(c[`Uniform${size}fv`], [location ?? -1, 1], values);
+}
 for (const [kind, plural] of Object.entries(POOLED)) {
   RENAMED[`create${kind}`] = () => ask(c[`Gen${plural}`], 1);
   RENAMED[`delete${kind}`] = name => withArray(c[`Delete${plural}`], [1], new Int32Array([name]));

@@ -60,7 +60,7 @@ export function useScratch(changes, formats, size, use = '', pool = changes.cont
  * @param {number} format
  * @param {number[]} size
  */
-function allocate(context, texture, format, [width, height]) {
+export function allocate(context, texture, format, [width, height]) {
   const { gl } = context;
   const [point, layout, type] = FORMATS[format] ?? [GL.COLOR_ATTACHMENT0, GL.RGBA, GL.UNSIGNED_BYTE];
   const isWebGl1 = context.isEs && context.version < 3;
