@@ -46,6 +46,15 @@ class EditedScene:
             current = current.previous
         return entries[::-1]
 
+    def changes_depth_convention(self) -> bool:
+        """Whether depth now stands for distance by another formula, and not only by other planes."""
+        for before, edit, after in self.history():
+            if isinstance(edit, edits.SetProjection) and (edit.clip or edit.old.reversed != edit.new.reversed):
+                return True
+            if isinstance(edit, edits.SetState) and _has_shader_depth(before.scene) != _has_shader_depth(after):
+                return True
+        return False
+
     def followed_by(self, other: EditedScene) -> EditedScene:
         """Join two histories without applying any edit again. `other` must start from this scene."""
         if not (other.previous and other.last_edit):
@@ -55,6 +64,10 @@ class EditedScene:
         if other.original_numbers is not None:
             numbers = tuple(map(self.original_number, other.original_numbers))
         return EditedScene(other.scene, numbers, other.last_edit, previous)
+
+
+def _has_shader_depth(scene: Scene) -> bool:
+    return any(draw.state.shader_depth for _, draw in scene.draws())
 
 
 def apply_edits(scene: Scene, edit_list: Iterable[Edit]) -> EditedScene:

@@ -128,7 +128,7 @@ class _PatchBuilder:
             raise CannotPatchError("its target has no draw call that can be recognised in a later frame")
         defaults = {"tested": change} if (change := _change_for_unseen_draws(patch, draws)) else {}
         if self._replaces_buffer:
-            calls = [call for step in steps.values() for call in step.calls]
+            calls = program_calls(self._original)
             self._replace_depth_buffer(patch, defaults, calls, is_window=draws[0].place == "window")
         if defaults:
             patch.defaults[Scope.of(draws)] = defaults
@@ -196,6 +196,10 @@ class _PatchBuilder:
         else:
             for change in [*(patch.changes[call] for call in calls), defaults.setdefault("tested", {})]:
                 change |= storage
+
+
+def program_calls(scene: Scene) -> list[Call]:
+    return [call for step in scene.steps if _is_program_call(step) for call in step.calls]
 
 
 def _is_program_call(step: Step) -> bool:

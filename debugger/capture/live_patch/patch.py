@@ -8,7 +8,8 @@ A change to one call is a dictionary with some of these keys. `agents/recorder/l
     shader                z (the terms of z, w and 1 in the new clip z), cutoff, define, log, bias
     clear, clearFirst     add a clear: after this clear, or before the frame's first draw that has the key
     source, copy          copy this draw's depth buffer, before the frame's first draw that has `copy`, at that size
-    storage               replace the target's depth buffer by one of ours
+    storage               replace the target's depth buffer by one of ours, wherever the program uses it
+    camera                in a draw that samples the depth, make the uniforms that hold the old projection follow
 """
 
 from collections import defaultdict

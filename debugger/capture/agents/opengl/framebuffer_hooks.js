@@ -10,6 +10,7 @@ import { StateChanges } from '../recorder/state_changes.js';
 import { beforeClear, int, watch } from './commands.js';
 import { currentContext, TEXTURE_KINDS } from './context.js';
 import { compile } from './display_lists.js';
+import { c } from './entry_points.js';
 import { guarded, hooks } from './session.js';
 
 /** @type {Record<number, number>} */
@@ -122,11 +123,12 @@ watch(hooks.commands, 'glBlitFramebuffer{,EXT,ANGLE,NV} glBlitNamedFramebuffer',
   const values = ints(args, isNamed ? 2 : 0, 9);
   beforeReading(context);
   context.stream.begin(context);
-  if (!context.stream.recording) return;
+  if (context.stream.isOnlyCounted) return;
   context.isolated(() =>
     context.changing(changes => {
       if (isNamed) changes.readFrom(int(args[0]));
       if (isNamed) changes.drawInto(int(args[1]));
+      context.stream.patch.beforeBlit(context, values[8]);
       context.stream.recording?.blit(context, values.slice(0, 8), values[8]);
     }),
   );
@@ -169,7 +171,14 @@ watch(hooks.attachments, 'glCopyImageSubData{,EXT,OES}', (context, args) => {
   const [object, kind, level, x, y, layer, texture, target, toLevel, toX, toY, , width, height] = ints(args, 0, 14);
   const source = { object, isTexture: kind !== GL.RENDERBUFFER, level, face: 0, layer };
   if (target === GL.RENDERBUFFER) return null;
-  return afterCopyToTexture(context, () => texture, target, toLevel, [x, y, width, height], [toX, toY], source);
+  const record = afterCopyToTexture(context, () => texture, target, toLevel, [x, y, width, height], [toX, toY], source);
+  if (!record) return null;
+  return () => {
+    record();
+    context.stream.patch.afterCopy(context, source, { object: texture, isTexture: true, level: toLevel }, (from, to) =>
+      c.CopyImageSubData(from, kind, level, x, y, layer, to, target, toLevel, toX, toY, 0, width, height, 1),
+    );
+  };
 });
 
 watch(hooks.attachments, 'glCopyPixels', context => void (acceptsAgentCalls(context) && beforeReading(context)));

@@ -186,6 +186,20 @@ export interface PatchClear {
   stencil: number | null;
   whole: boolean;
 }
+export interface PlaneChange {
+  old: number;
+  new: number;
+  /** How far the program's own number may be from `old`. */
+  tolerance: number;
+}
+export interface CameraChange {
+  /** a and b in clip z = a * distance + b: before the change, and then after it. */
+  terms: number[];
+  orthographic: boolean;
+  /** Null for a plane at infinity. */
+  near: PlaneChange | null;
+  far: PlaneChange | null;
+}
 /** `capture/live_patch/patch.py` describes these. */
 export interface Change {
   test?: boolean;
@@ -204,6 +218,7 @@ export interface Change {
   clearFirst?: PatchClear;
   source?: boolean;
   copy?: number[];
+  camera?: CameraChange;
   storage?: { format: number; stencil: boolean; least: number[] | null };
 }
 export interface Member {

@@ -4,10 +4,12 @@
 /** @import { Call, Change, ClearCall, Context, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
 /** @import { DescribedCall } from './draw_signature.js' */
 /** @import { FrameStream } from './stream.js' */
+import { changeCameraUniforms } from './camera_uniforms.js';
 import { GL } from './constants.js';
 import { Unavailable } from './errors.js';
 import { programInUse } from './programs.js';
 import { Matcher } from './draw_signature.js';
+import { ReplacedImages } from './replaced_attachments.js';
 import { replaceDepthBuffer } from './replacement_buffers.js';
 import { patchedVariant } from './shader_variants.js';
 import { StateChanges } from './state_changes.js';
@@ -48,6 +50,8 @@ export class LivePatch {
     this.age = same ? same.age + 1 : 0;
     /** @type {Matcher} */
     this.matcher = new Matcher(same?.matcher ?? null);
+    /** @type {Map<Context, ReplacedImages>} */
+    this.replacedImages = same?.replacedImages ?? new Map();
     this.isIdle = !patch.rules.length && !Object.keys(patch.kinds).length;
   }
 
@@ -64,12 +68,14 @@ export class LivePatch {
    */
   apply(context, described, call) {
     const change = this.isIdle ? {} : this.changeOf(context, described, 'mode' in call);
-    if (!Object.keys(change).length) return null;
+    const isChanged = Object.keys(change).length > 0;
+    if (!isChanged && !this.replacedImages.has(context)) return null;
     const changes = new StateChanges(context);
-    const { storage, copy, clearFirst, shader, clear } = change;
-    this.count++;
+    const { storage, copy, clearFirst, shader, clear, camera } = change;
+    this.count += Number(isChanged);
     if (storage)
       this.attempt(context, 'the replacement depth buffer', () => replaceDepthBuffer(changes, this.stream, storage));
+    this.redirect(context, images => images.redirectCall(changes, 'mode' in call));
     if (change.source) this.depthSource = context.get(GL.DRAW_FRAMEBUFFER_BINDING);
     if (copy && this.isFirst(copy))
       this.attempt(context, 'to copy the depth, perhaps because the formats differ', () =>
@@ -77,13 +83,50 @@ export class LivePatch {
       );
     if (clearFirst && this.isFirst(clearFirst)) this.clear(context, clearFirst, call);
     if (change.skip) changes.scissor([0, 0, 0, 0]);
-    this.attempt(context, 'the changed state', () => changeState(changes, change));
+    if (isChanged) this.attempt(context, 'the changed state', () => changeState(changes, change));
     if (shader) this.attempt(context, 'the changed shaders', () => useEditedShaders(changes, shader));
+    if (camera) this.attempt(context, 'the changed uniforms', () => changeCameraUniforms(changes, camera));
     const undo = () => {
       if (clear) this.clear(context, clear, call);
       changes.undo();
     };
     return { skips: Boolean(change.skip), undo };
+  }
+
+  /** @param {Context} context */
+  replacedImagesOf(context) {
+    const images = this.replacedImages.get(context) ?? new ReplacedImages(context, this.stream);
+    this.replacedImages.set(context, images);
+    return images;
+  }
+
+  /**
+   * Runs `work` if the patch has replaced an image of that context.
+   * @param {Context} context
+   * @param {(images: ReplacedImages) => void} work
+   */
+  redirect(context, work) {
+    const images = this.replacedImages.get(context);
+    if (images)
+      context.isolated(() => this.attempt(context, 'a use of the replacement depth buffer', () => work(images)));
+  }
+
+  /**
+   * Called before the program blits between the bound framebuffers.
+   * @param {Context} context
+   * @param {number} bits
+   */
+  beforeBlit(context, bits) {
+    if (bits & ~GL.COLOR_BUFFER_BIT) this.redirect(context, images => images.redirectBlit());
+  }
+
+  /**
+   * Called after the program has copied one image to another.
+   * @param {Context} context
+   * @param {Parameters<ReplacedImages['repeatCopy']>} copy
+   */
+  afterCopy(context, ...copy) {
+    this.redirect(context, images => images.repeatCopy(...copy));
   }
 
   /**

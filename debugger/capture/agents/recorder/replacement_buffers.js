@@ -4,13 +4,13 @@
 // so its draws are redirected to a replacement framebuffer. That is copied to the window before the window is presented
 // or read.
 
-/** @import { Change, Context, GlObject } from './adapter.js' */
-/** @import { BoundAttachment } from './framebuffers.js' */
+/** @import { Change, Context } from './adapter.js' */
+/** @import { StateChanges } from './state_changes.js' */
 /** @import { FrameStream } from './stream.js' */
 import { GL } from './constants.js';
 import { Unavailable } from './errors.js';
-import { attachmentAt, depthPoints } from './framebuffers.js';
-import { StateChanges } from './state_changes.js';
+import { attachmentAt } from './framebuffers.js';
+import { allocateRenderbuffer } from './replaced_attachments.js';
 
 /**
  * @param {StateChanges} changes
@@ -37,14 +37,10 @@ export function replaceDepthBuffer(changes, stream, { format, stencil, least }) 
   /** @param {number} storage */
   const renderbuffer = storage =>
     context.patchObjects.get(context, 'Renderbuffer', `${use} ${storage}`, made =>
-      context.changing(bound => {
-        bound.set(GL.RENDERBUFFER_BINDING, made, gl.bindRenderbuffer, GL.RENDERBUFFER);
-        if (isWebGl1) gl.renderbufferStorage(GL.RENDERBUFFER, GL.DEPTH_STENCIL, size[0], size[1]);
-        else gl.renderbufferStorageMultisample(GL.RENDERBUFFER, samples, storage, size[0], size[1]);
-      }),
+      allocateRenderbuffer(context, made, { format: storage, size, samples }),
     );
   const point = stencil ? GL.DEPTH_STENCIL_ATTACHMENT : GL.DEPTH_ATTACHMENT;
-  if (framebuffer) return replaceAttachments(context, stream, framebuffer, point, renderbuffer(format));
+  if (framebuffer) return stream.patch.replacedImagesOf(context).replaceAttachment({ format, stencil, size, samples });
 
   const [replacementColor, replacementDepth] = [renderbuffer(GL.RGBA8), renderbuffer(format)];
   const replacement = context.patchObjects.get(context, 'Framebuffer', `${use} ${format}`, made =>
@@ -57,51 +53,6 @@ export function replaceDepthBuffer(changes, stream, { format, stencil, least }) 
   changes.drawInto(replacement);
   if (!context.unpresented) context.prepareWindowReplacement(replacement, size);
   context.unpresented = { framebuffer: replacement, size };
-}
-
-/**
- * @param {Context} context
- * @param {FrameStream} stream
- * @param {GlObject} framebuffer It must be bound for drawing.
- * @param {number} point
- * @param {GlObject} replacement
- */
-function replaceAttachments(context, stream, framebuffer, point, replacement) {
-  const { gl } = context;
-  const side = context.drawSide();
-  const points = [...depthPoints(context), ...(point === GL.DEPTH_ATTACHMENT ? [] : [GL.STENCIL_ATTACHMENT])];
-  const attached = () => points.map(slot => attachmentAt(context, side, slot));
-  const isReplaced = () =>
-    attached().some(attachment => attachment && !attachment.isTexture && attachment.object === replacement);
-  if (isReplaced()) return;
-  const originals = attached();
-  if (originals.some(attachment => attachment?.layer))
-    throw new Unavailable('the depth attachment is a layer of a texture');
-  const flat = context.get(GL.SAMPLES) ? GL.TEXTURE_2D_MULTISAMPLE : GL.TEXTURE_2D;
-  /** @type {(at: number, attachment: BoundAttachment | null) => void} */
-  const attach = (at, attachment) =>
-    attachment?.isTexture
-      ? gl.framebufferTexture2D(side, at, attachment.face || flat, attachment.object, attachment.level)
-      : gl.framebufferRenderbuffer(side, at, GL.RENDERBUFFER, attachment?.object ?? null);
-  const restoreOriginals = () => points.forEach((at, index) => attach(at, originals[index]));
-  // Reattaching the originals first shows whether they can be restored later.
-  context.attempt('the depth attachment is not a plain 2D texture', restoreOriginals);
-
-  stream.recording?.readBack(context);
-  stream.recording?.forgetTargets();
-  points.forEach(at => attach(at, null));
-  gl.framebufferRenderbuffer(side, point, GL.RENDERBUFFER, replacement);
-  if (gl.checkFramebufferStatus(side) !== GL.FRAMEBUFFER_COMPLETE) {
-    restoreOriginals();
-    throw new Unavailable('the framebuffer does not accept the replacement depth buffer');
-  }
-  (context.replacedAttachments ??= new StateChanges(context)).later(() =>
-    context.changing(changes => {
-      if (!gl.isFramebuffer(framebuffer)) return;
-      changes.drawInto(framebuffer);
-      if (isReplaced()) restoreOriginals();
-    }),
-  );
 }
 
 /**

@@ -181,6 +181,7 @@ wrapKnown('blitFramebuffer', (context, real, values, raw) => {
   const stream = streamFor(context, true);
   beforeReading(context);
   const corners = values.slice(0, 8).map(value => value | 0);
+  stream.guarded(() => stream.patch.beforeBlit(context, values[8]));
   if (stream.recording)
     stream.guarded(() => context.isolated(() => stream.recording?.blit(context, corners, values[8])));
   return real.apply(raw, values);

@@ -1,7 +1,8 @@
 """A scene in a framebuffer, then a pass that makes mist of its depth, then a HUD. The options edit its source.
 
 near=N, format=16|24|32F, reversed   what a fix would change
-route=...    how the depth gets to the mist: texture, multisample, resolve, copy, image, forward, window or from-window
+route=...    how the mist gets depth: texture, multisample, resolve, copy, image, blit, view, window or from-window
+forward=N    draws N cards against the blitted depth
 planes=...   how the mist knows the planes: floats, vector, matrix, inverse, world, constants, block or twice
 """
 
@@ -70,6 +71,9 @@ def target(samples=0, has_textures=True):
 
 scene, color, depth = target(4 * (ROUTE in ("multisample", "resolve")), ROUTE != "resolve")
 scene = 0 if ROUTE == "from-window" else scene
+if ROUTE == "view":
+    gl.glTextureView(view := gl.glGenTextures(1), gl.GL_TEXTURE_2D, depth, FORMAT, 0, 1, 0, 1)
+    depth = view
 second, second_color, second_depth = target()
 witness.buffer(gl.GL_UNIFORM_BUFFER, np.array([NEAR, FAR, 0, 0], np.float32))
 gl.glBindBufferBase(gl.GL_UNIFORM_BUFFER, 0, gl.glGetIntegerv(gl.GL_UNIFORM_BUFFER_BINDING))
@@ -108,11 +112,10 @@ def draw_scene():
     card(0, 100, 41, (0, 0, 1))
     card(0, 99.7, 23, (1, 0, 0))
     card(-13, 20, 4, (0, 1, 0))
-    if ROUTE in ("resolve", "forward"):
+    if ROUTE in ("resolve", "blit"):
         blit(second)
-        if ROUTE == "forward":
-            card(11, 60, 7, (1, 1, 0))
-            card(11, 160, 7, (0, 1, 1))
+        for number in range(int(OPTIONS.get("forward", 0))):
+            card(11 + number, 60 + number, 7, (1, 1, 0))
         return second_color, second_depth
     if ROUTE == "window":
         blit(0)
