@@ -10,9 +10,9 @@ from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.results.live import LiveFixResult
 from .acne import shadow_patch
-from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
 from .pictures import Mask, differences, dilate, edges, image_of, mask_of
+from .readers import patch_with_readers
 from .session import PatchSession
 
 _MAX_LEFT = 0.05
@@ -29,7 +29,7 @@ def patch_for(session: PatchSession, fix: Fix) -> Patch:
         case [OffsetShadowPass(added=added)]:
             return shadow_patch(session.document, added)
         case edits:
-            return patch_of(session.target.scene, edits)
+            return patch_with_readers(session.document, session.target, edits)
 
 
 def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
