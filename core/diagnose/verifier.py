@@ -148,7 +148,7 @@ class FixVerifier:
             pixels_after=checks[0].pixels_left,
             scene=candidate.scene,
             proof=proof,
-            code=code_for(candidate.result),
+            code=code_for(candidate.result, self.limits),
             edits=candidate.edits,
         )
         return VerifiedFix(fix, candidate)

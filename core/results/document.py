@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -16,6 +17,7 @@ from .frames import Driver, Fragment
 from .live import LiveResults
 
 Pixel = tuple[int, int]
+_ATTACHMENT = re.compile(r"(texture|renderbuffer) \d")
 
 
 class ViewMode(StrEnum):
@@ -79,6 +81,8 @@ class FixLimits:
     """How close the camera comes to things, if the user said so. No fix may put the near plane beyond it."""
     depth_readers: tuple[str, ...] = ()
     """The names of the later passes whose shaders sample this depth, and so depend on what its values mean."""
+    depth_attachment: str = ""
+    """ "texture" or "renderbuffer", if the depth buffer is known to be one. It is not saved."""
 
 
 NO_LIMITS = FixLimits()
@@ -130,6 +134,9 @@ class Document:
     def fix_limits(self, near_at_most: float | None = None) -> FixLimits:
         """`near_at_most` overrides the limit that was given at capture."""
         limits = self.captured.fix_limits if self.captured else NO_LIMITS
+        # A target is named after its depth attachment.
+        if self.captured and self.scene.framebuffer.depth.bits and (kind := _ATTACHMENT.match(self.captured.name)):
+            limits = replace(limits, depth_attachment=kind[1])
         return replace(limits, near_at_most=near_at_most) if near_at_most else limits
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...results import edits
+from ...results.document import NO_LIMITS, FixLimits
 from ...results.edits import Edit, StateValues
 from ...scene import Clear, Draw, Scene, Step, load_source
 from ...scene.state import State
@@ -20,6 +21,7 @@ from .candidate import changed_values
 from .engines import ENGINES, WebGl
 from .engines.engine import ClearChange, Engine, Lines, NoSettingError
 from .engines.text import list_literals, literal
+from .reader_advice import advice_for_readers
 
 _SHADER_KEYS = ("shader_depth", "shader_far", "shader_bias")
 """Keys of the state that are set in a shader's source, and not by a call."""
@@ -37,6 +39,7 @@ class _Section(IntEnum):
     STATE = auto()
     GEOMETRY = auto()
     ORDER = auto()
+    READERS = auto()
 
 
 @dataclass
@@ -53,17 +56,17 @@ class _StepChange:
         return replace(self.step.state, **self.values)
 
 
-def code_for(result: EditedScene) -> tuple[tuple[str, str], ...]:
+def code_for(result: EditedScene, limits: FixLimits = NO_LIMITS) -> tuple[tuple[str, str], ...]:
     """Return (engine, code) pairs. A web page gets only its own engine's code, or WebGL's if that engine has none."""
     history = result.history()
     if not history:
         return ()
     original = history[0][0].scene
-    code = {}
+    code, for_readers = {}, advice_for_readers(result, limits.depth_readers)
     for engine in ENGINES:
         if not original.engine or engine.name in (original.engine, WebGl.name):
             with suppress(NoSettingError):
-                if text := _CodeWriter(engine(original, result.scene)).write(history):
+                if text := _CodeWriter(engine(original, result.scene, limits)).write(history, for_readers):
                     code[engine.name] = text
     return tuple(code.items())[: 1 if original.engine else None]
 
@@ -76,7 +79,7 @@ class _CodeWriter:
         """By original step number and layer."""
         self._camera_planes: dict[str, float] | None = None
 
-    def write(self, history: list[tuple[EditedScene, Edit, Scene]]) -> str:
+    def write(self, history: list[tuple[EditedScene, Edit, Scene]], for_readers: list[str]) -> str:
         for before, edit, after in history:
             self._read(before, edit, after)
         if self._camera_planes is not None:
@@ -88,6 +91,7 @@ class _CodeWriter:
         draws = [(change.step, change) for change in changes if isinstance(change.step, Draw)]
         self._write_shader_depth(draws)
         self._write_states(draws)
+        self._add(_Section.READERS, [line for text in for_readers for line in self._engine.comment(text)])
         blocks = sorted(self._blocks, key=lambda block: block[0])
         return "\n\n".join("\n".join(lines) for _, lines in blocks if lines)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from ....results.document import NO_LIMITS, FixLimits
 from ....scene import Draw, Handle, Origin, Scene
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Func
@@ -56,9 +57,9 @@ class Engine:
     name: str
     comment_prefix = "//"
 
-    def __init__(self, before: Scene, after: Scene) -> None:
+    def __init__(self, before: Scene, after: Scene, limits: FixLimits = NO_LIMITS) -> None:
         """The scenes before and after the whole fix give context. What changes comes as the methods' arguments."""
-        self.before, self.after = before, after
+        self.before, self.after, self.limits = before, after, limits
         self.was_reversed, self.is_reversed = _uses_reversed_depth(before), _uses_reversed_depth(after)
 
     def comment(self, text: str) -> Lines:

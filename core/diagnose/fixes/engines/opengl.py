@@ -11,6 +11,7 @@ from .engine import ClearChange, Engine, Lines, NoSettingError, list_names
 from .text import c_float, components, literal, number
 
 _FORMATS = {DepthFormat.D16: "16", DepthFormat.D24: "24", DepthFormat.D32F: "32F"}
+_OR_STORAGE = "// or glTexStorage2D, as you have it"
 
 
 class OpenGl(Engine):
@@ -22,40 +23,61 @@ class OpenGl(Engine):
         return lines
 
     def depth_format(self, depth: DepthFormat) -> Lines:
-        if depth.is_float:
-            return self._renderbuffer(depth)
-        window = f"// For a window, ask for {depth.bits} depth bits before you create the context."
-        return [window, *self._renderbuffer(depth)]
+        window = [] if self.limits.depth_attachment else self._default_framebuffer_depth(depth)
+        return [*window, *self._depth_attachment()]
 
-    def _renderbuffer(self, depth: DepthFormat) -> Lines:
-        calls = [
-            f"glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH_COMPONENT{_FORMATS[depth]}, width, height);",
-            "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
-        ]
-        return ["// A framebuffer object, with its renderbuffer bound:", *self.translate(calls)]
+    def _default_framebuffer_depth(self, depth: DepthFormat) -> Lines:
+        window = f"// For a window, ask for {depth.bits} depth bits before you create the context."
+        return [] if depth.is_float else [window]
+
+    def _depth_attachment(self) -> Lines:
+        """Give the attachment its new format. A texture stays one, since a shader may sample it."""
+        kind, framebuffer = self.limits.depth_attachment, self.after.framebuffer
+        point = "GL_DEPTH_STENCIL_ATTACHMENT" if framebuffer.stencil else "GL_DEPTH_ATTACHMENT"
+        if kind == "texture":
+            target = "GL_TEXTURE_2D_MULTISAMPLE" if framebuffer.samples > 1 else "GL_TEXTURE_2D"
+            heading = "// Where the depth texture is allocated, with it and its framebuffer bound:"
+            attach = f"glFramebufferTexture2D(GL_FRAMEBUFFER, {point}, {target}, depthTexture, 0);"
+        else:
+            heading = "// A framebuffer object, with its renderbuffer bound:"
+            attach = f"glFramebufferRenderbuffer(GL_FRAMEBUFFER, {point}, GL_RENDERBUFFER, depthBuffer);"
+        lines = [self._storage(), attach]
+        if kind:
+            lines.append("// Any buffer that this depth is blitted or resolved to needs the same format.")
+        elif self.before.framebuffer.depth.bits:
+            lines.append(
+                "// If its depth is a texture, keep the texture, and pass this format to glTexImage2D instead."
+            )
+        return [heading, *self.translate(lines)]
+
+    def _storage(self) -> str:
+        """The call that allocates the depth attachment."""
+        framebuffer = self.after.framebuffer
+        samples, is_float = framebuffer.samples, framebuffer.depth.is_float
+        if framebuffer.stencil:
+            kind, layout = f"GL_DEPTH{'32F' if is_float else '24'}_STENCIL8", "GL_DEPTH_STENCIL"
+            texel = "GL_FLOAT_32_UNSIGNED_INT_24_8_REV" if is_float else "GL_UNSIGNED_INT_24_8"
+        else:
+            kind, layout = f"GL_DEPTH_COMPONENT{_FORMATS.get(framebuffer.depth, '24')}", "GL_DEPTH_COMPONENT"
+            texel = "GL_FLOAT" if is_float else "GL_UNSIGNED_INT"
+        if self.limits.depth_attachment != "texture":
+            if samples > 1:
+                return f"glRenderbufferStorageMultisample(GL_RENDERBUFFER, {samples}, {kind}, width, height);"
+            return f"glRenderbufferStorage(GL_RENDERBUFFER, {kind}, width, height);"
+        if samples > 1:
+            return f"glTexImage2DMultisample(GL_TEXTURE_2D_MULTISAMPLE, {samples}, {kind}, width, height, GL_TRUE);"
+        return f"glTexImage2D(GL_TEXTURE_2D, 0, {kind}, width, height, 0, {layout}, {texel}, nullptr);  {_OR_STORAGE}"
 
     def depth_size(self, width: int, height: int) -> Lines:
-        framebuffer = self.after.framebuffer
-        kind = f"GL_DEPTH_COMPONENT{_FORMATS.get(framebuffer.depth, '24')}"
-        kind = f"GL_DEPTH{'32F' if framebuffer.depth.is_float else '24'}_STENCIL8" if framebuffer.stencil else kind
-        call = f"glRenderbufferStorage(GL_RENDERBUFFER, {kind}, width, height);"
-        if framebuffer.samples > 1:
-            call = call.replace(
-                "Storage(GL_RENDERBUFFER,", f"StorageMultisample(GL_RENDERBUFFER, {framebuffer.samples},"
-            )
-        note = f"// Wherever the picture is resized (it is {width}x{height} now). A depth texture needs the same."
-        return [note, *self.translate(["glBindRenderbuffer(GL_RENDERBUFFER, depthBuffer);", call])]
+        note = f"// Wherever the picture is resized (it is {width}x{height} now)"
+        if self.limits.depth_attachment == "texture":
+            return [f"{note}, with the depth texture bound:", *self.translate([self._storage()])]
+        calls = ["glBindRenderbuffer(GL_RENDERBUFFER, depthBuffer);", self._storage()]
+        return [f"{note}. A depth texture needs the same.", *self.translate(calls)]
 
     def stencil_buffer(self) -> Lines:
-        calls = [
-            "glRenderbufferStorage(GL_RENDERBUFFER, GL_DEPTH24_STENCIL8, width, height);",
-            "glFramebufferRenderbuffer(GL_FRAMEBUFFER, GL_DEPTH_STENCIL_ATTACHMENT, GL_RENDERBUFFER, depthBuffer);",
-        ]
-        return [
-            *self._default_framebuffer_stencil(),
-            "// A framebuffer object, with its renderbuffer bound:",
-            *self.translate(calls),
-        ]
+        window = [] if self.limits.depth_attachment else self._default_framebuffer_stencil()
+        return [*window, *self._depth_attachment()]
 
     def _default_framebuffer_stencil(self) -> Lines:
         return ["// For a window, ask for 8 stencil bits before you create the context."]
@@ -196,16 +218,16 @@ class WebGl(OpenGl):
     has_fixed_function = False
 
     def translate(self, lines: Lines) -> Lines:
-        text = "\n".join(lines).replace("GL_TRUE", "true").replace("GL_FALSE", "false")
+        text = "\n".join(lines).replace("GL_TRUE", "true").replace("GL_FALSE", "false").replace("nullptr", "null")
         text = text.replace("GL_DEPTH_CLAMP", 'gl.getExtension("EXT_depth_clamp").DEPTH_CLAMP_EXT')
         text = re.sub(r"\bgl([A-Z])", lambda found: f"gl.{found[1].lower()}", text.replace("GL_", "gl."))
         return re.sub(r"(?<=\d)f\b", "", text).split("\n")
 
-    def depth_format(self, depth: DepthFormat) -> Lines:
+    def _default_framebuffer_depth(self, depth: DepthFormat) -> Lines:
         if depth.is_float:
-            return ["// A canvas has no float depth: draw into a WebGL 2 framebuffer.", *self._renderbuffer(depth)]
+            return ["// A canvas has no float depth: draw into a WebGL 2 framebuffer."]
         canvas = 'const gl = canvas.getContext("webgl2", { depth: true });  // or "webgl", as you have it'
-        return ["// For the canvas:", canvas, "", *self._renderbuffer(depth)]
+        return ["// For the canvas:", canvas, ""]
 
     def _default_framebuffer_stencil(self) -> Lines:
         return ["// For the canvas:", 'const gl = canvas.getContext("webgl2", { stencil: true });', ""]

@@ -28,6 +28,8 @@ class Three(Engine):
     def depth_format(self, depth: DepthFormat) -> Lines:
         if self.before.framebuffer.depth is DepthFormat.NONE and not depth.is_float:
             return [*self._renderer_option("depth: true"), "// A render target takes `depthBuffer: true`."]
+        if self._has_depth_texture:
+            return self._depth_texture()
         options = f"{{ depthTexture, type: THREE.HalfFloatType, samples: {self.after.framebuffer.samples // 2 * 2} }}"
         return [
             "// The canvas has no choice of format. Draw through this target, or give it to your EffectComposer.",
@@ -45,7 +47,23 @@ class Three(Engine):
             "}",
         ]
 
+    @property
+    def _has_depth_texture(self) -> bool:
+        """A multisampled target draws into a renderbuffer, which takes its format from the target's DepthTexture."""
+        kind = self.limits.depth_attachment
+        return kind == "texture" or (kind == "renderbuffer" and bool(self.limits.depth_readers))
+
+    def _depth_texture(self) -> Lines:
+        depth, has_stencil = self.after.framebuffer.depth, self.after.framebuffer.stencil
+        kind = "UnsignedInt248Type" if has_stencil and not depth.is_float else _TYPES[depth]
+        lines = [f"target.depthTexture.type = THREE.{kind};"]
+        if has_stencil:
+            lines += ["target.depthTexture.format = THREE.DepthStencilFormat;", "target.stencilBuffer = true;"]
+        return ["// For the render target that the scene is drawn into, before its first use:", *lines]
+
     def stencil_buffer(self) -> Lines:
+        if self._has_depth_texture:
+            return self._depth_texture()
         return [*self._renderer_option("stencil: true"), "// A render target takes `stencilBuffer: true`."]
 
     def clear_stencil(self, value: int) -> Lines:
