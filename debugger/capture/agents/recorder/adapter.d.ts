@@ -73,6 +73,8 @@ export interface Adapter {
   requireExtension(name: string): void;
   describeDriver(): Driver;
   measureBiasUnits(): number[] | null;
+  /** Returns how many bits the bound depth buffer really has, if the API may report fewer. Null is the window. */
+  storedDepthBits?(reported: number, hasStencil: boolean, attachment: BoundAttachment | null): number;
   /** Returns the fields of a recorded frame that only the adapter knows. */
   describeFrame(): Partial<Frame>;
   labelOf(kind: number, object: GlObject): string;
@@ -154,6 +156,8 @@ export interface Instructions {
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */
   redraw: number;
+  /** Hold the program's clock, so that a scene that moves with time stands still. */
+  holdClock: boolean;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;
