@@ -113,6 +113,7 @@ class _CodeWriter:
                 )
             case edits.SetProjection():
                 if edit.clip not in (None, scene.framebuffer.clip):
+                    self._add(_Section.CLIP_CONTROL, engine.pass_scope())
                     self._add(_Section.CLIP_CONTROL, engine.clip_control(after.framebuffer.clip))
                 self._write_z_rows(scene, after, edit.steps)
                 self._write_clip_z(scene, after, edit)

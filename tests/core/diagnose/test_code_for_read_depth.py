@@ -66,3 +66,8 @@ def test_readers_are_told_of_a_new_plane_and_of_nothing_that_leaves_depth_as_it_
     assert all("Give them near = 2 too" in text for text in code("texture 3", near).values())
     silent = [code("texture 3", FLOAT), code("texture 3", near, readers=())]
     assert not any("read this depth" in text for found in silent for text in found.values())
+
+
+def test_reversing_an_offscreen_target_is_said_to_be_for_its_pass_only():
+    assert "pass only" in code("texture 3", *REVERSAL)["OpenGL"]
+    assert "pass only" not in code("window", *REVERSAL)["OpenGL"]

@@ -87,6 +87,10 @@ class Engine:
 
     # Projection and coordinates.
 
+    def pass_scope(self) -> Lines:
+        """A note that a change of depth convention is for one pass. An engine converts all of its passes itself."""
+        return []
+
     def clip_control(self, clip: Clip) -> Lines:
         raise NoSettingError
 

@@ -102,6 +102,10 @@ class OpenGl(Engine):
     def draw_first(self, draws: list[Draw]) -> Lines:
         return self.comment(f"Draw {list_names(draws)} right after the clear, before everything else.")
 
+    def pass_scope(self) -> Lines:
+        note = "This is for the scene's pass only. Restore the state before other passes, such as a shadow map's."
+        return self.comment(note) if self.limits.depth_attachment else []
+
     def clip_control(self, clip: Clip) -> Lines:
         return [f"glClipControl(GL_{self._origin}, GL_{clip.name});  // OpenGL 4.5 or ARB_clip_control"]
 
