@@ -93,12 +93,15 @@ def typical_color(draw: schema.Draw) -> tuple[Color | None, bool]:
     is_alpha_blended = destination_factor == "one-minus-src-alpha"
     adds_or_multiplies = (is_blended and not is_alpha_blended) or source_factor in ("dst", "one-minus-dst")
     has_blended_pixels = is_blended and bool(pixels.any())
+    # A layer of opaque icons on a clear sheet hides little. If it wrote depth, a coverage mask would have its holes.
+    writes_depth = draw.state.depth_test and draw.state.depth_write
+    is_clear_sheet = is_alpha_blended and not writes_depth and not pixels[:, 3].all()
     if is_alpha_blended:
         pixels = pixels[pixels[:, 3] > 0]
     if not len(pixels):
         return (128, 128, 128, _HALF_ALPHA) if adds_or_multiplies or has_blended_pixels else None, False
     red, green, blue, alpha = np.median(pixels, axis=0).astype(int).tolist()
-    if adds_or_multiplies:
+    if adds_or_multiplies or (is_clear_sheet and alpha >= _OPAQUE_ALPHA):
         alpha = _HALF_ALPHA
     elif not is_blended or alpha >= _OPAQUE_ALPHA:
         alpha = 255
