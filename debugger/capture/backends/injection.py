@@ -43,7 +43,7 @@ _ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
 """Frida itself would wait for ever for a process that is stopped."""
 _ACCESS_REMEDIES = {
     "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
-    "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try an unsigned build.",
+    "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try a debug build.",
 }
 _DEFAULT_ACCESS_REMEDY = "Run Depthscope as the same user, with at least the same privileges."
 
