@@ -96,15 +96,10 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
     if failures:
         message = f"In the program, {' and '.join(failures)}."
     elif is_certain:
-        message = (
-            f"Proven in the program. Affected pixels: {pixels_before:,} before, {pixels_after:,} after. "
-            f"The fix changes {np.count_nonzero(changed):,} pixels of the program's picture."
-        )
+        effect = f"changes {np.count_nonzero(changed):,} pixels of the picture, and leaves {pixels_after:,} affected"
+        message = f"Proven in the program. There it {effect}."
     else:
-        message = (
-            f"Not proven, although the program's patched calls are sound. Affected pixels: {pixels_before:,} before, "
-            f"{pixels_after:,} after."
-        )
+        message = f"Not proven, although the replay of the patched program has {pixels_after:,} affected pixels left."
     if moving.any():
         message += f" The scene moves, so colours were compared only in the {1 - moving.mean():.0%} that stood still."
     labels, pixels = (finding.cause, finding.names, fix.kind, fix.action), (pixels_before, pixels_after)

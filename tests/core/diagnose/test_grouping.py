@@ -159,7 +159,7 @@ def test_results_that_were_measured_pair_by_pair_stay_with_their_fixes():
     first, second, third, *others = check(scene)[0].fixes
 
     def result(fix, name, **fields):
-        return replace(LiveFixResult("precision", (name, "wall"), fix.kind, fix.summary, "", (9, 0)), **fields)
+        return replace(LiveFixResult("precision", (name, "wall"), fix.kind, fix.action, "", (9, 0)), **fields)
 
     results = (
         result(first, "poster 1"),

@@ -51,6 +51,7 @@ def clocks(run):
 def held_and_released(run):
     """Return how far the clocks move over a pause while they are held, and then at their release."""
     run.hold_clock(True)
+    clocks(run)  # this frame may have been due before the hold, and then has that earlier time
     first = clocks(run)
     time.sleep(PAUSE / 1000)
     run.set_patch(NO_PATCH)

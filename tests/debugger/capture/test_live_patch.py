@@ -79,7 +79,7 @@ def test_fixes_are_patched_into_fixed_function(kind):
 
 
 def test_a_fix_that_spoils_the_picture_comes_last_and_says_so():
-    """Its fog is made of gl_FragCoord.z, which another near plane changes everywhere."""
+    """Its fog begins at a fixed gl_FragCoord.z, which any near plane that cures the fight moves past the scene."""
     document = prove(YARD, "distant", "fog")
     kinds = [fix.kind for fix in check(document.scene)[0].fixes]
     fixes = check_document(document)[0].fixes

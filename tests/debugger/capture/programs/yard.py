@@ -33,7 +33,7 @@ PLAIN = "uniform vec3 color; out vec4 shown; void main() { shown = vec4(color, 1
 SHADOWED = """uniform vec3 color; uniform float bias; uniform sampler2D map; in vec3 lit; out vec4 shown;
 void main() { shown = vec4(color * (lit.z - bias > texture(map, lit.xy).r ? .3 : 1.), 1); }"""
 STRIPED = PLAIN.replace("vec4(color, 1)", "vec4(color * (.5 + fract(gl_FragCoord.x / 8.) / 2.), 1)")
-FOGGED = PLAIN.replace("vec4(color, 1)", "vec4(color * gl_FragCoord.z, 1)")
+FOGGED = PLAIN.replace("vec4(color, 1)", "vec4(color * (gl_FragCoord.z > .9999 ? .5 : 1.), 1)")
 UPSIDE_DOWN = """uniform sampler2D canvas; out vec4 shown;
 void main() { shown = texelFetch(canvas, ivec2(gl_FragCoord.x, 180. - gl_FragCoord.y), 0); }"""
 VEIL = "out vec4 shown; void main() { shown = vec4(1, 1, 0, float(gl_FragCoord.x < 120.)); }"

@@ -52,6 +52,6 @@ def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recaptu
     settle(window)
     action(window, "Capture again").trigger()
     until(lambda: "1 gone" in findings.summary.text())
-    assert not first.is_running() and "gone: coplanar" in findings.findings.item(1).text()
+    assert not first.is_running() and "gone: coplanar" in findings.findings.item(0).text()
     window.close_without_asking()
     assert not processes_of(script)
