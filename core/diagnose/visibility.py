@@ -23,9 +23,9 @@ from .diagnoser import Diagnoser
 
 _MIN_MEASURED = 0.9
 """A suspect is cleared only if this fraction of its pixels was measured. The rest may have moved."""
-_RIM_SHARE = 0.01
-"""Where nothing flickers, and under this fraction of a tie's pixels depend on the winner, those are the rim along which
-a probe's offset moves the line of contact with other surfaces. It is a convention."""
+_STRAY_SHARE = 0.01
+"""Up to this fraction of a tie's pixels may change where it meets other things: along a line of contact that a probe's
+offset moves, or where lines cross. It is a convention."""
 _NEARBY_VIEWS = 1, 2
 
 
@@ -88,12 +88,15 @@ class _Judge:
         (visible, wrong, flickering), speck = map(_count_visible, changes), self._speck
         if visible < speck:
             return None if wrong and self._wrong_in_specks[diagnostic.cause] >= LARGE_AREA else Harmless.INVISIBLE
-        if subject_of(self._analysis, diagnostic) != Z_FIGHTS or flickering >= speck:
+        if subject_of(self._analysis, diagnostic) != Z_FIGHTS:
             return None
-        if self._only_thins_a_line(diagnostic):
+        stray = _STRAY_SHARE * len(diagnostic.pairs)
+        if flickering < max(speck, stray) and self._only_thins_a_line(diagnostic):
             return Harmless.THINNER_LINE
+        if flickering >= speck:
+            return None
         is_right = wrong < speck and diagnostic.victim != diagnostic.culprit and not self._fights_nearby(diagnostic)
-        return Harmless.STABLE_TIE if is_right or visible < _RIM_SHARE * len(diagnostic.pairs) else None
+        return Harmless.STABLE_TIE if is_right or visible < stray else None
 
     @cached_property
     def _wrong_in_specks(self) -> Counter[Cause]:
@@ -141,7 +144,7 @@ def describe_visibility(diagnostic: Diagnostic) -> str:
     if diagnostic.harmless is Harmless.STABLE_TIE:
         return "In the program the picture holds however depth is rounded, so nothing flickers."
     if diagnostic.harmless is Harmless.THINNER_LINE:
-        return "In the program nothing flickers, and with multisampling the line only looks thinner."
+        return "In the program the line holds steady, and with multisampling it only looks thinner."
     if not count:
         return "In the program, the picture is the same whichever surface wins."
     if diagnostic.harmless is Harmless.INVISIBLE:

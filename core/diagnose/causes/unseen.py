@@ -3,13 +3,15 @@
 To be hidden, drawn over, facing away or out of view is not suspicious: every frame has such draws.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...raster.draw_statistics import count_draw_statistics
 from ...scene import Origin
 from ...scene.caveats import Caveat
 from ...scene.mesh import Mode
-from ...scene.state import Func
+from ...scene.state import Func, State
 from ..analysis.draw_description import describe_draw
 from ..analysis.fragment_pairs import make_pairs
 from ..analysis.noticeable import speck_size
@@ -62,7 +64,7 @@ def _suspects(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
         return sorted(unseen, key=lambda number: -len(analysis.draw(number).mesh))
     # A region is in order if anything gets through it, as the other rows of a scrolled list do.
     open_regions = {
-        (stage, getattr(analysis.draw(number).state, key))
+        (stage, _region(analysis.draw(number).state, key))
         for stage, key in _SETTINGS.items()
         for number in np.flatnonzero(
             statistics.shown + statistics.lost("depth") + statistics.lost("overdrawn")
@@ -78,7 +80,7 @@ def _suspects(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
         if statistics.lost("color_mask")[number] or (state.test and state.func is Func.NEVER):
             return True
         closed = [
-            s for s, key in _SETTINGS.items() if getattr(state, key) and (s, getattr(state, key)) not in open_regions
+            s for s, key in _SETTINGS.items() if getattr(state, key) and (s, _region(state, key)) not in open_regions
         ]
         facing = covered - statistics.lost("culled")[number]
         # Filtering fades a distant cut-out, so one that is smaller than a letter may well be all holes.
@@ -86,6 +88,11 @@ def _suspects(analysis: FrameAnalysis, unseen: list[int]) -> list[int]:
         return facing > 0 and any(statistics.lost(stage)[number] == facing for stage in stages)
 
     return sorted(filter(is_suspect, unseen), key=lambda number: -statistics.covered[number])
+
+
+def _region(state: State, key: str) -> object:
+    """Stencil tests that differ only in their reference share out one picture, as the tiles of a map do."""
+    return replace(state.stencil, ref=0) if key == "stencil" and state.stencil else getattr(state, key)
 
 
 def _is_degenerate(analysis: FrameAnalysis, number: int) -> bool:
