@@ -25,4 +25,8 @@ export default [
   // The recorder gets neither set, since it runs in both places.
   { files: ['**/opengl/*.js'], languageOptions: { globals: FRIDA } },
   { files: ['**/webgl/*.js'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['**/opengl/*.js', '**/recorder/*.js'],
+    rules: { 'no-restricted-globals': ['error', { name: 'Infinity', message: 'Use HUGE, and see there why.' }] },
+  },
 ];

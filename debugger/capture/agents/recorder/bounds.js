@@ -1,6 +1,7 @@
 // Where a draw's vertices lie on the screen.
 
 /** @import { Geometry, PipelineState } from '../schema.js' */
+import { HUGE } from './numbers.js';
 
 const SAMPLED_VERTICES = 100;
 const WHOLE_VIEW = [-1, -1, 1, 1];
@@ -28,7 +29,7 @@ function eachVertex(geometry, all, visit) {
  */
 export function screenBounds(geometry, state, exact) {
   if (geometry.some(part => part.space === 'window')) return WHOLE_VIEW;
-  let [left, bottom, right, top] = [Infinity, Infinity, -Infinity, -Infinity];
+  let [left, bottom, right, top] = [HUGE, HUGE, -HUGE, -HUGE];
   let crossesEye = false;
   eachVertex(geometry, exact, (x, y, _, w) => {
     if (!(w > 0)) return void (crossesEye = true);
@@ -42,10 +43,10 @@ export function screenBounds(geometry, state, exact) {
   if (crossesEye && left <= right) {
     eachVertex(geometry, exact, (x, y, _, w) => {
       if (w > 0) return;
-      if (x < left * w) left = -Infinity;
-      if (x > right * w) right = Infinity;
-      if (y < bottom * w) bottom = -Infinity;
-      if (y > top * w) top = Infinity;
+      if (x < left * w) left = -HUGE;
+      if (x > right * w) right = HUGE;
+      if (y < bottom * w) bottom = -HUGE;
+      if (y > top * w) top = HUGE;
     });
   }
   if (state.y_down) [bottom, top] = [-top, -bottom];

@@ -3,6 +3,8 @@
 // Recording a frame takes many times as long as drawing it, so most frames are only counted. But a program that draws
 // on demand may stop after any frame, and its last frame is available only if it was recorded while it was drawn.
 
+import { HUGE } from './numbers.js';
+
 /** A streak is a sequence of frames with no pause between them. A gap of this many milliseconds is a pause. */
 const PAUSE = 100;
 /**
@@ -51,7 +53,7 @@ export class Schedule {
   previous = new FrameCounts();
   /** @type {LoadCounts} */
   loading = { loads: 0, creations: 0 };
-  endedAt = -Infinity;
+  endedAt = -HUGE;
   streak = 0;
   // Frame numbers. `schema.Stream` describes them.
   lastLoad = 0;
@@ -68,7 +70,7 @@ export class Schedule {
   steadyFramesNeeded = 2;
   /** The frame is assumed to equal the last one, because counting its calls would slow a fast program. */
   isSkipping = false;
-  countedAt = -Infinity;
+  countedAt = -HUGE;
 
   /**
    * Called when a frame begins. Returns the milliseconds since the last one ended.

@@ -2,6 +2,7 @@
 /** @import { Context } from './adapter.js' */
 import { GL } from './constants.js';
 import { ifAvailable } from './errors.js';
+import { HUGE } from './numbers.js';
 import { readRgba } from './readback.js';
 import { useScratch } from './scratch.js';
 
@@ -28,7 +29,7 @@ export class Thumbnails {
   add(context, draw, [left, bottom, right, top], redraw) {
     const row = SIDE * this.unread.length;
     /** @param {number} extent */
-    const zoomed = extent => Math.round(Math.min(MAX_VIEWPORT_SIZE, (2 * SIDE) / Math.max(extent, 0)));
+    const zoomed = extent => Math.round(Math.min(MAX_VIEWPORT_SIZE, (2 * SIDE) / Math.max(extent, 1 / HUGE)));
     const [width, height] = [zoomed(right - left), zoomed(top - bottom)];
     /** @type {(middle: number, side: number) => number} */
     const corner = (middle, side) => Math.round(SIDE / 2 - ((middle + 1) / 2) * side);

@@ -7,6 +7,7 @@
 /** @import { FrameRecording } from './recording.js' */
 import { GL } from './constants.js';
 import { ifAvailable } from './errors.js';
+import { HUGE } from './numbers.js';
 
 /**
  * One draw of a multi-draw, or the only one. `start` is a vertex, or an offset into the indices.
@@ -52,7 +53,7 @@ export const plainRun = part => ({ part, first: part.start, length: part.count }
  */
 export function indexedRun(part, indices, restarts) {
   const restart = restarts ? 256 ** indices.BYTES_PER_ELEMENT - 1 : null;
-  let [least, most] = [Infinity, -1];
+  let [least, most] = [HUGE, -1];
   for (let at = 0; at < indices.length; at++) {
     const index = indices[at];
     if (index === restart) continue;
