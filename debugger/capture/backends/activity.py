@@ -2,9 +2,10 @@
 
 The program clock stands still while the program waits for a CPU core. Every wait therefore lasts longer on a busy
 machine, and the same frame is chosen as on a quiet one. Only Linux reports how long a thread has waited. On other
-systems the program clock is the wall clock.
+systems the program is assumed to wait whenever it does not run and no core is idle.
 """
 
+import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,6 +16,7 @@ import psutil
 
 from ..selection.tracking import Activity
 
+_SYSTEM_REPORTS_WAITS = sys.platform == "linux"
 _SAMPLE_INTERVAL = 0.2
 _MIN_CLOCK_RATE = 0.1
 """The program clock runs at least at this fraction of the wall clock's speed, so that every wait ends."""
@@ -36,6 +38,7 @@ class ActivityMonitor:
         """Turn `counts_reads` off for a browser, whose processes read each other's messages all the time."""
         self._counts_reads = counts_reads
         self._sampled_at = time.monotonic()
+        self._idle_total = _idle_seconds()
         self._latest = Activity(0.0)
         self._waits: dict[Path, float] = {}
         self._usage: dict[int, _Usage] = {}
@@ -43,6 +46,7 @@ class ActivityMonitor:
     def resume(self) -> None:
         """Start sampling again. The time since the last sample is not counted."""
         self._sampled_at = time.monotonic()
+        self._idle_total = _idle_seconds()
         self._waits, self._usage = {}, {}
 
     def sample(self, processes: Iterable[psutil.Process]) -> Activity:
@@ -63,6 +67,9 @@ class ActivityMonitor:
         pairs = [(new, self._usage.get(pid, new)) for pid, new in usage.items()]
         cpu_seconds = sum(new.cpu_seconds - old.cpu_seconds for new, old in pairs)
         bytes_read = sum(new.bytes_read - old.bytes_read for new, old in pairs)
+        if not _SYSTEM_REPORTS_WAITS:
+            earlier_idle_total, self._idle_total = self._idle_total, _idle_seconds()
+            longest_wait = max(elapsed - cpu_seconds - (self._idle_total - earlier_idle_total), 0.0)
 
         program_seconds = max(elapsed - longest_wait, _MIN_CLOCK_RATE * elapsed)
         self._latest = Activity(
@@ -83,6 +90,14 @@ def _seconds_waited(pid: int) -> dict[Path, float]:
                 nanoseconds = int((thread / "schedstat").read_bytes().split()[1])
                 waits[thread] = nanoseconds / 1e9
     return waits
+
+
+def _idle_seconds() -> float:
+    """Return the total time for which the cores were idle, or did work of low priority that gives way to a program."""
+    if _SYSTEM_REPORTS_WAITS:
+        return 0.0
+    times = psutil.cpu_times()
+    return times.idle + getattr(times, "nice", 0.0)
 
 
 def _bytes_read(process: psutil.Process) -> int:

@@ -12,6 +12,8 @@ def require_frida() -> Any:
         import frida
     except ImportError:
         raise missing_extra() from None
+    if not hasattr(frida, "DeviceManager"):  # an old version, installed for another tool
+        raise missing_extra()
     return frida
 
 
