@@ -10,6 +10,7 @@ from ...core.results.document import Document
 from ...core.runtime.progress import Progress, silent
 from .backends.browser.address import address_of
 from .backends.browser.page_run import PageRun
+from .backends.executables import executable_at
 from .backends.interpreters import script_interpreter
 from .backends.opengl import OpenGlRun, UsesVulkanError
 from .backends.process import environment
@@ -91,7 +92,7 @@ def _resolve_command(request: Request) -> tuple[str, ...]:
         return script_interpreter(path), program, *arguments
     if not os.path.dirname(program) and (found := shutil.which(program, path=environment().get("PATH"))):
         return os.path.abspath(found), *arguments
-    if found := shutil.which(str(path)):
+    if found := executable_at(path):
         return found, *arguments
     if path.is_dir():
         raise InputError("this is a folder. Name the program inside it.", program)

@@ -148,7 +148,8 @@ class Injector:
         This finds the programs whose launcher is not a shell.
         """
         for process in [process for process in processes if process.pid not in self._seen]:
-            with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
+            # macOS has no memory_maps. On Windows, psutil lets through the errors that it does not know.
+            with suppress(psutil.Error, AttributeError, OSError, DepthscopeError):
                 if self._may_attach_to(process) and _may_render(process):
                     self.attach(process.pid, already_running=True)
 
@@ -269,5 +270,12 @@ class Injector:
 
 def _may_render(process: psutil.Process) -> bool:
     words = process.cmdline()  # empty while the process exits
-    runs_script = bool(words) and is_interpreter(process.name()) and "-c" not in words
+    runs_script = bool(words) and is_interpreter(_executable_name(process, words[0])) and "-c" not in words
     return runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps())
+
+
+def _executable_name(process: psutil.Process, first_word: str) -> str:
+    try:
+        return process.name()
+    except OSError:  # Wine 8 does not tell
+        return first_word

@@ -2,11 +2,12 @@
 
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from support.captures import program
 
-from depthscope.debugger.capture.backends import activity
+from depthscope.debugger.capture.backends import activity, executables, injection
 
 
 @pytest.mark.parametrize(
@@ -32,3 +33,24 @@ def test_with_an_old_frida_the_install_command_is_shown(cli, tmp_path, monkeypat
     monkeypatch.setitem(sys.modules, "frida", SimpleNamespace(__version__="17.4.4"))
     status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", "--", program("story"))
     assert status == 3 and "depthscope[capture]" in err
+
+
+def test_a_script_is_attached_to_although_windows_answers_with_unknown_errors():
+    error = OSError(22, "(originated from NtQuerySystemInformation)")
+    unreadable = mock.Mock(pid=1, **{"cmdline.side_effect": error})
+    nameless = mock.Mock(pid=2, **{"cmdline.return_value": ["python.exe", "app.py"], "name.side_effect": error})
+    injector = mock.Mock(_seen=set())
+    injection.Injector.attach_to_new_renderers(injector, [unreadable, nameless])
+    injector.attach.assert_called_once_with(2, already_running=True)
+
+
+@pytest.mark.parametrize(
+    ("typed", "found"),
+    [("game", "game.exe"), ("game.bin", "game.bin"), ("start", "start.bat"), ("notes.txt", None), ("absent", None)],
+)
+def test_what_windows_can_start(tmp_path, monkeypatch, typed, found):
+    monkeypatch.setattr(executables, "_IS_WINDOWS", True)
+    (tmp_path / "game").mkdir()
+    for name, text in {"game.exe": "MZ", "game.bin": "MZ", "start.bat": "@game", "notes.txt": "text"}.items():
+        (tmp_path / name).write_text(text)
+    assert executables.executable_at(tmp_path / typed) == (found and str(tmp_path / found))
