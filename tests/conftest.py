@@ -5,6 +5,8 @@ import shutil
 import subprocess
 
 import pytest
+from PySide6.QtCore import Qt
+from support import wine
 
 from depthscope.debugger.cli import main
 
@@ -18,9 +20,14 @@ def pytest_configure(config):
         os.environ["DISPLAY"] = f":{int(server.stdout.readline())}"
 
 
+def pytest_collection_modifyitems(items):
+    wine.skip_limits(items)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def application(qapp, tmp_path_factory):
     """Create the QApplication before any test creates a windowless one, and keep the user's settings untouched."""
+    qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)  # a test cannot type into the system's own
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DEPTHSCOPE_SETTINGS", str(tmp_path_factory.mktemp("settings")))
         yield

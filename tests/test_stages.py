@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.gl_scenes import PIXEL, flat, run_python, small
 from support.staged_scenes import KINDS, staged_scene
+from support.systems import IS_LINUX, needs_mesa, needs_new_compatibility_profile
 
 from depthscope.core.compare import compare
 from depthscope.core.scene import Clear, Draw
@@ -20,13 +21,15 @@ MARKS = {"fail": StencilOp.INCR, "depth_fail": StencilOp.DECR, "depth_pass": Ste
 
 
 @pytest.mark.parametrize(
-    ("driver", "environment"), [("llvmpipe", {}), pytest.param("zink", ZINK, marks=pytest.mark.heavy)]
+    ("driver", "environment"), [("llvmpipe", {}), pytest.param("zink", ZINK, marks=[pytest.mark.heavy, needs_mesa])]
 )
+@needs_new_compatibility_profile
 def test_both_backends_agree_with_an_independent_program(driver, environment, tmp_path):
     done = run_python("-m", "support.witness_gl", 8, XDG_RUNTIME_DIR=tmp_path, **environment)
     assert done.returncode == 0, done.stderr
     answer = json.loads(done.stdout)
-    assert answer["renderer"].startswith(driver) and tuple(answer["kinds"]) == KINDS
+    assert answer["renderer"].startswith(driver) or not IS_LINUX
+    assert tuple(answer["kinds"]) == KINDS
     for kind, found in answer["kinds"].items():
         assert found.pop("drawn") > 1000 and found == {"cpu": [], "gpu": [], "between": []}, kind
 

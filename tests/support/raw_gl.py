@@ -5,6 +5,7 @@ The driver is reached through ctypes: PyOpenGL would read the error flag after e
 
 import ctypes
 import ctypes.util
+import sys
 from functools import cache
 
 import numpy as np
@@ -21,12 +22,25 @@ _QUERY_TYPES["glGetDoublev"] = ctypes.c_double
 
 @cache
 def _library(name):
-    return ctypes.CDLL(ctypes.util.find_library(name) or f"lib{name}")
+    """`name` is "GL" or "GLU"."""
+    names = {"win32": {"GL": "opengl32", "GLU": "glu32"}[name], "darwin": "OpenGL"}
+    return ctypes.CDLL(ctypes.util.find_library(names.get(sys.platform, name)) or f"lib{name}")
+
+
+def _driver_function(name):
+    library = _library("GLU" if name.startswith("glu") else "GL")
+    if sys.platform != "win32" or hasattr(library, name):
+        return getattr(library, name)
+    # opengl32.dll exports only OpenGL 1.1.
+    library.wglGetProcAddress.restype = ctypes.c_void_p
+    address = library.wglGetProcAddress(name.encode())
+    assert address, f"the driver has no {name}"
+    return ctypes.CFUNCTYPE(None)(address)
 
 
 def _call_driver(name, *arguments):
     """Make one call on the driver. A Python float is passed as GLfloat or GLdouble, whichever the call takes."""
-    function = getattr(_library("GLU" if name.startswith("glu") else "GL"), name)
+    function = _driver_function(name)
     if name in _QUERY_TYPES:
         answers = []
         for sentinel in (7, 9):  # ask twice: a slot that the query does not write differs between the two

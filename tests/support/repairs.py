@@ -182,6 +182,6 @@ def planted(kind, folder):
     """Write the .glb that the function `kind` builds, and return its path."""
     gltf = PlantedGltf()
     kind(gltf)
-    path = folder / f"{kind.__name__}.glb"
+    path = folder / f"{kind.__name__.strip('<>')}.glb"  # Windows forbids a lambda's name
     path.write_bytes(gltf.glb())
     return path

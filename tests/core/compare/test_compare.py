@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from support.random_scenes import random_scene
 from support.reports import every_key
+from support.systems import needs_mesa
 
 from depthscope.core import load, save
 from depthscope.core.compare import Difference, compare
@@ -168,6 +169,7 @@ def test_a_readback_without_primitive_ids_is_compared_by_its_depth(cpu):
     ],
     ids=["plain", "drift", "clamp", "offset"],
 )
+@needs_mesa
 def test_softpipes_deviations_are_unexplained(tmp_path, depth, state, deviates):
     mesh = Mesh.of([[-0.9, -0.8, -0.013], [0.9, -0.7, 0.02], [0.1, 0.9, 0.011]])
     save(Scene((Draw("slope", mesh, state),), Framebuffer(depth=DepthFormat(depth))), tmp_path / "scene.toml")

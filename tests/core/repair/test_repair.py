@@ -13,11 +13,13 @@ from support import repairs
 from support.models import binary_stl, draws, names
 from support.pages import packages, site  # noqa: F401
 from support.repairs import BOX, KINDS, QUAD, PlantedGltf, planted, png
+from support.systems import IS_LINUX, needs_browser
 
 from depthscope.core import InputError, check, load
 from depthscope.core.files.models.gltf_file import GltfFile
 from depthscope.core.repair import repair
 from depthscope.core.scene import measure
+from depthscope.debugger.capture.backends.browser.launch import find_browser
 from depthscope.debugger.capture.backends.browser.server import serving
 from depthscope.debugger.gpu import open_gpu
 
@@ -53,6 +55,7 @@ def open_edges(draw):
 @pytest.mark.parametrize(
     "kinds", [KINDS[::4], pytest.param([kind for kind in KINDS if kind not in KINDS[::4]], marks=pytest.mark.heavy)]
 )
+@needs_browser
 def test_every_kind_is_verified_and_valid_and_does_not_flicker_in_three_js(site, kinds):  # noqa: F811
     files = []
     for kind in kinds:
@@ -68,8 +71,8 @@ def test_every_kind_is_verified_and_valid_and_does_not_flicker_in_three_js(site,
 
     shutil.copy(Path(__file__).with_name("viewer.html"), site)
     with serving(site) as address, sync_playwright() as playwright:
-        flags = ["--use-angle=gl-egl", "--ignore-gpu-blocklist"]
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page()
+        flags = ["--ignore-gpu-blocklist", "--use-angle=gl-egl" if IS_LINUX else "--enable-unsafe-swiftshader"]
+        page = playwright.chromium.launch(executable_path=find_browser(None), args=flags).new_page()
         page.goto(f"{address.rstrip('/')}/viewer.html")
         page.wait_for_function("!!window.flicker")
         centers = [measure.bounds(load(file)).mean(axis=0).tolist() for file in files]

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 from support.captures import draws, program, take
+from support.systems import posix_only
 
 from depthscope.core.errors import InputError
 from depthscope.core.runtime.progress import silent
@@ -86,6 +87,7 @@ def test_a_program_survives_captures_that_are_interrupted_while_they_record(tmp_
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@posix_only("Windows cannot send these signals")
 def test_a_program_survives_a_signal_to_its_capture_and_can_be_captured_again(tmp_path, name):
     with running(log := tmp_path / "log", 300) as process:
         for _ in range(3):

@@ -13,6 +13,7 @@ import frida
 import psutil
 import pytest
 from support.captures import PROGRAMS, draws, program, take
+from support.systems import IS_WINDOWS, posix_only
 
 from depthscope.core import check
 from depthscope.core.errors import InputError, MissingSystemError
@@ -25,6 +26,9 @@ from OpenGL import GL
 glfw.init(); glfw.window_hint(glfw.VISIBLE, False)
 glfw.make_context_current(window := glfw.create_window(32, 32, "", None, None))
 """
+# On Windows, ctypes turns a crash into an exception, so a thread that starts at a bad address has to crash.
+THREAD_CRASH = "ctypes.windll.kernel32.CreateThread(0, 0, 8, 0, 0, 0); time.sleep(300)"
+CRASH, CRASH_NAME = (THREAD_CRASH, "0xC0000005") if IS_WINDOWS else ("ctypes.string_at(0)", "SIGSEGV")
 # This program ignores SIGTERM, and has a child that has left its session.
 STUBBORN = """
 import os, signal, subprocess, sys, time
@@ -86,7 +90,7 @@ for frame in range(3):
     ("text", "options", "expected"),
     [
         ("print('mine'); raise ValueError('oops')", (), r"exited with status 1.*mine.*ValueError: oops"),
-        ("import ctypes; print('mine'); ctypes.string_at(0)", (), r"crashed \(SIGSEGV\).*mine"),
+        (f"import ctypes, time; print('mine'); {CRASH}", (), rf"crashed \({CRASH_NAME}\).*mine"),
         ("print('mine')", (), r"never created an OpenGL context.*mine"),
         (WINDOW + "GL.glClear(256); glfw.swap_buffers(window)", (), r"never drew"),
         (WINDOW + "GL.glRectf(0, 0, 1, 1); 1 / 0", (), r"before a frame was complete.*ZeroDivisionError"),
@@ -127,6 +131,7 @@ def test_a_program_that_hangs_is_ended_with_all_its_child_processes(tmp_path):
     assert_gone(pids)
 
 
+@posix_only("on Windows, a process that is terminated runs no clean-up code")
 def test_the_program_ends_when_depthscope_is_terminated(tmp_path):
     pids, app = tmp_path / "pids", script(tmp_path, STUBBORN)
     command = [sys.executable, "-m", "depthscope.debugger", "capture", "-o", tmp_path / "o.depthscope", "--", app, pids]
@@ -162,6 +167,7 @@ def test_an_isolated_interpreter_and_a_program_that_checks_its_own_errors(tmp_pa
     assert len(draws(take(sys.executable, "-I", "-c", text))) == 1
 
 
+@posix_only("its variables and folders are those of POSIX")
 def test_a_frozen_depthscope_passes_on_neither_its_libraries_nor_itself_as_python(monkeypatch):
     monkeypatch.setattr(sys, "frozen", True, raising=False)
     monkeypatch.setattr(sys, "_MEIPASS", "/opt/app/_internal", raising=False)

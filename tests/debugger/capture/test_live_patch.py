@@ -15,6 +15,7 @@ from PIL import Image
 from support.captures import program, take
 from support.live_patch import agreement, live_fix_results, prove, running
 from support.pages import site  # noqa: F401
+from support.systems import needs_browser
 from support.window import until
 
 from depthscope.core import InputError
@@ -165,6 +166,7 @@ def test_acne_gets_the_smallest_offset_and_a_fence_s_shadows_are_none(tmp_path):
         load_document(tmp_path / "b.depthscope")
 
 
+@needs_browser
 def test_fixes_are_patched_into_a_page(site):  # noqa: F811
     """All its fixes leave the red poster whole, so they give one picture but for the samples at edges."""
     results = list(live_fix_results(f"{site}/three-bugs.html?bug=precision").values())

@@ -17,6 +17,7 @@ from support.captures import (
     shared_capture,
     take,
 )
+from support.systems import needs_egl, needs_mesa, needs_opengl_4_3, needs_own_glut
 
 from depthscope.core.compare.match import matching_fraction_where_modelled
 from depthscope.core.scene import Clear, Origin
@@ -35,6 +36,7 @@ def assert_undisturbed(uncaptured, captured):
 
 
 @pytest.mark.usefixtures("let_programs_finish")
+@needs_opengl_4_3
 def test_every_draw_call_uniform_type_and_shader_stage(tmp_path, monkeypatch):
     uncaptured = run_uncaptured(program("modern"), tmp_path / "plain.npz")
     monkeypatch.setenv("WITNESS", str(tmp_path / "captured.npz"))
@@ -57,7 +59,11 @@ def test_every_draw_call_uniform_type_and_shader_stage(tmp_path, monkeypatch):
     assert_matches_except_for_lines(document)
 
 
-@pytest.mark.parametrize("python", [lambda: sys.executable, pyrender_python], ids=["new PyOpenGL", "PyOpenGL 3.1.0"])
+@pytest.mark.parametrize(
+    "python",
+    [lambda: sys.executable, pytest.param(pyrender_python, marks=needs_own_glut)],
+    ids=["new PyOpenGL", "PyOpenGL 3.1.0"],
+)
 @pytest.mark.usefixtures("let_programs_finish")
 def test_fixed_function_and_display_lists(python, tmp_path, monkeypatch):
     uncaptured = run_uncaptured(program("legacy"), tmp_path / "plain.npz", python())
@@ -73,6 +79,7 @@ def test_fixed_function_and_display_lists(python, tmp_path, monkeypatch):
     assert_matches_except_for_lines(document)
 
 
+@needs_mesa
 def test_opengl_2_is_recorded_by_feedback_mode(monkeypatch):
     monkeypatch.setenv("MESA_GL_VERSION_OVERRIDE", "2.1")
     document = take(program("legacy"))
@@ -82,6 +89,7 @@ def test_opengl_2_is_recorded_by_feedback_mode(monkeypatch):
     assert_matches_except_for_lines(document)
 
 
+@needs_opengl_4_3
 def test_targets_state_and_what_is_not_modelled():
     document = shared_capture("effects")
     scene, camera = document.scene, document.scene.camera
@@ -104,7 +112,8 @@ def test_targets_state_and_what_is_not_modelled():
 
 
 @pytest.mark.parametrize(
-    ("toolkit", "frame"), [("glfw", 0), ("glfw", 3), ("pygame", 2), ("qt", 2), ("egl", 0), ("egl", 2), ("egl", 5)]
+    ("toolkit", "frame"),
+    [("glfw", 0), ("glfw", 3), ("pygame", 2), ("qt", 2), *(pytest.param("egl", n, marks=needs_egl) for n in (0, 2, 5))],
 )
 def test_a_frame_is_whole_and_has_its_number(toolkit, frame):
     document = take(program("frames"), toolkit, frame=frame)

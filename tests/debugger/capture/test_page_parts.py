@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
+from support.systems import needs_links
 
 from depthscope.debugger.capture.backends.browser.address import address_of
 from depthscope.debugger.capture.backends.browser.server import serving
@@ -26,6 +27,7 @@ def test_an_address_is_recognised_and_its_name_holds_no_secret(word, expected):
     assert (found and (found.name, found.file)) == expected
 
 
+@needs_links
 def test_the_server_serves_only_visible_files_in_the_folder(tmp_path):
     for name in "secret", "site/a.js", "site/.env", "site/.git/config", "site/node_modules/.pnpm/kit/kit.js":
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ import psutil
 import pytest
 from support.captures import draws, line_of, matched
 from support.pages import PAGES, errors, packages, site, visit  # noqa: F401
+from support.systems import needs_browser
 
 from depthscope.core import InputError, render
 from depthscope.core.files import load_document
@@ -24,6 +25,7 @@ def browsers():
 
 
 @pytest.mark.parametrize("query", ["", "one&once"])
+@needs_browser
 def test_every_kind_of_draw_is_captured_without_disturbing_the_page(query):
     document = visit(PAGES, f"plain.html?{query}")
     scene, is_webgl2 = document.scene, "one" not in query
@@ -46,6 +48,7 @@ def test_every_kind_of_draw_is_captured_without_disturbing_the_page(query):
     assert browsers() == []
 
 
+@needs_browser
 def test_canvases_in_iframes_are_checked_and_one_in_a_worker_is_reported(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     (tmp_path / "small.html").write_text(PLAIN)
@@ -67,6 +70,7 @@ def test_canvases_in_iframes_are_checked_and_one_in_a_worker_is_reported(cli, tm
 @pytest.mark.parametrize(
     ("engine", "name"), [("three", "three.js"), pytest.param("babylon", "Babylon.js", marks=pytest.mark.heavy)]
 )
+@needs_browser
 def test_an_engines_objects_are_named_and_fixes_use_its_api(site, engine, name):  # noqa: F811
     document = visit(site, f"{engine}-bugs.html?bug=namesakes")
     (error,) = errors(document)
@@ -75,6 +79,7 @@ def test_an_engines_objects_are_named_and_fixes_use_its_api(site, engine, name):
     assert [engine for engine, _ in error.fixes[0].code] == [name]
 
 
+@needs_browser
 def test_a_bundled_page_is_named_through_its_source_map(tmp_path):
     (tmp_path / "node_modules").mkdir()
     (tmp_path / "node_modules" / "kit.js").write_text(
@@ -104,6 +109,7 @@ FAILURES = {
 
 
 @pytest.mark.parametrize("case", FAILURES)
+@needs_browser
 def test_a_page_with_no_frame_is_explained_and_leaves_no_browser(case, tmp_path, monkeypatch):
     monkeypatch.setattr(page_run, "_GIVE_UP_SECONDS", 1 if case != "hangs" else 2)
     monkeypatch.setattr(launch, "_CLOSE_SECONDS", 0.5)
@@ -113,6 +119,7 @@ def test_a_page_with_no_frame_is_explained_and_leaves_no_browser(case, tmp_path,
     assert browsers() == []
 
 
+@needs_browser
 def test_a_missing_page_browser_or_package_is_reported(cli, tmp_path, monkeypatch):
     def status_and_error(*words):
         status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", *words)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.captures import draws, matched, program, take
 from support.recorded import G_BUFFER, assembled, message
+from support.systems import needs_opengl_4_3, needs_renderdoc
 
 from depthscope.core import load, save
 from depthscope.core.diagnose import check_document
@@ -40,7 +41,7 @@ def errors(document):
     return [(it.cause, sorted(it.steps)) for it in check_document(document) if it.severity == "error"]
 
 
-@pytest.mark.parametrize("source", ["recorded", "live"])
+@pytest.mark.parametrize("source", ["recorded", pytest.param("live", marks=needs_opengl_4_3)])
 def test_the_passes_their_order_and_their_dependencies(source, recorded):
     document = recorded if source == "recorded" else take(program("passes"))
     passes = document.frame.passes
@@ -61,6 +62,7 @@ def test_the_passes_their_order_and_their_dependencies(source, recorded):
     assert matched(document) >= 0.999
 
 
+@needs_renderdoc
 def test_renderdoc_gives_the_same_passes():
     document = take(program("passes"), "--loop", backend=CaptureBackend.RENDERDOC)
     assert ([it.name for it in document.frame.passes], reads(document)) == (NAMES, READS)
@@ -90,6 +92,7 @@ def test_copied_depth_is_an_image_and_points_have_their_shaders_size(recorded, c
         assert np.abs(frame.depth - lit.readback.depth).max() <= 1  # a float32 holds a 24-bit depth to one code
 
 
+@needs_opengl_4_3
 def test_a_coverage_mask_is_as_small_as_its_draw_and_over_the_limit_becomes_a_caveat(recorded, monkeypatch):
     frame, _ = message("passes")
     mask = frame["passes"][G_BUFFER]["commands"][3]["coverage"]

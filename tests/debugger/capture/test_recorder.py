@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from support.captures import draws, line_of, matched, program, take
 from support.gl_scenes import run_python
+from support.systems import needs_egl, posix_only
 
 from depthscope.core import check, limits, load, save
 from depthscope.core.compare import compare
@@ -25,6 +26,7 @@ STEADY_FRAME = 6
 
 @pytest.mark.parametrize("profile", ["core", "compatibility", "es"])
 @pytest.mark.usefixtures("let_programs_finish")
+@needs_egl
 def test_capturing_changes_no_picture_state_error_or_debug_message(profile, tmp_path):
     subprocess.run([sys.executable, program("traces"), profile, tmp_path / "plain.npz"], check=True)
     document = take(program("traces"), profile, tmp_path / "captured.npz", timeout=30)
@@ -142,7 +144,7 @@ def test_pressing_enter_captures_the_frame(tmp_path):
     assert (done.returncode, "press Enter" in done.stderr, "after you asked for one" in done.stdout) == (0, True, True)
 
 
-@pytest.mark.parametrize("launcher", ["shell", "python"])
+@pytest.mark.parametrize("launcher", [pytest.param("shell", marks=posix_only("it runs sh")), "python"])
 def test_a_program_is_found_behind_its_launcher(launcher):
     shell = "sh", "-c", f'here=$(dirname {STORY}); env A=1 {sys.executable} "$here/story.py"; true'
     python = (

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.captures import draws, matched, program, shared_capture, take
+from support.systems import needs_renderdoc, posix_only
 
 from depthscope.core.compare.match import count_differences, matching_fraction_where_modelled
 from depthscope.core.errors import InputError
@@ -19,6 +20,7 @@ from depthscope.debugger.capture.backends import renderdoc
 from depthscope.debugger.opening import open_document
 
 
+@needs_renderdoc
 def test_vulkan_and_its_rdc_file(tmp_path, monkeypatch):
     saved, replay = tmp_path / "Cube.RDC", renderdoc._replay
     with monkeypatch.context() as patch:
@@ -44,6 +46,7 @@ def test_vulkan_and_its_rdc_file(tmp_path, monkeypatch):
         open_document(saved)
 
 
+@needs_renderdoc
 def test_glmark2_opens_on_the_picture_and_offers_the_shadow_map():
     document = take("glmark2-es2", "--size", "160x120", "--visual-config", "depth=24", "-b", "shadow")
     (shadow,) = document.targets
@@ -53,6 +56,7 @@ def test_glmark2_opens_on_the_picture_and_offers_the_shadow_map():
     assert min(matched(document), matched(shadow)) >= 0.999
 
 
+@needs_renderdoc
 def test_every_draw_call_of_a_core_profile():
     document = take(program("modern"), "--loop", backend=CaptureBackend.RENDERDOC)
     sizes = " ".join(f"{len(draw.mesh)}{draw.mesh.mode[0]}" for draw in draws(document))
@@ -64,6 +68,7 @@ def test_every_draw_call_of_a_core_profile():
     assert matching_fraction_where_modelled(document.scene, document.readback) > 0.99
 
 
+@needs_renderdoc
 def test_state_matches_the_opengl_backend():
     renderdoc_capture, opengl_capture = (
         take(program("effects"), "--loop", backend=CaptureBackend.RENDERDOC),
@@ -83,6 +88,7 @@ def test_state_matches_the_opengl_backend():
     assert matched(renderdoc_capture.targets[0]) >= 0.999
 
 
+@needs_renderdoc
 def test_a_legacy_context_is_refused_with_an_explanation(tmp_path):
     script = tmp_path / "old.py"
     script.write_text(
@@ -95,11 +101,13 @@ def test_a_legacy_context_is_refused_with_an_explanation(tmp_path):
         take(script, backend=CaptureBackend.RENDERDOC)
 
 
+@posix_only("it runs a shell")
 def test_a_native_crash_is_reported_with_its_output():
     with pytest.raises(InputError, match=r"(?s)sh: the program crashed \(SIGSEGV\).*last words"):
         take("sh", "-c", "echo last words; sleep 1; kill -SEGV $$")
 
 
+@needs_renderdoc
 def test_without_renderdoc_the_status_is_3(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("DEPTHSCOPE_RENDERDOC_PYTHON", sys.executable)
     (tmp_path / "frame.rdc").write_bytes(b"RDOC")

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 from support.gl_scenes import run_python
+from support.systems import needs_mesa
 
 from depthscope.core.errors import InputError
 from depthscope.core.files.scene_reader import parse_scene
@@ -23,6 +24,7 @@ def test_llvmpipe_passes(cli):
     assert "24 bits; rounds to the nearest code; one offset unit is 2 codes" in out
 
 
+@needs_mesa
 def test_softpipe_deviates_and_its_scenes_are_saved(tmp_path, gpu):
     folder = tmp_path / "new" / "folder"
     done = run_python(*DOCTOR, "--json", "--save", folder, GALLIUM_DRIVER="softpipe", LIBGL_ALWAYS_SOFTWARE=1)
@@ -42,6 +44,7 @@ def test_softpipe_deviates_and_its_scenes_are_saved(tmp_path, gpu):
     assert gpu.render(parse_scene(clamp["scene"])).depth[y, x] == 0.25  # the range's near end
 
 
+@needs_mesa
 def test_compare_cannot_explain_any_scene_that_shows_a_deviation():
     script = """
 from depthscope.core.compare import compare
@@ -57,6 +60,7 @@ for scene in (outcome.scene for outcome in examine(gpu).deviations):
     assert done.returncode == 0 and min(map(int, done.stdout.split())) > 0, done.stderr
 
 
+@needs_mesa
 def test_without_opengl_the_doctor_exits_with_3(tmp_path):
     done = run_python(*DOCTOR, "--json", __EGL_VENDOR_LIBRARY_DIRS=tmp_path)
     assert (done.returncode, done.stdout) == (3, "")

@@ -2,6 +2,7 @@
 
 import pytest
 from support.gl_scenes import run_python
+from support.systems import IS_LINUX, needs_mesa
 
 NO_DISPLAY = {"DISPLAY": None, "WAYLAND_DISPLAY": None}
 DRAW = """
@@ -37,12 +38,14 @@ for _ in range(2):
     ],
     ids=["no display", "softpipe", "display", "stale display", "offscreen Qt", "Qt"],
 )
+@needs_mesa
 def test_the_backend_draws_and_exits_cleanly(prelude, environment, renderer, source):
     done = run_python("-c", prelude + DRAW, LIBGL_ALWAYS_SOFTWARE=1, **environment)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     assert done.stdout.startswith(DRAWN + renderer) and done.stdout.endswith(f" {source}\n")
 
 
+@needs_mesa
 def test_on_softpipe_a_history_shows_the_drifted_codes_that_the_frame_got():
     script = """
 from support.gl_scenes import *
@@ -66,12 +69,13 @@ worker = threading.Thread(target=exec, args=({DRAW!r}, {{}}))
 worker.start()
 worker.join()
 """
-    done = run_python("-c", script, QT_QPA_PLATFORM="xcb")
+    done = run_python("-c", script, QT_QPA_PLATFORM="xcb" if IS_LINUX else None)
     assert done.returncode == 0 and done.stdout.startswith(DRAWN) and done.stdout.endswith(" qt\n"), done.stderr
 
 
 @pytest.mark.parametrize("prelude", ["", APPLICATION], ids=["command", "Qt"])
 @pytest.mark.parametrize("fault", ["no driver", "too old"])
+@needs_mesa
 def test_no_usable_opengl_says_what_to_install(prelude, fault, tmp_path):
     missing = {"__EGL_VENDOR_LIBRARY_DIRS": tmp_path, "QT_XCB_GL_INTEGRATION": "none"}
     environment = missing if fault == "no driver" else {"MESA_GL_VERSION_OVERRIDE": "2.1"}
@@ -80,6 +84,7 @@ def test_no_usable_opengl_says_what_to_install(prelude, fault, tmp_path):
     assert done.stdout.count("OpenGL 3.3 is not available") == done.stdout.count("apt install") == 2
 
 
+@needs_mesa
 def test_a_driver_like_that_of_macos_lacks_clip_control_and_wide_lines():
     script = f"""{DRAW}
 from depthscope.core.errors import MissingSystemError

@@ -8,6 +8,7 @@ import pytest
 from markdown_it import MarkdownIt
 from support.browser import chromium
 from support.reports import AWKWARD, CENTRE, fight, recorded
+from support.systems import linux_only
 
 from depthscope.core.diagnose import check
 from depthscope.core.results.document import Document, View, ViewMode
@@ -58,6 +59,7 @@ def test_names_stay_text_in_markdown(tmp_path, name):
     assert f"3 {name}" in texts(tokens)
 
 
+@linux_only("its driver gives Chromium file descriptors through a shell")
 def test_the_page_in_a_real_browser(gpu, tmp_path):
     name = AWKWARD + "<img src=x.png onerror=\"document.title='run'\">"
     scene = replace(fight(name), title=name)

@@ -11,6 +11,7 @@ import pytest
 from PIL import Image
 from support.reports import AWKWARD, CENTRE, every_key, fight
 from support.staged_scenes import KINDS, staged_scene
+from support.systems import needs_egl
 
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger.report.script import script
@@ -68,6 +69,7 @@ def test_names_stay_text_and_a_difference_is_reported(gpu, tmp_path):
     assert modules - sys.stdlib_module_names == {"numpy", "OpenGL", "PySide6"}
 
 
+@needs_egl
 def test_with_no_opengl_the_script_says_what_to_install(tmp_path):
     done = run(tmp_path, script(fight(), {}), __EGL_VENDOR_LIBRARY_FILENAMES=str(tmp_path / "none.json"))
     assert (done.returncode, "Install your graphics driver" in done.stderr) == (3, True)

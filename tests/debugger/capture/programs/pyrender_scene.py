@@ -1,8 +1,10 @@
 """A ball above a floor, with a shadow, rendered off screen by pyrender."""
 
 import os
+import sys
 
-os.environ["PYOPENGL_PLATFORM"] = "egl"
+if sys.platform == "linux":
+    os.environ["PYOPENGL_PLATFORM"] = "egl"
 
 import numpy as np
 import pyrender

@@ -7,6 +7,7 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QGuiApplication
 from support.captures import program
 from support.pages import PAGES
+from support.systems import IS_WINDOWS
 from support.window import action, make_window, settle, until, window  # noqa: F401
 
 from depthscope.core.scene import Origin
@@ -43,11 +44,11 @@ def test_capture_now_opens_the_frame_as_unsaved(window, dialog):  # noqa: F811
 
 
 def test_a_failure_shows_the_output_as_text_and_stop_ends_the_program(window, dialog, tmp_path):  # noqa: F811
-    (script := tmp_path / "<b>app.py").write_text("raise SystemExit('<i>no mesh</i>')")
+    (script := tmp_path / ("app.py" if IS_WINDOWS else "<b>app.py")).write_text("raise SystemExit('<i>no mesh</i>')")
     dialog.program.setText(str(script))
     dialog.run_button.click()
     settle(window)
-    assert dialog.status.text().startswith("<b>app.py: the program exited with status 1")
+    assert dialog.status.text().startswith(f"{script.name}: the program exited with status 1")
     assert "<i>no mesh</i>" in dialog.output.toPlainText()
 
     script.write_text(

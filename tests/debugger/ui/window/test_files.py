@@ -10,6 +10,7 @@ from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QPushButton, QTabBar
 from support.cards import CARDS
+from support.systems import IS_WINDOWS
 from support.window import *  # noqa: F403
 from support.window import action, boxes, open_in, press, settle, until
 
@@ -19,12 +20,13 @@ from depthscope.debugger.ui.errors import InternalErrorDialog
 from depthscope.debugger.workspace import storage
 
 Answer = QMessageBox.StandardButton
+NAME = "R&D &lt;i&gt;.toml" if IS_WINDOWS else "R&D <i>.toml"  # Windows forbids < and > in a name
 
 
 @pytest.fixture
 def path(tmp_path):
-    (tmp_path / "R&D <i>.toml").write_text(CARDS)
-    return tmp_path / "R&D <i>.toml"
+    (tmp_path / NAME).write_text(CARDS)
+    return tmp_path / NAME
 
 
 @pytest.fixture
@@ -167,7 +169,7 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
     assert tabs(second) == [tab for tab in everything if tab not in ("Findings", "Draw calls")]
     second.file_menu.recent_menu.aboutToShow.emit()
     (entry,) = second.file_menu.recent_menu.actions()
-    assert entry.text().startswith("R&&D <i>.toml")
+    assert entry.text().startswith(NAME.replace("&", "&&"))
     entry.trigger()
     settle(second)
     assert second.workspace.scene.title == "Two cards"
