@@ -7,6 +7,8 @@ python packaging/dev.py programs [ARG...]  the heavy tests: third-party librarie
 python packaging/dev.py bench [TOPIC...]   the benchmarks
 python packaging/dev.py bundle             the desktop application, in dist/
 python packaging/dev.py wheels             check that each system and Python can install it from wheels alone
+python packaging/dev.py windows [ARG...]   pytest on the Windows build, under Wine
+python packaging/dev.py arm [ARG...]       the Arm build under qemu, compared bit for bit with x86
 """
 
 from __future__ import annotations
@@ -45,6 +47,8 @@ HEAVY_TEST_PACKAGES = """
     libegl-dev libgl-dev
 """
 BUNDLE_PACKAGES = "binutils"
+WINE_PACKAGES = "wine wine64 gcc-mingw-w64-x86-64-win32 fonts-liberation fonts-wqy-microhei"
+ARM_PACKAGES = "qemu-user"
 _APT_LOCK = threading.Lock()
 
 
@@ -56,6 +60,8 @@ def main(arguments: list[str]) -> int:
         "bench": bench,
         "bundle": bundle,
         "wheels": wheels,
+        "windows": windows,
+        "arm": arm,
         "lint": lint,
     }
     if sys.version_info < (3, 11):  # noqa: UP036 - the one file that an older Python may be asked to run
@@ -159,8 +165,21 @@ def bundle(arguments: list[str]) -> int:
 
 
 def wheels(arguments: list[str]) -> int:
-    python = _pip_install(ENVIRONMENT / "uv", ["-c", str(CONSTRAINTS), "uv"], CONSTRAINTS)
-    return subprocess.call([python, HERE / "wheels.py", *arguments])
+    return subprocess.call([uv_environment(), HERE / "wheels.py", *arguments])
+
+
+def windows(arguments: list[str]) -> int:
+    if not LINUX:
+        return _fail("This task runs Wine on Linux. On Windows itself, use `python packaging/dev.py test`.")
+    if not system_packages(RUNTIME_PACKAGES, XVFB_PACKAGES, WINE_PACKAGES):
+        return EXIT_SETUP_FAILED
+    return subprocess.call(_on_virtual_screen([uv_environment(), HERE / "wine.py", *arguments]))
+
+
+def arm(arguments: list[str]) -> int:
+    if not system_packages(ARM_PACKAGES):
+        return EXIT_SETUP_FAILED
+    return subprocess.call([sys.executable, HERE / "arm.py", *arguments])
 
 
 def has_display() -> bool:
@@ -204,6 +223,11 @@ def pyrender_environment() -> Path:
     """The capture tests run pyrender. It pins an old PyOpenGL, so it needs an environment of its own."""
     pins = HERE / "pyrender-requirements.txt"
     return _pip_install(ENVIRONMENT / "pyrender", ["--no-deps", "-r", str(pins)], pins)
+
+
+def uv_environment() -> Path:
+    """Unlike pip, uv can resolve and install packages for another system."""
+    return _pip_install(ENVIRONMENT / "uv", ["-c", str(CONSTRAINTS), "uv"], CONSTRAINTS)
 
 
 def web_packages(python: Path) -> Path:

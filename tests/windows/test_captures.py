@@ -1,0 +1,126 @@
+"""The installed `depthscope.exe` captures real Windows programs.
+
+Each program draws a floor, and then a rug in its plane with a call that it gets from wglGetProcAddress.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import psutil
+import pytest
+from support.captures import draws, line_of, matched
+
+from depthscope.core.files import load_document
+from depthscope.debugger.capture.backends.deadlines import wait_until
+
+HERE = Path(__file__).parent
+SCRIPT = HERE / "glfw_rug.py"
+DEPTHSCOPE = Path(sysconfig.get_path("scripts"), "depthscope.exe")
+RED = 255, 0, 0, 255
+PATIENCE = 240
+each_context = pytest.mark.parametrize("context", ["legacy", "core"])
+
+
+@pytest.fixture(scope="module")
+def wgl_rug(tmp_path_factory):
+    """Under Wine there is no compiler, so `dev.py windows` builds the program beforehand."""
+    if built := os.environ.get("DEPTHSCOPE_WGL_PROGRAM"):
+        return Path(built)
+    if not shutil.which("gcc"):
+        pytest.skip("the program needs MinGW's gcc")
+    built = tmp_path_factory.mktemp("wgl") / "wgl_rug.exe"
+    command = ["gcc", HERE / "wgl_rug.c", "-o", built, "-lopengl32", "-lglu32", "-lgdi32"]
+    subprocess.run(command, check=True, timeout=PATIENCE)
+    return built
+
+
+@pytest.fixture
+def bundle(tmp_path):
+    return tmp_path / "rug Ü 立方体.depthscope"
+
+
+def capture(bundle, *words, typed=""):
+    command = [DEPTHSCOPE, "capture", "-o", bundle, "--timeout", PATIENCE, *words]
+    done = subprocess.run(
+        list(map(str, command)), input=typed, capture_output=True, encoding="utf-8", timeout=2 * PATIENCE
+    )
+    assert (done.returncode, bundle.name in done.stdout) == (0, True), done.stdout + done.stderr
+    return load_document(bundle)
+
+
+def assert_rug_fights(cli, bundle):
+    """Return the finding."""
+    document = load_document(bundle)
+    floor, rug = draws(document)
+    assert (len(floor.mesh), len(rug.mesh), rug.color) == (2, 2, RED)
+    assert (document.scene.framebuffer.size, matched(document) >= 0.999) == ((320, 240), True)
+    status, out, _ = cli("check", bundle, "--json")
+    (finding,) = json.loads(out)["files"][0]["findings"]
+    assert (status, finding["cause"], finding["pixels"] > 500) == (1, "coplanar", True)
+    return finding
+
+
+def running_copies(program):
+    return [it for it in psutil.process_iter(["cmdline"]) if str(program) in (it.info["cmdline"] or ())]
+
+
+@each_context
+@pytest.mark.parametrize("options", [(), ("--after", 1), ("--wait",)], ids=["steady frame", "after", "wait"])
+def test_a_wgl_program(cli, bundle, wgl_rug, context, options, tmp_path):
+    capture(bundle, *options, "--", wgl_rug, context, frames := tmp_path / "frames", typed="\n")
+    assert_rug_fights(cli, bundle)
+    assert running_copies(frames) == []
+
+
+@each_context
+def test_a_running_program_is_captured_twice_and_keeps_drawing(cli, bundle, wgl_rug, context, tmp_path):
+    frames = tmp_path / "frames"
+
+    def draws_more_frames():
+        before = len(frames.read_bytes()) if frames.exists() else 0
+        return wait_until(lambda: frames.exists() and len(frames.read_bytes()) > before + 10, PATIENCE)
+
+    with subprocess.Popen([wgl_rug, context, frames]) as process:
+        try:
+            assert draws_more_frames()
+            for _ in range(2):
+                capture(bundle, "--pid", process.pid)
+                assert_rug_fights(cli, bundle)
+                assert draws_more_frames() and process.poll() is None
+        finally:
+            process.kill()
+
+
+@each_context
+def test_a_fix_is_proven_in_the_program(cli, bundle, wgl_rug, context):
+    capture(bundle, "--prove", "--", wgl_rug, context)
+    finding = assert_rug_fights(cli, bundle)
+    assert finding["fixes"][0]["in_program"] == {"pixels_before": finding["pixels"], "pixels_after": 0}
+
+
+@pytest.mark.parametrize("options", [(), ("--after", 1)], ids=["steady frame", "after"])
+def test_a_python_script(cli, bundle, options):
+    document = capture(bundle, *options, "--", SCRIPT)
+    assert_rug_fights(cli, bundle)
+    assert draws(document)[1].name == f"draw_rug ({line_of(SCRIPT, 'glDrawArraysInstanced')})"
+
+
+def test_a_script_in_a_virtual_environment(cli, bundle, tmp_path, monkeypatch):
+    """Its python.exe is only a launcher, which starts the real one."""
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv"], check=True, timeout=PATIENCE)
+    monkeypatch.setenv("PYTHONPATH", sysconfig.get_path("purelib"))
+    document = capture(bundle, "--", tmp_path / "venv" / "Scripts" / "python.exe", SCRIPT)
+    assert_rug_fights(cli, bundle)
+    assert draws(document)[1].name.startswith("draw_rug (")
+
+
+def test_a_program_behind_a_batch_file(cli, bundle, wgl_rug, tmp_path):
+    (launcher := tmp_path / "start game.bat").write_text(f'@"{wgl_rug}" core "{tmp_path / "frames"}"\n')
+    capture(bundle, "--", launcher)
+    assert_rug_fights(cli, bundle)
+    assert running_copies(tmp_path / "frames") == []
