@@ -7,7 +7,7 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent, QGuiApplication
 from support.captures import program
 from support.pages import PAGES
-from support.systems import IS_WINDOWS
+from support.systems import IS_WINDOWS, needs_browser
 from support.window import action, make_window, settle, until, window  # noqa: F401
 
 from depthscope.core.scene import Origin
@@ -78,6 +78,7 @@ def test_a_process_id_attaches_to_that_process_and_leaves_it_running(window, dia
             running.terminate()
 
 
+@needs_browser
 def test_a_dropped_page_opens_in_a_browser_until_capture_now(window):  # noqa: F811
     (data := QMimeData()).setUrls([QUrl.fromLocalFile(PAGES / "plain.html")])
     window.dropEvent(
