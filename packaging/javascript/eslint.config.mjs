@@ -27,6 +27,12 @@ export default [
   { files: ['**/webgl/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/opengl/*.js', '**/recorder/*.js'],
-    rules: { 'no-restricted-globals': ['error', { name: 'Infinity', message: 'Use HUGE, and see there why.' }] },
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        { name: 'Infinity', message: 'Use HUGE, and see there why.' },
+        { name: 'NaN', message: "Use null. In Frida 17.4's build for Windows, NaN equals every number." },
+      ],
+    },
   },
 ];

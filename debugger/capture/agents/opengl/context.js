@@ -410,9 +410,9 @@ export class NativeContext extends BaseContext {
     copyUniform(from, to);
   }
 
-  /** Bindings are cheap to query, so this returns NaN, which makes the caller copy them every time. */
+  /** Bindings are cheap to query, so this returns null, which makes the caller copy them every time. */
   blockBindingsKey() {
-    return NaN;
+    return null;
   }
 
   /**

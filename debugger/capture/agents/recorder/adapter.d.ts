@@ -103,7 +103,7 @@ export interface Adapter {
   /** `to` belongs to the program that is in use. */
   copyUniform(from: Uniform, to: Uniform): void;
   /** Returns a key that changes whenever a uniform block's binding may have changed. */
-  blockBindingsKey(): number;
+  blockBindingsKey(): number | null;
   /** Makes a copy of a program current, with the original's state other than uniforms and uniform blocks. */
   useProgram(changes: StateChanges, copy: GlObject, original?: ShaderProgram): void;
   /** The draw's vertices after its last vertex stage. Throws Unavailable if they cannot be read. */

@@ -79,9 +79,11 @@ export function pixelBox([left, bottom, right, top], { viewport }, size, strokeW
  * @param {boolean} tested
  */
 export function hasDepth(geometry, tested) {
-  let [found, firstZ] = [false, NaN];
+  let found = false;
+  /** @type {number | undefined} */
+  let firstZ;
   eachVertex(geometry, false, (_x, _y, z, w) => {
-    if (Number.isNaN(firstZ)) firstZ = z;
+    firstZ ??= z;
     found ||= w !== 1 || (tested && z !== firstZ);
   });
   return found;

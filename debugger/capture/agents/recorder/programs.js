@@ -50,7 +50,7 @@ export function forgetProgram(context, program, isCurrent) {
 
 /** The shaders of a draw: one program, one for each stage of a program pipeline, or none with fixed function. */
 export class ShaderProgram {
-  /** @type {Map<string, {program: GlObject, uniforms: [Uniform, Uniform][], blockBindingsKey: number} | null>} */
+  /** @type {Map<string, {program: GlObject, uniforms: [Uniform, Uniform][], blockBindingsKey: number | null} | null>} */
   copies = new Map();
   /** @type {Map<string, any>} */
   answers = new Map();
@@ -221,7 +221,7 @@ export class ShaderProgram {
     context.useProgram(changes, copy.program, this);
     for (const [from, to] of copy.uniforms) context.copyUniform(from, to);
     const key = context.blockBindingsKey();
-    if (copy.blockBindingsKey !== key) this.bindBlocks(copy.program);
+    if (key === null || copy.blockBindingsKey !== key) this.bindBlocks(copy.program);
     copy.blockBindingsKey = key;
     return copy.program;
   }
@@ -241,7 +241,7 @@ export class ShaderProgram {
       const from = originals.get(to.name);
       return from ? [/** @type {[Uniform, Uniform]} */ ([from, to])] : [];
     });
-    return { program, uniforms, blockBindingsKey: NaN };
+    return { program, uniforms, blockBindingsKey: null };
   }
 
   /** @param {GlObject} copy */
