@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 
 import pytest
 from PySide6.QtCore import Qt
@@ -28,6 +29,10 @@ def pytest_collection_modifyitems(items):
 def application(qapp, tmp_path_factory):
     """Create the QApplication before any test creates a windowless one, and keep the user's settings untouched."""
     qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)  # a test cannot type into the system's own
+    if sys.platform != "linux":  # without EGL, OpenGL must be started from the main thread, as the window does
+        from depthscope.debugger.gpu import start_gpu
+
+        start_gpu()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("DEPTHSCOPE_SETTINGS", str(tmp_path_factory.mktemp("settings")))
         yield

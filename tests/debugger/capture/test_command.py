@@ -23,7 +23,7 @@ from depthscope.debugger.capture.backends import interpreters, process
 WINDOW = """
 import glfw
 from OpenGL import GL
-glfw.init(); glfw.window_hint(glfw.VISIBLE, False)
+glfw.init(); glfw.window_hint(glfw.VISIBLE, False); glfw.window_hint(glfw.DECORATED, False)
 glfw.make_context_current(window := glfw.create_window(32, 32, "", None, None))
 """
 # On Windows, ctypes turns a crash into an exception, so a thread that starts at a bad address has to crash.

@@ -32,7 +32,8 @@ def test_with_no_display_the_message_suggests_a_command(cli, monkeypatch):
 
 def test_a_missing_qt_platform_exits_3_without_aborting():
     command, environment = [sys.executable, "-m", "depthscope.debugger"], os.environ | {"QT_QPA_PLATFORM": "absent"}
-    ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=100)
+    console = getattr(subprocess, "CREATE_NEW_CONSOLE", 0)  # without one, Qt on Windows first shows a message box
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=100, creationflags=console)
     assert ended.returncode == 3
     assert "could not be opened on this display" in ended.stderr
 

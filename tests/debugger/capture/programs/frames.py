@@ -42,12 +42,14 @@ elif toolkit == "glfw":
 
     glfw.init()
     glfw.window_hint(glfw.VISIBLE, False)
+    glfw.window_hint(glfw.DECORATED, False)  # Windows widens a window until its title bar fits
     glfw.make_context_current(window := glfw.create_window(64, 48, "test", None, None))
     for number in range(6):
         frame(number)
         swap_buffers(window)
         time.sleep(0.4 if "slow" in sys.argv else 0)
 elif toolkit == "qt":
+    from PySide6.QtCore import Qt
     from PySide6.QtOpenGLWidgets import QOpenGLWidget
     from PySide6.QtWidgets import QApplication
 
@@ -60,6 +62,7 @@ elif toolkit == "qt":
             self.update()
 
     application, view = QApplication([]), View()
+    view.setWindowFlag(Qt.WindowType.FramelessWindowHint)
     view.resize(64, 48)
     view.show()
     application.exec()
