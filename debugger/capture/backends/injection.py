@@ -40,6 +40,7 @@ _EXEC_SECONDS = 5.0
 """An exec that has not happened this long after it was announced has failed."""
 _ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
 """Frida itself would wait for ever for a process that is stopped."""
+_NO_SUCH_PROCESS = "there is no such process. Check the process id."
 _ACCESS_REMEDIES = {
     "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
     "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try an unsigned build.",
@@ -117,6 +118,9 @@ class Injector:
                 self._load_agent(session, pid, already_running)
 
         self._seen.add(pid)
+        # On Windows, Frida blames permissions for a process that has ended while its parent still has a handle to it.
+        if already_running and not psutil.pid_exists(pid):
+            raise InputError(_NO_SUCH_PROCESS, self._program_name)
         if pid not in self._claimed and not is_shell:
             self._claims.enter_context(claim(pid, self._program_name))
             self._claimed.add(pid)
@@ -125,7 +129,7 @@ class Injector:
         try:
             run_uninterrupted(load, _ATTACH_SECONDS)
         except self._frida.ProcessNotFoundError:
-            raise InputError("there is no such process. Check the process id.", self._program_name) from None
+            raise InputError(_NO_SUCH_PROCESS, self._program_name) from None
         except (*self._frida_errors, TimeoutError) as error:
             remedy = _ACCESS_REMEDIES.get(sys.platform, _DEFAULT_ACCESS_REMEDY)
             if isinstance(error, self._frida.TimedOutError | self._frida.ProcessNotRespondingError | TimeoutError):

@@ -102,7 +102,7 @@ export interface Adapter {
   readUniform(uniform: Uniform): ArrayLike<number>;
   /** `to` belongs to the program that is in use. */
   copyUniform(from: Uniform, to: Uniform): void;
-  /** Returns a key that changes whenever a uniform block's binding may have changed. */
+  /** Returns a key that changes whenever a uniform block's binding may have changed, or null if that is unknown. */
   blockBindingsKey(): number | null;
   /** Makes a copy of a program current, with the original's state other than uniforms and uniform blocks. */
   useProgram(changes: StateChanges, copy: GlObject, original?: ShaderProgram): void;
