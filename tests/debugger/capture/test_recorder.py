@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.captures import draws, line_of, matched, program, take
 from support.gl_scenes import run_python
-from support.systems import needs_egl, posix_only
+from support.systems import IS_WINDOWS, needs_egl, posix_only
 
 from depthscope.core import check, limits, load, save
 from depthscope.core.compare import compare
@@ -164,4 +164,5 @@ def test_a_frame_over_the_limit_is_refused(monkeypatch):
 def test_without_frida_the_install_command_is_shown(cli, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "frida", None)
     status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", "--", STORY)
-    assert status == 3 and "pip install 'depthscope[capture]'" in err
+    quote = '"' if IS_WINDOWS else "'"
+    assert status == 3 and f"pip install {quote}depthscope[capture]{quote}" in err
