@@ -36,7 +36,7 @@ def test_a_repaired_model_is_saved_and_opened(window, tmp_path):  # noqa: F811
     open_in(window, repairs.planted(repairs.layers, tmp_path))
     action(window, "Save repaired model…").trigger()
     file_dialog = window.findChild(QFileDialog)
-    assert file_dialog.selectedFiles() == [str(tmp_path / "layers-repaired.glb")]
+    assert file_dialog.selectedFiles() == [(tmp_path / "layers-repaired.glb").as_posix()]
     file_dialog.accept()
     until(lambda: window.findChild(RepairDialog).isVisible())
     dialog = window.findChild(RepairDialog)
