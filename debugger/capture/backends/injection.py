@@ -41,6 +41,7 @@ _EXEC_SECONDS = 5.0
 """An exec that has not happened this long after it was announced has failed."""
 _ATTACH_SECONDS, _DETACH_SECONDS = 60.0, 5.0
 """Frida itself would wait for ever for a process that is stopped."""
+_NO_SUCH_PROCESS = "there is no such process. Check the process id."
 _ACCESS_REMEDIES = {
     "linux": "Run Depthscope as the same user, and allow attaching with: sudo sysctl kernel.yama.ptrace_scope=0",
     "darwin": "macOS forbids attaching to system programs and to those with a hardened runtime. Try a debug build.",
@@ -123,6 +124,9 @@ class Injector:
                 self._load_agent(session, pid, already_running)
 
         self._seen.add(pid)
+        # On Windows, Frida blames permissions for a process that has ended while its parent still has a handle to it.
+        if already_running and not psutil.pid_exists(pid):
+            raise InputError(_NO_SUCH_PROCESS, self._program_name)
         if pid not in self._claimed and not is_shell:
             self._claims.enter_context(claim(pid, self._program_name))
             self._claimed.add(pid)
@@ -131,7 +135,7 @@ class Injector:
         try:
             run_uninterrupted(load, _ATTACH_SECONDS)
         except self._frida.ProcessNotFoundError:
-            raise InputError("there is no such process. Check the process id.", self._program_name) from None
+            raise InputError(_NO_SUCH_PROCESS, self._program_name) from None
         except (*self._frida_errors, TimeoutError) as error:
             remedy = access_remedy()
             if isinstance(error, self._frida.TimedOutError | self._frida.ProcessNotRespondingError | TimeoutError):
@@ -154,7 +158,8 @@ class Injector:
         This finds the programs whose launcher is not a shell.
         """
         for process in [process for process in processes if process.pid not in self._seen]:
-            with suppress(psutil.Error, AttributeError, DepthscopeError):  # macOS has no memory_maps
+            # macOS has no memory_maps. On Windows, psutil lets through the errors that it does not know.
+            with suppress(psutil.Error, AttributeError, OSError, DepthscopeError):
                 if self._may_attach_to(process) and _may_render(process):
                     self.attach(process.pid, already_running=True)
 
@@ -277,5 +282,12 @@ class Injector:
 
 def _may_render(process: psutil.Process) -> bool:
     words = process.cmdline()  # empty while the process exits
-    runs_script = bool(words) and is_interpreter(process.name()) and "-c" not in words
+    runs_script = bool(words) and is_interpreter(_executable_name(process, words[0])) and "-c" not in words
     return runs_script or any(_GRAPHICS_LIBRARY.search(mapping.path) for mapping in process.memory_maps())
+
+
+def _executable_name(process: psutil.Process, first_word: str) -> str:
+    try:
+        return process.name()
+    except OSError:  # Wine 8 does not tell
+        return first_word
