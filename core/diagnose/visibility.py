@@ -17,7 +17,7 @@ from .analysis.diagnostic import Diagnostic, Harmless, SurfaceRelation
 from .analysis.frame_analysis import FrameAnalysis
 from .analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
 from .analysis.thresholds import LARGE_AREA
-from .analysis.views import offset_view
+from .analysis.views import offset_view, perturb_near
 from .causes import RULES
 from .diagnoser import Diagnoser
 
@@ -27,6 +27,8 @@ _STRAY_SHARE = 0.01
 """Up to this fraction of a tie's pixels may change where it meets other things: along a line of contact that a probe's
 offset moves, or where lines cross. It is a convention."""
 _NEARBY_VIEWS = 1, 2
+_NEAR_JITTER = 0.0019
+"""The fraction of its distance by which the near plane moves, to imitate the jitter in the program."""
 
 
 class Changes(NamedTuple):
@@ -82,6 +84,8 @@ class _Judge:
         if values is None or not len(diagnostic.pairs):
             return None
         *changes, measured = values[diagnostic.pixels].T
+        if _fights_itself(diagnostic):  # where the draw also fights another, the probes show that other fight
+            changes = [np.where(np.isin(diagnostic.pixels, self._pixels_between_draws), 0, it) for it in changes]
         return Changes(*changes), bool((measured > 0).mean() >= _MIN_MEASURED)
 
     def _why_harmless(self, diagnostic: Diagnostic, changes: Changes) -> Harmless | None:
@@ -95,8 +99,26 @@ class _Judge:
             return Harmless.THINNER_LINE
         if flickering >= speck:
             return None
-        is_right = wrong < speck and diagnostic.victim != diagnostic.culprit and not self._fights_nearby(diagnostic)
-        return Harmless.STABLE_TIE if is_right or visible < stray else None
+        if _fights_itself(diagnostic):
+            is_stable = not self._hides_flicker(diagnostic)
+        else:
+            is_stable = wrong < speck and not self._fights_nearby(diagnostic)
+        return Harmless.STABLE_TIE if is_stable or visible < stray else None
+
+    @cached_property
+    def _pixels_between_draws(self) -> NDArray[np.int32]:
+        fights = [it for it in self._suspects if subject_of(self._analysis, it) == Z_FIGHTS and not _fights_itself(it)]
+        return np.concatenate([np.zeros(0, np.int32), *(each.pixels for each in fights)])
+
+    def _hides_flicker(self, diagnostic: Diagnostic) -> bool:
+        """Whether jitter cannot shake this fight, as when it faces the eye squarely, although a nearby view does."""
+        return not self._is_shaken(self._analysis, diagnostic) and any(
+            self._is_shaken(view, diagnostic) for view in self._nearby_views
+        )
+
+    def _is_shaken(self, view: Diagnoser, diagnostic: Diagnostic) -> bool:
+        shaken = view.frame.primitive != view.cpu.render(perturb_near(view.scene, _NEAR_JITTER)).primitive
+        return sum(np.count_nonzero(shaken.reshape(-1)[it.pixels]) for it in _same_in(view, diagnostic)) >= self._speck
 
     @cached_property
     def _wrong_in_specks(self) -> Counter[Cause]:
@@ -130,9 +152,17 @@ def _count_visible(change: NDArray[np.uint8]) -> int:
     return int(np.count_nonzero(change > VISIBLE_DIFFERENCE))
 
 
+def _fights_itself(diagnostic: Diagnostic) -> bool:
+    return diagnostic.victim == diagnostic.culprit and RULES[diagnostic.cause].family is not None
+
+
+def _same_in(view: Diagnoser, diagnostic: Diagnostic) -> list[Diagnostic]:
+    return [member for other in view.diagnostics for member in other.members if member.steps == diagnostic.steps]
+
+
 def _lost_pixels(view: Diagnoser, diagnostic: Diagnostic) -> int:
     """At how many pixels of their z-fight in that view the culprit is shown."""
-    same = [member for other in view.diagnostics for member in other.members if member.steps == diagnostic.steps]
+    same = _same_in(view, diagnostic)
     return sum(int(np.count_nonzero(view.frame.step.reshape(-1)[it.pixels] == diagnostic.culprit)) for it in same)
 
 

@@ -108,7 +108,7 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
 
 def _flicker(session: PatchSession, finding: Finding, fix: Fix, before: Picture, after: Picture) -> tuple[Mask, Mask]:
     """The pixels that change colour with the rounding of depth, without the fix and with it."""
-    if not RULES[finding.cause].family:
+    if not RULES[finding.cause].family or session.is_disturbed(session.jittered_picture(JITTERS[1]), before):
         return (nothing := np.zeros(before.shape[:2], bool)), nothing
     fixed = apply_edits(session.target.scene, fix.edits).scene
     jittered_fix = replace(fix, edits=(*fix.edits, *jitter_edits(fixed, JITTERS[1])))

@@ -6,6 +6,7 @@ from ....core.diagnose.causes import RULES
 from ....core.diagnose.probes import JITTERS
 from ....core.results.findings import Finding
 from ....core.results.live import FlickerResult, LiveResults
+from .patch import CannotPatchError
 from .pictures import Mask, box_sums, differences, image_of, mask_of
 from .session import PatchSession
 
@@ -19,6 +20,8 @@ def measure_flicker(session: PatchSession, findings: list[Finding]) -> LiveResul
         return LiveResults()
     unpatched = session.unpatched_picture()
     jittered = [session.jittered_picture(fraction) for fraction in JITTERS]
+    if any(session.is_disturbed(picture, unpatched) for picture in jittered):
+        raise CannotPatchError("jittering depth disturbs other passes of this program")
     moving = session.motion(unpatched, session.unpatched_picture())
     flickering = np.logical_or.reduce([differences(unpatched, picture) for picture in jittered]) & ~moving
 

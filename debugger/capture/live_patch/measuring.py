@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core.diagnose.visibility import judge
 from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.live import Z_FIGHTS, LiveResults
@@ -80,6 +81,11 @@ def measure_visibility(session: PatchSession) -> LiveResults:
         try:
             unpatched = session.unpatched_picture() if unpatched is None else unpatched
             maps.append(visibility_of(session, each, unpatched))
+            if any(
+                it.is_error and it.visible is None
+                for it in judge(session.analysis, each.suspects, LiveResults(visibility=(maps[-1],)))
+            ):
+                raise NotMeasuredError("in places the scene moves, or no patch makes the other surface win")
         except NOT_MEASURED as error:
             remark(each.subject, error)
     return LiveResults(visibility=tuple(maps), remarks=tuple(remarks), includes_proof=False)

@@ -18,10 +18,12 @@ from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
 from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
-from .pictures import Mask, Picture, captured_picture, motion, picture_in
+from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, dilate, motion, picture_in
 from .program import LiveProgram
 
 _MUCH_MOTION = 0.5
+_EDGE_SHARE = 0.005
+"""Jitter may change this fraction of the picture along the lines where surfaces meet. It is a convention."""
 
 
 class PatchSession:
@@ -61,11 +63,19 @@ class PatchSession:
         return picture_in(frame, self.target)
 
     def jittered_picture(self, fraction: float) -> Picture:
-        """The picture with other rounding of depth. Each is taken once."""
+        """The picture with other rounding of depth. Each is taken once. Raises CannotPatchError."""
         if fraction not in self._jittered:
             scene = self.target.scene
             self._jittered[fraction] = self.picture(patch_of(scene, jitter_edits(scene, fraction)))
         return self._jittered[fraction]
+
+    def is_disturbed(self, jittered: Picture, unpatched: Picture) -> bool:
+        """Whether jitter has changed more than z-fights. Another target may test against this one's exact depths."""
+        changed, z_fights = (
+            differences(unpatched, jittered) & ~self.motion(unpatched),
+            dilate(self._z_fights, EDGE_MARGIN),
+        )
+        return bool((changed & ~z_fights).mean() > max((changed & z_fights).mean(), _EDGE_SHARE))
 
     def unpatched_picture(self) -> Picture:
         """A program that must be restarted for each frame is asked only once."""

@@ -76,8 +76,11 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
 
 def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:
     """`unpatched` was drawn after the probes, and shows what has moved meanwhile. Raises NotMeasuredError."""
-    from_right = _largest_change(probed.right, unpatched, *probed.jittered)
+    jittered = [picture for picture in probed.jittered if not session.is_disturbed(picture, unpatched)]
+    from_right, flicker = _largest_change(probed.right, unpatched, *jittered), _largest_change(unpatched, *jittered)
     change = np.maximum(from_right, _largest_change(probed.right, *probed.wrong))
+    if probed.jittered and not jittered:  # then nothing shows that a tie is stable
+        from_right = flicker = change
     still = ~session.motion(unpatched)
     changed, expected = (change > VISIBLE_DIFFERENCE) & still, dilate(probed.decided, EDGE_MARGIN)
     # A later pass may move the picture, as a lens distortion does. Then no change can be traced to its suspect.
@@ -88,11 +91,7 @@ def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> 
     for member in _members(probed.suspects):
         if probed.decided.reshape(-1)[member.pixels].mean() >= _MIN_DECIDED:
             measured.reshape(-1)[member.pixels] = True
-    if measured.any() and not (measured & still).any():
-        raise NotMeasuredError("the scene moves there, and could not be held still")
-    return visibility_map(
-        probed.subject, Changes(change, from_right, _largest_change(unpatched, *probed.jittered)), measured & still
-    )
+    return visibility_map(probed.subject, Changes(change, from_right, flicker), measured & still)
 
 
 def _largest_change(picture: Picture, *others: Picture) -> NDArray[np.uint8]:
