@@ -100,7 +100,7 @@ class _Judge:
         if flickering >= speck:
             return None
         if _fights_itself(diagnostic):
-            is_stable = not self._hides_flicker(diagnostic)
+            is_stable = not (self._changes_an_area(diagnostic, changes) and self._hides_flicker(diagnostic))
         else:
             is_stable = wrong < speck and not self._fights_nearby(diagnostic)
         return Harmless.STABLE_TIE if is_stable or visible < stray else None
@@ -110,6 +110,15 @@ class _Judge:
         fights = [it for it in self._suspects if subject_of(self._analysis, it) == Z_FIGHTS and not _fights_itself(it)]
         return np.concatenate([np.zeros(0, np.int32), *(each.pixels for each in fights)])
 
+    def _changes_an_area(self, diagnostic: Diagnostic, changes: Changes) -> bool:
+        """Whether a speck of the changed pixels is surrounded by others, and not strewn along the seams of a mesh."""
+        pixels, width = (
+            diagnostic.pixels[changes.with_winner > VISIBLE_DIFFERENCE],
+            self._analysis.scene.framebuffer.size[0],
+        )
+        surrounded = np.logical_and.reduce([np.isin(pixels + step, pixels) for step in (1, -1, width, -width)])
+        return int(np.count_nonzero(surrounded)) >= self._speck
+
     def _hides_flicker(self, diagnostic: Diagnostic) -> bool:
         """Whether jitter cannot shake this fight, as when it faces the eye squarely, although a nearby view does."""
         return not self._is_shaken(self._analysis, diagnostic) and any(
@@ -118,7 +127,7 @@ class _Judge:
 
     def _is_shaken(self, view: Diagnoser, diagnostic: Diagnostic) -> bool:
         shaken = view.frame.primitive != view.cpu.render(perturb_near(view.scene, _NEAR_JITTER)).primitive
-        return sum(np.count_nonzero(shaken.reshape(-1)[it.pixels]) for it in _same_in(view, diagnostic)) >= self._speck
+        return sum(int(shaken.reshape(-1)[it.pixels].sum()) for it in _same_in(view, diagnostic)) >= self._speck
 
     @cached_property
     def _wrong_in_specks(self) -> Counter[Cause]:
