@@ -99,6 +99,8 @@ class _Judge:
             return Harmless.THINNER_LINE
         if flickering >= speck:
             return None
+        if not diagnostic.is_error:  # the replay takes it for invisible, and only flicker overrules that
+            return Harmless.STABLE_TIE
         if _fights_itself(diagnostic):
             is_stable = not (self._changes_an_area(diagnostic, changes) and self._hides_flicker(diagnostic))
         else:

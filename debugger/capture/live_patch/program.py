@@ -60,16 +60,16 @@ class LiveProgram:
     def can_hold(self) -> bool:
         """Never in a program that was joined, or for a frame that was chosen by its number."""
         request = self.request
-        return request.pid is None and request.frame is None and self._draws_continuously and not self._before_hold
+        return request.pid is None and request.frame is None and self.draws_continuously and not self._before_hold
 
     @property
     def can_rewind(self) -> bool:
         """It is tried once, and never for a moment that the user chose."""
         is_own_run = self.request.pid is None and self.request.ready is None
-        return is_own_run and self._draws_continuously and not (self.reruns or self._has_rewound or self._before_hold)
+        return is_own_run and self.draws_continuously and not (self.reruns or self._has_rewound or self._before_hold)
 
     @property
-    def _draws_continuously(self) -> bool:
+    def draws_continuously(self) -> bool:
         run = self._run
         return bool(run and run.alive and any(run.tracker.draws_continuously(it.stream) for it in run.chosen))
 

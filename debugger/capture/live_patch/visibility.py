@@ -33,7 +33,13 @@ def suspects_by_subject(session: PatchSession) -> dict[str, list[Diagnostic]]:
     for diagnostic in session.analysis.diagnostics:
         if len(diagnostic.pairs):
             groups.setdefault(subject_of(session.analysis, diagnostic), []).append(diagnostic)
-    return {subject: group for subject, group in groups.items() if any(it.is_error or it.harmless for it in group)}
+    # What the replay takes for invisible is not worth a further run of the program.
+    is_cheap = session.program.draws_continuously and not session.program.reruns
+    return {
+        subject: group
+        for subject, group in groups.items()
+        if any(each.is_error or (each.harmless and is_cheap) for each in group)
+    }
 
 
 @dataclass(frozen=True, eq=False)
