@@ -1,4 +1,5 @@
 import shutil
+import time
 
 import numpy as np
 import psutil
@@ -6,6 +7,7 @@ from support.captures import program, take
 from support.window import action, make_window, open_in, panel, settle, until, window  # noqa: F401
 
 from depthscope.core.files.bundle import write_bundle
+from depthscope.debugger.capture.live_patch import proving
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.live_patch_dialog import LivePatchDialog
 
@@ -55,3 +57,26 @@ def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recaptu
     assert not first.is_running() and "gone: coplanar" in findings.findings.item(0).text()
     window.close_without_asking()
     assert not processes_of(script)
+
+
+def test_stop_keeps_the_frame_and_the_fixes_that_were_proven(window, monkeypatch):  # noqa: F811
+    def measure_for_ever(session, findings):
+        while True:
+            session.progress("", None)
+            time.sleep(0.01)
+
+    monkeypatch.setattr(proving, "measure_flicker", measure_for_ever)
+    action(window, "Capture…").trigger()
+    dialog = window.findChild(CaptureDialog)
+    dialog.program.setText(str(program("yard")))
+    dialog.arguments.setText("rug")
+    dialog.frame_choice.setCurrentIndex(0)
+    dialog.prove.setChecked(True)
+    dialog.run_button.click()
+    until(lambda: dialog.status.text() == "Measuring flicker…")
+    dialog.stop_button.click()
+    settle(window, findings=True)
+    (found,) = window.workspace.diagnosis.findings
+    assert found.visible == found.pixels and found.fixes[0].proven
+    until(lambda: not processes_of(program("yard")))
+    window.close_without_asking()
