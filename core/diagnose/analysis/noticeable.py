@@ -17,6 +17,7 @@ from .thresholds import LARGE_AREA, SMALL_AREA
 
 VISIBLE_DIFFERENCE = 12
 """In levels of 255, in any channel. Dithering and the outer fringe of a bloom stay below it."""
+_GAMMA = 2.2
 _SPECK_SHARE = SMALL_AREA / 256**2
 """A framebuffer under 256×256 pixels is looked at magnified, so a speck is this share of it. It is a convention."""
 
@@ -68,6 +69,10 @@ def _differing_share(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
         return 0.0
     one, other = analysis.draw(diagnostic.victim), analysis.draw(diagnostic.culprit)
     if (difference := flat_color_difference(one, other)) is not None:
+        if analysis.scene.origin is Origin.CAPTURE and one.color and other.color:
+            # A program may draw linear colours, whose small differences a later pass brings out.
+            first, second = (255 * (np.array(color[:3]) / 255) ** (1 / _GAMMA) for color in (one.color, other.color))
+            difference = max(difference, np.abs(first - second).max())
         return float(difference > VISIBLE_DIFFERENCE)
     change = analysis.color_change(diagnostic.pairs)
     return 1.0 if change is None else float(np.mean(change > VISIBLE_DIFFERENCE))

@@ -53,5 +53,6 @@ class ShadowAcne(LiveRule):
             fixes=(fix,),
             steps=tuple(draws),
             where=pixels.astype(np.int32),
+            visible=len(pixels),
             source=tuple(dict.fromkeys(line for draw in draws.values() for line in draw.lines)),
         )

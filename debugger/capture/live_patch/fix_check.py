@@ -54,9 +54,12 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
     finally:
         moving = session.motion(before, session.unpatched_picture())  # this also takes the patch out
 
+    # The program's picture may have made an error of what the replay alone takes for a note.
+    is_error = any(each.severity is Severity.ERROR for each in matching_findings(finding, session.findings))
+
     def same_problem(findings: list[Finding]) -> list[Finding]:
         matches = matching_findings(finding, findings, session.findings)
-        return [match for match in matches if match.severity in (Severity.ERROR, finding.severity)]
+        return [match for match in matches if match.severity is Severity.ERROR or not is_error]
 
     problem_before, problem_after = same_problem(findings_before), same_problem(findings_after)
     if not problem_before:

@@ -59,6 +59,14 @@ def test_surfaces_that_are_apart_look_alike_only_in_the_colours_that_a_program_d
     assert verdicts(scene) == [verdict]
 
 
+@pytest.mark.parametrize(("origin", "verdict"), [(Origin.SCENE, UNNOTICED), (Origin.CAPTURE, ERROR)])
+def test_a_programs_dark_colours_may_be_linear(origin, verdict):
+    """In sRGB, a linear 10 is shown as 56."""
+    assert verdicts(scene_of(card(99, 99, (10, 10, 10, 255)), card(50, 50, (19, 0, 0, 255)), origin=origin)) == [
+        verdict
+    ]
+
+
 def test_a_tiny_framebuffer_keeps_a_tiny_error():
     assert verdicts(scene_of(card(20, 20, GREY, side=32), card(2, 3, RED, side=32), side=32)) == [ERROR]
 
