@@ -6,9 +6,8 @@ import { wrap } from './wrapping.js';
 
 // These are milliseconds.
 /** Each animation frame is this much later than the last, since a page may divide by the difference. */
-const CREEP = 0.001;
-/** For this long after a page has asked for an animation frame, it is assumed to wait for that, and not for time. */
-const FRAME_WAIT = 1000;
+const FRAME_CREEP = 1e-6;
+const SPINNING_CREEP = 0.001;
 /** A page that reads the clock this often in one tick is in a loop that ends only if time passes, so it creeps. */
 const SPINNING_READS = 10000;
 const MAX_VIDEOS = 256;
@@ -35,7 +34,11 @@ class PageClock extends ClockHold {
   reads = 0;
   hasAnimated = false;
   lastFrameTime = 0;
-  frameRequestedAt = -Infinity;
+  /**
+   * The animation frames that the page has asked for. While it waits for one, it does not wait for time.
+   * @type {Set<number>}
+   */
+  awaitedFrames = new Set();
   timer = 0;
   /**
    * The playback rate of each video that is held. Pausing one would send the page events that it may act on.
@@ -46,11 +49,10 @@ class PageClock extends ClockHold {
   hold() {
     [this.start, this.crept] = [{ page: realPageTime(), date: realNow() }, 0];
     this.timer = startTimer(() => {
-      const hasRead = this.hasAnimated || (this.reads > 0 && realNow() - this.frameRequestedAt > FRAME_WAIT);
+      const hasRead = this.hasAnimated || (this.reads > 0 && !this.awaitedFrames.size);
       [this.reads, this.hasAnimated] = [0, false];
       this.tick(hasRead);
     }, TICK_INTERVAL);
-    this.frameRequestedAt = realNow();
     const videos = [...document.querySelectorAll('video'), ...played.flatMap(video => video.deref() ?? [])];
     this.rates = new Map(videos.map(video => [video, video.playbackRate]));
     this.rates.forEach((_, video) => (video.playbackRate = 0));
@@ -69,14 +71,14 @@ class PageClock extends ClockHold {
    */
   read(kind, real) {
     if (!this.isHeld) return real;
-    if (++this.reads > SPINNING_READS) this.crept += CREEP;
+    if (++this.reads > SPINNING_READS) this.crept += SPINNING_CREEP;
     return Math.min(real, this.start[kind] + this.given + this.crept);
   }
 
   /** @param {number} real */
   frameTime(real) {
     if (!this.isHeld) return real;
-    if (real !== this.lastFrameTime) this.crept += CREEP;
+    if (real !== this.lastFrameTime) this.crept += FRAME_CREEP;
     [this.lastFrameTime, this.hasAnimated] = [real, true];
     return this.read('page', real);
   }
@@ -101,8 +103,16 @@ Object.defineProperty(AnimationTimeline.prototype, 'currentTime', {
 wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
   const [callback] = values;
   if (typeof callback !== 'function') return real.apply(self, values);
-  if (clock.isHeld) clock.frameRequestedAt = realNow();
-  return real.call(self, (/** @type {number} */ time) => callback(clock.frameTime(time)));
+  const request = real.call(self, (/** @type {number} */ time) => {
+    clock.awaitedFrames.delete(request);
+    callback(clock.frameTime(time));
+  });
+  clock.awaitedFrames.add(request);
+  return request;
+});
+wrap(globalThis, 'cancelAnimationFrame', (real, values, self) => {
+  clock.awaitedFrames.delete(values[0]);
+  return real.apply(self, values);
 });
 wrap(HTMLMediaElement.prototype, 'play', (real, values, self) => {
   if (self instanceof HTMLVideoElement)
