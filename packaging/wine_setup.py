@@ -120,7 +120,7 @@ def _build_library(name: str, source: str) -> None:
 
 
 def _build_programs() -> None:
-    _run([COMPILER, _WGL_SOURCE, "-o", WGL_PROGRAM, "-lopengl32", "-lglu32", "-lgdi32"])
+    _run([COMPILER, _WGL_SOURCE, "-o", WGL_PROGRAM, "-lopengl32", "-lglu32", "-lgdi32", "-lwinmm"])
 
 
 def _run(command: Command, text: str = "") -> None:

@@ -11,18 +11,25 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from support.captures import draws, line_of, matched
 
 from depthscope.core.files import load_document
+from depthscope.core.runtime.progress import silent
+from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.deadlines import wait_until
+from depthscope.debugger.capture.dispatch import start_run
 
 HERE = Path(__file__).parent
 SCRIPT = HERE / "glfw_rug.py"
 DEPTHSCOPE = Path(sysconfig.get_path("scripts"), "depthscope.exe")
 RED = 255, 0, 0, 255
 PATIENCE = 240
+FRAMES = 10
+FRAME_MILLISECONDS = 30
+"""The WGL program sleeps this long after each frame."""
 each_context = pytest.mark.parametrize("context", ["legacy", "core"])
 
 
@@ -34,7 +41,7 @@ def wgl_rug(tmp_path_factory):
     if not shutil.which("gcc"):
         pytest.skip("the program needs MinGW's gcc")
     built = tmp_path_factory.mktemp("wgl") / "wgl_rug.exe"
-    command = ["gcc", HERE / "wgl_rug.c", "-o", built, "-lopengl32", "-lglu32", "-lgdi32"]
+    command = ["gcc", HERE / "wgl_rug.c", "-o", built, "-lopengl32", "-lglu32", "-lgdi32", "-lwinmm"]
     subprocess.run(command, check=True, timeout=PATIENCE)
     return built
 
@@ -69,6 +76,20 @@ def running_copies(program):
     return [it for it in psutil.process_iter(["cmdline"]) if str(program) in (it.info["cmdline"] or ())]
 
 
+def logged_clocks(frames):
+    """Return the milliseconds that each of the WGL program's clocks showed, with a row for each frame."""
+    whole_lines = frames.read_text().split("\n")[:-1] if frames.exists() else []
+    return np.array([line.split() for line in whole_lines], float)
+
+
+def time_in_next_frames(frames):
+    """Wait for more frames, and return how far each clock moves in them. The frame under way does not count."""
+    first = len(logged_clocks(frames)) + 1
+    assert wait_until(lambda: len(logged_clocks(frames)) > first + FRAMES, PATIENCE)
+    clocks = logged_clocks(frames)
+    return clocks[first + FRAMES] - clocks[first]
+
+
 @each_context
 @pytest.mark.parametrize("options", [(), ("--after", 1), ("--wait",)], ids=["steady frame", "after", "wait"])
 def test_a_wgl_program(cli, bundle, wgl_rug, context, options, tmp_path):
@@ -80,20 +101,39 @@ def test_a_wgl_program(cli, bundle, wgl_rug, context, options, tmp_path):
 @each_context
 def test_a_running_program_is_captured_twice_and_keeps_drawing(cli, bundle, wgl_rug, context, tmp_path):
     frames = tmp_path / "frames"
-
-    def draws_more_frames():
-        before = len(frames.read_bytes()) if frames.exists() else 0
-        return wait_until(lambda: frames.exists() and len(frames.read_bytes()) > before + 10, PATIENCE)
-
     with subprocess.Popen([wgl_rug, context, frames]) as process:
         try:
-            assert draws_more_frames()
+            assert time_in_next_frames(frames).all()
             for _ in range(2):
                 capture(bundle, "--pid", process.pid)
                 assert_rug_fights(cli, bundle)
-                assert draws_more_frames() and process.poll() is None
+                assert time_in_next_frames(frames).all() and process.poll() is None
         finally:
             process.kill()
+
+
+def test_a_moving_program_is_measured_while_it_is_held_still(cli, bundle, wgl_rug, tmp_path):
+    document = capture(bundle, "--", wgl_rug, "legacy", tmp_path / "frames", "turning")
+    finding = assert_rug_fights(cli, bundle)
+    assert "clock was held" in document.notes and finding["visible"] == pytest.approx(finding["pixels"], rel=0.01)
+
+
+def test_each_clock_is_held_and_the_program_runs_on(wgl_rug, tmp_path):
+    frames, half_the_sleep = tmp_path / "frames", FRAMES * FRAME_MILLISECONDS / 2
+    with subprocess.Popen([wgl_rug, "legacy", frames, "turning"]) as process:
+        try:
+            assert time_in_next_frames(frames).all()
+            run, _ = start_run(Request((), pid=process.pid, timeout=PATIENCE), None, silent)
+            try:
+                for is_held in True, False, True:
+                    run.hold_clock(is_held)
+                    assert wait_until(lambda: np.all((time_in_next_frames(frames) < 1) == is_held), PATIENCE)  # noqa: B023
+            finally:
+                run.close()  # while the clock is held
+            assert np.all(time_in_next_frames(frames) > half_the_sleep) and process.poll() is None
+        finally:
+            process.kill()
+    assert np.all(np.diff(logged_clocks(frames), axis=0) >= 0)
 
 
 @each_context

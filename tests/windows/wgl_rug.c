@@ -1,6 +1,7 @@
 /* A rug in the plane of its floor, drawn through WGL. The rug's draw call is newer than OpenGL 1.1.
  *
- * Usage: wgl_rug legacy|core [FILE]. After each frame, a byte is added to FILE.
+ * Usage: wgl_rug legacy|core [FILE [turning]]. After each frame, a line with the milliseconds of each clock is added to
+ * FILE. With "turning", the legacy camera turns as long as any of the clocks runs.
  */
 #include <windows.h>
 
@@ -11,7 +12,8 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { WIDTH = 320, HEIGHT = 240, FRAME_MILLISECONDS = 30, LIFE_MILLISECONDS = 1200000 };
+enum { WIDTH = 320, HEIGHT = 240, FRAME_MILLISECONDS = 30, LIFE_MILLISECONDS = 1200000, CLOCKS = 4 };
+static const double DEGREES_PER_MILLISECOND = 0.001;
 
 #define LOOK_UP(type, name) type name = (type)wglGetProcAddress(#name)
 
@@ -102,8 +104,18 @@ static GLint set_up_core(HDC device) {
     return glGetUniformLocation(program, "tint");
 }
 
+static void read_clocks(double milliseconds[CLOCKS]) {
+    LARGE_INTEGER count, frequency;
+    QueryPerformanceCounter(&count);
+    QueryPerformanceFrequency(&frequency);
+    milliseconds[0] = 1e3 * count.QuadPart / frequency.QuadPart;
+    milliseconds[1] = timeGetTime();
+    milliseconds[2] = GetTickCount();
+    milliseconds[3] = GetTickCount64();
+}
+
 int main(int count, char **arguments) {
-    int is_core = count > 1 && !strcmp(arguments[1], "core");
+    int is_core = count > 1 && !strcmp(arguments[1], "core"), is_turning = count > 3;
     HDC device = open_window();
     set_up_legacy();
     GLint tint = is_core ? set_up_core(device) : -1;
@@ -112,8 +124,17 @@ int main(int count, char **arguments) {
     LOOK_UP(PFNGLDRAWELEMENTSINSTANCEDPROC, glDrawElementsInstanced);
     FILE *frames = count > 2 ? fopen(arguments[2], "wb") : NULL;
 
+    double start[CLOCKS], last[CLOCKS], now[CLOCKS];
+    read_clocks(start);
+    memcpy(last, start, sizeof last);
+
     glEnable(GL_DEPTH_TEST);
-    for (ULONGLONG start = GetTickCount64(); GetTickCount64() - start < LIFE_MILLISECONDS;) {
+    while (last[0] - start[0] < LIFE_MILLISECONDS) {
+        read_clocks(now);
+        for (int clock = 0; clock < CLOCKS; clock++) {
+            if (is_turning) glRotated(DEGREES_PER_MILLISECOND * (now[clock] - last[clock]), 0, 1, 0);
+            last[clock] = now[clock];
+        }
         for (MSG message; PeekMessageA(&message, 0, 0, 0, PM_REMOVE);) DispatchMessageA(&message);
         glClear(GL_COLOR_BUFFER_BIT | GL_DEPTH_BUFFER_BIT);
         if (is_core) {
@@ -131,7 +152,7 @@ int main(int count, char **arguments) {
         }
         SwapBuffers(device);
         if (frames) {
-            fputc('.', frames);
+            fprintf(frames, "%.3f %.0f %.0f %.0f\n", now[0], now[1], now[2], now[3]);
             fflush(frames);
         }
         Sleep(FRAME_MILLISECONDS);
