@@ -18,3 +18,10 @@ def skip_limits(items):
         for limit, tests in LIMITS.items():
             if any(test in item.nodeid for test in tests):
                 item.add_marker(pytest.mark.skip(reason=f"under Wine 8, {limit}"))
+
+
+def keep_direct3d_off_opengl(monkeypatch):
+    """Qt asks Direct3D 9 for the GPU's name. Wine answers after test draws with OpenGL, which count as frames."""
+    if IS_WINE:
+        monkeypatch.setenv("WINE_D3D_CONFIG", "renderer=no3d")
+        monkeypatch.setenv("QT_OPENGL", "desktop")  # or Qt would find no GPU, and use its own software driver

@@ -18,6 +18,7 @@ from support.captures import (
     take,
 )
 from support.systems import needs_egl, needs_mesa, needs_opengl_4_3, needs_own_glut
+from support.wine import keep_direct3d_off_opengl
 
 from depthscope.core.compare.match import matching_fraction_where_modelled
 from depthscope.core.scene import Clear, Origin
@@ -115,7 +116,8 @@ def test_targets_state_and_what_is_not_modelled():
     ("toolkit", "frame"),
     [("glfw", 0), ("glfw", 3), ("pygame", 2), ("qt", 2), *(pytest.param("egl", n, marks=needs_egl) for n in (0, 2, 5))],
 )
-def test_a_frame_is_whole_and_has_its_number(toolkit, frame):
+def test_a_frame_is_whole_and_has_its_number(toolkit, frame, monkeypatch):
+    keep_direct3d_off_opengl(monkeypatch)
     document = take(program("frames"), toolkit, frame=frame)
     assert [type(step).__name__ for step in document.scene.steps] == ["Clear", "Draw", "Clear", "Draw"]
     assert document.scene.framebuffer.size == (64, 48)
