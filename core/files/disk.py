@@ -86,6 +86,14 @@ def require_writable(path: Path) -> None:
         raise _write_error(error, path) from None
 
 
+def require_creatable(path: Path) -> None:
+    """Before long work, refuse an output that cannot be created. Only trying it tells which names Windows accepts."""
+    require_writable(path)
+    if not os.path.lexists(path):
+        with new_files({path: b""}, keep=False):
+            pass
+
+
 def refuse_different_file(path: Path, data: bytes) -> None:
     """Refuse to put `data` at a path that the user did not name, if something else is there."""
     if os.path.lexists(path) and not (os.path.isfile(path) and read_bytes(path) == data):

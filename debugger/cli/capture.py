@@ -78,12 +78,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ...core.files.bundle import write_bundle
+    from ...core.files.disk import require_creatable
 
     output: Path = arguments.output
     if output.suffix.lower() != ".depthscope":
         raise InputError("a capture is written as a bundle. End its name in .depthscope.", output)
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError("this file cannot be written: it is a folder, or its folder does not exist.", output)
+    require_creatable(output)
     request = _request(arguments)
     # The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
     so_far: deque[Document] = deque(maxlen=1)

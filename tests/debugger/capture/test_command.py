@@ -109,6 +109,7 @@ def test_no_frame_is_explained(cli, tmp_path, text, options, expected):
     [
         (("-o", "out.png", "--", "vkcube"), "End its name in .depthscope"),
         (("-o", "absent/out.depthscope", "--", "vkcube"), "its folder does not exist"),
+        (("-o", "x" * 300 + ".depthscope", "--", "vkcube"), "it cannot be written"),
         (("-o", "out.depthscope"), "no program is named"),
         (("-o", "out.depthscope", "--", "absent.py"), "absent.py: there is no such program"),
         (("-o", "out.depthscope", "--", "./notes.txt"), "not executable"),
