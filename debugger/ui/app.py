@@ -16,7 +16,7 @@ from ... import resources
 from ...core.errors import MissingSystemError
 from ..gpu import start_gpu
 from ..workspace.storage import Adjust
-from . import launching
+from . import launching, theme
 from .window import MainWindow
 
 
@@ -49,7 +49,7 @@ def start(no_display_message: str) -> None:
     application.setApplicationName("Depthscope")
     application.setDesktopFileName("depthscope")
     application.setWindowIcon(QIcon(str(resources.FOLDER / "icons" / "depthscope.png")))
-    application.setStyle("Fusion")
+    application.setStyle(theme.STYLE)
     start_gpu()
 
 

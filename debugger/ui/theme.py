@@ -7,6 +7,8 @@ from PySide6.QtGui import QColor, QGuiApplication, QPalette
 from PySide6.QtWidgets import QApplication, QWidget
 
 CHOICES = ("system", "light", "dark")
+STYLE = "Fusion"
+"""The systems' own styles draw some widgets without the palette, such as the menu bar on Windows."""
 
 
 @dataclass(frozen=True)
