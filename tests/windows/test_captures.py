@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +73,14 @@ def assert_rug_fights(cli, bundle):
     return finding
 
 
+def command_line(process):
+    with suppress(psutil.Error, OSError):  # an unrelated process may be starting or ending
+        return process.cmdline()
+    return []
+
+
 def running_copies(program):
-    return [it for it in psutil.process_iter(["cmdline"]) if str(program) in (it.info["cmdline"] or ())]
+    return [it for it in psutil.process_iter() if str(program) in command_line(it)]
 
 
 def logged_clocks(frames):
