@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support.captures import program
 from support.pages import PAGES
+from support.systems import linux_only, needs_browser
 
 from depthscope.core.runtime.progress import silent
 from depthscope.debugger.capture import Request
@@ -29,6 +30,7 @@ run, _ = start_run(Request((), pid=int(sys.argv[1]), timeout=60), None, silent)
 run.hold_clock(True)
 time.sleep(120)
 """
+runs_clock_program = linux_only("the program checks its waits with a system call of Linux")
 
 
 @contextmanager
@@ -60,6 +62,7 @@ def held_and_released(run):
     return second - first, clocks(run) - second
 
 
+@needs_browser
 def test_a_page_stands_still_and_then_catches_up():
     with started(PAGES / "clock.html") as run:
         held, released = held_and_released(run)
@@ -68,12 +71,14 @@ def test_a_page_stands_still_and_then_catches_up():
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("query", ["limited", "spins"])
+@needs_browser
 def test_a_page_that_waits_for_time_still_draws(query):
     with started(f"{PAGES}/clock.html?{query}") as run:
         held, released = held_and_released(run)
     assert np.all(held > 0) and np.all(held + released >= PAUSE)
 
 
+@runs_clock_program
 def test_a_program_stands_still_and_then_catches_up():
     with started(sys.executable, program("clock")) as run:
         for _ in range(2):
@@ -82,6 +87,7 @@ def test_a_program_stands_still_and_then_catches_up():
             assert len(held) == 3 and np.all(held <= 2 + (held + released) / 100) and np.all(held + released >= PAUSE)
 
 
+@runs_clock_program
 def test_a_program_that_waits_for_time_still_draws():
     with started(sys.executable, program("clock"), "limited") as run:
         held, released = held_and_released(run)
@@ -89,6 +95,7 @@ def test_a_program_that_waits_for_time_still_draws():
 
 
 @pytest.mark.heavy
+@runs_clock_program
 def test_a_forked_child_keeps_the_real_time():
     with started(sys.executable, program("clock"), "forks") as run:
         held, _ = held_and_released(run)
@@ -96,6 +103,7 @@ def test_a_forked_child_keeps_the_real_time():
 
 
 @pytest.mark.heavy
+@runs_clock_program
 def test_the_clock_is_released_when_the_host_is_killed():
     def await_frames(are_held):
         """Each of these frames waits for 10 ms, so only a held clock shows less between two of them."""

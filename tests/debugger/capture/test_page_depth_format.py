@@ -6,8 +6,11 @@ import sys
 import pytest
 from support.captures import draws, matched
 from support.pages import PAGES, visit
+from support.systems import needs_browser
 
 from depthscope.debugger.capture.backends.browser import launch, page_run
+
+pytestmark = needs_browser
 
 PLAIN = (PAGES / "plain.html").read_text()
 

@@ -5,6 +5,7 @@ import pytest
 from support.captures import program, take
 from support.live_patch import running
 from support.pages import site  # noqa: F401
+from support.systems import needs_browser
 
 from depthscope.core.diagnose.exact.projections import projections_of
 from depthscope.core.diagnose.fixes.candidate import set_projection
@@ -67,6 +68,7 @@ def test_the_patched_picture_is_that_of_the_edited_source(options, edit_names):
 
 @heavy
 @pytest.mark.parametrize("options", ["samples=0", "samples=4", "constants"])
+@needs_browser
 def test_so_it_is_in_a_page(site, options):  # noqa: F811
     page = f"{site}/three-mist.html?{options}"
     for query, picture in zip(["near=8", "float"], patched_pictures([page], NEAR, FLOAT), strict=True):
@@ -75,6 +77,7 @@ def test_so_it_is_in_a_page(site, options):  # noqa: F811
 
 @heavy
 @pytest.mark.parametrize(("context", "edit_name"), [("webgl2", REVERSED), ("webgl", DEEPER)])
+@needs_browser
 def test_so_it_is_in_plain_webgl(site, context, edit_name):  # noqa: F811
     page = f"{site}/webgl-mist.html?context={context}"
     (picture,) = patched_pictures([page], edit_name)

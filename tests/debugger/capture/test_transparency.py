@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.captures import program, take
 from support.pages import errors, site, visit  # noqa: F401
+from support.systems import needs_browser
 
 from depthscope.core.diagnose.checking import check_without_fixes
 
@@ -18,6 +19,7 @@ def test_cut_outs_in_one_plane_fight_only_where_they_meet_at_any_sample(argument
 
 
 @pytest.mark.heavy
+@needs_browser
 def test_the_code_of_the_first_fix_gives_the_sorted_picture(site):  # noqa: F811
     document = visit(site, "three-panes.html")
     (error,) = errors(document)
