@@ -46,7 +46,7 @@ class ProcessTree:
         self.processes = found - self.shared
 
     def _is_shared(self, process: psutil.Process) -> bool:
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):
             if command_line := process.cmdline():  # empty during an exec
                 return is_shared_by_prefix(command_line)
         return process in self.shared

@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 from support.captures import program
 
-from depthscope.debugger.capture.backends import activity, executables, injection
+from depthscope.debugger.capture.backends import activity, executables, injection, process_tree
 
 
 @pytest.mark.parametrize(
@@ -54,3 +54,9 @@ def test_what_windows_can_start(tmp_path, monkeypatch, typed, found):
     for name, text in {"game.exe": "MZ", "game.bin": "MZ", "start.bat": "@game", "notes.txt": "text"}.items():
         (tmp_path / name).write_text(text)
     assert executables.executable_at(tmp_path / typed) == (found and str(tmp_path / found))
+
+
+def test_a_process_whose_command_line_cannot_be_read_does_not_end_the_capture():
+    error = OSError(22, "(originated from NtQueryInformationProcess)")
+    unreadable = mock.Mock(**{"cmdline.side_effect": error})
+    assert not process_tree.ProcessTree._is_shared(mock.Mock(shared=set()), unreadable)

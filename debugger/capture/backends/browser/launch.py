@@ -93,7 +93,7 @@ def browser_processes(marker: str) -> list[psutil.Process]:
     """Return the processes that were started with the marker, and their descendants."""
     found = []
     for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):
             if marker in " ".join(process.cmdline()):
                 found += [process, *process.children(recursive=True)]
     return list(dict.fromkeys(found))
