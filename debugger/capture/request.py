@@ -74,6 +74,6 @@ class Request:
 def _command_line_of(pid: int) -> list[str]:
     try:
         words = psutil.Process(pid).cmdline()
-    except psutil.Error:
+    except (psutil.Error, OSError):
         words = []
     return words or [f"process {pid}"]
