@@ -36,7 +36,7 @@ STRIPED = PLAIN.replace("vec4(color, 1)", "vec4(color * (.5 + fract(gl_FragCoord
 FOGGED = PLAIN.replace("vec4(color, 1)", "vec4(color * (gl_FragCoord.z > .9999 ? .5 : 1.), 1)")
 UPSIDE_DOWN = """uniform sampler2D canvas; out vec4 shown;
 void main() { shown = texelFetch(canvas, ivec2(gl_FragCoord.x, 180. - gl_FragCoord.y), 0); }"""
-VEIL = "out vec4 shown; void main() { shown = vec4(1, 1, 0, float(gl_FragCoord.x < 120.)); }"
+VEIL = "in vec3 lit; out vec4 shown; void main() { shown = vec4(1, 1, 0, float(lit.x < .5)); }"
 
 
 def linked(fragment, geometry=None):
@@ -116,7 +116,7 @@ def rug(frame):
         GL.glDisable(GL.GL_DEPTH_TEST)
         GL.glEnable(GL.GL_BLEND)
         GL.glBlendFunc(GL.GL_SRC_ALPHA, GL.GL_ONE_MINUS_SRC_ALPHA)
-        use(veil, eye=np.eye(4))
+        use(veil, eye=np.eye(4), sun=np.eye(4))
         card(veil, GREY, placed())
         GL.glDisable(GL.GL_BLEND)
 
