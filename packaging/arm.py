@@ -66,6 +66,7 @@ def set_up() -> None:
     if not LINUX or platform.machine() != "x86_64":
         raise StepError("This needs Linux on x86-64. On an Arm machine, run `python packaging/dev.py test`.")
     qemu = _require("qemu-aarch64", "Install qemu-user.")
+    environment()  # creating .venv empties it, so that comes before anything is put there
     requirements = wheel_requirements()
     once(PREFIX, CONDA_PACKAGES, _install_python)
     once(WHEELS, (requirements, CONSTRAINTS.read_text()), lambda: _install_wheels(requirements))
