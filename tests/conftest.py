@@ -6,11 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from PySide6.QtCore import Qt
 from support import wine
 
 from depthscope.debugger.cli import main
-from depthscope.debugger.ui import theme
 
 
 def pytest_configure(config):
@@ -29,8 +27,13 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def application(qapp, tmp_path_factory):
     """Create the QApplication before any test creates a windowless one, and keep the user's settings untouched."""
-    qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)  # a test cannot type into the system's own
-    qapp.setStyle(theme.STYLE)
+    if qapp:  # the Arm build has no Qt
+        from PySide6.QtCore import Qt
+
+        from depthscope.debugger.ui import theme
+
+        qapp.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)  # a test cannot type into the system's own
+        qapp.setStyle(theme.STYLE)
     if sys.platform != "linux":  # without EGL, OpenGL must be started from the main thread, as the window does
         from depthscope.debugger.gpu import start_gpu
 
