@@ -102,7 +102,7 @@ class _Judge:
         if not diagnostic.is_error:  # the replay takes it for invisible, and only flicker overrules that
             return Harmless.STABLE_TIE
         if _fights_itself(diagnostic):
-            is_stable = not (self._changes_an_area(diagnostic, changes) and self._hides_flicker(diagnostic))
+            is_stable = not (self._changes_an_area(diagnostic, changes) and self._flickers_only_nearby(diagnostic))
         else:
             is_stable = wrong < speck and not self._fights_nearby(diagnostic)
         return Harmless.STABLE_TIE if is_stable or visible < stray else None
@@ -121,15 +121,15 @@ class _Judge:
         surrounded = np.logical_and.reduce([np.isin(pixels + step, pixels) for step in (1, -1, width, -width)])
         return int(np.count_nonzero(surrounded)) >= self._speck
 
-    def _hides_flicker(self, diagnostic: Diagnostic) -> bool:
-        """Whether jitter cannot shake this fight, as when it faces the eye squarely, although a nearby view does."""
-        return not self._is_shaken(self._analysis, diagnostic) and any(
-            self._is_shaken(view, diagnostic) for view in self._nearby_views
+    def _flickers_only_nearby(self, diagnostic: Diagnostic) -> bool:
+        """Whether the replay flickers only from a nearby view, as when the surfaces face the eye squarely here."""
+        return not self._flickers_in(self._analysis, diagnostic) and any(
+            self._flickers_in(view, diagnostic) for view in self._nearby_views
         )
 
-    def _is_shaken(self, view: Diagnoser, diagnostic: Diagnostic) -> bool:
-        shaken = view.frame.primitive != view.cpu.render(perturb_near(view.scene, _NEAR_JITTER)).primitive
-        return sum(int(shaken.reshape(-1)[it.pixels].sum()) for it in _same_in(view, diagnostic)) >= self._speck
+    def _flickers_in(self, view: Diagnoser, diagnostic: Diagnostic) -> bool:
+        changed = view.frame.primitive != view.cpu.render(perturb_near(view.scene, _NEAR_JITTER)).primitive
+        return sum(int(changed.reshape(-1)[it.pixels].sum()) for it in _same_in(view, diagnostic)) >= self._speck
 
     @cached_property
     def _wrong_in_specks(self) -> Counter[Cause]:

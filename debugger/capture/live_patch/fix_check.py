@@ -13,6 +13,7 @@ from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.results.live import LiveFixResult
 from .acne import shadow_patch
+from .measuring import reason_of
 from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, differences, dilate, edges, image_of, mask_of
 from .readers import patch_with_readers
@@ -39,8 +40,7 @@ def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFix
     try:
         return _measure(session, finding, fix)
     except (CannotPatchError, InputError) as error:
-        reason = str(error).partition("\n")[0].rstrip(".")
-        message = f"This fix cannot be patched into the program: {reason}."
+        message = f"This fix cannot be patched into the program: {reason_of(error)}."
         return LiveFixResult(finding.cause, finding.names, fix.kind, fix.action, message)
 
 

@@ -73,7 +73,7 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
     decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(
         victims_win.frame, make_probe(analysis, [], suspects).frame
     )
-    # A draw that fights itself is only shaken, so a pixel may well keep its winner.
+    # A draw that fights itself is only jittered, so a pixel may well keep its winner.
     for member in _members(suspects):
         if member.victim == member.culprit:
             decided.reshape(-1)[member.pixels] = True
