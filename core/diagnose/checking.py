@@ -131,7 +131,7 @@ def check(
 
     if live_results:
         findings += filter(None, (rule.finding(scene, live_results) for rule in LIVE_RULES.values()))
-        findings.sort(key=lambda finding: finding.severity is not Severity.ERROR)
+        findings.sort(key=lambda finding: finding.rank)
     return findings
 
 
@@ -214,14 +214,14 @@ def _find_entries(
     analysis = verifier.diagnose(scene)
     diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
     diagnostics = without_invisible(analysis, judge(analysis, diagnostics, live_results), live_results)
-    diagnostics.sort(key=lambda each: sort_key(each.cause, each.is_error, each.weight))
+    diagnostics.sort(key=lambda each: sort_key(each.cause, each.rank, each.weight))
     groups = group_by_cause(analysis, diagnostics, lambda trial: verifier.diagnose(trial).diagnostics)
     if not any(diagnostic.is_error for diagnostic in diagnostics):
         groups += [Group(note) for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
     ranked = [(weight, _entry(analysis, group)) for weight, group in _shortened(groups)]
     # The search's findings keep their order, since each counts its pixels from another camera.
     ranked += [(-1, _Entry(overlap)) for overlap in overlaps]
-    ranked.sort(key=lambda it: sort_key(it[1].finding.cause, it[1].finding.severity is Severity.ERROR, it[0]))
+    ranked.sort(key=lambda it: sort_key(it[1].finding.cause, it[1].finding.rank, it[0]))
     return [entry for _, entry in ranked]
 
 

@@ -37,7 +37,7 @@ class Diagnoser(FrameAnalysis):
             in_frame = [rule.find_in_frame(self) for cause, rule in REPLAY_RULES.items() if cause not in found]
             in_frame = demote_unnoticeable(self, self._demote_doubtful(list(filter(None, in_frame))))
             diagnostics = _drop_symptoms(diagnostics + in_frame)
-        return sorted(diagnostics, key=lambda each: sort_key(each.cause, each.is_error, len(each.pairs)))
+        return sorted(diagnostics, key=lambda each: sort_key(each.cause, each.rank, len(each.pairs)))
 
     def caveats(self, diagnostic: Diagnostic) -> list[tuple[int, Caveat]]:
         """What the diagnostic's draws do that the replay does not model, with their step numbers."""
@@ -77,9 +77,9 @@ class QuickScan(Diagnoser):
         return []
 
 
-def sort_key(cause: Cause, is_error: bool, pixels: int) -> tuple[bool, int, int]:
-    """Errors come before notes, a mistake before those that it may bring about, and then the largest first."""
-    return not is_error, RULES[cause].stage if is_error else Stage.SURFACES, -pixels
+def sort_key(cause: Cause, rank: int, pixels: int) -> tuple[int, int, int]:
+    """By rank, then a mistake before those that it may bring about, and then the largest first."""
+    return rank, Stage.SURFACES if rank else RULES[cause].stage, -pixels
 
 
 def _explain(conflicts: Iterable[Conflict]) -> Iterator[Diagnostic]:

@@ -77,6 +77,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*call_stacks))))),
         color_change=None if color_change is None else round(float(color_change.mean()), 1),
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
+        is_question=diagnostic.is_question and not diagnostic.is_error,
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
         surfaces=tuple(describe_surfaces(analysis, row, is_folded=bool(notes) and not row.is_error) for row in rows),
     )

@@ -35,7 +35,7 @@ def check_document(
             ):
                 message = f"{_OFFSCREEN} {finding.message}"
                 findings.append(replace(finding, target=name, severity=Severity.NOTE, message=message))
-    return sorted(findings, key=lambda finding: finding.severity is not Severity.ERROR)
+    return sorted(findings, key=lambda finding: finding.rank)
 
 
 def checked_targets(document: Document) -> list[Document]:

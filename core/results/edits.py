@@ -145,6 +145,20 @@ class DrawAfter:
     after: int
 
 
+@dataclass(frozen=True)
+class MakeOpaque:
+    """Draw without blending, and write depth."""
+
+    steps: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class AddDepthPrePass:
+    """Draw each of these once before itself, writing depth and no colour, so that only its nearest layer is blended."""
+
+    steps: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class RemovePrimitives:
     """Delete some of a draw's primitives."""
@@ -206,6 +220,8 @@ Edit = (
     | SkipSteps
     | DrawFirst
     | DrawAfter
+    | MakeOpaque
+    | AddDepthPrePass
     | RemovePrimitives
     | SplitIntoLayers
     | MatchVertices

@@ -27,6 +27,7 @@ class Cause(StrEnum):
     CLEAR_MASKED = "clear-masked"
     NOT_CLEARED = "not-cleared"
     NO_DEPTH_BUFFER = "no-depth-buffer"
+    BLEND_ORDER = "blend-order"
     TEST_DISABLED = "test-disabled"
     OVERLAY_TESTED = "overlay-tested"
     STENCIL_REJECTS = "stencil-rejects"
@@ -44,6 +45,8 @@ class Cause(StrEnum):
     REVERSED_NO_CLIP_CONTROL = "reversed-no-clip-control"
     PRECISION = "precision"
     SHADOW_ACNE = "shadow-acne"
+    DEPTH_READ_STALE = "depth-read-stale"
+    DEPTH_READ_MISMATCH = "depth-read-mismatch"
     UNSEEN = "unseen"
 
 
@@ -154,6 +157,13 @@ class Finding:
     """Most visible first. It is empty if the finding has only one pair of surfaces."""
     fixes_cut_short: bool = False
     """Whether some fixes were not tried, because the work of a check is bounded."""
+    is_question: bool = False
+    """Whether it is a note on something that a person would see, and that only the author can call right or wrong."""
+
+    @property
+    def rank(self) -> int:
+        """Errors are read first, then questions, then the other notes."""
+        return 0 if self.severity is Severity.ERROR else 1 if self.is_question else 2
 
     @property
     def fact(self) -> str:

@@ -15,7 +15,11 @@ from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
-_ENGINES = ("opengl", "three.js", "godot", "unity", "babylon.js", "webgl")
+_ENGINES = (
+    *("opengl", "webgl", "three.js", "react-three-fiber", "a-frame", "babylon.js", "playcanvas", "deck.gl", "maplibre"),
+    *("cesium", "godot", "unity", "panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"),
+)
+"""They are listed here, so that `--help` need not import the code generators."""
 _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 
@@ -44,6 +48,7 @@ def finding_json(finding: Finding) -> JsonObject:
     return {
         "cause": finding.cause.value,
         "severity": finding.severity.value,
+        "question": finding.is_question,
         "names": list(finding.names),
         "pixels": int(finding.pixels),
         "pixel": [int(coordinate) for coordinate in finding.pixel],

@@ -58,6 +58,13 @@ class Diagnostic:
     visible_change: int = 0
     """The largest change among them, in levels of 255."""
     harmless: Harmless | None = None
+    is_question: bool = False
+    """For a note: a person would see it, but it may be intended. It is measured and proven as an error is."""
+
+    @property
+    def rank(self) -> int:
+        """Errors are read first, then questions, then the other notes."""
+        return 0 if self.is_error else 1 if self.is_question else 2
 
     @property
     def weight(self) -> int:

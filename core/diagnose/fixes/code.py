@@ -143,6 +143,13 @@ class _CodeWriter:
             case edits.SkipSteps(steps):
                 if skipped := _draws(scene, steps):
                     self._add(_Section.GEOMETRY, engine.remove(skipped))
+                for number in _calls(scene, steps):
+                    if isinstance(clear := scene.steps[number], Clear):
+                        self._add(_Section.CLEARS, engine.keep_depth(clear))
+            case edits.MakeOpaque(steps):
+                self._add(_Section.STATE, engine.make_opaque(_draws(scene, steps)))
+            case edits.AddDepthPrePass(steps):
+                self._add(_Section.ORDER, engine.depth_pre_pass(_draws(scene, steps)))
             case edits.DrawFirst(steps):
                 self._add(_Section.ORDER, engine.draw_first(_draws(scene, steps)))
             case edits.DrawAfter(steps, last):

@@ -218,7 +218,7 @@ def _z_terms(scene: Scene, draw: Draw, edit: edits.SetProjection) -> _ZTerms:
 
 def _clear_change(clear: Clear, call_edits: _CallEdits) -> Change:
     if call_edits.is_skipped or clear.hidden:
-        raise CannotPatchError("it removes a clear")
+        return {"skip": True}
     value = clear.value if call_edits.clear_value is None else call_edits.clear_value
     ignores_scissor = "scissor" in call_edits.values
     is_unmasked = call_edits.values.get("mask", clear.state.mask)

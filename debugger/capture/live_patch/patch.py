@@ -4,12 +4,13 @@ A change to one call is a dictionary with some of these keys. `agents/recorder/l
 
     test, func, mask, clamp, cull, range, offset, clip    state, set for the length of the call
     turn, stencilWrite    reverse the front-face winding; set the stencil write mask to 0xFF
-    skip                  leave the draw out
+    skip                  leave the draw or the clear out
     shader                z (the terms of z, w and 1 in the new clip z), cutoff, define, log, bias
     clear, clearFirst     add a clear: after this clear, or before the frame's first draw that has the key
     source, copy          copy this draw's depth buffer, before the frame's first draw that has `copy`, at that size
     storage               replace the target's depth buffer by one of ours, wherever the program uses it
     camera                in a draw that samples the depth, make the uniforms that hold the old projection follow
+    reads                 in a draw that samples depth, change the texture or the uniforms that it is given
 """
 
 from collections import defaultdict

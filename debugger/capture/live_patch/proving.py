@@ -60,7 +60,7 @@ def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
     session.activity = "Looking for fixes to try"
     limits = target.fix_limits()
     findings = check(target.scene, gpu=session.gpu, progress=session.progress, live_results=results, limits=limits)
-    errors = [finding for finding in findings if finding.severity is Severity.ERROR]
+    errors = [finding for finding in findings if finding.severity is Severity.ERROR or finding.is_question]
     if errors or shadow_maps(session.document):
         with suppress(*NOT_MEASURED):
             session.rewind_if_moving()

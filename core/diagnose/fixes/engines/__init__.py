@@ -1,11 +1,9 @@
 """The code generators: one file for each engine."""
 
-from .babylon import Babylon
 from .engine import Engine
-from .godot import Godot
+from .for_desktop import DESKTOP_ENGINES
+from .for_pages import PAGE_ENGINES
 from .opengl import OpenGl, WebGl
-from .three import Three
-from .unity import Unity
 
-ENGINES: tuple[type[Engine], ...] = OpenGl, Three, Godot, Unity, Babylon, WebGl
+ENGINES: tuple[type[Engine], ...] = OpenGl, *PAGE_ENGINES, *DESKTOP_ENGINES, WebGl
 __all__ = ["ENGINES", "WebGl"]

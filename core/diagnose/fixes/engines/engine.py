@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ....results.document import NO_LIMITS, FixLimits
-from ....scene import Draw, Handle, Origin, Scene
+from ....scene import Clear, Draw, Handle, Origin, Scene
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Func
 from ...analysis.materials import shared_material, users_of_materials
@@ -87,6 +87,10 @@ class Engine:
     def clear_stencil(self, value: int) -> Lines:
         raise NoSettingError
 
+    def keep_depth(self, clear: Clear) -> Lines:
+        """Leave out a clear in the middle of the frame, so that later draws are tested against earlier ones."""
+        raise NoSettingError
+
     # Projection and coordinates.
 
     def pass_scope(self) -> Lines:
@@ -131,6 +135,14 @@ class Engine:
 
     def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
         """Set state for those draws, or with None for all. `forward_values` are as if depth were not reversed."""
+        raise NoSettingError
+
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        """Turn blending off, and depth writes on."""
+        raise NoSettingError
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        """Draw each once before itself, writing depth and no colour."""
         raise NoSettingError
 
     def shadow_offset(self, factor: float, units: float) -> Lines:

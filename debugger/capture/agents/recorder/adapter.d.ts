@@ -223,6 +223,7 @@ export interface Change {
   source?: boolean;
   copy?: number[];
   camera?: CameraChange;
+  reads?: import('./depth_read_patch.js').DepthReadChange;
   storage?: { format: number; stencil: boolean; least: number[] | null };
 }
 export interface Member {

@@ -6,6 +6,7 @@
 /** @import { FrameStream } from './stream.js' */
 import { changeCameraUniforms } from './camera_uniforms.js';
 import { GL } from './constants.js';
+import { changeDepthReads } from './depth_read_patch.js';
 import { Unavailable } from './errors.js';
 import { programInUse } from './programs.js';
 import { Matcher } from './draw_signature.js';
@@ -71,7 +72,7 @@ export class LivePatch {
     const isChanged = Object.keys(change).length > 0;
     if (!isChanged && !this.replacedImages.has(context)) return null;
     const changes = new StateChanges(context);
-    const { storage, copy, clearFirst, shader, clear, camera } = change;
+    const { storage, copy, clearFirst, shader, clear, camera, reads } = change;
     this.count += Number(isChanged);
     if (storage)
       this.attempt(context, 'the replacement depth buffer', () => replaceDepthBuffer(changes, this.stream, storage));
@@ -86,6 +87,7 @@ export class LivePatch {
     if (isChanged) this.attempt(context, 'the changed state', () => changeState(changes, change));
     if (shader) this.attempt(context, 'the changed shaders', () => useEditedShaders(changes, shader));
     if (camera) this.attempt(context, 'the changed uniforms', () => changeCameraUniforms(changes, camera));
+    if (reads) this.attempt(context, 'the changed read of depth', () => changeDepthReads(changes, this.stream, reads));
     const undo = () => {
       if (clear) this.clear(context, clear, call);
       changes.undo();

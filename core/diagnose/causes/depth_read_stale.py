@@ -1,0 +1,5 @@
+from .rule import Rule
+
+
+class DepthReadStale(Rule):
+    pass
