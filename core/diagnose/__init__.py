@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .checking import apply_fixes, check
     from .draw_explainer import DrawExplainer
     from .pixel import exact_depths, explain_wrong_winner
+    from .pixel_explainer import explain_pixel
     from .targets import check_document
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "check",
     "check_document",
     "exact_depths",
+    "explain_pixel",
     "explain_wrong_winner",
     "jitter_camera",
     "z_fighting_mask",
@@ -35,6 +37,7 @@ _MODULES = {
     "check_document": "targets",
     "exact_depths": "pixel",
     "jitter_camera": "analysis.views",
+    "explain_pixel": "pixel_explainer",
     "explain_wrong_winner": "pixel",
     "z_fighting_mask": "analysis.replayer",
 }

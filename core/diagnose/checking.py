@@ -135,6 +135,22 @@ def check(
     return findings
 
 
+def verified_finding(
+    verifier: FixVerifier, analysis: Diagnoser, diagnostic: Diagnostic, live_results: LiveResults | None
+) -> Finding:
+    """The finding of one diagnostic, with its fixes."""
+    verifier.status = "Verifying fixes", None
+    verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(analysis.scene))
+    finding, fixes, failures, is_cut_short = make_finding(analysis, diagnostic), list[Fix](), Failures(), False
+    try:
+        for verified in islice(verifier.fixes(analysis, diagnostic, (), failures), _MAX_FIXES):
+            fixes.append(verified.fix)
+    except BudgetSpentError:
+        is_cut_short = True
+    remark = describe_search(finding, fixes, failures, is_cut_short=is_cut_short)
+    return with_fixes(*with_live_results(finding, fixes, live_results), remark)
+
+
 def check_without_fixes(
     scene: Scene,
     *,
@@ -231,11 +247,11 @@ def _entry(analysis: Diagnoser, group: Group) -> _Entry:
 
 def _shortened(groups: list[Group]) -> Iterator[tuple[int, Group]]:
     """Yield a few groups of each cause, with the weights to rank them by. The last one merges all that remain."""
-    by_cause: dict[tuple[Cause, bool], list[Group]] = defaultdict(list)
+    by_cause: dict[tuple[Cause, int], list[Group]] = defaultdict(list)
     for group in groups:
-        by_cause[group.diagnostic.cause, group.diagnostic.is_error].append(group)
-    for (_, is_error), alike in by_cause.items():
-        limit = _MAX_ERRORS if is_error else _MAX_NOTES
+        by_cause[group.diagnostic.cause, group.diagnostic.rank].append(group)
+    for alike in by_cause.values():
+        limit = _MAX_ERRORS if alike[0].diagnostic.is_error else _MAX_NOTES
         if len(alike) > limit:
             alike.sort(key=lambda group: -group.diagnostic.weight)
         listed, rest = (alike[: limit - 1], alike[limit - 1 :]) if len(alike) > limit else (alike, [])

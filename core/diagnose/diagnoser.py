@@ -13,9 +13,11 @@ from .analysis.clipping import clipping_conflicts
 from .analysis.conflicts import Conflict, order_conflicts, z_fights
 from .analysis.diagnostic import Diagnostic, merge
 from .analysis.edge_lines import involves_edge_lines
+from .analysis.fragment_pairs import mostly
 from .analysis.frame_analysis import FrameAnalysis
-from .analysis.noticeable import demote_unnoticeable
+from .analysis.noticeable import demote_unnoticeable, worth_asking
 from .analysis.thresholds import SMALL_AREA
+from .analysis.wrong_order import wrong_orders
 from .causes import REPLAY_RULES, RULES
 from .causes.rule import Stage
 
@@ -37,6 +39,7 @@ class Diagnoser(FrameAnalysis):
             in_frame = [rule.find_in_frame(self) for cause, rule in REPLAY_RULES.items() if cause not in found]
             in_frame = demote_unnoticeable(self, self._demote_doubtful(list(filter(None, in_frame))))
             diagnostics = _drop_symptoms(diagnostics + in_frame)
+            diagnostics += self._questions(diagnostics)
         return sorted(diagnostics, key=lambda each: sort_key(each.cause, each.rank, len(each.pairs)))
 
     def caveats(self, diagnostic: Diagnostic) -> list[tuple[int, Caveat]]:
@@ -49,6 +52,18 @@ class Diagnoser(FrameAnalysis):
 
     def is_doubtful(self, diagnostic: Diagnostic) -> bool:
         return any(caveat.casts_doubt for _, caveat in self.caveats(diagnostic))
+
+    def _questions(self, known: list[Diagnostic]) -> list[Diagnostic]:
+        """One for each state that puts surfaces in the wrong order, where no other diagnostic explains the pixels."""
+        explained = np.zeros(self.scene.framebuffer.size[0] * self.scene.framebuffer.size[1], np.bool_)
+        for diagnostic in known:
+            explained[diagnostic.pixels] |= diagnostic.is_error or diagnostic.is_question
+        is_known = mostly if self.infers_intent else np.all
+        by_state: dict[object, list[Diagnostic]] = defaultdict(list)
+        for question in _explain(each for each in wrong_orders(self) if not is_known(explained[each.pairs["pixel"]])):
+            by_state[question.cause, question.variant, question.at_fault].append(question)
+        questions = [merge(group) for group in by_state.values()]
+        return worth_asking(self, questions) if self.infers_intent else questions
 
     def _root_causes(self) -> Iterator[Diagnostic]:
         return filter(None, (rule.find_root_cause(self) for rule in REPLAY_RULES.values()))

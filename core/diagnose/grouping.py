@@ -99,6 +99,18 @@ def _left_by(trial: CandidateFix, diagnose: Diagnose) -> dict[frozenset[int], bo
 def _origins(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Sequence[Hashable]:
     """Each is a place where one change would cure this diagnostic, and every other that has the same."""
     changed, other = diagnostic.victim, diagnostic.culprit
+    is_captured = analysis.scene.origin is Origin.CAPTURE
+    if diagnostic.is_wrong_order:
+        # What the draws at fault share with the surfaces on the other side cannot tell them from those.
+        ours, theirs = (
+            {
+                trait
+                for number in filter(analysis.is_draw, side)
+                for trait in _traits(analysis.draw(number), is_captured)
+            }
+            for side in (diagnostic.at_fault, diagnostic.steps - diagnostic.at_fault)
+        )
+        return [(diagnostic.cause, trait) for trait in (*diagnostic.at_fault, *ours - theirs)]
     is_one_pair = all(member.steps == diagnostic.steps for member in diagnostic.members)
     if changed == other or not (is_one_pair and analysis.is_draw(changed) and analysis.is_draw(other)):
         return ()
@@ -108,7 +120,6 @@ def _origins(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Sequence[Hashab
         changed, other = other, changed
     elif not diagnostic.relation:
         return ()
-    is_captured = analysis.scene.origin is Origin.CAPTURE
     # What both surfaces share cannot separate them. An engine draws everything from one line, for example.
     traits = set(_traits(analysis.draw(changed), is_captured)) - set(_traits(analysis.draw(other), is_captured))
     return [(diagnostic.cause, diagnostic.variant, diagnostic.relation, trait) for trait in (changed, *traits)]

@@ -50,7 +50,7 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         pairs = diagnostic.members[0].pairs
         if len(pairs) and analysis.is_draw(steps_of(pairs)[1]):
             color_change = analysis.color_change(pairs)
-    if not involves_edge_lines(analysis, diagnostic):
+    if analysis.infers_intent and not involves_edge_lines(analysis, diagnostic):
         sentences += filter(None, [describe_unnoticeable(analysis, diagnostic)])
     if caveats := analysis.caveats(diagnostic):
         listed = "; ".join(f"{caveat} in {name_step(scene, number)}" for number, caveat in caveats)
@@ -58,6 +58,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         sentences.append(f"Not modelled{doubt}: {listed}.")
 
     sentences += filter(None, [describe_visibility(diagnostic)])
+    if diagnostic.is_wrong_order and analysis.infers_intent:
+        sentences.append(_ask_whether_intended(args))
 
     call_stacks = [analysis.draw(number).lines for number in steps if analysis.is_draw(number)]
     pair_names = (tuple(scene.steps[n].name for n in sorted(pair) if analysis.is_draw(n)) for pair in surface_pairs)
@@ -81,6 +83,12 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         visible=None if diagnostic.visible is None else len(diagnostic.visible),
         surfaces=tuple(describe_surfaces(analysis, row, is_folded=bool(notes) and not row.is_error) for row in rows),
     )
+
+
+def _ask_whether_intended(args: MessageArgs) -> str:
+    if args.diagnostic.victim == args.diagnostic.culprit:
+        return f"Are the far parts of {name_step(args.scene, args.diagnostic.victim)} meant to cover its near ones?"
+    return f"Is {args.culprit} meant to show through, as a gizmo or a label does?"
 
 
 def with_position(scene: Scene, finding: Finding) -> Finding:

@@ -51,8 +51,14 @@ class VerifiedFix:
 
 
 class FixVerifier:
-    def __init__(self, gpu: Backend | None, progress: Progress, limits: FixLimits = NO_LIMITS) -> None:
-        self.gpu, self.progress, self.limits = gpu, progress, limits
+    def __init__(
+        self,
+        gpu: Backend | None,
+        progress: Progress,
+        limits: FixLimits = NO_LIMITS,
+        diagnoser: type[Diagnoser] = Diagnoser,
+    ) -> None:
+        self.gpu, self.progress, self.limits, self._diagnoser = gpu, progress, limits, diagnoser
         driver: Any = getattr(gpu, "driver", None)
         self.offset_units: OffsetUnits = driver.offset_units if driver else OffsetUnits()
         self._renderer: str = driver.renderer if driver else "the GPU"
@@ -68,7 +74,7 @@ class FixVerifier:
             if self.budget <= 0:
                 raise BudgetSpentError
             self.budget -= diagnosis_cost(scene)
-            return Diagnoser(scene, self.offset_units, self.limits)
+            return self._diagnoser(scene, self.offset_units, self.limits)
 
         self.progress(*self.status)
         return _cached(self._diagnosed, scene, diagnose_anew)

@@ -48,7 +48,7 @@ class ViewCheck:
         same = [
             other
             for other in before.diagnostics
-            if self._is_same_problem(other, other.steps) and self._rule.is_related_to(RULES[other.cause])
+            if self._is_same_problem(other, lambda number: number) and self._rule.is_related_to(RULES[other.cause])
         ]
         self.pixels = diagnostic.pixels if is_own_view else _all_pixels(same)
         """The problem's pixels in this view, before the fix."""
@@ -101,10 +101,17 @@ class ViewCheck:
         tolerance = MIN_AREA + _GPU_FACE_TOLERANCE * len(pixels) if is_face else _GPU_LINE_TOLERANCE * len(pixels)
         return GpuCheck(wrong_before, wrong_after, wrong_after <= self.pixels_left + tolerance)
 
-    def _is_same_problem(self, other: Diagnostic, steps: frozenset[int]) -> bool:
+    def _is_same_problem(self, other: Diagnostic, original_number: Callable[[int], int]) -> bool:
+        def is_of_same_surfaces(each: Diagnostic) -> bool:
+            return frozenset(map(original_number, each.steps)) in self.surface_pairs
+
+        if self.diagnostic.is_wrong_order:  # the same cause may be intended for other surfaces
+            return any(map(is_of_same_surfaces, other.members))
+        if other.is_wrong_order:
+            return False
         if self._rule.is_one_mistake or not len(self.diagnostic.pairs):
             return other.cause is self.diagnostic.cause
-        return steps in self.surface_pairs
+        return is_of_same_surfaces(other)
 
     def _find_remaining(self, unrelated_before: list[Diagnostic]) -> None:
         known = {(member.cause, member.steps) for other in unrelated_before for member in other.members}
@@ -114,8 +121,10 @@ class ViewCheck:
             if (other.cause, steps) in known and not rule.is_one_mistake:
                 continue
             is_weak_offset = other.relation is SurfaceRelation.OFFSET_TOO_WEAK
-            still_matters = other.is_error or other.cause is self.diagnostic.cause or is_weak_offset
-            if self._is_same_problem(other, steps) and still_matters:
+            still_matters = other.is_error or other.is_question or other.cause is self.diagnostic.cause
+            if self._is_same_problem(other, self.candidate.result.original_number) and (
+                still_matters or is_weak_offset
+            ):
                 self.pixels_left += len(other.pixels)
                 self.remaining.append(other)
             elif other.is_error and not (rule.is_one_mistake and other.cause in known_errors):

@@ -56,7 +56,9 @@ def judge(analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResul
     """Return the diagnostics with `visible`. The program's picture overrules the replay, in both directions."""
     if not (results and results.visibility):
         return diagnostics
-    return list(map(_Judge(analysis, diagnostics, results).verdict, diagnostics))
+    verdicts = zip(diagnostics, map(_Judge(analysis, diagnostics, results).verdict, diagnostics), strict=True)
+    # A wrong order that does not show is not even worth a note: a program draws many such things on purpose.
+    return [judged for suspect, judged in verdicts if judged.is_question or not suspect.is_wrong_order]
 
 
 class _Judge:
@@ -73,6 +75,8 @@ class _Judge:
         if len(visible) < self._speck and not is_complete:
             return diagnostic
         judged = replace(diagnostic, visible=visible, visible_change=int(changes.with_winner.max()))
+        if diagnostic.is_question and len(visible) < self._speck:
+            return replace(judged, is_question=False, harmless=Harmless.INVISIBLE)
         if not (diagnostic.is_error or diagnostic.harmless):
             return judged
         harmless = self._why_harmless(diagnostic, changes) if is_complete else None

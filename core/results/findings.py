@@ -29,6 +29,8 @@ class Cause(StrEnum):
     NO_DEPTH_BUFFER = "no-depth-buffer"
     BLEND_ORDER = "blend-order"
     TEST_DISABLED = "test-disabled"
+    CLEARED_BETWEEN = "cleared-between"
+    DEPTH_REMAPPED = "depth-remapped"
     OVERLAY_TESTED = "overlay-tested"
     STENCIL_REJECTS = "stencil-rejects"
     MASK_WRITES_DEPTH = "mask-writes-depth"

@@ -24,7 +24,7 @@ COMMANDS = {
     "info": "show a file's settings, its size and its render passes",
     "compare": "classify the pixels at which the CPU and the GPU differ",
     "check": "find z-fighting and wrong depth state, with causes and verified fixes",
-    "why": "explain why each draw is visible or not, and what hides it",
+    "why": "explain why each draw is visible or not, or why one pixel is wrong",
     "fix": "write a repaired model, or a scene with the best verified fixes",
     "precision": "calculate the depth buffer's resolution at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",

@@ -106,9 +106,12 @@ def finding_lines(
         lines += wrapped(line, "      - ")
     if finding["camera"]:
         lines.append(f"    See it: {escape_controls(_viewing_command(file, finding['camera']))}")
-    for number, fix in enumerate(fixes, 1):
-        lines += fix_lines(fix, f"    Fix {number}{_PROVEN_MARKS[fix['proven']]}: ", engine)
-    return lines
+    return lines + numbered_fix_lines(fixes, engine)
+
+
+def numbered_fix_lines(fixes: Sequence[JsonObject], engine: str | None) -> list[str]:
+    labels = (f"    Fix {number}{_PROVEN_MARKS[fix['proven']]}: " for number, fix in enumerate(fixes, 1))
+    return [line for fix, label in zip(fixes, labels, strict=True) for line in fix_lines(fix, label, engine)]
 
 
 def _heading(finding: JsonObject, main_target: str | None) -> str:

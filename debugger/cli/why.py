@@ -1,4 +1,4 @@
-"""`depthscope why`: explain how many of each draw's pixels are visible, and where the rest were lost."""
+"""`depthscope why`: explain where each draw's pixels were lost, or why one pixel shows what it does."""
 
 from __future__ import annotations
 
@@ -14,9 +14,11 @@ from ...core.errors import InputError, suggest
 from ...core.results.document import Document
 from ...core.results.frames import OffsetUnits
 from ...core.scene import Draw
+from .findings import add_code_option
 from .input_file import add_file_argument, add_pass_option, open_file
 from .streams import escape_controls
 from .terminal import add_json_option, print_json, wrapped
+from .why_pixel import explain_one_pixel, parse_pixel
 
 if TYPE_CHECKING:
     from ...core.diagnose import DrawExplainer
@@ -31,10 +33,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", nargs="?", default="", metavar="NAME", help="explain only the draws whose name contains this text")
     add("-o", "--output", type=Path, metavar="OUT.png", help="write a picture of the stage at which each pixel is lost")
+    add(
+        "--at",
+        type=parse_pixel,
+        metavar="X,Y",
+        help="explain this pixel, counted from 0 at the bottom left, and fix it",
+    )
+    add_code_option(parser)
     add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.at:
+        return explain_one_pixel(arguments)
+    if arguments.code:
+        raise InputError("--code prints the fixes for one pixel. Give --at X,Y too.")
     output: Path | None = arguments.output
     if output and output.suffix.lower() != ".png":
         raise InputError("the picture is a PNG. Give -o a name that ends in .png.", output)

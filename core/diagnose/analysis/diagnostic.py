@@ -24,6 +24,19 @@ class SurfaceRelation(Enum):
     """There is a real gap between them, and an offset pushes one through the other."""
 
 
+class Reason(Enum):
+    """The state that lets a farther surface, the culprit, be shown over a nearer one."""
+
+    CULPRIT_UNTESTED = auto()
+    VICTIM_UNTESTED = auto()
+    """A draw with the test disabled writes no depth either."""
+    VICTIM_MASKED = auto()
+    X_RAY = auto()
+    """The culprit's func passes only what lies behind the stored depth."""
+    CLEARED = auto()
+    REMAPPED = auto()
+
+
 class Harmless(Enum):
     """Why the program's own picture shows that a suspect is no error."""
 
@@ -65,6 +78,11 @@ class Diagnostic:
     def rank(self) -> int:
         """Errors are read first, then questions, then the other notes."""
         return 0 if self.is_error else 1 if self.is_question else 2
+
+    @property
+    def is_wrong_order(self) -> bool:
+        """Whether it is a question about a farther surface over a nearer one. Each state that does so has its own."""
+        return self.is_question and isinstance(self.variant, Reason)
 
     @property
     def weight(self) -> int:

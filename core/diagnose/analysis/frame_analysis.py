@@ -1,6 +1,7 @@
 """The facts about one view of a scene. Each is computed when it is first asked for."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -22,13 +23,15 @@ from ...scene.state import Func
 from ..exact.projections import clip_positions, func_sign
 from .fragment_pairs import Metrics, Pairs, make_fragment_ids, make_pairs, primitive_of, step_of, steps_of, subsample
 from .replayer import Replayer
-from .roles import OR_EQUAL, colors_are_comparable, is_depth_tested, look_alike
+from .roles import OR_EQUAL, colors_are_comparable, has_measured_depth, is_depth_tested, look_alike
 from .shapes import Shapes
 from .thresholds import MIN_AREA
 from .views import perturb_near
 
 _NEAR_PERTURBATIONS = 0.0013, 0.0029, 0.0047
 """Fractions of the near distance. They are too small to clip anything, and have no common multiple nearby."""
+_ONE_DEPTH = 1e-6
+"""Window depths that differ by less are one value but for a shader's rounding: that is 16 float32 steps near 1."""
 _SIMILAR_SIZE = 0.9
 """Two draws whose fragment counts are within 10% count as equally large. It is a convention: neither is a decal."""
 _SAME_PLACE = 0.02
@@ -39,6 +42,8 @@ convention, which leaves room for a pre-pass with slightly different vertices.""
 class FrameAnalysis:
     is_partial = False
     """Whether only a few rows are replayed, and no perturbed view."""
+    infers_intent = True
+    """Whether a wrong order of surfaces is passed over where there is evidence that it is intended."""
 
     def __init__(self, scene: Scene, offset_units: OffsetUnits, limits: FixLimits = NO_LIMITS) -> None:
         self.scene, self.limits = scene, limits
@@ -93,6 +98,28 @@ class FrameAnalysis:
         favours_farther = func_sign(draw.state.func) == -role["depth_sign"]
         return is_depth_tested(draw) and bool(role["expects_to_show"]) and (ignores_distance or favours_farther)
 
+    @cached_property
+    def main_draw(self) -> int:
+        """A draw whose projection and depth range are those of most of the picture."""
+        layers, weights = self.roles["layer"], Counter[int]()
+        for number in (numbers := self.projections.main_steps() or [number for number, _ in self.scene.draws()]):
+            near, far = self.draw(number).state.range
+            weights[layers[number]] += int(self.fragment_counts[number]) * (near != far)
+        return max(numbers, key=lambda number: weights[layers[number]])
+
+    def has_main_depth(self, number: int) -> bool:
+        """Whether a draw's depth follows its distance just as that of `main_draw` does."""
+        draw, projections = self.draw(number), self.projections
+        has_main_range = draw.state.range == self.draw(self.main_draw).state.range
+        return projections.of.get(number) is projections.main and has_main_range and not has_measured_depth(draw)
+
+    def has_flat_depth(self, number: int) -> bool:
+        """Whether its range or its vertex shader gives a draw one depth at every distance."""
+        (near, far), projection = self.draw(number).state.range, self.projections.of.get(number)
+        if projection is self.projections.main or not len(depths := self.shapes.window_depths(number)):
+            return near == far
+        return near == far or bool(np.ptp(depths) < _ONE_DEPTH and (projection is None or not projection.near))
+
     @property
     def codes_per_offset_unit(self) -> float:
         return self.cpu.offset_units.of(self.scene.framebuffer.depth) or 1.0
@@ -102,6 +129,14 @@ class FrameAnalysis:
     @cached_property
     def masked_clears(self) -> list[int]:
         return [number for number, clear in self.scene.clears() if not clear.state.mask]
+
+    def clears_between(self, first: int, last: int) -> list[int]:
+        """The program's clears of depth that take effect between two steps."""
+        return [number for number in self._effective_clears if first < number < last]
+
+    @cached_property
+    def _effective_clears(self) -> list[int]:
+        return [number for number, clear in self.scene.clears() if clear.state.mask and load_source(clear) is None]
 
     def clear_value(self, number: int) -> float:
         """The value of a clear. For -1 it is 1, which a buffer holds if it is never cleared."""
@@ -141,6 +176,10 @@ class FrameAnalysis:
     @cached_property
     def statistics(self) -> DrawStatistics:
         return count_draw_statistics(self.scene, self.cpu.offset_units)
+
+    def render_without_color(self, numbers: Collection[int]) -> Frame:
+        """The picture as it is seen through those draws."""
+        return self._render_without_color(self.scene, {number for number in numbers if self.roles[number]["colors"]})
 
     def changed_pixels(
         self, fixed: Scene, winners: Iterable[int] | None = None, *, by_primitive: bool = False
@@ -189,10 +228,13 @@ class FrameAnalysis:
 
     def _render_without_tints(self, scene: Scene, keep: Collection[int]) -> Frame:
         tints = {number for number, draw in scene.draws() if draw.blended and not is_depth_tested(draw)} - set(keep)
-        if scene is self.scene and not tints:
+        return self._render_without_color(scene, tints)
+
+    def _render_without_color(self, scene: Scene, numbers: set[int]) -> Frame:
+        if scene is self.scene and not numbers:
             return self.frame
         steps = tuple(
-            replace(step, state=replace(step.state, color_mask=False)) if number in tints else step
+            replace(step, state=replace(step.state, color_mask=False)) if number in numbers else step
             for number, step in enumerate(scene.steps)
         )
         return self.cpu.render(replace(scene, steps=steps))
@@ -269,7 +311,10 @@ class FrameAnalysis:
     @cached_property
     def fragment_distances(self) -> tuple[float, float] | None:
         """The distances from the eye to the nearest and the farthest fragment under the main projection."""
-        numbers = self.projections.main_steps()
+        return self.distances_of(self.projections.main_steps())
+
+    def distances_of(self, numbers: list[int]) -> tuple[float, float] | None:
+        """The same for those draws. All of them must be in perspective, or none."""
         extents = self.replay.step_extents[numbers]
         extents = extents[extents["fragments"] > 0]
         if not len(extents):

@@ -39,6 +39,11 @@ def demote_unnoticeable(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) 
     return [replace(it, is_error=False, harmless=Harmless.INVISIBLE) if it in unnoticed else it for it in diagnostics]
 
 
+def worth_asking(analysis: FrameAnalysis, questions: list[Diagnostic]) -> list[Diagnostic]:
+    """The questions that change a speck. Nobody is asked about less."""
+    return [each for each in questions if _changed_pixels(analysis, each) >= speck_size(analysis)]
+
+
 def describe_unnoticeable(analysis: FrameAnalysis, diagnostic: Diagnostic) -> str:
     """A sentence on why the replay takes a note to be invisible. There is none if the program itself was asked."""
     if diagnostic.is_error or diagnostic.visible is not None or not len(diagnostic.pairs):

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...raster.colors import has_known_colors
 from ...scene import Draw, Origin, Scene
 from ...scene.state import Func, StencilOp
+from ...scene.texture import CoverageMaskKind
 from ..exact.projections import Projections, depth_direction, func_sign, range_sign
 
 
@@ -65,6 +66,11 @@ def is_depth_tested(draw: Draw) -> bool:
 def writes_depth(draw: Draw) -> bool:
     """OpenGL writes no depth while the depth test is disabled."""
     return draw.state.test and draw.state.mask
+
+
+def has_measured_depth(draw: Draw) -> bool:
+    """Whether a captured draw's fragment shader writes a depth of its own, which follows no known formula."""
+    return bool(draw.coverage_mask and draw.coverage_mask.measured is CoverageMaskKind.DEPTH)
 
 
 def is_additive(draw: Draw) -> bool:

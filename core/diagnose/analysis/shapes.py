@@ -65,6 +65,13 @@ class Shapes:
                 layers[number] = float(points[0, 2])
         return layers
 
+    def window_depths(self, number: int) -> Points:
+        """The depths of those sampled vertices that are in front of the eye, before any offset."""
+        state, points = self.draws[number].state, self.clip_sample(number)
+        _, _, z, w = points[points[:, 3] > 0].T
+        (near, far), bottom = state.range, self.scene.clip_of(state).bottom
+        return near + (far - near) * (z / w - bottom) / (1 - bottom)
+
     def fills_the_view(self, number: int) -> bool:
         x, y, _, w = self.clip_sample(number).T
         if not (len(w) and (w > 0).all()):

@@ -138,7 +138,11 @@ class ReplayRule(Rule, ABC):
 
     def may_uncover(self, other: Diagnostic) -> bool:
         """Whether a candidate that leaves `other` may be the first half of a fix, and not a failure."""
-        return other.cause is not self.cause or not (self.is_one_mistake or self.family is Family.PRECISION)
+        return (
+            other.cause is not self.cause
+            or other.is_wrong_order
+            or not (self.is_one_mistake or self.family is Family.PRECISION)
+        )
 
     # Helpers that build this cause's diagnostics. `fields` are those of `Diagnostic`.
 
@@ -150,6 +154,10 @@ class ReplayRule(Rule, ABC):
             "flickers": self.family is not None,
         }
         return Diagnostic(self.cause, bool(is_error), **(defaults | fields))
+
+    def question(self, conflict: Conflict, **fields: Any) -> Diagnostic:
+        """For what a person would see, but the author may intend."""
+        return self.from_conflict(conflict, is_error=False, is_question=True, **fields)
 
     def from_changed_pixels(self, pairs: Pairs, *, is_error: object = True, **fields: Any) -> Diagnostic | None:
         """For a result of `FrameAnalysis.changed_pixels`. The victims are the draws that gain pixels."""

@@ -1,12 +1,14 @@
 """Farther surfaces cover nearer ones, because depth is not tested or not written."""
 
 from dataclasses import replace
-from enum import Enum, auto
 
 from ...scene import Origin
-from ...scene.state import Func
+from ...scene.state import Func, State
 from ..analysis.conflicts import UntestedOverdraw
+from ..analysis.diagnostic import Reason
 from ..analysis.roles import is_depth_tested
+from ..analysis.wrong_order import WrongOrder
+from ..exact.projections import func_sign
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import change_state, set_state
 from ..formatting import capitalise, list_steps, name_step
@@ -22,39 +24,40 @@ from .rule import (
     Stage,
 )
 
-
-class _Variant(Enum):
-    CULPRIT_UNTESTED = auto()
-    VICTIM_UNTESTED = auto()
-    """A draw with the test disabled writes no depth either."""
-    VICTIM_MASKED = auto()
+_OF_THE_CULPRIT = Reason.CULPRIT_UNTESTED, Reason.X_RAY
+_REASONS = *_OF_THE_CULPRIT, Reason.VICTIM_UNTESTED, Reason.VICTIM_MASKED
 
 
 class TestDisabled(ReplayRule):
+    """A diagnostic's variant is its `Reason`."""
+
     stage = Stage.TEST
 
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         analysis = conflict.analysis
+        if isinstance(conflict, WrongOrder) and conflict.reason in _REASONS:
+            return self.question(conflict, variant=conflict.reason, at_fault=conflict.at_fault)
         if not (isinstance(conflict, UntestedOverdraw) and analysis.has_depth_buffer):
             return None
         over = analysis.draw(conflict.culprit)
         if not is_depth_tested(over):
-            return self.from_conflict(
-                conflict, variant=_Variant.CULPRIT_UNTESTED, at_fault=frozenset([conflict.culprit])
-            )
+            return self.from_conflict(conflict, variant=Reason.CULPRIT_UNTESTED, at_fault=frozenset([conflict.culprit]))
         # Blended surfaces leave the mask off on purpose, and a model or a capture may not say which are blended.
         is_mistake = not analysis.any_draw_tests_and_writes or (over.state.mask and conflict.hides_a_smaller_surface)
         if analysis.scene.origin is Origin.MODEL or not is_mistake:
             return None
-        variant = _Variant.VICTIM_MASKED if analysis.draw(conflict.victim).state.test else _Variant.VICTIM_UNTESTED
+        variant = Reason.VICTIM_MASKED if analysis.draw(conflict.victim).state.test else Reason.VICTIM_UNTESTED
         return self.from_conflict(conflict, variant=variant, at_fault=frozenset([conflict.victim]))
 
     def message(self, args: MessageArgs) -> str:
         diagnostic = args.diagnostic
-        number = diagnostic.culprit if diagnostic.variant is _Variant.CULPRIT_UNTESTED else diagnostic.victim
+        number = diagnostic.culprit if diagnostic.variant in _OF_THE_CULPRIT else diagnostic.victim
         name = name_step(args.scene, number)
-        if diagnostic.variant is _Variant.VICTIM_MASKED:
+        if diagnostic.variant is Reason.VICTIM_MASKED:
             reason = f"The depth mask is off for {name}, so it leaves no depth to test against."
+        elif diagnostic.variant is Reason.X_RAY:
+            func = args.analysis.draw(number).state.func.gl_name
+            reason = f"{name} is drawn with {func}, which passes only where it is hidden."
         else:
             setting = "GL_ALWAYS" if args.analysis.draw(number).state.test else "GL_DEPTH_TEST disabled"
             reason = f"{name} is drawn with {setting}."
@@ -67,22 +70,29 @@ class TestDisabled(ReplayRule):
             numbers |= {n for n, _ in scene.draws() if roles[n]["layer"] == layer and not roles[n]["backdrop"]}
         draws, func = [analysis.draw(number) for number in numbers], analysis.func_for_nearer(diagnostic.victim)
         masked = [n for n, draw in zip(numbers, draws, strict=True) if not (draw.state.mask or draw.blended)]
+        # With the test off they wrote no depth, and what is blended should write none with it on.
+        blended = [n for n, draw in zip(numbers, draws, strict=True) if draw.blended and draw.state.mask]
+        unmasked = blended if diagnostic.is_question else []
+
+        def needs_func(state: State) -> bool:
+            return state.func is Func.ALWAYS or (diagnostic.is_question and func_sign(state.func) != func_sign(func))
 
         actions = []
         if not all(draw.state.test for draw in draws):
             actions.append("enable GL_DEPTH_TEST")
-        if any(draw.state.func is Func.ALWAYS for draw in draws):
+        if any(needs_func(draw.state) for draw in draws):
             actions.append(f"test with {func.gl_name}")
         kind = "depth-test" if actions else "depth-mask"
         if masked:
             actions.append("turn the depth mask on")
         if not actions:
             return
+        if unmasked:
+            actions.append("turn the depth mask off")
         edits = change_state(
-            scene,
-            numbers,
-            lambda state: replace(state, test=True, func=func if state.func is Func.ALWAYS else state.func),
+            scene, numbers, lambda state: replace(state, test=True, func=func if needs_func(state) else state.func)
         )
         edits += set_state(apply_edits(scene, edits).scene, masked, mask=True)
+        edits += set_state(apply_edits(scene, edits).scene, unmasked, mask=False)
         for_whom = "" if len(numbers) == len(scene.draws()) else f" for {list_steps(scene, numbers)}"
         yield CandidateFix.of(kind, capitalise(" and ".join(actions) + for_whom), scene, edits)

@@ -82,7 +82,7 @@ def measure_visibility(session: PatchSession) -> LiveResults:
             unpatched = session.unpatched_picture() if unpatched is None else unpatched
             maps.append(visibility_of(session, each, unpatched))
             if any(
-                it.is_error and it.visible is None
+                (it.is_error or it.is_question) and it.visible is None
                 for it in judge(session.analysis, each.suspects, LiveResults(visibility=(maps[-1],)))
             ):
                 raise NotMeasuredError("in places the scene moves, or no patch makes the other surface win")
@@ -124,4 +124,6 @@ def _sessions_with_suspects(program: LiveProgram, document: Document, progress: 
 
 
 def _causes(sessions: list[PatchSession]) -> set[str]:
-    return {each.cause for session in sessions for each in session.analysis.diagnostics if each.is_error}
+    return {
+        each.cause for session in sessions for each in session.analysis.diagnostics if each.is_error or each.is_question
+    }

@@ -28,7 +28,7 @@ class NotMeasuredError(Exception):
 
 
 def suspects_by_subject(session: PatchSession) -> dict[str, list[Diagnostic]]:
-    """The diagnostics that have pixels, for each subject that has one which may be an error."""
+    """The diagnostics that have pixels, for each subject that has a question, or what may be an error."""
     groups: dict[str, list[Diagnostic]] = {}
     for diagnostic in session.analysis.diagnostics:
         if len(diagnostic.pairs):
@@ -38,7 +38,7 @@ def suspects_by_subject(session: PatchSession) -> dict[str, list[Diagnostic]]:
     return {
         subject: group
         for subject, group in groups.items()
-        if any(each.is_error or (each.harmless and is_cheap) for each in group)
+        if any(each.is_error or each.is_question or (each.harmless and is_cheap) for each in group)
     }
 
 
@@ -63,7 +63,9 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
     if not (session.target.captured and session.target.captured.placement):
         raise NotMeasuredError("it is not known where this target lies in the final picture")
     if subject != Z_FIGHTS:
-        decided, cured = _first_cure(session, merge([it for it in suspects if it.is_error or it.harmless]))
+        decided, cured = _first_cure(
+            session, merge([it for it in suspects if it.is_error or it.is_question or it.harmless])
+        )
         return Probed(subject, suspects, decided, cured)
 
     victims_win, culprits_win = winner_probes(analysis, suspects)

@@ -63,3 +63,25 @@ def test_check_notes_the_draws_that_are_never_seen(cli, file):
         [("unseen", "note", "sign")],
     )
     assert "4 draws in one 100x100 view (1 seen, 2 never seen, 1 covering no pixel)" in entry["examined"]
+
+
+def test_why_at_explains_one_pixel_and_prints_its_fix(cli, file):
+    file.write_text(SCENE.replace('{ name = "tower",', '{ name = "tower", test = false,'))
+    answer = json.loads(cli("why", file, "--at", "50,50", "--json")[1])
+    assert (answer["shown"], answer["nearest"], answer["cause"]) == ("tower", "Wall", "test-disabled")
+    assert '"Wall" is 10 m in front of "tower"' in answer["sentence"]
+    assert answer["fixes"][0]["kind"] == "depth-test"
+    assert "glEnable(GL_DEPTH_TEST)" in cli("why", file, "--at", "50,50", "--code", "opengl")[1]
+
+    answer = json.loads(cli("why", file, "--at", "32,50", "--json")[1])
+    assert (answer["shown"], answer["nearest"], answer["cause"], answer["fixes"]) == ("Wall", "Wall", None, [])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [(["--at", "100,0"], "outside"), (["--at", "5"], "320,240"), (["tow", "--at", "1,1"], "NAME")],
+)
+def test_why_at_refuses_a_bad_pixel(cli, file, arguments, words):
+    status, _, error = cli("why", file, *arguments)
+    assert status == 2
+    assert words in error
