@@ -32,14 +32,16 @@ def with_uncopied_depth(document: Document, earlier: list[Document]) -> tuple[Do
         return None
     if any("depth" in copy.buffers for copy in captured.copies):
         return None
-    source = _source_of_picture(scene, captured, tested, earlier)
-    if not source or not (draws := _depth_only_draws(source, scene)):
+    found = _source_of_picture(scene, captured, tested, earlier)
+    if not found or not (draws := _depth_only_draws(found[0], scene)):
         return None
 
     far_depth = 0.0 if scene.camera.reversed else 1.0
     state = replace(scene.state, mask=True, scissor=None, stencil=None)
     load = Load(far_depth, state, f"depth {Caveat.NOT_COPIED}", hidden=True, source=LoadSource.NOT_COPIED)
-    position, inserted = tested[0], (load, *draws)
+    # The depth would arrive with the color, and so before any clear that starts a layer on top.
+    clears = [number for number, clear in scene.clears() if number >= found[1] and not isinstance(clear, Load)]
+    position, inserted = min(tested[0], *clears, len(scene.steps)), (load, *draws)
     steps = (*scene.steps[:position], *inserted, *scene.steps[position:])
     if sum(len(step.mesh) for step in steps if isinstance(step, Draw)) > MAX_PRIMITIVES:
         return None
@@ -50,22 +52,21 @@ def with_uncopied_depth(document: Document, earlier: list[Document]) -> tuple[Do
     return replace(document, scene=replace(scene, steps=steps), captured=replace(captured, copies=copies)), position
 
 
-def _source_of_picture(scene: Scene, captured: Captured, tested: list[int], earlier: list[Document]) -> Scene | None:
-    """Return the scene whose color the target received before its first depth-tested draw."""
+def _source_of_picture(
+    scene: Scene, captured: Captured, tested: list[int], earlier: list[Document]
+) -> tuple[Scene, int] | None:
+    """Return the scene whose color arrived before the first depth-tested draw, and the number of the next step."""
     # The color arrives on a full-screen draw or by a blit. Both are keyed by the number of the step that follows.
     sources = {number + 1: _UNKNOWN_SOURCE for number, draw in scene.draws() if fills_screen(draw) and not draw.blended}
     sources |= {copy.before_step: copy.source for copy in captured.copies if "color" in copy.buffers}
     arrival = max((step for step in sources if step <= tested[0]), default=None)
     if arrival is None:
         return None
-    # A program that clears the depth after the color has arrived wants to draw a layer on top.
-    if any(arrival <= number < tested[-1] for number, clear in scene.clears() if not isinstance(clear, Load)):
-        return None
     was_blitted = sources[arrival] != _UNKNOWN_SOURCE
     for candidate in reversed(earlier):
         may_be_source = candidate.captured and (not was_blitted or candidate.captured.name == sources[arrival])
         if may_be_source and _is_continued_by(candidate.scene, scene, was_blitted):
-            return candidate.scene
+            return candidate.scene, arrival
     return None
 
 
