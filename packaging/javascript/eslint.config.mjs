@@ -7,8 +7,8 @@ const [js, globals] = [require('@eslint/js'), require('globals')];
 
 const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
 const FRIDA = readonly(
-  'Arm64Writer Backtracer clearInterval CModule DebugSymbol Interceptor Memory Module NativeCallback NativeFunction ' +
-    'NULL Process ptr recv rpc send setInterval setTimeout Thread X86Writer',
+  'Arm64Writer ArmWriter Backtracer clearInterval CModule DebugSymbol Interceptor Memory Module NativeCallback ' +
+    'NativeFunction NULL Process ptr recv rpc send setInterval setTimeout Thread X86Writer',
 );
 
 export default [

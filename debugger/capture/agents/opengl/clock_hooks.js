@@ -4,6 +4,7 @@
 
 import { unlessItThrows } from '../recorder/errors.js';
 import { cFunction } from './entry_points.js';
+import { commitHooks } from './session.js';
 import { hookableAddress } from './vdso.js';
 
 const [MAX_THREADS, MAX_RANGES] = [16, 1024];
@@ -247,7 +248,7 @@ export class ClockHooks {
     this.give(0);
     this.attach(modules);
     // Only now, so that no time is held before the waits are hooked.
-    variables.thread_count.writeInt(ids.length);
+    if (commitHooks()) variables.thread_count.writeInt(ids.length);
   }
 
   /** @param {Module[]} modules */
@@ -257,7 +258,6 @@ export class ClockHooks {
       const listener = address && unlessItThrows(() => Interceptor.attach(address, callbacks, settings));
       if (listener) this.listeners.push(listener);
     }
-    Interceptor.flush();
   }
 
   /** @param {number} milliseconds The total since `hold`. */
@@ -275,6 +275,6 @@ export class ClockHooks {
   release() {
     this.variables.thread_count.writeInt(0);
     this.listeners.splice(0).forEach(listener => listener.detach());
-    Interceptor.flush();
+    commitHooks();
   }
 }

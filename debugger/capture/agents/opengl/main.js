@@ -16,6 +16,7 @@ import {
   announceExec,
   announceRecordings,
   attachMissingHooks,
+  commitHooks,
   guarded,
   hooks,
   sendStatus,
@@ -63,9 +64,11 @@ function inspectModule(module) {
     /^(lib)?vulkan(-1)?\./.test(module.name) &&
     module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
   // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
-  if (device) Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
+  if (device) {
+    Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
+    commitHooks();
+  }
   findEngine(module);
-  Interceptor.flush();
 }
 
 watchExit(() => void guarded(beforeExit));

@@ -5,6 +5,7 @@
 
 /** @import { CFunction } from './entry_points.js' */
 import { cFunction } from './entry_points.js';
+import { noteHookChange } from './hook_changes.js';
 
 /**
  * Every replacement, by its address. None is ever freed, since a thread may have entered it just before its removal.
@@ -51,29 +52,30 @@ export class Replacement {
   }
 
   /**
-   * Takes effect when no call is in progress.
+   * A removal waits until no call is in progress.
    * @param {boolean} isWanted
    */
   switch(isWanted) {
     this.isWanted = isWanted;
-    if (this.calls || isWanted === (this.trampoline !== null)) return;
+    if (isWanted === (this.trampoline !== null)) return;
     if (isWanted) {
       this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.callback), 'void', this.types);
-    } else {
+    } else if (!this.calls) {
       Interceptor.revert(this.address);
       this.trampoline = null;
+      noteHookChange();
     }
   }
 
   /**
-   * Calls the real function as soon as its code has been restored.
+   * Calls the real function as soon as its code has been restored, or it has been replaced again.
    * @param {any[]} values
    */
   callRestored(values) {
     const thread = Process.getCurrentThreadId();
     do {
       this.bounced.set(thread, false);
-      this.direct(...values);
+      (this.trampoline ?? this.direct)(...values);
       if (this.bounced.get(thread)) Thread.sleep(0.0002);
     } while (this.bounced.get(thread));
     this.bounced.delete(thread);

@@ -4,6 +4,7 @@
 import { Agent, packFrame } from '../recorder/agent.js';
 import { unlessItThrows } from '../recorder/errors.js';
 import { addressesOf } from './entry_points.js';
+import { awaitHookChanges, noteHookChange } from './hook_changes.js';
 import { isOwnCall, locked } from './lock.js';
 import { Replacement, replacements } from './replacement.js';
 
@@ -97,6 +98,17 @@ export function guarded(work) {
 }
 
 /**
+ * Puts the latest changes of hooks into effect, and returns whether that worked. If not, the capture ends, since its
+ * frames would lack calls.
+ */
+export function commitHooks() {
+  noteHookChange();
+  const isDone = awaitHookChanges();
+  if (!isDone) agent.fail(new Error('Frida did not put the hooks into effect'));
+  return isDone;
+}
+
+/**
  * Expands braces as a shell does: "glDraw{Arrays,Elements}{,EXT}" gives four names.
  * @param {string} patterns
  * @returns {string[]}
@@ -179,7 +191,13 @@ export class HookGroup {
    */
   count(patterns, count) {
     this.add(patterns, address => {
-      const listener = Interceptor.attach(address, { onEnter: args => void (isOwnCall() || count(args)) });
+      const listener = Interceptor.attach(address, {
+        onEnter(args) {
+          if (!isOwnCall()) count(args);
+          // Threads that came here without a pause would keep other hooks from taking effect.
+          awaitHookChanges();
+        },
+      });
       return () => listener.detach();
     });
   }
@@ -221,13 +239,15 @@ export class HookGroup {
     // A hooked call that is in progress will never reach its onLeave.
     threadsInCalls.forEach((group, thread) => group === this && threadsInCalls.delete(thread));
     this.attachMissing();
-    Interceptor.flush();
+    commitHooks();
   }
 
   attachMissing() {
     for (const [name, attach] of this.isOn ? this.wanted : []) {
       for (const address of addressesOf(name)) {
         const key = `${address}`;
+        // The function's last hook may not be gone yet.
+        if (!awaitHookChanges() || !this.isOn) return;
         if (!this.removers.has(key)) this.removers.set(key, unlessItThrows(() => attach(address, name)) ?? (() => {}));
       }
     }
@@ -237,7 +257,7 @@ export class HookGroup {
 /** Hooks the entry points that have become known since the last call. */
 export function attachMissingHooks() {
   groups.forEach(group => group.attachMissing());
-  Interceptor.flush();
+  commitHooks();
 }
 
 /** Removes every group's hooks for good. */
