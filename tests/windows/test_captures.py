@@ -31,6 +31,8 @@ PATIENCE = 240
 FRAMES = 10
 FRAME_MILLISECONDS = 30
 """The WGL program sleeps this long after each frame."""
+RELEASE_SECONDS = 90
+"""Less than the two minutes after which an agent releases a clock by itself."""
 each_context = pytest.mark.parametrize("context", ["legacy", "core"])
 
 
@@ -97,6 +99,11 @@ def time_in_next_frames(frames):
     return clocks[first + FRAMES] - clocks[first]
 
 
+def clocks_run(frames, timeout=PATIENCE):
+    """Wait until each clock keeps up with the program's sleeps. Wine's tick count may stall on a busy machine."""
+    return wait_until(lambda: np.all(time_in_next_frames(frames) > FRAMES * FRAME_MILLISECONDS / 2), timeout)
+
+
 @each_context
 @pytest.mark.parametrize("options", [(), ("--after", 1), ("--wait",)], ids=["steady frame", "after", "wait"])
 def test_a_wgl_program(cli, bundle, wgl_rug, context, options, tmp_path):
@@ -110,11 +117,11 @@ def test_a_running_program_is_captured_twice_and_keeps_drawing(cli, bundle, wgl_
     frames = tmp_path / "frames"
     with subprocess.Popen([wgl_rug, context, frames]) as process:
         try:
-            assert time_in_next_frames(frames).all()
+            assert clocks_run(frames)
             for _ in range(2):
                 capture(bundle, "--pid", process.pid)
                 assert_rug_fights(cli, bundle)
-                assert time_in_next_frames(frames).all() and process.poll() is None
+                assert clocks_run(frames) and process.poll() is None
         finally:
             process.kill()
 
@@ -126,10 +133,10 @@ def test_a_moving_program_is_measured_while_it_is_held_still(cli, bundle, wgl_ru
 
 
 def test_each_clock_is_held_and_the_program_runs_on(wgl_rug, tmp_path):
-    frames, half_the_sleep = tmp_path / "frames", FRAMES * FRAME_MILLISECONDS / 2
+    frames = tmp_path / "frames"
     with subprocess.Popen([wgl_rug, "legacy", frames, "turning"]) as process:
         try:
-            assert time_in_next_frames(frames).all()
+            assert clocks_run(frames)
             run, _ = start_run(Request((), pid=process.pid, timeout=PATIENCE), None, silent)
             try:
                 for is_held in True, False, True:
@@ -137,7 +144,8 @@ def test_each_clock_is_held_and_the_program_runs_on(wgl_rug, tmp_path):
                     assert wait_until(lambda: np.all((time_in_next_frames(frames) < 1) == is_held), PATIENCE)  # noqa: B023
             finally:
                 run.close()  # while the clock is held
-            assert np.all(time_in_next_frames(frames) > half_the_sleep) and process.poll() is None
+            # On a busy machine, `close` stops waiting before the agent has left.
+            assert clocks_run(frames, RELEASE_SECONDS) and process.poll() is None
         finally:
             process.kill()
     assert np.all(np.diff(logged_clocks(frames), axis=0) >= 0)
