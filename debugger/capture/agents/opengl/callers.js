@@ -5,6 +5,7 @@
 import { unlessItThrows } from '../recorder/errors.js';
 import { cFunction } from './entry_points.js';
 import { unlocked } from './lock.js';
+import { commitHooks } from './session.js';
 import { backtrace, symbolAt } from './symbols.js';
 
 const MAX_STACK_DEPTH = 24;
@@ -66,7 +67,7 @@ export function watchEngines(isWanted) {
     });
     engineListeners.push(listener);
   }
-  Interceptor.flush();
+  commitHooks();
 }
 
 /**
