@@ -27,6 +27,7 @@ analysis = Analysis(
     hiddenimports=[
         *(".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in modules),
         *collect_submodules("OpenGL.platform"),
+        *collect_submodules("demangle.schemes"),
         *(name for _, _, names in readers for name in names),
     ],
     excludes=["glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],

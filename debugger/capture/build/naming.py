@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import takewhile
 
+from ....core.diagnose.symbols import short_name
 from ....core.errors import printable
 from .. import schema
 
@@ -38,10 +39,13 @@ def _stack_frames(caller: schema.Caller) -> list[tuple[str, str]]:
     """Return each calling function with its "file:line", or with its address if the program has no symbols."""
     frames = []
     for entry in caller.stack[:_MAX_STACK_DEPTH]:
-        function = "" if entry.function == "<module>" else entry.function
+        symbol, plus, offset = entry.function.partition("+0x")
+        function = "" if symbol == "<module>" else short_name(symbol)
         # Only the innermost function loses its "+0x…" offset. In outer ones, the offset tells two calls apart.
-        if not frames:
-            function = function.partition("+0x")[0] or ("" if entry.line else caller.call)
+        if frames:
+            function += plus + offset
+        elif not (function or entry.line):
+            function = caller.call
         frames.append((function, f"{ntpath.basename(entry.file)}:{entry.line}" if entry.line else entry.file))
     return frames
 
