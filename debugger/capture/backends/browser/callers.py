@@ -2,9 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from urllib.parse import unquote, urljoin
+from urllib.parse import unquote
 
 from msgspec.structs import replace
 
@@ -16,27 +15,18 @@ _LIBRARY_URL = re.compile(
     r"|(^|/)(three|babylon(js)?|p5|pixi|regl|twgl(-full)?|playcanvas|cesium|deck|luma|aframe)(\.[\w.]+)?\.m?js$",
     re.IGNORECASE,
 )
-_SOURCE_MAP_COMMENT = re.compile(r"//[#@] sourceMappingURL=(\S+)\s*\Z")
-_MAX_SCRIPTS = 32
 _MAX_NAME_LENGTH = 100
 
 
-async def fetch_source_maps(callers: list[Caller], fetch: Callable[[str], Awaitable[str]]) -> dict[str, SourceMap]:
-    """Return the source maps of the page's own scripts that appear in the call stacks, by script URL."""
+def own_script_lines(callers: list[Caller]) -> dict[str, set[int]]:
+    """Return the lines, counted from 0, of the page's own scripts that appear in the call stacks, by script URL."""
     used_lines: dict[str, set[int]] = defaultdict(set)
     for caller in callers:
         for entry in caller.stack:
             if not _is_library(entry.file):
                 function_line = entry.function_start[0] if entry.function_start else 0
                 used_lines[entry.file] |= {line - 1 for line in (entry.line, function_line) if line}
-    maps = {}
-    for url in list(used_lines)[:_MAX_SCRIPTS]:
-        with suppress(*SourceMap.PARSE_ERRORS):
-            script = await fetch(url)
-            comment_start = max(script.rfind("sourceMappingURL=") - len("//# "), 0)
-            if comment := _SOURCE_MAP_COMMENT.match(script, comment_start):
-                maps[url] = SourceMap(await fetch(urljoin(url, comment[1])), used_lines[url])
-    return maps
+    return used_lines
 
 
 def with_source_callers(frame: Frame, maps: dict[str, SourceMap]) -> Frame:
@@ -74,9 +64,13 @@ def _source_stack(stack: list[StackFrame], maps: dict[str, SourceMap]) -> list[S
                     function = source_name
                 url, line, is_ignored = location
                 is_library = is_ignored or _is_library(url)
-        file = unquote(_without_query(url).rpartition("/")[2])[:_MAX_NAME_LENGTH] or "index.html"
-        (library_entries if is_library else own_entries).append(StackFrame(function[:_MAX_NAME_LENGTH], file, line))
+        mapped = StackFrame(function[:_MAX_NAME_LENGTH], file_name(url), line)
+        (library_entries if is_library else own_entries).append(mapped)
     return own_entries or library_entries
+
+
+def file_name(url: str) -> str:
+    return unquote(_without_query(url).rpartition("/")[2])[:_MAX_NAME_LENGTH] or "index.html"
 
 
 def _is_library(url: str) -> bool:

@@ -9,7 +9,7 @@ import json
 import time
 from collections import Counter, deque
 from contextlib import AsyncExitStack, suppress
-from typing import Any
+from typing import Any, Literal
 
 import psutil
 
@@ -18,7 +18,6 @@ from ...instructions import Instructions, RecordingKey
 from ...messages import FRAME_TOO_LARGE
 from ...schema import Frame, MalformedError, decode_frame, decode_status
 from ..inbox import Inbox
-from .callers import fetch_source_maps, with_source_callers
 from .launch import browser_processes, launch_browser, new_marker
 
 _CALL_AGENT = """async ([name, maxLength, ...values]) => {
@@ -109,24 +108,19 @@ class PageConnection:
         await asyncio.gather(*tasks, return_exceptions=True)
         await self._cleanup.aclose()
 
-    async def fetch_frame(self, agent: int, recording: int, source_map_timeout: float) -> Frame | None:
+    async def fetch_frame(self, agent: int, recording: int) -> Frame | None:
         """Return a recorded frame. Returns None if its document is gone, or after reporting a failure to the inbox."""
         document = self._documents.get(agent)
         try:
-            frame = await self._download_frame(document, recording) if document else None
+            return await self._download_frame(document, recording) if document else None
         except MalformedError as error:
             self._report_malformed(error)
             return None
-        if not frame:
-            return None
 
-        async def fetch_text(url: str) -> str:
-            return await _call_agent(document, "text", url) or ""
-
-        maps = {}
-        with suppress(TimeoutError):
-            maps = await asyncio.wait_for(fetch_source_maps(frame.callers, fetch_text), source_map_timeout)
-        return with_source_callers(frame, maps)
+    async def fetch_text(self, agent: int, url: str) -> str | Literal[False] | None:
+        """Let an agent's document fetch a URL. Returns None if it cannot, and False if the text is too long."""
+        document = self._documents.get(agent)
+        return await _call_agent(document, "text", url) if document else None
 
     async def _download_frame(self, document: Any, recording: int) -> Frame | None:
         reply = await _call_agent(document, "frame", recording)

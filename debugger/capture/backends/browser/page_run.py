@@ -7,6 +7,7 @@ from collections.abc import Coroutine
 from concurrent.futures import wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -20,19 +21,21 @@ from ...request import Request
 from ...schema import Frame
 from ...selection import Capabilities, Choice, ProgramState, Selector
 from ...selection.tracking import Activity, Candidate
+from ..activity import ActivityMonitor
 from ..bundling import agent_script
 from ..run import PatchOptions, Run
 from .address import Address
+from .callers import own_script_lines, with_source_callers
 from .connection import PageConnection
 from .launch import find_browser, has_display, has_sandbox
 from .server import serving
+from .source_map_loader import SourceMapLoader
 
 Result = TypeVar("Result")
 _CLOSE_SECONDS = 60.0
 """How long the browser has to close."""
 _GIVE_UP_SECONDS = 5.0
 """How long a page has to draw after it has thrown an error, or has used a feature that cannot be captured."""
-_SOURCE_MAP_SECONDS = 10.0
 _MAX_FETCH_TIMEOUTS = 10
 """For how many timeouts, on the wall clock, the transfer of a frame may last."""
 _UNSUPPORTED = {
@@ -61,6 +64,7 @@ class PageRun(Run):
             self._url = self._cleanup.enter_context(serving(file.parent)) + quote(file.name) + address.url_suffix
         self._first_problem_at: float | None = None
         self._page = PageConnection(self.instructions, self.inbox)
+        self._source_maps = SourceMapLoader(request.timeout)
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="depthscope-browser", daemon=True)
         self._thread.start()
@@ -119,13 +123,21 @@ class PageRun(Run):
         return tracker.now - max(self._first_problem_at, tracker.loaded_at) > _GIVE_UP_SECONDS
 
     def _fetch(self, candidate: Candidate, progress: Progress) -> Frame | None:
-        fetching = self._page.fetch_frame(*candidate.key, min(self.request.timeout, _SOURCE_MAP_SECONDS))
+        fetching = self._page.fetch_frame(*candidate.key)
         try:
             work = asyncio.wait_for(fetching, _MAX_FETCH_TIMEOUTS * self.request.timeout)
-            return self._run_on_loop(work, f"Fetching the frame of {self.request.name}", progress)
+            frame = self._run_on_loop(work, f"Fetching the frame of {self.request.name}", progress)
         except TimeoutError:
             self.inbox.fail("the page stopped responding before it had sent its frame.")
             return None
+        return frame and self._with_source_names(frame, candidate.agent, progress)
+
+    def _with_source_names(self, frame: Frame, agent: int, progress: Progress) -> Frame:
+        """The wait for source maps is on the program clock, so a busy machine does not change a draw's name."""
+        monitor, fetch = ActivityMonitor(counts_reads=False), partial(self._page.fetch_text, agent)
+        lines = own_script_lines(frame.callers)
+        loading = self._source_maps.load(lines, fetch, lambda: monitor.sample(self._processes()).time)
+        return with_source_callers(frame, self._run_on_loop(loading, "Fetching source maps", progress))
 
     def _discard(self, key: RecordingKey) -> None:
         self._page.wanted_recordings.discard(key)
@@ -137,6 +149,7 @@ class PageRun(Run):
 
     def _warnings(self, choice: Choice) -> list[str]:
         warnings = [f"the capture is incomplete: {message}" for message in self._unsupported_features()]
+        warnings += self._source_maps.warnings
         if choice.doubts and self._page.first_error:
             warnings.append(f"an error in the page may have affected this frame: {printable(self._page.first_error)}")
         if not has_sandbox():
