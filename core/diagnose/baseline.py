@@ -1,16 +1,18 @@
 """Matches the findings of two checks, even if the program's lines have moved and its draws are renumbered."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from enum import StrEnum
-from functools import lru_cache
+from itertools import permutations
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..results.findings import Cause, Finding, Severity
 from .causes import RULES
+from .draw_names import stable_name
 
-_UNSTABLE_NAME_PARTS = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
-"""What an unrelated edit can change in a captured draw's name: a line, an address, a serial number or a caller."""
+FormerNames = Mapping[str, Set[str]]
+"""As `renamed_draws.former_names` returns them."""
+_NOT_RENAMED: FormerNames = MappingProxyType({})
 
 
 class BaselineStatus(StrEnum):
@@ -33,14 +35,18 @@ class _Item(NamedTuple):
         return self.finding.severity is Severity.ERROR and not self.is_folded
 
 
-def compare_with_baseline(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, BaselineStatus]]:
+def compare_with_baseline(
+    new: Sequence[Finding], old: Sequence[Finding], former: FormerNames = _NOT_RENAMED
+) -> list[tuple[Finding, BaselineStatus]]:
     """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
     unmatched_old = dict.fromkeys(item for finding in old for item in _all_items(finding))
     matched_new = set()
     # Each old item matches at most one new item, by its exact names if possible.
-    for exact in (True, False):
+    for exact, renames in (True, _NOT_RENAMED), (False, _NOT_RENAMED), *([(False, former)] if former else []):
         for item in (item for finding in new for item in _all_items(finding) if item not in matched_new):
-            matches = (each for each in unmatched_old if not _got_worse(each, item) and _match(each, item, exact))
+            matches = (
+                each for each in unmatched_old if not _got_worse(each, item) and _match(each, item, exact, renames)
+            )
             if (match := next(matches, None)) is not None:
                 matched_new.add(item)
                 del unmatched_old[match]
@@ -84,22 +90,30 @@ def _got_worse(old: _Item, new: _Item) -> bool:
     return new.is_error and not old.is_error
 
 
-def _match(one: _Item, other: _Item, exact: bool) -> bool:
+def _match(one: _Item, other: _Item, exact: bool, former: FormerNames = _NOT_RENAMED) -> bool:
+    """`former` has the names that the draws of `other` may have in `one`."""
     rule, other_rule = RULES[one.cause], RULES[other.cause]
     if exact:
         return rule is other_rule and sorted(one.names) == sorted(other.names)
     if not rule.is_related_to(other_rule):
         return False
+
+    def aliases(name: str) -> set[str]:
+        return {stable_name(name), *former.get(name, ())}
+
     if rule.is_one_mistake:
         names, other_names = _all_stable_names(one.finding), _all_stable_names(other.finding)
-        return bool(names & other_names) or not (names and other_names)
-    return sorted(map(_stable_name, one.names)) == sorted(map(_stable_name, other.names))
-
-
-@lru_cache(maxsize=4096)
-def _stable_name(name: str) -> str:
-    return _UNSTABLE_NAME_PARTS.sub("", name)
+        # Any draw that the mistake affects may be in common, but a new name is trusted only for the first.
+        return not (names and other_names) or bool(names & other_names.union(*map(aliases, other.names[:1])))
+    if sorted(map(stable_name, one.names)) == sorted(map(stable_name, other.names)):
+        return True
+    if not former or not len(one.names) == len(other.names) <= 2:
+        return False
+    return any(
+        all(stable_name(old) in aliases(new) for old, new in zip(order, other.names, strict=True))
+        for order in permutations(one.names)
+    )
 
 
 def _all_stable_names(finding: Finding) -> set[str]:
-    return {_stable_name(name) for names in (finding.names, *finding.pairs) for name in names}
+    return {stable_name(name) for names in (finding.names, *finding.pairs) for name in names}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from ..scene import Draw, Scene
 
@@ -16,6 +16,7 @@ _LONGEST_WRITTEN_OUT = 1e9
 _MAX_LISTED_NAMES = 3
 _MAX_SURFACE_LINES = 10
 _SERIAL = re.compile(r" #\d+(?= |$)")
+_QUOTED = re.compile(r'"(?=([^"]+)")')
 _LINE_NUMBER = re.compile(r":\d+$")
 
 
@@ -57,6 +58,19 @@ def list_names(quoted: Iterable[str]) -> str:
     if len(names) > _MAX_LISTED_NAMES:
         names[2:] = [f"{len(names) - 2:,} more"]
     return join_words(names)
+
+
+def with_descriptions(text: str, describe: Callable[[str], str]) -> str:
+    """Add what `describe` says of each quoted name, if anything, after its first mention."""
+    for name in dict.fromkeys(_QUOTED.findall(text)):
+        if description := describe(name):
+            text = text.replace(f'"{name}"', f'"{name}" ({description})', 1)
+    return text
+
+
+def described_name(name: str, description: str) -> str:
+    """For a list, which may cut off the middle of a long row: "large red surface, top · glDrawElements #46"."""
+    return f"{description} · {name}" if description else name
 
 
 def join_words(words: Sequence[str]) -> str:
