@@ -6,6 +6,7 @@ Nothing here imports Qt. `Workspace` is the entry point, and `debugger.ui` is a 
 from collections.abc import Callable
 
 from .backends import PaneSource
+from .descriptions import Descriptions
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
 from .draw_statistics import DrawStatisticsModel
@@ -23,6 +24,7 @@ class Workspace(DocumentModel):
     def __init__(self, wake: Callable[[], object] = lambda: None) -> None:
         super().__init__(wake)
         self.storage = Storage(self)
+        self.descriptions = Descriptions(self)
         self.diagnosis = Diagnosis(self)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)

@@ -6,6 +6,7 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt
 from PySide6.QtGui import QColor, QDrag, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QSlider, QWidget
 
+from ....core.diagnose.formatting import described_name
 from ....core.results.document import ViewMode
 from ....core.scene import Clear, Draw, Load, Step
 from ...pictures.palette import object_color, surface_color
@@ -56,11 +57,12 @@ class DrawCallModel(QAbstractTableModel):
         """The number of the step in each row."""
 
     def fill(self, search: str) -> None:
-        """List the steps whose number, name or caveats contain every word of `search`."""
+        """List the steps whose number, name, description or caveats contain every word of `search`."""
         scene, words = self._workspace.scene, search.casefold().split()
         numbers = list(range(len(scene.steps)))
         if words:
-            texts = (f"{number} {step.name} {_caveats(step)}".casefold() for number, step in enumerate(scene.steps))
+            steps = enumerate(scene.steps)
+            texts = (f"{number} {self._label(step)} {_caveats(step)}".casefold() for number, step in steps)
             numbers = [number for number, text in enumerate(texts) if all(word in text for word in words)]
         if numbers == self.numbers:
             self._scene = scene
@@ -68,6 +70,9 @@ class DrawCallModel(QAbstractTableModel):
             self.beginResetModel()
             self._scene, self.numbers = scene, numbers
             self.endResetModel()
+
+    def _label(self, step: Step) -> str:
+        return described_name(step.name, self._workspace.descriptions.of(step.name))
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.numbers)
@@ -90,7 +95,7 @@ class DrawCallModel(QAbstractTableModel):
             return self._visibility_data(number, role)
         if role == _Role.DisplayRole:
             if is_name:
-                return f"{number}  {step.name}"
+                return f"{number}  {self._label(step)}"
             return f"⚠ {_caveats(step)}" if _caveats(step) else _size_text(step)
         if role == _Role.CheckStateRole and is_name:
             return Qt.CheckState.Unchecked if step.hidden else Qt.CheckState.Checked
@@ -106,7 +111,7 @@ class DrawCallModel(QAbstractTableModel):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole:
             return tooltip(
-                f"{step.name}\n{_size_text(step)}" + (_caveats(step) and f"\nNot modelled: {_caveats(step)}")
+                f"{self._label(step)}\n{_size_text(step)}" + (_caveats(step) and f"\nNot modelled: {_caveats(step)}")
             )
         return None
 
@@ -129,7 +134,7 @@ class DrawCallModel(QAbstractTableModel):
         if role == _Role.TextAlignmentRole:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role == _Role.ToolTipRole:
-            return tooltip(explainer.explain(number).sentence)
+            return tooltip(self._workspace.descriptions.explain(explainer.explain(number).sentence))
         return explainer.short_label(number) if role == _Role.DisplayRole else None
 
     def setData(self, index: Index, value: Any, role: int = _Role.EditRole) -> bool:
@@ -232,6 +237,7 @@ class DrawCallsPanel(QWidget):
         workspace.opened.connect(self._on_document_opened)
         workspace.scene_changed.connect(self._on_scene_changed)
         workspace.view_changed.connect(self._show_view)
+        workspace.descriptions.changed.connect(self._fill)
         workspace.draw_statistics.changed.connect(lambda: self.table.viewport().update())
         self._fill()
 

@@ -44,6 +44,7 @@ class DrawStatisticsPanel(QWidget):
         self.setLayout(layout)
         self.setFocusProxy(self.sentence)
         workspace.draw_statistics.changed.connect(self._refresh)
+        workspace.descriptions.changed.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
@@ -59,7 +60,7 @@ class DrawStatisticsPanel(QWidget):
         elif step is None or step >= len(explainer.scene.steps) or not isinstance(explainer.scene.steps[step], Draw):
             self.sentence.set_text(f"{_HINT}\n\n{explainer.describe_scope()}")
         else:
-            self.sentence.set_text(explainer.explain(step).sentence)
+            self.sentence.set_text(self._workspace.descriptions.explain(explainer.explain(step).sentence))
             counts = zip(explainer.statistics.counts[step].tolist(), STAGE_COLORS.items(), strict=True)
             for count, (name, color) in sorted(counts, reverse=True):
                 if count:

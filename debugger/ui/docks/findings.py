@@ -9,7 +9,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QGraphicsOpacityEffect, QListWidget, QListWidgetItem, QMenu, QPushButton, QWidget
 
-from ....core.diagnose.formatting import list_surfaces
+from ....core.diagnose.formatting import described_name, list_surfaces
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.scene import Origin
 from ...workspace import Workspace
@@ -98,6 +98,7 @@ class FindingsPanel(QWidget):
         self.fixes.itemClicked.connect(lambda: self._preview_current_fix())
         self.fixes.currentRowChanged.connect(lambda: self._on_fix_selected())
         self._diagnosis.changed.connect(self._refresh)
+        workspace.descriptions.changed.connect(self._show_descriptions)
         self._refresh()
 
     @property
@@ -164,6 +165,10 @@ class FindingsPanel(QWidget):
     def _copy_code(self, engine: str, code: str, _checked: bool = False) -> None:
         copy_text(code)
         self._show_message(f"Copied the {engine} code to the clipboard.")
+
+    def _show_descriptions(self) -> None:
+        self._listed = list(self._listed)  # another list, so that the rows are written again
+        self._refresh()
 
     def _refresh(self) -> None:
         diagnosis = self._diagnosis
@@ -257,7 +262,11 @@ class FindingsPanel(QWidget):
         if finding.camera:
             location.append("Selecting this finding moves the camera to where it is visible.")
         surfaces = "\n".join(f"• {line}" for line in list_surfaces([each.summary for each in finding.surfaces]))
-        paragraphs = [*self._capture_doubts(), message, surfaces, " ".join(location)]
+        paragraphs = [
+            *self._capture_doubts(),
+            *map(self._workspace.descriptions.explain, (message, surfaces)),
+            " ".join(location),
+        ]
         if fix:
             paragraphs += [fix.live_result.message if fix.live_result else "", fix.proof]
         return paragraphs
@@ -293,7 +302,8 @@ class FindingsPanel(QWidget):
             words.append(f"{status}:")
         pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.is_complete else "…"
         visible = "" if finding.visible is None else f", {finding.visible:,} visible"
-        words += f"{finding.cause} · {pixels} px{visible} · {', '.join(finding.names)}".split()
+        names = (described_name(name, self._workspace.descriptions.of(name)) for name in finding.names)
+        words += f"{finding.cause} · {pixels} px{visible} · {', '.join(names)}".split()
         return " ".join(words)
 
     def _show_fixes(self, finding: Finding | None) -> None:

@@ -1,0 +1,19 @@
+"""The window describes a captured draw whose name says little."""
+
+from support.looks import hidden_poster
+from support.window import make_window, open_in, panel, settle, window  # noqa: F401
+
+from depthscope.core.files.bundle import write_bundle
+
+
+def test_the_lists_describe_a_draw_and_find_it_by_its_colour_after_an_edit(window, tmp_path):  # noqa: F811
+    write_bundle(hidden_poster(), tmp_path / "a.depthscope")
+    open_in(window, tmp_path / "a.depthscope", findings=True)
+    findings, wall = panel(window, "findings"), "large red surface, lower left"
+    assert f"{wall} · glDrawElements #1" in findings.findings.item(0).text()
+    assert f'#1" ({wall})' in findings.message.toPlainText()
+    window.workspace.move_step(1, 2)
+    settle(window)
+    draws = panel(window, "steps")
+    draws.search.setText("red")
+    assert draws.table.steps.numbers == [2] and draws.table.steps.index(0, 0).data() == f"2  {wall} · glDrawElements #1"
