@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...core import diagnose
 from ...core.compare import Comparison, compare
+from ...core.diagnose.appearance import Appearances
 from ...core.errors import DepthscopeError, InputError
 from ...core.extract.reduce import SENDER_WARNING, reduce
 from ...core.files.privacy import Redactor, redacted
@@ -24,6 +25,7 @@ from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison, o
 from ..pictures import Side
 from ..pictures.side import clearest_pixel
 from ..workspace.backends import PaneSource
+from .thumbnails import Thumbnails
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,8 @@ class ReportData:
         readback_applies = readback is not None and self.draws_all_steps and readback.sample == self.view.sample
         program_picture = document.captured.picture if document.captured else None
         self.scene: Scene = scene
+        self.appearances = Appearances(document)
+        self.thumbnails = Thumbnails(document.scene, self.appearances)
         self.sides: dict[PaneSource, Side] = {}
         self._comparisons: dict[tuple[PaneSource, PaneSource], Comparison] = {}
 
@@ -176,7 +180,7 @@ class ReportData:
                     limits=self.document.fix_limits(),
                 )
                 check = self._last_check = _CheckResult(scene, live_results, findings)
-            self._findings = check.findings
+            self._findings = list(map(self.appearances.explain_finding, check.findings))
         return self._findings
 
     @property

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...core import diagnose
 from ...core.compare import compare
-from ...core.diagnose.formatting import counted
+from ...core.diagnose.formatting import counted, described_name
 from ...core.errors import InputError
 from ...core.extract.reduce import SENDER_WARNING
 from ...core.results.document import GpuReadback, Pixel, ViewMode
@@ -20,7 +20,7 @@ from ...core.scene.state import Rect
 from ..pictures import Legend, Row, Side, key_row_index, paint, palette, rows
 from ..pictures.legend import Pixels
 from .data import PaneSource, ReportData
-from .wording import fix_description
+from .wording import fix_description, shortened
 
 DIFFERS_MARK = "≠"
 """Marks a fragment that the other side lacks, or has with other values."""
@@ -29,6 +29,7 @@ INSET_RADIUS = 5
 INSET_SIZE = 2 * INSET_RADIUS + 1
 FRAME_MILLISECONDS = 250
 _FLICKER_FRAMES = 8
+_DESCRIBED_NAME_LIMIT = 24
 _LIVE_SOURCES = (PaneSource.CPU, PaneSource.GPU)
 """The sources that can draw a changed scene. A readback cannot."""
 
@@ -235,8 +236,16 @@ def _paint_panes(
         else:
             panes.append(Pane(label, detail, note=report.missing_reasons[source]))
     if classes is None:
-        return tuple(panes), painting.legend
+        return tuple(panes), _with_descriptions(report, painting.legend)
     return tuple(panes), replace(painting.legend, title=" against ".join(map(report.label, pair)))
+
+
+def _with_descriptions(report: ReportData, legend: Legend) -> Legend:
+    def label(name: str) -> str:
+        description = report.appearances.description(name)
+        return described_name(shortened(name, _DESCRIBED_NAME_LIMIT), description) if description else name
+
+    return replace(legend, entries=tuple(replace(entry, label=label(entry.label)) for entry in legend.entries))
 
 
 def _difference_classes(

@@ -55,6 +55,8 @@ def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> lis
         blocks.append(wording.nothing_found(report))
     blocks += map(_escape, wording.remarks(report))
     description = " and ".join(pane.label for pane in layout.panes)
+    if any(map(report.thumbnails.of, report.findings)):
+        description += ", with a thumbnail of each draw that a finding names"
     blocks.append(f"![{_escape(description)}]({quote(picture_name, errors='replace')})")
     if notes := report.document.notes.strip():
         blocks += ["## Notes", "  \n".join(f"> {_escape(line)}" for line in notes.splitlines())]

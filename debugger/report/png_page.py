@@ -1,5 +1,6 @@
 """The page of a PNG report, as rich text: the finding, the views, the legend, each pinned pixel and the footer."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,11 +12,12 @@ from ...core.results.findings import Severity
 from ...core.version import VERSION
 from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
 from ..pictures.legend import Rgb
-from . import figures, wording
+from . import figures, thumbnails, wording
 from .data import ReportData
 from .figures import BORDER_COLOR, PANEL_COLOR, TEXT_COLOR
 from .layout import DIFFERS_MARK, HistoryTable, Pane, ReportLayout
 from .rich_text import MONO_FAMILIES, PAGE_WIDTH, RichTextPage, escape
+from .thumbnails import Thumbnail
 
 _MARGIN = 18
 _GAP = 12
@@ -24,6 +26,7 @@ _MAX_PAGE_HEIGHT = 12_000
 """At scale 2 this is near the largest image that Qt paints on and that browsers show."""
 _MAX_PROGRAM_PICTURE_HEIGHT = 320
 _MAX_HISTORY_ROWS = 12
+_THUMBNAILS_PER_ROW, _MAX_OTHER_THUMBNAILS = 4, 24
 _NEARLY_WHITE = 235
 """A colour with all channels above this is invisible on the page unless it has an outline."""
 
@@ -31,7 +34,10 @@ _NEARLY_WHITE = 235
 _TITLE_LIMIT = 140
 _NOTES_LIMIT = 600
 _NAME_LIMIT = 80
-_LEGEND_LABEL_LIMIT = 36
+_MESSAGE_LIMIT = 2000
+
+_LONG_WORD = re.compile(r"\S{28,}")
+_WORD_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=::)")
 
 _RED, _AMBER, _GREEN = "#bf202c", "#8a5c00", "#167032"
 # Qt ignores a paragraph's margin at the top and bottom of a cell and next to a table, so cells and tables set the gaps.
@@ -68,6 +74,9 @@ def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int
     """Render one frame of the report. `frame` chooses among the captured program's flicker pictures."""
     page = RichTextPage(scale, _STYLE_SHEET)
     page.add_section(_summary(report), "summary")
+    leading = report.thumbnails.of(report.leading_finding) if report.leading_finding else []
+    if leading:
+        page.add_section(_thumbnails(page, leading) + _paragraph(thumbnails.CAPTION, "muted"))
     if pictures := wording.program_pictures(report):
         page.add_section(_program_pictures(page, report, pictures, frame))
     page.add_section(_views(page, report, layout))
@@ -77,6 +86,8 @@ def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int
             page.add_section(_paragraph(f"This picture leaves out {omitted}. The HTML report has them all.", "muted"))
             break
         page.add_section(_pinned_pixel(page, layout, number, pin))
+    if others := _other_thumbnails(page, report, leading):
+        page.add_section(others)
     page.add_section(_footer(report), "footer")
     return page.render()
 
@@ -116,7 +127,7 @@ def _summary(report: ReportData) -> str:
         body = f'<p><span class="heading" style="color: {color}">{wording.headline(finding)}</span>'
         if others := len(report.findings) - 1:
             body += f' &nbsp;<span class="muted">and {counted(others, "more finding")}</span>'
-        body += f"</p>{_paragraph(finding.message)}"
+        body += f"</p><p>{escape(finding.message, _MESSAGE_LIMIT)}</p>"
         body += "".join(_paragraph(f"• {line}", "small") for line in wording.surface_lines(finding))
         if not report.is_in_view(finding):
             body += _paragraph(wording.finding_location(report, finding), "muted")
@@ -133,6 +144,39 @@ def _summary(report: ReportData) -> str:
         parts.append(f"<p>Notes: {escape(notes, _NOTES_LIMIT)}</p>")
     parts += [_paragraph(remark, "muted") for remark in wording.remarks(report)]
     return "".join(parts)
+
+
+def _thumbnails(page: RichTextPage, shown: Sequence[Thumbnail]) -> str:
+    pictures, captions = [], []
+    for name, description, rgba in shown:
+        pictures.append(_picture(page.image_tag(figures.pixel_image(rgba, rgba.shape[1], len(rgba), page.scale))))
+        captions.append(f'<p class="small"><b>{_escape_name(name)}</b></p>{_paragraph(description, "muted")}')
+    rows = (
+        [*cells[first : first + _THUMBNAILS_PER_ROW], *[""] * _THUMBNAILS_PER_ROW][:_THUMBNAILS_PER_ROW]
+        for first in range(0, len(shown), _THUMBNAILS_PER_ROW)
+        for cells in (pictures, captions)
+    )
+    return "".join(_columns(row) for row in rows)
+
+
+def _other_thumbnails(page: RichTextPage, report: ReportData, leading: Sequence[Thumbnail]) -> str:
+    """Return the draws that only the other findings name. A Markdown report lists those findings."""
+    by_name = {each.name: each for finding in report.findings for each in report.thumbnails.of(finding)}
+    others = [each for name, each in by_name.items() if all(name != shown.name for shown in leading)]
+    if not others:
+        return ""
+    heading = _table('<td class="pin-heading heading">Draws of the other findings</td>')
+    omitted = len(others) - _MAX_OTHER_THUMBNAILS
+    remark = (
+        f"This picture leaves out {counted(omitted, 'more draw')}. The HTML report has them." if omitted > 0 else ""
+    )
+    return heading + _thumbnails(page, others[:_MAX_OTHER_THUMBNAILS]) + _paragraph(remark, "muted")
+
+
+def _escape_name(name: str) -> str:
+    """A long identifier may wrap between its words."""
+    name = wording.shortened(name, _NAME_LIMIT)
+    return escape(_LONG_WORD.sub(lambda word: _WORD_BOUNDARY.sub("\u200b", word[0]), name))
 
 
 def _program_pictures(
@@ -185,7 +229,7 @@ def _legend(page: RichTextPage, legend: Legend) -> str:
         bar = page.image_tag(figures.pixel_image(colors, 160, 12, page.scale), "middle")
         items.append(f"{escape(ramp.low_text)} {bar} {escape(ramp.high_text)}")
     for entry in legend.entries:
-        items.append(f"{_color_chip(entry.color)} {escape(entry.label, _LEGEND_LABEL_LIMIT)}")
+        items.append(f"{_color_chip(entry.color)} {escape(wording.shortened(entry.label, _NAME_LIMIT))}")
     return _flow([f"<b>{escape(legend.title, _TITLE_LIMIT)}</b>", *items])
 
 
@@ -236,7 +280,7 @@ def _fragment_row(row: Row, *, is_key: bool) -> str:
     cells = [f'<td class="differs" {background}>{DIFFERS_MARK if row.differs else ""}</td>']
     for column, text in zip(headings([row]), row.cells, strict=True):
         if column == "step":
-            cells.append(f'<td class="cell" {background}>{escape(text, _NAME_LIMIT)}</td>')
+            cells.append(f'<td class="cell" {background}>{_escape_name(text)}</td>')
             continue
         css_class = "cell mono nowrap"
         if column == "result":

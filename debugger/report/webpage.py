@@ -12,7 +12,7 @@ from ...core.results.findings import Finding, Fix
 from ...resources import FOLDER
 from ..pictures import NUMERIC_COLUMNS, Legend, headings, palette
 from ..pictures.legend import Pixels
-from . import wording
+from . import thumbnails, wording
 from .data import ReportData
 from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
 from .png import encode_png
@@ -62,8 +62,19 @@ def _finding(report: ReportData, finding: Finding) -> str:
     return (
         f'<div class="finding {finding.severity}"><b>{wording.headline(finding)}</b>'
         f'<p>{_escape(finding.message)} <span class="muted">{wording.finding_location(report, finding)}</span></p>'
-        f"{surfaces and f'<ul>{surfaces}</ul>'}{''.join(map(_fix, finding.fixes))}</div>"
+        f"{surfaces and f'<ul>{surfaces}</ul>'}{_thumbnails(report, finding)}"
+        f"{''.join(map(_fix, finding.fixes))}</div>"
     )
+
+
+def _thumbnails(report: ReportData, finding: Finding) -> str:
+    items = "".join(
+        f"<div>{_image([it.rgba], it.name)}<b>{_escape(it.name)}</b>"
+        f'<p class="muted">{_escape(it.description)}</p></div>'
+        for it in report.thumbnails.of(finding)
+    )
+    caption = thumbnails.CAPTION if finding is report.leading_finding else ""
+    return f'<div class="thumbnails">{items}</div><p class="muted">{_escape(caption)}</p>' if items else ""
 
 
 def _fix(fix: Fix) -> str:

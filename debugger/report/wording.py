@@ -30,6 +30,12 @@ def one_line(text: str) -> str:
     return _CONTROL_CHARACTERS.sub(" ", text)
 
 
+def shortened(name: str, limit: int) -> str:
+    """A long name loses its middle, since like names differ in their endings."""
+    ending = limit // 2
+    return name if len(name) <= limit else f"{name[: limit - ending - 1]}…{name[-ending:]}"
+
+
 def title(report: ReportData) -> str:
     return report.scene.title.strip() or "Depth report"
 
