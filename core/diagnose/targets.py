@@ -6,6 +6,7 @@ from ..results.document import Document
 from ..results.findings import Finding, Severity
 from ..results.frames import Backend
 from ..runtime.progress import Progress, silent
+from .appearance import Appearances
 from .causes import RULES
 from .checking import check
 
@@ -25,7 +26,8 @@ def check_document(
         name = captured.name if captured else target.scene.title if document.targets else None
         limits = target.fix_limits(near_at_most)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
-        for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits):
+        found = check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
+        for finding in map(Appearances(target).explain_finding, found):
             if is_presented:
                 findings.append(replace(finding, target=name))
             elif (

@@ -194,6 +194,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     # These imports are slow, so a file that cannot be opened is reported before them.
     from ...core.diagnose import check_document
     from ...core.diagnose.baseline import compare_with_baseline
+    from ...core.diagnose.renamed_draws import former_names
     from ..gpu import open_gpu
 
     try:
@@ -206,9 +207,10 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
         baseline_file = _baseline_file(file, arguments)
         baseline = baseline_file and apply_overrides(open_document(baseline_file, progress), arguments)
         baseline_findings = check_document(baseline, gpu=gpu, progress=progress) if baseline else []
+        former = former_names(document, baseline) if baseline else {}
         result.findings = [
             finding_json(finding) | {"status": status.value}
-            for finding, status in compare_with_baseline(findings, baseline_findings)
+            for finding, status in compare_with_baseline(findings, baseline_findings, former)
         ]
         if baseline and _was_proven(baseline) and not _was_proven(document):
             result.warnings.append(

@@ -42,10 +42,11 @@ def run(arguments: argparse.Namespace) -> int:
     target, steps = _find_draws(document, arguments.name, arguments.file)
 
     from ...core.diagnose import DrawExplainer
+    from ...core.diagnose.appearance import Appearances
 
     offset_units = target.readback.driver.offset_units if target.readback else OffsetUnits()
     explainer = DrawExplainer(target.scene, offset_units, steps if output else ())
-    explanations = map(explainer.explain, steps)
+    explanations = map(Appearances(target).explain_draw, map(explainer.explain, steps))
     target_name = target.captured and target.captured.name
     if output:
         _write_picture(explainer, offset_units, output)

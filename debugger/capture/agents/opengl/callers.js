@@ -3,7 +3,6 @@
 /** @import { Caller, StackFrame } from '../schema.js' */
 /** @import { CallSite } from './session.js' */
 import { unlessItThrows } from '../recorder/errors.js';
-import { cFunction } from './entry_points.js';
 import { unlocked } from './lock.js';
 import { backtrace, symbolAt } from './symbols.js';
 
@@ -136,22 +135,6 @@ function isInToolkit(address) {
 }
 
 /**
- * Demangles a C++ name. The name is returned unchanged if the program has no C++ runtime.
- * @param {string} name
- */
-function demangled(name) {
-  const [demangle, free] = ['__cxa_demangle', 'free'].map(
-    symbol => name.startsWith('_Z') && Module.findGlobalExportByName(symbol),
-  );
-  if (!demangle || !free) return name;
-  const call = cFunction(demangle, 'pointer', ['pointer', 'pointer', 'pointer', 'pointer']);
-  const text = call(Memory.allocUtf8String(name.split('+')[0]), NULL, NULL, NULL);
-  const plain = text.isNull() ? name : text.readUtf8String();
-  cFunction(free, 'void', ['pointer'])(text);
-  return plain;
-}
-
-/**
  * Returns the stack frame at an address. The offset serves as the column, so that two calls on one line differ.
  * @param {Module} module
  * @param {NativePointer} address
@@ -165,7 +148,7 @@ function nativeFrame(module, address) {
   if (!name || name.startsWith('0x')) return { function: '', file: `${module.name}+${offset}`, column };
   const hasLine = fileName && lineNumber;
   return {
-    function: demangled(name).split('(')[0],
+    function: name,
     file: hasLine ? fileName : '',
     line: hasLine ? lineNumber : 0,
     column,
