@@ -12,6 +12,7 @@ from .analysis.diagnostic import Diagnostic
 from .analysis.fragment_pairs import Pairs, is_coplanar, make_pairs, primitive_of, step_of
 from .analysis.intent import NoIntent
 from .analysis.true_order import TrueOrder, camera_draws
+from .appearance import Appearances
 from .causes import LIVE_RULES
 from .checking import verified_finding
 from .diagnoser import Diagnoser
@@ -41,6 +42,11 @@ def explain_pixel(
     target: Document, x: int, y: int, *, gpu: Backend | None = None, progress: Progress = silent
 ) -> PixelExplanation:
     """Nothing is taken as intended, and nothing as too small to matter."""
+    explanation = _explain(target, x, y, gpu, progress)
+    return replace(explanation, sentence=Appearances(target).explain(explanation.sentence))
+
+
+def _explain(target: Document, x: int, y: int, gpu: Backend | None, progress: Progress) -> PixelExplanation:
     scene, results = target.scene, target.live_results
     scene.framebuffer.check_pixel(x, y)
     verifier = FixVerifier(gpu, progress, target.fix_limits(), _PixelDiagnoser)
