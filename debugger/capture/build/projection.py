@@ -67,12 +67,13 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     lines = _candidate_lines(list(vertices.values()), matrices, scene.framebuffer.aspect)
 
     # Each draw votes for the lines that its vertices fit. A shader that writes logarithmic depth may leave anything in
-    # z, so its draw casts half a vote for every line that came from a matrix.
+    # z, so its draw casts half a vote for every line that came from a matrix. If such a draw is not tested, it may be a
+    # sky with planes of its own.
     fitting = [
         {number for number, points in vertices.items() if _fits(points, line, draws[number].world_magnitude)}
         for line in lines
     ]
-    log_depth_draws = {number for number in vertices if draws[number].state.shader_depth}
+    log_depth_draws = {number for number in vertices if (state := draws[number].state).shader_depth and state.test}
     voters = [
         sorted(fits | log_depth_draws if line.is_from_matrix else fits)
         for line, fits in zip(lines, fitting, strict=True)

@@ -1,6 +1,7 @@
 """Recovering the near and far planes from clip coordinates that were computed in float32."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from depthscope.core.scene import Draw, Framebuffer, Scene
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.mesh import Mesh
-from depthscope.core.scene.state import Clip
+from depthscope.core.scene.state import Clip, ShaderDepth, State
 from depthscope.debugger.capture.build.projection import with_camera
 from depthscope.debugger.capture.build.scene_builder import IDENTITY
 
@@ -79,3 +80,11 @@ def test_reversed_depth_without_clip_control():
     scene = with_camera(scene_of(draw), [matrix])
     assert (scene.camera.near, scene.camera.reversed) == (0.2, True)
     assert (scene.framebuffer.clip, scene.clip_of(scene.steps[0].state)) == (ZERO_TO_ONE, NEGATIVE_ONE_TO_ONE)
+
+
+def test_an_untested_sky_with_logarithmic_depth_keeps_its_own_planes():
+    camera = Camera(eye=(0, 0, 12), near=5, far=20)
+    terrain, matrix = drawn(camera)
+    sky, _ = drawn(replace(camera, near=0.1, far=1e6), 100 * CLOUD)
+    sky = replace(sky, state=State(shader_depth=ShaderDepth.LOG, shader_far=1e6))
+    assert [draw.projection for draw in with_camera(scene_of(terrain, sky), [matrix]).steps] == [None, IDENTITY]
