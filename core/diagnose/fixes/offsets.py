@@ -8,7 +8,6 @@ import numpy as np
 from ...raster.fragment import FAILED_DEPTH
 from ...raster.records import select_records
 from ...results.edits import SplitIntoLayers
-from ...scene.mesh import Mode
 from ...scene.state import State
 from ..analysis.diagnostic import Diagnostic, SurfaceRelation
 from ..analysis.fragment_pairs import (
@@ -23,6 +22,7 @@ from ..analysis.fragment_pairs import (
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.materials import users_of_materials
 from ..analysis.roles import is_depth_tested
+from ..analysis.sprites import is_face
 from ..analysis.thresholds import INSIDE_BOTH, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
 from ..formatting import capitalise, list_steps, name_step
@@ -94,7 +94,7 @@ def _stronger_offsets(
 def split_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
     """For a mesh that z-fights with itself: move the faces that should win to draws of their own, with offsets."""
     number, draw = diagnostic.victim, analysis.draw(diagnostic.victim)
-    if number != diagnostic.culprit or draw.mode is not Mode.TRIANGLES:
+    if number != diagnostic.culprit or not is_face(draw):
         return
     pairs = analysis.replay.z_fights
     within_the_draw = (step_of(pairs["first"]) == number) & (step_of(pairs["second"]) == number)
@@ -196,7 +196,7 @@ def _stack_layers(
     scene = analysis.scene
     materials = [users for users in materials if not any(over in users and under in users for over, under in order)]
     involved = involved.union(*materials)
-    faces = {number for number in involved if analysis.draw(number).mode is Mode.TRIANGLES}
+    faces = {number for number in involved if is_face(analysis.draw(number))}
     layers = dict.fromkeys(involved, 0)
     for _ in range(_MAX_LAYERS):
         for over, under in sorted(order):

@@ -17,6 +17,7 @@ from ..analysis.diagnostic import Diagnostic, SurfaceRelation
 from ..analysis.fragment_pairs import is_coplanar
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.message_args import MessageArgs
+from ..analysis.sprites import CHANCE_SHARE, are_sprites
 from ..analysis.thresholds import MIN_AREA, THIN_BAND
 from ..exact.projections import depth_direction
 from .candidate import LEFT_OF_MERGED, CandidateFix, Candidates, round_safely, set_projection
@@ -27,6 +28,8 @@ move a little. A far plane gets the same clearance."""
 _SAFE_GAINS = 2, 4, 10
 """Multiples of the gain that just clears the margin. Twice the margin holds for 99.9% of fragments (docs/diagnosis.md).
 The others are tried if that fails, as it may on a steep surface, whose rounding error grows with the gain."""
+_LEFT_OF_SPRITES = CHANCE_SHARE / 100
+"""The share of a z-fight between sprites that planes may leave: far too little to count as one."""
 _ROUND_NUMBERS = 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10
 """The leading digits of a near plane that people would type."""
 
@@ -146,7 +149,9 @@ def _gain_for_pair(analysis: FrameAnalysis, member: Diagnostic, depth: DepthForm
     with np.errstate(all="ignore"):
         has_gap = (difference > 0) & ~(is_coplanar(metrics) & analysis.is_draw(member.culprit))
         gains = np.sort((margin / difference)[has_gap & np.isfinite(margin)])
-    return float(gains[-MIN_AREA:][0]) if len(gains) else math.inf
+    # In a cloud of sprites, some two are as close as chance will have it.
+    spared = int(_LEFT_OF_SPRITES * len(gains)) if are_sprites(analysis, member.pairs) else 0
+    return float(gains[-max(MIN_AREA, spared) :][0]) if len(gains) else math.inf
 
 
 def _resolution_ignores_planes(analysis: FrameAnalysis, number: int) -> bool:

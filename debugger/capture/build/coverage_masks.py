@@ -21,6 +21,7 @@ from ....core.scene.state import Func, ShaderDepth
 from ....core.scene.texture import CoverageMaskKind, Image, Texture, Wrap
 from .. import schema
 from .mask_atlas import pack_mask
+from .sprites import as_squares, point_sizes
 
 Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -35,7 +36,7 @@ _SLOPE_MARGIN = 3
 _NEIGHBORS = ((-1, 0), (1, 0), (0, -1), (0, 1)), ((-1, -1), (1, -1), (-1, 1), (1, 1))
 """The steps to a pixel's neighbors, nearest first: across its sides, then across its corners."""
 _MAX_MASKED_POINT_SIZE = 1.5
-"""All fragments of a point read the texel at its centre, so a mask cannot model a point of several pixels."""
+"""All fragments of a point read the texel at its centre, so a wider point is drawn as a square instead."""
 
 # These fit the formula log2(1 + w) / log2(1 + far) + bias to shader-written depth.
 _PROBE_FAR = 1e30
@@ -83,6 +84,8 @@ def with_coverage(
     if mask.colors is not None:
         return builder.with_transparent_texels(draw, mask.colors)
     assert mask.rasterized is not None
+    if _has_wide_points(draw):
+        draw = as_squares(draw, framebuffer) or draw
     shaded, rasterized = _depths(mask.shaded), _depths(mask.rasterized)
     depth_sign = builder.depth_sign
     kept = shaded != builder.clear_depth
@@ -104,6 +107,10 @@ def with_coverage(
         holes = texels(log.shows_farther_layer, -1 / w)
         return builder.with_mask(replace(draw, state=state), CoverageMaskKind.HOLES, holes)
     return builder.with_mask(_with_caveat(draw, Caveat.SHADER_DEPTH), CoverageMaskKind.DEPTH, texels(changed, shaded))
+
+
+def _has_wide_points(draw: Draw) -> bool:
+    return draw.mode is Mode.POINTS and bool(point_sizes(draw).max() > _MAX_MASKED_POINT_SIZE)
 
 
 def _depths(blob: schema.Blob) -> Floats:
@@ -173,8 +180,7 @@ class _MaskBuilder:
             return draw
         state = draw.state
         unmodelled = _with_caveat(draw, Caveat.DISCARD) if kind is CoverageMaskKind.HOLES else draw
-        point_sizes = state.point_size if draw.mesh.sizes is None else draw.mesh.sizes
-        if draw.mode is Mode.POINTS and np.max(point_sizes) > _MAX_MASKED_POINT_SIZE:
+        if _has_wide_points(draw):
             return unmodelled
         with np.errstate(all="ignore"):
             corners = (draw.mesh.positions @ self._clip_to_box(draw).T)[draw.mesh.indices]
