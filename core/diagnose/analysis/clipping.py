@@ -1,8 +1,8 @@
 """Conflicts with the near and far planes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import Flag, auto
+from dataclasses import dataclass, replace
+from enum import Enum, Flag, auto
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from ...raster.records import select_records
 from ...scene import Draw
 from ..exact.projections import clip_positions, depth_direction
 from .conflicts import Conflict
-from .fragment_pairs import group_by_steps, step_of, steps_of
+from .culled import culled_objects, has_no_scene
+from .cuts import Cuts
+from .fragment_pairs import Pairs, group_by_steps, make_pairs, step_of, steps_of
 from .frame_analysis import FrameAnalysis
 from .thresholds import MIN_AREA
 
@@ -24,19 +26,51 @@ class Planes(Flag):
     FAR = auto()
 
 
+class Loss(Enum):
+    """What the planes take from the picture."""
+
+    ORDINARY = auto()
+    """Only what every scene loses, or too little to notice."""
+    CUT = auto()
+    """A part of an object, or all of one."""
+    OPENED_SOLID = auto()
+    """Much of the picture is seen through a hole that the near plane cuts in a solid."""
+    EVERYTHING = auto()
+    BEHIND_THE_EYE = auto()
+    """Nothing is drawn, because the whole scene is there."""
+    CULLED = auto()
+    """An engine reports objects beyond its planes, for which it issued no draw."""
+    ALL_CULLED = auto()
+    """The same, and the frame has no other 3D surface."""
+    NO_SCENE = auto()
+    """The frame has no 3D surface, and nothing tells why."""
+
+
 class InFarPlane(Conflict):
     """The victim lies in the far plane, and is clipped by it."""
 
 
 @dataclass(eq=False)
 class ClippedByPlanes(Conflict):
-    """Everything else that the planes clip. With no pairs, the whole scene is behind the eye."""
+    """Everything else that the planes clip. If they cut an object, it holds only such cuts."""
 
     steps: frozenset[int] = frozenset()
-    planes: Planes = Planes.NONE
+    loss: Loss = Loss.ORDINARY
 
 
 def clipping_conflicts(analysis: FrameAnalysis) -> Iterator[Conflict]:
+    """At most one is a `ClippedByPlanes`. A cut that is measured comes before what is known of culled objects."""
+    conflicts = list(_in_draws(analysis))
+    if not any(isinstance(it, ClippedByPlanes) and it.loss is not Loss.ORDINARY for it in conflicts):
+        steps, is_empty = frozenset(culled_objects(analysis.scene)), has_no_scene(analysis)
+        if steps or is_empty:
+            loss = (Loss.ALL_CULLED if is_empty else Loss.CULLED) if steps else Loss.NO_SCENE
+            conflicts = [conflict for conflict in conflicts if not isinstance(conflict, ClippedByPlanes)]
+            conflicts.append(ClippedByPlanes(analysis, -1, -1, make_pairs(-1, -1, np.zeros(0)), steps=steps, loss=loss))
+    return iter(conflicts)
+
+
+def _in_draws(analysis: FrameAnalysis) -> Iterator[Conflict]:
     scene = analysis.scene
     draws = [(number, draw) for number, draw in scene.draws() if len(draw.mesh) and not draw.state.clamp]
     planes_by_step = {
@@ -45,8 +79,7 @@ def clipping_conflicts(analysis: FrameAnalysis) -> Iterator[Conflict]:
     if not planes_by_step:
         return
 
-    pairs = analysis.clipped_fragments
-    pairs = select_records(pairs, np.isin(step_of(pairs["first"]), list(planes_by_step)))
+    pairs = _clipped_fragments(analysis, planes_by_step)
     for group in group_by_steps(pairs, ordered=True):
         number, _ = steps_of(group)
         if planes_by_step[number] is Planes.NONE and len(group) >= MIN_AREA:
@@ -55,13 +88,13 @@ def clipping_conflicts(analysis: FrameAnalysis) -> Iterator[Conflict]:
 
     is_ahead = ((clip_positions(scene, n, draw.mesh.positions)[:, 3] > 0).any() for n, draw in scene.draws())
     if len(pairs) >= MIN_AREA:
+        loss, pairs = _judge_loss(analysis, pairs)
         numbers, counts = np.unique(step_of(pairs["first"]), return_counts=True)
-        steps, planes = frozenset(numbers.tolist()), Planes.NONE
-        for number in steps:
-            planes |= planes_by_step[number]
-        yield ClippedByPlanes(analysis, int(numbers[counts.argmax()]), -1, pairs, steps=steps, planes=planes)
+        victim, steps = int(numbers[counts.argmax()]), frozenset(numbers.tolist())
+        yield ClippedByPlanes(analysis, victim, -1, pairs, steps=steps, loss=loss)
     elif not (analysis.fragment_counts.any() or any(is_ahead)):
-        yield ClippedByPlanes(analysis, min(planes_by_step), -1, pairs[:0], steps=frozenset(planes_by_step))
+        steps = frozenset(planes_by_step)
+        yield ClippedByPlanes(analysis, min(steps), -1, pairs[:0], steps=steps, loss=Loss.BEHIND_THE_EYE)
 
 
 def _clipping_planes(analysis: FrameAnalysis, number: int, draw: Draw) -> Planes | None:
@@ -77,3 +110,34 @@ def _clipping_planes(analysis: FrameAnalysis, number: int, draw: Draw) -> Planes
         planes = at_top if (z - w > 0).any() else Planes.NONE
         planes |= at_bottom if (scene.clip_of(draw.state).bottom * w - z > 0).any() else Planes.NONE
     return planes or None
+
+
+def _clipped_fragments(analysis: FrameAnalysis, planes_by_step: dict[int, Planes]) -> Pairs:
+    """The fragments of those draws that would be visible if the planes did not clip.
+
+    A sky that is held at the far plane would tie with what is clamped to that plane, so it is left out.
+    """
+
+    def is_held(number: int, draw: Draw) -> bool:
+        projection = analysis.projections.of.get(number)
+        if projection and projection is not analysis.projections.main and not (projection.near or projection.height):
+            return draw.state.test  # its z is its w
+        has_one_depth = draw.state.range[0] == draw.state.range[1] == analysis.far_depth(number)
+        return draw.state.test and has_one_depth and number not in planes_by_step
+
+    scene = analysis.scene
+    skies = {number for number, draw in scene.draws() if is_held(number, draw)}
+    steps = tuple(replace(step, hidden=True) if number in skies else step for number, step in enumerate(scene.steps))
+    seen_through = FrameAnalysis(replace(scene, steps=steps), analysis.cpu.offset_units) if skies else analysis
+    pairs = seen_through.clipped_fragments
+    return select_records(pairs, np.isin(step_of(pairs["first"]), list(planes_by_step)))
+
+
+def _judge_loss(analysis: FrameAnalysis, pairs: Pairs) -> tuple[Loss, Pairs]:
+    """The worst loss among the clipped fragments, and the fragments that it consists of."""
+    if not analysis.fragment_counts.any():
+        return Loss.EVERYTHING, pairs
+    cuts = Cuts(analysis, pairs)
+    if not cuts.are_noticeable:
+        return Loss.ORDINARY, pairs
+    return Loss.OPENED_SOLID if cuts.open_a_solid else Loss.CUT, cuts.pairs

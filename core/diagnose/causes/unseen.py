@@ -12,6 +12,7 @@ from ...scene import Origin
 from ...scene.caveats import Caveat
 from ...scene.mesh import Mode
 from ...scene.state import Func, State
+from ..analysis.culled import has_no_scene
 from ..analysis.draw_description import describe_draw
 from ..analysis.fragment_pairs import make_pairs
 from ..analysis.noticeable import speck_size
@@ -27,7 +28,7 @@ _SETTINGS = {"scissor": "scissor", "stencil": "stencil", "clipped": "clip_planes
 
 class Unseen(ReplayRule):
     def fallback_notes(self, analysis: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
-        if analysis.scene.origin is Origin.MODEL:
+        if analysis.scene.origin is Origin.MODEL or has_no_scene(analysis):
             return []
         mentioned = {number for note in notes for member in note.members for number in member.steps}
         unseen = [

@@ -36,6 +36,7 @@ _SETTLE_FLAT = 10.0
 _RECHECK_SECONDS = 2.5
 """The interval between recordings of a program that shows no 3D scene, but whose draws change."""
 _FIRST_STEADY = "This is the first steady frame after loading."
+_ONLY_CLEARS = "This frame only clears, as all before it did."
 _LAST_BEFORE_EXIT = "This is the last frame recorded before the program ended."
 
 
@@ -62,7 +63,7 @@ class SettledFrameSelector(Selector):
         self._flush_stalled_frames()
         latest = [stream.latest for stream in self.tracker.streams.values() if stream.latest]
         if not latest:
-            return NO_FRAME if self._has_timed_out() else None
+            return self._choose_blank() if self._has_timed_out() else None
         if self._matches_earlier_run(latest):
             return self._choose(latest, "This frame matches the one from the earlier run.", state)
         if self.has_only_probes and not self._has_timed_out():
@@ -88,6 +89,16 @@ class SettledFrameSelector(Selector):
         tracker, timeout = self.tracker, self.request.timeout
         drew_at = max((stream.drew_at for stream in tracker.streams.values()), default=0.0)
         return tracker.now - max(tracker.loaded_at, drew_at) > timeout or tracker.now > MAX_LOAD_TIMEOUTS * timeout
+
+    def _choose_blank(self) -> Choice:
+        """A frame that only clears is all that there is if an engine has culled every object."""
+        blanks = [blank for blank in self.tracker.blanks.values() if not self.tracker.agents[blank.agent].unreached]
+        if not blanks:
+            return NO_FRAME
+        doubt = (
+            f"The program made no draw call in {self.tracker.now:.0f} s, so it may still be loading. {RAISE_TIMEOUT}"
+        )
+        return Choice((max(blanks, key=lambda blank: blank.recording.short_side or 0),), _ONLY_CLEARS, (doubt,))
 
     def _note_largest_scene(self, best: Candidate) -> None:
         """Restart the time allowed for loading whenever a scene is more than twice as large as the last."""

@@ -125,6 +125,8 @@ class Tracker:
         """A frame before `first_typical_frame` is chosen only if no later frame comes."""
         self.now = 0.0
         self.streams: dict[StreamKey, TrackedStream] = {}
+        self.blanks: dict[StreamKey, Candidate] = {}
+        """The last frame of each stream that has only cleared so far."""
         self.agents: dict[int, Status] = {}
         """The latest status of each agent."""
         self.first_drew_at = math.inf
@@ -155,7 +157,7 @@ class Tracker:
             self.loaded_at = self.now
         if status.uploads > (previous.uploads if previous else 0):
             self.uploaded_at = self.now
-        recorded_streams = {recording.stream for recording in status.recordings}
+        recorded_streams = {recording.stream for recording in status.recordings if not recording.blank}
         for reported in status.streams:
             key = status.agent, reported.id
             if key not in self.streams and reported.draws and len(self.streams) < MAX_STREAMS:
@@ -165,8 +167,14 @@ class Tracker:
             if stream := self.streams.get(key):
                 self._update_stream(stream, reported, was_recorded=reported.id in recorded_streams)
         for recording in status.recordings:
-            if stream := self.streams.get((status.agent, recording.stream)):
-                stream.add_recording(Candidate(status.agent, recording))
+            candidate = Candidate(status.agent, recording)
+            if recording.blank:
+                if not is_tiny(recording) and (candidate.stream in self.blanks or len(self.blanks) < MAX_STREAMS):
+                    self.blanks[candidate.stream] = candidate
+            elif stream := self.streams.get(candidate.stream):
+                stream.add_recording(candidate)
+        if self.streams:
+            self.blanks.clear()
 
     def _update_stream(self, stream: TrackedStream, status: Stream, was_recorded: bool) -> None:
         now, previous = self.now, stream.status
@@ -189,6 +197,7 @@ class Tracker:
         """Drop an agent whose page has navigated to another address."""
         self.agents.pop(agent, None)
         self.streams = {key: stream for key, stream in self.streams.items() if key[0] != agent}
+        self.blanks = {key: blank for key, blank in self.blanks.items() if key[0] != agent}
         self.loaded_at = self.now
 
     def is_idle(self, stream: TrackedStream, max_computing: float) -> bool:
@@ -212,7 +221,7 @@ class Tracker:
 
     def candidate_keys(self) -> set[RecordingKey]:
         """Return the keys of the recordings that may still be chosen."""
-        return {
+        return {blank.key for blank in self.blanks.values()} | {
             candidate.key
             for stream in self.streams.values()
             for candidate in (stream.earliest, stream.latest, stream.answer)
