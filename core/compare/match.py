@@ -52,7 +52,7 @@ def matching_fraction_where_modelled(scene: Scene, readback: GpuReadback) -> flo
 def match_text(scene: Scene, readback: GpuReadback | None, counts: Counts | None) -> str:
     """For the user: how well the replay of one render target matches, or why it could not be checked."""
     if not scene.draws():
-        return "This target has no draw calls. It only receives a copy."
+        return "This target has no draw calls. It is only cleared or copied into."
     if readback is None or counts is None:
         if scene.framebuffer.depth is DepthFormat.NONE:
             return "This target has no depth buffer to compare the replay with."
