@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from ..scene import Draw, Scene
+from .analysis.sprites import SPRITES
 
 CLIP_UNITS = "clip units"
 """The unit of length for a draw with no known projection."""
@@ -42,7 +43,7 @@ def name_step(scene: Scene, number: int, primitive: int | None = None) -> str:
     step = scene.steps[number]
     if primitive is None or not isinstance(step, Draw):
         return f'"{step.name}"'
-    kind = ("point", "line", "face")[step.mesh.mode.corners - 1]
+    kind = ("point", "line", "face")[0 if step.material.startswith(SPRITES) else step.mesh.mode.corners - 1]
     return f'{kind} {step.mesh.face(primitive)} of "{step.name}"'
 
 

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ..results.edits import Edit
 from ..results.frames import Frame
 from ..scene import Scene
-from ..scene.mesh import Mode
 from ..scene.state import Func, State
 from .analysis.diagnostic import Diagnostic
 from .analysis.fragment_pairs import subsample
 from .analysis.frame_analysis import FrameAnalysis
 from .analysis.roles import OR_EQUAL
+from .analysis.sprites import is_face
 from .causes import REPLAY_RULES
 from .diagnoser import Diagnoser
 from .fixes.apply import apply_edits
@@ -102,7 +102,7 @@ def cure_probes(analysis: Diagnoser, diagnostic: Diagnostic) -> Iterator[Probe]:
 
 
 def _faces(analysis: FrameAnalysis, diagnostic: Diagnostic) -> list[int]:
-    return [number for number in diagnostic.steps if analysis.draw(number).mode is Mode.TRIANGLES]
+    return [number for number in diagnostic.steps if is_face(analysis.draw(number))]
 
 
 def _offset_states(analysis: FrameAnalysis, members: list[Diagnostic], *, victims_win: bool) -> dict[int, State]:

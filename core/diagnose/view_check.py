@@ -115,6 +115,8 @@ class ViewCheck:
                 continue
             is_weak_offset = other.relation is SurfaceRelation.OFFSET_TOO_WEAK
             still_matters = other.is_error or other.cause is self.diagnostic.cause or is_weak_offset
+            if rule.stage is Stage.CLIPPING and other.rank > 1 >= self.diagnostic.rank:
+                still_matters &= bool(np.isin(other.pixels, self.pixels).any())  # the ground may still be clipped
             if self._is_same_problem(other, steps) and still_matters:
                 self.pixels_left += len(other.pixels)
                 self.remaining.append(other)

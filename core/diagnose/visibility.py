@@ -16,6 +16,7 @@ from ..scene.texture import Image
 from .analysis.diagnostic import Diagnostic, Harmless, SurfaceRelation
 from .analysis.frame_analysis import FrameAnalysis
 from .analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
+from .analysis.sprites import are_sprites
 from .analysis.thresholds import LARGE_AREA
 from .analysis.views import offset_view, perturb_near
 from .causes import RULES
@@ -101,7 +102,9 @@ class _Judge:
             return None
         if not diagnostic.is_error:  # the replay takes it for invisible, and only flicker overrules that
             return Harmless.STABLE_TIE
-        if _fights_itself(diagnostic):
+        if are_sprites(self._analysis, diagnostic.pairs):  # they lie apart, so a tie is wrong even if it holds
+            is_stable = not self._analysis.first_loses(diagnostic.pairs)
+        elif _fights_itself(diagnostic):
             is_stable = not (self._changes_an_area(diagnostic, changes) and self._flickers_only_nearby(diagnostic))
         else:
             is_stable = wrong < speck and not self._fights_nearby(diagnostic)

@@ -380,6 +380,21 @@ class Readback(Message):
         _require(self.image.format == "rgba8", "a color image is not rgba8")
 
 
+class CulledObject(Message):
+    """The bounding sphere of an object that an engine did not draw, because it lies beyond the near or far plane."""
+
+    name: Text
+    center: tuple[Real, Real, Real]
+    """In eye space, where the camera looks along -z."""
+    radius: Annotated[float, Meta(gt=0, le=1e39)]
+    x_row: tuple[Real, Real, Real, Real]
+    y_row: tuple[Real, Real, Real, Real]
+    """Those two rows of the projection matrix."""
+    orthographic: bool
+    near: Real
+    far: Real
+
+
 class Frame(Message):
     version: Literal[1]
     api: Text
@@ -396,6 +411,7 @@ class Frame(Message):
     patch: PatchReport = field(default_factory=PatchReport)
     notes: Annotated[list[Text], Meta(max_length=16)] = field(default_factory=list)
     """Sentences for the user about how the frame was measured."""
+    culled: Annotated[list[CulledObject], Meta(max_length=64)] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         commands = (command for render_pass in self.passes for command in render_pass.commands)
@@ -425,6 +441,8 @@ class Recording(Message):
     """The number of the host's request that the recording answers, or 0."""
     short_side: Count | None = None
     """The shorter side in pixels of the target for which that is largest."""
+    blank: bool = False
+    """The frame only clears, and its stream has never drawn."""
 
 
 class Stream(Message):

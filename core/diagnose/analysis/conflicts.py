@@ -37,6 +37,7 @@ from .fragment_pairs import (
 from .frame_analysis import FrameAnalysis
 from .replay import COVERED, REPEATED
 from .roles import is_depth_tested
+from .sprites import are_sprites, without_ordinary_ties
 from .thresholds import EQUAL_DEPTH, MIN_AREA, UNSAFE_PART_OF_MARGIN
 
 _SEAM_WIDTH = 0.01
@@ -279,9 +280,11 @@ def z_fights(analysis: FrameAnalysis, largest: int | None = None) -> Iterator[ZF
     for pairs in group_by_steps(analysis.replay.z_fights, ordered=False, largest=largest):
         if len(pairs) >= MIN_AREA:
             pairs = without_fringes(analysis, swap(pairs, pairs["first"] < pairs["second"]))
+            if of_sprites := are_sprites(analysis, pairs):
+                pairs = without_ordinary_ties(analysis, pairs)
             metrics = analysis.measure(pairs)
             in_area = covers_area(metrics)
-            if np.count_nonzero(in_area & (metrics["overlap"] > _SEAM_WIDTH)) >= MIN_AREA:
+            if np.count_nonzero(in_area & (of_sprites | (metrics["overlap"] > _SEAM_WIDTH))) >= MIN_AREA:
                 yield ZFight(
                     analysis, *steps_of(pairs), select_records(pairs, in_area), select_records(metrics, in_area)
                 )

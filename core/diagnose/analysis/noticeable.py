@@ -13,6 +13,7 @@ from .cut_outs import share_that_meets
 from .diagnostic import Diagnostic, Harmless
 from .frame_analysis import FrameAnalysis
 from .roles import flat_color_difference
+from .sprites import are_sprites
 from .thresholds import LARGE_AREA, SMALL_AREA
 
 VISIBLE_DIFFERENCE = 12
@@ -82,6 +83,8 @@ def _colors_tell(analysis: FrameAnalysis, diagnostic: Diagnostic) -> bool:
     """Whether the two surfaces' own colours are all that the picture changes by."""
     if not all(analysis.is_draw(number) and analysis.draw(number).state.color_mask for number in diagnostic.steps):
         return False
+    if analysis.scene.origin is Origin.CAPTURE and are_sprites(analysis, diagnostic.pairs):
+        return False  # one sprite may fill the draw's thumbnail
     # The replay's colours are unlit, and only surfaces that lie on each other are lit alike.
     if diagnostic.flickers or diagnostic.relation:
         return True

@@ -24,6 +24,7 @@ export interface Recording {
   streak: number;
   request: number;
   short_side?: number | null;
+  blank?: boolean;
 }
 
 export interface Status {
@@ -225,6 +226,17 @@ export interface PatchReport {
   refusals?: Array<string>;
 }
 
+export interface CulledObject {
+  name: string;
+  center: Array<number>;
+  radius: number;
+  x_row: Array<number>;
+  y_row: Array<number>;
+  orthographic: boolean;
+  near: number;
+  far: number;
+}
+
 export interface Frame {
   version: 1;
   api: string;
@@ -238,4 +250,5 @@ export interface Frame {
   surface_name?: string;
   patch?: PatchReport;
   notes?: Array<string>;
+  culled?: Array<CulledObject>;
 }

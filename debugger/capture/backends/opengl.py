@@ -40,6 +40,7 @@ class OpenGlRun(Run):
         super().__init__(request, patch_options, Capabilities())
         settings = agent_settings(request, self.instructions, patchable=patch_options is not None)
         settings["pythonCallers"] = (AGENTS_FOLDER / "opengl" / "python_callers.py").read_text("utf-8")
+        settings["vtkActors"] = (AGENTS_FOLDER / "opengl" / "vtk_actors.py").read_text("utf-8")
         self._cleanup = ExitStack()
         self._injector = self._cleanup.enter_context(Injector(settings, self.instructions, self.inbox, request.name))
         self._child: ChildProcess | None = None

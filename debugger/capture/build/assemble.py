@@ -24,6 +24,7 @@ from ....core.scene.texture import Image
 from .. import schema
 from ..selection import SelectedFrames
 from . import images, naming
+from .culled import with_culled_objects
 from .depth_not_copied import with_uncopied_depth
 from .geometry import fills_screen, mode_of
 from .origin import from_bottom_left
@@ -38,7 +39,7 @@ _MIN_SCREEN_FRACTION = 0.25
 
 
 def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Document:
-    frames = [frame for frame in selected.frames if _has_geometry(frame)]
+    frames = [frame for frame in selected.frames if _has_geometry(frame) or not any(map(draws_of, frame.passes))]
     if not frames:
         raise InputError("the frame has no draw whose vertices could be read. Capture another frame.", program)
     surfaces = [_Surface(frame, number if len(frames) > 1 else None) for number, frame in enumerate(frames, 1)]
@@ -63,6 +64,7 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Docu
     frame = CapturedFrame(naming.sanitize(main_surface.frame.api), tuple(passes), (*selected.doubts, *match_doubts))
     main, *others = (target.document for _, target in targets)
     scene = replace(main.scene, warnings=(*selected.warnings, *main.scene.warnings))
+    scene = with_culled_objects(scene, main_surface.frame.culled)
     return redacted(replace(main, scene=scene, targets=tuple(others), frame=frame))
 
 

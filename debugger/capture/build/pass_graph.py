@@ -130,8 +130,9 @@ def group_into_scenes(passes: list[schema.RenderPass]) -> list[list[int]]:
     """Return the pass numbers of each scene. A scene's passes continue one depth buffer, or else one color buffer."""
     scenes: list[list[int]] = []
     open_scenes: dict[tuple[object, ...], list[int]] = {}
+    is_blank = all(map(only_clears, passes))
     for number, render_pass in enumerate(passes):
-        if only_clears(render_pass):
+        if only_clears(render_pass) and not is_blank:
             continue
         key = _buffer_key(render_pass)
         if key not in open_scenes or _starts_new_scene(render_pass, passes[open_scenes[key][-1]]):

@@ -50,6 +50,9 @@ export function findEngine(module) {
   }
 }
 
+/** @param {string} name */
+export const hasEngine = name => engineMethods.some(({ engine }) => engine === name);
+
 /** @param {boolean} isWanted */
 export function watchEngines(isWanted) {
   if (engineListeners.length === (isWanted ? engineMethods.length : 0)) return;
@@ -72,8 +75,9 @@ export function watchEngines(isWanted) {
 /**
  * Returns a function that calls `describe` of python_callers.py on the current thread. Throws if the program has no
  * Python.
+ * @param {string} [source] Of another module that has a function of that name.
  */
-function findPython() {
+export function findPython(source = SETTINGS.pythonCallers) {
   /** @type {(name: string, result: any, ...types: any[]) => (...values: any[]) => any} */
   const api = (name, result, ...types) => new NativeFunction(Module.getGlobalExportByName(name), result, types);
   const [POINTER, text] = ['pointer', Memory.allocUtf8String];
@@ -88,7 +92,7 @@ function findPython() {
   const loadModule = () => {
     const names = api('PyDict_New', POINTER)();
     const run = api('PyRun_StringFlags', POINTER, POINTER, 'int', POINTER, POINTER, POINTER);
-    release(run(text(SETTINGS.pythonCallers), PY_FILE_INPUT, names, names, NULL));
+    release(run(text(source), PY_FILE_INPUT, names, names, NULL));
     return api('PyDict_GetItemString', POINTER, POINTER, POINTER)(names, text('describe'));
   };
   /** @type {NativePointer | undefined} */

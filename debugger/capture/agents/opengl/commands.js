@@ -10,6 +10,7 @@ import { scissorOf } from '../recorder/pipeline_state.js';
 import { findCaller } from './callers.js';
 import { currentContext } from './context.js';
 import { c } from './entry_points.js';
+import { noteCulledActors } from './vtk_culling.js';
 
 /** @param {NativePointer} argument */
 export const int = argument => argument.toInt32();
@@ -83,6 +84,7 @@ export function beforeClear(context, site, bits, values) {
   if (stream.isOnlyCounted) return null;
   const color = Boolean(bits & GL.COLOR_BUFFER_BIT);
   const findCaller = callerFinder(context, site, site.name);
+  if (context.stream.recording && !context.stream.recording.picturesOnly) noteCulledActors();
   return stream.beforeClear(context, {
     name: site.name,
     arguments: { bits },

@@ -32,6 +32,7 @@ import { copyUniform, readUniform, rememberSources, sourcesOf, useProgram } from
 import { agent, attachMissingHooks, hooks } from './session.js';
 import { chooseHooks, contexts, streamOfThread } from './thread_stream.js';
 import { askName, webGlInterface } from './webgl_interface.js';
+import { culledByVtk } from './vtk_culling.js';
 
 const [GLX_WIDTH, GLX_HEIGHT, EGL_WIDTH, EGL_HEIGHT, EGL_DRAW] = [0x801d, 0x801e, 0x3057, 0x3056, 0x3059];
 const EGL_LARGEST_PBUFFER = 0x3058;
@@ -254,7 +255,7 @@ export class NativeContext extends BaseContext {
   }
 
   describeFrame() {
-    return { api: this.isEs ? 'OpenGL ES' : 'OpenGL' };
+    return { api: this.isEs ? 'OpenGL ES' : 'OpenGL', culled: culledByVtk() };
   }
 
   /**

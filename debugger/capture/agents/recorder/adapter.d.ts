@@ -174,6 +174,8 @@ export interface Settings {
   attachedLate: boolean;
   /** OpenGL: the source of python_callers.py. */
   pythonCallers: string;
+  /** OpenGL: the source of vtk_actors.py. */
+  vtkActors: string;
   /** WebGL: make mediump and lowp floats highp. */
   widensFloats: boolean;
 }

@@ -14,6 +14,8 @@ import { FrameCounts, Schedule } from './schedule.js';
 const IDLE_MILLISECONDS = 500;
 /** A request for a 3D scene skips up to this many frames without one. A toolkit may paint its widgets in between. */
 const FLAT_FRAMES = 3;
+/** Of the frames that only clear, this many are sent, and then one each time that their number has doubled. */
+const FIRST_BLANK_FRAMES = 4;
 const REFUSALS = [GL.INVALID_OPERATION, GL.INVALID_ENUM, GL.INVALID_VALUE];
 
 /** The frames of one thread or one canvas. The adapter reports each call, and says where a frame ends. */
@@ -37,6 +39,7 @@ export class FrameStream {
   request = 0;
   answered = 0;
   flatFrames = 0;
+  blankFrames = 0;
 
   /** @param {Agent} agent */
   constructor(agent) {
@@ -259,11 +262,14 @@ export class FrameStream {
   /** @param {Recording['ended_by']} endedBy */
   deliver(endedBy) {
     const { recording, agent, whole, presented } = this;
-    const frame = this.counts?.draws ? recording?.toFrame(this.number, this.patch.report()) : null;
+    // An engine that has culled every object only clears.
+    const blank = !this.draws && Boolean(this.counts?.clearsDepth) && endedBy !== 'nothing';
+    const isDue = blank && (++this.blankFrames <= FIRST_BLANK_FRAMES || Number.isInteger(Math.log2(this.blankFrames)));
+    const frame = this.counts?.draws || isDue ? recording?.toFrame(this.number, this.patch.report()) : null;
     if (!recording || !frame) return;
     const content = CONTENTS[recording.content];
     const isSkipped = agent.instructions.wantsScene && content !== 'scene' && this.flatFrames < FLAT_FRAMES;
-    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped;
+    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped && !blank;
     if (this.request && whole && endedBy !== 'nothing') this.flatFrames = answers ? 0 : this.flatFrames + 1;
     if (answers) this.answered = this.request;
     const summary = {
@@ -278,6 +284,7 @@ export class FrameStream {
       loads_depth: recording.loadsDepth,
       streak: this.schedule.streak,
       request: answers ? this.request : 0,
+      blank,
       short_side: Math.max(0, ...frame.passes.map(pass => Math.min(...pass.target.size))),
     };
     agent.deliver(summary, frame);

@@ -10,6 +10,7 @@ import { FrameStream } from '../recorder/stream.js';
 import { findEngineObjects, forgetSceneIndexes } from './callers.js';
 import { animationTick } from './clock.js';
 import { agent } from './session.js';
+import { culledByThree, forgetRenders } from './three_culling.js';
 
 /** A page may await between its draws. Its task is assumed to be over after this many microtasks without a call. */
 const QUIET_MICROTASKS = 100;
@@ -73,6 +74,9 @@ export class CanvasStream extends FrameStream {
     const hasDrawn = Boolean(this.counts?.draws);
     if (hasDrawn && !this.presented && !this.hasReadPicture && ++this.tasks < MAX_OFFSCREEN_TASKS) return;
     [this.tasks, this.hasReadPicture] = [0, false];
+    const { canvas } = this.context.raw;
+    if (this.recording && !this.recording.picturesOnly) this.recording.about.culled = culledByThree(canvas);
+    forgetRenders(canvas);
     this.guarded(() => this.end(this.context, this.presented ? 'present' : 'next frame', hasDrawn));
     this.context.startFrame(false);
   }

@@ -7,6 +7,7 @@ import './clock.js';
 import { askForRedraw } from './redraw.js';
 import './resource_hooks.js';
 import { agent, recordings } from './session.js';
+import { watchThreeRenders } from './three_culling.js';
 
 const nativeFetch = fetch.bind(globalThis);
 // Frida's bundler would replace a plain `Blob` with Node's class.
@@ -66,4 +67,5 @@ const host = Object.freeze({
 });
 
 listenToThree();
+watchThreeRenders();
 Object.defineProperty(globalThis, Symbol.for('depthscope'), { value: host });
