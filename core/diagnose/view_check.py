@@ -121,10 +121,12 @@ class ViewCheck:
             if (other.cause, steps) in known and not rule.is_one_mistake:
                 continue
             is_weak_offset = other.relation is SurfaceRelation.OFFSET_TOO_WEAK
-            still_matters = other.is_error or other.is_question or other.cause is self.diagnostic.cause
-            if self._is_same_problem(other, self.candidate.result.original_number) and (
-                still_matters or is_weak_offset
-            ):
+            still_matters = (
+                other.is_error or other.is_question or other.cause is self.diagnostic.cause or is_weak_offset
+            )
+            if rule.stage is Stage.CLIPPING and other.rank > 1 >= self.diagnostic.rank:
+                still_matters &= bool(np.isin(other.pixels, self.pixels).any())  # the ground may still be clipped
+            if self._is_same_problem(other, self.candidate.result.original_number) and still_matters:
                 self.pixels_left += len(other.pixels)
                 self.remaining.append(other)
             elif other.is_error and not (rule.is_one_mistake and other.cause in known_errors):
