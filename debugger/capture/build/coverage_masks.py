@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnose.analysis.fragment_pairs import mostly
 from ....core.limits import MAX_MASK_BYTES
 from ....core.raster import CpuBackend
 from ....core.scene import Draw, Framebuffer, Scene
@@ -221,7 +222,8 @@ class _MaskBuilder:
         """
         if not kept.any() or (draw.mesh.positions[:, 3] == 1).all():
             return None
-        probe, is_covered = self._render_probe(draw)
+        frame = CpuBackend().render(scene := self._probe_scene(draw))
+        probe, is_covered = frame.depth[self._rows, self._columns], frame.step[self._rows, self._columns] == 0
         usable = kept & is_covered & (shaded > 0)
         if usable.sum() < kept.sum() / 2 or np.ptp(shaded[usable]) < _MIN_DEPTH_RANGE:
             return None
@@ -231,6 +233,11 @@ class _MaskBuilder:
         if fitting_share < _MIN_FITTING_SHARE or not _MIN_RATIO < ratio < 1:
             return None
         is_farther = usable & (ratios < ratio * (1 - _LAYER_TOLERANCE))
+        # Where the draw has one layer there is no farther one. Then the formula only fits a part at one distance.
+        if is_farther.any():
+            layers = CpuBackend().count_overdraw(scene).covered[self._rows, self._columns]
+            if mostly(layers[is_farther] < 2) and is_farther.sum() > _MIN_HOLE_SHARE * usable.sum():
+                return None
 
         # A round far plane with a small bias is more likely than an odd far plane with none.
         far = bias = 0.0
@@ -243,8 +250,8 @@ class _MaskBuilder:
         bias = float(f"{bias:.2g}") if _MIN_BIAS < abs(bias) < _MAX_BIAS else 0.0
         return _LogDepth(far, bias, is_farther & (is_farther.sum() > _MIN_HOLE_SHARE * usable.sum()))
 
-    def _render_probe(self, draw: Draw) -> tuple[NDArray[Any], Bools]:
-        """Render the draw with logarithmic depth and `_PROBE_FAR`. Returns each pixel's depth and if it is covered."""
+    def _probe_scene(self, draw: Draw) -> Scene:
+        """The draw alone in the mask's box, with logarithmic depth and `_PROBE_FAR`."""
         x, y, width, height = draw.state.viewport or (0, 0, *self._framebuffer.size)
         left, bottom, box_width, box_height = self._mask.box
         state = replace(
@@ -260,8 +267,7 @@ class _MaskBuilder:
             shader_far=_PROBE_FAR,
         )
         framebuffer = Framebuffer((box_width, box_height), DepthFormat.D32F, self._framebuffer.clip)
-        frame = CpuBackend().render(Scene((replace(draw, state=state),), framebuffer))
-        return frame.depth[self._rows, self._columns], frame.step[self._rows, self._columns] == 0
+        return Scene((replace(draw, state=state),), framebuffer)
 
 
 def _primitive_bounds(corners: Floats, size: tuple[int, int], line_width: float) -> NDArray[np.int64]:
