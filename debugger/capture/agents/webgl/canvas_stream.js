@@ -7,7 +7,7 @@
 /** @import { WebGlContext } from './context.js' */
 import { restoreAttachments } from '../recorder/replacement_buffers.js';
 import { FrameStream } from '../recorder/stream.js';
-import { findEngineObjects, forgetSceneIndexes } from './callers.js';
+import { refreshEngineObjects } from './callers.js';
 import { animationTick } from './clock.js';
 import { agent } from './session.js';
 
@@ -53,8 +53,7 @@ export class CanvasStream extends FrameStream {
   began() {
     this.context.startFrame(!this.isOnlyCounted);
     if (this.isOnlyCounted) return;
-    forgetSceneIndexes();
-    findEngineObjects();
+    refreshEngineObjects(this.context);
   }
 
   async readBackSoon() {

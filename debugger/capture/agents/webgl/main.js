@@ -2,8 +2,8 @@
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { packFrame } from '../recorder/agent.js';
-import { listenToThree } from './callers.js';
 import './clock.js';
+import { listenToThree } from './engines/three.js';
 import { askForRedraw } from './redraw.js';
 import './resource_hooks.js';
 import { agent, recordings } from './session.js';
