@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from ....scene import Draw, Handle, Origin
+from ....scene import Clear, Draw, Handle, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Cull
 from .engine import ClearChange, Engine, Lines, NoSettingError
+from .page_library import draws_between
 from .text import indented, literal, number
 
 _ALL_MATERIALS = "[...scene.materials, scene.defaultMaterial]"
@@ -47,6 +48,31 @@ class Babylon(Engine):
             raise NoSettingError
         lines = ["scene.onBeforeRenderObservable.add(() => engine.setDepthWrite(true));"] if change.unmasks else []
         return [*lines, "scene.autoClearDepthAndStencil = true;"]
+
+    def keep_depth(self, clear: Clear) -> Lines:
+        """Depth is cleared before each rendering group but the first, and before each further scene."""
+        later = draws_between(self.before, clear)[1][:1]
+        lines = [
+            "if (mesh.renderingGroupId) scene.setRenderingAutoClearDepthStencil(mesh.renderingGroupId, false);",
+            "else scene.autoClearDepthAndStencil = false;",
+        ]
+        if not later:
+            raise NoSettingError
+        note = f"// `scene` is the one that holds {literal(later[0].name)}."
+        return [note, *self._for_each_mesh(later, lambda _: lines)]
+
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        mode = "ALPHATEST" if any(draw.state.reads_alpha for draw in draws) else "OPAQUE"
+        lines = [
+            f"material.transparencyMode = BABYLON.Material.MATERIAL_{mode};",
+            "material.disableDepthWrite = false;",
+        ]
+        return self._for_each_material(draws, lines)
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        return self._for_each_material(
+            draws, ["material.needDepthPrePass = true;", "material.disableDepthWrite = false;"]
+        )
 
     def log_depth(self, far: float | None) -> Lines:
         flag = "false" if far is None else "true"

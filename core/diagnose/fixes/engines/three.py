@@ -4,16 +4,19 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ....scene import Draw, Handle
+from ....scene import Clear, Draw, Handle
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull
 from .engine import ClearChange, Engine, Lines, NoSettingError, camel_case
+from .page_library import boolean
 from .text import components, indented, literal, number
 
 _TYPES = {DepthFormat.D16: "UnsignedShortType", DepthFormat.D24: "UnsignedIntType", DepthFormat.D32F: "FloatType"}
 _SIDES = {Cull.NONE: "DoubleSide", Cull.BACK: "FrontSide", Cull.FRONT: "BackSide"}
 """The side that is kept."""
 _EVERY_MATERIAL = "for (const material of [mesh.material ?? []].flat()) {"
+OPAQUE = {"transparent": "false", "blending": "THREE.NormalBlending", "depthWrite": "true", "needsUpdate": "true"}
+"""The properties of a material that is not blended."""
 
 
 class Three(Engine):
@@ -21,15 +24,25 @@ class Three(Engine):
 
     def _renderer_option(self, option: str) -> Lines:
         return [
-            "// Add this option where the renderer is created:",
+            "// Add this option where the renderer is created. A WebGPURenderer takes it too.",
             f"const renderer = new THREE.WebGLRenderer({{ canvas, {option} }});",
         ]
+
+    def _once(self, lines: Lines) -> Lines:
+        """Place statements that run once. A library on top of three.js has a place of its own for them."""
+        return lines
+
+    def _each_frame(self, lines: Lines) -> Lines:
+        return ["// In each frame, before renderer.render:", *lines]
 
     def depth_format(self, depth: DepthFormat) -> Lines:
         if self.before.framebuffer.depth is DepthFormat.NONE and not depth.is_float:
             return [*self._renderer_option("depth: true"), "// A render target takes `depthBuffer: true`."]
         if self._has_depth_texture:
             return self._depth_texture()
+        return self._own_target(depth)
+
+    def _own_target(self, depth: DepthFormat) -> Lines:
         options = f"{{ depthTexture, type: THREE.HalfFloatType, samples: {self.after.framebuffer.samples // 2 * 2} }}"
         return [
             "// The canvas has no choice of format. Draw through this target, or give it to your EffectComposer.",
@@ -68,7 +81,15 @@ class Three(Engine):
 
     def clear_stencil(self, value: int) -> Lines:
         lines = ["renderer.state.buffers.stencil.setMask(0xff);", f"renderer.state.buffers.stencil.setClear({value});"]
-        return ["// In each frame, before renderer.render:", *lines, "renderer.clearStencil();"]
+        return self._each_frame([*lines, "renderer.clearStencil();"])
+
+    def keep_depth(self, clear: Clear) -> Lines:
+        return [
+            f"// If {literal(clear.name)} is a call of renderer.clearDepth() or a pass's `clearDepth`, remove that.",
+            "// Otherwise a further renderer.render clears depth by itself, so clear it once for all of them.",
+            *self._once(["renderer.autoClearDepth = false;"]),
+            *self._each_frame(["renderer.clearDepth();"]),
+        ]
 
     def define_depth(self, draws: list[Draw]) -> Lines:
         first = '.replace(/void\\s+main\\s*\\([^)]*\\)\\s*\\{/, "$& gl_FragDepth = gl_FragCoord.z;")'
@@ -105,7 +126,7 @@ class Three(Engine):
             return []
         lines = ["renderer.state.buffers.depth.setMask(true);"] if change.unmasks else []
         lines += [f"renderer.state.buffers.depth.setClear({number(change.forward_value)});", "renderer.clearDepth();"]
-        return ["// In each frame, before renderer.render:", *lines]
+        return self._each_frame(lines)
 
     def log_depth(self, far: float | None) -> Lines:
         if far is None:
@@ -126,17 +147,46 @@ class Three(Engine):
         if not (lines := self.material_settings(forward_values, _material_setting)):
             return []
         if draws is None:
-            return ["scene.traverse((mesh) => {", *indented([_EVERY_MATERIAL, *indented(lines), "}"]), "});"]
+            body = [_EVERY_MATERIAL, *indented(lines), "}"]
+            return self._once(["scene.traverse((mesh) => {", *indented(body), "});"])
         return self._for_each_material(draws, lines)
+
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        return self._for_each_material(draws, [_assignments(OPAQUE)])
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        """A second mesh could be sorted anywhere. The groups of one mesh are drawn in their order."""
+
+        def body(handle: Handle) -> Lines:
+            groups = (
+                "mesh.geometry.groups"
+                if handle.slot is not None
+                else "[{ start: 0, count: Infinity, materialIndex: 0 }]"
+            )
+            return [
+                f"const material = {_material_of(handle)};",
+                "const { uniforms, onBeforeCompile } = material;",
+                "const depthOnly = Object.assign(material.clone(), { uniforms, onBeforeCompile });",
+                "Object.assign(depthOnly, { colorWrite: false, depthWrite: true });",
+                "const materials = (mesh.material = [mesh.material, depthOnly].flat());",
+                f"const groups = {groups};",
+                "const first = groups.filter((it) => materials[it.materialIndex] === material);",
+                "mesh.geometry = mesh.geometry.clone();",
+                "mesh.geometry.groups = first.map((it) => ({ ...it, materialIndex: materials.length - 1 }));",
+                "mesh.geometry.groups.push(...groups);",
+            ]
+
+        return ["// This makes `mesh.material` an array.", *self._for_each_mesh(draws, body)]
 
     def shadow_offset(self, factor: float, units: float) -> Lines:
         offset = f"polygonOffset: true, polygonOffsetFactor: {number(factor)}, polygonOffsetUnits: {number(units)}"
-        return [
+        lines = [
             "scene.traverse((mesh) => {",
             "  mesh.onBeforeShadow = (renderer, object, camera, shadowCamera, geometry, depthMaterial) =>",
             f"    Object.assign(depthMaterial, {{ {offset} }});",
             "});",
         ]
+        return self._once(lines)
 
     def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
         lines = [
@@ -155,7 +205,9 @@ class Three(Engine):
             "mesh.position.add(shift.multiply(mesh.scale).applyQuaternion(mesh.quaternion));",
         ]
         note = "// Vertices that are themselves this large move too. Precision that is lost already needs a new export."
-        return [*lines, note, "scene.traverse((mesh) => {", *indented(within), "});"] if moves_vertices else lines
+        if moves_vertices:
+            lines += [note, "scene.traverse((mesh) => {", *indented(within), "});"]
+        return self._once(lines)
 
     def remove(self, draws: list[Draw]) -> Lines:
         parts = [draw for draw in draws if self.handle(draw).slot is not None]
@@ -165,7 +217,7 @@ class Three(Engine):
 
     def draw_after(self, draws: list[Draw], after: Draw) -> Lines:
         """three.js draws all transparent materials last, whatever their render order."""
-        lines = [f"mesh.renderOrder = {_find_object(self.handle(after))}.renderOrder + 1;"]
+        lines = [f"mesh.renderOrder = {self._find_object(self.handle(after))}.renderOrder + 1;"]
         if any(draw.blended for draw in (*draws, after)):
             return self._for_each_mesh(draws, lambda _: lines) + self._for_each_material(
                 draws, ["material.transparent = true;", "material.needsUpdate = true;"]
@@ -184,15 +236,23 @@ class Three(Engine):
     def _for_each_mesh(self, draws: list[Draw], body: Callable[[Handle], Lines]) -> Lines:
         lines = []
         for handles in self.group_handles(draws, lambda it: (it.slot, it.alone)).values():
-            if any(it.nth or it.path or not it.name for it in handles):
-                head = [f"for (const mesh of [{', '.join(map(_find_object, handles))}]) {{"]
-            else:
-                find = "const mesh = scene.getObjectByName(name)"
-                if any(not it.engine and (c.isspace() or c in "[].:/") for it in handles for c in it.name):
-                    find += " ?? scene.getObjectByName(THREE.PropertyBinding.sanitizeNodeName(name))"  # as loaders do
-                head = [f"for (const name of [{', '.join(literal(it.name) for it in handles)}]) {{", f"  {find};"]
-            lines += [*head, *indented(body(handles[0])), "}"]
-        return lines
+            lines += [*self._loop_over(handles), *indented(body(handles[0])), "}"]
+        return lines and self._once(lines)
+
+    def _loop_over(self, handles: list[Handle]) -> Lines:
+        """Open a loop that sets `mesh`."""
+        if any(it.nth or it.path or not it.name for it in handles):
+            return [f"for (const mesh of [{', '.join(map(self._find_object, handles))}]) {{"]
+        find = "const mesh = scene.getObjectByName(name)"
+        if any(not it.engine and (c.isspace() or c in "[].:/") for it in handles for c in it.name):
+            find += " ?? scene.getObjectByName(THREE.PropertyBinding.sanitizeNodeName(name))"  # as loaders do
+        return [f"for (const name of [{', '.join(literal(it.name) for it in handles)}]) {{", f"  {find};"]
+
+    def _find_object(self, handle: Handle) -> str:
+        name = literal(handle.name)
+        anchor = f"scene.getObjectByName({name})" if handle.name else "scene"
+        anchor = f'scene.getObjectsByProperty("name", {name})[{handle.nth}]' if handle.nth else anchor
+        return anchor + "".join(f".children[{child}]" for child in handle.path)
 
 
 def _patch_fragment_shader(edit: str, key: str) -> Lines:
@@ -205,12 +265,6 @@ def _patch_fragment_shader(edit: str, key: str) -> Lines:
         f"material.customProgramCacheKey = () => `${{earlier}} {key}`;",
         "material.needsUpdate = true;",
     ]
-
-
-def _find_object(handle: Handle) -> str:
-    anchor = f"scene.getObjectByName({literal(handle.name)})" if handle.name else "scene"
-    anchor = f'scene.getObjectsByProperty("name", {literal(handle.name)})[{handle.nth}]' if handle.nth else anchor
-    return anchor + "".join(f".children[{child}]" for child in handle.path)
 
 
 def _material_of(handle: Handle) -> str:
@@ -237,28 +291,36 @@ def _unshared_material(handle: Handle) -> Lines:
 
 
 def _material_setting(key: str, value: Any) -> str | None:
-    flag = "true" if value else "false"
+    properties = material_properties(key, value)
+    return _assignments(properties) if properties else None
+
+
+def _assignments(properties: dict[str, str]) -> str:
+    return "\n".join(f"material.{name} = {value};" for name, value in properties.items())
+
+
+def material_properties(key: str, value: Any) -> dict[str, str]:
+    """The properties of a material that give it this state, as code. There are none if it has no such setting."""
     match key:
         case "test" | "mask" | "color_mask":
-            return f"material.{dict(test='depthTest', mask='depthWrite', color_mask='colorWrite')[key]} = {flag};"
+            return {dict(test="depthTest", mask="depthWrite", color_mask="colorWrite")[key]: boolean(value)}
         case "func":
-            return f"material.depthFunc = THREE.{camel_case(value)}Depth;"
+            return {"depthFunc": f"THREE.{camel_case(value)}Depth"}
         case "offset" if any(value):
             factor, units = (f"{part + 0.0:.7g}" for part in value)
-            amounts = f"material.polygonOffsetFactor = {factor};\nmaterial.polygonOffsetUnits = {units};"
-            return f"material.polygonOffset = true;\n{amounts}"
+            return {"polygonOffset": "true", "polygonOffsetFactor": factor, "polygonOffsetUnits": units}
         case "offset":
-            return "material.polygonOffset = false;"
+            return {"polygonOffset": "false"}
         case "front":
-            return (
-                "material.side = material.side === THREE.FrontSide ? THREE.BackSide : THREE.FrontSide;\n"
-                "material.needsUpdate = true;"
-            )
+            return {
+                "side": "material.side === THREE.FrontSide ? THREE.BackSide : THREE.FrontSide",
+                "needsUpdate": "true",
+            }
         case "alpha_cutoff" if value:
-            return f"material.alphaTest = {number(value)};"
+            return {"alphaTest": number(value)}
         case "stencil" if value:
-            return f"material.stencilWriteMask = {value.write & 255:#04x};"
+            return {"stencilWriteMask": f"{value.write & 255:#04x}"}
         case "cull" if value in _SIDES:
-            return f"material.side = THREE.{_SIDES[value]};\nmaterial.needsUpdate = true;"
+            return {"side": f"THREE.{_SIDES[value]}", "needsUpdate": "true"}
         case _:
-            return None
+            return {}
