@@ -139,7 +139,7 @@ class Handle(Message):
     name: Text
     nth: Count
     path: Annotated[list[Count], Meta(max_length=256)]
-    slot: Count | None
+    slot: Count | Text | None
     alone: bool
     shared_material: Count | None = None
     """The engine's number for the material, if other objects use it too."""
@@ -390,7 +390,18 @@ class Frame(Message):
     passes: Annotated[list[RenderPass], Meta(max_length=MAX_CAPTURE_PASSES)]
     callers: Annotated[list[Caller], Meta(max_length=MAX_CAPTURE_STEPS)]
     readback: Readback | None = None
-    engine: Literal["", "WebGL", "three.js", "Babylon.js"] = ""
+    engine: Literal[
+        "",
+        "WebGL",
+        "three.js",
+        "Babylon.js",
+        "react-three-fiber",
+        "A-Frame",
+        "PlayCanvas",
+        "deck.gl",
+        "MapLibre",
+        "Cesium",
+    ] = ""
     surface_name: Text = ""
     """The id of a canvas."""
     patch: PatchReport = field(default_factory=PatchReport)

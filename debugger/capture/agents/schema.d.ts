@@ -200,7 +200,7 @@ export interface Handle {
   name: string;
   nth: number;
   path: Array<number>;
-  slot: number | null;
+  slot: number | string | null;
   alone: boolean;
   shared_material?: number | null;
 }
@@ -234,7 +234,7 @@ export interface Frame {
   passes: Array<RenderPass>;
   callers: Array<Caller>;
   readback?: Readback | null;
-  engine?: "" | "Babylon.js" | "WebGL" | "three.js";
+  engine?: "" | "A-Frame" | "Babylon.js" | "Cesium" | "MapLibre" | "PlayCanvas" | "WebGL" | "deck.gl" | "react-three-fiber" | "three.js";
   surface_name?: string;
   patch?: PatchReport;
   notes?: Array<string>;

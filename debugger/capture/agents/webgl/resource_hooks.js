@@ -4,7 +4,7 @@
 import { GL } from '../recorder/constants.js';
 import { unlessItThrows } from '../recorder/errors.js';
 import { forgetProgram } from '../recorder/programs.js';
-import { detectBabylon } from './callers.js';
+import { detectEngine } from './callers.js';
 import { canvasContexts, contexts, EXTENSION_DRAWS, onDraw } from './command_hooks.js';
 import { CACHED_UNTIL, linkedSources, objectNumbers, storages, WebGlContext } from './context.js';
 import { indexBytes } from './geometry.js';
@@ -44,7 +44,7 @@ for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
     canvasContexts.set(canvas, context);
     agent.contexts++;
     canvas.addEventListener('webglcontextrestored', () => context.forgetObjects());
-    detectBabylon(context);
+    detectEngine(context);
     return raw;
   });
 }
