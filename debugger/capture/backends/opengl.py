@@ -35,11 +35,17 @@ class UsesVulkanError(Exception):
     """The program draws with Vulkan, so this backend cannot capture it."""
 
 
+def python_agent() -> str:
+    """Source that defines `describe`, with which the agent finds callers in a Python program."""
+    sources = {path.stem: path.read_text("utf-8") for path in (AGENTS_FOLDER / "opengl" / "python").glob("*.py")}
+    return f"{sources.pop('loader')}\ndescribe = load({sources!r}, 'callers').describe"
+
+
 class OpenGlRun(Run):
     def __init__(self, request: Request, patch_options: PatchOptions | None) -> None:
         super().__init__(request, patch_options, Capabilities())
         settings = agent_settings(request, self.instructions, patchable=patch_options is not None)
-        settings["pythonCallers"] = (AGENTS_FOLDER / "opengl" / "python_callers.py").read_text("utf-8")
+        settings["pythonCallers"] = python_agent()
         self._cleanup = ExitStack()
         self._injector = self._cleanup.enter_context(Injector(settings, self.instructions, self.inbox, request.name))
         self._child: ChildProcess | None = None

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnose.analysis.libraries import library_handles
 from ....core.diagnose.analysis.materials import material_handle
 from ....core.diagnose.analysis.roles import ADDITIVE
 from ....core.results.document import Copy
@@ -252,6 +253,8 @@ class _StepBuilder:
             handles = (Handle(frame.engine, handle.name, handle.nth, tuple(handle.path), handle.slot, handle.alone),)
             if handle.shared_material is not None:
                 handles += (material_handle(handle.shared_material),)
+        elif library := caller.library:
+            handles = library_handles(library.name, library.expression, library.view)
 
         for mode, meshes in meshes_by_mode.items():
             is_filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL

@@ -1,6 +1,6 @@
 // Finds the code that made a GL call: the engine's object, and the program's own Python or native functions.
 
-/** @import { Caller, StackFrame } from '../schema.js' */
+/** @import { Caller, LibraryObject, StackFrame } from '../schema.js' */
 /** @import { CallSite } from './session.js' */
 import { unlessItThrows } from '../recorder/errors.js';
 import { cFunction } from './entry_points.js';
@@ -9,24 +9,46 @@ import { backtrace, symbolAt } from './symbols.js';
 
 const MAX_STACK_DEPTH = 24;
 const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
+const LOVE = /^(lib)?love(-[\d.]+)?(\.(so[\d.]*|dll|exe))?$/i;
 const TOOLKIT = /^(lib)?(GLU|(free)?glut|gle)\b|^glu32/i;
 /**
- * Engines that draw in native code. Each has a pattern for its library, and one for a method whose `this` is the object
- * being drawn. In Panda3D, `this` is a reader whose first member points to that object.
+ * A method of an engine that draws in native code. `read` picks the objects that the files in python/ need. They are
+ * forgotten when the method returns, unless it `setsState`.
+ * @typedef {object} EngineMethod
+ * @property {RegExp} library
+ * @property {RegExp} symbol
+ * @property {(args: InvocationArguments) => string} read
+ * @property {boolean} [setsState]
  */
-const ENGINES = {
-  vtk: [/vtkRenderingOpenGL2/, /^(_+ZN14vtkOpenGLActor6Render|\?Render@vtkOpenGLActor@)/],
-  panda: [/^libpanda\./, /^(_+ZNK18GeomPipelineReader4drawE|\?draw@GeomPipelineReader@)/],
-};
+/** @type {EngineMethod[]} */
+const ENGINE_METHODS = [
+  {
+    library: /vtkRenderingOpenGL2/,
+    symbol: /^(_+ZN14vtkOpenGLActor6Render|\?Render@vtkOpenGLActor@)/,
+    read: args => `actor=${args[0]} renderer=${args[1]}`,
+  },
+  {
+    library: /^libpanda\./,
+    symbol: /^(_+ZNK18GeomPipelineReader4drawE|\?draw@GeomPipelineReader@)/,
+    // The reader's first member points to the Geom.
+    read: args => `geom=${args[0].readPointer()} gsg=${args[1]}`,
+  },
+  {
+    library: /^libpandagl/,
+    symbol: /GraphicsStateGuardian23set_state_and_transformE|^\?set_state_and_transform@\w+GraphicsStateGuardian@/,
+    read: args => `transform=${args[2]}`,
+    setsState: true,
+  },
+];
 const PY_FILE_INPUT = 257;
 
-/** @type {{engine: string, address: NativePointer}[]} */
+/** @type {{method: EngineMethod, address: NativePointer}[]} */
 const engineMethods = [];
 /** @type {InvocationListener[]} */
 const engineListeners = [];
 /**
- * The engine and the address of the object that each thread is drawing.
- * @type {Map<number, string>}
+ * For each thread, what was read from the engine's methods.
+ * @type {Map<number, Map<EngineMethod, string>>}
  */
 const engineObjects = new Map();
 /**
@@ -39,14 +61,16 @@ const frames = new Map();
  * @type {Map<string, boolean>}
  */
 const toolkitAddresses = new Map();
-/** @type {((object: string) => string | null) | null | undefined} */
+/** @type {((request: string) => string | null) | null | undefined} */
 let askPython;
+let usesLove = false;
 
 /** @param {Module} module */
 export function findEngine(module) {
-  for (const [engine, [library, method]] of Object.entries(ENGINES)) {
-    const found = library.test(module.name) ? module.enumerateExports().filter(symbol => method.test(symbol.name)) : [];
-    engineMethods.push(...found.map(({ address }) => ({ engine, address })));
+  usesLove ||= LOVE.test(module.name);
+  for (const method of ENGINE_METHODS.filter(({ library }) => library.test(module.name))) {
+    const found = module.enumerateExports().filter(({ name }) => method.symbol.test(name));
+    engineMethods.push(...found.map(({ address }) => ({ method, address })));
   }
 }
 
@@ -55,13 +79,14 @@ export function watchEngines(isWanted) {
   if (engineListeners.length === (isWanted ? engineMethods.length : 0)) return;
   engineListeners.splice(0).forEach(listener => listener.detach());
   engineObjects.clear();
-  for (const { engine, address } of isWanted ? engineMethods : []) {
+  for (const { method, address } of isWanted ? engineMethods : []) {
     const listener = Interceptor.attach(address, {
       onEnter(args) {
-        engineObjects.set(this.threadId, `${engine} ${engine === 'panda' ? args[0].readPointer() : args[0]}`);
+        const objects = engineObjects.get(this.threadId) ?? new Map();
+        engineObjects.set(this.threadId, objects.set(method, method.read(args)));
       },
       onLeave() {
-        engineObjects.delete(this.threadId);
+        if (!method.setsState) engineObjects.get(this.threadId)?.delete(method);
       },
     });
     engineListeners.push(listener);
@@ -70,7 +95,7 @@ export function watchEngines(isWanted) {
 }
 
 /**
- * Returns a function that calls `describe` of python_callers.py on the current thread. Throws if the program has no
+ * Returns a function that calls `describe` of python/callers.py on the current thread. Throws if the program has no
  * Python.
  */
 function findPython() {
@@ -93,7 +118,7 @@ function findPython() {
   };
   /** @type {NativePointer | undefined} */
   let describe;
-  return (/** @type {string} */ object) => {
+  return (/** @type {string} */ request) => {
     if (!isReady() || threadState().isNull()) return null;
     const state = lock();
     const error = Memory.alloc(3 * Process.pointerSize);
@@ -101,7 +126,7 @@ function findPython() {
     fetchError(...errorParts);
     try {
       describe ??= loadModule();
-      const argument = fromUtf8(text(object));
+      const argument = fromUtf8(text(request));
       const answer = describe?.isNull() ? NULL : call(describe, argument, NULL);
       const description = answer.isNull() ? null : toUtf8(answer).readUtf8String();
       [argument, answer].forEach(reference => release(reference));
@@ -180,14 +205,19 @@ function nativeFrame(module, address) {
 export function findCaller(site, call) {
   if (askPython === undefined) askPython = unlessItThrows(findPython) ?? null;
   const toolkit = isInToolkit(site.returnAddress);
-  const engineObject = engineObjects.get(Process.getCurrentThreadId()) ?? '';
+  const request = [call, ...(engineObjects.get(Process.getCurrentThreadId())?.values() ?? [])].join(' ');
   // Another thread may hold Python's GIL while it waits for the agent's lock.
-  const python = askPython && unlocked(() => askPython?.(engineObject));
+  const python = askPython && unlocked(() => askPython?.(request));
   if (python) {
-    const [[object_name, object_kind], ...rows] = python.split('\n').map(line => line.split('\t'));
+    const [[object_name, object_kind, name, expression, view], ...rows] = python
+      .split('\n')
+      .map(line => line.split('\t'));
     const stack = rows.map(([name, file, line]) => ({ function: name, file, line: Number(line) || 0 }));
-    return { call, toolkit, object_name, object_kind, stack: stack.slice(0, MAX_STACK_DEPTH) };
+    const library = name ? { name: /** @type {LibraryObject['name']} */ (name), expression, view } : null;
+    return { call, toolkit, object_name, object_kind, library, stack: stack.slice(0, MAX_STACK_DEPTH) };
   }
   const addresses = backtrace(site).slice(0, MAX_STACK_DEPTH);
-  return { call, toolkit, stack: addresses.flatMap(address => frameAt(address) ?? []) };
+  /** @type {LibraryObject | null} */
+  const library = usesLove ? { name: 'LOVE' } : null;
+  return { call, toolkit, library, stack: addresses.flatMap(address => frameAt(address) ?? []) };
 }
