@@ -44,7 +44,7 @@ TEST_PACKAGES = """
 """
 HEAVY_TEST_PACKAGES = """
     gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
-    libegl-dev libgl-dev wine wine64 gcc-mingw-w64-x86-64-win32
+    libegl-dev libgl-dev love wine wine64 gcc-mingw-w64-x86-64-win32
 """
 BUNDLE_PACKAGES = "binutils"
 WINE_PACKAGES = "wine wine64 gcc-mingw-w64-x86-64-win32 fonts-liberation fonts-wqy-microhei"

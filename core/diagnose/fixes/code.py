@@ -18,7 +18,7 @@ from ...scene.state import State
 from ..analysis.roles import REVERSED_FUNC
 from .apply import EditedScene, draw_at, layer_draws
 from .candidate import changed_values
-from .engines import ENGINES, WebGl
+from .engines import ENGINES, WebGl, libraries_for
 from .engines.engine import ClearChange, Engine, Lines, NoSettingError
 from .engines.text import list_literals, literal
 from .reader_advice import advice_for_readers
@@ -57,13 +57,16 @@ class _StepChange:
 
 
 def code_for(result: EditedScene, limits: FixLimits = NO_LIMITS) -> tuple[tuple[str, str], ...]:
-    """Return (engine, code) pairs. A web page gets only its own engine's code, or WebGL's if that engine has none."""
+    """Return (engine, code) pairs. A web page gets only its own engine's code, or WebGL's if that engine has none.
+
+    A desktop program gets its own library's code first. No other scene gets a library's code.
+    """
     history = result.history()
     if not history:
         return ()
     original = history[0][0].scene
     code, for_readers = {}, advice_for_readers(result, limits.depth_readers)
-    for engine in ENGINES:
+    for engine in (*libraries_for(original), *ENGINES):
         if not original.engine or engine.name in (original.engine, WebGl.name):
             with suppress(NoSettingError):
                 if text := _CodeWriter(engine(original, result.scene, limits)).write(history, for_readers):
@@ -82,6 +85,9 @@ class _CodeWriter:
     def write(self, history: list[tuple[EditedScene, Edit, Scene]], for_readers: list[str]) -> str:
         for before, edit, after in history:
             self._read(before, edit, after)
+            if isinstance(edit, edits.AddDepthPrePass) and self._engine.pre_pass_sets_func:
+                for number in edit.steps:
+                    self._change_of(before, number).values.pop("func", None)
         if self._camera_planes is not None:
             self._add(_Section.PROJECTION, self._engine.projection(self._camera_planes))
         changes = [change for _, change in sorted(self._changes.items())]

@@ -58,6 +58,8 @@ def _uses_reversed_depth(scene: Scene) -> bool:
 class Engine:
     name: str
     comment_prefix = "//"
+    pre_pass_sets_func = False
+    """Whether equal depths pass after the code of `depth_pre_pass`, so that no change of func is written beside it."""
 
     def __init__(self, before: Scene, after: Scene, limits: FixLimits = NO_LIMITS) -> None:
         """The scenes before and after the whole fix give context. What changes comes as the methods' arguments."""

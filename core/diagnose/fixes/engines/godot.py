@@ -10,11 +10,16 @@ from .engine import EXPORT_AGAIN, FOUND_BY_ORDER, ClearChange, Engine, Lines, No
 from .text import components, indented, literal, number
 
 _CULLS = {Cull.NONE: "DISABLED", Cull.BACK: "BACK", Cull.FRONT: "FRONT"}
+_WRITE_DEPTH = "material.depth_draw_mode = BaseMaterial3D.DEPTH_DRAW_OPAQUE_ONLY"
+_DEPTH_ONLY_SHADER = (
+    "shader_type spatial; render_mode unshaded, cull_disabled, depth_draw_always; void fragment() { ALPHA = 0.0; }"
+)
 
 
 class Godot(Engine):
     name = "Godot"
     comment_prefix = "#"
+    pre_pass_sets_func = True
 
     def projection(self, planes: dict[str, float]) -> Lines:
         if not all(map(math.isfinite, planes.values())):
@@ -38,6 +43,21 @@ class Godot(Engine):
             "\tif node is Node3D:",
             "\t\tnode.global_position -= origin",
         ]
+
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        settings = "transparency = BaseMaterial3D.TRANSPARENCY_DISABLED", "blend_mode = BaseMaterial3D.BLEND_MODE_MIX"
+        return self._for_each_material(draws, [*(f"material.{it}" for it in settings), _WRITE_DEPTH])
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        """Godot's own TRANSPARENCY_ALPHA_DEPTH_PRE_PASS writes depth only where alpha is nearly 1."""
+        lines = [
+            "var depth_only := ShaderMaterial.new()",
+            "depth_only.shader = Shader.new()",
+            f'depth_only.shader.code = "{_DEPTH_ONLY_SHADER}"',
+            "depth_only.render_priority = material.render_priority - 1",
+            "material.next_pass = depth_only",
+        ]
+        return self._for_each_material(draws, lines)
 
     def remove(self, draws: list[Draw]) -> Lines:
         if any(self.handle(draw).slot is not None for draw in draws):

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ....scene import Draw, Origin
+from ....scene import Clear, Draw, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull, Func
 from .engine import EXPORT_AGAIN, FOUND_BY_ORDER, ClearChange, Engine, Lines, NoSettingError, camel_case, list_names
@@ -16,6 +16,7 @@ _SHORT = {Func.LEQUAL: "LEqual", Func.GEQUAL: "GEqual"}
 
 class Unity(Engine):
     name = "Unity"
+    pre_pass_sets_func = True
 
     def depth_format(self, depth: DepthFormat) -> Lines:
         line = f"renderTexture.depthStencilFormat = GraphicsFormat.{_FORMATS[depth]};"
@@ -39,6 +40,27 @@ class Unity(Engine):
         return lines and [
             f"// ShaderLab, in the Pass of {'every draw' if draws is None else list_names(draws)}:",
             *lines,
+        ]
+
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        return [
+            f"// ShaderLab, in the SubShader of {list_names(draws)}. With a built-in shader, choose the Opaque mode.",
+            'Tags { "Queue" = "Geometry" "RenderType" = "Opaque" }',
+            "Blend Off",
+            "ZWrite On",
+        ]
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        return [
+            f"// ShaderLab, as the first Pass of {list_names(draws)}, in the built-in render pipeline:",
+            "Pass { ZWrite On ColorMask 0 }",
+            "// The Pass after it needs ZTest LEqual, which is the default.",
+        ]
+
+    def keep_depth(self, clear: Clear) -> Lines:
+        return [
+            "// For the camera that draws second. In URP, turn off Clear Depth on the overlay camera.",
+            "secondCamera.clearFlags = CameraClearFlags.Nothing;",
         ]
 
     def recentre(self, origin: tuple[float, ...], moves_vertices: bool) -> Lines:
