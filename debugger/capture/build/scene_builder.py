@@ -36,6 +36,7 @@ from .. import schema
 from ..live_patch.call import Call, calls_of
 from . import geometry, images, naming
 from .coverage_masks import MaskBudget, with_coverage
+from .dual_transparency import idle_second_halves
 from .pass_graph import commands_before_draws, draws_of
 from .states import clear_state, draw_state, typical_color
 
@@ -83,6 +84,8 @@ class _Batch:
     commands: list[Any]
     call_sites: list[str]
     """As `naming.call_sites` returns them. Empty for a copy."""
+    idle_repeats: list[schema.Draw] = field(default_factory=list)
+    """Later draws of the same surface that can show nothing. They make no step, but a live patch changes them too."""
 
 
 def build_scene(
@@ -150,9 +153,16 @@ def _batches(pass_index: int, render_pass: schema.RenderPass, frame: schema.Fram
         alpha = color[3] if color else 255
         return call_sites(command), command.state, command.unmodelled, alpha, command.geometry and command.batch_key
 
+    second_halves = idle_second_halves(render_pass, frame)
+    idle = set(map(id, second_halves.values()))
+
+    def batch_of(commands: list[schema.Command]) -> _Batch:
+        repeats = [second_halves[id(command)] for command in commands if id(command) in second_halves]
+        return _Batch(pass_index, commands, call_sites(commands[0]), repeats)
+
     def is_relevant(command: schema.Command) -> bool:
         if not isinstance(command, schema.Clear):
-            return True
+            return id(command) not in idle
         return command.depth is not None or (command.stencil is not None and render_pass.target.has_stencil)
 
     for _, group in groupby(filter(is_relevant, render_pass.commands), grouping_key):
@@ -160,9 +170,9 @@ def _batches(pass_index: int, render_pass: schema.RenderPass, frame: schema.Fram
         first = commands[0]
         always_merges = isinstance(first, schema.Draw) and (not first.geometry or frame.callers[first.caller].toolkit)
         if always_merges or len(commands) > _MAX_SEPARATE_DRAWS:
-            yield _Batch(pass_index, commands, call_sites(first))
+            yield batch_of(commands)
         else:
-            yield from (_Batch(pass_index, [command], call_sites(command)) for command in commands)
+            yield from (batch_of([command]) for command in commands)
 
 
 class _StepBuilder:
@@ -216,7 +226,7 @@ class _StepBuilder:
             self._add_clear(first, name)
         else:
             colors = self._passes[batch.pass_index].target.colors
-            self.steps += [self._mark_post_process(draw, first, colors) for draw in self._draws(batch.commands, name)]
+            self.steps += [self._mark_post_process(draw, first, colors) for draw in self._draws(batch, name)]
 
     def _add_copy(self, copy: schema.Copy) -> None:
         copied = {"color": copy.color, "depth": copy.depth, "stencil": copy.stencil}
@@ -237,8 +247,9 @@ class _StepBuilder:
         )
         self.steps.append(step)
 
-    def _draws(self, commands: list[schema.Draw], name: str) -> Iterator[Draw]:
+    def _draws(self, batch: _Batch, name: str) -> Iterator[Draw]:
         """Yield one Draw for each kind of primitive that the commands draw."""
+        commands: list[schema.Draw] = batch.commands
         first, frame = commands[0], self._context.frame
         caller, state = frame.callers[first.caller], draw_state(first.state, self.framebuffer)
         meshes_by_mode = defaultdict(list)
@@ -270,7 +281,7 @@ class _StepBuilder:
                 handles=handles,
                 lines=naming.source_lines(caller),
                 world_magnitude=_world_magnitude(first, meshes[0]),
-                calls=self._context.calls_of(commands),
+                calls=self._context.calls_of([*commands, *batch.idle_repeats]),
             )
             if first.coverage:
                 budget = self._context.mask_budget
