@@ -26,11 +26,12 @@ def find_in_pyqtgraph(frames: list[FrameType], _native: dict[str, int]) -> Drawn
 
 
 def _name_and_expression(item: Any, view: Any, view_text: str, held: dict[int, str]) -> tuple[str, str]:
-    """An item with no name of its own takes its parent's, as the lines of a grid do."""
+    """An item with no name of its own is named after its parent, as the lines of a grid are."""
     if id(item) in held:
         return item.objectName() or held[id(item)], held[id(item)]
     parent = item.parentItem()
     if parent is None:
         return item.objectName(), f"{view_text}.items[{index_in(attributes_of(view)['items'], item)}]"
     name, expression = _name_and_expression(parent, view, view_text, held)
+    name = name and f"{name} / {type(item).__name__}"
     return item.objectName() or name, f"{expression}.childItems()[{index_in(parent.childItems(), item)}]"
