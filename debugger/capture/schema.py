@@ -145,6 +145,16 @@ class Handle(Message):
     """The engine's number for the material, if other objects use it too."""
 
 
+class LibraryObject(Message):
+    """The library through which a desktop program draws, and how the program's code reaches what is drawn."""
+
+    name: Literal["Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy", "LOVE"]
+    expression: Text = ""
+    """A Python expression for the object, such as `window.walls[3]`. Empty if there is none."""
+    view: Text = ""
+    """The same for what holds the near and far planes: a view, a renderer or a lens."""
+
+
 class Caller(Message):
     """The code that made an API call."""
 
@@ -156,6 +166,7 @@ class Caller(Message):
     """The engine's name for the object that is drawn."""
     object_kind: Text = ""
     handle: Handle | None = None
+    library: LibraryObject | None = None
     toolkit: bool = False
     """The call came from inside GLU or GLUT."""
 

@@ -15,11 +15,14 @@ from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
+_LIBRARIES = "panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"
 _ENGINES = (
     *("opengl", "webgl", "three.js", "react-three-fiber", "a-frame", "babylon.js", "playcanvas", "deck.gl", "maplibre"),
-    *("cesium", "godot", "unity", "panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"),
+    *("cesium", "godot", "unity", *_LIBRARIES),
 )
 """They are listed here, so that `--help` need not import the code generators."""
+_NO_CODE = "(This engine has no such setting.)"
+_NO_LIBRARY_CODE = "(This library has no such setting, or did not draw this. Try --code opengl.)"
 _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 
@@ -135,9 +138,10 @@ def _viewing_command(file: str, camera: JsonObject) -> str:
 def fix_lines(fix: JsonObject, label: str, engine: str | None) -> list[str]:
     counts = f"Affected pixels: {fix['pixels_before']:,} before, {fix['pixels_after']:,} after."
     lines = wrapped(f"{fix['summary'].rstrip('.')}. {counts} {fix['program_says'] or ''}".rstrip(), label)
-    if engine:
-        code_by_engine = {name.lower(): code for name, code in fix["code"].items()}
-        code = code_by_engine.get(engine) or "(This engine has no such setting.)"
+    code_by_engine = {name.lower(): code for name, code in fix["code"].items()}
+    # A library's code is there only if the captured program uses that library, so it is shown unasked.
+    if engine := engine or next((name for name in code_by_engine if name in _LIBRARIES), None):
+        code = code_by_engine.get(engine) or (_NO_LIBRARY_CODE if engine in _LIBRARIES else _NO_CODE)
         lines += ["", *textwrap.indent(code, " " * (len(label) + 2)).split("\n"), ""]
     return lines
 

@@ -205,12 +205,19 @@ export interface Handle {
   shared_material?: number | null;
 }
 
+export interface LibraryObject {
+  name: "LOVE" | "Panda3D" | "PyVista" | "Ursina" | "VTK" | "pyqtgraph" | "vispy";
+  expression?: string;
+  view?: string;
+}
+
 export interface Caller {
   call: string;
   stack?: Array<StackFrame>;
   object_name?: string;
   object_kind?: string;
   handle?: Handle | null;
+  library?: LibraryObject | null;
   toolkit?: boolean;
 }
 

@@ -172,7 +172,7 @@ export interface Settings {
   limits: { vertexBytes: number; maskBytes: number; readbackBytes: number; commands: number; passes: number };
   /** OpenGL: the program was already running when the agent was loaded. */
   attachedLate: boolean;
-  /** OpenGL: the source of python_callers.py. */
+  /** OpenGL: the source of opengl/python, as one module. */
   pythonCallers: string;
   /** WebGL: make mediump and lowp floats highp. */
   widensFloats: boolean;
