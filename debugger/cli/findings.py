@@ -15,14 +15,16 @@ from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 
-_LIBRARIES = "panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"
-_ENGINES = (
-    *("opengl", "webgl", "three.js", "react-three-fiber", "a-frame", "babylon.js", "playcanvas", "deck.gl", "maplibre"),
-    *("cesium", "godot", "unity", *_LIBRARIES),
+_LIBRARIES = (
+    *("react-three-fiber", "a-frame", "playcanvas", "deck.gl", "maplibre", "cesium"),
+    *("panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"),
 )
+_ENGINES = "opengl", "webgl", "three.js", "babylon.js", "godot", "unity", *_LIBRARIES
 """They are listed here, so that `--help` need not import the code generators."""
+_BUILT_ON_THREE = "react-three-fiber", "A-Frame"
+"""Scripts may ask for the code of such a page as three.js code."""
 _NO_CODE = "(This engine has no such setting.)"
-_NO_LIBRARY_CODE = "(This library has no such setting, or did not draw this. Try --code opengl.)"
+_NO_LIBRARY_CODE = "(This library has no such setting, or did not draw this. Try --code opengl or webgl.)"
 _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 
@@ -78,14 +80,16 @@ def _surfaces_json(surfaces: Surfaces) -> JsonObject:
 
 
 def fix_json(fix: Fix) -> JsonObject:
-    live_pixels = fix.live_result and fix.live_result.pixels
+    live_pixels, code = fix.live_result and fix.live_result.pixels, dict(fix.code)
+    if library := next((name for name in _BUILT_ON_THREE if name in code), None):
+        code["three.js"] = code[library]
     return {
         "kind": fix.kind,
         "summary": fix.summary,
         "pixels_before": int(fix.pixels_before),
         "pixels_after": int(fix.pixels_after),
         "proof": fix.proof,
-        "code": dict(fix.code),
+        "code": code,
         "in_program": live_pixels and {"pixels_before": live_pixels[0], "pixels_after": live_pixels[1]},
         "program_says": fix.live_result and fix.live_result.message,
         "proven": fix.proven,

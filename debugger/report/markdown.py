@@ -26,7 +26,13 @@ _NEEDS_ESCAPE = re.compile(
     """,
     re.VERBOSE,
 )
-_FENCE_LANGUAGES = {"OpenGL": "c", "three.js": "js", "Godot": "gdscript", "Unity": "csharp"}
+_FENCE_LANGUAGES = {
+    **{"OpenGL": "c", "Godot": "gdscript", "Unity": "csharp", "LOVE": "lua", "react-three-fiber": "jsx"},
+    **dict.fromkeys(
+        ("WebGL", "three.js", "Babylon.js", "A-Frame", "PlayCanvas", "deck.gl", "MapLibre", "Cesium"), "js"
+    ),
+    **dict.fromkeys(("Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy"), "python"),
+}
 
 COMPARISON_HEADING = "## CPU against GPU"
 """Every Markdown report has this line, and is recognised by it."""

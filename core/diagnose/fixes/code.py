@@ -25,6 +25,7 @@ from .reader_advice import advice_for_readers
 
 _SHADER_KEYS = ("shader_depth", "shader_far", "shader_bias")
 """Keys of the state that are set in a shader's source, and not by a call."""
+_WITHOUT_WEBGL_CODE = "three.js", "react-three-fiber", "A-Frame", "Babylon.js"
 
 
 class _Section(IntEnum):
@@ -57,9 +58,9 @@ class _StepChange:
 
 
 def code_for(result: EditedScene, limits: FixLimits = NO_LIMITS) -> tuple[tuple[str, str], ...]:
-    """Return (engine, code) pairs. A web page gets only its own engine's code, or WebGL's if that engine has none.
+    """Return (engine, code) pairs. A captured program's own library is first, and no other scene gets that code.
 
-    A desktop program gets its own library's code first. No other scene gets a library's code.
+    A web page gets no other engine's code but WebGL's. With three.js or Babylon.js it gets that only as a fallback.
     """
     history = result.history()
     if not history:
@@ -71,7 +72,7 @@ def code_for(result: EditedScene, limits: FixLimits = NO_LIMITS) -> tuple[tuple[
             with suppress(NoSettingError):
                 if text := _CodeWriter(engine(original, result.scene, limits)).write(history, for_readers):
                     code[engine.name] = text
-    return tuple(code.items())[: 1 if original.engine else None]
+    return tuple(code.items())[: 1 if original.engine in _WITHOUT_WEBGL_CODE else None]
 
 
 class _CodeWriter:
