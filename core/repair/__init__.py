@@ -2,12 +2,13 @@
 
 `pipeline` runs these stages:
 
-1. `plan` turns the coplanar search's overlaps into `edits`, which are independent of any file format. `duplicates`
+1. `alpha_modes` makes the parts that are blended for no reason opaque, or cut-outs.
+2. `plan` turns the coplanar search's overlaps into `edits`, which are independent of any file format. `duplicates`
    chooses the faces to remove, and `lifts` chooses the planar `regions` to lift.
-2. `gltf` and `obj` apply the edits to the file's own structure. A model in another format first goes through
+3. `gltf` and `obj` apply the edits to the file's own structure. A model in another format first goes through
    `to_gltf` or `to_obj`.
-3. `verification` draws the original and the copy on the GPU, and counts flicker and cracks.
-4. `draft`, which has held the copy until now, writes it and its side files.
+4. `verification` draws the original and the copy on the GPU, and counts flicker and cracks.
+5. `draft`, which has held the copy until now, writes it and its side files.
 """
 
 from .pipeline import OUTPUTS, repair

@@ -15,6 +15,7 @@ from ..files.models.checks import reading
 from ..files.models.gltf import add_default_nodes, animated_nodes, compose_trs, node_skin_jacobians
 from ..files.models.gltf_file import GltfFile, Json, extension
 from ..scene import Draw, Scene
+from .alpha_modes import set_modes
 from .edits import MeshEdit
 from .gltf_builder import GltfBuilder
 from .gltf_primitive import edit_primitive, select_elements
@@ -63,6 +64,15 @@ def apply_edits(
         if edits or new_origins:
             add_default_nodes(builder.root)
             _GltfEditor(builder).apply(scene, edits, new_origins)
+        return builder.to_bytes(output)
+
+
+def with_alpha_modes(path: Path, modes: list[tuple[Draw, str]], output: Path) -> bytes:
+    """Return the file with those alpha modes. The draws are parts of what `path` opens as."""
+    with reading("the top level"):
+        builder = GltfBuilder(GltfFile(read_bytes(path), path))
+        add_default_nodes(builder.root)
+        set_modes(builder, modes)
         return builder.to_bytes(output)
 
 

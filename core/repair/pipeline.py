@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene, measure
 from ..scene.units import METRES
 from . import gltf, obj
+from .alpha_modes import describe_modes, needed_modes
 from .draft import Draft
 from .edits import MeshEdit
 from .lifts import PartNames
@@ -91,7 +92,13 @@ def repair(
             draft, source = Draft(output, {}), model
             if warning := outside_files_warning(model, set(gltf.image_files(model)) - set(scene.files)):
                 warnings.append(warning)
+        # Faces that become opaque may begin to fight, so the materials change first.
+        if modes := needed_modes(scene):
+            with _on_disk(source, draft) as path:
+                source = gltf.with_alpha_modes(path, modes, draft.path)
+            scene = _read_back(draft, source, scene, progress)
         result, data = _repair_draft(source, scene, draft, near, farthest, gpu, progress)
+        result.changes[:0] = describe_modes(modes)
         draft.publish(data)
     except InputError as error:
         raise InputError(error.cause, error.file or model, error.place) from None
@@ -203,10 +210,14 @@ def _repair_draft(
     return result, best.data
 
 
+def _on_disk(source: Path | bytes, draft: Draft) -> AbstractContextManager[Path]:
+    return nullcontext(source) if isinstance(source, Path) else draft.on_disk(source)
+
+
 def _edited_file(
     source: Path | bytes, scene: Scene, edits: dict[int, MeshEdit], recentring: Recentring | None, draft: Draft
 ) -> bytes:
-    with nullcontext(source) if isinstance(source, Path) else draft.on_disk(source) as path:
+    with _on_disk(source, draft) as path:
         if _format(draft.path) == "obj":
             return obj.apply_edits(path, scene, edits)
         new_origins = dict.fromkeys(recentring.steps, recentring.origin) if recentring else {}

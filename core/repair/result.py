@@ -8,7 +8,7 @@ from ..results.findings import Finding, Severity
 from ..scene.matrices import Vec3
 from .viewing import ViewingRange
 
-ChangeKind = Literal["remove-duplicates", "lift", "recentre"]
+ChangeKind = Literal["remove-duplicates", "lift", "recentre", "make-opaque", "cut-out"]
 
 _STRAY_PIXELS_PER_CAMERA = 2
 """A pixel or two in each view lie on a line where two solids cross, and flicker in a sound model too."""
@@ -29,6 +29,11 @@ class Change:
     """The greatest distance by which a face was lifted, or by which an origin was moved."""
     position: Vec3
     summary: str
+
+    @property
+    def moves_faces(self) -> bool:
+        """False for a change of material."""
+        return self.kind not in ("make-opaque", "cut-out")
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,8 @@ class Repair:
             if self.succeeded:
                 return ["No face was changed, because the model has no errors."]
             return ["No face was changed, because none of the errors is an overlap of faces in one plane."]
+        if not any(change.moves_faces for change in self.changes):
+            return ["No face was changed. The repaired file was read back and checked again."]
         paragraphs = []
         if any(change.kind == "lift" for change in self.changes):
             lengths = self.gap, self.viewing.near, self.viewing.farthest

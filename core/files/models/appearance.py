@@ -34,6 +34,8 @@ class Appearance:
     texture: Texture | None = None
     cutoff: float | None = None
     """The threshold of the alpha test, if the cut-out is known."""
+    alpha_is_known: bool = False
+    """Whether `color` and `texture` give all the alpha that a viewer blends with."""
 
     @classmethod
     def from_color(cls, rgb: Iterable[float], opacity: float = 1.0) -> Appearance:

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, printable
 from ...runtime.progress import Progress
 from ...scene import Clear, Draw, Framebuffer, Handle, Origin, Scene
+from ...scene.blending import Blending, with_blending
 from ...scene.caveats import Caveat
 from ...scene.matrices import rows
 from ...scene.mesh import Mesh, ModelSource
@@ -21,6 +22,7 @@ from .framing import Box, bounding_box, framing_camera, with_target_at_model
 from .handles import handles_of
 from .model import Model, Part
 from .neighbours import outside_files_warning
+from .opacity import blending_of_part
 
 _MAX_WARNINGS = 20
 _MIN_PLAUSIBLE_METRES, _MAX_PLAUSIBLE_METRES = 1e-4, 1500.0
@@ -38,13 +40,14 @@ def assemble(model: Model, path: Path, progress: Progress) -> Scene:
     named_parts = list(zip(names, model.parts, handles_of(model.parts, names), strict=True))
     named_parts.sort(key=lambda entry: entry[1].appearance.blended)
     absolute_path, draws = Path(os.path.abspath(path)), []
+    find_blending = cache(blending_of_part)  # instances share their mesh
     for index, (name, part, handles) in enumerate(named_parts):
         if index % 512 == 0:
             progress("Placing the parts", index / len(named_parts))
         source = ModelSource(
             absolute_path, index, part.mesh, part.appearance.texture, part.address, part.motion, part.instanced
         )
-        draws.append(_make_draw(name, part, source, handles))
+        draws.append(_make_draw(name, part, source, handles, find_blending(part.appearance, part.mesh)))
 
     visible_parts = [part for part in model.parts if not part.hidden] or model.parts
     box = bounding_box(visible_parts, progress)
@@ -112,7 +115,9 @@ def _non_finite_warning(draws: list[Draw]) -> str:
     return f"primitives with an infinite or NaN coordinate ({total:,}) are not drawn: in {_first_and_count(affected)}."
 
 
-def _make_draw(name: str, part: Part, source: ModelSource, handles: tuple[Handle, ...]) -> Draw:
+def _make_draw(
+    name: str, part: Part, source: ModelSource, handles: tuple[Handle, ...], blending: Blending | None
+) -> Draw:
     appearance, matrix = part.appearance, part.matrix
     matrix_mirrors = matrix is not None and bool(np.linalg.det(matrix[:3, :3]) < 0)
     return Draw(
@@ -121,7 +126,7 @@ def _make_draw(name: str, part: Part, source: ModelSource, handles: tuple[Handle
         _state(appearance.culled, appearance.blended, part.mirrored != matrix_mirrors, appearance.cutoff),
         matrix=None if matrix is None or (matrix == np.eye(4)).all() else rows(matrix),
         color=appearance.color,
-        material=appearance.material,
+        material=with_blending(appearance.material, blending),
         caveats=(Caveat.CUT_OUT,) if appearance.unread_cut_out else (),
         hidden=part.hidden,
         source=source,

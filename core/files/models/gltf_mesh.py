@@ -1,6 +1,7 @@
 """Reads one glTF primitive: its mode, Draco compression, morph targets, skin and material."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...scene.blending import OPAQUE_ALPHA
 from ...scene.mesh import Mesh, Mode
 from .appearance import DEFAULT_ALPHA_CUTOFF, Appearance, digest, to_srgb
 from .checks import check_indices, damaged
@@ -18,6 +20,8 @@ from .polygons import fans, polylines, strips
 from .skin import Influences, skin
 
 DRACO = "KHR_draco_mesh_compression"
+_TRANSPARENCY_EXTENSION = re.compile("materials_transmission|transparency|techniques|materials_common|blend")
+"""Matches the extensions that make a material clear, or that give it a shader or a blend function of its own."""
 _POINTS, _LINES, _LINE_LOOP, _LINE_STRIP, _TRIANGLES, _TRIANGLE_STRIP, _TRIANGLE_FAN = range(7)
 
 
@@ -145,7 +149,19 @@ class GltfPrimitive:
             # The draw's colour must stay opaque, so the factor's alpha is folded into the cutoff.
             scaled_cutoff = cutoff / max(alpha_factor, 1e-9) if has_holes and 0 < cutoff < 1e9 else None
             appearance = replace(appearance, unread_cut_out=False, cutoff=scaled_cutoff)
+        if appearance.blended and (texture or not texture_info) and not self._has_other_transparency(material):
+            appearance = replace(appearance, alpha_is_known=True)
         return mesh.with_attributes(uv, alpha), replace(appearance, texture=texture)
+
+    def _has_other_transparency(self, material: Json) -> bool:
+        """Whether anything but the base colour and its texture may let light through, now or in an animation."""
+        colors = self._attribute("COLOR_0") if "COLOR_0" in self._entry["attributes"] else np.ones((1, 3))
+        has_vertex_alpha = colors.shape[1] == 4 and colors[:, 3].min(initial=1) < OPAQUE_ALPHA / 255
+        extensions = " ".join(material.get("extensions") or ())
+        is_animated = "KHR_animation_pointer" in self._file.root.get("extensionsUsed", ()) and (
+            f'"/materials/{self._entry["material"]}/' in json.dumps(self._file.root.get("animations"))
+        )
+        return has_vertex_alpha or is_animated or bool(_TRANSPARENCY_EXTENSION.search(extensions))
 
 
 def _decode_draco(data: memoryview) -> Any:

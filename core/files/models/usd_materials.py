@@ -60,7 +60,10 @@ class UsdMaterials:
         wrap_u, wrap_v = (_WRAPS.get(self._input(color_shader, key)[0], Wrap.REPEAT) for key in ("wrapS", "wrapT"))
         appearance = replace(appearance, texture=Texture(image, (wrap_u, wrap_v), opaque=not has_holes))
         if has_holes:
-            appearance = replace(appearance, unread_cut_out=False, cutoff=cutoff)
+            reads_alpha = shader.GetInput("opacity").GetValueProducingAttributes()[0].GetName() == "outputs:a"
+            scale, bias = (self._input(color_shader, name)[0] for name in ("scale", "bias"))
+            is_known = reads_alpha and (scale is None or scale[3] == 1) and (bias is None or bias[3] == 0)
+            appearance = replace(appearance, unread_cut_out=False, cutoff=cutoff, alpha_is_known=is_known)
         return appearance, uv
 
     def _input(self, shader: Any, name: str) -> tuple[Any, Any]:
