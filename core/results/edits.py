@@ -160,6 +160,15 @@ class AddDepthPrePass:
 
 
 @dataclass(frozen=True, eq=False)
+class SortPrimitives:
+    """Draw a draw's primitives from back to front."""
+
+    step: int
+    order: NDArray[np.intp]
+    """The primitives in the order that this view needs. A program must sort them anew whenever the view changes."""
+
+
+@dataclass(frozen=True, eq=False)
 class RemovePrimitives:
     """Delete some of a draw's primitives."""
 
@@ -222,6 +231,7 @@ Edit = (
     | DrawAfter
     | MakeOpaque
     | AddDepthPrePass
+    | SortPrimitives
     | RemovePrimitives
     | SplitIntoLayers
     | MatchVertices

@@ -13,6 +13,7 @@ from ...core.results.document import GpuReadback
 from ...core.results.frames import Frame
 from ...core.runtime.jit import kernel
 from ...core.scene import Draw, Origin, Scene, Step
+from ...core.scene.blending import material_without_blending
 from ...core.scene.mesh import Mesh, Mode
 from . import palette
 from .legend import Pixels, Rgb
@@ -138,7 +139,7 @@ def _lighting_strength(scene: Scene, step: Step) -> float:
     if scene.origin is not Origin.CAPTURE:
         return 1.0
     # A captured draw that the program drew in one flat colour has no material, and it stays flat.
-    return _CAPTURE_LIGHTING_STRENGTH if isinstance(step, Draw) and step.material else 0.0
+    return _CAPTURE_LIGHTING_STRENGTH if isinstance(step, Draw) and material_without_blending(step) else 0.0
 
 
 def _flat_read_only(numbers: NDArray[np.int32] | None) -> NDArray[np.int32]:

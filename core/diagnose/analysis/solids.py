@@ -1,4 +1,4 @@
-"""Finds the closed solids among culled draws, and which way their faces are wound."""
+"""Finds the closed solids among culled draws and which way their faces are wound, and tells surfaces from cards."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 from ...scene.mesh import Mesh, Mode
 from ...scene.state import Cull
 from ..exact.projections import clip_positions
+from .fragment_pairs import mostly
 from .shapes import Points, Shapes
 
 _MAX_FACE_TRIANGLES = _MAX_FACES = 12
@@ -22,6 +23,8 @@ _CONSISTENT_WINDING = 0.2
 """The signed volume must be this fraction of the unsigned one. It is 1 for a convex solid, and 0 for mixed windings."""
 _MIN_THICKNESS = 1e-4
 """The least ratio of volume to area**1.5, as `_winding` scales them. A cube has 0.14, and a two-sided sheet has 0."""
+
+_SAMPLED_TRIANGLES = 4000
 
 _windings: WeakKeyDictionary[Mesh, tuple[Any, int]] = WeakKeyDictionary()
 
@@ -48,6 +51,18 @@ def find_solids(shapes: Shapes, numbers: list[int]) -> Iterator[Solid]:
     for run in runs:
         if len(run) >= _MIN_FACES:
             yield from _solids_in_run(shapes, run)
+
+
+def is_made_of_cards(mesh: Mesh) -> bool:
+    """Whether a mesh is loose points, lines, triangles or quads, as particles, leaves and glyphs are.
+
+    In a surface, most triangles have a corner at which three or more of them meet.
+    """
+    if mesh.mode is not Mode.TRIANGLES:
+        return True
+    corners = mesh.positions[mesh.indices[:_SAMPLED_TRIANGLES].reshape(-1)]
+    _, places, uses = np.unique(corners, axis=0, return_inverse=True, return_counts=True)
+    return mostly(uses[places].reshape(-1, 3).max(axis=1) <= 2)
 
 
 def _solids_in_run(shapes: Shapes, run: list[int]) -> Iterator[Solid]:

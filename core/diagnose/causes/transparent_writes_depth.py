@@ -1,29 +1,26 @@
 """A blended surface, or a transparent texel, writes depth and hides what is drawn behind it later."""
 
 from enum import Enum, auto
-from itertools import chain
 
 import numpy as np
 
 from ...raster.records import select_records
-from ...results.edits import DrawAfter
 from ...scene import Draw, Origin
 from ...scene.mesh import Mode
 from ...scene.state import Func
 from ..analysis.blend_order import BlendOrder, order_cannot_matter
 from ..analysis.conflicts import RejectedBySurface
 from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
+from ..analysis.roles import writes_depth
 from ..analysis.thresholds import MIN_AREA
 from ..fixes.apply import apply_edits
+from ..fixes.blending import CUT_OUT_ALPHA, draw_back_to_front
 from ..fixes.candidate import set_state
-from ..formatting import list_steps, name_step
+from ..formatting import list_steps
 from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
 _TRANSPARENT_ALPHA = 0.1
 """A texel with less alpha than this is meant to be invisible."""
-_CUT_OUT_ALPHA = 0.5
-"""The cutoff that a fix proposes: glTF's default, and most engines'."""
-_MAX_LISTED_GROUPS = 3
 _NO_ORDER_IS_RIGHT = (
     "No order of whole draws puts these surfaces back to front: split them and sort the parts, or use "
     "order-independent transparency."
@@ -43,6 +40,9 @@ class TransparentWritesDepth(ReplayRule):
             return None
         glass, within_one_draw = analysis.draw(conflict.culprit), conflict.victim == conflict.culprit
         if not (glass.blended and glass.state.color_mask):
+            return None
+        # With a depth pre-pass, blended surfaces are meant to hide each other.
+        if all(_has_pre_pass(analysis, number) for number in (conflict.culprit, conflict.victim)):
             return None
         behind = conflict.layers_differ | ((conflict.metrics["gap"] < 0) & ~is_coplanar(conflict.metrics))
         # Lines cross each other, and look dashed on a face that they lie on. Their alpha has no part in either.
@@ -85,11 +85,16 @@ class TransparentWritesDepth(ReplayRule):
         unmasked = CandidateFix.of("depth-mask", summary, scene, set_state(scene, culprits, mask=False))
         if may_unmask and order.is_right_without_depth(culprits, range(len(scene.steps))):
             yield unmasked
-        if reordered := _reordered(analysis, order, culprits):
+        if reordered := draw_back_to_front(analysis, order, culprits):
             yield reordered
         yield from _cut_out(analysis, culprits)
         if may_unmask and reordered and order.is_right_without_depth(culprits, reordered.result.original_numbers or ()):
             yield unmasked.then(CandidateFix.of(reordered.kind, reordered.summary, unmasked.scene, reordered.edits))
+
+
+def _has_pre_pass(analysis: FrameAnalysis, number: int) -> bool:
+    passes = (analysis.draw(other) for other in analysis.other_passes_of(number) if other < number)
+    return any(writes_depth(draw) and not draw.state.color_mask for draw in passes)
 
 
 def _blend_order(analysis: FrameAnalysis, diagnostic: Diagnostic) -> BlendOrder:
@@ -109,39 +114,11 @@ def _cannot_be_sorted(analysis: FrameAnalysis, diagnostic: Diagnostic) -> bool:
 def _cut_out(analysis: FrameAnalysis, culprits: set[int]) -> Candidates:
     scene, cards = analysis.scene, _draws_with_transparent_texels(analysis)
     # The cutoff would remove all of a surface that is mostly see-through.
-    cards = [n for n in cards if (color := analysis.draw(n).color) is None or color[3] >= 255 * _CUT_OUT_ALPHA]
+    cards = [n for n in cards if (color := analysis.draw(n).color) is None or color[3] >= 255 * CUT_OUT_ALPHA]
     if not culprits.isdisjoint(cards):
         cards = [number for number in cards if number in culprits or not analysis.draw(number).blended]
-        summary = f"Discard the fragments of {list_steps(scene, cards)} whose alpha is below {_CUT_OUT_ALPHA}"
-        yield CandidateFix.of("cut-out", summary, scene, set_state(scene, cards, alpha_cutoff=_CUT_OUT_ALPHA))
-
-
-def _reordered(analysis: FrameAnalysis, order: BlendOrder, culprits: set[int]) -> CandidateFix | None:
-    """Move the culprits after all that is opaque or seen through them. What is blended in front of them moves too."""
-    scene = analysis.scene
-    if not (groups := order.back_to_front(culprits)):
-        return None
-    moved = {number for group in groups for number in group}
-    next_clear = next((number for number, _ in scene.clears() if number > max(moved)), len(scene.steps))
-    opaque = {n for n in analysis.tested_draws if n < next_clear and not analysis.draw(n).blended}
-    others = opaque.union(*(order.behind[number] for number in moved)) - moved
-    if not others or max(others) < min(groups[0]):  # the farthest group can stay where it is
-        others = {*others, *groups.pop(0)}
-    if not groups:
-        return None
-
-    last = max(others)
-    summary = f"Draw {list_steps(scene, groups[0])} after {name_step(scene, last)}"
-    if len(groups) > _MAX_LISTED_GROUPS:
-        summary = f"Draw {list_steps(scene, chain(*groups))} from back to front, after {name_step(scene, last)}"
-    else:
-        summary += "".join(f", then {list_steps(scene, group)}" for group in groups[1:])
-    numbers, edits = list(range(len(scene.steps))), []
-    for group in groups:
-        edits.append(DrawAfter(tuple(map(numbers.index, group)), after=numbers.index(last)))
-        rest = [number for number in numbers if number not in group]
-        numbers, last = [*rest[: rest.index(last) + 1], *group, *rest[rest.index(last) + 1 :]], group[-1]
-    return CandidateFix.of("draw-order", summary, scene, edits)
+        summary = f"Discard the fragments of {list_steps(scene, cards)} whose alpha is below {CUT_OUT_ALPHA}"
+        yield CandidateFix.of("cut-out", summary, scene, set_state(scene, cards, alpha_cutoff=CUT_OUT_ALPHA))
 
 
 def _draws_with_transparent_texels(analysis: FrameAnalysis) -> list[int]:

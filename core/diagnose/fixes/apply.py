@@ -11,6 +11,7 @@ import numpy as np
 from ...results import edits
 from ...results.edits import Edit
 from ...scene import Draw, Handle, Load, Scene, Step
+from ...scene.blending import material_without_blending
 from ...scene.camera import Matrices
 from ...scene.caveats import Caveat
 from ...scene.texture import Image
@@ -105,6 +106,8 @@ def _new_order(step_count: int, edit: Edit) -> Sequence[int] | None:
         case edits.DrawAfter(moved, after):
             rest = [number for number in numbers if number not in moved]
             return [*rest[: rest.index(after) + 1], *moved, *rest[rest.index(after) + 1 :]]
+        case edits.AddDepthPrePass(steps):
+            return [each for number in numbers for each in ((ADDED, number) if number in steps else (number,))]
         case edits.SplitIntoLayers(step, layers):
             return [*numbers[:step], *[step] * len(np.unique(layers)), *numbers[step + 1 :]]
         case _:
@@ -148,6 +151,12 @@ def _apply(scene: Scene, edit: Edit) -> Scene:
         case edits.DrawFirst() | edits.DrawAfter():
             order = _new_order(len(scene.steps), edit) or ()
             return replace(scene, steps=tuple(scene.steps[number] for number in order))
+        case edits.MakeOpaque(steps):
+            return _change_draws(scene, steps, _opaque)
+        case edits.AddDepthPrePass(steps):
+            return _with_pre_passes(scene, steps)
+        case edits.SortPrimitives(step, primitives):
+            return _change_draws(scene, [step], lambda draw: replace(draw, mesh=draw.mesh.subset(primitives)))
         case edits.RemovePrimitives(step, removed):
             return _change_draws(scene, [step], lambda draw: replace(draw, mesh=draw.mesh.subset(~removed)))
         case edits.SplitIntoLayers(step):
@@ -185,6 +194,28 @@ def _set_state(scene: Scene, edit: edits.SetState) -> Scene:
     states = {state: replace(state, **edit.values) for state in {scene.steps[number].state for number in edit.steps}}
     scene = _change_steps(scene, edit.steps, lambda step: replace(step, state=states[step.state]))
     return replace(scene, state=replace(scene.state, **edit.values)) if edit.includes_default else scene
+
+
+def _opaque(draw: Draw) -> Draw:
+    texture = draw.texture
+    return replace(
+        draw,
+        state=replace(draw.state, mask=True),
+        color=draw.color and (*draw.color[:3], 255),
+        material=material_without_blending(draw),
+        texture=replace(texture, opaque=True)
+        if texture and texture.alpha is not None and not draw.state.reads_alpha
+        else texture,
+    )
+
+
+def _with_pre_passes(scene: Scene, numbers: Sequence[int]) -> Scene:
+    steps = list(scene.steps)
+    for number in sorted(numbers, reverse=True):
+        draw = draw_at(scene, number)
+        state = replace(draw.state, mask=True, color_mask=False)
+        steps.insert(number, replace(draw, name=f"{draw.name} (depth pre-pass)", state=state, calls=()))
+    return replace(scene, steps=tuple(steps))
 
 
 def cropped_steps(scene: Scene) -> tuple[int, ...]:

@@ -3,9 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.limits import MAX_LINE_OR_POINT_SIZE
 from ....core.scene import Color, Framebuffer
+from ....core.scene.blending import CLEAR_ALPHA, OPAQUE_ALPHA, Blending, with_blending
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from .. import schema
 
@@ -30,8 +33,12 @@ _OPERATIONS = {
     "decrement-wrap": StencilOp.DECR_WRAP,
 }
 _UNCOVERED_PIXEL = 1, 2, 3, 255
-_OPAQUE_ALPHA = 250
-"""A blended draw with at least this much alpha counts as opaque."""
+_OVER_BLENDS = ("src-alpha", "one-minus-src-alpha"), ("one", "one-minus-src-alpha")
+_DENSE_ALPHA, _MIN_DENSE_SHARE = 192, 0.2
+"""In a cut-out, this share of the pixels that are not clear have this much alpha. It is a convention: mipmaps soften
+most of a leaf in a thumbnail, but a puff of smoke is that dense only in its middle."""
+_LEGIBLE_ALPHA = 64
+"""With less alpha than this, too few bits are left of a premultiplied colour to tell what it was."""
 _HALF_ALPHA = 128
 """The alpha of a draw that shows what is behind it to an unknown degree."""
 _MIN_STROKE = 0.01
@@ -86,8 +93,7 @@ def typical_color(draw: schema.Draw) -> tuple[Color | None, bool]:
 
     The alpha is below 255 only if the draw lets what is behind it show through.
     """
-    pixels = np.frombuffer(draw.thumbnail.data if draw.thumbnail else b"", np.uint8).reshape(-1, 4)
-    pixels = pixels[(pixels != _UNCOVERED_PIXEL).any(axis=1)]
+    pixels = _covered_pixels(draw)
     source_factor, destination_factor = draw.state.blend or ("one", "zero")
     is_blended = destination_factor != "zero"
     is_alpha_blended = destination_factor == "one-minus-src-alpha"
@@ -96,13 +102,48 @@ def typical_color(draw: schema.Draw) -> tuple[Color | None, bool]:
     # A layer of opaque icons on a clear sheet hides little. If it wrote depth, a coverage mask would have its holes.
     writes_depth = draw.state.depth_test and draw.state.depth_write
     is_clear_sheet = is_alpha_blended and not writes_depth and not pixels[:, 3].all()
+    mean_alpha = round(pixels[:, 3].mean()) if len(pixels) else 0
     if is_alpha_blended:
         pixels = pixels[pixels[:, 3] > 0]
     if not len(pixels):
         return (128, 128, 128, _HALF_ALPHA) if adds_or_multiplies or has_blended_pixels else None, False
     red, green, blue, alpha = np.median(pixels, axis=0).astype(int).tolist()
-    if adds_or_multiplies or (is_clear_sheet and alpha >= _OPAQUE_ALPHA):
+    if is_clear_sheet and draw.state.depth_test and not adds_or_multiplies:
+        alpha = min(max(mean_alpha, 1), 254)  # where its holes are is not known, only how much of it they take
+    elif adds_or_multiplies or (is_clear_sheet and alpha >= OPAQUE_ALPHA):
         alpha = _HALF_ALPHA
-    elif not is_blended or alpha >= _OPAQUE_ALPHA:
+    elif not is_blended or alpha >= OPAQUE_ALPHA:
         alpha = 255
     return (red, green, blue, alpha), bool((pixels == pixels[0]).all())
+
+
+def blended_material(material: str, draws: list[schema.Draw]) -> str:
+    """Add to `material` what alpha the draws have, if they are tested, and blended over what is behind them.
+
+    They share one state. Those that write depth and look opaque are opaque for every purpose, and get no addition.
+    """
+    state, pixels = draws[0].state, np.concatenate([_covered_pixels(draw) for draw in draws])
+    if not (state.depth_test and state.blend in _OVER_BLENDS and pixels[:, 3].any()):
+        return material
+    alpha = pixels[:, 3]
+    if state.depth_write:
+        return with_blending(material, Blending.TRANSLUCENT if np.median(alpha[alpha > 0]) < OPAQUE_ALPHA else None)
+    # Glyphs and smoke vary only in alpha. Layers of one colour look the same in any order.
+    legible = pixels[alpha >= min(_LEGIBLE_ALPHA, alpha.max())].astype(float)
+    is_premultiplied = state.blend == _OVER_BLENDS[1]
+    colors = legible[:, :3] * (255 / legible[:, 3:] if is_premultiplied else 1)
+    has_one_color = np.ptp(colors, axis=0).max() <= VISIBLE_DIFFERENCE
+    return with_blending("" if has_one_color else material, _blending_of(alpha))
+
+
+def _blending_of(alpha: NDArray[np.uint8]) -> Blending:
+    if alpha.min() >= OPAQUE_ALPHA:
+        return Blending.ALPHA_ONE
+    has_both_ends = alpha.min() <= CLEAR_ALPHA and alpha.max() >= OPAQUE_ALPHA
+    is_cut_out = has_both_ends and np.mean(alpha[alpha > CLEAR_ALPHA] >= _DENSE_ALPHA) >= _MIN_DENSE_SHARE
+    return Blending.CUT_OUT if is_cut_out else Blending.TRANSLUCENT
+
+
+def _covered_pixels(draw: schema.Draw) -> NDArray[np.uint8]:
+    pixels = np.frombuffer(draw.thumbnail.data if draw.thumbnail else b"", np.uint8).reshape(-1, 4)
+    return pixels[(pixels != _UNCOVERED_PIXEL).any(axis=1)]

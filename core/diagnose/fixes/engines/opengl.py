@@ -186,6 +186,39 @@ class OpenGl(Engine):
         )
         return [heading, *self.translate([self._call(*item) for item in values.items()])] if values else []
 
+    def make_opaque(self, draws: list[Draw]) -> Lines:
+        heading = (
+            f"// While drawing {list_names(draws)} (restore it afterwards). Draw what is opaque before what is blended."
+        )
+        return [heading, *self.translate(["glDisable(GL_BLEND);", _call("mask", True)])]
+
+    def depth_pre_pass(self, draws: list[Draw]) -> Lines:
+        calls = [_call("color_mask", False), _call("mask", True), "draw();"]
+        calls += [_call("color_mask", True), _call("mask", False), "draw();"]
+        return [f"// In place of each draw call of {list_names(draws)}, which is draw() here:", *self.translate(calls)]
+
+    def sort_primitives(self, draw: Draw) -> Lines:
+        corners = draw.mesh.mode.corners
+        return [
+            *self._sorting_advice(draw),
+            f"std::vector<std::array<GLuint, {corners}>> sorted(indices.size() / {corners});",
+            "std::memcpy(sorted.data(), indices.data(), indices.size() * sizeof(GLuint));",
+            "auto viewZ = [&](const auto &corners) {",
+            "    float sum = 0.0f;",
+            "    for (GLuint corner : corners)",
+            "        for (int axis = 0; axis < 3; axis++) sum += modelView[axis][2] * positions[corner][axis];",
+            "    return sum;",
+            "};",
+            "std::stable_sort(sorted.begin(), sorted.end(), [&](auto &a, auto &b) { return viewZ(a) < viewZ(b); });",
+            "glBufferSubData(GL_ELEMENT_ARRAY_BUFFER, 0, indices.size() * sizeof(GLuint), sorted.data());",
+        ]
+
+    def _sorting_advice(self, draw: Draw) -> Lines:
+        return [
+            f"// Before drawing {literal(draw.name)}, whenever it or the camera moves, with its index buffer bound.",
+            "// If it is instanced, sort the instances' attributes by the view z of their positions instead.",
+        ]
+
     def _call(self, key: str, value: Any) -> str:
         if key == "clip":
             return self.clip_control(value or self.after.framebuffer.clip)[0]
@@ -239,6 +272,22 @@ class WebGl(OpenGl):
     def clip_control(self, clip: Clip) -> Lines:
         call = f"control.clipControlEXT(control.{self._origin}_EXT, control.{clip.name}_EXT);"
         return [f'{{ const control = gl.getExtension("EXT_clip_control"); {call} }}']
+
+    def sort_primitives(self, draw: Draw) -> Lines:
+        corners = draw.mesh.mode.corners
+        return [
+            *self._sorting_advice(draw),
+            "{",
+            "  const viewZ = (corner) =>",
+            "    [0, 1, 2].reduce((sum, axis) => sum + modelView[4 * axis + 2] * positions[3 * corner + axis], 0);",
+            f"  const sorted = Array.from({{ length: indices.length / {corners} }}, (_, at) => {{",
+            f"    const corners = [...indices.subarray({corners} * at, {corners} * (at + 1))];",
+            "    return { corners, z: corners.reduce((sum, corner) => sum + viewZ(corner), 0) };",
+            "  }).sort((a, b) => a.z - b.z);",
+            "  indices.set(sorted.flatMap(({ corners }) => corners));",
+            "  gl.bufferSubData(gl.ELEMENT_ARRAY_BUFFER, 0, indices);",
+            "}",
+        ]
 
     def _set_z_row_element(self, column: int, value: float) -> str:
         return f"projection[{4 * column + 2}] = {number(value)};"

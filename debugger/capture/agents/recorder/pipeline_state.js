@@ -33,6 +33,7 @@ const BLEND_FACTORS = {
   [GL.DST_COLOR]: 'dst',
   [GL.ONE_MINUS_DST_COLOR]: 'one-minus-dst',
 };
+const [BLEND_EQUATION_RGB, FUNC_ADD] = [0x8009, 0x8006];
 /** @type {Record<number, PipelineState['cull']>} */
 const CULLS = { [GL.BACK]: 'back', [GL.FRONT]: 'front', [GL.FRONT_AND_BACK]: 'both' };
 const OFFSET_SWITCHES = { fill: GL.POLYGON_OFFSET_FILL, line: GL.POLYGON_OFFSET_LINE, point: GL.POLYGON_OFFSET_POINT };
@@ -83,7 +84,6 @@ export function readPipelineState(context, target, shape) {
   const polygonMode = mode === GL.LINE ? 'line' : mode === GL.POINT ? 'point' : 'fill';
   const upperLeft = context.get(GL.CLIP_ORIGIN) === GL.UPPER_LEFT;
   const bias = [GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.POLYGON_OFFSET_CLAMP];
-  const blend = [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB];
   return {
     depth_test: context.isOn(GL.DEPTH_TEST),
     depth_compare: COMPARES[context.get(GL.DEPTH_FUNC) - GL.NEVER],
@@ -99,13 +99,27 @@ export function readPipelineState(context, target, shape) {
     viewport: context.floats(GL.VIEWPORT, 4).map(Math.round),
     scissor: scissorOf(context),
     color_write: target.record.colors.length > 0 && context.floats(GL.COLOR_WRITEMASK, 4).some(Boolean),
-    blend: context.isOn(GL.BLEND) ? blend.map(name => BLEND_FACTORS[context.get(name)] ?? 'other') : null,
+    blend: context.isOn(GL.BLEND) ? readBlendFactors(context) : null,
     stencil: context.isOn(GL.STENCIL_TEST) ? readStencilFaces(context, target) : null,
     polygon_mode: polygonMode,
     line_width: shape === 'lines' || polygonMode === 'line' ? drawnLineWidth(context, real(GL.LINE_WIDTH)) : 1,
     point_size:
       shape === 'points' || polygonMode === 'point' ? Math.min(real(GL.POINT_SIZE) || 1, largestPoint(context)) : 1,
   };
+}
+
+/**
+ * Only under the usual equation do the factors of alpha blending put one color over another. MIN and MAX ignore them.
+ * @param {Context} context
+ * @returns {PipelineState['blend']}
+ */
+function readBlendFactors(context) {
+  const factors = [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB].map(name => BLEND_FACTORS[context.get(name)] ?? 'other');
+  // The query may be a round trip, so it is made only where the order of the draws would matter.
+  const mayBeMisordered =
+    factors[1] === 'one-minus-src-alpha' && context.isOn(GL.DEPTH_TEST) && !context.get(GL.DEPTH_WRITEMASK);
+  const equation = mayBeMisordered && context.get(BLEND_EQUATION_RGB);
+  return equation && equation !== FUNC_ADD ? ['other', 'other'] : factors;
 }
 
 /** @param {Context} context */
