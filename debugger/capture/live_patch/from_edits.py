@@ -4,6 +4,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, assert_never
 
 import numpy as np
@@ -23,13 +24,15 @@ _CULL_FACES = {Cull.NONE: 0, Cull.BACK: gl.GL_BACK, Cull.FRONT: gl.GL_FRONT, Cul
 _ZTerms = tuple[float, float, float]
 """p, q and r in: new clip z = p·z + q·w + r."""
 _SAME_Z: _ZTerms = 1.0, 0.0, 0.0
+_MAX_DELAYED_CALLS = 64
+"""Saving a draw's state takes many queries, each of which is a round trip in a browser. This bounds the time."""
 _CHANGES_VERTICES = "it changes a mesh's vertices, which are in the program's own buffers"
 
 
 def patch_of(scene: Scene, edit_list: Iterable[Edit]) -> Patch:
     """`scene` is a target as it was captured, with its calls. Raises CannotPatchError."""
     result = apply_edits(scene, edit_list)
-    builder = _PatchBuilder(scene, result.scene)
+    builder = _PatchBuilder(scene, result)
     for before, edit, _ in result.history():
         builder.read(before, edit)
     return builder.build()
@@ -44,6 +47,8 @@ class _CallEdits:
     clear_value: float | None = None
     is_skipped: bool = False
     defines_depth: bool = False
+    is_made_opaque: bool = False
+    has_pre_pass: bool = False
 
     def remap_z(self, p: float, q: float, r: float) -> None:
         """Apply one more mapping, after those so far."""
@@ -52,13 +57,13 @@ class _CallEdits:
 
 
 class _PatchBuilder:
-    def __init__(self, original: Scene, fixed: Scene) -> None:
-        self._original, self._fixed = original, fixed
+    def __init__(self, original: Scene, result: EditedScene) -> None:
+        self._original, self._fixed, self._new_order = original, result.scene, result.original_numbers or ()
         self._by_step: dict[int, _CallEdits] = defaultdict(_CallEdits)
         """By original step number."""
         self._added_clears: list[Clear] = []
         self._depth_sources: list[Call] = []
-        self._replaces_buffer = False
+        self._replaces_buffer = self._reorders = False
 
     def read(self, before: EditedScene, edit: Edit) -> None:
         def edits_of(number: int) -> _CallEdits:
@@ -83,6 +88,12 @@ class _PatchBuilder:
             case edits.DefineFragDepth(steps):
                 for number in steps:
                     edits_of(number).defines_depth = True
+            case edits.MakeOpaque(steps):
+                for number in steps:
+                    edits_of(number).values["mask"] = edits_of(number).is_made_opaque = True
+            case edits.AddDepthPrePass(steps):
+                for number in steps:
+                    edits_of(number).has_pre_pass = True
             case edits.AddClear(clear):
                 self._added_clears.append(clear)
             case edits.CopyDepth(steps):
@@ -100,12 +111,14 @@ class _PatchBuilder:
                     raise CannotPatchError(_CHANGES_VERTICES)
             case edits.RemovePrimitives():
                 raise CannotPatchError(_CHANGES_VERTICES)
+            case edits.SortPrimitives():
+                raise CannotPatchError("it reorders a mesh's primitives, which are in the program's own buffers")
             case edits.CombineMatrices() | edits.Recentre():
                 raise CannotPatchError("it changes arithmetic that the program does before it calls OpenGL")
             case edits.SplitIntoLayers():
                 raise CannotPatchError("it splits a mesh, and a draw call can only be changed as a whole")
             case edits.DrawFirst() | edits.DrawAfter():
-                raise CannotPatchError("it changes the order of the draws, and a patch cannot delay a call")
+                self._reorders = True
             case _:
                 assert_never(edit)
 
@@ -127,6 +140,8 @@ class _PatchBuilder:
         if not draws:
             raise CannotPatchError("its target has no draw call that can be recognised in a later frame")
         defaults = {"tested": change} if (change := _change_for_unseen_draws(patch, draws)) else {}
+        if self._reorders:
+            self._delay_draws(patch, steps, is_page=bool(self._original.engine))
         if self._replaces_buffer:
             calls = program_calls(self._original)
             self._replace_depth_buffer(patch, defaults, calls, is_window=draws[0].place == "window")
@@ -148,6 +163,10 @@ class _PatchBuilder:
             "cull": _CULL_FACES[new.cull],
         }
         change: Change = {key: value for key, value in settings.items() if key in call_edits.values}
+        if call_edits.is_made_opaque:
+            change["blend"] = False
+        if call_edits.has_pre_pass:
+            change["prePass"] = True
         if "front" in call_edits.values:
             change["turn"] = True
         if "stencil" in call_edits.values:
@@ -168,6 +187,21 @@ class _PatchBuilder:
         if shader := {key: value for key, value in shader.items() if value}:
             change["shader"] = shader
         return change | before_first_draw if new.test or new.stencil else change
+
+    def _delay_draws(self, patch: Patch, steps: dict[int, Step], *, is_page: bool) -> None:
+        """A call cannot be made early. So each draw waits for the last call that comes before it in the new order."""
+        order = [number for number in self._new_order if number in steps and not steps[number].hidden]
+        waits = [
+            (number, latest) for number, latest in zip(order, accumulate(order, max), strict=True) if number < latest
+        ]
+        calls = [(call, latest) for number, latest in waits for call in steps[number].calls]
+        if not is_page:
+            raise CannotPatchError("it changes the order of the draws, and only in a page can a patch delay a call")
+        if len(calls) > _MAX_DELAYED_CALLS or any(isinstance(steps[number], Clear) for number, _ in waits):
+            raise CannotPatchError(f"it would delay a clear, or more than {_MAX_DELAYED_CALLS} draws")
+        for rank, (call, latest) in enumerate(calls):
+            patch.changes[call]["delay"] = {"until": latest, "rank": rank}
+            patch.changes[steps[latest].calls[-1]]["release"] = latest
 
     def _before_first_draw(self) -> Change:
         """Every tested draw carries this, and the agent carries it out at the first of them in each frame."""

@@ -2,8 +2,10 @@
 
 A change to one call is a dictionary with some of these keys. `agents/recorder/live_patch.js` reads them.
 
-    test, func, mask, clamp, cull, range, offset, clip    state, set for the length of the call
+    test, func, mask, blend, clamp, cull, range, offset, clip    state, set for the length of the call
     turn, stencilWrite    reverse the front-face winding; set the stencil write mask to 0xFF
+    prePass               first make the same draw with depth writes and no colour
+    delay, release        make the draw only after the call whose `release` is its `until`, in the order of `rank`
     skip                  leave the draw or the clear out
     shader                z (the terms of z, w and 1 in the new clip z), cutoff, define, log, bias
     clear, clearFirst     add a clear: after this clear, or before the frame's first draw that has the key

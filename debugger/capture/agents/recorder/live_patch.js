@@ -1,9 +1,10 @@
 // Applies a live patch. Each change is made just before one of the program's calls, and undone just after it.
 
 /** @import { PatchReport } from '../schema.js' */
-/** @import { Call, Change, ClearCall, Context, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
+/** @import { Call, Change, ClearCall, Context, Delay, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
 /** @import { DescribedCall } from './draw_signature.js' */
 /** @import { FrameStream } from './stream.js' */
+import { delayDraw, drawPrePass } from './added_draws.js';
 import { changeCameraUniforms } from './camera_uniforms.js';
 import { GL } from './constants.js';
 import { changeDepthReads } from './depth_read_patch.js';
@@ -33,6 +34,11 @@ export class LivePatch {
    * @type {GlObject | undefined}
    */
   depthSource = undefined;
+  /**
+   * The draws that wait for a later call.
+   * @type {(Delay & {draw: () => void})[]}
+   */
+  delayed = [];
 
   /**
    * @param {FrameStream} stream
@@ -58,6 +64,7 @@ export class LivePatch {
 
   /** @returns {PatchReport} */
   report() {
+    if (this.delayed.length) this.refusals.add('the frame lacks the draw that a delayed one was to follow');
     return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MAX_REFUSALS) };
   }
 
@@ -88,11 +95,16 @@ export class LivePatch {
     if (shader) this.attempt(context, 'the changed shaders', () => useEditedShaders(changes, shader));
     if (camera) this.attempt(context, 'the changed uniforms', () => changeCameraUniforms(changes, camera));
     if (reads) this.attempt(context, 'the changed read of depth', () => changeDepthReads(changes, this.stream, reads));
+    if (change.prePass && 'mode' in call)
+      this.attempt(context, 'the depth pre-pass', () => drawPrePass(context, this.stream, call));
+    const isDelayed = Boolean(change.delay && 'mode' in call && this.delay(context, call, change.delay));
+    if (isDelayed) changes.scissor([0, 0, 0, 0]);
     const undo = () => {
       if (clear) this.clear(context, clear, call);
       changes.undo();
+      if (change.release !== undefined) this.release(context, change.release);
     };
-    return { skips: Boolean(change.skip), undo };
+    return { skips: Boolean(change.skip) || isDelayed, undo };
   }
 
   /** @param {Context} context */
@@ -196,6 +208,31 @@ export class LivePatch {
   }
 
   /**
+   * Takes a draw out of its place in the frame. Returns false if that is refused.
+   * @param {Context} context
+   * @param {DrawCall} call
+   * @param {Delay} delay
+   */
+  delay(context, call, delay) {
+    const { length } = this.delayed;
+    this.attempt(context, 'to delay a draw', () => {
+      this.delayed.push({ ...delay, draw: delayDraw(context, this.stream, call, this.count) });
+    });
+    return this.delayed.length > length;
+  }
+
+  /**
+   * Makes the draws that have waited for the call with that number.
+   * @param {Context} context
+   * @param {number} number
+   */
+  release(context, number) {
+    const due = this.delayed.filter(({ until }) => until === number).sort((one, other) => one.rank - other.rank);
+    this.delayed = this.delayed.filter(({ until }) => until !== number);
+    due.forEach(({ draw }) => this.attempt(context, 'the delayed draw', draw));
+  }
+
+  /**
    * @param {Context} context
    * @param {number[]} size The size of the source.
    */
@@ -218,11 +255,12 @@ export class LivePatch {
  * @param {StateChanges} changes
  * @param {Change} change
  */
-function changeState(changes, { test, func, mask, clamp, cull, turn, range, clip, stencilWrite, offset }) {
+function changeState(changes, { test, func, mask, blend, clamp, cull, turn, range, clip, stencilWrite, offset }) {
   const { context, gl } = changes;
   if (test !== undefined) changes.switch(test, GL.DEPTH_TEST);
   if (func !== undefined) changes.set(GL.DEPTH_FUNC, func, gl.depthFunc);
   if (mask !== undefined) changes.set(GL.DEPTH_WRITEMASK, Number(mask), gl.depthMask);
+  if (blend !== undefined) changes.switch(blend, GL.BLEND);
   if (clamp !== undefined) {
     context.requireExtension('EXT_depth_clamp');
     changes.switch(clamp, GL.DEPTH_CLAMP);

@@ -88,8 +88,13 @@ export class StateChanges {
   }
 
   unmaskStencil() {
-    this.set(GL.STENCIL_WRITEMASK, 255, this.gl.stencilMaskSeparate, GL.FRONT);
-    this.set(GL.STENCIL_BACK_WRITEMASK, 255, this.gl.stencilMaskSeparate, GL.BACK);
+    this.setStencilMask(255);
+  }
+
+  /** @param {number} mask */
+  setStencilMask(mask) {
+    this.set(GL.STENCIL_WRITEMASK, mask, this.gl.stencilMaskSeparate, GL.FRONT);
+    this.set(GL.STENCIL_BACK_WRITEMASK, mask, this.gl.stencilMaskSeparate, GL.BACK);
   }
 
   /**

@@ -11,6 +11,7 @@ import { clearDepthAndStencil } from '../recorder/recording.js';
 import { drawOwn, fullScreenTriangle, usePlainState, useScratch } from '../recorder/scratch.js';
 import { measureDepthBits } from './depth_probe.js';
 import { readGeometry } from './geometry.js';
+import { saveDrawState } from './saved_draw.js';
 import { copyUniform, forgetUniformValues, readUniform } from './uniform_values.js';
 import { CONTEXT_CLASSES, NATIVE, nativeGetContext } from './wrapping.js';
 
@@ -390,6 +391,11 @@ export class WebGlContext extends BaseContext {
   /** @type {Adapter['copyUniform']} */
   copyUniform(from, to) {
     copyUniform(this, from, to);
+  }
+
+  /** @param {number} number */
+  saveDrawState(number) {
+    return saveDrawState(this, number);
   }
 
   blockBindingsKey() {

@@ -56,9 +56,18 @@ export function readUniform(context, { program, name, location }) {
  * @param {Uniform} to
  */
 export function copyUniform(context, from, to) {
-  const [values, ofCopy] = [readUniform(context, from), valuesOf(context, to.program)];
-  if (ofCopy.get(keyOf(to.name)) === values) return;
-  ofCopy.set(keyOf(to.name), values);
+  writeUniform(context, to, readUniform(context, from));
+}
+
+/**
+ * @param {WebGlContext} context
+ * @param {Uniform} to A uniform of the program that is in use.
+ * @param {number[]} values
+ */
+export function writeUniform(context, to, values) {
+  const all = valuesOf(context, to.program);
+  if (all.get(keyOf(to.name)) === values) return;
+  all.set(keyOf(to.name), values);
   const setter = /** @type {any} */ (context.gl)[`uniform${to.shape}${to.scalar}v`];
   if (to.shape.startsWith('Matrix')) setter(to.location, false, values);
   else setter(to.location, values);
