@@ -58,7 +58,7 @@ class BlendOrder(ReplayRule):
             return None
         analysis = conflict.analysis
         near, far = analysis.draw(conflict.victim), analysis.draw(conflict.culprit)
-        is_blended = (far.blended or is_blended_over(analysis.scene, far)) and is_depth_tested(far)
+        is_blended = is_blended_over(analysis.scene, far) and is_depth_tested(far)
         if not (analysis.has_depth_buffer and is_blended and is_blended_without_depth(analysis.scene, near)):
             return None
         if conflict.offsets_differ and mostly(is_coplanar(conflict.metrics)):
@@ -78,7 +78,9 @@ class BlendOrder(ReplayRule):
         groups: dict[object, list[Diagnostic]] = defaultdict(list)
         for member in self._members(analysis, found) if (found := find_misblended(analysis)) else ():
             groups[member.variant, member.rank].append(member)
-        merged = (merge(members) for members in groups.values())
+        merged = [merge(members) for members in groups.values()]
+        if not analysis.infers_intent:
+            return merged
         return [each for each in merged if len(each.pairs) >= (speck_size(analysis) if each.is_error else LARGE_AREA)]
 
     def _members(self, analysis: FrameAnalysis, found: Misblended) -> Iterator[Diagnostic]:
@@ -93,7 +95,7 @@ class BlendOrder(ReplayRule):
             is_opaque = mostly(found.share[rows] >= _NEARLY_OPAQUE)
             # A viewer sorts the parts of a model itself, and real glass needs no more than that.
             is_glass = variant is _Variant.BETWEEN_DRAWS or (variant not in _ALPHAS and not is_opaque)
-            if analysis.scene.origin is Origin.MODEL and is_glass:
+            if analysis.scene.origin is Origin.MODEL and is_glass and analysis.infers_intent:
                 continue
             is_error = is_opaque and _is_certain(analysis, variant, near, far)
             is_question = not is_error and mostly(found.change[rows] >= _PLAIN_CHANGE)
@@ -132,11 +134,16 @@ class BlendOrder(ReplayRule):
         else:
             culprit = list_steps(args.scene, [diagnostic.culprit])
             fact = f"{reason}, so {culprit} covers it, which is drawn later and lies {args.length(args.gap)} behind it."
+        if is_model and diagnostic.variant is _Variant.BETWEEN_DRAWS:
+            return (
+                f"{fact} Depthscope draws a model's blended parts in the order of its file, but a viewer may sort them."
+            )
         if is_model and not alpha:
             return f"{fact} Give its opaque faces a material of their own, which is not blended."
         if diagnostic.variant is _Variant.WITHIN_CARDS:
             fact += " Sorting them helps, but where they cross, only a cut-out or order-independent transparency does."
-        return f"{fact} Is this order intended?" if diagnostic.is_question and not is_model else fact
+        asks = diagnostic.is_question and args.analysis.infers_intent and not is_model
+        return f"{fact} Is this order intended?" if asks else fact
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         by_variant = [[it for it in diagnostic.members if it.variant is variant] for variant in _Variant]

@@ -13,7 +13,9 @@ from depthscope.core.diagnose.analysis.diagnostic import merge
 from depthscope.core.diagnose.analysis.frame_analysis import FrameAnalysis
 from depthscope.core.diagnose.diagnoser import Diagnoser
 from depthscope.core.diagnose.fixes.apply import apply_edits
+from depthscope.core.diagnose.pixel_explainer import explain_pixel
 from depthscope.core.diagnose.probes import cure_probes
+from depthscope.core.results.document import Document
 from depthscope.core.results.frames import OffsetUnits
 from depthscope.core.scene import Clear, Draw, Framebuffer, Origin, Scene
 from depthscope.core.scene.blending import Blending
@@ -81,6 +83,16 @@ def test_nothing_is_measured_where_the_order_does_not_show(draws):
 
 def test_a_call_list_gets_a_question_since_its_blend_function_is_not_read():
     assert verdicts(scene_of(*red_before_blue(240), origin=Origin.CALLS)) == [("blend-order", 1)]
+
+
+def test_a_pixel_that_the_user_points_at_is_explained_however_faint():
+    answer = explain_pixel(Document(scene_of(*red_before_blue(70))), 45, 38)
+    assert (answer.shown, answer.nearest, answer.cause, answer.fixes[0].kind) == (2, 1, "blend-order", "draw-order")
+
+
+def test_a_solid_of_one_colour_is_left_to_no_other_cause():
+    ball = pane("ball", 0.6, (255, 0, 0, 255), mesh=shape("sphere"), material=Blending.ALPHA_ONE.value)
+    assert not check(scene_of(pane("wall", 0, (9, 9, 9, 255), state=TESTED), ball))
 
 
 def test_two_draws_are_sorted():

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from ....scene import Draw, Origin
+from ....scene import Clear, Draw, Origin
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Cull
 from .engine import ClearChange, Engine, Lines, NoSettingError, list_names
@@ -85,6 +85,11 @@ class OpenGl(Engine):
     def clear_stencil(self, value: int) -> Lines:
         calls = ["glStencilMask(0xFF);  // a clear obeys the mask", f"glClearStencil({value});"]
         return self.translate([*calls, "glClear(GL_STENCIL_BUFFER_BIT);"])
+
+    def keep_depth(self, clear: Clear) -> Lines:
+        (bit,) = self.translate(["GL_DEPTH_BUFFER_BIT"])
+        where = literal(clear.name) if clear.name else "the clear between these draws"
+        return self.comment(f"Leave {bit} out of {where}.")
 
     def copy_depth(self) -> Lines:
         calls = [
