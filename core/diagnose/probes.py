@@ -96,7 +96,7 @@ def cure_probes(analysis: Diagnoser, diagnostic: Diagnostic) -> Iterator[Probe]:
 
     for candidate in islice(REPLAY_RULES[diagnostic.cause].candidates(analysis, diagnostic, diagnose), _MAX_CANDIDATES):
         yield make_probe(analysis, list(candidate.edits), [diagnostic])
-    # No patch can reorder draws. But what writes no depth hides nothing, which shows what is missing.
+    # Only in a page can a patch reorder draws. But what writes no depth hides nothing, which shows what is missing.
     if culprits := {member.culprit for member in diagnostic.members if analysis.is_draw(member.culprit)}:
         yield make_probe(analysis, set_state(analysis.scene, culprits, mask=False), [diagnostic])
 

@@ -13,6 +13,7 @@ from .diagnostic import Reason
 from .fragment_pairs import Pairs, concatenate_pairs, group_by_steps, steps_of
 from .frame_analysis import FrameAnalysis
 from .intent import Intent, NoIntent
+from .misblended import is_blended_over, is_blended_without_depth
 from .roles import has_measured_depth, is_depth_tested, writes_depth
 from .true_order import TrueOrder, camera_draws
 
@@ -86,6 +87,8 @@ def _reason(analysis: FrameAnalysis, victim: int, culprit: int) -> tuple[Reason,
             return Reason.CULPRIT_UNTESTED, frozenset([culprit])
         if not analysis.roles[culprit]["expects_to_show"]:
             return Reason.X_RAY, frozenset([culprit])
+        if is_blended_without_depth(analysis.scene, under) and is_blended_over(analysis.scene, over):
+            return None  # `blend-order` has measured whether that shows
         if not _leaves_depth(analysis, victim):
             return Reason.VICTIM_MASKED if under.state.test else Reason.VICTIM_UNTESTED, frozenset([victim])
         if clears := analysis.clears_between(victim, culprit):

@@ -150,6 +150,8 @@ class _CodeWriter:
                 self._add(_Section.STATE, engine.make_opaque(_draws(scene, steps)))
             case edits.AddDepthPrePass(steps):
                 self._add(_Section.ORDER, engine.depth_pre_pass(_draws(scene, steps)))
+            case edits.SortPrimitives(step):
+                self._add(_Section.ORDER, engine.sort_primitives(draw_at(scene, step)))
             case edits.DrawFirst(steps):
                 self._add(_Section.ORDER, engine.draw_first(_draws(scene, steps)))
             case edits.DrawAfter(steps, last):

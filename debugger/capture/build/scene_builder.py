@@ -36,7 +36,7 @@ from ..live_patch.call import Call, calls_of
 from . import geometry, images, naming
 from .coverage_masks import MaskBudget, with_coverage
 from .pass_graph import commands_before_draws, draws_of
-from .states import clear_state, draw_state, typical_color
+from .states import blended_material, clear_state, draw_state, typical_color
 
 Value = TypeVar("Value")
 IDENTITY = rows(np.eye(4))
@@ -256,6 +256,7 @@ class _StepBuilder:
         for mode, meshes in meshes_by_mode.items():
             is_filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL
             material = "" if has_flat_color else f"{'texture or shading' if is_filled else 'draw'} {len(self.steps)}"
+            material = blended_material(material, commands)
             draw = Draw(
                 name if len(meshes_by_mode) == 1 else f"{name} {mode}",
                 geometry.concatenate(meshes),

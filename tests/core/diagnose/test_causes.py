@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import planted_blending  # noqa: F401
 from support.planted import FAULTY, SOUND, plant
 
 from depthscope.core import render

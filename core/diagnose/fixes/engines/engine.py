@@ -145,6 +145,10 @@ class Engine:
         """Draw each once before itself, writing depth and no colour."""
         raise NoSettingError
 
+    def sort_primitives(self, draw: Draw) -> Lines:
+        """Sort a draw's primitives, or its instances, from back to front in every frame."""
+        raise NoSettingError
+
     def shadow_offset(self, factor: float, units: float) -> Lines:
         raise NoSettingError
 

@@ -123,6 +123,9 @@ export interface Adapter {
   prepareWindowReplacement(framebuffer: GlObject, size: number[]): void;
   presentWindowReplacement(framebuffer: GlObject, size: number[]): void;
 
+  /** Only WebGL, where a stale call cannot crash: returns the function that brings back the state of this draw. */
+  saveDrawState?(number: number): (changes: StateChanges) => void;
+
   // WebGL has none of these.
   bindOutput?(program: GlObject, location: number, name: string): void;
   drawFromInstance?(mode: number, first: number, count: number, instances: number, baseInstance: number): void;
@@ -190,6 +193,12 @@ export interface PatchClear {
   stencil: number | null;
   whole: boolean;
 }
+export interface Delay {
+  /** The `release` of the call that the draw is to follow. */
+  until: number;
+  /** Draws that follow one call are made in this order. */
+  rank: number;
+}
 export interface PlaneChange {
   old: number;
   new: number;
@@ -209,6 +218,10 @@ export interface Change {
   test?: boolean;
   func?: number;
   mask?: boolean;
+  blend?: boolean;
+  prePass?: boolean;
+  delay?: Delay;
+  release?: number;
   clamp?: boolean;
   cull?: number;
   turn?: boolean;
