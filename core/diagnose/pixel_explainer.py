@@ -131,7 +131,7 @@ class _Pixel:
         fact = capitalise(f"{front_name} is {format_length(gap, unit)} in front of {back_name}, which is seen here.")
         if self.index in self._analysis.replay.z_fights["pixel"]:
             why = "Rounding decides between them, but only along the line where they meet, so there is nothing to fix."
-            return PixelExplanation(back, front, Cause.PRECISION, f"{fact} {why}")
+            return PixelExplanation(back, front, None, f"{fact} {why}")
         command = f"`depthscope inspect FILE {self._x} {self._y}`"
         return PixelExplanation(back, front, None, f"{fact} No cause was found. {command} lists each fragment's test.")
 

@@ -204,6 +204,13 @@ class DefineFragDepth:
 
 
 @dataclass(frozen=True)
+class RemoveFragDepth:
+    """Make the fragment shader of these draws leave depth as the rasteriser gives it."""
+
+    steps: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class OffsetShadowPass:
     """Give the draws into the shadow maps a polygon offset. They are in other targets, so this scene stays as it is."""
 
@@ -236,5 +243,6 @@ Edit = (
     | SplitIntoLayers
     | MatchVertices
     | DefineFragDepth
+    | RemoveFragDepth
     | OffsetShadowPass
 )

@@ -31,6 +31,8 @@ class Reason(Enum):
     VICTIM_UNTESTED = auto()
     """A draw with the test disabled writes no depth either."""
     VICTIM_MASKED = auto()
+    VICTIM_BLENDED = auto()
+    """It rightly writes no depth, but is drawn before the culprit, which is opaque."""
     X_RAY = auto()
     """The culprit's func passes only what lies behind the stored depth."""
     CLEARED = auto()

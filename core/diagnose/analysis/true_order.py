@@ -15,6 +15,7 @@ from ...raster.records import select_records
 from ...results.frames import Frame
 from ...scene import Clear, Draw, Load, Scene, Step
 from ...scene.camera import Camera
+from ...scene.caveats import Caveat
 from ...scene.formats import DepthFormat
 from ...scene.state import Clip, Func, State
 from ...scene.texture import CoverageMaskKind, Image
@@ -109,14 +110,16 @@ class TrueOrder:
         hides = number in self._occluders
         state = replace(step.state, test=True, func=func, mask=hides, color_mask=hides, **_UNSHIFTED)
         step = replace(step, state=state if self.is_orthographic else replace(state, clip=None))
-        return _with_holes_only(step) if has_measured_depth(step) else step
+        return without_measured_depth(step)
 
 
-def _with_holes_only(draw: Draw) -> Draw:
+def without_measured_depth(draw: Draw) -> Draw:
     """Keep what a captured shader discards, and drop the depth that it writes."""
-    assert draw.texture
+    if not (draw.texture and has_measured_depth(draw)):
+        return draw
     holes = Image.of_floats(np.where(draw.texture.depths < np.inf, -np.inf, np.inf).astype(np.float32))
-    return replace(draw, texture=replace(draw.texture, image=holes, measured=CoverageMaskKind.HOLES))
+    texture = replace(draw.texture, image=holes, measured=CoverageMaskKind.HOLES)
+    return replace(draw, texture=texture, caveats=tuple(it for it in draw.caveats if it is not Caveat.SHADER_DEPTH))
 
 
 def _ids_of(frame: Frame) -> NDArray[np.int64]:

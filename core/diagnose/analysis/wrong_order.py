@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...raster.records import select_records
+from ...results.frames import Frame
 from ...scene import Origin
 from ...scene.state import Func
 from .conflicts import Conflict
 from .diagnostic import Reason
-from .fragment_pairs import Pairs, concatenate_pairs, group_by_steps, steps_of
+from .fragment_pairs import Pairs, concatenate_pairs, group_by_steps, step_of, steps_of
 from .frame_analysis import FrameAnalysis
 from .intent import Intent, NoIntent
 from .misblended import is_blended_over, is_blended_without_depth
@@ -20,7 +21,7 @@ from .true_order import TrueOrder, camera_draws
 
 @dataclass(eq=False)
 class WrongOrder(Conflict):
-    """The culprit is shown, although the victim is opaque and nearer to the eye. The depth test did as it was told."""
+    """The culprit is shown, although the victim is nearer to the eye. The depth test did as it was told."""
 
     reason: Reason = Reason.REMAPPED
     at_fault: frozenset[int] = frozenset()
@@ -36,11 +37,18 @@ def wrong_orders(analysis: FrameAnalysis) -> Iterator[WrongOrder]:
     intent = (Intent if analysis.infers_intent else NoIntent)(analysis, draws)
     draws = [number for number in draws if not intent.is_meant_to_show_through(number)]
     occluders = [number for number in draws if analysis.roles[number]["opaque"] and number not in intent.backgrounds]
+    glass = [n for n in draws if _may_be_painted_over(analysis, n, occluders) and n not in intent.backgrounds]
     # A background that comes first covers nothing.
-    if not (occluders and _may_be_out_of_order(analysis, draws := [n for n in draws if n >= occluders[0]])):
+    draws = [number for number in draws if occluders and number >= min(occluders[:1] + glass[:1])]
+    if not _may_be_out_of_order(analysis, draws):
         return
     order = TrueOrder(analysis, draws, occluders)
-    for pairs in group_by_steps(_inversions(analysis, order, draws), ordered=True):
+    inversions = [_inversions(analysis, order, draws)]
+    if glass:
+        pairs = TrueOrder(analysis, draws, occluders + glass).inversions(_without_blended(analysis))
+        near, far = step_of(pairs["first"]), step_of(pairs["second"])
+        inversions.append(select_records(pairs, np.isin(near, glass) & (near < far)))
+    for pairs in group_by_steps(concatenate_pairs(inversions), ordered=True):
         victim, culprit = steps_of(pairs)
         if not (found := _reason(analysis, victim, culprit)) or intent.is_carried_by_the_camera(culprit, victim):
             continue
@@ -57,7 +65,10 @@ def _may_be_out_of_order(analysis: FrameAnalysis, draws: list[int]) -> bool:
     def is_ordinary(number: int) -> bool:
         draw = analysis.draw(number)
         leaves_no_depth = analysis.roles[number]["opaque"] and not _leaves_depth(analysis, number)
-        return is_depth_tested(draw) and not leaves_no_depth and not has_measured_depth(draw)
+        is_unusual = leaves_no_depth or has_measured_depth(draw) or _may_be_painted_over(analysis, number, opaque)
+        return is_depth_tested(draw) and not is_unusual
+
+    opaque = [number for number in draws if analysis.roles[number]["opaque"]]
 
     return bool(draws) and (
         len(set(analysis.roles["layer"][draws])) > 1
@@ -67,10 +78,23 @@ def _may_be_out_of_order(analysis: FrameAnalysis, draws: list[int]) -> bool:
     )
 
 
+def _may_be_painted_over(analysis: FrameAnalysis, number: int, opaque: list[int]) -> bool:
+    """Whether a draw is blended and leaves no depth, although one of the `opaque` draws is still to come."""
+    draw = analysis.draw(number)
+    return draw.blended and is_depth_tested(draw) and not draw.state.mask and bool(opaque) and number < opaque[-1]
+
+
+def _blended_draws(analysis: FrameAnalysis) -> set[int]:
+    return {number for number, _ in analysis.scene.draws() if not analysis.roles[number]["opaque"]}
+
+
+def _without_blended(analysis: FrameAnalysis) -> Frame:
+    return analysis.render_without_color(_blended_draws(analysis))
+
+
 def _inversions(analysis: FrameAnalysis, order: TrueOrder, draws: list[int]) -> Pairs:
     """A blended surface that is shown may lie over an opaque one that is wrong too. Then the opaque one counts."""
-    blended = {number for number, _ in analysis.scene.draws() if not analysis.roles[number]["opaque"]}
-    of_opaque = order.inversions(analysis.render_without_color(blended))
+    blended, of_opaque = _blended_draws(analysis), order.inversions(_without_blended(analysis))
     if blended.isdisjoint(draws):
         return of_opaque
     of_all = order.inversions(analysis.render_without_color(blended - set(draws)))
@@ -82,6 +106,10 @@ def _reason(analysis: FrameAnalysis, victim: int, culprit: int) -> tuple[Reason,
     under, over = analysis.draw(victim), analysis.draw(culprit)
     if analysis.scene.viewport_of(under.state) != analysis.scene.viewport_of(over.state):
         return None  # each viewport has a camera of its own
+    if under.blended:  # what is drawn over glass on purpose is asked about for the opaque surfaces that it covers
+        is_plain = is_depth_tested(over) and not analysis.clears_between(victim, culprit)
+        is_one_layer = analysis.roles[victim]["layer"] == analysis.roles[culprit]["layer"]
+        return (Reason.VICTIM_BLENDED, frozenset([victim])) if is_plain and is_one_layer else None
     if victim <= culprit:
         if not is_depth_tested(over):
             return Reason.CULPRIT_UNTESTED, frozenset([culprit])

@@ -16,13 +16,14 @@ from ...scene.matrices import vec3
 from ...scene.mesh import Mode
 from ..analysis import blend_order
 from ..analysis.conflicts import DrawnOverNearer
-from ..analysis.diagnostic import merge
+from ..analysis.diagnostic import Reason, merge
 from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
 from ..analysis.misblended import Misblended, find_misblended, is_blended_over, is_blended_without_depth
 from ..analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
 from ..analysis.roles import is_depth_tested
 from ..analysis.solids import is_made_of_cards
 from ..analysis.thresholds import LARGE_AREA, MIN_AREA
+from ..analysis.wrong_order import WrongOrder
 from ..fixes.blending import depth_pre_pass, draw_back_to_front, make_opaque, opaque_cut_out, sort_primitives, together
 from ..formatting import list_steps
 from .rule import Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
@@ -54,6 +55,8 @@ _ALPHAS = {_Variant.ALPHA_ONE: "its alpha is 1", _Variant.CUT_OUT: "its alpha is
 class BlendOrder(ReplayRule):
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         """The replay takes a blended draw with alpha 1 for opaque. `regroup` measures what is claimed here."""
+        if isinstance(conflict, WrongOrder) and conflict.reason is Reason.VICTIM_BLENDED:
+            return self.question(conflict, variant=_Variant.BETWEEN_DRAWS)
         if not isinstance(conflict, DrawnOverNearer):
             return None
         analysis = conflict.analysis

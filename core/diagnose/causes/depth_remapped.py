@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from ...results.edits import Edit, SetProjection
+from ...results.edits import Edit, RemoveFragDepth, SetProjection
 from ...scene.camera import Camera
 from ..analysis.diagnostic import Reason
 from ..analysis.roles import has_measured_depth
@@ -41,15 +41,18 @@ class DepthRemapped(ReplayRule):
         edits, kinds, actions = set_state(scene, numbers, range=usual), [], []
         if edits:
             kinds.append("depth-range")
-            actions.append(f"the depth range {usual[0]:g}…{usual[1]:g}")
+            actions.append(f"give {names} the depth range {usual[0]:g}…{usual[1]:g}")
         if (main := projections.main) and (reprojected := _with_main_projection(analysis, main, numbers)):
             edits += reprojected
             kinds.append("same-projection")
-            actions.append(
-                f"the same near and far planes as the rest, {main.near:g} and {main.far:g}, and leave its z as it is"
-            )
+            planes = f"{main.near:g} and {main.far:g}"
+            actions.append(f"let the z of {names} come from the same projection as the rest, with planes at {planes}")
+        if writers := tuple(number for number in numbers if has_measured_depth(analysis.draw(number))):
+            edits.append(RemoveFragDepth(writers))
+            kinds.append("rasterised-depth")
+            actions.append(f"do not write depth in the fragment shader of {list_steps(scene, writers)}")
         if edits:
-            yield CandidateFix.of("+".join(kinds), f"Give {names} {', and '.join(actions)}", scene, edits)
+            yield CandidateFix.of("+".join(kinds), capitalise(", and ".join(actions)), scene, edits)
 
 
 def _with_main_projection(analysis: FrameAnalysis, main: Camera, numbers: list[int]) -> list[Edit]:

@@ -15,6 +15,7 @@ from ...scene.blending import material_without_blending
 from ...scene.camera import Matrices
 from ...scene.caveats import Caveat
 from ...scene.texture import Image
+from ..analysis.true_order import without_measured_depth
 from ..exact.projections import replace_projection, transform_clip_space
 from .recentre import recentre
 
@@ -166,6 +167,8 @@ def _apply(scene: Scene, edit: Edit) -> Scene:
             return scene.with_step(step, **{name: getattr(scene.steps[source], name) for name in _PLACEMENT_FIELDS})
         case edits.DefineFragDepth(steps):
             return _change_draws(scene, steps, _with_defined_depth)
+        case edits.RemoveFragDepth(steps):
+            return _change_draws(scene, steps, without_measured_depth)
         case edits.OffsetShadowPass():
             return scene
         case _:

@@ -19,7 +19,7 @@ from ..analysis.roles import REVERSED_FUNC
 from .apply import EditedScene, draw_at, layer_draws
 from .candidate import changed_values
 from .engines import ENGINES, WebGl, libraries_for
-from .engines.engine import ClearChange, Engine, Lines, NoSettingError
+from .engines.engine import ClearChange, Engine, Lines, NoSettingError, list_names
 from .engines.text import list_literals, literal
 from .reader_advice import advice_for_readers
 
@@ -143,6 +143,9 @@ class _CodeWriter:
                 self._add(_Section.BUFFERS, engine.copy_depth())
             case edits.DefineFragDepth(steps):
                 self._add(_Section.BUFFERS, engine.define_depth(_draws(scene, steps)))
+            case edits.RemoveFragDepth(steps):
+                text = f"In the fragment shader of {list_names(_draws(scene, steps))}, remove what writes gl_FragDepth."
+                self._add(_Section.SHADER_DEPTH, engine.comment(text))
             case edits.OffsetShadowPass(offset):
                 self._add(_Section.STATE, engine.shadow_offset(*offset))
             case edits.InvertLoadedDepth():

@@ -47,6 +47,7 @@ class _CallEdits:
     clear_value: float | None = None
     is_skipped: bool = False
     defines_depth: bool = False
+    keeps_depth: bool = False
     is_made_opaque: bool = False
     has_pre_pass: bool = False
 
@@ -88,6 +89,9 @@ class _PatchBuilder:
             case edits.DefineFragDepth(steps):
                 for number in steps:
                     edits_of(number).defines_depth = True
+            case edits.RemoveFragDepth(steps):
+                for number in steps:
+                    edits_of(number).keeps_depth = True
             case edits.MakeOpaque(steps):
                 for number in steps:
                     edits_of(number).values["mask"] = edits_of(number).is_made_opaque = True
@@ -181,6 +185,7 @@ class _PatchBuilder:
             "z": None if call_edits.z_terms == _SAME_Z else list(call_edits.z_terms),
             "cutoff": new.alpha_cutoff if old.alpha_cutoff is None else None,
             "define": call_edits.defines_depth,
+            "keep": call_edits.keeps_depth,
             "log": None if log_far == self._original.log_far(old) else log_far,
             "bias": new.shader_bias - old.shader_bias,
         }

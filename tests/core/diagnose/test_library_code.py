@@ -4,10 +4,10 @@ import ast
 from dataclasses import replace
 
 import pytest
-from support.library_code import edited
 
 from depthscope.core.diagnose.analysis.libraries import library_handles
 from depthscope.core.diagnose.exact.projections import projections_of
+from depthscope.core.diagnose.fixes.apply import apply_edits
 from depthscope.core.diagnose.fixes.candidate import set_projection
 from depthscope.core.diagnose.fixes.code import code_for
 from depthscope.core.results import edits
@@ -31,7 +31,7 @@ def scene_of(library, *expressions, camera=CAMERA):
 
 
 def code(scene, *edit_list):
-    return dict(code_for(edited(scene, *edit_list)))
+    return dict(code_for(apply_edits(scene, edit_list)))
 
 
 @pytest.mark.parametrize(

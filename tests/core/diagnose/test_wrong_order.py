@@ -88,6 +88,14 @@ def test_a_solid_that_writes_no_depth_shows_its_far_faces():
     assert "far parts" in finding.message
 
 
+def test_an_opaque_surface_that_is_drawn_after_the_glass_in_front_of_it():
+    glass = quad("glass", 8, 0, color=(0, 0, 200, 128), mask=False)
+    (finding,) = check(captured(FLOOR, glass, MARKER))
+    assert (finding.cause, finding.is_question, finding.pixels) == (Cause.BLEND_ORDER, True, 400)
+    assert [draw.name for _, draw in finding.fixes[0].scene.draws()] == ["floor", "marker", "glass"]
+    assert check(captured(FLOOR, MARKER, glass)) == []
+
+
 def test_a_veil_over_the_picture_hides_no_wrong_order():
     veil = Draw("veil", shape("quad"), State(), scale=(2, 2, 1), projection=rows(np.eye(4)), color=(0, 0, 0, 40))
     assert check(captured(FLOOR, WALL, Clear(), MARKER, veil))[0].pixels == 400

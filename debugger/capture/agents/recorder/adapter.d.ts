@@ -187,6 +187,7 @@ export interface ShaderEdit {
   z?: number[];
   cutoff?: number;
   define?: boolean;
+  keep?: boolean;
   log?: number;
   bias?: number;
 }

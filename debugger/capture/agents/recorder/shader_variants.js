@@ -145,12 +145,13 @@ function withDepthEdit(program, z) {
  * @param {ShaderSource[]} sources
  * @param {ShaderEdit} edit
  */
-function withFragmentEdit(program, sources, { cutoff, define, log, bias }) {
-  if (!(cutoff || define || log || bias)) return sources;
+function withFragmentEdit(program, sources, { cutoff, define, keep, log, bias }) {
+  if (!(cutoff || define || keep || log || bias)) return sources;
   return withMainEdited(program, sources, GL.FRAGMENT_SHADER, shader => {
     const depth = depthOutput(program, shader);
     const after = [
       cutoff && `if (${firstColor(program, shader)}.a < ${literal(cutoff)}) discard;`,
+      keep && `${depth} = gl_FragCoord.z;`,
       log && `${depth} = log2(1.0 + 1.0 / gl_FragCoord.w) * ${literal(1 / Math.log2(1 + log))};`,
       bias && `${depth} += ${literal(bias)};`,
     ];
