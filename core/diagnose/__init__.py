@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .analysis.replayer import z_fighting_mask
     from .analysis.views import jitter_camera
     from .checking import apply_fixes, check
+    from .depth_reads import describe_readers, with_read_findings
     from .draw_explainer import DrawExplainer
     from .pixel import exact_depths, explain_wrong_winner
     from .targets import check_document
@@ -22,9 +23,11 @@ __all__ = [
     "apply_fixes",
     "check",
     "check_document",
+    "describe_readers",
     "exact_depths",
     "explain_wrong_winner",
     "jitter_camera",
+    "with_read_findings",
     "z_fighting_mask",
 ]
 
@@ -33,6 +36,8 @@ _MODULES = {
     "apply_fixes": "checking",
     "check": "checking",
     "check_document": "targets",
+    "describe_readers": "depth_reads",
+    "with_read_findings": "depth_reads",
     "exact_depths": "pixel",
     "jitter_camera": "analysis.views",
     "explain_wrong_winner": "pixel",

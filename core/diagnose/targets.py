@@ -8,6 +8,7 @@ from ..results.frames import Backend
 from ..runtime.progress import Progress, silent
 from .causes import RULES
 from .checking import check
+from .depth_reads import with_read_findings
 
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
@@ -25,7 +26,8 @@ def check_document(
         name = captured.name if captured else target.scene.title if document.targets else None
         limits = target.fix_limits(near_at_most)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
-        for finding in check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits):
+        found = check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
+        for finding in with_read_findings(found, target):
             if is_presented:
                 findings.append(replace(finding, target=name))
             elif (

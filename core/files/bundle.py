@@ -117,6 +117,7 @@ class _BundleWriter:
             live_results=mapping.store_live_results(live_results, self._image) if live_results else UNSET,
             near_at_most=captured.fix_limits.near_at_most or UNSET,
             depth_readers=captured.fix_limits.depth_readers or UNSET,
+            depth_reads=mapping.store_depth_reads(captured.depth_reads),
         )
 
     def _readback(self, readback: GpuReadback, scene: Scene) -> StoredReadback:
@@ -195,6 +196,7 @@ class _BundleReader:
             placement=mapping.load_placement(stored.placement),
             overwritten=stored.overwritten,
             fix_limits=FixLimits(stored.near_at_most or None, stored.depth_readers or ()),
+            depth_reads=mapping.load_depth_reads(stored.depth_reads),
         )
 
     def _all_have_size(self, images: list[int | None], size: tuple[int, int]) -> bool:

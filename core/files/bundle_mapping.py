@@ -1,8 +1,9 @@
 """Converts runtime records to their stored form in a bundle, and back. `bundle` checks that they fit their scene."""
 
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType, convert
 from msgspec.structs import asdict
 
+from ..results.depth_reads import DepthRead
 from ..results.document import View
 from ..results.frames import Driver, Fragment, OffsetUnits
 from ..results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults, VisibilityMap
@@ -11,6 +12,7 @@ from ..scene.texture import Image
 from .bundle_schema import (
     LoadImage,
     StoredAcne,
+    StoredDepthRead,
     StoredDriver,
     StoredFlicker,
     StoredFragment,
@@ -120,6 +122,15 @@ def load_frame(stored: StoredFrame, load_image: LoadImage) -> CapturedFrame:
         for stored_pass in stored.passes
     )
     return CapturedFrame(stored.api, passes, stored.warnings)
+
+
+def store_depth_reads(reads: tuple[DepthRead, ...] | None) -> tuple[StoredDepthRead, ...] | UnsetType:
+    """The fields are matched by name, so a renamed one needs `field(name=...)` in the stored record."""
+    return UNSET if reads is None else convert(reads, tuple[StoredDepthRead, ...], from_attributes=True)
+
+
+def load_depth_reads(stored: tuple[StoredDepthRead, ...] | UnsetType) -> tuple[DepthRead, ...] | None:
+    return None if stored is UNSET else convert(stored, tuple[DepthRead, ...], from_attributes=True)
 
 
 def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredLiveResults:

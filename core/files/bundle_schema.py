@@ -12,9 +12,11 @@ from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
+from ..results.depth_reads import Contents, Encoding
 from ..results.document import ViewMode
 from ..scene.mesh import Mode
 from ..scene.passes import DepthLoad
+from ..scene.state import Clip
 from ..scene.texture import Image
 
 Int = Annotated[int, Meta(ge=-(2**63 - 1), le=2**63 - 1)]
@@ -152,6 +154,58 @@ class StoredLiveResults(Struct):
     includes_proof: bool | UnsetType = UNSET
 
 
+# The shaders that sample depth.
+
+
+class StoredDepthMapping(Struct):
+    encoding: Encoding
+    near: float
+    far: float | None
+    depths: tuple[float, float] = (0.0, 1.0)
+    clip: Clip = Clip.NEGATIVE_ONE_TO_ONE
+
+
+class StoredConversion(Struct):
+    number: Int
+    line: Int
+    text: str
+    slope: float
+    intercept: float
+    numerator: float | None
+
+
+class StoredShader(Struct):
+    lines: tuple[tuple[Int, str], ...] = ()
+    uniforms: Annotated[tuple[tuple[str, tuple[float, ...]], ...], Meta(max_length=96)] = ()
+    conversions: Annotated[tuple[StoredConversion, ...], Meta(max_length=32)] | None = None
+    response: tuple[tuple[float, float], ...] = ()
+    shades_picture: bool = False
+    unmeasured: str = ""
+
+
+class StoredDepthRead(Struct):
+    reader: Int
+    reader_name: str
+    draw: str
+    draws: Int
+    texture: str
+    contents: Contents
+    sampler: str = ""
+    source: tuple[str, ...] = ()
+    size: IntPair | None = None
+    is_shadow_map: bool = False
+    only_depth: float | None = None
+    writer: Int | None = None
+    writer_name: str = ""
+    mappings: Annotated[tuple[StoredDepthMapping, ...], Meta(max_length=4)] = ()
+    distances: tuple[float, float] | None = None
+    shader: StoredShader = field(default_factory=StoredShader)
+    missed: str = ""
+    missed_is_read: bool = False
+    cleared_by: str = ""
+    is_refused: bool = False
+
+
 # A capture's render targets and passes.
 
 
@@ -177,6 +231,7 @@ class StoredTarget(Struct):
     live_results: StoredLiveResults | UnsetType | None = field(name="tried", default=UNSET)
     near_at_most: Annotated[float, Meta(gt=0)] | UnsetType = UNSET
     depth_readers: tuple[str, ...] | UnsetType = UNSET
+    depth_reads: tuple[StoredDepthRead, ...] | UnsetType = UNSET
 
 
 class StoredPassRead(Struct):

@@ -6,7 +6,9 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from ..results.depth_reads import DepthRead
 from ..results.document import Captured, Document, GpuReadback
 from ..results.live import LiveFixResult, LiveResults
 from ..scene import Draw, Scene, Step
@@ -108,7 +110,23 @@ def _redact_captured(captured: Captured, redact: Redactor) -> Captured:
     copies = tuple(replace(it, source=redact(it.source)) for it in captured.copies)
     live_results = captured.live_results and _redact_live_results(captured.live_results, redact)
     limits = replace(captured.fix_limits, depth_readers=tuple(map(redact, captured.fix_limits.depth_readers)))
-    return replace(captured, name=redact(captured.name), copies=copies, live_results=live_results, fix_limits=limits)
+    reads = captured.depth_reads and tuple(_redact_read(read, redact) for read in captured.depth_reads)
+    captured = replace(captured, live_results=live_results, fix_limits=limits, depth_reads=reads)
+    return replace(captured, name=redact(captured.name), copies=copies)
+
+
+def _redact_read(read: DepthRead, redact: Redactor) -> DepthRead:
+    shader = replace(
+        read.shader,
+        lines=tuple((number, redact(text)) for number, text in read.shader.lines),
+        uniforms=tuple((redact(name), values) for name, values in read.shader.uniforms),
+        conversions=read.shader.conversions
+        and tuple(replace(it, text=redact(it.text)) for it in read.shader.conversions),
+        unmeasured=redact(read.shader.unmeasured),
+    )
+    keys = "reader_name", "draw", "texture", "sampler", "writer_name", "missed", "cleared_by"
+    texts: dict[str, Any] = {key: redact(getattr(read, key)) for key in keys}
+    return replace(read, source=tuple(map(redact, read.source)), shader=shader, **texts)
 
 
 def _redact_live_results(results: LiveResults, redact: Redactor) -> LiveResults:
@@ -125,6 +143,7 @@ def _redact_live_results(results: LiveResults, redact: Redactor) -> LiveResults:
         z_fights=tuple(replace(fight, names=tuple(map(redact, fight.names))) for fight in results.z_fights),
         acne=acne and replace(acne, target=redact(acne.target), fix_result=redact_fix(acne.fix_result)),
         remarks=tuple(map(redact, results.remarks)),
+        visibility=tuple(replace(it, subject=redact(it.subject)) for it in results.visibility),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from .depth_reads import DepthRead
 from .document import Document
 
 
@@ -35,3 +36,17 @@ def with_inferred_readers(document: Document) -> Document:
         return with_depth_readers(target, readers)
 
     return replace(with_readers(document), targets=tuple(map(with_readers, document.targets)))
+
+
+def recorded_reads(document: Document) -> list[DepthRead]:
+    """The reads of depth in all of the capture's windows or canvases."""
+    described = (target.captured for target in (document, *document.targets) if target.captured)
+    return [read for captured in described for read in captured.depth_reads or ()]
+
+
+def unrecorded_readers(document: Document) -> list[str]:
+    """The passes that sample depth, in a capture that has no record of their shaders."""
+    if not document.captured or document.captured.depth_reads is not None:
+        return []
+    names = (name for target in (document, *document.targets) for name in target.fix_limits().depth_readers)
+    return list(dict.fromkeys(names))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..scene import Scene
 from ..scene.passes import CapturedFrame, Placement
+from .depth_reads import DepthRead
 from .frames import Driver, Fragment
 from .live import LiveResults
 
@@ -109,6 +110,8 @@ class Captured:
     match: Mapping[str, int] | None = None
     """How well the replay matched the readback at capture time, from `compare.match.measure`. Not saved."""
     fix_limits: FixLimits = NO_LIMITS
+    depth_reads: tuple[DepthRead, ...] | None = None
+    """All of the frame's, in the main target of each window or canvas. None if they were not recorded."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ class VisibilityMap:
     """
 
     subject: str
-    """`Z_FIGHTS`, or the name of any other cause."""
+    """`Z_FIGHTS`, the name of any other cause, or the subject of a wrong read of depth."""
     image: Image
     """Red is the change when the other surface wins. Green is how far the picture is from the right one, as it stands
     or with depth jittered. Blue is the change under jitter. All are in levels of 255. Alpha is 255 where they were

@@ -287,6 +287,19 @@ class Clear(Message, tag="clear"):
     signature: CallSignature | None = None
 
 
+class DepthRead(Message):
+    """A sampler that has a depth texture, or that has no real texture and may be meant for depth."""
+
+    sampler: Text
+    texture: Attachment
+    size: tuple[Count, Count] | None
+    """None if it has no texture, or one black texel."""
+    compares: bool
+    """It is a shadow sampler."""
+    shader: Count | None
+    """An index into the frame's `depth_shaders`. None if the frame has too many."""
+
+
 class Draw(Message, tag="draw"):
     caller: Count
     state: PipelineState
@@ -297,6 +310,8 @@ class Draw(Message, tag="draw"):
     """The object labels of the draw's program or pipeline, and of its vertex array."""
     samples: Annotated[list[Text], Meta(max_length=256)] = field(default_factory=list)
     """The resources that the draw's shaders sample. Only those that this frame has written are listed."""
+    depth_reads: Annotated[list[DepthRead], Meta(max_length=32)] = field(default_factory=list)
+    """A draw that was refused for sampling its own depth attachment has these, and an empty `geometry`."""
     matrices: Blob | None = None
     """The 4×4 float32 matrices among the draw's uniforms."""
     thumbnail: Blob | None = None
@@ -350,6 +365,57 @@ class RenderPass(Message):
         _require(not self.final_color or self.final_color.format == "rgba8", "a color image is not rgba8")
 
 
+class ShaderLine(Message):
+    number: Count
+    text: Text
+
+
+class Uniform(Message):
+    name: Text
+    values: Annotated[list[Real], Meta(min_length=1, max_length=16)]
+
+
+class Division(Message):
+    """A division in a fragment shader, whose divisor depends on the depth that the shader reads."""
+
+    number: Count
+    """Its place among the shader's divisions."""
+    line: Count
+    text: Text
+    divisors: Blob
+    """A float32 for each depth. It is 0 where the shader did not get that far."""
+    quotients: Blob | None
+    """Likewise, or z for a vector. None if it does not depend on the depth, or was not measured."""
+
+
+class DepthResponse(Message):
+    """What a shader computed when its whole depth texture held one depth, for each of several depths."""
+
+    depths: Annotated[list[Fraction], Meta(min_length=2, max_length=64)]
+    colors: Blob
+    """For each depth, the same few pixels as RGBA float32."""
+    divisions: Annotated[list[Division], Meta(max_length=32)] | None
+    """None if the shader could not be edited to show them."""
+
+    def __post_init__(self) -> None:
+        blobs = [blob for it in self.divisions or () for blob in (it.divisors, it.quotients) if blob is not None]
+        _require(all(len(blob) == 4 * len(self.depths) for blob in blobs), "a depth has no value")
+        _require(len(self.colors) % (16 * len(self.depths)) == 0, "a depth has no color")
+
+
+class DepthShader(Message):
+    """The shader behind a `DepthRead`, at the first of its draws in a pass."""
+
+    lines: Annotated[list[ShaderLine], Meta(max_length=6)]
+    """The lines that use the sampler."""
+    uniforms: Annotated[list[Uniform], Meta(max_length=96)]
+    only_depth: Fraction | None = None
+    """The one depth that the texture holds throughout. None if it holds several, or was not read."""
+    response: DepthResponse | None = None
+    unmeasured: Text = ""
+    """Why there is no `response`."""
+
+
 class Driver(Message):
     renderer: Text
     vendor: Text = ""
@@ -396,11 +462,15 @@ class Frame(Message):
     patch: PatchReport = field(default_factory=PatchReport)
     notes: Annotated[list[Text], Meta(max_length=16)] = field(default_factory=list)
     """Sentences for the user about how the frame was measured."""
+    depth_shaders: Annotated[list[DepthShader], Meta(max_length=256)] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         commands = (command for render_pass in self.passes for command in render_pass.commands)
         has_callers = all(isinstance(command, Copy) or command.caller < len(self.callers) for command in commands)
         _require(has_callers, "a caller is missing")
+        draws = (it for render_pass in self.passes for it in render_pass.commands if isinstance(it, Draw))
+        shaders = (read.shader for draw in draws for read in draw.depth_reads if read.shader is not None)
+        _require(max(shaders, default=-1) < len(self.depth_shaders), "a shader is missing")
 
 
 class Recording(Message):

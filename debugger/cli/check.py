@@ -39,6 +39,8 @@ class FileResult:
     exit_status: int = 0
     examined: str = ""
     """Sentences on what the check covered and what it left out."""
+    unexamined_readers: list[str] = field(default_factory=list)
+    """The passes of a capture that sample depth in a way that was not examined."""
     main_target: str | None = None
     """The name of a capture's main render target."""
     no_gpu_reason: str = ""
@@ -107,6 +109,7 @@ def _result_json(result: FileResult) -> JsonObject:
         "findings": result.findings,
         "warnings": result.doubts + result.warnings,  # so that a script which reads only warnings sees the doubts
         "examined": result.examined,
+        "unexamined_readers": result.unexamined_readers,
     }
     return entry | {"error": result.error} if result.error else entry
 
@@ -126,7 +129,9 @@ def _totals(results: Sequence[FileResult]) -> str:
 
 def _verdict(result: FileResult) -> str:
     if not result.doubts:
-        return count_findings(result.findings)
+        count = len(result.unexamined_readers)
+        readers = f", but {count:,} {'pass reads' if count == 1 else 'passes read'} depth unexamined" if count else ""
+        return count_findings(result.findings) + readers
     if not result.findings:
         return NOTHING_FOUND_IN_DOUBTFUL_FRAME
     return f"{count_findings(result.findings)}, but the captured frame is doubtful"
@@ -140,11 +145,11 @@ def _print_result(result: FileResult, arguments: argparse.Namespace, *, is_only_
     print_file_warnings(file, map(escape_controls, result.warnings), arguments)
     if result.error:
         print(f"depthscope: {result.error}", file=sys.stderr)
-    elif not arguments.json and (result.findings or is_only_file):
+    elif not arguments.json and (result.findings or result.unexamined_readers or is_only_file):
         blocks = [f"{file}: {_verdict(result)}"]
         for finding in result.findings:
             blocks.append("\n".join(finding_lines(finding, result.file, arguments.code, result.main_target)).rstrip())
-        if not result.exit_status:
+        if not result.exit_status or result.unexamined_readers:
             hint = "`depthscope why` explains why each draw is visible or not."
             blocks.append("\n".join(wrapped(f"{result.examined} {hint}", "  ")))
         print("\n\n".join(blocks), end="\n" if is_only_file else "\n\n", flush=True)
@@ -194,6 +199,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     # These imports are slow, so a file that cannot be opened is reported before them.
     from ...core.diagnose import check_document
     from ...core.diagnose.baseline import compare_with_baseline
+    from ...core.diagnose.depth_reads import unexamined_readers
     from ..gpu import open_gpu
 
     try:
@@ -216,6 +222,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
                 "although it is still there."
             )
     result.examined = _examined_text(document)
+    result.unexamined_readers = unexamined_readers(document)
     result.main_target = document.captured.name if document.captured else None
     result.exit_status = int(any(map(_is_new_error, result.findings)))
 
@@ -238,7 +245,7 @@ def _baseline_file(file: Path, arguments: argparse.Namespace) -> Path | None:
 
 
 def _examined_text(document: Document) -> str:
-    from ...core.diagnose import DrawExplainer
+    from ...core.diagnose import DrawExplainer, describe_readers
     from ...core.diagnose.targets import checked_targets
 
     sentences = [DrawExplainer(document.scene).describe_scope()]
@@ -247,6 +254,7 @@ def _examined_text(document: Document) -> str:
         sentences.append(f"Checked {checked} of {total} render targets.")
         if checked < total:
             sentences.append("Shadow maps, post-processing passes and overwritten targets are skipped.")
+    sentences += describe_readers(document)
     if document.live_results:
         sentences += document.live_results.remarks
     if document.targets and not _was_proven(document):

@@ -4,6 +4,7 @@ import argparse
 
 from ...core.extract.render_pass import frame_of
 from ...core.scene import measure
+from .depth_reads import depth_read_lines, depth_reads_json
 from .input_file import add_file_argument, open_file
 from .passes import pass_table, passes_json
 from .streams import escape_controls
@@ -28,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     }
     if frame:
         facts |= {"api": frame.api or None, "passes": passes_json(frame), "doubts": list(frame.doubts)}
+        facts["depth_reads"] = depth_reads_json(document)
     if arguments.json:
         print_json(facts)
         return 0
@@ -47,4 +49,6 @@ def run(arguments: argparse.Namespace) -> int:
     if frame:
         main_target = document.captured.name if document.captured else scene.title
         print("", *pass_table(frame, main_target), sep="\n")
+        if reads := depth_read_lines(document):
+            print("", *reads, sep="\n")
     return 0

@@ -65,7 +65,7 @@ def apply_overrides(document: Document, arguments: argparse.Namespace) -> Docume
     if replace(scene, unit=original.unit) == original:  # a unit changes no pixel
         return replace(document, scene=scene)
 
-    captured = document.captured and replace(document.captured, live_results=None, match=None)
+    captured = document.captured and replace(document.captured, live_results=None, match=None, depth_reads=None)
     document = replace(document, scene=scene, readback=None, captured=captured)
     if scene.framebuffer.size == original.framebuffer.size:
         return document

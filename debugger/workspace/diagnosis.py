@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _JOB = "findings"
 _DEBOUNCE_SECONDS = 0.35
 """The scene is checked once it has not been edited for this long."""
+_READERS_UNEXAMINED = "The shaders that sample this depth are examined only in the frame as it was captured."
 _MIN_ZOOM_PIXELS = 48
 """The smallest extent of the zoom on a finding, so that a finding of a few pixels is shown with its surroundings."""
 
@@ -183,11 +184,12 @@ class Diagnosis:
     def _check(self, scene: Scene, delay: float) -> None:
         model, gpu = self._model, self._model.backends.gpu
         self._requested_scene = scene
-        live_results = model.original.live_results if scene == model.original.scene else None
-        limits = model.original.fix_limits()
+        original, limits = model.original, model.original.fix_limits()
+        is_as_captured = scene == original.scene
+        live_results = original.live_results if is_as_captured else None
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
-            from ...core.diagnose import DrawExplainer
+            from ...core.diagnose import DrawExplainer, describe_readers, with_read_findings
             from ...core.diagnose.checking import CoplanarSearchCache, check
 
             def search_progress(status: str, fraction: float | None) -> None:
@@ -213,7 +215,12 @@ class Diagnosis:
                 so_far=so_far,
                 search_cache=self._search_cache,
             )
-            return findings, "" if findings else DrawExplainer(scene).describe_scope()
+            if is_as_captured:
+                findings = with_read_findings(findings, original)
+                readers = describe_readers(original)
+            else:
+                readers = [_READERS_UNEXAMINED] if limits.depth_readers else []
+            return findings, "" if findings else " ".join([DrawExplainer(scene).describe_scope(), *readers])
 
         def accept_partial(findings: list[Finding]) -> None:
             if findings and self._requested_scene is scene:

@@ -134,6 +134,14 @@ export interface Geometry {
   point_sizes?: ArrayBufferView | null;
 }
 
+export interface DepthRead {
+  sampler: string;
+  texture: Attachment;
+  size: Array<number> | null;
+  compares: boolean;
+  shader: number | null;
+}
+
 export interface CoverageMask {
   box: Array<number>;
   runs: ArrayBufferView;
@@ -151,6 +159,7 @@ export interface Draw {
   groups?: Array<string>;
   labels?: Array<string>;
   samples?: Array<string>;
+  depth_reads?: Array<DepthRead>;
   matrices?: ArrayBufferView | null;
   thumbnail?: ArrayBufferView | null;
   coverage?: CoverageMask | null;
@@ -225,6 +234,38 @@ export interface PatchReport {
   refusals?: Array<string>;
 }
 
+export interface ShaderLine {
+  number: number;
+  text: string;
+}
+
+export interface Uniform {
+  name: string;
+  values: Array<number>;
+}
+
+export interface Division {
+  number: number;
+  line: number;
+  text: string;
+  divisors: ArrayBufferView;
+  quotients: ArrayBufferView | null;
+}
+
+export interface DepthResponse {
+  depths: Array<number>;
+  colors: ArrayBufferView;
+  divisions: Array<Division> | null;
+}
+
+export interface DepthShader {
+  lines: Array<ShaderLine>;
+  uniforms: Array<Uniform>;
+  only_depth?: number | null;
+  response?: DepthResponse | null;
+  unmeasured?: string;
+}
+
 export interface Frame {
   version: 1;
   api: string;
@@ -238,4 +279,5 @@ export interface Frame {
   surface_name?: string;
   patch?: PatchReport;
   notes?: Array<string>;
+  depth_shaders?: Array<DepthShader>;
 }

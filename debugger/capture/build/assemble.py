@@ -25,6 +25,7 @@ from .. import schema
 from ..selection import SelectedFrames
 from . import images, naming
 from .depth_not_copied import with_uncopied_depth
+from .depth_reads import DepthReadFinder
 from .geometry import fills_screen, mode_of
 from .origin import from_bottom_left
 from .pass_graph import depth_load, depth_origins, draws_of, group_into_scenes, links_of, merge_clear_passes
@@ -57,6 +58,7 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Docu
     for surface in surfaces:
         surface.add_uncopied_depth()
         surface.add_depth_readers()
+        surface.add_depth_reads(first_number=len(passes))
         passes += surface.render_passes(first_number=len(passes))
     main_matches = [target.worst_match for surface, target in targets if target is surface.main_target]
     match_doubts = dict.fromkeys(doubt for match in main_matches if match and (doubt := poor_match_warning(match)))
@@ -109,6 +111,7 @@ class _Surface:
             element_id = f" (#{naming.sanitize(frame.surface_name)})" if frame.surface_name else ""
             self._canvas_name = f"canvas {canvas_number}{element_id}"
         self._pass_names = naming.number_duplicates([self._qualified(naming.pass_name(it)) for it in self._passes])
+        self._context = FrameContext(self.frame)
         self.targets = self._create_targets()
         self.main_target = self._find_main_target()
 
@@ -119,7 +122,7 @@ class _Surface:
 
     def _create_targets(self) -> list[CapturedTarget]:
         """If a buffer is used for several scenes, the last one has the buffer's name, and the others are numbered."""
-        context, scenes = FrameContext(self.frame), group_into_scenes(self._passes)
+        context, scenes = self._context, group_into_scenes(self._passes)
         names = [self._qualified(naming.target_name(self._passes[numbers[0]])) for numbers in scenes]
         scene_of_pass = {number: index for index, numbers in enumerate(scenes) for number in numbers}
         read_by_other_scene = {
@@ -214,6 +217,15 @@ class _Surface:
         for target in self.targets:
             readers = (reader for source, reader in reads if not origins[source].isdisjoint(target.pass_numbers))
             target.document = with_depth_readers(target.document, (self._pass_names[reader] for reader in readers))
+
+    def add_depth_reads(self, first_number: int) -> None:
+        """Give the main target the frame's reads of depth."""
+        main = self.main_target
+        reads = DepthReadFinder(self._context, self._passes, self._pass_names, [main, *self.targets]).reads(
+            first_number
+        )
+        captured = main.document.captured
+        main.document = replace(main.document, captured=captured and replace(captured, depth_reads=reads))
 
     def render_passes(self, first_number: int) -> list[RenderPass]:
         """Return the surface's passes. In the whole capture, the first of them has the number `first_number`."""

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ....core.diagnose import check
+from ....core.diagnose.depth_reads import with_read_findings
 from ....core.results.document import Document
 from ....core.results.findings import Finding, Severity
 from ....core.results.frames import Backend
@@ -60,6 +61,7 @@ def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
     session.activity = "Looking for fixes to try"
     limits = target.fix_limits()
     findings = check(target.scene, gpu=session.gpu, progress=session.progress, live_results=results, limits=limits)
+    findings = with_read_findings(findings, with_results(target, {target: results}))
     errors = [finding for finding in findings if finding.severity is Severity.ERROR or finding.is_question]
     if errors or shadow_maps(session.document):
         with suppress(*NOT_MEASURED):

@@ -111,15 +111,19 @@ class PatchSession:
 
     def check_frame(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
         """Record a whole frame. Return its picture, and the findings in the calls that were really made."""
+        picture, targets = self.record_frame(patch)
+        scene = self._find_own_scene([target.scene for target in targets])
+        return picture, check_without_fixes(scene, gpu=self.gpu, progress=self.progress)
+
+    def record_frame(self, patch: Patch | None) -> tuple[Picture, list[Document]]:
+        """Record a whole frame. Return its picture, and its presented targets."""
         taken = self.program.frame(patch, self.progress)
         if patch:
             _require_applied(patch, taken)
         picture = picture_in(taken, self.target)
         if not any(draw.geometry for frame in taken.frames for record in frame.passes for draw in draws_of(record)):
             raise CannotPatchError("the program's next frame drew nothing")
-        targets = assemble(taken, self.program.request.name, self.progress).presented_targets
-        scene = self._find_own_scene([target.scene for target in targets])
-        return picture, check_without_fixes(scene, gpu=self.gpu, progress=self.progress)
+        return picture, assemble(taken, self.program.request.name, self.progress).presented_targets
 
     def _find_own_scene(self, scenes: list[Scene]) -> Scene:
         """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""

@@ -102,6 +102,8 @@ export interface Adapter {
   rememberSources(program: GlObject, sources: ShaderSource[]): void;
   /** The uniform's current values. The array is the adapter's, and must not be changed. */
   readUniform(uniform: Uniform): ArrayLike<number>;
+  /** Called when the agent has set a uniform of that program, if the adapter caches their values. */
+  forgetUniforms?(program: GlObject): void;
   /** `to` belongs to the program that is in use. */
   copyUniform(from: Uniform, to: Uniform): void;
   /** Returns a key that changes whenever a uniform block's binding may have changed, or null if that is unknown. */

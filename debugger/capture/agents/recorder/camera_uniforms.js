@@ -45,7 +45,10 @@ export function changeCameraUniforms(changes, camera) {
   for (const { uniform, old, values } of changed) {
     const setter = /** @type {any} */ (context.gl)[`uniform${uniform.shape}fv`];
     /** @param {number[]} numbers */
-    const set = numbers => setter(uniform.location, ...(old.length === 16 ? [false] : []), new Float32Array(numbers));
+    const set = numbers => {
+      setter(uniform.location, ...(old.length === 16 ? [false] : []), new Float32Array(numbers));
+      context.forgetUniforms?.(uniform.program);
+    };
     set(values);
     changes.later(() => set(old));
   }

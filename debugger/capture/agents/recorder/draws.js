@@ -34,7 +34,9 @@ export function measureDraw(context, recording, pass, call) {
   const shape = geometry && shapeOfGeometry(geometry);
   const state = readPipelineState(context, pass.target, shape);
   geometry?.forEach(part => clampPointSizes(context, part));
-  const sampled = recording.written.size ? program.sampledTextures().map(texture => textureName(context, texture)) : [];
+  const samplers = program.boundSamplers();
+  const textures = [...samplers.map(sampler => sampler.texture), ...program.fixedFunctionTextures()];
+  const sampled = textures.filter(Boolean).map(texture => textureName(context, texture));
   /** @type {Draw} */
   const draw = {
     type: 'draw',
@@ -58,8 +60,34 @@ export function measureDraw(context, recording, pass, call) {
   };
   draw.unmodelled?.push(...Object.entries(unmodelled).flatMap(([caveat, applies]) => (applies ? [caveat] : [])));
   measureFragments(context, recording, pass, program, draw, call.redraw);
+  const redraw = () => (geometry && mayRepeatFragments(program) ? call.redraw : null);
+  const reads = recording.depthReads.of(pass, program, samplers, draw, redraw);
+  if (reads.length) draw.depth_reads = reads;
   return draw;
 }
+
+/**
+ * Returns a record without primitives for a refused draw that samples its own depth attachment, or else null.
+ * @param {FrameRecording} recording
+ * @param {OpenPass} pass
+ * @returns {Omit<Draw, 'caller'> | null}
+ */
+export function measureFeedbackLoop(recording, pass) {
+  const { context, target } = pass;
+  const program = programInUse(context);
+  const samplers = program
+    .boundSamplers()
+    .filter(({ texture }) => textureName(context, texture) === target.record.depth?.resource);
+  if (!samplers.length) return null;
+  const [state, labels] = [readPipelineState(context, target, null), labelsOf(context, program)];
+  /** @type {Draw} */
+  const draw = { type: 'draw', caller: 0, state, geometry: [], labels };
+  return { ...draw, depth_reads: recording.depthReads.of(pass, program, samplers, draw, () => null) };
+}
+
+/** @param {ShaderProgram} program */
+const mayRepeatFragments = program =>
+  program.context.canRedraw && !program.writesMemory('fragment') && !program.context.isCountingFragments();
 
 /**
  * @param {Geometry[]} geometry
@@ -109,9 +137,7 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
   if (program.uses('fragment', 'discard|demote|terminateInvocation')) toMeasure.push('discard');
   if (writesDepth) toMeasure.push('shader-written depth');
   const markUnmodelled = () => void draw.unmodelled?.push(...new Set(toMeasure));
-  if (!geometry || !redraw || !context.canRedraw || program.writesMemory('fragment') || context.isCountingFragments()) {
-    return markUnmodelled();
-  }
+  if (!geometry || !redraw || !mayRepeatFragments(program)) return markUnmodelled();
 
   if (state.color_write)
     ifAvailable(() => recording.thumbnails.add(context, draw, screenBounds(geometry, state, false), redraw));

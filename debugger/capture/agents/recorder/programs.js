@@ -8,6 +8,8 @@ import { hashOf } from './hash.js';
 import { breaksWhenEdited, linkProgram, usesName } from './shaders.js';
 import { KEPT_MATRICES, listUniforms, TEXTURE_BINDINGS } from './uniforms.js';
 
+/** @typedef {{uniform: Uniform, unit: number, texture: GlObject}} BoundSampler */
+
 const LINE_MODES = [GL.LINES, GL.LINE_LOOP, GL.LINE_STRIP, GL.LINES_ADJACENCY, GL.LINE_STRIP_ADJACENCY];
 const MEMORY_WRITES =
   'imageStore|imageAtomic[A-Z]\\w*|atomic(Add|Min|Max|And|Or|Xor|Exchange|CompSwap|Counter[A-Z]\\w*)';
@@ -162,21 +164,24 @@ export class ShaderProgram {
   }
 
   /**
-   * The textures that the draw samples.
-   * @returns {GlObject[]}
+   * The samplers, each with its unit and what is bound there.
+   * @returns {BoundSampler[]}
    */
-  sampledTextures() {
+  boundSamplers() {
     const { context } = this;
-    if (!this.stages.has(GL.FRAGMENT_SHADER) && this.hasSources) return context.fixedFunctionTextures?.() ?? [];
     const samplers = this.once('samplers', () => this.uniforms().filter(uniform => TEXTURE_BINDINGS.has(uniform.type)));
     return context.changing(changes =>
-      samplers
-        .map(sampler => {
-          changes.set(GL.ACTIVE_TEXTURE, GL.TEXTURE0 + context.readUniform(sampler)[0], context.gl.activeTexture);
-          return context.get(TEXTURE_BINDINGS.get(sampler.type) ?? 0);
-        })
-        .filter(Boolean),
+      samplers.map(uniform => {
+        const unit = context.readUniform(uniform)[0];
+        changes.set(GL.ACTIVE_TEXTURE, GL.TEXTURE0 + unit, context.gl.activeTexture);
+        return { uniform, unit, texture: context.get(TEXTURE_BINDINGS.get(uniform.type) ?? 0) };
+      }),
     );
+  }
+
+  /** The textures that fixed function samples, if it takes the place of a fragment shader. */
+  fixedFunctionTextures() {
+    return (!this.stages.has(GL.FRAGMENT_SHADER) && this.hasSources && this.context.fixedFunctionTextures?.()) || [];
   }
 
   /**

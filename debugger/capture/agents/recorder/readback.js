@@ -80,12 +80,13 @@ export function readDepthTexture(context, texture, size, box) {
  * @param {number[]} formats
  * @param {number[]} size
  * @param {number} bits
+ * @param {string} [use] Tells the texture from other scratch textures.
  */
-export function blitToScratch(changes, formats, [width, height], bits) {
+export function blitToScratch(changes, formats, [width, height], bits, use = '') {
   const { context, gl } = changes;
   changes.switch(false, GL.RASTERIZER_DISCARD);
   for (const format of formats) {
-    const { framebuffer, textures } = useScratch(changes, [format], [width, height]);
+    const { framebuffer, textures } = useScratch(changes, [format], [width, height], use);
     context.takeError();
     gl.blitFramebuffer(0, 0, width, height, 0, 0, width, height, bits, GL.NEAREST);
     if (context.takeError()) continue;
@@ -109,6 +110,18 @@ function depthFormats({ depthBits, depthIsFloat, framebuffer, record }) {
 
 // Mesa resolves a multisampled depth only together with its stencil.
 const DEPTH_AND_STENCIL = GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT;
+
+/**
+ * Returns a scratch texture with a copy of the target's depth.
+ * @param {Context} context
+ * @param {BoundTarget} target
+ * @param {string} use
+ */
+export const copyDepthToTexture = (context, target, use) =>
+  context.changing(changes => {
+    changes.readFrom(target.framebuffer);
+    return blitToScratch(changes, depthFormats(target), target.record.size, DEPTH_AND_STENCIL, use);
+  });
 
 /**
  * @param {Context} context

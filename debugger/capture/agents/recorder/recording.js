@@ -3,7 +3,8 @@
 /** @import { BoundTarget } from './framebuffers.js' */
 import { hasDepth } from './bounds.js';
 import { GL } from './constants.js';
-import { measureDraw } from './draws.js';
+import { DepthReads } from './depth_reads.js';
+import { measureDraw, measureFeedbackLoop } from './draws.js';
 import { ifAvailable, TooLarge } from './errors.js';
 import { describeAttachment, describeTarget, drawBuffers, keyOf, readSources } from './framebuffers.js';
 import { coversAll, scissorOf } from './pipeline_state.js';
@@ -14,6 +15,7 @@ import { Thumbnails } from './thumbnails.js';
  * The pass that commands are being added to.
  * @typedef {object} OpenPass
  * @property {RenderPass} record
+ * @property {number} number
  * @property {BoundTarget} target
  * @property {Context} context
  * @property {number} draws
@@ -55,6 +57,7 @@ export class FrameRecording {
   /** @type {Partial<Frame>} */
   about = {};
   thumbnails = new Thumbnails();
+  depthReads = new DepthReads();
   vertexBytesLeft = SETTINGS.limits.vertexBytes;
   maskBytesLeft = SETTINGS.limits.maskBytes;
   readbackBytesLeft = SETTINGS.limits.readbackBytes;
@@ -86,6 +89,7 @@ export class FrameRecording {
   /** Clears the cache of targets, because an attachment is about to change or be deleted. */
   forgetTargets() {
     this.targets.clear();
+    this.depthReads.storages.clear();
   }
 
   /** @param {Context} context */
@@ -114,7 +118,8 @@ export class FrameRecording {
     if (!pass || pass.context !== context || pass.target.key !== target.key || (replacesDepth && pass.draws)) {
       this.readBack(context);
       const record = { target: target.record, commands: [] };
-      pass = this.pass = { record, target, context, draws: 0, depthIsUnread: false, colorIsUnread: false };
+      const number = this.passes.length;
+      pass = this.pass = { record, number, target, context, draws: 0, depthIsUnread: false, colorIsUnread: false };
       if (this.passes.push(record) > SETTINGS.limits.passes) throw new TooLarge();
       [target.record.depth, ...target.record.colors].forEach(image => image && this.written.add(image.resource));
       this.driver ??= context.describeDriver();
@@ -232,12 +237,14 @@ export class FrameRecording {
    * @param {OpenPass} pass
    * @param {DrawCall} call
    * @param {CallSignature | null} signature
+   * @param {boolean} wasRefused
    */
-  afterDraw(pass, call, signature) {
+  afterDraw(pass, call, signature, wasRefused) {
     const { context, target } = pass;
     if (this.picturesOnly) return;
-    if (call.redraw && !context.get(GL.TRANSFORM_FEEDBACK_ACTIVE)) context.withReadableDepth(target, call.redraw);
-    const measured = measureDraw(context, this, pass, call);
+    if (call.redraw && !wasRefused && !context.get(GL.TRANSFORM_FEEDBACK_ACTIVE))
+      context.withReadableDepth(target, call.redraw);
+    const measured = wasRefused ? measureFeedbackLoop(this, pass) : measureDraw(context, this, pass, call);
     if (!measured) return;
     const draw = Object.assign(measured, {
       caller: this.callerNumber(call.findCaller()),
@@ -256,7 +263,7 @@ export class FrameRecording {
    * @param {BoundTarget} target
    */
   countContent({ geometry, state }, { depthKey, key }) {
-    if (!geometry) return;
+    if (!geometry?.length) return;
     const tested = state.depth_test && depthKey !== '';
     const isScene = hasDepth(geometry, tested);
     this.content = Math.max(this.content, CONTENTS.indexOf(isScene ? 'scene' : tested ? 'layers' : 'flat'));
@@ -409,7 +416,8 @@ export class FrameRecording {
           }
         : record,
     );
-    return { version: 1, api: '', origin: 'bottom-left', ...about, driver, number, passes, callers, readback, patch };
+    const recorded = { driver, number, passes, callers, readback, patch, depth_shaders: this.depthReads.shaders };
+    return { version: 1, api: '', origin: 'bottom-left', ...about, ...recorded };
   }
 }
 

@@ -18,7 +18,7 @@ const FIXED_FUNCTION = { stage: GL.VERTEX_SHADER, source: '#version 110\nvoid ma
 const UNWRITTEN = '-7.0';
 
 /** @param {number} number */
-const literal = number => `(${number.toExponential(9)})`;
+export const literal = number => `(${number.toExponential(9)})`;
 
 /**
  * Adds statements before and after main(). The source may already have been edited, so main's new name is unique.
@@ -111,11 +111,18 @@ export const UNWRITTEN_DEPTH = {
 export const patchedVariant = edit => ({
   key: JSON.stringify(edit),
   sources: program => withFragmentEdit(program, withDepthEdit(program, edit.z), edit),
-  beforeLinking(program, copy) {
-    if (!program.context.isEs)
-      program.outputs().forEach((location, name) => program.context.bindOutput?.(copy, location, name));
-  },
+  beforeLinking: bindOutputs,
 });
+
+/**
+ * Gives a copy's fragment outputs the locations of the original's.
+ * @param {ShaderProgram} program
+ * @param {GlObject} copy
+ */
+export function bindOutputs(program, copy) {
+  if (!program.context.isEs)
+    program.outputs().forEach((location, name) => program.context.bindOutput?.(copy, location, name));
+}
 
 /**
  * Rewrites z in the last stage before the rasterizer. If z[0] is 0, the new z depends only on w, and so has none of the

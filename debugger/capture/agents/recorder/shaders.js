@@ -7,7 +7,7 @@
 /** @import { Context, GlObject, ShaderSource } from './adapter.js' */
 import { GL } from './constants.js';
 
-const FORBIDDEN_NAME = 'gl_DepthscopeProbe';
+export const FORBIDDEN_NAME = 'gl_DepthscopeProbe';
 
 /**
  * @param {Context} context

@@ -194,8 +194,8 @@ export class FrameStream {
         context.isolated(error => {
           try {
             const wasRefused = REFUSALS.includes(error) && /draw/i.test(call.name);
-            if (pass && recording && recording === this.recording && !wasRefused)
-              recording.afterDraw(pass, call, signature);
+            if (pass && recording && recording === this.recording)
+              recording.afterDraw(pass, call, signature, wasRefused);
           } finally {
             drawNow?.();
             applied?.undo();

@@ -387,6 +387,11 @@ export class WebGlContext extends BaseContext {
     return readUniform(this, uniform);
   }
 
+  /** @param {GlObject} program */
+  forgetUniforms(program) {
+    forgetUniformValues(this, program);
+  }
+
   /** @type {Adapter['copyUniform']} */
   copyUniform(from, to) {
     copyUniform(this, from, to);
