@@ -175,6 +175,8 @@ class ReportData:
                     live_results=live_results,
                     limits=self.document.fix_limits(),
                 )
+                if self.draws_all_steps and scene.camera == self.original_camera:
+                    findings = diagnose.with_read_findings(findings, self.document)
                 check = self._last_check = _CheckResult(scene, live_results, findings)
             self._findings = check.findings
         return self._findings

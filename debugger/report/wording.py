@@ -4,6 +4,7 @@ import platform
 import re
 from typing import NamedTuple
 
+from ...core import diagnose
 from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.results.findings import Finding, Fix
 from ...core.scene import Scene
@@ -87,6 +88,7 @@ def remarks(report: ReportData) -> list[str]:
     sentences = [*doubts(report), *report.remarks]
     if report.live_results:
         sentences += report.live_results.remarks
+    sentences += diagnose.describe_readers(report.document)
     if not report.draws_all_steps:
         sentences.append(f"The frame is drawn only up to step {report.view.up_to}.")
     return sentences

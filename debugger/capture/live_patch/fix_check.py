@@ -13,6 +13,7 @@ from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.results.live import LiveFixResult
 from .acne import shadow_patch
+from .depth_reads import check_read_fix, read_fix_patch
 from .measuring import reason_of
 from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, differences, dilate, edges, image_of, mask_of
@@ -33,12 +34,12 @@ def patch_for(session: PatchSession, fix: Fix) -> Patch:
         case [OffsetShadowPass(added=added)]:
             return shadow_patch(session.document, added)
         case edits:
-            return patch_with_readers(session.document, session.target, edits)
+            return read_fix_patch(session, fix) or patch_with_readers(session.document, session.target, edits)
 
 
 def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
     try:
-        return _measure(session, finding, fix)
+        return check_read_fix(session, finding, fix) or _measure(session, finding, fix)
     except (CannotPatchError, InputError) as error:
         message = f"This fix cannot be patched into the program: {reason_of(error)}."
         return LiveFixResult(finding.cause, finding.names, fix.kind, fix.action, message)

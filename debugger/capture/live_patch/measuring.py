@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core.diagnose.depth_reads import read_problems
 from ....core.diagnose.visibility import judge
 from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.live import Z_FIGHTS, LiveResults
 from ....core.runtime.progress import Progress, silent
+from .depth_reads import with_read_visibility
 from .patch import CannotPatchError
 from .program import LiveProgram
 from .session import PatchSession
@@ -88,7 +90,8 @@ def measure_visibility(session: PatchSession) -> LiveResults:
                 raise NotMeasuredError("in places the scene moves, or no patch makes the other surface win")
         except NOT_MEASURED as error:
             remark(each.subject, error)
-    return LiveResults(visibility=tuple(maps), remarks=tuple(remarks), includes_proof=False)
+    results = LiveResults(visibility=tuple(maps), remarks=tuple(remarks), includes_proof=False)
+    return with_read_visibility(session, results)
 
 
 def reason_of(error: Exception) -> str:
@@ -120,7 +123,7 @@ def _sessions_with_suspects(program: LiveProgram, document: Document, progress: 
             session.activity = _ACTIVITY
             yield session
 
-    return list(filter(suspects_by_subject, sessions()))
+    return [session for session in sessions() if suspects_by_subject(session) or read_problems(session.target)]
 
 
 def _causes(sessions: list[PatchSession]) -> set[str]:

@@ -29,6 +29,7 @@ def owned(scene, name):
 def test_the_generator_plants_every_cause():
     """But for notes, and what only a capture can hold: `test_mistakes.py` and `test_live_patch.py` have those."""
     others = {"attachment-size", "depth-not-copied", "depth-undefined", "clip-range", "shadow-acne", "unseen"}
+    others |= {"depth-read-stale", "depth-read-mismatch"}
     assert {cause for _, cause, _ in FAULTY.values()} == set(Cause) - others
 
 
