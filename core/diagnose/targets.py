@@ -9,6 +9,7 @@ from ..runtime.progress import Progress, silent
 from .appearance import Appearances
 from .causes import RULES
 from .checking import check
+from .depth_reads import with_read_findings
 
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
@@ -27,7 +28,7 @@ def check_document(
         limits = target.fix_limits(near_at_most)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
         found = check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
-        for finding in map(Appearances(target).explain_finding, found):
+        for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
             if is_presented:
                 findings.append(replace(finding, target=name))
             elif (

@@ -135,6 +135,14 @@ export interface Geometry {
   point_sizes?: ArrayBufferView | null;
 }
 
+export interface DepthRead {
+  sampler: string;
+  texture: Attachment;
+  size: Array<number> | null;
+  compares: boolean;
+  shader: number | null;
+}
+
 export interface CoverageMask {
   box: Array<number>;
   runs: ArrayBufferView;
@@ -152,6 +160,7 @@ export interface Draw {
   groups?: Array<string>;
   labels?: Array<string>;
   samples?: Array<string>;
+  depth_reads?: Array<DepthRead>;
   matrices?: ArrayBufferView | null;
   thumbnail?: ArrayBufferView | null;
   coverage?: CoverageMask | null;
@@ -244,6 +253,38 @@ export interface CulledObject {
   far: number;
 }
 
+export interface ShaderLine {
+  number: number;
+  text: string;
+}
+
+export interface Uniform {
+  name: string;
+  values: Array<number>;
+}
+
+export interface Division {
+  number: number;
+  line: number;
+  text: string;
+  divisors: ArrayBufferView;
+  quotients: ArrayBufferView | null;
+}
+
+export interface DepthResponse {
+  depths: Array<number>;
+  colors: ArrayBufferView;
+  divisions: Array<Division> | null;
+}
+
+export interface DepthShader {
+  lines: Array<ShaderLine>;
+  uniforms: Array<Uniform>;
+  only_depth?: number | null;
+  response?: DepthResponse | null;
+  unmeasured?: string;
+}
+
 export interface Frame {
   version: 1;
   api: string;
@@ -258,4 +299,5 @@ export interface Frame {
   patch?: PatchReport;
   notes?: Array<string>;
   culled?: Array<CulledObject>;
+  depth_shaders?: Array<DepthShader>;
 }
