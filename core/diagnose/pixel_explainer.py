@@ -15,6 +15,7 @@ from .analysis.true_order import TrueOrder, camera_draws
 from .appearance import Appearances
 from .causes import LIVE_RULES
 from .checking import verified_finding
+from .depth_reads import with_read_findings
 from .diagnoser import Diagnoser
 from .formatting import CLIP_UNITS, capitalise, format_length, join_words, name_step
 from .verifier import FixVerifier
@@ -58,7 +59,7 @@ def _explain(target: Document, x: int, y: int, gpu: Backend | None, progress: Pr
             return pixel.explain_by(verified_finding(verifier, analysis, diagnostic, results), pair)
         explanation = pixel.explain_alone()
     live_findings = (rule.finding(scene, results) for rule in LIVE_RULES.values()) if results else ()
-    for finding in filter(None, live_findings):
+    for finding in with_read_findings(list(filter(None, live_findings)), target):
         if explanation.cause is None and finding.where is not None and pixel.index in finding.where:
             return replace(explanation, cause=finding.cause, sentence=finding.fact, fixes=finding.fixes)
     return explanation
