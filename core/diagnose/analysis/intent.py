@@ -19,8 +19,8 @@ _IMPOSTOR_DEPTH = 0.1
 """A shader that draws a sphere on a quad moves depth by its radius, which is under this fraction of its distance."""
 _WHOLE_VIEW = 0.9
 """A background has fragments on this share of the picture. An object has fewer."""
-_AT_FAR_PLANE = 1e-3
-"""A sky is held this close to the far end of depth, by a factor such as 0.9999 or by its depth range."""
+_AT_FAR_PLANE, _CLOSE_TO_FAR_PLANE = 1e-4, 1e-3
+"""A sky is held this close to the far end of depth, by its depth range or by a factor such as 0.9999 or 0.999."""
 _SKY_DEPTH = 2
 """The sun, the moon and the stars are at the sky's own distance, within this factor."""
 _ARMS_LENGTH = 30
@@ -64,8 +64,19 @@ class NoIntent:
         analysis = self._analysis
         if analysis.has_main_depth(number) or not len(depths := analysis.shapes.window_depths(number)):
             return False
-        far = analysis.far_depth(analysis.main_draw)
-        return bool(np.abs(depths - far).max() <= _AT_FAR_PLANE) and analysis.has_flat_depth(number)
+        from_far = np.abs(depths - analysis.far_depth(analysis.main_draw)).max()
+        if not (from_far <= _CLOSE_TO_FAR_PLANE and analysis.has_flat_depth(number)):
+            return False
+        # A map gives each of its 2D layers a depth just short of the far plane, but they lie among the other surfaces.
+        (low, high), (nearest, farthest) = self._distances([number]), self._main_distances
+        return bool(from_far <= _AT_FAR_PLANE) or high < nearest / _SKY_DEPTH or low > farthest * _SKY_DEPTH
+
+    @cached_property
+    def _main_distances(self) -> tuple[float, float]:
+        return self._distances(list(filter(self._analysis.has_main_depth, self._draws)))
+
+    def _distances(self, numbers: list[int]) -> tuple[float, float]:
+        return self._analysis.distances_of(numbers) or (0.0, 0.0)
 
 
 class Intent(NoIntent):
@@ -132,10 +143,9 @@ class Intent(NoIntent):
         }
 
     def _is_also_drawn_tested(self, number: int) -> bool:
+        """A silhouette is drawn before the object itself, or is blended over it. Otherwise it would hide the object."""
         analysis = self._analysis
+        others = (other for other in self._draws if other > number or analysis.draw(number).blended)
         return any(
-            is_depth_tested(analysis.draw(other)) and analysis.are_same_object(number, other) for other in self._draws
+            is_depth_tested(analysis.draw(other)) and analysis.are_same_object(number, other) for other in others
         )
-
-    def _distances(self, numbers: list[int]) -> tuple[float, float]:
-        return self._analysis.distances_of(numbers) or (0.0, 0.0)

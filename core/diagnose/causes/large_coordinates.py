@@ -122,9 +122,10 @@ class LargeCoordinates(ReplayRule):
 def _at_world_magnitude(analysis: FrameAnalysis) -> FrameAnalysis | None:
     """Analyse a capture again, with the scene and the camera moved out to the coordinates that its shaders used."""
     scene, camera = analysis.scene, analysis.scene.camera
-    magnitudes = [
-        draw.world_magnitude for n, draw in scene.draws() if draw.world_magnitude and analysis.fragment_counts[n]
-    ]
+    # Where one float32 step is longer than the whole view, nothing could have been drawn: that matrix was not in use.
+    limit = (analysis.fragment_distances or (0, 0))[1] / UNIT_ROUNDOFF
+    drawn = (draw for number, draw in scene.draws() if analysis.fragment_counts[number])
+    magnitudes = [draw.world_magnitude for draw in drawn if 0 < draw.world_magnitude < limit]
     if not (magnitudes and camera):
         return None
     shift = np.full(3, float(np.float32(np.median(magnitudes))))

@@ -96,6 +96,17 @@ def test_an_opaque_surface_that_is_drawn_after_the_glass_in_front_of_it():
     assert check(captured(FLOOR, MARKER, glass)) == []
 
 
+def test_a_matrix_of_leftover_memory_is_no_world_position():
+    assert check(captured(FLOOR, replace(WALL, world_magnitude=3.9e37))) == []
+
+
+def test_a_maps_flat_layer_near_the_far_plane_is_no_sky():
+    (finding,) = check(
+        captured(changed(quad("wall", 8, -2), range=(0.9995, 0.9995)), quad("tower", 2, -10, color=WALL.color))
+    )
+    assert (finding.cause, finding.names) == (Cause.DEPTH_REMAPPED, ("wall", "tower"))
+
+
 def test_a_veil_over_the_picture_hides_no_wrong_order():
     veil = Draw("veil", shape("quad"), State(), scale=(2, 2, 1), projection=rows(np.eye(4)), color=(0, 0, 0, 40))
     assert check(captured(FLOOR, WALL, Clear(), MARKER, veil))[0].pixels == 400
@@ -138,7 +149,8 @@ INTENDED = {
     "a weapon after a clear": [POST, Clear(), weapon()],
     "a weapon in its own range": [POST, changed(weapon(), range=(0, 0.1))],
     "an x-ray pass": [WALL, changed(MARKER, func=Func.GREATER, mask=False)],
-    "an object that is drawn again on top": [WALL, MARKER, changed(MARKER, test=False)],
+    "a silhouette under its object": [WALL, changed(MARKER, test=False), MARKER],
+    "a silhouette blended over its object": [WALL, MARKER, quad("glow", 8, -10, color=(0, 255, 0, 90), test=False)],
     "a sky that writes no depth": [sky(mask=False), WALL],
     "a sun at the sky's distance": [sky(mask=False), quad("sun", 1, 8.1, mask=False), WALL],
     "a sky before a clear": [sky(), Clear(), WALL],
