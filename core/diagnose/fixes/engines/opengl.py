@@ -211,7 +211,7 @@ class OpenGl(Engine):
             "auto viewZ = [&](const auto &corners) {",
             "    float sum = 0.0f;",
             "    for (GLuint corner : corners)",
-            "        for (int axis = 0; axis < 3; axis++) sum += modelView[axis][2] * positions[corner][axis];",
+            "        for (int axis = 0; axis < 3; axis += 1) sum += modelView[axis][2] * positions[corner][axis];",
             "    return sum;",
             "};",
             "std::stable_sort(sorted.begin(), sorted.end(), [&](auto &a, auto &b) { return viewZ(a) < viewZ(b); });",

@@ -10,6 +10,7 @@ import os
 import random
 import sys
 import time
+from contextlib import suppress
 
 import glfw
 import numpy as np
@@ -195,6 +196,7 @@ for frame in range(20_000):
     for shot in (word[5:] for word in WORDS if word.startswith("shot=")):
         pixels = GL.glReadPixels(0, 0, *SIZE, GL.GL_RGB, GL.GL_UNSIGNED_BYTE)
         np.save(f"{shot}.new.npy", np.frombuffer(pixels, np.uint8).reshape(*SIZE[::-1], 3))
-        os.replace(f"{shot}.new.npy", shot)
+        with suppress(PermissionError):  # on Windows, while the test reads the last one
+            os.replace(f"{shot}.new.npy", shot)
     glfw.swap_buffers(window)
     time.sleep(0.005)
