@@ -1,14 +1,18 @@
 """Matches the findings of two checks, even if the program's lines have moved and its draws are renumbered."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence, Set
 from enum import StrEnum
 from itertools import permutations
 from types import MappingProxyType
 from typing import NamedTuple
 
+from ..results.document import Document
 from ..results.findings import Cause, Finding, Severity
 from .causes import RULES
 from .draw_names import stable_name
+from .growth import EarlierSize, pixel_scale
+from .renamed_draws import former_names
 
 FormerNames = Mapping[str, Set[str]]
 """As `renamed_draws.former_names` returns them."""
@@ -21,41 +25,153 @@ class BaselineStatus(StrEnum):
     GONE = "gone"
 
 
+class Change(NamedTuple):
+    finding: Finding
+    status: BaselineStatus
+    pixels_was: int | None = None
+    """Only for a finding that has grown: its size in the baseline, in pixels of the new frame."""
+
+
+class _Part(NamedTuple):
+    """One row of a finding's surfaces, or the whole finding."""
+
+    finding: Finding
+    row: int | None
+
+    @property
+    def pixels(self) -> int:
+        return self.finding.pixels if self.row is None else self.finding.surfaces[self.row].pixels
+
+    @property
+    def is_folded(self) -> bool:
+        """Whether it is a note that is listed under an error."""
+        return self.row is not None and self.finding.surfaces[self.row].is_folded
+
+
 class _Item(NamedTuple):
     """One pair of surfaces of a finding, or the whole finding if it is a single mistake."""
 
     finding: Finding
     cause: Cause
     names: tuple[str, ...]
-    is_folded: bool = False
-    """Whether it is a note that is listed under an error."""
+    pixels: int | None = None
+    """Only for one pair of a merged finding."""
+    row: int | None = None
+    """Its index in the finding's `surfaces`."""
+
+    @property
+    def part(self) -> _Part:
+        return _Part(self.finding, self.row)
 
     @property
     def is_error(self) -> bool:
-        return self.finding.severity is Severity.ERROR and not self.is_folded
+        return self.finding.severity is Severity.ERROR and not self.part.is_folded
 
 
-def compare_with_baseline(
-    new: Sequence[Finding], old: Sequence[Finding], former: FormerNames = _NOT_RENAMED
-) -> list[tuple[Finding, BaselineStatus]]:
-    """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
-    unmatched_old = dict.fromkeys(item for finding in old for item in _all_items(finding))
-    matched_new = set()
-    # Each old item matches at most one new item, by its exact names if possible.
-    for exact, renames in (True, _NOT_RENAMED), (False, _NOT_RENAMED), *([(False, former)] if former else []):
-        for item in (item for finding in new for item in _all_items(finding) if item not in matched_new):
-            matches = (
-                each for each in unmatched_old if not _got_worse(each, item) and _match(each, item, exact, renames)
-            )
-            if (match := next(matches, None)) is not None:
-                matched_new.add(item)
-                del unmatched_old[match]
-    current = [
-        (finding, BaselineStatus.SAME if matched_new.issuperset(_items(finding)) else BaselineStatus.NEW)
-        for finding in new
+def compare_checks(
+    document: Document, findings: Sequence[Finding], old_document: Document, old: Sequence[Finding]
+) -> list[Change]:
+    """Like `compare_with_baseline`, but it follows renamed draws, and a finding that has grown is new."""
+    former = former_names(document, old_document)
+    matches = _match_items(findings, old, former)
+    # An error that was a note is new anyway, but it has an earlier size too.
+    earlier = _match_items(findings, old, former, matches, may_get_worse=True)
+    sizes = _earlier_sizes(document, old_document, earlier)
+    grown = _grown(sizes)
+    return [
+        Change(finding, BaselineStatus.NEW, round(sizes[finding].pixels))
+        if finding in grown
+        else Change(finding, status)
+        for finding, status in _statuses(findings, old, matches, sizes)
     ]
-    gone = [(finding, BaselineStatus.GONE) for finding in old if all(item in unmatched_old for item in _items(finding))]
-    return current + gone
+
+
+def compare_with_baseline(new: Sequence[Finding], old: Sequence[Finding]) -> list[tuple[Finding, BaselineStatus]]:
+    """Return the new findings, then the old ones that are gone. An error that used to be a note is new."""
+    return _statuses(new, old, _match_items(new, old, _NOT_RENAMED), {})
+
+
+def _match_items(
+    new: Sequence[Finding],
+    old: Sequence[Finding],
+    former: FormerNames,
+    known: Mapping[_Item, _Item] = MappingProxyType({}),
+    *,
+    may_get_worse: bool = False,
+) -> dict[_Item, _Item]:
+    """Add to `known` the old item of each new one. Each old item is used once, by its exact names if possible."""
+    matches, taken = dict(known), set(known.values())
+    unmatched_old = dict.fromkeys(item for finding in old for item in _all_items(finding) if item not in taken)
+    for exact, renames in (True, _NOT_RENAMED), (False, _NOT_RENAMED), *([(False, former)] if former else []):
+        for item in (item for finding in new for item in _all_items(finding) if item not in matches):
+            candidates = (each for each in unmatched_old if may_get_worse or not _got_worse(each, item))
+            if (match := next((each for each in candidates if _match(each, item, exact, renames)), None)) is not None:
+                matches[item] = match
+                del unmatched_old[match]
+    return matches
+
+
+def _statuses(
+    new: Sequence[Finding], old: Sequence[Finding], matches: Mapping[_Item, _Item], sizes: Mapping[Finding, EarlierSize]
+) -> list[tuple[Finding, BaselineStatus]]:
+    def is_known(finding: Finding) -> bool:
+        """A few pixels of one more pair of surfaces do not make a merged finding new."""
+        items, size = _items(finding), sizes.get(finding)
+        added = [item.pixels for item in items if item not in matches]
+        if size and len(added) < len(items):
+            return all(pixels is not None and size.is_noise(pixels) for pixels in added)
+        return not added
+
+    matched_old = set(matches.values())
+    current = [(finding, BaselineStatus.SAME if is_known(finding) else BaselineStatus.NEW) for finding in new]
+    return current + [(finding, BaselineStatus.GONE) for finding in old if matched_old.isdisjoint(_items(finding))]
+
+
+def _earlier_sizes(
+    document: Document, old_document: Document, matches: Mapping[_Item, _Item]
+) -> dict[Finding, EarlierSize]:
+    """The pixels that each finding's surfaces had in the baseline, however they were merged there."""
+    heirs: dict[_Part, set[_Part]] = defaultdict(set)
+    for item, old_item in matches.items():
+        # Pixels that two cameras counted cannot be compared.
+        if item.finding.camera == old_item.finding.camera:
+            heirs[old_item.part].add(item.part)
+
+    # An old part that is now spread over several findings is shared among them by their present sizes.
+    shares: dict[tuple[Finding, Finding], dict[_Part, float]] = defaultdict(lambda: defaultdict(float))
+    for old_part, parts in heirs.items():
+        pixels = Counter[Finding]()
+        for part in parts:
+            pixels[part.finding] += part.pixels
+        for finding in {part.finding for part in parts if not part.is_folded and part.pixels}:
+            shares[finding, old_part.finding][old_part] = pixels[finding] / pixels.total()
+
+    sizes: dict[Finding, EarlierSize] = {}
+    for (finding, old), share in shares.items():
+        scale, so_far = pixel_scale(document, finding, old_document, old), sizes.get(finding, EarlierSize(0, 0))
+        sizes[finding] = EarlierSize(so_far.pixels + scale * _pixels_of(old, share), max(scale, so_far.scale))
+    return sizes
+
+
+def _pixels_of(finding: Finding, shares: Mapping[_Part, float]) -> float:
+    """A finding counts a pixel once, even if several of its rows have it. It does not count the notes under it."""
+    own = sum(part.pixels * share for part, share in shares.items() if not part.is_folded)
+    folded = sum(part.pixels * share for part, share in shares.items() if part.is_folded)
+    is_whole = all(shares.get(item.part) == 1 for item in _items(finding))
+    return folded + (finding.pixels if is_whole else min(own, finding.pixels))
+
+
+def _grown(sizes: Mapping[Finding, EarlierSize]) -> set[Finding]:
+    """Findings that differ only in lines or serial numbers may have been matched crosswise. If so, none has grown."""
+    twins = defaultdict(list)
+    for finding in sizes:
+        twins[finding.cause, *sorted(map(stable_name, finding.names))].append(finding)
+    grown = set()
+    for group in twins.values():
+        by_size = zip(sorted(sizes[each] for each in group), sorted(each.pixels for each in group), strict=True)
+        if any(size.is_outgrown_by(pixels) for size, pixels in by_size):
+            grown |= {each for each in group if sizes[each].is_outgrown_by(each.pixels)}
+    return grown
 
 
 def matching_findings(finding: Finding, others: Iterable[Finding], siblings: Iterable[Finding] = ()) -> list[Finding]:
@@ -78,12 +194,12 @@ def matching_findings(finding: Finding, others: Iterable[Finding], siblings: Ite
 def _all_items(finding: Finding) -> list[_Item]:
     if RULES[finding.cause].is_one_mistake or not finding.surfaces:
         return [_Item(finding, finding.cause, finding.names)]
-    return [_Item(finding, *pair, each.is_folded) for each in finding.surfaces for pair in each.pairs]
+    return [_Item(finding, *pair, row) for row, each in enumerate(finding.surfaces) for pair in each.pairs]
 
 
 def _items(finding: Finding) -> list[_Item]:
     """The items that make it the finding that it is. The notes under an error do not."""
-    return [item for item in _all_items(finding) if not item.is_folded]
+    return [item for item in _all_items(finding) if not item.part.is_folded]
 
 
 def _got_worse(old: _Item, new: _Item) -> bool:

@@ -15,7 +15,7 @@ _API_CALL = re.compile(
 _MINIFIED_FILE = re.compile(r"\.min\.m?js:|\.m?js:1$")
 _MINIFIED_FUNCTION = re.compile(r"(?![A-Z]?[a-z]{2,})[\w$]{1,3}(\.|$)")
 """Up to three characters that are not a word, such as "pXe"."""
-_UNSTABLE_PARTS = re.compile(r":\d+(?=\)|$| )|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
+_UNSTABLE_PARTS = re.compile(r":\d+(?=\)|$| )|(?<=\(line) \d+(?=\))|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
 """What an unrelated edit can change in a name: a line, an address, a serial number or a caller."""
 _MANY_DRAWS = 16
 """A convention. A function through which more draws go is taken as a library's, whoever calls it."""

@@ -44,7 +44,10 @@ def describe_surfaces(analysis: FrameAnalysis, row: Diagnostic, *, is_folded: bo
         pixels=len(row.pairs),
         visible=visible,
         summary=f"{who}: {count_pixels(len(row.pairs), visible)}{' (a note)' if is_folded else ''}",
-        pairs=tuple(SurfacePair(member.cause, _names(analysis, sorted(member.steps))) for member in row.members),
+        pairs=tuple(
+            SurfacePair(member.cause, _names(analysis, sorted(member.steps)), len(member.pairs))
+            for member in row.members
+        ),
         is_folded=is_folded,
     )
 

@@ -16,7 +16,15 @@ from ...core.runtime.progress import Progress, silent
 from ..opening import open_document
 from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME
 from .batch import find_files, run_in_processes
-from .findings import add_code_option, add_near_limit_option, count_findings, finding_json, finding_lines
+from .findings import (
+    add_code_option,
+    add_near_limit_option,
+    change_json,
+    count_findings,
+    finding_json,
+    finding_lines,
+    is_new_error,
+)
 from .input_file import add_override_options, apply_overrides, print_file_warnings
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
@@ -54,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=one_path,
         metavar="OLD",
         help="compare with an earlier version of the file or folder: mark each finding as new, same or gone, "
-        "and fail only for a new error",
+        "and fail only for an error that is new or has grown by half",
     )
     add_json_option(parser)
     add_code_option(parser)
@@ -75,8 +83,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(cause, baseline, "--against")
 
     results = _check_and_print(entries, arguments)
+    files = [_result_json(result) for result in results]
     if arguments.json:
-        print_json({"files": [_result_json(result) for result in results]})
+        print_json({"files": files})
     elif len(results) > 1:
         print(_totals(results))
     statuses = {result.exit_status for result in results}
@@ -198,8 +207,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
 
     # These imports are slow, so a file that cannot be opened is reported before them.
     from ...core.diagnose import check_document
-    from ...core.diagnose.baseline import compare_with_baseline
-    from ...core.diagnose.renamed_draws import former_names
+    from ...core.diagnose.baseline import compare_checks
     from ...core.diagnose.depth_reads import unexamined_readers
     from ..gpu import open_gpu
 
@@ -213,11 +221,8 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
         baseline_file = _baseline_file(file, arguments)
         baseline = baseline_file and apply_overrides(open_document(baseline_file, progress), arguments)
         baseline_findings = check_document(baseline, gpu=gpu, progress=progress) if baseline else []
-        former = former_names(document, baseline) if baseline else {}
-        result.findings = [
-            finding_json(finding) | {"status": status.value}
-            for finding, status in compare_with_baseline(findings, baseline_findings, former)
-        ]
+        changes = compare_checks(document, findings, baseline or document, baseline_findings)
+        result.findings = [change_json(change) for change in changes]
         if baseline and _was_proven(baseline) and not _was_proven(document):
             result.warnings.append(
                 "only the earlier capture was made with --prove. A finding that needs it may be listed as gone "
@@ -226,15 +231,11 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     result.examined = _examined_text(document)
     result.unexamined_readers = unexamined_readers(document)
     result.main_target = document.captured.name if document.captured else None
-    result.exit_status = int(any(map(_is_new_error, result.findings)))
+    result.exit_status = int(any(map(is_new_error, result.findings)))
 
 
 def _was_proven(document: Document) -> bool:
     return bool(document.live_results and document.live_results.includes_proof)
-
-
-def _is_new_error(finding: JsonObject) -> bool:
-    return finding["severity"] == "error" and finding.get("status", "new") == "new"
 
 
 def _baseline_file(file: Path, arguments: argparse.Namespace) -> Path | None:

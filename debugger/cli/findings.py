@@ -9,11 +9,15 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
+from ...core.diagnose.formatting import count_pixels, counted, join_words, list_surfaces
 from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
+
+if TYPE_CHECKING:
+    from ...core.diagnose.baseline import Change
 
 _LIBRARIES = (
     *("react-three-fiber", "a-frame", "playcanvas", "deck.gl", "maplibre", "cesium"),
@@ -26,6 +30,7 @@ _BUILT_ON_THREE = "react-three-fiber", "A-Frame"
 _NO_CODE = "(This engine has no such setting.)"
 _NO_LIBRARY_CODE = "(This library has no such setting, or did not draw this. Try --code opengl or webgl.)"
 _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
+_MAX_LISTED_TIMES = 5
 
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
@@ -66,8 +71,32 @@ def finding_json(finding: Finding) -> JsonObject:
         "source": list(finding.source),
         "color_change": finding.color_change,
         "visible": finding.visible,
+        "begins_at": getattr(finding, "begins_at", None),
         "surfaces": [_surfaces_json(each) for each in finding.surfaces],
     }
+
+
+def change_json(change: "Change") -> JsonObject:
+    growth = {} if change.pixels_was is None else {"pixels_was": change.pixels_was}
+    return finding_json(change.finding) | {"status": change.status.value} | growth
+
+
+def is_new_error(finding: JsonObject) -> bool:
+    """Whether it fails the command. With no baseline, every error does."""
+    return finding["severity"] == "error" and finding.get("status", "new") == "new"
+
+
+def history_sentences(finding: JsonObject) -> list[str]:
+    """Say how a finding has grown since the baseline, and when in a run it was seen."""
+    sentences = []
+    if "pixels_was" in finding:
+        sentences.append(f"It has grown from {finding['pixels_was']:,} to {counted(finding['pixels'], 'pixel')}.")
+    if seen := finding.get("seen"):
+        times = ["–".join(dict.fromkeys(f"{time:.1f}" for time in span)) + " s" for span in seen[:_MAX_LISTED_TIMES]]
+        if more := len(seen) - len(times):
+            times.append(counted(more, "more time"))
+        sentences.append(f"Seen at {join_words(times)}.")
+    return sentences
 
 
 def _surfaces_json(surfaces: Surfaces) -> JsonObject:
@@ -108,7 +137,7 @@ def finding_lines(
 
     # A message ends with its first fix. Cut that off, because all the fixes are listed below.
     message = finding["message"].rsplit(fixes[0]["summary"], 1)[0] if fixes else finding["message"]
-    lines = [heading, *wrapped(message.rstrip(), "    ")]
+    lines = [heading, *wrapped(" ".join([message.rstrip(), *history_sentences(finding)]), "    ")]
     for line in list_surfaces([each["summary"] for each in finding["surfaces"]]):
         lines += wrapped(line, "      - ")
     if finding["camera"]:
