@@ -22,10 +22,10 @@ class Place:
             table = f"[{self.table}]" if self.number is None else f"{self.table} {self.number}"
         if self.name:
             table += f' ("{self.name}")'
-        line = self._line(key)
+        line = self.line(key)
         return ", ".join(part for part in (line and f"line {line}", table, key) if part)
 
-    def _line(self, key: str | None) -> int | None:
+    def line(self, key: str | None = None) -> int | None:
         """Return the line on which the key is assigned or, failing that, the line of the table's header."""
         assignment = re.compile(rf"""\s*["']?{re.escape(key or "")}["']?\s*=""", re.IGNORECASE)
         in_table, table_index, header_line = not self.table, -1, None

@@ -26,6 +26,7 @@ from .findings import (
     is_new_error,
 )
 from .input_file import add_override_options, apply_overrides, print_file_warnings
+from .result_files import add_result_file_options, check_result_files, write_result_files
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
 from .wildcards import expand, one_path
@@ -53,6 +54,8 @@ class FileResult:
     """The name of a capture's main render target."""
     no_gpu_reason: str = ""
     """Why the fixes were verified only on the CPU."""
+    side_files: list[Path] = field(default_factory=list)
+    """The other files that were read for it and its baseline, such as a model's buffers."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "and fail only for an error that is new or has grown by half",
     )
     add_json_option(parser)
+    add_result_file_options(parser)
     add_code_option(parser)
     add_near_limit_option(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="how many files to check at once (default: one per core)")
@@ -81,9 +85,12 @@ def run(arguments: argparse.Namespace) -> int:
     if baseline and not baseline.is_dir() and len(entries) > 1:
         cause = "to compare several files, give a folder that holds their earlier versions under the same names."
         raise InputError(cause, baseline, "--against")
+    check_result_files(arguments, (entry for entry in (*entries, baseline) if isinstance(entry, Path)))
 
     results = _check_and_print(entries, arguments)
     files = [_result_json(result) for result in results]
+    check_result_files(arguments, (path for result in results for path in result.side_files))
+    write_result_files(arguments, files)
     if arguments.json:
         print_json({"files": files})
     elif len(results) > 1:
@@ -200,6 +207,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     from ...core.extract.render_pass import capture_doubts
 
     document = open_document(file, progress)
+    result.side_files += document.scene.files
     result.doubts = list(capture_doubts(document))
     document = apply_overrides(document, arguments)
     warnings = (warning for target in document.presented_targets for warning in target.scene.warnings)
@@ -221,6 +229,7 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
         baseline_file = _baseline_file(file, arguments)
         baseline = baseline_file and apply_overrides(open_document(baseline_file, progress), arguments)
         baseline_findings = check_document(baseline, gpu=gpu, progress=progress) if baseline else []
+        result.side_files += baseline.scene.files if baseline else ()
         changes = compare_checks(document, findings, baseline or document, baseline_findings)
         result.findings = [change_json(change) for change in changes]
         if baseline and _was_proven(baseline) and not _was_proven(document):

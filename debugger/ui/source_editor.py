@@ -6,13 +6,12 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections import deque
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from ...core.errors import InputError
 from ..capture.backends.process import environment
+from ..source_files import files_under
 
 _EDITORS = {
     **dict.fromkeys(("code", "codium", "cursor"), "-g {file}:{line}"),
@@ -22,13 +21,12 @@ _EDITORS = {
 }
 _FALLBACK_EDITORS = {"darwin": "open -t {file}", "win32": "notepad {file}"}
 """The file's default application is never used, because it might run a script instead of showing it."""
-_MAX_FOLDERS_SEARCHED = 3000
 
 
 def open_source(source: str, folders: Iterable[Path]) -> Path:
     """Open `source`, which is "name:line", and return the file that was found. Raise InputError on failure."""
     match = re.fullmatch(r"(.+):(\d+)", source)
-    file = match and _find_file(match[1], folders)
+    file = match and next((path.absolute() for path in files_under(folders) if path.name == match[1]), None)
     if not (match and file):
         raise InputError(f"{source} was not found beside the capture or its program. Save the capture in your project.")
     command = [word.replace("{line}", match[2]).replace("{file}", str(file)) for word in _editor_command()]
@@ -68,16 +66,3 @@ def _split_command(text: str) -> list[str]:
     if sys.platform == "win32":
         lexer.quotes, lexer.escape = '"', ""
     return list(lexer)
-
-
-def _find_file(name: str, folders: Iterable[Path]) -> Path | None:
-    """Search the folders breadth first, skipping hidden folders and node_modules."""
-    queue = deque(folders)
-    for _ in range(_MAX_FOLDERS_SEARCHED):
-        with suppress(OSError, IndexError), os.scandir(queue.popleft()) as entries:
-            for entry in entries:
-                if entry.name == name and entry.is_file():
-                    return Path(entry.path).absolute()
-                if entry.is_dir(follow_symlinks=False) and not entry.name.startswith((".", "node_modules")):
-                    queue.append(Path(entry.path))
-    return None
