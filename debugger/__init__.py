@@ -1,1 +1,18 @@
-"""The parts of Depthscope that need Qt, OpenGL or another process. Only the command line is a public interface."""
+"""The parts of Depthscope that need Qt, OpenGL or another process.
+
+Only the command line and the names in `__all__` are public. Those are imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import capture_frame
+
+__all__ = ["capture_frame"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".api", __name__), name)

@@ -101,6 +101,7 @@ class SurfacePair(NamedTuple):
     cause: Cause
     """What it would be reported as by itself."""
     names: tuple[str, ...]
+    pixels: int | None = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ...core.errors import InputError, MissingSystemError
 from ...core.results.document import Document
+from ...core.results.frames import Backend
 from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
@@ -149,21 +150,17 @@ def _capture(
 ) -> Document:
     if arguments.record_only:
         return capture(request, progress)
-    from ..capture.live_patch.measuring import capture_and_measure
-    from ..capture.live_patch.program import LiveProgram
+    from ..measured_capture import measured_capture
 
-    with LiveProgram(request, may_repeat_output=arguments.prove) as program:
-        document = capture_and_measure(program, progress, so_far)
-        if arguments.prove:
-            from ..capture.live_patch.proving import prove_in_program
-            from ..gpu import open_gpu
+    return measured_capture(request, prove=arguments.prove, find_gpu=_find_gpu, progress=progress, so_far=so_far)
 
-            gpu = None
-            with suppress(MissingSystemError):
-                gpu = open_gpu()
-            return prove_in_program(program, document, gpu, progress, so_far)
-        program.remove_patch()
-        return program.finish(document)
+
+def _find_gpu() -> Backend | None:
+    from ..gpu import open_gpu
+
+    with suppress(MissingSystemError):
+        return open_gpu()
+    return None
 
 
 def _parse_frame(text: str) -> int:
