@@ -60,7 +60,12 @@ def is_made_of_cards(mesh: Mesh) -> bool:
     """
     if mesh.mode is not Mode.TRIANGLES:
         return True
-    corners = mesh.positions[mesh.indices[:_SAMPLED_TRIANGLES].reshape(-1)]
+    triangles = mesh.positions[mesh.indices[:_SAMPLED_TRIANGLES]]
+    # A strip joins its cards by triangles that repeat a corner.
+    has_area = (triangles != np.roll(triangles, 1, axis=1)).any(axis=2).all(axis=1)
+    if not has_area.any():
+        return True
+    corners = np.concatenate(triangles[has_area])
     _, places, uses = np.unique(corners, axis=0, return_inverse=True, return_counts=True)
     return mostly(uses[places].reshape(-1, 3).max(axis=1) <= 2)
 

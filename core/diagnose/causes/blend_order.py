@@ -23,6 +23,7 @@ from ..analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
 from ..analysis.roles import is_depth_tested
 from ..analysis.solids import is_made_of_cards
 from ..analysis.thresholds import LARGE_AREA, MIN_AREA
+from ..analysis.two_passes import second_passes
 from ..analysis.wrong_order import WrongOrder
 from ..fixes.blending import depth_pre_pass, draw_back_to_front, make_opaque, opaque_cut_out, sort_primitives, together
 from ..formatting import list_steps
@@ -101,7 +102,8 @@ class BlendOrder(ReplayRule):
             if analysis.scene.origin is Origin.MODEL and is_glass and analysis.infers_intent:
                 continue
             is_error = is_opaque and _is_certain(analysis, variant, near, far)
-            is_question = not is_error and mostly(found.change[rows] >= _PLAIN_CHANGE)
+            is_plain = mostly(found.change[rows] >= _PLAIN_CHANGE)
+            is_question = is_plain and not (is_error or _draws_only_soft_edges(analysis, near))
             pairs = select_records(found.pairs, rows)
             yield Diagnostic(self.cause, is_error, near, far, pairs, variant, is_question=is_question)
 
@@ -188,7 +190,7 @@ def _fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
 
 def _variant(analysis: FrameAnalysis, near: int, far: int) -> _Variant:
     draw = analysis.draw(near)
-    if (blending := blending_of(draw)) and blending in _NEEDLESS:
+    if (blending := blending_of(draw)) and blending in _NEEDLESS and near not in second_passes(analysis):
         return _NEEDLESS[blending]
     if not _is_one_object(analysis, near, far):
         return _Variant.BETWEEN_DRAWS
@@ -220,9 +222,14 @@ def _is_certain(analysis: FrameAnalysis, variant: _Variant, near: int, far: int)
         return False
     if origin is Origin.MODEL and variant not in _ALPHAS:  # part of it is real glass
         return False
-    if any(draw.mode is not Mode.TRIANGLES for draw in draws):
+    if any(draw.mode is not Mode.TRIANGLES for draw in draws) or near in second_passes(analysis):
         return False
     return not (_is_one_object(analysis, near, far) and is_made_of_cards(draws[0].mesh))
+
+
+def _draws_only_soft_edges(analysis: FrameAnalysis, number: int) -> bool:
+    """Two-pass transparency leaves the edges of its cut-outs unsorted on purpose."""
+    return blending_of(analysis.draw(number)) is Blending.CUT_OUT and number in second_passes(analysis)
 
 
 def _other_sides(analysis: FrameAnalysis) -> Iterator[FrameAnalysis]:

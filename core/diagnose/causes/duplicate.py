@@ -5,6 +5,7 @@ from enum import Enum, auto
 from ...results.findings import Cause
 from ..analysis.conflicts import RejectedByDuplicate
 from ..analysis.diagnostic import SurfaceRelation
+from ..analysis.two_passes import second_passes
 from ..fixes.surfaces import pass_equal_depths, remove_duplicates
 from .rule import (
     Candidates,
@@ -37,6 +38,8 @@ class Duplicate(ReplayRule):
         if not isinstance(conflict, RejectedByDuplicate):
             return None
         analysis, relation = conflict.analysis, SurfaceRelation.DUPLICATE
+        if second_passes(analysis).get(conflict.victim) == conflict.culprit:
+            return None
         if not analysis.draw(conflict.culprit).state.color_mask:
             return self.from_conflict(conflict, variant=_Variant.AFTER_PRE_PASS, relation=relation)
         return self.from_conflict(conflict, relation=relation)
