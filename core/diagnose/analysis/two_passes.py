@@ -1,6 +1,7 @@
 """Recognises two-pass transparency: an object's opaque texels are drawn as a cut-out, and then the rest is blended.
 
 The second pass draws the same triangles, and is meant to fail the depth test wherever the first one drew.
+Or the cut-out writes only depth, and the second pass gives all the colour.
 """
 
 from collections import defaultdict
@@ -26,14 +27,17 @@ def second_passes(analysis: FrameAnalysis) -> dict[int, int]:
 
 
 def _find(analysis: FrameAnalysis) -> dict[int, int]:
-    draws = {n: draw for n in analysis.tested_draws if (draw := analysis.draw(n)).state.color_mask}
-    blended = {number for number, draw in draws.items() if is_blended_over(analysis.scene, draw)}
+    draws = {number: analysis.draw(number) for number in analysis.tested_draws}
+    blended = {
+        number for number, draw in draws.items() if draw.state.color_mask and is_blended_over(analysis.scene, draw)
+    }
     sizes = {len(draws[number].mesh) for number in blended}
     first_passes: dict[Hashable, list[int]] = defaultdict(list)
     found = {}
     for number, draw in draws.items():
         if number in blended:
-            found |= {number: n for n in first_passes[_place(draw)] if _draws_the_rest(draws[n], draw)}
+            if firsts := [n for n in first_passes[_place(draw)] if _draws_the_rest(draws[n], draw)]:
+                found[number] = firsts[0]
         elif draw.state.mask and not draw.blended and len(draw.mesh) in sizes:
             first_passes[_place(draw)].append(number)
     return found
@@ -47,10 +51,10 @@ def _place(draw: Draw) -> Hashable:
 
 def _draws_the_rest(first: Draw, second: Draw) -> bool:
     if first.state.reads_alpha:
-        return not _is_a_tint(first, second)
+        return not (first.state.color_mask and _is_a_tint(first, second))
     # A capture sees no cut-out where every texel is opaque.
     has_same_color = bool(first.color and second.color and first.color[:3] == second.color[:3])
-    return has_same_color and blending_of(second) is Blending.ALPHA_ONE
+    return first.state.color_mask and has_same_color and blending_of(second) is Blending.ALPHA_ONE
 
 
 def _is_a_tint(cut_out: Draw, blended: Draw) -> bool:

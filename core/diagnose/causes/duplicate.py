@@ -38,10 +38,10 @@ class Duplicate(ReplayRule):
         if not isinstance(conflict, RejectedByDuplicate):
             return None
         analysis, relation = conflict.analysis, SurfaceRelation.DUPLICATE
-        if second_passes(analysis).get(conflict.victim) == conflict.culprit:
-            return None
         if not analysis.draw(conflict.culprit).state.color_mask:
             return self.from_conflict(conflict, variant=_Variant.AFTER_PRE_PASS, relation=relation)
+        if second_passes(analysis).get(conflict.victim) == conflict.culprit:
+            return None
         return self.from_conflict(conflict, relation=relation)
 
     def message(self, args: MessageArgs) -> str:

@@ -41,6 +41,17 @@ def test_unsorted_second_passes_are_no_error(material, rank):
     assert verdicts(near[1], far[1]) == [("blend-order", 0)]
 
 
+def test_a_cut_out_that_writes_only_depth_needs_a_second_pass_that_passes_ties():
+    material = Blending.CUT_OUT.value
+    near, far = (
+        passes("near", 0.3, (255, 0, 0), Func.LEQUAL, material),
+        passes("far", 0, (0, 0, 255), Func.LEQUAL, material),
+    )
+    depth_only = [replace(draw, state=replace(draw.state, color_mask=False)) for draw in (near[0], far[0])]
+    assert verdicts(*depth_only, near[1], far[1]) == [("blend-order", 2)]
+    assert verdicts(depth_only[0], replace(near[1], state=UNWRITTEN)) == [("duplicate", 0)]
+
+
 def test_an_object_whose_texels_are_all_opaque_has_an_idle_second_pass():
     first = Draw("crate", shape("quad"), TESTED, color=(200, 90, 0, 255), material="texture 1")
     second = replace(first, name="again", state=UNWRITTEN, material=f"texture 2 {Blending.ALPHA_ONE}")
