@@ -1,8 +1,13 @@
 """Farther surfaces cover nearer ones, because the framebuffer has no depth buffer."""
 
-from ...results.edits import SetDepthFormat
+from dataclasses import replace
+
+from ...results.edits import AddClear, SetDepthFormat
+from ...scene import Origin, Scene
 from ...scene.formats import DepthFormat
+from ...scene.state import Func
 from ..analysis.conflicts import UntestedOverdraw
+from ..fixes.candidate import full_clear, starts_with_clear, state_edits
 from .rule import (
     CandidateFix,
     Candidates,
@@ -29,4 +34,27 @@ class NoDepthBuffer(ReplayRule):
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         edits = [SetDepthFormat(DepthFormat.D24)]
-        yield CandidateFix.of("depth-buffer", "Attach a d24 depth buffer", analysis.scene, edits)
+        yield (attached := CandidateFix.of("depth-buffer", "Attach a d24 depth buffer", analysis.scene, edits))
+        # A running program can judge only a whole cure. Its shader may do the test, as in depth peeling.
+        if analysis.scene.origin is Origin.CAPTURE and not analysis.any_draw_tests_and_writes:
+            yield attached.then(_with_test(analysis, attached.scene, diagnostic.victim))
+
+
+def _with_test(analysis: FrameAnalysis, scene: Scene, victim: int) -> CandidateFix:
+    """Test all the draws whose distances compare with the victim's, apart from a sky. The opaque ones write depth."""
+    roles, func = analysis.roles, analysis.func_for_nearer(victim)
+    states = {
+        number: replace(
+            draw.state,
+            test=True,
+            func=func if draw.state.func is Func.ALWAYS else draw.state.func,
+            mask=not draw.blended,
+        )
+        for number, draw in scene.draws()
+        if roles[number]["layer"] == roles[victim]["layer"] and not roles[number]["backdrop"]
+    }
+    edits, summary = state_edits(scene, states), "Enable GL_DEPTH_TEST, with the depth mask on for what is opaque"
+    if not starts_with_clear(scene):
+        edits.append(AddClear(full_clear(scene, analysis.far_depth(victim))))
+        summary += ". Clear depth in every frame"
+    return CandidateFix.of("depth-test", summary, scene, edits)
