@@ -21,6 +21,7 @@ from .analysis.sprites import is_face
 from .causes import REPLAY_RULES
 from .diagnoser import Diagnoser
 from .fixes.apply import apply_edits
+from .fixes.blending import reblended_draws
 from .fixes.candidate import change_state, set_state, state_edits
 
 JITTERS = 0.0007, 0.0019, 0.0031
@@ -48,6 +49,8 @@ def make_probe(analysis: FrameAnalysis, edits: list[Edit], suspects: list[Diagno
     frame = analysis.cpu.render(apply_edits(result.scene, set_state(result.scene, veils, color_mask=False)).scene)
     if (numbers := result.original_numbers) is not None:
         frame = replace(frame, step=np.array([*numbers, -1], np.int32)[frame.step])
+    if reblended := reblended_draws(result):  # any of their pixels may change
+        frame = replace(frame, primitive=np.where(np.isin(frame.step, reblended), -1, frame.primitive))
     return Probe(edits, frame)
 
 

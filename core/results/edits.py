@@ -24,7 +24,10 @@ StateValues = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class SetState:
-    """Change the pipeline state of some draws or clears. Each value differs from the one that those steps had."""
+    """Change the pipeline state of some draws or clears. Each value differs from the one that those steps had.
+
+    A captured draw's `alpha_cutoff` may not: there it only turns the coverage mask on, and the program's is unknown.
+    """
 
     steps: tuple[int, ...]
     values: StateValues

@@ -22,6 +22,8 @@ from .frame_analysis import FrameAnalysis
 from .noticeable import VISIBLE_DIFFERENCE
 from .roles import is_additive, is_depth_tested, is_stencil_tested
 
+PLAIN_CHANGE = 2 * VISIBLE_DIFFERENCE
+"""In levels of 255. A smaller change is seen only with the right picture beside it. It is a convention."""
 _MAX_FRAGMENTS = 1_500_000
 """This bounds the time and the memory. Beyond it, one pixel is examined for each block of several."""
 _UNKNOWN_DIFFERENCE = 64
@@ -152,7 +154,7 @@ def _colors(analysis: FrameAnalysis, layers: NDArray[Any]) -> tuple[NDArray[np.f
 
 
 def _captured_cut_outs(analysis: FrameAnalysis, numbers: list[int]) -> list[int]:
-    draws = ((number, analysis.draw(number)) for number in numbers)
+    draws = ((number, analysis.draw(number)) for number in numbers if not analysis.draw(number).state.mask)
     return [number for number, draw in draws if blending_of(draw) is Blending.CUT_OUT and not draw.base_color_texture]
 
 

@@ -18,8 +18,8 @@ from ..analysis import blend_order
 from ..analysis.conflicts import DrawnOverNearer
 from ..analysis.diagnostic import Reason, merge
 from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
-from ..analysis.misblended import Misblended, find_misblended, is_blended_over, is_blended_without_depth
-from ..analysis.noticeable import VISIBLE_DIFFERENCE, speck_size
+from ..analysis.misblended import PLAIN_CHANGE, Misblended, find_misblended, is_blended_over, is_blended_without_depth
+from ..analysis.noticeable import speck_size
 from ..analysis.roles import is_depth_tested
 from ..analysis.solids import is_made_of_cards
 from ..analysis.thresholds import LARGE_AREA, MIN_AREA
@@ -32,8 +32,6 @@ from .rule import Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, Mes
 _NEARLY_OPAQUE = 0.8
 """A victim that loses this share of its pixels looks inside out. Two layers with an alpha of 0.9 give it. It is a
 convention: through anything clearer, a person expects to see the far parts."""
-_PLAIN_CHANGE = 2 * VISIBLE_DIFFERENCE
-"""In levels of 255. A smaller change is seen only with the right picture beside it. It is a convention."""
 _OTHER_SIDES = (1, 1, 1), (-1, 1, -1), (1, -1, -1), (-1, -1, 1)
 """The directions from which a model is looked at too. No face is hidden from all four corners of a tetrahedron."""
 _SIDE_VIEW_SIZE = 256, 192
@@ -102,7 +100,8 @@ class BlendOrder(ReplayRule):
             if analysis.scene.origin is Origin.MODEL and is_glass and analysis.infers_intent:
                 continue
             is_error = is_opaque and _is_certain(analysis, variant, near, far)
-            is_plain = mostly(found.change[rows] >= _PLAIN_CHANGE)
+            plain = found.change[rows] >= PLAIN_CHANGE
+            is_plain = mostly(plain) or bool(np.count_nonzero(plain) >= LARGE_AREA)
             is_question = is_plain and not (is_error or _draws_only_soft_edges(analysis, near))
             pairs = select_records(found.pairs, rows)
             yield Diagnostic(self.cause, is_error, near, far, pairs, variant, is_question=is_question)

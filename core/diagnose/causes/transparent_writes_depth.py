@@ -6,15 +6,17 @@ import numpy as np
 
 from ...raster.records import select_records
 from ...scene import Draw, Origin
+from ...scene.blending import Blending, blending_of
 from ...scene.mesh import Mode
 from ...scene.state import Func
 from ..analysis.blend_order import BlendOrder, order_cannot_matter
 from ..analysis.conflicts import RejectedBySurface
 from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
+from ..analysis.misblended import PLAIN_CHANGE
 from ..analysis.roles import writes_depth
-from ..analysis.thresholds import MIN_AREA
+from ..analysis.thresholds import LARGE_AREA, MIN_AREA
 from ..fixes.apply import apply_edits
-from ..fixes.blending import CUT_OUT_ALPHA, draw_back_to_front
+from ..fixes.blending import CUT_OUT_ALPHA, draw_back_to_front, opaque_cut_out, sort_primitives, together
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
 from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
@@ -50,7 +52,9 @@ class TransparentWritesDepth(ReplayRule):
             return None
         if np.count_nonzero(behind) < MIN_AREA:
             return None
-        return self.from_conflict(conflict, is_error=not within_one_draw, pairs=select_records(conflict.pairs, behind))
+        pairs = select_records(conflict.pairs, behind)
+        is_question = within_one_draw and len(pairs) >= LARGE_AREA and _is_plainly_see_through(glass)
+        return self.from_conflict(conflict, is_error=not within_one_draw, is_question=is_question, pairs=pairs)
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
         """What was drawn before a transparent texel shows through it. Only what is drawn later is hidden."""
@@ -68,6 +72,8 @@ class TransparentWritesDepth(ReplayRule):
             f"{args.culprit} is blended but writes depth, so it hides {args.victim}, which is drawn later and lies "
             f"{args.length(args.gap)} behind it."
         )
+        if args.diagnostic.is_question:
+            return f"{fact} Is it meant to hide its own far parts?"
         return f"{fact} {_NO_ORDER_IS_RIGHT}" if _cannot_be_sorted(args.analysis, args.diagnostic) else fact
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
@@ -78,11 +84,12 @@ class TransparentWritesDepth(ReplayRule):
         if not is_blended:
             yield from _cut_out(analysis, culprits)
             return
-        order = _blend_order(analysis, diagnostic)
         # Without depth writes, opaque texels would no longer hide anything.
         may_unmask = diagnostic.variant is not _Variant.TRANSPARENT_TEXELS
-        summary = f"Turn the depth mask off for {list_steps(scene, culprits)}"
-        unmasked = CandidateFix.of("depth-mask", summary, scene, set_state(scene, culprits, mask=False))
+        if may_unmask and all(member.victim == member.culprit for member in diagnostic.members):
+            yield from _within_draws(analysis, culprits, diagnose)
+            return
+        order, unmasked = _blend_order(analysis, diagnostic), _unmasked(analysis, culprits)
         if may_unmask and order.is_right_without_depth(culprits, range(len(scene.steps))):
             yield unmasked
         if reordered := draw_back_to_front(analysis, order, culprits):
@@ -90,6 +97,32 @@ class TransparentWritesDepth(ReplayRule):
         yield from _cut_out(analysis, culprits)
         if may_unmask and reordered and order.is_right_without_depth(culprits, reordered.result.original_numbers or ()):
             yield unmasked.then(CandidateFix.of(reordered.kind, reordered.summary, unmasked.scene, reordered.edits))
+
+
+def _is_plainly_see_through(draw: Draw) -> bool:
+    """Whether a second layer behind the first can change the picture plainly. Its share would be α (1 - α)."""
+    alpha = draw.color[3] / 255 if draw.color else 1
+    return blending_of(draw) is Blending.CUT_OUT or 255 * alpha * (1 - alpha) >= PLAIN_CHANGE
+
+
+def _within_draws(analysis: FrameAnalysis, numbers: set[int], diagnose: Diagnose) -> Candidates:
+    """For draws that hide their own far parts. A fix that holds from every view comes before sorting."""
+    soft_edged = {number for number in numbers if blending_of(analysis.draw(number)) is Blending.CUT_OUT}
+    fixes = list(opaque_cut_out(analysis, soft_edged)) if soft_edged else []
+    if glass := numbers - soft_edged:
+        unmasked = _unmasked(analysis, glass)
+        left = (member for diagnostic in diagnose(unmasked.scene) for member in diagnostic.members)
+        if glass.isdisjoint(it.victim for it in left if it.culprit >= it.victim):  # nothing is visibly drawn over it
+            fixes.append(unmasked)
+    if fixes:
+        yield together(analysis.scene, fixes)
+    yield from _cut_out(analysis, numbers)
+    yield sort_primitives(analysis, numbers)
+
+
+def _unmasked(analysis: FrameAnalysis, numbers: set[int]) -> CandidateFix:
+    summary = f"Turn the depth mask off for {list_steps(analysis.scene, numbers)}"
+    return CandidateFix.of("depth-mask", summary, analysis.scene, set_state(analysis.scene, numbers, mask=False))
 
 
 def _has_pre_pass(analysis: FrameAnalysis, number: int) -> bool:

@@ -6,15 +6,16 @@ from itertools import chain
 
 import numpy as np
 
-from ...results.edits import AddDepthPrePass, DrawAfter, MakeOpaque, SortPrimitives
+from ...results.edits import AddDepthPrePass, DrawAfter, MakeOpaque, SetState, SortPrimitives
 from ...scene import Scene
+from ...scene.blending import Blending, blending_of
 from ..analysis.blend_order import BlendOrder
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.roles import OR_EQUAL
 from ..exact.projections import clip_positions
 from ..formatting import list_steps, name_step
-from .apply import apply_edits
-from .candidate import CandidateFix, Candidates, change_state, set_state
+from .apply import EditedScene, apply_edits, draw_at
+from .candidate import CandidateFix, Candidates, change_state
 
 CUT_OUT_ALPHA = 0.5
 """The cutoff that a fix proposes: glTF's default, and most engines'."""
@@ -28,16 +29,31 @@ def make_opaque(analysis: FrameAnalysis, numbers: Collection[int]) -> CandidateF
 
 
 def opaque_cut_out(analysis: FrameAnalysis, numbers: Collection[int]) -> Candidates:
-    """There is none if a draw discards fragments already, since its state holds only one cutoff."""
+    """There is none if a draw is known to discard more already."""
     scene = analysis.scene
-    if any(analysis.draw(number).state.alpha_cutoff is not None for number in numbers):
+    if any((analysis.draw(number).state.alpha_cutoff or 0) > CUT_OUT_ALPHA for number in numbers):
         return
     summary = (
         f"Draw {list_steps(scene, numbers)} as a cut-out: discard the fragments whose alpha is below {CUT_OUT_ALPHA}, "
         "turn blending off, and the depth mask on"
     )
-    edits = [*set_state(scene, numbers, alpha_cutoff=CUT_OUT_ALPHA), MakeOpaque(tuple(sorted(numbers)))]
+    steps = tuple(sorted(numbers))
+    edits = [SetState(steps, {"alpha_cutoff": CUT_OUT_ALPHA}), MakeOpaque(steps)]
     yield CandidateFix.of("cut-out", summary, scene, edits)
+
+
+def reblended_draws(result: EditedScene) -> list[int]:
+    """The draws whose colour may change where the replay shows the same surface, by their original numbers.
+
+    A cut-out hardens all the soft edges of a draw, and a pre-pass removes all its layers but the nearest.
+    """
+    return [
+        before.original_number(number)
+        for before, edit, _ in result.history()
+        if isinstance(edit, MakeOpaque | AddDepthPrePass)
+        for number in edit.steps
+        if isinstance(edit, AddDepthPrePass) or blending_of(draw_at(before.scene, number)) is Blending.CUT_OUT
+    ]
 
 
 def depth_pre_pass(analysis: FrameAnalysis, numbers: Collection[int]) -> CandidateFix:

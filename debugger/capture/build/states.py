@@ -127,7 +127,10 @@ def blended_material(material: str, draws: list[schema.Draw]) -> str:
         return material
     alpha = pixels[:, 3]
     if state.depth_write:
-        return with_blending(material, Blending.TRANSLUCENT if np.median(alpha[alpha > 0]) < OPAQUE_ALPHA else None)
+        if np.median(alpha[alpha > 0]) >= OPAQUE_ALPHA:
+            return material
+        # Its shader may discard the clearest texels, and still leave a soft edge.
+        return with_blending(material, Blending.CUT_OUT if _is_cut_out(alpha, _HALF_ALPHA) else Blending.TRANSLUCENT)
     # Glyphs and smoke vary only in alpha. Layers of one colour look the same in any order.
     legible = pixels[alpha >= min(_LEGIBLE_ALPHA, alpha.max())].astype(float)
     is_premultiplied = state.blend == _OVER_BLENDS[1]
@@ -139,9 +142,12 @@ def blended_material(material: str, draws: list[schema.Draw]) -> str:
 def _blending_of(alpha: NDArray[np.uint8]) -> Blending:
     if alpha.min() >= OPAQUE_ALPHA:
         return Blending.ALPHA_ONE
-    has_both_ends = alpha.min() <= CLEAR_ALPHA and alpha.max() >= OPAQUE_ALPHA
-    is_cut_out = has_both_ends and np.mean(alpha[alpha > CLEAR_ALPHA] >= _DENSE_ALPHA) >= _MIN_DENSE_SHARE
-    return Blending.CUT_OUT if is_cut_out else Blending.TRANSLUCENT
+    return Blending.CUT_OUT if _is_cut_out(alpha, CLEAR_ALPHA) else Blending.TRANSLUCENT
+
+
+def _is_cut_out(alpha: NDArray[np.uint8], fades_to: int) -> bool:
+    has_both_ends = alpha.min() <= fades_to and alpha.max() >= OPAQUE_ALPHA
+    return bool(has_both_ends and np.mean(alpha[alpha > CLEAR_ALPHA] >= _DENSE_ALPHA) >= _MIN_DENSE_SHARE)
 
 
 def _covered_pixels(draw: schema.Draw) -> NDArray[np.uint8]:

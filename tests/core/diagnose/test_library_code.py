@@ -96,3 +96,8 @@ def test_godot_and_unity_have_the_fixes_of_blending():
     assert "next_pass" in pre_pass["Godot"] and "ZWrite On ColorMask 0" in pre_pass["Unity"]
     cleared = replace(scene, steps=(*scene.steps[:2], Clear(1, STATE), scene.steps[2]))
     assert "CameraClearFlags.Nothing" in code(cleared, edits.SkipSteps((2,)))["Unity"]
+
+
+def test_a_cut_out_that_is_made_opaque_keeps_its_holes_in_panda3d():
+    found = code(scene_of("Panda3D"), edits.SetState((1,), {"alpha_cutoff": 0.5}), edits.MakeOpaque((1,)))["Panda3D"]
+    assert "M_binary" in found and "M_none" not in found

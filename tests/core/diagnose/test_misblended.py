@@ -159,3 +159,27 @@ def test_the_holes_of_a_texture_are_left_out():
 def test_a_crowded_frame_is_examined_in_blocks(monkeypatch):
     monkeypatch.setattr(misblended, "_MAX_FRAGMENTS", 1000)
     assert len(np.unique(measured(scene_of(*red_before_blue(240))).pairs["pixel"])) == 40 * 40
+
+
+def test_a_plain_change_is_a_question_however_large_the_faint_one_beside_it():
+    texels = np.uint8([[[255, 0, 0, alpha] for alpha in (150, 35, 35, 35)]])
+    near = pane("near", 0.3, (255, 255, 255, 255), texture=Texture(Image(texels), nearest=True))
+    scene = scene_of(near, pane("far", 0, (0, 0, 255, 150)))
+    assert len(measured(scene).pairs) == 40 * 40
+    assert verdicts(scene) == [("blend-order", 1)]
+
+
+@pytest.mark.parametrize(
+    ("alpha", "blending", "rank", "kinds"),
+    [
+        (51, Blending.TRANSLUCENT, 1, ["depth-mask", "sort-primitives"]),
+        (150, Blending.TRANSLUCENT, 1, ["sort-primitives"]),
+        (240, Blending.TRANSLUCENT, 2, ["sort-primitives"]),
+        (240, Blending.CUT_OUT, 1, ["cut-out", "sort-primitives"]),
+    ],
+)
+def test_a_draw_that_hides_its_own_far_parts(alpha, blending, rank, kinds):
+    cards = pane("cards", 0, (255, 0, 0, alpha), mesh=CARDS, state=TESTED, material=f"texture 1 {blending}")
+    (finding,) = check(scene_of(cards))
+    assert (finding.cause, finding.rank) == ("transparent-writes-depth", rank)
+    assert [fix.kind for fix in finding.fixes] == kinds

@@ -57,7 +57,8 @@ class Panda3D(PythonLibrary):
         return self.on_nodes(draws, calls)
 
     def make_opaque(self, draws: list[Draw]) -> Lines:
-        return self.on_nodes(draws, ["set_transparency(TransparencyAttrib.M_none, 1)", "set_depth_write(True, 1)"])
+        mode = "M_binary" if any(draw.state.alpha_cutoff == _BINARY_ALPHA for draw in draws) else "M_none"
+        return self.on_nodes(draws, [f"set_transparency(TransparencyAttrib.{mode}, 1)", "set_depth_write(True, 1)"])
 
     def depth_pre_pass(self, draws: list[Draw]) -> Lines:
         def body(node: str) -> Lines:
