@@ -7,12 +7,12 @@ import numpy as np
 from ....core.diagnose.baseline import matching_findings
 from ....core.diagnose.causes import RULES
 from ....core.diagnose.fixes.apply import apply_edits
+from ....core.diagnose.fixes.blending import reblended_draws
 from ....core.diagnose.probes import JITTERS, jitter_edits
 from ....core.errors import InputError
-from ....core.results.edits import MakeOpaque, OffsetShadowPass
+from ....core.results.edits import OffsetShadowPass
 from ....core.results.findings import Finding, Fix, Severity
 from ....core.results.live import LiveFixResult
-from ....core.scene.blending import Blending, blending_of
 from .acne import shadow_patch
 from .depth_reads import check_read_fix, read_fix_patch
 from .measuring import reason_of
@@ -127,7 +127,4 @@ def _intended_changes(session: PatchSession, fix: Fix) -> Mask:
     before, after = session.replay(session.target.scene), session.replay(result.scene)
     original_numbers = np.array([*map(result.original_number, range(len(result.scene.steps))), -1])
     changed = (before.step != original_numbers[after.step]) | (before.primitive != after.primitive)
-    # A cut-out hardens all the edges of a blended draw, and the replay does not know where those are.
-    cut_outs = [n for n, draw in session.target.scene.draws() if blending_of(draw) is Blending.CUT_OUT]
-    hardened = [n for edit in fix.edits if isinstance(edit, MakeOpaque) for n in edit.steps if n in cut_outs]
-    return changed | np.isin(original_numbers[after.step], hardened)
+    return changed | np.isin(original_numbers[after.step], reblended_draws(result))

@@ -183,7 +183,7 @@ class _PatchBuilder:
         log_far = self._fixed.log_far(new)  # it follows the camera's far plane too
         shader = {
             "z": None if call_edits.z_terms == _SAME_Z else list(call_edits.z_terms),
-            "cutoff": new.alpha_cutoff if old.alpha_cutoff is None else None,
+            "cutoff": call_edits.values.get("alpha_cutoff"),
             "define": call_edits.defines_depth,
             "keep": call_edits.keeps_depth,
             "log": None if log_far == self._original.log_far(old) else log_far,

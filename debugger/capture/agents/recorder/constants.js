@@ -20,6 +20,7 @@ export const GL = {
   BACK: 0x0405,
   BLEND: 0x0be2,
   BLEND_DST_RGB: 0x80c8,
+  BLEND_EQUATION_RGB: 0x8009,
   BLEND_SRC_RGB: 0x80c9,
   BOOL: 0x8b56,
   BOOL_VEC2: 0x8b57,

@@ -33,7 +33,7 @@ const BLEND_FACTORS = {
   [GL.DST_COLOR]: 'dst',
   [GL.ONE_MINUS_DST_COLOR]: 'one-minus-dst',
 };
-const [BLEND_EQUATION_RGB, FUNC_ADD] = [0x8009, 0x8006];
+const FUNC_ADD = 0x8006;
 /** @type {Record<number, PipelineState['cull']>} */
 const CULLS = { [GL.BACK]: 'back', [GL.FRONT]: 'front', [GL.FRONT_AND_BACK]: 'both' };
 const OFFSET_SWITCHES = { fill: GL.POLYGON_OFFSET_FILL, line: GL.POLYGON_OFFSET_LINE, point: GL.POLYGON_OFFSET_POINT };
@@ -115,10 +115,8 @@ export function readPipelineState(context, target, shape) {
  */
 function readBlendFactors(context) {
   const factors = [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB].map(name => BLEND_FACTORS[context.get(name)] ?? 'other');
-  // The query may be a round trip, so it is made only where the order of the draws would matter.
-  const mayBeMisordered =
-    factors[1] === 'one-minus-src-alpha' && context.isOn(GL.DEPTH_TEST) && !context.get(GL.DEPTH_WRITEMASK);
-  const equation = mayBeMisordered && context.get(BLEND_EQUATION_RGB);
+  const mayCover = factors[1] === 'one-minus-src-alpha' || factors[1] === 'zero';
+  const equation = mayCover && context.get(GL.BLEND_EQUATION_RGB);
   return equation && equation !== FUNC_ADD ? ['other', 'other'] : factors;
 }
 

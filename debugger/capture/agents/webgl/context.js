@@ -29,6 +29,7 @@ export const CACHED_UNTIL = {
   cullFace: [GL.CULL_FACE_MODE],
   frontFace: [GL.FRONT_FACE],
   'blendFunc blendFuncSeparate blendFunciOES blendFuncSeparateiOES': [GL.BLEND_SRC_RGB, GL.BLEND_DST_RGB],
+  'blendEquation blendEquationSeparate blendEquationiOES blendEquationSeparateiOES': [GL.BLEND_EQUATION_RGB],
   'polygonOffset polygonOffsetClampEXT': [GL.POLYGON_OFFSET_FACTOR, GL.POLYGON_OFFSET_UNITS, GL.POLYGON_OFFSET_CLAMP],
   clipControlEXT: [GL.CLIP_ORIGIN, GL.CLIP_DEPTH_MODE],
   lineWidth: [GL.LINE_WIDTH],
