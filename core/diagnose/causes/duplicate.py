@@ -5,6 +5,7 @@ from enum import Enum, auto
 from ...results.findings import Cause
 from ..analysis.conflicts import RejectedByDuplicate
 from ..analysis.diagnostic import SurfaceRelation
+from ..analysis.two_passes import second_passes
 from ..fixes.surfaces import pass_equal_depths, remove_duplicates
 from .rule import (
     Candidates,
@@ -39,6 +40,8 @@ class Duplicate(ReplayRule):
         analysis, relation = conflict.analysis, SurfaceRelation.DUPLICATE
         if not analysis.draw(conflict.culprit).state.color_mask:
             return self.from_conflict(conflict, variant=_Variant.AFTER_PRE_PASS, relation=relation)
+        if second_passes(analysis).get(conflict.victim) == conflict.culprit:
+            return None
         return self.from_conflict(conflict, relation=relation)
 
     def message(self, args: MessageArgs) -> str:
