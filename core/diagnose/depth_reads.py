@@ -144,6 +144,6 @@ def _how_examined(read: DepthRead) -> str:
         return "fed known depths, the shader computes other distances than the true ones"
     if converts_rightly(read):
         return "fed known depths, the shader computes the true distance"
-    if converts_perspective(read.shader):
+    if converts_perspective(read):
         return "fed known depths, the shader converts it as a perspective depth, which it is not"
     return "fed known depths, the shader makes no perspective conversion, so there were no planes to compare"

@@ -74,6 +74,8 @@ class Misreading:
     is_certain: bool
     """False if the division may serve another purpose, or count in a unit of its own."""
     uniforms: CameraUniforms | None = None
+    has_orthographic_terms: bool = False
+    """Whether the formula takes its two terms from an orthographic projection matrix."""
 
     def distance(self, depth: float) -> float:
         """The distance that the shader takes a depth for."""
@@ -96,9 +98,17 @@ def converts_rightly(read: DepthRead) -> bool:
     return any(_is_right(it, mapping, read.shader) for it in read.shader.conversions or () for mapping in read.mappings)
 
 
-def converts_perspective(shader: ReadingShader) -> bool:
+def converts_perspective(read: DepthRead) -> bool:
     """Whether the shader treats what it samples as some perspective's depth."""
-    return any(map(_is_perspective, shader.conversions or ()))
+    conversions = read.shader.conversions or ()
+    return any(map(_is_perspective, conversions)) or has_orthographic_terms(read)
+
+
+def has_orthographic_terms(read: DepthRead) -> bool:
+    """Whether the shader puts an orthographic depth, and the terms of such a projection, into a perspective formula."""
+    if not read.mappings or read.mappings[0].encoding is not Encoding.ORTHOGRAPHIC:
+        return False
+    return any(_has_orthographic_terms(it, read.mappings[0], read.shader) for it in read.shader.conversions or ())
 
 
 def changing_distances(read: DepthRead) -> tuple[float, float] | None:
@@ -176,7 +186,32 @@ def _has_usual_unit(conversion: Conversion, mapping: DepthMapping) -> bool:
     return any(abs(unit * length * factor - 1) <= _PLANE_TOLERANCE for length in lengths for factor in (0.5, 1, 2))
 
 
+def _has_orthographic_terms(conversion: Conversion, mapping: DepthMapping, shader: ReadingShader) -> bool:
+    """Whether it is P[3][2] / (z + P[2][2]), where P is the writer's or a uniform's orthographic projection."""
+    terms = [(it[10], it[14]) for _, it in shader.uniforms if it[3::4] == (0, 0, 0, 1) and conversion.numerator]
+    if mapping.encoding is Encoding.ORTHOGRAPHIC and mapping.far is not None:
+        at_near, at_far = _clip_ends(mapping)
+        per_distance = _ratio(at_far - at_near, mapping.far - mapping.near)
+        terms.append((-per_distance, at_near - per_distance * mapping.near))
+    scale = conversion.numerator and abs(_ratio(conversion.numerator, conversion.slope))
+    return any(
+        abs(a * _pole(conversion) + b + addend) <= 2 * _POLE_ROUNDING + _EXPLAINED * abs(addend) < math.inf
+        and (scale is None or math.isclose(a * scale, abs(numerator), rel_tol=_EXPLAINED))
+        for addend, numerator in terms
+        for a, b, _ in (Convention.RESCALED.value, Convention.SAME.value)
+    )
+
+
+def _divides_by_distance(conversion: Conversion, mapping: DepthMapping) -> bool:
+    """For an orthographic depth. Only its scale tells that from the formula of a perspective that runs the other way."""
+    eye, flipped = depth_at(mapping, 0), Convention.FLIPPED.apply(replace(mapping, encoding=Encoding.PERSPECTIVE))
+    is_zero_at_eye = abs(_pole(conversion) - eye) <= _POLE_ROUNDING + _PLANE_TOLERANCE * abs(eye - mapping.depths[0])
+    return is_zero_at_eye and not abs(_unit(conversion, flipped) - 1) <= _EXPLAINED
+
+
 def _is_right(conversion: Conversion, mapping: DepthMapping, shader: ReadingShader) -> bool:
+    if mapping.encoding is Encoding.ORTHOGRAPHIC and mapping.has_planes:
+        return _divides_by_distance(conversion, mapping)
     if mapping.encoding is not Encoding.PERSPECTIVE or not _has_pole(conversion, mapping):
         return False
     if abs(_unit(conversion, mapping) - 1) <= _PLANE_TOLERANCE:
@@ -194,6 +229,8 @@ def _explain(conversion: Conversion, mapping: DepthMapping, shader: ReadingShade
         misread = convention.apply(perspective)
         if _has_pole(conversion, misread) and _has_usual_unit(conversion, misread):
             return Misreading(conversion, perspective, convention, _unit(conversion, misread), True)
+    if conversion.numerator and _has_orthographic_terms(conversion, mapping, shader):
+        return Misreading(conversion, perspective, Convention.SAME, 1.0, True, has_orthographic_terms=True)
 
     if not _is_perspective(conversion):
         return None

@@ -12,6 +12,7 @@ from ..analysis.depth_conversion import (
     converts_perspective,
     converts_rightly,
     depth_at,
+    has_orthographic_terms,
     is_gradual,
     misreading,
 )
@@ -33,7 +34,7 @@ class DepthReadMismatch(Rule):
             return None
         if found := misreading(read):
             return _wrong_conversion(read, found)
-        if not read.mappings[0].has_planes and converts_perspective(read.shader):
+        if has_orthographic_terms(read) or (not read.mappings[0].has_planes and converts_perspective(read)):
             message = f"{_opening(read)} Fed known depths, its shader converts it as a perspective depth. Is that used?"
             return ReadSuspect(read, "perspective", message, (), Verdict.QUESTION, Verdict.QUESTION)
         return None if converts_rightly(read) else _no_conversion(read)
@@ -71,7 +72,9 @@ def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
     mistake = found.assumed, found.convention, conversion.text, found.uniforms
     message = " ".join(sentences)
     if_unmeasured = verdict if is_far_off else Verdict.NOTHING
-    if_invisible = Verdict.NOTE if if_unmeasured is Verdict.ERROR and changing else Verdict.NOTHING
+    # A shader for both kinds of camera may compute both conversions, and use one.
+    is_used = changing and mapping.encoding is not Encoding.ORTHOGRAPHIC
+    if_invisible = Verdict.NOTE if if_unmeasured is Verdict.ERROR and is_used else Verdict.NOTHING
     return ReadSuspect(read, mistake, message, tuple(cures), verdict, if_unmeasured, if_invisible)
 
 
@@ -79,6 +82,8 @@ def _assumption(found: Misreading, mapping: DepthMapping) -> str:
     assumed, faults = found.assumed, []
     if mapping.encoding is not Encoding.PERSPECTIVE:
         faults.append("converts it as a perspective depth")
+    if found.has_orthographic_terms:
+        faults.append("takes the terms of its formula from an orthographic projection matrix")
     if (assumed.near, assumed.far) != (mapping.near, mapping.far):
         held = found.uniforms and join_words([f"`{it}`" for it in (*found.uniforms.planes, *found.uniforms.matrices)])
         planes = f"uses near {assumed.near:g} and far {assumed.far or math.inf:g}"

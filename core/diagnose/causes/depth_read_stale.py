@@ -23,7 +23,7 @@ class DepthReadStale(Rule):
             return None
         is_certain = is_empty and not read.missed_is_read and read.contents is not Contents.REDRAWN
         if read.contents is Contents.MISSING:  # only the sampler's name may have said that it is for depth
-            is_certain &= converts_perspective(read.shader)
+            is_certain &= converts_perspective(read)
         is_used = bool(read.shader.response and read.shader.response[-1][1])
         if_visible = Verdict.ERROR if is_certain else Verdict.QUESTION
         if_unmeasured = if_visible if is_used else Verdict.QUESTION

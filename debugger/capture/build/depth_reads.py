@@ -240,7 +240,7 @@ class DepthReadFinder:
 
 
 def _wants_depth(read: DepthRead) -> bool:
-    return read.contents is not Contents.MISSING or "depth" in read.sampler.lower() or converts_perspective(read.shader)
+    return read.contents is not Contents.MISSING or "depth" in read.sampler.lower() or converts_perspective(read)
 
 
 def _draws_surface(draw: schema.Draw, target: schema.Target) -> bool:

@@ -15,7 +15,7 @@ from depthscope.core.diagnose.analysis.depth_conversion import Convention, conve
 from depthscope.core.diagnose.depth_reads import read_problems, unexamined_readers
 from depthscope.core.files.bundle import read_bundle, write_bundle
 from depthscope.core.files.privacy import redacted
-from depthscope.core.results.depth_reads import DepthMapping, Encoding
+from depthscope.core.results.depth_reads import Conversion, DepthMapping, Encoding
 from depthscope.core.results.live import LiveResults, VisibilityMap
 from depthscope.debugger.capture.live_patch.pictures import image_of
 from depthscope.debugger.cli import main
@@ -24,6 +24,7 @@ from depthscope.debugger.workspace import Workspace
 READERS, heavy = program("depth_readers"), pytest.mark.heavy
 SOUND = "right", "uniforms", "fraction", "inverse", "sky"
 WRONG = "stale-uniforms", "stale-inverse", "constants", "unscaled"
+HIDDEN = "macro", "discarding", "quad-terms"
 MISMATCH, STALE = "depth-read-mismatch", "depth-read-stale"
 
 
@@ -68,6 +69,16 @@ def test_each_shader_is_measured_to_use_the_planes_and_the_convention_of_its_sou
     assert found["stale-inverse"].uniforms.matrices == ("oldInverted",)
 
 
+def test_so_it_is_in_a_macro_before_a_discard_and_with_the_matrix_of_the_quad():
+    reads = take(READERS, "terms", *HIDDEN).captured.depth_reads
+    found = {name_of(read.draw): it for read in reads if (it := misreading(read))}
+    assert {name: (it.assumed.near, it.assumed.far, it.has_orthographic_terms) for name, it in found.items()} == {
+        "macro": (2, 200, False),
+        "discarding": (0.1, 100, False),
+        "quad-terms": (0.5, 200, True),
+    }
+
+
 def test_only_the_wrong_shaders_are_reported(recorded):
     assert verdicts(recorded) == {**dict.fromkeys(WRONG, (MISMATCH, "error")), "raw": (MISMATCH, "question")}
     assert unexamined_readers(recorded) == []
@@ -77,6 +88,20 @@ def test_a_perspective_conversion_of_an_orthographic_depth_with_unknown_planes_i
     flat = (DepthMapping(Encoding.ORTHOGRAPHIC, 0.0, None),)
     reads = [it for it in recorded.captured.depth_reads if name_of(it.draw) in ("right", "raw")]
     captured = replace(recorded.captured, depth_reads=tuple(replace(it, mappings=flat) for it in reads))
+    assert verdicts(replace(recorded, captured=captured)) == {"right": (MISMATCH, "question")}
+
+
+def test_an_orthographic_depth_is_misread_only_where_the_perspective_formula_is_used():
+    document = measure(READERS, "ortho", "right", "terms", "reciprocal", "either")
+    assert [(name_of(it.names[0]), it.severity) for it in check_document(document)] == [("terms", "error")]
+
+
+def test_so_it_is_asked_about_where_the_planes_lie_on_both_sides_of_the_eye(recorded):
+    """With planes at -50 and 50, P[2][2] is -0.02 and P[3][2] is 0, so every quotient is 0."""
+    read = next(it for it in recorded.captured.depth_reads if name_of(it.draw) == "right")
+    shader = replace(read.shader, conversions=(Conversion(0, 1, "", 2.0, -1.02, None),))
+    read = replace(read, shader=shader, mappings=(DepthMapping(Encoding.ORTHOGRAPHIC, -50.0, 50.0),))
+    captured = replace(recorded.captured, depth_reads=(read,))
     assert verdicts(replace(recorded, captured=captured)) == {"right": (MISMATCH, "question")}
 
 
@@ -137,7 +162,8 @@ def test_a_capture_without_the_record_says_that_its_readers_were_not_examined(re
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        (" ".join(WRONG), dict.fromkeys(WRONG, (MISMATCH, "error"))),
+        *((" ".join(it), dict.fromkeys(it, (MISMATCH, "error"))) for it in (WRONG, HIDDEN)),
+        ("terms ortho", {"terms": (MISMATCH, "error")}),
         *((f"uniforms {it}", {"uniforms": (MISMATCH, "error")}) for it in ("reversed", "log", "ortho")),
         *((f"right {it}", {"right": (STALE, "error")}) for it in ("cleared", "unattached", "unbound", "incomplete")),
         ("right frozen", {"right": (STALE, "question")}),

@@ -12,7 +12,7 @@ import { aroundMain, bindOutputs, literal } from './shader_variants.js';
 import { compiles, usesName } from './shaders.js';
 
 /** @typedef {[start: number, end: number]} Span */
-/** @typedef {{divisor: Span, quotient: Span | null}} Division `quotient` is null for /=. */
+/** @typedef {{divisor: Span, quotient: Span | null, isInMacro?: boolean}} Division `quotient` is null for /=. */
 /** @typedef {{text: string, start: number, end: number, partner: number}} Token `partner` is the matching bracket. */
 /**
  * The divisor x becomes a * x + b. Unless the depth is a perspective one, that is then the distance, or the logarithm
@@ -24,7 +24,8 @@ import { compiles, usesName } from './shaders.js';
 export const SIDE = 64;
 /** A function's divisions are measured in this many of its calls. It may convert the fragment's own depth first. */
 const CALLS = 4;
-const MAX_DIVISIONS = 500;
+const [MAX_DIVISIONS, MAX_IN_MACROS] = [500, 16];
+const MACRO_HEAD = /^\s*#\s*define\s+\w+(\([^)]*\))?/;
 const TOKEN =
   /\/\/.*|\/\*[^]*?\*\/|^[ \t]*#(?:.*\\\r?\n)*.*|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\w*|\w+|[-+*/<>=!]=|\+\+|--|\S/gim;
 /** For each type, the component that may hold a distance. A vec2 is a place on the screen. */
@@ -32,8 +33,11 @@ const MEASURED = { float: 'x', vec2: '0.0', vec3: 'x.z', vec4: 'x.z' };
 const UNMEASURED = ['int', 'ivec2', 'ivec3', 'ivec4', 'mat2', 'mat3', 'mat4'];
 const UNSIGNED = ['uint', 'uvec2', 'uvec3', 'uvec4'];
 
-/** @param {string} source */
-function tokensOf(source) {
+/**
+ * @param {string} source
+ * @param {number} offset Where it starts in the shader.
+ */
+function tokensOf(source, offset = 0) {
   /** @type {Token[]} */
   const tokens = [];
   const open = [];
@@ -42,7 +46,7 @@ function tokensOf(source) {
     const partner = text === ')' || text === ']' ? (open.pop() ?? -1) : -1;
     if (partner >= 0) tokens[partner].partner = tokens.length;
     if (text === '(' || text === '[') open.push(tokens.length);
-    tokens.push({ text: text.trim(), start: index, end: index + text.length, partner });
+    tokens.push({ text: text.trim(), start: offset + index, end: offset + index + text.length, partner });
   }
   return tokens;
 }
@@ -109,6 +113,46 @@ function divisionsOf(tokens) {
 }
 
 /**
+ * The divisions in the bodies of macros, by something in brackets. Bracketing a bare parameter may change its meaning.
+ * @param {string} source
+ * @param {Token[]} tokens
+ * @returns {Division[]}
+ */
+function divisionsInMacros(source, tokens) {
+  return tokens
+    .flatMap(({ start, end }) => {
+      const text = source.slice(start, end);
+      const head = text.includes('/') && MACRO_HEAD.exec(text)?.[0];
+      if (!head) return [];
+      const body = `{{${text.slice(head.length).replaceAll('\\', ' ')}`;
+      const offset = end - body.length;
+      return divisionsOf(tokensOf(body, offset)).filter(({ divisor }) => body[divisor[1] - offset - 1] === ')');
+    })
+    .slice(0, MAX_IN_MACROS)
+    .map(division => ({ ...division, isInMacro: true }));
+}
+
+/**
+ * Makes main() return where it would discard, in the pixels that show a division.
+ * @param {string} source
+ */
+function withoutDiscards(source) {
+  const tokens = tokensOf(source);
+  const main = tokens.findIndex(({ text }, at) => text === 'main' && tokens[at - 1]?.text === 'void');
+  let [edited, braces] = [source, 0];
+  for (let at = main; main >= 0 && at < tokens.length - 1; at++) {
+    const { text, start } = tokens[at];
+    braces += Number(text === '{') - Number(text === '}');
+    if (text === '}' && !braces) break;
+    if (text !== 'discard' || tokens[at + 1].text !== ';') continue;
+    const end = tokens[at + 1].end + edited.length - source.length;
+    const before = edited.slice(0, start + edited.length - source.length);
+    edited = `${before}{ if (depthscope_slot == 0.0) discard; return; }${edited.slice(end)}`;
+  }
+  return edited;
+}
+
+/**
  * Where declarations can be added: after #version and #extension, and outside any #if.
  * @param {Token[]} tokens
  */
@@ -131,7 +175,8 @@ export function dividingShader(program) {
     const [shader, another] = program.shadersOf('fragment');
     if (!shader || another) return null;
     const tokens = tokensOf(shader.source);
-    return { source: shader.source, divisions: divisionsOf(tokens), codeStart: startOfCode(tokens) };
+    const divisions = [...divisionsOf(tokens), ...divisionsInMacros(shader.source, tokens)];
+    return { source: shader.source, divisions, codeStart: startOfCode(tokens) };
   });
 }
 
@@ -182,16 +227,24 @@ export const SHOWN_DIVISIONS = {
       ),
       ...[...UNMEASURED, ...(hasUnsigned ? UNSIGNED : [])].map(type => overload(type, '')),
     ];
-    const spans = shader.divisions.flatMap(({ divisor, quotient }) => [divisor, quotient]);
-    const calls = spans.flatMap((span, at) =>
-      span ? [/** @type {[Span, string]} */ ([span, `depthscope_show(${at + 1}.0, `])] : [],
+    const stage = GL.FRAGMENT_SHADER;
+    /** @param {Division[]} chosen */
+    const showing = chosen => {
+      const spans = shader.divisions.flatMap(it => (chosen.includes(it) ? [it.divisor, it.quotient] : [null, null]));
+      const calls = spans.flatMap((span, at) =>
+        span ? [/** @type {[Span, string]} */ ([span, `depthscope_show(${at + 1}.0, `])] : [],
+      );
+      return withCalls(shader, declarations.join('\n'), calls);
+    };
+    // A macro may be used where the language requires a constant.
+    const editable = shader.divisions.filter(
+      it => !it.isInMacro || compiles(context, { stage, source: showing([it]) }),
     );
-    const [source, slots] = [withCalls(shader, declarations.join('\n'), calls), `${spans.length + 1}.0`];
+    const [source, slots] = [withoutDiscards(showing(editable)), `${2 * shader.divisions.length + 1}.0`];
     const pixel = `(gl_FragCoord.x + ${SIDE}.0 * floor(gl_FragCoord.y))`;
     const before = `depthscope_slot = floor(mod(${pixel}, ${slots})); depthscope_value = 0.0;
       depthscope_calls = mod(floor(${pixel} * (1.0 / ${slots})), ${CALLS}.0) + 1.5;`;
 
-    const stage = GL.FRAGMENT_SHADER;
     const [name] = [...program.outputs()].find(([, location]) => location === 0) ?? [];
     const builtIn = usesName(context, { stage, source: shader.source }, 'gl_FragData') && 'gl_FragData[0]';
     const shown = ['vec4', 'vec3', 'vec2', 'float']

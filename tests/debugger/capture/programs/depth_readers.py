@@ -33,6 +33,12 @@ DISTANCES = {
     "constants": LINEAR.format(0.1, 100.0, "2 * d - 1"),
     "unscaled": LINEAR.format("near", "far", "d"),
     "raw": "100 * d",
+    "macro": "CONVERTED(d)",
+    "discarding": LINEAR.format(0.1, 100.0, "2 * d - 1"),
+    "terms": "lensMatrix[3][2] / (2 * d - 1 + lensMatrix[2][2])",
+    "quad-terms": "quadMatrix[3][2] / (2 * d - 1 + quadMatrix[2][2])",
+    "reciprocal": f"900 / ({TRUE})",
+    "either": f"mix(lensMatrix[3][2] / (2 * d - 1 + lensMatrix[2][2]), {TRUE}, lensMatrix[3][3])",
 }
 
 window = witness.core_window(glfw)
@@ -42,7 +48,11 @@ LOG = f"gl_FragDepth = log2(1 + 1 / gl_FragCoord.w) / log2({FAR + 1});" if HAS("
 HEAD = """layout(binding = 0) uniform sampler2D image; layout(binding = 1) uniform sampler2D depth;
 layout(binding = 2) uniform sampler2D other; out vec4 color; uniform vec4 paint;
 uniform float near, far, oldNear; uniform vec2 lens; uniform mat4 inverted, oldInverted, alone;
-const float HALF = 1.0 / float(2);
+uniform mat4 quadMatrix; layout(std140, binding = 0) uniform Lens { mat4 lensMatrix; };
+#define INVERSE(x) (1.0 / float(x))
+#define CONVERTED(d) (oldNear * far / \\
+    (far - (d) * (far - oldNear)))
+const float HALF = INVERSE(2);
 vec3 unprojected(mat4 m, float d) { vec4 at = m * vec4(0, 0, 2 * d - 1, 1); return at.xyz / at.w; }
 float distanceOf(float d) { return %s; }
 #define AT(texture) texelFetch(texture, ivec2(gl_FragCoord.xy), 0)
@@ -64,11 +74,20 @@ def shader(body, distance=TRUE):
     gl.glUniform2f(gl.glGetUniformLocation(name, "lens"), 1 - FAR / NEAR, FAR / NEAR)
     for uniform, near in ("inverted", NEAR), ("oldInverted", 2.0):
         gl.glUniformMatrix4fv(gl.glGetUniformLocation(name, uniform), 1, True, np.linalg.inv(projection(near)))
+    quad = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, -2, -1], [0, 0, 0, 1]]  # orthographic, with near 0 and far 1
+    gl.glUniformMatrix4fv(gl.glGetUniformLocation(name, "quadMatrix"), 1, True, quad)
     return name
 
 
+gl.glBindBufferBase(gl.GL_UNIFORM_BUFFER, 0, gl.glGenBuffers(1))
+gl.glBufferData(gl.GL_UNIFORM_BUFFER, np.ascontiguousarray(projection(NEAR).T, "f4"), gl.GL_STATIC_DRAW)
 FOG = "color = mix(vec4(1), AT(image), exp(-distanceOf(AT(depth).r) / 60));"
-FOGS = {name: shader(FOG, TRUE if HAS("fixed") else text) for name, text in DISTANCES.items() if HAS(name)}
+BODIES = {
+    "discarding": "float at = distanceOf(AT(depth).r); if (at < 3 || at > 30) discard; else color = vec4(at / 30);"
+}
+FOGS = {
+    name: shader(BODIES.get(name, FOG), TRUE if HAS("fixed") else text) for name, text in DISTANCES.items() if HAS(name)
+}
 # An orthographic view's planes show only in a uniform that holds the projection alone.
 PAINT = shader("color = paint * alone[3][3];" if HAS("ortho") else f"color = paint; {LOG}")
 gl.glUniformMatrix4fv(gl.glGetUniformLocation(PAINT, "alone"), 1, True, projection(NEAR))
@@ -122,12 +141,6 @@ def draw_scene(framebuffer, shift=0):
     draw("fence", PAINT, card(shift - 5, 20, 20, 3), paint=(0, 0.2, 0))
 
 
-def strip(index, count):
-    matrix = np.diag([1 / count, 1, 1, 1])
-    matrix[0, 3] = (2 * index + 1) / count - 1
-    return matrix
-
-
 gl.glClearDepth(0 if HAS("reversed") else 1)
 gl.glDepthFunc(gl.GL_GREATER if HAS("reversed") else gl.GL_LESS)
 (scene, color, depth), (spare, _, spare_depth) = target(), target()
@@ -153,13 +166,18 @@ while True:
         draw("weapon", PAINT, card(-0.5, 1, 0.1, 0.1))
 
     gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, 0)
+    gl.glClear(gl.GL_COLOR_BUFFER_BIT)
     gl.glDisable(gl.GL_DEPTH_TEST)
     sampled = depth
     if is_faulty:
         sampled = 0 if HAS("unbound") else spare_depth if HAS("unattached") or HAS("frozen") else depth
     if HAS("extras"):
         draw("temporal", TEMPORAL, np.eye(4), color, depth, spare_depth)
+    gl.glEnable(gl.GL_SCISSOR_TEST)
     for index, (name, program) in enumerate(FOGS.items()):
-        draw(name, program, strip(index, len(FOGS) + HAS("extras")), color, sampled)
+        width = SIZE[0] // (len(FOGS) + HAS("extras"))
+        gl.glScissor(index * width, 0, width, SIZE[1])
+        draw(name, program, np.eye(4), color, sampled)
+    gl.glDisable(gl.GL_SCISSOR_TEST)
     glfw.swap_buffers(window)
     time.sleep(0.02)
