@@ -40,15 +40,16 @@ class ReadProblem:
 
     @property
     def names(self) -> tuple[str, ...]:
-        readers = list(dict.fromkeys(suspect.read.draw for suspect in self.suspects))
-        return *readers[:_MAX_NAMES], self.suspects[0].read.texture
+        return tuple(dict.fromkeys(suspect.read.draw for suspect in self.suspects))[:_MAX_NAMES]
 
 
 def read_problems(target: Document) -> list[ReadProblem]:
     groups: dict[tuple[Cause, str, object], list[ReadSuspect]] = defaultdict(list)
     for read in (target.captured and target.captured.depth_reads) or ():
-        if suspect := next(((rule.cause, it) for rule in _RULES if (it := rule.suspect(read))), None):
-            groups[suspect[0], read.texture, suspect[1].mistake].append(suspect[1])
+        suspects = [(rule.cause, it) for rule in _RULES if (it := rule.suspect(read))]
+        # Missing faces do not excuse a wrong conversion, as a missing depth does.
+        for cause, suspect in suspects if read.contents is Contents.CULLED else suspects[:1]:
+            groups[cause, read.texture, suspect.mistake].append(suspect)
     return [ReadProblem(cause, tuple(suspects)) for (cause, _, _), suspects in groups.items()]
 
 
@@ -63,6 +64,21 @@ def _visible_pixels(problem: ReadProblem, target: Document) -> NDArray[np.intp] 
     maps = target.live_results.visibility if target.live_results else ()
     pixels = next((each.image.pixels for each in maps if each.subject == problem.subject), None)
     return None if pixels is None else np.flatnonzero((pixels[..., 0] > VISIBLE_DIFFERENCE) & (pixels[..., 3] > 0))
+
+
+def _steps(problem: ReadProblem, target: Document) -> tuple[int, ...]:
+    """The step of each name, if each is in this target and its pass and name single it out. Otherwise none."""
+    passes, steps = target.frame.passes if target.frame else (), []
+    for name in problem.names:
+        reader = next(suspect.read.reader for suspect in problem.suspects if suspect.read.draw == name)
+        if not (target.captured and 0 <= reader < len(passes) and passes[reader].target == target.captured.name):
+            return ()
+        start, end = passes[reader].steps
+        draws = ((number, draw.name) for number, draw in target.scene.draws() if start <= number < end)
+        if len(found := [number for number, own in draws if f"{own} ".startswith(f"{name} ")]) != 1:
+            return ()
+        steps += found
+    return tuple(steps)
 
 
 def _finding(problem: ReadProblem, target: Document) -> Finding | None:
@@ -92,6 +108,7 @@ def _finding(problem: ReadProblem, target: Document) -> Finding | None:
         pixel=(x, y),
         message=" ".join(sentences),
         where=None if where is None else where.astype(np.int32),
+        steps=_steps(problem, target),
         source=first.read.source,
         visible=None if where is None else count,
         is_question=verdict is Verdict.QUESTION,
@@ -123,7 +140,7 @@ def describe_readers(document: Document) -> list[str]:
 
 
 def _why_unexamined(read: DepthRead) -> str:
-    if read.is_shadow_map or read.contents not in (Contents.WRITTEN, Contents.REDRAWN):
+    if read.is_shadow_map or not read.contents.is_of_this_frame:
         return ""
     if read.shader.conversions is None:
         return read.shader.unmeasured
@@ -138,7 +155,7 @@ def _how_examined(read: DepthRead) -> str:
         return f"a shadow map or a placeholder, which {when}. The look-up was not examined"
     if read.only_depth is not None and read.writer is None:
         return "it is empty"
-    if read.contents not in (Contents.WRITTEN, Contents.REDRAWN):
+    if not read.contents.is_of_this_frame:
         return "it is from an earlier frame, so its planes were not compared"
     if misreading(read):
         return "fed known depths, the shader computes other distances than the true ones"

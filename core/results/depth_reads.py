@@ -18,6 +18,8 @@ class Contents(StrEnum):
     """The depth of an earlier draw of the frame, or a copy of it."""
     REDRAWN = "redrawn"
     """Only what was drawn after a clear of depth alone. The picture also has the draws before that."""
+    CULLED = "culled"
+    """The depth of a pass that draws the view again, but culls back faces that the view shows."""
     CLEARED = "cleared"
     """No surface has been drawn since it was cleared."""
     FEEDBACK = "feedback"
@@ -28,6 +30,11 @@ class Contents(StrEnum):
     """Nothing in the frame writes it."""
     MISSING = "missing"
     """The sampler has no texture, or the black texel that an engine binds for one that was never drawn into."""
+
+    @property
+    def is_of_this_frame(self) -> bool:
+        """Whether it has surfaces that an earlier pass of the frame drew."""
+        return self in (Contents.WRITTEN, Contents.REDRAWN, Contents.CULLED)
 
 
 class Encoding(StrEnum):
@@ -159,3 +166,5 @@ class DepthRead:
     """The draws' calls, for patching a program that is still running. Not saved."""
     offer: tuple[Any, str] | None = field(default=None, compare=False, repr=False)
     """A call at which a patch can get the missed depth, and whether as its "buffer" or as a "copy". Not saved."""
+    culling_calls: tuple[Any, ...] = field(default=(), compare=False, repr=False)
+    """The writer's calls that cull faces which the view draws. Not saved."""

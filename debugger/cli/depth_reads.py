@@ -63,7 +63,9 @@ def depth_read_lines(document: Document) -> list[str]:
 def _holds(read: DepthRead) -> str:
     if read.writer is None or read.contents is Contents.FEEDBACK:
         return _CONTENTS.get(read.contents, "")
-    return f"the depth of pass {read.writer} ({read.mappings[0].describe() if read.mappings else 'planes not known'})"
+    planes = read.mappings[0].describe() if read.mappings else "planes not known"
+    culled = ", without back faces that the view shows" if read.contents is Contents.CULLED else ""
+    return f"the depth of pass {read.writer} ({planes}){culled}"
 
 
 def _facts(read: DepthRead) -> list[tuple[str, str]]:

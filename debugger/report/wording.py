@@ -59,7 +59,9 @@ def finding_location(report: ReportData, finding: Finding) -> str:
 
 
 def fix_label(fix: Fix) -> str:
-    return {True: "Proven fix", False: "Fails in the program", None: "Verified fix"}[fix.proven]
+    """The replay verifies only a fix that edits the scene."""
+    untried = "Verified fix" if fix.edits else "Fix to try"
+    return {True: "Proven fix", False: "Fails in the program", None: untried}[fix.proven]
 
 
 def fix_description(fix: Fix) -> str:

@@ -203,7 +203,7 @@ def _has_orthographic_terms(conversion: Conversion, mapping: DepthMapping, shade
 
 
 def _divides_by_distance(conversion: Conversion, mapping: DepthMapping) -> bool:
-    """For an orthographic depth. Only its scale tells that from the formula of a perspective that runs the other way."""
+    """For an orthographic depth. Only the scale tells that from the formula of a reversed perspective."""
     eye, flipped = depth_at(mapping, 0), Convention.FLIPPED.apply(replace(mapping, encoding=Encoding.PERSPECTIVE))
     is_zero_at_eye = abs(_pole(conversion) - eye) <= _POLE_ROUNDING + _PLANE_TOLERANCE * abs(eye - mapping.depths[0])
     return is_zero_at_eye and not abs(_unit(conversion, flipped) - 1) <= _EXPLAINED

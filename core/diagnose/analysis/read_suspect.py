@@ -24,7 +24,12 @@ class Unfilter:
     """The texture is sampled with no filter, no mipmaps and no comparison."""
 
 
-ReadChange = GiveDepth | Unfilter | CameraUniforms | Misreading
+@dataclass(frozen=True)
+class StopCulling:
+    """The pass that writes the depth draws both faces wherever the view does."""
+
+
+ReadChange = GiveDepth | Unfilter | StopCulling | CameraUniforms | Misreading
 """The uniforms get the writer's camera, and the misreading's division gives the true distance."""
 
 

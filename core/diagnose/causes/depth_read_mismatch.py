@@ -2,7 +2,7 @@
 
 import math
 
-from ...results.depth_reads import Contents, DepthMapping, DepthRead, Encoding
+from ...results.depth_reads import DepthMapping, DepthRead, Encoding
 from ..analysis.depth_conversion import (
     CameraUniforms,
     Convention,
@@ -30,7 +30,7 @@ _WASTED_SHARE = 0.8
 
 class DepthReadMismatch(Rule):
     def suspect(self, read: DepthRead) -> ReadSuspect | None:
-        if read.contents not in (Contents.WRITTEN, Contents.REDRAWN) or read.is_shadow_map or not read.mappings:
+        if not read.contents.is_of_this_frame or read.is_shadow_map or not read.mappings:
             return None
         if found := misreading(read):
             return _wrong_conversion(read, found)
@@ -62,7 +62,10 @@ def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
         true_range, taken_range = (" to ".join(map(_length, pair)) for pair in (read.distances, taken_for))
         sentences.append(f"Fed known depths, it takes the scene's distances of {true_range} for {taken_range}.")
     if (changing := changing_distances(read)) and read.shader.response[-1][1] > VISIBLE_DIFFERENCE:
-        sentences.append("Its output changes between {} and {} from the eye.".format(*map(_length, changing)))
+        start, end = map(_length, changing)
+        sentences.append(
+            f"Its output changes {f'at {end}' if start == end else f'between {start} and {end}'} from the eye."
+        )
 
     cures = [_uniforms_cure(read, found.uniforms)] if found.uniforms else []
     summary = f'On line {conversion.line} of the shader of "{read.draw}", compute the distance as {_formula(mapping)}'

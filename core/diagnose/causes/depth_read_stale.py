@@ -2,7 +2,16 @@
 
 from ...results.depth_reads import Contents, DepthRead
 from ..analysis.depth_conversion import converts_perspective
-from ..analysis.read_suspect import GiveDepth, ReadCure, ReadSuspect, Unfilter, Verdict, name_reader, reads_as_zero
+from ..analysis.read_suspect import (
+    GiveDepth,
+    ReadCure,
+    ReadSuspect,
+    StopCulling,
+    Unfilter,
+    Verdict,
+    name_reader,
+    reads_as_zero,
+)
 from .rule import Rule
 
 _COPY_KIND = "read-depth-copy"
@@ -14,6 +23,8 @@ class DepthReadStale(Rule):
             return _feedback_loop(read)
         if reads_as_zero(read):
             return _incomplete(read)
+        if read.contents is Contents.CULLED:
+            return _culled(read)
         if not read.missed:
             return None
         is_empty = read.only_depth is not None
@@ -78,6 +89,17 @@ def _incomplete(read: DepthRead) -> ReadSuspect:
     summary = f'Give "{read.texture}" the filters GL_NEAREST, GL_CLAMP_TO_EDGE, and the compare mode GL_NONE'
     cures = (ReadCure("read-unfiltered", summary, Unfilter()),)
     return ReadSuspect(read, "incomplete", message, cures, Verdict.ERROR, Verdict.QUESTION)
+
+
+def _culled(read: DepthRead) -> ReadSuspect:
+    message = (
+        f'{name_reader(read)} samples "{read.texture}" for its depth. The pass "{read.writer_name}" drew the view '
+        f'again to make that, but culled back faces that the pass "{read.missed}" draws. Where those are seen, the '
+        "shader gets the depth of what lies behind them."
+    )
+    summary = f'In the pass "{read.writer_name}", turn culling off for the draws that have it off in "{read.missed}"'
+    cures = (ReadCure("read-both-faces", summary, StopCulling()),)
+    return ReadSuspect(read, read.contents, message, cures, Verdict.QUESTION, Verdict.QUESTION)
 
 
 def _feedback_loop(read: DepthRead) -> ReadSuspect:

@@ -3,21 +3,23 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....core.diagnose.analysis.depth_conversion import converts_perspective
+from ....core.diagnose.analysis.thresholds import SMALL_AREA
 from ....core.diagnose.exact.projections import projections_of
 from ....core.results.depth_reads import Contents, DepthMapping, DepthRead, Encoding, ReadingShader
 from ....core.scene import Draw, Scene
 from ....core.scene.camera import Camera
-from ....core.scene.formats import DepthFormat
 from ....core.scene.state import ShaderDepth
 from .. import schema
-from . import images, naming
+from . import naming
 from .geometry import screen_rect
 from .pass_graph import draws_of
+from .redrawn_depth import ViewDraws, final_depths, packs_depth
 from .scene_builder import FrameContext
 from .shader_response import reading_shader
 from .states import covers_target
@@ -30,7 +32,11 @@ _SMALLEST_FRACTION = 8
 """No effect uses depth at less than an eighth of the view's width. A smaller texture is a placeholder."""
 _MOST_PIXELS = 2, 98
 """The percentiles of distance between which a scene is said to lie."""
+_FARTHER = 1.01
+"""A surface is another one if its distance is greater by this factor. Rounding and jitter stay below it."""
+_MAX_COMPARED_DRAWS = 2048
 _NOT_RECORDED = "its shader was not recorded"
+_PACKED = "the depth is packed into a colour texture"
 
 
 @dataclass(eq=False)
@@ -67,6 +73,7 @@ class _Sampling:
     view_was_erased_by: schema.Clear | None
     read_with: list[_Depth | None]
     """What all of the draw's samplers get."""
+    is_packed: bool = False
 
 
 class DepthReadFinder:
@@ -81,7 +88,10 @@ class DepthReadFinder:
         self._buffers: dict[str, _Buffer] = {}
         self._view: _Depth | None = None
         self._samplings: dict[tuple[object, ...], _Sampling] = {}
-        self._writing = cache(self._describe_writing)
+        self._painters: dict[str, schema.Draw | None] = {}
+        """For each colour image, the last surface that was drawn into it."""
+        self._writing, self._is_packed = cache(self._describe_writing), cache(self._packs_view)
+        self._culling = cache(self._find_culling)
 
     def reads(self, first_number: int) -> tuple[DepthRead, ...]:
         """In the whole capture, the first pass has the number `first_number`."""
@@ -95,6 +105,9 @@ class DepthReadFinder:
     def _follow(self, command: schema.Command, target: schema.Target) -> None:
         if isinstance(command, schema.Draw):
             self._note_reads(command, target)
+            self._note_packed_reads(command)
+        if target.colors:
+            self._follow_color(command, target)
         if not target.depth:
             return
         resource = target.depth.resource
@@ -138,6 +151,62 @@ class DepthReadFinder:
                 sampling = _Sampling([draw], resource, read, buffer, is_feedback, self._view, erased_by, depths)
                 self._samplings[key] = sampling
 
+    def _follow_color(self, command: schema.Command, target: schema.Target) -> None:
+        resource = target.colors[0].resource
+        if isinstance(command, schema.Draw):
+            if target.depth and _draws_surface(command, target):
+                self._painters[resource] = command
+            elif (it := self._painters.get(resource)) and self._pass_of[id(it)] != self._pass_of[id(command)]:
+                self._painters[resource] = None
+        elif isinstance(command, schema.Copy) and command.color:
+            self._painters[resource] = self._painters.get(command.color.resource)
+        elif command.color:
+            self._painters[resource] = None
+
+    def _note_packed_reads(self, draw: schema.Draw) -> None:
+        number = self._pass_of[id(draw)]
+        for resource in draw.samples:
+            if (painter := self._painters.get(resource)) and self._is_packed(self._pass_of[id(painter)]):
+                first = _Sampling([], resource, None, _Buffer(_Depth(painter)), False, None, None, [], is_packed=True)
+                self._samplings.setdefault((number, resource), first).draws.append(draw)
+
+    @cached_property
+    def _view_draws(self) -> ViewDraws:
+        return ViewDraws(draw for number in self._main.pass_numbers for draw in self._surfaces(number))
+
+    def _surfaces(self, number: int) -> list[schema.Draw]:
+        record = self._passes[number]
+        return [draw for draw in draws_of(record) if _draws_surface(draw, record.target)]
+
+    def _repeats(self, number: int) -> list[tuple[schema.Draw, schema.Draw]]:
+        """The draws of another target's pass that repeat one of the view, each with that one."""
+        draws = [] if self._target_of.get(number) is self._main else self._surfaces(number)[:_MAX_COMPARED_DRAWS]
+        return [(draw, original) for draw in draws if (original := self._view_draws.original_of(draw))]
+
+    def _packs_view(self, number: int) -> bool:
+        is_other_target = self._target_of.get(number) is not self._main
+        return is_other_target and packs_depth(self._passes[number]) and bool(self._repeats(number))
+
+    def _find_culling(self, number: int) -> tuple[int, list[schema.Draw]] | None:
+        """The view's pass and this pass's draws, if they cull back faces that it draws, and the depths show it."""
+        pairs = [it for it in self._repeats(number) if _culls_more(it[0].state, it[1].state)]
+        if not pairs:
+            return None
+        view = max(self._pass_of[id(original)] for _, original in pairs)
+        own, seen = self._distances(number), self._distances(view)
+        if own is None or seen is None:
+            return None
+        rows, columns = (((np.arange(a) + 0.5) * b / a).astype(int) for a, b in zip(own.shape, seen.shape, strict=True))
+        seen = seen[np.ix_(rows, columns)]
+        is_farther = own > np.maximum(seen * _FARTHER, seen / _FARTHER)
+        # Passes of other sizes or sample counts differ along every edge.
+        is_inside = is_farther[1:, 1:] & is_farther[:-1, 1:] & is_farther[1:, :-1] & is_farther[:-1, :-1]
+        return (view, [draw for draw, _ in pairs]) if np.count_nonzero(is_inside) >= SMALL_AREA else None
+
+    def _distances(self, number: int) -> NDArray[np.float64] | None:
+        mappings, depths = self._writing(number)[0], final_depths(self._passes[number])
+        return mappings[0].distance(depths) if mappings and mappings[0].has_planes and depths is not None else None
+
     def _sampler_key(self, read: schema.DepthRead | None) -> tuple[str, ...]:
         """The sampler's name and its lines, which are the same wherever one shader is used."""
         lines = self._frame.depth_shaders[read.shader].lines if read and read.shader is not None else []
@@ -162,6 +231,7 @@ class DepthReadFinder:
         number, caller = self._pass_of[id(draw)], self._frame.callers[draw.caller]
         shader = self._frame.depth_shaders[read.shader] if read and read.shader is not None else None
         is_seen = bool(draw.state.blend) or self._passes[number].target.presented
+        unmeasured = ReadingShader(unmeasured=_PACKED if sampling.is_packed else _NOT_RECORDED)
         result = DepthRead(
             reader=first_number + number,
             reader_name=self._names[number],
@@ -174,7 +244,7 @@ class DepthReadFinder:
             size=read.size if read else None,
             is_shadow_map=bool(read and (read.compares or (read.size and not self._fits_view(read.size)))),
             only_depth=shader.only_depth if shader else None,
-            shader=reading_shader(shader, is_seen=is_seen) if shader else ReadingShader(unmeasured=_NOT_RECORDED),
+            shader=reading_shader(shader, is_seen=is_seen) if shader else unmeasured,
             is_refused=sampling.is_feedback and self._is_refused(draw),
             calls=self._context.calls_of(sampling.draws),
         )
@@ -185,6 +255,9 @@ class DepthReadFinder:
             result = replace(result, mappings=mappings, distances=distances)
             if self._target_of.get(writer) is self._main and not (read and read.compares):
                 result = replace(result, is_shadow_map=False)
+            if result.contents is Contents.WRITTEN and not result.is_shadow_map and (culling := self._culling(writer)):
+                calls = self._context.calls_of(culling[1])
+                return replace(result, contents=Contents.CULLED, missed=self._names[culling[0]], culling_calls=calls)
         return self._with_missed_depth(result, sampling)
 
     def _with_missed_depth(self, read: DepthRead, sampling: _Sampling) -> DepthRead:
@@ -224,14 +297,13 @@ class DepthReadFinder:
         """The mappings of a pass's depth, and the distances of its surfaces."""
         record, scene = self._passes[number], self._target_of[number].document.scene
         mappings = _mappings(scene) or ((DepthMapping(Encoding.ORTHOGRAPHIC, 0.0, None),) if _is_flat(scene) else ())
-        surfaces = [draw for draw in draws_of(record) if _draws_surface(draw, record.target)]
+        surfaces = self._surfaces(number)
         is_logarithmic = bool(mappings) and mappings[0].encoding is Encoding.LOGARITHMIC
         if not mappings or (2 * sum(draw.writes_depth for draw in surfaces) > len(surfaces) and not is_logarithmic):
             return (), None
-        if not record.final_depth:
+        if (depths := final_depths(record)) is None:
             return mappings, None
-        depth_format = DepthFormat(record.target.depth_format)
-        depths = depth_format.to_depths(images.codes(record.final_depth, depth_format)[::2, ::2])
+        depths = depths[::2, ::2]
         distances = mappings[0].distance(depths[(depths > 0) & (depths < 1)])
         if not len(distances := distances[np.isfinite(distances)]):
             return mappings, None
@@ -241,6 +313,11 @@ class DepthReadFinder:
 
 def _wants_depth(read: DepthRead) -> bool:
     return read.contents is not Contents.MISSING or "depth" in read.sampler.lower() or converts_perspective(read)
+
+
+def _culls_more(state: schema.PipelineState, original: schema.PipelineState) -> bool:
+    """A pass that culls the front faces, or turns them round, wants the depth of the back ones."""
+    return (state.cull, original.cull) == ("back", "none") and state.front_face == original.front_face
 
 
 def _draws_surface(draw: schema.Draw, target: schema.Target) -> bool:

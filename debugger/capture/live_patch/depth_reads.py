@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.diagnose.analysis.depth_conversion import CameraUniforms, Misreading, clip_terms
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
-from ....core.diagnose.analysis.read_suspect import GiveDepth, ReadChange, Unfilter, Verdict
+from ....core.diagnose.analysis.read_suspect import GiveDepth, ReadChange, StopCulling, Unfilter, Verdict
 from ....core.diagnose.analysis.thresholds import SMALL_AREA
 from ....core.diagnose.depth_reads import ReadProblem, read_problems
 from ....core.errors import InputError
@@ -141,6 +141,10 @@ def _patch_of(read: DepthRead, change: ReadChange) -> Patch:
             return readers | Patch({source: {"reads": {"offer": {key: what}}}})
         case Unfilter():
             return Patch({call: {"reads": {"unfiltered": {read.sampler: True}}} for call in read.calls})
+        case StopCulling():
+            if not read.culling_calls:
+                raise CannotPatchError("the calls that cull cannot be found again")
+            return Patch({call: {"cull": 0} for call in read.culling_calls})
         case CameraUniforms():
             return Patch({call: {"camera": _camera_change(change, read.mappings[0])} for call in read.calls})
         case Misreading():

@@ -125,10 +125,20 @@ def test_the_reads_are_stored_and_listed(recorded, tmp_path, capsys):
     assert "the depth of pass 0 (near 0.5, far 200, perspective" in capsys.readouterr().out
 
 
+def test_names_are_draws_and_steps_are_those_in_the_findings_target(recorded):
+    """The particle is drawn into the scene, and the fog into the window."""
+    reads = {name_of(it.draw): it for it in recorded.captured.depth_reads if it.sampler == "depth"}
+    wrong = reads["constants"], replace(reads["particle"], shader=reads["unscaled"].shader)
+    document = replace(recorded, captured=replace(recorded.captured, depth_reads=wrong))
+    found = {it.names: [document.scene.steps[step].name for step in it.steps] for it in check_document(document)}
+    assert (found[wrong[0].draw,], found[wrong[1].draw,]) == ([], [wrong[1].draw])
+
+
 def test_a_report_has_the_findings(recorded, tmp_path):
     write_bundle(recorded, file := tmp_path / "reads.depthscope")
     main(["export", str(file), "-o", str(report := tmp_path / "report.html")])
     assert MISMATCH in report.read_text("utf-8") and "computes the true distance" in report.read_text("utf-8")
+    assert "Fix to try" in report.read_text("utf-8") and "Verified fix" not in report.read_text("utf-8")
 
 
 def test_the_window_has_the_findings(recorded, tmp_path):
