@@ -2,7 +2,7 @@
 
 import math
 
-from ...results.depth_reads import Contents, DepthMapping, DepthRead, Encoding
+from ...results.depth_reads import DepthMapping, DepthRead, Encoding
 from ..analysis.depth_conversion import (
     CameraUniforms,
     Convention,
@@ -12,6 +12,7 @@ from ..analysis.depth_conversion import (
     converts_perspective,
     converts_rightly,
     depth_at,
+    has_orthographic_terms,
     is_gradual,
     misreading,
 )
@@ -29,11 +30,11 @@ _WASTED_SHARE = 0.8
 
 class DepthReadMismatch(Rule):
     def suspect(self, read: DepthRead) -> ReadSuspect | None:
-        if read.contents not in (Contents.WRITTEN, Contents.REDRAWN) or read.is_shadow_map or not read.mappings:
+        if not read.contents.is_of_this_frame or read.is_shadow_map or not read.mappings:
             return None
         if found := misreading(read):
             return _wrong_conversion(read, found)
-        if not read.mappings[0].has_planes and converts_perspective(read.shader):
+        if has_orthographic_terms(read) or (not read.mappings[0].has_planes and converts_perspective(read)):
             message = f"{_opening(read)} Fed known depths, its shader converts it as a perspective depth. Is that used?"
             return ReadSuspect(read, "perspective", message, (), Verdict.QUESTION, Verdict.QUESTION)
         return None if converts_rightly(read) else _no_conversion(read)
@@ -61,7 +62,10 @@ def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
         true_range, taken_range = (" to ".join(map(_length, pair)) for pair in (read.distances, taken_for))
         sentences.append(f"Fed known depths, it takes the scene's distances of {true_range} for {taken_range}.")
     if (changing := changing_distances(read)) and read.shader.response[-1][1] > VISIBLE_DIFFERENCE:
-        sentences.append("Its output changes between {} and {} from the eye.".format(*map(_length, changing)))
+        start, end = map(_length, changing)
+        sentences.append(
+            f"Its output changes {f'at {end}' if start == end else f'between {start} and {end}'} from the eye."
+        )
 
     cures = [_uniforms_cure(read, found.uniforms)] if found.uniforms else []
     summary = f'On line {conversion.line} of the shader of "{read.draw}", compute the distance as {_formula(mapping)}'
@@ -71,7 +75,9 @@ def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
     mistake = found.assumed, found.convention, conversion.text, found.uniforms
     message = " ".join(sentences)
     if_unmeasured = verdict if is_far_off else Verdict.NOTHING
-    if_invisible = Verdict.NOTE if if_unmeasured is Verdict.ERROR and changing else Verdict.NOTHING
+    # A shader for both kinds of camera may compute both conversions, and use one.
+    is_used = changing and mapping.encoding is not Encoding.ORTHOGRAPHIC
+    if_invisible = Verdict.NOTE if if_unmeasured is Verdict.ERROR and is_used else Verdict.NOTHING
     return ReadSuspect(read, mistake, message, tuple(cures), verdict, if_unmeasured, if_invisible)
 
 
@@ -79,6 +85,8 @@ def _assumption(found: Misreading, mapping: DepthMapping) -> str:
     assumed, faults = found.assumed, []
     if mapping.encoding is not Encoding.PERSPECTIVE:
         faults.append("converts it as a perspective depth")
+    if found.has_orthographic_terms:
+        faults.append("takes the terms of its formula from an orthographic projection matrix")
     if (assumed.near, assumed.far) != (mapping.near, mapping.far):
         held = found.uniforms and join_words([f"`{it}`" for it in (*found.uniforms.planes, *found.uniforms.matrices)])
         planes = f"uses near {assumed.near:g} and far {assumed.far or math.inf:g}"
