@@ -18,6 +18,8 @@ from .analysis.thresholds import LARGE_AREA
 from .causes import LIVE_RULES, REPLAY_RULES, RULES
 from .causes.rule import Family, Stage
 from .diagnoser import Diagnoser, QuickScan, sort_key
+from .foretelling import Forecast, foretell
+from .formatting import format_length
 from .grouping import Group, group_by_cause
 from .messages import describe_search, make_finding, with_fixes, with_live_results, with_position, without_invisible
 from .verifier import VIEWS, BudgetSpentError, Failures, FixVerifier, VerifiedFix, diagnosis_cost
@@ -38,7 +40,8 @@ _MAX_ROUNDS = 40
 class _Entry:
     finding: Finding
     group: Group | None = None
-    """None for a finding of the coplanar search, which is diagnosed only when its own view is needed."""
+    """None for a forecast, and for a finding of the coplanar search, which is diagnosed only from its own view."""
+    forecast: Forecast | None = None
 
 
 class CoplanarSearchCache:
@@ -88,7 +91,8 @@ def check(
     verifier = FixVerifier(gpu, progress, limits)
 
     def finish(entry: _Entry, fixes: list[Fix], remark: str = "") -> Finding:
-        return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, live_results), remark)
+        results = None if entry.forecast else live_results
+        return with_fixes(*with_live_results(with_position(scene, entry.finding), fixes, results), remark)
 
     if so_far and search_cache and (cached := search_cache.cached_findings(scene)):
         so_far([finish(_Entry(finding), []) for finding in cached])
@@ -100,6 +104,7 @@ def check(
             so_far([finish(entry, []) for entry in _find_entries(verifier, scene, [])])
 
     entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache), live_results)
+    entries = _with_forecast(verifier, scene, [_with_onset(verifier, scene, entry) for entry in entries])
     findings = [finish(entry, []) for entry in entries]
     # However large the scene is, the budget covers one fix for the first finding.
     verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
@@ -120,6 +125,7 @@ def check(
             for verified in islice(_verified_fixes(verifier, scene, entry, entries, failures), wanted):
                 fixes.append(verified.fix)
             if not fixes and (parts := _split(verifier, scene, entry, entries)):
+                parts = [_with_onset(verifier, scene, part) for part in parts]
                 entries[index : index + 1], findings[index : index + 1] = parts, [finish(part, []) for part in parts]
                 index -= 1
                 continue
@@ -127,6 +133,8 @@ def check(
             is_cut_short = True
         is_cut_short |= len(fixes) == wanted < _MAX_FIXES
         remark = describe_search(entry.finding, fixes, failures, is_cut_short=is_cut_short)
+        if entry.forecast and fixes:
+            remark = f"{entry.forecast.where_verified} {remark}".rstrip()
         findings[index] = replace(finish(entry, fixes, remark), fixes_cut_short=is_cut_short)
 
     if live_results:
@@ -158,9 +166,10 @@ def check_without_fixes(
     progress: Progress = silent,
     search_cache: CoplanarSearchCache | None = None,
 ) -> list[Finding]:
-    """The findings of `check` with no fixes, which takes a small part of its time."""
-    entries = _find_entries(FixVerifier(gpu, progress), scene, _search_model(scene, progress, search_cache))
-    return [entry.finding for entry in entries]
+    """The findings of `check` with no fixes, which takes a small part of its time. Nothing is foretold."""
+    verifier = FixVerifier(gpu, progress)
+    entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache))
+    return [_with_onset(verifier, scene, entry).finding for entry in entries]
 
 
 def apply_fixes(
@@ -241,6 +250,28 @@ def _find_entries(
     return [entry for _, entry in ranked]
 
 
+def _with_onset(verifier: FixVerifier, scene: Scene, entry: _Entry) -> _Entry:
+    if not entry.group:
+        return entry
+    distance = REPLAY_RULES[entry.finding.cause].begins_at(verifier.diagnose(scene), entry.group.diagnostic)
+    finding = replace(entry.finding, begins_at=distance)
+    if distance and entry.group.diagnostic.holds_so_far and finding.severity is Severity.NOTE:
+        onset = f"Seen face-on, the gap is lost beyond {format_length(distance, scene.unit)}."
+        finding = replace(finding, message=f"{finding.message} {onset}")
+    return replace(entry, finding=finding)
+
+
+def _with_forecast(verifier: FixVerifier, scene: Scene, entries: list[_Entry]) -> list[_Entry]:
+    """If there is no error, add what will z-fight from farther away, as the first note after the questions."""
+    if any(entry.finding.severity is Severity.ERROR for entry in entries):
+        return entries
+    diagnostics = [member for entry in entries if entry.group for member in entry.group.diagnostic.members]
+    if not (forecast := foretell(verifier, verifier.diagnose(scene), diagnostics)):
+        return entries
+    others = [entry for entry in entries if not RULES[entry.finding.cause].is_foretold]
+    return sorted([_Entry(forecast.finding(), forecast=forecast), *others], key=lambda entry: entry.finding.rank)
+
+
 def _entry(analysis: Diagnoser, group: Group) -> _Entry:
     return _Entry(make_finding(analysis, group.diagnostic, group.notes), group)
 
@@ -291,6 +322,9 @@ def _verified_fixes(
     verifier: FixVerifier, scene: Scene, entry: _Entry, entries: list[_Entry], failures: Failures | None = None
 ) -> Iterator[VerifiedFix]:
     finding, cameras = entry.finding, _other_cameras(scene, entry.finding, [other.finding for other in entries])
+    if entry.forecast:
+        yield from entry.forecast.fixes(verifier, {} if failures is None else failures)
+        return
     if entry.group:
         yield from verifier.fixes(verifier.diagnose(scene), entry.group.diagnostic, cameras, failures)
         return

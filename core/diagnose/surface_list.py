@@ -36,7 +36,7 @@ def describe_surfaces(analysis: FrameAnalysis, row: Diagnostic, *, is_folded: bo
     names = _names(analysis, (member.victim for member in row.members))
     against = _names(analysis, (member.culprit for member in row.members))
     visible = None if row.visible is None else len(row.visible)
-    who = " against ".join(map(_list_examples, filter(None, (names, against))))
+    who = name_surfaces(names, against)
     return Surfaces(
         names=names,
         against=against,
@@ -47,6 +47,10 @@ def describe_surfaces(analysis: FrameAnalysis, row: Diagnostic, *, is_folded: bo
         pairs=tuple(SurfacePair(member.cause, _names(analysis, sorted(member.steps))) for member in row.members),
         is_folded=is_folded,
     )
+
+
+def name_surfaces(names: Sequence[str], against: Sequence[str]) -> str:
+    return " against ".join(map(_list_examples, filter(None, (names, against))))
 
 
 def steps_to_name(analysis: FrameAnalysis, first: tuple[int, ...], rows: Sequence[Diagnostic]) -> tuple[int, ...]:

@@ -161,6 +161,10 @@ class Finding:
     """Whether some fixes were not tried, because the work of a check is bounded."""
     is_question: bool = False
     """Whether it is a note on something that a person would see, and that only the author can call right or wrong."""
+    begins_at: float | None = None
+    """The distance from which a `precision` z-fight begins, if its surfaces are seen face-on and in perspective."""
+    is_foretold: bool = False
+    """Whether it is a note on surfaces that do not z-fight in this view, but will from `begins_at`."""
 
     @property
     def rank(self) -> int:

@@ -49,7 +49,7 @@ def describe_unnoticeable(analysis: FrameAnalysis, diagnostic: Diagnostic) -> st
     """A sentence on why the replay takes a note to be invisible. There is none if the program itself was asked."""
     if diagnostic.is_error or diagnostic.visible is not None or not len(diagnostic.pairs):
         return ""
-    if not any(_differing_share(analysis, member) for member in diagnostic.members):
+    if not any(differing_share(analysis, member) for member in diagnostic.members):
         return "The two surfaces look the same, so this should not be visible."
     return "It should change too few pixels for a person to notice." if diagnostic.harmless else ""
 
@@ -58,7 +58,7 @@ def _changed_pixels(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
     """An estimate of how many pixels change visibly if the victim wins."""
     total = 0.0
     for member in diagnostic.members:
-        share = _differing_share(analysis, member)
+        share = differing_share(analysis, member)
         if share and member.flickers and member.victim == member.culprit:
             share *= share_that_meets(analysis, member.victim)
         total += share * len(member.pairs)
@@ -67,7 +67,7 @@ def _changed_pixels(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
     return min(total, len(diagnostic.pairs))
 
 
-def _differing_share(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
+def differing_share(analysis: FrameAnalysis, diagnostic: Diagnostic) -> float:
     """The share of the pixels at which the two surfaces differ visibly. It is 1 if their colours do not tell."""
     if not (len(diagnostic.pairs) and _colors_tell(analysis, diagnostic)):
         return 1.0

@@ -1,6 +1,7 @@
 """The gap between two surfaces is real, but smaller than the depth buffer's resolution at their distance."""
 
 from ..analysis.conflicts import NearCoplanarZFight, TieWithClear
+from ..analysis.onset import onset_of
 from ..fixes.consequences import sparing_readers_first
 from ..fixes.planes import why_no_planes
 from ..fixes.precision import NARROW_RANGE, precision_fixes
@@ -9,6 +10,7 @@ from .rule import Candidates, Conflict, Diagnose, Diagnostic, Family, FrameAnaly
 
 class Precision(ReplayRule):
     family = Family.PRECISION
+    is_foretold = True
 
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         if isinstance(conflict, NearCoplanarZFight):
@@ -22,6 +24,9 @@ class Precision(ReplayRule):
             return fact
         share = f"only 1/{1 / abs(end - start):,.0f} of the buffer's values" if start != end else "a single value"
         return f"The depth range {start:g} to {end:g} uses {share}. {fact}"
+
+    def begins_at(self, analysis: FrameAnalysis, diagnostic: Diagnostic) -> float | None:
+        return onset_of(analysis, diagnostic)
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         return sparing_readers_first(analysis, precision_fixes(analysis, diagnostic, diagnose))

@@ -74,6 +74,8 @@ class Rule:
     """Caveats that are evidence for this cause, and so cast no doubt on it."""
     fixes_the_culprit = False
     """Whether a fix changes the surface that is in the way, so that all that it hides is one finding."""
+    is_foretold = False
+    """Whether it is the cause of the z-fights that a clean view will have from farther away."""
 
     def __init__(self, cause: Cause) -> None:
         self.cause = cause
@@ -131,6 +133,10 @@ class ReplayRule(Rule, ABC):
     @abstractmethod
     def message(self, args: MessageArgs) -> str:
         """State the problem, in whole sentences. The best fix is appended to it."""
+
+    def begins_at(self, analysis: FrameAnalysis, diagnostic: Diagnostic) -> float | None:
+        """The distance from which the problem shows, if it depends on distance."""
+        return None
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         """Yield fixes to verify, least invasive first. Of several with one `kind`, the first that works is offered."""
