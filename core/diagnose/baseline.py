@@ -93,6 +93,8 @@ def _got_worse(old: _Item, new: _Item) -> bool:
 def _match(one: _Item, other: _Item, exact: bool, former: FormerNames = _NOT_RENAMED) -> bool:
     """`former` has the names that the draws of `other` may have in `one`."""
     rule, other_rule = RULES[one.cause], RULES[other.cause]
+    if one.finding.is_foretold != other.finding.is_foretold:  # an error that is now only foretold is gone
+        return False
     if exact:
         return rule is other_rule and sorted(one.names) == sorted(other.names)
     if not rule.is_related_to(other_rule):

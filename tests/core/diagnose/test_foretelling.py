@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from depthscope.core.diagnose.baseline import compare_with_baseline
 from depthscope.core.diagnose.checking import apply_fixes, check, check_without_fixes
 from depthscope.core.results.document import FixLimits
 from depthscope.core.results.findings import Cause, Severity
@@ -226,3 +227,8 @@ def test_it_ranks_after_questions_and_is_left_out_beside_an_error():
     assert [(finding.is_question, finding.is_foretold) for finding in findings] == [(True, False), (False, True)]
     findings = check(with_draw(town(), "decal", translate=(0, 0, 0.02), rotate=(0, 0, 20)))
     assert findings[0].severity is Severity.ERROR and not any(finding.is_foretold for finding in findings)
+
+
+def test_against_a_baseline_an_error_that_is_now_only_foretold_is_gone():
+    changes = compare_with_baseline(check(town()), check_without_fixes(town(distance=60, tilt=15)))
+    assert [(finding.is_foretold, status) for finding, status in changes] == [(True, "new"), (False, "gone")]
