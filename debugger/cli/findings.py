@@ -71,7 +71,7 @@ def finding_json(finding: Finding) -> JsonObject:
         "source": list(finding.source),
         "color_change": finding.color_change,
         "visible": finding.visible,
-        "begins_at": getattr(finding, "begins_at", None),
+        "begins_at": finding.begins_at,
         "surfaces": [_surfaces_json(each) for each in finding.surfaces],
     }
 
