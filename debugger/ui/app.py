@@ -1,11 +1,13 @@
 """Starts the Qt application, shows the main window and runs the event loop."""
 
+import ctypes
 import os
 import signal
 import sys
 import threading
 from pathlib import Path
 from types import TracebackType
+from typing import NoReturn
 
 import platformdirs
 from PySide6.QtCore import QEvent, Qt, QtMsgType, Signal, qInstallMessageHandler
@@ -18,6 +20,9 @@ from ..gpu import start_gpu
 from ..workspace.storage import Adjust
 from . import launching, theme
 from .window import MainWindow
+
+_CURRENT_PROCESS = -1
+"""The handle by which a Windows process refers to itself."""
 
 
 class Application(QApplication):
@@ -40,7 +45,7 @@ def start(no_display_message: str) -> None:
     def on_qt_message(kind: QtMsgType, _context: object, message: str) -> None:
         if kind is QtMsgType.QtFatalMsg:
             print(f"depthscope: {no_display_message}", file=sys.stderr, flush=True)
-            os._exit(MissingSystemError.exit_status)
+            _exit_at_once(MissingSystemError.exit_status)
         print(message, file=sys.stderr)
 
     qInstallMessageHandler(on_qt_message)
@@ -85,8 +90,15 @@ def run(path: Path | None, adjust: Adjust | None) -> int:
     status = QApplication.exec()
     if not window.workspace.jobs.close(timeout=0):
         # Everything is saved. Do not make the user wait for a compilation or a parser that cannot be interrupted.
-        os._exit(status)
+        _exit_at_once(status)
     return status
+
+
+def _exit_at_once(status: int) -> NoReturn:
+    """On Windows, os._exit ends the other threads and then calls each DLL, which may wait for ever for their locks."""
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.TerminateProcess(ctypes.c_void_p(_CURRENT_PROCESS), status)
+    os._exit(status)
 
 
 def _install_exception_hooks(application: Application, window: MainWindow) -> None:
