@@ -10,6 +10,7 @@ import { backtrace, symbolAt } from './symbols.js';
 const MAX_STACK_DEPTH = 24;
 const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
 const LOVE = /^(lib)?love(-[\d.]+)?(\.(so[\d.]*|dll|exe))?$/i;
+const VTK = /vtkRenderingOpenGL2/;
 const TOOLKIT = /^(lib)?(GLU|(free)?glut|gle)\b|^glu32/i;
 /**
  * A method of an engine that draws in native code. `read` picks the objects that the files in python/ need. They are
@@ -23,7 +24,7 @@ const TOOLKIT = /^(lib)?(GLU|(free)?glut|gle)\b|^glu32/i;
 /** @type {EngineMethod[]} */
 const ENGINE_METHODS = [
   {
-    library: /vtkRenderingOpenGL2/,
+    library: VTK,
     symbol: /^(_+ZN14vtkOpenGLActor6Render|\?Render@vtkOpenGLActor@)/,
     read: args => `actor=${args[0]} renderer=${args[1]}`,
   },
@@ -74,8 +75,7 @@ export function findEngine(module) {
   }
 }
 
-/** @param {string} name */
-export const hasEngine = name => engineMethods.some(({ engine }) => engine === name);
+export const hasVtk = () => engineMethods.some(({ method }) => method.library === VTK);
 
 /** @param {boolean} isWanted */
 export function watchEngines(isWanted) {

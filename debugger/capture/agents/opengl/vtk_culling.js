@@ -3,7 +3,7 @@
 /** @import { CulledObject } from '../schema.js' */
 import { beyondPlanes } from '../recorder/culling.js';
 import { unlessItThrows } from '../recorder/errors.js';
-import { findPython, hasEngine } from './callers.js';
+import { findPython, hasVtk } from './callers.js';
 import { unlocked } from './lock.js';
 
 /** @type {((argument: string) => string | null) | null | undefined} */
@@ -13,7 +13,7 @@ let culled = [];
 
 /** Called at each clear of a recorded frame. VTK has then culled the actors of the renderer that clears. */
 export function noteCulledActors() {
-  if (!hasEngine('vtk')) return;
+  if (!hasVtk()) return;
   if (askPython === undefined) askPython = unlessItThrows(() => findPython(SETTINGS.vtkActors)) ?? null;
   const lines = askPython && unlocked(() => askPython?.(''));
   culled = beyondPlanes(lines ? lines.split('\n').map(parseActor) : []);

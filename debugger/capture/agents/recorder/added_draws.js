@@ -84,7 +84,7 @@ function repeatable(context, { redraw, isPartOfModel }) {
 function drawAndRecord(context, { recording }, call, redraw) {
   const pass = recording?.beforeDraw(context);
   redraw();
-  if (pass) recording?.afterDraw(pass, call, null);
+  if (pass) recording?.afterDraw(pass, call, null, false);
 }
 
 /**
