@@ -166,3 +166,7 @@ def test_without_frida_the_install_command_is_shown(cli, tmp_path, monkeypatch):
     status, _, err = cli("capture", "-o", tmp_path / "a.depthscope", "--", STORY)
     quote = '"' if IS_WINDOWS else "'"
     assert status == 3 and f"pip install {quote}depthscope[capture]{quote}" in err
+
+
+def test_the_only_frame_is_captured_after_many_probes_in_another_context():
+    assert take(program("probes_first")).scene.framebuffer.size == (128, 128)

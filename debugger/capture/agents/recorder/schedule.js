@@ -66,6 +66,9 @@ export class Schedule {
   /** Describes the latest recording. */
   recorded = { number: -1, testedVertices: 0, hasScene: false, loadsDepth: false };
   budget = BUDGET;
+  /** The contexts in which a frame has begun. */
+  contexts = new WeakSet();
+  isInNewContext = false;
   /** How many frames must pass without a change before the next is recorded. It doubles each time. */
   steadyFramesNeeded = 2;
   /** The frame is assumed to equal the last one, because counting its calls would slow a fast program. */
@@ -75,8 +78,12 @@ export class Schedule {
   /**
    * Called when a frame begins. Returns the milliseconds since the last one ended.
    * @param {number} now
+   * @param {object} context
    */
-  begin(now) {
+  begin(now, context) {
+    this.isInNewContext = !this.contexts.has(context);
+    this.contexts.add(context);
+    this.isSkipping &&= !this.isInNewContext;
     if (now - this.endedAt > PAUSE) [this.streak, this.isSkipping] = [0, false];
     return now - this.endedAt;
   }
@@ -88,6 +95,8 @@ export class Schedule {
    */
   wantsRecording(number, loading) {
     const { recorded, previous } = this;
+    // A library may test the driver with many small frames, in contexts of its own. The program's first frame follows.
+    if (this.isInNewContext && recorded.number >= 0 && this.spend(true)) return true;
     const hasLoaded = loading.creations !== this.loading.creations;
     // A frame that does not clear its depth also depends on the frame before, so it is typical only one frame later.
     const isOutdated =

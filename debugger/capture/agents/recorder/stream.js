@@ -82,7 +82,7 @@ export class FrameStream {
     this.calls++;
     if (this.counts) return this.counts;
     const { instructions, loading, patch } = this.agent;
-    const wasIdle = this.schedule.begin(realNow()) > IDLE_MILLISECONDS;
+    const wasIdle = this.schedule.begin(realNow(), context) > IDLE_MILLISECONDS;
     if (this.patch.patch.id !== patch.id && context.patchObjects.objects.size) {
       context.isolated(() => context.patchObjects.deleteAll(context));
     }
