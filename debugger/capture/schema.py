@@ -535,6 +535,8 @@ class Recording(Message):
     """The shorter side in pixels of the target for which that is largest."""
     blank: bool = False
     """The frame only clears, and its stream has never drawn."""
+    drew_at_ms: Count = 0
+    """The time of its first draw, in milliseconds since 1970."""
 
 
 class Stream(Message):
@@ -575,6 +577,8 @@ class Status(Message):
     """The agent's stack trace, if it has failed."""
     stopped: bool
     """The agent has restored the program's state, and may be unloaded."""
+    stalled_ms: Count = 0
+    """For how long recordings have held the program up so far."""
 
 
 def decode_status(text: str | bytes) -> Status:

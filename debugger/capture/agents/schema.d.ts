@@ -25,6 +25,7 @@ export interface Recording {
   request: number;
   short_side?: number | null;
   blank?: boolean;
+  drew_at_ms?: number;
 }
 
 export interface Status {
@@ -39,6 +40,7 @@ export interface Status {
   too_large: boolean;
   fault: string | null;
   stopped: boolean;
+  stalled_ms?: number;
 }
 
 export interface Driver {

@@ -1,6 +1,7 @@
 // The OpenGL agent. Frida loads it into the program, and `capture/backends/injection.py` is the host's side.
 
 /** @import { Instructions } from '../recorder/adapter.js' */
+import { realNow } from '../recorder/clock_hold.js';
 import { findEngine } from './callers.js';
 import './clock.js';
 import './draw_hooks.js';
@@ -29,8 +30,10 @@ const STATUS_INTERVAL = 50;
 /** @param {Instructions} instructions */
 function setInstructions(instructions) {
   const wasWatching = hooks.commands.isOn;
+  const startedAt = realNow();
   agent.setInstructions(instructions);
   chooseHooks();
+  agent.noteStall(startedAt);
   // Hooks that are attached now may have missed the start of the current frame.
   if (!wasWatching && hooks.commands.isOn) agent.streams.forEach(stream => (stream.whole = false));
   announceRecordings(false);

@@ -6,6 +6,7 @@
 
 /** @import { Recording } from '../schema.js' */
 /** @import { NativeContext } from './context.js' */
+import { realNow } from '../recorder/clock_hold.js';
 import { Schedule } from '../recorder/schedule.js';
 import { FrameStream } from '../recorder/stream.js';
 import { watchEngines } from './callers.js';
@@ -148,9 +149,12 @@ export class ThreadStream extends FrameStream {
    * @param {Recording['ended_by']} endedBy
    */
   end(context, endedBy) {
+    const wasRecorded = this.recording !== null;
     super.end(context, endedBy);
     this.firstClear = null;
+    const endedAt = realNow();
     announceRecordings(true);
     chooseHooks();
+    if (wasRecorded) agent.noteStall(endedAt);
   }
 }

@@ -4,6 +4,7 @@
 /** @import { Instructions, Patch } from './adapter.js' */
 /** @import { ClockHold } from './clock_hold.js' */
 /** @import { FrameStream } from './stream.js' */
+import { realNow } from './clock_hold.js';
 import { TooLarge } from './errors.js';
 import { LoadingSigns } from './loading.js';
 
@@ -27,6 +28,8 @@ export class Agent {
   clock = null;
   contexts = 0;
   recordings = 0;
+  /** The milliseconds for which recordings have held the program up. */
+  stalled = 0;
   /** @type {Set<Status['unreached'][0]>} */
   unreached = new Set();
   tooLarge = false;
@@ -49,6 +52,14 @@ export class Agent {
     this.patch = instructions.patch ?? this.patch;
     this.clock?.instruct(instructions.holdClock);
     if (flushes) this.streams.forEach(stream => stream.flush());
+  }
+
+  /**
+   * Notes that the program has been held up from that time until now.
+   * @param {number} since
+   */
+  noteStall(since) {
+    this.stalled += Math.max(realNow() - since, 0);
   }
 
   /**
@@ -87,6 +98,7 @@ export class Agent {
       too_large: this.tooLarge,
       fault: this.fault && wellFormed(this.fault),
       stopped: this.stopped,
+      stalled_ms: this.stalled,
     };
     return JSON.stringify(status);
   }

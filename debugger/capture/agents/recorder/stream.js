@@ -40,6 +40,8 @@ export class FrameStream {
   answered = 0;
   flatFrames = 0;
   blankFrames = 0;
+  /** The real time of the frame's first draw. */
+  drewAt = 0;
 
   /** @param {Agent} agent */
   constructor(agent) {
@@ -120,7 +122,10 @@ export class FrameStream {
   countDraw(context, vertices, isTested) {
     const counts = this.begin(context);
     this.draws++;
-    if (!counts.draws++) this.noteInitialState(context, counts);
+    if (!counts.draws++) {
+      this.drewAt = realNow();
+      this.noteInitialState(context, counts);
+    }
     if (this.isMonitored && isTested()) counts.testedVertices += vertices;
   }
 
@@ -233,6 +238,7 @@ export class FrameStream {
     const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
     if (!this.counts) this.draws += frame.draws;
     this.deliver(endedBy);
+    if (recording && this.counts?.draws) agent.noteStall(this.drewAt);
     if (recording && frame.draws) {
       const hasScene = CONTENTS[recording.content] === 'scene';
       this.schedule.recorded = {
@@ -285,6 +291,7 @@ export class FrameStream {
       streak: this.schedule.streak,
       request: answers ? this.request : 0,
       blank,
+      drew_at_ms: this.drewAt,
       short_side: Math.max(0, ...frame.passes.map(pass => Math.min(...pass.target.size))),
     };
     agent.deliver(summary, frame);
