@@ -25,9 +25,18 @@ _MAX_UNEXPLAINED_FRACTION, _MIN_MATCHING_FRACTION = 0.01, 0.9
 """Beyond either limit, the match is poor. The second is looser because every line and outline counts as an edge."""
 
 
-def count_differences(scene: Scene, readback: GpuReadback) -> Counts:
-    """Replay a scene, and compare the result with the program's readback."""
-    return _compare_replay(scene, readback).counts
+def count_differences(scene: Scene, readback: GpuReadback, row_step: int = 1) -> Counts:
+    """Replay a scene, and compare the result with the program's readback.
+
+    With a `row_step`, only every so many rows are compared, and each stands for that many.
+    """
+    if row_step == 1:
+        return _compare_replay(scene, readback).counts
+    frame = CpuBackend(readback.driver.offset_units).render(scene)
+    depth = frame.depth.copy()
+    depth[::row_step] = readback.depth[::row_step]
+    classes = compare(scene, frame, replace(readback, depth=depth), readback.driver).classes[::row_step]
+    return {kind.name.lower(): row_step * int(np.count_nonzero(classes == kind.value)) for kind in Difference}
 
 
 def matching_fraction(counts: Counts) -> float:

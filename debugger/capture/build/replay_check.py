@@ -44,7 +44,7 @@ def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
 
 
 def check_replay(
-    scene: Scene, passes: list[schema.RenderPass], program_depth: schema.Image | None, driver: Driver
+    scene: Scene, passes: list[schema.RenderPass], program_depth: schema.Image | None, driver: Driver, row_step: int = 1
 ) -> tuple[Scene, GpuReadback | None, Counts | None]:
     """Return the scene, the program's depth buffer, and how well the scene's replay matches that buffer.
 
@@ -58,12 +58,12 @@ def check_replay(
         # 32-bit fixed point is modelled as d32f. Beyond depth 0.5, one d32f step is 256 fixed-point codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     readback = GpuReadback(driver, images.codes(program_depth, scene.framebuffer.depth))
-    scene, match = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback)
+    scene, match = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback, row_step)
 
     scene_with_camera = _with_any_camera(scene, matrices)
     if not scene_with_camera:
         return scene, readback, match
-    match_with_camera = count_differences(scene_with_camera, readback)
+    match_with_camera = count_differences(scene_with_camera, readback, row_step)
     # Far from the origin, z is mostly rounding error. That can be diagnosed only with a camera, so one is kept.
     has_large_coordinates = any(draw.world_magnitude for _, draw in scene.draws())
     if has_large_coordinates or matching_fraction(match_with_camera) >= matching_fraction(match) - _MAX_MATCH_LOSS:
@@ -73,10 +73,10 @@ def check_replay(
 
 
 def _with_best_sample_positions(
-    scene: Scene, positions: list[tuple[float, float]], readback: GpuReadback
+    scene: Scene, positions: list[tuple[float, float]], readback: GpuReadback, row_step: int
 ) -> tuple[Scene, Counts]:
     """A window may be stored mirrored, and a program may have multisampling turned off, so those are tried too."""
-    best, best_match = scene, count_differences(scene, readback)
+    best, best_match = scene, count_differences(scene, readback, row_step)
     alternatives = [
         [(x, 1 - y) for x, y in positions],
         [(1 - x, y) for x, y in positions],
@@ -87,7 +87,7 @@ def _with_best_sample_positions(
         if not positions or matching_fraction(best_match) >= _CONFIRMING_MATCH:
             break
         candidate = replace(scene, framebuffer=with_samples(scene.framebuffer, alternative))
-        match = count_differences(candidate, readback)
+        match = count_differences(candidate, readback, row_step)
         if matching_fraction(match) > matching_fraction(best_match):
             best, best_match = candidate, match
     return best, best_match
