@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import capture_frame
+    from .watching.api import watch
 
-__all__ = ["capture_frame"]
+__all__ = ["capture_frame", "watch"]
+_MODULES = {"capture_frame": ".api", "watch": ".watching.api"}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".api", __name__), name)
+    return getattr(import_module(_MODULES[name], __name__), name)

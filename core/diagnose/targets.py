@@ -1,5 +1,6 @@
 """Checks a whole document: its main scene, and the other render targets of a capture."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from ..results.document import Document
@@ -10,6 +11,7 @@ from .appearance import Appearances
 from .causes import RULES
 from .checking import check
 from .depth_reads import with_read_findings
+from .watched.findings import run_findings
 
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
@@ -21,13 +23,24 @@ def check_document(
 
     `near_at_most` overrides the limit that was given at capture.
     """
+
+    def check_target(target: Document) -> list[Finding]:
+        limits = target.fix_limits(near_at_most)
+        return check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
+
+    if document.watched:
+        return run_findings(document, lambda frame: findings_of_targets(frame, check_target), progress)
+    return findings_of_targets(document, check_target)
+
+
+def findings_of_targets(document: Document, check_target: Callable[[Document], list[Finding]]) -> list[Finding]:
+    """The findings of one frame, from those that `check_target` finds in each target's scene."""
     findings: list[Finding] = []
     for target in checked_targets(document):
         captured, is_presented = target.captured, _is_presented(document, target)
         name = captured.name if captured else target.scene.title if document.targets else None
-        limits = target.fix_limits(near_at_most)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
-        found = check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
+        found = check_target(target)
         for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
             if is_presented:
                 findings.append(replace(finding, target=name))

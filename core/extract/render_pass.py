@@ -39,6 +39,8 @@ def capture_doubts(document: Document) -> tuple[str, ...]:
 
     A bundle without stored passes has no stored reasons either, so its replay is compared with its readback now.
     """
+    if document.watched:
+        return document.watched.doubts
     if document.frame:
         return document.frame.doubts
     warnings = (

@@ -19,6 +19,7 @@ from ..scene.passes import CapturedFrame
 from ..scene.texture import Image
 from . import bundle_mapping as mapping
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
+from .bundle_run import load_run, store_run
 from .bundle_schema import (
     StoredCopy,
     StoredDocument,
@@ -72,6 +73,8 @@ class _BundleWriter:
             captured=self._captured(document.captured) if document.captured else UNSET,
             frame=mapping.store_frame(document.frame, self._image) if document.frame else UNSET,
             readback=self._readback(document.readback, document.scene) if document.readback else UNSET,
+            watched=store_run(document.watched) if document.watched else UNSET,
+            other_frames=tuple(map(self.document, document.other_frames)) or UNSET,
         )
 
     def meshes(self) -> tuple[StoredMesh, ...]:
@@ -118,6 +121,8 @@ class _BundleWriter:
             near_at_most=captured.fix_limits.near_at_most or UNSET,
             depth_readers=captured.fix_limits.depth_readers or UNSET,
             depth_reads=mapping.store_depth_reads(captured.depth_reads),
+            nearest_in_run=captured.fix_limits.nearest_in_run or UNSET,
+            is_nearest_unknown=captured.fix_limits.is_nearest_unknown or UNSET,
         )
 
     def _readback(self, readback: GpuReadback, scene: Scene) -> StoredReadback:
@@ -149,6 +154,9 @@ class _BundleReader:
         view = mapping.load_view(stored.view)
         _check_view(view, scene, f"{place}.view")
         _check_pixels(stored.pins, scene, f"{place}.pins")
+        others = stored.other_frames or ()
+        if nesting and stored.watched:
+            raise damaged("a run holds another run", place)
         return Document(
             scene,
             view,
@@ -161,6 +169,11 @@ class _BundleReader:
             ),
             captured=self._captured(stored.captured, scene, f"{place}.captured") if stored.captured else None,
             frame=self._frame(stored.frame, f"{place}.frame") if stored.frame else None,
+            watched=load_run(stored.watched, 1 + len(others), f"{place}.watched") if stored.watched else None,
+            other_frames=tuple(
+                with_inferred_readers(self.document(other, f"{place}.other_frames[{index}]", nesting + 1))
+                for index, other in enumerate(others)
+            ),
         )
 
     def _frame(self, stored: StoredFrame, place: str) -> CapturedFrame:
@@ -195,7 +208,12 @@ class _BundleReader:
             live_results=live_results,
             placement=mapping.load_placement(stored.placement),
             overwritten=stored.overwritten,
-            fix_limits=FixLimits(stored.near_at_most or None, stored.depth_readers or ()),
+            fix_limits=FixLimits(
+                stored.near_at_most or None,
+                stored.depth_readers or (),
+                nearest_in_run=stored.nearest_in_run or None,
+                is_nearest_unknown=bool(stored.is_nearest_unknown and stored.nearest_in_run),
+            ),
             depth_reads=mapping.load_depth_reads(stored.depth_reads),
         )
 

@@ -232,6 +232,8 @@ class StoredTarget(Struct):
     near_at_most: Annotated[float, Meta(gt=0)] | UnsetType = UNSET
     depth_readers: tuple[str, ...] | UnsetType = UNSET
     depth_reads: tuple[StoredDepthRead, ...] | UnsetType = UNSET
+    nearest_in_run: Annotated[float, Meta(gt=0)] | UnsetType = UNSET
+    is_nearest_unknown: bool | UnsetType = UNSET
 
 
 class StoredPassRead(Struct):
@@ -259,6 +261,41 @@ class StoredFrame(Struct):
     warnings: tuple[str, ...] = field(name="doubts", default=())
 
 
+# A watched run.
+
+Seconds = Annotated[float, Meta(ge=0, le=1e12)]
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Marks = tuple[Annotated[tuple[str, ...], Meta(min_length=1)], ...]
+
+
+class StoredMoment(Struct):
+    time: Seconds
+    number: Count
+    reason: str = ""
+
+
+class StoredTrack(Struct):
+    rank: Count
+    marks: Marks
+    seen: tuple[tuple[Seconds, Seconds], ...]
+    frame: Count
+    main_marks: Marks = ()
+    mean_pixels: Annotated[float, Meta(ge=0, le=1e12)] = 0.0
+
+
+class StoredRun(Struct):
+    moments: tuple[StoredMoment, ...]
+    tracks: tuple[StoredTrack, ...] = ()
+    seconds: Seconds = 0.0
+    frames_drawn: Count = 0
+    frames_examined: Count = 0
+    longest_gap: Seconds = 0.0
+    longest_stall: Seconds = 0.0
+    ending: str = ""
+    remarks: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
 # The top level.
 
 
@@ -272,6 +309,8 @@ class StoredDocument(Struct):
     captured: StoredTarget | UnsetType = UNSET
     frame: StoredFrame | UnsetType = UNSET
     readback: StoredReadback | UnsetType = field(name="sender", default=UNSET)
+    watched: StoredRun | UnsetType = UNSET
+    other_frames: tuple[StoredDocument, ...] | UnsetType = UNSET
 
 
 class Manifest(Struct):

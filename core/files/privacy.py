@@ -11,6 +11,7 @@ from typing import Any
 from ..results.depth_reads import DepthRead
 from ..results.document import Captured, Document, GpuReadback
 from ..results.live import LiveFixResult, LiveResults
+from ..results.watched import WatchedRun
 from ..scene import Draw, Scene, Step
 from ..scene.caveats import Caveat
 from ..scene.passes import CapturedFrame
@@ -103,7 +104,15 @@ def redacted(document: Document) -> Document:
         targets=tuple(map(redacted, document.targets)),
         captured=document.captured and _redact_captured(document.captured, redact),
         frame=document.frame and _redact_frame(document.frame, redact),
+        watched=document.watched and _redact_run(document.watched, redact),
+        other_frames=tuple(map(redacted, document.other_frames)),
     )
+
+
+def _redact_run(run: WatchedRun, redact: Redactor) -> WatchedRun:
+    """A track's names are those of frames that are redacted already."""
+    remarks, doubts = (tuple(map(redact, texts)) for texts in (run.remarks, run.doubts))
+    return replace(run, ending=redact(run.ending), remarks=remarks, doubts=doubts)
 
 
 def _redact_captured(captured: Captured, redact: Redactor) -> Captured:

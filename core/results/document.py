@@ -16,6 +16,7 @@ from ..scene.passes import CapturedFrame, Placement
 from .depth_reads import DepthRead
 from .frames import Driver, Fragment
 from .live import LiveResults
+from .watched import WatchedRun
 
 Pixel = tuple[int, int]
 _ATTACHMENT = re.compile(r"(texture|renderbuffer) \d")
@@ -84,6 +85,10 @@ class FixLimits:
     """The names of the later passes whose shaders sample this depth, and so depend on what its values mean."""
     depth_attachment: str = ""
     """ "texture" or "renderbuffer", if the depth buffer is known to be one. It is not saved."""
+    nearest_in_run: float | None = None
+    """The farthest near plane that clips nothing in the examined frames of a watched run. No user's limit lifts it."""
+    is_nearest_unknown: bool = False
+    """Whether `near_at_most` only keeps the plane where it is, because the view moved between those frames."""
 
 
 NO_LIMITS = FixLimits()
@@ -129,6 +134,15 @@ class Document:
     captured: Captured | None = None
     frame: CapturedFrame | None = None
     """The render passes of a capture. The documents in `targets` do not have their own."""
+    watched: WatchedRun | None = None
+    """The run that this is the worst frame of."""
+    other_frames: tuple[Document, ...] = ()
+    """The other frames that were kept of that run."""
+
+    @property
+    def kept_frames(self) -> list[Document]:
+        """Each frame of a watched run as a capture of its own, beginning with this one."""
+        return [replace(self, watched=None, other_frames=()) if self.watched else self, *self.other_frames]
 
     @property
     def live_results(self) -> LiveResults | None:
@@ -140,7 +154,10 @@ class Document:
         # A target is named after its depth attachment.
         if self.captured and self.scene.framebuffer.depth.bits and (kind := _ATTACHMENT.match(self.captured.name)):
             limits = replace(limits, depth_attachment=kind[1])
-        return replace(limits, near_at_most=near_at_most) if near_at_most else limits
+        if not near_at_most:
+            return limits
+        near_at_most = min(near_at_most, limits.nearest_in_run or near_at_most)
+        return replace(limits, near_at_most=near_at_most, is_nearest_unknown=False)
 
     @property
     def presented_targets(self) -> list[Document]:

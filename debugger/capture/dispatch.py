@@ -59,7 +59,7 @@ def start_run(
 
     Returns None if the program can only be captured with RenderDoc.
     """
-    run = _create_run(request, patch_options)
+    run = create_run(request, patch_options)
     if not run:
         return None
     try:
@@ -76,7 +76,7 @@ def start_run(
     return None
 
 
-def _create_run(request: Request, patch_options: PatchOptions | None) -> Run | None:
+def create_run(request: Request, patch_options: PatchOptions | None) -> Run | None:
     """Check the request and return its run, not yet started. Returns None if the request asks for RenderDoc."""
     if request.pid is not None:
         if request.command or request.backend is CaptureBackend.RENDERDOC:

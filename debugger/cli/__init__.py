@@ -29,6 +29,7 @@ COMMANDS = {
     "precision": "calculate the depth buffer's resolution at a distance",
     "export": "write a bug report: .png, .md, .html, .py or .depthscope",
     "capture": "capture a frame from a running program or a web page",
+    "watch": "examine a running program or a web page for as long as it runs",
     "doctor": "test this machine's OpenGL driver against the depth rules, and with --capture, test capturing",
 }
 _EXIT_STATUS_HELP = "exit status: 0 success, 1 a problem was found, 2 bad input, 3 a driver or library is missing"

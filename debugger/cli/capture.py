@@ -37,13 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="capture frame N, counted from 0 (default: a steady frame, once the program has finished loading)",
     )
-    add_timing("--after", type=_parse_seconds, metavar="S", help="capture the first frame after S seconds")
+    add_timing("--after", type=parse_seconds, metavar="S", help="capture the first frame after S seconds")
     add_timing("--wait", action="store_true", help="capture the first frame after you press Enter here")
 
-    add("--pid", type=_parse_pid, metavar="N", help="attach to this running process, and leave it running")
+    add("--pid", type=parse_pid, metavar="N", help="attach to this running process, and leave it running")
     add(
         "--timeout",
-        type=_parse_seconds,
+        type=parse_seconds,
         default=DEFAULT_TIMEOUT,
         metavar="S",
         help="give up if the program draws no frame for S seconds (default: %(default)g)",
@@ -152,10 +152,10 @@ def _capture(
         return capture(request, progress)
     from ..measured_capture import measured_capture
 
-    return measured_capture(request, prove=arguments.prove, find_gpu=_find_gpu, progress=progress, so_far=so_far)
+    return measured_capture(request, prove=arguments.prove, find_gpu=find_gpu, progress=progress, so_far=so_far)
 
 
-def _find_gpu() -> Backend | None:
+def find_gpu() -> Backend | None:
     from ..gpu import open_gpu
 
     with suppress(MissingSystemError):
@@ -169,13 +169,13 @@ def _parse_frame(text: str) -> int:
     return int(text)
 
 
-def _parse_pid(text: str) -> int:
+def parse_pid(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < _INT32_LIMIT):
         raise argparse.ArgumentTypeError(f'"{text}" is not a process ID. Give the number from ps or Task Manager.')
     return int(text)
 
 
-def _parse_seconds(text: str) -> float:
+def parse_seconds(text: str) -> float:
     with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)

@@ -4,11 +4,13 @@ import argparse
 
 from ...core.extract.render_pass import frame_of
 from ...core.scene import measure
+from ..opening import open_document
 from .depth_reads import depth_read_lines, depth_reads_json
-from .input_file import add_file_argument, open_file
+from .input_file import add_file_argument, apply_file_options
 from .passes import pass_table, passes_json
 from .streams import escape_controls
-from .terminal import add_json_option, print_json
+from .terminal import add_json_option, print_json, terminal_progress
+from .watched_run import frame_table, run_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    document = open_file(arguments)
+    whole = open_document(arguments.file, terminal_progress())
+    document = apply_file_options(whole, arguments)
     scene, frame = document.scene, frame_of(document)
     box = measure.bounds(scene)
     facts = {
@@ -30,6 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
     if frame:
         facts |= {"api": frame.api or None, "passes": passes_json(frame), "doubts": list(frame.doubts)}
         facts["depth_reads"] = depth_reads_json(document)
+    if whole.watched:
+        facts["watched"] = run_json(whole.watched)
     if arguments.json:
         print_json(facts)
         return 0
@@ -51,4 +56,6 @@ def run(arguments: argparse.Namespace) -> int:
         print("", *pass_table(frame, main_target), sep="\n")
         if reads := depth_read_lines(document):
             print("", *reads, sep="\n")
+    if whole.watched:
+        print("", *frame_table(whole.watched), sep="\n")
     return 0

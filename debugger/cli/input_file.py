@@ -22,7 +22,14 @@ FILE_HELP = "a scene file, a list of GL calls, a model, a .depthscope bundle or 
 
 def add_file_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=one_path, metavar="FILE", help=FILE_HELP)
+    add_frame_option(parser)
     add_override_options(parser)
+
+
+def add_frame_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--frame", dest="kept_frame", type=int, metavar="N", help="use this frame of a watched run; `info` lists them"
+    )
 
 
 def add_pass_option(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +50,14 @@ def add_override_options(parser: argparse.ArgumentParser) -> None:
 
 
 def open_file(arguments: argparse.Namespace) -> Document:
-    """Open FILE, print its warnings, and apply --pass and the overrides."""
+    """Open FILE, print its warnings, and apply --frame, --pass and the overrides."""
+    return apply_file_options(open_document(arguments.file, terminal_progress()), arguments)
+
+
+def apply_file_options(document: Document, arguments: argparse.Namespace) -> Document:
+    """`open_file` for a document that is open already."""
     file = arguments.file
-    document = open_document(file, terminal_progress())
+    document = select_frame(document, arguments.kept_frame, file)
     doubts = document.frame.doubts if document.frame else ()
     print_file_warnings(file, [*doubts, *document.scene.warnings], arguments)
     try:
@@ -58,6 +70,9 @@ def open_file(arguments: argparse.Namespace) -> Document:
 
 def apply_overrides(document: Document, arguments: argparse.Namespace) -> Document:
     """Apply --near and the other overrides. Drop whatever was measured on the original scene and no longer holds."""
+    if document.other_frames:
+        others = tuple(apply_overrides(frame, arguments) for frame in document.other_frames)
+        document = replace(document, other_frames=others)
     original = document.scene
     scene = _overridden_scene(original, arguments)
     if scene == original:
@@ -86,6 +101,16 @@ def _overridden_scene(scene: Scene, arguments: argparse.Namespace) -> Scene:
         return scene.with_camera(**camera_changes) if camera_changes else scene
     except InputError as error:
         raise InputError(error.cause, place=error.place and f"--{error.place}") from None
+
+
+def select_frame(document: Document, number: int | None, file: Path | None = None) -> Document:
+    """Apply --frame. The result is a plain capture, so nothing that is made from it holds the run's other frames."""
+    frames = document.kept_frames
+    if number is not None and not document.watched:
+        raise InputError("only a bundle from `watch` has several frames. Leave this option out.", file, "--frame")
+    if not 0 <= (number or 0) < len(frames):
+        raise InputError(f"there is no frame {number}: the bundle has {len(frames)}, counted from 0.", file, "--frame")
+    return frames[number or 0]
 
 
 def _select_pass(document: Document, name: str) -> Document:

@@ -4,13 +4,12 @@ import argparse
 import difflib
 import os
 import sys
-from functools import partial
 from pathlib import Path
 
 from ...core.errors import MissingSystemError, pip_command
 from ...core.files.disk import require_file
 from . import COMMANDS
-from .input_file import FILE_HELP, add_override_options, apply_overrides
+from .input_file import FILE_HELP, add_frame_option, add_override_options, apply_overrides, select_frame
 from .wildcards import one_path
 
 _LINUX_LIBRARIES_ADVICE = (
@@ -27,6 +26,7 @@ _COMMANDS_ADVICE = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     file_help = f"{FILE_HELP} (default: an example of z-fighting)"
     parser.add_argument("file", nargs="?", type=_parse_file, metavar="FILE", help=file_help)
+    add_frame_option(parser)
     add_override_options(parser)
 
 
@@ -49,7 +49,9 @@ def run(arguments: argparse.Namespace) -> int:
         f"the window could not be opened on this display. {_display_advice()}\n"
         f"If the display works, a library may be missing. {_libraries_advice()}"
     )
-    return app.run(arguments.file, partial(apply_overrides, arguments=arguments))
+    return app.run(
+        arguments.file, lambda document: apply_overrides(select_frame(document, arguments.kept_frame), arguments)
+    )
 
 
 def _display_advice() -> str:

@@ -87,7 +87,16 @@ def why_no_planes(args: MessageArgs) -> str:
         need = f"The least near plane that is safe is {_safe_near(projection, safe_gain):g}"
         obstacle = f"the nearest surface in this view is at {args.length(span[0])}"
     if reach(None) >= safe_gain:
-        obstacle = f"--near-at-most allows only {limit:g}"
+        in_run = analysis.limits.nearest_in_run
+        if analysis.limits.is_nearest_unknown and reach(in_run) >= safe_gain:
+            return (
+                f"{need}. No near plane is offered, because the camera may have come closer between the examined "
+                f"frames than in them. If it never does, check again with --near-at-most {in_run:g}."
+            )
+        if in_run and (analysis.limits.is_nearest_unknown or in_run == limit):
+            obstacle = f"elsewhere in the run the camera comes so close to things that it allows only {in_run:g}"
+        else:
+            obstacle = f"--near-at-most allows only {limit:g}"
     # Planes that only just clear the margin are still tried.
     return f"{need}, but {obstacle}{'' if reach(limit) >= gain else ', so moving the planes is not enough'}."
 

@@ -63,6 +63,10 @@ class OpenGlRun(Run):
             return self._attached is not None and self._attached.status() != psutil.STATUS_ZOMBIE
         return False
 
+    def describe_end(self) -> tuple[str, bool]:
+        status = self._child.status if self._child else None
+        return self.inbox.failure or f"the program {describe_exit(status)}", bool(self.inbox.failure or status)
+
     def close(self, wait_for_exit: bool = False) -> list[str]:
         with self._cleanup:
             self._injector.stop_agents()

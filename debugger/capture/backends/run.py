@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import psutil
@@ -22,6 +22,8 @@ from ..selection import (
     Selector,
     selector_for,
 )
+from ..selection.sampled import Sample, SampleSelector
+from ..selection.selector import best_of
 from ..selection.tracking import Activity, Candidate, Tracker
 from .activity import ActivityMonitor
 from .inbox import Inbox
@@ -70,10 +72,39 @@ class Run(ABC):
         choice = self._await_choice(selector, progress)
         selected = self._fetch_choice(choice, progress)
         if not selected:
-            error_type = InputError if self.tracker.agents else NoAgentError
-            raise error_type(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
+            raise self._no_frame_error(selector)
         self.chosen = choice.candidates
         return selected
+
+    def capture_sample(
+        self, is_due: Callable[[], bool], is_over: Callable[[], bool], progress: Progress
+    ) -> Sample | None:
+        """Record the next frame once `is_due`. The first call starts the program, and raises if it gives no frame.
+
+        Later calls return None once the program has ended or `is_over`. The request must be for frame 0.
+        """
+        if is_first := not self._last_request_number:
+            self._start(progress)
+        while True:
+            instructions = replace(self.instructions, request_number=self._last_request_number or 1)
+            selector = SampleSelector(self.request, self.tracker, instructions, self._capabilities)
+            selector.schedule(None if is_first else is_due, is_over)
+            choice = self._await_choice(selector, progress)
+            received_at = time.monotonic()
+            if selected := self._fetch_choice(choice, progress):
+                recording = best_of(list(choice.candidates)).recording
+                return Sample(selected, recording.number, recording.drew_at_ms / 1000, time.monotonic() - received_at)
+            if not choice.candidates:  # otherwise a page has left for another address, and took the recording along
+                break
+            if is_first:
+                self._last_request_number += 1
+        if is_first:
+            raise self._no_frame_error(selector)
+        return None
+
+    def _no_frame_error(self, selector: Selector) -> InputError:
+        error_type = InputError if self.tracker.agents else NoAgentError
+        return error_type(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
 
     def capture_patched_frame(
         self, patch: PatchMessage, pictures_only: bool, idle_timeout: float, progress: Progress
@@ -125,7 +156,7 @@ class Run(ABC):
                 self._instruct(selector.instructions)
                 progress(selector.progress_text, None)
                 state = self._poll_state()
-                self._update_tracker()
+                self.update_tracker()
                 if self.inbox.failure or self._should_give_up(selector, state):
                     return NO_FRAME
                 if choice := selector.decide(state):
@@ -134,7 +165,7 @@ class Run(ABC):
         finally:
             self.set_patch(selector.instructions.patch)
 
-    def _update_tracker(self) -> None:
+    def update_tracker(self) -> None:
         statuses, lost_agents = self.inbox.drain()
         for agent in lost_agents:
             self.tracker.forget(agent)
@@ -166,6 +197,10 @@ class Run(ABC):
     @property
     @abstractmethod
     def alive(self) -> bool: ...
+
+    @abstractmethod
+    def describe_end(self) -> tuple[str, bool]:
+        """Return a clause on why the run has ended by itself, and whether that is a failure."""
 
     @abstractmethod
     def close(self, wait_for_exit: bool = False) -> list[str]:

@@ -38,6 +38,7 @@ _GIVE_UP_SECONDS = 5.0
 """How long a page has to draw after it has thrown an error, or has used a feature that cannot be captured."""
 _MAX_FETCH_TIMEOUTS = 10
 """For how many timeouts, on the wall clock, the transfer of a frame may last."""
+_CLOSED_EARLY = "the browser was closed before a frame was captured."
 _UNSUPPORTED = {
     "WebGPU": "the page draws with WebGPU, which cannot be captured. Most engines can be switched to WebGL.",
     "worker": "the page draws in a worker, whose canvas cannot be captured. Draw on the page's main thread instead.",
@@ -75,7 +76,14 @@ class PageRun(Run):
         has_same_agents = all(self._page.has_agent(candidate.agent) for candidate in self.chosen)
         return self._page.is_open and has_same_agents and not self.inbox.failure
 
+    def describe_end(self) -> tuple[str, bool]:
+        if self.inbox.failure in ("", _CLOSED_EARLY):
+            return "the browser was closed", False
+        return self.inbox.failure, True
+
     def close(self, wait_for_exit: bool = False) -> list[str]:
+        # Ctrl+C reaches Playwright's driver too, and the loop would print each call that then fails.
+        self._loop.set_exception_handler(lambda *_: None)
         with self._cleanup:
             with suppress(TimeoutError):
                 self._run_on_loop(asyncio.wait_for(self._page.close(), _CLOSE_SECONDS), "", silent)
@@ -111,7 +119,7 @@ class PageRun(Run):
 
     def _poll_state(self) -> ProgramState:
         if not self._page.is_open and not self.chosen:
-            self.inbox.fail("the browser was closed before a frame was captured.")
+            self.inbox.fail(_CLOSED_EARLY)
         return ProgramState.RUNNING if self.alive else ProgramState.FAILED
 
     def _should_give_up(self, selector: Selector, state: ProgramState) -> bool:

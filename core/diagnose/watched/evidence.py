@@ -1,0 +1,71 @@
+"""Tests a frame's errors against the program's own depth and picture. No probe is patched into a watched program."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...results.document import Document
+from ...results.findings import Finding, Severity
+from ...results.frames import OffsetUnits
+from ..analysis.noticeable import VISIBLE_DIFFERENCE
+from ..analysis.thresholds import LARGE_AREA, SMALL_AREA
+from ..causes import RULES
+
+_DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
+_COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
+
+
+def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
+    """Make a note of each error that the program's own buffers do not bear out."""
+
+    def judged(finding: Finding) -> Finding:
+        if finding.severity is not Severity.ERROR or finding.visible is not None:
+            return finding
+        if frame.frame and frame.frame.doubts:
+            reason = _DOUBTFUL
+        elif RULES[finding.cause].family and _is_covered_up(frame, finding):
+            reason = _COVERED_UP
+        else:
+            return finding
+        return replace(finding, severity=Severity.NOTE, message=f"{reason} {finding.message}")
+
+    return sorted(map(judged, findings), key=lambda finding: finding.rank)
+
+
+def target_of(frame: Document, finding: Finding) -> Document:
+    named = (target for target in frame.targets if target.captured and target.captured.name == finding.target)
+    return frame if frame.captured and frame.captured.name == finding.target else next(named, frame)
+
+
+def offset_units_of(target: Document) -> OffsetUnits:
+    return target.readback.driver.offset_units if target.readback else OffsetUnits()
+
+
+def _is_covered_up(frame: Document, finding: Finding) -> bool:
+    """Whether a z-fight's pattern is in its target's own colours, and later passes have removed it, as fog does.
+
+    A smooth picture alone proves nothing: the driver may let one surface win everywhere, until the next frame.
+    """
+    target = target_of(frame, finding)
+    captured, passes = target.captured, frame.frame.passes if frame.frame else ()
+    if not (captured and captured.placement) or captured.picture is None or finding.where is None:
+        return False
+    own = next((it.color for it in reversed(passes) if it.target == captured.name and it.color), None)
+    if not own or own.pixels.shape[:2] != captured.picture.shape[:2]:
+        return False
+    fights = np.zeros(captured.picture.shape[:2], np.bool_)
+    fights.reshape(-1)[finding.where] = True
+    # Anti-aliasing may spread one change of colour over two smaller ones.
+    is_smooth = _steps_of_color(captured.picture, fights, VISIBLE_DIFFERENCE // 2) < SMALL_AREA
+    return is_smooth and _steps_of_color(own.pixels[..., :3], fights, VISIBLE_DIFFERENCE) >= LARGE_AREA
+
+
+def _steps_of_color(picture: NDArray[np.uint8], mask: NDArray[np.bool_], levels: int) -> int:
+    """How many pairs of neighbours, with at least one in the mask, differ by more than `levels`."""
+    count = 0
+    for one, other in (np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1], np.s_[1:]):
+        pairs = mask[one] | mask[other]
+        change = np.abs(picture[one][pairs].astype(np.int16) - picture[other][pairs]).max(axis=1, initial=0)
+        count += int(np.count_nonzero(change > levels))
+    return count

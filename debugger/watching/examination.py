@@ -1,0 +1,80 @@
+"""Diagnoses one sampled frame, without fixes, and measures what the run needs to know of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.diagnose.analysis.frame_analysis import FrameAnalysis
+from ...core.diagnose.checking import check_without_fixes
+from ...core.diagnose.exact.projections import projections_of
+from ...core.diagnose.targets import findings_of_targets
+from ...core.diagnose.watched.evidence import offset_units_of, with_evidence
+from ...core.results.document import Document
+from ...core.results.findings import Finding
+from ...core.results.watched import Moment
+from ...core.runtime.progress import Progress, silent
+
+_SKETCH_STRIDE = 8
+"""Views are compared at every so many pixels."""
+_MOVED_SHARE = 0.002
+"""The view has moved if more than this share of its depths has changed. A blinking cursor changes less."""
+_BYTES_PER_PRIMITIVE, _BYTES_PER_DRAW, _BYTES_PER_PIXEL = 120, 8000, 12
+"""Estimates on the high side. A pixel counts once for each pass."""
+
+
+@dataclass(frozen=True, eq=False)
+class Examined:
+    document: Document
+    moment: Moment
+    findings: tuple[Finding, ...]
+    nearest: float = math.inf
+    """The distance of the nearest surface that is drawn in perspective."""
+    sketch: NDArray[np.generic] | None = None
+    """Some of the program's depths, or of its colours if those could not be read."""
+    size: int = 0
+    """The bytes that keeping it takes."""
+
+    @property
+    def is_doubtful(self) -> bool:
+        return bool(self.document.frame and self.document.frame.doubts)
+
+
+def examine(document: Document, moment: Moment, progress: Progress = silent) -> Examined:
+    found = findings_of_targets(document, lambda target: check_without_fixes(target.scene, progress=progress))
+    nearest = min(map(_nearest, document.presented_targets))
+    return Examined(
+        document, moment, tuple(with_evidence(document, found)), nearest, _sketch(document), _size(document)
+    )
+
+
+def has_moved(before: NDArray[np.generic] | None, after: NDArray[np.generic] | None) -> bool:
+    """Compare two sketches. Without one, the view may have moved."""
+    if before is None or after is None or before.shape != after.shape:
+        return True
+    return bool(np.mean(before != after) > _MOVED_SHARE)
+
+
+def _nearest(target: Document) -> float:
+    main = projections_of(target.scene).main
+    if main is None or main.orthographic:
+        return math.inf
+    span = FrameAnalysis(target.scene, offset_units_of(target)).fragment_distances
+    return span[0] if span and span[0] > 0 else math.inf
+
+
+def _sketch(document: Document) -> NDArray[np.generic] | None:
+    depth = document.readback.depth if document.readback else None
+    # Depth that was cleared at the end of the frame says nothing about the view.
+    image = depth if depth is not None and np.ptp(depth) else document.captured and document.captured.picture
+    return None if image is None else image[::_SKETCH_STRIDE, ::_SKETCH_STRIDE].copy()
+
+
+def _size(document: Document) -> int:
+    scenes = [target.scene for target in (document, *document.targets)]
+    draws = [draw for scene in scenes for _, draw in scene.draws()]
+    sizes = [scene.framebuffer.size for scene in scenes]
+    sizes += [render_pass.size for render_pass in document.frame.passes] if document.frame else []
+    geometry = sum(_BYTES_PER_DRAW + _BYTES_PER_PRIMITIVE * len(draw.mesh) for draw in draws)
+    return geometry + _BYTES_PER_PIXEL * sum(map(math.prod, sizes))

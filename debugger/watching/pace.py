@@ -1,0 +1,32 @@
+"""Decides when the next frame is sampled: as often as the view changes and the program can afford."""
+
+_SHARE = 0.25
+"""Samples may cost this share of the program's time. That leaves room for estimates that are low, within 30%."""
+_MOVING_INTERVAL, _STILL_INTERVAL = 0.25, 1.5
+"""Seconds between samples. The longer one still catches whatever lasts two seconds."""
+_MAX_SAVINGS = 2.0
+"""Seconds of the run whose share may be saved while the view is still, and spent once it moves."""
+_MAX_FIRST_COST = 0.25
+"""Seconds. A first frame mostly loads and compiles, which the program would do anyway, and is charged no more."""
+_TRANSFER_SHARE = 0.5
+"""A page encodes its recording on the thread that draws. That takes up to this share of the transfer."""
+
+
+def cost_of(stall: float, transfer: float, cpu_seconds: float, cores: int) -> float:
+    """The seconds that a sample takes from the program. It is assumed to want every core, as a software driver does."""
+    return stall + _TRANSFER_SHARE * transfer + cpu_seconds / cores
+
+
+class Pace:
+    def __init__(self) -> None:
+        self.due_at = 0.0
+        self._paid_at: float | None = None
+        """The time by which the run has earned what the samples so far have cost."""
+        self._interval = _MOVING_INTERVAL
+
+    def note_sample(self, time: float, cost: float, has_moved: bool) -> None:
+        if self._paid_at is None:
+            self._paid_at, cost = time, min(cost, _MAX_FIRST_COST)
+        self._paid_at = max(self._paid_at, time - _MAX_SAVINGS) + cost / _SHARE
+        self._interval = _MOVING_INTERVAL if has_moved else min(2 * self._interval, _STILL_INTERVAL)
+        self.due_at = max(self._paid_at, time + self._interval)

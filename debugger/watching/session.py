@@ -1,0 +1,142 @@
+"""Runs a program, and examines samples of its frames until it ends or is stopped."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from ... import resources
+from ...core.diagnose.checking import check_without_fixes
+from ...core.diagnose.formatting import capitalise, counted
+from ...core.diagnose.watched.findings import watched_finding
+from ...core.errors import InputError
+from ...core.files import load
+from ...core.results.document import Document
+from ...core.results.watched import Moment, WatchedFinding, WatchedRun
+from ...core.runtime.pool import thread_count
+from ...core.runtime.progress import Progress, silent
+from ..capture import Request
+from ..capture.backends.opengl import UsesVulkanError
+from ..capture.backends.run import Run
+from ..capture.build.assemble import assemble
+from ..capture.dispatch import create_run
+from ..capture.selection.sampled import Sample
+from .examination import examine
+from .ledger import Ledger
+from .pace import Pace, cost_of
+from .result import run_document
+
+OnFinding = Callable[[WatchedFinding], object]
+"""Gets each finding when it is first seen. It has no fixes yet, and no kept frame."""
+_NEEDS_GL = "only OpenGL and WebGL can be watched. Take one frame with `depthscope capture`."
+
+
+class WatchSession:
+    """Call `watch` once. However that ends, `document` then has what was found."""
+
+    def __init__(self, request: Request, seconds: float | None = None, on_finding: OnFinding = id) -> None:
+        """`seconds` count from the program's first frame."""
+        self.request, self.ledger = request, Ledger()
+        self.remarks: list[str] = []
+        self.startup_seconds = 0.0
+        """From the program's start to its first frame."""
+        self._seconds, self._on_finding, self._pace = seconds, on_finding, Pace()
+        self._first_frame_at: float | None = None
+        self._run = WatchedRun(())
+        self._stalls: dict[int, int] = {}
+        self._frames: dict[int, int] = {}
+        self._unreadable: tuple[int, InputError] | None = None
+        """How many samples could not be built, and why the last could not."""
+
+    def watch(self, progress: Progress = silent, is_stopped: Callable[[], bool] = bool) -> None:
+        """End the program afterwards, unless it was attached to. Raises InputError if no frame could be examined."""
+        # The kernels are loaded, or compiled, before the program can run past its first seconds unexamined.
+        check_without_fixes(load(resources.FIRST_EXAMPLE), progress=progress)
+        if not (run := create_run(replace(self.request, frame=0), None)):
+            raise InputError(_NEEDS_GL, self.request.name)
+        started_at = time.monotonic()
+
+        def is_over() -> bool:
+            return is_stopped() or (self._seconds is not None and self._now() >= self._seconds)
+
+        try:
+            self._end("it was stopped", False)
+            while sample := run.capture_sample(lambda: self._now() >= self._pace.due_at, is_over, progress):
+                self._examine(run, sample, progress)
+            if not run.alive or run.inbox.failure:
+                self._end(*run.describe_end())
+            elif not is_stopped():
+                self._end("the time was up", False)
+        except UsesVulkanError:
+            raise InputError(f"the program uses Vulkan, and {_NEEDS_GL}", self.request.name) from None
+        except InputError as error:
+            if not self.ledger.examined:
+                raise
+            self._end(error.cause, True)
+        finally:
+            self._count(run)
+            self._run = replace(self._run, seconds=round(self._now(), 2))
+            self.startup_seconds = (self._first_frame_at or started_at) - started_at
+            run.close()
+        if not self.ledger.examined:
+            raise self._unreadable[1] if self._unreadable else InputError("it drew no frame.", self.request.name)
+
+    @property
+    def frames_drawn(self) -> int:
+        return self._run.frames_drawn
+
+    @property
+    def document(self) -> Document | None:
+        if not self.ledger.examined:
+            return None
+        run = replace(self._run, remarks=tuple(self.remarks))
+        if self._unreadable:
+            count, error = self._unreadable
+            run = replace(run, doubts=(*run.doubts, f"{counted(count, 'sample')} could not be examined: {error.cause}"))
+        return run_document(self.ledger, run, self.request.near_at_most)
+
+    def _now(self) -> float:
+        return 0.0 if self._first_frame_at is None else time.monotonic() - self._first_frame_at
+
+    def _end(self, clause: str, is_failure: bool) -> None:
+        clause = clause.partition("\n")[0].rstrip(".")
+        doubts = (f"{capitalise(clause)}, so the run was cut short.",) if is_failure else ()
+        self._run = replace(self._run, ending=f"The watching ended because {clause}.", doubts=doubts)
+
+    def _examine(self, run: Run, sample: Sample, progress: Progress) -> None:
+        # An agent's clock is not trusted: the frame was drawn between the time that it was due and now.
+        age = max(time.time() - sample.drew_at, 0.0)
+        if self._first_frame_at is None:
+            self._first_frame_at = time.monotonic() - min(age, self.request.timeout)
+            drew_at = 0.0
+        else:
+            drew_at = max(self._now() - age, self._pace.due_at)
+        cpu_before = time.process_time()
+        try:
+            document = assemble(sample.frames, self.request.name, progress)
+        except InputError as error:
+            self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
+        else:
+            moment = Moment(round(drew_at, 2), sample.number)
+            self.ledger = self.ledger.with_frame(examine(document, moment, progress))
+            for entry in self.ledger.news:
+                self._on_finding(watched_finding(entry.worst.finding, entry.track, moment))
+        cpu_seconds = time.process_time() - cpu_before
+        run.update_tracker()
+        stall = self._count(run)
+        self._run = replace(self._run, longest_stall=max(self._run.longest_stall, stall))
+        cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())
+        self._pace.note_sample(drew_at, cost, self.ledger.is_moving)
+
+    def _count(self, run: Run) -> float:
+        """Add the frames that were drawn since the last call, and return the seconds of the stalls since then."""
+        agents = run.tracker.agents
+        stalls = {agent: status.stalled_ms for agent, status in agents.items()}
+        frames = {agent: max((it.frames for it in status.streams), default=0) for agent, status in agents.items()}
+
+        def growth(before: dict[int, int], after: dict[int, int]) -> int:
+            return max((max(count - before.get(agent, 0), 0) for agent, count in after.items()), default=0)
+
+        stall = growth(self._stalls, stalls) / 1000
+        self._run = replace(self._run, frames_drawn=self._run.frames_drawn + growth(self._frames, frames))
+        self._stalls, self._frames = stalls, frames
+        return stall
