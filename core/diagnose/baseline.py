@@ -13,6 +13,7 @@ from .causes import RULES
 from .draw_names import stable_name
 from .growth import EarlierSize, pixel_scale
 from .renamed_draws import former_names
+from .watched.comparison import compare_runs
 
 FormerNames = Mapping[str, Set[str]]
 """As `renamed_draws.former_names` returns them."""
@@ -72,6 +73,9 @@ def compare_checks(
     document: Document, findings: Sequence[Finding], old_document: Document, old: Sequence[Finding]
 ) -> list[Change]:
     """Like `compare_with_baseline`, but it follows renamed draws, and a finding that has grown is new."""
+    if document.watched or old_document.watched:
+        changes = compare_runs(document, findings, old_document, old)
+        return [Change(finding, BaselineStatus(status), pixels_was) for finding, status, pixels_was in changes]
     former = former_names(document, old_document)
     matches = _match_items(findings, old, former)
     # An error that was a note is new anyway, but it has an earlier size too.

@@ -25,10 +25,11 @@ from .findings import (
     finding_lines,
     is_new_error,
 )
-from .input_file import add_override_options, apply_overrides, print_file_warnings
+from .input_file import add_frame_option, add_override_options, apply_overrides, print_file_warnings, select_frame
 from .result_files import add_result_file_options, check_result_files, write_result_files
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
+from .watched_run import describe_run, run_json
 from .wildcards import expand, one_path
 
 _EXIT_BAD_INPUT = InputError.exit_status
@@ -56,6 +57,8 @@ class FileResult:
     """Why the fixes were verified only on the CPU."""
     side_files: list[Path] = field(default_factory=list)
     """The other files that were read for it and its baseline, such as a model's buffers."""
+    watched: JsonObject | None = None
+    """How much of a watched run was examined, and its kept frames."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_code_option(parser)
     add_near_limit_option(parser)
     parser.add_argument("--jobs", type=int, metavar="N", help="how many files to check at once (default: one per core)")
+    add_frame_option(parser)
     add_override_options(parser)
 
 
@@ -127,6 +131,7 @@ def _result_json(result: FileResult) -> JsonObject:
         "examined": result.examined,
         "unexamined_readers": result.unexamined_readers,
     }
+    entry |= {"watched": result.watched} if result.watched else {}
     return entry | {"error": result.error} if result.error else entry
 
 
@@ -148,6 +153,8 @@ def _verdict(result: FileResult) -> str:
         count = len(result.unexamined_readers)
         readers = f", but {count:,} {'pass reads' if count == 1 else 'passes read'} depth unexamined" if count else ""
         return count_findings(result.findings) + readers
+    if result.watched:
+        return f"{count_findings(result.findings)}, but the run is doubtful"
     if not result.findings:
         return NOTHING_FOUND_IN_DOUBTFUL_FRAME
     return f"{count_findings(result.findings)}, but the captured frame is doubtful"
@@ -165,7 +172,7 @@ def _print_result(result: FileResult, arguments: argparse.Namespace, *, is_only_
         blocks = [f"{file}: {_verdict(result)}"]
         for finding in result.findings:
             blocks.append("\n".join(finding_lines(finding, result.file, arguments.code, result.main_target)).rstrip())
-        if not result.exit_status or result.unexamined_readers:
+        if not result.exit_status or result.unexamined_readers or result.watched:
             hint = "`depthscope why` explains why each draw is visible or not."
             blocks.append("\n".join(wrapped(f"{result.examined} {hint}", "  ")))
         print("\n\n".join(blocks), end="\n" if is_only_file else "\n\n", flush=True)
@@ -207,6 +214,9 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
     from ...core.extract.render_pass import capture_doubts
 
     document = open_document(file, progress)
+    if arguments.kept_frame is not None:
+        document = select_frame(document, arguments.kept_frame, file)
+    result.watched = document.watched and run_json(document.watched)
     result.side_files += document.scene.files
     result.doubts = list(capture_doubts(document))
     document = apply_overrides(document, arguments)
@@ -260,7 +270,7 @@ def _examined_text(document: Document) -> str:
     from ...core.diagnose import DrawExplainer, describe_readers
     from ...core.diagnose.targets import checked_targets
 
-    sentences = [DrawExplainer(document.scene).describe_scope()]
+    sentences = describe_run(document) or [DrawExplainer(document.scene).describe_scope()]
     if document.targets:
         checked, total = len(checked_targets(document)), 1 + len(document.targets)
         sentences.append(f"Checked {checked} of {total} render targets.")

@@ -15,6 +15,7 @@ from ...core.diagnose.formatting import count_pixels, counted, join_words, list_
 from ...core.results.findings import Finding, Fix, Surfaces
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
+from .watched_run import sighting_json
 
 if TYPE_CHECKING:
     from ...core.diagnose.baseline import Change
@@ -73,6 +74,7 @@ def finding_json(finding: Finding) -> JsonObject:
         "visible": finding.visible,
         "begins_at": getattr(finding, "begins_at", None),
         "surfaces": [_surfaces_json(each) for each in finding.surfaces],
+        **sighting_json(finding),
     }
 
 
@@ -158,6 +160,7 @@ def _heading(finding: JsonObject, main_target: str | None) -> str:
         location = f"inspect {x} {y}"
     else:
         location = f"at {x} {y} in {escape_controls(finding['target'])}"
+    location += f" --frame {finding['frame']}" if finding.get("frame") and status != "gone" else ""
     title = colored(f"{label}: {finding['cause']}", style)
     return f"  {title}  ({count_pixels(finding['pixels'], finding['visible'])}; {location})"
 

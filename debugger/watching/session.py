@@ -27,6 +27,9 @@ from .result import run_document
 
 OnFinding = Callable[[WatchedFinding], object]
 """Gets each finding when it is first seen. It has no fixes yet, and no kept frame."""
+_ROW_STEP = 9
+"""Comparing every row with the replay would take most of a sample's time. An odd step meets no pattern of tiles."""
+_SAMPLED = f"It is a sample of a watched run, so its replay was checked on every {_ROW_STEP}th row."
 _NEEDS_GL = "only OpenGL and WebGL can be watched. Take one frame with `depthscope capture`."
 
 
@@ -112,7 +115,7 @@ class WatchSession:
             drew_at = max(self._now() - age, self._pace.due_at)
         cpu_before = time.process_time()
         try:
-            document = assemble(sample.frames, self.request.name, progress)
+            document = assemble(replace(sample.frames, reason=_SAMPLED), self.request.name, progress, _ROW_STEP)
         except InputError as error:
             self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
         else:

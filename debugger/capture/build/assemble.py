@@ -39,7 +39,8 @@ _MIN_SCREEN_FRACTION = 0.25
 """A target that fills less of the final picture is an inset, such as a map."""
 
 
-def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Document:
+def assemble(selected: SelectedFrames, program: str, progress: Progress, row_step: int = 1) -> Document:
+    """The replay is checked against every `row_step`th row of the program's depth."""
     frames = [frame for frame in selected.frames if _has_geometry(frame) or not any(map(draws_of, frame.passes))]
     if not frames:
         raise InputError("the frame has no draw whose vertices could be read. Capture another frame.", program)
@@ -53,7 +54,7 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress) -> Docu
     for index, (surface, target) in enumerate(targets):
         progress("Checking the replay against the program's depth", index / len(targets))
         title = program if index == 0 and not has_other_depth else f"{program}: {target.name}"
-        surface.build_document(target, title, program, selected.reason if index == 0 else "")
+        surface.build_document(target, title, program, selected.reason if index == 0 else "", row_step)
 
     passes: list[RenderPass] = []
     for surface in surfaces:
@@ -189,14 +190,14 @@ class _Surface:
             key=lambda target: (round(target.path.correlation, 1) if target.path else 0, target.primitives),
         )
 
-    def build_document(self, target: CapturedTarget, title: str, program: str, reason: str) -> None:
+    def build_document(self, target: CapturedTarget, title: str, program: str, reason: str, row_step: int) -> None:
         """Replay one of the targets, and give it its document. `reason` says why this frame was chosen."""
         frame, is_main = self.frame, target is self.main_target
         which_frame = "A frame" if frame.number is None else f"Frame {frame.number:,}"
         notes = [f"{which_frame} of {program} ({naming.sanitize(frame.api)} on {self._driver.renderer}).", reason]
         if is_main:
             notes += map(naming.sanitize, frame.notes)
-        target.build_document(title, notes, self._driver, self._driver_warnings, self._target_name_of_image)
+        target.build_document(title, notes, self._driver, self._driver_warnings, self._target_name_of_image, row_step)
         if is_main:
             self._mark_presented(target)
 

@@ -58,14 +58,20 @@ class CapturedTarget:
         return bool(self.scene.framebuffer.depth.bits)
 
     def build_document(
-        self, title: str, notes: list[str], driver: Driver, warnings: list[str], name_source: Callable[[str], str]
+        self,
+        title: str,
+        notes: list[str],
+        driver: Driver,
+        warnings: list[str],
+        name_source: Callable[[str], str],
+        row_step: int = 1,
     ) -> None:
         """Replay the scene against the program's depth buffer, and set `document` and `worst_match`.
 
         `name_source` gives the name of the target that a copied image belongs to.
         """
         scene = replace(self.scene, title=title, warnings=(*warnings, *_scene_warnings(self.scene)))
-        scene, readback, match = check_replay(scene, self._passes, self._depth_readbacks[-1], driver)
+        scene, readback, match = check_replay(scene, self._passes, self._depth_readbacks[-1], driver, row_step)
         notes = [*notes, match_text(scene, readback, match)]
         match_before_clear = self._match_before_clear(scene, driver)
         if match_before_clear is not None:
