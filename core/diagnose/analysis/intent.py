@@ -98,9 +98,7 @@ class Intent(NoIntent):
         """An x-ray pass, or a draw whose stencil test replaces the depth test, as in a portal or an outline."""
         analysis = self._analysis
         draw = analysis.draw(number)
-        if not analysis.roles[number]["expects_to_show"] or (
-            analysis.scene.framebuffer.stencil and is_stencil_tested(draw)
-        ):
+        if not analysis.roles[number]["expects_to_show"] or is_stencil_tested(draw):
             return True
         return not is_depth_tested(draw) and self._is_also_drawn_tested(number)
 

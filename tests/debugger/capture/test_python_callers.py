@@ -1,11 +1,10 @@
-import runpy
-
-from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
+from depthscope.debugger.capture.backends.opengl import python_agent
 
 
 def test_pyopengl_is_not_the_users_code_in_a_frozen_program():
     """There its files have relative names, with no site-packages in them."""
-    describe = runpy.run_path(str(AGENTS_FOLDER / "opengl" / "python_callers.py"))["describe"]
+    exec(python_agent(), agent := {})
+    describe = agent["describe"]
     wrapper = compile("describe('')", "OpenGL/wrapper.py", "eval")
     callers = eval(wrapper, {"__name__": "OpenGL.wrapper", "describe": describe}).splitlines()[1:]
     assert callers[0].startswith("test_pyopengl_is_not")
