@@ -88,6 +88,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
 def _ask_whether_intended(args: MessageArgs) -> str:
     if args.diagnostic.victim == args.diagnostic.culprit:
         return f"Are the far parts of {name_step(args.scene, args.diagnostic.victim)} meant to cover its near ones?"
+    if args.diagnostic.at_fault == {args.diagnostic.victim}:
+        return f"Is {args.victim} meant to hide nothing, as a backdrop is?"
     return f"Is {args.culprit} meant to show through, as a gizmo or a label does?"
 
 

@@ -297,7 +297,7 @@ class FindingsPanel(QWidget):
         if status == "gone":
             words.append("✓")
         else:
-            words.append("✗" if finding.severity is Severity.ERROR else "○")
+            words.append("✗" if finding.severity is Severity.ERROR else "?" if finding.is_question else "○")
         if status:
             words.append(f"{status}:")
         pixels = f"{finding.pixels:,}" if finding.pixels or self._diagnosis.is_complete else "…"

@@ -66,7 +66,8 @@ def test_the_state_is_named_in_a_question_whose_fix_hides_the_marker(name, gpu):
     assert (first.cause, first.severity, first.is_question) == (cause, Severity.NOTE, True)
     assert (first.names, first.pixels) == (("wall", "marker"), 400)
     assert words in first.message
-    assert 'Is "marker" meant to show through' in first.message
+    blames_the_wall = name in ("no write", "victim untested")
+    assert ('Is "wall" meant to hide nothing' if blames_the_wall else 'Is "marker" meant to show') in first.message
     assert not any(other.rank < 2 for other in others)
     fixed = first.fixes[0].scene
     assert {fixed.steps[number].name for number in render(fixed).step[40:60, 40:60].flat} == {"wall"}
