@@ -57,7 +57,10 @@ class Panda3D(PythonLibrary):
         return self.on_nodes(draws, calls)
 
     def make_opaque(self, draws: list[Draw]) -> Lines:
-        mode = "M_binary" if any(draw.state.alpha_cutoff == _BINARY_ALPHA for draw in draws) else "M_none"
+        # A cutoff that the capture had already only applies its coverage mask. One that this fix sets must stay.
+        masked = {draw.name for _, draw in self.before.draws() if draw.state.alpha_cutoff is not None}
+        is_cut_out = any(draw.state.alpha_cutoff == _BINARY_ALPHA and draw.name not in masked for draw in draws)
+        mode = "M_binary" if is_cut_out else "M_none"
         return self.on_nodes(draws, [f"set_transparency(TransparencyAttrib.{mode}, 1)", "set_depth_write(True, 1)"])
 
     def depth_pre_pass(self, draws: list[Draw]) -> Lines:
