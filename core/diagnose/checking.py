@@ -106,8 +106,7 @@ def check(
     entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache), live_results)
     entries = _with_forecast(verifier, scene, [_with_onset(verifier, scene, entry) for entry in entries])
     findings = [finish(entry, []) for entry in entries]
-    # However large the scene is, the budget covers one fix for the first finding.
-    verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
+    verifier.budget = _check_budget(scene)
     index = -1
     while (index := index + 1) < len(entries):
         entry, verifier.status = entries[index], ("Verifying fixes", index / len(entries))
@@ -143,12 +142,17 @@ def check(
     return findings
 
 
+def _check_budget(scene: Scene) -> float:
+    """However large the scene is, it covers one fix for the first finding."""
+    return max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(scene))
+
+
 def verified_finding(
     verifier: FixVerifier, analysis: Diagnoser, diagnostic: Diagnostic, live_results: LiveResults | None
 ) -> Finding:
     """The finding of one diagnostic, with its fixes."""
     verifier.status = "Verifying fixes", None
-    verifier.budget = max(_CHECK_BUDGET, (2 * VIEWS + 1) * diagnosis_cost(analysis.scene))
+    verifier.budget = _check_budget(analysis.scene)
     finding, fixes, failures, is_cut_short = make_finding(analysis, diagnostic), list[Fix](), Failures(), False
     try:
         for verified in islice(verifier.fixes(analysis, diagnostic, (), failures), _MAX_FIXES):

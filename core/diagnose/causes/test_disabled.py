@@ -70,9 +70,9 @@ class TestDisabled(ReplayRule):
             numbers |= {n for n, _ in scene.draws() if roles[n]["layer"] == layer and not roles[n]["backdrop"]}
         draws, func = [analysis.draw(number) for number in numbers], analysis.func_for_nearer(diagnostic.victim)
         masked = [n for n, draw in zip(numbers, draws, strict=True) if not (draw.state.mask or draw.blended)]
-        # With the test off they wrote no depth, and what is blended should write none with it on.
+        # Enabling the test also starts depth writes, which a blended draw should not make.
         blended = [n for n, draw in zip(numbers, draws, strict=True) if draw.blended and draw.state.mask]
-        unmasked = blended if diagnostic.is_question else []
+        stop_writing = blended if diagnostic.is_question else []
 
         def needs_func(state: State) -> bool:
             return state.func is Func.ALWAYS or (diagnostic.is_question and func_sign(state.func) != func_sign(func))
@@ -87,12 +87,12 @@ class TestDisabled(ReplayRule):
             actions.append("turn the depth mask on")
         if not actions:
             return
-        if unmasked:
+        if stop_writing:
             actions.append("turn the depth mask off")
         edits = change_state(
             scene, numbers, lambda state: replace(state, test=True, func=func if needs_func(state) else state.func)
         )
         edits += set_state(apply_edits(scene, edits).scene, masked, mask=True)
-        edits += set_state(apply_edits(scene, edits).scene, unmasked, mask=False)
+        edits += set_state(apply_edits(scene, edits).scene, stop_writing, mask=False)
         for_whom = "" if len(numbers) == len(scene.draws()) else f" for {list_steps(scene, numbers)}"
         yield CandidateFix.of(kind, capitalise(" and ".join(actions) + for_whom), scene, edits)
