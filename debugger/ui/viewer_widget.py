@@ -87,8 +87,10 @@ class ViewerWidget(QWidget):
         self.panes[0].heading.addWidget(self.targets)
         self.legend = LegendBar(workspace)
         self._panes_row = row(*self.panes, spacing=PANE_GAP)
-        layout = column(self.notices, self._panes_row, self.legend, spacing=0)
-        layout.setStretch(1, 1)
+        self.strips = row()
+        """One row of thumbnails over the panes: a watched run's timeline, and the frame's passes."""
+        layout = column(self.notices, self.strips, self._panes_row, self.legend, spacing=0)
+        layout.setStretch(2, 1)
         self.setLayout(layout)
         self.setFocusProxy(self.panes[0].canvas)
         self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
