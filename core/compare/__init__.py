@@ -1,5 +1,6 @@
 """Compares a CPU frame with a GPU frame, and classifies the difference at each pixel (see docs/comparison.md)."""
 
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -87,7 +88,8 @@ class Comparison:
 
     @cached_property
     def _classifier(self) -> Classifier:
-        return Classifier(self._scene, self._driver)
+        scene = self._scene if self._gpu.step is not None else _without_color_only_draws(self._scene)
+        return Classifier(scene, self._driver)
 
     def _reachability(self, region: Box, asked: NDArray[np.bool_]) -> Reachability:
         box = np.s_[region[1] : region[3], region[0] : region[2]]
@@ -96,7 +98,7 @@ class Comparison:
         for question, frame in frames.items():
             codes = frame.depth[box][asked].astype(self._scene.framebuffer.depth.dtype) + 0  # turns -0.0 into 0.0
             goals[:, question, GOAL_WORD] = codes.view(np.int32)
-            if frame.step is not None and frame.primitive is not None:
+            if self._gpu.step is not None and frame.step is not None and frame.primitive is not None:
                 goals[:, question, GOAL_STEP] = frame.step[box][asked]
                 goals[:, question, GOAL_PRIMITIVE] = frame.primitive[box][asked]
             if frame.stencil is not None:
@@ -172,6 +174,15 @@ def compare(scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) 
     A readback that does not say which primitive each pixel shows is compared by its depth and stencil alone.
     """
     return Comparison(scene, cpu, gpu, driver)
+
+
+def _without_color_only_draws(scene: Scene) -> Scene:
+    """Hide the draws that can change neither depth nor stencil."""
+    steps = list(scene.steps)
+    for number, draw in scene.draws():
+        if not ((draw.state.test and draw.state.mask) or draw.state.stencil):
+            steps[number] = replace(draw, hidden=True)
+    return replace(scene, steps=tuple(steps))
 
 
 def _differences(result: Reachability) -> NDArray[np.integer]:

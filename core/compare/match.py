@@ -12,11 +12,14 @@ from ..results.document import GpuReadback
 from ..scene import Scene
 from ..scene.caveats import Caveat
 from ..scene.formats import DepthFormat
-from . import Comparison, Difference, compare
+from . import Difference, compare
+from .masks import dilate
 
 Counts = Mapping[str, int]
 """The number of pixels in each class: "identical", "rounding", "edge" and "unexplained"."""
 
+_SAMPLE_PIXELS = 1 << 19
+"""A sample of about this many pixels gives a match to within a few hundredths of a percent."""
 _UNMODELLED_MARGIN = 2
 """In pixels. A smooth or wide line may be this much wider, on each side, than the replay draws it."""
 _EXACT_CAVEATS = {Caveat.MULTISAMPLING, Caveat.POST_PROCESS}
@@ -30,13 +33,28 @@ def count_differences(scene: Scene, readback: GpuReadback, row_step: int = 1) ->
 
     With a `row_step`, only every so many rows are compared, and each stands for that many.
     """
-    if row_step == 1:
-        return _compare_replay(scene, readback).counts
+    return count_classes(classify(scene, readback, row_step), row_step)
+
+
+def classify(
+    scene: Scene, readback: GpuReadback, row_step: int = 1, only: NDArray[np.bool_] | None = None
+) -> NDArray[np.uint8]:
+    """The `Difference` at each pixel of every `row_step`th row. Those outside the mask `only` count as identical."""
     frame = CpuBackend(readback.driver.offset_units).render(scene)
-    depth = frame.depth.copy()
-    depth[::row_step] = readback.depth[::row_step]
-    classes = compare(scene, frame, replace(readback, depth=depth), readback.driver).classes[::row_step]
+    if row_step > 1 or only is not None:
+        depth = frame.depth.copy()
+        np.copyto(depth[::row_step], readback.depth[::row_step], where=True if only is None else only)
+        readback = replace(readback, depth=depth)
+    return compare(scene, frame, readback, readback.driver).classes[::row_step]
+
+
+def count_classes(classes: NDArray[np.uint8], row_step: int) -> Counts:
     return {kind.name.lower(): row_step * int(np.count_nonzero(classes == kind.value)) for kind in Difference}
+
+
+def sample_row_step(scene: Scene) -> int:
+    """The `row_step` at which a sample of a large frame is compared. An odd step meets no pattern of tiles."""
+    return math.ceil(math.prod(scene.framebuffer.size) / _SAMPLE_PIXELS) | 1
 
 
 def matching_fraction(counts: Counts) -> float:
@@ -54,7 +72,7 @@ def matching_fraction_where_modelled(scene: Scene, readback: GpuReadback) -> flo
         return None
     untested = tuple(replace(draw, state=replace(draw.state, test=False, color_mask=True)) for draw in unmodelled)
     covered = CpuBackend().render(replace(scene, steps=untested)).step >= 0
-    classes = _compare_replay(scene, readback).classes[~_dilated(covered, _UNMODELLED_MARGIN)]
+    classes = classify(scene, readback)[~dilate(covered, _UNMODELLED_MARGIN)]
     return float(np.mean(classes <= Difference.ROUNDING)) if classes.size else None
 
 
@@ -94,18 +112,3 @@ def poor_match_warning(counts: Counts) -> str | None:
 def format_percent(fraction: float) -> str:
     """With up to three decimals. It rounds down, so that only a perfect match shows as 100%."""
     return f"{math.floor(fraction * 100_000) / 1000:g}%"
-
-
-def _compare_replay(scene: Scene, readback: GpuReadback) -> Comparison:
-    return compare(scene, CpuBackend(readback.driver.offset_units).render(scene), readback, readback.driver)
-
-
-def _dilated(mask: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
-    """A mask, grown by `radius` pixels in every direction."""
-    grown = mask.copy()
-    for _ in range(radius):
-        grown[1:] |= grown[:-1].copy()
-        grown[:-1] |= grown[1:].copy()
-        grown[:, 1:] |= grown[:, :-1].copy()
-        grown[:, :-1] |= grown[:, 1:].copy()
-    return grown

@@ -82,13 +82,17 @@ def check(
     limits: FixLimits = NO_LIMITS,
     so_far: Callable[[list[Finding]], object] | None = None,
     search_cache: CoplanarSearchCache | None = None,
+    needs_fixes: Callable[[Finding], bool] | None = None,
+    known: Diagnoser | None = None,
 ) -> list[Finding]:
     """Find what is wrong with the scene's depth, root cause first. Fixes are also verified on `gpu`, if one is given.
 
     `live_results` were measured in the program that the scene was captured from. `so_far` is called with the findings
     as they improve: from a quick scan (with no pixel count), from this view, from the coplanar search, and with fixes.
+    With `needs_fixes`, only those findings get any, and nothing is foretold. `known` is a diagnosis already made.
     """
     verifier = FixVerifier(gpu, progress, limits)
+    verifier.adopt(known)
 
     def finish(entry: _Entry, fixes: list[Fix], remark: str = "") -> Finding:
         results = None if entry.forecast else live_results
@@ -104,12 +108,16 @@ def check(
             so_far([finish(entry, []) for entry in _find_entries(verifier, scene, [])])
 
     entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache), live_results)
-    entries = _with_forecast(verifier, scene, [_with_onset(verifier, scene, entry) for entry in entries])
+    entries = [_with_onset(verifier, scene, entry) for entry in entries]
+    if not needs_fixes:
+        entries = _with_forecast(verifier, scene, entries)
     findings = [finish(entry, []) for entry in entries]
     verifier.budget = _check_budget(scene)
     index = -1
     while (index := index + 1) < len(entries):
         entry, verifier.status = entries[index], ("Verifying fixes", index / len(entries))
+        if needs_fixes and not needs_fixes(findings[index]):
+            continue
         is_error = entry.finding.severity is Severity.ERROR
         # A model's notes get no fix, except that of a plane which clips it.
         if not (is_error or scene.origin is not Origin.MODEL or RULES[entry.finding.cause].stage is Stage.CLIPPING):
@@ -169,9 +177,11 @@ def check_without_fixes(
     gpu: Backend | None = None,
     progress: Progress = silent,
     search_cache: CoplanarSearchCache | None = None,
+    known: Diagnoser | None = None,
 ) -> list[Finding]:
     """The findings of `check` with no fixes, which takes a small part of its time. Nothing is foretold."""
-    verifier = FixVerifier(gpu, progress)
+    verifier = FixVerifier(gpu, progress, known.limits if known else NO_LIMITS)
+    verifier.adopt(known)
     entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache))
     return [_with_onset(verifier, scene, entry).finding for entry in entries]
 

@@ -55,7 +55,7 @@ class Diagnoser(FrameAnalysis):
 
     def _questions(self, known: list[Diagnostic]) -> list[Diagnostic]:
         """One for each state that puts surfaces in the wrong order, where no other diagnostic explains the pixels."""
-        explained = np.zeros(self.scene.framebuffer.size[0] * self.scene.framebuffer.size[1], np.bool_)
+        explained = np.zeros(self.pixel_count, np.bool_)
         for diagnostic in known:
             explained[diagnostic.pixels] |= diagnostic.is_error or diagnostic.is_question
         is_known = mostly if self.infers_intent else np.all

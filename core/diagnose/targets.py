@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..results.document import Document
 from ..results.findings import Finding, Severity
@@ -24,13 +25,20 @@ def check_document(
     `near_at_most` overrides the limit that was given at capture.
     """
 
-    def check_target(target: Document) -> list[Finding]:
-        limits = target.fix_limits(near_at_most)
-        return check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
+    def check_frame(frame: Document) -> list[Finding]:
+        def check_target(target: Document) -> list[Finding]:
+            return check(
+                target.scene,
+                gpu=gpu,
+                progress=progress,
+                live_results=target.live_results,
+                limits=target.fix_limits(near_at_most),
+                needs_fixes=None if _is_presented(frame, target) else partial(_matters_offscreen, frame, target),
+            )
 
-    if document.watched:
-        return run_findings(document, lambda frame: findings_of_targets(frame, check_target), progress)
-    return findings_of_targets(document, check_target)
+        return findings_of_targets(frame, check_target)
+
+    return run_findings(document, check_frame, progress) if document.watched else check_frame(document)
 
 
 def findings_of_targets(document: Document, check_target: Callable[[Document], list[Finding]]) -> list[Finding]:
@@ -44,10 +52,8 @@ def findings_of_targets(document: Document, check_target: Callable[[Document], l
         for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
             if is_presented:
                 findings.append(replace(finding, target=name))
-            elif (
-                finding.severity is Severity.ERROR
-                and (finding.cause, frozenset(finding.names)) not in known
-                and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, document.scene)
+            elif (finding.cause, frozenset(finding.names)) not in known and _matters_offscreen(
+                document, target, finding
             ):
                 message = f"{_OFFSCREEN} {finding.message}"
                 findings.append(replace(finding, target=name, severity=Severity.NOTE, message=message))
@@ -62,6 +68,11 @@ def checked_targets(document: Document) -> list[Document]:
         return _is_presented(document, target) or (not is_overwritten and _draws_several_materials(target))
 
     return list(filter(is_checked, (document, *document.targets)))
+
+
+def _matters_offscreen(document: Document, target: Document, finding: Finding) -> bool:
+    is_error = finding.severity is Severity.ERROR
+    return is_error and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, document.scene)
 
 
 def _is_presented(document: Document, target: Document) -> bool:

@@ -69,12 +69,17 @@ class FixVerifier:
         self._diagnosed: OrderedDict[Scene, Diagnoser] = OrderedDict()
         self._gpu_frames: OrderedDict[Scene, Frame] = OrderedDict()
 
+    def adopt(self, known: Diagnoser | None) -> None:
+        """Use a diagnosis that was already made, if this verifier would make the same."""
+        if known and (known.cpu.offset_units, known.limits) == (self.offset_units, self.limits):
+            self._diagnosed[known.scene] = known
+
     def diagnose(self, scene: Scene) -> Diagnoser:
         def diagnose_anew() -> Diagnoser:
             if self.budget <= 0:
                 raise BudgetSpentError
             self.budget -= diagnosis_cost(scene)
-            return self._diagnoser(scene, self.offset_units, self.limits)
+            return self._diagnoser(scene, self.offset_units, self.limits, self._diagnosed.values())
 
         self.progress(*self.status)
         return _cached(self._diagnosed, scene, diagnose_anew)

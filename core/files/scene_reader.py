@@ -128,9 +128,10 @@ def _read_scene(table: Mapping[str, Any], text: str, assets: ModelFiles | Bundle
     state = State(**_read(top.get("state", {}), schema.StateTable, Place(text, "state")))
 
     steps: list[Step] = []
+    states: dict[State, State] = {}
     primitives = 0
     for entry, place in _array_of_tables(top, "step", text):
-        step = _read_step(entry, place, state, assets)
+        step = _read_step(entry, place, state, assets, states)
         with _errors_at(place):
             if isinstance(step, Load) and step.image and any(not isinstance(it, Load) for it in steps):
                 cause = "an image gives the buffer's initial contents. Move this step to the top."
@@ -184,10 +185,16 @@ def _read_camera(table: Any, place: Place) -> tuple[str, Camera]:
         return name, Camera(**keys)
 
 
-def _read_step(table: Any, place: Place, common_state: State, assets: ModelFiles | BundleAssets) -> Step:
+def _read_step(
+    table: Any, place: Place, common_state: State, assets: ModelFiles | BundleAssets, states: dict[State, State]
+) -> Step:
+    """Steps with equal `states` get the same object, which the rasteriser then converts only once."""
     keys = _read(table, schema.StepTable, place)
     overrides = _fields(keys, schema.StateTable)
-    state = replace(common_state, **overrides) if overrides else common_state
+    state = common_state
+    if overrides:
+        state = replace(common_state, **overrides)
+        state = states.setdefault(state, state)
     with _errors_at(place):
         clear_keys = [key for key in ("clear", "clear_stencil") if key in keys]
         kinds = [*clear_keys[:1], *(key for key in _GEOMETRY_KEYS if key in keys)]

@@ -33,12 +33,16 @@ class Instructions:
     """The request is for a frame on which the live patch has taken full effect."""
     pictures_only: bool = False
     """The requested recording needs only color images, and no draws."""
+    window_only: bool = False
+    """Of those images, it needs only the window's."""
     flush_number: int = 0
     """A new number asks for each unfinished frame, as far as it has been drawn."""
     redraw_number: int = 0
     """A new number asks the agent to make an idle page draw again."""
     hold_clock: bool = False
     """Hold the program's clock, so that a scene that moves with time stands still."""
+    pause: bool = False
+    """Hold the program between frames until a recording is requested, so that it leaves the processor to the host."""
     patch: PatchMessage = field(default_factory=lambda: NO_PATCH)
 
     def message(self, agent: int | None, *, with_patch: bool = True) -> dict[str, Any]:
@@ -52,9 +56,11 @@ class Instructions:
             "wantsScene": self.wants_scene,
             "wantsPatchedFrame": self.wants_patched_frame,
             "picturesOnly": self.pictures_only,
+            "windowOnly": self.window_only,
             "flush": self.flush_number,
             "redraw": self.redraw_number,
             "holdClock": self.hold_clock,
+            "pause": self.pause,
             "keep": [],
         }
         if with_patch:

@@ -9,6 +9,7 @@ import numpy as np
 from ...raster.records import select_records
 from ...scene import Draw
 from ..exact.projections import clip_positions, depth_direction
+from .beyond_planes import may_lose_part_in_view
 from .conflicts import Conflict
 from .culled import culled_objects, has_no_scene
 from .cuts import Cuts
@@ -126,6 +127,11 @@ def _clipped_fragments(analysis: FrameAnalysis, planes_by_step: dict[int, Planes
         return draw.state.test and has_one_depth and number not in planes_by_step
 
     scene = analysis.scene
+    if not any(
+        planes is Planes.NONE or may_lose_part_in_view(scene, number, analysis.draw(number))
+        for number, planes in planes_by_step.items()
+    ):
+        return make_pairs(-1, -1, np.zeros(0))
     skies = {number for number, draw in scene.draws() if is_held(number, draw)}
     steps = tuple(replace(step, hidden=True) if number in skies else step for number, step in enumerate(scene.steps))
     seen_through = FrameAnalysis(replace(scene, steps=steps), analysis.cpu.offset_units) if skies else analysis

@@ -52,7 +52,7 @@ def has_no_scene(analysis: FrameAnalysis) -> bool:
             overlays.append(number)
     if any(is_depth_tested(analysis.draw(number)) for number in overlays):
         return False
-    return bool(analysis.visible_pixels[overlays].sum() < _OVERLAY_SHARE * analysis.frame.step.size)
+    return bool(analysis.visible_pixels[overlays].sum() < _OVERLAY_SHARE * analysis.pixel_count)
 
 
 def _read(scene: Scene, sphere: Draw) -> CulledObject:

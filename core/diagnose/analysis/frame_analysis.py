@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,13 +46,18 @@ class FrameAnalysis:
     infers_intent = True
     """Whether a wrong order of surfaces is passed over where there is evidence that it is intended."""
 
-    def __init__(self, scene: Scene, offset_units: OffsetUnits, limits: FixLimits = NO_LIMITS) -> None:
+    def __init__(
+        self, scene: Scene, offset_units: OffsetUnits, limits: FixLimits = NO_LIMITS, others: Iterable[Self] = ()
+    ) -> None:
+        """Rows in which the scene is the same as one of the `others` are not replayed again."""
         self.scene, self.limits = scene, limits
+        self.pixel_count = math.prod(scene.framebuffer.size)
         self.has_depth_buffer = scene.framebuffer.depth is not DepthFormat.NONE
         self.cpu = (PreviewBackend if self.is_partial else CpuBackend)(offset_units)
         self._replayer = Replayer(scene, offset_units)
         self.projections, self.roles = self._replayer.projections, self._replayer.roles
-        self.replay = self._replayer.run(self._replayer.binned.preview_rows() if self.is_partial else None)
+        rows = self._replayer.binned.preview_rows() if self.is_partial else None
+        self.replay = self._replayer.run(rows, [other._replayer for other in others])
         self.fragment_counts: NDArray[np.int64] = self.replay.step_extents["fragments"]
         """By step number, before any test."""
 

@@ -88,7 +88,7 @@ class Intent(NoIntent):
             takewhile(lambda number: number in skies or not writes_depth(analysis.draw(number)), self._draws)
         )
         if not (spans := [self._distances([number]) for number in painted if number in skies]):
-            fills_the_view = analysis.fragment_counts[painted].sum() >= _WHOLE_VIEW * analysis.frame.step.size
+            fills_the_view = analysis.fragment_counts[painted].sum() >= _WHOLE_VIEW * analysis.pixel_count
             return skies | set(painted if fills_the_view else ())
         nearest, farthest = min(low for low, _ in spans) / _SKY_DEPTH, max(high for _, high in spans) * _SKY_DEPTH
         spans = {number: self._distances([number]) for number in painted}

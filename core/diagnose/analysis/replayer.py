@@ -15,7 +15,7 @@ from ...raster.depth_test import BLOCK
 from ...raster.records import concatenate_records, copy_records
 from ...results.frames import Frame, OffsetUnits
 from ...runtime.pool import parallel
-from ...scene import Origin, Scene
+from ...scene import Draw, Origin, Scene
 from ...scene.formats import DepthFormat
 from ..exact.depths import exact_inputs_of
 from ..exact.projections import projections_of
@@ -48,6 +48,8 @@ class Replayer:
         self.projections = projections_of(scene)
         self.roles = role_table(scene, self.projections)
         self._exact = exact_inputs_of(scene, self.binned)
+        self._parts: dict[Box, ReplayResult] = {}
+        """The result of each region that has been replayed."""
         self._scratch_arrays: dict[tuple[int, str], NDArray[Any]] = {}
         self._word_of_one = int(scene.framebuffer.depth.to_codes(1.0).view(np.int32))
 
@@ -71,9 +73,17 @@ class Replayer:
         parallel(mask_bin, binned.regions())
         return mask
 
-    def run(self, only: list[Box] | None = None) -> ReplayResult:
-        """Find the z-fights and the order errors in the regions `only`, or else in the whole frame."""
-        parts = parallel(self._run_region, only or self.binned.regions())
+    def run(self, only: list[Box] | None = None, earlier: Iterable["Replayer"] = ()) -> ReplayResult:
+        """Find the z-fights and the order errors in the regions `only`, or else in the whole frame.
+
+        A fix changes few draws. Where none of them reaches, the result of an `earlier` replay is taken over.
+        """
+        regions = only or self.binned.regions()
+        for other in earlier:
+            self._parts |= self._unchanged_parts(other)
+        missing = [region for region in regions if region not in self._parts]
+        self._parts.update(zip(missing, parallel(self._run_region, missing), strict=True))
+        parts = [self._parts[region] for region in regions]
         self._scratch_arrays.clear()
         extents = np.zeros(len(self.roles), STEP_EXTENT)
         for name, combine in (("fragments", np.sum), ("nearest", np.min), ("farthest", np.max)):
@@ -90,6 +100,29 @@ class Replayer:
         is_exported, width = self.scene.origin is not Origin.SCENE, self.binned.size[0]
         measure_pairs(self._exact, self.scene.exact_matrices, self.roles, width, is_exported, pairs, metrics)
         return metrics
+
+    def _unchanged_parts(self, other: "Replayer") -> dict[Box, ReplayResult]:
+        """The other's results for the regions that no differing draw may touch, in either scene."""
+        scene, steps = self.scene, other.scene.steps
+        is_same_view = (
+            _view_of(scene) == _view_of(other.scene) and self.binned.offset_units == other.binned.offset_units
+        )
+        if not is_same_view or len(steps) != len(scene.steps):
+            return {}
+        differs = np.array(
+            [
+                not (step is old or step == old) or role.tobytes() != old_role.tobytes()
+                for step, old, role, old_role in zip(scene.steps, steps, self.roles, other.roles, strict=True)
+            ]
+        )
+        changed = (each[number] for number in np.flatnonzero(differs).tolist() for each in (scene.steps, steps))
+        if not all(isinstance(step, Draw) for step in changed):  # a clear or a load
+            return {}
+        return {
+            region: part
+            for region, part in other._parts.items()
+            if not any(differs[each.binned.entries(region)["step"]].any() for each in (self, other))
+        }
 
     def _prefilter(
         self, region: Box, bound_matrices: NDArray[np.float64], is_candidate: NDArray[np.bool_]
@@ -159,6 +192,11 @@ class Replayer:
         if (key := (threading.get_ident(), name)) not in self._scratch_arrays:
             self._scratch_arrays[key] = np.empty((BIN_ROWS, columns), dtype)
         return self._scratch_arrays[key][:rows]
+
+
+def _view_of(scene: Scene) -> tuple[object, ...]:
+    """All that a replay depends on, apart from the steps."""
+    return scene.framebuffer, scene.camera, scene.origin, scene.upper_left
 
 
 def _pairs_where(mask: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any], bottom: int) -> NDArray[Any]:

@@ -27,7 +27,7 @@ _EQUAL_VARIANCES = 1.05
 """A cube or a sphere has equal variance along every axis. This allows sides that differ by 2.5%."""
 _SPHERE_RADIUS = 0.06
 """The spread of a sphere's radii about the centre of its bounding box, which is a little off in a coarse mesh."""
-_CUBE_CORNERS = 8
+_CUBE_CORNERS, _FACE_CORNERS = 8, 4
 
 
 class Shapes:
@@ -81,18 +81,25 @@ class Shapes:
     def skies(self, numbers: list[int]) -> list[int]:
         """Those of the draws that are centred on the eye: a cube, its separate faces, a sphere or a dome."""
         whole, faces = [], []
-        for number in numbers:
+        for number in filter(self._may_be_sky, numbers):
             points = self._view_points(number)
-            if len(points) == 4 and _is_cube_face(points):
+            if len(points) == _FACE_CORNERS and _is_cube_face(points):
                 faces.append(number)
-            elif len(points) > 4 and _extends_behind_the_eye(points) and self._is_whole_sky(points):
+            elif len(points) > _FACE_CORNERS and _extends_behind_the_eye(points) and self._is_whole_sky(points):
                 whole.append(number)
         return whole + (faces if len(faces) > 1 else [])
 
+    def _may_be_sky(self, number: int) -> bool:
+        """A quick test, since finding the distinct vertices of every draw would take longer than drawing them."""
+        points = self.clip_sample(number)
+        return _extends_behind_the_eye(points) or len(np.unique(points[:, 0])) <= _FACE_CORNERS
+
     def encloses_the_eye(self, number: int) -> bool:
         """Whether the eye is in the inner half of a cube or a sphere, as in a sky that does not follow the camera."""
+        if not _extends_behind_the_eye(self.clip_sample(number)):
+            return False
         points = self._view_points(number)
-        if len(points) < _CUBE_CORNERS or not _extends_behind_the_eye(points) or not _is_cube_or_sphere(points):
+        if len(points) < _CUBE_CORNERS or not _is_cube_or_sphere(points):
             return False
         centre = (points.min(axis=0) + points.max(axis=0)) / 2
         half_side = np.linalg.norm(points - centre, axis=1).max() / np.sqrt(3)
@@ -119,7 +126,8 @@ class Shapes:
 
 
 def _extends_behind_the_eye(points: Points) -> bool:
-    return bool(points[:, 2].min() < 0 < points[:, 2].max())
+    """The last coordinate is the distance in front of the eye."""
+    return bool(points[:, -1].min(initial=0) < 0 < points[:, -1].max(initial=0))
 
 
 def _are_equidistant(points: Points) -> bool:

@@ -28,12 +28,15 @@ class BackgroundWritesDepth(ReplayRule):
         scene, perspective = analysis.scene, analysis.roles["perspective"]
         if scene.origin is Origin.MODEL or not analysis.tested_draws or not perspective.any():
             return None
+        least = _BACKGROUND_SHARE * analysis.pixel_count
+        # Most scenes have no background even among the draws with that many fragments, and then need not be drawn.
+        opaque = [number for number in analysis.tested_draws if not analysis.draw(number).blended]
+        if not _find_backgrounds(analysis, [number for number in opaque if analysis.fragment_counts[number] > least])[
+            0
+        ]:
+            return None
         visible = analysis.visible_pixels
-        large = [
-            number
-            for number in analysis.tested_draws
-            if visible[number] > _BACKGROUND_SHARE * analysis.frame.step.size and not analysis.draw(number).blended
-        ]
+        large = [number for number in opaque if visible[number] > least]
         if not large:
             return None
         skies, may_be_a_room = _find_backgrounds(analysis, large)
@@ -45,7 +48,7 @@ class BackgroundWritesDepth(ReplayRule):
         hidden = select_records(hidden, np.isin(step_of(hidden["second"]), skies))
         lost = np.bincount(step_of(hidden["first"]), minlength=len(visible))
         # Nothing passes through the walls of a room, but the ground passes through a sky.
-        is_pierced = ((lost > _GROUND_LOSS * visible) & (visible > _GROUND_SHARE * analysis.frame.step.size)).any()
+        is_pierced = ((lost > _GROUND_LOSS * visible) & (visible > _GROUND_SHARE * analysis.pixel_count)).any()
         if may_be_a_room and not is_pierced:
             return None
         is_serious = (lost > _SERIOUS_LOSS * (lost + visible)).any()

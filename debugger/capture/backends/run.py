@@ -107,7 +107,13 @@ class Run(ABC):
         return error_type(self._with_output(self.inbox.failure or self._why_no_frame(selector)), self.request.name)
 
     def capture_patched_frame(
-        self, patch: PatchMessage, pictures_only: bool, idle_timeout: float, progress: Progress
+        self,
+        patch: PatchMessage,
+        pictures_only: bool,
+        idle_timeout: float,
+        progress: Progress,
+        *,
+        window_only: bool = False,
     ) -> SelectedFrames | None:
         """Apply a patch, which stays applied, and capture a frame with it.
 
@@ -120,6 +126,7 @@ class Run(ABC):
             streams=frozenset(candidate.stream for candidate in with_scene or self.chosen),
             wants_scene=bool(with_scene),
             pictures_only=pictures_only,
+            window_only=window_only,
             patch=patch,
         )
         selector = PatchedFrameSelector(self.request, self.tracker, instructions, self._capabilities, idle_timeout)
@@ -132,7 +139,11 @@ class Run(ABC):
         """Apply a patch to all later frames, and record none of them."""
         old = self.instructions
         idle = Instructions(flush_number=old.flush_number, redraw_number=old.redraw_number, hold_clock=old.hold_clock)
-        self._instruct(replace(idle, patch=patch))
+        self._instruct(replace(idle, patch=patch, pause=old.pause))
+
+    def pause(self, paused: bool) -> None:
+        """Let the program draw only the frames that are asked for, and one every two seconds. Or let it run again."""
+        self._instruct(replace(self.instructions, pause=paused))
 
     def hold_clock(self, held: bool) -> None:
         """Hold the program's clock, so that its frames can be compared, or let it jump to the real time.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.compare.match import poor_match_warning
+from ....core.compare.match import poor_match_warning, sample_row_step
 from ....core.errors import InputError
 from ....core.files.privacy import redacted
 from ....core.limits import check_primitives
@@ -197,6 +197,9 @@ class _Surface:
         notes = [f"{which_frame} of {program} ({naming.sanitize(frame.api)} on {self._driver.renderer}).", reason]
         if is_main:
             notes += map(naming.sanitize, frame.notes)
+        elif target.has_depth_buffer and (sampled := sample_row_step(target.scene)) > row_step:
+            row_step = sampled
+            notes.append(f"This is not the main target, so one row in {row_step} was compared.")
         target.build_document(title, notes, self._driver, self._driver_warnings, self._target_name_of_image, row_step)
         if is_main:
             self._mark_presented(target)

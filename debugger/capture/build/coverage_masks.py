@@ -6,6 +6,7 @@ that changes nothing. The difference becomes a coverage mask, a texture that `Co
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,10 +170,17 @@ class _MaskBuilder:
             rim = rim[~(by_hole | by_surface)]
         return texels
 
-    def _find(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.intp], Bools]:
+    def _find(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.int32], Bools]:
         """Return where those pixels are in the arrays, and whether they are in the runs at all."""
-        index = np.searchsorted(self._numbers, numbers).clip(max=len(self._numbers) - 1)
-        return index, self._numbers[index] == numbers
+        index = self._indices.take(numbers - self._numbers[0] + 1, mode="clip")
+        return index, index >= 0
+
+    @cached_property
+    def _indices(self) -> NDArray[np.int32]:
+        """For each pixel from just before the runs to just after them, its place in the arrays, or -1."""
+        indices = np.full(self._numbers[-1] - self._numbers[0] + 3, -1, np.int32)
+        indices[self._numbers - self._numbers[0] + 1] = np.arange(len(self._numbers))
+        return indices
 
     def with_mask(self, draw: Draw, kind: CoverageMaskKind, texels: NDArray[Any]) -> Draw:
         """Attach a coverage mask with these texels, and the texture coordinates at which the draw reads it."""

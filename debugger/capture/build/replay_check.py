@@ -2,7 +2,18 @@
 
 from dataclasses import replace
 
-from ....core.compare.match import Counts, count_differences, matching_fraction
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.compare import Difference
+from ....core.compare.match import (
+    Counts,
+    classify,
+    count_classes,
+    count_differences,
+    matching_fraction,
+    sample_row_step,
+)
 from ....core.errors import DepthscopeError
 from ....core.results.document import GpuReadback
 from ....core.results.frames import Driver, OffsetUnits
@@ -58,25 +69,43 @@ def check_replay(
         # 32-bit fixed point is modelled as d32f. Beyond depth 0.5, one d32f step is 256 fixed-point codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     readback = GpuReadback(driver, images.codes(program_depth, scene.framebuffer.depth))
-    scene, match = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback, row_step)
+    scene = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback, row_step)
 
     scene_with_camera = _with_any_camera(scene, matrices)
     if not scene_with_camera:
-        return scene, readback, match
-    match_with_camera = count_differences(scene_with_camera, readback, row_step)
+        return scene, readback, count_differences(scene, readback, row_step)
+    classes = classify(scene_with_camera, readback, row_step)
+    match_with_camera = count_classes(classes, row_step)
     # Far from the origin, z is mostly rounding error. That can be diagnosed only with a camera, so one is kept.
     has_large_coordinates = any(draw.world_magnitude for _, draw in scene.draws())
-    if has_large_coordinates or matching_fraction(match_with_camera) >= matching_fraction(match) - _MAX_MATCH_LOSS:
+    if has_large_coordinates or _loses_little(scene, readback, row_step, classes > Difference.ROUNDING.value):
+        return scene_with_camera, readback, match_with_camera
+    match = count_differences(scene, readback, row_step)
+    if matching_fraction(match_with_camera) >= matching_fraction(match) - _MAX_MATCH_LOSS:
         return scene_with_camera, readback, match_with_camera
     warning = "the replay matched less well with a recovered camera, so positions stay in clip coordinates."
     return replace(scene, warnings=(*scene.warnings, warning)), readback, match
 
 
+def _loses_little(scene: Scene, readback: GpuReadback, row_step: int, unmatched: NDArray[np.bool_]) -> bool:
+    """Whether few of the pixels that are `unmatched` with a camera do match in `scene`, which has none."""
+    if unmatched.mean() <= _MAX_MATCH_LOSS:
+        return True
+    matched = classify(scene, readback, row_step, only=unmatched) <= Difference.ROUNDING.value
+    return bool((unmatched & matched).mean() <= _MAX_MATCH_LOSS)
+
+
 def _with_best_sample_positions(
     scene: Scene, positions: list[tuple[float, float]], readback: GpuReadback, row_step: int
-) -> tuple[Scene, Counts]:
+) -> Scene:
     """A window may be stored mirrored, and a program may have multisampling turned off, so those are tried too."""
-    best, best_match = scene, count_differences(scene, readback, row_step)
+    if not positions:
+        return scene
+
+    def match_of(candidate: Scene) -> float:
+        return matching_fraction(count_differences(candidate, readback, max(row_step, sample_row_step(scene))))
+
+    best, best_match = scene, match_of(scene)
     alternatives = [
         [(x, 1 - y) for x, y in positions],
         [(1 - x, y) for x, y in positions],
@@ -84,13 +113,12 @@ def _with_best_sample_positions(
         [],
     ]
     for alternative in alternatives:
-        if not positions or matching_fraction(best_match) >= _CONFIRMING_MATCH:
+        if best_match >= _CONFIRMING_MATCH:
             break
         candidate = replace(scene, framebuffer=with_samples(scene.framebuffer, alternative))
-        match = count_differences(candidate, readback, row_step)
-        if matching_fraction(match) > matching_fraction(best_match):
+        if (match := match_of(candidate)) > best_match:
             best, best_match = candidate, match
-    return best, best_match
+    return best
 
 
 def _with_any_camera(scene: Scene, matrices: list[list[float]]) -> Scene | None:

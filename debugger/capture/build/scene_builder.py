@@ -113,7 +113,7 @@ def build_scene(
     pass_ends = np.maximum.accumulate(pass_ends).tolist()  # a pass without steps ends where the one before it does
 
     scene = Scene(
-        tuple(builder.steps),
+        _sharing_states(builder.steps),
         builder.framebuffer,
         state=builder.common_state,
         origin=Origin.CAPTURE,
@@ -173,6 +173,12 @@ def _batches(pass_index: int, render_pass: schema.RenderPass, frame: schema.Fram
             yield batch_of(commands)
         else:
             yield from (batch_of([command]) for command in commands)
+
+
+def _sharing_states(steps: list[Step]) -> tuple[Step, ...]:
+    """Steps with equal states get the same object, which the rasteriser then converts only once."""
+    states: dict[State, State] = {}
+    return tuple(replace(step, state=states.setdefault(step.state, step.state)) for step in steps)
 
 
 class _StepBuilder:

@@ -73,7 +73,7 @@ class CapturedTarget:
         scene = replace(self.scene, title=title, warnings=(*warnings, *_scene_warnings(self.scene)))
         scene, readback, match = check_replay(scene, self._passes, self._depth_readbacks[-1], driver, row_step)
         notes = [*notes, match_text(scene, readback, match)]
-        match_before_clear = self._match_before_clear(scene, driver)
+        match_before_clear = self._match_before_clear(scene, driver, row_step)
         if match_before_clear is not None:
             matched = format_percent(matching_fraction(match_before_clear))
             notes.append(f"Before the depth buffer was cleared again, the replay matched on {matched} of pixels.")
@@ -90,7 +90,7 @@ class CapturedTarget:
         )
         self.document = Document(scene, readback=readback, notes=" ".join(filter(None, notes)), captured=captured)
 
-    def _match_before_clear(self, scene: Scene, driver: Driver) -> Counts | None:
+    def _match_before_clear(self, scene: Scene, driver: Driver, row_step: int) -> Counts | None:
         """Compare the depth just before the first clear that follows the largest pass. None if there is no such clear.
 
         A weapon or a gizmo is drawn after such a clear, and the final depth then says nothing about the main scene.
@@ -106,7 +106,7 @@ class CapturedTarget:
             return None
         readback = GpuReadback(driver, images.codes(depth, scene.framebuffer.depth))
         _, end = self._step_ranges[clearing - 1]
-        return count_differences(replace(scene, steps=scene.steps[:end]), readback)
+        return count_differences(replace(scene, steps=scene.steps[:end]), readback, row_step)
 
     def _color_readback(self) -> NDArray[np.uint8] | None:
         for render_pass in reversed(self._passes):

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.roles import writes_depth
 from ....core.diagnose.fixes.candidate import change_state
@@ -20,7 +21,7 @@ from ....core.scene.state import Func, State
 from ..build.geometry import fills_screen
 from .from_edits import patch_of
 from .patch import Patch
-from .pictures import Mask, Picture, box_sums, dilate, image_of
+from .pictures import Mask, Picture, box_sums, image_of
 from .session import PatchSession
 
 Offset = tuple[float, float]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core.compare.masks import dilate
 from ....core.diagnose.baseline import matching_findings
 from ....core.diagnose.causes import RULES
 from ....core.diagnose.fixes.apply import apply_edits
@@ -17,9 +18,9 @@ from .acne import shadow_patch
 from .depth_reads import check_read_fix, read_fix_patch
 from .measuring import reason_of
 from .patch import CannotPatchError, Patch
-from .pictures import EDGE_MARGIN, Mask, Picture, differences, dilate, edges, image_of, mask_of
+from .pictures import EDGE_MARGIN, Mask, Picture, differences, edges, image_of, mask_of
 from .readers import patch_with_readers
-from .session import PatchSession
+from .session import PatchSession, Trial
 
 _MAX_LEFT = 0.05
 """The fraction of a finding's pixels that a fix may leave."""
@@ -46,15 +47,31 @@ def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFix
         return LiveFixResult(finding.cause, finding.names, fix.kind, fix.action, message)
 
 
-def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
-    patch, before, findings_before = patch_for(session, fix), session.unpatched_picture(), session.findings
+def _trial(session: PatchSession, fix: Fix, is_z_fight: bool) -> Trial:
+    """Several findings may have the same fix, such as one near plane. The program draws with it only once."""
+    patch = patch_for(session, fix)
+    if known := next(
+        (it for it in session.trials if it.is_z_fight == is_z_fight and it.patch.does_the_same(patch)), None
+    ):
+        return known
+    before, findings_before = session.unpatched_picture(), session.findings
     if session.motion(before).any():
         before, findings_before = session.check_frame(None)
     try:
         after, findings_after = session.check_frame(patch)
-        flickering_before, flickering_after = _flicker(session, finding, fix, before, after)
+        flickering = _flicker(session, is_z_fight, fix, before, after)
     finally:
         moving = session.motion(before, session.unpatched_picture())  # this also takes the patch out
+    session.trials.append(
+        Trial(patch, is_z_fight, (before, after), (findings_before, findings_after), flickering, moving)
+    )
+    return session.trials[-1]
+
+
+def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult:
+    trial = _trial(session, fix, bool(RULES[finding.cause].family))
+    (before, after), (findings_before, findings_after) = trial.pictures, trial.findings
+    (flickering_before, flickering_after), moving = trial.flickering, trial.moving
 
     # The program's picture may have made an error of what the replay alone takes for a note.
     is_error = any(each.severity is Severity.ERROR for each in matching_findings(finding, session.findings))
@@ -111,9 +128,9 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
     return LiveFixResult(*labels, message, pixels, bool(failures), image_of(before), image_of(after), bool(is_certain))
 
 
-def _flicker(session: PatchSession, finding: Finding, fix: Fix, before: Picture, after: Picture) -> tuple[Mask, Mask]:
+def _flicker(session: PatchSession, is_z_fight: bool, fix: Fix, before: Picture, after: Picture) -> tuple[Mask, Mask]:
     """The pixels that change colour with the rounding of depth, without the fix and with it."""
-    if not RULES[finding.cause].family or session.is_disturbed(session.jittered_picture(JITTERS[1]), before):
+    if not is_z_fight or session.is_disturbed(session.jittered_picture(JITTERS[1]), before):
         return (nothing := np.zeros(before.shape[:2], bool)), nothing
     fixed = apply_edits(session.target.scene, fix.edits).scene
     jittered_fix = replace(fix, edits=(*fix.edits, *jitter_edits(fixed, JITTERS[1])))

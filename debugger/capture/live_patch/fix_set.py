@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.thresholds import SMALL_AREA
 from ....core.results.live import LiveFixResult
 from ....core.scene.texture import Image
 from .measuring import NOT_MEASURED, reason_of
 from .patch import Patch
-from .pictures import EDGE_MARGIN, Picture, differences, dilate, image_of
+from .pictures import EDGE_MARGIN, Picture, differences, image_of
 from .session import PatchSession
 
 
@@ -31,6 +32,8 @@ class FixSet:
             self._patch, self.picture = patch, alone.after
             return alone
 
+        if patch.does_the_same(self._patch):
+            return alone
         combined = self._patch | patch
         try:
             together = self._session.picture(combined)

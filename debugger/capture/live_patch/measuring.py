@@ -60,7 +60,7 @@ def _held_still(sessions: list[PatchSession], progress: Progress) -> list[PatchS
 def measure_visibility(session: PatchSession) -> LiveResults:
     """Only `visibility` and `remarks` of the result are set."""
     subjects, remarks = suspects_by_subject(session), list[str]()
-    pixels = np.zeros(session.analysis.frame.step.shape, bool)
+    pixels = np.zeros(session.target.scene.framebuffer.size[::-1], bool)
     for suspect in (suspect for suspects in subjects.values() for suspect in suspects):
         pixels.reshape(-1)[suspect.pixels] = True
 

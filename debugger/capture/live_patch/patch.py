@@ -65,6 +65,9 @@ class Patch:
         changes, defaults = _deep_merge(self.changes, other.changes), _deep_merge(self.defaults, other.defaults)
         return Patch(changes, defaults, other.attributes | self.attributes)
 
+    def does_the_same(self, other: "Patch") -> bool:
+        return (self.changes, self.defaults, self.attributes) == (other.changes, other.defaults, other.attributes)
+
     def message(self, calls: Iterable[Call]) -> Message:
         """`calls` must be all the calls of the frame, since the agent has to tell patched ones from the others."""
         groups: dict[tuple[str, int], list[Call]] = defaultdict(list)

@@ -1,10 +1,12 @@
 """Compares a program's own pictures. A picture is [height, width, 3], with row 0 at the bottom."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -47,6 +49,8 @@ def picture_in(taken: SelectedFrames, target: Document) -> Picture:
         pictures = [images.rgba(color)[..., :3] for color in colors if color and color.size == size]
     if not pictures:
         raise CannotPatchError("the program's picture has changed size since the capture. Capture it again")
+    if len(pictures) == 1:
+        return pictures[0]
     return min(pictures, key=lambda picture: np.count_nonzero(differences(picture[::4, ::4], captured[::4, ::4])))
 
 
@@ -54,6 +58,12 @@ def final_pictures(taken: SelectedFrames) -> list[Picture]:
     """What each window or canvas showed."""
     finals = (final_picture(frame, frame.passes) for frame in map(from_bottom_left, taken.frames))
     return [images.rgba(final[1])[..., :3] for final in finals if final]
+
+
+def is_drawn_in_window(taken: SelectedFrames) -> bool:
+    """Whether each final picture is that of a window or a canvas, and not of a target that is only read back."""
+    finals = ((frame, final_picture(frame, frame.passes)) for frame in taken.frames)
+    return all(final and frame.passes[final[0]].target.presented for frame, final in finals)
 
 
 def show_the_same(one: SelectedFrames, other: SelectedFrames) -> bool:
@@ -67,8 +77,9 @@ def show_the_same(one: SelectedFrames, other: SelectedFrames) -> bool:
 
 def color_change(one: Picture, other: Picture) -> NDArray[np.uint8]:
     """The largest difference of a channel, at each pixel."""
-    red, green, blue = np.moveaxis(np.maximum(one, other) - np.minimum(one, other), 2, 0)
-    return np.maximum(np.maximum(red, green), blue)
+    # numpy is slow along an axis of three, so each channel is taken by itself.
+    channels = ((one[..., channel], other[..., channel]) for channel in range(3))
+    return reduce(np.maximum, (np.maximum(a, b) - np.minimum(a, b) for a, b in channels))
 
 
 def differences(one: Picture, other: Picture, threshold: int = VISIBLE_DIFFERENCE) -> Mask:
@@ -88,10 +99,6 @@ def motion(first: Picture, *others: Picture, z_fights: Mask) -> Mask:
 
 def edges(picture: Picture) -> Mask:
     return dilate(np.logical_or.reduce([differences(picture, np.roll(picture, 1, axis)) for axis in (0, 1)]), 1)
-
-
-def dilate(mask: Mask, radius: int) -> Mask:
-    return box_sums(box_sums(mask, radius, 0), radius, 1) > 0
 
 
 def box_sums(values: NDArray[Any], radius: int, axis: int) -> NDArray[np.int32]:

@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Self
 
+from ....core.diagnose.diagnoser import Diagnoser
 from ....core.errors import InputError
 from ....core.results.document import Document
+from ....core.results.frames import OffsetUnits
 from ....core.runtime.progress import Progress, silent
 from ..backends.run import PatchOptions, Run
 from ..dispatch import build_document, capture_with_renderdoc, start_run
@@ -16,7 +18,7 @@ from ..schema import Recording
 from ..selection import SelectedFrames
 from .call import Call, calls_of
 from .patch import CannotPatchError, Message, Patch
-from .pictures import show_the_same
+from .pictures import is_drawn_in_window, show_the_same
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
@@ -34,7 +36,10 @@ class LiveProgram:
         self.may_repeat_output = may_repeat_output
         """Whether a patch may reach what the program saves: by patching a frame that it reads back, or by starting it
         again after it has run to its end."""
+        self.changes = 0
+        """Counts the frames that were taken, and the patches that were set."""
         self._run: Run | None = None
+        self._diagnosis: Diagnoser | None = None
         self._taken: SelectedFrames | None = None
         self._before_hold: SelectedFrames | None = None
         """The first frame, while the clock is held."""
@@ -74,11 +79,15 @@ class LiveProgram:
         return bool(run and run.alive and any(run.tracker.draws_continuously(it.stream) for it in run.chosen))
 
     def capture(self, progress: Progress = silent) -> Document:
-        """Start the program, and capture the frame whose draws the patches will refer to."""
+        """Start the program, and capture the frame whose draws the patches will refer to.
+
+        From then on it is paused between the frames that are asked for, until `set_patch` or `remove_patch`.
+        """
         with self._lock:
             if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress)):
                 return capture_with_renderdoc(self.request, progress)
             self._run, taken = launched
+            self._pause(True)
             self._expected = [chosen.recording for chosen in self._run.chosen]
             self._frame_number = max(self._expected, key=lambda recording: recording.primitives).number
             self._adopt(taken)
@@ -98,7 +107,8 @@ class LiveProgram:
             self._before_hold = taken
             run.hold_clock(True)
             with suppress(InputError):  # the first frame stands
-                later = run.capture_patched_frame(NO_PATCH, True, _IDLE_TIMEOUT, progress)
+                in_window = is_drawn_in_window(taken)
+                later = run.capture_patched_frame(NO_PATCH, True, _IDLE_TIMEOUT, progress, window_only=in_window)
                 moves = later and not show_the_same(taken, later)
                 if moves and (held := run.capture_patched_frame(NO_PATCH, False, _IDLE_TIMEOUT, progress)):
                     held = replace(taken, frames=held.frames, reason=f"{taken.reason} {_WAS_HELD}")
@@ -120,20 +130,41 @@ class LiveProgram:
         if self._run and self.alive:
             self._run.hold_clock(False)
 
+    def diagnosis_of(self, target: Document, offset_units: OffsetUnits) -> Diagnoser:
+        """Measuring, proving and trying a fix all begin with the captured scene's, so the last one is kept."""
+        kept, limits = self._diagnosis, target.fix_limits()
+        if not (kept and kept.scene is target.scene and kept.limits == limits):
+            self._diagnosis = kept = Diagnoser(target.scene, offset_units, limits)
+        return kept
+
+    def _pause(self, paused: bool) -> None:
+        """A program that was joined is the user's own, and runs on at its own pace."""
+        if self._run and self.alive and self.request.pid is None:
+            self._run.pause(paused)
+
     def _adopt(self, taken: SelectedFrames) -> None:
         self._taken = taken
         self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
 
-    def frame(self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False) -> SelectedFrames:
-        """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError."""
+    def frame(
+        self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False, final_only: bool = False
+    ) -> SelectedFrames:
+        """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError.
+
+        With `final_only`, the pictures of off-screen passes may be left out.
+        """
         with self._lock:
+            self.changes += 1
             message, is_steered = self._message(patch), self.request.ready is not None
             if not self.may_repeat_output and self._taken and any(frame.readback for frame in self._taken.frames):
                 raise CannotPatchError(f"the program reads its picture back, and may save it. {_PROVE_INSTEAD}")
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 # A program that the user has steered to the spot is not restarted just because it is idle.
                 timeout = self.request.timeout if is_steered or self._keeps_drawing else _IDLE_TIMEOUT
-                frame = self._run.capture_patched_frame(message, pictures_only, timeout, progress)
+                in_window = bool(final_only and self._taken and is_drawn_in_window(self._taken))
+                frame = self._run.capture_patched_frame(
+                    message, pictures_only, timeout, progress, window_only=in_window
+                )
                 self._keeps_drawing |= frame is not None
                 must_not_restart = (is_steered and self.alive) or self.request.pid is not None
                 if frame and (
@@ -145,23 +176,28 @@ class LiveProgram:
                         "the program drew no further frame. If it draws only on demand, move its view meanwhile"
                     )
                 self.reruns = True
-            return self._restart(patch, progress)
+            frame = self._restart(patch, progress)
+            self._pause(True)
+            return frame
 
     def set_patch(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._lock:
+            self.changes += 1
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 self._run.set_patch(self._message(patch))
+                self._pause(False)
             else:
                 self._restart(patch, progress)
 
     def remove_patch(self) -> None:
-        """Remove any patch from the current run, release its clock, and undo `rewind`."""
+        """Remove any patch from the current run, release its clock, undo `rewind`, and let it run freely."""
         with self._lock:
             self.undo_rewind()
             self._release_clock()
             if self._run and self.alive:
                 self._run.set_patch(NO_PATCH)
+            self._pause(False)
 
     def rewind(self) -> None:
         """Until `remove_patch`, take each frame from a new run, at the captured frame's number."""
@@ -175,6 +211,7 @@ class LiveProgram:
     def finish(self, document: Document) -> Document:
         """Like `close`, but a short program first gets a moment to end. If it fails, its capture gets a warning."""
         with self._lock:
+            self._pause(False)
             self._closed, run, self._run = True, self._run, None
             warnings = run.close(wait_for_exit=True) if run else []
         return replace(document, scene=replace(document.scene, warnings=(*document.scene.warnings, *warnings)))

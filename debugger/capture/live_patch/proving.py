@@ -59,10 +59,17 @@ def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
 
     yield (results := replace(target.live_results or measure_visibility(session), includes_proof=True))
     session.activity = "Looking for fixes to try"
-    limits = target.fix_limits()
-    findings = check(target.scene, gpu=session.gpu, progress=session.progress, live_results=results, limits=limits)
+    findings = check(
+        target.scene,
+        gpu=session.gpu,
+        progress=session.progress,
+        live_results=results,
+        limits=target.fix_limits(),
+        needs_fixes=_is_tried,
+        known=session.analysis,
+    )
     findings = with_read_findings(findings, with_results(target, {target: results}))
-    errors = [finding for finding in findings if finding.severity is Severity.ERROR or finding.is_question]
+    errors = list(filter(_is_tried, findings))
     if errors or shadow_maps(session.document):
         with suppress(*NOT_MEASURED):
             session.rewind_if_moving()
@@ -84,6 +91,10 @@ def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
         if acne := found.acne:
             acne = replace(acne, fix_result=fixes.add(shadow_patch(target, acne.added_offset), acne.fix_result))
         yield replace(results, acne=acne, fixed_picture=fixes.picture, remarks=(*results.remarks, *found.remarks))
+
+
+def _is_tried(finding: Finding) -> bool:
+    return finding.severity is Severity.ERROR or finding.is_question
 
 
 def _try_fixes(session: PatchSession, fixes: FixSet, finding: Finding, which: str) -> Iterator[None]:

@@ -1,9 +1,13 @@
 """Draws one captured target of a running program with one patch after another."""
 
+from collections import deque
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ....core.compare.masks import dilate
+from ....core.compare.match import sample_row_step
 from ....core.diagnose.checking import check_without_fixes
 from ....core.diagnose.diagnoser import Diagnoser
 from ....core.diagnose.probes import jitter_edits
@@ -18,12 +22,27 @@ from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
 from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
-from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, dilate, motion, picture_in
+from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in
 from .program import LiveProgram
 
 _MUCH_MOTION = 0.5
 _EDGE_SHARE = 0.005
 """Jitter may change this fraction of the picture along the lines where surfaces meet. It is a convention."""
+_KEPT_TRIALS = 8
+"""As many as one finding has fixes, and some more. Each holds two pictures."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What the program drew with one patch. Each pair is without the patch, and then with it."""
+
+    patch: Patch
+    is_z_fight: bool
+    """Whether depth was jittered too."""
+    pictures: tuple[Picture, Picture]
+    findings: tuple[list[Finding], list[Finding]]
+    flickering: tuple[Mask, Mask]
+    moving: Mask
 
 
 class PatchSession:
@@ -34,8 +53,11 @@ class PatchSession:
         self.program, self.document, self.target, self.gpu = program, document, target, gpu
         self.activity = ""
         """What is being tried. It takes the place of the texts that the steps of that work report."""
+        self.trials: deque[Trial] = deque(maxlen=_KEPT_TRIALS)
         self._progress = progress
         self._unpatched: Picture | None = None
+        self._still_at: int | None = None
+        """The program's count of `changes` when its picture was last the very same as the captured one."""
         self._jittered: dict[float, Picture] = {}
 
     def progress(self, text: str, fraction: float | None) -> None:
@@ -43,7 +65,7 @@ class PatchSession:
 
     @cached_property
     def analysis(self) -> Diagnoser:
-        return Diagnoser(self.target.scene, self._offset_units, self.target.fix_limits())
+        return self.program.diagnosis_of(self.target, self._offset_units)
 
     @property
     def _offset_units(self) -> OffsetUnits:
@@ -52,15 +74,19 @@ class PatchSession:
     @cached_property
     def findings(self) -> list[Finding]:
         """Those of the captured frame."""
-        return check_without_fixes(self.target.scene, gpu=self.gpu, progress=self.progress)
+        return check_without_fixes(self.target.scene, gpu=self.gpu, progress=self.progress, known=self.analysis)
 
     def replay(self, scene: Scene) -> Frame:
-        return CpuBackend(self._offset_units).render(scene)
+        return self.analysis.frame if scene is self.target.scene else CpuBackend(self._offset_units).render(scene)
 
     def picture(self, patch: Patch) -> Picture:
-        frame = self.program.frame(patch, self.progress, pictures_only=True)
+        frame = self._pictures(patch)
         _require_applied(patch, frame)
         return picture_in(frame, self.target)
+
+    def _pictures(self, patch: Patch | None) -> SelectedFrames:
+        is_placed = bool(self.target.captured and self.target.captured.placement)
+        return self.program.frame(patch, self.progress, pictures_only=True, final_only=is_placed)
 
     def jittered_picture(self, fraction: float) -> Picture:
         """The picture with other rounding of depth. Each is taken once. Raises CannotPatchError."""
@@ -78,9 +104,15 @@ class PatchSession:
         return bool((changed & ~z_fights).mean() > max((changed & z_fights).mean(), _EDGE_SHARE))
 
     def unpatched_picture(self) -> Picture:
-        """A program that must be restarted for each frame is asked only once."""
-        if self._unpatched is None or not self.program.reruns:
-            self._unpatched = picture_in(self.program.frame(None, self.progress, pictures_only=True), self.target)
+        """A program that must be restarted for each frame is asked only once.
+
+        Nor is one asked again that stood still in its last frame, if that was this picture.
+        """
+        program = self.program
+        if self._unpatched is None or not (program.reruns or self._still_at == program.changes):
+            self._unpatched = picture_in(self._pictures(None), self.target)
+            is_same = not differences(self._unpatched, captured_picture(self.target), 0).any()
+            self._still_at = program.changes if is_same else None
         return self._unpatched
 
     def rewind_if_moving(self, pixels: Mask | None = None) -> None:
@@ -96,6 +128,7 @@ class PatchSession:
             return
         program.rewind()
         self._unpatched, self._jittered = None, {}
+        self.trials.clear()
         if self.motion(self.unpatched_picture()).mean() > moving.mean() / 2:
             program.undo_rewind()
 
@@ -123,7 +156,8 @@ class PatchSession:
         picture = picture_in(taken, self.target)
         if not any(draw.geometry for frame in taken.frames for record in frame.passes for draw in draws_of(record)):
             raise CannotPatchError("the program's next frame drew nothing")
-        return picture, assemble(taken, self.program.request.name, self.progress).presented_targets
+        row_step = sample_row_step(self.target.scene)
+        return picture, assemble(taken, self.program.request.name, self.progress, row_step).presented_targets
 
     def _find_own_scene(self, scenes: list[Scene]) -> Scene:
         """Of a later frame's scenes, pick the one on the captured canvas that is most like the captured scene."""

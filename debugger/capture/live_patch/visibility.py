@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.diagnostic import Diagnostic, merge
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
@@ -16,7 +17,7 @@ from ....core.diagnose.visibility import Changes, subject_of, visibility_map
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
 from .patch import CannotPatchError
-from .pictures import EDGE_MARGIN, Mask, Picture, color_change, dilate
+from .pictures import EDGE_MARGIN, Mask, Picture, color_change
 from .session import PatchSession
 
 _MIN_DECIDED = 0.5

@@ -183,7 +183,9 @@ class Tracker:
             # A loading program makes no progress while it is being recorded, so that time does not count as quiet.
             was_loading = previous.frames - previous.last_load < STEADY_FRAMES
             recording_time = now - stream.frame_began_at if was_recorded and was_loading else 0.0
-            self.loaded_at = min(self.loaded_at + recording_time, now)
+            delay = min(recording_time, now - self.loaded_at)
+            self.loaded_at += delay
+            self.first_drew_at += delay  # nor was it spent in loading
             stream.frame_began_at = now
         if status.draws > previous.draws or (previous.open and (ended_frame or status.draws != previous.draws)):
             if not previous.open:

@@ -87,6 +87,28 @@ def test_a_program_stands_still_and_then_catches_up():
             assert len(held) == 3 and np.all(held <= 2 + (held + released) / 100) and np.all(held + released >= PAUSE)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param((sys.executable, program("clock")), marks=runs_clock_program),
+        pytest.param((PAGES / "clock.html",), marks=needs_browser),
+    ],
+)
+def test_a_paused_program_draws_little_more_than_the_frames_that_are_asked_for(command):
+    def frame_number():
+        return run.capture_patched_frame(NO_PATCH, True, 60, silent).frames[0].number
+
+    with started(*command) as run:
+        run.pause(True)
+        frame_number()
+        began_at, first = time.monotonic(), frame_number()
+        time.sleep(PAUSE / 1000)
+        # It may draw one of its own every two seconds, however long this has taken.
+        assert 1 <= frame_number() - first <= 2 + (time.monotonic() - began_at) / 2
+        run.pause(False)
+        assert clocks(run).all()
+
+
 @runs_clock_program
 def test_a_program_that_waits_for_time_still_draws():
     with started(sys.executable, program("clock"), "limited") as run:

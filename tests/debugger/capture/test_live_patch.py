@@ -174,3 +174,12 @@ def test_fixes_are_patched_into_a_page(site):  # noqa: F811
     assert all(it.pixels[1] == 0 and not it.fails for it in results) and len(results) == 4
     assert all(count(it.after, RED) > count(it.before, RED) + 1000 for it in results)
     assert np.ptp([count(it.after, RED) for it in results]) < 100
+
+
+def test_a_fix_that_two_findings_share_is_drawn_once():
+    with running(YARD, "rug") as live:
+        document = live.capture()
+        session, finding = PatchSession(live, document, document, None, silent), check(document.scene)[0]
+        first, frames = check_fix_live(session, finding, finding.fixes[0]), live.changes
+        second = check_fix_live(session, finding, replace(finding.fixes[0]))
+    assert frames > 0 and live.changes == frames and first.pixels == second.pixels and not second.fails

@@ -61,7 +61,10 @@ watch(
     if (isFirst && !context.stream.hasDrawn && !SETTINGS.attachedLate) return null;
     context.stream.swap(context);
     // The time spent in the swap does not count as a pause between frames.
-    return () => void (context.stream.schedule.endedAt = Date.now());
+    return () => {
+      context.stream.waitWhilePaused();
+      context.stream.schedule.endedAt = Date.now();
+    };
   },
 );
 

@@ -6,16 +6,19 @@
 
 /** @import { Recording } from '../schema.js' */
 /** @import { NativeContext } from './context.js' */
+import { LONGEST_PAUSE } from '../recorder/agent.js';
 import { realNow } from '../recorder/clock_hold.js';
 import { Schedule } from '../recorder/schedule.js';
 import { FrameStream } from '../recorder/stream.js';
 import { watchEngines } from './callers.js';
+import { unlocked } from './lock.js';
 import { agent, announceRecordings, hooks } from './session.js';
 
 /**
  * A program with a window is expected to swap. It may repeat a clear this often in one frame, once for each shadow map.
  */
 const REPEATS_IN_A_FRAME = 16;
+const PAUSE_POLL_SECONDS = 0.004;
 
 /** @type {Map<number, ThreadStream>} */
 const streams = new Map();
@@ -137,6 +140,17 @@ export class ThreadStream extends FrameStream {
     this.swaps = this.presented = true;
     lists.compiledLately = false;
     this.end(context, 'present');
+  }
+
+  /** Called after a swap. */
+  waitWhilePaused() {
+    if (!agent.isPaused) return;
+    const deadline = realNow() + LONGEST_PAUSE;
+    unlocked(() => {
+      while (agent.isPaused && realNow() < deadline) Thread.sleep(PAUSE_POLL_SECONDS);
+    });
+    // Hooks that were attached meanwhile have missed nothing.
+    this.whole = true;
   }
 
   /** @param {Recording['ended_by']} endedBy */

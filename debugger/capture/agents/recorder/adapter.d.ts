@@ -157,12 +157,16 @@ export interface Instructions {
   /** The request is for a frame on which the live patch has taken full effect. */
   wantsPatchedFrame: boolean;
   picturesOnly: boolean;
+  /** Of the pictures, only the window's is needed. */
+  windowOnly: boolean;
   /** Each new number asks for the unfinished frames, as far as they have been drawn. */
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */
   redraw: number;
   /** Hold the program's clock, so that a scene that moves with time stands still. */
   holdClock: boolean;
+  /** Hold the program between frames until a recording is requested. */
+  pause: boolean;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;

@@ -10,6 +10,8 @@ import { LoadingSigns } from './loading.js';
 
 /** @type {Patch} */
 export const NO_PATCH = { id: 0, kinds: {}, rules: [] };
+/** Milliseconds. A paused program still draws this often, so that its window answers, even if the host has gone. */
+export const LONGEST_PAUSE = 2000;
 const MAX_TEXT_LENGTH = 2048;
 const LONE_SURROGATE = /[\ud800-\udfff]/gu;
 
@@ -42,6 +44,11 @@ export class Agent {
   /** @param {(summary: Recording, frame: Frame) => void} deliver Receives each recorded frame. */
   constructor(deliver) {
     this.deliver = deliver;
+  }
+
+  /** Whether the next frame should wait, because the host is at work and has not asked for one. */
+  get isPaused() {
+    return this.instructions.pause && !this.isStopping && !this.streams.some(stream => stream.isRequested);
   }
 
   /** @param {Instructions} instructions */

@@ -50,7 +50,8 @@ export class ClockHold {
   tick(hasRead) {
     const [now, progress] = [realNow(), this.progress()];
     if (now - this.instructedAt > HOST_SILENCE) return this.instruct(false);
-    if (progress !== this.wait.progress) this.wait = { progress, since: now, readingTicks: 0, given: 0 };
+    if (progress !== this.wait.progress || this.agent.isPaused)
+      this.wait = { progress, since: now, readingTicks: 0, given: 0 };
     if (!hasRead) return;
     const { wait } = this;
     const owed = Math.max(now - wait.since - wait.given, 0);

@@ -141,11 +141,23 @@ function nearestColors(draw, greaterWins) {
  * @returns {(start: number, count: number) => boolean}
  */
 function withNeighbors(isWanted, width, total) {
+  // A test calls into native code, which is slow. So each span is tested once, and most answers follow from that.
+  const wanted = new Uint8Array(Math.ceil(total / SPAN));
+  const runs = runsWhere(total, isWanted);
+  for (let at = 0; at < runs.length; at += 2)
+    wanted.fill(1, runs[at] / SPAN, Math.ceil((runs[at] + runs[at + 1]) / SPAN));
+  /** @type {(start: number, end: number) => boolean} */
+  const holds = (start, end) => {
+    const [first, last] = [Math.max(start, 0), Math.min(end, total) - 1];
+    for (let span = Math.floor(first / SPAN); span * SPAN <= last; span++)
+      if (wanted[span]) return first <= last && isWanted(first, last + 1 - first);
+    return false;
+  };
   return (start, count) =>
-    [0, -width, width].some(shift => {
-      const [first, end] = [Math.max(start + shift - 1, 0), Math.min(start + shift + count + 1, total)];
-      return first < end && isWanted(first, end - first);
-    });
+    wanted[start / SPAN] === 1 ||
+    holds(start - 1, start + count + 1) ||
+    holds(start - width - 1, start - width + count + 1) ||
+    holds(start + width - 1, start + width + count + 1);
 }
 
 /**

@@ -72,6 +72,8 @@ export class FrameRecording {
   primitives = new Map();
   mostPrimitives = 0;
   loadsDepth = false;
+  /** No color is read but the window's. */
+  windowOnly = false;
 
   /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
   constructor(picturesOnly) {
@@ -373,7 +375,7 @@ export class FrameRecording {
       const hasSpareBudget = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
       this.readbackBytesLeft += record.final_color?.data.byteLength ?? 0;
       if (presented) record.final_color = this.readWindow(record, read, hasSpareBudget);
-      else if (target.depthKey || (hasSpareBudget && !this.picturesOnly))
+      else if ((target.depthKey && !this.windowOnly) || (hasSpareBudget && !this.picturesOnly))
         record.final_color = this.readImage(size, read);
     }
     pass.depthIsUnread = pass.colorIsUnread = false;

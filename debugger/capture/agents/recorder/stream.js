@@ -98,6 +98,7 @@ export class FrameStream {
       : instructions.keepFirst && !this.number;
     this.request = isAnswer ? instructions.request : 0;
     this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
+    if (this.recording?.picturesOnly) this.recording.windowOnly = instructions.windowOnly;
     this.counts = new FrameCounts();
     this.began();
     return this.counts;

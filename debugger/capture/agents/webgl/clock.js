@@ -1,5 +1,6 @@
 // Holds the clocks that a page animates by. They are wrapped from the start, since libraries keep references to them.
 
+import { LONGEST_PAUSE } from '../recorder/agent.js';
 import { ClockHold, realNow, TICK_INTERVAL } from '../recorder/clock_hold.js';
 import { agent } from './session.js';
 import { wrap } from './wrapping.js';
@@ -35,10 +36,11 @@ class PageClock extends ClockHold {
   hasAnimated = false;
   lastFrameTime = 0;
   /**
-   * The animation frames that the page has asked for. While it waits for one, it does not wait for time.
-   * @type {Set<number>}
+   * The animation frames that the page has asked for. While it waits for one, it does not wait for time. Each has the
+   * request that now stands for it, which is a later one if a pause has postponed it.
+   * @type {Map<number, number>}
    */
-  awaitedFrames = new Set();
+  awaitedFrames = new Map();
   timer = 0;
   /**
    * The playback rate of each video that is held. Pausing one would send the page events that it may act on.
@@ -103,16 +105,21 @@ Object.defineProperty(AnimationTimeline.prototype, 'currentTime', {
 wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
   const [callback] = values;
   if (typeof callback !== 'function') return real.apply(self, values);
-  const request = real.call(self, (/** @type {number} */ time) => {
+  const deadline = realNow() + LONGEST_PAUSE;
+  /** @param {number} time */
+  const run = time => {
+    if (agent.isPaused && realNow() < deadline) return void clock.awaitedFrames.set(request, real.call(self, run));
     clock.awaitedFrames.delete(request);
     callback(clock.frameTime(time));
-  });
-  clock.awaitedFrames.add(request);
+  };
+  const request = real.call(self, run);
+  clock.awaitedFrames.set(request, request);
   return request;
 });
 wrap(globalThis, 'cancelAnimationFrame', (real, values, self) => {
+  const postponed = clock.awaitedFrames.get(values[0]);
   clock.awaitedFrames.delete(values[0]);
-  return real.apply(self, values);
+  return real.apply(self, postponed ? [postponed] : values);
 });
 wrap(HTMLMediaElement.prototype, 'play', (real, values, self) => {
   if (self instanceof HTMLVideoElement)

@@ -1,0 +1,77 @@
+"""The work that a diagnosis leaves out must not change its result."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.random_scenes import random_scene
+
+from depthscope import resources
+from depthscope.core.compare.masks import dilate
+from depthscope.core.diagnose import check
+from depthscope.core.diagnose.analysis.beyond_planes import may_lose_part_in_view
+from depthscope.core.diagnose.analysis.replayer import Replayer
+from depthscope.core.files import load
+from depthscope.core.results.frames import OffsetUnits
+from depthscope.core.scene import Clear, Draw, Scene
+from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.mesh import Mesh, Mode
+
+
+def test_a_replay_that_takes_over_unchanged_rows_equals_a_whole_one(monkeypatch):
+    replayed, run_region, saved = [], Replayer._run_region, 0
+    monkeypatch.setattr(Replayer, "_run_region", lambda self, box: replayed.append(box) or run_region(self, box))
+    for seed in range(40):
+        scene, random = random_scene(seed, size=(64, 320)), np.random.default_rng(seed)
+        (earlier := Replayer(scene, OffsetUnits())).run()
+        steps = list(scene.steps)
+        step = steps[number := random.integers(len(steps))]
+        edits = {"hidden": True}, {"state": replace(step.state, offset=(-1, -9), mask=not step.state.mask)}
+        steps[number] = replace(step, **edits[seed % 2])
+        edited = replace(scene, steps=tuple(steps))
+        replayed.clear()
+        expected = Replayer(edited, OffsetUnits()).run()
+        saved += len(replayed)
+        replayed.clear()
+        result = Replayer(edited, OffsetUnits()).run(None, [earlier])
+        saved -= len(replayed)
+        for name in ("z_fights", "order_errors", "step_extents"):
+            assert getattr(result, name).tolist() == getattr(expected, name).tolist(), (seed, name)
+    assert saved > 40
+
+
+def loses_part(corners):
+    camera = Camera(eye=(0, 0, 0), target=(0, 0, -1), fov=90, aspect=1, near=1, far=100)
+    draw = Draw("triangle", Mesh.of(corners, None, Mode.TRIANGLES))
+    return may_lose_part_in_view(Scene((Clear(1), draw), camera=camera), 1, draw)
+
+
+@pytest.mark.parametrize(("height", "expected"), [(1.01, False), (0.99, True)])
+def test_a_floor_is_cut_in_view_only_if_the_eye_is_closer_to_it_than_the_near_plane(height, expected):
+    assert loses_part([(-50, -height, 50), (50, -height, 50), (0, -height, -50)]) is expected
+
+
+def test_a_triangle_is_found_wherever_one_of_its_points_is_in_view_beyond_a_plane():
+    random, outcomes = np.random.default_rng(1), []
+    weights = random.dirichlet((0.5, 0.5, 0.5), 4000)
+    for _ in range(300):
+        corners = random.normal(0, random.choice([1, 4, 100]), (3, 3))
+        x, y, z = (weights @ corners).T
+        is_lost = ((np.maximum(abs(x), abs(y)) < -z) & ((-z < 1) | (-z > 100))).any()
+        outcomes.append((bool(is_lost), loses_part(corners)))
+    assert (True, False) not in outcomes
+    assert outcomes.count((False, True)) < 15 < min(outcomes.count((True, True)), outcomes.count((False, False)))
+
+
+@pytest.mark.parametrize("radius", [0, 1, 2, 5, 24])
+def test_a_mask_grows_by_a_square(radius):
+    mask = np.random.default_rng(radius).random((40, 70)) < 0.002
+    rows, columns = np.indices(mask.shape)
+    near = [np.maximum(abs(rows - y), abs(columns - x)) <= radius for y, x in np.argwhere(mask)]
+    assert np.array_equal(dilate(mask, radius), np.any(near, axis=0))
+
+
+def test_only_the_findings_that_need_fixes_get_them():
+    scene = load(resources.FIRST_EXAMPLE)
+    (wanted,), (unwanted,) = (check(scene, needs_fixes=lambda _, answer=answer: answer) for answer in (True, False))
+    assert wanted.fixes and not unwanted.fixes and wanted.pixels == unwanted.pixels
