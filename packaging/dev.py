@@ -48,6 +48,7 @@ HEAVY_TEST_PACKAGES = """
     gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
     libegl-dev libgl-dev love wine wine64 gcc-mingw-w64-x86-64-win32
 """
+BENCH_PACKAGES = "chromium glmark2-es2-x11 gcc libc6-dev libglfw3-dev libgl-dev python3-renderdoc"
 BUNDLE_PACKAGES = "binutils"
 WINE_PACKAGES = "wine wine64 gcc-mingw-w64-x86-64-win32 fonts-liberation fonts-wqy-microhei"
 ARM_PACKAGES = "qemu-user"
@@ -157,7 +158,7 @@ def programs(arguments: list[str]) -> int:
 
 
 def bench(arguments: list[str]) -> int:
-    if not system_packages(RUNTIME_PACKAGES, XVFB_PACKAGES, "chromium glmark2-es2-x11"):
+    if not system_packages(RUNTIME_PACKAGES, XVFB_PACKAGES, BENCH_PACKAGES):
         return EXIT_SETUP_FAILED
     return subprocess.call(_on_virtual_screen([environment("dev"), ROOT / "tests" / "bench" / "run.py", *arguments]))
 
