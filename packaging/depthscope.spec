@@ -4,7 +4,7 @@ import runpy
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_all, collect_submodules
+from PyInstaller.utils.hooks import collect_all, collect_data_files, collect_submodules
 
 STAGE = Path(os.environ["DEPTHSCOPE_STAGE"])
 PACKAGE = STAGE / "depthscope"
@@ -18,10 +18,15 @@ modules = [path for path in files if path.suffix == ".py" and "agents" not in pa
 # These model readers are imported by name, and load plug-ins and schemas from files. Their licences are bundled too.
 readers = [collect_all(name) for name in ("cascadio", "ifcopenshell", "pxr")]
 
+# The icons' font is read as data: QtAwesome itself is never imported. See debugger/ui/icons.py.
+icons = collect_data_files("qtawesome", includes=["fonts/materialdesignicons6-webfont-*"])
+icons.append((str(Path(SPECPATH) / "licenses" / "material-design-icons.txt"), "qtawesome/fonts"))
+
 analysis = Analysis(
     [str(Path(SPECPATH) / "entry.py")],
     pathex=[str(STAGE)],
     datas=[(str(STAGE / path), str(path.parent)) for path in files if path not in modules]
+    + icons
     + [entry for datas, _, _ in readers for entry in datas],
     binaries=[entry for _, binaries, _ in readers for entry in binaries],
     hiddenimports=[

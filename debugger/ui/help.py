@@ -48,7 +48,10 @@ def show_shortcuts(window: Shell) -> None:
 
 
 def show_about(window: Shell) -> None:
-    text = f"Depthscope {VERSION}\n\nA depth-test debugger that compares the CPU with OpenGL.\nMIT licence."
+    text = (
+        f"Depthscope {VERSION}\n\nA depth-test debugger that compares the CPU with OpenGL.\nMIT licence.\n\n"
+        "The icons are Material Design Icons by Pictogrammers, under the Apache License 2.0."
+    )
     message_box(window, QMessageBox.Icon.Information, text).open()
 
 

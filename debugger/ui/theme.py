@@ -62,14 +62,17 @@ _DARK = ThemeColors(
 _STYLE_SHEET = """
 QMainWindow::separator {{ background: {window}; width: 5px; height: 5px; }}
 QMainWindow::separator:hover {{ background: {line}; }}
-QToolBar {{ border: 0; border-bottom: 1px solid {line}; padding: 2px 4px; spacing: 2px; background: {window}; }}
-QToolBar::separator {{ background: {line}; width: 1px; margin: 5px 6px; }}
-QToolBar QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 3px 7px; }}
+QToolBar {{ border: 0; border-bottom: 1px solid {line}; padding: 1px 4px; spacing: 1px; background: {window}; }}
+QToolBar::separator {{ background: {line}; width: 1px; margin: 5px 4px; }}
+QToolBar QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 1px 2px; }}
+QToolBar QToolButton[split="true"] {{ padding-right: 7px; margin-right: 5px; }}
+QToolBar QToolButton::menu-button {{ border: 0; width: 13px; border-radius: 4px; }}
+QToolBar QToolButton::menu-button:hover {{ background: {line}; }}
 QToolBar QToolButton:hover {{ border-color: {line}; }}
 QToolBar QToolButton:checked {{ background: {selection}; border-color: {selection}; }}
 QDockWidget::title {{ background: {window}; padding: 3px 6px; }}
 QMainWindow > QTabBar {{ qproperty-drawBase: 0; }}
-QMainWindow > QTabBar::tab {{ border: 0; border-bottom: 2px solid {line}; padding: 4px 9px; color: {quiet}; }}
+QMainWindow > QTabBar::tab {{ border: 0; border-bottom: 2px solid {line}; padding: 3px 9px; color: {quiet}; }}
 QMainWindow > QTabBar::tab:selected {{ border-color: {accent}; color: {text}; }}
 QMainWindow > QTabBar::tab:focus {{ background: {selection}; }}
 QHeaderView::section {{ background: {base}; color: {quiet}; border: 0; border-bottom: 1px solid {line}; padding: 2px; }}
@@ -97,6 +100,13 @@ QStatusBar {{ border-top: 1px solid {line}; }}
 QStatusBar::item {{ border: 0; }}
 QLabel[quiet="true"] {{ color: {quiet}; }}
 QLabel[problem="true"] {{ color: {failed}; }}
+QLabel[strong="true"] {{ font-weight: bold; }}
+QComboBox[heading="true"] {{ font-weight: bold; }}
+QToolButton[fold="true"] {{ border: 1px solid transparent; color: {quiet}; padding: 2px 0; }}
+QToolButton[fold="true"]:hover, QToolButton[fold="true"]:focus {{ color: {accent}; }}
+QToolBar QFrame[notice] {{ border-radius: 4px; }}
+QFrame[notice] QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 1px 3px; color: {accent}; }}
+QFrame[notice] QToolButton:hover, QFrame[notice] QToolButton:focus {{ border-color: {accent}; }}
 QFrame[notice="info"] {{ background: {selection}; }}
 QFrame[notice="caution"] {{ background: {caution}; }}
 """
@@ -105,6 +115,12 @@ QFrame[notice="caution"] {{ background: {caution}; }}
 def colors() -> ThemeColors:
     """Return the current theme's colours."""
     return _DARK if QGuiApplication.palette().window().color().lightness() < 128 else _LIGHT
+
+
+def in_current_theme(color: str) -> str:
+    """Return the current theme's counterpart of either theme's colour. Any other colour stays as it is."""
+    roles = {value: role for theme in (_LIGHT, _DARK) for role, value in vars(theme).items()}
+    return getattr(colors(), roles[color]) if color in roles else color
 
 
 def apply(window: QWidget, choice: str) -> None:

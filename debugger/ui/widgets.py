@@ -62,7 +62,7 @@ def color_swatch(color: Rgb | None) -> QIcon:
 
 
 def plain_label(text: str = "", *, wrap: bool = False, style: str = "") -> QLabel:
-    """Return a label with selectable plain text. `style` may be "quiet" or "problem"."""
+    """Return a label with selectable plain text. `style` may be "quiet", "strong" or "problem"."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setText(text)
