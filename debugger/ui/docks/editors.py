@@ -24,7 +24,9 @@ _FUNCS: dict[Any, str] = {func: func.gl_name for func in Func}
 _STENCIL_OPS = ("fail", "depth_fail", "depth_pass")
 _STENCIL_FACES = ("stencil", "stencil_back")
 _CLIP_PLANE_FIELDS = ("clip_planes", *(f"clip_planes.{number}" for number in range(1, MAX_CLIP_PLANES)))
-_POSE = ("eye", "target", "up")
+_WINDINGS: dict[Any, str] = {Winding.CCW: "counter-clockwise", Winding.CW: "clockwise"}
+_CLIPS: dict[Any, str] = {Clip.NEGATIVE_ONE_TO_ONE: "−1 to 1", Clip.ZERO_TO_ONE: "0 to 1"}
+_SHADER_DEPTHS: dict[Any, str] = {None: "none", ShaderDepth.LOG: "logarithmic"}
 
 
 def _labelled(choices: Iterable[str]) -> dict[Any, str]:
@@ -76,61 +78,65 @@ class StateEditor(FieldForm):
         self._last_selected_step: int | None = None
         self.overrides_note = plain_label(wrap=True, style="quiet")
         self.rows.addRow(self.scope)
-        self.add("clear to", "glClearDepth", value=NumberField(step=0.1))
-        self.add(
-            "",
-            test=CheckField("test"),
-            mask=CheckField("mask"),
-            clamp=CheckField("clamp"),
-            color_mask=CheckField("color_mask"),
-        )
-        self.add("func", "glDepthFunc", func=ChoiceField(_FUNCS))
-        self.add("offset", "glPolygonOffset: factor, units", offset=NumberField("factor", "units"))
-        self.add("range", "glDepthRange: near, far", range=NumberField("near", "far", step=0.05))
-        windings = {winding: f"front is {winding}" for winding in Winding}
-        self.add("cull", "glCullFace, glFrontFace", cull=ChoiceField(_labelled(Cull)), front=ChoiceField(windings))
-        self.add(
-            "viewport",
-            "glViewport. Leave it blank for the whole framebuffer",
-            viewport=NumberField(*_RECT, integer=True, empty="all"),
-        )
-        self.add(
-            "scissor",
-            "glScissor. Leave it blank for no scissor test",
-            scissor=NumberField(*_RECT, integer=True, empty="off"),
-        )
-        self.add("clip", "glClipControl", clip=ChoiceField({None: "same as framebuffer"} | _labelled(Clip)))
-        ops = {op: op.name for op in StencilOp}
-        for key, none_label in zip(_STENCIL_FACES, ("off", "same as front"), strict=True):
-            self.add(
-                key,
-                "glStencilFunc. The framebuffer must have a stencil buffer",
-                **{key: ChoiceField({None: none_label} | _FUNCS)},
-            )
-            numbers = NumberField("ref", "read", "write", integer=True)
-            self.add("  ref, masks", "Reference value, read mask, write mask", **{f"{key}.numbers": numbers})
-            for op, label in zip(_STENCIL_OPS, ("fail", "depth_fail", "pass"), strict=True):
-                self.add(f"  {label}", "glStencilOp", **{f"{key}.{op}": ChoiceField(ops)})
-        self.add("alpha_cutoff", "The alpha test's reference value", alpha_cutoff=NumberField(step=0.05, empty="off"))
-        self.add("  func", "The alpha test's comparison function", alpha_func=ChoiceField(_FUNCS))
-        self.add("", alpha_to_coverage=CheckField("alpha_to_coverage"))
-        depths = {None: "none"} | _labelled(ShaderDepth)
-        self.add("shader_depth", "The depth that the fragment shader writes", shader_depth=ChoiceField(depths))
-        far, bias = NumberField(step=None, empty="camera's far"), NumberField(step=1e-6)
-        self.add("  far, bias", "shader_far, shader_bias", shader_far=far, shader_bias=bias)
-        self.add("polygon_mode", "glPolygonMode", polygon_mode=ChoiceField(_labelled(PolygonMode)))
-        self.add(
-            "line, point", "glLineWidth, glPointSize", line_width=NumberField("line"), point_size=NumberField("point")
-        )
-        for key in _CLIP_PLANE_FIELDS:
-            plane = NumberField(*"abcd", step=0.1, empty="–")
-            self.add("clip plane", "Cuts away where a x + b y + c z + d < 0, in world space", **{key: plane})
-        self.add("translate", "Moves this draw call, in scene units", translate=NumberField(*_XYZ, step=0.01))
+        self._add_common_rows()
+        self.add_fold()
+        self._add_rare_rows()
         self.rows.addRow(self.overrides_note)
         self._shown: tuple[object, ...] = ()
         workspace.scene_changed.connect(self._on_scene_or_view_changed)
         workspace.view_changed.connect(self._on_scene_or_view_changed)
         self._on_scene_or_view_changed()
+
+    def _add_common_rows(self) -> None:
+        self.add("Clear depth to", "glClearDepth", value=NumberField(step=0.1))
+        self.add("Depth test", "glEnable(GL_DEPTH_TEST)", test=CheckField())
+        self.add("Depth function", "glDepthFunc", func=ChoiceField(_FUNCS))
+        self.add("Depth write", "glDepthMask", mask=CheckField())
+        self.add("Polygon offset", "glPolygonOffset(factor, units)", offset=NumberField("factor", "units"))
+        self.add("Depth range", "glDepthRange(near, far)", range=NumberField("near", "far", step=0.05))
+        self.add("Cull faces", "glEnable(GL_CULL_FACE), glCullFace", cull=ChoiceField(_labelled(Cull)))
+        self.add("Move by", "Moves this draw call, in scene units", translate=NumberField(*_XYZ, step=0.01))
+
+    def _add_rare_rows(self) -> None:
+        self.add("Colour write", "glColorMask", color_mask=CheckField())
+        self.add("Depth clamp", "glEnable(GL_DEPTH_CLAMP)", clamp=CheckField())
+        self.add("Front faces", "glFrontFace", front=ChoiceField(_WINDINGS))
+        tip = "glViewport. Leave it blank for the whole framebuffer"
+        self.add("Viewport", tip, viewport=NumberField(*_RECT, integer=True, empty="all"))
+        tip = "glScissor. Leave it blank for no scissor test"
+        self.add("Scissor box", tip, scissor=NumberField(*_RECT, integer=True, empty="off"))
+        self.add("Clip depth", "glClipControl", clip=ChoiceField({None: "same as framebuffer"} | _CLIPS))
+        ops = {op: op.name for op in StencilOp}
+        faces = ("Stencil test", "off", ""), ("Back stencil", "same as front", "Separate(GL_BACK)")
+        for key, (label, none_label, variant) in zip(_STENCIL_FACES, faces, strict=True):
+            tip = f"glStencilFunc{variant}. The framebuffer must have a stencil buffer"
+            self.add(label, tip, **{key: ChoiceField({None: none_label} | _FUNCS)})
+            tip = f"The reference value and read mask of glStencilFunc{variant}, and glStencilMask{variant}"
+            self.add("  Ref, masks", tip, **{f"{key}.numbers": NumberField("ref", "read", "write", integer=True)})
+            for op, when in zip(_STENCIL_OPS, ("  On fail", "  On depth fail", "  On pass"), strict=True):
+                self.add(when, f"glStencilOp{variant}", **{f"{key}.{op}": ChoiceField(ops)})
+        tip = "glAlphaFunc, or a shader's discard. Leave the cutoff blank for no alpha test"
+        self.add("Alpha test", tip, alpha_func=ChoiceField(_FUNCS), alpha_cutoff=NumberField(step=0.05, empty="off"))
+        self.add("Alpha to coverage", "glEnable(GL_SAMPLE_ALPHA_TO_COVERAGE)", alpha_to_coverage=CheckField())
+        self.add("Shader depth", "What the shader writes to gl_FragDepth", shader_depth=ChoiceField(_SHADER_DEPTHS))
+        far, bias = NumberField(step=None, empty="camera's far"), NumberField(step=1e-6)
+        self.add("  Far, bias", "The far distance in its formula, and what it adds", shader_far=far, shader_bias=bias)
+        self.add("Polygon mode", "glPolygonMode", polygon_mode=ChoiceField(_labelled(PolygonMode)))
+        self.add("Line width", "glLineWidth", line_width=NumberField())
+        self.add("Point size", "glPointSize", point_size=NumberField())
+        for key in _CLIP_PLANE_FIELDS:
+            tip = "glClipPlane, or gl_ClipDistance. It cuts away where a x + b y + c z + d < 0, in world space"
+            self.add("Clip plane", tip, **{key: NumberField(*"abcd", step=0.1, empty="–")})
+
+    def file_key(self, key: str) -> str:
+        whole, _, part = key.partition(".")
+        parts = {"numbers": "ref, read, write", "depth_pass": "pass"}
+        return f"{parts.get(part, part)} in {whole}" if part and whole in _STENCIL_FACES else whole
+
+    def defaults(self) -> Mapping[str, Any]:
+        """A capture gives most draws a viewport, which is usual if it is the whole framebuffer."""
+        defaults, whole = _state_values(State()), (0, 0, *self._workspace.scene.framebuffer.size)
+        return defaults | {"viewport": whole} if self.values()["viewport"] == whole else defaults
 
     def values(self) -> Mapping[str, Any]:
         scene, number = self._workspace.scene, self._workspace.view.step
@@ -146,6 +152,7 @@ class StateEditor(FieldForm):
         scene, number = self._workspace.scene, self._workspace.view.step
         if key in ("viewport", "scissor") and value and min(value[2:]) < 0:
             raise InputError("width and height cannot be negative.")
+        label = self.undo_label(key)
         key, value = _state_change(scene.state if number is None else scene.steps[number].state, key, value)
         if number is None:
             scene = scene.with_state(**{key: value})
@@ -153,7 +160,7 @@ class StateEditor(FieldForm):
             scene = scene.with_step(number, **{key: value})
         else:
             scene = scene.with_step_state(number, **{key: value})
-        self._workspace.edit(scene, f"Set {key}", gesture=gesture)
+        self._workspace.edit(scene, label, gesture=gesture)
 
     def _on_scene_or_view_changed(self) -> None:
         scene, number = self._workspace.scene, self._workspace.view.step
@@ -171,7 +178,8 @@ class StateEditor(FieldForm):
         keys = [
             key for key, value in vars(scene.state).items() if any(getattr(state, key) != value for state in states)
         ]
-        self.overrides_note.setText(f"Some draw calls override {', '.join(keys)}. Select one to edit its state.")
+        names = ", ".join(dict.fromkeys(self.names[key].lower() for key in keys))
+        self.overrides_note.setText(f"Some draw calls override: {names}. Select one to edit its state.")
         self.overrides_note.setVisible(bool(keys))
         self.refresh()
 
@@ -181,24 +189,32 @@ class CameraEditor(FieldForm):
         super().__init__()
         self._workspace = workspace
         kinds = {"perspective": "perspective", "orthographic": "orthographic", None: "none: clip coordinates"}
-        self.add("camera", kind=ChoiceField(kinds))
-        self.add("unit", "The scene's unit of length", unit=ChoiceField({"": "unknown"} | _labelled(METRES)))
-        self.add("near", "Up and Down step through round numbers", near=NumberField(step=None))
-        self.add("far", "A number, or inf", far=NumberField(step=None, infinite=True))
-        self.add("fov", "Vertical field of view, in degrees", fov=NumberField())
-        self.add("height", "The view's height, in scene units", height=NumberField(step=None))
-        for key in _POSE:
-            self.add(key, "x, y, z", **{key: NumberField(*_XYZ, step=0.1)})
-        self.add("", "Reversed Z: the near plane maps to the largest depth", reversed=CheckField("reversed"))
-        self.add(
-            "matrices",
-            "Apply one combined float32 matrix, or model, view and projection in turn",
-            matrices=ChoiceField(_labelled(Matrices)),
-        )
-        self.add("aspect", "Width over height", aspect=NumberField(step=0.1, empty="same as framebuffer"))
-        self.add("shift", "The centre of an off-axis view", shift=NumberField("x", "y", step=0.05))
+        self.add("Projection", "glFrustum or gluPerspective, or else glOrtho", kind=ChoiceField(kinds))
+        tip = "zNear of gluPerspective or glOrtho. Up and Down step through round numbers"
+        self.add("Near plane", tip, near=NumberField(step=None))
+        self.add("Far plane", "zFar of gluPerspective or glOrtho, or inf", far=NumberField(step=None, infinite=True))
+        tip = "The near plane maps to the largest depth. It goes with glDepthFunc(GL_GREATER)"
+        self.add("Reversed Z", tip, reversed=CheckField())
+        self.add("Field of view", "fovy of gluPerspective: vertical, in degrees", fov=NumberField())
+        self.add("View height", "top − bottom of glOrtho, in scene units", height=NumberField(step=None))
+        self.add("Position", "eye of gluLookAt", eye=NumberField(*_XYZ, step=0.1))
+        self.add("Looks at", "center of gluLookAt", target=NumberField(*_XYZ, step=0.1))
+        self.add("Unit", "The scene's unit of length", unit=ChoiceField({"": "unknown"} | _labelled(METRES)))
+        self.add_fold()
+        self.add("Up direction", "up of gluLookAt", up=NumberField(*_XYZ, step=0.1))
+        tip = "Whether the vertex shader applies one float32 matrix, or model, view and projection in turn"
+        self.add("Matrices", tip, matrices=ChoiceField(_labelled(Matrices)))
+        tip = "aspect of gluPerspective: width over height"
+        self.add("Aspect ratio", tip, aspect=NumberField(step=0.1, empty="same as framebuffer"))
+        self.add("Lens shift", "The centre of an off-axis glFrustum", shift=NumberField("x", "y", step=0.05))
         workspace.scene_changed.connect(self.refresh)
         self.refresh()
+
+    def file_key(self, key: str) -> str:
+        return "" if key == "kind" else key
+
+    def defaults(self) -> Mapping[str, Any]:
+        return vars(Camera())
 
     def values(self) -> Mapping[str, Any]:
         camera, unit = self._workspace.scene.camera, self._workspace.scene.unit
@@ -220,7 +236,7 @@ class CameraEditor(FieldForm):
         elif key == "unit":
             self._workspace.edit(replace(scene, unit=value), "Set unit")
         else:
-            self._workspace.edit(scene.with_camera(**{key: value}), f"Set {key}", gesture=gesture)
+            self._workspace.edit(scene.with_camera(**{key: value}), self.undo_label(key), gesture=gesture)
 
 
 def _with_projection_kind(camera: Camera, kind: str) -> Camera:
@@ -236,11 +252,14 @@ class FramebufferEditor(FieldForm):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
-        self.add("size", "In pixels", size=NumberField("width", "height", step=16, integer=True))
-        self.add("depth", "The depth buffer's format", depth=ChoiceField(_labelled(DepthFormat)))
-        self.add("clip", "glClipControl", clip=ChoiceField(_labelled(Clip)))
-        self.add("", "An 8-bit stencil buffer", stencil=CheckField("stencil"))
-        self.add("samples", "Samples per pixel: 1 or 4", samples=NumberField(step=3, integer=True))
+        tip = "width and height of glRenderbufferStorage, in pixels. A model follows its pane until you type a size"
+        self.add("Size", tip, size=NumberField("width", "height", step=16, integer=True))
+        tip = "internalformat of glRenderbufferStorage, such as GL_DEPTH_COMPONENT24"
+        self.add("Depth format", tip, depth=ChoiceField(_labelled(DepthFormat)))
+        self.add("Stencil buffer", "Eight bits, as in GL_DEPTH24_STENCIL8", stencil=CheckField())
+        tip = "samples of glRenderbufferStorageMultisample: 1 or 4"
+        self.add("Samples per pixel", tip, samples=NumberField(step=3, integer=True))
+        self.add("Clip depth", "glClipControl", clip=ChoiceField(_CLIPS))
         workspace.scene_changed.connect(self.refresh)
         self.refresh()
 
@@ -250,4 +269,4 @@ class FramebufferEditor(FieldForm):
     def change(self, key: str, value: Any, gesture: object) -> None:
         scene = self._workspace.scene
         changed = scene.resized(value) if key == "size" else scene.with_framebuffer(**{key: value})
-        self._workspace.edit(changed, f"Set {key}", gesture=gesture)
+        self._workspace.edit(changed, self.undo_label(key), gesture=gesture)

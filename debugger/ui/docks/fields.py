@@ -8,10 +8,12 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import QApplication, QCheckBox, QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
 
 from ....core.errors import InputError
-from ..widgets import column, mono_font, plain_label, row
+from .. import theme
+from ..icons import icon
+from ..widgets import column, flat_button, mono_font, plain_label, row, tooltip
 
 EditCallback = Callable[[Callable[[], Any], object, bool], object]
 """Called as `on_edit(read, gesture, done)`.
@@ -27,8 +29,8 @@ _ROUND_MANTISSAS = (1, 1.5, 2, 3, 5, 7)
 class CheckField(QCheckBox):
     on_edit: EditCallback
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
+    def __init__(self) -> None:
+        super().__init__()
         self.clicked.connect(lambda: self.on_edit(self.isChecked, None, True))
 
     def show_value(self, value: bool) -> None:
@@ -115,11 +117,16 @@ class NumberField(QWidget):
         self.boxes = [NumberBox(self._step) for _ in names or ("",)]
         for box, name in zip(self.boxes, names or (empty,), strict=True):
             box.setPlaceholderText(name)
-            box.setAccessibleName(name)
             box.textEdited.connect(lambda: self._typing_timer.start())
             box.editingFinished.connect(self._on_editing_finished)
         self.setLayout(row(*self.boxes, spacing=3))
         self.setFocusProxy(self.boxes[0])
+
+    def setAccessibleName(self, name: str, /) -> None:
+        """Name each box too, since the focus goes to those."""
+        super().setAccessibleName(name)
+        for box in self.boxes:
+            box.setAccessibleName(f"{name}: {box.placeholderText()}" if len(self.boxes) > 1 else name)
 
     def show_value(self, value: Any) -> None:
         values = value if isinstance(value, tuple) else (value,) * len(self.boxes)
@@ -203,20 +210,31 @@ def _next_round_number(number: float, direction: int) -> float:
 
 
 class FieldForm(QScrollArea):
-    """A form whose fields are named after scene-file keys. A subclass implements `values` and `change`."""
+    """A form with a field for each of some scene-file keys. A subclass implements `values` and `change`."""
 
     def __init__(self) -> None:
         super().__init__()
         self.fields: dict[str, Any] = {}
+        self.names: dict[str, str] = {}
+        """What people call each key."""
         self._row_of: dict[str, int] = {}
+        self._first_folded_row = math.inf
+        self.fold_button = flat_button(
+            "More settings", self.refresh, "Show the rare settings that have their usual values"
+        )
+        self.fold_button.setCheckable(True)
+        self.fold_button.setProperty("fold", True)
+        self.fold_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.error_label = plain_label(wrap=True, style="problem")
         self.error_label.hide()
         self.rows = QFormLayout()
         self.rows.setVerticalSpacing(2)
         self.rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         page = QWidget()
-        page.setLayout(column(self.error_label, self.rows, None, margins=(4, 2, 6, 2)))
+        page.setLayout(column(self.error_label, self.rows, None, margins=(6, 4, 6, 2)))
         self.setWidget(page)
+        self.fold_button.setParent(page)
+        self.fold_button.hide()
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -230,34 +248,57 @@ class FieldForm(QScrollArea):
         """Apply an edit to the scene, or raise InputError."""
         raise NotImplementedError
 
-    def add(self, label: str, tip: str = "", **fields: CheckField | ChoiceField | NumberField) -> None:
+    def defaults(self) -> Mapping[str, Any]:
+        """Return the usual value of each key. A folded key that has another value is shown all the same."""
+        return {}
+
+    def add(self, label: str, tip: str, **fields: CheckField | ChoiceField | NumberField) -> None:
         """Add a row. Each keyword argument is a key and its field."""
+        keys, name, text = ", ".join(filter(None, map(self.file_key, fields))), label.strip(), plain_label(label)
+        text.setToolTip(tooltip(f"{tip}\nScene file: {keys}" if keys else tip))
         for key, field in fields.items():
-            self.fields[key], self._row_of[key] = field, self.rows.rowCount()
-            field.setAccessibleName(key)
-            field.setToolTip(tip)
+            self.fields[key], self.names[key], self._row_of[key] = field, name, self.rows.rowCount()
+            field.setAccessibleName(name)
+            field.setToolTip(text.toolTip())
             field.on_edit = lambda read, gesture, done, key=key: self._on_field_edited(key, read, gesture, done)
-        line = row(*fields.values(), spacing=4)
-        if label:
-            self.rows.addRow(label, line)
-        else:
-            self.rows.addRow(line)
+        self.rows.addRow(text, row(*fields.values(), spacing=4))
+
+    def file_key(self, key: str) -> str:
+        """Return what a scene file calls the field, or "" if it has no key of its own."""
+        return key
+
+    def add_fold(self) -> None:
+        """Add the button that unfolds the rows that are added after it."""
+        self._first_folded_row = self.rows.rowCount()
+        self.rows.addRow(self.fold_button)
+        self.fold_button.show()
 
     def refresh(self) -> None:
-        values = self.values()
+        values, defaults, is_unfolded = self.values(), self.defaults(), self.fold_button.isChecked()
         self.error_label.hide()
+        shown_rows = set[int]()
         for key, field in self.fields.items():
             if key in values:
                 field.show_value(values[key])
-            if self.rows.isRowVisible(self._row_of[key]) != (key in values):
-                self.rows.setRowVisible(self._row_of[key], key in values)
+                is_usual = key in defaults and values[key] == defaults[key]
+                is_folded = self._row_of[key] > self._first_folded_row and not is_unfolded
+                has_focus = field.hasFocus() or field.isAncestorOf(QApplication.focusWidget() or self)
+                if has_focus or not (is_folded and is_usual):
+                    shown_rows.add(self._row_of[key])
+        for number in set(self._row_of.values()):
+            if self.rows.isRowVisible(number) != (number in shown_rows):
+                self.rows.setRowVisible(number, number in shown_rows)
+        self.fold_button.setIcon(icon("chevron-down" if is_unfolded else "chevron-right", theme.colors().quiet))
+
+    def undo_label(self, key: str) -> str:
+        return f"Set {self.names[key].lower()}"
 
     def _on_field_edited(self, key: str, read: Callable[[], Any], gesture: object, done: bool) -> None:
         message = ""
         try:
             self.change(key, read(), gesture)
         except InputError as error:
-            message = f"{key}: {error.cause}"
+            message = f"{self.names[key]}: {error.cause}"
         if done:
             for box in self.fields[key].findChildren(NumberBox):
                 box.setModified(False)

@@ -79,8 +79,44 @@ def test_every_scene_file_key_has_an_editor(window):
         assert keys <= set(panel(window, dock).fields)
 
 
+def test_fields_are_named_in_words_with_the_call_and_the_key_in_the_tooltip(window):
+    mask = panel(window, "state").fields["mask"]
+    assert mask.accessibleName() == "Depth write"
+    assert "glDepthMask\nScene file: mask" in mask.toolTip()
+    mask.click()
+    assert window.workspace.undo_stack.undo_label == "Set depth write"
+    for dock in ("state", "camera", "framebuffer"):
+        for key, field in panel(window, dock).fields.items():
+            assert field.accessibleName()[0].isupper() and "_" not in field.accessibleName()
+            assert "Scene file: " in field.toolTip() or key == "kind"
+
+
+@pytest.mark.parametrize(
+    ("dock", "key", "change"),
+    [
+        ("state", "scissor", lambda scene: scene.with_state(scissor=(0, 0, 9, 9))),
+        ("state", "color_mask", lambda scene: scene.with_state(color_mask=False)),
+        ("state", "stencil.fail", lambda scene: scene.with_state(stencil=Stencil())),
+        ("state", "alpha_cutoff", lambda scene: scene.with_state(alpha_cutoff=0.5)),
+        ("camera", "shift", lambda scene: scene.with_camera(shift=(0.5, 0.0))),
+    ],
+)
+def test_a_rare_key_is_folded_away_unless_it_is_set(make_window, dock, key, change):
+    window = make_window()
+    window.workspace.set_document(Document(replace(cards(card("a", (0, 8), 0)), camera=Camera())))
+    editor = panel(window, dock)
+    assert not editor.fields[key].isVisible()
+    window.workspace.edit(change(window.workspace.scene), "Change")
+    assert editor.fields[key].isVisible()
+    window.workspace.undo()
+    assert not editor.fields[key].isVisible()
+    QTest.keyClick(editor.fold_button, Qt.Key.Key_Space)
+    assert all(editor.fields[key].isVisible() for key in editor.values() if key in editor.fields)
+
+
 def test_both_faces_of_the_stencil_and_the_clip_planes_are_edited(window):
     workspace, boxes = window.workspace, panel(window, "state").fields
+    panel(window, "state").fold_button.click()
     workspace.set_view(step=3)
     for key in ("stencil", "stencil.depth_pass", "stencil_back", "stencil_back.fail"):
         QTest.keyClick(boxes[key], Qt.Key.Key_Down)
@@ -94,6 +130,7 @@ def test_both_faces_of_the_stencil_and_the_clip_planes_are_edited(window):
 
 def test_the_state_editor_changes_all_draw_calls_or_the_selected_one(window):
     workspace, editor = window.workspace, panel(window, "state")
+    editor.fold_button.click()
     editor.fields["clamp"].click()
     assert all(step.state.clamp for step in workspace.scene.steps)
     workspace.set_view(step=3)
