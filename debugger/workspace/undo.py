@@ -1,6 +1,7 @@
 """The history of scenes for undo and redo."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from ...core.scene import Scene
@@ -50,6 +51,10 @@ class UndoStack:
             self._entries[-1] = replace(self._entries[-1], scene=replace(self.scene))
             self._entries = [*self._entries[-MAX_UNDO_STEPS:], entry]
         self._index, self._gesture = len(self._entries) - 1, gesture
+
+    def rewrite(self, change: Callable[[Scene], Scene]) -> None:
+        """Change every scene of the history, for something that is not an edit and so cannot be undone."""
+        self._entries = [replace(entry, scene=change(entry.scene)) for entry in self._entries]
 
     def move(self, by: int) -> bool:
         """Undo with -1, or redo with 1. Return False if the history ends there."""

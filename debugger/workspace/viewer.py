@@ -15,6 +15,7 @@ from ..pictures.side import clearest_pixel
 from .backends import PaneSource
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
+from .model_size import ModelSize
 from .navigation import interpolate
 from .render_result import RenderResult
 from .rendering import PaintedPanes, PaintStyle, RenderRequest, render_and_paint
@@ -47,6 +48,7 @@ class ViewerModel:
         self.levels: tuple[float, float] | None = None
         self.jitter_phase: int | None = None
         """The frame number of the camera jitter, or None while the jitter is off."""
+        self.model_size = ModelSize(model, storage, diagnosis)
         self._model, self._storage, self._diagnosis = model, storage, diagnosis
         self._preferred_panes = _CPU_AND_GPU
         self._submitted: tuple[RenderRequest, PaintStyle] | None = None
