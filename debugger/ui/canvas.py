@@ -1,7 +1,7 @@
 """The widget that shows one pane's picture. Both panes share one pan and zoom."""
 
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QRect, QRectF
+from PySide6.QtCore import QEvent, QRect, QRectF, Signal
 from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QGraphicsView
 
@@ -14,6 +14,8 @@ from .overlay_painter import paint_overlays
 
 
 class Canvas(pg.GraphicsView):
+    resized = Signal()
+
     def __init__(self, workspace: Workspace, gestures: Gestures, name: str) -> None:
         self._workspace, self._gestures = workspace, gestures
         self.picture: Picture | None = None
@@ -61,6 +63,7 @@ class Canvas(pg.GraphicsView):
     def resizeEvent(self, ev: QResizeEvent | None) -> None:
         super().resizeEvent(ev)
         self._apply_region()
+        self.resized.emit()
 
     def drawBackground(self, painter: QPainter, rect: QRectF | QRect) -> None:
         painter.fillRect(rect, QColor(theme.colors().canvas))

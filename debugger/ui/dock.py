@@ -3,14 +3,21 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
 
 from .widgets import flat_button, row
 
+_COMPANION_SHARE = 0.42
+"""Of the window's height. On a small screen it holds the usual rows of State."""
+
 
 class Dock(QDockWidget):
     """Creates its content when it is first shown, so that a closed dock does not slow the launch."""
+
+    activated = Signal()
+    closed = Signal()
 
     def __init__(self, window: QMainWindow, name: str, title: str, create_content: Callable[[], QWidget]) -> None:
         super().__init__(title, window)
@@ -27,6 +34,7 @@ class Dock(QDockWidget):
     def activate(self) -> None:
         """Open the dock, raise it, and give the keyboard focus to its first focusable widget."""
         content = self.content()
+        self.activated.emit()
         self.show()
         self.raise_()
         if self.isFloating():
@@ -37,9 +45,60 @@ class Dock(QDockWidget):
                 widget.setFocus(Qt.FocusReason.ShortcutFocusReason)
                 return
 
+    def closeEvent(self, event: QCloseEvent, /) -> None:
+        super().closeEvent(event)
+        self.closed.emit()
+
     def _on_visibility_changed(self, visible: bool) -> None:
         if visible:
             self.content()
+
+
+class CompanionDock:
+    """Shows a dock only while `leader` is in front, so that the leader's other tabs get the whole column.
+
+    It leaves alone a dock that the user has closed, or has moved away from the leader.
+    """
+
+    def __init__(self, window: QMainWindow, dock: Dock, leader: Dock) -> None:
+        self._window, self._dock, self._leader = window, dock, leader
+        self._leader_in_front = self._is_closed = self._is_sized = False
+        # Changing the layout from within its own signal would corrupt it.
+        self._timer = QTimer(window, singleShot=True, interval=0)
+        self._timer.timeout.connect(lambda: self._follow())
+        leader.visibilityChanged.connect(lambda in_front: self._on_leader_changed(in_front))
+        dock.closed.connect(lambda: self._set_closed(True))
+        dock.activated.connect(lambda: self._set_closed(False))
+        dock.toggleViewAction().triggered.connect(lambda shown: self._set_closed(not shown))
+
+    def _is_beside_leader(self) -> bool:
+        window, dock, leader = self._window, self._dock, self._leader
+        if dock.isFloating() or leader.isFloating() or leader.isHidden() or dock in window.tabifiedDockWidgets(leader):
+            return False
+        return window.dockWidgetArea(dock) is window.dockWidgetArea(leader)
+
+    def reset(self) -> None:
+        """Call this when the default layout is restored."""
+        self._is_closed = self._is_sized = False
+        self._timer.start()
+
+    def _set_closed(self, closed: bool) -> None:
+        self._is_closed = closed
+        if not closed and self._is_beside_leader():
+            self._leader.raise_()
+
+    def _on_leader_changed(self, in_front: bool) -> None:
+        self._leader_in_front = in_front
+        self._timer.start()
+
+    def _follow(self) -> None:
+        window, dock = self._window, self._dock
+        if self._is_closed or not (window.isVisible() and self._is_beside_leader()):
+            return
+        dock.setVisible(self._leader_in_front)
+        if self._leader_in_front and not self._is_sized:
+            self._is_sized, height = True, round(_COMPANION_SHARE * window.height())
+            window.resizeDocks([self._leader, dock], [window.height() - height, height], Qt.Orientation.Vertical)
 
 
 class DockTabs:

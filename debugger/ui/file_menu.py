@@ -7,17 +7,16 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QFileDialog, QMenu, QMessageBox
+from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from ...core.scene import Origin
 from ..opening import SUFFIXES
 from ..workspace.examples import examples
 from ..workspace.storage import BUNDLE_SUFFIX, SCENE_SUFFIX
 from .errors import message_box
+from .recents import Entry, file_entry, list_on_show
 from .shell import Shell
-from .widgets import menu_text
 
-_MAX_RECENT_FILES = 10
 _POLL_MILLISECONDS = 250
 """How often to check the file for changes. A file watcher would miss replaced files and network folders."""
 _SAVE_RETRY_MILLISECONDS = 50
@@ -32,12 +31,11 @@ class FileMenu:
         self._window = window
         self._workspace, self._storage = window.workspace, window.workspace.storage
         menu, keys = window.menus["file"], QKeySequence.StandardKey
-        window.add_action(menu, "&Open…", self.ask_to_open, keys.Open)
-        self.recent_menu, self.examples_menu = menu.addMenu("Open &recent"), menu.addMenu("E&xamples")
+        self.open_action = window.add_action(menu, "&Open…", self.ask_to_open, keys.Open)
+        self.recent_menu = list_on_show(menu.addMenu("Open &recent"), self.recent_entries)
+        self.examples_menu = list_on_show(menu.addMenu("E&xamples"), self._example_entries)
         # The examples' titles are inside their files. Start reading them before the user reaches the submenu.
         menu.aboutToShow.connect(lambda: self._workspace.jobs.submit("examples", lambda _: examples()))
-        self.recent_menu.aboutToShow.connect(self._list_recent)
-        self.examples_menu.aboutToShow.connect(self._list_examples)
         self._reload_action = window.add_action(
             menu, "Re&load", lambda: self.confirm_discard(self._storage.reload), "F5"
         )
@@ -46,6 +44,7 @@ class FileMenu:
         window.add_action(menu, "Save &as…", self.ask_to_save, "Ctrl+Shift+S")
         menu.addSeparator()
         window.menu_anchors["file"] = menu.addSeparator()
+        window.add_action(menu, "Clear recen&t lists", window.recents.clear)
         window.add_action(menu, "&Quit", window.close, "Ctrl+Q")
 
         poll = QTimer(window)
@@ -58,6 +57,9 @@ class FileMenu:
 
     def open(self, path: Path) -> None:
         self.confirm_discard(lambda: self._storage.open(path, confirm=self.confirm_discard))
+
+    def recent_entries(self) -> list[Entry]:
+        return [file_entry(path, self.open) for path in self._window.recents.files()]
 
     def open_dropped(self, paths: list[Path]) -> None:
         """Open the first supported file. A model is often dropped together with its buffers and textures."""
@@ -135,7 +137,7 @@ class FileMenu:
         self._ask_save_or_discard(box, lambda: self.save(then), then)
 
     def _file_dialog(self, title: str, filters: list[str]) -> QFileDialog:
-        recent = self._recent_files()
+        recent = self._window.recents.files()
         dialog = QFileDialog(self._window, title, str(recent[0].parent) if recent else "")
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.setNameFilters(filters)
@@ -151,28 +153,9 @@ class FileMenu:
         self._window.setWindowModified(self._storage.modified)
         self._reload_action.setEnabled(self._storage.path is not None)
 
-    def _recent_files(self) -> list[Path]:
-        names = self._window.settings.value("recent", [], list)
-        return [Path(name) for name in names if isinstance(name, str)] if isinstance(names, list) else []
-
     def _add_to_recent(self) -> None:
-        path = self._storage.path
-        if path and not self._storage.is_example:
-            paths = [path, *(other for other in self._recent_files() if other != path)]
-            self._window.settings.setValue("recent", [str(recent) for recent in paths[:_MAX_RECENT_FILES]])
+        if self._storage.path and not self._storage.is_example:
+            self._window.recents.add_file(self._storage.path)
 
-    def _list_recent(self) -> None:
-        self._fill_menu(self.recent_menu, [(f"{path.name}  ({path.parent})", path) for path in self._recent_files()])
-
-    def _list_examples(self) -> None:
-        self._fill_menu(self.examples_menu, examples())
-
-    def _fill_menu(self, menu: QMenu, entries: list[tuple[str, Path]]) -> None:
-        menu.clear()
-        for text, path in entries:
-            menu.addAction(menu_text(text)).triggered.connect(partial(self._open_listed, path))
-        if not entries:
-            menu.addAction("None yet").setEnabled(False)
-
-    def _open_listed(self, path: Path, _checked: bool = False) -> None:
-        self.open(path)
+    def _example_entries(self) -> list[Entry]:
+        return [Entry(title, "", "school-outline", partial(self.open, path)) for title, path in examples()]

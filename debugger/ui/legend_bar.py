@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QRect, QSize, Qt
@@ -13,6 +14,7 @@ from ..pictures import Legend
 from ..workspace import Workspace
 from ..workspace.inspector import DIFFERENCE_CLASSES
 from . import theme
+from .short_names import short_names
 from .widgets import button, column, row, tooltip, with_accessible_name
 
 if TYPE_CHECKING:
@@ -27,21 +29,29 @@ class ColorKey(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.legend = Legend("")
+        self.labels: list[str] = []
+        """What is written for each entry. The tooltip has the whole labels."""
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
-    def show_legend(self, legend: Legend) -> None:
-        self.legend = legend
-        text = "\n".join([legend.title, *(swatch.label for swatch in legend.entries)])
+    def show_legend(self, legend: Legend, draw_names: Container[str]) -> None:
+        self.legend, labels = legend, [swatch.label for swatch in legend.entries]
+        names = [label for label in labels if label in draw_names]
+        short = dict(zip(names, short_names(names), strict=True))
+        self.labels = [short.get(label, label) for label in labels]
+        text = "\n".join([legend.title, *labels])
         self.setToolTip(tooltip(text))
         self.setAccessibleName(text)
         self.update()
 
     def sizeHint(self) -> QSize:
-        return QSize(0, self.fontMetrics().height() + 10)
+        return QSize(0, self.fontMetrics().height() + 6)
 
     def paintEvent(self, _event: QPaintEvent, /) -> None:
         colors, metrics, left = theme.colors(), self.fontMetrics(), 0
-        entries = [(None, self.legend.title), *((swatch.color, swatch.label) for swatch in self.legend.entries)]
+        entries = [
+            (None, self.legend.title),
+            *zip((swatch.color for swatch in self.legend.entries), self.labels, strict=True),
+        ]
         with QPainter(self) as painter:
             for color, label in entries:
                 if left > self.width() - 50:
@@ -52,7 +62,8 @@ class ColorKey(QWidget):
                     painter.drawRect(left, self.height() // 2 - 5, 10, 10)
                     left += 16
                 max_width = min(_MAX_LABEL_WIDTH if color else self.width() * 2 // 3, self.width() - left)
-                text = metrics.elidedText(" ".join(label.split()), Qt.TextElideMode.ElideRight, max_width)
+                elide = Qt.TextElideMode.ElideMiddle if color else Qt.TextElideMode.ElideRight
+                text = metrics.elidedText(" ".join(label.split()), elide, max_width)
                 painter.setPen(QColor(colors.text if color else colors.quiet))
                 painter.drawText(QRect(left, 0, max_width, self.height()), Qt.AlignmentFlag.AlignVCenter, text)
                 left += metrics.horizontalAdvance(text) + 16
@@ -90,7 +101,7 @@ class LegendBar(QWidget):
             ViewMode.PASS_FAIL: [self.all_draws_button],
         }
         controls = [control for group in self._controls.values() for control in group]
-        self._column = column(row(self.color_key, *controls, self.sample), margins=(6, 2, 2, 0), spacing=0)
+        self._column = column(row(self.color_key, *controls, self.sample), margins=(6, 1, 2, 0), spacing=0)
         self.setLayout(self._column)
         workspace.viewer.changed.connect(self._refresh)
         workspace.view_changed.connect(self._update_controls)
@@ -118,7 +129,7 @@ class LegendBar(QWidget):
 
     def _refresh(self) -> None:
         viewer = self._workspace.viewer
-        self.color_key.show_legend(viewer.legend)
+        self.color_key.show_legend(viewer.legend, {step.name for step in self._workspace.scene.steps})
         self.auto_range_button.setEnabled(viewer.levels is not None)
         ramp = viewer.legend.ramp
         if ramp and self.depth_bar is None:

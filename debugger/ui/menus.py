@@ -7,8 +7,9 @@ from functools import partial
 from numpy.typing import ArrayLike
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu, QToolBar
+from PySide6.QtWidgets import QMenu
 
+from ...core.results.document import ViewMode
 from ...core.scene.camera import Camera
 from ...core.scene.measure import bounds
 from ..pictures import MODE_TITLES
@@ -16,6 +17,7 @@ from ..workspace.navigation import dolly, fit_to_box, orbit, pan, side_view
 from . import help as help_pages
 from . import theme
 from .shell import Shell
+from .toolbar import Tool
 from .viewer_widget import ViewerWidget
 from .widgets import menu_text
 
@@ -25,21 +27,24 @@ _ORBIT_DEGREES = 5.0
 _PAN_VIEW_HEIGHTS = 0.05
 _DOLLY_FACTOR = 0.85
 
+_MODES = {
+    ViewMode.SHADED: ("cube", "The visible surfaces in their own colours"),
+    ViewMode.OBJECTS: ("shape", "A colour for each draw call, and a shade for each primitive"),
+    ViewMode.DEPTH: ("gradient-horizontal", "The depth buffer"),
+    ViewMode.PASS_FAIL: ("order-bool-ascending-variant", "Where the selected draw call's fragments pass and fail"),
+    ViewMode.OVERDRAW: ("layers-triple-outline", "How many fragments reach each pixel"),
+    ViewMode.DIFFERENCE: ("not-equal-variant", "Where the two sides differ, and why"),
+    ViewMode.STENCIL: ("image-filter-center-focus-strong", "The stencil buffer"),
+}
+"""Each view mode's icon and description."""
 
-def add_menus(window: Shell, viewer_widget: ViewerWidget) -> None:
-    toolbar = window.addToolBar("Toolbar")
-    toolbar.setObjectName("toolbar")
-    toolbar.setMovable(False)
+
+def add_menus(window: Shell, viewer_widget: ViewerWidget) -> list[list[Tool]]:
+    """Add the menus, and return the groups of their entries that belong on the toolbar."""
     _add_edit_menu(window)
-    _add_view_menu(window, viewer_widget, toolbar)
+    modes, overlays, zooms = _add_view_menu(window, viewer_widget)
     _add_pixel_menu(window, viewer_widget)
-    _add_camera_menu(window, viewer_widget, toolbar)
-    for action in toolbar.actions():
-        if not action.shortcut().isEmpty():
-            action.setToolTip(
-                f"{action.toolTip()} ({action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)})"
-            )
-
+    camera = _add_camera_menu(window, viewer_widget)
     window.add_action("tools", "Back to the &pictures", partial(_escape, window, viewer_widget), "Esc")
     window.menu_anchors["window"] = window.menus["window"].addSeparator()
     window.add_action(window.menus["window"], "&Reset layout", window.reset_layout)
@@ -47,14 +52,12 @@ def add_menus(window: Shell, viewer_widget: ViewerWidget) -> None:
     window.add_action("help", "File &warnings", viewer_widget.notices.list_warnings)
     window.menu_anchors["help"] = window.menus["help"].addSeparator()
     window.add_action(window.menus["help"], "&About Depthscope", partial(help_pages.show_about, window))
+    return [modes, overlays, zooms + camera]
 
 
-def _add_toggle(
-    window: Shell, menu: QMenu, text: str, on_toggled: Callable[[bool], object], key: str, tip: str
-) -> QAction:
+def _add_toggle(window: Shell, menu: QMenu, text: str, on_toggled: Callable[[bool], object], key: str) -> QAction:
     action = window.add_action(menu, text, lambda: on_toggled(action.isChecked()), key)
     action.setCheckable(True)
-    action.setToolTip(tip)
     return action
 
 
@@ -107,43 +110,32 @@ def _add_edit_menu(window: Shell) -> None:
     update_actions()
 
 
-def _add_view_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar) -> None:
+def _add_view_menu(window: Shell, viewer_widget: ViewerWidget) -> tuple[list[Tool], list[Tool], list[Tool]]:
     workspace, menu = window.workspace, window.menus["view"]
     group, modes = QActionGroup(window), {}
     for number, (mode, title) in enumerate(MODE_TITLES.items(), 1):
         modes[mode] = window.add_action(menu, title, partial(workspace.set_view, mode=mode), str(number))
         modes[mode].setCheckable(True)
-        toolbar.addAction(group.addAction(modes[mode]))
+        group.addAction(modes[mode])
     menu.addSeparator()
-    toolbar.addSeparator()
-    tip = "Mark the pixels where rounding decides which surface is visible"
     z_fighting = _add_toggle(
-        window, menu, "Z-fi&ghting pixels", lambda on: workspace.set_view(z_fighting_overlay=on), "C", tip
+        window, menu, "Z-fi&ghting pixels", lambda on: workspace.set_view(z_fighting_overlay=on), "C"
     )
-    jitter = _add_toggle(
-        window,
-        menu,
-        "&Jitter camera",
-        viewer_widget.set_jitter,
-        "T",
-        "Move the camera slightly on every frame, so that z-fighting flickers",
-    )
+    jitter = _add_toggle(window, menu, "&Jitter camera", viewer_widget.set_jitter, "T")
     eye_distance = _add_toggle(
-        window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E", ""
+        window, menu, "Depth as &eye distance", lambda on: workspace.set_view(eye_distance=on), "E"
     )
-    wireframe = _add_toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W", "")
-    toolbar.addActions([z_fighting, jitter])
+    wireframe = _add_toggle(window, menu, "Wire&frame", lambda on: workspace.set_view(wireframe=on), "W")
 
     def next_sample() -> None:
         workspace.set_view(sample=(workspace.view.sample + 1) % workspace.scene.framebuffer.samples)
 
     window.add_action(menu, "Next &sample", next_sample, "S")
     menu.addSeparator()
-    toolbar.addSeparator()
     window.add_action(menu, "Zoom &in", partial(viewer_widget.zoom, _ZOOM_FACTOR), ("+", "=", "Ctrl++"))
     window.add_action(menu, "Zoom &out", partial(viewer_widget.zoom, 1 / _ZOOM_FACTOR), ("-", "Ctrl+-"))
-    toolbar.addAction(window.add_action(menu, "&Zoom to pin", viewer_widget.zoom_to_pin, "Z"))
-    toolbar.addAction(window.add_action(menu, "Fit &whole picture", lambda: workspace.set_view(region=None), "0"))
+    to_pin = window.add_action(menu, "&Zoom to pin", viewer_widget.zoom_to_pin, "Z")
+    fit = window.add_action(menu, "Fit &whole picture", lambda: workspace.set_view(region=None), "0")
     menu.addSeparator()
 
     def choose_theme(choice: str) -> None:
@@ -164,6 +156,16 @@ def _add_view_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar
 
     workspace.view_changed.connect(update_actions)
     update_actions()
+    overlays = [
+        Tool(z_fighting, "flash-outline", "Mark the pixels where rounding decides which surface is visible"),
+        Tool(jitter, "vibrate", "Move the camera slightly on every frame, so that z-fighting flickers"),
+        Tool(wireframe, "vector-triangle", "Mark where one primitive meets another"),
+    ]
+    zooms = [
+        Tool(to_pin, "magnify-plus-outline", "Zoom in until each pixel shows its depth code"),
+        Tool(fit, "fit-to-screen-outline", "Zoom out until the whole picture is in view"),
+    ]
+    return [Tool(action, *_MODES[mode]) for mode, action in modes.items()], overlays, zooms
 
 
 def _add_pixel_menu(window: Shell, viewer_widget: ViewerWidget) -> None:
@@ -186,7 +188,7 @@ def _add_pixel_menu(window: Shell, viewer_widget: ViewerWidget) -> None:
     window.add_action("pixel", "&Previous differing pixel", partial(legend.step_to_difference, -1), "Shift+N")
 
 
-def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar) -> None:
+def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget) -> list[Tool]:
     workspace, gestures, menu = window.workspace, viewer_widget.gestures, window.menus["camera"]
     gestures.move_refused.connect(window.status.show_message)
 
@@ -213,10 +215,8 @@ def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolB
         gestures.move_camera(lambda camera: side_view(original_camera or camera, aspect))
         workspace.set_view(region=None)
 
-    toolbar.addSeparator()
-    tip = "Drag to orbit, Shift+drag to pan, wheel to dolly. The right button always orbits"
-    toolbar.addAction(_add_toggle(window, menu, "&Move camera", set_mouse_moves_camera, "M", tip))
-    toolbar.addAction(window.add_action(menu, "&Frame all", partial(frame, None), "F"))
+    move = _add_toggle(window, menu, "&Move camera", set_mouse_moves_camera, "M")
+    frame_all = window.add_action(menu, "&Frame all", partial(frame, None), "F")
     window.add_action(menu, "Frame selected &draw call", lambda: frame(workspace.view.step), "Shift+F")
     window.add_action(menu, "View from the &side", view_from_side, "V")
     cameras_menu = menu.addMenu("&Cameras in the file")
@@ -250,3 +250,7 @@ def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolB
             action.triggered.connect(partial(look_through, camera))
 
     cameras_menu.aboutToShow.connect(list_cameras)
+    return [
+        Tool(move, "rotate-orbit", "Drag to orbit, Shift+drag to pan, wheel to dolly. The right button always orbits"),
+        Tool(frame_all, "cube-scan", "Move the camera until the whole scene is in view"),
+    ]

@@ -78,7 +78,7 @@ class Recovery:
                         f"Depthscope did not close properly, but kept your edits to {autosave_name(folder)} ({when})."
                     )
                     actions = (("Restore", self._ask_to_restore), ("Discard", self._discard))
-                    self._notices.post("recovery", text, actions, caution=True)
+                    self._notices.post("recovery", text, actions, urgent=True)
                     return
                 if locked:
                     _remove(*locked)

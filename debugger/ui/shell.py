@@ -1,17 +1,19 @@
 """The empty main window. It provides the menus, docks, status bar and settings that the other parts add to."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
 from PySide6.QtCore import QEvent, QSettings, Qt, Signal
 from PySide6.QtGui import QAction, QGuiApplication, QKeySequence, QResizeEvent, QShowEvent
-from PySide6.QtWidgets import QMainWindow, QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QMenu, QStyle, QTabWidget, QWidget
 
 from ..workspace import Workspace
 from . import theme
 from .dock import Dock, DockTabs
 from .errors import ErrorDialogs
+from .recents import Recents
 from .status import StatusBar
 
 Menu = Literal["file", "edit", "view", "pixel", "camera", "tools", "window", "help"]
@@ -28,19 +30,25 @@ _MENUS: dict[Menu, str] = {
     "window": "&Window",
     "help": "&Help",
 }
-# The default sizes of the docks. They are measured in lines of text, so that they scale with the font.
-_SIDE_WIDTH_LINES = 23.5
-_MIN_BOTTOM_HEIGHT_LINES = 18
-_BOTTOM_SHARE = 0.33
-"""The share of the window's height that the bottom docks get, if that is more than their minimum."""
+# The default sizes of the docks. They are measured in text, so that they scale with the font.
+_SIDE_WIDTH_EMS = 29.5
+_BOTTOM_HEIGHT_LINES = 14
+"""Enough for the Inspector's tabs, three fragments and their sentence."""
+_BOTTOM_SHARE = 0.26
+"""The share of the window's height that the bottom docks get, if that is more."""
+_PICTURES_SHARE = 0.5
+"""The bottom docks give way to leave the pictures this share of the height, unless the user has sized them."""
+_DRAGGED_SHARE_KEY = "bottom-share"
 
 
 class Shell(QMainWindow):
+    layout_reset = Signal()
     _jobs_ready = Signal()
 
     def __init__(self, settings_folder: Path) -> None:
         super().__init__()
         self.settings = QSettings(str(settings_folder / "window.ini"), QSettings.Format.IniFormat, self)
+        self.recents = Recents(self.settings)
         self.workspace = Workspace(self._jobs_ready.emit)
         self.docks: dict[str, Dock] = {}
         self.menus: dict[Menu, QMenu] = {name: self.menuBar().addMenu(title) for name, title in _MENUS.items()}
@@ -49,8 +57,6 @@ class Shell(QMainWindow):
         self._places: dict[Dock, tuple[Place, bool]] = {}
         self._unsized = False
         """Whether the docks must get their default sizes when the window is shown."""
-        self._dragged_share = 0.0
-        """The share of the height that the user has dragged the bottom docks to, or 0."""
         self._height_at_press = 0
         self._tabs = DockTabs(self)
         self._errors = ErrorDialogs(self)
@@ -93,7 +99,7 @@ class Shell(QMainWindow):
         """Add a dock, and its entries in the Tools and Window menus. `create_content` is called when it is first shown.
 
         `name` identifies the dock in users' saved layouts, so it must never change. The dock is a tab beside Findings
-        ("top"), the editors ("side") or the Inspector ("bottom"). It starts closed unless `shown` is set.
+        ("top"), State ("side") or the Inspector ("bottom"). It starts closed unless `shown` is set.
         """
         dock = Dock(self, name, title.replace("&", ""), create_content)
         self.docks[dock.objectName()] = dock
@@ -129,24 +135,40 @@ class Shell(QMainWindow):
             dock.setVisible(shown)
         for dock in first_docks.values():
             dock.raise_()
-        self._unsized, self._dragged_share = not self.isVisible(), 0.0
+        self.settings.remove(_DRAGGED_SHARE_KEY)
+        self._unsized = not self.isVisible()
         self._size_docks()
+        self.layout_reset.emit()
+
+    def height_around_pictures(self) -> int:
+        """Return how much of the central widget's height is not pictures."""
+        return 0
+
+    def make_room(self) -> None:
+        """Size the bottom docks again, after something has come or gone around the pictures."""
+        for dock in self._visible_bottom_docks():
+            if self.dockWidgetArea(dock) is Qt.DockWidgetArea.BottomDockWidgetArea and not dock.isFloating():
+                self._size_bottom(dock)
 
     def _size_docks(self) -> None:
         first_docks = {place: dock for dock, (place, _) in reversed(self._places.items())}
-        line = self.fontMetrics().height()
-        self.resizeDocks([first_docks["top"]], [round(_SIDE_WIDTH_LINES * line)], Qt.Orientation.Horizontal)
+        em = self.fontInfo().pixelSize()
+        self.resizeDocks([first_docks["top"]], [round(_SIDE_WIDTH_EMS * em)], Qt.Orientation.Horizontal)
         self._size_bottom(first_docks["bottom"])
-        self.resizeDocks(
-            [first_docks["top"], first_docks["side"]],
-            [self.height() * 6 // 11, self.height() * 5 // 11],
-            Qt.Orientation.Vertical,
-        )
 
     def _size_bottom(self, dock: Dock) -> None:
-        default_height = max(_MIN_BOTTOM_HEIGHT_LINES * self.fontMetrics().height(), _BOTTOM_SHARE * self.height())
-        height = self._dragged_share * self.height() if self._dragged_share else default_height
-        self.resizeDocks([dock], [round(height)], Qt.Orientation.Vertical)
+        height = self._dragged_share() * self.height()
+        if not height and (centre := self.centralWidget()):
+            separator = self.style().pixelMetric(QStyle.PixelMetric.PM_DockWidgetSeparatorExtent, None, self)
+            shared = self.status.y() - centre.y() - separator
+            spare = shared - self.height_around_pictures() - math.ceil(_PICTURES_SHARE * self.height())
+            height = min(max(_BOTTOM_HEIGHT_LINES * self.fontMetrics().height(), _BOTTOM_SHARE * self.height()), spare)
+        self.resizeDocks([dock], [max(round(height), 1)], Qt.Orientation.Vertical)
+
+    def _dragged_share(self) -> float:
+        """Return the share of the height that the user has dragged the bottom docks to, or 0."""
+        share = self.settings.value(_DRAGGED_SHARE_KEY, 0.0, float)
+        return share if isinstance(share, float) and 0 < share < 1 else 0.0
 
     def _visible_bottom_docks(self) -> list[Dock]:
         return [
@@ -166,7 +188,7 @@ class Shell(QMainWindow):
             for dock in self._visible_bottom_docks():
                 if event.type() == QEvent.Type.MouseButtonRelease and self._height_at_press not in (0, dock.height()):
                     below = dock.geometry().bottom() - centre.geometry().bottom()  # with its tabs
-                    self._dragged_share = below / self.height()
+                    self.settings.setValue(_DRAGGED_SHARE_KEY, below / self.height())
                 self._height_at_press = dock.height() if event.type() == QEvent.Type.MouseButtonPress else 0
         return handled
 
@@ -174,8 +196,7 @@ class Shell(QMainWindow):
         """Give the bottom docks their share of a change in height. Qt would give all of it to the central widget."""
         super().resizeEvent(event)
         if event.oldSize().isValid() and event.oldSize().height() != event.size().height():
-            for dock in self._visible_bottom_docks():
-                self._size_bottom(dock)
+            self.make_room()
 
     def showEvent(self, event: QShowEvent, /) -> None:
         if self._unsized:

@@ -1,4 +1,4 @@
-"""The status bar: messages, the progress of background jobs, and the pixel count of each class of difference."""
+"""The status bar: messages, the progress of jobs, how well a replay matches, and the counts of differing pixels."""
 
 import time
 
@@ -6,6 +6,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from ...core.runtime.progress import Compilation
+from ...core.scene import Origin
 from ..workspace import Workspace
 from ..workspace.jobs import Job
 from .widgets import ElidedLabel, flat_button, plain_label
@@ -32,7 +33,7 @@ class StatusBar(QStatusBar):
         self.progress.setFixedSize(110, 8)
         self.progress.setTextVisible(False)
         self.cancel_button = flat_button("Cancel", self.cancel, "Cancel this task (Esc)")
-        self.cancel_button.setFixedHeight(self.fontMetrics().height() + 6)
+        self.cancel_button.setFixedHeight(self.fontMetrics().height() + 3)
         self.text.setMinimumHeight(self.cancel_button.height())
         self.counts = plain_label(style="quiet")
         self.counts.setToolTip("The number of pixels in each class of difference between the two pictures")
@@ -45,8 +46,9 @@ class StatusBar(QStatusBar):
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._update)
         workspace.jobs.changed.connect(self._start_timer)
-        workspace.viewer.changed.connect(self._show_counts)
-        workspace.viewer.comparison_ready.connect(self._show_counts)
+        for signal in (workspace.viewer.changed, workspace.viewer.comparison_ready):
+            signal.connect(self._show_counts)
+            signal.connect(self._update)
         workspace.inspector.no_difference.connect(lambda: self.show_message("No pixel has that class of difference."))
         self._update()
 
@@ -81,9 +83,18 @@ class StatusBar(QStatusBar):
             self.progress.setValue(round((job.fraction or 0) * 100))
         if job and (job.cancellable or not message):
             message = Compilation.MESSAGE if Compilation.depth else _progress_text(job)
-        self.text.set_text(message)
+        self.text.set_text(message or self._replay_text())
         if not (message or jobs.busy()):
             self._timer.stop()
+
+    def _replay_text(self) -> str:
+        """Say how well the replay matches the recorded depth buffer. A poor match also gets a notice, as a warning."""
+        workspace, viewer = self._workspace, self._workspace.viewer
+        if workspace.original.readback is None:
+            unchecked = "The program's depth buffer was not captured, so the replay could not be checked against it."
+            return unchecked if workspace.scene.origin is Origin.CAPTURE else ""
+        text = viewer.replay_summary or "Comparing the replay with the recorded depth buffer…"
+        return text if viewer.readback_applies else f"Before your changes to the scene or view: {text}"
 
     def _show_counts(self) -> None:
         result = self._workspace.viewer.result

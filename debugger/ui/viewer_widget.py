@@ -1,9 +1,10 @@
 """The window's central widget: the notices, the two panes and the legend."""
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
+from ...core.scene import Origin
 from ..workspace import PaneSource, Workspace
 from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
@@ -15,6 +16,7 @@ from .target_selector import TargetSelector
 from .widgets import ElidedLabel, column, plain_label, row
 
 PANE_GAP = 6
+_HEADING_PADDING = 8
 _JITTER_INTERVAL_MILLISECONDS = 90
 
 
@@ -25,42 +27,52 @@ class ViewerPane(QWidget):
         super().__init__()
         self._workspace, self._number = workspace, number
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # keeps both panes equally wide
-        self.name = plain_label()
-        bold = self.name.font()
-        bold.setBold(True)
-        self.name.setFont(bold)
+        self.name = plain_label(style="strong")
         self.source_selector = QComboBox()
         self.source_selector.setAccessibleName("What this pane shows")
+        self.source_selector.setProperty("heading", True)
         self.source_selector.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(PaneSource)[index]))
         self.title = ElidedLabel(quiet=True)
+        self._renderer = self._caption = ""
         self.canvas = Canvas(workspace, gestures, ("Left picture", "Right picture")[number])
         self.message = plain_label(wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.canvas.setLayout(column(self.message, margins=(24, 12, 24, 12)))
-        self.heading = row(self.name, self.source_selector, self.title, margins=(6, 4, 6, 0))
-        self.setLayout(column(self.heading, self.canvas))
+        self.heading = row(self.name, self.source_selector, self.title, margins=(6, 1, 6, 1))
+        heading = QWidget()
+        heading.setLayout(self.heading)
+        heading.setFixedHeight(self.fontMetrics().height() + _HEADING_PADDING)  # keeps the two pictures level
+        self.setLayout(column(heading, self.canvas, spacing=0))
         for signal in (workspace.viewer.changed, workspace.backends.changed):
             signal.connect(self._refresh)
         self._refresh()
+
+    def set_caption(self, caption: str) -> None:
+        """Say what the picture is, where that is not what one would expect. It comes before the renderer's name."""
+        self._caption = caption
+        self.title.set_text("  ·  ".join(filter(None, (caption, self._renderer))))
 
     def _refresh(self) -> None:
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
         result, readback = viewer.result, workspace.original.readback
         source = (result.panes if result else viewer.panes)[self._number]
-        names = [source.label for source in PaneSource]
-        if readback and readback.step is None:
-            names[-1] = "Captured GPU"
+        is_capture = readback is not None and readback.step is None
+        names = ["CPU core", "Your GPU", "Captured program's GPU" if is_capture else "Sender's GPU"]
         self.name.setText(names[list(PaneSource).index(source)])
-        self.name.setVisible(readback is None)
-        self.source_selector.setVisible(readback is not None)
+        self.name.setVisible(not viewer.readback_applies)
+        self.source_selector.setVisible(viewer.readback_applies)
         if self.source_selector.itemText(2) != names[2]:
             self.source_selector.clear()
             self.source_selector.addItems(names)
         self.source_selector.setCurrentIndex(list(PaneSource).index(source))
-        self.source_selector.setEnabled(viewer.readback_applies)
         driver = result and result.drivers.get(source)
-        self.title.set_text("reference rasteriser" if source is PaneSource.CPU else driver.renderer if driver else "")
+        is_replay = source is not PaneSource.READBACK and workspace.scene.origin is Origin.CAPTURE
+        if source is PaneSource.CPU:
+            self._renderer = "replay of the capture" if is_replay else "reference rasteriser"
+        else:
+            self._renderer = f"{'replay on ' if is_replay else ''}{driver.renderer}" if driver else ""
+        self.set_caption(self._caption)
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))
@@ -77,6 +89,9 @@ class ViewerPane(QWidget):
 
 
 class ViewerWidget(QWidget):
+    surroundings_changed = Signal()
+    """Emitted when `height_around_pictures` has changed."""
+
     def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
         super().__init__()
         self._workspace = workspace
@@ -89,16 +104,24 @@ class ViewerWidget(QWidget):
         self._panes_row = row(*self.panes, spacing=PANE_GAP)
         self.strips = row()
         """One row of thumbnails over the panes: a watched run's timeline, and the frame's passes."""
-        layout = column(self.notices, self.strips, self._panes_row, self.legend, spacing=0)
-        layout.setStretch(2, 1)
-        self.setLayout(layout)
+        self._column = column(self.notices, self.strips, self._panes_row, self.legend, spacing=0)
+        self._column.setStretch(2, 1)
+        self.setLayout(self._column)
+        self._last_height_around = 0
+        self.panes[0].canvas.resized.connect(self._on_canvas_resized)
         self.setFocusProxy(self.panes[0].canvas)
         self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
         self._jitter_timer.timeout.connect(self._advance_jitter)
         self._last_pin = workspace.pin
-        workspace.opened.connect(self._align_headings)
         workspace.opened.connect(self._remember_pin)
         workspace.pins_changed.connect(self._scroll_to_pin)
+
+    def add_banner(self, banner: QWidget) -> None:
+        self._column.insertWidget(0, banner)
+
+    def height_around_pictures(self) -> int:
+        """Return the height of the banners, the thumbnails, the headings and the legend."""
+        return self.height() - self.panes[0].canvas.height()
 
     def zoom(self, factor: float) -> None:
         """Zoom about the pin, or about the centre if there is no pin."""
@@ -123,9 +146,17 @@ class ViewerWidget(QWidget):
         """Keep the shared width even. Otherwise one pane would show the frame at a slightly larger scale."""
         self._panes_row.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
 
-    def _align_headings(self) -> None:
-        """Keep the two pictures level when the target selector makes the left heading taller."""
-        self.panes[1].title.setMinimumHeight(self.targets.sizeHint().height() if self._workspace.targets else 0)
+    def event(self, event: QEvent, /) -> bool:
+        if event.type() is QEvent.Type.DevicePixelRatioChange:  # the window has moved to another screen
+            self._on_canvas_resized()
+        return super().event(event)
+
+    def _on_canvas_resized(self) -> None:
+        size = self.panes[0].canvas.size() * self.devicePixelRatioF()
+        self._workspace.viewer.model_size.set_pane_size((size.width(), size.height()))
+        if (height := self.height_around_pictures()) != self._last_height_around:
+            self._last_height_around = height
+            self.surroundings_changed.emit()
 
     def _advance_jitter(self) -> None:
         viewer = self._workspace.viewer

@@ -1,6 +1,7 @@
 """The main window, which assembles the parts."""
 
 import zlib
+from itertools import chain, zip_longest
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt, QTimer
@@ -9,12 +10,17 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from ..opening import SUFFIXES
 from . import docks, menus, tools
 from .file_menu import FileMenu
+from .invitation import Invitation
+from .recents import Entry
 from .recovery import Recovery
 from .shell import Shell
+from .toolbar import Tool, add_toolbar
 from .viewer_widget import ViewerWidget
 
 _CLOSE_TIMEOUT_SECONDS = 1.0
 """How long closing waits for work that cannot be interrupted."""
+_LAYOUT_REVISION = 2
+"""Raising this replaces saved layouts with the default one."""
 
 
 class MainWindow(Shell):
@@ -28,9 +34,12 @@ class MainWindow(Shell):
         self.viewer_widget = ViewerWidget(self.workspace, self.confirm_discard)
         self.setCentralWidget(self.viewer_widget)
         self.recovery = Recovery(self, self.viewer_widget.notices, self.confirm_discard, settings_folder / "unsaved")
-        menus.add_menus(self, self.viewer_widget)
-        docks.add_docks(self)
+        view_tools = menus.add_menus(self, self.viewer_widget)
+        docks.add_docks(self, self.viewer_widget.notices)
         self._tools = tools.Tools(self, self.confirm_discard)
+        self._add_ways_in(view_tools)
+        self.viewer_widget.surroundings_changed.connect(self.make_room, Qt.ConnectionType.QueuedConnection)
+        self.workspace.viewer.model_size.opening.connect(self._lay_out_for_model)
         self._restore_layout()
         self.viewer_widget.setFocus()
 
@@ -64,13 +73,42 @@ class MainWindow(Shell):
         self.recovery.close()
         super().closeEvent(event)
 
+    def height_around_pictures(self) -> int:
+        return self.viewer_widget.height_around_pictures()
+
     def close_without_asking(self) -> None:
         self._may_close = True
         self.close()
 
+    def _add_ways_in(self, view_tools: list[list[Tool]]) -> None:
+        """Add the toolbar, and the invitation that repeats its first buttons over an example."""
+        files, tools = self.file_menu, self._tools
+        ways_in = [
+            Tool(files.open_action, "folder-open-outline", "A model, a scene or a saved capture", files.recent_menu),
+            Tool(tools.capture_action, "camera-outline", "One frame of a program or a page", tools.recent_captures),
+            Tool(tools.watch_action, "eye-outline", "A program or a page, while you use it", tools.recent_watches),
+        ]
+        export = Tool(tools.export_action, "export-variant", "A report for someone else")
+        add_toolbar(self, [*ways_in, export], view_tools, self.viewer_widget.notices.slot)
+        self.invitation = Invitation(self, [tool.action for tool in ways_in], self._recent_entries)
+        self.viewer_widget.add_banner(self.invitation)
+
+    def _lay_out_for_model(self) -> None:
+        """Give the panes at once the size that they will have without the invitation."""
+        self.invitation.hide()
+        for widget in (self.viewer_widget, self):
+            if layout := widget.layout():
+                layout.activate()
+            self.make_room()
+
+    def _recent_entries(self) -> list[Entry]:
+        """Return programs and files in turn, so that a short row has the latest of both."""
+        pairs = zip_longest(self._tools.recent_entries(), self.file_menu.recent_entries())
+        return [entry for entry in chain.from_iterable(pairs) if entry]
+
     def _layout_version(self) -> int:
         """Return a hash of the docks' names. A layout that was saved with other docks has no place for new ones."""
-        return zlib.crc32(" ".join(sorted(self.docks)).encode()) >> 1
+        return zlib.crc32(" ".join(sorted(self.docks)).encode(), _LAYOUT_REVISION) >> 1
 
     def _restore_layout(self) -> None:
         geometry, layout = self.settings.value("geometry"), self.settings.value("layout")

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QMenu, QWidget
 
 from ....core.files import MODEL_SUFFIXES
 from ...workspace.storage import ConfirmDiscard
+from ..recents import Entry, list_on_show, program_entry
 from ..shell import Shell
 
 if TYPE_CHECKING:
@@ -40,6 +43,24 @@ class Tools:
         QTimer.singleShot(0, self._window, lambda: self._capture_dialog.open_page(text))
         return True
 
+    def watch(self, command: Sequence[str] = (), folder: Path | None = None) -> None:
+        """Say how to watch a program or a page."""
+        words = " ".join(command) or "PROGRAM"
+        self._window.status.show_message(f"Run this, then open the file: depthscope watch -o run.depthscope -- {words}")
+
+    def recent_entries(self, watch: bool | None = None) -> list[Entry]:
+        """Return the recent programs and pages, to `watch` or to capture. With None, each runs as it last did."""
+        return [
+            program_entry(recent, "Watch", self.watch)
+            if (recent.watched if watch is None else watch)
+            else program_entry(recent, "Capture", self._capture_recent)
+            for recent in self._window.recents.programs()
+        ]
+
+    def _capture_recent(self, command: Sequence[str], folder: Path | None) -> None:
+        self._capture_dialog.present()
+        self._capture_dialog.run_command(command, folder)
+
     def _add_menu_entries(self) -> None:
         workspace, add_action = self._window.workspace, self._window.add_action
         repair = add_action("file", "Save repa&ired model…", lambda: self._repair_dialog.ask_to_save())
@@ -50,13 +71,22 @@ class Tools:
             repair.setEnabled(path is not None and path.suffix.lower() in MODEL_SUFFIXES)
 
         workspace.storage.changed.connect(enable_repair)
-        add_action("file", "Ca&pture…", lambda: self._capture_dialog.present(), "Ctrl+Shift+O")
+        self.capture_action = add_action("file", "Ca&pture…", lambda: self._capture_dialog.present(), "Ctrl+Shift+O")
         add_action("file", "Capture a&gain", lambda: self._capture_dialog.capture_again(), "Ctrl+Shift+R")
+        self.recent_captures = self._add_recent_menu("Capture rece&nt", watch=False)
+        self.watch_action = add_action("file", "&Watch…", self.watch, "Ctrl+Shift+W")
+        self.recent_watches = self._add_recent_menu("Watc&h recent", watch=True)
         add_action("file", "End captured progra&m", workspace.live_patch.end)
         add_action("file", "Capture URL from clipboar&d", self._capture_clipboard_url, "Ctrl+V")
-        add_action("file", "&Export…", lambda: self._export_dialog.present(), "Ctrl+E")
+        self.export_action = add_action("file", "&Export…", lambda: self._export_dialog.present(), "Ctrl+E")
         add_action("file", "&Copy report picture", lambda: self._export_dialog.copy_picture(), "Ctrl+Shift+C")
         add_action("help", "Driver &doctor…", lambda: self._doctor_dialog.present())
+
+    def _add_recent_menu(self, title: str, watch: bool) -> QMenu:
+        file_menu = self._window.menus["file"]
+        menu = list_on_show(QMenu(title, file_menu), lambda: self.recent_entries(watch))
+        file_menu.insertMenu(self._window.menu_anchors["file"], menu)
+        return menu
 
     def _add_docks(self) -> None:
         window = self._window

@@ -166,7 +166,7 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
     first.close()
     second = make_window()
     assert (second.docks["steps"].isHidden(), second.docks["findings"].isHidden()) == (True, False)
-    assert tabs(second) == [tab for tab in everything if tab not in ("Findings", "Draw calls")]
+    assert tabs(second) == [tab for tab in everything if tab != "Draw calls"]
     second.file_menu.recent_menu.aboutToShow.emit()
     (entry,) = second.file_menu.recent_menu.actions()
     assert entry.text().startswith(NAME.replace("&", "&&"))

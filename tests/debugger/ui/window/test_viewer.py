@@ -19,6 +19,7 @@ from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Origin
 from depthscope.debugger import gpu as gpu_package
 from depthscope.debugger.ui import theme
+from depthscope.debugger.ui.short_names import short_names
 
 LEFT, RIGHT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
 PLAIN = Qt.KeyboardModifier.NoModifier
@@ -64,7 +65,7 @@ def on_screen(canvas, pixel):
 def test_the_first_launch_pins_a_z_fighting_pixel(window, gpu):
     settle(window, findings=True)
     workspace = window.workspace
-    assert [pane.name.text() for pane in window.viewer_widget.panes] == ["CPU", "GPU"]
+    assert [pane.name.text() for pane in window.viewer_widget.panes] == ["CPU core", "Your GPU"]
     assert window.viewer_widget.panes[1].title.text() == gpu.driver.renderer
     x, y = workspace.pin
     assert y * 640 + x in workspace.diagnosis.findings[0].where
@@ -238,8 +239,8 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     window = make_window()
     window.workspace.storage.adopt(replace(target("main"), targets=(target("shadow map"),)))
     settle(window)
-    assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
-    assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured GPU"
+    assert "87.5%" in window.status.text.text()
+    assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured program's GPU"
     assert "depth here is 77" in panel(window, "inspector").sides[1].sentence.toPlainText()
     steps = panel(window, "steps").table.steps
     assert steps.index(1, 1).data() == "⚠ stencil"
@@ -251,7 +252,11 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     assert (window.workspace.scene.title, chooser.count(), chooser.currentIndex()) == ("shadow map", 2, 1)
     window.workspace.hide_steps([1], True)
     settle(window)
-    assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
+    assert "87.5%" in window.status.text.text()
+    right = window.viewer_widget.panes[1]
+    assert (right.name.text(), right.name.isVisible(), right.title.text()[:10]) == ("Your GPU", True, "replay on ")
+    right.set_caption("the final picture")
+    assert right.title.text().startswith("the final picture")
 
 
 def test_rows_where_the_sides_differ_are_marked(cards_window, cpu):
@@ -263,7 +268,10 @@ def test_rows_where_the_sides_differ_are_marked(cards_window, cpu):
     settle(cards_window)
     assert [line[0] for line in cells(cards_window, 0)] == ["1 back", "≠ 2 front"]
     assert cards_window.viewer_widget.panes[0].title.text() == "Their GPU"
-    until(cards_window.docks["notes"].isVisible)
+    notice = cards_window.viewer_widget.notices.shown["notes"]
+    assert notice.label.text() == "Notes: Only on mine."
+    notice.buttons["Read"].click()
+    until(lambda: not cards_window.docks["notes"].visibleRegion().isEmpty())
     assert cards_window.docks["notes"].content().toPlainText() == "Only on mine."
 
 
@@ -279,6 +287,30 @@ def test_the_window_fits_a_small_screen_in_both_themes(window):
     assert pictures > 0.35 * window.width() * window.height()
     table = window.docks["inspector"].content().sides[0].table
     assert table.horizontalScrollBar().maximum() == 0
+
+
+@pytest.mark.parametrize(
+    ("names", "short"),
+    [
+        (["scene / road (a.py:98)", "scene / sign (a.py:90)", "hud (a.py:7)"], ["…road", "…sign", "hud"]),
+        (["scene / tree (a.py:1)", "scene / tree (a.py:2)"], ["…tree (a.py:1)", "…tree (a.py:2)"]),
+        (["Level_2:Wall_north", "Level_2:Wall_south", "Level_2:Roof"], ["…north", "…south", "…Roof"]),
+        (["a/door", "a/lid", "b/door", "b/pane"], ["a/door", "…lid", "b/door", "…pane"]),
+        (["Wall 1", "Wall 2", "Wheels", "Wheels (2)"], ["Wall 1", "Wall 2", "Wheels", "Wheels (2)"]),
+        (["one part", "one part", ""], ["one part", "one part", ""]),
+    ],
+)
+def test_short_names_keep_what_differs(names, short):
+    assert short_names(names) == short
+
+
+def test_the_legend_leaves_out_what_names_share(cards_window):
+    parts = card("scene pass / ground (fog.py:98)", (0, 5), 0.5), card("scene pass / road (fog.py:98)", (5, 8), 0.5)
+    cards_window.workspace.storage.adopt(Document(cards(*parts)))
+    settle(cards_window)
+    key = cards_window.viewer_widget.legend.color_key
+    assert sorted(key.labels) == ["…ground", "…road"]
+    assert "scene pass / road (fog.py:98)" in key.toolTip()
 
 
 def test_no_two_actions_share_a_shortcut(window):

@@ -1,0 +1,31 @@
+"""Shortens names that are shown side by side, so that what is left is what tells them apart."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+_SEPARATOR = re.compile(r"[\s/\\_:|]+")
+_TRAILING_BRACKETS = re.compile(r"(?<=\S) \([^()]*\)$")
+_WORD = re.compile(r"[^\W\d_]{2}")
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Drop the leading words that several names share, and a closing remark in brackets, such as a line of source.
+
+    Each name keeps a word, and names that differ still differ.
+    """
+    prefixes = [[name[: gap.end()] for gap in _SEPARATOR.finditer(name)] for name in names]
+    users = Counter(prefix for own in dict(zip(names, prefixes, strict=True)).values() for prefix in own)
+    unprefixed = []
+    for name, own in zip(names, prefixes, strict=True):
+        body = _TRAILING_BRACKETS.sub("", name)
+        shared = [prefix for prefix in own if users[prefix] > 1 and _WORD.search(body, len(prefix))]
+        unprefixed.append(f"…{name[len(shared[-1]) :]}" if shared else name)
+    unprefixed = _where_distinct(unprefixed, names)
+    return _where_distinct([_TRAILING_BRACKETS.sub("", name) for name in unprefixed], unprefixed)
+
+
+def _where_distinct(short: Sequence[str], long: Sequence[str]) -> list[str]:
+    """Return each short name, or the long one where the short one would stand for several."""
+    meanings = Counter(name for name, _ in set(zip(short, long, strict=True)))
+    return [name if meanings[name] == 1 else whole for name, whole in zip(short, long, strict=True)]
