@@ -119,7 +119,6 @@ class ModelSize:
 
         self._given = new
         model.undo_stack.rewrite(resized)
-        model.original = replace(model.original, scene=resized(model.original.scene))
         model.pins, model.pin = tuple(dict.fromkeys(map(moved_pin, model.pins))), model.pin and moved_pin(model.pin)
         if region := model.view.region:
             model.view = replace(model.view, region=(*moved(*region[:2]), region[2] * scale_x, region[3] * scale_y))
