@@ -7,6 +7,8 @@ from collections.abc import Sequence
 _SEPARATOR = re.compile(r"[\s/\\_:|]+")
 _TRAILING_BRACKETS = re.compile(r"(?<=\S) \([^()]*\)$")
 _WORD = re.compile(r"[^\W\d_]{2}")
+_MAX_SHARED_LETTERS = 14
+"""Where only a number differs, this much is kept of the word before it. It is the length of "glDrawElements"."""
 
 
 def short_names(names: Sequence[str]) -> list[str]:
@@ -16,13 +18,20 @@ def short_names(names: Sequence[str]) -> list[str]:
     """
     prefixes = [[name[: gap.end()] for gap in _SEPARATOR.finditer(name)] for name in names]
     users = Counter(prefix for own in dict(zip(names, prefixes, strict=True)).values() for prefix in own)
-    unprefixed = []
-    for name, own in zip(names, prefixes, strict=True):
-        body = _TRAILING_BRACKETS.sub("", name)
-        shared = [prefix for prefix in own if users[prefix] > 1 and _WORD.search(body, len(prefix))]
-        unprefixed.append(f"…{name[len(shared[-1]) :]}" if shared else name)
-    unprefixed = _where_distinct(unprefixed, names)
+    shared = [[prefix for prefix in own if users[prefix] > 1] for own in prefixes]
+    unprefixed = _where_distinct(list(map(_without_prefix, names, shared)), names)
     return _where_distinct([_TRAILING_BRACKETS.sub("", name) for name in unprefixed], unprefixed)
+
+
+def _without_prefix(name: str, shared: Sequence[str]) -> str:
+    """`shared` are the beginnings of the name that others have too, the longest last."""
+    body = _TRAILING_BRACKETS.sub("", name)
+    start = max((len(prefix) for prefix in shared if _WORD.search(body, len(prefix))), default=0)
+    end = len(shared[-1]) if shared else 0
+    kept = name[start:end]
+    if len(kept) > _MAX_SHARED_LETTERS + 2:
+        kept = f"{kept[:_MAX_SHARED_LETTERS]}…{kept[-1]}"
+    return f"{'…' if start else ''}{kept}{name[end:]}"
 
 
 def _where_distinct(short: Sequence[str], long: Sequence[str]) -> list[str]:

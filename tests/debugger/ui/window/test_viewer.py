@@ -297,6 +297,7 @@ def test_the_window_fits_a_small_screen_in_both_themes(window):
         (["Level_2:Wall_north", "Level_2:Wall_south", "Level_2:Roof"], ["…north", "…south", "…Roof"]),
         (["a/door", "a/lid", "b/door", "b/pane"], ["a/door", "…lid", "b/door", "…pane"]),
         (["Wall 1", "Wall 2", "Wheels", "Wheels (2)"], ["Wall 1", "Wall 2", "Wheels", "Wheels (2)"]),
+        (["glDrawElementsInstanced #1", "glDrawElementsInstanced #2"], ["glDrawElements… #1", "glDrawElements… #2"]),
         (["one part", "one part", ""], ["one part", "one part", ""]),
     ],
 )
