@@ -45,6 +45,8 @@ class Storage:
         self.reloading = False
         """True while `opened` and the other signals are being emitted for a reload, rather than for another file."""
         self._model = model
+        self.prepare: Callable[[Document, Path], Document] = lambda document, _path: document
+        """Fits a document to the window, on the thread that has read it and before the command line's overrides."""
         self._adjust: Adjust | None = None
         self._saved = _SavedState(0, Scene(), "")
         self._stamps: _Stamps = {}
@@ -195,7 +197,7 @@ class Storage:
     ) -> None:
         def read(progress: Progress) -> tuple[Document, _Stamps]:
             before = _read_stamps([path])  # taken first, so that a change during the read triggers a reload
-            document = open_document(path, progress)
+            document = self.prepare(open_document(path, progress), path)
             try:
                 document = adjust(document) if adjust else document
             except InputError as error:

@@ -4,7 +4,7 @@ import os
 import shlex
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -132,6 +132,13 @@ class CaptureDialog(QDialog):
         self.present()
         if not self._jobs.busy(_JOB):
             self.program.setText(address)
+            self._run()
+
+    def run_command(self, command: Sequence[str], folder: Path | None = None) -> None:
+        if not self._jobs.busy(_JOB):
+            self.program.setText(command[0])
+            self.arguments.setText(shlex.join(command[1:]))
+            self.folder.setText(str(folder or ""))
             self._run()
 
     def capture_again(self) -> None:
@@ -299,6 +306,8 @@ class CaptureDialog(QDialog):
         workspace = self._window.workspace
         baseline = self._baseline_findings
         self._captured_scene = document.scene
+        if request := workspace.live_patch.request:
+            self._window.recents.add_request(request)
         self.accept()
         if not self.keep_running.isChecked():
             workspace.live_patch.end()
