@@ -37,6 +37,16 @@ class Contents(StrEnum):
         return self in (Contents.WRITTEN, Contents.REDRAWN, Contents.CULLED)
 
 
+_CONTENTS = {
+    Contents.WRITTEN: "a copy of an earlier frame's depth",
+    Contents.CLEARED: "no surface since it was cleared",
+    Contents.FEEDBACK: "the draw's own attachment: a feedback loop",
+    Contents.WRITTEN_LATER: "what the previous frame left",
+    Contents.UNWRITTEN: "nothing that this frame wrote",
+    Contents.MISSING: "nothing: it is no texture, or one black texel",
+}
+
+
 class Encoding(StrEnum):
     PERSPECTIVE = "perspective"
     ORTHOGRAPHIC = "orthographic"
@@ -168,3 +178,10 @@ class DepthRead:
     """A call at which a patch can get the missed depth, and whether as its "buffer" or as a "copy". Not saved."""
     culling_calls: tuple[Any, ...] = field(default=(), compare=False, repr=False)
     """The writer's calls that cull faces which the view draws. Not saved."""
+
+    def describe_contents(self) -> str:
+        if self.writer is None or self.contents is Contents.FEEDBACK:
+            return _CONTENTS.get(self.contents, "")
+        planes = self.mappings[0].describe() if self.mappings else "planes not known"
+        culled = ", without back faces that the view shows" if self.contents is Contents.CULLED else ""
+        return f"the depth of pass {self.writer} ({planes}){culled}"

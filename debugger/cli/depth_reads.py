@@ -4,19 +4,11 @@ from dataclasses import asdict
 
 from ...core.diagnose.formatting import counted
 from ...core.results.depth_readers import recorded_reads
-from ...core.results.depth_reads import Contents, DepthRead
+from ...core.results.depth_reads import DepthRead
 from ...core.results.document import Document
 from .streams import escape_controls
 from .terminal import JsonObject
 
-_CONTENTS = {
-    Contents.WRITTEN: "a copy of an earlier frame's depth",
-    Contents.CLEARED: "no surface since it was cleared",
-    Contents.FEEDBACK: "the draw's own attachment: a feedback loop",
-    Contents.WRITTEN_LATER: "what the previous frame left",
-    Contents.UNWRITTEN: "nothing that this frame wrote",
-    Contents.MISSING: "nothing: it is no texture, or one black texel",
-}
 _MAX_UNIFORMS = 12
 
 
@@ -56,16 +48,8 @@ def depth_read_lines(document: Document) -> list[str]:
             lines += [f"  {name:<11}{value}" for name, value in _facts(read) if value]
         elif (read.reader, read.texture) not in shadow_maps:
             shadow_maps.add((read.reader, read.texture))
-            lines.append(f"Pass {read.reader} looks up {read.texture}, which holds {_holds(read)}.")
+            lines.append(f"Pass {read.reader} looks up {read.texture}, which holds {read.describe_contents()}.")
     return list(map(escape_controls, lines))
-
-
-def _holds(read: DepthRead) -> str:
-    if read.writer is None or read.contents is Contents.FEEDBACK:
-        return _CONTENTS.get(read.contents, "")
-    planes = read.mappings[0].describe() if read.mappings else "planes not known"
-    culled = ", without back faces that the view shows" if read.contents is Contents.CULLED else ""
-    return f"the depth of pass {read.writer} ({planes}){culled}"
 
 
 def _facts(read: DepthRead) -> list[tuple[str, str]]:
@@ -77,7 +61,10 @@ def _facts(read: DepthRead) -> list[tuple[str, str]]:
     if more := len(shader.uniforms) - len(short):
         uniforms.append(f"{more:,} more in --json")
     return [
-        ("holds", _holds(read) + ("" if read.only_depth is None else f"; {read.only_depth:.6g} throughout")),
+        (
+            "holds",
+            read.describe_contents() + ("" if read.only_depth is None else f"; {read.only_depth:.6g} throughout"),
+        ),
         ("scene", "from {:.3g} to {:.3g}".format(*read.distances) if read.distances else ""),
         *((f"line {number}", text) for number, text in shader.lines),
         ("uniforms", "; ".join(uniforms)),
