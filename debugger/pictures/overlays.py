@@ -45,7 +45,7 @@ def with_highlight(painting: Painting, flat_pixels: NDArray[np.int32], scene: Sc
     painting = _tinted(painting, ~mask, palette.BACKGROUND, _DIMMING_STRENGTH)
     if scene.origin is Origin.MODEL:
         # A model's parts are often as grey as the dimmed pixels, so the finding needs an outline too.
-        painting = _tinted(painting, _outer_border(mask), palette.Z_FIGHTING)
+        painting = _tinted(painting, outer_border(mask), palette.Z_FIGHTING)
     title = f"{painting.legend.title}; all but the finding is dimmed"
     return replace(painting, legend=replace(painting.legend, title=title))
 
@@ -55,7 +55,7 @@ def with_outline(painting: Painting, sides: Sequence[Side], step: int, color: Rg
     for side in sides:
         if step in dict(side.scene.draws()) and (overdraw := side.count_overdraw(step)):
             covered = overdraw.covered > 0
-            return _tinted(painting, _outer_border(covered) | _outer_border(~covered), color)
+            return _tinted(painting, outer_border(covered) | outer_border(~covered), color)
     return painting
 
 
@@ -66,7 +66,7 @@ def _tinted(painting: Painting, mask: NDArray[np.bool_], color: Rgb, strength: f
     return replace(painting, pictures=tuple(pictures))
 
 
-def _outer_border(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def outer_border(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Return the pixels that lie outside `mask` and share an edge with it."""
     padded = np.pad(mask, 1)
     return (padded[:-2, 1:-1] | padded[2:, 1:-1] | padded[1:-1, :-2] | padded[1:-1, 2:]) & ~mask

@@ -1,17 +1,31 @@
-"""The open document: its scene and undo history, its view, its pinned pixels and its notes."""
+"""The open document: its scene and undo history, its view, its pinned pixels and its notes.
+
+A captured frame has several targets. One of them is shown, and each keeps its own history, view and pins.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...core.results.document import Document, GpuReadback, Pixel, View
+from ...core.results.document import Document, GpuReadback, Pixel, View, ViewMode
 from ...core.results.live import LiveResults
-from ...core.scene import LoadSource, Scene, load_source
+from ...core.scene import LoadSource, Origin, Scene, load_source
+from ...core.scene.caveats import Caveat
 from ...core.scene.passes import CapturedFrame
 from .backends import Backends
+from .frame_layout import FrameLayout, layout_of
 from .jobs import Jobs
 from .signals import Signal
 from .undo import UndoStack
+
+
+class _Viewing(NamedTuple):
+    """How the user left a target."""
+
+    view: View
+    pins: tuple[Pixel, ...]
+    pin: Pixel | None
+    pin_is_automatic: bool
 
 
 class DocumentModel:
@@ -19,17 +33,24 @@ class DocumentModel:
 
     def __init__(self, wake: Callable[[], object] = lambda: None) -> None:
         self.opened: Signal[[]] = Signal()
-        """Emitted when another document is opened, before the scene, view, pins and notes signals."""
+        """Emitted when another document is opened or target shown, before the scene, view, pins and notes signals."""
         self.scene_changed: Signal[[]] = Signal()
         self.view_changed: Signal[[]] = Signal()
         self.pins_changed: Signal[[]] = Signal()
         self.notes_changed: Signal[[]] = Signal()
         self.live_results_changed: Signal[[]] = Signal()
         self.original = Document(Scene())
-        """The document as it was opened."""
+        """The document, or the target of it that is shown, as it was opened."""
         self.targets: tuple[Document, ...] = ()
-        """The depth targets of a captured frame, with the main one first. Empty if there is only one."""
-        self.undo_stack = UndoStack(self.original.scene)
+        """The targets of a captured frame, with the main one first. Empty if there is only one."""
+        self.target_number = 0
+        """The index of `original` in `all_targets`."""
+        self.switching_target = False
+        """True while `opened` and the other signals are being emitted for another target of the same document."""
+        self.layout = FrameLayout()
+        self.undo_stacks = (UndoStack(self.original.scene),)
+        """One for each of `all_targets`."""
+        self._left: dict[int, _Viewing] = {}
         self.view = View()
         self.pins: tuple[Pixel, ...] = ()
         self.pin: Pixel | None = None
@@ -41,8 +62,24 @@ class DocumentModel:
         self.backends = Backends(self.jobs)
 
     @property
+    def all_targets(self) -> tuple[Document, ...]:
+        return self.targets or (self.original,)
+
+    @property
+    def undo_stack(self) -> UndoStack:
+        return self.undo_stacks[self.target_number]
+
+    @property
+    def revisions(self) -> tuple[int, ...]:
+        """Each target's revision. It is 0 for one that has no edits."""
+        return tuple(stack.revision for stack in self.undo_stacks)
+
+    @property
     def scene(self) -> Scene:
         return self.undo_stack.scene
+
+    def scene_of(self, target_number: int) -> Scene:
+        return self.undo_stacks[target_number].scene
 
     @property
     def readback(self) -> GpuReadback | None:
@@ -52,29 +89,62 @@ class DocumentModel:
     @property
     def captured_frame(self) -> CapturedFrame | None:
         """The render passes of a capture, whichever of its targets is open."""
-        return (self.targets[0] if self.targets else self.original).frame
+        return self.all_targets[0].frame
 
     @property
     def document(self) -> Document:
-        """The document in its current state, as reports and bundles need it."""
-        others = tuple(
-            replace(target, targets=(), frame=None) for target in self.targets if target is not self.original
-        )
-        captured = self.original.captured if self.scene == self.original.scene else None
-        return Document(
-            self.scene, self.view, self.pins, self.notes, self.readback, others, captured, self.captured_frame
-        )
+        """The document in its current state, as it is saved. Its main target is first, whichever is shown."""
+        return self._document_led_by(0)
+
+    @property
+    def shown_document(self) -> Document:
+        """The document in its current state with the shown target first, as a report of the pictures needs it."""
+        return self._document_led_by(self.target_number)
+
+    def _document_led_by(self, first: int) -> Document:
+        revisions, stored_count = self.revisions, len(self.all_targets) - len(self.layout.blank_targets)
+        others = (n for n in range(len(revisions)) if n != first and (n < stored_count or revisions[n]))
+        targets = tuple(map(self._current_target, others))
+        return replace(self._current_target(first), notes=self.notes, targets=targets, frame=self.captured_frame)
+
+    def _current_target(self, number: int) -> Document:
+        """A target that is not shown does not keep a move of its camera, which would cost it the program's buffers."""
+        target, stack, is_shown = self.all_targets[number], self.undo_stacks[number], number == self.target_number
+        scene = stack.scene if is_shown or stack.revision else target.scene
+        view, pins = (self.view, self.pins) if is_shown else self._left.get(number, (target.view, target.pins))[:2]
+        if not is_shown and number in self._left and self._left[number].pin_is_automatic:
+            pins = ()
+        if scene == target.scene:
+            return Document(scene, view, pins, target.notes, target.readback, captured=target.captured)
+        # The frame's passes find their target by its name. What was measured in the program no longer applies.
+        captured = target.captured if len(self.layout.passes) > 1 else None
+        captured = captured and replace(captured, copies=(), picture=None, live_results=None, depth_reads=None)
+        return Document(scene, view, pins, target.notes, captured=captured)
 
     def set_document(self, document: Document) -> None:
         """Replace the open document without asking about unsaved edits. `Storage` opens files through this."""
-        if document not in self.targets:
-            self.targets = (document, *document.targets) if document.targets else ()
-        self.original, self.undo_stack = document, UndoStack(document.scene)
-        self.view, self.notes = document.view, document.notes
-        width, height = document.scene.framebuffer.size
-        self.pin_is_automatic = not document.pins
-        self.pins = document.pins or ((width // 2, height // 2),)
-        self.pin = self.pins[0]
+        self.layout = layout_of(document)
+        targets = document, *document.targets, *self.layout.blank_targets
+        self.original, self.targets = document, targets if len(targets) > 1 else ()
+        self.undo_stacks, self._left = tuple(UndoStack(target.scene) for target in targets), {}
+        self.notes = document.notes
+        self._show(0)
+
+    def show_target(self, target: Document) -> None:
+        """Show another of `targets`, as the user left it. Nothing is lost."""
+        number = [each.scene is target.scene for each in self.all_targets].index(True)
+        if number != self.target_number:
+            self._left[self.target_number] = _Viewing(self.view, self.pins, self.pin, self.pin_is_automatic)
+            self.switching_target = True
+            try:
+                self._show(number)
+            finally:
+                self.switching_target = False
+
+    def _show(self, number: int) -> None:
+        self.original, self.target_number = self.all_targets[number], number
+        viewing = self._left.get(number) or _first_viewing(self.original)
+        self.view, self.pins, self.pin, self.pin_is_automatic = viewing
         self._clamp_to_scene()
         for signal in (self.opened, self.scene_changed, self.view_changed, self.pins_changed, self.notes_changed):
             signal.emit()
@@ -197,6 +267,22 @@ class DocumentModel:
         self.pins = tuple(dict.fromkeys((x, y) for x, y in self.pins if 0 <= x < width and 0 <= y < height))
         if self.pin not in self.pins:
             self.pin = self.pins[-1] if self.pins else None
+
+
+def _first_viewing(target: Document) -> _Viewing:
+    width, height = target.scene.framebuffer.size
+    pins = target.pins or ((width // 2, height // 2),)
+    view = View(ViewMode.DEPTH) if target.view == View() and _is_depth_only(target) else target.view
+    return _Viewing(view, pins, pins[0], not target.pins)
+
+
+def _is_depth_only(target: Document) -> bool:
+    """Whether a captured target has draws but no colours to show, as a shadow map has."""
+    scene = target.scene
+    if scene.origin is not Origin.CAPTURE or not scene.framebuffer.depth.bits:
+        return False
+    draws = [draw for _, draw in scene.draws()]
+    return bool(draws) and not any(draw.state.color_mask or Caveat.POST_PROCESS in draw.caveats for draw in draws)
 
 
 def _track_step(number: int, before: Scene, after: Scene) -> int:
