@@ -1,4 +1,4 @@
-"""Mouse and arrow-key input in the panes: picking pixels, panning, zooming and moving the camera."""
+"""Mouse and arrow-key input in the panes: picking pixels and draws, panning, zooming and moving the camera."""
 
 import time
 from collections.abc import Callable
@@ -9,10 +9,13 @@ from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication
 
 from ...core.errors import InputError
+from ...core.results.document import Pixel
 from ...core.scene.camera import Camera
+from ..pictures import Side
 from ..workspace import Workspace
 from ..workspace.navigation import dolly, orbit, pan
 from ..workspace.pane_transform import PaneTransform
+from ..workspace.picking import select_draw_at
 from ..workspace.signals import Signal
 from .finding_markers import place_markers
 
@@ -30,6 +33,8 @@ class Gestures:
     def __init__(self, workspace: Workspace) -> None:
         self.move_refused: Signal[[str]] = Signal()
         """Emitted with the reason when the camera cannot be moved."""
+        self.selection_changed: Signal[[str]] = Signal()
+        """Emitted with a sentence that says which draw a click has selected."""
         self.moves_camera = False
         """Whether the left button and the wheel move the camera, instead of panning and zooming the picture."""
         self._workspace = workspace
@@ -80,7 +85,8 @@ class Gestures:
                 )
             )
 
-    def release(self, event: QMouseEvent, transform: PaneTransform) -> None:
+    def release(self, event: QMouseEvent, transform: PaneTransform, side: Side | None = None) -> None:
+        """`side` is what the clicked pane shows."""
         clicked = (
             self._last_position is not None
             and self._drag_gesture is None
@@ -104,6 +110,13 @@ class Gestures:
             workspace.unpin(pixel)
         else:
             workspace.pick(pixel, add=add)
+        if not add:
+            self._select_draw(pixel, side)
+
+    def _select_draw(self, pixel: Pixel, side: Side | None) -> None:
+        result = self._workspace.viewer.result
+        sides = [*([side] if side else []), *(result.sides.values() if result else ())]
+        select_draw_at(self._workspace, sides, pixel, self.selection_changed.emit)
 
     def wheel(self, event: QWheelEvent, transform: PaneTransform) -> None:
         notches = event.angleDelta().y() / _ANGLE_DELTA_PER_NOTCH
@@ -114,7 +127,10 @@ class Gestures:
             self._workspace.set_view(region=transform.zoomed(_ZOOM_PER_NOTCH**notches, anchor))
 
     def key(self, event: QKeyEvent) -> bool:
-        """Move the pin for an arrow key. Return False for any other key."""
+        """Move the pin for an arrow key, and select the draw under it for Enter. Return False for any other key."""
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self._workspace.pin:
+            self._select_draw(self._workspace.pin, None)
+            return True
         if event.key() not in _ARROWS:
             return False
         dx, dy = _ARROWS[Qt.Key(event.key())]

@@ -16,4 +16,5 @@ def test_the_lists_describe_a_draw_and_find_it_by_its_colour_after_an_edit(windo
     settle(window)
     draws = panel(window, "steps")
     draws.search.setText("red")
-    assert draws.table.steps.numbers == [2] and draws.table.steps.index(0, 0).data() == f"2  {wall} · glDrawElements #1"
+    (row,) = draws.tree.steps.root.children
+    assert draws.tree.steps.text(row)[:2] == ("large red, lower left", "2 · glDrawElements #1")
