@@ -82,7 +82,7 @@ class Canvas(pg.GraphicsView):
         self._gestures.move(ev, self.pane_transform)
 
     def mouseReleaseEvent(self, ev: QMouseEvent) -> None:
-        self._gestures.release(ev, self.pane_transform)
+        self._gestures.release(ev, self.pane_transform, self.side)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self._gestures.press(event)

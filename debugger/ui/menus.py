@@ -68,6 +68,8 @@ def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
         viewer_widget.setFocus()
     elif diagnosis.preview_fix:
         diagnosis.preview(None)
+    elif window.workspace.view.step is not None:
+        window.workspace.set_view(step=None)
     elif diagnosis.selected:
         diagnosis.select(None)
     elif diagnosis.stop():
@@ -189,6 +191,7 @@ def _add_pixel_menu(window: Shell, viewer_widget: ViewerWidget) -> None:
 def _add_camera_menu(window: Shell, viewer_widget: ViewerWidget, toolbar: QToolBar) -> None:
     workspace, gestures, menu = window.workspace, viewer_widget.gestures, window.menus["camera"]
     gestures.move_refused.connect(window.status.show_message)
+    gestures.selection_changed.connect(window.status.show_message)
 
     def set_mouse_moves_camera(on: bool) -> None:
         gestures.moves_camera = on

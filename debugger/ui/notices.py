@@ -108,7 +108,7 @@ class Notices(QWidget):
         workspace, last = self._workspace, self._workspace.view.up_to
         text = (
             ""
-            if last is None
+            if last is None or workspace.passes.ends_with_pass
             else f'The frame is drawn only up to draw call {last}, "{workspace.scene.steps[last].name}".'
         )
         self.post("draw up to", text, (("Draw all", lambda: workspace.set_view(up_to=None)),))

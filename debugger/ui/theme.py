@@ -76,8 +76,8 @@ QHeaderView::section {{ background: {base}; color: {quiet}; border: 0; border-bo
 QLineEdit {{ border: 1px solid {line}; border-radius: 3px; padding: 2px 1px; background: {base}; }}
 QPlainTextEdit[prose="true"] {{ background: {window}; border: 1px solid {window}; }}
 QLineEdit:focus, QAbstractItemView:focus, QPlainTextEdit:focus {{ border: 1px solid {accent}; }}
-QTableView, QListWidget {{ border: 1px solid {line}; }}
-QCheckBox::indicator:unchecked, QTableView::indicator:unchecked {{
+QTableView, QTreeView, QListWidget {{ border: 1px solid {line}; }}
+QCheckBox::indicator:unchecked, QAbstractItemView::indicator:unchecked {{
     border: 1px solid {quiet}; background: {base}; width: 12px; height: 12px;
 }}
 QRadioButton::indicator {{ border: 1px solid {quiet}; border-radius: 7px; width: 12px; height: 12px; }}

@@ -5,13 +5,13 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 from ..workspace import PaneSource, Workspace
-from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
 from .gestures import Gestures
 from .legend_bar import LegendBar
 from .notices import Notices
 from .overlay_painter import CLOSE_UP_SCALE
-from .target_selector import TargetSelector
+from .pass_picture import PassPicturePane
+from .pass_strip import PassStrip
 from .widgets import ElidedLabel, column, plain_label, row
 
 PANE_GAP = 6
@@ -61,6 +61,8 @@ class ViewerPane(QWidget):
         self.source_selector.setEnabled(viewer.readback_applies)
         driver = result and result.drivers.get(source)
         self.title.set_text("reference rasteriser" if source is PaneSource.CPU else driver.renderer if driver else "")
+        if source is PaneSource.READBACK and (caption := workspace.passes.readback_caption):
+            self.title.set_text(f"{caption} · {self.title.text()}")
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))
@@ -77,26 +79,26 @@ class ViewerPane(QWidget):
 
 
 class ViewerWidget(QWidget):
-    def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
         self.gestures = Gestures(workspace)
         self.notices = Notices(workspace)
         self.panes = ViewerPane(workspace, self.gestures, 0), ViewerPane(workspace, self.gestures, 1)
-        self.targets = TargetSelector(workspace, confirm)
-        self.panes[0].heading.addWidget(self.targets)
+        self.pass_picture = PassPicturePane(workspace, self.gestures, self.panes[0].canvas, self.panes[1])
         self.legend = LegendBar(workspace)
-        self._panes_row = row(*self.panes, spacing=PANE_GAP)
+        self._panes_row = row(*self.panes, self.pass_picture, spacing=PANE_GAP)
         self.strips = row()
         """One row of thumbnails over the panes: a watched run's timeline, and the frame's passes."""
-        layout = column(self.notices, self.strips, self._panes_row, self.legend, spacing=0)
+        self.passes = PassStrip(workspace)
+        self.strips.addWidget(self.passes, 1)
+        layout = column(self.strips, self.notices, self._panes_row, self.legend, spacing=0)
         layout.setStretch(2, 1)
         self.setLayout(layout)
         self.setFocusProxy(self.panes[0].canvas)
         self._jitter_timer = QTimer(self, interval=_JITTER_INTERVAL_MILLISECONDS)
         self._jitter_timer.timeout.connect(self._advance_jitter)
         self._last_pin = workspace.pin
-        workspace.opened.connect(self._align_headings)
         workspace.opened.connect(self._remember_pin)
         workspace.pins_changed.connect(self._scroll_to_pin)
 
@@ -122,10 +124,6 @@ class ViewerWidget(QWidget):
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         """Keep the shared width even. Otherwise one pane would show the frame at a slightly larger scale."""
         self._panes_row.setContentsMargins(0, 0, (event.size().width() - PANE_GAP) % 2, 0)
-
-    def _align_headings(self) -> None:
-        """Keep the two pictures level when the target selector makes the left heading taller."""
-        self.panes[1].title.setMinimumHeight(self.targets.sizeHint().height() if self._workspace.targets else 0)
 
     def _advance_jitter(self) -> None:
         viewer = self._workspace.viewer

@@ -25,7 +25,7 @@ class MainWindow(Shell):
         self._may_close = False
         self.file_menu = FileMenu(self)
         self.confirm_discard = self.file_menu.confirm_discard
-        self.viewer_widget = ViewerWidget(self.workspace, self.confirm_discard)
+        self.viewer_widget = ViewerWidget(self.workspace)
         self.setCentralWidget(self.viewer_widget)
         self.recovery = Recovery(self, self.viewer_widget.notices, self.confirm_discard, settings_folder / "unsaved")
         menus.add_menus(self, self.viewer_widget)

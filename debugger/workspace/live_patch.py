@@ -154,7 +154,7 @@ class LivePatchController:
             self._model.jobs.failed.emit(error)
 
     def _on_document_opened(self) -> None:
-        opened = self._model.original.scene
+        opened = self._model.all_targets[0].scene
         if self._capture and all(target.scene is not opened for target in (self._capture, *self._capture.targets)):
             self.end()
         if not (self._retry_pending and self.target):

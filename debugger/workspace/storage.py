@@ -27,8 +27,8 @@ _Stamps = dict[Path, tuple[int, int] | None]
 
 
 class _SavedState(NamedTuple):
-    revision: int | None
-    """The undo stack's revision, or None if the document has never been saved."""
+    revisions: tuple[int, ...] | None
+    """The revision of each target, or None if the document has never been saved."""
     scene: Scene
     notes: str
 
@@ -46,7 +46,7 @@ class Storage:
         """True while `opened` and the other signals are being emitted for a reload, rather than for another file."""
         self._model = model
         self._adjust: Adjust | None = None
-        self._saved = _SavedState(0, Scene(), "")
+        self._saved = _SavedState((0,), Scene(), "")
         self._stamps: _Stamps = {}
         self._polled: _Stamps = {}
         self._unsaved = False
@@ -60,12 +60,12 @@ class Storage:
     def saves_in_place(self) -> bool:
         """Whether Save needs no file name: the file is the user's scene file, and no new notes would be lost."""
         is_scene_file = self.path is not None and self.path.suffix.lower() == SCENE_SUFFIX and not self.is_example
-        return is_scene_file and self._model.notes == self._saved.notes
+        return is_scene_file and self._model.notes == self._saved.notes and not self._model.targets
 
     @property
     def edited(self) -> bool:
         """Whether anything other than the viewpoint has changed since the last save."""
-        return self._version != (self._saved.revision, self._saved.notes)
+        return self._version != (self._saved.revisions, self._saved.notes)
 
     @property
     def modified(self) -> bool:
@@ -102,22 +102,28 @@ class Storage:
         self._install(document, path, None, _read_stamps(_watched_files(path, document.scene)), unsaved=unsaved)
 
     def show_target(self, target: Document) -> None:
-        """Switch to another depth target of the captured frame."""
-        self._install(target, self.path, self._adjust, self._stamps, unsaved=False)
+        """Switch to another target of the captured frame. Each keeps its edits, its view and its pins."""
+        self._model.show_target(target)
 
     def save(self, path: Path, then: Callable[[], object] | None = None) -> None:
         """Write a scene file or a bundle, according to the suffix. The write is atomic and in the background."""
         model, path = self._model, Path(os.path.abspath(path))
-        document, stack, revision = model.document, model.undo_stack, model.undo_stack.revision
+        is_scene_file, stacks, revisions = path.suffix.lower() == SCENE_SUFFIX, model.undo_stacks, model.revisions
+        document = model.shown_document if is_scene_file else model.document
+        others_are_edited = any(revision for number, revision in enumerate(revisions) if number != model.target_number)
 
         def write(_progress: Progress) -> _Stamps:
+            if is_scene_file and others_are_edited:
+                raise InputError(
+                    f"a scene file holds only this pass, and others have edits. Use {BUNDLE_SUFFIX}.", path
+                )
             write_document(document, path)
             return _read_stamps(_watched_files(path, document.scene))
 
         def done(stamps: _Stamps) -> None:
-            if model.undo_stack is stack:
+            if model.undo_stacks is stacks:
                 self.path, self._adjust, self._stamps = path, None, stamps
-                self._saved = _SavedState(revision, document.scene, document.notes)
+                self._saved = _SavedState(revisions, document.scene, document.notes)
                 self.conflict, self.reload_error = False, ""
                 self.changed.emit()
             if then:
@@ -155,6 +161,7 @@ class Storage:
                 self.changed.emit()
                 return
             document, stamps = loaded
+            model.show_target(model.all_targets[0])  # the view and the pins below are the main target's
             user_camera, saved_camera = model.scene.camera, self._saved.scene.camera
             same_size = document.scene.framebuffer.size == model.scene.framebuffer.size
             view = model.view if same_size else replace(model.view, region=None)
@@ -183,8 +190,8 @@ class Storage:
         self.changed.emit()
 
     @property
-    def _version(self) -> tuple[int, str]:
-        return self._model.undo_stack.revision, self._model.notes
+    def _version(self) -> tuple[tuple[int, ...], str]:
+        return self._model.revisions, self._model.notes
 
     def _load(
         self,
@@ -214,7 +221,9 @@ class Storage:
         self.changed.emit()
 
     def _mark_opened(self) -> None:
-        self._saved = _SavedState(None if self._unsaved else 0, self._model.scene, self._model.notes)
+        model = self._model
+        if not model.switching_target:
+            self._saved = _SavedState(None if self._unsaved else model.revisions, model.scene, model.notes)
 
 
 def write_document(document: Document, path: Path) -> None:

@@ -1,6 +1,7 @@
 """The docks that inspect and edit the scene."""
 
 from ..shell import Shell
+from .depth_reads import add_depth_reads_dock
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
 from .editors import CameraEditor, FramebufferEditor, StateEditor
@@ -28,10 +29,11 @@ def add_docks(window: Shell) -> None:
     window.add_action("pixel", "&Go to pixel…", go_to_pixel, "Ctrl+G")
 
     add_dock("why", "Draw &statistics", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
+    add_depth_reads_dock(window)
     notes_dock = add_dock("notes", "&Notes", lambda: NotesPanel(workspace), "side", "Ctrl+7")
 
     def show_notes_of_opened_bundle() -> None:
-        if workspace.notes and not workspace.storage.reloading:
+        if workspace.notes and not (workspace.storage.reloading or workspace.switching_target):
             notes_dock.show()
             notes_dock.raise_()
 

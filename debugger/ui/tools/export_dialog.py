@@ -197,7 +197,7 @@ class ExportDialog(QDialog):
     ) -> Callable[[Progress], Any]:
         """Return a job that calls `make` on a snapshot of the window's current state."""
         workspace, previous_report = self._workspace, self._previous_report
-        document = replace(workspace.document, pins=() if workspace.pin_is_automatic else workspace.pins)
+        document = replace(workspace.shown_document, pins=() if workspace.pin_is_automatic else workspace.pins)
         camera_unmoved = workspace.scene.camera == workspace.original.scene.camera
         subject = ReportOptions(
             self.reduce.isChecked(),

@@ -52,9 +52,9 @@ def test_the_keyboard_hides_reorders_and_limits_draw_calls(window):
 
 
 def test_a_dragged_draw_call_is_dropped_between_others(window):
-    table, data = panel(window, "steps").table, QMimeData()
-    table.selectRow(1)
-    at = QPointF(20, table.rowViewportPosition(4) + 1)
+    table, data = panel(window, "steps").tree, QMimeData()
+    table.select(table.steps.leaves[0, 1])
+    at = QPointF(20, table.visualRect(table.steps.index(4, 0)).top() + 1)
     table.dropEvent(QDropEvent(at, Qt.DropAction.MoveAction, data, Qt.MouseButton.NoButton, Qt.KeyboardModifier(0)))
     assert names(window) == ["clear", "floor", "poster", "wall", "ball"]
 
@@ -66,9 +66,9 @@ def test_search_finds_one_of_thousands_of_draw_calls(make_window):
     steps = panel(window, "steps")
     steps.search.setText("FENÊ")
     QTest.keyClick(steps.search, Qt.Key.Key_Return)
-    assert (steps.table.steps.numbers, window.workspace.view.step) == ([5001], 5001)
+    assert (list(steps.tree.steps.leaves), window.workspace.view.step) == ([(0, 5001)], 5001)
     steps.search.setText("part <b>4999")
-    assert "&lt;b&gt;" in steps.table.steps.index(0, 0).data(Qt.ItemDataRole.ToolTipRole)
+    assert "&lt;b&gt;" in steps.tree.steps.index(0, 0).data(Qt.ItemDataRole.ToolTipRole)
 
 
 def test_every_scene_file_key_has_an_editor(window):

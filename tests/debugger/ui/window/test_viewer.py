@@ -241,14 +241,14 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
     assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured GPU"
     assert "depth here is 77" in panel(window, "inspector").sides[1].sentence.toPlainText()
-    steps = panel(window, "steps").table.steps
-    assert steps.index(1, 1).data() == "⚠ stencil"
+    steps = panel(window, "steps").tree.steps
+    assert steps.text(steps.leaves[0, 1]).size == "⚠ stencil"
 
-    chooser = window.viewer_widget.targets
+    chooser = window.viewer_widget.passes
     assert chooser.isVisible()
-    QTest.keyClick(chooser, Qt.Key.Key_Down)
+    QTest.keyClick(chooser, Qt.Key.Key_Left)
     settle(window)
-    assert (window.workspace.scene.title, chooser.count(), chooser.currentIndex()) == ("shadow map", 2, 1)
+    assert (window.workspace.scene.title, chooser.count(), chooser.currentIndex().row()) == ("shadow map", 2, 0)
     window.workspace.hide_steps([1], True)
     settle(window)
     assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
