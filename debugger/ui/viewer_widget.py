@@ -6,13 +6,13 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 from ...core.scene import Origin
 from ..workspace import PaneSource, Workspace
-from ..workspace.storage import ConfirmDiscard
 from .canvas import Canvas
 from .gestures import Gestures
 from .legend_bar import LegendBar
 from .notices import Notices
 from .overlay_painter import CLOSE_UP_SCALE
-from .target_selector import TargetSelector
+from .pass_picture import PassPicturePane
+from .pass_strip import PassStrip
 from .widgets import ElidedLabel, column, plain_label, row
 
 PANE_GAP = 6
@@ -72,7 +72,7 @@ class ViewerPane(QWidget):
             self._renderer = "replay of the capture" if is_replay else "reference rasteriser"
         else:
             self._renderer = f"{'replay on ' if is_replay else ''}{driver.renderer}" if driver else ""
-        self.set_caption(self._caption)
+        self.set_caption(workspace.passes.readback_caption if source is PaneSource.READBACK else "")
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))
@@ -92,19 +92,20 @@ class ViewerWidget(QWidget):
     surroundings_changed = Signal()
     """Emitted when `height_around_pictures` has changed."""
 
-    def __init__(self, workspace: Workspace, confirm: ConfirmDiscard) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
         self.gestures = Gestures(workspace)
         self.notices = Notices(workspace)
         self.panes = ViewerPane(workspace, self.gestures, 0), ViewerPane(workspace, self.gestures, 1)
-        self.targets = TargetSelector(workspace, confirm)
-        self.panes[0].heading.addWidget(self.targets)
+        self.pass_picture = PassPicturePane(workspace, self.gestures, self.panes[0].canvas, self.panes[1])
         self.legend = LegendBar(workspace)
-        self._panes_row = row(*self.panes, spacing=PANE_GAP)
+        self._panes_row = row(*self.panes, self.pass_picture, spacing=PANE_GAP)
         self.strips = row()
         """One row of thumbnails over the panes: a watched run's timeline, and the frame's passes."""
-        self._column = column(self.notices, self.strips, self._panes_row, self.legend, spacing=0)
+        self.passes = PassStrip(workspace)
+        self.strips.addWidget(self.passes, 1)
+        self._column = column(self.strips, self.notices, self._panes_row, self.legend, spacing=0)
         self._column.setStretch(2, 1)
         self.setLayout(self._column)
         self._last_height_around = 0

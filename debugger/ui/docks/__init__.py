@@ -3,6 +3,7 @@
 from ..dock import CompanionDock
 from ..notices import Notices
 from ..shell import Shell
+from .depth_reads import add_depth_reads_dock
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
 from .editors import CameraEditor, FramebufferEditor, StateEditor
@@ -32,6 +33,7 @@ def add_docks(window: Shell, notices: Notices) -> None:
     window.add_action("pixel", "&Go to pixel…", go_to_pixel, "Ctrl+G")
 
     add_dock("why", "Draw &statistics", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
+    add_depth_reads_dock(window)
     notes_dock = add_dock("notes", "&Notes", lambda: NotesPanel(workspace), "bottom", "Ctrl+7", shown=True)
     announce_notes(workspace, notices, notes_dock.activate)
     window.menus["tools"].addSeparator()
