@@ -1,0 +1,17 @@
+"""Finds the part of a document that a finding is about."""
+
+from .document import Document
+from .findings import Finding
+from .watched import WatchedFinding
+
+
+def target_name(document: Document, target: Document) -> str | None:
+    """The `Finding.target` of a finding in `target`, which is the document or one of its targets."""
+    return target.captured.name if target.captured else target.scene.title if document.targets else None
+
+
+def target_of(document: Document, finding: Finding) -> Document:
+    """The render target that holds the finding. In a watched run, it is one of the finding's worst frame."""
+    if document.watched and isinstance(finding, WatchedFinding) and finding.frame:
+        document = document.kept_frames[finding.frame]
+    return next((it for it in (document, *document.targets) if target_name(document, it) == finding.target), document)
