@@ -8,7 +8,16 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.files.disk import refuse_different_file
 from ...core.results.document import Document, Pixel, ViewMode
-from .input_file import add_file_argument, add_pass_option, open_file, refuse_overwrite, select_sample
+from ..opening import open_document
+from .findings import add_code_option
+from .input_file import (
+    add_file_argument,
+    add_pass_option,
+    apply_file_options,
+    apply_overrides,
+    refuse_overwrite,
+    select_sample,
+)
 from .terminal import terminal_progress, warn
 
 _VIEW_NAMES = ("cpu", "gpu", "sender")
@@ -24,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--finding", type=int, metavar="N", help="report finding N of `check`, counted from 1 (default: the worst)")
     add("--reduce", action="store_true", help="keep only the primitives that reach the pinned pixels")
     add("--notes", metavar="TEXT", help="your own notes for the reader")
+    add_code_option(parser)
 
     add = parser.add_argument_group("the view").add_argument
     add("--mode", type=str.lower, choices=[mode.value for mode in ViewMode], help="what the pictures show")
@@ -45,9 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..report.data import PaneSource, ReportData, ReportOptions
-    from ..report.formats import Format, included_files_text, outputs, unrelated_files_in_the_way, write
+    from ..report.formats import (
+        Format,
+        included_files_text,
+        markdown_picture,
+        outputs,
+        unrelated_files_in_the_way,
+        write,
+    )
     from ..report.layout import LayoutOptions, ReportKind, build_layouts
-    from ..report.png import report_png
 
     output: Path = arguments.output
     kind = ReportKind.FLICKER if arguments.flicker else ReportKind.FIX if arguments.before_after else ReportKind.STILL
@@ -57,15 +73,25 @@ def run(arguments: argparse.Namespace) -> int:
     for path in outputs(output):
         refuse_overwrite(arguments.file, path)
 
-    document = open_file(arguments)
+    opened = open_document(arguments.file, terminal_progress())
+    document = apply_file_options(opened, arguments)
+    if opened.watched and arguments.kept_frame is None and arguments.render_pass is None:
+        document = apply_overrides(opened, arguments)  # the whole run, as `check` reports it
     # A bundle or a script keeps the scene's own camera, unless it is reduced to the finding.
     may_change_camera = (has_pictures or arguments.reduce) and not (arguments.eye or arguments.target)
-    report_options = ReportOptions(arguments.reduce, arguments.finding, may_change_camera)
+    report_options = ReportOptions(
+        arguments.reduce,
+        arguments.finding,
+        may_change_camera,
+        has_own_notes=arguments.notes is not None,
+        engine=arguments.code,
+    )
     layout_options = LayoutOptions(arguments.views and tuple(map(PaneSource, arguments.views)), kind, arguments.scale)
     try:
         report = ReportData(_apply_view_options(document, arguments), report_options, terminal_progress())
         for picture in unrelated_files_in_the_way(output):
-            refuse_different_file(picture, report_png(report, build_layouts(report, layout_options), arguments.scale))
+            layouts = build_layouts(report, layout_options)
+            refuse_different_file(picture, markdown_picture(report, layouts, arguments.scale, picture))
         write(report, layout_options, output)
     except InputError as error:
         raise InputError(error.cause, error.file or arguments.file, error.place) from None

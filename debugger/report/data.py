@@ -16,16 +16,18 @@ from ...core.extract.reduce import SENDER_WARNING, reduce
 from ...core.files.privacy import Redactor, redacted
 from ...core.raster import CpuBackend
 from ...core.results.document import Document, GpuReadback, Pixel
+from ...core.results.finding_target import target_name, target_of
 from ...core.results.findings import Finding
 from ...core.results.frames import Backend, Driver, Frame, OffsetUnits
 from ...core.results.live import LiveFixResult, LiveResults
+from ...core.results.watched import WatchedFinding
 from ...core.runtime.progress import Progress, silent
 from ...core.scene import Origin, Scene
 from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison, open_gpu
 from ..pictures import Side
 from ..pictures.side import clearest_pixel
 from ..workspace.backends import PaneSource
-from .thumbnails import Thumbnails
+from .thumbnails import Thumbnail, Thumbnails
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,18 @@ class ReportOptions:
     finding: int | None = None
     """The finding to report, counted from 1 with the worst first. The default is the worst."""
     may_change_camera: bool = False
-    """Whether a report with no pins may switch to another camera, if only that one shows the worst finding."""
+    """Whether a report with no pins may switch to the camera, render target or frame that shows the worst finding."""
+    has_own_notes: bool = True
+    """False if the notes are still the file's. Another frame or target is then shown with the notes that it has."""
+    engine: str | None = None
+    """The engine to give code for, in any letter case. The default is the program's own."""
 
 
 @dataclass(frozen=True)
 class _CheckResult:
     """The findings of a check, with the inputs that they are valid for."""
 
-    scene: Scene
-    live_results: LiveResults | None
+    inputs: tuple[object, ...]
     findings: list[Finding]
 
 
@@ -54,6 +59,9 @@ class ReportData:
 
     File paths and the user's name are removed first, so they cannot reach any format. Pass the `earlier` report of
     the same scene to reuse its findings.
+
+    The findings are those of `checked`: of all its render targets, and of the whole run if it was watched. `document`
+    is the one frame and target that the views show, and that a bundle or a script holds.
     """
 
     def __init__(
@@ -61,7 +69,8 @@ class ReportData:
     ) -> None:
         for pin in document.pins:
             document.scene.framebuffer.check_pixel(*pin)
-        self.progress = progress
+        self.progress, self.engine = progress, options.engine
+        self._has_own_notes = options.has_own_notes
         self.remarks: list[str] = []
         """Sentences on how the export changed the scene."""
         self.missing_reasons: dict[PaneSource, str] = {}
@@ -73,7 +82,12 @@ class ReportData:
         self._findings: list[Finding] | None = None
         self._last_check: _CheckResult | None = earlier._last_check if earlier else None
 
-        self._measure(replace(redacted(document), pins=tuple(dict.fromkeys(document.pins))))
+        # Redacting makes new objects, so only the original ones can tell whether an earlier check still holds.
+        parts = (document, *document.targets, *document.other_frames)
+        self._inputs: tuple[object, ...] = document.watched, *((it.scene, it.captured, it.readback) for it in parts)
+        document = replace(redacted(document), pins=tuple(dict.fromkeys(document.pins)))
+        self._measure(document.kept_frames[0])
+        self._set_checked(document)
         if options.finding is not None or not document.pins:
             self._chosen_finding = self._choose_finding(options)
             self._show_chosen_finding()
@@ -90,7 +104,6 @@ class ReportData:
         program_picture = document.captured.picture if document.captured else None
         self.scene: Scene = scene
         self.appearances = Appearances(document)
-        self.thumbnails = Thumbnails(document.scene, self.appearances)
         self.sides: dict[PaneSource, Side] = {}
         self._comparisons: dict[tuple[PaneSource, PaneSource], Comparison] = {}
 
@@ -122,20 +135,38 @@ class ReportData:
         self.offset_units = driver.offset_units if driver else OffsetUnits()
         self.sides[PaneSource.CPU] = Side(self.scene, CpuBackend(self.offset_units), program_picture=program_picture)
 
+    def _set_checked(self, document: Document) -> None:
+        """What was measured in the program, or through a run, holds only for the whole frame."""
+        shown = replace(document, scene=self.scene)
+        if not self.draws_all_steps:
+            captured = shown.captured and replace(shown.captured, live_results=None, depth_reads=None)
+            shown = replace(shown, captured=captured, targets=(), watched=None, other_frames=())
+        # The window may be showing an off-screen target, whose errors are only notes.
+        main = next((it for it in (shown, *shown.targets) if it.captured and it.captured.is_presented), shown)
+        self.checked = _with_main_target(shown, main) if shown.captured else shown
+        self._shown_place = 0, target_name(self.checked, shown)
+        self._thumbnails: dict[Document, Thumbnails] = {}
+
     def _choose_finding(self, options: ReportOptions) -> Finding | None:
         findings, document = self.findings, self.document
         if options.finding is None:
-            # A readback and a region are both valid only for the document's own camera.
-            any_camera = options.may_change_camera and not document.readback and not document.view.region
-            return next((finding for finding in findings if any_camera or not finding.camera), None)
+            # A region, a step and a readback are valid only for the document's own view.
+            may_move = options.may_change_camera and not document.view.region
+            any_camera = may_move and not document.readback
+            any_target = may_move and document.view.step is None and self.checked.captured is document.captured
+            candidates = (it for it in findings if any_target or self._is_in_shown_target(it))
+            return next((finding for finding in candidates if any_camera or not finding.camera), None)
         if not 1 <= options.finding <= len(findings):
             cause = f"there is no finding {options.finding}: this scene has {len(findings)}, counted from 1."
             raise InputError(f"{cause} `depthscope check` lists them.", place="--finding")
         return findings[options.finding - 1]
 
     def _show_chosen_finding(self) -> None:
-        """Switch to the chosen finding's camera if it has one, and pin a pixel if the user pinned none."""
-        finding, document = self._chosen_finding, self.document
+        """Switch to the chosen finding's target and camera, and pin a pixel if the user pinned none."""
+        finding = self._chosen_finding
+        if finding and not (self._is_in_shown_target(finding) or self.document.pins):
+            self._show_target_of(finding)
+        document = self.document
         if finding and finding.camera:
             scene, view = replace(document.scene, camera=finding.camera), replace(document.view, region=None)
             self.remarks.append("The scene's camera does not show this finding, so the report uses another viewpoint.")
@@ -143,6 +174,16 @@ class ReportData:
         if not document.pins:
             self.pins = (clearest_pixel(finding, list(self.sides.values())) if finding else self._central_pixel(),)
             self.document = replace(self.document, pins=self.pins)
+
+    def _show_target_of(self, finding: Finding) -> None:
+        self._shown_place = number, _ = _place_of(finding)
+        target = target_of(self.checked, finding)
+        frame = self.checked.kept_frames[number]
+        shown = _with_main_target(frame, target) if target in frame.targets else frame
+        self.original_camera = shown.scene.camera
+        view = replace(self.view, region=None, step=None, up_to=None, sample=0)
+        notes = self.document.notes if self._has_own_notes else shown.notes
+        self._measure(replace(shown, view=view, pins=(), notes=notes))
 
     def _central_pixel(self) -> Pixel:
         """Return the drawn pixel that is nearest to the middle of the view."""
@@ -163,6 +204,7 @@ class ReportData:
         reduction = reduce(self.document, backends, self.progress)
         self.remarks.append(reduction.summary)
         self._measure(reduction.document)
+        self._set_checked(reduction.document)
         # The findings of the full scene name parts that the user has chosen not to share.
         self._chosen_finding = self._findings = None
         self.original_camera = self.scene.camera
@@ -170,20 +212,20 @@ class ReportData:
     @property
     def findings(self) -> list[Finding]:
         if self._findings is None:
-            scene, live_results, check = self.scene, self.live_results, self._last_check
-            if check is None or (check.scene, check.live_results) != (scene, live_results):
-                findings = diagnose.check(
-                    scene,
-                    gpu=self.gpu,
-                    progress=self.progress,
-                    live_results=live_results,
-                    limits=self.document.fix_limits(),
-                )
-                if self.draws_all_steps and scene.camera == self.original_camera:
-                    findings = diagnose.with_read_findings(findings, self.document)
-                check = self._last_check = _CheckResult(scene, live_results, findings)
-            self._findings = list(map(self.appearances.explain_finding, check.findings))
+            inputs = self.scene, *self._inputs
+            if (check := self._last_check) is None or check.inputs != inputs:
+                findings = diagnose.check_document(self.checked, gpu=self.gpu, progress=self.progress)
+                check = self._last_check = _CheckResult(inputs, findings)
+            self._findings = check.findings
         return self._findings
+
+    def target_of(self, finding: Finding) -> Document:
+        return target_of(self.checked, finding)
+
+    def thumbnails(self, finding: Finding) -> list[Thumbnail]:
+        if (target := self.target_of(finding)) not in self._thumbnails:
+            self._thumbnails[target] = Thumbnails(target.scene, Appearances(target))
+        return self._thumbnails[target].of(finding)
 
     @property
     def live_results(self) -> LiveResults | None:
@@ -191,39 +233,44 @@ class ReportData:
         is_unchanged = self.draws_all_steps and self.scene.camera == self.original_camera
         return self.document.live_results if is_unchanged else None
 
-    @cached_property
+    @property
     def live_fix(self) -> LiveFixResult | None:
-        """The in-program result of the leading finding's first fix that has before and after pictures."""
+        """The in-program result of the fix that the report leads with, if it has pictures."""
         fixes = self.leading_finding.fixes if self.leading_finding else ()
-        return next(
-            (fix.live_result for fix in fixes if fix.live_result and fix.live_result.before and fix.live_result.after),
-            None,
-        )
+        result = fixes[0].live_result if fixes else None
+        return result if result and result.before and result.after else None
 
     @cached_property
     def leading_finding(self) -> Finding | None:
-        """The chosen finding. Otherwise one of the worst severity, preferably one that covers a pinned pixel."""
+        """The chosen finding. Otherwise one of the worst rank, preferably one that covers a pinned pixel."""
         if self._chosen_finding or not self.findings:
             return self._chosen_finding
-        worst = self.findings[0]
-        candidates = (finding for finding in self.findings if finding.severity is worst.severity)
-        return next(filter(self._covers_a_pin, candidates), worst)
+        candidates = [it for it in self.findings if self._is_in_shown_target(it)] or self.findings
+        worst = candidates[0]
+        return next((it for it in candidates if it.severity is worst.severity and self._pin_on(it)), worst)
+
+    def pixel_of(self, finding: Finding) -> Pixel:
+        """The one pixel by which the report names and marks a finding. It is a pin, if one lies on the finding."""
+        return self._pin_on(finding) or finding.pixel
 
     @property
     def highlighted_pixels(self) -> NDArray[np.int32] | None:
         """The leading finding's pixels, if the scene is a model, where a reader would not find them unaided."""
         finding = self.leading_finding
-        return finding.where if finding and self.scene.origin is Origin.MODEL and self._covers_a_pin(finding) else None
+        return finding.where if finding and self.scene.origin is Origin.MODEL and self._pin_on(finding) else None
 
-    def _covers_a_pin(self, finding: Finding) -> bool:
+    def _pin_on(self, finding: Finding) -> Pixel | None:
         if finding.where is None or not self.is_in_view(finding):
-            return False
+            return None
         width = self.scene.framebuffer.size[0]
-        return bool(np.isin([y * width + x for x, y in self.pins], finding.where).any())
+        return next(((x, y) for x, y in self.pins if y * width + x in finding.where), None)
 
     def is_in_view(self, finding: Finding) -> bool:
-        """Return whether the finding was seen through the camera of the report's pictures."""
-        return (finding.camera or self.original_camera) == self.scene.camera
+        """Return whether the finding is in the target that the views show, and was seen through their camera."""
+        return self._is_in_shown_target(finding) and (finding.camera or self.original_camera) == self.scene.camera
+
+    def _is_in_shown_target(self, finding: Finding) -> bool:
+        return _place_of(finding) == self._shown_place
 
     def driver(self, source: PaneSource) -> Driver | None:
         if source is PaneSource.GPU and self.gpu:
@@ -278,3 +325,19 @@ class ReportData:
         if warning := describe_substitutions(document.scene.framebuffer, scene.framebuffer):
             scene = replace(scene, warnings=(*scene.warnings, warning.replace("This driver", "the sender's driver")))
         return replace(document, scene=scene, readback=readback)
+
+
+def _place_of(finding: Finding) -> tuple[int, str | None]:
+    """The number of its frame among those kept of a run, and the name of its render target."""
+    return finding.frame if isinstance(finding, WatchedFinding) else 0, finding.target
+
+
+def _with_main_target(document: Document, target: Document) -> Document:
+    """The same frame, with one of its targets as the document."""
+    if target is document:
+        return document
+    former = replace(document, targets=(), frame=None, watched=None, other_frames=())
+    others = (former, *(it for it in document.targets if it is not target))
+    return replace(
+        target, targets=others, frame=document.frame, watched=document.watched, other_frames=document.other_frames
+    )

@@ -1,4 +1,4 @@
-"""The pictures on a report's page: the views with their pins, the insets and the pin badges.
+"""The pictures on a report's page: the lead, the timeline, the views with their pins, the insets and the badges.
 
 Lengths are in logical pixels, and each function returns an image with `scale` times as many. Scene pixels are never
 smoothed, because smoothing would hide the z-fighting that the report is about.
@@ -15,15 +15,20 @@ from ...core.results.document import Pixel
 from ...core.scene.state import Rect
 from ..pictures.legend import Pixels
 from .layout import INSET_RADIUS, INSET_SIZE, Pane
+from .lead import Figure
 from .rich_text import report_font
+from .timeline import THUMBNAIL_SHARE, Timeline, Track
 
 TEXT_COLOR, BORDER_COLOR, PANEL_COLOR = "#1f2328", "#d1d9e0", "#f6f8fa"
+MUTED_COLOR, RED, AMBER = "#59636e", "#bf202c", "#8a5c00"
+_BOX_COLOR = "#ffe600"
+_MIN_SPAN_WIDTH = 4
 _MIN_VIEW_HEIGHT = 150
 _MAX_VIEW_HEIGHT = 520
 _BADGE_COLOR = "#095fc8"
 _BADGE_HEIGHT = 22
 _INSET_ZOOM = 9
-_MIN_MARKER_SIZE = 9
+_MIN_MARKER_SIZE, _MIN_LEAD_MARKER_SIZE = 9, 5
 _MIN_WHOLE_ZOOM_SHARE = 0.85
 """A view gives up at most 15% of its size for a whole-number zoom, at which all its pixels are equally large."""
 _MIN_ZOOM_FOR_GRID = 12
@@ -83,6 +88,52 @@ def view_image(pane: Pane, crop: Rect, pins: Sequence[Pixel], width: int, scale:
     return image
 
 
+def figure_image(figure: Figure, scale: int, pin_number: int | None = None) -> QImage:
+    """Draw a leading picture, with its pixel and the part that is enlarged outlined."""
+    (rows, columns), (width, height) = figure.rgba.shape[:2], figure.size
+    image = pixel_image(figure.rgba, width, height, scale)
+
+    def rect(left: int, bottom: int, across: int, up: int) -> QRectF:
+        zoom_x, zoom_y = width / columns, height / rows
+        return QRectF(left * zoom_x, (rows - bottom - up) * zoom_y, across * zoom_x, up * zoom_y)
+
+    with _painter(image, scale) as painter:
+        if figure.pixel:
+            _draw_outline(painter, _marker(rect(*figure.pixel, 1, 1), _MIN_LEAD_MARKER_SIZE))
+        if figure.box:
+            _draw_outline(painter, box := rect(*figure.box), _BOX_COLOR)
+            if pin_number:
+                x = min(box.right() - _BADGE_HEIGHT / 2, width - _badge_width(pin_number))
+                _draw_badge(painter, pin_number, x, max(box.top() - _BADGE_HEIGHT / 2, 0))
+    return image
+
+
+def axis_image(timeline: Timeline, width: int, scale: int) -> QImage:
+    """Draw the time axis, with a line from each thumbnail above it to its time."""
+    line = 18
+    image = _blank_image(width, 2 * line, scale, QColor("white"))
+    with _painter(image, scale) as painter:
+        painter.setPen(QColor(MUTED_COLOR))
+        for frame in timeline.frames:
+            painter.drawLine(QPointF((frame.left + THUMBNAIL_SHARE / 2) * width, 0), QPointF(frame.at * width, line))
+        painter.fillRect(QRectF(0, line, width, 2), QColor(MUTED_COLOR))
+        painter.setFont(report_font(12))
+        painter.drawText(QRectF(0, line + 3, width, line), Qt.AlignmentFlag.AlignLeft, "0 s")
+        painter.drawText(QRectF(0, line + 3, width, line), Qt.AlignmentFlag.AlignRight, f"{timeline.seconds:.1f} s")
+    return image
+
+
+def track_image(track: Track, width: int, scale: int) -> QImage:
+    height = 10
+    image = _blank_image(width, height, scale, QColor(BORDER_COLOR))
+    with _painter(image, scale) as painter:
+        for start, end in track.spans:
+            length = max((end - start) * width, _MIN_SPAN_WIDTH)
+            span = QRectF(min(start * width, width - length), 0, length, height)
+            painter.fillRect(span, QColor(RED if track.is_error else AMBER))
+    return image
+
+
 def _codes_that_fit(pane: Pane, crop: Rect, zoom: float, metrics: QFontMetricsF) -> dict[Pixel, str]:
     """Return the depth code of each pixel in view, or nothing unless every code fits inside its pixel."""
     if not (pane.side and pane.side.scene.framebuffer.depth.bits and zoom >= _MIN_ZOOM_FOR_CODES):
@@ -115,8 +166,7 @@ def badge_image(number: int, scale: int) -> QImage:
 
 def _draw_pin(painter: QPainter, number: int, pixel: QRectF, view_width: int) -> None:
     """Outline a pixel. Its badge goes above and to the right, or on the other side at the edge of the view."""
-    size = round(max(pixel.width(), _MIN_MARKER_SIZE))
-    marker = QRectF(round(pixel.center().x() - size / 2), round(pixel.center().y() - size / 2), size, size)
+    marker = _marker(pixel, _MIN_MARKER_SIZE)
     _draw_outline(painter, marker)
     badge_width = _badge_width(number)
     x = marker.right() + 1 if marker.right() + 1 + badge_width <= view_width else marker.left() - 1 - badge_width
@@ -126,10 +176,15 @@ def _draw_pin(painter: QPainter, number: int, pixel: QRectF, view_width: int) ->
     _draw_badge(painter, number, max(0, x), min(y, view_height - _BADGE_HEIGHT))
 
 
-def _draw_outline(painter: QPainter, rect: QRectF) -> None:
-    """Draw a white line with a black rim, which shows on any colour. It lies outside `rect` and hides none of it."""
+def _marker(pixel: QRectF, least: int) -> QRectF:
+    size = round(max(pixel.width(), least))
+    return QRectF(round(pixel.center().x() - size / 2), round(pixel.center().y() - size / 2), size, size)
+
+
+def _draw_outline(painter: QPainter, rect: QRectF, light: str = "white") -> None:
+    """Draw a light line with a black rim, which shows on any colour. It lies outside `rect` and hides none of it."""
     painter.setBrush(Qt.BrushStyle.NoBrush)
-    for color, thickness in (("black", 3), ("white", 2)):
+    for color, thickness in (("black", 3), (light, 2)):
         painter.setPen(QPen(QColor(color), thickness, j=Qt.PenJoinStyle.MiterJoin))
         painter.drawRect(rect.adjusted(-thickness / 2, -thickness / 2, thickness / 2, thickness / 2))
 

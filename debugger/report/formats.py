@@ -14,7 +14,7 @@ from ...core.results.document import Pixel
 from ...core.scene import Scene
 from ...core.scene.formats import Code
 from .data import PaneSource, ReportData
-from .layout import LayoutOptions, build_layouts
+from .layout import LayoutOptions, ReportLayout, build_layouts
 from .markdown import COMPARISON_HEADING, markdown
 from .png import report_png
 from .script import script
@@ -56,7 +56,7 @@ def write(report: ReportData, options: LayoutOptions, path: Path) -> None:
             write_bytes(path, report_png(report, build_layouts(report, options), options.scale))
         case Format.MARKDOWN:
             layouts, picture_path = build_layouts(report, options), outputs(path)[1]
-            picture = report_png(report, layouts, options.scale)
+            picture = markdown_picture(report, layouts, options.scale, picture_path)
             text = markdown(report, layouts[0], picture_path.name)
             # Neither file replaces an earlier one until both are on the disk.
             with atomic_writer(path) as stream:
@@ -69,6 +69,13 @@ def write(report: ReportData, options: LayoutOptions, path: Path) -> None:
             write_bundle(report.document_with_readback(), path)
         case Format.SCRIPT:
             write_bytes(path, report_script(report).encode())
+
+
+def markdown_picture(report: ReportData, layouts: list[ReportLayout], scale: int, path: Path) -> bytes:
+    """Return the PNG that goes beside a Markdown report. If `path` holds this report as a PNG already, that stays."""
+    if os.path.isfile(path) and (whole := report_png(report, layouts, scale)) == read_bytes(path):
+        return whole
+    return report_png(report, layouts, scale, pictures_only=True)
 
 
 def report_script(report: ReportData) -> str:

@@ -118,6 +118,8 @@ class ReportLayout:
     caption: str = ""
     differences: Mapping[Pixel, str] = field(default_factory=dict)
     """For each pin at which the CPU and the GPU differ, the explanation."""
+    is_chosen: bool = True
+    """Whether the user asked for these pictures, by a mode, a region or a kind. They then come before the evidence."""
 
     def shows(self, pin: Pixel) -> bool:
         left, bottom, width, height = self.crop
@@ -172,7 +174,9 @@ def _still(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> R
         if PaneSource.CPU in views and (comparison := report.comparison(*views)):
             differences = {(x, y): comparison.explain(x, y) for x, y in report.pins if comparison.classes[y, x]}
     histories = _histories(report, inspected, mark_differences=True)
-    return ReportLayout(panes, (legend,), _crop(report), histories, differences=differences)
+    view, crop = report.view, _crop(report)
+    is_chosen = view.mode is not ViewMode.SHADED or view.z_fighting_overlay or crop[2:] != report.scene.framebuffer.size
+    return ReportLayout(panes, (legend,), crop, histories, differences=differences, is_chosen=is_chosen)
 
 
 def _before_and_after(report: ReportData, views: Sequence[PaneSource]) -> ReportLayout:

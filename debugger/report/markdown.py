@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
-from ...core.results.findings import Finding, Fix
 from ..pictures import NUMERIC_COLUMNS, headings
 from . import wording
 from .data import ReportData
+from .finding_text import FindingText, FixText, finding_text
 from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
+from .timeline import timeline_of
 
 # Long lists are cut, because a GitHub comment holds at most 65,536 characters.
 _MAX_HISTORY_ROWS = 40
@@ -40,9 +41,12 @@ COMPARISON_HEADING = "## CPU against GPU"
 
 def markdown(report: ReportData, layout: ReportLayout, picture_name: str) -> str:
     """Return the report's text. It links to the PNG called `picture_name` in the same folder."""
+    leading = report.leading_finding and finding_text(report, report.leading_finding)
     blocks = [
-        *_summary(report, layout, picture_name),
-        *_findings(report),
+        *_summary(report, leading, layout, picture_name),
+        *_timeline(report),
+        *_other_findings(report),
+        *_evidence(report, leading),
         *_pinned_pixels(layout),
         *_comparison(report),
         "## Environment",
@@ -52,63 +56,68 @@ def markdown(report: ReportData, layout: ReportLayout, picture_name: str) -> str
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _summary(report: ReportData, layout: ReportLayout, picture_name: str) -> list[str]:
+def _summary(report: ReportData, leading: FindingText | None, layout: ReportLayout, picture_name: str) -> list[str]:
     blocks = [f"# {_escape(wording.title(report))}"]
-    if finding := report.leading_finding:
-        blocks.append(f"**{wording.headline(finding)}.** {_escape(finding.message)}")
-        blocks.append(_bullets(wording.surface_lines(finding)))
+    if leading:
+        blocks += [f"**{leading.heading}.** {_escape(leading.cause)}", _escape(leading.place), *_best_fix(leading)]
     else:
         blocks.append(wording.nothing_found(report))
-    blocks += map(_escape, wording.remarks(report))
-    description = " and ".join(pane.label for pane in layout.panes)
-    if any(map(report.thumbnails.of, report.findings)):
-        description += ", with a thumbnail of each draw that a finding names"
+    blocks += map(_escape, wording.cautions(report))
+    description = f"The pictures, with the views of {' and '.join(pane.label for pane in layout.panes)}"
     blocks.append(f"![{_escape(description)}]({quote(picture_name, errors='replace')})")
     if notes := report.document.notes.strip():
         blocks += ["## Notes", "  \n".join(f"> {_escape(line)}" for line in notes.splitlines())]
     return blocks
 
 
-def _findings(report: ReportData) -> list[str]:
-    blocks = []
-    if report.findings:
-        rows = [
-            (
-                finding.severity,
-                finding.cause,
-                f"{finding.pixels:,}" + ("" if finding.visible is None else f" ({finding.visible:,} visible)"),
-                _description(report, finding),
-            )
-            for finding in report.findings[:_MAX_FINDINGS]
-        ]
-        blocks += ["## Findings", _table(("severity", "cause", "pixels", "description"), rows, ("pixels",))]
-        blocks.append(_omitted(len(report.findings) - _MAX_FINDINGS))
-    if report.leading_finding and report.leading_finding.fixes:
-        best, *others = report.leading_finding.fixes
-        blocks += [f"## {wording.fix_label(best)}", *_fix(best)]
-        if others:
-            blocks += ["Other verified fixes:", _bullets(map(wording.fix_description, others))]
-    return blocks
-
-
-def _description(report: ReportData, finding: Finding) -> str:
-    """The leading finding's surfaces are listed at the top of the report."""
-    text = f"{finding.message} {wording.finding_location(report, finding)}"
-    surfaces = [] if finding is report.leading_finding else wording.surface_lines(finding)
-    return f"{text} Surfaces: {'; '.join(surfaces)}." if surfaces else text
-
-
-def _fix(fix: Fix) -> list[str]:
-    blocks = [_escape(wording.fix_description(fix)), _escape(fix.proof)]
-    for engine, code in fix.code:
+def _best_fix(finding: FindingText) -> list[str]:
+    if not finding.fixes:
+        return [_escape(finding.no_fix)]
+    fix = finding.fixes[0]
+    blocks = [_fix_line(fix), _escape(fix.standing)]
+    if fix.code:
+        engine, code = fix.code
         # A fence must be longer than any run of backticks inside it.
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
         blocks.append(f"{_escape(engine)}:\n\n{fence}{_FENCE_LANGUAGES.get(engine, '')}\n{code.rstrip()}\n{fence}")
     return blocks
 
 
+def _fix_line(fix: FixText) -> str:
+    return f"**{fix.label}:** {_escape(fix.action)}"
+
+
+def _timeline(report: ReportData) -> list[str]:
+    if not (timeline := timeline_of(report)):
+        return []
+    return ["## Timeline", _bullets(f"{it.label}. {it.seen}" for it in timeline.tracks), _escape(timeline.text)]
+
+
+def _other_findings(report: ReportData) -> list[str]:
+    others = [finding for finding in report.findings if finding is not report.leading_finding]
+    blocks = ["## Other findings"] if others else []
+    for text in (finding_text(report, finding) for finding in others[:_MAX_FINDINGS]):
+        blocks += [f"### {text.number}. {text.heading}", _escape(text.cause), _escape(text.place), *_best_fix(text)]
+        blocks += [_escape(text.details), _bullets(text.surfaces)]
+    return [*blocks, _omitted(len(others) - _MAX_FINDINGS)]
+
+
+def _evidence(report: ReportData, leading: FindingText | None) -> list[str]:
+    blocks = []
+    if leading:
+        blocks += [_escape(leading.details), _bullets(leading.surfaces)]
+        blocks += [_escape(f"The fix: {fix.evidence}") for fix in leading.fixes[:1] if fix.evidence]
+        if others := leading.fixes[1:]:
+            blocks += ["Other fixes:", "\n".join(f"- {_fix_line(fix)}" for fix in others)]
+    blocks += map(_escape, wording.scope(report))
+    return ["## Evidence", *blocks] if blocks else []
+
+
 def _pinned_pixels(layout: ReportLayout) -> list[str]:
-    blocks = ["## Pinned pixels", "Pixel (0, 0) is at the bottom left. Depths are the codes that the buffer stores."]
+    blocks = [
+        "## Pinned pixels",
+        "Pixels are counted from 0, at the bottom left. Depths are the codes that the buffer stores.",
+    ]
     for number, (pin, histories) in enumerate(layout.histories.items(), 1):
         blocks += [f"### {number}. Pixel ({pin[0]}, {pin[1]})", _escape(layout.pin_note(pin))]
         for history in histories:

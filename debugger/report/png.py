@@ -11,11 +11,15 @@ from .data import ReportData
 from .layout import FRAME_MILLISECONDS, ReportLayout
 
 
-def report_png(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> bytes:
-    return encode_png(render_pages(report, layouts, scale))
+def report_png(
+    report: ReportData, layouts: Sequence[ReportLayout], scale: int, *, pictures_only: bool = False
+) -> bytes:
+    return encode_png(render_pages(report, layouts, scale, pictures_only=pictures_only))
 
 
-def render_pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int) -> list[Image.Image]:
+def render_pages(
+    report: ReportData, layouts: Sequence[ReportLayout], scale: int, *, pictures_only: bool = False
+) -> list[Image.Image]:
     """Render the report's page: once for a still, and once for each frame of an animation."""
     try:
         from .png_page import render_page
@@ -36,7 +40,7 @@ def render_pages(report: ReportData, layouts: Sequence[ReportLayout], scale: int
     images = []
     for frame in range(frame_count):
         report.progress("Composing the picture", frame / frame_count)
-        images.append(render_page(report, layouts[frame % len(layouts)], scale, frame))
+        images.append(render_page(report, layouts[frame % len(layouts)], scale, frame, pictures_only=pictures_only))
     return images
 
 

@@ -1,4 +1,4 @@
-"""The page of a PNG report, as rich text: the finding, the views, the legend, each pinned pixel and the footer."""
+"""The page of a PNG report, as rich text: the picture, the cause and the fix, and below them the evidence."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,16 +8,18 @@ from PIL import Image
 
 from ...core.diagnose.formatting import counted
 from ...core.results.document import Pixel
-from ...core.results.findings import Severity
 from ...core.version import VERSION
 from ..pictures import NUMERIC_COLUMNS, Legend, Row, headings, palette
 from ..pictures.legend import Rgb
 from . import figures, thumbnails, wording
 from .data import ReportData
-from .figures import BORDER_COLOR, PANEL_COLOR, TEXT_COLOR
+from .figures import AMBER, BORDER_COLOR, MUTED_COLOR, PANEL_COLOR, RED, TEXT_COLOR
+from .finding_text import FindingText, FixText, finding_text
 from .layout import DIFFERS_MARK, HistoryTable, Pane, ReportLayout
+from .lead import CROP_SIZE, Figure, Lead, lead_of, small_figure
 from .rich_text import MONO_FAMILIES, PAGE_WIDTH, RichTextPage, escape
 from .thumbnails import Thumbnail
+from .timeline import THUMBNAIL_SHARE, timeline_of
 
 _MARGIN = 18
 _GAP = 12
@@ -26,6 +28,7 @@ _MAX_PAGE_HEIGHT = 12_000
 """At scale 2 this is near the largest image that Qt paints on and that browsers show."""
 _MAX_PROGRAM_PICTURE_HEIGHT = 320
 _MAX_HISTORY_ROWS = 12
+_MAX_CODE_LINES, _MAX_OTHER_FINDINGS = 30, 8
 _THUMBNAILS_PER_ROW, _MAX_OTHER_THUMBNAILS = 4, 24
 _NEARLY_WHITE = 235
 """A colour with all channels above this is invisible on the page unless it has an outline."""
@@ -39,7 +42,7 @@ _MESSAGE_LIMIT = 2000
 _LONG_WORD = re.compile(r"\S{28,}")
 _WORD_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=::)")
 
-_RED, _AMBER, _GREEN = "#bf202c", "#8a5c00", "#167032"
+_GREEN = "#167032"
 # Qt ignores a paragraph's margin at the top and bottom of a cell and next to a table, so cells and tables set the gaps.
 # An inline style makes Qt forget a cell's borders, so a cell with a border is styled only through its classes.
 _STYLE_SHEET = f"""
@@ -52,8 +55,10 @@ p.title {{ font-size: 19px; font-weight: bold; line-height: 100%; }}
 .footer {{ padding: 10px {_MARGIN}px 6px {_MARGIN}px; background: {PANEL_COLOR}; }}
 .footer {{ border-top: 1px solid {BORDER_COLOR}; }}
 .heading {{ font-size: 14px; font-weight: bold; }}
+.cause {{ font-size: 15px; }}
+.code {{ padding: 6px 10px; background: white; border: 1px solid {BORDER_COLOR}; }}
 .small {{ font-size: 12px; }}
-.muted {{ font-size: 12px; color: #59636e; }}
+.muted {{ font-size: 12px; color: {MUTED_COLOR}; }}
 .mono {{ font-family: {", ".join(f'"{family}"' for family in MONO_FAMILIES)}; }}
 .nowrap {{ white-space: nowrap; }}
 .cell {{ padding: 3px 8px; }}
@@ -62,33 +67,55 @@ p.title {{ font-size: 19px; font-weight: bold; line-height: 100%; }}
 .pin-badge {{ padding-top: 10px; }}
 .pin-note {{ padding-top: 14px; }}
 .pass {{ color: {_GREEN}; }}
-.fail {{ color: {_RED}; font-weight: bold; }}
-.differs {{ padding: 3px 0 3px 4px; color: {_AMBER}; font-weight: bold; }}
+.fail {{ color: {RED}; font-weight: bold; }}
+.differs {{ padding: 3px 0 3px 4px; color: {AMBER}; font-weight: bold; }}
 """
 _KEY_ROW_COLOR = "#fff8c5"
 _FIT_CONTENT = 'width="1"'
 """Qt widens such a column just enough for its content. The columns with no width share the rest."""
 
 
-def render_page(report: ReportData, layout: ReportLayout, scale: int, frame: int = 0) -> Image.Image:
-    """Render one frame of the report. `frame` chooses among the captured program's flicker pictures."""
-    page = RichTextPage(scale, _STYLE_SHEET)
-    page.add_section(_summary(report), "summary")
-    leading = report.thumbnails.of(report.leading_finding) if report.leading_finding else []
-    if leading:
-        page.add_section(_thumbnails(page, leading) + _paragraph(thumbnails.CAPTION, "muted"))
+def render_page(
+    report: ReportData, layout: ReportLayout, scale: int, frame: int = 0, *, pictures_only: bool = False
+) -> Image.Image:
+    """Render one frame of the report. `frame` chooses among the captured program's flicker pictures.
+
+    `pictures_only` leaves out all that a Markdown report says in its own text.
+    """
+    page, finding = RichTextPage(scale, _STYLE_SHEET), report.leading_finding
+    text = finding and finding_text(report, finding)
+
+    def add(markup: str) -> None:
+        if markup:
+            page.add_section(markup)
+
+    title = "" if pictures_only else f'<p class="title">{escape(wording.title(report), _TITLE_LIMIT)}</p>'
+    page.add_section(title, "summary")
+    lead = lead_of(report, layout)
+    add(_lead(page, lead) if lead else _views(page, report, layout))
+    if not pictures_only:
+        add(_summary(report, text))
+    if lead and layout.is_chosen:
+        add(_views(page, report, layout))
+    add(_timeline(page, report, with_text=not pictures_only))
+    if not pictures_only:
+        add(_other_findings(page, report))
+        add(_evidence(report, text))
+    if leading := report.thumbnails(finding) if finding else []:
+        add(_thumbnails(page, leading) + _paragraph(thumbnails.CAPTION, "muted"))
     if pictures := wording.program_pictures(report):
-        page.add_section(_program_pictures(page, report, pictures, frame))
-    page.add_section(_views(page, report, layout))
-    for number, pin in enumerate(report.pins, 1):
+        add(_program_pictures(page, pictures, frame))
+    if lead and not layout.is_chosen:
+        add(_views(page, report, layout))
+    for number, pin in enumerate(() if pictures_only else report.pins, 1):
         if page.height > _MAX_PAGE_HEIGHT:
             omitted = counted(len(report.pins) - number + 1, "more pinned pixel")
             page.add_section(_paragraph(f"This picture leaves out {omitted}. The HTML report has them all.", "muted"))
             break
         page.add_section(_pinned_pixel(page, layout, number, pin))
-    if others := _other_thumbnails(page, report, leading):
-        page.add_section(others)
-    page.add_section(_footer(report), "footer")
+    add(_other_thumbnails(page, report, leading))
+    if not pictures_only:
+        page.add_section(_footer(report), "footer")
     return page.render()
 
 
@@ -116,34 +143,107 @@ def _flow(items: Sequence[str]) -> str:
     return f'<p class="small">{"&nbsp;&nbsp;&nbsp; ".join(f"<nobr>{item}</nobr>" for item in items)}</p>'
 
 
-def _summary(report: ReportData) -> str:
-    """Return the title, the leading finding in a box with a coloured bar, the user's notes and the remarks."""
-    finding = report.leading_finding
-    if finding is None:
-        color = _AMBER if wording.doubts(report) else _GREEN
+def _heading(text: str) -> str:
+    return _table(f'<td class="pin-heading heading">{text}</td>')
+
+
+def _lead(page: RichTextPage, lead: Lead) -> str:
+    def labelled(figure: Figure, pin_number: int | None = None) -> str:
+        image = figures.figure_image(figure, page.scale, pin_number)
+        return _paragraph(figure.label, "heading") + _picture(page.image_tag(image))
+
+    whole = f'<td width="{max(lead.whole.size[0], _CONTENT_WIDTH // 3)}">{labelled(lead.whole, lead.pin_number)}</td>'
+    return _table(f'{whole}<td width="{_GAP}"></td><td>{"".join(map(labelled, lead.details))}</td>')
+
+
+def _summary(report: ReportData, text: FindingText | None) -> str:
+    """Return the leading finding and its fix in a box with a coloured bar, then the cautions and the user's notes."""
+    if text is None:
+        color = AMBER if wording.doubts(report) else _GREEN
         body = f'<p class="heading" style="color: {color}">{wording.nothing_found(report)}</p>'
     else:
-        color = _RED if finding.severity is Severity.ERROR else _AMBER
-        body = f'<p><span class="heading" style="color: {color}">{wording.headline(finding)}</span>'
-        if others := len(report.findings) - 1:
-            body += f' &nbsp;<span class="muted">and {counted(others, "more finding")}</span>'
-        body += f"</p><p>{escape(finding.message, _MESSAGE_LIMIT)}</p>"
-        body += "".join(_paragraph(f"• {line}", "small") for line in wording.surface_lines(finding))
-        if not report.is_in_view(finding):
-            body += _paragraph(wording.finding_location(report, finding), "muted")
-        if finding.fixes and finding.fixes[0].proof:  # the fix itself is at the end of the message
-            best = finding.fixes[0]
-            label = f'<b class="{"" if best.proven is False else "pass"}">{wording.fix_label(best)}</b>'
-            body += f'<p class="muted">{label} &nbsp;{escape(best.proof)}</p>'
+        color = _color_of(text)
+        body = f'<p class="heading" style="color: {color}">{text.heading}</p>'
+        body += f'<p class="cause">{escape(text.cause, _MESSAGE_LIMIT)}</p>{_paragraph(text.place, "muted")}'
+        for fix in text.fixes[:1]:
+            body += f'<p class="cause" style="margin-top: 10px">{_fix_line(fix)}</p>'
+            body += _paragraph(fix.standing, "muted") + _code(fix)
+        body += _paragraph(text.no_fix)
     bar = f'<td width="4" bgcolor="{color}"></td>'
     box = f'{bar}<td bgcolor="{PANEL_COLOR}" style="padding: 10px 14px 5px 12px">{body}</td>'
 
-    parts = [f'<p class="title">{escape(wording.title(report), _TITLE_LIMIT)}</p>']
-    parts.append(_table(box, attributes='style="margin: 10px 0 6px 0"'))
+    parts = [_table(box, attributes='style="margin: 0 0 6px 0"'), *map(_paragraph, wording.cautions(report))]
     if notes := report.document.notes.strip():
         parts.append(f"<p>Notes: {escape(notes, _NOTES_LIMIT)}</p>")
-    parts += [_paragraph(remark, "muted") for remark in wording.remarks(report)]
     return "".join(parts)
+
+
+def _color_of(text: FindingText) -> str:
+    return RED if text.kind == "Error" else AMBER
+
+
+def _fix_line(fix: FixText) -> str:
+    return f'<b class="{"" if fix.fails else "pass"}">{fix.label}:</b> {escape(fix.action)}'
+
+
+def _code(fix: FixText) -> str:
+    if not fix.code:
+        return ""
+    lines = fix.code.text.expandtabs(4).splitlines()
+    if (omitted := len(lines) - _MAX_CODE_LINES) > 1:
+        lines[_MAX_CODE_LINES:] = [f"… and {counted(omitted, 'more line')}, which the HTML report has"]
+    code = f'<p class="mono" style="font-size: 11px; white-space: pre-wrap">{"<br>".join(map(escape, lines))}</p>'
+    cell = f'<td class="code">{_paragraph(fix.code.engine, "muted")}{code}</td>'
+    return _table(cell, attributes='style="margin: 5px 0 7px 0; border-collapse: collapse"')
+
+
+def _timeline(page: RichTextPage, report: ReportData, *, with_text: bool) -> str:
+    if not (timeline := timeline_of(report)):
+        return ""
+    cells, end, width = "", 0, int(THUMBNAIL_SHARE * _CONTENT_WIDTH)
+    for frame in timeline.frames:
+        content = f'<p class="small"><b>{frame.label}</b></p>{_paragraph(frame.reason, "muted")}'
+        if (rgba := frame.rgba) is not None:
+            image = page.image_tag(figures.pixel_image(rgba, rgba.shape[1], len(rgba), page.scale))
+            content += f'<p class="picture" align="center" style="margin: 0">{image}</p>'
+        left = int(frame.left * _CONTENT_WIDTH)
+        cells += f'<td width="{left - end}"></td>' if left > end else ""
+        cells += f'<td width="{width}" valign="bottom">{content}</td>'
+        end = left + width
+    markup = _heading("Timeline") + f'<table cellspacing="0"><tr>{cells}</tr></table>'
+    markup += _picture(page.image_tag(figures.axis_image(timeline, _CONTENT_WIDTH, page.scale)))
+    for track in timeline.tracks:
+        seen = f' &nbsp;<span class="muted">{track.seen}</span>' if with_text else ""
+        markup += f'<p class="small"><b>{track.label}</b>{seen}</p>'
+        markup += _picture(page.image_tag(figures.track_image(track, _CONTENT_WIDTH, page.scale)))
+    return markup + _paragraph(timeline.text if with_text else "", "muted")
+
+
+def _other_findings(page: RichTextPage, report: ReportData) -> str:
+    others, rows = [finding for finding in report.findings if finding is not report.leading_finding], []
+    for finding in others[:_MAX_OTHER_FINDINGS]:
+        text = finding_text(report, finding)
+        crop = _picture(page.image_tag(figures.figure_image(small_figure(report, finding), page.scale)))
+        body = f'<p><b style="color: {_color_of(text)}">{text.number}. {text.heading}</b></p>{_paragraph(text.cause)}'
+        body += _paragraph(text.place, "muted") + "".join(f"<p>{_fix_line(fix)}</p>" for fix in text.fixes[:1])
+        rows.append(f'<td width="{CROP_SIZE[0] + _GAP}" style="padding-bottom: 8px">{crop}</td><td>{body}</td>')
+    if not rows:
+        return ""
+    omitted = len(others) - len(rows)
+    remark = f"This picture leaves out {counted(omitted, 'more finding')}. The HTML report has them." if omitted else ""
+    return _heading("Other findings") + _table(*rows) + _paragraph(remark, "muted")
+
+
+def _evidence(report: ReportData, text: FindingText | None) -> str:
+    parts = []
+    if text:
+        parts.append(f"<p>{escape(text.details, _MESSAGE_LIMIT)}</p>")
+        parts += [_paragraph(f"• {line}", "small") for line in text.surfaces]
+        parts += [_paragraph(f"The fix: {fix.evidence}") for fix in text.fixes[:1] if fix.evidence]
+        parts += ['<p style="margin-top: 6px"><b>Other fixes</b></p>'] if text.fixes[1:] else []
+        parts += [f'<p class="small">{_fix_line(fix)}</p>' for fix in text.fixes[1:]]
+    parts += [_paragraph(sentence, "muted") for sentence in wording.scope(report)]
+    return _heading("Evidence") + "".join(parts) if parts else ""
 
 
 def _thumbnails(page: RichTextPage, shown: Sequence[Thumbnail]) -> str:
@@ -161,11 +261,11 @@ def _thumbnails(page: RichTextPage, shown: Sequence[Thumbnail]) -> str:
 
 def _other_thumbnails(page: RichTextPage, report: ReportData, leading: Sequence[Thumbnail]) -> str:
     """Return the draws that only the other findings name. A Markdown report lists those findings."""
-    by_name = {each.name: each for finding in report.findings for each in report.thumbnails.of(finding)}
+    by_name = {each.name: each for finding in report.findings for each in report.thumbnails(finding)}
     others = [each for name, each in by_name.items() if all(name != shown.name for shown in leading)]
     if not others:
         return ""
-    heading = _table('<td class="pin-heading heading">Draws of the other findings</td>')
+    heading = _heading("Draws of the other findings")
     omitted = len(others) - _MAX_OTHER_THUMBNAILS
     remark = (
         f"This picture leaves out {counted(omitted, 'more draw')}. The HTML report has them." if omitted > 0 else ""
@@ -179,17 +279,15 @@ def _escape_name(name: str) -> str:
     return escape(_LONG_WORD.sub(lambda word: _WORD_BOUNDARY.sub("\u200b", word[0]), name))
 
 
-def _program_pictures(
-    page: RichTextPage, report: ReportData, pictures: Sequence[wording.ProgramPicture], frame: int
-) -> str:
-    width, labels, images = _column_width(len(pictures)), [], []
+def _program_pictures(page: RichTextPage, pictures: Sequence[wording.ProgramPicture], frame: int) -> str:
+    width, labels, images = _column_width(2), [], []
     for label, frames in pictures:
         rgba = frames[frame % len(frames)].pixels
         rows, columns = rgba.shape[:2]
         zoom = min(width / columns, _MAX_PROGRAM_PICTURE_HEIGHT / rows)
         labels.append(_paragraph(label, "heading"))
         images.append(_picture(page.image_tag(figures.pixel_image(rgba, columns * zoom, rows * zoom, page.scale))))
-    return _columns(labels, images) + _paragraph(report.live_fix.message if report.live_fix else "")
+    return _columns([*labels, ""][:2], [*images, ""][:2])
 
 
 def _picture(image_tag: str) -> str:

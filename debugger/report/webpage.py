@@ -8,29 +8,41 @@ from string import Template
 import numpy as np
 from PIL import Image
 
-from ...core.results.findings import Finding, Fix
+from ...core.results.findings import Finding
 from ...resources import FOLDER
 from ..pictures import NUMERIC_COLUMNS, Legend, headings, palette
 from ..pictures.legend import Pixels
 from . import thumbnails, wording
 from .data import ReportData
+from .finding_text import FindingText, FixText, finding_text
 from .layout import DIFFERS_MARK, HistoryTable, ReportLayout
+from .lead import Figure, Lead, lead_of, small_figure
 from .png import encode_png
+from .timeline import THUMBNAIL_SHARE, timeline_of
 
 
 def webpage(report: ReportData, layouts: Sequence[ReportLayout]) -> str:
     """Return the page. With several layouts the pictures are animated, and the tables come from the first."""
-    parts = [*_summary(report), _program_pictures(report), _views(report, layouts), *_pinned_pixels(layouts[0])]
-    if others := [finding for finding in report.findings if finding is not report.leading_finding]:
-        parts += ["<h2>Other findings</h2>", *(_finding(report, finding) for finding in others)]
+    leading = report.leading_finding
+    text = leading and finding_text(report, leading)
+    lead, views, is_chosen = lead_of(report, layouts[0]), _views(report, layouts), layouts[0].is_chosen
+    parts = [_lead(lead) if lead else views, *_summary(report, text), views if lead and is_chosen else ""]
+    parts.append(_timeline(report))
+    if others := [finding for finding in report.findings if finding is not leading]:
+        parts += ["<h2>Other findings</h2>", *(_other_finding(report, finding) for finding in others)]
+    evidence = [_evidence(report, leading, text) if leading and text else "", _program_pictures(report)]
+    evidence += (_paragraph(sentence, "muted") for sentence in wording.scope(report))
+    evidence.append(views if lead and not is_chosen else "")
+    parts += ["<h2>Evidence</h2>" if any(evidence) else "", *evidence, *_pinned_pixels(layouts[0])]
 
-    parts.append("<h2>CPU against GPU</h2>")
-    for pair, counts in wording.difference_counts(report).items():
-        parts.append(_facts([(pair, ", ".join(f"{count:,} {name}" for name, count in counts.items()))]))
-    parts.append(f"<p>{_escape(wording.no_gpu_reason(report))}</p>")
-    parts += ["<h2>Environment</h2>", _facts(wording.environment(report).items())]
+    counts = [
+        _facts([(pair, ", ".join(f"{count:,} {name}" for name, count in counts.items()))])
+        for pair, counts in wording.difference_counts(report).items()
+    ]
+    parts += ["<hr>", _folded("CPU against GPU", "".join(counts) + _paragraph(wording.no_gpu_reason(report)))]
+    parts.append(_folded("Environment", _facts(wording.environment(report).items())))
     if warnings := report.scene.warnings:
-        parts.append(f"<h2>Warnings</h2><ul>{''.join(f'<li>{_escape(warning)}</li>' for warning in warnings)}</ul>")
+        parts.append(_folded("Warnings", _list(warnings)))
 
     template = Template((FOLDER / "templates" / "report.html").read_text("utf-8"))
     return template.substitute(title=_escape(wording.title(report)), body="\n".join(filter(None, parts)))
@@ -45,25 +57,108 @@ def _image(frames: Sequence[Pixels], description: str) -> str:
     return f'<img alt="{_escape(description)}" src="data:image/png;base64,{data}">'
 
 
-def _summary(report: ReportData) -> list[str]:
-    if report.leading_finding:
-        parts = [_finding(report, report.leading_finding)]
+def _paragraph(text: str, css_class: str = "") -> str:
+    return f'<p class="{css_class}">{_escape(text)}</p>' if text else ""
+
+
+def _list(items: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{_escape(item)}</li>' for item in items)}</ul>" if items else ""
+
+
+def _folded(summary: str, content: str) -> str:
+    return f"<details><summary>{summary}</summary>{content}</details>"
+
+
+def _lead(lead: Lead) -> str:
+    details = "".join(map(_figure, lead.details))
+    return f'<div class="lead">{_figure(lead.whole, lead.pin_number)}{details and f"<div>{details}</div>"}</div>'
+
+
+def _figure(figure: Figure, pin_number: int | None = None) -> str:
+    return f"<div><b>{_escape(figure.label)}</b>{_marked(figure, pin_number)}</div>"
+
+
+def _marked(figure: Figure, pin_number: int | None = None) -> str:
+    (rows, columns), marks = figure.rgba.shape[:2], ""
+
+    def mark(css_class: str, left: int, bottom: int, width: int, height: int, content: str = "") -> str:
+        middle = f"left:{(left + width / 2) / columns:.4%};bottom:{(bottom + height / 2) / rows:.4%}"
+        size = f"width:{width / columns:.4%};height:{height / rows:.4%}"
+        return f'<i class="{css_class}" style="{middle};{size}">{content}</i>'
+
+    if figure.box:
+        marks += mark("box", *figure.box, f'<span class="badge">{pin_number}</span>' if pin_number else "")
+    if figure.pixel:
+        marks += mark("pixel", *figure.pixel, 1, 1)
+    return f'<div class="marked" style="--width:{figure.size[0]}">{_image([figure.rgba], figure.label)}{marks}</div>'
+
+
+def _summary(report: ReportData, text: FindingText | None) -> list[str]:
+    if text:
+        cause = _paragraph(text.cause, "cause") + _paragraph(text.place, "muted")
+        parts = [f'<div class="finding {text.kind.lower()}"><b>{text.heading}</b>{cause}{_best_fix(text)}</div>']
     else:
         css_class = "note" if wording.doubts(report) else "sound"
         parts = [f'<div class="finding {css_class}"><b>{wording.nothing_found(report)}</b></div>']
-    parts += [f'<p class="muted">{_escape(remark)}</p>' for remark in wording.remarks(report)]
+    parts += [_paragraph(caution) for caution in wording.cautions(report)]
     if notes := report.document.notes.strip():
         parts.append(f"<blockquote>{'<br>'.join(map(_escape, notes.splitlines()))}</blockquote>")
     return parts
 
 
-def _finding(report: ReportData, finding: Finding) -> str:
-    surfaces = "".join(f"<li>{_escape(line)}</li>" for line in wording.surface_lines(finding))
+def _best_fix(text: FindingText) -> str:
+    if not text.fixes:
+        return _paragraph(text.no_fix)
+    return f'<div class="fix"><p>{_fix_line(text.fixes[0])}</p>{_fix_body(text.fixes[0])}</div>'
+
+
+def _fix_line(fix: FixText) -> str:
+    return f'<b class="{"" if fix.fails else "pass"}">{fix.label}:</b> {_escape(fix.action)}'
+
+
+def _fix_body(fix: FixText) -> str:
+    code = f"<h4>{_escape(fix.code.engine)}</h4><pre>{html.escape(fix.code.text)}</pre>" if fix.code else ""
+    return _paragraph(fix.standing, "muted") + code
+
+
+def _evidence(report: ReportData, finding: Finding, text: FindingText) -> str:
+    parts = [_paragraph(text.details), _list(text.surfaces)]
+    parts += [_paragraph(f"The fix: {fix.evidence}") for fix in text.fixes[:1] if fix.evidence]
+    parts += ["<h4>Other fixes</h4>"] if text.fixes[1:] else []
+    parts += [_folded(_fix_line(fix), _fix_body(fix) + _paragraph(fix.evidence, "muted")) for fix in text.fixes[1:]]
+    return "".join(parts) + _thumbnails(report, finding)
+
+
+def _other_finding(report: ReportData, finding: Finding) -> str:
+    text = finding_text(report, finding)
+    body = _paragraph(text.cause) + _paragraph(text.place, "muted") + _paragraph(text.no_fix)
+    body += "".join(_folded(_fix_line(fix), _fix_body(fix)) for fix in text.fixes[:1])
+    body += _folded("Evidence", _evidence(report, finding, text))
     return (
-        f'<div class="finding {finding.severity}"><b>{wording.headline(finding)}</b>'
-        f'<p>{_escape(finding.message)} <span class="muted">{wording.finding_location(report, finding)}</span></p>'
-        f"{surfaces and f'<ul>{surfaces}</ul>'}{_thumbnails(report, finding)}"
-        f"{''.join(map(_fix, finding.fixes))}</div>"
+        f'<div class="finding other {text.kind.lower()}">{_marked(small_figure(report, finding))}'
+        f"<div><b>{text.number}. {text.heading}</b>{body}</div></div>"
+    )
+
+
+def _timeline(report: ReportData) -> str:
+    if not (timeline := timeline_of(report)):
+        return ""
+    frames, lines, end = "", "", 0.0
+    for frame in timeline.frames:
+        picture = "" if frame.rgba is None else _image([frame.rgba], frame.label)
+        style = f"width:{THUMBNAIL_SHARE:.2%};margin-left:{frame.left - end:.2%}"
+        frames += f'<div style="{style}"><b>{frame.label}</b>{_paragraph(frame.reason, "muted")}{picture}</div>'
+        lines += f'<line x1="{frame.left + THUMBNAIL_SHARE / 2:.2%}" y1="0" x2="{frame.at:.2%}" y2="100%"/>'
+        end = frame.left + THUMBNAIL_SHARE
+    tracks = ""
+    for track in timeline.tracks:
+        spans = "".join(f'<i style="left:{start:.2%};width:{stop - start:.2%}"></i>' for start, stop in track.spans)
+        tracks += f'<p><b>{track.label}</b> <span class="muted">{track.seen}</span></p>'
+        tracks += f'<div class="track {"error" if track.is_error else "note"}">{spans}</div>'
+    axis = f'<div class="axis muted"><span>0 s</span><span>{timeline.seconds:.1f} s</span></div>'
+    return (
+        f'<h2>Timeline</h2><div class="timeline"><div class="frames">{frames}</div><svg>{lines}</svg>{axis}{tracks}'
+        f"</div>{_paragraph(timeline.text, 'muted')}"
     )
 
 
@@ -71,17 +166,10 @@ def _thumbnails(report: ReportData, finding: Finding) -> str:
     items = "".join(
         f"<div>{_image([it.rgba], it.name)}<b>{_escape(it.name)}</b>"
         f'<p class="muted">{_escape(it.description)}</p></div>'
-        for it in report.thumbnails.of(finding)
+        for it in report.thumbnails(finding)
     )
     caption = thumbnails.CAPTION if finding is report.leading_finding else ""
     return f'<div class="thumbnails">{items}</div><p class="muted">{_escape(caption)}</p>' if items else ""
-
-
-def _fix(fix: Fix) -> str:
-    snippets = "".join(f"<h4>{_escape(engine)}</h4><pre>{html.escape(code)}</pre>" for engine, code in fix.code)
-    label = f'<b class="{"" if fix.proven is False else "pass"}">{wording.fix_label(fix)}</b>'
-    summary = f"<summary>{label} {_escape(wording.fix_description(fix))}</summary>"
-    return f"<details>{summary}<p>{_escape(fix.proof)}</p>{snippets}</details>"
 
 
 def _program_pictures(report: ReportData) -> str:
@@ -89,8 +177,7 @@ def _program_pictures(report: ReportData) -> str:
         f"<div><b>{label}</b>{_image([frame.pixels for frame in frames], label)}</div>"
         for label, frames in wording.program_pictures(report)
     )
-    caption = f"{report.live_fix.summary}. {report.live_fix.message}" if report.live_fix else ""
-    return f'<div class="program-pictures">{pictures}</div><p>{_escape(caption)}</p>' if pictures else ""
+    return f'<div class="program-pictures">{pictures}</div>' if pictures else ""
 
 
 def _views(report: ReportData, layouts: Sequence[ReportLayout]) -> str:

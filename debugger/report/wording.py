@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 from ...core import diagnose
-from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
-from ...core.results.findings import Finding, Fix
+from ...core.diagnose.formatting import counted
+from ...core.results.findings import Fix
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
 from ...core.scene.mesh import Mode
@@ -41,40 +41,15 @@ def title(report: ReportData) -> str:
     return report.scene.title.strip() or "Depth report"
 
 
-def headline(finding: Finding) -> str:
-    return f"{finding.severity.title()}: {finding.cause}, {count_pixels(finding.pixels, finding.visible)}"
-
-
-def surface_lines(finding: Finding) -> list[str]:
-    return list_surfaces([each.summary for each in finding.surfaces])
-
-
-def finding_location(report: ReportData, finding: Finding) -> str:
-    """Name the finding's pixel, and its camera if that is not the one that the report shows."""
-    location = f"At pixel ({finding.pixel[0]}, {finding.pixel[1]})"
-    camera = finding.camera or report.original_camera
-    if camera and not report.is_in_view(finding):
-        location += f", seen from {_camera_pose(camera)}"
-    return f"{location}."
-
-
-def fix_label(fix: Fix) -> str:
-    """The replay verifies only a fix that edits the scene."""
-    untried = "Verified fix" if fix.edits else "Fix to try"
-    return {True: "Proven fix", False: "Fails in the program", None: untried}[fix.proven]
-
-
 def fix_description(fix: Fix) -> str:
-    text = f"{fix.summary.rstrip('.')}. Affected pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
-    return f"{text} {fix.live_result.message}" if fix.live_result else text
+    return f"{fix.summary.rstrip('.')}. Affected pixels: {fix.pixels_before:,} before, {fix.pixels_after:,} after."
 
 
 def program_pictures(report: ReportData) -> list[ProgramPicture]:
-    """Return the pictures that `capture --prove` took in the program: before the fix, after it, and the flicker."""
-    pictures, live_fix = [], report.live_fix
-    if live_fix and live_fix.before and live_fix.after:
-        pictures.append(ProgramPicture("The program as captured", (live_fix.before,)))
-        pictures.append(ProgramPicture("The program with the fix", (live_fix.after,)))
+    """Return the further pictures that `capture --prove` took in the program: with the fix, and the flicker."""
+    pictures = []
+    if report.live_fix and report.live_fix.after:
+        pictures.append(ProgramPicture("The program with the fix", (report.live_fix.after,)))
     if report.live_results and report.live_results.jitter_crops:
         pictures.append(ProgramPicture("Flicker with depth perturbed", report.live_results.jitter_crops))
     return pictures
@@ -82,7 +57,8 @@ def program_pictures(report: ReportData) -> list[ProgramPicture]:
 
 def doubts(report: ReportData) -> tuple[str, ...]:
     """Return the reasons why a captured frame may not be the right one, or may not replay as it was drawn."""
-    return report.document.frame.doubts if report.document.frame else ()
+    of_run = report.checked.watched.doubts if report.checked.watched else ()
+    return tuple(dict.fromkeys((*of_run, *(report.document.frame.doubts if report.document.frame else ()))))
 
 
 def nothing_found(report: ReportData) -> str:
@@ -91,15 +67,16 @@ def nothing_found(report: ReportData) -> str:
     return "No z-fighting or wrong depth state was found."
 
 
-def remarks(report: ReportData) -> list[str]:
+def cautions(report: ReportData) -> list[str]:
     """Return what the reader must know to interpret the pictures."""
-    sentences = [*doubts(report), *report.remarks]
-    if report.live_results:
-        sentences += report.live_results.remarks
-    sentences += diagnose.describe_readers(report.document)
-    if not report.draws_all_steps:
-        sentences.append(f"The frame is drawn only up to step {report.view.up_to}.")
-    return sentences
+    partial = [] if report.draws_all_steps else [f"The frame is drawn only up to step {report.view.up_to}."]
+    return [*doubts(report), *report.remarks, *partial]
+
+
+def scope(report: ReportData) -> list[str]:
+    """Return sentences on what was and was not examined."""
+    not_measured = report.live_results.remarks if report.live_results else ()
+    return [*not_measured, *diagnose.describe_readers(report.checked)]
 
 
 def no_gpu_reason(report: ReportData) -> str:
@@ -178,7 +155,7 @@ def environment(report: ReportData) -> dict[str, str]:
     scene = report.scene
     return {
         "Scene": scene_size_text(scene),
-        **({"Camera": _camera_pose(scene.camera)} if scene.camera else {}),
+        **({"Camera": camera_pose(scene.camera)} if scene.camera else {}),
         **depth_settings(report),
         **drivers(report),
         "System": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
@@ -186,6 +163,6 @@ def environment(report: ReportData) -> dict[str, str]:
     }
 
 
-def _camera_pose(camera: Camera) -> str:
+def camera_pose(camera: Camera) -> str:
     eye, target = (", ".join(f"{number:.7g}" for number in point) for point in (camera.eye, camera.target))
     return f"eye ({eye}), target ({target})"

@@ -33,9 +33,9 @@ from ..widgets import ReadOnlyText, button, column, copy_text, plain_label, row
 from .export_preview import PICTURE_NAME, ExportPreview, PreviewContent, make_preview
 
 _FORMATS = {
-    Format.PNG: ("&PNG picture", "The views, the pinned pixels and the top finding in one picture."),
+    Format.PNG: ("&PNG picture", "The picture, the cause and the fix, with the evidence below them."),
     Format.MARKDOWN: ("&Markdown", "For an issue tracker. The picture is saved beside it."),
-    Format.HTML: ("&HTML page", "One file with this picture, all findings, and a slider to compare the views."),
+    Format.HTML: ("&HTML page", "One file with all findings and fixes, and a slider to compare the views."),
     Format.BUNDLE: ("Depthscope &bundle", "Opens in Depthscope on another machine, with your GPU's results."),
     Format.SCRIPT: ("P&ython script", "Draws the scene without Depthscope, and prints each pinned pixel's code."),
 }
@@ -45,6 +45,8 @@ _KINDS = {
     "Before and after the fix": ReportKind.FIX,
     "Animated flicker": ReportKind.FLICKER,
 }
+_ENGINES = "Automatic", "OpenGL", "WebGL", "three.js", "Babylon.js", "Godot", "Unity"
+"""Those that any scene gets code for. A library has code only where it is the program's own, which is automatic."""
 _PREVIEW_DELAY_SECONDS = 0.25
 """The preview is updated once nothing has changed for this long."""
 
@@ -64,12 +66,13 @@ class ExportDialog(QDialog):
         self._about = plain_label(wrap=True, style="quiet")
         self._about.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._about.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 4)
-        self.views, self.kind, self.scale = QComboBox(), QComboBox(), QComboBox()
+        self.views, self.kind, self.scale, self.engine = QComboBox(), QComboBox(), QComboBox(), QComboBox()
         form = QFormLayout()
         for text, box, choices in (
             ("&Views", self.views, _VIEWS),
             ("Sh&ow", self.kind, _KINDS),
             ("Si&ze", self.scale, ("1×", "2×")),
+            ("Co&de", self.engine, _ENGINES),
         ):
             box.addItems(list(choices))
             box.currentIndexChanged.connect(self._refresh)
@@ -152,12 +155,12 @@ class ExportDialog(QDialog):
             QGuiApplication.clipboard().setMimeData(data)
             self._show_success("Copied the report's picture to the clipboard.")
 
-        self._export(
-            "copy",
-            Format.PNG,
-            lambda report, layout: report_png(report, build_layouts(report, layout), layout.scale),
-            done,
-        )
+        pictures_only = self.isVisible() and self.format is Format.MARKDOWN
+
+        def picture(report: ReportData, layout: LayoutOptions) -> bytes:
+            return report_png(report, build_layouts(report, layout), layout.scale, pictures_only=pictures_only)
+
+        self._export("copy", Format.PNG, picture, done)
 
     def copy_text(self) -> None:
         file_format = self.format
@@ -202,6 +205,8 @@ class ExportDialog(QDialog):
         subject = ReportOptions(
             self.reduce.isChecked(),
             may_change_camera=camera_unmoved and (file_format.has_pictures or self.reduce.isChecked()),
+            has_own_notes=workspace.notes != workspace.original.notes,
+            engine=self.engine.currentText() if self.engine.currentIndex() else None,
         )
         picture_kind, panes = _KINDS[self.kind.currentText()], workspace.viewer.panes_without_preview
         if PaneSource.READBACK in panes and picture_kind is not ReportKind.STILL:
@@ -247,7 +252,7 @@ class ExportDialog(QDialog):
         self._about.setText(_FORMATS[file_format][1])
         self.files.set_text(included_files_text(self._workspace.scene))
         self.files.setVisible(bool(self._workspace.scene.files))
-        for widget in (self.views, self.kind, self.picture_button):
+        for widget in (self.views, self.kind, self.engine, self.picture_button):
             widget.setEnabled(file_format.has_pictures)
         self.scale.setEnabled(file_format in (Format.PNG, Format.MARKDOWN))
         self.text_button.setEnabled(file_format in (Format.MARKDOWN, Format.SCRIPT))

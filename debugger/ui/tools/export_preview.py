@@ -36,7 +36,8 @@ def make_preview(report: ReportData, layout: LayoutOptions, file_format: Format)
         return PreviewContent(report, text=_bundle_contents(report, layout))
     frames = build_layouts(report, layout)
     text = markdown(report, frames[0], PICTURE_NAME) if file_format is Format.MARKDOWN else ""
-    return PreviewContent(report, [_to_qimage(page) for page in render_pages(report, frames, layout.scale)], text)
+    pages = render_pages(report, frames, layout.scale, pictures_only=file_format is Format.MARKDOWN)
+    return PreviewContent(report, [_to_qimage(page) for page in pages], text)
 
 
 def _to_qimage(page: Image.Image) -> QImage:

@@ -1,9 +1,11 @@
 import pytest
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QFileDialog
+from support.lost_poster import LOST, lies_in, lost_poster
 from support.reports import CENTRE, fight, saved
 from support.window import action, boxes, make_window, open_in, settle, until  # noqa: F401
 
+from depthscope.core.files.bundle import write_bundle
 from depthscope.core.results.document import ViewMode
 from depthscope.debugger.report.formats import Format
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
@@ -56,6 +58,10 @@ def test_the_preview_follows_the_window_and_is_what_is_copied(window, dialog):
     dialog.text_button.click()
     settle(window)
     assert QGuiApplication.clipboard().text().startswith("# A poster\n")
+    assert "glm::perspective" in dialog.preview.content.text
+    dialog.engine.setCurrentText("Godot")
+    settle(window)
+    assert "```gdscript" in dialog.preview.content.text and "glm::" not in dialog.preview.content.text
     QGuiApplication.clipboard().clear()
 
 
@@ -93,3 +99,13 @@ def test_the_preview_arrives_during_camera_jitter(window):
     action(window, "Export…").trigger()
     until(lambda: window.findChild(ExportDialog).preview.content, timeout=60)
     assert window.workspace.viewer.jitter_phase > 1
+
+
+def test_the_windows_own_pin_is_wrong_in_the_programs_picture(make_window, tmp_path):  # noqa: F811
+    write_bundle(lost_poster(), tmp_path / "a.depthscope")
+    open_in(window := make_window(), tmp_path / "a.depthscope")
+    settle(window, findings=True)
+    action(window, "Export…").trigger()
+    settle(window)
+    (pin,) = window.findChild(ExportDialog).preview.content.report.pins
+    assert lies_in(pin, LOST) and pin == window.workspace.pin

@@ -31,8 +31,9 @@ def test_markdown_has_every_part_and_its_picture_beside_it(gpu, tmp_path):
     write(ReportData(Document(scene, pins=(CENTRE,)), ReportOptions()), LayoutOptions(), path)
     tokens = parsed(path)
     paragraphs, finding, row = texts(tokens), check(scene, gpu=gpu)[0], gpu.history(scene, *CENTRE)[-1]
-    assert {"Findings", "Verified fix", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(paragraphs)
-    assert {finding.fixes[0].proof, gpu.driver.renderer, "0.001 to 1000"} <= set(paragraphs)
+    assert {"Evidence", "1. Pixel (40, 30)", "CPU against GPU", "Environment"} <= set(paragraphs)
+    assert f"Verified fix: {finding.fixes[0].summary}." in paragraphs
+    assert {f"The fix: {finding.fixes[0].proof}", gpu.driver.renderer, "0.001 to 1000"} <= set(paragraphs)
     assert f"|3 poster|{row.primitive}|{row.incoming}|LESS|{row.stored}|" in "|".join(paragraphs)
     counts = paragraphs[paragraphs.index("unexplained") + 2 :][:4]
     assert sum(int(count.replace(",", "")) for count in counts) == 80 * 60

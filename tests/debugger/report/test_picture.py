@@ -60,7 +60,8 @@ def test_the_png_has_the_finding_both_histories_the_legend_and_the_footer(export
     assert picture.width == 880
     finding = check(scene, gpu=gpu)[0]
     footer = "d24", "0.001 to 1000", "GL_LESS", gpu.driver.renderer, gpu.driver.version, VERSION
-    for words in (finding.message, "Verified fix", "Pixel (40, 30)", "Pixel (0, 59)", "No fragment", "crate", *footer):
+    fix = f"Verified fix: {finding.fixes[0].summary}"
+    for words in (*finding.fact.split(". "), fix, "Pixel (40, 30)", "Pixel (0, 59)", "No fragment", "crate", *footer):
         assert words in text
     for label, backend in (("CPU", cpu), ("GPU", gpu)):
         first = backend.history(scene, *CENTRE)[0]
@@ -163,7 +164,7 @@ def test_only_z_fighting_flickers(export, near, flickers):
     inside_the_poster = Document(scene, View(region=(34, 26, 12, 12)), (CENTRE,))
     picture = export(inside_the_poster, kind=ReportKind.FLICKER)[0]
     assert (picture.n_frames, picture.info["loop"]) == (8, 0)
-    views = [np.asarray(frame.convert("RGB"), int)[220:450] for frame in ImageSequence.Iterator(picture)]
+    views = [np.asarray(frame.convert("RGB"), int)[90:320] for frame in ImageSequence.Iterator(picture)]
     assert (np.ptp(views, axis=0).max() > 20) == flickers
 
 

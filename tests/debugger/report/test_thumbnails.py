@@ -20,7 +20,7 @@ YELLOW = 255, 230, 0
 
 def test_every_format_shows_each_draw_outlined_in_the_programs_picture(tmp_path):
     report = ReportData(hidden_poster(poster=AWKWARD, shift=80), ReportOptions())
-    poster, wall = report.thumbnails.of(report.leading_finding)
+    poster, wall = report.thumbnails(report.leading_finding)
     assert (poster.name, wall.name, wall.description) == (AWKWARD, "glDrawElements #1", "large red surface, bottom")
     # The wall is 80 pixels wide, so its crop is 120 wide, and is enlarged by 5/3. Its white surroundings are faded.
     row = wall.rgba[20, :, :3]
