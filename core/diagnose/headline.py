@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from ..results.findings import Cause, Finding
 
 OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
+DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
+COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
 
 CAUSE_TITLES = {
     Cause.NEAR_ZERO: "Near plane at 0 or less",
@@ -51,7 +53,8 @@ _GROUP = " / "
 
 def headline(finding: Finding) -> str:
     """The first sentence of the finding's fact, with short names. The title of its cause completes it."""
-    return with_short_names(first_sentence(finding.fact.removeprefix(OFFSCREEN).lstrip(), finding.names), finding.names)
+    fact = finding.fact.removeprefix(OFFSCREEN).removeprefix(DOUBTFUL).removeprefix(COVERED_UP).lstrip()
+    return with_short_names(first_sentence(fact, finding.names), finding.names)
 
 
 def first_sentence(text: str, names: Iterable[str] = ()) -> str:

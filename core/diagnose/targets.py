@@ -12,6 +12,7 @@ from .causes import RULES
 from .checking import check
 from .depth_reads import with_read_findings
 from .watched.findings import run_findings
+from .wrong_pixel import with_wrong_pixels
 
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
@@ -29,8 +30,10 @@ def check_document(
         return check(target.scene, gpu=gpu, progress=progress, live_results=target.live_results, limits=limits)
 
     if document.watched:
-        return run_findings(document, lambda frame: findings_of_targets(frame, check_target), progress)
-    return findings_of_targets(document, check_target)
+        findings = run_findings(document, lambda frame: findings_of_targets(frame, check_target), progress)
+    else:
+        findings = findings_of_targets(document, check_target)
+    return with_wrong_pixels(document, findings)
 
 
 def findings_of_targets(document: Document, check_target: Callable[[Document], list[Finding]]) -> list[Finding]:

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...core.diagnose.formatting import count_pixels, counted, join_words, list_surfaces
+from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.results.findings import Finding, Fix, Surfaces
+from ..phrases import describe_sightings
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 from .watched_run import sighting_json
@@ -31,7 +32,6 @@ _BUILT_ON_THREE = "react-three-fiber", "A-Frame"
 _NO_CODE = "(This engine has no such setting.)"
 _NO_LIBRARY_CODE = "(This library has no such setting, or did not draw this. Try --code opengl or webgl.)"
 _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
-_MAX_LISTED_TIMES = 5
 
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
@@ -94,10 +94,7 @@ def history_sentences(finding: JsonObject) -> list[str]:
     if "pixels_was" in finding:
         sentences.append(f"It has grown from {finding['pixels_was']:,} to {counted(finding['pixels'], 'pixel')}.")
     if seen := finding.get("seen"):
-        times = ["–".join(dict.fromkeys(f"{time:.1f}" for time in span)) + " s" for span in seen[:_MAX_LISTED_TIMES]]
-        if more := len(seen) - len(times):
-            times.append(counted(more, "more time"))
-        sentences.append(f"Seen at {join_words(times)}.")
+        sentences.append(describe_sightings(seen))
     return sentences
 
 

@@ -1,9 +1,9 @@
 """Converts a watched run to JSON, and to text for a terminal."""
 
-from ...core.diagnose.formatting import counted
 from ...core.results.document import Document
 from ...core.results.findings import Finding
 from ...core.results.watched import WatchedFinding, WatchedRun
+from ..phrases import describe_coverage
 from .streams import escape_controls
 from .terminal import JsonObject
 
@@ -25,12 +25,7 @@ def describe_run(document: Document) -> list[str]:
     """Sentences on how much of the run was examined. There are none for any other document."""
     if not (run := document.watched):
         return []
-    sentences = [
-        f"Examined {run.frames_examined:,} of {counted(run.frames_drawn, 'frame')} in {run.seconds:.1f} s.",
-        f"The longest time without one was {run.longest_gap:.1f} s, so something briefer may have been missed.",
-        run.ending,
-        *run.remarks,
-    ]
+    sentences = describe_coverage(run)
     limits = document.fix_limits()
     if run.tracks and limits.nearest_in_run and not limits.is_nearest_unknown:
         sentences.append("A near plane clips nothing in the examined frames. What passed between them is not known.")

@@ -191,6 +191,7 @@ class Diagnosis:
         def work(progress: Progress) -> tuple[list[Finding], str]:
             from ...core.diagnose import DrawExplainer, describe_readers, with_read_findings
             from ...core.diagnose.checking import CoplanarSearchCache, check
+            from ...core.diagnose.wrong_pixel import with_wrong_pixels
 
             def search_progress(status: str, fraction: float | None) -> None:
                 """Ignore a cancellation if the next check only has another viewpoint: it needs the same search."""
@@ -216,7 +217,7 @@ class Diagnosis:
                 search_cache=self._search_cache,
             )
             if is_as_captured:
-                findings = with_read_findings(findings, original)
+                findings = with_wrong_pixels(original, with_read_findings(findings, original))
                 readers = describe_readers(original)
             else:
                 readers = [_READERS_UNEXAMINED] if limits.depth_readers else []
@@ -256,6 +257,7 @@ class Diagnosis:
         in_view = next((finding for finding in findings if finding.camera is None), None)
         if in_view and model.pin_is_automatic:
             model.pick(in_view.pixel)
+            model.pin_is_automatic = not complete  # only the complete findings have their final pixels
         self.changed.emit()
 
 

@@ -11,9 +11,7 @@ from ...results.frames import OffsetUnits
 from ..analysis.noticeable import VISIBLE_DIFFERENCE
 from ..analysis.thresholds import LARGE_AREA, SMALL_AREA
 from ..causes import RULES
-
-_DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
-_COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
+from ..headline import COVERED_UP, DOUBTFUL
 
 
 def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
@@ -23,9 +21,9 @@ def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
         if finding.severity is not Severity.ERROR or finding.visible is not None:
             return finding
         if frame.frame and frame.frame.doubts:
-            reason = _DOUBTFUL
+            reason = DOUBTFUL
         elif RULES[finding.cause].family and _is_covered_up(frame, finding):
-            reason = _COVERED_UP
+            reason = COVERED_UP
         else:
             return finding
         return replace(finding, severity=Severity.NOTE, message=f"{reason} {finding.message}")

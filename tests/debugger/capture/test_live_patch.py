@@ -56,8 +56,8 @@ def test_the_command_stores_the_picture_that_the_fixed_source_draws(cli, tmp_pat
     shown = dict(
         re.findall(r'alt="([^"]+)" src="data:image/png;base64,([^"]+)', (tmp_path / "report.html").read_text())
     )
-    beside_the_fix = [it for it in shown if it not in found["names"]]  # the others are thumbnails of draws
-    after, flicker = (Image.open(io.BytesIO(b64decode(shown[it]))) for it in beside_the_fix[1:3])
+    labels = "The program with the fix", "Flicker with depth perturbed"
+    after, flicker = (Image.open(io.BytesIO(b64decode(shown[label]))) for label in labels)
     assert np.array_equal(np.asarray(after)[::-1], arrays["own_color_fixed"])
     assert flicker.n_frames == Image.open(tmp_path / "report.png").n_frames == 4
 
