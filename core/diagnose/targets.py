@@ -13,6 +13,7 @@ from .causes import RULES
 from .checking import check
 from .depth_reads import with_read_findings
 from .watched.findings import run_findings
+from .wrong_pixel import with_wrong_pixels
 
 _OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
@@ -38,7 +39,8 @@ def check_document(
 
         return findings_of_targets(frame, check_target)
 
-    return run_findings(document, check_frame, progress) if document.watched else check_frame(document)
+    findings = run_findings(document, check_frame, progress) if document.watched else check_frame(document)
+    return with_wrong_pixels(document, findings)
 
 
 def findings_of_targets(document: Document, check_target: Callable[[Document], list[Finding]]) -> list[Finding]:
