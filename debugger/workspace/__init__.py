@@ -12,6 +12,7 @@ from .document_model import DocumentModel
 from .draw_statistics import DrawStatisticsModel
 from .inspector import InspectorModel
 from .live_patch import LivePatchController
+from .repair import RepairModel
 from .storage import Storage
 from .viewer import ViewerModel
 
@@ -28,5 +29,6 @@ class Workspace(DocumentModel):
         self.diagnosis = Diagnosis(self)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
+        self.repair = RepairModel(self, self.storage)
         self.viewer = ViewerModel(self, self.storage, self.diagnosis)
         self.inspector = InspectorModel(self, self.viewer)
