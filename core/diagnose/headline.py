@@ -3,55 +3,27 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from ..results.findings import Cause, Finding
 
 OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
-CAUSE_TITLES = {
-    Cause.NEAR_ZERO: "Near plane at 0 or less",
-    Cause.CLIPPED: "Clipped away",
-    Cause.CLIP_RANGE: "Wrong clip range",
-    Cause.ATTACHMENT_SIZE: "Depth attachment too small",
-    Cause.DEPTH_NOT_COPIED: "Depth not copied",
-    Cause.DEPTH_UNDEFINED: "Undefined gl_FragDepth",
-    Cause.DEPTH_MIXED: "Two kinds of depth mixed",
-    Cause.FUNC_DIRECTION: "Wrong depth function",
-    Cause.CLEAR_MASKED: "Depth clear masked",
-    Cause.NOT_CLEARED: "Depth not cleared",
-    Cause.NO_DEPTH_BUFFER: "No depth buffer",
-    Cause.BLEND_ORDER: "Blended in the wrong order",
-    Cause.TEST_DISABLED: "Depth test bypassed",
-    Cause.CLEARED_BETWEEN: "Depth cleared between draws",
-    Cause.DEPTH_REMAPPED: "Depth does not follow distance",
-    Cause.OVERLAY_TESTED: "Overlay is depth-tested",
-    Cause.STENCIL_REJECTS: "Stencil test goes wrong",
-    Cause.MASK_WRITES_DEPTH: "Stencil mask writes depth",
-    Cause.BACKGROUND_WRITES_DEPTH: "Background hides the scene",
-    Cause.INSIDE_OUT: "Drawn inside out",
-    Cause.DUPLICATE: "Drawn twice",
-    Cause.EQUAL_MISMATCH: "Pre-pass depth not matched",
-    Cause.CLEAR_VALUE: "Wrong clear value",
-    Cause.FAR_PLANE_TIE: "Tie at the far plane",
-    Cause.TRANSPARENT_WRITES_DEPTH: "Transparency writes depth",
-    Cause.OFFSET: "Wrong polygon offset",
-    Cause.COPLANAR: "Coplanar surfaces",
-    Cause.LARGE_COORDINATES: "Coordinates too large",
-    Cause.REVERSED_NO_CLIP_CONTROL: "Reversed-Z without clip control",
-    Cause.PRECISION: "Too little depth precision",
-    Cause.SHADOW_ACNE: "Shadow acne",
-    Cause.DEPTH_READ_STALE: "Shader reads stale depth",
-    Cause.DEPTH_READ_MISMATCH: "Shader misreads depth",
-    Cause.UNSEEN: "Draw is not visible",
-}
+CAUSE_TITLES = {cause: cause.heading for cause in Cause}
 
 _CALL_SITE = re.compile(r" \([^()]+(?::\d+|\+0x[0-9a-f]+)\)")
+_LONG_CALL = re.compile(r"\b(gl(?:Multi)?Draw(?:Range)?(?:Arrays|Elements))\w+")
 _GROUP = " / "
 
 
 def headline(finding: Finding) -> str:
     """The first sentence of the finding's fact, with short names. The title of its cause completes it."""
-    return with_short_names(first_sentence(finding.fact.removeprefix(OFFSCREEN).lstrip(), finding.names), finding.names)
+    return _headline(finding.fact, finding.names)
+
+
+@lru_cache(maxsize=2048)  # each stage of a check lists the same facts again
+def _headline(fact: str, names: tuple[str, ...]) -> str:
+    return with_short_names(first_sentence(fact.removeprefix(OFFSCREEN).lstrip(), names), names)
 
 
 def first_sentence(text: str, names: Iterable[str] = ()) -> str:
@@ -70,7 +42,8 @@ def with_short_names(text: str, names: Iterable[str] = ()) -> str:
 
 def short_names(names: Iterable[str]) -> dict[str, str]:
     """Give "road" for "scene pass / road (fog.py:98)". A name keeps its group, or its call site, if it needs them."""
-    forms = {name: (_CALL_SITE.sub("", name).rpartition(_GROUP)[2], _CALL_SITE.sub("", name)) for name in names}
+    bare = {name: _CALL_SITE.sub("", name) for name in names}
+    forms = {name: (_LONG_CALL.sub(r"\1…", it.rpartition(_GROUP)[2]), it) for name, it in bare.items()}
     uses = Counter(form for name, own in forms.items() for form in {name, *own})
     return {name: next((form for form in own if form and uses[form] == 1), name) for name, own in forms.items()}
 

@@ -10,8 +10,14 @@ def target_name(document: Document, target: Document) -> str | None:
     return target.captured.name if target.captured else target.scene.title if document.targets else None
 
 
+def frame_of_finding(document: Document, finding: Finding) -> Document:
+    """The document itself, or in a watched run the finding's worst frame."""
+    if document.watched and isinstance(finding, WatchedFinding) and finding.frame:
+        return document.other_frames[finding.frame - 1]
+    return document
+
+
 def target_of(document: Document, finding: Finding) -> Document:
     """The render target that holds the finding. In a watched run, it is one of the finding's worst frame."""
-    if document.watched and isinstance(finding, WatchedFinding) and finding.frame:
-        document = document.kept_frames[finding.frame]
+    document = frame_of_finding(document, finding)
     return next((it for it in (document, *document.targets) if target_name(document, it) == finding.target), document)

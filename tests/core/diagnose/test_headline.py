@@ -7,7 +7,7 @@ from depthscope.core.results.findings import Cause, Finding, Severity
 
 
 def test_every_cause_has_a_title():
-    assert set(CAUSE_TITLES) == set(Cause)
+    assert len(set(filter(None, CAUSE_TITLES.values()))) == len(Cause)
 
 
 @pytest.mark.parametrize(
@@ -18,6 +18,7 @@ def test_every_cause_has_a_title():
         (('3" nail. Big',), '"3" nail. Big" is lost. "b" wins.', '"3" nail. Big" is lost.'),
         ((), f"{OFFSCREEN} It reads `a ? b. c`. More.", "It reads `a ? b. c`."),
         (("pass / road (fog.py:98)",), '"pass / road (fog.py:98)" is lost', '"road" is lost'),
+        ((), '"glDrawElementsInstancedBaseVertex #2" is lost.', '"glDrawElements… #2" is lost.'),
         (("f (a.c:1)",), '"f (a.c:1)" hides "f (a.c:2)".', '"f (a.c:1)" hides "f (a.c:2)".'),
     ],
 )
