@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFontMetrics, QGuiApplication, QPainter, QPen
 
-from ...core.results.findings import Finding, Severity
+from ...core.results.findings import Finding
 from ...core.scene import Origin
 from ..workspace import Workspace
+from ..workspace.cards import tone_of
 from ..workspace.overlays import project_to_pixel
 from ..workspace.pane_transform import PaneTransform
+from .card_painting import tone_color
 
 _MAX_MARKERS = 30
 _MAX_NAMED_MARKERS = 5
@@ -39,7 +41,7 @@ def place_markers(workspace: Workspace, transform: PaneTransform) -> list[Findin
     placed: list[FindingMarker] = []
     pane = QRectF(0, 0, *transform.pane_size)
     for number, finding in enumerate(diagnosis.findings[:_MAX_MARKERS], 1):
-        pixel = finding.position and project_to_pixel(result.scene, finding.position)
+        pixel = diagnosis.is_here(finding) and finding.position and project_to_pixel(result.scene, finding.position)
         if not pixel or not pane.contains(point := QPointF(*transform.to_pane(*pixel))):
             continue
         names = metrics.elidedText(
@@ -59,7 +61,7 @@ def paint_markers(painter: QPainter, placed: list[FindingMarker], stale: bool) -
     painter.save()
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setOpacity(0.55 if stale else 1)
-    colors = [QColor("#c4232f" if marker.finding.severity is Severity.ERROR else "#7a5400") for marker in placed]
+    colors = [tone_color(tone_of(marker.finding), on_dark=False) for marker in placed]
     for marker, color in zip(placed, colors, strict=True):
         painter.setPen(QPen(QColor("white"), 1))
         painter.setBrush(color)

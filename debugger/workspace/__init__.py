@@ -6,6 +6,7 @@ Nothing here imports Qt. `Workspace` is the entry point, and `debugger.ui` is a 
 from collections.abc import Callable
 
 from .backends import PaneSource
+from .crops import Crops
 from .descriptions import Descriptions
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
@@ -15,6 +16,7 @@ from .live_patch import LivePatchController
 from .repair import RepairModel
 from .storage import Storage
 from .viewer import ViewerModel
+from .why import Why
 
 __all__ = ["PaneSource", "Workspace"]
 
@@ -26,7 +28,9 @@ class Workspace(DocumentModel):
         super().__init__(wake)
         self.storage = Storage(self)
         self.descriptions = Descriptions(self)
-        self.diagnosis = Diagnosis(self)
+        self.diagnosis = Diagnosis(self, self.storage)
+        self.why = Why(self, self.diagnosis)
+        self.crops = Crops(self, self.diagnosis)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
         self.repair = RepairModel(self, self.storage)

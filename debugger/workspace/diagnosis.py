@@ -1,4 +1,4 @@
-"""Checks the scene whenever it changes, and manages the selected finding and the preview of a fix."""
+"""Checks the document whenever it changes, and manages the selected finding and the preview of a fix."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import DepthscopeError
+from ...core.results.document import Document
+from ...core.results.finding_target import target_of
 from ...core.results.findings import Finding, Fix
 from ...core.runtime.progress import Cancelled, Progress, silent
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
 from ...core.scene.matrices import vec3
+from .document_check import DocumentCheck, Edits, SoFar, key_of, with_scene
 from .document_model import DocumentModel
 from .navigation import with_pose_of
 from .signals import Signal
+from .storage import Storage
 
 if TYPE_CHECKING:
     from ...core.diagnose.checking import CoplanarSearchCache
@@ -29,12 +33,12 @@ _MIN_ZOOM_PIXELS = 48
 
 
 class Diagnosis:
-    def __init__(self, model: DocumentModel) -> None:
+    def __init__(self, model: DocumentModel, storage: Storage) -> None:
         self.changed: Signal[[]] = Signal()
         self.camera_jumped: Signal[[Camera]] = Signal()
         """Emitted with the previous camera when the view jumps to a finding's camera, or back."""
         self.findings: list[Finding] = []
-        """The findings so far, worst first. After an edit the old ones stay until new ones arrive."""
+        """The findings of all passes so far, worst first. After an edit the old ones stay until new ones arrive."""
         self.is_current = False
         """Whether `findings` describe the current scene."""
         self.is_complete = False
@@ -50,18 +54,55 @@ class Diagnosis:
         """The fix that is being previewed. The preview survives camera moves, but no other edit."""
         self.preview_scene: Scene | None = None
         """The fixed scene that the panes show instead of the real one. None while the preview shows "before"."""
-        self._model = model
-        self._requested_scene: Scene | None = None
-        self._checked_scene: Scene | None = None
+        self._model, self._storage = model, storage
+        self._document_check = DocumentCheck(model.original)
+        self._edits: Edits = {}
+        """Those that the latest check was given."""
+        self._checked_edits: Edits | None = None
+        """Those that `findings` describe. None before the first result."""
+        self._requested: object = None
+        """Identifies the latest check. None before the first, and after a stop."""
+        self._offered: tuple[Scene, tuple[Fix, ...]] | None = None
         self._finding_scene: Scene | None = None
         self._has_document = False
         self._search_cache: CoplanarSearchCache | None = None
         self._search_progress: Progress = silent
         self._baseline: tuple[Scene, list[Finding]] | None = None
-        model.opened.connect(self._reset)
+        model.opened.connect(self._on_opened)
         model.scene_changed.connect(self._on_scene_changed)
         model.backends.changed.connect(self._on_scene_changed)
-        model.live_results_changed.connect(self.check_again)
+        model.live_results_changed.connect(self._on_live_results_changed)
+
+    @property
+    def document(self) -> Document:
+        """The whole document as it was opened, whichever pass or frame of it is shown."""
+        return self._document_check.document
+
+    @property
+    def findings_here(self) -> list[Finding]:
+        """Those in the pass that is shown."""
+        return list(filter(self.is_here, self.findings))
+
+    def is_here(self, finding: Finding) -> bool:
+        return key_of(target_of(self.document, finding)) == key_of(self._model.original)
+
+    def checked_target(self, finding: Finding) -> Document:
+        """The finding's target, with the scene that it was found in."""
+        target = target_of(self.document, finding)
+        return with_scene(target, (self._checked_edits or {}).get(key_of(target), target.scene))
+
+    def go_to(self, finding: Finding) -> None:
+        """Show the finding's pass, and in a watched run its worst frame."""
+        if self.is_here(finding):
+            return
+        if self._model.scene == self._finding_scene:
+            self.select(None)
+        key = key_of(target_of(self.document, finding))
+        frame = next(it for it in self._document_check.frames if key in map(key_of, (it, *it.targets)))
+        if key not in map(key_of, self._model.targets):
+            self._storage.show_target(frame)
+        if key != key_of(self._model.original):
+            self._storage.show_target(next(it for it in self._model.targets if key_of(it) == key))
 
     @property
     def highlight(self) -> NDArray[np.int32] | None:
@@ -77,7 +118,9 @@ class Diagnosis:
         return scene.camera
 
     def select(self, finding: Finding | None) -> None:
-        """Highlight a finding, zoom to it and pin its pixel. Switch to its camera if it has one. None goes back."""
+        """Go to a finding's pass and camera, highlight it, zoom to it and pin its pixel. None goes back."""
+        if finding:
+            self.go_to(finding)
         model, old_camera = self._model, self._model.scene.camera
         if not (self.is_current and self._checked_scene):
             self.preview(None)
@@ -100,7 +143,7 @@ class Diagnosis:
         if finding and finding is not self.selected:
             self.select(finding)
         was_previewing = self.preview_fix is not None
-        self.preview_fix = fix if self.is_current or was_previewing else None
+        self.preview_fix = fix if fix and (was_previewing or self.can_use(fix)) else None
         self.preview_scene = self._scene_with_fix(self.preview_fix) if self.preview_fix else None
         if was_previewing and not (self.preview_fix or self.is_current):
             self._on_scene_changed()  # the camera moved during the preview, which postponed the check
@@ -113,9 +156,20 @@ class Diagnosis:
             self.preview_scene = None if self.preview_scene else self._scene_with_fix(self.preview_fix)
             self.changed.emit()
 
+    def offer(self, scene: Scene, fixes: tuple[Fix, ...]) -> None:
+        """Allow fixes of `scene` that are no finding's to be previewed and applied, in place of the last ones."""
+        self._offered = scene, fixes
+
+    def can_use(self, fix: Fix) -> bool:
+        """Whether the fix was made for the scene as it is now."""
+        base = self._offered_for(fix)
+        return fix is self.preview_fix or (self._model.scene == base if base else self.is_current)
+
     def apply(self, fix: Fix) -> None:
         """Apply a fix as an undoable edit. A fix for an earlier scene is ignored, since it would lose later edits."""
-        if self.is_current or fix is self.preview_fix:
+        if finding := next((it for it in self.findings if fix in it.fixes), None):
+            self.go_to(finding)
+        if self.can_use(fix):
             scene = self._scene_with_fix(fix, keep_finding_planes=False)
             self.preview_fix = self.preview_scene = None
             self._model.edit(scene, "Apply fix")
@@ -128,7 +182,7 @@ class Diagnosis:
         """Stop the check, and keep its findings so far. Return False if no check was running."""
         if busy := self._model.jobs.busy(_JOB):
             self._model.jobs.cancel(_JOB)
-            self._requested_scene, self.error = None, "The check was stopped before it finished."
+            self._requested, self.error = None, "The check was stopped before it finished."
             self.changed.emit()
         return busy
 
@@ -137,13 +191,28 @@ class Diagnosis:
         self._check(self._checked_scene if self.is_current and self._checked_scene else self._model.scene, 0)
         self.changed.emit()
 
+    @property
+    def _checked_scene(self) -> Scene | None:
+        """The scene of the open pass that `findings` describe."""
+        original = self._model.original
+        return None if self._checked_edits is None else self._checked_edits.get(key_of(original), original.scene)
+
+    @property
+    def _requested_scene(self) -> Scene | None:
+        original = self._model.original
+        return self._edits.get(key_of(original), original.scene) if self._requested else None
+
+    def _offered_for(self, fix: Fix | None) -> Scene | None:
+        return self._offered[0] if self._offered and fix in self._offered[1] else None
+
     def _scene_with_fix(self, fix: Fix, keep_finding_planes: bool = True) -> Scene:
         """Return the fix's scene from the current viewpoint.
 
         With `keep_finding_planes`, a finding's camera that is in use keeps its own near and far planes.
         """
         scene, fix_camera = self._model.scene, fix.scene.camera
-        checked_camera = self._checked_scene.camera if self._checked_scene else None
+        base = self._offered_for(fix) or self._checked_scene
+        checked_camera = base.camera if base else None
         if not (fix_camera and checked_camera and scene.camera) or scene.camera == checked_camera:
             return fix.scene
         if keep_finding_planes and scene == self._finding_scene:
@@ -153,17 +222,32 @@ class Diagnosis:
         camera = replace(camera, eye=vec3(camera.eye + shift), target=vec3(camera.target + shift))
         return replace(fix.scene, camera=camera)
 
-    def _reset(self) -> None:
-        self._has_document = True
-        self._requested_scene = self._checked_scene = self._finding_scene = None
+    def _on_opened(self) -> None:
+        model, self._has_document = self._model, True
+        self.selected = self.preview_fix = self.preview_scene = self._offered = None
+        main = model.targets[0] if model.targets else model.original
+        if (model.targets or self.document.watched) and self._document_check.holds(main):
+            # Only another pass or frame is shown. The edits of a frame that is left go with it.
+            edits, keys = self._edits, set(map(key_of, (main, *model.targets)))
+            self._edits = {key: scene for key, scene in edits.items() if key in keys}
+            if len(self._edits) < len(edits):
+                self._check(model.scene, 0)
+            return
+        self._document_check, self._edits = DocumentCheck(main), {}
+        self._requested = self._checked_edits = self._finding_scene = None
         self.findings, self.changes, self.is_current = [], [], False
-        self.selected = self.preview_fix = self.preview_scene = None
+
+    def _on_live_results_changed(self) -> None:
+        self._document_check = self._document_check.with_measurements(self._model.original)
+        self.check_again()
 
     def _on_scene_changed(self) -> None:
         model, scene, checked = self._model, self._model.scene, self._checked_scene
         self.is_current = checked is not None and scene in (checked, self._finding_scene)
         # Drop a preview or a selection that no longer applies.
-        if self.preview_fix and not (self.is_current or (checked and _differs_only_in_pose(scene, checked))):
+        offered = self._offered_for(self.preview_fix)
+        base, is_unchanged = (offered, scene == offered) if offered else (checked, self.is_current)
+        if self.preview_fix and not (is_unchanged or (base and _differs_only_in_pose(scene, base))):
             self.preview_fix = self.preview_scene = None
         if self.preview_fix:
             self.preview_scene = self.preview_scene and self._scene_with_fix(self.preview_fix)
@@ -171,25 +255,28 @@ class Diagnosis:
             self.selected = None
         if not (self.is_current or self.preview_fix):
             self.error = ""
-            if self._has_document and model.backends.ready:
-                is_first_check = self._requested_scene is None
-                self._check(scene, 0 if is_first_check else _DEBOUNCE_SECONDS)
+            is_under_way = self._requested_scene is scene and model.jobs.busy(_JOB)
+            if self._has_document and model.backends.ready and not is_under_way:
+                self._check(scene, _DEBOUNCE_SECONDS if self._requested else 0)
         elif checked and self._requested_scene is not checked:  # an edit was undone
             model.jobs.cancel(_JOB)
-            self._requested_scene = checked
-            if not self.is_complete:
+            self._request(checked)
+            if not (self.is_complete and self._edits == self._checked_edits):
                 self._check(checked, 0)
         self.changed.emit()
 
+    def _request(self, scene: Scene) -> None:
+        original = self._model.original
+        others = {key: edited for key, edited in self._edits.items() if key != key_of(original)}
+        self._edits = others if scene is original.scene else others | {key_of(original): scene}
+        self._requested = object()
+
     def _check(self, scene: Scene, delay: float) -> None:
         model, gpu = self._model, self._model.backends.gpu
-        self._requested_scene = scene
-        original, limits = model.original, model.original.fix_limits()
-        is_as_captured = scene == original.scene
-        live_results = original.live_results if is_as_captured else None
+        self._request(model.original.scene if scene == model.original.scene else scene)
+        request, edits, document_check, earlier = self._requested, self._edits, self._document_check, self.findings
 
         def work(progress: Progress) -> tuple[list[Finding], str]:
-            from ...core.diagnose import DrawExplainer, describe_readers, with_read_findings
             from ...core.diagnose.checking import CoplanarSearchCache, check
 
             def search_progress(status: str, fraction: float | None) -> None:
@@ -201,38 +288,36 @@ class Diagnosis:
                     if not (next_scene and next_scene.steps is scene.steps and model.jobs.busy(_JOB)):
                         raise
 
+            def check_target(target: Document, so_far: SoFar) -> list[Finding]:
+                return check(
+                    target.scene,
+                    gpu=gpu,
+                    progress=progress,
+                    live_results=target.live_results,
+                    limits=target.fix_limits(),
+                    so_far=so_far,
+                    search_cache=self._search_cache,
+                )
+
             def so_far(findings: list[Finding]) -> None:
                 model.jobs.post(lambda: accept_partial(findings))
 
             self._search_progress = search_progress
             self._search_cache = self._search_cache or CoplanarSearchCache(lambda *args: self._search_progress(*args))
-            findings = check(
-                scene,
-                gpu=gpu,
-                progress=progress,
-                live_results=live_results,
-                limits=limits,
-                so_far=so_far,
-                search_cache=self._search_cache,
-            )
-            if is_as_captured:
-                findings = with_read_findings(findings, original)
-                readers = describe_readers(original)
-            else:
-                readers = [_READERS_UNEXAMINED] if limits.depth_readers else []
-            return findings, "" if findings else " ".join([DrawExplainer(scene).describe_scope(), *readers])
+            findings = document_check.findings(edits, check_target, progress, earlier, so_far)
+            return findings, "" if findings else _describe_scope(document_check.document, edits)
 
         def accept_partial(findings: list[Finding]) -> None:
-            if findings and self._requested_scene is scene:
-                self._accept_findings(scene, findings, complete=False)
+            if self._requested is request:
+                self._accept_findings(edits, findings, complete=False)
 
         def done(result: tuple[list[Finding], str]) -> None:
             findings, self.scope_summary = result
-            self._accept_findings(scene, findings, complete=True)
+            self._accept_findings(edits, findings, complete=True)
 
         def failed(error: Exception) -> None:
             self.error = f"The scene could not be checked: {error}"
-            self.findings, self._checked_scene, self.is_current = [], None, False
+            self.findings, self._checked_edits, self.is_current = [], None, False
             self.selected = self.preview_fix = self.preview_scene = None
             self.changed.emit()
             if not isinstance(error, DepthscopeError):
@@ -240,29 +325,46 @@ class Diagnosis:
 
         model.jobs.submit(_JOB, work, done, failed, title="Looking for depth bugs", delay=delay)
 
-    def _accept_findings(self, scene: Scene, findings: list[Finding], complete: bool) -> None:
-        model = self._model
-        if self._checked_scene is not scene:
-            self._checked_scene, self._finding_scene, self.is_current = scene, None, True
+    def _accept_findings(self, edits: Edits, findings: list[Finding], complete: bool) -> None:
+        model, checked = self._model, self._checked_scene
+        self._checked_edits = edits
+        if self._checked_scene is not checked:
+            self._finding_scene, self.is_current = None, True
         self.findings, self.changes, self.is_complete = findings, [], complete
-        self.selected = self.selected and find_matching(self.selected, findings)
-        if not self.selected:
+        here = self.findings_here
+        self.selected = self.selected and find_matching(self.selected, here)
+        if not (self.selected or self._offered_for(self.preview_fix)):
             self.preview_fix = self.preview_scene = None
         baseline_scene, baseline_findings = self._baseline or (None, [])
-        if complete and baseline_scene is scene:
+        if complete and baseline_scene is self.document.scene and not edits:
             from ...core.diagnose.baseline import compare_with_baseline
 
             self.changes = [*compare_with_baseline(findings, baseline_findings)]
-        in_view = next((finding for finding in findings if finding.camera is None), None)
+        in_view = next((finding for finding in here if finding.camera is None), None)
         if in_view and model.pin_is_automatic:
             model.pick(in_view.pixel)
         self.changed.emit()
 
 
+def _describe_scope(document: Document, edits: Edits) -> str:
+    from ...core.diagnose import DrawExplainer, describe_readers
+    from ...core.diagnose.targets import checked_targets
+
+    edited = edits.get(key_of(document))
+    sentences = [DrawExplainer(edited or document.scene).describe_scope()]
+    if document.targets:
+        sentences.append(f"Checked {len(checked_targets(document))} of {1 + len(document.targets)} render targets.")
+    if edited is None:
+        sentences += describe_readers(document)
+    elif document.fix_limits().depth_readers:
+        sentences.append(_READERS_UNEXAMINED)
+    return " ".join(sentences)
+
+
 def find_matching(finding: Finding, findings: list[Finding]) -> Finding | None:
-    """Return the one of `findings` with the same cause, severity and names. Prefer one with the same steps too."""
-    key = finding.cause, finding.severity, set(finding.names)
-    candidates = [other for other in findings if (other.cause, other.severity, set(other.names)) == key]
+    """Return the one of `findings` with the same cause, severity, target and names, and if possible the same steps."""
+    key = finding.cause, finding.severity, finding.target, set(finding.names)
+    candidates = [it for it in findings if (it.cause, it.severity, it.target, set(it.names)) == key]
     return next((other for other in candidates if other.steps == finding.steps), next(iter(candidates), None))
 
 

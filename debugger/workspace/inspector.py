@@ -27,6 +27,8 @@ class PixelInspection:
     histories: dict[PaneSource, list[Fragment]]
     messages: dict[PaneSource, str]
     """For a side that has a picture but no pixel history of its own, the reason."""
+    program_depth: str = ""
+    """The captured program's own depth code, if the history of its side is a replay on this machine's GPU."""
     exact: dict[PaneSource, list[float]] = field(default_factory=dict)
     """The exact window depth of each fragment."""
     nearer: dict[PaneSource, str] = field(default_factory=dict)
@@ -130,7 +132,7 @@ def _inspect(
     result: RenderResult, pixel: Pixel, gpu: Backend | None, explain_with: OffsetUnits | None, _progress: Progress
 ) -> PixelInspection:
     """Read the pixel's history on each side. Explain it too if `explain_with` gives the polygon offset units."""
-    histories, messages = {}, {}
+    histories, messages, program_depth = {}, {}, ""
     for source, side in result.sides.items():
         try:
             history = side.history(*pixel)
@@ -143,10 +145,11 @@ def _inspect(
             if gpu and side.buffers.step is None and PaneSource.GPU not in result.sides:
                 with suppress(DepthscopeError):
                     histories[source] = gpu.history(result.scene, *pixel)
-                    messages[source] = f"The program's depth here is {code}. The rows show a replay on your GPU."
+                    del messages[source]
+                    program_depth = code
         else:
             histories[source] = history
-    inspection = PixelInspection(pixel, result, histories, messages)
+    inspection = PixelInspection(pixel, result, histories, messages, program_depth)
     return inspection if explain_with is None else _with_explanation(inspection, explain_with, compare=False)
 
 

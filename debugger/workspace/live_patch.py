@@ -75,6 +75,7 @@ class LivePatchController:
 
     def try_fix(self, finding: Finding, fix: Fix) -> None:
         """Try a fix in the running program. Without one, show only the stored result: this never starts a program."""
+        self._diagnosis.go_to(finding)
         program, capture, target, gpu = self.program, self._capture, self.target, self._model.backends.gpu
         self.finding, self.fix, self.result = finding, fix, fix.live_result
         self._patch, self.patch_enabled = None, False
@@ -170,7 +171,7 @@ class LivePatchController:
             return
         from ...core.diagnose.baseline import matching_findings
 
-        for finding in matching_findings(self.finding, diagnosis.findings):
+        for finding in matching_findings(self.finding, diagnosis.findings_here):
             for fix in finding.fixes:
                 if fix.kind == self.fix.kind:
                     self.try_fix(finding, fix)

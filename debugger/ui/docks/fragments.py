@@ -1,30 +1,34 @@
 """One side of the Inspector: a table with a row for each fragment, and an explanation of the selected row."""
 
 import re
-from itertools import compress, takewhile
+from collections import defaultdict
+from itertools import compress, groupby
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 from PySide6.QtGui import QColor, QFontMetrics, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from ....core.diagnose.headline import short_names
 from ....core.results.frames import Fragment
 from ...pictures import COLUMNS, Notation, Row, headings, key_row_index, rows
 from ...pictures.text import depth_text, exact_text
 from ...workspace import PaneSource
 from ...workspace.inspector import PixelInspection
 from .. import theme
-from ..widgets import ReadOnlyText, RowTable, column, copy_text, mono_font, tooltip
+from ..widgets import RowTable, column, copy_text, mono_font, tooltip
+from ..wrapped_text import WrappedText
 
 Index = QModelIndex | QPersistentModelIndex
 HEADINGS = (*COLUMNS, "exact")
 _NUMERIC_COLUMNS = {HEADINGS.index(name) for name in ("primitive", "incoming", "stored", "exact")}
-_RESULT_COLUMN = HEADINGS.index("result")
+_RESULT_COLUMN, _STENCIL_COLUMN = HEADINGS.index("result"), HEADINGS.index("stencil")
 _SHORT_HEADINGS = {"step": "draw call", "primitive": "prim"}
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
 _CELL_PADDING = 8
 _MIN_NAME_WIDTH = 96
+_WORD = re.compile(r"#?[^\W_]+")
 
 
 def _alignment(section: int) -> Qt.AlignmentFlag:
@@ -36,18 +40,29 @@ def _alignment(section: int) -> Qt.AlignmentFlag:
 
 
 def _abbreviate_names(names: list[str]) -> list[str]:
-    """Replace the prefix and the suffix that all names share with an ellipsis."""
-    if len(set(names)) < 2:
-        return names
+    """Among names that begin with the same word, replace each run of words that they all have with an ellipsis."""
+    families: dict[str, list[tuple[str, list[re.Match[str]]]]] = defaultdict(list)
+    for name in dict.fromkeys(names):
+        if words := list(_WORD.finditer(name)):
+            families[words[0][0]].append((name, words))
+    abbreviated = {}
+    for family in (family for family in families.values() if len(family) > 1):
+        # Counted from either end, so that a word is shared even if the names differ in length.
+        places = [[{(at, word[0]), (at - len(words), word[0])} for at, word in enumerate(words)] for _, words in family]
+        shared = set.intersection(*(set().union(*own) for own in places))
+        for (name, words), own in zip(family, places, strict=True):
+            are_shared = [bool(place & shared) for place in own]
+            if not all(are_shared):
+                abbreviated[name] = _without_shared(name, words, are_shared)
+    return [abbreviated.get(name, name) for name in names]
 
-    def common_prefix_length(texts: list[str]) -> int:
-        """Return the length of the common prefix, which never ends within a word."""
-        same = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-        return len(re.sub(r"[^\W_]+$", "", "".join(letters[0] for letters in same)))
 
-    start = common_prefix_length(names)
-    end = common_prefix_length([name[start:][::-1] for name in names])
-    return ["…" * bool(start) + name[start : len(name) - end] + "…" * bool(end) for name in names]
+def _without_shared(name: str, words: list[re.Match[str]], are_shared: list[bool]) -> str:
+    parts = []
+    for is_shared, pairs in groupby(zip(words, are_shared, strict=True), key=lambda pair: pair[1]):
+        run = [word for word, _ in pairs]
+        parts.append("…" if is_shared else name[run[0].start() : run[-1].end()])
+    return "".join(parts) + "…" * (name.endswith("…") and not are_shared[-1])
 
 
 class FragmentModel(QAbstractTableModel):
@@ -55,9 +70,9 @@ class FragmentModel(QAbstractTableModel):
         super().__init__(parent)
         self.rows: list[Row] = []
         self.cells: list[tuple[str, ...]] = []
-        self.short_names: list[str] = []
-        """Each row's name, without the parts that all rows share."""
-        self.use_short_names = False
+        self.short_names: dict[str, str] = {}
+        self.labels: list[str] = []
+        """What the first column shows."""
         self._inspection: PixelInspection | None = None
         self._mono = mono_font()
 
@@ -68,14 +83,27 @@ class FragmentModel(QAbstractTableModel):
             scene, exact = inspection.result.scene, inspection.exact.get(source)
             other = next((history for name, history in inspection.histories.items() if name is not source), None)
             self.rows = rows(scene, inspection.histories[source], other, notation)
-            self.short_names = _abbreviate_names([row.fragment.name for row in self.rows])
+            self.short_names = short_names(row.fragment.name for row in self.rows)
             for number, row in enumerate(self.rows):
                 exact_cell = exact_text(scene, row.fragment.step, exact[number], notation) if exact else ""
                 # The model file's face number is in the explanation, because here it would push out the last column.
                 step = f"≠ {row.cells[0]}" if row.differs else row.cells[0]
                 stencil = "".join(row.cells[7:]).replace(" ", "")
                 self.cells.append((step, str(row.fragment.primitive), *row.cells[2:7], stencil, exact_cell))
+        self.labels = [line[0] for line in self.cells]
         self.endResetModel()
+
+    def fit_labels(self, metrics: QFontMetrics, width: int) -> None:
+        """Shorten the names until they fit: first to their short forms, then to the words in which they differ."""
+        whole = [row.fragment.name for row in self.rows]
+        short = [self.short_names[name] for name in whole]
+        abbreviated = _abbreviate_names(short)
+        # What is left of two names may again begin alike.
+        for names in (whole, short, abbreviated, _abbreviate_names(abbreviated)):
+            pairs = zip(self.rows, names, strict=True)
+            self.labels = [f"{'≠ ' * row.differs}{row.fragment.step} {name}" for row, name in pairs]
+            if metrics.horizontalAdvance(max(self.labels, key=len, default="")) <= width:
+                break
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.rows)
@@ -92,8 +120,8 @@ class FragmentModel(QAbstractTableModel):
 
     def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
         row, section = self.rows[index.row()], index.column()
-        if role == _Role.DisplayRole and self.use_short_names and not section:
-            return f"{'≠ ' * row.differs}{row.fragment.step} {self.short_names[index.row()]}"
+        if role == _Role.DisplayRole and not section:
+            return self.labels[index.row()]
         if role == _Role.DisplayRole:
             return self.cells[index.row()][section]
         if role == _Role.TextAlignmentRole:
@@ -124,7 +152,8 @@ class FragmentTable(RowTable):
         super().__init__(name)
         self.fragments = FragmentModel(self)
         self.setModel(self.fragments)
-        self.setMinimumHeight(5 * self.fontMetrics().height())
+        self.setTextElideMode(Qt.TextElideMode.ElideRight)  # a name that is too long begins with the word that differs
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 3)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.addAction("Copy selected rows", lambda: self.copy(self.selected_rows()))
         self.addAction("Copy all rows", lambda: self.copy([]))
@@ -132,22 +161,40 @@ class FragmentTable(RowTable):
     def copy(self, numbers: list[int]) -> None:
         """Copy these rows, or all rows if `numbers` is empty, as tab-separated text with headings."""
         cells = [self.fragments.cells[number] for number in numbers] or self.fragments.cells
-        shown = [not self.isColumnHidden(section) for section in range(len(HEADINGS))]
+        shown = [name != "stencil" or name in headings(self.fragments.rows) for name in HEADINGS]
         copy_text("".join("\t".join(compress(line, shown)) + "\n" for line in (HEADINGS, *cells)))
 
     def fit_columns(self) -> None:
         """Size the columns so that no number is cut. The draw call's name gets the remaining width."""
-        mono, used = QFontMetrics(mono_font()), 0
-        self.setColumnHidden(HEADINGS.index("stencil"), "stencil" not in headings(self.fragments.rows))
-        for section in (section for section in range(1, len(HEADINGS)) if not self.isColumnHidden(section)):
+        mono, widths = QFontMetrics(mono_font()), {}
+        for section in range(1, len(HEADINGS)):
             longest = max((line[section] for line in self.fragments.cells), key=len, default="0" * 6)
             heading = self.fragments.headerData(section, Qt.Orientation.Horizontal)
             width = max(mono.horizontalAdvance(longest), self.fontMetrics().horizontalAdvance(heading)) + _CELL_PADDING
+            widths[section] = width
+        # A stencil value that does nothing here gives way, if the other columns would not fit.
+        is_narrow = sum(widths.values()) + _MIN_NAME_WIDTH > self.viewport().width()
+        fragments = [row.fragment for row in self.fragments.rows]
+        is_idle = all(it.stencil_before == it.stencil_after and it.reason != "stencil" for it in fragments)
+        is_hidden = "stencil" not in headings(self.fragments.rows) or (is_narrow and is_idle)
+        self.setColumnHidden(_STENCIL_COLUMN, is_hidden)
+        if is_hidden:
+            del widths[_STENCIL_COLUMN]
+        for section, width in widths.items():
             self.setColumnWidth(section, width)
-            used += width
+        used = sum(widths.values())
         self.setColumnWidth(0, max(_MIN_NAME_WIDTH, self.viewport().width() - used))
-        widest = max((self.fontMetrics().horizontalAdvance(line[0]) for line in self.fragments.cells), default=0)
-        self.fragments.use_short_names = widest + _CELL_PADDING > self.columnWidth(0)
+        self.fragments.fit_labels(self.fontMetrics(), self.columnWidth(0) - _CELL_PADDING)
+
+    def height_for(self, rows: int) -> int:
+        """The height at which that many rows are seen whole."""
+        has_bar = self.horizontalHeader().length() > self.viewport().width()
+        around = self.horizontalHeader().sizeHint().height() + 2 * self.frameWidth()
+        return (
+            around
+            + rows * self.verticalHeader().defaultSectionSize()
+            + has_bar * self.horizontalScrollBar().sizeHint().height()
+        )
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
@@ -161,15 +208,17 @@ class FragmentTable(RowTable):
 
 
 class SideInspector(QWidget):
+    explained = Signal()
+    """Emitted when the sentence has been set."""
     fragment_selected = Signal(object)
     """Emitted with the `Fragment` whose row the user selected."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)  # keeps both sides equally wide
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)  # keeps both sides equally wide
         self.table = FragmentTable(f"{name} fragments")
-        self.sentence = ReadOnlyText(f"{name} explanation", lines=2)
-        self.setLayout(column(self.table, self.sentence, spacing=2))
+        self.sentence = WrappedText(f"{name} explanation", margin=1)
+        self.setLayout(column(self.table, self.sentence, None, spacing=1))
         self._side_message = ""
         self._updating = False
         self.table.selectionModel().currentRowChanged.connect(self._row_changed)
@@ -202,5 +251,7 @@ class SideInspector(QWidget):
 
     def _explain(self, number: int | None) -> None:
         row = None if number is None else self.table.fragments.rows[number]
-        sentence = f'"{" ".join(row.fragment.name.split())}"{row.face}: {row.sentence}' if row else ""
-        self.sentence.set_text(f"{sentence}\n{self._side_message}".strip())
+        name = " ".join(self.table.fragments.short_names[row.fragment.name].split()) if row else ""
+        sentence = f'"{name}"{row.face}: {row.sentence}' if row else ""
+        self.sentence.set_text(f"{sentence} {self._side_message}".strip())
+        self.explained.emit()

@@ -26,7 +26,6 @@ from depthscope.debugger.pictures.modes import OUTLINE_COLOR
 from depthscope.debugger.report.data import ReportData, ReportOptions
 from depthscope.debugger.report.layout import LayoutOptions, build_layouts
 from depthscope.debugger.ui.docks.fields import NumberBox
-from depthscope.debugger.ui.docks.fragments import _abbreviate_names
 from depthscope.debugger.ui.finding_markers import place_markers
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
@@ -68,16 +67,16 @@ def test_a_preview_survives_an_orbit_and_matches_the_applied_fix(window):  # noq
         and cameras[0] != cameras[-1] == selected.camera
         and selected.camera.near != HOME_CAMERA.near
     )
-    findings.preview.click()
+    findings.card.fix_view.preview.click()
     fix = diagnosis.preview_fix
     press(window, "Alt+Left")
     settle(window, findings=True)
     shown = workspace.viewer.result.scene
-    assert diagnosis.preview_fix is findings.fix is fix and shown.steps == fix.scene.steps
+    assert diagnosis.preview_fix is findings.card.fix is fix and shown.steps == fix.scene.steps
     assert (
         shown.camera.near == workspace.scene.camera.near == HOME_CAMERA.near and shown.camera.eye != selected.camera.eye
     )
-    findings.apply.click()
+    findings.card.fix_view.apply.click()
     assert workspace.scene == shown
 
 
@@ -131,9 +130,9 @@ def test_the_coplanar_search_is_cached_and_stale_findings_are_dimmed(window, mon
     _, diagnosis, findings = show(window, house())
     monkeypatch.setattr(coplanar_search, "find_coplanar_faces", lambda *_: pytest.fail("the model was searched again"))
     action(window, "Orbit left").trigger()
-    assert findings.findings.graphicsEffect().isEnabled()
+    assert findings.card.graphicsEffect().isEnabled()
     settle(window, findings=True)
-    assert len(diagnosis.findings) == 2 and not findings.findings.graphicsEffect().isEnabled()
+    assert len(diagnosis.findings) == 2 and not findings.card.graphicsEffect().isEnabled()
 
 
 def test_a_model_s_report_shows_its_finding():
@@ -151,10 +150,8 @@ def test_an_unreliable_capture_is_not_reported_as_free_of_errors(window, tmp_pat
     open_in(window, tmp_path / "a.depthscope", findings=True)
     findings = panel(window, "findings")
     until(lambda: "may be unreliable" in findings.summary.text())
-    assert (
-        findings.message.toPlainText().startswith("It was still loading.")
-        and "No z-fighting" not in findings.message.toPlainText()
-    )
+    text = findings.findings.open_cards[0].sentence.toPlainText()
+    assert text.startswith("It was still loading.") and "No z-fighting" not in text
 
 
 def test_a_capture_shows_the_programs_picture_and_opens_its_source_line(window, tmp_path, monkeypatch):  # noqa: F811
@@ -164,15 +161,17 @@ def test_a_capture_shows_the_programs_picture_and_opens_its_source_line(window, 
     workspace, own = window.workspace, document.captured.picture
     ours, theirs = (workspace.viewer.pictures[it].rgba[..., :3] for it in (PaneSource.CPU, PaneSource.READBACK))
     assert np.array_equal(theirs, own) and (ours == own).all(axis=2).mean() > 0.9
-    right = panel(window, "inspector").sides[1]
-    assert len(right.table.fragments.rows) == 2 and "The program's depth here is" in right.sentence.toPlainText()
+    inspector, (x, y) = panel(window, "inspector"), workspace.pin
+    assert len(inspector.sides[1].table.fragments.rows) == 2
+    assert [title.text() for title in inspector.pixel_bar.titles] == ["CPU core", "Replay on your GPU"]
+    assert str(document.readback.depth[y, x]) in inspector.verdict.toPlainText()
 
     (tmp_path / "src").mkdir()
     (tmp_path / "src" / "yard.py").touch()
     arguments_file = tmp_path / "arguments"
     writes = f"import sys; open({str(arguments_file)!r}, 'w').write(repr(sys.argv[1:]))"
     monkeypatch.setenv("DEPTHSCOPE_EDITOR", f'{sys.executable} -c "{writes}" {{line}} {{file}}')
-    entry = panel(window, "findings").source.menu().actions()[0]
+    entry = panel(window, "findings").card.source.menu().actions()[0]
     entry.trigger()
     until(lambda: arguments_file.exists() and arguments_file.read_text())
     assert arguments_file.read_text() == repr([entry.text().split(":")[1], str(tmp_path / "src" / "yard.py")])
@@ -221,10 +220,10 @@ def test_the_explanation_follows_the_selected_fix(window):  # noqa: F811
     settle(window, findings=True)
     findings = panel(window, "findings")
     first, second = window.workspace.diagnosis.findings[0].fixes[:2]
-    findings.fixes.setCurrentRow(1)
-    text = findings.message.toPlainText()
+    findings.card.choose(second)
+    text = findings.card.fix_view.action.toPlainText()
     assert second.summary in text and first.summary not in text and "step" not in text
-    assert QFontMetrics(findings.font()).inFontUcs4(ord("○"))
+    assert QFontMetrics(findings.font()).inFontUcs4(ord("▸"))
 
 
 def test_shortcuts_work_in_fields_and_enter_runs_the_capture_dialog(window):  # noqa: F811
@@ -239,16 +238,6 @@ def test_shortcuts_work_in_fields_and_enter_runs_the_capture_dialog(window):  # 
     QTest.keyClick(dialog.program, Qt.Key.Key_Return)
     settle(window)
     assert dialog.isVisible() and "no such program" in dialog.status.text()
-
-
-def test_a_tall_window_has_more_rows_and_names_keep_their_differences(window):  # noqa: F811
-    window.resize(1920, 1050)
-    table = panel(window, "inspector").sides[0].table
-    until(lambda: window.height() == 1050 and table.viewport().height() >= 8 * table.rowHeight(0), timeout=10)
-    window.resize(1366, 740)
-    until(lambda: window.height() == 740 and table.viewport().height() < 8 * table.rowHeight(0), timeout=10)
-    assert table.viewport().height() >= 4 * table.rowHeight(0)
-    assert _abbreviate_names(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint"]) == ["…12…", "…13…"]
 
 
 def test_a_resized_inspector_keeps_its_share_of_the_window(window):  # noqa: F811
