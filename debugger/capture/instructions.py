@@ -39,6 +39,8 @@ class Instructions:
     """A new number asks the agent to make an idle page draw again."""
     hold_clock: bool = False
     """Hold the program's clock, so that a scene that moves with time stands still."""
+    signatures: bool = False
+    """Record each call's signature, even in a run that was not started for patching."""
     patch: PatchMessage = field(default_factory=lambda: NO_PATCH)
 
     def message(self, agent: int | None, *, with_patch: bool = True) -> dict[str, Any]:
@@ -55,6 +57,7 @@ class Instructions:
             "flush": self.flush_number,
             "redraw": self.redraw_number,
             "holdClock": self.hold_clock,
+            "signatures": self.signatures,
             "keep": [],
         }
         if with_patch:

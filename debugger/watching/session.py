@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 
 from ... import resources
@@ -15,22 +16,29 @@ from ...core.results.watched import Moment, WatchedFinding, WatchedRun
 from ...core.runtime.pool import thread_count
 from ...core.runtime.progress import Progress, silent
 from ..capture import Request
-from ..capture.backends.opengl import UsesVulkanError
+from ..capture.backends.opengl import OpenGlRun, UsesVulkanError
 from ..capture.backends.run import Run
 from ..capture.build.assemble import assemble
 from ..capture.dispatch import create_run
 from ..capture.selection.sampled import Sample
-from .examination import examine
+from .controls import Controls
+from .examination import Examined, examine
 from .ledger import Ledger
 from .pace import Pace, cost_of
 from .result import run_document
+from .save_key import listening_for_key
 
 OnFinding = Callable[[WatchedFinding], object]
 """Gets each finding when it is first seen. It has no fixes yet, and no kept frame."""
 _ROW_STEP = 9
 """Comparing every row with the replay would take most of a sample's time. An odd step meets no pattern of tiles."""
 _SAMPLED = f"It is a sample of a watched run, so its replay was checked on every {_ROW_STEP}th row."
+_NO_FRAME_TO_SAVE = "No frame came after you last asked to save one, so the last one examined is saved instead."
 _NEEDS_GL = "only OpenGL and WebGL can be watched. Take one frame with `depthscope capture`."
+
+
+class _OvertakenError(Exception):
+    """The user has asked for the present frame, so the examination of an earlier one is given up."""
 
 
 class WatchSession:
@@ -39,11 +47,19 @@ class WatchSession:
     def __init__(self, request: Request, seconds: float | None = None, on_finding: OnFinding = id) -> None:
         """`seconds` count from the program's first frame."""
         self.request, self.ledger = request, Ledger()
+        self.controls = Controls()
+        self.listens_for_key = False
+        """Whether the key that saves a frame is heeded. Set it if a person may be playing."""
+        self.on_sample: Callable[[], object] = lambda: None
+        self.on_saved: Callable[[Moment], object] = id
         self.remarks: list[str] = []
         self.startup_seconds = 0.0
         """From the program's start to its first frame."""
         self._seconds, self._on_finding, self._pace = seconds, on_finding, Pace()
         self._first_frame_at: float | None = None
+        self._due_at = 0.0
+        """When the latest sample was asked for."""
+        self._saves = 0
         self._run = WatchedRun(())
         self._stalls: dict[int, int] = {}
         self._frames: dict[int, int] = {}
@@ -61,9 +77,13 @@ class WatchSession:
         def is_over() -> bool:
             return is_stopped() or (self._seconds is not None and self._now() >= self._seconds)
 
+        run.amend, keyboard = self.controls.amend, ExitStack()
         try:
-            self._end("it was stopped", False)
-            while sample := run.capture_sample(lambda: self._now() >= self._pace.due_at, is_over, progress):
+            if self.listens_for_key and isinstance(run, OpenGlRun):
+                keyboard.enter_context(listening_for_key(self.controls.save_frame))
+            elif self.listens_for_key:
+                run.inbox.on_save_key = self.controls.save_frame
+            while sample := run.capture_sample(self._is_due, is_over, progress):
                 self._examine(run, sample, progress)
             if not run.alive or run.inbox.failure:
                 self._end(*run.describe_end())
@@ -76,10 +96,16 @@ class WatchSession:
                 raise
             self._end(error.cause, True)
         finally:
+            if not self._run.ending:
+                self._end("it was stopped", False)
             self._count(run)
             self._run = replace(self._run, seconds=round(self._now(), 2))
             self.startup_seconds = (self._first_frame_at or started_at) - started_at
-            run.close()
+            with keyboard:
+                run.close()
+            if self.controls.save_asked_at is not None and self.ledger.latest:
+                self.remarks.append(_NO_FRAME_TO_SAVE)
+                self._save(self.ledger.latest)
         if not self.ledger.examined:
             raise self._unreadable[1] if self._unreadable else InputError("it drew no frame.", self.request.name)
 
@@ -92,6 +118,9 @@ class WatchSession:
         if not self.ledger.examined:
             return None
         run = replace(self._run, remarks=tuple(self.remarks))
+        if (dropped := self._saves - len(self.ledger.saved)) > 0:
+            remark = f"You saved more frames than a bundle has room for, so it lacks the first {dropped:,}."
+            run = replace(run, remarks=(*run.remarks, remark))
         if self._unreadable:
             count, error = self._unreadable
             run = replace(run, doubts=(*run.doubts, f"{counted(count, 'sample')} could not be examined: {error.cause}"))
@@ -99,6 +128,15 @@ class WatchSession:
 
     def _now(self) -> float:
         return 0.0 if self._first_frame_at is None else time.monotonic() - self._first_frame_at
+
+    def _is_due(self) -> bool:
+        self._due_at = min(self._pace.due_at, now := self._now())
+        return self.controls.wants_sample or now >= self._pace.due_at
+
+    def _save(self, frame: Examined) -> None:
+        if frame not in self.ledger.saved:
+            self.ledger, self._saves = self.ledger.with_saved(frame), self._saves + 1
+        self.on_saved(frame.moment)
 
     def _end(self, clause: str, is_failure: bool) -> None:
         clause = clause.partition("\n")[0].rstrip(".")
@@ -112,23 +150,43 @@ class WatchSession:
             self._first_frame_at = time.monotonic() - min(age, self.request.timeout)
             drew_at = 0.0
         else:
-            drew_at = max(self._now() - age, self._pace.due_at)
+            drew_at = max(self._now() - age, self._due_at)
         cpu_before = time.process_time()
-        try:
-            document = assemble(replace(sample.frames, reason=_SAMPLED), self.request.name, progress, _ROW_STEP)
-        except InputError as error:
-            self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
-        else:
-            moment = Moment(round(drew_at, 2), sample.number)
-            self.ledger = self.ledger.with_frame(examine(document, moment, progress))
-            for entry in self.ledger.news:
-                self._on_finding(watched_finding(entry.worst.finding, entry.track, moment))
-        cpu_seconds = time.process_time() - cpu_before
+        self._enter(run, sample, Moment(round(drew_at, 2), sample.number), progress)
         run.update_tracker()
         stall = self._count(run)
-        self._run = replace(self._run, longest_stall=max(self._run.longest_stall, stall))
+        self._run = replace(self._run, seconds=round(self._now(), 2), longest_stall=max(self._run.longest_stall, stall))
+        self.on_sample()
+        cpu_seconds = time.process_time() - cpu_before
         cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())
         self._pace.note_sample(drew_at, cost, self.ledger.is_moving)
+
+    def _enter(self, run: Run, sample: Sample, moment: Moment, progress: Progress) -> None:
+        """Examine a sample, and enter it in the ledger. The user's controls are heeded meanwhile."""
+        controls, received_at = self.controls, time.monotonic() - sample.transfer_seconds
+        is_saved = controls.take_save(received_at)
+
+        def heeding(status: str, fraction: float | None) -> None:
+            progress(status, fraction)
+            run.amend_again()
+            if controls.save_asked_at is not None and self.ledger.examined and not is_saved and run.alive:
+                raise _OvertakenError
+
+        try:
+            document = assemble(replace(sample.frames, reason=_SAMPLED), self.request.name, heeding, _ROW_STEP)
+            frame = examine(document, moment, heeding)
+        except _OvertakenError:
+            return
+        except InputError as error:
+            self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
+            controls.note_sample(None)
+            return
+        self.ledger = self.ledger.with_frame(frame)
+        controls.note_sample(frame)
+        for entry in self.ledger.news:
+            self._on_finding(watched_finding(entry.worst.finding, entry.track, moment))
+        if is_saved:
+            self._save(frame)
 
     def _count(self, run: Run) -> float:
         """Add the frames that were drawn since the last call, and return the seconds of the stalls since then."""

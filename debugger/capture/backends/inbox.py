@@ -1,6 +1,7 @@
 """Passes the agents' reports from Frida's or Playwright's thread to the thread that runs the capture."""
 
 import threading
+from collections.abc import Callable
 
 from msgspec import structs
 
@@ -14,6 +15,9 @@ class Inbox:
     def __init__(self) -> None:
         self.failure = ""
         """The first error that makes the capture impossible."""
+        self.on_save_key: Callable[[], object] = lambda: None
+        """Called when the user has pressed the key that saves a frame, in a page."""
+        self._save_presses: dict[int, int] = {}
         self._statuses: dict[int, Status] = {}
         self._lost_agents: list[int] = []
         self._lock = threading.Lock()
@@ -23,6 +27,9 @@ class Inbox:
             self.fail(FRAME_TOO_LARGE)
         if status.fault:
             self.fail(agent_failure(status.fault))
+        if status.save_presses > self._save_presses.get(status.agent, 0):
+            self._save_presses[status.agent] = status.save_presses
+            self.on_save_key()
         with self._lock:
             # Each recording is announced only once, so those of the replaced status are carried over.
             earlier = self._statuses[status.agent].recordings if status.agent in self._statuses else []
@@ -32,6 +39,7 @@ class Inbox:
         """Note that an agent is gone, so its recordings cannot be fetched."""
         with self._lock:
             self._statuses.pop(agent, None)
+            self._save_presses.pop(agent, None)
             self._lost_agents.append(agent)
 
     def fail(self, cause: str) -> None:

@@ -58,6 +58,8 @@ class Run(ABC):
         self.instructions = initial_instructions(request, patch, keep_first=capabilities.can_request_redraw)
         self.chosen: tuple[Candidate, ...] = ()
         """The recordings that `capture_first_frame` chose."""
+        self.amend: Callable[[Instructions], Instructions] = lambda instructions: instructions
+        """Has the last word on all instructions, whichever selector gives them."""
         self._expected = patch_options.expected if patch_options else ()
         self._capabilities = capabilities
         self._monitor = ActivityMonitor(counts_reads=not is_page)
@@ -142,7 +144,12 @@ class Run(ABC):
         """
         self._instruct(replace(self.instructions, hold_clock=held))
 
+    def amend_again(self) -> None:
+        """Pass on a change in what `amend` gives, at a time when no frame is awaited."""
+        self._instruct(self.instructions)
+
     def _instruct(self, instructions: Instructions) -> None:
+        instructions = self.amend(instructions)
         self._last_request_number = max(self._last_request_number, instructions.request_number)
         if instructions != self.instructions:
             self.instructions = instructions

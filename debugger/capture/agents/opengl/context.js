@@ -496,8 +496,8 @@ export class NativeContext extends BaseContext {
   }
 
   /** @type {NonNullable<Adapter['editFixedFunction']>} */
-  editFixedFunction(changes, z, cutoff) {
-    editFixedFunction(changes, z, cutoff);
+  editFixedFunction(changes, edit) {
+    editFixedFunction(changes, edit);
   }
 
   /** @type {Adapter['prepareWindowReplacement']} */

@@ -1,9 +1,13 @@
 // The fixed-function equivalents of reading a shader's samplers and of editing a shader.
 
-/** @import { Context } from '../recorder/adapter.js' */
+/** @import { Context, ShaderEdit } from '../recorder/adapter.js' */
 /** @import { StateChanges } from '../recorder/state_changes.js' */
 import { GL } from '../recorder/constants.js';
 import { c, withArray } from './entry_points.js';
+
+const FOG = { SWITCH: 0x0b60, START: 0x0b63, END: 0x0b64, MODE: 0x0b65, COLOR: 0x0b66, LINEAR: 0x2601 };
+/** Fog that thickens over this distance is equally thick throughout any scene. */
+const FOG_LENGTH = 1e12;
 
 /** @param {Context} context */
 export function fixedFunctionTextures(context) {
@@ -22,16 +26,32 @@ export function fixedFunctionTextures(context) {
 
 /**
  * @param {StateChanges} changes
- * @param {number[] | undefined} z [a, b, c] for the new z = a * z + b * w + c.
- * @param {number | undefined} cutoff
+ * @param {ShaderEdit} edit
  */
-export function editFixedFunction(changes, z, cutoff) {
+export function editFixedFunction(changes, { z, cutoff, tint }) {
   if (z) editDepthRow(changes, z);
+  if (tint) tintWithFog(changes, tint);
   if (!cutoff) return;
   changes.switch(true, GL.ALPHA_TEST);
   changes.setAll([GL.ALPHA_TEST_FUNC, GL.ALPHA_TEST_REF], [GL.GEQUAL, cutoff], (func, reference) =>
     c.AlphaFunc(func, reference),
   );
+}
+
+/**
+ * Fog is the one stage that mixes a constant into the color, after the textures and the lights.
+ * @param {StateChanges} changes
+ * @param {number[]} tint
+ */
+function tintWithFog(changes, [red, green, blue, share]) {
+  /** @type {(name: number, ...values: number[]) => void} */
+  const set = (name, ...values) =>
+    changes.setAll([name], values, (...given) => withArray(c.Fogfv, [name], new Float32Array(given)));
+  changes.switch(true, FOG.SWITCH);
+  set(FOG.MODE, FOG.LINEAR);
+  set(FOG.START, -share * FOG_LENGTH);
+  set(FOG.END, (1 - share) * FOG_LENGTH);
+  set(FOG.COLOR, red, green, blue, 1);
 }
 
 /**
