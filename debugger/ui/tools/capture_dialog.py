@@ -1,38 +1,26 @@
 """The Capture dialog: which program or page to run, which frame to capture, and the error if that fails."""
 
-import os
-import shlex
 import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
-from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QDialog,
-    QFileDialog,
-    QGridLayout,
-    QLabel,
-    QLineEdit,
-    QPlainTextEdit,
     QSpinBox,
-    QWidget,
 )
 
-from ....core.errors import DepthscopeError, InputError
+from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.findings import Finding
 from ....core.runtime.progress import Progress
 from ....core.scene import Origin, Scene
 from ...capture import CaptureBackend, Request
-from ...capture.backends.browser.address import address_of
-from ...capture.request import DEFAULT_TIMEOUT
 from ...workspace.storage import ConfirmDiscard
 from ..shell import Shell
-from ..widgets import button, column, mono_font, plain_label, row, with_accessible_name
+from ..widgets import with_accessible_name
+from .program_dialog import ProgramDialog
 
 _JOB = "capture"
 _FRAME_CHOICES = ("First stable frame with a 3D scene", "By number", "When I press Capture now")
@@ -44,88 +32,41 @@ _BACKENDS = {
 }
 _ABOUT_PROGRAM = "Depthscope runs the program, or attaches to it, and captures one frame. Its files are not changed."
 _ABOUT_PAGE = "Depthscope opens the page in a new browser profile and captures one frame. Its files are not changed."
-_MAX_PID_DIGITS = 9
 
 
-def _split_arguments(text: str) -> list[str]:
-    """Split as a POSIX shell does, but without comments. On Windows a backslash is not an escape."""
-    lexer = shlex.shlex(text, posix=True)
-    lexer.whitespace_split, lexer.commenters = True, ""
-    lexer.escape = "" if os.name == "nt" else "\\"
-    try:
-        return list(lexer)
-    except ValueError:
-        raise InputError("a quotation mark is not closed. Close it or remove it.", place="Arguments") from None
-
-
-def _default_folder(command: tuple[str, ...]) -> Path:
-    """Return the folder of the Python script, or else of the program, if it was given as an absolute path."""
-    paths = [Path(command[0]), *(Path(word) for word in command[1:] if word.endswith(".py"))]
-    return next((path.parent for path in reversed(paths) if path.is_absolute() and path.exists()), Path.cwd())
-
-
-class CaptureDialog(QDialog):
+class CaptureDialog(ProgramDialog):
     """Created once and kept, so that the user can change the program and capture it again."""
 
     def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
-        super().__init__(window)
-        self.setWindowTitle("Capture a frame")
-        self._window, self._confirm_discard, self._jobs = window, confirm_discard, window.workspace.jobs
+        super().__init__(window, "Capture a frame", "&Run")
+        self._confirm_discard, self._jobs = confirm_discard, window.workspace.jobs
         self._capture_now = threading.Event()
         self._waits_for_user = False
         self._so_far = deque[Document](maxlen=1)
         """The capture as far as it has been measured, which Stop keeps."""
 
-        self.program = self._remembered_field("program", "A script, program, page, URL or process ID")
-        self.arguments = self._remembered_field(
-            "arguments", "As in a shell. For an interpreter, start with the script."
-        )
-        self.folder = self._remembered_field("folder", "The folder of the script or program")
-        self.browser = self._remembered_field("browser", "Chromium, Chrome or Edge, whichever is found")
-        self._rows: dict[QWidget, list[QWidget]] = {}
         self.frame_choice, self.backend = QComboBox(), QComboBox()
         self.frame_choice.addItems(_FRAME_CHOICES)
         self.backend.addItems(list(_BACKENDS.values()))
         self.frame = with_accessible_name(QSpinBox(minimum=0, maximum=2**31 - 1), "Frame number", "Counted from 0")
-        self.timeout = QSpinBox(minimum=1, maximum=3600, suffix=" s")
-        self.timeout.setValue(round(DEFAULT_TIMEOUT))
         self.keep_running = QCheckBox("&Keep the program running, to try fixes in it")
         self.keep_running.setChecked(True)
         self.prove = QCheckBox("Pro&ve fixes in the program now, and look for flicker and shadow acne")
         self._baseline_findings: list[Finding] | None = None
         self._captured_scene: Scene | None = None
         """The scene that was last captured with the command that is now in the form."""
-        self._form = self._make_form()
-        self.status = plain_label(_ABOUT_PROGRAM, wrap=True)
-        self.output = with_accessible_name(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "The program's output")
-        self.output.setFont(mono_font())
-        self.output.hide()
-        self.run_button, self.stop_button = button("&Run", self._run), button("&Close", self._stop_or_close)
-        self.run_button.setDefault(True)
-        self.stop_button.setAutoDefault(False)  # otherwise it stays the default once it has had the focus
-        layout = column(self._form, self.status, self.output, margins=(12, 12, 12, 12), spacing=10)
-        layout.setStretchFactor(self.output, 100)
-        layout.addStretch(1)
-        layout.addLayout(row(None, self.run_button, self.stop_button))
-        self.setLayout(layout)
-        self.setMinimumWidth(36 * self.fontMetrics().height())
-
-        self._progress_timer = QTimer(self, interval=200)
-        self._progress_timer.timeout.connect(self._show_progress)
-        self.program.textChanged.connect(self._update_fields)
         for field in (self.program, self.arguments, self.folder, self.browser):
             field.textChanged.connect(self._forget_capture)
         self.frame_choice.currentIndexChanged.connect(self._update_buttons)
         self.finished.connect(self._stop)
-        self._is_page = False
-        self._update_fields()
+        self._program_fields.append(self.backend)
+        self.lay_out(
+            [("&Frame", self.frame_choice, self.frame), ("Back&end", self.backend)], [self.keep_running, self.prove]
+        )
 
     def present(self) -> None:
         self._baseline_findings = None
-        self.show()
-        self.raise_()
-        self.activateWindow()
-        self.program.setFocus()
+        super().present()
 
     def open_page(self, address: str) -> None:
         """Open a page in a visible browser, and wait for the user to press Capture now."""
@@ -154,84 +95,31 @@ class CaptureDialog(QDialog):
         self.keep_running.setChecked(True)
         self.present()
 
-    def _remembered_field(self, key: str, hint: str) -> QLineEdit:
-        return QLineEdit(str(self._window.settings.value(f"capture/{key}", "")), placeholderText=hint)
-
-    def _make_form(self) -> QWidget:
-        browse = button("&Browse…", lambda: self._browse(self.program, QFileDialog.FileMode.ExistingFile))
-        choose = button("Ch&oose…", lambda: self._browse(self.folder, QFileDialog.FileMode.Directory))
-        lines = (
-            ("&Program", self.program, row(self.program, browse)),
-            ("&Arguments", self.arguments, row(self.arguments)),
-            ("Work&ing folder", self.folder, row(self.folder, choose)),
-            ("Bro&wser", self.browser, row(self.browser)),
-            ("&Frame", self.frame_choice, row(self.frame_choice, self.frame, None)),
-            ("Back&end", self.backend, row(self.backend, None)),
-            ("&Timeout", self.timeout, row(self.timeout, None)),
-        )
-        form = QWidget()
-        grid = QGridLayout(form)
-        grid.setContentsMargins(0, 0, 0, 0)
-        for number, (text, field, line) in enumerate(lines):
-            label = QLabel(text)
-            label.setBuddy(field)
-            grid.addWidget(label, number, 0)
-            grid.addLayout(line, number, 1)
-            self._rows[field] = [label, field, choose] if field is self.folder else [label, field]
-        grid.addLayout(column(self.keep_running, self.prove), len(lines), 1)
-        for browse_button in (browse, choose):
-            browse_button.setAutoDefault(False)
-        return form
-
-    def _browse(self, field: QLineEdit, mode: QFileDialog.FileMode) -> None:
-        dialog = QFileDialog(self, "Capture a frame", field.text())
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.setFileMode(mode)
-        dialog.setOption(QFileDialog.Option.DontResolveSymlinks)  # a virtual environment's Python is a symlink
-        dialog.fileSelected.connect(field.setText)
-        dialog.open()
-
-    def _program_text(self) -> str:
-        return os.path.expanduser(self.program.text().strip().strip('"'))
-
-    def _update_fields(self) -> None:
-        """Show the fields for a web page or those for a program, according to what has been typed."""
-        page = address_of(self._program_text()) is not None
-        for field in (self.arguments, self.folder, self.backend, self.browser):
-            for widget in self._rows[field]:
-                widget.setVisible(page == (field is self.browser))
-        if page != self._is_page:
-            self.frame_choice.setCurrentIndex(_ON_REQUEST if page else _AUTOMATIC)
-            self._is_page = page
-            self._set_status(self._about_text())
-        self._update_buttons()
-
     def _about_text(self) -> str:
         return _ABOUT_PAGE if self._is_page else _ABOUT_PROGRAM
 
+    @property
+    def _is_running(self) -> bool:
+        return self._jobs.busy(_JOB)
+
+    def _on_kind_changed(self) -> None:
+        self.frame_choice.setCurrentIndex(_ON_REQUEST if self._is_page else _AUTOMATIC)
+
     def _update_buttons(self) -> None:
-        running = self._jobs.busy(_JOB)
-        waiting = running and self._waits_for_user and not self._capture_now.is_set()
-        self._form.setEnabled(not running)
+        super()._update_buttons()
+        awaits_user = self._is_running and self._waits_for_user
         self.frame.setVisible(self.frame_choice.currentIndex() == _NUMBERED)
-        self.run_button.setText("Capture &now" if running and self._waits_for_user else "&Run")
-        self.run_button.setEnabled(waiting or (not running and bool(self.program.text().strip())))
-        self.stop_button.setText("&Stop" if running else "&Close")
+        self.run_button.setText("Capture &now" if awaits_user else "&Run")
+        if awaits_user:
+            self.run_button.setEnabled(not self._capture_now.is_set())
 
     def _request(self) -> Request:
-        program, frame_choice = self._program_text(), self.frame_choice.currentIndex()
-        frame = self.frame.value() if frame_choice == _NUMBERED else None
-        request = Request((program,), frame, timeout=self.timeout.value())
-        if frame_choice == _ON_REQUEST:
+        request, frame_choice = super()._request(), self.frame_choice.currentIndex()
+        if frame_choice == _NUMBERED:
+            request = replace(request, frame=self.frame.value())
+        elif frame_choice == _ON_REQUEST:
             request = replace(request, ready=self._capture_now.is_set, steered=True)
-        if self._is_page:
-            return replace(request, browser=self.browser.text().strip().strip('"') or None, visible=True)
-
-        command = (program, *_split_arguments(self.arguments.text()))
-        folder = Path(os.path.expanduser(self.folder.text().strip() or _default_folder(command)))
-        pid = int(program) if program.isdecimal() and len(program) <= _MAX_PID_DIGITS else None
-        backend = list(_BACKENDS)[self.backend.currentIndex()]
-        return replace(request, command=command if pid is None else (), backend=backend, folder=folder, pid=pid)
+        return request if self._is_page else replace(request, backend=list(_BACKENDS)[self.backend.currentIndex()])
 
     def _run(self) -> None:
         if self._jobs.busy(_JOB):
@@ -244,8 +132,7 @@ class CaptureDialog(QDialog):
         except InputError as error:
             self._on_failed(error)
             return
-        for key in ("program", "arguments", "folder", "browser"):
-            self._window.settings.setValue(f"capture/{key}", getattr(self, key).text())
+        self._remember_fields()
         self._waits_for_user = request.ready is not None
         self._set_status(f"Starting {request.name}…")
         self._jobs.submit(_JOB, self._capture_job(request), self._on_captured, self._on_failed)
@@ -285,16 +172,6 @@ class CaptureDialog(QDialog):
         elif progress_text:
             self.status.setText(f"{progress_text}…")
 
-    def _set_status(self, text: str, output: str = "") -> None:
-        self._progress_timer.stop()
-        self.status.setText(text)
-        self.output.setPlainText(output)
-        self.output.verticalScrollBar().setValue(self.output.verticalScrollBar().maximum())
-        if self.output.isHidden() == bool(output):
-            self.output.setVisible(bool(output))
-            self.resize(self.width(), self.sizeHint().height())
-        self._update_buttons()
-
     def _on_captured(self, document: Document) -> None:
         workspace = self._window.workspace
         baseline = self._baseline_findings
@@ -316,11 +193,8 @@ class CaptureDialog(QDialog):
         self._confirm_discard(adopt)
 
     def _on_failed(self, error: Exception) -> None:
-        cause, _, output = str(error).partition("\n")
         self._window.workspace.live_patch.end()
-        self._set_status(cause, output)
-        if not isinstance(error, DepthscopeError):
-            self._window.show_error(error)
+        self._show_failure(error)
 
     def _stop(self) -> None:
         if self._jobs.busy(_JOB):
