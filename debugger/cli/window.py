@@ -5,12 +5,17 @@ import difflib
 import os
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...core.errors import MissingSystemError, pip_command
 from ...core.files.disk import require_file
 from . import COMMANDS
 from .input_file import FILE_HELP, add_frame_option, add_override_options, apply_overrides, select_frame
 from .wildcards import one_path
+
+if TYPE_CHECKING:
+    from ...core.results.document import Document
+    from ..workspace.storage import FrameOfRun
 
 _LINUX_LIBRARIES_ADVICE = (
     "On Debian and Ubuntu, Qt needs `sudo apt install libegl1 libgl1 libglib2.0-0 libdbus-1-3 libfontconfig1 "
@@ -49,9 +54,15 @@ def run(arguments: argparse.Namespace) -> int:
         f"the window could not be opened on this display. {_display_advice()}\n"
         f"If the display works, a library may be missing. {_libraries_advice()}"
     )
-    return app.run(
-        arguments.file, lambda document: apply_overrides(select_frame(document, arguments.kept_frame), arguments)
-    )
+    return app.run(arguments.file, lambda document: adjusted(document, arguments))
+
+
+def adjusted(document: "Document", arguments: argparse.Namespace) -> "FrameOfRun":
+    """The window keeps a watched run whole. --frame only chooses the frame that it shows first."""
+    from ..workspace.storage import FrameOfRun
+
+    select_frame(document, arguments.kept_frame)  # raises if there is no such frame
+    return FrameOfRun(apply_overrides(document, arguments), arguments.kept_frame or 0)
 
 
 def _display_advice() -> str:

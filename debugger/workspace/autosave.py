@@ -36,7 +36,9 @@ def write_autosave(folder: Path, document: Document, path: Path | None) -> None:
     """Write the autosave. `path` is the file that the edits belong to."""
     draws = [step for step in document.scene.steps if isinstance(step, Draw)]
     inline_primitives = sum(len(draw.mesh) for draw in draws if not (draw.source and draw.source.mesh is draw.mesh))
-    needs_bundle = inline_primitives > _MAX_INLINE_PRIMITIVES or document.readback or document.targets
+    needs_bundle = (
+        inline_primitives > _MAX_INLINE_PRIMITIVES or document.readback or document.targets or document.watched
+    )
     suffix = BUNDLE_SUFFIX if needs_bundle else SCENE_SUFFIX
     write_document(document, folder / f"draft{suffix}")
     metadata = {"suffix": suffix, "path": path and str(path), "notes": document.notes, "pins": document.pins}

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +13,21 @@ from ...core.runtime.progress import Progress
 from ...core.scene import Draw, Scene
 from ..opening import open_document
 from .document_model import DocumentModel
+from .kept_frames import KeptFrame, KeptFrames
 from .navigation import with_pose_of
 from .signals import Signal
 
 SCENE_SUFFIX, BUNDLE_SUFFIX = ".toml", ".depthscope"
-Adjust = Callable[[Document], Document]
+
+
+class FrameOfRun(NamedTuple):
+    """A document, and which of its kept frames to show."""
+
+    document: Document
+    number: int = 0
+
+
+Adjust = Callable[[Document], Document | FrameOfRun]
 """Applies the command line's overrides to a document that has been read."""
 ConfirmDiscard = Callable[[Callable[[], object]], object]
 """Calls its argument once unsaved edits are saved or discarded. It never calls it if the user cancels."""
@@ -44,6 +53,7 @@ class Storage:
         """Why the changed file could not be reloaded."""
         self.reloading = False
         """True while `opened` and the other signals are being emitted for a reload, rather than for another file."""
+        self.kept = KeptFrames(model)
         self._model = model
         self._adjust: Adjust | None = None
         self._saved = _SavedState(0, Scene(), "")
@@ -72,6 +82,11 @@ class Storage:
         """Whether closing would lose something. Moving the camera counts only in the user's own scene file."""
         return self.edited or (self.saves_in_place and self._model.scene.camera != self._saved.scene.camera)
 
+    @property
+    def document_to_save(self) -> Document:
+        """A watched run is saved whole, whichever of its frames and passes is shown."""
+        return self.kept.in_order() if self.kept.run else self._model.document
+
     def open(
         self,
         path: Path,
@@ -85,9 +100,12 @@ class Storage:
         """
         path, version = Path(os.path.abspath(path)), self._version
 
-        def done(loaded: tuple[Document, _Stamps]) -> None:
-            document, stamps = loaded
-            install = partial(self._install, document, path, adjust, stamps, unsaved=False)
+        def done(loaded: tuple[FrameOfRun, _Stamps]) -> None:
+            opened, stamps = loaded
+
+            def install() -> None:
+                self._install(self.kept.open(*opened), path, adjust, stamps, unsaved=False)
+
             if confirm and self._version != version:
                 confirm(install)
             else:
@@ -99,25 +117,43 @@ class Storage:
         """Open a document that is in memory. `path` is its file, and `unsaved` means that it differs from the file."""
         path = path and Path(os.path.abspath(path))
         self._model.jobs.cancel("open")
-        self._install(document, path, None, _read_stamps(_watched_files(path, document.scene)), unsaved=unsaved)
+        stamps = _read_stamps(_watched_files(path, document.scene))
+        self._install(self.kept.open(document, 0), path, None, stamps, unsaved=unsaved)
+
+    def show_frame(self, frame: KeptFrame) -> None:
+        """Switch to a kept frame of the open run. Edits of the frame that is left become a frame of their own."""
+        is_unsaved, conflict = self.edited, self.conflict
+        self._install(self.kept.choose(frame), self.path, self._adjust, self._stamps, is_unsaved, conflict)
+
+    def update_run(self, document: Document) -> None:
+        """Replace the open run by a later state of it. The frame that is shown stays as it is."""
+        was_saved = not self.edited
+        self.kept.update(document)
+        self._saved = self._saved._replace(revision=None)
+        self.kept.changed.emit()
+        if was_saved:
+            self.changed.emit()
 
     def show_target(self, target: Document) -> None:
         """Switch to another depth target of the captured frame."""
-        self._install(target, self.path, self._adjust, self._stamps, unsaved=False)
+        self._install(target, self.path, self._adjust, self._stamps, unsaved=bool(self.kept.run) and self.edited)
 
     def save(self, path: Path, then: Callable[[], object] | None = None) -> None:
         """Write a scene file or a bundle, according to the suffix. The write is atomic and in the background."""
         model, path = self._model, Path(os.path.abspath(path))
-        document, stack, revision = model.document, model.undo_stack, model.undo_stack.revision
+        is_scene_file, run = path.suffix.lower() == SCENE_SUFFIX, self.kept.run
+        document = model.document if is_scene_file else self.document_to_save
+        stack, saved = model.undo_stack, _SavedState(model.undo_stack.revision, model.scene, model.notes)
 
         def write(_progress: Progress) -> _Stamps:
             write_document(document, path)
             return _read_stamps(_watched_files(path, document.scene))
 
         def done(stamps: _Stamps) -> None:
-            if model.undo_stack is stack:
+            # A scene file holds only the shown scene of a run, which therefore stays unsaved.
+            if model.undo_stack is stack and self.kept.run is run and not (run and is_scene_file):
                 self.path, self._adjust, self._stamps = path, None, stamps
-                self._saved = _SavedState(revision, document.scene, document.notes)
+                self._saved = saved
                 self.conflict, self.reload_error = False, ""
                 self.changed.emit()
             if then:
@@ -149,12 +185,12 @@ class Storage:
         if path is None:
             return
 
-        def done(loaded: tuple[Document, _Stamps]) -> None:
+        def done(loaded: tuple[FrameOfRun, _Stamps]) -> None:
             if keep_edits and self.edited:
                 self.conflict = True
                 self.changed.emit()
                 return
-            document, stamps = loaded
+            document, stamps = self.kept.open(loaded[0].document, self.kept.number), loaded[1]
             user_camera, saved_camera = model.scene.camera, self._saved.scene.camera
             same_size = document.scene.framebuffer.size == model.scene.framebuffer.size
             view = model.view if same_size else replace(model.view, region=None)
@@ -190,27 +226,35 @@ class Storage:
         self,
         path: Path,
         adjust: Adjust | None,
-        done: Callable[[tuple[Document, _Stamps]], object],
+        done: Callable[[tuple[FrameOfRun, _Stamps]], object],
         failed: Callable[[Exception], object] | None,
     ) -> None:
-        def read(progress: Progress) -> tuple[Document, _Stamps]:
+        def read(progress: Progress) -> tuple[FrameOfRun, _Stamps]:
             before = _read_stamps([path])  # taken first, so that a change during the read triggers a reload
             document = open_document(path, progress)
             try:
-                document = adjust(document) if adjust else document
+                adjusted = adjust(document) if adjust else document
             except InputError as error:
                 raise InputError(error.cause, path, error.place) from None
-            return document, _read_stamps(_watched_files(path, document.scene)) | before
+            opened = adjusted if isinstance(adjusted, FrameOfRun) else FrameOfRun(adjusted)
+            return opened, _read_stamps(_watched_files(path, opened.document.scene)) | before
 
         self._model.jobs.cancel("open")
         self._model.jobs.submit("open", read, done, failed, title=f"Opening {path.name}", cancellable=True)
 
     def _install(
-        self, document: Document, path: Path | None, adjust: Adjust | None, stamps: _Stamps, unsaved: bool
+        self,
+        document: Document,
+        path: Path | None,
+        adjust: Adjust | None,
+        stamps: _Stamps,
+        unsaved: bool,
+        conflict: bool = False,
     ) -> None:
         self.path, self._adjust, self._stamps, self._unsaved = path, adjust, stamps, unsaved
-        self.conflict, self.reload_error = False, ""
+        self.conflict, self.reload_error = conflict, ""
         self._model.set_document(document)
+        self.kept.changed.emit()
         self.changed.emit()
 
     def _mark_opened(self) -> None:

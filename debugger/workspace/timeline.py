@@ -1,0 +1,123 @@
+"""Moves through the open watched run, by its frames or by its findings, and says what each of them is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ...core.results.document import Document
+from ...core.results.findings import Finding
+from ...core.results.watched import Interval, Track
+from ...core.runtime.progress import Progress
+from .diagnosis import Diagnosis
+from .document_model import DocumentModel
+from .kept_frames import KeptFrame
+from .storage import Storage
+
+_RANKS = "Error", "Question", "Note"
+_MAX_LISTED = 3
+
+
+class Timeline:
+    def __init__(self, model: DocumentModel, storage: Storage, diagnosis: Diagnosis) -> None:
+        self.kept = storage.kept
+        self._model, self._storage, self._diagnosis = model, storage, diagnosis
+        self._wanted: Track | None = None
+        """The finding to select as soon as the check has found it."""
+        diagnosis.judge_in_run = self._judge
+        diagnosis.changed.connect(self._select_wanted)
+        model.opened.connect(self._forget_wanted)
+
+    @property
+    def by_time(self) -> list[KeptFrame]:
+        return sorted(self.kept.frames, key=lambda frame: frame.moment.time)
+
+    @property
+    def tracks(self) -> tuple[Track, ...]:
+        return self.kept.run.tracks if self.kept.run else ()
+
+    @property
+    def selected(self) -> Track | None:
+        from ...core.diagnose.watched.kept_frame import belongs_to
+
+        finding = self._diagnosis.selected
+        return self._wanted or next((track for track in self.tracks if finding and belongs_to(finding, track)), None)
+
+    def show_frame(self, frame: KeptFrame) -> None:
+        if frame is not self.kept.shown:
+            self._storage.show_frame(frame)
+
+    def step_frame(self, by: int) -> None:
+        """Show the next frame in time, or with -1 the previous one."""
+        frames = self.by_time
+        if self.kept.shown and 0 <= (index := frames.index(self.kept.shown) + by) < len(frames):
+            self.show_frame(frames[index])
+
+    def show_finding(self, track: Track) -> None:
+        """Show a finding's worst frame, in the pass that has it, and select it."""
+        frame = self.kept.frames[track.frame]
+        target = _target_with(track, frame.document)
+        if frame is not self.kept.shown or self._model.scene != target.scene:
+            self._storage.show_frame(frame)
+            if other := next((it for it in self._model.targets[1:] if it.scene is target.scene), None):
+                self._storage.show_target(other)
+        self._wanted = track
+        self._select_wanted()
+
+    def step_finding(self, by: int) -> None:
+        if tracks := self.tracks:
+            index = tracks.index(selected) + by if (selected := self.selected) in tracks else min(by, 0)
+            self.show_finding(tracks[index % len(tracks)])
+
+    def _forget_wanted(self) -> None:
+        self._wanted = None
+
+    def _select_wanted(self) -> None:
+        diagnosis, track = self._diagnosis, self._wanted
+        if track and diagnosis.is_current:
+            from ...core.diagnose.watched.kept_frame import belongs_to
+
+            finding = next((finding for finding in diagnosis.findings if belongs_to(finding, track)), None)
+            if finding or diagnosis.is_complete:
+                self._wanted = None
+            if finding:
+                diagnosis.select(finding)
+
+    def _judge(self) -> Callable[[list[Finding], Progress], list[Finding]] | None:
+        """Return what turns the open target's findings into the run's, on any thread. None if no run is open."""
+        kept, captured = self.kept, self._model.original.captured
+        if not (kept.run and captured):
+            return None
+        run = replace(kept.run, moments=tuple(frame.moment for frame in kept.frames))
+        frames, index = [frame.document for frame in kept.frames], kept.number
+
+        def judge(found: list[Finding], progress: Progress) -> list[Finding]:
+            from ...core.diagnose.watched.kept_frame import findings_in_run
+
+            return findings_in_run([replace(it, target=captured.name) for it in found], run, frames, index, progress)
+
+        return judge
+
+
+def name_track(track: Track) -> str:
+    """Such as "Error: z-fight of road and ground"."""
+    marks = sorted(track.main_marks or track.marks, key=lambda mark: (-len(mark), mark))
+    kind, *names = marks[0] if marks and marks[0] else ("finding",)
+    more = f", and {len(marks) - 1:,} more" if len(marks) > 1 else ""
+    return f"{_RANKS[min(track.rank, 2)]}: {kind}{' of ' if names else ''}{' and '.join(names[:_MAX_LISTED])}{more}"
+
+
+def describe_seen(seen: tuple[Interval, ...]) -> str:
+    """Such as "Seen 1.5–3.0 s, 8.2 s"."""
+    spans = [f"{start:.1f} s" if start == end else f"{start:.1f}–{end:.1f} s" for start, end in seen[:_MAX_LISTED]]
+    more = f", and {len(seen) - _MAX_LISTED:,} more" if len(seen) > _MAX_LISTED else ""
+    return f"Seen {', '.join(spans)}{more}"
+
+
+def _target_with(track: Track, frame: Document) -> Document:
+    """A track names its surfaces, but not its target."""
+    from ...core.diagnose.formatting import without_serial
+
+    names = {name for _, *names in track.marks for name in names}
+    targets = *frame.presented_targets, *frame.targets
+    return max(targets, key=lambda it: len(names & {without_serial(step.name) for step in it.scene.steps}))
