@@ -8,6 +8,8 @@ from functools import lru_cache
 from ..results.findings import Cause, Finding
 
 OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
+DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
+COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
 
 CAUSE_TITLES = {cause: cause.heading for cause in Cause}
 
@@ -23,7 +25,8 @@ def headline(finding: Finding) -> str:
 
 @lru_cache(maxsize=2048)  # each stage of a check lists the same facts again
 def _headline(fact: str, names: tuple[str, ...]) -> str:
-    return with_short_names(first_sentence(fact.removeprefix(OFFSCREEN).lstrip(), names), names)
+    fact = fact.removeprefix(OFFSCREEN).removeprefix(DOUBTFUL).removeprefix(COVERED_UP).lstrip()
+    return with_short_names(first_sentence(fact, names), names)
 
 
 def first_sentence(text: str, names: Iterable[str] = ()) -> str:

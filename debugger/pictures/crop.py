@@ -10,7 +10,7 @@ from ...core.results.document import Document, Pixel
 from ...core.results.findings import Finding
 from ...core.results.frames import Backend
 from .legend import Pixels
-from .side import Side
+from .side import Side, clearest_pixel
 
 _CONTEXT = 1.6
 """A crop is this many times as large as the finding, so that its surroundings show where it is."""
@@ -28,9 +28,11 @@ class Crop(NamedTuple):
     """False if the CPU core drew it."""
 
 
-def finding_crop(finding: Finding, target: Document, size: tuple[int, int], cpu: Backend) -> Crop:
+def finding_crop(
+    finding: Finding, target: Document, size: tuple[int, int], cpu: Backend, *, on_stripe: bool = False
+) -> Crop:
     """`target` holds the scene that was checked: see `target_of`. `cpu` renders it if the program's picture cannot be
-    used, which is slow."""
+    used, which is slow. With `on_stripe`, a model's crop is of its `clearest_pixel`."""
     scene, captured = target.scene, target.captured
     picture = captured.picture if captured and not finding.camera else None
     # A scene that was edited has lost its readback, and its draws are no longer where they were.
@@ -39,7 +41,8 @@ def finding_crop(finding: Finding, target: Document, size: tuple[int, int], cpu:
     if picture is None or not is_programs:
         from .shading import shaded  # this imports numba
 
-        picture = shaded(Side(replace(scene, camera=finding.camera or scene.camera), cpu))
+        picture = shaded(side := Side(replace(scene, camera=finding.camera or scene.camera), cpu))
+        finding = replace(finding, pixel=clearest_pixel(finding, [side])) if on_stripe else finding
 
     left, bottom, right, top = box = crop_box(finding, scene.framebuffer.size, size)
     zoom = min(size[0] / (right - left), size[1] / (top - bottom))

@@ -5,6 +5,7 @@ Nothing here imports Qt. `Workspace` is the entry point, and `debugger.ui` is a 
 
 from collections.abc import Callable
 
+from ...core.results.document import Document
 from .backends import PaneSource
 from .crops import Crops
 from .descriptions import Descriptions
@@ -15,6 +16,7 @@ from .inspector import InspectorModel
 from .live_patch import LivePatchController
 from .repair import RepairModel
 from .storage import Storage
+from .timeline import Timeline
 from .viewer import ViewerModel
 from .why import Why
 
@@ -31,8 +33,14 @@ class Workspace(DocumentModel):
         self.diagnosis = Diagnosis(self, self.storage)
         self.why = Why(self, self.diagnosis)
         self.crops = Crops(self, self.diagnosis)
+        self.timeline = Timeline(self, self.storage, self.diagnosis)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
         self.repair = RepairModel(self, self.storage)
         self.viewer = ViewerModel(self, self.storage, self.diagnosis)
         self.inspector = InspectorModel(self, self.viewer)
+
+    @property
+    def document(self) -> Document:
+        """With a watched run open, its frame 0 is the one that is shown, and `watched` is numbered to match."""
+        return self.storage.kept.shown_first() if self.storage.kept.run else super().document

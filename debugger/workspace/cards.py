@@ -4,17 +4,17 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from ...core.diagnose.formatting import count_pixels, counted, join_words, list_surfaces
+from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.diagnose.headline import CAUSE_TITLES, OFFSCREEN, headline, with_short_names
 from ...core.results.document import Document
 from ...core.results.finding_target import frame_of_finding, target_of
 from ...core.results.findings import Finding, Fix, Severity
 from ...core.results.watched import WatchedFinding
 from ...core.scene import Origin
+from ..phrases import describe_sightings
 from .diagnosis import Diagnosis
 from .why import Answer
 
-_MAX_LISTED_TIMES = 3
 _NOTHING_FOUND = (
     "No z-fighting or depth-state errors were found in this view. If a pixel looks wrong, right-click it to ask why."
 )
@@ -70,7 +70,8 @@ def finding_cards(diagnosis: Diagnosis) -> list[Card]:
             continue
         is_model = document.scene.origin is Origin.MODEL
         is_counted = finding.pixels or (diagnosis.is_complete and finding.where is not None)
-        facts = [_pass_name(document, finding), _times(finding)]
+        seen = finding.seen if isinstance(finding, WatchedFinding) else ()
+        facts = [describe_sightings(seen).rstrip(".") if seen else "", _pass_name(document, finding)]
         facts.append(count_pixels(finding.pixels, finding.visible) if is_counted else "")
         title = f"{number}. {title}" if is_model else title  # as on the model's markers
         evidence = _evidence(finding, is_model)
@@ -156,20 +157,11 @@ def _pass_name(document: Document, finding: Finding) -> str:
     return f"in {name}" + " (off-screen)" * finding.message.startswith(OFFSCREEN)
 
 
-def _times(finding: Finding, most: int | None = _MAX_LISTED_TIMES) -> str:
-    if not isinstance(finding, WatchedFinding) or not finding.seen:
-        return ""
-    times = ["–".join(dict.fromkeys(f"{time:.1f}" for time in span)) + " s" for span in finding.seen[:most]]
-    if more := len(finding.seen) - len(times):
-        times.append(counted(more, "more time"))
-    return f"seen at {join_words(times)}"
-
-
 def _evidence(finding: Finding, is_model: bool) -> str:
     surfaces = "\n".join(f"• {line}" for line in list_surfaces([each.summary for each in finding.surfaces]))
     location = [f"Cause: {finding.cause}."]
     if isinstance(finding, WatchedFinding):
-        location.append(f"It was {_times(finding, None)}, and is shown at {finding.time:.1f} s.")
+        location.append(f"Its worst frame is at {finding.time:.1f} s.")
     if finding.position and is_model:
         location.append(f"Position: ({', '.join(f'{coordinate:.4g}' for coordinate in finding.position)}).")
     if finding.camera:

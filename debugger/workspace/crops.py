@@ -70,7 +70,7 @@ class Crops:
             if not isinstance(error, DepthscopeError):
                 jobs.failed.emit(error)
 
-        jobs.submit(_JOB, lambda _: finding_crop(finding, target, CROP_SIZE, cpu), done, failed)
+        jobs.submit(_JOB, lambda _: finding_crop(finding, target, CROP_SIZE, cpu, on_stripe=True), done, failed)
 
     def _forget_other_document(self) -> None:
         if self._document is not self._diagnosis.document:

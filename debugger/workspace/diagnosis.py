@@ -12,6 +12,7 @@ from ...core.errors import DepthscopeError
 from ...core.results.document import Document
 from ...core.results.finding_target import target_of
 from ...core.results.findings import Finding, Fix
+from ...core.results.watched import WatchedRun
 from ...core.runtime.progress import Cancelled, Progress, silent
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
@@ -56,6 +57,11 @@ class Diagnosis:
         """The fixed scene that the panes show instead of the real one. None while the preview shows "before"."""
         self._model, self._storage = model, storage
         self._document_check = DocumentCheck(model.original)
+        self._checked_document = model.original
+        self._run: WatchedRun | None = None
+        """The state of the open run that the latest check was given."""
+        self._latest_run: WatchedRun | None = None
+        """It is ahead of `_run` while a run that is being watched waits for its next check."""
         self._edits: Edits = {}
         """Those that the latest check was given."""
         self._checked_edits: Edits | None = None
@@ -72,11 +78,12 @@ class Diagnosis:
         model.scene_changed.connect(self._on_scene_changed)
         model.backends.changed.connect(self._on_scene_changed)
         model.live_results_changed.connect(self._on_live_results_changed)
+        storage.kept.changed.connect(self._follow_run_when_free)
 
     @property
     def document(self) -> Document:
-        """The whole document as it was opened, whichever pass or frame of it is shown."""
-        return self._document_check.document
+        """The whole document that `findings` describe, without its edits, whichever pass or frame is shown."""
+        return self._checked_document
 
     @property
     def findings_here(self) -> list[Finding]:
@@ -98,11 +105,13 @@ class Diagnosis:
         if self._model.scene == self._finding_scene:
             self.select(None)
         key = key_of(target_of(self.document, finding))
-        frame = next(it for it in self._document_check.frames if key in map(key_of, (it, *it.targets)))
-        if key not in map(key_of, self._model.targets):
-            self._storage.show_target(frame)
+        for frame in self._storage.kept.frames:
+            if frame is not self._storage.kept.shown and key in map(key_of, (frame.document, *frame.document.targets)):
+                self._storage.show_frame(frame)
+                break
         if key != key_of(self._model.original):
-            self._storage.show_target(next(it for it in self._model.targets if key_of(it) == key))
+            for target in (it for it in self._model.targets if key_of(it) == key):
+                self._storage.show_target(target)
 
     @property
     def highlight(self) -> NDArray[np.int32] | None:
@@ -122,7 +131,7 @@ class Diagnosis:
         if finding:
             self.go_to(finding)
         model, old_camera = self._model, self._model.scene.camera
-        if not (self.is_current and self._checked_scene):
+        if not (self.is_current and self._checked_scene) or (finding and not self.is_here(finding)):
             self.preview(None)
             return
         self.selected, self.preview_fix, self.preview_scene = finding, None, None
@@ -143,12 +152,14 @@ class Diagnosis:
         if finding and finding is not self.selected:
             self.select(finding)
         was_previewing = self.preview_fix is not None
-        self.preview_fix = fix if fix and (was_previewing or self.can_use(fix)) else None
+        is_usable = fix and (was_previewing or self.can_use(fix)) and (finding is None or self.is_here(finding))
+        self.preview_fix = fix if is_usable else None
         self.preview_scene = self._scene_with_fix(self.preview_fix) if self.preview_fix else None
         if was_previewing and not (self.preview_fix or self.is_current):
             self._on_scene_changed()  # the camera moved during the preview, which postponed the check
         else:
             self.changed.emit()
+        self._follow_run_when_free()
 
     def flip(self) -> None:
         """Switch the preview between before and after the fix."""
@@ -169,7 +180,7 @@ class Diagnosis:
         """Apply a fix as an undoable edit. A fix for an earlier scene is ignored, since it would lose later edits."""
         if finding := next((it for it in self.findings if fix in it.fixes), None):
             self.go_to(finding)
-        if self.can_use(fix):
+        if self.can_use(fix) and (finding is None or self.is_here(finding)):
             scene = self._scene_with_fix(fix, keep_finding_planes=False)
             self.preview_fix = self.preview_scene = None
             self._model.edit(scene, "Apply fix")
@@ -225,17 +236,49 @@ class Diagnosis:
     def _on_opened(self) -> None:
         model, self._has_document = self._model, True
         self.selected = self.preview_fix = self.preview_scene = self._offered = None
-        main = model.targets[0] if model.targets else model.original
-        if (model.targets or self.document.watched) and self._document_check.holds(main):
+        main, run = model.targets[0] if model.targets else model.original, self._storage.kept.run
+        is_known = self._document_check.holds(main)
+        is_same_run = run and self._run and (is_known or run is self._latest_run)
+        if is_same_run or (is_known and model.targets and not (run or self._run)):
             # Only another pass or frame is shown. The edits of a frame that is left go with it.
             edits, keys = self._edits, set(map(key_of, (main, *model.targets)))
             self._edits = {key: scene for key, scene in edits.items() if key in keys}
-            if len(self._edits) < len(edits):
+            if not is_known:
+                self._follow_run()
+            elif len(self._edits) < len(edits):
                 self._check(model.scene, 0)
             return
-        self._document_check, self._edits = DocumentCheck(main), {}
+        self._run, self._edits = run, {}
+        self._document_check = DocumentCheck(self._whole_run() or main)
+        self._checked_document = self._document_check.document
         self._requested = self._checked_edits = self._finding_scene = None
         self.findings, self.changes, self.is_current = [], [], False
+
+    def _whole_run(self) -> Document | None:
+        kept = self._storage.kept
+        if not kept.run:
+            return None
+        first, *others = (frame.document for frame in kept.frames)
+        run = replace(kept.run, moments=tuple(frame.moment for frame in kept.frames))
+        return replace(first, watched=run, other_frames=tuple(others))
+
+    def _follow_run_when_free(self) -> None:
+        """A run that is being watched may grow faster than it is checked, so a check is left to finish."""
+        self._latest_run = self._storage.kept.run
+        is_free = not (self._model.jobs.busy(_JOB) or self.preview_fix or self.error)
+        if self._run and self._latest_run is not self._run and is_free:
+            self._follow_run()
+
+    def _follow_run(self) -> None:
+        if document := self._whole_run():
+            self._run, self._document_check = self._storage.kept.run, self._document_check.with_document(document)
+            if self._model.backends.ready:
+                self._check(
+                    self._checked_scene
+                    if self._model.scene == self._finding_scene and self._checked_scene
+                    else self._model.scene,
+                    0,
+                )
 
     def _on_live_results_changed(self) -> None:
         self._document_check = self._document_check.with_measurements(self._model.original)
@@ -309,11 +352,12 @@ class Diagnosis:
 
         def accept_partial(findings: list[Finding]) -> None:
             if self._requested is request:
-                self._accept_findings(edits, findings, complete=False)
+                self._accept_findings(document_check.document, edits, findings, complete=False)
 
         def done(result: tuple[list[Finding], str]) -> None:
             findings, self.scope_summary = result
-            self._accept_findings(edits, findings, complete=True)
+            self._accept_findings(document_check.document, edits, findings, complete=True)
+            self._follow_run_when_free()
 
         def failed(error: Exception) -> None:
             self.error = f"The scene could not be checked: {error}"
@@ -325,9 +369,9 @@ class Diagnosis:
 
         model.jobs.submit(_JOB, work, done, failed, title="Looking for depth bugs", delay=delay)
 
-    def _accept_findings(self, edits: Edits, findings: list[Finding], complete: bool) -> None:
+    def _accept_findings(self, document: Document, edits: Edits, findings: list[Finding], complete: bool) -> None:
         model, checked = self._model, self._checked_scene
-        self._checked_edits = edits
+        self._checked_document, self._checked_edits = document, edits
         if self._checked_scene is not checked:
             self._finding_scene, self.is_current = None, True
         self.findings, self.changes, self.is_complete = findings, [], complete
@@ -343,6 +387,7 @@ class Diagnosis:
         in_view = next((finding for finding in here if finding.camera is None), None)
         if in_view and model.pin_is_automatic:
             model.pick(in_view.pixel)
+            model.pin_is_automatic = not complete  # only the complete findings have their final pixels
         self.changed.emit()
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...core.results.document import Document
-from ...core.results.finding_target import target_name
+from ...core.results.document import Document, FixLimits
+from ...core.results.finding_target import target_name, target_of
 from ...core.results.findings import Finding
 from ...core.results.live import LiveResults
 from ...core.results.watched import WatchedFinding
@@ -24,6 +24,7 @@ CheckTarget = Callable[[Document, SoFar], list[Finding]]
 class _Result(NamedTuple):
     scene: Scene
     live_results: LiveResults | None
+    limits: FixLimits
     findings: list[Finding]
 
 
@@ -61,8 +62,13 @@ class DocumentCheck:
             targets, frames = (tuple(map(updated, each)) for each in (target.targets, target.other_frames))
             return replace(target, captured=captured, targets=targets, other_frames=frames)
 
-        check = DocumentCheck(updated(self.document))
-        check._results = self._results
+        return self.with_document(updated(self.document))
+
+    def with_document(self, document: Document) -> DocumentCheck:
+        """Return the check of a later state of the document. It keeps the results of the targets that remain."""
+        check = DocumentCheck(document)
+        keys = {key_of(it) for frame in check.frames for it in (frame, *frame.targets)}
+        check._results = {key: result for key, result in self._results.copy().items() if key[0] in keys}
         return check
 
     def findings(
@@ -71,6 +77,7 @@ class DocumentCheck:
         """`so_far` gets the `earlier` findings, with the partial ones of the pass that is being checked."""
         from ...core.diagnose.targets import findings_of_targets
         from ...core.diagnose.watched.findings import run_findings
+        from ...core.diagnose.wrong_pixel import with_wrong_pixels
 
         document, listed = self.document, earlier
         # Which frame of a run shows a finding best is known only at the end. So a run has stages only at first.
@@ -86,9 +93,9 @@ class DocumentCheck:
                     found = [*(it for it in listed if it.target != name), *(replace(it, target=name) for it in partial)]
                     so_far(listed := _in_order(document, found))
 
-            result = self._results.get(key)
-            if not (result and result.scene is current.scene and result.live_results is current.live_results):
-                result = self._results[key] = _Result(current.scene, current.live_results, check(current, report))
+            result, given = self._results.get(key), (current.live_results, target.fix_limits())
+            if not (result and result.scene is current.scene and (result.live_results, result.limits) == given):
+                result = self._results[key] = _Result(current.scene, *given, check(current, report))
             return result.findings
 
         def check_frame(frame: Document, edits: Edits) -> list[Finding]:
@@ -98,9 +105,13 @@ class DocumentCheck:
             return findings_of_targets(main, lambda target: check_target(originals.get(target, frame), edits))
 
         if not document.watched:
-            return check_frame(document, edits)
+            found = check_frame(document, edits)
+            unedited = [it for it in found if key_of(target_of(document, it)) not in edits]
+            moved = dict(zip(unedited, with_wrong_pixels(document, unedited), strict=True))
+            return [moved.get(it, it) for it in found]
         if self._run_findings is None:
-            self._run_findings = run_findings(document, lambda frame: check_frame(frame, {}), progress)
+            found = run_findings(document, lambda frame: check_frame(frame, {}), progress)
+            self._run_findings = with_wrong_pixels(document, found)
         findings = self._run_findings
         for index, frame in enumerate(self.frames):
             if names := {target_name(frame, it) for it in (frame, *frame.targets) if key_of(it) in edits}:

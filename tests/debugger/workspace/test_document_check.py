@@ -98,13 +98,27 @@ def test_a_run_lists_the_findings_of_all_frames_with_their_times(workspace):
     findings = model.findings
     assert listed(findings) == listed(check_document(document, gpu=workspace.backends.gpu))
     assert [it.frame for it in findings] == [0, 1]
-    assert all(card.facts.startswith("seen at ") for card in finding_cards(model))
+    assert all(card.facts.startswith("Seen at ") for card in finding_cards(model))
     model.select(findings[1])
     workspace.jobs.wait()
     assert workspace.scene.steps[2].name == "sign" and model.findings is findings and model.selected is findings[1]
     model.apply(findings[1].fixes[0])
     workspace.jobs.wait()
     assert model.findings == findings[:1]
+    model.select(findings[0])
+    workspace.jobs.wait()
+    assert model.findings == findings and model.selected is findings[0]
+
+
+def test_a_run_that_goes_on_gains_findings_and_keeps_the_selection(workspace):
+    frames = view(), clean(), view(name="sign", side=0.2), clean()
+    model = adopt(workspace, run_of(*frames[:2]))
+    model.select(model.findings[0])
+    workspace.storage.update_run(run_of(*frames))
+    workspace.jobs.wait()
+    assert [it.names[0] for it in model.findings] == ["poster", "sign"] and model.selected is model.findings[0]
+    model.select(model.findings[1])
+    assert workspace.scene.steps[2].name == "sign"
 
 
 def test_a_pixel_is_explained_with_fixes_that_can_be_previewed_and_applied(workspace):

@@ -66,7 +66,7 @@ def test_of_hundreds_of_cards_one_is_a_widget_and_few_are_cropped(window, monkey
         for n in range(400)
     ]
     monkeypatch.setattr(checking, "check", lambda *_, **__: many)
-    monkeypatch.setattr(crops, "finding_crop", lambda it, *more: (cropped.append(it), crop(it, *more))[1])
+    monkeypatch.setattr(crops, "finding_crop", lambda it, *more, **_: (cropped.append(it), crop(it, *more))[1])
     findings = show(window, document)
     assert findings.findings.count() == 400 and findings.card.sentence.toPlainText() == '"<b>0</b> & 🙂" is lost.'
     press(window, "Ctrl+1", "End", "Up")
