@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
-
 from ...core.results.document import Document
-from ...core.results.findings import Finding
 from ...core.results.watched import Interval, Track
-from ...core.runtime.progress import Progress
 from .diagnosis import Diagnosis
 from .document_model import DocumentModel
 from .kept_frames import KeptFrame
@@ -24,7 +19,6 @@ class Timeline:
         self._model, self._storage, self._diagnosis = model, storage, diagnosis
         self._wanted: Track | None = None
         """The finding to select as soon as the check has found it."""
-        diagnosis.judge_in_run = self._judge
         diagnosis.changed.connect(self._select_wanted)
         model.opened.connect(self._forget_wanted)
 
@@ -82,21 +76,6 @@ class Timeline:
                 self._wanted = None
             if finding:
                 diagnosis.select(finding)
-
-    def _judge(self) -> Callable[[list[Finding], Progress], list[Finding]] | None:
-        """Return what turns the open target's findings into the run's, on any thread. None if no run is open."""
-        kept, captured = self.kept, self._model.original.captured
-        if not (kept.run and captured):
-            return None
-        run = replace(kept.run, moments=tuple(frame.moment for frame in kept.frames))
-        frames, index = [frame.document for frame in kept.frames], kept.number
-
-        def judge(found: list[Finding], progress: Progress) -> list[Finding]:
-            from ...core.diagnose.watched.kept_frame import findings_in_run
-
-            return findings_in_run([replace(it, target=captured.name) for it in found], run, frames, index, progress)
-
-        return judge
 
 
 def name_track(track: Track) -> str:

@@ -53,7 +53,7 @@ def investigate(window, name, folder):
     settle(window)
     assert workspace.pin[1] * workspace.scene.framebuffer.size[0] + workspace.pin[0] in first.where
     screenshot(window, f"{name}-2-chosen")
-    click_row(findings.fixes, 0)
+    QTest.mouseClick(findings.card.fix_view.preview, Qt.MouseButton.LeftButton)
     settle(window)
     assert workspace.viewer.result.scene.steps == first.fixes[0].scene.steps
     screenshot(window, f"{name}-3-preview")
@@ -68,7 +68,7 @@ def investigate(window, name, folder):
     dialog.findChild(QFileDialog).close()
     until((folder / "report.html").exists)
     dialog.hide()
-    QTest.mouseClick(findings.apply, Qt.MouseButton.LeftButton)
+    QTest.mouseClick(findings.card.fix_view.apply, Qt.MouseButton.LeftButton)
     settle(window, findings=True)
     assert (first.cause, first.names) not in [(it.cause, it.names) for it in workspace.diagnosis.findings]
     page = (folder / "report.html").read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """The docks that inspect and edit the scene."""
 
 from ..shell import Shell
+from ..why_action import add_why_action
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
 from .editors import CameraEditor, FramebufferEditor, StateEditor
@@ -26,6 +27,7 @@ def add_docks(window: Shell) -> None:
         inspector.pixel_bar.ask_for_pixel()
 
     window.add_action("pixel", "&Go to pixel…", go_to_pixel, "Ctrl+G")
+    add_why_action(window)
 
     add_dock("why", "Draw &statistics", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
     notes_dock = add_dock("notes", "&Notes", lambda: NotesPanel(workspace), "side", "Ctrl+7")

@@ -136,7 +136,7 @@ class PrecisionPanel(QWidget):
         self._setups = {THIS_SCENE: DepthSetup(camera, scene.framebuffer, *commonest_mapping)}
         self._setups |= {name: reference_setup(name, camera) for name in REFERENCE_SETUPS}
         findings = [
-            finding for finding in diagnosis.findings if finding.gap is not None and _plottable(finding.distance)
+            finding for finding in diagnosis.findings_here if finding.gap is not None and _plottable(finding.distance)
         ]
         gap_distances = [finding.distance or 0 for finding in (diagnosis.selected, *findings) if finding in findings]
         focus_distance = gap_distances[0] if gap_distances else math.dist(camera.eye, camera.target)

@@ -24,7 +24,7 @@ def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recaptu
     write_bundle(plain, tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
     findings, live = panel(window, "findings"), window.workspace.live_patch
-    findings.live_patch_button.click()
+    findings.card.fix_view.live_patch_button.click()
     settle(window)
     dialog = window.findChild(LivePatchDialog)
     assert "The program is not running" in dialog.status.text() and not processes_of(script)
@@ -40,7 +40,7 @@ def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recaptu
     capture_dialog.run_button.click()
     until(lambda: live.patch_enabled)
     settle(window, findings=True)
-    assert "Proven in the program" in dialog.status.text() and "works in the program" in findings.fixes.item(0).text()
+    assert "Proven in the program" in dialog.status.text() and findings.card.fix_view.mark.proven
     until(lambda: shows(fixed))
     for document in plain, fixed:
         dialog.switch.click()
@@ -54,7 +54,7 @@ def test_a_stored_captures_fix_is_switched_in_the_program_and_gone_after_recaptu
     settle(window)
     action(window, "Capture again").trigger()
     until(lambda: "1 gone" in findings.summary.text())
-    assert not first.is_running() and "gone: coplanar" in findings.findings.item(0).text()
+    assert not first.is_running() and "gone: Coplanar" in findings.findings.item(1).text()
     window.close_without_asking()
     assert not processes_of(script)
 

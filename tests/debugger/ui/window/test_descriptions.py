@@ -10,8 +10,9 @@ def test_the_lists_describe_a_draw_and_find_it_by_its_colour_after_an_edit(windo
     write_bundle(hidden_poster(), tmp_path / "a.depthscope")
     open_in(window, tmp_path / "a.depthscope", findings=True)
     findings, wall = panel(window, "findings"), "large red surface, lower left"
-    assert f"{wall} · glDrawElements #1" in findings.findings.item(0).text()
-    assert f'#1" ({wall})' in findings.message.toPlainText()
+    assert '#2" (medium green surface, lower left)' in findings.findings.item(0).text()
+    findings.card.evidence_button.click()
+    assert f'#1" ({wall})' in findings.card.evidence.toPlainText()
     window.workspace.move_step(1, 2)
     settle(window)
     draws = panel(window, "steps")

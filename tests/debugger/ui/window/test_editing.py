@@ -159,7 +159,7 @@ def test_a_z_fight_can_be_found_and_fixed_by_keyboard(window):
     workspace, findings = window.workspace, window.docks["findings"].content()
     settle(window, findings=True)
     finding, fighting, scene = workspace.diagnosis.findings[0], poster_pixels(window), workspace.scene
-    assert finding.message in findings.message.toPlainText()
+    assert finding.message.startswith(findings.card.sentence.toPlainText())
     corner = window.viewer_widget.panes[1].canvas.picture.rgba[30, 320].copy()
 
     press(window, "Ctrl+1", "Return")
@@ -168,17 +168,17 @@ def test_a_z_fight_can_be_found_and_fixed_by_keyboard(window):
     assert (window.viewer_widget.panes[1].canvas.picture.rgba[30, 320] <= corner).all()
     assert (window.viewer_widget.panes[1].canvas.picture.rgba[30, 320] != corner).any()
 
-    press(window, "Tab", "Tab", "Return")
+    press(window, "Tab", "Return")
     whole = poster_pixels(window)
     assert min(whole) > max(fighting)
     assert workspace.scene is scene
     press(window, "B")
     assert poster_pixels(window) == fighting
     assert window.viewer_widget.notices.shown["preview"].label.text().startswith("BEFORE")
-    findings.code.menu().actions()[0].trigger()
+    findings.card.fix_view.copy.click()
     assert QApplication.clipboard().text() == finding.fixes[0].code[0][1]
 
-    press(window, "Tab", "Tab", "Space")
+    press(window, "Tab", "Space")
     settle(window, findings=True)
     assert poster_pixels(window) == whole
     assert "No findings" in findings.summary.text()
@@ -193,7 +193,7 @@ def test_a_fix_for_an_earlier_scene_is_not_applied(window):
     workspace.hide_steps([4], True)
     workspace.diagnosis.apply(fix)
     assert workspace.scene.steps[4].hidden
-    assert not window.docks["findings"].content().apply.isEnabled()
+    assert not window.docks["findings"].content().card.fix_view.apply.isEnabled()
 
 
 def test_a_finding_is_seen_through_its_own_camera(make_window):

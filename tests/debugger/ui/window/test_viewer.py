@@ -240,7 +240,7 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     settle(window)
     assert "87.5%" in window.viewer_widget.notices.shown["replay"].label.text()
     assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured GPU"
-    assert "depth here is 77" in panel(window, "inspector").sides[1].sentence.toPlainText()
+    assert "the program's GPU 77" in panel(window, "inspector").verdict.toPlainText()
     steps = panel(window, "steps").table.steps
     assert steps.index(1, 1).data() == "⚠ stencil"
 
