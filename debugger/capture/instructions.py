@@ -43,6 +43,8 @@ class Instructions:
     """Hold the program's clock, so that a scene that moves with time stands still."""
     pause: bool = False
     """Hold the program between frames until a recording is requested, so that it leaves the processor to the host."""
+    signatures: bool = False
+    """Record each call's signature, even in a run that was not started for patching."""
     patch: PatchMessage = field(default_factory=lambda: NO_PATCH)
 
     def message(self, agent: int | None, *, with_patch: bool = True) -> dict[str, Any]:
@@ -61,6 +63,7 @@ class Instructions:
             "redraw": self.redraw_number,
             "holdClock": self.hold_clock,
             "pause": self.pause,
+            "signatures": self.signatures,
             "keep": [],
         }
         if with_patch:

@@ -4,6 +4,7 @@ from ..dock import CompanionDock
 from ..notices import Notices
 from ..shell import Shell
 from .depth_reads import add_depth_reads_dock
+from ..why_action import add_why_action
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
 from .editors import CameraEditor, FramebufferEditor, StateEditor
@@ -31,6 +32,7 @@ def add_docks(window: Shell, notices: Notices) -> None:
         inspector.pixel_bar.ask_for_pixel()
 
     window.add_action("pixel", "&Go to pixel…", go_to_pixel, "Ctrl+G")
+    add_why_action(window)
 
     add_dock("why", "Draw &statistics", lambda: DrawStatisticsPanel(workspace), "bottom", "Ctrl+8", shown=True)
     add_depth_reads_dock(window)

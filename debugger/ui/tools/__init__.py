@@ -15,6 +15,7 @@ from ....core.files import MODEL_SUFFIXES
 from ...workspace.storage import ConfirmDiscard
 from ..recents import Entry, list_on_show, program_entry
 from ..shell import Shell
+from .watch_tool import WatchTool
 
 if TYPE_CHECKING:
     from .capture_dialog import CaptureDialog
@@ -29,6 +30,7 @@ class Tools:
 
     def __init__(self, window: Shell, confirm_discard: ConfirmDiscard) -> None:
         self._window, self._confirm_discard = window, confirm_discard
+        self.watch_tool = WatchTool(window, confirm_discard)
         self._add_menu_entries()
         self._add_docks()
         window.workspace.live_patch.fix_requested.connect(lambda: self._live_patch_dialog.present())
@@ -44,9 +46,8 @@ class Tools:
         return True
 
     def watch(self, command: Sequence[str] = (), folder: Path | None = None) -> None:
-        """Say how to watch a program or a page."""
-        words = " ".join(command) or "PROGRAM"
-        self._window.status.show_message(f"Run this, then open the file: depthscope watch -o run.depthscope -- {words}")
+        """Show the Watch dialog. A `command`, or a page's address as its only word, is watched at once."""
+        self.watch_tool.watch(command, folder)
 
     def recent_entries(self, watch: bool | None = None) -> list[Entry]:
         """Return the recent programs and pages, to `watch` or to capture. With None, each runs as it last did."""
