@@ -87,6 +87,8 @@ observeModules(module => {
 if (SETTINGS.attachedLate) {
   if (['glX', 'egl'].filter(addLookup).length) attachMissingHooks();
   chooseHooks();
+  // A frame may have begun after the hook on its swap took effect, and before those on its clears did.
+  agent.streams.forEach(stream => (stream.whole = false));
 }
 onMessage('instructions', message => setInstructions(message.instructions));
 recv('stop', leave);
