@@ -7,6 +7,8 @@ from .findings import Finding
 Interval = tuple[float, float]
 Mark = tuple[str, ...]
 """A kind of problem, followed by the names of the surfaces that have it. Findings that share a mark are one."""
+SAVED_BY_USER = "a frame that you saved"
+"""It ends the `reason` of such a frame."""
 
 
 @dataclass(frozen=True)

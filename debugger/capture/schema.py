@@ -579,6 +579,8 @@ class Status(Message):
     """The agent has restored the program's state, and may be unloaded."""
     stalled_ms: Count = 0
     """For how long recordings have held the program up so far."""
+    save_presses: Count = 0
+    """How often the user has pressed the key that saves a frame, in a page."""
 
 
 def decode_status(text: str | bytes) -> Status:

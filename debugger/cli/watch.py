@@ -13,6 +13,7 @@ from ..capture import Request
 from ..capture.request import DEFAULT_TIMEOUT
 from . import check
 from .capture import find_gpu, parse_pid, parse_seconds
+from .enter_key import listen_for_enter
 from .findings import add_code_option, add_near_limit_option
 from .input_file import add_override_options, refuse_overwrite
 from .result_files import add_result_file_options, check_result_files
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--browser", metavar="PATH", help="the browser that opens a page (default: Chromium, Chrome or Edge)")
     add("--headless", action="store_true", help="do not show the browser's window, even if there is a display")
+    add("--tint", action="store_true", help="tint the surfaces that z-fight, inside the running program")
     add(
         "--against",
         type=one_path,
@@ -68,10 +70,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..watching.save_key import SAVE_KEY
     from ..watching.session import WatchSession
 
     _check_files(arguments)
     session = WatchSession(_request(arguments), arguments.seconds, lambda finding: _announce(finding, arguments))
+    session.controls.is_tinted, session.listens_for_key = arguments.tint, True
+    session.on_saved = lambda moment: _say(f"{moment.time:7.1f} s  saved this frame", arguments)
+    if listen_for_enter(session.controls.save_frame):
+        _say(f"To save the frame that you see, press {SAVE_KEY} in the program or Enter here.", arguments)
     status = None
     try:
         # The program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
@@ -145,8 +152,12 @@ def _announce(finding: WatchedFinding, arguments: argparse.Namespace) -> None:
     if _is_urgent(finding):
         names = ", ".join(finding.names[:_MAX_LISTED_NAMES])
         line = f"{finding.time:7.1f} s  {finding.severity}: {finding.cause}  {escape_controls(names)}"
-        with suppress(OSError):
-            print(line, file=sys.stderr if arguments.json else sys.stdout, flush=True)
+        _say(line, arguments)
+
+
+def _say(line: str, arguments: argparse.Namespace) -> None:
+    with suppress(OSError):
+        print(line, file=sys.stderr if arguments.json else sys.stdout, flush=True)
 
 
 def _is_urgent(finding: Finding) -> bool:

@@ -16,6 +16,8 @@ from .examination import Examined, has_moved
 
 MAX_FRAMES, MAX_BYTES = 16, 1 << 30
 """What the kept frames may number and weigh. The worst one is kept whatever it weighs."""
+MAX_SAVED_FRAMES, _MAX_SAVED_BYTES = MAX_FRAMES // 2, MAX_BYTES // 2
+"""The frames that the user saves leave at least half of the room to the findings."""
 _MAX_ENTRIES, MAX_INTERVALS, _MAX_MARKS = 256, 256, 2048
 _LIKE_SIZE = 0.5
 """A frame stands in for the worst one if the finding has this share of its pixels there. It is a convention."""
@@ -56,6 +58,8 @@ class Ledger:
     latest: Examined | None = None
     closest: Examined | None = None
     """The frame in which the camera comes closest to a surface."""
+    saved: tuple[Examined, ...] = ()
+    """The latest frames that the user asked to keep."""
     examined: int = 0
     doubtful: int = 0
     longest_gap: float = 0.0
@@ -74,7 +78,7 @@ class Ledger:
                 track = replace(track, seen=((latest.moment.time, time),))
             entries = [entry for entry in entries if entry not in same]
             entries.append(_merged([*same, Entry(track, 1, sighting, sighting)]))
-        kept, lost_ranks = _within_bounds(entries)
+        kept, lost_ranks = _within_bounds(entries, self.saved)
         is_moving = not latest or has_moved(latest.sketch, frame.sketch)
         return replace(
             self,
@@ -89,6 +93,14 @@ class Ledger:
             is_moving=is_moving,
             has_moved=self.has_moved or (is_moving and self.nearest < math.inf),
         )
+
+    def with_saved(self, frame: Examined) -> Self:
+        """Keep a frame whatever it shows. The earliest of those frames make room for it."""
+        saved = (*self.saved, frame)[-MAX_SAVED_FRAMES:]
+        while len(saved) > 1 and sum(it.size for it in saved) > _MAX_SAVED_BYTES:
+            saved = saved[1:]
+        kept, lost_ranks = _within_bounds(list(self.entries), saved)
+        return replace(self, saved=saved, entries=kept, lost_ranks=self.lost_ranks | lost_ranks)
 
     def with_proof(self, kept: Examined, proven: Examined) -> Self:
         """Make a frame that was measured in the program the worst one of those errors of `kept` that it shows too."""
@@ -162,15 +174,15 @@ def _joined(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
     return tuple(joined)
 
 
-def _within_bounds(entries: list[Entry]) -> tuple[tuple[Entry, ...], frozenset[int]]:
+def _within_bounds(entries: list[Entry], saved: Iterable[Examined]) -> tuple[tuple[Entry, ...], frozenset[int]]:
     """Return the entries whose worst frames there is room for, and the ranks of the others."""
     entries = sorted(entries, key=lambda it: sort_key(it.worst.finding.cause, it.rank, it.worst.finding.pixels))
-    frames, kept, lost_ranks = set[Examined](), list[Entry](), set[int]()
+    frames, kept, lost_ranks = set(saved), list[Entry](), set[int]()
 
     def admit(frame: Examined) -> bool:
         # The closest frame is kept besides.
         has_room = len(frames) < MAX_FRAMES - 1 and sum(it.size for it in frames) + frame.size <= MAX_BYTES
-        if has_room or not frames:
+        if has_room or not kept:
             frames.add(frame)
         return frame in frames
 

@@ -8,7 +8,7 @@ from ...core.diagnose.fixes.candidate import round_safely
 from ...core.diagnose.fixes.planes import PLANE_CLEARANCE
 from ...core.diagnose.formatting import counted
 from ...core.results.document import Document
-from ...core.results.watched import WatchedRun
+from ...core.results.watched import SAVED_BY_USER, WatchedRun
 from .examination import Examined
 from .ledger import Ledger
 
@@ -24,6 +24,8 @@ def run_document(ledger: Ledger, run: WatchedRun, near_at_most: float | None) ->
         reasons.setdefault(entry.farthest.frame, f"the farthest view of {entry.farthest.finding.cause}")
     if not reasons:
         reasons[ledger.latest] = "the last frame examined"
+    for frame in ledger.saved:
+        reasons[frame] = f"{reasons[frame]}, and {SAVED_BY_USER}" if frame in reasons else SAVED_BY_USER
     if ledger.nearest < math.inf:
         reasons.setdefault(ledger.closest, "the camera's closest approach")
     frames = list(reasons)

@@ -41,6 +41,7 @@ export interface Status {
   fault: string | null;
   stopped: boolean;
   stalled_ms?: number;
+  save_presses?: number;
 }
 
 export interface Driver {

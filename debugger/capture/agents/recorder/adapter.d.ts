@@ -137,7 +137,7 @@ export interface Adapter {
   /** The textures that fixed function samples. */
   fixedFunctionTextures?(): GlObject[];
   /** The edits of a live patch that fixed function needs in place of a shader's. */
-  editFixedFunction?(changes: StateChanges, z: number[] | undefined, cutoff: number | undefined): void;
+  editFixedFunction?(changes: StateChanges, edit: ShaderEdit): void;
 }
 
 export type Context = BaseContext & Adapter;
@@ -163,6 +163,8 @@ export interface Instructions {
   redraw: number;
   /** Hold the program's clock, so that a scene that moves with time stands still. */
   holdClock: boolean;
+  /** Record each call's signature, as the setting `patchable` does. */
+  signatures: boolean;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;
@@ -192,6 +194,8 @@ export interface ShaderEdit {
   keep?: boolean;
   log?: number;
   bias?: number;
+  /** Red, green and blue, and their share in the new color. */
+  tint?: number[];
 }
 export interface PatchClear {
   depth: number | null;
@@ -257,6 +261,8 @@ export interface Patch {
   id: number;
   kinds: Record<string, Record<number, Family>>;
   rules: { surface: number; place: string; views: string[]; all?: Change; tested?: Change }[];
+  /** A frame that is recorded does not get the patch. */
+  sparesRecordings?: boolean;
   attributes?: WebGLContextAttributes | null;
 }
 

@@ -30,6 +30,7 @@ export class Agent {
   recordings = 0;
   /** The milliseconds for which recordings have held the program up. */
   stalled = 0;
+  savePresses = 0;
   /** @type {Set<Status['unreached'][0]>} */
   unreached = new Set();
   tooLarge = false;
@@ -42,6 +43,11 @@ export class Agent {
   /** @param {(summary: Recording, frame: Frame) => void} deliver Receives each recorded frame. */
   constructor(deliver) {
     this.deliver = deliver;
+  }
+
+  /** Whether recordings have each call's signature, so that a live patch can identify the call. */
+  get isPatchable() {
+    return SETTINGS.patchable || this.instructions.signatures;
   }
 
   /** @param {Instructions} instructions */
@@ -99,6 +105,7 @@ export class Agent {
       fault: this.fault && wellFormed(this.fault),
       stopped: this.stopped,
       stalled_ms: this.stalled,
+      save_presses: this.savePresses,
     };
     return JSON.stringify(status);
   }

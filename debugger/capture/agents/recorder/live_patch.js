@@ -294,10 +294,6 @@ function useEditedShaders(changes, edit) {
   if (!hasFragmentShader && (edit.log || edit.bias))
     throw new Unavailable('fixed function has no shader that could write depth');
   if (edit.log && context.api === 'WebGL 1') throw new Unavailable('in WebGL 1 a shader cannot be made to write depth');
-  context.editFixedFunction?.(
-    changes,
-    hasVertexShader ? undefined : edit.z,
-    hasFragmentShader ? undefined : edit.cutoff,
-  );
+  context.editFixedFunction?.(changes, { ...(hasFragmentShader ? {} : edit), z: hasVertexShader ? undefined : edit.z });
   if (hasVertexShader || hasFragmentShader) program.useCopy(changes, patchedVariant(edit));
 }

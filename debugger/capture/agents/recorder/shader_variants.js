@@ -152,8 +152,8 @@ function withDepthEdit(program, z) {
  * @param {ShaderSource[]} sources
  * @param {ShaderEdit} edit
  */
-function withFragmentEdit(program, sources, { cutoff, define, keep, log, bias }) {
-  if (!(cutoff || define || keep || log || bias)) return sources;
+function withFragmentEdit(program, sources, { cutoff, define, keep, log, bias, tint }) {
+  if (!(cutoff || define || keep || log || bias || tint)) return sources;
   return withMainEdited(program, sources, GL.FRAGMENT_SHADER, shader => {
     const depth = depthOutput(program, shader);
     const after = [
@@ -161,6 +161,7 @@ function withFragmentEdit(program, sources, { cutoff, define, keep, log, bias })
       keep && `${depth} = gl_FragCoord.z;`,
       log && `${depth} = log2(1.0 + 1.0 / gl_FragCoord.w) * ${literal(1 / Math.log2(1 + log))};`,
       bias && `${depth} += ${literal(bias)};`,
+      tint && tinting(firstColor(program, shader), tint),
     ];
     return aroundMain(
       shader.source,
@@ -169,6 +170,10 @@ function withFragmentEdit(program, sources, { cutoff, define, keep, log, bias })
     );
   });
 }
+
+/** @type {(color: string, tint: number[]) => string} */
+const tinting = (color, tint) =>
+  `${color}.rgb = mix(${color}.rgb, vec3(${tint.slice(0, 3).map(literal)}), ${literal(tint[3])});`;
 
 /**
  * The expression for the color that the shader writes to location 0.
@@ -180,7 +185,7 @@ function firstColor(program, shader) {
   if (!name) return usesName(program.context, shader, 'gl_FragData') ? 'gl_FragData[0]' : 'gl_FragColor';
   const isVector = compiles(program.context, {
     ...shader,
-    source: aroundMain(shader.source, '', `if (${name}.a < 0.0) discard;`),
+    source: aroundMain(shader.source, '', `if (${name}.r < 0.0) discard;`),
   });
   return isVector ? name : `${name}[0]`;
 }

@@ -1,6 +1,7 @@
 /** @import { CallSignature, Recording, Stream } from '../schema.js' */
 /** @import { ClearCall, Context, DrawCall } from './adapter.js' */
 /** @import { Agent } from './agent.js' */
+import { NO_PATCH } from './agent.js';
 import { realNow } from './clock_hold.js';
 import { GL } from './constants.js';
 import { LivePatch } from './live_patch.js';
@@ -98,6 +99,7 @@ export class FrameStream {
       : instructions.keepFirst && !this.number;
     this.request = isAnswer ? instructions.request : 0;
     this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
+    if (this.recording && patch.sparesRecordings) this.patch = new LivePatch(this, NO_PATCH, null);
     this.counts = new FrameCounts();
     this.began();
     return this.counts;
@@ -162,7 +164,7 @@ export class FrameStream {
    * @param {DrawCall | ClearCall} call
    */
   prepare(context, call) {
-    const needsSignature = SETTINGS.patchable && this.recording !== null && !this.recording.picturesOnly;
+    const needsSignature = this.agent.isPatchable && this.recording !== null && !this.recording.picturesOnly;
     if (!needsSignature && this.patch.isIdle) return { signature: null, applied: null };
     const described = describeCall(context, call, this.id);
     /** @type {CallSignature | null} */

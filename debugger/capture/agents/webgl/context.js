@@ -12,6 +12,7 @@ import { drawOwn, fullScreenTriangle, usePlainState, useScratch } from '../recor
 import { measureDepthBits } from './depth_probe.js';
 import { readGeometry } from './geometry.js';
 import { saveDrawState } from './saved_draw.js';
+import { agent } from './session.js';
 import { copyUniform, forgetUniformValues, readUniform } from './uniform_values.js';
 import { CONTEXT_CLASSES, NATIVE, nativeGetContext } from './wrapping.js';
 
@@ -177,7 +178,7 @@ export class WebGlContext extends BaseContext {
     this.answers = isWatched ? new Map() : null;
     this.isReplacementCleared = false;
     this.blockBindings++;
-    if (!SETTINGS.patchable) forgetUniformValues(this);
+    if (!agent.isPatchable) forgetUniformValues(this);
   }
 
   /** Whether to check for errors, which takes a round trip. In a frame that is only counted, the agent raises none. */

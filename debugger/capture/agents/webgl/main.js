@@ -6,6 +6,7 @@ import './clock.js';
 import { listenToThree } from './engines/three.js';
 import { askForRedraw } from './redraw.js';
 import './resource_hooks.js';
+import './save_key.js';
 import { agent, recordings } from './session.js';
 import { watchThreeRenders } from './three_culling.js';
 

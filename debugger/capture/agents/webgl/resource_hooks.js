@@ -129,7 +129,7 @@ follow('getUniformLocation', (_, [program, name], location) => location && locat
 const uniformSetters = Object.keys(NATIVE.at(-1) ?? {}).filter(name => /^uniform(\d|Matrix)/.test(name));
 follow(
   uniformSetters.join(' '),
-  (context, values, _, name) => (context.answers || SETTINGS.patchable) && noteUniformCall(context, name, values),
+  (context, values, _, name) => (context.answers || agent.isPatchable) && noteUniformCall(context, name, values),
 );
 follow('uniformBlockBinding', context => context.blockBindings++);
 
