@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from ...core.results.document import Document
 from ...core.results.watched import Moment, WatchedFinding
 from ...core.runtime.progress import Cancelled, Progress
-from .diagnosis import Diagnosis
 from .document_model import DocumentModel
 from .kept_frames import KeptFrame
 from .signals import Signal
@@ -23,7 +22,7 @@ _JOB = "watch"
 
 
 class Watching:
-    def __init__(self, model: DocumentModel, storage: Storage, diagnosis: Diagnosis, confirm: ConfirmDiscard) -> None:
+    def __init__(self, model: DocumentModel, storage: Storage, confirm: ConfirmDiscard) -> None:
         self.changed: Signal[[]] = Signal()
         self.failed: Signal[[Exception]] = Signal()
         self.ended: Signal[[]] = Signal()
@@ -33,7 +32,7 @@ class Watching:
         """The run so far. After the end, it stays only until it has been opened."""
         self.news = ""
         """The latest finding, or the frame that was saved since."""
-        self._model, self._storage, self._diagnosis, self._confirm = model, storage, diagnosis, confirm
+        self._model, self._storage, self._confirm = model, storage, confirm
         self._stop = threading.Event()
         self._followed: KeptFrame | None = None
         """The frame that was shown without the user's asking. While it stays untouched, each new error replaces it."""
@@ -128,8 +127,6 @@ class Watching:
             if finding and finding.rank == 0 and self._is_following and (frame := next(new, None)):
                 self._storage.show_frame(frame)
                 self._followed = frame
-            elif finding and finding.rank < 2 and not (self._diagnosis.selected or self._storage.kept.is_shown_edited):
-                self._diagnosis.check_grown_run()
         elif document and is_first:
             self.open_run()
         self.changed.emit()
@@ -143,7 +140,6 @@ class Watching:
             if kept.shown and not kept.is_shown_edited:
                 self._storage.show_frame(kept.frames[0] if is_following else kept.shown)
                 self._update(document)
-            self._diagnosis.check_grown_run()
             self._storage.changed.emit()
         self.changed.emit()
         if error:

@@ -137,7 +137,7 @@ export interface Adapter {
   /** The textures that fixed function samples. */
   fixedFunctionTextures?(): GlObject[];
   /** The edits of a live patch that fixed function needs in place of a shader's. */
-  editFixedFunction?(changes: StateChanges, z: number[] | undefined, cutoff: number | undefined): void;
+  editFixedFunction?(changes: StateChanges, edit: ShaderEdit): void;
 }
 
 export type Context = BaseContext & Adapter;
@@ -167,6 +167,8 @@ export interface Instructions {
   holdClock: boolean;
   /** Hold the program between frames until a recording is requested. */
   pause: boolean;
+  /** Record each call's signature, as the setting `patchable` does. */
+  signatures: boolean;
   /** The recordings that the host may still fetch. */
   keep: number[];
   patch?: Patch;
@@ -196,6 +198,8 @@ export interface ShaderEdit {
   keep?: boolean;
   log?: number;
   bias?: number;
+  /** Red, green and blue, and their share in the new color. */
+  tint?: number[];
 }
 export interface PatchClear {
   depth: number | null;
@@ -261,6 +265,8 @@ export interface Patch {
   id: number;
   kinds: Record<string, Record<number, Family>>;
   rules: { surface: number; place: string; views: string[]; all?: Change; tested?: Change }[];
+  /** A frame that is recorded does not get the patch. */
+  sparesRecordings?: boolean;
   attributes?: WebGLContextAttributes | null;
 }
 

@@ -32,6 +32,7 @@ export class Agent {
   recordings = 0;
   /** The milliseconds for which recordings have held the program up. */
   stalled = 0;
+  savePresses = 0;
   /** @type {Set<Status['unreached'][0]>} */
   unreached = new Set();
   tooLarge = false;
@@ -49,6 +50,11 @@ export class Agent {
   /** Whether the next frame should wait, because the host is at work and has not asked for one. */
   get isPaused() {
     return this.instructions.pause && !this.isStopping && !this.streams.some(stream => stream.isRequested);
+  }
+
+  /** Whether recordings have each call's signature, so that a live patch can identify the call. */
+  get isPatchable() {
+    return SETTINGS.patchable || this.instructions.signatures;
   }
 
   /** @param {Instructions} instructions */
@@ -106,6 +112,7 @@ export class Agent {
       fault: this.fault && wellFormed(this.fault),
       stopped: this.stopped,
       stalled_ms: this.stalled,
+      save_presses: this.savePresses,
     };
     return JSON.stringify(status);
   }
