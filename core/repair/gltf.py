@@ -19,8 +19,8 @@ from .alpha_modes import set_modes
 from .edits import MeshEdit
 from .gltf_builder import GltfBuilder
 from .gltf_primitive import edit_primitive, select_elements
+from .gltf_references import INSTANCING
 
-_INSTANCING = "EXT_mesh_gpu_instancing"
 _DIRECTION_BINS = 50
 _LENGTH_BINS = 20
 """Two uses share a mesh if their shifts agree to 1/50 of the largest, and the largest agree to 1/20 (5%)."""
@@ -63,7 +63,8 @@ def apply_edits(
         builder = GltfBuilder(GltfFile(read_bytes(path), path))
         if edits or new_origins:
             add_default_nodes(builder.root)
-            _GltfEditor(builder).apply(scene, edits, new_origins)
+            with builder.dropping_replaced_data():
+                _GltfEditor(builder).apply(scene, edits, new_origins)
         return builder.to_bytes(output)
 
 
@@ -119,7 +120,7 @@ class _GltfEditor:
                 self._edit_mesh(mesh, uses, mesh_origins.get(mesh, np.zeros(3)))
 
     def _instance_count(self, node: Json) -> int:
-        attributes = (extension(node, _INSTANCING) or {}).get("attributes")
+        attributes = (extension(node, INSTANCING) or {}).get("attributes")
         return len(self._builder.file.accessor(next(iter(attributes.values())))) if attributes else 1
 
     def _edit_mesh(self, index: int, uses: list[_MeshUse], origin: Floats) -> None:
@@ -166,7 +167,7 @@ class _GltfEditor:
         kept = [(mesh, instances) for mesh, instances in instances_by_mesh.items() if mesh is not None]
         if not kept:
             del node["mesh"]
-            if node.get("extensions", {}).pop(_INSTANCING, None) and not node["extensions"]:
+            if node.get("extensions", {}).pop(INSTANCING, None) and not node["extensions"]:
                 del node["extensions"]
             return
         has_morph_targets = "targets" in self._builder.root["meshes"][kept[0][0]]["primitives"][0]
@@ -174,7 +175,7 @@ class _GltfEditor:
             cause = "one of this node's instances must change, but they all share animated morph targets."
             raise InputError(cause, place=f"nodes[{index}]")
 
-        attributes = (extension(node, _INSTANCING) or {}).get("attributes", {})
+        attributes = (extension(node, INSTANCING) or {}).get("attributes", {})
         for position, (mesh, instances) in enumerate(kept):
             owner = node if position == 0 else self._add_child(node)
             owner["mesh"] = mesh
@@ -183,8 +184,8 @@ class _GltfEditor:
                     name: select_elements(self._builder, accessor, instances, None)
                     for name, accessor in attributes.items()
                 }
-                instancing = node["extensions"][_INSTANCING] | {"attributes": subset}
-                owner.setdefault("extensions", {})[_INSTANCING] = instancing
+                instancing = node["extensions"][INSTANCING] | {"attributes": subset}
+                owner.setdefault("extensions", {})[INSTANCING] = instancing
         if origin.any():
             self._translate_mesh(index, node, origin)
 
@@ -195,7 +196,7 @@ class _GltfEditor:
 
     def _translate_mesh(self, index: int, node: Json, origin: Floats) -> None:
         """Move a node's mesh by `origin`, which was subtracted from its vertices."""
-        if "skin" in node or extension(node, _INSTANCING):
+        if "skin" in node or extension(node, INSTANCING):
             cause = "this node's mesh must be recentred for another node, but here it is skinned or instanced."
             raise InputError(cause, place=f"nodes[{index}]")
         if index in self._animated or index in self._joints or node.keys() & {"children", "camera", "extensions"}:

@@ -1,8 +1,10 @@
-"""Appends data to a glTF file and serializes the result. Existing entries keep their indices and their bytes."""
+"""Appends data to a glTF file and serializes the result."""
 
 import base64
 import json
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..files.models.gltf_file import COMPONENTS, MESHOPT, GltfFile, Json, extension
+from .gltf_compaction import Compaction
 
 # The targets of a buffer view.
 ARRAY_BUFFER = 34962
@@ -50,6 +53,13 @@ class GltfBuilder:
         required = self.root.setdefault("extensionsRequired", [])
         required += [name for name in MESHOPT if name in self.root.get("extensionsUsed", ()) and name not in required]
         return None
+
+    @contextmanager
+    def dropping_replaced_data(self) -> Iterator[None]:
+        """When the block ends, drop what its edits left unused. Only `to_bytes` may follow, since indices change."""
+        compaction = Compaction(self.root, self._data)
+        yield
+        compaction.run()
 
     def append(self, array: str, entry: Json) -> int:
         """Append an entry to a top-level array, such as "nodes", and return its index."""
@@ -105,7 +115,7 @@ class GltfBuilder:
 
         import meshopt
 
-        mode = "INDICES" if are_indices else "ATTRIBUTES"
+        mode = "TRIANGLES" if are_indices else "ATTRIBUTES"
         data = meshopt.encode_gltf_buffer(values.reshape(-1) if are_indices else rows, mode)
         compressed = self._add_bytes(data) | {"byteStride": rows.shape[1], "count": len(rows), "mode": mode}
         if self._fallback_buffer is None:

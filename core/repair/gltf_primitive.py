@@ -1,4 +1,4 @@
-"""Applies an edit to one glTF primitive. Existing vertices keep their indices, and new ones are appended."""
+"""Applies an edit to one glTF primitive. Only the accessors that change are written again."""
 
 import copy
 from typing import Any
@@ -10,6 +10,7 @@ from ..diagnose.coplanar_search.arrays import Floats, Ints
 from ..errors import InputError
 from ..files.models.gltf_file import COMPONENTS, Json, extension
 from ..files.models.gltf_mesh import DRACO, GltfPrimitive
+from .draco import encode, keeps_order
 from .edits import MeshEdit
 from .gltf_builder import ARRAY_BUFFER, ELEMENT_ARRAY_BUFFER, GltfBuilder
 
@@ -20,15 +21,13 @@ _PER_FACE_EXTENSIONS = (
     "EXT_mesh_primitive_edge_visibility",
 )
 """Extensions that describe a primitive's triangles one by one, and that an edit would therefore invalidate."""
+_LEAST_USED = 0.9
+"""A primitive that uses less than this fraction of its accessors' vertices gets copies of only those that it uses.
+
+Many primitives may share one large accessor. It is a chosen value: above it, vertices keep their indices.
+"""
 _UINT16_RESTART = 0xFFFF
 """The primitive restart value, which glTF forbids as a 16-bit index."""
-_DRACO_QUANTIZATION_BITS = 30
-"""The most that Draco allows. Coarser quantization would close the gaps again."""
-_DRACO_COMPRESSION_LEVEL = 7
-_DRACO_FIRST_ID = 16
-"""The id of our first generic attribute, clear of the ids that Draco assigns itself."""
-_DRACO_POSITION = 0
-"""Draco's attribute type for positions."""
 
 
 def edit_primitive(
@@ -60,14 +59,23 @@ def edit_primitive(
         return builder.file.item("accessors", index)
 
     # Rewrite only the accessors that change. Draco holds all of them in one block.
-    has_new_vertices = len(sources) > len(positions)
     draco = extension(entry, DRACO)
+    used = np.unique(indices)
+    if edit and (shifts.any() or draco) and len(used) < _LEAST_USED * len(sources):
+        sources, shifts, indices = sources[used], shifts[used], np.searchsorted(used, indices)
+    has_new_vertices = not np.array_equal(sources, np.arange(len(positions)))
     attributes = entry["attributes"]
     values = {}
     if has_new_vertices or draco:
         values = {name: _to_stored_type(old.stored(name), accessor(attributes[name]))[sources] for name in attributes}
     if draco or shifts.any() or origin.any():
         values["POSITION"] = (positions[sources] + shifts - origin).astype(np.float32)
+    if draco:
+        # Morph targets, and perhaps other extensions, refer to the vertices by their order.
+        is_referred_to = "targets" in entry or bool(entry["extensions"].keys() - {DRACO, "KHR_materials_variants"})
+        in_order = is_referred_to or keeps_order(builder.file.view(draco["bufferView"]))
+        data, draco["attributes"], values, indices = encode(values, indices, in_order)
+        draco["bufferView"] = builder.add_view(data)
     for name, array in values.items():
         attributes[name] = builder.add_accessor(
             array, accessor(attributes[name]), ARRAY_BUFFER, with_bounds=name == "POSITION", with_data=not draco
@@ -77,13 +85,10 @@ def edit_primitive(
             for name, index in morph_target.items():
                 morph_target[name] = select_elements(builder, index, sources, ARRAY_BUFFER)
     if draco or not np.array_equal(indices.reshape(-1), old.indices.reshape(-1)):
-        stored = indices.reshape(-1, 1).astype(np.uint16 if len(sources) < _UINT16_RESTART else np.uint32)
+        stored = indices.reshape(-1, 1).astype(np.uint16 if indices.max() < _UINT16_RESTART else np.uint32)
         template = accessor(entry["indices"]) if "indices" in entry else {}
         entry["indices"] = builder.add_accessor(stored, template, ELEMENT_ARRAY_BUFFER, with_data=not draco)
         entry.pop("mode", None)  # a strip or a fan becomes a list of triangles, which is the default
-    if draco:
-        data, draco["attributes"] = _encode_draco(values, indices)
-        draco["bufferView"] = builder.add_view(data)
     return entry
 
 
@@ -131,27 +136,3 @@ def _to_stored_type(values: NDArray[Any], accessor: Json) -> NDArray[Any]:
     if accessor.get("normalized") and values.dtype.kind == "f" and dtype.kind != "f":
         values = np.round(values * np.iinfo(dtype).max)
     return values.astype(dtype)
-
-
-def _encode_draco(values: dict[str, NDArray[Any]], indices: Ints) -> tuple[bytes, dict[str, int]]:
-    """Return the Draco data, which keeps the vertex order, and the Draco id of each attribute."""
-    import DracoPy
-
-    draco: Any = DracoPy
-    for name, array in values.items():
-        if array.dtype.kind == "i":
-            raise InputError(
-                f"the attribute {name} holds signed integers, which cannot be compressed with Draco again. "
-                "Export the model without Draco."
-            )
-    ids = {name: number for number, name in enumerate(sorted(values.keys() - {"POSITION"}), _DRACO_FIRST_ID)}
-    data = draco.encode(
-        values["POSITION"],
-        indices.reshape(-1, 3).astype(np.uint32),
-        _DRACO_QUANTIZATION_BITS,
-        _DRACO_COMPRESSION_LEVEL,
-        preserve_order=True,
-        generic_attributes={number: values[name] for name, number in ids.items()} or None,
-    )
-    position = next(each for each in draco.decode(data).attributes if each["attribute_type"] == _DRACO_POSITION)
-    return data, ids | {"POSITION": position["unique_id"]}

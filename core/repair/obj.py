@@ -1,4 +1,4 @@
-"""Applies edits to an OBJ's own text. Other lines stay as they are, except for indices that new vertices push up."""
+"""Applies edits to an OBJ's own text. Other lines stay as they are, except for the indices of vertices."""
 
 import codecs
 import os
@@ -140,7 +140,10 @@ def _replacements(scene: Scene, edits: dict[int, MeshEdit]) -> dict[tuple[int, i
 
 
 class _ObjRewriter:
-    """Copies an OBJ line by line. A shifted vertex is added just before the first face that needs it."""
+    """Copies an OBJ line by line. A shifted vertex is added just before the first face that needs it.
+
+    A vertex that only changed faces used is dropped, if they no longer use it.
+    """
 
     def __init__(self, text: str, replacements: dict[tuple[int, int], _Replacement]) -> None:
         self._replacements = replacements
@@ -151,8 +154,25 @@ class _ObjRewriter:
         """The index in the output, from 1, of each original vertex that has been written."""
         self._added: dict[tuple[int, _Vector], int] = {}
         """The index in the output of each added vertex, by its original vertex and its shift."""
+        self._written = 0
+        self._refers_ahead = False
+        """Whether a face comes before its vertices, whose new indices are not known by then."""
+        self._dropped: set[int] = set()
+        self._replaced: set[int] = set()
+        """The original vertices of the faces that change."""
+        self._used: set[int] = set()
+        """The original vertices that the output refers to."""
 
-    def lines(self) -> Iterator[str]:
+    def lines(self) -> list[str]:
+        """Go through the file once to learn which vertices are left unused, and again if there are any."""
+        lines = list(self._copy())
+        if self._replaced <= self._used or self._refers_ahead:
+            return lines
+        self._dropped = self._replaced - self._used
+        self._new_indices, self._added, self._written = [], {}, 0
+        return list(self._copy())
+
+    def _copy(self) -> Iterator[str]:
         object_number = face_number = 0
         for line in self._lines:
             keyword = "".join(line.split(None, 1)[:1]).lower()
@@ -161,15 +181,24 @@ class _ObjRewriter:
                 object_number += 1
                 face_number = 0
             elif keyword == "v":
+                if len(self._new_indices) in self._dropped:
+                    self._new_indices.append(0)
+                    continue
                 self._new_indices.append(self._next_index())
             elif keyword == "f":
                 replacement = self._replacements.get((object_number, face_number))
                 face_number += 1
 
             if replacement is not None:
+                self._replaced.update(self._vertices(line))
                 yield from self._rewrite(keyword, line, replacement)
-            elif self._added and keyword in ("f", "l", "p"):
-                yield from self._rewrite(keyword, line, [_ShiftedPolygon(_NO_SHIFT)])  # only the indices change
+            elif keyword in ("f", "l", "p"):
+                self._used.update(vertices := self._vertices(line))
+                self._refers_ahead |= max(vertices, default=0) >= len(self._new_indices)
+                if self._added or self._written < len(self._new_indices):
+                    yield from self._rewrite(keyword, line, [_ShiftedPolygon(_NO_SHIFT)])  # only the indices change
+                else:
+                    yield line
             else:
                 yield line
 
@@ -187,12 +216,20 @@ class _ObjRewriter:
             for (vertex, suffix), shift in zip(corners, shifts, strict=True):
                 if any(shift) and (vertex, shift) not in self._added:
                     yield self._add_vertex(vertex, shift)
+                if not any(shift):
+                    self._used.add(vertex)
                 words.append(f"{self._added.get((vertex, shift)) or self._new_indices[vertex]}{suffix}")
             yield f"{keyword} {' '.join(words)}{self._line_ending}"
 
+    def _vertices(self, line: str) -> list[int]:
+        return [self._vertex(word.partition("/")[0]) for word in _arguments(line)]
+
+    def _vertex(self, index: str) -> int:
+        return int(index) - 1 if int(index) > 0 else len(self._new_indices) + int(index)
+
     def _parse_corner(self, word: str) -> _Corner:
         index, slash, rest = word.partition("/")
-        vertex = int(index) - 1 if int(index) > 0 else len(self._new_indices) + int(index)
+        vertex = self._vertex(index)
         if vertex >= len(self._new_indices):
             raise InputError("a face comes before its vertices, so vertices cannot be added. Write a .glb instead.")
         return _Corner(vertex, slash + rest)
@@ -201,7 +238,8 @@ class _ObjRewriter:
         return tuple(map(number, _arguments(self._vertex_lines[vertex])[:3]))
 
     def _next_index(self) -> int:
-        return len(self._new_indices) + len(self._added) + 1
+        self._written += 1
+        return self._written
 
     def _add_vertex(self, vertex: int, shift: _Vector) -> str:
         """Return the line for a shifted copy of a vertex. It keeps what follows the position, such as a colour."""

@@ -19,7 +19,7 @@ from .neighbours import find_neighbour, is_remote
 Json = dict[str, Any]
 
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5124: "<i4", 5125: "<u4", 5126: "<f4"}
-_COMPONENT_COUNTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
+COMPONENT_COUNTS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 MESHOPT = ("KHR_meshopt_compression", "EXT_meshopt_compression")
 _MAX_MESHOPT_RATIO = 2048
 """More compression than meshopt can reach, even on a constant attribute."""
@@ -75,7 +75,7 @@ class GltfFile:
         """Refuse an accessor that runs past its view, without reading either."""
         accessor = self.item("accessors", number)
         with reading(f"accessors[{number}]"):
-            if "bufferView" in accessor and accessor["type"] in _COMPONENT_COUNTS:
+            if "bufferView" in accessor and accessor["type"] in COMPONENT_COUNTS:
                 view = self.item("bufferViews", accessor["bufferView"])
                 _checked_stride(accessor, view, _whole_number(view, "byteLength"), *_layout(accessor))
 
@@ -212,9 +212,9 @@ def _component_dtype(owner: Json) -> np.dtype[Any]:
 
 
 def _layout(accessor: Json) -> tuple[int, int, np.dtype[Any]]:
-    if accessor["type"] not in _COMPONENT_COUNTS:
+    if accessor["type"] not in COMPONENT_COUNTS:
         raise damaged(f'the type "{str(accessor["type"])[:40]}" cannot be used here')
-    return _whole_number(accessor, "count"), _COMPONENT_COUNTS[accessor["type"]], _component_dtype(accessor)
+    return _whole_number(accessor, "count"), COMPONENT_COUNTS[accessor["type"]], _component_dtype(accessor)
 
 
 def _checked_stride(owner: Json, view: Json, length: int, count: int, width: int, kind: np.dtype[Any]) -> int:
