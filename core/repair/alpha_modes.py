@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..errors import InputError
 from ..files.models.gltf_file import Json
 from ..scene import Draw, Scene
 from ..scene.blending import Blending, blending_of
 from ..scene.matrices import vec3
+from .change import Change, ChangeKind
+from .choices import Choices, Steering, in_order
 from .gltf_builder import GltfBuilder
-from .result import Change, ChangeKind
 
 _MODES = {Blending.ALPHA_ONE: "OPAQUE", Blending.CUT_OUT: "MASK"}
 _REPAIRS: dict[str, tuple[ChangeKind, str]] = {
@@ -16,10 +18,22 @@ _REPAIRS: dict[str, tuple[ChangeKind, str]] = {
 }
 
 
-def needed_modes(scene: Scene) -> list[tuple[Draw, str]]:
+def needed_modes(scene: Scene, steering: Steering) -> list[tuple[Draw, str]]:
     """The parts to change, hidden ones too, each with its new mode."""
     draws = [step for step in scene.steps if isinstance(step, Draw)]
-    return [(draw, _MODES[blending]) for draw in draws if (blending := blending_of(draw)) and blending in _MODES]
+    modes = [(draw, _MODES[blending]) for draw in draws if (blending := blending_of(draw)) and blending in _MODES]
+    return [(draw, mode) for draw, mode in modes if not steering.skips((_REPAIRS[mode][0], (draw.name,)))]
+
+
+def require_skipped_unchanged(edited: Scene, choices: Choices) -> None:
+    """The uses of a skinned or morphed mesh are separate changes, but they share its material."""
+    not_blended = {step.name for step in edited.steps if isinstance(step, Draw) and not blending_of(step)}
+    for proposal in in_order(choices.skipped):
+        if not proposal.change.moves_faces and (name := proposal.change.names[0]) in not_blended:
+            raise InputError(
+                f'change {proposal.number} cannot be skipped alone: "{name}" shares its mesh with a part that changes. '
+                "Skip the changes of all the parts that use this mesh, or none."
+            )
 
 
 def describe_modes(modes: list[tuple[Draw, str]]) -> list[Change]:

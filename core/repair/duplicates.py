@@ -1,12 +1,16 @@
 """Finds the faces that exist twice, and chooses which copy to remove."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..diagnose.coplanar_search.arrays import Ints, indices_by_label
-from ..diagnose.coplanar_search.faces import SIDES
+from ..diagnose.coplanar_search.arrays import Ints, Mask, indices_by_label
+from ..diagnose.coplanar_search.faces import SIDES, FaceTable
 from ..diagnose.coplanar_search.intersection import IS_DUPLICATE
 from ..diagnose.coplanar_search.search import CoplanarSearch
+from ..errors import InputError
 from ..scene import Draw
+from .choices import Proposal, Steering
 from .welding import hash_rows
 
 _WHOLE_COPY_AREA = 0.9
@@ -14,10 +18,55 @@ _WHOLE_COPY_AREA = 0.9
 
 It is a chosen value, below 1 so that rounding or a few missing faces do not change which copy is removed.
 """
+ONE_SIDED = "The other copy has only one side, so the faces would vanish when seen from behind."
 
 
-def removable_duplicates(search: CoplanarSearch, vertex_ids: Ints) -> Ints:
-    """Return [faces, 2]: the row of a face that can be removed, and the row of the copy that replaces it."""
+class Duplicates(NamedTuple):
+    removals: Ints
+    """[faces, 2]: the row of a face to remove, and the row of the copy that replaces it."""
+    skipped: Ints
+    """The rows of the copies that the user keeps as they are."""
+
+
+def choose_duplicates(search: CoplanarSearch, vertex_ids: Ints, steering: Steering) -> Duplicates:
+    """Choose the copies to remove. A swapped change keeps the copy that it would have removed."""
+    faces = search.faces
+    removals = _removable_duplicates(search, vertex_ids)
+    survivor = _survivors(removals, len(faces.table))
+    is_skipped = np.zeros(len(removals), np.bool_)
+    claims: dict[int, Proposal] = {}
+    for indices in indices_by_label(faces.part_pair_ids(removals)).values():
+        names = part_names(search, removals[indices[0]])
+        if steering.skips(("remove-duplicates", names)) or frozenset(names) in steering.left:
+            is_skipped[indices] = True
+        elif proposal := steering.swaps(("remove-duplicates", names)):
+            losers, first = np.unique(survivor[removals[indices, 0]], return_index=True)
+            reversed_pairs = np.stack([losers, removals[indices[first], 0]], axis=1)
+            if not can_replace(faces, reversed_pairs).all():
+                raise InputError(f"change {proposal.number} cannot be swapped. {ONE_SIDED}")
+            for loser in losers.tolist():
+                if (rival := claims.setdefault(loser, proposal)) is not proposal:
+                    numbers = " and ".join(map(str, sorted([rival.number, proposal.number])))
+                    raise InputError(
+                        f"changes {numbers} cannot both be swapped: they remove copies of the same faces, "
+                        "and only one copy can stay. Swap only the change of the copy that you want."
+                    )
+            removals[indices[first]] = reversed_pairs
+    return Duplicates(removals[~is_skipped], removals[is_skipped, 0])
+
+
+def can_replace(faces: FaceTable, pairs: Ints) -> Mask:
+    """Return whether the second face of each pair is drawn from every side that the first is drawn from."""
+    removed_sides, kept_sides = faces.table[pairs, SIDES].astype(np.int64).T
+    return (removed_sides & ~kept_sides) == 0
+
+
+def part_names(search: CoplanarSearch, rows: Ints) -> tuple[str, ...]:
+    """Return the names of the parts of some faces, each once."""
+    return tuple(dict.fromkeys(search.scene.steps[step].name for step in search.faces.step[rows]))
+
+
+def _removable_duplicates(search: CoplanarSearch, vertex_ids: Ints) -> Ints:
     faces, scene = search.faces, search.scene
     found_by_search = search.pairs[search.intersections[:, IS_DUPLICATE] > 0]
     all_pairs = np.unique(np.concatenate([_pairs_with_same_vertices(vertex_ids), found_by_search]), axis=0)
@@ -45,9 +94,7 @@ def removable_duplicates(search: CoplanarSearch, vertex_ids: Ints) -> Ints:
         if look_alike or part_areas[steps[1]] > _WHOLE_COPY_AREA * part_areas[steps[0]]:
             pairs = pairs[:, ::-1]
 
-        # The copy that stays must be drawn from every side that the removed one was drawn from.
-        removed_sides, kept_sides = faces.table[pairs, SIDES].astype(np.int64).T
-        removals.append(pairs[(removed_sides & ~kept_sides) == 0])
+        removals.append(pairs[can_replace(faces, pairs)])
     return _without_cycles(np.concatenate(removals), len(faces.table))
 
 
@@ -57,11 +104,16 @@ def _without_cycles(removals: Ints, face_count: int) -> Ints:
     Otherwise each of three copies could be removed in favour of the next.
     """
     removals = removals[np.unique(removals[:, 0], return_index=True)[1]]
+    return removals[~np.isin(_survivors(removals, face_count)[removals[:, 0]], removals[:, 0])]
+
+
+def _survivors(removals: Ints, face_count: int) -> Ints:
+    """Return the face at the end of each face's chain of replacements."""
     replacement = np.arange(face_count)
     replacement[removals[:, 0]] = removals[:, 1]
     for _ in range(len(removals).bit_length()):
         replacement = replacement[replacement]
-    return removals[~np.isin(replacement[removals[:, 0]], removals[:, 0])]
+    return replacement
 
 
 def _pairs_with_same_vertices(vertex_ids: Ints) -> Ints:

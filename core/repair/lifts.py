@@ -1,6 +1,7 @@
 """Chooses which planar regions to lift off the planes that they share, and by how many gaps."""
 
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -13,12 +14,13 @@ from ..diagnose.coplanar_search.faces import BACK, FRONT, INRADIUS, SIDES, TOLER
 from ..diagnose.coplanar_search.intersection import AREA
 from ..diagnose.coplanar_search.part_overlap import PartOverlap
 from ..diagnose.coplanar_search.search import CoplanarSearch
+from ..errors import InputError
 from ..results.findings import Severity
 from ..scene import Draw
+from .change import PartNames
+from .choices import Proposal, Steering
+from .duplicates import part_names
 from .regions import PlanarRegions, find_regions
-
-PartNames = frozenset[str]
-"""The names of two parts that overlap, or the name of one that overlaps itself."""
 
 _AREA_CLASSES = 20
 """Regions are ordered by this many classes per factor of e in area. Within a class (5%), the draw order decides."""
@@ -37,6 +39,8 @@ class Lifts:
     """For each region, how many gaps it moves along its normal. A negative level moves it against the normal."""
     base: Ints
     """For each region, the main region that it is lifted off."""
+    under: dict[int, list[int]]
+    """For each region, the regions placed before it that it visibly overlaps."""
 
 
 class _Neighbour(NamedTuple):
@@ -50,7 +54,9 @@ class _Neighbour(NamedTuple):
     """The sides of the region being placed from which their z-fight is visible, as FRONT | BACK bits."""
 
 
-def choose_lifts(search: CoplanarSearch, vertex_ids: Ints, kept: Mask, errors: set[PartNames]) -> Lifts | None:
+def choose_lifts(
+    search: CoplanarSearch, vertex_ids: Ints, kept: Mask, errors: set[PartNames], steering: Steering
+) -> Lifts | None:
     """Give each region a level. The largest region of a plane stays, and each smaller one goes just high enough.
 
     `kept` marks the faces that are not removed. `errors` holds the parts that had an error in this or an earlier round.
@@ -59,6 +65,8 @@ def choose_lifts(search: CoplanarSearch, vertex_ids: Ints, kept: Mask, errors: s
 
     def needs_lift(overlap: PartOverlap) -> bool:
         names = frozenset(scene.steps[step].name for step in faces.step[overlap.pairs[0]])
+        if names in steering.left:
+            return False
         return overlap.severity is Severity.ERROR or (len(names) > 1 and names in errors)
 
     # The next check may find a view of an overlap that this one did not. So if a model has any error, every overlap
@@ -88,15 +96,93 @@ def choose_lifts(search: CoplanarSearch, vertex_ids: Ints, kept: Mask, errors: s
         shows_through = isinstance(draw, Draw) and (not draw.state.mask or draw.state.reads_alpha)
         return shows_through, -round(_AREA_CLASSES * np.log(regions.area[region])), region
 
+    order = sorted(neighbours, key=placing_order)
+    lifts = _place(order, neighbours, faces, regions, set(), {})
+    return _steered(lifts, order, neighbours, search, steering)
+
+
+def _place(
+    order: list[int],
+    neighbours: dict[int, list[_Neighbour]],
+    faces: FaceTable,
+    regions: PlanarRegions,
+    pinned: Container[int],
+    must_cover: dict[int, list[int]],
+) -> Lifts:
+    """Place the regions in turn. A `pinned` one stays where it is. A region waits for those that it `must_cover`."""
     placed: dict[int, int] = {}
-    level = np.zeros(len(faces.table), np.int64)
-    base = np.zeros(len(faces.table), np.int64)
-    for region in sorted(neighbours, key=placing_order):
-        below = [neighbour for neighbour in neighbours[region] if neighbour.region in placed]
-        placed[region] = level[region] = _lowest_free_level(region, below, placed, faces, regions)
-        main = max(below, key=lambda neighbour: (neighbour.visible_sides > 0, neighbour.shared_area), default=None)
-        base[region] = main.region if main else region
-    return Lifts(regions, level, base)
+    lifts = Lifts(regions, np.zeros(len(faces.table), np.int64), np.zeros(len(faces.table), np.int64), {})
+    pending = order[::-1]
+    while pending:
+        region = pending.pop()
+        covered = must_cover.get(region, [])
+        if waiting := [other for other in covered if other not in placed]:
+            pending += [region, *waiting[::-1]]
+        elif region not in placed:
+            below = [neighbour for neighbour in neighbours[region] if neighbour.region in placed]
+            level = 0 if region in pinned else _lowest_free_level(region, below, placed, faces, regions, covered)
+            placed[region] = lifts.level[region] = level
+            lifts.base[region] = _base(region, below, placed, regions, covered)
+            lifts.under[region] = [neighbour.region for neighbour in below if neighbour.visible_sides]
+    return lifts
+
+
+def _base(
+    region: int, below: list[_Neighbour], placed: dict[int, int], regions: PlanarRegions, covered: list[int]
+) -> int:
+    """Return the region that `region` is said to be lifted off. In a stack, it is the layer just under it."""
+
+    def rank(neighbour: _Neighbour) -> tuple[bool, bool, bool, int, float]:
+        height = abs(placed[neighbour.region])
+        layer = height if neighbour.shared_area > _SUPPORTED_AREA * regions.area[region] else -1
+        is_lower = height < abs(placed[region])
+        return neighbour.region in covered, neighbour.visible_sides > 0, is_lower, layer, neighbour.shared_area
+
+    return max(below, key=rank).region if below else region
+
+
+def _steered(
+    default: Lifts,
+    order: list[int],
+    neighbours: dict[int, list[_Neighbour]],
+    search: CoplanarSearch,
+    steering: Steering,
+) -> Lifts:
+    """Place the regions again, as the user chose.
+
+    A swap always puts a region over one that comes later in `order`, so swaps cannot form a cycle.
+    """
+    steps = search.faces.step
+    pinned: dict[int, Proposal] = {}
+    swaps: dict[tuple[int, int], Proposal] = {}
+    for region in np.flatnonzero(default.level).tolist() if steering.choices.by_key else ():
+        base = int(default.base[region])
+        names = part_names(search, np.array([region, base]))
+        if proposal := steering.skips(("lift", names)):
+            pinned[region] = proposal
+        elif proposal := steering.swaps(("lift", names)):
+            winners = [base, *(other for other in default.under[region] if steps[other] == steps[base])]
+            swaps |= {(winner, region): proposal for winner in winners}
+    if not (pinned or swaps):
+        return default
+
+    must_cover: defaultdict[int, list[int]] = defaultdict(list)
+    for (winner, loser), proposal in swaps.items():
+        if skipped := pinned.get(winner):
+            raise InputError(
+                f"change {proposal.number} cannot be swapped while change {skipped.number} is skipped: the swap lifts "
+                f'the faces of "{skipped.change.names[0]}" that the skip leaves in place. Undo one of the two.'
+            )
+        must_cover[winner].append(loser)
+    lifts = _place(order, neighbours, search.faces, default.regions, pinned, must_cover)
+
+    for region, under in default.under.items():
+        for other in under:
+            was_over = abs(default.level[region]) > abs(default.level[other])
+            is_under = abs(lifts.level[region]) < abs(lifts.level[other])
+            if was_over and is_under and (other, region) not in swaps and steps[region] != steps[other]:
+                steering.note_covered(*part_names(search, np.array([region, other])))
+    return lifts
 
 
 def _neighbours(
@@ -124,9 +210,14 @@ def _neighbours(
 
 
 def _lowest_free_level(
-    region: int, below: list[_Neighbour], placed: dict[int, int], faces: FaceTable, regions: PlanarRegions
+    region: int,
+    below: list[_Neighbour],
+    placed: dict[int, int],
+    faces: FaceTable,
+    regions: PlanarRegions,
+    covered: list[int],
 ) -> int:
-    """Return the lowest level that is above the regions that `region` lies on, and that no neighbour occupies."""
+    """Return the lowest level that no neighbour occupies, above the `covered` regions and those that it lies on."""
     seen_only_from_behind = {neighbour.visible_sides for neighbour in below} - {0} == {BACK}
     direction = -1 if seen_only_from_behind else 1
     lowest = 0
@@ -137,7 +228,10 @@ def _lowest_free_level(
             occupied.add(height)
         # A sign on a lifted wall moves with the wall, even if the sign is too small for a sample to have hit it.
         carried = height > 0 and neighbour.orientation > 0 and faces.step[neighbour.region] != faces.step[region]
-        if (neighbour.visible_sides or carried) and neighbour.shared_area > _SUPPORTED_AREA * regions.area[region]:
+        lies_on = (neighbour.visible_sides or carried) and neighbour.shared_area > _SUPPORTED_AREA * regions.area[
+            region
+        ]
+        if lies_on or neighbour.region in covered:
             lowest = max(lowest, height + 1)
     return direction * next(level for level in count(lowest) if level not in occupied)
 

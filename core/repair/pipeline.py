@@ -1,6 +1,5 @@
-"""Runs a repair. A draft is edited and read back until no error is left, or no round helps."""
+"""Runs a repair: converts the model if it must, edits a draft round by round, verifies it and writes it."""
 
-import math
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -13,49 +12,42 @@ import numpy as np
 from ..diagnose.checking import CoplanarSearchCache, check_without_fixes
 from ..diagnose.coplanar_search.arrays import Mask
 from ..diagnose.coplanar_search.faces import FaceTable
-from ..diagnose.coplanar_search.search import CoplanarSearch, search_scene
+from ..diagnose.coplanar_search.search import search_scene
 from ..errors import InputError
 from ..files.disk import require_writable
 from ..files.models import MODEL_SUFFIXES, read_model
 from ..files.models.neighbours import outside_files_warning
-from ..results.findings import Finding, Severity
+from ..results.findings import Finding
 from ..results.frames import Backend
 from ..runtime.progress import Progress, silent
-from ..scene import Draw, Scene, measure
+from ..scene import Draw, Scene
 from ..scene.units import METRES
-from . import gltf, obj
-from .alpha_modes import describe_modes, needed_modes
+from . import gltf, obj, to_scene
+from .alpha_modes import describe_modes, needed_modes, require_skipped_unchanged
+from .choices import NO_CHOICES, Choices, Steering, in_order
+from .conversion import finite_draws
 from .draft import Draft
 from .edits import MeshEdit
-from .lifts import PartNames
-from .plan import plan_round
-from .recentring import Recentring, plan_recentring
+from .part_names import names_by_order, names_by_place, renamed
+from .recentring import Recentring
 from .result import Repair
+from .rounds import findings_of, run_rounds
 from .to_gltf import scene_to_gltf
 from .to_obj import scene_to_obj
 from .verification import verify_repair
-from .viewing import ViewingRange
 
 OUTPUTS = (".glb", ".gltf", ".obj")
 """The suffixes that a repaired model can have."""
 
-_MAX_ROUNDS = 4
-"""A round can uncover another z-fight, which the next one repairs."""
-_GAP_GROWTH = 1.45
-"""The factor on the gap in each further round. An equal gap would lift faces into the planes of earlier lifts."""
-_SIZES_PER_NEAR = 100
-_FARTHEST_SIZES = 3
-"""By default the near plane is a hundredth of the model's diagonal, and the model is seen from up to 3 diagonals."""
 
-
-class _Round(NamedTuple):
-    """The draft after one round."""
+class _Copy(NamedTuple):
+    """The draft after a round."""
 
     data: bytes
     scene: Scene
-    search: CoplanarSearch | None
-    change_count: int
-    """How many changes this round and the earlier ones made."""
+    """What it opens as, with the names that its parts have there."""
+    names: dict[str, str]
+    """The model's name for each of those."""
 
 
 def repair(
@@ -65,17 +57,19 @@ def repair(
     near: float | None = None,
     farthest: float | None = None,
     adjust: Callable[[Scene], Scene] = lambda scene: scene,
+    choices: Choices = NO_CHOICES,
     gpu: Backend | None = None,
     progress: Progress = silent,
 ) -> Repair:
     """Write a repaired copy of `model` to `output`. No other file is replaced, and nothing is left if this raises.
 
     `near` and `farthest` are the viewer's near plane and greatest distance, in the model's units. `adjust` is applied
-    to the model's scene when it is read. The repair is verified on `gpu` if one is given.
+    to the model's scene when it is read. `choices` are among the proposals of a `Planner` for the same model. The
+    repair is verified on `gpu` if one is given.
     """
     _check_paths(model, output)
     scene = adjust(read_model(model, progress))
-    warnings = list(scene.warnings)
+    warnings, steering = list(scene.warnings), Steering(choices)
     try:
         if _format(model) != _format(output):
             converted, side_files = _convert(scene, output)
@@ -85,7 +79,9 @@ def repair(
                 scale = METRES[scene.unit]
                 near, farthest = near and near * scale, farthest and farthest * scale
                 scene = replace(scene, unit="m")
+            names = [draw.name for draw in finite_draws(scene)]
             scene, source = _read_back(draft, converted, scene, progress), converted
+            scene = renamed(scene, names_by_order(scene, names))
         elif _format(model) == "obj":
             draft, source = Draft(output, obj.companion_files(model, scene, output)), model
         else:
@@ -93,11 +89,13 @@ def repair(
             if warning := outside_files_warning(model, set(gltf.image_files(model)) - set(scene.files)):
                 warnings.append(warning)
         # Faces that become opaque may begin to fight, so the materials change first.
-        if modes := needed_modes(scene):
+        if modes := needed_modes(scene, steering):
             with _on_disk(source, draft) as path:
                 source = gltf.with_alpha_modes(path, modes, draft.path)
-            scene = _read_back(draft, source, scene, progress)
-        result, data = _repair_draft(source, scene, draft, near, farthest, gpu, progress)
+            edited = _read_back(draft, source, scene, progress)
+            scene = renamed(edited, names_by_place(edited, scene))
+            require_skipped_unchanged(scene, choices)
+        result, data = _repair_draft(source, scene, draft, near, farthest, steering, gpu, progress)
         result.changes[:0] = describe_modes(modes)
         draft.publish(data)
     except InputError as error:
@@ -145,69 +143,47 @@ def _conversion_warning(model: Path) -> str:
     return f"{warning} Write a {suffix} to keep everything." if suffix in OUTPUTS else warning
 
 
-def _viewing_range(size: float, near: float | None, farthest: float | None) -> ViewingRange:
-    """Fill in the defaults from the model's diagonal. They are rounded, because users see them."""
-    near = float(f"{size / _SIZES_PER_NEAR:.1g}") if near is None else near
-    farthest = float(f"{_FARTHEST_SIZES * size:.2g}") if farthest is None else farthest
-    if not 0 < near < farthest < math.inf:
-        cause = "the near plane must be above 0, and below the greatest viewing distance, which must be finite."
-        raise InputError(cause, place="--near, --within")
-    return ViewingRange(near, farthest)
-
-
 def _repair_draft(
     source: Path | bytes,
     scene: Scene,
     draft: Draft,
     near: float | None,
     farthest: float | None,
+    steering: Steering,
     gpu: Backend | None,
     progress: Progress,
 ) -> tuple[Repair, bytes]:
     """Return the repair and its file. `source` is the model or its converted content, and opens as `scene`."""
-    box = measure.bounds(scene)
-    box = np.zeros((2, 3)) if box is None else box
-    size = math.dist(*box) or 1.0
-    viewing = _viewing_range(size, near, farthest)
-    recentring = plan_recentring(scene, box.mean(axis=0), size, has_nodes=_format(draft.path) == "gltf")
-    gap = viewing.gap(scene, recentring.magnitude)
-    changes = list(recentring.changes)
 
-    original = search = search_scene(scene, progress)
-    errors = _parts_with_errors(search)
-    first_edits: dict[int, MeshEdit] = {}
-    best: _Round | None = None
-    for index in range(_MAX_ROUNDS):
-        progress("Planning the repair", None)
-        round_gap = gap * _GAP_GROWTH**index
-        edits, new_changes = plan_round(search, round_gap, viewing.farthest, errors) if search else ({}, [])
-        if index == 0:
-            first_edits = edits
-        elif not edits:
-            break
-        data = _edited_file(source, scene, edits, recentring if index == 0 else None, draft)
-        changes += new_changes
-        scene, source = _read_back(draft, data, scene, progress), data
-        search = search_scene(scene, progress)
+    def apply(scene: Scene, edits: dict[int, MeshEdit], recentring: Recentring | None) -> tuple[Scene, _Copy]:
+        nonlocal source
+        source = data = _edited_file(source, scene, edits, recentring, draft)
+        edited = _read_back(draft, data, scene, progress)
+        names = names_by_place(edited, to_scene.apply_edits(scene, edits, None))
+        return renamed(edited, names), _Copy(data, edited, names)
 
-        remaining = _parts_with_errors(search)
-        if best is None or len(remaining) <= len(_parts_with_errors(best.search)):
-            best = _Round(data, scene, search, len(changes))
-        # Two parts that had an error are repaired until they have no finding at all, not even a note.
-        overlapping = {frozenset(finding.names) for finding in _findings(search) if len(finding.names) > 1}
-        if not remaining and errors.isdisjoint(overlapping):
-            break
-        errors |= remaining
+    original, has_nodes = search_scene(scene, progress), _format(draft.path) == "gltf"
+    outcome = run_rounds(scene, original, apply, steering, progress, near=near, farthest=farthest, has_nodes=has_nodes)
+    best, gap, copy = outcome.best, outcome.gap, outcome.best.product
+    changes = [*outcome.recentring.changes, *(planned.change for planned in best.changes)]
+    result = Repair(outcome.viewing, gap, scene.unit, [*outcome.recentring.warnings, *steering.warnings], changes)
+    search_cache = CoplanarSearchCache(known=(best.scene, findings_of(best.search)))
+    result.findings = check_without_fixes(copy.scene, gpu=gpu, progress=progress, search_cache=search_cache)
+    result.skipped = in_order(steering.choices.skipped)
+    for finding in result.findings:
+        in_model = _with_names(finding, copy.names)
+        if numbers := [proposal.number for proposal in result.skipped if proposal.cures(in_model)]:
+            result.left_by[finding] = numbers
+    if gpu and original and best.search and changes:
+        max_lift = max([gap, *(change.distance for change in changes if change.kind == "lift")])
+        changed = _changed_faces(original.faces, outcome.first_edits)
+        result.proof = verify_repair(gpu, original, best.search, changed, outcome.viewing, max_lift, progress)
+    return result, copy.data
 
-    assert best
-    result = Repair(viewing, gap, scene.unit, recentring.warnings, changes[: best.change_count])
-    search_cache = CoplanarSearchCache(known=(best.scene, _findings(best.search)))
-    result.findings = check_without_fixes(best.scene, gpu=gpu, progress=progress, search_cache=search_cache)
-    if gpu and original and best.search and result.changes:
-        max_lift = max([gap, *(change.distance for change in result.changes if change.kind == "lift")])
-        changed = _changed_faces(original.faces, first_edits)
-        result.proof = verify_repair(gpu, original, best.search, changed, viewing, max_lift, progress)
-    return result, best.data
+
+def _with_names(finding: Finding, names: dict[str, str]) -> Finding:
+    own, *pairs = (tuple(names.get(name, name) for name in group) for group in (finding.names, *finding.pairs))
+    return replace(finding, names=own, pairs=tuple(pairs))
 
 
 def _on_disk(source: Path | bytes, draft: Draft) -> AbstractContextManager[Path]:
@@ -230,11 +206,3 @@ def _changed_faces(faces: FaceTable, edits: dict[int, MeshEdit]) -> Mask:
         first = faces.first_row[step]
         changed[first : first + len(edit.removed)] = edit.changed
     return changed
-
-
-def _findings(search: CoplanarSearch | None) -> list[Finding]:
-    return search.findings if search else []
-
-
-def _parts_with_errors(search: CoplanarSearch | None) -> set[PartNames]:
-    return {frozenset(finding.names) for finding in _findings(search) if finding.severity is Severity.ERROR}

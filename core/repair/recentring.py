@@ -9,7 +9,7 @@ from ..diagnose.coplanar_search.arrays import Floats
 from ..diagnose.formatting import format_length
 from ..scene import Draw, Scene
 from ..scene.matrices import vec3
-from .result import Change
+from .change import Change
 
 _MAX_ORIGIN_DISTANCE = 100
 """A mesh is recentred if its origin is more than this many model sizes away. By then float32 has lost 7 of 24 bits."""
@@ -29,12 +29,14 @@ class Recentring:
     warnings: list[str]
 
 
-def plan_recentring(scene: Scene, center: Floats, size: float, *, has_nodes: bool) -> Recentring:
+def plan_recentring(scene: Scene, center: Floats, size: float, *, has_nodes: bool, is_skipped: bool) -> Recentring:
     """`center` and `size` describe the model's bounding box. `has_nodes` says whether the output format has nodes."""
     draws = dict(scene.draws())
     magnitudes = {step: _magnitude(draw) for step, draw in draws.items()}
     origin_distances = {step: math.dist(center, draw.model[:3, 3]) for step, draw in draws.items()}
     remote = [step for step in draws if min(magnitudes[step], origin_distances[step]) > _MAX_ORIGIN_DISTANCE * size]
+    if is_skipped:
+        remote = []
     moved = [step for step in remote if has_nodes and _can_recentre(draws[step])]
     steps = set(moved)
 

@@ -1,39 +1,19 @@
-"""What a repair reports. The fields of `Change` and `Verification` are the keys of `depthscope fix --json`."""
+"""What a repair reports. The fields of `Verification` are keys of `depthscope fix --json`."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
-from ..diagnose.formatting import format_length
+from ..diagnose.formatting import format_length, join_words
 from ..results.findings import Finding, Severity
-from ..scene.matrices import Vec3
+from .change import Change
+from .choices import Proposal
 from .viewing import ViewingRange
-
-ChangeKind = Literal["remove-duplicates", "lift", "recentre", "make-opaque", "cut-out"]
 
 _STRAY_PIXELS_PER_CAMERA = 2
 """A pixel or two in each view lie on a line where two solids cross, and flicker in a sound model too."""
 _MAX_REMAINING_FLICKER = 0.02
 """The fraction of the flicker at the changed faces that may remain. It is a chosen value."""
-
-
-@dataclass(frozen=True)
-class Change:
-    """One thing that a repair did to one part."""
-
-    kind: ChangeKind
-    names: tuple[str, ...]
-    """The part that was changed, and then the part that it z-fought with. For "recentre", every moved part."""
-    triangles: int
-    area: float
-    distance: float
-    """The greatest distance by which a face was lifted, or by which an origin was moved."""
-    position: Vec3
-    summary: str
-
-    @property
-    def moves_faces(self) -> bool:
-        """False for a change of material."""
-        return self.kind not in ("make-opaque", "cut-out")
+_MAX_LISTED_NUMBERS = 8
+"""More numbers of changes in one sentence would not be read."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +55,14 @@ class Repair:
     """None if nothing was changed, or if there is no GPU."""
     findings: list[Finding] = field(default_factory=list)
     """The findings of the file that was written."""
+    skipped: list[Proposal] = field(default_factory=list)
+    left_by: dict[Finding, list[int]] = field(default_factory=dict)
+    """For each finding that remains because changes were skipped, the numbers of those changes."""
+
+    def why_left(self, finding: Finding) -> str:
+        """Return the sentence that says that a finding was left on purpose, or "" if it was not."""
+        numbers = self.left_by.get(finding)
+        return f"It remains because {_were_skipped(numbers)}." if numbers else ""
 
     @property
     def succeeded(self) -> bool:
@@ -84,6 +72,14 @@ class Repair:
     @property
     def verdict(self) -> list[str]:
         """The paragraphs that tell the user for which cameras the repair is safe, and how it was verified."""
+        if not self.skipped:
+            return self._verdict_on_changes()
+        skipped = _were_skipped([proposal.number for proposal in self.skipped])
+        if not self.changes:
+            return [f"Nothing was changed, because {skipped}."]
+        return [f"As you chose, {skipped}.", *self._verdict_on_changes()]
+
+    def _verdict_on_changes(self) -> list[str]:
         if not self.changes:
             if self.succeeded:
                 return ["No face was changed, because the model has no errors."]
@@ -106,3 +102,10 @@ class Repair:
         else:
             paragraphs.append("The repaired file was read back and searched again, but it was not drawn on a GPU.")
         return paragraphs
+
+
+def _were_skipped(numbers: list[int]) -> str:
+    if len(numbers) > _MAX_LISTED_NUMBERS:
+        return f"{len(numbers):,} changes were skipped"
+    listed = join_words([str(number) for number in numbers])
+    return f"change {listed} was skipped" if len(numbers) == 1 else f"changes {listed} were skipped"

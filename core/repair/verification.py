@@ -17,10 +17,10 @@ from ..results.frames import Backend, Frame
 from ..runtime.progress import Progress
 from ..scene import Draw, Scene
 from ..scene.camera import Camera
-from ..scene.matrices import rows as matrix_rows
-from ..scene.matrices import translation, vec3
+from ..scene.matrices import vec3
 from ..scene.state import Func
 from .result import Verification
+from .to_scene import with_origin
 from .viewing import ViewingRange
 
 _MAX_FINDING_CAMERAS = 10
@@ -116,9 +116,7 @@ def _recentred_original(original: Scene, repaired: Scene) -> Scene | None:
         return None
     steps = list(original.steps)
     for step, draw in original.draws():
-        origin = np.nan_to_num(draw.mesh.positions[0])
-        mesh = draw.mesh.with_positions(draw.mesh.positions - origin)
-        steps[step] = replace(draw, mesh=mesh, matrix=matrix_rows(draw.model @ translation(origin)))
+        steps[step] = with_origin(draw, np.nan_to_num(draw.mesh.positions[0]))
     return replace(original, steps=tuple(steps))
 
 

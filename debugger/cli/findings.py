@@ -171,6 +171,11 @@ def _viewing_command(file: str, camera: JsonObject) -> str:
     for key in ("eye", "target", "near", "far"):
         numbers = camera[key] if key in ("eye", "target") else [camera[key]]
         words += [f"--{key}", ",".join(f"{number:.15g}" for number in numbers)]
+    return shell_command(words)
+
+
+def shell_command(words: list[str]) -> str:
+    """Quote a command's words for this system's shell."""
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
