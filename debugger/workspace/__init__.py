@@ -29,6 +29,6 @@ class Workspace(DocumentModel):
         self.diagnosis = Diagnosis(self)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
-        self.repair = RepairModel(self, self.storage)
+        self.repair = RepairModel(self, self.storage, self.diagnosis)
         self.viewer = ViewerModel(self, self.storage, self.diagnosis)
         self.inspector = InspectorModel(self, self.viewer)
