@@ -34,7 +34,7 @@ def place_markers(workspace: Workspace, transform: PaneTransform) -> list[Findin
     diagnosis = workspace.diagnosis
     result = workspace.viewer.result
     metrics = QFontMetrics(QGuiApplication.font())
-    if diagnosis.selected or not result or result.scene.origin is not Origin.MODEL:
+    if diagnosis.selected or workspace.repair.selected or not result or result.scene.origin is not Origin.MODEL:
         return []
     placed: list[FindingMarker] = []
     pane = QRectF(0, 0, *transform.pane_size)

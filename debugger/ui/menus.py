@@ -68,6 +68,8 @@ def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
         viewer_widget.setFocus()
     elif diagnosis.preview_fix:
         diagnosis.preview(None)
+    elif window.workspace.repair.selected:
+        window.workspace.repair.select(None)
     elif diagnosis.selected:
         diagnosis.select(None)
     elif diagnosis.stop():

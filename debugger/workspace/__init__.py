@@ -30,5 +30,5 @@ class Workspace(DocumentModel):
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
         self.repair = RepairModel(self, self.storage, self.diagnosis)
-        self.viewer = ViewerModel(self, self.storage, self.diagnosis)
+        self.viewer = ViewerModel(self, self.storage, self.diagnosis, self.repair)
         self.inspector = InspectorModel(self, self.viewer)

@@ -18,6 +18,7 @@ from .document_model import DocumentModel
 from .navigation import interpolate
 from .render_result import RenderResult
 from .rendering import PaintedPanes, PaintStyle, RenderRequest, render_and_paint
+from .repair import RepairModel
 from .signals import Signal
 from .storage import Storage
 
@@ -34,7 +35,7 @@ class _Transition(NamedTuple):
 
 
 class ViewerModel:
-    def __init__(self, model: DocumentModel, storage: Storage, diagnosis: Diagnosis) -> None:
+    def __init__(self, model: DocumentModel, storage: Storage, diagnosis: Diagnosis, repair: RepairModel) -> None:
         self.changed: Signal[[]] = Signal()
         """Emitted when there are new pictures."""
         self.comparison_ready: Signal[[]] = Signal()
@@ -48,12 +49,14 @@ class ViewerModel:
         self.jitter_phase: int | None = None
         """The frame number of the camera jitter, or None while the jitter is off."""
         self._model, self._storage, self._diagnosis = model, storage, diagnosis
+        self._repair = repair
         self._preferred_panes = _CPU_AND_GPU
         self._submitted: tuple[RenderRequest, PaintStyle] | None = None
         self._shown_request: RenderRequest | None = None
         self._has_document = False
         self._transition: _Transition | None = None
         diagnosis.camera_jumped.connect(self._start_transition)
+        repair.changed.connect(self._refresh)
         model.opened.connect(self._on_document_opened)
         model.backends.changed.connect(self._measure_replay)
         for signal in (model.scene_changed, model.view_changed, model.backends.changed, diagnosis.changed):
@@ -137,7 +140,7 @@ class ViewerModel:
         providers = {PaneSource.CPU: model.backends.cpu, PaneSource.GPU: gpu, PaneSource.READBACK: readback}
         with_drivers = (PaneSource.GPU, gpu), (PaneSource.READBACK, readback)
         return RenderRequest(
-            scene=self._with_transition(self._diagnosis.preview_scene or model.scene),
+            scene=self._with_transition(self._diagnosis.preview_scene or self._repair.preview_scene or model.scene),
             up_to=view.up_to,
             sample=view.sample,
             jitter_phase=self.jitter_phase,

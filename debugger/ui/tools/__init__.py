@@ -9,7 +9,6 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QWidget
 
-from ....core.files import MODEL_SUFFIXES
 from ...workspace.storage import ConfirmDiscard
 from ..shell import Shell
 
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from .doctor_dialog import DoctorDialog
     from .export_dialog import ExportDialog
     from .live_patch_dialog import LivePatchDialog
-    from .repair_dialog import RepairDialog
 
 
 class Tools:
@@ -42,14 +40,9 @@ class Tools:
 
     def _add_menu_entries(self) -> None:
         workspace, add_action = self._window.workspace, self._window.add_action
-        repair = add_action("file", "Save repa&ired model…", lambda: self._repair_dialog.ask_to_save())
+        repair = add_action("file", "Repa&ir the model…", workspace.repair.open)
         repair.setEnabled(False)
-
-        def enable_repair() -> None:
-            path = workspace.storage.path
-            repair.setEnabled(path is not None and path.suffix.lower() in MODEL_SUFFIXES)
-
-        workspace.storage.changed.connect(enable_repair)
+        workspace.storage.changed.connect(lambda: repair.setEnabled(workspace.repair.file is not None))
         add_action("file", "Ca&pture…", lambda: self._capture_dialog.present(), "Ctrl+Shift+O")
         add_action("file", "Capture a&gain", lambda: self._capture_dialog.capture_again(), "Ctrl+Shift+R")
         add_action("file", "End captured progra&m", workspace.live_patch.end)
@@ -64,6 +57,9 @@ class Tools:
         # A click on the console's tab must focus it. Otherwise typing would trigger the one-letter shortcuts.
         window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.activate())
         window.add_dock("precision", "P&recision", self._create_precision_panel, "bottom", "Ctrl+Shift+P", shown=True)
+        repair = window.add_dock("repair", "R&epair", self._create_repair_panel, "top")
+        repair.visibilityChanged.connect(window.workspace.repair.set_shown)
+        window.workspace.repair.requested.connect(repair.activate)
 
     def _capture_clipboard_url(self) -> None:
         if not self.capture_if_page(QGuiApplication.clipboard().text().strip()):
@@ -78,6 +74,11 @@ class Tools:
         from .precision_panel import PrecisionPanel
 
         return PrecisionPanel(self._window.workspace)
+
+    def _create_repair_panel(self) -> QWidget:
+        from .repair_panel import RepairPanel
+
+        return RepairPanel(self._window.workspace, self._window.status.show_message, self._confirm_discard)
 
     @cached_property
     def _capture_dialog(self) -> CaptureDialog:
@@ -102,9 +103,3 @@ class Tools:
         from .export_dialog import ExportDialog
 
         return ExportDialog(self._window)
-
-    @cached_property
-    def _repair_dialog(self) -> RepairDialog:
-        from .repair_dialog import RepairDialog
-
-        return RepairDialog(self._window, self._confirm_discard)

@@ -179,6 +179,7 @@ def test_the_layout_and_recent_files_are_remembered(make_window, path):
 
 def test_docks_keep_the_names_that_saved_layouts_use(make_window):
     assert set(make_window().docks) == {
+        "repair",
         *("findings", "steps", "state", "camera", "framebuffer"),
         *("inspector", "why", "notes", "gl console", "precision"),
     }
