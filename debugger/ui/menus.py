@@ -71,6 +71,8 @@ def _escape(window: Shell, viewer_widget: ViewerWidget) -> None:
         viewer_widget.setFocus()
     elif diagnosis.preview_fix:
         diagnosis.preview(None)
+    elif window.workspace.repair.selected:
+        window.workspace.repair.select(None)
     elif window.workspace.view.step is not None:
         window.workspace.set_view(step=None)
     elif diagnosis.selected:

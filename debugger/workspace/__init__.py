@@ -42,8 +42,8 @@ class Workspace(DocumentModel):
         self.timeline = Timeline(self, self.storage, self.diagnosis)
         self.live_patch = LivePatchController(self, self.diagnosis)
         self.draw_statistics = DrawStatisticsModel(self)
-        self.repair = RepairModel(self, self.storage)
-        self.viewer = ViewerModel(self, self.storage, self.diagnosis)
+        self.repair = RepairModel(self, self.storage, self.diagnosis)
+        self.viewer = ViewerModel(self, self.storage, self.diagnosis, self.repair)
         self.inspector = InspectorModel(self, self.viewer)
 
     @property

@@ -11,7 +11,6 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QMenu, QWidget
 
-from ....core.files import MODEL_SUFFIXES
 from ...workspace.storage import ConfirmDiscard
 from ..recents import Entry, list_on_show, program_entry
 from ..shell import Shell
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from .doctor_dialog import DoctorDialog
     from .export_dialog import ExportDialog
     from .live_patch_dialog import LivePatchDialog
-    from .repair_dialog import RepairDialog
 
 
 class Tools:
@@ -64,14 +62,9 @@ class Tools:
 
     def _add_menu_entries(self) -> None:
         workspace, add_action = self._window.workspace, self._window.add_action
-        repair = add_action("file", "Save repa&ired model…", lambda: self._repair_dialog.ask_to_save())
+        repair = add_action("file", "Repa&ir the model…", workspace.repair.open)
         repair.setEnabled(False)
-
-        def enable_repair() -> None:
-            path = workspace.storage.path
-            repair.setEnabled(path is not None and path.suffix.lower() in MODEL_SUFFIXES)
-
-        workspace.storage.changed.connect(enable_repair)
+        workspace.storage.changed.connect(lambda: repair.setEnabled(workspace.repair.file is not None))
         self.capture_action = add_action("file", "Ca&pture…", lambda: self._capture_dialog.present(), "Ctrl+Shift+O")
         add_action("file", "Capture a&gain", lambda: self._capture_dialog.capture_again(), "Ctrl+Shift+R")
         self.recent_captures = self._add_recent_menu("Capture rece&nt", watch=False)
@@ -95,6 +88,9 @@ class Tools:
         # A click on the console's tab must focus it. Otherwise typing would trigger the one-letter shortcuts.
         window.tabifiedDockWidgetActivated.connect(lambda clicked: clicked is console and console.activate())
         window.add_dock("precision", "P&recision", self._create_precision_panel, "bottom", "Ctrl+Shift+P", shown=True)
+        repair = window.add_dock("repair", "R&epair", self._create_repair_panel, "top")
+        repair.visibilityChanged.connect(window.workspace.repair.set_shown)
+        window.workspace.repair.requested.connect(repair.activate)
 
     def _capture_clipboard_url(self) -> None:
         if not self.capture_if_page(QGuiApplication.clipboard().text().strip()):
@@ -109,6 +105,11 @@ class Tools:
         from .precision_panel import PrecisionPanel
 
         return PrecisionPanel(self._window.workspace)
+
+    def _create_repair_panel(self) -> QWidget:
+        from .repair_panel import RepairPanel
+
+        return RepairPanel(self._window.workspace, self._window.status.show_message, self._confirm_discard)
 
     @cached_property
     def _capture_dialog(self) -> CaptureDialog:
@@ -133,9 +134,3 @@ class Tools:
         from .export_dialog import ExportDialog
 
         return ExportDialog(self._window)
-
-    @cached_property
-    def _repair_dialog(self) -> RepairDialog:
-        from .repair_dialog import RepairDialog
-
-        return RepairDialog(self._window, self._confirm_discard)
