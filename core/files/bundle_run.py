@@ -22,6 +22,7 @@ def store_run(run: WatchedRun) -> StoredRun:
         ending=run.ending,
         remarks=run.remarks,
         doubts=run.doubts,
+        approach=run.approach,
     )
 
 
@@ -42,4 +43,5 @@ def load_run(stored: StoredRun, frame_count: int, place: str) -> WatchedRun:
         ending=stored.ending,
         remarks=stored.remarks,
         doubts=stored.doubts,
+        approach=stored.approach,
     )

@@ -294,6 +294,7 @@ class StoredRun(Struct):
     ending: str = ""
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    approach: str = ""
 
 
 # The top level.

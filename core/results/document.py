@@ -86,7 +86,7 @@ class FixLimits:
     depth_attachment: str = ""
     """ "texture" or "renderbuffer", if the depth buffer is known to be one. It is not saved."""
     nearest_in_run: float | None = None
-    """The farthest near plane that clips nothing in the examined frames of a watched run. No user's limit lifts it."""
+    """The farthest near plane that clips nothing in the measured frames of a watched run. No user's limit lifts it."""
     is_nearest_unknown: bool = False
     """Whether `near_at_most` only keeps the plane where it is, because the view moved between those frames."""
 

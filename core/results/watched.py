@@ -53,6 +53,8 @@ class WatchedRun:
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """Sentences on why findings may be missing."""
+    approach: str = ""
+    """A sentence on how close the camera came to things, and whether every frame was measured for that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,8 @@ class Request:
     """A user brings the bug into view before `ready` returns True, so the program must not be slowed by recordings."""
     near_at_most: float | None = None
     """How close the program's camera comes to things. The capture keeps it, and no fix may go beyond it."""
+    gauges_depth: bool = False
+    """Whether the agents find the nearest depth of every frame, and not only record some."""
 
     @property
     def is_exact(self) -> bool:

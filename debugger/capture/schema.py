@@ -501,6 +501,8 @@ class Frame(Message):
     """Sentences for the user about how the frame was measured."""
     culled: Annotated[list[CulledObject], Meta(max_length=64)] = field(default_factory=list)
     depth_shaders: Annotated[list[DepthShader], Meta(max_length=256)] = field(default_factory=list)
+    gauged: tuple[Fraction, Fraction] | None = None
+    """The least and the greatest depth that the stream's gauge read in this frame."""
 
     def __post_init__(self) -> None:
         commands = (command for render_pass in self.passes for command in render_pass.commands)
@@ -539,6 +541,19 @@ class Recording(Message):
     """The time of its first draw, in milliseconds since 1970."""
 
 
+class GaugeReading(Message):
+    """What has been read so far from a grid of the depth buffer, at the end of every frame of a watched stream."""
+
+    frames: Count
+    least: Fraction
+    greatest: Fraction
+    """Only the one that is nearer to the eye is exact."""
+    failure: Literal["unreadable", "moved", "too fast"] | None
+    """Why a frame was missed. No later one is measured."""
+    is_behind: bool
+    """The program has come to rest, and its last frames cannot be read until it draws again."""
+
+
 class Stream(Message):
     """The frames of one thread or one canvas."""
 
@@ -555,6 +570,7 @@ class Stream(Message):
     """The last frame that loaded something, changed its amount of geometry greatly, or began with different state."""
     last_difference: Count
     """The last frame whose draws differed at all from those of the frame before it."""
+    gauge: GaugeReading | None = None
 
 
 class Status(Message):

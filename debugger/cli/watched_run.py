@@ -9,7 +9,7 @@ from .terminal import JsonObject
 
 
 def run_json(run: WatchedRun) -> JsonObject:
-    keys = "seconds", "frames_drawn", "frames_examined", "longest_gap", "longest_stall", "ending"
+    keys = "seconds", "frames_drawn", "frames_examined", "longest_gap", "longest_stall", "ending", "approach"
     frames = [{"time": it.time, "number": it.number, "reason": it.reason} for it in run.moments]
     return {key: getattr(run, key) for key in keys} | {"frames": frames}
 
@@ -32,7 +32,9 @@ def describe_run(document: Document) -> list[str]:
         *run.remarks,
     ]
     limits = document.fix_limits()
-    if run.tracks and limits.nearest_in_run and not limits.is_nearest_unknown:
+    if run.tracks and run.approach:
+        sentences.append(run.approach)
+    elif run.tracks and limits.nearest_in_run and not limits.is_nearest_unknown:
         sentences.append("A near plane clips nothing in the examined frames. What passed between them is not known.")
     return sentences
 

@@ -1,6 +1,7 @@
 """Diagnoses one sampled frame, without fixes, and measures what the run needs to know of it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,10 @@ from ...core.results.document import Document
 from ...core.results.findings import Finding
 from ...core.results.watched import Moment
 from ...core.runtime.progress import Progress, silent
+from ..capture.schema import Frame
+
+DepthSpan = tuple[float, float]
+"""The least and the greatest depth that a gauge has read."""
 
 _SKETCH_STRIDE = 8
 """Views are compared at every so many pixels."""
@@ -35,18 +40,22 @@ class Examined:
     """Some of the program's depths, or of its colours if those could not be read."""
     size: int = 0
     """The bytes that keeping it takes."""
+    gauged: tuple[DepthSpan, ...] = ()
+    """What the depth gauge of each window or canvas read in this frame."""
 
     @property
     def is_doubtful(self) -> bool:
         return bool(self.document.frame and self.document.frame.doubts)
 
 
-def examine(document: Document, moment: Moment, progress: Progress = silent) -> Examined:
+def examine(
+    document: Document, moment: Moment, progress: Progress = silent, recorded: Sequence[Frame] = ()
+) -> Examined:
+    """`recorded` has the frames that the document was built from."""
     found = findings_of_targets(document, lambda target: check_without_fixes(target.scene, progress=progress))
     nearest = min(map(_nearest, document.presented_targets))
-    return Examined(
-        document, moment, tuple(with_evidence(document, found)), nearest, _sketch(document), _size(document)
-    )
+    findings, gauged = tuple(with_evidence(document, found)), tuple(it.gauged for it in recorded if it.gauged)
+    return Examined(document, moment, findings, nearest, _sketch(document), _size(document), gauged)
 
 
 def has_moved(before: NDArray[np.generic] | None, after: NDArray[np.generic] | None) -> bool:

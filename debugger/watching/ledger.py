@@ -5,13 +5,15 @@ A ledger is immutable, so that Ctrl+C cannot leave one half updated.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ...core.diagnose.diagnoser import sort_key
 from ...core.diagnose.watched.identity import single_track
 from ...core.results.findings import Finding
 from ...core.results.watched import Interval, Mark, Track
+from ..capture.schema import Status
+from .approach import Approach
 from .examination import Examined, has_moved
 
 MAX_FRAMES, MAX_BYTES = 16, 1 << 30
@@ -56,6 +58,8 @@ class Ledger:
     latest: Examined | None = None
     closest: Examined | None = None
     """The frame in which the camera comes closest to a surface."""
+    approach: Approach = field(default_factory=Approach)
+    """How close it comes in the frames between those too."""
     examined: int = 0
     doubtful: int = 0
     longest_gap: float = 0.0
@@ -83,12 +87,17 @@ class Ledger:
             lost_ranks=self.lost_ranks | lost_ranks,
             latest=frame,
             closest=frame if not self.closest or frame.nearest < self.closest.nearest else self.closest,
+            approach=self.approach.with_sample(frame),
             examined=self.examined + 1,
             doubtful=self.doubtful + frame.is_doubtful,
             longest_gap=max(self.longest_gap, time - (latest.moment.time if latest else 0)),
             is_moving=is_moving,
             has_moved=self.has_moved or (is_moving and self.nearest < math.inf),
         )
+
+    def with_statuses(self, statuses: Iterable[Status]) -> Self:
+        readings = (stream.gauge for status in statuses for stream in status.streams if stream.gauge)
+        return replace(self, approach=self.approach.with_readings(readings))
 
     def with_proof(self, kept: Examined, proven: Examined) -> Self:
         """Make a frame that was measured in the program the worst one of those errors of `kept` that it shows too."""
@@ -103,7 +112,7 @@ class Ledger:
 
     @property
     def nearest(self) -> float:
-        return self.closest.nearest if self.closest else math.inf
+        return min(self.closest.nearest, self.approach.nearest) if self.closest else math.inf
 
     @property
     def reported(self) -> list[Entry]:

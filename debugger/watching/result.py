@@ -42,6 +42,7 @@ def run_document(ledger: Ledger, run: WatchedRun, near_at_most: float | None) ->
         frames_drawn=max(run.frames_drawn, ledger.examined),
         frames_examined=ledger.examined,
         longest_gap=max(ledger.longest_gap, run.seconds - ledger.latest.moment.time),
+        approach=_describe_approach(ledger, run.frames_drawn),
         remarks=tuple(remarks),
         doubts=tuple(doubts),
     )
@@ -49,10 +50,23 @@ def run_document(ledger: Ledger, run: WatchedRun, near_at_most: float | None) ->
     return replace(first, watched=run, other_frames=tuple(others))
 
 
+def _why_unmeasured(ledger: Ledger, frames_drawn: int) -> str:
+    return ledger.approach.why_incomplete if frames_drawn > ledger.examined else ""
+
+
+def _describe_approach(ledger: Ledger, frames_drawn: int) -> str:
+    if ledger.nearest == math.inf:
+        return ""
+    closest = f"The camera came within {ledger.nearest:.3g} of a surface"
+    if reason := _why_unmeasured(ledger, frames_drawn):
+        return f"{closest}, and may have come closer between the examined frames: {reason}."
+    return f"{closest}, and no closer in any frame."
+
+
 def with_run_limits(frame: Document, ledger: Ledger, frames_drawn: int, near_at_most: float | None) -> Document:
-    """Nothing is known of the frames between the samples. If the view moved, only the user can free the near plane."""
+    """If the view moved, and the frames between the samples were not measured, only the user can free the plane."""
     may_have_moved = ledger.has_moved or ledger.examined == 1
-    is_unknown = not near_at_most and may_have_moved and frames_drawn > ledger.examined
+    is_unknown = not near_at_most and may_have_moved and bool(_why_unmeasured(ledger, frames_drawn))
 
     def limited(target: Document) -> Document:
         main = projections_of(target.scene).main

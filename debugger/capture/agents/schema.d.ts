@@ -1,5 +1,13 @@
 // Generated from ../schema.py by packaging/agent_types.py. That file describes every field.
 
+export interface GaugeReading {
+  frames: number;
+  least: number;
+  greatest: number;
+  failure: "moved" | "too fast" | "unreadable" | null;
+  is_behind: boolean;
+}
+
 export interface Stream {
   id: number;
   frames: number;
@@ -9,6 +17,7 @@ export interface Stream {
   last_load: number;
   last_change: number;
   last_difference: number;
+  gauge?: GaugeReading | null;
 }
 
 export interface Recording {
@@ -302,4 +311,5 @@ export interface Frame {
   notes?: Array<string>;
   culled?: Array<CulledObject>;
   depth_shaders?: Array<DepthShader>;
+  gauged?: Array<number> | null;
 }

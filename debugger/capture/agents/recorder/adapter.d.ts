@@ -174,6 +174,8 @@ export interface Settings {
   firstFrame: number | null;
   /** Record each call's signature, so that a live patch can identify the call. */
   patchable: boolean;
+  /** The columns and rows of depths that the gauge reads in every frame. Null if there is no gauge. */
+  gaugeGrid: number[] | null;
   limits: { vertexBytes: number; maskBytes: number; readbackBytes: number; commands: number; passes: number };
   /** OpenGL: the program was already running when the agent was loaded. */
   attachedLate: boolean;

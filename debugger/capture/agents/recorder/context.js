@@ -53,6 +53,8 @@ export class BaseContext {
   frameObjects = new ObjectPool();
   /** Objects that are deleted when the live patch is removed. */
   patchObjects = new ObjectPool();
+  /** Objects that are deleted when the depth gauge stops. */
+  gaugeObjects = new ObjectPool();
   /**
    * Restores the depth attachments that a live patch has replaced.
    * @type {StateChanges | null}

@@ -100,7 +100,7 @@ export function blitToScratch(changes, formats, [width, height], bits, use = '')
  * Returns the formats that a target's depth may have, most likely first.
  * @param {BoundTarget} target
  */
-function depthFormats({ depthBits, depthIsFloat, framebuffer, record }) {
+export function depthFormats({ depthBits, depthIsFloat, framebuffer, record }) {
   const fixed = depthBits <= 16 ? GL.DEPTH_COMPONENT16 : depthBits <= 24 ? GL.DEPTH_COMPONENT24 : GL.DEPTH_COMPONENT32;
   const plain = depthIsFloat ? GL.DEPTH_COMPONENT32F : fixed;
   const packed = depthIsFloat ? GL.DEPTH32F_STENCIL8 : GL.DEPTH24_STENCIL8;
@@ -109,7 +109,7 @@ function depthFormats({ depthBits, depthIsFloat, framebuffer, record }) {
 }
 
 // Mesa resolves a multisampled depth only together with its stencil.
-const DEPTH_AND_STENCIL = GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT;
+export const DEPTH_AND_STENCIL = GL.DEPTH_BUFFER_BIT | GL.STENCIL_BUFFER_BIT;
 
 /**
  * Returns a scratch texture with a copy of the target's depth.

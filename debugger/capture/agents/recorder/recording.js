@@ -71,6 +71,11 @@ export class FrameRecording {
    */
   primitives = new Map();
   mostPrimitives = 0;
+  /**
+   * The depth comparison of each tested draw in perspective, by framebuffer.
+   * @type {Map<GlObject, string[]>}
+   */
+  perspectiveTests = new Map();
   loadsDepth = false;
 
   /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
@@ -262,12 +267,16 @@ export class FrameRecording {
    * @param {Draw} draw
    * @param {BoundTarget} target
    */
-  countContent({ geometry, state }, { depthKey, key }) {
+  countContent({ geometry, state }, { depthKey, key, framebuffer }) {
     if (!geometry?.length) return;
     const tested = state.depth_test && depthKey !== '';
     const isScene = hasDepth(geometry, tested);
     this.content = Math.max(this.content, CONTENTS.indexOf(isScene ? 'scene' : tested ? 'layers' : 'flat'));
     if (!isScene || !state.color_write) return;
+    if (tested && hasDepth(geometry, false)) {
+      if (!this.perspectiveTests.has(framebuffer)) this.perspectiveTests.set(framebuffer, []);
+      this.perspectiveTests.get(framebuffer)?.push(state.depth_compare);
+    }
     let count = this.primitives.get(depthKey || key) ?? 0;
     for (const { vertices, stride = 16, indices, index_size: indexSize = 4, instances = 1 } of geometry) {
       count += Math.ceil((indices ? (indices.byteLength / indexSize) * instances : vertices.byteLength / stride) / 3);

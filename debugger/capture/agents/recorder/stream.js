@@ -3,6 +3,7 @@
 /** @import { Agent } from './agent.js' */
 import { realNow } from './clock_hold.js';
 import { GL } from './constants.js';
+import { DepthGauge } from './depth_gauge.js';
 import { LivePatch } from './live_patch.js';
 import { rasterizes } from './pipeline_state.js';
 import { describeCall, signatureOf } from './draw_signature.js';
@@ -42,6 +43,7 @@ export class FrameStream {
   blankFrames = 0;
   /** The real time of the frame's first draw. */
   drewAt = 0;
+  gauge = SETTINGS.gaugeGrid && new DepthGauge();
 
   /** @param {Agent} agent */
   constructor(agent) {
@@ -226,6 +228,23 @@ export class FrameStream {
   }
 
   /**
+   * Gives the finished frame to the depth gauge.
+   * @param {Context} context
+   */
+  gaugeDepth(context) {
+    if (this.agent.isStopping) this.gauge?.release(context);
+    else this.gauge?.measure(context, this.recording);
+  }
+
+  /**
+   * Called at the end of each frame. An adapter whose buffers are gone by then overrides this.
+   * @param {Context} context
+   */
+  ending(context) {
+    this.gaugeDepth(context);
+  }
+
+  /**
    * Ends the frame. With no context, nothing more can be read.
    * @param {Context | null} context
    * @param {Recording['ended_by']} endedBy
@@ -233,6 +252,7 @@ export class FrameStream {
    */
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
+    if (context && counts) this.ending(context);
     const { recording, agent, schedule } = this;
     const wasSkipped = agent.instructions.monitor && schedule.isSkipping && counts;
     const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
@@ -318,6 +338,7 @@ export class FrameStream {
       last_load: schedule.lastLoad,
       last_change: schedule.lastChange,
       last_difference: schedule.lastDifference,
+      gauge: this.gauge?.status() ?? null,
     };
   }
 }

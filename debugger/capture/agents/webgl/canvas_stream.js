@@ -27,6 +27,8 @@ export class CanvasStream extends FrameStream {
   microtasksLeft = 0;
   /** The page has read a picture back from an off-screen target. */
   hasReadPicture = false;
+  /** The gauge has seen the frame with all of its calls so far. */
+  isGauged = false;
 
   /** @param {WebGlContext} context */
   constructor(context) {
@@ -48,7 +50,23 @@ export class CanvasStream extends FrameStream {
       port2.postMessage(0);
     }
     this.guarded(() => this.begin(this.context));
-    if (!this.isOnlyCounted) void this.readBackSoon();
+    this.isGauged = false;
+    if (!this.isOnlyCounted || (this.gauge && !this.gauge.reading.failure)) void this.readBackSoon();
+  }
+
+  ending() {
+    if (!this.isGauged && this.gauge?.place) this.gauge.fail('unreadable');
+  }
+
+  status() {
+    const { context } = this;
+    if (!this.task) {
+      this.guarded(() => {
+        this.gauge?.catchUp(context);
+        if (!this.counts) context.frameObjects.deleteAll(context);
+      });
+    }
+    return super.status();
   }
 
   began() {
@@ -64,6 +82,8 @@ export class CanvasStream extends FrameStream {
     while (--this.microtasksLeft) await null;
     this.guarded(() => {
       this.readBack(this.context);
+      this.isGauged = this.presented || this.hasReadPicture;
+      if (this.isGauged) this.gaugeDepth(this.context);
       if (this.context.replacedAttachments) this.context.isolated(() => restoreAttachments(this.context));
     });
   }

@@ -188,7 +188,9 @@ export class WebGlContext extends BaseContext {
 
   /** Called when a lost context has been restored. All of the agent's objects in it are gone. */
   forgetObjects() {
-    [this.frameObjects, this.patchObjects, this.readableDepths].forEach(pool => pool.objects.clear());
+    [this.frameObjects, this.patchObjects, this.gaugeObjects, this.readableDepths].forEach(pool =>
+      pool.objects.clear(),
+    );
     [this.shaderPrograms, this.ownPrograms, this.extensions].forEach(map => map.clear());
     [this.measuredDepthBits, this.depthFormatNotes].forEach(measured => measured.clear());
     this.replacedAttachments = this.unpresented = null;
