@@ -11,7 +11,7 @@ import { watchThreeRenders } from './three_culling.js';
 
 const nativeFetch = fetch.bind(globalThis);
 // Frida's bundler would replace a plain `Blob` with Node's class.
-const NativeBlob = globalThis.Blob;
+const { Blob: NativeBlob, CompressionStream: NativeCompressionStream, Response: NativeResponse } = globalThis;
 /** The payload of the frame that the host is fetching. */
 let payload = new NativeBlob();
 
@@ -35,15 +35,20 @@ const host = Object.freeze({
   },
 
   /**
-   * Returns the size of a recording's payload, a space, and its frame as JSON.
+   * Returns the size of a recording's payload, a space, and its frame as JSON. The payload is deflated, since that
+   * takes much less time than sending pictures as text.
    * @param {number} id
    */
-  frame(id) {
+  async frame(id) {
     const recording = recordings.get(id);
     if (!recording) return null;
-    const { text, chunks, size } = packFrame(recording.frame);
-    payload = new NativeBlob(/** @type {BlobPart[]} */ (chunks));
-    return `${size} ${text}`;
+    const { text, chunks } = packFrame(recording.frame);
+    const deflater = new NativeCompressionStream('deflate');
+    const deflated = new NativeResponse(deflater.readable).blob();
+    const writer = deflater.writable.getWriter();
+    await Promise.all([...chunks.map(chunk => writer.write(/** @type {BufferSource} */ (chunk))), writer.close()]);
+    payload = await deflated;
+    return `${payload.size} ${text}`;
   },
 
   /**
