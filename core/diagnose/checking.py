@@ -176,6 +176,13 @@ def check_without_fixes(
     return [_with_onset(verifier, scene, entry).finding for entry in entries]
 
 
+def check_briefly(scene: Scene, progress: Progress = silent) -> tuple[list[Finding], Diagnoser]:
+    """The findings of this view alone, with neither fixes nor `begins_at`, and the analysis that they came from."""
+    verifier = FixVerifier(None, progress)
+    analysis = verifier.diagnose(scene)
+    return [entry.finding for entry in _find_entries(verifier, scene, [])], analysis
+
+
 def apply_fixes(
     scene: Scene, *, gpu: Backend | None = None, progress: Progress = silent, limits: FixLimits = NO_LIMITS
 ) -> tuple[Scene, list[Fix]]:

@@ -13,6 +13,8 @@ StreamKey = tuple[int, int]
 """The id of an agent, and the id of one of its streams."""
 RecordingKey = tuple[int, int]
 """The id of an agent, and the id of one of its recordings."""
+GAUGE_GRID = 96, 54
+"""The columns and rows of depths that a gauge reads. A wall beside the camera is then misjudged by about 1%."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Instructions:
     """The request is for a frame on which the live patch has taken full effect."""
     pictures_only: bool = False
     """The requested recording needs only color images, and no draws."""
+    log_depth: tuple[float, float] | None = None
+    """The formula, as `schema.LogDepth`, of the shaders whose depth has been measured. They are not measured again."""
     flush_number: int = 0
     """A new number asks for each unfinished frame, as far as it has been drawn."""
     redraw_number: int = 0
@@ -52,6 +56,7 @@ class Instructions:
             "wantsScene": self.wants_scene,
             "wantsPatchedFrame": self.wants_patched_frame,
             "picturesOnly": self.pictures_only,
+            "logDepth": self.log_depth,
             "flush": self.flush_number,
             "redraw": self.redraw_number,
             "holdClock": self.hold_clock,
@@ -76,6 +81,7 @@ def agent_settings(request: Request, instructions: Instructions, *, patchable: b
         "instructions": instructions.message(None),
         "firstFrame": request.frame,
         "patchable": patchable,
+        "gaugeGrid": GAUGE_GRID if request.gauges_depth else None,
         "limits": {
             "vertexBytes": limits.MAX_CAPTURE_BYTES,
             "maskBytes": limits.MAX_MASK_BYTES,

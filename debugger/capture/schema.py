@@ -44,6 +44,8 @@ Topology = Literal[
     "triangle-list-adjacency",
     "triangle-strip-adjacency",
 ]
+LogDepth = tuple[Annotated[float, Meta(gt=0, le=1e39)], Annotated[float, Meta(ge=-1, le=1)]]
+"""far and bias in the depth log2(1 + w) / log2(1 + far) + bias."""
 Content = Literal["nothing", "flat", "layers", "scene"]
 """What a frame draws: nothing, flat geometry, flat geometry under the depth test, or geometry that has depth."""
 
@@ -330,6 +332,8 @@ class Draw(Message, tag="draw"):
     coverage: CoverageMask | None = None
     writes_depth: bool = False
     """The fragment shader writes the depth."""
+    log_depth: LogDepth | None = None
+    """The formula of that depth, if it was not measured because the host had given one."""
     unmodelled: Annotated[list[Text], Meta(max_length=32)] = field(default_factory=list)
     """The features that the draw uses and that were not measured. Each is a value of `core.scene.caveats.Caveat`."""
     batch_key: Count | None = None

@@ -87,9 +87,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _watch_and_write(session: "WatchSession", arguments: argparse.Namespace) -> None:
     """A signal ends the watching, or the proving. The bundle is written however either ends."""
-    progress = capture_progress()
+    from ..watching.checkpoints import Checkpoints
+
+    progress, checkpoints = capture_progress(), Checkpoints(session, arguments.output)
+
+    def keep_up(status: str, fraction: float | None) -> None:
+        progress(status, fraction)
+        checkpoints.keep_up()
+
     try:
-        session.watch(progress)
+        session.watch(keep_up)
     except (KeyboardInterrupt, SystemExit) as stop:
         if not session.ledger.examined:
             raise

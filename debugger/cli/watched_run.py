@@ -36,7 +36,7 @@ def describe_run(document: Document) -> list[str]:
         sentences.append(run.approach)
     elif run.tracks and limits.nearest_in_run and not limits.is_nearest_unknown:
         sentences.append("A near plane clips nothing in the examined frames. What passed between them is not known.")
-    return sentences
+    return list(filter(None, sentences))
 
 
 def frame_table(run: WatchedRun) -> list[str]:

@@ -59,16 +59,16 @@ class Approach:
         return replace(self, span=span, gap=gap, is_behind=is_behind)
 
     def with_sample(self, frame: Examined) -> Self:
-        gauged = frame.gauged
-        if self.distrust or not gauged:
+        if self.distrust or not frame.gauged:
             return replace(self, gap=self.gap or _UNREADABLE)
-        if len(gauged) > 1 or sum(map(_has_perspective, frame.document.presented_targets)) > 1:
+        gauged, *others = frame.gauged
+        if others or sum(map(_has_perspective, frame.document.presented_targets)) > 1:
             return replace(self, distrust="there are several views")
         if frame.nearest == math.inf:  # a menu, or an empty view
-            return replace(self, distrust="" if gauged[0] in ((0, 0), (1, 1)) else _OTHER_DEPTHS)
+            return replace(self, distrust="" if gauged in ((0, 0), (1, 1)) else _OTHER_DEPTHS)
         target = next(filter(_has_perspective, frame.document.presented_targets))
         mapping = next(iter(depth_mappings(target.scene)), None)
-        if not (mapping and _is_borne_out(target, mapping, frame.nearest, gauged[0])):
+        if not (mapping and _is_borne_out(target, mapping, frame.nearest, gauged)):
             return replace(self, distrust=_OTHER_DEPTHS)
         if self.mapping and not _mean_the_same(self.mapping, mapping, frame.nearest):
             return replace(self, distrust="the projection's planes change during the run")

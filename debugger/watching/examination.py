@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.diagnose.analysis.frame_analysis import FrameAnalysis
-from ...core.diagnose.checking import check_without_fixes
-from ...core.diagnose.exact.projections import projections_of
+from ...core.diagnose.checking import check_briefly
 from ...core.diagnose.targets import findings_of_targets
-from ...core.diagnose.watched.evidence import offset_units_of, with_evidence
+from ...core.diagnose.watched.evidence import with_evidence
 from ...core.results.document import Document
 from ...core.results.findings import Finding
 from ...core.results.watched import Moment
 from ...core.runtime.progress import Progress, silent
+from ..capture.build.pass_graph import draws_of
 from ..capture.schema import Frame
 
 DepthSpan = tuple[float, float]
@@ -42,6 +42,12 @@ class Examined:
     """The bytes that keeping it takes."""
     gauged: tuple[DepthSpan, ...] = ()
     """What the depth gauge of each window or canvas read in this frame."""
+    reuses_formula: bool = False
+    """Whether some shader's depth was not measured, but taken to be as in an earlier sample."""
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.is_doubtful and all(finding.rank > 0 for finding in self.findings)
 
     @property
     def is_doubtful(self) -> bool:
@@ -52,10 +58,18 @@ def examine(
     document: Document, moment: Moment, progress: Progress = silent, recorded: Sequence[Frame] = ()
 ) -> Examined:
     """`recorded` has the frames that the document was built from."""
-    found = findings_of_targets(document, lambda target: check_without_fixes(target.scene, progress=progress))
-    nearest = min(map(_nearest, document.presented_targets))
+    distances = dict[Document, float]()
+
+    def check(target: Document) -> list[Finding]:
+        found, analysis = check_briefly(target.scene, progress)
+        distances[target] = _nearest(analysis)
+        return found
+
+    found = findings_of_targets(document, check)
+    nearest = min(distances[target] for target in document.presented_targets)
+    reuses = any(draw.log_depth for it in recorded for render_pass in it.passes for draw in draws_of(render_pass))
     findings, gauged = tuple(with_evidence(document, found)), tuple(it.gauged for it in recorded if it.gauged)
-    return Examined(document, moment, findings, nearest, _sketch(document), _size(document), gauged)
+    return Examined(document, moment, findings, nearest, _sketch(document), _size(document), gauged, reuses)
 
 
 def has_moved(before: NDArray[np.generic] | None, after: NDArray[np.generic] | None) -> bool:
@@ -65,11 +79,11 @@ def has_moved(before: NDArray[np.generic] | None, after: NDArray[np.generic] | N
     return bool(np.mean(before != after) > _MOVED_SHARE)
 
 
-def _nearest(target: Document) -> float:
-    main = projections_of(target.scene).main
+def _nearest(analysis: FrameAnalysis) -> float:
+    main = analysis.projections.main
     if main is None or main.orthographic:
         return math.inf
-    span = FrameAnalysis(target.scene, offset_units_of(target)).fragment_distances
+    span = analysis.fragment_distances
     return span[0] if span and span[0] > 0 else math.inf
 
 

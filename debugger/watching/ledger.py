@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 from ...core.diagnose.diagnoser import sort_key
 from ...core.diagnose.watched.identity import single_track
+from ...core.diagnose.watched.namesakes import are_apart
 from ...core.results.findings import Finding
 from ...core.results.watched import Interval, Mark, Track
 from ..capture.schema import Status
@@ -46,6 +47,11 @@ class Entry:
     def shares_mark_with(self, other: Track) -> bool:
         return not self.track.marks.isdisjoint(other.marks)
 
+    def is_seen_in(self, sighting: Sighting, track: Track) -> bool:
+        """`track` is that of the sighting alone."""
+        (finding, frame), (worst, worst_frame) = sighting, self.worst
+        return self.shares_mark_with(track) and not are_apart(finding, frame.document, worst, worst_frame.document)
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -73,7 +79,7 @@ class Ledger:
         entries = list(self.entries)
         for finding in frame.findings:
             sighting, track = Sighting(finding, frame), single_track(finding, time)
-            same = [entry for entry in entries if entry.rank == track.rank and entry.shares_mark_with(track)]
+            same = [entry for entry in entries if entry.rank == track.rank and entry.is_seen_in(sighting, track)]
             if latest and any(entry.track.seen[-1][1] == latest.moment.time for entry in same):
                 track = replace(track, seen=((latest.moment.time, time),))
             entries = [entry for entry in entries if entry not in same]

@@ -24,9 +24,10 @@ class Pace:
         """The time by which the run has earned what the samples so far have cost."""
         self._interval = _MOVING_INTERVAL
 
-    def note_sample(self, time: float, cost: float, has_moved: bool) -> None:
+    def note_sample(self, time: float, cost: float, has_moved: bool, is_conclusive: bool = True) -> None:
+        """After a sample that is not conclusive, the next is taken at once, and both are paid for afterwards."""
         if self._paid_at is None:
             self._paid_at, cost = time, min(cost, _MAX_FIRST_COST)
         self._paid_at = max(self._paid_at, time - _MAX_SAVINGS) + cost / _SHARE
         self._interval = _MOVING_INTERVAL if has_moved else min(2 * self._interval, _STILL_INTERVAL)
-        self.due_at = max(self._paid_at, time + self._interval)
+        self.due_at = max(self._paid_at, time + self._interval) if is_conclusive else time

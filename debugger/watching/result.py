@@ -39,6 +39,7 @@ def run_document(ledger: Ledger, run: WatchedRun, near_at_most: float | None) ->
         run,
         moments=tuple(replace(frame.moment, reason=reason) for frame, reason in reasons.items()),
         tracks=tuple(replace(it.track, frame=frames.index(it.worst.frame)) for it in entries),
+        seconds=max(run.seconds, ledger.latest.moment.time),
         frames_drawn=max(run.frames_drawn, ledger.examined),
         frames_examined=ledger.examined,
         longest_gap=max(ledger.longest_gap, run.seconds - ledger.latest.moment.time),

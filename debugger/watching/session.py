@@ -22,6 +22,7 @@ from ..capture.dispatch import create_run
 from ..capture.selection.sampled import Sample
 from .examination import examine
 from .ledger import Ledger
+from .log_depth import is_conclusive, reusable_formula
 from .pace import Pace, cost_of
 from .result import run_document
 
@@ -45,6 +46,7 @@ class WatchSession:
         self._seconds, self._on_finding, self._pace = seconds, on_finding, Pace()
         self._first_frame_at: float | None = None
         self._run = WatchedRun(())
+        self._is_conclusive = True
         self._stalls: dict[int, int] = {}
         self._frames: dict[int, int] = {}
         self._unreadable: tuple[int, InputError] | None = None
@@ -54,7 +56,7 @@ class WatchSession:
         """End the program afterwards, unless it was attached to. Raises InputError if no frame could be examined."""
         # The kernels are loaded, or compiled, before the program can run past its first seconds unexamined.
         check_without_fixes(load(resources.FIRST_EXAMPLE), progress=progress)
-        if not (run := create_run(replace(self.request, frame=0), None)):
+        if not (run := create_run(replace(self.request, frame=0, gauges_depth=True), None)):
             raise InputError(_NEEDS_GL, self.request.name)
         started_at = time.monotonic()
 
@@ -113,26 +115,30 @@ class WatchSession:
             drew_at = 0.0
         else:
             drew_at = max(self._now() - age, self._pace.due_at)
-        cpu_before = time.process_time()
+        cpu_before, self._is_conclusive = time.process_time(), True
         try:
             document = assemble(replace(sample.frames, reason=_SAMPLED), self.request.name, progress, _ROW_STEP)
         except InputError as error:
             self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
         else:
             moment = Moment(round(drew_at, 2), sample.number)
-            self.ledger = self.ledger.with_frame(examine(document, moment, progress))
-            for entry in self.ledger.news:
-                self._on_finding(watched_finding(entry.worst.finding, entry.track, moment))
+            frame = examine(document, moment, progress, sample.frames.frames)
+            run.log_depth, self._is_conclusive = reusable_formula(frame), is_conclusive(frame)
+            if self._is_conclusive:
+                self.ledger = self.ledger.with_frame(frame)
+                for entry in self.ledger.news:
+                    self._on_finding(watched_finding(entry.worst.finding, entry.track, moment))
         cpu_seconds = time.process_time() - cpu_before
         run.update_tracker()
         stall = self._count(run)
         self._run = replace(self._run, longest_stall=max(self._run.longest_stall, stall))
         cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())
-        self._pace.note_sample(drew_at, cost, self.ledger.is_moving)
+        self._pace.note_sample(drew_at, cost, self.ledger.is_moving, self._is_conclusive)
 
     def _count(self, run: Run) -> float:
         """Add the frames that were drawn since the last call, and return the seconds of the stalls since then."""
         agents = run.tracker.agents
+        self.ledger = self.ledger.with_statuses(agents.values())
         stalls = {agent: status.stalled_ms for agent, status in agents.items()}
         frames = {agent: max((it.frames for it in status.streams), default=0) for agent, status in agents.items()}
 

@@ -27,13 +27,17 @@ def compare_runs(
 
 
 def _match_runs(findings: Sequence[Finding], old: Sequence[Finding]) -> dict[Finding, Finding]:
-    """The baseline's finding for each one that it has. One track there stands for only one here."""
+    """The baseline's finding for each one that it has. One track there stands for only one here.
+
+    Namesakes are the exception, since it is luck whether a run's samples tell them apart.
+    """
     matches, heirs = dict[Finding, Finding](), dict[Track, Track]()
-    for simplify in set, lasting_marks:
+    for simplify, may_share in (set, False), (lasting_marks, False), (lasting_marks, True):
         for finding in (each for each in findings if each not in matches):
             track = _track(finding)
             for earlier in old:
-                is_free = heirs.get(_track(earlier), track) == track
+                heir = heirs.get(_track(earlier), track)
+                is_free = heir == track or (may_share and heir.marks == track.marks)
                 if is_free and simplify(track.marks) & simplify(_track(earlier).marks):
                     matches[finding], heirs[_track(earlier)] = earlier, track
                     break

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from ...results.document import Document
 from ...results.findings import Finding, Severity
-from ...results.frames import OffsetUnits
 from ..analysis.noticeable import VISIBLE_DIFFERENCE
 from ..analysis.thresholds import LARGE_AREA, SMALL_AREA
 from ..causes import RULES
@@ -36,10 +35,6 @@ def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
 def target_of(frame: Document, finding: Finding) -> Document:
     named = (target for target in frame.targets if target.captured and target.captured.name == finding.target)
     return frame if frame.captured and frame.captured.name == finding.target else next(named, frame)
-
-
-def offset_units_of(target: Document) -> OffsetUnits:
-    return target.readback.driver.offset_units if target.readback else OffsetUnits()
 
 
 def _is_covered_up(frame: Document, finding: Finding) -> bool:

@@ -29,7 +29,9 @@ def run_findings(
             if not own and all(track.rank > finding.rank for track in related):
                 tracks += (own := [single_track(finding, moment.time, index)])
             if own:
-                track = min(own, key=lambda track: abs(track.rank - finding.rank))
+                # Namesakes have the same marks. Their tracks are in the order of their sizes, as the findings are.
+                taken = [it.track for it in findings]
+                track = min(own, key=lambda track: (abs(track.rank - finding.rank), track in taken))
                 findings.append(watched_finding(finding, track, moment))
     findings.sort(key=lambda finding: sort_key(finding.cause, finding.rank, finding.pixels if finding.rank < 2 else 0))
     return [with_lasting_fixes(finding, frames, progress) for finding in findings]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ...results.findings import Finding
+from ...results.findings import Cause, Finding
 from ...results.watched import Mark, Track
 from ..causes import RULES
 from ..causes.rule import Family
@@ -27,13 +27,18 @@ def single_track(finding: Finding, time: float = 0.0, frame: int = 0) -> Track:
     return Track(finding.rank, marks, ((time, time),), frame, main, finding.pixels)
 
 
+def named_pairs(finding: Finding) -> list[tuple[Cause, tuple[str, ...]]]:
+    """The largest comes first."""
+    pairs = [(pair.cause, pair.names) for each in finding.surfaces if not each.is_folded for pair in each.pairs]
+    return pairs or [(finding.cause, finding.names)]
+
+
 def pair_marks(finding: Finding) -> list[Mark]:
     """The largest comes first. A draw's serial number is left out, since it changes with the view."""
-    pairs = [(pair.cause, pair.names) for each in finding.surfaces if not each.is_folded for pair in each.pairs]
     return [
         # The same two surfaces may be coplanar in one view, and lack precision in the next.
         (_Z_FIGHT if RULES[cause].family else cause.value, *sorted(map(without_serial, names)))
-        for cause, names in pairs or [(finding.cause, finding.names)]
+        for cause, names in named_pairs(finding)
     ]
 
 

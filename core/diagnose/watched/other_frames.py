@@ -21,6 +21,7 @@ from ..formatting import counted, without_serial
 from ..messages import with_fixes
 from .evidence import target_of
 from .identity import marks_of, pair_marks
+from .namesakes import are_apart_in
 
 _OFFSET_FIELDS = {"offset", "shader_bias"}
 
@@ -35,7 +36,7 @@ def with_lasting_fixes(finding: WatchedFinding, frames: Sequence[Document], prog
             scene = target_of(frame, finding).scene
             if index == finding.frame or not (carried := _carry(finding, fix, own, scene)):
                 continue
-            if left := _pixels_left(finding, scene, *carried, progress):
+            if left := _pixels_left(finding, own, scene, *carried, progress):
                 failures.append(f"`{fix.kind}` cures this frame, but leaves {counted(left, 'pixel')} in frame {index}.")
                 break
             held += 1
@@ -75,12 +76,13 @@ def _carry(finding: Finding, fix: Fix, own: Scene, other: Scene) -> tuple[Scene,
 
 
 def _pixels_left(
-    finding: WatchedFinding, before: Scene, after: Scene, changed: set[str] | None, progress: Progress
+    finding: WatchedFinding, own: Scene, before: Scene, after: Scene, changed: set[str] | None, progress: Progress
 ) -> int:
     """The pixels of errors of the changed draws that are this finding, or that are new. A few count as none."""
 
     def errors(scene: Scene) -> list[Finding]:
-        return [it for it in check_without_fixes(scene, progress=progress) if it.severity is Severity.ERROR]
+        found = (it for it in check_without_fixes(scene, progress=progress) if it.severity is Severity.ERROR)
+        return [it for it in found if not are_apart_in(finding, own, it, scene)]
 
     def is_of_changed_draws(marks: list[Mark]) -> bool:
         return changed is None or any(name in changed for _, *names in marks for name in names)

@@ -176,6 +176,7 @@ export interface Draw {
   thumbnail?: ArrayBufferView | null;
   coverage?: CoverageMask | null;
   writes_depth?: boolean;
+  log_depth?: Array<number> | null;
   unmodelled?: Array<string>;
   batch_key?: number | null;
   signature?: CallSignature | null;

@@ -58,6 +58,8 @@ class Run(ABC):
         self.instructions = initial_instructions(request, patch, keep_first=capabilities.can_request_redraw)
         self.chosen: tuple[Candidate, ...] = ()
         """The recordings that `capture_first_frame` chose."""
+        self.log_depth: tuple[float, float] | None = None
+        """What the next sample is told, as in `Instructions`."""
         self._expected = patch_options.expected if patch_options else ()
         self._capabilities = capabilities
         self._monitor = ActivityMonitor(counts_reads=not is_page)
@@ -87,6 +89,7 @@ class Run(ABC):
             self._start(progress)
         while True:
             instructions = replace(self.instructions, request_number=self._last_request_number or 1)
+            instructions = replace(instructions, log_depth=self.log_depth)
             selector = SampleSelector(self.request, self.tracker, instructions, self._capabilities)
             selector.schedule(None if is_first else is_due, is_over)
             choice = self._await_choice(selector, progress)

@@ -296,7 +296,9 @@ class DepthReadFinder:
     def _describe_writing(self, number: int) -> tuple[tuple[DepthMapping, ...], tuple[float, float] | None]:
         """The mappings of a pass's depth, and the distances of its surfaces."""
         record, scene = self._passes[number], self._target_of[number].document.scene
-        mappings = _mappings(scene) or ((DepthMapping(Encoding.ORTHOGRAPHIC, 0.0, None),) if _is_flat(scene) else ())
+        mappings = depth_mappings(scene) or (
+            (DepthMapping(Encoding.ORTHOGRAPHIC, 0.0, None),) if _is_flat(scene) else ()
+        )
         surfaces = self._surfaces(number)
         is_logarithmic = bool(mappings) and mappings[0].encoding is Encoding.LOGARITHMIC
         if not mappings or (2 * sum(draw.writes_depth for draw in surfaces) > len(surfaces) and not is_logarithmic):
@@ -335,7 +337,7 @@ def _is_flat(scene: Scene) -> bool:
     return scene.camera is None and bool(are_flat) and all(are_flat)
 
 
-def _mappings(scene: Scene) -> tuple[DepthMapping, ...]:
+def depth_mappings(scene: Scene) -> tuple[DepthMapping, ...]:
     """Of the draws that write depth, the most used first. As in finding the camera, a larger draw counts for more."""
     uses: dict[DepthMapping, float] = defaultdict(float)
     for number, camera in projections_of(scene).of.items():

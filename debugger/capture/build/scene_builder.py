@@ -30,7 +30,7 @@ from ....core.scene.caveats import Caveat
 from ....core.scene.formats import DepthFormat
 from ....core.scene.matrices import rows
 from ....core.scene.mesh import Mesh, Mode
-from ....core.scene.state import Clip, PolygonMode, State
+from ....core.scene.state import Clip, PolygonMode, ShaderDepth, State
 from ....core.scene.texture import Image
 from .. import schema
 from ..live_patch.call import Call, calls_of
@@ -287,6 +287,11 @@ class _StepBuilder:
             if first.coverage:
                 budget = self._context.mask_budget
                 draw = with_coverage(draw, first.coverage, first.writes_depth, self.framebuffer, budget)
+            elif first.log_depth:
+                far, bias = first.log_depth
+                draw = replace(
+                    draw, state=replace(state, shader_depth=ShaderDepth.LOG, shader_far=far, shader_bias=bias)
+                )
             yield draw
 
     def _caveats(self, draw: schema.Draw) -> tuple[Caveat, ...]:

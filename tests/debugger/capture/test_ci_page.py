@@ -45,10 +45,14 @@ def block(language):
     return text
 
 
-def workflow_commands():
-    commands = [line for line in re.findall(r"run: (.+)", block("yaml")) if "depthscope" in shlex.split(line)]
-    assert len(commands) == 2
-    return commands
+def shortened(command):
+    assert " --for 60 " in command
+    return command.replace(" --for 60 ", " --for 0.3 ")
+
+
+def workflow_command():
+    (command,) = (line for line in re.findall(r"run: (.+)", block("yaml")) if "depthscope" in shlex.split(line))
+    return shortened(command)
 
 
 def run_here(cli, command):
@@ -74,19 +78,17 @@ def project(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_game(rug_width=1)
     Path("test_depth.py").write_text(block("python"))
-    assert run_here(cli, block("sh")) == 0
+    assert run_here(cli, shortened(block("sh"))) == 1
 
 
 def test_the_examples_accept_a_known_fight_and_fail_when_it_doubles(project, cli):
     (test,) = (value for name, value in runpy.run_path("test_depth.py").items() if name.startswith("test_"))
-    capture, check = workflow_commands()
     test()
-    assert run_here(cli, check) == 0  # on the bundle that the test saved
+    assert run_here(cli, workflow_command()) == 0
     write_game(rug_width=2)
     with pytest.raises(AssertionError):
         test()
-    Path("frame.depthscope").unlink()
-    assert [run_here(cli, capture), run_here(cli, check)] == [0, 1]
+    assert run_here(cli, workflow_command()) == 1
     assert_the_reports_show_a_grown_fight()
 
 
@@ -97,7 +99,7 @@ def test_the_examples_run_in_a_shell(project, monkeypatch):
     subprocess.run([sys.executable, "-m", "pytest", "test_depth.py"], check=True, timeout=200)
     write_game(rug_width=2)
     monkeypatch.delenv("DISPLAY", raising=False)
-    assert [subprocess.run(line, shell=True, timeout=200).returncode for line in workflow_commands()] == [0, 1]
+    assert subprocess.run(workflow_command(), shell=True, timeout=200).returncode == 1
     assert_the_reports_show_a_grown_fight()
 
 

@@ -50,6 +50,43 @@ def test_a_draw_that_is_renumbered_is_the_same_finding():
     assert len(errors(run_of(view(name="sign #1"), view(name="sign #3")))) == 1
 
 
+def gallery(fighting, order=(0, 1), eye=(2.5, 1, 10), sides=(2, 2)):
+    """Two posters on one wall, numbered in the order in which they are drawn. Those that do not fight are lifted."""
+    clear, wall, poster = (frame := view()).scene.steps
+    posters = [
+        replace(
+            poster,
+            name=f"poster #{serial}",
+            translate=(4.4 * which - 2.2, 0, 0 if which in fighting else 0.3),
+            scale=(sides[which], sides[which], 1),
+        )
+        for serial, which in enumerate(order, 1)
+    ]
+    camera = replace(frame.scene.camera, eye=eye)
+    return replace(frame, scene=replace(frame.scene, steps=(clear, wall, *posters), camera=camera))
+
+
+def test_fights_of_namesakes_in_two_places_are_two_findings_each_with_its_fix():
+    run = run_of(gallery([0]), gallery([0], (1, 0), (-3, 0, 9)), clean(), gallery([1], eye=(-2, 2, 11)))
+    assert sorted(it.seen for it in errors(run)) == [((0, 1),), ((3, 3),)]
+    run = run_of(gallery([0]), gallery([1], eye=(-2, 2, 11)))
+    assert [it.fixes[0].kind for it in errors(run)] == ["polygon-offset"] * 2
+    merged = run_of(gallery([0], (0,)), gallery([1], (1,)), gallery([0], (0,), sides=(3, 3)))
+    assert len(errors(merged)) == 1  # no frame shows both, so it may be one poster that moves and grows
+
+
+def test_many_views_of_one_fight_among_namesakes_are_one_finding():
+    eyes = [(x, y, z) for x in (-4, 0.5, 3) for y in (-2, 1) for z in (8, 12)]
+    frames = (gallery([1], ((0, 1), (1, 0))[index % 2], eye) for index, eye in enumerate(eyes))
+    assert len(ledger_of(*frames).reported) == 1
+
+
+def test_a_baseline_whose_samples_showed_one_of_two_namesakes_knows_both():
+    new, old = run_of(gallery([0]), gallery([1])), run_of(gallery([0]))
+    assert [change.status for change in compare_checks(new, errors(new), new, errors(new))] == ["same", "same"]
+    assert [change.status for change in compare_checks(new, errors(new), old, errors(old))] == ["same", "same"]
+
+
 def test_an_hour_of_findings_stays_bounded_and_keeps_the_worst():
     ledger, document = Ledger(), clean()
     for second in range(3600):

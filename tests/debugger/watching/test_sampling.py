@@ -41,6 +41,15 @@ def test_a_first_frame_that_loads_for_long_does_not_postpone_the_second():
     assert pace.due_at <= 1
 
 
+def test_an_inconclusive_sample_is_repeated_at_once_and_paid_for_later():
+    pace = Pace()
+    pace.note_sample(0, 0, True)
+    pace.note_sample(1, 0.5, True, is_conclusive=False)
+    assert pace.due_at == 1
+    pace.note_sample(2, 1, True)
+    assert pace.due_at >= 1.5 / 0.3
+
+
 def report(tracker, now, *recordings, streams=1):
     counts = [Stream(number, 9, 9, 9, False, 0, 0, 0) for number in range(streams)]
     tracker.update([Status(1, 7, 1, 0, 0, counts, list(recordings), [], False, None, False)], Activity(now))

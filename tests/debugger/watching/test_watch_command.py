@@ -93,6 +93,31 @@ def test_ctrl_c_gives_the_result_and_leaves_a_joined_program_running(tmp_path):
 
 
 @pytest.mark.heavy
+@posix_only("it sends SIGKILL")
+def test_the_bundle_outlasts_a_sigkill(cli, tmp_path):
+    output = tmp_path / "run.depthscope"
+    with subprocess.Popen([sys.executable, "-m", "depthscope.debugger", "watch", "-o", output, "--", *ALWAYS]) as run:
+        try:
+            assert wait_until(output.exists, 300)
+        finally:
+            for process in psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True):
+                process.kill()
+    status, out, err = cli("check", output)
+    assert (status, "coplanar" in out, "had not ended" in out + err) == (1, True, True)
+
+
+@pytest.mark.heavy
+@needs_browser
+def test_logarithmic_depth_is_measured_once():
+    session = WatchSession(Request((f"{PAGES / 'close-call.html'}?log",)), seconds=120)
+    session.watch(is_stopped=lambda: bool(session.ledger.latest and session.ledger.latest.reuses_formula))
+    document = session.ledger.latest.document
+    assert session.ledger.latest.reuses_formula
+    assert {draw.state.shader_far for _, draw in document.scene.draws()} == {500}
+    assert document.captured.match["unexplained"] == 0
+
+
+@pytest.mark.heavy
 def test_prove_tries_the_fix_in_a_new_run():
     (finding,) = watch([*ALWAYS, "still=1"], seconds=0.001, prove=True).errors
     assert finding.fixes[0].proven

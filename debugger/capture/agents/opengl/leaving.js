@@ -44,6 +44,7 @@ const isCleanedUp = () =>
     context =>
       !context.heldError &&
       !context.frameObjects.objects.size &&
+      !context.gaugeObjects.objects.size &&
       !context.patchObjects.objects.size &&
       context.stream.patch.isIdle,
   );

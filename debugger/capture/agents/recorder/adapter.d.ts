@@ -157,6 +157,8 @@ export interface Instructions {
   /** The request is for a frame on which the live patch has taken full effect. */
   wantsPatchedFrame: boolean;
   picturesOnly: boolean;
+  /** The far plane and the bias of the shaders whose depth has been measured. They are not measured again. */
+  logDepth: number[] | null;
   /** Each new number asks for the unfinished frames, as far as they have been drawn. */
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */

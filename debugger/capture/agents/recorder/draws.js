@@ -148,6 +148,9 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
     blendsAndWrites && thumbnail?.some((value, at) => at % 4 === 3 && value < TRANSPARENT_ALPHA),
   );
   if (!toMeasure.length && !hasTransparentTexels) return;
+  const { logDepth, programs } = recording.knownShaders;
+  const onlyWritesDepth = writesDepth && toMeasure.length === 1 && !hasTransparentTexels;
+  if (onlyWritesDepth && logDepth && programs.has(program)) return void (draw.log_depth = logDepth);
 
   const { size } = pass.target.record;
   const strokeWidth = geometry[0].point_sizes
@@ -165,4 +168,5 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
   recording.maskBytesLeft -= 2 * found.mask.shaded.byteLength + found.mask.runs.byteLength;
   if (recording.maskBytesLeft < 0) return markUnmodelled();
   draw.coverage = found.mask;
+  if (writesDepth) programs.add(program);
 }

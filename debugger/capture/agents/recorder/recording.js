@@ -23,6 +23,11 @@ import { Thumbnails } from './thumbnails.js';
  * @property {boolean} colorIsUnread
  */
 
+/**
+ * The programs whose shader-written depth has been measured, and the formula that the host found for all of them.
+ * @typedef {{logDepth: number[] | null, programs: WeakSet<object>}} KnownShaders
+ */
+
 /** @type {Recording['content'][]} */
 export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
 /** The colors of passes with no depth buffer matter least, so they may use only this share of the readback limit. */
@@ -77,6 +82,8 @@ export class FrameRecording {
    */
   perspectiveTests = new Map();
   loadsDepth = false;
+  /** @type {KnownShaders} */
+  knownShaders = { logDepth: null, programs: new WeakSet() };
 
   /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
   constructor(picturesOnly) {

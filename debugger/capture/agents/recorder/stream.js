@@ -44,6 +44,7 @@ export class FrameStream {
   /** The real time of the frame's first draw. */
   drewAt = 0;
   gauge = SETTINGS.gaugeGrid && new DepthGauge();
+  measuredPrograms = new WeakSet();
 
   /** @param {Agent} agent */
   constructor(agent) {
@@ -100,6 +101,11 @@ export class FrameStream {
       : instructions.keepFirst && !this.number;
     this.request = isAnswer ? instructions.request : 0;
     this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
+    if (this.recording) {
+      // A formula speaks only for the programs that were measured since the host last had none.
+      if (!instructions.logDepth) this.measuredPrograms = new WeakSet();
+      this.recording.knownShaders = { logDepth: instructions.logDepth, programs: this.measuredPrograms };
+    }
     this.counts = new FrameCounts();
     this.began();
     return this.counts;

@@ -7,6 +7,7 @@ import asyncio
 import base64
 import json
 import time
+import zlib
 from collections import Counter, deque
 from contextlib import AsyncExitStack, suppress
 from typing import Any, Literal
@@ -38,6 +39,8 @@ _STREAMING_REQUESTS = "eventsource", "websocket", "media", "ping"
 """These kinds of network request are not a sign of loading."""
 _MAX_REPEATS = 2
 """A URL that is requested more often than this is being polled, which is not a sign of loading."""
+_MAX_COUNTED_URLS = 4096
+"""A page that streams tiles for an hour requests ever new ones. The counts start again after this many."""
 
 
 class PageConnection:
@@ -133,7 +136,12 @@ class PageConnection:
             self._inbox.fail(FRAME_TOO_LARGE)
             return None
         payload = await _download_payload(document, int(size))
-        return None if payload is None else decode_frame(frame_json, payload)
+        if payload is None:
+            return None
+        if (inflated := _inflate(payload)) is None:
+            self._inbox.fail(FRAME_TOO_LARGE)
+            return None
+        return decode_frame(frame_json, inflated)
 
     def _report_malformed(self, error: MalformedError) -> None:
         self._inbox.fail(f"the page returned malformed data ({error}). Its scripts may have changed the capture agent.")
@@ -144,6 +152,8 @@ class PageConnection:
 
     def _on_request(self, request: Any) -> None:
         url = request.url[:_MAX_LINE_LENGTH]
+        if len(self._request_counts) >= _MAX_COUNTED_URLS:
+            self._request_counts.clear()
         self._request_counts[url] += 1
         if request.resource_type not in _STREAMING_REQUESTS and self._request_counts[url] <= _MAX_REPEATS:
             self._open_requests[request] = time.monotonic()
@@ -217,6 +227,16 @@ async def _call_agent(document: Any, name: str, *values: Any) -> Any:
         return await document.evaluate(_CALL_AGENT, [name, _MAX_REPLY_LENGTH, *values])
     except Error:
         return None
+
+
+def _inflate(payload: bytearray) -> bytes | None:
+    """Returns None if the result would be too large."""
+    inflater = zlib.decompressobj()
+    try:
+        data = inflater.decompress(payload, _MAX_PAYLOAD_BYTES + 1)
+    except zlib.error:
+        raise MalformedError("the payload is not deflated") from None
+    return data if len(data) <= _MAX_PAYLOAD_BYTES else None
 
 
 async def _download_payload(document: Any, size: int) -> bytearray | None:
