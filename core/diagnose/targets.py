@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..results.document import Document
+from ..results.finding_target import target_name
 from ..results.findings import Finding, Severity
 from ..results.frames import Backend
 from ..runtime.progress import Progress, silent
@@ -12,10 +13,9 @@ from .appearance import Appearances
 from .causes import RULES
 from .checking import check
 from .depth_reads import with_read_findings
+from .headline import OFFSCREEN
 from .watched.findings import run_findings
 from .wrong_pixel import with_wrong_pixels
-
-_OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 
 
 def check_document(
@@ -47,8 +47,7 @@ def findings_of_targets(document: Document, check_target: Callable[[Document], l
     """The findings of one frame, from those that `check_target` finds in each target's scene."""
     findings: list[Finding] = []
     for target in checked_targets(document):
-        captured, is_presented = target.captured, _is_presented(document, target)
-        name = captured.name if captured else target.scene.title if document.targets else None
+        name, is_presented = target_name(document, target), _is_presented(document, target)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
         found = check_target(target)
         for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
@@ -57,7 +56,7 @@ def findings_of_targets(document: Document, check_target: Callable[[Document], l
             elif (finding.cause, frozenset(finding.names)) not in known and _matters_offscreen(
                 document, target, finding
             ):
-                message = f"{_OFFSCREEN} {finding.message}"
+                message = f"{OFFSCREEN} {finding.message}"
                 findings.append(replace(finding, target=name, severity=Severity.NOTE, message=message))
     return sorted(findings, key=lambda finding: finding.rank)
 

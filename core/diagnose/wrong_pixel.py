@@ -16,6 +16,7 @@ from ..raster import CpuBackend
 from ..results.document import Document, Pixel
 from ..results.finding_target import target_of
 from ..results.findings import Finding
+from ..results.frames import OffsetUnits
 from ..results.live import Z_FIGHTS
 from .analysis.fragment_pairs import make_fragment_ids, make_pairs
 from .analysis.noticeable import VISIBLE_DIFFERENCE
@@ -23,7 +24,6 @@ from .analysis.replayer import Replayer
 from .appearance import Appearances, Pixels
 from .causes import RULES
 from .messages import with_position
-from .watched.evidence import offset_units_of
 
 _CELLS, _MAX_REFERENCES = 64, 1000
 """The picture is cut into this many cells a side, and each is compared with the nearest of that many pixels."""
@@ -145,7 +145,8 @@ class ProgramPicture:
     def _with_position(self, finding: Finding) -> Finding:
         if finding.position is None:
             return finding
-        scene, units, (x, y) = self._target.scene, offset_units_of(self._target), finding.pixel
+        scene, readback, (x, y) = self._target.scene, self._target.readback, finding.pixel
+        units = readback.driver.offset_units if readback else OffsetUnits()
         history = CpuBackend(units).history(scene, x, y)
         if not (shown := [it for it in history if it.step == finding.steps[0]] or history):
             return finding

@@ -19,5 +19,9 @@ def frame_of_finding(document: Document, finding: Finding) -> Document:
 
 def target_of(document: Document, finding: Finding) -> Document:
     """The render target that holds the finding. In a watched run, it is one of the finding's worst frame."""
-    document = frame_of_finding(document, finding)
-    return next((it for it in (document, *document.targets) if target_name(document, it) == finding.target), document)
+    return target_in(frame_of_finding(document, finding), finding)
+
+
+def target_in(frame: Document, finding: Finding) -> Document:
+    """The render target of this frame that has the name of the finding's. The finding may be of another frame."""
+    return next((it for it in (frame, *frame.targets) if target_name(frame, it) == finding.target), frame)

@@ -9,6 +9,8 @@ Mark = tuple[str, ...]
 """A kind of problem, followed by the names of the surfaces that have it. Findings that share a mark are one."""
 SAVED_BY_USER = "a frame that you saved"
 """It ends the `reason` of such a frame."""
+EDITED = "a frame with your edits"
+"""The `reason` of a copy of a kept frame that was edited in the window."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ class WatchedRun:
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """Sentences on why findings may be missing."""
+    approach: str = ""
+    """A sentence on how close the camera came to things, and whether every frame was measured for that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ StreamKey = tuple[int, int]
 """The id of an agent, and the id of one of its streams."""
 RecordingKey = tuple[int, int]
 """The id of an agent, and the id of one of its recordings."""
+GAUGE_GRID = 96, 54
+"""The columns and rows of depths that a gauge reads. A wall beside the camera is then misjudged by about 1%."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Instructions:
     """The requested recording needs only color images, and no draws."""
     window_only: bool = False
     """Of those images, it needs only the window's."""
+    log_depth: tuple[float, float] | None = None
+    """The formula, as `schema.LogDepth`, of the shaders whose depth has been measured. They are not measured again."""
     flush_number: int = 0
     """A new number asks for each unfinished frame, as far as it has been drawn."""
     redraw_number: int = 0
@@ -59,6 +63,7 @@ class Instructions:
             "wantsPatchedFrame": self.wants_patched_frame,
             "picturesOnly": self.pictures_only,
             "windowOnly": self.window_only,
+            "logDepth": self.log_depth,
             "flush": self.flush_number,
             "redraw": self.redraw_number,
             "holdClock": self.hold_clock,
@@ -85,6 +90,7 @@ def agent_settings(request: Request, instructions: Instructions, *, patchable: b
         "instructions": instructions.message(None),
         "firstFrame": request.frame,
         "patchable": patchable,
+        "gaugeGrid": GAUGE_GRID if request.gauges_depth else None,
         "limits": {
             "vertexBytes": limits.MAX_CAPTURE_BYTES,
             "maskBytes": limits.MAX_MASK_BYTES,

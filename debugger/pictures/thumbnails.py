@@ -1,6 +1,5 @@
 """Small pictures of a pass and of a draw, for lists."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 

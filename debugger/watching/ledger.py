@@ -5,13 +5,16 @@ A ledger is immutable, so that Ctrl+C cannot leave one half updated.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ...core.diagnose.diagnoser import sort_key
 from ...core.diagnose.watched.identity import single_track
+from ...core.diagnose.watched.namesakes import are_apart
 from ...core.results.findings import Finding
 from ...core.results.watched import Interval, Mark, Track
+from ..capture.schema import Status
+from .approach import Approach
 from .examination import Examined, has_moved
 
 MAX_FRAMES, MAX_BYTES = 16, 1 << 30
@@ -46,6 +49,11 @@ class Entry:
     def shares_mark_with(self, other: Track) -> bool:
         return not self.track.marks.isdisjoint(other.marks)
 
+    def is_seen_in(self, sighting: Sighting, track: Track) -> bool:
+        """`track` is that of the sighting alone."""
+        (finding, frame), (worst, worst_frame) = sighting, self.worst
+        return self.shares_mark_with(track) and not are_apart(finding, frame.document, worst, worst_frame.document)
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -60,6 +68,8 @@ class Ledger:
     """The frame in which the camera comes closest to a surface."""
     saved: tuple[Examined, ...] = ()
     """The latest frames that the user asked to keep."""
+    approach: Approach = field(default_factory=Approach)
+    """How close it comes in the frames between those too."""
     examined: int = 0
     doubtful: int = 0
     longest_gap: float = 0.0
@@ -73,7 +83,7 @@ class Ledger:
         entries = list(self.entries)
         for finding in frame.findings:
             sighting, track = Sighting(finding, frame), single_track(finding, time)
-            same = [entry for entry in entries if entry.rank == track.rank and entry.shares_mark_with(track)]
+            same = [entry for entry in entries if entry.rank == track.rank and entry.is_seen_in(sighting, track)]
             if latest and any(entry.track.seen[-1][1] == latest.moment.time for entry in same):
                 track = replace(track, seen=((latest.moment.time, time),))
             entries = [entry for entry in entries if entry not in same]
@@ -87,6 +97,7 @@ class Ledger:
             lost_ranks=self.lost_ranks | lost_ranks,
             latest=frame,
             closest=frame if not self.closest or frame.nearest < self.closest.nearest else self.closest,
+            approach=self.approach.with_sample(frame),
             examined=self.examined + 1,
             doubtful=self.doubtful + frame.is_doubtful,
             longest_gap=max(self.longest_gap, time - (latest.moment.time if latest else 0)),
@@ -102,6 +113,10 @@ class Ledger:
         kept, lost_ranks = _within_bounds(list(self.entries), saved)
         return replace(self, saved=saved, entries=kept, lost_ranks=self.lost_ranks | lost_ranks)
 
+    def with_statuses(self, statuses: Iterable[Status]) -> Self:
+        readings = (stream.gauge for status in statuses for stream in status.streams if stream.gauge)
+        return replace(self, approach=self.approach.with_readings(readings))
+
     def with_proof(self, kept: Examined, proven: Examined) -> Self:
         """Make a frame that was measured in the program the worst one of those errors of `kept` that it shows too."""
 
@@ -115,7 +130,7 @@ class Ledger:
 
     @property
     def nearest(self) -> float:
-        return self.closest.nearest if self.closest else math.inf
+        return min(self.closest.nearest, self.approach.nearest) if self.closest else math.inf
 
     @property
     def reported(self) -> list[Entry]:

@@ -24,6 +24,7 @@ from ..capture.selection.sampled import Sample
 from .controls import Controls
 from .examination import Examined, examine
 from .ledger import Ledger
+from .log_depth import is_conclusive, reusable_formula
 from .pace import Pace, cost_of
 from .result import run_document
 from .save_key import listening_for_key
@@ -61,6 +62,7 @@ class WatchSession:
         """When the latest sample was asked for."""
         self._saves = 0
         self._run = WatchedRun(())
+        self._is_conclusive = True
         self._stalls: dict[int, int] = {}
         self._frames: dict[int, int] = {}
         self._unreadable: tuple[int, InputError] | None = None
@@ -70,7 +72,7 @@ class WatchSession:
         """End the program afterwards, unless it was attached to. Raises InputError if no frame could be examined."""
         # The kernels are loaded, or compiled, before the program can run past its first seconds unexamined.
         check_without_fixes(load(resources.FIRST_EXAMPLE), progress=progress)
-        if not (run := create_run(replace(self.request, frame=0), None)):
+        if not (run := create_run(replace(self.request, frame=0, gauges_depth=True), None)):
             raise InputError(_NEEDS_GL, self.request.name)
         started_at = time.monotonic()
 
@@ -151,7 +153,7 @@ class WatchSession:
             drew_at = 0.0
         else:
             drew_at = max(self._now() - age, self._due_at)
-        cpu_before = time.process_time()
+        cpu_before, self._is_conclusive = time.process_time(), True
         self._enter(run, sample, Moment(round(drew_at, 2), sample.number), progress)
         run.update_tracker()
         stall = self._count(run)
@@ -159,7 +161,7 @@ class WatchSession:
         self.on_sample()
         cpu_seconds = time.process_time() - cpu_before
         cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())
-        self._pace.note_sample(drew_at, cost, self.ledger.is_moving)
+        self._pace.note_sample(drew_at, cost, self.ledger.is_moving, self._is_conclusive)
 
     def _enter(self, run: Run, sample: Sample, moment: Moment, progress: Progress) -> None:
         """Examine a sample, and enter it in the ledger. The user's controls are heeded meanwhile."""
@@ -174,12 +176,18 @@ class WatchSession:
 
         try:
             document = assemble(replace(sample.frames, reason=_SAMPLED), self.request.name, heeding, _ROW_STEP)
-            frame = examine(document, moment, heeding)
+            frame = examine(document, moment, heeding, sample.frames.frames)
         except _OvertakenError:
             return
         except InputError as error:
             self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
             controls.note_sample(None)
+            return
+        run.log_depth = reusable_formula(frame)
+        self._is_conclusive = is_conclusive(frame)
+        if not self._is_conclusive:
+            if is_saved:
+                controls.save_frame()
             return
         self.ledger = self.ledger.with_frame(frame)
         controls.note_sample(frame)
@@ -191,6 +199,7 @@ class WatchSession:
     def _count(self, run: Run) -> float:
         """Add the frames that were drawn since the last call, and return the seconds of the stalls since then."""
         agents = run.tracker.agents
+        self.ledger = self.ledger.with_statuses(agents.values())
         stalls = {agent: status.stalled_ms for agent, status in agents.items()}
         frames = {agent: max((it.frames for it in status.streams), default=0) for agent, status in agents.items()}
 

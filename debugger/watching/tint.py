@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...core.diagnose.causes import RULES
 from ...core.diagnose.formatting import without_serial
-from ...core.diagnose.watched.evidence import target_of
+from ...core.results.finding_target import target_in
 from ...core.results.findings import Finding, Severity
 from ...core.scene import Scene
 from ..capture.instructions import NO_PATCH, PatchMessage
@@ -32,7 +32,7 @@ class Tint:
         document, patch = frame.document, Patch()
         fights = [it for it in frame.findings if it.severity is Severity.ERROR and RULES[it.cause].family]
         for target in document.presented_targets:
-            own = (finding for finding in fights if target_of(document, finding) is target)
+            own = (finding for finding in fights if target_in(document, finding) is target)
             # In order of strength, so that a surface that is in front in any pair gets that colour.
             colors = dict(sorted((it for finding in own for it in _colors(finding)), key=lambda it: it[1][3]))
             lasting = _lasting_names(target.scene)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...results.document import Document
+from ...results.finding_target import target_in
 from ...results.findings import Finding, Severity
-from ...results.frames import OffsetUnits
 from ..analysis.noticeable import VISIBLE_DIFFERENCE
 from ..analysis.thresholds import LARGE_AREA, SMALL_AREA
 from ..causes import RULES
@@ -31,21 +31,12 @@ def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
     return sorted(map(judged, findings), key=lambda finding: finding.rank)
 
 
-def target_of(frame: Document, finding: Finding) -> Document:
-    named = (target for target in frame.targets if target.captured and target.captured.name == finding.target)
-    return frame if frame.captured and frame.captured.name == finding.target else next(named, frame)
-
-
-def offset_units_of(target: Document) -> OffsetUnits:
-    return target.readback.driver.offset_units if target.readback else OffsetUnits()
-
-
 def _is_covered_up(frame: Document, finding: Finding) -> bool:
     """Whether a z-fight's pattern is in its target's own colours, and later passes have removed it, as fog does.
 
     A smooth picture alone proves nothing: the driver may let one surface win everywhere, until the next frame.
     """
-    target = target_of(frame, finding)
+    target = target_in(frame, finding)
     captured, passes = target.captured, frame.frame.passes if frame.frame else ()
     if not (captured and captured.placement) or captured.picture is None or finding.where is None:
         return False

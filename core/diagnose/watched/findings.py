@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from ...results.document import Document
 from ...results.findings import Finding
-from ...results.watched import Moment, Track, WatchedFinding
+from ...results.watched import EDITED, Moment, Track, WatchedFinding
 from ...runtime.progress import Progress
 from ..diagnoser import sort_key
 from .evidence import with_evidence
@@ -29,10 +29,14 @@ def run_findings(
             if not own and all(track.rank > finding.rank for track in related):
                 tracks += (own := [single_track(finding, moment.time, index)])
             if own:
-                track = min(own, key=lambda track: abs(track.rank - finding.rank))
+                # Namesakes have the same marks. Their tracks are in the order of their sizes, as the findings are.
+                taken = [it.track for it in findings]
+                track = min(own, key=lambda track: (abs(track.rank - finding.rank), track in taken))
                 findings.append(watched_finding(finding, track, moment))
     findings.sort(key=lambda finding: sort_key(finding.cause, finding.rank, finding.pixels if finding.rank < 2 else 0))
-    return [with_lasting_fixes(finding, frames, progress) for finding in findings]
+    # A frame that the user has edited is no longer one that the program drew.
+    drawn = {index: frame for index, frame in enumerate(frames) if run.moments[index].reason != EDITED}
+    return [with_lasting_fixes(finding, frames[finding.frame], drawn, progress) for finding in findings]
 
 
 def watched_finding(finding: Finding, track: Track, moment: Moment) -> WatchedFinding:

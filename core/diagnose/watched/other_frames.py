@@ -1,11 +1,12 @@
 """Verifies an offset or a near plane, which was found in one frame of a run, in the other frames that were kept."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 from ...results.document import Document
 from ...results.edits import SetProjection, SetState
+from ...results.finding_target import target_in
 from ...results.findings import Finding, Fix, Severity
 from ...results.watched import Mark, WatchedFinding
 from ...runtime.progress import Progress
@@ -19,23 +20,25 @@ from ..fixes.apply import apply_edits
 from ..fixes.candidate import LEFT_OF_MERGED
 from ..formatting import counted, without_serial
 from ..messages import with_fixes
-from .evidence import target_of
 from .identity import marks_of, pair_marks
+from .namesakes import are_apart_in
 
 _OFFSET_FIELDS = {"offset", "shader_bias"}
 
 
-def with_lasting_fixes(finding: WatchedFinding, frames: Sequence[Document], progress: Progress) -> Finding:
-    """Drop each fix that fails in another frame, and say so."""
-    own = target_of(frames[finding.frame], finding).scene
+def with_lasting_fixes(
+    finding: WatchedFinding, worst: Document, frames: Mapping[int, Document], progress: Progress
+) -> Finding:
+    """Drop each fix that fails in another of the `frames`, which are given by number, and say so."""
+    own = target_in(worst, finding).scene
     fixes, failures = list[Fix](), list[str]()
     for fix in finding.fixes:
         held = 0
-        for index, frame in enumerate(frames):
-            scene = target_of(frame, finding).scene
+        for index, frame in frames.items():
+            scene = target_in(frame, finding).scene
             if index == finding.frame or not (carried := _carry(finding, fix, own, scene)):
                 continue
-            if left := _pixels_left(finding, scene, *carried, progress):
+            if left := _pixels_left(finding, own, scene, *carried, progress):
                 failures.append(f"`{fix.kind}` cures this frame, but leaves {counted(left, 'pixel')} in frame {index}.")
                 break
             held += 1
@@ -75,12 +78,13 @@ def _carry(finding: Finding, fix: Fix, own: Scene, other: Scene) -> tuple[Scene,
 
 
 def _pixels_left(
-    finding: WatchedFinding, before: Scene, after: Scene, changed: set[str] | None, progress: Progress
+    finding: WatchedFinding, own: Scene, before: Scene, after: Scene, changed: set[str] | None, progress: Progress
 ) -> int:
     """The pixels of errors of the changed draws that are this finding, or that are new. A few count as none."""
 
     def errors(scene: Scene) -> list[Finding]:
-        return [it for it in check_without_fixes(scene, progress=progress) if it.severity is Severity.ERROR]
+        found = (it for it in check_without_fixes(scene, progress=progress) if it.severity is Severity.ERROR)
+        return [it for it in found if not are_apart_in(finding, own, it, scene)]
 
     def is_of_changed_draws(marks: list[Mark]) -> bool:
         return changed is None or any(name in changed for _, *names in marks for name in names)

@@ -60,6 +60,8 @@ class Run(ABC):
         """The recordings that `capture_first_frame` chose."""
         self.amend: Callable[[Instructions], Instructions] = lambda instructions: instructions
         """Has the last word on all instructions, whichever selector gives them."""
+        self.log_depth: tuple[float, float] | None = None
+        """What the next sample is told, as in `Instructions`."""
         self._expected = patch_options.expected if patch_options else ()
         self._capabilities = capabilities
         self._monitor = ActivityMonitor(counts_reads=not is_page)
@@ -89,6 +91,7 @@ class Run(ABC):
             self._start(progress)
         while True:
             instructions = replace(self.instructions, request_number=self._last_request_number or 1)
+            instructions = replace(instructions, log_depth=self.log_depth)
             selector = SampleSelector(self.request, self.tracker, instructions, self._capabilities)
             selector.schedule(None if is_first else is_due, is_over)
             choice = self._await_choice(selector, progress)

@@ -3,8 +3,8 @@
 from ..dock import CompanionDock
 from ..notices import Notices
 from ..shell import Shell
-from .depth_reads import add_depth_reads_dock
 from ..why_action import add_why_action
+from .depth_reads import add_depth_reads_dock
 from .draw_calls import DrawCallsPanel
 from .draw_statistics import DrawStatisticsPanel
 from .editors import CameraEditor, FramebufferEditor, StateEditor

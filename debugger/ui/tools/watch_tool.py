@@ -24,7 +24,7 @@ class WatchTool(QObject):
         super().__init__(window)
         workspace = window.workspace
         self._window, self._confirm_discard, self._kept = window, confirm_discard, workspace.storage.kept
-        self.watching = Watching(workspace, workspace.storage, workspace.diagnosis, confirm_discard)
+        self.watching = Watching(workspace, workspace.storage, confirm_discard)
         self._is_closing = self._has_timeline = False
         self._frame_actions = [
             window.add_action("view", text, lambda by=by: workspace.timeline.step_frame(by), keys)

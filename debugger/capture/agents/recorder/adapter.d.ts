@@ -159,6 +159,8 @@ export interface Instructions {
   picturesOnly: boolean;
   /** Of the pictures, only the window's is needed. */
   windowOnly: boolean;
+  /** The far plane and the bias of the shaders whose depth has been measured. They are not measured again. */
+  logDepth: number[] | null;
   /** Each new number asks for the unfinished frames, as far as they have been drawn. */
   flush: number;
   /** Each new number asks the agent to make an idle page draw again. */
@@ -180,6 +182,8 @@ export interface Settings {
   firstFrame: number | null;
   /** Record each call's signature, so that a live patch can identify the call. */
   patchable: boolean;
+  /** The columns and rows of depths that the gauge reads in every frame. Null if there is no gauge. */
+  gaugeGrid: number[] | null;
   limits: { vertexBytes: number; maskBytes: number; readbackBytes: number; commands: number; passes: number };
   /** OpenGL: the program was already running when the agent was loaded. */
   attachedLate: boolean;

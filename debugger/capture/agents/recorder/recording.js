@@ -23,6 +23,11 @@ import { Thumbnails } from './thumbnails.js';
  * @property {boolean} colorIsUnread
  */
 
+/**
+ * The programs whose shader-written depth has been measured, and the formula that the host found for all of them.
+ * @typedef {{logDepth: number[] | null, programs: WeakSet<object>}} KnownShaders
+ */
+
 /** @type {Recording['content'][]} */
 export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
 /** The colors of passes with no depth buffer matter least, so they may use only this share of the readback limit. */
@@ -71,9 +76,16 @@ export class FrameRecording {
    */
   primitives = new Map();
   mostPrimitives = 0;
+  /**
+   * The depth comparison of each tested draw in perspective, by framebuffer.
+   * @type {Map<GlObject, string[]>}
+   */
+  perspectiveTests = new Map();
   loadsDepth = false;
   /** No color is read but the window's. */
   windowOnly = false;
+  /** @type {KnownShaders} */
+  knownShaders = { logDepth: null, programs: new WeakSet() };
 
   /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
   constructor(picturesOnly) {
@@ -264,12 +276,16 @@ export class FrameRecording {
    * @param {Draw} draw
    * @param {BoundTarget} target
    */
-  countContent({ geometry, state }, { depthKey, key }) {
+  countContent({ geometry, state }, { depthKey, key, framebuffer }) {
     if (!geometry?.length) return;
     const tested = state.depth_test && depthKey !== '';
     const isScene = hasDepth(geometry, tested);
     this.content = Math.max(this.content, CONTENTS.indexOf(isScene ? 'scene' : tested ? 'layers' : 'flat'));
     if (!isScene || !state.color_write) return;
+    if (tested && hasDepth(geometry, false)) {
+      if (!this.perspectiveTests.has(framebuffer)) this.perspectiveTests.set(framebuffer, []);
+      this.perspectiveTests.get(framebuffer)?.push(state.depth_compare);
+    }
     let count = this.primitives.get(depthKey || key) ?? 0;
     for (const { vertices, stride = 16, indices, index_size: indexSize = 4, instances = 1 } of geometry) {
       count += Math.ceil((indices ? (indices.byteLength / indexSize) * instances : vertices.byteLength / stride) / 3);

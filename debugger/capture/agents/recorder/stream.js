@@ -4,6 +4,7 @@
 import { NO_PATCH } from './agent.js';
 import { realNow } from './clock_hold.js';
 import { GL } from './constants.js';
+import { DepthGauge } from './depth_gauge.js';
 import { LivePatch } from './live_patch.js';
 import { rasterizes } from './pipeline_state.js';
 import { describeCall, signatureOf } from './draw_signature.js';
@@ -43,6 +44,8 @@ export class FrameStream {
   blankFrames = 0;
   /** The real time of the frame's first draw. */
   drewAt = 0;
+  gauge = SETTINGS.gaugeGrid && new DepthGauge();
+  measuredPrograms = new WeakSet();
 
   /** @param {Agent} agent */
   constructor(agent) {
@@ -101,6 +104,11 @@ export class FrameStream {
     this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
     if (this.recording?.picturesOnly) this.recording.windowOnly = instructions.windowOnly;
     if (this.recording && patch.sparesRecordings) this.patch = new LivePatch(this, NO_PATCH, null);
+    if (this.recording) {
+      // A formula speaks only for the programs that were measured since the host last had none.
+      if (!instructions.logDepth) this.measuredPrograms = new WeakSet();
+      this.recording.knownShaders = { logDepth: instructions.logDepth, programs: this.measuredPrograms };
+    }
     this.counts = new FrameCounts();
     this.began();
     return this.counts;
@@ -229,6 +237,23 @@ export class FrameStream {
   }
 
   /**
+   * Gives the finished frame to the depth gauge.
+   * @param {Context} context
+   */
+  gaugeDepth(context) {
+    if (this.agent.isStopping) this.gauge?.release(context);
+    else this.gauge?.measure(context, this.recording);
+  }
+
+  /**
+   * Called at the end of each frame. An adapter whose buffers are gone by then overrides this.
+   * @param {Context} context
+   */
+  ending(context) {
+    this.gaugeDepth(context);
+  }
+
+  /**
    * Ends the frame. With no context, nothing more can be read.
    * @param {Context | null} context
    * @param {Recording['ended_by']} endedBy
@@ -236,6 +261,7 @@ export class FrameStream {
    */
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
+    if (context && counts) this.ending(context);
     const { recording, agent, schedule } = this;
     const wasSkipped = agent.instructions.monitor && schedule.isSkipping && counts;
     const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
@@ -321,6 +347,7 @@ export class FrameStream {
       last_load: schedule.lastLoad,
       last_change: schedule.lastChange,
       last_difference: schedule.lastDifference,
+      gauge: this.gauge?.status() ?? null,
     };
   }
 }
