@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from PySide6.QtCore import QItemSelectionModel, QPoint, QSize, Qt, QTimer
-from PySide6.QtGui import QDrag, QDropEvent, QKeyEvent, QPaintEvent
+from PySide6.QtGui import QDrag, QDropEvent, QKeyEvent, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QAbstractItemView, QLineEdit, QSlider, QTreeView, QWidget
 
 from ...workspace import Workspace
@@ -120,6 +120,16 @@ class DrawCallTree(QTreeView):
         event.accept()
         self.stopAutoScroll()
         self.setState(QAbstractItemView.State.NoState)
+
+    def resizeEvent(self, event: QResizeEvent, /) -> None:
+        """Keep the selected row in view. Selecting it may itself shrink the tree, by bringing up the State dock."""
+        current = self.currentIndex()
+        was_in_view = (
+            current in self.selectedIndexes() and 0 <= self.visualRect(current).top() < event.oldSize().height()
+        )
+        super().resizeEvent(event)
+        if was_in_view:
+            self.scrollTo(current)
 
     def paintEvent(self, event: QPaintEvent, /) -> None:
         super().paintEvent(event)
