@@ -6,7 +6,6 @@ from ..core.results.document import Document
 from ..core.results.frames import Backend
 from ..core.runtime.progress import Progress, silent
 from .capture import Request
-from .capture.live_patch.measuring import capture_and_measure
 from .capture.live_patch.program import LiveProgram
 
 
@@ -20,7 +19,10 @@ def measured_capture(
 ) -> Document:
     """`find_gpu` is called only if there are fixes to verify."""
     with LiveProgram(request, may_repeat_output=prove) as program:
-        document = capture_and_measure(program, progress, so_far)
+        document = program.capture(progress)
+        from .capture.live_patch.measuring import measure_in_program
+
+        document = measure_in_program(program, document, progress, so_far)
         if prove:
             from .capture.live_patch.proving import prove_in_program
 

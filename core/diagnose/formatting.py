@@ -5,10 +5,11 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 
 from ..scene import Draw, Scene
-from .analysis.sprites import SPRITES
 
 CLIP_UNITS = "clip units"
 """The unit of length for a draw with no known projection."""
+SPRITES = "sprites"
+"""The `material` of a captured draw starts with this word if its triangles stand for wide points, two for each."""
 
 _METRES_PER_UNIT = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6}
 _DISPLAY_UNITS = (("km", 1e4), ("m", 1.0), ("mm", 1e-4), ("µm", 0.0))

@@ -11,6 +11,7 @@ from typing import Any, cast
 
 import msgspec
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import NDArray
 
 from ..errors import InputError
@@ -27,6 +28,8 @@ MAX_BYTES = 4 << 30
 
 _CHUNK_BYTES = 16 << 20
 _ALIGNMENT = 8
+_ISAL_LEVEL, _RAW_DEFLATE = 2, -15
+_IsalError = cast(type[Exception], isal_zlib.error)  # its stub declares an instance
 _EXPORT_AGAIN = "Ask the sender to export it again."
 _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]|\xed[\xa0-\xbf]")
 """A UTF-16 surrogate in JSON text, escaped or encoded."""
@@ -68,6 +71,7 @@ def write_archive(
         with archive.open(MANIFEST, "w") as member:
             member.write(text)
         with archive.open(ARRAYS, "w", force_zip64=size > 1 << 30) as member:
+            _use_isal(member, "_compressor", isal_zlib.compressobj(_ISAL_LEVEL, wbits=_RAW_DEFLATE))
             for array in arrays:
                 member.write(_bytes_of(array))
                 member.write(bytes(_padded(array.nbytes) - array.nbytes))
@@ -85,7 +89,7 @@ def read_archive(path: Path, progress: Progress) -> tuple[Manifest, list[NDArray
         raise
     except PermissionError as error:
         raise InputError(f"the file cannot be read: {error.strerror}.") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError):
+    except (zipfile.BadZipFile, zlib.error, _IsalError, EOFError, OSError, ValueError, NotImplementedError):
         raise InputError(f"the bundle is truncated, is damaged, or is not a zip file. {_EXPORT_AGAIN}") from None
 
 
@@ -133,6 +137,7 @@ def _read_arrays(archive: zipfile.ZipFile, entries: tuple[StoredArray, ...], pro
         raise damaged(f"it has {member.file_size:,} bytes where the manifest lists {total:,}", ARRAYS)
     block = np.empty(total, np.uint8)
     with archive.open(member) as stream:
+        _use_isal(stream, "_decompressor", isal_zlib.decompressobj(_RAW_DEFLATE))
         for start in range(0, total, _CHUNK_BYTES):
             progress("Reading the bundle", start / total)
             length = min(_CHUNK_BYTES, total - start)
@@ -143,6 +148,15 @@ def _read_arrays(archive: zipfile.ZipFile, entries: tuple[StoredArray, ...], pro
         arrays.append(block[start : start + size].view(_little_endian(entry.dtype)).reshape(entry.shape))
         start += _padded(size)
     return arrays
+
+
+def _use_isal(member: object, attribute: str, codec: object) -> None:
+    """ISA-L deflates six times as fast as zlib, for about a tenth more bytes, and inflates twice as fast.
+
+    zipfile has no public way to choose it. If the attribute is ever renamed, zlib does the work.
+    """
+    if getattr(member, attribute, None) is not None:
+        setattr(member, attribute, codec)
 
 
 def _little_endian(dtype: str) -> np.dtype[Any]:

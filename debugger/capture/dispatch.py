@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +10,13 @@ from ...core.errors import InputError
 from ...core.results.document import Document
 from ...core.runtime.progress import Progress, silent
 from .backends.browser.address import address_of
-from .backends.browser.page_run import PageRun
 from .backends.executables import executable_at
 from .backends.interpreters import script_interpreter
 from .backends.opengl import OpenGlRun, UsesVulkanError
 from .backends.process import environment
 from .backends.renderdoc import launch_and_capture
 from .backends.run import PatchOptions, Run
+from .early_build import EarlyBuild
 from .request import CaptureBackend, Request
 from .selection import SelectedFrames
 
@@ -25,13 +26,21 @@ def capture(request: Request, progress: Progress = silent) -> Document:
 
     If no frame can be captured, the error's text includes the program's output.
     """
-    started = start_run(request, None, progress)
-    if not started:
-        return capture_with_renderdoc(request, progress)
-    run, selected = started
-    exit_warnings = run.close(wait_for_exit=True)
-    selected = replace(selected, warnings=(*selected.warnings, *exit_warnings))
-    return build_document(selected, request, progress)
+    with closing(early_build(request)) as early:
+        started = start_run(request, None, progress, early)
+        if not started:
+            return capture_with_renderdoc(request, progress)
+        run, selected = started
+        exit_warnings = run.close(wait_for_exit=True)
+        return with_warnings(early.document(selected, progress), exit_warnings)
+
+
+def early_build(request: Request) -> EarlyBuild:
+    return EarlyBuild(lambda selected, progress: build_document(selected, request, progress))
+
+
+def with_warnings(document: Document, warnings: list[str]) -> Document:
+    return replace(document, scene=replace(document.scene, warnings=(*document.scene.warnings, *warnings)))
 
 
 def build_document(selected: SelectedFrames, request: Request, progress: Progress) -> Document:
@@ -53,7 +62,7 @@ def _with_near_limit(document: Document, request: Request) -> Document:
 
 
 def start_run(
-    request: Request, patch_options: PatchOptions | None, progress: Progress
+    request: Request, patch_options: PatchOptions | None, progress: Progress, early: EarlyBuild | None = None
 ) -> tuple[Run, SelectedFrames] | None:
     """Start the program and capture its frame. The caller must close the run.
 
@@ -63,7 +72,7 @@ def start_run(
     if not run:
         return None
     try:
-        return run, run.capture_first_frame(progress)
+        return run, run.capture_first_frame(progress, early)
     except BaseException as error:
         run.close()
         if not isinstance(error, UsesVulkanError):
@@ -90,6 +99,8 @@ def create_run(request: Request, patch_options: PatchOptions | None) -> Run | No
         if len(request.command) > 1 or request.backend is not CaptureBackend.AUTO:
             cause = "a page takes no arguments and no --route. Add a ?query to its address instead."
             raise InputError(cause, request.name)
+        from .backends.browser.page_run import PageRun
+
         return PageRun(request, address, patch_options)
     if request.backend is CaptureBackend.RENDERDOC:
         return None

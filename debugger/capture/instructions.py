@@ -37,6 +37,8 @@ class Instructions:
     """The requested recording needs only color images, and no draws."""
     window_only: bool = False
     """Of those images, it needs only the window's."""
+    skipped_sizes: tuple[tuple[int, int], ...] = ()
+    """The requested recording leaves out the off-screen targets of these sizes."""
     log_depth: tuple[float, float] | None = None
     """The formula, as `schema.LogDepth`, of the shaders whose depth has been measured. They are not measured again."""
     flush_number: int = 0
@@ -63,6 +65,7 @@ class Instructions:
             "wantsPatchedFrame": self.wants_patched_frame,
             "picturesOnly": self.pictures_only,
             "windowOnly": self.window_only,
+            "skippedSizes": ["{},{}".format(*size) for size in self.skipped_sizes],
             "logDepth": self.log_depth,
             "flush": self.flush_number,
             "redraw": self.redraw_number,

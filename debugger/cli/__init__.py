@@ -11,6 +11,9 @@ import re
 import sys
 from collections.abc import Sequence
 
+from . import single_threaded_blas  # noqa: F401 - it must come before anything that imports numpy
+
+# isort: split
 from ...core.errors import user_error
 from ...core.files.disk import UnfinishedFiles
 from ...core.runtime.progress import Compilation

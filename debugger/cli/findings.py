@@ -178,7 +178,8 @@ def shell_command(words: list[str]) -> str:
 
 def fix_lines(fix: JsonObject, label: str, engine: str | None) -> list[str]:
     counts = f"Affected pixels: {fix['pixels_before']:,} before, {fix['pixels_after']:,} after."
-    lines = wrapped(f"{fix['summary'].rstrip('.')}. {counts} {fix['program_says'] or ''}".rstrip(), label)
+    sentences = f"{fix['summary'].rstrip('.')}.", counts if fix["pixels_before"] else "", fix["program_says"]
+    lines = wrapped(" ".join(filter(None, sentences)), label)
     code_by_engine = {name.lower(): code for name, code in fix["code"].items()}
     # A library's code is there only if the captured program uses that library, so it is shown unasked.
     if engine := engine or next((name for name in code_by_engine if name in _LIBRARIES), None):

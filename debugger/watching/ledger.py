@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
+from ...core.diagnose.causes import RULES
 from ...core.diagnose.diagnoser import sort_key
 from ...core.diagnose.watched.identity import single_track
 from ...core.diagnose.watched.namesakes import are_apart
@@ -49,6 +50,10 @@ class Entry:
     def shares_mark_with(self, other: Track) -> bool:
         return not self.track.marks.isdisjoint(other.marks)
 
+    def was_passing(self, has_loaded_now: bool) -> bool:
+        """For an entry that the latest frame lacks. A note on a loading screen ends with the loading."""
+        return RULES[self.worst.finding.cause].must_last or (has_loaded_now and self.rank > 0)
+
     def is_seen_in(self, sighting: Sighting, track: Track) -> bool:
         """`track` is that of the sighting alone."""
         (finding, frame), (worst, worst_frame) = sighting, self.worst
@@ -88,6 +93,8 @@ class Ledger:
                 track = replace(track, seen=((latest.moment.time, time),))
             entries = [entry for entry in entries if entry not in same]
             entries.append(_merged([*same, Entry(track, 1, sighting, sighting)]))
+        is_first_scene = self.nearest == math.inf > frame.nearest
+        entries = [it for it in entries if it.track.seen[-1][1] == time or not it.was_passing(is_first_scene)]
         kept, lost_ranks = _within_bounds(entries, self.saved)
         is_moving = not latest or has_moved(latest.sketch, frame.sketch)
         return replace(

@@ -24,7 +24,7 @@ from ...scene.state import Func
 from ..exact.projections import clip_positions, func_sign
 from .fragment_pairs import Metrics, Pairs, make_fragment_ids, make_pairs, primitive_of, step_of, steps_of, subsample
 from .replayer import Replayer
-from .roles import OR_EQUAL, colors_are_comparable, has_measured_depth, is_depth_tested, look_alike
+from .roles import OR_EQUAL, colors_are_comparable, has_measured_depth, is_depth_tested, look_alike, offset_of
 from .shapes import Shapes
 from .thresholds import MIN_AREA
 from .views import perturb_near
@@ -255,12 +255,22 @@ class FrameAnalysis:
         return bool(sizes.min() >= _SIMILAR_SIZE * sizes.max())
 
     def intended_winner(self, one: int, other: int) -> int:
-        """Which of two coplanar draws is meant to be on top: a line over a face, else the smaller, else the later."""
+        """Which of two coplanar draws is meant to be on top.
+
+        That is a line over a face, else a decal that the program marks as one, else the smaller, else the later.
+        """
         if self.draw(one).mode is not self.draw(other).mode:
             return min(one, other, key=lambda number: self.draw(number).mode.corners)
+        if self._is_marked_as_decal(max(one, other)) and self.draw(min(one, other)).state.mask:
+            return max(one, other)
         if not self.have_similar_size(one, other):
             return min(one, other, key=lambda number: self.fragment_counts[number])
         return max(one, other)
+
+    def _is_marked_as_decal(self, number: int) -> bool:
+        """Its size says nothing: a heap of bullet marks has more fragments than the wall."""
+        draw = self.draw(number)
+        return not draw.state.mask and sum(offset_of(draw)) * self.depth_sign(number) < 0
 
     def look_alike(self, one: int, other: int) -> bool:
         return look_alike(self.draw(one), self.draw(other))

@@ -5,12 +5,11 @@ import numpy as np
 from ...raster.records import select_records
 from ...scene import Draw
 from ...scene.mesh import Mode
+from ..formatting import SPRITES
 from .fragment_pairs import Pairs, is_coplanar, steps_of
 from .frame_analysis import FrameAnalysis
 from .thresholds import THIN_BAND
 
-SPRITES = "sprites"
-"""The `material` of a captured draw starts with this word if its triangles stand for wide points, two for each."""
 CHANCE_SHARE = 0.1
 """Among many sprites some share a depth code by chance, at any resolution: in a cloud that spans n codes and is k
 sprites deep, at about k / n of its pixels. So only a larger share than this is a z-fight. It is a convention."""

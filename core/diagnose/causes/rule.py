@@ -76,6 +76,8 @@ class Rule:
     """Whether a fix changes the surface that is in the way, so that all that it hides is one finding."""
     is_foretold = False
     """Whether it is the cause of the z-fights that a clean view will have from farther away."""
+    must_last = False
+    """Whether it means nothing in a watched run unless the run ends with it. Every moving view has such moments."""
 
     def __init__(self, cause: Cause) -> None:
         self.cause = cause

@@ -43,6 +43,8 @@ class TransparentWritesDepth(ReplayRule):
         glass, within_one_draw = analysis.draw(conflict.culprit), conflict.victim == conflict.culprit
         if not (glass.blended and glass.state.color_mask):
             return None
+        if _is_layer_on_opaque_surface(analysis, conflict.culprit):
+            return None
         # With a depth pre-pass, blended surfaces are meant to hide each other.
         if all(_has_pre_pass(analysis, number) for number in (conflict.culprit, conflict.victim)):
             return None
@@ -123,6 +125,15 @@ def _within_draws(analysis: FrameAnalysis, numbers: set[int], diagnose: Diagnose
 def _unmasked(analysis: FrameAnalysis, numbers: set[int]) -> CandidateFix:
     summary = f"Turn the depth mask off for {list_steps(analysis.scene, numbers)}"
     return CandidateFix.of("depth-mask", summary, analysis.scene, set_state(analysis.scene, numbers, mask=False))
+
+
+def _is_layer_on_opaque_surface(analysis: FrameAnalysis, number: int) -> bool:
+    """Whether it is a further pass, such as a shine or a light map, over a surface that hides things by itself."""
+    return any(
+        other < number and writes_depth(draw) and draw.state.color_mask and not draw.blended
+        for other, draw in analysis.scene.draws()
+        if analysis.are_same_object(number, other)
+    )
 
 
 def _has_pre_pass(analysis: FrameAnalysis, number: int) -> bool:

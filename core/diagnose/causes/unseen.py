@@ -27,6 +27,8 @@ _SETTINGS = {"scissor": "scissor", "stencil": "stencil", "clipped": "clip_planes
 
 
 class Unseen(ReplayRule):
+    must_last = True
+
     def fallback_notes(self, analysis: FrameAnalysis, notes: list[Diagnostic]) -> list[Diagnostic]:
         if analysis.scene.origin is Origin.MODEL or has_no_scene(analysis):
             return []

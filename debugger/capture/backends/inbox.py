@@ -21,6 +21,7 @@ class Inbox:
         self._statuses: dict[int, Status] = {}
         self._lost_agents: list[int] = []
         self._lock = threading.Lock()
+        self._has_recording = threading.Event()
 
     def put(self, status: Status) -> None:
         if status.too_large:
@@ -34,6 +35,12 @@ class Inbox:
             # Each recording is announced only once, so those of the replaced status are carried over.
             earlier = self._statuses[status.agent].recordings if status.agent in self._statuses else []
             self._statuses[status.agent] = structs.replace(status, recordings=earlier + status.recordings)
+            if status.recordings:
+                self._has_recording.set()
+
+    def await_recording(self, seconds: float) -> None:
+        """Wait that long, or until a recording is announced."""
+        self._has_recording.wait(seconds)
 
     def agent_lost(self, agent: int) -> None:
         """Note that an agent is gone, so its recordings cannot be fetched."""
@@ -48,6 +55,7 @@ class Inbox:
     def drain(self) -> tuple[list[Status], list[int]]:
         """Remove and return the new statuses, and the ids of the agents that were lost."""
         with self._lock:
+            self._has_recording.clear()
             statuses, self._statuses = self._statuses, {}
             lost_agents, self._lost_agents = self._lost_agents, []
         return list(statuses.values()), lost_agents

@@ -2,13 +2,14 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import psutil
 
 from ....core.errors import InputError
 from ....core.runtime.progress import Progress
+from ..early_build import EarlyBuild
 from ..instructions import NO_PATCH, Instructions, PatchMessage, RecordingKey, initial_instructions
 from ..request import Request
 from ..schema import Frame, Recording
@@ -65,15 +66,38 @@ class Run(ABC):
         self._expected = patch_options.expected if patch_options else ()
         self._capabilities = capabilities
         self._monitor = ActivityMonitor(counts_reads=not is_page)
-        self._stored: set[RecordingKey] = set()
-        """The recordings that can still be fetched."""
+        self._came_at: dict[RecordingKey, float] = {}
+        """The recordings that can still be fetched, and when each was announced."""
+        self._fetched: dict[RecordingKey, Frame] = {}
+        self._free_seconds = 0.0
+        """How long the program ran on by itself between the frame that was captured and the choice of it."""
         self._last_request_number = 0
 
-    def capture_first_frame(self, progress: Progress) -> SelectedFrames:
+    def capture_first_frame(self, progress: Progress, early: EarlyBuild | None = None) -> SelectedFrames:
         """Start the program and capture the requested frame. If there is none, the error includes its output."""
         self._start(progress)
         selector = selector_for(self.request, self.tracker, self.instructions, self._capabilities, self._expected)
-        choice = self._await_choice(selector, progress)
+        is_warm, guessed = False, None
+
+        def work_ahead() -> None:
+            nonlocal is_warm, guessed
+            if early and self.tracker.streams and not is_warm:
+                is_warm = True
+                early.warm_up()
+            # A page would be held up while its recording is fetched.
+            if (
+                early
+                and selector.likely
+                and selector.likely != guessed
+                and not self._capabilities.captures_every_stream
+            ):
+                guessed = selector.likely
+                if frames := self._fetch_frames(guessed, progress):
+                    early.guess(frames)
+
+        choice = self._await_choice(selector, progress, work_ahead)
+        now = time.monotonic()
+        self._free_seconds = min((now - self._came_at.get(it.key, now) for it in choice.candidates), default=0.0)
         selected = self._fetch_choice(choice, progress)
         if not selected:
             raise self._no_frame_error(selector)
@@ -119,9 +143,12 @@ class Run(ABC):
         progress: Progress,
         *,
         window_only: bool = False,
+        first_frame: bool = False,
+        skipped_sizes: Iterable[tuple[int, int]] = (),
     ) -> SelectedFrames | None:
         """Apply a patch, which stays applied, and capture a frame with it.
 
+        That is its second frame, unless `first_frame`.
         Returns None if the program draws nothing for `idle_timeout` seconds.
         """
         with_scene = [candidate for candidate in self.chosen if candidate.has_scene]
@@ -132,6 +159,8 @@ class Run(ABC):
             wants_scene=bool(with_scene),
             pictures_only=pictures_only,
             window_only=window_only,
+            wants_patched_frame=not first_frame,
+            skipped_sizes=tuple(skipped_sizes),
             patch=patch,
         )
         selector = PatchedFrameSelector(self.request, self.tracker, instructions, self._capabilities, idle_timeout)
@@ -169,7 +198,7 @@ class Run(ABC):
             self.instructions = instructions
             self._send_instructions()
 
-    def _await_choice(self, selector: Selector, progress: Progress) -> Choice:
+    def _await_choice(self, selector: Selector, progress: Progress, meanwhile: Callable[[], object] = bool) -> Choice:
         """Relay between the agents and the selector until it decides. The agents then stop recording."""
         self._monitor.resume()
         try:
@@ -182,7 +211,8 @@ class Run(ABC):
                     return NO_FRAME
                 if choice := selector.decide(state):
                     return choice
-                time.sleep(_POLL_SECONDS)
+                meanwhile()
+                self.inbox.await_recording(_POLL_SECONDS)
         finally:
             self.set_patch(selector.instructions.patch)
 
@@ -191,19 +221,27 @@ class Run(ABC):
         for agent in lost_agents:
             self.tracker.forget(agent)
         self.tracker.update(statuses, self._activity())
-        self._stored |= {(status.agent, recording.id) for status in statuses for recording in status.recordings}
+        self._came_at |= {(status.agent, it.id): time.monotonic() for status in statuses for it in status.recordings}
         self._keep_only(self.tracker.candidate_keys())
 
     def _keep_only(self, keys: set[RecordingKey]) -> None:
-        for key in self._stored - keys:
+        for key in self._came_at.keys() - keys:
+            del self._came_at[key]
+            self._fetched.pop(key, None)
             self._discard(key)
-        self._stored &= keys
 
     def _fetch_choice(self, choice: Choice, progress: Progress) -> SelectedFrames | None:
         """Fetch the chosen frames, and discard all recordings. Returns None unless every frame was fetched."""
         self._keep_only({candidate.key for candidate in choice.candidates})
-        frames = [frame for candidate in choice.candidates if (frame := self._fetch(candidate, progress))]
+        selected = self._fetch_frames(choice, progress)
         self._keep_only(set())
+        return selected
+
+    def _fetch_frames(self, choice: Choice, progress: Progress) -> SelectedFrames | None:
+        for candidate in choice.candidates:
+            if candidate.key not in self._fetched and (frame := self._fetch(candidate, progress)):
+                self._fetched[candidate.key] = frame
+        frames = [self._fetched[it.key] for it in choice.candidates if it.key in self._fetched]
         if not frames or len(frames) < len(choice.candidates):
             return None
         return SelectedFrames(frames, choice.reason, choice.doubts, (*choice.warnings, *self._warnings(choice)))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.diagnose.analysis.sprites import SPRITES
+from ....core.diagnose.formatting import SPRITES
 from ....core.scene import Draw, Framebuffer
 from ....core.scene.mesh import Mesh, Mode
 from ....core.scene.state import Cull, PolygonMode, Winding

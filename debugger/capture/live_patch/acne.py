@@ -12,17 +12,15 @@ import numpy as np
 
 from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
-from ....core.diagnose.analysis.roles import writes_depth
 from ....core.diagnose.fixes.candidate import change_state
 from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
-from ....core.scene import Scene
 from ....core.scene.state import Func, State
-from ..build.geometry import fills_screen
 from .from_edits import patch_of
 from .patch import Patch
 from .pictures import Mask, Picture, box_sums, image_of
 from .session import PatchSession
+from .shadow_maps import casters_of, shadow_maps
 
 Offset = tuple[float, float]
 
@@ -38,24 +36,11 @@ _MAX_DETACHED = 0.25
 """An offset fails if it lights more real shadow than this fraction of the striped pixels."""
 
 
-def shadow_maps(document: Document) -> list[Document]:
-    """The off-screen targets that hold depth as seen from somewhere other than the camera."""
-
-    def is_shadow_map(scene: Scene) -> bool:
-        casters, main = [scene.steps[number] for number in _casters(scene)], document.scene
-        is_square = scene.framebuffer.size[0] == scene.framebuffer.size[1]
-        is_depth_only = not any(draw.state.color_mask for draw in casters)
-        is_main_view = (scene.framebuffer.size, scene.camera) == (main.framebuffer.size, main.camera)
-        return bool(scene.framebuffer.depth.bits and casters) and (is_square or is_depth_only) and not is_main_view
-
-    return [each for each in document.targets if each not in document.presented_targets and is_shadow_map(each.scene)]
-
-
 def shadow_patch(document: Document, added: Offset) -> Patch:
     """Add an offset to the draws into all shadow maps."""
     patch = Patch()
     for scene in (target.scene for target in shadow_maps(document)):
-        patch |= patch_of(scene, change_state(scene, _casters(scene), lambda state: _add_offset(state, added)))
+        patch |= patch_of(scene, change_state(scene, casters_of(scene), lambda state: _add_offset(state, added)))
     return patch
 
 
@@ -92,7 +77,7 @@ def measure_acne(session: PatchSession) -> LiveResults:
         message = f"Proven in the program. Striped pixels: {before:,} before, {after:,} after."
 
     first_map = maps[0]
-    total = _add_offset(first_map.scene.steps[_casters(first_map.scene)[0]].state, added).offset
+    total = _add_offset(first_map.scene.steps[casters_of(first_map.scene)[0]].state, added).offset
     summary = "Give the shadow pass a polygon offset of ({:g}, {:g})".format(*total)
     names, pictures = _most_striped_draws(session, stripes), (image_of(unpatched), image_of(patched))
     result = LiveFixResult("shadow-acne", names, "shadow-offset", summary, message, (before, after), fails, *pictures)
@@ -104,10 +89,6 @@ def _most_striped_draws(session: PatchSession, stripes: Mask) -> tuple[str, ...]
     scene = session.target.scene
     steps, counts = np.unique(session.replay(scene).step[stripes], return_counts=True)
     return tuple(scene.steps[number].name for number in steps[np.argsort(-counts)].tolist() if number >= 0)[:2]
-
-
-def _casters(scene: Scene) -> list[int]:
-    return [n for n, draw in scene.draws() if draw.calls and writes_depth(draw) and not fills_screen(draw)]
 
 
 def _add_offset(state: State, added: Offset) -> State:

@@ -29,7 +29,11 @@ _ACTIVITY = "Measuring what a person would see"
 
 def capture_and_measure(program: LiveProgram, progress: Progress = silent, so_far: SoFar = id) -> Document:
     """Start the program, and return its capture. Call `program.remove_patch` if it is to run on."""
-    document = program.capture(progress)
+    return measure_in_program(program, program.capture(progress), progress, so_far)
+
+
+def measure_in_program(program: LiveProgram, document: Document, progress: Progress, so_far: SoFar) -> Document:
+    """`document` is what `program` captured."""
     so_far(as_stopped(document))
     sessions = _sessions_with_suspects(program, document, progress)
     if sessions and program.can_hold:

@@ -15,13 +15,16 @@ A change to one call is a dictionary with some of these keys. `agents/recorder/l
     reads                 in a draw that samples depth, change the texture or the uniforms that it is given
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .call import Call
+if TYPE_CHECKING:
+    from .call import Call
 
 Change = dict[str, Any]
 Message = dict[str, Any]
@@ -43,7 +46,7 @@ class Scope(NamedTuple):
     """The viewport sizes, which tell one off-screen target from another."""
 
     @classmethod
-    def of(cls, draws: list[Call]) -> "Scope":
+    def of(cls, draws: list[Call]) -> Scope:
         return cls(draws[0].surface, draws[0].place, tuple(sorted(set(map(_viewport_key, draws)))))
 
     def includes(self, call: Call) -> bool:
@@ -60,12 +63,12 @@ class Patch:
     """The context attributes that a page's canvas needs. Changing them takes a reload."""
     number: int = field(default_factory=_PATCH_NUMBERS.__next__)
 
-    def __or__(self, other: "Patch") -> "Patch":
+    def __or__(self, other: Patch) -> Patch:
         """Combine two patches. Where they disagree, this one wins."""
         changes, defaults = _deep_merge(self.changes, other.changes), _deep_merge(self.defaults, other.defaults)
         return Patch(changes, defaults, other.attributes | self.attributes)
 
-    def does_the_same(self, other: "Patch") -> bool:
+    def does_the_same(self, other: Patch) -> bool:
         return (self.changes, self.defaults, self.attributes) == (other.changes, other.defaults, other.attributes)
 
     def message(self, calls: Iterable[Call]) -> Message:

@@ -1,24 +1,33 @@
-"""A program that keeps running after its capture, or is restarted, to draw frames with a patch applied."""
+"""A program that keeps running after its capture, or is restarted, to draw frames with a patch applied.
+
+What needs numba is imported only once the program has been started, so that the two overlap.
+"""
+
+from __future__ import annotations
 
 import threading
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
 from dataclasses import replace
-from typing import Self
+from functools import partial
+from typing import TYPE_CHECKING, Self
 
-from ....core.diagnose.diagnoser import Diagnoser
 from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.frames import OffsetUnits
 from ....core.runtime.progress import Progress, silent
 from ..backends.run import PatchOptions, Run
-from ..dispatch import build_document, capture_with_renderdoc, start_run
+from ..dispatch import build_document, capture_with_renderdoc, early_build, start_run, with_warnings
 from ..instructions import NO_PATCH
 from ..request import Request
 from ..schema import Recording
 from ..selection import SelectedFrames
-from .call import Call, calls_of
+from .frame_memory import FrameMemory
 from .patch import CannotPatchError, Message, Patch
-from .pictures import is_drawn_in_window, show_the_same
+
+if TYPE_CHECKING:
+    from ....core.diagnose.diagnoser import Diagnoser
+    from .call import Call
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
@@ -49,6 +58,7 @@ class LiveProgram:
         self._calls: list[Call] = []
         self._expected: list[Recording] = []
         self._attributes: Message = {}
+        self._memory = FrameMemory()
         self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
@@ -83,8 +93,8 @@ class LiveProgram:
 
         From then on it is paused between the frames that are asked for, until `set_patch` or `remove_patch`.
         """
-        with self._lock:
-            if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress)):
+        with self._lock, closing(early_build(self.request)) as early:
+            if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress, early)):
                 return capture_with_renderdoc(self.request, progress)
             self._run, taken = launched
             self._pause(True)
@@ -93,13 +103,15 @@ class LiveProgram:
             self._adopt(taken)
             # The moment that the user chose would be gone by the time that its frame is examined.
             held = self.capture_held(progress) if self.request.ready else None
-            return held or build_document(taken, self.request, progress)
+            return held or early.document(taken, progress)
 
     def capture_held(self, progress: Progress) -> Document | None:
         """If the picture moves, hold the program's clock, and capture that frame in place of the first.
 
         The clock stays held until `undo_hold` or `remove_patch`. Returns None if it need not or may not be held.
         """
+        from .pictures import is_drawn_in_window, show_the_same
+
         with self._lock:
             run, taken, request = self._run, self._taken, self.request
             if not (run and taken and self.can_hold):
@@ -132,6 +144,8 @@ class LiveProgram:
 
     def diagnosis_of(self, target: Document, offset_units: OffsetUnits) -> Diagnoser:
         """Measuring, proving and trying a fix all begin with the captured scene's, so the last one is kept."""
+        from ....core.diagnose.diagnoser import Diagnoser
+
         kept, limits = self._diagnosis, target.fix_limits()
         if not (kept and kept.scene is target.scene and kept.limits == limits):
             self._diagnosis = kept = Diagnoser(target.scene, offset_units, limits)
@@ -143,16 +157,28 @@ class LiveProgram:
             self._run.pause(paused)
 
     def _adopt(self, taken: SelectedFrames) -> None:
-        self._taken = taken
+        from .call import calls_of
+
+        self._taken, self._memory = taken, FrameMemory()
+        self._memory.note_frame(None, taken)
         self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
 
     def frame(
-        self, patch: Patch | None, progress: Progress, *, pictures_only: bool = False, final_only: bool = False
+        self,
+        patch: Patch | None,
+        progress: Progress,
+        *,
+        pictures_only: bool = False,
+        final_only: bool = False,
+        skipped_sizes: Iterable[tuple[int, int]] = (),
     ) -> SelectedFrames:
         """Record a frame with the patch, which stays applied afterwards. Raises CannotPatchError.
 
-        With `final_only`, the pictures of off-screen passes may be left out.
+        With `final_only`, the pictures of off-screen passes may be left out. So may all of the off-screen targets that
+        have one of the `skipped_sizes`.
         """
+        from .pictures import is_drawn_in_window
+
         with self._lock:
             self.changes += 1
             message, is_steered = self._message(patch), self.request.ready is not None
@@ -162,9 +188,17 @@ class LiveProgram:
                 # A program that the user has steered to the spot is not restarted just because it is idle.
                 timeout = self.request.timeout if is_steered or self._keeps_drawing else _IDLE_TIMEOUT
                 in_window = bool(final_only and self._taken and is_drawn_in_window(self._taken))
-                frame = self._run.capture_patched_frame(
-                    message, pictures_only, timeout, progress, window_only=in_window
+                take = partial(
+                    self._run.capture_patched_frame,
+                    message,
+                    pictures_only,
+                    timeout,
+                    progress,
+                    window_only=in_window,
+                    skipped_sizes=skipped_sizes,
                 )
+                frame = self._soonest_picture(patch, take) if pictures_only and in_window else take()
+                self._memory.note_frame(patch, frame)
                 self._keeps_drawing |= frame is not None
                 must_not_restart = (is_steered and self.alive) or self.request.pid is not None
                 if frame and (
@@ -180,10 +214,24 @@ class LiveProgram:
             self._pause(True)
             return frame
 
+    def _soonest_picture(
+        self, patch: Patch | None, take: Callable[..., SelectedFrames | None]
+    ) -> SelectedFrames | None:
+        """Take a patch's first frame where that is known to be as good as its second."""
+        if self._memory.remembers or self.request.pid is not None or not self.draws_continuously:
+            return take()
+        is_known = self._memory.first_frame_counts(patch)
+        if not (first := take(first_frame=True)) or is_known:
+            return first
+        if second := take(first_frame=True):
+            self._memory.learn(patch, first, second)
+        return second
+
     def set_patch(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._lock:
             self.changes += 1
+            self._memory.note_frame(patch, None)
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 self._run.set_patch(self._message(patch))
                 self._pause(False)
@@ -214,7 +262,7 @@ class LiveProgram:
             self._pause(False)
             self._closed, run, self._run = True, self._run, None
             warnings = run.close(wait_for_exit=True) if run else []
-        return replace(document, scene=replace(document.scene, warnings=(*document.scene.warnings, *warnings)))
+        return with_warnings(document, warnings)
 
     def close(self) -> None:
         """End the program. It cannot be restarted afterwards."""
@@ -252,4 +300,5 @@ class LiveProgram:
         if not launched:
             raise CannotPatchError("this time the program drew with Vulkan")
         self._run, frame = launched
+        self._memory.note_frame(patch, None)
         return frame

@@ -11,13 +11,14 @@ from ....core.results.findings import Finding, Severity
 from ....core.results.frames import Backend
 from ....core.results.live import LiveResults
 from ....core.runtime.progress import Progress, silent
-from .acne import measure_acne, shadow_maps, shadow_patch
+from .acne import measure_acne, shadow_patch
 from .fix_check import check_fix_live, patch_for
 from .fix_set import FixSet
 from .flicker import measure_flicker
 from .measuring import NOT_MEASURED, SoFar, as_stopped, measure_visibility, reason_of, with_results
 from .program import LiveProgram
 from .session import PatchSession
+from .shadow_maps import shadow_maps
 
 _MAX_ERRORS = 8
 

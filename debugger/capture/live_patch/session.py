@@ -1,6 +1,7 @@
 """Draws one captured target of a running program with one patch after another."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +25,7 @@ from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in
 from .program import LiveProgram
+from .shadow_maps import sizes_of_shadow_maps
 
 _MUCH_MOTION = 0.5
 _EDGE_SHARE = 0.005
@@ -144,13 +146,15 @@ class PatchSession:
 
     def check_frame(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
         """Record a whole frame. Return its picture, and the findings in the calls that were really made."""
-        picture, targets = self.record_frame(patch)
+        picture, targets = self.record_frame(patch, sizes_of_shadow_maps(self.document))
         scene = self._find_own_scene([target.scene for target in targets])
         return picture, check_without_fixes(scene, gpu=self.gpu, progress=self.progress)
 
-    def record_frame(self, patch: Patch | None) -> tuple[Picture, list[Document]]:
+    def record_frame(
+        self, patch: Patch | None, skipped_sizes: Iterable[tuple[int, int]] = ()
+    ) -> tuple[Picture, list[Document]]:
         """Record a whole frame. Return its picture, and its presented targets."""
-        taken = self.program.frame(patch, self.progress)
+        taken = self.program.frame(patch, self.progress, skipped_sizes=skipped_sizes)
         if patch:
             _require_applied(patch, taken)
         picture = picture_in(taken, self.target)

@@ -22,7 +22,7 @@ class PatchedFrameSelector(Selector):
         """`instructions` name the streams and the patch. Gives up after `idle_timeout` seconds without a draw."""
         super().__init__(request, tracker, instructions, capabilities)
         self._idle_timeout = idle_timeout
-        self._request_recording(wants_patched_frame=True)
+        self._request_recording()
 
     def decide(self, state: ProgramState) -> Choice | None:
         now = self.tracker.now

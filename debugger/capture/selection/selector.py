@@ -57,6 +57,8 @@ class Selector(ABC):
         self.progress_text = self._waiting_text
         self.awaits_trigger = False
         """The user will say when to capture, and has not done so yet."""
+        self.likely: Choice | None = None
+        """What will be chosen if the program goes on as it is."""
         self._requested_at = -math.inf
         self._redraw_requested_at = -math.inf
         self._redraw_requests = 0

@@ -78,6 +78,8 @@ class SettledFrameSelector(Selector):
         if reason_to_wait and self.tracker.now - self._largest_scene_at <= max_load_time:
             self.progress_text = f"Waiting for {self.request.name}: {reason_to_wait}"
             self._look_for_untested_scene(stream, best)
+            if is_large and not any(map(self._is_outdated, self.tracker.streams.values())):
+                self.likely = self._choose_while_running(stream, is_loading=False)
             return None
         if self._refresh_outdated_recordings():
             self.progress_text = self._waiting_text

@@ -54,7 +54,12 @@ export const TEXTURE_KINDS = new Map([
   [GL.TEXTURE_3D, GL.TEXTURE_BINDING_3D],
 ]);
 
-const memcmp = cFunction(Module.getGlobalExportByName('memcmp'), 'int', ['pointer', 'pointer', 'size_t']);
+/** It is called so often, and returns so soon, that Frida's usual precautions would take most of its time. */
+const memcmp = new NativeFunction(Module.getGlobalExportByName('memcmp'), 'int', ['pointer', 'pointer', 'size_t'], {
+  exceptions: 'propagate',
+  scheduling: 'exclusive',
+  traps: 'none',
+});
 const FIRST_PROCESS = Process.id;
 const processId =
   Process.platform === 'windows' ? () => FIRST_PROCESS : cFunction(Module.getGlobalExportByName('getpid'), 'int', []);
@@ -379,9 +384,12 @@ export class NativeContext extends BaseContext {
     });
   }
 
-  /** @type {Adapter['sameFloats']} */
-  sameFloats(one, start, other, otherStart, count) {
-    return memcmp(pointerTo(one).add(4 * start), pointerTo(other).add(4 * otherStart), 4 * count) === 0;
+  /** @type {Adapter['comparerOf']} */
+  comparerOf(one, other) {
+    // The arrays stand beside their addresses, which keeps them alive.
+    const held = { arrays: [one, other], first: pointerTo(one), second: pointerTo(other) };
+    return (start, otherStart, count) =>
+      memcmp(held.first.add(4 * start), held.second.add(4 * otherStart), 4 * count) === 0;
   }
 
   programsInUse() {

@@ -149,6 +149,7 @@ export class ThreadStream extends FrameStream {
     unlocked(() => {
       while (agent.isPaused && realNow() < deadline) Thread.sleep(PAUSE_POLL_SECONDS);
     });
+    agent.pausedAt = realNow();
     // Hooks that were attached meanwhile have missed nothing.
     this.whole = true;
   }

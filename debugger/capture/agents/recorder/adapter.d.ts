@@ -92,8 +92,8 @@ export interface Adapter {
   /** If depth cannot be read, runs `work` with a readable copy of the target bound. Otherwise returns null. */
   withReadableDepth<T>(target: BoundTarget, work: (texture: GlObject, changes: StateChanges) => T): T | null;
   readBuffer(buffer: GlObject, offset: number, into: Float32Array): void;
-  /** Whether two ranges of floats are equal. */
-  sameFloats(one: Float32Array, start: number, other: Float32Array, otherStart: number, count: number): boolean;
+  /** Returns a function that tells whether a range of one array equals a range of the other. */
+  comparerOf(one: Float32Array, other: Float32Array): (start: number, otherStart: number, count: number) => boolean;
 
   /** Returns the current program, or one for each stage of a program pipeline, or none with fixed function. */
   programsInUse(): GlObject[];
@@ -159,6 +159,8 @@ export interface Instructions {
   picturesOnly: boolean;
   /** Of the pictures, only the window's is needed. */
   windowOnly: boolean;
+  /** The requested recording leaves out the off-screen targets of these sizes, each as "width,height". */
+  skippedSizes: string[];
   /** The far plane and the bias of the shaders whose depth has been measured. They are not measured again. */
   logDepth: number[] | null;
   /** Each new number asks for the unfinished frames, as far as they have been drawn. */

@@ -32,6 +32,8 @@ export class Agent {
   recordings = 0;
   /** The milliseconds for which recordings have held the program up. */
   stalled = 0;
+  /** When the program was last held between two frames. That wait does not show that it draws on demand. */
+  pausedAt = 0;
   savePresses = 0;
   /** @type {Set<Status['unreached'][0]>} */
   unreached = new Set();

@@ -42,9 +42,13 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
     redraw();
   });
   /** @type {(depths: Float32Array) => (start: number, count: number) => boolean} */
-  const isCovered = depths => (start, count) => !context.sameFloats(depths, start, cleared, 0, count);
+  const isCovered = depths => {
+    const isCleared = context.comparerOf(depths, cleared);
+    return (start, count) => !isCleared(start, 0, count);
+  };
+  const areSame = context.comparerOf(shaded, rasterized);
   /** @type {(start: number, count: number) => boolean} */
-  const differs = (start, count) => !context.sameFloats(shaded, start, rasterized, start, count);
+  const differs = (start, count) => !areSame(start, start, count);
 
   const probe = () =>
     nearestDepths(draw, greaterWins, changes => {

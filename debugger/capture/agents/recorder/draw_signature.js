@@ -98,6 +98,11 @@ export class Matcher {
     this.identifiedBefore = earlier?.identified ?? new Set();
   }
 
+  /** Whether a call was matched by its order among members of which another call has since identified one. */
+  get mayHaveErred() {
+    return [...this.groups.values()].some(group => group.length > 1 && group.some(it => this.identified.has(it)));
+  }
+
   /**
    * @param {Family | undefined} family
    * @param {DescribedCall} call

@@ -1,8 +1,23 @@
+const [MAX_REMEMBERED, MAX_REMEMBERED_LENGTH] = [8192, 512];
 /**
- * 32-bit FNV-1a.
- * @param {string} text
+ * Draws share most of their names and values, and Frida's interpreter takes long over each character.
+ * @type {Map<string, number>}
  */
+const remembered = new Map();
+
+/** @param {string} text */
 export function hashOf(text) {
+  if (text.length > MAX_REMEMBERED_LENGTH) return fnv1a(text);
+  let hash = remembered.get(text);
+  if (hash === undefined) {
+    if (remembered.size === MAX_REMEMBERED) remembered.clear();
+    remembered.set(text, (hash = fnv1a(text)));
+  }
+  return hash;
+}
+
+/** @param {string} text */
+function fnv1a(text) {
   let hash = 0x811c9dc5;
   for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
   return hash >>> 0;

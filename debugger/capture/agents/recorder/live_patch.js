@@ -62,6 +62,11 @@ export class LivePatch {
     this.isIdle = !patch.rules.length && !Object.keys(patch.kinds).length;
   }
 
+  /** Whether the patch will act differently in its second frame, whatever the program keeps between frames. */
+  get needsAnotherFrame() {
+    return this.age === 0 && (this.replacedImages.size > 0 || this.matcher.mayHaveErred);
+  }
+
   /** @returns {PatchReport} */
   report() {
     if (this.delayed.length) this.refusals.add('the frame lacks the draw that a delayed one was to follow');

@@ -84,6 +84,8 @@ export class FrameRecording {
   loadsDepth = false;
   /** No color is read but the window's. */
   windowOnly = false;
+  /** @type {string[]} */
+  skippedSizes = [];
   /** @type {KnownShaders} */
   knownShaders = { logDepth: null, programs: new WeakSet() };
 
@@ -203,6 +205,7 @@ export class FrameRecording {
    */
   clear(context, call, signature) {
     const [target, scissor, [depth, stencil]] = [this.boundTarget(context), scissorOf(context), call.values()];
+    if (this.skips(target)) return;
     const [whole, depthWrite] = [coversAll(scissor, target.record.size), Boolean(context.get(GL.DEPTH_WRITEMASK))];
     const replacesDepth = depth !== null && whole && depthWrite && target.depthKey !== '';
     const pass = this.passFor(context, target, replacesDepth);
@@ -234,9 +237,19 @@ export class FrameRecording {
     });
   }
 
-  /** @param {Context} context */
+  /** @param {BoundTarget} target */
+  skips({ framebuffer, record }) {
+    return this.skippedSizes.length > 0 && Boolean(framebuffer) && this.skippedSizes.includes(`${record.size}`);
+  }
+
+  /**
+   * Returns the draw's pass, or null if the recording leaves the draw out.
+   * @param {Context} context
+   */
   beforeDraw(context) {
-    const pass = this.passFor(context, this.boundTarget(context), false);
+    const target = this.boundTarget(context);
+    if (this.skips(target)) return null;
+    const pass = this.passFor(context, target, false);
     this.loadDepth(pass);
     if (context.isOn(GL.STENCIL_TEST)) this.loadStencil(pass);
     // The first draw of a pass may follow a clear, whose depth has not been read.

@@ -88,7 +88,8 @@ export class FrameStream {
     this.calls++;
     if (this.counts) return this.counts;
     const { instructions, loading, patch } = this.agent;
-    const wasIdle = this.schedule.begin(realNow(), context) > IDLE_MILLISECONDS;
+    const sinceLastFrame = this.schedule.begin(realNow(), context);
+    const wasIdle = Math.min(sinceLastFrame, realNow() - this.agent.pausedAt) > IDLE_MILLISECONDS;
     if (this.patch.patch.id !== patch.id && context.patchObjects.objects.size) {
       context.isolated(() => context.patchObjects.deleteAll(context));
     }
@@ -103,6 +104,7 @@ export class FrameStream {
     this.request = isAnswer ? instructions.request : 0;
     this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
     if (this.recording?.picturesOnly) this.recording.windowOnly = instructions.windowOnly;
+    if (this.recording && isAnswer) this.recording.skippedSizes = instructions.skippedSizes;
     if (this.recording && patch.sparesRecordings) this.patch = new LivePatch(this, NO_PATCH, null);
     if (this.recording) {
       // A formula speaks only for the programs that were measured since the host last had none.
@@ -173,7 +175,9 @@ export class FrameStream {
    * @param {DrawCall | ClearCall} call
    */
   prepare(context, call) {
-    const needsSignature = this.agent.isPatchable && this.recording !== null && !this.recording.picturesOnly;
+    const { recording } = this;
+    const needsSignature =
+      this.agent.isPatchable && recording?.picturesOnly === false && !recording.skips(recording.boundTarget(context));
     if (!needsSignature && this.patch.isIdle) return { signature: null, applied: null };
     const described = describeCall(context, call, this.id);
     /** @type {CallSignature | null} */
@@ -304,7 +308,8 @@ export class FrameStream {
     if (!recording || !frame) return;
     const content = CONTENTS[recording.content];
     const isSkipped = agent.instructions.wantsScene && content !== 'scene' && this.flatFrames < FLAT_FRAMES;
-    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped && !blank;
+    const isEarly = !agent.instructions.wantsPatchedFrame && recording.picturesOnly && this.patch.needsAnotherFrame;
+    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped && !blank && !isEarly;
     if (this.request && whole && endedBy !== 'nothing') this.flatFrames = answers ? 0 : this.flatFrames + 1;
     if (answers) this.answered = this.request;
     const summary = {

@@ -108,7 +108,10 @@ wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
   const deadline = realNow() + LONGEST_PAUSE;
   /** @param {number} time */
   const run = time => {
-    if (agent.isPaused && realNow() < deadline) return void clock.awaitedFrames.set(request, real.call(self, run));
+    if (agent.isPaused && realNow() < deadline) {
+      agent.pausedAt = realNow();
+      return void clock.awaitedFrames.set(request, real.call(self, run));
+    }
     clock.awaitedFrames.delete(request);
     callback(clock.frameTime(time));
   };

@@ -367,10 +367,12 @@ export class WebGlContext extends BaseContext {
     });
   }
 
-  /** @type {Adapter['sameFloats']} */
-  sameFloats(one, start, other, otherStart, count) {
-    for (let at = 0; at < count; at++) if (one[start + at] !== other[otherStart + at]) return false;
-    return true;
+  /** @type {Adapter['comparerOf']} */
+  comparerOf(one, other) {
+    return (start, otherStart, count) => {
+      for (let at = 0; at < count; at++) if (one[start + at] !== other[otherStart + at]) return false;
+      return true;
+    };
   }
 
   programsInUse() {

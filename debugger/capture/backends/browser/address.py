@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
-from urllib.request import url2pathname
 
 _LOCAL_PAGE = re.compile(r"(?P<file>.*?\.x?html?)(?P<query>[?#].*)?", re.IGNORECASE | re.DOTALL)
 
@@ -30,5 +29,7 @@ def address_of(text: str) -> Address | None:
     if not match:
         return None
     is_url = match["file"].lower().startswith("file:")
+    from urllib.request import url2pathname  # it is slow to import, and every capture asks whether it is of a page
+
     file = Path(url2pathname(urlsplit(match["file"]).path) if is_url else match["file"])
     return Address(file.name, file, match["query"] or "")

@@ -1,0 +1,82 @@
+"""Does the host's work on a capture while the agent records, and while the program shows that it has settled."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from ...core.results.document import Document
+from ...core.runtime.progress import Cancelled, Progress
+from .selection import SelectedFrames
+
+Build = Callable[[SelectedFrames, Progress], Document]
+
+_MAX_GUESSES = 2
+"""A program that keeps loading outdates each guess, and the building would only slow it."""
+_POLL_SECONDS = 0.05
+_STOP_SECONDS = 30.0
+"""Work that is given up ends at its next step, unless a kernel is being compiled."""
+
+
+class EarlyBuild:
+    """Call `close` at the end. All methods are for one thread."""
+
+    def __init__(self, build: Build) -> None:
+        self._build = build
+        self._worker: threading.Thread | None = None
+        self._guesses: list[SelectedFrames] = []
+        self._built: tuple[SelectedFrames, Document] | None = None
+        self._status: tuple[str, float | None] = "Building the capture", None
+        self._is_closed = False
+
+    def warm_up(self) -> None:
+        """Load the modules and the kernels that building needs. Call it once the program has begun to draw."""
+        # Two threads that import the same package may each see the other's half-made modules.
+        from ... import resources
+        from ...core.diagnose.checking import check_briefly
+        from ...core.files import load
+        from .build import assemble  # noqa: F401
+
+        self._start(lambda: check_briefly(load(resources.FIRST_EXAMPLE)))
+
+    def guess(self, selected: SelectedFrames) -> None:
+        """Begin to build the frames that will be chosen unless the program loads more."""
+
+        def progress(text: str, fraction: float | None) -> None:
+            if self._is_closed or self._guesses[-1] is not selected:
+                raise Cancelled
+            self._status = text, fraction
+
+        def build() -> None:
+            progress(*self._status)
+            self._built = selected, self._build(selected, progress)
+
+        if len(self._guesses) < _MAX_GUESSES:
+            self._guesses.append(selected)
+            self._start(build)
+
+    def document(self, selected: SelectedFrames, progress: Progress) -> Document:
+        if not (self._guesses and self._guesses[-1] == selected):
+            self._is_closed = True
+        while self._worker and self._worker.is_alive():
+            progress(*self._status)
+            self._worker.join(_POLL_SECONDS)
+        return self._built[1] if self._built and self._built[0] == selected else self._build(selected, progress)
+
+    def close(self) -> None:
+        self._is_closed = True
+        if self._worker:
+            self._worker.join(_STOP_SECONDS)
+        self._guesses, self._built = [], None
+
+    def _start(self, work: Callable[[], object]) -> None:
+        earlier = self._worker
+
+        def run() -> None:
+            if earlier:
+                earlier.join()
+            # If these are the frames that are chosen, `document` builds them again, and raises the error.
+            with suppress(Cancelled, Exception):
+                work()
+
+        self._worker = threading.Thread(target=run, name="depthscope-early-build", daemon=True)
+        self._worker.start()
