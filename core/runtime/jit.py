@@ -21,6 +21,7 @@ from .numba_internals import (
     NO_REFERENCE_COUNTS,
     ArgumentTypes,
     CompileStep,
+    Subroutine,
     wrap_compile_step,
 )
 from .progress import Compilation
@@ -49,18 +50,16 @@ def inline(function: Function) -> Function:
     """
 
     @cache
-    def dispatcher() -> Any:
-        options = _COMMON_OPTIONS | NO_REFERENCE_COUNTS | NO_PYTHON_ENTRY_POINT
-        return numba.njit(forceinline=True, **options)(function)
+    def compiled_for(argument_types: ArgumentTypes) -> Subroutine:
+        options = _COMMON_OPTIONS | NO_REFERENCE_COUNTS | NO_PYTHON_ENTRY_POINT | {"forceinline": True}
+        return Subroutine(function, argument_types, options)
 
     @wraps(function)  # numba reads the parameters from this function's signature
     def signature_for(*argument_types: Any) -> Any:
-        widened = tuple(map(_widen_integers, argument_types))
-        dispatcher().compile(widened)
-        return next(signature for signature in dispatcher().nopython_signatures if signature.args == widened)
+        return compiled_for(tuple(map(_widen_integers, argument_types))).signature
 
     def emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_function(numba.typeof(dispatcher()), signature)(builder, arguments)
+        return compiled_for(signature.args).emit_call(context, builder, arguments)
 
     type_callable(function)(lambda _typing_context: signature_for)
     lower_builtin(function, types.VarArg(types.Any))(emit_call)

@@ -32,6 +32,33 @@ class LocatorBase:
         self._py_file = source_file  # named in the warning about a function that cannot be cached
 
 
+class Subroutine:
+    """A function that is compiled for some argument types, but only as far as LLVM IR, which its callers link in.
+
+    `numba.njit` would also optimise it and make machine code of it, which is wasted on a function that is always
+    inlined, and would make the kernels take longer to compile.
+    """
+
+    def __init__(self, function: Any, argument_types: ArgumentTypes, options: dict[str, Any]) -> None:
+        from numba.core import compiler, registry  # a launch that compiles nothing does not need these
+
+        target: Any = registry.cpu_target
+        flags: Any = compiler.Flags()
+        target.options.parse_as_flags(flags, {"nopython": True, **options})
+        flags.no_compile = True
+        library = target.target_context.codegen().create_library(function.__name__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self._compiled: Any = compiler.compile_extra(
+            target.typing_context, target.target_context, function, argument_types, None, flags, {}, library
+        )
+        self.signature = self._compiled.signature
+
+    def emit_call(self, context: Any, builder: Any, arguments: Any) -> Any:
+        context.add_linking_libs([self._compiled.library])
+        return context.call_internal(builder, self._compiled.fndesc, self.signature, arguments)
+
+
 def wrap_compile_step(dispatcher: Any, wrapper: Callable[[CompileStep, ArgumentTypes], Any]) -> None:
     """Call `wrapper(compile_step, argument_types)` whenever `dispatcher` needs code for new argument types.
 

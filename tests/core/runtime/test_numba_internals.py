@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from depthscope.core.runtime import kernel_cache, numba_internals, processor
-from depthscope.core.runtime.jit import kernel
+from depthscope.core.runtime.jit import inline, kernel
 
 ROOT = Path(__file__).parents[3]
 
@@ -35,6 +35,25 @@ def test_the_options_for_entry_points_leave_them_out():
 def test_the_option_for_reference_counts_leaves_them_out():
     assert "NRT_incref" in llvm_code(**numba_internals.NO_PYTHON_ENTRY_POINT)
     assert "NRT_incref" not in llvm_code(**numba_internals.NO_PYTHON_ENTRY_POINT, **numba_internals.NO_REFERENCE_COUNTS)
+
+
+def test_a_helper_is_inlined_without_becoming_machine_code_of_its_own(monkeypatch):
+    @inline
+    def triple(x):
+        return 3 * x
+
+    codegen, compiled = type(numba.njit(lambda: 0).targetctx.codegen()), []
+    add_module = codegen._add_module
+    monkeypatch.setattr(codegen, "_add_module", lambda self, it: (compiled.append(it.name), add_module(self, it))[1])
+
+    @numba.njit
+    def caller(x):
+        return triple(x) + 1
+
+    assert caller(2) == 7
+    assert any("caller" in name for name in compiled)
+    assert not any("triple" in name for name in compiled)
+    assert not re.search(r"call .*triple", caller.inspect_llvm(caller.signatures[0]))
 
 
 def test_the_compile_step_is_wrapped_for_calls_from_python_and_from_compiled_code():
