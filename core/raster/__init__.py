@@ -10,6 +10,9 @@ It does no lighting and no blending. There is a file for each stage of the pipel
 
 `binned_scene` runs the stages up to primitive set-up. The loops over pixels are in `draw_depth_only`,
 `draw_full_pipeline`, `fragment_queries` and `draw_statistics_kernels`. `cpu` is the entry point.
+
+`early_z`, `front_to_back`, `fragment_queue`, `alpha_estimate` and `logarithmic_depth` make a frame faster, and change
+no result.
 """
 
 from .cpu import CpuBackend

@@ -30,7 +30,7 @@ from .clipping import new_polygon
 from .coverage import SETUP_PRIMITIVE, Box
 from .initial_buffers import initial_buffers
 from .primitive_setup import MAX_SETUPS_PER_PRIMITIVE, set_up_primitives
-from .records import concatenate_records
+from .records import concatenate_records, select_records
 from .shader_data import shader_data_of
 from .step_table import step_table
 from .vertex_transform import VertexInputs
@@ -87,9 +87,20 @@ class BinnedScene:
             parts = [np.compress((part["y0"] < y1) & (part["y1"] > y0), part) for part in parts]
         return concatenate_records(parts, BIN_ENTRY)
 
-    def batches(self, region: Box) -> Iterator[NDArray[Any]]:
-        """The set-up primitives of a region within one bin, in batches. Each batch overwrites the one before."""
+    def sample_entries(self, count: int) -> tuple[NDArray[Any], int]:
+        """About `count` entries from all over the frame, and the number of entries that each stands for."""
+        interval = sum(len(entries) for entries, _ in self._chunks) // count + 1
+        parts = [select_records(entries, np.arange(0, len(entries), interval)) for entries, _ in self._chunks]
+        return concatenate_records(parts, BIN_ENTRY), interval
+
+    def batches(self, region: Box, first_step: int = 0) -> Iterator[NDArray[Any]]:
+        """The set-up primitives of a region within one bin, in batches. Each batch overwrites the one before.
+
+        The steps before `first_step`, which must be clears, are left out.
+        """
         entries = self.entries(region)
+        while len(entries) and entries["step"][0] < first_step:
+            entries = entries[1:]
         setups = np.empty(min(len(entries), _BATCH_SIZE) + 2 * MAX_SETUPS_PER_PRIMITIVE, SETUP_PRIMITIVE)
         polygon = new_polygon()
         while len(entries):

@@ -18,8 +18,11 @@ from .draw_depth_only import FrameBuffers, draw_depth_only
 from .draw_full_pipeline import draw_full_pipeline
 from .fragment import DISCARDED, FAILED_DEPTH, FAILED_STENCIL, PASSED
 from .fragment_queries import ALL_STEPS, FRAGMENT, DepthAndStencil, count_fragments, list_fragments
+from .front_to_back import front_to_back, sorting_pays
 from .records import concatenate_records
 from .spans import new_spans
+from .stencil_test import STENCIL_REF
+from .step_table import CLEAR
 
 _REJECTION_REASONS: dict[int, Any] = {FAILED_DEPTH: "depth", FAILED_STENCIL: "stencil", DISCARDED: "discard"}
 
@@ -110,12 +113,15 @@ class PreviewBackend(CpuBackend):
 def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
     """Draw the regions in `only`, or else the whole frame."""
     (width, height), initial = scene.framebuffer.size, binned.initial
-    buffers = FrameBuffers(*frame_buffers(height, padded_width(width)))
-    stencil = np.zeros(buffers.depth.shape if scene.framebuffer.stencil else (0, 0), np.uint8)
+    shape = height, padded_width(width)
+    stencil = np.zeros(shape if scene.framebuffer.stencil else (0, 0), np.uint8)
+    buffers = FrameBuffers(*frame_buffers(*shape), stencil=stencil)
+    first_step, is_reordered = _idle_clears(binned), sorting_pays(binned)
 
     def initialize(rows: slice) -> None:
+        for ids in buffers.step, buffers.primitive:
+            ids[rows].view(np.int8).fill(-1)  # as bytes, which the processor can write without reading them first
         buffers.depth[rows] = initial.words[0, 0]
-        buffers.step[rows] = buffers.primitive[rows] = -1
         if initial.is_loaded:
             buffers.depth[rows, :width] = initial.words[rows]
             if stencil.size:
@@ -124,18 +130,28 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
     def draw_region(region: Box) -> None:
         initialize(slice(region[1], region[3]))  # on the thread that draws these rows, so that they are in its cache
         spans = new_spans()
-        for setups in binned.batches(region):
+        for setups in binned.batches(region, first_step):
+            batch = front_to_back(binned.steps, setups) if is_reordered else setups
             if binned.shader_data is None:
-                draw_depth_only(binned.steps, setups, buffers, spans)
+                draw_depth_only(binned.steps, batch, is_reordered, buffers, spans)
             else:
-                draw_full_pipeline(binned.inputs, binned.shader_data, setups, buffers, stencil, spans)
+                draw_full_pipeline(binned.inputs, binned.shader_data, batch, is_reordered, buffers, spans)
 
     if only:
         initialize(slice(None))
     parallel(draw_region, only or binned.regions())
-    words, steps, primitives = (np.ascontiguousarray(padded[:, :width]) for padded in buffers)
+    words, steps, primitives = (np.ascontiguousarray(padded[:, :width]) for padded in buffers[:3])
     stencil_values = np.ascontiguousarray(stencil[:, :width]) if stencil.size else None
     return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, stencil_values)
+
+
+def _idle_clears(binned: BinnedScene) -> int:
+    """How many steps at the frame's start are clears to what the buffers hold at first."""
+    if binned.initial.is_loaded:
+        return 0
+    steps = binned.steps
+    is_idle = (steps["corners"] == CLEAR) & (steps["clear_depth"] == 1) & (steps["stencil"][:, 0, STENCIL_REF] == 0)
+    return int(np.append(is_idle, False).argmin())
 
 
 def _list_fragments(binned: BinnedScene, region: Box, wanted: NDArray[np.bool_]) -> NDArray[Any]:

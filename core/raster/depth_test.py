@@ -15,7 +15,7 @@ import numpy as np
 from ..runtime.jit import inline
 from .lanes import Lanes, float_bits, maximum, minimum, to_float32, to_int32, unsigned
 from .records import Record
-from .step_table import ALWAYS, GREATER_BIT
+from .step_table import ALWAYS, EQUAL_BIT, GREATER_BIT
 
 BLOCK = 16
 """The most pixels that are tested at once. The rows of the buffers are padded to a multiple of it."""
@@ -69,7 +69,7 @@ _ENCODED_FUNCS = np.array(
 
 _LARGEST_SAFE_PLANE = 1e300
 """A plane with larger terms could overflow to NaN at some pixels, so that its corners would not bound it."""
-_MAY_ALWAYS_PASS = -1
+MAY_ALWAYS_PASS = -1
 """The conservative word that rejects nothing: it is less than every stored word."""
 
 
@@ -148,10 +148,16 @@ def conservative_word(func: int, plane: DepthPlane, setup: Record) -> int:
     x = setup.x0 if (plane.dzdx > 0) == wants_least else setup.x1 - 1
     y = setup.y0 if (plane.dzdy > 0) == wants_least else setup.y1 - 1
     is_bounded = (limit == 0) & (abs(plane.z) + abs(plane.dzdy) + abs(plane.dzdx) < _LARGEST_SAFE_PLANE)
-    return word_at(plane_row(plane, y), x) + bias if is_bounded else _MAY_ALWAYS_PASS
+    return word_at(plane_row(plane, y), x) + bias if is_bounded else MAY_ALWAYS_PASS
 
 
 @inline
 def may_pass(conservative: int, stored: Lanes) -> Lanes:
     """The early-Z test. It is False only where a fragment is sure to fail. It costs a twentieth of the exact test."""
     return to_int32(conservative - stored) < 0
+
+
+@inline
+def early_z_func(func: int, is_reordered: bool) -> int:
+    """The function for early Z. Out of order, a tie may pass although the function fails it."""
+    return func | EQUAL_BIT if is_reordered else func

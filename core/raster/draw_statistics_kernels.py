@@ -29,8 +29,8 @@ from .depth_test import (
 )
 from .fragment import CLIPPED, PASSED, process_fragment
 from .fragment_shader import shaded_primitive
-from .lanes import int64, lane_mask, lane_range, store, unsigned, where
-from .masks import count_bits, fill_block, load_block, lowest_bit, mask_equal, mask_greater, mask_to_lanes
+from .lanes import count_bits, int64, lane_mask, lane_range, store, unsigned, where
+from .masks import fill_block, load_block, lowest_bit, mask_equal, mask_greater, mask_to_lanes
 from .records import Record, Records
 from .shader_data import ShaderData
 from .spans import compute_spans

@@ -1,7 +1,7 @@
 """What a fragment goes through before the stencil test, as far as it affects the depth buffer.
 
 That is user clip planes, logarithmic depth, the alpha test, alpha to coverage, and the coverage mask that stands for
-a captured program's own shader. Nothing here branches on a pixel's values, so `x` may be SIMD lanes.
+a captured program's own shader. `x` and `y` may be numbers or SIMD lanes.
 """
 
 from typing import Any, NamedTuple
@@ -11,10 +11,25 @@ import numpy as np
 from ..runtime.jit import inline
 from .clipping import needs_clipping
 from .coverage import doubled_area, snap
-from .lanes import Lanes, absolute, broadcast, gather, int64, log2, maximum, to_float64, to_int32, where
+from .depth_test import word_of_depth
+from .lanes import (
+    Lanes,
+    absolute,
+    broadcast,
+    gather,
+    int64,
+    lane_mask,
+    log2,
+    maximum,
+    to_float32,
+    to_float64,
+    to_int32,
+    unsigned,
+    where,
+)
 from .records import Record
-from .shader_data import ShaderData
-from .step_table import CLEAR, DEPTH_MASK, EQUAL_BIT, GREATER_BIT, LESS_BIT, TRIANGLE
+from .shader_data import ShaderData, texture_pitch
+from .step_table import DEPTH_MASK, EQUAL_BIT, GREATER_BIT, LESS_BIT, NO_MASK, TRIANGLE
 from .texture_sampling import bilinear, clamp_to_edge, texel_pair
 from .varyings import Basis, Weights, basis_of, interpolate, weights_at
 from .vertex_transform import Vec3, VertexInputs, clip_corner, to_clip, to_window
@@ -33,14 +48,14 @@ class ShadedPrimitive(NamedTuple):
     """Clip w of each corner."""
     primitive: int
     back: int
-    """1 for a back face, and otherwise 0. It is computed only for the stencil test."""
+    """1 for a back face, and otherwise 0. It is computed only where the stencil test may need it."""
 
 
 @inline
 def shaded_primitive(inputs: VertexInputs, step_number: int, primitive: int) -> ShadedPrimitive:
-    """A clear, and a step that needs only the depth test, get a placeholder."""
+    """A step that needs neither interpolated values nor the facing gets a placeholder."""
     step = inputs.steps[step_number]
-    if step.corners == CLEAR or not step.full_pipeline:
+    if not step.needs_corners:
         constant = 1.0, 0.0, 0.0
         return ShadedPrimitive((constant, constant, constant), constant, 0, 0)
     clip = to_clip(inputs, step_number, primitive)
@@ -80,17 +95,63 @@ def clip_distance(
 
 
 @inline
+def is_clipped(
+    inputs: VertexInputs, shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, x: Lanes, y: Lanes
+) -> Lanes:
+    """Whether any of the step's user clip planes cuts a fragment away."""
+    clipped = x < 0  # False in every lane
+    for plane in range(step.clip_plane_start, step.clip_plane_start + step.clip_plane_count):
+        distance = clip_distance(
+            inputs, shader_data.clip_planes[plane], step, shaded, to_float64(x), to_float64(y), 0.0
+        )
+        clipped = clipped | (distance < 0)
+    return clipped
+
+
+@inline
+def w_at(step: Record, shaded: ShadedPrimitive, x: Lanes, y: Lanes) -> Lanes:
+    """Clip w at a pixel. The shader runs at the pixel's centre, even if the sample lies elsewhere."""
+    weights = weights_at(step, shaded.basis, x + step.to_centre[0], y + step.to_centre[1])
+    return interpolate(weights, shaded.w[0], shaded.w[1], shaded.w[2])
+
+
+@inline
+def log_word(step: Record, w: Lanes) -> Lanes:
+    """The incoming word with logarithmic depth. A shader's depth is a float32."""
+    return word_of_depth(step, to_float64(to_float32(log_depth(step, w))))
+
+
+@inline
 def log_depth(step: Record, w: Lanes) -> Lanes:
     """The depth that a shader with logarithmic depth writes."""
     return step.log_scale * log2(1 + maximum(0.0, w)) + step.shader_bias
 
 
 @inline
-def _attribute(shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, weights: Weights, column: int) -> Lanes:
-    """Interpolate one vertex attribute. A line or a point repeats its last corner."""
+def alpha_and_word(
+    shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, x: Lanes, y: Lanes, word: Lanes
+) -> tuple[Lanes, Lanes]:
+    """A fragment's alpha, and its incoming `word`, which a coverage mask may replace."""
+    centre_x, centre_y = x + step.to_centre[0], y + step.to_centre[1]
+    if step.mask_kind != NO_MASK:
+        alpha, written = sample_coverage_mask(shader_data, step, shaded, centre_x, centre_y, 1.0)
+        return alpha, where(written > -np.inf, word_of_depth(step, written), word)
+    u, v, alpha = uv_and_alpha(shader_data, step, shaded, weights_at(step, shaded.basis, centre_x, centre_y))
+    return alpha * sample_alpha(shader_data, step, u, v), word
+
+
+@inline
+def corner_attributes(shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, column: int) -> Vec3:
+    """One vertex attribute at each corner. A line or a point repeats its last corner."""
     values, a = shader_data.attributes, step.attribute_start + shaded.primitive * step.corners
-    b, c = a + min(1, step.corners - 1), a + step.corners - 1
-    return interpolate(weights, np.float64(values[a, column]), values[b, column], values[c, column])
+    b, c, k = unsigned(a + min(1, step.corners - 1)), unsigned(a + step.corners - 1), unsigned(column)
+    return np.float64(values[unsigned(a), k]), np.float64(values[b, k]), np.float64(values[c, k])
+
+
+@inline
+def _attribute(shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, weights: Weights, column: int) -> Lanes:
+    first, second, third = corner_attributes(shader_data, step, shaded, column)
+    return interpolate(weights, first, second, third)
 
 
 @inline
@@ -117,6 +178,8 @@ def sample_coverage_mask(
     recorded = to_float64(gather(shader_data.mask_depths, step.texel_start, texel))
     if step.mask_kind == DEPTH_MASK:
         return where(recorded < np.inf, 1.0, 0.0), where(recorded < np.inf, recorded, -np.inf)
+    if not lane_mask(depth < recorded):  # the margin cannot matter
+        return broadcast(1.0, x), broadcast(-np.inf, x)
     depth_right = _captured_position(shader_data, step, shaded, x + 1, y)[2]
     depth_above = _captured_position(shader_data, step, shaded, x, y + 1)[2]
     margin = tolerance * (absolute(depth_right - depth) + absolute(depth_above - depth) + _MASK_DEPTH_TOLERANCE)
@@ -142,7 +205,7 @@ def sample_alpha(shader_data: ShaderData, step: Record, u: Lanes, v: Lanes) -> L
         return broadcast(1.0, u)
     left, right, u_weight = texel_pair(u, step.texture_width, step.wrap_u, step.nearest)
     first_row, second_row, v_weight = texel_pair(v, step.texture_height, step.wrap_v, step.nearest)
-    first, second = first_row * step.texture_width, second_row * step.texture_width
+    first, second = first_row * texture_pitch(step), second_row * texture_pitch(step)
     a, b = _texel_alpha(shader_data, step, first + left), _texel_alpha(shader_data, step, first + right)
     c, d = _texel_alpha(shader_data, step, second + left), _texel_alpha(shader_data, step, second + right)
     return bilinear(a, b, c, d, u_weight, v_weight) / 255

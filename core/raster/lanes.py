@@ -157,6 +157,7 @@ _register_arithmetic(operator.and_, "and_")
 _register_arithmetic(operator.or_, "or_")
 _register_arithmetic(operator.xor, "xor")
 _register_arithmetic(operator.lshift, "shl")
+_register_arithmetic(operator.rshift, "ashr")
 _register_comparison(operator.lt, "<")
 _register_comparison(operator.le, "<=")
 _register_comparison(operator.eq, "==")
@@ -226,6 +227,30 @@ def lane_mask(_typing_context: Any, flags: Any) -> Any:
     return types.int64(flags), emit
 
 
+@untyped_intrinsic
+def count_bits(_typing_context: Any, mask: Any) -> Any:
+    """The number of set bits in a mask."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
+
+
+@untyped_intrinsic
+def permute(_typing_context: Any, vector: Any, sources: Any) -> Any:
+    """For each lane of `sources`, the lane of `vector` that it names. LLVM makes one instruction of this if it can."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        result = arguments[0].type(ir.Undefined)
+        for lane_number in map(_I32, range(vector.count)):
+            element = builder.extract_element(arguments[0], builder.extract_element(arguments[1], lane_number))
+            result = builder.insert_element(result, element, lane_number)
+        return result
+
+    return vector(vector, sources), emit
+
+
 # Functions that work lane by lane.
 
 
@@ -256,6 +281,17 @@ def float_bits(_typing_context: Any, value: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(result))
 
     return result(value), emit
+
+
+@untyped_intrinsic
+def float_of_bits(_typing_context: Any, bits: Any) -> Any:
+    """The inverse of `float_bits`."""
+    result = _with_element(bits, types.float32)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(result))
+
+    return result(bits), emit
 
 
 def _llvm_float_function(name: str) -> Any:
@@ -351,6 +387,27 @@ def gather(_typing_context: Any, array: Any, start: Any, offsets: Any) -> Any:
         return vector
 
     return result(array, types.int64, offsets), emit
+
+
+class _VolatileLoad(ir.LoadInstr):
+    """A load that LLVM leaves as it is. It would vectorise a loop of scattered loads, and make it twice as slow."""
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("load", "load volatile", 1)
+
+
+@untyped_intrinsic
+def load_two_bytes(_typing_context: Any, array: Any, index: Any) -> Any:
+    """Two consecutive elements of an array of bytes as one integer, with the first in the low bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _emit_pointer(context, builder, signature, arguments, types.uint16)
+        instruction = builder.load(pointer, align=1, typ=ir.IntType(16))
+        instruction.__class__ = _VolatileLoad
+        return builder.zext(instruction, ir.IntType(64))
+
+    return types.int64(array, types.int64), emit
 
 
 class _VolatileStore(ir.StoreInstr):

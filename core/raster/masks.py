@@ -45,16 +45,6 @@ def fill_block(buffer: np.ndarray, index: int, mask: int, value: int) -> None:
 
 
 @untyped_intrinsic
-def count_bits(_typing_context: Any, mask: Any) -> Any:
-    """The number of set bits."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.int64), emit
-
-
-@untyped_intrinsic
 def lowest_bit(_typing_context: Any, mask: Any) -> Any:
     """The position of the lowest set bit. The mask must not be 0."""
 

@@ -47,7 +47,7 @@ def set_up_primitives(
     for used in range(len(entries)):
         if made + MAX_SETUPS_PER_PRIMITIVE > len(setups):
             return used, made
-        _prefetch_vertices(inputs, entries, used)
+        prefetch_vertices(inputs, entries, used)
         step_number, primitive = entries[used].step, entries[used].primitive
         step, setup = inputs.steps[step_number], setups[made]
         within = intersect_boxes((step.x0, step.y0, step.x1, step.y1), region)
@@ -92,7 +92,7 @@ def set_up_primitives(
 
 
 @inline
-def _prefetch_vertices(inputs: VertexInputs, entries: Records, current: int) -> None:
+def prefetch_vertices(inputs: VertexInputs, entries: Records, current: int) -> None:
     """A bin's primitives lie scattered in memory. Prefetching their indices and then their vertices hides the wait."""
     steps, _, positions, indices = inputs
     if current + 2 * _PREFETCH_DISTANCE < len(entries):

@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import numba
 import numpy as np
+from numba.core import cgutils
 from numpy.typing import NDArray
+
+from .lanes import untyped_intrinsic
 
 Record = Any
 """One element of a structured array. A kernel reads its fields as attributes."""
@@ -30,3 +34,35 @@ def select_records(records: NDArray[Any], selection: NDArray[Any]) -> NDArray[An
     """The same as `records[selection]`, but many times faster, since each record is copied as a whole."""
     indices = np.flatnonzero(selection) if selection.dtype == np.bool_ else selection
     return records.view(f"V{records.itemsize}").take(indices).view(records.dtype)
+
+
+@untyped_intrinsic
+def local_copy(_typing_context: Any, record: Any) -> Any:
+    """A copy of a record on the kernel's stack, which is valid until the function that makes it returns.
+
+    The compiler knows that no write to an array changes the copy. So it moves what depends on it out of loops.
+    """
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        copy = _emit_stack_space(context, builder, record)
+        cgutils.raw_memcpy(builder, copy, arguments[0], cgutils.intp_t(1), record.size)
+        return copy
+
+    return record(record), emit
+
+
+def local_record(dtype: np.dtype[Any]) -> Any:
+    """A function with which a kernel makes an uninitialized record on its stack, as `local_copy` does."""
+    record = numba.from_dtype(dtype)
+
+    def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        return _emit_stack_space(context, builder, record)
+
+    return untyped_intrinsic(lambda _typing_context: (record(), emit))
+
+
+def _emit_stack_space(context: Any, builder: Any, record: Any) -> Any:
+    with builder.goto_entry_block():
+        space = builder.alloca(context.get_data_type(record))
+    space.align = 64
+    return space

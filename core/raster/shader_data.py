@@ -25,6 +25,7 @@ class ShaderData(NamedTuple):
     attributes: NDArray[np.float32]
     """[corners, 4]: see `Draw.corner_values`."""
     texel_alphas: NDArray[np.uint8]
+    """Each texture has one more column and one more row, which repeat its first."""
     clip_planes: NDArray[np.float32]
     """[planes, 4], in the object space of their draw."""
     mask_depths: NDArray[np.float32]
@@ -36,6 +37,12 @@ def point_size_of(shader_data: ShaderData, step: Record, primitive: int) -> floa
     if step.per_point_size:
         return np.float64(shader_data.attributes[step.attribute_start + primitive, _POINT_SIZE_COLUMN])
     return step.point_size
+
+
+@inline
+def texture_pitch(step: Record) -> int:
+    """The length of a row of the step's texture in `texel_alphas`."""
+    return step.texture_width + 1
 
 
 def shader_data_of(scene: Scene, steps: NDArray[Any]) -> ShaderData | None:
@@ -107,7 +114,7 @@ class _Packer:
         elif (texture := draw.texture) and texture.alpha is not None:
             if texture.image not in self._image_starts:
                 self._image_starts[texture.image] = self._alpha_count
-                self._alpha_count += texture.alpha.size
+                self._alpha_count += (texture.alpha.shape[0] + 1) * (texture.alpha.shape[1] + 1)
             step["texel_start"], step["nearest"] = self._image_starts[texture.image], texture.nearest
             step["texture_height"], step["texture_width"] = texture.alpha.shape
             step["wrap_u"], step["wrap_v"] = map(list(Wrap).index, texture.wrap)
@@ -124,7 +131,8 @@ class _Packer:
 # Textures are large, and edits of a scene seldom change them. So the last results of packing them are cached.
 @lru_cache(maxsize=2)
 def _packed_alphas(images: tuple[Image, ...]) -> NDArray[np.uint8]:
-    return np.concatenate([np.zeros(0, np.uint8), *(np.ravel(image.alpha) for image in images)])  # pyright: ignore
+    bordered = (np.pad(image.alpha, (0, 1), "wrap").ravel() for image in images)  # pyright: ignore
+    return np.concatenate([np.zeros(0, np.uint8), *bordered])
 
 
 @lru_cache(maxsize=2)

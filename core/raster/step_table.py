@@ -4,6 +4,7 @@ Every rule of OpenGL that depends on state alone is applied here, so that kernel
 """
 
 import math
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -28,6 +29,10 @@ ALWAYS = LESS_BIT | EQUAL_BIT | GREATER_BIT
 
 NO_MASK, HOLE_MASK, DEPTH_MASK = range(3)
 """The values of a step's `mask_kind`. See `texture.CoverageMaskKind`."""
+
+SATURATES = 256
+"""The bit of a stencil operation's code that forbids wrapping. It is also set in the results 256 and -1."""
+KEEP_CODE = 2
 
 GUARD_BAND = 2.0**19
 """How many pixels from the viewport's centre a vertex may lie unclipped. This keeps edge functions under 2**52."""
@@ -60,6 +65,7 @@ _DEPTH_FIELDS = [
 ]
 _PIPELINE_FIELDS = [
     ("full_pipeline", "?"),  # fragments need a clip plane, the shader or the stencil test, not just the depth test
+    ("needs_corners", "?"),  # they need values that are interpolated from the corners, or the facing
     *((name, "?") for name in ("multisampled", "front_ccw", "stencil_test", "reads_alpha", "clears_depth")),
     ("drawn_as", "i4"),  # as `corners`, but a polygon mode draws a TRIANGLE as LINE or POINT
     ("alpha_func", "i4"),
@@ -68,7 +74,7 @@ _PIPELINE_FIELDS = [
     ("log_scale", "f8"),  # logarithmic depth is log_scale * log2(1 + w) + shader_bias; 0 if it is off
     ("shader_bias", "f8"),
     ("to_centre", "f8", (2,)),  # from the sample to the pixel's centre, where the fragment shader runs
-    ("stencil", "i4", (2, 7)),  # the fields of a Stencil, for front faces and for back faces
+    ("stencil", "i4", (2, 7)),  # a `_stencil_row` for front faces and one for back faces
 ]
 _SHADER_DATA_FIELDS = [
     # Where the draw's own data starts in each array of the ShaderData.
@@ -77,7 +83,11 @@ _SHADER_DATA_FIELDS = [
     ("mask_kind", "i4"),  # unless it is NO_MASK, the texture is a coverage mask
     ("per_point_size", "?"),  # each point has its size among its attributes, and `point_size` is the largest
 ]
-STEP = np.dtype(_GEOMETRY_FIELDS + _DEPTH_FIELDS + _PIPELINE_FIELDS + _SHADER_DATA_FIELDS, align=True)
+_DERIVED_FIELDS = [
+    # Consecutive steps with the same number may be drawn in any order, unless it is 0. See `front_to_back`.
+    ("order_group", "i4"),
+]
+STEP = np.dtype(_GEOMETRY_FIELDS + _DEPTH_FIELDS + _PIPELINE_FIELDS + _SHADER_DATA_FIELDS + _DERIVED_FIELDS, align=True)
 
 _DEFAULT_STENCIL = Stencil()
 _DRAWN_AS = {PolygonMode.FILL: TRIANGLE, PolygonMode.LINE: LINE, PolygonMode.POINT: POINT}
@@ -132,6 +142,9 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
         table[name] = column
     # The polygon mode applies only to triangles.
     table["drawn_as"] = np.where(table["corners"] == TRIANGLE, table["drawn_as"], table["corners"])
+    orders = (table["func"] & LESS_BIT > 0) != (table["func"] & GREATER_BIT > 0)
+    is_sortable = orders & table["writes_depth"] & ~table["stencil_test"]
+    table["order_group"] = is_sortable * (2 * table["func"] + table["writes_color"])
     return table
 
 
@@ -141,7 +154,7 @@ def _state_row(scene: Scene, state: State, clear: Clear | None, offset_units: Of
         (0,) * len(_GEOMETRY_FIELDS)
         + _in_depth_field_order(_depth_fields(scene, state, clear, offset_units))
         + _in_pipeline_field_order(_pipeline_fields(scene, state, clear))
-        + (0,) * len(_SHADER_DATA_FIELDS)
+        + (0,) * len(_SHADER_DATA_FIELDS + _DERIVED_FIELDS)
     )
 
 
@@ -210,6 +223,7 @@ def _pipeline_fields(scene: Scene, state: State, clear: Clear | None) -> _Fields
     reads_alpha = alpha_to_coverage or state.alpha_cutoff is not None
     return {
         "full_pipeline": bool(stencil_test or reads_alpha or log_far or state.clip_planes),
+        "needs_corners": bool((stencil_test and faces[0] != faces[1]) or reads_alpha or log_far or state.clip_planes),
         "multisampled": multisampled,
         "front_ccw": state.front is Winding.CCW,
         "stencil_test": stencil_test,
@@ -225,8 +239,29 @@ def _pipeline_fields(scene: Scene, state: State, clear: Clear | None) -> _Fields
         "log_scale": math.log(2) / math.log1p(log_far) if log_far else 0.0,
         "shader_bias": state.shader_bias if log_far else 0.0,
         "to_centre": _sample_to_centre(scene),
-        "stencil": [tuple(vars(face or _DEFAULT_STENCIL).values()) for face in faces],
+        "stencil": [_stencil_row(face or _DEFAULT_STENCIL) for face in faces],
     }
+
+
+@lru_cache(maxsize=64)
+def _stencil_row(face: Stencil) -> tuple[int, ...]:
+    codes = (_stencil_op_code(op, face.ref) for op in (face.fail, face.depth_fail, face.depth_pass))
+    return face.func, face.ref, face.read, face.write, *codes
+
+
+def _stencil_op_code(op: StencilOp, ref: int) -> int:
+    """Each operation is value * factor + addend. As one number, it can differ from lane to lane at little cost."""
+    factor, addend, flags = {
+        StencilOp.KEEP: (1, 0, 0),
+        StencilOp.ZERO: (0, 0, 0),
+        StencilOp.REPLACE: (0, ref, 0),
+        StencilOp.INVERT: (-1, 255, 0),
+        StencilOp.INCR: (1, 1, SATURATES),
+        StencilOp.DECR: (1, -1, SATURATES),
+        StencilOp.INCR_WRAP: (1, 1, 0),
+        StencilOp.DECR_WRAP: (1, -1, 0),
+    }[op]
+    return addend << 16 | flags | factor + 1
 
 
 def _func_bits(func: Func) -> int:

@@ -3,7 +3,7 @@
 from ..runtime.jit import inline
 from .lanes import Lanes, absolute, floor, maximum, minimum, to_int32, where
 
-_CLAMP, _MIRROR = 1, 2
+REPEAT, CLAMP, MIRROR = range(3)
 """Wrap modes, by their position in `texture.Wrap`."""
 _LARGEST_COORDINATE = 1e15
 """float64 holds whole numbers exactly up to about 9e15. A larger coordinate than this, or NaN, is taken as 0."""
@@ -15,12 +15,12 @@ def texel_pair(coordinate: Lanes, size: int, wrap: int, nearest: bool) -> tuple[
     coordinate = where(absolute(coordinate) < _LARGEST_COORDINATE, coordinate, 0.0) - (0.0 if nearest else 0.5)
     first = floor(coordinate)
     weight = where(nearest != 0, 0.0, coordinate - first)
-    if wrap == _CLAMP:
+    if wrap == CLAMP:
         return clamp_to_edge(first, size), clamp_to_edge(first + 1, size), weight
 
     # Take `first` modulo the period. The quotient may be off by one, which the second line corrects.
     # The product and the difference are exact.
-    period = 2 * size if wrap == _MIRROR else size
+    period = 2 * size if wrap == MIRROR else size
     texel = to_int32(first - floor(first * (1 / period)) * period)
     texel = to_int32(where(texel < 0, texel + period, where(texel < period, texel, texel - period)))
     following = to_int32(where(texel + 1 < period, texel + 1, 0))

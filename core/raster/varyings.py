@@ -18,6 +18,9 @@ Basis = tuple[Plane, Plane, Plane]
 Weights = tuple[Lanes, Lanes]
 """The barycentric weights of the second and the third corner."""
 
+_ROUNDING_ERROR = 1e-12
+"""Relative to the sizes of the terms. It is a generous bound on a few dozen roundings of 1.1e-16 each."""
+
 
 @inline
 def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
@@ -55,6 +58,10 @@ def basis_of(step: Record, a: Vec4, b: Vec4, c: Vec4) -> tuple[Basis, Vec3]:
 @inline
 def weights_at(step: Record, basis: Basis, x: Lanes, y: float) -> Weights:
     """The weights at a pixel. The outline of a triangle takes those of the nearest point on the outline."""
+    if step.drawn_as == TRIANGLE:
+        w = 1.0 / value_at(basis[0], x, y)
+        return value_at(basis[1], x, y) * w, value_at(basis[2], x, y) * w
+
     # For an outline of lines, (dx, dy) leads from the nearest edge to the pixel.
     dx = dy = broadcast(0.0, x)
     if step.corners == TRIANGLE and step.drawn_as == LINE:
@@ -98,6 +105,30 @@ def plane_over_w(basis: Basis, corners: int, first: float, second: float, third:
         first * basis[0][1] + to_second * basis[1][1] + to_third * basis[2][1],
         first * basis[0][2] + to_second * basis[1][2] + to_third * basis[2][2],
     )
+
+
+@inline
+def least_inverse_w(step: Record, basis: Basis, setup: Record) -> float:
+    """The least 1 / w at which the shader runs in a filled triangle's bounding box. NaN unless surely positive."""
+    plane = basis[0]
+    x, y = setup.x0 if plane[1] > 0 else setup.x1 - 1, setup.y0 if plane[2] > 0 else setup.y1 - 1
+    least = value_at(plane, x + step.to_centre[0], y + step.to_centre[1])
+    return least if least > _ROUNDING_ERROR * _size(plane, setup) else math.nan
+
+
+@inline
+def interpolation_error(basis: Basis, setup: Record, least: float, values: Vec3) -> float:
+    """A bound on how far rounding moves an interpolated value within that box. `least` is `least_inverse_w`."""
+    first, second, third = values
+    weighted = _size(basis[1], setup) * abs(second - first) + _size(basis[2], setup) * abs(third - first)
+    largest_w = 1 / least
+    return _ROUNDING_ERROR * _size(basis[0], setup) * largest_w * (abs(first) + weighted * largest_w)
+
+
+@inline
+def _size(plane: Plane, setup: Record) -> float:
+    """A bound on the sum of a plane's terms, without their signs, within a bounding box."""
+    return abs(plane[0]) + abs(plane[1]) * setup.x1 + abs(plane[2]) * setup.y1
 
 
 @inline
