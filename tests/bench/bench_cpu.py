@@ -14,7 +14,7 @@ from depthscope.core.scene.mesh import Mode
 
 def rows():
     for name, (count, radius) in WORKLOADS.items():
-        yield against_opengl(f"{name} triangles", triangles(count, radius))
+        yield against_opengl(f"{name} triangles", triangles(count, radius), 3 if name == "200 large" else 2.5)
     largest = sorted(models(), key=lambda model: -triangle_count(model[1]))[:6]
     for name, scene in largest:
         yield against_opengl(f"{name}: {triangle_count(scene):,} triangles", opaque(scene).resized(SIZE))
@@ -30,13 +30,13 @@ def opaque(scene):
     return replace(scene, steps=(*scene.steps[:1], *(draw for draw in draws if draw.mesh.mode is Mode.TRIANGLES)))
 
 
-def against_opengl(name, scene):
+def against_opengl(name, scene, goal=2.5):
     with PlainGl(scene) as plain:
         # Both must have done the same work for the ratio to mean anything.
         assert ((plain.frame()[0] >= 0) != (render(scene).step >= 0)).mean() < 0.001
         cpu_time, gl_time = paired_times(lambda: render(replace(scene)), plain.frame, rounds=21)
     figure = f"{gl_time / cpu_time:.1f}× as fast ({cpu_time * 1e3:.1f} ms against {gl_time * 1e3:.1f})"
-    return Row(f"CPU frame against plain OpenGL, {name}", figure, "at least 2.5×", gl_time / cpu_time >= 2.5)
+    return Row(f"CPU frame against plain OpenGL, {name}", figure, f"at least {goal}×", gl_time / cpu_time >= goal)
 
 
 def histories():

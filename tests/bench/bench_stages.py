@@ -1,7 +1,4 @@
-"""The CPU core against the GPU backend: with each stage before the depth test, and on captured frames.
-
-`PlainGl` has only the depth test, so it cannot be the baseline here. bench_gpu.py compares the GPU backend with it.
-"""
+"""The CPU core against plain OpenGL with each stage before the depth test, and against the GPU backend on captures."""
 
 import os
 import subprocess
@@ -10,14 +7,12 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
+from plain_gl import PlainGl
 from timing import Row, paired_times
-from workloads import WORKLOADS, triangles
+from workloads import WORKLOADS, triangles, with_stages
 
 from depthscope.core import load, render
 from depthscope.core.scene.measure import triangle_count
-from depthscope.core.scene.state import ShaderDepth, Stencil, StencilOp
-from depthscope.core.scene.texture import Image, Texture
 from depthscope.debugger.gpu import open_gpu
 
 GLMARK2_SCENES = "build", "ideas", "refract", "shadow"
@@ -25,20 +20,10 @@ GLMARK2_SCENES = "build", "ideas", "refract", "shadow"
 
 def rows():
     plain = triangles(*WORKLOADS["20,000 medium"])
-    random, draw = np.random.default_rng(0), plain.steps[1]
-    leaves = Texture(Image(random.integers(0, 256, (256, 256, 4), np.uint8)))
-    textured = plain.with_step(
-        1, mesh=draw.mesh.with_attributes(random.random((len(draw.mesh), 3, 2)), None), texture=leaves
-    )
-    for name, scene in {
-        "a stencil test": plain.with_framebuffer(stencil=True).with_state(stencil=Stencil(depth_pass=StencilOp.INCR)),
-        "4× multisampling (the CPU renders one sample, the GPU all)": plain.with_framebuffer(samples=4),
-        "an alpha test": textured.with_state(alpha_cutoff=0.5),
-        "logarithmic depth": plain.with_state(shader_depth=ShaderDepth.LOG),
-    }.items():
-        with_stage, without = paired_times(lambda scene=scene: render(replace(scene)), lambda: render(replace(plain)))
-        what = f"CPU frame, 20,000 medium triangles with {name}"
-        yield Row(what, f"{against_the_gpu(scene)}; {with_stage / without:.1f}× a plain frame's time")
+    for name, scene in with_stages(plain).items():
+        yield against_opengl(f"20,000 medium triangles with {name}", scene)
+    what = "CPU frame, 20,000 medium triangles with 4× multisampling (the CPU renders one sample, the GPU all)"
+    yield Row(what, against_the_gpu(plain.with_framebuffer(samples=4)))
 
     with tempfile.TemporaryDirectory() as folder:
         for name in GLMARK2_SCENES:
@@ -54,6 +39,22 @@ def rows():
                 )
 
 
+def against_opengl(name, scene):
+    """The scene has one draw, so that OpenGL's triangle ids are its primitive numbers."""
+    with PlainGl(scene) as plain:
+        # Both must have done the same work for the ratio to mean anything.
+        (ids, packed), frame = plain.frame(), render(scene)
+        assert (ids != frame.primitive).mean() < 0.01
+        assert (abs((packed >> 8).astype(int) - frame.depth) > 2**24 / 1000).mean() < 0.01
+        assert frame.stencil is None or (packed & 255 != frame.stencil).mean() < 0.01
+        cpu_time, gl_time = paired_times(lambda: render(replace(scene)), plain.frame, rounds=21)
+    what = f"CPU frame against plain OpenGL, {name}"
+    return Row(what, comparison(cpu_time, gl_time), "at least 2×", gl_time / cpu_time >= 2)
+
+
 def against_the_gpu(scene):
-    cpu_time, gpu_time = paired_times(lambda: render(replace(scene)), lambda: open_gpu().render(scene))
-    return f"{gpu_time / cpu_time:.1f}× as fast ({cpu_time * 1e3:.1f} ms against {gpu_time * 1e3:.1f})"
+    return comparison(*paired_times(lambda: render(replace(scene)), lambda: open_gpu().render(scene)))
+
+
+def comparison(cpu_time, gl_time):
+    return f"{gl_time / cpu_time:.1f}× as fast ({cpu_time * 1e3:.1f} ms against {gl_time * 1e3:.1f})"

@@ -3,9 +3,13 @@
 The vertex buffer and the readback arrays are allocated once. A frame is one clear, a matrix and a draw call for each
 draw, and two readbacks: a triangle id and a depth for each pixel. It uses GL_LESS on 24 bits, and each draw's culling.
 Vertices have no indices: on llvmpipe, indices with gl_PrimitiveID are slower, even where six triangles share a vertex.
+
+The first draw's state decides whether the frame has a stencil test, a cut-out or logarithmic depth. The shaders hold
+only what that needs.
 """
 
 import ctypes
+import math
 
 import numpy as np
 
@@ -13,16 +17,47 @@ from depthscope.core.scene.mesh import Mode
 from depthscope.core.scene.state import Cull, Winding
 from depthscope.debugger.gpu.context import GlThread
 
-VERTEX = """#version 330 core
+VERTEX = """
 layout(location = 0) in vec4 position;
 uniform mat4 matrix;
 flat out int triangle;
-void main() { gl_Position = matrix * position; triangle = gl_VertexID / 3; }
+#ifdef CUTOFF
+layout(location = 1) in vec2 corner_uv;
+out vec2 uv;
+#endif
+#ifdef LOG_SCALE
+out float w;
+#endif
+void main() {
+    gl_Position = matrix * position;
+    triangle = gl_VertexID / 3;
+#ifdef CUTOFF
+    uv = corner_uv;
+#endif
+#ifdef LOG_SCALE
+    w = gl_Position.w;
+#endif
+}
 """
-FRAGMENT = """#version 330 core
+FRAGMENT = """
 flat in int triangle;
+#ifdef CUTOFF
+in vec2 uv;
+uniform sampler2D leaves;
+#endif
+#ifdef LOG_SCALE
+in float w;
+#endif
 out int id;
-void main() { id = triangle; }
+void main() {
+#ifdef CUTOFF
+    if (texture(leaves, uv).a < CUTOFF) discard;
+#endif
+#ifdef LOG_SCALE
+    gl_FragDepth = log2(1.0 + w) * LOG_SCALE;
+#endif
+    id = triangle;
+}
 """
 
 
@@ -69,13 +104,12 @@ class PlainGl:
                 first += draw.mesh.indices.size
         vertices = np.concatenate(corners)
         GL.glBindVertexArray(GL.glGenVertexArrays(1))
-        GL.glBindBuffer(GL.GL_ARRAY_BUFFER, GL.glGenBuffers(1))
-        GL.glBufferData(GL.GL_ARRAY_BUFFER, vertices, GL.GL_STATIC_DRAW)
-        GL.glEnableVertexAttribArray(0)
-        GL.glVertexAttribPointer(0, vertices.shape[1], GL.GL_FLOAT, False, 0, None)
+        _upload_attribute(0, vertices)
 
-        shaders = compileShader(VERTEX, GL.GL_VERTEX_SHADER), compileShader(FRAGMENT, GL.GL_FRAGMENT_SHADER)
-        program = compileProgram(*shaders)
+        header = "#version 330 core\n" + _set_up_stages(scene)
+        program = compileProgram(
+            compileShader(header + VERTEX, GL.GL_VERTEX_SHADER), compileShader(header + FRAGMENT, GL.GL_FRAGMENT_SHADER)
+        )
         GL.glUseProgram(program)
         self._matrix = GL.glGetUniformLocation(program, "matrix")
 
@@ -100,3 +134,35 @@ class PlainGl:
         packed = GL.GL_DEPTH_STENCIL, GL.GL_UNSIGNED_INT_24_8  # the fastest read: a plain copy
         glReadPixels(0, 0, *self._size, *packed, ctypes.c_void_p(depth.ctypes.data))
         return ids, depth
+
+
+def _upload_attribute(location, values):
+    from OpenGL import GL
+
+    GL.glBindBuffer(GL.GL_ARRAY_BUFFER, GL.glGenBuffers(1))
+    GL.glBufferData(GL.GL_ARRAY_BUFFER, values, GL.GL_STATIC_DRAW)
+    GL.glEnableVertexAttribArray(location)
+    GL.glVertexAttribPointer(location, values.shape[1], GL.GL_FLOAT, False, 0, None)
+
+
+def _set_up_stages(scene):
+    """Set OpenGL's state for the first draw's stages, and return the shaders' definitions for them."""
+    from OpenGL import GL
+
+    draws = [draw for _, draw in scene.draws()]
+    state, definitions = draws[0].state, ""
+    if scene.framebuffer.stencil and (stencil := state.stencil):
+        GL.glEnable(GL.GL_STENCIL_TEST)
+        GL.glStencilFunc(int(stencil.func), stencil.ref, stencil.read)
+        GL.glStencilOp(int(stencil.fail), int(stencil.depth_fail), int(stencil.depth_pass))
+    if state.alpha_cutoff is not None:
+        pixels = draws[0].texture.image.pixels
+        height, width, _ = pixels.shape
+        GL.glBindTexture(GL.GL_TEXTURE_2D, GL.glGenTextures(1))
+        GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGBA8, width, height, 0, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, pixels)
+        GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, GL.GL_LINEAR)
+        _upload_attribute(1, np.concatenate([draw.mesh.uv.reshape(-1, 2) for draw in draws], dtype=np.float32))
+        definitions += f"#define CUTOFF {state.alpha_cutoff}\n"
+    if far := scene.log_far(state):
+        definitions += f"#define LOG_SCALE {1 / math.log2(1 + far)}\n"
+    return definitions

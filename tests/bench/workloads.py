@@ -11,7 +11,8 @@ from depthscope.core.scene import Clear, Draw, Framebuffer, Scene
 from depthscope.core.scene.camera import Camera
 from depthscope.core.scene.measure import triangle_count
 from depthscope.core.scene.mesh import Mesh
-from depthscope.core.scene.state import State
+from depthscope.core.scene.state import ShaderDepth, State, Stencil, StencilOp
+from depthscope.core.scene.texture import Image, Texture
 
 MODELS = Path(os.environ.get("DEPTHSCOPE_MODELS", Path(__file__).parents[3] / "shared" / "models"))
 BUILDING = MODELS / "glb" / "dream-apartment.glb"
@@ -34,6 +35,21 @@ def triangles(count, radius, parts=1, seed=1):
         for number, part in enumerate(np.array_split(corners, parts))
     ]
     return Scene((Clear(1.0, state), *draws), Framebuffer(SIZE), camera, state)
+
+
+def with_stages(plain):
+    """A one-part scene of `triangles` with each stage before the depth test, by the stage's name.
+
+    The cut-out's texture is noise, so that no two neighbouring pixels can be expected to share their fate.
+    """
+    random, mesh = np.random.default_rng(0), plain.steps[1].mesh
+    leaves = Texture(Image(random.integers(0, 256, (256, 256, 4), np.uint8)))
+    textured = plain.with_step(1, mesh=mesh.with_attributes(random.random((len(mesh), 3, 2)), None), texture=leaves)
+    return {
+        "a stencil test": plain.with_framebuffer(stencil=True).with_state(stencil=Stencil(depth_pass=StencilOp.INCR)),
+        "a cut-out": textured.with_state(alpha_cutoff=0.5),
+        "logarithmic depth": plain.with_state(shader_depth=ShaderDepth.LOG),
+    }
 
 
 def models():
