@@ -119,13 +119,13 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
     state_row_by_key: dict[object, int] = {}
     state_row_of_step, geometry_rows = [], []
     first = 0
-    for step in scene.steps:
+    for step, state_number in zip(scene.steps, _state_numbers(scene), strict=True):
         if isinstance(step, Clear):
-            clear, key = step, (id(step.state), step.value, step.depth, step.stencil)
+            clear, key = step, (state_number, step.value, step.depth, step.stencil)
             count = 0 if isinstance(step, Load) and step.image else 1  # an image becomes the buffers' initial contents
             layout = CLEAR, 0, 0, 0
         else:
-            clear, key, mesh = None, id(step.state), step.mesh
+            clear, key, mesh = None, state_number, step.mesh
             count = len(mesh)
             layout = mesh.indices.shape[1], *geometry.starts[mesh], mesh.positions.shape[1]
         if key not in state_row_by_key:
@@ -146,6 +146,19 @@ def step_table(scene: Scene, geometry: Geometry, offset_units: OffsetUnits) -> N
     is_sortable = orders & table["writes_depth"] & ~table["stencil_test"]
     table["order_group"] = is_sortable * (2 * table["func"] + table["writes_color"])
     return table
+
+
+def _state_numbers(scene: Scene) -> list[int]:
+    """For each step, a number that it shares with the steps whose state is equal, even if it is another object."""
+    number_by_id: dict[int, int] = {}
+    number_by_value: dict[State, int] = {}
+    for step in scene.steps:
+        if (identity := id(step.state)) not in number_by_id:
+            try:
+                number_by_id[identity] = number_by_value.setdefault(step.state, identity)
+            except TypeError:  # a caller gave a list for a tuple, so the state has no hash
+                number_by_id[identity] = identity
+    return [number_by_id[id(step.state)] for step in scene.steps]
 
 
 def _state_row(scene: Scene, state: State, clear: Clear | None, offset_units: OffsetUnits) -> tuple[Any, ...]:

@@ -257,6 +257,16 @@ def test_only_first_clears_that_change_nothing_are_skipped(cpu):
     assert buffers(Clear(), Clear(0.0)) == ([0], [0])
 
 
+@pytest.mark.parametrize("kind", [tuple, list])
+def test_steps_with_equal_states_keep_their_own_numbers_and_meshes(cpu, kind):
+    draws = [
+        Draw("column", WHOLE_SCREEN, State(test=True, scissor=kind((x, 0, 1, 1))), (0, 0, z))
+        for x, z in [(0, 0.5), (1, 0.5), (0, 0), (2, 0), (1, 0.75)]
+    ]
+    frame = cpu.render(Scene(tuple(draws), Framebuffer((4, 1), DepthFormat.D32F)))
+    assert (frame.step.tolist(), frame.depth.tolist()) == ([[2, 1, 3, -1]], [[0.5, 0.75, 0.5, 1]])
+
+
 def test_large_triangles_are_sorted_from_front_to_back_and_small_ones_are_not():
     distances = np.random.default_rng(4).permutation(np.geomspace(1, 500, 40))
     corners = np.array([[-1, -1, -1], [3, -1, -1], [-1, 3, -1]]) * distances[:, None, None]
