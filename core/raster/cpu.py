@@ -114,7 +114,7 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
     """Draw the regions in `only`, or else the whole frame."""
     (width, height), initial = scene.framebuffer.size, binned.initial
     shape = height, padded_width(width)
-    stencil = np.zeros(shape if scene.framebuffer.stencil else (0, 0), np.uint8)
+    stencil = np.empty(shape if scene.framebuffer.stencil else (0, 0), np.uint8)
     buffers = FrameBuffers(*frame_buffers(*shape), stencil=stencil)
     first_step, is_reordered = _idle_clears(binned), sorting_pays(binned)
 
@@ -122,6 +122,7 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
         for ids in buffers.step, buffers.primitive:
             ids[rows].view(np.int8).fill(-1)  # as bytes, which the processor can write without reading them first
         buffers.depth[rows] = initial.words[0, 0]
+        stencil[rows] = 0
         if initial.is_loaded:
             buffers.depth[rows, :width] = initial.words[rows]
             if stencil.size:
