@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -25,7 +26,7 @@ from .fixes.candidate import CandidateFix, Candidates, moves_planes
 from .fixes.code import code_for
 from .fixes.consequences import describe_consequences
 from .formatting import counted, list_steps
-from .view_check import ViewCheck
+from .view_check import ViewCheck, scenes_for_gpu
 
 Value = TypeVar("Value")
 Failures = dict[str, str]
@@ -157,11 +158,19 @@ class FixVerifier:
     ) -> VerifiedFix | str:
         """Return the fix, or a clause that says how it failed."""
         checks = []
-        for view in range(VIEWS):
-            check = self._check_view(analysis, diagnostic, candidate, view)
-            if not check.is_fixed or check.does_harm:
-                return _describe_failure(check) + (" from a nearby view" if view else "")
-            checks.append(check)
+        with ThreadPoolExecutor(1, "depthscope-verifier") as gpu_thread:
+            try:
+                for view in range(VIEWS):
+                    check = self._check_view(analysis, diagnostic, candidate, view)
+                    if not check.is_fixed or check.does_harm:
+                        return _describe_failure(check) + (" from a nearby view" if view else "")
+                    checks.append(check)
+                    # Few fixes fail after their first view, so the GPU draws all views while the CPU checks the rest.
+                    for index in range(VIEWS) if self.gpu and view == 0 else ():
+                        for scene in scenes_for_gpu(diagnostic, candidate, *_scenes_from(index, analysis, candidate)):
+                            gpu_thread.submit(self._gpu_frame, scene)
+            finally:
+                gpu_thread.shutdown(cancel_futures=True)
 
         # Another camera has planes of its own, which would undo a fix that moves them.
         if candidate.scene.camera != analysis.scene.camera:
@@ -193,10 +202,8 @@ class FixVerifier:
         return VerifiedFix(fix, candidate, is_partial=bool(uncured))
 
     def _check_view(self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, view: int) -> ViewCheck:
-        span = analysis.fragment_distances
-        clearance = span[0] if span and span[0] > 0 else math.inf
-        before = self.diagnose(offset_view(analysis.scene, view, clearance)) if view else analysis
-        after = self.diagnose(offset_view(candidate.scene, view, clearance))
+        scenes = _scenes_from(view, analysis, candidate)
+        before, after = self.diagnose(scenes[0]) if view else analysis, self.diagnose(scenes[1])
         return ViewCheck(diagnostic, candidate, before, after, is_own_view=view == 0)
 
     def _brings_error_from(
@@ -218,13 +225,12 @@ class FixVerifier:
 
     def _verify_on_gpu(self, checks: list[ViewCheck]) -> str | None:
         """Return a sentence for the proof, or None if the fix fails on the GPU."""
-        gpu = self.gpu
-        if gpu is None:
+        if self.gpu is None:
             return "Not verified on a GPU."
 
         def render(scene: Scene) -> Frame:
             self.progress(*self.status)
-            return _cached(self._gpu_frames, scene, lambda: gpu.render(scene))
+            return self._gpu_frame(scene)
 
         try:
             results = [check.on_gpu(render) for check in checks]
@@ -234,6 +240,18 @@ class FixVerifier:
             return None
         before, after = sum(result.wrong_before for result in results), sum(result.wrong_after for result in results)
         return f"Pixels with the wrong surface on {self._renderer}: {before:,} before, {after:,} after."
+
+    def _gpu_frame(self, scene: Scene) -> Frame:
+        gpu = self.gpu
+        assert gpu
+        return _cached(self._gpu_frames, scene, lambda: gpu.render(scene))
+
+
+def _scenes_from(view: int, analysis: Diagnoser, candidate: CandidateFix) -> tuple[Scene, Scene]:
+    """Before the fix and after it."""
+    span = analysis.fragment_distances
+    clearance = span[0] if span and span[0] > 0 else math.inf
+    return offset_view(analysis.scene, view, clearance), offset_view(candidate.scene, view, clearance)
 
 
 def diagnosis_cost(scene: Scene) -> float:

@@ -84,11 +84,8 @@ class ViewCheck:
 
     def on_gpu(self, render: Callable[[Scene], Frame]) -> GpuCheck:
         """Count the problem's pixels that the driver gives to the wrong step, before the fix and after it."""
-        diagnostic, original_number = self.diagnostic, self.candidate.result.original_number
-        # A frame records only the last surface that passed, so glass in front would hide the result.
-        victims = diagnostic.victims
-        before = _without_blended_color(self.before.scene, keep=lambda number: number in victims)
-        after = _without_blended_color(self.after.scene, keep=lambda number: original_number(number) in victims)
+        diagnostic = self.diagnostic
+        before, after = scenes_for_gpu(diagnostic, self.candidate, self.before.scene, self.after.scene)
         expected = self._winners(self.after.frame if after is self.after.scene else self.after.cpu.render(after))
 
         # The driver may choose which pixels an edge or a line covers.
@@ -164,6 +161,15 @@ class ViewCheck:
         """The step at each pixel of a frame of the fixed scene, by its number before the fix."""
         numbers = self.candidate.result.original_numbers
         return frame.step if numbers is None else np.array([*numbers, -1], np.int32)[frame.step]
+
+
+def scenes_for_gpu(diagnostic: Diagnostic, candidate: CandidateFix, before: Scene, after: Scene) -> tuple[Scene, Scene]:
+    """A frame records only the last surface that passed, so glass in front would hide the result."""
+    victims, original_number = diagnostic.victims, candidate.result.original_number
+    return (
+        _without_blended_color(before, keep=lambda number: number in victims),
+        _without_blended_color(after, keep=lambda number: original_number(number) in victims),
+    )
 
 
 def _stops_comparing(edit: Edit) -> bool:

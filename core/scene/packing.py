@@ -7,6 +7,7 @@ meshes exist, much like a vertex buffer in OpenGL.
 import weakref
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,7 @@ class Geometry:
 
 
 _cache: list[tuple[Geometry, list[weakref.ref[Mesh]]]] = []
+"""An entry goes when one of its meshes does."""
 
 
 def pack(scene: Scene) -> Geometry:
@@ -38,7 +40,8 @@ def pack(scene: Scene) -> Geometry:
         if all(mesh in geometry.starts for mesh in meshes):
             return geometry
     geometry = _pack_meshes(meshes)
-    _cache.append((geometry, [weakref.ref(mesh, _evict_entries_of) for mesh in meshes]))
+    evict = partial(_evict, weakref.ref(geometry))
+    _cache.append((geometry, [weakref.ref(mesh, evict) for mesh in meshes]))
     # Evict the smallest entry, so that the many small scenes of a diagnosis do not push out the open model.
     if len(_cache) > _MAX_CACHED:
         with suppress(ValueError):
@@ -46,8 +49,8 @@ def pack(scene: Scene) -> Geometry:
     return geometry
 
 
-def _evict_entries_of(dead: weakref.ref[Mesh]) -> None:
-    _cache[:] = [entry for entry in _cache[:] if not any(ref is dead for ref in entry[1])]
+def _evict(geometry: weakref.ref[Geometry], _dead: object) -> None:
+    _cache[:] = [entry for entry in _cache[:] if entry[0] is not geometry()]
 
 
 def _pack_meshes(meshes: list[Mesh]) -> Geometry:

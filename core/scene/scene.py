@@ -58,8 +58,16 @@ class Scene:
     def __post_init__(self) -> None:
         check_primitives(sum(len(step.mesh) for step in self.steps if isinstance(step, Draw)))
 
+    def __hash__(self) -> int:
+        """Scenes are the keys of caches, and hashing every step of a large one takes milliseconds."""
+        return hash((len(self.steps), self.framebuffer, self.camera, self.steps[-1:]))
+
     def draws(self) -> list[tuple[int, Draw]]:
         """The draws that are not hidden, each with its step number."""
+        return self._draws.copy()
+
+    @cached_property
+    def _draws(self) -> list[tuple[int, Draw]]:
         return [(number, step) for number, step in enumerate(self.steps) if isinstance(step, Draw) and not step.hidden]
 
     def clears(self) -> list[tuple[int, Clear]]:

@@ -101,15 +101,16 @@ def _in_draws(analysis: FrameAnalysis) -> Iterator[Conflict]:
 def _clipping_planes(analysis: FrameAnalysis, number: int, draw: Draw) -> Planes | None:
     """The planes that some vertex is beyond. `Planes.NONE` if all lie in the far plane, and None if none is clipped."""
     scene, projection = analysis.scene, analysis.projections.of.get(number)
-    z, w = clip_positions(scene, number, draw.mesh.positions)[:, 2:].T
-    with np.errstate(all="ignore"):
-        is_perspective = projection and projection.near > 0 and not projection.orthographic
-        if projection and is_perspective and (np.abs(w / projection.far - 1) < _IN_FAR_PLANE).all():
+    reach = analysis.shapes.reach(number)
+    if projection and projection.near > 0 and not projection.orthographic:
+        extremes = reach.least_w, reach.greatest_w
+        if projection.far and all(abs(w / projection.far - 1) < _IN_FAR_PLANE for w in extremes):
             return Planes.NONE
-        is_reversed = depth_direction(projection) < 0 if projection else analysis.roles[number]["scale"] < 0
-        at_top, at_bottom = (Planes.NEAR, Planes.FAR) if is_reversed else (Planes.FAR, Planes.NEAR)
-        planes = at_top if (z - w > 0).any() else Planes.NONE
-        planes |= at_bottom if (scene.clip_of(draw.state).bottom * w - z > 0).any() else Planes.NONE
+    is_reversed = depth_direction(projection) < 0 if projection else analysis.roles[number]["scale"] < 0
+    at_top, at_bottom = (Planes.NEAR, Planes.FAR) if is_reversed else (Planes.FAR, Planes.NEAR)
+    planes = at_top if reach.above_w else Planes.NONE
+    if reach.below_minus_w if scene.clip_of(draw.state).bottom else reach.below_zero:
+        planes |= at_bottom
     return planes or None
 
 

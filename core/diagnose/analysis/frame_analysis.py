@@ -57,7 +57,9 @@ class FrameAnalysis:
         self._replayer = Replayer(scene, offset_units)
         self.projections, self.roles = self._replayer.projections, self._replayer.roles
         rows = self._replayer.binned.preview_rows() if self.is_partial else None
+        others = list(others)
         self.replay = self._replayer.run(rows, [other._replayer for other in others])
+        self.shapes = Shapes(scene, self.roles, [other.shapes for other in others])
         self.fragment_counts: NDArray[np.int64] = self.replay.step_extents["fragments"]
         """By step number, before any test."""
 
@@ -311,10 +313,6 @@ class FrameAnalysis:
         ]
 
     # Geometry.
-
-    @cached_property
-    def shapes(self) -> Shapes:
-        return Shapes(self.scene, self.roles)
 
     def coordinate_magnitude(self, number: int) -> float:
         """The size of the numbers that float32 must hold for the part of a draw that is near the eye."""

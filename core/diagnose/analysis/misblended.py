@@ -101,9 +101,11 @@ def find_misblended(analysis: FrameAnalysis) -> Misblended | None:
 def _takes_part(analysis: FrameAnalysis, number: int) -> bool:
     """A sky, an x-ray pass and a draw that the stencil test places are meant to be seen out of order."""
     draw, role = analysis.draw(number), analysis.roles[number]
+    if not is_blended_over(analysis.scene, draw):
+        return False
     is_placed_by_depth = is_depth_tested(draw) and not is_stencil_tested(draw) and not analysis.has_wrong_func(number)
     is_ordinary = role["colors"] and role["expects_to_show"] and not role["backdrop"]
-    return is_blended_over(analysis.scene, draw) and is_placed_by_depth and bool(is_ordinary)
+    return is_placed_by_depth and bool(is_ordinary)
 
 
 def _overlapping(scene: Scene, analysis: FrameAnalysis, numbers: list[int]) -> NDArray[np.bool_]:

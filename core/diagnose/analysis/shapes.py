@@ -3,14 +3,16 @@
 The tolerances here are conventions. Each lies well between the shapes that it must tell apart, as its comment says.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...scene import Scene
-from ..exact.projections import clip_positions
+from ...scene.mesh import Mesh
+from ..exact.projections import to_clip_space
 
 Points = NDArray[np.float64]
 
@@ -30,19 +32,65 @@ _SPHERE_RADIUS = 0.06
 _CUBE_CORNERS, _FACE_CORNERS = 8, 4
 
 
+class Reach(NamedTuple):
+    """How far a draw's vertices reach in clip coordinates."""
+
+    above_w: bool
+    below_minus_w: bool
+    below_zero: bool
+    least_w: float
+    greatest_w: float
+
+
+class _Placed:
+    """A mesh under one set of matrices. A fix leaves nearly all of these as they were, so analyses share them."""
+
+    def __init__(self, mesh: Mesh, matrices: Points) -> None:
+        self.mesh, self.matrices = mesh, matrices
+
+    @cached_property
+    def sample(self) -> Points:
+        indices = self.mesh.indices.reshape(-1)
+        used = np.unique(indices[:: (indices.size // _SAMPLED_VERTICES) | 1], return_counts=True)[0]
+        points = to_clip_space(self.matrices, self.mesh.positions[used])
+        return points[np.isfinite(points).all(axis=1)]
+
+    @cached_property
+    def may_be_sky(self) -> bool:
+        """A quick test, since finding the distinct vertices of every draw would take longer than drawing them."""
+        return _extends_behind_the_eye(self.sample) or len(np.unique(self.sample[:, 0])) <= _FACE_CORNERS
+
+    @cached_property
+    def reach(self) -> Reach:
+        z, w = to_clip_space(self.matrices, self.mesh.positions)[:, 2:].T
+        with np.errstate(all="ignore"):
+            above_w, below_minus_w, below_zero = (bool((it > 0).any()) for it in (z - w, -w - z, -z))
+        return Reach(above_w, below_minus_w, below_zero, float(w.min()), float(w.max()))
+
+
 class Shapes:
-    def __init__(self, scene: Scene, roles: NDArray[Any]) -> None:
+    def __init__(self, scene: Scene, roles: NDArray[Any], others: Iterable["Shapes"] = ()) -> None:
+        """What is known of a draw is taken over from one of the `others` that has it in the same place."""
         self.scene, self.roles, self.draws = scene, roles, dict(scene.draws())
-        self._clip_samples: dict[int, Points] = {}
+        self._placed: dict[int, _Placed] = {}
+        for other in others:
+            if len(other.scene.steps) == len(scene.steps):
+                is_same = (other.scene.exact_matrices == scene.exact_matrices).all(axis=(1, 2, 3)).tolist()
+                known = ((number, it) for number, it in other._placed.items() if is_same[number])
+                self._placed |= {n: it for n, it in known if n in self.draws and self.draws[n].mesh is it.mesh}
+
+    def _place(self, number: int) -> _Placed:
+        if number not in self._placed:
+            self._placed[number] = _Placed(self.draws[number].mesh, self.scene.exact_matrices[number])
+        return self._placed[number]
+
+    def reach(self, number: int) -> Reach:
+        """For a draw that has vertices."""
+        return self._place(number).reach
 
     def clip_sample(self, number: int) -> Points:
         """The clip coordinates of some of the draw's vertices, spread over it."""
-        if number not in self._clip_samples:
-            mesh = self.draws[number].mesh
-            used = np.unique(mesh.indices.reshape(-1)[:: (mesh.indices.size // _SAMPLED_VERTICES) | 1])
-            points = clip_positions(self.scene, number, mesh.positions[used])
-            self._clip_samples[number] = points[np.isfinite(points).all(axis=1)]
-        return self._clip_samples[number]
+        return self._place(number).sample
 
     def clip_to_view(self, number: int) -> Points:
         """A 3×4 matrix from clip coordinates to a right-handed space whose z points at the eye."""
@@ -81,18 +129,13 @@ class Shapes:
     def skies(self, numbers: list[int]) -> list[int]:
         """Those of the draws that are centred on the eye: a cube, its separate faces, a sphere or a dome."""
         whole, faces = [], []
-        for number in filter(self._may_be_sky, numbers):
+        for number in (number for number in numbers if self._place(number).may_be_sky):
             points = self._view_points(number)
             if len(points) == _FACE_CORNERS and _is_cube_face(points):
                 faces.append(number)
             elif len(points) > _FACE_CORNERS and _extends_behind_the_eye(points) and self._is_whole_sky(points):
                 whole.append(number)
         return whole + (faces if len(faces) > 1 else [])
-
-    def _may_be_sky(self, number: int) -> bool:
-        """A quick test, since finding the distinct vertices of every draw would take longer than drawing them."""
-        points = self.clip_sample(number)
-        return _extends_behind_the_eye(points) or len(np.unique(points[:, 0])) <= _FACE_CORNERS
 
     def encloses_the_eye(self, number: int) -> bool:
         """Whether the eye is in the inner half of a cube or a sphere, as in a sky that does not follow the camera."""

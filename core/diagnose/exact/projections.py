@@ -124,7 +124,11 @@ def transform_clip_space(draw: Draw, matrix: NDArray[np.float64]) -> Draw:
 
 def clip_positions(scene: Scene, number: int, positions: NDArray[np.float64]) -> NDArray[np.float64]:
     """Transform positions of step `number` to clip space, in float64."""
-    model, view, projection = scene.exact_matrices[number]
+    return to_clip_space(scene.exact_matrices[number], positions)
+
+
+def to_clip_space(matrices: NDArray[np.float64], positions: NDArray[np.float64]) -> NDArray[np.float64]:
+    model, view, projection = matrices
     with np.errstate(all="ignore"):
         return _transform(projection @ (view @ model), positions)
 

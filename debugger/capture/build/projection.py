@@ -69,10 +69,7 @@ def with_camera(scene: Scene, matrices: Iterable[Iterable[float]]) -> Scene | No
     # Each draw votes for the lines that its vertices fit. A shader that writes logarithmic depth may leave anything in
     # z, so its draw casts half a vote for every line that came from a matrix. If such a draw is not tested, it may be a
     # sky with planes of its own.
-    fitting = [
-        {number for number, points in vertices.items() if _fits(points, line, draws[number].world_magnitude)}
-        for line in lines
-    ]
+    fitting = _fitting_draws(vertices, [draws[number].world_magnitude for number in vertices], lines)
     log_depth_draws = {number for number in vertices if (state := draws[number].state).shader_depth and state.test}
     voters = [
         sorted(fits | log_depth_draws if line.is_from_matrix else fits)
@@ -178,9 +175,19 @@ def _with_z_from_line(points: Floats, line: _DepthLine) -> Floats:
     return np.column_stack([points[:, :2], line.a * points[:, 3] + line.b, points[:, 3]])
 
 
-def _fits(points: Floats, line: _DepthLine, world_magnitude: float) -> bool:
-    largest = max(np.abs(points).max(), abs(line.origin_w or 0), abs(line.b), world_magnitude)
-    return bool(np.abs(points[:, 2] - line.a * points[:, 3] - line.b).max() <= _NOISE * largest)
+def _fitting_draws(vertices: dict[int, Floats], magnitudes: list[float], lines: list[_DepthLine]) -> list[set[int]]:
+    """For each line, the draws whose vertices all lie on it. `magnitudes` has each draw's `world_magnitude`."""
+    if not lines:
+        return []
+    numbers, points = np.array(list(vertices)), np.concatenate(list(vertices.values()))
+    starts = np.cumsum([0, *map(len, vertices.values())])[:-1]
+    largest = np.maximum(np.maximum.reduceat(np.abs(points).max(axis=1), starts), magnitudes)
+
+    def fits(line: _DepthLine) -> NDArray[np.bool_]:
+        errors = np.maximum.reduceat(np.abs(points[:, 2] - line.a * points[:, 3] - line.b), starts)
+        return errors <= _NOISE * np.maximum(largest, max(abs(line.origin_w or 0), abs(line.b)))
+
+    return [set(numbers[fits(line)].tolist()) for line in lines]
 
 
 def _weighted_equations(groups: list[Floats], line: _DepthLine | None) -> tuple[Floats, Floats]:

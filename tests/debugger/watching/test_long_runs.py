@@ -10,13 +10,14 @@ import pytest
 from support.captures import program
 from support.pages import PAGES
 from support.systems import needs_browser
-from support.watched import clean, view
+from support.watched import clean, ledger_of, view
 
 from depthscope.core import render
 from depthscope.core.files.bundle import read_bundle
 from depthscope.core.results.document import GpuReadback
 from depthscope.core.results.frames import Driver
 from depthscope.core.results.watched import Moment
+from depthscope.core.scene import Origin
 from depthscope.core.scene.caveats import Caveat
 from depthscope.core.scene.state import ShaderDepth
 from depthscope.debugger.capture import Request
@@ -107,3 +108,23 @@ def test_no_kind_of_object_grows_with_the_samples(command, monkeypatch):
 
     session.watch(is_stopped=count_objects)
     assert {kind: more for kind, more in (counts[late] - counts[early]).items() if more >= late - early} == {}
+
+
+def with_steps(frame, steps):
+    return replace(frame, scene=replace(frame.scene, steps=tuple(steps)))
+
+
+def causes(*frames):
+    return [str(entry.worst.finding.cause) for entry in ledger_of(*frames).entries]
+
+
+def test_a_draw_that_is_unseen_for_a_moment_leaves_no_note():
+    clear, wall, poster = (frame := clean()).scene.steps
+    cut_off = with_steps(frame, (clear, wall, replace(poster, state=replace(poster.state, scissor=(0, 0, 2, 2)))))
+    assert causes(frame, cut_off) == ["unseen"] and causes(frame, cut_off, frame) == []
+
+
+def test_an_empty_frame_is_noted_unless_it_came_before_the_first_scene():
+    empty = with_steps(frame := clean(), frame.scene.steps[:1])
+    empty = replace(empty, scene=replace(empty.scene, origin=Origin.CAPTURE))
+    assert causes(empty) == causes(frame, empty, frame) == ["clipped"] and causes(empty, frame) == []
