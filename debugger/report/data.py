@@ -282,7 +282,7 @@ class ReportData:
     def label(self, source: PaneSource) -> str:
         if source is not PaneSource.READBACK:
             return source.name
-        return "Captured GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
+        return "Captured program's GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
 
     def side(self, source: PaneSource, compared_with: PaneSource) -> Side:
         """Return a source's side. The CPU uses the offset units and framebuffer of the GPU it is compared with."""

@@ -1,12 +1,16 @@
-"""Whole investigations, from opening to a report. The one for a web page is in `third_party/check_journey.py`."""
+"""Whole investigations, from launch to a report. The one for a web page is in `third_party/check_journey.py`.
 
-import os
-from pathlib import Path
+DEPTHSCOPE_BUILDING gives another model, DEPTHSCOPE_PROGRAM another command to capture, and DEPTHSCOPE_WATCHED another
+command or page to watch. Each must have an error that can be fixed.
+"""
 
-from support import buildings
+import pytest
+from support import buildings, repairs
 from support.captures import program
-from support.journeys import capture, investigate
-from support.window import action, make_window, open_in, panel, press, settle, until, window  # noqa: F401
+from support.journeys import Journey, given
+from support.window import make_window, window  # noqa: F401
+
+pytestmark = pytest.mark.timeout(1800)
 
 
 def test_a_building_is_investigated_from_opening_to_report(window, tmp_path):  # noqa: F811
@@ -17,10 +21,34 @@ def test_a_building_is_investigated_from_opening_to_report(window, tmp_path):  #
         lines += [f"o {part.name}"]
         lines += [text for face in corners for text in (*(f"v {x} {y} {z}" for x, y, z in face), "f -3 -2 -1")]
     (tmp_path / "house.obj").write_text("\n".join(lines))
-    open_in(window, Path(os.environ.get("DEPTHSCOPE_BUILDING", tmp_path / "house.obj")))
-    assert "lies in the plane of" in investigate(window, "building", tmp_path)
+    journey = Journey(window, "house", tmp_path)
+    journey.look("launch")
+    journey.open(tmp_path / "house.obj")
+    assert "lies in the plane of" in journey.investigate()
+
+
+def test_a_model_is_repaired_as_the_artist_chooses_and_reported(window, tmp_path):  # noqa: F811
+    journey = Journey(window, "repair", tmp_path)
+    journey.open(*given("DEPTHSCOPE_BUILDING") or [repairs.planted(repairs.layers, tmp_path)])
+    journey.choose_finding()
+    dock = journey.repair()
+    assert dock.headline.text().endswith("that you skipped.")
+    journey.click(dock.open_button)
+    assert window.workspace.storage.path == tmp_path / "repaired.glb"
+    journey.choose_finding()
+    assert "depthscope fix" in journey.export()
 
 
 def test_a_desktop_program_is_investigated_from_capture_to_report(window, tmp_path):  # noqa: F811
-    capture(window, "program", os.environ.get("DEPTHSCOPE_PROGRAM") or program("yard"), "rug")
-    assert "lies in the plane of" in investigate(window, "program", tmp_path)
+    journey = Journey(window, "program", tmp_path)
+    journey.capture(given("DEPTHSCOPE_PROGRAM") or [program("yard"), "rug"])
+    assert "lies in the plane of" in journey.investigate()
+
+
+def test_a_run_is_investigated_from_watching_to_a_report_with_its_timeline(window, tmp_path):  # noqa: F811
+    journey = Journey(window, "watch", tmp_path)
+    journey.watch(given("DEPTHSCOPE_WATCHED") or [program("passing_fight"), "1", "inf"])
+    journey.walk_the_timeline()
+    moments = window.workspace.storage.kept.run.moments
+    timeline = journey.investigate().partition("<h2>Timeline</h2>")[2].partition("<h2>")[0]
+    assert f"{moments[0].time:.1f} s" in timeline and 'class="track error"' in timeline
