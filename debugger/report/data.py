@@ -27,6 +27,7 @@ from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison, o
 from ..pictures import Side
 from ..pictures.side import clearest_pixel
 from ..workspace.backends import PaneSource
+from ..workspace.diagnosis import find_matching
 from .thumbnails import Thumbnail, Thumbnails
 
 
@@ -44,6 +45,8 @@ class ReportOptions:
     """False if the notes are still the file's. Another frame or target is then shown with the notes that it has."""
     engine: str | None = None
     """The engine to give code for, in any letter case. The default is the program's own."""
+    selected: Finding | None = None
+    """A finding of another check of this document. If this check finds it too, the report leads with it."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ class ReportData:
         for pin in document.pins:
             document.scene.framebuffer.check_pixel(*pin)
         self.progress, self.engine = progress, options.engine
-        self._has_own_notes = options.has_own_notes
+        self._has_own_notes, self._selected = options.has_own_notes, options.selected
         self.remarks: list[str] = []
         """Sentences on how the export changed the scene."""
         self.missing_reasons: dict[PaneSource, str] = {}
@@ -242,10 +245,12 @@ class ReportData:
 
     @cached_property
     def leading_finding(self) -> Finding | None:
-        """The chosen finding. Otherwise one of the worst rank, preferably one that covers a pinned pixel."""
+        """The chosen or selected finding. Otherwise one of the worst rank, preferably one that covers a pin."""
         if self._chosen_finding or not self.findings:
             return self._chosen_finding
         candidates = [it for it in self.findings if self._is_in_shown_target(it)] or self.findings
+        if self._selected and (selected := find_matching(self._selected, candidates)):
+            return selected
         worst = candidates[0]
         return next((it for it in candidates if it.severity is worst.severity and self._pin_on(it)), worst)
 
@@ -280,9 +285,9 @@ class ReportData:
         return None
 
     def label(self, source: PaneSource) -> str:
-        if source is not PaneSource.READBACK:
-            return source.name
-        return "Captured program's GPU" if self.scene.origin is Origin.CAPTURE else "Sender's GPU"
+        if self.scene.origin is Origin.CAPTURE:
+            return "Captured program's GPU" if source is PaneSource.READBACK else f"{source.name} replay"
+        return "Sender's GPU" if source is PaneSource.READBACK else source.name
 
     def side(self, source: PaneSource, compared_with: PaneSource) -> Side:
         """Return a source's side. The CPU uses the offset units and framebuffer of the GPU it is compared with."""

@@ -1,12 +1,9 @@
 """What a report says of a finding, in the order of reading. Each fact is in one field only."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from ...core.diagnose.analysis.libraries import library_of
 from ...core.diagnose.causes import RULES
 from ...core.diagnose.causes.rule import Family
-from ...core.diagnose.fixes.engines.for_desktop import DESKTOP_ENGINES
 from ...core.diagnose.formatting import count_pixels, list_surfaces
 from ...core.diagnose.headline import CAUSE_TITLES, first_sentence, headline, short_names, with_short_names
 from ...core.diagnose.wrong_pixel import Evidence, ProgramPicture
@@ -14,20 +11,13 @@ from ...core.results.finding_target import target_name
 from ...core.results.findings import Finding, Fix, Severity
 from ...core.results.watched import WatchedFinding
 from ...core.scene import Origin, Scene
+from ..workspace.fix_code import Code, code_in, own_engine
 from . import wording
 from .data import ReportData
 
 _MAX_SOURCE_LINES = 3
 _REPAIR = "To change the model itself instead, run `depthscope fix` on it."
 _NO_FIX = "No fix ", "Not every fix "
-_MODEL_ENGINE = "three.js"
-"""A model has no engine. This one's code finds a part by its name in the file, which OpenGL calls cannot."""
-_BUILT_ON_THREE = "react-three-fiber", "a-frame"
-
-
-class Code(NamedTuple):
-    engine: str
-    text: str
 
 
 @dataclass(frozen=True)
@@ -145,8 +135,8 @@ def _fix_text(report: ReportData, finding: Finding, fix: Fix, names: list[str]) 
             "Verified fix",
             _REPAIR if _can_be_repaired(finding, scene) and fix is finding.fixes[0] else "",
         )
-    engine = report.engine or _own_engine(scene)
-    code = _code_in(fix, engine)
+    engine = report.engine or own_engine(scene)
+    code = code_in(fix, engine)
     if not code and (report.engine or (engine and fix.code and scene.origin is Origin.CAPTURE)):
         standing = f"{standing} There is no {engine} code for it.".lstrip()
     if not (code or report.engine) and fix.code:
@@ -159,18 +149,3 @@ def _fix_text(report: ReportData, finding: Finding, fix: Fix, names: list[str]) 
 def _can_be_repaired(finding: Finding, scene: Scene) -> bool:
     is_coplanar = RULES[finding.cause].family is Family.COPLANAR
     return scene.origin is Origin.MODEL and is_coplanar and finding.severity is Severity.ERROR
-
-
-def _own_engine(scene: Scene) -> str:
-    """The engine or library that the scene's owner uses, or most likely does. Empty for plain OpenGL."""
-    if scene.origin is Origin.MODEL:
-        return _MODEL_ENGINE
-    # A desktop engine is known only by the name of its executable.
-    program = scene.title.lower() if scene.origin is Origin.CAPTURE else ""
-    by_name = (engine.name for engine in DESKTOP_ENGINES if program.startswith(engine.name.lower()))
-    return scene.engine or library_of(scene) or next(by_name, "")
-
-
-def _code_in(fix: Fix, engine: str) -> Code | None:
-    fitting = engine.lower(), *(_BUILT_ON_THREE if engine.lower() == "three.js" else ())
-    return next((Code(name, text) for name, text in fix.code if name.lower() in fitting), None)

@@ -19,6 +19,7 @@ from ...core.scene import Origin, Scene
 from ...core.scene.state import Rect
 from ..pictures import Legend, Row, Side, key_row_index, paint, palette, rows
 from ..pictures.legend import Pixels
+from ..workspace.pixel_verdict import with_gpu_owner
 from .data import PaneSource, ReportData
 from .wording import fix_description, shortened
 
@@ -173,6 +174,9 @@ def _still(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> R
         # A comparison's explanation speaks of "the CPU" and "the GPU", which would be wrong for two GPUs.
         if PaneSource.CPU in views and (comparison := report.comparison(*views)):
             differences = {(x, y): comparison.explain(x, y) for x, y in report.pins if comparison.classes[y, x]}
+        if PaneSource.READBACK in views:
+            owner = "program's" if report.scene.origin is Origin.CAPTURE else "sender's"
+            differences = {pin: with_gpu_owner(text, owner) for pin, text in differences.items()}
     histories = _histories(report, inspected, mark_differences=True)
     view, crop = report.view, _crop(report)
     is_chosen = view.mode is not ViewMode.SHADED or view.z_fighting_overlay or crop[2:] != report.scene.framebuffer.size

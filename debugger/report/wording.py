@@ -38,7 +38,9 @@ def shortened(name: str, limit: int) -> str:
 
 
 def title(report: ReportData) -> str:
-    return report.scene.title.strip() or "Depth report"
+    """The target that a program presents needs no name, which is often only the number of a texture."""
+    captured, text = report.document.captured, report.scene.title.strip()
+    return (text.removesuffix(f": {captured.name}") if captured and captured.is_presented else text) or "Depth report"
 
 
 def fix_description(fix: Fix) -> str:

@@ -12,6 +12,7 @@ from ..workspace.cards import tone_of
 from ..workspace.overlays import project_to_pixel
 from ..workspace.pane_transform import PaneTransform
 from .card_painting import tone_color
+from .short_names import shortened_to_fit
 
 _MAX_MARKERS = 30
 _MAX_NAMED_MARKERS = 5
@@ -44,9 +45,10 @@ def place_markers(workspace: Workspace, transform: PaneTransform) -> list[Findin
         pixel = diagnosis.is_here(finding) and finding.position and project_to_pixel(result.scene, finding.position)
         if not pixel or not pane.contains(point := QPointF(*transform.to_pane(*pixel))):
             continue
-        names = metrics.elidedText(
-            " ".join(", ".join(finding.names).split()), Qt.TextElideMode.ElideMiddle, _MAX_NAMES_WIDTH
+        short = shortened_to_fit(
+            list(finding.names), lambda names: metrics.horizontalAdvance(", ".join(names)) <= _MAX_NAMES_WIDTH
         )
+        names = metrics.elidedText(" ".join(", ".join(short).split()), Qt.TextElideMode.ElideMiddle, _MAX_NAMES_WIDTH)
         text = f"{number}  {names}" if len(placed) < _MAX_NAMED_MARKERS else str(number)
         box = QRectF(0, 0, metrics.horizontalAdvance(text) + 12, metrics.height() + 2)
         box.moveCenter(point - QPointF(0, _LABEL_OFFSET))

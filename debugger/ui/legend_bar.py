@@ -14,13 +14,16 @@ from ..pictures import Legend
 from ..workspace import Workspace
 from ..workspace.inspector import DIFFERENCE_CLASSES
 from . import theme
-from .short_names import short_names
+from .short_names import shortened_to_fit
 from .widgets import button, column, row, tooltip, with_accessible_name
 
 if TYPE_CHECKING:
     from .depth_bar import DepthBar
 
 _MAX_LABEL_WIDTH = 220
+_SWATCH_WIDTH = _GAP = 16
+_ROOMY_LABEL_WIDTH = 130
+"""Longer names lose the words that they share."""
 
 
 class ColorKey(QWidget):
@@ -29,19 +32,27 @@ class ColorKey(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.legend = Legend("")
-        self.labels: list[str] = []
-        """What is written for each entry. The tooltip has the whole labels."""
+        self._names: list[str] = []
+        """Those of the labels that name a draw call."""
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
     def show_legend(self, legend: Legend, draw_names: Container[str]) -> None:
         self.legend, labels = legend, [swatch.label for swatch in legend.entries]
-        names = [label for label in labels if label in draw_names]
-        short = dict(zip(names, short_names(names), strict=True))
-        self.labels = [short.get(label, label) for label in labels]
+        self._names = [label for label in labels if label in draw_names]
         text = "\n".join([legend.title, *labels])
         self.setToolTip(tooltip(text))
         self.setAccessibleName(text)
         self.update()
+
+    @property
+    def labels(self) -> list[str]:
+        """What is written for each entry. The tooltip has the whole labels."""
+
+        def fits(names: list[str]) -> bool:
+            return max(map(self.fontMetrics().horizontalAdvance, names), default=0) <= _ROOMY_LABEL_WIDTH
+
+        short = dict(zip(self._names, shortened_to_fit(self._names, fits), strict=True))
+        return [short.get(swatch.label, swatch.label) for swatch in self.legend.entries]
 
     def sizeHint(self) -> QSize:
         return QSize(0, self.fontMetrics().height() + 6)
@@ -54,19 +65,22 @@ class ColorKey(QWidget):
         ]
         with QPainter(self) as painter:
             for color, label in entries:
-                if left > self.width() - 50:
-                    break
+                if (
+                    color
+                    and left + _SWATCH_WIDTH + min(metrics.horizontalAdvance(label), _MAX_LABEL_WIDTH) > self.width()
+                ):
+                    break  # a stump of a name says nothing
                 if color:
                     painter.setPen(QColor(colors.quiet))
                     painter.setBrush(QColor(*color))
                     painter.drawRect(left, self.height() // 2 - 5, 10, 10)
-                    left += 16
+                    left += _SWATCH_WIDTH
                 max_width = min(_MAX_LABEL_WIDTH if color else self.width() * 2 // 3, self.width() - left)
                 elide = Qt.TextElideMode.ElideMiddle if color else Qt.TextElideMode.ElideRight
                 text = metrics.elidedText(" ".join(label.split()), elide, max_width)
                 painter.setPen(QColor(colors.text if color else colors.quiet))
                 painter.drawText(QRect(left, 0, max_width, self.height()), Qt.AlignmentFlag.AlignVCenter, text)
-                left += metrics.horizontalAdvance(text) + 16
+                left += metrics.horizontalAdvance(text) + _GAP
 
 
 class LegendBar(QWidget):

@@ -6,6 +6,7 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFrame, QLayout, QSizePolicy, QWidget
 
+from ...core.diagnose.formatting import capitalise
 from ..workspace import Workspace
 from .widgets import ElidedLabel, ReadOnlyText, column, flat_button, row
 
@@ -110,7 +111,9 @@ class Notices(QWidget):
 
     def list_warnings(self) -> None:
         warnings = self._workspace.scene.warnings
-        self._show_text_dialog("Warnings", "\n\n".join(warnings) or "This file opened with no warnings.")
+        self._show_text_dialog(
+            "Warnings", "\n\n".join(map(capitalise, warnings)) or "This file opened with no warnings."
+        )
 
     def _show_text_dialog(self, title: str, text: str) -> None:
         dialog = QDialog(self)
@@ -134,7 +137,7 @@ class Notices(QWidget):
             self._warnings = warnings
             prefix = f"⚠ {len(warnings):,} warnings. The first: " if len(warnings) > 1 else "⚠ "
             actions = (("Details", self.list_warnings), ("Dismiss", lambda: self.clear("warnings")))
-            self.post("warnings", prefix + warnings[0] if warnings else "", actions, caution=True)
+            self.post("warnings", prefix + capitalise(warnings[0]) if warnings else "", actions, caution=True)
 
     def _update_file_notices(self) -> None:
         storage = self._workspace.storage

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QStyle, QTabWidget, QWidget
 from ..workspace import Workspace
 from . import theme
 from .dock import Dock, DockTabs
+from .engine_choice import EngineChoice
 from .errors import ErrorDialogs
 from .recents import Recents
 from .status import StatusBar
@@ -31,7 +32,7 @@ _MENUS: dict[Menu, str] = {
     "help": "&Help",
 }
 # The default sizes of the docks. They are measured in text, so that they scale with the font.
-_SIDE_WIDTH_EMS = 29.5
+_SIDE_WIDTH_EMS = 30
 _BOTTOM_HEIGHT_LINES = 14
 """Enough for the Inspector's tabs, three fragments and their sentence."""
 _BOTTOM_SHARE = 0.26
@@ -50,6 +51,7 @@ class Shell(QMainWindow):
         self.settings = QSettings(str(settings_folder / "window.ini"), QSettings.Format.IniFormat, self)
         self.recents = Recents(self.settings)
         self.workspace = Workspace(self._jobs_ready.emit)
+        self.engine = EngineChoice(self.workspace, self.settings)
         self.docks: dict[str, Dock] = {}
         self.menus: dict[Menu, QMenu] = {name: self.menuBar().addMenu(title) for name, title in _MENUS.items()}
         self.menu_anchors: dict[Menu, QAction] = {}

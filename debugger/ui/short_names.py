@@ -1,40 +1,56 @@
 """Shortens names that are shown side by side, so that what is left is what tells them apart."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from itertools import groupby
 
-_SEPARATOR = re.compile(r"[\s/\\_:|]+")
-_TRAILING_BRACKETS = re.compile(r"(?<=\S) \([^()]*\)$")
-_WORD = re.compile(r"[^\W\d_]{2}")
-_MAX_SHARED_LETTERS = 14
-"""Where only a number differs, this much is kept of the word before it. It is the length of "glDrawElements"."""
+from ...core.diagnose.headline import short_names
 
-
-def short_names(names: Sequence[str]) -> list[str]:
-    """Drop the leading words that several names share, and a closing remark in brackets, such as a line of source.
-
-    Each name keeps a word, and names that differ still differ.
-    """
-    prefixes = [[name[: gap.end()] for gap in _SEPARATOR.finditer(name)] for name in names]
-    users = Counter(prefix for own in dict(zip(names, prefixes, strict=True)).values() for prefix in own)
-    shared = [[prefix for prefix in own if users[prefix] > 1] for own in prefixes]
-    unprefixed = _where_distinct(list(map(_without_prefix, names, shared)), names)
-    return _where_distinct([_TRAILING_BRACKETS.sub("", name) for name in unprefixed], unprefixed)
+_WORD = re.compile(r"#?[^\W_]+")
+_LETTERS = re.compile(r"[^\W\d_]{2}")
 
 
-def _without_prefix(name: str, shared: Sequence[str]) -> str:
-    """`shared` are the beginnings of the name that others have too, the longest last."""
-    body = _TRAILING_BRACKETS.sub("", name)
-    start = max((len(prefix) for prefix in shared if _WORD.search(body, len(prefix))), default=0)
-    end = len(shared[-1]) if shared else 0
-    kept = name[start:end]
-    if len(kept) > _MAX_SHARED_LETTERS + 2:
-        kept = f"{kept[:_MAX_SHARED_LETTERS]}…{kept[-1]}"
-    return f"{'…' if start else ''}{kept}{name[end:]}"
+def shortened_to_fit(names: list[str], fits: Callable[[list[str]], bool]) -> list[str]:
+    """Return the names as the findings give them. If those do not fit, return the words in which they differ."""
+    short = list(map(short_names(names).__getitem__, names))
+    if fits(short):
+        return short
+    short = _where_distinct(_abbreviate(short), short)
+    if fits(short):
+        return short
+    # What is left of two names may again begin alike. A name is not cut down to a number for that.
+    again = [new if _LETTERS.search(new) else old for new, old in zip(_abbreviate(short), short, strict=True)]
+    return _where_distinct(again, short)
 
 
-def _where_distinct(short: Sequence[str], long: Sequence[str]) -> list[str]:
+def _where_distinct(short: list[str], long: list[str]) -> list[str]:
     """Return each short name, or the long one where the short one would stand for several."""
     meanings = Counter(name for name, _ in set(zip(short, long, strict=True)))
     return [name if meanings[name] == 1 else whole for name, whole in zip(short, long, strict=True)]
+
+
+def _abbreviate(names: list[str]) -> list[str]:
+    """Among names that begin with the same word, replace each run of words that they all have with an ellipsis."""
+    families: dict[str, list[tuple[str, list[re.Match[str]]]]] = defaultdict(list)
+    for name in dict.fromkeys(names):
+        if words := list(_WORD.finditer(name)):
+            families[words[0][0]].append((name, words))
+    abbreviated = {}
+    for family in (family for family in families.values() if len(family) > 1):
+        # Counted from either end, so that a word is shared even if the names differ in length.
+        places = [[{(at, word[0]), (at - len(words), word[0])} for at, word in enumerate(words)] for _, words in family]
+        shared = set.intersection(*(set().union(*own) for own in places))
+        for (name, words), own in zip(family, places, strict=True):
+            are_shared = [bool(place & shared) for place in own]
+            if not all(are_shared):
+                abbreviated[name] = _without_shared(name, words, are_shared)
+    return [abbreviated.get(name, name) for name in names]
+
+
+def _without_shared(name: str, words: list[re.Match[str]], are_shared: list[bool]) -> str:
+    parts = []
+    for is_shared, pairs in groupby(zip(words, are_shared, strict=True), key=lambda pair: pair[1]):
+        run = [word for word, _ in pairs]
+        parts.append("…" if is_shared else name[run[0].start() : run[-1].end()])
+    return "".join(parts) + "…" * (name.endswith("…") and not are_shared[-1])

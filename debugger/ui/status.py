@@ -1,5 +1,6 @@
 """The status bar: messages, the progress of jobs, how well a replay matches, and the counts of differing pixels."""
 
+import re
 import time
 
 from PySide6.QtCore import QTimer
@@ -7,13 +8,14 @@ from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from ...core.runtime.progress import Compilation
 from ...core.scene import Origin
-from ..workspace import Workspace
+from ..workspace import PaneSource, Workspace
 from ..workspace.jobs import Job
 from .widgets import ElidedLabel, flat_button, plain_label
 
 _PROGRESS_DELAY_SECONDS = 0.2
 """A job's progress appears only after this long, so that quick jobs do not make the bar flicker."""
 _MESSAGE_SECONDS = 6.0
+_COUNTS = re.compile(r" \(differences at edges[^()]*\)")
 
 
 def _progress_text(job: Job) -> str:
@@ -94,6 +96,8 @@ class StatusBar(QStatusBar):
             unchecked = "The program's depth buffer was not captured, so the replay could not be checked against it."
             return unchecked if workspace.scene.origin is Origin.CAPTURE else ""
         text = viewer.replay_summary or "Comparing the replay with the recorded depth buffer…"
+        if viewer.readback_applies and PaneSource.READBACK in viewer.panes:
+            return _COUNTS.sub("", text)  # they stand at the right end of the bar
         return text if viewer.readback_applies else f"Before your changes to the scene or view: {text}"
 
     def _show_counts(self) -> None:

@@ -34,7 +34,6 @@ class ViewerPane(QWidget):
         self.source_selector.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.source_selector.activated.connect(lambda index: workspace.viewer.set_pane(number, list(PaneSource)[index]))
         self.title = ElidedLabel(quiet=True)
-        self._renderer = self._caption = ""
         self.canvas = Canvas(workspace, gestures, ("Left picture", "Right picture")[number])
         self.message = plain_label(wrap=True)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -47,11 +46,6 @@ class ViewerPane(QWidget):
         for signal in (workspace.viewer.changed, workspace.backends.changed):
             signal.connect(self._refresh)
         self._refresh()
-
-    def set_caption(self, caption: str) -> None:
-        """Say what the picture is, where that is not what one would expect. It comes before the renderer's name."""
-        self._caption = caption
-        self.title.set_text("  ·  ".join(filter(None, (caption, self._renderer))))
 
     def _refresh(self) -> None:
         workspace, viewer, backends = self._workspace, self._workspace.viewer, self._workspace.backends
@@ -69,10 +63,11 @@ class ViewerPane(QWidget):
         driver = result and result.drivers.get(source)
         is_replay = source is not PaneSource.READBACK and workspace.scene.origin is Origin.CAPTURE
         if source is PaneSource.CPU:
-            self._renderer = "replay of the capture" if is_replay else "reference rasteriser"
+            renderer = "replay of the capture" if is_replay else "reference rasteriser"
         else:
-            self._renderer = f"{'replay on ' if is_replay else ''}{driver.renderer}" if driver else ""
-        self.set_caption(workspace.passes.readback_caption if source is PaneSource.READBACK else "")
+            renderer = f"{'replay on ' if is_replay else ''}{driver.renderer}" if driver else ""
+        caption = workspace.passes.readback_caption if source is PaneSource.READBACK else ""
+        self.title.set_text("  ·  ".join(filter(None, (caption, renderer))))
 
         picture = viewer.pictures.get(source)
         self.canvas.show_picture(picture, result and result.sides.get(source))

@@ -17,7 +17,7 @@ from ...core.runtime.progress import Cancelled, Progress, silent
 from ...core.scene import Scene
 from ...core.scene.camera import Camera
 from ...core.scene.matrices import vec3
-from .document_check import DocumentCheck, Edits, SoFar, key_of, with_scene
+from .document_check import DocumentCheck, Edits, NeedsFixes, SoFar, key_of, with_scene
 from .document_model import DocumentModel
 from .navigation import with_pose_of
 from .signals import Signal
@@ -31,6 +31,7 @@ _DEBOUNCE_SECONDS = 0.35
 _READERS_UNEXAMINED = "The shaders that sample this depth are examined only in the frame as it was captured."
 _MIN_ZOOM_PIXELS = 48
 """The smallest extent of the zoom on a finding, so that a finding of a few pixels is shown with its surroundings."""
+_LEAST_ZOOM = 2
 
 
 class Diagnosis:
@@ -117,6 +118,12 @@ class Diagnosis:
     def highlight(self) -> NDArray[np.int32] | None:
         """The selected finding's pixels. None during a preview, since a fix may change other pixels too."""
         return self.selected.where if self.selected and not self.preview_fix else None
+
+    @property
+    def is_zoomed_to_selection(self) -> bool:
+        """Whether the view is still the one that selecting the finding chose."""
+        model, finding = self._model, self.selected
+        return finding is not None and model.view.region == _zoom_region(finding, model.scene.framebuffer.size)
 
     @property
     def user_camera(self) -> Camera | None:
@@ -331,13 +338,14 @@ class Diagnosis:
                     if not (next_scene and next_scene.steps is scene.steps and model.jobs.busy(_JOB)):
                         raise
 
-            def check_target(target: Document, so_far: SoFar) -> list[Finding]:
+            def check_target(target: Document, so_far: SoFar, needs_fixes: NeedsFixes) -> list[Finding]:
                 return check(
                     target.scene,
                     gpu=gpu,
                     progress=progress,
                     live_results=target.live_results,
                     limits=target.fix_limits(),
+                    needs_fixes=needs_fixes,
                     so_far=so_far,
                     search_cache=self._search_cache,
                 )
@@ -430,7 +438,8 @@ def _zoom_region(finding: Finding, size: tuple[int, int]) -> tuple[float, float,
     high = np.array([np.max(xs, initial=finding.pixel[0]), np.max(ys, initial=finding.pixel[1])]) + 1
     margin = 3 if finding.camera else 1.3  # an unfamiliar viewpoint needs more context
     extent = np.multiply(size, (np.maximum((high - low) * margin, _MIN_ZOOM_PIXELS) / size).max())
-    if (extent >= size).any():
+    # A finding's own camera already frames it, and a slight zoom would only make the picture jagged.
+    if (extent * (_LEAST_ZOOM if finding.camera else 1) >= size).any():
         return None
     x, y, width, height = np.concatenate([np.clip((low + high - extent) / 2, 0, size - extent), extent]).tolist()
     return x, y, width, height

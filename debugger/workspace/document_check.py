@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ...core.results.document import Document, FixLimits
 from ...core.results.finding_target import target_name, target_of
-from ...core.results.findings import Finding
+from ...core.results.findings import Finding, Severity
 from ...core.results.live import LiveResults
 from ...core.results.watched import WatchedFinding
 from ...core.runtime.progress import Progress
@@ -17,7 +18,8 @@ from ...core.scene import Scene
 Edits = Mapping[int, Scene]
 """The scene of each target that was edited, by its `key_of`."""
 SoFar = Callable[[list[Finding]], object]
-CheckTarget = Callable[[Document, SoFar], list[Finding]]
+NeedsFixes = Callable[[Finding], bool] | None
+CheckTarget = Callable[[Document, SoFar, NeedsFixes], list[Finding]]
 """Checks the scene of one target, and reports the findings as they improve."""
 
 
@@ -83,26 +85,29 @@ class DocumentCheck:
         # Which frame of a run shows a finding best is known only at the end. So a run has stages only at first.
         staged = () if document.watched and earlier else document.presented_targets
 
-        def check_target(target: Document, edits: Edits) -> list[Finding]:
+        def check_target(frame: Document, target: Document, edits: Edits) -> list[Finding]:
             current = with_scene(target, edits.get(key_of(target), target.scene))
             key, name = (key_of(target), key_of(target) in edits), target_name(document, target)
 
-            def report(partial: list[Finding]) -> None:
+            def report(first: list[Finding]) -> None:
                 nonlocal listed
-                if partial and key_of(target) in map(key_of, staged):
-                    found = [*(it for it in listed if it.target != name), *(replace(it, target=name) for it in partial)]
+                if first and key_of(target) in map(key_of, staged):
+                    found = [*(it for it in listed if it.target != name), *(replace(it, target=name) for it in first)]
                     so_far(listed := _in_order(document, found))
 
             result, given = self._results.get(key), (current.live_results, target.fix_limits())
             if not (result and result.scene is current.scene and (result.live_results, result.limits) == given):
-                result = self._results[key] = _Result(current.scene, *given, check(current, report))
+                needs_fixes = (
+                    None if target in frame.presented_targets else partial(_is_listed_offscreen, frame, current)
+                )
+                result = self._results[key] = _Result(current.scene, *given, check(current, report, needs_fixes))
             return result.findings
 
         def check_frame(frame: Document, edits: Edits) -> list[Finding]:
             prepared = [_prepared(frame, target, edits) for target in (frame, *frame.targets)]
             originals = dict(zip(prepared[1:], frame.targets, strict=True))
             main = replace(prepared[0], targets=tuple(prepared[1:]))
-            return findings_of_targets(main, lambda target: check_target(originals.get(target, frame), edits))
+            return findings_of_targets(main, lambda target: check_target(frame, originals.get(target, frame), edits))
 
         if not document.watched:
             found = check_frame(document, edits)
@@ -140,6 +145,14 @@ class DocumentCheck:
             elif all(it.rank > finding.rank for it in related):
                 places[watched_finding(finding, single_track(finding, moment.time, index), moment)] = len(watched)
         return sorted(places, key=lambda finding: (finding.rank, places[finding]))
+
+
+def _is_listed_offscreen(frame: Document, target: Document, finding: Finding) -> bool:
+    """The other findings of an off-screen target are dropped, so a search for their fixes would be wasted."""
+    from ...core.diagnose.causes import RULES
+
+    is_error = finding.severity is Severity.ERROR
+    return is_error and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, frame.scene)
 
 
 def _prepared(frame: Document, target: Document, edits: Edits) -> Document:

@@ -272,11 +272,11 @@ class DocumentModel:
 def _first_viewing(target: Document) -> _Viewing:
     width, height = target.scene.framebuffer.size
     pins = target.pins or ((width // 2, height // 2),)
-    view = View(ViewMode.DEPTH) if target.view == View() and _is_depth_only(target) else target.view
+    view = View(ViewMode.DEPTH) if target.view == View() and is_depth_only(target) else target.view
     return _Viewing(view, pins, pins[0], not target.pins)
 
 
-def _is_depth_only(target: Document) -> bool:
+def is_depth_only(target: Document) -> bool:
     """Whether a captured target has draws but no colours to show, as a shadow map has."""
     scene = target.scene
     if scene.origin is not Origin.CAPTURE or not scene.framebuffer.depth.bits:

@@ -4,7 +4,7 @@ from ...core.diagnose.formatting import counted, join_words
 from ...core.results.document import ViewMode
 from ...core.scene.passes import DepthLoad, RenderPass
 from ..pictures.legend import Pixels
-from .document_model import DocumentModel
+from .document_model import DocumentModel, is_depth_only
 from .signals import Signal
 from .storage import Storage
 
@@ -75,6 +75,8 @@ class PassesModel:
     def summaries(self, number: int) -> list[str]:
         """Return ways to say in one line what a pass reads, the longest first. Failing that, what it draws."""
         sources, draws = self.sources_of(number), self.all[number].draws
+        if not sources and draws and is_depth_only(self._model.all_targets[self._model.layout.target_numbers[number]]):
+            return [f"{counted(draws, 'draw')}, depth only", "depth only"]
         if not sources:
             return [counted(draws, "draw") if draws else "only clears"]
         by_buffers: dict[str, list[str]] = {}

@@ -35,10 +35,15 @@ def verdict_text(inspection: PixelInspection) -> str:
     return with_short_names("\n".join(filter(None, (*lines, _comparison(inspection)))), names)
 
 
+def with_gpu_owner(explanation: str, owner: str) -> str:
+    """Write "the program's GPU" for "the GPU", where that would be taken for this machine's."""
+    return _THE_GPU.sub(lambda it: f"{it[1]}he {owner} GPU" if it[1] else it[0], explanation)
+
+
 def _comparison(inspection: PixelInspection) -> str:
     difference, explanation, panes = inspection.difference, inspection.explanation, inspection.result.panes
     if PaneSource.CPU in panes and PaneSource.READBACK in panes:
-        explanation = _THE_GPU.sub(lambda it: f"{it[1]}he {_owner(inspection)} GPU" if it[1] else it[0], explanation)
+        explanation = with_gpu_owner(explanation, _owner(inspection))
     has_marks = _has_marked_rows(inspection)
     if inspection.program_depth:
         own = f"The program's own GPU stored {inspection.program_depth}"

@@ -20,11 +20,18 @@ from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
 from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from depthscope.debugger.ui.tools.watch_bar import WatchBar
 from depthscope.debugger.ui.tools.watch_dialog import WatchDialog
-from support.window import action, panel, point_of, press, settle, until
+from support.window import action, panel, point_of, press, until
 
 LARGE, SMALL = (1920, 1050), (1366, 768)
 _PATIENCE_SECONDS = 900
 """A real program may take this long on a software driver."""
+
+
+def click_row(rows, number):
+    """Click the top of a list's row, since an open card has buttons below it."""
+    box = rows.visualItemRect(rows.item(number))
+    box.setHeight(min(box.height(), 2 * rows.fontMetrics().height()))
+    QTest.mouseClick(rows.viewport(), Qt.MouseButton.LeftButton, pos=box.center())
 
 
 def given(variable):
@@ -54,7 +61,9 @@ class Journey:
             for theme in "Dark", "Light":
                 action(window, theme).trigger()
                 self.wait(findings=self.workspace.scene.origin is Origin.MODEL)
-                (dialog or window).grab().save(f"{self._shots}/{self.name}-{self._screens}-{screen}-{theme}-{size[0]}.png")
+                (dialog or window).grab().save(
+                    f"{self._shots}/{self.name}-{self._screens}-{screen}-{theme}-{size[0]}.png"
+                )
         self.wait()
         height = window.viewer_widget.panes[0].canvas.height()
         print(f"{self.name}, {screen}: the pictures are {height} pixels high")
@@ -66,11 +75,9 @@ class Journey:
         self.wait()
 
     def click_row(self, rows, number):
-        """Click the first line of a row, since an open card has buttons below it."""
         rows.scrollToItem(rows.item(number))
-        box = rows.visualItemRect(rows.item(number))
-        box.setHeight(min(box.height(), 2 * rows.fontMetrics().height()))
-        self.click(rows.viewport(), box.center())
+        click_row(rows, number)
+        self.wait()
 
     def choose_file(self, parent, path):
         dialog = next(it for it in parent.findChildren(QFileDialog) if it.isVisible())
@@ -93,10 +100,11 @@ class Journey:
         until(lambda: not self.workspace.jobs.busy("capture"), _PATIENCE_SECONDS)
         assert self.workspace.scene.origin is Origin.CAPTURE, dialog.status.text()
         action(self.window, "End captured program").trigger()
+        assert self.window.status.text.text().startswith("Ended ")
         self._keep_bundle()
 
-    def watch(self, command):
-        """Watch until an error shows, save a frame, and stop once the error has passed or has lasted a while."""
+    def watch(self, command, seconds):
+        """Watch until an error shows, save a frame, and stop once the run has lasted `seconds`."""
         if str(command[0]).endswith(".depthscope"):
             return self.open(command[0])
         dialog = self._fill_in("Watch", WatchDialog, command)
@@ -108,6 +116,7 @@ class Journey:
         self.click(bar.save_button)
         until(lambda: any("you saved" in it.moment.reason for it in kept.frames), _PATIENCE_SECONDS)
         self.look("watching")
+        until(lambda: kept.run.seconds >= seconds, _PATIENCE_SECONDS)
         self.click(bar.stop_button)
         until(lambda: not bar.isVisible(), _PATIENCE_SECONDS)
         self._keep_bundle()
@@ -147,14 +156,18 @@ class Journey:
         self.click(panel(self.window, "findings").findings.open_cards[0].close_button)
         return explanation
 
-    def find_the_draw(self):
-        """Click the pinned pixel with the draw calls in front."""
-        press(self.window, "Ctrl+2")
+    def click_pin(self):
         canvas = self.window.viewer_widget.panes[0].canvas
         self.click(canvas.viewport(), point_of(canvas, self.workspace.pin))
+
+    def find_the_draw(self):
+        """Click the pinned pixel with the draw calls in front, and return to the finding."""
+        press(self.window, "Ctrl+2")
+        self.click_pin()
         assert self.workspace.view.step is not None
         self.look("draw-calls")
-        press(self.window, "Ctrl+1")
+        press(self.window, "Esc", "Ctrl+1")
+        self.click_row(panel(self.window, "findings").findings, 0)
 
     def preview_fix(self):
         finding = self.workspace.diagnosis.selected
@@ -204,10 +217,11 @@ class Journey:
                 shutil.copy(self.folder / name, f"{self._shots}/{self.name}-{name}")
         dialog.hide()
         page = (self.folder / "report.html").read_text(encoding="utf-8")
-        assert "It flickers" in page
+        assert ">It flickers</blockquote>" in page
         assert page.index(CAUSE_TITLES[finding.cause]) < page.index("<h2>Evidence")
         assert "ixel ({}, {})".format(*self.workspace.pin) in page.partition("<h2>Evidence")[0]
         assert (self.workspace.scene.origin is Origin.CAPTURE) == ("<b>Captured program's GPU</b>" in page)
+        assert ("<b>GPU replay</b>" in page) == (self.workspace.scene.origin is Origin.CAPTURE)
         return page
 
     def investigate(self):

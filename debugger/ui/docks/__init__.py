@@ -15,7 +15,10 @@ from .notes import NotesPanel, announce_notes
 
 def add_docks(window: Shell, notices: Notices) -> None:
     workspace, show_message, add_dock = window.workspace, window.status.show_message, window.add_dock
-    add_dock("findings", "&Findings", lambda: FindingsPanel(workspace, show_message), "top", "Ctrl+1", shown=True)
+    engine = window.engine
+    add_dock(
+        "findings", "&Findings", lambda: FindingsPanel(workspace, engine, show_message), "top", "Ctrl+1", shown=True
+    )
     steps = add_dock("steps", "&Draw calls", lambda: DrawCallsPanel(workspace), "top", "Ctrl+2", shown=True)
     state = add_dock("state", "S&tate", lambda: StateEditor(workspace), "side", "Ctrl+3")
     companion = CompanionDock(window, state, steps)

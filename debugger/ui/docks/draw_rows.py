@@ -139,7 +139,10 @@ class DrawCallModel(QAbstractItemModel):
         if explainer := self._explainer(node):
             counts = explainer.statistics
             is_unseen = bool(counts.covered[number] and not counts.shown[number] and step.state.color_mask)
-            return text._replace(visibility=explainer.short_label(number), is_unseen=is_unseen)
+            label = explainer.short_label(number)
+            if counts.covered[number] and not step.state.color_mask:
+                label = "depth only" if step.state.test and step.state.mask else "no colour"
+            return text._replace(visibility=label, is_unseen=is_unseen)
         return text
 
     def reads_depth(self, node: Node) -> bool:

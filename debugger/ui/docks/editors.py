@@ -7,6 +7,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QComboBox
 
+from ....core.diagnose.headline import short_names
 from ....core.errors import InputError
 from ....core.files.scene_values import STATE
 from ....core.limits import MAX_CLIP_PLANES
@@ -172,7 +173,8 @@ class StateEditor(FieldForm):
         self.scope.clear()
         self.scope.addItem("All draw calls")
         if self._last_selected_step is not None:
-            self.scope.addItem(f"Draw call {self._last_selected_step}: {scene.steps[self._last_selected_step].name}")
+            name = scene.steps[self._last_selected_step].name
+            self.scope.addItem(f"Draw call {self._last_selected_step}: {short_names([name])[name]}")
         self.scope.setCurrentIndex(int(number is not None))
         states = {step.state for step in scene.steps} if number is None else ()
         keys = [

@@ -15,6 +15,7 @@ from ...workspace import Workspace
 from ...workspace.cards import Card, Tone
 from .. import theme
 from ..card_painting import tone_color
+from ..engine_choice import EngineChoice
 from ..widgets import button, column, copy_text, flat_button, menu_text, mono_font, plain_label, row
 from ..wrapped_text import WrappedText
 
@@ -22,13 +23,8 @@ PROVEN_MARKS = {True: "✓ Proven in the program", False: "✗ Fails in the prog
 _MAX_CODE_LINES, _LINE_LENGTH = 12, 44
 """Code is folded after this many lines on the screen, where a line has room for about that many characters."""
 _COMMENT = re.compile(r"\s*(//|# |-- |<!--)")
+_SPACE_IN_TUPLE = re.compile(r"(?<=\d,) (?=-?\d)")
 _HANGING_INDENT = 12
-
-
-class EngineChoice:
-    """The engine whose code the cards show. A fix lists a captured program's own first, so that is the default."""
-
-    name = ""
 
 
 class _Comments(QSyntaxHighlighter):
@@ -107,7 +103,8 @@ class FixView(QWidget):
         self._card, self.fix = card, fix
         self.heading.setText(heading)
         self.mark.set_proven(fix.proven)
-        self.action.set_text(with_short_names(fix.summary, finding.names if finding else ()).rstrip(".") + ".")
+        action = with_short_names(fix.summary, finding.names if finding else ()).rstrip(".")
+        self.action.set_text(_SPACE_IN_TUPLE.sub("\N{NO-BREAK SPACE}", action) + ".")
         self.preview.setChecked(diagnosis.preview_fix is fix)
         scene = diagnosis.checked_target(finding).scene if finding and card.is_listed else self._workspace.scene
         is_other_of_previewed = card.is_listed and diagnosis.preview_fix in card.fixes
@@ -122,8 +119,12 @@ class FixView(QWidget):
             self._diagnosis.preview(self.fix, self._card.finding if self._card.is_listed else None)
 
     def _shown_code(self) -> tuple[str, str]:
-        code = self.fix.code if self.fix else ()
-        return next((it for it in code if it[0] == self._engine.name), code[0] if code else ("", ""))
+        """That of the chosen engine, or else of the scene's own, as in a report."""
+        from ...workspace.fix_code import code_in, own_engine
+
+        if not (self.fix and self.fix.code):
+            return "", ""
+        return code_in(self.fix, self._engine.name) or code_in(self.fix, own_engine(self.fix.scene)) or self.fix.code[0]
 
     def _show_code(self) -> None:
         engine, code = self._shown_code()
@@ -143,7 +144,7 @@ class FixView(QWidget):
         self.resized.emit()
 
     def _choose_engine(self, name: str) -> None:
-        self._engine.name = name
+        self._engine.choose(name)
         self._show_code()
 
     def _copy_code(self) -> None:

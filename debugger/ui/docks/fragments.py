@@ -1,8 +1,6 @@
 """One side of the Inspector: a table with a row for each fragment, and an explanation of the selected row."""
 
-import re
-from collections import defaultdict
-from itertools import compress, groupby
+from itertools import compress
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
@@ -16,19 +14,19 @@ from ...pictures.text import depth_text, exact_text
 from ...workspace import PaneSource
 from ...workspace.inspector import PixelInspection
 from .. import theme
+from ..short_names import shortened_to_fit
 from ..widgets import RowTable, column, copy_text, mono_font, tooltip
 from ..wrapped_text import WrappedText
 
 Index = QModelIndex | QPersistentModelIndex
 HEADINGS = (*COLUMNS, "exact")
 _NUMERIC_COLUMNS = {HEADINGS.index(name) for name in ("primitive", "incoming", "stored", "exact")}
-_RESULT_COLUMN, _STENCIL_COLUMN = HEADINGS.index("result"), HEADINGS.index("stencil")
+_FUNC_COLUMN, _RESULT_COLUMN, _STENCIL_COLUMN = map(HEADINGS.index, ("func", "result", "stencil"))
 _SHORT_HEADINGS = {"step": "draw call", "primitive": "prim"}
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
 _CELL_PADDING = 8
 _MIN_NAME_WIDTH = 96
-_WORD = re.compile(r"#?[^\W_]+")
 
 
 def _alignment(section: int) -> Qt.AlignmentFlag:
@@ -37,32 +35,6 @@ def _alignment(section: int) -> Qt.AlignmentFlag:
     else:
         horizontal = Qt.AlignmentFlag.AlignRight if section in _NUMERIC_COLUMNS else Qt.AlignmentFlag.AlignHCenter
     return horizontal | Qt.AlignmentFlag.AlignVCenter
-
-
-def _abbreviate_names(names: list[str]) -> list[str]:
-    """Among names that begin with the same word, replace each run of words that they all have with an ellipsis."""
-    families: dict[str, list[tuple[str, list[re.Match[str]]]]] = defaultdict(list)
-    for name in dict.fromkeys(names):
-        if words := list(_WORD.finditer(name)):
-            families[words[0][0]].append((name, words))
-    abbreviated = {}
-    for family in (family for family in families.values() if len(family) > 1):
-        # Counted from either end, so that a word is shared even if the names differ in length.
-        places = [[{(at, word[0]), (at - len(words), word[0])} for at, word in enumerate(words)] for _, words in family]
-        shared = set.intersection(*(set().union(*own) for own in places))
-        for (name, words), own in zip(family, places, strict=True):
-            are_shared = [bool(place & shared) for place in own]
-            if not all(are_shared):
-                abbreviated[name] = _without_shared(name, words, are_shared)
-    return [abbreviated.get(name, name) for name in names]
-
-
-def _without_shared(name: str, words: list[re.Match[str]], are_shared: list[bool]) -> str:
-    parts = []
-    for is_shared, pairs in groupby(zip(words, are_shared, strict=True), key=lambda pair: pair[1]):
-        run = [word for word, _ in pairs]
-        parts.append("…" if is_shared else name[run[0].start() : run[-1].end()])
-    return "".join(parts) + "…" * (name.endswith("…") and not are_shared[-1])
 
 
 class FragmentModel(QAbstractTableModel):
@@ -94,16 +66,14 @@ class FragmentModel(QAbstractTableModel):
         self.endResetModel()
 
     def fit_labels(self, metrics: QFontMetrics, width: int) -> None:
-        """Shorten the names until they fit: first to their short forms, then to the words in which they differ."""
-        whole = [row.fragment.name for row in self.rows]
-        short = [self.short_names[name] for name in whole]
-        abbreviated = _abbreviate_names(short)
-        # What is left of two names may again begin alike.
-        for names in (whole, short, abbreviated, _abbreviate_names(abbreviated)):
+        def labels(names: list[str]) -> list[str]:
             pairs = zip(self.rows, names, strict=True)
-            self.labels = [f"{'≠ ' * row.differs}{row.fragment.step} {name}" for row, name in pairs]
-            if metrics.horizontalAdvance(max(self.labels, key=len, default="")) <= width:
-                break
+            return [f"{'≠ ' * row.differs}{row.fragment.step} {name}" for row, name in pairs]
+
+        def fits(names: list[str]) -> bool:
+            return metrics.horizontalAdvance(max(labels(names), key=len, default="")) <= width
+
+        self.labels = labels(shortened_to_fit([row.fragment.name for row in self.rows], fits))
 
     def rowCount(self, parent: Index = _ROOT) -> int:
         return 0 if parent.isValid() else len(self.rows)
@@ -180,6 +150,11 @@ class FragmentTable(RowTable):
         self.setColumnHidden(_STENCIL_COLUMN, is_hidden)
         if is_hidden:
             del widths[_STENCIL_COLUMN]
+        # So does the function, if all rows have the one that the sentence names. Float codes need its room.
+        is_narrow = sum(widths.values()) + _MIN_NAME_WIDTH > self.viewport().width()
+        self.setColumnHidden(_FUNC_COLUMN, is_narrow and len({(it.test, it.func) for it in fragments}) == 1)
+        if self.isColumnHidden(_FUNC_COLUMN):
+            del widths[_FUNC_COLUMN]
         for section, width in widths.items():
             self.setColumnWidth(section, width)
         used = sum(widths.values())

@@ -106,7 +106,8 @@ class InspectorPanel(QWidget):
         self.sides = SideInspector("Left"), SideInspector("Right")
         self.verdict = WrappedText("Verdict on the pixel", margin=1)
         body = QWidget()
-        body.setLayout(column(row(*self.sides, spacing=PANE_GAP), self.verdict, None, spacing=0))
+        body.setLayout(layout := column(row(*self.sides, spacing=PANE_GAP), self.verdict, spacing=0))
+        layout.addStretch(1)
         self._area = QScrollArea(widgetResizable=True)
         """It scrolls only if the sentences do not fit under two rows."""
         self._area.setFrameShape(QFrame.Shape.NoFrame)

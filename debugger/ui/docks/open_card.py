@@ -14,9 +14,10 @@ from ...workspace import Workspace
 from ...workspace.cards import Card, fix_evidence
 from .. import theme
 from ..card_painting import GAP, PADDING, STALE_OPACITY, STRIPE, paint_crop, paint_title
+from ..engine_choice import EngineChoice
 from ..widgets import button, column, flat_button, menu_text, row
 from ..wrapped_text import WrappedText
-from .fix_view import PROVEN_MARKS, EngineChoice, FixView
+from .fix_view import PROVEN_MARKS, FixView
 
 _CROP_LINES = 7.5
 _PRIMARY_BUTTON = """

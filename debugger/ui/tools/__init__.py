@@ -70,7 +70,7 @@ class Tools:
         self.recent_captures = self._add_recent_menu("Capture rece&nt", watch=False)
         self.watch_action = add_action("file", "&Watch…", self.watch, "Ctrl+Shift+W")
         self.recent_watches = self._add_recent_menu("Watc&h recent", watch=True)
-        add_action("file", "End captured progra&m", workspace.live_patch.end)
+        add_action("file", "End captured progra&m", self._end_program)
         add_action("file", "Capture URL from clipboar&d", self._capture_clipboard_url, "Ctrl+V")
         self.export_action = add_action("file", "&Export…", lambda: self._export_dialog.present(), "Ctrl+E")
         add_action("file", "&Copy report picture", lambda: self._export_dialog.copy_picture(), "Ctrl+Shift+C")
@@ -91,6 +91,12 @@ class Tools:
         repair = window.add_dock("repair", "R&epair", self._create_repair_panel, "top")
         repair.visibilityChanged.connect(window.workspace.repair.set_shown)
         window.workspace.repair.requested.connect(repair.activate)
+
+    def _end_program(self) -> None:
+        program = self._window.workspace.live_patch.program
+        self._window.workspace.live_patch.end()
+        verb = "Detached from" if program and program.request.pid else "Ended"
+        self._window.status.show_message(f"{verb} {program.request.name}." if program else "No program is running.")
 
     def _capture_clipboard_url(self) -> None:
         if not self.capture_if_page(QGuiApplication.clipboard().text().strip()):

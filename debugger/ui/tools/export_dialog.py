@@ -58,6 +58,8 @@ class ExportDialog(QDialog):
         self._window, self._workspace = window, window.workspace
         self._previous_report: ReportData | None = None
         self._viewer_settings: object = None
+        self._card_engine = ""
+        """The engine that was last taken over from the cards."""
 
         self.formats = QButtonGroup(self)
         for number, (text, _) in enumerate(_FORMATS.values()):
@@ -115,6 +117,9 @@ class ExportDialog(QDialog):
     def present(self) -> None:
         if not self.isVisible():
             self.preview.set_text("Making the preview…")
+            if self._card_engine != (name := self._window.engine.name):
+                self._card_engine = name
+                self.engine.setCurrentIndex(max(self.engine.findText(name), 0))
         self.show()
         self.raise_()
         self.activateWindow()
@@ -201,9 +206,12 @@ class ExportDialog(QDialog):
         """Return a job that calls `make` on a snapshot of the window's current state."""
         workspace, previous_report = self._workspace, self._previous_report
         document = replace(workspace.shown_document, pins=() if workspace.pin_is_automatic else workspace.pins)
+        if workspace.diagnosis.is_zoomed_to_selection:  # a report enlarges the finding's place by itself
+            document = replace(document, view=replace(document.view, region=None))
         camera_unmoved = workspace.scene.camera == workspace.original.scene.camera
         subject = ReportOptions(
             self.reduce.isChecked(),
+            selected=workspace.diagnosis.selected,
             may_change_camera=camera_unmoved and (file_format.has_pictures or self.reduce.isChecked()),
             has_own_notes=workspace.notes != workspace.original.notes,
             engine=self.engine.currentText() if self.engine.currentIndex() else None,
@@ -244,9 +252,11 @@ class ExportDialog(QDialog):
         if not self.isVisible():
             return
         file_format = self.format
-        if self.notes.toPlainText() != self._workspace.notes:
+        notes = self._workspace.notes
+        if self.notes.toPlainText().rstrip("\n") != notes.rstrip("\n"):
             self.notes.blockSignals(True)
-            self.notes.setPlainText(self._workspace.notes)
+            # A capture comes with notes. What the user types begins a paragraph of its own.
+            self.notes.setPlainText(notes and notes.rstrip("\n") + "\n\n")
             self.notes.moveCursor(QTextCursor.MoveOperation.End)
             self.notes.blockSignals(False)
         self._about.setText(_FORMATS[file_format][1])

@@ -61,6 +61,7 @@ class RepairPanel(QWidget):
         font.setBold(True)
         self.headline.setFont(font)
         self.report = ReadOnlyText("What was saved, and what remains")
+        self.report.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.open_button = button("Open the copy", self._open_copy)
         self.save_button = button("Save a copy…", self.ask_to_save, "Write the repaired model, and verify it")
         self.command_button = button("Copy command", self._copy_command, "Copy the command that writes the same copy")
@@ -243,4 +244,5 @@ def _report(saved: SavedCopy) -> list[str]:
     size = [] if saved.size_ratio is None else [f"The copy is {saved.size_ratio:.0%} of the model's size."]
     warnings = [f"⚠ {capitalise(text)}" for text in result.warnings]
     changes = [change.summary for change in result.changes]
-    return [*paragraphs[: len(first)], *result.verdict, *size, *warnings, *paragraphs[len(first) :], *changes]
+    verdict = result.verdict[bool(result.skipped and result.changes) :]  # the list says which were skipped
+    return [*paragraphs[: len(first)], *verdict, *size, *warnings, *paragraphs[len(first) :], *changes]

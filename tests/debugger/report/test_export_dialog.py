@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import pytest
 from PySide6.QtGui import QGuiApplication, QImage
 from PySide6.QtWidgets import QFileDialog
 from support.lost_poster import LOST, lies_in, lost_poster
 from support.reports import CENTRE, fight, saved
+from support.watched import view
 from support.window import action, boxes, make_window, open_in, settle, until  # noqa: F401
 
 from depthscope.core.files.bundle import write_bundle
@@ -43,6 +46,22 @@ def test_the_window_and_the_command_line_write_the_same_files(window, dialog, cl
         assert dialog.preview.content.frames or "Seen on Tuesday" in dialog.preview.content.text
         assert cli("export", tmp_path / "scene.toml", "-o", theirs, *options, "Seen on Tuesday")[0] == 0
         assert ours.read_bytes() == theirs.read_bytes(), kind
+
+
+def test_a_report_leads_with_the_selected_finding_and_ignores_only_its_zoom(window, dialog):
+    workspace, document = window.workspace, view(side=0.1)
+    twice = [replace(document.scene.steps[2], name="vent", translate=(3, 2, 1))] * 2
+    workspace.storage.adopt(replace(document, scene=replace(document.scene, steps=(*document.scene.steps, *twice))))
+    settle(window, findings=True)
+    error, note = workspace.diagnosis.findings
+    workspace.diagnosis.select(note)
+    settle(window)
+    report = dialog.preview.content.report
+    assert report.leading_finding.cause is note.cause is not error.cause
+    assert workspace.view.region and not report.view.region
+    window.viewer_widget.zoom(2)
+    settle(window)
+    assert dialog.preview.content.report.view.region == workspace.view.region
 
 
 def test_the_preview_follows_the_window_and_is_what_is_copied(window, dialog):

@@ -7,7 +7,7 @@ from support.watched import clean, run_of, view
 
 from depthscope.core.diagnose import check_document, checking
 from depthscope.core.results.document import Captured
-from depthscope.core.results.findings import Cause
+from depthscope.core.results.findings import Cause, Severity
 from depthscope.debugger.workspace import Workspace, diagnosis
 from depthscope.debugger.workspace.cards import Tone, answer_card, finding_cards
 
@@ -69,6 +69,19 @@ def test_the_findings_are_those_of_check_and_choosing_one_shows_its_pass(workspa
     workspace.storage.show_target(workspace.targets[1])
     workspace.jobs.wait()
     assert model.findings is findings and model.is_current and model.selected is None and not checked
+
+
+def test_no_fix_is_sought_for_an_offscreen_note_which_is_never_listed(workspace, monkeypatch):
+    asked, check = {}, checking.check
+
+    def record(scene, **more):
+        asked[scene.steps[2].name] = more["needs_fixes"]
+        return check(scene, **more)
+
+    monkeypatch.setattr(checking, "check", record)
+    note = adopt(workspace, three_passes()).findings[-1]
+    assert asked["poster"] is asked["label"] is None
+    assert asked["frame"](replace(note, severity=Severity.ERROR)) and not asked["frame"](note)
 
 
 def test_a_fix_is_applied_to_its_own_pass_and_only_that_is_checked_again(workspace, checked):

@@ -15,7 +15,7 @@ from depthscope.core.diagnose import checking
 from depthscope.core.results.document import Document, GpuReadback
 from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Origin
-from depthscope.debugger.ui.docks.fragments import _abbreviate_names
+from depthscope.debugger.ui.tools.export_dialog import ExportDialog
 from depthscope.debugger.ui.wrapped_text import WrappedText
 from depthscope.debugger.workspace import crops
 from depthscope.debugger.workspace.pixel_verdict import verdict_text
@@ -56,6 +56,21 @@ def test_the_first_card_is_open_with_its_best_fix_and_code_and_folds_the_rest(wi
     opened.fix_view.preview.click()
     opened.tab_order()[-1].click()
     assert window.workspace.diagnosis.preview_fix is opened.fix is finding.fixes[-1]
+
+
+def test_the_chosen_engine_is_kept_for_scenes_and_their_reports_but_a_capture_starts_with_its_own(make_window):  # noqa: F811
+    def code_view(parent, document):
+        return show(parent, document).card.fix_view
+
+    scene = Document(view().scene)
+    menu = code_view(first := make_window(), scene).engine.menu()
+    next(entry for entry in menu.actions() if entry.text() == "Unity").trigger()
+    assert code_view(first, view()).engine.text().startswith("OpenGL")
+    first.close_without_asking()
+    second = make_window()
+    assert code_view(second, scene).engine.text().startswith("Unity")
+    press(second, "Ctrl+E")
+    assert second.findChild(ExportDialog).engine.currentText() == "Unity"
 
 
 def test_of_hundreds_of_cards_one_is_a_widget_and_few_are_cropped(window, monkeypatch):  # noqa: F811
@@ -102,8 +117,9 @@ def test_a_right_click_or_a_key_asks_why_and_a_right_drag_orbits(window):  # noq
     answer = findings.findings.open_cards[0]
     assert answer.isVisible() and answer.card.is_answer and workspace.why.answer.pixel == pixel
     assert '"poster"' in answer.sentence.toPlainText() and answer.fix_view.apply.isEnabled()
+    assert findings.card is None and findings.findings.count() == 2  # the finding's card would say the same
     answer.close_button.click()
-    assert findings.findings.count() == 1
+    assert findings.findings.count() == 1 and findings.card
 
     workspace.pick((45, 60))
     canvas.setFocus()
@@ -147,9 +163,3 @@ def test_a_low_inspector_has_no_empty_rows_and_cuts_no_sentence(window, count): 
         shown.append(table.viewport().height() // table.rowHeight(0))
     assert shown == [2, 2] if count == 2 else 2 <= shown[0] <= shown[1] - 8
     assert table.fragments.labels[1].split(" ", 1)[1] in ("layer 1 of it", "…1…")
-
-
-def test_names_keep_the_words_in_which_they_differ():
-    assert _abbreviate_names(["Level 1/Wall 12/paint", "Level 1/Wall 13/paint", "sky"]) == ["…12…", "…13…", "sky"]
-    assert _abbreviate_names(["a 1 b 1", "a 1 b 2", "a 2 b 1"]) == ["…1…1", "…1…2", "…2…1"]
-    assert _abbreviate_names(["big old oak tree", "big fir tree", "big fir tree"]) == ["…old oak…", "…fir…", "…fir…"]

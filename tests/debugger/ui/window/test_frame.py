@@ -48,6 +48,14 @@ def test_the_strip_lists_the_passes_in_order_and_never_asks_to_save(window):
     assert not strip.isVisible()
 
 
+def test_a_pass_and_a_draw_that_write_no_colour_are_called_depth_only(window):
+    assert window.workspace.passes.summaries(SHADOW)[0] == "2 draws, depth only"
+    choose_pass(window, SHADOW)
+    rows = panel(window, "steps").tree.steps
+    until(lambda: rows.text(rows.leaves[2, 2]).visibility)
+    assert rows.text(rows.leaves[2, 2]).visibility == "depth only"
+
+
 def test_the_strip_scrolls_to_the_last_of_forty_passes(window):
     document = frame_of_passes()
     window.workspace.storage.adopt(replace(document, frame=None, targets=document.targets * 13))
@@ -63,6 +71,7 @@ def test_the_right_pane_says_which_picture_of_the_program_it_shows(window):
     for number, color in ((FOG, GREEN), (OPAQUE, RED)):
         choose_pass(window, number)
         assert own.isVisible() and not right.isVisible() and f"after pass {number}" in own.title.text()
+        assert own.name.text() == "Captured program's GPU"
         assert (own.canvas.picture.rgba == (*color, 255)).all()
     window.workspace.hide_steps([1], True)
     settle(window)

@@ -52,6 +52,15 @@ def show(window, scene):  # noqa: F811
     return window.workspace, window.workspace.diagnosis, panel(window, "findings")
 
 
+def test_a_models_markers_keep_the_words_that_differ_and_its_card_has_the_reports_engine(window):  # noqa: F811
+    scene = house()
+    for number, draw in scene.draws():
+        scene = scene.with_step(number, name=f"Ground floor of the east wing [{draw.name}]")
+    workspace, _, findings = show(window, scene)
+    assert place_markers(workspace, window.viewer_widget.panes[0].canvas.pane_transform)[1].text == "2  …house, …plate"
+    assert findings.card.fix_view.engine.text().startswith("three.js")
+
+
 def test_a_preview_survives_an_orbit_and_matches_the_applied_fix(window):  # noqa: F811
     workspace, diagnosis, findings = show(window, house())
     canvas = window.viewer_widget.panes[0].canvas

@@ -1,8 +1,10 @@
 """Whole investigations, from launch to a report. The one for a web page is in `third_party/check_journey.py`.
 
 DEPTHSCOPE_BUILDING gives another model, DEPTHSCOPE_PROGRAM another command to capture, and DEPTHSCOPE_WATCHED another
-command or page to watch. Each must have an error that can be fixed.
+command or page to watch, for at least DEPTHSCOPE_WATCH_SECONDS. Each must have an error that can be fixed.
 """
+
+import os
 
 import pytest
 from support import buildings, repairs
@@ -47,7 +49,8 @@ def test_a_desktop_program_is_investigated_from_capture_to_report(window, tmp_pa
 
 def test_a_run_is_investigated_from_watching_to_a_report_with_its_timeline(window, tmp_path):  # noqa: F811
     journey = Journey(window, "watch", tmp_path)
-    journey.watch(given("DEPTHSCOPE_WATCHED") or [program("passing_fight"), "1", "inf"])
+    command = given("DEPTHSCOPE_WATCHED") or [program("passing_fight"), "1", "inf"]
+    journey.watch(command, seconds=float(os.environ.get("DEPTHSCOPE_WATCH_SECONDS", "0")))
     journey.walk_the_timeline()
     moments = window.workspace.storage.kept.run.moments
     timeline = journey.investigate().partition("<h2>Timeline</h2>")[2].partition("<h2>")[0]

@@ -6,7 +6,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFont, QFontDatabase
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtWidgets import QApplication, QTabBar, QWidget
 from support.window import *  # noqa: F403
 from support.window import action, open_in, panel, press, settle, until
 
@@ -68,6 +68,15 @@ def test_the_pictures_get_half_of_a_small_screen(small_window, cpu, tmp_path):
     preview = viewer.notices.shown["preview"]
     assert all(widget.isVisible() for widget in (preview.label, *preview.buttons.values()))
     assert window.minimumSizeHint().width() <= 1024 and window.minimumSizeHint().height() <= 640
+
+
+def test_no_tab_is_cut_or_lies_under_the_close_button_when_the_repair_joins_them(small_window):
+    panel(small_window, "repair")
+    laid_out(small_window)
+    bar = next(it for it in small_window.findChildren(QTabBar) if it.isVisible() and it.tabText(0) == "Findings")
+    assert bar.count() == 5 and bar.sizeHint().width() <= bar.width()
+    last = bar.tabRect(4)
+    assert last.left() + bar.fontMetrics().horizontalAdvance("Repair") < bar.layout().itemAt(1).widget().x()
 
 
 def test_notices_share_one_place_but_an_urgent_one_is_never_covered(make_window):

@@ -19,7 +19,7 @@ from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Origin
 from depthscope.debugger import gpu as gpu_package
 from depthscope.debugger.ui import theme
-from depthscope.debugger.ui.short_names import short_names
+from depthscope.debugger.ui.short_names import shortened_to_fit
 
 LEFT, RIGHT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
 PLAIN = Qt.KeyboardModifier.NoModifier
@@ -255,8 +255,6 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     assert "87.5%" in window.status.text.text()
     right = window.viewer_widget.panes[1]
     assert (right.name.text(), right.name.isVisible(), right.title.text()[:10]) == ("Your GPU", True, "replay on ")
-    right.set_caption("the final picture")
-    assert right.title.text().startswith("the final picture")
 
 
 def test_rows_where_the_sides_differ_are_marked(cards_window, cpu):
@@ -290,19 +288,32 @@ def test_the_window_fits_a_small_screen_in_both_themes(window):
 
 
 @pytest.mark.parametrize(
-    ("names", "short"),
+    ("names", "letters", "short"),
     [
-        (["scene / road (a.py:98)", "scene / sign (a.py:90)", "hud (a.py:7)"], ["…road", "…sign", "hud"]),
-        (["scene / tree (a.py:1)", "scene / tree (a.py:2)"], ["…tree (a.py:1)", "…tree (a.py:2)"]),
-        (["Level_2:Wall_north", "Level_2:Wall_south", "Level_2:Roof"], ["…north", "…south", "…Roof"]),
-        (["a/door", "a/lid", "b/door", "b/pane"], ["a/door", "…lid", "b/door", "…pane"]),
-        (["Wall 1", "Wall 2", "Wheels", "Wheels (2)"], ["Wall 1", "Wall 2", "Wheels", "Wheels (2)"]),
-        (["glDrawElementsInstanced #1", "glDrawElementsInstanced #2"], ["glDrawElements… #1", "glDrawElements… #2"]),
-        (["one part", "one part", ""], ["one part", "one part", ""]),
+        (["scene / road (a.py:98)", "scene / sign (a.py:90)", "hud (a.py:7)"], 99, ["road", "sign", "hud"]),
+        (["card (yard.py:82) #1", "card (yard.py:82) #2"], 99, ["card #1", "card #2"]),
+        (["scene / tree (a.py:1)", "scene / tree (a.py:2)"], 12, ["…1", "…2"]),
+        (["Level_2:Wall_north", "Level_2:Wall_south", "Level_2:Roof"], 9, ["…north", "…south", "…Roof"]),
+        (["Wall 1", "Wall 2", "Wheels", "Wheels (2)"], 10, ["Wall 1", "Wall 2", "Wheels", "Wheels (2)"]),
+        (
+            ["glDrawElementsInstanced #1", "glDrawElementsInstanced #2"],
+            20,
+            ["glDrawElements… #1", "glDrawElements… #2"],
+        ),
+        (
+            ["draw_road #1", "draw_sign #1", "draw_road #2", "draw_sign #2"],
+            4,
+            ["…road #1", "…sign #1", "…road #2", "…sign #2"],
+        ),
+        (["road #1", "sign #1", "road #2", "sign #2"], 4, ["road #1", "sign #1", "road #2", "sign #2"]),
+        (["one part", "one part", ""], 1, ["one part", "one part", ""]),
+        (["Level 1/Wall 12/paint", "Level 1/Wall 13/paint", "sky"], 9, ["…12…", "…13…", "sky"]),
+        (["a 1 b 1", "a 1 b 2", "a 2 b 1"], 4, ["…1…1", "…1…2", "…2…1"]),
+        (["big old oak tree", "big fir tree", "big fir tree"], 9, ["…old oak…", "…fir…", "…fir…"]),
     ],
 )
-def test_short_names_keep_what_differs(names, short):
-    assert short_names(names) == short
+def test_short_names_keep_what_differs(names, letters, short):
+    assert shortened_to_fit(names, lambda names: max(map(len, names)) <= letters) == short
 
 
 def test_the_legend_leaves_out_what_names_share(cards_window):
@@ -310,7 +321,7 @@ def test_the_legend_leaves_out_what_names_share(cards_window):
     cards_window.workspace.storage.adopt(Document(cards(*parts)))
     settle(cards_window)
     key = cards_window.viewer_widget.legend.color_key
-    assert sorted(key.labels) == ["…ground", "…road"]
+    assert sorted(key.labels) == ["ground", "road"]
     assert "scene pass / road (fog.py:98)" in key.toolTip()
 
 
