@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MAX_LABEL_WIDTH = 220
 _SWATCH_WIDTH = _GAP = 16
-_ROOMY_LABEL_WIDTH = 130
+_ROOMY_LABEL_WIDTH = 140
 """Longer names lose the words that they share."""
 
 

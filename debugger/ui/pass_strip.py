@@ -24,6 +24,7 @@ from PySide6.QtWidgets import (
     QStyleOptionViewItem,
 )
 
+from ...core.results.findings import Finding
 from ..workspace import Workspace
 from . import theme
 from .icons import icon
@@ -69,6 +70,7 @@ class PassStrip(QListView):
         super().__init__()
         self._workspace, self._layout = workspace, workspace.layout
         self._hovered: int | None = None
+        self._finding: Finding | None = None
         self.setAccessibleName("Passes of the frame")
         self._list = _PassList(self)
         self.setModel(self._list)
@@ -85,12 +87,15 @@ class PassStrip(QListView):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setFixedHeight(_HEIGHT_LINES * self.fontMetrics().height())
         self.setMouseTracking(True)
+        self.setAutoScroll(False)
         self.hide()
         self.entered.connect(lambda index: self._hover(index.row()))
         self.viewportEntered.connect(lambda: self._hover(None))
         self.selectionModel().currentChanged.connect(lambda index: self._on_row_changed(index.row()))
         self.clicked.connect(lambda index: workspace.passes.show(index.row()))
         workspace.passes.changed.connect(self._refresh)
+        workspace.diagnosis.changed.connect(self._on_diagnosis_changed)
+        workspace.passes.chosen.connect(lambda: self.scrollTo(self.currentIndex()))
         workspace.pass_thumbnails.changed.connect(self.viewport().update)
 
     def count(self) -> int:
@@ -104,7 +109,22 @@ class PassStrip(QListView):
         self.setVisible(self.count() > 1)
         if passes.current is not None:
             self.setCurrentIndex(self._list.index(passes.current))
+        self._reveal()
         self.viewport().update()
+
+    def _on_diagnosis_changed(self) -> None:
+        if (selected := self._workspace.diagnosis.selected) is not self._finding:
+            self._finding = selected
+            if selected:
+                self._reveal()
+
+    def _reveal(self) -> None:
+        """Scroll to the selected finding's pass, or to the scene's. The current one may be a late post-process."""
+        passes, finding = self._workspace.passes, self._workspace.diagnosis.selected
+        is_whole = self._workspace.view.up_to is None
+        number = passes.pass_of_step(max(finding.steps)) if finding and finding.steps and is_whole else passes.featured
+        if number is not None and number < self.count():
+            self.scrollTo(self._list.index(number))
 
     def _on_row_changed(self, number: int) -> None:
         if number not in (-1, self._workspace.passes.current):
@@ -117,7 +137,7 @@ class PassStrip(QListView):
     def resizeEvent(self, event: QResizeEvent, /) -> None:
         super().resizeEvent(event)
         self.doItemsLayout()  # the cards' widths follow the strip's
-        self.scrollTo(self.currentIndex())
+        self._reveal()
 
     def leaveEvent(self, event: QEvent, /) -> None:
         self._hover(None)

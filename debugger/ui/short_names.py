@@ -43,6 +43,8 @@ def _abbreviate(names: list[str]) -> list[str]:
         shared = set.intersection(*(set().union(*own) for own in places))
         for (name, words), own in zip(family, places, strict=True):
             are_shared = [bool(place & shared) for place in own]
+            if len(words) > 2 and words[-1][0].startswith("#") and all(are_shared[:-1]):
+                are_shared[-2] = False  # a serial number alone says nothing
             if not all(are_shared):
                 abbreviated[name] = _without_shared(name, words, are_shared)
     return [abbreviated.get(name, name) for name in names]

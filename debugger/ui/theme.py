@@ -73,7 +73,6 @@ QToolBar QToolButton:checked {{ background: {selection}; border-color: {selectio
 QDockWidget::title {{ background: {window}; padding: 3px 6px; }}
 QMainWindow > QTabBar {{ qproperty-drawBase: 0; }}
 QMainWindow > QTabBar::tab {{ border: 0; border-bottom: 2px solid {line}; padding: 3px 6px; color: {quiet}; }}
-QMainWindow > QTabBar::tab:last {{ margin-right: 22px; }} /* room for the close button */
 QMainWindow > QTabBar::tab:selected {{ border-color: {accent}; color: {text}; }}
 QMainWindow > QTabBar::tab:focus {{ background: {selection}; }}
 QHeaderView::section {{ background: {base}; color: {quiet}; border: 0; border-bottom: 1px solid {line}; padding: 2px; }}

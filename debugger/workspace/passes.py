@@ -43,6 +43,13 @@ class PassesModel:
         model = self._model
         return [number for number in model.layout.passes_of(model.target_number) if number <= (self.current or 0)]
 
+    @property
+    def featured(self) -> int | None:
+        """The pass to keep in view: the one that the user chose, or else the drawn one that has the most draws."""
+        if self.current is None or self.current == self._preferred:
+            return self.current
+        return max(reversed(self.drawn), key=lambda number: self.all[number].draws, default=self.current)
+
     def show(self, number: int) -> None:
         self._go_to(number)
         self.chosen.emit()

@@ -26,7 +26,8 @@ _SHORT_HEADINGS = {"step": "draw call", "primitive": "prim"}
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
 _CELL_PADDING = 8
-_MIN_NAME_WIDTH = 96
+_MIN_NAME_WIDTH, _LEAST_NAME_WIDTH = 96, 68
+"""Idle columns give way to keep the first. Below the second, the table scrolls."""
 
 
 def _alignment(section: int) -> Qt.AlignmentFlag:
@@ -158,7 +159,7 @@ class FragmentTable(RowTable):
         for section, width in widths.items():
             self.setColumnWidth(section, width)
         used = sum(widths.values())
-        self.setColumnWidth(0, max(_MIN_NAME_WIDTH, self.viewport().width() - used))
+        self.setColumnWidth(0, max(_LEAST_NAME_WIDTH, self.viewport().width() - used))
         self.fragments.fit_labels(self.fontMetrics(), self.columnWidth(0) - _CELL_PADDING)
 
     def height_for(self, rows: int) -> int:

@@ -6,7 +6,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from support.looks import GREEN, RED, box, captured
-from support.passes import FOG, FOG_LINE, GLASS, NAMES, OPAQUE, SHADOW, WINDOW, frame_of_passes
+from support.passes import CLEAR, FOG, FOG_LINE, GLASS, NAMES, OPAQUE, SHADOW, WINDOW, frame_of_passes
 from support.window import boxes, click, make_window, panel, press, settle, until  # noqa: F401
 
 from depthscope.core.results.document import ViewMode
@@ -63,6 +63,22 @@ def test_the_strip_scrolls_to_the_last_of_forty_passes(window):
     strip = window.viewer_widget.passes
     assert strip.count() == 40 and window.width() == 1366
     assert strip.viewport().rect().contains(strip.visualRect(strip.model().index(39)).center())
+
+
+def test_the_strip_opens_on_the_scene_and_not_on_a_late_pass_of_its_target(window):
+    document = frame_of_passes()
+    passes = document.frame.passes
+    frame = replace(document.frame, passes=(*passes[:GLASS], *[passes[CLEAR]] * 30, *passes[GLASS:]))
+    window.workspace.storage.adopt(replace(document, frame=frame))
+    settle(window)
+    strip = window.viewer_widget.passes
+
+    def is_in_view(number):
+        return strip.viewport().rect().contains(strip.visualRect(strip.model().index(number)).center())
+
+    assert window.workspace.passes.current == GLASS + 30 and is_in_view(OPAQUE)
+    window.workspace.passes.show(GLASS + 30)
+    assert is_in_view(GLASS + 30) and not is_in_view(OPAQUE)
 
 
 def test_the_right_pane_says_which_picture_of_the_program_it_shows(window):

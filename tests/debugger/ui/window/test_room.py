@@ -76,7 +76,7 @@ def test_no_tab_is_cut_or_lies_under_the_close_button_when_the_repair_joins_them
     bar = next(it for it in small_window.findChildren(QTabBar) if it.isVisible() and it.tabText(0) == "Findings")
     assert bar.count() == 5 and bar.sizeHint().width() <= bar.width()
     last = bar.tabRect(4)
-    assert last.left() + bar.fontMetrics().horizontalAdvance("Repair") < bar.layout().itemAt(1).widget().x()
+    assert last.right() < bar.layout().itemAt(1).widget().x()
 
 
 def test_notices_share_one_place_but_an_urgent_one_is_never_covered(make_window):

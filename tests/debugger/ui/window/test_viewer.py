@@ -306,6 +306,7 @@ def test_the_window_fits_a_small_screen_in_both_themes(window):
             ["…road #1", "…sign #1", "…road #2", "…sign #2"],
         ),
         (["road #1", "sign #1", "road #2", "sign #2"], 4, ["road #1", "sign #1", "road #2", "sign #2"]),
+        (["house-polygons-fill #1", "house-polygons-fill #2"], 9, ["…fill #1", "…fill #2"]),
         (["one part", "one part", ""], 1, ["one part", "one part", ""]),
         (["Level 1/Wall 12/paint", "Level 1/Wall 13/paint", "sky"], 9, ["…12…", "…13…", "sky"]),
         (["a 1 b 1", "a 1 b 2", "a 2 b 1"], 4, ["…1…1", "…1…2", "…2…1"]),
