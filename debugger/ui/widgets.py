@@ -163,6 +163,7 @@ class ReadOnlyText(QPlainTextEdit):
         self.setReadOnly(True)
         self.setTabChangesFocus(True)
         self.setProperty("prose", True)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)  # the lines wrap
         self.document().setDocumentMargin(1)
         self.setMinimumHeight(self.fontMetrics().lineSpacing() * (lines or 2) + 7)
         if lines:

@@ -72,7 +72,7 @@ def finding_cards(diagnosis: Diagnosis) -> list[Card]:
         is_counted = finding.pixels or (diagnosis.is_complete and finding.where is not None)
         seen = finding.seen if isinstance(finding, WatchedFinding) else ()
         facts = [describe_sightings(seen).rstrip(".") if seen else "", _pass_name(document, finding)]
-        facts.append(count_pixels(finding.pixels, finding.visible) if is_counted else "")
+        facts.append(_size(finding) if is_counted else "")
         title = f"{number}. {title}" if is_model else title  # as on the model's markers
         evidence = _evidence(finding, is_model)
         line = " · ".join(filter(None, facts))
@@ -139,6 +139,12 @@ def fix_evidence(fix: Fix) -> str:
     effect = f"With the fix, {fix.pixels_after:,} of {counted(fix.pixels_before, 'pixel')} remain."
     sentences = effect if fix.pixels_before else "", fix.live_result.message if fix.live_result else "", fix.proof
     return " ".join(dict.fromkeys(filter(None, sentences)))
+
+
+def _size(finding: Finding) -> str:
+    if finding.pixels and finding.visible == finding.pixels:
+        return counted(finding.pixels, "visible pixel")
+    return count_pixels(finding.pixels, finding.visible)
 
 
 def _doubts(document: Document) -> tuple[str, ...]:

@@ -24,7 +24,8 @@ _MAX_CODE_LINES, _LINE_LENGTH = 12, 44
 """Code is folded after this many lines on the screen, where a line has room for about that many characters."""
 _COMMENT = re.compile(r"\s*(//|# |-- |<!--)")
 _SPACE_IN_TUPLE = re.compile(r"(?<=\d,) (?=-?\d)")
-_HANGING_INDENT = 12
+_HANGING_INDENT = 28
+"""Deeper than the code's own indentation, so that a wrapped line is not taken for a new one."""
 
 
 class _Comments(QSyntaxHighlighter):

@@ -61,7 +61,6 @@ class RepairPanel(QWidget):
         font.setBold(True)
         self.headline.setFont(font)
         self.report = ReadOnlyText("What was saved, and what remains")
-        self.report.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.open_button = button("Open the copy", self._open_copy)
         self.save_button = button("Save a copy…", self.ask_to_save, "Write the repaired model, and verify it")
         self.command_button = button("Copy command", self._copy_command, "Copy the command that writes the same copy")

@@ -56,6 +56,8 @@ def test_a_repair_is_steered_from_a_finding_saved_and_opened(window, tmp_path, c
     assert dock.headline.text() == "Wrote layers-repaired.glb, with 1 error that you skipped."
     assert "because change 1 was skipped" in dock.report.toPlainText() and "Verified on" in dock.report.toPlainText()
 
+    assert dock.report.toPlainText().count("was skipped") == 1
+
     push(window, dock.command_button)
     words, saved = repair.command(), copy.read_bytes()
     assert not IS_LINUX or shlex.split(QGuiApplication.clipboard().text()) == words

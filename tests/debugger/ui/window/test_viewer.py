@@ -17,8 +17,10 @@ from depthscope.core.errors import MissingSystemError
 from depthscope.core.results.document import Document, GpuReadback, ViewMode
 from depthscope.core.results.frames import Driver
 from depthscope.core.scene import Origin
+from depthscope.core.scene.formats import DepthFormat
 from depthscope.debugger import gpu as gpu_package
 from depthscope.debugger.ui import theme
+from depthscope.debugger.ui.docks.fragments import HEADINGS
 from depthscope.debugger.ui.short_names import shortened_to_fit
 
 LEFT, RIGHT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.MouseButton.NoButton
@@ -240,6 +242,7 @@ def test_a_capture_shows_its_targets_caveats_and_match(make_window, cpu):
     window.workspace.storage.adopt(replace(target("main"), targets=(target("shadow map"),)))
     settle(window)
     assert "87.5%" in window.status.text.text()
+    assert (window.status.text.text() + window.status.counts.text()).count("unexplained") == 1
     assert window.viewer_widget.panes[1].source_selector.currentText() == "Captured program's GPU"
     assert "the program's GPU 77" in panel(window, "inspector").verdict.toPlainText()
     steps = panel(window, "steps").tree.steps
@@ -315,6 +318,18 @@ def test_the_window_fits_a_small_screen_in_both_themes(window):
 )
 def test_short_names_keep_what_differs(names, letters, short):
     assert shortened_to_fit(names, lambda names: max(map(len, names)) <= letters) == short
+
+
+def test_the_function_gives_way_to_float_codes_only_on_a_small_screen(window):
+    window.workspace.edit(
+        window.workspace.scene.with_framebuffer(depth=DepthFormat.D32F).with_camera(reversed=True), ""
+    )
+    settle(window)
+    table = panel(window, "inspector").sides[0].table
+    assert max(len(cells[2]) for cells in table.fragments.cells) > 10
+    assert table.isColumnHidden(HEADINGS.index("func"))
+    window.resize(1900, 1000)
+    until(lambda: not table.isColumnHidden(HEADINGS.index("func")), timeout=30)
 
 
 def test_the_legend_leaves_out_what_names_share(cards_window):
