@@ -4,7 +4,7 @@ from ...core.diagnose.formatting import counted, join_words
 from ...core.results.document import ViewMode
 from ...core.scene.passes import DepthLoad, RenderPass
 from ..pictures.legend import Pixels
-from .document_model import DocumentModel
+from .document_model import DocumentModel, is_depth_only
 from .signals import Signal
 from .storage import Storage
 
@@ -43,6 +43,13 @@ class PassesModel:
         model = self._model
         return [number for number in model.layout.passes_of(model.target_number) if number <= (self.current or 0)]
 
+    @property
+    def featured(self) -> int | None:
+        """The pass to keep in view: the one that the user chose, or else the drawn one that has the most draws."""
+        if self.current is None or self.current == self._preferred:
+            return self.current
+        return max(reversed(self.drawn), key=lambda number: self.all[number].draws, default=self.current)
+
     def show(self, number: int) -> None:
         self._go_to(number)
         self.chosen.emit()
@@ -75,6 +82,8 @@ class PassesModel:
     def summaries(self, number: int) -> list[str]:
         """Return ways to say in one line what a pass reads, the longest first. Failing that, what it draws."""
         sources, draws = self.sources_of(number), self.all[number].draws
+        if not sources and draws and is_depth_only(self._model.all_targets[self._model.layout.target_numbers[number]]):
+            return [f"{counted(draws, 'draw')}, depth only", "depth only"]
         if not sources:
             return [counted(draws, "draw") if draws else "only clears"]
         by_buffers: dict[str, list[str]] = {}

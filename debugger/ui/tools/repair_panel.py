@@ -243,4 +243,5 @@ def _report(saved: SavedCopy) -> list[str]:
     size = [] if saved.size_ratio is None else [f"The copy is {saved.size_ratio:.0%} of the model's size."]
     warnings = [f"⚠ {capitalise(text)}" for text in result.warnings]
     changes = [change.summary for change in result.changes]
-    return [*paragraphs[: len(first)], *result.verdict, *size, *warnings, *paragraphs[len(first) :], *changes]
+    verdict = result.verdict[bool(result.skipped and result.changes) :]  # the list says which were skipped
+    return [*paragraphs[: len(first)], *verdict, *size, *warnings, *paragraphs[len(first) :], *changes]

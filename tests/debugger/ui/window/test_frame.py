@@ -6,7 +6,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from support.looks import GREEN, RED, box, captured
-from support.passes import FOG, FOG_LINE, GLASS, NAMES, OPAQUE, SHADOW, WINDOW, frame_of_passes
+from support.passes import CLEAR, FOG, FOG_LINE, GLASS, NAMES, OPAQUE, SHADOW, WINDOW, frame_of_passes
 from support.window import boxes, click, make_window, panel, press, settle, until  # noqa: F401
 
 from depthscope.core.results.document import ViewMode
@@ -48,6 +48,14 @@ def test_the_strip_lists_the_passes_in_order_and_never_asks_to_save(window):
     assert not strip.isVisible()
 
 
+def test_a_pass_and_a_draw_that_write_no_colour_are_called_depth_only(window):
+    assert window.workspace.passes.summaries(SHADOW)[0] == "2 draws, depth only"
+    choose_pass(window, SHADOW)
+    rows = panel(window, "steps").tree.steps
+    until(lambda: rows.text(rows.leaves[2, 2]).visibility)
+    assert rows.text(rows.leaves[2, 2]).visibility == "depth only"
+
+
 def test_the_strip_scrolls_to_the_last_of_forty_passes(window):
     document = frame_of_passes()
     window.workspace.storage.adopt(replace(document, frame=None, targets=document.targets * 13))
@@ -57,12 +65,29 @@ def test_the_strip_scrolls_to_the_last_of_forty_passes(window):
     assert strip.viewport().rect().contains(strip.visualRect(strip.model().index(39)).center())
 
 
+def test_the_strip_opens_on_the_scene_and_not_on_a_late_pass_of_its_target(window):
+    document = frame_of_passes()
+    passes = document.frame.passes
+    frame = replace(document.frame, passes=(*passes[:GLASS], *[passes[CLEAR]] * 30, *passes[GLASS:]))
+    window.workspace.storage.adopt(replace(document, frame=frame))
+    settle(window)
+    strip = window.viewer_widget.passes
+
+    def is_in_view(number):
+        return strip.viewport().rect().contains(strip.visualRect(strip.model().index(number)).center())
+
+    assert window.workspace.passes.current == GLASS + 30 and is_in_view(OPAQUE)
+    window.workspace.passes.show(GLASS + 30)
+    assert is_in_view(GLASS + 30) and not is_in_view(OPAQUE)
+
+
 def test_the_right_pane_says_which_picture_of_the_program_it_shows(window):
     right, own = window.viewer_widget.panes[1], window.viewer_widget.pass_picture
     assert "the final picture; pass 4 is off screen" in right.title.text() and not own.isVisible()
     for number, color in ((FOG, GREEN), (OPAQUE, RED)):
         choose_pass(window, number)
         assert own.isVisible() and not right.isVisible() and f"after pass {number}" in own.title.text()
+        assert own.name.text() == "Captured program's GPU"
         assert (own.canvas.picture.rgba == (*color, 255)).all()
     window.workspace.hide_steps([1], True)
     settle(window)
