@@ -34,7 +34,7 @@ def check_document(
                 progress=progress,
                 live_results=target.live_results,
                 limits=target.fix_limits(near_at_most),
-                needs_fixes=None if _is_presented(frame, target) else partial(_matters_offscreen, frame, target),
+                needs_fixes=None if _is_presented(frame, target) else partial(matters_offscreen, frame, target),
             )
 
         return findings_of_targets(frame, check_target)
@@ -53,7 +53,7 @@ def findings_of_targets(document: Document, check_target: Callable[[Document], l
         for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
             if is_presented:
                 findings.append(replace(finding, target=name))
-            elif (finding.cause, frozenset(finding.names)) not in known and _matters_offscreen(
+            elif (finding.cause, frozenset(finding.names)) not in known and matters_offscreen(
                 document, target, finding
             ):
                 message = f"{OFFSCREEN} {finding.message}"
@@ -71,7 +71,8 @@ def checked_targets(document: Document) -> list[Document]:
     return list(filter(is_checked, (document, *document.targets)))
 
 
-def _matters_offscreen(document: Document, target: Document, finding: Finding) -> bool:
+def matters_offscreen(document: Document, target: Document, finding: Finding) -> bool:
+    """Whether a finding in an off-screen target is listed. A search for the fixes of any other would be wasted."""
     is_error = finding.severity is Severity.ERROR
     return is_error and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, document.scene)
 

@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.diagnose.analysis.frame_analysis import FrameAnalysis
+from ...core.diagnose.causes import RULES
 from ...core.diagnose.checking import check_briefly
+from ...core.diagnose.diagnoser import Diagnoser
 from ...core.diagnose.targets import findings_of_targets
 from ...core.diagnose.watched.evidence import with_evidence
 from ...core.results.document import Document
+from ...core.results.finding_target import target_in
 from ...core.results.findings import Finding
 from ...core.results.watched import Moment
 from ...core.runtime.progress import Progress, silent
@@ -25,6 +28,8 @@ _SKETCH_STRIDE = 8
 """Views are compared at every so many pixels."""
 _MOVED_SHARE = 0.002
 """The view has moved if more than this share of its depths has changed. A blinking cursor changes less."""
+_SHOWING_SHARE = 0.02
+"""A z-fight shows if the wrong surface wins this share of its pixels, more than just its rim. It is a convention."""
 _BYTES_PER_PRIMITIVE, _BYTES_PER_DRAW, _BYTES_PER_PIXEL = 120, 8000, 12
 """Estimates on the high side. A pixel counts once for each pass."""
 
@@ -44,6 +49,8 @@ class Examined:
     """What the depth gauge of each window or canvas read in this frame."""
     reuses_formula: bool = False
     """Whether some shader's depth was not measured, but taken to be as in an earlier sample."""
+    dormant: frozenset[Finding] = frozenset()
+    """The z-fights that the right surface happens to win nearly everywhere in this frame."""
 
     @property
     def is_sound(self) -> bool:
@@ -58,18 +65,27 @@ def examine(
     document: Document, moment: Moment, progress: Progress = silent, recorded: Sequence[Frame] = ()
 ) -> Examined:
     """`recorded` has the frames that the document was built from."""
-    distances = dict[Document, float]()
+    analyses = dict[Document, Diagnoser]()
 
     def check(target: Document) -> list[Finding]:
-        found, analysis = check_briefly(target.scene, progress)
-        distances[target] = _nearest(analysis)
+        found, analyses[target] = check_briefly(target.scene, progress)
         return found
 
     found = findings_of_targets(document, check)
-    nearest = min(distances[target] for target in document.presented_targets)
+    nearest = min(_nearest(analyses[target]) for target in document.presented_targets)
     reuses = any(draw.log_depth for it in recorded for render_pass in it.passes for draw in draws_of(render_pass))
     findings, gauged = tuple(with_evidence(document, found)), tuple(it.gauged for it in recorded if it.gauged)
-    return Examined(document, moment, findings, nearest, _sketch(document), _size(document), gauged, reuses)
+    dormant = frozenset(it for it in findings if _is_dormant(it, analyses[target_in(document, it)]))
+    return Examined(document, moment, findings, nearest, _sketch(document), _size(document), gauged, reuses, dormant)
+
+
+def _is_dormant(finding: Finding, analysis: Diagnoser) -> bool:
+    if finding.rank > 0 or not RULES[finding.cause].family or finding.where is None:
+        return False
+    winners, is_lost = analysis.frame.step.reshape(-1), np.zeros(analysis.pixel_count, np.bool_)
+    for member in (it for each in analysis.diagnostics if RULES[each.cause].family for it in each.members):
+        is_lost[member.pixels] |= winners[member.pixels] != member.victim
+    return bool(np.count_nonzero(is_lost[finding.where]) < _SHOWING_SHARE * finding.pixels)
 
 
 def has_moved(before: NDArray[np.generic] | None, after: NDArray[np.generic] | None) -> bool:

@@ -177,7 +177,7 @@ def _merged(entries: list[Entry]) -> Entry:
     return Entry(
         track,
         sightings,
-        max((entry.worst for entry in entries), key=lambda it: it.finding.pixels),
+        max((entry.worst for entry in entries), key=lambda it: (it.finding not in it.frame.dormant, it.finding.pixels)),
         max((entry.farthest for entry in entries), key=lambda it: it.finding.distance or 0),
     )
 

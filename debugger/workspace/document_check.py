@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...core.results.document import Document, FixLimits
 from ...core.results.finding_target import target_name, target_of
-from ...core.results.findings import Finding, Severity
+from ...core.results.findings import Finding
 from ...core.results.live import LiveResults
 from ...core.results.watched import WatchedFinding
 from ...core.runtime.progress import Progress
@@ -77,7 +77,7 @@ class DocumentCheck:
         self, edits: Edits, check: CheckTarget, progress: Progress, earlier: list[Finding], so_far: SoFar
     ) -> list[Finding]:
         """`so_far` gets the `earlier` findings, with the partial ones of the pass that is being checked."""
-        from ...core.diagnose.targets import findings_of_targets
+        from ...core.diagnose.targets import findings_of_targets, matters_offscreen
         from ...core.diagnose.watched.findings import run_findings
         from ...core.diagnose.wrong_pixel import with_wrong_pixels
 
@@ -97,9 +97,7 @@ class DocumentCheck:
 
             result, given = self._results.get(key), (current.live_results, target.fix_limits())
             if not (result and result.scene is current.scene and (result.live_results, result.limits) == given):
-                needs_fixes = (
-                    None if target in frame.presented_targets else partial(_is_listed_offscreen, frame, current)
-                )
+                needs_fixes = None if target in frame.presented_targets else partial(matters_offscreen, frame, current)
                 result = self._results[key] = _Result(current.scene, *given, check(current, report, needs_fixes))
             return result.findings
 
@@ -145,14 +143,6 @@ class DocumentCheck:
             elif all(it.rank > finding.rank for it in related):
                 places[watched_finding(finding, single_track(finding, moment.time, index), moment)] = len(watched)
         return sorted(places, key=lambda finding: (finding.rank, places[finding]))
-
-
-def _is_listed_offscreen(frame: Document, target: Document, finding: Finding) -> bool:
-    """The other findings of an off-screen target are dropped, so a search for their fixes would be wasted."""
-    from ...core.diagnose.causes import RULES
-
-    is_error = finding.severity is Severity.ERROR
-    return is_error and not RULES[finding.cause].is_harmless_offscreen(finding, target.scene, frame.scene)
 
 
 def _prepared(frame: Document, target: Document, edits: Edits) -> Document:

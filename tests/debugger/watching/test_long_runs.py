@@ -19,7 +19,7 @@ from depthscope.core.results.frames import Driver
 from depthscope.core.results.watched import Moment
 from depthscope.core.scene import Origin
 from depthscope.core.scene.caveats import Caveat
-from depthscope.core.scene.state import ShaderDepth
+from depthscope.core.scene.state import Func, ShaderDepth
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.browser.connection import PageConnection
 from depthscope.debugger.capture.backends.inbox import Inbox
@@ -128,3 +128,17 @@ def test_an_empty_frame_is_noted_unless_it_came_before_the_first_scene():
     empty = with_steps(frame := clean(), frame.scene.steps[:1])
     empty = replace(empty, scene=replace(empty.scene, origin=Origin.CAPTURE))
     assert causes(empty) == causes(frame, empty, frame) == ["clipped"] and causes(empty, frame) == []
+
+
+def test_the_worst_frame_is_one_in_which_the_fight_shows():
+    """Seen face-on, both surfaces have one depth code. Then GL_LESS lets the wall win, and GL_LEQUAL the poster."""
+
+    def face_on(func, side):
+        frame = view(side=side)
+        scene = frame.scene.with_camera(eye=(0, 0, 10))
+        return with_steps(replace(frame, scene=scene), scene.with_step_state(2, func=func).steps)
+
+    small_and_lost, large_and_won = face_on(Func.LESS, 0.2), face_on(Func.LEQUAL, 0.4)
+    assert [entry.rank for entry in ledger_of(large_and_won).entries] == [0]
+    (entry,) = ledger_of(large_and_won, small_and_lost, large_and_won).entries
+    assert entry.worst.frame.document is small_and_lost
