@@ -10,6 +10,7 @@ from ..results.findings import Cause, Finding
 OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
 COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
+NO_PATTERN = "The program's picture shows no pattern here, so the two faces may look the same."
 
 CAUSE_TITLES = {cause: cause.heading for cause in Cause}
 
@@ -25,7 +26,9 @@ def headline(finding: Finding) -> str:
 
 @lru_cache(maxsize=2048)  # each stage of a check lists the same facts again
 def _headline(fact: str, names: tuple[str, ...]) -> str:
-    fact = fact.removeprefix(OFFSCREEN).removeprefix(DOUBTFUL).removeprefix(COVERED_UP).lstrip()
+    fact = (
+        fact.removeprefix(OFFSCREEN).removeprefix(DOUBTFUL).removeprefix(COVERED_UP).removeprefix(NO_PATTERN).lstrip()
+    )
     return with_short_names(first_sentence(fact, names), names)
 
 

@@ -5,13 +5,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compare.masks import dilate
 from ...results.document import Document
 from ...results.finding_target import target_in
 from ...results.findings import Finding, Severity
 from ..analysis.noticeable import VISIBLE_DIFFERENCE
 from ..analysis.thresholds import LARGE_AREA, SMALL_AREA
 from ..causes import RULES
-from ..headline import COVERED_UP, DOUBTFUL
+from ..headline import COVERED_UP, DOUBTFUL, NO_PATTERN
+
+_SURROUNDINGS = 8
+"""In pixels. A z-fight is compared with what lies this close around it."""
+_PATTERN_CONTRAST = 2
+"""A pattern has this many times the steps of colour of its surroundings. It is a convention."""
 
 
 def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
@@ -24,6 +30,8 @@ def with_evidence(frame: Document, findings: list[Finding]) -> list[Finding]:
             reason = DOUBTFUL
         elif RULES[finding.cause].family and _is_covered_up(frame, finding):
             reason = COVERED_UP
+        elif RULES[finding.cause].family and len(finding.steps) == 1 and _shows_no_pattern(frame, finding):
+            reason = NO_PATTERN
         else:
             return finding
         return replace(finding, severity=Severity.NOTE, message=f"{reason} {finding.message}")
@@ -48,6 +56,24 @@ def _is_covered_up(frame: Document, finding: Finding) -> bool:
     # Anti-aliasing may spread one change of colour over two smaller ones.
     is_smooth = _steps_of_color(captured.picture, fights, VISIBLE_DIFFERENCE // 2) < SMALL_AREA
     return is_smooth and _steps_of_color(own.pixels[..., :3], fights, VISIBLE_DIFFERENCE) >= LARGE_AREA
+
+
+def _shows_no_pattern(frame: Document, finding: Finding) -> bool:
+    """For a draw that fights itself. Its faces often look the same, as where two brushes of a level overlap.
+
+    If they do differ, some other sample of the run will show it.
+    """
+    captured = target_in(frame, finding).captured
+    if not captured or captured.picture is None or finding.where is None:
+        return False
+    fights = np.zeros(captured.picture.shape[:2], np.bool_)
+    fights.reshape(-1)[finding.where] = True
+    inside, around = ~dilate(~fights, 1), dilate(fights, _SURROUNDINGS) & ~dilate(fights, 2)
+    if np.count_nonzero(inside) < LARGE_AREA:  # too thin to tell
+        inside = fights
+    steps, usual = (_steps_of_color(captured.picture, mask, VISIBLE_DIFFERENCE) for mask in (inside, around))
+    expected = usual * np.count_nonzero(inside) / max(np.count_nonzero(around), 1)
+    return bool(steps < max(_PATTERN_CONTRAST * expected, SMALL_AREA))
 
 
 def _steps_of_color(picture: NDArray[np.uint8], mask: NDArray[np.bool_], levels: int) -> int:
