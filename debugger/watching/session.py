@@ -183,6 +183,7 @@ class WatchSession:
             self._unreadable = 1 + (self._unreadable[0] if self._unreadable else 0), error
             controls.note_sample(None)
             return
+        self._pace.gauge_resolves = bool(frame.gauged) and document.scene.framebuffer.samples > 1
         run.log_depth = reusable_formula(frame)
         self._is_conclusive = is_conclusive(frame)
         if not self._is_conclusive:
