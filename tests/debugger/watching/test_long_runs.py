@@ -6,19 +6,22 @@ from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from support.captures import program
 from support.pages import PAGES
 from support.systems import needs_browser
-from support.watched import clean, ledger_of, view
+from support.watched import SIZE, clean, ledger_of, view
 
 from depthscope.core import render
+from depthscope.core.diagnose import z_fighting_mask
 from depthscope.core.files.bundle import read_bundle
 from depthscope.core.results.document import GpuReadback
 from depthscope.core.results.frames import Driver
 from depthscope.core.results.watched import Moment
-from depthscope.core.scene import Origin
+from depthscope.core.scene import Draw, Origin
 from depthscope.core.scene.caveats import Caveat
+from depthscope.core.scene.mesh import Mesh
 from depthscope.core.scene.state import Func, ShaderDepth
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.browser.connection import PageConnection
@@ -142,3 +145,18 @@ def test_the_worst_frame_is_one_in_which_the_fight_shows():
     assert [entry.rank for entry in ledger_of(large_and_won).entries] == [0]
     (entry,) = ledger_of(large_and_won, small_and_lost, large_and_won).entries
     assert entry.worst.frame.document is small_and_lost
+
+
+@pytest.mark.parametrize("has_stripes", [False, True])
+def test_a_draw_that_fights_itself_is_an_error_once_the_programs_picture_shows_it(has_stripes):
+    """The whole wall has a coarse texture, which is no sign of a fight."""
+    clear, wall, poster = (frame := view()).scene.steps
+    corners = np.concatenate([wall.world_positions(), poster.world_positions()])
+    both = Draw("level", Mesh.of(corners, [wall.mesh.indices, poster.mesh.indices + 4]), wall.state)
+    frame = with_steps(frame, (clear, both))
+    picture = np.full((*SIZE[::-1], 3), 100, np.uint8)
+    picture[:, ::8] = 140
+    if has_stripes:
+        picture[::2][z_fighting_mask(frame.scene)[::2]] = 220
+    (entry,) = ledger_of(replace(frame, captured=replace(frame.captured, picture=picture))).entries
+    assert (entry.worst.finding.severity == "error") == has_stripes
