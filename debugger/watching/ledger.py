@@ -6,7 +6,7 @@ A ledger is immutable, so that Ctrl+C cannot leave one half updated.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from ...core.diagnose.causes import RULES
 from ...core.diagnose.diagnoser import sort_key
@@ -47,6 +47,10 @@ class Entry:
     def rank(self) -> int:
         return self.track.rank
 
+    @property
+    def ranked_marks(self) -> set[tuple[int, Mark]]:
+        return {(self.rank, mark) for mark in self.track.marks}
+
     def shares_mark_with(self, other: Track) -> bool:
         return not self.track.marks.isdisjoint(other.marks)
 
@@ -68,6 +72,8 @@ class Ledger:
     """The entries that the latest frame began."""
     lost_ranks: frozenset[int] = frozenset()
     """The ranks of the findings that there was no room for."""
+    lost_marks: tuple[tuple[int, Mark], ...] = ()
+    """The latest of their marks, so that such a finding is announced once, and not in each sample."""
     latest: Examined | None = None
     closest: Examined | None = None
     """The frame in which the camera comes closest to a surface."""
@@ -97,10 +103,14 @@ class Ledger:
         entries = [it for it in entries if it.track.seen[-1][1] == time or not it.was_passing(is_first_scene)]
         kept, lost_ranks = _within_bounds(entries, self.saved)
         is_moving = not latest or has_moved(latest.sketch, frame.sketch)
+        begun = (entry for entry in _unrepeated(entries) if entry.track.seen == ((time, time),))
+        announced, kept_tracks = set(self.lost_marks), {id(entry.track) for entry in kept}
+        lost_marks = (mark for entry in entries if id(entry.track) not in kept_tracks for mark in entry.ranked_marks)
         return replace(
             self,
             entries=kept,
-            news=tuple(entry for entry in _unrepeated(kept) if entry.track.seen == ((time, time),)),
+            news=tuple(sorted((it for it in begun if not it.ranked_marks <= announced), key=_reading_order)),
+            lost_marks=tuple(dict.fromkeys((*self.lost_marks, *lost_marks)))[-_MAX_MARKS:],
             lost_ranks=self.lost_ranks | lost_ranks,
             latest=frame,
             closest=frame if not self.closest or frame.nearest < self.closest.nearest else self.closest,
@@ -196,9 +206,13 @@ def _joined(intervals: Iterable[Interval]) -> tuple[Interval, ...]:
     return tuple(joined)
 
 
+def _reading_order(entry: Entry) -> Any:
+    return sort_key(entry.worst.finding.cause, entry.rank, entry.worst.finding.pixels)
+
+
 def _within_bounds(entries: list[Entry], saved: Iterable[Examined]) -> tuple[tuple[Entry, ...], frozenset[int]]:
     """Return the entries whose worst frames there is room for, and the ranks of the others."""
-    entries = sorted(entries, key=lambda it: sort_key(it.worst.finding.cause, it.rank, it.worst.finding.pixels))
+    entries = sorted(entries, key=_reading_order)
     frames, kept, lost_ranks = set(saved), list[Entry](), set[int]()
 
     def admit(frame: Examined) -> bool:

@@ -100,6 +100,15 @@ def test_an_hour_of_findings_stays_bounded_and_keeps_the_worst():
     assert rug.track.seen[-1][1] == 3598
 
 
+def test_a_finding_that_there_is_no_room_for_is_still_announced_once():
+    ledger, document, announced = Ledger(), clean(), []
+    for second in range(6 * MAX_FRAMES):
+        finding = Finding(Cause.COPLANAR, Severity.ERROR, (f"thing {second // 3}", "floor"), 900 - second, (0, 0), "")
+        ledger = ledger.with_frame(Examined(document, Moment(second, second), (finding,)))
+        announced += [entry.worst.finding.names[0] for entry in ledger.news]
+    assert announced == [f"thing {number}" for number in range(2 * MAX_FRAMES)] and ledger.lost_ranks == {0}
+
+
 def test_no_near_plane_is_offered_for_a_camera_that_moves_unless_the_user_bounds_it():
     assert nears(errors(FAR)[0])
     run = run_of(FAR, clean(10))
