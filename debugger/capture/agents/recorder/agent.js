@@ -3,7 +3,7 @@
 /** @import { Frame, Recording, Status } from '../schema.js' */
 /** @import { Instructions, Patch } from './adapter.js' */
 /** @import { ClockHold } from './clock_hold.js' */
-/** @import { FrameStream } from './stream.js' */
+/** @import { BaseStream } from './base_stream.js' */
 import { realNow } from './clock_hold.js';
 import { TooLarge } from './errors.js';
 import { LoadingSigns } from './loading.js';
@@ -21,7 +21,7 @@ export class Agent {
   /** The live patch for frames that have not begun yet. */
   patch = SETTINGS.instructions.patch ?? NO_PATCH;
   loading = new LoadingSigns();
-  /** @type {FrameStream[]} */
+  /** @type {BaseStream<any, any, any>[]} */
   streams = [];
   /**
    * The adapter sets this.

@@ -6,8 +6,8 @@
 // textures and uniforms. A trait value that no member had in the captured frame is ignored, because it may depend on
 // the camera or the clock. Draws that are still identical are matched by their order.
 
-/** @import { CallSignature } from '../schema.js' */
-/** @import { ClearCall, Context, DrawCall, Family, Member } from './adapter.js' */
+/** @import { Caller, CallSignature } from '../schema.js' */
+/** @import { Change, ClearCall, Context, DrawCall, Family, Member, Patch } from './adapter.js' */
 import { GL } from './constants.js';
 import { hashOf } from './hash.js';
 import { programInUse } from './programs.js';
@@ -16,7 +16,7 @@ import { programInUse } from './programs.js';
 const [INNER_CALLERS, OUTER_CALLERS] = [4, 12];
 const MAX_UNIFORMS = 64;
 
-/** @typedef {ReturnType<typeof describeCall>} DescribedCall */
+/** @typedef {ReturnType<typeof identifyCall>} DescribedCall */
 
 /**
  * Describes a call. `who` and `traits` are slow to compute, so they are functions.
@@ -31,18 +31,9 @@ export function describeCall(context, call, stream) {
   const view = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
   const surface = context.api.startsWith('WebGL') ? stream : 0;
 
-  /** The port is removed from each URL, because a local page gets a different one in each run. */
-  const callers = () => {
-    const { object_name: name, object_kind: kind, handle, stack = [] } = call.findCaller();
-    const frames = stack.map(
-      entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`,
-    );
-    return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
-  };
-
   const traits = () => {
     /** @type {Record<string, unknown>} */
-    const all = { ...callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), view, ...call.arguments };
+    const all = { ...call.arguments };
     if (program) {
       const bindings = {
         arrays: GL.VERTEX_ARRAY_BINDING,
@@ -58,17 +49,34 @@ export function describeCall(context, call, stream) {
       for (const uniform of uniforms.slice(0, MAX_UNIFORMS))
         all[`uniform ${uniform.name}`] = context.readUniform(uniform);
     }
-    return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
+    return all;
   };
 
-  return {
-    kind: `${surface} ${place} ${call.name} ${'mode' in call ? call.mode : ''} ${program?.hash}`,
-    place,
-    surface,
-    view,
-    who: () => hashOf(`${callers().slice(0, INNER_CALLERS)}`),
-    traits,
+  const kind = `${call.name} ${'mode' in call ? call.mode : ''} ${program?.hash}`;
+  return identifyCall({ kind, place, surface, view }, () => call.findCaller(), traits);
+}
+
+/**
+ * The part of describing a call that is the same in every API.
+ * @param {Pick<CallSignature, 'kind' | 'place' | 'surface' | 'view'>} call `kind` names its function and its shaders.
+ * @param {() => Caller} findCaller
+ * @param {() => Record<string, unknown>} ownTraits
+ */
+export function identifyCall({ kind, place, surface, view }, findCaller, ownTraits) {
+  /** The port is removed from each URL, because a local page gets a different one in each run. */
+  const callers = () => {
+    const { object_name: name, object_kind: kind, handle, stack = [] } = findCaller();
+    const frames = stack.map(
+      entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`,
+    );
+    return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
   };
+  const traits = () => {
+    const all = { ...callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), view, ...ownTraits() };
+    return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
+  };
+  const who = () => hashOf(`${callers().slice(0, INNER_CALLERS)}`);
+  return { kind: `${surface} ${place} ${kind}`, place, surface, view, who, traits };
 }
 
 /**
@@ -101,6 +109,27 @@ export class Matcher {
   /** Whether a call was matched by its order among members of which another call has since identified one. */
   get mayHaveErred() {
     return [...this.groups.values()].some(group => group.length > 1 && group.some(it => this.identified.has(it)));
+  }
+
+  /**
+   * Returns what a patch changes in a call.
+   * @param {Patch} patch
+   * @param {DescribedCall} call
+   * @param {boolean} isDraw
+   * @param {() => boolean} isTested
+   * @returns {Change}
+   */
+  changeOf(patch, call, isDraw, isTested) {
+    const families = patch.kinds[call.kind];
+    const member = families && this.memberOf(families[call.who()], call);
+    const isNewAndTested = !member && isDraw && isTested();
+    const rules = patch.rules.filter(
+      ({ surface, place, views }) =>
+        surface === call.surface &&
+        place === call.place &&
+        (place === 'window' || (isDraw && views.includes(`${call.view}`))),
+    );
+    return Object.assign({}, ...rules.flatMap(rule => [rule.all, isNewAndTested && rule.tested]), member?.change);
   }
 
   /**

@@ -16,7 +16,7 @@ import { replaceDepthBuffer } from './replacement_buffers.js';
 import { patchedVariant } from './shader_variants.js';
 import { StateChanges } from './state_changes.js';
 
-const MAX_REFUSALS = 4;
+export const MAX_REFUSALS = 4;
 
 /** The state of a patch during one frame. */
 export class LivePatch {
@@ -80,7 +80,8 @@ export class LivePatch {
    * @param {DrawCall | ClearCall} call
    */
   apply(context, described, call) {
-    const change = this.isIdle ? {} : this.changeOf(context, described, 'mode' in call);
+    const isTested = () => context.isOn(GL.DEPTH_TEST);
+    const change = this.isIdle ? {} : this.matcher.changeOf(this.patch, described, 'mode' in call, isTested);
     const isChanged = Object.keys(change).length > 0;
     if (!isChanged && !this.replacedImages.has(context)) return null;
     const changes = new StateChanges(context);
@@ -146,25 +147,6 @@ export class LivePatch {
    */
   afterCopy(context, ...copy) {
     this.redirect(context, images => images.repeatCopy(...copy));
-  }
-
-  /**
-   * @param {Context} context
-   * @param {DescribedCall} call
-   * @param {boolean} isDraw
-   * @returns {Change}
-   */
-  changeOf(context, call, isDraw) {
-    const families = this.patch.kinds[call.kind];
-    const member = families && this.matcher.memberOf(families[call.who()], call);
-    const isNewAndTested = !member && isDraw && context.isOn(GL.DEPTH_TEST);
-    const rules = this.patch.rules.filter(
-      ({ surface, place, views }) =>
-        surface === call.surface &&
-        place === call.place &&
-        (place === 'window' || (isDraw && views.includes(`${call.view}`))),
-    );
-    return Object.assign({}, ...rules.flatMap(rule => [rule.all, isNewAndTested && rule.tested]), member?.change);
   }
 
   /**

@@ -1,6 +1,7 @@
-/** @import { Attachment, Caller, CallSignature, Copy, Draw, Driver, Frame, Image, Readback, Recording, RenderPass } from '../schema.js' */
+/** @import { Attachment, CallSignature, Copy, Draw, Driver, Frame, Image, Readback, RenderPass } from '../schema.js' */
 /** @import { ClearCall, Context, DrawCall, GlObject } from './adapter.js' */
 /** @import { BoundTarget } from './framebuffers.js' */
+import { BaseRecording, COLOR_ONLY_SHARE, CONTENTS } from './base_recording.js';
 import { hasDepth } from './bounds.js';
 import { GL } from './constants.js';
 import { DepthReads } from './depth_reads.js';
@@ -23,18 +24,9 @@ import { Thumbnails } from './thumbnails.js';
  * @property {boolean} colorIsUnread
  */
 
-/**
- * The programs whose shader-written depth has been measured, and the formula that the host found for all of them.
- * @typedef {{logDepth: number[] | null, programs: WeakSet<object>}} KnownShaders
- */
-
-/** @type {Recording['content'][]} */
-export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
-/** The colors of passes with no depth buffer matter least, so they may use only this share of the readback limit. */
-const COLOR_ONLY_SHARE = 0.25;
 
 /** Records one frame's commands as render passes. Its methods must be called inside `context.isolated`. */
-export class FrameRecording {
+export class FrameRecording extends BaseRecording {
   /** @type {RenderPass[]} */
   passes = [];
   /** @type {OpenPass | null} */
@@ -51,10 +43,6 @@ export class FrameRecording {
   accountedFor = new Set();
   /** @type {Map<string, BoundTarget>} */
   targets = new Map();
-  /** @type {Map<string, number>} */
-  callerNumbers = new Map();
-  /** @type {Caller[]} */
-  callers = [];
   /** @type {Readback | null} */
   readback = null;
   /** @type {Driver | null} */
@@ -63,44 +51,12 @@ export class FrameRecording {
   about = {};
   thumbnails = new Thumbnails();
   depthReads = new DepthReads();
-  vertexBytesLeft = SETTINGS.limits.vertexBytes;
-  maskBytesLeft = SETTINGS.limits.maskBytes;
-  readbackBytesLeft = SETTINGS.limits.readbackBytes;
-  commands = 0;
   usesBias = false;
-  /** An index into CONTENTS. */
-  content = 0;
-  /**
-   * The primitives of the 3D scene in each target, since its last clear.
-   * @type {Map<string, number>}
-   */
-  primitives = new Map();
-  mostPrimitives = 0;
   /**
    * The depth comparison of each tested draw in perspective, by framebuffer.
    * @type {Map<GlObject, string[]>}
    */
   perspectiveTests = new Map();
-  loadsDepth = false;
-  /** No color is read but the window's. */
-  windowOnly = false;
-  /** @type {string[]} */
-  skippedSizes = [];
-  /** @type {KnownShaders} */
-  knownShaders = { logDepth: null, programs: new WeakSet() };
-
-  /** @param {boolean} picturesOnly Draws are not measured, and only color is read. */
-  constructor(picturesOnly) {
-    this.picturesOnly = picturesOnly;
-  }
-
-  /**
-   * Counts vertices against the limit.
-   * @param {number} bytes
-   */
-  spendOnVertices(bytes) {
-    if ((this.vertexBytesLeft -= bytes) < 0) throw new TooLarge();
-  }
 
   /** Clears the cache of targets, because an attachment is about to change or be deleted. */
   forgetTargets() {
@@ -145,14 +101,6 @@ export class FrameRecording {
     Object.assign(pass, { target, colorIsUnread: true });
     pass.record.target = target.record;
     return pass;
-  }
-
-  /** @param {Caller} caller */
-  callerNumber(caller) {
-    const key = JSON.stringify(caller);
-    let number = this.callerNumbers.get(key);
-    if (number === undefined) this.callerNumbers.set(key, (number = this.callers.push(caller) - 1));
-    return number;
   }
 
   /**
@@ -289,22 +237,13 @@ export class FrameRecording {
    * @param {Draw} draw
    * @param {BoundTarget} target
    */
-  countContent({ geometry, state }, { depthKey, key, framebuffer }) {
-    if (!geometry?.length) return;
+  countContent(draw, { depthKey, key, framebuffer }) {
+    const { geometry, state } = draw;
     const tested = state.depth_test && depthKey !== '';
-    const isScene = hasDepth(geometry, tested);
-    this.content = Math.max(this.content, CONTENTS.indexOf(isScene ? 'scene' : tested ? 'layers' : 'flat'));
-    if (!isScene || !state.color_write) return;
-    if (tested && hasDepth(geometry, false)) {
+    if (this.countScene(draw, tested, depthKey || key) && tested && geometry && hasDepth(geometry, false)) {
       if (!this.perspectiveTests.has(framebuffer)) this.perspectiveTests.set(framebuffer, []);
       this.perspectiveTests.get(framebuffer)?.push(state.depth_compare);
     }
-    let count = this.primitives.get(depthKey || key) ?? 0;
-    for (const { vertices, stride = 16, indices, index_size: indexSize = 4, instances = 1 } of geometry) {
-      count += Math.ceil((indices ? (indices.byteLength / indexSize) * instances : vertices.byteLength / stride) / 3);
-    }
-    this.primitives.set(depthKey || key, count);
-    this.mostPrimitives = Math.max(this.mostPrimitives, count);
   }
 
   /**

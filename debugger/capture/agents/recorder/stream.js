@@ -1,129 +1,42 @@
-/** @import { CallSignature, Recording, Stream } from '../schema.js' */
-/** @import { ClearCall, Context, DrawCall } from './adapter.js' */
-/** @import { Agent } from './agent.js' */
-import { NO_PATCH } from './agent.js';
+/** @import { CallSignature, Recording } from '../schema.js' */
+/** @import { ClearCall, Context, DrawCall, Patch } from './adapter.js' */
+/** @import { FrameCounts } from './schedule.js' */
+import { BaseStream } from './base_stream.js';
 import { realNow } from './clock_hold.js';
 import { GL } from './constants.js';
 import { DepthGauge } from './depth_gauge.js';
 import { LivePatch } from './live_patch.js';
 import { rasterizes } from './pipeline_state.js';
 import { describeCall, signatureOf } from './draw_signature.js';
-import { CONTENTS, FrameRecording } from './recording.js';
+import { FrameRecording } from './recording.js';
 import { presentReplacement, restoreAttachments } from './replacement_buffers.js';
-import { FrameCounts, Schedule } from './schedule.js';
 
-/** Milliseconds. A program that has been idle this long draws on demand, and may not draw a second frame. */
-const IDLE_MILLISECONDS = 500;
-/** A request for a 3D scene skips up to this many frames without one. A toolkit may paint its widgets in between. */
-const FLAT_FRAMES = 3;
-/** Of the frames that only clear, this many are sent, and then one each time that their number has doubled. */
-const FIRST_BLANK_FRAMES = 4;
 const REFUSALS = [GL.INVALID_OPERATION, GL.INVALID_ENUM, GL.INVALID_VALUE];
 
-/** The frames of one thread or one canvas. The adapter reports each call, and says where a frame ends. */
-export class FrameStream {
-  number = 0;
-  calls = 0;
-  draws = 0;
-  schedule = new Schedule();
-  /**
-   * The counts of the current frame. Null between frames.
-   * @type {FrameCounts | null}
-   */
-  counts = null;
-  /** @type {FrameRecording | null} */
-  recording = null;
-  /** Whether the agent has seen this frame from its start. */
-  whole = true;
-  /** Whether the frame so far has been shown or read. */
-  presented = false;
-  /** The number of the request that the current recording answers, and of the last request that was answered. */
-  request = 0;
-  answered = 0;
-  flatFrames = 0;
-  blankFrames = 0;
-  /** The real time of the frame's first draw. */
-  drewAt = 0;
+/**
+ * The OpenGL frames of one thread or one canvas. The adapter reports each call, and says where a frame ends.
+ * @extends {BaseStream<Context, FrameRecording, LivePatch>}
+ */
+export class FrameStream extends BaseStream {
   gauge = SETTINGS.gaugeGrid && new DepthGauge();
-  measuredPrograms = new WeakSet();
-
-  /** @param {Agent} agent */
-  constructor(agent) {
-    this.agent = agent;
-    this.id = agent.streams.push(this) - 1;
-    this.patch = new LivePatch(this, agent.patch, null);
-  }
-
-  /** Whether the host has asked for a recording that is due. */
-  get isRequested() {
-    const { request, streams } = this.agent.instructions;
-    const isDue = this.number >= (SETTINGS.firstFrame ?? 0) && (streams?.includes(this.id) ?? true);
-    return request !== 0 && request !== this.answered && isDue;
-  }
-
-  get isMonitored() {
-    return this.agent.instructions.monitor && !this.schedule.isSkipping;
-  }
-
-  /** Whether the adapter must report draws and clears. */
-  get needsCalls() {
-    const { clock, instructions, patch } = this.agent;
-    const keepsFirst = instructions.keepFirst && this.number === 0;
-    return (
-      this.isMonitored ||
-      keepsFirst ||
-      Boolean(clock?.isHeld) ||
-      this.isRequested ||
-      this.recording !== null ||
-      patch.id !== 0 ||
-      !this.patch.isIdle
-    );
-  }
 
   /**
-   * Begins a frame, unless one has begun.
-   * @param {Context} context
+   * @param {Patch} patch
+   * @param {LivePatch | null} earlier
+   * @returns {LivePatch}
    */
-  begin(context) {
-    this.calls++;
-    if (this.counts) return this.counts;
-    const { instructions, loading, patch } = this.agent;
-    const sinceLastFrame = this.schedule.begin(realNow(), context);
-    const wasIdle = Math.min(sinceLastFrame, realNow() - this.agent.pausedAt) > IDLE_MILLISECONDS;
-    if (this.patch.patch.id !== patch.id && context.patchObjects.objects.size) {
-      context.isolated(() => context.patchObjects.deleteAll(context));
-    }
-    this.patch = new LivePatch(this, patch, this.whole ? this.patch : null);
-    // A patch takes full effect from its second frame on. The first may start with buffers that an unpatched frame
-    // left.
-    const isAnswer =
-      this.isRequested && (!instructions.wantsPatchedFrame || (this.whole && (this.patch.age > 0 || wasIdle)));
-    const isSpeculative = instructions.monitor
-      ? this.isMonitored && this.schedule.wantsRecording(this.number, loading)
-      : instructions.keepFirst && !this.number;
-    this.request = isAnswer ? instructions.request : 0;
-    this.recording = isAnswer || isSpeculative ? new FrameRecording(isAnswer && instructions.picturesOnly) : null;
-    if (this.recording?.picturesOnly) this.recording.windowOnly = instructions.windowOnly;
-    if (this.recording && isAnswer) this.recording.skippedSizes = instructions.skippedSizes;
-    if (this.recording && patch.sparesRecordings) this.patch = new LivePatch(this, NO_PATCH, null);
-    if (this.recording) {
-      // A formula speaks only for the programs that were measured since the host last had none.
-      if (!instructions.logDepth) this.measuredPrograms = new WeakSet();
-      this.recording.knownShaders = { logDepth: instructions.logDepth, programs: this.measuredPrograms };
-    }
-    this.counts = new FrameCounts();
-    this.began();
-    return this.counts;
+  newPatch(patch, earlier) {
+    return new LivePatch(this, patch, earlier);
   }
 
-  /**
-   * Called when a frame has begun, once it is known whether it is recorded and patched. An adapter may override this.
-   */
-  began() {}
+  /** @param {boolean} picturesOnly */
+  newRecording(picturesOnly) {
+    return new FrameRecording(picturesOnly);
+  }
 
-  /** Whether the frame is neither recorded nor patched, so that a call costs almost nothing. */
-  get isOnlyCounted() {
-    return this.recording === null && this.patch.isIdle;
+  /** @param {Context} context */
+  dropPatchObjects(context) {
+    if (context.patchObjects.objects.size) context.isolated(() => context.patchObjects.deleteAll(context));
   }
 
   /**
@@ -266,93 +179,23 @@ export class FrameStream {
   end(context, endedBy, counts = true) {
     if (context) this.readBack(context);
     if (context && counts) this.ending(context);
-    const { recording, agent, schedule } = this;
-    const wasSkipped = agent.instructions.monitor && schedule.isSkipping && counts;
-    const frame = wasSkipped ? schedule.previous : (this.counts ?? new FrameCounts());
-    if (!this.counts) this.draws += frame.draws;
-    this.deliver(endedBy);
-    if (recording && this.counts?.draws) agent.noteStall(this.drewAt);
-    if (recording && frame.draws) {
-      const hasScene = CONTENTS[recording.content] === 'scene';
-      this.schedule.recorded = {
-        number: this.number,
-        testedVertices: frame.testedVertices,
-        hasScene,
-        loadsDepth: recording.loadsDepth,
-      };
-    }
-    if (context && (context.replacedAttachments || context.frameObjects.objects.size)) {
+    this.close(endedBy, counts, () => {
+      if (!context || !(context.replacedAttachments || context.frameObjects.objects.size)) return;
       context.isolated(() => {
         restoreAttachments(context);
         context.frameObjects.deleteAll(context);
       });
-    }
-    if (frame.draws) this.schedule.end(this.number, frame, agent.loading, realNow());
-    agent.loading.frameEnded();
-    this.number += Number(counts);
-    Object.assign(this, { counts: null, recording: null, whole: true, presented: false });
-  }
-
-  /** Sends the unfinished frame to the host, as far as it has been drawn. */
-  flush() {
-    this.deliver('nothing');
+    });
   }
 
   /** @param {Recording['ended_by']} endedBy */
   deliver(endedBy) {
-    const { recording, agent, whole, presented } = this;
-    // An engine that has culled every object only clears.
-    const blank = !this.draws && Boolean(this.counts?.clearsDepth) && endedBy !== 'nothing';
-    const isDue = blank && (++this.blankFrames <= FIRST_BLANK_FRAMES || Number.isInteger(Math.log2(this.blankFrames)));
-    const frame = this.counts?.draws || isDue ? recording?.toFrame(this.number, this.patch.report()) : null;
-    if (!recording || !frame) return;
-    const content = CONTENTS[recording.content];
-    const isSkipped = agent.instructions.wantsScene && content !== 'scene' && this.flatFrames < FLAT_FRAMES;
-    const isEarly = !agent.instructions.wantsPatchedFrame && recording.picturesOnly && this.patch.needsAnotherFrame;
-    const answers = this.request !== 0 && whole && endedBy !== 'nothing' && !isSkipped && !blank && !isEarly;
-    if (this.request && whole && endedBy !== 'nothing') this.flatFrames = answers ? 0 : this.flatFrames + 1;
-    if (answers) this.answered = this.request;
-    const summary = {
-      id: ++agent.recordings,
-      stream: this.id,
-      number: this.number,
-      content,
-      primitives: recording.mostPrimitives,
-      whole: whole && (presented || this.mayEndUnpresented(endedBy)),
-      presented,
-      ended_by: endedBy,
-      loads_depth: recording.loadsDepth,
-      streak: this.schedule.streak,
-      request: answers ? this.request : 0,
-      blank,
-      drew_at_ms: this.drewAt,
-      short_side: Math.max(0, ...frame.passes.map(pass => Math.min(...pass.target.size))),
-    };
-    agent.deliver(summary, frame);
+    const send = this.delivery(endedBy);
+    const frame = send && this.recording?.toFrame(this.number, this.patch.report());
+    if (frame) send(frame);
   }
 
-  /**
-   * Whether a frame that ended in this way counts as whole, although it was neither presented nor read back.
-   * @param {Recording['ended_by']} endedBy
-   * @returns {boolean}
-   */
-  mayEndUnpresented(endedBy) {
-    return endedBy !== 'nothing';
-  }
-
-  /** @returns {Stream} */
   status() {
-    const { id, number, calls, draws, schedule } = this;
-    return {
-      id,
-      frames: number,
-      calls,
-      draws,
-      open: Boolean(this.counts?.draws),
-      last_load: schedule.lastLoad,
-      last_change: schedule.lastChange,
-      last_difference: schedule.lastDifference,
-      gauge: this.gauge?.status() ?? null,
-    };
+    return { ...super.status(), gauge: this.gauge?.status() ?? null };
   }
 }
