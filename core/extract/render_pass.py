@@ -80,7 +80,7 @@ def pass_document(document: Document, frame: CapturedFrame, number: int) -> Docu
     chosen = frame.passes[number]
     target = next((it for it in (document, *document.targets) if _target_name(it) == chosen.target), None)
     if target is None:
-        scene = Scene(title=chosen.name, origin=Origin.CAPTURE, unit="").resized(chosen.size)
+        scene = Scene(title=chosen.name, origin=Origin.CAPTURE, unit="", api=document.scene.api).resized(chosen.size)
         result = Document(scene, notes="This pass only clears.")
     elif chosen.steps == (0, len(target.scene.steps)):
         result = replace(target, targets=())

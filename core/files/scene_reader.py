@@ -149,7 +149,7 @@ def _read_scene(table: Mapping[str, Any], text: str, assets: ModelFiles | Bundle
         tests_stencil = any(step.state.stencil for step in steps if isinstance(step, Draw))
         if tests_stencil and not framebuffer.stencil and _NO_STENCIL not in warnings:
             warnings += (_NO_STENCIL,)
-    metadata = {key: top[key] for key in ("title", "origin", "unit", "engine", "upper_left") if key in top}
+    metadata = {key: top[key] for key in ("title", "origin", "unit", "engine", "api", "upper_left") if key in top}
     return Scene(tuple(steps), framebuffer, camera, state, cameras=views, warnings=warnings, files=files, **metadata)
 
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
 from ..limits import MAX_CLIP_PLANES, MAX_LINE_OR_POINT_SIZE, MAX_SIDE
-from ..scene import Color, Handle, LoadSource, Origin
+from ..scene import Api, Color, Handle, LoadSource, Origin
 from ..scene.camera import Matrices
 from ..scene.formats import DepthFormat
 from ..scene.mesh import Mode
@@ -227,6 +227,7 @@ class TopLevelTable(VersionTable, total=False):
     title: Text
     unit: Text
     engine: Text
+    api: Annotated[Any, _one_of(Api)]
     origin: Annotated[Any, _one_of(Origin)]
     warnings: Texts
     upper_left: Flag

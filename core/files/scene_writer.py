@@ -80,8 +80,8 @@ def scene_table(
 
     `asset_keys` returns the keys for a draw's geometry and texture. `store_image` saves an image and returns its name.
     """
-    metadata = _non_default_keys(scene, Scene(), ("title", "origin", "unit", "engine", "upper_left", "warnings"))
-    table: dict[str, Any] = {"version": VERSION, **metadata}
+    metadata = ("title", "origin", "unit", "engine", "api", "upper_left", "warnings")
+    table: dict[str, Any] = {"version": VERSION, **_non_default_keys(scene, Scene(), metadata)}
     if framebuffer := _non_default_keys(scene.framebuffer, Framebuffer(), keys_of(schema.FramebufferTable)):
         table["framebuffer"] = framebuffer
     if scene.camera:

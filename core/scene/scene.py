@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import check_primitives
+from .api import Api
 from .camera import Camera, Matrices
 from .clear import Clear, Load
 from .draw import Draw
@@ -54,6 +55,7 @@ class Scene:
     """Whether the program called glClipControl with GL_UPPER_LEFT. The matrices already include the flip."""
     files: tuple[Path, ...] = field(default=(), compare=False)
     """The other files that were read to load this scene: models, buffers, materials and images. Not saved."""
+    api: Api = Api.OPENGL
 
     def __post_init__(self) -> None:
         check_primitives(sum(len(step.mesh) for step in self.steps if isinstance(step, Draw)))

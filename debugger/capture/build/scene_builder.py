@@ -16,6 +16,7 @@ from ....core.diagnose.analysis.roles import ADDITIVE
 from ....core.results.document import Copy
 from ....core.scene import (
     STANDARD_SAMPLE_POSITIONS,
+    Api,
     Clear,
     Draw,
     Framebuffer,
@@ -119,6 +120,7 @@ def build_scene(
         origin=Origin.CAPTURE,
         unit="",
         engine=frame.engine,
+        api=Api.named(frame.api),
         upper_left="GL" in frame.api and bool(draws) and draws[-1].state.y_down,
     )
     return BuiltScene(scene, tuple(builder.copies), list(pairwise([0, *pass_ends])))
