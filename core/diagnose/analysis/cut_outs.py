@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...raster.colors import multiply_by_texture, texture_coordinates
 from ...raster.records import select_records
-from ...scene import Draw, Scene
+from ...scene import Draw
 from ...scene.texture import CoverageMaskKind
 from .fragment_pairs import Pairs, primitive_of, steps_of
 from .frame_analysis import FrameAnalysis
@@ -68,5 +68,5 @@ def _texture_alpha(
 
 def _pixels_fought_alone(analysis: FrameAnalysis, draw: Draw) -> int:
     clears = (clear for _, clear in analysis.scene.clears()[:1])
-    alone = Scene((*clears, draw), analysis.scene.framebuffer, analysis.scene.camera, origin=analysis.scene.origin)
+    alone = replace(analysis.scene, steps=(*clears, draw))
     return int(np.count_nonzero(z_fighting_mask(alone, offset_units=analysis.cpu.offset_units)))

@@ -130,7 +130,7 @@ class FrameAnalysis:
 
     @property
     def codes_per_offset_unit(self) -> float:
-        return self.cpu.offset_units.of(self.scene.framebuffer.depth) or 1.0
+        return self.cpu.offset_units.unit_in(self.scene.framebuffer) or 1.0
 
     # Clears and loaded buffers.
 

@@ -196,7 +196,7 @@ class Replayer:
 
 def _view_of(scene: Scene) -> tuple[object, ...]:
     """All that a replay depends on, apart from the steps."""
-    return scene.framebuffer, scene.camera, scene.origin, scene.upper_left
+    return scene.framebuffer, scene.camera, scene.origin, scene.upper_left, scene.api
 
 
 def _pairs_where(mask: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any], bottom: int) -> NDArray[Any]:

@@ -123,7 +123,7 @@ def role_table(scene: Scene, projections: Projections) -> NDArray[Any]:
     draws, assumed_direction = scene.draws(), _assumed_direction(scene, projections)
     layers: dict[Any, int] = {}
     looks: dict[Any, int] = {}
-    offsets = {(0.0, 0.0): 0}
+    offsets: dict[tuple[float, ...], int] = {(0.0, 0.0): 0}
     table = [_Role()] * len(scene.steps)
     has_written_depth = has_occluder = False
     for number, draw in draws:
@@ -146,13 +146,15 @@ def role_table(scene: Scene, projections: Projections) -> NDArray[Any]:
         may_be_backdrop = not (writes_depth(draw) or has_written_depth) and number != draws[-1][0]
         layer_key = id(projection), *sorted(state.range), state.viewport
         look_key = number if draw.color is None else (draw.color, draw.material, draw.texture)
+        offset = offset_of(draw)
+        is_clamped = any(offset) and state.offset_clamp and not state.shader_depth
         table[number] = _Role(
             depth_sign=depth_sign,
             scale=scale,
             origin=origin,
             layer=-2 - number if is_x_ray else layers.setdefault(layer_key, len(layers)),
             look=looks.setdefault(look_key, len(looks)),
-            offset=offsets.setdefault(offset_of(draw), len(offsets)),
+            offset=offsets.setdefault((*offset, state.offset_clamp) if is_clamped else offset, len(offsets)),
             perspective=is_perspective,
             opaque=not draw.blended,
             colors=state.color_mask,

@@ -22,7 +22,7 @@ from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, Fram
 _NEARLY_SAME_DISTANCE = 1e-3
 """A draw that is visible nowhere, and within 0.1% of its distance behind another, is meant to match that one. It is a
 convention: two shaders that compute one position differ by less, and two objects by more."""
-_DEPTH_STATE = ("offset", "range", "clamp", "viewport", "clip")
+_DEPTH_STATE = ("offset", "offset_clamp", "range", "clamp", "viewport", "clip")
 """The state that affects a fragment's depth."""
 
 _selected_vertices: WeakKeyDictionary[FrameAnalysis, set[object]] = WeakKeyDictionary()

@@ -237,7 +237,7 @@ def _with_offset(analysis: FrameAnalysis, state: State, multiple: float, factor:
         return replace(state, offset=(multiple * factor + 0.0, multiple * units + 0.0))
     depth = analysis.scene.framebuffer.depth
     coarsest_spacing = float(depth.spacing(0.75))
-    unit = analysis.cpu.offset_units.of(depth) * coarsest_spacing
+    unit = analysis.cpu.offset_units.unit_in(analysis.scene.framebuffer) * coarsest_spacing
     return replace(state, offset=(0.0, 0.0), shader_bias=multiple * round_safely(units * unit, up=True) + 0.0)
 
 

@@ -122,5 +122,6 @@ def _reverse_state(state: State, depth_sign: int) -> State:
         state,
         func=REVERSED_FUNC.get(state.func, state.func),
         offset=(0.0 - state.offset[0], 0.0 - state.offset[1]),  # `-x` would give -0
+        offset_clamp=0.0 - state.offset_clamp,
         range=(1 - max(state.range), 1 - min(state.range)),
     )

@@ -101,6 +101,8 @@ class StateEditor(FieldForm):
     def _add_rare_rows(self) -> None:
         self.add("Colour write", "glColorMask", color_mask=CheckField())
         self.add("Depth clamp", "glEnable(GL_DEPTH_CLAMP)", clamp=CheckField())
+        tip = "glPolygonOffsetClamp: the greatest offset, or the least if it is negative. 0 sets no limit"
+        self.add("Offset clamp", tip, offset_clamp=NumberField(step=1e-6))
         self.add("Front faces", "glFrontFace", front=ChoiceField(_WINDINGS))
         tip = "glViewport. Leave it blank for the whole framebuffer"
         self.add("Viewport", tip, viewport=NumberField(*_RECT, integer=True, empty="all"))
