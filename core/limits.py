@@ -17,6 +17,8 @@ MAX_TEXELS = 8192 * 8192
 MAX_LINE_OR_POINT_SIZE = 255
 """The widest line and the largest point, in pixels."""
 MAX_CLIP_PLANES = 8
+MAX_OFFSET_UNIT = 1e3
+"""In codes. A larger unit of polygon offset means that its measurement failed."""
 MAX_SAMPLES = 32
 
 

@@ -210,10 +210,10 @@ def _measure_line_or_point(exact: Record, step: Record, unclipped_step: Record, 
 
     # Sides 0 and 1 are the ends. Sides 2 and 3 run along the line.
     half_width = line_or_point_size(step) / 2 if step.corners == POINT or is_wide(step) else 0.0
-    past_ends = half_width if step.corners == POINT else 0.0
+    past_ends = half_width if step.corners == POINT or has_either_shape(step) else 0.0
     _set_function(exact.sides, 0, dx, dy, past_ends - along, 1.0)
     _set_function(exact.sides, 1, -dx, -dy, past_ends + along + length, 1.0)
-    if step.corners == LINE and half_width and not step.multisampled:
+    if step.corners == LINE and half_width and not step.rectangular_lines:
         # Without multisampling, a wide line's width is measured along the minor axis, and its ends are cut along it.
         a, b = (math.copysign(1.0, dx), 0.0) if abs(dx) >= abs(dy) else (0.0, math.copysign(1.0, dy))
         half_width *= max(abs(dx), abs(dy))
@@ -238,6 +238,12 @@ def _set_function(functions: np.ndarray, k: int, a: float, b: float, c: float, s
 def is_wide(step: Record) -> bool:
     """Whether the step is drawn as lines or points that are wider than one pixel."""
     return step.drawn_as < TRIANGLE and line_or_point_size(step) > 1
+
+
+@inline
+def has_either_shape(step: Record) -> bool:
+    """Whether the step's lines are rectangles with one sample, which OpenGL can replay only as parallelograms."""
+    return step.corners == LINE and step.rectangular_lines and not step.multisampled
 
 
 @inline

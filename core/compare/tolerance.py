@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..raster.clipping import get_corner
-from ..raster.depth_interpolation import FLOAT32_PRECISION
+from ..raster.depth_interpolation import FLOAT32_PRECISION, clamp_offset
 from ..raster.records import Record
 from ..raster.step_table import LINE, POINT, TRIANGLE, is_outline, line_or_point_size
 from ..runtime.jit import inline
-from .exact_primitive import PLANE_ERROR, is_wide
+from .exact_primitive import PLANE_ERROR, has_either_shape, is_wide
 
 LINE_DISPLACEMENT = 1.5
 """How many pixels from a line its fragments may lie.
@@ -129,7 +129,7 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: floa
     elif outline_radius:
         may_have_new_edge = inside_presence != PRESENT or step.clip_plane_count > 0  # clipping adds edges to an outline
         presence = NEAR_LINE if inside <= edge_error + outline_radius or may_have_new_edge else ABSENT
-    elif inside <= edge_error + displacement:
+    elif inside <= edge_error + displacement or has_either_shape(step):
         presence = NEAR_LINE if step.corners == LINE else NEAR_EDGE
 
     depth = ndc_depth * step.z_scale + step.z_centre
@@ -178,7 +178,8 @@ def _offset_range(exact: Record, step: Record, min_depth: float, depth_error: fl
         lowest = max(min_depth, 0.0) if exact.clipped else exact.largest_depth - depth_error
         highest = exact.largest_depth + depth_error
         constant_terms = step.offset_units * _float32_step(lowest), step.offset_units * _float32_step(highest)
-    least, greatest = min(slope_terms) + min(constant_terms), max(slope_terms) + max(constant_terms)
+    least = clamp_offset(step, min(slope_terms) + min(constant_terms))
+    greatest = clamp_offset(step, max(slope_terms) + max(constant_terms))
     return least - PLANE_ERROR * abs(least), greatest + PLANE_ERROR * abs(greatest)
 
 

@@ -16,7 +16,7 @@ from msgspec import Meta
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from ..limits import MAX_CLIP_PLANES, MAX_LINE_OR_POINT_SIZE, MAX_SIDE
+from ..limits import MAX_CLIP_PLANES, MAX_LINE_OR_POINT_SIZE, MAX_OFFSET_UNIT, MAX_SIDE
 from ..scene import Api, Color, Handle, LoadSource, Origin
 from ..scene.camera import Matrices
 from ..scene.formats import DepthFormat
@@ -163,6 +163,7 @@ Number = Annotated[Float, Meta(ge=-_MAX_FLOAT, le=_MAX_FLOAT)]
 NumberOrInf = Annotated[Float, Parse(_refuse_nan)]
 Fraction = Annotated[Float, Meta(ge=0, le=1)]
 StrokeSize = Annotated[Float, Meta(ge=0.01, le=MAX_LINE_OR_POINT_SIZE)]
+OffsetUnit = Annotated[Float, Meta(ge=1 / MAX_OFFSET_UNIT, le=MAX_OFFSET_UNIT)]
 WholeFloat = Annotated[float, Meta(ge=-_MAX_FLOAT, le=_MAX_FLOAT, multiple_of=1)]
 Whole = Annotated[int | WholeFloat, _NOT_WHOLE, Parse(_integer)]
 """A whole number may be written as 640 or as 640.0."""
@@ -241,6 +242,8 @@ class FramebufferTable(TypedDict, total=False):
     samples: Whole
     depth_size: Size
     sample_positions: Annotated[tuple[SamplePosition, ...], _not_a_list("[[0.25, 0.25], [0.75, 0.75]]")]
+    offset_units: Annotated[tuple[OffsetUnit, OffsetUnit, OffsetUnit], _not_numbers(3, "[d16, d24, d32f]")]
+    rectangular_lines: Flag
 
 
 class CameraTable(TypedDict, total=False):
@@ -284,6 +287,7 @@ class StateTable(TypedDict, total=False):
     func: FuncName
     range: Annotated[tuple[Float, Float], _not_numbers(2, "[0, 1]"), Parse(_refuse_nan)]
     offset: Annotated[tuple[Number, Number], _not_numbers(2, "[factor, units]")]
+    offset_clamp: Number
     cull: Annotated[Any, _one_of(Cull)]
     front: Annotated[Any, _one_of(Winding)]
     viewport: Annotated[Rectangle, Parse(_viewport)] | None

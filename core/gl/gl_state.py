@@ -45,6 +45,7 @@ class GlState:
     range: tuple[float, float] = (0.0, 1.0)
     clear_value: float = 1.0
     offset: tuple[float, float] = (0.0, 0.0)
+    offset_clamp: float = 0.0
     origin: int = gl.GL_LOWER_LEFT
     depth_mode: int = gl.GL_NEGATIVE_ONE_TO_ONE
     cull_face: int = gl.GL_BACK
@@ -83,6 +84,7 @@ class GlState:
         counter_clockwise = (self.front_face == gl.GL_CCW) == (self.origin == gl.GL_LOWER_LEFT)
         mode = self.polygon_mode[0] if len(set(self.polygon_mode)) == 1 else gl.GL_FILL
         front, back = self.stencil_faces if gl.GL_STENCIL_TEST in enabled else (None, None)
+        has_offset = OFFSET_CAPABILITY_OF_MODE[mode] in enabled
         tests_alpha = gl.GL_ALPHA_TEST in enabled and self.alpha_func != gl.GL_ALWAYS
         # OpenGL rounds a point's size to whole pixels, unless the point is a sprite.
         point_size = min(self.point_size, MAX_LINE_OR_POINT_SIZE)
@@ -92,7 +94,8 @@ class GlState:
             func=Func(self.func),
             mask=self.mask,
             range=self.range,
-            offset=self.offset if OFFSET_CAPABILITY_OF_MODE[mode] in enabled else (0.0, 0.0),
+            offset=self.offset if has_offset else (0.0, 0.0),
+            offset_clamp=self.offset_clamp if has_offset else 0.0,
             clamp=gl.GL_DEPTH_CLAMP in enabled,
             cull=CULL_OF_FACE[self.cull_face] if gl.GL_CULL_FACE in enabled else Cull.NONE,
             color_mask=any(self.color_mask[:3]),
@@ -139,6 +142,7 @@ class GlState:
             mask=state.mask,
             range=state.range,
             offset=state.offset if any(state.offset) else self.offset,
+            offset_clamp=state.offset_clamp if any(state.offset) else self.offset_clamp,
             depth_mode=next(
                 mode for mode, scene_value in CLIP_OF_DEPTH_MODE.items() if scene_value is (state.clip or clip)
             ),
@@ -173,7 +177,7 @@ _ATTRIB_GROUPS: dict[int, tuple[str, frozenset[int]]] = {
     gl.GL_POINT_BIT: ("point_size", _capabilities_named("POINT_")),
     gl.GL_LINE_BIT: ("line_width", _capabilities_named("LINE_")),
     gl.GL_POLYGON_BIT: (
-        "cull_face front_face polygon_mode offset",
+        "cull_face front_face polygon_mode offset offset_clamp",
         POLYGON_OFFSET_CAPABILITIES | _capabilities_named("CULL_FACE", "POLYGON_"),
     ),
     gl.GL_DEPTH_BUFFER_BIT: ("func mask clear_value", _capabilities_named("DEPTH_TEST")),

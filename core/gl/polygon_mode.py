@@ -89,6 +89,9 @@ def _apply_polygon_offset(
         slope = np.maximum(np.abs(a / c) * 2 / width, np.abs(b / c) * 2 / height) * abs(ndc_to_window)
         max_depth = np.clip(near + ndc_to_window * (clip[..., 2] / clip[..., 3] - bottom), 0, 1).max(axis=1)
         unit = depth_format.spacing(max_depth) * OffsetUnits().of(depth_format)
-        ndc_shift = (factor * np.where(np.isfinite(slope), slope, 0) + units * unit) / ndc_to_window
+        offset = factor * np.where(np.isfinite(slope), slope, 0) + units * unit
+        if clamp := gl_state.offset_clamp:
+            offset = np.minimum(offset, clamp) if clamp > 0 else np.maximum(offset, clamp)
+        ndc_shift = offset / ndc_to_window
         moved = corners + (ndc_shift[:, None] * clip[..., 3])[..., None] * np.linalg.inv(matrix)[:, 2]
         return np.where(moved[..., 3:] > 0, moved / moved[..., 3:], moved)

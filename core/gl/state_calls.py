@@ -89,7 +89,11 @@ class StateCalls(StateMachine):
 
     @gl_command
     def glPolygonOffset(self, factor: float, units: float) -> None:
-        self._update_state(offset=(float(factor), float(units)))
+        self._update_state(offset=(float(factor), float(units)), offset_clamp=0.0)
+
+    @gl_command
+    def glPolygonOffsetClamp(self, factor: float, units: float, clamp: float) -> None:
+        self._update_state(offset=(float(factor), float(units)), offset_clamp=float(clamp))
 
     @gl_command
     def glPolygonMode(self, face: int, mode: int) -> None:

@@ -5,6 +5,9 @@ bounding box of pixels, three edge functions and a depth plane. A triangle uses 
 point or a clear uses none, so no later stage needs to tell them apart.
 
 Corners are snapped to a grid with 8 sub-pixel bits. All arithmetic after that is exact.
+
+A centre that lies exactly on an edge goes by the top-left rule, where "top" is the API's first row. That is row 0 in
+OpenGL. In WebGPU and Vulkan it is the last row, and `y_down` is true.
 """
 
 import math
@@ -71,23 +74,27 @@ def doubled_area(p: SnappedPoint, q: SnappedPoint, r: SnappedPoint) -> int:
 
 
 @inline
-def cover_triangle(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, r: SnappedPoint) -> bool:
+def cover_triangle(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, r: SnappedPoint, y_down: bool) -> bool:
     """Cover the pixels whose centres are inside a counter-clockwise triangle."""
     box = (
         _first_pixel_from(minimum(minimum(p[0], q[0]), r[0])),
-        _first_pixel_from(minimum(minimum(p[1], q[1]), r[1])),
+        _first_pixel_from(minimum(minimum(p[1], q[1]), r[1]) + int(y_down)),
         _first_pixel_from(maximum(maximum(p[0], q[0]), r[0])),
-        _first_pixel_from(maximum(maximum(p[1], q[1]), r[1])),
+        _first_pixel_from(maximum(maximum(p[1], q[1]), r[1]) + int(y_down)),
     )
-    return _set_coverage(setup, within, box, _triangle_edge(p, q), _triangle_edge(q, r), _triangle_edge(r, p))
+    first, second, third = _triangle_edge(p, q, y_down), _triangle_edge(q, r, y_down), _triangle_edge(r, p, y_down)
+    return _set_coverage(setup, within, box, first, second, third)
 
 
 @inline
-def cover_line(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, width: int) -> bool:
+def cover_line(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, width: int, y_down: bool) -> bool:
     """Cover a line by the diamond-exit rule: a pixel is drawn if the line leaves the diamond around its centre.
 
     A wide line is a thin line along its lower side, with each pixel repeated along the minor axis.
     """
+    if y_down:  # cover the line's mirror image, in which row y is row -y
+        p, q = (p[0], 0 - p[1]), (q[0], 0 - q[1])
+
     # Swap the axes of a steep line, so that x is the major axis.
     is_steep = abs(q[1] - p[1]) > abs(q[0] - p[0])
     if is_steep:
@@ -112,18 +119,21 @@ def cover_line(setup: Record, within: Box, p: SnappedPoint, q: SnappedPoint, wid
     if is_steep:
         box = (low, start, high, end)
         lower, upper = (lower[1], lower[0], lower[2]), (upper[1], upper[0], upper[2])
+    if y_down:
+        box = (box[0], 1 - box[3], box[2], 1 - box[1])
+        lower, upper = (lower[0], -lower[1], lower[2]), (upper[0], -upper[1], upper[2])
     return p[0] != q[0] and _set_coverage(setup, within, box, lower, upper, _NO_EDGE)
 
 
 @inline
-def cover_point(setup: Record, within: Box, p: SnappedPoint, size: float) -> bool:
+def cover_point(setup: Record, within: Box, p: SnappedPoint, size: float, y_down: bool) -> bool:
     """Cover the pixels whose centres are in the square around a point."""
     half = int(size * _HALF_PIXEL + 0.5)
     box = (
         _first_pixel_from(p[0] - half),
-        _first_pixel_from(p[1] - half),
+        _first_pixel_from(p[1] - half + int(y_down)),
         _first_pixel_from(p[0] + half),
-        _first_pixel_from(p[1] + half),
+        _first_pixel_from(p[1] + half + int(y_down)),
     )
     return cover_box(setup, within, box)
 
@@ -182,9 +192,9 @@ def _first_pixel_from(snapped: int) -> int:
 
 
 @inline
-def _triangle_edge(p: SnappedPoint, q: SnappedPoint) -> Edge:
-    """An edge under the top-left rule, with row 0 as the top. A pixel on a shared edge has exactly one owner."""
-    is_left, is_top = p[1] > q[1], (p[1] == q[1]) & (q[0] > p[0])
+def _triangle_edge(p: SnappedPoint, q: SnappedPoint, y_down: bool) -> Edge:
+    """An edge under the top-left rule. A pixel on a shared edge has exactly one owner."""
+    is_left, is_top = p[1] > q[1], (p[1] == q[1]) & ((q[0] > p[0]) != y_down)
     return _edge(p, q, is_left | is_top)
 
 

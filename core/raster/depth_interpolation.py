@@ -47,7 +47,7 @@ def line_plane(p: Vec3, q: Vec3) -> Plane:
 
 @inline
 def apply_polygon_offset(step: Record, plane: Plane, largest_depth: float) -> Plane:
-    """Add factor * slope + units * r. In a float buffer, r is the float32 step at the triangle's largest depth."""
+    """Add factor * slope + units * r, clamped. In a float buffer, r is the float32 step at the largest depth."""
     if step.offset_factor == 0 and step.offset_units == 0:
         return plane
     constant = step.offset_units
@@ -55,7 +55,17 @@ def apply_polygon_offset(step: Record, plane: Plane, largest_depth: float) -> Pl
         exponent = math.frexp(largest_depth)[1] - FLOAT32_PRECISION
         constant = math.ldexp(constant, exponent) if largest_depth > 0 else 0.0
     slope = max(abs(plane[1]), abs(plane[2]))
+    if step.offset_clamp != 0:
+        return plane[0] + clamp_offset(step, step.offset_factor * slope + constant), plane[1], plane[2]
     return plane[0] + step.offset_factor * slope + constant, plane[1], plane[2]
+
+
+@inline
+def clamp_offset(step: Record, offset: float) -> float:
+    """A positive clamp is the greatest offset, and a negative one the least. Neither limits the other direction."""
+    if step.offset_clamp > 0:
+        return min(offset, step.offset_clamp)
+    return max(offset, step.offset_clamp) if step.offset_clamp < 0 else offset
 
 
 @inline

@@ -1,4 +1,4 @@
-"""Sets up lines and points in the general case: of any width, multisampled, or as the outline of a triangle.
+"""Sets up lines and points in the general case: of any width, multisampled, rectangular, or a triangle's outline.
 
 `primitive_setup` has a shorter path for scenes whose lines and points are all one pixel wide.
 """
@@ -54,7 +54,7 @@ def set_up_lines_or_points(
             made += _set_up_line(step, setups[made:], within, step_number, primitive, p, q, offset)
         elif abs(p[0] - step.x_centre) <= step.x_scale and abs(p[1] - step.y_centre) <= step.y_scale:
             # A point is drawn only if its centre is in the viewport.
-            has_coverage = cover_point(setups[made], within, snap(p[0], p[1]), point_size)
+            has_coverage = cover_point(setups[made], within, snap(p[0], p[1]), point_size, step.y_down)
             made += finish_setup(setups[made], has_coverage, step_number, primitive, (p[2] + offset, 0.0, 0.0))
     return made
 
@@ -65,11 +65,12 @@ def _set_up_line(
 ) -> int:
     z, dzdx, dzdy = line_plane(p, q)
     plane = z + offset, dzdx, dzdy
-    if not step.multisampled:
-        has_coverage = cover_line(setups[0], within, snap(p[0], p[1]), snap(q[0], q[1]), int(step.line_width))
+    if not step.rectangular_lines:
+        start, end = snap(p[0], p[1]), snap(q[0], q[1])
+        has_coverage = cover_line(setups[0], within, start, end, int(step.line_width), step.y_down)
         return finish_setup(setups[0], has_coverage, step_number, primitive, plane)
 
-    # A multisampled line is a true rectangle, drawn as two triangles. (dx, dy) leads from its axis to one side.
+    # The rectangle is drawn as two triangles. (dx, dy) leads from its axis to one side.
     length = math.hypot(q[0] - p[0], q[1] - p[1])
     scale = step.line_width / 2 / length if length > 0 else 0.0
     dx, dy = (p[1] - q[1]) * scale, (q[0] - p[0]) * scale
@@ -79,6 +80,6 @@ def _set_up_line(
     for half in range(2):
         second, third = (c, d) if half else (b, c)
         if doubled_area(a, second, third) > 0:
-            has_coverage = cover_triangle(setups[made], within, a, second, third)
+            has_coverage = cover_triangle(setups[made], within, a, second, third, step.y_down)
             made += finish_setup(setups[made], has_coverage, step_number, primitive, plane)
     return made

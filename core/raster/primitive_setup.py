@@ -67,7 +67,7 @@ def set_up_primitives(
         if step.corners == POINT:
             if not outcodes(step, clip, 1.0):
                 x, y, z = window_corner(window, 0)
-                has_coverage = cover_point(setup, within, snap(x, y), 1.0)
+                has_coverage = cover_point(setup, within, snap(x, y), 1.0, step.y_down)
                 made += finish_setup(setup, has_coverage, step_number, primitive, (z, 0.0, 0.0))
             continue
 
@@ -77,7 +77,7 @@ def set_up_primitives(
                 made += _set_up_triangle(step, setup, within, step_number, primitive, window)
             else:
                 p, q = window_corner(window, 0), window_corner(window, 1)
-                made += _set_up_thin_line(setup, within, step_number, primitive, p, q)
+                made += _set_up_thin_line(step, setup, within, step_number, primitive, p, q)
             continue
 
         count = clip_to_window(step, clip, polygon)
@@ -87,7 +87,7 @@ def set_up_primitives(
             made += _set_up_fan(step, setups[made:], within, step_number, primitive, polygon, count)
         else:
             p, q = polygon_corner(polygon, 0), polygon_corner(polygon, 1)
-            made += _set_up_thin_line(setup, within, step_number, primitive, p, q)
+            made += _set_up_thin_line(step, setup, within, step_number, primitive, p, q)
     return len(entries), made
 
 
@@ -111,7 +111,8 @@ def _set_up_triangle(step: Record, setup: Record, within: Box, step_number: int,
     a, b, c = (lane(x, 0), lane(y, 0)), (lane(x, 1), lane(y, 1)), (lane(x, 2), lane(y, 2))
     area = doubled_area(a, b, c)
     # A clockwise triangle is covered with two of its corners swapped.
-    if is_culled(step, area) or not cover_triangle(setup, within, a, b if area > 0 else c, c if area > 0 else b):
+    second, third = b if area > 0 else c, c if area > 0 else b
+    if is_culled(step, area) or not cover_triangle(setup, within, a, second, third, step.y_down):
         return 0
     p, q, r = window_corner(window, 0), window_corner(window, 1), window_corner(window, 2)
     largest_depth = maximum(maximum(abs(p[2]), abs(q[2])), abs(r[2]))
@@ -132,12 +133,15 @@ def _set_up_fan(
     for k in range(1, count - 1):
         second = snapped_corner(polygon, k if area > 0 else k + 1)
         third = snapped_corner(polygon, k + 1 if area > 0 else k)
-        has_coverage = doubled_area(hub, second, third) > 0 and cover_triangle(setups[made], within, hub, second, third)
+        has_area = doubled_area(hub, second, third) > 0
+        has_coverage = has_area and cover_triangle(setups[made], within, hub, second, third, step.y_down)
         made += finish_setup(setups[made], has_coverage, step_number, primitive, plane)
     return made
 
 
 @inline
-def _set_up_thin_line(setup: Record, within: Box, step_number: int, primitive: int, p: Vec3, q: Vec3) -> int:
-    has_coverage = cover_line(setup, within, snap(p[0], p[1]), snap(q[0], q[1]), 1)
+def _set_up_thin_line(
+    step: Record, setup: Record, within: Box, step_number: int, primitive: int, p: Vec3, q: Vec3
+) -> int:
+    has_coverage = cover_line(setup, within, snap(p[0], p[1]), snap(q[0], q[1]), 1, step.y_down)
     return finish_setup(setup, has_coverage, step_number, primitive, line_plane(p, q))

@@ -71,11 +71,12 @@ def shader_data_of(scene: Scene, steps: NDArray[Any]) -> ShaderData | None:
 
 
 def _has_general_lines_or_points(steps: NDArray[Any]) -> bool:
-    """Whether any lines or points are wide, multisampled, or the outline of a triangle."""
+    """Whether any lines or points are wide, multisampled, rectangles, or the outline of a triangle."""
     drawn_as = steps["drawn_as"]
     is_line_or_point = (drawn_as > CLEAR) & (drawn_as < TRIANGLE)
     is_wide = np.where(drawn_as == LINE, steps["line_width"], steps["point_size"]) != 1
-    return bool((is_line_or_point & (is_wide | steps["multisampled"] | (drawn_as != steps["corners"]))).any())
+    is_area = np.where(drawn_as == LINE, steps["rectangular_lines"], steps["multisampled"])
+    return bool((is_line_or_point & (is_wide | is_area | (drawn_as != steps["corners"]))).any())
 
 
 class _Packer:

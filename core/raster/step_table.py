@@ -1,6 +1,6 @@
 """A scene's steps (its draws and clears) as one table that kernels read.
 
-Every rule of OpenGL that depends on state alone is applied here, so that kernels need not know it.
+Every rule of the API that depends on state alone is applied here, so that kernels need not know it.
 """
 
 import math
@@ -54,6 +54,7 @@ _DEPTH_FIELDS = [
     ("ndc_near", "f8"),  # the low end of the clip range: -1 or 0
     ("offset_factor", "f8"),
     ("offset_units", "f8"),  # in window depth; for d32f, in float32 steps
+    ("offset_clamp", "f8"),
     ("min_depth", "f8"),  # the range to which an incoming depth is clamped
     ("max_depth", "f8"),
     ("max_code", "f8"),  # 0 for d32f
@@ -62,11 +63,13 @@ _DEPTH_FIELDS = [
     ("scissor", "i8", (4,)),  # the intersection of scissor box and framebuffer
     ("func", "i4"),  # the low three bits of the depth function that is in effect
     *((name, "?") for name in ("depth_clamp", "cull_ccw", "cull_cw", "writes_depth", "writes_color")),
+    ("y_down", "?"),  # ties between rows are broken as if row 0 were the last. See `coverage`
 ]
 _PIPELINE_FIELDS = [
     ("full_pipeline", "?"),  # fragments need a clip plane, the shader or the stencil test, not just the depth test
     ("needs_corners", "?"),  # they need values that are interpolated from the corners, or the facing
     *((name, "?") for name in ("multisampled", "front_ccw", "stencil_test", "reads_alpha", "clears_depth")),
+    ("rectangular_lines", "?"),  # lines are true rectangles, and do not follow the diamond-exit rule
     ("drawn_as", "i4"),  # as `corners`, but a polygon mode draws a TRIANGLE as LINE or POINT
     ("alpha_func", "i4"),
     *((name, "f8") for name in ("line_width", "point_size", "alpha_ref")),
@@ -200,7 +203,8 @@ def _depth_fields(scene: Scene, state: State, clear: Clear | None, offset_units:
         "guard_band": GUARD_BAND / max(width / 2, height / 2, 1),
         "ndc_near": ndc_near,
         "offset_factor": state.offset[0],
-        "offset_units": state.offset[1] * offset_units.of(depth_format) / max(depth_format.max_code, 1),
+        "offset_units": state.offset[1] * offset_units.unit_in(scene.framebuffer) / max(depth_format.max_code, 1),
+        "offset_clamp": state.offset_clamp,
         "min_depth": min_depth,
         "max_depth": max_depth,
         "max_code": 0 if depth_format.is_float else max(depth_format.max_code, 1),
@@ -215,6 +219,7 @@ def _depth_fields(scene: Scene, state: State, clear: Clear | None, offset_units:
         "cull_cw": culls_back if front_ccw else culls_front,
         "writes_depth": state.mask and (tested or bool(clear and clear.depth and has_buffer)),
         "writes_color": state.color_mask and not clear,
+        "y_down": scene.api.is_y_down,
     }
 
 
@@ -230,6 +235,7 @@ def _pipeline_fields(scene: Scene, state: State, clear: Clear | None) -> _Fields
         faces = [state.stencil_of(back) for back in (False, True)]
 
     multisampled = framebuffer.samples > 1
+    rectangular_lines = multisampled or framebuffer.rectangular_lines
     log_far = scene.log_far(state)
     stencil_test = framebuffer.stencil and faces[0] is not None
     alpha_to_coverage = state.alpha_to_coverage and multisampled
@@ -242,9 +248,10 @@ def _pipeline_fields(scene: Scene, state: State, clear: Clear | None) -> _Fields
         "stencil_test": stencil_test,
         "reads_alpha": reads_alpha,
         "clears_depth": bool(clear and clear.depth),
+        "rectangular_lines": rectangular_lines,
         "drawn_as": _DRAWN_AS[state.polygon_mode],
         "alpha_func": _func_bits(Func.ALWAYS if state.alpha_cutoff is None else state.alpha_func),
-        "line_width": state.line_width if multisampled else max(math.floor(state.line_width + 0.5), 1),
+        "line_width": state.line_width if rectangular_lines else max(math.floor(state.line_width + 0.5), 1),
         "point_size": state.point_size if multisampled else max(state.point_size, 1),
         "alpha_ref": state.alpha_cutoff or 0.0,
         # The specification leaves this threshold to the driver. This is Mesa's choice.

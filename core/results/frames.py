@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scene import Scene
+from ..scene import Framebuffer, Scene
 from ..scene.formats import Code, DepthFormat
 
 
@@ -72,6 +72,10 @@ class OffsetUnits:
 
     def of(self, depth: DepthFormat) -> float:
         return getattr(self, depth.value, 0.0)
+
+    def unit_in(self, framebuffer: Framebuffer) -> float:
+        """The unit that applies in a framebuffer, which may have its own."""
+        return (OffsetUnits(*framebuffer.offset_units) if framebuffer.offset_units else self).of(framebuffer.depth)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,11 @@ class Api(StrEnum):
     WEBGPU = "webgpu"
     VULKAN = "vulkan"
 
+    @property
+    def is_y_down(self) -> bool:
+        """Whether the API counts rows from the top, which mirrors every rule that breaks a tie between two rows."""
+        return self is not Api.OPENGL
+
     @classmethod
     def named(cls, name: str) -> Api:
         """Return the API that a captured frame names, such as "WebGL 2" or "Vulkan 1.3"."""

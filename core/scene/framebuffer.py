@@ -29,6 +29,10 @@ class Framebuffer:
     """The format that was requested, if the driver provided `depth` instead. Not saved."""
     depth_size: tuple[int, int] | None = None
     """The size of a captured depth attachment that is smaller than `size`. Each step's scissor is limited to it."""
+    offset_units: tuple[float, float, float] | None = None
+    """A captured device's unit of polygon offset in d16, d24 and d32f. None leaves it to the driver that replays."""
+    rectangular_lines: bool = False
+    """Whether a line is a true rectangle even with one sample, as most Vulkan devices draw it."""
 
     def __post_init__(self) -> None:
         width, height = self.size

@@ -157,6 +157,8 @@ class State:
     """The outlines of triangles are culled and offset as the triangles are."""
     clip_planes: tuple[tuple[float, float, float, float], ...] = ()
     """Planes (a, b, c, d) in world space. Points with a x + b y + c z + d < 0 are clipped."""
+    offset_clamp: float = 0.0
+    """In window depth: the greatest offset if this is positive, the least if it is negative. 0 sets no limit."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", (clamp_unit(self.range[0]), clamp_unit(self.range[1])))

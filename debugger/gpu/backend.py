@@ -87,7 +87,9 @@ class GpuBackend:
             from .renderer import Renderer
 
             renderer = Renderer(self._thread.checkpoint)
-            return renderer, describe_driver(renderer)
+            driver = describe_driver(renderer)
+            renderer.state_cache.offset_units = driver.offset_units
+            return renderer, driver
         except Exception as error:
             raise no_opengl_error(
                 [f"a context was created, but drawing with it failed ({str(error).strip()})"]

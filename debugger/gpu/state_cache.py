@@ -6,9 +6,11 @@ from typing import Any
 
 from OpenGL import GL
 from OpenGL.GL.ARB.clip_control import glClipControl
+from OpenGL.GL.ARB.polygon_offset_clamp import glPolygonOffsetClamp
 
 from ...core.errors import InputError, MissingSystemError
 from ...core.limits import MAX_CLIP_PLANES
+from ...core.results.frames import OffsetUnits
 from ...core.scene import Clear, Framebuffer
 from ...core.scene.state import Clip, Cull, PolygonMode, Rect, State, Stencil, Winding
 
@@ -34,6 +36,10 @@ class StateCache:
         extensions = {GL.glGetStringi(GL.GL_EXTENSIONS, number) for number in range(count)}
         version = int(GL.glGetIntegerv(GL.GL_MAJOR_VERSION)), int(GL.glGetIntegerv(GL.GL_MINOR_VERSION))
         self.clip_control = version >= (4, 5) or b"GL_ARB_clip_control" in extensions
+        self._has_offset_clamp = b"GL_ARB_polygon_offset_clamp" in extensions
+        self.offset_units = OffsetUnits()
+        """The driver's own, once they have been measured."""
+        self._unit_scale = 1.0
         self._max_viewport = tuple(map(int, GL.glGetIntegerv(GL.GL_MAX_VIEWPORT_DIMS)))
         # A forward-compatible context rejects wide lines. macOS offers no other kind.
         forward_compatible = int(GL.glGetIntegerv(GL.GL_CONTEXT_FLAGS)) & GL.GL_CONTEXT_FLAG_FORWARD_COMPATIBLE_BIT
@@ -49,6 +55,8 @@ class StateCache:
     def begin(self, framebuffer: Framebuffer) -> None:
         """Start a scene. Only the selected sample is drawn, so that occlusion queries count only that sample."""
         self.framebuffer, self._last_state, self._last_rare_fields = framebuffer, None, None
+        own_unit = self.offset_units.of(framebuffer.depth)
+        self._unit_scale = self.offset_units.unit_in(framebuffer) / own_unit if own_unit else 1.0
         self.set_enabled(GL.GL_SAMPLE_MASK, framebuffer.samples > 1)
         self._send(GL.glSampleMaski, 0, 1 << framebuffer.sample)
 
@@ -61,7 +69,7 @@ class StateCache:
         self._send(GL.glDepthFunc, int(state.func))
         self._send(GL.glDepthRange, *state.range)
         self.set_enabled(_POLYGON_MODES[state.polygon_mode][1], any(state.offset))
-        self._send(GL.glPolygonOffset, *state.offset)
+        self._apply_offset(state)
         self.set_enabled(GL.GL_DEPTH_CLAMP, state.clamp)
         self.set_enabled(GL.GL_CULL_FACE, state.cull is not Cull.NONE)
         self._send(GL.glCullFace, _FACES.get(state.cull, GL.GL_BACK))
@@ -117,6 +125,23 @@ class StateCache:
             GL.glStencilFuncSeparate(face, int(stencil.func), stencil.ref, stencil.read)
             GL.glStencilOpSeparate(face, int(stencil.fail), int(stencil.depth_fail), int(stencil.depth_pass))
             GL.glStencilMaskSeparate(face, stencil.write)
+
+    def _apply_offset(self, state: State) -> None:
+        """The units are scaled so that the offset is as large as on the device that the scene was captured from."""
+        factor, units = state.offset[0], state.offset[1] * self._unit_scale
+        clamp = state.offset_clamp if any(state.offset) else 0.0
+        if self._sent.get("offset") == (factor, units, clamp):
+            return
+        if not clamp:
+            GL.glPolygonOffset(factor, units)
+        elif self._has_offset_clamp:
+            glPolygonOffsetClamp(factor, units, clamp)
+        else:
+            raise MissingSystemError(
+                "offset_clamp needs GL_ARB_polygon_offset_clamp, which this OpenGL driver lacks (as macOS does). "
+                "Use the CPU core, or set offset_clamp = 0."
+            )
+        self._sent["offset"] = factor, units, clamp
 
     def _apply_masks(self, state: State) -> None:
         self._last_state = None

@@ -166,6 +166,7 @@ def _state_keys(scene: Scene, state: State) -> dict[str, Any]:
         "mask": bool(state.mask),
         "range": state.range,
         "offset": tuple(map(float, state.offset)),
+        "offset_clamp": float(state.offset_clamp) if any(state.offset) else 0.0,
         "clamp": bool(state.clamp),
         "cull": _CULL_FACES[state.cull],
         "front": f"GL_{state.front.name}",

@@ -169,7 +169,7 @@ class _ConsoleDispatcher(CallDispatcher):
                 answers.append("Changed the camera.")
 
         if not self._begin_block:
-            sets_offset = "glPolygonOffset" in self._called_names and any(self._gl_state.offset)
+            sets_offset = any(self._gl_state.offset) and any("PolygonOffset" in name for name in self._called_names)
             if sets_offset and not self._gl_state.enabled & POLYGON_OFFSET_CAPABILITIES:
                 answers.append("The offset does nothing until glEnable(GL_POLYGON_OFFSET_FILL).")
             if self.call_log and not (answers or self._warnings or self._skipped):

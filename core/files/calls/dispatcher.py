@@ -203,7 +203,7 @@ class CallDispatcher(CallListContext):
             self._first_color_clear_location = self._first_color_clear_location or self.location
         elif name == "glViewport":
             self._fit_framebuffer_to_viewports()
-        elif name == "glPolygonOffset" and any(values):
+        elif name.startswith("glPolygonOffset") and any(values[:2]):
             self._first_offset_location = self._first_offset_location or self.location
 
     def _call_list(self, number: float, list_depth: int) -> None:

@@ -51,7 +51,7 @@ def _state_calls(scene: Scene, state: State) -> list[str]:
         _call("glDepthMask", state.mask),
         _call("glDepthRange", *state.range),
         _enable_call(f"GL_POLYGON_OFFSET_{state.polygon_mode.name}", any(state.offset)),
-        *([_call("glPolygonOffset", *state.offset)] if any(state.offset) else []),
+        *_offset_calls(state),
         _enable_call("GL_DEPTH_CLAMP", state.clamp),
         _enable_call("GL_CULL_FACE", state.cull is not Cull.NONE),
         *([_call("glCullFace", _FACES[state.cull])] if state.cull in _FACES else []),
@@ -95,6 +95,14 @@ def _optional_stage_calls(scene: Scene, state: State) -> Iterator[str]:
     if far := scene.log_far(state):
         depth = f"log2(1 + w) / log2(1 + {far:g}) + {state.shader_bias:g}"
         yield f"// The fragment shader writes {depth}, which no call can express."
+
+
+def _offset_calls(state: State) -> list[str]:
+    if not any(state.offset):
+        return []
+    if state.offset_clamp:
+        return [_call("glPolygonOffsetClamp", *state.offset, state.offset_clamp)]
+    return [_call("glPolygonOffset", *state.offset)]
 
 
 def _scissor_calls(state: State) -> list[str]:

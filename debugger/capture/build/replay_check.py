@@ -17,9 +17,10 @@ from ....core.compare.match import (
 from ....core.errors import DepthscopeError
 from ....core.results.document import GpuReadback
 from ....core.results.frames import Driver, OffsetUnits
-from ....core.scene import Scene
+from ....core.scene import Api, Scene
 from .. import schema
 from . import images, naming
+from .device_rules import measured_offset_units, with_device_rules
 from .orthographic import with_orthographic_camera
 from .pass_graph import draws_of
 from .projection import with_camera
@@ -29,8 +30,6 @@ _MAX_MATCH_LOSS = 0.0005
 """A recovered camera is kept if no more than this share of the pixels stops matching."""
 _CONFIRMING_MATCH = 0.9999
 """If this share of the pixels matches, the sample positions are right and no others are tried."""
-_MAX_BIAS_UNIT = 1e3
-"""A larger measured unit of depth bias means that the measurement failed."""
 
 
 def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
@@ -38,9 +37,12 @@ def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
     reported = frame.driver
     renderer, vendor, version = map(naming.sanitize, (reported.renderer, reported.vendor, reported.version))
     driver = Driver(renderer, vendor, version, reported.subpixel_bits, reported.clip_control)
-    if reported.bias_units and all(0 < unit < _MAX_BIAS_UNIT for unit in reported.bias_units):
-        return replace(driver, offset_units=OffsetUnits(*reported.bias_units)), []
-    if not any(draw.state.depth_bias[1] for render_pass in frame.passes for draw in draws_of(render_pass)):
+    if units := measured_offset_units(reported):
+        return replace(driver, offset_units=OffsetUnits(*units)), []
+    biased_passes = [it for it in frame.passes if any(draw.state.depth_bias[1] for draw in draws_of(it))]
+    if Api.named(frame.api) is not Api.OPENGL:
+        biased_passes = [it for it in biased_passes if not _shows_offset_unit(it)]
+    if not biased_passes:
         return driver, []
     # The agent could not measure the unit. If Depthscope runs on the same renderer, its own measurement serves.
     from ...gpu import open_gpu
@@ -54,12 +56,19 @@ def driver_of(frame: schema.Frame) -> tuple[Driver, list[str]]:
     return driver, [f"the unit of polygon offset could not be measured on {renderer}, so Mesa's unit is assumed."]
 
 
+def _shows_offset_unit(render_pass: schema.RenderPass) -> bool:
+    """Whether the unit follows from the specification of WebGPU or Vulkan, or `with_device_rules` can find it."""
+    states = (draw.state for draw in draws_of(render_pass))
+    writes_bias = any(state.depth_bias[1] and state.depth_test and state.depth_write for state in states)
+    return render_pass.target.depth_format in ("none", "d32f") or (writes_bias and bool(render_pass.final_depth))
+
+
 def check_replay(
     scene: Scene, passes: list[schema.RenderPass], program_depth: schema.Image | None, driver: Driver, row_step: int = 1
 ) -> tuple[Scene, GpuReadback | None, Counts | None]:
     """Return the scene, the program's depth buffer, and how well the scene's replay matches that buffer.
 
-    The scene gets the sample positions that match best, and a camera unless that makes the match worse.
+    The scene gets the sample positions and device rules that match best, and a camera unless that matches worse.
     """
     draws = [draw for render_pass in passes for draw in draws_of(render_pass)]
     matrices = [matrix for draw in draws for matrix in matrices_of(draw).tolist()]
@@ -70,6 +79,7 @@ def check_replay(
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     readback = GpuReadback(driver, images.codes(program_depth, scene.framebuffer.depth))
     scene = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback, row_step)
+    scene = with_device_rules(scene, readback)
 
     scene_with_camera = _with_any_camera(scene, matrices)
     if not scene_with_camera:

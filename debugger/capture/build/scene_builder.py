@@ -37,6 +37,7 @@ from .. import schema
 from ..live_patch.call import Call, calls_of
 from . import geometry, images, naming
 from .coverage_masks import MaskBudget, with_coverage
+from .device_rules import measured_offset_units
 from .dual_transparency import idle_second_halves
 from .pass_graph import commands_before_draws, draws_of
 from .states import blended_material, clear_state, draw_state, typical_color
@@ -59,6 +60,10 @@ class FrameContext:
 
     frame: schema.Frame
     mask_budget: MaskBudget = field(default_factory=MaskBudget)
+
+    @cached_property
+    def api(self) -> Api:
+        return Api.named(self.frame.api)
 
     @cached_property
     def _calls(self) -> dict[int, Call]:
@@ -98,6 +103,9 @@ def build_scene(
     clip = _most_common((Clip(draw.state.clip_range) for draw in draws), Framebuffer.clip)
     has_stencil = any(render_pass.target.has_stencil for render_pass in passes)
     framebuffer = Framebuffer(target.size, DepthFormat(target.depth_format), clip, has_stencil, depth_size=depth_size)
+    if context.api is not Api.OPENGL:
+        units, is_vulkan = measured_offset_units(frame.driver), context.api is Api.VULKAN
+        framebuffer = replace(framebuffer, offset_units=units, rectangular_lines=is_vulkan)
     builder = _StepBuilder(passes, context, with_samples(framebuffer, target.sample_positions))
 
     batches = [batch for index, render_pass in enumerate(passes) for batch in _batches(index, render_pass, frame)]
@@ -120,7 +128,7 @@ def build_scene(
         origin=Origin.CAPTURE,
         unit="",
         engine=frame.engine,
-        api=Api.named(frame.api),
+        api=context.api,
         upper_left="GL" in frame.api and bool(draws) and draws[-1].state.y_down,
     )
     return BuiltScene(scene, tuple(builder.copies), list(pairwise([0, *pass_ends])))
@@ -186,7 +194,7 @@ def _sharing_states(steps: list[Step]) -> tuple[Step, ...]:
 class _StepBuilder:
     def __init__(self, passes: list[schema.RenderPass], context: FrameContext, framebuffer: Framebuffer) -> None:
         self._passes, self._context, self.framebuffer = passes, context, framebuffer
-        states = (draw_state(draw.state, framebuffer) for render_pass in passes for draw in draws_of(render_pass))
+        states = (draw_state(draw.state, framebuffer, context.api) for it in passes for draw in draws_of(it))
         self.common_state = _most_common(states, State())
         self.copies: list[Copy] = []
 
@@ -259,7 +267,7 @@ class _StepBuilder:
         """Yield one Draw for each kind of primitive that the commands draw."""
         commands: list[schema.Draw] = batch.commands
         first, frame = commands[0], self._context.frame
-        caller, state = frame.callers[first.caller], draw_state(first.state, self.framebuffer)
+        caller, state = frame.callers[first.caller], draw_state(first.state, self.framebuffer, self._context.api)
         meshes_by_mode = defaultdict(list)
         for mesh in [mesh for command in commands for mesh in geometry.meshes(command)] or [Mesh.of([])]:
             is_display_list = caller.call == "glCallList"
@@ -307,7 +315,7 @@ class _StepBuilder:
         tests_stencil = self.framebuffer.stencil and any(face.compare != "always" for face in draw.state.stencil or ())
         applies = {
             **dict.fromkeys(map(naming.sanitize, draw.unmodelled), True),
-            "offset clamp": (slope_bias or constant_bias) and bias_clamp,
+            "offset clamp": (slope_bias or constant_bias) and bias_clamp and self._context.api is Api.OPENGL,
             "geometry not recorded": draw.geometry is None,
             "stencil left from before": tests_stencil and not self._stencil_is_known,
         }

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.limits import MAX_LINE_OR_POINT_SIZE
-from ....core.scene import Color, Framebuffer
+from ....core.scene import Api, Color, Framebuffer
 from ....core.scene.blending import CLEAR_ALPHA, OPAQUE_ALPHA, Blending, with_blending
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, Rect, State, Stencil, StencilOp, Winding
 from .. import schema
@@ -50,7 +50,7 @@ def covers_target(rect: Rect | None, size: tuple[int, int]) -> bool:
     return x <= 0 and y <= 0 and x + width >= size[0] and y + height >= size[1]
 
 
-def draw_state(pipeline: schema.PipelineState, framebuffer: Framebuffer) -> State:
+def draw_state(pipeline: schema.PipelineState, framebuffer: Framebuffer, api: Api) -> State:
     front, back = map(_stencil_of, pipeline.stencil) if pipeline.stencil else (None, None)
     return State(
         test=pipeline.depth_test,
@@ -58,6 +58,7 @@ def draw_state(pipeline: schema.PipelineState, framebuffer: Framebuffer) -> Stat
         mask=pipeline.depth_write,
         range=pipeline.depth_range,
         offset=pipeline.depth_bias[:2],
+        offset_clamp=pipeline.depth_bias[2] if any(pipeline.depth_bias[:2]) and api is not Api.OPENGL else 0.0,
         clamp=pipeline.depth_clamp,
         cull=Cull(pipeline.cull),
         front=Winding(pipeline.front_face),

@@ -13,7 +13,10 @@ from support.reports import AWKWARD, CENTRE, every_key, fight
 from support.staged_scenes import KINDS, staged_scene
 from support.systems import needs_egl
 
+from depthscope.core.scene import Draw, Framebuffer, Scene
 from depthscope.core.scene.formats import DepthFormat
+from depthscope.core.scene.mesh import shape
+from depthscope.core.scene.state import Func, State
 from depthscope.debugger.report.script import script
 
 WITHOUT_DEPTHSCOPE = (
@@ -49,6 +52,12 @@ def test_every_pixel_equals_the_gpu_side(gpu, tmp_path, seed, kind):
     assert len(set(winners)) > (3 if kind in KINDS else 10)
     if kind != "none":
         assert [float(line.split()[0]) for line in lines] == frame.depth.ravel().tolist()
+
+
+def test_a_clamped_offset_is_exported(tmp_path):
+    state = State(test=True, func=Func.ALWAYS, offset=(0, 1e7), offset_clamp=0.125)
+    scene = Scene((Draw("", shape("quad"), state),), Framebuffer((4, 4), DepthFormat.D32F))
+    assert re.search(r"^pixel .*?: 0\.625 ", run(tmp_path, script(scene, {(2, 2): {}})).stdout, re.MULTILINE)
 
 
 def test_names_stay_text_and_a_difference_is_reported(gpu, tmp_path):
