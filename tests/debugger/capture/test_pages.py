@@ -50,22 +50,20 @@ def test_every_kind_of_draw_is_captured_without_disturbing_the_page(query):
 
 
 @needs_browser
-def test_canvases_in_iframes_are_checked_and_one_in_a_worker_is_reported(cli, tmp_path, monkeypatch):
+def test_canvases_in_iframes_are_checked(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     (tmp_path / "small.html").write_text(PLAIN)
     large = PLAIN.replace('width="200" height="150"', 'id="large" width="400" height="300"').replace(
         "has('fixed')", "true"
     )
-    worker = "const c = new OffscreenCanvas(1, 1); new Worker('data:,').postMessage(c, [c])"
-    page = f'{large}<iframe src="small.html"></iframe><script>{worker}</script>'
+    page = f'{large}<iframe src="small.html"></iframe>'
     (tmp_path / "Über Page.HTML").write_bytes(codecs.BOM_UTF16_LE + page.replace("\n", "\r\n").encode("utf-16-le"))
     assert cli("capture", "-o", tmp_path / "a.depthscope", "--", tmp_path / "Über Page.HTML")[0] == 0
     document = load_document(tmp_path / "a.depthscope")
     assert "#large" in document.captured.name and [it.scene.framebuffer.size for it in document.targets] == [(200, 150)]
     status, out, _ = cli("check", tmp_path / "a.depthscope", "--json")
-    ((finding,), warnings) = (json.loads(out)["files"][0][key] for key in ("findings", "warnings"))
+    (finding,) = json.loads(out)["files"][0]["findings"]
     assert (status, finding["cause"], finding["target"]) == (1, "coplanar", document.targets[0].captured.name)
-    assert any("in a worker" in it for it in warnings)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +115,7 @@ TAMPERING = "Array.prototype.toJSON = function () { return this[2] === 200 ? 'x'
 FAILURES = {
     "throws": ("console.log('<b>\\x1b'); null.mesh", r"reported an error(.|\n)*<b> \n.*Uncaught TypeError"),
     "hangs": ("console.log('here goes'); setTimeout(() => { for (;;); }, 50)", r"not responding(.|\n)*here goes"),
-    "worker": ("const c = new OffscreenCanvas(1, 1); new Worker('data:,').postMessage(c, [c])", "draws in a worker"),
+    "worker": ("new Worker('data:text/javascript,null.mesh')", r"reported an error(.|\n)*mesh"),
     "tampers": (f"{TAMPERING}</script>{PLAIN}<script>", "returned malformed data"),
 }
 

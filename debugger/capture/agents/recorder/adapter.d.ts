@@ -171,6 +171,8 @@ export interface Instructions {
   holdClock: boolean;
   /** Hold the program between frames until a recording is requested. */
   pause: boolean;
+  /** For a page's document: a worker draws, and does not wait for the document's clock. */
+  isWorkerDrawing?: boolean;
   /** Record each call's signature, as the setting `patchable` does. */
   signatures: boolean;
   /** The recordings that the host may still fetch. */

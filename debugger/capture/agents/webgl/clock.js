@@ -3,7 +3,7 @@
 import { LONGEST_PAUSE } from '../recorder/agent.js';
 import { ClockHold, realNow, TICK_INTERVAL } from '../recorder/clock_hold.js';
 import { agent } from './session.js';
-import { wrap } from './wrapping.js';
+import { IS_WORKER, wrap } from './wrapping.js';
 
 // These are milliseconds.
 /** Each animation frame is this much later than the last, since a page may divide by the difference. */
@@ -17,11 +17,15 @@ const NativeDate = Date;
 const [startTimer, stopTimer] = [setInterval.bind(globalThis), clearInterval.bind(globalThis)];
 const realPageTime = performance.now.bind(performance);
 const timelineTime = /** @type {PropertyDescriptor & {get: () => number | null}} */ (
-  Object.getOwnPropertyDescriptor(AnimationTimeline.prototype, 'currentTime')
+  IS_WORKER ? null : Object.getOwnPropertyDescriptor(AnimationTimeline.prototype, 'currentTime')
 );
 
-/** The real time of the current animation frame. */
-export const animationTick = () => timelineTime.get.call(document.timeline);
+/** A worker has no timeline. Its tick changes with each animation frame and each message, either of which may draw. */
+let [workerTick, messages] = [0, 0];
+if (IS_WORKER) addEventListener('message', () => void (workerTick = -++messages));
+
+/** The real time of the current animation frame, or in a worker some number that stands for it. */
+export const animationTick = () => (IS_WORKER ? workerTick : timelineTime.get.call(document.timeline));
 
 /**
  * The videos that the page has played. One that is used as a texture is often not in the document.
@@ -55,6 +59,7 @@ class PageClock extends ClockHold {
       [this.reads, this.hasAnimated] = [0, false];
       this.tick(hasRead);
     }, TICK_INTERVAL);
+    if (IS_WORKER) return;
     const videos = [...document.querySelectorAll('video'), ...played.flatMap(video => video.deref() ?? [])];
     this.rates = new Map(videos.map(video => [video, video.playbackRate]));
     this.rates.forEach((_, video) => (video.playbackRate = 0));
@@ -64,6 +69,12 @@ class PageClock extends ClockHold {
     stopTimer(this.timer);
     this.rates.forEach((rate, video) => (video.playbackRate ||= rate));
     this.rates.clear();
+  }
+
+  /** A document may send the time to a worker that draws. It does not wait for time while that worker is at work. */
+  progress() {
+    const isAwaited = agent.streams.some(stream => stream.isRequested);
+    return agent.instructions.isWorkerDrawing && !isAwaited ? this.wait.progress + 1 : super.progress();
   }
 
   /**
@@ -95,13 +106,15 @@ globalThis.Date = NativeDate.prototype.constructor = new Proxy(NativeDate, {
   apply: () => `${new NativeDate(dateNow())}`,
   construct: (_, values, target) => Reflect.construct(NativeDate, values.length ? values : [dateNow()], target),
 });
-Object.defineProperty(AnimationTimeline.prototype, 'currentTime', {
-  ...timelineTime,
-  get() {
-    const real = timelineTime.get.call(this);
-    return real !== null && this === document.timeline ? clock.read('page', real) : real;
-  },
-});
+if (!IS_WORKER) {
+  Object.defineProperty(AnimationTimeline.prototype, 'currentTime', {
+    ...timelineTime,
+    get() {
+      const real = timelineTime.get.call(this);
+      return real !== null && this === document.timeline ? clock.read('page', real) : real;
+    },
+  });
+}
 wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
   const [callback] = values;
   if (typeof callback !== 'function') return real.apply(self, values);
@@ -113,6 +126,7 @@ wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
       return void clock.awaitedFrames.set(request, real.call(self, run));
     }
     clock.awaitedFrames.delete(request);
+    workerTick = time;
     callback(clock.frameTime(time));
   };
   const request = real.call(self, run);
@@ -124,7 +138,7 @@ wrap(globalThis, 'cancelAnimationFrame', (real, values, self) => {
   clock.awaitedFrames.delete(values[0]);
   return real.apply(self, postponed ? [postponed] : values);
 });
-wrap(HTMLMediaElement.prototype, 'play', (real, values, self) => {
+wrap(globalThis.HTMLMediaElement?.prototype, 'play', (real, values, self) => {
   if (self instanceof HTMLVideoElement)
     played = [...played.filter(video => video.deref() !== self), new WeakRef(self)].slice(-MAX_VIDEOS);
   return real.apply(self, values);

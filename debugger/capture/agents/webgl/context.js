@@ -14,7 +14,7 @@ import { readGeometry } from './geometry.js';
 import { saveDrawState } from './saved_draw.js';
 import { agent } from './session.js';
 import { copyUniform, forgetUniformValues, readUniform } from './uniform_values.js';
-import { CONTEXT_CLASSES, NATIVE, nativeGetContext } from './wrapping.js';
+import { CONTEXT_CLASSES, NATIVE, privateContext } from './wrapping.js';
 
 /**
  * Each of these queries is a round trip to the browser's GPU process. So its answer is cached until one of the setters
@@ -273,9 +273,7 @@ export class WebGlContext extends BaseContext {
   /** WebGL 1 has no float depth, so the units are always measured in a separate WebGL 2 context. */
   measureBiasUnits() {
     if (biasUnits === undefined) {
-      const raw = /** @type {WebGL2RenderingContext | null} */ (
-        nativeGetContext.call(document.createElement('canvas'), 'webgl2')
-      );
+      const raw = privateContext();
       biasUnits = raw && measureBiasUnits(new WebGlContext(raw));
       raw?.getExtension('WEBGL_lose_context')?.loseContext();
     }

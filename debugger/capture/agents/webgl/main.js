@@ -1,9 +1,10 @@
-// The WebGL agent. It runs in each document before the page's own scripts, and `capture/backends/browser` calls it.
+// The WebGL agent. It runs in each document and worker before its own scripts. `capture/backends/browser` calls it.
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { packFrame } from '../recorder/agent.js';
 import './clock.js';
 import { listenToThree } from './engines/three.js';
+import { firstContext } from './first_context.js';
 import { askForRedraw } from './redraw.js';
 import './resource_hooks.js';
 import './save_key.js';
@@ -18,6 +19,12 @@ let payload = new NativeBlob();
 
 /** The functions that the host calls. Each returns a string or null. */
 const host = Object.freeze({
+  /** Returns an empty string, as soon as there may be something to poll for. */
+  async ready() {
+    await firstContext;
+    return '';
+  },
+
   /**
    * Receives the host's instructions, and returns the status.
    * @param {string} text

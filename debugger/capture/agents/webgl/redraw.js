@@ -1,19 +1,21 @@
 // Asks a page that draws on demand to draw once more, by telling it that its size may have changed.
 
 import { unlessItThrows } from '../recorder/errors.js';
-import { wrap } from './wrapping.js';
+import { IS_WORKER, wrap } from './wrapping.js';
 
 const MAX_OBSERVATIONS = 256;
 
 /** @type {Set<{observer: ResizeObserver, element: Element, options: ResizeObserverOptions | undefined}>} */
 const observations = new Set();
-const { observe, unobserve } = ResizeObserver.prototype;
+/** A worker has none. It draws again if the page passes the new size on. */
+const prototype = globalThis.ResizeObserver?.prototype;
+const [observe, unobserve] = [prototype?.observe, prototype?.unobserve];
 
-wrap(ResizeObserver.prototype, 'observe', (real, [element, options], observer) => {
+wrap(prototype, 'observe', (real, [element, options], observer) => {
   if (observations.size < MAX_OBSERVATIONS) observations.add({ observer, element, options });
   return real.call(observer, element, options);
 });
-wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) => {
+wrap(prototype, 'unobserve disconnect', (real, values, observer) => {
   for (const observation of observations) {
     if (observation.observer === observer && (!values.length || observation.element === values[0]))
       observations.delete(observation);
@@ -22,6 +24,7 @@ wrap(ResizeObserver.prototype, 'unobserve disconnect', (real, values, observer) 
 });
 
 export function askForRedraw() {
+  if (IS_WORKER) return;
   dispatchEvent(new Event('resize'));
   // A ResizeObserver receives an element's size whenever it starts to observe that element.
   for (const { observer, element, options } of observations) {

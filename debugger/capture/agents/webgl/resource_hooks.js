@@ -33,7 +33,7 @@ function follow(names, after) {
   });
 }
 
-for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
+for (const { prototype } of [globalThis.HTMLCanvasElement, OffscreenCanvas].filter(Boolean)) {
   wrap(prototype, 'getContext', (real, values, canvas) => {
     const patched = /webgl/.test(values[0]) && agent.patch.attributes;
     const raw = real.apply(canvas, patched ? [values[0], { ...values[1], ...patched }] : values);
@@ -48,12 +48,6 @@ for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
     return raw;
   });
 }
-
-wrap(Worker.prototype, 'postMessage', (real, values, worker) => {
-  const transferred = unlessItThrows(() => [...(values[1]?.transfer ?? values[1])]);
-  if (transferred?.some(object => object instanceof OffscreenCanvas)) agent.unreached.add('worker');
-  return real.apply(worker, values);
-});
 
 wrapContexts('getError', (real, values, raw) => {
   const context = contexts.get(raw);

@@ -1,4 +1,4 @@
-// The one agent of this document, and the recordings that wait for the host to fetch them.
+// The one agent of this document or worker, and the recordings that wait for the host to fetch them.
 
 /** @import { Frame, Recording } from '../schema.js' */
 import { Agent } from '../recorder/agent.js';

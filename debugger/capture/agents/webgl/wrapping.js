@@ -12,7 +12,14 @@ export const NATIVE = CONTEXT_CLASSES.map(({ prototype }) =>
     Object.entries(Object.getOwnPropertyDescriptors(prototype)).map(([key, descriptor]) => [key, descriptor.value]),
   ),
 );
-export const nativeGetContext = HTMLCanvasElement.prototype.getContext;
+const [NativeCanvas, { getContext }] = [OffscreenCanvas, OffscreenCanvas.prototype];
+
+/** Returns a WebGL 2 context that the hooks do not know, or null. */
+export const privateContext = () =>
+  /** @type {WebGL2RenderingContext | null} */ (getContext.call(new NativeCanvas(1, 1), 'webgl2'));
+
+/** A worker has no document, and none of the classes that go with one. It may define imitations of them later. */
+export const IS_WORKER = typeof document === 'undefined';
 
 /** @typedef {(real: Function, values: any[], self: any, name: string) => any} Around */
 

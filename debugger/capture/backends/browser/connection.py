@@ -1,4 +1,4 @@
-"""Talks through Playwright to the agent in each document of a page. A document is the page itself or an iframe.
+"""Talks through Playwright to the agent in each document and worker of a page. A document may be an iframe.
 
 The page's own scripts run beside the agent, so every reply is limited in size and validated.
 """
@@ -9,6 +9,7 @@ import json
 import time
 import zlib
 from collections import Counter, deque
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from typing import Any, Literal
 
@@ -17,9 +18,11 @@ import psutil
 from .....core import limits
 from ...instructions import Instructions, RecordingKey
 from ...messages import FRAME_TOO_LARGE
-from ...schema import Frame, MalformedError, decode_frame, decode_status
+from ...schema import Frame, MalformedError, Status, decode_frame, decode_status
 from ..inbox import Inbox
+from .drawing_workers import DrawingWorkers
 from .launch import browser_processes, launch_browser, new_marker
+from .workers import WorkerInjector
 
 _CALL_AGENT = """async ([name, maxLength, ...values]) => {
   const text = await globalThis[Symbol.for('depthscope')]?.[name](...values);
@@ -31,7 +34,9 @@ _CHUNK_BYTES = 768 << 10
 """A payload is fetched in chunks, because Playwright is slow with long replies."""
 _PARALLEL_CHUNKS = 32
 """This many chunks are requested at once, because a busy page replies only between its frames."""
-_MAX_DOCUMENTS = 64
+_MAX_DOCUMENTS, _MAX_WORKERS = 64, 256
+_ATTACH_SECONDS = 60.0
+"""How long the browser has to agree to hold back a page's workers."""
 _POLL_SECONDS = 0.07
 _PROCESS_SCAN_SECONDS = 1.0
 _CONSOLE_LINES, _MAX_LINE_LENGTH, _MAX_ERROR_LENGTH = 20, 500, 200
@@ -53,6 +58,8 @@ class PageConnection:
         """The recordings that the agents must keep."""
         self.console: deque[str] = deque(maxlen=_CONSOLE_LINES)
         self.first_error = ""
+        self.has_missed_worker = False
+        """A worker has run without an agent, so it is not known whether it draws."""
         self.responded_at = time.monotonic()
         self._inbox = inbox
         self._cleanup = AsyncExitStack()
@@ -60,7 +67,8 @@ class PageConnection:
         self._context: Any = None
         self._tasks: dict[Any, asyncio.Task[Any]] = {}
         self._documents: dict[int, Any] = {}
-        """Playwright's Frame object for each agent id."""
+        """Playwright's Frame or Worker object for each agent id."""
+        self._drawing_workers = DrawingWorkers()
         self._open_requests: dict[Any, float] = {}
         """The start time of each network request that counts as loading."""
         self._request_counts = Counter[str]()
@@ -70,10 +78,6 @@ class PageConnection:
     @property
     def is_open(self) -> bool:
         return bool(self._context and self._context.pages)
-
-    @property
-    def has_workers(self) -> bool:
-        return any(page.workers for page in self._context.pages)
 
     def has_agent(self, agent: int) -> bool:
         return agent in self._documents
@@ -101,6 +105,8 @@ class PageConnection:
         context.on("response", lambda response: self._on_response(response))
         page = await context.new_page()
         page.on("crash", lambda _: self._inbox.fail("the page crashed, perhaps because it ran out of memory."))
+        await _inject_into_workers(page, agent_script)
+        context.on("page", lambda popup: _inject_into_workers(popup, agent_script))
         self._tasks["navigate"] = asyncio.create_task(self._navigate(page, url))
         self._tasks["watch"] = asyncio.create_task(self._watch_for_documents())
 
@@ -177,43 +183,73 @@ class PageConnection:
             for document in documents[:_MAX_DOCUMENTS]:
                 if document not in self._tasks:
                     self._tasks[document] = asyncio.create_task(self._poll_document(document))
+            workers = [(page, worker) for page in self._context.pages for worker in page.workers]
+            self.has_missed_worker |= len(workers) > _MAX_WORKERS
+            for page, worker in workers[:_MAX_WORKERS]:
+                if worker not in self._tasks:
+                    self._tasks[worker] = asyncio.create_task(self._poll_worker(page, worker))
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _poll_document(self, document: Any) -> None:
-        """Send the instructions and receive the status, again and again, until the document is removed."""
+        await self._poll(document, document.is_detached, is_worker=False)
+        del self._tasks[document]
+
+    async def _poll_worker(self, page: Any, worker: Any) -> None:
+        """A worker is left alone until it asks for a context, so that one which only computes costs nothing."""
+        from playwright.async_api import Error
+
+        with suppress(Error):  # it has ended
+            if await worker.evaluate(_CALL_AGENT, ["ready", 0]) is None:
+                self.has_missed_worker = True
+                return
+            await self._poll(worker, lambda: page.is_closed() or worker not in page.workers, is_worker=True)
+        del self._tasks[worker]
+
+    async def _poll(self, document: Any, is_gone: Callable[[], bool], is_worker: bool) -> None:
+        """Send the instructions and receive the status, again and again, until the document or worker is gone."""
         agent, patch_sent = None, None
-        while not document.is_detached():
+        while not is_gone():
             instructions = self.instructions
             # A patch can be large, so each agent is sent each patch only once.
             patch_due = agent, instructions.patch["id"]
             message = instructions.message(agent, with_patch=patch_due != patch_sent)
             patch_sent = patch_due
             message["keep"] = [recording for owner, recording in list(self.wanted_recordings) if owner == agent]
+            if not is_worker:
+                message |= self._drawing_workers.changes_for_documents(instructions)
             try:
                 reply = await _call_agent(document, "poll", json.dumps(message))
                 if reply is not None:
-                    agent = self._on_status(document, agent, reply or "")
+                    status = decode_status(reply or "")
+                    agent = self._on_status(document, agent, status)
+                    if is_worker:
+                        self._drawing_workers.note(status, instructions)
+                    elif document.parent_frame is None:
+                        self.responded_at = time.monotonic()
             except MalformedError as error:
                 self._report_malformed(error)
             await asyncio.sleep(_POLL_SECONDS)
         self._forget(agent)
-        del self._tasks[document]
 
-    def _on_status(self, document: Any, previous_agent: int | None, text: str) -> int:
+    def _on_status(self, document: Any, previous_agent: int | None, status: Status) -> int:
         """Pass a status on to the inbox, and return the id of the agent that sent it."""
-        status = decode_status(text)
         if status.agent != previous_agent:  # the document has navigated to another address
             self._forget(previous_agent)
             self._documents[status.agent] = document
-        if document.parent_frame is None:
-            self.responded_at = time.monotonic()
         self.wanted_recordings.update((status.agent, recording.id) for recording in status.recordings)
         self._inbox.put(status)
         return status.agent
 
     def _forget(self, agent: int | None) -> None:
         if agent is not None and self._documents.pop(agent, None):
+            self._drawing_workers.forget(agent)
             self._inbox.agent_lost(agent)
+
+
+async def _inject_into_workers(page: Any, agent_script: str) -> None:
+    """If this fails, the page is captured all the same, and each of its workers is found to have no agent."""
+    with suppress(TimeoutError):
+        await asyncio.wait_for(WorkerInjector(agent_script).attach(page), _ATTACH_SECONDS)
 
 
 async def _call_agent(document: Any, name: str, *values: Any) -> Any:

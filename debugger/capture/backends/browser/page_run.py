@@ -41,8 +41,8 @@ _MAX_FETCH_TIMEOUTS = 10
 _CLOSED_EARLY = "the browser was closed before a frame was captured."
 _UNSUPPORTED = {
     "WebGPU": "the page draws with WebGPU, which cannot be captured. Most engines can be switched to WebGL.",
-    "worker": "the page draws in a worker, whose canvas cannot be captured. Draw on the page's main thread instead.",
 }
+_MISSED_WORKER = "a worker started before Depthscope could enter it, so a canvas in it is not captured."
 
 
 class PageRun(Run):
@@ -157,7 +157,7 @@ class PageRun(Run):
 
     def _warnings(self, choice: Choice) -> list[str]:
         warnings = [f"the capture is incomplete: {message}" for message in self._unsupported_features()]
-        warnings += self._source_maps.warnings
+        warnings += self._source_maps.warnings + [_MISSED_WORKER] * self._page.has_missed_worker
         if choice.doubts and self._page.first_error:
             warnings.append(f"an error in the page may have affected this frame: {printable(self._page.first_error)}")
         if not has_sandbox():
@@ -172,8 +172,9 @@ class PageRun(Run):
         timeout, frames = f"{self.request.timeout:g} s", self.tracker.frames
         if unsupported := self._unsupported_features():
             return " ".join(unsupported)
+        hint = f" Note that {_MISSED_WORKER}" if self._page.has_missed_worker else ""
         if self._should_give_up(selector, ProgramState.RUNNING):
-            return "the page reported an error, and never drew with WebGL."
+            return f"the page reported an error, and never drew with WebGL.{hint}"
         if time.monotonic() - self._page.responded_at > min(self.request.timeout / 2, _GIVE_UP_SECONDS):
             return f"the page is not responding. If one frame takes more than {timeout}, raise --timeout."
         if frames:
@@ -188,5 +189,4 @@ class PageRun(Run):
                 f"the page cleared its canvas but made no draw call in {timeout}. "
                 "Its engine may have culled every object, so check the near and far planes."
             )
-        hint = " It has a worker, and a canvas in a worker cannot be captured." if self._page.has_workers else ""
         return f"the page ran for {timeout} and never drew with WebGL.{hint} If it needs time or a click, use --wait."

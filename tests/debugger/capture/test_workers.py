@@ -1,0 +1,120 @@
+"""Canvases in workers. Most workers run the script of plain.html, so they must give the frame of that page."""
+
+import json
+import time
+
+import numpy as np
+import pytest
+from support.captures import draws, matched
+from support.live_patch import live_fix_results
+from support.pages import PAGES, errors, site, visit  # noqa: F401
+from support.systems import needs_browser
+
+from depthscope.core import InputError
+from depthscope.core.runtime.progress import silent
+from depthscope.debugger.capture import Request
+from depthscope.debugger.capture.backends.browser import workers
+from depthscope.debugger.capture.backends.run import PatchOptions
+from depthscope.debugger.capture.build.assemble import assemble
+from depthscope.debugger.capture.dispatch import start_run
+from depthscope.debugger.capture.instructions import NO_PATCH
+
+pytestmark = needs_browser
+
+PLAIN = (PAGES / "plain.html").read_text().partition("<script>")[2].partition("</script>")[0]
+NAMES = ["drawFloor", "drawRug", "drawRow", "drawColumn", "drawStrips", "drawFence"]
+TRANSFER = "const canvas = document.querySelector('canvas').transferControlToOffscreen();"
+STARTS = {
+    "classic": f"{TRANSFER} new Worker('given.js?once').postMessage(canvas, [canvas])",
+    "module": "new Worker('importing.js', { type: 'module' })",
+    "nested": f"{TRANSFER} new Worker('parent.js').postMessage(canvas, [canvas])",
+    "blob": "fetch('own.js').then(it => it.blob()).then(blob => new Worker(URL.createObjectURL(blob)))",
+}
+
+
+def write_page(folder, start):
+    """The policy forbids inline scripts and eval. The other workers are empty, missing, short-lived and stuck."""
+    script = PLAIN.replace("document.querySelector('canvas')", "self.given ?? new OffscreenCanvas(200, 150)")
+    others = "['empty.js', 'missing.js', 'ends.js', 'waits.js'].forEach(name => new Worker(name));"
+    files = {
+        "own.js": script,
+        "given.js": "onmessage = ({ data }) => { self.given = data; importScripts('own.js'); }",
+        "importing.js": "import './own.js'; debugger;",
+        "parent.js": "onmessage = ({ data }) => new Worker('given.js').postMessage(data, [data])",
+        "empty.js": "",
+        "ends.js": "close()",
+        "waits.js": "onmessage = () => {}",
+        "start.js": others + start,
+        "a.html": """<meta http-equiv="Content-Security-Policy" content="script-src 'self' blob:">
+            <canvas width="200" height="150"></canvas><script src="start.js"></script>""",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    "kind", ["classic", "module", *(pytest.param(it, marks=pytest.mark.heavy) for it in ("nested", "blob"))]
+)
+def test_a_workers_canvas_is_captured_as_a_documents_is(tmp_path, kind):
+    write_page(tmp_path, STARTS[kind])
+    document = visit(tmp_path, "a.html")
+    assert [draw.name.split()[0] for draw in draws(document)] == NAMES
+    assert matched(document) == 1 and not any("worker" in it for it in document.scene.warnings)
+    assert (document.captured.picture == (0, 255, 0)).all(axis=2).sum() > 200  # a script that saw the agent wipes it
+    (error,) = errors(document)
+    assert error.cause == "coplanar" and (kind == "blob" or error.source[0].startswith("own.js:"))
+
+
+@pytest.mark.heavy
+def test_a_worker_that_could_not_be_entered_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setitem(workers._AUTO_ATTACH, "autoAttach", "refused by the browser")
+    write_page(tmp_path, STARTS["module"])
+    with pytest.raises(InputError, match="a worker started before Depthscope could enter it"):
+        visit(tmp_path, "a.html", timeout=5)
+
+
+@pytest.mark.heavy
+def test_what_a_worker_sends_is_validated(tmp_path):
+    write_page(tmp_path, STARTS["module"])
+    tampering = """const real = JSON.stringify; JSON.stringify = (it, ...rest) =>
+        it?.streams ? real({ ...it, contexts: -1 }) : real(it, ...rest);"""
+    (tmp_path / "importing.js").write_text(f"import './own.js'; {tampering}")
+    with pytest.raises(InputError, match="returned malformed data"):
+        visit(tmp_path, "a.html")
+
+
+def test_a_worker_that_the_page_drives_is_named_paused_and_held(site):  # noqa: F811
+    def frame():
+        selected = run.capture_patched_frame(NO_PATCH, False, 60, silent)
+        return selected.frames[0].number, assemble(selected, "page", silent)
+
+    request = Request((f"{site}/three-worker.html",), timeout=60, frame=2)
+    run, _ = start_run(request, PatchOptions(NO_PATCH), silent)
+    try:
+        run.hold_clock(True)
+        run.pause(True)
+        frame()
+        frame()  # by now the page has had those instructions too
+        first_number, first = frame()
+        time.sleep(0.5)
+        second_number, second = frame()
+    finally:
+        run.close()
+    assert sorted(draw.handles[0].name for draw in draws(first)) == ["floor", "lamp", "rug"]
+    assert np.array_equal(first.captured.picture, second.captured.picture)
+    assert second_number > first_number
+
+
+@pytest.mark.heavy
+def test_a_fix_is_proven_in_a_worker(site):  # noqa: F811
+    results = list(live_fix_results(f"{site}/three-worker.html").values())
+    assert results and all(it.pixels[0] > 100 and it.pixels[1] == 0 and not it.fails for it in results)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(("query", "status"), [("", 1), ("?fixed", 0)])
+def test_a_worker_is_watched(cli, site, tmp_path, query, status):  # noqa: F811
+    page = f"{site}/three-worker.html{query}"
+    result, out, _ = cli("watch", "-o", tmp_path / "a.depthscope", "--for", 4, "--json", "--", page)
+    found = [it for it in json.loads(out)["files"][0]["findings"] if it["severity"] == "error"]
+    assert result == status and [(it["cause"], it["names"][0]) for it in found] == [("coplanar", "rug")] * status
