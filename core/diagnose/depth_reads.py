@@ -10,6 +10,7 @@ from ..results.depth_readers import recorded_reads, unrecorded_readers
 from ..results.depth_reads import Contents, DepthRead
 from ..results.document import Document
 from ..results.findings import Cause, Finding, Fix, Severity
+from ..results.pixel_rows import PixelRows
 from .analysis.depth_conversion import converts_perspective, converts_rightly, misreading
 from .analysis.noticeable import VISIBLE_DIFFERENCE
 from .analysis.read_suspect import ReadSuspect, Verdict
@@ -46,7 +47,7 @@ class ReadProblem:
 def read_problems(target: Document) -> list[ReadProblem]:
     groups: dict[tuple[Cause, str, object], list[ReadSuspect]] = defaultdict(list)
     for read in (target.captured and target.captured.depth_reads) or ():
-        suspects = [(rule.cause, it) for rule in _RULES if (it := rule.suspect(read))]
+        suspects = [(rule.cause, it) for rule in _RULES if (it := rule.suspect(read, target.scene.api))]
         # Missing faces do not excuse a wrong conversion, as a missing depth does.
         for cause, suspect in suspects if read.contents is Contents.CULLED else suspects[:1]:
             groups[cause, read.texture, suspect.mistake].append(suspect)
@@ -110,6 +111,8 @@ def _finding(problem: ReadProblem, target: Document) -> Finding | None:
         where=None if where is None else where.astype(np.int32),
         steps=_steps(problem, target),
         source=first.read.source,
+        api=target.scene.api,
+        rows=PixelRows.of(target.scene),
         visible=None if where is None else count,
         is_question=verdict is Verdict.QUESTION,
     )

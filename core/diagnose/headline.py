@@ -5,18 +5,23 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ..results.findings import Cause, Finding
+from ..results.findings import Finding
+from .vocabulary import OPENGL, VOCABULARIES
 
 OFFSCREEN = "This is an off-screen target, so the problem may never reach the screen."
 DOUBTFUL = "The record of this frame is doubtful, so this is only a note."
 COVERED_UP = "Later passes remove its pattern from the program's picture, so this should not be visible."
 NO_PATTERN = "The program's picture shows no pattern here, so the two faces may look the same."
 
-CAUSE_TITLES = {cause: cause.heading for cause in Cause}
-
 _CALL_SITE = re.compile(r" \([^()]+(?::\d+|\+0x[0-9a-f]+)\)")
 _LONG_CALL = re.compile(r"\b(gl(?:Multi)?Draw(?:Range)?(?:Arrays|Elements))\w+")
 _GROUP = " / "
+
+
+def cause_title(finding: Finding) -> str:
+    """The cause in a few words, which are those of the finding's API."""
+    words = VOCABULARIES[finding.api]
+    return finding.cause.heading.replace(OPENGL.offset, words.offset).replace(OPENGL.frag_depth, words.frag_depth)
 
 
 def headline(finding: Finding) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..results.findings import Finding, Fix, Severity, SurfacePair
 from ..results.live import FlickerResult, LiveFixResult, LiveResults
+from ..results.pixel_rows import PixelRows
 from ..scene import Draw, Scene
 from ..scene.matrices import vec3
 from .analysis.diagnostic import Diagnostic
@@ -22,6 +23,7 @@ from .diagnoser import Diagnoser
 from .formatting import capitalise, counted, join_words, name_step
 from .surface_list import describe_surfaces, like_surfaces, steps_to_name
 from .visibility import describe_visibility
+from .vocabulary import VOCABULARIES
 
 _Result = TypeVar("_Result", FlickerResult, LiveFixResult)
 
@@ -76,6 +78,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         gap=args.gap,
         buffer_step=args.buffer_step,
         safe_gap=args.safe_gap,
+        api=scene.api,
+        rows=PixelRows.of(scene),
         source=tuple(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*call_stacks))))),
         color_change=None if color_change is None else round(float(color_change.mean()), 1),
         pairs=tuple(pair_names) if len(surface_pairs) > 1 else (),
@@ -116,6 +120,8 @@ def describe_search(finding: Finding, fixes: list[Fix], failures: Mapping[str, s
     """Say why a finding has no fix, or may lack some. `failures` are those of `FixVerifier.fixes`."""
     if fixes:
         return "To save time, not every kind of fix was tried." if is_cut_short else ""
+    offset = VOCABULARIES[finding.api].offset.replace(" ", "-")
+    failures = {kind.replace("polygon-offset", offset): how for kind, how in failures.items()}
     tried = "; ".join(f"`{kind}` {how}" if kind else how for kind, how in failures.items())
     sentences = [f"No fix was found: {tried}."] if tried else []
     is_error = finding.severity is Severity.ERROR

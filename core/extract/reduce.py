@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import DepthscopeError, InputError
 from ..results.document import Document, GpuReadback, Pixel, View
 from ..results.frames import Backend, Fragment
+from ..results.pixel_rows import PixelRows
 from ..runtime.progress import Progress, silent
 from ..scene import Clear, Load, Scene, Step
 from ..scene.texture import Image
@@ -97,8 +98,8 @@ def reduce(document: Document, backends: Mapping[str, Backend], progress: Progre
                 and (after.step[y, x], after.primitive[y, x]) == numbering.new_id(*visible)
             ):
                 raise DepthscopeError(
-                    f"the scene cannot be reduced: on the {name}, pixel ({x}, {y}) changes when primitives that do "
-                    "not cover it are removed. Export it without reducing."
+                    f"the scene cannot be reduced: on the {name}, pixel {PixelRows.of(scene).text((x, y))} changes "
+                    "when primitives that do not cover it are removed. Export it without reducing."
                 )
 
     result = Document(

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scene import Scene
+from ..scene import Api, Scene
 from ..scene.camera import Camera
 from .edits import Edit, SetProjection
 from .live import LiveFixResult
+from .pixel_rows import PixelRows
 
 
 class Cause(StrEnum):
@@ -136,7 +137,7 @@ class Finding:
     names: tuple[str, ...]
     pixels: int
     pixel: tuple[int, int]
-    """A good pixel to inspect."""
+    """A good pixel to inspect, from the bottom left in every API."""
     message: str
     fixes: tuple[Fix, ...] = ()
     """Least invasive first."""
@@ -174,6 +175,9 @@ class Finding:
     """The distance from which a `precision` z-fight begins, if its surfaces are seen face-on and in perspective."""
     is_foretold: bool = False
     """Whether it is a note on surfaces that do not z-fight in this view, but will from `begins_at`."""
+    api: Api = Api.OPENGL
+    rows: PixelRows = field(default_factory=PixelRows, repr=False)
+    """Converts `pixel` to how that API counts it."""
 
     @property
     def rank(self) -> int:

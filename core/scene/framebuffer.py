@@ -51,10 +51,10 @@ class Framebuffer:
     def aspect(self) -> float:
         return self.size[0] / self.size[1]
 
-    def check_pixel(self, x: int, y: int) -> None:
+    def check_pixel(self, x: int, y: int, corner: str = "bottom left") -> None:
         width, height = self.size
         if not (0 <= x < width and 0 <= y < height):
             raise InputError(
                 f"pixel ({x}, {y}) is outside the {width}x{height} framebuffer. "
-                f"Use x from 0 to {width - 1} and y from 0 to {height - 1}, counted from the bottom left."
+                f"Use x from 0 to {width - 1} and y from 0 to {height - 1}, counted from the {corner}."
             )

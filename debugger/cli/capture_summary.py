@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...core.diagnose.formatting import counted
+from ...core.diagnose.vocabulary import words_of
 from ...core.results.document import Captured, Document
 from ...core.results.live import describe_live_results
 from .passes import passes_json
@@ -84,7 +85,7 @@ def _target_lines(targets: Sequence[Document]) -> list[str]:
 def _target_heading(target: Document) -> str:
     scene, camera = target.scene, target.scene.camera
     width, height = scene.framebuffer.size
-    parts = [f"{width}x{height} {scene.framebuffer.depth.value}", counted(len(scene.draws()), "draw")]
+    parts = [f"{width}x{height} {words_of(scene).format_of(scene.framebuffer)}", counted(len(scene.draws()), "draw")]
     parts.append(f"near {camera.near:g}, far {camera.far:g}" if camera else "clip coordinates")
     if camera and camera.reversed:
         parts.append("reversed")

@@ -8,6 +8,7 @@ from ...core.compare import Difference, compare
 from ...core.raster import CpuBackend
 from ...core.results.document import GpuReadback
 from ...core.results.frames import Driver, Frame
+from ...core.results.pixel_rows import PixelRows
 from ...core.scene import Scene
 from ..gpu import open_gpu
 from .backend_option import scene_as_allocated
@@ -44,9 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(result)
     else:
-        print(_result_text("CPU against", result))
+        rows = PixelRows.of(scene)
+        print(_result_text("CPU against", result, rows))
         if readback:
-            print("\n" + _result_text("CPU against the file's readback from", result["sender"]))
+            print("\n" + _result_text("CPU against the file's readback from", result["sender"], rows))
     return int(result["unexplained"] > 0)
 
 
@@ -73,8 +75,8 @@ def _compare_with_cpu(samples: list[tuple[Scene, Frame | GpuReadback]], driver: 
     return {**counts, "renderer": driver.renderer, "depth": framebuffer.depth.value, "examples": examples}
 
 
-def _result_text(title: str, result: JsonObject) -> str:
+def _result_text(title: str, result: JsonObject, rows: PixelRows) -> str:
     lines = [f"{title} {result['renderer']}"]
     lines += [f"  {name:<12}{result[name]:>12,}  {meaning}" for name, meaning in _CLASS_MEANINGS.items()]
-    lines += [f"{name} at {tuple(example['pixel'])}: {example['why']}" for name, example in result["examples"].items()]
+    lines += [f"{name} at {rows.full_text(it['pixel'])}: {it['why']}" for name, it in result["examples"].items()]
     return "\n".join(lines)

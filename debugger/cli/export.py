@@ -18,6 +18,7 @@ from .input_file import (
     refuse_overwrite,
     select_sample,
 )
+from .pixel_option import add_top_left_option, given_pixel, given_rows
 from .terminal import terminal_progress, warn
 
 _VIEW_NAMES = ("cpu", "gpu", "sender")
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output_help = "the report to write: .png, .md, .html, .py or .depthscope"
     add("-o", "--output", type=Path, required=True, metavar="OUT", help=output_help)
     add("--pixel", type=_parse_pixel, action="append", metavar="X,Y", help="show this pixel's history; may be repeated")
+    add_top_left_option(parser)
     add("--finding", type=int, metavar="N", help="report finding N of `check`, counted from 1 (default: the worst)")
     add("--reduce", action="store_true", help="keep only the primitives that reach the pinned pixels")
     add("--notes", metavar="TEXT", help="your own notes for the reader")
@@ -116,7 +118,11 @@ def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Do
             raise InputError(f"the whole region is outside the {width}x{height} framebuffer.", place="--region")
     select_sample(document.scene, arguments)  # only to validate --sample
 
-    view = {key: getattr(arguments, key) for key in ("region", "step", "up_to", "eye_distance", "sample")}
+    view = {key: getattr(arguments, key) for key in ("step", "up_to", "eye_distance", "sample")}
+    if arguments.region:
+        x, y, region_width, region_height = map(int, arguments.region)
+        region = given_rows(document.scene, arguments).rect((x, y, region_width, region_height))
+        view["region"] = tuple(map(float, region))
     view["z_fighting_overlay"] = arguments.contested
     view["mode"] = arguments.mode and ViewMode(arguments.mode)
     view_changes = {key: value for key, value in view.items() if value is not None and value is not False}
@@ -125,7 +131,7 @@ def _apply_view_options(document: Document, arguments: argparse.Namespace) -> Do
     return replace(
         document,
         view=replace(document.view, **view_changes),
-        pins=tuple(arguments.pixel or stored_pins),
+        pins=tuple(given_pixel(document.scene, pixel, arguments) for pixel in arguments.pixel or ()) or stored_pins,
         notes=document.notes if arguments.notes is None else arguments.notes,
     )
 

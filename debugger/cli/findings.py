@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING
 
 from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
 from ...core.results.findings import Finding, Fix, Surfaces
+from ...core.results.pixel_rows import PixelRows
 from ..phrases import describe_sightings
+from .pixel_option import TOP_LEFT
 from .streams import escape_controls
 from .terminal import BOLD_CYAN, BOLD_GREEN, BOLD_RED, JsonObject, colored, wrapped
 from .watched_run import sighting_json
@@ -23,9 +25,9 @@ if TYPE_CHECKING:
 
 _LIBRARIES = (
     *("react-three-fiber", "a-frame", "playcanvas", "deck.gl", "maplibre", "cesium"),
-    *("panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love"),
+    *("panda3d", "ursina", "pyqtgraph", "vtk", "pyvista", "vispy", "love", "pygfx"),
 )
-_ENGINES = "opengl", "webgl", "three.js", "babylon.js", "godot", "unity", *_LIBRARIES
+_ENGINES = "opengl", "webgl", "webgpu", "vulkan", "three.js", "babylon.js", "godot", "unity", *_LIBRARIES
 """They are listed here, so that `--help` need not import the code generators."""
 _BUILT_ON_THREE = "react-three-fiber", "A-Frame"
 """Scripts may ask for the code of such a page as three.js code."""
@@ -63,6 +65,7 @@ def finding_json(finding: Finding) -> JsonObject:
         "names": list(finding.names),
         "pixels": int(finding.pixels),
         "pixel": [int(coordinate) for coordinate in finding.pixel],
+        **top_left_json(finding.rows, finding.pixel),
         "message": finding.message,
         "fixes": [fix_json(fix) for fix in finding.fixes],
         "fixes_cut_short": finding.fixes_cut_short,
@@ -76,6 +79,11 @@ def finding_json(finding: Finding) -> JsonObject:
         "surfaces": [_surfaces_json(each) for each in finding.surfaces],
         **sighting_json(finding),
     }
+
+
+def top_left_json(rows: PixelRows, pixel: tuple[int, int]) -> JsonObject:
+    """The pixel as WebGPU and Vulkan count it. OpenGL's results have no such key."""
+    return {"pixel_top_left": list(rows.pixel(pixel))} if rows.from_top else {}
 
 
 def change_json(change: "Change") -> JsonObject:
@@ -150,13 +158,14 @@ def numbered_fix_lines(fixes: Sequence[JsonObject], engine: str | None) -> list[
 
 
 def _heading(finding: JsonObject, main_target: str | None) -> str:
-    status, severity, (x, y) = finding.get("status"), finding["severity"], finding["pixel"]
+    status, severity, top_left = finding.get("status"), finding["severity"], finding.get("pixel_top_left")
+    x, y = top_left or finding["pixel"]
     style = BOLD_GREEN if status == "gone" else BOLD_RED if severity == "error" else BOLD_CYAN
     label = f"{status} {severity}" if status else severity
     if finding["target"] in (None, main_target):
-        location = f"inspect {x} {y}"
+        location = f"inspect {x} {y}" + f" {TOP_LEFT}" * bool(top_left)
     else:
-        location = f"at {x} {y} in {escape_controls(finding['target'])}"
+        location = f"at {x} {y}{' from the top left' * bool(top_left)} in {escape_controls(finding['target'])}"
     location += f" --frame {finding['frame']}" if finding.get("frame") and status != "gone" else ""
     title = colored(f"{label}: {finding['cause']}", style)
     return f"  {title}  ({count_pixels(finding['pixels'], finding['visible'])}; {location})"
@@ -183,9 +192,15 @@ def fix_lines(fix: JsonObject, label: str, engine: str | None) -> list[str]:
     code_by_engine = {name.lower(): code for name, code in fix["code"].items()}
     # A library's code is there only if the captured program uses that library, so it is shown unasked.
     if engine := engine or next((name for name in code_by_engine if name in _LIBRARIES), None):
-        code = code_by_engine.get(engine) or (_NO_LIBRARY_CODE if engine in _LIBRARIES else _NO_CODE)
+        code = code_by_engine.get(engine) or _why_no_code(engine, list(code_by_engine))
         lines += ["", *textwrap.indent(code, " " * (len(label) + 2)).split("\n"), ""]
     return lines
+
+
+def _why_no_code(engine: str, offered: list[str]) -> str:
+    if len(offered) == 1 and not {"webgpu", "vulkan"}.isdisjoint([engine, *offered]):
+        return f"(There is no such code for this program. Try --code {offered[0]}.)"
+    return _NO_LIBRARY_CODE if engine in _LIBRARIES and engine != "pygfx" else _NO_CODE
 
 
 def count_findings(findings: Sequence[JsonObject]) -> str:

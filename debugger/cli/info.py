@@ -2,8 +2,9 @@
 
 import argparse
 
+from ...core.diagnose.vocabulary import words_of
 from ...core.extract.render_pass import frame_of
-from ...core.scene import measure
+from ...core.scene import Api, measure
 from ..opening import open_document
 from .depth_reads import depth_read_lines, depth_reads_json
 from .input_file import add_file_argument, apply_file_options
@@ -40,10 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
 
     framebuffer, camera = scene.framebuffer, scene.camera
+    width, height = framebuffer.size
+    clip = framebuffer.clip if scene.api is Api.OPENGL else f"clip range {framebuffer.clip.bottom:g} to 1"
     lines = {
         "title": scene.title,
         "api": frame.api if frame else "",
-        "framebuffer": f"{framebuffer.size[0]}x{framebuffer.size[1]}, {framebuffer.depth}, {framebuffer.clip}",
+        "framebuffer": f"{width}x{height}, {words_of(scene).format_of(framebuffer)}, {clip}",
         "camera": f"near {camera.near:g}, far {camera.far:g}" if camera else "none: positions are clip coordinates",
         "steps": f"{facts['steps']:,}",
         "triangles": f"{facts['triangles']:,}",

@@ -4,12 +4,13 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import asdict
 
-from ...core.errors import InputError
+from ...core.diagnose.vocabulary import words_of
 from ...core.results.frames import Fragment
 from ...core.scene import Scene
 from ..pictures import NUMERIC_COLUMNS, headings, key_row_index, rows
 from .backend_option import add_backend_options, run_on_backends
 from .input_file import add_file_argument, add_pass_option, open_file
+from .pixel_option import add_top_left_option, describe_pixel, given_pixel
 from .streams import escape_controls
 from .terminal import add_json_option, print_json
 
@@ -21,16 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_pass_option(parser)
     parser.add_argument("x", type=int, metavar="X", help="the pixel's column, counted from 0 at the left")
     parser.add_argument("y", type=int, metavar="Y", help="the pixel's row, counted from 0 at the bottom")
+    add_top_left_option(parser)
     add_backend_options(parser)
     add_json_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    document, x, y = open_file(arguments), arguments.x, arguments.y
-    try:
-        document.scene.framebuffer.check_pixel(x, y)
-    except InputError as error:
-        raise InputError(error.cause, arguments.file) from None
+    document = open_file(arguments)
+    x, y = given_pixel(document.scene, (arguments.x, arguments.y), arguments)
     _, drawn_scene, histories = run_on_backends(
         arguments, document.scene, lambda backend, scene: backend.history(scene, x, y)
     )
@@ -43,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_json({"cpu": None, "gpu": None} | measured)
         return 0
     sample = f", sample {framebuffer.sample} of {framebuffer.samples}" if framebuffer.samples > 1 else ""
-    print(f"Pixel ({x}, {y}){sample}, {framebuffer.depth}")
+    print(f"{describe_pixel(drawn_scene, (x, y), arguments)}{sample}, {words_of(drawn_scene).format_of(framebuffer)}")
     for side, history in histories.items():
         scene = document.scene if side == "sender" else drawn_scene
         other_history = histories.get("gpu" if side == "cpu" else "cpu")

@@ -16,6 +16,7 @@ from ...core.results.frames import OffsetUnits
 from ...core.scene import Draw
 from .findings import add_code_option
 from .input_file import add_file_argument, add_pass_option, open_file
+from .pixel_option import add_top_left_option
 from .streams import escape_controls
 from .terminal import add_json_option, print_json, wrapped
 from .why_pixel import explain_one_pixel, parse_pixel
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="explain this pixel, counted from 0 at the bottom left, and fix it",
     )
+    add_top_left_option(parser)
     add_code_option(parser)
     add_json_option(parser)
 

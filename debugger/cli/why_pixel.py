@@ -5,9 +5,11 @@ import re
 
 from ...core.errors import InputError
 from ...core.results.document import Pixel
+from ...core.results.pixel_rows import PixelRows
 from .backend_option import open_optional_gpu
-from .findings import fix_json, numbered_fix_lines
+from .findings import fix_json, numbered_fix_lines, top_left_json
 from .input_file import open_file
+from .pixel_option import describe_pixel, given_pixel
 from .streams import escape_controls
 from .terminal import BOLD_RED, colored, print_json, terminal_progress, warn, wrapped
 
@@ -21,11 +23,8 @@ def parse_pixel(text: str) -> Pixel:
 def explain_one_pixel(arguments: argparse.Namespace) -> int:
     if arguments.name or arguments.output:
         raise InputError("--at explains one pixel, whichever draw it shows. Leave out NAME and -o.")
-    document, (x, y) = open_file(arguments), arguments.at
-    try:
-        document.scene.framebuffer.check_pixel(x, y)
-    except InputError as error:
-        raise InputError(error.cause, arguments.file) from None
+    document = open_file(arguments)
+    x, y = given_pixel(document.scene, arguments.at, arguments)
 
     from ...core.diagnose import explain_pixel
 
@@ -44,6 +43,7 @@ def explain_one_pixel(arguments: argparse.Namespace) -> int:
                 "shown_step": explanation.shown,
                 "nearest_step": explanation.nearest,
                 "pixel": [x, y],
+                **top_left_json(PixelRows.of(document.scene), (x, y)),
                 "target": document.captured and document.captured.name,
                 "doubts": doubts,
             }
@@ -54,6 +54,6 @@ def explain_one_pixel(arguments: argparse.Namespace) -> int:
     seen = "nothing" if shown is None else f'"{shown}"'
     nearer = f', but "{nearest}" is nearest' if nearest is not None and explanation.nearest != explanation.shown else ""
     cause = f": {colored(explanation.cause, BOLD_RED)}" if explanation.cause else ""
-    print(f"Pixel ({x}, {y}) shows {escape_controls(seen + nearer)}{cause}")
+    print(f"{describe_pixel(document.scene, (x, y), arguments)} shows {escape_controls(seen + nearer)}{cause}")
     print(*wrapped(explanation.sentence, "    "), *numbered_fix_lines(fixes, arguments.code), sep="\n")
     return 0

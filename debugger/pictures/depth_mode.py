@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.diagnose.vocabulary import words_of
 from ...core.scene import Scene
 from ...core.scene.formats import DepthFormat
 from . import palette
@@ -53,7 +54,7 @@ def paint_depth(sides: Sequence[Side], eye_distance: bool, levels: tuple[float, 
         title = "Eye distance"
         low_text, high_text = (f"{end:.5g} {scene.unit}".strip() for end in (low, high))
     else:
-        title = f"Depth, {depth_format} codes"
+        title = f"Depth, {words_of(scene).format_of(scene.framebuffer)} codes"
         low_text, high_text = depth_format.code_text(low), depth_format.code_text(high)
         if eye_distance:
             title += " (eye distance is not known for this projection)"

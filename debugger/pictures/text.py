@@ -8,8 +8,9 @@ from enum import StrEnum
 import numpy as np
 
 from ...core.diagnose.formatting import counted
+from ...core.diagnose.vocabulary import opening, words_of
 from ...core.results.frames import Fragment
-from ...core.scene import Draw, Scene
+from ...core.scene import Api, Draw, Scene
 from ...core.scene.formats import Code
 from ...core.scene.state import Func, State, Stencil
 from .eye_distance import depth_mapping
@@ -63,7 +64,7 @@ def rows(
             f"{fragment.step} {fragment.name}",
             f"{fragment.primitive}{face}",
             depth_text(scene, fragment.step, fragment.incoming, notation),
-            fragment.func.removeprefix("GL_") if fragment.test else "test off",
+            _func_text(scene, fragment),
             depth_text(scene, stored_by, fragment.stored, notation),
             _result_text(fragment),
             "yes" if fragment.written else "no",
@@ -138,6 +139,13 @@ def _distance_text(scene: Scene, step: int, window_depth: float) -> str:
     return "∞" if math.isinf(distance) else f"{distance:#.8g} {scene.unit}".strip()
 
 
+def _func_text(scene: Scene, fragment: Fragment) -> str:
+    funcs = words_of(scene).funcs
+    if not fragment.test:
+        return funcs[Func.ALWAYS] if scene.api is Api.WEBGPU else "test off"
+    return funcs[Func.parse(fragment.func)]
+
+
 def _result_text(fragment: Fragment) -> str:
     if fragment.result == "pass":
         return "✓ pass"
@@ -152,7 +160,7 @@ def _explanation(scene: Scene, fragment: Fragment) -> str:
             return f"The fragment is discarded before any test: {_discard_reason(scene, draw.state)}."
         sentences = ["The fragment is discarded before any test."]
     elif draw and fragment.reason == "stencil":
-        front, back = (_stencil_test_text(draw.state.stencil_of(is_back)) for is_back in (False, True))
+        front, back = (_stencil_test_text(scene, draw.state.stencil_of(is_back)) for is_back in (False, True))
         test = front if front == back else f"{front} for a front face, {back} for a back face"
         sentences = [f"The fragment fails the stencil test ({test}) against {before}, so its depth is not tested."]
     else:
@@ -167,17 +175,18 @@ def _explanation(scene: Scene, fragment: Fragment) -> str:
 def _discard_reason(scene: Scene, state: State) -> str:
     reasons = []
     if state.alpha_cutoff is not None:
-        failure = "is below" if state.alpha_func is Func.GEQUAL else f"fails {state.alpha_func.gl_name} against"
+        func = words_of(scene).func(state.alpha_func)
+        failure = "is below" if state.alpha_func is Func.GEQUAL else f"fails {func} against"
         reasons.append(f"its alpha {failure} {state.alpha_cutoff:g}")
     if state.alpha_to_coverage and scene.framebuffer.samples > 1:
         reasons.append("its alpha does not cover this sample")
     return ", or ".join(reasons)
 
 
-def _stencil_test_text(face: Stencil | None) -> str:
+def _stencil_test_text(scene: Scene, face: Stencil | None) -> str:
     if not face:
         return "off"
-    text = f"{face.func.gl_name}, ref {face.ref}"
+    text = f"{words_of(scene).func(face.func)}, ref {face.ref}"
     return text if face.read == 0xFF else f"{text}, mask 0x{face.read:02X}"
 
 
@@ -185,6 +194,9 @@ def _depth_test_explanation(scene: Scene, fragment: Fragment) -> str:
     """Return text such as "8388608 < 8388608 is false: fails GL_LESS by a tie."."""
     if fragment.incoming is None or fragment.stored is None:
         return "There is no depth buffer, so every fragment passes."
+    words = words_of(scene)
+    if not fragment.test and scene.api is not Api.OPENGL:
+        return f"With {words.test_disabled}, the fragment passes, and the buffer is not written."
     if not fragment.test:
         return "The depth test is disabled: the fragment passes, and the buffer is not written."
     func, passed = Func.parse(fragment.func), fragment.result == "pass"
@@ -196,13 +208,13 @@ def _depth_test_explanation(scene: Scene, fragment: Fragment) -> str:
         else:
             margin = "on a tie" if passed else "by a tie"
         test = f"{depth_format.code_text(fragment.incoming)} {func.symbol} {depth_format.code_text(fragment.stored)}"
-        text = f"{test} is {str(passed).lower()}: {verb} {func.gl_name} {margin}."
+        text = f"{test} is {str(passed).lower()}: {verb} {words.compare(func)} {margin}."
     else:
-        text = f"The fragment {verb} {func.gl_name}, whatever the depths."
+        text = f"The fragment {verb} {words.compare(func)}, whatever the depths."
     if passed and not fragment.written:
-        text += " The depth mask is off, so the buffer is not written."
+        text += f" {opening(words.depth_mask)} is off, so the buffer is not written."
     if passed and (draw := _draw_at(scene, fragment.step)) and not draw.state.color_mask:
-        text += " The colour mask is off, so the fragment is not visible."
+        text += f" {opening(words.no_color)}, so the fragment is not visible."
     return text
 
 

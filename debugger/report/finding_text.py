@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from ...core.diagnose.causes import RULES
 from ...core.diagnose.causes.rule import Family
 from ...core.diagnose.formatting import count_pixels, list_surfaces
-from ...core.diagnose.headline import CAUSE_TITLES, first_sentence, headline, short_names, with_short_names
+from ...core.diagnose.headline import cause_title, first_sentence, headline, short_names, with_short_names
 from ...core.diagnose.wrong_pixel import Evidence, ProgramPicture
 from ...core.results.finding_target import target_name
 from ...core.results.findings import Finding, Fix, Severity
+from ...core.results.pixel_rows import PixelRows
 from ...core.results.watched import WatchedFinding
 from ...core.scene import Origin, Scene
 from ..workspace.fix_code import Code, code_in, own_engine
@@ -67,7 +68,7 @@ def finding_text(report: ReportData, finding: Finding) -> FindingText:
     return FindingText(
         number=report.findings.index(finding) + 1,
         kind="Error" if finding.severity is Severity.ERROR else "Question" if finding.is_question else "Note",
-        title=CAUSE_TITLES[finding.cause],
+        title=cause_title(finding),
         cause=with_short_names(" ".join([*sentences[:start], *questions]), names),
         place=" ".join(_place(report, finding, names)),
         fixes=tuple(_fix_text(report, finding, fix, names) for fix in finding.fixes),
@@ -103,9 +104,10 @@ def _pixel_sentence(report: ReportData, finding: Finding, names: list[str]) -> s
     if not finding.pixels:
         return ""
     target, (x, y) = report.target_of(finding), report.pixel_of(finding)
-    pixel = f"Pixel ({x}, {y})"
+    position = PixelRows.of(target.scene).full_text((x, y))
+    pixel = f"Pixel {position}"
     if not target.captured:
-        return f"At pixel ({x}, {y})."
+        return f"At pixel {position}."
     match ProgramPicture(target).evidence_at(finding, (x, y)):
         case Evidence.MEASURED:
             return f"{pixel} is wrong in the program's own picture{', unless this is intended' * finding.is_question}."

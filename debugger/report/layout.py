@@ -15,6 +15,7 @@ from ...core.errors import InputError
 from ...core.extract.reduce import SENDER_WARNING
 from ...core.results.document import GpuReadback, Pixel, ViewMode
 from ...core.results.frames import Fragment, Frame
+from ...core.results.pixel_rows import PixelRows
 from ...core.scene import Origin, Scene
 from ...core.scene.state import Rect
 from ..pictures import Legend, Row, Side, key_row_index, paint, palette, rows
@@ -116,6 +117,7 @@ class ReportLayout:
     """Either one legend for all panes, or one for each pane."""
     crop: Rect
     histories: dict[Pixel, list[HistoryTable]]
+    rows: PixelRows
     caption: str = ""
     differences: Mapping[Pixel, str] = field(default_factory=dict)
     """For each pin at which the CPU and the GPU differ, the explanation."""
@@ -180,7 +182,9 @@ def _still(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> R
     histories = _histories(report, inspected, mark_differences=True)
     view, crop = report.view, _crop(report)
     is_chosen = view.mode is not ViewMode.SHADED or view.z_fighting_overlay or crop[2:] != report.scene.framebuffer.size
-    return ReportLayout(panes, (legend,), crop, histories, differences=differences, is_chosen=is_chosen)
+    return ReportLayout(
+        panes, (legend,), crop, histories, PixelRows.of(report.scene), differences=differences, is_chosen=is_chosen
+    )
 
 
 def _before_and_after(report: ReportData, views: Sequence[PaneSource]) -> ReportLayout:
@@ -201,7 +205,9 @@ def _before_and_after(report: ReportData, views: Sequence[PaneSource]) -> Report
     if not legends[0].ramp and legends[0] == legends[1]:
         legends.pop()
     histories = _histories(report, panes, mark_differences=False)
-    return ReportLayout(tuple(panes), tuple(legends), _crop(report), histories, fix_description(fix))
+    return ReportLayout(
+        tuple(panes), tuple(legends), _crop(report), histories, PixelRows.of(report.scene), fix_description(fix)
+    )
 
 
 def _flicker(report: ReportData, views: Sequence[PaneSource], levels: Levels) -> list[ReportLayout]:
@@ -214,7 +220,7 @@ def _flicker(report: ReportData, views: Sequence[PaneSource], levels: Levels) ->
             "The camera is jittered by less than a pixel, which makes z-fighting flicker."
         )
         histories = _histories(report, panes, mark_differences=True)
-        layouts.append(ReportLayout(panes, (legend,), _crop(report), histories, caption))
+        layouts.append(ReportLayout(panes, (legend,), _crop(report), histories, PixelRows.of(report.scene), caption))
     return layouts
 
 

@@ -12,6 +12,7 @@ from ...core.extract.reduce import SENDER_WARNING
 from ...core.raster import CpuBackend
 from ...core.results.document import Document, Pixel, View
 from ...core.results.findings import Finding
+from ...core.results.pixel_rows import PixelRows
 from ...core.scene import Origin
 from ...core.scene.state import Rect
 from ..pictures import Side, paint
@@ -76,7 +77,7 @@ def lead_of(report: ReportData, layout: ReportLayout) -> Lead | None:
     pinned = report.pixel_of(finding)
     (flip_x, flip_y), (x, y) = Appearances(target).flips, pinned
     pixel = x, y = columns - 1 - x if flip_x else x, rows - 1 - y if flip_y else y
-    pictures = {f"Around pixel ({pinned[0]}, {pinned[1]})": picture}
+    pictures = {f"Around pixel {PixelRows.of(target.scene).text(pinned)}": picture}
     after = report.live_fix.after if report.live_fix and finding.fixes[0].proven else None
     if after and after.pixels.shape[:2] == (rows, columns):
         pictures["The same place with the fix"] = _as_on_screen(after.pixels, target)

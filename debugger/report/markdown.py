@@ -28,11 +28,11 @@ _NEEDS_ESCAPE = re.compile(
     re.VERBOSE,
 )
 _FENCE_LANGUAGES = {
-    **{"OpenGL": "c", "Godot": "gdscript", "Unity": "csharp", "LOVE": "lua", "react-three-fiber": "jsx"},
+    **{"OpenGL": "c", "Vulkan": "c", "Godot": "gdscript", "Unity": "csharp", "LOVE": "lua", "react-three-fiber": "jsx"},
     **dict.fromkeys(
         ("WebGL", "three.js", "Babylon.js", "A-Frame", "PlayCanvas", "deck.gl", "MapLibre", "Cesium"), "js"
     ),
-    **dict.fromkeys(("Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy"), "python"),
+    **dict.fromkeys(("Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy", "pygfx"), "python"),
 }
 
 COMPARISON_HEADING = "## CPU against GPU"
@@ -116,10 +116,10 @@ def _evidence(report: ReportData, leading: FindingText | None) -> list[str]:
 def _pinned_pixels(layout: ReportLayout) -> list[str]:
     blocks = [
         "## Pinned pixels",
-        "Pixels are counted from 0, at the bottom left. Depths are the codes that the buffer stores.",
+        f"Pixels are counted from 0, at the {layout.rows.corner}. Depths are the codes that the buffer stores.",
     ]
     for number, (pin, histories) in enumerate(layout.histories.items(), 1):
-        blocks += [f"### {number}. Pixel ({pin[0]}, {pin[1]})", _escape(layout.pin_note(pin))]
+        blocks += [f"### {number}. Pixel {layout.rows.text(pin)}", _escape(layout.pin_note(pin))]
         for history in histories:
             blocks += [f"**{history.pane.label}:** {_escape(history.sentence)}", _history(history)]
     return blocks

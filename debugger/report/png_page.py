@@ -303,11 +303,9 @@ def _views(page: RichTextPage, report: ReportData, layout: ReportLayout) -> str:
     ]
     markup = _columns(labels, [_pane(page, report, layout, pane) for pane in layout.panes])
     markup += _columns([_legend(page, legend) for legend in layout.legends])
-    left, bottom, columns, rows = layout.crop
+    left, first, columns, rows = layout.rows.rect(layout.crop)
     if (columns, rows) != report.scene.framebuffer.size:
-        markup += _paragraph(
-            f"Showing x {left} to {left + columns - 1} and y {bottom} to {bottom + rows - 1}.", "muted"
-        )
+        markup += _paragraph(f"Showing x {left} to {left + columns - 1} and y {first} to {first + rows - 1}.", "muted")
     return markup + _paragraph(layout.caption, "muted")
 
 
@@ -343,7 +341,7 @@ def _pinned_pixel(page: RichTextPage, layout: ReportLayout, number: int, pin: Pi
     note = _paragraph(layout.pin_note(pin), "muted")
     heading = _table(
         f'<td class="pin-heading pin-badge">{badge}</td>'
-        f'<td class="pin-heading heading nowrap">Pixel ({pin[0]}, {pin[1]})</td>'
+        f'<td class="pin-heading heading nowrap">Pixel {layout.rows.full_text(pin)}</td>'
         f'<td class="pin-heading pin-note" width="100%">{note}</td>'
     )
     # All sides go into one table, so that one side's numbers line up above the other's.

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 
 from ...core.diagnose.formatting import counted
-from ...core.diagnose.headline import CAUSE_TITLES
+from ...core.diagnose.headline import cause_title
 from ...core.results.findings import Severity
 from ...core.results.watched import WatchedFinding
 from ..phrases import describe_coverage, describe_sightings
@@ -73,7 +73,7 @@ def timeline_of(report: ReportData) -> Timeline | None:
     )
     tracks = (
         Track(
-            f"Finding {number}: {CAUSE_TITLES[finding.cause]}",
+            f"Finding {number}: {cause_title(finding)}",
             finding.severity is Severity.ERROR,
             tuple((start / seconds, end / seconds) for start, end in finding.seen),
             describe_sightings(finding.seen) if finding.seen else "",

@@ -219,7 +219,8 @@ def _legend(legend: Legend) -> str:
 def _pinned_pixels(layout: ReportLayout) -> list[str]:
     parts = []
     for number, (pin, histories) in enumerate(layout.histories.items(), 1):
-        parts.append(f'<h2 id="pin-{number}"><span class="badge">{number}</span> Pixel ({pin[0]}, {pin[1]})</h2>')
+        position = layout.rows.full_text(pin)
+        parts.append(f'<h2 id="pin-{number}"><span class="badge">{number}</span> Pixel {position}</h2>')
         parts.append(f'<p class="muted">{_escape(layout.pin_note(pin))}</p>')
         for history in histories:
             inset = _image([history.pane.inset(pin)], f"{history.pane.label}, magnified")

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from ...core import diagnose
 from ...core.diagnose.formatting import counted
+from ...core.diagnose.vocabulary import OPENGL, effective_state, words_of
 from ...core.results.findings import Fix
-from ...core.scene import Scene
+from ...core.scene import Api, Scene
 from ...core.scene.camera import Camera
 from ...core.scene.mesh import Mode
 from ...core.scene.state import Clip
@@ -97,20 +98,21 @@ def difference_counts(report: ReportData) -> dict[str, dict[str, int]]:
 
 def depth_settings(report: ReportData) -> dict[str, str]:
     """Return the scene's settings that affect depth, by name."""
-    scene = report.scene
-    funcs = dict.fromkeys(draw.state.func.gl_name if draw.state.test else "test off" for _, draw in scene.draws())
+    scene, words = report.scene, words_of(report.scene)
+    states = (effective_state(draw.state, scene.api) for _, draw in scene.draws())
+    funcs = dict.fromkeys(words.func(state.func) if state.test else "test off" for state in states)
     return {
         "Format": _framebuffer_text(scene),
         "Near and far": _planes_text(scene.camera) if scene.camera else "no camera",
-        "Depth func": ", ".join(funcs) or "nothing is drawn",
+        "Depth func" if words is OPENGL else words.depth_func: ", ".join(funcs) or "nothing is drawn",
     }
 
 
 def _framebuffer_text(scene: Scene) -> str:
     framebuffer = scene.framebuffer
     width, height = framebuffer.size
-    parts = [f"{framebuffer.depth}", f"{width}×{height}"]
-    if framebuffer.clip is Clip.ZERO_TO_ONE:
+    parts = [words_of(scene).format_of(framebuffer), f"{width}×{height}"]
+    if framebuffer.clip is Clip.ZERO_TO_ONE and scene.api is Api.OPENGL:
         parts.append("clip range 0 to 1")
     if framebuffer.stencil:
         parts.append("stencil")

@@ -6,6 +6,7 @@ import time
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
+from ...core.diagnose.vocabulary import words_of
 from ...core.runtime.progress import Compilation
 from ...core.scene import Origin
 from ..workspace import PaneSource, Workspace
@@ -103,7 +104,10 @@ class StatusBar(QStatusBar):
     def _show_counts(self) -> None:
         result = self._workspace.viewer.result
         if result:
-            (width, height), depth = result.scene.framebuffer.size, result.scene.framebuffer.depth
+            (width, height), depth = (
+                result.scene.framebuffer.size,
+                words_of(result.scene).format_of(result.scene.framebuffer),
+            )
             counts = result.comparison.counts.items() if result.comparison else ()
             parts = [f"{count:,} {name}" for name, count in counts]
             self.counts.setText("  ·  ".join([*parts, f"{width}×{height} {depth}"]))

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
-from ...core.diagnose.headline import CAUSE_TITLES, OFFSCREEN, headline, with_short_names
+from ...core.diagnose.headline import OFFSCREEN, cause_title, headline, with_short_names
 from ...core.results.document import Document
 from ...core.results.finding_target import frame_of_finding, target_of
 from ...core.results.findings import Finding, Fix, Severity
+from ...core.results.pixel_rows import PixelRows
 from ...core.results.watched import WatchedFinding
 from ...core.scene import Origin
 from ..phrases import describe_sightings
@@ -64,7 +65,7 @@ def finding_cards(diagnosis: Diagnosis) -> list[Card]:
     """The findings in their order, and after Capture again those that are gone."""
     document, cards = diagnosis.document, []
     for number, (finding, status) in enumerate(diagnosis.changes or [(it, "") for it in diagnosis.findings], 1):
-        title, sentence = CAUSE_TITLES[finding.cause], headline(finding)
+        title, sentence = cause_title(finding), headline(finding)
         if status == "gone":
             cards.append(Card(Tone.GOOD, title, sentence, status=status))
             continue
@@ -82,7 +83,8 @@ def finding_cards(diagnosis: Diagnosis) -> list[Card]:
 
 def answer_card(answer: Answer, diagnosis: Diagnosis) -> Card:
     explanation, scene, (x, y) = answer.explanation, answer.target.scene, answer.pixel
-    facts = f"Why is this wrong? · pixel {x}, {y}" + " · with the previewed fix" * answer.is_of_preview
+    facts = "Why is this wrong? · pixel {}, {}".format(*PixelRows.of(scene).pixel(answer.pixel))
+    facts += " · with the previewed fix" * answer.is_of_preview
     if explanation is None:
         title = "Not explained" if answer.error else "Looking at the pixel…"
         return Card(Tone.NOTE, title, answer.error, facts, is_answer=True)
@@ -100,8 +102,8 @@ def answer_card(answer: Answer, diagnosis: Diagnosis) -> Card:
     # A model's finding has a camera of its own, so it is known by its parts.
     in_model = (it for it in diagnosis.findings_here if it.camera and it.cause is explanation.cause)
     finding = finding or next((it for it in in_model if set(names) <= set(it.names)), None)
-    own = Finding(explanation.cause, Severity.ERROR, tuple(names), 1, answer.pixel, explanation.sentence)
-    card = replace(card, tone=Tone.ERROR, title=CAUSE_TITLES[own.cause], sentence=headline(own), evidence=own.message)
+    own = Finding(explanation.cause, Severity.ERROR, tuple(names), 1, answer.pixel, explanation.sentence, api=scene.api)
+    card = replace(card, tone=Tone.ERROR, title=cause_title(own), sentence=headline(own), evidence=own.message)
     return replace(card, fixes=explanation.fixes, finding=finding)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.compare import Difference, compare
+from ...core.diagnose.vocabulary import words_of
 from ...core.raster import CpuBackend
 from ...core.results.frames import Driver
 from ..pictures import Side
@@ -15,6 +16,7 @@ class GpuComparison:
 
     def __init__(self, sides: dict[PaneSource, Side], drivers: dict[PaneSource, Driver]) -> None:
         self._against_cpu = {}
+        self._offset = words_of(next(iter(sides.values())).scene).offset
         for source, side in sides.items():
             reference = CpuBackend(drivers[source].offset_units).render(side.scene)
             self._against_cpu[source] = compare(side.scene, reference, side.buffers, drivers[source])
@@ -39,4 +41,4 @@ class GpuComparison:
             for source, comparison in self._against_cpu.items()
             if comparison.classes[y, x]
         ]
-        return " ".join(deviations) or "Both are correct. The two drivers use different polygon offset units."
+        return " ".join(deviations) or f"Both are correct. The two drivers use different {self._offset} units."

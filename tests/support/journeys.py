@@ -13,7 +13,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 
-from depthscope.core.diagnose.headline import CAUSE_TITLES
+from depthscope.core.diagnose.headline import cause_title
 from depthscope.core.scene import Origin
 from depthscope.debugger.ui.timeline_strip import TimelineStrip
 from depthscope.debugger.ui.tools.capture_dialog import CaptureDialog
@@ -218,7 +218,7 @@ class Journey:
         dialog.hide()
         page = (self.folder / "report.html").read_text(encoding="utf-8")
         assert ">It flickers</blockquote>" in page
-        assert page.index(CAUSE_TITLES[finding.cause]) < page.index("<h2>Evidence")
+        assert page.index(cause_title(finding)) < page.index("<h2>Evidence")
         assert "ixel ({}, {})".format(*self.workspace.pin) in page.partition("<h2>Evidence")[0]
         assert (self.workspace.scene.origin is Origin.CAPTURE) == ("<b>Captured program's GPU</b>" in page)
         assert ("<b>GPU replay</b>" in page) == (self.workspace.scene.origin is Origin.CAPTURE)

@@ -4,11 +4,13 @@ import numpy as np
 
 from ...raster.draw_statistics import STAGES, DrawStatistics
 from ...raster.draw_statistics_kernels import DEPTH, OVERDRAWN
-from ...scene import Clear, Draw, LoadSource, Scene, load_source
+from ...results.pixel_rows import PixelRows
+from ...scene import Api, Clear, Draw, LoadSource, Scene, load_source
 from ...scene.caveats import Caveat
 from ...scene.state import Cull
 from ..exact.projections import Projections, clip_positions, depth_direction
 from ..formatting import format_length, name_step
+from ..vocabulary import words_of
 from .roles import writes_depth, writes_stencil
 
 _LOADED_DEPTH = {
@@ -51,7 +53,7 @@ def _describe_loss(
     scene: Scene, projections: Projections, statistics: DrawStatistics, number: int, draw: Draw, stage: int
 ) -> str:
     """The end of a sentence that starts with "120 pixels"."""
-    state = draw.state
+    state, words = draw.state, words_of(scene)
     if stage in (DEPTH, OVERDRAWN):
         shares = statistics.occlusions_of(number)
         largest, *rest = shares[shares["stage"] == stage]
@@ -59,7 +61,7 @@ def _describe_loss(
         if stage == OVERDRAWN:
             return f"are drawn over by {name_step(scene, other)}{_why_not_compared(scene, draw, other)}{and_more}"
         stored = _describe_stored_depth(scene, projections, other, int(largest["word"]))
-        return f"fail {state.func.gl_name} against {stored}{and_more}"
+        return f"fail {words.compare(state.func)} against {stored}{and_more}"
     match STAGES[stage]:
         case "clipped":
             return f"are clipped by {_describe_clipping(scene, projections, number, draw)}"
@@ -70,21 +72,23 @@ def _describe_loss(
         case "scissor" if state.scissor == (0, 0, *(scene.framebuffer.depth_size or ())):
             return "lie outside the depth attachment"
         case "scissor":
-            return f"lie outside the scissor box {state.scissor}"
+            return f"lie outside the scissor box {state.scissor and PixelRows.of(scene).rect(state.scissor)}"
         case "discard":
             return "are discarded by its shader or its alpha"
         case "stencil":
             assert state.stencil
-            return f"fail the stencil test ({state.stencil.func.gl_name} {state.stencil.ref})"
+            return f"fail the stencil test ({words.func(state.stencil.func)} {state.stencil.ref})"
         case _ if not (writes_depth(draw) or writes_stencil(draw)):
+            if scene.api is not Api.OPENGL:
+                return f"pass, but write nothing: {words.no_color}, and depth is not written"
             return f"pass, but write nothing: the colour mask and the depth {'mask' if state.test else 'test'} are off"
         case _:
-            return "pass, but the colour mask is off"
+            return f"pass, but {words.no_color}"
 
 
 def _why_not_compared(scene: Scene, under: Draw, over: int) -> str:
     if not scene.steps[over].state.test:
-        return " with the depth test off"
+        return f" with {words_of(scene).test_off}"
     return "" if writes_depth(under) else ", since it wrote no depth"
 
 

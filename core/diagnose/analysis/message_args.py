@@ -9,6 +9,7 @@ from ...raster.records import select_records
 from ...scene import Origin
 from ..exact.precision import resolution_at
 from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
+from ..vocabulary import words_of
 from .diagnostic import Diagnostic
 from .fragment_pairs import Metrics, Pairs, make_fragment_ids, primitive_of, step_of, subsample
 from .frame_analysis import FrameAnalysis
@@ -20,7 +21,7 @@ _REASONS = {
     Reason.FARTHEST_PART: "the surfaces reach {distance} from the eye, where the resolution is {part}",
     Reason.VIEW_SCALE: "the view matrix or a wide field of view shrinks such a gap to {part} of depth",
     Reason.SAMPLING: "the face is sloped: its depth changes by {part} from the line or point to a pixel's centre",
-    Reason.OFFSET: "a polygon offset takes {part} off the gap",
+    Reason.OFFSET: "a {offset} takes {part} off the gap",
     Reason.SLOPE: "the surfaces are steep in this view, so rounding x and y moves their depth by {part}",
     Reason.COORDINATES: "float32 rounding of large coordinates moves the surfaces by {part}",
     Reason.ARITHMETIC: "float32 rounding moves the surfaces by {part} before the depth test",
@@ -44,6 +45,7 @@ class MessageArgs:
     def __init__(self, analysis: FrameAnalysis, diagnostic: Diagnostic, *, with_resolution: bool) -> None:
         """`with_resolution` says whether the buffer's resolution has a meaning under this cause."""
         self.analysis, self.diagnostic, self.scene = analysis, diagnostic, analysis.scene
+        self.words = words_of(self.scene)
         self.victim = name_step(self.scene, diagnostic.victim) if analysis.is_draw(diagnostic.victim) else ""
         self.culprit = ""
         """Both names are quoted, or empty if the step is no draw."""
@@ -59,7 +61,7 @@ class MessageArgs:
     @property
     def func(self) -> str:
         """The victim's depth func."""
-        return self.analysis.draw(self.diagnostic.victim).state.func.gl_name
+        return self.words.compare(self.analysis.draw(self.diagnostic.victim).state.func)
 
     @property
     def is_in_front(self) -> str:
@@ -143,7 +145,8 @@ class MessageArgs:
         safe = safe_gap_of(metrics, depth_per_unit, step, max(scene.framebuffer.size))
         if safe.length > (self.gap or 0):
             self.safe_gap = safe.length
-        reason = _REASONS[safe.reason].format(part=self.length(safe.part), distance=self.length(safe.distance))
+        part, distance = self.length(safe.part), self.length(safe.distance)
+        reason = _REASONS[safe.reason].format(part=part, distance=distance, offset=self.words.offset)
         self._safe_gap_reason = explain_safe_gap(safe.length, step, reason)
 
     def _depth_per_unit(self, distances: NDArray[np.float64]) -> NDArray[np.float64]:

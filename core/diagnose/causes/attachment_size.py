@@ -18,8 +18,8 @@ class AttachmentSize(ReplayRule):
         small, large = ("{}x{}".format(*size or ()) for size in (framebuffer.depth_size, framebuffer.size))
         effect = f"so {args.victim} is cut off" if args.victim else "but nothing lies outside it in this frame"
         return (
-            f"The depth attachment is {small}, but the picture is {large}. OpenGL draws only in the area that all "
-            f"attachments share, {effect}."
+            f"The depth attachment is {small}, but the picture is {large}. {args.words.name} draws only in the area "
+            f"that all attachments share, {effect}."
         )
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:

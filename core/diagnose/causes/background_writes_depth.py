@@ -10,6 +10,7 @@ from ..analysis.roles import OR_EQUAL, is_depth_tested
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 # These fractions are conventions. Each separates two kinds of scene that its comment names.
@@ -63,16 +64,19 @@ class BackgroundWritesDepth(ReplayRule):
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         scene, skies = analysis.scene, sorted(diagnostic.at_fault)
+        words = words_of(scene)
         names, mask_off = list_steps(scene, skies), set_state(scene, skies, mask=False)
         after_clear = max((number + 1 for number, _ in scene.clears() if number < skies[0]), default=0)
         if earlier := [n for n in range(after_clear, skies[-1]) if n not in skies and analysis.is_draw(n)]:
             edits = [*mask_off, DrawFirst(tuple(skies), before=earlier[0])]
-            yield CandidateFix.of("draw-order", f"Draw {names} first, with the depth mask off", scene, edits)
+            yield CandidateFix.of("draw-order", f"Draw {names} first, with {words.depth_mask} off", scene, edits)
         else:
-            yield CandidateFix.of("depth-mask", f"Turn the depth mask off for {names}", scene, mask_off)
+            yield CandidateFix.of("depth-mask", f"Turn {words.depth_mask} off for {names}", scene, mask_off)
 
         far, func = analysis.far_depth(diagnostic.victim), OR_EQUAL[analysis.func_for_nearer(diagnostic.victim)]
-        summary = f"Draw {names} at the far plane, with the depth range {far:g}…{far:g} and {func.gl_name}"
+        summary = (
+            f"Draw {names} at the far plane, with the {words.depth_range} {far:g}…{far:g} and {words.compare(func)}"
+        )
         yield CandidateFix.of("depth-range", summary, scene, set_state(scene, skies, range=(far, far), func=func))
 
 

@@ -4,6 +4,7 @@ from ...scene.caveats import Caveat
 from ..analysis.conflicts import Rejected, ZFight
 from ..fixes.candidate import set_state
 from ..formatting import capitalise
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -39,7 +40,8 @@ class ClearMasked(ReplayRule):
         return self.note(at_fault=clears) if clears else None
 
     def message(self, args: MessageArgs) -> str:
-        fact = f"The clear at step {min(args.diagnostic.at_fault)} does nothing, because the depth mask is off."
+        step = min(args.diagnostic.at_fault)
+        fact = f"The clear at step {step} does nothing, because {args.words.depth_mask} is off."
         if not len(args.diagnostic.pairs):
             return f"{fact} This frame is not affected, but the next will be tested against its depths."
         stored = f"the depth that {args.culprit} wrote" if args.culprit else "the buffer's earlier contents"
@@ -47,4 +49,5 @@ class ClearMasked(ReplayRule):
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         edits = set_state(analysis.scene, diagnostic.at_fault, mask=True)
-        yield CandidateFix.of("depth-mask", "Turn the depth mask on before the clear", analysis.scene, edits)
+        summary = f"Turn {words_of(analysis.scene).depth_mask} on before the clear"
+        yield CandidateFix.of("depth-mask", summary, analysis.scene, edits)

@@ -2,6 +2,7 @@
 
 from ...results.edits import SetClearValue
 from ..analysis.conflicts import RejectedByClear, TieWithClear
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -39,4 +40,5 @@ class ClearValue(ReplayRule):
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         far = analysis.far_depth(diagnostic.victim)
         edits = [SetClearValue(number, far) for number in sorted(diagnostic.at_fault) if number >= 0]
-        yield CandidateFix.of("clear-value", f"Clear the depth buffer to {far:g}", analysis.scene, edits)
+        summary = f"Clear the depth buffer to {far:g}{words_of(analysis.scene).clearing(far)}"
+        yield CandidateFix.of("clear-value", summary, analysis.scene, edits)

@@ -12,6 +12,7 @@ from ..analysis.fragment_pairs import concatenate_pairs
 from ..analysis.thresholds import SMALL_AREA
 from ..analysis.wrong_order import WrongOrder, wrong_orders
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -60,7 +61,7 @@ class ClearedBetween(ReplayRule):
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         scene, clears = analysis.scene, tuple(sorted(n for n in diagnostic.at_fault if not analysis.is_draw(n)))
-        leave_out = f"leave out {list_steps(scene, clears)}"
+        leave_out = f"leave out {list_steps(scene, clears)}{words_of(scene).load_aside}"
         if len(clears) == len(diagnostic.at_fault):
             yield CandidateFix.of("keep-depth", f"Keep the depth: {leave_out}", scene, [SkipSteps(clears)])
         else:

@@ -2,7 +2,7 @@
 
 import math
 
-from ...scene import Origin
+from ...scene import Api, Origin
 from ...scene.state import Clip
 from ..fixes.candidate import set_projection
 from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
@@ -38,7 +38,7 @@ class ClipRange(ReplayRule):
 def _intended_near(analysis: FrameAnalysis) -> float | None:
     """People type round numbers. Return the near plane under 0 to 1, if that is round and the real one is not."""
     scene, projection = analysis.scene, analysis.projections.main
-    if projection is None or projection.orthographic or projection.reversed:
+    if projection is None or projection.orthographic or projection.reversed or scene.api is not Api.OPENGL:
         return None
     planes_are_given = projection is scene.camera and scene.origin in (Origin.SCENE, Origin.MODEL)
     if planes_are_given or not 0 < projection.near < projection.far < math.inf:

@@ -11,6 +11,7 @@ from ..analysis.cuts import beyond_planes
 from ..fixes.candidate import round_safely, set_state
 from ..fixes.planes import move_planes, planes_around
 from ..formatting import format_length, list_names, list_steps, name_step
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -90,7 +91,7 @@ class Clipped(ReplayRule):
                 near = round_safely(min(near, span[1]) / 10, up=False)
             yield from move_planes(analysis, near, max(projection.far, planes_around(projection, span).far))
         if projection is None and len(diagnostic.pairs):
-            summary = f"Turn on GL_DEPTH_CLAMP for {list_steps(scene, diagnostic.at_fault)}"
+            summary = f"Turn on {words_of(scene).depth_clamp} for {list_steps(scene, diagnostic.at_fault)}"
             yield CandidateFix.of("depth-clamp", summary, scene, set_state(scene, diagnostic.at_fault, clamp=True))
 
 

@@ -3,6 +3,7 @@
 import math
 
 from ...results.depth_reads import DepthMapping, DepthRead, Encoding
+from ...scene import Api
 from ..analysis.depth_conversion import (
     CameraUniforms,
     Convention,
@@ -20,6 +21,7 @@ from ..analysis.noticeable import VISIBLE_DIFFERENCE
 from ..analysis.read_suspect import ReadCure, ReadSuspect, Verdict, name_reader
 from ..fixes.engines.text import c_float, literal, number
 from ..formatting import join_words
+from ..vocabulary import VOCABULARIES
 from .rule import Rule
 
 _WRONG_BY = 0.1
@@ -29,11 +31,11 @@ _WASTED_SHARE = 0.8
 
 
 class DepthReadMismatch(Rule):
-    def suspect(self, read: DepthRead) -> ReadSuspect | None:
+    def suspect(self, read: DepthRead, api: Api) -> ReadSuspect | None:
         if not read.contents.is_of_this_frame or read.is_shadow_map or not read.mappings:
             return None
         if found := misreading(read):
-            return _wrong_conversion(read, found)
+            return _wrong_conversion(read, found, api)
         if has_orthographic_terms(read) or (not read.mappings[0].has_planes and converts_perspective(read)):
             message = f"{_opening(read)} Fed known depths, its shader converts it as a perspective depth. Is that used?"
             return ReadSuspect(read, "perspective", message, (), Verdict.QUESTION, Verdict.QUESTION)
@@ -51,7 +53,7 @@ def _length(distance: float) -> str:
     return "infinity" if math.isinf(distance) else f"{float(f'{distance:.3g}'):,g}"
 
 
-def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
+def _wrong_conversion(read: DepthRead, found: Misreading, api: Api) -> ReadSuspect:
     mapping, conversion = read.mappings[0], found.conversion
     sentences = [_opening(read), f"Line {conversion.line} of its shader {_assumption(found, mapping)}."]
     sentences.append(f"The division there is `{conversion.text}`.")
@@ -67,10 +69,12 @@ def _wrong_conversion(read: DepthRead, found: Misreading) -> ReadSuspect:
             f"Its output changes {f'at {end}' if start == end else f'between {start} and {end}'} from the eye."
         )
 
-    cures = [_uniforms_cure(read, found.uniforms)] if found.uniforms else []
+    cures = [_uniforms_cure(read, found.uniforms, api)] if found.uniforms else []
     summary = f'On line {conversion.line} of the shader of "{read.draw}", compute the distance as {_formula(mapping)}'
-    code = f"// In the fragment shader, for line {conversion.line}:\nfloat viewDistance = {_formula(mapping)};"
-    cures.append(ReadCure("read-conversion", summary, found, (("OpenGL", code), ("WebGL", code), ("three.js", code))))
+    declaration = "let" if api is Api.WEBGPU else "float"
+    engines = ("OpenGL", "WebGL", "three.js") if api is Api.OPENGL else (VOCABULARIES[api].name,)
+    code = f"// In the fragment shader, for line {conversion.line}:\n{declaration} viewDistance = {_formula(mapping)};"
+    cures.append(ReadCure("read-conversion", summary, found, tuple((engine, code) for engine in engines)))
     verdict = Verdict.ERROR if found.is_certain else Verdict.QUESTION
     mistake = found.assumed, found.convention, conversion.text, found.uniforms
     message = " ".join(sentences)
@@ -97,7 +101,7 @@ def _assumption(found: Misreading, mapping: DepthMapping) -> str:
 
 
 def _formula(mapping: DepthMapping) -> str:
-    """GLSL for the true distance at `depth`."""
+    """GLSL or WGSL for the true distance at `depth`."""
     (a, b), near, far = mapping.linear_terms(), repr(float(mapping.near)), repr(float(mapping.far or 0))
     if mapping.encoding is Encoding.LOGARITHMIC:
         return f"exp2(depth * log2(1.0 + {far})) - 1.0"
@@ -111,7 +115,7 @@ def _formula(mapping: DepthMapping) -> str:
     return f"{near} * {far} / mix({ends}, depth)"
 
 
-def _uniforms_cure(read: DepthRead, uniforms: CameraUniforms) -> ReadCure:
+def _uniforms_cure(read: DepthRead, uniforms: CameraUniforms, api: Api) -> ReadCure:
     mapping = read.mappings[0]
     planes = zip(
         uniforms.planes, ("near", "far"), (uniforms.near, uniforms.far), (mapping.near, mapping.far), strict=False
@@ -121,7 +125,8 @@ def _uniforms_cure(read: DepthRead, uniforms: CameraUniforms) -> ReadCure:
     settings += [f"`{name}` from the camera's present projection" for name in uniforms.matrices]
     summary = f'For "{read.draw}", set {join_words(settings or ["the planes"])}, and again whenever the planes change'
     code = ()
-    if stale and not uniforms.matrices and all(name.isidentifier() for name, _, _ in stale):
+    # The other APIs keep uniforms in buffers, whose layout only the program knows.
+    if api is Api.OPENGL and stale and not uniforms.matrices and all(name.isidentifier() for name, _, _ in stale):
         lines = {
             "OpenGL": [f"glUniform1f(glGetUniformLocation(program, {literal(n)}), {c_float(v)});" for n, _, v in stale],
             "WebGL": [f"gl.uniform1f(gl.getUniformLocation(program, {literal(n)}), {number(v)});" for n, _, v in stale],

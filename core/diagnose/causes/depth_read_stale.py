@@ -1,6 +1,7 @@
 """A shader samples a depth texture that does not hold the depth of its view, or that it is drawing into."""
 
 from ...results.depth_reads import Contents, DepthRead
+from ...scene import Api
 from ..analysis.depth_conversion import converts_perspective
 from ..analysis.read_suspect import (
     GiveDepth,
@@ -18,11 +19,11 @@ _COPY_KIND = "read-depth-copy"
 
 
 class DepthReadStale(Rule):
-    def suspect(self, read: DepthRead) -> ReadSuspect | None:
+    def suspect(self, read: DepthRead, api: Api) -> ReadSuspect | None:
         if read.contents is Contents.FEEDBACK:
             return _feedback_loop(read)
         if reads_as_zero(read):
-            return _incomplete(read)
+            return _incomplete(read) if api is Api.OPENGL else _not_stored(read, api)
         if read.contents is Contents.CULLED:
             return _culled(read)
         if not read.missed:
@@ -89,6 +90,16 @@ def _incomplete(read: DepthRead) -> ReadSuspect:
     summary = f'Give "{read.texture}" the filters GL_NEAREST, GL_CLAMP_TO_EDGE, and the compare mode GL_NONE'
     cures = (ReadCure("read-unfiltered", summary, Unfilter()),)
     return ReadSuspect(read, "incomplete", message, cures, Verdict.ERROR, Verdict.QUESTION)
+
+
+def _not_stored(read: DepthRead, api: Api) -> ReadSuspect:
+    """Only OpenGL has incomplete textures."""
+    store = 'depthStoreOp: "store"' if api is Api.WEBGPU else "VK_ATTACHMENT_STORE_OP_STORE"
+    message = (
+        f'{name_reader(read)} samples "{read.texture}" as `{read.sampler}`. The pass "{read.writer_name}" wrote it, '
+        f"but it reads as 0 throughout. Does that pass keep its depth, with {store}?"
+    )
+    return ReadSuspect(read, "not stored", message, (), Verdict.QUESTION, Verdict.QUESTION)
 
 
 def _culled(read: DepthRead) -> ReadSuspect:

@@ -9,6 +9,7 @@ from ..analysis.roles import has_measured_depth
 from ..analysis.wrong_order import WrongOrder
 from ..fixes.candidate import set_state
 from ..formatting import capitalise, list_steps, name_step
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -41,7 +42,7 @@ class DepthRemapped(ReplayRule):
         edits, kinds, actions = set_state(scene, numbers, range=usual), [], []
         if edits:
             kinds.append("depth-range")
-            actions.append(f"give {names} the depth range {usual[0]:g}…{usual[1]:g}")
+            actions.append(f"give {names} the {words_of(scene).depth_range} {usual[0]:g}…{usual[1]:g}")
         if (main := projections.main) and (reprojected := _with_main_projection(analysis, main, numbers)):
             edits += reprojected
             kinds.append("same-projection")
@@ -71,7 +72,7 @@ def _describe_depth(args: MessageArgs, number: int) -> str:
         return f"the fragment shader of {name} writes a depth that does not follow its distance"
     if draw.state.range != usual:
         ranges = (f"{near:g}…{far:g}" for near, far in (draw.state.range, usual))
-        return "{} is drawn with the depth range {}, and the rest with {}".format(name, *ranges)
+        return "{} is drawn with the {} {}, and the rest with {}".format(name, args.words.depth_range, *ranges)
     if analysis.has_flat_depth(number):
         return f"the vertex shader of {name} gives all of it the depth {analysis.shapes.window_depths(number)[0]:.4g}"
     if own and main:

@@ -9,6 +9,7 @@ from ...scene import Scene
 from ...scene.caveats import Caveat
 from ..analysis.fragment_pairs import step_of, swap
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 
@@ -31,8 +32,9 @@ class DepthUndefined(ReplayRule):
     def message(self, args: MessageArgs) -> str:
         effect = "puts the wrong surface in front" if len(args.diagnostic.pairs) else "does no harm"
         return (
-            f"The shader of {list_steps(args.scene, args.diagnostic.at_fault)} writes gl_FragDepth on some paths only. "
-            f"On the others the depth is undefined, and differs from driver to driver. In this frame that {effect}."
+            f"The shader of {list_steps(args.scene, args.diagnostic.at_fault)} writes {args.words.frag_depth} on some "
+            "paths only. On the others the depth is undefined, and differs from driver to driver. "
+            f"In this frame that {effect}."
         )
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
@@ -40,5 +42,5 @@ class DepthUndefined(ReplayRule):
 
 
 def _define_depth(scene: Scene, numbers: Iterable[int]) -> CandidateFix:
-    summary = "Start the fragment shader with gl_FragDepth = gl_FragCoord.z"
+    summary = f"Start the fragment shader with {words_of(scene).define_depth}"
     return CandidateFix.of("define-depth", summary, scene, [DefineFragDepth(tuple(sorted(numbers)))])

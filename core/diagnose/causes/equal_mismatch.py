@@ -17,6 +17,7 @@ from ..analysis.thresholds import MIN_AREA
 from ..exact.projections import clip_positions
 from ..fixes.candidate import set_state, state_edits
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
 _NEARLY_SAME_DISTANCE = 1e-3
@@ -74,7 +75,8 @@ class EqualMismatch(ReplayRule):
 
     def message(self, args: MessageArgs) -> str:
         if args.diagnostic.variant is _Variant.NO_PRE_PASS:
-            return f"{args.victim} is tested with GL_EQUAL, but no pre-pass has written its depths."
+            equal = args.words.compare(Func.EQUAL)
+            return f"{args.victim} is tested with {equal}, but no pre-pass has written its depths."
         return (
             f"{args.victim} is tested with {args.func} against {args.culprit}, but does not reproduce its depths "
             f"exactly: their vertices, matrices or offsets differ. {args.gap_and_resolution}"
@@ -94,7 +96,8 @@ class EqualMismatch(ReplayRule):
             yield _match_pre_passes(analysis, later_pass_of)
 
         func = OR_EQUAL[analysis.func_for_nearer(diagnostic.victim)]
-        summary = f"Test {list_steps(scene, diagnostic.victims)} with {func.gl_name} and the depth mask on"
+        names, words = list_steps(scene, diagnostic.victims), words_of(scene)
+        summary = f"Test {names} with {words.compare(func)} and {words.depth_mask} on"
         edits = set_state(scene, diagnostic.victims, func=func, mask=True)
         if depth_only:
             summary += f", and leave out {list_steps(scene, depth_only)}"

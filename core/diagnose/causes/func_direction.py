@@ -8,6 +8,7 @@ from ..analysis.conflicts import DrawnOverNearer, Rejected
 from ..analysis.roles import REVERSED_FUNC, is_depth_tested
 from ..fixes.candidate import change_state, starts_with_clear, with_first_clear
 from ..formatting import capitalise, list_steps
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -50,11 +51,11 @@ class FuncDirection(ReplayRule):
         diagnostic = args.diagnostic
         number = diagnostic.victim if diagnostic.victim in diagnostic.at_fault else min(diagnostic.at_fault)
         state, names = args.analysis.draw(number).state, list_steps(args.scene, diagnostic.at_fault)
-        func = f"the depth func of {names} is {state.func.gl_name}"
+        func = f"the {args.words.depth_func} of {names} is {args.words.func(state.func)}"
         if state.func in (Func.NEVER, Func.NOTEQUAL):
             return f"{func}, which ignores which surface is nearer."
         direction = "falls" if args.analysis.depth_sign(number) < 0 else "grows"
-        reason = " (the depth range is reversed)" if state.range[0] > state.range[1] else ""
+        reason = f" (the {args.words.depth_range} is reversed)" if state.range[0] > state.range[1] else ""
         if not len(diagnostic.pairs):
             effect = "Nothing overlaps in this view"
         elif args.culprit:
@@ -64,7 +65,7 @@ class FuncDirection(ReplayRule):
         return f"Depth {direction} with distance{reason}, but {func}, which lets the farther surface win. {effect}."
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
-        scene, first = analysis.scene, min(diagnostic.at_fault)
+        scene, first, words = analysis.scene, min(diagnostic.at_fault), words_of(analysis.scene)
         wrong = {number for number, _ in scene.draws() if analysis.has_wrong_func(number)}
         all_are_wrong = all(
             number in wrong
@@ -75,16 +76,16 @@ class FuncDirection(ReplayRule):
         state, right_func = analysis.draw(first).state, analysis.func_for_nearer(first)
         for_whom = "" if len(numbers) == len(scene.draws()) else f" for {list_steps(scene, numbers)}"
         if state.range[0] > state.range[1]:
-            summary = f"Set the depth range to {state.range[1]:g}…{state.range[0]:g}{for_whom}"
+            summary = f"Set the {words.depth_range} to {state.range[1]:g}…{state.range[0]:g}{for_whom}"
             edits = change_state(scene, numbers, lambda old: replace(old, range=(min(old.range), max(old.range))))
             yield CandidateFix.of("depth-range", summary, scene, edits)
 
-        summary = f"Test with {REVERSED_FUNC.get(state.func, right_func).gl_name}{for_whom}"
+        summary = f"Test with {words.compare(REVERSED_FUNC.get(state.func, right_func))}{for_whom}"
         edits = change_state(scene, numbers, lambda old: replace(old, func=REVERSED_FUNC.get(old.func, right_func)))
         far = analysis.far_depth(first)
         clear_edits = [SetClearValue(number, far) for number, clear in scene.clears() if clear.value == 1 - far]
         if all_are_wrong and (clear_edits or (far == 0 and not starts_with_clear(scene))):
-            summary += f" and clear to {far:g}"
+            summary += f" and clear to {far:g}{words.clearing(far)}"
             yield with_first_clear(CandidateFix.of("depth-func", summary, scene, edits + clear_edits), far)
         else:
             yield CandidateFix.of("depth-func", summary, scene, edits)

@@ -8,13 +8,14 @@ from itertools import chain
 import numpy as np
 
 from ...results.edits import CombineMatrices, Recentre
-from ...scene import Draw
+from ...scene import Api, Draw
 from ...scene.camera import Matrices
 from ...scene.matrices import vec3
 from ..analysis.conflicts import CoplanarZFight, NearCoplanarZFight, z_fights
 from ..analysis.diagnostic import merge
 from ..analysis.fragment_pairs import subsample, typical
 from ..analysis.noticeable import demote_unnoticeable
+from ..analysis.sprites import is_face
 from ..analysis.thresholds import LARGE_AREA, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
 from ..fixes.candidate import round_safely, set_state
@@ -22,6 +23,7 @@ from ..fixes.consequences import sparing_readers_first
 from ..fixes.planes import least_planes
 from ..fixes.precision import precision_fixes
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -146,9 +148,12 @@ def _offsets_beyond_rounding(analysis: FrameAnalysis, distant: FrameAnalysis, di
     codes = (metrics["margin"] + np.abs(metrics["depth_delta"])) / metrics["spacing"]
     least_units = float(np.nanpercentile(codes, 99)) / analysis.codes_per_offset_unit
     scene, victims, towards_eye = analysis.scene, diagnostic.victims, -analysis.depth_sign(diagnostic.victim)
+    if scene.api is Api.WEBGPU and not all(is_face(analysis.draw(number)) for number in victims):
+        return  # a pipeline for lines or points is invalid with a depth bias
     for headroom in (1.5, 3):
-        factor, units = towards_eye, towards_eye * round_safely(least_units * headroom, up=True)
-        summary = f"Give {list_steps(scene, victims)} a polygon offset of ({factor:g}, {units:g})"
+        units = round_safely(least_units * headroom, up=True)
+        factor, units = towards_eye, towards_eye * (math.ceil(units) if scene.api is Api.WEBGPU else units)
+        summary = f"Give {list_steps(scene, victims)} {words_of(scene).an_offset((factor, units))}"
         yield CandidateFix.of("polygon-offset", summary, scene, set_state(scene, victims, offset=(factor, units)))
 
 

@@ -12,6 +12,7 @@ from ..analysis.fragment_pairs import step_of
 from ..analysis.roles import is_depth_tested, is_stencil_tested, writes_depth, writes_stencil
 from ..fixes.candidate import set_state
 from ..formatting import list_steps, name_step
+from ..vocabulary import words_of
 from .rule import CandidateFix, Candidates, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule, Stage
 
 _LOST_PER_VISIBLE = 4
@@ -80,5 +81,5 @@ def _is_planar(analysis: FrameAnalysis, number: int) -> bool:
 
 
 def _mask_off(scene: Scene, numbers: Collection[int]) -> CandidateFix:
-    summary = f"Turn the depth mask off for {list_steps(scene, numbers)}"
+    summary = f"Turn {words_of(scene).depth_mask} off for {list_steps(scene, numbers)}"
     return CandidateFix.of("depth-mask", summary, scene, set_state(scene, numbers, mask=False))

@@ -8,6 +8,8 @@ from ...scene.formats import DepthFormat
 from ...scene.state import Func
 from ..analysis.conflicts import UntestedOverdraw
 from ..fixes.candidate import full_clear, starts_with_clear, state_edits
+from ..formatting import capitalise
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -30,11 +32,12 @@ class NoDepthBuffer(ReplayRule):
         return None
 
     def message(self, args: MessageArgs) -> str:
-        return f"{args.is_in_front}, but is drawn over. The framebuffer has no depth buffer, so every fragment passes."
+        return f"{args.is_in_front}, but is drawn over. {args.words.no_depth_buffer}, so every fragment passes."
 
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         edits = [SetDepthFormat(DepthFormat.D24)]
-        yield (attached := CandidateFix.of("depth-buffer", "Attach a d24 depth buffer", analysis.scene, edits))
+        summary = f"Attach a {words_of(analysis.scene).depth_format(DepthFormat.D24)} depth buffer"
+        yield (attached := CandidateFix.of("depth-buffer", summary, analysis.scene, edits))
         # A running program can judge only a whole cure. Its shader may do the test, as in depth peeling.
         if analysis.scene.origin is Origin.CAPTURE and not analysis.any_draw_tests_and_writes:
             yield attached.then(_with_test(analysis, attached.scene, diagnostic.victim))
@@ -53,8 +56,11 @@ def _with_test(analysis: FrameAnalysis, scene: Scene, victim: int) -> CandidateF
         for number, draw in scene.draws()
         if roles[number]["layer"] == roles[victim]["layer"] and not roles[number]["backdrop"]
     }
-    edits, summary = state_edits(scene, states), "Enable GL_DEPTH_TEST, with the depth mask on for what is opaque"
+    edits, words = state_edits(scene, states), words_of(scene)
+    summary = capitalise(
+        f"{words.enable_test.format(words.compare(func))}, with {words.depth_mask} on for what is opaque"
+    )
     if not starts_with_clear(scene):
         edits.append(AddClear(full_clear(scene, analysis.far_depth(victim))))
-        summary += ". Clear depth in every frame"
+        summary += f". Clear depth in every frame{words.clearing(analysis.far_depth(victim))}"
     return CandidateFix.of("depth-test", summary, scene, edits)

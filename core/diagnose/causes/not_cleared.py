@@ -4,10 +4,12 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from ...results.edits import AddClear, Edit, SkipSteps
+from ...results.pixel_rows import PixelRows
 from ...scene import Clear, Load, LoadSource
 from ...scene.caveats import Caveat
 from ..analysis.conflicts import RejectedByClear
 from ..fixes.candidate import full_clear
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -59,7 +61,7 @@ class NotCleared(ReplayRule):
             return f"The depth buffer is never cleared, so it holds 1. {args.victim} fails {args.func} against that."
         scissors = (clear.state.scissor for _, clear in args.scene.clears() if not isinstance(clear, Load))
         if box := next(filter(None, scissors), None):
-            fact = f"The depth clear reaches only the scissor box {box}."
+            fact = f"The depth clear reaches only the scissor box {PixelRows.of(args.scene).rect(box)}."
         else:
             fact = "The depth buffer is not cleared before it is used."
         if not len(args.diagnostic.pairs):
@@ -69,7 +71,8 @@ class NotCleared(ReplayRule):
     def candidates(self, analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
         if diagnostic.variant is _Variant.INITIAL_CONTENTS:
             edits = [AddClear(full_clear(analysis.scene, 0.0))]
-            yield CandidateFix.of("clear-value", "Clear the depth buffer to 0", analysis.scene, edits)
+            summary = f"Clear the depth buffer to 0{words_of(analysis.scene).clearing(0)}"
+            yield CandidateFix.of("clear-value", summary, analysis.scene, edits)
         else:
             yield _clear_each_frame(analysis, diagnostic.victim)
 
@@ -86,4 +89,5 @@ def _clear_each_frame(analysis: FrameAnalysis, victim: int) -> CandidateFix:
     edits: list[Edit] = [AddClear(replace(clear, state=replace(clear.state, stencil=None)), replaces=first)]
     if others:
         edits.append(SkipSteps(tuple(others)))
-    return CandidateFix.of("clear", "Clear the whole depth buffer at the start of each frame", analysis.scene, edits)
+    summary = f"Clear the whole depth buffer at the start of each frame{words_of(analysis.scene).clearing(clear.value)}"
+    return CandidateFix.of("clear", summary, analysis.scene, edits)

@@ -12,6 +12,7 @@ from ..analysis.roles import offset_of
 from ..analysis.thresholds import FLAT_SLOPE, INSIDE_BOTH, MIN_AREA, THIN_BAND, UNSAFE_PART_OF_MARGIN
 from ..fixes.offsets import offset_fixes
 from ..formatting import list_steps, name_step
+from ..vocabulary import words_of
 from .rule import Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
 _UNSAFE_WHEN_FACING = 0.25
@@ -118,18 +119,19 @@ class Offset(ReplayRule):
         return None
 
     def message(self, args: MessageArgs) -> str:
-        analysis, diagnostic = args.analysis, args.diagnostic
+        analysis, diagnostic, words = args.analysis, args.diagnostic, args.words
         coplanar = f"{args.victim} lies in the plane of {args.culprit}"
         if diagnostic.variant is _Variant.IGNORED:
             return (
-                f"{coplanar}, and the polygon offset of {list_steps(args.scene, diagnostic.at_fault)} does nothing. "
-                "The shader writes logarithmic depth, and OpenGL adds no offset to a depth that a shader writes. "
+                f"{coplanar}, and the {words.offset} of {list_steps(args.scene, diagnostic.at_fault)} does nothing. "
+                f"The shader writes logarithmic depth, and {words.name} adds no offset to a depth that a shader "
+                "writes. "
                 f"{args.gap_and_resolution} {args.safe_gap_advice}"
             )
         if diagnostic.variant is _Variant.MISSING_UNDER_LINE:
             return (
                 f"{args.victim} is {args.length(args.gap)} away from {args.culprit}, but their depths are taken up to "
-                "half a pixel apart. So it looks dashed without a polygon offset, whatever the near plane or depth "
+                f"half a pixel apart. So it looks dashed without a {words.offset}, whatever the near plane or depth "
                 f"format. {args.safe_gap_advice}"
             )
         with_offset = [n for n in (diagnostic.victim, diagnostic.culprit) if analysis.roles[n]["offset"]]
@@ -152,7 +154,7 @@ def _describe_offset(analysis: FrameAnalysis, number: int) -> str:
     state, name = analysis.draw(number).state, name_step(analysis.scene, number)
     if state.shader_depth:
         return f"the depth bias {state.shader_bias:g} in the shader of {name}"
-    return f"the polygon offset ({state.offset[0]:g}, {state.offset[1]:g}) of {name}"
+    return f"{words_of(analysis.scene).the_offset(state.offset)} of {name}"
 
 
 def _was_meant_to_show(analysis: FrameAnalysis, victim: int, culprit: int, lost_pixels: int) -> bool:

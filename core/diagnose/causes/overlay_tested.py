@@ -13,6 +13,7 @@ from ..analysis.fragment_pairs import step_of
 from ..analysis.roles import is_depth_tested, passes_ties
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -90,5 +91,5 @@ def _has_typed_z(analysis: FrameAnalysis, number: int) -> bool:
 
 
 def _test_off(scene: Scene, numbers: Collection[int]) -> CandidateFix:
-    summary = f"Turn the depth test off for {list_steps(scene, numbers)}"
+    summary = words_of(scene).disable_test.format(list_steps(scene, numbers))
     return CandidateFix.of("depth-test", summary, scene, set_state(scene, numbers, test=False))

@@ -23,7 +23,7 @@ class Precision(ReplayRule):
         if abs(end - start) >= NARROW_RANGE:
             return fact
         share = f"only 1/{1 / abs(end - start):,.0f} of the buffer's values" if start != end else "a single value"
-        return f"The depth range {start:g} to {end:g} uses {share}. {fact}"
+        return f"The {args.words.depth_range} {start:g} to {end:g} uses {share}. {fact}"
 
     def begins_at(self, analysis: FrameAnalysis, diagnostic: Diagnostic) -> float | None:
         return onset_of(analysis, diagnostic)

@@ -9,6 +9,7 @@ from ..fixes.candidate import set_projection, set_state
 from ..fixes.consequences import sparing_readers_first
 from ..fixes.planes import why_no_planes
 from ..fixes.precision import precision_fixes, reverse_depth
+from ..vocabulary import words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -54,7 +55,7 @@ class ReversedNoClipControl(ReplayRule):
 
 def _clip_control(analysis: FrameAnalysis) -> Candidates:
     scene, projections, numbers = analysis.scene, analysis.projections, analysis.projections.main_steps()
-    kind, summary = "clip-control", "Turn on clip control (GL_ZERO_TO_ONE), with a projection for that range"
+    kind, summary = "clip-control", f"{words_of(scene).zero_to_one}, with a projection for that range"
     if len(numbers) == len(scene.draws()):
         edits = [set_projection(scene, projections, Clip.ZERO_TO_ONE)]
         yield CandidateFix.of(kind, summary, scene, edits + set_state(scene, range(len(scene.steps)), clip=None))

@@ -5,6 +5,7 @@ import numpy as np
 from ...results.edits import OffsetShadowPass
 from ...results.findings import Finding, Fix, Severity
 from ...results.live import LiveResults
+from ...results.pixel_rows import PixelRows
 from ...scene import Scene
 from ..fixes.apply import apply_edits
 from ..fixes.code import code_for
@@ -54,5 +55,7 @@ class ShadowAcne(LiveRule):
             steps=tuple(draws),
             where=pixels.astype(np.int32),
             visible=len(pixels),
+            api=scene.api,
+            rows=PixelRows.of(scene),
             source=tuple(dict.fromkeys(line for draw in draws.values() for line in draw.lines)),
         )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ...scene import Origin
+from ...scene import Api, Origin
 from ...scene.state import Func, State
 from ..analysis.conflicts import UntestedOverdraw
 from ..analysis.diagnostic import Reason
@@ -12,6 +12,7 @@ from ..exact.projections import func_sign
 from ..fixes.apply import apply_edits
 from ..fixes.candidate import change_state, set_state
 from ..formatting import capitalise, list_steps, name_step
+from ..vocabulary import opening, words_of
 from .rule import (
     CandidateFix,
     Candidates,
@@ -52,14 +53,13 @@ class TestDisabled(ReplayRule):
     def message(self, args: MessageArgs) -> str:
         diagnostic = args.diagnostic
         number = diagnostic.culprit if diagnostic.variant in _OF_THE_CULPRIT else diagnostic.victim
-        name = name_step(args.scene, number)
+        name, words, state = name_step(args.scene, number), args.words, args.analysis.draw(number).state
         if diagnostic.variant is Reason.VICTIM_MASKED:
-            reason = f"The depth mask is off for {name}, so it leaves no depth to test against."
+            reason = f"{opening(words.depth_mask)} is off for {name}, so it leaves no depth to test against."
         elif diagnostic.variant is Reason.X_RAY:
-            func = args.analysis.draw(number).state.func.gl_name
-            reason = f"{name} is drawn with {func}, which passes only where it is hidden."
+            reason = f"{name} is drawn with {words.compare(state.func)}, which passes only where it is hidden."
         else:
-            setting = "GL_ALWAYS" if args.analysis.draw(number).state.test else "GL_DEPTH_TEST disabled"
+            setting = words.compare(Func.ALWAYS) if state.test else words.test_disabled
             reason = f"{name} is drawn with {setting}."
         return f"{args.is_in_front}, but is drawn over. {reason}"
 
@@ -77,22 +77,25 @@ class TestDisabled(ReplayRule):
         def needs_func(state: State) -> bool:
             return state.func is Func.ALWAYS or (diagnostic.is_question and func_sign(state.func) != func_sign(func))
 
-        actions = []
+        actions, words = [], words_of(scene)
         if not all(draw.state.test for draw in draws):
-            actions.append("enable GL_DEPTH_TEST")
+            actions.append(words.enable_test.format(words.compare(func)))
         if any(needs_func(draw.state) for draw in draws):
-            actions.append(f"test with {func.gl_name}")
+            actions.append(f"test with {words.compare(func)}")
         kind = "depth-test" if actions else "depth-mask"
-        if masked:
-            actions.append("turn the depth mask on")
+        # In WebGPU a draw that is not tested has depth writes off, whatever its mask says.
+        if masked or (
+            scene.api is Api.WEBGPU and not stop_writing and any(it.state.mask > it.state.test for it in draws)
+        ):
+            actions.append(f"turn {words.depth_mask} on")
         if not actions:
             return
         if stop_writing:
-            actions.append("turn the depth mask off")
+            actions.append(f"turn {words.depth_mask} off")
         edits = change_state(
             scene, numbers, lambda state: replace(state, test=True, func=func if needs_func(state) else state.func)
         )
         edits += set_state(apply_edits(scene, edits).scene, masked, mask=True)
         edits += set_state(apply_edits(scene, edits).scene, stop_writing, mask=False)
         for_whom = "" if len(numbers) == len(scene.draws()) else f" for {list_steps(scene, numbers)}"
-        yield CandidateFix.of(kind, capitalise(" and ".join(actions) + for_whom), scene, edits)
+        yield CandidateFix.of(kind, capitalise(" and ".join(dict.fromkeys(actions)) + for_whom), scene, edits)

@@ -19,6 +19,7 @@ from ..fixes.apply import apply_edits
 from ..fixes.blending import CUT_OUT_ALPHA, draw_back_to_front, opaque_cut_out, sort_primitives, together
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .rule import CandidateFix, Candidates, Conflict, Diagnose, Diagnostic, FrameAnalysis, MessageArgs, ReplayRule
 
 _TRANSPARENT_ALPHA = 0.1
@@ -123,7 +124,7 @@ def _within_draws(analysis: FrameAnalysis, numbers: set[int], diagnose: Diagnose
 
 
 def _unmasked(analysis: FrameAnalysis, numbers: set[int]) -> CandidateFix:
-    summary = f"Turn the depth mask off for {list_steps(analysis.scene, numbers)}"
+    summary = f"Turn {words_of(analysis.scene).depth_mask} off for {list_steps(analysis.scene, numbers)}"
     return CandidateFix.of("depth-mask", summary, analysis.scene, set_state(analysis.scene, numbers, mask=False))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...raster.colors import VISIBLE_COLOR_CHANGE, color_difference, colors_at
 from ...results.findings import Finding, Severity
+from ...results.pixel_rows import PixelRows
 from ...scene import Draw, Scene
 from ...scene.state import Winding
 from ..analysis.roles import colors_are_comparable
@@ -163,6 +164,8 @@ class PartOverlap:
             " ".join(sentences),
             steps=steps,
             where=view.pixels,
+            api=scene.api,
+            rows=PixelRows.of(scene),
             camera=None if view.camera is scene.camera else view.camera,
             distance=view.distance,
             gap=gap,

@@ -14,6 +14,7 @@ from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.roles import OR_EQUAL
 from ..exact.projections import clip_positions
 from ..formatting import list_steps, name_step
+from ..vocabulary import words_of
 from .apply import EditedScene, apply_edits, draw_at
 from .candidate import CandidateFix, Candidates, change_state
 
@@ -24,7 +25,7 @@ _MAX_LISTED_GROUPS = 3
 
 def make_opaque(analysis: FrameAnalysis, numbers: Collection[int]) -> CandidateFix:
     scene = analysis.scene
-    summary = f"Draw {list_steps(scene, numbers)} as opaque: turn blending off, and the depth mask on"
+    summary = f"Draw {list_steps(scene, numbers)} as opaque: turn blending off, and {words_of(scene).depth_mask} on"
     return CandidateFix.of("make-opaque", summary, scene, [MakeOpaque(tuple(sorted(numbers)))])
 
 
@@ -35,7 +36,7 @@ def opaque_cut_out(analysis: FrameAnalysis, numbers: Collection[int]) -> Candida
         return
     summary = (
         f"Draw {list_steps(scene, numbers)} as a cut-out: discard the fragments whose alpha is below {CUT_OUT_ALPHA}, "
-        "turn blending off, and the depth mask on"
+        f"turn blending off, and {words_of(scene).depth_mask} on"
     )
     steps = tuple(sorted(numbers))
     edits = [SetState(steps, {"alpha_cutoff": CUT_OUT_ALPHA}), MakeOpaque(steps)]

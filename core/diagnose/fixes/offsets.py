@@ -8,6 +8,7 @@ import numpy as np
 from ...raster.fragment import FAILED_DEPTH
 from ...raster.records import select_records
 from ...results.edits import SplitIntoLayers
+from ...scene import Api
 from ...scene.state import State
 from ..analysis.diagnostic import Diagnostic, SurfaceRelation
 from ..analysis.fragment_pairs import (
@@ -26,6 +27,7 @@ from ..analysis.sprites import is_face
 from ..analysis.thresholds import INSIDE_BOTH, LARGE_COORDINATE_RATIO
 from ..exact.rounding import UNIT_ROUNDOFF
 from ..formatting import capitalise, list_steps, name_step
+from ..vocabulary import words_of
 from .candidate import CandidateFix, Candidates, Diagnose, changed_values, round_safely, state_edits
 
 LayerOrder = set[tuple[int, int]]
@@ -118,7 +120,7 @@ def split_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
             values[layer] = changed_values(state, replace(state, offset=offset, shader_bias=bias))
         summary = (
             f"Draw the overlapping triangles ({np.count_nonzero(layers):,}) of {name_step(analysis.scene, number)} "
-            f"separately, with {_describe_offset(_with_offset(analysis, state, towards_eye, factor, units))}"
+            f"separately, with {_describe_offset(analysis, _with_offset(analysis, state, towards_eye, factor, units))}"
         )
         yield CandidateFix.of(_kind(state), summary, analysis.scene, [SplitIntoLayers(number, layers, values)])
 
@@ -212,19 +214,19 @@ def _stack_layers(
         multiple = -analysis.depth_sign(number) * (layers[number] - fixed_layer)
         state = _with_offset(analysis, scene.steps[number].state, multiple, factor, units)
         if state != scene.steps[number].state:
-            steps_by_offset.setdefault(_describe_offset(state), []).append(number)
+            steps_by_offset.setdefault(_describe_offset(analysis, state), []).append(number)
             # A depth pre-pass must move with its colour pass.
             for step in (number, *analysis.other_passes_of(number)):
                 new_states[step] = _with_offset(analysis, scene.steps[step].state, multiple, factor, units)
 
     first_state = scene.steps[min(involved)].state
     if len(steps_by_offset) > _MAX_LISTED_OFFSETS:
-        one_layer = _describe_offset(_with_offset(analysis, first_state, 1, factor, units))
+        one_layer = _describe_offset(analysis, _with_offset(analysis, first_state, 1, factor, units))
         summary = f"stack {list_steps(scene, new_states)} in layers, with {one_layer} between each layer and the next"
     else:
         names = {offset: list_steps(scene, steps) for offset, steps in steps_by_offset.items()}
         summary = ", and ".join(
-            f"give {steps} {offset}" if offset else f"remove the polygon offset from {steps}"
+            f"give {steps} {offset}" if offset else f"remove the {words_of(scene).offset} from {steps}"
             for offset, steps in names.items()
         )
     return CandidateFix.of(_kind(first_state), capitalise(summary), scene, state_edits(scene, new_states))
@@ -234,6 +236,7 @@ def _with_offset(analysis: FrameAnalysis, state: State, multiple: float, factor:
     """Set `multiple` times the offset. A shader that writes depth gets a constant bias, as OpenGL adds it no offset."""
     # Adding 0.0 turns -0 into 0.
     if not state.shader_depth:
+        units = math.ceil(units) if analysis.scene.api is Api.WEBGPU else units  # its depthBias is an integer
         return replace(state, offset=(multiple * factor + 0.0, multiple * units + 0.0))
     depth = analysis.scene.framebuffer.depth
     coarsest_spacing = float(depth.spacing(0.75))
@@ -241,11 +244,11 @@ def _with_offset(analysis: FrameAnalysis, state: State, multiple: float, factor:
     return replace(state, offset=(0.0, 0.0), shader_bias=multiple * round_safely(units * unit, up=True) + 0.0)
 
 
-def _describe_offset(state: State) -> str:
+def _describe_offset(analysis: FrameAnalysis, state: State) -> str:
     """Empty if the state has no offset."""
     if state.shader_depth:
         return f"a bias of {state.shader_bias:g} on the depth that its shader writes" if state.shader_bias else ""
-    return f"a polygon offset of ({state.offset[0]:g}, {state.offset[1]:g})" if any(state.offset) else ""
+    return words_of(analysis.scene).an_offset(state.offset) if any(state.offset) else ""
 
 
 def _kind(state: State) -> str:

@@ -3,16 +3,18 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 from ...results.edits import Edit, InvertLoadedDepth, RemapClipZ, SetClearValue, SetDepthFormat
-from ...scene import Clear, Load, Scene
+from ...scene import Api, Clear, Load, Scene
 from ...scene.camera import Camera
 from ...scene.formats import DepthFormat
-from ...scene.state import Clip, ShaderDepth, State
+from ...scene.state import Clip, Func, ShaderDepth, State
 from ..analysis.diagnostic import Diagnostic
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.roles import REVERSED_FUNC
 from ..exact.projections import Projections, depth_direction
+from ..vocabulary import words_of
 from .candidate import (
     CandidateFix,
     Candidates,
@@ -37,11 +39,13 @@ the far distance, so a generous one is nearly free."""
 def precision_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: Diagnose) -> Candidates:
     scene, projection, steps = analysis.scene, analysis.projections.main, analysis.projections.main_steps()
     depth, depth_sign = scene.framebuffer.depth, int(analysis.depth_sign(steps[0])) if steps else 1
+    words = words_of(scene)
+    format_name = partial(words.depth_format, stencil=scene.framebuffer.stencil)
     yield from _widen_depth_range(analysis, diagnostic.victim)
     yield from least_planes(analysis, diagnostic)
     for deeper in (DepthFormat.D24, DepthFormat.D32F):
         if deeper.bits > depth.bits:
-            summary = f"Use a {deeper.value} depth buffer in place of {depth.value}"
+            summary = f"Use a {format_name(deeper)} depth buffer in place of {format_name(depth)}"
             yield CandidateFix.of("depth-format", summary, scene, [SetDepthFormat(deeper)])
 
     perspective = projection if projection and not projection.orthographic else None
@@ -49,10 +53,14 @@ def precision_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic, diagnose: D
         # A reversed float buffer that only lacks clip control has a cause and a fix of its own.
         has_clip_control = scene.framebuffer.clip is Clip.ZERO_TO_ONE
         if not (depth.is_float and depth_sign < 0 and (has_clip_control or depth_direction(perspective) < 0)):
-            summary = "Use reversed-Z: a d32f buffer, clip control, a reversed projection, GL_GREATER and a clear to 0"
+            clip_control = "clip control, " * (scene.api is Api.OPENGL)
+            summary = (
+                f"Use reversed-Z: a {format_name(DepthFormat.D32F)} buffer, {clip_control}a reversed projection, "
+                f"{words.compare(Func.GREATER)} and a clear to 0"
+            )
             yield reverse_depth("reversed-depth", summary, scene, analysis.projections, depth_sign)
     for planes in least_planes(analysis, diagnostic, DepthFormat.D24) if depth is DepthFormat.D16 else ():
-        summary = f"{planes.summary}, and use a d24 depth buffer"
+        summary = f"{planes.summary}, and use a {format_name(DepthFormat.D24)} depth buffer"
         yield CandidateFix.of(planes.kind, summary, scene, [*planes.edits, SetDepthFormat(DepthFormat.D24)])
     if perspective and depth_sign > 0 and not any(analysis.draw(number).state.shader_depth for number in steps):
         yield _logarithmic_depth(analysis, perspective)
@@ -67,7 +75,7 @@ def _widen_depth_range(analysis: FrameAnalysis, number: int) -> Candidates:
         steps = [n for n, draw in scene.draws() if draw.state.range == (start, end)]
         direction = (end - start) or analysis.depth_sign(number) * (depth_direction(projection) if projection else 1)
         full = (0.0, 1.0) if direction > 0 else (1.0, 0.0)
-        summary = f"Widen the depth range from {start:g}…{end:g} to {full[0]:g}…{full[1]:g}"
+        summary = f"Widen the {words_of(scene).depth_range} from {start:g}…{end:g} to {full[0]:g}…{full[1]:g}"
         yield CandidateFix.of("depth-range", summary, scene, set_state(scene, steps, range=full))
 
 

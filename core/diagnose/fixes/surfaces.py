@@ -12,6 +12,7 @@ from ..analysis.fragment_pairs import primitive_of, step_of
 from ..analysis.frame_analysis import FrameAnalysis
 from ..analysis.roles import OR_EQUAL, writes_depth
 from ..formatting import list_steps
+from ..vocabulary import words_of
 from .candidate import CandidateFix, Candidates, set_state
 
 
@@ -27,7 +28,7 @@ def cull_back_faces(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidat
 def pass_equal_depths(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
     scene, victims = analysis.scene, diagnostic.victims
     if func := OR_EQUAL.get(analysis.draw(diagnostic.victim).state.func):
-        summary = f"Test {list_steps(scene, victims)} with {func.gl_name}"
+        summary = f"Test {list_steps(scene, victims)} with {words_of(scene).compare(func)}"
         yield CandidateFix.of("depth-func", summary, scene, set_state(scene, victims, func=func))
 
 
@@ -38,10 +39,10 @@ def let_order_decide(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candida
     """
     if any(member.victim != member.culprit for member in diagnostic.members):
         return
-    scene, numbers = analysis.scene, sorted(diagnostic.victims)
+    scene, numbers, words = analysis.scene, sorted(diagnostic.victims), words_of(analysis.scene)
     names, outcome = list_steps(scene, numbers), "so that the draw order decides: the later primitive is on top"
-    always = f"Test {names} with GL_ALWAYS, {outcome}", set_state(scene, numbers, func=Func.ALWAYS)
-    mask_off = f"Turn the depth mask off for {names}, {outcome}", set_state(scene, numbers, mask=False)
+    always = f"Test {names} with {words.compare(Func.ALWAYS)}, {outcome}", set_state(scene, numbers, func=Func.ALWAYS)
+    mask_off = f"Turn {words.depth_mask} off for {names}, {outcome}", set_state(scene, numbers, mask=False)
     is_drawn_first = not any(writes_depth(analysis.draw(n)) for n in analysis.tested_draws if n < numbers[-1])
     choices = [always, mask_off] if is_drawn_first else [mask_off, always]
     # A later pass that reads the depth would miss a draw that writes none.

@@ -3,25 +3,30 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from PySide6.QtWidgets import QComboBox
 
 from ....core.diagnose.headline import short_names
+from ....core.diagnose.vocabulary import OPENGL, Vocabulary, effective_state, words_of
 from ....core.errors import InputError
 from ....core.files.scene_values import STATE
 from ....core.limits import MAX_CLIP_PLANES
-from ....core.scene import Clear, Load
+from ....core.results.pixel_rows import PixelRows
+from ....core.scene import Api, Clear, Load, Scene
 from ....core.scene.camera import Camera, Matrices
 from ....core.scene.formats import DepthFormat
 from ....core.scene.state import Clip, Cull, Func, PolygonMode, ShaderDepth, State, Stencil, StencilOp, Winding
 from ....core.scene.units import METRES
 from ...workspace import Workspace
 from ..widgets import plain_label, with_accessible_name
+from .api_settings import CAMERA_TIPS, FRAMEBUFFER_TIPS, LABELS, STATE_TIPS, Tips, tips_in
 from .fields import CheckField, ChoiceField, FieldForm, NumberField
 
 _XYZ, _RECT = ("x", "y", "z"), ("x", "y", "width", "height")
 _FUNCS: dict[Any, str] = {func: func.gl_name for func in Func}
+_RECTS = "viewport", "scissor"
 _STENCIL_OPS = ("fail", "depth_fail", "depth_pass")
 _STENCIL_FACES = ("stencil", "stencil_back")
 _CLIP_PLANE_FIELDS = ("clip_planes", *(f"clip_planes.{number}" for number in range(1, MAX_CLIP_PLANES)))
@@ -51,6 +56,13 @@ def _state_values(state: State) -> dict[str, Any]:
     return values
 
 
+def _shown_values(scene: Scene, state: State) -> dict[str, Any]:
+    """The same, as the scene's API has them."""
+    rows = PixelRows.of(scene)
+    rects = {key: rows.rect(rect) for key in _RECTS if (rect := getattr(state, key))}
+    return _state_values(effective_state(state, scene.api)) | rects
+
+
 def _state_change(state: State, field: str, value: Any) -> tuple[str, Any]:
     """Translate an edit of a field into a `State` attribute and its new value."""
     key, _, part = field.partition(".")
@@ -67,12 +79,43 @@ def _state_change(state: State, field: str, value: Any) -> tuple[str, Any]:
     return key, value
 
 
-class StateEditor(FieldForm):
-    """Edits the selected step's state. With no selection, it edits the state that all steps inherit."""
+def _check_for_webgpu(key: str, value: Any) -> None:
+    if key == "cull" and value is Cull.BOTH:
+        raise InputError("WebGPU cannot cull both faces.")
+    if key == "range" and value[0] > value[1]:
+        raise InputError("in WebGPU, minDepth cannot exceed maxDepth.")
+    if key == "offset" and value[1] % 1:
+        raise InputError("in WebGPU, depthBias is a whole number.")
+
+
+class _SceneForm(FieldForm):
+    """A form whose labels and tooltips are in the words of the scene's API."""
+
+    tips: Tips
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self._workspace = workspace
+        self._api = Api.OPENGL
+
+    def refresh(self) -> None:
+        if (api := self._workspace.scene.api) is not self._api:
+            self._api = api
+            self.reword(tips_in(api, self.tips), {} if api is Api.OPENGL else LABELS)
+        self.rename_choices(words_of(self._workspace.scene))
+        super().refresh()
+
+    def rename_choices(self, words: Vocabulary) -> None:
+        """Label the choices of fields that are the API's constants."""
+
+
+class StateEditor(_SceneForm):
+    """Edits the selected step's state. With no selection, it edits the state that all steps inherit."""
+
+    tips = STATE_TIPS
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.scope = with_accessible_name(QComboBox(), "Draw calls to edit")
         self.scope.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.scope.activated.connect(lambda index: workspace.set_view(step=self._last_selected_step if index else None))
@@ -129,6 +172,14 @@ class StateEditor(FieldForm):
             tip = "glClipPlane, or gl_ClipDistance. It cuts away where a x + b y + c z + d < 0, in world space"
             self.add("Clip plane", tip, **{key: NumberField(*"abcd", step=0.1, empty="–")})
 
+    def rename_choices(self, words: Vocabulary) -> None:
+        """Vulkan's prefix would leave no room for the part that differs."""
+        funcs = _FUNCS if words is OPENGL else words.funcs
+        for key in ("func", "alpha_func", *_STENCIL_FACES):
+            self.fields[key].rename(funcs)
+        for face, op in product(_STENCIL_FACES, _STENCIL_OPS):
+            self.fields[f"{face}.{op}"].rename(words.stencil_ops)
+
     def file_key(self, key: str) -> str:
         whole, _, part = key.partition(".")
         parts = {"numbers": "ref, read, write", "depth_pass": "pass"}
@@ -142,30 +193,37 @@ class StateEditor(FieldForm):
     def values(self) -> Mapping[str, Any]:
         scene, number = self._workspace.scene, self._workspace.view.step
         if number is None:
-            return _state_values(scene.state)
+            return _shown_values(scene, scene.state)
         step = scene.steps[number]
         if isinstance(step, Clear):
             has_value = step.depth and not (isinstance(step, Load) and step.image)
-            return _state_values(step.state) | ({"value": step.value} if has_value else {})
-        return _state_values(step.state) | {"translate": step.translate}
+            return _shown_values(scene, step.state) | ({"value": step.value} if has_value else {})
+        return _shown_values(scene, step.state) | {"translate": step.translate}
 
     def change(self, key: str, value: Any, gesture: object) -> None:
         scene, number = self._workspace.scene, self._workspace.view.step
-        if key in ("viewport", "scissor") and value and min(value[2:]) < 0:
-            raise InputError("width and height cannot be negative.")
-        label = self.undo_label(key)
-        key, value = _state_change(scene.state if number is None else scene.steps[number].state, key, value)
+        if key in _RECTS and value:
+            if min(value[2:]) < 0:
+                raise InputError("width and height cannot be negative.")
+            value = PixelRows.of(scene).rect(value)
+        if scene.api is Api.WEBGPU:
+            _check_for_webgpu(key, value)
+        label, state = self.undo_label(key), scene.state if number is None else scene.steps[number].state
+        key, value = _state_change(state, key, value)
+        # An edit starts from the comparison and the mask that are shown.
+        shown = effective_state(state, scene.api) if key in ("func", "mask") else state
+        changes = {name: it for name, it in vars(shown).items() if it != getattr(state, name)} | {key: value}
         if number is None:
-            scene = scene.with_state(**{key: value})
+            scene = scene.with_state(**changes)
         elif key in ("value", "translate"):
             scene = scene.with_step(number, **{key: value})
         else:
-            scene = scene.with_step_state(number, **{key: value})
+            scene = scene.with_step_state(number, **changes)
         self._workspace.edit(scene, label, gesture=gesture)
 
     def _on_scene_or_view_changed(self) -> None:
         scene, number = self._workspace.scene, self._workspace.view.step
-        if (shown := (scene.steps, scene.state, number)) == self._shown:
+        if (shown := (scene.steps, scene.state, number, scene.api, scene.framebuffer.size)) == self._shown:
             return
         self._shown = shown
         if number is not None or (self._last_selected_step or 0) >= len(scene.steps):
@@ -180,16 +238,17 @@ class StateEditor(FieldForm):
         keys = [
             key for key, value in vars(scene.state).items() if any(getattr(state, key) != value for state in states)
         ]
+        self.refresh()
         names = ", ".join(dict.fromkeys(self.names[key].lower() for key in keys))
         self.overrides_note.setText(f"Some draw calls override: {names}. Select one to edit its state.")
         self.overrides_note.setVisible(bool(keys))
-        self.refresh()
 
 
-class CameraEditor(FieldForm):
+class CameraEditor(_SceneForm):
+    tips = CAMERA_TIPS
+
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace = workspace
+        super().__init__(workspace)
         kinds = {"perspective": "perspective", "orthographic": "orthographic", None: "none: clip coordinates"}
         self.add("Projection", "glFrustum or gluPerspective, or else glOrtho", kind=ChoiceField(kinds))
         tip = "zNear of gluPerspective or glOrtho. Up and Down step through round numbers"
@@ -250,10 +309,11 @@ def _with_projection_kind(camera: Camera, kind: str) -> Camera:
     return replace(camera, height=2 * distance * math.tan(math.radians(camera.fov) / 2), far=far)
 
 
-class FramebufferEditor(FieldForm):
+class FramebufferEditor(_SceneForm):
+    tips = FRAMEBUFFER_TIPS
+
     def __init__(self, workspace: Workspace) -> None:
-        super().__init__()
-        self._workspace = workspace
+        super().__init__(workspace)
         tip = "width and height of glRenderbufferStorage, in pixels. A model follows its pane until you type a size"
         self.add("Size", tip, size=NumberField("width", "height", step=16, integer=True))
         tip = "internalformat of glRenderbufferStorage, such as GL_DEPTH_COMPONENT24"
@@ -264,6 +324,11 @@ class FramebufferEditor(FieldForm):
         self.add("Clip depth", "glClipControl", clip=ChoiceField(_CLIPS))
         workspace.scene_changed.connect(self.refresh)
         self.refresh()
+
+    def rename_choices(self, words: Vocabulary) -> None:
+        stencil = self._workspace.scene.framebuffer.stencil
+        names = {depth: words.depth_format(depth, stencil).removeprefix("VK_FORMAT_") for depth in DepthFormat}
+        self.fields["depth"].rename(names)
 
     def values(self) -> Mapping[str, Any]:
         return vars(self._workspace.scene.framebuffer)

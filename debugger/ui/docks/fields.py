@@ -8,7 +8,17 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QKeySequence, QWheelEvent
-from PySide6.QtWidgets import QApplication, QCheckBox, QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
+from PySide6.QtWidgets import (
+    QApplication,
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QLabel,
+    QLineEdit,
+    QScrollArea,
+    QWidget,
+)
 
 from ....core.errors import InputError
 from .. import theme
@@ -50,6 +60,12 @@ class ChoiceField(QComboBox):
 
     def show_value(self, value: Any) -> None:
         self.setCurrentIndex(self._values.index(value))
+
+    def rename(self, labels: Mapping[Any, str]) -> None:
+        """Give some of the choices other labels."""
+        for index, value in enumerate(self._values):
+            if labels.get(value, self.itemText(index)) != self.itemText(index):
+                self.setItemText(index, labels[value])
 
     def wheelEvent(self, event: QWheelEvent, /) -> None:
         """Ignore the wheel without the focus, so that scrolling the form does not edit the fields that pass by."""
@@ -218,6 +234,9 @@ class FieldForm(QScrollArea):
         self.names: dict[str, str] = {}
         """What people call each key."""
         self._row_of: dict[str, int] = {}
+        self._row_texts: list[tuple[QLabel, str, str, list[str]]] = []
+        """Each row's label, the text and the tooltip that it was added with, and its keys."""
+        self._absent: set[str] = set()
         self._first_folded_row = math.inf
         self.fold_button = flat_button(
             "More settings", self.refresh, "Show the rare settings that have their usual values"
@@ -254,14 +273,29 @@ class FieldForm(QScrollArea):
 
     def add(self, label: str, tip: str, **fields: CheckField | ChoiceField | NumberField) -> None:
         """Add a row. Each keyword argument is a key and its field."""
-        keys, name, text = ", ".join(filter(None, map(self.file_key, fields))), label.strip(), plain_label(label)
-        text.setToolTip(tooltip(f"{tip}\nScene file: {keys}" if keys else tip))
+        text = plain_label()
         for key, field in fields.items():
-            self.fields[key], self.names[key], self._row_of[key] = field, name, self.rows.rowCount()
-            field.setAccessibleName(name)
-            field.setToolTip(text.toolTip())
+            self.fields[key], self._row_of[key] = field, self.rows.rowCount()
             field.on_edit = lambda read, gesture, done, key=key: self._on_field_edited(key, read, gesture, done)
+        self._row_texts.append((text, label, tip, list(fields)))
+        self._describe_row(*self._row_texts[-1])
         self.rows.addRow(text, row(*fields.values(), spacing=4))
+
+    def reword(self, tips: Mapping[str, str | None], labels: Mapping[str, str]) -> None:
+        """Replace the texts of rows, by their first keys. A tip of None hides the row. Others get their own back."""
+        self._absent = {key for key, tip in tips.items() if tip is None}
+        for text, label, tip, keys in self._row_texts:
+            new_tip = tips.get(keys[0]) or tips.get(keys[0].partition(".")[0]) or tip
+            self._describe_row(text, labels.get(keys[0], label), "" if keys[0] in self._absent else new_tip, keys)
+
+    def _describe_row(self, text: QLabel, label: str, tip: str, keys: list[str]) -> None:
+        file_keys = ", ".join(filter(None, map(self.file_key, keys)))
+        text.setText(label)
+        text.setToolTip(tooltip(f"{tip}\nScene file: {file_keys}" if file_keys else tip))
+        for key in keys:
+            self.names[key] = label.strip()
+            self.fields[key].setAccessibleName(label.strip())
+            self.fields[key].setToolTip(text.toolTip())
 
     def file_key(self, key: str) -> str:
         """Return what a scene file calls the field, or "" if it has no key of its own."""
@@ -278,7 +312,7 @@ class FieldForm(QScrollArea):
         self.error_label.hide()
         shown_rows = set[int]()
         for key, field in self.fields.items():
-            if key in values:
+            if key in values and key not in self._absent:
                 field.show_value(values[key])
                 is_usual = key in defaults and values[key] == defaults[key]
                 is_folded = self._row_of[key] > self._first_folded_row and not is_unfolded

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QAbstractItemView, QComboBox, QFrame, QLineEdit, Q
 
 from ....core.errors import InputError
 from ....core.results.frames import Fragment
+from ....core.results.pixel_rows import PixelRows
 from ...pictures import Notation
 from ...workspace import Workspace
 from ...workspace.pixel_verdict import renderer_of, title_of, verdict_text
@@ -27,9 +28,7 @@ class PixelBar(QWidget):
     def __init__(self, workspace: Workspace, show_message: Callable[[str], object]) -> None:
         super().__init__()
         self._workspace, self._show_message = workspace, show_message
-        self.coordinates = with_accessible_name(
-            QLineEdit(placeholderText="x, y"), "Pixel", "Window coordinates, from the bottom left (Ctrl+G)"
-        )
+        self.coordinates = with_accessible_name(QLineEdit(placeholderText="x, y"), "Pixel")
         self.coordinates.setFont(mono_font())
         self.coordinates.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.coordinates.setFixedWidth(self.coordinates.fontMetrics().horizontalAdvance("16384, 16384") + 14)
@@ -66,7 +65,7 @@ class PixelBar(QWidget):
         try:
             if not match:
                 raise InputError(f'"{self.coordinates.text()}" is not a pixel. Write it as 320, 240.')
-            self._workspace.pick((int(match[1]), int(match[2])))
+            self._workspace.pick(PixelRows.of(self._workspace.scene).typed(int(match[1]), int(match[2])))
         except InputError as error:
             self.state.set_text(str(error))
             self._show_message(str(error))
@@ -75,15 +74,18 @@ class PixelBar(QWidget):
     def _list_pins(self) -> None:
         workspace = self._workspace
         self.pins.clear()
-        self.pins.addItems([f"pin {number}: {x}, {y}" for number, (x, y) in enumerate(workspace.pins, 1)])
+        pins = map(PixelRows.of(workspace.scene).pixel, workspace.pins)
+        self.pins.addItems([f"pin {number}: {x}, {y}" for number, (x, y) in enumerate(pins, 1)])
         self.pins.setCurrentIndex(workspace.pins.index(workspace.pin) if workspace.pin else -1)
         self.pins.setVisible(len(workspace.pins) > 1)
         self._show_pixel()
 
     def _show_pixel(self) -> None:
         inspection = self._workspace.inspector.inspection
+        rows = PixelRows.of(inspection.result.scene if inspection else self._workspace.scene)
+        self.coordinates.setToolTip(f"Window coordinates, from the {rows.corner} (Ctrl+G)")
         if not (self.coordinates.hasFocus() and self.coordinates.isModified()):
-            self.coordinates.setText("{}, {}".format(*inspection.pixel) if inspection else "")
+            self.coordinates.setText("{}, {}".format(*rows.pixel(inspection.pixel)) if inspection else "")
         panes = inspection.result.panes if inspection else self._workspace.viewer.panes
         for title, source in zip(self.titles, panes, strict=True):
             title.setText(title_of(source, inspection))

@@ -45,7 +45,7 @@ _KINDS = {
     "Before and after the fix": ReportKind.FIX,
     "Animated flicker": ReportKind.FLICKER,
 }
-_ENGINES = "Automatic", "OpenGL", "WebGL", "three.js", "Babylon.js", "Godot", "Unity"
+_ENGINES = "Automatic", "OpenGL", "WebGL", "WebGPU", "Vulkan", "three.js", "Babylon.js", "Godot", "Unity"
 """Those that any scene gets code for. A library has code only where it is the program's own, which is automatic."""
 _PREVIEW_DELAY_SECONDS = 0.25
 """The preview is updated once nothing has changed for this long."""

@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt, QTimer, QUrl
 from PySide6.QtGui import QImage, QPixmap, QResizeEvent, QTextDocument
 from PySide6.QtWidgets import QLabel, QPlainTextEdit, QScrollArea, QStackedWidget, QTextBrowser
 
+from ....core.results.pixel_rows import PixelRows
 from ...report import wording
 from ...report.data import PaneSource, ReportData
 from ...report.formats import Format, report_script, write
@@ -55,7 +56,7 @@ def _bundle_contents(report: ReportData, layout: LayoutOptions) -> str:
         "Title": wording.title(report),
         "Geometry": wording.scene_size_text(report.document.scene),
         **wording.depth_settings(report),
-        "Pins": ", ".join(f"({x}, {y})" for x, y in report.pins),
+        "Pins": ", ".join(map(PixelRows.of(report.scene).text, report.pins)),
         "Measured on": driver.renderer if driver else "no GPU",
         "Notes": report.document.notes or "none",
     }

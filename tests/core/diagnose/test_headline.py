@@ -2,12 +2,12 @@
 
 import pytest
 
-from depthscope.core.diagnose.headline import CAUSE_TITLES, OFFSCREEN, headline, short_names
+from depthscope.core.diagnose.headline import OFFSCREEN, headline, short_names
 from depthscope.core.results.findings import Cause, Finding, Severity
 
 
 def test_every_cause_has_a_title():
-    assert len(set(filter(None, CAUSE_TITLES.values()))) == len(Cause)
+    assert len({cause.heading for cause in Cause if cause.heading}) == len(Cause)
 
 
 @pytest.mark.parametrize(
