@@ -13,6 +13,7 @@ import numpy as np
 from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.fixes.candidate import change_state
+from ....core.diagnose.vocabulary import words_of
 from ....core.results.document import Document
 from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene.state import Func, State
@@ -54,7 +55,8 @@ def measure_acne(session: PatchSession) -> LiveResults:
     if moving.any():
         remarks = (f"Shadow acne was looked for only in the {1 - moving.mean():.0%} of the picture that stood still.",)
     elif not _got_lighter(unpatched, acne_free).any():
-        remark = "No shadow in the picture responds to a polygon offset, so there is no acne that one would fix."
+        offset = words_of(session.document.scene).offset
+        remark = f"No shadow in the picture responds to a {offset}, so there is no acne that one would fix."
         return LiveResults(remarks=(remark,))
     stripes = _stripes(unpatched, acne_free) & ~moving
     if (before := int(np.count_nonzero(stripes))) < _MIN_STRIPED_PIXELS:
@@ -78,7 +80,7 @@ def measure_acne(session: PatchSession) -> LiveResults:
 
     first_map = maps[0]
     total = _add_offset(first_map.scene.steps[casters_of(first_map.scene)[0]].state, added).offset
-    summary = "Give the shadow pass a polygon offset of ({:g}, {:g})".format(*total)
+    summary = f"Give the shadow pass {words_of(first_map.scene).an_offset(total)}"
     names, pictures = _most_striped_draws(session, stripes), (image_of(unpatched), image_of(patched))
     result = LiveFixResult("shadow-acne", names, "shadow-offset", summary, message, (before, after), fails, *pictures)
     map_name = first_map.captured.name if first_map.captured else ""
