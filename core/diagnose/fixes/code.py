@@ -16,16 +16,16 @@ from ...results.edits import Edit, StateValues
 from ...scene import Clear, Draw, Scene, Step, load_source
 from ...scene.state import State
 from ..analysis.roles import REVERSED_FUNC
+from ..vocabulary import VOCABULARIES, effective_state
 from .apply import EditedScene, draw_at, layer_draws
 from .candidate import changed_values
-from .engines import ENGINES, WebGl, libraries_for
+from .engines import engines_for
 from .engines.engine import ClearChange, Engine, Lines, NoSettingError, list_names
 from .engines.text import list_literals, literal
 from .reader_advice import advice_for_readers
 
 _SHADER_KEYS = ("shader_depth", "shader_far", "shader_bias")
 """Keys of the state that are set in a shader's source, and not by a call."""
-_WITHOUT_WEBGL_CODE = "three.js", "react-three-fiber", "A-Frame", "Babylon.js"
 
 
 class _Section(IntEnum):
@@ -58,21 +58,18 @@ class _StepChange:
 
 
 def code_for(result: EditedScene, limits: FixLimits = NO_LIMITS) -> tuple[tuple[str, str], ...]:
-    """Return (engine, code) pairs. A captured program's own library is first, and no other scene gets that code.
-
-    A web page gets no other engine's code but WebGL's. With three.js or Babylon.js it gets that only as a fallback.
-    """
+    """Return (engine, code) pairs, for the engines that `engines_for` chooses."""
     history = result.history()
     if not history:
         return ()
     original = history[0][0].scene
     code, for_readers = {}, advice_for_readers(result, limits.depth_readers)
-    for engine in (*libraries_for(original), *ENGINES):
-        if not original.engine or engine.name in (original.engine, WebGl.name):
-            with suppress(NoSettingError):
-                if text := _CodeWriter(engine(original, result.scene, limits)).write(history, for_readers):
-                    code[engine.name] = text
-    return tuple(code.items())[: 1 if original.engine in _WITHOUT_WEBGL_CODE else None]
+    engines, only_first = engines_for(original)
+    for engine in engines:
+        with suppress(NoSettingError):
+            if text := _CodeWriter(engine(original, result.scene, limits)).write(history, for_readers):
+                code[engine.name] = text
+    return tuple(code.items())[: 1 if only_first else None]
 
 
 class _CodeWriter:
@@ -144,7 +141,8 @@ class _CodeWriter:
             case edits.DefineFragDepth(steps):
                 self._add(_Section.BUFFERS, engine.define_depth(_draws(scene, steps)))
             case edits.RemoveFragDepth(steps):
-                text = f"In the fragment shader of {list_names(_draws(scene, steps))}, remove what writes gl_FragDepth."
+                output = VOCABULARIES[engine.api or scene.api].frag_depth
+                text = f"In the fragment shader of {list_names(_draws(scene, steps))}, remove what writes {output}."
                 self._add(_Section.SHADER_DEPTH, engine.comment(text))
             case edits.OffsetShadowPass(offset):
                 self._add(_Section.STATE, engine.shadow_offset(*offset))
@@ -237,7 +235,9 @@ class _CodeWriter:
         engine = self._engine
         groups: dict[tuple[Any, Any], list[Draw]] = defaultdict(list)
         for draw, change in draws:
-            old, new = draw.state, change.new_state
+            old, new = (
+                effective_state(state, engine.api or engine.before.api) for state in (draw.state, change.new_state)
+            )
             values = _without_shader_keys(changed_values(old, new))
             forward = changed_values(_forward(old, engine.was_reversed), _forward(new, engine.is_reversed))
             if values:

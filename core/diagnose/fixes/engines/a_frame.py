@@ -54,9 +54,8 @@ class AFrame(PageLibrary, Three):
 
     def projection(self, planes: dict[str, float]) -> Lines:
         values = object_literal(self.plane_values(planes))
-        return (
-            ["// Once the scene has loaded:", f'{_SCENE}.camera.el.setAttribute("camera", {values});'] if planes else []
-        )
+        lines = ["// Once the scene has loaded:", f'{_SCENE}.camera.el.setAttribute("camera", {values});']
+        return [*self._reversal(), *(lines if planes else [])]
 
     def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
         """The component would overwrite its own properties, if they were set on the three.js material."""

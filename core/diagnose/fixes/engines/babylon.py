@@ -22,6 +22,8 @@ class Babylon(Engine):
     name = "Babylon.js"
 
     def depth_format(self, depth: DepthFormat) -> Lines:
+        if self.is_webgpu:
+            return self._float_depth(depth)
         if self.before.framebuffer.depth is not DepthFormat.NONE or depth.is_float:
             raise NoSettingError
         return [
@@ -29,8 +31,21 @@ class Babylon(Engine):
             "const engine = new BABYLON.Engine(canvas, true, { depth: true });",
         ]
 
+    def _float_depth(self, depth: DepthFormat) -> Lines:
+        """WebGPUEngine's canvas always has depth. It is depth32float unless it has a stencil part."""
+        if not (depth.is_float and self.before.framebuffer.depth.bits) or self.limits.depth_readers:
+            raise NoSettingError
+        if any(draw.state.stencil for _, draw in self.before.draws()):
+            raise NoSettingError
+        return [
+            "// Add this option where the engine is created. Without stencil, the canvas has depth32float.",
+            "const engine = new BABYLON.WebGPUEngine(canvas, { stencil: false });",
+        ]
+
     def stencil_buffer(self) -> Lines:
         made = "const engine = new BABYLON.Engine(canvas, true, { stencil: true });"
+        if self.is_webgpu:
+            made = "const engine = new BABYLON.WebGPUEngine(canvas, { stencil: true });"
         return ["// Add this option where the engine is created:", made]
 
     def draw_first(self, draws: list[Draw]) -> Lines:
@@ -38,12 +53,21 @@ class Babylon(Engine):
         return self._for_each_mesh(draws, lambda _: [f"scene.setRenderingOrder(mesh.renderingGroupId, {order});"])
 
     def projection(self, planes: dict[str, float]) -> Lines:
-        if self.was_reversed != self.is_reversed:
-            raise NoSettingError
         keys = {"near": "minZ", "far": "maxZ"}
-        return [f"camera.{keys[key]} = {number(it) if math.isfinite(it) else 0};" for key, it in planes.items()]
+        lines = [f"camera.{keys[key]} = {number(it) if math.isfinite(it) else 0};" for key, it in planes.items()]
+        if self.was_reversed == self.is_reversed:
+            return lines
+        if not (self.is_webgpu and self.is_reversed):
+            raise NoSettingError
+        # This device may keep depth24plus-stencil8 as floats, and then the fix does not change the format.
+        framebuffer = self.before.framebuffer
+        option = self._float_depth(framebuffer.depth) if framebuffer.depth.is_float and framebuffer.stencil else []
+        note = "// Before the first frame. Reverse the depthFunction of any material that sets one yourself."
+        return [*option, note, "engine.useReverseDepthBuffer = true;", *lines]
 
     def clear(self, change: ClearChange) -> Lines:
+        if change.only_reversed and self.is_webgpu:
+            return []
         if change.only_reversed or change.forward_value != 1:
             raise NoSettingError
         lines = ["scene.onBeforeRenderObservable.add(() => engine.setDepthWrite(true));"] if change.unmasks else []
@@ -79,9 +103,11 @@ class Babylon(Engine):
         return [f"for (const material of {_ALL_MATERIALS}) material.useLogarithmicDepth = {flag};"]
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
-        code = f'{{ CUSTOM_FRAGMENT_MAIN_END: "gl_FragDepth += {number(bias)};" }}'
+        output = "fragmentOutputs.fragDepth" if self.is_webgpu else "gl_FragDepth"
+        code = f'{{ CUSTOM_FRAGMENT_MAIN_END: "{output} += {number(bias)};" }}'
         body = [
             "new (class extends BABYLON.MaterialPluginBase {",
+            *["  isCompatible(language) { return language === BABYLON.ShaderLanguage.WGSL; }"] * self.is_webgpu,
             f'  getCustomCode(stage) {{ return stage === "fragment" ? {code} : null; }}',
             f'}})(material, "depth bias", 1000, {{ DEPTH_BIAS: {number(bias)} }}, true, true);',
         ]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ....results.document import NO_LIMITS, FixLimits
-from ....scene import Clear, Draw, Handle, Origin, Scene
+from ....scene import Api, Clear, Draw, Handle, Origin, Scene
 from ....scene.formats import DepthFormat
 from ....scene.state import Clip, Func
 from ...analysis.materials import shared_material, users_of_materials
@@ -57,6 +57,8 @@ def _uses_reversed_depth(scene: Scene) -> bool:
 
 class Engine:
     name: str
+    api: Api | None = None
+    """The graphics API that its code is written for. None means that of the scene."""
     comment_prefix = "//"
     pre_pass_sets_func = False
     """Whether equal depths pass after the code of `depth_pre_pass`, so that no change of func is written beside it."""
@@ -64,6 +66,7 @@ class Engine:
     def __init__(self, before: Scene, after: Scene, limits: FixLimits = NO_LIMITS) -> None:
         """The scenes before and after the whole fix give context. What changes comes as the methods' arguments."""
         self.before, self.after, self.limits = before, after, limits
+        self.is_webgpu = (self.api or before.api) is Api.WEBGPU
         self.was_reversed, self.is_reversed = _uses_reversed_depth(before), _uses_reversed_depth(after)
 
     def comment(self, text: str) -> Lines:

@@ -6,6 +6,7 @@ from .engine import Engine
 from .godot import Godot
 from .love import Love
 from .panda3d import Panda3D
+from .pygfx import Pygfx
 from .pyqtgraph import PyQtGraph
 from .pyvista import PyVista
 from .unity import Unity
@@ -15,7 +16,7 @@ from .vtk import Vtk
 
 DESKTOP_ENGINES: tuple[type[Engine], ...] = Godot, Unity
 """These are offered for any scene but a page."""
-LIBRARIES: tuple[type[Engine], ...] = Ursina, Panda3D, PyQtGraph, PyVista, Vtk, Vispy, Love
+LIBRARIES: tuple[type[Engine], ...] = Ursina, Panda3D, PyQtGraph, PyVista, Vtk, Vispy, Love, Pygfx
 """These are offered only for a program that uses them. Each comes before the one that it is built on."""
 
 

@@ -8,7 +8,7 @@ from ....scene.formats import DepthFormat
 from .engine import Lines, NoSettingError, list_names
 from .page_library import PageLibrary, object_literal
 from .text import indented
-from .three import OPAQUE, Three, material_properties
+from .three import OPAQUE, Three
 
 
 class ReactThreeFiber(PageLibrary, Three):
@@ -21,6 +21,8 @@ class ReactThreeFiber(PageLibrary, Three):
         return replace(handle, slot=None) if isinstance(handle.slot, str) else handle
 
     def _renderer_option(self, option: str) -> Lines:
+        if self.is_webgpu:  # the canvas's `gl` prop is then a function that makes the renderer
+            return super()._renderer_option(option)
         return ["// Add this prop to the canvas:", f"<Canvas gl={{{{ {option} }}}} />"]
 
     def _once(self, lines: Lines) -> Lines:
@@ -45,12 +47,13 @@ class ReactThreeFiber(PageLibrary, Three):
 
     def projection(self, planes: dict[str, float]) -> Lines:
         note = "// Add this prop to the canvas. A camera of your own takes the same values as props."
-        return [note, f"<Canvas camera={{{object_literal(self.plane_values(planes))}}} />"] if planes else []
+        prop = [note, f"<Canvas camera={{{object_literal(self.plane_values(planes))}}} />"] if planes else []
+        return [*self._reversal(), *prop]
 
     def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
         if draws is None or not forward_values or "front" in forward_values:  # that depends on the present side
             return super().state(draws, values, forward_values)
-        settings = [material_properties(key, value) for key, value in forward_values.items()]
+        settings = [self._material_properties(key, value) for key, value in forward_values.items()]
         if not all(settings):
             raise NoSettingError
         lines, others = self._props(draws, {name: value for it in settings for name, value in it.items()})

@@ -6,7 +6,7 @@ from typing import Any
 
 from ....scene import Clear, Draw, Handle
 from ....scene.formats import DepthFormat
-from ....scene.state import Clip, Cull
+from ....scene.state import Clip, Cull, Func
 from .engine import ClearChange, Engine, Lines, NoSettingError, camel_case
 from .page_library import boolean
 from .text import components, indented, literal, number
@@ -23,6 +23,9 @@ class Three(Engine):
     name = "three.js"
 
     def _renderer_option(self, option: str) -> Lines:
+        if self.is_webgpu:
+            made = f"const renderer = new THREE.WebGPURenderer({{ canvas, {option} }});"
+            return ["// Add this option where the renderer is created:", made]
         return [
             "// Add this option where the renderer is created. A WebGPURenderer takes it too.",
             f"const renderer = new THREE.WebGLRenderer({{ canvas, {option} }});",
@@ -40,6 +43,8 @@ class Three(Engine):
             return [*self._renderer_option("depth: true"), "// A render target takes `depthBuffer: true`."]
         if self._has_depth_texture:
             return self._depth_texture()
+        if self.is_webgpu and self.is_reversed and depth.is_float:
+            return []  # WebGPURenderer takes depth32float for reversed depth
         return self._own_target(depth)
 
     def _own_target(self, depth: DepthFormat) -> Lines:
@@ -48,9 +53,10 @@ class Three(Engine):
             "// The canvas has no choice of format. Draw through this target, or give it to your EffectComposer.",
             "const size = renderer.getDrawingBufferSize(new THREE.Vector2());",
             f"const depthTexture = new THREE.DepthTexture(size.x, size.y, THREE.{_TYPES[depth]});",
-            f"const target = new THREE.WebGLRenderTarget(size.x, size.y, {options});",
+            f"const target = new THREE.{'' if self.is_webgpu else 'WebGL'}RenderTarget(size.x, size.y, {options});",
             "const shown = new THREE.MeshBasicMaterial({ map: target.texture, depthTest: false });",
             "const screen = new THREE.Mesh(new THREE.PlaneGeometry(2, 2), shown);",
+            *["screen.scale.y = -1; // a target's first row is its top"] * self.is_webgpu,
             "const flat = new THREE.OrthographicCamera(-1, 1, 1, -1, -1, 1);",
             "function render() { // in place of renderer.render(scene, camera)",
             "  renderer.setRenderTarget(target);",
@@ -64,6 +70,8 @@ class Three(Engine):
     def _has_depth_texture(self) -> bool:
         """A multisampled target draws into a renderbuffer, which takes its format from the target's DepthTexture."""
         kind = self.limits.depth_attachment
+        if self.is_webgpu:  # there the renderer's own depth is a texture too
+            return bool(self.limits.depth_readers)
         return kind == "texture" or (kind == "renderbuffer" and bool(self.limits.depth_readers))
 
     def _depth_texture(self) -> Lines:
@@ -80,6 +88,8 @@ class Three(Engine):
         return [*self._renderer_option("stencil: true"), "// A render target takes `stencilBuffer: true`."]
 
     def clear_stencil(self, value: int) -> Lines:
+        if self.is_webgpu:
+            return self._once([f"renderer.setClearStencil({value});"]) + self._each_frame(["renderer.clearStencil();"])
         lines = ["renderer.state.buffers.stencil.setMask(0xff);", f"renderer.state.buffers.stencil.setClear({value});"]
         return self._each_frame([*lines, "renderer.clearStencil();"])
 
@@ -92,6 +102,8 @@ class Three(Engine):
         ]
 
     def define_depth(self, draws: list[Draw]) -> Lines:
+        if self.is_webgpu:  # WebGPURenderer never calls onBeforeCompile
+            raise NoSettingError
         first = '.replace(/void\\s+main\\s*\\([^)]*\\)\\s*\\{/, "$& gl_FragDepth = gl_FragCoord.z;")'
         return self._for_each_material(draws, _patch_fragment_shader(first, "defined"))
 
@@ -102,6 +114,8 @@ class Three(Engine):
         if not (clip is Clip.ZERO_TO_ONE and self.is_reversed):
             raise NoSettingError
         note = "// This also reverses the projection, the depth func and the clear value. It needs EXT_clip_control."
+        if self.is_webgpu:
+            note = "// This also reverses the projection, depthCompare and the clear value, and takes depth32float."
         return [note, *self._renderer_option("reversedDepthBuffer: true")]
 
     def projection_z_row(self, draws: list[Draw], z_row: tuple[float, ...]) -> Lines:
@@ -113,10 +127,16 @@ class Three(Engine):
         if not all(map(math.isfinite, planes.values())):
             raise NoSettingError
         lines = [f"camera.{key} = {number(value)};" for key, value in planes.items()]
-        return lines and [*lines, "camera.updateProjectionMatrix();"]
+        return [*self._reversal(), *(lines and [*lines, "camera.updateProjectionMatrix();"])]
+
+    def _reversal(self) -> Lines:
+        """WebGPU has the clip range 0 to 1 already, so there no change of it comes with reversed depth."""
+        return self.clip_control(Clip.ZERO_TO_ONE) if self.is_webgpu and self.is_reversed != self.was_reversed else []
 
     def combine_matrices(self) -> Lines:
-        """three.js does this already, so it is no fix there unless the scene is recentred too."""
+        """WebGLRenderer does this already, so it is no fix there unless the scene is recentred too."""
+        if self.is_webgpu:
+            return self._once(["renderer.highPrecision = true; // not for instanced or skinned meshes"])
         if self.before.camera and self.after.camera and self.before.camera.eye == self.after.camera.eye:
             raise NoSettingError
         return []
@@ -124,6 +144,9 @@ class Three(Engine):
     def clear(self, change: ClearChange) -> Lines:
         if change.only_reversed:
             return []
+        if self.is_webgpu:
+            value = f"renderer.setClearDepth({number(change.forward_value)});"
+            return self._once([value]) + self._each_frame(["renderer.clearDepth();"])
         lines = ["renderer.state.buffers.depth.setMask(true);"] if change.unmasks else []
         lines += [f"renderer.state.buffers.depth.setClear({number(change.forward_value)});", "renderer.clearDepth();"]
         return self._each_frame(lines)
@@ -131,6 +154,8 @@ class Three(Engine):
     def log_depth(self, far: float | None) -> Lines:
         if far is None:
             return ["// Leave out logarithmicDepthBuffer."]
+        if self.is_webgpu:
+            return self._renderer_option("logarithmicDepthBuffer: true")
         chunks = "logdepthbuf_pars_vertex, logdepthbuf_vertex, logdepthbuf_pars_fragment and logdepthbuf_fragment"
         own = f"// A ShaderMaterial must #include common, {chunks}."
         if any(draw.state.shader_depth for _, draw in self.before.draws()):
@@ -138,18 +163,38 @@ class Three(Engine):
         return [*self._renderer_option("logarithmicDepthBuffer: true"), own]
 
     def depth_bias(self, draws: list[Draw], bias: float) -> Lines:
+        if self.is_webgpu:
+            lines = [
+                "const { viewZToLogarithmicDepth, positionView, cameraNear, cameraFar } = THREE.TSL;",
+                "const depth = viewZToLogarithmicDepth(positionView.z, cameraNear, cameraFar);",
+                f"material.depthNode = depth.add({number(bias)});",
+                "material.needsUpdate = true;",
+            ]
+            return self._for_each_material(draws, lines)
         chunk, line = "#include <logdepthbuf_fragment>", f"gl_FragDepth += {number(bias)};"
         return self._for_each_material(
             draws, _patch_fragment_shader(f'.replace("{chunk}", "$&\\n{line}")', number(bias))
         )
 
     def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
-        if not (lines := self.material_settings(forward_values, _material_setting)):
+        if not (lines := self.material_settings(forward_values, self._material_setting)):
             return []
         if draws is None:
             body = [_EVERY_MATERIAL, *indented(lines), "}"]
             return self._once(["scene.traverse((mesh) => {", *indented(body), "});"])
         return self._for_each_material(draws, lines)
+
+    def _material_setting(self, key: str, value: Any) -> str | None:
+        properties = self._material_properties(key, value)
+        return _assignments(properties) if properties else None
+
+    def _material_properties(self, key: str, value: Any) -> dict[str, str]:
+        """WebGPURenderer turns `depthTest: false` into "always", and goes on writing depth."""
+        if not (self.is_webgpu and key == "func"):
+            return material_properties(key, value)
+        if value is Func.ALWAYS:
+            return {"depthTest": "false"}
+        return {"depthTest": "true", **material_properties(key, value)}
 
     def make_opaque(self, draws: list[Draw]) -> Lines:
         return self._for_each_material(draws, [_assignments(OPAQUE)])
@@ -288,11 +333,6 @@ def _unshared_material(handle: Handle) -> Lines:
         "const material = Object.assign(shared.clone(), { uniforms, onBeforeCompile });",
         f"mesh.material = {put};",
     ]
-
-
-def _material_setting(key: str, value: Any) -> str | None:
-    properties = material_properties(key, value)
-    return _assignments(properties) if properties else None
 
 
 def _assignments(properties: dict[str, str]) -> str:
