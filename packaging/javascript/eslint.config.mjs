@@ -26,7 +26,7 @@ export default [
   { files: ['**/opengl/*.js'], languageOptions: { globals: FRIDA } },
   { files: ['**/webgl/**/*.js'], languageOptions: { globals: globals.browser } },
   {
-    files: ['**/opengl/*.js', '**/recorder/*.js'],
+    files: ['**/opengl/*.js', '**/recorder/*.js', '**/webgpu/*.js'],
     rules: {
       'no-restricted-globals': [
         'error',

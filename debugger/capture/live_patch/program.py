@@ -277,7 +277,7 @@ class LiveProgram:
 
     def _message(self, patch: Patch | None) -> Message:
         if not self._calls:
-            raise CannotPatchError("live patching needs OpenGL or WebGL, and RenderDoc captured this program")
+            raise CannotPatchError("live patching needs OpenGL, WebGL or WebGPU, and RenderDoc captured this program")
         return patch.message(self._calls) if patch else NO_PATCH
 
     def _has_attributes_for(self, patch: Patch | None) -> bool:

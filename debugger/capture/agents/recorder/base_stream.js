@@ -157,6 +157,15 @@ export class BaseStream {
   }
 
   /**
+   * Ends the frame. With no context, nothing more can be read.
+   * @param {C | null} _context
+   * @param {Recording['ended_by']} endedBy
+   */
+  end(_context, endedBy) {
+    this.close(endedBy, true);
+  }
+
+  /**
    * Delivers the frame, and gets ready for the next.
    * @param {Recording['ended_by']} endedBy
    * @param {boolean} counts Whether the frame gets a frame number.

@@ -24,7 +24,6 @@ import { Thumbnails } from './thumbnails.js';
  * @property {boolean} colorIsUnread
  */
 
-
 /** Records one frame's commands as render passes. Its methods must be called inside `context.isolated`. */
 export class FrameRecording extends BaseRecording {
   /** @type {RenderPass[]} */

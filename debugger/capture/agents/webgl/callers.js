@@ -24,9 +24,11 @@ export function detectEngine(context) {
     unlessItThrows(() => detect(context.raw));
 }
 
+/** @typedef {Pick<WebGlContext, 'raw' | 'engine'>} Drawer A WebGL context, or a WebGPU device. */
+
 /**
  * Called before each frame whose callers are needed. A scene may have changed since the last one.
- * @param {WebGlContext} context
+ * @param {Drawer} context
  */
 export function refreshEngineObjects(context) {
   context.engine = engineOf(context.raw);
@@ -35,7 +37,7 @@ export function refreshEngineObjects(context) {
 }
 
 /**
- * @param {WebGlContext} context
+ * @param {Drawer} context
  * @param {string} call
  * @returns {Caller}
  */
@@ -44,13 +46,13 @@ export function findCaller(context, call) {
 }
 
 /**
- * @param {WebGlContext} context
+ * @param {Drawer} context
  * @param {string} call
  * @returns {Caller | null}
  */
 function describedCaller(context, call) {
   const object = drawnObject();
-  if (!object || Boolean(object.isClear) !== call.startsWith('clear')) return null;
+  if (!object || Boolean(object.isClear) !== /^(clear|beginRenderPass)/.test(call)) return null;
   noteEngine(context.raw, object.engine);
   context.engine = engineOf(context.raw);
   // Fixes are written for one engine, whose code cannot look up the objects of another.

@@ -4,6 +4,7 @@
 import { GL } from '../recorder/constants.js';
 import { unlessItThrows } from '../recorder/errors.js';
 import { forgetProgram } from '../recorder/programs.js';
+import { followWebGpu } from '../webgpu/page.js';
 import { detectEngine } from './callers.js';
 import { canvasContexts, contexts, EXTENSION_DRAWS, onDraw } from './command_hooks.js';
 import { CACHED_UNTIL, linkedSources, objectNumbers, storages, WebGlContext } from './context.js';
@@ -19,6 +20,8 @@ const TEXTURE_BINDINGS = {
   [GL.TEXTURE_2D_ARRAY]: GL.TEXTURE_BINDING_2D_ARRAY,
 };
 const { loading } = agent;
+
+followWebGpu();
 
 /**
  * Calls `after` after each call of the named methods. It must not raise a GL error.
@@ -37,7 +40,6 @@ for (const { prototype } of [globalThis.HTMLCanvasElement, OffscreenCanvas].filt
   wrap(prototype, 'getContext', (real, values, canvas) => {
     const patched = /webgl/.test(values[0]) && agent.patch.attributes;
     const raw = real.apply(canvas, patched ? [values[0], { ...values[1], ...patched }] : values);
-    if (raw && values[0] === 'webgpu') agent.unreached.add('WebGPU');
     if (!CONTEXT_CLASSES.some(Class => raw instanceof Class) || contexts.has(raw)) return raw;
     const context = new WebGlContext(raw);
     contexts.set(raw, context);

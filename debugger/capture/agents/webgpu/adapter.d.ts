@@ -21,8 +21,9 @@ type Class = { prototype: any };
  */
 export interface Classes {
   /**
-   * createBuffer, createTexture, createShaderModule, createBindGroup, createRenderPipeline, createRenderPipelineAsync,
-   * createCommandEncoder, createRenderBundleEncoder. Calls createComputePipeline (with layout 'auto'), and reads `queue`.
+   * createBuffer, createTexture, createShaderModule, createBindGroupLayout, createBindGroup, createRenderPipeline,
+   * createRenderPipelineAsync, createCommandEncoder, createRenderBundleEncoder. Calls createComputePipeline (with layout
+   * 'auto'), and reads `queue` and, if there is one, the set `features`.
    */
   GPUDevice: Class;
   /** submit, writeBuffer, writeTexture. The recorder calls writeBuffer(buffer, offset, typedArray). */

@@ -69,6 +69,7 @@ async def launch_browser(executable: str, visible: bool, marker: str) -> AsyncIt
         raise missing_extra() from None
 
     flags = [marker, "--ignore-gpu-blocklist", "--enable-gpu", "--enable-unsafe-swiftshader"]
+    flags.append("--enable-unsafe-webgpu")  # on Linux, and with no GPU, a page gets no adapter without it
     if not has_display():
         flags.append("--use-angle=gl-egl")  # otherwise the browser falls back to SwiftShader
     options = {"args": flags, "headless": not visible, "chromium_sandbox": has_sandbox(), "env": environment()}

@@ -1,4 +1,4 @@
-"""Opens a page with the WebGL agent in it, and captures a frame from each of its canvases."""
+"""Opens a page with the agent for WebGL and WebGPU in it, and captures a frame from each of its canvases."""
 
 import asyncio
 import threading
@@ -40,7 +40,7 @@ _MAX_FETCH_TIMEOUTS = 10
 """For how many timeouts, on the wall clock, the transfer of a frame may last."""
 _CLOSED_EARLY = "the browser was closed before a frame was captured."
 _UNSUPPORTED = {
-    "WebGPU": "the page draws with WebGPU, which cannot be captured. Most engines can be switched to WebGL.",
+    "WebGPU": "the page asked for a WebGPU adapter, and the browser had none. Name a newer browser with --browser.",
 }
 _MISSED_WORKER = "a worker started before Depthscope could enter it, so a canvas in it is not captured."
 
@@ -174,7 +174,7 @@ class PageRun(Run):
             return " ".join(unsupported)
         hint = f" Note that {_MISSED_WORKER}" if self._page.has_missed_worker else ""
         if self._should_give_up(selector, ProgramState.RUNNING):
-            return f"the page reported an error, and never drew with WebGL.{hint}"
+            return f"the page reported an error, and never drew with WebGL or WebGPU.{hint}"
         if time.monotonic() - self._page.responded_at > min(self.request.timeout / 2, _GIVE_UP_SECONDS):
             return f"the page is not responding. If one frame takes more than {timeout}, raise --timeout."
         if frames:
@@ -189,4 +189,4 @@ class PageRun(Run):
                 f"the page cleared its canvas but made no draw call in {timeout}. "
                 "Its engine may have culled every object, so check the near and far planes."
             )
-        return f"the page ran for {timeout} and never drew with WebGL.{hint} If it needs time or a click, use --wait."
+        return f"the page ran for {timeout} and never drew with WebGL or WebGPU.{hint} If it needs time or a click, use --wait."

@@ -1,7 +1,7 @@
 // Babylon.js.
 
 /** @import { EngineObject } from './drawn.js' */
-import { watchConstruction } from './assignments.js';
+import { watchAssignments, watchConstruction } from './assignments.js';
 import { describeDuring, noteEngine } from './drawn.js';
 import { positionInScene } from './scene_index.js';
 
@@ -15,14 +15,25 @@ const seen = new WeakSet();
  * @param {object} raw
  */
 export function detectBabylon(raw) {
-  watchConstruction('_gl', (engine, value) => {
-    if (value === raw && typeof engine.runRenderLoop === 'function') {
-      engines.push(engine);
-      noteEngine(raw, 'Babylon.js');
-    }
-    return value === raw;
-  });
+  watchConstruction('_gl', listenerFor(raw));
 }
+
+/**
+ * Its WebGPU engine stores a new device as `_device`, in a later reaction to the same promise.
+ * @param {object} device
+ */
+export function detectBabylonDevice(device) {
+  setTimeout(watchAssignments(Object.prototype, '_device', listenerFor(device)));
+}
+
+/** @type {(raw: object) => (engine: any, value: unknown) => boolean} */
+const listenerFor = raw => (engine, value) => {
+  if (value === raw && typeof engine.runRenderLoop === 'function') {
+    engines.push(engine);
+    noteEngine(raw, 'Babylon.js');
+  }
+  return value === raw;
+};
 
 /** Wraps the draw method of every class of mesh that Babylon.js has now. */
 export function findBabylonMeshes() {

@@ -21,21 +21,37 @@ let prepared = null;
 export function detectPlayCanvas(raw) {
   watchConstruction('commitFunction', device => {
     if (device.gl !== raw) return false;
-    noteEngine(raw, 'PlayCanvas');
-    describeDuring(device, 'draw', (_, primitive) =>
-      prepared?.mesh?.primitive.includes(primitive) ? describe(prepared) : null,
-    );
-    watchAssignments(Object.prototype, '_forwardDrawCalls', renderer => {
-      // Both the forward pass and the shadow passes call this for each mesh instance.
-      beforeEach(renderer, 'setSkinning', (_, __, instance) => (prepared = instance));
-      describeDuring(renderer, 'renderForwardLayer', (_, __, ___, layer) => ({
-        engine: 'PlayCanvas',
-        name: `for the layer ${layer.name}`,
-        isClear: true,
-      }));
-      return 'setSkinning' in renderer;
-    });
+    followDevice(device, raw);
     return true;
+  });
+}
+
+/** Its WebGPU device asks for a canvas's context, and then describes the canvas. */
+export function detectPlayCanvasDevice() {
+  watchConstruction('canvasConfig', device => {
+    if (device.wgpu) followDevice(device, device.wgpu);
+    return true;
+  });
+}
+
+/**
+ * @param {any} device
+ * @param {object} raw
+ */
+function followDevice(device, raw) {
+  noteEngine(raw, 'PlayCanvas');
+  describeDuring(device, 'draw', (_, primitive) =>
+    prepared?.mesh?.primitive.includes(primitive) ? describe(prepared) : null,
+  );
+  watchAssignments(Object.prototype, '_forwardDrawCalls', renderer => {
+    // Both the forward pass and the shadow passes call this for each mesh instance.
+    beforeEach(renderer, 'setSkinning', (_, __, instance) => (prepared = instance));
+    describeDuring(renderer, 'renderForwardLayer', (_, __, ___, layer) => ({
+      engine: 'PlayCanvas',
+      name: `for the layer ${layer.name}`,
+      isClear: true,
+    }));
+    return 'setSkinning' in renderer;
   });
 }
 

@@ -1,4 +1,4 @@
-// three.js, with WebGLRenderer or with WebGPURenderer on its WebGL 2 back end.
+// three.js, with WebGLRenderer or with WebGPURenderer on either of its back ends.
 
 /** @import { StackFrame } from '../../schema.js' */
 /** @import { EngineObject } from './drawn.js' */

@@ -1,0 +1,230 @@
+// Reads the declarations of a WGSL module: its structures, resources and functions. It parses no statement.
+
+import { Unavailable } from '../recorder/errors.js';
+
+/**
+ * A member of a structure, a parameter, or a return type. `prefix` is the text of its attributes.
+ * @typedef {{name: string, type: string, attributes: Record<string, string>, prefix: string}} Field
+ * @typedef {{name: string, type: string, space: string, group: number, binding: number, compares?: boolean}} Resource
+ * @typedef {object} WgslFunction
+ * @property {string} name
+ * @property {Record<string, string>} attributes
+ * @property {Field[]} parameters
+ * @property {Field | null} result
+ * @property {number} start Where its declaration begins.
+ * @property {number} bodyStart
+ * @property {string} body
+ */
+
+const ATTRIBUTE = /@\s*(\w+)(?:\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\))?/g;
+/** A name that is not a member's. */
+const NAME = /(?:^|[^.\w\u0080-\uffff])([A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)/g;
+const SCALARS = /** @type {Record<string, string>} */ ({ f: 'f32', h: 'f16', i: 'i32', u: 'u32' });
+/** Of an array of matrices, such as a skeleton, only so many are searched for the camera. */
+const ARRAY_MATRICES = 2;
+
+/** @type {(value: number, step: number) => number} */
+export const roundUp = (value, step) => Math.ceil(value / step) * step;
+
+/**
+ * Replaces comments by spaces, so that every position and line number stays as it is.
+ * @param {string} code
+ */
+function withoutComments(code) {
+  const marks = /\/\/|\/\*|\*\//g;
+  let [result, copied, depth] = ['', 0, 0];
+  const blank = (/** @type {number} */ end) => {
+    result += code.slice(copied, end).replace(/[^\n]+/g, line => ' '.repeat(line.length));
+    copied = marks.lastIndex = end;
+  };
+  for (let mark; (mark = marks.exec(code));) {
+    if (!depth && mark[0] !== '*/') [result, copied] = [result + code.slice(copied, mark.index), mark.index];
+    if (mark[0] === '/*') depth++;
+    else if (mark[0] === '//' && !depth) blank(code.indexOf('\n', mark.index) + 1 || code.length);
+    else if (mark[0] === '*/' && depth && !--depth) blank(marks.lastIndex);
+    else marks.lastIndex -= Number(mark[0] === '//' || !depth);
+  }
+  return result + code.slice(copied);
+}
+
+/**
+ * Splits at the commas that are outside all brackets.
+ * @param {string} text
+ */
+function splitList(text) {
+  const parts = [];
+  let [depth, start] = [0, 0];
+  for (const { 0: mark, index } of text.matchAll(/[<>(),]/g)) {
+    if (mark !== ',') depth += '<('.includes(mark) ? 1 : -1;
+    else if (!depth) (parts.push(text.slice(start, index)), (start = index + 1));
+  }
+  return [...parts, text.slice(start)].map(part => part.trim()).filter(Boolean);
+}
+
+/** @param {string} text */
+function splitAttributes(text) {
+  const found = [...text.matchAll(ATTRIBUTE)];
+  const attributes = Object.fromEntries(found.map(it => [it[1], (it[2] ?? '').replace(/,\s*$/, '').trim()]));
+  return { attributes, prefix: found.map(it => it[0]).join(' '), rest: text.replace(ATTRIBUTE, ' ').trim() };
+}
+
+/** @type {(text: string) => Field} */
+function fieldOf(text) {
+  const { attributes, prefix, rest } = splitAttributes(text);
+  const colon = rest.indexOf(':');
+  return { name: rest.slice(0, Math.max(colon, 0)).trim(), type: rest.slice(colon + 1).trim(), attributes, prefix };
+}
+
+export class WgslModule {
+  /** @type {Map<string, Field[]>} */
+  structures = new Map();
+  /**
+   * The text of each constant and each alias.
+   * @type {Map<string, string>}
+   */
+  definitions = new Map();
+  /** @type {Map<string, WgslFunction>} */
+  functions = new Map();
+  /** @type {Resource[]} */
+  resources = [];
+  /** @type {Map<WgslFunction, Set<string>>} */
+  reached = new Map();
+
+  /** @param {string} source */
+  constructor(source) {
+    const code = (this.code = withoutComments(source));
+    let [depth, start, bodyStart] = [0, 0, 0];
+    const variables = [];
+    for (const { 0: mark, index } of code.matchAll(/[{};]/g)) {
+      if (mark === '{' && !depth++) bodyStart = index;
+      if (mark === '}' && !--depth) this.readBlock(start, bodyStart, index + 1);
+      if (mark === ';' && !depth) variables.push(splitAttributes(code.slice(start, index)));
+      if (!depth) start = index + 1;
+    }
+    for (const { rest } of variables) {
+      const [, name, value] = /^(?:const|alias)\s+([^\s:=]+)[^=]*=([^]*)/.exec(rest) ?? [];
+      if (name) this.definitions.set(name, value.trim());
+    }
+    for (const { attributes, rest } of variables) {
+      const [, space = '', name, type] = /^var\s*(?:<([^>]*)>)?\s*([^\s:]+)\s*:([^]*)/.exec(rest) ?? [];
+      if (!name || !attributes.group) continue;
+      const [group, binding] = [attributes.group, attributes.binding].map(text => this.integer(text));
+      this.resources.push({ name, type: this.resolve(type), space: space.replace(/\s/g, ''), group, binding });
+    }
+  }
+
+  /** @type {(start: number, bodyStart: number, end: number) => void} */
+  readBlock(start, bodyStart, end) {
+    const [head, body] = [this.code.slice(start, bodyStart), this.code.slice(bodyStart, end)];
+    const structure = /^\s*struct\s+(\S+)/.exec(head);
+    if (structure) return void this.structures.set(structure[1], splitList(body.slice(1, -1)).map(fieldOf));
+    const [, before, name, rest] = /^([^]*?)\bfn\s+([^\s(]+)\s*\(([^]*)$/.exec(head) ?? [];
+    if (!name) return;
+    const [list, result] = rest.split('->');
+    this.functions.set(name, {
+      name,
+      attributes: splitAttributes(before).attributes,
+      parameters: splitList(list.slice(0, list.lastIndexOf(')'))).map(fieldOf),
+      result: result ? fieldOf(result) : null,
+      start,
+      bodyStart,
+      body,
+    });
+  }
+
+  /**
+   * The value of a literal, or of a constant that is one. -1 for any other expression.
+   * @type {(text: string | undefined) => number}
+   */
+  integer(text = '') {
+    const literal = /^(?:[iu]32\()?(0x[\da-f]+|\d+)[iu]?\)?$/i.exec(this.resolve(text));
+    return literal ? Number(literal[1]) : -1;
+  }
+
+  /**
+   * Follows aliases and constants, and spells a vector or a matrix in its long form.
+   * @param {string} text
+   */
+  resolve(text) {
+    let name = text.trim();
+    for (let steps = this.definitions.size; steps && this.definitions.has(name); steps--)
+      name = this.definitions.get(name) ?? '';
+    return name.replace(/\s/g, '').replace(/^(vec\d|mat\dx\d)([fhiu])$/, (_, shape, it) => `${shape}<${SCALARS[it]}>`);
+  }
+
+  /**
+   * @param {'vertex' | 'fragment'} stage
+   * @param {string | undefined} name A module with one entry point for the stage needs none.
+   */
+  entryPoint(stage, name) {
+    const found = [...this.functions.values()].find(it => stage in it.attributes && (!name || it.name === name));
+    if (!found) throw new Unavailable(`the ${stage} shader's entry point was not found in its source`);
+    return found;
+  }
+
+  /**
+   * The inputs or outputs that a parameter or a result stands for. Each `name` is an expression that starts with `root`.
+   * @type {(field: Field | null, root: string) => Field[]}
+   */
+  flatten(field, root) {
+    const members = field && this.structures.get(this.resolve(field.type));
+    return members?.map(it => ({ ...it, name: `${root}.${it.name}` })) ?? (field ? [{ ...field, name: root }] : []);
+  }
+
+  /**
+   * The words in a function and in all that it calls. A local name may be taken for the global one that it hides.
+   * @param {WgslFunction} entry
+   */
+  wordsOf(entry) {
+    let words = this.reached.get(entry);
+    if (words) return words;
+    this.reached.set(entry, (words = new Set([entry.name])));
+    for (const word of words) for (const it of this.functions.get(word)?.body.matchAll(NAME) ?? []) words.add(it[1]);
+    return words;
+  }
+
+  /** @param {WgslFunction} entry */
+  resourcesOf(entry) {
+    const words = this.wordsOf(entry);
+    return this.resources.filter(resource => words.has(resource.name));
+  }
+
+  /**
+   * The size and alignment of a type in a buffer, and the offsets of its 4×4 matrices. Null if they are not known.
+   * @param {string} text
+   * @returns {{size: number, align: number, matrices: number[]} | null}
+   */
+  layoutOf(text) {
+    const type = this.resolve(text);
+    const [, shape, inner = ''] = /^([^<]*)(?:<(.*)>)?$/.exec(type) ?? [];
+    const scalar = this.resolve(inner || type) === 'f16' ? 2 : 4;
+    if (/^([fiu]32|f16|atomic)$/.test(shape)) return { size: scalar, align: scalar, matrices: [] };
+    const [, columns, rows] = /^(?:vec|mat(\d)x)(\d)$/.exec(shape) ?? [];
+    if (rows) {
+      const align = scalar * roundUp(Number(rows), 2);
+      const size = columns ? Number(columns) * align : Number(rows) * scalar;
+      return { size, align, matrices: shape === 'mat4x4' && scalar === 4 ? [0] : [] };
+    }
+    if (shape === 'array') {
+      const [element, length] = splitList(inner);
+      const [each, count] = [this.layoutOf(element), this.integer(length)];
+      if (!each || count < 0) return null;
+      const stride = roundUp(each.size, each.align);
+      const starts = Array.from({ length: Math.min(count, ARRAY_MATRICES) }, (_, at) => at * stride);
+      return { ...each, size: count * stride, matrices: starts.flatMap(start => each.matrices.map(at => start + at)) };
+    }
+    const members = this.structures.get(type);
+    if (!members) return null;
+    const layout = { size: 0, align: 1, matrices: /** @type {number[]} */ ([]) };
+    for (const { type: memberType, attributes } of members) {
+      const member = this.layoutOf(memberType);
+      if (!member) break;
+      const align = Math.max(this.integer(attributes.align), member.align);
+      const start = roundUp(layout.size, align);
+      layout.matrices.push(...member.matrices.map(at => start + at));
+      layout.size = start + Math.max(this.integer(attributes.size), member.size);
+      layout.align = Math.max(layout.align, align);
+    }
+    return { ...layout, size: roundUp(layout.size, layout.align) };
+  }
+}
