@@ -17,9 +17,9 @@ import { allocateRenderbuffer } from './replaced_attachments.js';
 
 const TILES = 16;
 /** Milliseconds for which a tile may stay unread. So much of the end of a run is not measured. */
-const READ_INTERVAL = 250;
+export const READ_INTERVAL = 250;
 /** Milliseconds. A program that draws nothing for this long has come to rest, with tiles that may stay unread. */
-const REST = 2000;
+export const REST = 2000;
 /** Frames a second. The fastest common displays show this many, and measuring more would slow the program too much. */
 const MAX_RATE = 170;
 /** So many frames beyond that rate are measured all the same, as when a program catches up after a stall. */

@@ -66,6 +66,8 @@ export interface Platform {
    * first error's message, at once or later, but before any `readBuffer` that is asked for afterwards is done.
    */
   isolated<T>(device: Gpu, work: () => T, failed: (message: string) => void): T;
+  /** The recorder may also make calls while the host polls, and not only inside the program's own. */
+  mayCallAnyTime?: boolean;
   /** Drops the reference to an object that the recorder made. Buffers and textures have been destroyed by then. */
   release?(object: Gpu): void;
   /** Called before the program begins a render pass or copies a texture. The platform may end the last frame here. */

@@ -20,6 +20,7 @@ import { DeviceStream, EncoderState } from './stream.js';
  * @property {DrawLog | null} log
  * @property {boolean} isTested The current pipeline tests depth.
  * @property {{encoder: EncoderState, pass: OpenPass, step: Step | null}} [open]
+ * @property {(() => void) | null} [gaugeDepth] Called when the pass has ended.
  * @property {{draws: LoggedDraw[], testedVertices: number}} [bundle]
  */
 
@@ -203,6 +204,7 @@ function followEncoders({ classes: { GPUDevice, GPUQueue, GPUCommandEncoder } },
     if (open) open.pass.object = object;
     encodings.set(object, {
       stream,
+      gaugeDepth: stream.guarded(() => stream.gaugeOf(encoder, open?.pass.descriptor ?? values[0], open?.step)),
       log: open?.pass ?? null,
       isTested: false,
       open: open ? { ...open, encoder } : undefined,
@@ -300,11 +302,12 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
     return isMade ? undefined : real.call(self, given);
   });
   wrap(GPURenderPassEncoder, 'end', (real, values, self) => {
-    const { stream, open } = encodings.get(self) ?? {};
+    const { stream, open, gaugeDepth } = encodings.get(self) ?? {};
     encodings.delete(self);
     if (open) stream?.guarded(() => stream.endingPass());
     const result = real.apply(self, values);
     const step = open?.step;
+    if (gaugeDepth) stream?.guarded(gaugeDepth);
     if (step) stream?.guarded(() => stream.afterPass(open.encoder, open.pass, step));
     return result;
   });

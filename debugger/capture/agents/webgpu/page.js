@@ -82,6 +82,7 @@ const pageDevice = device => devices.get(device) ?? (devices.set(device, new Pag
 /** @type {Platform} */
 const platform = {
   classes: scope,
+  mayCallAnyTime: true,
   findCaller: (call, device) => findCaller(pageDevice(device), call),
   beforeCallers: device => refreshEngineObjects(pageDevice(device)),
   beforePass: stream => pageDevice(stream.device).noteCall(/** @type {DeviceStream} */ (stream)),

@@ -21,6 +21,7 @@ const [MAX_SHADERS, MAX_READS, MAX_GROUPS, MAX_SAMPLED] = [256, 32, 64, 256];
 /** What every device allows in one binding. */
 const MAX_IMAGE_BYTES = 128 << 20;
 const NOT_FED = 'a WebGPU shader is not run on known depths';
+const NOT_KNOWN = 'A pass is left out, because its textures were made where the capture could not see it.';
 const NOT_RUN = 'WebGPU refused some of the commands of this frame, so their passes have no vertices and no pictures.';
 
 /** A pass, a copy or a readback, from the time that it is encoded. */
@@ -124,6 +125,8 @@ export class PassRecording extends BaseRecording {
   about = {};
   maskPixelsLeft = MASK_PIXELS;
   passCount = 0;
+  /** A pass drew into a texture that the recorder did not see being made. */
+  missesPasses = false;
   /** How many steps are being read. */
   unread = 0;
 
@@ -140,8 +143,8 @@ export class PassRecording extends BaseRecording {
   }
 
   /** @param {OpenPass} pass */
-  skips({ attachments: { areKnown, isPresented, size } }) {
-    return !areKnown || (!isPresented && this.skippedSizes.includes(`${size}`));
+  skips({ attachments: { isPresented, size } }) {
+    return !isPresented && this.skippedSizes.includes(`${size}`);
   }
 
   /**
@@ -355,6 +358,7 @@ export class PassRecording extends BaseRecording {
     if (!passes.length) return null;
     const driver = { ...gpu.platform.describeDriver(gpu.device), bias_units: biasUnits, subpixel_bits: subpixelBits };
     const notes = this.steps.every(step => step.hasRun) ? [] : [`${NOT_RUN} ${gpu.firstError}`.trim()];
+    if (this.missesPasses) notes.push(NOT_KNOWN);
     const recorded = { driver, number, passes, callers, readback, patch, notes, depth_shaders: this.depthShaders };
     return { version: 1, api: 'WebGPU', origin: 'top-left', ...this.about, ...recorded };
   }

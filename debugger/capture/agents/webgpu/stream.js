@@ -13,6 +13,7 @@ import { BaseStream } from '../recorder/base_stream.js';
 import { realNow } from '../recorder/clock_hold.js';
 import { signatureOf } from '../recorder/draw_signature.js';
 import { calibrate } from './calibration.js';
+import { DepthGauge } from './depth_gauge.js';
 import { OwnDevice, Pool } from './device.js';
 import { bind, setDynamicState } from './draw_log.js';
 import { PassPatch } from './live_patch.js';
@@ -73,6 +74,7 @@ export class DeviceStream extends BaseStream {
     /** What lasts as long as the patch, and what it makes for one frame. */
     this.patchObjects = new Pool(this.gpu);
     this.frameObjects = new Pool(this.gpu);
+    this.gauge = SETTINGS.gaugeGrid && new DepthGauge(this.gpu, SETTINGS.gaugeGrid);
     agent.contexts++;
   }
 
@@ -156,7 +158,10 @@ export class DeviceStream extends BaseStream {
     if (this.isOnlyCounted) return null;
     const { recording, patch, gpu } = this;
     const pass = new OpenPass(copyOf(descriptor), encoder.debugGroups, this.id);
-    if (!pass.attachments.areKnown) return null;
+    if (!pass.attachments.areKnown) {
+      if (recording) recording.missesPasses = true;
+      return null;
+    }
     const findCaller = this.callerOf('beginRenderPass');
     const call = pass.identifyClear(findCaller);
     if (!patch.isIdle) gpu.isolated(() => patch.beforePass(pass, call));
@@ -171,6 +176,18 @@ export class DeviceStream extends BaseStream {
     const step = gpu.isolated(() => recording.beforePass(pass, encoder.object));
     encoder.steps.push(step);
     return { pass, step };
+  }
+
+  /**
+   * Returns the function that gives a pass's depth to the gauge once the pass has ended, if there is a gauge.
+   * @type {(encoder: EncoderState, descriptor: Gpu, step: Step | null | undefined) => (() => void) | null}
+   */
+  gaugeOf(encoder, { depthStencilAttachment: given }, step) {
+    const [{ gauge, counts }, image] = [this, imageOf(given?.view)];
+    if (!gauge || !counts || !image || !hasDepthAspect(image.info.format) || this.agent.isStopping) return null;
+    const isKept = given.depthStoreOp !== 'discard' && !step?.discards.includes('depth');
+    const before = counts.testedVertices;
+    return () => gauge.afterPass(this.frameObjects, encoder.object, { image, isKept }, counts.testedVertices - before);
   }
 
   /** @type {(draws: number, testedVertices: number) => void} */
@@ -284,7 +301,11 @@ export class DeviceStream extends BaseStream {
   endFrame(endedBy) {
     if (!this.counts) return;
     this.guarded(() => {
-      this.close(endedBy, Boolean(this.counts?.draws));
+      // A platform need not report the draws of a frame that nobody looks at.
+      const isUnseen = !this.counts?.draws && !this.needsCalls && this.presented;
+      if (isUnseen) this.draws += this.schedule.previous.draws;
+      if (endedBy !== 'exit' && !this.agent.isStopping) this.gaugeFrame();
+      this.close(endedBy, isUnseen || Boolean(this.counts?.draws));
       // An encoder that is submitted later still needs what the patch has made, so that is left to the collector.
       if (this.unsubmitted.size) [this.frameObjects, this.patchObjects] = [new Pool(this.gpu), new Pool(this.gpu)];
       this.frameObjects.free();
@@ -294,15 +315,29 @@ export class DeviceStream extends BaseStream {
     this.hasCallers = false;
   }
 
+  gaugeFrame() {
+    const { gauge, recording } = this;
+    if (!gauge || !(this.presented || gauge.drawn.size)) return;
+    if (!recording) return gauge.endFrame(!this.unsubmitted.size, null);
+    recording.unread++;
+    gauge.endFrame(!this.unsubmitted.size, span => {
+      recording.about.gauged = span;
+      recording.unread--;
+      this.guarded(() => this.sendFinished());
+    });
+  }
+
   /** @param {Recording['ended_by']} endedBy */
   deliver(endedBy) {
     const { recording, number, schedule } = this;
     const [deliver, report] = [this.delivery(endedBy), this.patch.report()];
     if (!deliver || !recording?.steps.length) return;
+    const endedAt = realNow();
     Object.assign(recording.about, this.platform.describeFrame?.(this.device));
     const send = (/** @type {Calibration} */ calibration) => {
       const frame = recording.toFrame(number, report, calibration);
       if (frame) deliver(frame, recording.isFaulty);
+      this.agent.noteStall(endedAt);
       if (schedule.recorded.number !== number) return;
       Object.assign(schedule.recorded, {
         hasScene: CONTENTS[recording.content] === 'scene',
@@ -320,8 +355,9 @@ export class DeviceStream extends BaseStream {
 
   /** The host hears of a frame only together with its recording. */
   status() {
-    const status = super.status();
-    return this.waiting.length ? { ...this.waiting[0].status, calls: status.calls } : status;
+    const { gauge, calls } = this;
+    if (this.platform.mayCallAnyTime && !this.agent.isStopping) this.guarded(() => gauge?.readIfDue());
+    return { ...(this.waiting[0]?.status ?? super.status()), calls, gauge: gauge?.status() ?? null };
   }
 
   /** Frees all that the recorder has made on the device. */
