@@ -14,6 +14,7 @@
  * @property {({group: Gpu, offsets: number[]} | undefined)[]} groups
  * @property {(BufferRange | undefined)[]} vertexBuffers
  * @property {(BufferRange & {format: string}) | null} indexBuffer
+ * @property {[number, Uint8Array][]} immediates The offset and the bytes of each write, oldest first.
  * @property {string[]} debugGroups
  * @property {() => Caller} findCaller It must first be called while the program's call is on the stack.
  *
@@ -46,6 +47,8 @@ export class DrawLog {
   vertexBuffers = [];
   /** @type {LoggedDraw['indexBuffer']} */
   indexBuffer = null;
+  /** @type {LoggedDraw['immediates']} */
+  immediates = [];
   /** @type {string[]} */
   debugGroups = [];
 
@@ -65,9 +68,18 @@ export class DrawLog {
     this.indexBuffer = { buffer, format, offset: offset ?? 0, size };
   }
 
+  /** @type {(offset: number, data: any, start?: number, length?: number) => void} */
+  setImmediates(offset, data, start = 0, length = undefined) {
+    const unit = data.BYTES_PER_ELEMENT ?? 1;
+    const all = new Uint8Array(data.buffer ?? data, data.byteOffset ?? 0, data.byteLength);
+    const bytes = all.slice(unit * start, length === undefined ? undefined : unit * (start + length));
+    const kept = this.immediates.filter(([at, old]) => at < offset || at + old.length > offset + bytes.length);
+    this.immediates = [...kept, [offset, bytes]];
+  }
+
   /** Executing bundles leaves a pass with nothing bound. */
   unbind() {
-    Object.assign(this, { pipeline: undefined, groups: [], vertexBuffers: [], indexBuffer: null });
+    Object.assign(this, { pipeline: undefined, groups: [], vertexBuffers: [], indexBuffer: null, immediates: [] });
   }
 
   /**
@@ -75,7 +87,7 @@ export class DrawLog {
    * @type {(call: string, values: any[], findCaller: () => Caller) => LoggedDraw | null}
    */
   log(call, values, findCaller) {
-    const { pipeline, indexBuffer } = this;
+    const { pipeline, indexBuffer, immediates } = this;
     if (!pipeline) return null;
     /** @type {Caller | undefined} */
     let caller;
@@ -88,6 +100,7 @@ export class DrawLog {
       groups: [...this.groups],
       vertexBuffers: [...this.vertexBuffers],
       indexBuffer,
+      immediates,
       debugGroups: [...this.debugGroups],
       findCaller: () => (caller ??= findCaller()),
     };
@@ -105,6 +118,7 @@ export function bind(pass, draw, pipeline = draw.pipeline.object, groups = draw.
   groups.forEach((bound, index) => bound && pass.setBindGroup(index, bound.group, bound.offsets));
   vertexBuffers.forEach((range, slot) => range && pass.setVertexBuffer(slot, range.buffer, range.offset, range.size));
   if (indices) pass.setIndexBuffer(indices.buffer, indices.format, indices.offset, indices.size);
+  draw.immediates.forEach(write => pass.setImmediates(...write));
 }
 
 /** @type {(pass: Gpu, state: DynamicState, size: number[]) => void} */

@@ -249,7 +249,8 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
       if (encoding?.log) encoding.log.pipeline = pipeline;
       return pipeline && encoding?.open?.pass.hasReplacedDepth ? undefined : real.apply(self, values);
     });
-    const setters = 'setBindGroup setVertexBuffer setIndexBuffer setViewport setScissorRect setStencilReference';
+    const setters =
+      'setBindGroup setVertexBuffer setIndexBuffer setImmediates setViewport setScissorRect setStencilReference';
     follow(Class, setters, (_, values, self, name) => /** @type {any} */ (encodings.get(self)?.log)?.[name](...values));
     follow(Class, 'pushDebugGroup', (_, [name], self) => encodings.get(self)?.log?.debugGroups.push(`${name}`));
     follow(Class, 'popDebugGroup', (_, __, self) => encodings.get(self)?.log?.debugGroups.pop());
@@ -274,6 +275,11 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
     });
   }
 
+  follow(GPURenderPassEncoder, 'multiDrawIndirect multiDrawIndexedIndirect', (_, __, self, name) => {
+    const { stream, open } = encodings.get(self) ?? {};
+    stream?.countDraws(1, 0);
+    open?.step?.recording.notes.add(`The draws of ${name}, which is not in the standard, are left out.`);
+  });
   follow(GPURenderBundleEncoder, 'finish', (bundle, _, self) => {
     const logged = encodings.get(self)?.bundle;
     if (logged) known.bundles.set(bundle, logged);

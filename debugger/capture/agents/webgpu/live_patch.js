@@ -227,6 +227,9 @@ export class PassPatch {
     const own = () => make(changed(change) ?? changed({}), made.signature);
     if (delay) this.delayed.push({ ...delay, draw: own });
     else if (!change.skip) own();
+    // The host knows a draw over the whole viewport as a clear.
+    const { clear } = change;
+    if (clear) this.attempt(() => this.clear(pass, clear, made.draw));
     if (release !== undefined) this.release(it => it.until === release);
   }
 

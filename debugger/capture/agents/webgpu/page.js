@@ -135,13 +135,14 @@ export function followWebGpu() {
     result.then(detectBabylonDevice, () => {});
     return result;
   });
-  wrap(scope.GPU.prototype, 'requestAdapter', (real, values, gpu) => {
-    const result = real.apply(gpu, values);
-    result.then(
-      (/** @type {Gpu} */ adapter) => (adapter ? agent.unreached.delete('WebGPU') : agent.unreached.add('WebGPU')),
-      () => {},
-    );
-    return result;
+  wrap(scope.GPU.prototype, 'requestAdapter', async (real, values, gpu) => {
+    // Compatibility mode cannot read depth in a kernel. Any browser may answer a request for it with a core adapter.
+    const asksForLess = values[0]?.featureLevel === 'compatibility';
+    const core = asksForLess ? await real.call(gpu, { ...values[0], featureLevel: 'core' }) : null;
+    const adapter = core ?? (await real.apply(gpu, values));
+    if (adapter) agent.unreached.delete('WebGPU');
+    else agent.unreached.add('WebGPU');
+    return adapter;
   });
   for (const Class of [scope.HTMLCanvasElement, scope.OffscreenCanvas]) {
     wrap(Class?.prototype, 'getContext', (real, values, canvas) => {

@@ -11,6 +11,7 @@
 import { BaseRecording, COLOR_ONLY_SHARE, CONTENTS } from '../recorder/base_recording.js';
 import { TooLarge } from '../recorder/errors.js';
 import { Pool } from './device.js';
+import { asClear } from './drawn_clears.js';
 import { Fragments, MASK_PIXELS } from './fragments.js';
 import { bytesToRead, readImage } from './images.js';
 import { describeImage, hasDepthAspect, hasStencilAspect, keyOf, sizeOf } from './objects.js';
@@ -21,7 +22,6 @@ const [MAX_SHADERS, MAX_READS, MAX_GROUPS, MAX_SAMPLED] = [256, 32, 64, 256];
 /** What every device allows in one binding. */
 const MAX_IMAGE_BYTES = 128 << 20;
 const NOT_FED = 'a WebGPU shader is not run on known depths';
-const NOT_KNOWN = 'A pass is left out, because its textures were made where the capture could not see it.';
 const NOT_RUN = 'WebGPU refused some of the commands of this frame, so their passes have no vertices and no pictures.';
 
 /** A pass, a copy or a readback, from the time that it is encoded. */
@@ -40,6 +40,8 @@ export class Step {
    */
   discards = [];
   hasRun = true;
+  /** Its place among the frame's submitted steps. */
+  order = 0;
 
   /** @param {PassRecording} recording */
   constructor(recording) {
@@ -125,8 +127,16 @@ export class PassRecording extends BaseRecording {
   about = {};
   maskPixelsLeft = MASK_PIXELS;
   passCount = 0;
-  /** A pass drew into a texture that the recorder did not see being made. */
-  missesPasses = false;
+  /**
+   * Sentences for the user on what is left out.
+   * @type {Set<string>}
+   */
+  notes = new Set();
+  /**
+   * The pass whose picture of the window is kept only until a later one has been read.
+   * @type {Step | null}
+   */
+  lastShown = null;
   /** How many steps are being read. */
   unread = 0;
 
@@ -218,8 +228,21 @@ export class PassRecording extends BaseRecording {
     }
     const hasSpareBudget = this.readbackBytesLeft > SETTINGS.limits.readbackBytes * (1 - COLOR_ONLY_SHARE);
     const isWanted = (depth && !this.windowOnly) || (hasSpareBudget && !this.picturesOnly);
-    if (picture && (isPresented || (isWanted && (made.length || attachments.resolved.length))))
-      this.readInto(step, encoder, picture, 'color', read => (record.final_color = read));
+    if (!picture || !(isPresented || (isWanted && (made.length || attachments.resolved.length)))) return;
+    this.readInto(step, encoder, picture, 'color', read => {
+      record.final_color = read;
+      if (isPresented && (this.picturesOnly || !hasSpareBudget)) this.keepOnlyLastShown(step);
+    });
+  }
+
+  /**
+   * Drops the earlier of two pictures of the window. Steps may be read in another order than they ran in.
+   * @param {Step} step
+   */
+  keepOnlyLastShown(step) {
+    const [earlier, later] = [this.lastShown, step].sort((one, other) => (one?.order ?? -1) - (other?.order ?? -1));
+    if (earlier?.record) earlier.record.final_color = null;
+    this.lastShown = later;
   }
 
   /**
@@ -342,7 +365,9 @@ export class PassRecording extends BaseRecording {
     const passes = this.steps.flatMap(step => {
       if (!step.record) return [];
       const target = { ...step.record.target, depth_format: step.depth ? formats[step.depth.info.format] : 'none' };
-      const commands = step.record.commands.filter(it => it.type !== 'draw' || it.geometry?.length !== 0);
+      const commands = step.record.commands
+        .filter(it => it.type !== 'draw' || it.geometry?.length !== 0)
+        .map(it => (it.type === 'draw' ? asClear(it, target.size) : it));
       const record = /** @type {RenderPass} */ ({ ...step.record, target, commands });
       const key = step.depth ? keyOf(step.depth) : (target.colors[0]?.resource ?? '');
       this.followLoads(record, step, key, history);
@@ -358,7 +383,7 @@ export class PassRecording extends BaseRecording {
     if (!passes.length) return null;
     const driver = { ...gpu.platform.describeDriver(gpu.device), bias_units: biasUnits, subpixel_bits: subpixelBits };
     const notes = this.steps.every(step => step.hasRun) ? [] : [`${NOT_RUN} ${gpu.firstError}`.trim()];
-    if (this.missesPasses) notes.push(NOT_KNOWN);
+    notes.push(...this.notes);
     const recorded = { driver, number, passes, callers, readback, patch, notes, depth_shaders: this.depthShaders };
     return { version: 1, api: 'WebGPU', origin: 'top-left', ...this.about, ...recorded };
   }
@@ -376,7 +401,14 @@ export class PassRecording extends BaseRecording {
         `${what} ${key}`,
         first?.type === 'copy' ? 'copied' : step.discards.includes(what) ? 'discarded' : 'drawn',
       );
-      if (first?.type === 'copy' || (first?.type === 'clear' && first[what] !== null)) continue;
+      if (first?.type === 'copy') continue;
+      if (
+        record.commands.slice(0, 2).some(it => it.type === 'clear' && it[what] !== null && !it.scissor) &&
+        first?.type === 'clear'
+      ) {
+        record[`initial_${what}`] = null;
+        continue;
+      }
       if (last === 'drawn' || last === 'discarded') record[`initial_${what}`] = null;
       const tests = record.commands.some(
         it => it.type === 'draw' && (what === 'depth' ? it.state.depth_test : it.state.stencil),

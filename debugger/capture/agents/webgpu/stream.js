@@ -159,7 +159,7 @@ export class DeviceStream extends BaseStream {
     const { recording, patch, gpu } = this;
     const pass = new OpenPass(copyOf(descriptor), encoder.debugGroups, this.id);
     if (!pass.attachments.areKnown) {
-      if (recording) recording.missesPasses = true;
+      recording?.notes.add('A pass is left out, because its textures were made where the capture could not see it.');
       return null;
     }
     const findCaller = this.callerOf('beginRenderPass');
@@ -279,7 +279,7 @@ export class DeviceStream extends BaseStream {
         step.pool.free();
         continue;
       }
-      recording.steps.push(step);
+      step.order = recording.steps.push(step);
       recording.unread++;
       step.read(() => {
         recording.unread--;

@@ -26,9 +26,9 @@ export function detectPlayCanvas(raw) {
   });
 }
 
-/** Its WebGPU device asks for a canvas's context, and then describes the canvas. */
+/** Its WebGPU device asks for a canvas's context, and then chooses the canvas's format. */
 export function detectPlayCanvasDevice() {
-  watchConstruction('canvasConfig', device => {
+  watchConstruction('backBufferViewFormat', device => {
     if (device.wgpu) followDevice(device, device.wgpu);
     return true;
   });
