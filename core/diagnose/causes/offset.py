@@ -154,7 +154,8 @@ def _describe_offset(analysis: FrameAnalysis, number: int) -> str:
     state, name = analysis.draw(number).state, name_step(analysis.scene, number)
     if state.shader_depth:
         return f"the depth bias {state.shader_bias:g} in the shader of {name}"
-    return f"{words_of(analysis.scene).the_offset(state.offset)} of {name}"
+    clamp = f", clamped to {state.offset_clamp:g}," if state.offset_clamp else ""
+    return f"{words_of(analysis.scene).the_offset(state.offset)} of {name}{clamp}"
 
 
 def _was_meant_to_show(analysis: FrameAnalysis, victim: int, culprit: int, lost_pixels: int) -> bool:

@@ -117,7 +117,7 @@ def split_fixes(analysis: FrameAnalysis, diagnostic: Diagnostic) -> Candidates:
             added = _with_offset(analysis, state, towards_eye * layer, factor, units)
             offset = state.offset[0] + added.offset[0], state.offset[1] + added.offset[1]
             bias = state.shader_bias + (added.shader_bias if state.shader_depth else 0)
-            values[layer] = changed_values(state, replace(state, offset=offset, shader_bias=bias))
+            values[layer] = changed_values(state, replace(state, offset=offset, offset_clamp=0.0, shader_bias=bias))
         summary = (
             f"Draw the overlapping triangles ({np.count_nonzero(layers):,}) of {name_step(analysis.scene, number)} "
             f"separately, with {_describe_offset(analysis, _with_offset(analysis, state, towards_eye, factor, units))}"
@@ -229,6 +229,8 @@ def _stack_layers(
             f"give {steps} {offset}" if offset else f"remove the {words_of(scene).offset} from {steps}"
             for offset, steps in names.items()
         )
+    if clamped := [number for number in new_states if scene.steps[number].state.offset_clamp]:
+        summary += f", and remove the clamp from the {words_of(scene).offset} of {list_steps(scene, clamped)}"
     return CandidateFix.of(_kind(first_state), capitalise(summary), scene, state_edits(scene, new_states))
 
 
@@ -237,7 +239,7 @@ def _with_offset(analysis: FrameAnalysis, state: State, multiple: float, factor:
     # Adding 0.0 turns -0 into 0.
     if not state.shader_depth:
         units = math.ceil(units) if analysis.scene.api is Api.WEBGPU else units  # its depthBias is an integer
-        return replace(state, offset=(multiple * factor + 0.0, multiple * units + 0.0))
+        return replace(state, offset=(multiple * factor + 0.0, multiple * units + 0.0), offset_clamp=0.0)
     depth = analysis.scene.framebuffer.depth
     coarsest_spacing = float(depth.spacing(0.75))
     unit = analysis.cpu.offset_units.unit_in(analysis.scene.framebuffer) * coarsest_spacing

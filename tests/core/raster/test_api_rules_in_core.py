@@ -8,6 +8,7 @@ from support.random_scenes import random_scene
 
 from depthscope.core import InputError
 from depthscope.core.compare import Difference, compare
+from depthscope.core.diagnose import check
 from depthscope.core.files.calls import parse_calls
 from depthscope.core.files.calls.writer import state_calls
 from depthscope.core.files.scene_reader import parse_scene
@@ -94,3 +95,35 @@ def test_the_rules_survive_a_scene_file_and_the_clamp_a_call_list():
     quad = "glRectf(0, 0, 1, 1);"
     read = parse_calls(f"{state_calls(scene, 1)} {quad} glPolygonOffset(1, 2); {quad}")
     assert [(it.state.offset, it.state.offset_clamp) for _, it in read.draws()] == [((1, 2), -0.125), ((1, 2), 0)]
+
+
+DECAL = """version = 1
+api = "webgpu"
+[framebuffer]
+size = [160, 120]
+[camera]
+eye = [3, 2, 6]
+[state]
+test = true
+[[step]]
+clear = 1
+[[step]]
+name = "wall"
+shape = "quad"
+scale = [6, 6, 1]
+[[step]]
+name = "decal"
+shape = "quad"
+scale = [2, 2, 1]
+rotate = [0, 0, 20]
+offset = [-1, -4]
+"""
+
+
+def test_a_clamp_that_leaves_too_little_offset_is_named_and_its_fix_removes_it():
+    assert check(parse_scene(f"{DECAL}offset_clamp = -0.001")) == []
+    (finding,) = check(parse_scene(f"{DECAL}offset_clamp = -1e-9"))
+    assert (finding.cause, finding.severity) == ("offset", "error")
+    assert "clamped to -1e-09" in finding.message
+    assert "clamp" in finding.fixes[0].summary
+    assert "depthBiasClamp" in dict(finding.fixes[0].code)["WebGPU"]

@@ -186,6 +186,8 @@ class OpenGl(Engine):
             rest = self.state(draws, {key: values[key] for key in values if key != "alpha_cutoff"}, forward_values)
             discard = f"if (color.a < {number(cutoff)}) discard;"
             return [where, discard, fixed, *rest] if self.has_fixed_function else [where, discard, *rest]
+        if "offset" in values and values.get("offset_clamp") == 0:  # glPolygonOffset removes the clamp
+            values = {key: value for key, value in values.items() if key != "offset_clamp"}
         heading = (
             "// For every draw:" if draws is None else f"// While drawing {list_names(draws)} (restore it afterwards):"
         )

@@ -13,6 +13,7 @@ _DYNAMIC = {
     "func": "vkCmdSetDepthCompareOp",
     "mask": "vkCmdSetDepthWriteEnable",
     "offset": "vkCmdSetDepthBias",
+    "offset_clamp": "vkCmdSetDepthBias",
     "stencil": "vkCmdSetStencilWriteMask",
     "cull": "vkCmdSetCullMode",
     "front": "vkCmdSetFrontFace",
@@ -62,7 +63,7 @@ class Vulkan(PipelineApi):
 
     def state(self, draws: list[Draw] | None, values: dict[str, Any], forward_values: dict[str, Any]) -> Lines:
         lines = super().state(draws, values, forward_values)
-        if commands := [_DYNAMIC[key] for key in values if key in _DYNAMIC]:
+        if commands := dict.fromkeys(_DYNAMIC[key] for key in values if key in _DYNAMIC):
             lines += self.comment(f"If that state is dynamic, give the values to {' and '.join(commands)}.")
         return lines + self.comment("The device needs the feature depthClamp.") * bool(values.get("clamp"))
 
@@ -77,6 +78,8 @@ class Vulkan(PipelineApi):
             case "offset":
                 factors = {"depthBiasConstantFactor": float(value[1]), "depthBiasSlopeFactor": float(value[0])}
                 return {"rasterization": {"depthBiasEnable": any(value), **(factors if any(value) else {})}}
+            case "offset_clamp":
+                return {"rasterization": {"depthBiasClamp": float(value)}}
             case "stencil" | "stencil_back" if value:
                 return {"depthStencil": {"front.writeMask": value.write, "back.writeMask": value.write}}
             case "clamp":

@@ -78,6 +78,8 @@ class WebGpu(PipelineApi):
                 return {"depthStencil": {"depthWriteEnabled": value}}
             case "offset":
                 return {"depthStencil": {"depthBias": whole_units(value[1]), "depthBiasSlopeScale": value[0] + 0.0}}
+            case "offset_clamp":
+                return {"depthStencil": {"depthBiasClamp": value}}
             case "stencil" | "stencil_back" if value:
                 return {"depthStencil": {"stencilWriteMask": value.write}}
             case "clamp":
