@@ -6,7 +6,6 @@ import time
 import numpy as np
 import pytest
 from support.captures import draws, matched
-from support.live_patch import live_fix_results
 from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
@@ -106,9 +105,10 @@ def test_a_worker_that_the_page_drives_is_named_paused_and_held(site):  # noqa: 
 
 
 @pytest.mark.heavy
-def test_a_fix_is_proven_in_a_worker(site):  # noqa: F811
-    results = list(live_fix_results(f"{site}/three-worker.html").values())
-    assert results and all(it.pixels[0] > 100 and it.pixels[1] == 0 and not it.fails for it in results)
+def test_a_fix_is_proven_in_a_worker(cli, site, tmp_path):  # noqa: F811
+    assert cli("capture", "--prove", "-o", tmp_path / "a.depthscope", "--", site / "three-worker.html")[0] == 0
+    (finding,) = json.loads(cli("check", "--json", tmp_path / "a.depthscope")[1])["files"][0]["findings"]
+    assert (finding["cause"], finding["names"], finding["fixes"][0]["proven"]) == ("coplanar", ["rug", "floor"], True)
 
 
 @pytest.mark.heavy
