@@ -24,7 +24,8 @@ PLAIN = (PAGES / "plain.html").read_text().partition("<script>")[2].partition("<
 NAMES = ["drawFloor", "drawRug", "drawRow", "drawColumn", "drawStrips", "drawFence"]
 TRANSFER = "const canvas = document.querySelector('canvas').transferControlToOffscreen();"
 STARTS = {
-    "classic": f"{TRANSFER} new Worker('given.js?once').postMessage(canvas, [canvas])",
+    "classic": f"{TRANSFER} new Worker('given.js').postMessage(canvas, [canvas])",
+    "once": f"{TRANSFER} new Worker('given.js?once').postMessage(canvas, [canvas])",
     "module": "new Worker('importing.js', { type: 'module' })",
     "nested": f"{TRANSFER} new Worker('parent.js').postMessage(canvas, [canvas])",
     "blob": "fetch('own.js').then(it => it.blob()).then(blob => new Worker(URL.createObjectURL(blob)))",
@@ -52,11 +53,11 @@ def write_page(folder, start):
 
 
 @pytest.mark.parametrize(
-    "kind", ["classic", "module", *(pytest.param(it, marks=pytest.mark.heavy) for it in ("nested", "blob"))]
+    "kind", ["classic", "module", *(pytest.param(it, marks=pytest.mark.heavy) for it in ("once", "nested", "blob"))]
 )
 def test_a_workers_canvas_is_captured_as_a_documents_is(tmp_path, kind):
     write_page(tmp_path, STARTS[kind])
-    document = visit(tmp_path, "a.html")
+    document = visit(tmp_path, "a.html", frame=None if kind == "once" else 3)  # only frame 0 is outside a callback
     assert [draw.name.split()[0] for draw in draws(document)] == NAMES
     assert matched(document) == 1 and not any("worker" in it for it in document.scene.warnings)
     assert (document.captured.picture == (0, 255, 0)).all(axis=2).sum() > 200  # a script that saw the agent wipes it

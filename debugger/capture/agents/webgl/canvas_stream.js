@@ -8,9 +8,10 @@
 import { restoreAttachments } from '../recorder/replacement_buffers.js';
 import { FrameStream } from '../recorder/stream.js';
 import { refreshEngineObjects } from './callers.js';
-import { animationTick } from './clock.js';
+import { animationTick, beforeWorkerPresents } from './clock.js';
 import { agent } from './session.js';
 import { culledByThree, forgetRenders } from './three_culling.js';
+import { IS_WORKER } from './wrapping.js';
 
 /** A page may await between its draws. Its task is assumed to be over after this many microtasks without a call. */
 const QUIET_MICROTASKS = 100;
@@ -78,15 +79,21 @@ export class CanvasStream extends FrameStream {
   async readBackSoon() {
     const isWaiting = this.microtasksLeft > 0;
     this.microtasksLeft = QUIET_MICROTASKS;
+    if (IS_WORKER) beforeWorkerPresents.add(this.readBackNow);
     if (isWaiting) return;
     while (--this.microtasksLeft) await null;
+    if (!IS_WORKER || beforeWorkerPresents.has(this.readBackNow)) this.readBackNow();
+  }
+
+  readBackNow = () => {
+    beforeWorkerPresents.delete(this.readBackNow);
     this.guarded(() => {
       this.readBack(this.context);
       this.isGauged = this.presented || this.hasReadPicture;
       if (this.isGauged) this.gaugeDepth(this.context);
       if (this.context.replacedAttachments) this.context.isolated(() => restoreAttachments(this.context));
     });
-  }
+  };
 
   endTask() {
     this.task = null;

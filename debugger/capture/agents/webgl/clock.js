@@ -28,6 +28,13 @@ if (IS_WORKER) addEventListener('message', () => void (workerTick = -++messages)
 export const animationTick = () => (IS_WORKER ? workerTick : timelineTime.get.call(document.timeline));
 
 /**
+ * What must be done once a worker's animation callback has returned. The browser then presents the canvas and clears its
+ * buffers before any microtask runs, which it does not do in a document.
+ * @type {Set<() => void>}
+ */
+export const beforeWorkerPresents = new Set();
+
+/**
  * The videos that the page has played. One that is used as a texture is often not in the document.
  * @type {WeakRef<HTMLVideoElement>[]}
  */
@@ -127,7 +134,11 @@ wrap(globalThis, 'requestAnimationFrame', (real, values, self) => {
     }
     clock.awaitedFrames.delete(request);
     workerTick = time;
-    callback(clock.frameTime(time));
+    try {
+      callback(clock.frameTime(time));
+    } finally {
+      beforeWorkerPresents.forEach(work => work());
+    }
   };
   const request = real.call(self, run);
   clock.awaitedFrames.set(request, request);
