@@ -168,6 +168,8 @@ class _PatchBuilder:
             "cull": _CULL_FACES[new.cull],
         }
         change: Change = {key: value for key, value in settings.items() if key in call_edits.values}
+        if "offset_clamp" in call_edits.values:
+            change["offset"] = [*settings["offset"], new.offset_clamp]
         if call_edits.is_made_opaque:
             change["blend"] = False
         if call_edits.has_pre_pass:

@@ -247,6 +247,7 @@ export interface Change {
   cull?: number;
   turn?: boolean;
   range?: number[];
+  /** The factor, the units, OpenGL's capability for the polygon mode, and the clamp if that changes. */
   offset?: number[];
   clip?: number;
   stencilWrite?: boolean;

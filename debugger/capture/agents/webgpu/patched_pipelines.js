@@ -65,6 +65,7 @@ function recipeOf({ attachments }, original, change, isPrePass) {
     if (!(primitive.topology ?? 'triangle').startsWith('triangle'))
       throw new Unavailable('WebGPU has no depth bias for lines and points');
   }
+  if (offset?.[3] !== undefined) state.depthBiasClamp = offset[3];
   if (offset)
     [state.depthBiasSlopeScale, state.depthBias] = [offset[0], Math.sign(offset[1]) * Math.ceil(Math.abs(offset[1]))];
   if (stencilWrite) state.stencilWriteMask = 255;
