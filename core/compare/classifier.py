@@ -37,7 +37,16 @@ from .reachable_states import (
     word_range,
 )
 from .shader_tolerance import apply_shader_tolerance
-from .tolerance import ABSENT, NEAR_EDGE, PRESENT, SEARCH_RADIUS, Tolerance, nearby_columns, tolerance_at
+from .tolerance import (
+    ABSENT,
+    NEAR_EDGE,
+    PRESENT,
+    SEARCH_RADIUS,
+    DriverPrecision,
+    Tolerance,
+    nearby_columns,
+    tolerance_at,
+)
 
 GPU_BY_ROUNDING, GPU_BY_COVERAGE, CPU_BY_COVERAGE = QUESTIONS = range(3)
 """The questions that are asked about each pixel.
@@ -106,7 +115,8 @@ class Classifier:
         # A driver loads an image by drawing its float32 depths, which it may round to the neighbouring code.
         self._load_error = int(self.binned.initial.depth_step >= 0 and not scene.framebuffer.depth.is_float)
         self._max_code = scene.framebuffer.depth.max_code
-        self._subpixel = 2.0 ** -min(max(driver.subpixel_bits, _MIN_SUBPIXEL_BITS), SUBPIXEL_BITS)
+        subpixel = 2.0 ** -min(max(driver.subpixel_bits, _MIN_SUBPIXEL_BITS), SUBPIXEL_BITS)
+        self._precision = DriverPrecision(subpixel, float(driver.coverage_shift))
         self._branch_count = MAX_BRANCHES if self.binned.steps["stencil_test"].any() else 1
 
     def reachability(self, region: Box, asked: NDArray[np.bool_], goals: NDArray[np.int32]) -> Reachability:
@@ -156,7 +166,7 @@ class Classifier:
             edge_ids=np.zeros((len(goals), tracked_edges), np.int64),
             scratch=(sets[0, 0].copy(), stencils[0, 0].copy()),
         )
-        _apply_primitives(self.binned.inputs, self.binned.shader_data, primitives, region, pixels, self._subpixel)
+        _apply_primitives(self.binned.inputs, self.binned.shader_data, primitives, region, pixels, self._precision)
         goal_stencil = goals[..., GOAL_STENCIL, None]
         stencil_matches = (stencils == goal_stencil) | (stencils == ANY_STENCIL) | (goal_stencil == UNKNOWN)
         reached = ((sets[..., GOAL_SHOWN, HAS_GOAL] > 0) & stencil_matches).any(axis=2)
@@ -187,7 +197,7 @@ def _apply_primitives(
     primitives: _RegionPrimitives,
     region: Box,
     pixels: _PixelStates,
-    subpixel: float,
+    precision: DriverPrecision,
 ) -> None:
     """Apply each primitive, in drawing order, to the reachable states of each pixel that is asked about.
 
@@ -229,7 +239,7 @@ def _apply_primitives(
                     continue
 
                 # What the specification allows this primitive here.
-                allowed = _clear_tolerance(step) if is_clear else tolerance_at(exact, step, x + 0.5, y + 0.5, subpixel)
+                allowed = _clear_tolerance(step) if is_clear else tolerance_at(exact, step, x + 0.5, y + 0.5, precision)
                 cpu_discards = False
                 if shader_data is not None:  # noqa: SIM102 (as above)
                     if step.full_pipeline and not is_clear and allowed.presence != ABSENT:

@@ -33,6 +33,15 @@ The values between ABSENT and PRESENT mean that a driver may decide either way, 
 """
 
 
+class DriverPrecision(NamedTuple):
+    """Both are in pixels."""
+
+    subpixel: float
+    """A step of the driver's grid."""
+    coverage_shift: float
+    """See `Driver`."""
+
+
 class Tolerance(NamedTuple):
     """What is allowed for one primitive at one pixel."""
 
@@ -72,8 +81,8 @@ def nearby_columns(exact: Record, step: Record, y: float, x0: int, x1: int) -> t
 
 
 @inline
-def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: float) -> Tolerance:
-    """The tolerance at window position (x, y), for a driver whose grid has steps of `subpixel` pixels."""
+def tolerance_at(exact: Record, step: Record, x: float, y: float, precision: DriverPrecision) -> Tolerance:
+    """The tolerance at window position (x, y)."""
     ndc_depth = exact.ndc_depth[0] * x + exact.ndc_depth[1] * y + exact.ndc_depth[2]
     ndc_slope = abs(exact.ndc_depth[0]) + abs(exact.ndc_depth[1])
     ndc_x, ndc_y = abs(x - step.x_centre) / step.x_scale, abs(y - step.y_centre) / step.y_scale
@@ -90,27 +99,31 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: floa
     extrapolation = 1.0 if exact.clipped else max(extrapolation, 1.0)
 
     # Snapping moves it further. A wide line repeats the values of a thin one, and an outline has those of its edges.
-    grid_error = subpixel + PLANE_ERROR * 2 * (step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre))
+    grid_error = precision.subpixel + PLANE_ERROR * 2 * (
+        step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre)
+    )
     outline_radius = _outline_radius(step)
     width_shift = outline_radius or (line_or_point_size(step) / 2 if step.corners == LINE and is_wide(step) else 0.0)
     ndc_error += ndc_slope * (shift + grid_error * extrapolation + width_shift)
 
     # How many pixels inside the primitive the position is, and which edges may pass on either side of it.
-    edge_error, inside, uncertain_edges = (shift + grid_error) * math.sqrt(2), np.inf, 0
+    edge_error = (shift + grid_error) * math.sqrt(2) + precision.coverage_shift
+    inside, uncertain_edges = np.inf, 0
     for k in range(4):
         distance = exact.sides[k, 0] * x + exact.sides[k, 1] * y + exact.sides[k, 2]
         inside = min(inside, distance)
         uncertain_edges |= int(distance <= edge_error and step.corners == TRIANGLE and not outline_radius) << k
     if step.corners == TRIANGLE and exact.thickness < _SLIVER_THICKNESS * grid_error:
         # Neither the facing nor the slope of such a sliver is known, so it may have any depth.
-        is_near = inside >= -grid_error * math.sqrt(2) - _largest_corner_shift(exact, step) - outline_radius
+        reach = grid_error * math.sqrt(2) + _largest_corner_shift(exact, step) + outline_radius
+        is_near = inside >= -reach - precision.coverage_shift
         presence = NEAR_EDGE if is_near else ABSENT
         return Tolerance(presence, -np.inf, np.inf, 0.0, np.inf, 0, presence)
 
     # Culling, and the near and far planes.
     displacement = LINE_DISPLACEMENT if step.corners == LINE else 0.0
     plane_distance = np.inf if step.depth_clamp else min(ndc_depth - step.ndc_near, 1 - ndc_depth)
-    plane_error = ndc_error + displacement * ndc_slope
+    plane_error = ndc_error + (displacement + precision.coverage_shift) * ndc_slope
     inside_presence = PRESENT
     if exact.culled or plane_distance < -plane_error:
         inside_presence = ABSENT

@@ -58,13 +58,27 @@ def load_view(stored: StoredView) -> View:
 def store_driver(driver: Driver) -> StoredDriver:
     units = StoredOffsetUnits(driver.offset_units.d16, driver.offset_units.d24, driver.offset_units.d32f)
     return StoredDriver(
-        driver.renderer, driver.vendor, driver.version, driver.subpixel_bits, driver.clip_control, units
+        driver.renderer,
+        driver.vendor,
+        driver.version,
+        driver.subpixel_bits,
+        driver.clip_control,
+        units,
+        driver.coverage_shift or UNSET,
     )
 
 
 def load_driver(stored: StoredDriver) -> Driver:
     units = OffsetUnits(stored.offset_units.d16, stored.offset_units.d24, stored.offset_units.d32f)
-    return Driver(stored.renderer, stored.vendor, stored.version, stored.subpixel_bits, stored.clip_control, units)
+    return Driver(
+        stored.renderer,
+        stored.vendor,
+        stored.version,
+        stored.subpixel_bits,
+        stored.clip_control,
+        units,
+        stored.coverage_shift or 0.0,
+    )
 
 
 def store_fragment(fragment: Fragment) -> StoredFragment:

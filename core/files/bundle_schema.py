@@ -73,6 +73,7 @@ class StoredDriver(Struct):
     subpixel_bits: Int = 8
     clip_control: bool = True
     offset_units: StoredOffsetUnits = field(default_factory=StoredOffsetUnits)
+    coverage_shift: Annotated[float, Meta(ge=0, le=1.5)] | UnsetType = UNSET
 
 
 class StoredFragment(Struct):

@@ -88,6 +88,8 @@ class Driver:
     subpixel_bits: int = 8
     clip_control: bool = True
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
+    coverage_shift: float = 0.0
+    """In pixels: how far from the place of its depth the sample's coverage is taken. It is not 0 in SwiftShader."""
 
 
 class Backend(Protocol):

@@ -1,5 +1,6 @@
 """Replays a captured scene against the program's depth buffer, and keeps the interpretation that matches best."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -78,7 +79,12 @@ def check_replay(
         # 32-bit fixed point is modelled as d32f. Beyond depth 0.5, one d32f step is 256 fixed-point codes.
         driver = replace(driver, offset_units=replace(driver.offset_units, d32f=driver.offset_units.d24 / 256))
     readback = GpuReadback(driver, images.codes(program_depth, scene.framebuffer.depth))
+    reported_position = scene.framebuffer.positions[0]
     scene = _with_best_sample_positions(scene, passes[0].target.sample_positions, readback, row_step)
+    if scene.api is not Api.OPENGL:
+        # These APIs prescribe where coverage is taken. So if other positions match better, only the depth has moved.
+        shift = math.dist(reported_position, scene.framebuffer.positions[0])
+        readback = replace(readback, driver=replace(driver, coverage_shift=shift))
     scene = with_device_rules(scene, readback)
 
     scene_with_camera = _with_any_camera(scene, matrices)

@@ -73,7 +73,8 @@ class CapturedTarget:
         scene = replace(self.scene, title=title, warnings=(*warnings, *_scene_warnings(self.scene)))
         scene, readback, match = check_replay(scene, self._passes, self._depth_readbacks[-1], driver, row_step)
         notes = [*notes, match_text(scene, readback, match)]
-        match_before_clear = self._match_before_clear(scene, driver, row_step)
+        shift = readback.driver.coverage_shift if readback else 0.0
+        match_before_clear = self._match_before_clear(scene, replace(driver, coverage_shift=shift), row_step)
         if match_before_clear is not None:
             matched = format_percent(matching_fraction(match_before_clear))
             notes.append(f"Before the depth buffer was cleared again, the replay matched on {matched} of pixels.")

@@ -1,13 +1,18 @@
 """The rules of WebGPU and Vulkan, against real devices. Each draw goes the way of a captured frame to its replay."""
 
+import json
+
 import numpy as np
 import pytest
 from support import webgpu_device
+from support.pages import PAGES
 from support.recorded import assembled
 from support.systems import linux_only, needs_browser
 from support.webgpu_device import SIDE, Job
 
 from depthscope.core.compare import Difference, compare
+from depthscope.core.files import load_document
+from depthscope.core.files.bundle import write_bundle
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Api
 
@@ -52,6 +57,7 @@ JOBS = {
     **{("depth", z): Job(rectangle(depths=(z, z, z)), bias=(0, -64, 0)) for z in (0.003, 0.3, 0.5)},
     "lines": Job(from_pixels((x, y, 0.5) for x, y in LINE_ENDS), "line-list"),
     "samples": Job(RAMP, samples=4),
+    "sampled edges": Job(rectangle(3.5, 2.25, 27.5, 30, depths=(0.25, 0.5, 0.375)), samples=4),
 }
 
 
@@ -147,6 +153,14 @@ def test_lines_and_samples_are_placed_as_on_the_device(device):
     assert device.codes_apart("samples") <= 2
 
 
+def test_the_edges_of_a_multisampled_frame_are_explained_also_after_saving(device, tmp_path):
+    """The sides lie between sample 0 and its mirror image, at which SwiftShader takes the sample's depth."""
+    document = device.captured("sampled edges")
+    assert document.captured.match["unexplained"] == 0 and document.captured.match["edge"] <= 2 * SIDE
+    write_bundle(document, tmp_path / "a.depthscope")
+    assert load_document(tmp_path / "a.depthscope").readback.driver == document.readback.driver
+
+
 def test_opengl_replays_these_frames_with_nothing_unexplained(device, gpu):
     for key in JOBS:
         scene = gpu.with_actual_framebuffer(device.captured(key).scene)
@@ -154,3 +168,12 @@ def test_opengl_replays_these_frames_with_nothing_unexplained(device, gpu):
             scene, CpuBackend(gpu.driver.offset_units).render(scene), gpu.render(scene), gpu.driver
         ).classes
         assert Difference.UNEXPLAINED not in classes, key
+
+
+@pytest.mark.heavy
+@needs_browser
+def test_removing_a_clamp_is_proven_in_a_page(cli, tmp_path):
+    assert cli("capture", "--prove", "-o", tmp_path / "a.depthscope", "--", PAGES / "webgpu-clamp.html")[0] == 0
+    (finding,) = json.loads(cli("check", "--json", tmp_path / "a.depthscope")[1])["files"][0]["findings"]
+    assert (finding["cause"], finding["severity"], finding["fixes"][0]["proven"]) == ("offset", "error", True)
+    assert "clamped to -1e-10" in finding["message"]

@@ -10,7 +10,9 @@ from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
 from depthscope.core import InputError
+from depthscope.core.files import load_document
 from depthscope.core.runtime.progress import silent
+from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.browser import workers
 from depthscope.debugger.capture.backends.run import PatchOptions
@@ -106,8 +108,11 @@ def test_a_worker_that_the_page_drives_is_named_paused_and_held(site):  # noqa: 
 
 
 @pytest.mark.heavy
-def test_a_fix_is_proven_in_a_worker(cli, site, tmp_path):  # noqa: F811
-    assert cli("capture", "--prove", "-o", tmp_path / "a.depthscope", "--", site / "three-worker.html")[0] == 0
+@pytest.mark.parametrize(("query", "api"), [("", Api.OPENGL), ("?webgpu", Api.WEBGPU)])
+def test_a_fix_is_proven_in_a_worker(cli, site, tmp_path, query, api):  # noqa: F811
+    assert cli("capture", "--prove", "-o", tmp_path / "a.depthscope", "--", f"{site}/three-worker.html{query}")[0] == 0
+    document = load_document(tmp_path / "a.depthscope")
+    assert document.scene.api is api and matched(document) > 0.999
     (finding,) = json.loads(cli("check", "--json", tmp_path / "a.depthscope")[1])["files"][0]["findings"]
     assert (finding["cause"], finding["names"], finding["fixes"][0]["proven"]) == ("coplanar", ["rug", "floor"], True)
 

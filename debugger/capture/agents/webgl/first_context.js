@@ -10,8 +10,8 @@ export const firstContext = new Promise(resolve => {
     if (context && /webg/.test(values[0])) resolve();
     return context;
   });
-  wrap(Reflect.get(globalThis, 'GPUAdapter')?.prototype, 'requestDevice', (real, values, adapter) => {
+  wrap(Reflect.get(globalThis, 'GPU')?.prototype, 'requestAdapter', (real, values, gpu) => {
     resolve();
-    return real.apply(adapter, values);
+    return real.apply(gpu, values);
   });
 });
