@@ -6,7 +6,8 @@ const [scene, camera] = [new THREE.Scene(), new THREE.PerspectiveCamera(50, 4 / 
 camera.position.set(3, -6, 5);
 camera.lookAt(0, 0, 0);
 function add(name, side, color) {
-  const mesh = new THREE.Mesh(new THREE.PlaneGeometry(side, side), new THREE.MeshBasicMaterial({ color }));
+  const geometry = new THREE.PlaneGeometry(side, side, 5, 5); // with coarse snapping, one large face may win throughout
+  const mesh = new THREE.Mesh(geometry, new THREE.MeshBasicMaterial({ color }));
   scene.add(Object.assign(mesh, { name }));
   return mesh;
 }
