@@ -6,12 +6,13 @@ import time
 import numpy as np
 import pytest
 from support.captures import draws, matched
-from support.live_patch import live_fix_results
 from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
 from depthscope.core import InputError
+from depthscope.core.files import load_document
 from depthscope.core.runtime.progress import silent
+from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.browser import workers
 from depthscope.debugger.capture.backends.run import PatchOptions
@@ -25,7 +26,8 @@ PLAIN = (PAGES / "plain.html").read_text().partition("<script>")[2].partition("<
 NAMES = ["drawFloor", "drawRug", "drawRow", "drawColumn", "drawStrips", "drawFence"]
 TRANSFER = "const canvas = document.querySelector('canvas').transferControlToOffscreen();"
 STARTS = {
-    "classic": f"{TRANSFER} new Worker('given.js?once').postMessage(canvas, [canvas])",
+    "classic": f"{TRANSFER} new Worker('given.js').postMessage(canvas, [canvas])",
+    "once": f"{TRANSFER} new Worker('given.js?once').postMessage(canvas, [canvas])",
     "module": "new Worker('importing.js', { type: 'module' })",
     "nested": f"{TRANSFER} new Worker('parent.js').postMessage(canvas, [canvas])",
     "blob": "fetch('own.js').then(it => it.blob()).then(blob => new Worker(URL.createObjectURL(blob)))",
@@ -53,11 +55,11 @@ def write_page(folder, start):
 
 
 @pytest.mark.parametrize(
-    "kind", ["classic", "module", *(pytest.param(it, marks=pytest.mark.heavy) for it in ("nested", "blob"))]
+    "kind", ["classic", "module", *(pytest.param(it, marks=pytest.mark.heavy) for it in ("once", "nested", "blob"))]
 )
 def test_a_workers_canvas_is_captured_as_a_documents_is(tmp_path, kind):
     write_page(tmp_path, STARTS[kind])
-    document = visit(tmp_path, "a.html")
+    document = visit(tmp_path, "a.html", frame=None if kind == "once" else 3)  # only frame 0 is outside a callback
     assert [draw.name.split()[0] for draw in draws(document)] == NAMES
     assert matched(document) == 1 and not any("worker" in it for it in document.scene.warnings)
     assert (document.captured.picture == (0, 255, 0)).all(axis=2).sum() > 200  # a script that saw the agent wipes it
@@ -106,9 +108,13 @@ def test_a_worker_that_the_page_drives_is_named_paused_and_held(site):  # noqa: 
 
 
 @pytest.mark.heavy
-def test_a_fix_is_proven_in_a_worker(site):  # noqa: F811
-    results = list(live_fix_results(f"{site}/three-worker.html").values())
-    assert results and all(it.pixels[0] > 100 and it.pixels[1] == 0 and not it.fails for it in results)
+@pytest.mark.parametrize(("query", "api"), [("", Api.OPENGL), ("?webgpu", Api.WEBGPU)])
+def test_a_fix_is_proven_in_a_worker(cli, site, tmp_path, query, api):  # noqa: F811
+    assert cli("capture", "--prove", "-o", tmp_path / "a.depthscope", "--", f"{site}/three-worker.html{query}")[0] == 0
+    document = load_document(tmp_path / "a.depthscope")
+    assert document.scene.api is api and matched(document) > 0.999
+    (finding,) = json.loads(cli("check", "--json", tmp_path / "a.depthscope")[1])["files"][0]["findings"]
+    assert (finding["cause"], finding["names"], finding["fixes"][0]["proven"]) == ("coplanar", ["rug", "floor"], True)
 
 
 @pytest.mark.heavy
