@@ -93,6 +93,8 @@ export interface DeviceFrames {
 
 export interface Recorder {
   streamOf(device: Gpu): DeviceFrames;
+  /** Tells the recorder that a native program has dropped its last reference to an object. */
+  noteReleased(object: Gpu): void;
   /**
    * Tells the recorder of a texture that a surface or a canvas has handed out. The platform must have added COPY_SRC to
    * the surface's usage, and TEXTURE_BINDING too if the format does not have 8 bits a channel.

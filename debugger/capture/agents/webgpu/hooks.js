@@ -28,6 +28,8 @@ import { DeviceStream, EncoderState } from './stream.js';
 const encoders = new WeakMap();
 /** @type {WeakMap<Gpu, Encoding>} */
 const encodings = new WeakMap();
+/** The buffers and textures that count as live among the signs of loading. */
+const counted = new WeakSet();
 
 /**
  * Replaces each named method with `around`, except in the recorder's own calls. The method keeps its name and length.
@@ -89,6 +91,9 @@ export function installRecorder(agent, platform) {
   followDraws(platform);
   return {
     streamOf,
+    noteReleased(object) {
+      if (counted.delete(object)) agent.loading.created(known.textures.has(object) ? 'texture' : 'buffer', -1);
+    },
     noteSurfaceTexture(_, texture, { size, ...description }) {
       const plain = { samples: 1, levels: 1, isVolume: false, isSurface: true };
       known.textures.set(texture, { texture, size: [size[0], size[1], 1], ...description, ...plain });
@@ -108,7 +113,6 @@ function followResources({ loading }, { classes: { GPUDevice, GPUBuffer, GPUText
     if (given.usage & (BUFFER.VERTEX | BUFFER.INDEX)) counted.add(buffer);
     return buffer;
   });
-  const counted = new WeakSet();
   follow(GPUBuffer, 'destroy', (_, __, buffer) => counted.delete(buffer) && loading.created('buffer', -1));
 
   wrap(GPUDevice, 'createTexture', (real, [given], device) => {
