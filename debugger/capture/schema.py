@@ -150,7 +150,7 @@ class Handle(Message):
 class LibraryObject(Message):
     """The library through which a desktop program draws, and how the program's code reaches what is drawn."""
 
-    name: Literal["Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy", "LOVE"]
+    name: Literal["Ursina", "Panda3D", "pyqtgraph", "PyVista", "VTK", "vispy", "LOVE", "pygfx"]
     expression: Text = ""
     """A Python expression for the object, such as `window.walls[3]`. Empty if there is none."""
     view: Text = ""

@@ -229,7 +229,7 @@ export interface Handle {
 }
 
 export interface LibraryObject {
-  name: "LOVE" | "Panda3D" | "PyVista" | "Ursina" | "VTK" | "pyqtgraph" | "vispy";
+  name: "LOVE" | "Panda3D" | "PyVista" | "Ursina" | "VTK" | "pygfx" | "pyqtgraph" | "vispy";
   expression?: string;
   view?: string;
 }
