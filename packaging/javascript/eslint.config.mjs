@@ -8,7 +8,7 @@ const [js, globals] = [require('@eslint/js'), require('globals')];
 const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
 const FRIDA = readonly(
   'Arm64Writer ArmWriter Backtracer clearInterval CModule DebugSymbol Interceptor Memory Module NativeCallback ' +
-    'NativeFunction NULL Process ptr recv rpc send setInterval setTimeout Thread X86Writer',
+    'NativeFunction NULL Process ptr recv rpc Script send setInterval setTimeout Thread uint64 X86Writer',
 );
 
 export default [
@@ -23,10 +23,10 @@ export default [
     },
   },
   // The recorder gets neither set, since it runs in both places.
-  { files: ['**/opengl/*.js'], languageOptions: { globals: FRIDA } },
+  { files: ['**/{opengl,wgpu}/*.js'], languageOptions: { globals: FRIDA } },
   { files: ['**/webgl/**/*.js'], languageOptions: { globals: globals.browser } },
   {
-    files: ['**/opengl/*.js', '**/recorder/*.js', '**/webgpu/*.js'],
+    files: ['**/{opengl,wgpu}/*.js', '**/recorder/*.js', '**/webgpu/*.js'],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -31,7 +31,9 @@ _UTILITIES = re.compile(
     rf"uname|dirname|basename|readlink|realpath|cat|sed|grep|awk|cut|tr|ls|which|id|mkdir|sleep|Xvfb|{wine.SERVER}"
 )
 """Tools that launcher scripts run. They get no agent, since that would only slow the start."""
-_GRAPHICS_LIBRARY = re.compile(r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan)[.-]|opengl32\.dll|vulkan-1\.dll)", re.I)
+_GRAPHICS_LIBRARY = re.compile(
+    r"[/\\](lib(GL|EGL|OpenGL|OSMesa|vulkan|wgpu_native)[.-]|opengl32\.dll|vulkan-1\.dll)", re.I
+)
 _MIN_PROCESS_AGE = 0.15
 """Seconds. A younger process may be about to exit, and Frida can hang a process that exits while it attaches."""
 _LAST_MESSAGES_SECONDS = 2.0
@@ -219,6 +221,9 @@ class Injector:
             self._pending_payloads[pid, content["id"]] += data or b""
         elif content["type"] == "frame":
             self._pending_frames[pid, content["id"]] = content["text"]
+        elif content["type"] == "refusal":
+            self._inbox.fail(content["cause"])
+            self._post(script, {"type": content["receipt"]})
         elif content["type"] == "exec":
             self._start_thread(lambda: self._gate_exec(pid, script, content["receipt"]))
         else:

@@ -2,6 +2,7 @@
 
 import { ClockHold, TICK_INTERVAL } from '../recorder/clock_hold.js';
 import { unlessItThrows } from '../recorder/errors.js';
+import { wgpuThreads } from '../wgpu/frames.js';
 import { ClockHooks } from './clock_hooks.js';
 import { GL_LIBRARY } from './entry_points.js';
 import { agent } from './session.js';
@@ -10,7 +11,7 @@ import { drawingThreads } from './thread_stream.js';
 /** The paths of drivers, of Frida, and of the system's own libraries. They need the real time for their timeouts. */
 const KEEPS_REAL_TIME = new RegExp(
   [
-    String.raw`_dri\.so|gallium|nvidia|frida|[/\\]DriverStore[/\\]`,
+    String.raw`_dri\.so|gallium|nvidia|frida|wgpu[_-]native|[/\\]DriverStore[/\\]`,
     String.raw`/(OpenGL|Metal|IOKit)\.framework/|^/System/Library/Extensions/`,
     String.raw`[/\\]lib(GLX_|EGL_|vulkan|drm|LLVM|xcb|X11|wayland|system_|dispatch|(c|pthread|rt)[.-])[^/\\]*$`,
     String.raw`\\(ntdll|kernel32|kernelbase|winmm|user32|gdi32\w*|dxgi|d3d\w+|nvogl\w+|atio\w+|ig\w+icd\w+)\.dll$`,
@@ -38,7 +39,7 @@ class ProgramClock extends ClockHold {
       this.tick(hooks.takeHasRead());
       if (this.isHeld) hooks.give(this.given);
     }, TICK_INTERVAL);
-    hooks.hold(drawingThreads(), Process.enumerateModules().filter(isProgramCode));
+    hooks.hold([...new Set([...drawingThreads(), ...wgpuThreads])], Process.enumerateModules().filter(isProgramCode));
   }
 
   release() {

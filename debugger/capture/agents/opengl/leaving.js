@@ -1,5 +1,7 @@
 // Takes the agent out of a program that keeps running. Unloading it under one of the program's threads would crash that.
 
+import { unhookLibrary } from '../wgpu/library.js';
+import { releaseAll } from '../wgpu/objects.js';
 import { isAnyThreadInAgent, locked } from './lock.js';
 import { replacements } from './replacement.js';
 import { agent, removeHooks, sendStatus } from './session.js';
@@ -32,8 +34,10 @@ async function stopAndUnhook() {
   agent.clock?.instruct(false);
   while (isAnyThreadInAgent() || !locked(mayUnhook) || isAnyThreadInAgent()) await sleep(POLL_INTERVAL);
   removeHooks();
+  unhookLibrary();
   do await sleep(ARRIVAL_TIME);
   while (isAnyThreadInAgent() || [...replacements.values()].some(replacement => replacement.calls));
+  releaseAll();
   agent.stopped = true;
   sendStatus();
 }

@@ -1,7 +1,10 @@
-// The OpenGL agent. Frida loads it into the program, and `capture/backends/injection.py` is the host's side.
+// The agent for native programs, which draw with OpenGL or with wgpu.
+// Frida loads it into the program, and `capture/backends/injection.py` is the host's side.
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { realNow } from '../recorder/clock_hold.js';
+import { DeviceStream } from '../webgpu/stream.js';
+import { findWgpu, recordsWgpu } from '../wgpu/detection.js';
 import { findEngine } from './callers.js';
 import './clock.js';
 import './draw_hooks.js';
@@ -23,7 +26,7 @@ import {
   sendStatus,
   threadsInCalls,
 } from './session.js';
-import { chooseHooks } from './thread_stream.js';
+import { chooseHooks, ThreadStream } from './thread_stream.js';
 
 const STATUS_INTERVAL = 50;
 
@@ -52,7 +55,11 @@ function onMessage(type, handle) {
 
 /** Sends the last frames to the host when the program exits. */
 function beforeExit() {
-  for (const stream of agent.streams) if (stream.counts?.draws) stream.end(null, 'exit');
+  for (const stream of agent.streams.filter(({ counts }) => counts?.draws)) {
+    if (stream instanceof ThreadStream) stream.end(null, 'exit');
+    else if (stream instanceof DeviceStream) stream.endFrame('exit');
+  }
+  announceRecordings(true);
   sendStatus();
   agent.stop();
 }
@@ -68,10 +75,14 @@ function inspectModule(module) {
     module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
   // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
   if (device) {
-    Interceptor.attach(device.address, () => void (threadsInCalls.size || agent.unreached.add('Vulkan')));
+    Interceptor.attach(
+      device.address,
+      () => void (threadsInCalls.size || recordsWgpu() || agent.unreached.add('Vulkan')),
+    );
     commitHooks();
   }
   findEngine(module);
+  findWgpu(module);
 }
 
 watchExit(() => void guarded(beforeExit));

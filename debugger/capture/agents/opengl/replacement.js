@@ -31,9 +31,10 @@ export class Replacement {
   /**
    * @param {NativePointer} address
    * @param {any[]} types
-   * @param {(real: CFunction, values: any[], call: CallbackContext | InvocationContext) => void} around
+   * @param {(real: CFunction, values: any[], call: CallbackContext | InvocationContext) => any} around
+   * @param {any} result
    */
-  constructor(address, types, around) {
+  constructor(address, types, around, result = 'void') {
     const replacement = this;
     /** @type {CFunction} */
     const real = (...values) =>
@@ -41,13 +42,17 @@ export class Replacement {
     /** @this {CallbackContext | InvocationContext} */
     function callback(/** @type {any[]} */ ...values) {
       const { bounced } = replacement;
-      if (bounced.size && bounced.has(Process.getCurrentThreadId())) bounced.set(Process.getCurrentThreadId(), true);
-      else replacement.duringCall(() => (replacement.isWanted ? around(real, values, this) : real(...values)));
+      if (!bounced.size || !bounced.has(Process.getCurrentThreadId()))
+        return replacement.duringCall(() => (replacement.isWanted ? around(real, values, this) : real(...values)));
+      bounced.set(Process.getCurrentThreadId(), true);
+      return result === 'void' ? undefined : result === 'pointer' ? NULL : 0;
     }
     this.address = address;
     this.types = types;
-    this.direct = cFunction(address, 'void', types);
-    this.callback = new NativeCallback(callback, 'void', types);
+    this.result = result;
+    this.real = real;
+    this.direct = cFunction(address, result, types);
+    this.callback = new NativeCallback(callback, result, types);
     replacements.set(`${address}`, this);
   }
 
@@ -59,7 +64,7 @@ export class Replacement {
     this.isWanted = isWanted;
     if (isWanted === (this.trampoline !== null)) return;
     if (isWanted) {
-      this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.callback), 'void', this.types);
+      this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.callback), this.result, this.types);
     } else if (!this.calls) {
       Interceptor.revert(this.address);
       this.trampoline = null;
@@ -73,19 +78,21 @@ export class Replacement {
    */
   callRestored(values) {
     const thread = Process.getCurrentThreadId();
+    let result;
     do {
       this.bounced.set(thread, false);
-      (this.trampoline ?? this.direct)(...values);
+      result = (this.trampoline ?? this.direct)(...values);
       if (this.bounced.get(thread)) Thread.sleep(0.0002);
     } while (this.bounced.get(thread));
     this.bounced.delete(thread);
+    return result;
   }
 
-  /** @param {() => void} call */
+  /** @param {() => any} call */
   duringCall(call) {
     this.calls++;
     try {
-      call();
+      return call();
     } finally {
       this.calls--;
       this.switch(this.isWanted);

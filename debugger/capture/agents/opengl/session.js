@@ -6,6 +6,7 @@ import { unlessItThrows } from '../recorder/errors.js';
 import { addressesOf } from './entry_points.js';
 import { awaitHookChanges, noteHookChange } from './hook_changes.js';
 import { isOwnCall, locked } from './lock.js';
+import { expandNames } from './names.js';
 import { Replacement, replacements } from './replacement.js';
 
 /** A payload is sent in chunks, because Frida limits a message to 128 MiB. */
@@ -25,13 +26,27 @@ export function sendStatus() {
 /**
  * Sends a status that announces the new recordings. Messages leave on Frida's thread, and would be lost if the program
  * crashed next. So a thread of the program waits for the host's receipt. Frida's own thread must not wait.
+ * Returns whether there were any.
  * @param {boolean} waits
  */
 export function announceRecordings(waits) {
-  if (!unannounced.length) return;
+  if (!unannounced.length) return false;
   const receipt = waits ? `received ${unannounced[0].id}` : null;
   send({ type: 'status', text: agent.status(unannounced.splice(0)), receipt });
   if (receipt) awaitReceipt(receipt);
+  return true;
+}
+
+/**
+ * Ends the capture, but not the program, because that does something which the agent cannot record.
+ * @param {string} cause The message for the user.
+ */
+export function refuse(cause) {
+  if (agent.isStopping) return;
+  const receipt = 'received refusal';
+  send({ type: 'refusal', cause, receipt });
+  awaitReceipt(receipt);
+  agent.stop();
 }
 
 /** Gives the host time to have Frida pause the next program of this process, so that it gets an agent before it runs. */
@@ -106,21 +121,6 @@ export function commitHooks() {
   const isDone = awaitHookChanges();
   if (!isDone) agent.fail(new Error('Frida did not put the hooks into effect'));
   return isDone;
-}
-
-/**
- * Expands braces as a shell does: "glDraw{Arrays,Elements}{,EXT}" gives four names.
- * @param {string} patterns
- * @returns {string[]}
- */
-export function expandNames(patterns) {
-  return patterns
-    .trim()
-    .split(/\s+/)
-    .flatMap(pattern => {
-      const found = /^(.*?)\{(.*?)\}(.*)$/.exec(pattern);
-      return found ? found[2].split(',').flatMap(part => expandNames(found[1] + part + found[3])) : [pattern];
-    });
 }
 
 /**

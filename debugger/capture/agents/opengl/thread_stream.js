@@ -6,19 +6,17 @@
 
 /** @import { Recording } from '../schema.js' */
 /** @import { NativeContext } from './context.js' */
-import { LONGEST_PAUSE } from '../recorder/agent.js';
 import { realNow } from '../recorder/clock_hold.js';
 import { Schedule } from '../recorder/schedule.js';
 import { FrameStream } from '../recorder/stream.js';
 import { watchEngines } from './callers.js';
-import { unlocked } from './lock.js';
+import { waitWhilePaused } from './pausing.js';
 import { agent, announceRecordings, hooks } from './session.js';
 
 /**
  * A program with a window is expected to swap. It may repeat a clear this often in one frame, once for each shadow map.
  */
 const REPEATS_IN_A_FRAME = 16;
-const PAUSE_POLL_SECONDS = 0.004;
 
 /** @type {Map<number, ThreadStream>} */
 const streams = new Map();
@@ -144,14 +142,8 @@ export class ThreadStream extends FrameStream {
 
   /** Called after a swap. */
   waitWhilePaused() {
-    if (!agent.isPaused) return;
-    const deadline = realNow() + LONGEST_PAUSE;
-    unlocked(() => {
-      while (agent.isPaused && realNow() < deadline) Thread.sleep(PAUSE_POLL_SECONDS);
-    });
-    agent.pausedAt = realNow();
     // Hooks that were attached meanwhile have missed nothing.
-    this.whole = true;
+    if (waitWhilePaused()) this.whole = true;
   }
 
   /** @param {Recording['ended_by']} endedBy */

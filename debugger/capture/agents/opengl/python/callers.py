@@ -1,4 +1,4 @@
-"""Finds the caller of an OpenGL call in a Python program, and the library's object that is being drawn."""
+"""Finds the caller of an OpenGL or WebGPU call in a Python program, and the library's object that is being drawn."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import sys
 
 from .drawn import Drawn
 from .panda import find_in_panda
+from .pygfx import find_in_pygfx
 from .pyqtgraph import find_in_pyqtgraph
 from .pyrender import find_in_pyrender
 from .ursina import find_in_ursina
@@ -18,7 +19,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import FrameType
 
-_FINDERS = find_in_ursina, find_in_panda, find_in_vtk, find_in_pyqtgraph, find_in_vispy, find_in_pyrender
+_FINDERS = find_in_ursina, find_in_panda, find_in_vtk, find_in_pyqtgraph, find_in_vispy, find_in_pyrender, find_in_pygfx
 _MAX_STACK_DEPTH = 200
 _MAX_FIELD_LENGTH = 500
 """In characters. The schema allows 2048, and a character may count twice there."""
@@ -27,7 +28,7 @@ _MAX_FIELD_LENGTH = 500
 def describe(request: str) -> str:
     """Return lines of tab-separated fields: those of `Drawn`, then each caller's function, file and line.
 
-    Library frames are listed only if the stack has no frame of the user's code. `request` is the name of the OpenGL
+    Library frames are listed only if the stack has no frame of the user's code. `request` is the name of the API's
     function, followed by a word such as "actor=0x10" for each object that a native engine is working on.
     """
     frames: list[FrameType] = []
@@ -52,7 +53,7 @@ def _one_line(value: object) -> str:
 
 def _find_drawn(request: str, frames: list[FrameType]) -> Drawn:
     call, *words = request.split()
-    if "Clear" in call:  # it draws no object, and may begin a frame that has other ones
+    if "Clear" in call or call == "beginRenderPass":  # it draws no object, and may begin a frame that has other ones
         forget_variables()
         forget_actors()
         return Drawn()

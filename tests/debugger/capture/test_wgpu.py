@@ -1,0 +1,175 @@
+"""Native programs that draw through webgpu.h, as wgpu-py loads it."""
+
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.captures import draws, matched, program, take
+from support.live_patch import prove
+from support.systems import linux_only
+
+from depthscope.core import InputError, check
+from depthscope.debugger.capture import Request
+from depthscope.debugger.capture.backends.bundling import require_frida
+from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
+from depthscope.debugger.watching.session import WatchSession
+
+pytestmark = linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
+RUG = sys.executable, program("wgpu_rug")
+DUMP_LAYOUTS = """
+import { Types } from './wgpu/types.js';
+rpc.exports.layouts = version => {
+  const types = new Types(version);
+  const structs = Object.keys(types.structs).map(name => {
+    const { size, members } = types.struct(name);
+    const isArray = member => types.structs[name].includes(`${member}:[]`);
+    return [name, { size, members: members.map(({ name, offset }) => [name, offset, isArray(name)]) }];
+  });
+  return JSON.stringify([Object.fromEntries(structs), types.enumerations, types.extensions]);
+};
+"""
+ASK_CFFI = """
+import json, sys
+from wgpu.backends.wgpu_native import ffi, lib, lib_version_info
+
+def offsets(kind, start=0):
+    for name, field in kind.fields:
+        yield name, start + field.offset
+        if field.type.kind == "struct":
+            yield from offsets(field.type, start + field.offset)
+
+kinds = {name[4:]: ffi.typeof(name) for name in ffi.list_types()[0] if name.startswith("WGPU")}
+structs = {name: [ffi.sizeof(it), [*offsets(it)]] for name, it in kinds.items() if it.kind == "struct" and it.fields}
+json.dump([lib_version_info[0], structs, {name: it.relements for name, it in kinds.items() if it.kind == "enum"}], sys.stdout)
+"""
+
+
+def errors(document):
+    return [found for found in check(document.scene) if found.severity == "error"]
+
+
+def assert_shows_the_rug(document):
+    (found, *_) = errors(document)
+    assert found.cause == "coplanar"
+    names = {re.sub(r" #\d+", "", draw.name) for draw in draws(document)}
+    assert {name.split()[0] for name in names} == {"draw_floor", "draw_rug"}
+    assert matched(document) >= 0.999
+    assert (document.scene.camera.near, document.scene.camera.far) == pytest.approx((0.5, 50), rel=0.01)
+
+
+def plain_run(tmp_path, monkeypatch, *words):
+    monkeypatch.setenv("WITNESS", str(tmp_path / "plain.npz"))
+    subprocess.run([*RUG, *words], check=True)
+    monkeypatch.setenv("WITNESS", str(tmp_path / "captured.npz"))
+    return np.load(tmp_path / "plain.npz")
+
+
+@pytest.mark.usefixtures("let_programs_finish")
+def test_a_program_that_draws_once_is_captured_and_keeps_its_picture(tmp_path, monkeypatch):
+    plain = plain_run(tmp_path, monkeypatch, "once")["pictures"]
+    document = take(*RUG, "once")
+    assert_shows_the_rug(document)
+    assert "wgpu-native" in document.readback.driver.version
+    assert np.array_equal(np.load(tmp_path / "captured.npz")["pictures"], plain)
+    assert np.array_equal(document.captured.picture, plain[0, ::-1, :, :3])
+
+
+def test_the_layouts_are_those_of_the_header_that_wgpu_ships(tmp_path):
+    version, structs, enums = json.loads(subprocess.check_output([sys.executable, "-c", ASK_CFFI]))
+    for folder in "wgpu", "opengl", "recorder":
+        (tmp_path / folder).mkdir()
+        for source in (AGENTS_FOLDER / folder).glob("*.js"):
+            (tmp_path / folder / source.name).write_bytes(source.read_bytes())
+    (tmp_path / "dump.js").write_text(DUMP_LAYOUTS)
+    frida = require_frida()
+    bundle = frida.Compiler().build(str(tmp_path / "dump.js"), project_root=str(tmp_path), type_check="none")
+    pid = frida.spawn([sys.executable])
+    try:
+        script = frida.attach(pid).create_script(bundle)
+        script.load()
+        layouts, enumerations, extensions = json.loads(script.exports_sync.layouts(version))
+    finally:
+        frida.kill(pid)
+
+    def plain(name):
+        return re.sub("[-_]", "", name).lower()
+
+    assert len(layouts) > 35
+    for name, layout in layouts.items():
+        size, offsets = structs[name]
+        assert layout["size"] == size, name
+        for member, offset, is_array in layout["members"]:
+            # An array's offset is that of its count, which comes just before its pointer.
+            expected = [member, offset + 8 * is_array]
+            assert member in ("next", "padding") or expected in offsets, (name, member)
+    for name, values in enumerations.items():
+        in_c = {plain(key.split("_", 1)[1]): number for key, number in enums[name].items()}
+        unnamed = {"undefined", "force32", "vertexbuffernotused"}
+        ours = {plain(value): number for number, value in enumerate(values) if value}
+        assert ours == {key: number for key, number in in_c.items() if key not in unnamed}, name
+    s_types = enums["SType"] | enums["NativeSType"]
+    assert extensions == {name: s_types[f"WGPUSType_{name}"] for name in extensions}
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("words", ["bundle", "indirect", "multi", "unread", "unread once", "endless", "window"])
+def test_each_way_to_draw_and_to_end_a_frame(words):
+    document = take(*RUG, *words.split())
+    assert_shows_the_rug(document)
+    assert len(draws(document)) == 2 + (words == "multi")
+    assert {(0, 0, 0), (0, 0, 255), (255, 0, 0)} == set(map(tuple, document.captured.picture.reshape(-1, 3).tolist()))
+    assert not errors(take(*RUG, "fixed", *words.split()))
+
+
+@pytest.mark.heavy
+@pytest.mark.usefixtures("let_programs_finish")
+def test_objects_that_the_program_releases_are_freed(tmp_path, monkeypatch):
+    plain = plain_run(tmp_path, monkeypatch, "long")
+    take(*RUG, "long", frame=2)
+    captured = np.load(tmp_path / "captured.npz")
+    assert np.array_equal(captured["pictures"], plain["pictures"])
+    # Each of the 300 frames makes a texture, two views and a buffer.
+    assert all(captured[kind] < plain[kind] + 30 for kind in ("textures", "textureViews", "buffers"))
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("word", ["window", "endless", "thrice"])
+def test_a_fix_is_proven_in_the_program(word):
+    document = prove(*RUG, word)
+    (result, *_) = document.live_results.fix_results
+    assert result.pixels[0] > 100 and result.pixels[1] == 0
+
+
+@pytest.mark.heavy
+def test_a_window_is_watched():
+    found = []
+    session = WatchSession(Request((*map(str, RUG), "window")), on_finding=found.append)
+    session.watch(is_stopped=lambda: bool(found))
+    assert (found[0].cause, found[0].severity) == ("coplanar", "error")
+
+
+@pytest.mark.heavy
+def test_a_draw_that_cannot_be_measured_is_refused():
+    with pytest.raises(InputError, match="a multi-draw whose count is in a buffer"):
+        take(*RUG, "count")
+
+
+@pytest.mark.heavy
+def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
+    (tmp_path / "old.c").write_text(
+        "unsigned wgpuGetVersion(void) { return 0x16010005; }\n"
+        + "".join(
+            f"int {name}(int n) {{ volatile int a = n, b = a * 3, c = b + a; return c; }}\n"
+            for name in ("wgpuAdapterRequestDevice", "wgpuCommandEncoderBeginRenderPass")
+        )
+    )
+    library = tmp_path / "libwgpu_native.so"
+    subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, tmp_path / "old.c"], check=True)
+    start = f"import ctypes; wgpu = ctypes.CDLL({str(library)!r}); wgpu.wgpuAdapterRequestDevice(0)"
+    with pytest.raises(InputError, match=r"wgpu-native 22\.1\.0\.5, whose structs Depthscope does not know"):
+        take(sys.executable, "-c", f"{start}; wgpu.wgpuCommandEncoderBeginRenderPass(0)")
+    with pytest.raises(InputError, match="never created"):
+        take(sys.executable, "-c", start)
