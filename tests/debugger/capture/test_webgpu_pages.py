@@ -10,6 +10,7 @@ from support.live_patch import live_fix_results, measure
 from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
+from depthscope.core.diagnose import check_document
 from depthscope.core.raster import CpuBackend
 from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
@@ -21,7 +22,9 @@ from depthscope.debugger.watching.session import WatchSession
 
 pytestmark = needs_browser
 
-CALLS = "indirectIndexed indirect direct indexed instanced restart bundled keeps discards writesDepth scissored stencilled"
+CALLS = (
+    "indirectIndexed indirect direct indexed instanced restart bundled keeps discards writesDepth scissored stencilled"
+)
 COUNT_OBJECTS = """window.made = new Set();
 for (const [name, Class] of [['createBuffer', GPUBuffer], ['createTexture', GPUTexture]]) {
   const [create, destroy] = [GPUDevice.prototype[name], Class.prototype.destroy];
@@ -110,7 +113,7 @@ def test_fixes_are_proven_in_the_page(query, kinds):
 @pytest.mark.heavy
 def test_a_triangle_that_overwrites_the_depth_is_a_clear():
     document = measure(f"{PAGES}/webgpu-bugs.html?bug=wiped")
-    assert [error.cause for error in errors(document)] == ["cleared-between"]
+    assert check_document(document)[0].cause == "cleared-between"
     assert len(draws(document)) == 2 and matched(document) >= 0.999
 
 

@@ -39,8 +39,10 @@ export const ROW = {
   highestIndex: 18,
   overflows: 19,
   fragmentFlags: 20,
+  /** These four are the arguments of an indirect draw of every vertex in the range. */
+  rangeDraw: 21,
 };
-export const ROW_WORDS = 24;
+export const ROW_WORDS = 28;
 /** The table's first row belongs to no draw. Its bounds are the whole view, and it has these words. */
 export const HEAD = { texels: 0, capacity: 1, hasRun: 2, maskSpans: 3 };
 
@@ -52,6 +54,7 @@ const [MAX_BINDING_BYTES, MAX_WORKGROUPS] = [128 << 20, 65535];
 /** The bits of a texel that no vertex has written: a NaN that no arithmetic gives. */
 const UNWRITTEN = 0x7fd00000;
 const THREADS = 128;
+const FEW_INDICES = 96;
 const MAX_MATRICES = 16;
 
 export const TABLE = `
@@ -117,6 +120,9 @@ const ALLOCATE = `${TABLE}
       put(row, ${ROW.firstTexel}u, used | ((cell(0u, ${HEAD.capacity}u) / ${ATLAS_WIDTH * ATLAS_BLOCK}u) << 24u));
       put(row, ${ROW.lowest}u, lowest);
       put(row, ${ROW.span}u, span);
+      put(row, ${ROW.rangeDraw}u, span);
+      put(row, ${ROW.rangeDraw + 1}u, instances);
+      put(row, ${ROW.rangeDraw + 2}u, lowest);
       used += span * instances;
     }
     put(0u, ${HEAD.texels}u, used);
@@ -216,7 +222,7 @@ export class Positions {
     );
     words[HEAD.capacity] = rows * ATLAS_WIDTH;
     this.tableBytes = words.byteLength;
-    this.table = pool.buffer(words.byteLength, BUFFER.VERTEX);
+    this.table = pool.buffer(words.byteLength, BUFFER.VERTEX | BUFFER.INDIRECT);
     this.copied = pool.buffer(this.inputs.size);
     this.positions = pool.buffer(16 * rows * ATLAS_WIDTH);
     pool.gpu.device.queue.writeBuffer(this.table, 0, words);
@@ -313,7 +319,11 @@ export class Positions {
         if (!copy) return;
         bind(pass, draws[at], copy.pipeline, groupsFor(pool, copy, draws[at]));
         this.setParameter(pass, draws[at], at + 1, ROW.firstTexel);
-        issue(pass, draws[at]);
+        // Indices name most vertices several times. But an indirect draw may have to start at the first instance.
+        const { call, values } = draws[at];
+        if (call === 'drawIndexed' && values[0] > FEW_INDICES && !values[4])
+          pass.drawIndirect(this.table, 4 * (ROW_WORDS * (at + 1) + ROW.rangeDraw));
+        else issue(pass, draws[at]);
       });
     });
     pool.compute(encoder, GATHER, [table, view, { buffer: this.positions }], [draws.length]);

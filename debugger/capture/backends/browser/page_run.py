@@ -189,4 +189,5 @@ class PageRun(Run):
                 f"the page cleared its canvas but made no draw call in {timeout}. "
                 "Its engine may have culled every object, so check the near and far planes."
             )
-        return f"the page ran for {timeout} and never drew with WebGL or WebGPU.{hint} If it needs time or a click, use --wait."
+        advice = "If it needs time or a click, use --wait."
+        return f"the page ran for {timeout} and never drew with WebGL or WebGPU.{hint} {advice}"
