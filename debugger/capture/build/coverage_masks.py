@@ -57,9 +57,11 @@ _MIN_BIAS, _MAX_BIAS = 3e-7, 2e-5
 
 @dataclass
 class MaskBudget:
-    """The memory that is left for the coverage masks of one frame."""
+    """The memory that is left for the coverage masks of one frame, and how exact their depths are."""
 
     bytes_left: int = MAX_MASK_BYTES
+    snapping: float = 0.0
+    """How far, in pixels, the device may move a vertex from where the CPU core puts it."""
 
 
 class _LogDepth(NamedTuple):
@@ -255,7 +257,11 @@ class _MaskBuilder:
             bias = float(np.median((shaded - predicted)[usable & ~is_farther]))
             if abs(bias) < _MAX_BIAS:
                 break
-        bias = float(f"{bias:.2g}") if _MIN_BIAS < abs(bias) < _MAX_BIAS else 0.0
+        least_bias = _MIN_BIAS
+        if self._budget.snapping:  # a moved vertex shifts the depths too, by their slope
+            steps = (np.abs(np.diff(frame.depth, axis=n, append=0))[self._rows, self._columns][usable] for n in (0, 1))
+            least_bias += self._budget.snapping * sum(map(np.median, steps)) / ratio
+        bias = float(f"{bias:.2g}") if least_bias < abs(bias) < _MAX_BIAS else 0.0
         return _LogDepth(far, bias, is_farther & (is_farther.sum() > _MIN_HOLE_SHARE * usable.sum()))
 
     def _probe_scene(self, draw: Draw) -> Scene:
