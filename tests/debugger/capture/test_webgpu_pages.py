@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 
 import numpy as np
 import pytest
@@ -122,6 +123,24 @@ def test_a_shader_that_cannot_be_copied_costs_only_its_own_draw():
     document = visit(PAGES, "webgpu-bugs.html?bug=clash")
     assert [bool(len(draw.mesh)) for draw in draws(document)] == [True, False]
     assert list(draws(document)[1].caveats)[-1] == "geometry not recorded"
+
+
+@pytest.mark.heavy
+def test_immediates_and_a_copy_to_the_canvas_with_a_compatibility_adapter():
+    document = measure(f"{PAGES}/webgpu-bugs.html?bug=coplanar&unusual")
+    (error,) = errors(document)
+    assert error.cause == "coplanar" and error.visible > 100 and matched(document) >= 0.999
+    assert [[read.source for read in it.reads] for it in document.frame.passes] == [[], [0]]
+    assert tuple(draws(document)[0].color[:3]) == (255, 255, 0)
+
+
+@pytest.mark.heavy
+def test_coarse_snapping_is_not_taken_for_a_bias_of_logarithmic_depth(site):  # noqa: F811
+    page = (site / "babylon-bugs.html").read_text()
+    engine = "new BABYLON.WebGPUEngine(canvas, { antialias: false, stencil: false }); await engine.initAsync();"
+    (site / "switched.html").write_text(re.sub(r"new BABYLON\.Engine\(.*", engine, page))
+    document = visit(site, "switched.html?bug=log")
+    assert document.scene.api is Api.WEBGPU and [error.cause for error in errors(document)] == ["coplanar"]
 
 
 @pytest.mark.heavy
