@@ -156,7 +156,7 @@ def test_an_engines_objects_are_named(site, engine):  # noqa: F811
 @pytest.mark.parametrize(
     "page",
     [
-        *(f"three-webgpu.html?{it}" for it in ("shadows&samples", "fog", "log", "reversed")),
+        *(f"three-webgpu.html?{it}" for it in ("shadows&samples", "fog", "soft", "log", "reversed")),
         *(f"babylon-webgpu.html?{it}" for it in ("samples", "post")),
     ],
 )
