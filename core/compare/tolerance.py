@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..raster.clipping import get_corner
-from ..raster.depth_interpolation import FLOAT32_PRECISION
+from ..raster.depth_interpolation import FLOAT32_PRECISION, clamp_offset
 from ..raster.records import Record
 from ..raster.step_table import LINE, POINT, TRIANGLE, is_outline, line_or_point_size
 from ..runtime.jit import inline
-from .exact_primitive import PLANE_ERROR, is_wide
+from .exact_primitive import PLANE_ERROR, has_either_shape, is_wide
 
 LINE_DISPLACEMENT = 1.5
 """How many pixels from a line its fragments may lie.
@@ -31,6 +31,15 @@ ABSENT, NEAR_EDGE, NEAR_CLIP_PLANE, NEAR_LINE, NEAR_ALPHA_CUTOFF, ALPHA_TO_COVER
 
 The values between ABSENT and PRESENT mean that a driver may decide either way, and say why.
 """
+
+
+class DriverPrecision(NamedTuple):
+    """Both are in pixels."""
+
+    subpixel: float
+    """A step of the driver's grid."""
+    coverage_shift: float
+    """See `Driver`."""
 
 
 class Tolerance(NamedTuple):
@@ -72,8 +81,8 @@ def nearby_columns(exact: Record, step: Record, y: float, x0: int, x1: int) -> t
 
 
 @inline
-def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: float) -> Tolerance:
-    """The tolerance at window position (x, y), for a driver whose grid has steps of `subpixel` pixels."""
+def tolerance_at(exact: Record, step: Record, x: float, y: float, precision: DriverPrecision) -> Tolerance:
+    """The tolerance at window position (x, y)."""
     ndc_depth = exact.ndc_depth[0] * x + exact.ndc_depth[1] * y + exact.ndc_depth[2]
     ndc_slope = abs(exact.ndc_depth[0]) + abs(exact.ndc_depth[1])
     ndc_x, ndc_y = abs(x - step.x_centre) / step.x_scale, abs(y - step.y_centre) / step.y_scale
@@ -90,27 +99,31 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: floa
     extrapolation = 1.0 if exact.clipped else max(extrapolation, 1.0)
 
     # Snapping moves it further. A wide line repeats the values of a thin one, and an outline has those of its edges.
-    grid_error = subpixel + PLANE_ERROR * 2 * (step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre))
+    grid_error = precision.subpixel + PLANE_ERROR * 2 * (
+        step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre)
+    )
     outline_radius = _outline_radius(step)
     width_shift = outline_radius or (line_or_point_size(step) / 2 if step.corners == LINE and is_wide(step) else 0.0)
     ndc_error += ndc_slope * (shift + grid_error * extrapolation + width_shift)
 
     # How many pixels inside the primitive the position is, and which edges may pass on either side of it.
-    edge_error, inside, uncertain_edges = (shift + grid_error) * math.sqrt(2), np.inf, 0
+    edge_error = (shift + grid_error) * math.sqrt(2) + precision.coverage_shift
+    inside, uncertain_edges = np.inf, 0
     for k in range(4):
         distance = exact.sides[k, 0] * x + exact.sides[k, 1] * y + exact.sides[k, 2]
         inside = min(inside, distance)
         uncertain_edges |= int(distance <= edge_error and step.corners == TRIANGLE and not outline_radius) << k
     if step.corners == TRIANGLE and exact.thickness < _SLIVER_THICKNESS * grid_error:
         # Neither the facing nor the slope of such a sliver is known, so it may have any depth.
-        is_near = inside >= -grid_error * math.sqrt(2) - _largest_corner_shift(exact, step) - outline_radius
+        reach = grid_error * math.sqrt(2) + _largest_corner_shift(exact, step) + outline_radius
+        is_near = inside >= -reach - precision.coverage_shift
         presence = NEAR_EDGE if is_near else ABSENT
         return Tolerance(presence, -np.inf, np.inf, 0.0, np.inf, 0, presence)
 
     # Culling, and the near and far planes.
     displacement = LINE_DISPLACEMENT if step.corners == LINE else 0.0
     plane_distance = np.inf if step.depth_clamp else min(ndc_depth - step.ndc_near, 1 - ndc_depth)
-    plane_error = ndc_error + displacement * ndc_slope
+    plane_error = ndc_error + (displacement + precision.coverage_shift) * ndc_slope
     inside_presence = PRESENT
     if exact.culled or plane_distance < -plane_error:
         inside_presence = ABSENT
@@ -129,7 +142,7 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, subpixel: floa
     elif outline_radius:
         may_have_new_edge = inside_presence != PRESENT or step.clip_plane_count > 0  # clipping adds edges to an outline
         presence = NEAR_LINE if inside <= edge_error + outline_radius or may_have_new_edge else ABSENT
-    elif inside <= edge_error + displacement:
+    elif inside <= edge_error + displacement or has_either_shape(step):
         presence = NEAR_LINE if step.corners == LINE else NEAR_EDGE
 
     depth = ndc_depth * step.z_scale + step.z_centre
@@ -178,7 +191,8 @@ def _offset_range(exact: Record, step: Record, min_depth: float, depth_error: fl
         lowest = max(min_depth, 0.0) if exact.clipped else exact.largest_depth - depth_error
         highest = exact.largest_depth + depth_error
         constant_terms = step.offset_units * _float32_step(lowest), step.offset_units * _float32_step(highest)
-    least, greatest = min(slope_terms) + min(constant_terms), max(slope_terms) + max(constant_terms)
+    least = clamp_offset(step, min(slope_terms) + min(constant_terms))
+    greatest = clamp_offset(step, max(slope_terms) + max(constant_terms))
     return least - PLANE_ERROR * abs(least), greatest + PLANE_ERROR * abs(greatest)
 
 

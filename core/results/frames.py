@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scene import Scene
+from ..scene import Framebuffer, Scene
 from ..scene.formats import Code, DepthFormat
 
 
@@ -73,6 +73,10 @@ class OffsetUnits:
     def of(self, depth: DepthFormat) -> float:
         return getattr(self, depth.value, 0.0)
 
+    def unit_in(self, framebuffer: Framebuffer) -> float:
+        """The unit that applies in a framebuffer, which may have its own."""
+        return (OffsetUnits(*framebuffer.offset_units) if framebuffer.offset_units else self).of(framebuffer.depth)
+
 
 @dataclass(frozen=True)
 class Driver:
@@ -84,6 +88,8 @@ class Driver:
     subpixel_bits: int = 8
     clip_control: bool = True
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
+    coverage_shift: float = 0.0
+    """In pixels: how far from the place of its depth the sample's coverage is taken. It is not 0 in SwiftShader."""
 
 
 class Backend(Protocol):

@@ -4,6 +4,7 @@
 import { GL } from '../recorder/constants.js';
 import { unlessItThrows } from '../recorder/errors.js';
 import { forgetProgram } from '../recorder/programs.js';
+import { followWebGpu } from '../webgpu/page.js';
 import { detectEngine } from './callers.js';
 import { canvasContexts, contexts, EXTENSION_DRAWS, onDraw } from './command_hooks.js';
 import { CACHED_UNTIL, linkedSources, objectNumbers, storages, WebGlContext } from './context.js';
@@ -20,6 +21,8 @@ const TEXTURE_BINDINGS = {
 };
 const { loading } = agent;
 
+followWebGpu();
+
 /**
  * Calls `after` after each call of the named methods. It must not raise a GL error.
  * @param {string} names
@@ -33,11 +36,10 @@ function follow(names, after) {
   });
 }
 
-for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
+for (const { prototype } of [globalThis.HTMLCanvasElement, OffscreenCanvas].filter(Boolean)) {
   wrap(prototype, 'getContext', (real, values, canvas) => {
     const patched = /webgl/.test(values[0]) && agent.patch.attributes;
     const raw = real.apply(canvas, patched ? [values[0], { ...values[1], ...patched }] : values);
-    if (raw && values[0] === 'webgpu') agent.unreached.add('WebGPU');
     if (!CONTEXT_CLASSES.some(Class => raw instanceof Class) || contexts.has(raw)) return raw;
     const context = new WebGlContext(raw);
     contexts.set(raw, context);
@@ -48,12 +50,6 @@ for (const { prototype } of [HTMLCanvasElement, OffscreenCanvas]) {
     return raw;
   });
 }
-
-wrap(Worker.prototype, 'postMessage', (real, values, worker) => {
-  const transferred = unlessItThrows(() => [...(values[1]?.transfer ?? values[1])]);
-  if (transferred?.some(object => object instanceof OffscreenCanvas)) agent.unreached.add('worker');
-  return real.apply(worker, values);
-});
 
 wrapContexts('getError', (real, values, raw) => {
   const context = contexts.get(raw);
