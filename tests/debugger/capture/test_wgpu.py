@@ -43,7 +43,8 @@ def offsets(kind, start=0):
 
 kinds = {name[4:]: ffi.typeof(name) for name in ffi.list_types()[0] if name.startswith("WGPU")}
 structs = {name: [ffi.sizeof(it), [*offsets(it)]] for name, it in kinds.items() if it.kind == "struct" and it.fields}
-json.dump([lib_version_info[0], structs, {name: it.relements for name, it in kinds.items() if it.kind == "enum"}], sys.stdout)
+enums = {name: it.relements for name, it in kinds.items() if it.kind == "enum"}
+json.dump([lib_version_info[0], structs, enums], sys.stdout)
 """
 
 
@@ -115,7 +116,7 @@ def test_the_layouts_are_those_of_the_header_that_wgpu_ships(tmp_path):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("words", ["bundle", "indirect", "multi", "unread", "unread once", "endless", "window"])
+@pytest.mark.parametrize("words", ["bundle", "immediate", "indirect", "multi", "unread", "unread once", "endless", "window"])
 def test_each_way_to_draw_and_to_end_a_frame(words):
     document = take(*RUG, *words.split())
     assert_shows_the_rug(document)
@@ -149,6 +150,13 @@ def test_a_window_is_watched():
     session = WatchSession(Request((*map(str, RUG), "window")), on_finding=found.append)
     session.watch(is_stopped=lambda: bool(found))
     assert (found[0].cause, found[0].severity) == ("coplanar", "error")
+
+
+@pytest.mark.heavy
+def test_a_wireframe_is_not_taken_for_a_surface():
+    document = take(*RUG, "wire", "once")
+    assert not errors(document)
+    assert np.mean(document.readback.depth < 1) < 0.1 and matched(document) > 0.9
 
 
 @pytest.mark.heavy

@@ -39,7 +39,7 @@ export interface Classes {
   GPUCommandEncoder: Class;
   /**
    * setPipeline, setBindGroup(index, group, offsets), setVertexBuffer, setIndexBuffer, setViewport, setScissorRect,
-   * setStencilReference, draw, drawIndexed, drawIndirect, drawIndexedIndirect, executeBundles, pushDebugGroup,
+   * setImmediates, setStencilReference, draw, drawIndexed, drawIndirect, drawIndexedIndirect, executeBundles, pushDebugGroup,
    * popDebugGroup, end. A size that means "the rest of the buffer" is undefined.
    */
   GPURenderPassEncoder: Class;

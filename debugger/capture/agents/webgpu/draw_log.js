@@ -14,6 +14,7 @@
  * @property {({group: Gpu, offsets: number[]} | undefined)[]} groups
  * @property {(BufferRange | undefined)[]} vertexBuffers
  * @property {(BufferRange & {format: string}) | null} indexBuffer
+ * @property {{layout: Gpu, offset: number, bytes: Uint8Array}[]} immediates Those that were set for its layout.
  * @property {string[]} debugGroups
  * @property {() => Caller} findCaller It must first be called while the program's call is on the stack.
  *
@@ -46,6 +47,8 @@ export class DrawLog {
   vertexBuffers = [];
   /** @type {LoggedDraw['indexBuffer']} */
   indexBuffer = null;
+  /** @type {LoggedDraw['immediates']} */
+  immediates = [];
   /** @type {string[]} */
   debugGroups = [];
 
@@ -65,9 +68,21 @@ export class DrawLog {
     this.indexBuffer = { buffer, format, offset: offset ?? 0, size };
   }
 
+  /**
+   * Offsets and sizes in `data` count its elements.
+   * @type {(offset: number, data: any, start?: number, length?: number) => void}
+   */
+  setImmediates(offset, data, start = 0, length = undefined) {
+    const [unit, layout] = [data.BYTES_PER_ELEMENT ?? 1, this.pipeline?.descriptor.layout];
+    const all = new Uint8Array(data.buffer ?? data, data.byteOffset ?? 0, data.byteLength);
+    const bytes = all.slice(unit * start, length === undefined ? undefined : unit * (start + length));
+    const others = this.immediates.filter(it => it.offset !== offset || it.bytes.length > bytes.length);
+    this.immediates = [...others.filter(it => it.layout === layout), { layout, offset, bytes }];
+  }
+
   /** Executing bundles leaves a pass with nothing bound. */
   unbind() {
-    Object.assign(this, { pipeline: undefined, groups: [], vertexBuffers: [], indexBuffer: null });
+    Object.assign(this, { pipeline: undefined, groups: [], vertexBuffers: [], indexBuffer: null, immediates: [] });
   }
 
   /**
@@ -88,6 +103,7 @@ export class DrawLog {
       groups: [...this.groups],
       vertexBuffers: [...this.vertexBuffers],
       indexBuffer,
+      immediates: this.immediates.filter(it => it.layout === pipeline.descriptor.layout),
       debugGroups: [...this.debugGroups],
       findCaller: () => (caller ??= findCaller()),
     };
@@ -104,6 +120,7 @@ export function bind(pass, draw, pipeline = draw.pipeline.object, groups = draw.
   pass.setPipeline(pipeline);
   groups.forEach((bound, index) => bound && pass.setBindGroup(index, bound.group, bound.offsets));
   vertexBuffers.forEach((range, slot) => range && pass.setVertexBuffer(slot, range.buffer, range.offset, range.size));
+  draw.immediates.forEach(({ offset, bytes }) => pass.setImmediates(offset, bytes));
   if (indices) pass.setIndexBuffer(indices.buffer, indices.format, indices.offset, indices.size);
 }
 

@@ -253,7 +253,7 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
       if (encoding?.log) encoding.log.pipeline = pipeline;
       return pipeline && encoding?.open?.pass.hasReplacedDepth ? undefined : real.apply(self, values);
     });
-    const setters = 'setBindGroup setVertexBuffer setIndexBuffer setViewport setScissorRect setStencilReference';
+    const setters = 'setBindGroup setImmediates setVertexBuffer setIndexBuffer setViewport setScissorRect setStencilReference';
     follow(Class, setters, (_, values, self, name) => /** @type {any} */ (encodings.get(self)?.log)?.[name](...values));
     follow(Class, 'pushDebugGroup', (_, [name], self) => encodings.get(self)?.log?.debugGroups.push(`${name}`));
     follow(Class, 'popDebugGroup', (_, __, self) => encodings.get(self)?.log?.debugGroups.pop());

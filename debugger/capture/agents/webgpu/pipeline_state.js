@@ -62,6 +62,7 @@ export function stateOf(descriptor, { viewport, scissor, stencilReference }, dep
     clip_range: 'zero_to_one',
     y_down: false,
     cull: primitive.cullMode ?? 'none',
+    polygon_mode: primitive.polygonMode ?? 'fill',
     front_face: primitive.frontFace ?? 'ccw',
     viewport: viewport.slice(0, 4).map(Math.round),
     scissor,
@@ -82,6 +83,8 @@ export function unmodelledState({ pipeline }, { viewport }, samples) {
   const { alphaToCoverageEnabled, mask = -1 } = pipeline.descriptor.multisample ?? {};
   const found = {
     multisampling: samples !== 1 && samples !== 4,
+    // Only wgpu-native has these two members.
+    'polygon mode': (pipeline.descriptor.primitive?.polygonMode ?? 'fill') !== 'fill' || pipeline.descriptor.primitive?.conservative,
     'alpha to coverage': alphaToCoverageEnabled,
     'sample mask': ~mask & (2 ** samples - 1) || pipeline.stage('fragment')?.builtins.has('sample_mask'),
     'fractional viewport': !viewport.slice(0, 4).every(Number.isInteger),

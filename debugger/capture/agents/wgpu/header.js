@@ -154,6 +154,7 @@ const BINDINGS = { setBindGroup: 'u32 GPUBindGroup []u32' };
 const RENDER_COMMANDS = {
   ...BINDINGS,
   setPipeline: 'GPURenderPipeline',
+  setImmediates: 'u32 bytes',
   setVertexBuffer: 'u32 GPUBuffer u64 u64?',
   setIndexBuffer: 'GPUBuffer IndexFormat u64 u64?',
   draw: 'u32 u32=1 u32 u32',

@@ -41,7 +41,6 @@ export function installHooks(types, driver) {
     if (method.name in INDIRECT_STRIDES && method.kind === 'GPURenderPassEncoder') hookMultiDraw(method, frames);
   }
   for (const kind of ['RenderPass', 'RenderBundle']) {
-    refuseIn(`wgpu${kind}EncoderSetImmediates`, 'immediate data', ['pointer', 'uint32', 'pointer', 'uint64']);
     refuseIn(`wgpu${kind}EncoderSetPushConstants`, 'push constants', [
       'pointer',
       'uint64',

@@ -23,7 +23,8 @@ override brightness: f32;
 """
 
 adapter = wgpu.gpu.request_adapter_sync()
-device = adapter.request_device_sync(required_features=["multi-draw-indirect-count"] if "count" in WORDS else [])
+FEATURES = {"count": "multi-draw-indirect-count", "immediate": "immediates", "wire": "polygon-mode-line"}
+device = adapter.request_device_sync(required_features=[FEATURES[word] for word in WORDS & FEATURES.keys()])
 if "window" in WORDS:
     import glfw
     from wgpu.utils.glfw_present_info import get_glfw_present_info
@@ -36,10 +37,15 @@ if "window" in WORDS:
 else:
     color = device.create_texture(size=SIZE, format=(FORMAT := "rgba8unorm"), usage="RENDER_ATTACHMENT|COPY_SRC")
 
+layout = "auto"
+if "immediate" in WORDS:
+    SHADER = SHADER.replace("@group(0) @binding(0) var<uniform>", "var<immediate>")
+    layout = device.create_pipeline_layout(bind_group_layouts=[], immediate_size=80)
 module = device.create_shader_module(code=SHADER)
 corner = {"format": "float32x2", "offset": 0, "shader_location": 0}
 pipeline = device.create_render_pipeline(
-    layout="auto",
+    layout=layout,
+    primitive={"polygon_mode": "Line"} if "wire" in WORDS else {},
     vertex={"module": module, "buffers": [{"array_stride": 8, "attributes": [corner]}]},
     fragment={"module": module, "constants": {"brightness": 1}, "targets": [{"format": FORMAT}]},
     depth_stencil={"format": "depth32float", "depth_write_enabled": True, "depth_compare": "less"},
@@ -56,21 +62,25 @@ def thing(scale, turn, height, rgb):
     view = np.array([[1, 0, 0, 0], [0, 0.6, 0.8, 0], [0, -0.8, 0.6, -7], [0, 0, 0, 1]])
     depth_row = [0, 0, FAR / (NEAR - FAR), NEAR * FAR / (NEAR - FAR)]
     matrix = np.array([[1.5, 0, 0, 0], [0, 2, 0, 0], depth_row, [0, 0, -1, 0]]) @ view @ model
-    buffer = device.create_buffer_with_data(data=np.float32([*matrix.T.flat, *rgb, 1]), usage="UNIFORM")
+    data = np.float32([*matrix.T.flat, *rgb, 1])
+    if "immediate" in WORDS:
+        return lambda commands: commands.set_immediates(0, data, 0, data.nbytes)
+    buffer = device.create_buffer_with_data(data=data, usage="UNIFORM")
     entries = [{"binding": 0, "resource": {"buffer": buffer}}]
-    return device.create_bind_group(layout=pipeline.get_bind_group_layout(0), entries=entries)
+    group = device.create_bind_group(layout=pipeline.get_bind_group_layout(0), entries=entries)
+    return lambda commands: commands.set_bind_group(0, group)
 
 
 floor, rug = thing(3, 0.1, 0, (0, 0, 1)), thing(1.7, 0.6, 0.1 * ("fixed" in WORDS), (1, 0, 0))
 
 
 def draw_floor(commands):
-    commands.set_bind_group(0, floor)
+    floor(commands)
     commands.draw_indexed(6)
 
 
 def draw_rug(commands):
-    commands.set_bind_group(0, rug)
+    rug(commands)
     if "indirect" in WORDS:
         commands.draw_indexed_indirect(halves, 0)
     elif "multi" in WORDS:
