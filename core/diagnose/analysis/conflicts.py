@@ -19,7 +19,9 @@ from numpy.typing import NDArray
 
 from ...raster.records import select_records
 from ...scene import Origin
-from ...scene.state import Func
+from ...scene.formats import DepthFormat
+from ...scene.state import Clip, Func
+from ..exact.projections import clip_positions
 from .cut_outs import without_fringes
 from .fragment_pairs import (
     Metrics,
@@ -209,8 +211,18 @@ class ZFight(Conflict):
                     )
         elif not analysis.is_draw(earlier) and not analysis.has_wrong_func(later):
             pairs = analysis.on_background(earlier, self.pairs)
-            if analysis.first_loses(pairs):
+            if analysis.first_loses(pairs) and not self._is_exactly_inside():
                 yield TieWithClear(analysis, later, earlier, pairs)
+
+    def _is_exactly_inside(self) -> bool:
+        """Whether the victim is a backdrop with one z and a w of 1, which a float buffer stores with no rounding."""
+        scene, draw = self.analysis.scene, self.analysis.draw(self.victim)
+        if scene.framebuffer.depth is not DepthFormat.D32F or scene.framebuffer.clip is not Clip.ZERO_TO_ONE:
+            return False
+        z, w = clip_positions(scene, self.victim, draw.mesh.positions)[:, 2:].T
+        is_unmoved = draw.state.range == (0, 1) and draw.state.offset == (0, 0) and draw.state.shader_depth is None
+        is_flat = bool((w == 1).all() and (z == z[0]).all())
+        return is_unmoved and is_flat and np.float32(z[0]) != np.float32(self.analysis.clear_value(self.culprit))
 
     def _both_are_pinned(self) -> bool:
         """A sky and its sun may share one depth through their depth range, their shaders or the depth clamp."""
