@@ -4,6 +4,8 @@ import json
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -181,3 +183,14 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
         take(sys.executable, "-c", f"{start}; wgpu.wgpuCommandEncoderBeginRenderPass(0)")
     with pytest.raises(InputError, match="never created"):
         take(sys.executable, "-c", start)
+
+
+@pytest.mark.heavy
+def test_a_program_in_c_is_named_after_its_functions(tmp_path):
+    (folder,) = (Path(it) / "resources" for it in find_spec("wgpu").submodule_search_locations)
+    source, link = Path(__file__).with_name("native") / "wgpu_program.c", [f"-L{folder}", f"-Wl,-rpath,{folder}"]
+    subprocess.run(["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True)
+    document = take(tmp_path / "a")
+    assert [draw.name.split()[0] for draw in draws(document)] == ["draw_near", "draw_far"]
+    assert np.unique(document.readback.depth) / (2**24 - 1) == pytest.approx([0.25, 0.75, 1], abs=1e-6)
+    assert matched(document) >= 0.999

@@ -53,6 +53,11 @@ export class Replacement {
     this.real = real;
     this.direct = cFunction(address, result, types);
     this.callback = new NativeCallback(callback, result, types);
+    /**
+     * Where the function's calls are sent. It must lead to the callback.
+     * @type {NativePointer}
+     */
+    this.entry = this.callback;
     replacements.set(`${address}`, this);
   }
 
@@ -64,7 +69,7 @@ export class Replacement {
     this.isWanted = isWanted;
     if (isWanted === (this.trampoline !== null)) return;
     if (isWanted) {
-      this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.callback), this.result, this.types);
+      this.trampoline = cFunction(Interceptor.replaceFast(this.address, this.entry), this.result, this.types);
     } else if (!this.calls) {
       Interceptor.revert(this.address);
       this.trampoline = null;

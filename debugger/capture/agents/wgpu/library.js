@@ -3,6 +3,7 @@
 /** @import { CFunction } from '../opengl/entry_points.js' */
 import { cFunction } from '../opengl/entry_points.js';
 import { Replacement } from '../opengl/replacement.js';
+import { notingCaller } from './call_sites.js';
 
 /** @type {Map<string, NativePointer>} */
 let addresses = new Map();
@@ -44,6 +45,7 @@ export function replace(name, result, types, around) {
   const address = addresses.get(name);
   if (!address) return;
   const replacement = new Replacement(address, types, around, result);
+  if (/Draw|BeginRenderPass/.test(name)) replacement.entry = notingCaller(replacement.entry);
   replacement.switch(true);
   ours.push(replacement);
   functions.set(name, replacement.real);

@@ -4,6 +4,7 @@
 /** @import { Gpu, Platform } from '../webgpu/adapter.js' */
 /** @import { Types } from './types.js' */
 import { findCaller } from '../opengl/callers.js';
+import { lastCallSite } from './call_sites.js';
 import { libraryFunction } from './library.js';
 import { CALLBACK_INFO, callbackInfo, current, errorIn, STRING_VIEW } from './methods.js';
 import { classes, release } from './objects.js';
@@ -29,7 +30,7 @@ export const createPlatform = driver => ({
   release,
   findCaller(call) {
     const { context, returnAddress } = /** @type {CallbackContext} */ (lastCall.site);
-    return findCaller({ name: call, registers: context, returnAddress }, call);
+    return findCaller({ name: call, registers: context, returnAddress, ...lastCallSite() }, call);
   },
   isolated(device, work, failed) {
     const outer = { ...current };
