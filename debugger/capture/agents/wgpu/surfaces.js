@@ -57,7 +57,7 @@ export function hookSurfaces(types, recorder, frames) {
       describeTexture(texture, description);
       giveToProgram(texture, true);
       frames.noteSurface(device);
-      recorder.noteSurfaceTexture(device, texture, { ...description, name: '' });
+      recorder.noteSurfaceTexture(device, texture, { ...description, name: 'window' });
     });
   });
 
