@@ -378,7 +378,8 @@ export class PassRecording extends BaseRecording {
         this.countScene(command, command.state.depth_test, key);
       }
       [target.depth, ...target.colors].forEach(image => written.add(image?.resource));
-      return record.commands.length || record.final_color ? [record] : [];
+      // The host finds a captured target again by its size, even if only the window's picture was read.
+      return record.commands.length || record.final_color || this.picturesOnly ? [record] : [];
     });
     if (!passes.length) return null;
     const driver = { ...gpu.platform.describeDriver(gpu.device), bias_units: biasUnits, subpixel_bits: subpixelBits };
