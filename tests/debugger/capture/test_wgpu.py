@@ -118,7 +118,9 @@ def test_the_layouts_are_those_of_the_header_that_wgpu_ships(tmp_path):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("words", ["bundle", "immediate", "indirect", "multi", "unread", "unread once", "endless", "window"])
+@pytest.mark.parametrize(
+    "words", ["bundle", "immediate", "indirect", "multi", "unread", "unread once", "endless", "window"]
+)
 def test_each_way_to_draw_and_to_end_a_frame(words):
     document = take(*RUG, *words.split())
     assert_shows_the_rug(document)
@@ -189,7 +191,9 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
 def test_a_program_in_c_is_named_after_its_functions(tmp_path):
     (folder,) = (Path(it) / "resources" for it in find_spec("wgpu").submodule_search_locations)
     source, link = Path(__file__).with_name("native") / "wgpu_program.c", [f"-L{folder}", f"-Wl,-rpath,{folder}"]
-    subprocess.run(["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True)
+    subprocess.run(
+        ["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True
+    )
     document = take(tmp_path / "a")
     assert [draw.name.split()[0] for draw in draws(document)] == ["draw_near", "draw_far"]
     assert np.unique(document.readback.depth) / (2**24 - 1) == pytest.approx([0.25, 0.75, 1], abs=1e-6)

@@ -84,7 +84,8 @@ export function unmodelledState({ pipeline }, { viewport }, samples) {
   const found = {
     multisampling: samples !== 1 && samples !== 4,
     // Only wgpu-native has these two members.
-    'polygon mode': (pipeline.descriptor.primitive?.polygonMode ?? 'fill') !== 'fill' || pipeline.descriptor.primitive?.conservative,
+    'polygon mode':
+      (pipeline.descriptor.primitive?.polygonMode ?? 'fill') !== 'fill' || pipeline.descriptor.primitive?.conservative,
     'alpha to coverage': alphaToCoverageEnabled,
     'sample mask': ~mask & (2 ** samples - 1) || pipeline.stage('fragment')?.builtins.has('sample_mask'),
     'fractional viewport': !viewport.slice(0, 4).every(Number.isInteger),

@@ -85,8 +85,18 @@ export const SHAPES = {
   FragmentState: STAGE,
   Origin3D: sequence('x', 'y', 'z'),
   PrimitiveState: {
-    fromC: ({ next, ...state }) => ({ ...state, polygonMode: next?.PrimitiveStateExtras?.polygonMode, conservative: next?.PrimitiveStateExtras?.conservative }),
-    toC: state => (state?.polygonMode ? { ...state, next: { PrimitiveStateExtras: { polygonMode: state.polygonMode, conservative: state.conservative } } } : state),
+    fromC: ({ next, ...state }) => ({
+      ...state,
+      polygonMode: next?.PrimitiveStateExtras?.polygonMode,
+      conservative: next?.PrimitiveStateExtras?.conservative,
+    }),
+    toC: state =>
+      state?.polygonMode
+        ? {
+            ...state,
+            next: { PrimitiveStateExtras: { polygonMode: state.polygonMode, conservative: state.conservative } },
+          }
+        : state,
   },
   RenderPassColorAttachment: { fromC: attachment => (attachment.view ? attachment : null) },
   RenderPassDepthStencilAttachment: {
