@@ -4,6 +4,8 @@ import json
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,7 +45,8 @@ def offsets(kind, start=0):
 
 kinds = {name[4:]: ffi.typeof(name) for name in ffi.list_types()[0] if name.startswith("WGPU")}
 structs = {name: [ffi.sizeof(it), [*offsets(it)]] for name, it in kinds.items() if it.kind == "struct" and it.fields}
-json.dump([lib_version_info[0], structs, {name: it.relements for name, it in kinds.items() if it.kind == "enum"}], sys.stdout)
+enums = {name: it.relements for name, it in kinds.items() if it.kind == "enum"}
+json.dump([lib_version_info[0], structs, enums], sys.stdout)
 """
 
 
@@ -115,7 +118,9 @@ def test_the_layouts_are_those_of_the_header_that_wgpu_ships(tmp_path):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("words", ["bundle", "indirect", "multi", "unread", "unread once", "endless", "window"])
+@pytest.mark.parametrize(
+    "words", ["bundle", "immediate", "indirect", "multi", "unread", "unread once", "endless", "window"]
+)
 def test_each_way_to_draw_and_to_end_a_frame(words):
     document = take(*RUG, *words.split())
     assert_shows_the_rug(document)
@@ -152,6 +157,13 @@ def test_a_window_is_watched():
 
 
 @pytest.mark.heavy
+def test_a_wireframe_is_not_taken_for_a_surface():
+    document = take(*RUG, "wire", "once")
+    assert not errors(document)
+    assert np.mean(document.readback.depth < 1) < 0.1 and matched(document) > 0.9
+
+
+@pytest.mark.heavy
 def test_a_draw_that_cannot_be_measured_is_refused():
     with pytest.raises(InputError, match="a multi-draw whose count is in a buffer"):
         take(*RUG, "count")
@@ -173,3 +185,16 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
         take(sys.executable, "-c", f"{start}; wgpu.wgpuCommandEncoderBeginRenderPass(0)")
     with pytest.raises(InputError, match="never created"):
         take(sys.executable, "-c", start)
+
+
+@pytest.mark.heavy
+def test_a_program_in_c_is_named_after_its_functions(tmp_path):
+    (folder,) = (Path(it) / "resources" for it in find_spec("wgpu").submodule_search_locations)
+    source, link = Path(__file__).with_name("native") / "wgpu_program.c", [f"-L{folder}", f"-Wl,-rpath,{folder}"]
+    subprocess.run(
+        ["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True
+    )
+    document = take(tmp_path / "a")
+    assert [draw.name.split()[0] for draw in draws(document)] == ["draw_near", "draw_far"]
+    assert np.unique(document.readback.depth) / (2**24 - 1) == pytest.approx([0.25, 0.75, 1], abs=1e-6)
+    assert matched(document) >= 0.999

@@ -14,7 +14,7 @@
  * @property {({group: Gpu, offsets: number[]} | undefined)[]} groups
  * @property {(BufferRange | undefined)[]} vertexBuffers
  * @property {(BufferRange & {format: string}) | null} indexBuffer
- * @property {[number, Uint8Array][]} immediates The offset and the bytes of each write, oldest first.
+ * @property {{layout: Gpu, offset: number, bytes: Uint8Array}[]} immediates Those that were set for its layout.
  * @property {string[]} debugGroups
  * @property {() => Caller} findCaller It must first be called while the program's call is on the stack.
  *
@@ -68,13 +68,16 @@ export class DrawLog {
     this.indexBuffer = { buffer, format, offset: offset ?? 0, size };
   }
 
-  /** @type {(offset: number, data: any, start?: number, length?: number) => void} */
+  /**
+   * Offsets and sizes in `data` count its elements.
+   * @type {(offset: number, data: any, start?: number, length?: number) => void}
+   */
   setImmediates(offset, data, start = 0, length = undefined) {
-    const unit = data.BYTES_PER_ELEMENT ?? 1;
+    const [unit, layout] = [data.BYTES_PER_ELEMENT ?? 1, this.pipeline?.descriptor.layout];
     const all = new Uint8Array(data.buffer ?? data, data.byteOffset ?? 0, data.byteLength);
     const bytes = all.slice(unit * start, length === undefined ? undefined : unit * (start + length));
-    const kept = this.immediates.filter(([at, old]) => at < offset || at + old.length > offset + bytes.length);
-    this.immediates = [...kept, [offset, bytes]];
+    const others = this.immediates.filter(it => it.offset !== offset || it.bytes.length > bytes.length);
+    this.immediates = [...others.filter(it => it.layout === layout), { layout, offset, bytes }];
   }
 
   /** Executing bundles leaves a pass with nothing bound. */
@@ -87,7 +90,7 @@ export class DrawLog {
    * @type {(call: string, values: any[], findCaller: () => Caller) => LoggedDraw | null}
    */
   log(call, values, findCaller) {
-    const { pipeline, indexBuffer, immediates } = this;
+    const { pipeline, indexBuffer } = this;
     if (!pipeline) return null;
     /** @type {Caller | undefined} */
     let caller;
@@ -100,7 +103,7 @@ export class DrawLog {
       groups: [...this.groups],
       vertexBuffers: [...this.vertexBuffers],
       indexBuffer,
-      immediates,
+      immediates: this.immediates.filter(it => it.layout === pipeline.descriptor.layout),
       debugGroups: [...this.debugGroups],
       findCaller: () => (caller ??= findCaller()),
     };
@@ -117,8 +120,8 @@ export function bind(pass, draw, pipeline = draw.pipeline.object, groups = draw.
   pass.setPipeline(pipeline);
   groups.forEach((bound, index) => bound && pass.setBindGroup(index, bound.group, bound.offsets));
   vertexBuffers.forEach((range, slot) => range && pass.setVertexBuffer(slot, range.buffer, range.offset, range.size));
+  draw.immediates.forEach(({ offset, bytes }) => pass.setImmediates(offset, bytes));
   if (indices) pass.setIndexBuffer(indices.buffer, indices.format, indices.offset, indices.size);
-  draw.immediates.forEach(write => pass.setImmediates(...write));
 }
 
 /** @type {(pass: Gpu, state: DynamicState, size: number[]) => void} */
