@@ -5,8 +5,10 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from depthscope.core import render
 from depthscope.core.diagnose import check_document
 from support.captures import take
 
@@ -15,6 +17,7 @@ _ENGINE_FILES = (
     *("three/build", "three/examples/jsm", "p5/lib/p5.min.js"),
     *("babylonjs/babylon.js", "babylonjs-loaders/babylonjs.loaders.min.js"),
 )
+ENGINES = {"three": "three.js", "babylon": "Babylon.js", "webgl": "WebGL"}
 COMMON = "coplanar precision func untested unbuffered clipped"
 BUGS = {
     "three": f"{COMMON} log reversed unnamed namesakes slots duplicate glass cleared "
@@ -53,6 +56,15 @@ def visit(site, page, **options):
 
 def errors(document):
     return [finding for finding in check_document(document) if finding.severity == "error"]
+
+
+def wrong_pixels(picture, scene):
+    """Away from edges and glass, those whose strongest channel is not that of the surface that the scene shows."""
+    steps = render(scene).step
+    colors = np.array([getattr(step, "color", None) or (0, 0, 0, 255) for step in (*scene.steps, None)])[steps]
+    shifted = [np.roll(steps, by, axis) for by in (-2, -1, 1, 2) for axis in (0, 1)]
+    inland = np.all([steps == it for it in shifted], axis=0) & (colors[..., 3] == 255)
+    return np.count_nonzero(inland & ((picture > 127) != (colors[..., :3] > 127)).any(axis=2))
 
 
 def corrected(folder, engine, code):

@@ -37,6 +37,7 @@ STATE_TIPS: Tips = {
     "cull": _both("cullMode"),
     "color_mask": ("writeMask of the colour target", "colorWriteMask"),
     "clamp": ("unclippedDepth", "depthClampEnable"),
+    "offset_clamp": _both("depthBiasClamp: the greatest bias, or the least if it is negative. 0 sets no limit"),
     "front": _both("frontFace"),
     "viewport": (f"setViewport, {_WHOLE}", f"VkViewport, {_WHOLE}"),
     "scissor": (f"setScissorRect, {_WHOLE}", f"vkCmdSetScissor, {_WHOLE}"),
@@ -74,7 +75,7 @@ FRAMEBUFFER_TIPS: Tips = {
     "samples": ("sampleCount: 1 or 4", "rasterizationSamples: 1 or 4"),
     "clip": _CLIP,
 }
-LABELS = {"offset": "Depth bias"}
+LABELS = {"offset": "Depth bias", "offset_clamp": "Bias clamp"}
 
 
 def tips_in(api: Api, tips: Tips) -> dict[str, str | None]:

@@ -13,7 +13,7 @@ from depthscope.debugger.capture.backends.browser.launch import find_browser, ha
 
 FOLDER = Path(__file__).parent
 SIDE = 32
-_FLAGS = "--ignore-gpu-blocklist", "--enable-gpu", "--enable-unsafe-swiftshader", "--enable-unsafe-webgpu"
+FLAGS = "--ignore-gpu-blocklist", "--enable-gpu", "--enable-unsafe-swiftshader", "--enable-unsafe-webgpu"
 _TIMEOUT = 300
 
 
@@ -34,18 +34,23 @@ class Job:
 
 def in_browser(jobs):
     """Each job's depths from the browser, with the top row first."""
+    return _depths(in_chromium((FOLDER / "run.js").read_text(), _arguments(jobs)))
+
+
+def in_chromium(function, argument):
+    """Call a JavaScript function in a page that has WebGPU, and return its result."""
 
     async def run():
         from playwright.async_api import async_playwright
 
         async with async_playwright() as playwright:
             options = {"executable_path": find_browser(None), "chromium_sandbox": has_sandbox()}
-            browser = await playwright.chromium.launch(args=_FLAGS, **options)
+            browser = await playwright.chromium.launch(args=FLAGS, **options)
             page = await browser.new_page()
             await page.goto((FOLDER / "run.js").as_uri())  # WebGPU needs a secure origin, which a file is
-            return await page.evaluate((FOLDER / "run.js").read_text(), _arguments(jobs))
+            return await page.evaluate(function, argument)
 
-    return _depths(asyncio.run(asyncio.wait_for(run(), _TIMEOUT)))
+    return asyncio.run(asyncio.wait_for(run(), _TIMEOUT))
 
 
 def in_wgpu(jobs):

@@ -77,6 +77,8 @@ class Vulkan(PipelineApi):
             case "offset":
                 factors = {"depthBiasConstantFactor": float(value[1]), "depthBiasSlopeFactor": float(value[0])}
                 return {"rasterization": {"depthBiasEnable": any(value), **(factors if any(value) else {})}}
+            case "offset_clamp":
+                return {"rasterization": {"depthBiasClamp": float(value)}}
             case "stencil" | "stencil_back" if value:
                 return {"depthStencil": {"front.writeMask": value.write, "back.writeMask": value.write}}
             case "clamp":

@@ -78,6 +78,8 @@ class WebGpu(PipelineApi):
                 return {"depthStencil": {"depthWriteEnabled": value}}
             case "offset":
                 return {"depthStencil": {"depthBias": whole_units(value[1]), "depthBiasSlopeScale": value[0] + 0.0}}
+            case "offset_clamp":
+                return {"depthStencil": {"depthBiasClamp": value + 0.0}}
             case "stencil" | "stencil_back" if value:
                 return {"depthStencil": {"stencilWriteMask": value.write}}
             case "clamp":
@@ -95,14 +97,14 @@ class WebGpu(PipelineApi):
 
 
 class WgpuPy(WebGpu):
-    """`dict` copies a plain dictionary and one of wgpu's structs alike."""
+    """A descriptor is a dictionary or one of wgpu's structs. The code makes a new one of the same type."""
 
     comment_prefix = "#"
 
     def assign(self, fields: Fields) -> Lines:
         def line(descriptor: str, values: Any) -> str:
             arguments = (f"{_snake_case(name)}={value!r}".replace("'", '"') for name, value in values.items())
-            return f"{descriptor} = dict({descriptor}, {', '.join(arguments)})"
+            return f"{descriptor} = type({descriptor})(**dict({descriptor}, {', '.join(arguments)}))"
 
         return [line(_snake_case(descriptor), values) for descriptor, values in fields.items()]
 
