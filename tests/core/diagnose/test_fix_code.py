@@ -193,7 +193,7 @@ def test_clip_control_keeps_the_programs_origin(tmp_path):
 
 def test_a_model_is_not_told_to_use_the_func_that_engines_use_already():
     model = replace(SCENE, origin=Origin.MODEL)
-    assert list(code(model, edits.SetState((1,), {"func": Func.LEQUAL}))) == ["OpenGL", "WebGL"]
+    assert list(code(model, edits.SetState((1,), {"func": Func.LEQUAL}))) == ["OpenGL", "WebGL", "WebGPU", "Vulkan"]
 
 
 def clip_space_scene(clear_value):
