@@ -20,6 +20,7 @@ import { DeviceStream, EncoderState } from './stream.js';
  * @property {DrawLog | null} log
  * @property {boolean} isTested The current pipeline tests depth.
  * @property {{encoder: EncoderState, pass: OpenPass, step: Step | null}} [open]
+ * @property {(() => void) | null} [gaugeDepth] Called when the pass has ended.
  * @property {{draws: LoggedDraw[], testedVertices: number}} [bundle]
  */
 
@@ -27,6 +28,8 @@ import { DeviceStream, EncoderState } from './stream.js';
 const encoders = new WeakMap();
 /** @type {WeakMap<Gpu, Encoding>} */
 const encodings = new WeakMap();
+/** The buffers and textures that count as live among the signs of loading. */
+const counted = new WeakSet();
 
 /**
  * Replaces each named method with `around`, except in the recorder's own calls. The method keeps its name and length.
@@ -88,6 +91,9 @@ export function installRecorder(agent, platform) {
   followDraws(platform);
   return {
     streamOf,
+    noteReleased(object) {
+      if (counted.delete(object)) agent.loading.created(known.textures.has(object) ? 'texture' : 'buffer', -1);
+    },
     noteSurfaceTexture(_, texture, { size, ...description }) {
       const plain = { samples: 1, levels: 1, isVolume: false, isSurface: true };
       known.textures.set(texture, { texture, size: [size[0], size[1], 1], ...description, ...plain });
@@ -107,7 +113,6 @@ function followResources({ loading }, { classes: { GPUDevice, GPUBuffer, GPUText
     if (given.usage & (BUFFER.VERTEX | BUFFER.INDEX)) counted.add(buffer);
     return buffer;
   });
-  const counted = new WeakSet();
   follow(GPUBuffer, 'destroy', (_, __, buffer) => counted.delete(buffer) && loading.created('buffer', -1));
 
   wrap(GPUDevice, 'createTexture', (real, [given], device) => {
@@ -203,6 +208,7 @@ function followEncoders({ classes: { GPUDevice, GPUQueue, GPUCommandEncoder } },
     if (open) open.pass.object = object;
     encodings.set(object, {
       stream,
+      gaugeDepth: stream.guarded(() => stream.gaugeOf(encoder, open?.pass.descriptor ?? values[0], open?.step)),
       log: open?.pass ?? null,
       isTested: false,
       open: open ? { ...open, encoder } : undefined,
@@ -300,11 +306,12 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
     return isMade ? undefined : real.call(self, given);
   });
   wrap(GPURenderPassEncoder, 'end', (real, values, self) => {
-    const { stream, open } = encodings.get(self) ?? {};
+    const { stream, open, gaugeDepth } = encodings.get(self) ?? {};
     encodings.delete(self);
     if (open) stream?.guarded(() => stream.endingPass());
     const result = real.apply(self, values);
     const step = open?.step;
+    if (gaugeDepth) stream?.guarded(gaugeDepth);
     if (step) stream?.guarded(() => stream.afterPass(open.encoder, open.pass, step));
     return result;
   });
