@@ -39,6 +39,8 @@ by, 1/16 is tried, which still covers a vertex snapped to the 4 sub-pixel bits t
 _MAX_LAYERS = 6
 _MAX_MEASURED_DIAGNOSTICS = 50
 """The offset's size is measured on the largest diagnostics only, to bound the time."""
+_SWIFTSHADER_STEPS = 16
+"""The positions within a pixel to which SwiftShader, the browser's software WebGPU, snaps a vertex."""
 _SUBPIXEL_STEPS = 256
 """The vertex positions within one pixel, at the usual 8 sub-pixel bits."""
 _MAX_LISTED_OFFSETS = 3
@@ -174,7 +176,8 @@ def _units_needed(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> tup
                 facing = sloped
             # A bias in the shader has no factor, so it must cover the slope too.
             if analysis.draw(diagnostic.victim).state.shader_depth:
-                facing = sloped = sloped + metrics["sampling"] + metrics["slope"] / _SUBPIXEL_STEPS
+                steps = _SWIFTSHADER_STEPS if analysis.scene.api is Api.WEBGPU else _SUBPIXEL_STEPS
+                facing = sloped = sloped + metrics["sampling"] + metrics["slope"] / steps
             codes = np.nan_to_num(np.stack([facing, sloped]) / metrics["spacing"], nan=0.0, posinf=0.0)
         # The sloped figure gets a quarter more, since the slope changes with the view.
         needed = np.maximum(needed, np.percentile(codes, 95, axis=1) * (1.0, 1.25) / analysis.codes_per_offset_unit)
