@@ -74,6 +74,7 @@ def test_search_finds_one_of_thousands_of_draw_calls(make_window):
 def test_every_scene_file_key_has_an_editor(window):
     for dock, record in (("state", State), ("camera", Camera), ("framebuffer", Framebuffer)):
         set_by_the_driver = {"sample_positions", "requested_depth", "sample"}  # the sample is chosen under the views
+        set_by_the_driver |= {"offset_units", "rectangular_lines"}
         set_by_a_capture = {"depth_size"}  # no effect on rendering: the crop is in the steps' scissors
         keys = {field.name for field in fields(record)} - set_by_the_driver - set_by_a_capture
         assert keys <= set(panel(window, dock).fields)
