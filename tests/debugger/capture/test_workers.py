@@ -42,7 +42,9 @@ def write_page(folder, start):
         "own.js": script,
         "given.js": "onmessage = ({ data }) => { self.given = data; importScripts('own.js'); }",
         "importing.js": "import './own.js'; debugger;",
-        "parent.js": "onmessage = ({ data }) => new Worker('given.js').postMessage(data, [data])",
+        "parent.js": "onmessage = ({ data }) => new Worker('timed.js').postMessage(data, [data])",
+        # Chromium gives a nested worker no animation frames.
+        "timed.js": "requestAnimationFrame = next => setTimeout(next, 20); importScripts('given.js')",
         "empty.js": "",
         "ends.js": "close()",
         "waits.js": "onmessage = () => {}",
