@@ -15,6 +15,7 @@ from .backends.interpreters import script_interpreter
 from .backends.opengl import OpenGlRun, UsesVulkanError
 from .backends.process import environment
 from .backends.renderdoc import launch_and_capture
+from .backends.renderdoc_replay import Replayer
 from .backends.run import PatchOptions, Run
 from .early_build import EarlyBuild
 from .request import CaptureBackend, Request
@@ -49,8 +50,12 @@ def build_document(selected: SelectedFrames, request: Request, progress: Progres
     return _with_near_limit(assemble(selected, request.name, progress), request)
 
 
-def capture_with_renderdoc(request: Request, progress: Progress) -> Document:
-    return _with_near_limit(launch_and_capture(replace(request, command=_resolve_command(request)), progress), request)
+def capture_with_renderdoc(request: Request, progress: Progress, replayer: Replayer | None = None) -> Document:
+    return _with_near_limit(launch_and_capture(with_full_command(request), progress, replayer), request)
+
+
+def with_full_command(request: Request) -> Request:
+    return replace(request, command=_resolve_command(request))
 
 
 def _with_near_limit(document: Document, request: Request) -> Document:

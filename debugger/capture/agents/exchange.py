@@ -3,23 +3,26 @@
 A message is a file of plain values. It is written with `marshal`, which is built into every Python.
 
     from the host
-      task           what to do: a command to launch, or the path of a capture to read
+      task           what to do: launch a command, or replay captures
       listeners      the process id and port of each process in which RenderDoc listens
-      trigger        the user wants the frame now
+      trigger-N      capture number N is wanted now
+      request-N      the path of a capture to replay, or changes to make to the last one
     from the agent
       started        RenderDoc's module was imported
       api            the program has used a graphics API
       presenting     the program has presented a frame
       empty-frame    a frame was captured, but had no draw call
-      captured       the path of a capture that has a draw call
-      exited         the program's exit status, if it ended with no such capture
-      progress       the fraction of the capture that has been replayed
-      frame          the JSON of a `schema.Frame`, whose payload is the file "payload"
+      captured-N     the path of a capture that has a draw call, and the time at which it was made
+      exited         the program's exit status, if it ended while a capture was wanted
+      progress       a count of the replay's steps, and the fraction of the frame that has been read
+      unmeasured-N   like frame-N, but sent before the draws of a Vulkan frame are measured
+      frame-N        the JSON of a `schema.Frame`, whose payload is the file "payload-N"
+      refused-N      why the changes cannot be made
       error          the text of an AgentError
       cannot-replay  that error is due to this machine, and not to the capture
-"""
 
-from __future__ import annotations
+The agent also runs in the Python 3.6 that qrenderdoc embeds, so its annotations are in quotes.
+"""
 
 import marshal
 import os
@@ -43,13 +46,13 @@ class Exchange:
     def has(self, name: str) -> bool:
         return os.path.exists(self.path(name))
 
-    def send(self, name: str, value: Any = None) -> None:
+    def send(self, name: str, value: "Any" = None) -> None:
         """Write a message. The reader never sees a partly written one."""
         draft = self.path(f"{name}.{os.getpid()}")
         with open(draft, "wb") as stream:
             marshal.dump(value, stream, 2)
         os.replace(draft, self.path(name))
 
-    def receive(self, name: str) -> Any:
+    def receive(self, name: str) -> "Any":
         with open(self.path(name), "rb") as stream:
             return marshal.loads(stream.read())

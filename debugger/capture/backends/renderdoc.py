@@ -4,61 +4,53 @@ RenderDoc's module is built for one particular Python, so the agent runs as a se
 import it. `agents/exchange.py` lists the messages that pass between the two.
 """
 
-import os
-import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
 
-from ....core.errors import InputError, MissingSystemError
+from msgspec.structs import replace
+
+from ....core.errors import InputError
 from ....core.files.disk import require_file
 from ....core.results.document import Document
 from ....core.runtime.progress import Progress, silent
-from ..agents.exchange import Exchange
 from ..messages import skipped_frame_warnings
 from ..request import Request
-from ..schema import Frame, MalformedError, decode_frame
+from ..schema import Frame
 from ..selection import SelectedFrames
-from .interpreters import installed_pythons
-from .process import AGENTS_FOLDER, ChildProcess, describe_end, describe_exit, environment
+from .renderdoc_launch import Captured, Launch, WindowLaunch
+from .renderdoc_replay import Replayer
+from .renderdoc_windowless import WindowlessLaunch
 
-PYTHON_VARIABLE = "DEPTHSCOPE_RENDERDOC_PYTHON"
-_CONTROL_PORTS = range(38_920, 38_928)
-"""RenderDoc listens on one of these in each process that it has been loaded into."""
-_START_SECONDS = 120.0
-"""How long a Python has to import RenderDoc."""
-_STALLED_REPLAY_SECONDS = 600.0
-"""How long a replay may go without progress."""
-_HOW_TO_INSTALL = (
-    "Vulkan programs and .rdc files need RenderDoc's Python module. On Debian and Ubuntu: sudo apt install "
-    "python3-renderdoc. Elsewhere, build RenderDoc's pyrenderdoc module (renderdoc.org), and set "
-    f"{PYTHON_VARIABLE} to a Python that can import renderdoc."
-)
-_LEGACY_REMEDY = "RenderDoc needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Leave out --route native."
-# The agent's folder goes last on the path, so that nothing in it hides a module of the standard library.
-_AGENT_MAIN = "import sys; sys.path.append(sys.argv[1]); from agents.renderdoc import main; main(sys.argv[2])"
+_POLL_SECONDS = 0.03
+_PRESENT_SECONDS = 2.0
+"""A program that submits commands for this long without presenting is started again, as one that has no window. If it
+then makes a swapchain after all, it is started a third time, so the result does not depend on this time."""
+_LAST_FRAME_SECONDS = 10.0
+"""How long RenderDoc has to write the frame of a program that has gone to rest."""
 
 
-def launch_and_capture(request: Request, progress: Progress) -> Document:
-    """Start a program under RenderDoc, capture a frame, end the program, and replay the capture."""
+def launch_and_capture(request: Request, progress: Progress, replayer: Replayer | None = None) -> Document:
+    """Start a program under RenderDoc, capture a frame, end the program, and replay the capture.
+
+    A `replayer` that is given keeps the capture, and is left open.
+    """
     from ..build.assemble import assemble
 
-    task = {
-        "command": request.command,
-        "folder": os.path.abspath(request.folder),
-        "frame": request.frame or 0,
-        "awaits_trigger": request.ready is not None,
-    }
-    with _running_agent(task, progress) as (agent, exchange):
-        timed_out = _await_capture(agent, exchange, request, progress)
-        if not exchange.has("captured"):
-            raise InputError(agent.stop_and_explain(_why_no_frame(exchange, request, timed_out)), request.name)
-        agent.stop()
-        frame = _replay(Path(exchange.receive("captured")), request.name, progress)
+    with ExitStack() as cleanup:
+        replayer = replayer or cleanup.enter_context(Replayer(request.name))
+        launch, captured = first_capture(request, False, progress)
+        with closing(launch):
+            captured = captured._replace(path=replayer.take(captured.path))
+        frame = frame_of(captured, replayer, progress)
     warnings = skipped_frame_warnings(request.frame or 0, frame.number or 0)
     return assemble(SelectedFrames([frame], warnings=warnings), request.name, progress)
+
+
+def frame_of(captured: Captured, replayer: Replayer, progress: Progress) -> Frame:
+    frame = replayer.read(captured.path, progress)
+    return frame if captured.number is None else replace(frame, number=captured.number)
 
 
 def read_rdc(path: Path, progress: Progress = silent) -> Document:
@@ -73,129 +65,75 @@ def read_rdc(path: Path, progress: Progress = silent) -> Document:
         raise InputError(f"the file cannot be read: {error.strerror}.", path) from None
     if not is_capture:
         raise InputError("this is not a RenderDoc capture. Save one from RenderDoc with File ▸ Save Capture.", path)
-    frame = _replay(path, str(path), progress)
+    with Replayer(str(path)) as replayer:
+        frame = replayer.read(path, progress)
     try:
         return assemble(SelectedFrames([frame]), path.name, progress)
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
-@contextmanager
-def _running_agent(task: dict[str, Any], progress: Progress) -> Iterator[tuple[ChildProcess, Exchange]]:
-    """Run the agent on a task, in the first Python that can import RenderDoc."""
-    configured = os.environ.get(PYTHON_VARIABLE)
-    for python in [configured] if configured else installed_pythons():
-        with tempfile.TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True) as folder:
-            exchange = Exchange(folder)
-            exchange.send("task", task)
-            command = [python, "-c", _AGENT_MAIN, str(AGENTS_FOLDER.parent), folder]
-            try:
-                # The agent works in the private folder, so that it cannot import a file that lies beside a capture.
-                agent = ChildProcess(command, environment() | {"PYTHONUNBUFFERED": "1"}, Path(folder))
-            except InputError:
-                continue
-            with agent:
-                if _has_started(agent, exchange, progress):
-                    yield agent, exchange
-                    return
-    if configured:
-        raise MissingSystemError(f"{PYTHON_VARIABLE} is {configured}, which cannot import renderdoc. {_HOW_TO_INSTALL}")
-    raise MissingSystemError(f"RenderDoc was not found. {_HOW_TO_INSTALL}")
+def first_capture(request: Request, samples: bool, progress: Progress) -> tuple[Launch, Captured]:
+    """Start the program, with a window or without, and wait for its frame. The caller must close the launch."""
+    with ExitStack() as cleanup:
+
+        def keep(launch: Launch, captured: Captured) -> tuple[Launch, Captured]:
+            cleanup.pop_all()
+            return launch, captured
+
+        windowed = cleanup.enter_context(closing(WindowLaunch(request, samples, progress)))
+        presented_at = time.monotonic()
+
+        def lacks_window() -> bool:
+            nonlocal presented_at
+            if not windowed.may_lack_window:
+                presented_at = time.monotonic()
+            return time.monotonic() - presented_at > _PRESENT_SECONDS
+
+        if captured := _await_capture(windowed, progress, lacks_window):
+            return keep(windowed, captured)
+        may_lack_window, error = windowed.may_lack_window, _no_frame(windowed)
+        if not may_lack_window:
+            raise error
+        cleanup.close()
+
+        windowless = cleanup.enter_context(closing(WindowlessLaunch(request)))
+        captured = _await_capture(windowless, progress, lambda: windowless.has_window)
+        if not (captured or windowless.has_window or windowless.has_ended):
+            windowless.end_frame()
+            deadline = time.monotonic() + _LAST_FRAME_SECONDS
+            windowless.process.wait(lambda: bool(windowless.poll()) or time.monotonic() > deadline)
+            captured = windowless.poll()
+        if not windowless.has_window:
+            if captured:
+                return keep(windowless, captured)
+            raise _no_frame(windowless) if windowless.uses_vulkan else error
+        cleanup.close()
+
+        windowed = cleanup.enter_context(closing(WindowLaunch(request, samples, progress)))
+        if captured := _await_capture(windowed, progress, bool):
+            return keep(windowed, captured)
+        raise _no_frame(windowed)
 
 
-def _has_started(agent: ChildProcess, exchange: Exchange, progress: Progress) -> bool:
-    """Wait until the agent has imported RenderDoc, or has exited because it cannot."""
-    deadline = time.monotonic() + _START_SECONDS
-
-    def is_finished() -> bool:
-        progress("Starting RenderDoc", None)
-        return exchange.has("started") or time.monotonic() > deadline
-
-    agent.wait(is_finished)
-    return exchange.has("started")
-
-
-def _await_capture(agent: ChildProcess, exchange: Exchange, request: Request, progress: Progress) -> bool:
-    """Wait until the agent has captured a frame or failed. Returns whether the timeout came first."""
-    awaits_trigger = request.ready is not None
-    deadline = time.monotonic() + request.timeout
-
-    def has_answer() -> bool:
-        return any(map(exchange.has, ("captured", "error", "exited")))
-
-    def is_finished() -> bool:
-        nonlocal awaits_trigger, deadline
+def _await_capture(launch: Launch, progress: Progress, gives_up: Callable[[], bool]) -> Captured | None:
+    request = launch.request
+    awaits_trigger, deadline = request.ready is not None, time.monotonic() + request.timeout
+    while True:
         progress(f"{request.name} is running" if awaits_trigger else f"Waiting for a frame of {request.name}", None)
-        if not exchange.has("api"):
-            exchange.send("listeners", agent.listeners(_CONTROL_PORTS))
+        has_ended = launch.has_ended
+        if (captured := launch.poll()) or has_ended or gives_up():
+            return captured
         if awaits_trigger:
             deadline = time.monotonic() + request.timeout
             if request.ready and request.ready():
                 awaits_trigger = False
-                exchange.send("trigger")
-        return has_answer() or time.monotonic() > deadline
-
-    agent.wait(is_finished)
-    return not has_answer() and time.monotonic() > deadline
-
-
-def _agent_error(exchange: Exchange) -> str:
-    return exchange.receive("error").rstrip(". \n")
+                launch.trigger()
+        if time.monotonic() > deadline:
+            return None
+        time.sleep(_POLL_SECONDS)
 
 
-def _why_no_frame(exchange: Exchange, request: Request, timed_out: bool) -> str:
-    if exchange.has("error"):
-        error = _agent_error(exchange)
-        if exchange.has("api"):
-            return f"{error}. {_LEGACY_REMEDY}"
-        return f"the program ended before RenderDoc could attach to it, or cannot run under RenderDoc ({error})."
-    status = exchange.receive("exited") if exchange.has("exited") else None
-    outcome, remedy = describe_end(status, timed_out_after=request.timeout if timed_out else None)
-    if status:
-        return f"{outcome} before a frame was complete."
-    if not exchange.has("api"):
-        return (
-            f"{outcome} and never drew with an API that RenderDoc supports: OpenGL core, OpenGL ES or Vulkan. For "
-            f"legacy OpenGL, leave out --route.{remedy}"
-        )
-    if not exchange.has("presenting"):
-        return f"{outcome} and never presented a frame in a window, which RenderDoc needs to find a frame.{remedy}"
-    if request.frame and not exchange.has("empty-frame"):
-        return f"{outcome} and did not reach frame {request.frame:,}.{remedy or ' Use a lower --frame.'}"
-    return f"{outcome}, and none of the captured frames has a draw call.{remedy}"
-
-
-def _replay(path: Path, name: str, progress: Progress) -> Frame:
-    with _running_agent({"path": os.path.abspath(path)}, progress) as (agent, exchange):
-        last_fraction, progressed_at = None, time.monotonic()
-
-        def is_finished() -> bool:
-            nonlocal last_fraction, progressed_at
-            fraction = exchange.receive("progress") if exchange.has("progress") else None
-            progress("Replaying the frame", fraction)
-            if fraction != last_fraction:
-                last_fraction, progressed_at = fraction, time.monotonic()
-            elif time.monotonic() - progressed_at > _STALLED_REPLAY_SECONDS:
-                raise InputError(
-                    agent.stop_and_explain("RenderDoc stopped responding while it replayed the frame."), name
-                )
-            return exchange.has("frame") or exchange.has("error")
-
-        agent.wait(is_finished)
-        if exchange.has("frame"):
-            return _decode_frame(exchange, name)
-        if not exchange.has("error"):
-            cause = f"RenderDoc {describe_exit(agent.status)} while it replayed the frame."
-            raise InputError(agent.stop_and_explain(cause), name)
-        error = _agent_error(exchange)
-        if exchange.has("cannot-replay"):
-            remedy = "Replaying needs a display, and a driver like the one that the capture was made with."
-            raise MissingSystemError(f"{name}: {error}. {remedy}")
-        raise InputError(f"{error}. Capture the frame again, or use the version of RenderDoc that saved it.", name)
-
-
-def _decode_frame(exchange: Exchange, name: str) -> Frame:
-    try:
-        return decode_frame(exchange.receive("frame"), Path(exchange.path("payload")).read_bytes())
-    except MalformedError as error:
-        raise InputError(f"the frame exceeds a limit, or RenderDoc returned malformed data: {error}.", name) from None
+def _no_frame(launch: Launch) -> InputError:
+    cause = launch.why_no_frame(timed_out=not launch.has_ended)
+    return InputError(launch.process.stop_and_explain(cause), launch.request.name)

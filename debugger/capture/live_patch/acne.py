@@ -72,9 +72,9 @@ def measure_acne(session: PatchSession) -> LiveResults:
     patched, after = try_offset(added)
     detached = int(np.count_nonzero(_got_lighter(unpatched, patched) & ~moving & ~dilate(stripes, _STRIPE_RADIUS)))
     if fails := detached > _MAX_DETACHED * before:
-        message = f"In the program this removes the stripes, but also lights {detached:,} pixels of real shadow."
+        message = f"In {session.place} this removes the stripes, but also lights {detached:,} pixels of real shadow."
     else:
-        message = f"Proven in the program. Striped pixels: {before:,} before, {after:,} after."
+        message = f"Proven in {session.place}. Striped pixels: {before:,} before, {after:,} after."
 
     first_map = maps[0]
     total = _add_offset(first_map.scene.steps[casters_of(first_map.scene)[0]].state, added).offset

@@ -43,7 +43,7 @@ def check_fix_live(session: PatchSession, finding: Finding, fix: Fix) -> LiveFix
     try:
         return check_read_fix(session, finding, fix) or _measure(session, finding, fix)
     except (CannotPatchError, InputError) as error:
-        message = f"This fix cannot be patched into the program: {reason_of(error)}."
+        message = f"This fix cannot be patched into {session.place}: {reason_of(error)}."
         return LiveFixResult(finding.cause, finding.names, fix.kind, fix.action, message)
 
 
@@ -116,10 +116,10 @@ def _measure(session: PatchSession, finding: Finding, fix: Fix) -> LiveFixResult
         failures.append(f"it brings a new error ({new_errors[0].cause})")
 
     if failures:
-        message = f"In the program, {' and '.join(failures)}."
+        message = f"In {session.place}, {' and '.join(failures)}."
     elif is_certain:
         effect = f"changes {np.count_nonzero(changed):,} pixels of the picture, and leaves {pixels_after:,} affected"
-        message = f"Proven in the program. There it {effect}."
+        message = f"Proven in {session.place}. There it {effect}."
     else:
         message = f"Not proven, although the replay of the patched program has {pixels_after:,} affected pixels left."
     if moving.any():

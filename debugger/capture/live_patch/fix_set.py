@@ -43,7 +43,9 @@ class FixSet:
             return replace(alone, message=message, is_certain=False)
         before, others, this = (image.pixels[..., :3] for image in (alone.before, self.picture, alone.after))
         if (spoiled := int(np.count_nonzero(spoiled_together(before, others, this, together) & still))) >= SMALL_AREA:
-            message = f"In the program this works alone, but with the fixes above it spoils {spoiled:,} pixels."
+            message = (
+                f"In {self._session.place} this works alone, but with the fixes above it spoils {spoiled:,} pixels."
+            )
             return replace(alone, message=message, fails=True)
         self._patch, self.picture = combined, image_of(together)
         return replace(alone, message=f"{alone.message} It also works together with the fixes above.")

@@ -16,9 +16,11 @@ from ....core.errors import InputError
 from ....core.results.document import Document
 from ....core.results.frames import OffsetUnits
 from ....core.runtime.progress import Progress, silent
+from ..backends.renderdoc_replay import Replayer
 from ..backends.run import PatchOptions, Run
 from ..dispatch import build_document, capture_with_renderdoc, early_build, start_run, with_warnings
 from ..instructions import NO_PATCH
+from ..replay_patch.changes import can_edit, replayed_frame
 from ..request import Request
 from ..schema import Recording
 from ..selection import SelectedFrames
@@ -48,6 +50,7 @@ class LiveProgram:
         self.changes = 0
         """Counts the frames that were taken, and the patches that were set."""
         self._run: Run | None = None
+        self._replayer = Replayer(request.name)
         self._diagnosis: Diagnoser | None = None
         self._taken: SelectedFrames | None = None
         self._before_hold: SelectedFrames | None = None
@@ -70,6 +73,11 @@ class LiveProgram:
     @property
     def alive(self) -> bool:
         return bool((run := self._run) and run.alive)
+
+    @property
+    def is_replayed(self) -> bool:
+        """Whether the program has ended, and patches go into RenderDoc's replay of its frame instead."""
+        return can_edit(self._replayer)
 
     @property
     def can_hold(self) -> bool:
@@ -95,7 +103,7 @@ class LiveProgram:
         """
         with self._lock, closing(early_build(self.request)) as early:
             if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress, early)):
-                return capture_with_renderdoc(self.request, progress)
+                return capture_with_renderdoc(self.request, progress, self._replayer)
             self._run, taken = launched
             self._pause(True)
             self._expected = [chosen.recording for chosen in self._run.chosen]
@@ -181,6 +189,8 @@ class LiveProgram:
 
         with self._lock:
             self.changes += 1
+            if self.is_replayed:
+                return replayed_frame(self._replayer, patch, pictures_only, progress)
             message, is_steered = self._message(patch), self.request.ready is not None
             if not self.may_repeat_output and self._taken and any(frame.readback for frame in self._taken.frames):
                 raise CannotPatchError(f"the program reads its picture back, and may save it. {_PROVE_INSTEAD}")
@@ -235,7 +245,7 @@ class LiveProgram:
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 self._run.set_patch(self._message(patch))
                 self._pause(False)
-            else:
+            elif not self.is_replayed:
                 self._restart(patch, progress)
 
     def remove_patch(self) -> None:
@@ -268,6 +278,8 @@ class LiveProgram:
         """End the program. It cannot be restarted afterwards."""
         self._closed = True
         self._end_run()
+        with self._lock:
+            self._replayer.close()
 
     def _end_run(self) -> None:
         with self._lock:
@@ -277,7 +289,7 @@ class LiveProgram:
 
     def _message(self, patch: Patch | None) -> Message:
         if not self._calls:
-            raise CannotPatchError("live patching needs OpenGL or WebGL, and RenderDoc captured this program")
+            raise CannotPatchError("RenderDoc captured this OpenGL program. Leave out --route native")
         return patch.message(self._calls) if patch else NO_PATCH
 
     def _has_attributes_for(self, patch: Patch | None) -> bool:

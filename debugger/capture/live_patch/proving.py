@@ -46,7 +46,7 @@ def _prove_target(session: PatchSession) -> Iterator[LiveResults]:
     target = session.target
     if not any(step.calls for step in target.scene.steps):
         remark = (
-            "Nothing was measured in the program. Live patching needs OpenGL or WebGL, and RenderDoc captured this."
+            "Nothing was measured in the program. RenderDoc captured it, and only a replay of Vulkan can be edited."
         )
         yield LiveResults(remarks=(remark,))
         return

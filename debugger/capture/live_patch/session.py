@@ -62,6 +62,11 @@ class PatchSession:
         """The program's count of `changes` when its picture was last the very same as the captured one."""
         self._jittered: dict[float, Picture] = {}
 
+    @property
+    def place(self) -> str:
+        """Where patches are tried, for messages."""
+        return "a replay of the program's frame" if self.program.is_replayed else "the program"
+
     def progress(self, text: str, fraction: float | None) -> None:
         self._progress(self.activity or text, None if self.activity else fraction)
 

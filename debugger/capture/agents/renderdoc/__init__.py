@@ -1,8 +1,18 @@
-"""The RenderDoc agent. It launches a program and captures a frame, or reads the frame of an existing capture."""
+"""The RenderDoc agent. It launches a program and captures a frame, or replays captures."""
 
-from __future__ import annotations
+import os
 
 from ..exchange import AgentError, Exchange
+
+
+def main_in_qrenderdoc(folder: str, variables: "dict[str, str | None]") -> None:
+    """`variables` has the user's own values of those that were changed for qrenderdoc."""
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+    main(folder)
 
 
 def main(folder: str) -> None:
@@ -15,14 +25,18 @@ def main(folder: str) -> None:
         return
     exchange.send("started")
     task = exchange.receive("task")
+    from .capture_files import CannotReplayError
+
     try:
         if "command" in task:
             from .launch import launch
 
             launch(task, exchange)
         else:
-            from .frame import frame_as_json
+            from .frame import serve
 
-            exchange.send("frame", frame_as_json(task["path"], exchange))
+            serve(exchange)
     except AgentError as error:
+        if isinstance(error, CannotReplayError):
+            exchange.send("cannot-replay")
         exchange.send("error", str(error))

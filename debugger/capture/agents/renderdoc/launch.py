@@ -1,13 +1,12 @@
 """Starts a program under RenderDoc, and captures frames until one has a draw call."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 from ..exchange import AgentError, Exchange
 from .api import error_of, first_attribute, rd
@@ -34,12 +33,12 @@ def _has_draw_call(path: str) -> bool:
         capture.Shutdown()
 
 
-def launch(task: dict[str, Any], exchange: Exchange) -> None:
-    """Run the program. This sends the message "captured" with the capture's path, or else "exited"."""
+def launch(task: "dict[str, Any]", exchange: Exchange) -> None:
+    """Run the program. This sends the message "captured-0" with the capture's path, or else "exited"."""
     program, *arguments = task["command"]
     options = rd.GetDefaultCaptureOptions()
     options.hookIntoChildren = True  # a launcher script starts the real program
-    command_line = subprocess.list2cmdline(arguments) if os.name == "nt" else shlex.join(arguments)
+    command_line = subprocess.list2cmdline(arguments) if os.name == "nt" else " ".join(map(shlex.quote, arguments))
     started = rd.ExecuteAndInject(program, task["folder"], command_line, [], exchange.path("capture"), options, False)
     if not started.ident:
         raise AgentError(error_of(first_attribute(started, "result", "status")))
@@ -55,11 +54,11 @@ def launch(task: dict[str, Any], exchange: Exchange) -> None:
             running, status = _poll_program()
     # A program that ends straight after its frame has no time to announce the capture.
     files = [exchange.path(name) for name in os.listdir(exchange.folder) if name.endswith(".rdc")]
-    if not any(controller.accept_capture(path) for path in sorted(files, key=os.path.getmtime)):
+    if not any(controller.accept_capture(path) for path in sorted(files, key=os.path.getmtime)) or controller.samples:
         exchange.send("exited", status)
 
 
-def _poll_program() -> tuple[bool, int | None]:
+def _poll_program() -> "tuple[bool, int | None]":
     """Return whether the program, which is the agent's only child, still runs, and its exit status if that is known."""
     try:
         ended, status = os.waitpid(-1, os.WNOHANG)
@@ -73,16 +72,19 @@ def _poll_program() -> tuple[bool, int | None]:
 class _Controller:
     """Keeps a RenderDoc control connection to each process of the program."""
 
-    def __init__(self, task: dict[str, Any], exchange: Exchange) -> None:
+    def __init__(self, task: "dict[str, Any]", exchange: Exchange) -> None:
         self.exchange = exchange
         self.wanted_frame: int = task["frame"]
         self.awaits_trigger: bool = task["awaits_trigger"]
         self.controls: list[Any] = []
         self.presenting = False
+        self.samples: bool = task["samples"]
+        """Whether each trigger asks for one more capture."""
+        self.captures = 0
         self.next_capture_at: float | None = None
         """When to capture whichever frame comes next."""
 
-    def connect(self, ident: int, process: int | None = None) -> None:
+    def connect(self, ident: int, process: "int | None" = None) -> None:
         control = rd.CreateTargetControl("", ident, "Depthscope", False)
         if control and process not in (None, control.GetPID()):  # that process is gone, and another has its port
             control.Shutdown()
@@ -92,7 +94,7 @@ class _Controller:
                 control.QueueCapture(frame, 1)
 
     def process_messages(self) -> bool:
-        """Handle the next message of each process. Returns True once a frame with a draw call has been captured."""
+        """Handle the next message of each process. Returns True once no more captures are wanted."""
         # RenderDoc itself does not announce a program that a shell starts or execs, so the host looks for those.
         searching = self.exchange.has("listeners") and not self.exchange.has("api")
         for pid, port in self.exchange.receive("listeners") if searching else ():
@@ -100,7 +102,7 @@ class _Controller:
                 self.connect(port, pid)
         if not self.controls:
             time.sleep(0.01)
-        if self.awaits_trigger and self.exchange.has("trigger"):
+        if self.awaits_trigger and self.exchange.has(f"trigger-{self.captures}"):
             self.awaits_trigger, self.next_capture_at = False, 0.0
         if self.presenting and self.next_capture_at is not None and time.monotonic() > self.next_capture_at:
             self.next_capture_at = None
@@ -110,7 +112,7 @@ class _Controller:
         for control in list(self.controls):
             message = control.ReceiveMessage(None)
             if message.type == kinds.NewCapture:
-                if self.accept_capture(message.newCapture.path):
+                if self.accept_capture(message.newCapture.path) and not self.samples:
                     return True
             elif message.type == kinds.RegisterAPI:
                 self._on_api_used(message.apiUse)
@@ -123,15 +125,23 @@ class _Controller:
 
     def accept_capture(self, path: str) -> bool:
         """Hand a capture to the host if it has a draw call. Otherwise delete it, and schedule another."""
+        if self.captures and self.awaits_trigger:  # one of the frames that were queued together
+            with suppress(OSError):
+                os.remove(path)
+            return False
         if _has_draw_call(path):
-            self.exchange.send("captured", path)
+            kept = self.exchange.path(f"kept-{self.captures}")
+            os.replace(path, kept)
+            self.exchange.send(f"captured-{self.captures}", (kept, time.time()))
+            self.captures, self.awaits_trigger, self.next_capture_at = self.captures + 1, True, None
             return True
-        os.remove(path)
+        with suppress(OSError):
+            os.remove(path)
         self.exchange.send("empty-frame")
         self.next_capture_at = time.monotonic() + _RETRY_SECONDS
         return False
 
-    def _on_api_used(self, api: Any) -> None:
+    def _on_api_used(self, api: "Any") -> None:
         self.exchange.send("api", api.name)
         if not api.presenting:
             return

@@ -1,10 +1,8 @@
 """Converts OpenGL's and Vulkan's state at an event to the schema's format. Pixels count from the API's own origin."""
 
-from __future__ import annotations
-
 import re
 
-from .api import exists, find_child, first_attribute, rd
+from .api import exists, first_attribute, rd
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,9 +22,39 @@ _COMPARES = {
 }
 _CULLS = {"NoCull": "none", "Back": "back", "Front": "front", "FrontAndBack": "both"}
 _POLYGON_MODES = {"Wireframe": "line", "Point": "point"}
+_BLEND_FACTORS = {
+    "Zero": "zero",
+    "One": "one",
+    "SrcAlpha": "src-alpha",
+    "InvSrcAlpha": "one-minus-src-alpha",
+    "DstCol": "dst",
+    "InvDstCol": "one-minus-dst",
+}
+_STENCIL_OPERATIONS = {
+    "Keep": "keep",
+    "Zero": "zero",
+    "Replace": "replace",
+    "Invert": "invert",
+    "IncSat": "increment-clamp",
+    "DecSat": "decrement-clamp",
+    "IncWrap": "increment-wrap",
+    "DecWrap": "decrement-wrap",
+}
 
 
-def rect(box: Any) -> list[int]:
+def _stencil_face(face: "Any") -> "dict[str, Any]":
+    return {
+        "compare": _COMPARES[face.function.name],
+        "reference": face.reference & 255,
+        "read_mask": face.compareMask & 255,
+        "write_mask": face.writeMask & 255,
+        "fail": _STENCIL_OPERATIONS[face.failOperation.name],
+        "depth_fail": _STENCIL_OPERATIONS[face.depthFailOperation.name],
+        "depth_pass": _STENCIL_OPERATIONS[face.passOperation.name],
+    }
+
+
+def rect(box: "Any") -> "list[int]":
     """Return a viewport or a scissor as x, y, width and height. Vulkan's negative heights are made positive."""
     low, high = sorted((box.y, box.y + box.height))
     return [round(box.x), round(low), round(box.width), round(high - low)]
@@ -37,16 +65,16 @@ class Pipeline:
 
     origin = "bottom-left"
 
-    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
+    def __init__(self, controller: "Any", shaders: "ShaderInspector") -> None:
         self.common_state, self.shaders = controller.GetPipelineState(), shaders
         self.rasterizer: Any = None
 
-    def last_stage(self) -> Any:
+    def last_stage(self) -> "Any":
         """Return the reflection of the last shader before the rasterizer."""
         stages = (rd.ShaderStage.Geometry, rd.ShaderStage.Tess_Eval, rd.ShaderStage.Vertex)
         return next(filter(None, map(self.common_state.GetShaderReflection, stages)), None)
 
-    def state(self, test: bool, func: Any, bias: tuple[bool, float], front_ccw: bool) -> dict[str, Any]:
+    def state(self, test: bool, func: "Any", bias: "tuple[bool, float]", front_ccw: bool) -> "dict[str, Any]":
         """Return the common fields of `schema.PipelineState`. `bias` holds whether depth bias is on, and its clamp."""
         viewport, rasterizer = self.common_state.GetViewport(0), self.rasterizer
         targets = [first_attribute(target, "resource", "resourceId") for target in self.common_state.GetOutputTargets()]
@@ -64,7 +92,7 @@ class Pipeline:
             "polygon_mode": _POLYGON_MODES.get(rasterizer.fillMode.name, "fill"),
         }
 
-    def sampled_resources(self) -> list[Any]:
+    def sampled_resources(self) -> "list[Any]":
         """Return the resources that the vertex and fragment shaders can read."""
         found = []
         for stage in (rd.ShaderStage.Vertex, rd.ShaderStage.Fragment):
@@ -80,7 +108,7 @@ class Pipeline:
                     found += [view.resourceId for view in binding.resources]
         return found
 
-    def unmodelled(self, topologies: set[str], features: dict[str, Any]) -> list[str]:
+    def unmodelled(self, topologies: "set[str]", features: "dict[str, Any]") -> "list[str]":
         """Return the draw's caveats. `features` says which of the API-specific features are on."""
         mode = _POLYGON_MODES.get(self.rasterizer.fillMode.name, "")
         shapes = {mode if name.startswith("triangle") else name.partition("-")[0] for name in topologies}
@@ -106,7 +134,7 @@ class Pipeline:
 
 
 class OpenGlPipeline(Pipeline):
-    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
+    def __init__(self, controller: "Any", shaders: "ShaderInspector") -> None:
         super().__init__(controller, shaders)
         self.api_state = controller.GetGLPipelineState()
         self.rasterizer = self.api_state.rasterizer.state
@@ -114,7 +142,7 @@ class OpenGlPipeline(Pipeline):
     def discards_primitives(self) -> bool:
         return self.api_state.vertexProcessing.discard
 
-    def clear_state(self, name: str, _chunk: Any) -> dict[str, Any]:
+    def clear_state(self, name: str) -> "dict[str, Any]":
         scissor = self.common_state.GetScissor(0)
         if name.startswith("glClearTex"):
             return {"depth_write": True, "scissor": None}
@@ -128,7 +156,7 @@ class OpenGlPipeline(Pipeline):
         number = re.search(r"Depth = <([^>]+)>|\(([-\d.]+)[,)]", name)
         return float(number[1] or number[2]) if number else 1.0
 
-    def blitted_depth(self) -> tuple[Any, Any]:
+    def blitted_depth(self) -> "tuple[Any, Any]":
         """Return the depth attachments of the read framebuffer and of the draw framebuffer."""
         bound = self.api_state.framebuffer
         source, destination = (
@@ -136,19 +164,19 @@ class OpenGlPipeline(Pipeline):
         )
         return source, destination
 
-    def draw_state(self) -> dict[str, Any]:
+    def draw_state(self) -> "dict[str, Any]":
         depth, vertex = self.api_state.depthState, self.api_state.vertexProcessing
         y_down, bias = not vertex.clipOriginLowerLeft, (True, self.rasterizer.offsetClamp)
         return {
             **self.state(depth.depthEnable, depth.depthFunction, bias, self.rasterizer.frontCCW != y_down),
-            **self.clear_state("", None),
+            **self.clear_state(""),
             "depth_clamp": self.rasterizer.depthClamp,
             "clip_range": "negative_one_to_one" if vertex.clipNegativeOneToOne else "zero_to_one",
             "y_down": y_down,
             "point_size": self.rasterizer.pointSize,
         }
 
-    def features(self) -> dict[str, Any]:
+    def features(self) -> "dict[str, Any]":
         return {
             "stencil": self.api_state.stencilState.stencilEnable,
             "depth bounds": self.api_state.depthState.depthBounds,
@@ -163,7 +191,7 @@ class OpenGlPipeline(Pipeline):
 class VulkanPipeline(Pipeline):
     origin = "top-left"
 
-    def __init__(self, controller: Any, shaders: ShaderInspector) -> None:
+    def __init__(self, controller: "Any", shaders: "ShaderInspector") -> None:
         super().__init__(controller, shaders)
         self.api_state = controller.GetVulkanPipelineState()
         self.rasterizer = self.api_state.rasterizer
@@ -171,19 +199,7 @@ class VulkanPipeline(Pipeline):
     def discards_primitives(self) -> bool:
         return self.rasterizer.rasterizerDiscardEnable
 
-    def clear_state(self, name: str, chunk: Any) -> dict[str, Any]:
-        scissor = None
-        if name.startswith("vkCmdClearAttachments") and (area := find_child(chunk, "pRects", 0, "rect")):
-            scissor = [find_child(area, "offset", side).AsInt() for side in "xy"]
-            scissor += [find_child(area, "extent", side).AsInt() for side in ("width", "height")]
-        elif not name.startswith("vkCmdClear"):
-            scissor = rect(self.api_state.currentPass.renderArea)
-        return {"depth_write": True, "scissor": scissor}
-
-    def clear_value_from_name(self, _name: str) -> float:
-        return 1.0
-
-    def draw_state(self) -> dict[str, Any]:
+    def draw_state(self) -> "dict[str, Any]":
         depth = self.api_state.depthStencil
         bias = first_attribute(self.rasterizer, "depthBiasEnable", default=True), self.rasterizer.depthBiasClamp
         negative_one_to_one = first_attribute(self.api_state.viewportScissor, "depthNegativeOneToOne")
@@ -194,11 +210,23 @@ class VulkanPipeline(Pipeline):
             "depth_clamp": self.rasterizer.depthClampEnable,
             "clip_range": "negative_one_to_one" if negative_one_to_one else "zero_to_one",
             "y_down": self.common_state.GetViewport(0).height > 0,
+            "line_width": self.rasterizer.lineWidth,
+            "blend": self._blend(),
+            "stencil": list(map(_stencil_face, self.common_state.GetStencilFaces()))
+            if depth.stencilTestEnable
+            else None,
         }
 
-    def features(self) -> dict[str, Any]:
+    def _blend(self) -> "list[str] | None":
+        blend = next(iter(self.common_state.GetColorBlends()), None)
+        if blend is None or not blend.enabled:
+            return None
+        factors = blend.colorBlend.source, blend.colorBlend.destination
+        return [_BLEND_FACTORS.get(factor.name, "other") for factor in factors]
+
+    def features(self) -> "dict[str, Any]":
         return {
-            "stencil": self.api_state.depthStencil.stencilTestEnable,
+            "stencil": False,  # it is modelled
             "depth bounds": self.api_state.depthStencil.depthBoundsEnable,
             "alpha to coverage": self.api_state.colorBlend.alphaToCoverageEnable,
             "multiview": len(self.api_state.currentPass.renderpass.multiviews) > 1,

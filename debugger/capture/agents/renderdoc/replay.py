@@ -1,7 +1,5 @@
 """Replays a capture event by event, and records its clears, draws and copies as render passes."""
 
-from __future__ import annotations
-
 import re
 import struct
 from collections import Counter
@@ -11,14 +9,15 @@ from .api import exists, find_child, first_attribute, rd
 from .pipeline import OpenGlPipeline, VulkanPipeline
 from .shaders import ShaderInspector
 from .texture_view import TextureView
+from .timeline import actions_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable
     from typing import Any
 
-    from ..exchange import Exchange
     from .payload import Payload
+    from .timeline import Key
 
 _UNKNOWN_FRAME = 0xFFFFFFFF
 _READBACK_BYTES = 384 << 20
@@ -26,15 +25,14 @@ _READBACK_BYTES = 384 << 20
 _MAX_SAMPLES, _MAX_SAMPLED_RESOURCES = 16, 256
 _RANGE_TOLERANCE = 2**-15
 """Two codes of a 16-bit depth buffer."""
-_MAX_TEXT_LENGTH, _MAX_GROUPS = 2048, 64
 
 
 class RecordedPass:
     """A render pass while it is being recorded. `record` has the fields of `schema.RenderPass`."""
 
-    def __init__(self, colors: list[TextureView], depth: TextureView | None) -> None:
+    def __init__(self, colors: "list[TextureView]", depth: "TextureView | None") -> None:
         self.colors, self.depth = colors, depth
-        self.has_drawn, self.last_event = False, 0
+        self.has_drawn, self.last_event, self.last_key = False, 0, (-1, 0)
         self.depth_range = [0.0, 0.0]
         """The minimum and the maximum depth at the end of the pass."""
         first = depth or colors[0]
@@ -53,7 +51,7 @@ class RecordedPass:
 
 
 class Replay:
-    def __init__(self, controller: Any, api: str, payload: Payload) -> None:
+    def __init__(self, controller: "Any", api: str, payload: "Payload") -> None:
         self.controller, self.api, self._payload = controller, api, payload
         self.calls = controller.GetStructuredFile()
         self.passes: list[RecordedPass] = []
@@ -72,13 +70,24 @@ class Replay:
         self._views: dict[tuple[int, int, int], TextureView] = {}
         self._callers: list[dict[str, Any]] = []
         self._readback_left = _READBACK_BYTES
+        self.events: dict[Key | None, int] = {}
+        """The number by which each action is named."""
+        self._key = (-1, 0)
+        """That of the action which is being recorded."""
 
-    def record(self, exchange: Exchange) -> dict[str, Any]:
-        """Replay the whole frame, and return the fields of `schema.Frame`."""
-        actions = list(self._actions(self.controller.GetRootActions(), []))
-        for number, (action, groups) in enumerate(actions):
-            exchange.send("progress", number / len(actions))
+    def record(
+        self, on_progress: "Callable[[float], None]", original_event: "Callable[[Key], int | None]" = lambda _: None
+    ) -> "dict[str, Any]":
+        """Replay the whole frame, and return the fields of `schema.Frame`.
+
+        In an edited copy, `original_event` lets each action keep the name that it had.
+        """
+        actions = actions_of(self.controller)
+        for number, (action, groups, key) in enumerate(actions):
+            on_progress(number / len(actions))
+            self._key, self.events[key] = key, original_event(key) or action.eventId
             self._record_action(action, groups)
+        self._finish()
         # The last passes matter most, so they are read first in case the readback limit is reached.
         for recorded in reversed(self.passes):
             self._read_results(recorded)
@@ -94,7 +103,7 @@ class Replay:
             "notes": [],
         }
 
-    def recover_depth(self, unread: RecordedPass) -> bool:
+    def recover_depth(self, unread: "RecordedPass") -> bool:
         """Give a pass of another replay, whose depth could not be read, the depth of the same pass in this replay.
 
         The two are taken to be the same if their buffers have the same name, size, minimum and maximum.
@@ -116,10 +125,10 @@ class Replay:
                 return True
         return False
 
-    def window_extent(self) -> tuple[int, int] | None:
+    def window_extent(self) -> "tuple[int, int] | None":
         """Estimate the size of a window that RenderDoc replays as one pixel, from its draws' viewports."""
         corners = []
-        for action, _ in self._actions(self.controller.GetRootActions(), []):
+        for action, _, _ in actions_of(self.controller):
             texture = self._textures.get(int(action.outputs[0])) or self._textures.get(int(action.depthOut))
             if action.flags & rd.ActionFlags.Drawcall and texture and texture.width == texture.height == 1:
                 self.controller.SetFrameEvent(action.eventId, False)
@@ -127,25 +136,18 @@ class Replay:
                 corners.append((round(viewport.x + viewport.width), round(viewport.y + viewport.height)))
         return (max(x for x, _ in corners), max(y for _, y in corners)) if corners else None
 
-    def _actions(self, actions: Any, groups: list[str]) -> Iterator[tuple[Any, list[str]]]:
-        """Yield each action other than a marker, with the names of the enclosing markers, outermost first."""
-        label: list[str] = []
-        for action in actions:
-            name = action.customName[:_MAX_TEXT_LENGTH]
-            if len(action.children):
-                named = action.flags & rd.ActionFlags.PushMarker and not action.flags & rd.ActionFlags.MultiAction
-                yield from self._actions(action.children, [*groups, name] if named else groups)
-                label = []
-            elif action.flags & rd.ActionFlags.SetMarker and not action.flags & rd.ActionFlags.PassBoundary:
-                label = [name]
-            else:
-                yield action, (groups + label)[-_MAX_GROUPS:]
+    def _on_draw(self, action: "Any", recorded: "RecordedPass", command: "dict[str, Any]") -> None:
+        """Add to a draw what only one API has. The replay stands at its event, and may be moved."""
 
-    def _record_action(self, action: Any, groups: list[str]) -> None:
+    def _finish(self) -> None:
+        """Called once every action has been recorded."""
+
+    def _shows_picture(self, recorded: "RecordedPass") -> bool:
+        return bool(recorded.depth or recorded.record["target"]["presented"])
+
+    def _record_action(self, action: "Any", groups: "list[str]") -> None:
         flags, name = rd.ActionFlags, action.GetName(self.calls)
-        begins = action.flags & flags.BeginPass
-        clears_depth = action.flags & flags.ClearDepthStencil or (begins and re.search(r"(DS?=|\()Clear[,)]", name))
-        clears_color = action.flags & flags.ClearColor or (begins and re.search(r"(C=|\()Clear[,)]", name))
+        clears_depth, clears_color = action.flags & flags.ClearDepthStencil, action.flags & flags.ClearColor
         if action.flags & (flags.Drawcall | first_attribute(flags, "MeshDispatch", default=0)):
             self._record_draw(action, name, groups)
         elif clears_depth or clears_color:
@@ -153,20 +155,20 @@ class Replay:
         elif action.flags & (flags.Copy | flags.Resolve):
             self._record_copy(action, groups)
 
-    def _pipeline(self) -> OpenGlPipeline | VulkanPipeline:
+    def _pipeline(self) -> "OpenGlPipeline | VulkanPipeline":
         return self._pipeline_class(self.controller, self._shaders)
 
-    def _chunk(self, action: Any) -> Any:
+    def _chunk(self, action: "Any") -> "Any":
         return self.calls.chunks[action.events[-1].chunkIndex]
 
-    def _view(self, resource: Any, level: int = 0, layer: int = 0) -> TextureView | None:
+    def _view(self, resource: "Any", level: int = 0, layer: int = 0) -> "TextureView | None":
         key = (int(resource), max(level, 0), max(layer, 0))
         if key[0] in self._textures and key not in self._views:
             texture, name = self._textures[key[0]], self._names.get(key[0], "")
             self._views[key] = TextureView(self.controller, texture, name, *key[1:], self.api == "Vulkan")
         return self._views.get(key)
 
-    def _bound_views(self) -> tuple[list[TextureView], TextureView | None]:
+    def _bound_views(self) -> "tuple[list[TextureView], TextureView | None]":
         """Return the color attachments and the depth attachment at the current event."""
         state = self.controller.GetPipelineState()
         depth, *colors = (
@@ -176,35 +178,36 @@ class Replay:
         return [view for view in colors if view], depth if depth and depth.bits else None
 
     def _pass_for(
-        self, action: Any, colors: list[TextureView], depth: TextureView | None, replaces_depth: bool
-    ) -> RecordedPass:
+        self, action: "Any", colors: "list[TextureView]", depth: "TextureView | None", replaces_depth: bool
+    ) -> "RecordedPass":
         """Return the action's pass. A new one begins if the attachments change, or drawn depth is replaced."""
         last = self.passes[-1] if self.passes else None
         if not last or (last.colors, last.depth) != (colors, depth) or (replaces_depth and last.has_drawn):
             self.passes.append(RecordedPass(colors, depth))
-        self.passes[-1].last_event = action.eventId
+        self.passes[-1].last_event, self.passes[-1].last_key = action.eventId, self._key
         return self.passes[-1]
 
-    def _add_caller(self, action: Any, name: str) -> int:
+    def _add_caller(self, name: str) -> int:
         """Add a caller that names the action's event, and return its index."""
-        stack = [{"function": "", "file": f"event {action.eventId}"}]
+        stack = [{"function": "", "file": f"event {self.events[self._key]}"}]
         self._callers.append({"call": name.partition("(")[0], "stack": stack})
         return len(self._callers) - 1
 
-    def _store_image(self, image: dict[str, Any] | None) -> dict[str, Any] | None:
+    def _store_image(self, image: "dict[str, Any] | None") -> "dict[str, Any] | None":
         """Move an image's bytes into the payload, and count them against the readback limit."""
         self._readback_left -= len(image["data"]) if image else 0
         return image and {**image, "data": self._payload.add(image["data"])}
 
-    def _load_depth(self, recorded: RecordedPass, event: int) -> None:
+    def _load_depth(self, recorded: "RecordedPass", event: int) -> None:
         """Record what the depth buffer held before the event, unless that follows from the recorded commands."""
-        if (depth := recorded.depth) and not depth.depth_is_known:
+        depth = recorded.depth
+        if depth and not depth.depth_is_known:
             depth.depth_is_known = True
             self.controller.SetFrameEvent(event - 1, False)
             recorded.record["initial_depth"] = self._store_image(depth.read_depth())
             self.controller.SetFrameEvent(event, False)
 
-    def _read_results(self, recorded: RecordedPass) -> None:
+    def _read_results(self, recorded: "RecordedPass") -> None:
         record, depth = recorded.record, recorded.depth
         has_picture = recorded.has_drawn or any(command["type"] == "copy" for command in record["commands"])
         if self._readback_left <= 0 or not (has_picture or depth):
@@ -213,20 +216,22 @@ class Replay:
         if depth:
             record["final_depth"] = self._store_image(depth.read_depth())
             recorded.depth_range = depth.depth_range
-        if recorded.colors and has_picture and (depth or record["target"]["presented"]):
+        if recorded.colors and has_picture and self._shows_picture(recorded):
             record["final_color"] = self._store_image(recorded.colors[0].read_color())
 
-    def _record_clear(self, action: Any, name: str, groups: list[str], clears_depth: bool, clears_color: bool) -> None:
-        chunk = self._chunk(action)
-        clears_depth = clears_depth and not self._clears_only_stencil(name, chunk)
+    def _record_clear(
+        self, action: "Any", name: str, groups: "list[str]", clears_depth: bool, clears_color: bool
+    ) -> None:
+        """Record a clear of OpenGL."""
+        clears_depth = clears_depth and not self._clears_only_stencil(name)
         if not (clears_depth or clears_color):
             return
         self.controller.SetFrameEvent(action.eventId, False)
         colors, depth = self._cleared_views(action, name)
         if not (colors or depth):
             return
-        pipeline, (width, height) = self._pipeline(), (depth or colors[0]).size
-        state, value, replaces_depth = pipeline.clear_state(name, chunk), None, False
+        pipeline, (width, height) = OpenGlPipeline(self.controller, self._shaders), (depth or colors[0]).size
+        state, value, replaces_depth = pipeline.clear_state(name), None, False
         if clears_depth:
             left, bottom, box_width, box_height = state["scissor"] or (0, 0, width, height)
             right, top = min(left + box_width, width), min(bottom + box_height, height)
@@ -243,27 +248,24 @@ class Replay:
             depth.depth_is_known |= replaces_depth
             self._load_depth(recorded, action.eventId)
         clear = {"type": "clear", "depth": value, "stencil": None, "color": clears_color, "groups": groups, **state}
-        recorded.record["commands"].append({**clear, "caller": self._add_caller(action, "")})
+        recorded.record["commands"].append({**clear, "caller": self._add_caller("")})
 
-    def _cleared_views(self, action: Any, name: str) -> tuple[list[TextureView], TextureView | None]:
+    def _cleared_views(self, action: "Any", name: str) -> "tuple[list[TextureView], TextureView | None]":
         """Return the bound attachments, or the image that the clear names if that is not one of them."""
         colors, depth = self._bound_views()
-        if re.match(r"vkCmdClear\w+Image|glClearTex|glClearNamed", name) and exists(action.copyDestination):
+        if re.match(r"glClearTex|glClearNamed", name) and exists(action.copyDestination):
             subresource = action.copyDestinationSubresource
             named = self._view(action.copyDestination, subresource.mip, subresource.slice)
             if named and named is not depth and named not in colors:
                 return ([], named) if named.bits else ([named], None)
         return colors, depth
 
-    def _clears_only_stencil(self, name: str, chunk: Any) -> bool:
+    def _clears_only_stencil(self, name: str) -> bool:
         if name.startswith("glClear("):
             return "Depth" not in name
-        if name.startswith("vkCmdClearAttachments"):
-            parts = find_child(chunk, "pAttachments")
-            return not any("DEPTH" in find_child(parts, n, "aspectMask").AsString() for n in range(parts.NumChildren()))
         return bool(re.match(r"glClear\w+iv", name))
 
-    def _record_copy(self, action: Any, groups: list[str]) -> None:
+    def _record_copy(self, action: "Any", groups: "list[str]") -> None:
         source_index, destination_index = action.copySourceSubresource, action.copyDestinationSubresource
         source = self._view(action.copySource, source_index.mip, source_index.slice)
         destination = self._view(action.copyDestination, destination_index.mip, destination_index.slice)
@@ -301,7 +303,7 @@ class Replay:
             }
         )
 
-    def _record_draw(self, action: Any, name: str, groups: list[str]) -> None:
+    def _record_draw(self, action: "Any", name: str, groups: "list[str]") -> None:
         self.controller.SetFrameEvent(action.eventId, False)
         colors, depth = self._bound_views()
         if self._pipeline().discards_primitives() or not (colors or depth):
@@ -328,27 +330,27 @@ class Replay:
         if "point-list" not in topologies and state["polygon_mode"] != "point":
             state["point_size"] = 1.0
         recorded.has_drawn = True
-        recorded.record["commands"].append(
-            {
-                "type": "draw",
-                "caller": self._add_caller(action, name),
-                "state": state,
-                "geometry": geometry or None,
-                "groups": groups,
-                "samples": [self._names[key] for key in sampled],
-                "matrices": self._payload.add(matrices),
-                "unmodelled": pipeline.unmodelled(topologies, features),
-            }
-        )
+        command = {
+            "type": "draw",
+            "caller": self._add_caller(name),
+            "state": state,
+            "geometry": geometry or None,
+            "groups": groups,
+            "samples": [self._names[key] for key in sampled],
+            "matrices": self._payload.add(matrices),
+            "unmodelled": pipeline.unmodelled(topologies, features),
+        }
+        recorded.record["commands"].append(command)
+        self._on_draw(action, recorded, command)
 
-    def _driver(self) -> dict[str, Any]:
+    def _driver(self) -> "dict[str, Any]":
         """Return the driver on which the capture was made, as a `schema.Driver`."""
         renderer, version = "", ""
         for chunk in self.calls.chunks:
-            if name := find_child(chunk, "InitParams", "renderer") or find_child(chunk, "physProps", "deviceName"):
-                renderer = renderer or name.AsString()
-            if name := find_child(chunk, "InitParams", "version"):
-                version = version or name.AsString()
+            name = find_child(chunk, "InitParams", "renderer") or find_child(chunk, "physProps", "deviceName")
+            renderer = name.AsString() if name else ""
+            name = find_child(chunk, "InitParams", "version")
+            version = version or (name.AsString() if name else "")
             if renderer:
                 break
         return {
@@ -357,14 +359,16 @@ class Replay:
         }
 
 
-def _copied_rects(chunk: Any, source: tuple[int, int], destination: tuple[int, int]) -> dict[str, list[int]]:
-    """Return the rectangles of a copy, which only an OpenGL blit states.
+def _copied_rects(chunk: "Any", source: "tuple[int, int]", destination: "tuple[int, int]") -> "dict[str, list[int]]":
+    """Return the rectangles of a copy, which only a blit states.
 
     Any other copy is assumed to be whole if the two sizes agree. Otherwise its rectangles are left empty.
     """
     rects = {}
     for key, prefix in (("source_rect", "src"), ("destination_rect", "dst")):
         corners = [find_child(chunk, prefix + name) for name in ("X0", "Y0", "X1", "Y1")]
+        if corners[0] is None:
+            corners = [find_child(chunk, "pRegions", 0, f"{prefix}Offsets", n, axis) for n in (0, 1) for axis in "xy"]
         if all(corner is not None for corner in corners):
             x0, y0, x1, y1 = (corner.AsInt() for corner in corners)
             rects[key] = [x0, y0, x1 - x0, y1 - y0]

@@ -1,8 +1,7 @@
 """Works around two limits of RenderDoc by replaying an edited copy of the capture."""
 
-from __future__ import annotations
-
-from .api import find_child, rd
+from .api import find_child
+from .capture_files import open_file, write_copy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,33 +13,34 @@ _NARROW_FORMATS = (0x1902, 0x81A5, 0x81A6)
 _DEPTH_COMPONENT32F, _FLOAT = 0x8CAC, 0x1406
 
 
-def write_copy(capture: Any, edit: Callable[[Any], None], path: str) -> str:
-    """Save a copy of the capture whose recorded calls `edit` has changed in place. Returns `path`."""
-    calls = capture.GetStructuredData()
-    edit(calls)
-    copy = rd.OpenCaptureFile()
-    copy.SetMetadata(capture.DriverName(), 0, rd.FileType.JPG, 0, 0, b"", 0, 1.0)
-    copy.SetStructuredData(calls)
-    copy.Convert(path, "rdc", calls, None)
-    return path
+def edited(path: str, edit: "Callable[[Any], None]", copy_path: str) -> str:
+    """Save a copy of a capture whose recorded calls `edit` has changed in place. Returns `copy_path`."""
+    capture = open_file(path)
+    try:
+        calls = capture.GetStructuredData()
+        edit(calls)
+        write_copy(capture, calls, copy_path)
+    finally:
+        capture.Shutdown()
+    return copy_path
 
 
-def _windows(calls: Any) -> list[Any]:
+def _windows(calls: "Any") -> "list[Any]":
     windows = (find_child(chunk, "InitParams") for chunk in calls.chunks if chunk.name.startswith("Internal::"))
     return [window for window in windows if find_child(window, "depthBits") is not None]
 
 
-def windows_without_size(calls: Any) -> list[Any]:
+def windows_without_size(calls: "Any") -> "list[Any]":
     """RenderDoc learns a window's size at its first swap. It would replay an earlier frame into a single pixel."""
     return [window for window in _windows(calls) if not find_child(window, "width").AsInt()]
 
 
-def set_window_size(size: tuple[int, int], calls: Any) -> None:
+def set_window_size(size: "tuple[int, int]", calls: "Any") -> None:
     for window in windows_without_size(calls):
         find_child(window, "width").data.basic.u, find_child(window, "height").data.basic.u = size
 
 
-def widen_depth(calls: Any) -> None:
+def widen_depth(calls: "Any") -> None:
     """Give every depth buffer 32 bits. That is the only size that RenderDoc can read back from OpenGL ES."""
     for window in _windows(calls):
         if find_child(window, "depthBits").AsInt():

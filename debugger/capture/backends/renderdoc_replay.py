@@ -1,0 +1,135 @@
+"""Replays RenderDoc's captures in the agent, which stays up so that it can replay the last one again with changes."""
+
+import os
+import shutil
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from msgspec.structs import replace
+
+from ....core.errors import InputError, MissingSystemError
+from ....core.runtime.progress import Progress
+from ..agents.exchange import Exchange
+from ..schema import Frame, MalformedError, decode_frame
+from .process import ChildProcess, describe_exit
+from .renderdoc_agent import agent_error, running_agent
+
+_STALLED_SECONDS = 600.0
+"""How long a replay may go without progress."""
+_UNMEASURED = "RenderDoc failed while it measured the draws, so they have no colours, and discard is not modelled."
+
+
+class RefusedError(Exception):
+    """The changes cannot be made in the capture. Its text gives the reason."""
+
+
+class Replayer:
+    """Use it in a `with` statement, or call `close`."""
+
+    def __init__(self, name: str) -> None:
+        """`name` is that of the program or the file, for messages."""
+        self.frame: Frame | None = None
+        """That of the last capture that was read."""
+        self._name, self._path = name, Path()
+        self._agent_cleanup, self._cleanup = ExitStack(), ExitStack()
+        self._running: tuple[ChildProcess, Exchange] | None = None
+        self._requests = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._cleanup:
+            self._stop_agent()
+            self.frame = None
+
+    def take(self, path: Path) -> Path:
+        """Move a capture to where it lasts until the next is taken, or until `close`."""
+        self._cleanup.close()
+        folder = self._cleanup.enter_context(TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True))
+        return Path(shutil.move(path, Path(folder) / "frame.rdc"))
+
+    def read(self, path: Path, progress: Progress) -> Frame:
+        self._path = path
+        self.frame = self._ask({"path": os.path.abspath(path)}, progress)
+        return self.frame
+
+    def read_changed(self, changes: dict[int, Any], pictures_only: bool, progress: Progress) -> Frame:
+        """Replay the last Vulkan capture with changes to its calls, by their signatures' `who`. Raises RefusedError."""
+        if not self._running:
+            self.read(self._path, progress)
+        if not self._running:
+            raise RefusedError("RenderDoc fails when it replays an edited copy of this frame")
+        return self._ask({"changes": changes, "pictures_only": pictures_only}, progress)
+
+    def _stop_agent(self) -> None:
+        self._running, self._requests = None, 0
+        self._agent_cleanup.close()
+
+    def _ask(self, request: dict[str, Any], progress: Progress) -> Frame:
+        self._running = self._running or self._agent_cleanup.enter_context(running_agent({}, progress))
+        (agent, exchange), number = self._running, self._requests
+        self._requests += 1
+        is_usable = False
+        try:
+            exchange.send(f"request-{number}", request)
+            has_stalled = self._await_answer(number, progress)
+            is_usable = exchange.has(f"frame-{number}") or exchange.has(f"refused-{number}")
+            if exchange.has(f"refused-{number}"):
+                raise RefusedError(exchange.receive(f"refused-{number}"))
+            if is_usable:
+                return self._decode(exchange, "frame", number)
+            if exchange.has(f"unmeasured-{number}"):
+                frame = self._decode(exchange, "unmeasured", number)
+                return replace(frame, notes=[*frame.notes, _UNMEASURED])
+            raise self._failure(agent, exchange, has_stalled)
+        finally:
+            if not is_usable:
+                self._stop_agent()
+
+    def _await_answer(self, number: int, progress: Progress) -> bool:
+        """Returns whether the replay has stalled."""
+        assert self._running
+        (agent, exchange), last_step, progressed_at = self._running, None, time.monotonic()
+
+        def has_stalled() -> bool:
+            return time.monotonic() - progressed_at > _STALLED_SECONDS
+
+        def is_finished() -> bool:
+            nonlocal last_step, progressed_at
+            step, fraction = exchange.receive("progress") if exchange.has("progress") else (None, None)
+            progress("Replaying the frame", fraction)
+            if step != last_step:
+                last_step, progressed_at = step, time.monotonic()
+            return has_stalled() or any(map(exchange.has, (f"frame-{number}", f"refused-{number}", "error")))
+
+        agent.wait(is_finished)
+        return has_stalled()
+
+    def _failure(self, agent: ChildProcess, exchange: Exchange, has_stalled: bool) -> Exception:
+        if not exchange.has("error"):
+            outcome = "stopped responding" if has_stalled else describe_exit(agent.status)
+            return InputError(agent.stop_and_explain(f"RenderDoc {outcome} while it replayed the frame."), self._name)
+        if exchange.has("cannot-replay"):
+            remedy = "Replaying needs a driver like the one that the capture was made with, and OpenGL needs a display."
+            return MissingSystemError(f"{self._name}: {agent_error(exchange)}. {remedy}")
+        remedy = "Capture the frame again, or use the version of RenderDoc that saved it."
+        return InputError(f"{agent_error(exchange)}. {remedy}", self._name)
+
+    def _decode(self, exchange: Exchange, message: str, number: int) -> Frame:
+        try:
+            payload = Path(exchange.path(f"payload-{number}")).read_bytes()
+            return decode_frame(exchange.receive(f"{message}-{number}"), payload)
+        except MalformedError as error:
+            cause = f"the frame exceeds a limit, or RenderDoc returned malformed data: {error}."
+            raise InputError(cause, self._name) from None
+        finally:
+            for name in ("payload", "frame", "unmeasured"):
+                with suppress(OSError):
+                    os.remove(exchange.path(f"{name}-{number}"))
