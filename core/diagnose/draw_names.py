@@ -17,6 +17,7 @@ _MINIFIED_FUNCTION = re.compile(r"(?![A-Z]?[a-z]{2,})[\w$]{1,3}(\.|$)")
 """Up to three characters that are not a word, such as "pXe"."""
 _UNSTABLE_PARTS = re.compile(r":\d+(?=\)|$| )|(?<=\(line) \d+(?=\))|\+0x[0-9a-f]+| #\d+(?= |$)| from .*")
 """What an unrelated edit can change in a name: a line, an address, a serial number or a caller."""
+_EVENT = re.compile(r" \(event \d+\)")
 _MANY_DRAWS = 16
 """A convention. A function through which more draws go is taken as a library's, whoever calls it."""
 
@@ -24,9 +25,14 @@ _MANY_DRAWS = 16
 @lru_cache(maxsize=4096)
 def stable_name(name: str) -> str:
     """The part of a name that outlasts an edit of the program. A symbol is the same whether or not it was demangled."""
-    stable = _UNSTABLE_PARTS.sub("", name)
+    stable = _UNSTABLE_PARTS.sub("", without_event(name))
     title, bracket, place = stable.partition(" (")
     return short_name(title) + bracket + place if is_mangled(title) else stable
+
+
+def without_event(name: str) -> str:
+    """RenderDoc's number for a draw changes with every call that comes before it in the frame."""
+    return _EVENT.sub("", name)
 
 
 def is_named_by_code(name: str) -> bool:

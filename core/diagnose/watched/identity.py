@@ -6,7 +6,7 @@ from ...results.findings import Cause, Finding
 from ...results.watched import Mark, Track
 from ..causes import RULES
 from ..causes.rule import Family
-from ..draw_names import stable_name
+from ..draw_names import stable_name, without_event
 from ..formatting import without_serial
 
 _Z_FIGHT, _LACK_OF_PRECISION = "z-fight", "lack of precision"
@@ -37,7 +37,7 @@ def pair_marks(finding: Finding) -> list[Mark]:
     """The largest comes first. A draw's serial number is left out, since it changes with the view."""
     return [
         # The same two surfaces may be coplanar in one view, and lack precision in the next.
-        (_Z_FIGHT if RULES[cause].family else cause.value, *sorted(map(without_serial, names)))
+        (_Z_FIGHT if RULES[cause].family else cause.value, *sorted(map(without_serial, map(without_event, names))))
         for cause, names in named_pairs(finding)
     ]
 
