@@ -28,6 +28,7 @@ from .log_depth import is_conclusive, reusable_formula
 from .pace import Pace, cost_of
 from .result import run_document
 from .save_key import listening_for_key
+from .vulkan_run import NOT_GAUGED, VulkanRun
 
 OnFinding = Callable[[WatchedFinding], object]
 """Gets each finding when it is first seen. It has no fixes yet, and no kept frame."""
@@ -35,7 +36,8 @@ _ROW_STEP = 9
 """Comparing every row with the replay would take most of a sample's time. An odd step meets no pattern of tiles."""
 _SAMPLED = f"It is a sample of a watched run, so its replay was checked on every {_ROW_STEP}th row."
 _NO_FRAME_TO_SAVE = "No frame came after you last asked to save one, so the last one examined is saved instead."
-_NEEDS_GL = "only OpenGL and WebGL can be watched. Take one frame with `depthscope capture`."
+_MUST_START = "the program uses Vulkan, so Depthscope must start it. Give its command instead of --pid."
+_NO_ROUTE = "a run cannot be watched with --route native. Leave that out."
 
 
 class _OvertakenError(Exception):
@@ -73,7 +75,7 @@ class WatchSession:
         # The kernels are loaded, or compiled, before the program can run past its first seconds unexamined.
         check_without_fixes(load(resources.FIRST_EXAMPLE), progress=progress)
         if not (run := create_run(replace(self.request, frame=0, gauges_depth=True), None)):
-            raise InputError(_NEEDS_GL, self.request.name)
+            raise InputError(_NO_ROUTE, self.request.name)
         started_at = time.monotonic()
 
         def is_over() -> bool:
@@ -85,14 +87,19 @@ class WatchSession:
                 keyboard.enter_context(listening_for_key(self.controls.save_frame))
             elif self.listens_for_key:
                 run.inbox.on_save_key = self.controls.save_frame
-            while sample := run.capture_sample(self._is_due, is_over, progress):
-                self._examine(run, sample, progress)
-            if not run.alive or run.inbox.failure:
+            try:
+                self._follow(run, is_over, progress)
+            except UsesVulkanError:
+                if self.request.pid is not None:
+                    raise InputError(_MUST_START, self.request.name) from None
+                run.close()
+                run, started_at = VulkanRun(self.request), time.monotonic()
+                self.ledger = replace(self.ledger, approach=replace(self.ledger.approach, gap=NOT_GAUGED))
+                self._follow(run, is_over, progress)
+            if not run.alive or (isinstance(run, Run) and run.inbox.failure):
                 self._end(*run.describe_end())
             elif not is_stopped():
                 self._end("the time was up", False)
-        except UsesVulkanError:
-            raise InputError(f"the program uses Vulkan, and {_NEEDS_GL}", self.request.name) from None
         except InputError as error:
             if not self.ledger.examined:
                 raise
@@ -128,6 +135,10 @@ class WatchSession:
             run = replace(run, doubts=(*run.doubts, f"{counted(count, 'sample')} could not be examined: {error.cause}"))
         return run_document(self.ledger, run, self.request.near_at_most)
 
+    def _follow(self, run: Run | VulkanRun, is_over: Callable[[], bool], progress: Progress) -> None:
+        while sample := run.capture_sample(self._is_due, is_over, progress):
+            self._examine(run, sample, progress)
+
     def _now(self) -> float:
         return 0.0 if self._first_frame_at is None else time.monotonic() - self._first_frame_at
 
@@ -145,7 +156,7 @@ class WatchSession:
         doubts = (f"{capitalise(clause)}, so the run was cut short.",) if is_failure else ()
         self._run = replace(self._run, ending=f"The watching ended because {clause}.", doubts=doubts)
 
-    def _examine(self, run: Run, sample: Sample, progress: Progress) -> None:
+    def _examine(self, run: Run | VulkanRun, sample: Sample, progress: Progress) -> None:
         # An agent's clock is not trusted: the frame was drawn between the time that it was due and now.
         age = max(time.time() - sample.drew_at, 0.0)
         if self._first_frame_at is None:
@@ -155,7 +166,8 @@ class WatchSession:
             drew_at = max(self._now() - age, self._due_at)
         cpu_before, self._is_conclusive = time.process_time(), True
         self._enter(run, sample, Moment(round(drew_at, 2), sample.number), progress)
-        run.update_tracker()
+        if isinstance(run, Run):
+            run.update_tracker()
         stall = self._count(run)
         self._run = replace(self._run, seconds=round(self._now(), 2), longest_stall=max(self._run.longest_stall, stall))
         self.on_sample()
@@ -163,14 +175,15 @@ class WatchSession:
         cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())
         self._pace.note_sample(drew_at, cost, self.ledger.is_moving, self._is_conclusive)
 
-    def _enter(self, run: Run, sample: Sample, moment: Moment, progress: Progress) -> None:
+    def _enter(self, run: Run | VulkanRun, sample: Sample, moment: Moment, progress: Progress) -> None:
         """Examine a sample, and enter it in the ledger. The user's controls are heeded meanwhile."""
         controls, received_at = self.controls, time.monotonic() - sample.transfer_seconds
         is_saved = controls.take_save(received_at)
 
         def heeding(status: str, fraction: float | None) -> None:
             progress(status, fraction)
-            run.amend_again()
+            if isinstance(run, Run):
+                run.amend_again()
             if controls.save_asked_at is not None and self.ledger.examined and not is_saved and run.alive:
                 raise _OvertakenError
 
@@ -184,7 +197,8 @@ class WatchSession:
             controls.note_sample(None)
             return
         self._pace.gauge_resolves = bool(frame.gauged) and document.scene.framebuffer.samples > 1
-        run.log_depth = reusable_formula(frame)
+        if isinstance(run, Run):
+            run.log_depth = reusable_formula(frame)
         self._is_conclusive = is_conclusive(frame)
         if not self._is_conclusive:
             if is_saved:
@@ -197,8 +211,11 @@ class WatchSession:
         if is_saved:
             self._save(frame)
 
-    def _count(self, run: Run) -> float:
+    def _count(self, run: Run | VulkanRun) -> float:
         """Add the frames that were drawn since the last call, and return the seconds of the stalls since then."""
+        if isinstance(run, VulkanRun):
+            self._run = replace(self._run, frames_drawn=run.frames)
+            return 0.0
         agents = run.tracker.agents
         self.ledger = self.ledger.with_statuses(agents.values())
         stalls = {agent: status.stalled_ms for agent, status in agents.items()}
