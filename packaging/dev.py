@@ -42,11 +42,11 @@ RUNTIME_PACKAGES = """
 XVFB_PACKAGES = "xvfb xauth"
 TEST_PACKAGES = """
     mesa-vulkan-drivers libglu1-mesa libglut3.12 python3-renderdoc glmark2-es2-x11 vulkan-tools chromium
-    fonts-wqy-microhei libgles2
+    fonts-wqy-microhei libgles2 gcc libc6-dev libvulkan-dev glslang-tools
 """
 HEAVY_TEST_PACKAGES = """
     gcc libc6-dev freeglut3-dev libglfw3-dev libglu1-mesa-dev libsdl2-dev godot3 openscad mesa-utils neverball f3d
-    libegl-dev libgl-dev love wine wine64 gcc-mingw-w64-x86-64-win32
+    libegl-dev libgl-dev love wine wine64 gcc-mingw-w64-x86-64-win32 qrenderdoc
 """
 BENCH_PACKAGES = "chromium glmark2-es2-x11 gcc libc6-dev libglfw3-dev libgl-dev python3-renderdoc"
 BUNDLE_PACKAGES = "binutils"

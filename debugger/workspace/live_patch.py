@@ -59,7 +59,7 @@ class LivePatchController:
 
     @property
     def can_switch(self) -> bool:
-        return bool(self.program and self._patch) and not self.busy
+        return bool(self.program and self._patch and not self.program.is_replayed) and not self.busy
 
     def set_program(self, program: LiveProgram) -> None:
         """Take ownership of a program that is about to start, and end the previous one."""

@@ -9,7 +9,7 @@ import pytest
 from support.captures import draws, program, take
 
 from depthscope.core.errors import InputError
-from depthscope.debugger.capture.backends import renderdoc
+from depthscope.debugger.capture.backends import renderdoc_agent, renderdoc_replay
 from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these programs fork or exec")
@@ -73,11 +73,14 @@ rpc.exports.order = () => new Promise(resolve => {
 def test_a_renderdoc_that_hangs_is_given_up(tmp_path, monkeypatch):
     hanging = "import sys, time; sys.path.append(sys.argv[1]); from agents.exchange import Exchange; "
     hanging += "Exchange(sys.argv[2]).send('started'); time.sleep(600)"
-    monkeypatch.setenv(renderdoc.PYTHON_VARIABLE, sys.executable)
-    monkeypatch.setattr(renderdoc, "_AGENT_MAIN", hanging)
-    monkeypatch.setattr(renderdoc, "_STALLED_REPLAY_SECONDS", 0.1)
-    with pytest.raises(InputError, match="RenderDoc stopped responding"):
-        renderdoc._replay(tmp_path / "frame.rdc", "frame.rdc", lambda *_: None)
+    monkeypatch.setenv(renderdoc_agent.PYTHON_VARIABLE, sys.executable)
+    monkeypatch.setattr(renderdoc_agent, "_AGENT_MAIN", hanging)
+    monkeypatch.setattr(renderdoc_replay, "_STALLED_SECONDS", 0.1)
+    with (
+        renderdoc_replay.Replayer("frame.rdc") as replayer,
+        pytest.raises(InputError, match="RenderDoc stopped responding"),
+    ):
+        replayer.read(tmp_path / "frame.rdc", lambda *_: None)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the first frames may be missed")

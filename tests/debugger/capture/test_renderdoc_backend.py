@@ -22,9 +22,9 @@ from depthscope.debugger.opening import open_document
 
 @needs_renderdoc
 def test_vulkan_and_its_rdc_file(tmp_path, monkeypatch):
-    saved, replay = tmp_path / "Cube.RDC", renderdoc._replay
+    saved, frame_of = tmp_path / "Cube.RDC", renderdoc.frame_of
     with monkeypatch.context() as patch:
-        patch.setattr(renderdoc, "_replay", lambda path, *more: replay(shutil.copy(path, saved), *more))
+        patch.setattr(renderdoc, "frame_of", lambda it, *more: shutil.copy(it.path, saved) and frame_of(it, *more))
         document = take("sh", "-c", "exec vkcube --width 160 --height 120")
     scene, (cube,) = document.scene, draws(document)
     assert (scene.framebuffer.size, scene.framebuffer.depth) == ((160, 120), DepthFormat.D16)

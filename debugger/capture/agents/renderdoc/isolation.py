@@ -42,7 +42,7 @@ class Isolation:
         """Add thumbnails and coverage masks to the sites' commands. Returns a note if some draws were left out."""
         draws = [site for site in sites if site.is_draw and site.command["geometry"]]
         for site in draws:
-            if not site.box:
+            if site.area and not site.box:
                 _mark_measured(site)
         wanted = [site for site in draws if site.box and (_changes_fragments(site) or _has_colors(site))]
         measured = 0

@@ -42,7 +42,7 @@ def apply(editor: "Editor", sites: "list[Site]", changes: "dict[int, dict[str, A
 
 
 def _clear_before(editor: "Editor", site: "Site", values: "dict[str, Any]") -> None:
-    if site.key[1] or site.depth_is_read_only:
+    if site.depth_is_read_only or not site.area:
         raise AgentError("it adds a clear where the frame has no place for one")
     draw = editor.chunks[site.key[0]]
     editor.insert_before(site.key[0], clear_attachments(draw, site.area, values["depth"], values["stencil"], []))

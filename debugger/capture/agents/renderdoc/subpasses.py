@@ -65,7 +65,7 @@ def subpasses_of(begin: "Any", state: "Any", render_passes: "dict[int, Any]") ->
 
 def _dynamic(info: "Any", state: "Any", attachment_count: int) -> "Subpass":
     colors, depth = list(state.colorAttachments), state.depthstencilAttachment
-    resolves = list(zip(colors, state.resolveAttachments))  # noqa: B905
+    resolves = [(index - 1, index) for index in state.resolveAttachments]  # RenderDoc lists each after its source
     resolves.append((depth, first_attribute(state, "depthstencilResolveAttachment", default=-1)))
     subpass = _subpass(colors, depth, resolves, attachment_count)
 

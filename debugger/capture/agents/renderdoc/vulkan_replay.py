@@ -4,7 +4,6 @@ from collections import Counter
 
 from . import vertices
 from .api import exists, find_child, first_attribute, rd
-from .pipeline import rect
 from .replay import Replay
 from .structured import DEPTH_ASPECT, STENCIL_ASPECT, children, number
 from .subpasses import subpasses_of
@@ -31,7 +30,7 @@ class Site:
         self.repeats = 1
         """How many draws or clears come from its call. An indirect call has several, as has one submitted twice."""
         self.area: list[int] = []
-        """Its render area."""
+        """Its render area, or empty if that is not known."""
         self.box: list[int] | None = None
         """The pixels that a draw may touch, or None if there are none."""
         self.color_slot: int | None = None
@@ -77,7 +76,7 @@ class VulkanReplay(Replay):
                 self._view(first_attribute(each, "resource", "imageResourceId"), each.firstMip, each.firstSlice)
                 for each in state.framebuffer.attachments
             ]
-            self._area, self._begin_key = rect(state.renderArea), self._key
+            self._area, self._begin_key = _rect(self._chunk(action).FindChildRecursively("renderArea")), self._key
             self._pass_label = next(
                 iter(self._labels_of(state.renderpass.resourceId, state.framebuffer.resourceId)), ""
             )
@@ -110,7 +109,7 @@ class VulkanReplay(Replay):
                 (number(part, "aspectMask"), find_child(part, "clearValue", "depthStencil"))
                 for part in children(chunk, "pAttachments")
             ]
-            views, areas = self._subpass_views(), [_rect(each) for each in children(chunk, "pRects")]
+            views, areas = self._subpass_views(), [_rect(each.FindChild("rect")) for each in children(chunk, "pRects")]
         else:
             index = action.copyDestinationSubresource
             view = self._view(action.copyDestination, index.mip, index.slice)
@@ -192,7 +191,7 @@ class VulkanReplay(Replay):
 
     def _add_site(self, command: "dict[str, Any]", recorded: "RecordedPass", view: "list[int]") -> "Site":
         site = Site(command, self._key, recorded)
-        site.area = self._area
+        site.area = self._area if self._subpasses else []
         place = "window" if recorded.record["target"]["presented"] else "offscreen"
         signature = {"kind": command["type"], "who": len(self.sites), "place": place, "surface": 0}
         command["signature"] = {**signature, "view": view[2:], "traits": []}
@@ -212,6 +211,6 @@ class VulkanReplay(Replay):
             site.repeats = repeats[site.key[0], site.depth_attachment]
 
 
-def _rect(clear_rect: "Any") -> "list[int]":
+def _rect(rect: "Any") -> "list[int]":
     fields = ("offset", "x"), ("offset", "y"), ("extent", "width"), ("extent", "height")
-    return [find_child(clear_rect, "rect", *field).AsInt() for field in fields]
+    return [find_child(rect, *field).AsInt() for field in fields]

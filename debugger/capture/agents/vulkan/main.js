@@ -39,7 +39,9 @@ function findRenderDoc() {
   const getApi = library?.findExportByName('RENDERDOC_GetAPI');
   if (!getApi) return null;
   const result = Memory.alloc(Process.pointerSize);
-  return new NativeFunction(getApi, 'int', ['int', 'pointer'])(RENDERDOC_API_1_1_2, result) ? result.readPointer() : null;
+  return new NativeFunction(getApi, 'int', ['int', 'pointer'])(RENDERDOC_API_1_1_2, result)
+    ? result.readPointer()
+    : null;
 }
 
 function beginFrame() {
@@ -49,7 +51,11 @@ function beginFrame() {
 }
 
 function endFrame() {
-  const [wasCapturing, { renders }, name] = [isCapturing, frame, `${frame.renders ? 'frame' : 'empty'}-${Process.id}-${number}`];
+  const [wasCapturing, { renders }, name] = [
+    isCapturing,
+    frame,
+    `${frame.renders ? 'frame' : 'empty'}-${Process.id}-${number}`,
+  ];
   [isCapturing, frame] = [false, noWork()];
   if (renders) number++;
   if (!wasCapturing) return;
@@ -163,7 +169,10 @@ function onDevice(loader, device) {
   api = Process.pointerSize === 8 ? findRenderDoc() : null;
   send({ type: api ? 'device' : 'no layer' });
   if (!api) return;
-  const getAddress = new NativeFunction(loader.getExportByName('vkGetDeviceProcAddr'), 'pointer', ['pointer', 'pointer']);
+  const getAddress = new NativeFunction(loader.getExportByName('vkGetDeviceProcAddr'), 'pointer', [
+    'pointer',
+    'pointer',
+  ]);
   for (const [names, callbacks] of Object.entries(DEVICE_HOOKS))
     for (const name of names.split(' ')) hook(getAddress(device, Memory.allocUtf8String(name)), callbacks);
   for (const name of ['exit', '_exit', 'ExitProcess']) hook(Module.findGlobalExportByName(name), { onEnter: onExit });
@@ -179,15 +188,15 @@ function onExit() {
 }
 
 observeModules(loader => {
-    if (!/^(libvulkan\.|vulkan-1\.dll)/i.test(loader.name)) return;
-    hook(loader.findExportByName('vkCreateDevice'), {
-      onEnter(args) {
-        this.device = args[3];
-      },
-      onLeave(result) {
-        if (result.toInt32() === 0) onDevice(loader, this.device.readPointer());
-      },
-    });
+  if (!/^(libvulkan\.|vulkan-1\.dll)/i.test(loader.name)) return;
+  hook(loader.findExportByName('vkCreateDevice'), {
+    onEnter(args) {
+      this.device = args[3];
+    },
+    onLeave(result) {
+      if (result.toInt32() === 0) onDevice(loader, this.device.readPointer());
+    },
+  });
 });
 
 /** @param {{type: string}} message */
