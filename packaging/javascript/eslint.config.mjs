@@ -23,7 +23,7 @@ export default [
     },
   },
   // The recorder gets neither set, since it runs in both places.
-  { files: ['**/opengl/*.js'], languageOptions: { globals: FRIDA } },
+  { files: ['**/opengl/*.js', '**/vulkan/*.js'], languageOptions: { globals: FRIDA } },
   { files: ['**/webgl/**/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/opengl/*.js', '**/recorder/*.js'],

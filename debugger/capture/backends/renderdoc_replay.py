@@ -37,6 +37,7 @@ class Replayer:
         self._agent_cleanup, self._cleanup = ExitStack(), ExitStack()
         self._running: tuple[ChildProcess, Exchange] | None = None
         self._requests = 0
+        self._unchanged: Frame | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -56,7 +57,7 @@ class Replayer:
         return Path(shutil.move(path, Path(folder) / "frame.rdc"))
 
     def read(self, path: Path, progress: Progress) -> Frame:
-        self._path = path
+        self._path, self._unchanged = path, None
         self.frame = self._ask({"path": os.path.abspath(path)}, progress)
         return self.frame
 
@@ -67,6 +68,11 @@ class Replayer:
         if not self._running:
             raise RefusedError("RenderDoc fails when it replays an edited copy of this frame")
         return self._ask({"changes": changes, "pictures_only": pictures_only}, progress)
+
+    def unchanged_pictures(self, progress: Progress) -> Frame:
+        """Those of a copy without changes. Where they differ from the capture's, no edited copy can be trusted."""
+        self._unchanged = self._unchanged or self.read_changed({}, True, progress)
+        return self._unchanged
 
     def _stop_agent(self) -> None:
         self._running, self._requests = None, 0

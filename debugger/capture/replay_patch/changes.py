@@ -23,17 +23,20 @@ def can_edit(replayer: Replayer) -> bool:
 
 
 def replayed_frame(replayer: Replayer, patch: Patch | None, pictures_only: bool, progress: Progress) -> SelectedFrames:
-    """A replay is the same each time, so without a patch this is the captured frame. Raises CannotPatchError."""
+    """Raises CannotPatchError."""
     assert replayer.frame
-    if not patch:
-        return SelectedFrames([replayer.frame])
-    for change in [*patch.changes.values(), *(each for rules in patch.defaults.values() for each in rules.values())]:
-        _require_editable(change)
-    changes = {call.who: change for call, change in patch.changes.items() if change}
     try:
-        return SelectedFrames([replayer.read_changed(changes, pictures_only, progress)])
+        if patch:
+            return SelectedFrames([replayer.read_changed(_changes_of(patch), pictures_only, progress)])
+        return SelectedFrames([replayer.unchanged_pictures(progress) if pictures_only else replayer.frame])
     except (RefusedError, MissingSystemError) as error:
         raise CannotPatchError(str(error)) from None
+
+
+def _changes_of(patch: Patch) -> dict[int, Change]:
+    for change in [*patch.changes.values(), *(each for rules in patch.defaults.values() for each in rules.values())]:
+        _require_editable(change)
+    return {call.who: change for call, change in patch.changes.items() if change}
 
 
 def _require_editable(change: Change) -> None:

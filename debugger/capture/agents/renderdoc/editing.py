@@ -15,7 +15,7 @@ from ..exchange import AgentError
 from . import spirv
 from .api import find_child
 from .capture_files import open_file, write_copy
-from .structured import assign, children, copy_of, keep_elements, number, structure
+from .structured import assign, children, copy_of, keep_elements, keep_wide_flags, number, structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -78,6 +78,8 @@ class Editor:
         bind, setters = None, {}
         for index, chunk in enumerate(self.chunks):
             name = str(chunk.name)
+            if "2" in name:
+                keep_wide_flags(chunk)
             if name in _CREATED or name.startswith("vkCreateRenderPass"):
                 self._creations[number(chunk, _CREATED.get(name, "RenderPass"))] = index
             elif name == "vkBeginCommandBuffer":

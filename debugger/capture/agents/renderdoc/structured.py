@@ -46,6 +46,14 @@ def keep_elements(parent: "Any", array: str, count: str, kept: "list[bool]") -> 
     assign(parent, **{count: sum(kept)})
 
 
+def keep_wide_flags(value: "Any") -> None:
+    """RenderDoc 1.24 writes every enumeration with 32 bits, which would spoil the flags of synchronization2."""
+    if value.type.basetype == rd.SDBasic.Enum and value.type.byteSize == 8:
+        value.type.basetype = rd.SDBasic.UnsignedInteger
+    for child in children(value):
+        keep_wide_flags(child)
+
+
 def copy_of(chunk: "Any") -> "Any":
     copy = chunk.Duplicate()
     copy.metadata.length = 0  # RenderDoc then measures it as it writes

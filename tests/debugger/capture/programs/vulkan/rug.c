@@ -2,7 +2,7 @@
 
    fixed       cures the bug                          near        the bug is a near plane of 0.0001 instead
    holes       the rug discards its middle            cleared     the bug is a clear of depth before a second floor
-   dynamic     depth state and viewport are dynamic   rendering   dynamic rendering, with no render pass object
+   dynamic     depth state and viewport are dynamic   rendering   dynamic rendering and synchronization2
    msaa        4 samples, resolved by the pass        prepass     depth is drawn first, and colour under EQUAL
    reversed    reversed depth in floats               flipped     the viewport has a negative height
    stencil     the rug lies only where a stamp is     hdr         colours are half floats
@@ -173,6 +173,14 @@ static void draw_scene(VkCommandBuffer commands) {
 }
 
 static void transition(VkCommandBuffer commands, VkImage image, VkImageAspectFlags aspects, VkImageLayout from) {
+    if (has("rendering")) {
+        vkCmdPipelineBarrier2(commands, NEW(DependencyInfo, DEPENDENCY_INFO, .imageMemoryBarrierCount = 1,
+            .pImageMemoryBarriers = NEW(ImageMemoryBarrier2, IMAGE_MEMORY_BARRIER_2, .srcStageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT,
+                .srcAccessMask = VK_ACCESS_2_MEMORY_WRITE_BIT, .dstStageMask = VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT,
+                .dstAccessMask = VK_ACCESS_2_MEMORY_READ_BIT | VK_ACCESS_2_MEMORY_WRITE_BIT, .oldLayout = from,
+                .newLayout = VK_IMAGE_LAYOUT_GENERAL, .image = image, .subresourceRange = {aspects, 0, 1, 0, 1})));
+        return;
+    }
     vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, 0, 0, 0, 1,
         NEW(ImageMemoryBarrier, IMAGE_MEMORY_BARRIER, .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT, .oldLayout = from,
             .dstAccessMask = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT, .newLayout = VK_IMAGE_LAYOUT_GENERAL,
@@ -214,7 +222,7 @@ int main(int count, char **given) {
         .ppEnabledExtensionNames = &(const char *){VK_EXT_DEBUG_UTILS_EXTENSION_NAME}), 0, &instance)) return 1;
     vkEnumeratePhysicalDevices(instance, &(uint32_t){1}, &gpu);
     if (vkCreateDevice(gpu, NEW(DeviceCreateInfo, DEVICE_CREATE_INFO, .queueCreateInfoCount = 1,
-        .pNext = NEW(PhysicalDeviceVulkan13Features, PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .dynamicRendering = 1),
+        .pNext = NEW(PhysicalDeviceVulkan13Features, PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .dynamicRendering = 1, .synchronization2 = 1),
         .pQueueCreateInfos = NEW(DeviceQueueCreateInfo, DEVICE_QUEUE_CREATE_INFO, .queueCount = 1, .pQueuePriorities = &(float){1})),
         0, &device)) return 1;
     vkGetDeviceQueue(device, 0, 0, &queue);
