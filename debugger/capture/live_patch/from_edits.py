@@ -14,7 +14,7 @@ from ....core.gl import constants as gl
 from ....core.gl.enums import ENUMS
 from ....core.results import edits
 from ....core.results.edits import Edit
-from ....core.scene import Clear, Draw, Scene, Step, load_source
+from ....core.scene import Api, Clear, Draw, Scene, Step, load_source
 from ....core.scene.state import Clip, Cull
 from .call import Call
 from .patch import CannotPatchError, Change, Patch, Scope
@@ -145,7 +145,7 @@ class _PatchBuilder:
             raise CannotPatchError("its target has no draw call that can be recognised in a later frame")
         defaults = {"tested": change} if (change := _change_for_unseen_draws(patch, draws)) else {}
         if self._reorders:
-            self._delay_draws(patch, steps, is_page=bool(self._original.engine))
+            self._delay_draws(patch, steps, can_delay=bool(self._original.engine) or self._original.api is Api.VULKAN)
         if self._replaces_buffer:
             calls = program_calls(self._original)
             self._replace_depth_buffer(patch, defaults, calls, is_window=draws[0].place == "window")
@@ -193,14 +193,14 @@ class _PatchBuilder:
             change["shader"] = shader
         return change | before_first_draw if new.test or new.stencil else change
 
-    def _delay_draws(self, patch: Patch, steps: dict[int, Step], *, is_page: bool) -> None:
+    def _delay_draws(self, patch: Patch, steps: dict[int, Step], *, can_delay: bool) -> None:
         """A call cannot be made early. So each draw waits for the last call that comes before it in the new order."""
         order = [number for number in self._new_order if number in steps and not steps[number].hidden]
         waits = [
             (number, latest) for number, latest in zip(order, accumulate(order, max), strict=True) if number < latest
         ]
         calls = [(call, latest) for number, latest in waits for call in steps[number].calls]
-        if not is_page:
+        if not can_delay:
             raise CannotPatchError("it changes the order of the draws, and only in a page can a patch delay a call")
         if len(calls) > _MAX_DELAYED_CALLS or any(isinstance(steps[number], Clear) for number, _ in waits):
             raise CannotPatchError(f"it would delay a clear, or more than {_MAX_DELAYED_CALLS} draws")

@@ -96,9 +96,14 @@ def test_a_fix_is_proven_by_the_picture_that_the_real_cure_gives(rug, own_pictur
 
 
 @pytest.mark.parametrize(
-    ("word", "cause"), [("near", "precision"), pytest.param("cleared", "cleared-between", marks=heavy)]
+    ("word", "cause"),
+    [
+        ("near", "precision"),
+        pytest.param("cleared", "cleared-between", marks=heavy),
+        pytest.param("glass", "blend-order", marks=heavy),
+    ],
 )
-def test_a_near_plane_and_a_removed_clear_are_proven_too(rug, own_picture, word, cause):
+def test_a_near_plane_a_removed_clear_and_another_order_are_proven_too(rug, own_picture, word, cause):
     _, error, result = proven(rug, word)
     assert (error.cause, result.fails) == (cause, False)
     np.testing.assert_array_equal(result.after.pixels[..., :3], own_picture(word, "fixed"))
@@ -130,6 +135,12 @@ def test_shader_written_depth_is_measured(rug, own_picture):
     # The shader pulls the rug in front of the floor, so it is seen wherever it is drawn.
     is_rug = CpuBackend().render(document.scene).step == len(document.scene.steps) - 1
     assert np.mean(is_rug == (own_picture("depth") == RED).all(axis=2)) >= 0.999
+
+
+@heavy
+def test_in_a_call_of_several_draws_only_a_discard_that_runs_is_a_caveat(rug):
+    document = take(rug, "split", "holes", backend=CaptureBackend.RENDERDOC)
+    assert [draw.caveats for draw in draws(document)] == [(), (), ("discard",), ("discard",)]
 
 
 @heavy

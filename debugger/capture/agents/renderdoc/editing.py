@@ -9,7 +9,9 @@ A draw is changed by binding an edited copy of its pipeline just for that draw. 
 """
 
 import json
+import re
 from collections import defaultdict
+from itertools import takewhile
 
 from ..exchange import AgentError
 from . import spirv
@@ -46,6 +48,8 @@ COMPARE_OPS = ("never", "less", "equal", "less-equal", "greater", "not-equal", "
 """In the order of VkCompareOp."""
 _VERTEX_STAGE, _FRAGMENT_STAGE = 1, 16
 _CREATED = {"vkCreateGraphicsPipelines": "Pipeline", "vkCreateShaderModule": "ShaderModule"}
+_STATE_CALL = re.compile(r"vkCmd(Bind|Push|Set(?!Event))")
+_BOUNDARIES = ("vkCmdNextSubpass", "vkCmdEndRender", "vkEndCommandBuffer", "vkCmdExecuteCommands")
 _FIRST_NEW_ID = 1 << 48
 """Above the ids of a capture, and below those that a replay makes."""
 
@@ -60,6 +64,8 @@ class Editor:
         self._before: dict[int, list[Any]] = defaultdict(list)
         self._after: dict[int, list[Any]] = defaultdict(list)
         self._removed: set[int] = set()
+        self._moved: dict[int, int] = {}
+        """The index of each draw that was moved, by the `id` of its copy."""
         self._variants: dict[tuple[int, str], int] = {}
         self._creations: dict[int, int] = {}
         """The chunk that creates each pipeline, shader module and render pass."""
@@ -103,7 +109,7 @@ class Editor:
                     continue
                 if chunk is not None:
                     self._calls.chunks.insert(len(origins), chunk)
-                origins.append(index if chunk is None else None)
+                origins.append(index if chunk is None else self._moved.get(id(chunk)))
         write_copy(self._capture, self._calls, path)
         return origins
 
@@ -122,6 +128,23 @@ class Editor:
     def repeat_draw_before(self, index: int, settings: "dict[str, Any]") -> None:
         before, after = self._around_draw(index, settings)
         self._before[index] += [*before, copy_of(self.chunks[index]), *after]
+
+    def move_draw(self, index: int, destination: int) -> None:
+        """Make a draw, with the changes that it has so far, after a later one. Raises AgentError.
+
+        The state of each place is restored by repeating the calls that set it.
+        """
+        if destination < index or any(str(it.name).startswith(_BOUNDARIES) for it in self.chunks[index:destination]):
+            raise AgentError("it moves a draw into another subpass or command buffer")
+        draw = copy_of(self.chunks[index])
+        self._moved[id(draw)] = index
+        changed_draw = [*self._before.pop(index, ()), draw, *self._after.pop(index, ())]
+        self._after[destination] += [*self._state_calls(index), *changed_draw, *self._state_calls(destination)]
+        self.remove(index)
+
+    def _state_calls(self, index: int) -> "list[Any]":
+        earlier = takewhile(lambda chunk: chunk.name != "vkBeginCommandBuffer", reversed(self.chunks[:index]))
+        return [copy_of(chunk) for chunk in earlier if _STATE_CALL.match(str(chunk.name))][::-1]
 
     def variant_of(self, resource: int, edit: "Callable[[Any], None]") -> int:
         """Create an edited copy of a pipeline, a shader module or a render pass, and return its id."""

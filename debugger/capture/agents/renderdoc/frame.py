@@ -105,11 +105,11 @@ class _Reader:
                 passes = _pictures(controller, original, events_in_copy(controller, origins), payload)
                 return {**self._frame, **report, "passes": passes, "callers": []}
 
-            def original_event(key: "Key") -> "int | None":
-                return original.events.get(original_key(key, origins))
+            def original_name(key: "Key") -> "tuple[int, list[str]] | None":
+                return original.names.get(original_key(key, origins))
 
             replay = VulkanReplay(controller, api, payload)
-            frame = replay.record(self._report, original_event)
+            frame = replay.record(self._report, original_name)
         self._measure(path, replay, frame, payload)
         return {**frame, **report}
 
@@ -142,8 +142,9 @@ def _pictures(
     """Return the passes that have a picture, each with only that."""
     passes = []
     for recorded in original.passes:
-        if recorded.record.get("final_color") and recorded.last_key in events:
-            controller.SetFrameEvent(events[recorded.last_key], False)
+        event = max((events.get(key, 0) for key in recorded.keys), default=0)  # a draw may have moved, or a clear gone
+        if recorded.record.get("final_color") and event:
+            controller.SetFrameEvent(event, False)
             image = recorded.colors[0].within(controller).read_color()
             image = image and {**image, "data": payload.add(image["data"])}
             passes.append({"target": recorded.record["target"], "commands": [], "final_color": image})

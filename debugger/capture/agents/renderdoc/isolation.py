@@ -54,13 +54,14 @@ class Isolation:
                 if depth
             }
             for site, color, depth in self._isolated(group, True):
-                self._measure_draw(site, color, depth, rasterized.pop(site, None))
-                measured += 1
+                if site.repeats == 1:
+                    self._measure_draw(site, color, depth, rasterized.pop(site, None))
+                elif depth and site in rasterized:
+                    _rule_out_changes(site, _Depths(depth, site), rasterized.pop(site))
+                measured += site.repeats == 1
         if measured == len(wanted):
             return []
-        return [
-            f"The colours and the coverage of {len(wanted) - measured:,} of {len(wanted):,} draws were not measured."
-        ]
+        return [f"Of {len(wanted):,} draws, {len(wanted) - measured:,} have no measured colour or coverage mask."]
 
     def _isolated(
         self, sites: "list[Site]", shades: bool
@@ -68,16 +69,17 @@ class Isolation:
         """Yield each draw that can be edited, while the replay stands at it, with its color and depth attachments."""
         if not sites:
             return
-        edited = []
+        edited: set[int] = set()
         with Editor(self._path) as editor:
             for site in sites:
                 with suppress(AgentError):
-                    _isolate(editor, site, shades)
-                    edited.append(site)
+                    if site.key[0] not in edited:
+                        _isolate(editor, site, shades)
+                        edited.add(site.key[0])
             origins = editor.save(self._copy_path)
         with replaying(self._copy_path) as (controller, _):
             events = events_in_copy(controller, origins)
-            for site in [site for site in edited if site.key in events]:
+            for site in [site for site in sites if site.key[0] in edited and site.key in events]:
                 self._on_step()
                 controller.SetFrameEvent(events[site.key], False)
                 colors, depth = site.recorded.colors, site.recorded.depth
@@ -125,6 +127,12 @@ def _changes_fragments(site: "Site") -> bool:
     return bool(site.recorded.depth) and not {_DISCARD, _SHADER_DEPTH}.isdisjoint(site.command["unmodelled"])
 
 
+def _rule_out_changes(site: "Site", shaded: "_Depths", rasterized: bytes) -> None:
+    """The draws of one call cannot be isolated from each other, so a change could be that of an earlier one."""
+    if b"".join(shaded.rows) == zlib.decompress(rasterized):
+        _mark_measured(site)
+
+
 def _mark_measured(site: "Site") -> None:
     site.command["unmodelled"] = [name for name in site.command["unmodelled"] if name not in (_DISCARD, _SHADER_DEPTH)]
 
@@ -138,7 +146,7 @@ def _has_colors(site: "Site") -> bool:
 
 
 def _can_be_isolated(site: "Site") -> bool:
-    return site.repeats == 1 and not site.depth_is_read_only
+    return (site.repeats == 1 or _changes_fragments(site)) and not site.depth_is_read_only
 
 
 def _greater_wins(site: "Site") -> bool:
@@ -181,7 +189,8 @@ def _isolate(editor: "Editor", site: "Site", shades: bool) -> None:
     slots = [site.color_slot] if shades and site.color_slot is not None else []
     if slots or has_depth:
         depth = float(not greater_wins) if has_depth else None
-        editor.insert_before(site.key[0], clear_attachments(editor.chunks[site.key[0]], site.box, depth, None, slots))
+        box = site.box if site.repeats == 1 else site.area
+        editor.insert_before(site.key[0], clear_attachments(editor.chunks[site.key[0]], box, depth, None, slots))
 
 
 def _crop(data: bytes, width: int, pixel_size: int, site: "Site") -> "list[bytes]":

@@ -39,6 +39,19 @@ def apply(editor: "Editor", sites: "list[Site]", changes: "dict[int, dict[str, A
             _clear_before(editor, site, change["clearFirst"])
             has_cleared = True
         _change_draw(editor, site, change)
+    _reorder(editor, [(sites[index], change) for index, change in changes.items()])
+
+
+def _reorder(editor: "Editor", changed: "list[tuple[Site, dict[str, Any]]]") -> None:
+    releasing = {change["release"]: site for site, change in changed if "release" in change}
+    delays = sorted(
+        ((site, change["delay"]) for site, change in changed if "delay" in change), key=lambda it: it[1]["rank"]
+    )
+    for site, delay in delays:
+        destination = releasing[delay["until"]]
+        if site.repeats > 1 or not destination.is_draw:
+            raise AgentError("it moves a draw past a clear, or one of several draws that one call makes")
+        editor.move_draw(site.key[0], destination.key[0])
 
 
 def _clear_before(editor: "Editor", site: "Site", values: "dict[str, Any]") -> None:
@@ -81,6 +94,8 @@ def _change_clear(editor: "Editor", site: "Site", change: "dict[str, Any]") -> N
     chunk = editor.chunks[site.key[0]]
     if change.get("skip"):
         _skip_depth_clear(editor, site, chunk)
+        return
+    if "clear" not in change:
         return
     if change["clear"]["whole"] or change["clear"]["stencil"] is not None:
         raise AgentError("it changes what a clear covers")

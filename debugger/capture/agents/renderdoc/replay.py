@@ -32,7 +32,9 @@ class RecordedPass:
 
     def __init__(self, colors: "list[TextureView]", depth: "TextureView | None") -> None:
         self.colors, self.depth = colors, depth
-        self.has_drawn, self.last_event, self.last_key = False, 0, (-1, 0)
+        self.has_drawn, self.last_event = False, 0
+        self.keys: list[Key] = []
+        """Those of its actions."""
         self.depth_range = [0.0, 0.0]
         """The minimum and the maximum depth at the end of the pass."""
         first = depth or colors[0]
@@ -70,23 +72,25 @@ class Replay:
         self._views: dict[tuple[int, int, int], TextureView] = {}
         self._callers: list[dict[str, Any]] = []
         self._readback_left = _READBACK_BYTES
-        self.events: dict[Key | None, int] = {}
-        """The number by which each action is named."""
+        self.names: dict[Key | None, tuple[int, list[str]]] = {}
+        """The event number and the markers by which each action is named."""
         self._key = (-1, 0)
         """That of the action which is being recorded."""
 
     def record(
-        self, on_progress: "Callable[[float], None]", original_event: "Callable[[Key], int | None]" = lambda _: None
+        self,
+        on_progress: "Callable[[float], None]",
+        original_name: "Callable[[Key], tuple[int, list[str]] | None]" = lambda _: None,
     ) -> "dict[str, Any]":
         """Replay the whole frame, and return the fields of `schema.Frame`.
 
-        In an edited copy, `original_event` lets each action keep the name that it had.
+        In an edited copy, `original_name` lets each action keep the name that it had.
         """
         actions = actions_of(self.controller)
         for number, (action, groups, key) in enumerate(actions):
             on_progress(number / len(actions))
-            self._key, self.events[key] = key, original_event(key) or action.eventId
-            self._record_action(action, groups)
+            self._key, self.names[key] = key, original_name(key) or (action.eventId, groups)
+            self._record_action(action, self.names[key][1])
         self._finish()
         # The last passes matter most, so they are read first in case the readback limit is reached.
         for recorded in reversed(self.passes):
@@ -184,12 +188,13 @@ class Replay:
         last = self.passes[-1] if self.passes else None
         if not last or (last.colors, last.depth) != (colors, depth) or (replaces_depth and last.has_drawn):
             self.passes.append(RecordedPass(colors, depth))
-        self.passes[-1].last_event, self.passes[-1].last_key = action.eventId, self._key
+        self.passes[-1].last_event = action.eventId
+        self.passes[-1].keys.append(self._key)
         return self.passes[-1]
 
     def _add_caller(self, name: str) -> int:
         """Add a caller that names the action's event, and return its index."""
-        stack = [{"function": "", "file": f"event {self.events[self._key]}"}]
+        stack = [{"function": "", "file": f"event {self.names[self._key][0]}"}]
         self._callers.append({"call": name.partition("(")[0], "stack": stack})
         return len(self._callers) - 1
 

@@ -8,6 +8,7 @@
    stencil     the rug lies only where a stamp is     hdr         colours are half floats
    indirect    indirect draws                         secondary   the draws are in a secondary command buffer
    subpass     depth is first used in subpass 1       depth       the rug's shader writes depth
+   glass       the bug is two panes, nearest first    split       each quad is two draws of one indirect call
    loop        frames go on for a minute              unread      the picture is not read back */
 #include <stdio.h>
 #include <stdlib.h>
@@ -23,7 +24,7 @@
 #define EXTENSION(name) ((PFN_##name)vkGetInstanceProcAddr(instance, #name))
 enum { WIDTH = 200, HEIGHT = 150, STAGES = VK_SHADER_STAGE_VERTEX_BIT | VK_SHADER_STAGE_FRAGMENT_BIT };
 typedef struct { VkImage image; VkImageView view; } Image;
-typedef struct { const char *name; VkCompareOp compare; int writes, colors, biased, own_depth, stencil; VkPipeline pipeline; } Material;
+typedef struct { const char *name; VkCompareOp compare; int writes, colors, biased, own_depth, stencil, blends; VkPipeline pipeline; } Material;
 
 static char **words;
 static VkInstance instance;
@@ -116,7 +117,8 @@ static void make_pipeline(Material *material) {
             .depthTestEnable = fixed_state, .depthWriteEnable = fixed_state && material->writes,
             .depthCompareOp = fixed_state * material->compare, .stencilTestEnable = material->stencil > 0, .front = face, .back = face),
         .pColorBlendState = NEW(PipelineColorBlendStateCreateInfo, PIPELINE_COLOR_BLEND_STATE_CREATE_INFO, .attachmentCount = 1,
-            .pAttachments = &(VkPipelineColorBlendAttachmentState){.colorWriteMask = 15 * material->colors}),
+            .pAttachments = &(VkPipelineColorBlendAttachmentState){material->blends, VK_BLEND_FACTOR_SRC_ALPHA,
+                VK_BLEND_FACTOR_ONE_MINUS_SRC_ALPHA, .colorWriteMask = 15 * material->colors}),
         .pDynamicState = fixed_state ? 0 : NEW(PipelineDynamicStateCreateInfo, PIPELINE_DYNAMIC_STATE_CREATE_INFO,
             .dynamicStateCount = 6, .pDynamicStates = dynamic)), 0, &material->pipeline);
     if (material->name) set_name(VK_OBJECT_TYPE_PIPELINE, material->pipeline, material->name);
@@ -137,15 +139,16 @@ static void draw(VkCommandBuffer commands, const char *label, Material *material
     }
     vkCmdPushConstants(commands, layout, STAGES, 0, 48, quad);
     vkCmdPushConstants(commands, layout, STAGES, 48, 16, lens);
-    if (has("indirect")) vkCmdDrawIndirect(commands, arguments, 0, 1, 16);
+    if (has("split")) vkCmdDrawIndirect(commands, arguments, 16, 2, 16);
+    else if (has("indirect")) vkCmdDrawIndirect(commands, arguments, 0, 1, 16);
     else vkCmdDraw(commands, 4, 1, 0, 0);
     if (label) EXTENSION(vkCmdEndDebugUtilsLabelEXT)(commands);
 }
 
 /* The floor is named by a label, and the rug by its pipeline. */
 static void draw_scene(VkCommandBuffer commands) {
-    static Material floor, rug, stamp, floor_again, rug_again;
-    int is_lifted = has("near") || has("cleared");
+    static Material floor, rug, stamp, floor_again, rug_again, pane = {0, VK_COMPARE_OP_LESS, .colors = 1, .blends = 1};
+    int is_lifted = has("near") || has("cleared") || has("glass");
     const float floor_quad[] = {5, 5, 0.5f, -1.1f, 0, 0, -10, 0, 0.6f, 0.6f, 0.6f, 1};
     const float rug_quad[] = {3, 2.5f, 1.2f, -1.1f, 0, has("near") ? 0.02f : is_lifted, -10, has("holes"), 1, 0, 0, 1};
     if (!floor.pipeline) {
@@ -167,6 +170,9 @@ static void draw_scene(VkCommandBuffer commands) {
         draw(commands, "floor", &floor_again, floor_quad);
         draw(commands, 0, &rug_again, rug_quad);
     }
+    const float panes[2][12] = {{1, 1, 0, 0.2f, 0, 0, -4, 0, 1, 1, 0, 0.6f}, {1.5f, 1, 0, 0.2f, 0.5f, 0, -5, 0, 0, 0, 1, 0.6f}};
+    for (int each = 0; each < 2 * has("glass"); each++)
+        draw(commands, each ^ has("fixed") ? "far pane" : "near pane", &pane, panes[each ^ has("fixed")]);
     if (has("cleared") && !has("fixed"))
         vkCmdClearAttachments(commands, 1, &(VkClearAttachment){VK_IMAGE_ASPECT_DEPTH_BIT, 0, {.depthStencil = {1}}}, 1, &(VkClearRect){area, 0, 1});
     if (has("cleared")) draw(commands, "cellar", &floor, (float[]){6, 6, 0, -1.1f, 0, -1, -12, 0, 0, 0.4f, 0, 1});
@@ -223,6 +229,7 @@ int main(int count, char **given) {
     vkEnumeratePhysicalDevices(instance, &(uint32_t){1}, &gpu);
     if (vkCreateDevice(gpu, NEW(DeviceCreateInfo, DEVICE_CREATE_INFO, .queueCreateInfoCount = 1,
         .pNext = NEW(PhysicalDeviceVulkan13Features, PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .dynamicRendering = 1, .synchronization2 = 1),
+        .pEnabledFeatures = &(VkPhysicalDeviceFeatures){.multiDrawIndirect = 1},
         .pQueueCreateInfos = NEW(DeviceQueueCreateInfo, DEVICE_QUEUE_CREATE_INFO, .queueCount = 1, .pQueuePriorities = &(float){1})),
         0, &device)) return 1;
     vkGetDeviceQueue(device, 0, 0, &queue);
@@ -238,8 +245,8 @@ int main(int count, char **given) {
     void *pixels, *counts;
     const size_t size = WIDTH * HEIGHT * (has("hdr") ? 8 : 4);
     VkBuffer readback = make_buffer(size, VK_BUFFER_USAGE_TRANSFER_DST_BIT, &pixels);
-    arguments = make_buffer(16, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT, &counts);
-    *(VkDrawIndirectCommand *)counts = (VkDrawIndirectCommand){4, 1};
+    arguments = make_buffer(48, VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT, &counts);
+    memcpy(counts, (VkDrawIndirectCommand[]){{4, 1}, {3, 1}, {3, 1, 1}}, 48);
 
     VkCommandPool pool;
     VkCommandBuffer commands, inner;
