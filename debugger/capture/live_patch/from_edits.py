@@ -65,6 +65,7 @@ class _PatchBuilder:
         self._added_clears: list[Clear] = []
         self._depth_sources: list[Call] = []
         self._replaces_buffer = self._reorders = False
+        self._is_webgpu = original.api is Api.WEBGPU
 
     def read(self, before: EditedScene, edit: Edit) -> None:
         def edits_of(number: int) -> _CallEdits:
@@ -118,7 +119,7 @@ class _PatchBuilder:
             case edits.SortPrimitives():
                 raise CannotPatchError("it reorders a mesh's primitives, which are in the program's own buffers")
             case edits.CombineMatrices() | edits.Recentre():
-                raise CannotPatchError("it changes arithmetic that the program does before it calls OpenGL")
+                raise CannotPatchError("it changes arithmetic that the program does before it draws")
             case edits.SplitIntoLayers():
                 raise CannotPatchError("it splits a mesh, and a draw call can only be changed as a whole")
             case edits.DrawFirst() | edits.DrawAfter():
@@ -145,7 +146,9 @@ class _PatchBuilder:
             raise CannotPatchError("its target has no draw call that can be recognised in a later frame")
         defaults = {"tested": change} if (change := _change_for_unseen_draws(patch, draws)) else {}
         if self._reorders:
-            self._delay_draws(patch, steps, can_delay=bool(self._original.engine) or self._original.api is Api.VULKAN)
+            self._delay_draws(
+                patch, steps, can_delay=bool(self._original.engine) or self._original.api is not Api.OPENGL
+            )
         if self._replaces_buffer:
             calls = program_calls(self._original)
             self._replace_depth_buffer(patch, defaults, calls, is_window=draws[0].place == "window")
@@ -221,7 +224,8 @@ class _PatchBuilder:
 
     def _replace_depth_buffer(self, patch: Patch, defaults: Change, calls: list[Call], *, is_window: bool) -> None:
         framebuffer = self._fixed.framebuffer
-        if is_window and self._original.engine and not framebuffer.depth.is_float:  # a canvas can ask for its own
+        is_webgl = self._original.engine and not self._is_webgpu
+        if is_window and is_webgl and not framebuffer.depth.is_float:  # a canvas can ask for its own
             patch.attributes = {"depth": True, "stencil": True} if framebuffer.stencil else {"depth": True}
             return
         has_stencil, format_name = True, "GL_DEPTH24_STENCIL8"
