@@ -53,9 +53,9 @@ class Isolation:
                 for site, _, depth in self._isolated(suspects, False)
                 if depth
             }
-            for site, color, depth in self._isolated(group, True):
+            for site, color_rows, depth in self._isolated(group, True):
                 if site.repeats == 1:
-                    self._measure_draw(site, color, depth, rasterized.pop(site, None))
+                    self._measure_draw(site, color_rows, depth, rasterized.pop(site, None))
                 elif depth and site in rasterized:
                     _rule_out_changes(site, _Depths(depth, site), rasterized.pop(site))
                 measured += site.repeats == 1
@@ -63,10 +63,8 @@ class Isolation:
             return []
         return [f"Of {len(wanted):,} draws, {len(wanted) - measured:,} have no measured colour or coverage mask."]
 
-    def _isolated(
-        self, sites: "list[Site]", shades: bool
-    ) -> "Iterator[tuple[Site, TextureView | None, TextureView | None]]":
-        """Yield each draw that can be edited, while the replay stands at it, with its color and depth attachments."""
+    def _isolated(self, sites: "list[Site]", shades: bool) -> "Iterator[tuple[Site, list[bytes], TextureView | None]]":
+        """Yield each draw that can be edited, while the replay stands at it, with the colors in its box and its depth buffer."""
         if not sites:
             return
         edited: set[int] = set()
@@ -79,20 +77,38 @@ class Isolation:
             origins = editor.save(self._copy_path)
         with replaying(self._copy_path) as (controller, _):
             events = events_in_copy(controller, origins)
-            for site in [site for site in sites if site.key[0] in edited and site.key in events]:
+            sites = [site for site in sites if site.key[0] in edited and site.key in events]
+            colored = {site for site in sites if shades and site.repeats == 1 and _has_colors(site)}
+
+            def go_to(site: "Site") -> None:
                 self._on_step()
                 controller.SetFrameEvent(events[site.key], False)
-                colors, depth = site.recorded.colors, site.recorded.depth
-                yield site, colors[0].within(controller) if colors else None, depth and depth.within(controller)
+
+            def read_colors(site: "Site") -> "list[bytes]":
+                view = site.recorded.colors[0].within(controller)
+                return _crop(view.read_bytes(), view.size[0], view.color_format.pixel_size, site)
+
+            # Once RenderDoc has read a multisampled depth buffer, reading multisampled colors can crash lavapipe: it
+            # then binds a descriptor whose view it has destroyed. So those colors are all read first.
+            early = {}
+            for site in [site for site in sites if site in colored and site.recorded.colors[0].samples > 1]:
+                go_to(site)
+                early[site] = [zlib.compress(row, 1) for row in read_colors(site)]
+            for site in sites:
+                go_to(site)
+                if site in early:
+                    rows = list(map(zlib.decompress, early.pop(site)))
+                else:
+                    rows = read_colors(site) if site in colored else []
+                yield site, rows, site.recorded.depth and site.recorded.depth.within(controller)
 
     def _measure_draw(
-        self, site: "Site", color: "TextureView | None", depth: "TextureView | None", rasterized: "bytes | None"
+        self, site: "Site", color_rows: "list[bytes]", depth: "TextureView | None", rasterized: "bytes | None"
     ) -> None:
         command, state = site.command, site.command["state"]
         shaded = _Depths(depth, site) if depth else None
-        color_rows, thumbnail = [], b""
-        if color and _has_colors(site):
-            color_rows = _crop(color.read_bytes(), color.size[0], color.color_format.pixel_size, site)
+        color, thumbnail = site.recorded.colors[0] if color_rows else None, b""
+        if color:
             thumbnail = color.color_format.to_rgba8(_sample(color_rows, color.color_format.pixel_size, shaded))
             command["thumbnail"] = self._payload.add(thumbnail)
         if not shaded:
