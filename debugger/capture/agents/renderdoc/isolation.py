@@ -64,7 +64,7 @@ class Isolation:
         return [f"Of {len(wanted):,} draws, {len(wanted) - measured:,} have no measured colour or coverage mask."]
 
     def _isolated(self, sites: "list[Site]", shades: bool) -> "Iterator[tuple[Site, list[bytes], TextureView | None]]":
-        """Yield each draw that can be edited, while the replay stands at it, with the colors in its box and its depth buffer."""
+        """Yield each draw that can be edited, while the replay stands at it, with its box's colors and its depth."""
         if not sites:
             return
         edited: set[int] = set()
