@@ -23,7 +23,7 @@ export default [
     },
   },
   // The recorder gets neither set, since it runs in both places.
-  { files: ['**/{opengl,wgpu}/*.js'], languageOptions: { globals: FRIDA } },
+  { files: ['**/{opengl,vulkan,wgpu}/*.js'], languageOptions: { globals: FRIDA } },
   { files: ['**/webgl/**/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/{opengl,wgpu}/*.js', '**/recorder/*.js', '**/webgpu/*.js'],

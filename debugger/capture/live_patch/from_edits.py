@@ -146,7 +146,9 @@ class _PatchBuilder:
             raise CannotPatchError("its target has no draw call that can be recognised in a later frame")
         defaults = {"tested": change} if (change := _change_for_unseen_draws(patch, draws)) else {}
         if self._reorders:
-            self._delay_draws(patch, steps, can_delay=bool(self._original.engine) or self._is_webgpu)
+            self._delay_draws(
+                patch, steps, can_delay=bool(self._original.engine) or self._original.api is not Api.OPENGL
+            )
         if self._replaces_buffer:
             calls = program_calls(self._original)
             self._replace_depth_buffer(patch, defaults, calls, is_window=draws[0].place == "window")
