@@ -79,7 +79,7 @@ def _change_draw(editor: "Editor", site: "Site", change: "dict[str, Any]") -> No
     if "offset" in change:
         slope, constant = change["offset"][:2]
         settings.update(depthBiasEnable=1, depthBiasSlopeFactor=slope, depthBiasConstantFactor=constant)
-        settings["depthBiasClamp"] = state["depth_bias"][2]
+        settings["depthBiasClamp"] = (change["offset"][3:] or state["depth_bias"][2:])[0]
     if "shader" in change:
         settings["z"] = change["shader"]["z"]
     if site.depth_is_read_only and (change.get("mask") or change.get("prePass")):
