@@ -64,6 +64,8 @@ class Request:
         if self.command and (page := address_of(self.command[0])):
             return page.name
         words = list(self.command) if self.pid is None else _command_line_of(self.pid)
+        if not words:
+            return ""
         modules = []
         if "py" in words[0].lower():
             modules = [words[index + 1] for index in range(1, len(words) - 1) if words[index] == "-m"]
