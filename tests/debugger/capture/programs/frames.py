@@ -54,14 +54,18 @@ elif toolkit == "qt":
     from PySide6.QtWidgets import QApplication
 
     class View(QOpenGLWidget):
-        painted = 0
+        shown = 0
+        """Qt may paint twice for one swap while its window appears, so the swaps are counted."""
 
         def paintGL(self):
-            frame(self.painted)
-            self.painted += 1
+            frame(self.shown)
             self.update()
 
+        def count_swap(self):
+            self.shown += 1
+
     application, view = QApplication([]), View()
+    view.frameSwapped.connect(view.count_swap)
     view.setWindowFlag(Qt.WindowType.FramelessWindowHint)
     view.resize(64, 48)
     view.show()
