@@ -42,7 +42,8 @@ def make_finding(analysis: Diagnoser, diagnostic: Diagnostic, notes: Sequence[Di
         rows = like_surfaces(analysis, [*diagnostic.members, *(member for note in notes for member in note.members)])
     if len(surface_pairs) > 1:
         described = steps
-        if not rule.is_one_mistake:
+        # Where a wrong setting makes draws lose to the clear, the largest pair names only one of them.
+        if not rule.is_one_mistake or (rule.stage is Stage.FUNC and len(steps) == 1):
             steps = steps_to_name(analysis, steps, [row for row in rows if row.is_error == diagnostic.is_error])
         others = [name_step(scene, number) for number in steps[len(described) :] if number in diagnostic.victims]
         examples = f", including {join_words(others)}" if others else ""

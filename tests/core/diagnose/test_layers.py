@@ -42,3 +42,9 @@ def test_a_heap_of_decals_may_be_larger_than_the_wall_that_it_is_a_little_behind
     state = replace(READS, offset=(-1, -2000 if sunk_by < 0.01 else -100_000))
     found = errors(Draw("wall", QUAD, WRITES), Draw("marks", heap, state, (0, 0, -sunk_by), color=SHEER))
     assert [cause for cause, _ in found] == causes
+
+
+def test_a_wrong_func_names_each_kind_of_surface_that_loses_to_the_clear():
+    wrong = replace(WRITES, func=Func.GREATER)
+    barn, door = Draw("barn", QUAD, wrong, (-0.6, 0, 0)), Draw("door", QUAD, wrong, (0.6, 0, 0), scale=(0.5, 0.5, 1))
+    assert [names for _, names in errors(barn, door)] == [{"barn", "door"}]
