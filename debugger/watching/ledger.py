@@ -55,7 +55,7 @@ class Entry:
         return not self.track.marks.isdisjoint(other.marks)
 
     def was_passing(self, has_loaded_now: bool) -> bool:
-        """For an entry that the latest frame lacks. A note on a loading screen ends with the loading."""
+        """Whether to drop this entry, now that a sample lacks it: an unseen draw, or a note on a loading screen."""
         return RULES[self.worst.finding.cause].must_last or (has_loaded_now and self.rank > 0)
 
     def is_seen_in(self, sighting: Sighting, track: Track) -> bool:

@@ -3,7 +3,7 @@
 _SHARE = 0.2
 """Samples may cost this share of the program's time. That leaves room for the hooks and the gauge, within 30%."""
 _RESOLVE_SHARE = 0.07
-"""Of that, so much is set aside if the depth gauge must resolve a multisampled buffer in every frame."""
+"""Subtracted from `_SHARE` if the depth gauge must resolve a multisampled buffer in every frame."""
 _MOVING_INTERVAL, _STILL_INTERVAL = 0.25, 1.5
 """Seconds between samples. The longer one still catches whatever lasts two seconds."""
 _MAX_SAVINGS = 2.0

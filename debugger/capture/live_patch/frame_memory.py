@@ -7,14 +7,14 @@ Viewport = tuple[int, ...]
 
 
 class FrameMemory:
-    """It is learned for each size of viewport, since a shadow map may be used a frame late where the scene is not."""
+    """Keeps an answer for each viewport size: a shadow map may be used a frame late even if the scene is not."""
 
     def __init__(self) -> None:
         self.remembers = False
         """Whether the first and the second frame of some patch have differed. Motion does that too."""
         self._forgetful = set[Viewport]()
         self._patched = set[Viewport]()
-        """What the last frame's patch changed."""
+        """The viewport sizes of the calls that the last frame's patch changed."""
         self._last: SelectedFrames | None = None
 
     def first_frame_counts(self, patch: Patch | None) -> bool:
@@ -25,7 +25,7 @@ class FrameMemory:
         self._patched, self._last = _viewports(patch), frame
 
     def learn(self, patch: Patch | None, first: SelectedFrames, second: SelectedFrames) -> None:
-        """A patch that visibly changes the picture at once, and no further in the next frame, shows it."""
+        """One frame is enough if the patch changed the picture in its first frame, and no further in its second."""
         from .pictures import show_the_same
 
         if not show_the_same(first, second):
