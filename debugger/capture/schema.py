@@ -607,7 +607,7 @@ def decode_status(text: str | bytes) -> Status:
     return _decode(text, Status, None)
 
 
-def decode_frame(text: str | bytes, payload: bytes | bytearray) -> Frame:
+def decode_frame(text: str | bytes, payload: bytes | bytearray | memoryview) -> Frame:
     """Decode and validate a frame. Its blobs are views of the payload, and their total size may not exceed it."""
     return _decode(text, Frame, _BlobDecoder(payload))
 
@@ -615,7 +615,7 @@ def decode_frame(text: str | bytes, payload: bytes | bytearray) -> Frame:
 class _BlobDecoder:
     """The msgspec hook that turns [offset, length] into a Blob."""
 
-    def __init__(self, payload: bytes | bytearray) -> None:
+    def __init__(self, payload: bytes | bytearray | memoryview) -> None:
         self.payload = memoryview(payload).toreadonly()
         self._bytes_left = len(payload)
 

@@ -23,6 +23,7 @@ from .deadlines import run_uninterrupted, wait_until
 from .idle_thread import idlest_thread, is_starting_on_one_thread
 from .inbox import Inbox
 from .interpreters import is_interpreter
+from .process_memory import read_ranges
 from .process_tree import is_plain_fork
 
 _SHELLS = re.compile(r"(da|ba|z|k)?sh|busybox|env|nice|nohup|cmd\.exe")
@@ -85,11 +86,13 @@ class Injector:
         self._missed_at: dict[int, float] = {}
         self._stopped: set[int] = set()
 
-        # A recording arrives as payload chunks, then its frame as JSON, then a status that announces it.
+        # A recording arrives as its payload, then its frame as JSON, then a status that announces it. The payload is
+        # read from the program's memory, or else sent in chunks.
         # Until that status, the parts are keyed by process id and recording id.
-        self._pending_payloads: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
-        self._pending_frames: dict[tuple[int, int], str] = {}
-        self._recordings: dict[RecordingKey, tuple[str, bytearray]] = {}
+        self._read_payloads: dict[tuple[int, int], memoryview | None] = {}
+        self._sent_payloads: dict[tuple[int, int], bytearray] = defaultdict(bytearray)
+        self._pending_frames: dict[tuple[int, int], tuple[str, memoryview]] = {}
+        self._recordings: dict[RecordingKey, tuple[str, memoryview]] = {}
 
     def __enter__(self) -> Self:
         self._device.on("child-added", self._on_child_added)
@@ -203,7 +206,7 @@ class Injector:
         sessions = list(self._sessions.values())
         wait_until(lambda: all(session.is_detached for session in sessions), _LAST_MESSAGES_SECONDS)
 
-    def pop_recording(self, key: RecordingKey) -> tuple[str, bytearray] | None:
+    def pop_recording(self, key: RecordingKey) -> tuple[str, memoryview] | None:
         """Remove a recording, and return its frame as JSON and its payload."""
         return self._recordings.pop(key, None)
 
@@ -217,10 +220,15 @@ class Injector:
             self._inbox.fail(agent_failure(message.get("stack") or message.get("description")))
             return
         content = message["payload"]
-        if content["type"] == "payload":
-            self._pending_payloads[pid, content["id"]] += data or b""
+        key = pid, content.get("id")
+        if content["type"] == "ranges":
+            payload = self._read_payloads[key] = read_ranges(pid, data or b"")
+            self._post(script, {"type": content["receipt"], "failed": payload is None})
+        elif content["type"] == "payload":
+            self._sent_payloads[key] += data or b""
         elif content["type"] == "frame":
-            self._pending_frames[pid, content["id"]] = content["text"]
+            read, sent = self._read_payloads.pop(key, None), self._sent_payloads.pop(key, b"")
+            self._pending_frames[key] = content["text"], read if read and content["wasRead"] else memoryview(sent)
         elif content["type"] == "refusal":
             self._inbox.fail(content["cause"])
             self._post(script, {"type": content["receipt"]})
@@ -241,9 +249,7 @@ class Injector:
         if status.stopped:
             self._stopped.add(pid)
         for recording in status.recordings:
-            frame = self._pending_frames.pop((pid, recording.id))
-            payload = self._pending_payloads.pop((pid, recording.id), bytearray())
-            self._recordings[status.agent, recording.id] = frame, payload
+            self._recordings[status.agent, recording.id] = self._pending_frames.pop((pid, recording.id))
         self._inbox.put(status)
 
     def _on_child_added(self, child: Any) -> None:

@@ -177,6 +177,12 @@ export function ask(query, ...values) {
 export const pointerTo = array => /** @type {ArrayBuffer} */ (array.buffer).unwrap().add(array.byteOffset);
 
 /**
+ * The same as a number, which is exact because a program's addresses have at most 48 bits.
+ * @param {ArrayBufferView} array
+ */
+export const addressOf = array => Number(pointerTo(array).toString());
+
+/**
  * Calls a function whose last argument is an array.
  * @param {CFunction} call
  * @param {unknown[]} values

@@ -3,7 +3,7 @@
 /** @import { Frame, Recording } from '../schema.js' */
 import { Agent, packFrame } from '../recorder/agent.js';
 import { unlessItThrows } from '../recorder/errors.js';
-import { addressesOf } from './entry_points.js';
+import { addressesOf, addressOf } from './entry_points.js';
 import { awaitHookChanges, noteHookChange } from './hook_changes.js';
 import { isOwnCall, locked } from './lock.js';
 import { expandNames } from './names.js';
@@ -13,6 +13,8 @@ import { Replacement, replacements } from './replacement.js';
 const CHUNK_BYTES = 16 << 20;
 /** The most milliseconds for which the program is held up by a host that does not answer. */
 const RECEIPT_TIME = 10000;
+/** It runs the script, its timers and the host's messages, and so must never wait for one. */
+const FRIDA_THREAD = Process.getCurrentThreadId();
 
 export const agent = new Agent(deliver);
 let lastStatus = '';
@@ -56,12 +58,17 @@ export function announceExec() {
   awaitReceipt(receipt);
 }
 
-/** @param {string} receipt */
+/**
+ * Returns whether the host has answered in time, and has done what it was asked.
+ * @param {string} receipt
+ */
 function awaitReceipt(receipt) {
   const deadline = Date.now() + RECEIPT_TIME;
-  let isReceived = false;
-  recv(receipt, () => (isReceived = true));
-  while (!isReceived && !agent.isStopping && Date.now() < deadline) Thread.sleep(0.001);
+  /** @type {{failed?: boolean} | undefined} */
+  let answer;
+  recv(receipt, message => (answer = message));
+  while (!answer && !agent.isStopping && Date.now() < deadline) Thread.sleep(0.001);
+  return Boolean(answer && !answer.failed);
 }
 
 /**
@@ -70,10 +77,34 @@ function awaitReceipt(receipt) {
  */
 function deliver(summary, frame) {
   const { text, chunks, size } = packFrame(frame);
+  const wasRead = Process.getCurrentThreadId() !== FRIDA_THREAD && letHostRead(summary.id, chunks);
+  if (!wasRead) sendPayload(summary.id, chunks, size);
+  send({ type: 'frame', id: summary.id, text, wasRead });
+  unannounced.push(summary);
+}
+
+/**
+ * Tells the host where the payload lies in memory, and waits while it copies it. Returns false if it could not.
+ * @param {number} id
+ * @param {Uint8Array[]} chunks
+ */
+function letHostRead(id, chunks) {
+  const ranges = new Float64Array(chunks.flatMap(chunk => (chunk.length ? [addressOf(chunk), chunk.length] : [])));
+  const receipt = `read ${id}`;
+  send({ type: 'ranges', id, receipt }, ranges.buffer);
+  return awaitReceipt(receipt);
+}
+
+/**
+ * @param {number} id
+ * @param {Uint8Array[]} chunks
+ * @param {number} size
+ */
+function sendPayload(id, chunks, size) {
   const chunk = new Uint8Array(Math.min(size, CHUNK_BYTES));
   let filled = 0;
   const sendChunk = () => {
-    send({ type: 'payload', id: summary.id }, ArrayBuffer.wrap(chunk.buffer.unwrap(), filled));
+    send({ type: 'payload', id }, ArrayBuffer.wrap(chunk.buffer.unwrap(), filled));
     filled = 0;
   };
   for (let part of chunks) {
@@ -85,8 +116,6 @@ function deliver(summary, frame) {
     }
   }
   if (filled) sendChunk();
-  send({ type: 'frame', id: summary.id, text });
-  unannounced.push(summary);
 }
 
 /**
