@@ -3,6 +3,7 @@
 /** @import { Frame, Recording, Stream } from '../schema.js' */
 /** @import { Patch } from './adapter.js' */
 /** @import { Agent } from './agent.js' */
+/** @import { BasePatch } from './base_patch.js' */
 /** @import { BaseRecording } from './base_recording.js' */
 import { NO_PATCH } from './agent.js';
 import { CONTENTS } from './base_recording.js';
@@ -16,13 +17,11 @@ const FLAT_FRAMES = 3;
 /** Of the frames that only clear, this many are sent, and then one each time that their number has doubled. */
 const FIRST_BLANK_FRAMES = 4;
 
-/** @typedef {{patch: Patch, age: number, isIdle: boolean, needsAnotherFrame: boolean}} FramePatch */
-
 /**
  * A subclass defines `newPatch`, `newRecording`, `dropPatchObjects` and `deliver`.
  * @template {object} C The context or the device that draws.
  * @template {BaseRecording} R
- * @template {FramePatch} P
+ * @template {BasePatch<any, any>} P
  */
 export class BaseStream {
   number = 0;

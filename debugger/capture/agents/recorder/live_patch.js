@@ -1,29 +1,25 @@
 // Applies a live patch. Each change is made just before one of the program's calls, and undone just after it.
 
-/** @import { PatchReport } from '../schema.js' */
 /** @import { Call, Change, ClearCall, Context, Delay, DrawCall, GlObject, Patch, PatchClear, ShaderEdit } from './adapter.js' */
 /** @import { DescribedCall } from './draw_signature.js' */
 /** @import { FrameStream } from './stream.js' */
 import { delayDraw, drawPrePass } from './added_draws.js';
+import { BasePatch } from './base_patch.js';
 import { changeCameraUniforms } from './camera_uniforms.js';
 import { GL } from './constants.js';
 import { changeDepthReads } from './depth_read_patch.js';
 import { Unavailable } from './errors.js';
 import { programInUse } from './programs.js';
-import { Matcher } from './draw_signature.js';
 import { ReplacedImages } from './replaced_attachments.js';
 import { replaceDepthBuffer } from './replacement_buffers.js';
 import { patchedVariant } from './shader_variants.js';
 import { StateChanges } from './state_changes.js';
 
-export const MAX_REFUSALS = 4;
-
-/** The state of a patch during one frame. */
-export class LivePatch {
-  /** How many calls the patch has changed. */
-  count = 0;
-  /** @type {Set<string>} */
-  refusals = new Set();
+/**
+ * The state of a patch during one frame.
+ * @extends {BasePatch<Context, ReplacedImages>}
+ */
+export class LivePatch extends BasePatch {
   /**
    * The once-per-frame changes that have already been made.
    * @type {Set<string>}
@@ -34,11 +30,6 @@ export class LivePatch {
    * @type {GlObject | undefined}
    */
   depthSource = undefined;
-  /**
-   * The draws that wait for a later call.
-   * @type {(Delay & {draw: () => void})[]}
-   */
-  delayed = [];
 
   /**
    * @param {FrameStream} stream
@@ -46,31 +37,8 @@ export class LivePatch {
    * @param {LivePatch | null} earlier The previous frame's state.
    */
   constructor(stream, patch, earlier) {
-    const same = earlier?.patch.id === patch.id ? earlier : null;
+    super(patch, earlier);
     this.stream = stream;
-    /** @type {Patch} */
-    this.patch = patch;
-    /**
-     * How many frames before this one have had the patch.
-     * @type {number}
-     */
-    this.age = same ? same.age + 1 : 0;
-    /** @type {Matcher} */
-    this.matcher = new Matcher(same?.matcher ?? null);
-    /** @type {Map<Context, ReplacedImages>} */
-    this.replacedImages = same?.replacedImages ?? new Map();
-    this.isIdle = !patch.rules.length && !Object.keys(patch.kinds).length;
-  }
-
-  /** Whether the patch will act differently in its second frame, whatever the program keeps between frames. */
-  get needsAnotherFrame() {
-    return this.age === 0 && (this.replacedImages.size > 0 || this.matcher.mayHaveErred);
-  }
-
-  /** @returns {PatchReport} */
-  report() {
-    if (this.delayed.length) this.refusals.add('the frame lacks the draw that a delayed one was to follow');
-    return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MAX_REFUSALS) };
   }
 
   /**
@@ -83,7 +51,7 @@ export class LivePatch {
     const isTested = () => context.isOn(GL.DEPTH_TEST);
     const change = this.isIdle ? {} : this.matcher.changeOf(this.patch, described, 'mode' in call, isTested);
     const isChanged = Object.keys(change).length > 0;
-    if (!isChanged && !this.replacedImages.has(context)) return null;
+    if (!isChanged && !this.replacements.has(context)) return null;
     const changes = new StateChanges(context);
     const { storage, copy, clearFirst, shader, clear, camera, reads } = change;
     this.count += Number(isChanged);
@@ -115,8 +83,8 @@ export class LivePatch {
 
   /** @param {Context} context */
   replacedImagesOf(context) {
-    const images = this.replacedImages.get(context) ?? new ReplacedImages(context, this.stream);
-    this.replacedImages.set(context, images);
+    const images = this.replacements.get(context) ?? new ReplacedImages(context, this.stream);
+    this.replacements.set(context, images);
     return images;
   }
 
@@ -126,7 +94,7 @@ export class LivePatch {
    * @param {(images: ReplacedImages) => void} work
    */
   redirect(context, work) {
-    const images = this.replacedImages.get(context);
+    const images = this.replacements.get(context);
     if (images)
       context.isolated(() => this.attempt(context, 'a use of the replacement depth buffer', () => work(images)));
   }
@@ -214,9 +182,7 @@ export class LivePatch {
    * @param {number} number
    */
   release(context, number) {
-    const due = this.delayed.filter(({ until }) => until === number).sort((one, other) => one.rank - other.rank);
-    this.delayed = this.delayed.filter(({ until }) => until !== number);
-    due.forEach(({ draw }) => this.attempt(context, 'the delayed draw', draw));
+    this.takeDue(number).forEach(({ draw }) => this.attempt(context, 'the delayed draw', draw));
   }
 
   /**

@@ -1,17 +1,15 @@
 // Applies a live patch. A changed draw is made with a copy of its pipeline, and a changed clear edits the pass's
 // descriptor.
 
-/** @import { PatchReport } from '../schema.js' */
-/** @import { Change, Delay, Patch, PatchClear } from '../recorder/adapter.js' */
+/** @import { Change, Patch, PatchClear } from '../recorder/adapter.js' */
 /** @import { DescribedCall } from '../recorder/draw_signature.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
 /** @import { MadeDraw, OpenPass } from './render_pass.js' */
 /** @import { DeviceStream } from './stream.js' */
+import { BasePatch } from '../recorder/base_patch.js';
 import { GL } from '../recorder/constants.js';
-import { Matcher } from '../recorder/draw_signature.js';
 import { Unavailable } from '../recorder/errors.js';
-import { MAX_REFUSALS } from '../recorder/live_patch.js';
 import { fullView } from './calibration.js';
 import { bind, issue, setDynamicState } from './draw_log.js';
 import { bindGroups, hasStencilAspect, imageOf, TEXTURE, textures, views } from './objects.js';
@@ -20,18 +18,13 @@ import { Attachments } from './render_pass.js';
 
 const NO_COLOR = '@fragment fn main() {}';
 
-/** The state of a patch during one frame. */
-export class PassPatch {
-  /** How many calls the patch has changed. */
-  count = 0;
-  /** @type {Set<string>} */
-  refusals = new Set();
+/**
+ * The state of a patch during one frame. Its replacements are depth buffers, by the key of `storageKey`. One is made when
+ * its next pass begins.
+ * @extends {BasePatch<string, {storage: NonNullable<Change['storage']>, texture?: Gpu, view?: Gpu}>}
+ */
+export class PassPatch extends BasePatch {
   hasCleared = false;
-  /**
-   * The draws that wait for a later call of their pass.
-   * @type {(Delay & {draw: () => void})[]}
-   */
-  delayed = [];
 
   /**
    * @param {DeviceStream} stream
@@ -39,30 +32,8 @@ export class PassPatch {
    * @param {PassPatch | null} earlier The previous frame's state.
    */
   constructor(stream, patch, earlier) {
-    const same = earlier?.patch.id === patch.id ? earlier : null;
+    super(patch, earlier);
     this.stream = stream;
-    /** @type {Patch} */
-    this.patch = patch;
-    /** @type {number} */
-    this.age = same ? same.age + 1 : 0;
-    /** @type {Matcher} */
-    this.matcher = new Matcher(same?.matcher ?? null);
-    /**
-     * The depth buffers that replace the program's, by the key of `storageKey`. One is made when its next pass begins.
-     * @type {Map<string, {storage: NonNullable<Change['storage']>, texture?: Gpu, view?: Gpu}>}
-     */
-    this.replacements = same?.replacements ?? new Map();
-    this.isIdle = !patch.rules.length && !Object.keys(patch.kinds).length;
-  }
-
-  /** Whether the patch will act differently in its second frame, whatever the program keeps between frames. */
-  get needsAnotherFrame() {
-    return this.age === 0 && (this.replacements.size > 0 || this.matcher.mayHaveErred);
-  }
-
-  /** @returns {PatchReport} */
-  report() {
-    return { id: this.patch.id, count: this.count, refusals: [...this.refusals].slice(0, MAX_REFUSALS) };
   }
 
   /** @type {(call: DescribedCall, draw: LoggedDraw | null) => Change} */
@@ -230,20 +201,13 @@ export class PassPatch {
     // The host knows a draw over the whole viewport as a clear.
     const { clear } = change;
     if (clear) this.attempt(() => this.clear(pass, clear, made.draw));
-    if (release !== undefined) this.release(it => it.until === release);
-  }
-
-  /** @param {(delay: Delay) => boolean} isDue */
-  release(isDue) {
-    const due = this.delayed.filter(isDue).sort((one, other) => one.rank - other.rank);
-    this.delayed = this.delayed.filter(it => !isDue(it));
-    due.forEach(({ draw }) => draw());
+    if (release !== undefined) this.takeDue(release).forEach(it => it.draw());
   }
 
   /** Called before a pass ends. By a later pass, the program may have overwritten what a delayed draw reads. */
   endPass() {
     if (this.delayed.length) this.refusals.add('a draw cannot be delayed beyond the end of its render pass');
-    this.release(() => true);
+    this.delayed.splice(0).forEach(it => it.draw());
   }
 
   /**
