@@ -13,6 +13,7 @@ import { ifAvailable, Unavailable } from '../recorder/errors.js';
 import { cglWindowSize } from './cgl_window.js';
 import {
   addLookup,
+  addressOf,
   ANSWER,
   ask,
   c,
@@ -20,7 +21,6 @@ import {
   exported,
   FLOATS,
   INTS,
-  pointerTo,
   rememberEntryPoints,
   system,
   WINDOW_SYSTEMS,
@@ -54,8 +54,8 @@ export const TEXTURE_KINDS = new Map([
   [GL.TEXTURE_3D, GL.TEXTURE_BINDING_3D],
 ]);
 
-/** It is called so often, and returns so soon, that Frida's usual precautions would take most of its time. */
-const memcmp = new NativeFunction(Module.getGlobalExportByName('memcmp'), 'int', ['pointer', 'pointer', 'size_t'], {
+/** It is called so often, and returns so soon, that Frida's precautions and pointers would take most of its time. */
+const memcmp = new NativeFunction(Module.getGlobalExportByName('memcmp'), 'int', ['size_t', 'size_t', 'size_t'], {
   exceptions: 'propagate',
   scheduling: 'exclusive',
   traps: 'none',
@@ -229,7 +229,9 @@ export class NativeContext extends BaseContext {
     const isKnown = this.knows(name);
     FLOATS.fill(0, 0, count);
     if (isKnown) c.GetFloatv(name, ANSWER);
-    return [...FLOATS.subarray(0, count)];
+    const values = [];
+    for (let at = 0; at < count; at++) values.push(FLOATS[at]);
+    return values;
   }
 
   /** @param {number} capability */
@@ -384,18 +386,19 @@ export class NativeContext extends BaseContext {
     });
   }
 
-  /** @type {Adapter['comparerOf']} */
-  comparerOf(one, other) {
+  /** @type {Adapter['differenceTest']} */
+  differenceTest(one, other, isUniform) {
     // The arrays stand beside their addresses, which keeps them alive.
-    const held = { arrays: [one, other], first: pointerTo(one), second: pointerTo(other) };
-    return (start, otherStart, count) =>
-      memcmp(held.first.add(4 * start), held.second.add(4 * otherStart), 4 * count) === 0;
+    const held = { arrays: [one, other], first: addressOf(one), second: addressOf(other) };
+    const stride = isUniform ? 0 : 4;
+    return (start, count) => memcmp(held.first + 4 * start, held.second + stride * start, 4 * count) !== 0;
   }
 
   programsInUse() {
     const program = this.get(GL.CURRENT_PROGRAM);
-    const pipeline = !program && this.get(GL.PROGRAM_PIPELINE_BINDING);
-    const programs = pipeline ? PIPELINE_STAGES.map(stage => ask(c.GetProgramPipelineiv, pipeline, stage)) : [program];
+    if (program) return [program];
+    const pipeline = this.get(GL.PROGRAM_PIPELINE_BINDING);
+    const programs = pipeline ? PIPELINE_STAGES.map(stage => ask(c.GetProgramPipelineiv, pipeline, stage)) : [];
     return [...new Set(programs)].filter(Boolean);
   }
 

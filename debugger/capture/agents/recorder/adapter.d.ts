@@ -92,8 +92,8 @@ export interface Adapter {
   /** If depth cannot be read, runs `work` with a readable copy of the target bound. Otherwise returns null. */
   withReadableDepth<T>(target: BoundTarget, work: (texture: GlObject, changes: StateChanges) => T): T | null;
   readBuffer(buffer: GlObject, offset: number, into: Float32Array): void;
-  /** Returns a function that tells whether a range of one array equals a range of the other. */
-  comparerOf(one: Float32Array, other: Float32Array): (start: number, otherStart: number, count: number) => boolean;
+  /** Returns a test of whether two arrays differ in a range. If `other` is uniform, it need only be as long as a range. */
+  differenceTest(one: Float32Array, other: Float32Array, isUniform?: boolean): (start: number, count: number) => boolean;
 
   /** Returns the current program, or one for each stage of a program pipeline, or none with fixed function. */
   programsInUse(): GlObject[];

@@ -65,7 +65,7 @@ export class BaseContext {
    * @type {{framebuffer: GlObject, size: number[]} | null}
    */
   unpresented = null;
-  /** @type {Map<string, ShaderProgram>} */
+  /** @type {Map<string | number, ShaderProgram>} */
   shaderPrograms = new Map();
   /**
    * The agent's own shader programs, by the expression for their color.

@@ -10,10 +10,9 @@ import { discardingTests } from './pipeline_state.js';
 import { readDepthTexture, readRgba } from './readback.js';
 import { useScratch } from './scratch.js';
 import { plainVariant, UNWRITTEN_DEPTH } from './shader_variants.js';
+import { gather, LONGEST_TEST, runsOf, spansNear, spansWhere } from './spans.js';
 
-/** Pixels are compared in blocks, and within a block that differs, in short spans. */
-const [BLOCK, SPAN] = [2048, 32];
-const CLEARED = [new Float32Array(BLOCK).fill(1), new Float32Array(BLOCK)];
+const CLEARED = [new Float32Array(LONGEST_TEST).fill(1), new Float32Array(LONGEST_TEST)];
 
 /**
  * @typedef {object} IsolatedDraw
@@ -41,14 +40,8 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
     changes.switch(false, ...discardingTests(context).map(([capability]) => capability));
     redraw();
   });
-  /** @type {(depths: Float32Array) => (start: number, count: number) => boolean} */
-  const isCovered = depths => {
-    const isCleared = context.comparerOf(depths, cleared);
-    return (start, count) => !isCleared(start, 0, count);
-  };
-  const areSame = context.comparerOf(shaded, rasterized);
-  /** @type {(start: number, count: number) => boolean} */
-  const differs = (start, count) => !areSame(start, start, count);
+  const [total, differs] = [shaded.length, context.differenceTest(shaded, rasterized)];
+  const isCovered = (/** @type {Float32Array} */ depths) => context.differenceTest(depths, cleared, true);
 
   const probe = () =>
     nearestDepths(draw, greaterWins, changes => {
@@ -56,22 +49,18 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
       redraw();
     });
   const unwritten = writesDepth && ifAvailable(probe);
-  const leavesDepthUnwritten = Boolean(unwritten && runsWhere(shaded.length, isCovered(unwritten)).length);
+  const leavesDepthUnwritten = Boolean(unwritten && spansWhere(total, isCovered(unwritten)).includes(1));
 
   const common = { box, greater_wins: greaterWins, rasterized: null, colors: null };
-  if (differs(0, shaded.length)) {
+  if (differs(0, total)) {
+    const spans = spansNear(total, differs, box[2]);
     // The host fits a formula to the depths that a shader writes, so it needs all of them.
-    const covered = isCovered(shaded);
-    const nearHole = withNeighbors(differs, box[2], shaded.length);
-    const runs = runsWhere(
-      shaded.length,
-      (start, count) => nearHole(start, count) || (writesDepth && covered(start, count)),
-    );
+    const runs = runsOf(writesDepth ? spansWhere(total, isCovered(shaded), spans) : spans, total);
     const mask = { ...common, runs, shaded: gather(shaded, runs), rasterized: gather(rasterized, runs) };
     return { mask, leavesDepthUnwritten };
   }
   if (!hasTransparentTexels) return { mask: null, leavesDepthUnwritten };
-  const runs = runsWhere(shaded.length, withNeighbors(isCovered(shaded), box[2], shaded.length));
+  const runs = runsOf(spansNear(total, isCovered(shaded), box[2]), total);
   const colors = new Uint32Array(nearestColors(draw, greaterWins).buffer);
   return {
     mask: { ...common, runs, shaded: gather(shaded, runs), colors: gather(colors, runs) },
@@ -134,69 +123,4 @@ function nearestColors(draw, greaterWins) {
     changes.readFrom(framebuffer);
     return readRgba(draw.context, draw.box);
   });
-}
-
-/**
- * Widens a test of pixels by one pixel on every side. With multisampling, a draw reaches that far beyond the pixels
- * whose centers it covers.
- * @param {(start: number, count: number) => boolean} isWanted
- * @param {number} width
- * @param {number} total
- * @returns {(start: number, count: number) => boolean}
- */
-function withNeighbors(isWanted, width, total) {
-  // A test calls into native code, which is slow. So each span is tested once, and most answers follow from that.
-  const wanted = new Uint8Array(Math.ceil(total / SPAN));
-  const runs = runsWhere(total, isWanted);
-  for (let at = 0; at < runs.length; at += 2)
-    wanted.fill(1, runs[at] / SPAN, Math.ceil((runs[at] + runs[at + 1]) / SPAN));
-  /** @type {(start: number, end: number) => boolean} */
-  const holds = (start, end) => {
-    const [first, last] = [Math.max(start, 0), Math.min(end, total) - 1];
-    for (let span = Math.floor(first / SPAN); span * SPAN <= last; span++)
-      if (wanted[span]) return first <= last && isWanted(first, last + 1 - first);
-    return false;
-  };
-  return (start, count) =>
-    wanted[start / SPAN] === 1 ||
-    holds(start - 1, start + count + 1) ||
-    holds(start - width - 1, start - width + count + 1) ||
-    holds(start + width - 1, start + width + count + 1);
-}
-
-/**
- * Returns the runs of pixels, each as a start and a length, that consist of the spans for which `isWanted` is true.
- * @param {number} total
- * @param {(start: number, count: number) => boolean} isWanted
- */
-function runsWhere(total, isWanted) {
-  /** @type {number[]} */
-  const runs = [];
-  let end = -1;
-  for (let block = 0; block < total; block += BLOCK) {
-    const blockEnd = Math.min(block + BLOCK, total);
-    if (!isWanted(block, blockEnd - block)) continue;
-    for (let start = block; start < blockEnd; start += SPAN) {
-      const count = Math.min(SPAN, blockEnd - start);
-      if (!isWanted(start, count)) continue;
-      if (start === end) runs[runs.length - 1] += count;
-      else runs.push(start, count);
-      end = start + count;
-    }
-  }
-  return new Uint32Array(runs);
-}
-
-/**
- * Returns the pixels of the runs, concatenated.
- * @param {Float32Array | Uint32Array} pixels
- * @param {Uint32Array} runs
- */
-function gather(pixels, runs) {
-  const words = new Uint32Array(pixels.buffer);
-  const gathered = new Uint32Array(runs.reduce((sum, value, at) => sum + (at % 2) * value, 0));
-  for (let at = 0, filled = 0; at < runs.length; filled += runs[at + 1], at += 2) {
-    gathered.set(words.subarray(runs[at], runs[at] + runs[at + 1]), filled);
-  }
-  return gathered;
 }

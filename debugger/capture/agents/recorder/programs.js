@@ -26,7 +26,7 @@ export const shapeOf = mode => (mode === GL.POINTS ? 'points' : LINE_MODES.inclu
  */
 export function programInUse(context) {
   const programs = context.programsInUse();
-  const key = `${programs.map(object => context.numberOf(object))}`;
+  const key = programs.length === 1 ? context.numberOf(programs[0]) : `${programs.map(it => context.numberOf(it))}`;
   let program = context.shaderPrograms.get(key);
   if (!program) context.shaderPrograms.set(key, (program = new ShaderProgram(context, programs)));
   return program;

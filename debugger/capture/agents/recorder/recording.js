@@ -194,6 +194,7 @@ export class FrameRecording extends BaseRecording {
    * @param {Context} context
    */
   beforeDraw(context) {
+    if (this.windowOnly && this.continuesOffScreenPass(context)) return null;
     const target = this.boundTarget(context);
     if (this.skips(target)) return null;
     const pass = this.passFor(context, target, false);
@@ -205,6 +206,16 @@ export class FrameRecording extends BaseRecording {
     pass.draws++;
     if (this.picturesOnly) this.content = Math.max(this.content, pass.target.depthKey ? CONTENTS.length - 1 : 1);
     return pass;
+  }
+
+  /**
+   * Whether a draw goes into the same framebuffer as the one before, and that is not the window's.
+   * @param {Context} context
+   */
+  continuesOffScreenPass(context) {
+    const { pass } = this;
+    if (!(pass?.draws && pass.context === context && pass.colorIsUnread && pass.target.sizeIsKnown)) return false;
+    return Boolean(pass.target.framebuffer) && pass.target.framebuffer === context.get(GL.DRAW_FRAMEBUFFER_BINDING);
   }
 
   /**

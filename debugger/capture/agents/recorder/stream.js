@@ -124,7 +124,7 @@ export class FrameStream extends BaseStream {
       const { signature, applied } = this.prepare(context, call);
       const { recording } = this;
       const pass = applied?.skips ? null : recording?.beforeDraw(context);
-      if (!pass && !applied) return null;
+      if (!applied && (!pass || recording?.picturesOnly)) return null;
       /** @param {() => void} [drawNow] Makes the program's own draw, if that had to wait for the measurement. */
       return drawNow =>
         context.isolated(error => {

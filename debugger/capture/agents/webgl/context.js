@@ -365,11 +365,11 @@ export class WebGlContext extends BaseContext {
     });
   }
 
-  /** @type {Adapter['comparerOf']} */
-  comparerOf(one, other) {
-    return (start, otherStart, count) => {
-      for (let at = 0; at < count; at++) if (one[start + at] !== other[otherStart + at]) return false;
-      return true;
+  /** @type {Adapter['differenceTest']} */
+  differenceTest(one, other, isUniform) {
+    return (start, count) => {
+      for (let at = start; at < start + count; at++) if (one[at] !== other[isUniform ? 0 : at]) return true;
+      return false;
     };
   }
 
