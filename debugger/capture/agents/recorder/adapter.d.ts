@@ -233,6 +233,8 @@ export interface CameraChange {
   /** Null for a plane at infinity. */
   near: PlaneChange | null;
   far: PlaneChange | null;
+  /** The names and values of the shader's uniforms in the captured frame. WebGPU cannot be asked for them. */
+  uniforms?: [string, number[]][];
 }
 /** `capture/live_patch/patch.py` describes these. */
 export interface Change {

@@ -9,6 +9,7 @@ const MAX_REFUSALS = 4;
 /**
  * A subclass applies the changes.
  * @template K, V The keys and the values of `replacements`.
+ * @template {Delay} [D=Delay & {draw: () => void}] A delayed draw.
  */
 export class BasePatch {
   /** How many calls the patch has changed. */
@@ -17,13 +18,13 @@ export class BasePatch {
   refusals = new Set();
   /**
    * The draws that wait for a later call.
-   * @type {(Delay & {draw: () => void})[]}
+   * @type {D[]}
    */
   delayed = [];
 
   /**
    * @param {Patch} patch
-   * @param {BasePatch<K, V> | null} earlier The previous frame's state.
+   * @param {BasePatch<K, V, D> | null} earlier The previous frame's state.
    */
   constructor(patch, earlier) {
     const same = earlier?.patch.id === patch.id ? earlier : null;

@@ -21,7 +21,7 @@ const FIRST_BLANK_FRAMES = 4;
  * A subclass defines `newPatch`, `newRecording`, `dropPatchObjects` and `deliver`.
  * @template {object} C The context or the device that draws.
  * @template {BaseRecording} R
- * @template {BasePatch<any, any>} P
+ * @template {BasePatch<any, any, any>} P
  */
 export class BaseStream {
   number = 0;

@@ -57,12 +57,12 @@ export function changeCameraUniforms(changes, camera) {
 /**
  * Another number may equal the plane's distance by chance. The uniform's name decides then, and next whether the other
  * plane is beside it.
- * @param {Held[]} vectors
+ * @param {{uniform: {name: string}, old: number[], values: number[]}[]} vectors
  * @param {'near' | 'far'} side
  * @param {PlaneChange | null} plane
  * @param {PlaneChange | null} other
  */
-function movePlane(vectors, side, plane, other) {
+export function movePlane(vectors, side, plane, other) {
   if (!plane || plane.old === plane.new) return;
   /** @type {(value: number, plane: PlaneChange | null) => boolean} */
   const holds = (value, plane) => plane !== null && Math.abs(value - plane.old) <= plane.tolerance;
@@ -89,7 +89,7 @@ function movePlane(vectors, side, plane, other) {
  * @param {number[]} values
  * @param {CameraChange} camera
  */
-function changedMatrix(values, { terms, orthographic }) {
+export function changedMatrix(values, { terms, orthographic }) {
   /** @type {(rows: Rows) => Rows} */
   const transposed = rows => rows.map((_, column) => rows.map(row => row[column]));
   const stored = [0, 4, 8, 12].map(start => values.slice(start, start + 4));
@@ -106,7 +106,7 @@ function changedMatrix(values, { terms, orthographic }) {
  * @param {Rows} rows
  * @param {number[]} terms
  */
-function changedPerspective([x, y, z, w], [a, b, c, d]) {
+export function changedPerspective([x, y, z, w], [a, b, c, d]) {
   const length = Math.hypot(...w.slice(0, 3));
   const errors = z.map((value, at) => Math.abs(value - a * w[at] - (at === 3 ? b : 0)));
   const sizes = [length, length, length, Math.abs(w[3]) + Math.abs(b)];
@@ -119,7 +119,7 @@ function changedPerspective([x, y, z, w], [a, b, c, d]) {
  * @param {Rows} rows
  * @param {number[]} terms
  */
-function changedInverse(rows, [a, b, c, d]) {
+export function changedInverse(rows, [a, b, c, d]) {
   if (![0, 0, 1, -a].every((value, at) => Math.abs(rows[3][at] * b - value) <= INVERSE_ERROR)) return null;
   // The matrix's own a and b cancel exactly.
   const [ownA, ownB] = [-rows[3][3] / rows[3][2], 1 / rows[3][2]];

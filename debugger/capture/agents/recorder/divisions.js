@@ -23,7 +23,7 @@ import { compiles, usesName } from './shaders.js';
 /** The side of the square in which a shader is measured. */
 export const SIDE = 64;
 /** A function's divisions are measured in this many of its calls. It may convert the fragment's own depth first. */
-const CALLS = 4;
+export const CALLS = 4;
 const [MAX_DIVISIONS, MAX_IN_MACROS] = [500, 16];
 const MACRO_HEAD = /^\s*#\s*define\s+\w+(\([^)]*\))?/;
 const TOKEN =
@@ -186,7 +186,7 @@ export function dividingShader(program) {
  * @param {string} declarations
  * @param {[Span, string][]} calls Each span, and the text that goes before it.
  */
-function withCalls({ source, codeStart }, declarations, calls) {
+export function withCalls({ source, codeStart }, declarations, calls) {
   const outerFirst = [...calls].sort(([one], [other]) => other[1] - one[1]);
   /** @type {Map<number, string>} */
   const inserted = new Map([[codeStart, `\n${declarations}\n`]]);

@@ -18,7 +18,7 @@ const [SIZE, BOX] = [
 ];
 /** A perspective depth is 1 - near / distance, or near / distance if reversed. So the depths crowd at both ends. */
 const SMALL = [20, 17, 14, 12, 10, 8, 7, 6, 5, 4, 3, 2].map(power => 2 ** -power);
-const DEPTHS = [0, ...SMALL, 0.5, ...SMALL.map(depth => 1 - depth).reverse(), 1];
+export const DEPTHS = [0, ...SMALL, 0.5, ...SMALL.map(depth => 1 - depth).reverse(), 1];
 const COLOR_PIXELS = 16;
 const MAX_SENT_DIVISIONS = 32;
 const MAX_VIEWPORT_SIZE = 4096;
@@ -104,7 +104,7 @@ export function feedKnownDepths(program, { unit, size }, [left, bottom, right, t
  * @param {Float32Array[]} squares
  * @param {number} slots
  */
-function colorsOf(squares, slots) {
+export function colorsOf(squares, slots) {
   /** @type {number[]} */
   const starts = [];
   for (let at = 0; at < 4 * SIDE * SIDE; at += 4 * slots) {
@@ -119,12 +119,12 @@ function colorsOf(squares, slots) {
 
 /**
  * The divisions whose divisor depends on the depth.
- * @param {NonNullable<ReturnType<typeof dividingShader>>} shader
+ * @param {{source: string, divisions: import('./divisions.js').Division[]}} shader
  * @param {Float32Array[]} squares
  * @param {number} slots
  * @returns {Division[]}
  */
-function changingDivisions({ source, divisions }, squares, slots) {
+export function changingDivisions({ source, divisions }, squares, slots) {
   /** Returns the values of the slot's pixel that has the most different ones. */
   const valuesOf = (/** @type {number} */ slot) => {
     let [best, most] = [new Float32Array(squares.length), 0];
