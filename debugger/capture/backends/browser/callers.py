@@ -45,10 +45,15 @@ def with_source_callers(frame: Frame, maps: dict[str, SourceMap]) -> Frame:
             return command
         caller = frame.callers[command.caller]
         has_object = caller.object_name or caller.object_kind or caller.handle
-        return replace(command, labels=[]) if has_object or frame.engine in ("", "WebGL") else command
+        # Without an engine, only WebGPU has labels that the page's author wrote.
+        stack = callers[command.caller].stack
+        is_only_name = frame.api == "WebGPU" and not (command.groups or (stack and stack[0].function))
+        is_needed = not has_object and (frame.engine not in ("", "WebGL") or is_only_name)
+        return command if is_needed else replace(command, labels=[])
 
+    callers = list(map(map_caller, frame.callers))
     passes = [replace(record, commands=list(map(drop_unneeded_labels, record.commands))) for record in frame.passes]
-    return replace(frame, passes=passes, callers=list(map(map_caller, frame.callers)))
+    return replace(frame, passes=passes, callers=callers)
 
 
 def _source_stack(stack: list[StackFrame], maps: dict[str, SourceMap]) -> list[StackFrame]:
