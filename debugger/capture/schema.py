@@ -431,6 +431,17 @@ class DepthShader(Message):
     """Why there is no `response`."""
 
 
+class ComputeRead(Message):
+    """A compute pass that is given a depth texture."""
+
+    after: Count
+    """How many of the frame's passes come before it."""
+    label: Text
+    caller: Count
+    texture: Attachment
+    size: Size
+
+
 class Driver(Message):
     renderer: Text
     vendor: Text = ""
@@ -505,12 +516,14 @@ class Frame(Message):
     """Sentences for the user about how the frame was measured."""
     culled: Annotated[list[CulledObject], Meta(max_length=64)] = field(default_factory=list)
     depth_shaders: Annotated[list[DepthShader], Meta(max_length=256)] = field(default_factory=list)
+    compute_reads: Annotated[list[ComputeRead], Meta(max_length=64)] = field(default_factory=list)
     gauged: tuple[Fraction, Fraction] | None = None
     """The least and the greatest depth that the stream's gauge read in this frame."""
 
     def __post_init__(self) -> None:
         commands = (command for render_pass in self.passes for command in render_pass.commands)
         has_callers = all(isinstance(command, Copy) or command.caller < len(self.callers) for command in commands)
+        has_callers &= all(read.caller < len(self.callers) for read in self.compute_reads)
         _require(has_callers, "a caller is missing")
         draws = (it for render_pass in self.passes for it in render_pass.commands if isinstance(it, Draw))
         shaders = (read.shader for draw in draws for read in draw.depth_reads if read.shader is not None)

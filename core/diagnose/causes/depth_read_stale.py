@@ -99,7 +99,8 @@ def _not_stored(read: DepthRead, api: Api) -> ReadSuspect:
         f'{name_reader(read)} samples "{read.texture}" as `{read.sampler}`. The pass "{read.writer_name}" wrote it, '
         f"but it reads as 0 throughout. Does that pass keep its depth, with {store}?"
     )
-    return ReadSuspect(read, "not stored", message, (), Verdict.QUESTION, Verdict.QUESTION)
+    cures = (ReadCure("read-stored-depth", f'End the pass "{read.writer_name}" with {store}', GiveDepth()),)
+    return ReadSuspect(read, "not stored", message, cures, Verdict.ERROR, Verdict.QUESTION, Verdict.QUESTION)
 
 
 def _culled(read: DepthRead) -> ReadSuspect:

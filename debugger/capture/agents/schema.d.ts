@@ -298,6 +298,14 @@ export interface DepthShader {
   unmeasured?: string;
 }
 
+export interface ComputeRead {
+  after: number;
+  label: string;
+  caller: number;
+  texture: Attachment;
+  size: Array<number>;
+}
+
 export interface Frame {
   version: 1;
   api: string;
@@ -313,5 +321,6 @@ export interface Frame {
   notes?: Array<string>;
   culled?: Array<CulledObject>;
   depth_shaders?: Array<DepthShader>;
+  compute_reads?: Array<ComputeRead>;
   gauged?: Array<number> | null;
 }

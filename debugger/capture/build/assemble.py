@@ -26,7 +26,7 @@ from ..selection import SelectedFrames
 from . import images, naming
 from .culled import with_culled_objects
 from .depth_not_copied import with_uncopied_depth
-from .depth_reads import DepthReadFinder
+from .depth_reads import DepthReadFinder, computed_reads
 from .geometry import fills_screen, mode_of
 from .origin import from_bottom_left
 from .pass_graph import depth_load, depth_origins, draws_of, group_into_scenes, links_of, merge_clear_passes
@@ -232,6 +232,8 @@ class _Surface:
         )
         captured = main.document.captured
         main.document = replace(main.document, captured=captured and replace(captured, depth_reads=reads))
+        readers = (*main.document.fix_limits().depth_readers, *(it.reader_name for it in computed_reads(reads)))
+        main.document = with_depth_readers(main.document, readers)
 
     def render_passes(self, first_number: int) -> list[RenderPass]:
         """Return the surface's passes. In the whole capture, the first of them has the number `first_number`."""

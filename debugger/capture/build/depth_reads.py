@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.diagnose.analysis.depth_conversion import converts_perspective
+from ....core.diagnose.analysis.read_suspect import reads_as_zero
 from ....core.diagnose.analysis.thresholds import SMALL_AREA
 from ....core.diagnose.exact.projections import projections_of
 from ....core.results.depth_reads import Contents, DepthMapping, DepthRead, Encoding, ReadingShader
@@ -36,6 +38,7 @@ _FARTHER = 1.01
 """A surface is another one if its distance is greater by this factor. Rounding and jitter stay below it."""
 _MAX_COMPARED_DRAWS = 2048
 _NOT_RECORDED = "its shader was not recorded"
+_COMPUTE = "it is a compute shader"
 _PACKED = "the depth is packed into a colour texture"
 
 
@@ -95,12 +98,49 @@ class DepthReadFinder:
 
     def reads(self, first_number: int) -> tuple[DepthRead, ...]:
         """In the whole capture, the first pass has the number `first_number`."""
-        if any(draw.depth_reads or draw.samples for record in self._passes for draw in draws_of(record)):
+        computed, kernels = list[DepthRead](), self._frame.compute_reads
+        if kernels or any(draw.depth_reads or draw.samples for record in self._passes for draw in draws_of(record)):
             # Merging moves a clear to the next draw on its buffer, which may be after a read.
-            for record in self._frame.passes:
+            last_drawn = 0
+            computed += [self._computed(it, 0, first_number) for it in kernels if not it.after]
+            for count, record in enumerate(self._frame.passes, 1):
                 for command in record.commands:
                     self._follow(command, record.target)
-        return tuple(filter(_wants_depth, (self._read(it, first_number) for it in self._samplings.values())))
+                    last_drawn = self._pass_of.get(id(command), last_drawn)
+                computed += [self._computed(it, last_drawn, first_number) for it in kernels if it.after == count]
+        drawn = filter(_wants_depth, (self._read(it, first_number) for it in self._samplings.values()))
+        return (*drawn, *computed)
+
+    def _computed(self, read: schema.ComputeRead, last_drawn: int, first_number: int) -> DepthRead:
+        """A compute pass has no number, so its read is listed with the pass before it."""
+        caller, resource = self._frame.callers[read.caller], read.texture.resource
+        source, buffer = naming.source_lines(caller), self._buffers.get(resource)
+        name = naming.sanitize(read.label) or f"compute pass{f' ({source[0]})' if source else ''}"
+        result = DepthRead(
+            reader=first_number + last_drawn,
+            reader_name=name,
+            draw=f"{name} (dispatched after the draws)",
+            draws=1,
+            texture=naming.sanitize(read.texture.label or resource),
+            contents=Contents.UNWRITTEN if not buffer else Contents.WRITTEN if buffer.depth else Contents.CLEARED,
+            source=source,
+            size=read.size,
+            is_shadow_map=not self._fits_view(read.size),
+            shader=ReadingShader(unmeasured=_COMPUTE),
+        )
+        if not (buffer and buffer.depth):
+            return result
+        buffer.depth.samplers.add((name,))
+        return self._with_writer(result, buffer.depth, first_number, compares=False)
+
+    def _with_writer(self, read: DepthRead, depth: _Depth, first_number: int, *, compares: bool) -> DepthRead:
+        if not depth.last_draw:
+            return read
+        writer = self._pass_of[id(depth.last_draw)]
+        mappings, distances = self._writing(writer)
+        read = replace(read, writer=first_number + writer, writer_name=self._names[writer])
+        is_view = self._target_of.get(writer) is self._main and not compares
+        return replace(read, mappings=mappings, distances=distances, is_shadow_map=read.is_shadow_map and not is_view)
 
     def _follow(self, command: schema.Command, target: schema.Target) -> None:
         if isinstance(command, schema.Draw):
@@ -250,11 +290,9 @@ class DepthReadFinder:
         )
         if (depth := sampling.buffer and sampling.buffer.depth) and depth.last_draw:
             writer = self._pass_of[id(depth.last_draw)]
-            mappings, distances = self._writing(writer)
-            result = replace(result, writer=first_number + writer, writer_name=self._names[writer])
-            result = replace(result, mappings=mappings, distances=distances)
-            if self._target_of.get(writer) is self._main and not (read and read.compares):
-                result = replace(result, is_shadow_map=False)
+            result = self._with_writer(result, depth, first_number, compares=bool(read and read.compares))
+            if reads_as_zero(result) and (calls := self._context.calls_of([depth.last_draw])):
+                result = replace(result, offer=(calls[0], "buffer"))
             if result.contents is Contents.WRITTEN and not result.is_shadow_map and (culling := self._culling(writer)):
                 calls = self._context.calls_of(culling[1])
                 return replace(result, contents=Contents.CULLED, missed=self._names[culling[0]], culling_calls=calls)
@@ -311,6 +349,11 @@ class DepthReadFinder:
             return mappings, None
         nearest, farthest = np.percentile(distances, _MOST_PIXELS).tolist()
         return mappings, (nearest, farthest)
+
+
+def computed_reads(reads: Iterable[DepthRead]) -> list[DepthRead]:
+    """Those in which a compute pass is given the depth of a view."""
+    return [read for read in reads if read.shader.unmeasured == _COMPUTE and not read.is_shadow_map]
 
 
 def _wants_depth(read: DepthRead) -> bool:

@@ -120,7 +120,7 @@ def _patch(problem: ReadProblem, kind: str) -> Patch:
     patch = Patch()
     for suspect in problem.suspects:
         if not suspect.read.calls:
-            raise CannotPatchError("live patching needs a program that is running under OpenGL or WebGL")
+            raise CannotPatchError("live patching needs a program that is running under OpenGL, WebGL or WebGPU")
         for cure in suspect.cures:
             if cure.kind == kind:
                 patch |= _patch_of(suspect.read, cure.change)
@@ -146,7 +146,8 @@ def _patch_of(read: DepthRead, change: ReadChange) -> Patch:
                 raise CannotPatchError("the calls that cull cannot be found again")
             return Patch({call: {"cull": 0} for call in read.culling_calls})
         case CameraUniforms():
-            return Patch({call: {"camera": _camera_change(change, read.mappings[0])} for call in read.calls})
+            camera = _camera_change(change, read.mappings[0]) | {"uniforms": read.shader.uniforms}
+            return Patch({call: {"camera": camera} for call in read.calls})
         case Misreading():
             return Patch(
                 {call: {"reads": {"correction": _correction(change, read.mappings[0])}} for call in read.calls}

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from ....core.diagnose.exact.projections import projections_of
 from ....core.diagnose.fixes.apply import apply_edits
 from ....core.diagnose.fixes.candidate import set_projection
+from ....core.results.depth_readers import recorded_reads
 from ....core.results.document import Document
 from ....core.results.edits import Edit, SetProjection
-from ....core.scene import Scene
+from ....core.scene import Api, Scene
 from ....core.scene.camera import Camera
+from ..build.depth_reads import computed_reads
 from .call import Call
 from .from_edits import patch_of, program_calls
 from .patch import CannotPatchError, Change, Patch
@@ -44,7 +46,14 @@ def patch_with_readers(document: Document, target: Document, edits: Sequence[Edi
     readers = [call for call in calls if call.sampled_depths & buffers]
     if old.orthographic and not set(readers).isdisjoint(moved_calls):  # its z would be remapped twice
         raise CannotPatchError("a draw of this orthographic view also reads its depth")
-    return patch | Patch({call: {"camera": _camera_change(scene, changes)} for call in readers})
+    camera = _camera_change(scene, changes)
+    if scene.api is not Api.WEBGPU:
+        return patch | Patch({call: {"camera": camera} for call in readers})
+    reads = [read for read in recorded_reads(document) if not read.is_shadow_map]
+    if computed_reads(reads):
+        raise CannotPatchError("a compute pass reads depth, and its planes cannot be changed")
+    uniforms = {call: read.shader.uniforms for read in reads if read.shader.lines for call in read.calls}
+    return patch | Patch({call: {"camera": camera | {"uniforms": uniforms.get(call)}} for call in readers})
 
 
 def _depth_buffers(calls: list[Call]) -> set[str]:

@@ -33,8 +33,8 @@ export interface Classes {
   /** createView, destroy. */
   GPUTexture: Class;
   /**
-   * beginRenderPass, copyTextureToTexture, copyTextureToBuffer, pushDebugGroup, popDebugGroup, finish. Calls
-   * copyBufferToBuffer (with five arguments) and beginComputePass.
+   * beginRenderPass, beginComputePass, copyTextureToTexture, copyTextureToBuffer, pushDebugGroup, popDebugGroup, finish.
+   * Calls copyBufferToBuffer (with five arguments).
    */
   GPUCommandEncoder: Class;
   /**
@@ -45,8 +45,9 @@ export interface Classes {
   GPURenderPassEncoder: Class;
   /** The same setters of the pipeline, bind groups and buffers, the same draws and debug groups, and finish. */
   GPURenderBundleEncoder: Class;
-  // Nothing else is wrapped. The recorder calls getBindGroupLayout on both kinds of pipeline, and setPipeline,
-  // setBindGroup, dispatchWorkgroups, dispatchWorkgroupsIndirect and end on a compute pass.
+  /** setBindGroup. Calls setPipeline, dispatchWorkgroups and end. */
+  GPUComputePassEncoder: Class;
+  // Nothing else is wrapped. The recorder calls getBindGroupLayout on both kinds of pipeline.
 }
 
 export interface Platform {

@@ -1,7 +1,7 @@
 // The recorder's own use of a device: objects that it frees again, compute kernels, and reading buffers back.
 
 /** @import { Gpu, Platform } from './adapter.js' */
-import { BUFFER, TEXTURE } from './objects.js';
+import { BUFFER, TEXTURE, textures, views } from './objects.js';
 import { roundUp } from './wgsl.js';
 
 /** While this is set, the hooks pass every call on, because it is the recorder's own. */
@@ -33,6 +33,32 @@ export class Pool {
   texture([width, height], format, usage = TEXTURE.ATTACHMENT, sampleCount = 1) {
     const size = { width, height, depthOrArrayLayers: 1 };
     return this.keep(this.gpu.device.createTexture({ size, format, usage: usage | TEXTURE.BINDING, sampleCount }));
+  }
+
+  /**
+   * An attachment that the recorder knows as it knows the program's own, so that a patched frame can be recorded.
+   * @type {(name: string, size: number[], format: string, samples: number) => {texture: Gpu, view: Gpu}}
+   */
+  knownTexture(name, size, format, samples) {
+    const [texture, usage] = [
+      this.texture(size, format, TEXTURE.ATTACHMENT, samples),
+      TEXTURE.ATTACHMENT | TEXTURE.BINDING,
+    ];
+    const info = {
+      texture,
+      name,
+      size: [...size, 1],
+      format,
+      usage,
+      samples,
+      levels: 1,
+      isVolume: false,
+      isSurface: false,
+    };
+    const view = this.view(texture);
+    textures.set(texture, info);
+    views.set(view, { info, level: 0, layer: 0 });
+    return { texture, view };
   }
 
   /** @type {(texture: Gpu, descriptor?: object) => Gpu} */

@@ -9,7 +9,7 @@ import { unlessItThrows } from '../recorder/errors.js';
 import { own } from './device.js';
 import { DrawLog, DRAWS, verticesOf } from './draw_log.js';
 import * as known from './objects.js';
-import { BUFFER, copyOf, extentOf, TEXTURE } from './objects.js';
+import { BUFFER, copyOf, counts, extentOf, TEXTURE } from './objects.js';
 import { Pipeline, pipelines } from './pipelines.js';
 import { DeviceStream, EncoderState } from './stream.js';
 
@@ -23,6 +23,8 @@ import { DeviceStream, EncoderState } from './stream.js';
  * @property {(() => void) | null} [gaugeDepth] Called when the pass has ended.
  * @property {{draws: LoggedDraw[], testedVertices: number}} [bundle]
  */
+
+const READ_BY_DRAWS = BUFFER.VERTEX | BUFFER.INDEX | BUFFER.UNIFORM | BUFFER.STORAGE | BUFFER.INDIRECT;
 
 /** @type {WeakMap<Gpu, EncoderState>} */
 const encoders = new WeakMap();
@@ -89,6 +91,7 @@ export function installRecorder(agent, platform) {
   followResources(agent, platform);
   followEncoders(platform, streamOf);
   followDraws(platform);
+  followKernels(platform);
   return {
     streamOf,
     noteReleased(object) {
@@ -103,11 +106,11 @@ export function installRecorder(agent, platform) {
 
 /** @type {(agent: Agent, platform: Platform) => void} */
 function followResources({ loading }, { classes: { GPUDevice, GPUBuffer, GPUTexture, GPUQueue } }) {
-  const counts = { buffer: 0, texture: 0, group: 0 };
   wrap(GPUDevice, 'createBuffer', (real, [given], device) => {
-    const isRead = given?.usage & (BUFFER.INDEX | BUFFER.UNIFORM | BUFFER.INDIRECT) && !(given.usage & BUFFER.MAP_READ);
-    const buffer = real.call(device, isRead ? withUsage(given, given.usage | BUFFER.COPY_SRC) : given);
-    known.buffers.set(buffer, { number: ++counts.buffer, size: Number(given.size) });
+    const usage =
+      given?.usage & READ_BY_DRAWS && !(given.usage & BUFFER.MAP_READ) ? given.usage | BUFFER.COPY_SRC : given?.usage;
+    const buffer = real.call(device, withUsage(given, usage));
+    known.buffers.set(buffer, { number: ++counts.buffer, size: Number(given.size), usage });
     // Engines make buffers for single frames, and leave those to the collector.
     if (given.usage & (BUFFER.VERTEX | BUFFER.INDEX)) loading.created('buffer', 1);
     if (given.usage & (BUFFER.VERTEX | BUFFER.INDEX)) counted.add(buffer);
@@ -153,9 +156,14 @@ function followResources({ loading }, { classes: { GPUDevice, GPUBuffer, GPUText
     loading.compiledShader();
   });
   follow(GPUDevice, 'createBindGroupLayout', (layout, [{ entries }]) => {
+    const bindings = (/** @type {(entry: Gpu) => boolean} */ test) => [...entries].filter(test).map(it => it.binding);
     known.dynamicBindings.set(
       layout,
-      [...entries].filter(it => it.buffer?.hasDynamicOffset).map(it => it.binding),
+      bindings(it => it.buffer?.hasDynamicOffset),
+    );
+    known.unfilteredBindings.set(
+      layout,
+      bindings(it => it.texture?.sampleType === 'unfilterable-float'),
     );
   });
   follow(GPUDevice, 'createBindGroup', (group, [{ layout, entries: given }]) => {
@@ -314,11 +322,33 @@ function followDraws({ classes: { GPURenderPassEncoder, GPURenderBundleEncoder }
   wrap(GPURenderPassEncoder, 'end', (real, values, self) => {
     const { stream, open, gaugeDepth } = encodings.get(self) ?? {};
     encodings.delete(self);
-    if (open) stream?.guarded(() => stream.endingPass());
     const result = real.apply(self, values);
-    const step = open?.step;
     if (gaugeDepth) stream?.guarded(gaugeDepth);
-    if (step) stream?.guarded(() => stream.afterPass(open.encoder, open.pass, step));
+    if (open) stream?.guarded(() => stream.afterPass(open.encoder, open.pass, open.step));
     return result;
+  });
+}
+
+/**
+ * A compute pass is not measured. It is only listed, if it is given a depth texture.
+ * @param {Platform} platform
+ */
+function followKernels({ classes: { GPUCommandEncoder, GPUComputePassEncoder } }) {
+  /** @type {WeakMap<Gpu, {encoder: EncoderState, label: string, seen: Set<object>}>} */
+  const passes = new WeakMap();
+  follow(GPUCommandEncoder, 'beginComputePass', (pass, [descriptor], self) => {
+    const encoder = encoders.get(self);
+    const label = `${descriptor?.label || (encoder?.debugGroups.at(-1) ?? '')}`;
+    if (encoder) passes.set(pass, { encoder, label, seen: new Set() });
+  });
+  follow(GPUComputePassEncoder, 'setBindGroup', (_, [, group], self) => {
+    const pass = passes.get(self);
+    for (const { resource } of known.bindGroups.get(group)?.entries ?? []) {
+      const image = known.imageOf(resource);
+      const isDepth = image && known.hasDepthAspect(image.info.format) && image.aspect !== 'stencil-only';
+      if (!pass || !isDepth || pass.seen.has(image.info)) continue;
+      pass.seen.add(image.info);
+      pass.encoder.stream.guarded(() => pass.encoder.stream.afterKernelRead(pass.encoder, image, pass.label));
+    }
   });
 }

@@ -1,7 +1,7 @@
 // Applies a live patch. A changed draw is made with a copy of its pipeline, and a changed clear edits the pass's
 // descriptor.
 
-/** @import { Change, Patch, PatchClear } from '../recorder/adapter.js' */
+/** @import { Change, Delay, Patch, PatchClear } from '../recorder/adapter.js' */
 /** @import { DescribedCall } from '../recorder/draw_signature.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
@@ -11,20 +11,27 @@ import { BasePatch } from '../recorder/base_patch.js';
 import { GL } from '../recorder/constants.js';
 import { Unavailable } from '../recorder/errors.js';
 import { fullView } from './calibration.js';
+import { DepthOffers } from './depth_offers.js';
+import { sampledImages } from './depth_reads.js';
 import { bind, issue, setDynamicState } from './draw_log.js';
-import { bindGroups, hasStencilAspect, imageOf, TEXTURE, textures, views } from './objects.js';
+import { hasStencilAspect, imageOf, keyOf, textures, views } from './objects.js';
 import { changedPipeline } from './patched_pipelines.js';
+import { withResources } from './pipelines.js';
 import { Attachments } from './render_pass.js';
+import { SavedBuffers } from './saved_draws.js';
+
+/** @typedef {Delay & {pass: OpenPass, made: MadeDraw}} DelayedDraw `pass` is the one that the program made it in. */
 
 const NO_COLOR = '@fragment fn main() {}';
 
 /**
  * The state of a patch during one frame. Its replacements are depth buffers, by the key of `storageKey`. One is made when
  * its next pass begins.
- * @extends {BasePatch<string, {storage: NonNullable<Change['storage']>, texture?: Gpu, view?: Gpu}>}
+ * @extends {BasePatch<string, {storage: NonNullable<Change['storage']>, texture?: Gpu, view?: Gpu}, DelayedDraw>}
  */
 export class PassPatch extends BasePatch {
   hasCleared = false;
+  offers = new DepthOffers();
 
   /**
    * @param {DeviceStream} stream
@@ -34,6 +41,11 @@ export class PassPatch extends BasePatch {
   constructor(stream, patch, earlier) {
     super(patch, earlier);
     this.stream = stream;
+    /**
+     * A pass must then keep its depth, since it is known only at one of its draws whether that is offered.
+     * @type {boolean}
+     */
+    this.offersDepth = earlier?.patch === patch ? earlier.offersDepth : JSON.stringify(patch).includes('"offer":');
   }
 
   /** @type {(call: DescribedCall, draw: LoggedDraw | null) => Change} */
@@ -59,13 +71,16 @@ export class PassPatch extends BasePatch {
 
   /**
    * Changes the descriptor of a pass that is about to begin.
-   * @type {(pass: OpenPass, call: DescribedCall) => void}
+   * @type {(pass: OpenPass, call: DescribedCall, encoder: Gpu) => void}
    */
-  beforePass(pass, call) {
-    const { storage, skip, clear } = this.changeOf(call, null);
+  beforePass(pass, call, encoder) {
+    const { storage, skip, clear, reads } = this.changeOf(call, null);
     const { descriptor } = pass;
     if (storage) this.wantReplacement(pass, storage);
     this.attempt(() => this.replaceDepth(pass));
+    const { depthStencil, colors, resolved } = pass.attachments;
+    for (const image of [depthStencil, ...colors, ...resolved]) if (image) this.beforeWrite(image.info.name);
+    this.offer(pass, encoder, Object.keys(reads?.offer ?? {}));
     const given = descriptor.depthStencilAttachment;
     for (const what of /** @type {const} */ (['depth', 'stencil'])) {
       if (!pass.attachments[what] || given[`${what}ReadOnly`]) continue;
@@ -93,26 +108,8 @@ export class PassPatch extends BasePatch {
       throw new Unavailable(`the program has not asked its device for the feature ${format}`);
     if (old && (old.info.size[2] > 1 || old.info.levels > 1))
       throw new Unavailable('the depth texture has several layers or levels');
-    if (!replacement.texture) {
-      const texture = (replacement.texture = pool.texture(size, format, TEXTURE.ATTACHMENT, samples));
-      const [name, usage] = [old?.info.name ?? 'added depth buffer', TEXTURE.ATTACHMENT | TEXTURE.BINDING];
-      textures.set(texture, {
-        texture,
-        name,
-        size: [...size, 1],
-        format,
-        usage,
-        samples,
-        levels: 1,
-        isVolume: false,
-        isSurface: false,
-      });
-      views.set((replacement.view = pool.view(texture)), {
-        info: /** @type {any} */ (textures.get(texture)),
-        level: 0,
-        layer: 0,
-      });
-    }
+    if (!replacement.texture)
+      Object.assign(replacement, pool.knownTexture(old?.info.name ?? 'added depth buffer', size, format, samples));
     // A buffer that the program did not have is cleared together with the color.
     const loadOp = descriptor.colorAttachments.find(Boolean)?.loadOp ?? 'clear';
     const depth = !attachments.depth && { depthLoadOp: loadOp, depthStoreOp: 'store', depthClearValue: 1 };
@@ -128,12 +125,33 @@ export class PassPatch extends BasePatch {
     pass.hasReplacedDepth = true;
   }
 
+  /** @type {(pass: OpenPass, encoder: Gpu, keys: Iterable<string>) => void} */
+  offer({ attachments: { depth } }, encoder, keys) {
+    for (const key of keys) if (depth) this.offers.offer(this.stream.frameObjects, encoder, depth, key);
+  }
+
   /**
-   * Called when the program copies from or to a texture.
-   * @param {string} name
+   * Called when the program copies one texture to another.
+   * @type {(source: string, destination: string) => void}
    */
-  beforeCopy(name) {
-    if (this.replacements.has(name)) this.refusals.add('the program copies the depth texture that the fix replaces');
+  beforeCopy(source, destination) {
+    if (this.replacements.has(source) || this.replacements.has(destination))
+      this.refusals.add('the program copies the depth texture that the fix replaces');
+    this.beforeWrite(destination);
+  }
+
+  /** @param {string} name A texture that a compute pass is given. */
+  beforeKernelRead(name) {
+    if (this.replacements.has(name)) this.refusals.add('a compute pass reads the depth texture that the fix replaces');
+  }
+
+  /** @param {string} name A texture that is about to be drawn or copied into. */
+  beforeWrite(name) {
+    const samplesIt = (/** @type {DelayedDraw} */ { made }) =>
+      sampledImages(made.draw).some(it => it.image.info.name === name);
+    if (!this.delayed.some(samplesIt)) return;
+    this.refusals.add('the program overwrites a texture that a delayed draw samples');
+    this.delayed = [];
   }
 
   /**
@@ -143,24 +161,14 @@ export class PassPatch extends BasePatch {
   withReplacedTextures(draw) {
     if (!this.replacements.size) return draw;
     const pool = this.stream.frameObjects;
-    /** @type {(resource: Gpu) => Gpu} */
-    const replacementOf = resource => this.replacements.get(imageOf(resource)?.info.name ?? '')?.texture;
-    const groups = draw.groups.map(bound => {
-      const known = bindGroups.get(bound?.group);
-      if (!bound || !known?.entries.some(({ resource }) => replacementOf(resource))) return bound;
-      const entries = known.entries.map(({ binding, resource }) => {
-        const texture = replacementOf(resource);
-        if (!texture) return { binding, resource };
-        const image = /** @type {any} */ (imageOf(resource));
-        const view = pool.view(texture, { aspect: image.aspect === 'stencil-only' ? image.aspect : 'depth-only' });
-        views.set(view, { ...image, info: textures.get(texture) });
-        return { binding, resource: view };
-      });
-      const group = pool.keep(pool.gpu.device.createBindGroup({ layout: known.layout, entries }));
-      bindGroups.set(group, { ...known, entries });
-      return { ...bound, group };
+    return withResources(pool, draw, resource => {
+      const image = imageOf(resource);
+      const info = textures.get(this.replacements.get(image?.info.name ?? '')?.texture);
+      if (!image || !info) return null;
+      const view = pool.view(info.texture, { aspect: image.aspect === 'stencil-only' ? image.aspect : 'depth-only' });
+      views.set(view, { ...image, info });
+      return view;
     });
-    return groups.some((bound, at) => bound !== draw.groups[at]) ? { ...draw, groups } : draw;
   }
 
   /** Whether the program's own call may stand for a draw with that change. */
@@ -173,41 +181,47 @@ export class PassPatch extends BasePatch {
    * @type {(pass: OpenPass, made: MadeDraw, change: Change) => void}
    */
   draw(pass, made, change) {
-    const { storage, clearFirst, delay, release } = change;
+    const { storage, clearFirst, delay, release, reads: { offer = {}, samplers } = {} } = change;
     if (storage) this.wantReplacement(pass, storage);
     if (storage && !pass.hasReplacedDepth)
       this.refusals.add('the pass had begun before it was known to need another depth buffer');
     if (change.copy) this.refusals.add('in WebGPU, depth cannot be copied into a pass that has begun');
-    if (change.camera || change.reads)
-      this.refusals.add('in WebGPU, the inputs of a shader that reads depth cannot be changed');
+    if (Object.values(offer).includes('copy'))
+      this.refusals.add('in WebGPU, depth cannot be copied in the middle of a pass');
+    else Object.keys(offer).forEach(key => pass.offers.add(key));
     if (clearFirst && !this.hasCleared) this.attempt(() => this.clear(pass, clearFirst, made.draw));
-    const draw = this.withReplacedTextures(made.draw);
+    const replaced = this.withReplacedTextures(made.draw);
+    const draw =
+      (samplers && this.attempt(() => this.offers.giveTo(this.stream.frameObjects, replaced, samplers))) ?? replaced;
     const dynamic = this.attempt(() => withRange(made.dynamic, change.range)) ?? made.dynamic;
     /** @type {(change: Change, isPrePass?: boolean) => LoggedDraw | undefined} */
     const changed = (wanted, isPrePass = false) =>
       this.attempt(() => changedPipeline(this.stream, pass, draw, wanted, isPrePass));
-    /** @type {(draw: LoggedDraw | undefined, signature: MadeDraw['signature']) => void} */
-    const make = (it, signature) => {
-      if (!it) return;
-      bind(pass.object, it);
-      setDynamicState(pass.object, dynamic, pass.attachments.size);
-      issue(pass.object, it);
-      pass.commands.push({ draw: it, dynamic, signature });
-    };
-    if (change.prePass) make(changed(change, true), null);
-    const own = () => make(changed(change) ?? changed({}), made.signature);
-    if (delay) this.delayed.push({ ...delay, draw: own });
-    else if (!change.skip) own();
+    const prePass = change.prePass && changed(change, true);
+    if (prePass) make(pass, { draw: prePass, dynamic, signature: null });
+    const own = (delay || !change.skip) && (changed(change) ?? changed({}));
+    if (own && delay) this.delayed.push({ ...delay, pass, made: { ...made, draw: own, dynamic } });
+    else if (own) make(pass, { ...made, draw: own, dynamic });
     // The host knows a draw over the whole viewport as a clear.
     const { clear } = change;
     if (clear) this.attempt(() => this.clear(pass, clear, made.draw));
-    if (release !== undefined) this.takeDue(release).forEach(it => it.draw());
+    for (const due of release === undefined ? [] : this.takeDue(release)) {
+      if (imagesOf(due.pass) === imagesOf(pass)) make(pass, due.made);
+      else this.refusals.add('a draw would be delayed to a pass with other attachments');
+    }
   }
 
-  /** Called before a pass ends. By a later pass, the program may have overwritten what a delayed draw reads. */
-  endPass() {
-    if (this.delayed.length) this.refusals.add('a draw cannot be delayed beyond the end of its render pass');
-    this.delayed.splice(0).forEach(it => it.draw());
+  /**
+   * Called when a pass has ended.
+   * @type {(pass: OpenPass, encoder: Gpu) => void}
+   */
+  afterPass(pass, encoder) {
+    this.offer(pass, encoder, pass.offers);
+    const saved = new SavedBuffers(this.stream.frameObjects, encoder);
+    this.delayed = this.delayed.flatMap(it => {
+      const draw = it.pass === pass ? this.attempt(() => saved.save(it.made.draw)) : it.made.draw;
+      return draw ? [{ ...it, made: { ...it.made, draw } }] : [];
+    });
   }
 
   /**
@@ -254,6 +268,23 @@ export class PassPatch extends BasePatch {
     object.draw(3, 1, 0, 0);
     pass.commands.push({ depth, stencil, color: false, caller: beside.findCaller(), signature: null });
   }
+}
+
+/** @type {(pass: OpenPass, made: MadeDraw) => void} */
+function make(pass, made) {
+  bind(pass.object, made.draw);
+  setDynamicState(pass.object, made.dynamic, pass.attachments.size);
+  issue(pass.object, made.draw);
+  pass.commands.push(made);
+}
+
+/**
+ * Equal for two passes in which the same draw is valid, and has the same effect.
+ * @type {(pass: OpenPass) => string}
+ */
+function imagesOf({ attachments: { colors, depthStencil }, descriptor }) {
+  const { depthReadOnly, stencilReadOnly } = descriptor.depthStencilAttachment ?? {};
+  return `${[...colors, depthStencil].map(image => image && keyOf(image))} ${!depthReadOnly} ${!stencilReadOnly}`;
 }
 
 /** @type {(dynamic: DynamicState, range: number[] | undefined) => DynamicState} */

@@ -35,7 +35,9 @@ export const TEXTURE = { COPY_SRC: 1, COPY_DST: 2, BINDING: 4, ATTACHMENT: 16, T
  * @typedef {{info: TextureInfo, level: number, layer: number, aspect?: string}} TextureImage
  */
 
-/** @type {WeakMap<Gpu, {number: number, size: number}>} */
+/** How many objects of each kind have been numbered. */
+export const counts = { buffer: 0, texture: 0, group: 0 };
+/** @type {WeakMap<Gpu, {number: number, size: number, usage: number}>} */
 export const buffers = new WeakMap();
 /** @type {WeakMap<Gpu, TextureInfo>} */
 export const textures = new WeakMap();
@@ -50,6 +52,11 @@ export const bindGroups = new WeakMap();
  * @type {WeakMap<Gpu, number[]>}
  */
 export const dynamicBindings = new WeakMap();
+/**
+ * Those that take a texture of floats which cannot be filtered.
+ * @type {WeakMap<Gpu, number[]>}
+ */
+export const unfilteredBindings = new WeakMap();
 /** @type {WeakMap<Gpu, {draws: LoggedDraw[], testedVertices: number}>} */
 export const bundles = new WeakMap();
 

@@ -3,13 +3,14 @@
 /** @import { Change } from '../recorder/adapter.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { LoggedDraw } from './draw_log.js' */
-/** @import { Recipe } from './pipelines.js' */
+/** @import { Recipe, Stage } from './pipelines.js' */
 /** @import { OpenPass } from './render_pass.js' */
 /** @import { DeviceStream } from './stream.js' */
 import { GL } from '../recorder/constants.js';
 import { Unavailable } from '../recorder/errors.js';
 import { usualCompare } from './pipeline_state.js';
 import { groupsFor, testsDepth } from './pipelines.js';
+import { cameraStatements, withCamera, withCorrection } from './reader_edits.js';
 import { withFragmentEdit, withNewZ } from './shader_edits.js';
 
 /** A patch names states by OpenGL's numbers. These are in their order, from GL_NEVER on. */
@@ -27,8 +28,9 @@ const CULL_MODES = { 0: 'none', [GL.FRONT]: 'front', [GL.BACK]: 'back' };
  * @returns {LoggedDraw}
  */
 export function changedPipeline(stream, pass, draw, change, isPrePass) {
-  const { test, func, mask, blend, clamp, cull, turn, offset, clip, stencilWrite, shader } = change;
-  const wanted = JSON.stringify({ test, func, mask, blend, clamp, cull, turn, offset, clip, stencilWrite, shader });
+  const { test, func, mask, blend, clamp, cull, turn, offset, clip, stencilWrite, shader, camera } = change;
+  const state = { test, func, mask, blend, clamp, cull, turn, offset, clip, stencilWrite };
+  const wanted = JSON.stringify({ ...state, shader, camera, correction: change.reads?.correction });
   if (wanted === '{}' && !isPrePass && !pass.hasReplacedDepth) return draw;
   if (isPrePass && (!draw.pipeline.isRepeatable || pass.descriptor.occlusionQuerySet))
     throw new Unavailable('repeating the draw would change what the program reads from it');
@@ -83,5 +85,15 @@ function recipeOf({ attachments }, original, change, isPrePass) {
     descriptor: { ...original, primitive, fragment, depthStencil: attachments.depthStencil ? state : undefined },
     vertex: z && withNewZ(z),
     fragment: cutoff || keep || log || bias || tint ? withFragmentEdit(shader) : undefined,
+    rewrites: rewritesOf(change),
   };
+}
+
+/** @type {(change: Change) => Recipe['rewrites']} */
+function rewritesOf({ camera, reads: { correction } = {} }) {
+  const statements = camera && cameraStatements(camera);
+  /** @type {((stage: Stage) => string)[]} */
+  const vertex = statements?.size ? [stage => withCamera(stage, statements)] : [];
+  // The divisions are numbered in the program's own source.
+  return { vertex, fragment: correction ? [stage => withCorrection(stage, correction), ...vertex] : vertex };
 }

@@ -1,15 +1,14 @@
-// Describes a draw in the schema's terms: its state, and the textures that it samples.
+// Describes a draw in the schema's terms: its state, and what of it is not modelled.
 
-/** @import { DepthRead, PipelineState, StencilFace } from '../schema.js' */
+/** @import { PipelineState, StencilFace } from '../schema.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
 /** @import { TextureImage } from './objects.js' */
-import { describeImage, hasDepthAspect, hasStencilAspect, imageOf, sizeOf } from './objects.js';
-import { boundTo, testsDepth } from './pipelines.js';
+import { hasStencilAspect } from './objects.js';
+import { testsDepth } from './pipelines.js';
 
 const FACTORS = ['zero', 'one', 'src-alpha', 'one-minus-src-alpha', 'dst', 'one-minus-dst'];
 const [RGB, ALL_CHANNELS] = [7, 15];
-const [MAX_LINES, MAX_LINE_LENGTH] = [6, 200];
 
 /**
  * The comparison that a draw gets if its depth test is switched on.
@@ -91,44 +90,4 @@ export function unmodelledState({ pipeline }, { viewport }, samples) {
     'fractional viewport': !viewport.slice(0, 4).every(Number.isInteger),
   };
   return Object.entries(found).flatMap(([caveat, applies]) => (applies ? [caveat] : []));
-}
-
-/**
- * The images that a draw's shaders sample. One that is a depth texture has a `read`, and a function for the lines that
- * use it.
- * @param {LoggedDraw} draw
- */
-export function sampledImages(draw) {
-  const stages = [draw.pipeline.stage('fragment'), draw.pipeline.stage('vertex')];
-  return stages.flatMap(stage =>
-    (stage?.resources ?? []).flatMap(resource => {
-      const image = /^texture_(?!storage)/.test(resource.type) && imageOf(boundTo(draw, resource));
-      if (!stage || !image) return [];
-      const { module, resources } = stage;
-      const name = `${resource.name.replace(/\W/g, '.')}\\b`;
-      const isDepth = hasDepthAspect(image.info.format) && image.aspect !== 'stencil-only';
-      // A texture that is handed to a function is taken for a shadow map if the shader has a sampler for one.
-      const compares = () =>
-        new RegExp(`Compare\\w*\\s*\\(\\s*${name}`).test(module.code) ||
-        (resources.some(it => it.type === 'sampler_comparison') &&
-          !new RegExp(`texture(Load|Sample|Gather)\\w*\\s*\\(\\s*${name}`).test(module.code));
-      /** @type {Omit<DepthRead, 'shader'> | null} */
-      const read = isDepth
-        ? {
-            sampler: resource.name,
-            texture: describeImage(image),
-            size: sizeOf(image),
-            compares: (resource.compares ??= compares()),
-          }
-        : null;
-      const lines = () => {
-        const use = new RegExp(`\\b${name}`);
-        const all = module.code
-          .split('\n')
-          .map((text, at) => ({ number: at + 1, text: text.trim().slice(0, MAX_LINE_LENGTH) }));
-        return all.filter(({ text }) => use.test(text) && !/\bvar\b[^=]*:\s*texture/.test(text)).slice(0, MAX_LINES);
-      };
-      return [{ image, read, lines }];
-    }),
-  );
 }

@@ -8,6 +8,8 @@
 import { ifAvailable, Unavailable } from '../recorder/errors.js';
 import { bindGroups, hasDepthAspect, hashOfModule, labelOf, modules, parsedModule } from './objects.js';
 import { unchanged, Wrapper } from './shader_edits.js';
+import { WgslModule } from './wgsl.js';
+import { divisionsOf } from './wgsl_divisions.js';
 
 /** What every device allows. */
 const [MAX_VERTEX_BUFFERS, MAX_ATTRIBUTES] = [8, 16];
@@ -28,6 +30,7 @@ export const pipelines = new WeakMap();
  * @property {Gpu} descriptor
  * @property {Edit} [vertex]
  * @property {Edit} [fragment]
+ * @property {Partial<Record<'vertex' | 'fragment', ((stage: Stage) => string)[]>>} [rewrites] Made in turn, before the edits.
  */
 
 /** @type {(resource: Resource) => boolean} */
@@ -50,24 +53,45 @@ export function testsDepth({ depthStencil }) {
 }
 
 /** What the source of one stage says. */
-class Stage {
+export class Stage {
+  /** @type {ReturnType<typeof divisionsOf> | undefined} */
+  foundArithmetic;
+
   /**
-   * @param {Gpu} descriptor
+   * @param {WgslModule} module
    * @param {'vertex' | 'fragment'} name
+   * @param {string | undefined} entryPoint
    */
-  constructor(descriptor, name) {
-    this.module = parsedModule(descriptor.module);
-    this.entry = this.module.entryPoint(name, descriptor.entryPoint);
+  constructor(module, name, entryPoint) {
+    this.module = module;
+    this.entry = module.entryPoint(name, entryPoint);
     this.resources = this.module.resourcesOf(this.entry);
     this.writesMemory = this.resources.some(isWritable);
     this.discards = this.module.wordsOf(this.entry).has('discard');
     const wrapper = new Wrapper(this.module, this.entry);
     this.hasColor = Boolean(wrapper.color);
     this.builtins = new Set(wrapper.outputs.map(it => it.attributes.builtin));
-    this.matrices = this.resources.flatMap(resource => {
-      const offsets = resource.space === 'uniform' ? this.module.layoutOf(resource.type)?.matrices : null;
-      return offsets?.length ? [{ resource, offsets }] : [];
+    this.buffers = this.resources
+      .filter(resource => resource.space === 'uniform')
+      .map(resource => ({ resource, floats: module.layoutOf(resource.type)?.floats ?? [] }));
+    this.matrices = this.buffers.flatMap(({ resource, floats }) => {
+      const offsets = floats.filter(it => it.count === 16).map(it => it.offset);
+      return offsets.length ? [{ resource, offsets }] : [];
     });
+  }
+
+  /** Its float uniforms, without the members of a structure that the source never names. */
+  get uniforms() {
+    const members = new Set(Array.from(this.module.code.matchAll(/\.\s*(\w+)/g), it => it[1]));
+    return this.buffers.flatMap(({ resource, floats }) =>
+      floats
+        .filter(({ path }) => [...path.matchAll(/\.(\w+)/g)].every(it => members.has(it[1])))
+        .map(it => ({ ...it, resource, name: resource.name + it.path })),
+    );
+  }
+
+  get arithmetic() {
+    return (this.foundArithmetic ??= divisionsOf(this.module, this.entry));
   }
 }
 
@@ -96,7 +120,10 @@ export class Pipeline {
   stage(name) {
     const descriptor = this.descriptor[name];
     if (!this.stages.has(name))
-      this.stages.set(name, descriptor ? ifAvailable(() => new Stage(descriptor, name)) : null);
+      this.stages.set(
+        name,
+        descriptor ? ifAvailable(() => new Stage(parsedModule(descriptor.module), name, descriptor.entryPoint)) : null,
+      );
     return this.stages.get(name) ?? null;
   }
 
@@ -179,12 +206,17 @@ export class Pipeline {
     const sources = [];
     for (const name of /** @type {const} */ (['vertex', 'fragment'])) {
       const isProgramsOwn = descriptor[name] && descriptor[name].module === this.descriptor[name]?.module;
-      if (!isProgramsOwn || !(recipe[name] || isDerived)) continue;
+      const rewrites = recipe.rewrites?.[name] ?? [];
+      if (!isProgramsOwn || !(recipe[name] || rewrites.length || isDerived)) continue;
       const stage = this.stage(name);
       if (!stage) throw new Unavailable(`the source of the ${name} shader cannot be read`);
       const kept = isDerived ? stage.resources.filter(resource => boundTo(draw, resource)) : [];
       copy.resources?.push(...kept);
-      const wrapper = new Wrapper(stage.module, stage.entry);
+      const { module, entry } = rewrites.reduce(
+        (it, rewrite) => new Stage(new WgslModule(rewrite(it)), name, it.entry.name),
+        stage,
+      );
+      const wrapper = new Wrapper(module, entry);
       sources.push([name, wrapper.code(recipe[name] ?? unchanged, kept), wrapper.name]);
     }
     const create = () => {
@@ -221,4 +253,24 @@ export function groupsFor(pool, { resources, layouts }, draw) {
     bindGroups.set(group, { number: 0, layout, entries });
     return { group, offsets: [] };
   });
+}
+
+/**
+ * Returns a draw whose bind groups have other resources, wherever `replacementOf` gives one.
+ * @type {(pool: Pool, draw: LoggedDraw, replacementOf: (resource: Gpu, group: number, binding: number) => Gpu) => LoggedDraw}
+ */
+export function withResources(pool, draw, replacementOf) {
+  const groups = draw.groups.map((bound, at) => {
+    const known = bindGroups.get(bound?.group);
+    if (!bound || !known) return bound;
+    const entries = known.entries.map(({ binding, resource }) => ({
+      binding,
+      resource: replacementOf(resource, at, binding) || resource,
+    }));
+    if (entries.every((entry, n) => entry.resource === known.entries[n].resource)) return bound;
+    const group = pool.keep(pool.gpu.device.createBindGroup({ layout: known.layout, entries }));
+    bindGroups.set(group, { ...known, entries });
+    return { ...bound, group };
+  });
+  return groups.some((bound, at) => bound !== draw.groups[at]) ? { ...draw, groups } : draw;
 }

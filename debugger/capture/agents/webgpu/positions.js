@@ -7,6 +7,7 @@
 /** @import { Gpu } from './adapter.js' */
 /** @import { Pool } from './device.js' */
 /** @import { BufferRange, LoggedDraw } from './draw_log.js' */
+/** @import { Resource } from './wgsl.js' */
 import { ifAvailable, TooLarge } from '../recorder/errors.js';
 import { bind, isIndirect, issue } from './draw_log.js';
 import { bindGroups, BUFFER, buffers, dynamicBindings } from './objects.js';
@@ -164,7 +165,7 @@ const STORE_BITS = `@fragment fn main(@location(0) @interpolate(flat) bits: vec4
 const bytesOf = ({ buffer, offset, size }) => size ?? (buffers.get(buffer)?.size ?? 0) - offset;
 
 /** The parts of the program's buffers that are copied as they are when the pass ends. */
-class Inputs {
+export class Inputs {
   /** @type {Map<string, {buffer: Gpu, from: number, to: number, size: number}>} */
   copies = new Map();
   size = 4;
@@ -189,6 +190,22 @@ class Inputs {
     if (this.size > MAX_BINDING_BYTES) throw new TooLarge();
     this.copies.set(key, copy);
     return copy.to + offset - from;
+  }
+
+  /**
+   * The same for a part of the uniform buffer that a draw has bound.
+   * @type {(draw: LoggedDraw, resource: Resource, offset: number, bytes: number) => number | null}
+   */
+  addUniform(draw, resource, offset, bytes) {
+    const bound = boundTo(draw, resource);
+    const start = (bound?.offset ?? 0) + dynamicOffset(draw, resource.group, resource.binding) + offset;
+    return bound ? this.add(bound.buffer ?? bound, start, bytes) : null;
+  }
+
+  /** @type {(encoder: Gpu, copy: Gpu) => void} */
+  copyTo(encoder, copy) {
+    for (const { buffer, from, to, size } of this.copies.values())
+      if (size) encoder.copyBufferToBuffer(buffer, from, copy, to, size);
   }
 }
 
@@ -279,9 +296,8 @@ export class Positions {
    */
   findMatrices(draw) {
     return (draw.pipeline.stage('vertex')?.matrices ?? []).flatMap(({ resource, offsets: all }) => {
-      const [bound, offsets] = [boundTo(draw, resource), all.slice(0, MAX_MATRICES)];
-      const start = (bound?.offset ?? 0) + dynamicOffset(draw, resource.group, resource.binding) + offsets[0];
-      const copy = bound ? this.inputs.add(bound.buffer ?? bound, start, Math.max(...offsets) + 64 - offsets[0]) : null;
+      const offsets = all.slice(0, MAX_MATRICES);
+      const copy = this.inputs.addUniform(draw, resource, offsets[0], Math.max(...offsets) + 64 - offsets[0]);
       return copy === null ? [] : offsets.map(offset => copy + offset - offsets[0]);
     });
   }
@@ -308,8 +324,7 @@ export class Positions {
   encode(encoder, rows) {
     const { pool, draws } = this;
     const table = { buffer: this.table };
-    for (const { buffer, from, to, size } of this.inputs.copies.values())
-      if (size) encoder.copyBufferToBuffer(buffer, from, this.copied, to, size);
+    this.inputs.copyTo(encoder, this.copied);
     pool.compute(encoder, FIND_RANGES, [table, { buffer: this.copied }], [draws.length]);
     pool.compute(encoder, ALLOCATE, [table], [1]);
     const view = pool.view(pool.texture([ATLAS_WIDTH, rows], 'rgba32uint'));

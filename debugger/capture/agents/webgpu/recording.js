@@ -1,27 +1,26 @@
 // Records one frame. Each pass is measured by commands that follow it in the program's own encoder, so that they see the
 // very buffers and textures that it saw. The results are read once the program has submitted that encoder.
 
-/** @import { Clear, DepthShader, Draw, Frame, Image, Readback, RenderPass } from '../schema.js' */
+/** @import { Caller, Clear, ComputeRead, Draw, Frame, Image, Readback, RenderPass } from '../schema.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { Calibration } from './calibration.js' */
 /** @import { OwnDevice } from './device.js' */
-/** @import { PendingImage } from './images.js' */
 /** @import { TextureImage } from './objects.js' */
 /** @import { MadeClear, MadeDraw, OpenPass } from './render_pass.js' */
 import { BaseRecording, COLOR_ONLY_SHARE, CONTENTS } from '../recorder/base_recording.js';
 import { TooLarge } from '../recorder/errors.js';
+import { DepthReads, sampledImages } from './depth_reads.js';
 import { Pool } from './device.js';
 import { asClear } from './drawn_clears.js';
 import { Fragments, MASK_PIXELS } from './fragments.js';
 import { bytesToRead, readImage } from './images.js';
 import { describeImage, hasDepthAspect, hasStencilAspect, keyOf, sizeOf } from './objects.js';
-import { sampledImages, stateOf, unmodelledState } from './pipeline_state.js';
+import { stateOf, unmodelledState } from './pipeline_state.js';
 import { HEAD, Positions } from './positions.js';
 
-const [MAX_SHADERS, MAX_READS, MAX_GROUPS, MAX_SAMPLED] = [256, 32, 64, 256];
+const [MAX_COMPUTE_READS, MAX_GROUPS, MAX_SAMPLED] = [64, 64, 256];
 /** What every device allows in one binding. */
 const MAX_IMAGE_BYTES = 128 << 20;
-const NOT_FED = 'a WebGPU shader is not run on known depths';
 const NOT_RUN = 'WebGPU refused some of the commands of this frame, so their passes have no vertices and no pictures.';
 
 /** A pass, a copy or a readback, from the time that it is encoded. */
@@ -30,8 +29,13 @@ export class Step {
   record = null;
   /** @type {TextureImage | null} */
   depth = null;
-  /** @type {{image: PendingImage, store: (image: Image) => void}[]} */
-  images = [];
+  /**
+   * The starts of buffers that are to be read, each with what takes its bytes.
+   * @type {{part: [Gpu, number], store: (bytes: ArrayBuffer) => void}[]}
+   */
+  reads = [];
+  /** @type {Omit<ComputeRead, 'after'> | null} */
+  computeRead = null;
   /** @type {{positions: Positions, fragments: Fragments, records: Draw[]} | null} */
   draws = null;
   /**
@@ -54,13 +58,13 @@ export class Step {
    * @param {() => void} done
    */
   read(done) {
-    const { recording, draws, images, pool } = this;
+    const { recording, draws, reads, pool } = this;
     const { gpu } = recording;
     /** @type {(parts: [Gpu, number][], work: (bytes: ArrayBuffer[] | null) => void) => void} */
     const read = (parts, work) => gpu.read(parts, bytes => recording.guarded(() => work(bytes)));
     /** @param {Uint32Array | null} table */
     const readRest = table => {
-      const parts = images.map(({ image }) => bytesToRead(image));
+      const parts = reads.map(it => it.part);
       if (draws && table) {
         const { positions, fragments } = draws;
         parts.push([positions.copied, positions.inputs.size], [positions.positions, 16 * table[HEAD.texels]]);
@@ -87,12 +91,10 @@ export class Step {
 
   /** @type {(bytes: ArrayBuffer[], table: Uint32Array | null) => void} */
   store(bytes, table) {
-    const { images, draws, recording } = this;
-    images.forEach(({ image: { size, format }, store }, at) =>
-      store({ size, format, data: new Uint8Array(bytes[at]) }),
-    );
+    const { reads, draws, recording } = this;
+    reads.forEach(({ store }, at) => store(bytes[at]));
     if (!draws || !table) return;
-    const [inputs, positions, sheet, spans] = bytes.slice(images.length);
+    const [inputs, positions, sheet, spans] = bytes.slice(reads.length);
     recording.spendOnVertices(positions.byteLength);
     draws.fragments.finish(table, sheet, spans);
     draws.records.forEach((record, at) =>
@@ -119,10 +121,7 @@ export class PassRecording extends BaseRecording {
   accountedFor = new Set();
   /** @type {Readback | null} */
   readback = null;
-  /** @type {DepthShader[]} */
-  depthShaders = [];
-  /** @type {Map<string, number>} */
-  shaderNumbers = new Map();
+  depthReads = new DepthReads();
   /** @type {Partial<Frame>} */
   about = {};
   maskPixelsLeft = MASK_PIXELS;
@@ -167,7 +166,8 @@ export class PassRecording extends BaseRecording {
     const image = readImage(step.pool, encoder, source, what);
     if (!image) return;
     this.readbackBytesLeft -= bytes;
-    step.images.push({ image, store });
+    const { size, format } = image;
+    step.reads.push({ part: bytesToRead(image), store: read => store({ size, format, data: new Uint8Array(read) }) });
   }
 
   /** @param {RenderPass} record */
@@ -181,7 +181,8 @@ export class PassRecording extends BaseRecording {
    * Called before the pass begins. It reads what the pass loads, and makes the pass keep its depth.
    * @type {(pass: OpenPass, encoder: Gpu) => Step}
    */
-  beforePass({ attachments, descriptor }, encoder) {
+  beforePass(pass, encoder) {
+    const { attachments, descriptor } = pass;
     /** @type {RenderPass} */
     const record = { target: attachments.describe(), commands: [], label: `${descriptor.label ?? ''}` };
     const [step, given] = [this.newStep(record), descriptor.depthStencilAttachment];
@@ -194,7 +195,7 @@ export class PassRecording extends BaseRecording {
       this.accountedFor.add(key);
       if (given[`${what}StoreOp`] === 'discard') step.discards.push(what);
     }
-    if (step.discards.includes('depth')) given.depthStoreOp = 'store';
+    if (step.discards.includes('depth')) pass.keepDepth();
     return step;
   }
 
@@ -218,6 +219,7 @@ export class PassRecording extends BaseRecording {
           encoder,
           made.map(it => it.draw),
         );
+        this.depthReads.add(step, encoder, positions, records);
         const subjects = made.map((it, at) => ({ ...it, record: records[at] }));
         const fragments = new Fragments(this, positions, encoder, subjects, { size, hasDepth: Boolean(depth) });
         step.draws = { positions, fragments, records };
@@ -245,20 +247,6 @@ export class PassRecording extends BaseRecording {
     this.lastShown = later;
   }
 
-  /**
-   * Throws the depth away after all, as the program had asked.
-   * @type {(pass: OpenPass, encoder: Gpu, step: Step) => void}
-   */
-  restoreDiscard({ descriptor, attachments }, encoder, step) {
-    if (!step.discards.includes('depth')) return;
-    const { view, stencilReadOnly, stencilStoreOp } = descriptor.depthStencilAttachment;
-    const stencil =
-      attachments.stencil && (stencilReadOnly ? { stencilReadOnly } : { stencilLoadOp: 'load', stencilStoreOp });
-    step.pool.render(encoder, {
-      depthStencilAttachment: { view, depthLoadOp: 'load', depthStoreOp: 'discard', ...stencil },
-    });
-  }
-
   /** @type {(pass: OpenPass, clear: MadeClear) => Clear} */
   describeClear(pass, { caller, ...clear }) {
     return { type: 'clear', ...clear, caller: this.callerNumber(caller), groups: pass.outerGroups.slice(-MAX_GROUPS) };
@@ -268,15 +256,6 @@ export class PassRecording extends BaseRecording {
   describeDraw({ attachments }, { draw, dynamic, signature }) {
     const { pipeline } = draw;
     const sampled = sampledImages(draw);
-    const reads = sampled.flatMap(({ read, lines }) => {
-      if (!read) return [];
-      const key = `${pipeline.hash} ${read.sampler}`;
-      if (!this.shaderNumbers.has(key) && this.depthShaders.length < MAX_SHADERS) {
-        const unmeasured = read.compares ? 'it is taken for a shadow map' : NOT_FED;
-        this.shaderNumbers.set(key, this.depthShaders.push({ lines: lines(), uniforms: [], unmeasured }) - 1);
-      }
-      return [{ ...read, shader: this.shaderNumbers.get(key) ?? null }];
-    });
     return {
       type: 'draw',
       caller: this.callerNumber(draw.findCaller()),
@@ -285,7 +264,6 @@ export class PassRecording extends BaseRecording {
       groups: draw.debugGroups.slice(-MAX_GROUPS),
       labels: [pipeline.label].filter(Boolean),
       samples: [...new Set(sampled.map(({ image }) => image.info.name))].slice(0, MAX_SAMPLED),
-      depth_reads: reads.slice(0, MAX_READS),
       writes_depth: Boolean(pipeline.stage('fragment')?.builtins.has('frag_depth')),
       unmodelled: unmodelledState(draw, dynamic, attachments.samples),
       signature,
@@ -345,6 +323,20 @@ export class PassRecording extends BaseRecording {
     return step;
   }
 
+  /**
+   * Called when a compute pass is given a depth texture.
+   * @type {(image: TextureImage, label: string, caller: Caller) => Step}
+   */
+  readByKernel(image, label, caller) {
+    const computeRead = {
+      label,
+      caller: this.callerNumber(caller),
+      texture: describeImage(image),
+      size: sizeOf(image),
+    };
+    return Object.assign(new Step(this), { computeRead });
+  }
+
   /** Whether a copy of a pipeline has spoiled the frame. The next recording does without that copy. */
   get isFaulty() {
     return (
@@ -362,8 +354,11 @@ export class PassRecording extends BaseRecording {
     const history = new Map();
     const written = new Set();
     if (!this.picturesOnly) [this.content, this.mostPrimitives, this.primitives] = [0, 0, new Map()];
-    const passes = this.steps.flatMap(step => {
-      if (!step.record) return [];
+    /** @type {[RenderPass[], ComputeRead[]]} */
+    const [passes, computeReads] = [[], []];
+    for (const step of this.steps) {
+      if (step.computeRead) computeReads.push({ ...step.computeRead, after: passes.length });
+      if (!step.record) continue;
       const target = { ...step.record.target, depth_format: step.depth ? formats[step.depth.info.format] : 'none' };
       const commands = step.record.commands
         .filter(it => it.type !== 'draw' || it.geometry?.length !== 0)
@@ -375,18 +370,20 @@ export class PassRecording extends BaseRecording {
         if (command.type === 'clear' && command.depth !== null) this.primitives.delete(key);
         if (command.type !== 'draw') continue;
         command.samples = command.samples?.filter(name => written.has(name));
+        this.depthReads.settle(command);
         this.countScene(command, command.state.depth_test, key);
       }
       [target.depth, ...target.colors].forEach(image => written.add(image?.resource));
       // The host finds a captured target again by its size, even if only the window's picture was read.
-      return record.commands.length || record.final_color || this.picturesOnly ? [record] : [];
-    });
+      if (record.commands.length || record.final_color || this.picturesOnly) passes.push(record);
+    }
     if (!passes.length) return null;
     const driver = { ...gpu.platform.describeDriver(gpu.device), bias_units: biasUnits, subpixel_bits: subpixelBits };
     const notes = this.steps.every(step => step.hasRun) ? [] : [`${NOT_RUN} ${gpu.firstError}`.trim()];
     notes.push(...this.notes);
-    const recorded = { driver, number, passes, callers, readback, patch, notes, depth_shaders: this.depthShaders };
-    return { version: 1, api: 'WebGPU', origin: 'top-left', ...this.about, ...recorded };
+    const recorded = { driver, number, passes, callers, readback, patch, notes };
+    const reads = { depth_shaders: this.depthReads.shaders, compute_reads: computeReads.slice(0, MAX_COMPUTE_READS) };
+    return { version: 1, api: 'WebGPU', origin: 'top-left', ...this.about, ...recorded, ...reads };
   }
 
   /**

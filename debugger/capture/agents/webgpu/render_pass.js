@@ -2,6 +2,7 @@
 
 /** @import { Caller, CallSignature, Target } from '../schema.js' */
 /** @import { Gpu } from './adapter.js' */
+/** @import { Pool } from './device.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
 /** @import { TextureImage } from './objects.js' */
 import { identifyCall } from '../recorder/draw_signature.js';
@@ -89,6 +90,13 @@ export class OpenPass extends DrawLog {
   object = null;
   /** A patch has given the pass another depth buffer, which none of the program's pipelines may fit. */
   hasReplacedDepth = false;
+  /** The program discards the depth, but the pass stores it for the recorder. */
+  keepsDepth = false;
+  /**
+   * The keys under which a patch offers the pass's depth, once it has ended.
+   * @type {Set<string>}
+   */
+  offers = new Set();
 
   /**
    * @param {Gpu} descriptor A copy, which a patch or a recording may change before the pass begins.
@@ -123,6 +131,27 @@ export class OpenPass extends DrawLog {
   /** @param {number} reference */
   setStencilReference(reference) {
     this.dynamic = { ...this.dynamic, stencilReference: reference >>> 0 };
+  }
+
+  /** Called before the pass begins. */
+  keepDepth() {
+    const given = this.descriptor.depthStencilAttachment;
+    if (this.attachments.depth && given.depthStoreOp === 'discard')
+      [this.keepsDepth, given.depthStoreOp] = [true, 'store'];
+  }
+
+  /**
+   * Throws the depth away after all, as the program had asked.
+   * @type {(pool: Pool, encoder: Gpu) => void}
+   */
+  restoreDiscard(pool, encoder) {
+    if (!this.keepsDepth) return;
+    const { view, stencilReadOnly, stencilStoreOp } = this.descriptor.depthStencilAttachment;
+    const stencil =
+      this.attachments.stencil && (stencilReadOnly ? { stencilReadOnly } : { stencilLoadOp: 'load', stencilStoreOp });
+    pool.render(encoder, {
+      depthStencilAttachment: { view, depthLoadOp: 'load', depthStoreOp: 'discard', ...stencil },
+    });
   }
 
   /** What the pass's load operations clear. Null if nothing. */

@@ -11,8 +11,8 @@ export const [ATLAS_WIDTH, ATLAS_BLOCK] = [2048, 16];
 export const BOUNDS_SCALE = 65536;
 
 /**
- * What follows the call of the program's entry point, whose result is in `ds_out`.
- * @typedef {{statements: string, result?: string, declarations?: string}} Ending
+ * What follows the call of the program's entry point, whose result is in `ds_out`. `before` goes ahead of that call.
+ * @typedef {{statements: string, result?: string, declarations?: string, before?: string}} Ending
  * @typedef {(wrapper: Wrapper) => Ending} Edit
  */
 
@@ -73,7 +73,7 @@ export class Wrapper {
     return `${module.code.slice(0, entry.start)}\n${filter} ${head} ${module.code.slice(entry.bodyStart)}
       ${ending.declarations ?? ''}
       @${'vertex' in attributes ? 'vertex' : 'fragment'} fn ${this.name}(${this.parameters})${returns ? ` -> ${returns}` : ''} {
-        ${uses} ${result ? 'var ds_out =' : ''} ${entry.name}(${parameters.map((_, at) => `ds_in${at}`)});
+        ${uses} ${ending.before ?? ''} ${result ? 'var ds_out =' : ''} ${entry.name}(${parameters.map((_, at) => `ds_in${at}`)});
         ${ending.statements}
       }`;
   }

@@ -3,6 +3,7 @@
 /** @import { Caller, Recording, Stream } from '../schema.js' */
 /** @import { Patch } from '../recorder/adapter.js' */
 /** @import { Agent } from '../recorder/agent.js' */
+/** @import { DescribedCall } from '../recorder/draw_signature.js' */
 /** @import { Gpu, Platform } from './adapter.js' */
 /** @import { Calibration } from './calibration.js' */
 /** @import { LoggedDraw } from './draw_log.js' */
@@ -164,8 +165,14 @@ export class DeviceStream extends BaseStream {
     }
     const findCaller = this.callerOf('beginRenderPass');
     const call = pass.identifyClear(findCaller);
-    if (!patch.isIdle) gpu.isolated(() => patch.beforePass(pass, call));
-    if (!recording || recording.skips(pass)) return { pass, step: null };
+    if (!patch.isIdle) gpu.isolated(() => patch.beforePass(pass, call, encoder.object));
+    const step = recording && !recording.skips(pass) ? this.record(encoder, pass, recording, call, findCaller) : null;
+    if (patch.offersDepth) pass.keepDepth();
+    return { pass, step };
+  }
+
+  /** @type {(encoder: EncoderState, pass: OpenPass, recording: PassRecording, call: DescribedCall, findCaller: () => Caller) => Step} */
+  record(encoder, pass, recording, call, findCaller) {
     const clear = !recording.picturesOnly && pass.loadClear();
     if (clear)
       pass.commands.push({
@@ -173,9 +180,9 @@ export class DeviceStream extends BaseStream {
         caller: findCaller(),
         signature: this.agent.isPatchable ? signatureOf(call) : null,
       });
-    const step = gpu.isolated(() => recording.beforePass(pass, encoder.object));
+    const step = this.gpu.isolated(() => recording.beforePass(pass, encoder.object));
     encoder.steps.push(step);
-    return { pass, step };
+    return step;
   }
 
   /**
@@ -227,21 +234,28 @@ export class DeviceStream extends BaseStream {
     return true;
   }
 
-  /** Called before the program ends a pass. */
-  endingPass() {
-    if (this.patch.delayed.length) this.gpu.isolated(() => this.patch.endPass());
-  }
-
-  /** @type {(encoder: EncoderState, pass: OpenPass, step: Step) => void} */
+  /** @type {(encoder: EncoderState, pass: OpenPass, step: Step | null) => void} */
   afterPass({ object }, pass, step) {
-    const { recording } = step;
     this.gpu.isolated(() => {
       try {
-        if (recording === this.recording) recording.afterPass(pass, object, step);
+        this.patch.afterPass(pass, object);
+        if (step?.recording === this.recording) step.recording.afterPass(pass, object, step);
       } finally {
-        recording.restoreDiscard(pass, object, step);
+        pass.restoreDiscard(step?.pool ?? this.frameObjects, object);
       }
     });
+  }
+
+  /**
+   * Called when a compute pass has been given a depth texture.
+   * @type {(encoder: EncoderState, image: TextureImage, label: string) => void}
+   */
+  afterKernelRead(encoder, image, label) {
+    this.enter(encoder);
+    this.patch.beforeKernelRead(image.info.name);
+    const { recording } = this;
+    if (recording?.picturesOnly === false)
+      encoder.steps.push(recording.readByKernel(image, label, this.callerOf('setBindGroup')()));
   }
 
   /** @type {(encoder: EncoderState, ends: {image: TextureImage, origin: number[]}[], extent: number[]) => void} */
@@ -250,7 +264,7 @@ export class DeviceStream extends BaseStream {
     if (!to.isSurface && !hasDepthAspect(to.format) && !this.drawn.has(from)) return;
     this.enter(encoder);
     this.noteDrawn(ends[1].image);
-    [from, to].forEach(({ name }) => this.patch.beforeCopy(name));
+    this.patch.beforeCopy(from.name, to.name);
     const { recording } = this;
     const step =
       recording && this.gpu.isolated(() => recording.copy(encoder.object, ends, extent, encoder.debugGroups));

@@ -6,6 +6,7 @@ import { Unavailable } from '../recorder/errors.js';
  * A member of a structure, a parameter, or a return type. `prefix` is the text of its attributes.
  * @typedef {{name: string, type: string, attributes: Record<string, string>, prefix: string}} Field
  * @typedef {{name: string, type: string, space: string, group: number, binding: number, compares?: boolean}} Resource
+ * @typedef {{path: string, offset: number, count: number}} Floats A scalar, a vector or a 4×4 matrix within a type.
  * @typedef {object} WgslFunction
  * @property {string} name
  * @property {Record<string, string>} attributes
@@ -20,8 +21,8 @@ const ATTRIBUTE = /@\s*(\w+)(?:\s*\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))*)\))?/g
 /** A name that is not a member's. */
 const NAME = /(?:^|[^.\w\u0080-\uffff])([A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)/g;
 const SCALARS = /** @type {Record<string, string>} */ ({ f: 'f32', h: 'f16', i: 'i32', u: 'u32' });
-/** Of an array of matrices, such as a skeleton, only so many are searched for the camera. */
-const ARRAY_MATRICES = 2;
+/** Of an array, such as a skeleton or a kernel, only so many elements are searched for the camera. */
+const ARRAY_ELEMENTS = 2;
 
 /** @type {(value: number, step: number) => number} */
 export const roundUp = (value, step) => Math.ceil(value / step) * step;
@@ -51,7 +52,7 @@ function withoutComments(code) {
  * Splits at the commas that are outside all brackets.
  * @param {string} text
  */
-function splitList(text) {
+export function splitList(text) {
   const parts = [];
   let [depth, start] = [0, 0];
   for (const { 0: mark, index } of text.matchAll(/[<>(),]/g)) {
@@ -87,6 +88,11 @@ export class WgslModule {
   functions = new Map();
   /** @type {Resource[]} */
   resources = [];
+  /**
+   * Where each declaration is that has no block.
+   * @type {[number, number][]}
+   */
+  globals = [];
   /** @type {Map<WgslFunction, Set<string>>} */
   reached = new Map();
 
@@ -94,13 +100,13 @@ export class WgslModule {
   constructor(source) {
     const code = (this.code = withoutComments(source));
     let [depth, start, bodyStart] = [0, 0, 0];
-    const variables = [];
     for (const { 0: mark, index } of code.matchAll(/[{};]/g)) {
       if (mark === '{' && !depth++) bodyStart = index;
       if (mark === '}' && !--depth) this.readBlock(start, bodyStart, index + 1);
-      if (mark === ';' && !depth) variables.push(splitAttributes(code.slice(start, index)));
+      if (mark === ';' && !depth) this.globals.push([start, index + 1]);
       if (!depth) start = index + 1;
     }
+    const variables = this.globals.map(([first, end]) => splitAttributes(code.slice(first, end - 1)));
     for (const { rest } of variables) {
       const [, name, value] = /^(?:const|alias)\s+([^\s:=]+)[^=]*=([^]*)/.exec(rest) ?? [];
       if (name) this.definitions.set(name, value.trim());
@@ -190,38 +196,47 @@ export class WgslModule {
   }
 
   /**
-   * The size and alignment of a type in a buffer, and the offsets of its 4×4 matrices. Null if they are not known.
+   * The size and alignment of a type in a buffer, and the floats in it. Null if they are not known.
    * @param {string} text
-   * @returns {{size: number, align: number, matrices: number[]} | null}
+   * @returns {{size: number, align: number, floats: Floats[]} | null}
    */
   layoutOf(text) {
     const type = this.resolve(text);
     const [, shape, inner = ''] = /^([^<]*)(?:<(.*)>)?$/.exec(type) ?? [];
     const scalar = this.resolve(inner || type) === 'f16' ? 2 : 4;
-    if (/^([fiu]32|f16|atomic)$/.test(shape)) return { size: scalar, align: scalar, matrices: [] };
+    const whole = (/** @type {number} */ count) =>
+      count && this.resolve(inner || type) === 'f32' ? [{ path: '', offset: 0, count }] : [];
+    /** @type {(floats: Floats[], path: string, start: number) => Floats[]} */
+    const within = (floats, path, start) =>
+      floats.map(it => ({ ...it, path: path + it.path, offset: start + it.offset }));
+    if (/^([fiu]32|f16|atomic)$/.test(shape)) return { size: scalar, align: scalar, floats: whole(1) };
     const [, columns, rows] = /^(?:vec|mat(\d)x)(\d)$/.exec(shape) ?? [];
     if (rows) {
       const align = scalar * roundUp(Number(rows), 2);
       const size = columns ? Number(columns) * align : Number(rows) * scalar;
-      return { size, align, matrices: shape === 'mat4x4' && scalar === 4 ? [0] : [] };
+      return { size, align, floats: whole(columns ? 16 * Number(shape === 'mat4x4') : Number(rows)) };
     }
     if (shape === 'array') {
       const [element, length] = splitList(inner);
       const [each, count] = [this.layoutOf(element), this.integer(length)];
       if (!each || count < 0) return null;
       const stride = roundUp(each.size, each.align);
-      const starts = Array.from({ length: Math.min(count, ARRAY_MATRICES) }, (_, at) => at * stride);
-      return { ...each, size: count * stride, matrices: starts.flatMap(start => each.matrices.map(at => start + at)) };
+      const first = [...Array(Math.min(count, ARRAY_ELEMENTS)).keys()];
+      return {
+        ...each,
+        size: count * stride,
+        floats: first.flatMap(at => within(each.floats, `[${at}]`, at * stride)),
+      };
     }
     const members = this.structures.get(type);
     if (!members) return null;
-    const layout = { size: 0, align: 1, matrices: /** @type {number[]} */ ([]) };
-    for (const { type: memberType, attributes } of members) {
+    const layout = { size: 0, align: 1, floats: /** @type {Floats[]} */ ([]) };
+    for (const { name, type: memberType, attributes } of members) {
       const member = this.layoutOf(memberType);
       if (!member) break;
       const align = Math.max(this.integer(attributes.align), member.align);
       const start = roundUp(layout.size, align);
-      layout.matrices.push(...member.matrices.map(at => start + at));
+      layout.floats.push(...within(member.floats, `.${name}`, start));
       layout.size = start + Math.max(this.integer(attributes.size), member.size);
       layout.align = Math.max(layout.align, align);
     }

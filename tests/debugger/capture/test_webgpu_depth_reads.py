@@ -1,0 +1,99 @@
+"""WGSL shaders that read depth. The expected planes are the page's, and the picture is that of its fixed source."""
+
+import numpy as np
+import pytest
+from support.live_patch import live_fix_results, measure, prove
+from support.pages import PAGES, site, visit  # noqa: F401
+from support.systems import needs_browser
+
+from depthscope.core.diagnose import check_document, describe_readers
+from depthscope.core.diagnose.analysis.depth_conversion import Convention, converts_rightly, misreading
+from depthscope.core.diagnose.depth_reads import unexamined_readers
+
+pytestmark, heavy = needs_browser, pytest.mark.heavy
+PAGE = "webgpu-readers.html"
+SOUND = "uniforms", "inverse", "terms", "types"
+WRONG = "stale-uniforms", "stale-inverse", "constants", "rescaled", "discarding"
+MISMATCH, STALE = "depth-read-mismatch", "depth-read-stale"
+
+
+@pytest.fixture(scope="module")
+def recorded():
+    return visit(PAGES, f"{PAGE}?{'&'.join((*SOUND, *WRONG))}&raw&compute")
+
+
+def name_of(text):
+    return text.split(" (")[0]
+
+
+def verdicts(document):
+    return {
+        name_of(it.names[0]): (it.cause, "question" if it.is_question else it.severity)
+        for it in check_document(document)
+        if it.rank < 2
+    }
+
+
+def test_each_shader_is_measured_to_use_the_planes_and_the_convention_of_its_source(recorded):
+    reads = {name_of(read.draw): read for read in recorded.captured.depth_reads if read.sampler}
+    assert {(it.mappings[0].near, it.mappings[0].far, it.writer) for it in reads.values()} == {(0.5, 200, 0)}
+    assert {name for name, read in reads.items() if converts_rightly(read)} == set(SOUND)
+    found = {name: it for name, read in reads.items() if (it := misreading(read))}
+    assert {name: (it.assumed.near, it.assumed.far, it.convention) for name, it in found.items()} == {
+        "stale-uniforms": (2, 200, Convention.SAME),
+        "stale-inverse": (2, 200, Convention.SAME),
+        "constants": (0.1, 100, Convention.SAME),
+        "rescaled": (0.5, 200, Convention.RESCALED),
+        "discarding": (0.1, 100, Convention.SAME),
+    }
+    assert found["stale-uniforms"].uniforms.planes[0] == "camera.old.near"
+    assert found["stale-inverse"].uniforms.matrices == ("camera.oldInverted",)
+
+
+def test_only_the_wrong_shaders_are_reported(recorded):
+    assert verdicts(recorded) == {**dict.fromkeys(WRONG, (MISMATCH, "error")), "raw": (MISMATCH, "question")}
+
+
+def test_a_compute_pass_is_listed_as_not_examined(recorded):
+    assert unexamined_readers(recorded) == ["occlusion"] and "occlusion" in recorded.fix_limits().depth_readers
+    assert 'Depth that "occlusion" samples: not examined, because it is a compute shader.' in describe_readers(recorded)
+
+
+@heavy
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("&".join(WRONG), dict.fromkeys(WRONG, (MISMATCH, "error"))),
+        *((f"constants&{it}", {"constants": (MISMATCH, "error")}) for it in ("samples", "float")),
+        *(
+            (f"uniforms&{it}", {"uniforms": (STALE, "error")})
+            for it in ("unattached", "placeholder", "cleared", "cleared&samples", "discarded")
+        ),
+    ],
+)
+def test_the_proven_fixes_give_the_picture_of_the_fixed_source(query, expected):
+    document, fixed = prove(f"{PAGES}/{PAGE}?{query}"), visit(PAGES, f"{PAGE}?{query}&fixed")
+    assert (verdicts(document), verdicts(fixed)) == (expected, {})
+    assert all(it.visible and it.fixes[0].proven for it in check_document(document) if it.rank < 2)
+    # A corrected division rounds in another way than the fixed source.
+    assert np.abs(document.live_results.fixed_picture.pixels.astype(int)[..., :3] - fixed.captured.picture).max() <= 2
+
+
+@heavy
+def test_the_readers_follow_a_new_near_plane():
+    result = live_fix_results(f"{PAGES}/{PAGE}?close&uniforms&inverse&terms")["near-plane"]
+    assert result.pixels[0] > 100 and result.pixels[1] == 0 and not result.fails, result.message
+
+
+@heavy
+def test_a_new_near_plane_is_not_tried_where_a_compute_pass_reads_depth():
+    result = live_fix_results(f"{PAGES}/{PAGE}?close&uniforms&compute")["near-plane"]
+    assert "cannot be patched" in result.message and "compute pass" in result.message
+
+
+@heavy
+@pytest.mark.parametrize("query", ["fog", "fog&samples", "fog&reversed", "soft", "ao"])
+def test_the_effects_of_three_js_compute_the_true_distance(site, query):  # noqa: F811
+    document = measure(f"{site}/three-webgpu.html?{query}")
+    assert verdicts(document) == {} and unexamined_readers(document) == []
+    assert any(map(converts_rightly, document.captured.depth_reads))
