@@ -16,7 +16,7 @@ from ..raster.fragment import DISCARDED, process_fragment
 from ..raster.fragment_shader import shaded_primitive
 from ..raster.records import Record, Records, concatenate_records, copy_records
 from ..raster.shader_data import ShaderData, point_size_of
-from ..raster.step_table import CLEAR, is_outline
+from ..raster.step_table import CLEAR, DEPTH_MASK, is_outline
 from ..raster.vertex_transform import VertexInputs
 from ..results.frames import Driver
 from ..runtime.jit import inline, lean_kernel
@@ -29,11 +29,13 @@ from .reachable_states import (
     HIGHEST,
     LOWEST,
     MAX_BRANCHES,
+    OTHER_SHOWN,
     SHOWN_UNCHANGED,
     UNUSED_BRANCH,
     Branches,
     apply_fragment,
     apply_fragment_with_stencil,
+    may_pass,
     word_range,
 )
 from .shader_tolerance import apply_shader_tolerance
@@ -175,19 +177,36 @@ class Classifier:
     def _initial_branches(self, region: Box, asked: NDArray[np.bool_], goals: NDArray[np.int32]) -> Branches:
         """Before the first step, each question has one branch, with the buffers' initial contents."""
         sets = np.empty((*goals.shape[:2], self._branch_count, 2, 3), np.int32)
-        sets[:] = 1, 0, 0  # an empty set
-        stencils = np.full(sets.shape[:3], UNUSED_BRANCH, np.int32)
-        words, initial_stencil = (buffer[asked][:, None, None] for buffer in self.binned.initial.within(region))
-        error = self._load_error * ((words > 0) & (words < self._max_code))
-
-        # No primitive is shown yet. That is the goal's primitive if the goal has none, and otherwise it is another.
-        is_current = np.stack([goals[..., GOAL_STEP] >= 0, goals[..., GOAL_STEP] < 0], axis=-1)
-        first, goal_word = sets[:, :, 0], goals[..., GOAL_WORD, None]
-        first[..., LOWEST] = np.where(is_current, words - error, 1)
-        first[..., HIGHEST] = np.where(is_current, words + error, 0)
-        first[..., HAS_GOAL] = (first[..., LOWEST] <= goal_word) & (goal_word <= first[..., HIGHEST])
-        stencils[..., 0] = initial_stencil[..., 0]
+        stencils = np.empty(sets.shape[:3], np.int32)
+        words, initial_stencil = (buffer[asked] for buffer in self.binned.initial.within(region))
+        _start_branches(words, initial_stencil, self._load_error, self._max_code, goals, (sets, stencils))
         return sets, stencils
+
+
+@lean_kernel
+def _start_branches(
+    words: np.ndarray,
+    initial_stencil: np.ndarray,
+    load_error: int,
+    max_code: int,
+    goals: np.ndarray,
+    branches: Branches,
+) -> None:
+    sets, stencils = branches
+    for slot in range(len(goals)):
+        error = load_error if 0 < words[slot] < max_code else 0
+        low, high = words[slot] - error, words[slot] + error
+        for question in range(goals.shape[1]):
+            for branch in range(sets.shape[2]):
+                stencils[slot, question, branch] = UNUSED_BRANCH
+                for shown in range(2):
+                    empty = sets[slot, question, branch, shown]
+                    empty[LOWEST], empty[HIGHEST], empty[HAS_GOAL] = 1, 0, 0
+            # No primitive is shown yet. That is the goal's primitive if the goal has none, and otherwise it is another.
+            goal = goals[slot, question]
+            first = sets[slot, question, 0, GOAL_SHOWN if goal[GOAL_STEP] < 0 else OTHER_SHOWN]
+            first[LOWEST], first[HIGHEST], first[HAS_GOAL] = low, high, low <= goal[GOAL_WORD] <= high
+            stencils[slot, question, 0] = initial_stencil[slot]
 
 
 @lean_kernel
@@ -240,6 +259,8 @@ def _apply_primitives(
 
                 # What the specification allows this primitive here.
                 allowed = _clear_tolerance(step) if is_clear else tolerance_at(exact, step, x + 0.5, y + 0.5, precision)
+                if not places_edges and _is_hidden(step, allowed, pixels, slot):
+                    continue
                 cpu_discards = False
                 if shader_data is not None:  # noqa: SIM102 (as above)
                     if step.full_pipeline and not is_clear and allowed.presence != ABSENT:
@@ -280,7 +301,7 @@ def _apply_primitives(
                     incoming = word_range(step, allowed.min_depth - line_error, allowed.max_depth + line_error)
                     sets, goal_word = pixels.sets[slot, question], goal[GOAL_WORD]
                     for repeat in range(repeats):
-                        if shader_data is None:
+                        if shader_data is None or len(sets) == 1:
                             apply_fragment(sets[0], step, incoming, is_optional, shown, goal_word)
                         else:
                             back = shaded.back ^ (repeat & 1) if is_sliver and not uses_cpu_coverage else shaded.back
@@ -288,6 +309,19 @@ def _apply_primitives(
                             apply_fragment_with_stencil(
                                 branches, pixels.scratch, step, back, incoming, is_optional, shown, goal_word
                             )
+
+
+@inline
+def _is_hidden(step: Record, allowed: Tolerance, pixels: _PixelStates, slot: int) -> bool:
+    """Whether a fragment fails the depth test in every state that the pixel can be in, and so changes nothing."""
+    if step.stencil_test or step.log_scale or step.mask_kind == DEPTH_MASK or pixels.sets.shape[2] > 1:
+        return False
+    error = allowed.line_depth_error
+    low, high = word_range(step, allowed.min_depth - error, allowed.max_depth + error)
+    for question in range(pixels.sets.shape[1]):
+        if may_pass(pixels.sets[slot, question, 0], step, (low, high)):
+            return False
+    return True
 
 
 @inline

@@ -90,6 +90,23 @@ def apply_fragment(
 
 
 @inline
+def may_pass(sets: np.ndarray, step: Record, incoming: WordRange) -> bool:
+    """Whether a fragment may pass the depth test against either set of a branch."""
+    for shown in range(2):
+        stored = _get_set(sets, shown)
+        if stored[LOWEST] <= stored[HIGHEST] and step.func & _possible_orders(incoming, stored):
+            return True
+    return False
+
+
+@inline
+def _possible_orders(incoming: WordRange, stored: WordSet) -> int:
+    """A bit for each way in which an incoming word may compare with a stored one."""
+    (low, high), (lowest, highest, _) = incoming, stored
+    return LESS_BIT * (low < highest) | EQUAL_BIT * (low <= highest and lowest <= high) | GREATER_BIT * (high > lowest)
+
+
+@inline
 def apply_fragment_with_stencil(
     branches: Branches,
     scratch: Branches,
@@ -158,11 +175,13 @@ def _put_set(sets: np.ndarray, shown: int, words: WordSet) -> None:
 def _after_depth_test(step: Record, stored: WordSet, incoming: WordRange, goal_word: int) -> tuple[WordSet, WordSet]:
     """The words that may be stored after the depth test fails, and those that may be stored after it passes."""
     func, (low, high) = step.func, incoming
+    incoming_set = low, high, int(low <= goal_word <= high)
+    if low <= high and not _possible_orders(incoming, stored) & ~func:  # the usual case, and much quicker
+        return _EMPTY_SET, incoming_set if step.writes_depth else stored
     # The same function with its operands swapped, so that it compares the stored word with the incoming one.
     swapped = (func & EQUAL_BIT) | ((func & LESS_BIT) << 2) | ((func & GREATER_BIT) >> 2)
     failed = _satisfying(swapped ^ ALWAYS, stored, incoming, goal_word)
     if step.writes_depth:
-        incoming_set = low, high, int(low <= goal_word <= high)
         return failed, _satisfying(func, incoming_set, (stored[LOWEST], stored[HIGHEST]), goal_word)
     return failed, _satisfying(swapped, stored, incoming, goal_word)
 

@@ -125,8 +125,11 @@ class Appearances:
         scene, blended, layers = self._scene, self._blended, []
         under_blending = [self._backend.render(_without_color(scene, blended)).step] if blended else []
         for steps in map(np.ravel, (self._winners, *under_blending)):
-            order = np.argsort(steps, kind="stable")
-            layers.append((order, np.searchsorted(steps[order], np.arange(len(scene.steps) + 1))))
+            keys = steps.astype(np.min_scalar_type(-1 - len(scene.steps)))  # numpy sorts 16 bits in linear time
+            order = np.argsort(keys, kind="stable")
+            layers.append(
+                (order, np.searchsorted(keys, np.arange(len(scene.steps) + 1, dtype=keys.dtype), sorter=order))
+            )
         return layers
 
     def _draw(self, number: int) -> Draw:

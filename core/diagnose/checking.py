@@ -261,7 +261,7 @@ def _find_entries(
     diagnostics = _defer_to_search(analysis, overlaps) if _is_searched(scene) else analysis.diagnostics
     diagnostics = without_invisible(analysis, judge(analysis, diagnostics, live_results), live_results)
     diagnostics.sort(key=lambda each: sort_key(each.cause, each.rank, each.weight))
-    groups = group_by_cause(analysis, diagnostics, lambda trial: verifier.diagnose(trial).diagnostics)
+    groups = group_by_cause(analysis, diagnostics, lambda trial, _kind="": verifier.diagnose(trial).diagnostics)
     if not any(diagnostic.is_error for diagnostic in diagnostics):
         groups += [Group(note) for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
     ranked = [(weight, _entry(analysis, group)) for weight, group in _shortened(groups)]

@@ -94,8 +94,10 @@ def winner_probes(analysis: FrameAnalysis, z_fights: list[Diagnostic]) -> tuple[
 def cure_probes(analysis: Diagnoser, diagnostic: Diagnostic) -> Iterator[Probe]:
     """For a mistake that is no z-fight: its first candidate fixes, which give its pixels to the right surface."""
 
-    def diagnose(scene: Scene) -> list[Diagnostic]:
-        return (analysis if scene is analysis.scene else Diagnoser(scene, analysis.cpu.offset_units)).diagnostics
+    def diagnose(scene: Scene, _kind: str = "") -> list[Diagnostic]:
+        return (
+            analysis if scene is analysis.scene else Diagnoser(scene, analysis.cpu.offset_units, others=[analysis])
+        ).diagnostics
 
     for candidate in islice(REPLAY_RULES[diagnostic.cause].candidates(analysis, diagnostic, diagnose), _MAX_CANDIDATES):
         yield make_probe(analysis, list(candidate.edits), [diagnostic])

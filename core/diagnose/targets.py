@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 from ..results.document import Document
 from ..results.finding_target import target_name
@@ -17,6 +17,9 @@ from .headline import OFFSCREEN
 from .watched.findings import run_findings
 from .wrong_pixel import with_wrong_pixels
 
+_KEPT_APPEARANCES = 4
+"""Each holds two frames."""
+
 
 def check_document(
     document: Document, *, gpu: Backend | None = None, progress: Progress = silent, near_at_most: float | None = None
@@ -25,6 +28,7 @@ def check_document(
 
     `near_at_most` overrides the limit that was given at capture.
     """
+    appearances_of = lru_cache(_KEPT_APPEARANCES)(Appearances)
 
     def check_frame(frame: Document) -> list[Finding]:
         def check_target(target: Document) -> list[Finding]:
@@ -37,20 +41,25 @@ def check_document(
                 needs_fixes=None if _is_presented(frame, target) else partial(matters_offscreen, frame, target),
             )
 
-        return findings_of_targets(frame, check_target)
+        return findings_of_targets(frame, check_target, appearances_of)
 
     findings = run_findings(document, check_frame, progress) if document.watched else check_frame(document)
-    return with_wrong_pixels(document, findings)
+    return with_wrong_pixels(document, findings, appearances_of)
 
 
-def findings_of_targets(document: Document, check_target: Callable[[Document], list[Finding]]) -> list[Finding]:
+def findings_of_targets(
+    document: Document,
+    check_target: Callable[[Document], list[Finding]],
+    appearances_of: Callable[[Document], Appearances] = Appearances,
+) -> list[Finding]:
     """The findings of one frame, from those that `check_target` finds in each target's scene."""
     findings: list[Finding] = []
     for target in checked_targets(document):
         name, is_presented = target_name(document, target), _is_presented(document, target)
         known = {(finding.cause, frozenset(finding.names)) for finding in findings}
         found = check_target(target)
-        for finding in map(Appearances(target).explain_finding, with_read_findings(found, target)):
+        for bare in with_read_findings(found, target):
+            finding = appearances_of(target).explain_finding(bare)
             if is_presented:
                 findings.append(replace(finding, target=name))
             elif (finding.cause, frozenset(finding.names)) not in known and matters_offscreen(

@@ -2,18 +2,19 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import DepthscopeError
 from ..results.document import NO_LIMITS, FixLimits
 from ..results.edits import Edit, SetState, SplitIntoLayers
 from ..results.findings import Fix
-from ..results.frames import Backend, Frame, OffsetUnits
+from ..results.frames import Backend, OffsetUnits
 from ..runtime.progress import Progress
 from ..scene import Scene
 from ..scene.camera import Camera
@@ -68,7 +69,7 @@ class FixVerifier:
         self.budget = math.inf
         """How much more may be diagnosed, in the units of `diagnosis_cost`."""
         self._diagnosed: OrderedDict[Scene, Diagnoser] = OrderedDict()
-        self._gpu_frames: OrderedDict[Scene, Frame] = OrderedDict()
+        self._shown_on_gpu: OrderedDict[Scene, NDArray[np.int32]] = OrderedDict()
 
     def adopt(self, known: Diagnoser | None) -> None:
         """Use a diagnosis that was already made, if this verifier would make the same."""
@@ -102,7 +103,7 @@ class FixVerifier:
         failed: list[CandidateFix] = []
         failures = {} if failures is None else failures
         try:
-            for candidate in self._candidates(analysis, diagnostic):
+            for candidate in self._candidates(analysis, diagnostic, kinds_found):
                 if candidate.kind in kinds_found or candidate.scene == analysis.scene:
                     continue
                 result = self._verify(analysis, diagnostic, candidate, other_cameras)
@@ -124,8 +125,10 @@ class FixVerifier:
                 yield verified
                 return
 
-    def _candidates(self, analysis: Diagnoser, diagnostic: Diagnostic) -> Candidates:
-        def diagnose(scene: Scene) -> list[Diagnostic]:
+    def _candidates(self, analysis: Diagnoser, diagnostic: Diagnostic, unwanted: Container[str] = ()) -> Candidates:
+        def diagnose(scene: Scene, kind: str = "") -> list[Diagnostic]:
+            if kind in unwanted:
+                return []
             return (analysis if scene is analysis.scene else self.diagnose(scene)).diagnostics
 
         return REPLAY_RULES[diagnostic.cause].candidates(analysis, diagnostic, diagnose)
@@ -157,20 +160,8 @@ class FixVerifier:
         self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, other_cameras: tuple[Camera, ...]
     ) -> VerifiedFix | str:
         """Return the fix, or a clause that says how it failed."""
-        checks = []
-        with ThreadPoolExecutor(1, "depthscope-verifier") as gpu_thread:
-            try:
-                for view in range(VIEWS):
-                    check = self._check_view(analysis, diagnostic, candidate, view)
-                    if not check.is_fixed or check.does_harm:
-                        return _describe_failure(check) + (" from a nearby view" if view else "")
-                    checks.append(check)
-                    # Few fixes fail after their first view, so the GPU draws all views while the CPU checks the rest.
-                    for index in range(VIEWS) if self.gpu and view == 0 else ():
-                        for scene in scenes_for_gpu(diagnostic, candidate, *_scenes_from(index, analysis, candidate)):
-                            gpu_thread.submit(self._gpu_frame, scene)
-            finally:
-                gpu_thread.shutdown(cancel_futures=True)
+        if isinstance(checks := self._check_views(analysis, diagnostic, candidate), str):
+            return checks
 
         # Another camera has planes of its own, which would undo a fix that moves them.
         if candidate.scene.camera != analysis.scene.camera:
@@ -201,6 +192,29 @@ class FixVerifier:
         )
         return VerifiedFix(fix, candidate, is_partial=bool(uncured))
 
+    def _check_views(
+        self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix
+    ) -> list[ViewCheck] | str:
+        """Return the check of each view, or a clause that says how one failed."""
+        checks, gpu_thread = [], ThreadPoolExecutor(1, "depthscope-verifier")
+
+        def draw_on_gpu(view: int) -> None:
+            for scene in scenes_for_gpu(diagnostic, candidate, *_scenes_from(view, analysis, candidate)):
+                gpu_thread.submit(self._gpu_steps, scene)
+
+        try:
+            for view in range(VIEWS):
+                check = self._check_view(analysis, diagnostic, candidate, view)
+                if not check.is_fixed or check.does_harm:
+                    return _describe_failure(check) + (" from a nearby view" if view else "")
+                checks.append(check)
+                # Few fixes fail after their first view, so the GPU draws all views while the CPU checks the rest.
+                for each in range(VIEWS) if self.gpu and view == 0 else ():
+                    draw_on_gpu(each)
+        finally:
+            gpu_thread.shutdown(cancel_futures=True)
+        return checks
+
     def _check_view(self, analysis: Diagnoser, diagnostic: Diagnostic, candidate: CandidateFix, view: int) -> ViewCheck:
         scenes = _scenes_from(view, analysis, candidate)
         before, after = self.diagnose(scenes[0]) if view else analysis, self.diagnose(scenes[1])
@@ -228,12 +242,12 @@ class FixVerifier:
         if self.gpu is None:
             return "Not verified on a GPU."
 
-        def render(scene: Scene) -> Frame:
+        def shown_steps(scene: Scene) -> NDArray[np.int32]:
             self.progress(*self.status)
-            return self._gpu_frame(scene)
+            return self._gpu_steps(scene)
 
         try:
-            results = [check.on_gpu(render) for check in checks]
+            results = [check.on_gpu(shown_steps) for check in checks]
         except DepthscopeError as error:
             return f"Not verified on the GPU: {error}"
         if not all(result.is_fixed for result in results):
@@ -241,10 +255,11 @@ class FixVerifier:
         before, after = sum(result.wrong_before for result in results), sum(result.wrong_after for result in results)
         return f"Pixels with the wrong surface on {self._renderer}: {before:,} before, {after:,} after."
 
-    def _gpu_frame(self, scene: Scene) -> Frame:
+    def _gpu_steps(self, scene: Scene) -> NDArray[np.int32]:
+        """The step that the GPU shows at each pixel. It is a copy, so that the next frame can reuse the memory."""
         gpu = self.gpu
         assert gpu
-        return _cached(self._gpu_frames, scene, lambda: gpu.render(scene))
+        return _cached(self._shown_on_gpu, scene, lambda: gpu.render(scene).step.copy())
 
 
 def _scenes_from(view: int, analysis: Diagnoser, candidate: CandidateFix) -> tuple[Scene, Scene]:
@@ -294,7 +309,7 @@ def _only_picks_a_winner(edit: Edit) -> bool:
 
 def _cached(cache: OrderedDict[Scene, Value], scene: Scene, compute: Callable[[], Value]) -> Value:
     """Keep the most recently used results."""
-    cache[scene] = value = cache.pop(scene, None) or compute()
+    cache[scene] = value = compute() if (known := cache.pop(scene, None)) is None else known
     if len(cache) > _CACHED_SCENES:
         cache.popitem(last=False)
     return value

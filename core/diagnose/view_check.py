@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..results.edits import Edit, SetProjection, SetState
-from ..results.frames import Frame
 from ..scene import Scene
 from ..scene.mesh import Mode
 from ..scene.state import Func
@@ -82,18 +81,18 @@ class ViewCheck:
         # Of the two sides of one sheet, culling rightly keeps whichever faces the eye.
         return not all(culls) and self._culprit_wins()
 
-    def on_gpu(self, render: Callable[[Scene], Frame]) -> GpuCheck:
+    def on_gpu(self, shown_steps: Callable[[Scene], NDArray[np.int32]]) -> GpuCheck:
         """Count the problem's pixels that the driver gives to the wrong step, before the fix and after it."""
         diagnostic = self.diagnostic
         before, after = scenes_for_gpu(diagnostic, self.candidate, self.before.scene, self.after.scene)
-        expected = self._winners(self.after.frame if after is self.after.scene else self.after.cpu.render(after))
+        expected = self._winners((self.after.frame if after is self.after.scene else self.after.cpu.render(after)).step)
 
         # The driver may choose which pixels an edge or a line covers.
         is_face = diagnostic.victim < 0 or self.before.draw(diagnostic.victim).mode is Mode.TRIANGLES
-        pixels = self.pixels[_interior(expected).reshape(-1)[self.pixels]] if is_face else self.pixels
+        pixels = self.pixels[_are_interior(expected, self.pixels)] if is_face else self.pixels
         wrong_before, wrong_after = (
             int(np.count_nonzero(steps.reshape(-1)[pixels] != expected.reshape(-1)[pixels]))
-            for steps in (render(before).step, self._winners(render(after)))
+            for steps in (shown_steps(before), self._winners(shown_steps(after)))
         )
         tolerance = MIN_AREA + _GPU_FACE_TOLERANCE * len(pixels) if is_face else _GPU_LINE_TOLERANCE * len(pixels)
         return GpuCheck(wrong_before, wrong_after, wrong_after <= self.pixels_left + tolerance)
@@ -154,13 +153,13 @@ class ViewCheck:
         has_intended_winner = diagnostic.relation not in (None, SurfaceRelation.DUPLICATE)
         if not (has_intended_winner and len(diagnostic.members) == 1 and len(diagnostic.steps) == 2):
             return False
-        lost = np.count_nonzero(self._winners(self.after.frame).reshape(-1)[self.pixels] == diagnostic.culprit)
+        lost = np.count_nonzero(self._winners(self.after.frame.step).reshape(-1)[self.pixels] == diagnostic.culprit)
         return int(lost) > MIN_AREA + _CULPRIT_STILL_WINS * len(self.pixels)
 
-    def _winners(self, frame: Frame) -> NDArray[np.int32]:
+    def _winners(self, steps: NDArray[np.int32]) -> NDArray[np.int32]:
         """The step at each pixel of a frame of the fixed scene, by its number before the fix."""
         numbers = self.candidate.result.original_numbers
-        return frame.step if numbers is None else np.array([*numbers, -1], np.int32)[frame.step]
+        return steps if numbers is None else np.array([*numbers, -1], np.int32)[steps]
 
 
 def scenes_for_gpu(diagnostic: Diagnostic, candidate: CandidateFix, before: Scene, after: Scene) -> tuple[Scene, Scene]:
@@ -187,8 +186,9 @@ def _without_blended_color(scene: Scene, keep: Callable[[int], bool]) -> Scene:
     return apply_edits(scene, set_state(scene, blended, color_mask=False)).scene
 
 
-def _interior(steps: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """The pixels whose four neighbours show the same step."""
-    padded = np.pad(steps, 1, mode="edge")
-    neighbours = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
-    return np.logical_and.reduce([neighbour == steps for neighbour in neighbours])
+def _are_interior(steps: NDArray[np.int32], pixels: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """Whether each pixel's four neighbours show the same step."""
+    (height, width), (y, x) = steps.shape, np.divmod(pixels, steps.shape[1])
+    neighbours = (y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)
+    shown = (steps[rows.clip(0, height - 1), columns.clip(0, width - 1)] for rows, columns in neighbours)
+    return np.logical_and.reduce([each == steps[y, x] for each in shown])

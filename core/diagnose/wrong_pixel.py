@@ -3,7 +3,7 @@
 The replay rounds depth in its own way, so a pixel that a surface loses there may be one that it wins in the program.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cache
@@ -42,20 +42,22 @@ class Evidence(Enum):
     """It was wrong in the program, but perhaps only while depth was jittered."""
 
 
-def with_wrong_pixels(document: Document, findings: list[Finding]) -> list[Finding]:
+def with_wrong_pixels(
+    document: Document, findings: list[Finding], appearances_of: Callable[[Document], Appearances] = Appearances
+) -> list[Finding]:
     """Move each finding's pixel to one that is wrong in the program's own picture, if one is known."""
-    picture_of = cache(ProgramPicture)
+    picture_of = cache(lambda target: ProgramPicture(target, appearances_of(target)))
     return [picture_of(target_of(document, finding)).with_wrong_pixel(finding) for finding in findings]
 
 
 class ProgramPicture:
     """Judges the pixels of one target's picture. A target that has no picture from a program has no evidence."""
 
-    def __init__(self, target: Document) -> None:
-        self._target, self._appearances = target, Appearances(target)
+    def __init__(self, target: Document, appearances: Appearances | None = None) -> None:
+        self._target, self._appearances = target, appearances or Appearances(target)
         self._width, self._height = target.scene.framebuffer.size
         picture = self._appearances.picture
-        self._colors = np.zeros((0, 3), np.int16) if picture is None else picture.reshape(-1, 3).astype(np.int16)
+        self._colors = np.zeros((0, 3), np.uint8) if picture is None else picture.reshape(-1, 3)
 
     def evidence_at(self, finding: Finding, pixel: Pixel) -> Evidence | None:
         flat = pixel[1] * self._width + pixel[0]
@@ -130,8 +132,13 @@ class ProgramPicture:
             wrong = _narrowed(wrong, self._count_around(is_wrong, radius).reshape(-1)[wrong] == (2 * radius + 1) ** 2)
         # An enlargement shows most where the wrong pixels meet right ones: those of the finding, or else any.
         assert finding.where is not None
-        masks = is_wrong, self._mask(finding.where), np.ones_like(is_wrong)
-        count, in_finding, in_picture = (self._count_around(it, _SURROUNDINGS).reshape(-1)[wrong] for it in masks)
+        masks = is_wrong, self._mask(finding.where)
+        count, in_finding = (self._count_around(it, _SURROUNDINGS).reshape(-1)[wrong] for it in masks)
+        rows, columns = (
+            np.minimum(at, _SURROUNDINGS) + np.minimum(length - 1 - at, _SURROUNDINGS) + 1
+            for at, length in zip(np.divmod(wrong, self._width), is_wrong.shape, strict=True)
+        )
+        in_picture = rows * columns
         return int(wrong[np.lexsort([np.minimum(count, it - count) for it in (in_picture, in_finding)])[-1]])
 
     def _between_named(self, finding: Finding, pixels: Pixels) -> Pixels:
@@ -166,8 +173,12 @@ class ProgramPicture:
     def _count_around(mask: NDArray[np.bool_], radius: int) -> NDArray[np.int32]:
         """How many pixels are set in the square around each one."""
         side = 2 * radius + 1
-        sums = np.pad(mask, (radius + 1, radius)).cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
-        return sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
+        counts, rows, columns = np.zeros(mask.shape, np.int32), *(np.flatnonzero(mask.any(axis=n)) for n in (1, 0))
+        if len(rows):
+            box = tuple(slice(max(lines[0] - radius, 0), lines[-1] + radius + 1) for lines in (rows, columns))
+            sums = np.pad(mask[box], (radius + 1, radius)).cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
+            counts[box] = sums[side:, side:] - sums[:-side, side:] - sums[side:, :-side] + sums[:-side, :-side]
+        return counts
 
 
 def _names_a_pair(finding: Finding) -> bool:

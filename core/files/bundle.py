@@ -16,7 +16,7 @@ from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
 from ..scene.mesh import SHAPES, Mesh, shape
 from ..scene.passes import CapturedFrame
-from ..scene.texture import Image
+from ..scene.texture import Image, opaque_rgba
 from . import bundle_mapping as mapping
 from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
 from .bundle_run import load_run, store_run
@@ -107,7 +107,7 @@ class _BundleWriter:
     def _captured(self, captured: Captured) -> StoredTarget:
         picture = None
         if captured.picture is not None:
-            picture = self._rgba(np.pad(captured.picture, ((0, 0), (0, 0), (0, 1)), constant_values=255))
+            picture = self._rgba(opaque_rgba(captured.picture))
         live_results = captured.live_results
         return StoredTarget(
             name=captured.name,

@@ -1,11 +1,11 @@
 """The container of a bundle: a zip of one JSON manifest and one block of raw arrays. It is never extracted to disk."""
 
-import hashlib
 import json
 import math
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -44,16 +44,19 @@ class ArrayStore:
 
     def __init__(self) -> None:
         self.arrays: list[NDArray[Any]] = []
-        self._indices: dict[tuple[object, ...], int] = {}
+        self._indices: dict[tuple[object, ...], list[int]] = defaultdict(list)
 
     def add(self, array: NDArray[Any]) -> int:
         """Return the array's index in the manifest."""
-        stored = np.ascontiguousarray(array, _little_endian(array.dtype.name))
-        key = stored.dtype.name, stored.shape, hashlib.sha256(_bytes_of(stored)).digest()
-        if key not in self._indices:
-            self._indices[key] = len(self.arrays)
-            self.arrays.append(stored)
-        return self._indices[key]
+        stored = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+        content = _bytes_of(stored)
+        alike = self._indices[stored.dtype, stored.shape, isal_zlib.crc32(content)]
+        for index in alike:
+            if np.array_equal(_bytes_of(self.arrays[index]), content):
+                return index
+        alike.append(len(self.arrays))
+        self.arrays.append(stored)
+        return alike[-1]
 
 
 def write_archive(

@@ -72,9 +72,12 @@ class Redactor:
         )
         alternatives = "|".join(map(re.escape, reversed(personal)))
         self._account = re.compile(rf"(?<![^\W_])(?:{alternatives})(?![^\W\d_])", re.IGNORECASE) if personal else None
+        self._known: dict[str, str] = {}
 
     def __call__(self, text: str) -> str:
-        return self.paths(self._account.sub("user", text) if self._account else text)
+        if text not in self._known:
+            self._known[text] = self.paths(self._account.sub("user", text) if self._account else text)
+        return self._known[text]
 
     def paths(self, text: str) -> str:
         """Redact only paths. This is for driver strings, which an account named "nvidia" must not change."""
@@ -179,7 +182,8 @@ def _redact_step(step: Step, redact: Redactor) -> Step:
     caveats = tuple(Caveat(redact(caveat)) for caveat in step.caveats)
     handles = tuple(replace(it, name=redact(it.name)) for it in step.handles)
     texts = {"name": redact(step.name), "material": redact(step.material), "lines": tuple(map(redact, step.lines))}
-    return replace(step, caveats=caveats, handles=handles, source=None, **texts)
+    values = {"caveats": caveats, "handles": handles, "source": None, **texts}
+    return step if all(getattr(step, key) == value for key, value in values.items()) else replace(step, **values)
 
 
 def _redact_readback(readback: GpuReadback, redact: Redactor) -> GpuReadback:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .numbers import finite
 from .state import State, clamp_unit
 from .texture import Image
 
@@ -63,4 +64,5 @@ class Load(Clear):
                 for new, old in zip(size[::-1], values.shape, strict=True)
             )
             values = values[np.ix_(rows, columns)]
-        return np.abs(np.nan_to_num(values).clip(0, 1 if self.depth else 255))
+        clamped = finite(values).clip(0, 1 if self.depth else 255)
+        return np.abs(clamped, out=clamped)

@@ -18,6 +18,8 @@ from .texture import Texture
 Color = tuple[int, int, int, int]
 """Red, green, blue and alpha, 0 to 255."""
 
+_IDENTITY = np.eye(4)
+
 
 @dataclass(frozen=True)
 class Handle:
@@ -138,6 +140,8 @@ class Draw:
     @cached_property
     def model(self) -> Matrix:
         """The model matrix: translate * Rz * Ry * Rx * scale * matrix."""
+        if self.matrix is None and self.scale == (1, 1, 1) and self.translate == self.rotate == (0, 0, 0):
+            return _IDENTITY.copy()
         model = scaling(self.scale)
         for degrees, axis in zip(self.rotate, np.eye(3), strict=True):
             if degrees:

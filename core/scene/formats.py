@@ -36,12 +36,16 @@ class DepthFormat(StrEnum):
 
     def to_codes(self, depth: ArrayLike) -> NDArray[Any]:
         """Convert window depths to codes: clamp them to [0, 1], then round to the nearest code."""
-        clamped = np.clip(np.asarray(depth, np.float64), 0.0, 1.0)
-        return np.asarray(clamped if self.is_float else np.floor(clamped * self.max_code + 0.5)).astype(self.dtype)
+        codes = np.array(depth, np.float64)  # a buffer is large, so the rest works in place
+        codes.clip(0.0, 1.0, out=codes)
+        if not self.is_float:
+            codes *= self.max_code
+            codes += 0.5
+        return codes.astype(self.dtype)
 
     def to_depths(self, codes: ArrayLike) -> NDArray[np.float64]:
         """Convert codes to window depths in [0, 1]."""
-        return np.asarray(codes, np.float64) / max(self.max_code, 1)
+        return np.divide(codes, max(self.max_code, 1), dtype=np.float64)
 
     def spacing(self, depth: ArrayLike) -> NDArray[np.float64]:
         """Return the distance in window depth between neighbouring codes at `depth`."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
 from ..limits import MAX_LINE_OR_POINT_SIZE
+from .numbers import finite
 from .texture import Texture
 
 _MAX_ATTRIBUTE, _MAX_MASK_COORDINATE = 1e9, 1e18
@@ -160,8 +161,8 @@ def _corner_attribute(
         return None
     if np.size(values) != math.prod(dimensions):
         raise InputError("the number of values does not match the mesh.", place=key)
-    finite = np.nan_to_num(np.asarray(values), posinf=0, neginf=0).clip(-limit, limit)
-    return _frozen(np.ascontiguousarray(finite, np.float32).reshape(dimensions))
+    limited = finite(np.asarray(values), posinf=0, neginf=0).clip(-limit, limit)
+    return _frozen(np.ascontiguousarray(limited, np.float32).reshape(dimensions))
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

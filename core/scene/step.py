@@ -18,5 +18,6 @@ LOAD_SOURCE_BY_CAVEAT = {
 def load_source(step: Step) -> LoadSource | None:
     """If the step represents loaded buffer contents and not a call of the program, return where they came from."""
     if isinstance(step, Draw):
-        return next((source for caveat, source in LOAD_SOURCE_BY_CAVEAT.items() if caveat in step.caveats), None)
+        sources = (source for caveat, source in LOAD_SOURCE_BY_CAVEAT.items() if caveat in step.caveats)
+        return next(sources, None) if step.caveats else None
     return step.source if isinstance(step, Load) else None

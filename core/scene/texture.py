@@ -64,6 +64,14 @@ class Image:
         return np.ascontiguousarray(self.pixels[..., 3])
 
 
+def opaque_rgba(colors: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Add an alpha of 255 to [height, width, 3] colours."""
+    rgba = np.full((*colors.shape[:2], 4), 255, np.uint8)
+    for channel in range(3):  # numpy is slow along an axis of three
+        rgba[..., channel] = colors[..., channel]
+    return rgba
+
+
 class Wrap(StrEnum):
     REPEAT = "repeat"
     CLAMP = "clamp"

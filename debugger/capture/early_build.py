@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ...core.results.document import Document
 from ...core.runtime.progress import Cancelled, Progress
-from .selection import SelectedFrames
+from .selection import Choice, SelectedFrames
 
 Build = Callable[[SelectedFrames, Progress], Document]
 
@@ -23,13 +23,23 @@ class EarlyBuild:
     def __init__(self, build: Build) -> None:
         self._build = build
         self._worker: threading.Thread | None = None
+        self._likely: Choice | None = None
         self._guesses: list[SelectedFrames] = []
         self._built: tuple[SelectedFrames, Document] | None = None
         self._status: tuple[str, float | None] = "Building the capture", None
         self._is_closed = False
 
-    def warm_up(self) -> None:
-        """Load the modules and the kernels that building needs. Call it once the program has begun to draw."""
+    def work_ahead(self, likely: Choice | None, fetch: Callable[[Choice], SelectedFrames | None]) -> None:
+        """Call this often, once the program has begun to draw. `likely` will be chosen unless it loads more."""
+        if not self._worker:
+            self._warm_up()
+        if likely and likely != self._likely:
+            self._likely = likely
+            if selected := fetch(likely):
+                self.guess(selected)
+
+    def _warm_up(self) -> None:
+        """Load the modules and the kernels that building needs."""
         # Two threads that import the same package may each see the other's half-made modules.
         from ... import resources
         from ...core.diagnose.checking import check_briefly

@@ -26,6 +26,7 @@ from .findings import (
     is_new_error,
 )
 from .input_file import add_frame_option, add_override_options, apply_overrides, print_file_warnings, select_frame
+from .overlapped_start import open_and_import
 from .result_files import add_result_file_options, check_result_files, write_result_files
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, warn, wrapped
@@ -59,6 +60,11 @@ class FileResult:
     """The other files that were read for it and its baseline, such as a model's buffers."""
     watched: JsonObject | None = None
     """How much of a watched run was examined, and its kept frames."""
+
+    @property
+    def needs_scope(self) -> bool:
+        """Whether the printed result says what was examined. A plain list of errors does not."""
+        return bool(not self.exit_status or self.unexamined_readers or self.watched)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -172,7 +178,7 @@ def _print_result(result: FileResult, arguments: argparse.Namespace, *, is_only_
         blocks = [f"{file}: {_verdict(result)}"]
         for finding in result.findings:
             blocks.append("\n".join(finding_lines(finding, result.file, arguments.code, result.main_target)).rstrip())
-        if not result.exit_status or result.unexamined_readers or result.watched:
+        if result.needs_scope:
             hint = "`depthscope why` explains why each draw is visible or not."
             blocks.append("\n".join(wrapped(f"{result.examined} {hint}", "  ")))
         print("\n\n".join(blocks), end="\n" if is_only_file else "\n\n", flush=True)
@@ -211,9 +217,9 @@ def check_file(file: Path, arguments: argparse.Namespace, progress: Progress = s
 
 
 def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, progress: Progress) -> None:
+    document = open_and_import(file, progress)
     from ...core.extract.render_pass import capture_doubts
 
-    document = open_document(file, progress)
     if arguments.kept_frame is not None:
         document = select_frame(document, arguments.kept_frame, file)
     result.watched = document.watched and run_json(document.watched)
@@ -247,10 +253,11 @@ def _fill_result(result: FileResult, file: Path, arguments: argparse.Namespace, 
                 "only the earlier capture was made with --prove. A finding that needs it may be listed as gone "
                 "although it is still there."
             )
-    result.examined = _examined_text(document)
     result.unexamined_readers = unexamined_readers(document)
     result.main_target = document.captured.name if document.captured else None
     result.exit_status = int(any(map(is_new_error, result.findings)))
+    if result.needs_scope or arguments.json or arguments.junit:
+        result.examined = _examined_text(document)
 
 
 def _was_proven(document: Document) -> bool:

@@ -1,5 +1,6 @@
 """Conflicts with the near and far planes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, Flag, auto
@@ -101,6 +102,9 @@ def _in_draws(analysis: FrameAnalysis) -> Iterator[Conflict]:
 def _clipping_planes(analysis: FrameAnalysis, number: int, draw: Draw) -> Planes | None:
     """The planes that some vertex is beyond. `Planes.NONE` if all lie in the far plane, and None if none is clipped."""
     scene, projection = analysis.scene, analysis.projections.of.get(number)
+    far = projection.far if projection and projection.far and not projection.orthographic else math.inf
+    if analysis.shapes.well_inside.get(number, math.inf) < far * (1 - 2 * _IN_FAR_PLANE):
+        return None
     reach = analysis.shapes.reach(number)
     if projection and projection.near > 0 and not projection.orthographic:
         extremes = reach.least_w, reach.greatest_w

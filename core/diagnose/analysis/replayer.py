@@ -110,11 +110,9 @@ class Replayer:
         if not is_same_view or len(steps) != len(scene.steps):
             return {}
         differs = np.array(
-            [
-                not (step is old or step == old) or role.tobytes() != old_role.tobytes()
-                for step, old, role, old_role in zip(scene.steps, steps, self.roles, other.roles, strict=True)
-            ]
+            [not (step is old or step == old) for step, old in zip(scene.steps, steps, strict=True)], bool
         )
+        differs |= self.roles != other.roles
         changed = (each[number] for number in np.flatnonzero(differs).tolist() for each in (scene.steps, steps))
         if not all(isinstance(step, Draw) for step in changed):  # a clear or a load
             return {}

@@ -5,7 +5,9 @@ The tolerances here are conventions. Each lies well between the shapes that it m
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +32,8 @@ _EQUAL_VARIANCES = 1.05
 _SPHERE_RADIUS = 0.06
 """The spread of a sphere's radii about the centre of its bounding box, which is a little off in a coarse mesh."""
 _CUBE_CORNERS, _FACE_CORNERS = 8, 4
+_ROOM_TO_SPARE = 1e-12
+"""As a fraction of the size of a clip coordinate's terms. It is far above the rounding of their sum in float64."""
 
 
 class Reach(NamedTuple):
@@ -42,6 +46,39 @@ class Reach(NamedTuple):
     greatest_w: float
 
 
+class _Outline:
+    """What every view of a mesh can share."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._positions, self._indices = mesh.positions, mesh.indices.reshape(-1)
+
+    @cached_property
+    def sample(self) -> Points:
+        is_used = np.zeros(len(self._positions), np.bool_)
+        is_used[self._indices[:: (self._indices.size // _SAMPLED_VERTICES) | 1]] = True
+        return self._positions[is_used]
+
+    @cached_property
+    def box(self) -> Points:
+        """The least and the greatest x, y, z and w."""
+        box, columns = np.ones((2, 4)), np.ascontiguousarray(self._positions.T)
+        box[:, : len(columns)] = columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)
+        return box
+
+    @cached_property
+    def has_many_vertices(self) -> bool:
+        """Whether the sample clearly has more distinct ones than a cube's face."""
+        first = self.sample[: 4 * _FACE_CORNERS].astype(np.float32) + 0  # this turns -0.0 into 0.0
+        return len({vertex.tobytes() for vertex in first}) > _FACE_CORNERS
+
+
+_outlines: WeakKeyDictionary[Mesh, _Outline] = WeakKeyDictionary()
+
+
+def _outline_of(mesh: Mesh) -> _Outline:
+    return _outlines.get(mesh) or _outlines.setdefault(mesh, _Outline(mesh))
+
+
 class _Placed:
     """A mesh under one set of matrices. A fix leaves nearly all of these as they were, so analyses share them."""
 
@@ -50,10 +87,8 @@ class _Placed:
 
     @cached_property
     def sample(self) -> Points:
-        indices = self.mesh.indices.reshape(-1)
-        used = np.unique(indices[:: (indices.size // _SAMPLED_VERTICES) | 1], return_counts=True)[0]
-        points = to_clip_space(self.matrices, self.mesh.positions[used])
-        return points[np.isfinite(points).all(axis=1)]
+        points = to_clip_space(self.matrices, _outline_of(self.mesh).sample)
+        return points if np.isfinite(points).all() else points[np.isfinite(points).all(axis=1)]
 
     @cached_property
     def may_be_sky(self) -> bool:
@@ -83,6 +118,25 @@ class Shapes:
         if number not in self._placed:
             self._placed[number] = _Placed(self.draws[number].mesh, self.scene.exact_matrices[number])
         return self._placed[number]
+
+    @cached_property
+    def well_inside(self) -> dict[int, float]:
+        """The draws whose bounding boxes lie between the near and the far plane, each with its box's greatest w.
+
+        This takes all draws at once, and spares most of them a look at their vertices.
+        """
+        numbers = list(self.draws)
+        boxes = np.reshape([_outline_of(draw.mesh).box for draw in self.draws.values()], (-1, 2, 1, 4))
+        bottoms = np.reshape([self.scene.clip_of(draw.state).bottom for draw in self.draws.values()], (-1, 1))
+        matrices = self.scene.exact_matrices[numbers]
+        with np.errstate(all="ignore"):
+            to_clip = matrices[:, 2] @ (matrices[:, 1] @ matrices[:, 0])
+            z, w = to_clip[:, 2], to_clip[:, 3]
+            terms = boxes * np.stack([w - z, z - bottoms * w], axis=1)[:, None]
+            margins = _ROOM_TO_SPARE * (np.abs(boxes).max(axis=1) * (np.abs(z) + np.abs(w))[:, None]).sum(axis=2)
+            is_inside = (terms.min(axis=1).sum(axis=2) > margins).all(axis=1)
+            greatest_w = (boxes[:, :, 0] * w[:, None]).max(axis=1).sum(axis=1)
+        return dict(compress(zip(numbers, greatest_w.tolist(), strict=True), is_inside.tolist()))
 
     def reach(self, number: int) -> Reach:
         """For a draw that has vertices."""
@@ -129,13 +183,18 @@ class Shapes:
     def skies(self, numbers: list[int]) -> list[int]:
         """Those of the draws that are centred on the eye: a cube, its separate faces, a sphere or a dome."""
         whole, faces = [], []
-        for number in (number for number in numbers if self._place(number).may_be_sky):
+        for number in filter(self._may_be_sky, numbers):
             points = self._view_points(number)
             if len(points) == _FACE_CORNERS and _is_cube_face(points):
                 faces.append(number)
             elif len(points) > _FACE_CORNERS and _extends_behind_the_eye(points) and self._is_whole_sky(points):
                 whole.append(number)
         return whole + (faces if len(faces) > 1 else [])
+
+    def _may_be_sky(self, number: int) -> bool:
+        if number in self.well_inside and _outline_of(self.draws[number].mesh).has_many_vertices:
+            return False
+        return self._place(number).may_be_sky
 
     def encloses_the_eye(self, number: int) -> bool:
         """Whether the eye is in the inner half of a cube or a sphere, as in a sky that does not follow the camera."""

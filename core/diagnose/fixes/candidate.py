@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from ...results.edits import AddClear, Edit, Recentre, SetProjection, SetState
 from ...scene import Clear, Scene
@@ -15,8 +15,15 @@ from ..analysis.diagnostic import Diagnostic
 from ..exact.projections import Projections
 from .apply import EditedScene, apply_edits
 
-Diagnose = Callable[[Scene], list[Diagnostic]]
-"""Diagnoses a trial scene, for a cause that has to search for its fix."""
+
+class Diagnose(Protocol):
+    def __call__(self, scene: Scene, kind: str = "", /) -> list[Diagnostic]:
+        """Diagnose a trial scene, for a cause that has to search for its fix.
+
+        If it is the trial of a `kind` of fix that is no longer wanted, the result is empty and costs nothing.
+        """
+        ...
+
 
 LEFT_OF_MERGED = 0.05
 """A fix for many pairs of surfaces at once may leave this fraction of their pixels. It is a convention: what is left

@@ -83,7 +83,7 @@ def _stronger_offsets(
         for units in sorted({facing_units, 2 * facing_units, sloped_units, 2 * sloped_units, 4 * sloped_units}):
             for _ in range(_MAX_LAYERS):
                 candidate = _stack_layers(analysis, involved, order, materials, factor, units)
-                remaining = diagnose(candidate.scene)
+                remaining = diagnose(candidate.scene, candidate.kind)
                 if not (buried := list(filter(needs_a_layer, remaining))):
                     break
                 order |= {(other.victim, other.culprit) for other in buried}

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,10 +51,14 @@ class ActivityMonitor:
         self._waits, self._usage = {}, {}
 
     def sample(self, processes: Iterable[psutil.Process]) -> Activity:
-        now = time.monotonic()
-        elapsed = now - self._sampled_at
-        if elapsed < _SAMPLE_INTERVAL:
-            return self._latest
+        processes = list(processes)
+        if (elapsed := time.monotonic() - self._sampled_at) >= _SAMPLE_INTERVAL:
+            self._measure(processes, elapsed)
+        return (
+            replace(self._latest, cpu_seconds=sum(map(_cpu_seconds, processes))) if self._counts_reads else self._latest
+        )
+
+    def _measure(self, processes: list[psutil.Process], elapsed: float) -> None:
         waits: dict[Path, float] = {}
         usage: dict[int, _Usage] = {}
         for process in processes:
@@ -77,8 +82,14 @@ class ActivityMonitor:
             is_busy=cpu_seconds > _BUSY_CORES * program_seconds,
             is_reading=self._counts_reads and bytes_read > _READING_BYTES_PER_SECOND * program_seconds,
         )
-        self._sampled_at, self._waits, self._usage = now, waits, usage
-        return self._latest
+        self._sampled_at, self._waits, self._usage = self._sampled_at + elapsed, waits, usage
+
+
+def _cpu_seconds(process: psutil.Process) -> float:
+    with suppress(psutil.Error):
+        times = process.cpu_times()
+        return times.user + times.system
+    return 0.0
 
 
 def _seconds_waited(pid: int) -> dict[Path, float]:

@@ -77,23 +77,12 @@ class Run(ABC):
         """Start the program and capture the requested frame. If there is none, the error includes its output."""
         self._start(progress)
         selector = selector_for(self.request, self.tracker, self.instructions, self._capabilities, self._expected)
-        is_warm, guessed = False, None
 
         def work_ahead() -> None:
-            nonlocal is_warm, guessed
-            if early and self.tracker.streams and not is_warm:
-                is_warm = True
-                early.warm_up()
-            # A page would be held up while its recording is fetched.
-            if (
-                early
-                and selector.likely
-                and selector.likely != guessed
-                and not self._capabilities.captures_every_stream
-            ):
-                guessed = selector.likely
-                if frames := self._fetch_frames(guessed, progress):
-                    early.guess(frames)
+            if early and self.tracker.streams:
+                # A page would be held up while its recording is fetched.
+                likely = None if self._capabilities.captures_every_stream else selector.likely
+                early.work_ahead(likely, lambda choice: self._fetch_frames(choice, progress))
 
         choice = self._await_choice(selector, progress, work_ahead)
         now = time.monotonic()

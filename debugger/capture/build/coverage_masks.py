@@ -6,7 +6,7 @@ that changes nothing. The difference becomes a coverage mask, a texture that `Co
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ....core.scene import Draw, Framebuffer, Scene
 from ....core.scene.caveats import Caveat
 from ....core.scene.formats import DepthFormat
 from ....core.scene.mesh import Mode
+from ....core.scene.numbers import finite
 from ....core.scene.state import Func, ShaderDepth
 from ....core.scene.texture import CoverageMaskKind, Image, Texture, Wrap
 from .. import schema
@@ -37,6 +38,7 @@ _SLOPE_MARGIN = 3
 """A hole reaches this many pixels' worth of depth slope behind the measured depth, so it holds from nearby views."""
 _NEIGHBORS = ((-1, 0), (1, 0), (0, -1), (0, 1)), ((-1, -1), (1, -1), (-1, 1), (1, 1))
 """The steps to a pixel's neighbors, nearest first: across its sides, then across its corners."""
+_HOLE, _SURFACE = 1, 2
 _MAX_MASKED_POINT_SIZE = 1.5
 """All fragments of a point read the texel at its centre, so a wider point is drawn as a square instead."""
 
@@ -97,7 +99,7 @@ def with_coverage(
     changed = kept & (np.abs(shaded - rasterized) > _DEPTH_TOLERANCE)
 
     def texels(where: Bools, values: Floats) -> Floats:
-        measured = np.select([where, discarded], [values, _DISCARD_ALL], _KEEP_ALL)
+        measured = np.where(where, values, np.where(discarded, _DISCARD_ALL, _KEEP_ALL))
         return builder.with_rim(measured, discarded, is_covered=kept | discarded)
 
     # A discard can only uncover farther fragments. If that explains every change, the shader wrote no depth.
@@ -118,7 +120,7 @@ def _has_wide_points(draw: Draw) -> bool:
 
 
 def _depths(blob: schema.Blob) -> Floats:
-    return np.nan_to_num(np.frombuffer(blob.data, "<f4")).astype(np.float64)
+    return finite(np.frombuffer(blob.data, "<f4")).astype(np.float64)
 
 
 def _with_caveat(draw: Draw, caveat: Caveat) -> Draw:
@@ -132,7 +134,8 @@ class _MaskBuilder:
         self._mask, self._framebuffer, self._budget = mask, framebuffer, budget
         self.depth_sign, self.clear_depth = (-1, 0) if mask.greater_wins else (1, 1)
         self._numbers = pixel_numbers(mask)
-        self._rows, self._columns = np.divmod(self._numbers, mask.box[2])
+        self._rows = self._numbers // mask.box[2]
+        self._columns = self._numbers - self._rows * mask.box[2]
 
     def with_transparent_texels(self, draw: Draw, colors: schema.Blob) -> Draw:
         """Attach the holes that an alpha cutoff would make in the draw's nearest layer, but leave the cutoff off."""
@@ -156,20 +159,19 @@ class _MaskBuilder:
         """Extend the holes over the pixels around the draw's outline, where nothing was measured.
 
         The draw misses their centres, but may cover some of their samples. Such a pixel is a hole if all of its nearest
-        measured neighbors are.
+        measured neighbors are. This changes `texels`, and returns them.
         """
-        rim, width = np.flatnonzero(~is_covered), self._mask.box[2]
-        texels = texels.copy()
-        for neighbors in _NEIGHBORS:
-            by_hole, by_surface = np.zeros((2, len(rim)), np.bool_)
-            for right, up in neighbors:
-                columns = self._columns[rim] + right
-                index, is_measured = self._find(self._numbers[rim] + up * width + right)
-                is_measured &= (columns >= 0) & (columns < width) & is_covered[index]
-                by_hole |= is_measured & is_hole[index]
-                by_surface |= is_measured & ~is_hole[index]
-            texels[rim[by_hole & ~by_surface]] = _DISCARD_ALL
-            rim = rim[~(by_hole | by_surface)]
+        # The pixels get a border, in which nothing is covered.
+        pitch = self._mask.box[2] + 2
+        places = self._numbers + 2 * self._rows + (1 - self._rows[0]) * pitch + 1
+        kinds = np.zeros((self._rows[-1] - self._rows[0] + 3) * pitch, np.uint8)
+        kinds[places] = is_covered * np.where(is_hole, np.uint8(_HOLE), np.uint8(_SURFACE))
+        rim = np.flatnonzero(~is_covered)
+        places = places[rim]
+        at_sides, at_corners = (
+            reduce(np.bitwise_or, (kinds[places + (up * pitch + right)] for right, up in steps)) for steps in _NEIGHBORS
+        )
+        texels[rim[np.where(at_sides, at_sides, at_corners) == _HOLE]] = _DISCARD_ALL
         return texels
 
     def _find(self, numbers: NDArray[np.int64]) -> tuple[NDArray[np.int32], Bools]:
@@ -195,7 +197,7 @@ class _MaskBuilder:
             return unmodelled
         with np.errstate(all="ignore"):
             corners = (draw.mesh.positions @ self._clip_to_box(draw).T)[draw.mesh.indices]
-            pixels = np.column_stack([self._columns[has_effect], self._rows[has_effect]])
+            pixels = np.stack([self._columns[has_effect], self._rows[has_effect]]).T  # numpy is fast along a column
             bounds = _primitive_bounds(corners, self._mask.box[2:], state.line_width)
             image, shifts = pack_mask(pixels, texels[has_effect].astype(np.float32), bounds, _KEEP_ALL)
             corners[..., :2] += shifts[:, None] * corners[..., 3:]

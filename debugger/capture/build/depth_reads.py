@@ -303,9 +303,8 @@ class DepthReadFinder:
         is_logarithmic = bool(mappings) and mappings[0].encoding is Encoding.LOGARITHMIC
         if not mappings or (2 * sum(draw.writes_depth for draw in surfaces) > len(surfaces) and not is_logarithmic):
             return (), None
-        if (depths := final_depths(record)) is None:
+        if (depths := final_depths(record, step=2)) is None:
             return mappings, None
-        depths = depths[::2, ::2]
         distances = mappings[0].distance(depths[(depths > 0) & (depths < 1)])
         if not len(distances := distances[np.isfinite(distances)]):
             return mappings, None

@@ -99,6 +99,8 @@ def _mesh(geometry: schema.Geometry, state: schema.PipelineState) -> Mesh:
 def _primitives(geometry: schema.Geometry) -> NDArray[np.int64]:
     """Return the vertex indices of all instances' primitives, with shape [primitives, corners]."""
     per_instance, corners = geometry.vertex_count // geometry.instances, mode_of(geometry).corners
+    if geometry.indices is None and geometry.topology.endswith("-list") and not per_instance % corners:
+        return np.arange(per_instance * geometry.instances).reshape(-1, corners)
     strips = [np.arange(per_instance)]
     if geometry.indices is not None:
         listed = np.frombuffer(geometry.indices.data, f"<u{geometry.index_size}").astype(np.int64)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.scene.formats import DepthFormat
+from ....core.scene.numbers import finite
 from ..schema import Image
 
 _WORD_TYPES = {"unorm16": "<u2", "float32": "<f4"}
@@ -22,14 +23,14 @@ def words(image: Image) -> NDArray[Any]:
     )
 
 
-def codes(image: Image, depth: DepthFormat) -> NDArray[Any]:
-    """Return the depths as a buffer of the format `depth` stores them, with shape [height, width]."""
-    values = words(image)
+def codes(image: Image, depth: DepthFormat, step: int = 1) -> NDArray[Any]:
+    """Return the depths as a buffer of the format `depth` stores them, for every `step`th row and column."""
+    values = words(image)[::step, ::step]
     if image.format == "float32":
-        return depth.to_codes(np.nan_to_num(values).astype(np.float64))
+        return depth.to_codes(finite(values))
     if image.format == "unorm32" and not (depth.is_float or image.widened):
         # A driver widens a code to 32 bits by scaling or by shifting. Either way its top bits are the code.
-        return (values >> (32 - depth.bits)).astype(depth.dtype)
+        return (values >> (32 - depth.bits)).view(depth.dtype)
     max_code = 2 ** _BITS[image.format] - 1
     return depth.to_codes((values & max_code) / max_code)
 

@@ -117,7 +117,8 @@ def _sample_vertices(draw: Draw) -> Floats:
     positions = draw.mesh.positions
     if positions.shape[1] != 4:
         return np.zeros((0, 4))
-    points = positions[np.isfinite(positions).all(axis=1) & positions.any(axis=1)]
+    is_ordinary = np.isfinite(positions).all() and positions[:, 3].all()
+    points = positions if is_ordinary else positions[np.isfinite(positions).all(axis=1) & positions.any(axis=1)]
     if len(points) <= _VERTICES_PER_DRAW:
         return points
     return points[np.argsort(points[:, 3])[np.linspace(0, len(points) - 1, _VERTICES_PER_DRAW).astype(int)]]

@@ -55,11 +55,12 @@ def _landmarks(draw: schema.Draw) -> NDArray[np.float64]:
         return np.nan_to_num(vertices[np.ix_([0, len(vertices) // 2, -1], [0, 1, 3])]).astype(np.float64)
 
 
-def final_depths(record: schema.RenderPass) -> NDArray[np.float64] | None:
+def final_depths(record: schema.RenderPass, step: int = 1) -> NDArray[np.float64] | None:
+    """Those of every `step`th row and column."""
     if not record.final_depth:
         return None
     depth_format = DepthFormat(record.target.depth_format)
-    return depth_format.to_depths(images.codes(record.final_depth, depth_format))
+    return depth_format.to_depths(images.codes(record.final_depth, depth_format, step))
 
 
 def packs_depth(record: schema.RenderPass) -> bool:

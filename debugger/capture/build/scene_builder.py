@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,6 +32,7 @@ from ....core.scene.caveats import Caveat
 from ....core.scene.formats import DepthFormat
 from ....core.scene.matrices import rows
 from ....core.scene.mesh import Mesh, Mode
+from ....core.scene.numbers import finite
 from ....core.scene.state import Clip, PolygonMode, ShaderDepth, State
 from ....core.scene.texture import Image
 from .. import schema
@@ -192,14 +194,15 @@ def _batches(pass_index: int, render_pass: schema.RenderPass, frame: schema.Fram
 def _sharing_states(steps: list[Step]) -> tuple[Step, ...]:
     """Steps with equal states get the same object, which the rasteriser then converts only once."""
     states: dict[State, State] = {}
-    return tuple(replace(step, state=states.setdefault(step.state, step.state)) for step in steps)
+    shared = (states.setdefault(step.state, step.state) for step in steps)
+    return tuple(it if it.state is state else replace(it, state=state) for it, state in zip(steps, shared, strict=True))
 
 
 class _StepBuilder:
     def __init__(self, passes: list[schema.RenderPass], context: FrameContext, framebuffer: Framebuffer) -> None:
         self._passes, self._context, self.framebuffer = passes, context, framebuffer
-        states = (draw_state(draw.state, framebuffer, context.api) for it in passes for draw in draws_of(it))
-        self.common_state = _most_common(states, State())
+        self._states: dict[bytes, State] = {}
+        self.common_state = _most_common((self._state_of(draw) for it in passes for draw in draws_of(it)), State())
         self.copies: list[Copy] = []
 
         first_drawing = next((index for index, render_pass in enumerate(passes) if draws_of(render_pass)), 0)
@@ -212,6 +215,11 @@ class _StepBuilder:
         self._stencil_is_known = stencil_load is not None
         self._geometry_colors: list[schema.Attachment] | None = None
         """The color attachments into which geometry was last drawn."""
+
+    def _state_of(self, draw: schema.Draw) -> State:
+        if (key := msgspec.msgpack.encode(draw.state)) not in self._states:
+            self._states[key] = draw_state(draw.state, self.framebuffer, self._context.api)
+        return self._states[key]
 
     def _depth_load(self, opening_passes: list[schema.RenderPass], was_copied: bool) -> Load | None:
         """Return the step that loads what the depth buffer held before the first draw, if the agent read that."""
@@ -271,7 +279,7 @@ class _StepBuilder:
         """Yield one Draw for each kind of primitive that the commands draw."""
         commands: list[schema.Draw] = batch.commands
         first, frame = commands[0], self._context.frame
-        caller, state = frame.callers[first.caller], draw_state(first.state, self.framebuffer, self._context.api)
+        caller, state = frame.callers[first.caller], self._state_of(first)
         meshes_by_mode = defaultdict(list)
         for mesh in [mesh for command in commands for mesh in geometry.meshes(command)] or [Mesh.of([])]:
             is_display_list = caller.call == "glCallList"
@@ -357,8 +365,8 @@ def _value_and_image(values: NDArray[Any]) -> tuple[float, Image | None]:
 
 def _world_magnitude(draw: schema.Draw, mesh: Mesh) -> float:
     """Return the largest translation in the draw's matrices, if that is large enough to cost precision. Otherwise 0."""
-    matrices = np.nan_to_num(matrices_of(draw).reshape(-1, 4, 4), posinf=0, neginf=0)  # column-major
-    distances = np.nan_to_num(mesh.positions[:: len(mesh.positions) // _SAMPLE_COUNT + 1, -1])
+    matrices = finite(matrices_of(draw).reshape(-1, 4, 4), posinf=0, neginf=0)  # column-major
+    distances = finite(mesh.positions[:: len(mesh.positions) // _SAMPLE_COUNT + 1, -1])
     if not (len(matrices) and len(distances) and (distances != 1).any()):
         return 0.0
     translation = float(np.abs(matrices[:, 3, :3]).max())

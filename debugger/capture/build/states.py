@@ -108,14 +108,15 @@ def typical_color(draw: schema.Draw) -> tuple[Color | None, bool]:
         pixels = pixels[pixels[:, 3] > 0]
     if not len(pixels):
         return (128, 128, 128, _HALF_ALPHA) if adds_or_multiplies or has_blended_pixels else None, False
-    red, green, blue, alpha = np.median(pixels, axis=0).astype(int).tolist()
+    is_flat = pixels.tobytes() == pixels[0].tobytes() * len(pixels)
+    red, green, blue, alpha = (pixels[0] if is_flat else np.median(pixels, axis=0)).astype(int).tolist()
     if is_clear_sheet and draw.state.depth_test and not adds_or_multiplies:
         alpha = min(max(mean_alpha, 1), 254)  # where its holes are is not known, only how much of it they take
     elif adds_or_multiplies or (is_clear_sheet and alpha >= OPAQUE_ALPHA):
         alpha = _HALF_ALPHA
     elif not is_blended or alpha >= OPAQUE_ALPHA:
         alpha = 255
-    return (red, green, blue, alpha), bool((pixels == pixels[0]).all())
+    return (red, green, blue, alpha), is_flat
 
 
 def blended_material(material: str, draws: list[schema.Draw]) -> str:
@@ -152,5 +153,5 @@ def _is_cut_out(alpha: NDArray[np.uint8], fades_to: int) -> bool:
 
 
 def _covered_pixels(draw: schema.Draw) -> NDArray[np.uint8]:
-    pixels = np.frombuffer(draw.thumbnail.data if draw.thumbnail else b"", np.uint8).reshape(-1, 4)
-    return pixels[(pixels != _UNCOVERED_PIXEL).any(axis=1)]
+    words = np.frombuffer(draw.thumbnail.data if draw.thumbnail else b"", "<u4")
+    return words[words != int.from_bytes(bytes(_UNCOVERED_PIXEL), "little")].view(np.uint8).reshape(-1, 4)

@@ -10,7 +10,7 @@ from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.findings import Finding
-from ....core.scene.texture import Image
+from ....core.scene.texture import Image, opaque_rgba
 from ..build import images
 from ..build.origin import from_bottom_left
 from ..build.placement import final_picture
@@ -117,5 +117,5 @@ def mask_of(findings: list[Finding], shape: tuple[int, ...]) -> Mask:
 
 def image_of(values: Picture | Mask) -> Image:
     """A mask becomes white on black."""
-    colors = values if values.ndim == 3 else np.repeat(values[..., None] * np.uint8(255), 3, axis=2)
-    return Image(np.pad(colors.astype(np.uint8), ((0, 0), (0, 0), (0, 1)), constant_values=255))
+    colors = values if values.ndim == 3 else np.broadcast_to(values[..., None] * np.uint8(255), (*values.shape, 3))
+    return Image(opaque_rgba(colors.astype(np.uint8, copy=False)))

@@ -89,9 +89,12 @@ class Selector(ABC):
         if not self.capabilities.can_request_redraw or self._redraw_requests == _MAX_REDRAW_REQUESTS:
             return False
         self._redraw_requests += 1
+        self._request_redraw()
+        return True
+
+    def _request_redraw(self) -> None:
         self._redraw_requested_at = self.tracker.now
         self.instructions = replace(self.instructions, redraw_number=self.instructions.redraw_number + 1)
-        return True
 
     def _flush_stalled_frames(self) -> None:
         """Ask for the unfinished frames of idle streams. A program may draw one picture and never end the frame."""

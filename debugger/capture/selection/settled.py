@@ -1,6 +1,7 @@
 """The default selection: a frame of the scene that the program shows once it has stopped loading."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..instructions import Instructions
 from ..messages import RAISE_TIMEOUT
@@ -35,6 +36,8 @@ _SETTLE_FLAT = 10.0
 """Seconds to wait for a 3D scene while the program draws flat geometry with no depth test."""
 _RECHECK_SECONDS = 2.5
 """The interval between recordings of a program that shows no 3D scene, but whose draws change."""
+_COSTLY_FRAME = 0.1
+"""CPU seconds. Such frames come from a software driver, and take the cores that the host needs to build the capture."""
 _FIRST_STEADY = "This is the first steady frame after loading."
 _ONLY_CLEARS = "This frame only clears, as all before it did."
 _LAST_BEFORE_EXIT = "This is the last frame recorded before the program ended."
@@ -56,6 +59,7 @@ class SettledFrameSelector(Selector):
         self._largest_scene_at = 0.0
         self._refresh_requested_at: float | None = None
         """When a new recording of the settled scene was first requested."""
+        self._rested_at_frame = -1
 
     def decide(self, state: ProgramState) -> Choice | None:
         if state is not ProgramState.RUNNING:
@@ -75,6 +79,7 @@ class SettledFrameSelector(Selector):
         is_large = best.recording.primitives >= LARGE_SCENE
         max_load_time = self.request.timeout * (MAX_LOAD_TIMEOUTS / 2 if is_large else MAX_LOAD_TIMEOUTS)
         reason_to_wait = self._reason_to_wait(stream, best, is_large)
+        self._rest_if_costly(stream, best, is_large)
         if reason_to_wait and self.tracker.now - self._largest_scene_at <= max_load_time:
             self.progress_text = f"Waiting for {self.request.name}: {reason_to_wait}"
             self._look_for_untested_scene(stream, best)
@@ -85,6 +90,22 @@ class SettledFrameSelector(Selector):
             self.progress_text = self._waiting_text
             return None
         return self._choose_while_running(stream, is_loading=bool(reason_to_wait))
+
+    def _rest_if_costly(self, stream: TrackedStream, best: Candidate, is_large: bool) -> None:
+        """Pause a program that would only repeat a costly frame. It has to draw once more before the choice."""
+        tracker, status = self.tracker, stream.status
+        rests = (
+            is_large
+            and stream.frame_cpu_seconds >= _COSTLY_FRAME
+            and stream.is_up_to_date(best)
+            and status.frames - max(status.last_load, status.last_difference) >= STEADY_FRAMES
+            and tracker.now - tracker.loaded_at < self._settle_time(best, is_large)
+            and tracker.now - stream.drew_at < IDLE_SECONDS / 2
+            and tracker.now - max(tracker.uploaded_at, tracker.read_at) >= IDLE_SECONDS
+        )
+        if rests:
+            self._rested_at_frame = status.frames
+        self.instructions = replace(self.instructions, pause=rests)
 
     def _has_timed_out(self) -> bool:
         """Whether to give up on a program that has given no recording, or only probes."""
@@ -148,7 +169,8 @@ class SettledFrameSelector(Selector):
         if tracker.now - max(tracker.read_at, tracker.computed_at) < IDLE_SECONDS and quiet_time < max_work_time:
             return "reading files" if tracker.read_at > tracker.computed_at else "computing"
 
-        if not self._is_idle(stream) and stream.status.frames - stream.status.last_load < STEADY_FRAMES:
+        frames_needed = max(stream.status.last_load + STEADY_FRAMES, self._rested_at_frame + 1)
+        if not self._is_idle(stream) and stream.status.frames < frames_needed:
             return "more may load"
         is_unfinished = not best.recording.whole and stream.status.frames == best.recording.number
         if is_unfinished and tracker.now - stream.drew_at < min(PARTIAL_FRAME_SECONDS, timeout):

@@ -43,6 +43,8 @@ class Activity:
     """The program is reading files, or has a network request open, however old."""
     is_fetching: bool = False
     """The page has a recent network request open."""
+    cpu_seconds: float = 0.0
+    """The CPU time that the program has used so far. It stays 0 for a page."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,19 @@ class TrackedStream:
         """The last recording that answered a request."""
         self.last_recorded_frame = -1
         """The frame number of the newest recording, whether it was kept or not."""
+        self.needs_redraw_requests = False
+        """It has given a frame only after its page was asked to draw again."""
+        self.frame_cpu_seconds = 0.0
+        """The program's CPU time for each of the frames since the last recorded one. 0 if that is not known."""
+        self._measured_from: tuple[int, float] | None = None
         self._first_typical_frame = first_typical_frame
+
+    def note_cpu_time(self, cpu_seconds: float, *, was_recorded: bool) -> None:
+        """Call this when a frame has ended."""
+        if was_recorded or not self._measured_from:
+            self._measured_from, self.frame_cpu_seconds = (self.status.frames, cpu_seconds), 0.0
+        elif (frames := self.status.frames - self._measured_from[0]) > 1:
+            self.frame_cpu_seconds = (cpu_seconds - self._measured_from[1]) / frames
 
     def is_up_to_date(self, candidate: Candidate) -> bool:
         """Whether the recording is a whole frame from after the stream's last large change."""
@@ -137,10 +151,12 @@ class Tracker:
         self.read_at = -math.inf
         self.computed_at = -math.inf
         """CPU use counts as computing only while the program makes no draws."""
+        self._cpu_seconds = 0.0
         self._first_typical_frame = first_typical_frame
 
     def update(self, statuses: list[Status], activity: Activity) -> None:
-        now = self.now = activity.time
+        now, self._cpu_seconds = activity.time, activity.cpu_seconds
+        self.now = now
         for status in statuses:
             self._update_agent(status)
         if activity.is_fetching:
@@ -194,6 +210,8 @@ class Tracker:
         if status.last_load != previous.last_load:
             self.loaded_at = now
         stream.status = status
+        if ended_frame or was_recorded:
+            stream.note_cpu_time(self._cpu_seconds, was_recorded=was_recorded)
 
     def forget(self, agent: int) -> None:
         """Drop an agent whose page has navigated to another address."""

@@ -93,7 +93,11 @@ export interface Adapter {
   withReadableDepth<T>(target: BoundTarget, work: (texture: GlObject, changes: StateChanges) => T): T | null;
   readBuffer(buffer: GlObject, offset: number, into: Float32Array): void;
   /** Returns a test of whether two arrays differ in a range. If `other` is uniform, it need only be as long as a range. */
-  differenceTest(one: Float32Array, other: Float32Array, isUniform?: boolean): (start: number, count: number) => boolean;
+  differenceTest(
+    one: Float32Array,
+    other: Float32Array,
+    isUniform?: boolean,
+  ): (start: number, count: number) => boolean;
 
   /** Returns the current program, or one for each stage of a program pipeline, or none with fixed function. */
   programsInUse(): GlObject[];

@@ -7,18 +7,12 @@ const SAMPLED_VERTICES = 100;
 const WHOLE_VIEW = [-1, -1, 1, 1];
 
 /**
- * Calls `visit` with vertices of the draw: all of them, or a sample.
- * @param {Geometry[]} geometry
+ * Returns the number of floats from one vertex to the next: of all vertices, or of a sample.
+ * @param {Geometry} part
  * @param {boolean} all
- * @param {(x: number, y: number, z: number, w: number) => void} visit
  */
-function eachVertex(geometry, all, visit) {
-  for (const { vertices, stride = 16 } of geometry) {
-    const values = /** @type {Float32Array} */ (vertices);
-    const step = (stride / 4) * (all ? 1 : Math.ceil(vertices.byteLength / stride / SAMPLED_VERTICES));
-    for (let at = 0; at < values.length; at += step) visit(values[at], values[at + 1], values[at + 2], values[at + 3]);
-  }
-}
+const stepOf = ({ vertices, stride = 16 }, all) =>
+  (stride / 4) * (all ? 1 : Math.ceil(vertices.byteLength / stride / SAMPLED_VERTICES));
 
 /**
  * Returns the box around the visible part of the draw in normalized device coordinates: left, bottom, right and top.
@@ -31,23 +25,35 @@ export function screenBounds(geometry, state, exact) {
   if (geometry.some(part => part.space === 'window')) return WHOLE_VIEW;
   let [left, bottom, right, top] = [HUGE, HUGE, -HUGE, -HUGE];
   let crossesEye = false;
-  eachVertex(geometry, exact, (x, y, _, w) => {
-    if (!(w > 0)) return void (crossesEye = true);
-    const [ndcX, ndcY] = [x / w, y / w];
-    if (ndcX < left) left = ndcX;
-    if (ndcX > right) right = ndcX;
-    if (ndcY < bottom) bottom = ndcY;
-    if (ndcY > top) top = ndcY;
-  });
+  const parts = geometry.map(part => ({
+    values: /** @type {Float32Array} */ (part.vertices),
+    step: stepOf(part, exact),
+  }));
+  for (const { values, step } of parts) {
+    for (let at = 0; at < values.length; at += step) {
+      const w = values[at + 3];
+      if (!(w > 0)) {
+        crossesEye = true;
+        continue;
+      }
+      const x = values[at] / w;
+      const y = values[at + 1] / w;
+      if (x < left) left = x;
+      if (x > right) right = x;
+      if (y < bottom) bottom = y;
+      if (y > top) top = y;
+    }
+  }
   // A side of the box is a plane through the eye. It still bounds the draw if the vertices behind the eye are inside it.
-  if (crossesEye && left <= right) {
-    eachVertex(geometry, exact, (x, y, _, w) => {
-      if (w > 0) return;
-      if (x < left * w) left = -HUGE;
-      if (x > right * w) right = HUGE;
-      if (y < bottom * w) bottom = -HUGE;
-      if (y > top * w) top = HUGE;
-    });
+  for (const { values, step } of crossesEye && left <= right ? parts : []) {
+    for (let at = 0; at < values.length; at += step) {
+      const w = values[at + 3];
+      if (w > 0) continue;
+      if (values[at] < left * w) left = -HUGE;
+      if (values[at] > right * w) right = HUGE;
+      if (values[at + 1] < bottom * w) bottom = -HUGE;
+      if (values[at + 1] > top * w) top = HUGE;
+    }
   }
   if (state.y_down) [bottom, top] = [-top, -bottom];
   return [left, bottom, right, top].map(side => Math.min(1, Math.max(-1, side)));
@@ -79,12 +85,13 @@ export function pixelBox([left, bottom, right, top], { viewport }, size, strokeW
  * @param {boolean} tested
  */
 export function hasDepth(geometry, tested) {
-  let found = false;
-  /** @type {number | undefined} */
-  let firstZ;
-  eachVertex(geometry, false, (_x, _y, z, w) => {
-    firstZ ??= z;
-    found ||= w !== 1 || (tested && z !== firstZ);
+  const firstZ = /** @type {Float32Array | undefined} */ (
+    geometry.find(part => part.vertices.byteLength)?.vertices
+  )?.[2];
+  return geometry.some(part => {
+    const [values, step] = [/** @type {Float32Array} */ (part.vertices), stepOf(part, false)];
+    for (let at = 0; at < values.length; at += step)
+      if (values[at + 3] !== 1 || (tested && values[at + 2] !== firstZ)) return true;
+    return false;
   });
-  return found;
 }

@@ -60,7 +60,7 @@ export function spansNear(total, isWanted, width) {
  */
 export function runsOf(spans, total) {
   const runs = [];
-  for (let first = spans.indexOf(1); first >= 0; ) {
+  for (let first = spans.indexOf(1); first >= 0;) {
     const end = spans.indexOf(0, first);
     runs.push(first * SPAN, (end < 0 ? total : end * SPAN) - first * SPAN);
     first = end < 0 ? -1 : spans.indexOf(1, end);
