@@ -543,6 +543,8 @@ class Recording(Message):
     """The frame only clears, and its stream has never drawn."""
     drew_at_ms: Count = 0
     """The time of its first draw, in milliseconds since 1970."""
+    pictures_only: bool = False
+    """It has no draws."""
 
 
 class GaugeReading(Message):

@@ -232,7 +232,10 @@ class FrameAnalysis:
         return [self.cpu.render(perturb_near(self.scene, fraction)) for fraction in _NEAR_PERTURBATIONS]
 
     def _count_pixels(self, frame: Frame) -> NDArray[np.int64]:
-        return np.bincount(frame.step.reshape(-1) + 1, minlength=len(self.roles) + 1)[1:]
+        steps = frame.step.reshape(-1)
+        starts = np.append(0, np.flatnonzero(steps[1:] != steps[:-1]) + 1)  # there are far fewer runs than pixels
+        counts = np.bincount(steps[starts] + 1, np.diff(starts, append=len(steps)), len(self.roles) + 1)
+        return counts[1:].astype(np.int64)
 
     def _render_without_tints(self, scene: Scene, keep: Collection[int]) -> Frame:
         tints = {number for number, draw in scene.draws() if draw.blended and not is_depth_tested(draw)} - set(keep)

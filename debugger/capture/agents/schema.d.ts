@@ -35,6 +35,7 @@ export interface Recording {
   short_side?: number | null;
   blank?: boolean;
   drew_at_ms?: number;
+  pictures_only?: boolean;
 }
 
 export interface Status {

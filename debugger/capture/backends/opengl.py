@@ -73,7 +73,7 @@ class OpenGlRun(Run):
             if self._attached:
                 wait_until(lambda: not self.alive or self._injector.agents_have_stopped, _DETACH_SECONDS)
             elif self._child and wait_for_exit:
-                deadline = time.monotonic() + _EXIT_GRACE_SECONDS - self._free_seconds
+                deadline = time.monotonic() + _EXIT_GRACE_SECONDS - self._running_seconds
                 self._child.wait(lambda: time.monotonic() >= deadline)
                 if status := self._child.status:
                     return [f"after this frame, {self.request.name} {describe_exit(status)}."]

@@ -28,7 +28,7 @@ class ProcessTree:
     def scan(self) -> None:
         """Add the new processes, and drop those that have ended."""
         pids = set(psutil.pids())
-        for pid in pids - self._known_pids:
+        for pid in (new_pids := pids - self._known_pids):
             with suppress(psutil.Error, OSError):
                 process = psutil.Process(pid)
                 variables = process.environ()
@@ -40,8 +40,8 @@ class ProcessTree:
         found: set[psutil.Process] = set()
         for process in sorted(filter(is_alive, self.processes | self.shared), key=psutil.Process.create_time):
             if process not in found:
-                with suppress(psutil.Error):
-                    found.update([process, *process.children(recursive=True)])
+                with suppress(psutil.Error):  # listing children reads the status of every process of the machine
+                    found.update([process, *(process.children(recursive=True) if new_pids else ())])
         self.shared = set(filter(self._is_shared, found))
         self.processes = found - self.shared
 

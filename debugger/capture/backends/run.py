@@ -59,6 +59,8 @@ class Run(ABC):
         self.instructions = initial_instructions(request, patch, keep_first=capabilities.can_request_redraw)
         self.chosen: tuple[Candidate, ...] = ()
         """The recordings that `capture_first_frame` chose."""
+        self.later_picture: SelectedFrames | None = None
+        """The window's picture in a later frame, if choosing them took one."""
         self.amend: Callable[[Instructions], Instructions] = lambda instructions: instructions
         """Has the last word on all instructions, whichever selector gives them."""
         self.log_depth: tuple[float, float] | None = None
@@ -69,12 +71,16 @@ class Run(ABC):
         self._came_at: dict[RecordingKey, float] = {}
         """The recordings that can still be fetched, and when each was announced."""
         self._fetched: dict[RecordingKey, Frame] = {}
-        self._free_seconds = 0.0
-        """How long the program ran on by itself between the frame that was captured and the choice of it."""
+        self._running_seconds = 0.0
+        """At least how long the program has run, and was not paused, since the frame that was captured."""
+        self._paused_at = 0.0
         self._last_request_number = 0
 
     def capture_first_frame(self, progress: Progress, early: EarlyBuild | None = None) -> SelectedFrames:
-        """Start the program and capture the requested frame. If there is none, the error includes its output."""
+        """Start the program and capture the requested frame. If there is none, the error includes its output.
+
+        With `early`, the program may be left paused.
+        """
         self._start(progress)
         selector = selector_for(self.request, self.tracker, self.instructions, self._capabilities, self._expected)
 
@@ -84,9 +90,12 @@ class Run(ABC):
                 likely = None if self._capabilities.captures_every_stream else selector.likely
                 early.work_ahead(likely, lambda choice: self._fetch_frames(choice, progress))
 
+        selector.may_pause = bool(early) and self.request.pid is None
         choice = self._await_choice(selector, progress, work_ahead)
-        now = time.monotonic()
-        self._free_seconds = min((now - self._came_at.get(it.key, now) for it in choice.candidates), default=0.0)
+        end = self._paused_at if self.instructions.pause else time.monotonic()
+        self._running_seconds = min((end - self._came_at.get(it.key, end) for it in choice.candidates), default=0.0)
+        if selector.later_picture:
+            self.later_picture = self._fetch_frames(Choice((selector.later_picture,), choice.reason), progress)
         selected = self._fetch_choice(choice, progress)
         if not selected:
             raise self._no_frame_error(selector)
@@ -153,7 +162,10 @@ class Run(ABC):
             patch=patch,
         )
         selector = PatchedFrameSelector(self.request, self.tracker, instructions, self._capabilities, idle_timeout)
-        selected = self._fetch_choice(self._await_choice(selector, progress), progress)
+        requested_at = time.monotonic()
+        choice = self._await_choice(selector, progress)
+        self._running_seconds += time.monotonic() - requested_at
+        selected = self._fetch_choice(choice, progress)
         if self.inbox.failure:
             raise InputError(self.inbox.failure, self.request.name)
         return selected
@@ -183,6 +195,8 @@ class Run(ABC):
     def _instruct(self, instructions: Instructions) -> None:
         instructions = self.amend(instructions)
         self._last_request_number = max(self._last_request_number, instructions.request_number)
+        if instructions.pause and not self.instructions.pause:
+            self._paused_at = time.monotonic()
         if instructions != self.instructions:
             self.instructions = instructions
             self._send_instructions()

@@ -19,7 +19,7 @@ from ....core.results.live import AcneResult, LiveFixResult, LiveResults
 from ....core.scene.state import Func, State
 from .from_edits import patch_of
 from .patch import Patch
-from .pictures import Mask, Picture, box_sums, image_of
+from .pictures import Mask, Picture, box_sums, channels_of, image_of, largest_channel
 from .session import PatchSession
 from .shadow_maps import casters_of, shadow_maps
 
@@ -99,16 +99,26 @@ def _add_offset(state: State, added: Offset) -> State:
 
 
 def _got_lighter(before: Picture, after: Picture) -> Mask:
-    return (after.astype(np.int16) - before).max(axis=2) > VISIBLE_DIFFERENCE
+    return largest_channel(np.maximum(old, new) - old for old, new in channels_of(before, after)) > VISIBLE_DIFFERENCE
 
 
 def _stripes(shadowed: Picture, lit: Picture) -> Mask:
     """Filtered acne darkens every pixel, but unevenly. The shadow is taken as a ratio, in which a texture cancels."""
-    dark, light = (picture.max(axis=2).astype(np.float32) for picture in (shadowed, lit))
-    shadow, edge_counts = dark / np.maximum(light, 1), np.zeros(dark.shape, np.int32)
+    stripes = _got_lighter(shadowed, lit)
+    if not len(rows := np.flatnonzero(stripes.any(axis=1))):
+        return stripes
+    # An edge depends on the two rows before it, and the last rows come before the first.
+    start, end = rows[0] - _STRIPE_RADIUS - 2, rows[-1] + _STRIPE_RADIUS + 1
+    near = slice(start, end) if start >= 0 else slice(None)
+    dark, light = (
+        largest_channel(channel for (channel,) in channels_of(picture[near])).astype(np.float32)
+        for picture in (shadowed, lit)
+    )
+    shadow, is_striped = dark / np.maximum(light, 1), np.zeros(dark.shape, np.bool_)
     for axis in (0, 1):
         change = (shadow - np.roll(shadow, 1, axis)) * np.minimum(light, np.roll(light, 1, axis))
-        slope = np.sign(change) * (np.abs(change) > VISIBLE_DIFFERENCE / 2)
+        slope = (change > VISIBLE_DIFFERENCE / 2).view(np.int8) - (change < -VISIBLE_DIFFERENCE / 2).view(np.int8)
         is_edge = (slope != 0) & (slope != np.roll(slope, 1, axis))
-        edge_counts = np.maximum(edge_counts, box_sums(is_edge, _STRIPE_RADIUS, axis))
-    return _got_lighter(shadowed, lit) & (edge_counts >= _STRIPE_EDGES)
+        is_striped |= box_sums(is_edge, _STRIPE_RADIUS, axis) >= _STRIPE_EDGES
+    stripes[near] &= is_striped
+    return stripes

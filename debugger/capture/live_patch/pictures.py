@@ -1,9 +1,11 @@
 """Compares a program's own pictures. A picture is [height, width, 3], with row 0 at the bottom."""
 
+from collections.abc import Iterable, Iterator
 from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ....core.compare.masks import dilate
@@ -77,9 +79,28 @@ def show_the_same(one: SelectedFrames, other: SelectedFrames) -> bool:
 
 def color_change(one: Picture, other: Picture) -> NDArray[np.uint8]:
     """The largest difference of a channel, at each pixel."""
-    # numpy is slow along an axis of three, so each channel is taken by itself.
-    channels = ((one[..., channel], other[..., channel]) for channel in range(3))
-    return reduce(np.maximum, (np.maximum(a, b) - np.minimum(a, b) for a, b in channels))
+    change, rows = np.zeros(one.shape[:2], np.uint8), _rows_that_may_differ(one, other)
+    change[rows] = largest_channel(np.maximum(a, b) - np.minimum(a, b) for a, b in channels_of(one[rows], other[rows]))
+    return change
+
+
+def channels_of(*pictures: Picture) -> Iterator[tuple[NDArray[np.uint8], ...]]:
+    """numpy is slow along an axis of three, so each channel is taken by itself."""
+    return (tuple(picture[..., channel] for picture in pictures) for channel in range(3))
+
+
+def largest_channel(channels: Iterable[NDArray[np.uint8]]) -> NDArray[np.uint8]:
+    return reduce(np.maximum, channels)
+
+
+def _rows_that_may_differ(one: Picture, other: Picture) -> slice:
+    """A patch changes little of a picture, and whole rows are compared ten times as fast as their channels."""
+    if not all(it.strides[1:] == (4, 1) for it in (one, other)):  # views of RGBA
+        return slice(None)
+    # A row's bytes up to its last pixel's blue. They include alphas, which can only add rows.
+    a, b = (as_strided(it, (len(it), 4 * it.shape[1] - 1), (it.strides[0], 1), writeable=False) for it in (one, other))
+    rows = np.flatnonzero((a != b).any(axis=1))
+    return slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
 
 
 def differences(one: Picture, other: Picture, threshold: int = VISIBLE_DIFFERENCE) -> Mask:

@@ -124,7 +124,7 @@ class LiveProgram:
             run, taken, request = self._run, self._taken, self.request
             if not (run and taken and self.can_hold):
                 return None
-            self._before_hold = taken
+            self._before_hold, run.later_picture = taken, None
             run.hold_clock(True)
             with suppress(InputError):  # the first frame stands
                 in_window = is_drawn_in_window(taken)
@@ -207,7 +207,11 @@ class LiveProgram:
                     window_only=in_window,
                     skipped_sizes=skipped_sizes,
                 )
-                frame = self._soonest_picture(patch, take) if pictures_only and in_window else take()
+                known, self._run.later_picture = self._run.later_picture, None
+                if not (pictures_only and in_window):
+                    frame = take()
+                else:
+                    frame = known if known and self.changes == 1 and not patch else self._soonest_picture(patch, take)
                 self._memory.note_frame(patch, frame)
                 self._keeps_drawing |= frame is not None
                 must_not_restart = (is_steered and self.alive) or self.request.pid is not None

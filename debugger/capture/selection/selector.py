@@ -59,6 +59,10 @@ class Selector(ABC):
         """The user will say when to capture, and has not done so yet."""
         self.likely: Choice | None = None
         """What will be chosen if the program goes on as it is."""
+        self.may_pause = False
+        """The host has work to do meanwhile, and takes over the program even if it is left paused."""
+        self.later_picture: Candidate | None = None
+        """The window's picture just before the choice, if that was recorded."""
         self._requested_at = -math.inf
         self._redraw_requested_at = -math.inf
         self._redraw_requests = 0

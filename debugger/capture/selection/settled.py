@@ -38,6 +38,8 @@ _RECHECK_SECONDS = 2.5
 """The interval between recordings of a program that shows no 3D scene, but whose draws change."""
 _COSTLY_FRAME = 0.1
 """CPU seconds. Such frames come from a software driver, and take the cores that the host needs to build the capture."""
+_LONGEST_REST = 0.75 * IDLE_SECONDS
+"""After a longer pause, the program would seem to have stopped drawing."""
 _FIRST_STEADY = "This is the first steady frame after loading."
 _ONLY_CLEARS = "This frame only clears, as all before it did."
 _LAST_BEFORE_EXIT = "This is the last frame recorded before the program ended."
@@ -59,7 +61,6 @@ class SettledFrameSelector(Selector):
         self._largest_scene_at = 0.0
         self._refresh_requested_at: float | None = None
         """When a new recording of the settled scene was first requested."""
-        self._rested_at_frame = -1
 
     def decide(self, state: ProgramState) -> Choice | None:
         if state is not ProgramState.RUNNING:
@@ -78,34 +79,45 @@ class SettledFrameSelector(Selector):
         self._note_largest_scene(best)
         is_large = best.recording.primitives >= LARGE_SCENE
         max_load_time = self.request.timeout * (MAX_LOAD_TIMEOUTS / 2 if is_large else MAX_LOAD_TIMEOUTS)
+        if is_large and not any(map(self._is_outdated, self.tracker.streams.values())):
+            self.likely = self._choose_while_running(stream, is_loading=False)
+        if self._is_resting(stream, best, is_large):
+            return None
         reason_to_wait = self._reason_to_wait(stream, best, is_large)
-        self._rest_if_costly(stream, best, is_large)
+        if reason_to_wait or any(map(self._is_outdated, self.tracker.streams.values())):
+            self._end_rest()
         if reason_to_wait and self.tracker.now - self._largest_scene_at <= max_load_time:
             self.progress_text = f"Waiting for {self.request.name}: {reason_to_wait}"
             self._look_for_untested_scene(stream, best)
-            if is_large and not any(map(self._is_outdated, self.tracker.streams.values())):
-                self.likely = self._choose_while_running(stream, is_loading=False)
             return None
         if self._refresh_outdated_recordings():
             self.progress_text = self._waiting_text
             return None
         return self._choose_while_running(stream, is_loading=bool(reason_to_wait))
 
-    def _rest_if_costly(self, stream: TrackedStream, best: Candidate, is_large: bool) -> None:
-        """Pause a program that would only repeat a costly frame. It has to draw once more before the choice."""
+    def _is_resting(self, stream: TrackedStream, best: Candidate, is_large: bool) -> bool:
+        """Spend the end of the wait with a costly program paused. Then one more frame shows what it has loaded."""
         tracker, status = self.tracker, stream.status
-        rests = (
-            is_large
-            and stream.frame_cpu_seconds >= _COSTLY_FRAME
-            and stream.is_up_to_date(best)
-            and status.frames - max(status.last_load, status.last_difference) >= STEADY_FRAMES
-            and tracker.now - tracker.loaded_at < self._settle_time(best, is_large)
-            and tracker.now - stream.drew_at < IDLE_SECONDS / 2
-            and tracker.now - max(tracker.uploaded_at, tracker.read_at) >= IDLE_SECONDS
-        )
-        if rests:
-            self._rested_at_frame = status.frames
-        self.instructions = replace(self.instructions, pause=rests)
+        seconds_left = tracker.loaded_at + self._settle_time(best, is_large) - tracker.now
+        is_steady = status.frames - max(status.last_load, status.last_difference) >= STEADY_FRAMES
+        is_quiet = tracker.now - max(tracker.uploaded_at, tracker.read_at) >= IDLE_SECONDS
+        is_due = is_large and is_steady and is_quiet and 0 < seconds_left <= _LONGEST_REST
+        if self.may_pause and is_due and stream.frame_cpu_seconds >= _COSTLY_FRAME and stream.is_up_to_date(best):
+            self.may_pause, self.instructions = False, replace(self.instructions, pause=True)
+        if not self.instructions.pause or self.later_picture:
+            return False
+        if self.instructions.pictures_only:
+            self.later_picture = self._answer_from(stream)
+            has_timed_out = tracker.now - self._requested_at > self.request.timeout
+            return not (self.later_picture or self._is_idle(stream) or has_timed_out)
+        if not is_due:
+            self._request_recording(pictures_only=True, window_only=True)
+        return True
+
+    def _end_rest(self) -> None:
+        if self.instructions.pause:
+            self.later_picture = None
+            self.instructions = replace(self.instructions, pause=False, pictures_only=False, window_only=False)
 
     def _has_timed_out(self) -> bool:
         """Whether to give up on a program that has given no recording, or only probes."""
@@ -169,8 +181,7 @@ class SettledFrameSelector(Selector):
         if tracker.now - max(tracker.read_at, tracker.computed_at) < IDLE_SECONDS and quiet_time < max_work_time:
             return "reading files" if tracker.read_at > tracker.computed_at else "computing"
 
-        frames_needed = max(stream.status.last_load + STEADY_FRAMES, self._rested_at_frame + 1)
-        if not self._is_idle(stream) and stream.status.frames < frames_needed:
+        if not self._is_idle(stream) and stream.status.frames - stream.status.last_load < STEADY_FRAMES:
             return "more may load"
         is_unfinished = not best.recording.whole and stream.status.frames == best.recording.number
         if is_unfinished and tracker.now - stream.drew_at < min(PARTIAL_FRAME_SECONDS, timeout):

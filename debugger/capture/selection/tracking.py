@@ -119,9 +119,11 @@ class TrackedStream:
 
     def add_recording(self, new: Candidate) -> None:
         recording = new.recording
-        self.last_recorded_frame = recording.number
         if recording.request:
             self.answer = new
+        if recording.pictures_only:
+            return
+        self.last_recorded_frame = recording.number
         if self.latest and new.shows_less_than(self.latest):
             # A program that draws on demand often redraws only a part, such as a toolbar, so the scene is kept.
             # A program that continuously draws less has left that scene.

@@ -11,6 +11,9 @@ from depthscope.core.compare.masks import dilate
 from depthscope.core.diagnose import check
 from depthscope.core.diagnose.analysis.beyond_planes import may_lose_part_in_view
 from depthscope.core.diagnose.analysis.replayer import Replayer
+from depthscope.core.diagnose.analysis.shapes import Shapes
+from depthscope.core.diagnose.exact.projections import clip_positions
+from depthscope.core.diagnose.verifier import FixVerifier
 from depthscope.core.files import load
 from depthscope.core.results.frames import OffsetUnits
 from depthscope.core.scene import Clear, Draw, Scene
@@ -38,6 +41,43 @@ def test_a_replay_that_takes_over_unchanged_rows_equals_a_whole_one(monkeypatch)
         for name in ("z_fights", "order_errors", "step_extents"):
             assert getattr(result, name).tolist() == getattr(expected, name).tolist(), (seed, name)
     assert saved > 40
+
+
+def test_the_padding_of_a_role_does_not_keep_rows_from_being_taken_over(monkeypatch):
+    scene = random_scene(0, size=(64, 320))
+    (earlier := Replayer(scene, OffsetUnits())).run()
+    later, roles = Replayer(scene, OffsetUnits()), earlier.roles
+    assert roles.itemsize > sum(roles[name].itemsize for name in roles.dtype.names)
+    later.roles = np.full(roles.nbytes, 0xAB, np.uint8).view(roles.dtype)
+    for name in roles.dtype.names:
+        later.roles[name] = roles[name]
+    monkeypatch.setattr(Replayer, "_run_region", lambda *_: pytest.fail("a row was replayed again"))
+    later.run(None, [earlier])
+
+
+def test_a_draw_whose_box_is_well_inside_has_no_vertex_beyond_a_plane():
+    inside = others = 0
+    for scene in map(random_scene, range(60)):
+        boxes = Shapes(scene, Replayer(scene, OffsetUnits()).roles).well_inside
+        for number, draw in scene.draws():
+            z, w = clip_positions(scene, number, draw.mesh.positions)[:, 2:].T
+            if number in boxes:
+                assert (z < w).all() and (z > scene.clip_of(draw.state).bottom * w).all()
+                assert w.max() <= boxes[number] * (1 + 1e-12)
+            inside, others = inside + (number in boxes), others + (number not in boxes)
+    assert min(inside, others) > 20
+
+
+def test_a_kind_of_fix_is_not_searched_for_once_one_is_verified(monkeypatch):
+    tried, diagnose = set(), FixVerifier.diagnose
+
+    def noting(self, scene):
+        tried.update(draw.state.offset for _, draw in scene.draws() if any(draw.state.offset))
+        return diagnose(self, scene)
+
+    monkeypatch.setattr(FixVerifier, "diagnose", noting)
+    (finding,) = check(load(resources.FIRST_EXAMPLE.with_name("coplanar-strip.toml")))
+    assert finding.fixes[0].kind == "polygon-offset" and {factor for factor, _ in tried} == {-1}
 
 
 def loses_part(corners):

@@ -4,6 +4,7 @@ import copy
 import json
 import random
 import zipfile
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,8 +19,8 @@ from depthscope.core.results.document import Captured, Document, ViewMode
 from depthscope.core.results.live import AcneResult, FlickerResult, LiveFixResult, LiveResults
 from depthscope.core.scene import Draw, Scene
 from depthscope.core.scene.formats import DepthFormat
-from depthscope.core.scene.mesh import Mesh, ModelSource
-from depthscope.core.scene.texture import Image
+from depthscope.core.scene.mesh import Mesh, ModelSource, shape
+from depthscope.core.scene.texture import Image, Texture
 
 VERSION_1 = Path(__file__).with_name("version-1.depthscope")
 
@@ -75,6 +76,13 @@ def test_shared_geometry_is_stored_once(path):
     write_bundle(Document(Scene(steps)), path)
     assert len(members(path)["arrays.bin"]) == 3000 * 3 * 8 + 3000 * 4 + 16
     assert len({step.mesh for step in read_bundle(path).scene.steps}) == 2
+
+
+def test_two_images_with_the_same_checksum_are_both_stored(path):
+    texels = [np.frombuffer(word, np.uint8).reshape(1, 2, 4) for word in (b"plumless", b"buckeroo")]
+    assert zlib.crc32(texels[0]) == zlib.crc32(texels[1])
+    write_bundle(Document(Scene(tuple(Draw("", shape("quad"), texture=Texture(Image(it))) for it in texels))), path)
+    assert [step.texture.image.pixels.tobytes() for step in read_bundle(path).scene.steps] == [b"plumless", b"buckeroo"]
 
 
 def test_no_path_or_user_name_is_stored(gpu, path, monkeypatch):

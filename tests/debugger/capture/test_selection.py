@@ -12,9 +12,15 @@ from support.recorded import timeline
 
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.activity import ActivityMonitor
-from depthscope.debugger.capture.instructions import NO_PATCH, initial_instructions
+from depthscope.debugger.capture.instructions import NO_PATCH, Instructions, initial_instructions
 from depthscope.debugger.capture.schema import Recording, Status, Stream
-from depthscope.debugger.capture.selection import Capabilities, ProgramState, selector_for, settled
+from depthscope.debugger.capture.selection import (
+    Capabilities,
+    PatchedFrameSelector,
+    ProgramState,
+    selector_for,
+    settled,
+)
 from depthscope.debugger.capture.selection.selector import PARTIAL_FRAME_SECONDS
 from depthscope.debugger.capture.selection.tracking import Activity, Tracker
 
@@ -40,6 +46,7 @@ class Phase:
     recorded: bool = True
     """The agent records the phase's first frame without being asked."""
     ends_frames: bool = True
+    frame_cpu_seconds: float = 0
 
 
 class SimulatedAgent:
@@ -60,7 +67,8 @@ class SimulatedAgent:
             phase = self.last_drawn
         self.redraw_number = instructions.redraw_number
         recordings = []
-        if phase.primitives is not None and (phase.ends_frames or begins_phase):
+        is_paused = instructions.pause and instructions.request_number == self.answered_request
+        if phase.primitives is not None and not is_paused and (phase.ends_frames or begins_phase):
             recordings = self._draw(tick, phase, begins_phase, instructions)
         if instructions.flush_number > self.flush_number:
             self.flush_number = instructions.flush_number
@@ -91,24 +99,31 @@ class SimulatedAgent:
             return []
         self.answered_request = request or self.answered_request
         finished = {"whole": True, "presented": True, "ended_by": "present", "loads_depth": False}
-        streak = 0 if begins_phase else 9
-        return [Recording(tick, 0, frame, phase.content, phase.primitives, streak=streak, request=request, **finished)]
+        streak, is_picture = 0 if begins_phase else 9, bool(request and instructions.pictures_only)
+        finished |= {"streak": streak, "request": request, "pictures_only": is_picture}
+        return [Recording(tick, 0, frame, phase.content, 0 if is_picture else phase.primitives, **finished)]
 
 
-def run(*phases, capabilities=DESKTOP, redraws=False, ending=None, **options):
+def run(*phases, capabilities=DESKTOP, redraws=False, ending=None, frames_drawn=None, **options):
     """Return the choice, its first recording, and the time at which it was made.
 
     The last phase goes on forever, unless `ending` gives the program's state after it.
     """
-    request, tracker = Request(("game",), **options), Tracker()
+    request, tracker, frames_drawn = (
+        Request(("game",), **options),
+        Tracker(),
+        [] if frames_drawn is None else frames_drawn,
+    )
     selector = selector_for(request, tracker, initial_instructions(request, NO_PATCH, keep_first=False), capabilities)
-    agent = SimulatedAgent(request.frame or 0, redraws)
+    agent, selector.may_pause = SimulatedAgent(request.frame or 0, redraws), True
     schedule = [phase for phase in phases for _ in range(round(phase.seconds / TICK))]
     for tick in range(3000):
         phase = schedule[min(tick, len(schedule) - 1)]
         begins_phase = tick < len(schedule) and (tick == 0 or schedule[tick - 1] is not phase)
         status = agent.tick(tick, phase, begins_phase, selector.instructions)
-        tracker.update([status], Activity(tick * TICK, is_busy=phase.busy, is_fetching=phase.fetches))
+        cpu_seconds = agent.stream.frames * phase.frame_cpu_seconds
+        tracker.update([status], Activity(tick * TICK, phase.busy, is_fetching=phase.fetches, cpu_seconds=cpu_seconds))
+        frames_drawn[:] = [agent.stream.frames]
         state = ending if ending and tick >= len(schedule) - 1 else ProgramState.RUNNING
         if choice := selector.decide(state):
             return choice, choice.candidates and choice.candidates[0].recording, tick * TICK
@@ -123,6 +138,35 @@ def test_a_steady_program_gives_its_first_frame_and_a_large_scene_sooner():
         pytest.approx(3, abs=0.2),
         pytest.approx(1, abs=0.2),
     )
+
+
+def test_only_a_costly_program_rests_while_it_settles_and_the_choice_is_the_same():
+    cheap, costly = [], []
+    _, first, seconds = run(Phase(1, 90_000, frame_cpu_seconds=0.02), frames_drawn=cheap)
+    choice, rested, later = run(Phase(1, 90_000, frame_cpu_seconds=0.2), frames_drawn=costly)
+    assert (rested, choice.doubts, choice.reason) == (first, (), "This is the first steady frame after loading.")
+    assert cheap[0] > 10 and costly[0] <= 5 and seconds <= later <= seconds + 1.5 * TICK
+
+
+@pytest.mark.parametrize("seconds", [0.2, 0.4, 0.6, 0.8, 1.0])
+def test_a_scene_that_appears_during_the_rest_is_the_one_chosen(seconds):
+    choice, recording, _ = run(Phase(seconds, 9000, frame_cpu_seconds=0.2), Phase(1, 90_000, frame_cpu_seconds=0.2))
+    assert (recording.primitives, recording.pictures_only, choice.doubts) == (90_000, False, ())
+
+
+def test_a_page_that_has_needed_a_redraw_is_asked_for_its_next_patched_frames_at_once():
+    tracker, agent, tick = Tracker(), SimulatedAgent(0, redraws=True), 0
+    instructions, ticks_taken = Instructions(streams=frozenset({(7, 0)})), []
+    tracker.update([agent.tick(tick, Phase(1, 12), True, instructions)], Activity(0))
+    for _ in range(3):
+        selector, start = PatchedFrameSelector(Request(("page",)), tracker, instructions, PAGE, 2.5), tick
+        while not (choice := selector.decide(ProgramState.RUNNING)):
+            tick += 1
+            tracker.update([agent.tick(tick, Phase(1, None), False, selector.instructions)], Activity(tick * TICK))
+        assert choice.candidates
+        instructions = selector.instructions
+        ticks_taken.append(tick - start)
+    assert ticks_taken[0] >= 10 and ticks_taken[1:] == [1, 1]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@
 
 /** @import { Recording } from '../schema.js' */
 /** @import { NativeContext } from './context.js' */
+/** @import { HookGroup } from './session.js' */
 import { realNow } from '../recorder/clock_hold.js';
 import { Schedule } from '../recorder/schedule.js';
 import { FrameStream } from '../recorder/stream.js';
@@ -44,15 +45,20 @@ export function chooseHooks() {
   const awaitsContext = SETTINGS.attachedLate && !live.length;
   lists.compiledLately ||= lists.open > 0;
   const wasWatching = hooks.commands.isOn;
+  // A paused program is about to be asked for another frame, and attaching the hooks anew would take longer than that.
+  const keeps = (/** @type {HookGroup} */ group) => agent.instructions.pause && !agent.isStopping && group.isOn;
   hooks.commands.switch(
-    lists.compiledLately || awaitsContext || live.some(stream => stream.needsCalls || !stream.swaps),
+    lists.compiledLately ||
+      awaitsContext ||
+      keeps(hooks.commands) ||
+      live.some(stream => stream.needsCalls || !stream.swaps),
   );
   if (!wasWatching) contexts.forEach(context => (context.debugGroups = []));
   hooks.loading.switch(agent.instructions.monitor && live.length > 0);
-  hooks.attachments.switch(isRecording);
+  hooks.attachments.switch(isRecording || keeps(hooks.attachments));
   hooks.listState.switch(lists.compiledLately);
   hooks.vertices.switch(isRecording && hooks.vertices.isOn);
-  hooks.errors.switch(isRecording || [...contexts.values()].some(context => context.heldError));
+  hooks.errors.switch(isRecording || keeps(hooks.errors) || [...contexts.values()].some(context => context.heldError));
   watchEngines(isRecording);
 }
 

@@ -177,7 +177,7 @@ export class BaseStream {
     if (!this.counts) this.draws += frame.draws;
     this.deliver(endedBy);
     if (recording && this.counts?.draws) agent.noteStall(this.drewAt);
-    if (recording && frame.draws) {
+    if (recording && !recording.picturesOnly && frame.draws) {
       schedule.recorded = {
         number: this.number,
         testedVertices: frame.testedVertices,
@@ -231,6 +231,7 @@ export class BaseStream {
         streak,
         request: answers ? request : 0,
         blank,
+        pictures_only: recording.picturesOnly,
         drew_at_ms: drewAt,
         short_side: Math.max(0, ...frame.passes.map(pass => Math.min(...pass.target.size))),
       };

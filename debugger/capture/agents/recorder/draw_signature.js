@@ -63,20 +63,26 @@ export function describeCall(context, call, stream) {
  * @param {() => Record<string, unknown>} ownTraits
  */
 export function identifyCall({ kind, place, surface, view }, findCaller, ownTraits) {
-  /** The port is removed from each URL, because a local page gets a different one in each run. */
-  const callers = () => {
-    const { object_name: name, object_kind: kind, handle, stack = [] } = findCaller();
-    const frames = stack.map(
-      entry => `${entry.function} ${entry.file.replace(/:\d+\//, '/')} ${entry.line} ${entry.column}`,
-    );
-    return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
-  };
+  /** @type {string[] | undefined} */
+  let known;
+  const callers = () => (known ??= describeCallers(findCaller()));
   const traits = () => {
-    const all = { ...callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), view, ...ownTraits() };
-    return Object.entries(all).map(([name, value]) => [hashOf(name), hashOf(`${value}`)]);
+    /** @type {Record<string, unknown>} */
+    const all = Object.assign({}, callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), { view }, ownTraits());
+    return Object.keys(all).map(name => [hashOf(name), hashOf(`${all[name]}`)]);
   };
   const who = () => hashOf(`${callers().slice(0, INNER_CALLERS)}`);
   return { kind: `${surface} ${place} ${kind}`, place, surface, view, who, traits };
+}
+
+/**
+ * The port is removed from each URL, because a local page gets a different one in each run.
+ * @param {Caller} caller
+ */
+function describeCallers({ object_name: name, object_kind: kind, handle, stack = [] }) {
+  const withoutPort = (/** @type {string} */ file) => (file.includes(':') ? file.replace(/:\d+\//, '/') : file);
+  const frames = stack.map(entry => `${entry.function} ${withoutPort(entry.file)} ${entry.line} ${entry.column}`);
+  return [`${name} ${kind} ${handle?.nth} ${handle?.slot}`, ...frames];
 }
 
 /**
@@ -84,6 +90,36 @@ export function identifyCall({ kind, place, surface, view }, findCaller, ownTrai
  * @returns {CallSignature}
  */
 export const signatureOf = call => ({ ...call, who: call.who(), traits: call.traits() });
+
+/**
+ * Each family's members, by the name and the value of a trait.
+ * @type {WeakMap<Family, Map<string, Member[]>>}
+ */
+const indexes = new WeakMap();
+
+/**
+ * Returns the members that have all of these traits. Only those with the rarest are looked at.
+ * @param {Family} family
+ * @param {number[][]} traits
+ */
+function membersWith(family, traits) {
+  let index = indexes.get(family);
+  if (!index) {
+    indexes.set(family, (index = new Map()));
+    for (const member of family.members) {
+      for (const name in member.traits) {
+        const key = `${name} ${member.traits[name]}`;
+        if (!index.get(key)?.push(member)) index.set(key, [member]);
+      }
+    }
+  }
+  let fewest = family.members;
+  for (const [name, value] of traits) {
+    const members = index.get(`${name} ${value}`) ?? [];
+    if (members.length < fewest.length) fewest = members;
+  }
+  return fewest.filter(member => traits.every(([name, value]) => member.traits[name] === value));
+}
 
 /** Matches one frame's calls to the members of a patch's families. */
 export class Matcher {
@@ -122,6 +158,7 @@ export class Matcher {
   changeOf(patch, call, isDraw, isTested) {
     const families = patch.kinds[call.kind];
     const member = families && this.memberOf(families[call.who()], call);
+    if (!patch.rules.length) return member?.change ?? {};
     const isNewAndTested = !member && isDraw && isTested();
     const rules = patch.rules.filter(
       ({ surface, place, views }) =>
@@ -141,9 +178,7 @@ export class Matcher {
     if (!family || family.members.length === 1) return family?.members[0];
     const traits = call.traits().filter(([name, value]) => family.seen[name]?.[value]);
     const key = `${family.number} ${traits}`;
-    const group =
-      this.groups.get(key) ??
-      family.members.filter(member => traits.every(([name, value]) => member.traits[name] === value));
+    const group = this.groups.get(key) ?? membersWith(family, traits);
     this.groups.set(key, group);
     if (group.length === 1) {
       this.identified.add(group[0]);
