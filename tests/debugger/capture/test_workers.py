@@ -78,6 +78,15 @@ def test_a_worker_that_could_not_be_entered_is_reported(tmp_path, monkeypatch):
 
 
 @pytest.mark.heavy
+def test_a_shared_worker_is_reported(tmp_path):
+    write_page(tmp_path, "new SharedWorker('own.js')")
+    with pytest.raises(InputError, match="the page has a shared worker"):
+        visit(tmp_path, "a.html", timeout=5)
+    write_page(tmp_path, f"window.shared = new SharedWorker('waits.js'); {STARTS['classic']}")
+    assert any("shared worker" in it for it in visit(tmp_path, "a.html").scene.warnings)
+
+
+@pytest.mark.heavy
 def test_what_a_worker_sends_is_validated(tmp_path):
     write_page(tmp_path, STARTS["module"])
     tampering = """const real = JSON.stringify; JSON.stringify = (it, ...rest) =>

@@ -60,6 +60,8 @@ class PageConnection:
         self.first_error = ""
         self.has_missed_worker = False
         """A worker has run without an agent, so it is not known whether it draws."""
+        self.shared_workers: deque[str] = deque(maxlen=_MAX_WORKERS)
+        """The URLs of their scripts."""
         self.responded_at = time.monotonic()
         self._inbox = inbox
         self._cleanup = AsyncExitStack()
@@ -83,7 +85,11 @@ class PageConnection:
         return agent in self._documents
 
     def open_request_ages(self) -> list[float]:
-        return [time.monotonic() - started_at for started_at in list(self._open_requests.values())]
+        """The page never learns that the script of a shared worker has arrived."""
+        requests = list(self._open_requests.items())
+        return [
+            time.monotonic() - at for it, at in requests if it.url[:_MAX_LINE_LENGTH] not in list(self.shared_workers)
+        ]
 
     def processes(self) -> list[psutil.Process]:
         if time.monotonic() - self._processes_scanned_at > _PROCESS_SCAN_SECONDS:
@@ -105,10 +111,16 @@ class PageConnection:
         context.on("response", lambda response: self._on_response(response))
         page = await context.new_page()
         page.on("crash", lambda _: self._inbox.fail("the page crashed, perhaps because it ran out of memory."))
-        await _inject_into_workers(page, agent_script)
-        context.on("page", lambda popup: _inject_into_workers(popup, agent_script))
+        await self._inject_into_workers(page, agent_script)
+        context.on("page", lambda popup: self._inject_into_workers(popup, agent_script))
         self._tasks["navigate"] = asyncio.create_task(self._navigate(page, url))
         self._tasks["watch"] = asyncio.create_task(self._watch_for_documents())
+
+    async def _inject_into_workers(self, page: Any, agent_script: str) -> None:
+        """If this fails, the page is captured all the same, and each of its workers is found to have no agent."""
+        injector = WorkerInjector(agent_script, lambda url: self.shared_workers.append(url[:_MAX_LINE_LENGTH]))
+        with suppress(TimeoutError):
+            await asyncio.wait_for(injector.attach(page), _ATTACH_SECONDS)
 
     async def close(self) -> None:
         tasks = list(self._tasks.values())
@@ -244,12 +256,6 @@ class PageConnection:
         if agent is not None and self._documents.pop(agent, None):
             self._drawing_workers.forget(agent)
             self._inbox.agent_lost(agent)
-
-
-async def _inject_into_workers(page: Any, agent_script: str) -> None:
-    """If this fails, the page is captured all the same, and each of its workers is found to have no agent."""
-    with suppress(TimeoutError):
-        await asyncio.wait_for(WorkerInjector(agent_script).attach(page), _ATTACH_SECONDS)
 
 
 async def _call_agent(document: Any, name: str, *values: Any) -> Any:

@@ -43,6 +43,9 @@ _UNSUPPORTED = {
     "WebGPU": "the page asked for a WebGPU adapter, and the browser had none. Name a newer browser with --browser.",
 }
 _MISSED_WORKER = "a worker started before Depthscope could enter it, so a canvas in it is not captured."
+_SHARED_WORKER = (
+    "the page has a shared worker, which Depthscope does not enter. If that draws, start it as a `Worker` instead."
+)
 
 
 class PageRun(Run):
@@ -155,9 +158,12 @@ class PageRun(Run):
         used = {feature for status in self.tracker.agents.values() for feature in status.unreached}
         return [message for feature, message in _UNSUPPORTED.items() if feature in used]
 
+    def _unseen_workers(self) -> list[str]:
+        return [_MISSED_WORKER] * self._page.has_missed_worker + [_SHARED_WORKER] * bool(self._page.shared_workers)
+
     def _warnings(self, choice: Choice) -> list[str]:
         warnings = [f"the capture is incomplete: {message}" for message in self._unsupported_features()]
-        warnings += self._source_maps.warnings + [_MISSED_WORKER] * self._page.has_missed_worker
+        warnings += self._source_maps.warnings + self._unseen_workers()
         if choice.doubts and self._page.first_error:
             warnings.append(f"an error in the page may have affected this frame: {printable(self._page.first_error)}")
         if not has_sandbox():
@@ -172,7 +178,7 @@ class PageRun(Run):
         timeout, frames = f"{self.request.timeout:g} s", self.tracker.frames
         if unsupported := self._unsupported_features():
             return " ".join(unsupported)
-        hint = f" Note that {_MISSED_WORKER}" if self._page.has_missed_worker else ""
+        hint = "".join(f" Note that {it}" for it in self._unseen_workers())
         if self._should_give_up(selector, ProgramState.RUNNING):
             return f"the page reported an error, and never drew with WebGL or WebGPU.{hint}"
         if time.monotonic() - self._page.responded_at > min(self.request.timeout / 2, _GIVE_UP_SECONDS):

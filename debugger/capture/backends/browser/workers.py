@@ -9,6 +9,7 @@ The worker's address, its imports and its content security policy stay as they a
 
 import asyncio
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from typing import Any
@@ -19,13 +20,16 @@ _AUTO_ATTACH = {
     "flatten": True,
     "filter": [{"type": "worker"}, {"type": "iframe"}],  # an iframe from another site has its own workers
 }
+_DISCOVER_SHARED = {"discover": True, "filter": [{"type": "shared_worker"}]}
 _BEFORE_SCRIPT = {"instrumentation": "beforeScriptExecution"}
 
 
 class WorkerInjector:
     """Serves one page, with the workers that its iframes and its workers start."""
 
-    def __init__(self, agent_script: str) -> None:
+    def __init__(self, agent_script: str, on_shared_worker: Callable[[str], None]) -> None:
+        """A shared worker belongs to no page, and cannot be held back in this way. Only its URL is reported."""
+        self._on_shared_worker = on_shared_worker
         self._agent_script = agent_script
         self._message_ids = count(1)
         self._session: Any = None
@@ -44,6 +48,8 @@ class WorkerInjector:
             self._tunnel = attached["sessionId"]
             await self._send(None, "Target.setAutoAttach", _AUTO_ATTACH)
             await self._has_replied.wait()
+            self._session.on("Target.targetCreated", lambda event: self._on_shared_worker(event["targetInfo"]["url"]))
+            await self._session.send("Target.setDiscoverTargets", _DISCOVER_SHARED)
 
     async def _on_message(self, event: dict[str, Any]) -> None:
         from playwright.async_api import Error
