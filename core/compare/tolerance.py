@@ -21,6 +21,8 @@ SEARCH_RADIUS = 2.0
 """In pixels. A primitive that is further than this from a pixel is never used to explain it."""
 _SLIVER_THICKNESS = 3
 """In steps of the sub-pixel grid. Snapping can flip a thinner triangle."""
+_COARSE_GRID = 1 / 16
+"""SwiftShader's grid. Its depths follow the triangle's own corners, even where clipping has replaced them."""
 _HALF_DIAGONAL = 0.71
 """From the centre of a unit square to its corner, rounded up."""
 _LARGEST_DEPTH = 1e38
@@ -96,7 +98,8 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, precision: Dri
         shift += weight * max((dx + ndc_x * dw) * step.x_scale, (dy + ndc_y * dw) * step.y_scale)
         ndc_error += weight * (dz + abs(ndc_depth) * dw)
         extrapolation += weight * abs(exact.corners[k, 3])
-    extrapolation = 1.0 if exact.clipped else max(extrapolation, 1.0)
+    is_replaced = exact.clipped and precision.subpixel < _COARSE_GRID
+    extrapolation = 1.0 if is_replaced else max(extrapolation, 1.0)
 
     # Snapping moves it further. A wide line repeats the values of a thin one, and an outline has those of its edges.
     grid_error = precision.subpixel + PLANE_ERROR * 2 * (
