@@ -35,7 +35,7 @@ class DepthReadMismatch(Rule):
         if not read.contents.is_of_this_frame or read.is_shadow_map or not read.mappings:
             return None
         if found := misreading(read):
-            return _wrong_conversion(read, found, api)
+            return _zero_near_plane(read, found) or _wrong_conversion(read, found, api)
         if has_orthographic_terms(read) or (not read.mappings[0].has_planes and converts_perspective(read)):
             message = f"{_opening(read)} Fed known depths, its shader converts it as a perspective depth. Is that used?"
             return ReadSuspect(read, "perspective", message, (), Verdict.QUESTION, Verdict.QUESTION)
@@ -47,6 +47,19 @@ def _opening(read: DepthRead) -> str:
         f'{name_reader(read)} samples "{read.texture}", which the pass "{read.writer_name}" wrote with '
         f"{read.mappings[0].describe()}."
     )
+
+
+def _zero_near_plane(read: DepthRead, found: Misreading) -> ReadSuspect | None:
+    """The formula's numerator is then 0, so no correction of its divisor could show in the picture."""
+    names = [name for name, values in read.shader.uniforms if values == (0,) and name.lower().endswith("near")]
+    is_constant = found.conversion.numerator is None and not changing_distances(read)
+    if not (names and is_constant and read.mappings[0].encoding is Encoding.PERSPECTIVE):
+        return None
+    message = (
+        f"{_opening(read)} Line {found.conversion.line} of its shader converts that depth, but `{names[0]}` is 0, and "
+        "no depth changes the output. Does it get the planes of the camera that draws the full-screen quad?"
+    )
+    return ReadSuspect(read, "zero near plane", message, (), Verdict.QUESTION, Verdict.QUESTION)
 
 
 def _length(distance: float) -> str:

@@ -11,6 +11,7 @@ from ....core.diagnose.analysis.thresholds import SMALL_AREA
 from ....core.diagnose.depth_reads import ReadProblem, read_problems
 from ....core.errors import InputError
 from ....core.results.depth_reads import Contents, DepthMapping, DepthRead, Encoding
+from ....core.results.document import Document
 from ....core.results.findings import Finding, Fix
 from ....core.results.live import LiveFixResult, LiveResults, VisibilityMap
 from ....core.scene.texture import Image
@@ -39,7 +40,16 @@ def with_read_visibility(session: PatchSession, results: LiveResults) -> LiveRes
     return replace(results, visibility=tuple(maps), remarks=tuple(remarks))
 
 
+def _require_shown(target: Document, problem: ReadProblem) -> None:
+    """A target that has no place in the final picture is judged by its own, which shows nothing of a later pass."""
+    if not (target.captured and target.frame) or target.captured.placement:
+        return
+    if all(target.frame.passes[it.read.reader].target != target.captured.name for it in problem.suspects):
+        raise CannotPatchError("it is not known where the scene lies in the final picture")
+
+
 def _visibility(session: PatchSession, problem: ReadProblem) -> VisibilityMap:
+    _require_shown(session.target, problem)
     session.rewind_if_moving(np.ones(session.target.scene.framebuffer.size[::-1], bool))
     # The last cure is the one that needs least of the program.
     patch = _patch(problem, problem.suspects[0].cures[-1].kind)
@@ -71,6 +81,7 @@ def check_read_fix(session: PatchSession, finding: Finding, fix: Fix) -> LiveFix
     """Record a patched frame, and examine its reads again. Returns None if the fix is not one of a read."""
     if not (problem := _problem_of(session, fix)):
         return None
+    _require_shown(session.target, problem)
     try:
         after, targets = session.record_frame(_patch(problem, fix.kind))
     finally:

@@ -1,10 +1,13 @@
 """WGSL shaders that read depth. The expected planes are the page's, and the picture is that of its fixed source."""
 
+import sys
+
 import numpy as np
 import pytest
+from support.captures import program, take
 from support.live_patch import live_fix_results, measure, prove
 from support.pages import PAGES, site, visit  # noqa: F401
-from support.systems import needs_browser
+from support.systems import linux_only, needs_browser
 
 from depthscope.core.diagnose import check_document, describe_readers
 from depthscope.core.diagnose.analysis.depth_conversion import Convention, converts_rightly, misreading
@@ -19,7 +22,7 @@ MISMATCH, STALE = "depth-read-mismatch", "depth-read-stale"
 
 @pytest.fixture(scope="module")
 def recorded():
-    return visit(PAGES, f"{PAGE}?{'&'.join((*SOUND, *WRONG))}&raw&compute")
+    return visit(PAGES, f"{PAGE}?{'&'.join((*SOUND, *WRONG))}&raw&quad-camera&compute")
 
 
 def name_of(text):
@@ -38,7 +41,7 @@ def test_each_shader_is_measured_to_use_the_planes_and_the_convention_of_its_sou
     reads = {name_of(read.draw): read for read in recorded.captured.depth_reads if read.sampler}
     assert {(it.mappings[0].near, it.mappings[0].far, it.writer) for it in reads.values()} == {(0.5, 200, 0)}
     assert {name for name, read in reads.items() if converts_rightly(read)} == set(SOUND)
-    found = {name: it for name, read in reads.items() if (it := misreading(read))}
+    found = {name: it for name, read in reads.items() if name != "quad-camera" and (it := misreading(read))}
     assert {name: (it.assumed.near, it.assumed.far, it.convention) for name, it in found.items()} == {
         "stale-uniforms": (2, 200, Convention.SAME),
         "stale-inverse": (2, 200, Convention.SAME),
@@ -51,7 +54,8 @@ def test_each_shader_is_measured_to_use_the_planes_and_the_convention_of_its_sou
 
 
 def test_only_the_wrong_shaders_are_reported(recorded):
-    assert verdicts(recorded) == {**dict.fromkeys(WRONG, (MISMATCH, "error")), "raw": (MISMATCH, "question")}
+    questions = dict.fromkeys(("raw", "quad-camera"), (MISMATCH, "question"))
+    assert verdicts(recorded) == dict.fromkeys(WRONG, (MISMATCH, "error")) | questions
 
 
 def test_a_compute_pass_is_listed_as_not_examined(recorded):
@@ -89,6 +93,29 @@ def test_the_readers_follow_a_new_near_plane():
 def test_a_new_near_plane_is_not_tried_where_a_compute_pass_reads_depth():
     result = live_fix_results(f"{PAGES}/{PAGE}?close&uniforms&compute")["near-plane"]
     assert "cannot be patched" in result.message and "compute pass" in result.message
+
+
+@heavy
+@linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
+@pytest.mark.parametrize(("word", "cause"), [("stale", MISMATCH), ("discarded", STALE)])
+def test_so_it_is_in_a_native_program(word, cause):
+    document, fixed = prove(sys.executable, program("wgpu_fog"), word), take(sys.executable, program("wgpu_fog"))
+    assert (verdicts(document), verdicts(fixed)) == ({"fog": (cause, "error")}, {})
+    assert check_document(document)[0].fixes[0].proven and unexamined_readers(fixed) == []
+    assert np.abs(document.live_results.fixed_picture.pixels.astype(int)[..., :3] - fixed.captured.picture).max() <= 2
+
+
+@heavy
+@linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
+def test_a_picture_that_lacks_the_reader_does_not_clear_it():
+    (finding,) = check_document(prove(sys.executable, program("wgpu_fog"), "stale", "bare"))
+    assert (finding.cause, finding.severity, finding.visible) == (MISMATCH, "error", None)
+
+
+@heavy
+@linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
+def test_a_native_compute_pass_is_listed_too():
+    assert unexamined_readers(take(sys.executable, program("wgpu_fog"), "compute")) == ["occlusion"]
 
 
 @heavy
