@@ -74,6 +74,13 @@ def test_polygon_offset_does_not_move_logarithmic_depth(backend):
     assert row.incoming == pytest.approx(4 / 8, abs=2e-7)
 
 
+def test_logarithmic_depth_may_start_at_a_near_plane(backend):
+    corners = np.array([[-1, -1, 0, 1], [3, -1, 0, 1], [-1, 3, 0, 1]]) * 2.0
+    state = State(test=True, shader_depth=ShaderDepth.LOG, shader_near=0.25, shader_far=64)
+    (row,) = backend.history(small(Draw("far off", Mesh.of(corners), state), depth=DepthFormat.D32F), *PIXEL)
+    assert row.incoming == pytest.approx(3 / 8, abs=2e-7)
+
+
 def test_a_texture_starts_at_its_bottom_left_and_is_bilinear(backend):
     """Between the centres of a solid texel and a clear one, alpha falls from 1 at u = 1/4 to 0 at u = 3/4."""
     pixels = np.zeros((2, 2, 4), np.uint8)

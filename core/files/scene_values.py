@@ -300,6 +300,7 @@ class StateTable(TypedDict, total=False):
     alpha_to_coverage: Flag
     shader_depth: Annotated[Any, _one_of(ShaderDepth)] | None
     shader_far: Annotated[Float, Meta(ge=1e-6, le=1e38)] | None
+    shader_near: Annotated[Float, Meta(ge=1e-30, le=1e38)] | None
     shader_bias: Annotated[Float, Meta(ge=-1, le=1)]
     line_width: StrokeSize
     point_size: StrokeSize

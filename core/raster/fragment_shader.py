@@ -124,7 +124,12 @@ def log_word(step: Record, w: Lanes) -> Lanes:
 @inline
 def log_depth(step: Record, w: Lanes) -> Lanes:
     """The depth that a shader with logarithmic depth writes."""
-    return step.log_scale * log2(1 + maximum(0.0, w)) + step.shader_bias
+    return step.log_scale * log2(log_argument(step, w)) + step.shader_bias
+
+
+@inline
+def log_argument(step: Record, w: Lanes) -> Lanes:
+    return 1 + maximum(0.0, step.log_gain * w + step.log_shift)
 
 
 @inline

@@ -8,7 +8,7 @@ import math
 
 from ..runtime.jit import inline
 from .depth_test import MAY_ALWAYS_PASS, encode_func, word_of_depth
-from .fragment_shader import ShadedPrimitive, log_word, w_at
+from .fragment_shader import ShadedPrimitive, log_argument, log_word, w_at
 from .lanes import (
     WIDTH,
     Lanes,
@@ -17,7 +17,6 @@ from .lanes import (
     lane,
     lane_mask,
     lane_range,
-    maximum,
     minimum,
     to_float32,
     to_float64,
@@ -42,7 +41,7 @@ _LIBRARY_ERROR = 1e-12
 @inline
 def log_words(step: Record, w: Lanes) -> Lanes:
     """`log_word` for a vector."""
-    scaled = step.log_scale * _estimate_log2(1 + maximum(0.0, w))
+    scaled = step.log_scale * _estimate_log2(log_argument(step, w))
     # Rounding never reverses an order, so the library's depth lies between these two.
     one_end = to_float32(scaled * (1 - _ESTIMATE_ERROR) + step.shader_bias)
     other_end = to_float32(scaled * (1 + _ESTIMATE_ERROR) + step.shader_bias)

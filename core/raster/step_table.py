@@ -74,7 +74,8 @@ _PIPELINE_FIELDS = [
     ("alpha_func", "i4"),
     *((name, "f8") for name in ("line_width", "point_size", "alpha_ref")),
     ("coverage_threshold", "f8"),  # alpha to coverage keeps this sample if alpha is greater
-    ("log_scale", "f8"),  # logarithmic depth is log_scale * log2(1 + w) + shader_bias; 0 if it is off
+    ("log_scale", "f8"),  # logarithmic depth is log_scale * log2(log_argument) + shader_bias; 0 if it is off
+    *((name, "f8") for name in ("log_gain", "log_shift")),  # see `Scene.log_terms`
     ("shader_bias", "f8"),
     ("to_centre", "f8", (2,)),  # from the sample to the pixel's centre, where the fragment shader runs
     ("stencil", "i4", (2, 7)),  # a `_stencil_row` for front faces and one for back faces
@@ -256,7 +257,7 @@ def _pipeline_fields(scene: Scene, state: State, clear: Clear | None) -> _Fields
         "alpha_ref": state.alpha_cutoff or 0.0,
         # The specification leaves this threshold to the driver. This is Mesa's choice.
         "coverage_threshold": framebuffer.sample / framebuffer.samples if alpha_to_coverage else -np.inf,
-        "log_scale": math.log(2) / math.log1p(log_far) if log_far else 0.0,
+        **dict(zip(("log_scale", "log_gain", "log_shift"), scene.log_terms(state), strict=True)),
         "shader_bias": state.shader_bias if log_far else 0.0,
         "to_centre": _sample_to_centre(scene),
         "stencil": [_stencil_row(face or _DEFAULT_STENCIL) for face in faces],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -89,6 +90,18 @@ class Scene:
         if state.shader_far:
             return state.shader_far
         return self.camera.far if self.camera and 0 < self.camera.far < np.inf else _FALLBACK_LOG_FAR
+
+    def log_near(self, state: State) -> float | None:
+        """Return the near distance in that formula, or None if it has none before its far one."""
+        return state.shader_near if state.shader_near and 0 < state.shader_near < (self.log_far(state) or 0) else None
+
+    def log_terms(self, state: State) -> tuple[float, float, float]:
+        """Return scale, gain and shift. Without its bias, the depth is scale * log2(1 + max(gain * w + shift, 0))."""
+        if not (far := self.log_far(state)):
+            return 0.0, 1.0, 0.0
+        if near := self.log_near(state):
+            return math.log(2) / math.log1p((far - near) / near), 1 / near, -1.0
+        return math.log(2) / math.log1p(far), 1.0, 0.0
 
     def clip_of(self, state: State) -> Clip:
         return state.clip or self.framebuffer.clip

@@ -159,6 +159,8 @@ class State:
     """Planes (a, b, c, d) in world space. Points with a x + b y + c z + d < 0 are clipped."""
     offset_clamp: float = 0.0
     """In window depth: the greatest offset if this is positive, the least if it is negative. 0 sets no limit."""
+    shader_near: float | None = None
+    """With this, the shader's formula is log2(w / near) / log2(far / near), and not log2(1 + w) / log2(1 + far)."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "range", (clamp_unit(self.range[0]), clamp_unit(self.range[1])))

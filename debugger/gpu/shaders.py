@@ -103,7 +103,7 @@ class SceneShaders:
             GL.glUseProgram(program)
             GL.glUniform1i(uniforms["step_weight"], self._step_weight)
         if far:
-            GL.glUniform2f(uniforms["log_terms"], math.log(2) / math.log1p(far), state.shader_bias)
+            GL.glUniform4f(uniforms["log_terms"], *self._scene.log_terms(state), state.shader_bias)
         if run.draw:
             self._send_draw_values(run.draw, run.mesh_range)
         if not needs_binding and last and last.first_step == run.first_step and buffer.batched:

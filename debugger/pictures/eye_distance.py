@@ -34,8 +34,11 @@ class LogarithmicMapping:
     far: float
     bias: float
     range: tuple[float, float] = (0.0, 1.0)
+    near: float | None = None
 
     def distance(self, depth: ArrayLike) -> NDArray[np.float64]:
+        if self.near:
+            return self.near * (self.far / self.near) ** (np.asarray(depth, np.float64) - self.bias)
         return np.expm1((np.asarray(depth, np.float64) - self.bias) * np.log1p(self.far))
 
 
@@ -50,7 +53,11 @@ def depth_mapping(scene: Scene, step: int) -> DepthMapping | None:
     if far := scene.log_far(draw.state):
         # Logarithmic depth is a function of w, which is 1 everywhere in an orthographic view.
         is_orthographic = scene.camera and scene.camera.orthographic and draw.projection is None
-        return None if is_orthographic else LogarithmicMapping(far, draw.state.shader_bias)
+        return (
+            None
+            if is_orthographic
+            else LogarithmicMapping(far, draw.state.shader_bias, near=scene.log_near(draw.state))
+        )
     clip, (low, high) = scene.clip_of(draw.state), draw.state.range
     if scene.camera is None or draw.projection is not None:
         camera = _fitted_cameras(scene).get(step)

@@ -177,7 +177,7 @@ def _state_keys(scene: Scene, state: State) -> dict[str, Any]:
         "stencil": has_stencil and [_stencil_face(state.stencil_of(is_back)) for is_back in (False, True)],
         "alpha_test": None if state.alpha_cutoff is None else (state.alpha_func.gl_name, state.alpha_cutoff),
         "alpha_to_coverage": state.alpha_to_coverage and scene.framebuffer.samples > 1,
-        "log_depth": log_far and (log_far, state.shader_bias),
+        "log_depth": log_far and (*scene.log_terms(state), state.shader_bias),
         "line_width": float(state.line_width),
         "point_size": float(state.point_size),
         "polygon_mode": f"GL_{state.polygon_mode.name}",

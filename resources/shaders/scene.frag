@@ -40,7 +40,7 @@ uniform float alpha_ref;
 #endif
 #if LOG_DEPTH
 in float w;
-uniform vec2 log_terms;     // 1 / log2(1 + far), and the bias
+uniform vec4 log_terms;     // those of Scene.log_terms, and the bias
 #endif
 
 void main() {
@@ -59,7 +59,7 @@ void main() {
     if ((alpha_func & comparison_bit) == 0) discard;
 #endif
 #if LOG_DEPTH
-    gl_FragDepth = log2(1.0 + max(w, 0.0)) * log_terms.x + log_terms.y;
+    gl_FragDepth = log2(1.0 + max(w * log_terms.y + log_terms.z, 0.0)) * log_terms.x + log_terms.w;
 #elif COVERAGE_MASK == DEPTH_MASK
     gl_FragDepth = abs(mask_depth) < INFINITE ? mask_depth : gl_FragCoord.z;
 #endif

@@ -137,7 +137,14 @@ class MessageArgs:
         state, projection = self.analysis.draw(victim).state, self.analysis.projections.of.get(victim)
         depth_per_unit = self._depth_per_unit(metrics["distance"].astype(np.float64))
         if projection and scene.clip_of(state) is scene.framebuffer.clip:
-            step = resolution_at(projection, scene.framebuffer, self.distance or 0, state.range, scene.log_far(state))
+            step = resolution_at(
+                projection,
+                scene.framebuffer,
+                self.distance or 0,
+                state.range,
+                scene.log_far(state),
+                scene.log_near(state),
+            )
         else:
             step = float(np.median(metrics["spacing"] / depth_per_unit))
         self.buffer_step = step
@@ -154,6 +161,8 @@ class MessageArgs:
         scene, victim = self.scene, self.diagnostic.victim
         state, role = self.analysis.draw(victim).state, self.analysis.roles[victim]
         if log_far := scene.log_far(state):
+            if log_near := scene.log_near(state):
+                return 1 / (math.log(log_far / log_near) * distances)
             return 1 / (math.log1p(log_far) * (1 + distances))
         clip, projection = scene.clip_of(state), self.analysis.projections.of.get(victim)
         depth_per_ndc = np.full(len(distances), abs(state.range[1] - state.range[0]) / (1 - clip.bottom))

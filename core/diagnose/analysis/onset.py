@@ -176,5 +176,7 @@ def _onset_of_pair(analysis: FrameAnalysis, member: Diagnostic) -> float:
     if not 0 < projection.near < limit:
         return nearest
     distances = np.geomspace(projection.near, limit, _SAMPLED_DISTANCES)
-    resolutions = resolutions_at(projection, scene.framebuffer, distances, state.range, scene.log_far(state))
+    resolutions = resolutions_at(
+        projection, scene.framebuffer, distances, state.range, scene.log_far(state), scene.log_near(state)
+    )
     return float(distances[resolutions > np.median(np.abs(metrics["gap"]))].min(initial=limit))

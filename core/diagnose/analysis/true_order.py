@@ -29,7 +29,9 @@ _ONE_STEP = 1 << 32
 """The sorted scene starts with an added clear, so each of its fragment ids is higher by this."""
 _FALLBACK_NEAR = 1e-6
 """For draws whose own near plane is not known. Reversed float depth loses nothing to so close a plane."""
-_UNSHIFTED = {key: getattr(State, key) for key in ("range", "offset", "shader_depth", "shader_far", "shader_bias")}
+_UNSHIFTED = {
+    key: getattr(State, key) for key in ("range", "offset", "shader_depth", "shader_far", "shader_near", "shader_bias")
+}
 
 
 def camera_draws(analysis: FrameAnalysis) -> list[int]:

@@ -49,7 +49,9 @@ class DepthMixed(ReplayRule):
             if analysis.roles[number]["layer"] == layer and _log_far(analysis, number) != _log_far(analysis, reference)
         ]
         summary = f"Write the same logarithmic depth for {list_steps(scene, others)}"
-        edits = set_state(scene, others, shader_depth=state.shader_depth, shader_far=state.shader_far)
+        edits = set_state(
+            scene, others, shader_depth=state.shader_depth, shader_far=state.shader_far, shader_near=state.shader_near
+        )
         yield CandidateFix.of("log-depth", summary, scene, edits)
 
 

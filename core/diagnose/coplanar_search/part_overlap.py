@@ -139,7 +139,9 @@ class PartOverlap:
         tolerance = float(faces.table[pair, TOLERANCE].sum())
         if gap < _GAP_NOISE * tolerance:
             gap = 0.0
-        resolution = resolution_at(view.camera, scene.framebuffer, view.distance, state.range, scene.log_far(state))
+        resolution = resolution_at(
+            view.camera, scene.framebuffer, view.distance, state.range, scene.log_far(state), scene.log_near(state)
+        )
         safe = safe_gap(resolution, view.distance, float(np.abs(faces.corners(pair) + faces.center).max()))
         safe = max(safe, 2 * tolerance)  # a smaller gap may still be taken for the file's rounding
 

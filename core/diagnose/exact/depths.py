@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...raster.binned_scene import BinnedScene
 from ...raster.depth_interpolation import Plane, apply_polygon_offset, value_at
+from ...raster.fragment_shader import log_argument
 from ...raster.lanes import maximum, minimum
 from ...raster.records import Record, Records
 from ...raster.step_table import POINT, TRIANGLE, is_outline, line_or_point_size
@@ -168,8 +169,9 @@ def linearized_at(step: Record, surface: Surface, x: float, y: float) -> Surface
     if not step.log_scale:
         return surface
     w = 1.0 / maximum(value_at(surface.inverse_w, x + step.to_centre[0], y + step.to_centre[1]), _LEAST_INVERSE_W)
-    depth = step.log_scale * math.log2(1 + w)
-    derivative = -step.log_scale / math.log(2) * w * w / (1 + w)  # of that depth with respect to 1 / w
+    argument = log_argument(step, w)
+    depth = step.log_scale * math.log2(argument)
+    derivative = -step.log_scale / math.log(2) * w * w * step.log_gain / argument  # of that depth with respect to 1 / w
     dzdx, dzdy = derivative * surface.depth[1], derivative * surface.depth[2]
     error = math.hypot(derivative * value_at(surface.error, x, y), log_depth_error(step, depth))
     covector = surface.covector

@@ -37,10 +37,11 @@ class DepthSetup(NamedTuple):
     framebuffer: Framebuffer
     depth_range: tuple[float, float] = (0.0, 1.0)
     log_far: float | None = None
+    log_near: float | None = None
 
     def resolutions(self, distances: ArrayLike) -> Floats:
         """The resolution at each of the distances."""
-        return resolutions_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far)
+        return resolutions_at(self.camera, self.framebuffer, distances, self.depth_range, self.log_far, self.log_near)
 
 
 def reference_setup(name: str, camera: Camera) -> DepthSetup:
@@ -59,9 +60,10 @@ def resolution_at(
     distance: float,
     depth_range: tuple[float, float] = (0.0, 1.0),
     log_far: float | None = None,
+    log_near: float | None = None,
 ) -> float:
     """`resolutions_at` for one distance."""
-    return float(resolutions_at(camera, framebuffer, distance, depth_range, log_far))
+    return float(resolutions_at(camera, framebuffer, distance, depth_range, log_far, log_near))
 
 
 def resolutions_at(
@@ -70,6 +72,7 @@ def resolutions_at(
     distances: ArrayLike,
     depth_range: tuple[float, float] = (0.0, 1.0),
     log_far: float | None = None,
+    log_near: float | None = None,
 ) -> Floats:
     """The resolution at each distance from the eye, in scene units.
 
@@ -79,7 +82,8 @@ def resolutions_at(
     z / w is a float32 too. Where its values lie farther apart than the buffer's codes, they set the resolution. That
     is why reversed depth gains nothing with the clip range from -1 to 1.
 
-    With `log_far`, a shader writes log2(1 + w) / log2(1 + log_far). There, 1 + w is a float32.
+    With `log_far`, a shader writes log2(1 + w) / log2(1 + log_far). There, 1 + w is a float32. With `log_near`
+    too, it writes log2(w / log_near) / log2(log_far / log_near).
     """
     nearest, farthest = min(camera.near, camera.far), max(camera.near, camera.far)
     clamped = np.clip(np.asarray(distances, np.float64), nearest, farthest)
@@ -87,6 +91,9 @@ def resolutions_at(
     if log_far:
         if camera.orthographic or not framebuffer.depth.bits:  # an orthographic camera has w = 1 at every distance
             return unbounded
+        if log_near:
+            beyond = np.maximum(clamped / log_near - 1, 0)
+            return log_near * _logarithmic_resolution(beyond, framebuffer.depth, log_far / log_near - 1)
         return _logarithmic_resolution(np.maximum(clamped, 0), framebuffer.depth, log_far)
     if framebuffer.depth is DepthFormat.NONE or depth_range[0] == depth_range[1]:
         return unbounded

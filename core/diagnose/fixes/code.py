@@ -24,7 +24,7 @@ from .engines.engine import ClearChange, Engine, Lines, NoSettingError, list_nam
 from .engines.text import list_literals, literal
 from .reader_advice import advice_for_readers
 
-_SHADER_KEYS = ("shader_depth", "shader_far", "shader_bias")
+_SHADER_KEYS = ("shader_depth", "shader_far", "shader_near", "shader_bias")
 """Keys of the state that are set in a shader's source, and not by a call."""
 
 

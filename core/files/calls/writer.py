@@ -93,7 +93,9 @@ def _optional_stage_calls(scene: Scene, state: State) -> Iterator[str]:
     if state.polygon_mode is not PolygonMode.FILL:
         yield _call("glPolygonMode", "GL_FRONT_AND_BACK", f"GL_{state.polygon_mode.name}")
     if far := scene.log_far(state):
-        depth = f"log2(1 + w) / log2(1 + {far:g}) + {state.shader_bias:g}"
+        near = scene.log_near(state)
+        depth = f"log2(w / {near:g}) / log2({far:g} / {near:g})" if near else f"log2(1 + w) / log2(1 + {far:g})"
+        depth += f" + {state.shader_bias:g}"
         yield f"// The fragment shader writes {depth}, which no call can express."
 
 

@@ -52,7 +52,7 @@ def _state_values(state: State) -> dict[str, Any]:
     if not state.stencil:
         del values["stencil_back"]
     if not state.shader_depth:
-        del values["shader_far"], values["shader_bias"]
+        del values["shader_far"], values["shader_near"], values["shader_bias"]
     return values
 
 
@@ -74,7 +74,7 @@ def _state_change(state: State, field: str, value: Any) -> tuple[str, Any]:
     if key == "clip_planes":
         index, replacement = int(part or 0), () if value is None else (value,)
         return key, (*state.clip_planes[:index], *replacement, *state.clip_planes[index + 1 :])
-    if key in ("line_width", "point_size", "shader_far", "shader_bias") and value is not None:
+    if key in ("line_width", "point_size", "shader_far", "shader_near", "shader_bias") and value is not None:
         STATE[key](value)  # raises InputError if a scene file could not have this value
     return key, value
 
@@ -167,6 +167,8 @@ class StateEditor(_SceneForm):
         self.add("Shader depth", "What the shader writes to gl_FragDepth", shader_depth=ChoiceField(_SHADER_DEPTHS))
         far, bias = NumberField(step=None, empty="camera's far"), NumberField(step=1e-6)
         self.add("  Far, bias", "The far distance in its formula, and what it adds", shader_far=far, shader_bias=bias)
+        near = NumberField(step=None, empty="none")
+        self.add("  Near", "With a near distance, the formula is log2(w / near) / log2(far / near)", shader_near=near)
         self.add("Polygon mode", "glPolygonMode", polygon_mode=ChoiceField(_labelled(PolygonMode)))
         self.add("Line width", "glLineWidth", line_width=NumberField())
         self.add("Point size", "glPointSize", point_size=NumberField())

@@ -132,7 +132,9 @@ class PrecisionPanel(QWidget):
             self._show_resolution_at(None)
             return
         states = [draw.state for _, draw in scene.draws()] or [scene.state]
-        commonest_mapping = Counter((state.range, scene.log_far(state)) for state in states).most_common(1)[0][0]
+        commonest_mapping = Counter(
+            (state.range, scene.log_far(state), scene.log_near(state)) for state in states
+        ).most_common(1)[0][0]
         self._setups = {THIS_SCENE: DepthSetup(camera, scene.framebuffer, *commonest_mapping)}
         self._setups |= {name: reference_setup(name, camera) for name in REFERENCE_SETUPS}
         findings = [

@@ -110,6 +110,7 @@ def layered_scene(stage, seed, size=(176, 70)):
             keys |= {"stencil": face(), "stencil_back": pick(None, face())}
         if has("log"):
             keys |= {"shader_depth": ShaderDepth.LOG, "shader_far": pick(30.0, 30.0, 1e-3, 1e9, 1e300)}
+            keys["shader_near"] = 0.3 if keys["shader_far"] == 1e9 else None
             keys["shader_bias"] = pick(0.0, 0.0, -1e-5, -0.5)
         if has("planes"):
             keys["clip_planes"] = tuple(map(tuple, random.normal(0, 1, (pick(1, 2), 4)).tolist()))
