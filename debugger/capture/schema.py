@@ -332,6 +332,8 @@ class Draw(Message, tag="draw"):
     coverage: CoverageMask | None = None
     writes_depth: bool = False
     """The fragment shader writes the depth."""
+    depth_uniforms: Annotated[list[Real], Meta(max_length=16)] = field(default_factory=list)
+    """Some scalar uniforms of such a shader, among which the far plane of its formula may be."""
     log_depth: LogDepth | None = None
     """The formula of that depth, if it was not measured because the host had given one."""
     unmodelled: Annotated[list[Text], Meta(max_length=32)] = field(default_factory=list)

@@ -34,7 +34,7 @@ def reusable_formula(frame: Examined) -> LogDepth | None:
         if any(caveat in (Caveat.SHADER_DEPTH, Caveat.UNDEFINED) for draw in draws for caveat in draw.caveats):
             return None
         own = {(it.state.shader_far, it.state.shader_bias) for it in draws if it.state.shader_far}
-        if own and not _is_checked(target):
+        if any(it.state.shader_near for it in draws) or (own and not _is_checked(target)):
             return None
         formulas |= own
     return formulas.pop() if len(formulas) == 1 and frame.is_sound else None

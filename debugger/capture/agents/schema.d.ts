@@ -178,6 +178,7 @@ export interface Draw {
   thumbnail?: ArrayBufferView | null;
   coverage?: CoverageMask | null;
   writes_depth?: boolean;
+  depth_uniforms?: Array<number>;
   log_depth?: Array<number> | null;
   unmodelled?: Array<string>;
   batch_key?: number | null;

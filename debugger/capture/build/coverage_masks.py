@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ....core.diagnose.analysis.fragment_pairs import mostly
 from ....core.limits import MAX_MASK_BYTES
 from ....core.raster import CpuBackend
+from ....core.results.frames import Frame
 from ....core.scene import Draw, Framebuffer, Scene
 from ....core.scene.caveats import Caveat
 from ....core.scene.formats import DepthFormat
@@ -23,6 +24,7 @@ from ....core.scene.numbers import finite
 from ....core.scene.state import Func, ShaderDepth
 from ....core.scene.texture import CoverageMaskKind, Image, Texture, Wrap
 from .. import schema
+from .log_formulas import Formula, Pixels, extrapolations, fit_formula, near_planes
 from .mask_atlas import pack_mask
 from .sprites import as_squares, point_sizes
 
@@ -64,6 +66,8 @@ class MaskBudget:
     bytes_left: int = MAX_MASK_BYTES
     snapping: float = 0.0
     """How far, in pixels, the device may move a vertex from where the CPU core puts it."""
+    formulas: list[Formula] | None = None
+    """Those of logarithmic depth that `fit_formula` has found so far. None if it is not to be asked."""
 
 
 class _LogDepth(NamedTuple):
@@ -71,6 +75,11 @@ class _LogDepth(NamedTuple):
     bias: float
     shows_farther_layer: Bools
     """The pixels in which the nearest fragment was discarded, and one behind it was kept."""
+    near: float | None = None
+
+    def w_of(self, depths: Floats) -> Floats:
+        logarithms = (depths - self.bias).clip(1e-9) * Formula(self.near, self.far).log_range
+        return self.near * np.exp(logarithms) if self.near else np.expm1(logarithms)
 
 
 def pixel_numbers(mask: schema.CoverageMask) -> NDArray[np.int64]:
@@ -81,7 +90,12 @@ def pixel_numbers(mask: schema.CoverageMask) -> NDArray[np.int64]:
 
 
 def with_coverage(
-    draw: Draw, mask: schema.CoverageMask, writes_depth: bool, framebuffer: Framebuffer, budget: MaskBudget
+    draw: Draw,
+    mask: schema.CoverageMask,
+    writes_depth: bool,
+    framebuffer: Framebuffer,
+    budget: MaskBudget,
+    record: schema.Draw | None = None,
 ) -> Draw:
     """Apply a measurement to a draw in clip coordinates. If no mask can model it, the draw gets a caveat instead."""
     if not len(draw.mesh) or not len(mask.shaded):
@@ -107,10 +121,11 @@ def with_coverage(
     has_undefined_depth = Caveat.UNDEFINED in draw.caveats
     if not writes_depth or (only_discards and not has_undefined_depth):
         return builder.with_mask(draw, CoverageMaskKind.HOLES, texels(changed, depth_sign * shaded))
-    if not has_undefined_depth and (log := builder.fit_logarithmic_depth(draw, shaded, kept)):
-        state = replace(draw.state, shader_depth=ShaderDepth.LOG, shader_far=log.far, shader_bias=log.bias)
-        w = np.expm1((shaded - log.bias).clip(1e-9) * math.log1p(log.far))
-        holes = texels(log.shows_farther_layer, -1 / w)
+    if not has_undefined_depth and (log := builder.fit_logarithmic_depth(draw, shaded, kept, record)):
+        state = replace(
+            draw.state, shader_depth=ShaderDepth.LOG, shader_near=log.near, shader_far=log.far, shader_bias=log.bias
+        )
+        holes = texels(log.shows_farther_layer, -1 / log.w_of(shaded))
         return builder.with_mask(replace(draw, state=state), CoverageMaskKind.HOLES, holes)
     return builder.with_mask(_with_caveat(draw, Caveat.SHADER_DEPTH), CoverageMaskKind.DEPTH, texels(changed, shaded))
 
@@ -226,18 +241,24 @@ class _MaskBuilder:
             ]
         )
 
-    def fit_logarithmic_depth(self, draw: Draw, shaded: Floats, kept: Bools) -> _LogDepth | None:
+    def fit_logarithmic_depth(
+        self, draw: Draw, shaded: Floats, kept: Bools, record: schema.Draw | None
+    ) -> _LogDepth | None:
         """Fit log2(1 + w) / log2(1 + far) + bias to the shader's depths. Returns None if they do not follow it.
 
         The draw is rendered with a known far plane. Logarithmic depth with any other far plane is a constant multiple
-        of that probe.
+        of that probe. Under WebGPU, `fit_formula` is asked first.
         """
         if not kept.any() or (draw.mesh.positions[:, 3] == 1).all():
             return None
         frame = CpuBackend().render(scene := self._probe_scene(draw))
         probe, is_covered = frame.depth[self._rows, self._columns], frame.step[self._rows, self._columns] == 0
         usable = kept & is_covered & (shaded > 0)
-        if usable.sum() < kept.sum() / 2 or np.ptp(shaded[usable]) < _MIN_DEPTH_RANGE:
+        if usable.sum() < kept.sum() / 2:
+            return None
+        if found := self._likely_formula(scene, draw, frame, shaded, usable, record):
+            return found
+        if np.ptp(shaded[usable]) < _MIN_DEPTH_RANGE:
             return None
         ratios = np.divide(probe, shaded, out=np.zeros(shaded.shape), where=usable)
         ratio = float(np.percentile(ratios[usable], 90))  # holes only lower the ratio, so the median could be wrong
@@ -245,11 +266,8 @@ class _MaskBuilder:
         if fitting_share < _MIN_FITTING_SHARE or not _MIN_RATIO < ratio < 1:
             return None
         is_farther = usable & (ratios < ratio * (1 - _LAYER_TOLERANCE))
-        # Where the draw has one layer there is no farther one. Then the formula only fits a part at one distance.
-        if is_farther.any():
-            layers = CpuBackend().count_overdraw(scene).covered[self._rows, self._columns]
-            if mostly(layers[is_farther] < 2) and is_farther.sum() > _MIN_HOLE_SHARE * usable.sum():
-                return None
+        if not self._are_holes(scene, is_farther, usable):
+            return None
 
         # A round far plane with a small bias is more likely than an odd far plane with none.
         far = bias = 0.0
@@ -259,12 +277,50 @@ class _MaskBuilder:
             bias = float(np.median((shaded - predicted)[usable & ~is_farther]))
             if abs(bias) < _MAX_BIAS:
                 break
-        least_bias = _MIN_BIAS
-        if self._budget.snapping:  # a moved vertex shifts the depths too, by their slope
-            steps = (np.abs(np.diff(frame.depth, axis=n, append=0))[self._rows, self._columns][usable] for n in (0, 1))
-            least_bias += self._budget.snapping * sum(map(np.median, steps)) / ratio
+        least_bias = _MIN_BIAS + float(np.median(self._snapping_errors(frame.depth)[usable])) / ratio
         bias = float(f"{bias:.2g}") if least_bias < abs(bias) < _MAX_BIAS else 0.0
         return _LogDepth(far, bias, is_farther & (is_farther.sum() > _MIN_HOLE_SHARE * usable.sum()))
+
+    def _likely_formula(
+        self, scene: Scene, draw: Draw, frame: Frame, shaded: Floats, usable: Bools, record: schema.Draw | None
+    ) -> _LogDepth | None:
+        if (known := self._budget.formulas) is None:
+            return None
+        probe, scale, is_farther = frame.depth, math.log1p(_PROBE_FAR), np.zeros_like(usable)
+        w = np.expm1(probe[self._rows, self._columns][usable].astype(np.float64) * scale).clip(1e-30)
+        errors = self._snapping_errors(probe)[usable] * scale * (1 + w) / w
+        if self._budget.snapping and draw.mode is Mode.TRIANGLES and (draw.mesh.positions[:, 3] <= 0).any():
+            x, y, width, height = scene.viewport_of(scene.steps[0].state)
+            rows, columns = self._rows[usable], self._columns[usable]
+            corners = draw.mesh.positions[:, [0, 1, 3]].astype(np.float64)[
+                draw.mesh.indices[frame.primitive[rows, columns]]
+            ]
+            points = np.column_stack([(columns + 0.5 - x) / width, (rows + 0.5 - y) / height])
+            errors *= extrapolations(corners, 2 * points - 1)
+        nears, uniforms = (near_planes(record.matrices), record.depth_uniforms) if record else ([], [])
+        if not (fit := fit_formula(Pixels(shaded[usable], w, errors), nears, known, uniforms)):
+            return None
+        is_farther[usable] = fit.is_farther
+        if not self._are_holes(scene, is_farther, usable):
+            return None
+        if fit.formula not in known:
+            known.append(fit.formula)
+        has_holes = is_farther.sum() > _MIN_HOLE_SHARE * usable.sum()
+        return _LogDepth(fit.formula.far, fit.bias, is_farther & has_holes, fit.formula.near)
+
+    def _snapping_errors(self, probe: NDArray[Any]) -> Floats:
+        """A moved vertex shifts the depths by their slope. On each axis, the greater step may cross an edge."""
+        errors = np.zeros(len(self._rows))
+        for axis in (0, 1) if self._budget.snapping else ():
+            before, after = np.diff(probe, axis=axis, prepend=1), np.diff(probe, axis=axis, append=1)
+            errors += self._budget.snapping * np.minimum(np.abs(before), np.abs(after))[self._rows, self._columns]
+        return errors
+
+    def _are_holes(self, scene: Scene, is_farther: Bools, usable: Bools) -> bool:
+        """Where the draw has one layer there is no farther one. Then the formula only fits a part at one distance."""
+        if is_farther.sum() <= _MIN_HOLE_SHARE * usable.sum():
+            return True
+        return not mostly(CpuBackend().count_overdraw(scene).covered[self._rows, self._columns][is_farther] < 2)
 
     def _probe_scene(self, draw: Draw) -> Scene:
         """The draw alone in the mask's box, with logarithmic depth and `_PROBE_FAR`."""

@@ -394,7 +394,7 @@ def _mapping(scene: Scene, draw: Draw, camera: Camera) -> DepthMapping | None:
     made_for = scene.framebuffer.clip if camera is scene.camera else drawn_with
     if state.shader_depth:
         far = state.shader_far or camera.far
-        if state.shader_depth is not ShaderDepth.LOG or math.isinf(far):
+        if state.shader_depth is not ShaderDepth.LOG or math.isinf(far) or state.shader_near:
             return None
         return DepthMapping(Encoding.LOGARITHMIC, camera.near, far, clip=made_for)
     low, high = state.range

@@ -66,6 +66,8 @@ class FrameContext:
     def __post_init__(self) -> None:
         if Api.named(self.frame.api) is Api.WEBGPU and (bits := self.frame.driver.subpixel_bits) < 8:
             self.mask_budget.snapping = 0.5 / 2**bits
+        if self.api is Api.WEBGPU:
+            self.mask_budget.formulas = []
 
     @cached_property
     def api(self) -> Api:
@@ -314,7 +316,7 @@ class _StepBuilder:
             )
             if first.coverage:
                 budget = self._context.mask_budget
-                draw = with_coverage(draw, first.coverage, first.writes_depth, self.framebuffer, budget)
+                draw = with_coverage(draw, first.coverage, first.writes_depth, self.framebuffer, budget, first)
             elif first.log_depth:
                 far, bias = first.log_depth
                 draw = replace(

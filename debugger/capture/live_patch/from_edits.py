@@ -186,12 +186,14 @@ class _PatchBuilder:
         if old.shader_depth and not new.shader_depth:
             raise CannotPatchError("it removes the logarithmic depth from the shaders")
         log_far = self._fixed.log_far(new)  # it follows the camera's far plane too
+        is_same_formula = log_far == self._original.log_far(old)
         shader = {
             "z": None if call_edits.z_terms == _SAME_Z else list(call_edits.z_terms),
             "cutoff": call_edits.values.get("alpha_cutoff"),
             "define": call_edits.defines_depth,
             "keep": call_edits.keeps_depth,
-            "log": None if log_far == self._original.log_far(old) else log_far,
+            "log": None if is_same_formula else log_far,
+            "logNear": None if is_same_formula else self._fixed.log_near(new),
             "bias": new.shader_bias - old.shader_bias,
         }
         if shader := {key: value for key, value in shader.items() if value}:

@@ -7,7 +7,8 @@ A change to one call is a dictionary with some of these keys. `agents/recorder/l
     prePass               first make the same draw with depth writes and no colour
     delay, release        make the draw only after the call whose `release` is its `until`, in the order of `rank`
     skip                  leave the draw or the clear out
-    shader                z (the terms of z, w and 1 in the new clip z), cutoff, define, keep, log, bias, tint
+    shader                z (the terms of z, w and 1 in the new clip z), cutoff, define, keep, log, logNear,
+                          bias, tint
     clear, clearFirst     add a clear: after this clear, or before the frame's first draw that has the key
     source, copy          copy this draw's depth buffer, before the frame's first draw that has `copy`, at that size
     storage               replace the target's depth buffer by one of ours, wherever the program uses it

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from support.captures import draws, matched
-from support.live_patch import live_fix_results, measure
+from support.live_patch import agreement, live_fix_results, measure, prove
 from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
@@ -109,6 +109,41 @@ def test_fixes_are_proven_in_the_page(query, kinds):
     results = live_fix_results(f"{PAGES}/webgpu-bugs.html?bug={query}")
     for kind in kinds.split():
         assert results[kind].pixels[0] > 100 and results[kind].pixels[1] == 0 and not results[kind].fails
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(("query", "kind"), [("", "draw-order"), ("folded", "depth-pre-pass")])
+def test_a_draw_in_a_later_submit_and_a_pre_pass_give_the_picture_of_the_fixed_source(query, kind):
+    result = live_fix_results(f"{PAGES}/webgpu-layers.html?{query}")[kind]
+    fixed = visit(PAGES, f"webgpu-layers.html?{query}&fixed").captured.picture
+    assert result.message.startswith("Proven"), result.message
+    assert agreement(result.before, result.after, fixed) == 1 and np.array_equal(result.after.pixels[..., :3], fixed)
+
+
+@pytest.mark.heavy
+def test_a_fight_in_the_logarithmic_depth_of_three_js_is_an_error_with_a_proven_fix(site):  # noqa: F811
+    document = prove(f"{site}/three-webgpu.html?log&rug")
+    (error,) = errors(document)
+    assert (error.cause, set(error.names), error.fixes[0].proven) == ("coplanar", {"rug", "floor"}, True)
+    states = [draw.state for draw in draws(document) if draw.state.mask]
+    assert {(it.shader_near, it.shader_far, it.shader_bias) for it in states} == {(0.5, 200, 0)}
+
+
+@pytest.mark.heavy
+def test_a_surface_that_reaches_behind_the_eye_matches_its_replay():
+    assert matched(visit(PAGES, "webgpu-bugs.html?vast")) >= 0.999
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("query", "near", "far"), [("log=near", 1, 200), ("log=plain", None, 200), ("log=near&odd&vast", 1, 234.567)]
+)
+def test_logarithmic_depth_is_recognised_on_slanted_surfaces(query, near, far):
+    document = measure(f"{PAGES}/webgpu-bugs.html?bug=coplanar&{query}")
+    assert {(it.state.shader_near, it.state.shader_far, it.state.shader_bias) for it in draws(document)} == {
+        (near, far, 0)
+    }
+    assert [error.cause for error in errors(document)] == ["coplanar"] and matched(document) >= 0.999
 
 
 @pytest.mark.heavy

@@ -209,6 +209,8 @@ export interface ShaderEdit {
   define?: boolean;
   keep?: boolean;
   log?: number;
+  /** Only WebGPU has a formula with a near distance. */
+  logNear?: number;
   bias?: number;
   /** Red, green and blue, and their share in the new color. */
   tint?: number[];

@@ -4,7 +4,7 @@
 /** @import { Pool } from './device.js' */
 /** @import { LoggedDraw } from './draw_log.js' */
 /** @import { Edit } from './shader_edits.js' */
-/** @import { Resource } from './wgsl.js' */
+/** @import { Floats, Resource } from './wgsl.js' */
 import { ifAvailable, Unavailable } from '../recorder/errors.js';
 import { bindGroups, hasDepthAspect, hashOfModule, labelOf, modules, parsedModule } from './objects.js';
 import { unchanged, Wrapper } from './shader_edits.js';
@@ -13,6 +13,7 @@ import { divisionsOf } from './wgsl_divisions.js';
 
 /** What every device allows. */
 const [MAX_VERTEX_BUFFERS, MAX_ATTRIBUTES] = [8, 16];
+const MAX_DEPTH_TERMS = 4;
 
 /** @type {WeakMap<Gpu, Pipeline>} */
 export const pipelines = new WeakMap();
@@ -56,6 +57,8 @@ export function testsDepth({ depthStencil }) {
 export class Stage {
   /** @type {ReturnType<typeof divisionsOf> | undefined} */
   foundArithmetic;
+  /** @type {(Floats & {resource: Resource})[] | undefined} */
+  foundTerms;
 
   /**
    * @param {WgslModule} module
@@ -88,6 +91,16 @@ export class Stage {
         .filter(({ path }) => [...path.matchAll(/\.(\w+)/g)].every(it => members.has(it[1])))
         .map(it => ({ ...it, resource, name: resource.name + it.path })),
     );
+  }
+
+  /** If it writes depth, the scalar uniforms that may be terms of its formula, the likeliest first. */
+  get depthTerms() {
+    if (!this.builtins.has('frag_depth')) return [];
+    const rank = (/** @type {{name: string}} */ { name }) => Number(!/far|log|depth/i.test(name));
+    return (this.foundTerms ??= this.uniforms
+      .filter(it => it.count === 1)
+      .sort((one, other) => rank(one) - rank(other))
+      .slice(0, MAX_DEPTH_TERMS));
   }
 
   get arithmetic() {

@@ -232,6 +232,11 @@ export class Positions {
       return null;
     });
     this.matrixOffsets = draws.map(draw => this.findMatrices(draw));
+    this.termOffsets = draws.map(draw =>
+      (draw.pipeline.stage('fragment')?.depthTerms ?? []).flatMap(
+        it => this.inputs.addUniform(draw, it.resource, it.offset, 4) ?? [],
+      ),
+    );
     const rows = roundUp(this.capacity() / ATLAS_WIDTH, ATLAS_BLOCK);
     words.set(
       [-1, -1, 1, 1].map(side => side * BOUNDS_SCALE),
@@ -350,6 +355,11 @@ export class Positions {
    */
   setParameter(pass, draw, row, word) {
     pass.setVertexBuffer(draw.pipeline.parameterSlot, this.table, 4 * (ROW_WORDS * row + word), 16);
+  }
+
+  /** @type {(at: number, inputs: ArrayBuffer) => number[]} */
+  depthTermsOf(at, inputs) {
+    return this.termOffsets[at].map(offset => new Float32Array(inputs, offset, 1)[0]).filter(Number.isFinite);
   }
 
   /**

@@ -98,7 +98,9 @@ export class Step {
     recording.spendOnVertices(positions.byteLength);
     draws.fragments.finish(table, sheet, spans);
     draws.records.forEach((record, at) =>
-      Object.assign(record, draws.positions.resultOf(at, { table, inputs, positions })),
+      Object.assign(record, draws.positions.resultOf(at, { table, inputs, positions }), {
+        depth_uniforms: draws.positions.depthTermsOf(at, inputs),
+      }),
     );
   }
 }

@@ -140,12 +140,13 @@ export const withNewZ = terms => wrapper => {
  * @type {(edit: ShaderEdit) => Edit}
  */
 export const withFragmentEdit = edit => wrapper => {
-  const { cutoff, keep, log, bias, tint } = edit;
+  const { cutoff, keep, log, logNear, bias, tint } = edit;
   const { color } = wrapper;
   if ((cutoff || tint) && !color) throw new Unavailable('the fragment shader has no color with an alpha');
   const place = wrapper.input('position', 'vec4<f32>');
   let depth = keep ? undefined : wrapper.output('frag_depth');
   if (log) depth = `log2(1.0 + 1.0 / ${place}.w) * ${literal(1 / Math.log2(1 + log))}`;
+  if (log && logNear) depth = `log2(${literal(1 / logNear)} / ${place}.w) * ${literal(1 / Math.log2(log / logNear))}`;
   if (bias) depth = `${depth ?? `${place}.z`} + ${literal(bias)}`;
   const outputs = wrapper.outputs.filter(it => it.attributes.builtin !== 'frag_depth');
   if (depth) outputs.push({ name: depth, type: 'f32', prefix: '@builtin(frag_depth)', attributes: {} });
