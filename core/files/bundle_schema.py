@@ -164,6 +164,7 @@ class StoredDepthMapping(Struct):
     far: float | None
     depths: tuple[float, float] = (0.0, 1.0)
     clip: Clip = Clip.NEGATIVE_ONE_TO_ONE
+    from_near: bool = False
 
 
 class StoredConversion(Struct):

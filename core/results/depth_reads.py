@@ -65,6 +65,8 @@ class DepthMapping:
     """The window depths at the near and at the far plane. A logarithmic depth has the first of them at the eye."""
     clip: Clip = Clip.NEGATIVE_ONE_TO_ONE
     """The range that its projection was made for."""
+    from_near: bool = False
+    """A logarithmic depth is linear in log2(distance) from the near plane on, and not in log2(1 + distance)."""
 
     @property
     def reversed(self) -> bool:
@@ -81,7 +83,7 @@ class DepthMapping:
             start, end = {
                 Encoding.PERSPECTIVE: (1 / near, 1 / far),
                 Encoding.ORTHOGRAPHIC: (near, far),
-                Encoding.LOGARITHMIC: (np.float64(0), np.log2(1 + far)),
+                Encoding.LOGARITHMIC: np.log2([near, far] if self.from_near else [1, 1 + far]),
             }[self.encoding]
             slope = (end - start) / (self.depths[1] - self.depths[0])
             return float(slope), float(start - slope * self.depths[0])
@@ -92,7 +94,7 @@ class DepthMapping:
             linear = a * np.asarray(depth, np.float64) + b
             if self.encoding is Encoding.PERSPECTIVE:
                 return 1 / np.maximum(linear, 0)
-            return linear if self.encoding is Encoding.ORTHOGRAPHIC else np.exp2(linear) - 1
+            return linear if self.encoding is Encoding.ORTHOGRAPHIC else np.exp2(linear) - (not self.from_near)
 
     def describe(self) -> str:
         if not self.has_planes:

@@ -138,7 +138,7 @@ def depth_at(mapping: DepthMapping, distance: float) -> float:
     a, b = mapping.linear_terms()
     with np.errstate(all="ignore"):
         length = np.float64(distance)
-        linear = {Encoding.PERSPECTIVE: 1 / length, Encoding.LOGARITHMIC: np.log2(1 + length)}
+        linear = {Encoding.PERSPECTIVE: 1 / length, Encoding.LOGARITHMIC: np.log2((not mapping.from_near) + length)}
         return float((linear.get(mapping.encoding, length) - b) / a)
 
 

@@ -117,7 +117,7 @@ def _formula(mapping: DepthMapping) -> str:
     """GLSL or WGSL for the true distance at `depth`."""
     (a, b), near, far = mapping.linear_terms(), repr(float(mapping.near)), repr(float(mapping.far or 0))
     if mapping.encoding is Encoding.LOGARITHMIC:
-        return f"exp2(depth * log2(1.0 + {far})) - 1.0"
+        return f"{near} * pow({far} / {near}, depth)" if mapping.from_near else f"exp2(depth * log2(1.0 + {far})) - 1.0"
     if mapping.encoding is Encoding.ORTHOGRAPHIC:
         return f"{a!r} * depth + {b!r}"
     if sorted(mapping.depths) != [0, 1]:

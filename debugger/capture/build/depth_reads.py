@@ -394,9 +394,10 @@ def _mapping(scene: Scene, draw: Draw, camera: Camera) -> DepthMapping | None:
     made_for = scene.framebuffer.clip if camera is scene.camera else drawn_with
     if state.shader_depth:
         far = state.shader_far or camera.far
-        if state.shader_depth is not ShaderDepth.LOG or math.isinf(far) or state.shader_near:
+        if state.shader_depth is not ShaderDepth.LOG or math.isinf(far):
             return None
-        return DepthMapping(Encoding.LOGARITHMIC, camera.near, far, clip=made_for)
+        near = scene.log_near(state)
+        return DepthMapping(Encoding.LOGARITHMIC, near or camera.near, far, clip=made_for, from_near=bool(near))
     low, high = state.range
     if low == high or not (camera.orthographic or camera.near > 0):
         return None

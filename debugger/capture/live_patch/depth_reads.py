@@ -183,4 +183,5 @@ def _correction(found: Misreading, mapping: DepthMapping) -> Change:
         a, b = a * numerator, b * numerator
     if not np.isfinite([a, b, numerator]).all():
         raise CannotPatchError("the shader's conversion cannot be corrected")
-    return {"division": conversion.number, "a": a, "b": b, "depth": mapping.encoding.value, "numerator": numerator}
+    depth = "logarithmic from near" if mapping.from_near else mapping.encoding.value
+    return {"division": conversion.number, "a": a, "b": b, "depth": depth, "numerator": numerator}

@@ -84,8 +84,9 @@ def test_the_proven_fixes_give_the_picture_of_the_fixed_source(query, expected):
 
 
 @heavy
-def test_the_readers_follow_a_new_near_plane():
-    result = live_fix_results(f"{PAGES}/{PAGE}?close&uniforms&inverse&terms")["near-plane"]
+@pytest.mark.parametrize("page", [f"{PAGE}?close&uniforms&inverse&terms", "three-webgpu.html?close&fog"])
+def test_the_readers_follow_a_new_near_plane(site, page):  # noqa: F811
+    result = live_fix_results(f"{site}/{page}")["near-plane"]
     assert result.pixels[0] > 100 and result.pixels[1] == 0 and not result.fails, result.message
 
 
@@ -124,3 +125,13 @@ def test_the_effects_of_three_js_compute_the_true_distance(site, query):  # noqa
     document = measure(f"{site}/three-webgpu.html?{query}")
     assert verdicts(document) == {} and unexamined_readers(document) == []
     assert any(map(converts_rightly, document.captured.depth_reads))
+
+
+@heavy
+def test_the_view_z_of_three_js_misreads_its_logarithmic_depth(site):  # noqa: F811
+    """Its true distances give the fog that ordinary depth gives."""
+    document, fixed = prove(f"{site}/three-webgpu.html?fog&log"), visit(site, "three-webgpu.html?fog")
+    first = check_document(document)[0]
+    assert (first.cause, first.severity, first.fixes[0].proven) == (MISMATCH, "error", True)
+    differences = np.abs(document.live_results.fixed_picture.pixels.astype(int)[..., :3] - fixed.captured.picture)
+    assert np.mean(differences.max(axis=2) > 2) < 0.001

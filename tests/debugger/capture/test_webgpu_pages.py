@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from support.captures import draws, matched
-from support.live_patch import agreement, live_fix_results, measure, prove
+from support.live_patch import live_fix_results, measure, prove
 from support.pages import PAGES, errors, site, visit  # noqa: F401
 from support.systems import needs_browser
 
@@ -112,12 +112,15 @@ def test_fixes_are_proven_in_the_page(query, kinds):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize(("query", "kind"), [("", "draw-order"), ("folded", "depth-pre-pass")])
-def test_a_draw_in_a_later_submit_and_a_pre_pass_give_the_picture_of_the_fixed_source(query, kind):
+@pytest.mark.parametrize(
+    ("query", "kind"), [("", "draw-order"), ("folded", "depth-pre-pass"), ("copied", "copy-depth")]
+)
+def test_a_delay_to_a_later_submit_a_pre_pass_and_a_copy_give_the_picture_of_the_fixed_source(query, kind):
     result = live_fix_results(f"{PAGES}/webgpu-layers.html?{query}")[kind]
-    fixed = visit(PAGES, f"webgpu-layers.html?{query}&fixed").captured.picture
+    fixed = visit(PAGES, f"webgpu-layers.html?{query}&fixed")
     assert result.message.startswith("Proven"), result.message
-    assert agreement(result.before, result.after, fixed) == 1 and np.array_equal(result.after.pixels[..., :3], fixed)
+    assert matched(fixed) >= 0.999 and not errors(fixed)
+    assert np.array_equal(result.after.pixels[..., :3], fixed.captured.picture)
 
 
 @pytest.mark.heavy

@@ -53,8 +53,8 @@ function copyDepth(pool, encoder, source, format, samples) {
 /** The depths that are on offer in one frame. */
 export class DepthOffers {
   /**
-   * Under each key, the views of the copies by their kind.
-   * @type {Map<string, Record<'depth' | 'color' | 'multisampled', Gpu>>}
+   * Under each key, the image, and the views of its copies by their kind.
+   * @type {Map<string, Record<'depth' | 'color' | 'multisampled', Gpu> & {image: TextureImage}>}
    */
   copies = new Map();
 
@@ -66,16 +66,23 @@ export class DepthOffers {
   offer(pool, encoder, source, key) {
     const { samples } = source.info;
     this.copies.set(key, {
+      image: source,
       depth: copyDepth(pool, encoder, source, 'depth32float', 1),
       color: copyDepth(pool, encoder, source, 'r32float', 1),
       multisampled: samples > 1 && copyDepth(pool, encoder, source, 'depth32float', samples),
     });
   }
 
-  /** @type {(key: string, kind: 'depth' | 'color' | 'multisampled') => Gpu} */
-  viewOf(key, kind) {
+  /** @param {string} key */
+  copiesOf(key) {
     const copies = this.copies.get(key);
     if (!copies) throw new Unavailable('no earlier pass of this frame has drawn the depth that is needed');
+    return copies;
+  }
+
+  /** @type {(key: string, kind: 'depth' | 'color' | 'multisampled') => Gpu} */
+  viewOf(key, kind) {
+    const copies = this.copiesOf(key);
     if (!copies[kind]) throw new Unavailable('the shader reads a multisampled depth, and the one on offer is not');
     return copies[kind];
   }

@@ -1,7 +1,7 @@
 // Applies a live patch. A changed draw is made with a copy of its pipeline, and a changed clear edits the pass's
 // descriptor.
 
-/** @import { Change, Delay, Patch, PatchClear } from '../recorder/adapter.js' */
+/** @import { Change, Delay, Patch } from '../recorder/adapter.js' */
 /** @import { DescribedCall } from '../recorder/draw_signature.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
@@ -10,11 +10,11 @@
 import { BasePatch } from '../recorder/base_patch.js';
 import { GL } from '../recorder/constants.js';
 import { Unavailable } from '../recorder/errors.js';
-import { fullView } from './calibration.js';
+import { addClear, addDepthCopy } from './added_writes.js';
 import { DepthOffers } from './depth_offers.js';
 import { sampledImages } from './depth_reads.js';
 import { bind, issue, setDynamicState } from './draw_log.js';
-import { hasStencilAspect, imageOf, keyOf, textures, views } from './objects.js';
+import { imageOf, keyOf, textures, views } from './objects.js';
 import { changedPipeline } from './patched_pipelines.js';
 import { withResources } from './pipelines.js';
 import { Attachments } from './render_pass.js';
@@ -22,7 +22,8 @@ import { SavedBuffers } from './saved_draws.js';
 
 /** @typedef {Delay & {pass: OpenPass, made: MadeDraw}} DelayedDraw `pass` is the one that the program made it in. */
 
-const NO_COLOR = '@fragment fn main() {}';
+/** The key under which the source of a copy of depth is offered. */
+const SOURCE = 'source';
 
 /**
  * The state of a patch during one frame. Its replacements are depth buffers, by the key of `storageKey`. One is made when
@@ -31,6 +32,7 @@ const NO_COLOR = '@fragment fn main() {}';
  */
 export class PassPatch extends BasePatch {
   hasCleared = false;
+  hasCopied = false;
   offers = new DepthOffers();
 
   /**
@@ -45,7 +47,7 @@ export class PassPatch extends BasePatch {
      * A pass must then keep its depth, since it is known only at one of its draws whether that is offered.
      * @type {boolean}
      */
-    this.offersDepth = earlier?.patch === patch ? earlier.offersDepth : JSON.stringify(patch).includes('"offer":');
+    this.offersDepth = earlier?.patch === patch ? earlier.offersDepth : /"(offer|source)":/.test(JSON.stringify(patch));
   }
 
   /** @type {(call: DescribedCall, draw: LoggedDraw | null) => Change} */
@@ -181,18 +183,21 @@ export class PassPatch extends BasePatch {
    * @type {(pass: OpenPass, made: MadeDraw, change: Change) => void}
    */
   draw(pass, made, change) {
-    const { storage, clearFirst, delay, release, reads: { offer = {}, samplers } = {} } = change;
+    const pool = this.stream.frameObjects;
+    const { storage, copy, clearFirst, delay, release, reads: { offer = {}, samplers } = {} } = change;
     if (storage) this.wantReplacement(pass, storage);
     if (storage && !pass.hasReplacedDepth)
       this.refusals.add('the pass had begun before it was known to need another depth buffer');
-    if (change.copy) this.refusals.add('in WebGPU, depth cannot be copied into a pass that has begun');
+    if (change.source) pass.offers.add(SOURCE);
     if (Object.values(offer).includes('copy'))
       this.refusals.add('in WebGPU, depth cannot be copied in the middle of a pass');
     else Object.keys(offer).forEach(key => pass.offers.add(key));
-    if (clearFirst && !this.hasCleared) this.attempt(() => this.clear(pass, clearFirst, made.draw));
+    if (copy && !this.hasCopied) this.attempt(() => addDepthCopy(pool, pass, this.offers.copiesOf(SOURCE), copy, made));
+    if (clearFirst && !this.hasCleared) this.attempt(() => addClear(pool, pass, clearFirst, made.draw));
+    this.hasCopied ||= Boolean(copy);
+    this.hasCleared ||= Boolean(clearFirst || change.clear);
     const replaced = this.withReplacedTextures(made.draw);
-    const draw =
-      (samplers && this.attempt(() => this.offers.giveTo(this.stream.frameObjects, replaced, samplers))) ?? replaced;
+    const draw = (samplers && this.attempt(() => this.offers.giveTo(pool, replaced, samplers))) ?? replaced;
     const dynamic = this.attempt(() => withRange(made.dynamic, change.range)) ?? made.dynamic;
     /** @type {(change: Change, isPrePass?: boolean) => LoggedDraw | undefined} */
     const changed = (wanted, isPrePass = false) =>
@@ -204,7 +209,7 @@ export class PassPatch extends BasePatch {
     else if (own) make(pass, { ...made, draw: own, dynamic });
     // The host knows a draw over the whole viewport as a clear.
     const { clear } = change;
-    if (clear) this.attempt(() => this.clear(pass, clear, made.draw));
+    if (clear) this.attempt(() => addClear(pool, pass, clear, made.draw));
     for (const due of release === undefined ? [] : this.takeDue(release)) {
       if (imagesOf(due.pass) === imagesOf(pass)) make(pass, due.made);
       else this.refusals.add('a draw would be delayed to a pass with other attachments');
@@ -222,51 +227,6 @@ export class PassPatch extends BasePatch {
       const draw = it.pass === pass ? this.attempt(() => saved.save(it.made.draw)) : it.made.draw;
       return draw ? [{ ...it, made: { ...it.made, draw } }] : [];
     });
-  }
-
-  /**
-   * Clears inside a pass, by drawing a triangle over all of it.
-   * @type {(pass: OpenPass, clear: PatchClear, beside: LoggedDraw) => void}
-   */
-  clear(pass, { depth, stencil }, beside) {
-    const [{ attachments, descriptor, object }, pool] = [pass, this.stream.frameObjects];
-    const { gpu } = pool;
-    const [format, given] = [attachments.depthStencil?.info.format, descriptor.depthStencilAttachment];
-    this.hasCleared = true;
-    if (
-      !attachments.depth ||
-      given.depthReadOnly ||
-      (stencil !== null && (!hasStencilAspect(format) || given.stencilReadOnly))
-    )
-      throw new Unavailable('the pass cannot write the buffer that is to be cleared');
-    const face = stencil === null ? {} : { passOp: 'replace' };
-    const targets = descriptor.colorAttachments.map(
-      (/** @type {Gpu} */ it, /** @type {number} */ at) =>
-        it && { format: beside.pipeline.descriptor.fragment?.targets[at]?.format, writeMask: 0 },
-    );
-    const depthStencil = {
-      format,
-      depthCompare: 'always',
-      depthWriteEnabled: depth !== null,
-      stencilFront: face,
-      stencilBack: face,
-    };
-    const pipeline = gpu.once(JSON.stringify([targets, depthStencil, attachments.samples]), () =>
-      gpu.lasting.keep(
-        gpu.device.createRenderPipeline({
-          layout: 'auto',
-          vertex: { module: gpu.module(fullView()), entryPoint: 'main' },
-          fragment: { module: gpu.module(NO_COLOR), entryPoint: 'main', targets },
-          depthStencil,
-          multisample: { count: attachments.samples },
-        }),
-      ),
-    );
-    const viewport = [0, 0, ...attachments.size, depth ?? 0, depth ?? 0];
-    object.setPipeline(pipeline);
-    setDynamicState(object, { viewport, scissor: null, stencilReference: stencil ?? 0 }, attachments.size);
-    object.draw(3, 1, 0, 0);
-    pass.commands.push({ depth, stencil, color: false, caller: beside.findCaller(), signature: null });
   }
 }
 

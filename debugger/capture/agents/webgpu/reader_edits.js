@@ -83,7 +83,8 @@ export function withCorrection({ module, arithmetic }, { division, a, b, depth, 
   const found = arithmetic.divisions[division];
   if (!found) throw new Unavailable('the shader that reads depth has changed');
   const [type, linear] = [found.types[0], `${literal(a)} * x + ${literal(b)}`];
-  const distance = depth === 'logarithmic' ? `exp2(${linear}) - 1.0` : linear;
+  const distance =
+    { logarithmic: `exp2(${linear}) - 1.0`, 'logarithmic from near': `exp2(${linear})` }[depth] ?? linear;
   const divisor = depth === 'perspective' ? linear : `${literal(numerator)} / max(${distance}, ${type}(1e-9))`;
   const declaration = `fn depthscope_correct(x: ${type}) -> ${type} { return ${divisor}; }`;
   return withDeclaredCalls(module.code, declaration, [[found.divisor, 'depthscope_correct(']]);

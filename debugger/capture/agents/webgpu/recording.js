@@ -9,6 +9,7 @@
 /** @import { MadeClear, MadeDraw, OpenPass } from './render_pass.js' */
 import { BaseRecording, COLOR_ONLY_SHARE, CONTENTS } from '../recorder/base_recording.js';
 import { TooLarge } from '../recorder/errors.js';
+import { dropOverwrittenClear, takeColorCopy } from './copies.js';
 import { DepthReads, sampledImages } from './depth_reads.js';
 import { Pool } from './device.js';
 import { asClear } from './drawn_clears.js';
@@ -213,7 +214,9 @@ export class PassRecording extends BaseRecording {
     // The true content is known only from the vertices.
     if (made.length) this.content = Math.max(this.content, depth ? CONTENTS.length - 1 : 1);
     if (!this.picturesOnly) {
-      record.commands = commands.map(it => ('draw' in it ? this.describeDraw(pass, it) : this.describeClear(pass, it)));
+      record.commands = commands.map(it =>
+        'draw' in it ? this.describeDraw(pass, it) : 'type' in it ? it : this.describeClear(pass, it),
+      );
       const records = record.commands.filter(command => command.type === 'draw');
       if (made.length) {
         const positions = new Positions(
@@ -377,6 +380,8 @@ export class PassRecording extends BaseRecording {
       }
       [target.depth, ...target.colors].forEach(image => written.add(image?.resource));
       // The host finds a captured target again by its size, even if only the window's picture was read.
+      dropOverwrittenClear(record, passes);
+      if (!this.picturesOnly) takeColorCopy(record, passes, computeReads.at(-1)?.after ?? 0);
       if (record.commands.length || record.final_color || this.picturesOnly) passes.push(record);
     }
     if (!passes.length) return null;

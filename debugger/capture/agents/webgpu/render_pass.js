@@ -1,6 +1,6 @@
 // One render pass of the program's, in a frame that is recorded or patched.
 
-/** @import { Caller, CallSignature, Target } from '../schema.js' */
+/** @import { Caller, CallSignature, Copy, Target } from '../schema.js' */
 /** @import { Gpu } from './adapter.js' */
 /** @import { Pool } from './device.js' */
 /** @import { DynamicState, LoggedDraw } from './draw_log.js' */
@@ -81,7 +81,7 @@ export class Attachments {
 }
 
 export class OpenPass extends DrawLog {
-  /** @type {(MadeDraw | MadeClear)[]} */
+  /** @type {(MadeDraw | MadeClear | Copy)[]} */
   commands = [];
   /**
    * The program's own pass encoder, once the pass has begun.
