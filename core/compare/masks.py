@@ -16,3 +16,10 @@ def dilate(mask: NDArray[np.bool_], radius: int) -> NDArray[np.bool_]:
             lines[:-shift] |= before[shift:]
             reach += shift
     return grown
+
+
+def mask_of_pixels(pixels: NDArray[np.integer], shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """A mask of [height, width], from the numbers of its pixels."""
+    mask = np.zeros(shape[:2], np.bool_)
+    mask.reshape(-1)[pixels] = True
+    return mask

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..results.edits import Edit
 from ..results.frames import Frame
 from ..scene import Scene
-from ..scene.state import Func, State
+from ..scene.state import State
 from .analysis.diagnostic import Diagnostic
 from .analysis.fragment_pairs import subsample
 from .analysis.frame_analysis import FrameAnalysis
@@ -20,6 +20,7 @@ from .analysis.roles import OR_EQUAL
 from .analysis.sprites import is_face
 from .causes import REPLAY_RULES
 from .diagnoser import Diagnoser
+from .exact.projections import func_sign
 from .fixes.apply import apply_edits
 from .fixes.blending import reblended_draws
 from .fixes.candidate import change_state, set_state, state_edits
@@ -60,11 +61,19 @@ def other_winner(one: Frame, other: Frame) -> NDArray[np.bool_]:
 
 
 def jitter_edits(scene: Scene, fraction: float) -> list[Edit]:
+    """Only the func of a draw that writes depth tells which end is near. An EQUAL or x-ray pass follows those draws."""
+
+    def direction(state: State) -> int:
+        return func_sign(state.func) if state.mask else 0
+
+    tested = [draw.state for _, draw in scene.draws() if draw.state.test]
+    usual = sum(map(direction, tested)) or sum(func_sign(state.func) for state in tested)
+
     def jitter(state: State) -> State:
         if state.shader_depth:
             return replace(state, shader_bias=state.shader_bias + _BIAS_PER_JITTER * fraction)
         start, end = state.range
-        shift, near_is_at_end = fraction * (end - start), (state.func in (Func.GREATER, Func.GEQUAL)) == (end > start)
+        shift, near_is_at_end = fraction * (end - start), ((direction(state) or usual) < 0) == (end > start)
         return replace(state, range=(start, end - shift) if near_is_at_end else (start + shift, end))
 
     return change_state(scene, [number for number, draw in scene.draws() if draw.state.test and draw.calls], jitter)

@@ -12,6 +12,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compare.masks import mask_of_pixels
 from ..raster import CpuBackend
 from ..results.document import Document, Pixel
 from ..results.finding_target import target_of
@@ -165,9 +166,7 @@ class ProgramPicture:
         return replace(finding, position=with_position(scene, replace(finding, distance=distance)).position)
 
     def _mask(self, pixels: Pixels | NDArray[np.int32]) -> NDArray[np.bool_]:
-        mask = np.zeros((self._height, self._width), np.bool_)
-        mask.reshape(-1)[pixels] = True
-        return mask
+        return mask_of_pixels(pixels, (self._height, self._width))
 
     @staticmethod
     def _count_around(mask: NDArray[np.bool_], radius: int) -> NDArray[np.int32]:

@@ -272,26 +272,21 @@ to_float32 = _conversion_to(types.float32)
 to_float64 = _conversion_to(types.float64)
 
 
-@untyped_intrinsic
-def float_bits(_typing_context: Any, value: Any) -> Any:
-    """The bit pattern of a float32, as an int32."""
-    result = _with_element(value, types.int32)
+def _reinterpretation_as(element: Any) -> Any:
+    def reinterpret(_typing_context: Any, value: Any) -> Any:
+        result = _with_element(value, element)
 
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(result))
+        def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(result))
 
-    return result(value), emit
+        return result(value), emit
+
+    return untyped_intrinsic(reinterpret)
 
 
-@untyped_intrinsic
-def float_of_bits(_typing_context: Any, bits: Any) -> Any:
-    """The inverse of `float_bits`."""
-    result = _with_element(bits, types.float32)
-
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(result))
-
-    return result(bits), emit
+float_bits = _reinterpretation_as(types.int32)
+"""The bit pattern of a float32, as an int32."""
+float_of_bits = _reinterpretation_as(types.float32)
 
 
 def _llvm_float_function(name: str) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compare.masks import dilate
+from ...compare.masks import dilate, mask_of_pixels
 from ...results.document import Document
 from ...results.finding_target import target_in
 from ...results.findings import Finding, Severity
@@ -51,8 +51,7 @@ def _is_covered_up(frame: Document, finding: Finding) -> bool:
     own = next((it.color for it in reversed(passes) if it.target == captured.name and it.color), None)
     if not own or own.pixels.shape[:2] != captured.picture.shape[:2]:
         return False
-    fights = np.zeros(captured.picture.shape[:2], np.bool_)
-    fights.reshape(-1)[finding.where] = True
+    fights = mask_of_pixels(finding.where, captured.picture.shape)
     # Anti-aliasing may spread one change of colour over two smaller ones.
     is_smooth = _steps_of_color(captured.picture, fights, VISIBLE_DIFFERENCE // 2) < SMALL_AREA
     return is_smooth and _steps_of_color(own.pixels[..., :3], fights, VISIBLE_DIFFERENCE) >= LARGE_AREA
@@ -66,8 +65,7 @@ def _shows_no_pattern(frame: Document, finding: Finding) -> bool:
     captured = target_in(frame, finding).captured
     if not captured or captured.picture is None or finding.where is None:
         return False
-    fights = np.zeros(captured.picture.shape[:2], np.bool_)
-    fights.reshape(-1)[finding.where] = True
+    fights = mask_of_pixels(finding.where, captured.picture.shape)
     inside, around = ~dilate(~fights, 1), dilate(fights, _SURROUNDINGS) & ~dilate(fights, 2)
     if np.count_nonzero(inside) < LARGE_AREA:  # too thin to tell
         inside = fights

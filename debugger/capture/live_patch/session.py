@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core.compare.masks import dilate
+from ....core.compare.masks import dilate, mask_of_pixels
 from ....core.compare.match import sample_row_step
 from ....core.diagnose.checking import check_without_fixes
 from ....core.diagnose.diagnoser import Diagnoser
@@ -145,9 +145,7 @@ class PatchSession:
 
     @cached_property
     def _z_fights(self) -> Mask:
-        mask = np.zeros(self.target.scene.framebuffer.size[::-1], bool)
-        mask.reshape(-1)[self.analysis.replay.z_fights["pixel"]] = True
-        return mask
+        return mask_of_pixels(self.analysis.replay.z_fights["pixel"], self.target.scene.framebuffer.size[::-1])
 
     def check_frame(self, patch: Patch | None) -> tuple[Picture, list[Finding]]:
         """Record a whole frame. Return its picture, and the findings in the calls that were really made."""
