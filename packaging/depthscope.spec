@@ -33,6 +33,7 @@ analysis = Analysis(
         *(".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in modules),
         *collect_submodules("OpenGL.platform"),
         *collect_submodules("demangle.schemes"),
+        *collect_submodules("isal"),  # its extension modules import each other from C
         *(name for _, _, names in readers for name in names),
     ],
     excludes=["glfw", "pygame", "pytest", "scipy", "setuptools", "tkinter", "matplotlib"],
