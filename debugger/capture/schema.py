@@ -589,7 +589,7 @@ class Status(Message):
     streams: Annotated[list[Stream], Meta(max_length=1024)]
     recordings: Annotated[list[Recording], Meta(max_length=1024)]
     """The recordings that are new since the last status."""
-    unreached: Annotated[list[Literal["WebGPU", "Vulkan"]], Meta(max_length=2)]
+    unreached: Annotated[list[Literal["WebGPU", "Vulkan", "Vulkan pass"]], Meta(max_length=3)]
     """The features that the program has used and that this agent cannot record."""
     too_large: bool
     """A frame exceeded the limits."""

@@ -45,7 +45,7 @@ export interface Status {
   uploads: number;
   streams: Array<Stream>;
   recordings: Array<Recording>;
-  unreached: Array<"Vulkan" | "WebGPU">;
+  unreached: Array<"Vulkan" | "Vulkan pass" | "WebGPU">;
   too_large: boolean;
   fault: string | null;
   stopped: boolean;

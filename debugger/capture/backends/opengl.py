@@ -1,5 +1,6 @@
 """The OpenGL backend. It captures a program from inside, with an agent that hooks OpenGL's entry points."""
 
+import math
 import time
 from contextlib import ExitStack, suppress
 
@@ -23,7 +24,7 @@ _EXIT_GRACE_SECONDS = 1.0
 _DETACH_SECONDS = 5.0
 """How long an agent has to restore a program that was attached to."""
 _VULKAN_SECONDS = 0.5
-"""How long a program that has created a Vulkan device is given to create an OpenGL context too."""
+"""How long a program that has created a Vulkan device is given to use OpenGL too."""
 _ENVIRONMENT = {
     "PYTHONUNBUFFERED": "1",  # a crash would lose buffered output
     "__GLVND_DISALLOW_PATCHING": "1",  # a driver could overwrite the hooks with its own code
@@ -108,8 +109,10 @@ class OpenGlRun(Run):
         return ProgramState.FAILED if self._child and self._child.status else ProgramState.EXITED
 
     def _should_give_up(self, selector: Selector, state: ProgramState) -> bool:
-        """Never true, but raises UsesVulkanError for a program that has a Vulkan device and no OpenGL context."""
-        if any("Vulkan" in status.unreached for status in self.tracker.agents.values()) and not self._has_context():
+        """Never true, but raises UsesVulkanError for a program that uses Vulkan instead of OpenGL."""
+        used = {feature for status in self.tracker.agents.values() for feature in status.unreached}
+        only_vulkan_draws = "Vulkan pass" in used and self.tracker.first_drew_at == math.inf
+        if only_vulkan_draws or ("Vulkan" in used and not self._has_context()):
             if self._vulkan_since is None:
                 self._vulkan_since = self.tracker.now
             if state is not ProgramState.RUNNING or self.tracker.now - self._vulkan_since > _VULKAN_SECONDS:

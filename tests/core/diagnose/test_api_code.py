@@ -1,10 +1,13 @@
 """The code of fixes for WebGPU and Vulkan is pasted into programs, where its comments say, and cures their pictures."""
 
+import json
 import subprocess
 
 import numpy as np
 from support.api_scenes import PROGRAMS, RUNNABLE, assert_cured, for_webgpu, variants
+from support.systems import linux_only
 from support.webgpu_device import in_chromium
+from support.wgpu_c import build_with_wgpu
 
 from depthscope.core.scene import Api
 
@@ -20,6 +23,12 @@ layout(location = 0) out uint color;
 void main() { color = number; %s }
 """
 _FORMATS = {"d16": "D16_UNORM", "d24": "X8_D24_UNORM_PACK32", "d32f": "D32_SFLOAT", "none": "UNDEFINED"}
+_WGPU_FORMATS = {
+    "depth16unorm": "WGPUTextureFormat_Depth16Unorm",
+    "depth24plus": "WGPUTextureFormat_Depth24Plus",
+    "depth32float": "WGPUTextureFormat_Depth32Float",
+    None: "WGPUTextureFormat_Undefined",
+}
 
 
 def test_webgpu_code_cures_the_picture_in_chromium():
@@ -29,6 +38,32 @@ def test_webgpu_code_cures_the_picture_in_chromium():
 
 def c_array(numbers):
     return f"{{{', '.join(map(repr, numbers))}}}"
+
+
+def through_the_header(variant):
+    """The calls that draw a variant with webgpu.h."""
+    job = for_webgpu(variant)
+    depth_format = _WGPU_FORMATS[job["format"]]
+    yield f"usual_pass({depth_format}, {job['clear']}, (float[]){c_array(job['projection'])});"
+    yield f"{job['code']}\nbegin_pass();"
+    for (_, step), draw in zip(variant.scene.draws(), job["draws"], strict=True):
+        state, depth = step.state, draw["depthStencil"]
+        depth_values = state.func & 7 if state.test else 7, int(depth["depthWriteEnabled"]), depth["depthBias"]
+        faces = ["none", "front", "back"].index(state.cull), int(state.front == "cw")
+        values = depth_format, *depth_values, state.offset[0], *faces, 15 * state.color_mask, *state.range
+        yield f"usual_pipeline({', '.join(map(str, values))});\n{draw['pipeline']}\n{draw['viewport']}"
+        corners = f"static const float corners[] = {c_array(draw['corners'])};"
+        yield f"{{ {corners} draw({json.dumps(draw['shader'])}, corners, sizeof corners); }}"
+    yield "end_pass();"
+
+
+@linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
+def test_c_code_for_the_header_compiles_and_cures_the_picture(tmp_path):
+    found = [variant for name in RUNNABLE for variant in variants(Api.WEBGPU, "WebGPU", name, ("game.c:12",))]
+    (tmp_path / "variants.h").write_text("\n".join(line for variant in found for line in through_the_header(variant)))
+    program = build_with_wgpu(PROGRAMS / "webgpu.c", tmp_path / "program")
+    pictures = subprocess.check_output([program], timeout=300)
+    assert_cured(found, np.frombuffer(pictures, np.uint8).reshape(len(found), -1))
 
 
 def in_c(variant, shaders):

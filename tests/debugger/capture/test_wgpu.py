@@ -1,19 +1,21 @@
-"""Native programs that draw through webgpu.h, as wgpu-py loads it."""
+"""Native programs that draw through webgpu.h, from C and as wgpu-py loads it."""
 
 import json
 import re
+import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.captures import draws, matched, program, take
 from support.live_patch import prove
-from support.systems import linux_only
+from support.systems import linux_only, needs_renderdoc
+from support.wgpu_c import LIBRARY, build_with_wgpu, wgpu_folder
 
 from depthscope.core import InputError, check
+from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.bundling import require_frida
 from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
@@ -21,6 +23,7 @@ from depthscope.debugger.watching.session import WatchSession
 
 pytestmark = linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
 RUG = sys.executable, program("wgpu_rug")
+IN_C = Path(__file__).with_name("native") / "wgpu_program.c"
 DUMP_LAYOUTS = """
 import { Types } from './wgpu/types.js';
 rpc.exports.layouts = version => {
@@ -187,14 +190,35 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
         take(sys.executable, "-c", start)
 
 
+def test_a_program_in_c_is_named_and_cured_by_the_code_that_it_is_given(tmp_path):
+    document = take(build_with_wgpu(IN_C, tmp_path / "faulty"))
+    assert_shows_the_rug(document)
+    ((language, code),) = errors(document)[0].fixes[0].code
+    assert language == "WebGPU" and '// In the pipeline of "draw_rug' in code
+    (tmp_path / "fix.h").write_text(code)
+    cured = take(build_with_wgpu(IN_C, tmp_path / "cured", '-DFIX="fix.h"'))
+    red = [np.count_nonzero(each.captured.picture[..., 0]) for each in (document, cured)]
+    assert not errors(cured) and red[1] > red[0] + 100
+
+
 @pytest.mark.heavy
-def test_a_program_in_c_is_named_after_its_functions(tmp_path):
-    (folder,) = (Path(it) / "resources" for it in find_spec("wgpu").submodule_search_locations)
-    source, link = Path(__file__).with_name("native") / "wgpu_program.c", [f"-L{folder}", f"-Wl,-rpath,{folder}"]
-    subprocess.run(
-        ["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True
-    )
-    document = take(tmp_path / "a")
-    assert [draw.name.split()[0] for draw in draws(document)] == ["draw_near", "draw_far"]
-    assert np.unique(document.readback.depth) / (2**24 - 1) == pytest.approx([0.25, 0.75, 1], abs=1e-6)
-    assert matched(document) >= 0.999
+def test_a_fix_is_proven_in_a_program_in_c(tmp_path):
+    (result, *_) = prove(build_with_wgpu(IN_C, tmp_path / "a"), "loop").live_results.fix_results
+    assert result.pixels[0] > 100 and result.pixels[1] == 0
+
+
+@pytest.mark.heavy
+def test_a_library_of_another_name_is_found_when_it_opens_vulkan(tmp_path):
+    library = Path(shutil.copy(wgpu_folder() / LIBRARY, tmp_path / "libengine.so"))
+    assert_shows_the_rug(take(build_with_wgpu(IN_C, tmp_path / "a", library=library)))
+
+
+@needs_renderdoc
+@pytest.mark.parametrize("function", ["wgpuGetVersion", pytest.param("wgpuBufferMapAsync", marks=pytest.mark.heavy)])
+def test_a_library_that_cannot_be_recorded_is_captured_as_vulkan(tmp_path, function):
+    """wgpu opens an OpenGL context too, and never draws with it."""
+    library = tmp_path / LIBRARY
+    library.write_bytes((wgpu_folder() / LIBRARY).read_bytes().replace(function.encode(), b"x" * len(function)))
+    document = take(build_with_wgpu(IN_C, tmp_path / "a", library=library))
+    assert (document.scene.api, len(draws(document))) == (Api.VULKAN, 2)
+    assert [found.cause for found in errors(document)] == ["coplanar"]

@@ -3,8 +3,9 @@
 
 /** @import { Instructions } from '../recorder/adapter.js' */
 import { realNow } from '../recorder/clock_hold.js';
+import { findVulkan } from '../vulkan/detection.js';
 import { DeviceStream } from '../webgpu/stream.js';
-import { findWgpu, recordsWgpu } from '../wgpu/detection.js';
+import { findWgpu } from '../wgpu/detection.js';
 import { findEngine } from './callers.js';
 import './clock.js';
 import './draw_hooks.js';
@@ -15,17 +16,7 @@ import { whenUnlocked } from './lock.js';
 import { observeModules } from './modules.js';
 import { watchExec, watchExit } from './process_hooks.js';
 import './resource_hooks.js';
-import {
-  agent,
-  announceExec,
-  announceRecordings,
-  attachMissingHooks,
-  commitHooks,
-  guarded,
-  hooks,
-  sendStatus,
-  threadsInCalls,
-} from './session.js';
+import { agent, announceExec, announceRecordings, attachMissingHooks, guarded, hooks, sendStatus } from './session.js';
 import { chooseHooks, ThreadStream } from './thread_stream.js';
 
 const STATUS_INTERVAL = 50;
@@ -70,17 +61,7 @@ function inspectModule(module) {
     addLibrary(module);
     attachMissingHooks();
   }
-  const device =
-    /^(lib)?vulkan(-1)?\./.test(module.name) &&
-    module.enumerateExports().find(symbol => symbol.name === 'vkCreateDevice');
-  // An OpenGL driver that runs on Vulkan creates its device inside a GL call, and that does not count as using Vulkan.
-  if (device) {
-    Interceptor.attach(
-      device.address,
-      () => void (threadsInCalls.size || recordsWgpu() || agent.unreached.add('Vulkan')),
-    );
-    commitHooks();
-  }
+  findVulkan(module);
   findEngine(module);
   findWgpu(module);
 }

@@ -1,4 +1,5 @@
 // What the adapter knows of webgpu.h, as each supported version of wgpu-native declares it for a 64-bit program.
+// Dawn has the structs and values of version 29, without wgpu-native's extensions.
 //
 // A member or an argument is written `name:type=default`, with the name that the JavaScript API gives it. `*T` points to
 // a T, `[]T` is a count followed by a pointer, and a `?` marks a number whose largest value means "undefined".
@@ -6,7 +7,7 @@
 import { expandNames } from '../opengl/names.js';
 
 /** The major versions of wgpu-native. Its structs and the values of its enumerations change from one to the next. */
-export const KNOWN_VERSIONS = [27, 29];
+export const VERSIONS = [27, 29];
 
 /**
  * The names of each enumeration's values, from 0 on. `-` stands for a value that the JavaScript API leaves out.

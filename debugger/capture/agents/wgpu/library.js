@@ -1,9 +1,10 @@
-// Calls the functions of wgpu-native, and replaces them. The agent's own calls never pass through a replacement.
+// Calls the functions of webgpu.h, and replaces them. The agent's own calls never pass through a replacement.
 
 /** @import { CFunction } from '../opengl/entry_points.js' */
 import { cFunction } from '../opengl/entry_points.js';
 import { Replacement } from '../opengl/replacement.js';
 import { notingCaller } from './call_sites.js';
+import { lengthen, restoreShortFunctions } from './short_functions.js';
 
 /** @type {Map<string, NativePointer>} */
 let addresses = new Map();
@@ -14,10 +15,13 @@ const ours = [];
 /** @type {Map<string, InvocationListener>} */
 const listeners = new Map();
 
-/** @param {Map<string, NativePointer>} exports */
-export function useLibrary(exports) {
-  addresses = exports;
+/** @param {Map<string, NativePointer>} found */
+export function useLibrary(found) {
+  addresses = found;
 }
+
+/** @param {string} name */
+export const hasFunction = name => addresses.has(name);
 
 /**
  * @param {string} name
@@ -28,7 +32,7 @@ export function libraryFunction(name, result, types) {
   let call = functions.get(name);
   if (!call) {
     const address = addresses.get(name);
-    if (!address) throw new Error(`wgpu-native has no ${name}`);
+    if (!address) throw new Error(`the WebGPU library has no ${name}`);
     functions.set(name, (call = cFunction(address, result, types)));
   }
   return call;
@@ -44,11 +48,19 @@ export function libraryFunction(name, result, types) {
 export function replace(name, result, types, around) {
   const address = addresses.get(name);
   if (!address) return;
-  const replacement = new Replacement(address, types, around, result);
-  if (/Draw|BeginRenderPass/.test(name)) replacement.entry = notingCaller(replacement.entry);
-  replacement.switch(true);
-  ours.push(replacement);
-  functions.set(name, replacement.real);
+  const replaceAt = (/** @type {NativePointer} */ start) => {
+    const replacement = new Replacement(start, types, around, result);
+    if (/Draw|BeginRenderPass/.test(name)) replacement.entry = notingCaller(replacement.entry);
+    replacement.switch(true);
+    ours.push(replacement);
+    functions.set(name, replacement.real);
+  };
+  try {
+    replaceAt(address);
+  } catch (error) {
+    if (Process.arch !== 'x64') throw error;
+    replaceAt(lengthen(address));
+  }
 }
 
 /**
@@ -71,4 +83,5 @@ export function watch(name, report) {
 export function unhookLibrary() {
   ours.forEach(replacement => replacement.switch(false));
   listeners.forEach(listener => listener.detach());
+  restoreShortFunctions();
 }

@@ -51,7 +51,7 @@ let scopeError = null;
 let onScopePopped;
 
 /**
- * Returns the first error that `work` causes on a device, which the program does not get to see. wgpu-native reports it
+ * Returns the first error that `work` causes on a device, which the program does not get to see. Both libraries report it
  * at once.
  * @param {any} device
  * @param {() => void} work

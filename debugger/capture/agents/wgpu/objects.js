@@ -90,6 +90,9 @@ const whenCollected = reference => () => void unused.push(reference);
  */
 export function giveToProgram(object, isTransient = TRANSIENT.test(object.kind)) {
   if (!object.handle) return;
+  // Dawn hands out the same handle again for an equal descriptor. The references to it are then counted together.
+  const earlier = ofProgram.get(`${object.handle}`);
+  if (earlier && earlier !== object && !isTransient) [object.references, earlier.references] = [earlier.references, 0];
   object.references++;
   ofProgram.set(`${object.handle}`, object);
   if (isTransient || object.reference) return;
@@ -126,7 +129,8 @@ export function handleOf(object) {
  */
 export function countProgramReference(handle, change) {
   const object = knownObjectAt(handle);
-  if (!object || (object.references += change) > 0) return null;
+  // A device is known only from its first use, when the program may have any number of references. It is never forgotten.
+  if (!object || object.kind === 'GPUDevice' || (object.references += change) > 0) return null;
   ofProgram.delete(`${handle}`);
   if (!object.reference) object.handle = null;
   return object;

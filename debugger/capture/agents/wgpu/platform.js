@@ -2,13 +2,14 @@
 
 /** @import { Driver } from '../schema.js' */
 /** @import { Gpu, Platform } from '../webgpu/adapter.js' */
+/** @import { Implementation } from './implementations.js' */
 /** @import { Types } from './types.js' */
 import { findCaller } from '../opengl/callers.js';
 import { lastCallSite } from './call_sites.js';
+import { lastAdapter, poll } from './futures.js';
 import { libraryFunction } from './library.js';
 import { CALLBACK_INFO, callbackInfo, current, errorIn, STRING_VIEW } from './methods.js';
 import { classes, release } from './objects.js';
-import { lastAdapter } from './surfaces.js';
 import { allocate } from './types.js';
 
 const [MAP_READ, MAPPED] = [1, 1];
@@ -53,10 +54,10 @@ export const createPlatform = driver => ({
 /**
  * @param {Types} types
  * @param {NativePointer} adapter
- * @param {string} version
+ * @param {Implementation} implementation
  * @returns {{backend: string, driver: Driver}}
  */
-export function describeAdapter(types, adapter, version) {
+export function describeAdapter(types, adapter, { name }) {
   const struct = types.struct('AdapterInfo');
   const answer = allocate(struct, [{}], []);
   libraryFunction('wgpuAdapterGetInfo', 'uint32', ['pointer', 'pointer'])(adapter, answer);
@@ -65,7 +66,7 @@ export function describeAdapter(types, adapter, version) {
   lastAdapter.handle = adapter;
   return {
     backend,
-    driver: { renderer: device, vendor, version: `wgpu-native ${version} on ${backend}, ${description}` },
+    driver: { renderer: device, vendor, version: `${name} on ${backend}, ${description}` },
   };
 }
 
@@ -90,11 +91,11 @@ function readBuffer(device, buffer, size) {
   const number = ++mappingCount;
   const range = ['uint64', 'uint64'];
   const map = libraryFunction('wgpuBufferMapAsync', 'uint64', ['pointer', 'uint64', ...range, CALLBACK_INFO]);
-  const poll = libraryFunction('wgpuDevicePoll', 'uint32', ['pointer', 'uint32', 'pointer']);
   const info = callbackInfo(onMapped, ptr(number));
-  if (errorIn(device, () => map(buffer.handle, MAP_READ, 0, size, info))) return null;
+  let future = uint64(0);
+  if (errorIn(device, () => (future = map(buffer.handle, MAP_READ, 0, size, info)))) return null;
   const deadline = Date.now() + MAP_TIME;
-  for (poll(device.handle, 0, NULL); !mappings.has(number) && Date.now() < deadline; poll(device.handle, 0, NULL))
+  for (poll(device.handle, future); !mappings.has(number) && Date.now() < deadline; poll(device.handle, future))
     Thread.sleep(POLL_SECONDS);
   const status = mappings.get(number);
   mappings.delete(number);

@@ -69,7 +69,7 @@ export const SHAPES = {
       binding,
       resource: buffer
         ? { buffer, offset, size }
-        : (sampler ?? textureView ?? resourceArray(next.BindGroupEntryExtras)),
+        : (sampler ?? textureView ?? resourceArray(next?.BindGroupEntryExtras ?? {})),
     }),
     toC({ binding, resource }, keep) {
       if (Array.isArray(resource)) return { binding, next: resourceExtras(resource, keep) };

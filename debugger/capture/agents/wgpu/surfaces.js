@@ -4,6 +4,7 @@
 /** @import { Frames } from './frames.js' */
 /** @import { Types } from './types.js' */
 import { guarded } from '../opengl/session.js';
+import { lastAdapter } from './futures.js';
 import { libraryFunction, replace } from './library.js';
 import { describeTexture } from './methods.js';
 import { giveToProgram, newObject, objectAt } from './objects.js';
@@ -12,12 +13,6 @@ import { allocate } from './types.js';
 const [COPY_SRC, TEXTURE_BINDING] = [1, 4];
 const SUCCESS = 1;
 const CAPABILITIES = ['pointer', 'uint64', 'uint64', 'pointer', 'uint64', 'pointer', 'uint64', 'pointer'];
-
-/**
- * The adapter that the program last asked for a device. The agent has a reference to it.
- * @type {{handle: NativePointer}}
- */
-export const lastAdapter = { handle: NULL };
 
 /**
  * @param {Types} types

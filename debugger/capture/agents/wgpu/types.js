@@ -36,6 +36,10 @@ const [U32_MAX, U64_MAX] = [0xffffffff, uint64('0xffffffffffffffff')];
 const OPTIONAL_BOOLS = [false, true, undefined];
 /** The offset of `sType` in a chained struct. */
 const S_TYPE = 8;
+const PROGRAM_CHAIN = Symbol('where the program has a chain');
+
+/** The program's memory may be used only until its call has ended. */
+export const programCalls = { ended: 0 };
 
 /**
  * @param {string} cType
@@ -213,7 +217,10 @@ export class Types {
     );
   }
 
-  /** A chain becomes a dictionary of the extensions that header.js lists. The others do not bear on depth. */
+  /**
+   * A chain becomes a dictionary of the extensions that header.js lists. The others do not bear on depth, but the
+   * program's own call keeps them even if the recorder changes its descriptor.
+   */
   chain() {
     const known = Object.entries(this.extensions);
     return scalar(
@@ -222,11 +229,13 @@ export class Types {
         if (at.isNull()) return undefined;
         const sType = at.add(S_TYPE).readU32();
         const [name] = known.find(([, number]) => number === sType) ?? [];
-        if (!name) return this.chain().read(at);
+        const whole = { [PROGRAM_CHAIN]: { at, call: programCalls.ended } };
+        if (!name) return { ...this.chain().read(at), ...whole };
         const { next, ...members } = this.struct(name).read(at);
-        return { ...next, [name]: members };
+        return { ...next, [name]: members, ...whole };
       },
       (chain, keep) => {
+        if (chain?.[PROGRAM_CHAIN]?.call === programCalls.ended) return chain[PROGRAM_CHAIN].at;
         const [[name, members] = [], ...others] = Object.entries(chain ?? {});
         if (!name) return NULL;
         const whole = { ...members, sType: this.extensions[name], next: Object.fromEntries(others) };
