@@ -291,7 +291,7 @@ class StoredRun(Struct):
     frames_drawn: Count = 0
     frames_examined: Count = 0
     longest_gap: Seconds = 0.0
-    longest_stall: Seconds = 0.0
+    longest_stall: Seconds | None = 0.0
     ending: str = ""
     remarks: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()

@@ -50,8 +50,8 @@ class WatchedRun:
     frames_examined: int = 0
     longest_gap: float = 0.0
     """The longest time without an examined frame."""
-    longest_stall: float = 0.0
-    """The longest that a recording held the program up."""
+    longest_stall: float | None = 0.0
+    """The longest that a recording held the program up. None under RenderDoc, which does not tell."""
     ending: str = ""
     """A sentence on why the watching ended."""
     remarks: tuple[str, ...] = ()

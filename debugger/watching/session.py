@@ -169,7 +169,8 @@ class WatchSession:
         if isinstance(run, Run):
             run.update_tracker()
         stall = self._count(run)
-        self._run = replace(self._run, seconds=round(self._now(), 2), longest_stall=max(self._run.longest_stall, stall))
+        longest = max(self._run.longest_stall or 0.0, stall) if isinstance(run, Run) else None
+        self._run = replace(self._run, seconds=round(self._now(), 2), longest_stall=longest)
         self.on_sample()
         cpu_seconds = time.process_time() - cpu_before
         cost = cost_of(min(stall, self._now()), sample.transfer_seconds, cpu_seconds, thread_count())

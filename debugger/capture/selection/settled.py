@@ -31,7 +31,7 @@ SETTLE_MAX = 4.0
 """A long load has longer pauses in it, so the wait grows to half of the loading time, up to this many seconds."""
 _SETTLE_LAYERS = 5.0
 """Seconds to wait for a 3D scene while the program draws flat geometry under the depth test."""
-_SETTLE_FLAT = 10.0
+SETTLE_FLAT = 10.0
 """Seconds to wait for a 3D scene while the program draws flat geometry with no depth test."""
 _RECHECK_SECONDS = 2.5
 """The interval between recordings of a program that shows no 3D scene, but whose draws change."""
@@ -126,7 +126,7 @@ class SettledFrameSelector(Selector):
     def _settle_time(self, best: Candidate, is_large: bool) -> float:
         """Return how many seconds must pass without a sure sign of loading."""
         if not best.has_scene:
-            return _SETTLE_LAYERS if best.recording.content == "layers" else _SETTLE_FLAT
+            return _SETTLE_LAYERS if best.recording.content == "layers" else SETTLE_FLAT
         loading_time = self.tracker.loaded_at - self.tracker.first_drew_at
         return max(SETTLE_LARGE if is_large else SETTLE_SMALL, min(loading_time / 2, SETTLE_MAX))
 

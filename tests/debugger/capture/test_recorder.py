@@ -80,7 +80,7 @@ def test_the_first_steady_frame_with_its_names_colours_and_holes(cli, cpu, gpu, 
 
 
 def test_frame_0_is_the_splash_and_a_flat_program_is_captured_with_a_doubt(monkeypatch):
-    monkeypatch.setattr(settled, "_SETTLE_FLAT", 1)
+    monkeypatch.setattr(settled, "SETTLE_FLAT", 1)
     assert take(STORY, frame=0).notes.startswith("Frame 0 of")
     document = take(STORY, "flat")
     assert len(draws(document)) == 1 and document.frame.doubts[0].startswith("No 3D scene was found")
