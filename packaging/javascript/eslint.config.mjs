@@ -8,7 +8,7 @@ const [js, globals] = [require('@eslint/js'), require('globals')];
 const readonly = names => Object.fromEntries(names.split(' ').map(name => [name, 'readonly']));
 const FRIDA = readonly(
   'Arm64Writer ArmWriter Backtracer clearInterval CModule DebugSymbol Interceptor Memory Module NativeCallback ' +
-    'NativeFunction NULL Process ptr recv rpc Script send setInterval setTimeout Thread uint64 X86Writer',
+    'NativeFunction NULL Process ptr recv rpc Script send setInterval setTimeout Thread uint64 X86Relocator X86Writer',
 );
 
 export default [

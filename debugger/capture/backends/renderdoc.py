@@ -19,8 +19,10 @@ from ..messages import skipped_frame_warnings
 from ..request import Request
 from ..schema import Frame
 from ..selection import SelectedFrames
+from .process import describe_exit
 from .renderdoc_launch import Captured, Launch, WindowLaunch
 from .renderdoc_replay import Replayer
+from .renderdoc_settling import Settled, settled_capture
 from .renderdoc_windowless import WindowlessLaunch
 
 _POLL_SECONDS = 0.03
@@ -29,6 +31,7 @@ _PRESENT_SECONDS = 2.0
 then makes a swapchain after all, it is started a third time, so the result does not depend on this time."""
 _LAST_FRAME_SECONDS = 10.0
 """How long RenderDoc has to write the frame of a program that has gone to rest."""
+_NO_SCENE = "No 3D scene was found, so this may be a menu or a loading screen. Use --after or --wait."
 
 
 def launch_and_capture(request: Request, progress: Progress, replayer: Replayer | None = None) -> Document:
@@ -40,12 +43,21 @@ def launch_and_capture(request: Request, progress: Progress, replayer: Replayer 
 
     with ExitStack() as cleanup:
         replayer = replayer or cleanup.enter_context(Replayer(request.name))
-        launch, captured = first_capture(request, False, progress)
+        launch, captured = first_capture(request, not request.is_exact, progress)
         with closing(launch):
-            captured = captured._replace(path=replayer.take(captured.path))
-        frame = frame_of(captured, replayer, progress)
+            if request.is_exact:
+                chosen = Settled(captured._replace(path=replayer.take(captured.path)))
+            else:
+                chosen = settled_capture(launch, captured, replayer, progress)
+            status = launch.status
+        frame = frame_of(chosen.captured, replayer, progress)
     warnings = skipped_frame_warnings(request.frame or 0, frame.number or 0)
-    return assemble(SelectedFrames([frame], warnings=warnings), request.name, progress)
+    warnings += (f"after this frame, {request.name} {describe_exit(status)}.",) if status else ()
+    document = assemble(SelectedFrames([frame], chosen.reason, chosen.doubts, warnings), request.name, progress)
+    if chosen.is_tested or document.scene.camera:
+        return document
+    doubts = (*chosen.doubts, _NO_SCENE)
+    return assemble(SelectedFrames([frame], chosen.reason, doubts, warnings), request.name, progress)
 
 
 def frame_of(captured: Captured, replayer: Replayer, progress: Progress) -> Frame:

@@ -3,10 +3,11 @@
 import os
 import shutil
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from msgspec.structs import replace
 
@@ -24,6 +25,15 @@ _UNMEASURED = "RenderDoc failed while it measured the draws, so they have no col
 
 class RefusedError(Exception):
     """The changes cannot be made in the capture. Its text gives the reason."""
+
+
+class Summary(NamedTuple):
+    """What a capture draws, as far as its recorded calls tell. Only those of Vulkan are counted."""
+
+    api: str
+    tested: int
+    """The primitives that are drawn with the depth test."""
+    untested: int
 
 
 class Replayer:
@@ -56,6 +66,10 @@ class Replayer:
         folder = self._cleanup.enter_context(TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True))
         return Path(shutil.move(path, Path(folder) / "frame.rdc"))
 
+    def summarise(self, path: Path, progress: Progress) -> Summary:
+        with self._asking({"summarise": os.path.abspath(path)}, progress) as (exchange, number, _):
+            return Summary(**exchange.receive(f"summary-{number}"))
+
     def read(self, path: Path, progress: Progress) -> Frame:
         self._path, self._unchanged = path, None
         self.frame = self._ask({"path": os.path.abspath(path)}, progress)
@@ -79,6 +93,17 @@ class Replayer:
         self._agent_cleanup.close()
 
     def _ask(self, request: dict[str, Any], progress: Progress) -> Frame:
+        with self._asking(request, progress) as (exchange, number, is_answered):
+            if exchange.has(f"refused-{number}"):
+                raise RefusedError(exchange.receive(f"refused-{number}"))
+            if is_answered:
+                return self._decode(exchange, "frame", number)
+            frame = self._decode(exchange, "unmeasured", number)
+            return replace(frame, notes=[*frame.notes, _UNMEASURED])
+
+    @contextmanager
+    def _asking(self, request: dict[str, Any], progress: Progress) -> Iterator[tuple[Exchange, int, bool]]:
+        """Gives the request's number, and whether it was answered. If it was not, there is an unmeasured frame."""
         self._running = self._running or self._agent_cleanup.enter_context(running_agent({}, progress))
         (agent, exchange), number = self._running, self._requests
         self._requests += 1
@@ -86,15 +111,10 @@ class Replayer:
         try:
             exchange.send(f"request-{number}", request)
             has_stalled = self._await_answer(number, progress)
-            is_usable = exchange.has(f"frame-{number}") or exchange.has(f"refused-{number}")
-            if exchange.has(f"refused-{number}"):
-                raise RefusedError(exchange.receive(f"refused-{number}"))
-            if is_usable:
-                return self._decode(exchange, "frame", number)
-            if exchange.has(f"unmeasured-{number}"):
-                frame = self._decode(exchange, "unmeasured", number)
-                return replace(frame, notes=[*frame.notes, _UNMEASURED])
-            raise self._failure(agent, exchange, has_stalled)
+            is_usable = _is_answered(exchange, number)
+            if not (is_usable or exchange.has(f"unmeasured-{number}")):
+                raise self._failure(agent, exchange, has_stalled)
+            yield exchange, number, is_usable
         finally:
             if not is_usable:
                 self._stop_agent()
@@ -113,7 +133,7 @@ class Replayer:
             progress("Replaying the frame", fraction)
             if step != last_step:
                 last_step, progressed_at = step, time.monotonic()
-            return has_stalled() or any(map(exchange.has, (f"frame-{number}", f"refused-{number}", "error")))
+            return has_stalled() or _is_answered(exchange, number) or exchange.has("error")
 
         agent.wait(is_finished)
         return has_stalled()
@@ -139,3 +159,7 @@ class Replayer:
             for name in ("payload", "frame", "unmeasured"):
                 with suppress(OSError):
                     os.remove(exchange.path(f"{name}-{number}"))
+
+
+def _is_answered(exchange: Exchange, number: int) -> bool:
+    return any(exchange.has(f"{answer}-{number}") for answer in ("frame", "refused", "summary"))

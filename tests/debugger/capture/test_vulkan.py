@@ -18,6 +18,7 @@ from depthscope.debugger.capture import CaptureBackend, Request
 from depthscope.debugger.capture.backends import renderdoc, renderdoc_agent
 from depthscope.debugger.capture.live_patch.patch import CannotPatchError, Patch
 from depthscope.debugger.capture.live_patch.program import LiveProgram
+from depthscope.debugger.capture.selection import settled
 from depthscope.debugger.measured_capture import measured_capture
 from depthscope.debugger.opening import open_document
 from depthscope.debugger.watching.session import WatchSession
@@ -159,6 +160,24 @@ def test_frames_are_counted_without_a_window(rug, words):
     assert (len(draws(document)), document.scene.warnings) == (2, ())
 
 
+def test_loading_screens_are_passed_over(rug, monkeypatch):
+    monkeypatch.setattr(settled, "SETTLE_SMALL", 3.0)
+    document = take(rug, "loop", "splash", backend=CaptureBackend.RENDERDOC)
+    assert (names(draw.name for draw in draws(document)), document.frame.doubts) == (["floor", "rug"], ())
+
+
+@heavy
+def test_a_loading_screen_is_captured_if_it_is_asked_for(rug):
+    document = take(rug, "loop", "splash", frame=0, backend=CaptureBackend.RENDERDOC)
+    assert names(draw.name for draw in draws(document)) == ["logo"]
+
+
+@heavy
+def test_a_program_that_shows_no_scene_is_captured_with_a_doubt(rug):
+    (doubt,) = take(rug, "loop", "menu", timeout=5, backend=CaptureBackend.RENDERDOC).frame.doubts
+    assert doubt.startswith("No 3D scene was found")
+
+
 @heavy
 def test_a_frame_that_never_comes(rug):
     with pytest.raises(InputError, match="exited and did not reach frame 5"):
@@ -171,6 +190,7 @@ def test_watching_takes_one_capture_after_another(rug, has_window):
     session = WatchSession(Request(command))
     session.watch(is_stopped=lambda: session.ledger.examined >= 2)
     assert session.document.watched.frames_drawn > session.ledger.examined == 2
+    assert session.document.watched.longest_stall is None
     assert [error.cause for error in errors(session.document)] == ([] if has_window else ["coplanar"])
 
 

@@ -15,6 +15,7 @@ from .editing import Editor
 from .isolation import Isolation
 from .payload import Payload
 from .replay import Replay
+from .summary import summarise
 from .timeline import events_in_copy, original_key
 from .vulkan_replay import VulkanReplay
 
@@ -42,6 +43,9 @@ def serve(exchange: Exchange) -> None:
                 return
             time.sleep(_POLL_SECONDS)
         request = exchange.receive(f"request-{number}")
+        if "summarise" in request:
+            exchange.send(f"summary-{number}", summarise(request["summarise"]))
+            continue
         with open(exchange.path(f"payload-{number}"), "w+b") as stream:
             payload = Payload(stream)
 

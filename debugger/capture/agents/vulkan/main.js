@@ -100,6 +100,7 @@ function submission(handlesIn) {
       const works = handlesIn(args[2], args[1].toUInt32()).map(workOf);
       const cleared = works.flatMap(work => work.cleared);
       if (frame.cleared.includes(cleared[0])) nextFrame();
+      else if (!frame.renders) beginFrame();
       frame.cleared.push(...cleared);
       frame.renders ||= works.some(work => work.renders);
       frame.reads = frame.renders && works.some(work => work.reads);

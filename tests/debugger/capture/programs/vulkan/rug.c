@@ -9,7 +9,8 @@
    indirect    indirect draws                         secondary   the draws are in a secondary command buffer
    subpass     depth is first used in subpass 1       depth       the rug's shader writes depth
    glass       the bug is two panes, nearest first    split       each quad is two draws of one indirect call
-   loop        frames go on for a minute              unread      the picture is not read back */
+   loop        frames go on for a minute              unread      the picture is not read back
+   menu        every frame is flat                    splash      flat frames come first, and then a small solid */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -24,7 +25,7 @@
 #define EXTENSION(name) ((PFN_##name)vkGetInstanceProcAddr(instance, #name))
 enum { WIDTH = 200, HEIGHT = 150, STAGES = VK_SHADER_STAGE_VERTEX_BIT | VK_SHADER_STAGE_FRAGMENT_BIT };
 typedef struct { VkImage image; VkImageView view; } Image;
-typedef struct { const char *name; VkCompareOp compare; int writes, colors, biased, own_depth, stencil, blends; VkPipeline pipeline; } Material;
+typedef struct { const char *name; VkCompareOp compare; int writes, colors, biased, own_depth, stencil, blends, untested; VkPipeline pipeline; } Material;
 
 static char **words;
 static VkInstance instance;
@@ -114,7 +115,7 @@ static void make_pipeline(Material *material) {
             .depthBiasSlopeFactor = towards_eye(material), .depthBiasConstantFactor = 4 * towards_eye(material)),
         .pMultisampleState = NEW(PipelineMultisampleStateCreateInfo, PIPELINE_MULTISAMPLE_STATE_CREATE_INFO, .rasterizationSamples = samples),
         .pDepthStencilState = NEW(PipelineDepthStencilStateCreateInfo, PIPELINE_DEPTH_STENCIL_STATE_CREATE_INFO,
-            .depthTestEnable = fixed_state, .depthWriteEnable = fixed_state && material->writes,
+            .depthTestEnable = fixed_state && !material->untested, .depthWriteEnable = fixed_state && material->writes,
             .depthCompareOp = fixed_state * material->compare, .stencilTestEnable = material->stencil > 0, .front = face, .back = face),
         .pColorBlendState = NEW(PipelineColorBlendStateCreateInfo, PIPELINE_COLOR_BLEND_STATE_CREATE_INFO, .attachmentCount = 1,
             .pAttachments = &(VkPipelineColorBlendAttachmentState){material->blends, VK_BLEND_FACTOR_SRC_ALPHA,
@@ -176,6 +177,12 @@ static void draw_scene(VkCommandBuffer commands) {
     if (has("cleared") && !has("fixed"))
         vkCmdClearAttachments(commands, 1, &(VkClearAttachment){VK_IMAGE_ASPECT_DEPTH_BIT, 0, {.depthStencil = {1}}}, 1, &(VkClearRect){area, 0, 1});
     if (has("cleared")) draw(commands, "cellar", &floor, (float[]){6, 6, 0, -1.1f, 0, -1, -12, 0, 0, 0.4f, 0, 1});
+}
+
+/* What a program shows while it loads. */
+static void draw_screen(VkCommandBuffer commands, int is_solid) {
+    static Material flat = {"logo", .colors = 1, .untested = 1}, solid = {"spinner", VK_COMPARE_OP_LESS, 1, 1};
+    draw(commands, 0, is_solid ? &solid : &flat, (float[]){1, 1, 0, is_solid, 0, 0, -5, 0, 1, 1, 1, 1});
 }
 
 static void transition(VkCommandBuffer commands, VkImage image, VkImageAspectFlags aspects, VkImageLayout from) {
@@ -289,8 +296,22 @@ int main(int count, char **given) {
             &(VkBufferImageCopy){.imageSubresource = {colors, 0, 0, 1}, .imageExtent = {WIDTH, HEIGHT, 1}});
     vkEndCommandBuffer(commands);
 
+    VkCommandBuffer screens[2];
+    for (int each = 0; each < 2 * (has("splash") || has("menu")); each++) {
+        vkAllocateCommandBuffers(device, NEW(CommandBufferAllocateInfo, COMMAND_BUFFER_ALLOCATE_INFO, .commandPool = pool, .commandBufferCount = 1), screens + each);
+        vkBeginCommandBuffer(screens[each], NEW(CommandBufferBeginInfo, COMMAND_BUFFER_BEGIN_INFO));
+        transition(screens[each], color.image, colors, VK_IMAGE_LAYOUT_UNDEFINED);
+        transition(screens[each], depth.image, depths, VK_IMAGE_LAYOUT_UNDEFINED);
+        vkCmdBeginRenderPass(screens[each], NEW(RenderPassBeginInfo, RENDER_PASS_BEGIN_INFO, .renderPass = pass, .framebuffer = framebuffer,
+            .renderArea = area, .clearValueCount = 2, .pClearValues = clears), 0);
+        draw_screen(screens[each], each);
+        vkCmdEndRenderPass(screens[each]);
+        vkEndCommandBuffer(screens[each]);
+    }
+
     for (int frame = 0; frame < (has("loop") ? 1200 : 1); frame++) {
-        vkQueueSubmit(queue, 1, NEW(SubmitInfo, SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = &commands), 0);
+        VkCommandBuffer *shown = has("menu") ? screens : has("splash") && frame < 20 ? screens + frame / 10 : &commands;
+        vkQueueSubmit(queue, 1, NEW(SubmitInfo, SUBMIT_INFO, .commandBufferCount = 1, .pCommandBuffers = shown), 0);
         vkQueueWaitIdle(queue);
         usleep(50000);
     }
