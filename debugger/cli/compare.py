@@ -9,7 +9,7 @@ from ...core.raster import CpuBackend
 from ...core.results.document import GpuReadback
 from ...core.results.frames import Driver, Frame
 from ...core.results.pixel_rows import PixelRows
-from ...core.scene import Scene
+from ...core.scene import Api, Scene
 from ..gpu import open_gpu
 from .backend_option import scene_as_allocated
 from .input_file import add_file_argument, add_pass_option, open_file, select_sample
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(result)
     else:
         rows = PixelRows.of(scene)
-        print(_result_text("CPU against", result, rows))
+        print(_result_text("CPU against" + " OpenGL on" * (scene.api is not Api.OPENGL), result, rows))
         if readback:
             print("\n" + _result_text("CPU against the file's readback from", result["sender"], rows))
     return int(result["unexplained"] > 0)
@@ -77,6 +77,7 @@ def _compare_with_cpu(samples: list[tuple[Scene, Frame | GpuReadback]], driver: 
 
 def _result_text(title: str, result: JsonObject, rows: PixelRows) -> str:
     lines = [f"{title} {result['renderer']}"]
-    lines += [f"  {name:<12}{result[name]:>12,}  {meaning}" for name, meaning in _CLASS_MEANINGS.items()]
+    meanings = _CLASS_MEANINGS | ({"unexplained": "beyond what rounding and edges explain"} if rows.from_top else {})
+    lines += [f"  {name:<12}{result[name]:>12,}  {meaning}" for name, meaning in meanings.items()]
     lines += [f"{name} at {rows.full_text(it['pixel'])}: {it['why']}" for name, it in result["examples"].items()]
     return "\n".join(lines)

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from ...core.diagnose.vocabulary import words_of
 from ...core.results.frames import Fragment
-from ...core.scene import Scene
+from ...core.scene import Api, Scene
 from ..pictures import NUMERIC_COLUMNS, headings, key_row_index, rows
 from .backend_option import add_backend_options, run_on_backends
 from .input_file import add_file_argument, add_pass_option, open_file
@@ -46,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     for side, history in histories.items():
         scene = document.scene if side == "sender" else drawn_scene
         other_history = histories.get("gpu" if side == "cpu" else "cpu")
-        print("", _SIDE_TITLES[side], *_history_lines(scene, history, other_history), sep="\n")
+        title = _SIDE_TITLES[side] + ", replayed with OpenGL" * (side == "gpu" and scene.api is not Api.OPENGL)
+        print("", title, *_history_lines(scene, history, other_history), sep="\n")
     return 0
 
 

@@ -22,7 +22,7 @@ from ...core.results.frames import Backend, Driver, Frame, OffsetUnits
 from ...core.results.live import LiveFixResult, LiveResults
 from ...core.results.watched import WatchedFinding
 from ...core.runtime.progress import Progress, silent
-from ...core.scene import Origin, Scene
+from ...core.scene import Api, Origin, Scene
 from ..gpu import GpuBackend, describe_substitutions, for_readback_comparison, open_gpu
 from ..pictures import Side
 from ..pictures.side import clearest_pixel
@@ -285,6 +285,8 @@ class ReportData:
         return None
 
     def label(self, source: PaneSource) -> str:
+        if source is PaneSource.GPU and self.scene.api is not Api.OPENGL:
+            return "OpenGL replay"
         if self.scene.origin is Origin.CAPTURE:
             return "Captured program's GPU" if source is PaneSource.READBACK else f"{source.name} replay"
         return "Sender's GPU" if source is PaneSource.READBACK else source.name

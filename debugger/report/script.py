@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.diagnose.vocabulary import words_of
 from ...core.results.document import Pixel
 from ...core.scene import Clear, Draw, Load, Scene, Step
 from ...core.scene.formats import Code
@@ -49,6 +50,7 @@ def script(scene: Scene, pins: Mapping[Pixel, Mapping[str, Code]], notes: str = 
         f"# Exported by Depthscope {VERSION}.",
         f"TITLE = {scene.title!a}",
         *([f"NOTES = {notes!a}"] if notes else []),
+        f"API = {words_of(scene).name!a}  # that of the scene. This script draws it with OpenGL",
         f"SIZE = {tuple(map(int, framebuffer.size))}",
         f"DEPTH = {(framebuffer.requested_depth or framebuffer.depth).value!a}",
         f"STENCIL = {framebuffer.stencil}",

@@ -136,8 +136,11 @@ def drivers(report: ReportData) -> dict[str, str]:
     """Return the renderer and driver version of this machine's GPU, and of the readback's GPU if there is one."""
     facts = {"Renderer": "not available"}
     readback_label = report.label(PaneSource.READBACK)
+    own_keys = "Renderer", "Driver"
+    if report.scene.api is not Api.OPENGL and report.driver(PaneSource.GPU):
+        facts, own_keys = {}, ("OpenGL replay", "OpenGL driver")
     for source, renderer_key, driver_key in (
-        (PaneSource.GPU, "Renderer", "Driver"),
+        (PaneSource.GPU, *own_keys),
         (PaneSource.READBACK, readback_label, f"{readback_label} driver"),
     ):
         if driver := report.driver(source):

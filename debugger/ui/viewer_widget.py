@@ -4,7 +4,7 @@ from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QWidget
 
-from ...core.scene import Origin
+from ...core.scene import Api, Origin
 from ..workspace import PaneSource, Workspace
 from .canvas import Canvas
 from .gestures import Gestures
@@ -65,7 +65,9 @@ class ViewerPane(QWidget):
         if source is PaneSource.CPU:
             renderer = "replay of the capture" if is_replay else "reference rasteriser"
         else:
-            renderer = f"{'replay on ' if is_replay else ''}{driver.renderer}" if driver else ""
+            in_other_api = source is PaneSource.GPU and workspace.scene.api is not Api.OPENGL
+            how = "OpenGL replay on " if in_other_api else "replay on " if is_replay else ""
+            renderer = f"{how}{driver.renderer}" if driver else ""
         caption = workspace.passes.readback_caption if source is PaneSource.READBACK else ""
         self.title.set_text("  ·  ".join(filter(None, (caption, renderer))))
 

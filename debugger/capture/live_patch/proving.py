@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ....core.diagnose import check
 from ....core.diagnose.depth_reads import with_read_findings
+from ....core.diagnose.vocabulary import VOCABULARIES
 from ....core.results.document import Document
 from ....core.results.findings import Finding, Severity
 from ....core.results.frames import Backend
@@ -101,7 +102,8 @@ def _is_tried(finding: Finding) -> bool:
 def _try_fixes(session: PatchSession, fixes: FixSet, finding: Finding, which: str) -> Iterator[None]:
     """Try fixes until one works, both alone and with those that worked before. Yield after each."""
     for fix in finding.fixes:
-        session.activity = f"Trying the {fix.kind} fix for {which} ({finding.cause})"
+        kind = fix.kind.replace("polygon-offset", VOCABULARIES[finding.api].offset.replace(" ", "-"))
+        session.activity = f"Trying the {kind} fix for {which} ({finding.cause})"
         result = check_fix_live(session, finding, fix)
         if result.pixels:
             result = fixes.add(patch_for(session, fix), result)

@@ -27,7 +27,7 @@ _FRAME_CHOICES = ("First stable frame with a 3D scene", "By number", "When I pre
 _AUTOMATIC, _NUMBERED, _ON_REQUEST = range(len(_FRAME_CHOICES))
 _BACKENDS = {
     CaptureBackend.AUTO: "Automatic",
-    CaptureBackend.OPENGL: "OpenGL (injected agent)",
+    CaptureBackend.OPENGL: "OpenGL or WebGPU (injected agent)",
     CaptureBackend.RENDERDOC: "Vulkan (RenderDoc)",
 }
 _ABOUT_PROGRAM = "Depthscope runs the program, or attaches to it, and captures one frame. Its files are not changed."

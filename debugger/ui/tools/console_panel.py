@@ -6,11 +6,12 @@ from PySide6.QtCore import QSettings, Qt
 from PySide6.QtGui import QColor, QShowEvent, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QComboBox, QPlainTextEdit, QSplitter, QWidget
 
+from ....core.diagnose.vocabulary import words_of
 from ....core.errors import InputError
 from ....core.files.calls.completion import ARGUMENTS, WORDS
 from ....core.files.calls.console import ConsoleSession, EditScope
 from ....core.files.calls.writer import state_calls
-from ....core.scene import Framebuffer, Origin, Scene
+from ....core.scene import Api, Framebuffer, Origin, Scene
 from ....core.scene.state import State
 from ...workspace import Workspace
 from .. import theme
@@ -25,6 +26,7 @@ _HELP = (
     "Type or paste OpenGL calls. Enter applies them, Tab completes, Up recalls, Ctrl+Z undoes. "
     "State calls change the scene. glBegin and glClear add draw calls to it."
 )
+_OTHER_API = "This console speaks only OpenGL, and counts rows from the bottom. The State editor has {}'s own settings."
 
 
 class ConsolePanel(QWidget):
@@ -59,7 +61,11 @@ class ConsolePanel(QWidget):
             splitter.setStretchFactor(splitter.count() - 1, stretch)
         splitter.setSizes([3_000, 2_000])
         splitter.setHandleWidth(8)
-        self.setLayout(column(splitter, margins=(4, 4, 4, 4)))
+        self.api_note = plain_label(wrap=True, style="quiet")
+        self.api_note.hide()
+        layout = column(self.api_note, splitter, margins=(4, 4, 4, 4))
+        layout.setStretchFactor(splitter, 1)
+        self.setLayout(layout)
         self.setFocusProxy(self.entry)
 
         self.entry.entered.connect(self._apply)
@@ -119,6 +125,8 @@ class ConsolePanel(QWidget):
         if not self.isVisible():
             return
         scene, number = self._workspace.scene, self._workspace.view.step
+        self.api_note.setText(_OTHER_API.format(words_of(scene).name))
+        self.api_note.setVisible(scene.api is not Api.OPENGL)
         self._heading.set_text(
             "Shared state (no draw call is selected)" if number is None else f"State of draw call {number}"
         )

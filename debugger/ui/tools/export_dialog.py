@@ -37,7 +37,7 @@ _FORMATS = {
     Format.MARKDOWN: ("&Markdown", "For an issue tracker. The picture is saved beside it."),
     Format.HTML: ("&HTML page", "One file with all findings and fixes, and a slider to compare the views."),
     Format.BUNDLE: ("Depthscope &bundle", "Opens in Depthscope on another machine, with your GPU's results."),
-    Format.SCRIPT: ("P&ython script", "Draws the scene without Depthscope, and prints each pinned pixel's code."),
+    Format.SCRIPT: ("P&ython script", "Draws the scene with OpenGL alone, and prints each pinned pixel's code."),
 }
 _VIEWS = {"Both": slice(0, 2), "Left only": slice(0, 1), "Right only": slice(1, 2)}
 _KINDS = {

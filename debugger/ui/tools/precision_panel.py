@@ -19,9 +19,11 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ....core.diagnose.exact.precision import REFERENCE_SETUPS, DepthSetup, reference_setup
 from ....core.diagnose.formatting import format_length
+from ....core.diagnose.vocabulary import words_of
 from ....core.results.findings import Finding
-from ....core.scene import Scene
+from ....core.scene import Api, Scene
 from ....core.scene.camera import Camera
+from ....core.scene.state import Clip
 from ...workspace import Workspace
 from .. import theme
 from ..widgets import column, mono_font, plain_label, row, tooltip
@@ -40,6 +42,8 @@ _MARGIN_DECADES = 1.0
 _MAX_DECADES_BELOW_DISTANCE = 9
 """The plot goes down to this far below the distance of interest, or to the smallest gap if that is lower."""
 _CURVE_POINTS = 400
+_LEGEND_LINES = 17
+"""The legend's width with OpenGL's short names, in heights of a line."""
 _HINT = "A dot is a finding's gap. Below a curve, it z-fights. Click a dot, or drag the near or far line."
 
 
@@ -95,6 +99,7 @@ class PrecisionPanel(QWidget):
 
         self.heading, self.hint = plain_label(), plain_label(wrap=True, style="quiet")
         self._line_samples = {name: QLabel() for name in self.curves}
+        self.names = {name: plain_label(name) for name in self.curves}
         self.values = {name: plain_label() for name in self.curves}
         legend = QGridLayout()
         legend.setVerticalSpacing(1)
@@ -102,11 +107,11 @@ class PrecisionPanel(QWidget):
         for position, (name, value) in enumerate(self.values.items()):
             value.setFont(mono_font())
             value.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-            for column_index, widget in enumerate((self._line_samples[name], plain_label(name), value)):
+            for column_index, widget in enumerate((self._line_samples[name], self.names[name], value)):
                 legend.addWidget(widget, position, column_index)
-        side = QWidget()
+        side = self._legend = QWidget()
         side.setLayout(column(self.heading, legend, self.hint, None))
-        side.setFixedWidth(self.fontMetrics().height() * 17)
+        side.setFixedWidth(self.fontMetrics().height() * _LEGEND_LINES)
         self.setLayout(row(self.plot, side, margins=(2, 4, 8, 2), spacing=10))
 
         workspace.diagnosis.changed.connect(self.refresh)  # this is also emitted for every change of the scene
@@ -124,6 +129,12 @@ class PrecisionPanel(QWidget):
             return
         diagnosis = self._workspace.diagnosis
         scene = diagnosis.preview_scene or self._workspace.scene
+        for name in REFERENCE_SETUPS:
+            self.names[name].setText(_reference_name(name, scene))
+        metrics = self.fontMetrics()
+        longest = max(metrics.horizontalAdvance(label.text()) for label in self.names.values())
+        extra = max(longest - max(map(metrics.horizontalAdvance, self.names)), 0)
+        self._legend.setFixedWidth(metrics.height() * _LEGEND_LINES + extra)
         camera = self._camera_of(scene)
         self.plot.getPlotItem().setVisible(camera is not None)
         if camera is None:
@@ -134,7 +145,7 @@ class PrecisionPanel(QWidget):
         states = [draw.state for _, draw in scene.draws()] or [scene.state]
         commonest_mapping = Counter((state.range, scene.log_far(state)) for state in states).most_common(1)[0][0]
         self._setups = {THIS_SCENE: DepthSetup(camera, scene.framebuffer, *commonest_mapping)}
-        self._setups |= {name: reference_setup(name, camera) for name in REFERENCE_SETUPS}
+        self._setups |= {name: _reference(name, camera, scene) for name in REFERENCE_SETUPS}
         findings = [
             finding for finding in diagnosis.findings_here if finding.gap is not None and _plottable(finding.distance)
         ]
@@ -284,6 +295,20 @@ class PrecisionPanel(QWidget):
             axis.enableAutoSIPrefix(False)
             axis.setLabel(title, color=colors.quiet)
         self.refresh()
+
+
+def _reference(name: str, camera: Camera, scene: Scene) -> DepthSetup:
+    """Only OpenGL has the clip range from -1 to 1."""
+    setup = reference_setup(name, camera)
+    if scene.api is Api.OPENGL:
+        return setup
+    return setup._replace(framebuffer=replace(setup.framebuffer, clip=Clip.ZERO_TO_ONE))
+
+
+def _reference_name(name: str, scene: Scene) -> str:
+    depth_format, _ = REFERENCE_SETUPS[name]
+    in_api = words_of(scene).depth_format(depth_format).removeprefix("VK_FORMAT_").removesuffix("_PACK32")
+    return name.replace(depth_format, in_api)
 
 
 def _plottable(value: float | None) -> bool:

@@ -13,7 +13,7 @@ from support.reports import AWKWARD, CENTRE, every_key, fight
 from support.staged_scenes import KINDS, staged_scene
 from support.systems import needs_egl
 
-from depthscope.core.scene import Draw, Framebuffer, Scene
+from depthscope.core.scene import Api, Draw, Framebuffer, Scene
 from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import shape
 from depthscope.core.scene.state import Func, State
@@ -82,3 +82,10 @@ def test_names_stay_text_and_a_difference_is_reported(gpu, tmp_path):
 def test_with_no_opengl_the_script_says_what_to_install(tmp_path):
     done = run(tmp_path, script(fight(), {}), __EGL_VENDOR_LIBRARY_FILENAMES=str(tmp_path / "none.json"))
     assert (done.returncode, "Install your graphics driver" in done.stderr) == (3, True)
+
+
+def test_a_vulkan_scene_is_said_to_be_drawn_with_opengl(tmp_path):
+    scene = Scene((Draw("quad", shape("quad")),), Framebuffer((8, 6)), api=Api.VULKAN)
+    lines = run(tmp_path, script(scene, {(2, 1): {}})).stdout.splitlines()
+    assert lines[0].startswith("This Vulkan scene is drawn with OpenGL")
+    assert lines[-1].startswith("pixel (2, 1), which Vulkan calls (2, 4): ")

@@ -7,7 +7,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QComboBox, QLabel, QWidget
-from support.api_scenes import planted_in
+from support.api_scenes import planted_in, with_camera
 from support.window import *  # noqa: F403
 from support.window import open_in, panel, settle, until
 
@@ -61,3 +61,15 @@ def test_rows_are_typed_and_shown_from_the_top(make_window, tmp_path):
     state = workspace.scene.state
     assert (state.scissor, editor.values()["scissor"]) == ((0, 100, 40, 20), (0, 0, 40, 20))
     assert (state.test, state.func, state.mask) == (True, Func.LESS, False)
+
+
+@pytest.mark.parametrize(("api", "name"), [(Api.WEBGPU, "reversed depth32float"), (Api.VULKAN, "reversed D32_SFLOAT")])
+def test_the_plot_has_the_apis_formats_and_what_is_opengl_says_so(make_window, tmp_path, api, name):
+    window, scene = make_window(), planted_in(api, "coplanar", with_camera)
+    for each, expected in (scene, name), (replace(scene, api=Api.OPENGL), "reversed d32f"):
+        show(window, each, tmp_path)
+        label = panel(window, "precision").names["reversed d32f"]
+        until(lambda label=label: label.width() >= label.sizeHint().width())
+        assert label.text() == expected
+        note = panel(window, "gl console").api_note
+        assert note.isVisible() == (each is scene) and "only OpenGL" in note.text()
