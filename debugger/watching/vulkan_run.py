@@ -8,7 +8,7 @@ from ...core.runtime.progress import Progress
 from ..capture import Request
 from ..capture.backends.process import describe_exit
 from ..capture.backends.renderdoc import first_capture, frame_of
-from ..capture.backends.renderdoc_launch import Captured, Launch
+from ..capture.backends.renderdoc_launch import Captured, Launch, Taking
 from ..capture.backends.renderdoc_replay import Replayer
 from ..capture.dispatch import with_full_command
 from ..capture.selection import SelectedFrames
@@ -42,7 +42,7 @@ class VulkanRun:
         if self._launch:
             captured = self._next_capture(self._launch, is_due, is_over, progress)
         else:
-            self._launch, captured = first_capture(self._request, True, progress)
+            self._launch, captured = first_capture(self._request, Taking.TRIGGERED, progress)
         if not captured:
             return None
         self._launch.taken += 1

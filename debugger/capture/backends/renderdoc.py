@@ -4,6 +4,7 @@ RenderDoc's module is built for one particular Python, so the agent runs as a se
 import it. `agents/exchange.py` lists the messages that pass between the two.
 """
 
+import dataclasses
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -20,7 +21,7 @@ from ..request import Request
 from ..schema import Frame
 from ..selection import SelectedFrames
 from .process import describe_exit
-from .renderdoc_launch import Captured, Launch, WindowLaunch
+from .renderdoc_launch import Captured, Launch, Taking, WindowLaunch
 from .renderdoc_replay import Replayer
 from .renderdoc_settling import Settled, settled_capture
 from .renderdoc_windowless import WindowlessLaunch
@@ -32,6 +33,10 @@ then makes a swapchain after all, it is started a third time, so the result does
 _LAST_FRAME_SECONDS = 10.0
 """How long RenderDoc has to write the frame of a program that has gone to rest."""
 _NO_SCENE = "No 3D scene was found, so this may be a menu or a loading screen. Use --after or --wait."
+_ONLY_ZEROS = (
+    "RenderDoc gave 0 for every vertex. Either the program's matrices are all 0, or RenderDoc cannot replay on this "
+    "driver, as on SwiftShader."
+)
 
 
 def launch_and_capture(request: Request, progress: Progress, replayer: Replayer | None = None) -> Document:
@@ -39,11 +44,11 @@ def launch_and_capture(request: Request, progress: Progress, replayer: Replayer 
 
     A `replayer` that is given keeps the capture, and is left open.
     """
-    from ..build.assemble import assemble
-
     with ExitStack() as cleanup:
         replayer = replayer or cleanup.enter_context(Replayer(request.name))
-        launch, captured = first_capture(request, not request.is_exact, progress)
+        launch, captured = first_capture(
+            request, Taking.NONE if request.is_exact else Taking.NEXT_AND_TRIGGERED, progress
+        )
         with closing(launch):
             if request.is_exact:
                 chosen = Settled(captured._replace(path=replayer.take(captured.path)))
@@ -53,11 +58,23 @@ def launch_and_capture(request: Request, progress: Progress, replayer: Replayer 
         frame = frame_of(chosen.captured, replayer, progress)
     warnings = skipped_frame_warnings(request.frame or 0, frame.number or 0)
     warnings += (f"after this frame, {request.name} {describe_exit(status)}.",) if status else ()
-    document = assemble(SelectedFrames([frame], chosen.reason, chosen.doubts, warnings), request.name, progress)
-    if chosen.is_tested or document.scene.camera:
+    selected = SelectedFrames([frame], chosen.reason, chosen.doubts, warnings)
+    return _document_of(selected, request.name, progress, chosen.is_tested)
+
+
+def _document_of(selected: SelectedFrames, name: str, progress: Progress, is_tested: bool = True) -> Document:
+    """Two doubts show only in the scene. They are rare, so it is then built again with them."""
+    from ..build.assemble import assemble
+
+    document = assemble(selected, name, progress)
+    meshes = [draw.mesh for _, draw in document.scene.draws() if len(draw.mesh)]
+    if meshes and not any(mesh.positions.any() for mesh in meshes):
+        doubt = _ONLY_ZEROS
+    elif not (is_tested or document.scene.camera):
+        doubt = _NO_SCENE
+    else:
         return document
-    doubts = (*chosen.doubts, _NO_SCENE)
-    return assemble(SelectedFrames([frame], chosen.reason, doubts, warnings), request.name, progress)
+    return assemble(dataclasses.replace(selected, doubts=(*selected.doubts, doubt)), name, progress)
 
 
 def frame_of(captured: Captured, replayer: Replayer, progress: Progress) -> Frame:
@@ -67,8 +84,6 @@ def frame_of(captured: Captured, replayer: Replayer, progress: Progress) -> Fram
 
 def read_rdc(path: Path, progress: Progress = silent) -> Document:
     """Replay a RenderDoc capture on this machine. The program that made it is never started."""
-    from ..build.assemble import assemble
-
     require_file(path)
     try:
         with path.open("rb") as stream:
@@ -80,12 +95,12 @@ def read_rdc(path: Path, progress: Progress = silent) -> Document:
     with Replayer(str(path)) as replayer:
         frame = replayer.read(path, progress)
     try:
-        return assemble(SelectedFrames([frame]), path.name, progress)
+        return _document_of(SelectedFrames([frame]), path.name, progress)
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
 
 
-def first_capture(request: Request, samples: bool, progress: Progress) -> tuple[Launch, Captured]:
+def first_capture(request: Request, taking: Taking, progress: Progress) -> tuple[Launch, Captured]:
     """Start the program, with a window or without, and wait for its frame. The caller must close the launch."""
     with ExitStack() as cleanup:
 
@@ -93,7 +108,7 @@ def first_capture(request: Request, samples: bool, progress: Progress) -> tuple[
             cleanup.pop_all()
             return launch, captured
 
-        windowed = cleanup.enter_context(closing(WindowLaunch(request, samples, progress)))
+        windowed = cleanup.enter_context(closing(WindowLaunch(request, taking, progress)))
         presented_at = time.monotonic()
 
         def lacks_window() -> bool:
@@ -109,7 +124,7 @@ def first_capture(request: Request, samples: bool, progress: Progress) -> tuple[
             raise error
         cleanup.close()
 
-        windowless = cleanup.enter_context(closing(WindowlessLaunch(request)))
+        windowless = cleanup.enter_context(closing(WindowlessLaunch(request, taking)))
         captured = _await_capture(windowless, progress, lambda: windowless.has_window)
         if not (captured or windowless.has_window or windowless.has_ended):
             windowless.end_frame()
@@ -122,7 +137,7 @@ def first_capture(request: Request, samples: bool, progress: Progress) -> tuple[
             raise _no_frame(windowless) if windowless.uses_vulkan else error
         cleanup.close()
 
-        windowed = cleanup.enter_context(closing(WindowLaunch(request, samples, progress)))
+        windowed = cleanup.enter_context(closing(WindowLaunch(request, taking, progress)))
         if captured := _await_capture(windowed, progress, bool):
             return keep(windowed, captured)
         raise _no_frame(windowed)

@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from contextlib import ExitStack
+from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,15 @@ from .renderdoc_agent import agent_error, running_agent
 _CONTROL_PORTS = range(38_920, 38_928)
 """RenderDoc listens on one of these in each process that it has been loaded into."""
 _LEGACY_REMEDY = "RenderDoc needs a core profile of OpenGL 3.2 or later, OpenGL ES or Vulkan. Leave out --route native."
+
+
+class Taking(Enum):
+    """Which frames are captured after the first."""
+
+    NONE = auto()
+    TRIGGERED = auto()
+    NEXT_AND_TRIGGERED = auto()
+    """The frame after the first needs no trigger."""
 
 
 class Captured(NamedTuple):
@@ -61,15 +71,15 @@ class Launch(ABC):
 
 
 class WindowLaunch(Launch):
-    def __init__(self, request: Request, samples: bool, progress: Progress) -> None:
-        """With `samples`, more than one frame may be asked for."""
+    def __init__(self, request: Request, taking: Taking, progress: Progress) -> None:
         super().__init__(request)
         task = {
             "command": request.command,
             "folder": os.path.abspath(request.folder),
             "frame": request.frame or 0,
             "awaits_trigger": request.ready is not None,
-            "samples": samples,
+            "samples": taking is not Taking.NONE,
+            "takes_next": taking is Taking.NEXT_AND_TRIGGERED,
         }
         self.process, self._exchange = self._cleanup.enter_context(running_agent(task, progress))
 

@@ -18,8 +18,10 @@ _SAMPLE_SECONDS, _FLAT_SAMPLE_SECONDS = 1.0, 0.25
 """The time between samples. A flat frame is cheap to capture, and the scene after it may not last long."""
 _GROWTH = 1.25
 """A frame with this many times the primitives shows that more has loaded. A moving view changes them by less."""
-_STEADY = "This is the first frame of the scene that the program showed once it had loaded."
-_LAST = "This is the largest of the frames that were sampled before the program ended or stopped drawing."
+_MUCH_SMALLER = 0.5
+"""A frame with less than this fraction of the primitives shows only a part of the scene."""
+_STEADY = "This is the first steady frame that was sampled after loading."
+_LAST = "No sampled frame showed more before the program ended or stopped drawing."
 
 
 class Settled(NamedTuple):
@@ -31,22 +33,30 @@ class Settled(NamedTuple):
 
 
 def settled_capture(launch: Launch, first: Captured, replayer: Replayer, progress: Progress) -> Settled:
-    """Sample frames after `first` until they stop growing. The replayer has taken the capture that is returned."""
+    """Sample frames after `first` until they stop growing. The replayer has taken the capture that is returned.
+
+    The launch must take the next frame by itself.
+    """
     best = first._replace(path=replayer.take(first.path))
     largest = replayer.summarise(best.path, progress)
     if largest.api != "Vulkan":
         return Settled(best)
+    is_second = True
     clock, timeout, grew_at = _ProgramClock(launch, progress), launch.request.timeout, 0.0
     while clock.now < MAX_LOAD_TIMEOUTS * timeout:
         launch.taken += 1
         settles_at = grew_at + min(_settle_time(largest), timeout)
-        due_at = clock.now + (_SAMPLE_SECONDS if largest.tested else _FLAT_SAMPLE_SECONDS)
-        clock.wait(lambda due_at=due_at: clock.now >= due_at)
+        if not is_second:
+            due_at = clock.now + (_SAMPLE_SECONDS if largest.tested else _FLAT_SAMPLE_SECONDS)
+            clock.wait(lambda due_at=due_at: clock.now >= due_at)
+            launch.trigger()
         asked_at = clock.now
         if not (sample := _next_capture(launch, clock, settles_at)):
             return Settled(best, _LAST, (), bool(largest.tested))
         summary = replayer.summarise(sample.path, progress)
-        if _has_grown(largest, summary):
+        # A first frame also prepares things, and has no earlier one whose depth it could inherit.
+        is_typical, is_second = is_second and summary.tested >= _MUCH_SMALLER * largest.tested, False
+        if is_typical or _has_grown(largest, summary):
             best, largest, grew_at = sample._replace(path=replayer.take(sample.path)), summary, clock.now
             continue
         sample.path.unlink(missing_ok=True)
@@ -94,6 +104,5 @@ def _next_capture(launch: Launch, clock: _ProgramClock, settles_at: float) -> Ca
         has_rested = clock.now >= settles_at and clock.now - max(clock.worked_at, asked_at) > IDLE_SECONDS
         return bool(launch.poll()) or has_rested or clock.now - asked_at > launch.request.timeout / 2
 
-    launch.trigger()
     clock.wait(is_over)
     return launch.poll()

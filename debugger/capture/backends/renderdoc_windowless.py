@@ -13,7 +13,7 @@ from .bundling import agent_script
 from .inbox import Inbox
 from .injection import Injector
 from .process import ChildProcess, describe_end, environment
-from .renderdoc_launch import Captured, Launch
+from .renderdoc_launch import Captured, Launch, Taking
 
 _ENVIRONMENT = {"ENABLE_VULKAN_RENDERDOC_CAPTURE": "1", "PYTHONUNBUFFERED": "1"}
 _EXIT_GRACE_SECONDS = 1.0
@@ -46,11 +46,12 @@ class _Injector(Injector):
 
 
 class WindowlessLaunch(Launch):
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, taking: Taking) -> None:
         super().__init__(request)
         with self._cleanup as cleanup:
             self._folder = cleanup.enter_context(TemporaryDirectory(prefix="depthscope-", ignore_cleanup_errors=True))
             settings = {"folder": self._folder, "frame": None if request.ready else request.frame or 0}
+            settings["takesNext"] = taking is Taking.NEXT_AND_TRIGGERED
             self._injector = cleanup.enter_context(_Injector(settings, request.name))
             child = ChildProcess(request.command, environment() | _ENVIRONMENT, request.folder, suspended=True)
             self.process = cleanup.enter_context(child)
@@ -83,11 +84,12 @@ class WindowlessLaunch(Launch):
             self._injector.await_last_messages()
         # The files are looked at too, because a process that exits may not get its last message out.
         announced = [event["name"] for event in self._events("captured")]
-        for path in Path(self._folder).glob("frame-*.rdc"):
-            name = path.name.partition("_")[0]
+        names = {path: path.name.partition("_")[0] for path in Path(self._folder).glob("frame-*.rdc")}
+        for number, path in sorted((int(name.rpartition("-")[2]), path) for path, name in names.items()):
+            name = names[path]
             if name in announced or self.status == 0:
                 with suppress(OSError):
-                    return Captured(path, path.stat().st_mtime, int(name.rpartition("-")[2]))
+                    return Captured(path, path.stat().st_mtime, number)
         return None
 
     @property

@@ -54,7 +54,8 @@ def launch(task: "dict[str, Any]", exchange: Exchange) -> None:
             running, status = _poll_program()
     # A program that ends straight after its frame has no time to announce the capture.
     files = [exchange.path(name) for name in os.listdir(exchange.folder) if name.endswith(".rdc")]
-    if not any(controller.accept_capture(path) for path in sorted(files, key=os.path.getmtime)) or controller.samples:
+    accepted = [controller.accept_capture(path) for path in sorted(files, key=os.path.getmtime)]
+    if not any(accepted) or controller.samples:
         exchange.send("exited", status)
 
 
@@ -80,6 +81,8 @@ class _Controller:
         self.presenting = False
         self.samples: bool = task["samples"]
         """Whether each trigger asks for one more capture."""
+        self.takes_next: bool = task["takes_next"]
+        """Whether the second capture needs no trigger."""
         self.captures = 0
         self.next_capture_at: float | None = None
         """When to capture whichever frame comes next."""
@@ -134,6 +137,8 @@ class _Controller:
             os.replace(path, kept)
             self.exchange.send(f"captured-{self.captures}", (kept, time.time()))
             self.captures, self.awaits_trigger, self.next_capture_at = self.captures + 1, True, None
+            if self.takes_next and self.captures == 1:  # it may be one of the queued frames
+                self.awaits_trigger, self.next_capture_at = False, time.monotonic() + _RETRY_SECONDS
             return True
         with suppress(OSError):
             os.remove(path)

@@ -5,7 +5,10 @@
 
 import { observeModules } from '../opengl/modules.js';
 
-/** @type {{folder: string, frame: number | null}} The first frame to capture, or null to wait for a trigger. */
+/**
+ * `frame` is the first to capture, or null to wait for a trigger. With `takesNext` the one after it is captured too.
+ * @type {{folder: string, frame: number | null, takesNext: boolean}}
+ */
 const settings = /** @type {any} */ (SETTINGS);
 
 const RENDERDOC_API_1_1_2 = 10102;
@@ -61,7 +64,8 @@ function endFrame() {
   if (!wasCapturing) return;
   callRenderDoc(SET_PATH, Memory.allocUtf8String(`${settings.folder}/${name}`));
   if (callRenderDoc(END_CAPTURE) && renders) {
-    wantedFrom = Infinity;
+    if (!settings.takesNext) wantedFrom = Infinity;
+    settings.takesNext = false;
     send({ type: 'captured', name });
   }
 }

@@ -10,7 +10,8 @@
    subpass     depth is first used in subpass 1       depth       the rug's shader writes depth
    glass       the bug is two panes, nearest first    split       each quad is two draws of one indirect call
    loop        frames go on for a minute              unread      the picture is not read back
-   menu        every frame is flat                    splash      flat frames come first, and then a small solid */
+   menu        every frame is flat                    splash      flat frames come first, and then a small solid
+   zeros       every vertex is 0 */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -140,6 +141,7 @@ static void draw(VkCommandBuffer commands, const char *label, Material *material
     }
     vkCmdPushConstants(commands, layout, STAGES, 0, 48, quad);
     vkCmdPushConstants(commands, layout, STAGES, 48, 16, lens);
+    if (has("zeros")) vkCmdPushConstants(commands, layout, STAGES, 0, 64, (float[16]){0});
     if (has("split")) vkCmdDrawIndirect(commands, arguments, 16, 2, 16);
     else if (has("indirect")) vkCmdDrawIndirect(commands, arguments, 0, 1, 16);
     else vkCmdDraw(commands, 4, 1, 0, 0);
