@@ -11,7 +11,7 @@ from ...core.results.finding_target import target_name
 from ...core.results.findings import Finding, Fix, Severity
 from ...core.results.pixel_rows import PixelRows
 from ...core.results.watched import WatchedFinding
-from ...core.scene import Origin, Scene
+from ...core.scene import Api, Origin, Scene
 from ..workspace.fix_code import Code, code_in, own_engine
 from . import wording
 from .data import ReportData
@@ -123,10 +123,13 @@ def _pixel_sentence(report: ReportData, finding: Finding, names: list[str]) -> s
 def _fix_text(report: ReportData, finding: Finding, fix: Fix, names: list[str]) -> FixText:
     scene, result = report.target_of(finding).scene, fix.live_result
     in_program = result.message if result else ""
+    is_replayed = scene.api is Api.VULKAN
     if fix.proven:
-        label, standing = "Proven fix", "It was patched into the running program, and worked there."
+        place = "RenderDoc's replay of the program's frame" if is_replayed else "the running program"
+        label, standing = "Proven fix", f"It was patched into {place}, and worked there."
     elif fix.proven is False:
-        label, standing, in_program = "Fails in the program", in_program, ""
+        label = "Fails in RenderDoc's replay" if is_replayed else "Fails in the program"
+        standing, in_program = in_program, ""
     elif not fix.edits:  # the replay verifies only a fix that edits the scene
         label, standing, in_program = "Fix to try", in_program or fix.proof, ""
     elif scene.origin is Origin.CAPTURE:

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu, QToolButton, QWidget
 
 from ....core.diagnose.headline import with_short_names
 from ....core.results.findings import Finding, Fix
-from ....core.scene import Origin
+from ....core.scene import Api, Origin
 from ...workspace import Workspace
 from ...workspace.cards import Card, Tone
 from .. import theme
@@ -19,7 +19,6 @@ from ..engine_choice import EngineChoice
 from ..widgets import button, column, copy_text, flat_button, menu_text, mono_font, plain_label, row
 from ..wrapped_text import WrappedText
 
-PROVEN_MARKS = {True: "✓ Proven in the program", False: "✗ Fails in the program", None: ""}
 _MAX_CODE_LINES, _LINE_LENGTH = 12, 44
 """Code is folded after this many lines on the screen, where a line has room for about that many characters."""
 _COMMENT = re.compile(r"\s*(//|# |-- |<!--)")
@@ -51,19 +50,25 @@ class _CodeBox(QWidget):
             painter.drawRoundedRect(self.rect(), 4, 4)
 
 
+def proven_mark(fix: Fix) -> str:
+    """A Vulkan program is never patched. RenderDoc replays its frame with the fix."""
+    place = "RenderDoc's replay" if fix.scene.api is Api.VULKAN else "the program"
+    return {True: f"✓ Proven in {place}", False: f"✗ Fails in {place}", None: ""}[fix.proven]
+
+
 class _ProvenMark(QWidget):
     proven: bool | None = None
 
-    def set_proven(self, proven: bool | None) -> None:
-        self.proven = proven
-        self.setAccessibleName(PROVEN_MARKS[proven])
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(PROVEN_MARKS[proven]) + 2)
+    def set_fix(self, fix: Fix) -> None:
+        self.proven = fix.proven
+        self.setAccessibleName(proven_mark(fix))
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(self.accessibleName()) + 2)
         self.update()
 
     def paintEvent(self, _event: QPaintEvent, /) -> None:
         with QPainter(self) as painter:
             painter.setPen(tone_color(Tone.GOOD if self.proven else Tone.ERROR))
-            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, PROVEN_MARKS[self.proven])
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, self.accessibleName())
 
 
 class FixView(QWidget):
@@ -103,7 +108,7 @@ class FixView(QWidget):
         diagnosis, finding = self._diagnosis, card.finding
         self._card, self.fix = card, fix
         self.heading.setText(heading)
-        self.mark.set_proven(fix.proven)
+        self.mark.set_fix(fix)
         action = with_short_names(fix.summary, finding.names if finding else ()).rstrip(".")
         self.action.set_text(_SPACE_IN_TUPLE.sub("\N{NO-BREAK SPACE}", action) + ".")
         self.preview.setChecked(diagnosis.preview_fix is fix)

@@ -17,7 +17,7 @@ from ..card_painting import GAP, PADDING, STALE_OPACITY, STRIPE, paint_crop, pai
 from ..engine_choice import EngineChoice
 from ..widgets import button, column, flat_button, menu_text, row
 from ..wrapped_text import WrappedText
-from .fix_view import PROVEN_MARKS, FixView
+from .fix_view import FixView, proven_mark
 
 _CROP_LINES = 7.5
 _PRIMARY_BUTTON = """
@@ -191,7 +191,7 @@ class OpenCard(QWidget):
             old.deleteLater()
         for fix in fixes:
             names = self.card.finding.names if self.card and self.card.finding else ()
-            other = _OtherFix(f"{with_short_names(fix.action, names)}. {PROVEN_MARKS[fix.proven]}".rstrip())
+            other = _OtherFix(f"{with_short_names(fix.action, names)}. {proven_mark(fix)}".rstrip())
             other.clicked.connect(partial(self.choose, fix))
             self._other_buttons.addWidget(other)
             other.show()

@@ -21,6 +21,7 @@ from depthscope.debugger.capture.live_patch.program import LiveProgram
 from depthscope.debugger.capture.selection import settled
 from depthscope.debugger.measured_capture import measured_capture
 from depthscope.debugger.opening import open_document
+from depthscope.debugger.ui.docks.fix_view import proven_mark
 from depthscope.debugger.watching.session import WatchSession
 
 pytestmark = needs_renderdoc
@@ -94,6 +95,7 @@ def test_a_fix_is_proven_by_the_picture_that_the_real_cure_gives(rug, own_pictur
     np.testing.assert_array_equal(document.captured.picture, before)
     np.testing.assert_array_equal(result.after.pixels[..., :3], after)
     assert result.message.startswith("Proven in a replay of the program's frame.")
+    assert proven_mark(next(fix for fix in error.fixes if fix.proven)) == "✓ Proven in RenderDoc's replay"
 
 
 @pytest.mark.parametrize(
@@ -164,6 +166,19 @@ def test_loading_screens_are_passed_over(rug, monkeypatch):
     monkeypatch.setattr(settled, "SETTLE_SMALL", 3.0)
     document = take(rug, "loop", "splash", backend=CaptureBackend.RENDERDOC)
     assert (names(draw.name for draw in draws(document)), document.frame.doubts) == (["floor", "rug"], ())
+
+
+@heavy
+@pytest.mark.parametrize("has_window", [True, False])
+def test_the_second_frame_stands_for_a_scene_that_never_grows(rug, has_window):
+    command = ("vkcube", "--width", "96", "--height", "64") if has_window else (rug, "loop")
+    assert take(*command, backend=CaptureBackend.RENDERDOC).notes.startswith("Frame 1 of")
+
+
+@heavy
+def test_vertices_that_are_all_zero_are_a_doubt(rug):
+    (doubt,) = take(rug, "zeros", backend=CaptureBackend.RENDERDOC).frame.doubts
+    assert doubt.startswith("RenderDoc gave 0 for every vertex")
 
 
 @heavy

@@ -24,6 +24,20 @@ from depthscope.debugger.watching.session import WatchSession
 pytestmark = linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
 RUG = sys.executable, program("wgpu_rug")
 IN_C = Path(__file__).with_name("native") / "wgpu_program.c"
+OLD_LIBRARY = """
+unsigned wgpuGetVersion(void) { return 0x16010005; }
+int wgpuAdapterRequestDevice(int n) { volatile int a = n, b = a * 3, c = b + a; return c; }
+int wgpuCommandEncoderBeginRenderPass(int n) { volatile int a = n, b = a * 3, c = b + a; return c; }
+"""
+OPENS_VULKAN = """
+#include <vulkan/vulkan.h>
+int main(void) {
+  VkInstance instance;
+  vkCreateInstance(&(VkInstanceCreateInfo){VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO}, 0, &instance);
+  wgpuAdapterRequestDevice(0);
+  wgpuCommandEncoderBeginRenderPass(0);
+}
+"""
 DUMP_LAYOUTS = """
 import { Types } from './wgpu/types.js';
 rpc.exports.layouts = version => {
@@ -174,13 +188,7 @@ def test_a_draw_that_cannot_be_measured_is_refused():
 
 @pytest.mark.heavy
 def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
-    (tmp_path / "old.c").write_text(
-        "unsigned wgpuGetVersion(void) { return 0x16010005; }\n"
-        + "".join(
-            f"int {name}(int n) {{ volatile int a = n, b = a * 3, c = b + a; return c; }}\n"
-            for name in ("wgpuAdapterRequestDevice", "wgpuCommandEncoderBeginRenderPass")
-        )
-    )
+    (tmp_path / "old.c").write_text(OLD_LIBRARY)
     library = tmp_path / "libwgpu_native.so"
     subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, tmp_path / "old.c"], check=True)
     start = f"import ctypes; wgpu = ctypes.CDLL({str(library)!r}); wgpu.wgpuAdapterRequestDevice(0)"
@@ -188,6 +196,13 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
         take(sys.executable, "-c", f"{start}; wgpu.wgpuCommandEncoderBeginRenderPass(0)")
     with pytest.raises(InputError, match="never created"):
         take(sys.executable, "-c", start)
+
+
+def test_a_static_library_is_found_in_the_programs_symbol_table(tmp_path):
+    (tmp_path / "static.c").write_text(OLD_LIBRARY + OPENS_VULKAN)
+    subprocess.run(["cc", "-o", tmp_path / "a", tmp_path / "static.c", "-lvulkan"], check=True)
+    with pytest.raises(InputError, match=r"draws with wgpu-native 22\.1\.0\.5"):
+        take(tmp_path / "a")
 
 
 def test_a_program_in_c_is_named_and_cured_by_the_code_that_it_is_given(tmp_path):
