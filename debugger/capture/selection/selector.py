@@ -59,6 +59,10 @@ class Selector(ABC):
         """The user will say when to capture, and has not done so yet."""
         self.likely: Choice | None = None
         """What will be chosen if the program goes on as it is."""
+        self.may_pause = False
+        """The host has work to do meanwhile, and takes over the program even if it is left paused."""
+        self.later_picture: Candidate | None = None
+        """The window's picture just before the choice, if that was recorded."""
         self._requested_at = -math.inf
         self._redraw_requested_at = -math.inf
         self._redraw_requests = 0
@@ -89,9 +93,12 @@ class Selector(ABC):
         if not self.capabilities.can_request_redraw or self._redraw_requests == _MAX_REDRAW_REQUESTS:
             return False
         self._redraw_requests += 1
+        self._request_redraw()
+        return True
+
+    def _request_redraw(self) -> None:
         self._redraw_requested_at = self.tracker.now
         self.instructions = replace(self.instructions, redraw_number=self.instructions.redraw_number + 1)
-        return True
 
     def _flush_stalled_frames(self) -> None:
         """Ask for the unfinished frames of idle streams. A program may draw one picture and never end the frame."""
