@@ -1,19 +1,21 @@
-"""Native programs that draw through webgpu.h, as wgpu-py loads it."""
+"""Native programs that draw through webgpu.h, from C and as wgpu-py loads it."""
 
 import json
 import re
+import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.captures import draws, matched, program, take
 from support.live_patch import prove
-from support.systems import linux_only
+from support.systems import linux_only, needs_renderdoc
+from support.wgpu_c import LIBRARY, build_with_wgpu, wgpu_folder
 
 from depthscope.core import InputError, check
+from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.bundling import require_frida
 from depthscope.debugger.capture.backends.process import AGENTS_FOLDER
@@ -21,6 +23,21 @@ from depthscope.debugger.watching.session import WatchSession
 
 pytestmark = linux_only("only Linux is sure to have a device for wgpu, which is lavapipe")
 RUG = sys.executable, program("wgpu_rug")
+IN_C = Path(__file__).with_name("native") / "wgpu_program.c"
+OLD_LIBRARY = """
+unsigned wgpuGetVersion(void) { return 0x16010005; }
+int wgpuAdapterRequestDevice(int n) { volatile int a = n, b = a * 3, c = b + a; return c; }
+int wgpuCommandEncoderBeginRenderPass(int n) { volatile int a = n, b = a * 3, c = b + a; return c; }
+"""
+OPENS_VULKAN = """
+#include <vulkan/vulkan.h>
+int main(void) {
+  VkInstance instance;
+  vkCreateInstance(&(VkInstanceCreateInfo){VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO}, 0, &instance);
+  wgpuAdapterRequestDevice(0);
+  wgpuCommandEncoderBeginRenderPass(0);
+}
+"""
 DUMP_LAYOUTS = """
 import { Types } from './wgpu/types.js';
 rpc.exports.layouts = version => {
@@ -171,13 +188,7 @@ def test_a_draw_that_cannot_be_measured_is_refused():
 
 @pytest.mark.heavy
 def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
-    (tmp_path / "old.c").write_text(
-        "unsigned wgpuGetVersion(void) { return 0x16010005; }\n"
-        + "".join(
-            f"int {name}(int n) {{ volatile int a = n, b = a * 3, c = b + a; return c; }}\n"
-            for name in ("wgpuAdapterRequestDevice", "wgpuCommandEncoderBeginRenderPass")
-        )
-    )
+    (tmp_path / "old.c").write_text(OLD_LIBRARY)
     library = tmp_path / "libwgpu_native.so"
     subprocess.run(["gcc", "-shared", "-fPIC", "-o", library, tmp_path / "old.c"], check=True)
     start = f"import ctypes; wgpu = ctypes.CDLL({str(library)!r}); wgpu.wgpuAdapterRequestDevice(0)"
@@ -187,14 +198,42 @@ def test_an_unknown_version_is_refused_only_when_it_draws(tmp_path):
         take(sys.executable, "-c", start)
 
 
+def test_a_static_library_is_found_in_the_programs_symbol_table(tmp_path):
+    (tmp_path / "static.c").write_text(OLD_LIBRARY + OPENS_VULKAN)
+    subprocess.run(["cc", "-o", tmp_path / "a", tmp_path / "static.c", "-lvulkan"], check=True)
+    with pytest.raises(InputError, match=r"draws with wgpu-native 22\.1\.0\.5"):
+        take(tmp_path / "a")
+
+
+def test_a_program_in_c_is_named_and_cured_by_the_code_that_it_is_given(tmp_path):
+    document = take(build_with_wgpu(IN_C, tmp_path / "faulty"))
+    assert_shows_the_rug(document)
+    ((language, code),) = errors(document)[0].fixes[0].code
+    assert language == "WebGPU" and '// In the pipeline of "draw_rug' in code
+    (tmp_path / "fix.h").write_text(code)
+    cured = take(build_with_wgpu(IN_C, tmp_path / "cured", '-DFIX="fix.h"'))
+    red = [np.count_nonzero(each.captured.picture[..., 0]) for each in (document, cured)]
+    assert not errors(cured) and red[1] > red[0] + 100
+
+
 @pytest.mark.heavy
-def test_a_program_in_c_is_named_after_its_functions(tmp_path):
-    (folder,) = (Path(it) / "resources" for it in find_spec("wgpu").submodule_search_locations)
-    source, link = Path(__file__).with_name("native") / "wgpu_program.c", [f"-L{folder}", f"-Wl,-rpath,{folder}"]
-    subprocess.run(
-        ["gcc", "-g", f"-I{folder}", "-o", tmp_path / "a", source, *link, "-lwgpu_native-release"], check=True
-    )
-    document = take(tmp_path / "a")
-    assert [draw.name.split()[0] for draw in draws(document)] == ["draw_near", "draw_far"]
-    assert np.unique(document.readback.depth) / (2**24 - 1) == pytest.approx([0.25, 0.75, 1], abs=1e-6)
-    assert matched(document) >= 0.999
+def test_a_fix_is_proven_in_a_program_in_c(tmp_path):
+    (result, *_) = prove(build_with_wgpu(IN_C, tmp_path / "a"), "loop").live_results.fix_results
+    assert result.pixels[0] > 100 and result.pixels[1] == 0
+
+
+@pytest.mark.heavy
+def test_a_library_of_another_name_is_found_when_it_opens_vulkan(tmp_path):
+    library = Path(shutil.copy(wgpu_folder() / LIBRARY, tmp_path / "libengine.so"))
+    assert_shows_the_rug(take(build_with_wgpu(IN_C, tmp_path / "a", library=library)))
+
+
+@needs_renderdoc
+@pytest.mark.parametrize("function", ["wgpuGetVersion", pytest.param("wgpuBufferMapAsync", marks=pytest.mark.heavy)])
+def test_a_library_that_cannot_be_recorded_is_captured_as_vulkan(tmp_path, function):
+    """wgpu opens an OpenGL context too, and never draws with it."""
+    library = tmp_path / LIBRARY
+    library.write_bytes((wgpu_folder() / LIBRARY).read_bytes().replace(function.encode(), b"x" * len(function)))
+    document = take(build_with_wgpu(IN_C, tmp_path / "a", library=library))
+    assert (document.scene.api, len(draws(document))) == (Api.VULKAN, 2)
+    assert [found.cause for found in errors(document)] == ["coplanar"]
