@@ -17,7 +17,8 @@ import { splitList } from './wgsl.js';
 
 const TOKEN =
   /0x[\da-f.]+(?:p[+-]?\d+)?\w?|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?\w?|[\w\u0080-\uffff]+|&&|\|\||\+\+|--|(?:<<|>>|[-+*/%&|^<>=!])=?|\S/gi;
-const TEMPLATED = /^(vec\d|mat\dx\d|array|bitcast|ptr|atomic|texture_\w+|var)$/;
+const TEMPLATED =
+  /^(vec\d|mat\dx\d|array|bitcast|ptr|atomic|texture_(storage_|multisampled_)?([123]d|cube)(_array)?|var)$/;
 const KEYWORD = /^(if|else|for|while|loop|continuing|switch|case|default|return|break|continue|discard|const_assert)$/;
 const STARTS_OPERAND = /^([\w\u0080-\uffff]|\.\d|[-!~*&(]$)/;
 /** The binary operators, from the one that binds least. */
