@@ -155,6 +155,8 @@ class LibraryObject(Message):
     """A Python expression for the object, such as `window.walls[3]`. Empty if there is none."""
     view: Text = ""
     """The same for what holds the near and far planes: a view, a renderer or a lens."""
+    is_stroke: bool = False
+    """The object is lines or points, even if its draw has triangles."""
 
 
 class Caller(Message):

@@ -232,6 +232,7 @@ export interface LibraryObject {
   name: "LOVE" | "Panda3D" | "PyVista" | "Ursina" | "VTK" | "pygfx" | "pyqtgraph" | "vispy";
   expression?: string;
   view?: string;
+  is_stroke?: boolean;
 }
 
 export interface Caller {

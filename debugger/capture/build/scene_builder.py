@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ....core.diagnose.analysis.libraries import library_handles
 from ....core.diagnose.analysis.materials import material_handle
 from ....core.diagnose.analysis.roles import ADDITIVE
+from ....core.diagnose.analysis.strokes import STROKE_HANDLE
 from ....core.results.document import Copy
 from ....core.scene import (
     STANDARD_SAMPLE_POSITIONS,
@@ -286,6 +287,7 @@ class _StepBuilder:
                 handles += (material_handle(handle.shared_material),)
         elif library := caller.library:
             handles = library_handles(library.name, library.expression, library.view)
+            handles += (STROKE_HANDLE,) if library.is_stroke else ()
 
         for mode, meshes in meshes_by_mode.items():
             is_filled = mode is Mode.TRIANGLES and state.polygon_mode is PolygonMode.FILL

@@ -197,11 +197,13 @@ export function findCaller(site, call) {
   // Another thread may hold Python's GIL while it waits for the agent's lock.
   const python = askPython && unlocked(() => askPython?.(request));
   if (python) {
-    const [[object_name, object_kind, name, expression, view], ...rows] = python
+    const [[object_name, object_kind, name, expression, view, stroke], ...rows] = python
       .split('\n')
       .map(line => line.split('\t'));
     const stack = rows.map(([name, file, line]) => ({ function: name, file, line: Number(line) || 0 }));
-    const library = name ? { name: /** @type {LibraryObject['name']} */ (name), expression, view } : null;
+    const library = name
+      ? { name: /** @type {LibraryObject['name']} */ (name), expression, view, is_stroke: Boolean(stroke) }
+      : null;
     return { call, toolkit, object_name, object_kind, library, stack: stack.slice(0, MAX_STACK_DEPTH) };
   }
   const addresses = backtrace(site).slice(0, MAX_STACK_DEPTH);

@@ -41,6 +41,7 @@ def describe(request: str) -> str:
     shown = shown or [entry for entry in frames if "OpenGL" not in entry.f_code.co_filename]
     code = [text if len(text) <= _MAX_FIELD_LENGTH else "" for text in (drawn.expression, drawn.view)]
     rows = [[*(_one_line(text)[:_MAX_FIELD_LENGTH] for text in (drawn.name, drawn.kind)), drawn.library, *code]]
+    rows[0].append("stroke" if drawn.is_stroke else "")
     for entry in shown:
         fields = entry.f_code.co_name.replace("<module>", ""), entry.f_code.co_filename, entry.f_lineno
         rows.append([_one_line(field) for field in fields])

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 class Drawn:
     """`kind` is the object's class. `expression` and `view` are as in `schema.LibraryObject`. Any may be empty."""
 
+    is_stroke = False
+
     def __init__(self, library: str = "", name: str = "", kind: str = "", expression: str = "", view: str = "") -> None:
         self.library, self.name, self.kind, self.expression, self.view = (
             library,

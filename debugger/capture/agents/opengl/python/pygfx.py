@@ -28,7 +28,9 @@ def find_in_pygfx(frames: list[FrameType], _native: dict[str, int]) -> Drawn | N
     held, rendering = variables(frames), locals_of(calls["render"])
     name = wobject.name or held.get(id(wobject)) or _inherited_name(wobject, rendering["scene"], held)
     view = _expression(rendering["camera"], None, held) or "camera"
-    return Drawn("pygfx", name, type(wobject).__name__, _expression(wobject, rendering["scene"], held), view)
+    drawn = Drawn("pygfx", name, type(wobject).__name__, _expression(wobject, rendering["scene"], held), view)
+    drawn.is_stroke = any(kind.__name__ in ("Line", "Points", "Grid") for kind in type(wobject).__mro__)
+    return drawn
 
 
 def _owner(wrappers: list[Any], pipeline: Any) -> Any:
