@@ -200,6 +200,9 @@ class ZFight(Conflict):
     def narrow(self) -> Iterator[Conflict]:
         analysis, later, earlier = self.analysis, self.victim, self.culprit
         if self.is_between_surfaces:
+            # Two backdrops that write no depth are each close to the clear value, but are never compared.
+            if all(not analysis.draw(n).state.mask and self._exact_depth(n) is not None for n in (earlier, later)):
+                return
             # Two meshes may share a plane in one place and be merely close in another.
             coplanar = self.coplanar
             if not _MIN_SHARE < coplanar.mean() < 1 - _MIN_SHARE:
@@ -215,14 +218,18 @@ class ZFight(Conflict):
                 yield TieWithClear(analysis, later, earlier, pairs)
 
     def _is_exactly_inside(self) -> bool:
-        """Whether the victim is a backdrop with one z and a w of 1, which a float buffer stores with no rounding."""
-        scene, draw = self.analysis.scene, self.analysis.draw(self.victim)
+        depth = self._exact_depth(self.victim)
+        return depth is not None and depth != np.float32(self.analysis.clear_value(self.culprit))
+
+    def _exact_depth(self, number: int) -> np.float32 | None:
+        """That of a backdrop with one z and a w of 1, which a float buffer stores with no rounding."""
+        scene, draw = self.analysis.scene, self.analysis.draw(number)
         if scene.framebuffer.depth is not DepthFormat.D32F or scene.framebuffer.clip is not Clip.ZERO_TO_ONE:
-            return False
-        z, w = clip_positions(scene, self.victim, draw.mesh.positions)[:, 2:].T
+            return None
+        z, w = clip_positions(scene, number, draw.mesh.positions)[:, 2:].T
         is_unmoved = draw.state.range == (0, 1) and draw.state.offset == (0, 0) and draw.state.shader_depth is None
         is_flat = bool((w == 1).all() and (z == z[0]).all())
-        return is_unmoved and is_flat and np.float32(z[0]) != np.float32(self.analysis.clear_value(self.culprit))
+        return np.float32(z[0]) if is_unmoved and is_flat else None
 
     def _both_are_pinned(self) -> bool:
         """A sky and its sun may share one depth through their depth range, their shaders or the depth clamp."""

@@ -19,6 +19,8 @@ Points = NDArray[np.float64]
 _SAMPLED_VERTICES = 2048
 _ONE_DEPTH = 1e-7
 """Clip z values within one float32 step of each other, for values near 1."""
+_ROUNDED_W = 3e-7
+"""A shader that widens a line computes w anew, and misses 1 by up to two float32 steps."""
 _VIEW_EDGE = 0.95
 """A draw that reaches this far in normalized device coordinates fills the view, even if it is inset by some pixels."""
 _CENTRED = 0.04
@@ -109,8 +111,9 @@ class Shapes:
         layers = {}
         for number in self.draws:
             points = np.zeros((0, 4)) if self.roles[number]["perspective"] else self.clip_sample(number)
-            if len(points) and (points[:, 3] == 1).all() and np.ptp(points[:, 2]) < _ONE_DEPTH:
-                layers[number] = float(points[0, 2])
+            z, w = points[:, 2:].T
+            if len(points) and (np.abs(w - 1) < _ROUNDED_W).all() and np.ptp(z / w) < _ONE_DEPTH:
+                layers[number] = float(z[0] / w[0])
         return layers
 
     def window_depths(self, number: int) -> Points:
