@@ -38,7 +38,8 @@ class Changes(NamedTuple):
     with_winner: NDArray[np.uint8]
     """When the other surface wins."""
     from_right: NDArray[np.uint8]
-    """From the right picture to the program's own, as it stands or with depth jittered."""
+    """From the right picture to the program's own, as it stands or with depth jittered. It leaves out thin lines
+    and edges at which a blended surface makes no halo."""
     with_jitter: NDArray[np.uint8]
 
 
@@ -48,9 +49,11 @@ def subject_of(analysis: FrameAnalysis, diagnostic: Diagnostic) -> str:
     return Z_FIGHTS if is_z_fight and all(map(analysis.is_draw, diagnostic.steps)) else diagnostic.cause.value
 
 
-def visibility_map(subject: str, changes: Changes, measured: NDArray[np.bool_]) -> VisibilityMap:
+def visibility_map(
+    subject: str, changes: Changes, measured: NDArray[np.bool_], supersampling: float = 1.0
+) -> VisibilityMap:
     channels = *changes, np.full(measured.shape, 255, np.uint8)
-    return VisibilityMap(subject, Image(np.stack(channels, axis=2) * measured[..., None]))
+    return VisibilityMap(subject, Image(np.stack(channels, axis=2) * measured[..., None]), supersampling)
 
 
 def judge(analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults | None) -> list[Diagnostic]:
@@ -65,7 +68,8 @@ def judge(analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResul
 class _Judge:
     def __init__(self, analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults) -> None:
         self._analysis, self._suspects = analysis, [each for each in diagnostics if each.is_error or each.harmless]
-        self._speck = speck_size(analysis)
+        supersampling = max(each.supersampling for each in results.visibility)
+        self._speck, self._large_area = speck_size(analysis, supersampling), LARGE_AREA * supersampling
         self._maps = {each.subject: each.image.pixels.reshape(-1, 4) for each in results.visibility}
 
     def verdict(self, diagnostic: Diagnostic) -> Diagnostic:
@@ -95,8 +99,10 @@ class _Judge:
 
     def _why_harmless(self, diagnostic: Diagnostic, changes: Changes) -> Harmless | None:
         (visible, wrong, flickering), speck = map(_count_visible, changes), self._speck
-        if visible < speck:
-            return None if wrong and self._wrong_in_specks[diagnostic.cause] >= LARGE_AREA else Harmless.INVISIBLE
+        if self._noticed(diagnostic, changes) < speck:
+            if wrong and self._wrong_in_specks[diagnostic.cause] >= self._large_area:
+                return None
+            return Harmless.INVISIBLE if visible < speck else Harmless.NO_HALO
         if subject_of(self._analysis, diagnostic) != Z_FIGHTS:
             return None
         stray = _STRAY_SHARE * len(diagnostic.pairs)
@@ -113,6 +119,11 @@ class _Judge:
         else:
             is_stable = wrong < speck and not self._fights_nearby(diagnostic)
         return Harmless.STABLE_TIE if is_stable or visible < stray else None
+
+    def _noticed(self, diagnostic: Diagnostic, changes: Changes) -> int:
+        """A z-fight may be lost from another view. Any other mistake is as wrong as it looks in this one."""
+        is_z_fight = subject_of(self._analysis, diagnostic) == Z_FIGHTS
+        return _count_visible(changes.with_winner if is_z_fight else changes.from_right)
 
     @cached_property
     def _pixels_between_draws(self) -> NDArray[np.int32]:
@@ -143,7 +154,7 @@ class _Judge:
         """One mistake may break many surfaces a little, and those specks add up."""
         counts = Counter[Cause]()
         for suspect in self._suspects:
-            if (measured := self._measured(suspect)) and _count_visible(measured[0].with_winner) < self._speck:
+            if (measured := self._measured(suspect)) and self._noticed(suspect, measured[0]) < self._speck:
                 counts[suspect.cause] += _count_visible(measured[0].from_right)
         return counts
 
@@ -193,6 +204,8 @@ def describe_visibility(diagnostic: Diagnostic) -> str:
         return "In the program the picture holds however depth is rounded, so nothing flickers."
     if diagnostic.harmless is Harmless.THINNER_LINE:
         return "In the program the line holds steady, and with multisampling it only looks thinner."
+    if diagnostic.harmless is Harmless.NO_HALO:
+        return "In the program this only makes thin lines or edges bolder or fainter, and leaves no halo."
     if not count:
         return "In the program, the picture is the same whichever surface wins."
     if diagnostic.harmless is Harmless.INVISIBLE:

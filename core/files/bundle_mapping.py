@@ -170,7 +170,11 @@ def store_live_results(results: LiveResults, store_image: StoreImage) -> StoredL
         acne=None if results.acne is None else store_acne(results.acne),
         fixed_image=_store_optional(results.fixed_picture, store_image),
         notes=results.remarks,
-        visibility=tuple(StoredVisibility(it.subject, store_image(it.image)) for it in results.visibility) or UNSET,
+        visibility=tuple(
+            StoredVisibility(it.subject, store_image(it.image), it.supersampling if it.supersampling > 1 else UNSET)
+            for it in results.visibility
+        )
+        or UNSET,
         includes_proof=UNSET if results.includes_proof else False,
     )
 
@@ -198,7 +202,9 @@ def load_live_results(stored: StoredLiveResults, load_image: LoadImage) -> LiveR
         acne=None if stored.acne is None else load_acne(stored.acne),
         fixed_picture=_load_optional(stored.fixed_image, load_image),
         remarks=stored.notes,
-        visibility=tuple(VisibilityMap(it.subject, load_image(it.image)) for it in stored.visibility or ()),
+        visibility=tuple(
+            VisibilityMap(it.subject, load_image(it.image), it.supersampling or 1.0) for it in stored.visibility or ()
+        ),
         includes_proof=stored.includes_proof is not False,
     )
 

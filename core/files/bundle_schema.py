@@ -141,6 +141,7 @@ class StoredAcne(Struct):
 class StoredVisibility(Struct):
     subject: str
     image: ArrayIndex
+    supersampling: Annotated[float, Meta(ge=1)] | UnsetType = UNSET
 
 
 class StoredLiveResults(Struct):

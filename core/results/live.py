@@ -50,6 +50,8 @@ class VisibilityMap:
     """Red is the change when the other surface wins. Green is how far the picture is from the right one, as it stands
     or with depth jittered. Blue is the change under jitter. All are in levels of 255. Alpha is 255 where they were
     measured."""
+    supersampling: float = 1.0
+    """How many of its pixels make one of the final picture."""
 
 
 Z_FIGHTS = "z-fights"

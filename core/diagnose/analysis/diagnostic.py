@@ -45,6 +45,7 @@ class Harmless(Enum):
     INVISIBLE = auto()
     STABLE_TIE = auto()
     THINNER_LINE = auto()
+    NO_HALO = auto()
 
 
 @dataclass(eq=False)

@@ -23,10 +23,10 @@ _SPECK_SHARE = SMALL_AREA / 256**2
 """A framebuffer under 256×256 pixels is looked at magnified, so a speck is this share of it. It is a convention."""
 
 
-def speck_size(analysis: FrameAnalysis) -> float:
-    """The fewest pixels that a person notices."""
+def speck_size(analysis: FrameAnalysis, supersampling: float = 1) -> float:
+    """The fewest pixels that a person notices, if `supersampling` of them make one on the screen."""
     width, height = analysis.scene.framebuffer.size
-    return min(SMALL_AREA, _SPECK_SHARE * width * height)
+    return min(SMALL_AREA * supersampling, _SPECK_SHARE * width * height)
 
 
 def demote_unnoticeable(analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> list[Diagnostic]:

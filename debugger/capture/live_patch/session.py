@@ -67,6 +67,13 @@ class PatchSession:
         """Where patches are tried, for messages."""
         return "a replay of the program's frame" if self.program.is_replayed else "the program"
 
+    @property
+    def supersampling(self) -> float:
+        """How many of the target's pixels make one of the final picture. It is at least 1."""
+        placement = self.target.captured and self.target.captured.placement
+        area = abs(placement.scale[0] * placement.scale[1]) if placement else 1
+        return 1 / area if 0 < area < 1 else 1.0
+
     def progress(self, text: str, fraction: float | None) -> None:
         self._progress(self.activity or text, None if self.activity else fraction)
 

@@ -14,8 +14,10 @@ from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
 from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner, winner_probes
 from ....core.diagnose.visibility import Changes, subject_of, visibility_map
+from ....core.results.findings import Cause
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
+from .halos import Excused, excused_pixels
 from .patch import CannotPatchError
 from .pictures import EDGE_MARGIN, Mask, Picture, color_change
 from .session import PatchSession
@@ -56,6 +58,7 @@ class Probed:
     wrong: tuple[Picture, ...] = ()
     """Pictures in which the culprits are made to win."""
     jittered: tuple[Picture, ...] = ()
+    excused: Excused | None = None
 
 
 def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic]) -> Probed:
@@ -64,10 +67,12 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
     if not (session.target.captured and session.target.captured.placement):
         raise NotMeasuredError("it is not known where this target lies in the final picture")
     if subject != Z_FIGHTS:
-        decided, cured = _first_cure(
-            session, merge([it for it in suspects if it.is_error or it.is_question or it.harmless])
+        cure, decided, cured = _first_cure(
+            session, [it for it in suspects if it.is_error or it.is_question or it.harmless]
         )
-        return Probed(subject, suspects, decided, cured)
+        is_blending = subject == Cause.TRANSPARENT_WRITES_DEPTH
+        excused = excused_pixels(session, suspects, cure.edits, cured) if is_blending else None
+        return Probed(subject, suspects, decided, cured, excused=excused)
 
     victims_win, culprits_win = winner_probes(analysis, suspects)
     right, wrong = _picture_with(session, victims_win), _picture_with(session, culprits_win)
@@ -96,11 +101,14 @@ def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> 
     if np.count_nonzero(changed & ~expected) > max(np.count_nonzero(changed & expected), LARGE_AREA):
         raise NotMeasuredError("the program's picture changes in other places than the replay")
 
+    if excused := probed.excused:
+        change, from_right = change * ~excused.opaque, from_right * ~(excused.opaque | excused.thin)
+
     measured = np.zeros_like(still)
     for member in _members(probed.suspects):
         if probed.decided.reshape(-1)[member.pixels].mean() >= _MIN_DECIDED:
             measured.reshape(-1)[member.pixels] = True
-    return visibility_map(probed.subject, Changes(change, from_right, flicker), measured & still)
+    return visibility_map(probed.subject, Changes(change, from_right, flicker), measured & still, session.supersampling)
 
 
 def _largest_change(picture: Picture, *others: Picture) -> NDArray[np.uint8]:
@@ -111,13 +119,18 @@ def _picture_with(session: PatchSession, probe: Probe) -> Picture:
     return session.picture(patch_of(session.target.scene, probe.edits)) if probe.edits else session.unpatched_picture()
 
 
-def _first_cure(session: PatchSession, suspect: Diagnostic) -> tuple[Mask, Picture]:
-    """The pixels that the first cure which can be patched in gives to another surface, and its picture."""
-    uncured = make_probe(session.analysis, [], [suspect]).frame
-    for probe in cure_probes(session.analysis, suspect):
-        if (decided := other_winner(uncured, probe.frame)).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
-            with suppress(CannotPatchError):
-                return decided, _picture_with(session, probe)
+def _first_cure(session: PatchSession, suspects: list[Diagnostic]) -> tuple[Probe, Mask, Picture]:
+    """The first cure that can be patched in, the pixels that it gives to another surface, and its picture.
+
+    If none cures all the suspects, one for the errors alone will do.
+    """
+    errors = [each for each in suspects if each.is_error]
+    for suspect in map(merge, [suspects, errors] if 0 < len(errors) < len(suspects) else [suspects]):
+        uncured = make_probe(session.analysis, [], [suspect]).frame
+        for probe in cure_probes(session.analysis, suspect):
+            if (decided := other_winner(uncured, probe.frame)).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
+                with suppress(CannotPatchError):
+                    return probe, decided, _picture_with(session, probe)
     raise NotMeasuredError("no change that would give its pixels to the right surface can be patched into the program")
 
 
