@@ -15,6 +15,7 @@ from ..analysis.fragment_pairs import is_coplanar, mostly, step_of
 from ..analysis.misblended import PLAIN_CHANGE
 from ..analysis.roles import writes_depth
 from ..analysis.thresholds import LARGE_AREA, MIN_AREA
+from ..analysis.two_passes import second_passes
 from ..fixes.apply import apply_edits
 from ..fixes.blending import CUT_OUT_ALPHA, draw_back_to_front, opaque_cut_out, sort_primitives, together
 from ..fixes.candidate import set_state
@@ -44,7 +45,10 @@ class TransparentWritesDepth(ReplayRule):
         glass, within_one_draw = analysis.draw(conflict.culprit), conflict.victim == conflict.culprit
         if not (glass.blended and glass.state.color_mask):
             return None
-        if _is_layer_on_opaque_surface(analysis, conflict.culprit):
+        if _is_layer_on_opaque_surface(analysis, conflict.culprit) or _is_peeled(analysis, conflict.victim):
+            return None
+        # In two-pass transparency, the depth is that of the opaque texels.
+        if not writes_depth(glass) and conflict.culprit in second_passes(analysis):
             return None
         # With a depth pre-pass, blended surfaces are meant to hide each other.
         if all(_has_pre_pass(analysis, number) for number in (conflict.culprit, conflict.victim)):
@@ -135,6 +139,12 @@ def _is_layer_on_opaque_surface(analysis: FrameAnalysis, number: int) -> bool:
         for other, draw in analysis.scene.draws()
         if analysis.are_same_object(number, other)
     )
+
+
+def _is_peeled(analysis: FrameAnalysis, number: int) -> bool:
+    """Whether another pass, with the func reversed, draws the hidden parts of this surface with the same look."""
+    reversed_passes = np.flatnonzero(analysis.roles["colors"] & ~analysis.roles["expects_to_show"]).tolist()
+    return any(analysis.look_alike(number, it) and analysis.are_same_object(number, it) for it in reversed_passes)
 
 
 def _has_pre_pass(analysis: FrameAnalysis, number: int) -> bool:

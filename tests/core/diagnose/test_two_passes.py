@@ -52,6 +52,26 @@ def test_a_cut_out_that_writes_only_depth_needs_a_second_pass_that_passes_ties()
     assert verdicts(depth_only[0], replace(near[1], state=UNWRITTEN)) == [("duplicate", 0)]
 
 
+def test_the_opaque_texels_of_a_depth_only_cut_out_are_meant_to_hide_what_comes_later():
+    cut_out, blended = passes("leaf", 0.3, (0, 255, 0), Func.LEQUAL, Blending.CUT_OUT.value)
+    depth_only = replace(cut_out, state=replace(cut_out.state, color_mask=False))
+    spark = Draw("spark", shape("quad"), UNWRITTEN, scale=(0.4, 0.4, 1), color=(255, 99, 0, 128), material="additive")
+    spark = replace(spark, translate=(-0.25, 0, 0))
+    assert verdicts(depth_only, blended, spark) == []
+    assert verdicts(replace(depth_only, state=replace(TESTED, color_mask=False)), blended, spark) == [
+        ("transparent-writes-depth", 0)
+    ]
+
+
+@pytest.mark.parametrize(("color", "expected"), [((0, 0, 255, 128), []), ((255, 255, 0, 128), [0])])
+def test_a_surface_is_not_lost_if_another_pass_draws_its_hidden_parts_alike(color, expected):
+    near = Draw("near", shape("quad"), TESTED, (0, 0, 0.3), color=(255, 0, 0, 128))
+    far = Draw("far", shape("quad"), TESTED, (0.3, 0, 0), color=(0, 0, 255, 128))
+    hidden_parts = replace(far, name="peel", state=replace(UNWRITTEN, func=Func.GREATER), color=color)
+    found = verdicts(near, far, hidden_parts)
+    assert [rank for cause, rank in found if cause == "transparent-writes-depth"] == expected
+
+
 def test_an_object_whose_texels_are_all_opaque_has_an_idle_second_pass():
     first = Draw("crate", shape("quad"), TESTED, color=(200, 90, 0, 255), material="texture 1")
     second = replace(first, name="again", state=UNWRITTEN, material=f"texture 2 {Blending.ALPHA_ONE}")
