@@ -22,6 +22,7 @@ from ..analysis.misblended import PLAIN_CHANGE, Misblended, find_misblended, is_
 from ..analysis.noticeable import speck_size
 from ..analysis.roles import is_depth_tested
 from ..analysis.solids import is_made_of_cards
+from ..analysis.strokes import is_widened
 from ..analysis.thresholds import LARGE_AREA, MIN_AREA
 from ..analysis.two_passes import second_passes
 from ..analysis.wrong_order import WrongOrder
@@ -221,7 +222,7 @@ def _is_certain(analysis: FrameAnalysis, variant: _Variant, near: int, far: int)
         return False
     if origin is Origin.MODEL and variant not in _ALPHAS:  # part of it is real glass
         return False
-    if any(draw.mode is not Mode.TRIANGLES for draw in draws) or near in second_passes(analysis):
+    if any(draw.mode is not Mode.TRIANGLES or is_widened(draw) for draw in draws) or near in second_passes(analysis):
         return False
     return not (_is_one_object(analysis, near, far) and is_made_of_cards(draws[0].mesh))
 

@@ -10,6 +10,7 @@ from ..analysis.conflicts import CoplanarZFight
 from ..analysis.diagnostic import SurfaceRelation, merge
 from ..analysis.edge_lines import involves_edge_lines
 from ..analysis.roles import passes_ties
+from ..analysis.strokes import is_widened
 from ..analysis.thresholds import FLAT_SLOPE
 from ..fixes.offsets import offset_fixes, split_fixes
 from ..fixes.surfaces import cull_back_faces, let_order_decide, remove_duplicates
@@ -40,6 +41,7 @@ class _Variant(Enum):
     """2D drawing: the depths are exactly equal, and the func lets the later layer win."""
     EDGE_LINES = auto()
     """All z-fights of the lines that an exporter wrote along a model's edges."""
+    JOINTS = auto()
 
 
 class Coplanar(ReplayRule):
@@ -52,6 +54,8 @@ class Coplanar(ReplayRule):
         is_flat = not ((conflict.metrics["slope"] > FLAT_SLOPE).any() or analysis.roles[conflict.later]["perspective"])
         if is_flat and passes_ties(analysis.draw(conflict.later).state.func):
             return self.from_conflict(conflict, is_error=False, variant=_Variant.FLAT_LAYERS, relation=relation)
+        if conflict.victim == conflict.culprit and is_widened(analysis.draw(conflict.victim)):
+            return self.from_conflict(conflict, is_error=False, variant=_Variant.JOINTS, relation=relation)
         return self.from_conflict(conflict, relation=relation)
 
     def regroup(self, analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
@@ -78,6 +82,11 @@ class Coplanar(ReplayRule):
             return (
                 f"{args.victim} and {args.culprit} are at exactly the same depth. In this flat view the later one "
                 "always wins, but they will z-fight if the view is ever tilted."
+            )
+        if diagnostic.variant is _Variant.JOINTS:
+            return (
+                f"{args.victim} and {args.culprit} overlap at the same depth, as the parts of a wide line or a set of "
+                "markers do. Rounding picks the one on top."
             )
         mode = args.analysis.draw(diagnostic.victim).mode
         if mode is not args.analysis.draw(diagnostic.culprit).mode:

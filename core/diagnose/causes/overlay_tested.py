@@ -1,6 +1,7 @@
 """Flat interface layers are drawn with the depth test on, and lose to each other or to the 3D scene."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -9,8 +10,9 @@ from ...raster.records import select_records
 from ...scene import Origin, Scene
 from ...scene.state import Clip
 from ..analysis.conflicts import CoplanarZFight, RejectedByDuplicate
-from ..analysis.fragment_pairs import step_of
+from ..analysis.fragment_pairs import step_of, swap
 from ..analysis.roles import is_depth_tested, passes_ties
+from ..analysis.strokes import is_stroke, is_widened
 from ..fixes.candidate import set_state
 from ..formatting import list_steps
 from ..vocabulary import words_of
@@ -33,6 +35,7 @@ distances over eight times the near plane's."""
 
 class _Variant(Enum):
     BEHIND_THE_SCENE = auto()
+    CROSSING = auto()
 
 
 class OverlayTested(ReplayRule):
@@ -40,15 +43,31 @@ class OverlayTested(ReplayRule):
 
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         """Layers at one depth, of which the later should win. Both may be in one draw."""
-        analysis, victim, culprit = conflict.analysis, conflict.victim, conflict.culprit
+        analysis, (earlier, later) = conflict.analysis, sorted((conflict.victim, conflict.culprit))
         if not isinstance(conflict, CoplanarZFight | RejectedByDuplicate):
             return None
-        if passes_ties(analysis.draw(max(victim, culprit)).state.func):
+        if passes_ties(analysis.draw(later).state.func):
             return None
         layers = frozenset(_tested_layers(analysis))
-        if not layers >= {victim, culprit}:
+        # A plot's strokes are layers whatever else the view shows.
+        if all(n in analysis.shapes.flat_layers and is_widened(analysis.draw(n)) for n in (earlier, later)):
+            layers |= {earlier, later}
+        if not layers >= {earlier, later}:
             return None
-        return self.from_conflict(conflict, at_fault=layers)
+        pairs = swap(conflict.pairs, conflict.victim != later)
+        hidden = self.from_conflict(conflict, victim=later, culprit=earlier, pairs=pairs, at_fault=layers)
+        # A plot is as readable with either of two strokes on top, as long as the other is still seen.
+        if not all(is_stroke(analysis.draw(number)) for number in hidden.steps):
+            return hidden
+        shown = len(pairs) if earlier == later else int(analysis.visible_pixels[later])
+        crossing = replace(hidden, is_error=False, is_question=shown < len(pairs), variant=_Variant.CROSSING)
+        return crossing if shown else hidden
+
+    def regroup(self, analysis: FrameAnalysis, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+        """A note on strokes that cross must not stop the search for layers that the scene hides."""
+        if any(each.variant is _Variant.CROSSING for each in diagnostics) and (hidden := self.find_in_frame(analysis)):
+            return [*diagnostics, hidden]
+        return diagnostics
 
     def find_in_frame(self, analysis: FrameAnalysis) -> Diagnostic | None:
         flat, layers = analysis.shapes.flat_layers, _tested_layers(analysis)
@@ -63,6 +82,11 @@ class OverlayTested(ReplayRule):
         return other.steps <= of.at_fault
 
     def message(self, args: MessageArgs) -> str:
+        if args.diagnostic.variant is _Variant.CROSSING:
+            return (
+                f"{args.victim} and {args.culprit} are lines or markers at the same depth. Where they overlap, "
+                f"{args.func} keeps the one that is drawn first."
+            )
         is_behind_scene = args.diagnostic.variant is _Variant.BEHIND_THE_SCENE
         kind = "a part of the 3D scene" if is_behind_scene else "a layer at the same depth"
         return (
