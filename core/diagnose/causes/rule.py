@@ -74,6 +74,8 @@ class Rule:
     """Caveats that are evidence for this cause, and so cast no doubt on it."""
     fixes_the_culprit = False
     """Whether a fix changes the surface that is in the way, so that all that it hides is one finding."""
+    may_make_halos = False
+    """Whether its culprit is blended, so that its thin parts are wrong only if the program shows a halo there."""
     is_foretold = False
     """Whether it is the cause of the z-fights that a clean view will have from farther away."""
     must_last = False

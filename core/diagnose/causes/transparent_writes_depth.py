@@ -36,7 +36,7 @@ class _Variant(Enum):
 
 
 class TransparentWritesDepth(ReplayRule):
-    fixes_the_culprit = True
+    fixes_the_culprit = may_make_halos = True
 
     def explain(self, conflict: Conflict) -> Diagnostic | None:
         analysis = conflict.analysis

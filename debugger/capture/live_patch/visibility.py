@@ -12,9 +12,9 @@ from ....core.compare.masks import dilate
 from ....core.diagnose.analysis.diagnostic import Diagnostic, merge
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
+from ....core.diagnose.causes import RULES
 from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner, winner_probes
 from ....core.diagnose.visibility import Changes, subject_of, visibility_map
-from ....core.results.findings import Cause
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
 from .halos import Excused, excused_pixels
@@ -70,8 +70,9 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
         cure, decided, cured = _first_cure(
             session, [it for it in suspects if it.is_error or it.is_question or it.harmless]
         )
-        is_blending = subject == Cause.TRANSPARENT_WRITES_DEPTH
-        excused = excused_pixels(session, suspects, cure.edits, cured) if is_blending else None
+        excused = (
+            excused_pixels(session, suspects, cure.edits, cured) if RULES[suspects[0].cause].may_make_halos else None
+        )
         return Probed(subject, suspects, decided, cured, excused=excused)
 
     victims_win, culprits_win = winner_probes(analysis, suspects)
