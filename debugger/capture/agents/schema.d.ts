@@ -35,6 +35,7 @@ export interface Recording {
   short_side?: number | null;
   blank?: boolean;
   drew_at_ms?: number;
+  pictures_only?: boolean;
 }
 
 export interface Status {
@@ -45,7 +46,7 @@ export interface Status {
   uploads: number;
   streams: Array<Stream>;
   recordings: Array<Recording>;
-  unreached: Array<"Vulkan" | "WebGPU">;
+  unreached: Array<"Vulkan" | "Vulkan pass" | "WebGPU">;
   too_large: boolean;
   fault: string | null;
   stopped: boolean;
