@@ -2,6 +2,7 @@
 
 import json
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,10 +16,12 @@ from depthscope.core.runtime.progress import silent
 from depthscope.core.scene import Api
 from depthscope.debugger.capture import Request
 from depthscope.debugger.capture.backends.browser import workers
+from depthscope.debugger.capture.backends.browser.connection import PageConnection
+from depthscope.debugger.capture.backends.inbox import Inbox
 from depthscope.debugger.capture.backends.run import PatchOptions
 from depthscope.debugger.capture.build.assemble import assemble
 from depthscope.debugger.capture.dispatch import start_run
-from depthscope.debugger.capture.instructions import NO_PATCH
+from depthscope.debugger.capture.instructions import NO_PATCH, Instructions
 
 pytestmark = needs_browser
 
@@ -67,6 +70,18 @@ def test_a_workers_canvas_is_captured_as_a_documents_is(tmp_path, kind):
     assert (document.captured.picture == (0, 255, 0)).all(axis=2).sum() > 200  # a script that saw the agent wipes it
     (error,) = errors(document)
     assert error.cause == "coplanar" and (kind == "blob" or error.source[0].startswith("own.js:"))
+
+
+def test_the_script_of_a_running_worker_and_a_blob_are_no_open_downloads():
+    class Sent(SimpleNamespace):
+        __hash__ = object.__hash__
+
+    connection = PageConnection(Instructions(), Inbox())
+    for url in "blob:http://site/1", "http://site/worker.js", "http://site/model.glb":
+        connection._on_request(Sent(url=url, resource_type="script"))
+    assert len(connection.open_request_ages()) == 2
+    connection._end_requests_for([Sent(url="http://site/worker.js")])
+    assert [request.url for request in connection._open_requests] == ["http://site/model.glb"]
 
 
 @pytest.mark.heavy

@@ -161,8 +161,15 @@ class PageConnection:
         if len(self._request_counts) >= _MAX_COUNTED_URLS:
             self._request_counts.clear()
         self._request_counts[url] += 1
-        if request.resource_type not in _STREAMING_REQUESTS and self._request_counts[url] <= _MAX_REPEATS:
+        is_download = request.resource_type not in _STREAMING_REQUESTS and not url.startswith("blob:")
+        if is_download and self._request_counts[url] <= _MAX_REPEATS:
             self._open_requests[request] = time.monotonic()
+
+    def _end_requests_for(self, workers: list[Any]) -> None:
+        """A worker that runs has its script, but the browser does not always say that this request has finished."""
+        urls = {worker.url for worker in workers}
+        for request in [it for it in self._open_requests if it.url in urls]:
+            del self._open_requests[request]
 
     def _on_response(self, response: Any) -> None:
         if response.status >= 400:
@@ -185,6 +192,7 @@ class PageConnection:
                     self._tasks[document] = asyncio.create_task(self._poll_document(document))
             workers = [(page, worker) for page in self._context.pages for worker in page.workers]
             self.has_missed_worker |= len(workers) > _MAX_WORKERS
+            self._end_requests_for([worker for _, worker in workers])
             for page, worker in workers[:_MAX_WORKERS]:
                 if worker not in self._tasks:
                     self._tasks[worker] = asyncio.create_task(self._poll_worker(page, worker))
