@@ -45,15 +45,26 @@ class Difference(IntEnum):
 class Comparison:
     """The result of `compare`."""
 
-    def __init__(self, scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        cpu: Frame,
+        gpu: Frame | GpuReadback,
+        driver: Driver,
+        row_step: int = 1,
+        only: NDArray[np.bool_] | None = None,
+    ) -> None:
+        """Every `row_step`th row is compared, within the mask `only` of those rows. The rest counts as identical."""
         if not cpu.depth.shape == gpu.depth.shape == scene.framebuffer.size[::-1]:
             raise ValueError("both frames must have the scene's size")
         self._scene, self._cpu, self._gpu, self._driver = scene, cpu, gpu, driver
-        differs = cpu.depth != gpu.depth
-        if gpu.step is not None:
-            differs |= (cpu.step != gpu.step) | (cpu.primitive != gpu.primitive)
-        if cpu.stencil is not None and gpu.stencil is not None:
-            differs |= cpu.stencil != gpu.stencil
+        differs = np.zeros(cpu.depth.shape, np.bool_)
+        pairs = (cpu.depth, gpu.depth), (cpu.step, gpu.step), (cpu.primitive, gpu.primitive), (cpu.stencil, gpu.stencil)
+        for own, other in pairs:
+            if own is not None and other is not None:
+                differs[::row_step] |= own[::row_step] != other[::row_step]
+        if only is not None:
+            differs[::row_step] &= only
         self.classes: NDArray[np.uint8] = np.zeros(differs.shape, np.uint8)
         """[height, width]: the Difference at each pixel."""
 

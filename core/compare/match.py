@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..raster import CpuBackend
+from ..raster.cpu import render_depth
 from ..results.document import GpuReadback
 from ..scene import Scene
 from ..scene.caveats import Caveat
 from ..scene.formats import DepthFormat
-from . import Difference, compare
+from . import Comparison, Difference
 from .masks import dilate
 
 Counts = Mapping[str, int]
@@ -40,12 +41,9 @@ def classify(
     scene: Scene, readback: GpuReadback, row_step: int = 1, only: NDArray[np.bool_] | None = None
 ) -> NDArray[np.uint8]:
     """The `Difference` at each pixel of every `row_step`th row. Those outside the mask `only` count as identical."""
-    frame = CpuBackend(readback.driver.offset_units).render(scene)
-    if row_step > 1 or only is not None:
-        depth = frame.depth.copy()
-        np.copyto(depth[::row_step], readback.depth[::row_step], where=True if only is None else only)
-        readback = replace(readback, depth=depth)
-    return compare(scene, frame, readback, readback.driver).classes[::row_step]
+    units = readback.driver.offset_units
+    frame = render_depth(scene, units) if readback.step is None else CpuBackend(units).render(scene)
+    return Comparison(scene, frame, readback, readback.driver, row_step, only).classes[::row_step]
 
 
 def count_classes(classes: NDArray[np.uint8], row_step: int) -> Counts:

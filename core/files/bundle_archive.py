@@ -66,7 +66,10 @@ def write_archive(
     array_list = tuple(StoredArray(cast(ArrayType, array.dtype.name), array.shape) for array in arrays)
     content = msgspec.to_builtins(Manifest(document, meshes, array_list), enc_hook=lambda scalar: scalar.item())
     manifest = {"format": FORMAT, "version": FORMAT_VERSION, "depthscope": VERSION, **content}
-    text = json.dumps(_encode_non_finite(manifest), ensure_ascii=False, allow_nan=False).encode()
+    try:
+        text = json.dumps(manifest, ensure_ascii=False, allow_nan=False).encode()
+    except ValueError:
+        text = json.dumps(_encode_non_finite(manifest), ensure_ascii=False, allow_nan=False).encode()
     size = sum(_padded(array.nbytes) for array in arrays)
     if len(text) > MAX_MANIFEST_BYTES or len(text) + size > MAX_BYTES:
         raise InputError("the scene is too large for a bundle. Reduce it to the pinned pixels (--reduce).", path)
@@ -77,7 +80,8 @@ def write_archive(
             _use_isal(member, "_compressor", isal_zlib.compressobj(_ISAL_LEVEL, wbits=_RAW_DEFLATE))
             for array in arrays:
                 member.write(_bytes_of(array))
-                member.write(bytes(_padded(array.nbytes) - array.nbytes))
+                if padding := _padded(array.nbytes) - array.nbytes:
+                    member.write(bytes(padding))
 
 
 def read_archive(path: Path, progress: Progress) -> tuple[Manifest, list[NDArray[Any]]]:

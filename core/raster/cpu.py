@@ -110,16 +110,24 @@ class PreviewBackend(CpuBackend):
         return _draw(scene, binned, binned.preview_rows())
 
 
-def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
-    """Draw the regions in `only`, or else the whole frame."""
+def render_depth(scene: Scene, offset_units: OffsetUnits) -> Frame:
+    """A frame with depth and stencil, in which no step is shown. It touches a third of a whole frame's memory."""
+    binned = BinnedScene(scene, offset_units)
+    binned.steps["writes_color"] = False
+    return _draw(scene, binned, None, has_ids=False)
+
+
+def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None, *, has_ids: bool = True) -> Frame:
+    """Draw the regions in `only`, or else the whole frame. Without `has_ids`, no step may write colour."""
     (width, height), initial = scene.framebuffer.size, binned.initial
     shape = height, padded_width(width)
     stencil = np.empty(shape if scene.framebuffer.stencil else (0, 0), np.uint8)
-    buffers = FrameBuffers(*frame_buffers(*shape), stencil=stencil)
-    first_step, is_reordered = _idle_clears(binned), sorting_pays(binned)
+    planes = frame_buffers(*shape) if has_ids else [np.empty(shape, np.int32) for _ in range(3)]
+    buffers = FrameBuffers(*planes, stencil=stencil)
+    first_step, is_reordered = _idle_clears(binned), has_ids and sorting_pays(binned)  # sorting breaks ties by the ids
 
     def initialize(rows: slice) -> None:
-        for ids in buffers.step, buffers.primitive:
+        for ids in (buffers.step, buffers.primitive) if has_ids else ():
             ids[rows].view(np.int8).fill(-1)  # as bytes, which the processor can write without reading them first
         buffers.depth[rows] = initial.words[0, 0]
         stencil[rows] = 0
@@ -141,7 +149,8 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None) -> Frame:
     if only:
         initialize(slice(None))
     parallel(draw_region, only or binned.regions())
-    words, steps, primitives = (np.ascontiguousarray(padded[:, :width]) for padded in buffers[:3])
+    words, no_ids = np.ascontiguousarray(buffers.depth[:, :width]), np.broadcast_to(np.int32(-1), (height, width))
+    steps, primitives = (np.ascontiguousarray(padded[:, :width]) if has_ids else no_ids for padded in buffers[1:3])
     stencil_values = np.ascontiguousarray(stencil[:, :width]) if stencil.size else None
     return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, stencil_values)
 

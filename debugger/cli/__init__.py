@@ -41,8 +41,8 @@ _EXIT_STATUS_HELP = "exit status: 0 success, 1 a problem was found, 2 bad input,
 # A shell reports a process that a signal ended as 128 plus the signal's number.
 _EXIT_INTERRUPTED = 130
 _EXIT_BROKEN_PIPE = 141
-_OBJECTS_PER_COLLECTION = 20_000
-"""Imports and captures make many objects that stay. Python's 700 would search them for cycles again and again."""
+_COLLECTION_THRESHOLDS = 20_000, 50
+"""Imports and captures make many objects that stay. Python's defaults would search them again and again."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -66,7 +66,7 @@ def _run(words: list[str]) -> int:
     if name in COMMANDS:
         Compilation.announce = terminal_progress()
         UnfinishedFiles.guard = exit_cleanly_on_signals
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        gc.set_threshold(*_COLLECTION_THRESHOLDS)
         atexit.register(gc.freeze)  # Python would otherwise search all objects for cycles as it exits
     try:
         try:

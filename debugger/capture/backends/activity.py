@@ -19,6 +19,8 @@ from ..selection.tracking import Activity
 
 _SYSTEM_REPORTS_WAITS = sys.platform == "linux"
 _SAMPLE_INTERVAL = 0.2
+_PAUSED_INTERVAL = 0.05
+"""A paused program has little to average out, and a finer clock ends its wait on time."""
 _MIN_CLOCK_RATE = 0.1
 """The program clock runs at least at this fraction of the wall clock's speed, so that every wait ends."""
 _BUSY_CORES = 0.4
@@ -50,10 +52,12 @@ class ActivityMonitor:
         self._idle_total = _idle_seconds()
         self._waits, self._usage = {}, {}
 
-    def sample(self, processes: Iterable[psutil.Process]) -> Activity:
+    def sample(self, processes: Iterable[psutil.Process], *, is_paused: bool = False) -> Activity:
         processes = list(processes)
-        if (elapsed := time.monotonic() - self._sampled_at) >= _SAMPLE_INTERVAL:
+        if (elapsed := time.monotonic() - self._sampled_at) >= (_PAUSED_INTERVAL if is_paused else _SAMPLE_INTERVAL):
             self._measure(processes, elapsed)
+        if is_paused:  # that it does not draw is then no sign of other work
+            self._latest = replace(self._latest, is_busy=False)
         return (
             replace(self._latest, cpu_seconds=sum(map(_cpu_seconds, processes))) if self._counts_reads else self._latest
         )

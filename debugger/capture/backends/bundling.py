@@ -1,10 +1,14 @@
 """Bundles an agent's ES modules into the single script that Frida or a browser loads."""
 
 import json
+import threading
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from .process import AGENTS_FOLDER, missing_extra
+
+_lock = threading.Lock()
 
 
 def require_frida() -> Any:
@@ -19,7 +23,14 @@ def require_frida() -> Any:
 
 def agent_script(name: str, settings: dict[str, Any]) -> str:
     """Return the script of the agent in `agents/<name>`. It defines no globals, so a page cannot see its settings."""
-    return f"(SETTINGS => {{\n{_bundle(name)}\n}})({json.dumps(settings)});"
+    with _lock:
+        return f"(SETTINGS => {{\n{_bundle(name)}\n}})({json.dumps(settings)});"
+
+
+def bundle_ahead(name: str) -> None:
+    """For a thread of its own, while the program is being started. An error is left for `agent_script` to raise."""
+    with _lock, suppress(Exception):
+        _bundle(name)
 
 
 @cache

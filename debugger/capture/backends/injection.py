@@ -17,7 +17,7 @@ from ..instructions import Instructions, RecordingKey
 from ..messages import agent_failure
 from ..schema import MalformedError, decode_status
 from . import wine
-from .bundling import agent_script, require_frida
+from .bundling import agent_script, bundle_ahead, require_frida
 from .claims import claim, require_no_agent
 from .deadlines import run_uninterrupted, wait_until
 from .idle_thread import idlest_thread, is_starting_on_one_thread
@@ -96,6 +96,7 @@ class Injector:
 
     def __enter__(self) -> Self:
         self._device.on("child-added", self._on_child_added)
+        self._start_thread(lambda: bundle_ahead("opengl"))
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -5,8 +5,10 @@ import sys
 
 import numpy as np
 
-_RANGES_PER_CALL = 1024
-"""Linux's IOV_MAX."""
+from ....core.runtime.pool import parallel
+
+_RANGES_PER_CALL = 256
+"""Linux allows 1,024. Smaller batches let the threads share the page faults, which take most of the time."""
 
 
 def read_ranges(pid: int, ranges: bytes) -> memoryview | None:
@@ -20,12 +22,13 @@ def read_ranges(pid: int, ranges: bytes) -> memoryview | None:
     read.restype = ctypes.c_ssize_t
     read.argtypes = ctypes.c_int, *(ctypes.c_void_p, ctypes.c_ulong) * 2, ctypes.c_ulong
     sources = np.frombuffer(ranges, np.float64).astype(np.uintp).reshape(-1, 2)
-    payload, filled = np.empty(int(sources[:, 1].sum()), np.uint8), 0
-    for start in range(0, len(sources), _RANGES_PER_CALL):
-        batch = sources[start : start + _RANGES_PER_CALL]
-        size = int(batch[:, 1].sum())
-        destination = np.array([payload.ctypes.data + filled, size], np.uintp)
-        if read(pid, destination.ctypes.data, 1, batch.ctypes.data, len(batch), 0) != size:
-            return None
-        filled += size
-    return payload.data
+    offsets = [0, *np.cumsum(sources[:, 1]).tolist()]
+    payload = np.empty(offsets[-1], np.uint8)
+
+    def read_batch(first: int) -> bool:
+        batch = sources[first : first + _RANGES_PER_CALL]
+        size = offsets[first + len(batch)] - offsets[first]
+        destination = np.array([payload.ctypes.data + offsets[first], size], np.uintp)
+        return read(pid, destination.ctypes.data, 1, batch.ctypes.data, len(batch), 0) == size
+
+    return payload.data if all(parallel(read_batch, range(0, len(sources), _RANGES_PER_CALL))) else None

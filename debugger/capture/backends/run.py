@@ -250,7 +250,11 @@ class Run(ABC):
         return SelectedFrames(frames, choice.reason, choice.doubts, (*choice.warnings, *self._warnings(choice)))
 
     def _activity(self) -> Activity:
-        return self._monitor.sample(self._processes())
+        return self._monitor.sample(self._processes(), is_paused=self._is_resting)
+
+    @property
+    def _is_resting(self) -> bool:
+        return self.instructions.pause and self.instructions.monitor
 
     def _warnings(self, choice: Choice) -> list[str]:
         """Return the backend's own warnings about the capture."""

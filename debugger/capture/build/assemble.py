@@ -4,6 +4,7 @@ A surface is one window or canvas. A target is a sequence of render passes that 
 """
 
 import math
+import threading
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ....core.files.privacy import redacted
 from ....core.limits import check_primitives
 from ....core.results.depth_readers import with_depth_readers
 from ....core.results.document import Document
+from ....core.runtime.pool import parallel
 from ....core.runtime.progress import Progress
 from ....core.scene import Draw, Scene
 from ....core.scene.formats import DepthFormat
@@ -51,10 +53,16 @@ def assemble(selected: SelectedFrames, program: str, progress: Progress, row_ste
     targets = [(surface, target) for surface in surfaces for target in surface.targets]
     targets.sort(key=lambda pair: (pair[1] is not main_surface.main_target, not pair[1].has_depth_buffer))
     has_other_depth = any(target.has_depth_buffer and target.scene.draws() for _, target in targets[1:])
-    for index, (surface, target) in enumerate(targets):
-        progress("Checking the replay against the program's depth", index / len(targets))
+    caller = threading.current_thread()
+
+    def build_document(index: int) -> None:
+        surface, target = targets[index]
+        if threading.current_thread() is caller:
+            progress("Checking the replay against the program's depth", index / len(targets))
         title = program if index == 0 and not has_other_depth else f"{program}: {target.name}"
         surface.build_document(target, title, program, selected.reason if index == 0 else "", row_step)
+
+    parallel(build_document, range(len(targets)))
 
     passes: list[RenderPass] = []
     for surface in surfaces:

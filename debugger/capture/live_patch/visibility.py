@@ -76,12 +76,15 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
         return Probed(subject, suspects, decided, cured, excused=excused)
 
     victims_win, culprits_win = winner_probes(analysis, suspects)
-    right, wrong = _picture_with(session, victims_win), _picture_with(session, culprits_win)
+    as_it_is = make_probe(analysis, [], suspects).frame
+    gained, lost = (other_winner(probe.frame, as_it_is) for probe in (victims_win, culprits_win))
+    # Patches take two frames each until one has changed the picture, so the one that changes more goes first.
+    order = (culprits_win, victims_win) if np.count_nonzero(lost) > np.count_nonzero(gained) else (victims_win, culprits_win)
+    pictures = {probe: _picture_with(session, probe) for probe in order}
+    right, wrong = pictures[victims_win], pictures[culprits_win]
     # Each picture of a program that draws on demand takes a further run.
     jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
-    decided = other_winner(victims_win.frame, culprits_win.frame) | other_winner(
-        victims_win.frame, make_probe(analysis, [], suspects).frame
-    )
+    decided = gained | lost
     # A draw that fights itself is only jittered, so a pixel may well keep its winner.
     for member in _members(suspects):
         if member.victim == member.culprit:

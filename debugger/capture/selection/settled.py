@@ -40,6 +40,8 @@ _COSTLY_FRAME = 0.1
 """CPU seconds. Such frames come from a software driver, and take the cores that the host needs to build the capture."""
 _LONGEST_REST = 0.75 * IDLE_SECONDS
 """After a longer pause, the program would seem to have stopped drawing."""
+_LAST_FRAME_SECONDS = 0.2
+"""The frame after a rest is requested this long before the wait is over, so that it ends at about that time."""
 _FIRST_STEADY = "This is the first steady frame after loading."
 _ONLY_CLEARS = "This frame only clears, as all before it did."
 _LAST_BEFORE_EXIT = "This is the last frame recorded before the program ended."
@@ -104,13 +106,17 @@ class SettledFrameSelector(Selector):
         is_due = is_large and is_steady and is_quiet and 0 < seconds_left <= _LONGEST_REST
         if self.may_pause and is_due and stream.frame_cpu_seconds >= _COSTLY_FRAME and stream.is_up_to_date(best):
             self.may_pause, self.instructions = False, replace(self.instructions, pause=True)
-        if not self.instructions.pause or self.later_picture:
+        if not self.instructions.pause:
             return False
+        if self.later_picture:
+            return is_due and seconds_left <= _LAST_FRAME_SECONDS
         if self.instructions.pictures_only:
             self.later_picture = self._answer_from(stream)
             has_timed_out = tracker.now - self._requested_at > self.request.timeout
-            return not (self.later_picture or self._is_idle(stream) or has_timed_out)
-        if not is_due:
+            if self.later_picture:
+                return self._is_resting(stream, best, is_large)
+            return not (self._is_idle(stream) or has_timed_out)
+        if not is_due or seconds_left <= _LAST_FRAME_SECONDS:
             self._request_recording(pictures_only=True, window_only=True)
         return True
 

@@ -10,8 +10,8 @@ import { ask, c } from './entry_points.js';
 import { readMapped } from './webgl_interface.js';
 
 /**
- * `values` are the C function's arguments.
- * @typedef {DrawCall & {values?: NativePointer[]}} NativeDrawCall
+ * `values` are the C function's arguments. `counts` are its vertices and its instances, if they are among those.
+ * @typedef {DrawCall & {values?: NativePointer[], counts?: number[]}} NativeDrawCall
  */
 
 /** @param {NativePointer} value */

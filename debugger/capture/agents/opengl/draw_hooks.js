@@ -56,19 +56,19 @@ function onDraw(context, site, mode, vertices, describe) {
 const countArguments = new Map();
 
 /**
+ * Returns the vertex count and the instance count, if the arguments state them.
  * @param {string} name
  * @param {InvocationArguments} args
  */
-function verticesOf(name, args) {
+function countsOf(name, args) {
   let places = countArguments.get(name);
   if (!places) {
     const [count, instances] = name.includes('Range') ? [3, 0] : name.includes('Elements') ? [1, 4] : [2, 3];
     places = /Multi|Indirect|Feedback/.test(name) ? [] : name.includes('Instanced') ? [count, instances] : [count];
     countArguments.set(name, places);
   }
-  return places.length
-    ? places.reduce((product, place) => product * Math.max(int(args[place]), 0), 1)
-    : ASSUMED_VERTICES;
+  if (!places.length) return undefined;
+  return [Math.max(int(args[places[0]]), 0), places.length > 1 ? Math.max(int(args[places[1]]), 0) : 1];
 }
 
 watch(
@@ -78,12 +78,15 @@ watch(
   glDraw{ArraysInstanced,ElementsInstanced,ElementsInstancedBaseVertex}BaseInstance{,EXT}
   glMultiDrawElementsBaseVertex{,EXT} glDrawTransformFeedback{,Stream}{,Instanced}
   glMultiDraw{Arrays,Elements}{,EXT,Indirect,IndirectEXT,IndirectCount,IndirectCountARB}`,
-  (context, args, site) =>
-    onDraw(context, site, int(args[0]), verticesOf(site.name, args), () => {
-      const values = [0, 1, 2, 3, 4, 5, 6].map(at => args[at]);
-      const second = /Arrays|Elements$/.test(site.name) ? int(args[2]) : 0;
-      return { redraw: () => drawFunctions[site.name](...values), values, arguments: { first: int(args[1]), second } };
-    }),
+  (context, args, site) => {
+    const counts = countsOf(site.name, args);
+    return onDraw(context, site, int(args[0]), counts ? counts[0] * counts[1] : ASSUMED_VERTICES, () => {
+      const values = [args[0], args[1], args[2], args[3], args[4], args[5], args[6]];
+      const second = site.name.includes('Arrays') || site.name.endsWith('Elements') ? int(values[2]) : 0;
+      const redraw = () => drawFunctions[site.name](...values);
+      return { redraw, values, counts, arguments: { first: int(values[1]), second } };
+    });
+  },
 );
 
 watch(hooks.commands, 'glEvalMesh{1,2}', (context, args, site) => {

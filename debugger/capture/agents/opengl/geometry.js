@@ -1,7 +1,7 @@
 // Reads a draw's transformed vertices by repeating the call with rasterization off.
 
 /** @import { Geometry } from '../schema.js' */
-/** @import { DrawCall } from '../recorder/adapter.js' */
+/** @import { NativeDrawCall } from './draw_arguments.js' */
 /** @import { ShaderProgram } from '../recorder/programs.js' */
 /** @import { FrameRecording } from '../recorder/recording.js' */
 /** @import { StateChanges } from '../recorder/state_changes.js' */
@@ -9,7 +9,7 @@
 import { GL } from '../recorder/constants.js';
 import { ifAvailable, TooLarge, Unavailable } from '../recorder/errors.js';
 import { plainVariant, withPlainFragments } from '../recorder/shader_variants.js';
-import { ask, c } from './entry_points.js';
+import { ask, c, pointerTo } from './entry_points.js';
 import { needsPoints, readAsPoints } from './es_geometry.js';
 import { readMapped } from './webgl_interface.js';
 
@@ -19,6 +19,10 @@ const SHAPES = {
   lines: { mode: GL.LINES, corners: 2, topology: 'line-list' },
   triangles: { mode: GL.TRIANGLES, corners: 3, topology: 'triangle-list' },
 };
+/** @type {Map<number | null, number>} */
+const CORNERS_OF_LISTS = new Map(Object.values(SHAPES).map(({ mode, corners }) => [mode, corners]));
+/** A signalling NaN, which no arithmetic gives. */
+const MARK = new Uint32Array([0x7fa5a5a5]);
 const FIRST_BUFFER_BYTES = 3 << 20;
 /** Mesa draws lines with adjacency, but feeds them back only through a geometry shader. */
 const ADJACENT_LINES = {
@@ -43,7 +47,7 @@ export const isQueryActive = (...targets) =>
 /**
  * Uses transform feedback if possible, and otherwise legacy feedback mode.
  * @param {NativeContext} context
- * @param {DrawCall} call
+ * @param {NativeDrawCall} call
  * @param {ShaderProgram} program
  * @param {FrameRecording} recording
  */
@@ -55,10 +59,21 @@ export function readGeometry(context, call, program, recording) {
   const fed =
     mode !== null &&
     context.version >= 3 &&
-    ifAvailable(() => byTransformFeedback(context, mode, redraw, program, recording));
+    ifAvailable(() => byTransformFeedback(context, mode, redraw, program, recording, primitivesOf(call, program)));
   if (fed) return fed;
   if (!context.hasFixedFunction) throw new Unavailable('transform feedback');
   return byFeedbackMode(context, redraw, recording);
+}
+
+/**
+ * Returns the most primitives that a draw of a plain list can make, which it usually does. Otherwise returns 0.
+ * @param {NativeDrawCall} call
+ * @param {ShaderProgram} program
+ */
+function primitivesOf({ mode, counts }, { stages }) {
+  const corners = CORNERS_OF_LISTS.get(mode);
+  if (!corners || !counts || stages.has(GL.GEOMETRY_SHADER) || stages.has(GL.TESS_EVALUATION_SHADER)) return 0;
+  return Math.floor(counts[0] / corners) * counts[1];
 }
 
 /**
@@ -67,9 +82,10 @@ export function readGeometry(context, call, program, recording) {
  * @param {() => void} redraw
  * @param {ShaderProgram} program
  * @param {FrameRecording} recording
+ * @param {number} expected As `primitivesOf` gives it.
  * @returns {Geometry[]}
  */
-function byTransformFeedback(context, drawMode, redraw, program, recording) {
+function byTransformFeedback(context, drawMode, redraw, program, recording, expected) {
   const shape = program.outputShape(drawMode);
   const hasAdjacency = drawMode === GL.LINES_ADJACENCY || drawMode === GL.LINE_STRIP_ADJACENCY;
   const needsShader = hasAdjacency && !context.isEs && !program.stages.has(GL.GEOMETRY_SHADER);
@@ -84,7 +100,7 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
     if (!isSized) program.useCopy(changes, plain);
     changes.switch(true, GL.RASTERIZER_DISCARD);
     const stride = isSized ? 20 : 16;
-    const vertices = captureFeedback(context, changes, SHAPES[shape], stride, redraw, recording);
+    const vertices = captureFeedback(context, changes, SHAPES[shape], stride, redraw, recording, expected);
     if (!vertices) return [];
     const point_sizes = isSized ? vertices.filter((_, at) => at % 5 === 4) : null;
     return [{ topology: SHAPES[shape].topology, vertices, stride, point_sizes }];
@@ -99,8 +115,9 @@ function byTransformFeedback(context, drawMode, redraw, program, recording) {
  * @param {number} stride
  * @param {() => void} redraw
  * @param {FrameRecording} recording
+ * @param {number} expected As `primitivesOf` gives it.
  */
-function captureFeedback(context, changes, { mode, corners }, stride, redraw, recording) {
+function captureFeedback(context, changes, { mode, corners }, stride, redraw, recording, expected) {
   const [target, written] = [GL.TRANSFORM_FEEDBACK_BUFFER, GL.TRANSFORM_FEEDBACK_PRIMITIVES_WRITTEN];
   const general = context.get(GL.TRANSFORM_FEEDBACK_BUFFER_BINDING);
   const indexed = [
@@ -120,14 +137,28 @@ function captureFeedback(context, changes, { mode, corners }, stride, redraw, re
     0,
     context.frameObjects.get(context, 'Buffer', 'vertices', () => (context.feedbackBytes = 0)),
   );
+  const feedBack = () => {
+    c.BeginTransformFeedback(mode);
+    redraw();
+    c.EndTransformFeedback();
+  };
+  const expectedBytes = stride * corners * expected;
+  if (expected && expectedBytes <= context.feedbackBytes) {
+    // A query would wait until all earlier draws are rasterized. Instead, a mark shows whether the last vertex came.
+    c.BufferSubData(target, ptr(expectedBytes - MARK.byteLength), ptr(MARK.byteLength), pointerTo(MARK));
+    context.attempt('transform feedback', feedBack);
+    const data = readMapped(target, 0, expectedBytes);
+    if (new Uint32Array(data).at(-1) !== MARK[0]) {
+      recording.spendOnVertices(expectedBytes);
+      return new Float32Array(data);
+    }
+  }
   for (let bytes = context.feedbackBytes || FIRST_BUFFER_BYTES; ; bytes *= 4) {
     if (bytes !== context.feedbackBytes)
       c.BufferData(target, ptr((context.feedbackBytes = bytes)), NULL, GL.STREAM_READ);
     context.attempt('glBeginQuery', () => c.BeginQuery(written, query));
     context.attempt('transform feedback', () => {
-      c.BeginTransformFeedback(mode);
-      redraw();
-      c.EndTransformFeedback();
+      feedBack();
       c.EndQuery(written);
     });
     const used = stride * corners * ask(c.GetQueryObjectuiv, query, GL.QUERY_RESULT);
