@@ -163,7 +163,8 @@ def _captured_cut_outs(analysis: FrameAnalysis, numbers: list[int]) -> list[int]
 def _shares(stacks: NDArray[np.int64], alpha: NDArray[np.float64]) -> NDArray[np.float64]:
     """Each layer's share of its pixel, if each stack is blended in the order given."""
     absorbed = np.cumsum(np.log(np.maximum(1 - alpha, _LEAST_CLARITY)))
-    return alpha * np.exp(absorbed[np.searchsorted(stacks, stacks, "right") - 1] - absorbed)
+    ends = np.flatnonzero(np.diff(stacks, append=-1))
+    return alpha * np.exp(np.repeat(absorbed[ends], np.diff(ends, prepend=-1)) - absorbed)
 
 
 def _largest_in_stack(stacks: NDArray[np.int64], values: NDArray[np.float64]) -> NDArray[np.intp]:

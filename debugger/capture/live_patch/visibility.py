@@ -79,8 +79,8 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
     as_it_is = make_probe(analysis, [], suspects).frame
     gained, lost = (other_winner(probe.frame, as_it_is) for probe in (victims_win, culprits_win))
     # Patches take two frames each until one has changed the picture, so the one that changes more goes first.
-    order = (culprits_win, victims_win) if np.count_nonzero(lost) > np.count_nonzero(gained) else (victims_win, culprits_win)
-    pictures = {probe: _picture_with(session, probe) for probe in order}
+    changes = {victims_win: np.count_nonzero(gained), culprits_win: np.count_nonzero(lost)}
+    pictures = {probe: _picture_with(session, probe) for probe in sorted(changes, key=lambda it: -changes[it])}
     right, wrong = pictures[victims_win], pictures[culprits_win]
     # Each picture of a program that draws on demand takes a further run.
     jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))

@@ -40,7 +40,7 @@ _COSTLY_FRAME = 0.1
 """CPU seconds. Such frames come from a software driver, and take the cores that the host needs to build the capture."""
 _LONGEST_REST = 0.75 * IDLE_SECONDS
 """After a longer pause, the program would seem to have stopped drawing."""
-_LAST_FRAME_SECONDS = 0.2
+_LAST_FRAME_SECONDS = 0.1
 """The frame after a rest is requested this long before the wait is over, so that it ends at about that time."""
 _FIRST_STEADY = "This is the first steady frame after loading."
 _ONLY_CLEARS = "This frame only clears, as all before it did."

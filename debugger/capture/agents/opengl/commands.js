@@ -57,16 +57,13 @@ export function countDraw(context, vertices) {
  * Returns the function to call after the draw, if there is one.
  * @param {NativeContext} context
  * @param {CallSite} site
- * @param {Pick<DrawCall, 'mode' | 'redraw'> & Partial<DrawCall>} details
+ * @param {Pick<DrawCall, 'mode' | 'redraw'> & Partial<DrawCall>} details It becomes the call.
  */
 export function beforeDraw(context, site, details) {
-  const name = details.name ?? site.name;
-  return context.stream.beforeDraw(context, {
-    name,
-    arguments: {},
-    findCaller: callerFinder(context, site, name),
-    ...details,
-  });
+  details.name ??= site.name;
+  details.arguments ??= {};
+  details.findCaller = callerFinder(context, site, details.name);
+  return context.stream.beforeDraw(context, /** @type {DrawCall} */ (details));
 }
 
 /**

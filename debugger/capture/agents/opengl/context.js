@@ -174,12 +174,12 @@ export class NativeContext extends BaseContext {
       this.isWorking = true;
       const error = this.takeError();
       this.heldError ||= error;
+      const hasDebugOutput = this.isOn(GL.DEBUG_OUTPUT);
       try {
-        return this.changing(changes => {
-          changes.switch(false, GL.DEBUG_OUTPUT);
-          return work(error);
-        });
+        if (hasDebugOutput) c.Disable(GL.DEBUG_OUTPUT);
+        return work(error);
       } finally {
+        if (hasDebugOutput) c.Enable(GL.DEBUG_OUTPUT);
         this.takeError();
         this.isWorking = false;
         if (this.heldError) hooks.errors.switch(true);
@@ -191,7 +191,8 @@ export class NativeContext extends BaseContext {
    * Clears all pending errors and returns the first. The loop is bounded, since a lost context reports errors forever.
    */
   takeError() {
-    const [pending, first] = [this.pendingError, c.GetError()];
+    const pending = this.pendingError;
+    const first = c.GetError();
     for (let count = 0; first && count < 8 && c.GetError(); count++);
     this.pendingError = 0;
     return pending || first;
@@ -215,7 +216,7 @@ export class NativeContext extends BaseContext {
 
   /** @param {number} name */
   get(name) {
-    if (!this.knows(name)) return 0;
+    if (!(this.known.get(name) ?? this.knows(name))) return 0;
     INTS[0] = 0;
     c.GetIntegerv(name, ANSWER);
     return INTS[0];
@@ -236,7 +237,7 @@ export class NativeContext extends BaseContext {
 
   /** @param {number} capability */
   isOn(capability) {
-    return this.knows(capability, true) && c.IsEnabled(capability) !== 0;
+    return (this.known.get(-capability) ?? this.knows(capability, true)) && c.IsEnabled(capability) !== 0;
   }
 
   /** @param {number} name */

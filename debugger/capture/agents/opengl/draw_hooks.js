@@ -35,7 +35,7 @@ const drawFunctions = lazyTable(name => bindEntryPoint(name, 'void'));
 function onDraw(context, site, mode, vertices, describe) {
   const { openList } = context;
   if (!openList) {
-    const after = countDraw(context, vertices) && beforeDraw(context, site, { mode, ...describe() });
+    const after = countDraw(context, vertices) && beforeDraw(context, site, Object.assign(describe(), { mode }));
     return after ? () => after() : null;
   }
   compile(openList, { kind: mode === null ? 'other' : shapeOf(mode), mode });

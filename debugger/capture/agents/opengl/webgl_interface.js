@@ -130,6 +130,9 @@ export function webGlInterface(hasIndexedColors, hasIndexedViewports) {
     own.disable = capability => (capability === GL.BLEND ? c.Disablei(capability, 0) : c.Disable(capability));
   }
   if (hasIndexedViewports) own.viewport = (...box) => c.ViewportIndexedf(0, ...box);
+  // These are called most often, and their arguments are numbers already.
+  own.enable ??= capability => c.Enable(capability);
+  own.disable ??= capability => c.Disable(capability);
   const gl = lazyTable(name => {
     const cName = name[0].toUpperCase() + name.slice(1);
     return own[name] ?? ((...values) => c[cName](...values.map(Number))); // null and false become 0

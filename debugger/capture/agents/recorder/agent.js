@@ -132,6 +132,7 @@ export function packFrame(frame) {
   const chunks = [];
   let size = 0;
   const text = JSON.stringify(frame, (_, value) => {
+    if (typeof value === 'number') return value;
     if (typeof value === 'string') return wellFormed(value);
     if (!ArrayBuffer.isView(value)) return value;
     chunks.push(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));

@@ -34,20 +34,22 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
   const { context, program, state, redraw, box } = draw;
   const greaterWins = state.depth_compare.startsWith('greater');
   const cleared = CLEARED[Number(greaterWins)];
-  const shaded = nearestDepths(draw, greaterWins, redraw);
-  const rasterized = nearestDepths(draw, greaterWins, changes => {
+  // Reading waits for the driver, so it gets both draws first.
+  const readShaded = drawDepths(draw, greaterWins, 'shaded', redraw);
+  const readRasterized = drawDepths(draw, greaterWins, 'rasterized', changes => {
     if (program.programs.length) program.useCopy(changes, plainVariant(false));
     changes.switch(false, ...discardingTests(context).map(([capability]) => capability));
     redraw();
   });
+  const [shaded, rasterized] = [readShaded(), readRasterized()];
   const [total, differs] = [shaded.length, context.differenceTest(shaded, rasterized)];
   const isCovered = (/** @type {Float32Array} */ depths) => context.differenceTest(depths, cleared, true);
 
   const probe = () =>
-    nearestDepths(draw, greaterWins, changes => {
+    drawDepths(draw, greaterWins, 'shaded', changes => {
       program.useCopy(changes, UNWRITTEN_DEPTH);
       redraw();
-    });
+    })();
   const unwritten = writesDepth && ifAvailable(probe);
   const leavesDepthUnwritten = Boolean(unwritten && spansWhere(total, isCovered(unwritten)).includes(1));
 
@@ -69,18 +71,17 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
 }
 
 /**
- * Draws in isolation into a cleared depth buffer that keeps the nearest fragment, and reads the result.
- * @template T
+ * Draws in isolation into a cleared depth buffer that keeps the nearest fragment.
  * @param {IsolatedDraw} draw
  * @param {boolean} greaterWins
  * @param {number[]} colorFormats
+ * @param {string} use Tells the scratch framebuffer from others.
  * @param {(changes: StateChanges) => void} work
- * @param {(changes: StateChanges, scratch: ReturnType<typeof useScratch>) => T} read
  */
-function drawIsolated({ context, size, box }, greaterWins, colorFormats, work, read) {
+function drawIsolated({ context, size, box }, greaterWins, colorFormats, use, work) {
   const depthFormat = context.version >= 3 ? GL.DEPTH_COMPONENT32F : GL.DEPTH24_STENCIL8;
   return context.changing(changes => {
-    const scratch = useScratch(changes, [depthFormat, ...colorFormats], size, 'coverage');
+    const scratch = useScratch(changes, [depthFormat, ...colorFormats], size, use);
     changes.switch(
       false,
       GL.BLEND,
@@ -97,21 +98,32 @@ function drawIsolated({ context, size, box }, greaterWins, colorFormats, work, r
       context.gl.clear(GL.DEPTH_BUFFER_BIT);
       context.changing(work);
     });
-    return read(changes, scratch);
+    return scratch;
   });
 }
 
 /**
+ * Returns the function that reads the nearest depths.
  * @param {IsolatedDraw} draw
  * @param {boolean} greaterWins
+ * @param {string} use
  * @param {(changes: StateChanges) => void} work
  */
-function nearestDepths(draw, greaterWins, work) {
+function drawDepths(draw, greaterWins, use, work) {
+  const { context, size, box } = draw;
   // Fixed function's alpha test may be skipped where there is no color buffer.
-  const colors = draw.context.hasFixedFunction ? [GL.RGBA8] : [];
-  return drawIsolated(draw, greaterWins, colors, work, (_, { textures }) =>
-    readDepthTexture(draw.context, textures[0], draw.size, draw.box),
+  const { framebuffer, textures } = drawIsolated(
+    draw,
+    greaterWins,
+    context.hasFixedFunction ? [GL.RGBA8] : [],
+    use,
+    work,
   );
+  return () =>
+    context.changing(changes => {
+      changes.drawInto(framebuffer);
+      return readDepthTexture(context, textures[0], size, box);
+    });
 }
 
 /**
@@ -119,7 +131,8 @@ function nearestDepths(draw, greaterWins, work) {
  * @param {boolean} greaterWins
  */
 function nearestColors(draw, greaterWins) {
-  return drawIsolated(draw, greaterWins, [GL.RGBA8], draw.redraw, (changes, { framebuffer }) => {
+  const { framebuffer } = drawIsolated(draw, greaterWins, [GL.RGBA8], 'shaded', draw.redraw);
+  return draw.context.changing(changes => {
     changes.readFrom(framebuffer);
     return readRgba(draw.context, draw.box);
   });

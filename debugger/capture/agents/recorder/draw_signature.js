@@ -28,7 +28,8 @@ export function describeCall(context, call, stream) {
   const program = 'mode' in call ? programInUse(context) : null;
   /** @type {CallSignature['place']} */
   const place = context.get(GL.DRAW_FRAMEBUFFER_BINDING) ? 'offscreen' : 'window';
-  const view = context.floats(GL.VIEWPORT, 4).slice(2).map(Math.round);
+  const viewport = context.floats(GL.VIEWPORT, 4);
+  const view = [Math.round(viewport[2]), Math.round(viewport[3])];
   const surface = context.api.startsWith('WebGL') ? stream : 0;
 
   const traits = () => {
@@ -158,15 +159,14 @@ export class Matcher {
   changeOf(patch, call, isDraw, isTested) {
     const families = patch.kinds[call.kind];
     const member = families && this.memberOf(families[call.who()], call);
-    if (!patch.rules.length) return member?.change ?? {};
-    const isNewAndTested = !member && isDraw && isTested();
-    const rules = patch.rules.filter(
-      ({ surface, place, views }) =>
-        surface === call.surface &&
-        place === call.place &&
-        (place === 'window' || (isDraw && views.includes(`${call.view}`))),
-    );
-    return Object.assign({}, ...rules.flatMap(rule => [rule.all, isNewAndTested && rule.tested]), member?.change);
+    /** @type {Change} */
+    const change = {};
+    for (const { surface, place, views, all, tested } of patch.rules) {
+      if (surface !== call.surface || place !== call.place) continue;
+      if (place === 'window' || (isDraw && views.includes(`${call.view[0]},${call.view[1]}`)))
+        Object.assign(change, all, !member && isDraw && isTested() && tested);
+    }
+    return Object.assign(change, member?.change);
   }
 
   /**

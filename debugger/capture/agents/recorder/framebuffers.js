@@ -122,7 +122,9 @@ export function drawBuffers(context, framebuffer) {
   if (!framebuffer) return context.isEs ? [GL.BACK] : [context.get(GL.DRAW_BUFFER)].filter(Boolean);
   const count = Math.min(context.get(GL.MAX_DRAW_BUFFERS), 8);
   if (!count) return [GL.COLOR_ATTACHMENT0];
-  return Array.from({ length: count }, (_, slot) => context.get(GL.DRAW_BUFFER0 + slot)).filter(Boolean);
+  const points = [];
+  for (let slot = 0; slot < count; slot++) points.push(context.get(GL.DRAW_BUFFER0 + slot));
+  return points.filter(Boolean);
 }
 
 /**

@@ -55,7 +55,9 @@ export class StateChanges {
    * @param {(...values: any[]) => unknown} setter
    */
   setAll(queries, values, setter) {
-    const before = queries.flatMap(query => this.context.floats(query, values.length / queries.length));
+    /** @type {number[]} */
+    const before = [];
+    for (const query of queries) before.push(...this.context.floats(query, values.length / queries.length));
     setter(...values);
     this.later(() => setter(...before));
   }

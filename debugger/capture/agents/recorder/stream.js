@@ -90,7 +90,9 @@ export class FrameStream extends BaseStream {
   prepare(context, call) {
     const { recording } = this;
     const needsSignature =
-      this.agent.isPatchable && recording?.picturesOnly === false && !recording.skips(recording.boundTarget(context));
+      this.agent.isPatchable &&
+      recording?.picturesOnly === false &&
+      !(recording.skippedSizes.length && recording.skips(recording.boundTarget(context)));
     if (!needsSignature && this.patch.isIdle) return { signature: null, applied: null };
     const described = describeCall(context, call, this.id);
     /** @type {CallSignature | null} */
