@@ -8,7 +8,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
@@ -29,12 +29,25 @@ from .patch import CannotPatchError, Message, Patch
 
 if TYPE_CHECKING:
     from ....core.diagnose.diagnoser import Diagnoser
+    from ....core.scene import Scene
     from .call import Call
+    from .pictures import Picture
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
 _WAS_HELD = "The picture moves, so the program's clock was held, and the frame was taken again."
 _PROVE_INSTEAD = "Capture with --prove to measure it all the same"
+
+
+@dataclass(eq=False)
+class KeptPictures:
+    """The pictures of one target that several steps of the work need."""
+
+    scene: Scene
+    unpatched: Picture | None = None
+    still_at: int | None = None
+    """The program's count of `changes` when its picture was last the very same as the captured one."""
+    jittered: dict[float, Picture] = field(default_factory=dict)
 
 
 class LiveProgram:
@@ -52,6 +65,7 @@ class LiveProgram:
         self._run: Run | None = None
         self._replayer = Replayer(request.name)
         self._diagnosis: Diagnoser | None = None
+        self._kept: KeptPictures | None = None
         self._taken: SelectedFrames | None = None
         self._before_hold: SelectedFrames | None = None
         """The first frame, while the clock is held."""
@@ -159,6 +173,12 @@ class LiveProgram:
             self._diagnosis = kept = Diagnoser(target.scene, offset_units, limits)
         return kept
 
+    def kept_pictures(self, scene: Scene) -> KeptPictures:
+        """Those of the last session on that scene, if it left the program standing still. Otherwise none yet."""
+        if not (self._kept and self._kept.scene is scene and self._kept.still_at == self.changes):
+            self._kept = KeptPictures(scene)
+        return self._kept
+
     def _pause(self, paused: bool) -> None:
         """A program that was joined is the user's own, and runs on at its own pace."""
         if self._run and self.alive and self.request.pid is None:
@@ -255,6 +275,7 @@ class LiveProgram:
     def remove_patch(self) -> None:
         """Remove any patch from the current run, release its clock, undo `rewind`, and let it run freely."""
         with self._lock:
+            self._kept = None
             self.undo_rewind()
             self._release_clock()
             if self._run and self.alive:

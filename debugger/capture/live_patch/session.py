@@ -57,10 +57,7 @@ class PatchSession:
         """What is being tried. It takes the place of the texts that the steps of that work report."""
         self.trials: deque[Trial] = deque(maxlen=_KEPT_TRIALS)
         self._progress = progress
-        self._unpatched: Picture | None = None
-        self._still_at: int | None = None
-        """The program's count of `changes` when its picture was last the very same as the captured one."""
-        self._jittered: dict[float, Picture] = {}
+        self._kept = program.kept_pictures(target.scene)
 
     @property
     def place(self) -> str:
@@ -104,10 +101,10 @@ class PatchSession:
 
     def jittered_picture(self, fraction: float) -> Picture:
         """The picture with other rounding of depth. Each is taken once. Raises CannotPatchError."""
-        if fraction not in self._jittered:
+        if fraction not in (jittered := self._kept.jittered):
             scene = self.target.scene
-            self._jittered[fraction] = self.picture(patch_of(scene, jitter_edits(scene, fraction)))
-        return self._jittered[fraction]
+            jittered[fraction] = self.picture(patch_of(scene, jitter_edits(scene, fraction)))
+        return jittered[fraction]
 
     def is_disturbed(self, jittered: Picture, unpatched: Picture) -> bool:
         """Whether jitter has changed more than z-fights. Another target may test against this one's exact depths."""
@@ -122,12 +119,12 @@ class PatchSession:
 
         Nor is one asked again that stood still in its last frame, if that was this picture.
         """
-        program = self.program
-        if self._unpatched is None or not (program.reruns or self._still_at == program.changes):
-            self._unpatched = picture_in(self._pictures(None), self.target)
-            is_same = not differences(self._unpatched, captured_picture(self.target), 0).any()
-            self._still_at = program.changes if is_same else None
-        return self._unpatched
+        program, kept = self.program, self._kept
+        if kept.unpatched is None or not (program.reruns or kept.still_at == program.changes):
+            kept.unpatched = picture_in(self._pictures(None), self.target)
+            is_same = not differences(kept.unpatched, captured_picture(self.target), 0).any()
+            kept.still_at = program.changes if is_same else None
+        return kept.unpatched
 
     def rewind_if_moving(self, pixels: Mask | None = None) -> None:
         """If the scene moves, try restarting the program for each frame. Many animate by their frame count.
@@ -141,7 +138,7 @@ class PatchSession:
         if not moving.any() or program.reruns or (pixels is not None and moving[pixels].mean() < _MUCH_MOTION):
             return
         program.rewind()
-        self._unpatched, self._jittered = None, {}
+        self._kept.unpatched, self._kept.jittered = None, {}
         self.trials.clear()
         if self.motion(self.unpatched_picture()).mean() > moving.mean() / 2:
             program.undo_rewind()

@@ -25,6 +25,7 @@ from depthscope.debugger.capture.backends.process_memory import read_ranges
 from depthscope.debugger.capture.early_build import EarlyBuild
 from depthscope.debugger.capture.live_patch.from_edits import patch_of
 from depthscope.debugger.capture.live_patch.pictures import color_change, final_pictures
+from depthscope.debugger.capture.live_patch.session import PatchSession
 from depthscope.debugger.capture.selection import SelectedFrames
 
 FIRST, SECOND, THIRD = (SelectedFrames((), reason) for reason in ("first", "second", "third"))
@@ -51,6 +52,18 @@ def test_a_picture_has_its_own_patch_even_if_the_program_shows_each_frame_late(t
 def test_a_costly_program_that_rests_while_it_settles_still_shows_what_it_loads_meanwhile():
     document = take(program("costly"), "late")
     assert [draw.color[:3] for draw in draws(document)] == [tuple(GREY), tuple(RED)] and not document.frame.doubts
+
+
+def test_a_proof_takes_over_the_pictures_of_a_program_that_has_stood_still():
+    with running(sys.executable, program("echo"), frame=3) as live:
+        document = live.capture()
+        first = PatchSession(live, document, document, None, silent)
+        jittered, unpatched, frames = first.jittered_picture(0.001), first.unpatched_picture(), live.changes
+        second = PatchSession(live, document, document, None, silent)
+        assert second.jittered_picture(0.001) is jittered and second.unpatched_picture() is unpatched
+        assert live.changes == frames
+        live.remove_patch()  # it runs on, so its scene may change
+        assert PatchSession(live, document, document, None, silent).jittered_picture(0.001) is not jittered
 
 
 def test_a_frame_is_the_same_if_it_cannot_be_read_from_the_programs_memory(monkeypatch):
