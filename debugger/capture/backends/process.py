@@ -38,6 +38,8 @@ _GATE_START_SECONDS, _GATE_SLEEP_SECONDS = 30.0, 1.0
 _WINDOWS_CREATE_SUSPENDED = 4
 _WINDOWS_FIRST_ERROR_STATUS = 0xC0000000
 """Windows reports a crash as an NTSTATUS error code in the exit status."""
+_LOST_STATUS = -1000
+"""Stands for a status that another waiter took. Frida does so when it cleans up in a program that was just killed."""
 
 
 def missing_extra() -> MissingSystemError:
@@ -93,6 +95,8 @@ def describe_exit(status: int | None) -> str:
     """Return how a process ended, as words that follow its name: "exited", or "crashed (SIGSEGV)"."""
     if status is None or status == 0:
         return "exited"
+    if status == _LOST_STATUS:
+        return "ended with no exit status (it was probably killed)"
     if status < 0:
         with suppress(ValueError):
             return f"crashed ({signal.Signals(-status).name})"
@@ -143,7 +147,7 @@ class ChildProcess:
             self._cleanup = cleanup.pop_all()
         self.pid = self._popen.pid
         self._root = psutil.Process(self.pid)
-        self._output = b""
+        self._output, self._status_lock = b"", threading.Lock()
         self._tree.processes.add(self._root)
         self._started_at = self._scanned_at = time.monotonic()
         self._scan_tree()
@@ -169,7 +173,7 @@ class ChildProcess:
     def status(self) -> int | None:
         """The exit status of the first process, or None while it runs."""
         # Frida briefly traces a process to attach to it. Polling a live process would consume Frida's signals.
-        return None if is_alive(self._root) else self._popen.poll()
+        return None if is_alive(self._root) else self._collect_status()
 
     def is_running(self) -> bool:
         """Whether the program runs. After a launcher has exited, the program that it started holds the output pipe."""
@@ -223,6 +227,19 @@ class ChildProcess:
         heading = "The end of the program's output" if len(lines) > _SHOWN_LINES else "The program's output"
         shown = "\n".join(f"    {line[:_SHOWN_LINE_LENGTH]}" for line in lines[-_SHOWN_LINES:])
         return f"{cause}\n{heading}:\n{shown}"
+
+    def _collect_status(self) -> int | None:
+        """Like `Popen.poll`, which however reports a lost status as success."""
+        if sys.platform != "linux" or signal.getsignal(signal.SIGCHLD) is signal.SIG_IGN:  # then every status is lost
+            return self._popen.poll()
+        with self._status_lock:
+            if self._popen.returncode is None:
+                try:
+                    pid, status = os.waitpid(self.pid, os.WNOHANG)
+                    self._popen.returncode = os.waitstatus_to_exitcode(status) if pid else None
+                except ChildProcessError:
+                    self._popen.returncode = _LOST_STATUS
+            return self._popen.returncode
 
     def _read_output(self) -> None:
         assert self._popen.stdout

@@ -63,11 +63,11 @@ def test_a_fight_that_begins_later_is_reported_while_the_program_runs():
 def test_a_crash_loses_nothing_that_was_found(tmp_path):
     def crash(_):
         (child,) = (it for it in psutil.Process().children() if str(FIGHT) in it.cmdline())
-        child.kill()
+        child.send_signal(signal.SIGSEGV)
 
     result = watch(ALWAYS, on_finding=crash)
     assert [finding.cause for finding in result.errors] == ["coplanar"]
-    assert result.doubts == ["The program crashed (SIGKILL), so the run was cut short."]
+    assert result.doubts == ["The program crashed (SIGSEGV), so the run was cut short."]
     result.save(tmp_path / "run.depthscope")
     assert not result.new_errors(tmp_path / "run.depthscope")
 
