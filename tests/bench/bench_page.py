@@ -58,8 +58,14 @@ def frame_times(query, **request):
 
 
 def rows():
+    for api in "WebGL", "WebGPU":
+        yield from rows_of(api)
+
+
+def rows_of(api):
     for draws, per_draw in (2000, 500), (2000, 10):
-        query, what = f"draws={draws}&each={per_draw}", f"{draws:,} draws and {draws * per_draw:,} triangles"
+        query = f"api={api}&draws={draws}&each={per_draw}"
+        what = f"{draws:,} {api} draws and {draws * per_draw:,} triangles"
         alone, ready_at = statistics.median(frame_times(query)[2:]), time.monotonic() + 20
         waiting = frame_times(query, ready=lambda ready_at=ready_at: time.monotonic() > ready_at, steered=True)
         captured_frame = waiting.index(max(waiting[2:]))
@@ -68,12 +74,12 @@ def rows():
         slowdown = waiting[captured_frame] / alone
         target = ("at most 50×", slowdown <= 50) if per_draw == 500 else ()
         yield Row(f"capturing {what}", f"{slowdown:.0f}× the frame's time", *target)
-    query = "draws=200&each=10&flat"
+    query = f"api={api}&draws=200&each=10&flat"
     # These frames take less than the screen's refresh interval, so the measure is the time lost in 10,000 ms.
     alone, on_splash = frame_times(query), frame_times(query, timeout=60)
     speed = 1 - (sum(on_splash[2:]) - len(on_splash[2:]) * statistics.mean(alone[2:])) / 10_000
     yield Row(
-        "a page's speed on a splash screen of 200 draws, from its third frame",
+        f"a page's speed on a splash screen of 200 {api} draws, from its third frame",
         f"{speed:.0%}",
         "at least 80%",
         speed >= 0.8,
