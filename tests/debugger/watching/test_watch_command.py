@@ -63,11 +63,12 @@ def test_a_fight_that_begins_later_is_reported_while_the_program_runs():
 def test_a_crash_loses_nothing_that_was_found(tmp_path):
     def crash(_):
         (child,) = (it for it in psutil.Process().children() if str(FIGHT) in it.cmdline())
-        child.send_signal(signal.SIGSEGV)
+        child.kill()
 
     result = watch(ALWAYS, on_finding=crash)
     assert [finding.cause for finding in result.errors] == ["coplanar"]
-    assert result.doubts == ["The program crashed (SIGSEGV), so the run was cut short."]
+    endings = "crashed (SIGKILL)", "ended with no exit status (it was probably killed)"  # Frida may collect the status
+    assert result.doubts in [[f"The program {ending}, so the run was cut short."] for ending in endings]
     result.save(tmp_path / "run.depthscope")
     assert not result.new_errors(tmp_path / "run.depthscope")
 
