@@ -89,7 +89,8 @@ class Driver:
     clip_control: bool = True
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
     coverage_shift: float = 0.0
-    """In pixels: how far from the place of its depth the sample's coverage is taken. It is not 0 in SwiftShader."""
+    """Pixels between the point at which a sample's coverage is tested and the one at which its depth is computed.
+    SwiftShader uses two different points. Other drivers have 0."""
 
 
 class Backend(Protocol):

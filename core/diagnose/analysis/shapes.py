@@ -48,8 +48,8 @@ class Reach(NamedTuple):
     greatest_w: float
 
 
-class _Outline:
-    """What every view of a mesh can share."""
+class _MeshSummary:
+    """A sample of a mesh's vertices, and its bounding box. They are in model space, so every view shares them."""
 
     def __init__(self, mesh: Mesh) -> None:
         self._positions, self._indices = mesh.positions, mesh.indices.reshape(-1)
@@ -74,11 +74,11 @@ class _Outline:
         return len({vertex.tobytes() for vertex in first}) > _FACE_CORNERS
 
 
-_outlines: WeakKeyDictionary[Mesh, _Outline] = WeakKeyDictionary()
+_summaries: WeakKeyDictionary[Mesh, _MeshSummary] = WeakKeyDictionary()
 
 
-def _outline_of(mesh: Mesh) -> _Outline:
-    return _outlines.get(mesh) or _outlines.setdefault(mesh, _Outline(mesh))
+def _summary_of(mesh: Mesh) -> _MeshSummary:
+    return _summaries.get(mesh) or _summaries.setdefault(mesh, _MeshSummary(mesh))
 
 
 class _Placed:
@@ -89,7 +89,7 @@ class _Placed:
 
     @cached_property
     def sample(self) -> Points:
-        points = to_clip_space(self.matrices, _outline_of(self.mesh).sample)
+        points = to_clip_space(self.matrices, _summary_of(self.mesh).sample)
         return points if np.isfinite(points).all() else points[np.isfinite(points).all(axis=1)]
 
     @cached_property
@@ -128,7 +128,7 @@ class Shapes:
         This takes all draws at once, and spares most of them a look at their vertices.
         """
         numbers = list(self.draws)
-        boxes = np.reshape([_outline_of(draw.mesh).box for draw in self.draws.values()], (-1, 2, 1, 4))
+        boxes = np.reshape([_summary_of(draw.mesh).box for draw in self.draws.values()], (-1, 2, 1, 4))
         bottoms = np.reshape([self.scene.clip_of(draw.state).bottom for draw in self.draws.values()], (-1, 1))
         matrices = self.scene.exact_matrices[numbers]
         with np.errstate(all="ignore"):
@@ -195,7 +195,7 @@ class Shapes:
         return whole + (faces if len(faces) > 1 else [])
 
     def _may_be_sky(self, number: int) -> bool:
-        if number in self.well_inside and _outline_of(self.draws[number].mesh).has_many_vertices:
+        if number in self.well_inside and _summary_of(self.draws[number].mesh).has_many_vertices:
             return False
         return self._place(number).may_be_sky
 

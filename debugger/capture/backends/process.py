@@ -39,7 +39,7 @@ _WINDOWS_CREATE_SUSPENDED = 4
 _WINDOWS_FIRST_ERROR_STATUS = 0xC0000000
 """Windows reports a crash as an NTSTATUS error code in the exit status."""
 _LOST_STATUS = -1000
-"""Stands for a status that another waiter took. Frida does so when it cleans up in a program that was just killed."""
+"""Stands in for an exit status that is lost. Frida can reap a killed program before Depthscope does."""
 
 
 def missing_extra() -> MissingSystemError:
@@ -229,7 +229,7 @@ class ChildProcess:
         return f"{cause}\n{heading}:\n{shown}"
 
     def _collect_status(self) -> int | None:
-        """Like `Popen.poll`, which however reports a lost status as success."""
+        """Reap the program. `Popen.poll` would report exit status 0 if something else had reaped it first."""
         if sys.platform != "linux" or signal.getsignal(signal.SIGCHLD) is signal.SIG_IGN:  # then every status is lost
             return self._popen.poll()
         with self._status_lock:

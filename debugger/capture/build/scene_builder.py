@@ -65,10 +65,10 @@ class FrameContext:
     mask_budget: MaskBudget = field(default_factory=MaskBudget)
 
     def __post_init__(self) -> None:
-        if Api.named(self.frame.api) is Api.WEBGPU and (bits := self.frame.driver.subpixel_bits) < 8:
-            self.mask_budget.snapping = 0.5 / 2**bits
         if self.api is Api.WEBGPU:
             self.mask_budget.formulas = []
+            if (bits := self.frame.driver.subpixel_bits) < 8:
+                self.mask_budget.snapping = 0.5 / 2**bits
 
     @cached_property
     def api(self) -> Api:

@@ -21,7 +21,7 @@ from ....core.results.edits import Edit, SetState
 from ....core.scene.blending import OPAQUE_ALPHA, blending_of
 from .from_edits import patch_of
 from .patch import CannotPatchError
-from .pictures import Mask, Picture, captured_picture, differences
+from .pictures import Mask, Picture, captured_picture, differences, pixels_of
 from .session import PatchSession
 
 
@@ -47,15 +47,15 @@ def excused_pixels(session: PatchSession, suspects: list[Diagnostic], cure: list
     # With no depth writes, what lies behind is drawn over the opaque parts too. That is different, but not better.
     if all(isinstance(edit, SetState) and edit.values == {"mask": False} for edit in cure):
         uneven = {number for number in culprits - victims if draw(number).coverage_mask}
-        if (covered := changed & _mask_of([it for it in members if it.culprit in uneven], own)).any():
+        if (covered := changed & pixels_of([it for it in members if it.culprit in uneven], own.shape)).any():
             with suppress(CannotPatchError):
                 opaque = covered & ~differences(own, _cut_out(session, uneven, OPAQUE_ALPHA / 255))
 
-    reach, wrong = _pixel_size(session), changed & ~opaque & _mask_of(hiding, own)
+    reach, wrong = _pixel_size(session), changed & ~opaque & pixels_of(hiding, own.shape)
     in_area = _within_blocks(wrong, math.isqrt(SMALL_AREA) * reach)
     # The cut-out would remove a faint victim too, and then show nothing of what is missing.
     faint = {number for number in culprits if (color := draw(number).color) and color[3] < 255 * CUT_OUT_ALPHA}
-    doubtful = wrong & ~in_area & _mask_of([it for it in members if it.victim not in faint], own)
+    doubtful = wrong & ~in_area & pixels_of([it for it in members if it.victim not in faint], own.shape)
     unsettled = (it for it in suspects if in_area.reshape(-1)[it.pixels].sum() < LARGE_AREA * reach**2)
     if any(doubtful.reshape(-1)[it.pixels].any() for it in unsettled if it.is_error or it.harmless):
         with suppress(CannotPatchError):
@@ -71,13 +71,6 @@ def _cut_out(session: PatchSession, numbers: Collection[int], cutoff: float) -> 
 def _pixel_size(session: PatchSession) -> int:
     """The side of a pixel of the final picture, in pixels of the target."""
     return round(session.supersampling**0.5)
-
-
-def _mask_of(members: list[Diagnostic], picture: Picture) -> Mask:
-    mask = np.zeros(picture.shape[:2], np.bool_)
-    for member in members:
-        mask.reshape(-1)[member.pixels] = True
-    return mask
 
 
 def _within_blocks(mask: Mask, side: int) -> Mask:

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-
-import numpy as np
+from itertools import chain
 
 from ....core.diagnose.depth_reads import read_problems
 from ....core.diagnose.visibility import judge
@@ -14,6 +13,7 @@ from ....core.results.live import Z_FIGHTS, LiveResults
 from ....core.runtime.progress import Progress, silent
 from .depth_reads import with_read_visibility
 from .patch import CannotPatchError
+from .pictures import pixels_of
 from .program import LiveProgram
 from .session import PatchSession
 from .visibility import NotMeasuredError, Probed, probe_program, suspects_by_subject, visibility_of
@@ -64,9 +64,7 @@ def _held_still(sessions: list[PatchSession], progress: Progress) -> list[PatchS
 def measure_visibility(session: PatchSession) -> LiveResults:
     """Only `visibility` and `remarks` of the result are set."""
     subjects, remarks = suspects_by_subject(session), list[str]()
-    pixels = np.zeros(session.target.scene.framebuffer.size[::-1], bool)
-    for suspect in (suspect for suspects in subjects.values() for suspect in suspects):
-        pixels.reshape(-1)[suspect.pixels] = True
+    pixels = pixels_of(chain(*subjects.values()), session.target.scene.framebuffer.size[::-1])
 
     def remark(subject: str, error: Exception) -> None:
         what = "the z-fights" if subject == Z_FIGHTS else f"the {subject} finding"

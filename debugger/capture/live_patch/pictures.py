@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from ....core.compare.masks import dilate
+from ....core.diagnose.analysis.diagnostic import Diagnostic
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -133,6 +134,13 @@ def mask_of(findings: list[Finding], shape: tuple[int, ...]) -> Mask:
     for finding in findings:
         if finding.where is not None:
             mask.reshape(-1)[finding.where[finding.where < mask.size]] = True
+    return mask
+
+
+def pixels_of(diagnostics: Iterable[Diagnostic], shape: tuple[int, ...]) -> Mask:
+    mask = np.zeros(shape[:2], bool)
+    for diagnostic in diagnostics:
+        mask.reshape(-1)[diagnostic.pixels] = True
     return mask
 
 

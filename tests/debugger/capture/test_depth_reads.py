@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.captures import program, take
+from support.depth_readers import name_of, verdicts
 from support.live_patch import measure, prove
 from support.pages import site  # noqa: F401
 from support.systems import needs_browser
@@ -31,19 +32,6 @@ MISMATCH, STALE = "depth-read-mismatch", "depth-read-stale"
 @pytest.fixture(scope="module")
 def recorded():
     return take(READERS, *SOUND, *WRONG, "raw", "extras")
-
-
-def name_of(text):
-    return text.split(" (")[0]
-
-
-def verdicts(document):
-    """By the reader's name: the cause, and "error" or "question"."""
-    return {
-        name_of(it.names[0]): (it.cause, "question" if it.is_question else it.severity)
-        for it in check_document(document)
-        if it.rank < 2
-    }
 
 
 def differing(one, other):

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from support.captures import program, take
+from support.depth_readers import name_of, verdicts
 from support.live_patch import live_fix_results, measure, prove
 from support.pages import PAGES, site, visit  # noqa: F401
 from support.systems import linux_only, needs_browser
@@ -23,18 +24,6 @@ MISMATCH, STALE = "depth-read-mismatch", "depth-read-stale"
 @pytest.fixture(scope="module")
 def recorded():
     return visit(PAGES, f"{PAGE}?{'&'.join((*SOUND, *WRONG))}&raw&quad-camera&compute")
-
-
-def name_of(text):
-    return text.split(" (")[0]
-
-
-def verdicts(document):
-    return {
-        name_of(it.names[0]): (it.cause, "question" if it.is_question else it.severity)
-        for it in check_document(document)
-        if it.rank < 2
-    }
 
 
 def test_each_shader_is_measured_to_use_the_planes_and_the_convention_of_its_source(recorded):
