@@ -7,10 +7,11 @@ This is the pipeline for one fragment. `draw_full_pipeline` runs the same stages
 from ..runtime.jit import inline
 from .depth_test import passes
 from .fragment_shader import ShadedPrimitive, alpha_and_word, alpha_passes, is_clipped, log_word, w_at
-from .lanes import where
+from .lanes import WIDTH, lane_mask, lane_range, where
 from .records import Record
 from .shader_data import ShaderData
 from .stencil_test import run_stencil
+from .step_table import DEPTH_MASK
 from .vertex_transform import VertexInputs
 
 PASSED, FAILED_DEPTH, FAILED_STENCIL, DISCARDED, CLIPPED = range(5)
@@ -49,3 +50,21 @@ def process_fragment(
     outcome = where(is_kept, outcome, DISCARDED)
     outcome = where(is_clipped(inputs, shader_data, step, shaded, x, y), CLIPPED, outcome)
     return outcome, incoming, where(outcome < DISCARDED, new_stencil, stencil)
+
+
+@inline
+def only_discards(step: Record) -> bool:
+    """Whether `kept_fragments` and the depth test on interpolated depth are all that the step's pipeline does."""
+    return not (step.stencil_test or step.log_scale or step.mask_kind == DEPTH_MASK)
+
+
+@inline
+def kept_fragments(
+    inputs: VertexInputs, shader_data: ShaderData, step: Record, shaded: ShadedPrimitive, first_x: int, y: int
+) -> int:
+    """A bit for each of WIDTH pixels in a row, from `first_x` on, that is neither clipped nor discarded."""
+    x = lane_range(first_x, WIDTH)
+    kept = ~lane_mask(is_clipped(inputs, shader_data, step, shaded, x, y))
+    if step.reads_alpha:
+        kept &= lane_mask(alpha_passes(step, alpha_and_word(shader_data, step, shaded, x, y, x)[0]))
+    return kept

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 from ...raster.coverage import row_span, span_at, span_edges
 from ...raster.depth_interpolation import Plane, value_at
 from ...raster.depth_test import clear_word, depth_row, passes, word_at
-from ...raster.fragment import FAILED_DEPTH, process_fragment
+from ...raster.fragment import FAILED_DEPTH, kept_fragments, only_discards, process_fragment
 from ...raster.fragment_shader import shaded_primitive
-from ...raster.lanes import int64, lane_mask
+from ...raster.lanes import WIDTH, int64, lane_mask
 from ...raster.records import Record, Records
 from ...raster.shader_data import ShaderData
 from ...raster.stencil_test import ON_DEPTH_PASS, apply_stencil_op
@@ -180,13 +180,20 @@ def replay(
                 continue
             depths, row = depth_row(step, setup, y), np.uint64(y - bottom)
             x: Any = np.int64(next_column[row, start])
+            kept, kept_end = 0, 0  # the bits of `kept_fragments`, and the column after the last of them
             while x < end:
                 column = np.uint64(x)
 
                 # The real pipeline, on codes.
                 pixel, word = stored[row, column], word_at(depths, x)
                 if shader_data is not None:  # noqa: SIM102 (numba removes the branch only if this test stands alone)
-                    if step.full_pipeline:
+                    if step.full_pipeline and only_discards(step):
+                        if x >= kept_end:
+                            kept, kept_end = kept_fragments(inputs, shader_data, step, shaded, x, y), x + WIDTH
+                        if not (kept >> (x + WIDTH - kept_end)) & 1:
+                            x = np.int64(next_column[row, column + np.uint64(1)])
+                            continue
+                    elif step.full_pipeline:
                         outcome, word, pixel.stencil = process_fragment(
                             inputs, shader_data, step, shaded, x, y, word, pixel.word, int64(pixel.stencil)
                         )
@@ -196,8 +203,16 @@ def replay(
                             continue
                 passed = passes(func, word, pixel.word)
 
-                # The same comparison on exact depths.
+                key = value_at(key_plane, x, y)
+                count, nearest, farthest = count + 1, min(nearest, key), max(farthest, key)
                 depth, error = depth_at(step, surface, x, y), abs(value_at(surface.error, x, y))
+                if not step.writes_color:  # it can neither z-fight nor be seen in the wrong order
+                    if passed and step.writes_depth:
+                        _store(pixel, step, fragment_id, word, depth, error)
+                    x = np.int64(next_column[row, column + np.uint64(1)])
+                    continue
+
+                # The same comparison on exact depths.
                 depth_delta, key_shift, sampling = depth - pixel.depth, 0.0, 0.0
                 is_face = step.corners == TRIANGLE
                 if pixel.corners != CLEAR and (pixel.corners == TRIANGLE) != is_face:
@@ -234,41 +249,43 @@ def replay(
                         is_close, is_copy = not cached_is_copy, cached_is_copy
 
                 # Start, join or end the pixel's z-fight.
-                if step.writes_color:
-                    if is_close or (is_copy and is_fighting[row, column]):
-                        fight, own_depth = z_fights[row, column], (pixel.depth + depth_delta) * role.depth_sign
-                        if (
-                            not is_fighting[row, column]
-                            or abs(fight.front_depth - own_depth) > _SAME_FIGHT_BOUNDS * margin_bound
-                        ):
-                            fight.front, fight.front_depth = pixel.id, pixel.depth * role.depth_sign
-                            fight.back, fight.back_depth = fragment_id, own_depth
-                            _sort_fight(fight)
-                        else:
-                            _join_fight(inputs, roles, fight, fragment_id, own_depth, _SAME_DEPTH_FRACTION * error)
-                        is_fighting[row, column] = True
-                    elif passed and role.opaque:
-                        is_fighting[row, column] = False
+                if is_close or (is_copy and is_fighting[row, column]):
+                    fight, own_depth = z_fights[row, column], (pixel.depth + depth_delta) * role.depth_sign
+                    if (
+                        not is_fighting[row, column]
+                        or abs(fight.front_depth - own_depth) > _SAME_FIGHT_BOUNDS * margin_bound
+                    ):
+                        fight.front, fight.front_depth = pixel.id, pixel.depth * role.depth_sign
+                        fight.back, fight.back_depth = fragment_id, own_depth
+                        _sort_fight(fight)
+                    else:
+                        _join_fight(inputs, roles, fight, fragment_id, own_depth, _SAME_DEPTH_FRACTION * error)
+                    is_fighting[row, column] = True
+                elif passed and role.opaque:
+                    is_fighting[row, column] = False
 
                 # Record or forget the pixel's order error.
                 if tracks_order:
-                    key = value_at(key_plane, x, y)
-                    count, nearest, farthest = count + 1, min(nearest, key), max(farthest, key)
-                    if step.writes_color and passed:
+                    if passed:
                         _on_pass(roles, visibility[row, column], fragment_id, key, key_shift, is_close, is_copy)
-                    elif step.writes_color and not is_close and role.expects_to_show:
+                    elif not is_close and role.expects_to_show:
                         _on_fail(steps, roles, visibility[row, column], fragment_id, key, key_shift, pixel.id, is_copy)
 
                 # A colour pass takes the place of the depth pre-pass that it repeats, so later z-fights name it.
-                if passed and (step.writes_depth or (is_copy and step.writes_color)):
-                    pixel.depth, pixel.error, pixel.id = depth, error, fragment_id
-                    pixel.word, pixel.corners = word, step.corners
+                if passed and (step.writes_depth or is_copy):
+                    _store(pixel, step, fragment_id, word, depth, error)
                 x = np.int64(next_column[row, column + np.uint64(1)])
 
         if tracks_order:
             extent = step_extents[setup.step]
             extent.fragments += count
             extent.nearest, extent.farthest = min(extent.nearest, nearest), max(extent.farthest, farthest)
+
+
+@inline
+def _store(pixel: Record, step: Record, fragment_id: int, word: int, depth: float, error: float) -> None:
+    pixel.depth, pixel.error, pixel.id = depth, error, fragment_id
+    pixel.word, pixel.corners = word, step.corners
 
 
 @inline
