@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..runtime.progress import Progress
 from ..version import VERSION
 from .bundle_schema import ArrayType, Manifest, StoredArray, StoredDocument, StoredMesh
+from .deflate import use_fast_inflate, write_member
 from .disk import atomic_writer, require_file
 
 FORMAT = "depthscope-bundle"
@@ -28,7 +29,6 @@ MAX_BYTES = 4 << 30
 
 _CHUNK_BYTES = 16 << 20
 _ALIGNMENT = 8
-_ISAL_LEVEL, _RAW_DEFLATE = 2, -15
 _IsalError = cast(type[Exception], isal_zlib.error)  # its stub declares an instance
 _EXPORT_AGAIN = "Ask the sender to export it again."
 _SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]|\xed[\xa0-\xbf]")
@@ -73,15 +73,9 @@ def write_archive(
     size = sum(_padded(array.nbytes) for array in arrays)
     if len(text) > MAX_MANIFEST_BYTES or len(text) + size > MAX_BYTES:
         raise InputError("the scene is too large for a bundle. Reduce it to the pinned pixels (--reduce).", path)
-    with atomic_writer(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as archive:
-        with archive.open(MANIFEST, "w") as member:
-            member.write(text)
-        with archive.open(ARRAYS, "w", force_zip64=size > 1 << 30) as member:
-            _use_isal(member, "_compressor", isal_zlib.compressobj(_ISAL_LEVEL, wbits=_RAW_DEFLATE))
-            for array in arrays:
-                member.write(_bytes_of(array))
-                if padding := _padded(array.nbytes) - array.nbytes:
-                    member.write(bytes(padding))
+    with atomic_writer(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        write_member(archive, stream, MANIFEST, [memoryview(text)])
+        write_member(archive, stream, ARRAYS, [part for array in arrays for part in _with_padding(array)])
 
 
 def read_archive(path: Path, progress: Progress) -> tuple[Manifest, list[NDArray[Any]]]:
@@ -144,7 +138,7 @@ def _read_arrays(archive: zipfile.ZipFile, entries: tuple[StoredArray, ...], pro
         raise damaged(f"it has {member.file_size:,} bytes where the manifest lists {total:,}", ARRAYS)
     block = np.empty(total, np.uint8)
     with archive.open(member) as stream:
-        _use_isal(stream, "_decompressor", isal_zlib.decompressobj(_RAW_DEFLATE))
+        use_fast_inflate(stream)
         for start in range(0, total, _CHUNK_BYTES):
             progress("Reading the bundle", start / total)
             length = min(_CHUNK_BYTES, total - start)
@@ -155,15 +149,6 @@ def _read_arrays(archive: zipfile.ZipFile, entries: tuple[StoredArray, ...], pro
         arrays.append(block[start : start + size].view(_little_endian(entry.dtype)).reshape(entry.shape))
         start += _padded(size)
     return arrays
-
-
-def _use_isal(member: object, attribute: str, codec: object) -> None:
-    """ISA-L deflates six times as fast as zlib, for about a tenth more bytes, and inflates twice as fast.
-
-    zipfile has no public way to choose it. If the attribute is ever renamed, zlib does the work.
-    """
-    if getattr(member, attribute, None) is not None:
-        setattr(member, attribute, codec)
 
 
 def _little_endian(dtype: str) -> np.dtype[Any]:
@@ -188,6 +173,10 @@ def _check_size(size: int, limit: int, place: str | None) -> None:
 
 def _bytes_of(array: NDArray[Any]) -> memoryview:
     return array.reshape(-1).view(np.uint8).data
+
+
+def _with_padding(array: NDArray[Any]) -> tuple[memoryview, memoryview]:
+    return _bytes_of(array), memoryview(bytes(_padded(array.nbytes) - array.nbytes))
 
 
 def _padded(size: int) -> int:
