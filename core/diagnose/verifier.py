@@ -2,10 +2,10 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +27,9 @@ from .fixes.candidate import CandidateFix, Candidates, moves_planes
 from .fixes.code import code_for
 from .fixes.consequences import describe_consequences
 from .formatting import counted, list_steps
-from .view_check import ViewCheck, scenes_for_gpu
+from .shown_steps import ShownSteps
+from .view_check import ViewCheck
 
-Value = TypeVar("Value")
 Failures = dict[str, str]
 """For each kind of fix, a clause that says how its last candidate failed. Under "", why none was tried."""
 
@@ -69,7 +69,7 @@ class FixVerifier:
         self.budget = math.inf
         """How much more may be diagnosed, in the units of `diagnosis_cost`."""
         self._diagnosed: OrderedDict[Scene, Diagnoser] = OrderedDict()
-        self._shown_on_gpu: OrderedDict[Scene, NDArray[np.int32]] = OrderedDict()
+        self._gpu_steps = None if gpu is None else ShownSteps(gpu)
 
     def adopt(self, known: Diagnoser | None) -> None:
         """Use a diagnosis that was already made, if this verifier would make the same."""
@@ -77,14 +77,16 @@ class FixVerifier:
             self._diagnosed[known.scene] = known
 
     def diagnose(self, scene: Scene) -> Diagnoser:
-        def diagnose_anew() -> Diagnoser:
+        self.progress(*self.status)
+        if (analysis := self._diagnosed.pop(scene, None)) is None:
             if self.budget <= 0:
                 raise BudgetSpentError
             self.budget -= diagnosis_cost(scene)
-            return self._diagnoser(scene, self.offset_units, self.limits, self._diagnosed.values())
-
-        self.progress(*self.status)
-        return _cached(self._diagnosed, scene, diagnose_anew)
+            analysis = self._diagnoser(scene, self.offset_units, self.limits, self._diagnosed.values())
+        self._diagnosed[scene] = analysis
+        if len(self._diagnosed) > _CACHED_SCENES:
+            self._diagnosed.popitem(last=False)
+        return analysis
 
     def fixes(
         self,
@@ -197,20 +199,16 @@ class FixVerifier:
     ) -> list[ViewCheck] | str:
         """Return the check of each view, or a clause that says how one failed."""
         checks, gpu_thread = [], ThreadPoolExecutor(1, "depthscope-verifier")
-
-        def draw_on_gpu(view: int) -> None:
-            for scene in scenes_for_gpu(diagnostic, candidate, *_scenes_from(view, analysis, candidate)):
-                gpu_thread.submit(self._gpu_steps, scene)
-
         try:
             for view in range(VIEWS):
                 check = self._check_view(analysis, diagnostic, candidate, view)
                 if not check.is_fixed or check.does_harm:
                     return _describe_failure(check) + (" from a nearby view" if view else "")
                 checks.append(check)
-                # Few fixes fail after their first view, so the GPU draws all views while the CPU checks the rest.
-                for each in range(VIEWS) if self.gpu and view == 0 else ():
-                    draw_on_gpu(each)
+                # Few fixes fail after their first view, so the GPU draws each while the CPU checks the next.
+                if self._gpu_steps:
+                    for scene in check.scenes_for_gpu:
+                        gpu_thread.submit(self._gpu_steps.at, scene, check.pixels)
         finally:
             gpu_thread.shutdown(cancel_futures=True)
         return checks
@@ -239,12 +237,12 @@ class FixVerifier:
 
     def _verify_on_gpu(self, checks: list[ViewCheck]) -> str | None:
         """Return a sentence for the proof, or None if the fix fails on the GPU."""
-        if self.gpu is None:
+        if (gpu_steps := self._gpu_steps) is None:
             return "Not verified on a GPU."
 
-        def shown_steps(scene: Scene) -> NDArray[np.int32]:
+        def shown_steps(scene: Scene, pixels: NDArray[np.int32]) -> NDArray[np.int32]:
             self.progress(*self.status)
-            return self._gpu_steps(scene)
+            return gpu_steps.at(scene, pixels)
 
         try:
             results = [check.on_gpu(shown_steps) for check in checks]
@@ -254,12 +252,6 @@ class FixVerifier:
             return None
         before, after = sum(result.wrong_before for result in results), sum(result.wrong_after for result in results)
         return f"Pixels with the wrong surface on {self._renderer}: {before:,} before, {after:,} after."
-
-    def _gpu_steps(self, scene: Scene) -> NDArray[np.int32]:
-        """The step that the GPU shows at each pixel. It is a copy, so that the next frame can reuse the memory."""
-        gpu = self.gpu
-        assert gpu
-        return _cached(self._shown_on_gpu, scene, lambda: gpu.render(scene).step.copy())
 
 
 def _scenes_from(view: int, analysis: Diagnoser, candidate: CandidateFix) -> tuple[Scene, Scene]:
@@ -305,11 +297,3 @@ def _only_picks_a_winner(edit: Edit) -> bool:
     if isinstance(edit, SetState):
         return edit.values.keys() <= {"offset", "shader_bias", "cull"}
     return isinstance(edit, SplitIntoLayers)
-
-
-def _cached(cache: OrderedDict[Scene, Value], scene: Scene, compute: Callable[[], Value]) -> Value:
-    """Keep the most recently used results."""
-    cache[scene] = value = compute() if (known := cache.pop(scene, None)) is None else known
-    if len(cache) > _CACHED_SCENES:
-        cache.popitem(last=False)
-    return value

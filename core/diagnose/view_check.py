@@ -1,6 +1,7 @@
 """Compares one view before and after a candidate fix: is the problem gone, and is anything else harmed?"""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .causes.rule import Stage
 from .diagnoser import Diagnoser
 from .fixes.apply import apply_edits
 from .fixes.candidate import LEFT_OF_MERGED, CandidateFix, moves_planes, set_state
+from .shown_steps import ShownSteps
 
 _FRAGMENTS_LOST_TO_CLIPPING = 1e-5
 """Clipping a triangle re-snaps its edges, which moves a few fragments in a hundred thousand."""
@@ -42,7 +44,7 @@ class ViewCheck:
         """`is_own_view` says that `diagnostic` was found in `before`, and not in a view nearby."""
         self.diagnostic, self.candidate, self.before, self.after = diagnostic, candidate, before, after
         self.surface_pairs = {member.steps for member in diagnostic.members}
-        self._rule = RULES[diagnostic.cause]
+        self._rule, self._cpu_steps = RULES[diagnostic.cause], ShownSteps(after.cpu)
 
         same = [
             other
@@ -81,18 +83,27 @@ class ViewCheck:
         # Of the two sides of one sheet, culling rightly keeps whichever faces the eye.
         return not all(culls) and self._culprit_wins()
 
-    def on_gpu(self, shown_steps: Callable[[Scene], NDArray[np.int32]]) -> GpuCheck:
+    @cached_property
+    def scenes_for_gpu(self) -> tuple[Scene, Scene]:
+        """Before the fix and after it. A frame records only the last surface that passed, so glass would hide it."""
+        victims, original_number = self.diagnostic.victims, self.candidate.result.original_number
+        return (
+            _without_blended_color(self.before.scene, keep=lambda number: number in victims),
+            _without_blended_color(self.after.scene, keep=lambda number: original_number(number) in victims),
+        )
+
+    def on_gpu(self, shown_steps: Callable[[Scene, NDArray[np.int32]], NDArray[np.int32]]) -> GpuCheck:
         """Count the problem's pixels that the driver gives to the wrong step, before the fix and after it."""
-        diagnostic = self.diagnostic
-        before, after = scenes_for_gpu(diagnostic, self.candidate, self.before.scene, self.after.scene)
-        expected = self._winners((self.after.frame if after is self.after.scene else self.after.cpu.render(after)).step)
+        diagnostic, (before, after) = self.diagnostic, self.scenes_for_gpu
+        expected, *around = self._winners_around(after)
 
         # The driver may choose which pixels an edge or a line covers.
         is_face = diagnostic.victim < 0 or self.before.draw(diagnostic.victim).mode is Mode.TRIANGLES
-        pixels = self.pixels[_are_interior(expected, self.pixels)] if is_face else self.pixels
+        is_compared = (np.array(around) == expected).all(axis=0) | (not is_face)
+        pixels, expected = self.pixels[is_compared], expected[is_compared]
         wrong_before, wrong_after = (
-            int(np.count_nonzero(steps.reshape(-1)[pixels] != expected.reshape(-1)[pixels]))
-            for steps in (shown_steps(before), self._winners(shown_steps(after)))
+            int(np.count_nonzero(steps != expected))
+            for steps in (shown_steps(before, pixels), self._winners(shown_steps(after, pixels)))
         )
         tolerance = MIN_AREA + _GPU_FACE_TOLERANCE * len(pixels) if is_face else _GPU_LINE_TOLERANCE * len(pixels)
         return GpuCheck(wrong_before, wrong_after, wrong_after <= self.pixels_left + tolerance)
@@ -153,22 +164,20 @@ class ViewCheck:
         has_intended_winner = diagnostic.relation not in (None, SurfaceRelation.DUPLICATE)
         if not (has_intended_winner and len(diagnostic.members) == 1 and len(diagnostic.steps) == 2):
             return False
-        lost = np.count_nonzero(self._winners(self.after.frame.step).reshape(-1)[self.pixels] == diagnostic.culprit)
+        lost = np.count_nonzero(self._winners_around(self.after.scene)[0] == diagnostic.culprit)
         return int(lost) > MIN_AREA + _CULPRIT_STILL_WINS * len(self.pixels)
 
+    def _winners_around(self, fixed: Scene) -> NDArray[np.int32]:
+        """[5, pixels]: the CPU's `_winners` at each of the problem's pixels, and then at its four neighbours."""
+        (width, height), (y, x) = fixed.framebuffer.size, np.divmod(self.pixels, fixed.framebuffer.size[0])
+        places = (y, x), (y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)
+        pixels = [rows.clip(0, height - 1) * width + columns.clip(0, width - 1) for rows, columns in places]
+        return self._winners(self._cpu_steps.at(fixed, np.concatenate(pixels))).reshape(len(places), -1)
+
     def _winners(self, steps: NDArray[np.int32]) -> NDArray[np.int32]:
-        """The step at each pixel of a frame of the fixed scene, by its number before the fix."""
+        """Steps of the fixed scene, by their numbers before the fix."""
         numbers = self.candidate.result.original_numbers
         return steps if numbers is None else np.array([*numbers, -1], np.int32)[steps]
-
-
-def scenes_for_gpu(diagnostic: Diagnostic, candidate: CandidateFix, before: Scene, after: Scene) -> tuple[Scene, Scene]:
-    """A frame records only the last surface that passed, so glass in front would hide the result."""
-    victims, original_number = diagnostic.victims, candidate.result.original_number
-    return (
-        _without_blended_color(before, keep=lambda number: number in victims),
-        _without_blended_color(after, keep=lambda number: original_number(number) in victims),
-    )
 
 
 def _stops_comparing(edit: Edit) -> bool:
@@ -184,11 +193,3 @@ def _all_pixels(diagnostics: list[Diagnostic]) -> NDArray[np.int32]:
 def _without_blended_color(scene: Scene, keep: Callable[[int], bool]) -> Scene:
     blended = [number for number, draw in scene.draws() if draw.blended and not keep(number)]
     return apply_edits(scene, set_state(scene, blended, color_mask=False)).scene
-
-
-def _are_interior(steps: NDArray[np.int32], pixels: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """Whether each pixel's four neighbours show the same step."""
-    (height, width), (y, x) = steps.shape, np.divmod(pixels, steps.shape[1])
-    neighbours = (y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)
-    shown = (steps[rows.clip(0, height - 1), columns.clip(0, width - 1)] for rows, columns in neighbours)
-    return np.logical_and.reduce([each == steps[y, x] for each in shown])

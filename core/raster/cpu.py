@@ -11,6 +11,7 @@ from ..runtime.memory import frame_buffers
 from ..runtime.pool import parallel
 from ..scene import Scene
 from ..scene.formats import DepthFormat
+from ..scene.state import Rect
 from .binned_scene import BinnedScene, binned_scene_of
 from .coverage import Box
 from .depth_test import padded_width
@@ -34,7 +35,17 @@ class CpuBackend:
     offset_units: OffsetUnits = field(default_factory=OffsetUnits)
 
     def render(self, scene: Scene) -> Frame:
-        return _draw(scene, binned_scene_of(scene, self.offset_units, rebuild=True), None)
+        return self.render_binned(scene, binned_scene_of(scene, self.offset_units, rebuild=True))
+
+    def render_binned(self, scene: Scene, binned: BinnedScene) -> Frame:
+        return _draw(scene, binned, None)
+
+    def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
+        """Return that part of `render(scene).step`."""
+        binned, (x, y, width, height) = binned_scene_of(scene, self.offset_units), rect
+        bins = ((max(bottom, y), min(top, y + height)) for _, bottom, _, top in binned.regions())
+        regions = [(x, bottom, x + width, top) for bottom, top in bins if bottom < top]
+        return _draw_regions(scene, binned, regions).step[y : y + height, x : x + width].copy()
 
     def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
         binned = binned_scene_of(scene, self.offset_units)
@@ -106,7 +117,9 @@ class PreviewBackend(CpuBackend):
     """Draws only a frame's `preview_rows`. The other rows keep their initial contents."""
 
     def render(self, scene: Scene) -> Frame:
-        binned = binned_scene_of(scene, self.offset_units)
+        return self.render_binned(scene, binned_scene_of(scene, self.offset_units))
+
+    def render_binned(self, scene: Scene, binned: BinnedScene) -> Frame:
         return _draw(scene, binned, binned.preview_rows())
 
 
@@ -119,6 +132,18 @@ def render_depth(scene: Scene, offset_units: OffsetUnits) -> Frame:
 
 def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None, *, has_ids: bool = True) -> Frame:
     """Draw the regions in `only`, or else the whole frame. Without `has_ids`, no step may write colour."""
+    width, height = scene.framebuffer.size
+    buffers = _draw_regions(scene, binned, only or binned.regions(), has_ids=has_ids, initializes_all=bool(only))
+    words, no_ids = np.ascontiguousarray(buffers.depth[:, :width]), np.broadcast_to(np.int32(-1), (height, width))
+    steps, primitives = (np.ascontiguousarray(padded[:, :width]) if has_ids else no_ids for padded in buffers[1:3])
+    stencil = np.ascontiguousarray(buffers.stencil[:, :width]) if buffers.stencil.size else None
+    return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, stencil)
+
+
+def _draw_regions(
+    scene: Scene, binned: BinnedScene, regions: list[Box], *, has_ids: bool = True, initializes_all: bool = False
+) -> FrameBuffers:
+    """The buffers have padded rows. Unless `initializes_all`, they are undefined outside the regions."""
     (width, height), initial = scene.framebuffer.size, binned.initial
     shape = height, padded_width(width)
     stencil = np.empty(shape if scene.framebuffer.stencil else (0, 0), np.uint8)
@@ -146,13 +171,10 @@ def _draw(scene: Scene, binned: BinnedScene, only: list[Box] | None, *, has_ids:
             else:
                 draw_full_pipeline(binned.inputs, binned.shader_data, batch, is_reordered, buffers, spans)
 
-    if only:
+    if initializes_all:
         initialize(slice(None))
-    parallel(draw_region, only or binned.regions())
-    words, no_ids = np.ascontiguousarray(buffers.depth[:, :width]), np.broadcast_to(np.int32(-1), (height, width))
-    steps, primitives = (np.ascontiguousarray(padded[:, :width]) if has_ids else no_ids for padded in buffers[1:3])
-    stencil_values = np.ascontiguousarray(stencil[:, :width]) if stencil.size else None
-    return Frame(words.view(scene.framebuffer.depth.dtype), steps, primitives, stencil_values)
+    parallel(draw_region, regions)
+    return buffers
 
 
 def _idle_clears(binned: BinnedScene) -> int:

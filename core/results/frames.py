@@ -4,13 +4,14 @@ Arrays are [height, width] with row 0 at the bottom. Every result is for the one
 """
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..scene import Framebuffer, Scene
 from ..scene.formats import Code, DepthFormat
+from ..scene.state import Rect
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,4 +103,13 @@ class Backend(Protocol):
 
     def history(self, scene: Scene, x: int, y: int) -> list[Fragment]:
         """Return every fragment of that pixel, in order. A pixel outside the framebuffer raises InputError."""
+        ...
+
+
+@runtime_checkable
+class ScissoringBackend(Protocol):
+    """A backend that draws a part of a frame faster than the whole."""
+
+    def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
+        """Return that part of `render(scene).step`. The rectangle must lie within the framebuffer."""
         ...

@@ -7,9 +7,13 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...core.errors import MissingSystemError
 from ...core.results.frames import Driver, Fragment, Frame, OverdrawCounts
 from ...core.scene import Framebuffer, Scene
+from ...core.scene.state import Rect
 from .context import GlThread, no_opengl_error
 
 if TYPE_CHECKING:
@@ -34,6 +38,9 @@ class GpuBackend:
 
     def render(self, scene: Scene) -> Frame:
         return self._thread.call(self._renderer.render, scene)
+
+    def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
+        return self._thread.call(self._renderer.steps_within, scene, rect)
 
     def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
         """Count the fragments of all steps, or of one step as it is drawn after the steps before it."""

@@ -1,14 +1,20 @@
 """Answers the backend's requests by drawing and reading back. It runs on the thread that owns the context."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
+from numpy.typing import NDArray
 from OpenGL import GL
 
 from ...core.results.frames import Fragment, Frame, OverdrawCounts
 from ...core.runtime.memory import frame_buffers
 from ...core.runtime.pool import parallel
 from ...core.scene import Framebuffer, Scene
+from ...core.scene.state import Rect, State
 from .history import measure_history
-from .scene_drawer import NO_DISCARD, NO_TESTS, SceneDrawer, overriding
+from .scene_drawer import NO_DISCARD, NO_TESTS, SceneDrawer, StateOverride, no_override, overriding
+from .state_cache import intersection
 from .target import Attachment
 
 _PROBED_NAMES = 64
@@ -20,10 +26,8 @@ _UNPACK_ROWS = 128
 class Renderer(SceneDrawer):
     def render(self, scene: Scene) -> Frame:
         with self.using_scene(scene):
-            # One attachment is much faster than two. Only in the largest scenes does the step not fit into the id.
             bits = self.primitive_bits
-            self.begin_pass(*([Attachment.ID] if bits else [Attachment.ID, Attachment.STEP]))
-            self.replay(0, self.plan.primitive_count + 1)  # + 1 includes the clears after the last primitive
+            self._draw_ids()
             codes, step, ids = frame_buffers(*scene.framebuffer.size[::-1])
             stencil = self.reader.stencil(codes) if scene.framebuffer.stencil else None
             depth = self.reader.depth(codes)
@@ -38,6 +42,22 @@ class Renderer(SceneDrawer):
 
             parallel(unpack, (slice(start, start + _UNPACK_ROWS) for start in range(0, len(ids), _UNPACK_ROWS)))
             return Frame(depth, step, ids, stencil)
+
+    def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
+        @cache
+        def scissored(state: State) -> State:
+            return replace(state, scissor=intersection(state.scissor or rect, rect))
+
+        with self.using_scene(scene):
+            self._draw_ids(scissored)
+            (x, y, width, height), bits = rect, self.primitive_bits
+            attachment = Attachment.ID if bits else Attachment.STEP
+            return self.reader.attachment(attachment, np.empty((height, width), np.int32), (x, y)) >> bits
+
+    def _draw_ids(self, override: StateOverride = no_override) -> None:
+        # One attachment is much faster than two. Only in the largest scenes does the step not fit into the id.
+        self.begin_pass(*([Attachment.ID] if self.primitive_bits else [Attachment.ID, Attachment.STEP]))
+        self.replay(0, self.plan.primitive_count + 1, override)  # + 1 includes the clears after the last primitive
 
     def count_overdraw(self, scene: Scene, step: int | None) -> OverdrawCounts:
         with self.using_scene(scene):

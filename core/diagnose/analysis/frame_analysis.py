@@ -169,7 +169,7 @@ class FrameAnalysis:
 
     @cached_property
     def frame(self) -> Frame:
-        return self.cpu.render(self.scene)
+        return self.cpu.render_binned(self.scene, self._replayer.binned)
 
     @cached_property
     def owned_pixels(self) -> NDArray[np.int64]:

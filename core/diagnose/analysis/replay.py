@@ -186,7 +186,7 @@ def replay(
 
                 # The real pipeline, on codes.
                 pixel, word = stored[row, column], word_at(depths, x)
-                if shader_data is not None:  # noqa: SIM102 (numba removes the branch only if this test stands alone)
+                if shader_data is not None:
                     if step.full_pipeline and only_discards(step):
                         if x >= kept_end:
                             kept, kept_end = kept_fragments(inputs, shader_data, step, shaded, x, y), x + WIDTH
