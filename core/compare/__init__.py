@@ -99,7 +99,7 @@ class Comparison:
 
     @cached_property
     def _classifier(self) -> Classifier:
-        scene = self._scene if self._gpu.step is not None else _without_color_only_draws(self._scene)
+        scene = self._scene if self._gpu.step is not None else without_color_only_draws(self._scene)
         return Classifier(scene, self._driver)
 
     def _reachability(self, region: Box, asked: NDArray[np.bool_]) -> Reachability:
@@ -187,13 +187,13 @@ def compare(scene: Scene, cpu: Frame, gpu: Frame | GpuReadback, driver: Driver) 
     return Comparison(scene, cpu, gpu, driver)
 
 
-def _without_color_only_draws(scene: Scene) -> Scene:
+def without_color_only_draws(scene: Scene) -> Scene:
     """Hide the draws that can change neither depth nor stencil."""
-    steps = list(scene.steps)
-    for number, draw in scene.draws():
-        if not ((draw.state.test and draw.state.mask) or draw.state.stencil):
-            steps[number] = replace(draw, hidden=True)
-    return replace(scene, steps=tuple(steps))
+    steps, draws = list(scene.steps), scene.draws()
+    idle = [(n, draw) for n, draw in draws if not ((draw.state.test and draw.state.mask) or draw.state.stencil)]
+    for number, draw in idle:
+        steps[number] = replace(draw, hidden=True)
+    return replace(scene, steps=tuple(steps)) if idle else scene
 
 
 def _differences(result: Reachability) -> NDArray[np.integer]:

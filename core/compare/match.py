@@ -13,7 +13,7 @@ from ..results.document import GpuReadback
 from ..scene import Scene
 from ..scene.caveats import Caveat
 from ..scene.formats import DepthFormat
-from . import Comparison, Difference
+from . import Comparison, Difference, without_color_only_draws
 from .masks import dilate
 
 Counts = Mapping[str, int]
@@ -42,7 +42,10 @@ def classify(
 ) -> NDArray[np.uint8]:
     """The `Difference` at each pixel of every `row_step`th row. Those outside the mask `only` count as identical."""
     units = readback.driver.offset_units
-    frame = render_depth(scene, units) if readback.step is None else CpuBackend(units).render(scene)
+    if readback.step is None:
+        frame = render_depth(scene := without_color_only_draws(scene), units)
+    else:
+        frame = CpuBackend(units).render(scene)
     return Comparison(scene, frame, readback, readback.driver, row_step, only).classes[::row_step]
 
 

@@ -109,7 +109,7 @@ class Appearances:
         return pixels
 
     def _pixels_in_layers(self, number: int) -> list[Pixels]:
-        return [order[starts[number] : starts[number + 1]] for order, starts in self._layers]
+        return [layer.pixels_of(number) for layer in self._layers]
 
     @cached_property
     def _blended(self) -> set[int]:
@@ -120,17 +120,11 @@ class Appearances:
         return self._backend.render(self._scene).step
 
     @cached_property
-    def _layers(self) -> list[tuple[Pixels, Pixels]]:
-        """With and then without the blended draws: the pixels in the order of their steps, and each step's start."""
-        scene, blended, layers = self._scene, self._blended, []
+    def _layers(self) -> list["_Runs"]:
+        """With and then without the blended draws."""
+        scene, blended = self._scene, self._blended
         under_blending = [self._backend.render(_without_color(scene, blended)).step] if blended else []
-        for steps in map(np.ravel, (self._winners, *under_blending)):
-            keys = steps.astype(np.min_scalar_type(-1 - len(scene.steps)))  # numpy sorts 16 bits in linear time
-            order = np.argsort(keys, kind="stable")
-            layers.append(
-                (order, np.searchsorted(keys, np.arange(len(scene.steps) + 1, dtype=keys.dtype), sorter=order))
-            )
-        return layers
+        return [_Runs(steps.ravel()) for steps in (self._winners, *under_blending)]
 
     def _draw(self, number: int) -> Draw:
         draw = self._scene.steps[number]
@@ -202,6 +196,22 @@ class Appearances:
         middle = zip((extent.x.mean(), extent.y.mean()), self.flips, strict=True)
         column, row = (int(np.clip(3 * (1 - at if flips else at), 0, 2)) for at, flips in middle)
         return _PLACES[row][column]
+
+
+class _Runs:
+    """A frame's runs of pixels that show one step, sorted by that step. There are far fewer of them than pixels."""
+
+    def __init__(self, steps: NDArray[np.int32]) -> None:
+        starts = np.append(0, np.flatnonzero(steps[1:] != steps[:-1]) + 1)
+        order = np.argsort(steps[starts], kind="stable")
+        self._starts, self._lengths = starts[order], np.diff(starts, append=len(steps))[order]
+        self._steps = steps[self._starts]
+
+    def pixels_of(self, step: int) -> Pixels:
+        """In ascending order."""
+        own = slice(*np.searchsorted(self._steps, np.array([step, step + 1], self._steps.dtype)))
+        starts, lengths = self._starts[own], self._lengths[own]
+        return np.arange(lengths.sum()) + np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
 
 
 def _sample(pixels: Pixels) -> Pixels:

@@ -89,7 +89,8 @@ def check(
 
     `live_results` were measured in the program that the scene was captured from. `so_far` is called with the findings
     as they improve: from a quick scan (with no pixel count), from this view, from the coplanar search, and with fixes.
-    With `needs_fixes`, only those findings get any, and nothing is foretold. `known` is a diagnosis already made.
+    With `needs_fixes`, only those findings get any, and the notes that only a scene without errors gets are left out.
+    `known` is a diagnosis already made.
     """
     verifier = FixVerifier(gpu, progress, limits)
     verifier.adopt(known)
@@ -107,7 +108,8 @@ def check(
         if scene.origin is Origin.MODEL:
             so_far([finish(entry, []) for entry in _find_entries(verifier, scene, [])])
 
-    entries = _find_entries(verifier, scene, _search_model(scene, progress, search_cache), live_results)
+    overlaps = _search_model(scene, progress, search_cache)
+    entries = _find_entries(verifier, scene, overlaps, live_results, with_fallback_notes=not needs_fixes)
     entries = [_with_onset(verifier, scene, entry) for entry in entries]
     if not needs_fixes:
         entries = _with_forecast(verifier, scene, entries)
@@ -253,7 +255,12 @@ def _search_model(scene: Scene, progress: Progress, cache: CoplanarSearchCache |
 
 
 def _find_entries(
-    verifier: FixVerifier, scene: Scene, overlaps: list[Finding], live_results: LiveResults | None = None
+    verifier: FixVerifier,
+    scene: Scene,
+    overlaps: list[Finding],
+    live_results: LiveResults | None = None,
+    *,
+    with_fallback_notes: bool = True,
 ) -> list[_Entry]:
     """The findings of this view, sorted together with the coplanar search's `overlaps`."""
     verifier.status = "Looking for depth problems", None
@@ -262,7 +269,7 @@ def _find_entries(
     diagnostics = without_invisible(analysis, judge(analysis, diagnostics, live_results), live_results)
     diagnostics.sort(key=lambda each: sort_key(each.cause, each.rank, each.weight))
     groups = group_by_cause(analysis, diagnostics, lambda trial, _kind="": verifier.diagnose(trial).diagnostics)
-    if not any(diagnostic.is_error for diagnostic in diagnostics):
+    if with_fallback_notes and not any(diagnostic.is_error for diagnostic in diagnostics):
         groups += [Group(note) for rule in REPLAY_RULES.values() for note in rule.fallback_notes(analysis, diagnostics)]
     ranked = [(weight, _entry(analysis, group)) for weight, group in _shortened(groups)]
     # The search's findings keep their order, since each counts its pixels from another camera.
