@@ -17,7 +17,7 @@ from .backends.process import environment
 from .backends.renderdoc import launch_and_capture
 from .backends.renderdoc_replay import Replayer
 from .backends.run import PatchOptions, Run
-from .early_build import EarlyBuild
+from .early_build import EarlyBuild, Examine
 from .request import CaptureBackend, Request
 from .selection import SelectedFrames
 
@@ -36,8 +36,8 @@ def capture(request: Request, progress: Progress = silent) -> Document:
         return with_warnings(early.document(selected, progress), exit_warnings)
 
 
-def early_build(request: Request) -> EarlyBuild:
-    return EarlyBuild(lambda selected, progress: build_document(selected, request, progress))
+def early_build(request: Request, examine: Examine | None = None) -> EarlyBuild:
+    return EarlyBuild(lambda selected, progress: build_document(selected, request, progress), examine)
 
 
 def with_warnings(document: Document, warnings: list[str]) -> Document:

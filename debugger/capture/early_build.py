@@ -9,6 +9,7 @@ from ...core.runtime.progress import Cancelled, Progress
 from .selection import Choice, SelectedFrames
 
 Build = Callable[[SelectedFrames, Progress], Document]
+Examine = Callable[[Document, Progress], object]
 
 _MAX_GUESSES = 2
 """A program that keeps loading outdates each guess, and the building would only slow it."""
@@ -20,8 +21,9 @@ _STOP_SECONDS = 30.0
 class EarlyBuild:
     """Call `close` at the end. All methods are for one thread."""
 
-    def __init__(self, build: Build) -> None:
-        self._build = build
+    def __init__(self, build: Build, examine: Examine | None = None) -> None:
+        """`examine` is given each guess that has been built, to begin the work that will follow."""
+        self._build, self._examine = build, examine
         self._worker: threading.Thread | None = None
         self._likely: Choice | None = None
         self._guesses: list[SelectedFrames] = []
@@ -39,14 +41,10 @@ class EarlyBuild:
                 self.guess(selected)
 
     def _warm_up(self) -> None:
-        """Load the modules and the kernels that building needs."""
         # Two threads that import the same package may each see the other's half-made modules.
-        from ... import resources
-        from ...core.diagnose.checking import check_briefly
-        from ...core.files import load
-        from .build import assemble  # noqa: F401
+        from .warm_up import load_kernels
 
-        self._start(lambda: check_briefly(load(resources.FIRST_EXAMPLE)))
+        self._start(lambda: load_kernels(lambda: bool(self._guesses) or self._is_closed))
 
     def guess(self, selected: SelectedFrames) -> None:
         """Begin to build the frames that will be chosen unless the program loads more."""
@@ -58,7 +56,9 @@ class EarlyBuild:
 
         def build() -> None:
             progress(*self._status)
-            self._built = selected, self._build(selected, progress)
+            self._built = _, document = selected, self._build(selected, progress)
+            if self._examine:
+                self._examine(document, progress)
 
         if len(self._guesses) < _MAX_GUESSES:
             self._guesses.append(selected)

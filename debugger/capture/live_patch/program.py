@@ -28,10 +28,10 @@ from .frame_memory import FrameMemory
 from .patch import CannotPatchError, Message, Patch
 
 if TYPE_CHECKING:
-    from ....core.diagnose.diagnoser import Diagnoser
     from ....core.scene import Scene
     from .call import Call
     from .pictures import Picture
+    from .z_fight_probes import ZFightProbes
 
 _IDLE_TIMEOUT = 2.5
 """Seconds after which a program that has drawn nothing is assumed to draw only once, or on demand."""
@@ -64,7 +64,7 @@ class LiveProgram:
         """Counts the frames that were taken, and the patches that were set."""
         self._run: Run | None = None
         self._replayer = Replayer(request.name)
-        self._diagnosis: Diagnoser | None = None
+        self._probes: ZFightProbes | None = None
         self._kept: KeptPictures | None = None
         self._taken: SelectedFrames | None = None
         self._before_hold: SelectedFrames | None = None
@@ -115,7 +115,7 @@ class LiveProgram:
 
         From then on it is paused between the frames that are asked for, until `set_patch` or `remove_patch`.
         """
-        with self._lock, closing(early_build(self.request)) as early:
+        with self._lock, closing(early_build(self.request, self._prepare_to_measure)) as early:
             if not (launched := start_run(self.request, PatchOptions(NO_PATCH), progress, early)):
                 return capture_with_renderdoc(self.request, progress, self._replayer)
             self._run, taken = launched
@@ -164,14 +164,21 @@ class LiveProgram:
         if self._run and self.alive:
             self._run.hold_clock(False)
 
-    def diagnosis_of(self, target: Document, offset_units: OffsetUnits) -> Diagnoser:
-        """Measuring, proving and trying a fix all begin with the captured scene's, so the last one is kept."""
+    def probes_of(self, target: Document, offset_units: OffsetUnits) -> ZFightProbes:
+        """Measuring, proving and trying a fix all begin with the captured scene's diagnosis, so the last is kept."""
         from ....core.diagnose.diagnoser import Diagnoser
+        from .z_fight_probes import ZFightProbes
 
-        kept, limits = self._diagnosis, target.fix_limits()
-        if not (kept and kept.scene is target.scene and kept.limits == limits):
-            self._diagnosis = kept = Diagnoser(target.scene, offset_units, limits)
+        kept, limits = self._probes, target.fix_limits()
+        if not (kept and kept.analysis.scene is target.scene and kept.analysis.limits == limits):
+            self._probes = kept = ZFightProbes(Diagnoser(target.scene, offset_units, limits))
         return kept
+
+    def _prepare_to_measure(self, document: Document, progress: Progress) -> None:
+        from .measuring import prepare_to_measure
+
+        if not self.request.ready:  # otherwise a frame under a held clock is likely to take this one's place
+            prepare_to_measure(self, document, progress)
 
     def kept_pictures(self, scene: Scene) -> KeptPictures:
         """Those of the last session on that scene, if it left the program standing still. Otherwise none yet."""

@@ -11,7 +11,6 @@ from ....core.compare.masks import dilate, mask_of_pixels
 from ....core.compare.match import sample_row_step
 from ....core.diagnose.checking import check_without_fixes
 from ....core.diagnose.diagnoser import Diagnoser
-from ....core.diagnose.probes import jitter_edits
 from ....core.raster import CpuBackend
 from ....core.results.document import Document
 from ....core.results.findings import Finding
@@ -21,11 +20,11 @@ from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
-from .from_edits import patch_of
 from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in
 from .program import LiveProgram
 from .shadow_maps import sizes_of_shadow_maps
+from .z_fight_probes import ZFightProbes
 
 _MUCH_MOTION = 0.5
 _EDGE_SHARE = 0.005
@@ -75,8 +74,12 @@ class PatchSession:
         self._progress(self.activity or text, None if self.activity else fraction)
 
     @cached_property
+    def z_fight_probes(self) -> ZFightProbes:
+        return self.program.probes_of(self.target, self._offset_units)
+
+    @property
     def analysis(self) -> Diagnoser:
-        return self.program.diagnosis_of(self.target, self._offset_units)
+        return self.z_fight_probes.analysis
 
     @property
     def _offset_units(self) -> OffsetUnits:
@@ -102,8 +105,7 @@ class PatchSession:
     def jittered_picture(self, fraction: float) -> Picture:
         """The picture with other rounding of depth. Each is taken once. Raises CannotPatchError."""
         if fraction not in (jittered := self._kept.jittered):
-            scene = self.target.scene
-            jittered[fraction] = self.picture(patch_of(scene, jitter_edits(scene, fraction)))
+            jittered[fraction] = self.picture(self.z_fight_probes.jitter(fraction))
         return jittered[fraction]
 
     def is_disturbed(self, jittered: Picture, unpatched: Picture) -> bool:

@@ -13,12 +13,12 @@ from ....core.diagnose.analysis.diagnostic import Diagnostic, merge
 from ....core.diagnose.analysis.noticeable import VISIBLE_DIFFERENCE
 from ....core.diagnose.analysis.thresholds import LARGE_AREA
 from ....core.diagnose.causes import RULES
-from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner, winner_probes
+from ....core.diagnose.probes import JITTERS, Probe, cure_probes, make_probe, other_winner
 from ....core.diagnose.visibility import Changes, subject_of, visibility_map
 from ....core.results.live import Z_FIGHTS, VisibilityMap
 from .from_edits import patch_of
 from .halos import Excused, excused_pixels
-from .patch import CannotPatchError
+from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, color_change
 from .session import PatchSession
 
@@ -63,7 +63,6 @@ class Probed:
 
 def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic]) -> Probed:
     """Raises NotMeasuredError or CannotPatchError."""
-    analysis = session.analysis
     if not (session.target.captured and session.target.captured.placement):
         raise NotMeasuredError("it is not known where this target lies in the final picture")
     if subject != Z_FIGHTS:
@@ -75,21 +74,15 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
         )
         return Probed(subject, suspects, decided, cured, excused=excused)
 
-    victims_win, culprits_win = winner_probes(analysis, suspects)
-    as_it_is = make_probe(analysis, [], suspects).frame
-    gained, lost = (other_winner(probe.frame, as_it_is) for probe in (victims_win, culprits_win))
+    winners = session.z_fight_probes.winners
     # Patches take two frames each until one has changed the picture, so the one that changes more goes first.
-    changes = {victims_win: np.count_nonzero(gained), culprits_win: np.count_nonzero(lost)}
-    pictures = {probe: _picture_with(session, probe) for probe in sorted(changes, key=lambda it: -changes[it])}
-    right, wrong = pictures[victims_win], pictures[culprits_win]
+    if winners.culprits_change_more:
+        wrong, right = _picture_with(session, winners.culprits_win), _picture_with(session, winners.victims_win)
+    else:
+        right, wrong = _picture_with(session, winners.victims_win), _picture_with(session, winners.culprits_win)
     # Each picture of a program that draws on demand takes a further run.
     jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
-    decided = gained | lost
-    # A draw that fights itself is only jittered, so a pixel may well keep its winner.
-    for member in _members(suspects):
-        if member.victim == member.culprit:
-            decided.reshape(-1)[member.pixels] = True
-    return Probed(subject, suspects, decided, right, (wrong,), jittered)
+    return Probed(subject, suspects, winners.decided, right, (wrong,), jittered)
 
 
 def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:
@@ -119,8 +112,8 @@ def _largest_change(picture: Picture, *others: Picture) -> NDArray[np.uint8]:
     return reduce(np.maximum, (color_change(picture, other) for other in others), np.zeros(picture.shape[:2], np.uint8))
 
 
-def _picture_with(session: PatchSession, probe: Probe) -> Picture:
-    return session.picture(patch_of(session.target.scene, probe.edits)) if probe.edits else session.unpatched_picture()
+def _picture_with(session: PatchSession, patch: Patch | None) -> Picture:
+    return session.picture(patch) if patch else session.unpatched_picture()
 
 
 def _first_cure(session: PatchSession, suspects: list[Diagnostic]) -> tuple[Probe, Mask, Picture]:
@@ -134,7 +127,8 @@ def _first_cure(session: PatchSession, suspects: list[Diagnostic]) -> tuple[Prob
         for probe in cure_probes(session.analysis, suspect):
             if (decided := other_winner(uncured, probe.frame)).reshape(-1)[suspect.pixels].mean() >= _MIN_DECIDED:
                 with suppress(CannotPatchError):
-                    return probe, decided, _picture_with(session, probe)
+                    patch = patch_of(session.target.scene, probe.edits) if probe.edits else None
+                    return probe, decided, _picture_with(session, patch)
     raise NotMeasuredError("no change that would give its pixels to the right surface can be patched into the program")
 
 
