@@ -8,6 +8,7 @@ import { commitHooks } from './session.js';
 import { backtrace, symbolAt } from './symbols.js';
 
 const MAX_STACK_DEPTH = 24;
+const MAX_KEPT_CALLERS = 4096;
 const SYSTEM_FOLDER = /^\/(usr\/)?lib|^\/System\/|[\\/](site|dist)-packages[\\/]|:\\Windows\\/i;
 const LOVE = /^(lib)?love(-[\d.]+)?(\.(so[\d.]*|dll|exe))?$/i;
 const VTK = /vtkRenderingOpenGL2/;
@@ -57,6 +58,11 @@ const engineObjects = new Map();
  * @type {Map<string, StackFrame | null>}
  */
 const frames = new Map();
+/**
+ * Caches the caller of each call from one native stack.
+ * @type {Map<string, Caller>}
+ */
+const nativeCallers = new Map();
 /**
  * Caches whether each return address is in a toolkit.
  * @type {Map<string, boolean>}
@@ -193,7 +199,9 @@ function nativeFrame(module, address) {
 export function findCaller(site, call) {
   if (askPython === undefined) askPython = unlessItThrows(findPython) ?? null;
   const toolkit = isInToolkit(site.returnAddress);
-  const request = [call, ...(engineObjects.get(Process.getCurrentThreadId())?.values() ?? [])].join(' ');
+  const request = askPython
+    ? [call, ...(engineObjects.get(Process.getCurrentThreadId())?.values() ?? [])].join(' ')
+    : '';
   // Another thread may hold Python's GIL while it waits for the agent's lock.
   const python = askPython && unlocked(() => askPython?.(request));
   if (python) {
@@ -207,7 +215,14 @@ export function findCaller(site, call) {
     return { call, toolkit, object_name, object_kind, library, stack: stack.slice(0, MAX_STACK_DEPTH) };
   }
   const addresses = backtrace(site).slice(0, MAX_STACK_DEPTH);
-  /** @type {LibraryObject | null} */
-  const library = usesLove ? { name: 'LOVE' } : null;
-  return { call, toolkit, library, stack: addresses.flatMap(address => frameAt(address) ?? []) };
+  const key = `${call} ${toolkit} ${usesLove} ${addresses}`;
+  let caller = nativeCallers.get(key);
+  if (!caller) {
+    /** @type {LibraryObject | null} */
+    const library = usesLove ? { name: 'LOVE' } : null;
+    caller = Object.freeze({ call, toolkit, library, stack: addresses.flatMap(address => frameAt(address) ?? []) });
+    if (nativeCallers.size === MAX_KEPT_CALLERS) nativeCallers.clear();
+    nativeCallers.set(key, caller);
+  }
+  return caller;
 }

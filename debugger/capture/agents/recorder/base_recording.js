@@ -15,7 +15,10 @@ export const CONTENTS = ['nothing', 'flat', 'layers', 'scene'];
 export const COLOR_ONLY_SHARE = 0.25;
 
 export class BaseRecording {
-  /** @type {Map<string, number>} */
+  /**
+   * By a caller's JSON, and also by the caller itself if it is frozen.
+   * @type {Map<string | Caller, number>}
+   */
   callerNumbers = new Map();
   /** @type {Caller[]} */
   callers = [];
@@ -54,9 +57,12 @@ export class BaseRecording {
 
   /** @param {Caller} caller */
   callerNumber(caller) {
+    const known = this.callerNumbers.get(caller);
+    if (known !== undefined) return known;
     const key = JSON.stringify(caller);
     let number = this.callerNumbers.get(key);
     if (number === undefined) this.callerNumbers.set(key, (number = this.callers.push(caller) - 1));
+    if (Object.isFrozen(caller)) this.callerNumbers.set(caller, number);
     return number;
   }
 

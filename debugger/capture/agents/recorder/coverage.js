@@ -28,9 +28,11 @@ const CLEARED = [new Float32Array(LONGEST_TEST).fill(1), new Float32Array(LONGES
  * @param {IsolatedDraw} draw
  * @param {boolean} writesDepth The draw's fragment shader may write the depth.
  * @param {boolean} hasTransparentTexels The draw is blended, and writes depth where it is transparent.
- * @returns {{mask: CoverageMask | null, leavesDepthUnwritten: boolean}} No mask if the shader changes no fragment.
+ * @param {() => void} meanwhile Work to do while the driver draws.
+ * @returns {{makeMask: (() => CoverageMask) | null, leavesDepthUnwritten: boolean}} There is no mask if the shader changes
+ *   no fragment. Making it needs no GL call.
  */
-export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
+export function measureCoverage(draw, writesDepth, hasTransparentTexels, meanwhile) {
   const { context, program, state, redraw, box } = draw;
   const greaterWins = state.depth_compare.startsWith('greater');
   const cleared = CLEARED[Number(greaterWins)];
@@ -41,6 +43,8 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
     changes.switch(false, ...discardingTests(context).map(([capability]) => capability));
     redraw();
   });
+  context.gl.flush();
+  meanwhile();
   const [shaded, rasterized] = [readShaded(), readRasterized()];
   const [total, differs] = [shaded.length, context.differenceTest(shaded, rasterized)];
   const isCovered = (/** @type {Float32Array} */ depths) => context.differenceTest(depths, cleared, true);
@@ -55,19 +59,21 @@ export function measureCoverage(draw, writesDepth, hasTransparentTexels) {
 
   const common = { box, greater_wins: greaterWins, rasterized: null, colors: null };
   if (differs(0, total)) {
-    const spans = spansNear(total, differs, box[2]);
-    // The host fits a formula to the depths that a shader writes, so it needs all of them.
-    const runs = runsOf(writesDepth ? spansWhere(total, isCovered(shaded), spans) : spans, total);
-    const mask = { ...common, runs, shaded: gather(shaded, runs), rasterized: gather(rasterized, runs) };
-    return { mask, leavesDepthUnwritten };
+    const makeMask = () => {
+      const spans = spansNear(total, differs, box[2]);
+      // The host fits a formula to the depths that a shader writes, so it needs all of them.
+      const runs = runsOf(writesDepth ? spansWhere(total, isCovered(shaded), spans) : spans, total);
+      return { ...common, runs, shaded: gather(shaded, runs), rasterized: gather(rasterized, runs) };
+    };
+    return { makeMask, leavesDepthUnwritten };
   }
-  if (!hasTransparentTexels) return { mask: null, leavesDepthUnwritten };
-  const runs = runsOf(spansNear(total, isCovered(shaded), box[2]), total);
+  if (!hasTransparentTexels) return { makeMask: null, leavesDepthUnwritten };
   const colors = new Uint32Array(nearestColors(draw, greaterWins).buffer);
-  return {
-    mask: { ...common, runs, shaded: gather(shaded, runs), colors: gather(colors, runs) },
-    leavesDepthUnwritten,
+  const makeMask = () => {
+    const runs = runsOf(spansNear(total, isCovered(shaded), box[2]), total);
+    return { ...common, runs, shaded: gather(shaded, runs), colors: gather(colors, runs) };
   };
+  return { makeMask, leavesDepthUnwritten };
 }
 
 /**

@@ -9,7 +9,7 @@
 /** @import { Caller, CallSignature } from '../schema.js' */
 /** @import { Change, ClearCall, Context, DrawCall, Family, Member, Patch } from './adapter.js' */
 import { GL } from './constants.js';
-import { hashOf } from './hash.js';
+import { hashOf, hashOfNumbers } from './hash.js';
 import { programInUse } from './programs.js';
 
 /** Only the inner callers identify a family, because a program's first frame often has different outer callers. */
@@ -64,16 +64,41 @@ export function describeCall(context, call, stream) {
  * @param {() => Record<string, unknown>} ownTraits
  */
 export function identifyCall({ kind, place, surface, view }, findCaller, ownTraits) {
-  /** @type {string[] | undefined} */
+  /** @type {CallerHashes | undefined} */
   let known;
-  const callers = () => (known ??= describeCallers(findCaller()));
+  const callers = () => (known ??= hashesOf(findCaller()));
   const traits = () => {
-    /** @type {Record<string, unknown>} */
-    const all = Object.assign({}, callers().slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS), { view }, ownTraits());
-    return Object.keys(all).map(name => [hashOf(name), hashOf(`${all[name]}`)]);
+    const [all, own] = [[...callers().outer, [hashOf('view'), hashOfNumbers(view)]], ownTraits()];
+    for (const name in own) {
+      const value = own[name];
+      all.push([hashOf(name), value instanceof Float32Array ? hashOfNumbers(value) : hashOf(`${value}`)]);
+    }
+    return all;
   };
-  const who = () => hashOf(`${callers().slice(0, INNER_CALLERS)}`);
-  return { kind: `${surface} ${place} ${kind}`, place, surface, view, who, traits };
+  return { kind: `${surface} ${place} ${kind}`, place, surface, view, who: () => callers().who, traits };
+}
+
+/** @typedef {{who: number, outer: number[][]}} CallerHashes `outer` has a trait for each outer caller. */
+
+/** @type {WeakMap<Caller, CallerHashes>} */
+const callerHashes = new WeakMap();
+
+/**
+ * An adapter that gives the same object for many calls freezes it.
+ * @param {Caller} caller
+ */
+function hashesOf(caller) {
+  let hashes = callerHashes.get(caller);
+  if (!hashes) {
+    const callers = describeCallers(caller);
+    const outer = callers.slice(INNER_CALLERS, INNER_CALLERS + OUTER_CALLERS);
+    hashes = {
+      who: hashOf(`${callers.slice(0, INNER_CALLERS)}`),
+      outer: outer.map((text, at) => [hashOf(`${at}`), hashOf(text)]),
+    };
+    if (Object.isFrozen(caller)) callerHashes.set(caller, hashes);
+  }
+  return hashes;
 }
 
 /**

@@ -159,14 +159,21 @@ function measureFragments(context, recording, pass, program, draw, redraw) {
   const box = pixelBox(screenBounds(geometry, state, true), state, size, strokeWidth);
   if (!box) return;
   if (recording.maskBytesLeft <= 0) return markUnmodelled();
+  const isolated = { context, program, state, redraw, size, box };
   const found = ifAvailable(() =>
-    measureCoverage({ context, program, state, redraw, size, box }, writesDepth, hasTransparentTexels),
+    measureCoverage(isolated, writesDepth, hasTransparentTexels, () => recording.doPostponed()),
   );
   if (!found) return markUnmodelled();
-  if (found.leavesDepthUnwritten) draw.unmodelled?.push('undefined depth');
-  if (!found.mask) return;
-  recording.maskBytesLeft -= 2 * found.mask.shaded.byteLength + found.mask.runs.byteLength;
-  if (recording.maskBytesLeft < 0) return markUnmodelled();
-  draw.coverage = found.mask;
-  if (writesDepth) programs.add(program);
+  const { makeMask, leavesDepthUnwritten } = found;
+  if (leavesDepthUnwritten) draw.unmodelled?.push('undefined depth');
+  if (!makeMask) return;
+  recording.postponed.push(() => {
+    const mask = makeMask();
+    recording.maskBytesLeft -= 2 * mask.shaded.byteLength + mask.runs.byteLength;
+    if (recording.maskBytesLeft < 0) return markUnmodelled();
+    draw.coverage = mask;
+    if (writesDepth) programs.add(program);
+  });
+  // The next draw is spared its measurement only once this program is among the known ones.
+  if (writesDepth) recording.doPostponed();
 }

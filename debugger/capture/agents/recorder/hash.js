@@ -16,6 +16,24 @@ export function hashOf(text) {
   return hash;
 }
 
+const NUMBER = new Float64Array(1);
+const WORDS = new Int32Array(NUMBER.buffer);
+
+/**
+ * This is several times as fast as printing the numbers.
+ * @param {ArrayLike<number>} numbers
+ */
+export function hashOfNumbers(numbers) {
+  let hash = 0x811c9dc5;
+  for (let at = 0; at < numbers.length; at++) {
+    NUMBER[0] = numbers[at] + 0; // turns -0 into 0
+    // A product carries a difference only upwards, so the shifts bring it back down.
+    hash = Math.imul(hash ^ (hash >>> 15) ^ WORDS[0], 0x9e3779b1);
+    hash = Math.imul(hash ^ (hash >>> 15) ^ WORDS[1], 0x9e3779b1);
+  }
+  return hash >>> 0;
+}
+
 /** @param {string} text */
 function fnv1a(text) {
   let hash = 0x811c9dc5;

@@ -154,12 +154,14 @@ function readStencilFaces(context, target) {
  */
 export function discardingTests(context) {
   /** @type {[number, string][]} */
-  const candidates = CLIP_PLANES.map(plane => [plane, 'clip planes']);
-  if (context.hasFixedFunction) {
-    candidates.push([GL.LINE_STIPPLE, 'stipple'], [GL.POLYGON_STIPPLE, 'stipple']);
-    if (context.get(GL.ALPHA_TEST_FUNC) !== GL.ALWAYS) candidates.push([GL.ALPHA_TEST, 'alpha test']);
-  }
-  return candidates.filter(([capability]) => context.isOn(capability));
+  const tests = [];
+  for (const plane of CLIP_PLANES) if (context.isOn(plane)) tests.push([plane, 'clip planes']);
+  if (!context.hasFixedFunction) return tests;
+  for (const stipple of [GL.LINE_STIPPLE, GL.POLYGON_STIPPLE])
+    if (context.isOn(stipple)) tests.push([stipple, 'stipple']);
+  if (context.isOn(GL.ALPHA_TEST) && context.get(GL.ALPHA_TEST_FUNC) !== GL.ALWAYS)
+    tests.push([GL.ALPHA_TEST, 'alpha test']);
+  return tests;
 }
 
 /**

@@ -57,6 +57,16 @@ export class FrameRecording extends BaseRecording {
    */
   perspectiveTests = new Map();
 
+  /**
+   * Work that needs no GL call, and is best done while the driver is busy.
+   * @type {(() => void)[]}
+   */
+  postponed = [];
+
+  doPostponed() {
+    while (this.postponed.length) this.postponed.shift()?.();
+  }
+
   /** Clears the cache of targets, because an attachment is about to change or be deleted. */
   forgetTargets() {
     this.targets.clear();
@@ -386,6 +396,7 @@ export class FrameRecording extends BaseRecording {
   toFrame(number, patch) {
     const { driver, callers, readback, about, pass } = this;
     if (!driver) return null;
+    this.doPostponed();
     // An image from before the latest commands would not be the pass's result.
     const passes = this.passes.map(record =>
       record === pass?.record
