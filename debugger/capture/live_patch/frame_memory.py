@@ -1,9 +1,19 @@
 """Learns whether a program's picture depends on its previous frame. If not, a patch needs one frame, and not two."""
 
+from typing import NamedTuple
+
 from ..selection import SelectedFrames
 from .patch import Patch
 
 Viewport = tuple[int, ...]
+
+
+class Assumption(NamedTuple):
+    """A patch whose first frame has changed the picture, and was taken for its last."""
+
+    patch: Patch
+    before: SelectedFrames
+    first: SelectedFrames
 
 
 class FrameMemory:
@@ -12,17 +22,21 @@ class FrameMemory:
     def __init__(self) -> None:
         self.remembers = False
         """Whether the first and the second frame of some patch have differed. Motion does that too."""
+        self.may_assume = False
+        """Whoever sets this must test the `assumption`, if one is made, and call `conclude`."""
+        self.assumption: Assumption | None = None
+        self.last: SelectedFrames | None = None
         self._forgetful = set[Viewport]()
         self._patched = set[Viewport]()
         """The viewport sizes of the calls that the last frame's patch changed."""
-        self._last: SelectedFrames | None = None
 
     def first_frame_counts(self, patch: Patch | None) -> bool:
-        return not self.remembers and self._patched | _viewports(patch) <= self._forgetful
+        forgetful = self._forgetful | _viewports(self.assumption and self.assumption.patch)
+        return not self.remembers and self._patched | _viewports(patch) <= forgetful
 
     def note_frame(self, patch: Patch | None, frame: SelectedFrames | None) -> None:
         """`frame` is None if it is not known what the program has drawn with the patch."""
-        self._patched, self._last = _viewports(patch), frame
+        self._patched, self.last = _viewports(patch), frame
 
     def learn(self, patch: Patch | None, first: SelectedFrames, second: SelectedFrames) -> None:
         """One frame is enough if the patch changed the picture in its first frame, and no further in its second."""
@@ -30,8 +44,27 @@ class FrameMemory:
 
         if not show_the_same(first, second):
             self.remembers = True
-        elif self._last and self._patched <= _viewports(patch) and not show_the_same(self._last, first):
+        elif self._has_changed(patch, first):
             self._forgetful |= _viewports(patch)
+
+    def assume(self, patch: Patch | None, first: SelectedFrames) -> bool:
+        """Whether to go on without a second frame, as if that had been the same as the first."""
+        if not (self.may_assume and patch and self.last and self._has_changed(patch, first)):
+            return False
+        self.may_assume, self.assumption = False, Assumption(patch, self.last, first)
+        return True
+
+    def conclude(self, holds: bool | None) -> None:
+        """`holds` is None if the assumption could not be tested."""
+        if self.assumption and holds:
+            self._forgetful |= _viewports(self.assumption.patch)
+        self.remembers |= holds is False
+        self.may_assume, self.assumption = False, None
+
+    def _has_changed(self, patch: Patch | None, first: SelectedFrames) -> bool:
+        from .pictures import show_the_same
+
+        return bool(self.last and self._patched <= _viewports(patch) and not show_the_same(self.last, first))
 
 
 def _viewports(patch: Patch | None) -> set[Viewport]:

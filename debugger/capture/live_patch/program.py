@@ -62,6 +62,7 @@ class LiveProgram:
         again after it has run to its end."""
         self.changes = 0
         """Counts the frames that were taken, and the patches that were set."""
+        self.memory = FrameMemory()
         self._run: Run | None = None
         self._replayer = Replayer(request.name)
         self._probes: ZFightProbes | None = None
@@ -75,7 +76,6 @@ class LiveProgram:
         self._calls: list[Call] = []
         self._expected: list[Recording] = []
         self._attributes: Message = {}
-        self._memory = FrameMemory()
         self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
@@ -194,8 +194,8 @@ class LiveProgram:
     def _adopt(self, taken: SelectedFrames) -> None:
         from .call import calls_of
 
-        self._taken, self._memory = taken, FrameMemory()
-        self._memory.note_frame(None, taken)
+        self._taken, self.memory = taken, FrameMemory()
+        self.memory.note_frame(None, taken)
         self._calls = [call for frame in taken.frames for call in calls_of(frame).values()]
 
     def frame(
@@ -239,7 +239,7 @@ class LiveProgram:
                     frame = take()
                 else:
                     frame = known if known and self.changes == 1 and not patch else self._soonest_picture(patch, take)
-                self._memory.note_frame(patch, frame)
+                self.memory.note_frame(patch, frame)
                 self._keeps_drawing |= frame is not None
                 must_not_restart = (is_steered and self.alive) or self.request.pid is not None
                 if frame and (
@@ -259,20 +259,20 @@ class LiveProgram:
         self, patch: Patch | None, take: Callable[..., SelectedFrames | None]
     ) -> SelectedFrames | None:
         """Take a patch's first frame where that is known to be as good as its second."""
-        if self._memory.remembers or self.request.pid is not None or not self.draws_continuously:
+        if self.memory.remembers or self.request.pid is not None or not self.draws_continuously:
             return take()
-        is_known = self._memory.first_frame_counts(patch)
-        if not (first := take(first_frame=True)) or is_known:
+        is_known = self.memory.first_frame_counts(patch)
+        if not (first := take(first_frame=True)) or is_known or self.memory.assume(patch, first):
             return first
         if second := take(first_frame=True):
-            self._memory.learn(patch, first, second)
+            self.memory.learn(patch, first, second)
         return second
 
     def set_patch(self, patch: Patch | None, progress: Progress = silent) -> None:
         """Switch a patch on, or with None off, for the user to look at."""
         with self._lock:
             self.changes += 1
-            self._memory.note_frame(patch, None)
+            self.memory.note_frame(patch, None)
             if self._run and self.alive and not self.reruns and self._has_attributes_for(patch):
                 self._run.set_patch(self._message(patch))
                 self._pause(False)
@@ -344,5 +344,5 @@ class LiveProgram:
         if not launched:
             raise CannotPatchError("this time the program drew with Vulkan")
         self._run, frame = launched
-        self._memory.note_frame(patch, None)
+        self.memory.note_frame(patch, None)
         return frame

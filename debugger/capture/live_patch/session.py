@@ -1,9 +1,10 @@
 """Draws one captured target of a running program with one patch after another."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,12 +21,14 @@ from ....core.scene import Scene
 from ..build.assemble import assemble
 from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
+from .frame_memory import Assumption
 from .patch import CannotPatchError, Patch
-from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in
+from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in, show_the_same
 from .program import LiveProgram
 from .shadow_maps import sizes_of_shadow_maps
 from .z_fight_probes import ZFightProbes
 
+Result = TypeVar("Result")
 _MUCH_MOTION = 0.5
 _EDGE_SHARE = 0.005
 """Jitter may change this fraction of the picture along the lines where surfaces meet. It is a convention."""
@@ -97,6 +100,30 @@ class PatchSession:
         frame = self._pictures(patch)
         _require_applied(patch, frame)
         return picture_in(frame, self.target)
+
+    def in_few_frames(self, take: Callable[[], Result]) -> Result:
+        """Return the result of `take`, which takes patched pictures. It is called again if they prove unsound.
+
+        Normally a second frame of some patch must show that first frames count. In a scene that stands still, the
+        unpatched picture that follows anyway can show that instead.
+        """
+        memory, holds = self.program.memory, None
+        memory.may_assume = self._kept.still_at == self.program.changes
+        try:
+            result = take()
+            holds = self._holds(memory.assumption) if memory.assumption else None
+        finally:
+            if memory.assumption and not holds:
+                self._kept.jittered.clear()
+            memory.conclude(holds)
+        return take() if holds is False else result
+
+    def _holds(self, assumption: Assumption) -> bool:
+        """Whether one frame is enough to go from the present picture back to a different, known one."""
+        if (last := self.program.memory.last) and not show_the_same(assumption.before, last):
+            self.unpatched_picture()
+            return self._kept.still_at == self.program.changes
+        return show_the_same(assumption.first, self._pictures(assumption.patch))
 
     def _pictures(self, patch: Patch | None) -> SelectedFrames:
         is_placed = bool(self.target.captured and self.target.captured.placement)

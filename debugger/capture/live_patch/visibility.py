@@ -73,7 +73,10 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
             excused_pixels(session, suspects, cure.edits, cured) if RULES[suspects[0].cause].may_make_halos else None
         )
         return Probed(subject, suspects, decided, cured, excused=excused)
+    return session.in_few_frames(lambda: _probe_z_fights(session, suspects))
 
+
+def _probe_z_fights(session: PatchSession, suspects: list[Diagnostic]) -> Probed:
     winners = session.z_fight_probes.winners
     # Patches take two frames each until one has changed the picture, so the one that changes more goes first.
     if winners.culprits_change_more:
@@ -82,7 +85,7 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
         right, wrong = _picture_with(session, winners.victims_win), _picture_with(session, winners.culprits_win)
     # Each picture of a program that draws on demand takes a further run.
     jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
-    return Probed(subject, suspects, winners.decided, right, (wrong,), jittered)
+    return Probed(Z_FIGHTS, suspects, winners.decided, right, (wrong,), jittered)
 
 
 def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:

@@ -45,8 +45,8 @@ def test_a_picture_has_its_own_patch_even_if_the_program_shows_each_frame_late(t
             if len(numbers) == 3:
                 time.sleep(0.7)  # a wait for the host is no sign that the program draws on demand
         assert colors == [GREY, RED, GREY, RED, GREY]
-        assert live._memory.remembers == (timing == "late")
-        assert live._memory.first_frame_counts(hidden) == (timing == "at once")
+        assert live.memory.remembers == (timing == "late")
+        assert live.memory.first_frame_counts(hidden) == (timing == "at once")
 
 
 def test_a_costly_program_that_rests_while_it_settles_still_shows_what_it_loads_meanwhile():
