@@ -38,9 +38,9 @@ _RECHECK_SECONDS = 2.5
 """The interval between recordings of a program that shows no 3D scene, but whose draws change."""
 _COSTLY_FRAME = 0.1
 """CPU seconds. Such frames come from a software driver, and take the cores that the host needs to build the capture."""
-_LONGEST_REST = 0.75 * IDLE_SECONDS
+_LONGEST_REST = 0.9 * IDLE_SECONDS
 """After a longer pause, the program would seem to have stopped drawing."""
-_LAST_FRAME_SECONDS = 0.1
+_LAST_FRAME_SECONDS = 0.15
 """The frame after a rest is requested this long before the wait is over, so that it ends at about that time."""
 _FIRST_STEADY = "This is the first steady frame after loading."
 _ONLY_CLEARS = "This frame only clears, as all before it did."
@@ -101,11 +101,15 @@ class SettledFrameSelector(Selector):
         """Spend the end of the wait with a costly program paused. Then one more frame shows what it has loaded."""
         tracker, status = self.tracker, stream.status
         seconds_left = tracker.loaded_at + self._settle_time(best, is_large) - tracker.now
-        is_steady = status.frames - max(status.last_load, status.last_difference) >= STEADY_FRAMES
+        # The frame after the rest is one more, and usually so is one that has begun before it.
+        is_steady = status.frames + 1 - max(status.last_load, status.last_difference) >= STEADY_FRAMES
         is_quiet = tracker.now - max(tracker.uploaded_at, tracker.read_at) >= IDLE_SECONDS
         is_due = is_large and is_steady and is_quiet and 0 < seconds_left <= _LONGEST_REST
-        if self.may_pause and is_due and stream.frame_cpu_seconds >= _COSTLY_FRAME and stream.is_up_to_date(best):
+        is_costly = stream.frame_cpu_seconds >= _COSTLY_FRAME
+        if self.may_pause and is_due and is_costly and stream.is_up_to_date(best):
             self.may_pause, self.instructions = False, replace(self.instructions, pause=True)
+        if not (is_costly or self.instructions.pictures_only):  # one slow frame was an exception
+            self._end_rest()
         if not self.instructions.pause:
             return False
         if self.later_picture:

@@ -106,7 +106,7 @@ class TrackedStream:
         """Call this when a frame has ended."""
         if was_recorded or not self._measured_from:
             self._measured_from, self.frame_cpu_seconds = (self.status.frames, cpu_seconds), 0.0
-        elif (frames := self.status.frames - self._measured_from[0]) > 1:
+        elif (frames := self.status.frames - self._measured_from[0]) > 0:
             self.frame_cpu_seconds = (cpu_seconds - self._measured_from[1]) / frames
 
     def is_up_to_date(self, candidate: Candidate) -> bool:
@@ -175,7 +175,7 @@ class Tracker:
             self.loaded_at = self.now
         if status.uploads > (previous.uploads if previous else 0):
             self.uploaded_at = self.now
-        recorded_streams = {recording.stream for recording in status.recordings if not recording.blank}
+        recorded_streams = {it.stream for it in status.recordings if not (it.blank or it.pictures_only)}
         for reported in status.streams:
             key = status.agent, reported.id
             if key not in self.streams and reported.draws and len(self.streams) < MAX_STREAMS:
