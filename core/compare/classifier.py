@@ -46,6 +46,7 @@ from .tolerance import (
     SEARCH_RADIUS,
     DriverPrecision,
     Tolerance,
+    is_surely_culled,
     nearby_columns,
     tolerance_at,
 )
@@ -248,6 +249,8 @@ def _apply_primitives(
             or compute_exact_primitive(exact, inputs, step, unclipped_step, number, primitive, primitives.polygon)
         ):
             continue
+        if not is_clear and is_surely_culled(exact, step, precision):
+            continue
         shaded: Any = None if shader_data is None else shaded_primitive(inputs, number, primitive)
 
         for y in range(y0, y1):
@@ -259,21 +262,23 @@ def _apply_primitives(
 
                 # What the specification allows this primitive here.
                 allowed = _clear_tolerance(step) if is_clear else tolerance_at(exact, step, x + 0.5, y + 0.5, precision)
-                if not places_edges and _is_hidden(step, allowed, pixels, slot):
+                if allowed.presence == ABSENT or (not places_edges and _is_hidden(step, allowed, pixels, slot)):
                     continue
-                cpu_discards = False
                 if shader_data is not None:  # noqa: SIM102 (as above)
-                    if step.full_pipeline and not is_clear and allowed.presence != ABSENT:
+                    if step.full_pipeline and not is_clear:
                         allowed = apply_shader_tolerance(inputs, shader_data, exact, step, shaded, x, y, allowed)
-                        outcome = process_fragment(inputs, shader_data, step, shaded, x, y, 0, 0, 0)[0]
-                        cpu_discards = outcome >= DISCARDED
                 presence = allowed.presence
                 if presence == ABSENT:
                     continue
                 if presence == PRESENT and not (step.x0 <= x < step.x1 and step.y0 <= y < step.y1):
                     presence = NEAR_EDGE  # a wide line or point, just outside its viewport
+                cpu_discards = False
                 if presence != PRESENT:
                     pixels.uncertainties[slot, 0], pixels.uncertainties[slot, 1] = presence, number
+                    if shader_data is not None:  # noqa: SIM102 (as above)
+                        if step.full_pipeline and not is_clear:
+                            outcome = process_fragment(inputs, shader_data, step, shaded, x, y, 0, 0, 0)[0]
+                            cpu_discards = outcome >= DISCARDED
                 is_sliver = allowed.position_error == np.inf
                 edges = allowed.uncertain_edges if places_edges else 0
                 edge_bits, inside_bits, edges_decide = _track_edges(exact, number, edges, pixels.edge_ids[slot])

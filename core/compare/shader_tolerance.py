@@ -65,8 +65,9 @@ def apply_shader_tolerance(
     # The ranges of the interpolated values. `extrapolation` is 1 inside the primitive, and grows outside it.
     centre_x, centre_y = x + step.to_centre[0], y + step.to_centre[1]
     u_range = v_range = alpha_range = w_range = _EMPTY_RANGE
-    extrapolation = 0.0
-    for dx, dy in _CENTRE_AND_CORNERS:
+    extrapolation, is_interpolated = 0.0, step.log_scale != 0 or (step.reads_alpha and step.mask_kind == NO_MASK)
+    for point in range(len(_CENTRE_AND_CORNERS) * is_interpolated):
+        dx, dy = _CENTRE_AND_CORNERS[point]
         weights = weights_at(step, shaded.basis, centre_x + dx * radius, centre_y + dy * radius)
         u, v, alpha = uv_and_alpha(shader_data, step, shaded, weights) if step.reads_alpha else (0.0, 0.0, 1.0)
         u_range, v_range, alpha_range = _including(u_range, u), _including(v_range, v), _including(alpha_range, alpha)

@@ -67,6 +67,25 @@ def _outline_radius(step: Record) -> float:
 
 
 @inline
+def _grid_error(step: Record, precision: DriverPrecision) -> float:
+    """How many pixels snapping and the viewport's rounding can move a corner."""
+    return precision.subpixel + PLANE_ERROR * 2 * (
+        step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre)
+    )
+
+
+@inline
+def _is_sliver(exact: Record, step: Record, precision: DriverPrecision) -> bool:
+    return step.corners == TRIANGLE and exact.thickness < _SLIVER_THICKNESS * _grid_error(step, precision)
+
+
+@inline
+def is_surely_culled(exact: Record, step: Record, precision: DriverPrecision) -> bool:
+    """Whether the primitive is ABSENT at every pixel."""
+    return exact.culled and not _is_sliver(exact, step, precision)
+
+
+@inline
 def nearby_columns(exact: Record, step: Record, y: float, x0: int, x1: int) -> tuple[int, int]:
     """The columns between x0 and x1 that lie within SEARCH_RADIUS of the primitive, at window height `y`."""
     start, end = float(x0), float(x1)
@@ -102,9 +121,7 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, precision: Dri
     extrapolation = 1.0 if is_replaced else max(extrapolation, 1.0)
 
     # Snapping moves it further. A wide line repeats the values of a thin one, and an outline has those of its edges.
-    grid_error = precision.subpixel + PLANE_ERROR * 2 * (
-        step.x_scale + step.y_scale + abs(step.x_centre) + abs(step.y_centre)
-    )
+    grid_error = _grid_error(step, precision)
     outline_radius = _outline_radius(step)
     width_shift = outline_radius or (line_or_point_size(step) / 2 if step.corners == LINE and is_wide(step) else 0.0)
     ndc_error += ndc_slope * (shift + grid_error * extrapolation + width_shift)
@@ -116,7 +133,7 @@ def tolerance_at(exact: Record, step: Record, x: float, y: float, precision: Dri
         distance = exact.sides[k, 0] * x + exact.sides[k, 1] * y + exact.sides[k, 2]
         inside = min(inside, distance)
         uncertain_edges |= int(distance <= edge_error and step.corners == TRIANGLE and not outline_radius) << k
-    if step.corners == TRIANGLE and exact.thickness < _SLIVER_THICKNESS * grid_error:
+    if _is_sliver(exact, step, precision):
         # Neither the facing nor the slope of such a sliver is known, so it may have any depth.
         reach = grid_error * math.sqrt(2) + _largest_corner_shift(exact, step) + outline_radius
         is_near = inside >= -reach - precision.coverage_shift
