@@ -52,8 +52,11 @@ def subject_of(analysis: FrameAnalysis, diagnostic: Diagnostic) -> str:
 def visibility_map(
     subject: str, changes: Changes, measured: NDArray[np.bool_], supersampling: float = 1.0
 ) -> VisibilityMap:
-    channels = *changes, np.full(measured.shape, 255, np.uint8)
-    return VisibilityMap(subject, Image(np.stack(channels, axis=2) * measured[..., None]), supersampling)
+    texels, pixels = np.zeros((measured.size, 4), np.uint8), np.flatnonzero(measured)
+    for channel, values in enumerate(changes):
+        texels[pixels, channel] = values.reshape(-1)[pixels]
+    texels[pixels, 3] = 255
+    return VisibilityMap(subject, Image(texels.reshape(*measured.shape, 4)), supersampling)
 
 
 def judge(analysis: Diagnoser, diagnostics: list[Diagnostic], results: LiveResults | None) -> list[Diagnostic]:

@@ -15,7 +15,7 @@ from ....core.gl.enums import ENUMS
 from ....core.results import edits
 from ....core.results.edits import Edit
 from ....core.scene import Api, Clear, Draw, Scene, Step, load_source
-from ....core.scene.state import Clip, Cull
+from ....core.scene.state import Clip, Cull, State
 from .call import Call
 from .patch import CannotPatchError, Change, Patch, Scope
 
@@ -62,6 +62,7 @@ class _PatchBuilder:
         self._original, self._fixed, self._new_order = original, result.scene, result.original_numbers or ()
         self._by_step: dict[int, _CallEdits] = defaultdict(_CallEdits)
         """By original step number."""
+        self._new_states: dict[object, State] = {}
         self._added_clears: list[Clear] = []
         self._depth_sources: list[Call] = []
         self._replaces_buffer = self._reorders = False
@@ -159,7 +160,10 @@ class _PatchBuilder:
         return patch
 
     def _draw_change(self, draw: Draw, call_edits: _CallEdits, before_first_draw: Change) -> Change:
-        old, new = draw.state, replace(draw.state, **call_edits.values)
+        old, values = draw.state, call_edits.values
+        if (key := (id(old), *values.items())) not in self._new_states:  # thousands of draws may share a state
+            self._new_states[key] = replace(old, **values)
+        new = self._new_states[key]
         settings = {
             "test": new.test,
             "mask": new.mask,
