@@ -1,6 +1,7 @@
 """What `depthscope capture` does with a program: record a frame, measure its suspects there, and prove its fixes."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from ..core.results.document import Document
 from ..core.results.frames import Backend
@@ -16,8 +17,12 @@ def measured_capture(
     find_gpu: Callable[[], Backend | None] = lambda: None,
     progress: Progress = silent,
     so_far: Callable[[Document], object] = lambda _: None,
+    save: Callable[[Document], object] = lambda _: None,
 ) -> Document:
-    """`find_gpu` is called only if there are fixes to verify."""
+    """`find_gpu` is called only if there are fixes to verify.
+
+    `save` gets the result while the program is being ended, and gets it again if that adds a warning.
+    """
     with LiveProgram(request, may_repeat_output=prove) as program:
         document = program.capture(progress)
         from .capture.live_patch.measuring import measure_in_program
@@ -26,6 +31,12 @@ def measured_capture(
         if prove:
             from .capture.live_patch.proving import prove_in_program
 
-            return prove_in_program(program, document, find_gpu(), progress, so_far)
+            document = prove_in_program(program, document, find_gpu(), progress, so_far)
         program.remove_patch()
-        return program.finish(document)
+        so_far(document)
+        with ThreadPoolExecutor(1, "depthscope-ending") as thread:
+            ending = thread.submit(program.finish, document, wait_for_exit=not prove)
+            save(document)
+    if (result := ending.result()) is not document:
+        save(result)
+    return result

@@ -9,9 +9,11 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError, MissingSystemError
+from ...core.files.disk import require_creatable
 from ...core.results.document import Document
 from ...core.results.frames import Backend
 from ...core.runtime.progress import Progress
@@ -78,9 +80,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ...core.files.bundle import write_bundle
-    from ...core.files.disk import require_creatable
-
     output: Path = arguments.output
     if output.suffix.lower() != ".depthscope":
         raise InputError("a capture is written as a bundle. End its name in .depthscope.", output)
@@ -93,10 +92,9 @@ def run(arguments: argparse.Namespace) -> int:
             document = _capture(request, arguments, capture_progress(), so_far.append)
     except (KeyboardInterrupt, SystemExit):
         if so_far:
-            write_bundle(so_far[0], output)
+            _save(so_far[0], output)
             warn(f"stopped. {output} has the frame, and what had been measured so far.")
         raise
-    write_bundle(document, output)
 
     assert document.frame
     for doubt in document.frame.doubts:
@@ -148,11 +146,21 @@ def _ready_after_enter() -> Callable[[], bool]:
 def _capture(
     request: Request, arguments: argparse.Namespace, progress: Progress, so_far: Callable[[Document], object]
 ) -> Document:
+    save = partial(_save, output=arguments.output)
     if arguments.record_only:
-        return capture(request, progress)
+        save(document := capture(request, progress))
+        return document
     from ..measured_capture import measured_capture
 
-    return measured_capture(request, prove=arguments.prove, find_gpu=find_gpu, progress=progress, so_far=so_far)
+    return measured_capture(
+        request, prove=arguments.prove, find_gpu=find_gpu, progress=progress, so_far=so_far, save=save
+    )
+
+
+def _save(document: Document, output: Path) -> None:
+    from ...core.files.bundle import write_bundle
+
+    write_bundle(document, output)
 
 
 def find_gpu() -> Backend | None:

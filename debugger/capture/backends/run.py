@@ -73,7 +73,7 @@ class Run(ABC):
         self._fetched: dict[RecordingKey, Frame] = {}
         self._running_seconds = 0.0
         """At least how long the program has run, and was not paused, since the frame that was captured."""
-        self._paused_at = 0.0
+        self._paused_at = self._requested_at = 0.0
         self._last_request_number = 0
 
     def capture_first_frame(self, progress: Progress, early: EarlyBuild | None = None) -> SelectedFrames:
@@ -95,6 +95,7 @@ class Run(ABC):
         end = self._paused_at if self.instructions.pause else time.monotonic()
         self._running_seconds = min((end - self._came_at.get(it.key, end) for it in choice.candidates), default=0.0)
         if selector.later_picture:
+            self._running_seconds += time.monotonic() - self._requested_at
             self.later_picture = self._fetch_frames(Choice((selector.later_picture,), choice.reason), progress)
         selected = self._fetch_choice(choice, progress)
         if not selected:
@@ -194,7 +195,8 @@ class Run(ABC):
 
     def _instruct(self, instructions: Instructions) -> None:
         instructions = self.amend(instructions)
-        self._last_request_number = max(self._last_request_number, instructions.request_number)
+        if instructions.request_number > self._last_request_number:
+            self._last_request_number, self._requested_at = instructions.request_number, time.monotonic()
         if instructions.pause and not self.instructions.pause:
             self._paused_at = time.monotonic()
         if instructions != self.instructions:

@@ -298,13 +298,13 @@ class LiveProgram:
         if self._request_before_rewind:
             self.reruns, self.request, self._request_before_rewind = False, self._request_before_rewind, None
 
-    def finish(self, document: Document) -> Document:
+    def finish(self, document: Document, *, wait_for_exit: bool = True) -> Document:
         """Like `close`, but a short program first gets a moment to end. If it fails, its capture gets a warning."""
         with self._lock:
             self._pause(False)
             self._closed, run, self._run = True, self._run, None
-            warnings = run.close(wait_for_exit=True) if run else []
-        return with_warnings(document, warnings)
+            warnings = run.close(wait_for_exit) if run else []
+        return with_warnings(document, warnings) if warnings else document
 
     def close(self) -> None:
         """End the program. It cannot be restarted afterwards."""
