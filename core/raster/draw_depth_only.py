@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime.jit import inline, lean_kernel
+from ..runtime.jit import called_by_kernels, inline, lean_kernel
 from .binning import BIN_ROWS
 from .depth_test import (
     DepthPlane,
@@ -52,6 +52,7 @@ _Ids = tuple[int, int]
 
 
 @lean_kernel
+@called_by_kernels
 def draw_depth_only(steps: Records, setups: Records, is_reordered: bool, buffers: FrameBuffers, spans: Records) -> None:
     """Draw set-up primitives, which `front_to_back` may have reordered. `spans` is scratch space from `new_spans`."""
     early_z_retries = bounded_group = 0

@@ -22,6 +22,8 @@ from .numba_internals import (
     ArgumentTypes,
     CompileStep,
     Subroutine,
+    cache_saving_ir,
+    refuse_compiled_callers,
     wrap_compile_step,
 )
 from .progress import Compilation
@@ -30,6 +32,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMMON_OPTIONS: dict[str, Any] = {"error_model": "numpy", **NO_C_ENTRY_POINT}
 """With numpy's error model, a division by zero gives IEEE's result instead of raising."""
+_called_by_kernels: set[object] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -40,6 +43,12 @@ def kernel(function: Function) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that allocates no array. It runs without numba's reference counting, which can double its time."""
     return _cached_kernel(function, **NO_REFERENCE_COUNTS)
+
+
+def called_by_kernels(function: Function) -> Function:
+    """Put this below `kernel` or `lean_kernel` if other kernels call the function too. It then takes longer to load."""
+    _called_by_kernels.add(function)
+    return function
 
 
 def inline(function: Function) -> Function:
@@ -70,10 +79,14 @@ def _cached_kernel(function: Any, **options: Any) -> Any:
     dispatcher = numba.njit(nogil=True, **_COMMON_OPTIONS, **options)(function)
     if not is_jitted(dispatcher):  # NUMBA_DISABLE_JIT is set
         return dispatcher
-    disk_cache = KernelCache(dispatcher)
+    disk_cache, has_compiled_callers = KernelCache(dispatcher), function in _called_by_kernels
+    if not has_compiled_callers:
+        refuse_compiled_callers(
+            dispatcher, f"{function.__name__} is called by a kernel, so it needs @called_by_kernels"
+        )
 
     def load_or_compile(compile_step: CompileStep, argument_types: ArgumentTypes) -> Any:
-        with _garbage_collection_paused():
+        with _garbage_collection_paused(), cache_saving_ir(has_compiled_callers):
             return disk_cache.load_or_compile(compile_step, argument_types)
 
     wrap_compile_step(dispatcher, load_or_compile)

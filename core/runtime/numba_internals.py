@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime.nrt import rtsys
 
@@ -19,6 +22,8 @@ NO_PYTHON_ENTRY_POINT: dict[str, Any] = {"no_cpython_wrapper": True}
 
 NO_C_ENTRY_POINT: dict[str, Any] = {"no_cfunc_wrapper": True}
 """A `numba.njit` option that saves compiling an entry point that nothing here uses."""
+
+_SERIALIZE: Any = JITCodeLibrary.serialize_using_object_code
 
 ArgumentTypes = tuple[Any, ...]
 CompileStep = Callable[[ArgumentTypes], Any]
@@ -77,6 +82,36 @@ def wrap_compile_step(dispatcher: Any, wrapper: Callable[[CompileStep, ArgumentT
     dispatcher.compile = wrapped_step
 
 
+def refuse_compiled_callers(dispatcher: Any, message: str) -> None:
+    """Raise TypeError when a function that calls `dispatcher` is compiled."""
+
+    def refuse(*_: object) -> None:
+        raise TypeError(message)
+
+    dispatcher.get_call_template = refuse
+
+
+@contextmanager
+def cache_saving_ir(is_wanted: bool) -> Iterator[None]:
+    """Unless it `is_wanted`, leave the LLVM IR out of what the cache saves meanwhile. Use it under the compiler lock.
+
+    numba saves the IR beside the machine code, so that compiled callers can link it in. Parsing it takes half of the
+    time of loading a kernel. Calls from Python need only its functions' names, so empty functions stand in for it.
+    """
+    with _method_replaced(JITCodeLibrary, "serialize_using_object_code", _SERIALIZE if is_wanted else _without_ir):
+        yield
+
+
+def _without_ir(library: Any) -> Any:
+    name, kind, (object_code, _) = _SERIALIZE(library)
+    module, stand_in = library._get_module_for_linking(), ir.Module()
+    for value in module.functions:
+        if not value.is_declaration:
+            function = ir.Function(stand_in, ir.FunctionType(ir.VoidType(), []), value.name)
+            ir.IRBuilder(function.append_basic_block()).ret_void()
+    return name, kind, (object_code, llvm.parse_assembly(str(stand_in)).as_bitcode())
+
+
 @contextmanager
 def _cache_ignoring_processor(context: Any) -> Iterator[None]:
     """Leave the processor out of numba's cache key. kernel_cache.py puts it in the folder's name instead.
@@ -111,7 +146,7 @@ def _cache_not_importing_compiler(context: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _method_replaced(instance: Any, name: str, replacement: Callable[[], Any]) -> Iterator[None]:
+def _method_replaced(instance: Any, name: str, replacement: Callable[..., Any]) -> Iterator[None]:
     original = getattr(instance, name)
     setattr(instance, name, replacement)
     try:

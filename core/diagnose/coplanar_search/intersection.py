@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...runtime.jit import inline, kernel, lean_kernel
+from ...runtime.jit import called_by_kernels, inline, kernel, lean_kernel
 from .arrays import Floats, Ints
 from .faces import BACK, FRONT, INRADIUS, NORMAL, SIDES, TOLERANCE
 from .vectors import cross, dot, load, minus, norm
@@ -60,6 +60,7 @@ def are_parallel(table: Floats, a: int, b: int) -> bool:
 
 
 @lean_kernel
+@called_by_kernels
 def intersect(table: Floats, a: int, b: int, polygon: Floats) -> tuple[int, float, float]:
     """Return the corner count, the area and the greatest gap of the intersection of two parallel faces.
 

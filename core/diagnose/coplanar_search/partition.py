@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ...runtime.jit import inline, kernel
+from ...runtime.jit import called_by_kernels, inline, kernel
 from ...runtime.pool import parallel, thread_count
 from ...runtime.progress import Progress
 from ...scene.matrices import Vec3
@@ -126,6 +126,7 @@ def _search_cell(table: Floats, rows: Ints) -> Ints:
 
 
 @kernel
+@called_by_kernels
 def _split_cell(table: Floats, rows: Ints) -> tuple[Ints, Ints]:
     """Return two smaller cells such that any two faces that overlap are together in at least one of them.
 

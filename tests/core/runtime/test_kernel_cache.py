@@ -14,7 +14,7 @@ from depthscope.core.runtime import kernel_cache, processor, source_hash
 from depthscope.core.runtime.processor import Target
 
 KERNEL_MODULE = """
-from depthscope.core.runtime.jit import inline, lean_kernel
+from depthscope.core.runtime.jit import called_by_kernels, inline, lean_kernel
 
 from . import unused, constants
 
@@ -29,6 +29,19 @@ def kernel(x):
 @lean_kernel
 def field_a(record):
     return record.a
+
+@lean_kernel
+@called_by_kernels
+def shared(x):
+    return scaled(x)
+
+@lean_kernel
+def calls_shared(x):
+    return shared(x) + 1
+
+@lean_kernel
+def calls_unmarked(x):
+    return kernel(x) + 1
 """
 COMPILED, LOADED = "compiled", "loaded"
 
@@ -75,6 +88,19 @@ def test_a_kernel_is_compiled_again_only_if_its_source_its_imports_or_its_argume
     assert launch(argument=0.25) == (0.5, COMPILED)
     assert launch() == (42, LOADED)
     assert launch(site="another folder") == (42, LOADED)
+
+
+def test_a_kernel_keeps_its_ir_only_if_other_kernels_may_call_it(import_kernels):
+    first = import_kernels()
+    assert (first.kernel(21), first.shared(21)) == (42, 42)
+    second = import_kernels()
+    assert (second.kernel(21), second.calls_shared(21)) == (42, 43)
+    loaded = [it.overloads[it.signatures[0]].library for it in (second.kernel, second.shared)]
+    assert [" = shl " in str(it._get_module_for_linking()) for it in loaded] == [False, True]
+    third = import_kernels()
+    assert third.calls_shared(21) == 43 and third.calls_shared.stats.cache_hits and not third.shared.signatures
+    with pytest.raises(Exception, match="kernel is called by a kernel, so it needs @called_by_kernels"):
+        third.calls_unmarked(21)
 
 
 def test_a_kernel_is_compiled_again_if_a_named_tuple_argument_changes_its_fields(import_kernels):
