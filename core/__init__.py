@@ -1,44 +1,23 @@
 """Depthscope's depth core: numpy and numba, with neither Qt nor OpenGL.
 
 The names in `__all__` and the module `gl` are public (docs/python.md). Other modules may change in any release.
-Kernels are imported on first use, so that importing this package is quick.
+The names are imported on first use, so that `capture` can start its program before numpy is loaded.
 """
 
-import os
-from pathlib import Path
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
-from .files import load
-from .results.findings import Finding, Fix
-from .results.frames import Fragment, Frame
-from .scene import Scene
+if TYPE_CHECKING:
+    from .api import Finding, Fix, Fragment, Frame, InputError, Scene, check, history, load, render, save
 
 __all__ = ["Finding", "Fix", "Fragment", "Frame", "InputError", "Scene", "check", "history", "load", "render", "save"]
 
 
-def save(scene: Scene, path: str | os.PathLike[str]) -> None:
-    """Write a scene file, atomically."""
-    from .files.scene_writer import write_scene
-
-    write_scene(scene, Path(path))
-
-
-def render(scene: Scene) -> Frame:
-    """Draw the scene on the CPU core. The frame's arrays are [height, width], with row 0 at the bottom."""
-    from .raster import CpuBackend
-
-    return CpuBackend().render(scene)
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(".api", __name__), name)
 
 
-def history(scene: Scene, x: int, y: int) -> list[Fragment]:
-    """Return every fragment of a pixel, in drawing order. (0, 0) is the bottom left."""
-    from .raster import CpuBackend
-
-    return CpuBackend().history(scene, x, y)
-
-
-def check(scene: Scene) -> list[Finding]:
-    """Find z-fighting and wrong depth state. The worst finding comes first, and fixes are verified on the CPU core."""
-    from . import diagnose
-
-    return diagnose.check(scene)
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,13 +1,18 @@
 """What `depthscope capture` does with a program: record a frame, measure its suspects there, and prove its fixes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
-from ..core.results.document import Document
-from ..core.results.frames import Backend
 from ..core.runtime.progress import Progress, silent
 from .capture import Request
 from .capture.live_patch.program import LiveProgram
+
+if TYPE_CHECKING:
+    from ..core.results.document import Document
+    from ..core.results.frames import Backend
 
 
 def measured_capture(

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..errors import InputError, suggest
 from ..results.document import Document
+from ..runtime.disk import require_file
 from ..runtime.progress import Progress, silent
 from ..scene import Scene
-from .disk import require_file
 from .models import MODEL_SUFFIXES, read_model
 
 SUFFIXES = (".toml", ".gl", ".depthscope", *MODEL_SUFFIXES)

@@ -15,11 +15,11 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..runtime.disk import atomic_writer, require_file
 from ..runtime.progress import Progress
 from ..version import VERSION
 from .bundle_schema import ArrayType, Manifest, StoredArray, StoredDocument, StoredMesh
 from .deflate import use_fast_inflate, write_member
-from .disk import atomic_writer, require_file
 
 FORMAT = "depthscope-bundle"
 FORMAT_VERSION = 1

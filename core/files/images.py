@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import MAX_SIDE, MAX_TEXELS
+from ..runtime.disk import read_bytes, require_file
 from ..scene.texture import Image
-from .disk import read_bytes, require_file
 
 _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "BMP", "GIF", "TIFF", "DDS", "PPM", "TGA")
 _MAX_BYTES = 5 * MAX_TEXELS

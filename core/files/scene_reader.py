@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from ..limits import check_primitives
+from ..runtime.disk import read_text
 from ..runtime.progress import Progress, silent
 from ..scene import LOAD_SOURCE_BY_CAVEAT, Clear, Draw, Framebuffer, Load, Scene, Step
 from ..scene.camera import Camera
@@ -19,7 +20,6 @@ from ..scene.mesh import SHAPES, Mesh, Mode, shape
 from ..scene.state import State
 from ..scene.texture import Image, Texture
 from . import scene_values as schema
-from .disk import read_text
 from .scene_models import ModelFiles
 from .scene_places import Place
 from .scene_tables import keys_of, read_table

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.disk import write_bytes
 from ..scene import Clear, Draw, Framebuffer, Handle, Load, Scene
 from ..scene.camera import Camera
 from ..scene.mesh import SHAPES, Mesh, Mode, shape
 from ..scene.state import Func, State, Stencil, StencilOp
 from ..scene.texture import Image, Texture
 from . import scene_values as schema
-from .disk import write_bytes
 from .images import png_of
 from .scene_reader import VERSION
 from .scene_tables import keys_of

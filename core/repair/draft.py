@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import InputError
-from ..files.disk import new_files, refuse_different_file, write_bytes
+from ..runtime.disk import new_files, refuse_different_file, write_bytes
 
 
 class Draft:

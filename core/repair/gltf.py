@@ -10,10 +10,10 @@ import numpy as np
 
 from ..diagnose.coplanar_search.arrays import Floats
 from ..errors import InputError
-from ..files.disk import read_bytes
 from ..files.models.checks import reading
 from ..files.models.gltf import add_default_nodes, animated_nodes, compose_trs, node_skin_jacobians
 from ..files.models.gltf_file import GltfFile, Json, extension
+from ..runtime.disk import read_bytes
 from ..scene import Draw, Scene
 from .alpha_modes import set_modes
 from .edits import MeshEdit

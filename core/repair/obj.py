@@ -12,11 +12,11 @@ import numpy as np
 
 from ..diagnose.coplanar_search.arrays import indices_by_label
 from ..errors import InputError
-from ..files.disk import decode, read_bytes, read_text
 from ..files.models.mtl import without_comment
 from ..files.models.mtl_maps import parse_map_statement
 from ..files.models.neighbours import find_neighbour
 from ..files.models.tokens import number
+from ..runtime.disk import decode, read_bytes, read_text
 from ..scene import Draw, Scene
 from .edits import MeshEdit
 

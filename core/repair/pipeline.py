@@ -14,11 +14,11 @@ from ..diagnose.coplanar_search.arrays import Mask
 from ..diagnose.coplanar_search.faces import FaceTable
 from ..diagnose.coplanar_search.search import search_scene
 from ..errors import InputError
-from ..files.disk import require_writable
 from ..files.models import MODEL_SUFFIXES, read_model
 from ..files.models.neighbours import outside_files_warning
 from ..results.findings import Finding
 from ..results.frames import Backend
+from ..runtime.disk import require_writable
 from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
 from ..scene.units import METRES

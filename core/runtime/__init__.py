@@ -1,1 +1,1 @@
-"""What kernels run on: numba and its disk cache, the thread pool, frame memory, and progress reports."""
+"""What the core runs on: numba and its cache, the thread pool, frame memory, files on disk, and progress reports."""

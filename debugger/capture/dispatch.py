@@ -1,13 +1,15 @@
 """Chooses the backend for a request, and runs the capture with it."""
 
+from __future__ import annotations
+
 import os
 import shutil
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
-from ...core.results.document import Document
 from ...core.runtime.progress import Progress, silent
 from .backends.browser.address import address_of
 from .backends.executables import executable_at
@@ -20,6 +22,9 @@ from .backends.run import PatchOptions, Run
 from .early_build import EarlyBuild, Examine
 from .request import CaptureBackend, Request
 from .selection import SelectedFrames
+
+if TYPE_CHECKING:
+    from ...core.results.document import Document
 
 
 def capture(request: Request, progress: Progress = silent) -> Document:

@@ -1,15 +1,20 @@
 """Does the host's work on a capture while the agent records, and while the program shows that it has settled."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from ...core.results.document import Document
 from ...core.runtime.progress import Cancelled, Progress
 from .selection import Choice, SelectedFrames
 
-Build = Callable[[SelectedFrames, Progress], Document]
-Examine = Callable[[Document, Progress], object]
+if TYPE_CHECKING:
+    from ...core.results.document import Document
+
+Build = Callable[[SelectedFrames, Progress], "Document"]
+Examine = Callable[["Document", Progress], object]
 
 _MAX_GUESSES = 2
 """A program that keeps loading outdates each guess, and the building would only slow it."""

@@ -11,13 +11,11 @@ import re
 import sys
 from collections.abc import Sequence
 
-from . import single_threaded_blas  # noqa: F401 - it must come before anything that imports numpy
-
-# isort: split
 from ...core.errors import user_error
-from ...core.files.disk import UnfinishedFiles
+from ...core.runtime.disk import UnfinishedFiles
 from ...core.runtime.progress import Compilation
 from ...core.version import VERSION
+from ..blas_threads import use_one_thread
 from ..self_test import PROGRAM_FLAG
 from .signals import exit_cleanly_on_signals
 from .streams import guarded_streams
@@ -55,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    use_one_thread()
     if words[:1] == [PROGRAM_FLAG]:
         from ..self_test import program
 

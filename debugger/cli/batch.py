@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...core.errors import InputError
-from ...core.files.disk import read_text
+from ...core.runtime.disk import read_text
 from ..opening import SUFFIXES
 from .streams import guarded_streams
 

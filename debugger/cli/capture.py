@@ -1,5 +1,7 @@
 """`depthscope capture`: capture a frame from a running program or a web page, and write it as a bundle."""
 
+from __future__ import annotations
+
 import argparse
 import math
 import os
@@ -11,18 +13,20 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...core.errors import InputError, MissingSystemError
-from ...core.files.disk import require_creatable
-from ...core.results.document import Document
-from ...core.results.frames import Backend
+from ...core.runtime.disk import require_creatable
 from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
-from .capture_summary import capture_json, capture_lines
-from .findings import add_near_limit_option
+from .near_limit import add_near_limit_option
 from .signals import exit_cleanly_on_signals
 from .terminal import add_json_option, capture_progress, print_json, warn
+
+if TYPE_CHECKING:
+    from ...core.results.document import Document
+    from ...core.results.frames import Backend
 
 _INT32_LIMIT = 2**31
 
@@ -95,6 +99,8 @@ def run(arguments: argparse.Namespace) -> int:
             _save(so_far[0], output)
             warn(f"stopped. {output} has the frame, and what had been measured so far.")
         raise
+
+    from .capture_summary import capture_json, capture_lines
 
     assert document.frame
     for doubt in document.frame.doubts:

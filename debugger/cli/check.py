@@ -18,7 +18,6 @@ from ..phrases import NOTHING_FOUND_IN_DOUBTFUL_FRAME
 from .batch import find_files, run_in_processes
 from .findings import (
     add_code_option,
-    add_near_limit_option,
     change_json,
     count_findings,
     finding_json,
@@ -26,6 +25,7 @@ from .findings import (
     is_new_error,
 )
 from .input_file import add_frame_option, add_override_options, apply_overrides, print_file_warnings, select_frame
+from .near_limit import add_near_limit_option
 from .overlapped_start import open_and_import
 from .result_files import add_result_file_options, check_result_files, write_result_files
 from .streams import escape_controls

@@ -8,8 +8,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...core.errors import MissingSystemError
-from ...core.files.disk import refuse_different_file
 from ...core.files.scene_writer import scene_text
+from ...core.runtime.disk import refuse_different_file
 from ..gpu import open_gpu
 from ..gpu.doctor import Checkup, RuleOutcome, examine, save_deviations
 from ..gpu.doctor.wording import report

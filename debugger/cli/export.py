@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.files.disk import refuse_different_file
 from ...core.results.document import Document, Pixel, ViewMode
+from ...core.runtime.disk import refuse_different_file
 from ..opening import open_document
 from .findings import add_code_option
 from .input_file import (

@@ -1,14 +1,12 @@
 """Converts findings to JSON, and that JSON to text for a terminal."""
 
 import argparse
-import math
 import os
 import shlex
 import subprocess
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...core.diagnose.formatting import count_pixels, counted, list_surfaces
@@ -38,22 +36,6 @@ _PROVEN_MARKS = {True: " (proven)", False: " (fails)", None: ""}
 
 def add_code_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--code", type=str.lower, choices=_ENGINES, help="print each fix as code for this engine")
-
-
-def add_near_limit_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--near-at-most",
-        type=_parse_distance,
-        metavar="D",
-        help="your camera comes this close to things, so no fix may put the near plane beyond D",
-    )
-
-
-def _parse_distance(text: str) -> float:
-    with suppress(ValueError):
-        if 0 < float(text) < math.inf:
-            return float(text)
-    raise argparse.ArgumentTypeError(f'"{text}" is not a distance. Give a number above 0, in the scene\'s units.')
 
 
 def finding_json(finding: Finding) -> JsonObject:

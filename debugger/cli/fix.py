@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError
-from ...core.files.disk import require_file, require_writable
 from ...core.files.scene_writer import write_scene
 from ...core.results.document import Document
+from ...core.runtime.disk import require_file, require_writable
 from .backend_option import open_optional_gpu
 from .findings import (
     add_code_option,
-    add_near_limit_option,
     count_findings,
     finding_json,
     finding_lines,
@@ -25,6 +24,7 @@ from .findings import (
     fix_lines,
 )
 from .input_file import add_file_argument, apply_overrides, open_file, print_file_warnings, refuse_overwrite
+from .near_limit import add_near_limit_option
 from .repair_choices import add_choice_options, print_list, proposal_json, read_choices
 from .streams import escape_controls
 from .terminal import JsonObject, add_json_option, print_json, terminal_progress, wrapped

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.errors import InputError
-from ...core.files.disk import read_text
 from ...core.files.scene_places import Place
+from ...core.runtime.disk import read_text
 from ..source_files import files_under
 from .terminal import JsonObject
 

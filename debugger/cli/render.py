@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.diagnose import z_fighting_mask
 from ...core.errors import InputError
-from ...core.files.disk import atomic_writer
 from ...core.results.document import Document
+from ...core.runtime.disk import atomic_writer
 from .backend_option import add_backend_options, run_on_backends
 from .input_file import add_file_argument, add_pass_option, open_file
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.files.disk import require_creatable, write_bytes
+from ...core.runtime.disk import require_creatable, write_bytes
 from ..opening import SUFFIXES
 from .terminal import JsonObject
 

@@ -14,8 +14,9 @@ from ..capture.request import DEFAULT_TIMEOUT
 from . import check
 from .capture import find_gpu, parse_pid, parse_seconds
 from .enter_key import listen_for_enter
-from .findings import add_code_option, add_near_limit_option
+from .findings import add_code_option
 from .input_file import add_override_options, refuse_overwrite
+from .near_limit import add_near_limit_option
 from .result_files import add_result_file_options, check_result_files
 from .signals import exit_cleanly_on_signals
 from .streams import escape_controls
@@ -130,7 +131,7 @@ def _write(session: "WatchSession", output: Path) -> None:
 
 def _check_files(arguments: argparse.Namespace) -> None:
     """Refuse a bad name or baseline now, and not after an hour of play."""
-    from ...core.files.disk import require_creatable
+    from ...core.runtime.disk import require_creatable
     from ..opening import open_document
 
     output, baseline = arguments.output, arguments.against

@@ -107,8 +107,8 @@ def _write_picture(explainer: DrawExplainer, offset_units: OffsetUnits, path: Pa
     """Write the picture with a legend below it. Pillow draws the text, so that this command does not need Qt."""
     from PIL import Image, ImageDraw, ImageFont
 
-    from ...core.files.disk import write_bytes
     from ...core.raster import CpuBackend
+    from ...core.runtime.disk import write_bytes
     from ..pictures.lost_pixels import STAGE_COLORS, lost_pixel_picture
     from ..pictures.palette import BACKGROUND
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import MissingSystemError, pip_command
-from ...core.files.disk import require_file
+from ...core.runtime.disk import require_file
 from . import COMMANDS
 from .input_file import FILE_HELP, add_frame_option, add_override_options, apply_overrides, select_frame
 from .wildcards import one_path

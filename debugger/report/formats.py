@@ -9,8 +9,8 @@ from urllib.parse import quote
 
 from ...core.errors import InputError, printable, suggest
 from ...core.files.bundle import write_bundle
-from ...core.files.disk import atomic_writer, read_bytes, write_bytes
 from ...core.results.document import Pixel
+from ...core.runtime.disk import atomic_writer, read_bytes, write_bytes
 from ...core.scene import Scene
 from ...core.scene.formats import Code
 from .data import PaneSource, ReportData

@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.files import disk, load_document
+from ...core.files import load_document
 from ...core.results.document import Document
+from ...core.runtime import disk
 from ...core.runtime.progress import Progress
 from ...core.scene import Draw
 from .storage import BUNDLE_SUFFIX, SCENE_SUFFIX, write_document

@@ -19,8 +19,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
+from ...runtime.disk import read_text, require_file
 from ...scene import Scene
-from ..disk import read_text, require_file
 from .dispatcher import CallDispatcher
 from .interpreter import Interpreter
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError, suggest
+from ...runtime.disk import require_file
 from ...runtime.progress import Progress, silent
 from ...scene import Scene
-from ..disk import require_file
 from .assemble import assemble
 
 # Each suffix's module has `read(path, progress) -> Model`, and is imported when it is first needed.

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...runtime.disk import read_bytes
 from ...runtime.progress import Progress
 from ...scene.matrices import Matrix, look_at, rotation, scaling, translation
-from ..disk import read_bytes
 from .appearance import Appearance
 from .checks import check_indices, damaged, reading
 from .dae_images import DaeTextures

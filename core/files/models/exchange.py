@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from ...runtime.disk import read_text
 from ...runtime.progress import Progress
-from ..disk import read_text
 from .checks import damaged
 from .extras import missing_extra, require_extra
 from .isolate import isolated

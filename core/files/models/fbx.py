@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...runtime.disk import decode, read_bytes
 from ...runtime.progress import Progress
 from ...scene.matrices import Matrix, vec3
 from ...scene.mesh import Mesh, Mode
-from ..disk import decode, read_bytes
 from .appearance import MIN_VISIBLE_OPACITY, Appearance, to_srgb
 from .checks import damaged, reading
 from .extras import require_extra

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
 from ...limits import check_primitives
+from ...runtime.disk import read_bytes
 from ...runtime.progress import Progress, silent
 from ...scene import Handle
 from ...scene.matrices import Matrix, translation
 from ...scene.mesh import Mesh
-from ..disk import read_bytes
 from .appearance import Appearance
 from .checks import check_parts, damaged, reading
 from .gltf_file import GltfFile, Json, extension

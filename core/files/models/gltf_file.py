@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..disk import decode, read_bytes
+from ...runtime.disk import decode, read_bytes
 from .checks import check_indices, damaged, reading
 from .neighbours import find_neighbour, is_remote
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ..disk import read_text
+from ...runtime.disk import read_text
 from .appearance import Appearance
 from .model import Model
 from .neighbours import find_neighbour

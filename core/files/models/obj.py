@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...runtime.disk import read_text
 from ...runtime.progress import Progress
 from ...scene.mesh import Mesh, Mode
-from ..disk import read_text
 from .appearance import Appearance
 from .checks import check_indices, check_parts, damaged
 from .model import Model, Part, compact_mesh

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...runtime.disk import read_text
 from ...runtime.progress import Progress
 from ...scene.mesh import Mesh, Mode
-from ..disk import read_text
 from .appearance import Appearance
 from .checks import damaged
 from .model import Model

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...runtime.disk import decode, read_bytes
 from ...runtime.progress import Progress
 from ...scene.mesh import Mesh, Mode
-from ..disk import decode, read_bytes
 from .appearance import Appearance
 from .checks import damaged
 from .model import Model, compact_mesh

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ...limits import check_primitives
+from ...runtime.disk import decode, read_bytes
 from ...runtime.progress import Progress
 from ...scene.mesh import Mesh
-from ..disk import decode, read_bytes
 from .appearance import Appearance
 from .checks import damaged
 from .model import Z_UP, Model, Part

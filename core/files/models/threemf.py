@@ -20,10 +20,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...limits import check_primitives
+from ...runtime.disk import read_bytes
 from ...runtime.progress import Progress
 from ...scene.matrices import Matrix, scaling
 from ...scene.mesh import Mesh
-from ..disk import read_bytes
 from .appearance import Appearance
 from .checks import damaged, reading
 from .hierarchy import walk

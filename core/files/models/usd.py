@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...runtime.disk import read_text
 from ...runtime.progress import Progress
 from ...scene.matrices import Matrix
 from ...scene.mesh import Mesh, Mode, shape
-from ..disk import read_text
 from .appearance import Appearance
 from .checks import check_indices, check_parts, damaged, reading
 from .extras import require_extra

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...runtime.disk import decode
 from ...runtime.progress import Progress
-from ..disk import decode
 from .checks import damaged
 from .runs import concatenated
 from .tokens import number

@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 from ....core.errors import InputError, MissingSystemError, pip_command
+from ...blas_threads import users_variables
 from ..messages import RAISE_TIMEOUT
 from .deadlines import wait_until
 from .macos import launch as macos_launch
@@ -52,7 +53,7 @@ def environment() -> dict[str, str]:
 
     PyInstaller adds paths to a frozen Depthscope's libraries and plug-ins, which would break other programs.
     """
-    variables = dict(os.environ)
+    variables = users_variables()
     bundle = getattr(sys, "_MEIPASS", None)
     if not bundle:
         return variables

@@ -3,8 +3,6 @@
 import ctypes
 import sys
 
-import numpy as np
-
 from ....core.runtime.pool import parallel
 
 _RANGES_PER_CALL = 256
@@ -16,6 +14,8 @@ def read_ranges(pid: int, ranges: bytes) -> memoryview | None:
 
     Returns None where the system does not allow it, and on all systems but Linux.
     """
+    import numpy as np  # not before the program has started
+
     read = getattr(ctypes.CDLL(None), "process_vm_readv", None) if sys.platform == "linux" else None
     if not read:
         return None

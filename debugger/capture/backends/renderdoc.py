@@ -4,17 +4,19 @@ RenderDoc's module is built for one particular Python, so the agent runs as a se
 import it. `agents/exchange.py` lists the messages that pass between the two.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from ....core.errors import InputError
-from ....core.files.disk import require_file
-from ....core.results.document import Document
+from ....core.runtime.disk import require_file
 from ....core.runtime.progress import Progress, silent
 from ..messages import skipped_frame_warnings
 from ..request import Request
@@ -25,6 +27,9 @@ from .renderdoc_launch import Captured, Launch, Taking, WindowLaunch
 from .renderdoc_replay import Replayer
 from .renderdoc_settling import Settled, settled_capture
 from .renderdoc_windowless import WindowlessLaunch
+
+if TYPE_CHECKING:
+    from ....core.results.document import Document
 
 _POLL_SECONDS = 0.03
 _PRESENT_SECONDS = 2.0

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ....core.errors import InputError, MissingSystemError
-from ....core.files.disk import write_bytes
+from ....core.runtime.disk import write_bytes
 from ....core.runtime.progress import Progress
 from ..agents.exchange import Exchange
 from .interpreters import installed_pythons

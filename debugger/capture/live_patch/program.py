@@ -13,8 +13,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from ....core.errors import InputError
-from ....core.results.document import Document
-from ....core.results.frames import OffsetUnits
 from ....core.runtime.progress import Progress, silent
 from ..backends.renderdoc_replay import Replayer
 from ..backends.run import PatchOptions, Run
@@ -28,6 +26,8 @@ from .frame_memory import FrameMemory
 from .patch import CannotPatchError, Message, Patch
 
 if TYPE_CHECKING:
+    from ....core.results.document import Document
+    from ....core.results.frames import OffsetUnits
     from ....core.scene import Scene
     from .call import Call
     from .pictures import Picture

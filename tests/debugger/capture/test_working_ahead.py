@@ -154,12 +154,21 @@ def test_an_error_in_the_guessed_frames_is_raised_when_they_are_chosen():
 
 
 @pytest.mark.parametrize("threads", [None, "3"])
-def test_a_captured_program_inherits_only_the_users_own_setting_for_openblas(threads):
+def test_a_captured_program_inherits_only_the_users_own_setting_for_openblas(threads, tmp_path):
     variables = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
     variables |= {"OPENBLAS_NUM_THREADS": threads} if threads else {}
-    code = (
-        "import os, sys, depthscope.debugger.cli.capture, depthscope.debugger.measured_capture;"
-        "print(os.environ.get('OPENBLAS_NUM_THREADS'), 'numba' in sys.modules)"
-    )
-    output = subprocess.run([sys.executable, "-c", code], env=variables, capture_output=True, text=True, timeout=200)
-    assert output.stdout.split() == [str(threads), "False"]  # numba is loaded only once the program has started
+    code = """if True:
+        import os, sys
+        from depthscope.debugger.cli import main
+        from depthscope.debugger.capture.backends import opengl
+
+        def start(command, variables, *_, **__):
+            print(variables.get("OPENBLAS_NUM_THREADS"), os.environ["OPENBLAS_NUM_THREADS"], "numpy" in sys.modules)
+            sys.exit()
+
+        opengl.ChildProcess = start
+        main(["capture", "-o", "frame.depthscope", "--", sys.executable])
+    """
+    options = {"cwd": tmp_path, "env": variables, "capture_output": True, "text": True, "timeout": 200}
+    output = subprocess.run([sys.executable, "-c", code], **options)
+    assert output.stdout.split() == [str(threads), threads or "1", "False"]  # numpy is loaded once the program runs

@@ -13,8 +13,8 @@ from support.models import binary_stl
 from support.repairs import BOX, png
 
 from depthscope.core import load
-from depthscope.core.files import disk
 from depthscope.core.repair import repair
+from depthscope.core.runtime import disk
 from depthscope.debugger.cli import doctor
 from depthscope.debugger.cli.signals import exit_cleanly_on_signals
 
