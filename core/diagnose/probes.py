@@ -79,15 +79,15 @@ def jitter_edits(scene: Scene, fraction: float) -> list[Edit]:
     return change_state(scene, [number for number, draw in scene.draws() if draw.state.test and draw.calls], jitter)
 
 
-def winner_probes(analysis: FrameAnalysis, z_fights: list[Diagnostic]) -> tuple[Probe, Probe]:
-    """One probe in which every victim wins, and one in which every culprit does.
+def winner_edits(analysis: FrameAnalysis, z_fights: list[Diagnostic]) -> tuple[list[Edit], list[Edit]]:
+    """The edits with which every victim wins, and those with which every culprit does.
 
     No offset separates a draw from itself, or two lines. Those get other rounding, and the other rule for ties.
     """
     scene, members = analysis.scene, [member for diagnostic in z_fights for member in diagnostic.members]
     separable = [member for member in members if member.victim != member.culprit and _faces(analysis, member)]
     inseparable = {max(member.steps) for member in members if member not in separable}
-    probes = []
+    edit_lists = []
     for victims_win, fraction in ((True, JITTERS[0]), (False, JITTERS[1])):
         states = _offset_states(analysis, separable, victims_win=victims_win)
         for number in () if victims_win else inseparable:
@@ -96,8 +96,8 @@ def winner_probes(analysis: FrameAnalysis, z_fights: list[Diagnostic]) -> tuple[
         edits = state_edits(scene, states)
         if inseparable:
             edits += jitter_edits(apply_edits(scene, edits).scene, fraction)
-        probes.append(make_probe(analysis, edits, z_fights))
-    return probes[0], probes[1]
+        edit_lists.append(edits)
+    return edit_lists[0], edit_lists[1]
 
 
 def cure_probes(analysis: Diagnoser, diagnostic: Diagnostic) -> Iterator[Probe]:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from msgspec import UNSET
 from numpy.typing import NDArray
 
 from ..errors import InputError
@@ -16,23 +15,20 @@ from ..runtime.progress import Progress, silent
 from ..scene import Draw, Scene
 from ..scene.mesh import SHAPES, Mesh, shape
 from ..scene.passes import CapturedFrame
-from ..scene.texture import Image, opaque_rgba
+from ..scene.texture import Image
 from . import bundle_mapping as mapping
-from .bundle_archive import ArrayStore, damaged, read_archive, write_archive
-from .bundle_run import load_run, store_run
+from .bundle_archive import damaged, read_archive
+from .bundle_run import load_run
 from .bundle_schema import (
-    StoredCopy,
     StoredDocument,
     StoredFrame,
-    StoredHistory,
     StoredLiveResults,
     StoredMesh,
     StoredReadback,
     StoredTarget,
 )
-from .privacy import redacted
+from .bundle_writer import BundleDraft
 from .scene_reader import BundleAssets, scene_from_table
-from .scene_writer import scene_table, texture_keys
 
 _MAX_TARGET_NESTING = 8
 _NO_OTHER_FILES = "and a bundle never reads another file"
@@ -40,10 +36,7 @@ _NO_OTHER_FILES = "and a bundle never reads another file"
 
 def write_bundle(document: Document, path: Path) -> None:
     """Write the bundle atomically. Paths and the user's name are removed from all text."""
-    writer = _BundleWriter()
-    stored = writer.document(redacted(document))
-    meshes = writer.meshes()
-    write_archive(Path(path), stored, meshes, writer.store.arrays)
+    BundleDraft(document).write(document, Path(path))
 
 
 def read_bundle(path: Path, progress: Progress = silent) -> Document:
@@ -53,89 +46,6 @@ def read_bundle(path: Path, progress: Progress = silent) -> Document:
         return with_inferred_readers(_BundleReader(arrays, manifest.meshes).document(manifest.document, "document"))
     except InputError as error:
         raise InputError(error.cause, path, error.place) from None
-
-
-class _BundleWriter:
-    """Converts a document to its stored form, and collects the arrays and meshes that it refers to."""
-
-    def __init__(self) -> None:
-        self.store = ArrayStore()
-        self._mesh_indices: dict[Mesh, int] = {}
-        self._image_indices: dict[Image, int] = {}
-
-    def document(self, document: Document) -> StoredDocument:
-        return StoredDocument(
-            scene=scene_table(document.scene, self._asset_keys, self._image_name),
-            view=mapping.store_view(document.view),
-            pins=document.pins,
-            notes=document.notes,
-            targets=tuple(map(self.document, document.targets)),
-            captured=self._captured(document.captured) if document.captured else UNSET,
-            frame=mapping.store_frame(document.frame, self._image) if document.frame else UNSET,
-            readback=self._readback(document.readback, document.scene) if document.readback else UNSET,
-            watched=store_run(document.watched) if document.watched else UNSET,
-            other_frames=tuple(map(self.document, document.other_frames)) or UNSET,
-        )
-
-    def meshes(self) -> tuple[StoredMesh, ...]:
-        """Store the meshes that the documents so far have used."""
-        stored = []
-        for mesh in self._mesh_indices:
-            attributes = mesh.faces, mesh.uv, mesh.alpha, mesh.sizes
-            faces, uv, alpha, sizes = (None if it is None else self.store.add(it.reshape(-1)) for it in attributes)
-            positions, indices = self.store.add(mesh.positions), self.store.add(mesh.indices)
-            stored.append(StoredMesh(mesh.mode, positions, indices, faces, uv, alpha, sizes))
-        return tuple(stored)
-
-    def _asset_keys(self, draw: Draw) -> dict[str, Any]:
-        mesh_index = self._mesh_indices.setdefault(draw.mesh, len(self._mesh_indices))
-        texture = texture_keys(draw.texture, self._image_name(draw.texture.image)) if draw.texture else {}
-        return {"model": str(mesh_index), **texture}
-
-    def _image(self, image: Image) -> int:
-        # Store the texels and not the image file, whose metadata may name its author and its folder.
-        if image not in self._image_indices:
-            self._image_indices[image] = self._rgba(image.pixels)
-        return self._image_indices[image]
-
-    def _image_name(self, image: Image) -> str:
-        return str(self._image(image))
-
-    def _rgba(self, pixels: NDArray[np.uint8]) -> int:
-        return self.store.add(pixels.view("<u4")[..., 0])
-
-    def _captured(self, captured: Captured) -> StoredTarget:
-        picture = None
-        if captured.picture is not None:
-            picture = self._rgba(opaque_rgba(captured.picture))
-        live_results = captured.live_results
-        return StoredTarget(
-            name=captured.name,
-            attachments=captured.attachments,
-            copies=tuple(StoredCopy(copy.source, copy.buffers, copy.before_step) for copy in captured.copies),
-            picture=picture,
-            is_presented=captured.is_presented,
-            placement=mapping.store_placement(captured.placement),
-            overwritten=captured.overwritten,
-            live_results=mapping.store_live_results(live_results, self._image) if live_results else UNSET,
-            near_at_most=captured.fix_limits.near_at_most or UNSET,
-            depth_readers=captured.fix_limits.depth_readers or UNSET,
-            depth_reads=mapping.store_depth_reads(captured.depth_reads),
-            nearest_in_run=captured.fix_limits.nearest_in_run or UNSET,
-            is_nearest_unknown=captured.fix_limits.is_nearest_unknown or UNSET,
-        )
-
-    def _readback(self, readback: GpuReadback, scene: Scene) -> StoredReadback:
-        depth = self.store.add(np.asarray(readback.depth, scene.framebuffer.depth.dtype))
-        step, primitive, stencil = (
-            None if buffer is None else self.store.add(np.asarray(buffer, np.int32))
-            for buffer in (readback.step, readback.primitive, readback.stencil)
-        )
-        histories = tuple(
-            StoredHistory(pixel, tuple(map(mapping.store_fragment, rows))) for pixel, rows in readback.histories.items()
-        )
-        driver = mapping.store_driver(readback.driver)
-        return StoredReadback(driver, depth, step, primitive, histories, stencil, readback.sample)
 
 
 class _BundleReader:

@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, cast
 
@@ -19,7 +20,7 @@ from ..runtime.disk import atomic_writer, require_file
 from ..runtime.progress import Progress
 from ..version import VERSION
 from .bundle_schema import ArrayType, Manifest, StoredArray, StoredDocument, StoredMesh
-from .deflate import use_fast_inflate, write_member
+from .deflate import Segment, deflate, use_fast_inflate, write_member
 
 FORMAT = "depthscope-bundle"
 FORMAT_VERSION = 1
@@ -59,10 +60,21 @@ class ArrayStore:
         return alike[-1]
 
 
+def deflate_arrays(arrays: list[NDArray[Any]]) -> Iterator[Segment]:
+    return deflate(part for array in arrays for part in _with_padding(array))
+
+
 def write_archive(
-    path: Path, document: StoredDocument, meshes: tuple[StoredMesh, ...], arrays: list[NDArray[Any]]
+    path: Path,
+    document: StoredDocument,
+    meshes: tuple[StoredMesh, ...],
+    arrays: list[NDArray[Any]],
+    segments: Iterable[Segment],
 ) -> None:
-    """Write the zip atomically. The same content always gives the same bytes, as the members have no date or owner."""
+    """Write the zip atomically. `segments` are the deflated arrays.
+
+    The same content always gives the same bytes, as the members have no date or owner.
+    """
     array_list = tuple(StoredArray(cast(ArrayType, array.dtype.name), array.shape) for array in arrays)
     content = msgspec.to_builtins(Manifest(document, meshes, array_list), enc_hook=lambda scalar: scalar.item())
     manifest = {"format": FORMAT, "version": FORMAT_VERSION, "depthscope": VERSION, **content}
@@ -74,8 +86,8 @@ def write_archive(
     if len(text) > MAX_MANIFEST_BYTES or len(text) + size > MAX_BYTES:
         raise InputError("the scene is too large for a bundle. Reduce it to the pinned pixels (--reduce).", path)
     with atomic_writer(path) as stream, zipfile.ZipFile(stream, "w") as archive:
-        write_member(archive, stream, MANIFEST, [memoryview(text)])
-        write_member(archive, stream, ARRAYS, [part for array in arrays for part in _with_padding(array)])
+        write_member(archive, stream, MANIFEST, deflate([memoryview(text)]), len(text))
+        write_member(archive, stream, ARRAYS, segments, size)
 
 
 def read_archive(path: Path, progress: Progress) -> tuple[Manifest, list[NDArray[Any]]]:

@@ -4,7 +4,8 @@ It deflates six times as fast as zlib, for about a tenth more bytes, and inflate
 """
 
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import IO, NamedTuple
 
 from isal import isal_zlib
@@ -18,25 +19,29 @@ _SEGMENTS_AT_ONCE = 64
 _ZIP64_BYTES = 1 << 30
 
 
-class _Deflated(NamedTuple):
+class Segment(NamedTuple):
+    """Deflated bytes that end at a byte boundary, and not with a final block, so that another segment can follow."""
+
     data: bytes
     crc: int
     size: int
     """Before deflating."""
 
 
-def write_member(archive: zipfile.ZipFile, file: IO[bytes], name: str, parts: list[memoryview]) -> None:
-    """Add a member that holds those bytes, joined. `file` is the archive's, and must be seekable.
+def deflate(parts: Iterable[memoryview]) -> Iterator[Segment]:
+    """Deflate those bytes, joined. The result does not depend on the number of threads."""
+    groups = _groups(parts)
+    while batch := list(islice(groups, _SEGMENTS_AT_ONCE)):
+        yield from parallel(_deflate_group, batch)
 
-    The result does not depend on the number of threads.
-    """
-    info, size, crc = zipfile.ZipInfo(name), sum(map(len, parts)), 0
-    segments = list(_segments(parts))
+
+def write_member(archive: zipfile.ZipFile, file: IO[bytes], name: str, segments: Iterable[Segment], size: int) -> None:
+    """`file` is the archive's, and must be seekable. `size` is the sum of the segments' sizes."""
+    info, crc = zipfile.ZipInfo(name), 0
     with archive.open(info, "w", force_zip64=size > _ZIP64_BYTES) as member:
-        for first in range(0, len(segments), _SEGMENTS_AT_ONCE):
-            for deflated in parallel(_deflate, segments[first : first + _SEGMENTS_AT_ONCE]):
-                member.write(deflated.data)
-                crc = isal_zlib.crc32_combine(crc, deflated.crc, deflated.size)
+        for segment in segments:
+            member.write(segment.data)
+            crc = isal_zlib.crc32_combine(crc, segment.crc, segment.size)
         member.write(isal_zlib.compress(b"", wbits=_RAW_DEFLATE))  # the final block
     # zipfile has stored the deflated bytes as they are. The header now says what they stand for.
     info.compress_type, info.file_size, info.CRC = zipfile.ZIP_DEFLATED, size, crc
@@ -52,20 +57,22 @@ def use_fast_inflate(member: IO[bytes]) -> None:
         setattr(member, attribute, isal_zlib.decompressobj(_RAW_DEFLATE))
 
 
-def _segments(parts: list[memoryview]) -> Iterator[list[memoryview]]:
-    segment, room = list[memoryview](), _SEGMENT_BYTES
+def _groups(parts: Iterable[memoryview]) -> Iterator[list[memoryview]]:
+    """Cut and gather the parts into groups of _SEGMENT_BYTES."""
+    group, room = list[memoryview](), _SEGMENT_BYTES
     for part in parts:
         while len(part) >= room:
-            yield [*segment, part[:room]]
-            segment, part, room = [], part[room:], _SEGMENT_BYTES
-        segment.append(part)
-        room -= len(part)
-    yield segment
+            yield [*group, part[:room]]
+            group, part, room = [], part[room:], _SEGMENT_BYTES
+        if len(part):
+            group.append(part)
+            room -= len(part)
+    if group:
+        yield group
 
 
-def _deflate(segment: list[memoryview]) -> _Deflated:
-    """The result ends at a byte boundary, and not with a final block, so that another segment can follow."""
-    content = segment[0] if len(segment) == 1 else b"".join(segment)
+def _deflate_group(group: list[memoryview]) -> Segment:
+    content = group[0] if len(group) == 1 else b"".join(group)
     compressor = isal_zlib.compressobj(_LEVEL, wbits=_RAW_DEFLATE)
     data = compressor.compress(content) + compressor.flush(isal_zlib.Z_FULL_FLUSH)
-    return _Deflated(data, isal_zlib.crc32(content), len(content))
+    return Segment(data, isal_zlib.crc32(content), len(content))

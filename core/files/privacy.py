@@ -112,6 +112,10 @@ def redacted(document: Document) -> Document:
     )
 
 
+def redacted_live_results(results: LiveResults) -> LiveResults:
+    return _redact_live_results(results, Redactor())
+
+
 def _redact_run(run: WatchedRun, redact: Redactor) -> WatchedRun:
     """A track's names are those of frames that are redacted already."""
     remarks, doubts = (tuple(map(redact, texts)) for texts in (run.remarks, run.doubts))

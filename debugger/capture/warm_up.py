@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ... import resources
 from ...core.compare.match import count_differences
 from ...core.diagnose.checking import check_briefly
-from ...core.files import bundle, load  # noqa: F401
+from ...core.files import bundle_writer, load  # noqa: F401
 from ...core.results.document import GpuReadback
 from ...core.results.frames import Driver
 from ...core.scene.state import ShaderDepth

@@ -8,18 +8,16 @@ import os
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.errors import InputError, MissingSystemError
 from ...core.runtime.disk import require_creatable
-from ...core.runtime.progress import Progress
 from ..capture import CaptureBackend, Request, capture
 from ..capture.request import DEFAULT_TIMEOUT
+from .capture_output import CaptureOutput
 from .near_limit import add_near_limit_option
 from .signals import exit_cleanly_on_signals
 from .terminal import add_json_option, capture_progress, print_json, warn
@@ -90,13 +88,13 @@ def run(arguments: argparse.Namespace) -> int:
     require_creatable(output)
     request = _request(arguments)
     # The captured program runs in a session of its own and does not get our signals. Only our clean-up code ends it.
-    so_far: deque[Document] = deque(maxlen=1)
+    bundle = CaptureOutput(output)
     try:
         with exit_cleanly_on_signals():
-            document = _capture(request, arguments, capture_progress(), so_far.append)
+            document = _capture(request, arguments, bundle)
     except (KeyboardInterrupt, SystemExit):
-        if so_far:
-            _save(so_far[0], output)
+        if bundle.so_far:
+            bundle.save(bundle.so_far)
             warn(f"stopped. {output} has the frame, and what had been measured so far.")
         raise
 
@@ -149,24 +147,16 @@ def _ready_after_enter() -> Callable[[], bool]:
     return lambda: not reader.is_alive()
 
 
-def _capture(
-    request: Request, arguments: argparse.Namespace, progress: Progress, so_far: Callable[[Document], object]
-) -> Document:
-    save = partial(_save, output=arguments.output)
+def _capture(request: Request, arguments: argparse.Namespace, bundle: CaptureOutput) -> Document:
+    progress = capture_progress()
     if arguments.record_only:
-        save(document := capture(request, progress))
+        bundle.save(document := capture(request, progress))
         return document
     from ..measured_capture import measured_capture
 
     return measured_capture(
-        request, prove=arguments.prove, find_gpu=find_gpu, progress=progress, so_far=so_far, save=save
+        request, prove=arguments.prove, find_gpu=find_gpu, progress=progress, so_far=bundle.update, save=bundle.save
     )
-
-
-def _save(document: Document, output: Path) -> None:
-    from ...core.files.bundle import write_bundle
-
-    write_bundle(document, output)
 
 
 def find_gpu() -> Backend | None:

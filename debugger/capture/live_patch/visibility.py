@@ -1,6 +1,7 @@
 """Measures what each suspect does to the program's final picture, by making the other surface win there."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
@@ -21,6 +22,7 @@ from .halos import Excused, excused_pixels
 from .patch import CannotPatchError, Patch
 from .pictures import EDGE_MARGIN, Mask, Picture, color_change
 from .session import PatchSession
+from .z_fight_probes import Winners
 
 _MIN_DECIDED = 0.5
 """A probe says something about a suspect only if it gives at least this fraction of its pixels to another surface."""
@@ -73,19 +75,22 @@ def probe_program(session: PatchSession, subject: str, suspects: list[Diagnostic
             excused_pixels(session, suspects, cure.edits, cured) if RULES[suspects[0].cause].may_make_halos else None
         )
         return Probed(subject, suspects, decided, cured, excused=excused)
-    return session.in_few_frames(lambda: _probe_z_fights(session, suspects))
-
-
-def _probe_z_fights(session: PatchSession, suspects: list[Diagnostic]) -> Probed:
     winners = session.z_fight_probes.winners
+    with ThreadPoolExecutor(1, "depthscope-probes") as thread:
+        decided = thread.submit(session.z_fight_probes.decided)
+        right, wrong, *jittered = session.in_few_frames(lambda: _z_fight_pictures(session, winners))
+    return Probed(subject, suspects, decided.result(), right, (wrong,), tuple(jittered))
+
+
+def _z_fight_pictures(session: PatchSession, winners: Winners) -> list[Picture]:
+    """With the victims winning, with the culprits winning, and then with jitter."""
     # Patches take two frames each until one has changed the picture, so the one that changes more goes first.
-    if winners.culprits_change_more:
+    if winners.victims_show_more:
         wrong, right = _picture_with(session, winners.culprits_win), _picture_with(session, winners.victims_win)
     else:
         right, wrong = _picture_with(session, winners.victims_win), _picture_with(session, winners.culprits_win)
     # Each picture of a program that draws on demand takes a further run.
-    jittered = tuple(map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:]))
-    return Probed(Z_FIGHTS, suspects, winners.decided, right, (wrong,), jittered)
+    return [right, wrong, *map(session.jittered_picture, JITTERS[1:2] if session.program.reruns else JITTERS[1:])]
 
 
 def visibility_of(session: PatchSession, probed: Probed, unpatched: Picture) -> VisibilityMap:

@@ -7,8 +7,10 @@ import numpy as np
 
 from ....core.diagnose.analysis.diagnostic import Diagnostic
 from ....core.diagnose.diagnoser import Diagnoser
-from ....core.diagnose.probes import jitter_edits, make_probe, other_winner, winner_probes
+from ....core.diagnose.probes import jitter_edits, make_probe, other_winner, winner_edits
+from ....core.diagnose.shown_steps import ShownSteps
 from ....core.diagnose.visibility import subject_of
+from ....core.results.edits import Edit
 from ....core.results.live import Z_FIGHTS
 from .from_edits import patch_of
 from .patch import Patch
@@ -20,9 +22,8 @@ class Winners(NamedTuple):
 
     victims_win: Patch | None
     culprits_win: Patch | None
-    culprits_change_more: bool
-    decided: Mask
-    """Where the two give the pixel to different surfaces."""
+    victims_show_more: bool
+    """Whether the victims have most of the pixels as it is."""
 
 
 class ZFightProbes:
@@ -39,16 +40,33 @@ class ZFightProbes:
 
     @cached_property
     def winners(self) -> Winners:
-        probes = winner_probes(self.analysis, self.suspects)
+        scene, members = self.analysis.scene, self._members
+        victims_win, culprits_win = (patch_of(scene, edits) if edits else None for edits in self._winner_edits)
+        shown = ShownSteps(self.analysis.cpu).at(scene, np.concatenate([member.pixels for member in members]))
+        victims = np.repeat([member.victim for member in members], [len(member.pixels) for member in members])
+        return Winners(victims_win, culprits_win, bool(np.mean(shown == victims) > 0.5))
+
+    def decided(self) -> Mask:
+        """Where the `winners` give the pixel to different surfaces. Any thread may ask, once those are known."""
         as_it_is = make_probe(self.analysis, [], self.suspects).frame
-        gained, lost = (other_winner(probe.frame, as_it_is) for probe in probes)
+        gained, lost = (
+            other_winner(make_probe(self.analysis, edits, self.suspects).frame, as_it_is)
+            for edits in self._winner_edits
+        )
         decided = gained | lost
         # A draw that fights itself is only jittered, so a pixel may well keep its winner.
-        for member in (member for suspect in self.suspects for member in suspect.members):
+        for member in self._members:
             if member.victim == member.culprit:
                 decided.reshape(-1)[member.pixels] = True
-        victims_win, culprits_win = (patch_of(self.analysis.scene, it.edits) if it.edits else None for it in probes)
-        return Winners(victims_win, culprits_win, bool(np.count_nonzero(lost) > np.count_nonzero(gained)), decided)
+        return decided
+
+    @property
+    def _members(self) -> list[Diagnostic]:
+        return [member for suspect in self.suspects for member in suspect.members]
+
+    @cached_property
+    def _winner_edits(self) -> tuple[list[Edit], list[Edit]]:
+        return winner_edits(self.analysis, self.suspects)
 
     def jitter(self, fraction: float) -> Patch:
         """The patch that gives depth another rounding."""
