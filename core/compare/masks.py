@@ -23,3 +23,9 @@ def mask_of_pixels(pixels: NDArray[np.integer], shape: tuple[int, ...]) -> NDArr
     mask = np.zeros(shape[:2], np.bool_)
     mask.reshape(-1)[pixels] = True
     return mask
+
+
+def box_around(x: NDArray[np.integer], y: NDArray[np.integer]) -> tuple[int, int, int, int]:
+    """The x, y, width and height of the smallest box that holds those pixels. There must be at least one."""
+    left, bottom = int(x.min()), int(y.min())
+    return left, bottom, int(x.max()) + 1 - left, int(y.max()) + 1 - bottom

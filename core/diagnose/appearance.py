@@ -220,7 +220,8 @@ def _sample(pixels: Pixels) -> Pixels:
 
 def _extent(pixels: Pixels, scene: Scene) -> _Extent:
     width, height = scene.framebuffer.size
-    return _Extent((pixels % width + 0.5) / width, (pixels // width + 0.5) / height, len(pixels) / (width * height))
+    rows = pixels // width  # numpy's remainder takes ten times as long
+    return _Extent((pixels - rows * width + 0.5) / width, (rows + 0.5) / height, len(pixels) / (width * height))
 
 
 def _without_color(scene: Scene, numbers: set[int]) -> Scene:

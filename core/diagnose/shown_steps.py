@@ -5,6 +5,7 @@ from collections import OrderedDict
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compare.masks import box_around
 from ..results.frames import Backend, ScissoringBackend
 from ..scene import Scene
 from ..scene.state import Rect
@@ -24,8 +25,7 @@ class ShownSteps:
         if not len(pixels):
             return np.zeros(0, np.int32)
         rows, columns = np.divmod(pixels, scene.framebuffer.size[0])
-        left, bottom = int(columns.min()), int(rows.min())
-        wanted = left, bottom, int(columns.max()) + 1 - left, int(rows.max()) + 1 - bottom
+        wanted = box_around(columns, rows)
         drawn = self._drawn.pop(scene, None)
         if not drawn and isinstance(self._backend, ScissoringBackend):
             drawn = wanted, self._backend.steps_within(scene, wanted)

@@ -41,11 +41,15 @@ class CpuBackend:
         return _draw(scene, binned, None)
 
     def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
-        """Return that part of `render(scene).step`."""
+        return self.ids_within(scene, rect)[0]
+
+    def ids_within(self, scene: Scene, rect: Rect) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        """Return that part of `render(scene)`'s `step` and `primitive`."""
         binned, (x, y, width, height) = binned_scene_of(scene, self.offset_units), rect
         bins = ((max(bottom, y), min(top, y + height)) for _, bottom, _, top in binned.regions())
         regions = [(x, bottom, x + width, top) for bottom, top in bins if bottom < top]
-        return _draw_regions(scene, binned, regions).step[y : y + height, x : x + width].copy()
+        buffers, box = _draw_regions(scene, binned, regions), np.s_[y : y + height, x : x + width]
+        return buffers.step[box].copy(), buffers.primitive[box].copy()
 
     def count_overdraw(self, scene: Scene, step: int | None = None) -> OverdrawCounts:
         binned = binned_scene_of(scene, self.offset_units)

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 Code = int | float
 """What a depth buffer stores: an integer for d16 and d24, a float32's value for d32f."""
 
+_ROWS_AT_ONCE = 64
+"""A buffer is converted so many rows at a time, so that their float64 values stay in the processor's cache."""
+
 
 class DepthFormat(StrEnum):
     D16 = "d16"
@@ -36,7 +39,12 @@ class DepthFormat(StrEnum):
 
     def to_codes(self, depth: ArrayLike) -> NDArray[Any]:
         """Convert window depths to codes: clamp them to [0, 1], then round to the nearest code."""
-        codes = np.array(depth, np.float64)  # a buffer is large, so the rest works in place
+        if isinstance(depth, np.ndarray) and depth.ndim == 2 and min(depth.shape) > _ROWS_AT_ONCE:
+            converted = np.empty(depth.shape, self.dtype)
+            for rows in (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(depth), _ROWS_AT_ONCE)):
+                converted[rows] = self.to_codes(depth[rows])
+            return converted
+        codes = np.array(depth, np.float64)
         codes.clip(0.0, 1.0, out=codes)
         if not self.is_float:
             codes *= self.max_code

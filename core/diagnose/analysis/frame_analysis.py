@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...compare.masks import box_around
 from ...raster import CpuBackend
 from ...raster.colors import color_difference, colors_of
 from ...raster.cpu import PreviewBackend
@@ -62,6 +63,7 @@ class FrameAnalysis:
         self.shapes = Shapes(scene, self.roles, [other.shapes for other in others])
         self.fragment_counts: NDArray[np.int64] = self.replay.step_extents["fragments"]
         """By step number, before any test."""
+        self._has_drawn_a_box = False
 
     # The steps and their state.
 
@@ -170,6 +172,15 @@ class FrameAnalysis:
     @cached_property
     def frame(self) -> Frame:
         return self.cpu.render_binned(self.scene, self._replayer.binned)
+
+    def shown_fragments(self, pixels: NDArray[np.int32]) -> NDArray[np.int64]:
+        """The id of the fragment that `frame` shows at each. For the first question, only their box is drawn."""
+        y, x = np.divmod(pixels, self.scene.framebuffer.size[0])
+        if self._has_drawn_a_box or self.is_partial or "frame" in vars(self):
+            return make_fragment_ids(self.frame.step[y, x], self.frame.primitive[y, x])
+        self._has_drawn_a_box, rect = True, box_around(x, y)
+        steps, primitives = self.cpu.ids_within(self.scene, rect)
+        return make_fragment_ids(steps[y - rect[1], x - rect[0]], primitives[y - rect[1], x - rect[0]])
 
     @cached_property
     def owned_pixels(self) -> NDArray[np.int64]:

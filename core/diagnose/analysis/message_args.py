@@ -11,7 +11,7 @@ from ..exact.precision import resolution_at
 from ..formatting import CLIP_UNITS, capitalise, format_length, name_step
 from ..vocabulary import words_of
 from .diagnostic import Diagnostic
-from .fragment_pairs import Metrics, Pairs, make_fragment_ids, primitive_of, step_of, subsample
+from .fragment_pairs import Metrics, Pairs, primitive_of, step_of, subsample
 from .frame_analysis import FrameAnalysis
 from .safe_gap import Reason, explain_safe_gap, safe_gap_of
 
@@ -102,9 +102,8 @@ class MessageArgs:
 
     def _choose_example(self, pairs: Pairs) -> tuple[int, int]:
         """Set `pixel` to one that the victim loses, in the middle of the others. Return the two fragment ids there."""
-        frame = self.analysis.frame
         y, x = np.divmod(pairs["pixel"], self.scene.framebuffer.size[0])
-        victim_wins = make_fragment_ids(frame.step[y, x], frame.primitive[y, x]) == pairs["first"]
+        victim_wins = self.analysis.shown_fragments(pairs["pixel"]) == pairs["first"]
         best = int(np.argmin(np.hypot(x - np.median(x), y - np.median(y)) + 1e6 * victim_wins))
         self.pixel = int(x[best]), int(y[best])
         return int(pairs["first"][best]), int(pairs["second"][best])

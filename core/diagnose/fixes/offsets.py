@@ -142,9 +142,9 @@ def _order_of_other_surfaces(analysis: FrameAnalysis, diagnostics: list[Diagnost
     pairs["second"] = make_fragment_ids(fragments["step"], fragments["primitive"])
 
     # Keep the fragments of other draws that reach the depth test and are coplanar with the victim.
-    roles = analysis.roles[["layer", "colors"]][steps]
-    is_other = (steps[:, 1:] != steps[:, :1]).all(axis=1) & (roles["layer"][:, 0] == roles["layer"][:, 1])
-    is_other &= roles["colors"][:, 0] & (fragments["outcome"] <= FAILED_DEPTH)
+    (own, first, second), layers = steps.T, analysis.roles["layer"]
+    is_other = (own != first) & (own != second) & (layers[own] == layers[first])
+    is_other &= analysis.roles["colors"][own] & (fragments["outcome"] <= FAILED_DEPTH)
     metrics = analysis.measure(select_records(pairs, is_other))
     with np.errstate(all="ignore"):
         coplanar = is_coplanar(metrics) & covers_area(metrics) & (metrics["overlap"] > INSIDE_BOTH)
