@@ -20,6 +20,8 @@ from .target import Attachment
 _PROBED_NAMES = 64
 """How many unused object names `object_count` asks for. It takes several to get past the gaps of deleted objects."""
 _UNPACK_ROWS = 128
+_SCISSOR_MARGIN = 1
+"""In pixels. With multisampling, llvmpipe's scissor box is half a pixel off."""
 """Ids are unpacked this many rows at a time, so that the rows stay in the CPU's cache between operations."""
 
 
@@ -44,13 +46,16 @@ class Renderer(SceneDrawer):
             return Frame(depth, step, ids, stencil)
 
     def steps_within(self, scene: Scene, rect: Rect) -> NDArray[np.int32]:
+        (x, y, width, height), margin = rect, _SCISSOR_MARGIN
+        box = x - margin, y - margin, width + 2 * margin, height + 2 * margin
+
         @cache
         def scissored(state: State) -> State:
-            return replace(state, scissor=intersection(state.scissor or rect, rect))
+            return replace(state, scissor=intersection(state.scissor or box, box))
 
         with self.using_scene(scene):
             self._draw_ids(scissored)
-            (x, y, width, height), bits = rect, self.primitive_bits
+            bits = self.primitive_bits
             attachment = Attachment.ID if bits else Attachment.STEP
             return self.reader.attachment(attachment, np.empty((height, width), np.int32), (x, y)) >> bits
 
