@@ -25,7 +25,8 @@ class FrameMemory:
         self.may_assume = False
         """Whoever sets this must test the `assumption`, if one is made, and call `conclude`."""
         self.assumption: Assumption | None = None
-        self.last: SelectedFrames | None = None
+        self._last: SelectedFrames | None = None
+        self._last_but_one: SelectedFrames | None = None
         self._forgetful = set[Viewport]()
         self._patched = set[Viewport]()
         """The viewport sizes of the calls that the last frame's patch changed."""
@@ -36,7 +37,7 @@ class FrameMemory:
 
     def note_frame(self, patch: Patch | None, frame: SelectedFrames | None) -> None:
         """`frame` is None if it is not known what the program has drawn with the patch."""
-        self._patched, self.last = _viewports(patch), frame
+        self._patched, self._last, self._last_but_one = _viewports(patch), frame, self._last
 
     def learn(self, patch: Patch | None, first: SelectedFrames, second: SelectedFrames) -> None:
         """One frame is enough if the patch changed the picture in its first frame, and no further in its second."""
@@ -49,10 +50,25 @@ class FrameMemory:
 
     def assume(self, patch: Patch | None, first: SelectedFrames) -> bool:
         """Whether to go on without a second frame, as if that had been the same as the first."""
-        if not (self.may_assume and patch and self.last and self._has_changed(patch, first)):
+        if not (self.may_assume and patch and self._last and self._has_changed(patch, first)):
             return False
-        self.may_assume, self.assumption = False, Assumption(patch, self.last, first)
+        self.may_assume, self.assumption = False, Assumption(patch, self._last, first)
         return True
+
+    def last_patch_shows(self) -> bool:
+        """Whether the last picture surely shows its own patch, and not only what is left of the patch before.
+
+        It takes a pixel that responds at once, as the assumption's first frame has shown, and that has just changed.
+        """
+        from .pictures import changed_pixels
+
+        if not (self.assumption and self._last and self._last_but_one):
+            return False
+        frames = self.assumption.first, self._last, self._last_but_one
+        at_once, now, earlier = (changed_pixels(self.assumption.before, frame) for frame in frames)
+        if at_once is None or now is None or earlier is None:
+            return False
+        return bool((at_once & now & ~earlier).any())
 
     def conclude(self, holds: bool | None) -> None:
         """`holds` is None if the assumption could not be tested."""
@@ -64,7 +80,7 @@ class FrameMemory:
     def _has_changed(self, patch: Patch | None, first: SelectedFrames) -> bool:
         from .pictures import show_the_same
 
-        return bool(self.last and self._patched <= _viewports(patch) and not show_the_same(self.last, first))
+        return bool(self._last and self._patched <= _viewports(patch) and not show_the_same(self._last, first))
 
 
 def _viewports(patch: Patch | None) -> set[Viewport]:

@@ -78,6 +78,14 @@ def show_the_same(one: SelectedFrames, other: SelectedFrames) -> bool:
     )
 
 
+def changed_pixels(one: SelectedFrames, other: SelectedFrames) -> Mask | None:
+    """None unless each frame has one final picture, and they have the same size."""
+    match final_pictures(one), final_pictures(other):
+        case [a], [b] if a.shape == b.shape:
+            return differences(a, b, _DITHER)
+    return None
+
+
 def color_change(one: Picture, other: Picture) -> NDArray[np.uint8]:
     """The largest difference of a channel, at each pixel."""
     change, rows = np.zeros(one.shape[:2], np.uint8), _rows_that_may_differ(one, other)

@@ -23,7 +23,7 @@ from ..build.pass_graph import draws_of
 from ..selection import SelectedFrames
 from .frame_memory import Assumption
 from .patch import CannotPatchError, Patch
-from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in, show_the_same
+from .pictures import EDGE_MARGIN, Mask, Picture, captured_picture, differences, motion, picture_in
 from .program import LiveProgram
 from .shadow_maps import sizes_of_shadow_maps
 from .z_fight_probes import ZFightProbes
@@ -119,11 +119,11 @@ class PatchSession:
         return take() if holds is False else result
 
     def _holds(self, assumption: Assumption) -> bool:
-        """Whether one frame is enough to go from the present picture back to a different, known one."""
-        if (last := self.program.memory.last) and not show_the_same(assumption.before, last):
-            self.unpatched_picture()
-            return self._kept.still_at == self.program.changes
-        return show_the_same(assumption.first, self._pictures(assumption.patch))
+        """Whether one frame is enough to go back to the unpatched picture, from a patch that is known to change it."""
+        if not self.program.memory.last_patch_shows():
+            self._pictures(assumption.patch)
+        self.unpatched_picture()
+        return self._kept.still_at == self.program.changes
 
     def _pictures(self, patch: Patch | None) -> SelectedFrames:
         is_placed = bool(self.target.captured and self.target.captured.placement)

@@ -1,9 +1,13 @@
-"""A red poster on a grey wall. With "late", the window shows the picture of the frame before."""
+"""A red poster on a grey wall.
+
+With "late", the window shows the picture of the frame before. With "mixed", it shows the mean of that and the new one.
+"""
 
 import sys
 import time
 
 import glfw
+import numpy as np
 from OpenGL import GL
 
 SIZE = 160, 120
@@ -33,11 +37,14 @@ while True:
     wall()
     GL.glTranslatef(0, 0, 1)
     poster()
-    if "late" in sys.argv:
+    if "late" in sys.argv or "mixed" in sys.argv:
         picture = GL.glReadPixels(0, 0, *SIZE, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE)
         GL.glDisable(GL.GL_DEPTH_TEST)
         GL.glWindowPos2i(0, 0)
-        GL.glDrawPixels(*SIZE, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, last or picture)
+        shown = np.frombuffer(last or picture, np.uint8)
+        if "mixed" in sys.argv:
+            shown = np.mean([shown, np.frombuffer(picture, np.uint8)], axis=0).astype(np.uint8)
+        GL.glDrawPixels(*SIZE, GL.GL_RGBA, GL.GL_UNSIGNED_BYTE, shown)
         last = picture
     glfw.swap_buffers(window)
     time.sleep(0.01)
