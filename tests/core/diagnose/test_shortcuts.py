@@ -1,6 +1,7 @@
 """The work that a diagnosis leaves out must not change its result."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -12,12 +13,14 @@ from depthscope.core.diagnose import check
 from depthscope.core.diagnose.analysis.beyond_planes import may_lose_part_in_view
 from depthscope.core.diagnose.analysis.replayer import Replayer
 from depthscope.core.diagnose.analysis.shapes import Shapes
+from depthscope.core.diagnose.appearance import _Runs
 from depthscope.core.diagnose.exact.projections import clip_positions
 from depthscope.core.diagnose.verifier import FixVerifier
 from depthscope.core.files import load
 from depthscope.core.results.frames import OffsetUnits
 from depthscope.core.scene import Clear, Draw, Scene
 from depthscope.core.scene.camera import Camera
+from depthscope.core.scene.formats import DepthFormat
 from depthscope.core.scene.mesh import Mesh, Mode
 
 
@@ -115,3 +118,19 @@ def test_only_the_findings_that_need_fixes_get_them():
     scene = load(resources.FIRST_EXAMPLE)
     (wanted,), (unwanted,) = (check(scene, needs_fixes=lambda _, answer=answer: answer) for answer in (True, False))
     assert wanted.fixes and not unwanted.fixes and wanted.pixels == unwanted.pixels
+
+
+@pytest.mark.parametrize("longest_run", [1, 30])
+def test_the_runs_of_a_step_hold_exactly_its_pixels(longest_run):
+    random = np.random.default_rng(0)
+    steps = np.repeat(random.choice([-1, 0, 2, 40_000], 200), random.integers(longest_run, size=200) + 1)
+    runs = _Runs(steps.astype(np.int32))
+    for step in 0, 1, 2, 40_000, 40_001:
+        assert np.array_equal(runs.pixels_of(step), np.flatnonzero(steps == step))
+
+
+@pytest.mark.parametrize("depth", [DepthFormat.D16, DepthFormat.D24])
+def test_a_buffer_that_is_converted_by_rows_has_the_nearest_codes(depth):
+    depths = np.random.default_rng(0).uniform(-0.1, 1.1, (131, 65)).astype(np.float32)[::-1]
+    nearest = [[round(min(max(Fraction(it), 0), 1) * depth.max_code) for it in row] for row in depths.tolist()]
+    assert depth.to_codes(depths).tolist() == nearest and depth.to_codes(depths).dtype == depth.dtype

@@ -116,12 +116,13 @@ def run(*phases, capabilities=DESKTOP, redraws=False, ending=None, frames_drawn=
     )
     selector = selector_for(request, tracker, initial_instructions(request, NO_PATCH, keep_first=False), capabilities)
     agent, selector.may_pause = SimulatedAgent(request.frame or 0, redraws), True
-    schedule = [phase for phase in phases for _ in range(round(phase.seconds / TICK))]
+    schedule, cpu_seconds = [phase for phase in phases for _ in range(round(phase.seconds / TICK))], 0
     for tick in range(3000):
         phase = schedule[min(tick, len(schedule) - 1)]
         begins_phase = tick < len(schedule) and (tick == 0 or schedule[tick - 1] is not phase)
+        frames_before = agent.stream.frames
         status = agent.tick(tick, phase, begins_phase, selector.instructions)
-        cpu_seconds = agent.stream.frames * phase.frame_cpu_seconds
+        cpu_seconds += (agent.stream.frames - frames_before) * phase.frame_cpu_seconds
         tracker.update([status], Activity(tick * TICK, phase.busy, is_fetching=phase.fetches, cpu_seconds=cpu_seconds))
         frames_drawn[:] = [agent.stream.frames]
         state = ending if ending and tick >= len(schedule) - 1 else ProgramState.RUNNING
@@ -146,6 +147,19 @@ def test_only_a_costly_program_rests_while_it_settles_and_the_choice_is_the_same
     choice, rested, later = run(Phase(1, 90_000, frame_cpu_seconds=0.2), frames_drawn=costly)
     assert (rested, choice.doubts, choice.reason) == (first, (), "This is the first steady frame after loading.")
     assert cheap[0] > 10 and costly[0] <= 5 and seconds <= later <= seconds + 1.5 * TICK
+
+
+def test_a_rest_ends_if_the_frame_under_way_shows_that_the_slow_one_was_an_exception():
+    request, tracker, agent, pauses = Request(("game",)), Tracker(), SimulatedAgent(0, redraws=False), []
+    instructions = initial_instructions(request, NO_PATCH, keep_first=False)
+    selector = selector_for(request, tracker, instructions, DESKTOP)
+    selector.may_pause, phase = True, Phase(1, 90_000)
+    for tick, cpu_seconds in enumerate([0, 0.12, 0.13]):  # the last frame has begun before the pause arrives
+        status = agent.tick(tick, phase, tick == 0, instructions)
+        tracker.update([status], Activity(tick * 0.15, cpu_seconds=cpu_seconds))
+        assert not selector.decide(ProgramState.RUNNING)
+        pauses.append(selector.instructions.pause)
+    assert pauses == [False, True, False]
 
 
 @pytest.mark.parametrize("seconds", [0.2, 0.4, 0.6, 0.8, 1.0])
