@@ -9,7 +9,8 @@ from ...core.files import bundle_writer, load  # noqa: F401
 from ...core.results.document import GpuReadback
 from ...core.results.frames import Driver
 from ...core.scene.state import ShaderDepth
-from .live_patch import measuring  # noqa: F401
+from .build import assemble  # noqa: F401
+from .live_patch import z_fight_probes  # noqa: F401
 
 
 def load_kernels(has_other_work: Callable[[], bool]) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import chain
 
 from ....core.diagnose.depth_reads import read_problems
-from ....core.diagnose.probes import JITTERS
 from ....core.diagnose.visibility import judge
 from ....core.errors import InputError
 from ....core.results.document import Document
@@ -31,15 +30,6 @@ _LOOKING, _ACTIVITY = "Looking for depth problems", "Measuring what a person wou
 def capture_and_measure(program: LiveProgram, progress: Progress = silent, so_far: SoFar = id) -> Document:
     """Start the program, and return its capture. Call `program.remove_patch` if it is to run on."""
     return measure_in_program(program, program.capture(progress), progress, so_far)
-
-
-def prepare_to_measure(program: LiveProgram, document: Document, progress: Progress) -> None:
-    """Do the first part of `measure_in_program`, which asks nothing of the program. `program` keeps the results."""
-    progress(_LOOKING, None)
-    probes = PatchSession(program, document, document, None, progress).z_fight_probes
-    if any(it.is_error or it.is_question or it.harmless for it in probes.suspects):
-        progress(_ACTIVITY, None)
-        _ = probes.winners, *map(probes.jitter, JITTERS[1:])
 
 
 def measure_in_program(program: LiveProgram, document: Document, progress: Progress, so_far: SoFar) -> Document:

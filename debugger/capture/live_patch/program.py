@@ -27,7 +27,6 @@ from .patch import CannotPatchError, Message, Patch
 
 if TYPE_CHECKING:
     from ....core.results.document import Document
-    from ....core.results.frames import OffsetUnits
     from ....core.scene import Scene
     from .call import Call
     from .pictures import Picture
@@ -164,21 +163,22 @@ class LiveProgram:
         if self._run and self.alive:
             self._run.hold_clock(False)
 
-    def probes_of(self, target: Document, offset_units: OffsetUnits) -> ZFightProbes:
+    def probes_of(self, target: Document) -> ZFightProbes:
         """Measuring, proving and trying a fix all begin with the captured scene's diagnosis, so the last is kept."""
         from ....core.diagnose.diagnoser import Diagnoser
+        from ....core.results.frames import OffsetUnits
         from .z_fight_probes import ZFightProbes
 
         kept, limits = self._probes, target.fix_limits()
         if not (kept and kept.analysis.scene is target.scene and kept.analysis.limits == limits):
+            offset_units = target.readback.driver.offset_units if target.readback else OffsetUnits()
             self._probes = kept = ZFightProbes(Diagnoser(target.scene, offset_units, limits))
         return kept
 
     def _prepare_to_measure(self, document: Document, progress: Progress) -> None:
-        from .measuring import prepare_to_measure
-
         if not self.request.ready:  # otherwise a frame under a held clock is likely to take this one's place
-            prepare_to_measure(self, document, progress)
+            progress("Looking for depth problems", None)
+            self.probes_of(document).prepare()
 
     def kept_pictures(self, scene: Scene) -> KeptPictures:
         """Those of the last session on that scene, if it left the program standing still. Otherwise none yet."""

@@ -12,10 +12,9 @@ from ....core.compare.masks import dilate, mask_of_pixels
 from ....core.compare.match import sample_row_step
 from ....core.diagnose.checking import check_without_fixes
 from ....core.diagnose.diagnoser import Diagnoser
-from ....core.raster import CpuBackend
 from ....core.results.document import Document
 from ....core.results.findings import Finding
-from ....core.results.frames import Backend, Frame, OffsetUnits
+from ....core.results.frames import Backend, Frame
 from ....core.runtime.progress import Progress
 from ....core.scene import Scene
 from ..build.assemble import assemble
@@ -78,15 +77,11 @@ class PatchSession:
 
     @cached_property
     def z_fight_probes(self) -> ZFightProbes:
-        return self.program.probes_of(self.target, self._offset_units)
+        return self.program.probes_of(self.target)
 
     @property
     def analysis(self) -> Diagnoser:
         return self.z_fight_probes.analysis
-
-    @property
-    def _offset_units(self) -> OffsetUnits:
-        return self.target.readback.driver.offset_units if self.target.readback else OffsetUnits()
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -94,7 +89,7 @@ class PatchSession:
         return check_without_fixes(self.target.scene, gpu=self.gpu, progress=self.progress, known=self.analysis)
 
     def replay(self, scene: Scene) -> Frame:
-        return self.analysis.frame if scene is self.target.scene else CpuBackend(self._offset_units).render(scene)
+        return self.analysis.frame if scene is self.target.scene else self.analysis.cpu.render(scene)
 
     def picture(self, patch: Patch) -> Picture:
         frame = self._pictures(patch)

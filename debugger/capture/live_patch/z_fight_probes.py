@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.diagnose.analysis.diagnostic import Diagnostic
 from ....core.diagnose.diagnoser import Diagnoser
-from ....core.diagnose.probes import jitter_edits, make_probe, other_winner, winner_edits
+from ....core.diagnose.probes import JITTERS, jitter_edits, make_probe, other_winner, winner_edits
 from ....core.diagnose.shown_steps import ShownSteps
 from ....core.diagnose.visibility import subject_of
 from ....core.results.edits import Edit
@@ -45,6 +45,11 @@ class ZFightProbes:
         shown = ShownSteps(self.analysis.cpu).at(scene, np.concatenate([member.pixels for member in members]))
         victims = np.repeat([member.victim for member in members], [len(member.pixels) for member in members])
         return Winners(victims_win, culprits_win, bool(np.mean(shown == victims) > 0.5))
+
+    def prepare(self) -> None:
+        """Make the patches now, if measuring is going to ask for them."""
+        if any(it.is_error or it.is_question or it.harmless for it in self.suspects):
+            _ = self.winners, *map(self.jitter, JITTERS[1:])
 
     def decided(self) -> Mask:
         """Where the `winners` give the pixel to different surfaces. Any thread may ask, once those are known."""
