@@ -206,15 +206,17 @@ def test_live_results_keep_their_released_keys(path):
     def stored():
         return json.loads(members(path)["manifest.json"])["document"]["captured"]["tried"]
 
+    arrays = json.loads(members(path)["manifest.json"])["arrays"]
+    (picture,) = (index for index, array in enumerate(arrays) if array["shape"] == [60, 80])
     finding = {"cause": "coplanar", "names": ["a", "b"]}
     stored_fix = finding | {"kind": "offset", "summary": "Add an offset", "words": "It worked.", "pixels": [9, 0]}
-    stored_fix |= {"fails": True, "before": 0, "after": None}
+    stored_fix |= {"fails": True, "before": picture, "after": None}
     expected = {
         "trials": [stored_fix],
         "fights": [finding | {"flickering": 7, "shows": False}],
-        "flicker": 0,
-        "nudged": [0],
-        "stripes": {"target": "map", "marks": 0, "more": [1, 2], "offset": [3, 4], "trial": stored_fix},
+        "flicker": picture,
+        "nudged": [picture],
+        "stripes": {"target": "map", "marks": picture, "more": [1, 2], "offset": [3, 4], "trial": stored_fix},
         "fixed": None,
         "remarks": ["note"],
     }
