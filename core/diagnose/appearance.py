@@ -138,10 +138,10 @@ class Appearances:
         if not len(draw.mesh):
             return ""
         is_surface = draw.mode is Mode.TRIANGLES
-        colors = map(self._color_in_picture, self._pixels_in_layers(number)) if is_surface else ()
-        color = next(filter(None, colors), "")
+        layers = self._pixels_in_layers(number) if is_surface else []
+        color = next(filter(None, map(self._color_in_picture, layers)), "")
         # A few scattered pixels, as a z-fight leaves them, do not show how large the draw is.
-        extent = _extent(self.seen_pixels(number), self._scene) if color else self._extent_alone(number)
+        extent = _extent(max(layers, key=len), self._scene) if color else self._extent_alone(number)
         if not draw.state.color_mask:
             color = "invisible"
         elif not color:
@@ -220,8 +220,10 @@ def _sample(pixels: Pixels) -> Pixels:
 
 def _extent(pixels: Pixels, scene: Scene) -> _Extent:
     width, height = scene.framebuffer.size
-    rows = pixels // width  # numpy's remainder takes ten times as long
-    return _Extent((pixels - rows * width + 0.5) / width, (rows + 0.5) / height, len(pixels) / (width * height))
+    x, y = pixels + 0.5, pixels / width  # a draw may fill the picture, so the rest works in place
+    x -= np.floor(y, out=y) * width
+    y += 0.5
+    return _Extent(np.divide(x, width, out=x), np.divide(y, height, out=y), len(pixels) / (width * height))
 
 
 def _without_color(scene: Scene, numbers: set[int]) -> Scene:
