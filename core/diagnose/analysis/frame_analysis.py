@@ -174,7 +174,7 @@ class FrameAnalysis:
         return self.cpu.render_binned(self.scene, self._replayer.binned)
 
     def shown_fragments(self, pixels: NDArray[np.int32]) -> NDArray[np.int64]:
-        """The id of the fragment that `frame` shows at each. For the first question, only their box is drawn."""
+        """The id of the fragment that `frame` shows at each pixel. The first call draws only the box around them."""
         y, x = np.divmod(pixels, self.scene.framebuffer.size[0])
         if self._has_drawn_a_box or self.is_partial or "frame" in vars(self):
             return make_fragment_ids(self.frame.step[y, x], self.frame.primitive[y, x])

@@ -9,11 +9,13 @@ Viewport = tuple[int, ...]
 
 
 class Assumption(NamedTuple):
-    """A patch whose first frame has changed the picture, and was taken for its last."""
+    """The guess, not yet tested, that a patch's second frame would have been the same as its first."""
 
     patch: Patch
     before: SelectedFrames
+    """The frame before the patch."""
     first: SelectedFrames
+    """The patch's first frame. Its picture differs from that of `before`."""
 
 
 class FrameMemory:
@@ -58,7 +60,8 @@ class FrameMemory:
     def last_patch_shows(self) -> bool:
         """Whether the last picture surely shows its own patch, and not only what is left of the patch before.
 
-        It takes a pixel that responds at once, as the assumption's first frame has shown, and that has just changed.
+        The evidence is a pixel that the last frame changed and the one before it did not. It must also have changed in
+        the assumption's first frame, which shows that it follows a patch without delay.
         """
         from .pictures import changed_pixels
 

@@ -24,7 +24,7 @@ NOT_MEASURED = NotMeasuredError, CannotPatchError, InputError
 _STEADIED = 0.25
 """Holding the clock has helped if under this fraction of the moving pixels still move. It is a convention."""
 _STOPPED = "The work in the program was stopped before it had finished."
-_LOOKING, _ACTIVITY = "Looking for depth problems", "Measuring what a person would see"
+_ACTIVITY = "Measuring what a person would see"
 
 
 def capture_and_measure(program: LiveProgram, progress: Progress = silent, so_far: SoFar = id) -> Document:
@@ -120,7 +120,7 @@ def as_stopped(document: Document) -> Document:
 def _sessions_with_suspects(program: LiveProgram, document: Document, progress: Progress) -> list[PatchSession]:
     def sessions() -> Iterator[PatchSession]:
         for target in document.presented_targets:
-            progress(_LOOKING, None)
+            progress("Looking for depth problems", None)
             session = PatchSession(program, document, target, None, progress)
             session.activity = _ACTIVITY
             yield session
